@@ -1,0 +1,1 @@
+"""Running, judging and storing. Nothing here draws or prints."""

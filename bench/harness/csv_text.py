@@ -1,0 +1,26 @@
+"""CSV lines in which users' text stays text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+# A spreadsheet would run a cell that starts so. The apostrophe is among them to keep the guard reversible.
+_FORMULA = re.compile(r"\s*[=+\-@']|[\t\r\n]")
+
+
+def guard(text: str) -> str:
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguard(text: str) -> str:
+    return text.removeprefix("'")
+
+
+def csv_lines(rows: Iterable[Sequence[Any]]) -> str:
+    """Strings are guarded, None and NaN are empty, and floats keep every digit."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerows([guard(v) if isinstance(v, str) else v if v == v else None for v in row] for row in rows)
+    return buffer.getvalue()

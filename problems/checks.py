@@ -1,0 +1,89 @@
+"""Input checks whose errors name the field, the value and its index."""
+
+from collections.abc import Collection
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+# A float, or an array of them: the same arithmetic serves both.
+Numbers = Any
+
+MAX_SNR = 1e30
+MAX_R_MIN = 15.0  # past it, 1 − α has too few digits
+MAX_USERS = 5000
+
+
+def check_name(field: str, value: object, known: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(f"unknown {field} {value!r}; the known ones are {', '.join(known)}")
+
+
+def reject(field: str, values: NDArray[Any], bad: NDArray[np.bool_], rule: str) -> NoReturn:
+    """Raise for the first of `values` that `bad` marks."""
+    index = np.unravel_index(np.argmax(bad), bad.shape)
+    where = f"[{', '.join(map(str, index))}]" if index else ""
+    raise ValueError(f"{field}{where} is {values.item(*index)!r}, but {rule}")
+
+
+def real_array(field: str, value: object) -> Floats:
+    """A private float64 copy, so that the caller's later edits cannot undo a check."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{field} has masked values; fill or remove them")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{field} has the wrong shape: its rows differ in length") from None
+    if array.dtype.kind == "c" and array.size:
+        reject(field, array, array.imag != 0, "it must be real, not complex: pass the power gain |h|²")
+    if array.dtype.kind in "biufO":
+        try:
+            return np.array(array, dtype=np.float64, order="C")
+        except (TypeError, ValueError, OverflowError):
+            pass
+    raise ValueError(f"{field} must hold real numbers, not {value!r:.80}")
+
+
+def check_range(field: str, array: Floats, most: float = np.inf) -> None:
+    if array.size == 0:
+        return
+    highest = array.max()
+    if not (array.min() >= 0 and highest < np.inf):
+        reject(field, array, ~((array >= 0) & (array < np.inf)), "it must be finite and not negative")
+    if highest > most:
+        reject(field, array, array > most, f"the limit is {most:g}")
+
+
+def numbers(field: str, value: Any, most: float = np.inf, copy: bool = True) -> Numbers:
+    """`value` as a float or a read-only array, finite and within [0, most]."""
+    if type(value) is float and 0 < value < most:
+        return value
+    array = real_array(field, value) if copy else value
+    check_range(field, array, most)
+    array += 0.0  # −0.0 becomes 0.0, whose reciprocal has the sign that the formulas expect
+    array.flags.writeable = False
+    return array if array.ndim else float(array)
+
+
+def check_snr(power_field: str, power: Numbers, gain_field: str, gain: Numbers) -> None:
+    if _largest(power) * _largest(gain) <= MAX_SNR:
+        return
+    with np.errstate(over="ignore"):
+        product = np.asarray(np.multiply(power, gain))
+    if (product > MAX_SNR).any():
+        reject(f"{power_field} × {gain_field}", product, product > MAX_SNR, f"the limit is {MAX_SNR:g}")
+
+
+def common_shape(shapes: dict[str, tuple[int, ...]], what: str = "shapes") -> tuple[int, ...]:
+    if not any(shapes.values()):
+        return ()
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{field} {shape}" for field, shape in shapes.items() if shape)
+        raise ValueError(f"these {what} do not broadcast together: {listed}") from None
+
+
+def _largest(value: Numbers) -> float:
+    return value if type(value) is float else float(value.max(initial=0.0))

@@ -1,0 +1,20 @@
+"""Decibels, converted at the edge."""
+
+import numpy as np
+
+from problems.checks import Numbers
+
+
+def from_db(db: Numbers) -> Numbers:
+    with np.errstate(over="ignore"):  # the checks on a problem name the infinite value
+        return np.power(10.0, np.divide(db, 10.0))
+
+
+def to_db(linear: Numbers) -> Numbers:
+    with np.errstate(divide="ignore"):
+        return 10.0 * np.log10(linear)
+
+
+def power_over_noise(power_dbm: Numbers, noise_dbm: Numbers) -> Numbers:
+    """A power as the model takes it: a linear ratio to the noise."""
+    return from_db(power_dbm - noise_dbm)

@@ -1,0 +1,88 @@
+"""The contract of an inner back-end.
+
+A module in `solvers.inner` has a function `build(**options)` that checks its options, does the work that
+can be done once, and returns a `Backend`. Most make it with `pairwise` or `batchwise`, from a function that
+sees only "fd" and "hd" problems and only proposes points: the other modes, the rates and feasibility are
+the library's work. A back-end may be called from several threads, and its answer to a pair must not depend
+on what it solved before.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from problems.pair import InnerProblem, in_mode, modes_tried, take
+from solvers.assessment import Proposal, better_of, solution_from
+from solvers.results import InnerSolution
+
+Point = tuple[float, float]
+
+
+class Unsupported(ValueError):
+    """The method does not cover this problem. A benchmark records the solve as skipped."""
+
+
+class Bounded(NamedTuple):
+    """A point or none, with a proven upper bound on the sum rate: −∞ for an infeasible pair."""
+
+    point: Point | None
+    upper_bound: float
+
+
+@dataclass(frozen=True)
+class Backend:
+    """`solve` takes any `InnerProblem` and gives flat arrays. A `vectorised` one is timed by the batch."""
+
+    solve: Callable[[InnerProblem], InnerSolution]
+    vectorised: bool
+
+
+def batchwise(propose: Callable[[InnerProblem], Proposal]) -> Backend:
+    """A back-end from a function of a whole batch."""
+    return Backend(partial(_solve_in_each_mode, propose), vectorised=True)
+
+
+def pairwise(propose: Callable[[InnerProblem], Point | Bounded | None]) -> Backend:
+    """A back-end from a function of one pair."""
+    return Backend(partial(_solve_in_each_mode, partial(_propose_each, propose)), vectorised=False)
+
+
+def check_count(option: str, value: object, least: int = 1) -> None:
+    """For options such as `starts` and `seed`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{option} is {value!r}, but it must be a whole number of at least {least}")
+
+
+def _solve_in_each_mode(propose: Callable[[InnerProblem], Proposal], pair: InnerProblem) -> InnerSolution:
+    tried = [solution_from(pair, mode, propose(in_mode(pair, mode))) for mode in modes_tried(pair.mode)]
+    return reduce(better_of, tried)
+
+
+def _propose_each(propose: Callable[[InnerProblem], Any], pairs: InnerProblem) -> Proposal:
+    alpha, p_relay, bound = (np.full(pairs.shape, np.nan) for _ in range(3))
+    proposed = np.zeros(pairs.shape, dtype=bool)
+    for index in np.ndindex(pairs.shape):
+        answer = propose(take(pairs, index) if index else pairs)
+        if isinstance(answer, Bounded):
+            answer, bound[index] = answer
+        if answer is not None:
+            alpha[index], p_relay[index] = _as_point(answer)
+            proposed[index] = True
+    return Proposal(alpha, p_relay, proposed, bound)
+
+
+def _as_point(answer: Any) -> Point:
+    try:
+        if not isinstance(answer, tuple | list | np.ndarray):
+            raise TypeError
+        alpha, p_relay = (np.asarray(value).item() for value in answer)
+        if any(isinstance(value, str | bytes | bool) for value in (alpha, p_relay)):
+            raise TypeError
+        return float(alpha), float(p_relay)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(
+            f"the solver returned {answer!r:.100}, but it must return two real numbers (alpha, p_relay) or None"
+        ) from None

@@ -1,0 +1,171 @@
+"""A numba type for eight float64 values in vector registers.
+
+LLVM's own vectoriser gives up on short rows and on a search for a minimum's index. With this type the
+vector code is certain, and LLVM still fits it to the processor: one AVX-512 register, two of AVX2, four of
+NEON. Arithmetic, comparisons, `&`, `np.where`, `np.sqrt` and `np.minimum` work lane by lane, and a scalar
+stands for eight copies, so formulas written for NumPy compile unchanged.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
+_INT32 = ir.IntType(32)
+
+
+class _VectorType(types.Type):
+    def __init__(self, name: str, element: Any) -> None:
+        super().__init__(name)
+        self.element = element
+
+
+_lanes, _mask = _VectorType("Lanes", types.float64), _VectorType("Mask", types.boolean)
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: _VectorType) -> None:
+        super().__init__(manager, numba_type, _FLOATS if numba_type == _lanes else _FLAGS)
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT32, WIDTH), order))
+
+
+def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: _VectorType) -> Any:
+    if given == wanted:
+        return value
+    scalar = context.cast(builder, value, given, wanted.element)
+    empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
+    return _shuffle(builder, builder.insert_element(empty, scalar, _INT32(0)), [0] * WIDTH)
+
+
+def _operation(result: Any, operands: tuple[_VectorType, ...], emit: Callable[..., Any]) -> Any:
+    """A function of one to three vectors, for which `emit(builder, *vectors)` writes the LLVM code."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given = zip(values, signature.args, operands, strict=True)
+        return emit(builder, *(_spread(context, builder, *each) for each in given))
+
+    typers = (
+        lambda typing, a: (result(a), generate),
+        lambda typing, a, b: (result(a, b), generate),
+        lambda typing, a, b, c: (result(a, b, c), generate),
+    )
+    return intrinsic(typers[len(operands) - 1])
+
+
+def _extend(function: Any, result: Any, operands: tuple[_VectorType, ...], emit: Callable[..., Any]) -> None:
+    """Teach numba what `function` does when one of its arguments is a vector."""
+    run = _operation(result, operands, emit)
+
+    def if_vector(call: Any, *given: Any) -> Any:
+        return call if any(isinstance(each, _VectorType) for each in given) else None
+
+    choosers = (
+        lambda a: if_vector(lambda a: run(a), a),
+        lambda a, b: if_vector(lambda a, b: run(a, b), a, b),
+        lambda a, b, c: if_vector(lambda a, b, c: run(a, b, c), a, b, c),
+    )
+    overload(function, jit_options={"forceinline": True})(choosers[len(operands) - 1])
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *values: Any) -> Any:
+        signature = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
+        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
+        return builder.call(function, values)
+
+    return emit
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _smallest(builder: Any, vector: Any) -> Any:
+    for step in (4, 2, 1):
+        vector = _smaller(builder, vector, _shuffle(builder, vector, [lane ^ step for lane in range(WIDTH)]))
+    return builder.extract_element(vector, _INT32(0))
+
+
+def _exponent(builder: Any, x: Any) -> Any:
+    # The exponent's bits become the low digits of 2^52, since AVX2 cannot convert 64-bit integers.
+    biased = builder.lshr(builder.bitcast(x, _INTEGERS), _INTEGERS([52] * WIDTH))
+    shifted = builder.bitcast(builder.or_(biased, _INTEGERS([0x433 << 52] * WIDTH)), _FLOATS)
+    return builder.fsub(shifted, _FLOATS([2.0**52 + 1023] * WIDTH))
+
+
+def _mantissa(builder: Any, x: Any) -> Any:
+    digits = builder.and_(builder.bitcast(x, _INTEGERS), _INTEGERS([2**52 - 1] * WIDTH))
+    return builder.bitcast(builder.or_(digits, _INTEGERS([1023 << 52] * WIDTH)), _FLOATS)
+
+
+for _function, _emit in (
+    (operator.add, ir.IRBuilder.fadd),
+    (operator.sub, ir.IRBuilder.fsub),
+    (operator.mul, ir.IRBuilder.fmul),
+    (operator.truediv, ir.IRBuilder.fdiv),
+    (np.minimum, _smaller),
+):
+    _extend(_function, _lanes, (_lanes, _lanes), _emit)
+for _function, _symbol in ((operator.lt, "<"), (operator.gt, ">"), (operator.ge, ">="), (operator.eq, "==")):
+    _extend(_function, _mask, (_lanes, _lanes), _comparison(_symbol))
+_extend(operator.and_, _mask, (_mask, _mask), ir.IRBuilder.and_)
+_extend(np.where, _lanes, (_mask, _lanes, _lanes), ir.IRBuilder.select)
+_extend(np.sqrt, _lanes, (_lanes,), _llvm("sqrt"))
+
+spread = _operation(_lanes, (_lanes,), lambda builder, x: x)
+multiply_add = _operation(_lanes, (_lanes, _lanes, _lanes), _llvm("fmuladd"))
+smallest = _operation(types.float64, (_lanes,), _smallest)
+# For a positive x = mantissa · 2^exponent, with the mantissa in [1, 2).
+exponent = _operation(_lanes, (_lanes,), _exponent)
+mantissa = _operation(_lanes, (_lanes,), _mantissa)
+
+
+@intrinsic
+def lane_numbers(typing: Any) -> Any:
+    return _lanes(), lambda *_: _FLOATS([float(lane) for lane in range(WIDTH)])
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, start: Any) -> Any:
+    """Eight values of a contiguous float64 array, from a flat index. The caller keeps them in bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values, _FLOATS), align=8, typ=_FLOATS)
+
+    return _lanes(array, types.intp), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
+    """The inverse of `load`. A mask goes into a boolean array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        value = (
+            values[2] if vector == _lanes else builder.zext(values[2], ir.VectorType(ir.IntType(8), WIDTH))
+        )
+        builder.store(value, _address(context, builder, signature, values, value.type), align=1)
+
+    return types.none(array, types.intp, vector), generate

@@ -1,0 +1,1 @@
+"""One module per inner back-end; `solvers.backend` has the contract."""

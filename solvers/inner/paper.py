@@ -1,0 +1,26 @@
+"""The paper's argument with its algebra repaired: p = min(P̄, p×) and α = max(A, B).
+
+That minimises α, which is optimal in half duplex. In full duplex it overlooks p = 0.
+"""
+
+import numpy as np
+
+from problems.pair import InnerProblem
+from problems.rates import sinr_threshold, snrs
+from solvers.assessment import Proposal
+from solvers.backend import Backend, batchwise
+from solvers.closed_form import crossing, largest_share, reaches, weak_share
+
+
+def build() -> Backend:
+    return batchwise(propose)
+
+
+def propose(pair: InnerProblem) -> Proposal:
+    S, W, d, s = map(np.asarray, snrs(pair))
+    delta = sinr_threshold(pair.r_min, pair.mode)
+    with np.errstate(all="ignore"):
+        t_cross = crossing(S, W, d, s, delta)
+        t = np.minimum(t_cross, 1.0) if pair.relay == "adaptive" else 1.0
+        u = largest_share(S, W, d, s, delta, t, t_cross)
+        return Proposal(weak_share(u), t * pair.p_relay_max, reaches(u * S / (1.0 + s * t), delta))

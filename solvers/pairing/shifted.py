@@ -1,0 +1,10 @@
+"""The paper's baseline 2: the k-th of the lower half with the k-th of the upper."""
+
+import numpy as np
+
+from problems.checks import Floats
+from solvers.ranking import Ranks
+
+
+def partners(gain: Floats, seed: int) -> Ranks:
+    return np.arange((gain.shape[1] + 1) // 2)[None]

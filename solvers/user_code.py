@@ -1,0 +1,56 @@
+"""Loading a user's function, named as `mine.py:solve` or `package.module:solve`."""
+
+import importlib
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+
+def split(name: str) -> tuple[str, str]:
+    """The file or module, and the function."""
+    source, _, function = name.rpartition(":")
+    return source.strip(), function.strip()
+
+
+def is_file(source: str) -> bool:
+    return source.endswith(".py") or "/" in source
+
+
+def load_function(name: str) -> Callable[..., Any]:
+    source, function = split(name)
+    if is_file(source) and not Path(source).expanduser().is_file():
+        raise ValueError(f"solver {name}: there is no file {source}")
+    try:
+        module = _run_file(Path(source).expanduser().resolve()) if is_file(source) else _import(source)
+    except (Exception, SystemExit) as error:
+        raise ValueError(
+            f"solver {name}: {source} does not import: {type(error).__name__}: {error}"
+        ) from error
+    found = getattr(module, function, None)
+    if not callable(found):
+        raise ValueError(f"solver {name}: {source} has no function {function!r}")
+    return found
+
+
+def _import(module: str) -> ModuleType:
+    _make_importable(Path.cwd())
+    return importlib.import_module(module)
+
+
+def _run_file(path: Path) -> ModuleType:
+    _make_importable(path.parent)
+    # Under a name of its own, so that a user's `solvers.py` or `random.py` replaces nothing.
+    module = ModuleType(f"user_solver_{zlib.crc32(bytes(path)):08x}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    # Compiled from the source, because cached bytecode can miss an edit made within the same second.
+    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    return module
+
+
+def _make_importable(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
