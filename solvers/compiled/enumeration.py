@@ -1,0 +1,42 @@
+"""Visiting every perfect matching of a complete graph."""
+
+from typing import Any
+
+import numpy as np
+
+from solvers.compiled.jit import kernel
+
+
+@kernel
+def best_matching(weights: Any) -> Any:
+    """The heaviest matching, as an order in which neighbours are paired, and how many were visited.
+
+    At depth k the user at place 2k is paired with each later one in turn, which is swapped to place 2k + 1.
+    """
+    size = len(weights)
+    last = size // 2 - 1
+    order = np.arange(size)
+    best_order, best, visited = order.copy(), -np.inf, 0
+    taken_from = np.arange(1, size + 1, 2)
+    total_before = np.zeros(last + 2)
+    depth = 0
+    while True:
+        total_before[depth + 1] = total_before[depth] + weights[order[2 * depth], order[2 * depth + 1]]
+        if depth < last:
+            depth += 1
+            taken_from[depth] = 2 * depth + 1
+            continue
+        visited += 1
+        if total_before[depth + 1] > best:
+            best = total_before[depth + 1]
+            best_order[:] = order
+        while True:
+            place, other = 2 * depth + 1, taken_from[depth]
+            order[place], order[other] = order[other], order[place]
+            if other + 1 < size:
+                break
+            if depth == 0:
+                return best_order, visited
+            depth -= 1
+        taken_from[depth] = other + 1
+        order[place], order[other + 1] = order[other + 1], order[place]
