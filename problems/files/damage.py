@@ -1,0 +1,22 @@
+"""One message for the many ways in which a library fails on a damaged file."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def reading(path: Path, form: str) -> Iterator[None]:
+    """Our own messages, which start with the path, pass unchanged."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they are about styles and other parts that are not read
+            yield
+    except (ImportError, PermissionError):
+        raise
+    except Exception as error:
+        if isinstance(error, ValueError) and str(error).startswith(str(path)):
+            raise
+        cause = " ".join(str(error).split())[:120] or type(error).__name__
+        raise ValueError(f"{path}: it is damaged, cut short or not {form} ({cause})") from None

@@ -1,0 +1,47 @@
+"""How large a file may be. Sizes are checked before the contents are held in memory."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+MB = 1_000_000
+
+
+class Limit(NamedTuple):
+    """`size` is in bytes, and for a compressed file it also bounds the unpacked size."""
+
+    kind: str
+    size: int
+    rows: int
+
+
+USERS = Limit("a table of users", 32 * MB, 100_000)
+LINKS = Limit("a table of D2D gains", 128 * MB, 2_000_000)
+PAIRS = Limit("a table of pairs", 1000 * MB, 2_000_000)
+ARRAYS = Limit("a file of arrays", 512 * MB, 0)
+
+MAX_LINE = MB
+MAX_NAME = 1000
+# The header must lie within this much of the start of a file.
+HEAD_LINES, HEAD_SIZE = 1000, 2 * MB
+
+
+def check_file(path: Path, limit: Limit) -> None:
+    if not path.is_file():
+        cause = "it is a folder or a stream, not a file" if path.exists() else "there is no such file"
+        raise ValueError(f"{path}: {cause}")
+    size = path.stat().st_size
+    if size == 0:
+        raise ValueError(f"{path}: the file is empty")
+    check_size(path, size, limit, "is")
+
+
+def check_size(path: Path, size: int, limit: Limit, verb: str = "unpacks to") -> None:
+    if size > limit.size:
+        raise ValueError(
+            f"{path}: it {verb} {-(-size // MB):,} MB, "
+            f"but the limit for {limit.kind} is {limit.size // MB:,} MB"
+        )
+
+
+def too_many_rows(place: str, limit: Limit) -> ValueError:
+    return ValueError(f"{place}: it has over {limit.rows:,} rows, which is the limit for {limit.kind}")

@@ -1,0 +1,105 @@
+"""Numbers as people write them. A missing one becomes NaN, and an ambiguous one is an error."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from problems.checks import Floats
+from problems.files.grid import shown
+
+# An array of `numpy.dtypes.StringDType`, which takes a fraction of the memory of Python's strings.
+Texts = NDArray[Any]
+
+MISSING = frozenset({"", "-", "--", "−", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"})
+
+_PLAIN = str.maketrans(dict.fromkeys("−–‐‑‒－", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff"))
+_UNGROUPED = re.compile(r"[+-]?(?:(?:\d+(?P<mark>[.,])?\d*|(?P<first>[.,])\d+)(?:e[+-]?\d+)?|inf(?:inity)?)")
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \xa0\u2009\u202f])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?"
+)
+_LONGEST = 400
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in MISSING
+
+
+def is_number(text: str) -> bool:
+    return _read(text) is not None
+
+
+def parse(columns: Sequence[Texts], at: Callable[[int, int], str], semicolons: bool) -> list[Floats]:
+    """The columns of one file, which share one decimal mark. `at(column, row)` names a cell's place.
+
+    1,234 could be a thousand times 1.234. It is taken as a decimal only between semicolons, or beside a
+    number such as 1,5 that can be nothing else.
+    """
+    firsts: dict[str, tuple[int, int]] = {}
+    parsed = [_parse_column(texts, column, at, firsts) for column, texts in enumerate(columns)]
+
+    def cell(kind: str) -> str:
+        column, row = firsts[kind]
+        return f"{at(column, row)}: {shown(columns[column][row])}"
+
+    if "unsure" in firsts and "," not in firsts and ("." in firsts or not semicolons):
+        raise ValueError(
+            f"{cell('unsure')} is ambiguous, for its comma may mark decimals or thousands; "
+            "write it with a decimal point and no grouping"
+        )
+    if "," in firsts and "." in firsts:
+        raise ValueError(
+            f"{cell('.')} is ambiguous, for it has a point, and the file also has decimal commas "
+            f"({cell(',')}); use one decimal mark and no grouping"
+        )
+    return parsed
+
+
+def _parse_column(
+    texts: Texts, column: int, at: Callable[[int, int], str], firsts: dict[str, tuple[int, int]]
+) -> Floats:
+    values = np.full(len(texts), np.nan)
+    if _parse_plain(texts, values):
+        points = np.strings.find(texts, ".") >= 0
+        if points.any():
+            firsts.setdefault(".", (column, int(points.argmax())))
+        return values
+    for row, text in enumerate(texts):
+        if found := _read(text):
+            values[row], mark = found
+            firsts.setdefault(mark, (column, row))
+        elif not is_missing(text):
+            advice = "; a formula needs its result saved with it" if text.startswith("=") else ""
+            raise ValueError(f"{at(column, row)}: {shown(text)} is not a number{advice}")
+    return values
+
+
+def _parse_plain(texts: Texts, values: Floats) -> bool:
+    """The fast path, for a column that a program wrote."""
+    if (np.strings.find(texts, "_") >= 0).any():  # Python would read 1_5 as 15
+        return False
+    given = (texts != "") & (texts != "NA")
+    try:
+        with np.errstate(over="ignore"):
+            values[given] = texts[given].astype(np.float64)
+    except ValueError:
+        return False
+    return True
+
+
+def _read(text: str) -> tuple[float, str] | None:
+    """The value, and what it shows of the file's decimal mark: ".", ",", "unsure" or nothing."""
+    if len(text) > _LONGEST:
+        return None
+    text = (text if text.isascii() else text.translate(_PLAIN)).lower()
+    grouped = _GROUPED.fullmatch(text)
+    if match := _UNGROUPED.fullmatch(text):
+        mark = match["mark"] or match["first"] or ""
+        return float(text.replace(",", ".")), "unsure" if grouped and mark == "," else mark
+    if grouped:
+        digits = text.replace(grouped["group"], "")
+        mark = "," if "," in digits else "." if "." in digits else ""
+        return float(digits.replace(",", ".")), mark
+    return None
