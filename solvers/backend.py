@@ -52,7 +52,7 @@ def pairwise(propose: Callable[[InnerProblem], Point | Bounded | None]) -> Backe
 
 def check_count(option: str, value: object, least: int = 1) -> None:
     """For options such as `starts` and `seed`."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or value < least:
         raise ValueError(f"{option} is {value!r}, but it must be a whole number of at least {least}")
 
 
@@ -84,5 +84,5 @@ def _as_point(answer: Any) -> Point:
         return float(alpha), float(p_relay)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(
-            f"the solver returned {answer!r:.100}, but it must return two real numbers (alpha, p_relay) or None"
+            f"the solver returned {answer!r:.100}, not two real numbers (alpha, p_relay) or None"
         ) from None

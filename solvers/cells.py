@@ -29,17 +29,23 @@ def solve_cell(cell: Cell, solver: Solver = "exact", pairing: str = "hungarian",
         raise ValueError(f"cell must be a Cell, not {type(cell).__name__}")
     check_name("pairing", pairing, PAIRINGS)
     check_count("seed", seed, least=0)
+    if solver == "exact" and pairing == "hungarian":
+        return _module("solvers.compiled.fused").plan_exactly(cell)
     backend, rule = backend_for(solver), _module(f"solvers.pairing.{pairing}")
     check_pairing(solver, pairing, cell.users)
-    if pairing == "joint":
+    if solver == "exact" and hasattr(rule, "partners"):
+        gain = np.broadcast_to(np.sort(cell.gain), (*cell.shape, cell.users)).reshape(-1, cell.users)
+        return _module("solvers.compiled.fused").plan_exactly(cell, np.array(rule.partners(gain, seed), order="C"))
+    count = math.prod(cell.shape)
+    if pairing == "joint" and count:
         options = parse(str(solver)).options
-        parts = [
-            rule.solve(RankedCells(cell, slice(at, at + 1)), **options) for at in range(math.prod(cell.shape))
-        ]
-    else:
+        parts = [rule.solve(RankedCells(cell, slice(at, at + 1)), **options) for at in range(count)]
+    elif count:
         step = max(1, _PAIRS_AT_ONCE // cell.users**2)
-        starts = range(0, max(1, math.prod(cell.shape)), step)
+        starts = range(0, count, step)
         parts = [_solve_part(RankedCells(cell, slice(at, at + step)), backend, rule, seed) for at in starts]
+    else:
+        return solve_cell(cell)  # an empty batch has one plan, whatever the method
     fields = zip(*(vars(part).values() for part in parts), strict=True)
     return shaped(Plan(*map(np.concatenate, fields)), cell.shape)
 

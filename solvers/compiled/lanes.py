@@ -16,6 +16,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from solvers.compiled.jit import inlined
+
 WIDTH = 8
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -104,6 +106,11 @@ def _smallest(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, _INT32(0))
 
 
+def _first_where(builder: Any, flags: Any, vector: Any) -> Any:
+    lane = builder.cttz(builder.bitcast(flags, ir.IntType(WIDTH)), cgutils.true_bit)
+    return builder.extract_element(vector, lane)
+
+
 def _exponent(builder: Any, x: Any) -> Any:
     # The exponent's bits become the low digits of 2^52, since AVX2 cannot convert 64-bit integers.
     biased = builder.lshr(builder.bitcast(x, _INTEGERS), _INTEGERS([52] * WIDTH))
@@ -133,6 +140,8 @@ _extend(np.sqrt, _lanes, (_lanes,), _llvm("sqrt"))
 spread = _operation(_lanes, (_lanes,), lambda builder, x: x)
 multiply_add = _operation(_lanes, (_lanes, _lanes, _lanes), _llvm("fmuladd"))
 smallest = _operation(types.float64, (_lanes,), _smallest)
+# The value in the first lane whose flag is set. One must be.
+first_where = _operation(types.float64, (_mask, _lanes), _first_where)
 # For a positive x = mantissa · 2^exponent, with the mantissa in [1, 2).
 exponent = _operation(_lanes, (_lanes,), _exponent)
 mantissa = _operation(_lanes, (_lanes,), _mantissa)
@@ -169,3 +178,16 @@ def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
         builder.store(value, _address(context, builder, signature, values, value.type), align=1)
 
     return types.none(array, types.intp, vector), generate
+
+
+@inlined
+def padded(count: int) -> int:
+    return (count + WIDTH - 1) // WIDTH * WIDTH
+
+
+@inlined
+def aligned(size: int) -> Any:
+    """Scratch space that starts on a cache line, so that no vector straddles two."""
+    space = np.empty(size + WIDTH)
+    start = -np.intp(space.ctypes.data) // 8 % WIDTH
+    return space[start : start + size]

@@ -1,0 +1,102 @@
+"""The linear assignment problem, by shortest augmenting paths with a vectorised scan.
+
+Rows join one at a time. For each, Dijkstra's search over the reduced costs finds the nearest free column,
+and the column prices are then moved so that no reduced cost is negative. Matrices are flat, with rows padded
+to a multiple of eight; their values must be finite.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from solvers.compiled.jit import inlined, kernel
+from solvers.compiled.lanes import WIDTH, aligned, first_where, lane_numbers, load, padded, smallest, spread, store
+
+
+@inlined
+def workspace(size: int) -> Any:
+    """What `assign` needs. After it, the first array holds each row's column and the second the prices."""
+    width = padded(size)
+    whole, real = np.empty((3, size), np.intp), aligned(5 * width).reshape(5, width)
+    return whole[0], real[0], whole[1], whole[2], real[1], real[2], real[3], real[4]
+
+
+@inlined
+def _scan(cost: Any, start: int, row: int, offset: float, price: Any, taken: Any, distance: Any, via: Any) -> Any:
+    """Shorten the distances through `row`. Gives the least, its column, and the least to a free column.
+
+    A column that is settled, or is padding, has the distance NaN, which no comparison picks.
+    """
+    nearest = nearest_free = spread(np.inf)
+    column = nearest_column = lane_numbers()
+    for at in range(0, price.size, WIDTH):
+        known = load(distance, at)
+        through = load(cost, start + at) - load(price, at) + offset
+        store(via, at, np.where(through < known, row, load(via, at)))
+        known = np.minimum(through, known)
+        store(distance, at, known)
+        nearest_column = np.where(known < nearest, column, nearest_column)
+        nearest = np.minimum(known, nearest)
+        nearest_free = np.minimum(known + load(taken, at), nearest_free)
+        column = column + WIDTH
+    least = smallest(nearest)
+    return least, int(first_where(nearest == least, nearest_column)), smallest(nearest_free)
+
+
+@inlined
+def _free_column_at(least: float, taken: Any, distance: Any) -> int:
+    found, column = spread(np.inf), lane_numbers()
+    for at in range(0, taken.size, WIDTH):
+        found = np.where(load(distance, at) + load(taken, at) == least, column + at, found)
+    return int(smallest(found))
+
+
+@inlined
+def assign(cost: Any, size: int, space: Any) -> None:
+    """The cheapest assignment of `size` rows to as many columns."""
+    column_of, price, row_of, settled, settled_at, taken, distance, via = space
+    width = price.size
+    for at in range(0, width, WIDTH):
+        store(price, at, spread(0.0))
+        store(taken, at, spread(0.0))  # 0 for a free column and ∞ for the others
+    # The strongest users go first: the rows of those who cannot be served then take what is left in one step.
+    for new_row in range(size - 1, -1, -1):
+        for at in range(0, width, WIDTH):
+            store(distance, at, np.where(lane_numbers() + at < size, np.inf, np.nan))
+        row, offset, count = new_row, 0.0, 0
+        while True:
+            least, column, least_free = _scan(cost, row * width, row, offset, price, taken, distance, via)
+            if least_free <= least:  # ties are the rule in half duplex, and a free column ends the search
+                break
+            settled[count], settled_at[count] = column, least
+            count += 1
+            # A whole vector is stored, because the next scan could not read a single value without a stall.
+            at = column & -WIDTH
+            store(distance, at, np.where(lane_numbers() == column - at, np.nan, load(distance, at)))
+            row = row_of[column]
+            offset = least - (cost[row * width + column] - price[column])
+        for each in range(count):
+            price[settled[each]] -= least - settled_at[each]
+        column = _free_column_at(least, taken, distance)
+        at = column & -WIDTH
+        store(taken, at, np.where(lane_numbers() == column - at, np.inf, load(taken, at)))
+        while True:
+            row = int(via[column])
+            row_of[column] = row
+            column, column_of[row] = column_of[row], column
+            if row == new_row:
+                break
+
+
+@kernel
+def cheapest_assignment(matrix: Any) -> Any:
+    """Each row's column in a square matrix, and the columns' prices: their optimal dual variables."""
+    size = len(matrix)
+    cost = aligned(size * padded(size))
+    cost[:] = 0.0
+    for row in range(size):
+        for column in range(size):
+            cost[row * padded(size) + column] = matrix[row, column]
+    space = workspace(size)
+    assign(cost, size, space)
+    return space[0].copy(), space[1][:size].copy()
