@@ -1,0 +1,142 @@
+"""A picture of the pairing: a row for each pair while names can be read, and else a point."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.lines import Line2D
+
+from bench.drawing.answer_text import totals_line
+from bench.drawing.canvas import PAGE_WIDTH, literal, new_figure, save
+from bench.drawing.terminal import printable
+from bench.harness.answer import Answer
+from bench.harness.answer_pairs import Pair
+from problems.checks import Floats
+from problems.units import to_db
+
+MAX_ROWS, MAX_PANELS = 48, 12
+_LONGEST_LABEL = 22
+_STRONG: dict[str, Any] = {"marker": "o", "color": "#0072b2", "linestyle": "none", "markersize": 4.5}
+_WEAK: dict[str, Any] = {"marker": "s", "color": "#e69f00", "linestyle": "none", "markersize": 4}
+_OUTAGE = "#c0392b"
+
+
+def draw_answer(answer: Answer, stem: Path) -> None:
+    save(pairing_figure(answer), stem)
+
+
+def pairing_figure(answer: Answer) -> Figure:
+    rows = sum(len(sector.pairs) + (sector.name is not None) for sector in answer.sectors)
+    figure = _by_row(answer, rows) if rows <= MAX_ROWS else _by_point(answer)
+    figure.suptitle(f"{answer.method.pairing} pairing, {answer.model.mode}: {totals_line(answer)}")
+    return figure
+
+
+def _decibels(gain: Floats) -> Floats:
+    """A gain of 0 is drawn 10 dB below the lowest other one."""
+    db = to_db(gain)
+    return np.where(gain > 0, db, db[gain > 0].min(initial=db.max() if gain.any() else 0.0) - 10)
+
+
+def _gain_label(answer: Answer, whose: str) -> str:
+    return f"{whose} (dB)" + "; 0 is drawn lowest" * (not answer.channels.gain.all())
+
+
+def _label(name: str, number: int) -> str:
+    """A name that is cut short, or that the font cannot show, also gets its number in the file."""
+    text, glyphs = printable(name), get_font(findfont(FontProperties())).get_charmap()
+    short = "".join(c if ord(c) in glyphs else "?" for c in text)
+    if len(short) > _LONGEST_LABEL:
+        short = f"{short[: _LONGEST_LABEL - 6]}…"
+    return literal(text if short == text else f"{short} [{number}]")
+
+
+def _by_row(answer: Answer, rows: int) -> Figure:
+    figure = new_figure(PAGE_WIDTH, 1.35 + 0.19 * rows)
+    gains, rates = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
+    db, names = _decibels(answer.channels.gain), answer.channels.names
+    labels: list[str] = []
+    headings = []
+    for number, sector in enumerate(answer.sectors, 1):
+        if sector.name is not None:
+            headings.append(len(labels))
+            labels.append(f"sector {_label(sector.name, number)}")
+        for pair in sector.pairs:
+            _draw_row(gains, rates, len(labels), pair, db)
+            users = [_label(names[user], user + 1) for user in (pair.strong, pair.weak) if user is not None]
+            labels.append(" → ".join(users) + " (alone)" * (pair.weak is None))
+    gains.set_yticks(range(rows), labels)
+    for row in headings:
+        gains.get_yticklabels()[row].set_fontweight("bold")
+    gains.set(ylim=(rows - 0.4, -0.6), xlabel=_gain_label(answer, "gain from the base station"))
+    rates.set(xlim=(0, max(rates.get_xlim()[1], 1) * 1.08), xlabel="rate (bit/s/Hz)")
+    for axes in (gains, rates):
+        axes.tick_params(axis="y", length=0)
+        axes.grid(False, axis="y")
+    keys = [
+        Line2D([], [], label="strong user (relays)", **_STRONG),
+        Line2D([], [], label="weak user", **_WEAK),
+        Line2D([], [], label="pair in outage", color=_OUTAGE, linestyle=":"),
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    return figure
+
+
+def _draw_row(gains: Any, rates: Any, row: int, pair: Pair, db: Floats) -> None:
+    if pair.weak is not None:
+        line = {"color": "0.4"} if pair.served else {"color": _OUTAGE, "linestyle": ":"}
+        gains.plot(db[[pair.weak, pair.strong]], [row, row], **line)
+        gains.plot(db[pair.weak], row, **_WEAK)
+    gains.plot(db[pair.strong], row, **_STRONG)
+    widths = [pair.rate_weak or 0.0, pair.rate_strong]
+    rates.barh(row, widths, 0.6, left=[0, widths[0]], color=[_WEAK["color"], _STRONG["color"]])
+    rates.annotate(
+        pair.mode or "outage",
+        (sum(widths), row),
+        (3, 0),
+        textcoords="offset points",
+        va="center",
+        fontsize=7,
+        color="0.25" if pair.served else _OUTAGE,
+    )
+
+
+def _by_point(answer: Answer) -> Figure:
+    figure = new_figure(PAGE_WIDTH, 4.0)
+    sectors, db = answer.sectors, _decibels(answer.channels.gain)
+    if len(sectors) > MAX_PANELS:
+        panels = [(f"all {len(sectors)} sectors", [pair for sector in sectors for pair in sector.pairs])]
+    else:
+        panels = [
+            ("" if s.name is None else f"sector {_label(s.name, number)}", s.pairs)
+            for number, s in enumerate(sectors, 1)
+        ]
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    figure.set_figheight(max(3.4, 1 + 1.9 * rows))
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    for axes, (title, pairs) in zip(grid, panels, strict=False):
+        axes.set_title(title)
+        _draw_points(axes, pairs, db)
+    for axes in grid[len(panels) :]:
+        axes.remove()
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside right center")
+    figure.supxlabel(_gain_label(answer, "weak user's gain"), fontsize="medium")
+    figure.supylabel("strong user's gain (dB)", fontsize="medium")
+    return figure
+
+
+def _draw_points(axes: Any, pairs: list[Pair], db: Floats) -> None:
+    """A lone user stands where a pair of two such users would."""
+    kinds = (
+        ("served", ".", _STRONG["color"], [p for p in pairs if p.served and p.weak is not None]),
+        ("served alone", "D", "0.3", [p for p in pairs if p.served and p.weak is None]),
+        ("in outage", "x", _OUTAGE, [p for p in pairs if not p.served]),
+    )
+    for label, marker, color, chosen in kinds:
+        weak = [db[pair.strong if pair.weak is None else pair.weak] for pair in chosen]
+        strong = [db[pair.strong] for pair in chosen]
+        axes.plot(weak, strong, marker=marker, color=color, linestyle="none", label=label)

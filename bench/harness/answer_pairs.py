@@ -1,0 +1,66 @@
+"""A plan's pairs as a user reads them: each with its point, or with the cause of its outage."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bench.harness import outage
+from problems import Cell, InnerProblem
+from problems.files.channels import Indices
+from problems.units import to_db
+from solvers import Plan
+
+
+@dataclass(frozen=True)
+class Pair:
+    """`strong` and `weak` index the users; `weak` is None for a lone user. None stands for no value."""
+
+    strong: int
+    weak: int | None
+    served: bool
+    rate_strong: float
+    rate_weak: float | None
+    mode: str | None = None
+    alpha: float | None = None
+    p_relay: float | None = None
+    p_relay_dbm: float | None = None
+    cause: str | None = None
+    p_bs_dbm_needed: float | None = None
+
+
+def pairs_of(cell: Cell, plan: Plan, users: Indices, noise_dbm: float) -> list[Pair]:
+    """The strongest relay comes first."""
+    faults = _faults(cell, plan, noise_dbm)
+    pairs = []
+    for at, (strong, weak) in enumerate(plan.pairs):
+        if at in faults:
+            details = faults[at]
+        else:
+            p_relay = float(plan.p_relay[at])
+            details = {"mode": str(plan.mode[at]), "alpha": float(plan.alpha[at]), "p_relay": p_relay}
+            details["p_relay_dbm"] = _finite(to_db(p_relay) + noise_dbm)
+        partner, rate_weak = (None, None) if weak < 0 else (int(users[weak]), float(plan.rates[weak]))
+        rate_strong = float(plan.rates[strong])
+        pairs.append(Pair(int(users[strong]), partner, at not in faults, rate_strong, rate_weak, **details))
+    return pairs[::-1]
+
+
+def _faults(cell: Cell, plan: Plan, noise_dbm: float) -> dict[int, dict[str, Any]]:
+    unserved = np.flatnonzero(~plan.served[plan.pairs[:, 0]])
+    if not unserved.size:
+        return {}
+    strong, weak = plan.pairs[unserved].T
+    gains = cell.gain[strong], cell.gain[weak], cell.gain_d2d[strong, weak], cell.gain_si[strong]
+    pairs = InnerProblem(*gains, cell.p_bs, cell.p_relay_max, cell.r_min, cell.mode, cell.relay)
+    causes = outage.causes(pairs, weak < 0, plan.proposed[unserved])
+    needed = outage.needed_dbm(pairs, weak < 0, noise_dbm)
+    return {
+        int(at): {"cause": cause, "p_bs_dbm_needed": _finite(dbm)}
+        for at, cause, dbm in zip(unserved, causes, needed, strict=True)
+    }
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,57 @@
+"""From a user's files and flags to the channels of each sector."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from problems.checks import MAX_USERS
+from problems.files.arrays import read_arrays
+from problems.files.channels import Channels, equal_links
+from problems.files.containers import holds_arrays
+from problems.files.grid import shown
+from problems.files.links import with_links
+from problems.files.users import Reading, read_users
+from problems.units import from_db
+
+
+def read_channels(
+    path: Path, mode: str, reading: Reading, d2d: Path | float | None = None, si_db: float | None = None
+) -> Channels:
+    """`d2d` is a file, or one gain in dB. Gains that `mode` needs and that are not given are an error."""
+    needs_d2d, needs_si = mode != "noma", mode in ("fd", "hybrid")
+    if not holds_arrays(path):
+        channels = read_users(path, reading, with_si=needs_si and si_db is None)
+    elif reading.gain_column or reading.gain_unit not in (None, "linear"):
+        raise ValueError(f"{path}: --gain-column and --gain-unit are for tables; arrays hold linear gains")
+    else:
+        channels = read_arrays(path)
+    _check_sizes(path, channels)
+    if d2d is not None and channels.links is not None:
+        channels = replace(channels, notes=(*channels.notes, f"{path}: the flag replaces its D2D gains."))
+    if isinstance(d2d, Path):
+        channels = with_links(channels, d2d, reading)
+    elif d2d is not None:
+        channels = replace(channels, links=equal_links(from_db(d2d)), halves_only=False)
+    if si_db is not None:
+        channels = replace(channels, gain_si=np.full(len(channels.gain), from_db(si_db)))
+    absent = {}
+    if needs_d2d and channels.links is None:
+        absent["D2D gains"] = "--d2d FILE or --d2d-db"
+    if needs_si and channels.gain_si is None:
+        absent["self-interference gains"] = "--si-db, or gain_si in the file"
+    if absent:
+        raise ValueError(
+            f"{path}: the mode {mode} needs {' and '.join(absent)}, which the file does not have.\n"
+            f"Give {', and '.join(absent.values())}; or solve without relaying, with --mode noma."
+        )
+    return channels
+
+
+def _check_sizes(path: Path, channels: Channels) -> None:
+    for sector, users in channels.by_sector().items():
+        if len(users) > MAX_USERS:
+            which = "it" if sector is None else f"the sector {shown(sector)}"
+            raise ValueError(
+                f"{path}: {which} has {len(users):,} users, but the limit is {MAX_USERS} a sector"
+            )

@@ -1,0 +1,56 @@
+"""The users of a file and their channels, whichever form the file had."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from problems.checks import Floats
+
+Indices = NDArray[np.intp]
+# The matrix of D2D gains among some users. Made sector by sector, it never has to span them all.
+Links = Callable[[Indices], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Gains are linear, and None where they are not given.
+
+    `listed` names every user in the file's order, and `names` those who were not skipped; the arrays
+    follow `names`. `halves_only` says that the links within the strong and the weak half are unknown.
+    """
+
+    names: list[str]
+    listed: list[str]
+    gain: Floats
+    gain_si: Floats | None = None
+    links: Links | None = None
+    sectors: list[str] | None = None
+    halves_only: bool = False
+    skipped_links: int = 0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def skipped(self) -> int:
+        return len(self.listed) - len(self.names) + self.skipped_links
+
+    def by_sector(self) -> dict[str | None, Indices]:
+        """Each sector's users, in the order in which the file first names the sectors."""
+        members: dict[str | None, list[int]] = {}
+        for user in range(len(self.names)):
+            members.setdefault(self.sectors[user] if self.sectors else None, []).append(user)
+        return {sector: np.array(users) for sector, users in members.items()}
+
+
+def numbered(count: int) -> list[str]:
+    """The names of users who have none."""
+    return [str(number) for number in range(1, count + 1)]
+
+
+def matrix_links(matrix: Floats) -> Links:
+    return lambda users: matrix[np.ix_(users, users)]
+
+
+def equal_links(gain: float) -> Links:
+    return lambda users: np.broadcast_to(gain, (len(users), len(users)))

@@ -1,0 +1,151 @@
+"""A square table of D2D gains, from the row's user to the column's, with or without labels."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from problems.checks import MAX_USERS, Floats
+from problems.files import numerals
+from problems.files.channels import Channels, Indices
+from problems.files.grid import Grid, is_comment, shown, trimmed
+from problems.files.header import several_sheets
+from problems.files.names import identity
+from problems.files.numerals import Texts, is_missing, is_number
+from problems.files.source import Source
+from problems.files.table import TEXT
+from problems.units import from_db
+
+# How pandas, R and MATLAB number the rows and columns that have no names.
+_COUNTER = re.compile(r"(?:V|X|Var|\w+_)?(\d{1,9})")
+
+
+class _Line(NamedTuple):
+    number: int
+    cells: Texts
+
+
+def read_matrix(source: Source, channels: Channels, unit: str | None) -> Floats:
+    """The file covers every listed user. The result follows `channels.names`, and has a diagonal of 0."""
+    listed = list(map(identity, channels.listed))
+    if len(listed) > MAX_USERS:
+        raise ValueError(
+            f"{source.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain"
+        )
+    grid = _grid(source, len(listed))
+    header, body = _split(grid, listed)
+    labelled = int(any(len(line.cells) > len(listed) for line in body) or _starts_with_name(body[0]))
+    rows, columns = _orders(grid, header, body if labelled else [], listed)
+    names = set(map(identity, channels.names))
+    kept = np.array([user for user, name in enumerate(listed) if name in names])
+    rows, columns = rows[kept], columns[kept] + labelled
+    texts = [_padded(body[row].cells, len(listed) + labelled)[columns] for row in rows]
+    for user, row_texts in enumerate(texts):
+        row_texts[user] = "0"
+
+    def at(relay: int, other: int) -> str:
+        return f"{grid.at(body[rows[relay]].number)}, column {columns[other] + 1}"
+
+    def check(bad: np.ndarray, cause: str) -> None:
+        if bad.any():
+            relay, other = divmod(int(bad.argmax()), len(kept))
+            raise ValueError(f"{at(relay, other)}: {shown(texts[relay][other])} {cause}")
+
+    matrix = np.array(numerals.parse(texts, at, grid.separator == ";"))
+    check(
+        np.isnan(matrix), f"is a missing value; where there is no link, write {'-inf' if unit == 'db' else 0}"
+    )
+    if unit == "db":
+        matrix = from_db(matrix)
+        np.fill_diagonal(matrix, 0.0)
+    check(matrix < 0, "is negative, which suggests dB; pass --d2d-unit db")
+    check(np.isinf(matrix), "is not finite as a linear gain")
+    return matrix
+
+
+def _grid(source: Source, users: int) -> Grid:
+    """The separator that leaves the most numbers, or the one sheet that has enough of them."""
+    counts = [sum(sum(map(is_number, cells)) for _, cells in grid.head[-5:]) for grid in source.grids]
+    if not source.grids[0].separator:
+        wide = [grid for grid in source.grids if sum(map(is_number, grid.head[-1][1])) >= users - 1]
+        if len(wide) > 1:
+            raise several_sheets(wide)
+        if wide:
+            return wide[0]
+    return source.grids[counts.index(max(counts))]
+
+
+def _split(grid: Grid, listed: list[str]) -> tuple[_Line | None, list[_Line]]:
+    """The line of column labels, if there is one, and a line for each user."""
+    users, names = len(listed), set(listed)
+
+    def is_content(cells: list[str]) -> bool:
+        return identity(cells[0]) in names or not is_comment(cells)
+
+    def is_title(cells: list[str]) -> bool:
+        return len(cells) < 3 and not any(
+            is_number(c) or is_missing(c) or identity(c) in names for c in cells
+        )
+
+    start = next((line for line, cells in grid.head if is_content(cells) and not is_title(cells)), 1)
+    lines: list[_Line] = []
+    for number, row in grid.rows(start):
+        if is_content(cells := trimmed(row)):
+            if len(cells) > users + 1 or len(lines) > users:
+                raise _wrong_size(grid.at(number), users, "it has more")
+            lines.append(_Line(number, np.array(cells, dtype=TEXT)))
+    if len(lines) < users:
+        raise _wrong_size(grid.place, users, f"it has {len(lines)} rows")
+    return (lines[0], lines[1:]) if len(lines) > users else (None, lines)
+
+
+def _starts_with_name(line: _Line) -> bool:
+    return not (is_number(line.cells[0]) or is_missing(line.cells[0]))
+
+
+def _orders(
+    grid: Grid, header: _Line | None, body: list[_Line], listed: list[str]
+) -> tuple[Indices, Indices]:
+    """Each listed user's row and column. An axis without names follows the other, or the users' file."""
+    users = len(listed)
+    row_labels = [line.cells[0] for line in body]
+    rows = _positions(row_labels, listed, f"{grid.at(body[0].number)}, column 1") if body else None
+    columns = None
+    if header:
+        labels = header.cells.tolist()
+        corner = len(labels) > users and bool(body)
+        columns = _positions(labels[corner:], listed, grid.at(header.number))
+        if columns is None and _counts(row_labels):
+            rows = None
+    by_row = next(order for order in (rows, columns, np.arange(users)) if order is not None)
+    return by_row, by_row if columns is None else columns
+
+
+def _positions(labels: list[str], listed: list[str], place: str) -> Indices | None:
+    """Where each listed user is among the labels, or None if they merely count."""
+    position = {identity(label): at for at, label in enumerate(labels)}
+    if len(labels) == len(listed) and position.keys() == set(listed):
+        return np.array([position[name] for name in listed])
+    if len(labels) == len(listed) and _counts(labels):
+        return None
+    stranger = next((label for label in position if label not in set(listed)), None)
+    cause = (
+        "its labels do not name each user once" if stranger is None else f"{shown(stranger)} is not a user"
+    )
+    raise _wrong_size(place, len(listed), f"it has more, or else {cause}")
+
+
+def _counts(labels: list[str]) -> bool:
+    numbers = [int(match[1]) if (match := _COUNTER.fullmatch(label)) else -1 for label in labels]
+    return any(numbers == list(range(first, first + len(labels))) for first in (0, 1))
+
+
+def _padded(cells: Texts, width: int) -> Texts:
+    return np.concatenate([cells, np.full(width - len(cells), "", dtype=TEXT)])
+
+
+def _wrong_size(place: str, users: int, found: str) -> ValueError:
+    return ValueError(
+        f"{place}: {users} users need a matrix of {users} rows and {users} columns, but {found}.\n"
+        "A list of links needs the header from, to, gain."
+    )
