@@ -1,0 +1,47 @@
+"""The search space of the local solvers, and their starts in it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.backend import check_count
+from solvers.numerical.scaled import ScaledPair, Shares
+
+
+class Box(NamedTuple):
+    """The coordinates a = ln(1 + u·`u_gain`) and b = ln(1 + t·`t_gain`).
+
+    Each is linear while its power is below the noise and logarithmic above it, so the rates have slopes of
+    order 1 whatever the gains are, and a power of exactly 0 stays within reach.
+    """
+
+    u_gain: float
+    t_gain: float
+    lower: tuple[float, float]
+    upper: tuple[float, float]
+
+    @classmethod
+    def around(cls, pair: ScaledPair) -> "Box":
+        u_gain, t_gain = max(pair.S, pair.W, 1.0), max(pair.d, pair.s, 1.0)
+        upper = math.log1p(u_gain), math.log1p(t_gain)
+        return cls(u_gain, t_gain, (0.0, upper[1] if pair.fixed else 0.0), upper)
+
+    def at(self, fractions: tuple[float, float]) -> tuple[float, float]:
+        """The coordinates that lie these fractions of the way along the two sides."""
+        a, b = (lo + part * (hi - lo) for part, lo, hi in zip(fractions, self.lower, self.upper, strict=True))
+        return a, b
+
+    def shares(self, a: float, b: float) -> Shares:
+        return math.expm1(a) / self.u_gain, math.expm1(b) / self.t_gain
+
+    def coordinates(self, u: float, t: float) -> tuple[float, float]:
+        return math.log1p(u * self.u_gain), math.log1p(t * self.t_gain)
+
+
+def spread_starts(starts: int, seed: int) -> list[tuple[float, float]]:
+    """A Latin hypercube in the unit square: evenly spaced levels on each side, matched at random."""
+    check_count("starts", starts)
+    check_count("seed", seed, least=0)
+    levels = np.linspace(0.02, 0.98, starts) if starts > 1 else np.array([0.5])
+    return list(zip(np.random.default_rng(seed).permutation(levels).tolist(), levels.tolist(), strict=True))

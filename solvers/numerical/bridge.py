@@ -1,0 +1,102 @@
+"""From a Pyomo model to Ipopt, through cyipopt, with exact first and second derivatives.
+
+Pyomo's own routes need an Ipopt executable or the AMPL solver library, and no wheel brings either.
+"""
+
+import os
+import threading
+from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import cyipopt
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.expr.calculus.derivatives import Modes, differentiate
+
+from solvers.numerical.expressions import Compiled, compiled
+
+# Ipopt takes a limit of this size for none.
+_UNBOUNDED = 1e20
+
+# Ipopt's linear solver, MUMPS, keeps global state. A fork waits for the lock, so that a child inherits
+# neither half a solve nor a lock that nobody releases.
+_ONE_SOLVE = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_ONE_SOLVE.acquire, after_in_parent=_ONE_SOLVE.release, after_in_child=_ONE_SOLVE.release
+    )
+
+
+class IpoptBridge:
+    """A model to be minimised, differentiated once. Its parameters must be scalar and mutable."""
+
+    def __init__(self, model: Any, options: Mapping[str, Any]) -> None:
+        self._options = options
+        variables = list(model.component_data_objects(pyo.Var))
+        constraints = list(model.component_data_objects(pyo.Constraint))
+        parameters = list(model.component_data_objects(pyo.Param))
+        (objective,) = model.component_data_objects(pyo.Objective)
+        self._names = [parameter.name for parameter in parameters]
+
+        def function(expressions: Sequence[Any], *more: Any) -> Compiled:
+            return compiled(expressions, [*variables, *more], parameters)
+
+        def slopes(expression: Any) -> list[Any]:
+            if not pyo.is_potentially_variable(expression):
+                return [0] * len(variables)
+            return differentiate(expression, wrt_list=variables, mode=Modes.reverse_symbolic)
+
+        bodies = [constraint.body for constraint in constraints]
+        weights = [pyo.Param(mutable=True, initialize=1.0) for _ in range(1 + len(bodies))]
+        for weight in weights:
+            weight.construct()
+        lagrangian = sum(w * term for w, term in zip(weights, [objective.expr, *bodies], strict=True))
+        self._objective, self._gradient = function([objective.expr]), function(slopes(objective.expr))
+        self._constraints = function(bodies)
+        self._jacobian_at, entries = _nonzero([slopes(body) for body in bodies])
+        self._jacobian = function(entries)
+        triangle = [slopes(slope)[: row + 1] for row, slope in enumerate(slopes(lagrangian))]
+        self._hessian_at, entries = _nonzero(triangle)
+        self._hessian = function(entries, *weights)
+        self._limits = [function(side) for parts in (variables, constraints) for side in _sides(parts)]
+
+    def solve(self, parameters: Mapping[str, float], starts: Sequence[Sequence[float]]) -> list[list[float]]:
+        """The last iterate from each start, with the variables in the order in which they were declared."""
+        p = [parameters[name] for name in self._names]
+        callbacks = SimpleNamespace(
+            objective=lambda x: self._objective(x.tolist(), p)[0],
+            gradient=lambda x: self._gradient(x.tolist(), p),
+            constraints=lambda x: self._constraints(x.tolist(), p),
+            jacobian=lambda x: self._jacobian(x.tolist(), p),
+            jacobianstructure=lambda: self._jacobian_at,
+            hessian=lambda x, duals, weight: self._hessian([*x.tolist(), weight, *duals.tolist()], p),
+            hessianstructure=lambda: self._hessian_at,
+        )
+        lower, upper, least, most = (limit([], p) for limit in self._limits)
+        with _ONE_SOLVE:
+            problem = cyipopt.Problem(len(lower), len(least), callbacks, lower, upper, least, most)
+            try:
+                for option in self._options.items():
+                    problem.add_option(*option)
+                return [problem.solve(np.array(start))[0].tolist() for start in starts]
+            finally:
+                problem.close()
+
+
+def _nonzero(matrix: list[list[Any]]) -> tuple[Any, list[Any]]:
+    """The rows and columns of the entries that are not identically 0, and those entries."""
+    entries = {
+        (row, column): entry
+        for row, line in enumerate(matrix)
+        for column, entry in enumerate(line)
+        if not (isinstance(entry, int | float) and entry == 0)
+    }
+    return tuple(np.transpose(list(entries))), list(entries.values())
+
+
+def _sides(parts: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+    return (
+        [-_UNBOUNDED if part.lower is None else part.lower for part in parts],
+        [_UNBOUNDED if part.upper is None else part.upper for part in parts],
+    )

@@ -1,0 +1,68 @@
+"""How SCIP's spatial branch and bound is set up, limited and run."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Real
+
+from pyscipopt import SCIP_PARAMSETTING, Expr, Model
+
+from solvers.backend import check_count
+
+_SETTINGS = {
+    # After numerical trouble SCIP retries at a thousandth of this. Asked for less than 1e-10, the LP solver
+    # complains straight to the terminal.
+    "numerics/feastol": 1e-7,
+    "numerics/dualfeastol": 1e-7,
+    "constraints/nonlinear/tightenlpfeastol": False,
+    # The embedded NLP solver costs more than the whole search, and is not safe in threads.
+    "nlp/disable": True,
+    # Ctrl-C belongs to the caller.
+    "misc/catchctrlc": False,
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The search ends at `gap` (bit/s/Hz), at `node_limit`, or at `time_limit` (seconds)."""
+
+    gap: float
+    node_limit: int
+    time_limit: float
+
+    def __post_init__(self) -> None:
+        check_count("node_limit", self.node_limit)
+        for option in ("gap", "time_limit"):
+            value = getattr(self, option)
+            if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
+                raise ValueError(f"{option} is {value!r}, but it must be a number above 0")
+
+
+@contextmanager
+def quiet_model(limits: Limits) -> Iterator[Model]:
+    """An empty model, for an objective in bit/s/Hz. It is a new one, so that no solve affects the next."""
+    model = Model()
+    model.hideOutput()
+    # On models this small, neither repays its time.
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setPresolve(SCIP_PARAMSETTING.OFF)
+    model.setParams(_SETTINGS)
+    model.setParam("limits/absgap", min(limits.gap, model.infinity()))
+    model.setParam("limits/totalnodes", min(limits.node_limit, 2**62))
+    model.setParam("limits/time", min(limits.time_limit, model.infinity()))
+    try:
+        yield model
+    finally:
+        model.freeProb()
+
+
+def maximise(model: Model, objective: Expr) -> float:
+    """SCIP's upper bound on `objective`: −∞ if it found the model infeasible, and +∞ if it has none."""
+    model.setObjective(objective, "maximize")
+    try:
+        model.optimizeNogil()
+    except Exception:  # PySCIPOpt has no narrower type for a failure of the LP solver
+        return math.inf
+    bound = model.getDualbound()
+    return math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound

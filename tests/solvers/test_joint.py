@@ -1,0 +1,72 @@
+"""The undivided MINLP against the bi-level split: `exact` under `hungarian`."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from problems import Cell
+from problems.pair import MODES, RELAYS
+from problems.scenario import Scenario, cell_fading
+from solvers import solve_cell
+from tests.reference import reference_cells
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def drawn(users, seed, shape=(), **settings):
+    return Scenario(**settings).cells(cell_fading(np.random.default_rng(seed), users, shape))
+
+
+def agreed_plan(cell):
+    joint, split = solve_cell(cell, "scip", "joint"), solve_cell(cell)
+    np.testing.assert_array_equal(joint.users_served, split.users_served)
+    np.testing.assert_allclose(joint.sum_rate, split.sum_rate, rtol=0, atol=1e-4)
+    for side in range(2):
+        np.testing.assert_array_equal(np.sort(joint.pairs[..., side]), np.sort(split.pairs[..., side]))
+    return joint
+
+
+@pytest.mark.parametrize(("mode", "relay", "users"), list(product(MODES, RELAYS, (4, 5))))
+def test_every_mode(mode, relay, users, capfd):
+    assert agreed_plan(drawn(users, users, mode=mode, relay=relay, p_bs_dbm=46)).users_served == users
+    assert capfd.readouterr() == ("", "")
+
+
+def test_eight_users():
+    assert agreed_plan(drawn(8, 0)).users_served == 8
+
+
+def test_the_small_reference_cells():
+    cells = [cell for cell, _ in reference_cells() if cell.users <= 6]
+    assert cells
+    for cell in cells:
+        agreed_plan(cell)
+
+
+@pytest.mark.parametrize("users", [1, 2, 3, 6])
+def test_a_batch_with_outage(users):
+    served = agreed_plan(drawn(users, 1, (6,), p_bs_dbm=24)).users_served
+    assert served.min() < users and served.max() > 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_gains_across_fifteen_orders_of_magnitude(seed):
+    rng = np.random.default_rng(seed)
+    agreed_plan(Cell(*(10 ** rng.uniform(-6, 9, shape) for shape in (6, (6, 6), 6)), 1, 1, 1))
+
+
+@pytest.mark.parametrize(("r_min", "served"), [(0, 4), (1, 0)])
+def test_zero_gains(r_min, served):
+    assert agreed_plan(Cell(np.zeros(4), np.zeros((4, 4)), np.zeros(4), 1, 1, r_min)).users_served == served
+
+
+def test_a_limit_still_gives_a_whole_plan():
+    plan = solve_cell(drawn(8, 0), "scip[node_limit=1]", "joint")
+    assert sorted(plan.pairs.ravel()) == list(range(8))
+    assert plan.rates[plan.served].min() >= 1 - 1e-6
+
+
+def test_nine_users_are_refused():
+    with pytest.raises(ValueError, match="limit"):
+        solve_cell(drawn(9, 0), "scip", "joint")
