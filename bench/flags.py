@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,10 @@ from solvers.registry import SOLVERS
 SOLVER_HELP = (
     f"{', '.join(SOLVERS)}, or your own as FILE.py:FUNCTION; options go in brackets: 'slsqp[starts=100]'"
 )
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def number(least: float = -math.inf, most: float = math.inf, whole: bool = False) -> Callable[[str], Any]:
@@ -35,11 +39,12 @@ def number(least: float = -math.inf, most: float = math.inf, whole: bool = False
     return convert
 
 
-def add_model(parser: argparse.ArgumentParser, mode_help: str = "default: fd") -> None:
+def add_model(parser: argparse.ArgumentParser, mode_help: str | None = "default: fd") -> None:
     """The mode, the threshold and the powers. A flag that is not given is None; `scenario` fills it in."""
     group = parser.add_argument_group("model")
-    group.add_argument("--mode", choices=MODES, help=mode_help)
-    group.add_argument("--relay", choices=RELAYS, help="the relay's power (default: adaptive)")
+    if mode_help:
+        group.add_argument("--mode", choices=MODES, help=mode_help)
+        group.add_argument("--relay", choices=RELAYS, help="the relay's power (default: adaptive)")
     group.add_argument(
         "--r-min",
         type=number(0, MAX_R_MIN),
@@ -81,6 +86,11 @@ def add_run(parser: argparse.ArgumentParser, time_limit: float, limit_help: str,
     group.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder under reports/")
 
 
+def distinct(names: Iterable[str] | None) -> list[str]:
+    """The values of a repeatable flag, each once and on one line."""
+    return list(dict.fromkeys(" ".join(name.strip().splitlines()) for name in names or ()))
+
+
 def given_scenario_flags(arguments: argparse.Namespace) -> dict[str, Any]:
     values = {field.name: getattr(arguments, field.name, None) for field in fields(Scenario)}
     return {name: value for name, value in values.items() if value is not None}
@@ -93,7 +103,7 @@ def scenario(arguments: argparse.Namespace) -> Scenario:
 def _add_decibels(group: Any, **meanings: str) -> None:
     for name, meaning in meanings.items():
         group.add_argument(
-            f"--{name.replace('_', '-')}",
+            flag(name),
             type=number(-400, 400),
             metavar=name.rpartition("_")[2].upper(),
             help=f"{meaning} (default: {getattr(Scenario, name):g})",

@@ -1,6 +1,6 @@
 """One cell of users: the outer problem."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -63,6 +63,10 @@ class Cell:
         check_snr("p_bs", np.expand_dims(self.p_bs, -1), "gain", self.gain)
         check_snr("p_relay_max", np.expand_dims(self.p_relay_max, -1), "gain_si", self.gain_si)
         check_snr("p_relay_max", np.expand_dims(self.p_relay_max, (-1, -2)), "gain_d2d", links)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """A copy is built anew. Its arrays would otherwise be writable, and need the kernel compiled again."""
+        return Cell, tuple(getattr(self, each.name) for each in fields(self) if each.init)
 
 
 def _count_users(shape: tuple[int, ...]) -> int:

@@ -34,20 +34,23 @@ class Bounded(NamedTuple):
 
 @dataclass(frozen=True)
 class Backend:
-    """`solve` takes any `InnerProblem` and gives flat arrays. A `vectorised` one is timed by the batch."""
+    """`solve` takes any `InnerProblem` and gives flat arrays.
+
+    `propose_one` is the function of one pair behind it. A vectorised back-end has none.
+    """
 
     solve: Callable[[InnerProblem], InnerSolution]
-    vectorised: bool
+    propose_one: Callable[[InnerProblem], Any] | None = None
 
 
 def batchwise(propose: Callable[[InnerProblem], Proposal]) -> Backend:
     """A back-end from a function of a whole batch."""
-    return Backend(partial(_solve_in_each_mode, propose), vectorised=True)
+    return Backend(partial(_solve_in_each_mode, propose))
 
 
 def pairwise(propose: Callable[[InnerProblem], Point | Bounded | None]) -> Backend:
     """A back-end from a function of one pair."""
-    return Backend(partial(_solve_in_each_mode, partial(_propose_each, propose)), vectorised=False)
+    return Backend(partial(_solve_in_each_mode, partial(_propose_each, propose)), propose)
 
 
 def check_count(option: str, value: object, least: int = 1) -> None:

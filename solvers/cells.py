@@ -35,7 +35,9 @@ def solve_cell(cell: Cell, solver: Solver = "exact", pairing: str = "hungarian",
     check_pairing(solver, pairing, cell.users)
     if solver == "exact" and hasattr(rule, "partners"):
         gain = np.broadcast_to(np.sort(cell.gain), (*cell.shape, cell.users)).reshape(-1, cell.users)
-        return _module("solvers.compiled.fused").plan_exactly(cell, np.array(rule.partners(gain, seed), order="C"))
+        return _module("solvers.compiled.fused").plan_exactly(
+            cell, np.array(rule.partners(gain, seed), order="C")
+        )
     count = math.prod(cell.shape)
     if pairing == "joint" and count:
         options = parse(str(solver)).options

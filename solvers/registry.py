@@ -20,7 +20,7 @@ Solver = str | Callable[[InnerProblem], Any]
 SOLVERS = ("exact", "paper", "paper-printed", "slsqp", "sca", "ipopt", "scip")
 CLOSED_FORMS = SOLVERS[:3]
 
-_DISTRIBUTIONS = {"cyipopt": "'cyipopt-wheels>=1.7.0.dev0'", "PIL": "pillow"}
+_DISTRIBUTIONS = {"cyipopt": "'cyipopt-wheels>=1.7.0.dev0'", "PIL": "pillow", "dask": "distributed"}
 
 
 def solve_inner(pair: InnerProblem, solver: Solver = "exact") -> InnerSolution:
@@ -44,7 +44,8 @@ def backend_for(solver: Solver) -> Backend:
 
 def install_advice(error: ModuleNotFoundError) -> str:
     library = (error.name or "").partition(".")[0]
-    return f"{library} is not installed. Run: python -m pip install {_DISTRIBUTIONS.get(library, library)}"
+    extra = " (it is in the extra `cluster`)" if library in ("dask", "distributed") else ""
+    return f"{library} is not installed{extra}. Run: python -m pip install {_DISTRIBUTIONS.get(library, library)}"
 
 
 def import_part(module: str) -> ModuleType:

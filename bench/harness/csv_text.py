@@ -18,6 +18,11 @@ def unguard(text: str) -> str:
     return text.removeprefix("'")
 
 
+def one_line(text: str) -> str:
+    """A stored row is one line, so that a torn row is a torn line."""
+    return " ".join(text.replace("\0", " ").split())
+
+
 def csv_lines(rows: Iterable[Sequence[Any]]) -> str:
     """Strings are guarded, None and NaN are empty, and floats keep every digit."""
     buffer = io.StringIO()

@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 
 from solvers.compiled.jit import inlined, kernel
-from solvers.compiled.lanes import WIDTH, aligned, first_where, lane_numbers, load, padded, smallest, spread, store
+from solvers.compiled.lanes import (
+    WIDTH,
+    aligned,
+    first_where,
+    lane_numbers,
+    load,
+    padded,
+    smallest,
+    spread,
+    store,
+)
 
 
 @inlined
@@ -22,7 +32,9 @@ def workspace(size: int) -> Any:
 
 
 @inlined
-def _scan(cost: Any, start: int, row: int, offset: float, price: Any, taken: Any, distance: Any, via: Any) -> Any:
+def _scan(
+    cost: Any, start: int, row: int, offset: float, price: Any, taken: Any, distance: Any, via: Any
+) -> Any:
     """Shorten the distances through `row`. Gives the least, its column, and the least to a free column.
 
     A column that is settled, or is padding, has the distance NaN, which no comparison picks.

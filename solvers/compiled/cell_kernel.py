@@ -36,13 +36,17 @@ def _rank(gain: Any, start: int, users: int, user_at: Any, own: Any, placed: Any
 
 
 @inlined
-def _cost(S: float, W: Any, d: Any, s: float, delta: float, c: float, r_min: float, adaptive: bool, outage: float) -> Any:
+def _cost(
+    S: float, W: Any, d: Any, s: float, delta: float, c: float, r_min: float, adaptive: bool, outage: float
+) -> Any:
     x = optimum(spread(S), W, d, spread(s), spread(delta), adaptive)[2]
     return np.where(reaches(x, delta), -r_min - c * log2_1p(x), outage)
 
 
 @inlined
-def _fill_costs(cost: Any, S: Any, W: Any, s: Any, half: int, budgets: Any, mode: int, adaptive: bool, outage: float) -> None:
+def _fill_costs(
+    cost: Any, S: Any, W: Any, s: Any, half: int, budgets: Any, mode: int, adaptive: bool, outage: float
+) -> None:
     """Turn the D2D gains in `cost` into minus each pair's sum rate, or `outage`."""
     _, budget, r_min, delta_fd, delta_hd = budgets
     for row in range(half):
@@ -130,7 +134,9 @@ def solve_cells(
                     cost[np.uintp(row * width + k)] = gain_d2d[links + np.uintp(user_at[np.uintp(k)])]
             # One more user served outweighs any sum rate, for no pair exceeds log2(1 + S).
             per_user = 1.0 + half * np.log2(1.0 + S[half - 1])
-            _fill_costs(cost, S, W, s, half, (p_bs, budget, r_min, delta_fd, delta_hd), mode, adaptive, 2 * per_user)
+            _fill_costs(
+                cost, S, W, s, half, (p_bs, budget, r_min, delta_fd, delta_hd), mode, adaptive, 2 * per_user
+            )
             if users % 2:
                 for row in range(half):
                     rate, is_served = _lone_rate(S[row], r_min)
@@ -166,5 +172,8 @@ def solve_cells(
             count, total = count + valid, total + rate
             pairs[2 * out], pairs[2 * out + 1] = strong, weak
             alphas[out], powers[out], proposed[out] = alpha, t * budget, has_point
-            mode_words[2 * out], mode_words[2 * out + 1] = _MODE_WORDS[2 * chosen], _MODE_WORDS[2 * chosen + 1]
+            mode_words[2 * out], mode_words[2 * out + 1] = (
+                _MODE_WORDS[2 * chosen],
+                _MODE_WORDS[2 * chosen + 1],
+            )
         totals[2 * cell], totals[2 * cell + 1] = count, total

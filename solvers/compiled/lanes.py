@@ -24,6 +24,8 @@ _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 _INT32 = ir.IntType(32)
+# An intrinsic is called without its first parameter, which a type checker cannot know.
+_builtin: Any = intrinsic
 
 
 class _VectorType(types.Type):
@@ -65,7 +67,7 @@ def _operation(result: Any, operands: tuple[_VectorType, ...], emit: Callable[..
         lambda typing, a, b: (result(a, b), generate),
         lambda typing, a, b, c: (result(a, b, c), generate),
     )
-    return intrinsic(typers[len(operands) - 1])
+    return _builtin(typers[len(operands) - 1])
 
 
 def _extend(function: Any, result: Any, operands: tuple[_VectorType, ...], emit: Callable[..., Any]) -> None:
@@ -147,7 +149,7 @@ exponent = _operation(_lanes, (_lanes,), _exponent)
 mantissa = _operation(_lanes, (_lanes,), _mantissa)
 
 
-@intrinsic
+@_builtin
 def lane_numbers(typing: Any) -> Any:
     return _lanes(), lambda *_: _FLOATS([float(lane) for lane in range(WIDTH)])
 
@@ -157,7 +159,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, vector: An
     return builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
 
 
-@intrinsic
+@_builtin
 def load(typing: Any, array: Any, start: Any) -> Any:
     """Eight values of a contiguous float64 array, from a flat index. The caller keeps them in bounds."""
 
@@ -167,7 +169,7 @@ def load(typing: Any, array: Any, start: Any) -> Any:
     return _lanes(array, types.intp), generate
 
 
-@intrinsic
+@_builtin
 def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
     """The inverse of `load`. A mask goes into a boolean array."""
 

@@ -16,7 +16,7 @@ from solvers.results import InnerSolution
 
 
 def build() -> Backend:
-    return Backend(solve, vectorised=True)
+    return Backend(solve)
 
 
 def solve(pair: InnerProblem) -> InnerSolution:

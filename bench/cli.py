@@ -1,0 +1,33 @@
+"""The `cnoma-bench` program: it hands over to one of the commands."""
+
+import sys
+
+from bench import compare, paper, report, scaling, solve, validate
+from bench.command import Parser
+from solvers.pairing import PAIRINGS
+from solvers.registry import SOLVERS
+
+COMMANDS = {
+    module.COMMAND.name: module.COMMAND for module in (scaling, validate, paper, solve, report, compare)
+}
+
+_EPILOG = "\n".join(
+    [
+        "commands:",
+        *(f"  {name:10}{command.summary}" for name, command in COMMANDS.items()),
+        f"\nsolvers:\n  {', '.join(SOLVERS)}, or your own as FILE.py:FUNCTION",
+        f"\npairings:\n  {', '.join(PAIRINGS)}",
+        "\nexample:\n  cnoma-bench scaling --max-users 100",
+    ]
+)
+
+
+def main(argv: list[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    parser = Parser(
+        prog="cnoma-bench",
+        description="A benchmark for user pairing and power control in cooperative NOMA.",
+        epilog=_EPILOG,
+    )
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help="COMMAND --help gives its flags")
+    return COMMANDS[parser.parse_args(argv[:1] or ["--help"]).command].main(argv[1:])

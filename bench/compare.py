@@ -1,0 +1,64 @@
+"""`cnoma-bench compare`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from bench.command import CHECK_FAILED, Command
+
+_MOST_LISTED = 30
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("old", type=Path, metavar="OLD", help="a run of validate or scaling")
+    parser.add_argument("new", type=Path, metavar="NEW", help="a later run of the same command")
+    parser.add_argument("--all", action="store_true", help=f"list every row, not the first {_MOST_LISTED}")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from bench.drawing.terminal import print_table, printable
+    from bench.harness.regressions import compare
+    from bench.harness.stored import open_run
+
+    old, new = open_run(arguments.old), open_run(arguments.new)
+    result = compare(old, new)
+    if set(old.processors) != set(new.processors):
+        before, after = (", ".join(each.processors) for each in (old, new))
+        print(printable(f"Warning: the processors differ, and so may the times: {before}, then {after}."))
+    for each in (old, new):
+        if not each.finished:
+            print(f"Warning: {each.folder} is unfinished.")
+    print(
+        f"{result.matched:,} solves are in both runs, {result.only_old:,} only in OLD and {result.only_new:,} only in NEW."
+    )
+    if result.times:
+        rows = [
+            [name, str(n), f"{ratio:.2f}", "slower" if slower else ""]
+            for name, n, ratio, slower in result.times
+        ]
+        print_table(["solver", "timings", "new / old time", ""], rows)
+    for title, lines in (
+        ("Timed out or skipped, and not judged", result.unanswered),
+        ("Regressions", result.regressions),
+    ):
+        shown = lines if arguments.all else lines[:_MOST_LISTED]
+        if lines:
+            print(f"{title}: {len(lines):,}", *map(printable, shown), sep="\n  ")
+        if len(shown) < len(lines):
+            print(f"  and {len(lines) - len(shown):,} more, which --all lists")
+    if result.regressions:
+        return CHECK_FAILED
+    print("No regression.")
+    return 0
+
+
+COMMAND = Command(
+    "compare",
+    "List the regressions between two stored runs; exit 1 if there is one.",
+    "cnoma-bench compare reports/before reports/after",
+    add_arguments,
+    run,
+)
+
+if __name__ == "__main__":
+    sys.exit(COMMAND.main())

@@ -1,0 +1,43 @@
+"""Numbers as a reader wants them. A missing one is a dash."""
+
+import math
+
+from bench.harness.stats import Estimate
+
+
+def duration(seconds: float) -> str:
+    if math.isnan(seconds):
+        return "-"
+    seconds = float(f"{seconds:.3g}")
+    scale, unit = next(
+        (s, u) for s, u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")) if seconds >= s or u == "ns"
+    )
+    return f"{seconds / scale:.6g} {unit}"
+
+
+def gap(value: float) -> str:
+    return (
+        "-"
+        if math.isnan(value)
+        else "0"
+        if value == 0
+        else f"{value:.1e}"
+        if abs(value) < 0.01
+        else f"{value:.3f}"
+    )
+
+
+def share(part: float, whole: float) -> str:
+    """Never 0% or 100% unless it is exactly that."""
+    percent = 100 * part / whole
+    if 0 < percent < 0.1 or 99.9 < percent < 100:
+        return "under 0.1%" if percent < 1 else "over 99.9%"
+    return f"{percent:.1f}%".replace(".0%", "%")
+
+
+def interval(estimate: Estimate, digits: int = 2) -> str:
+    if math.isnan(estimate.value):
+        return "-"
+    return f"{estimate.value:.{digits}f}" + (
+        "" if math.isnan(estimate.margin) else f" ± {estimate.margin:.{digits}f}"
+    )

@@ -1,0 +1,50 @@
+"""Progress on standard error: a bar on a terminal, and otherwise a plain line now and then."""
+
+import sys
+import time
+from datetime import timedelta
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_BARS = 10.0, 0.2
+
+
+class ProgressLine:
+    """It draws only when it is called, so no thread of its own competes with a timed solve."""
+
+    def __init__(self, title: str) -> None:
+        self._title, self._shown = title, -float("inf")
+        self._bar: Progress | None = None
+
+    def __call__(self, done: int, planned: int, seconds_left: float | None) -> None:
+        on_terminal, finished = sys.stderr.isatty(), done >= planned
+        if not finished and time.monotonic() - self._shown < (
+            _SECONDS_BETWEEN_BARS if on_terminal else _SECONDS_BETWEEN_LINES
+        ):
+            return
+        self._shown = time.monotonic()
+        left = (
+            "time left not yet known"
+            if seconds_left is None
+            else f"about {timedelta(seconds=round(seconds_left))} left"
+        )
+        text = f"{done:,}/{planned:,} rows, {'done' if finished else left}"
+        if not on_terminal:
+            print(f"{self._title}: {text}", file=sys.stderr, flush=True)
+            return
+        if self._bar is None:
+            columns = (TextColumn(self._title), BarColumn(), TextColumn("{task.description}"))
+            self._bar = Progress(
+                *columns, console=Console(stderr=True), auto_refresh=False, redirect_stdout=False
+            )
+            self._bar.start()
+            self._bar.add_task(text, total=planned)
+        self._bar.update(self._bar.task_ids[0], completed=done, description=text, refresh=True)
+        if finished:
+            self.close()
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
+            self._bar = None

@@ -1,0 +1,187 @@
+"""Time and gap against the number of users."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from bench.drawing import numbers
+from bench.drawing.canvas import COLUMN_WIDTH, new_figure
+from bench.drawing.parts import Chart
+from bench.drawing.styles import Style, legend_below, solver_styles, spare_style, style_of
+from bench.harness.scaling_study import TOO_SLOW
+from bench.harness.stored import Run
+from bench.harness.summary import FITTED_SIZES, exponent, groups
+from bench.harness.verdicts import GAP_TOLERANCE, VALID
+
+_PROJECTED = {"linestyle": (0, (1, 1.8)), "markerfacecolor": "white"}
+_LEAST_GAP = 1e-9
+NO_POWER_LAW = ("exhaustive", "joint")
+
+
+class Series(NamedTuple):
+    solver: str
+    pairing: str
+    label: str
+    style: Style
+    rows: pd.DataFrame
+
+
+def main_pairing(run: Run) -> str:
+    """The one under which the solvers are compared."""
+    present = set(run.rows["pairing"])
+    return next(name for name in ("hungarian", *run.settings["pairing"]) if name in present)
+
+
+def panels(run: Run) -> dict[str, list[Series]]:
+    """The solvers under the main pairing; and if there are other pairings, those beside it."""
+    main, solvers = main_pairing(run), run.settings["solver"]
+    styles, inner = solver_styles(solvers), []
+    outer: list[Series] = []
+    for names, rows in groups(run, ["solver", "pairing"]):
+        solver, pairing = names.values()
+        if pairing == main:
+            inner.append(Series(solver, pairing, solver, styles[solver], rows))
+        else:
+            own = solver == solvers[0] or pairing == "joint"
+            look = style_of(pairing) if own else spare_style(len(solvers) + len(outer))
+            outer.append(Series(solver, pairing, f"{solver} / {pairing}", look, rows))
+    first = inner[0]._replace(label=f"{inner[0].solver} / {main}")
+    return {f"Solvers, under {main}": inner} | ({"Pairings": [first, *outer]} if outer else {})
+
+
+def time_points(series: Series) -> pd.DataFrame:
+    """A line for each size that was measured, and one for each larger size that the time limit ruled out."""
+    rows = series.rows
+    measured = rows.dropna(subset="seconds").groupby("users")["seconds"].agg(["median", "min", "max"])
+    points = measured.add_suffix("_seconds").assign(kind="measured", projected_seconds=np.nan)
+    slope = exponent(rows)[0].value
+    if np.isfinite(slope) and series.pairing not in NO_POWER_LAW:
+        last = measured.index[-1]
+        late = rows["users"][
+            (rows["users"] > last) & ((rows["verdict"] == "timeout") | (rows["message"] == TOO_SLOW))
+        ]
+        sizes = pd.Index(sorted(late.unique()), name="users")
+        ahead = {
+            "kind": "projected",
+            "projected_seconds": measured["median"].iloc[-1] * (sizes / last) ** slope,
+        }
+        points = pd.concat([points, pd.DataFrame(ahead, index=sizes)]) if len(sizes) else points
+    return points.reset_index().assign(solver=series.solver, pairing=series.pairing)
+
+
+def time_chart(run: Run, name: str = "time") -> Chart:
+    parts = panels(run)
+    figure = new_figure(COLUMN_WIDTH * len(parts), 2.6 + 0.09 * max(map(len, parts.values())))
+    lines = []
+    for panel, (title, members) in zip(
+        figure.subfigures(1, len(parts), squeeze=False).flat, parts.items(), strict=True
+    ):
+        axes, entries, projected = panel.subplots(), {}, False
+        _users_axis(axes, run)
+        for series in members:
+            points = time_points(series)
+            lines.append(points)
+            known, ahead = points[points["kind"] == "measured"], points[points["kind"] == "projected"]
+            axes.plot(known["users"], known["median_seconds"], **series.style)
+            axes.fill_between(
+                known["users"],
+                known["min_seconds"],
+                known["max_seconds"],
+                color=series.style["color"],
+                alpha=0.2,
+                lw=0,
+            )
+            if len(ahead):
+                projected = True
+                x, y = (
+                    [known["users"].iloc[-1], *ahead["users"]],
+                    [known["median_seconds"].iloc[-1], *ahead["projected_seconds"]],
+                )
+                axes.plot(x, y, **series.style | _PROJECTED, markevery=slice(1, None))
+            slope = exponent(series.rows)[0]
+            entries[series.label + (f" ({slope.value:.1f})" if np.isfinite(slope.value) else "")] = (
+                series.style
+            )
+        if projected:
+            entries["projected, not run"] = {"color": "0.3", "marker": "o"} | _PROJECTED
+        if not any(series.rows["seconds"].notna().any() for series in members):
+            axes.set_ylim(1e-6, 1)
+        axes.set(title=title, yscale="log", ylabel="time for one cell (s)")
+        legend_below(panel, entries, 2)
+    columns = [
+        "solver",
+        "pairing",
+        "users",
+        "kind",
+        "median_seconds",
+        "min_seconds",
+        "max_seconds",
+        "projected_seconds",
+    ]
+    caption = (
+        "Median time, with a band from the fastest cell to the slowest. In brackets, the exponent of a power law "
+        f"fitted to the {FITTED_SIZES} largest sizes measured. Dotted lines with hollow markers, if any, extend "
+        "that fit: they are projections."
+    )
+    return Chart(name, figure, pd.concat(lines)[columns].drop_duplicates(columns[:3]), caption)
+
+
+def gap_chart(run: Run) -> Chart:
+    parts = panels(run)
+    figure = new_figure(COLUMN_WIDTH * len(parts), 3.4 + 0.09 * max(map(len, parts.values())))
+    lines: list[pd.DataFrame] = []
+    for number, (panel, (title, members)) in enumerate(
+        zip(figure.subfigures(1, len(parts), squeeze=False).flat, parts.items(), strict=True)
+    ):
+        top, bottom = panel.subplots(2, sharex=True, height_ratios=(3, 2))
+        _users_axis(bottom, run)
+        for series in members:
+            points = _gap_points(series)
+            lines.append(points)
+            top.plot(
+                points["users"],
+                points["mean_pairing_gap" if number else "mean_gap"].clip(lower=_LEAST_GAP),
+                **series.style,
+            )
+            bottom.plot(points["users"], points["mean_users_unserved"], **series.style)
+        top.axhline(GAP_TOLERANCE, color="0.6", linewidth=0.6, zorder=1)
+        top.set(
+            title=title,
+            yscale="log",
+            ylabel=f"gap to {'the best pairing' if number else 'exact'}\n(bit/s/Hz)",
+        )
+        top.set_ylim(_LEAST_GAP / 4, max(1.0, 3 * top.dataLim.y1))
+        bottom.set(ylabel="users in outage")
+        bottom.set_ylim(-0.06 * max(1, bottom.dataLim.y1), 1.1 * max(1, bottom.dataLim.y1))
+        bottom.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        legend_below(panel, {series.label: series.style for series in members}, 3)
+    caption = (
+        f"Means over the cells of each size. A gap is that of the whole cell, and is drawn as {numbers.gap(_LEAST_GAP)} "
+        "if it is less; the horizontal line is the tolerance for optimal. A gap exists only between valid plans "
+        "that serve equally many users, so read it with the outage below."
+    )
+    return Chart("gap", figure, pd.concat(lines).drop_duplicates(["solver", "pairing", "users"]), caption)
+
+
+def _gap_points(series: Series) -> pd.DataFrame:
+    rows = series.rows.dropna(subset="users_served")
+    values: dict[str, Any] = {
+        "mean_gap": rows["gap"].where(rows["verdict"].isin(VALID)),
+        "mean_pairing_gap": rows["pairing_gap"],
+        "mean_users_unserved": rows["users"] - rows["users_served"],
+    }
+    points = pd.DataFrame(values).groupby(rows["users"]).mean().reset_index()
+    return points.assign(solver=series.solver, pairing=series.pairing)[["solver", "pairing", *points.columns]]
+
+
+def _users_axis(axes: Axes, run: Run) -> None:
+    sizes = sorted(run.rows["users"].unique())
+    ticks = [sizes[-1]]
+    for size in reversed(sizes):
+        ticks += [size] if size <= ticks[-1] / (1.9 if len(sizes) > 9 else 1.3) else []
+    axes.set(xscale="log", xlabel="users", xlim=(sizes[0] / 1.15, sizes[-1] * 1.15))
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())

@@ -1,0 +1,74 @@
+"""The report of a `validate` run."""
+
+import pandas as pd
+
+from bench.drawing import numbers
+from bench.drawing.parts import Report, Section
+from bench.drawing.solver_charts import verdict_chart
+from bench.drawing.solver_sections import (
+    beaten_sentence,
+    comparison_sections,
+    failure_remarks,
+    verdict_table,
+    worst_section,
+)
+from bench.harness.stored import Run
+from bench.harness.summary import certificates, groups, summarise
+from bench.harness.verdicts import GAP_TOLERANCE, RIGHT
+
+_VERDICT_KEY = (
+    f"optimal: valid, and within {GAP_TOLERANCE:g} bit/s/Hz of exact. infeasible: no point, and none exists. "
+    "suboptimal: valid, with a larger gap. missed: no point, though one exists. invalid: a point that breaks a "
+    "constraint. Gaps are in bit/s/Hz, over valid answers."
+)
+
+
+def build(run: Run) -> Report:
+    summary, by_family = summarise(run, ["solver"]), summarise(run, ["family", "solver"])
+    table = verdict_table(summary, ["solver"])
+    sections = [
+        Section("Verdicts", _VERDICT_KEY, [table]),
+        Section(
+            "Verdicts by family",
+            tables=[verdict_table(by_family, ["family", "solver"], hide_unseen=True)],
+            charts=[verdict_chart(by_family, "family")],
+        ),
+        *comparison_sections(run),
+        worst_section(
+            run, ["solver"], ("mode", "sum_rate", "best_sum_rate", "violation", "alpha", "p_relay")
+        ),
+    ]
+    remarks = [*_bound_remarks(run), *failure_remarks(run), *_batch_remark(run.rows)]
+    finding = f"{beaten_sentence(run.rows)} {_success_sentence(summary, run.rows['instance'].nunique())}"
+    return Report("Solvers on single pairs", finding, table, summary, sections, remarks)
+
+
+def _success_sentence(summary: pd.DataFrame, pairs: int) -> str:
+    shares: dict[str, list[str]] = {}
+    for line in summary.to_dict("records"):
+        if tried := line["rows"] - line["skipped"]:
+            shares.setdefault(numbers.share(sum(line[v] for v in RIGHT), tried), []).append(line["solver"])
+    listed = "; ".join(f"{', '.join(solvers)} {share}" for share, solvers in shares.items())
+    return f"Right answers on {pairs:,} pairs: {listed}." if shares else f"All {pairs:,} pairs were skipped."
+
+
+def _bound_remarks(run: Run) -> list[str]:
+    remarks = []
+    for names, rows in groups(run, ["solver"]):
+        if rows["upper_bound"].notna().any():
+            count = certificates(rows)
+            remark = (
+                f"The upper bound of {names['solver']} certifies exact within {GAP_TOLERANCE:g} on "
+                f"{count.certified:,} of {len(rows):,} pairs, and stayed open on {count.open:,}."
+            )
+            if count.contradicted:
+                remark += (
+                    f" On {count.contradicted:,} the bound is wrong: it is below the rate of a valid point."
+                )
+            remarks.append(remark)
+    return remarks
+
+
+def _batch_remark(rows: pd.DataFrame) -> list[str]:
+    batched = rows["solver"][rows["batch_size"] > 1].unique()
+    return [f"Timed by the batch, with the time shared out: {', '.join(batched)}."] if len(batched) else []

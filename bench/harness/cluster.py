@@ -1,0 +1,119 @@
+"""Running jobs on a Dask cluster. Each Dask thread drives a `Runner`, so limits and crashes work as at home."""
+
+import contextlib
+import logging
+import threading
+import warnings
+from concurrent.futures import CancelledError
+from typing import Any
+
+import distributed
+
+from bench.harness.jobs import Job
+from bench.harness.provenance import code_digest
+from bench.harness.runner import Outcome, Runner
+from bench.harness.worker_loop import Failure
+
+_CONNECT_SECONDS = 10
+_IDLE_SECONDS = 10.0
+
+# In a Dask worker: the runners that wait for a job, by client. A timer ends one whose client was killed.
+_idle: dict[Runner, tuple[str, threading.Timer]] = {}
+_idle_lock = threading.Lock()
+
+
+class ClusterPool:
+    def __init__(self, address: str, most_jobs: int | None) -> None:
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        self._address, self._most_jobs = address, most_jobs
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise OSError(f"no Dask scheduler answers at {address}: {error}") from None
+        self._threads = 0
+        self._count_threads()
+
+    def capacity(self) -> int:
+        # One more than the cluster's threads, so that a cluster that scales with its queue goes on growing.
+        return self._most_jobs or self._threads + 1
+
+    def submit(self, job: Job, limit: float) -> distributed.Future:
+        self._check_connection()
+        return self._client.submit(_execute, _Sealed(job), limit, self._client.id, code_digest(), pure=False)
+
+    def wait(self, futures: list[Any], seconds: float) -> list[Any]:
+        self._check_connection()
+        with contextlib.suppress(TimeoutError, CancelledError), self._client.as_current():
+            distributed.wait(futures, seconds, "FIRST_COMPLETED")
+        self._count_threads()
+        return [future for future in futures if future.done()]
+
+    def outcome(self, future: distributed.Future) -> Outcome:
+        try:
+            return future.result()
+        except distributed.KilledWorker:
+            return Outcome(Failure("error", "every Dask worker that took this solve died"))
+        except CancelledError:
+            raise OSError(f"the Dask scheduler at {self._address} was lost") from None
+        except ModuleNotFoundError as error:
+            raise OSError(f"install cnoma-bench on the cluster's workers too: {error}") from None
+
+    def close(self) -> None:
+        if self._client.status == "running":
+            with contextlib.suppress(OSError):
+                self._client.run(_close_idle, self._client.id, on_error="ignore")
+        with contextlib.suppress(OSError):
+            self._client.close(timeout=5)
+
+    def _count_threads(self) -> None:
+        self._check_connection()
+        self._threads = sum(self._client.nthreads().values())
+
+    def _check_connection(self) -> None:
+        if self._client.status != "running":
+            raise OSError(f"the Dask scheduler at {self._address} was lost")
+
+
+class _Sealed:
+    """Dask looks inside a dataclass for futures, and would rebuild it."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+def _execute(sealed: _Sealed, limit: float, client: str, digest: str) -> Outcome:
+    if digest != code_digest():
+        raise ValueError("a Dask worker has another version of cnoma-bench; install the same one everywhere")
+    worker = distributed.get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    runner = _take_idle(client) or Runner()
+    runner.abandoned = lambda: task.state == "cancelled"
+    try:
+        return runner.execute(sealed.job, limit)
+    finally:
+        timer = threading.Timer(0 if runner.abandoned() else _IDLE_SECONDS, _close_if_idle, [runner])
+        timer.daemon = True
+        with _idle_lock:
+            _idle[runner] = client, timer
+        timer.start()
+
+
+def _take_idle(client: str) -> Runner | None:
+    with _idle_lock:
+        runner = next((runner for runner, (owner, _) in _idle.items() if owner == client), None)
+        if runner:
+            _idle.pop(runner)[1].cancel()
+        return runner
+
+
+def _close_if_idle(runner: Runner) -> None:
+    with _idle_lock:
+        if _idle.pop(runner, None):
+            runner.close()
+
+
+def _close_idle(client: str) -> None:
+    while runner := _take_idle(client):
+        runner.close()

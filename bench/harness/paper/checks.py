@@ -1,0 +1,98 @@
+"""The paper's statements about every pair, each as a search for trials that contradict it."""
+
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from bench.harness.verdicts import GAP_TOLERANCE
+from problems.bounds import alpha_bounds
+from problems.pair import InnerProblem
+from problems.rates import sinr_threshold, snrs
+from problems.scenario import Fading, Scenario
+from solvers import solve_cell, solve_inner
+from solvers.assessment import assess
+from solvers.inner import paper, paper_printed
+from solvers.ranking import RankedCells
+
+Masks = tuple[Any, Any]
+
+
+def theorem_1(scenario: Scenario, fading: Fading) -> Masks:
+    pairs = scenario.pairs(fading)
+    return True, np.logical_and(*paper_printed.theorem_1(pairs)) != solve_inner(pairs).feasible
+
+
+def theorem_1_first_condition(scenario: Scenario, fading: Fading) -> Masks:
+    """It should say whether A ≤ C."""
+    pairs = scenario.pairs(fading)
+    A, _, C = alpha_bounds(pairs, 0.0)
+    return True, paper_printed.theorem_1(pairs)[0] != (A <= C)
+
+
+def theorem_1_least_power(scenario: Scenario, fading: Fading) -> Masks:
+    """Where A ≤ C, it should say whether the pair is feasible."""
+    pairs = scenario.pairs(fading)
+    A, _, C = alpha_bounds(pairs, 0.0)
+    return A <= C, paper_printed.theorem_1(pairs)[1] != solve_inner(pairs).feasible
+
+
+def theorem_2(scenario: Scenario, fading: Fading) -> Masks:
+    pairs = scenario.pairs(fading)
+    return _not_optimal(pairs, *paper_printed.theorem_2(pairs))
+
+
+def theorem_3(scenario: Scenario, fading: Fading) -> Masks:
+    pairs = scenario.pairs(fading)
+    return True, paper_printed.theorem_3(pairs) != solve_inner(pairs).feasible
+
+
+def theorem_4_printed(scenario: Scenario, fading: Fading) -> Masks:
+    pairs = scenario.pairs(fading)
+    return _not_optimal(pairs, *paper_printed.theorem_4(pairs))
+
+
+def theorem_4_repaired(scenario: Scenario, fading: Fading) -> Masks:
+    pairs = scenario.pairs(fading)
+    return _not_optimal(pairs, *paper.propose(pairs)[:2])
+
+
+def theorem_4_bound_a_alone(scenario: Scenario, fading: Fading) -> Masks:
+    """Where the repaired rule has a valid point, whether α = A at its power is invalid."""
+    pairs = scenario.pairs(fading)
+    rule = paper.propose(pairs)
+    return rule.proposed, ~assess(pairs, alpha_bounds(pairs, rule.p_relay)[0], rule.p_relay).valid
+
+
+def bound_c(scenario: Scenario, fading: Fading) -> Masks:
+    """Whether C as printed, with 1 + γ_SI for q, shuts out the optimum."""
+    pairs = scenario.pairs(fading)
+    best = solve_inner(pairs)
+    printed = 1 - sinr_threshold(pairs.r_min, pairs.mode) * (pairs.gain_si + 1) / snrs(pairs)[0]
+    return best.feasible, best.alpha > printed
+
+
+def full_power(scenario: Scenario, fading: Fading) -> Masks:
+    """Whether Theorem 2 itself stops short of the budget."""
+    pairs = scenario.pairs(fading)
+    return solve_inner(pairs).feasible, paper_printed.theorem_2(pairs)[1] < pairs.p_relay_max
+
+
+def best_assignment(scenario: Scenario, fading: Fading) -> Masks:
+    """Whether one of the K! assignments of strong users to weak ones does better than `hungarian`."""
+    cells = scenario.cells(fading)
+    ranked, plan = RankedCells(cells), solve_cell(cells)
+    strong = np.broadcast_to(np.arange(ranked.half, 2 * ranked.half), (ranked.count, ranked.half))
+    beaten = np.zeros(ranked.count, dtype=bool)
+    for weak in permutations(range(ranked.half)):
+        other = solve_inner(ranked.pairs(strong, np.broadcast_to(weak, strong.shape)))
+        served, rate = 2 * other.feasible.sum(axis=1), other.sum_rate.sum(axis=1)
+        beaten |= (served > plan.users_served) | (
+            (served == plan.users_served) & (rate > plan.sum_rate + 1e-9)
+        )
+    return True, beaten
+
+
+def _not_optimal(pairs: InnerProblem, alpha: Any, p_relay: Any) -> Masks:
+    best, found = solve_inner(pairs), assess(pairs, alpha, p_relay)
+    return best.feasible, ~found.valid | (found.rate_strong + found.rate_weak < best.sum_rate - GAP_TOLERANCE)

@@ -1,0 +1,112 @@
+"""A Monte Carlo experiment, and the job that runs a chunk of its trials."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bench.harness.jobs import Job, Measured
+from bench.harness.stopwatch import time_once
+from bench.harness.verdicts import GAP_TOLERANCE
+from problems.checks import Floats
+from problems.scenario import Fading, Scenario, cell_fading, pair_fading
+from solvers import solve_cell, solve_inner
+
+# What a row adds up over its trials; docs/runs.md says what each means.
+SUMS = (
+    *("trials", "rate_sum", "rate_squares", "outage_sum", "outage_squares"),
+    *("wins", "losses", "full_trials", "full_wins"),
+)
+ONE_PAIR = 0  # as a number of users
+
+_GAINS_AT_ONCE = 200_000
+
+# From a scenario and its draws: the trials to which a statement applies, and those that contradict it.
+Check = Callable[[Scenario, Fading], tuple[Any, Any]]
+
+
+@dataclass(frozen=True)
+class Curve:
+    scenario: Scenario
+    solver: str = "exact"
+    pairing: str = "hungarian"
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Curves, differences between curves, and checks, at each value of the scenario's field `sweep`.
+
+    The draws depend on the seed, the figure and the number of users alone. So all curves of a figure share
+    them, and an experiment with fewer trials uses the first of them.
+    """
+
+    figure: int
+    users: int
+    sweep: str
+    points: tuple[float, ...]
+    trials: int
+    chunk: int
+    curves: dict[str, Curve] = field(default_factory=dict)
+    differences: tuple[tuple[str, str], ...] = ()
+    checks: dict[str, tuple[Check, Scenario]] = field(default_factory=dict)
+
+    def row_names(self) -> list[tuple[str, str, float]]:
+        """The series, what it is held against, and x, of a chunk's rows."""
+        names = [*((name, "") for name in (*self.curves, *self.checks)), *self.differences]
+        return [(series, against, x) for x in self.points for series, against in names]
+
+    def draws(self, seed: int, start: int, stop: int) -> Iterator[Fading]:
+        """Those trials, in blocks that are small enough for the cache."""
+        size = max(1, min(2000, _GAINS_AT_ONCE // max(self.users, 1) ** 2))
+        for block in range(start // size, -(-stop // size)):
+            rng = np.random.default_rng([seed, self.figure, self.users, block])
+            fading = cell_fading(rng, self.users, (size,)) if self.users else pair_fading(rng, size)
+            wanted = slice(max(start - block * size, 0), stop - block * size)
+            yield Fading(*(gains[wanted] for gains in fading))
+
+
+@dataclass(frozen=True)
+class ChunkJob(Job):
+    """The value has a line of `SUMS` for each of the experiment's `row_names`."""
+
+    experiment: Experiment
+    seed: int
+    start: int
+    stop: int
+
+    def run(self) -> Measured:
+        blocks = self.experiment.draws(self.seed, self.start, self.stop)
+        return Measured(
+            *time_once(lambda: sum(np.array(list(self._lines(fading))) for fading in blocks)), np.nan
+        )
+
+    def _lines(self, fading: Fading) -> Iterator[list[float]]:
+        experiment = self.experiment
+        for x in experiment.points:
+            at: dict[str, Any] = {experiment.sweep: x}
+            results = {name: self._solve(curve, at, fading) for name, curve in experiment.curves.items()}
+            for rate, outage in results.values():
+                yield [*_moments(rate, outage), 0, 0, 0, 0]
+            for check, scenario in experiment.checks.values():
+                applies, contradicts = np.broadcast_arrays(*check(replace(scenario, **at), fading))
+                yield [applies.sum(), 0, 0, 0, 0, (applies & contradicts).sum(), 0, 0, 0]
+            for first, second in experiment.differences:
+                rate, outage = results[first] - results[second]
+                wins = (outage < 0) | ((outage == 0) & (rate > GAP_TOLERANCE))
+                losses = (outage > 0) | ((outage == 0) & (rate < -GAP_TOLERANCE))
+                full = results[second][1] == 0
+                yield [*_moments(rate, outage), wins.sum(), losses.sum(), full.sum(), (wins & full).sum()]
+
+    def _solve(self, curve: Curve, at: dict[str, Any], fading: Fading) -> Floats:
+        """Each trial's sum rate, and its share of users in outage."""
+        scenario, users = replace(curve.scenario, **at), self.experiment.users
+        if users == ONE_PAIR:
+            best = solve_inner(scenario.pairs(fading), curve.solver)
+            return np.array([best.sum_rate, ~best.feasible])
+        plan = solve_cell(scenario.cells(fading), curve.solver, curve.pairing, seed=self.seed)
+        return np.array([plan.sum_rate, 1 - plan.users_served / users])
+
+
+def _moments(rate: Floats, outage: Floats) -> list[float]:
+    return [len(rate), rate.sum(), (rate * rate).sum(), outage.sum(), (outage * outage).sum()]

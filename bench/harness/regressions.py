@@ -1,0 +1,97 @@
+"""What got worse between two stored runs."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bench.harness.stats import significantly_positive
+from bench.harness.stored import Run
+from bench.harness.verdicts import GAP_TOLERANCE, RIGHT, UNANSWERED, VALID, WRONG
+from problems.pair import FIELDS
+
+SLOWDOWN = 1.10
+# How far the times of two healthy runs differ as a whole, in log ratio, through memory layout and neighbours
+# on the machine. It is larger for the solves that are over before the caches have settled.
+_RUN_NOISE, _RUN_NOISE_OF_SHORT_SOLVES, _SHORT_SECONDS = 0.04, 0.12, 0.002
+# These choose which cells are solved, not what a cell is.
+_SELECTING = ("solver", "pairing", "max_users", "repeats", "time_limit")
+
+
+@dataclass
+class Comparison:
+    matched: int
+    only_old: int
+    only_new: int
+    regressions: list[str] = field(default_factory=list)
+    unanswered: list[str] = field(default_factory=list)
+    # A solver's name, its number of timings, the ratio of new time to old, and whether that is a regression.
+    times: list[tuple[str, int, float, bool]] = field(default_factory=list)
+
+
+def compare(old: Run, new: Run) -> Comparison:
+    both = _match(old, new)
+    result = Comparison(len(both), len(old.rows) - len(both), len(new.rows) - len(both))
+    series = [name for name in ("solver", "pairing") if name in old.record["key"]]
+    both["name"] = both["solver"] + (" / " + both["pairing"] if "pairing" in series else "")
+    was, now = both["verdict_old"], both["verdict_new"]
+    unanswered = was.isin(UNANSWERED) | now.isin(UNANSWERED)
+    # A valid answer that is lost altogether is a gap grown as far as it can.
+    spoiled = (was.isin(RIGHT) & now.isin(WRONG)) | (was.isin(VALID) & now.isin(WRONG) & ~now.isin(VALID))
+    served_old, served_new = (both.get(f"users_served_{side}", 2) for side in ("old", "new"))
+    valid = was.isin(VALID) & now.isin(VALID) & ~spoiled
+    fewer = valid & (served_new < served_old)
+    growth = (both["gap_new"] - both["gap_old"]).fillna(both["sum_rate_old"] - both["sum_rate_new"])
+    grown = valid & (served_new == served_old) & (growth > GAP_TOLERANCE)
+    label = both["name"] + ", " + both["instance"] + ": "
+    result.regressions += (label + was + " became " + now)[spoiled].tolist()
+    result.regressions += (label[fewer] + "serves fewer users").tolist()
+    result.regressions += [
+        f"{at}the gap grew by {by:.3g}" for at, by in zip(label[grown], growth[grown], strict=True)
+    ]
+    result.unanswered = (label + was + ", then " + now)[unanswered].tolist()
+    for name, rows in both.dropna(subset=["seconds_old", "seconds_new"]).groupby("name", sort=False):
+        count, ratio, slower = _slowdown(rows)
+        result.times.append((name, count, ratio, slower))
+        if slower:
+            result.regressions.append(f"{name}: slower by {ratio - 1:.0%}")
+    return result
+
+
+def _match(old: Run, new: Run) -> pd.DataFrame:
+    kinds = old.record["command"], new.record["command"]
+    if kinds not in (("validate", "validate"), ("scaling", "scaling")):
+        raise ValueError(
+            f"compare takes two runs of validate or two of scaling, not {kinds[0]} and {kinds[1]}"
+        )
+    if kinds[0] == "scaling":
+        first, second = ({"seed": run.record["seed"], **run.settings} for run in (old, new))
+        if changed := [name for name in first if name not in _SELECTING and first[name] != second.get(name)]:
+            raise ValueError(f"the runs have no solve in common: their cells differ in {', '.join(changed)}")
+    same = [*old.record["key"], *(FIELDS if kinds[0] == "validate" else ())]
+    both = (
+        old.rows.merge(new.rows, on=same, suffixes=("_old", "_new"))
+        if len(old.rows) and len(new.rows)
+        else []
+    )
+    if len(both) == 0:
+        raise ValueError("the runs have no solve in common: they need the same solver on the same instance")
+    return pd.DataFrame(both)
+
+
+def _slowdown(rows: pd.DataFrame) -> tuple[int, float, bool]:
+    """It must show both in seconds and against the yardstick, which a busier machine slows as well."""
+    if "batch_size_new" in rows:  # the rows of a batch share one timing
+        shared = (rows["batch_size_new"] > 1) & rows.duplicated(
+            ["seconds_old", "seconds_new", "batch_size_new"]
+        )
+        rows = rows[~shared]
+    raw = np.log(rows["seconds_new"] / rows["seconds_old"]).to_numpy()
+    machine = np.log(rows["yardstick_seconds_new"] / rows["yardstick_seconds_old"]).median()
+    own = raw - max(machine, 0.0)
+    noise = _RUN_NOISE_OF_SHORT_SOLVES if rows["seconds_new"].median() < _SHORT_SECONDS else _RUN_NOISE
+    return (
+        len(raw),
+        float(np.exp(raw.mean())),
+        own.mean() > np.log(SLOWDOWN) and significantly_positive(own, noise),
+    )

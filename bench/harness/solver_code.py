@@ -1,0 +1,111 @@
+"""A solver as the harness carries it: its name as typed, and for a user's solver, its source files."""
+
+import ast
+import hashlib
+import sys
+import tempfile
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+from solvers.backend import Backend
+from solvers.registry import backend_for
+from solvers.spec import parse
+from solvers.user_code import is_file, split
+
+
+@dataclass(frozen=True)
+class SolverCode:
+    """`files` holds the solver's file and those that it imports from `root`, by their paths from there."""
+
+    text: str
+    root: str = ""
+    files: tuple[tuple[str, bytes], ...] = field(default=(), repr=False)
+
+    @classmethod
+    def gather(cls, text: str) -> "SolverCode":
+        spec = parse(text)
+        if not spec.is_users:
+            return cls(text)
+        source = split(spec.name)[0]
+        if is_file(source):
+            path = Path(source).expanduser().resolve()
+            if not path.is_file():
+                raise ValueError(f"solver {text}: there is no file {source}")
+            return cls(text, str(path.parent), _with_imports(path.parent, [path]))
+        for folder in (*sys.path, "."):
+            root = Path(folder).resolve()
+            if found := _module_files(root, source.split(".")):
+                return cls(text, str(root), _with_imports(root, found, within=source.split(".")[0]))
+        return cls(text)
+
+    def digests(self) -> dict[str, str]:
+        return {name: hashlib.sha256(content).hexdigest()[:16] for name, content in self.files}
+
+    def load(self) -> Backend:
+        """Import it, in a worker."""
+        return backend_for(self.local_name())
+
+    def local_name(self) -> str:
+        """The name under which `solvers` finds this very code on this machine."""
+        return _local_name(self) if self.files else self.text
+
+
+@cache
+def _local_name(code: SolverCode) -> str:
+    root = Path(code.root)
+    if not all((root / name).is_file() and (root / name).read_bytes() == text for name, text in code.files):
+        # Another machine, or the user has edited a file since the run began.
+        root = Path(tempfile.mkdtemp(prefix="cnoma-solver-"))
+        for name, content in code.files:
+            (root / name).parent.mkdir(parents=True, exist_ok=True)
+            (root / name).write_bytes(content)
+        sys.path.insert(0, str(root))
+    sys.path.append(str(root))
+    sys.dont_write_bytecode = True
+    name = parse(code.text).name
+    source, function = split(name)
+    return (
+        code.text.replace(name, f"{root / code.files[0][0]}:{function}", 1) if is_file(source) else code.text
+    )
+
+
+def _module_files(root: Path, parts: list[str]) -> list[Path]:
+    """The files that importing a dotted name from `root` runs."""
+    packages = [root.joinpath(*parts[: end + 1], "__init__.py") for end in range(len(parts))]
+    return [path for path in (*packages, Path(f"{root.joinpath(*parts)}.py")) if path.is_file()]
+
+
+def _with_imports(root: Path, start: list[Path], within: str = "") -> tuple[tuple[str, bytes], ...]:
+    """Follow import statements to the files under `root`. Among installed libraries, stay `within` one."""
+    installed = root.name in ("site-packages", "dist-packages")
+    found: dict[Path, bytes] = {}
+    waiting = list(start)
+    while waiting:
+        path = waiting.pop(0)
+        if path not in found:
+            found[path] = path.read_bytes()
+            for parts in _imported(found[path], list(path.relative_to(root).parts[:-1])):
+                if (
+                    parts
+                    and parts[0] not in ("bench", "problems", "solvers")
+                    and (not installed or parts[0] == within)
+                ):
+                    waiting += _module_files(root, parts)
+    return tuple((path.relative_to(root).as_posix(), content) for path, content in found.items())
+
+
+def _imported(source: bytes, package: list[str]) -> list[list[str]]:
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):  # importing it will give the user the cause
+        return []
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names += [alias.name.split(".") for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else []
+            base += node.module.split(".") if node.module else []
+            names += [base, *([*base, alias.name] for alias in node.names)]
+    return names

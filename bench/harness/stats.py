@@ -1,0 +1,69 @@
+"""Statistics, as small pure functions."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from problems.checks import Floats, Numbers
+
+
+class Estimate(NamedTuple):
+    """A value and the half-width of its 95% interval, which is NaN if the data cannot give one."""
+
+    value: Numbers
+    margin: Numbers
+
+
+class LineFit(NamedTuple):
+    slope: Estimate
+    residual: float
+
+
+def mean_from_sums(count: Numbers, total: Numbers, squares: Numbers) -> Estimate:
+    """The mean of independent draws, from their number, sum and sum of squares."""
+    with np.errstate(all="ignore"):
+        mean = np.divide(total, count)
+        variance = np.maximum(squares - total * mean, 0.0) / (np.asarray(count) - 1.0)
+        return Estimate(mean, stdtrit(np.asarray(count) - 1.0, 0.975) * np.sqrt(variance / count))
+
+
+def shifted_geometric_mean(seconds: Floats, shift: float) -> float:
+    """exp(mean(log(t + shift))) − shift, which neither the quickest nor the slowest solves dominate."""
+    return float(shift * np.expm1(np.log1p(seconds / shift).mean())) if len(seconds) else np.nan
+
+
+def performance_ratios(seconds: Floats) -> Floats:
+    """Dolan and Moré's ratios to the best time, for (instances, solvers). A failure is ∞ in and out."""
+    with np.errstate(invalid="ignore"):
+        return np.where(
+            np.isfinite(seconds), seconds / seconds.min(axis=1, keepdims=True, initial=np.inf), np.inf
+        )
+
+
+def share_within(values: Floats, bounds: Floats) -> Floats:
+    """The share of the values that are at most each bound."""
+    return np.searchsorted(np.sort(values), bounds, side="right") / len(values)
+
+
+def fit_line(x: Floats, y: Floats) -> LineFit:
+    """Least squares, with Student's interval on the slope and the root mean square residual."""
+    if len(np.unique(x)) < 2:
+        return LineFit(Estimate(np.nan, np.nan), np.nan)
+    x, y = x - x.mean(), y - y.mean()
+    slope, freedom = x @ y / (x @ x), len(x) - 2
+    squares = ((y - slope * x) ** 2).sum()
+    margin = stdtrit(freedom, 0.975) * np.sqrt(squares / freedom / (x @ x)) if freedom else np.nan
+    return LineFit(Estimate(float(slope), float(margin)), float(np.sqrt(squares / len(x))))
+
+
+def significantly_positive(values: Floats, shared_noise: float) -> bool:
+    """Whether the mean is above 0 at the 99.9% level.
+
+    `shared_noise` is the standard deviation of an error common to all the values, which no number of them
+    averages away.
+    """
+    if len(values) < 2:
+        return False
+    own = stdtrit(len(values) - 1, 0.999) * values.std(ddof=1) / np.sqrt(len(values))
+    return bool(values.mean() > np.hypot(own, 3.09 * shared_noise))

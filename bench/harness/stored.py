@@ -1,0 +1,104 @@
+"""Reading a stored run, finished or not. docs/runs.md has the format."""
+
+import io
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bench.harness.csv_text import unguard
+
+FORMAT_VERSION = 1
+RUN_FILE, RESULTS = "run.json", "results.csv"
+
+_REQUIRED = ("command", "seed", "settings", "code", "key", "planned_rows", "versions", "processor")
+_TEXT_COLUMNS = (
+    *("instance", "solver", "verdict", "message", "family", "mode", "relay", "chosen_mode", "pairing"),
+    *("figure", "series", "against"),
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    record: dict[str, Any]
+    rows: pd.DataFrame
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.record["settings"]
+
+    @property
+    def finished(self) -> bool:
+        parts = map(self.part, self.record.get("parts", []))
+        return len(self.rows) >= self.record["planned_rows"] and all(part and part.finished for part in parts)
+
+    def part(self, name: str) -> "Run | None":
+        """A run that belongs to this one, in a folder of its own, if it has begun."""
+        return open_run(self.folder / name) if (self.folder / name / RUN_FILE).exists() else None
+
+    @property
+    def processors(self) -> list[str]:
+        return [self.record["processor"], *self.record.get("other_processors", [])]
+
+
+def open_run(folder: Path) -> Run:
+    return Run(folder, read_record(folder), read_rows(folder))
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    path = folder / RUN_FILE
+    if not path.is_file():
+        raise ValueError(f"{folder} holds no run: it has no {RUN_FILE}")
+    try:
+        record = json.loads(path.read_bytes())
+        version = int(record["format_version"])
+    except (ValueError, TypeError, KeyError):
+        raise ValueError(f"{path} is damaged: it is not JSON with a format_version") from None
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{folder} has format version {version}, which is newer than the {FORMAT_VERSION} that this "
+            "cnoma-bench knows; upgrade cnoma-bench to open it"
+        )
+    if missing := [name for name in _REQUIRED if name not in record]:
+        raise ValueError(f"{path} is damaged: it lacks {', '.join(missing)}")
+    return record
+
+
+def read_rows(folder: Path) -> pd.DataFrame:
+    """The whole lines of results.csv. Text is never taken for a number or for a missing value."""
+    path = folder / RESULTS
+    length = whole_length(path) if path.exists() else 0
+    if length == 0:
+        return pd.DataFrame()
+    with path.open("rb") as file:
+        source = file if length == path.stat().st_size else io.BytesIO(file.read(length))
+        try:
+            rows = pd.read_csv(
+                source,
+                dtype=defaultdict(lambda: "float64", dict.fromkeys(_TEXT_COLUMNS, "object")),
+                keep_default_na=False,
+                na_values=[""],
+                float_precision="round_trip",
+            )
+        except ValueError as error:
+            raise ValueError(f"{path} is damaged: {str(error).strip()}") from None
+    for column in rows.columns.intersection(_TEXT_COLUMNS):
+        codes, texts = pd.factorize(rows[column].fillna(""))
+        rows[column] = pd.Series(pd.Index(map(unguard, texts), dtype=object).take(codes), dtype=object)
+    return rows
+
+
+def whole_length(path: Path) -> int:
+    """The length of a file without its torn last line, if it has one."""
+    with path.open("rb") as file:
+        end = file.seek(0, io.SEEK_END)
+        while end > 0:
+            start = file.seek(max(0, end - 65536))
+            if (last := file.read(end - start).rfind(b"\n")) >= 0:
+                return start + last + 1
+            end = start
+    return 0

@@ -1,0 +1,102 @@
+"""What the rows of a `validate` or `scaling` run add up to."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bench.harness.stats import Estimate, fit_line, performance_ratios, shifted_geometric_mean
+from bench.harness.stored import Run
+from bench.harness.verdicts import GAP_TOLERANCE, RIGHT, VALID, VERDICTS
+
+SHIFT_SECONDS = 0.001
+FITTED_SIZES = 4
+
+
+class Certificates(NamedTuple):
+    """Pairs by what a solver's upper bound says of `exact`."""
+
+    certified: int
+    open: int
+    contradicted: int
+
+
+def groups(run: Run, by: list[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    """The rows split by some columns, in the order in which the user named their values."""
+
+    def place(group: tuple[Any, Any]) -> list[Any]:
+        known = [run.settings.get(column, []) for column in by]
+        return [
+            (names.index(v) if v in names else len(names), v)
+            for names, v in zip(known, group[0], strict=True)
+        ]
+
+    return [(dict(zip(by, key, strict=True)), rows) for key, rows in sorted(run.rows.groupby(by), key=place)]
+
+
+def summarise(run: Run, by: list[str]) -> pd.DataFrame:
+    """Gaps are over valid answers. In `sgm_seconds` a wrong or late answer is charged `failure_charge`."""
+    charge, lines = failure_charge(run), []
+    for names, rows in groups(run, by):
+        counts, gaps = rows["verdict"].value_counts(), rows["gap"][rows["verdict"].isin(VALID)]
+        tried = rows.loc[rows["verdict"] != "skipped", ["verdict", "seconds"]]
+        right = tried["verdict"].isin(RIGHT).to_numpy()
+        charged = (
+            np.where(right, tried["seconds"], charge) if rows["setup_seconds"].notna().any() else np.array([])
+        )
+        lines.append(
+            names
+            | {"rows": len(rows)}
+            | {verdict: int(counts.get(verdict, 0)) for verdict in VERDICTS}
+            | {"mean_gap": gaps.mean(), "worst_gap": gaps.max(), "median_seconds": _median(rows["seconds"])}
+            | {"sgm_seconds": shifted_geometric_mean(charged, SHIFT_SECONDS)}
+            | {
+                "sgm_seconds_right": shifted_geometric_mean(
+                    tried["seconds"][right].dropna().to_numpy(), SHIFT_SECONDS
+                )
+            }
+            | {"setup_seconds": _median(rows["setup_seconds"])}
+        )
+    return pd.DataFrame(lines)
+
+
+def failure_charge(run: Run) -> float:
+    """The time limit, or in a run without one, its longest solve."""
+    return run.settings["time_limit"] or run.rows["seconds"].max()
+
+
+def profile_ratios(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Performance ratios of the timed solvers, on the instances for which each has a row."""
+    timed = [name for name in names if rows["setup_seconds"][rows["solver"] == name].notna().any()]
+    seconds = rows["seconds"].where(rows["verdict"].isin(RIGHT), np.inf)
+    table = rows[["instance", "solver"]].assign(seconds=seconds).pivot(index="instance", columns="solver")
+    return pd.DataFrame(performance_ratios(table["seconds"][timed].dropna().to_numpy()), columns=timed)
+
+
+def certificates(rows: pd.DataFrame) -> Certificates:
+    """A bound that is missing, as after a timeout, is open. An infeasible pair's optimum counts as 0."""
+    excess = rows["upper_bound"].clip(lower=0) - rows["best_sum_rate"]
+    certified, contradicted = int((excess.abs() <= GAP_TOLERANCE).sum()), int((excess < -GAP_TOLERANCE).sum())
+    return Certificates(certified, len(rows) - certified - contradicted, contradicted)
+
+
+def exponent(rows: pd.DataFrame) -> tuple[Estimate, list[int]]:
+    """The slope of log time against log users over the largest sizes measured, and those sizes."""
+    measured = rows[rows["seconds"].notna()]
+    sizes = sorted(map(int, measured["users"].unique()))[-FITTED_SIZES:]
+    used = measured[measured["users"].isin(sizes)]
+    return fit_line(np.log(used["users"].to_numpy()), np.log(used["seconds"].to_numpy())).slope, sizes
+
+
+def worst_rows(rows: pd.DataFrame, count: int) -> pd.DataFrame:
+    """The answers that are not right: the gravest verdicts first, and the largest loss within each."""
+    gravity = ("beats-reference", "invalid", "error", "timeout", "missed", "suboptimal")
+    wrong = rows[rows["verdict"].isin(gravity)]
+    order = np.lexsort(
+        (wrong["sum_rate"].fillna(0) - wrong["best_sum_rate"], wrong["verdict"].map(gravity.index))
+    )
+    return wrong.iloc[order[:count]]
+
+
+def _median(values: pd.Series) -> float:
+    return values.median() if values.notna().any() else np.nan

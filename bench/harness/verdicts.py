@@ -1,0 +1,10 @@
+"""The verdicts that a solve can get."""
+
+GAP_TOLERANCE = 1e-4  # bit/s/Hz
+
+RIGHT = ("optimal", "infeasible")
+WRONG = ("suboptimal", "missed", "invalid", "beats-reference", "error")
+UNANSWERED = ("timeout", "skipped")
+VERDICTS = (*RIGHT, *WRONG, *UNANSWERED)
+# Those of a valid point, which has a gap.
+VALID = ("optimal", "suboptimal", "beats-reference")

@@ -1,0 +1,25 @@
+"""From a command's flags and its study to a stored and drawn run."""
+
+import argparse
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from bench.drawing.progress import ProgressLine
+from bench.drawing.reports import draw
+from bench.harness.stored import Run
+from bench.harness.study import Placement, Study, conduct
+
+
+def placement(arguments: argparse.Namespace) -> Placement:
+    return Placement(*(getattr(arguments, name) for name in Placement._fields))
+
+
+def measure(study: Study, place: Placement, finish: Callable[[Path], Any] = draw) -> Run:
+    with closing(ProgressLine(study.command)) as progress:
+        return conduct(study, place, progress, finish)
+
+
+def exact_was_beaten(run: Run) -> bool:
+    return bool((run.rows["verdict"] == "beats-reference").any())
