@@ -8,11 +8,7 @@ from problems.pair import InnerProblem
 from solvers.backend import Backend, Point, pairwise
 from solvers.numerical.box import Box, spread_starts
 from solvers.numerical.bridge import IpoptBridge
-from solvers.numerical.scaled import best_point, scaled
-
-# The price of a nat by which the rates fall short. With it every pair has a strict interior, and an
-# infeasible one ends without Ipopt's slow restoration phase.
-_PENALTY = 1e3
+from solvers.numerical.scaled import NEAR_MISS, PENALTIES, best_point, scaled
 
 _OPTIONS = {
     "print_level": 0,
@@ -25,7 +21,9 @@ _OPTIONS = {
     "constr_viol_tol": 1e-9,
     "max_iter": 100,
     # The default barrier pulls every start to the middle of the box, and so into the same basin.
-    "mu_init": 1e-4,
+    "mu_init": 1e-5,
+    "bound_push": 1e-4,
+    "bound_frac": 1e-4,
     # On four variables, the linear solver's preparations and refinements cost more than its work.
     "constr_mult_init_max": 0.0,
     "fast_step_computation": "yes",
@@ -51,16 +49,28 @@ def build(starts: int = 5, seed: int = 0) -> Backend:
             "b_min": box.lower[1],
             "b_max": box.upper[1],
         }
-        ends = bridge.solve(parameters, [(*box.at(start), 0.0, gains.r_min) for start in fractions])
-        return best_point(pair, [box.shares(a, b) for a, b, *_ in ends])
+        unfinished = [[*box.at(start), 0.0, gains.r_min] for start in fractions]
+        candidates = []
+        for penalty in PENALTIES:
+            ends = bridge.solve({**parameters, "penalty": penalty}, unfinished)
+            candidates += [box.shares(a, b) for a, b, _, _ in ends]
+            # Starts that ended at the same place go on as one.
+            near = {(round(x[0], 3), round(x[1], 3)): x for x in ends if NEAR_MISS[0] < x[3] < NEAR_MISS[1]}
+            if not (unfinished := list(near.values())):
+                break
+        return best_point(pair, candidates)
 
     return pairwise(propose)
 
 
 def pair_model() -> Any:
-    """In the coordinates a and b of a `Box`, with the weak user's rate below both terms of its minimum."""
+    """In the coordinates a and b of a `Box`, with the weak user's rate below both terms of its minimum.
+
+    The priced shortfall gives every pair a strict interior, so an infeasible one ends without Ipopt's slow
+    restoration phase.
+    """
     m = pyo.ConcreteModel()
-    for name in ("S", "W", "d", "s", "r_min", "u_gain", "t_gain", "a_max", "b_min", "b_max"):
+    for name in ("S", "W", "d", "s", "r_min", "u_gain", "t_gain", "a_max", "b_min", "b_max", "penalty"):
         m.add_component(name, pyo.Param(mutable=True, initialize=1.0))
     m.a = pyo.Var(bounds=(0, m.a_max), initialize=1.0)
     m.b = pyo.Var(bounds=(m.b_min, m.b_max), initialize=1.0)
@@ -73,5 +83,5 @@ def pair_model() -> Any:
     m.combined = pyo.Constraint(expr=pyo.log(m.d * t + (m.W + 1) / (u * m.W + 1)) - m.weak >= 0)
     m.strong_served = pyo.Constraint(expr=strong + m.shortfall >= m.r_min)
     m.weak_served = pyo.Constraint(expr=m.weak + m.shortfall >= m.r_min)
-    m.loss = pyo.Objective(expr=_PENALTY * m.shortfall - strong - m.weak)
+    m.loss = pyo.Objective(expr=m.penalty * m.shortfall - strong - m.weak)
     return m

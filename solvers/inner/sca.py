@@ -8,7 +8,7 @@ from problems.pair import InnerProblem
 from solvers.backend import Backend, Point, check_count, pairwise
 from solvers.numerical.box import Box, spread_starts
 from solvers.numerical.conic import CompiledProblem
-from solvers.numerical.scaled import ScaledPair, Shares, best_point, scaled
+from solvers.numerical.scaled import NEAR_MISS, PENALTIES, ScaledPair, Shares, best_point, scaled
 from solvers.numerical.surrogate import merit, step_problem, tangent
 
 # The longest convex step in a logarithm, which keeps the exponential cones well scaled.
@@ -41,19 +41,23 @@ class _Ascent:
 
     def iterates(self, start: tuple[float, float]) -> Iterator[Shares]:
         v, w = self._clip(*map(math.log, self.box.shares(*self.box.at(start))))
-        before, after = -math.inf, merit(self.pair, v, w)
-        while after - before >= _PROGRESS:
-            dv, dw = self._convex_step(v, w)
-            if not math.isfinite(dv + dw):
+        for penalty in PENALTIES:
+            before, after = -math.inf, merit(self.pair, penalty, v, w)
+            while after - before >= _PROGRESS:
+                dv, dw = self._convex_step(penalty, v, w)
+                if not math.isfinite(dv + dw):
+                    return
+                v, w = self._extend(penalty, *self._clip(v + dv, w + dw), dv, dw)
+                before, after = after, merit(self.pair, penalty, v, w)
+                yield math.exp(v), math.exp(w)
+            if not NEAR_MISS[0] < self.pair.r_min - min(tangent(self.pair, v, w).rates) < NEAR_MISS[1]:
                 return
-            v, w = self._extend(*self._clip(v + dv, w + dw), dv, dw)
-            before, after = after, merit(self.pair, v, w)
-            yield math.exp(v), math.exp(w)
 
-    def _convex_step(self, v: float, w: float) -> list[float]:
+    def _convex_step(self, penalty: float, v: float, w: float) -> list[float]:
         here = tangent(self.pair, v, w)
         return self.problem.solve(
             margins=[rate - self.pair.r_min for rate in here.rates],
+            penalty=[penalty],
             slope_v=here.slope_v,
             slope_w=here.slope_w,
             shares=here.shares,
@@ -61,13 +65,13 @@ class _Ascent:
             upper=(min(-v, _REACH), min(-w, _REACH)),
         ).tolist()
 
-    def _extend(self, v: float, w: float, dv: float, dw: float) -> tuple[float, float]:
+    def _extend(self, penalty: float, v: float, w: float, dv: float, dw: float) -> tuple[float, float]:
         """Lower bounds make cautious steps. Go on along this one, or along one of its axes, while it pays."""
-        best = merit(self.pair, v, w)
+        best = merit(self.pair, penalty, v, w)
         for _ in range(_DOUBLINGS):
             for along_v, along_w in ((dv, dw), (0.0, dw), (dv, 0.0)):
                 further = self._clip(v + along_v, w + along_w)
-                if (value := merit(self.pair, *further)) > best:
+                if (value := merit(self.pair, penalty, *further)) > best:
                     (v, w), best, dv, dw = further, value, 2 * along_v, 2 * along_w
                     break
             else:

@@ -8,6 +8,9 @@ import numpy as np
 from solvers.backend import check_count
 from solvers.numerical.scaled import ScaledPair, Shares
 
+# The outermost starts lie this share of a side inside the box, for solvers that cannot start on a bound.
+_INSET = 1e-4
+
 
 class Box(NamedTuple):
     """The coordinates a = ln(1 + u·`u_gain`) and b = ln(1 + t·`t_gain`).
@@ -43,5 +46,5 @@ def spread_starts(starts: int, seed: int) -> list[tuple[float, float]]:
     """A Latin hypercube in the unit square: evenly spaced levels on each side, matched at random."""
     check_count("starts", starts)
     check_count("seed", seed, least=0)
-    levels = np.linspace(0.02, 0.98, starts) if starts > 1 else np.array([0.5])
+    levels = np.linspace(_INSET, 1.0 - _INSET, starts) if starts > 1 else np.array([0.5])
     return list(zip(np.random.default_rng(seed).permutation(levels).tolist(), levels.tolist(), strict=True))

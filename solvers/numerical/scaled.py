@@ -13,6 +13,12 @@ from solvers.backend import Point
 # In bit/s/Hz. Far below the model's own tolerance, so that no answer gains by leaning on that.
 SHORTFALL = 1e-8
 
+# The prices of a nat by which the rates fall short, for the solvers that allow it while they search. A low
+# one keeps their steps well conditioned, but on a barely feasible pair a small shortfall can be worth paying
+# for. So a search that ends with a shortfall within `NEAR_MISS`, in nats, goes on at the next price.
+PENALTIES = (1e3, 1e5, 1e7)
+NEAR_MISS = (1e-9, 0.05)
+
 # u = 1 − α and t = p/P̄, both between 0 and 1.
 Shares = tuple[float, float]
 

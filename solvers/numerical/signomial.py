@@ -18,8 +18,9 @@ _FAINTEST = 1e-9
 _EASING = 4 * _FAINTEST
 # Wider than any logarithm here: an SNR is at most 1e30 = e^69, and a term has at most three such factors.
 _WIDEST = 250.0
-# Up to this SNR the relay's power may be a linear variable without harm from SCIP's tolerances.
-_LINEAR_UP_TO = 1e5
+# The relay's power may be a linear variable while d, s and the noise lie within this factor of each other.
+# Far past it, SCIP's tolerances cut off feasible points.
+_LINEAR_SPAN = 1e5
 
 
 class Link(NamedTuple):
@@ -58,7 +59,8 @@ def add_link(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any]) -
     direct = _select(chosen, [math.log1p(pair.W) for pair in pairs])
     if W:
         direct -= _log_sum(model, 0.0, _select(chosen, [_log(pair.W) for pair in pairs]) + log_u)
-    linear = not fixed and d > 0 and s > 0 and max(d, s) <= _LINEAR_UP_TO
+    # Only a search over several links needs the speed. A lone pair's bound is worth the safer form.
+    linear = len(pairs) > 1 and not fixed and max(d, s, 1.0) <= _LINEAR_SPAN * min(d, s, 1.0)
     t, log_q, combined = (_linear_relay if linear else _logarithmic_relay)(model, pairs, chosen, direct)
 
     strong = _log_sum(model, 0.0, _log(S) + log_u - log_q)

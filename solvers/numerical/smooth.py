@@ -19,7 +19,7 @@ from solvers.numerical.sqp import Minimiser
 _WEIGHT = 100.0
 # SLSQP can stall just outside a constraint, where its merit function is flat. After a shortfall in this
 # range, in nats, a second run with no objective steps inside.
-_NEAR_MISS = (1e-9, 1e-4)
+_STALLED = (1e-9, 1e-4)
 _CONSTRAINTS = 3
 
 
@@ -36,7 +36,7 @@ class SmoothPair:
         x = minimise(self.evaluate, (a, b, self.pair.r_min), self.lower, self.upper, _CONSTRAINTS)
         values = np.empty(1 + _CONSTRAINTS)
         self.evaluate(x, values, np.empty((len(values), len(x))))
-        if _NEAR_MISS[0] < -values[1:].min() < _NEAR_MISS[1]:
+        if _STALLED[0] < -values[1:].min() < _STALLED[1]:
             x = minimise(partial(self.evaluate, weight=0.0), x, self.lower, self.upper, _CONSTRAINTS)
         return self.box.shares(x[0], x[1])
 

@@ -10,12 +10,17 @@ from pyscipopt import SCIP_PARAMSETTING, Expr, Model
 
 from solvers.backend import check_count
 
-_SETTINGS = {
+_SETTINGS: dict[str, bool | float | str] = {
     # After numerical trouble SCIP retries at a thousandth of this. Asked for less than 1e-10, the LP solver
     # complains straight to the terminal.
     "numerics/feastol": 1e-7,
     "numerics/dualfeastol": 1e-7,
     "constraints/nonlinear/tightenlpfeastol": False,
+    # Propagation fixes a variable once its range is under 1e-9. Through a share of 1e-7 that can cut off the
+    # optimum, so it works with ranges and sides that are a little wider than they are.
+    "constraints/nonlinear/varboundrelax": "a",
+    "constraints/nonlinear/varboundrelaxamount": 1e-8,
+    "constraints/nonlinear/conssiderelaxamount": 1e-7,
     # The embedded NLP solver costs more than the whole search, and is not safe in threads.
     "nlp/disable": True,
     # Ctrl-C belongs to the caller.

@@ -18,9 +18,6 @@ import cvxpy as cp
 from solvers.numerical.conic import CompiledProblem
 from solvers.numerical.scaled import ScaledPair
 
-# The price of a nat by which the rates fall short, which lets a step start from an infeasible point.
-_PENALTY = 1e3
-
 
 class Tangent(NamedTuple):
     """The three rates at a point, the slopes of their first terms, and the shares in their second terms."""
@@ -44,10 +41,10 @@ def tangent(pair: ScaledPair, v: float, w: float) -> Tangent:
     )
 
 
-def merit(pair: ScaledPair, v: float, w: float) -> float:
+def merit(pair: ScaledPair, penalty: float, v: float, w: float) -> float:
     """The true value of what a step maximises: the sum rate, less the price of any shortfall."""
     strong, *terms = tangent(pair, v, w).rates
-    return strong + min(terms) - _PENALTY * max(0.0, pair.r_min - min(strong, *terms))
+    return strong + min(terms) - penalty * max(0.0, pair.r_min - min(strong, *terms))
 
 
 def step_problem() -> CompiledProblem:
@@ -56,6 +53,8 @@ def step_problem() -> CompiledProblem:
     margins, slope_v, slope_w = (cp.Parameter(3, name=name) for name in ("margins", "slope_v", "slope_w"))
     lower, upper = cp.Parameter(2, name="lower"), cp.Parameter(2, name="upper")
     shares = cp.Parameter(6, name="shares", nonneg=True)
+    # A priced shortfall lets a step start from an infeasible point.
+    penalty = cp.Parameter(1, name="penalty")
     dv, dw = step[0], step[1]
     # `rise` bounds the growth of the second terms. The second of them contains the first.
     exponents = cp.hstack([-rise[0], dw - rise[0], rise[0] - rise[1], dv - rise[1], -rise[2], dv - rise[2]])
@@ -71,5 +70,5 @@ def step_problem() -> CompiledProblem:
         step >= lower,
         step <= upper,
     ]
-    problem = cp.Problem(cp.Maximize(strong + weak - _PENALTY * shortfall), constraints)
+    problem = cp.Problem(cp.Maximize(strong + weak - penalty[0] * shortfall), constraints)
     return CompiledProblem(problem, step)

@@ -135,3 +135,14 @@ assert not {{"solvers.closed_form", "problems.threshold"}} & set(sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[2])
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
+
+
+def test_scips_own_bound_holds_on_badly_scaled_pairs(monkeypatch):
+    # Without the local searches, nothing can withdraw or raise a wrong bound.
+    monkeypatch.setattr("solvers.inner.scip.polished", lambda pair, rough: None)
+    gains = 10 ** np.random.default_rng(0).uniform([5, -7, -2, -6], [9, 1, 5, -2], (200, 4))
+    pairs = InnerProblem(*gains.T, 1, 1, 0.02)
+    best, bound = solve_inner(pairs), solve_inner(pairs, "scip").upper_bound
+    assert best.feasible.sum() > 150
+    excess = (bound - best.sum_rate)[best.feasible]
+    assert -1e-6 < excess.min() <= excess.max() < 1e-4

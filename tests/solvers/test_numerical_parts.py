@@ -40,9 +40,13 @@ def test_a_convex_step_never_lowers_the_true_merit():
     for v, w in np.random.default_rng(0).uniform(-6, -1, (20, 2)):
         here = tangent(PAIR, v, w)
         dv, dw = problem.solve(
-            margins=np.subtract(here.rates, PAIR.r_min), lower=(-1, -1), upper=(1, 1), **here._asdict()
+            margins=np.subtract(here.rates, PAIR.r_min),
+            penalty=[1e3],
+            lower=(-1, -1),
+            upper=(1, 1),
+            **here._asdict(),
         )
-        assert merit(PAIR, v + dv, w + dw) > merit(PAIR, v, w)
+        assert merit(PAIR, 1e3, v + dv, w + dw) > merit(PAIR, 1e3, v, w)
 
 
 def test_a_compiled_problem_agrees_with_cvxpy():
