@@ -42,11 +42,11 @@ def _decibels(gain: Floats) -> Floats:
 
 
 def _gain_label(answer: Answer, whose: str) -> str:
-    return f"{whose} (dB)" + "; 0 is drawn lowest" * (not answer.channels.gain.all())
+    return f"{whose} (dB)" + "\na gain of 0 is drawn lowest" * (not answer.channels.gain.all())
 
 
 def _label(name: str, number: int) -> str:
-    """A name that is cut short, or that the font cannot show, also gets its number in the file."""
+    """A name that is cut short, or that the font cannot show, also gets its place in the listing."""
     text, glyphs = printable(name), get_font(findfont(FontProperties())).get_charmap()
     short = "".join(c if ord(c) in glyphs else "?" for c in text)
     if len(short) > _LONGEST_LABEL:
@@ -72,7 +72,7 @@ def _by_row(answer: Answer, rows: int) -> Figure:
     for row in headings:
         gains.get_yticklabels()[row].set_fontweight("bold")
     gains.set(ylim=(rows - 0.4, -0.6), xlabel=_gain_label(answer, "gain from the base station"))
-    rates.set(xlim=(0, max(rates.get_xlim()[1], 1) * 1.08), xlabel="rate (bit/s/Hz)")
+    rates.set(xlim=(0, max(rates.get_xlim()[1], 1) * 1.15), xlabel="rate (bit/s/Hz)")
     for axes in (gains, rates):
         axes.tick_params(axis="y", length=0)
         axes.grid(False, axis="y")

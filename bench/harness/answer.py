@@ -19,7 +19,7 @@ from solvers.registry import backend_for
 from solvers.spec import parse
 
 # Matching takes cubic time, which a line that nobody asked for must not cost.
-MAX_COMPARED_USERS = 500
+MAX_COMPARED_USERS = 1000
 _ROUNDING = 1e-9  # bit/s/Hz
 
 

@@ -19,7 +19,7 @@ def bare_header(source: Source, name: str, unit_given: bool) -> Header | None:
         if len(found) > 1:
             raise several_sheets([header.grid for header in found])
         return found[0] if found else None
-    for grid in source.grids:
+    for grid in sorted(source.grids, key=lambda grid: grid.head[0][1] not in _UNNAMED):
         if header := _header(grid, name, unit_given):
             _check_commas(header)
             return header
@@ -50,7 +50,7 @@ def _are_titles(rows: list[Row], first_value: int) -> bool:
     """A word or two right above the numbers is the name of some other quantity, or a mistyped number."""
     for line, cells in rows:
         text = " ".join(cells)
-        is_title = len(text.split()) > 2 or line < first_value - 1
+        is_title = len(text.split()) > (2 if line == first_value - 1 else 1) or text.startswith("sep=")
         if not (is_comment(cells) or (is_title and len(cells) == 1 and text[0] not in "+-−.0123456789")):
             return False
     return True

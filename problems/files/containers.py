@@ -11,6 +11,7 @@ import numpy as np
 from problems.checks import MAX_USERS
 from problems.files.damage import reading
 from problems.files.limits import ARRAYS, check_file, check_size
+from problems.files.matlab_tags import check_tags
 
 _MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -66,6 +67,7 @@ def _npz(path: Path, wanted: Collection[str]) -> Contents:
 
 def _matlab_v5(path: Path, wanted: Collection[str]) -> Contents:
     from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import matfile_version
     from scipy.sparse import issparse
 
     with path.open("rb") as file:
@@ -73,6 +75,8 @@ def _matlab_v5(path: Path, wanted: Collection[str]) -> Contents:
         for name, shape, kind in listing:
             if name in wanted:
                 _check(path, name, shape, kind in _MATLAB_NUMBERS)
+        if matfile_version(file)[0] == 1:  # v4 has no tags
+            check_tags(file, {at: shape for at, (name, shape, _) in enumerate(listing) if name in wanted})
         names = [name for name, _, _ in listing]
         loaded = loadmat(file, variable_names=list(wanted))
     found = {name: loaded[name] for name in names if name in wanted}
@@ -92,7 +96,7 @@ def _matlab_hdf5(path: Path, wanted: Collection[str]) -> Contents:
             _check(path, name, (), (kind.decode() if isinstance(kind, bytes) else kind) in _MATLAB_NUMBERS)
             if "MATLAB_sparse" in item.attrs:
                 raise ValueError(f"{path}: {name} is sparse; save full({name}), or save with -v7")
-            # Data that lies in other files is not the user's to be read by accident.
+            # HDF5 can point into other files, which the user did not ask to have read.
             _check(path, name, (), isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual))
             arrays[name] = _dataset(path, name, item)
     return Contents(arrays, names)

@@ -7,11 +7,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from problems.files.grid import Grid, Row, trimmed
+from problems.files.grid import QUOTED_NOTHING, Grid, Row, trimmed
 from problems.files.limits import HEAD_LINES, HEAD_SIZE, MAX_LINE, Limit, too_many_rows
 
 # Where they fit equally well the first wins, so that a single column keeps its decimal commas.
 SEPARATORS = (";", "\t", ",", "|", " ")
+_KEPT_QUOTES = '""""""\n'  # which the csv module reads as the two marks
 
 
 def text_grids(path: Path, encoding: str, limit: Limit) -> list[Grid]:
@@ -40,9 +41,9 @@ def _lines(path: Path, encoding: str, limit: Limit) -> Iterator[str]:
                     raise too_many_rows(str(path), limit)
                 if "\0" in line:
                     raise ValueError(f"{path}, line {number}: it holds zero bytes, so the file is damaged")
-                # Joined files have a mark in the middle, and DOS ends a file with Ctrl-Z. pandas writes
-                # a missing value in a single column as "", which is not an empty row.
-                yield "NA\n" if line == '""\n' else line.strip("\ufeff\x1a")
+                # Joined files have a mark in the middle, and DOS ends a file with Ctrl-Z.
+                line = line.strip("\ufeff\x1a")
+                yield _KEPT_QUOTES if line.rstrip() == QUOTED_NOTHING else line
     except UnicodeError:
         raise ValueError(f"{path}: it is cut short, or not all of it is {encoding} text") from None
 

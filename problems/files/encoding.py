@@ -15,6 +15,16 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+_SCRIPTS = {
+    "cp1251": "А-яЁёЄІЇҐєіїґ№",
+    "cp1253": "Ά-ώ",
+    "cp932": "A-Za-z\u3000-\u30ff\u4e00-\u9fff",
+    "cp936": "A-Za-z\u4e00-\u9fff",
+    "cp949": "A-Za-z가-힣",
+}
+_WIDE = ("cp932", "cp936", "cp949")
+# Windows extends these standards with rare characters, as which almost any bytes can be read.
+_COMMON_PART = {"cp932": "shift_jis", "cp936": "gb2312", "cp949": "euc_kr"}
 # What other scripts look like as cp1252: a run of accented letters, or a sign within a word.
 _NOT_WESTERN = re.compile(
     r"[À-ÿ]{3}|[^\x00-\x7f]{4}|[¡-¬®¯±³¶¸¹¼-¿ƒ†‡ˆ‰˜][A-Za-zÀ-ÿ]|[A-Za-zÀ-ÿ][¢-¨¬¯¶¸¹¼-¿]"
@@ -55,11 +65,33 @@ def _code_page(path: Path, sample: bytes) -> str:
     """A few names are too little for statistics, so text that reads well as Western is taken as such."""
     from charset_normalizer import from_bytes
 
+    mostly = sample.decode("utf-8", errors="replace")
+    if 3 * mostly.count("\ufffd") < sum(not character.isascii() for character in mostly):
+        raise ValueError(f"{path}: it mixes UTF-8 with another encoding, or is cut short; save it as UTF-8")
     western = sample.decode("cp1252", errors="replace")
     if "\ufffd" not in western and not _NOT_WESTERN.search(western):
         return "cp1252"
     words = b" ".join(word for word in re.split(rb"[,;\t\n]", sample) if not word.isascii())
-    best = from_bytes(words, cp_isolation=_CODE_PAGES, threshold=1.0).best()
+    likely = [page for page, script in _SCRIPTS.items() if _is_everyday(words, page, script)]
+    if max(words) >= 0xE0 and (narrow := [page for page in likely if page not in _WIDE]):
+        likely = narrow  # capitals followed by small letters seldom come about by chance
+    if len(likely) == 1:
+        return likely[0]
+    best = from_bytes(words, cp_isolation=likely or _CODE_PAGES, threshold=1.0).best()
     if best is None:
         raise ValueError(f"{path}: its text is in no encoding that is known here; save it as UTF-8")
     return best.encoding
+
+
+def _is_everyday(words: bytes, page: str, script: str) -> bool:
+    """Whether the bytes make whole words of that script, in its common characters and its usual case."""
+    try:
+        text = words.decode(_COMMON_PART.get(page, page))
+    except UnicodeDecodeError:
+        return False
+    found = [word for word in re.findall(r"[^\x00-@\[-`{-\x7f]+", text) if not word.isascii()]
+    return all(
+        re.fullmatch(f"[{script}]+", word)
+        and (word[1:] == word[1:].lower() or word.isupper() or page in _WIDE)
+        for word in found
+    )

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 # The number of its line, and its cells.
 Row = tuple[int, list[str]]
+# Alone on a line, this is how pandas writes a missing value in a single column. Elsewhere it is an empty row.
+QUOTED_NOTHING = '""'
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ def columns_seen(source: Source) -> str:
 def _search(grid: Grid, main_keys: set[str], known: set[str]) -> Header | None:
     best = None
     for at, (line, cells) in enumerate(grid.head):
-        if best and not is_comment(cells) and any(map(is_number, cells[best.main : best.main + 2])):
+        if best and not is_comment(cells) and any(map(is_number, cells[best.main : best.main + 1])):
             break
         main = next((column for column, title in enumerate(cells) if key(title) in main_keys), None)
         if main is None or (best and _rank(cells, known) < _rank(best.titles, known)):

@@ -8,7 +8,7 @@ import numpy as np
 from problems.checks import MAX_USERS, Floats
 from problems.files import numerals
 from problems.files.channels import Channels, Indices
-from problems.files.grid import Grid, is_comment, shown, trimmed
+from problems.files.grid import QUOTED_NOTHING, Grid, is_comment, shown, trimmed
 from problems.files.header import several_sheets
 from problems.files.names import identity
 from problems.files.numerals import Texts, is_missing, is_number
@@ -34,14 +34,15 @@ def read_matrix(source: Source, channels: Channels, unit: str | None) -> Floats:
         )
     grid = _grid(source, len(listed))
     header, body = _split(grid, listed)
-    labelled = int(any(len(line.cells) > len(listed) for line in body) or _starts_with_name(body[0]))
+    labelled = int(any(len(line.cells) > len(listed) for line in body) or all(map(_starts_with_name, body)))
     rows, columns = _orders(grid, header, body if labelled else [], listed)
     names = set(map(identity, channels.names))
     kept = np.array([user for user, name in enumerate(listed) if name in names])
     rows, columns = rows[kept], columns[kept] + labelled
     texts = [_padded(body[row].cells, len(listed) + labelled)[columns] for row in rows]
-    for user, row_texts in enumerate(texts):
-        row_texts[user] = "0"
+    sector = np.unique(channels.sectors or [""] * len(kept), return_inverse=True)[1]
+    for user, row_texts in enumerate(texts):  # what is never used may be left empty
+        row_texts[user] = row_texts[sector != sector[user]] = "0"
 
     def at(relay: int, other: int) -> str:
         return f"{grid.at(body[rows[relay]].number)}, column {columns[other] + 1}"
@@ -58,6 +59,7 @@ def read_matrix(source: Source, channels: Channels, unit: str | None) -> Floats:
     if unit == "db":
         matrix = from_db(matrix)
         np.fill_diagonal(matrix, 0.0)
+        matrix[sector[:, None] != sector] = 0.0
     check(matrix < 0, "is negative, which suggests dB; pass --d2d-unit db")
     check(np.isinf(matrix), "is not finite as a linear gain")
     return matrix
@@ -80,10 +82,10 @@ def _split(grid: Grid, listed: list[str]) -> tuple[_Line | None, list[_Line]]:
     users, names = len(listed), set(listed)
 
     def is_content(cells: list[str]) -> bool:
-        return identity(cells[0]) in names or not is_comment(cells)
+        return identity(cells[0]) in names or not (is_comment(cells) or cells == [QUOTED_NOTHING])
 
     def is_title(cells: list[str]) -> bool:
-        return len(cells) < 3 and not any(
+        return len(cells) < max(2, users) and not any(
             is_number(c) or is_missing(c) or identity(c) in names for c in cells
         )
 
@@ -123,16 +125,20 @@ def _orders(
 
 def _positions(labels: list[str], listed: list[str], place: str) -> Indices | None:
     """Where each listed user is among the labels, or None if they merely count."""
-    position = {identity(label): at for at, label in enumerate(labels)}
-    if len(labels) == len(listed) and position.keys() == set(listed):
-        return np.array([position[name] for name in listed])
+    for spelling in (str, str.casefold):
+        position = {spelling(identity(label)): at for at, label in enumerate(labels)}
+        if len(labels) == len(position) == len(listed) and position.keys() == set(map(spelling, listed)):
+            return np.array([position[spelling(name)] for name in listed])
     if len(labels) == len(listed) and _counts(labels):
         return None
-    stranger = next((label for label in position if label not in set(listed)), None)
+    names = set(listed)
+    stranger = next((label for label in labels if identity(label) not in names), None)
     cause = (
         "its labels do not name each user once" if stranger is None else f"{shown(stranger)} is not a user"
     )
-    raise _wrong_size(place, len(listed), f"it has more, or else {cause}")
+    if all(map(is_number, labels)):
+        raise _wrong_size(place, len(listed), "it has more")
+    raise ValueError(f"{place}: read as a matrix, {cause}; a list of links needs the header from, to, gain")
 
 
 def _counts(labels: list[str]) -> bool:
@@ -146,6 +152,6 @@ def _padded(cells: Texts, width: int) -> Texts:
 
 def _wrong_size(place: str, users: int, found: str) -> ValueError:
     return ValueError(
-        f"{place}: {users} users need a matrix of {users} rows and {users} columns, but {found}.\n"
-        "A list of links needs the header from, to, gain."
+        f"{place}: {users} users need a matrix of {users} rows and {users} columns, but {found}; "
+        "a list of links needs the header from, to, gain"
     )

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from problems.checks import Floats
 from problems.files.channels import Channels, Indices, matrix_links
 from problems.files.gains import one_of, to_linear, unit_named
+from problems.files.grid import Grid, is_comment
 from problems.files.header import Header, find_header, key
 from problems.files.limits import LINKS
 from problems.files.link_matrix import read_matrix
@@ -29,8 +30,12 @@ def with_links(channels: Channels, path: Path, reading: Reading) -> Channels:
         channels = replace(channels, halves_only=False, notes=(*channels.notes, *source.notes))
         header = find_header(source, _GAINS, _ENDS)
         if header is None or not _has_ends(header.titles):
-            if any(_has_ends(cells) for grid in source.grids for _, cells in grid.head):
+            if any(
+                _has_ends(cells) for grid in source.grids for _, cells in grid.head if _is_plain(grid, cells)
+            ):
                 raise ValueError(f"{path}: beside from and to, it needs a column gain or gain_db")
+            if header and len(set(map(key, header.titles)) & set(_ENDS)) == 1:
+                raise ValueError(f"{header.grid.at(header.line)}: a list of links needs both from and to")
             return replace(channels, links=matrix_links(read_matrix(source, channels, reading.d2d_unit)))
         table = read_table(header, (*_ENDS, *_GAINS), LINKS)
     return _from_rows(channels, header, table, reading)
@@ -38,6 +43,11 @@ def with_links(channels: Channels, path: Path, reading: Reading) -> Channels:
 
 def _has_ends(titles: list[str]) -> bool:
     return set(_ENDS) <= set(map(key, titles[:100]))
+
+
+def _is_plain(grid: Grid, cells: list[str]) -> bool:
+    """Not a remark above a matrix, such as "gains from row to column"."""
+    return grid.separator != " " and not is_comment(cells)
 
 
 def _from_rows(channels: Channels, header: Header, table: Table, reading: Reading) -> Channels:

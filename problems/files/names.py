@@ -1,12 +1,16 @@
 """The names of users and sectors."""
 
+import re
 import unicodedata
 
 import numpy as np
 
+from problems.checks import Floats
 from problems.files.grid import shown
 from problems.files.limits import MAX_NAME
 from problems.files.table import Table
+
+_TOTAL = re.compile(r"(grand )?total:?|(sum|mean|average):?", re.IGNORECASE)
 
 
 def identity(name: str) -> str:
@@ -22,6 +26,19 @@ def check_users(table: Table) -> None:
             raise ValueError(
                 f"{table.at('user', row)}: {shown(name)} is a duplicate of the name on line "
                 f"{table.lines[earlier]}; each user needs a name of its own"
+            )
+
+
+def check_no_total(table: Table, gains: Floats) -> None:
+    """A spreadsheet's last row may sum up the others, and would pass for one more user."""
+    name, others = table.texts["user"][-1], gains[:-1][np.isfinite(gains[:-1])]
+    if _TOTAL.fullmatch(name) and others.size > 1:
+        with np.errstate(over="ignore"):
+            summaries = [others.sum(), others.mean()]
+        if np.isclose(gains[-1], summaries, rtol=0.01, atol=0).any():
+            raise ValueError(
+                f"{table.at('user', len(table) - 1)}: {shown(name)} is ambiguous, for the row seems to sum "
+                "up the others; delete it, or rename the user"
             )
 
 

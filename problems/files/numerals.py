@@ -8,15 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.checks import Floats
-from problems.files.grid import shown
+from problems.files.grid import QUOTED_NOTHING, shown
 
 # An array of `numpy.dtypes.StringDType`, which takes a fraction of the memory of Python's strings.
 Texts = NDArray[Any]
 
-MISSING = frozenset({"", "-", "--", "−", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"})
+MISSING = frozenset(
+    {"", "-", "--", "−", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", QUOTED_NOTHING}
+)
 
-_PLAIN = str.maketrans(dict.fromkeys("−–‐‑‒－", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff"))
-_UNGROUPED = re.compile(r"[+-]?(?:(?:\d+(?P<mark>[.,])?\d*|(?P<first>[.,])\d+)(?:e[+-]?\d+)?|inf(?:inity)?)")
+_PLAIN = str.maketrans(
+    {chr(ord(c) + 0xFEE0): c for c in "0123456789.+-eE"}  # their full-width forms
+    | dict.fromkeys("−–‐‑‒", "-")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff")
+)
+_UNGROUPED = re.compile(r"[+-]?(?:(?:\d+\.?|\d*[.,]\d+)(?:e[+-]?\d+)?|inf(?:inity)?)")
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \xa0\u2009\u202f])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?"
 )
@@ -95,11 +101,9 @@ def _read(text: str) -> tuple[float, str] | None:
         return None
     text = (text if text.isascii() else text.translate(_PLAIN)).lower()
     grouped = _GROUPED.fullmatch(text)
-    if match := _UNGROUPED.fullmatch(text):
-        mark = match["mark"] or match["first"] or ""
-        return float(text.replace(",", ".")), "unsure" if grouped and mark == "," else mark
-    if grouped:
-        digits = text.replace(grouped["group"], "")
-        mark = "," if "," in digits else "." if "." in digits else ""
-        return float(digits.replace(",", ".")), mark
-    return None
+    if not _UNGROUPED.fullmatch(text):
+        if not grouped:
+            return None
+        text, grouped = text.replace(grouped["group"], ""), None
+    mark = "." if "." in text else "" if "," not in text else "unsure" if grouped else ","
+    return float(text.replace(",", ".")), mark

@@ -18,6 +18,7 @@ _OTHER_FORMS = {
     b"MATLAB 7.3 MAT": "it is a MATLAB file, but a table (CSV, TSV or xlsx) is needed here",
     b"\x93NUMPY": "it is a single NumPy array; save named arrays with numpy.savez",
 }
+_ADVICE = "If they look wrong, save it as UTF-8, or give solve its --encoding."
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def open_source(path: Path, limit: Limit, encoding: str | None = None) -> Iterat
             yield _source(path, limit, grids, [])
     else:
         encoding, certain = detect(path, encoding)
-        notes = [] if certain else [f"{path} is not Unicode, and its names were read as {encoding}."]
+        notes = [] if certain else [f"{path} is not Unicode, so its names were read as {encoding}. {_ADVICE}"]
         yield _source(path, limit, text_grids(path, encoding, limit), notes)
 
 

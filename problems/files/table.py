@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from problems.checks import Floats
 from problems.files import numerals
-from problems.files.grid import Grid, Row, shown, trimmed
+from problems.files.grid import QUOTED_NOTHING, Grid, Row, shown, trimmed
 from problems.files.header import Header, key
 from problems.files.limits import Limit, too_many_rows
 from problems.files.numerals import Texts, is_missing, is_number
@@ -119,21 +119,23 @@ def _data_rows(header: Header) -> Iterator[Row]:
     rows = grid.rows(header.below[0][0]) if header.below else islice(grid.rows(header.line), 1, None)
     main_title = header.titles[header.main]
     for line, cells in rows:
-        if _COMMENT.match(cells[0]) and _is_remark(header, line, trimmed(cells)):
+        if _COMMENT.match(cells[0]):
+            _check_comment(header, line, trimmed(cells))
             continue
         if len(cells) != width:
+            if cells == [QUOTED_NOTHING]:
+                continue
             cells = _fitted(header, line, cells)
         if cells[header.main] != main_title or trimmed(cells) != header.titles:  # joined files repeat it
             yield line, cells
 
 
-def _is_remark(header: Header, line: int, cells: list[str]) -> bool:
-    if len(cells) == len(header.titles) and header.main > 0 and is_number(cells[header.main]):
+def _check_comment(header: Header, line: int, cells: list[str]) -> None:
+    if 0 < header.main < len(cells) <= len(header.titles) and is_number(cells[header.main]):
         raise ValueError(
             f"{header.grid.at(line)}, column 1: {shown(cells[0])} is ambiguous, for the row may be data or "
             "a comment; delete the row, or the mark at its start"
         )
-    return True
 
 
 def _fitted(header: Header, line: int, cells: list[str]) -> list[str]:

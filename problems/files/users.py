@@ -13,7 +13,7 @@ from problems.files.gains import one_of, to_linear, unit_named
 from problems.files.grid import shown
 from problems.files.header import Header, columns_seen, find_header, key
 from problems.files.limits import USERS
-from problems.files.names import check_users, sector_names
+from problems.files.names import check_no_total, check_users, sector_names
 from problems.files.source import Source, open_source
 from problems.files.table import Table, read_table
 
@@ -45,6 +45,7 @@ def read_users(path: Path, reading: Reading, with_si: bool) -> Channels:
     missing = {name: np.isnan(values) for name, values in numbers.items()}
     if "user" in table:
         check_users(table)
+        check_no_total(table, numbers[gain])
         missing["user"] = table.texts["user"] == ""  # Nan and Na are names
     if "sector" in table:
         missing["sector"] = table.lacks("sector")
@@ -76,8 +77,8 @@ def _header(source: Source, gains: tuple[str, ...], reading: Reading) -> Header:
     if header := bare_header(source, "gain", reading.gain_unit is not None):
         return header
     raise ValueError(
-        f"{source.path}: there is no column gain or gain_db; {columns_seen(source)}.\n"
-        "Name one so, or pick one with --gain-column and --gain-unit."
+        f"{source.path}: there is no column gain or gain_db, for {columns_seen(source)}; "
+        "name one so, or pick one with --gain-column and --gain-unit"
     )
 
 
