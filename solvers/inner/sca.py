@@ -17,10 +17,12 @@ _REACH = 5.0
 _FAINTEST = 1e-10
 # In nats: the least progress that is worth another step.
 _PROGRESS = 1e-8
-_DOUBLINGS = 10
+# The line search goes in strides of at most this, in a logarithm, so as not to leap over a narrow peak.
+_STRIDE = 0.5
+_STRIDES = 30
 
 
-def build(starts: int = 4, seed: int = 0, steps: int = 50) -> Backend:
+def build(starts: int = 6, seed: int = 0, steps: int = 50) -> Backend:
     check_count("steps", steps)
     fractions, problem = spread_starts(starts, seed), step_problem()
 
@@ -68,7 +70,9 @@ class _Ascent:
     def _extend(self, penalty: float, v: float, w: float, dv: float, dw: float) -> tuple[float, float]:
         """Lower bounds make cautious steps. Go on along this one, or along one of its axes, while it pays."""
         best = merit(self.pair, penalty, v, w)
-        for _ in range(_DOUBLINGS):
+        for _ in range(_STRIDES):
+            shrink = _STRIDE / max(abs(dv), abs(dw), _STRIDE)
+            dv, dw = shrink * dv, shrink * dw
             for along_v, along_w in ((dv, dw), (0.0, dw), (dv, 0.0)):
                 further = self._clip(v + along_v, w + along_w)
                 if (value := merit(self.pair, penalty, *further)) > best:

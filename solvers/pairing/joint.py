@@ -13,7 +13,6 @@ from pyscipopt import Model, quicksum
 from problems.pair import InnerProblem, in_mode, modes_tried, take
 from problems.rates import capacity
 from solvers.backend import Point, pairwise
-from solvers.numerical.polish import polished
 from solvers.numerical.scaled import Shares, bits_per_nat, scaled
 from solvers.numerical.signomial import Link, add_link
 from solvers.numerical.spatial import Limits, maximise, quiet_model
@@ -79,6 +78,9 @@ def _formulate(model: Model, grid: list[list[InnerProblem]], odd: bool) -> tuple
 
 
 def _finish(pair: InnerProblem, rough: Shares | None) -> InnerSolution:
+    # Not at the top: it loads SciPy's optimisers, and this module is also imported just for `MAX_USERS`.
+    from solvers.numerical.polish import polished
+
     def propose(in_one_mode: InnerProblem) -> Point | None:
         found = polished(in_one_mode, rough)
         return found.point if found else None
