@@ -65,7 +65,7 @@ class Cell:
         check_snr("p_relay_max", np.expand_dims(self.p_relay_max, (-1, -2)), "gain_d2d", links)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        """A copy is built anew. Its arrays would otherwise be writable, and need the kernel compiled again."""
+        """A copy is built anew, so that its arrays are read-only and contiguous too."""
         return Cell, tuple(getattr(self, each.name) for each in fields(self) if each.init)
 
 

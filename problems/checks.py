@@ -37,7 +37,7 @@ def real_array(field: str, value: object) -> Floats:
         raise ValueError(f"{field} has the wrong shape: its rows differ in length") from None
     if array.dtype.kind == "c" and array.size:
         reject(field, array, array.imag != 0, "it must be real, not complex: pass the power gain |h|²")
-    if array.dtype.kind in "biufO":
+    if array.dtype.kind in "biufO" and value is not None:
         try:
             return np.array(array, dtype=np.float64, order="C")
         except (TypeError, ValueError, OverflowError):

@@ -31,24 +31,25 @@ class _Draw:
         return self.rng.standard_exponential(BLOCK)
 
     def one_of(self, *values: float) -> Floats:
-        return self.rng.choice(values, BLOCK)
+        return self.rng.choice(np.array(values, dtype=float), BLOCK)
 
     def sometimes(self, chance: float, special: Numbers, usual: Numbers) -> Floats:
-        return np.where(self.rng.random(BLOCK) < chance, special, usual)
+        return np.where(self.rng.random(BLOCK) < chance, np.asarray(special), np.asarray(usual))
 
     def r_min(self, own: Floats) -> Numbers:
         return own if self.given_r_min is None else self.given_r_min
 
     def positive_r_min(self, family: str, own: Floats) -> Numbers:
         if self.given_r_min is not None and self.given_r_min < 1e-6:
-            raise ValueError(
-                f"the family {family} needs an r_min of at least 1e-6; choose others with --family"
-            )
+            raise ValueError(f"the family {family} needs an r_min of at least 1e-6; choose others with --family")
         return self.r_min(own)
 
-    def pair(self, strong: Floats, weak: Floats, *others: Numbers) -> InnerProblem:
-        numbers: tuple[Any, ...] = (np.maximum(strong, weak), np.minimum(strong, weak), *others)
-        return InnerProblem(*numbers, mode=self.scenario.mode, relay=self.scenario.relay)
+    def pair(
+        self, first: Floats, second: Floats, d2d: Floats, si: Floats, p_bs: Numbers, budget: Numbers, r_min: Numbers
+    ) -> InnerProblem:
+        """The user with the higher gain is the strong one."""
+        strong, weak = np.maximum(first, second), np.minimum(first, second)
+        return InnerProblem(strong, weak, d2d, si, p_bs, budget, r_min, self.scenario.mode, self.scenario.relay)
 
 
 def _paper(draw: _Draw) -> InnerProblem:

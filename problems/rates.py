@@ -31,9 +31,7 @@ def snrs(pair: InnerProblem) -> tuple[Numbers, Numbers, Numbers, Numbers]:
     )
 
 
-def sinrs(
-    S: Numbers, W: Numbers, relayed: Numbers, leaked: Numbers, alpha: Numbers
-) -> tuple[Numbers, Numbers]:
+def sinrs(S: Numbers, W: Numbers, relayed: Numbers, leaked: Numbers, alpha: Numbers) -> tuple[Numbers, Numbers]:
     """The strong and the weak user's SINR, where `relayed` is p·d and `leaked` is p·s."""
     u = 1.0 - alpha
     q = 1.0 + leaked

@@ -37,9 +37,7 @@ def assess(pair: InnerProblem, alpha: Numbers, p_relay: Numbers) -> Assessment:
     with np.errstate(all="ignore"):
         near_alpha = np.minimum(np.maximum(alpha, 0.0), 1.0)
         near_p = np.minimum(np.maximum(p_relay, floor), budget)
-        inside = (abs(alpha - near_alpha) <= BOUND_TOLERANCE) & (
-            abs(p_relay - near_p) <= BOUND_TOLERANCE * budget
-        )
+        inside = (abs(alpha - near_alpha) <= BOUND_TOLERANCE) & (abs(p_relay - near_p) <= BOUND_TOLERANCE * budget)
         strong, weak = rates(pair, np.where(inside, near_alpha, np.nan), near_p)
         violation = np.maximum(pair.r_min - np.minimum(strong, weak), 0.0)
     alpha, p_relay = np.where(inside, near_alpha, alpha), np.where(inside, near_p, p_relay)
@@ -64,7 +62,5 @@ def better_of(first: InnerSolution, second: InnerSolution) -> InnerSolution:
         second.sum_rate > first.sum_rate,
         second.feasible | (second.proposed & ~first.proposed),
     )
-    fields = {
-        name: np.where(second_wins, getattr(second, name), value) for name, value in vars(first).items()
-    }
+    fields = {name: np.where(second_wins, getattr(second, name), value) for name, value in vars(first).items()}
     return InnerSolution(**{**fields, "upper_bound": np.maximum(first.upper_bound, second.upper_bound)})

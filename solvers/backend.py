@@ -45,12 +45,12 @@ class Backend:
 
 def batchwise(propose: Callable[[InnerProblem], Proposal]) -> Backend:
     """A back-end from a function of a whole batch."""
-    return Backend(partial(_solve_in_each_mode, propose))
+    return Backend(partial(best_over_modes, partial(_solve_in_mode, propose)))
 
 
 def pairwise(propose: Callable[[InnerProblem], Point | Bounded | None]) -> Backend:
     """A back-end from a function of one pair."""
-    return Backend(partial(_solve_in_each_mode, partial(_propose_each, propose)), propose)
+    return Backend(batchwise(partial(_propose_each, propose)).solve, propose)
 
 
 def check_count(option: str, value: object, least: int = 1) -> None:
@@ -59,9 +59,12 @@ def check_count(option: str, value: object, least: int = 1) -> None:
         raise ValueError(f"{option} is {value!r}, but it must be a whole number of at least {least}")
 
 
-def _solve_in_each_mode(propose: Callable[[InnerProblem], Proposal], pair: InnerProblem) -> InnerSolution:
-    tried = [solution_from(pair, mode, propose(in_mode(pair, mode))) for mode in modes_tried(pair.mode)]
-    return reduce(better_of, tried)
+def best_over_modes(solve_in_mode: Callable[[InnerProblem, str], InnerSolution], pair: InnerProblem) -> InnerSolution:
+    return reduce(better_of, [solve_in_mode(pair, mode) for mode in modes_tried(pair.mode)])
+
+
+def _solve_in_mode(propose: Callable[[InnerProblem], Proposal], pair: InnerProblem, mode: str) -> InnerSolution:
+    return solution_from(pair, mode, propose(in_mode(pair, mode)))
 
 
 def _propose_each(propose: Callable[[InnerProblem], Any], pairs: InnerProblem) -> Proposal:

@@ -35,9 +35,8 @@ def solve_cell(cell: Cell, solver: Solver = "exact", pairing: str = "hungarian",
     check_pairing(solver, pairing, cell.users)
     if solver == "exact" and hasattr(rule, "partners"):
         gain = np.broadcast_to(np.sort(cell.gain), (*cell.shape, cell.users)).reshape(-1, cell.users)
-        return _module("solvers.compiled.fused").plan_exactly(
-            cell, np.array(rule.partners(gain, seed), order="C")
-        )
+        partners = np.array(rule.partners(gain, seed), np.intp, order="C")
+        return _module("solvers.compiled.fused").plan_exactly(cell, partners)
     count = math.prod(cell.shape)
     if pairing == "joint" and count:
         options = parse(str(solver)).options
@@ -74,6 +73,4 @@ def _solve_part(ranked: RankedCells, backend: Backend, rule: ModuleType, seed: i
     solved = ranked.solve(backend, strong, weak)
     picks = np.array([rule.select(weights, half) for weights in ranked.weights(weak, solved)], dtype=np.intp)
     chosen = np.arange(ranked.count)[:, None], picks.reshape(ranked.count, half)
-    return ranked.plan(
-        strong[chosen], weak[chosen], InnerSolution(*(v[chosen] for v in vars(solved).values()))
-    )
+    return ranked.plan(strong[chosen], weak[chosen], InnerSolution(*(v[chosen] for v in vars(solved).values())))

@@ -12,13 +12,23 @@ from problems.checks import Numbers
 _EDGE = 1.0 - 1e-13
 
 
+def crossing_fraction(S: Numbers, W: Numbers, d: Numbers, s: Numbers, delta: Numbers) -> tuple[Numbers, Numbers]:
+    """The numerator and the denominator of t×, for S > W and δ > 0."""
+    G = d * (S * (W + 1.0) + delta * (S - W))
+    H = (1.0 + delta) * delta * s * W
+    root = np.sqrt((G - H) * (G - H) + 4.0 * d * H * (S * (W + 1.0)))
+    return 2.0 * (1.0 + delta) * delta * (S - W), G + H + root
+
+
 def crossing(S: Numbers, W: Numbers, d: Numbers, s: Numbers, delta: Numbers) -> Numbers:
     """t×, where u_A = u_B; infinite if they never meet."""
-    G = d * (S * (W + 1.0) + delta * (S - W))
-    H = (1.0 + delta) * delta * W * s
-    top = 2.0 * (1.0 + delta) * delta * (S - W)
-    root = np.sqrt((G - H) * (G - H) + 4.0 * d * H * S * (W + 1.0))
-    return np.where(top > 0.0, top / (G + H + root), 0.0)
+    top, bottom = crossing_fraction(S, W, d, s, delta)
+    return np.where(top > 0.0, top / bottom, 0.0)
+
+
+def share_without_relay(snr: Numbers, delta: Numbers) -> Numbers:
+    """At t = 0, u_A is this function of S and u_B is the same function of W."""
+    return np.where(delta > 0.0, (snr - delta) / (snr * (1.0 + delta)), 1.0)
 
 
 def largest_share(
@@ -41,8 +51,7 @@ def optimum(
     t = np.where(adaptive & (t_cross < 1.0), t_cross, 1.0)
     u = largest_share(S, W, d, s, delta, t, t_cross)
     x = u * S / (1.0 + s * t)
-    worse = np.minimum(S, W)  # without relaying, u_A and u_B are one function, of S and of W
-    u_silent = np.where(delta > 0.0, (worse - delta) / (worse * (1.0 + delta)), 1.0)
+    u_silent = share_without_relay(np.minimum(S, W), delta)
     x_silent = u_silent * S
     silent = adaptive & (x_silent >= x)
     return np.where(silent, u_silent, u), np.where(silent, 0.0, t), np.where(silent, x_silent, x)

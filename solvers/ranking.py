@@ -26,9 +26,7 @@ class RankedCells:
         self.cell = cell
         self.half = (cell.users + 1) // 2
         self.odd = cell.users % 2 == 1
-        self._index = np.unravel_index(
-            np.arange(*part.indices(math.prod(cell.shape)))[:, None], cell.shape or 1
-        )
+        self._index = np.unravel_index(np.arange(*part.indices(math.prod(cell.shape)))[:, None], cell.shape or 1)
         gain = self._pick(cell.gain, np.arange(cell.users))
         order = np.argsort(gain, axis=1, kind="stable")
         self.count = len(gain)
@@ -57,9 +55,7 @@ class RankedCells:
         """Solve those pairs, as arrays of shape (B, M). The back-end never sees a lone user."""
         pairs = self.pairs(strong, weak)
         if not self.odd:
-            return InnerSolution(
-                *(value.reshape(pairs.shape) for value in vars(backend.solve(pairs)).values())
-            )
+            return InnerSolution(*(value.reshape(pairs.shape) for value in vars(backend.solve(pairs)).values()))
         real = ~self.is_lone(weak)
         merged = lone_solution(pairs)
         for name, value in vars(backend.solve(take(pairs, real))).items():

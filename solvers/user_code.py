@@ -26,9 +26,7 @@ def load_function(name: str) -> Callable[..., Any]:
     try:
         module = _run_file(Path(source).expanduser().resolve()) if is_file(source) else _import(source)
     except (Exception, SystemExit) as error:
-        raise ValueError(
-            f"solver {name}: {source} does not import: {type(error).__name__}: {error}"
-        ) from error
+        raise ValueError(f"solver {name}: {source} does not import: {type(error).__name__}: {error}") from error
     found = getattr(module, function, None)
     if not callable(found):
         raise ValueError(f"solver {name}: {source} has no function {function!r}")
@@ -36,12 +34,14 @@ def load_function(name: str) -> Callable[..., Any]:
 
 
 def _import(module: str) -> ModuleType:
-    _make_importable(Path.cwd())
+    if not {"", str(Path.cwd())} & set(sys.path):  # as under `python -m`, but not under a console command
+        sys.path.append(str(Path.cwd()))
     return importlib.import_module(module)
 
 
 def _run_file(path: Path) -> ModuleType:
-    _make_importable(path.parent)
+    # First on the path, as for a script, so that a neighbour is not taken from elsewhere.
+    sys.path[:] = [str(path.parent), *(entry for entry in sys.path if entry != str(path.parent))]
     # Under a name of its own, so that a user's `solvers.py` or `random.py` replaces nothing.
     module = ModuleType(f"user_solver_{zlib.crc32(bytes(path)):08x}")
     module.__file__ = str(path)
@@ -49,8 +49,3 @@ def _run_file(path: Path) -> ModuleType:
     # Compiled from the source, because cached bytecode can miss an edit made within the same second.
     exec(compile(path.read_bytes(), path, "exec"), vars(module))
     return module
-
-
-def _make_importable(folder: Path) -> None:
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))

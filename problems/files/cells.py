@@ -52,6 +52,4 @@ def _check_sizes(path: Path, channels: Channels) -> None:
     for sector, users in channels.by_sector().items():
         if len(users) > MAX_USERS:
             which = "it" if sector is None else f"the sector {shown(sector)}"
-            raise ValueError(
-                f"{path}: {which} has {len(users):,} users, but the limit is {MAX_USERS} a sector"
-            )
+            raise ValueError(f"{path}: {which} has {len(users):,} users, but the limit is {MAX_USERS} a sector")

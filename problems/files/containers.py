@@ -41,8 +41,7 @@ def load(path: Path, wanted: Collection[str]) -> Contents:
 def _check(path: Path, name: str, shape: tuple[int, ...], numeric: bool) -> None:
     if not numeric:
         raise ValueError(
-            f"{path}: {name} is not a plain array of numbers; text, cells, structs and pickled objects "
-            "are never loaded"
+            f"{path}: {name} is not a plain array of numbers; text, cells, structs and pickled objects are never loaded"
         )
     if max(shape, default=0) > MAX_USERS or math.prod(shape) > MAX_USERS**2:
         raise ValueError(f"{path}: {name} has the shape {shape}, but the limit is {MAX_USERS} users")
@@ -56,9 +55,7 @@ def _npz(path: Path, wanted: Collection[str]) -> Contents:
             check_size(path, parts[name].file_size, ARRAYS)
             with archive.open(parts[name]) as file:
                 first_version = npy.read_magic(file) == (1, 0)
-                shape, _, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(
-                    file
-                )
+                shape, _, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
                 _check(path, name, shape, dtype.kind in "biufc")
                 file.seek(0)
                 arrays[name] = npy.read_array(file, allow_pickle=False)

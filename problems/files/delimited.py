@@ -26,8 +26,7 @@ def text_grids(path: Path, encoding: str, limit: Limit) -> list[Grid]:
             break
     quoted = next((line for line in reversed(head) if line.strip()), "").startswith('"')
     return [
-        Grid(str(path), mark, list(_head(head, mark)), partial(_rows, path, lines, mark), quoted)
-        for mark in SEPARATORS
+        Grid(str(path), mark, list(_head(head, mark)), partial(_rows, path, lines, mark), quoted) for mark in SEPARATORS
     ]
 
 

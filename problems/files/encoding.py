@@ -26,9 +26,7 @@ _WIDE = ("cp932", "cp936", "cp949")
 # Windows extends these standards with rare characters, as which almost any bytes can be read.
 _COMMON_PART = {"cp932": "shift_jis", "cp936": "gb2312", "cp949": "euc_kr"}
 # What other scripts look like as cp1252: a run of accented letters, or a sign within a word.
-_NOT_WESTERN = re.compile(
-    r"[À-ÿ]{3}|[^\x00-\x7f]{4}|[¡-¬®¯±³¶¸¹¼-¿ƒ†‡ˆ‰˜][A-Za-zÀ-ÿ]|[A-Za-zÀ-ÿ][¢-¨¬¯¶¸¹¼-¿]"
-)
+_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[^\x00-\x7f]{4}|[¡-¬®¯±³¶¸¹¼-¿ƒ†‡ˆ‰˜][A-Za-zÀ-ÿ]|[A-Za-zÀ-ÿ][¢-¨¬¯¶¸¹¼-¿]")
 
 
 def detect(path: Path, given: str | None = None) -> tuple[str, bool]:
@@ -91,7 +89,6 @@ def _is_everyday(words: bytes, page: str, script: str) -> bool:
         return False
     found = [word for word in re.findall(r"[^\x00-@\[-`{-\x7f]+", text) if not word.isascii()]
     return all(
-        re.fullmatch(f"[{script}]+", word)
-        and (word[1:] == word[1:].lower() or word.isupper() or page in _WIDE)
+        re.fullmatch(f"[{script}]+", word) and (word[1:] == word[1:].lower() or word.isupper() or page in _WIDE)
         for word in found
     )

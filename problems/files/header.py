@@ -84,9 +84,7 @@ def _rank(titles: list[str], known: set[str]) -> tuple[bool, int]:
 
 def _fits(header: Header) -> bool:
     first = next((cells for _, cells in header.below if not is_comment(cells)), [])
-    return len(first) == len(header.titles) and (
-        is_number(first[header.main]) or is_missing(first[header.main])
-    )
+    return len(first) == len(header.titles) and (is_number(first[header.main]) or is_missing(first[header.main]))
 
 
 def _numbers_below(header: Header) -> int:

@@ -38,8 +38,7 @@ def check_file(path: Path, limit: Limit) -> None:
 def check_size(path: Path, size: int, limit: Limit, verb: str = "unpacks to") -> None:
     if size > limit.size:
         raise ValueError(
-            f"{path}: it {verb} {-(-size // MB):,} MB, "
-            f"but the limit for {limit.kind} is {limit.size // MB:,} MB"
+            f"{path}: it {verb} {-(-size // MB):,} MB, but the limit for {limit.kind} is {limit.size // MB:,} MB"
         )
 
 

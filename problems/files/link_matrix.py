@@ -29,9 +29,7 @@ def read_matrix(source: Source, channels: Channels, unit: str | None) -> Floats:
     """The file covers every listed user. The result follows `channels.names`, and has a diagonal of 0."""
     listed = list(map(identity, channels.listed))
     if len(listed) > MAX_USERS:
-        raise ValueError(
-            f"{source.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain"
-        )
+        raise ValueError(f"{source.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain")
     grid = _grid(source, len(listed))
     header, body = _split(grid, listed)
     labelled = int(any(len(line.cells) > len(listed) for line in body) or all(map(_starts_with_name, body)))
@@ -53,9 +51,7 @@ def read_matrix(source: Source, channels: Channels, unit: str | None) -> Floats:
             raise ValueError(f"{at(relay, other)}: {shown(texts[relay][other])} {cause}")
 
     matrix = np.array(numerals.parse(texts, at, grid.separator == ";"))
-    check(
-        np.isnan(matrix), f"is a missing value; where there is no link, write {'-inf' if unit == 'db' else 0}"
-    )
+    check(np.isnan(matrix), f"is a missing value; where there is no link, write {'-inf' if unit == 'db' else 0}")
     if unit == "db":
         matrix = from_db(matrix)
         np.fill_diagonal(matrix, 0.0)
@@ -105,9 +101,7 @@ def _starts_with_name(line: _Line) -> bool:
     return not (is_number(line.cells[0]) or is_missing(line.cells[0]))
 
 
-def _orders(
-    grid: Grid, header: _Line | None, body: list[_Line], listed: list[str]
-) -> tuple[Indices, Indices]:
+def _orders(grid: Grid, header: _Line | None, body: list[_Line], listed: list[str]) -> tuple[Indices, Indices]:
     """Each listed user's row and column. An axis without names follows the other, or the users' file."""
     users = len(listed)
     row_labels = [line.cells[0] for line in body]
@@ -133,9 +127,7 @@ def _positions(labels: list[str], listed: list[str], place: str) -> Indices | No
         return None
     names = set(listed)
     stranger = next((label for label in labels if identity(label) not in names), None)
-    cause = (
-        "its labels do not name each user once" if stranger is None else f"{shown(stranger)} is not a user"
-    )
+    cause = "its labels do not name each user once" if stranger is None else f"{shown(stranger)} is not a user"
     if all(map(is_number, labels)):
         raise _wrong_size(place, len(listed), "it has more")
     raise ValueError(f"{place}: read as a matrix, {cause}; a list of links needs the header from, to, gain")

@@ -30,9 +30,7 @@ def with_links(channels: Channels, path: Path, reading: Reading) -> Channels:
         channels = replace(channels, halves_only=False, notes=(*channels.notes, *source.notes))
         header = find_header(source, _GAINS, _ENDS)
         if header is None or not _has_ends(header.titles):
-            if any(
-                _has_ends(cells) for grid in source.grids for _, cells in grid.head if _is_plain(grid, cells)
-            ):
+            if any(_has_ends(cells) for grid in source.grids for _, cells in grid.head if _is_plain(grid, cells)):
                 raise ValueError(f"{path}: beside from and to, it needs a column gain or gain_db")
             if header and len(set(map(key, header.titles)) & set(_ENDS)) == 1:
                 raise ValueError(f"{header.grid.at(header.line)}: a list of links needs both from and to")

@@ -13,9 +13,7 @@ from problems.files.grid import QUOTED_NOTHING, shown
 # An array of `numpy.dtypes.StringDType`, which takes a fraction of the memory of Python's strings.
 Texts = NDArray[Any]
 
-MISSING = frozenset(
-    {"", "-", "--", "−", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", QUOTED_NOTHING}
-)
+MISSING = frozenset({"", "-", "--", "−", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", QUOTED_NOTHING})
 
 _PLAIN = str.maketrans(
     {chr(ord(c) + 0xFEE0): c for c in "0123456789.+-eE"}  # their full-width forms

@@ -107,9 +107,7 @@ def _families(table: Table) -> np.ndarray:
     if "family" not in table:
         return np.full(len(table), "input")
     texts = table.texts["family"]
-    table.check(
-        "family", np.strings.str_len(texts) > _LONGEST_FAMILY, f"is over {_LONGEST_FAMILY} characters"
-    )
+    table.check("family", np.strings.str_len(texts) > _LONGEST_FAMILY, f"is over {_LONGEST_FAMILY} characters")
     names = {text: _GUARD.sub("", text) or "input" for text in set(texts)}
     return np.array([names[text] for text in texts], dtype=str)
 

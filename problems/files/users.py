@@ -54,9 +54,7 @@ def read_users(path: Path, reading: Reading, with_si: bool) -> Channels:
         raise ValueError(f"{path}: every row lacks a value, so no user is left")
     listed = table.texts["user"].tolist() if "user" in table else numbered(len(table))
     table = table.only(keep)
-    gain_si = (
-        to_linear(table, si, numbers[si][keep], unit_named(si), "name the column gain_si_db") if si else None
-    )
+    gain_si = to_linear(table, si, numbers[si][keep], unit_named(si), "name the column gain_si_db") if si else None
     return Channels(
         names=[name for name, kept in zip(listed, keep, strict=True) if kept],
         listed=listed,
@@ -71,9 +69,7 @@ def _header(source: Source, gains: tuple[str, ...], reading: Reading) -> Header:
     if header := find_header(source, gains, (*_SI, *_WORDS)):
         return header
     if reading.gain_column:
-        raise ValueError(
-            f"{source.path}: there is no column {shown(reading.gain_column)}; {columns_seen(source)}"
-        )
+        raise ValueError(f"{source.path}: there is no column {shown(reading.gain_column)}; {columns_seen(source)}")
     if header := bare_header(source, "gain", reading.gain_unit is not None):
         return header
     raise ValueError(

@@ -9,21 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.jit import inlined, kernel
+from solvers.compiled.jit import allocating, inlined, kernel
 from solvers.compiled.lanes import (
     WIDTH,
     aligned,
     first_where,
     lane_numbers,
     load,
+    multiply_add,
     padded,
     smallest,
     spread,
     store,
 )
 
+_REGRET_CAP = 0.3  # bit/s/Hz
 
-@inlined
+
+@allocating
 def workspace(size: int) -> Any:
     """What `assign` needs. After it, the first array holds each row's column and the second the prices."""
     width = padded(size)
@@ -32,9 +35,7 @@ def workspace(size: int) -> Any:
 
 
 @inlined
-def _scan(
-    cost: Any, start: int, row: int, offset: float, price: Any, taken: Any, distance: Any, via: Any
-) -> Any:
+def _scan(cost: Any, start: int, row: int, offset: float, price: Any, taken: Any, distance: Any, via: Any) -> Any:
     """Shorten the distances through `row`. Gives the least, its column, and the least to a free column.
 
     A column that is settled, or is padding, has the distance NaN, which no comparison picks.
@@ -64,13 +65,32 @@ def _free_column_at(least: float, taken: Any, distance: Any) -> int:
 
 
 @inlined
-def assign(cost: Any, size: int, space: Any) -> None:
-    """The cheapest assignment of `size` rows to as many columns."""
+def _guess_prices(cost: Any, size: int, price: Any) -> None:
+    """Start each column's price at half its mean regret: what a row loses by taking it and not its best.
+
+    Any prices lead to the optimum. On full-duplex cells, whose costs are nearly a row term plus a column
+    term, these halve the number of scans. The cap keeps pairs in outage from swamping the mean.
+    """
+    for row in range(size):
+        start, best = row * price.size, spread(np.inf)
+        for at in range(0, price.size, WIDTH):
+            best = np.minimum(np.where(lane_numbers() < size - at, load(cost, start + at), np.inf), best)
+        least = smallest(best)
+        for at in range(0, price.size, WIDTH):
+            regret = np.minimum(load(cost, start + at) - least, _REGRET_CAP)
+            store(price, at, multiply_add(regret, 0.5 / size, load(price, at)))
+
+
+@inlined
+def assign(cost: Any, size: int, space: Any, guess_prices: bool) -> None:
+    """The cheapest assignment of `size` rows to as many columns. Guessed prices would spoil exact ties."""
     column_of, price, row_of, settled, settled_at, taken, distance, via = space
     width = price.size
     for at in range(0, width, WIDTH):
         store(price, at, spread(0.0))
         store(taken, at, spread(0.0))  # 0 for a free column and ∞ for the others
+    if guess_prices:
+        _guess_prices(cost, size, price)
     # The strongest users go first: the rows of those who cannot be served then take what is left in one step.
     for new_row in range(size - 1, -1, -1):
         for at in range(0, width, WIDTH):
@@ -110,5 +130,5 @@ def cheapest_assignment(matrix: Any) -> Any:
         for column in range(size):
             cost[row * padded(size) + column] = matrix[row, column]
     space = workspace(size)
-    assign(cost, size, space)
+    assign(cost, size, space, False)
     return space[0].copy(), space[1][:size].copy()

@@ -9,40 +9,49 @@ from problems.cell import Cell
 from problems.checks import Floats, Numbers
 from problems.pair import MODES
 from problems.rates import sinr_threshold
-from solvers.compiled.cell_kernel import solve_cells
+from solvers.compiled.cell_kernel import CELLS_SIGNATURE, solve_cells
 from solvers.compiled.threads import run_in_parts
 from solvers.ranking import Ranks
-from solvers.results import Plan
+from solvers.results import Plan, shaped
 
 _EMPTY = np.empty((0, 0), dtype=np.intp)
-_MODE_NAME = np.dtype("U4")
+_MODE_NAME, _WORD, _FLAG = np.dtype("U4"), np.dtype(np.uint64), np.dtype(bool)
+# The compiled code itself, without the dispatcher, which would work out each argument's type on every call.
+_solve_cells = solve_cells.compile(CELLS_SIGNATURE)
 
 
 def plan_exactly(cell: Cell, partners: Ranks = _EMPTY) -> Plan:
-    """`exact` under `hungarian`, or under the given partners."""
+    """`exact` under `hungarian`, or under the given partners: a C-ordered array of `np.intp`."""
     shape, users = cell.shape, cell.users
-    half = (users + 1) // 2
-    per_pair, per_user = (*shape, half), (*shape, users)
-    pairs, totals = np.empty((*per_pair, 2), np.intp), np.empty((*shape, 2))
-    alpha, p_relay, mode = np.empty(per_pair), np.empty(per_pair), np.empty(per_pair, _MODE_NAME)
-    proposed, rates, served = np.empty(per_pair, bool), np.empty(per_user), np.empty(per_user, bool)
+    count, half = math.prod(shape), (users + 1) // 2
+    size = count * half
+    pairs, totals, mode = np.empty(2 * size, np.intp), np.empty(2 * count), np.empty(size, _MODE_NAME)
+    alpha, p_relay, proposed = np.empty(size), np.empty(size), np.empty(size, _FLAG)
+    rates, served = np.empty(count * users), np.empty(count * users, _FLAG)
     given = (cell.p_bs, cell.p_relay_max, cell.r_min)
     arguments = (
         cell.gain.ravel(), cell.gain_d2d.ravel(), cell.gain_si.ravel(),
         _sources(cell) if shape else _EMPTY,
         _budgets(*given, shape) if shape and any(map(np.ndim, given)) else _shared_budgets(*given),
         partners, users, MODES.index(cell.mode), cell.relay == "adaptive",
-        pairs.ravel(), alpha.ravel(), p_relay.ravel(), mode.ravel().view(np.uint64), proposed.ravel(),
-        rates.ravel(), served.ravel(), totals.ravel(),
+        pairs, alpha, p_relay, mode.view(_WORD), proposed, rates, served, totals,
     )  # fmt: skip
-    if shape:
-        count = math.prod(shape)
-        run_in_parts(partial(solve_cells, *arguments), count, count * half * (8 if partners.size else half))
-        users_served, sum_rate = totals[..., 0].astype(np.intp), totals[..., 1].copy()
-    else:
-        solve_cells(*arguments, 0, 1)
-        users_served, sum_rate = int(totals.item(0)), totals.item(1)
-    return Plan(pairs, alpha, p_relay, mode, proposed, rates, served, users_served, sum_rate)
+    if not shape:
+        _solve_cells(*arguments, 0, 1)
+        users_served, sum_rate = totals.tolist()
+        plan = object.__new__(Plan)  # a frozen class's own constructor takes twice as long
+        vars(plan).update(
+            pairs=pairs.reshape(half, 2), alpha=alpha, p_relay=p_relay, mode=mode, proposed=proposed,
+            rates=rates, served=served, users_served=int(users_served), sum_rate=sum_rate,
+        )  # fmt: skip
+        return plan
+    run_in_parts(partial(_solve_cells, *arguments), count, size * (8 if partners.size else half))
+    plan = Plan(
+        pairs.reshape(count, half, 2), alpha.reshape(count, half), p_relay.reshape(count, half),
+        mode.reshape(count, half), proposed.reshape(count, half), rates.reshape(count, users),
+        served.reshape(count, users), totals[::2].astype(np.intp), totals[1::2].copy(),
+    )  # fmt: skip
+    return shaped(plan, shape)
 
 
 def _sources(cell: Cell) -> Ranks:

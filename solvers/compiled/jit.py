@@ -37,14 +37,24 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """Let kernels call a plain function, which stays as it is for Python."""
-    return register_jitable(forceinline=True, error_model="numpy")(function)
+    """Let kernels call a plain function, which stays as it is for Python. It must not allocate.
+
+    It counts no references to its arrays: those counts are atomic, and threads would queue for them.
+    """
+    return register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function)
+
+
+def allocating(function: Callable[..., Any]) -> Any:
+    """The same for a function that makes arrays."""
+    return register_jitable(function)
 
 
 for _formula in (
     rates.sinrs,
     rates.lone_user_served,
+    closed_form.crossing_fraction,
     closed_form.crossing,
+    closed_form.share_without_relay,
     closed_form.largest_share,
     closed_form.optimum,
     closed_form.reaches,

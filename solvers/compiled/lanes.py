@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from solvers.compiled.jit import inlined
+from solvers.compiled.jit import allocating, inlined
 
 WIDTH = 8
 
@@ -103,7 +103,7 @@ def _smaller(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _smallest(builder: Any, vector: Any) -> Any:
-    for step in (4, 2, 1):
+    for step in (WIDTH >> shift for shift in range(1, WIDTH.bit_length())):
         vector = _smaller(builder, vector, _shuffle(builder, vector, [lane ^ step for lane in range(WIDTH)]))
     return builder.extract_element(vector, _INT32(0))
 
@@ -174,12 +174,23 @@ def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
     """The inverse of `load`. A mask goes into a boolean array."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        value = (
-            values[2] if vector == _lanes else builder.zext(values[2], ir.VectorType(ir.IntType(8), WIDTH))
-        )
+        value = values[2] if vector == _lanes else builder.zext(values[2], ir.VectorType(ir.IntType(8), WIDTH))
         builder.store(value, _address(context, builder, signature, values, value.type), align=1)
 
     return types.none(array, types.intp, vector), generate
+
+
+@_builtin
+def prefetch(typing: Any, array: Any, start: Any) -> Any:
+    """Start bringing the cache line at a flat index in from memory."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature, values, ir.IntType(8))
+        declared = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # to read; keep it near; data
+
+    return types.none(array, types.intp), generate
 
 
 @inlined
@@ -187,7 +198,7 @@ def padded(count: int) -> int:
     return (count + WIDTH - 1) // WIDTH * WIDTH
 
 
-@inlined
+@allocating
 def aligned(size: int) -> Any:
     """Scratch space that starts on a cache line, so that no vector straddles two."""
     space = np.empty(size + WIDTH)

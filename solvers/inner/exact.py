@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from problems.checks import Floats, Numbers
-from problems.pair import MODES, NUMBER_FIELDS, InnerProblem
-from problems.rates import sinr_threshold
-from solvers.backend import Backend
+from problems.pair import NUMBER_FIELDS, InnerProblem, in_mode
+from problems.rates import sinr_threshold, time_share
+from solvers.backend import Backend, best_over_modes
 from solvers.compiled.lanes import WIDTH
 from solvers.compiled.pair_kernel import solve_pairs
 from solvers.compiled.threads import run_in_parts
@@ -16,32 +16,34 @@ from solvers.results import InnerSolution
 
 
 def build() -> Backend:
-    return Backend(solve)
+    return Backend(partial(best_over_modes, _solve))
 
 
-def solve(pair: InnerProblem) -> InnerSolution:
+def _solve(pair: InnerProblem, mode: str) -> InnerSolution:
     count = math.prod(pair.shape)
     groups = -(-count // WIDTH)
-    values = [getattr(pair, name) for name in NUMBER_FIELDS]
-    values += [sinr_threshold(pair.r_min, "fd"), sinr_threshold(pair.r_min, "hd")]
+    fields = vars(in_mode(pair, mode)) | ({"gain_si": 0.0} if mode == "hd" else {})
+    values = [*(fields[name] for name in NUMBER_FIELDS), sinr_threshold(pair.r_min, mode)]
     inputs = tuple(_flat(value, pair.shape) for value in values)
-    numbers, flags = np.empty((5, groups * WIDTH)), np.empty((3, groups * WIDTH), dtype=bool)
-    run = partial(solve_pairs, inputs, MODES.index(pair.mode), pair.relay == "adaptive", numbers, flags)
-    run_in_parts(run, groups, count)
-    alpha, p_relay, strong, weak, total = numbers[:, :count]
-    feasible, proposed, half = flags[:, :count]
-    if pair.mode == "hybrid":
-        mode = np.array(MODES[:2], dtype="U4").take(half)
-    else:
-        mode = np.broadcast_to(np.array(pair.mode, dtype="U4"), count)
-    return InnerSolution(
-        feasible, alpha, p_relay, mode, strong, weak, total, proposed, np.broadcast_to(np.nan, count)
+    numbers, flags = np.empty((5, groups * WIDTH)), np.empty((2, groups * WIDTH), dtype=bool)
+    run_in_parts(
+        partial(solve_pairs, inputs, time_share(mode), pair.relay == "adaptive", numbers, flags), groups, count
     )
+    alpha, p_relay, strong, weak, total = numbers[:, :count]
+    feasible, proposed = flags[:, :count]
+    modes, no_bound = _repeated(np.array(mode, dtype="U4"), count), _repeated(np.array(np.nan), count)
+    return InnerSolution(feasible, alpha, p_relay, modes, strong, weak, total, proposed, no_bound)
 
 
 def _flat(value: Numbers, shape: tuple[int, ...]) -> Floats:
     """One value or all of them, always read-only, so that the kernel is compiled for a single signature."""
     array = np.asarray(value)
-    flat = (array if array.size == 1 else np.broadcast_to(array, shape)).ravel()
-    flat.flags.writeable = False
+    flat = (array if array.size == 1 or array.shape == shape else np.broadcast_to(array, shape)).ravel()
+    flat.setflags(write=False)
     return flat
+
+
+def _repeated(value: np.ndarray, count: int) -> np.ndarray:
+    """What `np.broadcast_to` gives, in a fifth of its time."""
+    value.setflags(write=False)
+    return np.ndarray(count, value.dtype, value, strides=(0,))

@@ -42,9 +42,7 @@ def theorem_1(pair: InnerProblem) -> tuple[Numbers, Numbers]:
 def theorem_2(pair: InnerProblem) -> tuple[Numbers, Numbers]:
     """α and p in half duplex, for a feasible pair."""
     m, n, d, _, P, budget, delta = _symbols(pair)
-    p_int = _quotient(P, d) * _quotient(
-        delta * (delta + 1) * (m - n), P * m * (delta + P * n + 1) - delta * P * n
-    )
+    p_int = _quotient(P, d) * _quotient(delta * (delta + 1) * (m - n), P * m * (delta + P * n + 1) - delta * P * n)
     at_budget = _quotient((delta - budget * d) * (P * n + 1), P * n * (delta - d * budget + 1))
     at_p_int = _quotient(delta * (P * m + 1), P * m * (delta + 1))
     return np.where(budget <= p_int, at_budget, at_p_int), np.where(budget <= p_int, budget, p_int)

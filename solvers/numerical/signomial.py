@@ -76,9 +76,7 @@ def add_link(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any]) -
     return Link(sum_rate, exp(log_u), t)
 
 
-def _logarithmic_relay(
-    model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any], direct: Any
-) -> _Relay:
+def _logarithmic_relay(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any], direct: Any) -> _Relay:
     s, d = pairs[0].s, max(pair.d for pair in pairs)
     least = 0.0 if pairs[0].fixed or d == s == 0 else math.log(_FAINTEST / max(d, s, 1.0))
     log_t = model.addVar(lb=least, ub=0.0)

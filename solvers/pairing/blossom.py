@@ -45,7 +45,5 @@ def _least_slack(slack: Floats, allowed: np.ndarray) -> Ranks:
     # rustworkx takes integers. Sixty bits keep all that a float64 holds.
     whole = np.rint(merit * (2.0**60 / max(merit.max(), 1.0))).astype(np.int64) + 1
     graph = rustworkx.PyGraph()
-    graph.extend_from_weighted_edge_list(
-        list(zip(strong.tolist(), weak.tolist(), whole.tolist(), strict=True))
-    )
+    graph.extend_from_weighted_edge_list(list(zip(strong.tolist(), weak.tolist(), whole.tolist(), strict=True)))
     return np.array(list(rustworkx.max_weight_matching(graph, max_cardinality=True, weight_fn=int)))

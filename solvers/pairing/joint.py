@@ -31,9 +31,7 @@ class _Choice(NamedTuple):
     link: Link | None
 
 
-def solve(
-    ranked: RankedCells, gap: float = 2e-5, node_limit: int = 100_000, time_limit: float = 120.0
-) -> Plan:
+def solve(ranked: RankedCells, gap: float = 2e-5, node_limit: int = 100_000, time_limit: float = 120.0) -> Plan:
     """The plan of one cell. At a limit, it is the best that SCIP has found."""
     half = ranked.half
     strong, weak = np.divmod(np.arange(half * half)[None], half)

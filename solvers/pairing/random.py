@@ -5,7 +5,6 @@ assignment, and gets the same one alone, in another batch, or in other units.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from problems.checks import Floats
 from solvers.ranking import Ranks
@@ -20,8 +19,8 @@ def partners(gain: Floats, seed: int) -> Ranks:
     return np.argsort(_mix(key + salts[: (gain.shape[1] + 1) // 2]), axis=1)
 
 
-def _mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """The output function of the SplitMix64 generator."""
+def _mix(x: np.ndarray) -> np.ndarray:
+    """The output function of the SplitMix64 generator, on unsigned 64-bit integers."""
     x = (x ^ (x >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> 27)) * np.uint64(0x94D049BB133111EB)
     return x ^ (x >> 31)
