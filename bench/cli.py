@@ -7,9 +7,7 @@ from bench.command import Parser
 from solvers.pairing import PAIRINGS
 from solvers.registry import SOLVERS
 
-COMMANDS = {
-    module.COMMAND.name: module.COMMAND for module in (scaling, validate, paper, solve, report, compare)
-}
+COMMANDS = {module.COMMAND.name: module.COMMAND for module in (scaling, validate, paper, solve, report, compare)}
 
 _EPILOG = "\n".join(
     [

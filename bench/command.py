@@ -33,9 +33,7 @@ class Command(NamedTuple):
     run: Callable[[argparse.Namespace], int]
 
     def main(self, argv: list[str] | None = None) -> int:
-        parser = Parser(
-            prog=f"cnoma-bench {self.name}", description=self.summary, epilog=f"example:\n  {self.example}"
-        )
+        parser = Parser(prog=f"cnoma-bench {self.name}", description=self.summary, epilog=f"example:\n  {self.example}")
         self.add_arguments(parser)
         arguments = parser.parse_args(argv)
         if isinstance(sys.stdout, io.TextIOWrapper):

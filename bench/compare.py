@@ -28,14 +28,9 @@ def run(arguments: argparse.Namespace) -> int:
     for each in (old, new):
         if not each.finished:
             print(f"Warning: {each.folder} is unfinished.")
-    print(
-        f"{result.matched:,} solves are in both runs, {result.only_old:,} only in OLD and {result.only_new:,} only in NEW."
-    )
+    print(f"Solves in both runs: {result.matched:,}; only in OLD: {result.only_old:,}; in NEW: {result.only_new:,}.")
     if result.times:
-        rows = [
-            [name, str(n), f"{ratio:.2f}", "slower" if slower else ""]
-            for name, n, ratio, slower in result.times
-        ]
+        rows = [[name, str(n), f"{ratio:.2f}", "slower" if slower else ""] for name, n, ratio, slower in result.times]
         print_table(["solver", "timings", "new / old time", ""], rows)
     for title, lines in (
         ("Timed out or skipped, and not judged", result.unanswered),

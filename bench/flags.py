@@ -12,9 +12,7 @@ from problems.pair import MODES, RELAYS
 from problems.scenario import Scenario
 from solvers.registry import SOLVERS
 
-SOLVER_HELP = (
-    f"{', '.join(SOLVERS)}, or your own as FILE.py:FUNCTION; options go in brackets: 'slsqp[starts=100]'"
-)
+SOLVER_HELP = f"{', '.join(SOLVERS)}, or your own as FILE.py:FUNCTION; options go in brackets: 'slsqp[starts=100]'"
 
 
 def flag(name: str) -> str:
@@ -51,9 +49,7 @@ def add_model(parser: argparse.ArgumentParser, mode_help: str | None = "default:
         metavar="RATE",
         help="least rate per user, bit/s/Hz (default: 1)",
     )
-    _add_decibels(
-        group, p_bs_dbm="base station's power", p_relay_dbm="relay's budget", noise_dbm="noise power"
-    )
+    _add_decibels(group, p_bs_dbm="base station's power", p_relay_dbm="relay's budget", noise_dbm="noise power")
 
 
 def add_means(parser: argparse.ArgumentParser) -> None:

@@ -20,12 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         flags.number(2, MAX_USERS, whole=True),
         flags.number(-100, 100),
     )
-    parser.add_argument(
-        "--figure", type=int, action="append", choices=FIGURES, help="repeatable (default: all)"
-    )
-    parser.add_argument(
-        "--trials", type=count, metavar="N", help=f"trials a point (default: {Choices.trials:,})"
-    )
+    parser.add_argument("--figure", type=int, action="append", choices=FIGURES, help="repeatable (default: all)")
+    parser.add_argument("--trials", type=count, metavar="N", help=f"trials a point (default: {Choices.trials:,})")
     parser.add_argument(
         "--marker-draws",
         type=count,
@@ -49,9 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help_text = "{} (default: {:g} {:g})".format(meaning, *getattr(Choices, name))
         group.add_argument(flags.flag(name), type=decibels, nargs=2, metavar=("LOW", "HIGH"), help=help_text)
     means = " ".join(f"{db:g}" for db in Choices.d2d_means)
-    group.add_argument(
-        "--d2d-means", type=decibels, nargs="+", metavar="DB", help=f"λd in Fig. 5 (default: {means})"
-    )
+    group.add_argument("--d2d-means", type=decibels, nargs="+", metavar="DB", help=f"λd in Fig. 5 (default: {means})")
     flags.add_model(parser, mode_help=None)
     flags.add_run(parser, Choices.time_limit, "for one cell of Fig. 8", "default: one a core")
 
@@ -77,9 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _choices(arguments: argparse.Namespace) -> Choices:
     given: dict[str, Any] = {field.name: getattr(arguments, field.name) for field in fields(Choices)}
     given = {
-        name: tuple(value) if isinstance(value, list) else value
-        for name, value in given.items()
-        if value is not None
+        name: tuple(value) if isinstance(value, list) else value for name, value in given.items() if value is not None
     }
     for name in _RANGES.keys() & given.keys():
         if given[name][0] >= given[name][1]:

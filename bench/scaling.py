@@ -13,12 +13,8 @@ TIME_LIMIT = 10.0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     users, count = flags.number(1, MAX_USERS, whole=True), flags.number(1, whole=True)
-    parser.add_argument(
-        "--max-users", type=users, default=100, metavar="N", help="the last size (default: 100)"
-    )
-    parser.add_argument(
-        "--repeats", type=count, default=3, metavar="N", help="cells of each size (default: 3)"
-    )
+    parser.add_argument("--max-users", type=users, default=100, metavar="N", help="the last size (default: 100)")
+    parser.add_argument("--repeats", type=count, default=3, metavar="N", help="cells of each size (default: 3)")
     parser.add_argument("--solver", action="append", help=f"{flags.SOLVER_HELP}. Repeatable (default: all)")
     parser.add_argument(
         "--pairing",

@@ -47,13 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     decibels = flags.number(-400, 400)
     group = parser.add_argument_group("gains")
     d2d = group.add_mutually_exclusive_group()
-    d2d.add_argument(
-        "--d2d", type=Path, metavar="FILE", help="D2D gains: a matrix, or rows of from, to, gain"
-    )
+    d2d.add_argument("--d2d", type=Path, metavar="FILE", help="D2D gains: a matrix, or rows of from, to, gain")
     d2d.add_argument("--d2d-db", type=decibels, metavar="DB", help="one D2D gain for every link")
-    group.add_argument(
-        "--si-db", type=decibels, metavar="DB", help="one self-interference gain for every user"
-    )
+    group.add_argument("--si-db", type=decibels, metavar="DB", help="one self-interference gain for every user")
     group = parser.add_argument_group("reading tables")
     group.add_argument("--gain-column", metavar="NAME", help="the column that holds the gains")
     group.add_argument(
@@ -68,12 +64,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("linear", "db"),
         help="the unit of a --d2d matrix (default: linear)",
     )
-    group.add_argument(
-        "--skip-missing", action="store_true", help="leave out, and count, rows that lack a value"
-    )
-    group.add_argument(
-        "--encoding", type=_encoding, metavar="NAME", help="such as cp1250 (default: detected)"
-    )
+    group.add_argument("--skip-missing", action="store_true", help="leave out, and count, rows that lack a value")
+    group.add_argument("--encoding", type=_encoding, metavar="NAME", help="such as cp1250 (default: detected)")
     flags.add_model(parser)
     group = parser.add_argument_group("method")
     group.add_argument("--solver", action=_Once, help=f"{flags.SOLVER_HELP} (default: exact)")

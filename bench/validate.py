@@ -34,9 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a table of your own pairs; its columns alpha and p_relay, if any, are judged as the solver 'file'",
     )
-    parser.add_argument(
-        "--skip-missing", action="store_true", help="leave out rows of --input that lack a value"
-    )
+    parser.add_argument("--skip-missing", action="store_true", help="leave out rows of --input that lack a value")
     parser.add_argument(
         "--require-optimal",
         action="append",
@@ -60,20 +58,14 @@ def run(arguments: argparse.Namespace) -> int:
     elif FILE_SOLVER in solvers:
         raise ValueError("the solver file needs an --input with the columns alpha and p_relay")
     if absent := [name for name in required if name not in solvers]:
-        raise ValueError(
-            f"--require-optimal {absent[0]}: that is not among the solvers, {', '.join(solvers)}"
-        )
+        raise ValueError(f"--require-optimal {absent[0]}: that is not among the solvers, {', '.join(solvers)}")
 
-    finished = measure(
-        ValidateStudy(source, solvers, arguments.seed, arguments.time_limit), placement(arguments)
-    )
+    finished = measure(ValidateStudy(source, solvers, arguments.seed, arguments.time_limit), placement(arguments))
     failed = exact_was_beaten(finished)
     for name in required:
         verdicts = finished.rows["verdict"][finished.rows["solver"] == name]
         if wrong := int((~verdicts.isin(RIGHT)).sum()):
-            print(
-                f"FAILED: {wrong:,} of the {len(verdicts):,} rows of {name} are neither optimal nor infeasible."
-            )
+            print(f"FAILED: {wrong:,} of the {len(verdicts):,} rows of {name} are neither optimal nor infeasible.")
             failed = True
     return CHECK_FAILED if failed else 0
 

@@ -21,8 +21,7 @@ def print_answer(answer: Answer) -> None:
     print()
     if len(answer.sectors) > 1:
         totals = [
-            [s.name or "", str(s.users), str(s.score.users_served), f"{s.score.sum_rate:.3f}"]
-            for s in answer.sectors
+            [s.name or "", str(s.users), str(s.score.users_served), f"{s.score.sum_rate:.3f}"] for s in answer.sectors
         ]
         print_table(["sector", "users", "served", "sum rate"], totals)
         print()
@@ -40,9 +39,7 @@ def settings(answer: Answer) -> str:
 
 def totals_line(answer: Answer) -> str:
     served, sum_rate = answer.score
-    return (
-        f"{served} of {_count(len(answer.channels.names), 'user')} served; sum rate {sum_rate:.3f} bit/s/Hz."
-    )
+    return f"{served} of {_count(len(answer.channels.names), 'user')} served; sum rate {sum_rate:.3f} bit/s/Hz."
 
 
 def _row(answer: Answer, pair: Pair) -> list[str]:
@@ -82,8 +79,7 @@ def _remarks(answer: Answer) -> list[str]:
         remarks.append(f"--pairing blossom would do better: {more}{rate} bit/s/Hz in sum rate{basis}.")
     if not answer.channels.halves_only and any(sector.blossom_gain is None for sector in answer.sectors):
         remarks.append(
-            f"Past {MAX_COMPARED_USERS} users a sector, blossom is not tried unasked; "
-            "--pairing blossom may do better."
+            f"Past {MAX_COMPARED_USERS} users a sector, blossom is not tried unasked; --pairing blossom may do better."
         )
     return remarks
 

@@ -3,6 +3,7 @@
 import io
 import warnings
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -10,7 +11,7 @@ from PIL import Image
 
 COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16  # inches, as in the IEEE template
 
-_SETTINGS = {
+_SETTINGS: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
     "legend.fontsize": 7,
@@ -44,14 +45,12 @@ def literal(text: str) -> str:
 
 
 def save(figure: Figure, stem: Path) -> None:
-    """Write `stem`.pdf, and `stem`.png at 300 dpi with a palette, which makes it a third of the size."""
+    """Write `stem`.pdf, and `stem`.png at 300 dpi with a palette, which makes it half the size."""
     pixels = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(pixels, format="png", dpi=300, pil_kwargs={"compress_level": 0})
         figure.set_layout_engine("none")
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
-    image = (
-        Image.open(pixels).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    )
+    image = Image.open(pixels).convert("RGB").quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
     image.save(f"{stem}.png", dpi=(300, 300))

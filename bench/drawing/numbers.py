@@ -16,15 +16,7 @@ def duration(seconds: float) -> str:
 
 
 def gap(value: float) -> str:
-    return (
-        "-"
-        if math.isnan(value)
-        else "0"
-        if value == 0
-        else f"{value:.1e}"
-        if abs(value) < 0.01
-        else f"{value:.3f}"
-    )
+    return "-" if math.isnan(value) else "0" if value == 0 else f"{value:.1e}" if abs(value) < 0.01 else f"{value:.3f}"
 
 
 def share(part: float, whole: float) -> str:
@@ -38,6 +30,4 @@ def share(part: float, whole: float) -> str:
 def interval(estimate: Estimate, digits: int = 2) -> str:
     if math.isnan(estimate.value):
         return "-"
-    return f"{estimate.value:.{digits}f}" + (
-        "" if math.isnan(estimate.margin) else f" ± {estimate.margin:.{digits}f}"
-    )
+    return f"{estimate.value:.{digits}f}" + ("" if math.isnan(estimate.margin) else f" ± {estimate.margin:.{digits}f}")

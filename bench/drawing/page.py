@@ -27,9 +27,7 @@ def write_files(run: Run, report: Report) -> None:
     pictures = {}
     for chart in (chart for section in sections for chart in section.charts):
         if notice:  # a figure is copied into a paper without its page
-            chart.figure.text(
-                0.5, 0.55, "unfinished run", ha="center", rotation=20, size=20, color="0.5", alpha=0.3
-            )
+            chart.figure.text(0.5, 0.55, "unfinished run", ha="center", rotation=20, size=20, color="0.5", alpha=0.3)
         save(chart.figure, folder / chart.name)
         _write_csv(folder / f"{chart.name}.csv", chart.numbers)
         pictures[chart.name] = base64.b64encode((folder / f"{chart.name}.png").read_bytes()).decode()
@@ -51,9 +49,7 @@ def write_files(run: Run, report: Report) -> None:
 def _settings(run: Run) -> Section:
     record = run.record
     settings = {"command": record["command"], "seed": record["seed"], **run.settings}
-    machine = {name: record.get(name, "") for name in ("started", "system", "cores")} | {
-        "processor": run.processors
-    }
+    machine = {name: record.get(name, "") for name in ("started", "system", "cores")} | {"processor": run.processors}
     machine |= record["versions"] | {f"checksum of {name}": digest for name, digest in record["code"].items()}
     tables = [
         Table(

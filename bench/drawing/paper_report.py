@@ -26,12 +26,14 @@ _FIGURES: dict[int, tuple[str, str, str, Callable[[Evidence], Chart]]] = {
     3: (
         "one full-duplex pair against self-interference",
         "The four sets of means are the paper's.",
-        "P_BS = {p_bs_dbm:g} dBm (--p-bs-dbm), a relay budget of {p_relay_dbm:g} dBm (--p-relay-dbm), the axis (--si-range)",
+        "P_BS = {p_bs_dbm:g} dBm (--p-bs-dbm), a relay budget of {p_relay_dbm:g} dBm (--p-relay-dbm), "
+        "the axis (--si-range)",
         curves.figure_3,
     ),
     4: (
         "pairings, with and without cooperation",
-        "λs, λw, λd, λSI = 10, 0, 6, 0 dB, and a relay budget of {p_relay_dbm:g} dBm. nested and shifted are the paper's baselines 1 and 2.",
+        "λs, λw, λd, λSI = 10, 0, 6, 0 dB, and a relay budget of {p_relay_dbm:g} dBm. "
+        "nested and shifted are the paper's baselines 1 and 2.",
         f"{_USERS}, the axis (--p-bs-range)",
         curves.figure_4,
     ),
@@ -100,27 +102,17 @@ def build(run: Run) -> Report:
         *(_figure_section(evidence, number) for number in run.settings["figure"]),
         *_differences(evidence),
     ]
-    closing = Section(
-        "The claims", RULES, [Table(list(claims.columns), claims.to_numpy().tolist(), (0, 1, 2))]
-    )
+    closing = Section("The claims", RULES, [Table(list(claims.columns), claims.to_numpy().tolist(), (0, 1, 2))])
     summary = Table(["verdict", "claim"], decided[["verdict", "claim"]].to_numpy().tolist(), (0, 1))
     remarks = [_REMARK.format(**run.settings)]
-    return Report(
-        "The paper's figures and claims", _finding(decided), summary, claims, sections, remarks, [closing]
-    )
+    return Report("The paper's figures and claims", _finding(decided), summary, claims, sections, remarks, [closing])
 
 
 def _finding(decided: pd.DataFrame) -> str:
     counts = "; ".join(f"{verdict}: {count}" for verdict, count in decided["verdict"].value_counts().items())
-    sentence = (
-        f"This run tests {len(decided)} claims ({counts})."
-        if len(decided)
-        else "This run tests no claim yet."
-    )
+    sentence = f"This run tests {len(decided)} claims ({counts})." if len(decided) else "This run tests no claim yet."
     for line in decided[decided["claim"].str.contains("algebra is repaired")].itertuples():
-        sentence += (
-            f" The verdict on Theorem 4, even with its algebra repaired, is “{line.verdict}”: {line.measured}"
-        )
+        sentence += f" The verdict on Theorem 4, even with its algebra repaired, is “{line.verdict}”: {line.measured}"
     return sentence
 
 

@@ -35,9 +35,7 @@ class ProgressLine:
             return
         if self._bar is None:
             columns = (TextColumn(self._title), BarColumn(), TextColumn("{task.description}"))
-            self._bar = Progress(
-                *columns, console=Console(stderr=True), auto_refresh=False, redirect_stdout=False
-            )
+            self._bar = Progress(*columns, console=Console(stderr=True), auto_refresh=False, redirect_stdout=False)
             self._bar.start()
             self._bar.add_task(text, total=planned)
         self._bar.update(self._bar.task_ids[0], completed=done, description=text, refresh=True)

@@ -20,9 +20,7 @@ def draw(folder: Path) -> Run:
     if command not in _COMMANDS:
         raise ValueError(f"{folder} is a run of {command!r}, which this cnoma-bench cannot draw")
     if run.rows.empty and not run.finished:
-        report = Report(
-            f"A run of {command}", "No solve has finished yet.", Table(["rows"], [["0"]]), pd.DataFrame()
-        )
+        report = Report(f"A run of {command}", "No solve has finished yet.", Table(["rows"], [["0"]]), pd.DataFrame())
     else:
         report = importlib.import_module(f"bench.drawing.{command}_report").build(run)
     write_files(run, report)

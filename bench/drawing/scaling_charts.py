@@ -11,7 +11,7 @@ from bench.drawing import numbers
 from bench.drawing.canvas import COLUMN_WIDTH, new_figure
 from bench.drawing.parts import Chart
 from bench.drawing.styles import Style, legend_below, solver_styles, spare_style, style_of
-from bench.harness.scaling_study import TOO_SLOW
+from bench.harness.scaling_study import TOO_SLOW, work
 from bench.harness.stored import Run
 from bench.harness.summary import FITTED_SIZES, exponent, groups
 from bench.harness.verdicts import GAP_TOLERANCE, VALID
@@ -57,17 +57,12 @@ def time_points(series: Series) -> pd.DataFrame:
     rows = series.rows
     measured = rows.dropna(subset="seconds").groupby("users")["seconds"].agg(["median", "min", "max"])
     points = measured.add_suffix("_seconds").assign(kind="measured", projected_seconds=np.nan)
-    slope = exponent(rows)[0].value
-    if np.isfinite(slope) and series.pairing not in NO_POWER_LAW:
+    if len(measured) and series.pairing not in NO_POWER_LAW:
         last = measured.index[-1]
-        late = rows["users"][
-            (rows["users"] > last) & ((rows["verdict"] == "timeout") | (rows["message"] == TOO_SLOW))
-        ]
+        late = rows["users"][(rows["users"] > last) & ((rows["verdict"] == "timeout") | (rows["message"] == TOO_SLOW))]
         sizes = pd.Index(sorted(late.unique()), name="users")
-        ahead = {
-            "kind": "projected",
-            "projected_seconds": measured["median"].iloc[-1] * (sizes / last) ** slope,
-        }
+        growth = [work(series.pairing, int(size)) / work(series.pairing, int(last)) for size in sizes]
+        ahead = {"kind": "projected", "projected_seconds": measured["median"].iloc[-1] * np.array(growth)}
         points = pd.concat([points, pd.DataFrame(ahead, index=sizes)]) if len(sizes) else points
     return points.reset_index().assign(solver=series.solver, pairing=series.pairing)
 
@@ -102,9 +97,7 @@ def time_chart(run: Run, name: str = "time") -> Chart:
                 )
                 axes.plot(x, y, **series.style | _PROJECTED, markevery=slice(1, None))
             slope = exponent(series.rows)[0]
-            entries[series.label + (f" ({slope.value:.1f})" if np.isfinite(slope.value) else "")] = (
-                series.style
-            )
+            entries[series.label + (f" ({slope.value:.1f})" if np.isfinite(slope.value) else "")] = series.style
         if projected:
             entries["projected, not run"] = {"color": "0.3", "marker": "o"} | _PROJECTED
         if not any(series.rows["seconds"].notna().any() for series in members):
@@ -123,8 +116,8 @@ def time_chart(run: Run, name: str = "time") -> Chart:
     ]
     caption = (
         "Median time, with a band from the fastest cell to the slowest. In brackets, the exponent of a power law "
-        f"fitted to the {FITTED_SIZES} largest sizes measured. Dotted lines with hollow markers, if any, extend "
-        "that fit: they are projections."
+        f"fitted to the {FITTED_SIZES} largest sizes measured. Dotted lines with hollow markers, if any, are "
+        "projections: the last measured time, in proportion to the number of pairs to solve."
     )
     return Chart(name, figure, pd.concat(lines)[columns].drop_duplicates(columns[:3]), caption)
 
@@ -159,7 +152,7 @@ def gap_chart(run: Run) -> Chart:
         bottom.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         legend_below(panel, {series.label: series.style for series in members}, 3)
     caption = (
-        f"Means over the cells of each size. A gap is that of the whole cell, and is drawn as {numbers.gap(_LEAST_GAP)} "
+        f"Means over the cells of each size. A gap is the whole cell's, and is drawn as {numbers.gap(_LEAST_GAP)} "
         "if it is less; the horizontal line is the tolerance for optimal. A gap exists only between valid plans "
         "that serve equally many users, so read it with the outage below."
     )

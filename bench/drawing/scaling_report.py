@@ -47,9 +47,7 @@ def build(run: Run) -> Report:
         worst_section(run, _SERIES, ("users_served", "sum_rate", "best_sum_rate", "violation")),
     ]
     finding = f"{_speed_sentence(under_main)} {beaten_sentence(run.rows)}".strip()
-    return Report(
-        "Solvers and pairings on whole cells", finding, table, summary, sections, _remarks(run, summary)
-    )
+    return Report("Solvers and pairings on whole cells", finding, table, summary, sections, _remarks(run, summary))
 
 
 def _growth(rows: pd.DataFrame) -> dict[str, Any]:
@@ -94,7 +92,9 @@ def _speed_sentence(run: Run) -> str:
     if sizes.empty:
         return ""
     first = sizes.iloc[0]
-    sentence = f"At {first['users']:g} users, {first['solver']} gave the right answer in {numbers.duration(first['seconds'])}"
+    sentence = (
+        f"At {first['users']:g} users, {first['solver']} gave the right answer in {numbers.duration(first['seconds'])}"
+    )
     rivals = sizes[sizes["solver"] != first["solver"]]
     if rivals.empty:
         return f"{sentence}."
@@ -111,12 +111,8 @@ def _remarks(run: Run, summary: pd.DataFrame) -> list[str]:
     remarks = failure_remarks(run)
     skipped = run.rows[run.rows["verdict"] == "skipped"]
     if len(skipped):
-        limit = (
-            " With --time-limit 0, no size is left out for its time." if run.settings["time_limit"] else ""
-        )
+        limit = " With --time-limit 0, no size is left out for its time." if run.settings["time_limit"] else ""
         remarks.append(f"{len(skipped)} solves were skipped; results.csv gives each one's reason.{limit}")
     if steep := [pairing for pairing in NO_POWER_LAW if pairing in set(summary["pairing"])]:
-        remarks.append(
-            f"No power law holds for {' or '.join(steep)}: the exponent there is only a local slope."
-        )
+        remarks.append(f"No power law holds for {' or '.join(steep)}: the exponent there is only a local slope.")
     return remarks

@@ -38,8 +38,7 @@ def verdict_chart(counts: pd.DataFrame, panel: str) -> Chart:
     grid = figure.subplots(down, across, sharey=True, squeeze=False)
     seen = [verdict for verdict in VERDICTS if counts[verdict].any()]
     fills: dict[str, Style] = {
-        v: {"facecolor": _FILLS[v][0], "hatch": _FILLS[v][1], "edgecolor": "0.2", "linewidth": 0.4}
-        for v in seen
+        v: {"facecolor": _FILLS[v][0], "hatch": _FILLS[v][1], "edgecolor": "0.2", "linewidth": 0.4} for v in seen
     }
     for axes, name in zip(grid.flat, panels, strict=False):
         lines = counts[counts[panel] == name]
@@ -70,9 +69,7 @@ def gap_chart(rows: pd.DataFrame, styles: dict[str, Style]) -> Chart:
         .fillna((judged["verdict"] != "optimal").map({True: np.inf, False: 0.0}))
     )
     curves = {
-        name: share_within(own.to_numpy(), bounds)
-        for name in styles
-        if len(own := gaps[judged["solver"] == name])
+        name: share_within(own.to_numpy(), bounds) for name in styles if len(own := gaps[judged["solver"] == name])
     }
     figure, axes, numbers = _share_curves(bounds, curves, styles, "gap")
     axes.axvline(GAP_TOLERANCE, color="0.6", linewidth=0.6, zorder=1)
@@ -98,9 +95,7 @@ def profile_chart(ratios: pd.DataFrame, styles: dict[str, Style]) -> Chart:
 
 
 def mean_time_chart(summary: pd.DataFrame, styles: dict[str, Style], charge: float) -> Chart:
-    lines = summary.loc[
-        summary["sgm_seconds"].notna(), ["solver", "sgm_seconds", "sgm_seconds_right", "setup_seconds"]
-    ]
+    lines = summary.loc[summary["sgm_seconds"].notna(), ["solver", "sgm_seconds", "sgm_seconds_right", "setup_seconds"]]
     figure = new_figure(COLUMN_WIDTH, 1.0 + 0.2 * len(lines))
     axes = figure.subplots()
     axes.set(xscale="log", xlabel="shifted geometric mean time (s)", ylim=(max(len(lines), 1) - 0.5, -0.5))
@@ -112,9 +107,7 @@ def mean_time_chart(summary: pd.DataFrame, styles: dict[str, Style], charge: flo
         axes.set_xlim(1e-6, 1)
     axes.set_yticks(range(len(lines)), [label(name, 28) for name in lines["solver"]])
     key = {"color": "0.4", "marker": "o", "linestyle": "none"}
-    legend_below(
-        figure, {"failures charged": key, "right answers only": key | {"markerfacecolor": "white"}}, 2
-    )
+    legend_below(figure, {"failures charged": key, "right answers only": key | {"markerfacecolor": "white"}}, 2)
     caption = (
         f"The shift is {SHIFT_SECONDS:g} s. A wrong answer, an error or a timeout is charged {charge:.3g} s, so a "
         "filled marker is a score and not a measured time."
@@ -134,7 +127,5 @@ def _share_curves(
         # Staggered markers keep curves that coincide visible.
         axes.plot(bounds, shares, **styles[name], markevery=(2 + number * step // len(curves), step))
     legend_below(figure, {name: styles[name] for name in curves}, 4)
-    lines = [
-        (name, bound, share) for name in curves for bound, share in zip(bounds, curves[name], strict=True)
-    ]
+    lines = [(name, bound, share) for name in curves for bound, share in zip(bounds, curves[name], strict=True)]
     return figure, axes, pd.DataFrame(lines, columns=["solver", x, "share"])

@@ -36,10 +36,7 @@ def comparison_sections(run: Run, scope: str = "") -> list[Section]:
     times = ("median_seconds", "sgm_seconds_right", "sgm_seconds", "setup_seconds")
     table = Table(
         ["solver", "median", "mean of right answers", "mean with failures charged", "set-up"],
-        [
-            [line["solver"], *(numbers.duration(line[name]) for name in times)]
-            for line in summary.to_dict("records")
-        ],
+        [[line["solver"], *(numbers.duration(line[name]) for name in times)] for line in summary.to_dict("records")],
     )
     return [
         Section("Gap distributions", scope, charts=[gap_chart(run.rows, styles)]),
@@ -87,10 +84,7 @@ def beaten_sentence(rows: pd.DataFrame) -> str:
 def failure_remarks(run: Run) -> list[str]:
     """The commonest reason for each solver's errors, so that nobody has to open the CSV to see it."""
     errors = run.rows[run.rows["verdict"] == "error"].groupby("solver", sort=False)["message"]
-    return [
-        f"{solver} failed in {len(why):,} of its rows, most often with: {why.mode()[0]}"
-        for solver, why in errors
-    ]
+    return [f"{solver} failed in {len(why):,} of its rows, most often with: {why.mode()[0]}" for solver, why in errors]
 
 
 def _cell(value: Any) -> str:

@@ -43,7 +43,7 @@ def style(colour: str, marker: Any, dashes: Any) -> Style:
 
 def style_of(name: str) -> Style:
     """Of a built-in solver or pairing."""
-    return style(*_KNOWN[name])
+    return style(*_KNOWN[name]) | ({"markersize": 6} if name == "blossom" else {})
 
 
 def spare_style(number: int) -> Style:
@@ -68,7 +68,7 @@ def legend_below(figure: Figure | SubFigure, entries: dict[str, Style], columns:
     """Under the figure, where it hides no data. Long names get fewer columns."""
     labels = [label(name) for name in entries]
     width = figure.bbox.width / figure.dpi
-    fitting = max(1, int(width / (0.55 + 0.052 * max(map(len, labels), default=0))))
+    fitting = max(1, int(width / (0.45 + 0.046 * max(map(len, labels), default=0))))
     handles = [Line2D([], [], **entry) for entry in entries.values()]
     figure.legend(
         handles,

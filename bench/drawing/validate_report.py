@@ -34,9 +34,7 @@ def build(run: Run) -> Report:
             charts=[verdict_chart(by_family, "family")],
         ),
         *comparison_sections(run),
-        worst_section(
-            run, ["solver"], ("mode", "sum_rate", "best_sum_rate", "violation", "alpha", "p_relay")
-        ),
+        worst_section(run, ["solver"], ("mode", "sum_rate", "best_sum_rate", "violation", "alpha", "p_relay")),
     ]
     remarks = [*_bound_remarks(run), *failure_remarks(run), *_batch_remark(run.rows)]
     finding = f"{beaten_sentence(run.rows)} {_success_sentence(summary, run.rows['instance'].nunique())}"
@@ -62,9 +60,7 @@ def _bound_remarks(run: Run) -> list[str]:
                 f"{count.certified:,} of {len(rows):,} pairs, and stayed open on {count.open:,}."
             )
             if count.contradicted:
-                remark += (
-                    f" On {count.contradicted:,} the bound is wrong: it is below the rate of a valid point."
-                )
+                remark += f" On {count.contradicted:,} the bound is wrong: it is below the rate of a valid point."
             remarks.append(remark)
     return remarks
 

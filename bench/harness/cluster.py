@@ -24,7 +24,8 @@ _idle_lock = threading.Lock()
 
 class ClusterPool:
     def __init__(self, address: str, most_jobs: int | None) -> None:
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client"):  # we say ourselves when the scheduler is lost
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address, self._most_jobs = address, most_jobs
         try:
             with warnings.catch_warnings():

@@ -87,9 +87,7 @@ def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int) -> 
     found = _assess_in_modes(pairs, plan.alpha[real], plan.p_relay[real], plan.mode[real])
     valid, rejected = found.valid & plan.proposed[real], ~found.valid & plan.proposed[real]
     alone = capacity(cell.p_bs * cell.gain[plan.pairs[~real, 0]])
-    rates = np.r_[
-        found.rate_strong[valid], found.rate_weak[valid], alone[lone_user_served(alone, cell.r_min)]
-    ]
+    rates = np.r_[found.rate_strong[valid], found.rate_weak[valid], alone[lone_user_served(alone, cell.r_min)]]
     score = Score(len(rates), float(rates.sum()))
 
     message, beats = "", score.beats(best)
@@ -106,9 +104,7 @@ def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int) -> 
     else:
         verdict = "suboptimal" if best.beats(score) else "optimal"
     shortfalls = found.violation[plan.proposed[real] & ~np.isnan(found.violation)]
-    violation = (
-        float(shortfalls.max()) if shortfalls.size else None if rejected.any() or not len(rates) else 0.0
-    )
+    violation = float(shortfalls.max()) if shortfalls.size else None if rejected.any() or not len(rates) else 0.0
     return {
         "verdict": verdict,
         **score._asdict(),
@@ -137,11 +133,7 @@ def _assess_in_modes(pairs: InnerProblem, alpha: Floats, p_relay: Floats, mode: 
 
 def _faults(pairs: InnerProblem, found: Assessment) -> Any:
     """Why each point would be rejected."""
-    power = (
-        "p_relay is outside [0, p_relay_max]"
-        if pairs.relay == "adaptive"
-        else "p_relay is not the fixed power"
-    )
+    power = "p_relay is outside [0, p_relay_max]" if pairs.relay == "adaptive" else "p_relay is not the fixed power"
     faults = {
         "the point is not a number": np.isnan(found.alpha) | np.isnan(found.p_relay),
         "alpha is outside [0, 1]": abs(found.alpha - np.clip(found.alpha, 0, 1)) > BOUND_TOLERANCE,
@@ -154,6 +146,4 @@ def _faults(pairs: InnerProblem, found: Assessment) -> Any:
 def _pairs_everyone(cell: Cell, pairs: Any) -> bool:
     if not np.array_equal(np.sort(pairs, axis=None), np.arange(-(cell.users % 2), cell.users)):
         return False
-    return bool(
-        np.all((pairs[:, 0] >= 0) & ((pairs[:, 1] < 0) | (cell.gain[pairs[:, 0]] >= cell.gain[pairs[:, 1]])))
-    )
+    return bool(np.all((pairs[:, 0] >= 0) & ((pairs[:, 1] < 0) | (cell.gain[pairs[:, 0]] >= cell.gain[pairs[:, 1]]))))

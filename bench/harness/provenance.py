@@ -35,9 +35,7 @@ def processor() -> str:
     fields = dict(re.findall(r"^(.+?)\s*: (.+)$", info.read_text() if info.exists() else "", re.MULTILINE))
     name = fields.get("model name") or platform.processor() or platform.machine()
     # A virtual machine often gives only the brand as its name.
-    return (
-        f"{name} (family {fields['cpu family']}, model {fields['model']})" if "cpu family" in fields else name
-    )
+    return f"{name} (family {fields['cpu family']}, model {fields['model']})" if "cpu family" in fields else name
 
 
 @cache

@@ -46,9 +46,7 @@ def compare(old: Run, new: Run) -> Comparison:
     label = both["name"] + ", " + both["instance"] + ": "
     result.regressions += (label + was + " became " + now)[spoiled].tolist()
     result.regressions += (label[fewer] + "serves fewer users").tolist()
-    result.regressions += [
-        f"{at}the gap grew by {by:.3g}" for at, by in zip(label[grown], growth[grown], strict=True)
-    ]
+    result.regressions += [f"{at}the gap grew by {by:.3g}" for at, by in zip(label[grown], growth[grown], strict=True)]
     result.unanswered = (label + was + ", then " + now)[unanswered].tolist()
     for name, rows in both.dropna(subset=["seconds_old", "seconds_new"]).groupby("name", sort=False):
         count, ratio, slower = _slowdown(rows)
@@ -61,19 +59,13 @@ def compare(old: Run, new: Run) -> Comparison:
 def _match(old: Run, new: Run) -> pd.DataFrame:
     kinds = old.record["command"], new.record["command"]
     if kinds not in (("validate", "validate"), ("scaling", "scaling")):
-        raise ValueError(
-            f"compare takes two runs of validate or two of scaling, not {kinds[0]} and {kinds[1]}"
-        )
+        raise ValueError(f"compare takes two runs of validate or two of scaling, not {kinds[0]} and {kinds[1]}")
     if kinds[0] == "scaling":
         first, second = ({"seed": run.record["seed"], **run.settings} for run in (old, new))
         if changed := [name for name in first if name not in _SELECTING and first[name] != second.get(name)]:
             raise ValueError(f"the runs have no solve in common: their cells differ in {', '.join(changed)}")
     same = [*old.record["key"], *(FIELDS if kinds[0] == "validate" else ())]
-    both = (
-        old.rows.merge(new.rows, on=same, suffixes=("_old", "_new"))
-        if len(old.rows) and len(new.rows)
-        else []
-    )
+    both = old.rows.merge(new.rows, on=same, suffixes=("_old", "_new")) if len(old.rows) and len(new.rows) else []
     if len(both) == 0:
         raise ValueError("the runs have no solve in common: they need the same solver on the same instance")
     return pd.DataFrame(both)
@@ -82,9 +74,7 @@ def _match(old: Run, new: Run) -> pd.DataFrame:
 def _slowdown(rows: pd.DataFrame) -> tuple[int, float, bool]:
     """It must show both in seconds and against the yardstick, which a busier machine slows as well."""
     if "batch_size_new" in rows:  # the rows of a batch share one timing
-        shared = (rows["batch_size_new"] > 1) & rows.duplicated(
-            ["seconds_old", "seconds_new", "batch_size_new"]
-        )
+        shared = (rows["batch_size_new"] > 1) & rows.duplicated(["seconds_old", "seconds_new", "batch_size_new"])
         rows = rows[~shared]
     raw = np.log(rows["seconds_new"] / rows["seconds_old"]).to_numpy()
     machine = np.log(rows["yardstick_seconds_new"] / rows["yardstick_seconds_old"]).median()

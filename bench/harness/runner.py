@@ -78,11 +78,7 @@ class Runner:
 
     def _prepare(self, job: Job, limit: float) -> _Host | Failure:
         host = self.load(job)
-        if (
-            isinstance(host, Failure)
-            or job.kind in host.warm_up_seconds
-            or job.solver.text in self._never_warm
-        ):
+        if isinstance(host, Failure) or job.kind in host.warm_up_seconds or job.solver.text in self._never_warm:
             return host
         # Ours may be compiling for the first time. A user's, if it hangs, should cost little more than a row.
         patience = max(limit, 5.0) if job.solver.files and limit else _SETUP_LIMIT

@@ -47,11 +47,7 @@ def choose_series(solvers: list[str], pairings: list[str]) -> list[Series]:
         return [*choose_series(list(SOLVERS), []), *choose_series([], list(PAIRINGS[1:]))]
     if not solvers:
         return [("scip" if pairing == "joint" else "exact", pairing) for pairing in pairings]
-    series = [
-        (s, p)
-        for s, p in product(solvers, pairings or ["hungarian"])
-        if p != "joint" or parse(s).name == "scip"
-    ]
+    series = [(s, p) for s, p in product(solvers, pairings or ["hungarian"]) if p != "joint" or parse(s).name == "scip"]
     if "joint" in pairings and not any(pairing == "joint" for _, pairing in series):
         raise ValueError("the pairing joint needs --solver scip")
     return series
@@ -112,8 +108,7 @@ class ScalingStudy(Study):
         if any((series, self._sizes[0]) not in self._times for series in self._series):
             return None
         return sum(
-            (self._repeats - len(self._times.get((series, users), [])))
-            * self._expected_seconds(series, users)
+            (self._repeats - len(self._times.get((series, users), []))) * self._expected_seconds(series, users)
             for series, users in product(self._series, self._sizes)
             if not self._reason_to_skip(series, users)
         )
@@ -133,7 +128,7 @@ class ScalingStudy(Study):
         for smaller in reversed(self._sizes[: self._sizes.index(users)]):
             times = [seconds for seconds in self._times.get((series, smaller), []) if seconds is not None]
             if measured := [seconds for seconds in times if seconds < math.inf]:
-                return statistics.median(measured) * _work(series[1], users) / _work(series[1], smaller)
+                return statistics.median(measured) * work(series[1], users) / work(series[1], smaller)
             if times:
                 return math.inf
         return 0.0
@@ -156,12 +151,11 @@ class ScalingStudy(Study):
 
     def _note(self, row: Row) -> None:
         seconds = math.inf if row["verdict"] == "timeout" else row.get("seconds", math.nan)
-        self._times[(row["solver"], row["pairing"]), int(row["users"])].append(
-            None if math.isnan(seconds) else seconds
-        )
+        self._times[(row["solver"], row["pairing"]), int(row["users"])].append(None if math.isnan(seconds) else seconds)
 
 
-def _work(pairing: str, users: int) -> float:
+def work(pairing: str, users: int) -> float:
+    """What a cell's time is taken to be proportional to, for projections."""
     half = (users + 1) // 2
     if pairing == "exhaustive":
         # Each of the pairs costs about as much as a thousand visits.

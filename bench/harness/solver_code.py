@@ -33,7 +33,7 @@ class SolverCode:
             if not path.is_file():
                 raise ValueError(f"solver {text}: there is no file {source}")
             return cls(text, str(path.parent), _with_imports(path.parent, [path]))
-        for folder in (*sys.path, "."):
+        for folder in (".", *sys.path):
             root = Path(folder).resolve()
             if found := _module_files(root, source.split(".")):
                 return cls(text, str(root), _with_imports(root, found, within=source.split(".")[0]))
@@ -60,14 +60,11 @@ def _local_name(code: SolverCode) -> str:
         for name, content in code.files:
             (root / name).parent.mkdir(parents=True, exist_ok=True)
             (root / name).write_bytes(content)
-        sys.path.insert(0, str(root))
-    sys.path.append(str(root))
+    sys.path.insert(0, str(root))
     sys.dont_write_bytecode = True
     name = parse(code.text).name
     source, function = split(name)
-    return (
-        code.text.replace(name, f"{root / code.files[0][0]}:{function}", 1) if is_file(source) else code.text
-    )
+    return code.text.replace(name, f"{root / code.files[0][0]}:{function}", 1) if is_file(source) else code.text
 
 
 def _module_files(root: Path, parts: list[str]) -> list[Path]:
@@ -86,11 +83,7 @@ def _with_imports(root: Path, start: list[Path], within: str = "") -> tuple[tupl
         if path not in found:
             found[path] = path.read_bytes()
             for parts in _imported(found[path], list(path.relative_to(root).parts[:-1])):
-                if (
-                    parts
-                    and parts[0] not in ("bench", "problems", "solvers")
-                    and (not installed or parts[0] == within)
-                ):
+                if parts and parts[0] not in ("bench", "problems", "solvers") and (not installed or parts[0] == within):
                     waiting += _module_files(root, parts)
     return tuple((path.relative_to(root).as_posix(), content) for path, content in found.items())
 

@@ -36,9 +36,7 @@ def shifted_geometric_mean(seconds: Floats, shift: float) -> float:
 def performance_ratios(seconds: Floats) -> Floats:
     """Dolan and Moré's ratios to the best time, for (instances, solvers). A failure is ∞ in and out."""
     with np.errstate(invalid="ignore"):
-        return np.where(
-            np.isfinite(seconds), seconds / seconds.min(axis=1, keepdims=True, initial=np.inf), np.inf
-        )
+        return np.where(np.isfinite(seconds), seconds / seconds.min(axis=1, keepdims=True, initial=np.inf), np.inf)
 
 
 def share_within(values: Floats, bounds: Floats) -> Floats:
@@ -61,9 +59,7 @@ def significantly_positive(values: Floats, shared_noise: float) -> bool:
     """Whether the mean is above 0 at the 99.9% level.
 
     `shared_noise` is the standard deviation of an error common to all the values, which no number of them
-    averages away.
+    averages away. Each value's own is taken to be at least twice that, since a few may agree by chance.
     """
-    if len(values) < 2:
-        return False
-    own = stdtrit(len(values) - 1, 0.999) * values.std(ddof=1) / np.sqrt(len(values))
-    return bool(values.mean() > np.hypot(own, 3.09 * shared_noise))
+    own = max(values.std(ddof=1) if len(values) > 1 else 0.0, 2 * shared_noise) / np.sqrt(len(values))
+    return bool(values.mean() > 3.09 * np.hypot(own, shared_noise))

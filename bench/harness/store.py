@@ -59,11 +59,7 @@ class Store:
             if changes := differences(self._record, record):
                 raise ValueError(f"cannot resume {self.folder}: {'; '.join(changes)}")
         elif (self.folder / RUN_FILE).exists() or results.exists():
-            advice = (
-                "finish it with --resume, or choose another --out"
-                if not resume
-                else f"its {RUN_FILE} is gone"
-            )
+            advice = "finish it with --resume, or choose another --out" if not resume else f"its {RUN_FILE} is gone"
             raise ValueError(f"{self.folder} already holds a run; {advice}")
         else:
             started = datetime.now(UTC).isoformat(timespec="seconds")
@@ -101,22 +97,16 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
         if old.get(name) != new.get(name)
     ]
     old, new = stored["code"], wanted["code"]
-    return changes + [
-        f"the code of {name} has changed" for name in new if name in old and old[name] != new[name]
-    ]
+    return changes + [f"the code of {name} has changed" for name in new if name in old and old[name] != new[name]]
 
 
 def choose_folder(record: dict[str, Any], resume: bool) -> Path:
     """A folder for a run that was given none: a new one, or to resume, the latest with the same settings."""
     if resume:
-        for path in sorted(DEFAULT_PARENT.glob(f"{record['command']}-*/{RUN_FILE}"), key=os.path.getmtime)[
-            ::-1
-        ]:
+        for path in sorted(DEFAULT_PARENT.glob(f"{record['command']}-*/{RUN_FILE}"), key=os.path.getmtime)[::-1]:
             if not differences(read_record(path.parent), json.loads(json.dumps(record))):
                 return path.parent
-        raise ValueError(
-            f"no run under {DEFAULT_PARENT}/ has these settings; name the one to resume with --out"
-        )
+        raise ValueError(f"no run under {DEFAULT_PARENT}/ has these settings; name the one to resume with --out")
     return next(_new_folders(f"{record['command']}-{datetime.now():%Y%m%d-%H%M%S}"))
 
 
@@ -131,10 +121,4 @@ def _new_folders(name: str) -> Iterator[Path]:
 
 
 def _show(value: Any) -> str:
-    return (
-        "not given"
-        if value is None
-        else ", ".join(map(str, value))
-        if isinstance(value, list)
-        else str(value)
-    )
+    return "not given" if value is None else ", ".join(map(str, value)) if isinstance(value, list) else str(value)

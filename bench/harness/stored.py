@@ -82,7 +82,6 @@ def read_rows(folder: Path) -> pd.DataFrame:
                 dtype=defaultdict(lambda: "float64", dict.fromkeys(_TEXT_COLUMNS, "object")),
                 keep_default_na=False,
                 na_values=[""],
-                float_precision="round_trip",
             )
         except ValueError as error:
             raise ValueError(f"{path} is damaged: {str(error).strip()}") from None

@@ -155,6 +155,4 @@ class _Loop:
 
     def _report(self) -> None:
         pace = (time.monotonic() - self._started) / self._effort_spent if self._effort_spent else None
-        self._progress(
-            self._stored, self._study.planned_rows, self._study.seconds_left(self._effort_left, pace)
-        )
+        self._progress(self._stored, self._study.planned_rows, self._study.seconds_left(self._effort_left, pace))

@@ -26,10 +26,7 @@ def groups(run: Run, by: list[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]
 
     def place(group: tuple[Any, Any]) -> list[Any]:
         known = [run.settings.get(column, []) for column in by]
-        return [
-            (names.index(v) if v in names else len(names), v)
-            for names, v in zip(known, group[0], strict=True)
-        ]
+        return [(names.index(v) if v in names else len(names), v) for names, v in zip(known, group[0], strict=True)]
 
     return [(dict(zip(by, key, strict=True)), rows) for key, rows in sorted(run.rows.groupby(by), key=place)]
 
@@ -41,20 +38,14 @@ def summarise(run: Run, by: list[str]) -> pd.DataFrame:
         counts, gaps = rows["verdict"].value_counts(), rows["gap"][rows["verdict"].isin(VALID)]
         tried = rows.loc[rows["verdict"] != "skipped", ["verdict", "seconds"]]
         right = tried["verdict"].isin(RIGHT).to_numpy()
-        charged = (
-            np.where(right, tried["seconds"], charge) if rows["setup_seconds"].notna().any() else np.array([])
-        )
+        charged = np.where(right, tried["seconds"], charge) if rows["setup_seconds"].notna().any() else np.array([])
         lines.append(
             names
             | {"rows": len(rows)}
             | {verdict: int(counts.get(verdict, 0)) for verdict in VERDICTS}
             | {"mean_gap": gaps.mean(), "worst_gap": gaps.max(), "median_seconds": _median(rows["seconds"])}
             | {"sgm_seconds": shifted_geometric_mean(charged, SHIFT_SECONDS)}
-            | {
-                "sgm_seconds_right": shifted_geometric_mean(
-                    tried["seconds"][right].dropna().to_numpy(), SHIFT_SECONDS
-                )
-            }
+            | {"sgm_seconds_right": shifted_geometric_mean(tried["seconds"][right].dropna().to_numpy(), SHIFT_SECONDS)}
             | {"setup_seconds": _median(rows["setup_seconds"])}
         )
     return pd.DataFrame(lines)
@@ -92,9 +83,7 @@ def worst_rows(rows: pd.DataFrame, count: int) -> pd.DataFrame:
     """The answers that are not right: the gravest verdicts first, and the largest loss within each."""
     gravity = ("beats-reference", "invalid", "error", "timeout", "missed", "suboptimal")
     wrong = rows[rows["verdict"].isin(gravity)]
-    order = np.lexsort(
-        (wrong["sum_rate"].fillna(0) - wrong["best_sum_rate"], wrong["verdict"].map(gravity.index))
-    )
+    order = np.lexsort((wrong["sum_rate"].fillna(0) - wrong["best_sum_rate"], wrong["verdict"].map(gravity.index)))
     return wrong.iloc[order[:count]]
 
 

@@ -37,9 +37,7 @@ def from_families(families: list[str], instances: int, seed: int, given: dict[st
     def blocks() -> Iterator[Block]:
         for start in range(0, instances, BLOCK):
             for family in families:
-                names = np.array(
-                    [f"{family}-{index}" for index in range(start, min(start + BLOCK, instances))]
-                )
+                names = np.array([f"{family}-{index}" for index in range(start, min(start + BLOCK, instances))])
                 drawn = _part(draw_block(family, seed, start // BLOCK, given), slice(len(names)))
                 yield {"instance": names, "family": np.full(len(names), family), **drawn}
 
@@ -109,18 +107,14 @@ class ValidateStudy(Study):
         # `paper-printed` refuses fixed relay power, which must not cost it the other rows of a mixed file.
         apart = solver.text == "paper-printed"
         for part in (
-            [_part(block, block["relay"] == relay) for relay in np.unique(block["relay"])]
-            if apart
-            else [block]
+            [_part(block, block["relay"] == relay) for relay in np.unique(block["relay"])] if apart else [block]
         ):
             job = PairJob(solver, tuple(problem for _, problem in _groups(part)))
             yield _task(part, job, effort=0 if self._one_by_one else job.solves)
 
 
 def _task(block: Block, job: PairJob, effort: int) -> Task:
-    return Task(
-        _keys(block, job.solver.text), partial(_solver_rows, block, job.solver.text), job, effort=effort
-    )
+    return Task(_keys(block, job.solver.text), partial(_solver_rows, block, job.solver.text), job, effort=effort)
 
 
 def _keys(block: Block, solver: str) -> list[tuple[Any, ...]]:
@@ -158,9 +152,7 @@ def _solver_rows(block: Block, solver: str, outcome: Outcome) -> list[Row]:
 
 def _file_rows(block: Block, _: Outcome) -> list[Row]:
     def judge(index: np.ndarray, pairs: InnerProblem) -> Block:
-        return judge_pairs(
-            pairs, *(block[name][index] for name in ("alpha", "p_relay", "chosen_mode", "proposed"))
-        )
+        return judge_pairs(pairs, *(block[name][index] for name in ("alpha", "p_relay", "chosen_mode", "proposed")))
 
     return _rows(block, {"solver": FILE_SOLVER}, judge)
 
@@ -169,8 +161,6 @@ def _rows(block: Block, shared: Row, judge: Callable[[np.ndarray, InnerProblem],
     rows: list[Row] = [shared] * len(block["instance"])
     for index, pairs in _groups(block):
         columns = {name: block[name][index] for name in ("instance", "family", *FIELDS)} | judge(index, pairs)
-        for at, *values in zip(
-            index.tolist(), *(values.tolist() for values in columns.values()), strict=True
-        ):
+        for at, *values in zip(index.tolist(), *(values.tolist() for values in columns.values()), strict=True):
             rows[at] = shared | dict(zip(columns, values, strict=True))
     return rows

@@ -12,9 +12,7 @@ from typing import NamedTuple
 
 from solvers.backend import Unsupported
 
-_OUR_FOLDERS = tuple(
-    str(Path(__file__).parents[2] / name) + os.sep for name in ("bench", "problems", "solvers")
-)
+_OUR_FOLDERS = tuple(str(Path(__file__).parents[2] / name) + os.sep for name in ("bench", "problems", "solvers"))
 
 
 class Failure(NamedTuple):

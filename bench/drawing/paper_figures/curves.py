@@ -27,12 +27,10 @@ _SOLID: Style = {"linestyle": "-"}
 _HOLLOW: Style = {"linestyle": DASHED, "markerfacecolor": "white"}
 _COLUMNS = {
     **{name: name for name in ("series", "x", "trials")},
-
-        "rate": "mean_sum_rate",
-        "rate_margin": "sum_rate_margin_95",
-        "outage": "outage_share",
-        "outage_margin": "outage_margin_95"
-    ,
+    "rate": "mean_sum_rate",
+    "rate_margin": "sum_rate_margin_95",
+    "outage": "outage_share",
+    "outage_margin": "outage_margin_95",
 }
 
 
@@ -49,9 +47,7 @@ def figure_3(evidence: Evidence) -> Chart:
     looks = {
         "exact": style_of("exact") | {"marker": ""},
         "paper": style_of("paper") | {"marker": ""},
-        f"{NUMERICAL}, marker draws": style_of("slsqp")
-        | unjoined
-        | {"markersize": 6, "markerfacecolor": "white"},
+        f"{NUMERICAL}, marker draws": style_of("slsqp") | unjoined | {"markersize": 6, "markerfacecolor": "white"},
         "exact, marker draws": style_of("exact") | unjoined | {"markersize": 2, "zorder": 3},
     }
     drawn = []
@@ -68,7 +64,7 @@ def figure_3(evidence: Evidence) -> Chart:
     fewest, most = numbers["trials"].min(), numbers["trials"].max()
     caption = (
         f"Lines: {most:,.0f} draws a point, with 95% bands. Markers: the first {fewest:,.0f} of those draws, with 95% "
-        "bars. They stray from the lines by chance, so compare each triangle with the dot, which is exact on the same draws."
+        "bars. They stray from the lines by chance, so compare each triangle with the dot: exact on the same draws."
     )
     return Chart("fig3", figure, numbers, caption)
 
@@ -80,9 +76,7 @@ def figure_4(evidence: Evidence) -> Chart:
             f"{mode}, {pairing}",
             style_of(pairing) | look,
         )
-        for pairing, (mode, look) in product(
-            ("blossom", "hungarian", *BASELINES), (("fd", _SOLID), ("noma", _HOLLOW))
-        )
+        for pairing, (mode, look) in product(("blossom", "hungarian", *BASELINES), (("fd", _SOLID), ("noma", _HOLLOW)))
     ]
     return _two_panels(evidence, 4, lines, _P_BS, 5)
 
@@ -91,9 +85,7 @@ def figure_5(evidence: Evidence) -> Chart:
     means = sorted(set(evidence.run.settings["d2d_means"]))
     lines = [
         _Line(fig_5_name(users, db), fig_5_name(users, db), spare_style(number) | look)
-        for (number, db), (users, look) in product(
-            enumerate(means), zip(FIG_5_USERS, (_HOLLOW, _SOLID), strict=True)
-        )
+        for (number, db), (users, look) in product(enumerate(means), zip(FIG_5_USERS, (_HOLLOW, _SOLID), strict=True))
     ]
     return _two_panels(evidence, 5, lines, _P_BS, 3)
 
@@ -108,12 +100,12 @@ def figure_7(evidence: Evidence) -> Chart:
 
 def _mode_lines() -> list[_Line]:
     """Markers of falling size, because several of these curves coincide."""
-    looks = {"hd": (RED, "s", 5), "fd": (BLUE, "^", 6), "hybrid": (BLACK, "o", 3)}
+    looks = {"hd": (RED, "s", 5.5), "fd": (BLUE, "^", 7), "hybrid": (BLACK, "o", 3.5)}
     return [
         _Line(
             name := f"{mode}, {relay}",
             name,
-            style(*looks[mode][:2], "-") | look | {"markersize": looks[mode][2] - (relay == "fixed")},
+            style(*looks[mode][:2], "-") | look | {"markersize": looks[mode][2] * (0.65 if relay == "fixed" else 1)},
         )
         for mode, (relay, look) in product(DUPLEXES, (("adaptive", _SOLID), ("fixed", _HOLLOW)))
     ]
@@ -129,15 +121,11 @@ def _two_panels(evidence: Evidence, number: int, lines: list[_Line], x_label: st
         if fewest < most
         else ""
     )
-    caption = (
-        f"{most:,.0f} trials a point{fewer}, on shared draws. The 95% bands may be thinner than the lines."
-    )
+    caption = f"{most:,.0f} trials a point{fewer}, on shared draws. The 95% bands may be thinner than the lines."
     return Chart(f"fig{number}", figure, numbers, caption)
 
 
-def _plot(
-    evidence: Evidence, number: int, panels: Sequence[Axes], lines: list[_Line], x_label: str
-) -> pd.DataFrame:
+def _plot(evidence: Evidence, number: int, panels: Sequence[Axes], lines: list[_Line], x_label: str) -> pd.DataFrame:
     drawn = [evidence.series(number, line.series) for line in lines]
     for axes, name in zip(panels, ("rate", "outage"), strict=True):
         for line, points in zip(lines, drawn, strict=True):

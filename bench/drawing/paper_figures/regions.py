@@ -1,12 +1,14 @@
 """Figs. 9 and 10: the feasible region in (p, α), for pairs chosen to show each case."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from bench.drawing.canvas import COLUMN_WIDTH, PAGE_WIDTH, new_figure
 from bench.drawing.parts import Chart
-from bench.drawing.styles import BLUE, DASH_DOT, DASHED, GREY, RED, legend_below, style, style_of
+from bench.drawing.styles import BLUE, DASH_DOT, DASHED, GREY, RED, Style, legend_below, style, style_of
 from problems.bounds import alpha_bounds
 from problems.pair import InnerProblem
 from solvers import solve_inner
@@ -21,7 +23,7 @@ FULL_DUPLEX = {
 
 _BOUNDS = {"A": style(BLUE, "", DASHED), "B": style(RED, "", "-"), "C": style(GREY, "", DASH_DOT)}
 _MARK = {"linestyle": "none", "clip_on": False, "zorder": 4}
-_POINTS = {
+_POINTS: dict[str, Style] = {
     "the paper's point": style_of("paper")
     | _MARK
     | {"markersize": 7, "markerfacecolor": "none", "markeredgewidth": 1.3},
@@ -44,17 +46,13 @@ def _draw(axes: Axes, title: str, pair: InnerProblem) -> pd.DataFrame:
     p = np.linspace(0, pair.p_relay_max, 201)
     bounds = dict(zip(_BOUNDS, np.broadcast_arrays(*alpha_bounds(pair, p)), strict=True))
     least = np.maximum(bounds["A"], bounds["B"])
-    axes.fill_between(
-        p, least, bounds["C"], where=least <= bounds["C"], interpolate=True, color="0.85", linewidth=0
-    )
+    axes.fill_between(p, least, bounds["C"], where=least <= bounds["C"], interpolate=True, color="0.85", linewidth=0)
     for name, alpha in bounds.items():
         axes.plot(p, alpha, **_BOUNDS[name])
-    points = dict(zip(_POINTS, (paper.propose(pair), solve_inner(pair)), strict=True))
+    points: dict[str, Any] = dict(zip(_POINTS, (paper.propose(pair), solve_inner(pair)), strict=True))
     for name, point in points.items():
         axes.plot(point.p_relay, point.alpha, **_POINTS[name])
-    axes.set(
-        title=title, xlabel="relay power p", ylabel=r"$\alpha$", xlim=(0, pair.p_relay_max), ylim=(0.4, 1)
-    )
+    axes.set(title=title, xlabel="relay power p", ylabel=r"$\alpha$", xlim=(0, pair.p_relay_max), ylim=(0.4, 1))
     lines = [(name, *values) for name, alpha in bounds.items() for values in zip(p, alpha, strict=True)]
     lines += [(name, float(point.p_relay), float(point.alpha)) for name, point in points.items()]
     return pd.DataFrame(lines, columns=["series", "p_relay", "alpha"]).assign(case=title[1:2] or pair.mode)

@@ -59,13 +59,10 @@ class _Planner:
         differences = []
         for means in FIG_3_MEANS:
             name = setting_name(means)
-            scenario = self.choices.scenario(
-                mean_strong_db=means[0], mean_d2d_db=means[1], mean_weak_db=means[2]
-            )
+            scenario = self.choices.scenario(mean_strong_db=means[0], mean_d2d_db=means[1], mean_weak_db=means[2])
             lines |= {f"{solver}, {name}": Curve(scenario, solver) for solver in ("exact", "paper")}
             markers |= {
-                f"{solver}, {name}, marker draws": Curve(scenario, solver)
-                for solver in (NUMERICAL, "exact", "paper")
+                f"{solver}, {name}, marker draws": Curve(scenario, solver) for solver in (NUMERICAL, "exact", "paper")
             }
             differences += [
                 (f"{NUMERICAL}, {name}, marker draws", f"{solver}, {name}, marker draws")
@@ -83,9 +80,7 @@ class _Planner:
             curves=markers,
             differences=tuple(differences),
         )
-        better_link = [
-            tuple(f"exact, {setting_name(means)}" for means in FIG_3_MEANS[at : at + 2]) for at in (0, 2)
-        ]
+        better_link = [tuple(f"exact, {setting_name(means)}" for means in FIG_3_MEANS[at : at + 2]) for at in (0, 2)]
         yield self.experiment(3, ONE_PAIR, "mean_si_db", points, curves=lines, differences=tuple(better_link))
 
     def figure_4(self) -> Iterator[Experiment]:
@@ -93,9 +88,7 @@ class _Planner:
 
         def curves(modes: tuple[str, ...], pairings: tuple[str, ...], suffix: str = "") -> dict[str, Curve]:
             return {
-                f"{mode}, {pairing}{suffix}": Curve(
-                    self.choices.scenario(**_FIG_4_MEANS, mode=mode), pairing=pairing
-                )
+                f"{mode}, {pairing}{suffix}": Curve(self.choices.scenario(**_FIG_4_MEANS, mode=mode), pairing=pairing)
                 for mode, pairing in product(modes, pairings)
             }
 
@@ -104,9 +97,7 @@ class _Planner:
         yield self.experiment(
             4, users, "p_bs_dbm", points, self.choices.blossom_trials, 1000, curves=few, differences=against
         )
-        differences = [
-            (f"{mode}, hungarian", f"{mode}, {other}") for mode, other in product(("fd", "hd"), BASELINES)
-        ]
+        differences = [(f"{mode}, hungarian", f"{mode}, {other}") for mode, other in product(("fd", "hd"), BASELINES)]
         differences += [(f"{mode}, hungarian", "noma, hungarian") for mode in ("fd", "hd")]
         every = curves(("fd", "noma", "hd"), ("hungarian", *BASELINES))
         yield self.experiment(4, users, "p_bs_dbm", points, curves=every, differences=tuple(differences))
@@ -165,15 +156,11 @@ class _Planner:
         )
 
     def _theorems(self, figure: int, mode: str, *functions: Callable[..., Any]) -> Experiment:
-        named = {
-            check.__name__.replace("_", " "): (check, self.choices.scenario(mode=mode)) for check in functions
-        }
+        named = {check.__name__.replace("_", " "): (check, self.choices.scenario(mode=mode)) for check in functions}
         return self.experiment(figure, ONE_PAIR, "p_bs_dbm", CHECKED_DBM, checks=named)
 
 
 def experiments(choices: Choices) -> list[Experiment]:
     """Fig. 8 has none: it is a run of `scaling`."""
     planner = _Planner(choices)
-    return [
-        each for number in choices.figure if number != 8 for each in getattr(planner, f"figure_{number}")()
-    ]
+    return [each for number in choices.figure if number != 8 for each in getattr(planner, f"figure_{number}")()]

@@ -87,9 +87,7 @@ def best_assignment(scenario: Scenario, fading: Fading) -> Masks:
     for weak in permutations(range(ranked.half)):
         other = solve_inner(ranked.pairs(strong, np.broadcast_to(weak, strong.shape)))
         served, rate = 2 * other.feasible.sum(axis=1), other.sum_rate.sum(axis=1)
-        beaten |= (served > plan.users_served) | (
-            (served == plan.users_served) & (rate > plan.sum_rate + 1e-9)
-        )
+        beaten |= (served > plan.users_served) | ((served == plan.users_served) & (rate > plan.sum_rate + 1e-9))
     return True, beaten
 
 

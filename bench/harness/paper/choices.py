@@ -17,7 +17,7 @@ class Choices:
     trials: int = 100_000
     users: int = 10
     points: int = 11
-    p_bs_range: tuple[float, float] = (24.0, 54.0)
+    p_bs_range: tuple[float, float] = (20.0, 45.0)
     p_relay_range: tuple[float, float] = (10.0, 60.0)
     si_range: tuple[float, float] = (-10.0, 40.0)
     d2d_means: tuple[float, ...] = (0.0, 6.0, 12.0)

@@ -49,9 +49,7 @@ def _check(figure: int, name: str, what: str, evidence: Evidence) -> Finding:
     return _exceptions(evidence.series(figure, name), what)
 
 
-def _advantage(
-    parts: Iterable[pd.DataFrame], what: str, rule: Callable[[np.ndarray], str] = everywhere
-) -> Finding:
+def _advantage(parts: Iterable[pd.DataFrame], what: str, rule: Callable[[np.ndarray], str] = everywhere) -> Finding:
     lines = pd.concat(parts)
     signs = positive(lines)
     low, high = (f"{value:+.3g}" for value in (lines["rate"].min(), lines["rate"].max()))
@@ -112,9 +110,7 @@ def _beats_baselines(evidence: Evidence) -> Finding:
     parts = _over_baselines("fd", evidence)
     found = _advantage(parts, "Its mean sum rate less each baseline's")
     worse = _count(*(sum(part[name].sum() for part in parts) for name in ("losses", "trials")))
-    return found._replace(
-        measured=f"{found.measured} Counting users served first, it is worse in {worse} cells."
-    )
+    return found._replace(measured=f"{found.measured} Counting users served first, it is worse in {worse} cells.")
 
 
 def _cooperation_helps(evidence: Evidence) -> Finding:
@@ -125,9 +121,7 @@ def _half_duplex_is_similar(evidence: Evidence) -> Finding:
     pairing = _advantage(_over_baselines("hd", evidence), "In hd, hungarian less each baseline")
     relaying = [evidence.series(4, "hd, hungarian", "noma, hungarian")]
     verdict = _advantage([*_over_baselines("hd", evidence), *relaying], "").verdict
-    return Finding(
-        f"{pairing.measured} {_advantage(relaying, 'hd less conventional NOMA').measured}", verdict
-    )
+    return Finding(f"{pairing.measured} {_advantage(relaying, 'hd less conventional NOMA').measured}", verdict)
 
 
 def _d2d_means(evidence: Evidence) -> list[float]:
@@ -135,10 +129,7 @@ def _d2d_means(evidence: Evidence) -> list[float]:
 
 
 def _grows_with_users(evidence: Evidence) -> Finding:
-    sizes = (
-        [evidence.series(5, fig_5_name(users, db)) for users in FIG_5_USERS[::-1]]
-        for db in _d2d_means(evidence)
-    )
+    sizes = ([evidence.series(5, fig_5_name(users, db)) for users in FIG_5_USERS[::-1]] for db in _d2d_means(evidence))
     return _advantage((unpaired(*both) for both in sizes), "40 users less 20")
 
 
@@ -154,9 +145,7 @@ def _grows_with_d2d(evidence: Evidence) -> Finding:
 
 def _in_figs_6_and_7(evidence: Evidence, name: str, against: str = "") -> pd.DataFrame:
     parts = [
-        evidence.series(figure, name, against)
-        for figure in (6, 7)
-        if str(figure) in set(evidence.table["figure"])
+        evidence.series(figure, name, against) for figure in (6, 7) if str(figure) in set(evidence.table["figure"])
     ]
     if not parts:
         raise NotRun(6)
@@ -164,9 +153,7 @@ def _in_figs_6_and_7(evidence: Evidence, name: str, against: str = "") -> pd.Dat
 
 
 def _adaptive_fd_is_best(evidence: Evidence) -> Finding:
-    return _advantage(
-        [_in_figs_6_and_7(evidence, "fd, adaptive", "hd, adaptive")], "Adaptive fd less adaptive hd"
-    )
+    return _advantage([_in_figs_6_and_7(evidence, "fd, adaptive", "hd, adaptive")], "Adaptive fd less adaptive hd")
 
 
 def _fd_equals_hybrid(evidence: Evidence) -> Finding:
@@ -182,15 +169,19 @@ def _fd_equals_hybrid(evidence: Evidence) -> Finding:
 
 
 def _hd_needs_no_adaptation(evidence: Evidence) -> Finding:
-    return _exceptions(
-        _in_figs_6_and_7(evidence, "hd, adaptive", "hd, fixed"), "Adaptive power is better in {} cells."
-    )
+    return _exceptions(_in_figs_6_and_7(evidence, "hd, adaptive", "hd, fixed"), "Adaptive power is better in {} cells.")
 
 
 def _fixed_hd_can_win(evidence: Evidence) -> Finding:
-    return _advantage(
-        [_in_figs_6_and_7(evidence, "hd, fixed", "fd, fixed")], "With fixed power, hd less fd", somewhere
-    )
+    return _advantage([_in_figs_6_and_7(evidence, "hd, fixed", "fd, fixed")], "With fixed power, hd less fd", somewhere)
+
+
+def _fixed_hd_wins_at_low_power(evidence: Evidence) -> Finding:
+    lines = evidence.series(6, "hd, fixed", "fd, fixed")
+    below = lines[lines["x"] < evidence.run.settings["p_relay_dbm"]]
+    if below.empty:
+        return Finding("No P_BS below the relay's budget was run.", TOO_SMALL)
+    return _advantage([below], "With fixed power and P_BS below the relay's budget, hd less fd")
 
 
 def _fixed_fd_wins_at_high_power(evidence: Evidence) -> Finding:
@@ -240,7 +231,8 @@ def _sca_is_exponential(evidence: Evidence) -> Finding:
     power, exponential = fit_line(np.log(users), log_time), fit_line(users, log_time)
     measured = (
         f"From {users.min():g} to {users.max():g} users the time grows as the power {power.slope.value:.2f} ± "
-        f"{power.slope.margin:.2f}. The residual in log time is {power.residual:.2f}, and {exponential.residual:.2f} for an exponential."
+        f"{power.slope.margin:.2f}. The residual in log time is {power.residual:.2f}, "
+        f"and {exponential.residual:.2f} for an exponential."
     )
     ratio = exponential.residual / power.residual
     return Finding(measured, FAILS if ratio > 1.5 else HOLDS if ratio < 1 / 1.5 else TOO_SMALL)
@@ -300,6 +292,7 @@ CLAIMS: dict[str, Callable[[Evidence], Finding]] = {
         _check, 9, "full power", "Theorem 2 stops below the budget on {} feasible pairs."
     ),
     "With fixed power, hd can beat fd.": _fixed_hd_can_win,
+    "It does so when P_BS is below the relay's budget.": _fixed_hd_wins_at_low_power,
     "With fixed power, fd beats hd when P_BS is high.": _fixed_fd_wins_at_high_power,
     "With adaptive power, the rate stays the same as the relay's budget grows.": _adaptive_is_flat,
     "With fixed power, a large budget lowers the rate of fd.": _fixed_falls,

@@ -24,14 +24,15 @@ class Evidence:
             table[name], table[f"{name}_margin"] = mean_from_sums(
                 table["trials"], table[f"{name}_sum"], table[f"{name}_squares"]
             )
+        # Draws that all agree show no spread. The rule of three bounds what they may have missed.
+        unanimous = (table["against"] == "") & ((table["outage"] == 0) | (table["outage"] == 1))
+        table.loc[unanimous, "outage_margin"] = (3 / table["trials"]).clip(upper=1)
         self.table = table
 
     def series(self, figure: int, name: str, against: str = "") -> pd.DataFrame:
         """Its lines, by rising x."""
         table = self.table
-        lines = table[
-            (table["figure"] == str(figure)) & (table["series"] == name) & (table["against"] == against)
-        ]
+        lines = table[(table["figure"] == str(figure)) & (table["series"] == name) & (table["against"] == against)]
         if lines.empty:
             raise NotRun(figure)
         return lines.reset_index(drop=True)

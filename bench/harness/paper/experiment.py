@@ -77,9 +77,7 @@ class ChunkJob(Job):
 
     def run(self) -> Measured:
         blocks = self.experiment.draws(self.seed, self.start, self.stop)
-        return Measured(
-            *time_once(lambda: sum(np.array(list(self._lines(fading))) for fading in blocks)), np.nan
-        )
+        return Measured(*time_once(lambda: sum(np.array(list(self._lines(fading))) for fading in blocks)), np.nan)
 
     def _lines(self, fading: Fading) -> Iterator[list[float]]:
         experiment = self.experiment

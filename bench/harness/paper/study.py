@@ -26,9 +26,7 @@ class PaperStudy(Study):
         self._choices, self.seed, self.settings = choices, seed, asdict(choices)
         self.solvers = [SolverCode("exact")]
         self._jobs = [
-            ChunkJob(
-                self.solvers[0], experiment, seed, start, min(start + experiment.chunk, experiment.trials)
-            )
+            ChunkJob(self.solvers[0], experiment, seed, start, min(start + experiment.chunk, experiment.trials))
             for experiment in experiments(choices)
             for start in range(0, experiment.trials, experiment.chunk)
         ]
@@ -57,9 +55,7 @@ class PaperStudy(Study):
             [int(value) if value.is_integer() else value for value in line]
             for line in outcome.result.value.astype(float).tolist()
         )
-        return [
-            dict(zip(self.columns, (*key, *line), strict=True)) for key, line in zip(keys, lines, strict=True)
-        ]
+        return [dict(zip(self.columns, (*key, *line), strict=True)) for key, line in zip(keys, lines, strict=True)]
 
 
 def _effort(job: ChunkJob) -> float:
