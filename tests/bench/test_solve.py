@@ -188,8 +188,6 @@ def test_names_stay_text_and_results_are_not_overwritten(solve, tmp_path):
 def test_a_large_picture_has_a_point_for_each_pair(tmp_path, sectors, panels):
     path = text_file(tmp_path, "gain,sector\n" + "".join(f"{n},{n % sectors}\n" for n in range(200)))
     channels = read_channels(path, "noma", Reading())
-    figure = pairing_figure(
-        answer.work_out(channels, Scenario(mode="noma"), answer.Method("exact", "nested", 0))
-    )
+    figure = pairing_figure(answer.work_out(channels, Scenario(mode="noma"), answer.Method("exact", "nested", 0)))
     assert len(figure.axes) == panels
     assert sum(len(line.get_xdata()) for axes in figure.axes for line in axes.lines) == 100

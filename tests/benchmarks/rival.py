@@ -3,7 +3,7 @@
 It shares no code with the package. It takes even cells in "fd" or "hd" with adaptive relay power and
 positive gains, checks nothing, and gives the outputs of `solve_inner` and `solve_cell`. Terms that depend on
 one user are computed once per user, half duplex has its own shorter formula, and only the chosen pairs get
-their α and power. The strongest users' rows come first, which suits both libraries best.
+their α and power. Each library gets the matrix the way round that suits it best.
 """
 
 import lap
@@ -16,7 +16,11 @@ def scipy_assignment(cost):
 
 
 def lapx_assignment(cost):
-    return lap.lapjvs(cost, return_cost=False, jvx_like=False, prefer_float32=False)[0]
+    """`lapjvr` with the weak users as rows was the fastest of lapx's float64 solvers, by a factor of two."""
+    weak, strong = lap.lapjvr(cost.T, return_cost=False, precision="native")
+    column = np.empty_like(weak)
+    column[strong] = weak
+    return column
 
 
 def _strong_sinr(S, W, d, s, delta, budget):
@@ -105,9 +109,7 @@ def solve_batch(cells, assignment):
         strong, weak = order[:, :half], order[:, half:]
         S, W = cells.p_bs * gain[cell, strong], cells.p_bs * gain[cell, weak]
         s = cells.gain_si[start + cell, strong][..., None] if cells.mode == "fd" else None
-        d = cells.gain_d2d.take(
-            (((start + cell) * cells.users + strong) * cells.users)[..., None] + weak[:, None]
-        )
+        d = cells.gain_d2d.take((((start + cell) * cells.users + strong) * cells.users)[..., None] + weak[:, None])
         x, p, q, silent = _strong_sinr(S[..., None], W[:, None], d, s, delta, cells.p_relay_max)
         column = np.array([assignment(cost) for cost in _costs(x, silent, delta)])
         at = (cell * half + np.arange(half)) * half + column
@@ -116,7 +118,5 @@ def solve_batch(cells, assignment):
         weak = weak[cell, column]
         rates = np.empty(gain.shape)
         rates[cell, strong], rates[cell, weak] = rate_strong, rate_weak
-        parts.append(
-            (np.stack([strong, weak], -1), alpha, p, rates, rates > 0, 2 * feasible.sum(1), rates.sum(1))
-        )
+        parts.append((np.stack([strong, weak], -1), alpha, p, rates, rates > 0, 2 * feasible.sum(1), rates.sum(1)))
     return [np.concatenate(field) for field in zip(*parts, strict=True)]

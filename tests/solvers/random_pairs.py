@@ -31,9 +31,7 @@ def _draw(kind, rng):
         gains = 10 ** rng.uniform([2, 0, -0.5, -0.5], [3.2, 1.4, 0.7, 0.7])
         budgets, mode, relay = [1, 3, rng.integers(1, 4)], "fd", "adaptive"
     elif kind == "edge":
-        budgets[2] = _highest_r_min(gains, budgets, mode, relay) * (
-            1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-6, -2)
-        )
+        budgets[2] = _highest_r_min(gains, budgets, mode, relay) * (1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-6, -2))
     return InnerProblem(*gains, *budgets, mode, relay)
 
 

@@ -42,9 +42,7 @@ def share_right(solver, cases):
 
 def with_optimum(pairs):
     solved = map(solve_inner, pairs)
-    return [
-        (pair, best.sum_rate if best.feasible else None) for pair, best in zip(pairs, solved, strict=True)
-    ]
+    return [(pair, best.sum_rate if best.feasible else None) for pair, best in zip(pairs, solved, strict=True)]
 
 
 def answer(pair, solver):

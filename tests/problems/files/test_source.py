@@ -60,9 +60,7 @@ def test_a_huge_file_is_refused_by_its_size(tmp_path):
         read(path)
 
 
-@pytest.mark.parametrize(
-    ("size", "message"), [(40 * MB, "unpacks to 41 MB"), (8 * MB, "over 100 times its size")]
-)
+@pytest.mark.parametrize(("size", "message"), [(40 * MB, "unpacks to 41 MB"), (8 * MB, "over 100 times its size")])
 def test_a_workbook_is_refused_by_what_it_unpacks_to(tmp_path, size, message):
     path = with_sheet_changed(workbook(tmp_path, a=[["gain"], [1]]), lambda xml: xml + b" " * size)
     with pytest.raises(ValueError, match=message):

@@ -1,0 +1,85 @@
+"""A real Dask scheduler and two worker processes, on loopback."""
+
+import json
+import subprocess
+import sys
+
+import distributed
+import pytest
+
+from tests.bench.running import gone, lines_in, rows_of, run, start, timeless, wait_for, write_pairs
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    def launch(module, *flags):
+        line = [sys.executable, "-m", f"distributed.cli.dask_{module}", "--host", "127.0.0.1", "--no-dashboard"]
+        line += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(file), *flags]
+        processes.append(subprocess.Popen(line, cwd=home, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+
+    processes, home = [], tmp_path / "cluster"
+    file = home / "scheduler.json"
+    home.mkdir()
+    try:
+        launch("scheduler", "--port", "0")
+        for _ in range(2):
+            launch("worker", "--nthreads", "1", "--no-nanny")
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        with distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield address, *processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_the_rows_are_the_same_though_a_worker_is_killed_and_the_solvers_file_is_gone(cluster, mine, tmp_path):
+    address, _, worker, _ = cluster
+    (tmp_path / "main.py").write_text("from mine import *\ndef solve(pair): time.sleep(0.05); return by_trait(pair)")
+    pairs = write_pairs(tmp_path / "pairs.csv", [*range(1, 60), 102, 104, 105, 4])
+    flags = ("--input", pairs, "--solver", "paper", "--solver", f"{tmp_path}/main.py:solve", "--time-limit", 2)
+    assert run("validate", *flags, "--out", tmp_path / "local") == 0
+
+    process = start("validate", *flags, "--scheduler", address, "--out", tmp_path / "remote")
+    wait_for(lambda: lines_in(tmp_path / "remote") > 0)
+    mine.unlink()
+    wait_for(lambda: lines_in(tmp_path / "remote") > 70)
+    worker.kill()
+    assert lines_in(tmp_path / "remote") < 127
+    assert (process.communicate(timeout=120)[1].count("Traceback"), process.returncode) == (0, 0)
+    assert timeless(tmp_path / "remote") == timeless(tmp_path / "local")
+    assert {"error", "timeout", "optimal"} <= {row["verdict"] for row in rows_of(tmp_path / "remote")}
+
+
+def test_paper_and_scaling_give_the_same_numbers_on_a_cluster(cluster, tmp_path):
+    for flags in (
+        ("paper", "--figure", 6, "--trials", 45_000, "--points", 2),
+        ("scaling", "--solver", "paper", "--max-users", 6),
+    ):
+        local, remote = tmp_path / f"local-{flags[0]}", tmp_path / f"remote-{flags[0]}"
+        assert run(*flags, "--jobs", 1, "--out", local) == run(*flags, "--scheduler", cluster[0], "--out", remote) == 0
+        assert timeless(local) == timeless(remote)
+    assert (tmp_path / "local-paper/fig6.csv").read_text() == (tmp_path / "remote-paper/fig6.csv").read_text()
+
+
+@pytest.mark.parametrize("victim", ["client", "scheduler"])
+def test_a_hung_solve_ends_with_the_run(victim, cluster, mine, tmp_path):
+    address, scheduler, *_ = cluster
+    mark = tmp_path / "mark"
+    flags = ("--solver", f"{mine}:stuck[mark='{mark}']", "--family", "paper", "--instances", 1, "--time-limit", 0)
+    process = start("validate", *flags, "--scheduler", address, "--out", tmp_path / "out")
+    wait_for(mark.exists)
+    (process if victim == "client" else scheduler).kill()
+    error = process.communicate(timeout=90)[1]
+    if victim == "scheduler":
+        assert (process.returncode, "was lost" in error, "Traceback" in error) == (2, True, False), error
+    wait_for(lambda: all(gone(int(pid)) for pid in mark.read_text().split()), 60)
+
+
+def test_without_dask_the_install_command_is_given(monkeypatch, tmp_path, capsys):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    monkeypatch.delitem(sys.modules, "bench.harness.cluster", raising=False)
+    assert run("validate", "--solver", "paper", "--scheduler", "tcp://127.0.0.1:1", "--out", tmp_path / "out") == 2
+    assert "python -m pip install distributed" in capsys.readouterr().err

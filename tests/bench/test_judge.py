@@ -1,0 +1,96 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bench.harness import judge
+from bench.harness.judge import Score, best_score, judge_pairs, judge_plan
+from problems import Cell, InnerProblem
+from problems.scenario import Scenario, cell_fading
+from solvers import solve_cell, solve_inner
+
+CELL = Scenario().cells(cell_fading(np.random.default_rng(0), 5))
+
+
+def verdict(numbers, alpha, p_relay, mode="fd", proposed=True):
+    pairs = InnerProblem([numbers[0]], *numbers[1:])
+    columns = judge_pairs(pairs, *(np.array([value]) for value in (alpha, p_relay, mode, proposed)))
+    return {name: values[0] for name, values in columns.items()}
+
+
+@pytest.mark.parametrize(
+    ("point", "expected", "message"),
+    [
+        ((4 / 7, 0), "optimal", ""),
+        ((4 / 7 + 1e-5, 0), "optimal", ""),
+        ((0.6, 0), "suboptimal", ""),
+        ((0.5, 0), "invalid", "the weak user's rate is below r_min"),
+        ((0.99, 0), "invalid", "the strong user's rate is below r_min"),
+        ((1.1, 0), "invalid", "alpha is outside [0, 1]"),
+        ((0.6, 1.1), "invalid", "p_relay is outside [0, p_relay_max]"),
+        ((np.nan, 0), "invalid", "the point is not a number"),
+        ((np.nan, np.nan, "fd", False), "missed", ""),
+    ],
+)
+def test_verdicts_on_a_pair(point, expected, message):
+    row = verdict((15, 7, 1, 4, 1, 1, 1), *point)
+    assert (row["verdict"], row["message"]) == (expected, message)
+    assert np.isnan(row["gap"]) == (expected in ("invalid", "missed"))
+
+
+def test_gap_and_violation():
+    assert verdict((15, 7, 1, 4, 1, 1, 1), 0.6, 0)["gap"] == pytest.approx(np.log2(104 / 7) - np.log2(7 * 8 / 3.8))
+    assert verdict((15, 7, 1, 4, 1, 1, 1), 0.5, 0)["violation"] == pytest.approx(1 - np.log2(8 / 4.5))
+
+
+def test_leaning_on_the_tolerance_is_optimal_where_exact_just_finds_none():
+    edge = (3 - 1e-6, 3, 0, 0, 1, 0, 1)
+    assert verdict(edge, np.nan, np.nan, proposed=False)["verdict"] == "infeasible"
+    assert verdict(edge, 2 / 3, 0)["verdict"] == "optimal"
+
+
+def test_leaning_for_a_large_gain_does_not_beat_the_reference():
+    row = verdict((1e12, 1.00001, 0, 0, 1, 0, 1), 1 - 5.5e-6, 0)
+    assert (row["verdict"], row["gap"] < -0.1) == ("optimal", True)
+
+
+def test_a_wrong_reference_is_beaten(monkeypatch):
+    monkeypatch.setattr(judge, "solve_inner", lambda pairs: solve_inner(pairs, "paper"))
+    assert verdict((15, 7, 1, 4, 1, 1, 1), 4 / 7, 0)["verdict"] == "beats-reference"
+
+
+def test_a_hybrid_point_is_judged_in_its_own_mode():
+    numbers = (100, 0.1, 5, 1e4, 1, 1, 1, "hybrid")
+    best = solve_inner(InnerProblem(*numbers))
+    assert [verdict(numbers, best.alpha, best.p_relay, mode)["verdict"] for mode in ("hd", "fd")] == [
+        "optimal",
+        "invalid",
+    ]
+
+
+def judged(plan, cell=CELL, best=None):
+    return judge_plan(cell, plan, best or best_score(cell, "hungarian"), "hungarian", 0)
+
+
+def test_a_plans_own_rates_are_never_read():
+    plan = solve_cell(CELL)
+    row = judged(replace(plan, sum_rate=1e6, rates=plan.rates * 9, users_served=99))
+    assert (row["verdict"], row["users_served"], row["sum_rate"]) == ("optimal", 5, pytest.approx(plan.sum_rate))
+
+
+def test_verdicts_on_a_plan():
+    plan = solve_cell(CELL)
+    assert judged(replace(plan, alpha=plan.alpha + 0.01))["verdict"] == "suboptimal"
+    assert judged(replace(plan, alpha=plan.alpha / 2))["verdict"] == "invalid"
+    assert judged(replace(plan, pairs=plan.pairs[[0, 0, 1]]))["verdict"] == "invalid"
+    assert judged(replace(plan, pairs=plan.pairs[:, ::-1]))["verdict"] == "invalid"
+    fewer = judged(solve_cell(CELL, lambda pair: None))
+    assert (fewer["verdict"], fewer["users_served"], fewer["gap"]) == ("suboptimal", 1, None)
+    for gain, expected in ((50, "missed"), (0.1, "infeasible")):
+        cell = Cell([gain, gain], np.ones((2, 2)), [1, 1], 1, 1, 1)
+        assert judged(solve_cell(cell, lambda pair: None), cell)["verdict"] == expected
+
+
+def test_a_plan_can_beat_a_wrong_reference(monkeypatch):
+    monkeypatch.setattr(judge, "best_score", lambda *_: Score(5, 1.0))
+    assert judged(solve_cell(CELL), best=Score(5, 1.0))["verdict"] == "beats-reference"

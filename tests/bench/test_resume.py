@@ -1,0 +1,106 @@
+import json
+import resource
+import signal
+
+import pytest
+
+from tests.bench.running import gone, lines_in, run, start, timeless, wait_for
+
+FLAGS = ("--family", "paper", "--mode", "hd", "--instances", 40, "--solver", "paper")
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL, "full disk"])
+def test_a_broken_run_resumes_to_the_rows_of_an_unbroken_one(how, mine, tmp_path):
+    flags, out = (*FLAGS, "--solver", f"{mine}:honest[pause=0.05]"), tmp_path / "broken"
+    assert run("validate", *flags, "--out", tmp_path / "whole") == 0
+    if how == "full disk":
+        size = (tmp_path / "whole" / "results.csv").stat().st_size // 4
+        process = start(
+            "validate", *flags, "--out", out, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+        )
+    else:
+        process = start(
+            "validate", *flags, "--out", out, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+        )
+        wait_for(lambda: lines_in(out) > 45)
+        process.send_signal(how)
+    error = process.communicate(timeout=60)[1]
+    assert process.returncode == {signal.SIGINT: 130, signal.SIGKILL: -9, "full disk": 2}[how]
+    assert "Traceback" not in error and ("--resume" in error or how == signal.SIGKILL)
+    with (out / "results.csv").open("a") as file:
+        file.write('paper-39,paper,"torn')
+    kept = (out / "results.csv").read_bytes().rpartition(b"\n")[0]
+
+    assert run("report", out) == 0
+    assert "This run is unfinished" in (out / "report.html").read_text()
+    assert run("validate", *flags, "--out", out, "--resume", "--jobs", 3) == 0
+    assert timeless(out) == timeless(tmp_path / "whole")
+    assert (out / "results.csv").read_bytes().startswith(kept)
+    assert "This run is unfinished" not in (out / "report.html").read_text()
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_one_writer_at_a_time_and_no_worker_outlives_it(how, mine, tmp_path, capsys):
+    mark = tmp_path / "mark"
+    flags = (
+        *FLAGS,
+        "--solver",
+        f"{mine}:stuck[mark='{mark}']",
+        "--time-limit",
+        0,
+        "--jobs",
+        1,
+        "--out",
+        tmp_path / "out",
+    )
+    process = start("validate", *flags, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    try:
+        wait_for(mark.exists)
+        assert run("validate", *flags, "--resume") == 2
+        assert "another run is writing" in capsys.readouterr().err
+    finally:
+        process.send_signal(how)
+        process.communicate(timeout=60)
+    wait_for(lambda: all(gone(int(pid)) for pid in mark.read_text().split()), 10)
+
+
+def test_refusals_name_the_difference_and_change_nothing(mine, tmp_path, capsys):
+    out = tmp_path / "out"
+    flags = ("validate", *FLAGS, "--solver", f"{mine}:honest", "--out", out)
+    assert run(*flags) == 0
+    stored = (out / "results.csv").read_bytes()
+
+    def refusal(*arguments):
+        capsys.readouterr()
+        assert run(*arguments) == 2
+        return capsys.readouterr().err
+
+    assert "already holds a run" in refusal(*flags)
+    assert "seed (--seed) was 0 and is now 1" in refusal(*flags, "--resume", "--seed", 1)
+    assert "r_min (--r-min) was not given and is now 2" in refusal(*flags, "--resume", "--r-min", 2)
+    assert "it is a run of validate" in refusal("scaling", "--solver", "paper", "--out", out, "--resume")
+    mine.write_text(mine.read_text() + "\n# edited")
+    assert "the code of mine.py in" in refusal(*flags, "--resume")
+    record = json.loads((out / "run.json").read_text())
+    (out / "run.json").write_text(json.dumps(record | {"format_version": 2}))
+    for arguments in ((*flags, "--resume"), ("report", out), ("compare", out, out)):
+        assert "format version 2, which is newer" in refusal(*arguments)
+    assert "holds no run" in refusal("report", tmp_path)
+    assert (out / "results.csv").read_bytes() == stored
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("scaling", "--solver", "paper", "--max-users", 12),
+        ("paper", "--figure", 9, "--figure", 6, "--trials", 300, "--points", 2),
+    ],
+)
+@pytest.mark.parametrize("kept", [0.01, 0.6])
+def test_the_other_commands_resume_from_any_byte(flags, kept, tmp_path):
+    assert run(*flags, "--out", tmp_path) == 0
+    whole, results = timeless(tmp_path), tmp_path / "results.csv"
+    results.write_bytes(results.read_bytes()[: int(kept * results.stat().st_size)])
+    assert run("report", tmp_path) == 0
+    assert run(*flags, "--out", tmp_path, "--resume") == 0
+    assert timeless(tmp_path) == whole

@@ -1,0 +1,55 @@
+import pandas as pd
+import pytest
+
+from bench.harness.scaling_study import cell_sizes, choose_series
+from solvers.pairing import PAIRINGS
+from solvers.registry import SOLVERS
+from tests.bench.running import rows_of, run
+
+
+@pytest.mark.parametrize("most", [1, 2, 7, 50, 100, 5000])
+def test_the_sizes_end_at_the_most(most):
+    sizes = cell_sizes(most)
+    assert sizes[-1] == most and sizes == sorted(set(sizes))
+
+
+def test_every_back_end_and_pairing_runs_by_default(tmp_path):
+    assert run("scaling", "--max-users", 3, "--repeats", 1, "--out", tmp_path) == 0
+    rows = pd.DataFrame(rows_of(tmp_path))
+    assert set(zip(rows["solver"], rows["pairing"], strict=True)) == set(choose_series([], []))
+    assert (set(rows["solver"]), set(rows["pairing"])) == (set(SOLVERS), set(PAIRINGS))
+    assert set(rows["verdict"][~rows["solver"].str.startswith("paper")]) == {"optimal"}
+    assert (rows["seconds"].astype(float) < rows["setup_seconds"].astype(float))[rows["solver"] == "exact"].all()
+
+
+def test_what_is_not_run_is_skipped_and_only_projected(mine, tmp_path):
+    slow = f"{mine}:honest[pause=0.05]"
+    flags = ("--solver", slow, "--mode", "hd", "--max-users", 24, "--repeats", 1, "--time-limit", 1, "--out", tmp_path)
+    assert run("scaling", *flags) == 0
+    rows = rows_of(tmp_path)
+    assert rows[0]["verdict"] == "optimal" and float(rows[0]["seconds"]) >= 0.05
+    assert (rows[-1]["verdict"], rows[-1]["seconds"]) == ("skipped", "")
+    last = pd.read_csv(tmp_path / "time.csv").iloc[-1]
+    assert (last["users"], last["kind"], pd.isna(last["median_seconds"])) == (24, "projected", True)
+    assert last["projected_seconds"] >= 144 * 0.05
+
+
+def test_gaps_between_pairings(tmp_path):
+    pairings = ("--pairing", "nested", "--pairing", "blossom", "--pairing", "exhaustive")
+    assert run("scaling", *pairings, "--p-bs-dbm", 30, "--max-users", 24, "--out", tmp_path) == 0
+    rows = pd.read_csv(tmp_path / "results.csv")
+    nested, best = (rows[rows["pairing"] == name].set_index("instance") for name in ("nested", "blossom"))
+    assert nested["best_users_served"].equals(best["users_served"])
+    same = nested["users_served"] == best["users_served"]
+    assert 0 < same.mean() < 1 and nested["pairing_gap"].notna().equals(same)
+    assert nested["pairing_gap"][same].tolist() == pytest.approx(
+        (best["sum_rate"] - nested["sum_rate"])[same].tolist(), abs=1e-9
+    )
+    assert "limit of the pairing exhaustive is 20" in rows["message"].iloc[-1]
+
+
+def test_solvers_that_always_lie_raise_hang_or_crash(mine, tmp_path):
+    expected = {101: "invalid", 102: "error", 104: "timeout", 105: "error"}
+    solvers = [flag for trait in expected for flag in ("--solver", f"{mine}:always[trait={trait}]")]
+    assert run("scaling", *solvers, "--max-users", 2, "--repeats", 1, "--time-limit", 0.5, "--out", tmp_path) == 0
+    assert [row["verdict"] for row in rows_of(tmp_path)] == list(expected.values())

@@ -1,0 +1,142 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from bench.harness.stored import open_run
+from problems import InnerProblem
+from problems.pair import FIELDS
+from solvers import solve_inner
+from tests.bench.running import rows_of, run, timeless, write_pairs
+from tests.reference import PAIRS_CSV
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_each_kind_of_misbehaviour_costs_one_row(mine, tmp_path, capfd):
+    expected = {
+        101: ("invalid", "weak user's rate is below r_min"),
+        102: ("error", "RuntimeError: =no <b>luck</b>, at all (mine.py, line"),
+        103: ("error", "SystemExit: 3"),
+        104: ("timeout", "time limit of 1 s"),
+        105: ("error", "SIGSEGV"),
+        106: ("error", "the solver returned '0.5'"),
+        107: ("invalid", "not a number"),
+        108: ("missed", ""),
+        109: ("error", "exited with status 0"),
+        110: ("suboptimal", ""),
+        111: ("error", "KeyboardInterrupt"),
+        4: ("optimal", ""),
+    }
+    pairs, out = write_pairs(tmp_path / "pairs.csv", expected), tmp_path / "out"
+    assert (
+        run("validate", "--input", pairs, "--solver", f"{mine}:by_trait", "--time-limit", 1, "--jobs", 1, "--out", out)
+        == 0
+    )
+    for row, (verdict, message) in zip(rows_of(out), expected.values(), strict=True):
+        assert (row["verdict"], message in row["message"]) == (verdict, True), row
+        assert (row["seconds"] == "") == (verdict in ("error", "timeout"))
+    assert "noise" not in "".join(capfd.readouterr())
+
+
+@pytest.mark.parametrize(
+    ("source", "name", "cause"),
+    [
+        ("def solve(:", "solve", "SyntaxError"),
+        ("import no_such_library", "solve", "No module named 'no_such_library'"),
+        ("import sys; sys.exit(0)", "solve", "SystemExit"),
+        ("import ctypes; ctypes.string_at(0)", "solve", "SIGSEGV"),
+        ("solve = 3", "solve", "has no function 'solve'"),
+        ("def solve(pair, steps=1): pass", "solve[step=2]", "its options are: steps"),
+    ],
+)
+def test_a_solver_that_cannot_be_loaded_exits_2_and_stores_nothing(source, name, cause, tmp_path, capsys):
+    (tmp_path / "bad.py").write_text(source)
+    assert run("validate", "--solver", f"{tmp_path / 'bad.py'}:{name}", "--out", tmp_path / "out") == 2
+    error = capsys.readouterr().err
+    assert cause in error and error.count("\n") == 1 and not (tmp_path / "out").exists()
+
+
+def test_the_solver_in_the_readme(tmp_path):
+    (code,) = [
+        block
+        for block in re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
+        if "def solve" in block
+    ]
+    assert code == (ROOT / "examples" / "mine.py").read_text()
+    solver = f"{ROOT}/examples/mine.py:solve[steps=200]"
+    assert run("validate", "--solver", solver, "--instances", 20, "--out", tmp_path) == 0
+    verdicts = [row["verdict"] for row in rows_of(tmp_path)]
+    assert set(verdicts) == {"optimal", "infeasible", "suboptimal", "missed"} and verdicts.count("optimal") > 60
+
+
+def test_a_module_can_be_named_and_may_use_its_neighbours(tmp_path, monkeypatch):
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab" / "point.py").write_text("POINT = 4 / 7, 0")
+    (tmp_path / "lab" / "method.py").write_text("from .point import POINT\ndef solve(pair): return POINT")
+    monkeypatch.chdir(tmp_path)
+    flags = ("--input", write_pairs(tmp_path / "pairs.csv", [4]), "--solver", "lab.method:solve")
+    assert run("validate", *flags, "--require-optimal", "lab.method:solve") == 0
+    (folder,) = (tmp_path / "reports").iterdir()
+    assert "lab/point.py in lab.method:solve" in json.loads((folder / "run.json").read_text())["code"]
+    assert run("validate", *flags, "--resume") == 0
+    assert list((tmp_path / "reports").iterdir()) == [folder]
+
+
+def test_require_optimal(tmp_path, capsys):
+    flags = ("validate", "--input", PAIRS_CSV, "--solver", "exact", "--solver", "paper", "--solver", "paper-printed")
+    assert run(*flags, "--require-optimal", "exact", "--out", tmp_path) == 0
+    assert "Nothing beat exact." in capsys.readouterr().out
+    assert run(*flags, "--require-optimal", "paper", "--out", tmp_path, "--resume") == 1
+    assert run(*flags, "--require-optimal", "sca", "--out", tmp_path, "--resume") == 2
+    printed = [row for row in rows_of(tmp_path) if row["solver"] == "paper-printed"]
+    assert all((row["verdict"] == "skipped") == (row["relay"] == "fixed") for row in printed)
+
+
+def test_answers_in_a_file_are_judged(tmp_path):
+    (tmp_path / "answers.csv").write_text(
+        "family,gain_strong,gain_weak,gain_d2d,gain_si,p_bs,p_relay_max,r_min,mode,alpha,p_relay,chosen_mode\n"
+        "NA,15,7,1,4,1,1,1,fd,0.5714285714285714,0,\n"
+        "=1+1,15,7,1,4,1,1,1,fd,,,\n"
+        "007,100,0.1,5,1e4,1,1,1,hybrid,0.7575,1,hd\n"
+        "007,100,0.1,5,1e4,1,1,1,hybrid,0.7575,1,fd\n"
+    )
+    assert run("validate", "--input", tmp_path / "answers.csv", "--out", tmp_path / "out") == 0
+    rows = open_run(tmp_path / "out").rows.query("solver == 'file'")
+    assert rows["verdict"].tolist() == ["optimal", "missed", "optimal", "invalid"]
+    assert rows["family"].tolist() == ["NA", "=1+1", "007", "007"] and rows["seconds"].isna().all()
+    assert rows_of(tmp_path / "out")[1]["family"] == "'=1+1"
+
+
+def test_an_instance_depends_only_on_seed_family_and_index_and_its_row_holds_it(tmp_path):
+    run("validate", "--solver", "paper", "--solver", "exact", "--instances", 9, "--jobs", 2, "--out", tmp_path / "a")
+    run("validate", "--solver", "exact", "--family", "edge", "--instances", 4, "--jobs", 1, "--out", tmp_path / "b")
+    # All but the batch size, which says how the time was shared out.
+    assert {row[:-2] for row in timeless(tmp_path / "b")} < {row[:-2] for row in timeless(tmp_path / "a")}
+    for row in open_run(tmp_path / "a").rows.to_dict("records"):
+        assert solve_inner(InnerProblem(*(row[name] for name in FIELDS))).sum_rate == row["best_sum_rate"]
+
+
+def test_scip_certifies_exact(tmp_path, capsys):
+    assert run("validate", "--solver", "scip", "--family", "edge", "--instances", 6, "--out", tmp_path) == 0
+    assert "certifies exact within 0.0001 on 6 of 6 pairs, and stayed open on 0" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("--instances", 0),
+        ("--r-min", "nan"),
+        ("--seed", -1),
+        ("--solver", "fmincon"),
+        ("--solver", "slsqp[starts=0]"),
+        ("--solver", "file"),
+        ("--input", "nowhere.csv"),
+        ("--family", "edge", "--r-min", 0),
+        ("--p-bs-dbm", 400),
+    ],
+)
+def test_bad_flags_exit_2_in_a_line_or_two(flags, tmp_path, capsys):
+    assert run("validate", *flags, "--out", tmp_path / "out") == 2
+    assert 1 <= capsys.readouterr().err.count("\n") <= 2 and not (tmp_path / "out").exists()

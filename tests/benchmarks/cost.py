@@ -1,0 +1,83 @@
+"""`python -m tests.benchmarks.cost`: what the harness itself costs, as a Markdown table."""
+
+import contextlib
+import csv
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from bench.harness.jobs import PairJob
+from bench.harness.runner import Runner
+from bench.harness.solver_code import SolverCode
+from bench.harness.stopwatch import time_once
+from problems import InnerProblem
+from problems.scenario import Scenario, cell_fading
+from solvers import solve_cell
+
+CLOSED_FORMS = "--solver exact --solver paper --solver paper-printed"
+FIGS_3_TO_7 = " ".join(f"--figure {number}" for number in range(3, 8))
+COMMANDS = (
+    f"validate {CLOSED_FORMS} --family paper --instances 100000",
+    f"validate {CLOSED_FORMS} --family paper --instances 1000000",
+    "validate",
+    "scaling --max-users 100",
+    f"paper {FIGS_3_TO_7} --trials 1000",
+    f"paper {FIGS_3_TO_7}",
+)
+
+
+def measure(command):
+    """Seconds, the peak resident memory of all its processes together, and the rows stored."""
+    with tempfile.TemporaryDirectory() as out:
+        line = [sys.executable, "-m", *f"bench.{command} --out {out}".split()]
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+            time.sleep(0.1)
+        assert process.returncode == 0
+        seconds = time.perf_counter() - start
+        with (Path(out) / "results.csv").open() as file:
+            return seconds, peak, sum(1 for _ in csv.reader(file)) - 1
+
+
+def overshoot(limit=1.0):
+    """How long after the limit a solver that hangs in C code is dead, and has its outcome."""
+    with tempfile.TemporaryDirectory() as folder, Runner() as runner:
+        path = Path(folder) / "hang.py"
+        path.write_text("import ctypes\ndef solve(pair): ctypes.PyDLL(None).sleep(int(pair.gain_d2d == 0) * 99)")
+        solver = SolverCode.gather(f"{path}:solve")
+        quick, endless = (PairJob(solver, (InnerProblem(15, 7, link, 4, 1, 1, 1),)) for link in (1, 0))
+        runner.execute(quick, limit)
+        outcome, seconds = time_once(lambda: runner.execute(endless, limit))
+    assert outcome.result.verdict == "timeout"
+    return seconds - limit
+
+
+def bytes_for_a_cell(users):
+    cell = Scenario().cells(cell_fading(np.random.default_rng(0), users))
+    solve_cell(cell)
+    tracemalloc.start()
+    solve_cell(cell)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+if __name__ == "__main__":
+    print(f"A solve stopped at the limit overshoots by {overshoot():.2f} s.")
+    print(
+        "Memory of solve_cell:",
+        ", ".join(f"{bytes_for_a_cell(n) / 1e6:.1f} MB at {n} users" for n in (1000, 2000, 4000)),
+    )
+    print("\n| Command | Rows | Time | Peak memory |\n| --- | --- | --- | --- |")
+    for command in COMMANDS:
+        seconds, peak, rows = measure(command)
+        print(f"| `{command}` | {rows:,} | {seconds:.0f} s | {peak / 1e6:,.0f} MB |", flush=True)

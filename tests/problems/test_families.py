@@ -1,0 +1,79 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+from problems import InnerProblem
+from problems.bounds import alpha_bounds
+from problems.families import FAMILIES, draw_block
+from problems.pair import NUMBER_FIELDS
+from problems.rates import rates
+from problems.scenario import Scenario, cell_fading
+from problems.threshold import least_p_bs
+from solvers import solve_inner
+from tests import strategies
+
+
+def family(name, **given):
+    columns = draw_block(name, 0, 0, {"mode": "fd"} | given)
+    return InnerProblem(*(columns[field] for field in NUMBER_FIELDS), columns["mode"][0], columns["relay"][0])
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_draws_repeat_and_differ_by_seed_and_block(name):
+    first, again, *others = (draw_block(name, *at, {})["gain_strong"] for at in ((0, 0), (0, 0), (1, 0), (0, 1)))
+    assert np.array_equal(first, again)
+    assert all((first != other).mean() > 0.9 for other in others)
+
+
+def test_modes_alternate_unless_one_is_given():
+    assert draw_block("wide", 0, 0, {})["mode"][:4].tolist() == ["fd", "hd", "fd", "hd"]
+    assert set(draw_block("wide", 0, 0, {"mode": "noma"})["mode"]) == {"noma"}
+
+
+@pytest.mark.parametrize("given", [{}, {"r_min": 0.1}, {"r_min": 5.0}])
+def test_every_two_peak_pair_has_two_local_optima(given):
+    pairs = family("two-peak", **given)
+    p = np.r_[0, np.geomspace(1e-4, 1, 1500)][:, None]
+    A, B, _ = alpha_bounds(pairs, p)
+    strong, _ = rates(pairs, np.maximum(A, B), p)
+    rises = np.diff(strong, axis=0) > 0
+    assert (strong[0] > pairs.r_min).all()
+    assert (~rises[0]).all()
+    assert rises.any(axis=0).all()
+    assert 0.3 < (solve_inner(pairs).p_relay > 0).mean() < 0.7
+
+
+@pytest.mark.parametrize("mode", ["fd", "hd", "noma", "hybrid"])
+@pytest.mark.parametrize("relay", ["adaptive", "fixed"])
+def test_edge_pairs_lie_within_a_percent_of_the_edge_on_both_sides(mode, relay):
+    pairs = family("edge", mode=mode, relay=relay)
+    assert 0.45 < solve_inner(pairs).feasible.mean() < 0.55
+    assert solve_inner(replace(pairs, p_bs=pairs.p_bs * 1.011)).feasible.all()
+    assert not solve_inner(replace(pairs, p_bs=pairs.p_bs * 0.989)).feasible.any()
+
+
+def test_the_other_families_stress_what_they_say():
+    wide, physical, degenerate = family("wide"), family("physical"), family("degenerate")
+    assert wide.gain_d2d.max() / wide.gain_d2d.min() > 10**14.9
+    assert np.median(physical.gain_strong) < 1e-9 and physical.p_bs.min() > 1e13
+    assert (degenerate.gain_strong == degenerate.gain_weak).mean() > 0.2
+    assert all((getattr(degenerate, name) == 0).any() for name in NUMBER_FIELDS if name != "p_bs")
+
+
+def test_the_default_scenario_has_the_means_of_fig_6():
+    cells = Scenario().cells(cell_fading(np.random.default_rng(0), 4, (40_000,)))
+    assert cells.gain.mean(axis=0) == pytest.approx([10**0.6, 10**0.6, 10, 10], rel=0.02)
+    assert (cells.gain_d2d[:, 0, 1].mean(), cells.gain_si.mean()) == pytest.approx((10**0.6, 10**0.6), rel=0.02)
+    assert (cells.p_bs, cells.p_relay_max) == pytest.approx((15.8489, 1), rel=1e-5)
+
+
+@given(strategies.pairs)
+def test_the_least_power_is_where_a_pair_turns_feasible(pair):
+    least = float(least_p_bs(pair))
+    if least == np.inf:
+        assert not solve_inner(replace(pair, p_bs=1e15)).feasible
+    else:
+        assert solve_inner(replace(pair, p_bs=least * (1 + 1e-7))).feasible
+        assert least == 0 or not solve_inner(replace(pair, p_bs=least * (1 - 1e-7))).feasible
