@@ -40,6 +40,7 @@ benchmark: $(READY)
 
 speed: $(READY)
 	$(BIN)/python -m tests.benchmarks.ratios
+	$(BIN)/python -m tests.benchmarks.instructions
 	$(BIN)/python -m tests.benchmarks.cost
 
 # The old run is replaced only once the new one is whole. If this is interrupted, it goes on when run again.

@@ -77,11 +77,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bench.drawing.answer_data import as_csv, as_json
-    from bench.drawing.answer_text import print_answer
+    from bench.drawing.answer.data import as_csv, as_json
+    from bench.drawing.answer.text import print_answer
     from bench.drawing.terminal import printable
-    from bench.harness.answer import Method, work_out
-    from bench.harness.answer_output import prints_to_stderr
+    from bench.harness.answer.quiet import prints_to_stderr
+    from bench.harness.answer.sectors import Method, work_out
     from problems.files.cells import read_channels
     from problems.files.users import Reading
 
@@ -102,7 +102,7 @@ def run(arguments: argparse.Namespace) -> int:
     if answer.score.users_served == 0 and arguments.noise_dbm is None:
         note(f"Note: the noise is the paper's {model.noise_dbm:g} dBm. Measured gains need --noise-dbm.")
     if out:
-        from bench.drawing.answer_picture import draw_answer
+        from bench.drawing.answer.picture import draw_answer
 
         out.mkdir(parents=True, exist_ok=True)
         with (out / f"{_STEM}.csv").open("x", encoding="utf-8", newline="") as file:

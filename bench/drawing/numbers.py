@@ -16,7 +16,16 @@ def duration(seconds: float) -> str:
 
 
 def gap(value: float) -> str:
-    return "-" if math.isnan(value) else "0" if value == 0 else f"{value:.1e}" if abs(value) < 0.01 else f"{value:.3f}"
+    """A gap at the level of rounding is shown as 0."""
+    return (
+        "-"
+        if math.isnan(value)
+        else "0"
+        if abs(value) < 1e-12
+        else f"{value:.1e}"
+        if abs(value) < 0.01
+        else f"{value:.3f}"
+    )
 
 
 def share(part: float, whole: float) -> str:

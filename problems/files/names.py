@@ -48,7 +48,8 @@ def sector_names(table: Table) -> list[str]:
     first: dict[str, str] = {}
     names = []
     for row, name in enumerate(table.texts["sector"]):
-        earlier = first.setdefault(" ".join(identity(name).casefold().split()).removesuffix(".0"), name)
+        loose = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+        earlier = first.setdefault(loose.removesuffix(".0").rstrip(".,;:"), name)
         if identity(earlier) != identity(name):
             raise ValueError(
                 f"{table.at('sector', row)}: {shown(name)} is ambiguous, for there is also a sector "

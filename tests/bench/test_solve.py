@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 from pytest import approx
 
-from bench.drawing.answer_picture import pairing_figure
-from bench.harness import answer
+from bench.drawing.answer.picture import pairing_figure
+from bench.harness.answer.sectors import Method, work_out
 from bench.solve import COMMAND
 from problems.files.cells import read_channels
 from problems.files.users import Reading
@@ -88,7 +88,7 @@ def test_the_manual_shows_what_the_example_prints(solve):
 
 
 def test_blossom_is_not_tried_unasked_on_a_large_sector(solve, monkeypatch):
-    monkeypatch.setattr(answer, "MAX_COMPARED_USERS", 5)
+    monkeypatch.setattr("bench.harness.answer.sectors.MAX_COMPARED_USERS", 5)
     assert [s["blossom_gain"] is None for s in solve(*EXAMPLE, "--json")["sectors"]] == [True, False]
     assert "blossom is not tried unasked" in solve(*EXAMPLE)
 
@@ -188,6 +188,6 @@ def test_names_stay_text_and_results_are_not_overwritten(solve, tmp_path):
 def test_a_large_picture_has_a_point_for_each_pair(tmp_path, sectors, panels):
     path = text_file(tmp_path, "gain,sector\n" + "".join(f"{n},{n % sectors}\n" for n in range(200)))
     channels = read_channels(path, "noma", Reading())
-    figure = pairing_figure(answer.work_out(channels, Scenario(mode="noma"), answer.Method("exact", "nested", 0)))
+    figure = pairing_figure(work_out(channels, Scenario(mode="noma"), Method("exact", "nested", 0)))
     assert len(figure.axes) == panels
     assert sum(len(line.get_xdata()) for axes in figure.axes for line in axes.lines) == 100

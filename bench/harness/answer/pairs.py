@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.harness import outage
+from bench.harness.answer import outage
 from problems import Cell, InnerProblem
 from problems.files.channels import Indices
 from problems.units import to_db

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.harness.answer_pairs import Pair, pairs_of
+from bench.harness.answer.pairs import Pair, pairs_of
 from problems import Cell
 from problems.files.channels import Channels, Indices, equal_links
 from problems.files.grid import shown

@@ -4,10 +4,10 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from bench.harness.answer import Answer, Score, Sector
-from bench.harness.answer_pairs import Pair
+from bench.harness.answer.outage import REASONS
+from bench.harness.answer.pairs import Pair
+from bench.harness.answer.sectors import Answer, Score, Sector
 from bench.harness.csv_text import csv_lines
-from bench.harness.outage import REASONS
 
 _SETTINGS = ("mode", "relay", "r_min", "p_bs_dbm", "p_relay_dbm", "noise_dbm")
 _OF_THE_PAIR = ("served", "mode", "alpha", "p_relay", "p_relay_dbm", "cause", "reason", "p_bs_dbm_needed")

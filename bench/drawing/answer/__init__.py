@@ -1,0 +1,1 @@
+"""Showing the answer of `solve`."""

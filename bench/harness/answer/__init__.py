@@ -1,0 +1,1 @@
+"""Working out the answer of `solve` for a user's own cell."""

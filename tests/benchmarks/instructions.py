@@ -1,0 +1,20 @@
+"""`python -m tests.benchmarks.instructions`: the divisions, roots and minima in the kernels' x86 code."""
+
+import os
+import re
+import tempfile
+from collections import Counter
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as empty:
+        os.environ["NUMBA_CACHE_DIR"] = empty  # code from the cache cannot be inspected
+        from problems import InnerProblem
+        from solvers import solve_inner
+        from solvers.compiled.fused import solve_cells
+        from solvers.compiled.pair_kernel import solve_pairs
+
+        solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1))
+        for kernel in (solve_pairs, solve_cells):
+            found = re.findall(r"\b(v?(?:div|sqrt|min)[ps]d)\s.*?([xyz]mm)", kernel.inspect_asm(kernel.signatures[0]))
+            counts = sorted(Counter(map(" ".join, found)).items())
+            print(f"{kernel.__name__}: {', '.join(f'{count} × {name}' for name, count in counts)}")
