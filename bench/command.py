@@ -11,6 +11,7 @@ from bench import __version__
 from solvers.registry import install_advice
 
 CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_PIPE_CLOSED = 141  # as a shell reports SIGPIPE
 
 
 class Parser(argparse.ArgumentParser):
@@ -38,6 +39,7 @@ class Command(NamedTuple):
         arguments = parser.parse_args(argv)
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
+        status = _PIPE_CLOSED
         try:
             status = self.run(arguments)
             sys.stdout.flush()
@@ -47,7 +49,7 @@ class Command(NamedTuple):
             return INTERRUPTED
         except BrokenPipeError:  # the reader, such as `head`, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 0
+            return status
         except ModuleNotFoundError as error:
             cause = install_advice(error)
         except (ValueError, OSError) as error:

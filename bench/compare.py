@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.terminal import print_table, printable
     from bench.harness.regressions import compare
-    from bench.harness.stored import open_run
+    from bench.harness.storage.reader import open_run
 
     old, new = open_run(arguments.old), open_run(arguments.new)
     result = compare(old, new)
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
             print(f"  and {len(lines) - len(shown):,} more, which --all lists")
     if result.regressions:
         return CHECK_FAILED
-    print("No regression.")
+    print("No regression." if len(result.unanswered) < result.matched else "No solve could be judged.")
     return 0
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from bench.drawing.progress import ProgressLine
 from bench.drawing.reports import draw
-from bench.harness.stored import Run
+from bench.harness.storage.reader import Run
 from bench.harness.study import Placement, Study, conduct
 
 

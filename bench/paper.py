@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.reports import draw
     from bench.harness.paper.study import PaperStudy
-    from bench.harness.stored import Run
+    from bench.harness.storage.reader import Run
     from bench.launch import measure, placement
 
     choices, place = _choices(arguments), placement(arguments)

@@ -82,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.terminal import printable
     from bench.harness.answer.quiet import prints_to_stderr
     from bench.harness.answer.sectors import Method, work_out
-    from problems.files.cells import read_channels
+    from problems.files.sectors import read_channels
     from problems.files.users import Reading
 
     def note(text: str) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from bench import flags
 from bench.command import CHECK_FAILED, Command
 from bench.harness.verdicts import RIGHT
-from problems.families import FAMILIES
+from problems.families import FAMILIES, NEED_A_THRESHOLD
 from problems.units import power_over_noise
 from solvers.registry import SOLVERS
 
@@ -74,6 +74,9 @@ def _from_families(arguments: argparse.Namespace) -> "Source":
     from bench.harness.validate_study import from_families
 
     families, given = flags.distinct(arguments.family or FAMILIES), flags.given_scenario_flags(arguments)
+    if given.get("r_min") == 0 and not arguments.family:
+        families = [family for family in families if family not in NEED_A_THRESHOLD]
+        _note(f"with an r_min of 0 there are no families {' and '.join(NEED_A_THRESHOLD)}")
     if set(given) - {"mode", "relay", "r_min"} and families != ["paper"]:
         _note("the flags for powers and mean gains shape the family paper alone")
     return from_families(families, arguments.instances or _INSTANCES, arguments.seed, given)

@@ -117,6 +117,7 @@ _FAMILIES: dict[str, Callable[[_Draw], InnerProblem]] = {
     "edge": _edge,
 }
 FAMILIES = tuple(_FAMILIES)
+NEED_A_THRESHOLD = ("two-peak", "edge")
 
 
 def draw_block(family: str, seed: int, block: int, given: dict[str, Any]) -> dict[str, np.ndarray]:

@@ -1,5 +1,6 @@
 """One pair of users: the inner problem."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -62,6 +63,16 @@ def take(pair: InnerProblem, index: Any) -> InnerProblem:
     if not shape:
         parts = {name: float(value) for name, value in parts.items()}
     return unchecked(**parts, mode=pair.mode, relay=pair.relay, shape=shape)
+
+
+def each_pair(pairs: InnerProblem) -> Iterator[InnerProblem]:
+    """The single pairs of a batch, in C order."""
+    shared = {"mode": pairs.mode, "relay": pairs.relay, "shape": ()}
+    columns = (np.broadcast_to(getattr(pairs, name), pairs.shape).ravel().tolist() for name in NUMBER_FIELDS)
+    for values in zip(*columns, strict=True):
+        pair = object.__new__(InnerProblem)
+        vars(pair).update(zip(NUMBER_FIELDS, values, strict=True), **shared)
+        yield pair
 
 
 def in_mode(pair: InnerProblem, mode: str) -> InnerProblem:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.pair import InnerProblem, in_mode, modes_tried, take
+from problems.pair import InnerProblem, each_pair, in_mode, modes_tried
 from solvers.assessment import Proposal, better_of, solution_from
 from solvers.results import InnerSolution
 
@@ -68,27 +68,29 @@ def _solve_in_mode(propose: Callable[[InnerProblem], Proposal], pair: InnerProbl
 
 
 def _propose_each(propose: Callable[[InnerProblem], Any], pairs: InnerProblem) -> Proposal:
-    alpha, p_relay, bound = (np.full(pairs.shape, np.nan) for _ in range(3))
-    proposed = np.zeros(pairs.shape, dtype=bool)
-    for index in np.ndindex(pairs.shape):
-        answer = propose(take(pairs, index) if index else pairs)
+    answers = []
+    for pair in each_pair(pairs):
+        answer, bound = propose(pair), np.nan
         if isinstance(answer, Bounded):
-            answer, bound[index] = answer
-        if answer is not None:
-            alpha[index], p_relay[index] = _as_point(answer)
-            proposed[index] = True
-    return Proposal(alpha, p_relay, proposed, bound)
+            answer, bound = answer
+        answers.append((np.nan, np.nan, False, bound) if answer is None else (*_as_point(answer), True, bound))
+    return Proposal(*np.array(answers).reshape(-1, 4).T.reshape(4, *pairs.shape))
 
 
 def _as_point(answer: Any) -> Point:
     try:
-        if not isinstance(answer, tuple | list | np.ndarray):
+        if not isinstance(answer, (tuple, list, np.ndarray)):
             raise TypeError
-        alpha, p_relay = (np.asarray(value).item() for value in answer)
-        if any(isinstance(value, str | bytes | bool) for value in (alpha, p_relay)):
-            raise TypeError
-        return float(alpha), float(p_relay)
+        alpha, p_relay = answer
+        return _as_float(alpha), _as_float(p_relay)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(
             f"the solver returned {answer!r:.100}, not two real numbers (alpha, p_relay) or None"
         ) from None
+
+
+def _as_float(value: Any) -> float:
+    number = value if isinstance(value, float) else np.asarray(value).item()
+    if isinstance(number, (str, bytes, bool)):
+        raise TypeError
+    return float(number)

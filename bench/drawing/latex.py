@@ -18,19 +18,13 @@ def tabular(table: Table) -> str:
     def column(number: int) -> str:
         if number not in table.left:
             return "r"
-        return r"p{0.36\linewidth}" if any(len(row[number]) > 60 for row in table.rows) else "l"
+        return r"p{0.7\linewidth}" if any(len(row[number]) > 60 for row in table.rows) else "l"
 
     header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (table.header, *table.rows))
     columns = "".join(map(column, range(len(table.header))))
-    return "\n".join(
-        [
-            rf"\begin{{tabular}}{{{columns}}}",
-            r"\hline",
-            header,
-            r"\hline",
-            *rows,
-            r"\hline",
-            r"\end{tabular}",
-            "",
-        ]
-    )
+    lines = [
+        r"% A fragment: \input it inside a table*. It is sized for the full width of a two-column page.",
+        r"{\scriptsize\setlength{\tabcolsep}{3pt}%",
+        *(rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}}"),
+    ]
+    return "\n".join(lines) + "\n"

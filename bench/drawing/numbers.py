@@ -17,15 +17,9 @@ def duration(seconds: float) -> str:
 
 def gap(value: float) -> str:
     """A gap at the level of rounding is shown as 0."""
-    return (
-        "-"
-        if math.isnan(value)
-        else "0"
-        if abs(value) < 1e-12
-        else f"{value:.1e}"
-        if abs(value) < 0.01
-        else f"{value:.3f}"
-    )
+    if math.isnan(value):
+        return "-"
+    return "0" if abs(value) < 1e-12 else f"{value:.1e}" if abs(value) < 0.01 else f"{value:.3f}"
 
 
 def share(part: float, whole: float) -> str:

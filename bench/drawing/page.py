@@ -9,8 +9,8 @@ import pandas as pd
 from bench.drawing.canvas import save
 from bench.drawing.latex import tabular
 from bench.drawing.parts import Report, Section, Table
-from bench.harness.csv_text import csv_lines
-from bench.harness.stored import Run
+from bench.harness.storage.csv_text import csv_lines
+from bench.harness.storage.reader import Run
 
 
 def unfinished_notice(run: Run) -> str:

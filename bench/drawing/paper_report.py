@@ -13,7 +13,7 @@ from bench.harness.paper.catalogue import CHECKED_DBM
 from bench.harness.paper.claims import decide_all
 from bench.harness.paper.decisions import NOT_RUN, RULES
 from bench.harness.paper.evidence import Evidence, NotRun
-from bench.harness.stored import Run
+from bench.harness.storage.reader import Run
 
 _REMARK = (
     "The paper's images were not available, so no match with its curves is claimed. It is silent on infeasible pairs: "

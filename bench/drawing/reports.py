@@ -8,7 +8,7 @@ import pandas as pd
 from bench.drawing.page import unfinished_notice, write_files
 from bench.drawing.parts import Report, Table
 from bench.drawing.terminal import print_table, printable
-from bench.harness.stored import Run, open_run
+from bench.harness.storage.reader import Run, open_run
 
 _COMMANDS = ("validate", "scaling", "paper")
 

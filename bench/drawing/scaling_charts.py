@@ -11,10 +11,10 @@ from bench.drawing import numbers
 from bench.drawing.canvas import COLUMN_WIDTH, new_figure
 from bench.drawing.parts import Chart
 from bench.drawing.styles import Style, legend_below, solver_styles, spare_style, style_of
-from bench.harness.scaling_study import TOO_SLOW, work
-from bench.harness.stored import Run
-from bench.harness.summary import FITTED_SIZES, exponent, groups
-from bench.harness.verdicts import GAP_TOLERANCE, VALID
+from bench.harness.scaling_study import work
+from bench.harness.storage.reader import Run
+from bench.harness.summary import FITTED_SIZES, exponent, groups, losses, times_by_size
+from bench.harness.verdicts import GAP_TOLERANCE, TOO_SLOW
 
 _PROJECTED = {"linestyle": (0, (1, 1.8)), "markerfacecolor": "white"}
 _LEAST_GAP = 1e-9
@@ -55,7 +55,7 @@ def panels(run: Run) -> dict[str, list[Series]]:
 def time_points(series: Series) -> pd.DataFrame:
     """A line for each size that was measured, and one for each larger size that the time limit ruled out."""
     rows = series.rows
-    measured = rows.dropna(subset="seconds").groupby("users")["seconds"].agg(["median", "min", "max"])
+    measured = times_by_size(rows)
     points = measured.add_suffix("_seconds").assign(kind="measured", projected_seconds=np.nan)
     if len(measured) and series.pairing not in NO_POWER_LAW:
         last = measured.index[-1]
@@ -99,7 +99,7 @@ def time_chart(run: Run, name: str = "time") -> Chart:
             slope = exponent(series.rows)[0]
             entries[series.label + (f" ({slope.value:.1f})" if np.isfinite(slope.value) else "")] = series.style
         if projected:
-            entries["projected, not run"] = {"color": "0.3", "marker": "o"} | _PROJECTED
+            entries["projected, not measured"] = {"color": "0.3", "marker": "o"} | _PROJECTED
         if not any(series.rows["seconds"].notna().any() for series in members):
             axes.set_ylim(1e-6, 1)
         axes.set(title=title, yscale="log", ylabel="time for one cell (s)")
@@ -122,7 +122,7 @@ def time_chart(run: Run, name: str = "time") -> Chart:
     return Chart(name, figure, pd.concat(lines)[columns].drop_duplicates(columns[:3]), caption)
 
 
-def gap_chart(run: Run) -> Chart:
+def gap_growth_chart(run: Run) -> Chart:
     parts = panels(run)
     figure = new_figure(COLUMN_WIDTH * len(parts), 3.4 + 0.09 * max(map(len, parts.values())))
     lines: list[pd.DataFrame] = []
@@ -156,13 +156,13 @@ def gap_chart(run: Run) -> Chart:
         "if it is less; the horizontal line is the tolerance for optimal. A gap exists only between valid plans "
         "that serve equally many users, so read it with the outage below."
     )
-    return Chart("gap", figure, pd.concat(lines).drop_duplicates(["solver", "pairing", "users"]), caption)
+    return Chart("gap_by_users", figure, pd.concat(lines).drop_duplicates(["solver", "pairing", "users"]), caption)
 
 
 def _gap_points(series: Series) -> pd.DataFrame:
     rows = series.rows.dropna(subset="users_served")
     values: dict[str, Any] = {
-        "mean_gap": rows["gap"].where(rows["verdict"].isin(VALID)),
+        "mean_gap": losses(rows),
         "mean_pairing_gap": rows["pairing_gap"],
         "mean_users_unserved": rows["users"] - rows["users_served"],
     }

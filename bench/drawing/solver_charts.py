@@ -76,7 +76,7 @@ def gap_chart(rows: pd.DataFrame, styles: dict[str, Style]) -> Chart:
     axes.set(xlabel="gap to exact (bit/s/Hz)", ylabel="instances within the gap")
     caption = (
         "The share of instances answered within each gap; the vertical line is the tolerance for optimal. "
-        "Instances that are skipped or rightly found infeasible are left out, and one with no valid answer is within no gap."
+        "Instances that are skipped or rightly found infeasible are left out. No valid answer means an infinite gap."
     )
     return Chart("gaps", figure, numbers, caption)
 

@@ -9,7 +9,7 @@ from bench.drawing import numbers
 from bench.drawing.parts import Section, Table
 from bench.drawing.solver_charts import gap_chart, mean_time_chart, profile_chart
 from bench.drawing.styles import solver_styles
-from bench.harness.stored import Run
+from bench.harness.storage.reader import Run
 from bench.harness.summary import failure_charge, groups, profile_ratios, summarise, worst_rows
 from bench.harness.verdicts import VERDICTS
 
@@ -47,7 +47,8 @@ def comparison_sections(run: Run, scope: str = "") -> list[Section]:
         ),
         Section(
             "Shifted geometric mean times",
-            f"{scope} Set-up is import, compilation, model building and one warm-up solve; no other time includes it.",
+            f"{scope} The median and the mean of right answers cover only what each solver ran. "
+            "Set-up is import, compilation, model building and one warm-up solve; no other time includes it.",
             [table],
             [mean_time_chart(summary, styles, failure_charge(run))],
         ),
@@ -76,15 +77,21 @@ def worst_section(run: Run, by: list[str], details: Sequence[str]) -> Section:
 def beaten_sentence(rows: pd.DataFrame) -> str:
     beating = rows[rows["verdict"] == "beats-reference"]
     if beating.empty:
-        return "Nothing beat exact."
+        return "Nothing beat exact." if rows["sum_rate"].notna().any() else "No solve gave an answer."
     first = beating.iloc[0]
     return f"Exact was BEATEN in {len(beating):,} of the rows, first by {first['solver']} on {first['instance']}."
 
 
 def failure_remarks(run: Run) -> list[str]:
-    """The commonest reason for each solver's errors, so that nobody has to open the CSV to see it."""
+    """What would otherwise take a look into the CSV: each solver's commonest error, and a run with no service."""
+    best = run.rows["best_sum_rate"].dropna()
+    hopeless = ["No instance can be served at all, so finding no point counts as right."] * bool(
+        len(best) and not best.any()
+    )
     errors = run.rows[run.rows["verdict"] == "error"].groupby("solver", sort=False)["message"]
-    return [f"{solver} failed in {len(why):,} of its rows, most often with: {why.mode()[0]}" for solver, why in errors]
+    return hopeless + [
+        f"{solver} failed in {len(why):,} of its rows, most often with: {why.mode()[0]}" for solver, why in errors
+    ]
 
 
 def _cell(value: Any) -> str:

@@ -12,7 +12,7 @@ from bench.drawing.solver_sections import (
     verdict_table,
     worst_section,
 )
-from bench.harness.stored import Run
+from bench.harness.storage.reader import Run
 from bench.harness.summary import certificates, groups, summarise
 from bench.harness.verdicts import GAP_TOLERANCE, RIGHT
 
@@ -36,18 +36,27 @@ def build(run: Run) -> Report:
         *comparison_sections(run),
         worst_section(run, ["solver"], ("mode", "sum_rate", "best_sum_rate", "violation", "alpha", "p_relay")),
     ]
-    remarks = [*_bound_remarks(run), *failure_remarks(run), *_batch_remark(run.rows)]
-    finding = f"{beaten_sentence(run.rows)} {_success_sentence(summary, run.rows['instance'].nunique())}"
+    remarks = [*_bound_remarks(run), *failure_remarks(run), *_rounding_remark(run.rows), *_batch_remark(run.rows)]
+    finding = f"{beaten_sentence(run.rows)} {_success_sentence(summary)}"
     return Report("Solvers on single pairs", finding, table, summary, sections, remarks)
 
 
-def _success_sentence(summary: pd.DataFrame, pairs: int) -> str:
-    shares: dict[str, list[str]] = {}
+def _success_sentence(summary: pd.DataFrame) -> str:
+    scores: dict[tuple[int, int], list[str]] = {}
     for line in summary.to_dict("records"):
         if tried := line["rows"] - line["skipped"]:
-            shares.setdefault(numbers.share(sum(line[v] for v in RIGHT), tried), []).append(line["solver"])
-    listed = "; ".join(f"{', '.join(solvers)} {share}" for share, solvers in shares.items())
-    return f"Right answers on {pairs:,} pairs: {listed}." if shares else f"All {pairs:,} pairs were skipped."
+            scores.setdefault((sum(line[verdict] for verdict in RIGHT), tried), []).append(line["solver"])
+    listed = (
+        f"{right:,} of {tried:,} ({numbers.share(right, tried)}) from {'each of ' * (len(names) > 1)}{', '.join(names)}"
+        for (right, tried), names in scores.items()
+    )
+    return f"Right answers: {'; '.join(listed)}." if scores else "Every solve was skipped."
+
+
+def _rounding_remark(rows: pd.DataFrame) -> list[str]:
+    near = ((rows["solver"] == "file") & (rows["verdict"] == "invalid") & (rows["violation"] < 1e-3)).sum()
+    advice = "Rounding does that: write the pairs and the answers with all their digits (%.17g)."
+    return [f"Invalid answers in the file that miss r_min by under 0.001: {near:,}. {advice}"] if near else []
 
 
 def _bound_remarks(run: Run) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bench.harness.stats import significantly_positive
-from bench.harness.stored import Run
+from bench.harness.storage.reader import Run
 from bench.harness.verdicts import GAP_TOLERANCE, RIGHT, UNANSWERED, VALID, WRONG
 from problems.pair import FIELDS
 
@@ -14,6 +14,8 @@ SLOWDOWN = 1.10
 # How far the times of two healthy runs differ as a whole, in log ratio, through memory layout and neighbours
 # on the machine. It is larger for the solves that are over before the caches have settled.
 _RUN_NOISE, _RUN_NOISE_OF_SHORT_SOLVES, _SHORT_SECONDS = 0.04, 0.12, 0.002
+# There are many parts, and the few timings of each were taken close together.
+_STRICTER_FOR_PARTS = 3.0
 # These choose which cells are solved, not what a cell is.
 _SELECTING = ("solver", "pairing", "max_users", "repeats", "time_limit")
 
@@ -50,9 +52,9 @@ def compare(old: Run, new: Run) -> Comparison:
     result.unanswered = (label + was + ", then " + now)[unanswered].tolist()
     for name, rows in both.dropna(subset=["seconds_old", "seconds_new"]).groupby("name", sort=False):
         count, ratio, slower = _slowdown(rows)
-        result.times.append((name, count, ratio, slower))
-        if slower:
-            result.regressions.append(f"{name}: slower by {ratio - 1:.0%}")
+        causes = [f"{name}: slower by {ratio - 1:.0%}"] if slower else _slower_parts(name, rows)
+        result.times.append((name, count, ratio, bool(causes)))
+        result.regressions += causes
     return result
 
 
@@ -71,7 +73,14 @@ def _match(old: Run, new: Run) -> pd.DataFrame:
     return pd.DataFrame(both)
 
 
-def _slowdown(rows: pd.DataFrame) -> tuple[int, float, bool]:
+def _slower_parts(name: str, rows: pd.DataFrame) -> list[str]:
+    """One size or family can be far slower while the mean over all hides it."""
+    column, place = ("users_new", "at {:g} users") if "users_new" in rows else ("family_new", "on the family {}")
+    tests = ((key, *_slowdown(part, _STRICTER_FOR_PARTS)) for key, part in rows.groupby(column))
+    return [f"{name}: slower by {ratio - 1:.0%} {place.format(key)}" for key, _, ratio, slower in tests if slower]
+
+
+def _slowdown(rows: pd.DataFrame, strictness: float = 1.0) -> tuple[int, float, bool]:
     """It must show both in seconds and against the yardstick, which a busier machine slows as well."""
     if "batch_size_new" in rows:  # the rows of a batch share one timing
         shared = (rows["batch_size_new"] > 1) & rows.duplicated(["seconds_old", "seconds_new", "batch_size_new"])
@@ -83,5 +92,5 @@ def _slowdown(rows: pd.DataFrame) -> tuple[int, float, bool]:
     return (
         len(raw),
         float(np.exp(raw.mean())),
-        own.mean() > np.log(SLOWDOWN) and significantly_positive(own, noise),
+        own.mean() > np.log(SLOWDOWN) and significantly_positive(own, strictness * noise),
     )

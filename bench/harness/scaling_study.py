@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bench.harness.jobs import CellJob, Measured
+from bench.harness.execution.jobs import CellJob
+from bench.harness.execution.outcome import Failure, Measured, Outcome
+from bench.harness.execution.solver_code import SolverCode
 from bench.harness.judge import Score, best_score, judge_plan
-from bench.harness.runner import Outcome
-from bench.harness.solver_code import SolverCode
-from bench.harness.store import Row
+from bench.harness.storage.writer import Row
 from bench.harness.study import Study, Task
 from bench.harness.timing_columns import TIMING_COLUMNS, outcome_columns
-from bench.harness.worker_loop import Failure
+from bench.harness.verdicts import TOO_SLOW
 from problems.cell import Cell
 from problems.scenario import Scenario, cell_fading
 from solvers.backend import Unsupported
@@ -27,8 +27,6 @@ from solvers.cells import check_pairing
 from solvers.pairing import PAIRINGS
 from solvers.registry import SOLVERS
 from solvers.spec import parse
-
-TOO_SLOW = "not started: the smaller cells show that it would pass the time limit"
 
 _SIZES = (2, 4, 6, 8, 12, 16, 24, 48, 100, 200, 500, 1000, 2000)
 # The best of all pairings is found outside the time limit, and past this size it can take minutes.

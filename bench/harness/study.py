@@ -9,18 +9,17 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bench.harness.jobs import Job
-from bench.harness.local import LocalPool, Pool
-from bench.harness.provenance import code_digest
-from bench.harness.runner import Outcome, Runner
-from bench.harness.solver_code import SolverCode
-from bench.harness.store import Row, Store, choose_folder
-from bench.harness.stored import read_rows
-from bench.harness.worker_loop import Failure
-from solvers.cores import core_count
-from solvers.registry import CLOSED_FORMS, import_part
+from bench.harness.execution.jobs import Job
+from bench.harness.execution.outcome import Failure, Outcome
+from bench.harness.execution.pool import Pool, open_pool
+from bench.harness.execution.runner import Runner
+from bench.harness.execution.solver_code import SolverCode
+from bench.harness.storage.provenance import code_digest
+from bench.harness.storage.reader import read_rows
+from bench.harness.storage.writer import Row, Store, choose_folder
+from solvers.registry import CLOSED_FORMS
 
-NOT_RUN = Outcome(Failure("skipped", ""))
+_NO_JOB = Outcome(Failure("skipped", ""))
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class Task:
     keys: list[tuple[Any, ...]]
     rows: Callable[[Outcome], list[Row]]
     job: Job | None = None
-    known: Outcome = NOT_RUN
+    known: Outcome = _NO_JOB
     effort: float = 0.0
 
 
@@ -85,7 +84,7 @@ def conduct(study: Study, place: Placement, progress: Progress, finish: Callable
     """Run what the folder does not hold yet. Then call `finish` on it, while it is still locked."""
     check_solvers(study.solvers)
     record = study.record()
-    with closing(_open_pool(place)) as pool:
+    with closing(open_pool(place.jobs, place.scheduler)) as pool:
         folder = place.out or choose_folder(record, place.resume)
         with closing(Store(folder, record, study.columns, place.resume)) as store:
             advice = f"The finished rows are in {folder}; the same command with --resume goes on from there."
@@ -108,12 +107,6 @@ def check_solvers(solvers: Sequence[SolverCode]) -> None:
         for solver in solvers:
             if solver.text not in CLOSED_FORMS and isinstance(result := runner.load(Job(solver)), Failure):
                 raise ValueError(result.message)
-
-
-def _open_pool(place: Placement) -> Pool:
-    if place.scheduler:
-        return import_part("bench.harness.cluster").ClusterPool(place.scheduler, place.jobs)
-    return LocalPool(place.jobs or core_count())
 
 
 class _Loop:
@@ -154,5 +147,7 @@ class _Loop:
         self._report()
 
     def _report(self) -> None:
-        pace = (time.monotonic() - self._started) / self._effort_spent if self._effort_spent else None
+        # At first the time is mostly set-up, which says nothing of the pace.
+        telling = self._effort_spent > 0.02 * self._effort_left or time.monotonic() - self._started > 60
+        pace = (time.monotonic() - self._started) / self._effort_spent if telling and self._effort_spent else None
         self._progress(self._stored, self._study.planned_rows, self._study.seconds_left(self._effort_left, pace))

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bench.harness.stats import Estimate, fit_line, performance_ratios, shifted_geometric_mean
-from bench.harness.stored import Run
-from bench.harness.verdicts import GAP_TOLERANCE, RIGHT, VALID, VERDICTS
+from bench.harness.storage.reader import Run
+from bench.harness.verdicts import GAP_TOLERANCE, RIGHT, TOO_SLOW, VALID, VERDICTS
 
 SHIFT_SECONDS = 0.001
 FITTED_SIZES = 4
@@ -35,8 +35,8 @@ def summarise(run: Run, by: list[str]) -> pd.DataFrame:
     """Gaps are over valid answers. In `sgm_seconds` a wrong or late answer is charged `failure_charge`."""
     charge, lines = failure_charge(run), []
     for names, rows in groups(run, by):
-        counts, gaps = rows["verdict"].value_counts(), rows["gap"][rows["verdict"].isin(VALID)]
-        tried = rows.loc[rows["verdict"] != "skipped", ["verdict", "seconds"]]
+        counts, gaps = rows["verdict"].value_counts(), losses(rows)
+        tried = rows.loc[(rows["verdict"] != "skipped") | (rows["message"] == TOO_SLOW), ["verdict", "seconds"]]
         right = tried["verdict"].isin(RIGHT).to_numpy()
         charged = np.where(right, tried["seconds"], charge) if rows["setup_seconds"].notna().any() else np.array([])
         lines.append(
@@ -71,9 +71,22 @@ def certificates(rows: pd.DataFrame) -> Certificates:
     return Certificates(certified, len(rows) - certified - contradicted, contradicted)
 
 
+def losses(rows: pd.DataFrame) -> pd.Series:
+    """The gaps of the valid answers. What one gains by leaning on the tolerance must not offset another's loss."""
+    return rows["gap"].clip(lower=0).where(rows["verdict"].isin(VALID))
+
+
+def times_by_size(rows: pd.DataFrame) -> pd.DataFrame:
+    """The sizes whose median time is known. A timeout counts as slower than the rest, not as missing."""
+    seconds = rows["seconds"].mask(rows["verdict"] == "timeout", np.inf)
+    times = seconds.groupby(rows["users"]).median().to_frame("median")
+    times = times.join(rows.groupby("users")["seconds"].agg(["min", "max"]))
+    return times[np.isfinite(times["median"])]
+
+
 def exponent(rows: pd.DataFrame) -> tuple[Estimate, list[int]]:
-    """The slope of log time against log users over the largest sizes measured, and those sizes."""
-    measured = rows[rows["seconds"].notna()]
+    """The slope of log time against log users over the largest sizes with no timeout, and those sizes."""
+    measured = rows[rows["seconds"].notna() & ~rows["users"].isin(rows["users"][rows["verdict"] == "timeout"])]
     sizes = sorted(map(int, measured["users"].unique()))[-FITTED_SIZES:]
     used = measured[measured["users"].isin(sizes)]
     return fit_line(np.log(used["users"].to_numpy()), np.log(used["seconds"].to_numpy())).slope, sizes

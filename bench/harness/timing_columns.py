@@ -1,9 +1,8 @@
 """The columns that say how a solve went, whatever was solved."""
 
-from bench.harness.csv_text import one_line
-from bench.harness.runner import Outcome
-from bench.harness.store import Row
-from bench.harness.worker_loop import Failure
+from bench.harness.execution.outcome import Failure, Outcome
+from bench.harness.storage.csv_text import one_line
+from bench.harness.storage.writer import Row
 
 TIMING_COLUMNS = ("seconds", "setup_seconds", "yardstick_seconds")
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.harness.csv_text import one_line
-from bench.harness.jobs import Measured, PairJob
+from bench.harness.execution.jobs import PairJob
+from bench.harness.execution.outcome import Measured, Outcome
+from bench.harness.execution.solver_code import SolverCode
 from bench.harness.judge import judge_pairs
-from bench.harness.runner import Outcome
-from bench.harness.solver_code import SolverCode
-from bench.harness.store import Row
+from bench.harness.storage.csv_text import one_line
+from bench.harness.storage.writer import Row
 from bench.harness.study import Study, Task
 from bench.harness.timing_columns import TIMING_COLUMNS, outcome_columns
 from problems.families import BLOCK, draw_block

@@ -8,3 +8,6 @@ UNANSWERED = ("timeout", "skipped")
 VERDICTS = (*RIGHT, *WRONG, *UNANSWERED)
 # Those of a valid point, which has a gap.
 VALID = ("optimal", "suboptimal", "beats-reference")
+
+# The message of a solve that is skipped for its time, and so counts against its solver.
+TOO_SLOW = "not started: the smaller cells show that it would pass the time limit"

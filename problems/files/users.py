@@ -74,7 +74,7 @@ def _header(source: Source, gains: tuple[str, ...], reading: Reading) -> Header:
         return header
     raise ValueError(
         f"{source.path}: there is no column gain or gain_db, for {columns_seen(source)}; "
-        "name one so, or pick one with --gain-column and --gain-unit"
+        "name one so, or pick one with --gain-column and --gain-unit. Each user needs a row: transpose a row vector"
     )
 
 

@@ -14,7 +14,7 @@ from solvers.compiled.lanes import WIDTH, aligned, load, padded, prefetch, sprea
 from solvers.compiled.pair_costs import can_decode, lower_costs
 from solvers.compiled.pair_kernel import check_lanes, propose_lanes
 
-_FD, _HD, _NOMA, _HYBRID = (MODES.index(mode) for mode in ("fd", "hd", "noma", "hybrid"))
+_HD, _NOMA, _HYBRID = (MODES.index(mode) for mode in ("hd", "noma", "hybrid"))
 # Each mode's name as the two words that it fills in an array of dtype U4.
 _MODE_WORDS = np.array(MODES[:_HYBRID], dtype="U4").view(np.uint64)
 _ROWS_AHEAD = 4

@@ -80,6 +80,6 @@ def test_a_hung_solve_ends_with_the_run(victim, cluster, mine, tmp_path):
 
 def test_without_dask_the_install_command_is_given(monkeypatch, tmp_path, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "bench.harness.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "bench.harness.execution.cluster", raising=False)
     assert run("validate", "--solver", "paper", "--scheduler", "tcp://127.0.0.1:1", "--out", tmp_path / "out") == 2
     assert "python -m pip install distributed" in capsys.readouterr().err

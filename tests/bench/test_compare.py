@@ -92,3 +92,11 @@ def test_runs_with_nothing_in_common_are_refused(compare, stored):
     assert compare(lambda rows: rows.update(rows[["gain_si"]] + 1))[0] == 2
     assert compare(lambda rows: None, "scaling", seed=1)[0] == 2
     assert run("compare", stored / "scaling", stored / "validate") == 2
+
+
+def test_a_slowdown_at_one_size_is_not_hidden_by_the_others(compare):
+    def edit(rows):
+        rows.loc[rows["users"] == 8, "seconds"] *= 20
+
+    status, output = compare(edit, "scaling")
+    assert (status, "paper / hungarian: slower by 1900% at 8 users" in output) == (1, True)

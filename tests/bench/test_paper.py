@@ -9,7 +9,7 @@ from bench.harness.paper.choices import FIGURES, Choices
 from bench.harness.paper.claims import decide_all
 from bench.harness.paper.evidence import Evidence
 from bench.harness.paper.experiment import Experiment
-from bench.harness.stored import open_run
+from bench.harness.storage.reader import open_run
 from problems.scenario import Fading, Scenario
 from solvers import solve_cell
 from tests.bench.running import run
@@ -106,3 +106,8 @@ def test_fig_10_shows_the_three_cases():
         S, W, d, s = pair.gain_strong, pair.gain_weak, pair.gain_d2d, pair.gain_si
         roots.append(np.roots([W * s * d, d * (S + W) - 2 * W * s, S * (W - 1) - 2 * W]))  # B = C at δ = 1
     assert np.iscomplexobj(roots[0]) and roots[1].min() > 0 and roots[2].min() < 0 < roots[2].max()
+
+
+def test_fig_8_alone(tmp_path):
+    assert run("paper", "--figure", 8, "--max-users", 4, "--repeats", 1, "--out", tmp_path) == 0
+    assert set(pd.read_csv(tmp_path / "fig8.csv")["solver"]) == {"exact", "paper", "sca"}

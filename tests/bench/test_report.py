@@ -7,7 +7,7 @@ import pytest
 
 from bench.drawing import numbers
 from bench.drawing.latex import escape
-from bench.harness.stored import open_run
+from bench.harness.storage.reader import open_run
 from tests.bench.running import run
 
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac$ & 100%_#"

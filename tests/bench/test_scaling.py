@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from bench.harness.scaling_study import cell_sizes, choose_series
+from bench.harness.verdicts import TOO_SLOW
 from solvers.pairing import PAIRINGS
 from solvers.registry import SOLVERS
 from tests.bench.running import rows_of, run
@@ -53,3 +54,17 @@ def test_solvers_that_always_lie_raise_hang_or_crash(mine, tmp_path):
     solvers = [flag for trait in expected for flag in ("--solver", f"{mine}:always[trait={trait}]")]
     assert run("scaling", *solvers, "--max-users", 2, "--repeats", 1, "--time-limit", 0.5, "--out", tmp_path) == 0
     assert [row["verdict"] for row in rows_of(tmp_path)] == list(expected.values())
+
+
+def test_a_solver_gets_no_credit_for_the_cells_that_it_did_not_finish(tmp_path, capsys):
+    assert run("scaling", "--solver", "exact", "--max-users", 8, "--out", tmp_path) == 0
+    rows = pd.read_csv(tmp_path / "results.csv", dtype={"message": str})
+    rows.loc[(rows["users"] == 6) & (rows["repeat"] > 0), ["verdict", "seconds"]] = "timeout", None
+    rows.loc[rows["users"] == 8, ["verdict", "seconds", "message"]] = "skipped", None, TOO_SLOW
+    rows.assign(seconds=rows["seconds"] * 0 + 1e-3).to_csv(tmp_path / "results.csv", index=False)
+    capsys.readouterr()
+    assert run("report", tmp_path) == 0
+    assert "For 4-user cells, exact was always right and took 1 ms." in capsys.readouterr().out
+    line = pd.read_csv(tmp_path / "summary.csv").iloc[0]
+    assert (line["largest_users"], line["exponent_to_users"]) == (4, 4)
+    assert line["sgm_seconds"] == pytest.approx(0.002 ** (7 / 12) * 10.001 ** (5 / 12) - 0.001)

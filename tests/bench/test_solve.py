@@ -13,7 +13,7 @@ from pytest import approx
 from bench.drawing.answer.picture import pairing_figure
 from bench.harness.answer.sectors import Method, work_out
 from bench.solve import COMMAND
-from problems.files.cells import read_channels
+from problems.files.sectors import read_channels
 from problems.files.users import Reading
 from problems.scenario import Scenario
 from tests.problems.files.saving import text_file

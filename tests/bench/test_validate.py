@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from bench.harness.stored import open_run
+from bench.harness.storage.reader import open_run
 from problems import InnerProblem
 from problems.pair import FIELDS
 from solvers import solve_inner
-from tests.bench.running import rows_of, run, timeless, write_pairs
+from tests.bench.running import rows_of, run, start, timeless, write_pairs
 from tests.reference import PAIRS_CSV
 
 ROOT = Path(__file__).parents[2]
@@ -140,3 +140,20 @@ def test_scip_certifies_exact(tmp_path, capsys):
 def test_bad_flags_exit_2_in_a_line_or_two(flags, tmp_path, capsys):
     assert run("validate", *flags, "--out", tmp_path / "out") == 2
     assert 1 <= capsys.readouterr().err.count("\n") <= 2 and not (tmp_path / "out").exists()
+
+
+def test_a_closed_pipe_does_not_hide_a_failed_check(tmp_path):
+    flags = ("--solver", "paper", "--family", "two-peak", "--instances", 9, "--require-optimal", "paper")
+    process = start("validate", *flags, "--out", tmp_path)
+    process.stdout.close()
+    assert "Traceback" not in process.stderr.read() and process.wait() in (1, 141)
+
+
+def test_a_remembered_answer_does_not_pass_for_a_quick_solve(tmp_path):
+    (tmp_path / "memo.py").write_text(
+        "import time\nseen = set()\ndef solve(pair):\n"
+        "    if pair.gain_si not in seen: seen.add(pair.gain_si); time.sleep(0.001)"
+    )
+    pairs = write_pairs(tmp_path / "pairs.csv", [5, 6, 7])
+    assert run("validate", "--input", pairs, "--solver", f"{tmp_path}/memo.py:solve", "--out", tmp_path / "out") == 0
+    assert min(float(row["seconds"]) for row in rows_of(tmp_path / "out")) >= 0.001

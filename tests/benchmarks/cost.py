@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from bench.harness.jobs import PairJob
-from bench.harness.runner import Runner
-from bench.harness.solver_code import SolverCode
-from bench.harness.stopwatch import time_once
+from bench.harness.execution.jobs import PairJob
+from bench.harness.execution.runner import Runner
+from bench.harness.execution.solver_code import SolverCode
+from bench.harness.execution.stopwatch import time_in_loop, time_once
 from problems import InnerProblem
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell
@@ -71,12 +71,19 @@ def bytes_for_a_cell(users):
     return peak
 
 
+def call_overhead():
+    """The library's time a pair around a solver that does nothing, in a cell of 100 users."""
+    cell = Scenario().cells(cell_fading(np.random.default_rng(0), 100))
+    return time_in_loop(lambda: solve_cell(cell, lambda pair: (0.6, 0.0)), 1.0) / 50**2
+
+
 if __name__ == "__main__":
     print(f"A solve stopped at the limit overshoots by {overshoot():.2f} s.")
     print(
         "Memory of solve_cell:",
         ", ".join(f"{bytes_for_a_cell(n) / 1e6:.1f} MB at {n} users" for n in (1000, 2000, 4000)),
     )
+    print(f"Calling a user's solver and checking its point: {call_overhead() * 1e6:.1f} µs a pair.")
     print("\n| Command | Rows | Time | Peak memory |\n| --- | --- | --- | --- |")
     for command in COMMANDS:
         seconds, peak, rows = measure(command)

@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from bench.drawing.numbers import duration
-from bench.harness.provenance import processor
-from bench.harness.stopwatch import time_once
+from bench.harness.execution.stopwatch import time_once
+from bench.harness.storage.provenance import processor
 from problems.scenario import Fading, Scenario, cell_fading, pair_fading
 from solvers import solve_cell, solve_inner
 from solvers.cores import THREADS_VARIABLE, core_count

@@ -7,7 +7,7 @@ from typing import Any
 from bench.harness.answer.outage import REASONS
 from bench.harness.answer.pairs import Pair
 from bench.harness.answer.sectors import Answer, Score, Sector
-from bench.harness.csv_text import csv_lines
+from bench.harness.storage.csv_text import csv_lines
 
 _SETTINGS = ("mode", "relay", "r_min", "p_bs_dbm", "p_relay_dbm", "noise_dbm")
 _OF_THE_PAIR = ("served", "mode", "alpha", "p_relay", "p_relay_dbm", "cause", "reason", "p_bs_dbm_needed")

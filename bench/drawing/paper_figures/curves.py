@@ -1,6 +1,7 @@
 """Figs. 3 to 7: mean sum rates, with the share of users in outage beside them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -78,7 +79,11 @@ def figure_4(evidence: Evidence) -> Chart:
         )
         for pairing, (mode, look) in product(("blossom", "hungarian", *BASELINES), (("fd", _SOLID), ("noma", _HOLLOW)))
     ]
-    return _two_panels(evidence, 4, lines, _P_BS, 5)
+    chart = _two_panels(evidence, 4, lines, _P_BS, 5)
+    # blossom has fewer trials, so its own mean can fall below hungarian's by chance.
+    same_draws = [evidence.series(4, f"{mode}, hungarian, blossom's draws") for mode in ("fd", "noma")]
+    caption = f"{chart.caption} For a close comparison with blossom, the CSV also has hungarian on blossom's draws."
+    return replace(chart, numbers=pd.concat([chart.numbers, _numbers(same_draws)]), caption=caption)
 
 
 def figure_5(evidence: Evidence) -> Chart:
@@ -143,4 +148,8 @@ def _plot(evidence: Evidence, number: int, panels: Sequence[Axes], lines: list[_
     panels[0].set_ylabel("sum rate (bit/s/Hz)")
     panels[1].set_ylabel("users in outage")
     panels[1].yaxis.set_major_formatter(PercentFormatter(1))
+    return _numbers(drawn)
+
+
+def _numbers(drawn: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(drawn)[list(_COLUMNS)].rename(columns=_COLUMNS).astype({"trials": int})

@@ -5,7 +5,7 @@ import pandas as pd
 from bench.harness.paper.choices import FIG_8_FOLDER
 from bench.harness.paper.experiment import SUMS
 from bench.harness.stats import mean_from_sums
-from bench.harness.stored import Run
+from bench.harness.storage.reader import Run
 
 
 class NotRun(Exception):
@@ -19,7 +19,10 @@ class Evidence:
         self.run = run
         # Chunks are added in a fixed order, so that the last digits do not depend on which finished first.
         rows = run.rows.sort_values(run.record["key"])
-        table = rows.groupby(["figure", "series", "against", "x"])[list(SUMS)].sum().reset_index()
+        # A run that broke off in its first chunk can have a series without all its points.
+        series = ["figure", "series", "against"]
+        rows = rows[rows.groupby(series)["x"].transform("nunique") == rows["points"]]
+        table = rows.groupby([*series, "x"])[list(SUMS)].sum().astype(float).reset_index()
         for name in ("rate", "outage"):
             table[name], table[f"{name}_margin"] = mean_from_sums(
                 table["trials"], table[f"{name}_sum"], table[f"{name}_squares"]

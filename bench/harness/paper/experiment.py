@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bench.harness.jobs import Job, Measured
-from bench.harness.stopwatch import time_once
+from bench.harness.execution.jobs import Job
+from bench.harness.execution.outcome import Measured
+from bench.harness.execution.stopwatch import time_once
 from bench.harness.verdicts import GAP_TOLERANCE
 from problems.checks import Floats
 from problems.scenario import Fading, Scenario, cell_fading, pair_fading

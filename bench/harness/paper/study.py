@@ -5,21 +5,20 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
+from bench.harness.execution.outcome import Failure, Outcome
+from bench.harness.execution.solver_code import SolverCode
 from bench.harness.paper.catalogue import experiments
 from bench.harness.paper.choices import FIG_8_FOLDER, Choices
 from bench.harness.paper.experiment import SUMS, ChunkJob
-from bench.harness.runner import Outcome
 from bench.harness.scaling_study import ScalingStudy, choose_series
-from bench.harness.solver_code import SolverCode
-from bench.harness.store import Row
+from bench.harness.storage.writer import Row
 from bench.harness.study import Study, Task
-from bench.harness.worker_loop import Failure
 
 
 class PaperStudy(Study):
     command = "paper"
     key = ("figure", "series", "against", "x", "first_trial")
-    columns = (*key, *SUMS)
+    columns = (*key, *SUMS, "points")
     time_limit = 0.0
 
     def __init__(self, choices: Choices, seed: int) -> None:
@@ -40,7 +39,7 @@ class PaperStudy(Study):
         # Each experiment's first chunk comes first, so that an unfinished run has a look at every figure.
         for job in sorted(self._jobs, key=lambda job: job.start / job.experiment.trials):
             keys = [(str(job.experiment.figure), *name, job.start) for name in job.experiment.row_names()]
-            yield Task(keys, partial(self._rows, keys), job, effort=_effort(job))
+            yield Task(keys, partial(self._rows, keys, len(job.experiment.points)), job, effort=_effort(job))
 
     def timing_study(self) -> ScalingStudy:
         """Fig. 8."""
@@ -48,14 +47,16 @@ class PaperStudy(Study):
         series = choose_series(["exact", "paper", "sca"], [])
         return ScalingStudy(series, own.scenario(), own.max_users, own.repeats, self.seed, own.time_limit)
 
-    def _rows(self, keys: list[tuple[Any, ...]], outcome: Outcome) -> list[Row]:
+    def _rows(self, keys: list[tuple[Any, ...]], points: int, outcome: Outcome) -> list[Row]:
         if isinstance(outcome.result, Failure):  # a mean over the chunks that happened to work would mislead
             raise OSError(f"trials of Fig. {keys[0][0]} failed: {outcome.result.message}")
         lines = (
             [int(value) if value.is_integer() else value for value in line]
             for line in outcome.result.value.astype(float).tolist()
         )
-        return [dict(zip(self.columns, (*key, *line), strict=True)) for key, line in zip(keys, lines, strict=True)]
+        return [
+            dict(zip(self.columns, (*key, *line, points), strict=True)) for key, line in zip(keys, lines, strict=True)
+        ]
 
 
 def _effort(job: ChunkJob) -> float:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from problems.files.cells import read_channels
+from problems.files.sectors import read_channels
 from problems.files.users import Reading
 from tests.problems.files.saving import text_file, workbook
 

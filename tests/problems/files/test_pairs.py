@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench.harness.csv_text import csv_lines
+from bench.harness.storage.csv_text import csv_lines
 from problems.files.pairs import read_pairs
 from problems.pair import NUMBER_FIELDS
 from tests.problems.files.saving import text_file, workbook

@@ -184,4 +184,4 @@ def test_a_stray_stop_or_wide_letters_do_not_split_a_sector(other, tmp_path):
     path = tmp_path / "users.csv"
     path.write_text(f"gain,sector\n1,north\n2,{other}\n", encoding="utf-8")
     with pytest.raises(ValueError, match=r"line 3, column sector: .* there is also a sector 'north'"):
-        read_channels(path, "noma", Reading())
+        read_users(path, Reading(), False)

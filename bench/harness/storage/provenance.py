@@ -13,7 +13,7 @@ from typing import Any
 from bench import __version__
 from solvers.cores import core_count
 
-_ROOT = Path(__file__).parents[2]
+_ROOT = Path(__file__).parents[3]
 _LIBRARIES = (
     "numpy",
     "scipy",

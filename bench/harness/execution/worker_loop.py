@@ -8,18 +8,11 @@ import sys
 import traceback
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import NamedTuple
 
+from bench.harness.execution.outcome import Failure
 from solvers.backend import Unsupported
 
-_OUR_FOLDERS = tuple(str(Path(__file__).parents[2] / name) + os.sep for name in ("bench", "problems", "solvers"))
-
-
-class Failure(NamedTuple):
-    """Why a solve gave no answer. The verdict is "error", "timeout" or "skipped"."""
-
-    verdict: str
-    message: str
+_OUR_FOLDERS = tuple(str(Path(__file__).parents[3] / name) + os.sep for name in ("bench", "problems", "solvers"))
 
 
 def main() -> None:
@@ -52,5 +45,7 @@ def _failure(error: BaseException) -> Failure:
     theirs = [frame for frame in frames if not frame.filename.startswith(_OUR_FOLDERS)]
     if not theirs and isinstance(error, ValueError | ModuleNotFoundError):
         return Failure("error", str(error))
+    # The solver's own file says more than the library in which the error surfaced.
+    theirs = [frame for frame in theirs if frame.filename == theirs[0].filename]
     where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
     return Failure("error", f"{type(error).__name__}: {error!s:.300}{where}")

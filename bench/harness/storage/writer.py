@@ -9,9 +9,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from bench.harness import provenance
-from bench.harness.csv_text import csv_lines
-from bench.harness.stored import FORMAT_VERSION, RESULTS, RUN_FILE, read_record, whole_length
+from bench.harness.storage import provenance
+from bench.harness.storage.csv_text import csv_lines
+from bench.harness.storage.reader import FORMAT_VERSION, RESULTS, RUN_FILE, read_record, whole_length
 
 Row = dict[str, Any]
 DEFAULT_PARENT = Path("reports")
@@ -96,17 +96,23 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
         for name in {**old, **new}
         if old.get(name) != new.get(name)
     ]
+    if not changes and stored["planned_rows"] != wanted["planned_rows"]:
+        changes = [f"it has {stored['planned_rows']} solves to do, and this command has {wanted['planned_rows']}"]
     old, new = stored["code"], wanted["code"]
     return changes + [f"the code of {name} has changed" for name in new if name in old and old[name] != new[name]]
 
 
 def choose_folder(record: dict[str, Any], resume: bool) -> Path:
-    """A folder for a run that was given none: a new one, or to resume, the latest with the same settings."""
+    """A folder for a run that was given none: a new one, or to resume, the latest with the same settings.
+
+    If none has them it is the latest of all, so that the refusal to resume it names the difference.
+    """
     if resume:
-        for path in sorted(DEFAULT_PARENT.glob(f"{record['command']}-*/{RUN_FILE}"), key=os.path.getmtime)[::-1]:
-            if not differences(read_record(path.parent), json.loads(json.dumps(record))):
-                return path.parent
-        raise ValueError(f"no run under {DEFAULT_PARENT}/ has these settings; name the one to resume with --out")
+        paths = sorted(DEFAULT_PARENT.glob(f"{record['command']}-*/{RUN_FILE}"), key=os.path.getmtime, reverse=True)
+        if not paths:
+            raise ValueError(f"there is no run under {DEFAULT_PARENT}/ to resume; name its folder with --out")
+        wanted = json.loads(json.dumps(record))
+        return next((path for path in paths if not differences(read_record(path.parent), wanted)), paths[0]).parent
     return next(_new_folders(f"{record['command']}-{datetime.now():%Y%m%d-%H%M%S}"))
 
 

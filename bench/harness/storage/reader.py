@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from bench.harness.csv_text import unguard
+from bench.harness.storage.csv_text import unguard
 
 FORMAT_VERSION = 1
 RUN_FILE, RESULTS = "run.json", "results.csv"

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from bench.harness.solver_code import SolverCode
-from bench.harness.stopwatch import time_in_loop, time_once, yardstick
+from bench.harness.execution.outcome import Measured
+from bench.harness.execution.solver_code import SolverCode
+from bench.harness.execution.stopwatch import time_in_loop, time_once, yardstick
 from problems.cell import Cell
 from problems.pair import InnerProblem, in_mode, modes_tried
 from problems.scenario import Scenario, cell_fading
@@ -16,15 +17,9 @@ from solvers.backend import pairwise
 from solvers.cells import solve_cell
 
 
-class Measured(NamedTuple):
-    value: Any
-    seconds: float
-    yardstick_seconds: float
-
-
 @dataclass(frozen=True)
 class Job:
-    """Each solver has its own worker. `load` and `warm_up` are set-up, and are run once for each `kind`."""
+    """Each solver has its own worker. Set-up is `load`, and for each `kind`, `prepare` and `warm_up`."""
 
     solver: SolverCode
 
@@ -39,6 +34,9 @@ class Job:
 
     def load(self) -> None:
         self.solver.load()
+
+    def prepare(self) -> None:
+        """Load what the library needs for this kind of job, without calling the solver."""
 
     def warm_up(self) -> None:
         """Solve a small problem, so that whatever compiles on first use has done so."""
@@ -97,8 +95,12 @@ class CellJob(Job):
     def kind(self) -> str:
         return self.pairing
 
+    def prepare(self) -> None:
+        if self.solver.files:
+            solve_cell(_small_cell(), lambda pair: None, self.pairing)
+
     def warm_up(self) -> None:
-        replace(self, cell=Scenario().cells(cell_fading(np.random.default_rng(0), 4))).run()
+        replace(self, cell=_small_cell()).run()
 
     def run(self) -> Measured:
         return Measured(*time_once(self._call()), yardstick())
@@ -108,6 +110,10 @@ class CellJob(Job):
 
     def _call(self) -> Callable[[], Any]:
         return partial(solve_cell, self.cell, self.solver.local_name(), self.pairing, seed=self.seed)
+
+
+def _small_cell() -> Cell:
+    return Scenario().cells(cell_fading(np.random.default_rng(0), 4))
 
 
 def _timed(propose: Callable[[InnerProblem], Any], times: list[float], pair: InnerProblem) -> Any:

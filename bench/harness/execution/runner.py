@@ -5,22 +5,16 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-from bench.harness.jobs import Job, Measured
-from bench.harness.provenance import processor
-from bench.harness.worker import Crashed, TimedOut, Worker, WorkerLost
-from bench.harness.worker_loop import Failure
+from bench.harness.execution.jobs import Job
+from bench.harness.execution.outcome import Failure, Measured, Outcome
+from bench.harness.execution.worker import Crashed, TimedOut, Worker, WorkerLost
+from bench.harness.storage.provenance import processor
 
 _LOOP_BELOW = 0.002  # seconds; a shorter solve is timed again, in a loop
 _GRACE = 0.1  # seconds past the limit, in which an answer that was found in time can arrive
 _SETUP_LIMIT = 120.0
-
-
-class Outcome(NamedTuple):
-    result: Measured | Failure
-    setup_seconds: float | None = None
-    processor: str | None = None
 
 
 @dataclass
@@ -78,16 +72,20 @@ class Runner:
 
     def _prepare(self, job: Job, limit: float) -> _Host | Failure:
         host = self.load(job)
-        if isinstance(host, Failure) or job.kind in host.warm_up_seconds or job.solver.text in self._never_warm:
+        if isinstance(host, Failure) or job.kind in host.warm_up_seconds:
             return host
         # Ours may be compiling for the first time. A user's, if it hangs, should cost little more than a row.
         patience = max(limit, 5.0) if job.solver.files and limit else _SETUP_LIMIT
         start = time.perf_counter()
         try:
-            host.worker.call(job.warm_up, patience)
-        except WorkerLost:  # the warm-up problem is not one of the run's, so it earns no row
+            host.worker.call(job.prepare, _SETUP_LIMIT)
+            if job.solver.text not in self._never_warm:
+                host.worker.call(job.warm_up, patience)
+        except WorkerLost as lost:  # the warm-up problem is not one of the run's, so it earns no row
+            if job.solver.text in self._never_warm:
+                return Failure("error", str(lost) or "the set-up did not end")
             self._never_warm.add(job.solver.text)
-            return self.load(job)
+            return self._prepare(job, limit)
         host.warm_up_seconds[job.kind] = time.perf_counter() - start
         return host
 
@@ -105,6 +103,12 @@ def _measure(worker: Worker, job: Job, limit: float) -> Measured | Failure:
         return result
     if result.seconds < _LOOP_BELOW:
         with contextlib.suppress(WorkerLost):  # the first answer and its time stand
-            if isinstance(seconds := worker.call(job.retime, 1.0), float):
+            seconds = worker.call(job.retime, 1.0)
+            if isinstance(seconds, float) and not _remembered(result.seconds, seconds):
                 result = result._replace(seconds=seconds)
     return late if allowed and result.seconds > allowed else result
+
+
+def _remembered(first: float, repeated: float) -> bool:
+    """Whether the repeats only looked up the first answer. A cold start alone explains no such difference."""
+    return first > 1e-4 and first > 100 * repeated

@@ -9,10 +9,10 @@ from typing import Any
 
 import distributed
 
-from bench.harness.jobs import Job
-from bench.harness.provenance import code_digest
-from bench.harness.runner import Outcome, Runner
-from bench.harness.worker_loop import Failure
+from bench.harness.execution.jobs import Job
+from bench.harness.execution.outcome import Failure, Outcome
+from bench.harness.execution.runner import Runner
+from bench.harness.storage.provenance import code_digest
 
 _CONNECT_SECONDS = 10
 _IDLE_SECONDS = 10.0

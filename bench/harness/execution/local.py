@@ -3,20 +3,11 @@
 import queue
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any, Protocol
+from typing import Any
 
-from bench.harness.jobs import Job
-from bench.harness.runner import Outcome, Runner
-
-
-class Pool(Protocol):
-    """Where jobs run. `capacity` is how many should be under way at once."""
-
-    def capacity(self) -> int: ...
-    def submit(self, job: Job, limit: float) -> Any: ...
-    def wait(self, futures: list[Any], seconds: float) -> list[Any]: ...
-    def outcome(self, future: Any) -> Outcome: ...
-    def close(self) -> None: ...
+from bench.harness.execution.jobs import Job
+from bench.harness.execution.outcome import Outcome
+from bench.harness.execution.runner import Runner
 
 
 class LocalPool:

@@ -19,7 +19,7 @@ from solvers.cores import THREADS_VARIABLE
 _POLL_SECONDS = 0.1
 # One core a worker, so that times do not depend on what the other cores are doing.
 _ONE_THREAD = dict.fromkeys((THREADS_VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_START = "import sys; sys.path[:] = sys.argv[3:]; from bench.harness.worker_loop import main; main()"
+_START = "import sys; sys.path[:] = sys.argv[3:]; from bench.harness.execution.worker_loop import main; main()"
 
 
 class WorkerLost(Exception):
