@@ -45,12 +45,12 @@ def literal(text: str) -> str:
 
 
 def save(figure: Figure, stem: Path) -> None:
-    """Write `stem`.pdf, and `stem`.png at 300 dpi with a palette, which makes it half the size."""
+    """Write `stem`.pdf, and `stem`.png at 300 dpi with a palette, which makes it far smaller."""
     pixels = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(pixels, format="png", dpi=300, pil_kwargs={"compress_level": 0})
         figure.set_layout_engine("none")
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
-    image = Image.open(pixels).convert("RGB").quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
-    image.save(f"{stem}.png", dpi=(300, 300))
+    image = Image.open(pixels).convert("RGB").quantize(96, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
+    image.save(f"{stem}.png", dpi=(300, 300), optimize=True)

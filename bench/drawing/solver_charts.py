@@ -127,5 +127,9 @@ def _share_curves(
         # Staggered markers keep curves that coincide visible.
         axes.plot(bounds, shares, **styles[name], markevery=(2 + number * step // len(curves), step))
     legend_below(figure, {name: styles[name] for name in curves}, 4)
-    lines = [(name, bound, share) for name in curves for bound, share in zip(bounds, curves[name], strict=True)]
+    lines = [
+        (name, float(f"{bound:.6g}"), round(share, 7))
+        for name in curves
+        for bound, share in zip(bounds, curves[name], strict=True)
+    ]
     return figure, axes, pd.DataFrame(lines, columns=["solver", x, "share"])

@@ -102,3 +102,18 @@ def test_the_printed_intersections_solve_neither_equation():
 def test_the_printed_theorems_do_not_cover_fixed_power():
     with pytest.raises(ValueError, match="do not cover fixed relay power"):
         solve_inner(replace(InnerProblem(15, 7, 1, 4, 1, 1, 1), relay="fixed"), "paper-printed")
+
+
+def test_the_other_examples():
+    assert solve_inner(InnerProblem(15, 7, 1, 6, 1, 1, 1)).alpha == pytest.approx(4 / 7)
+    assert alpha_bounds(InnerProblem(15, 1, 0.25, 1, 1, 1, 1), 1)[:2] == pytest.approx((17 / 30, 6 / 7))
+    assert solve_inner(InnerProblem(40, 2, 4, 0, 1, 1, 1, "hd")).p_relay == pytest.approx(0.49, abs=5e-3)
+    # The printed P_min is 31/33, and the true one 40/33.
+    budgets = InnerProblem(16, 2, 1.5, 0, 1, np.array([30.9, 31.1, 39.9, 40.1]) / 33, 1, "hd")
+    assert paper_printed.theorem_1(budgets)[1].tolist() == [False, True, True, True]
+    assert solve_inner(budgets).feasible.tolist() == [False, False, False, True]
+
+
+def test_the_mean_square_of_a_rayleigh_amplitude():
+    x, sigma = sp.symbols("x sigma", positive=True)
+    assert sp.integrate(x**3 / sigma**2 * sp.exp(-(x**2) / (2 * sigma**2)), (x, 0, sp.oo)) == 2 * sigma**2

@@ -55,7 +55,7 @@ def _draw(axes: Axes, title: str, pair: InnerProblem) -> pd.DataFrame:
     axes.set(title=title, xlabel="relay power p", ylabel=r"$\alpha$", xlim=(0, pair.p_relay_max), ylim=(0.4, 1))
     lines = [(name, *values) for name, alpha in bounds.items() for values in zip(p, alpha, strict=True)]
     lines += [(name, float(point.p_relay), float(point.alpha)) for name, point in points.items()]
-    return pd.DataFrame(lines, columns=["series", "p_relay", "alpha"]).assign(case=title[1:2] or pair.mode)
+    return pd.DataFrame(lines, columns=["series", "p_relay", "alpha"]).round(9).assign(case=title[1:2] or pair.mode)
 
 
 def _describe(letter: str, pair: InnerProblem) -> str:
