@@ -7,7 +7,7 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(config, items):
-    """Benchmarks run only under --benchmark-only."""
-    if not config.getoption("benchmark_only"):
-        config.hook.pytest_deselected(items=[item for item in items if "benchmark" in item.fixturenames])
-        items[:] = [item for item in items if "benchmark" not in item.fixturenames]
+    """Benchmarks run under --benchmark-only, and the other tests without it."""
+    wanted = config.getoption("benchmark_only")
+    config.hook.pytest_deselected(items=[item for item in items if ("benchmark" in item.fixturenames) != wanted])
+    items[:] = [item for item in items if ("benchmark" in item.fixturenames) == wanted]
