@@ -14,6 +14,7 @@ from bench.drawing.solver_sections import (
 )
 from bench.harness.storage.reader import Run
 from bench.harness.summary import certificates, groups, summarise
+from bench.harness.validate_study import FILE_SOLVER
 from bench.harness.verdicts import GAP_TOLERANCE, RIGHT
 
 _VERDICT_KEY = (
@@ -54,7 +55,7 @@ def _success_sentence(summary: pd.DataFrame) -> str:
 
 
 def _rounding_remark(rows: pd.DataFrame) -> list[str]:
-    near = ((rows["solver"] == "file") & (rows["verdict"] == "invalid") & (rows["violation"] < 1e-3)).sum()
+    near = ((rows["solver"] == FILE_SOLVER) & (rows["verdict"] == "invalid") & (rows["violation"] < 1e-3)).sum()
     advice = "Rounding does that: write the pairs and the answers with all their digits (%.17g)."
     return [f"Invalid answers in the file that miss r_min by under 0.001: {near:,}. {advice}"] if near else []
 

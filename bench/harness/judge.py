@@ -1,32 +1,20 @@
 """Verdicts, from a solver's points and the model's rates alone. A solver's own rates are never read."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from bench.harness.plans import Score, best_score, inner_problems
 from bench.harness.verdicts import GAP_TOLERANCE
 from problems.cell import Cell
 from problems.checks import Floats, Numbers
 from problems.pair import InnerProblem, in_mode, modes_tried
 from problems.rates import BOUND_TOLERANCE, capacity, lone_user_served
-from solvers import Plan, solve_cell, solve_inner
+from solvers import Plan, solve_inner
 from solvers.assessment import Assessment, assess
 
 Columns = dict[str, Any]
-
-
-class Score(NamedTuple):
-    """Plans are compared by users served, and then by sum rate."""
-
-    users_served: int
-    sum_rate: float
-
-    def gap_to(self, best: "Score") -> float | None:
-        return best.sum_rate - self.sum_rate if best.users_served == self.users_served else None
-
-    def beats(self, other: "Score") -> bool:
-        return self > (other.users_served, other.sum_rate + GAP_TOLERANCE)
 
 
 def judge_pairs(pairs: InnerProblem, alpha: Floats, p_relay: Floats, mode: Any, proposed: Any) -> Columns:
@@ -66,13 +54,6 @@ def judge_pairs(pairs: InnerProblem, alpha: Floats, p_relay: Floats, mode: Any, 
     }
 
 
-def best_score(cell: Cell, pairing: str, seed: int = 0) -> Score:
-    """What `exact` reaches under a pairing."""
-    same_optimum = {"joint": "hungarian", "exhaustive": "blossom"}
-    plan = solve_cell(cell, "exact", same_optimum.get(pairing, pairing), seed=seed)
-    return Score(plan.users_served, plan.sum_rate)
-
-
 def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int) -> Columns:
     """The judgement of one cell's plan, where `best` is `best_score` under the same pairing."""
     if not _pairs_everyone(cell, plan.pairs):
@@ -81,9 +62,7 @@ def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int) -> 
             "message": "the plan does not pair each user once, the stronger as relay",
         }
     real = plan.pairs[:, 1] >= 0
-    strong, weak = plan.pairs[real].T
-    gains = (cell.gain[strong], cell.gain[weak], cell.gain_d2d[strong, weak], cell.gain_si[strong])
-    pairs = InnerProblem(*gains, cell.p_bs, cell.p_relay_max, cell.r_min, cell.mode, cell.relay)
+    pairs = inner_problems(cell, plan.pairs[real])
     found = _assess_in_modes(pairs, plan.alpha[real], plan.p_relay[real], plan.mode[real])
     valid, rejected = found.valid & plan.proposed[real], ~found.valid & plan.proposed[real]
     alone = capacity(cell.p_bs * cell.gain[plan.pairs[~real, 0]])
@@ -104,7 +83,9 @@ def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int) -> 
     else:
         verdict = "suboptimal" if best.beats(score) else "optimal"
     shortfalls = found.violation[plan.proposed[real] & ~np.isnan(found.violation)]
-    violation = float(shortfalls.max()) if shortfalls.size else None if rejected.any() or not len(rates) else 0.0
+    violation = float(shortfalls.max(initial=0.0))
+    if not shortfalls.size and (rejected.any() or not len(rates)):  # no point within the bounds
+        violation = np.nan
     return {
         "verdict": verdict,
         **score._asdict(),

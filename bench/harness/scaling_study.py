@@ -15,7 +15,8 @@ import pandas as pd
 from bench.harness.execution.jobs import CellJob
 from bench.harness.execution.outcome import Failure, Measured, Outcome
 from bench.harness.execution.solver_code import SolverCode
-from bench.harness.judge import Score, best_score, judge_plan
+from bench.harness.judge import judge_plan
+from bench.harness.plans import Score, best_score
 from bench.harness.storage.writer import Row
 from bench.harness.study import Study, Task
 from bench.harness.timing_columns import TIMING_COLUMNS, outcome_columns

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from bench.harness import judge
-from bench.harness.judge import Score, best_score, judge_pairs, judge_plan
+from bench.harness.judge import judge_pairs, judge_plan
+from bench.harness.plans import Score, best_score
 from problems import Cell, InnerProblem
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell, solve_inner

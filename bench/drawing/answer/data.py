@@ -6,7 +6,8 @@ from typing import Any
 
 from bench.harness.answer.outage import REASONS
 from bench.harness.answer.pairs import Pair
-from bench.harness.answer.sectors import Answer, Score, Sector
+from bench.harness.answer.sectors import Answer, Sector
+from bench.harness.plans import Score
 from bench.harness.storage.csv_text import csv_lines
 
 _SETTINGS = ("mode", "relay", "r_min", "p_bs_dbm", "p_relay_dbm", "noise_dbm")

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from bench.harness.answer import outage
-from problems import Cell, InnerProblem
+from bench.harness.plans import inner_problems
+from problems import Cell
 from problems.files.channels import Indices
 from problems.units import to_db
 from solvers import Plan
@@ -51,11 +52,9 @@ def _faults(cell: Cell, plan: Plan, noise_dbm: float) -> dict[int, dict[str, Any
     unserved = np.flatnonzero(~plan.served[plan.pairs[:, 0]])
     if not unserved.size:
         return {}
-    strong, weak = plan.pairs[unserved].T
-    gains = cell.gain[strong], cell.gain[weak], cell.gain_d2d[strong, weak], cell.gain_si[strong]
-    pairs = InnerProblem(*gains, cell.p_bs, cell.p_relay_max, cell.r_min, cell.mode, cell.relay)
-    causes = outage.causes(pairs, weak < 0, plan.proposed[unserved])
-    needed = outage.needed_dbm(pairs, weak < 0, noise_dbm)
+    pairs, lone = inner_problems(cell, plan.pairs[unserved]), plan.pairs[unserved, 1] < 0
+    causes = outage.causes(pairs, lone, plan.proposed[unserved])
+    needed = outage.needed_dbm(pairs, lone, noise_dbm)
     return {
         int(at): {"cause": cause, "p_bs_dbm_needed": _finite(dbm)}
         for at, cause, dbm in zip(unserved, causes, needed, strict=True)

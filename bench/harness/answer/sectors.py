@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.harness.answer.pairs import Pair, pairs_of
+from bench.harness.plans import Score, best_score
 from problems import Cell
 from problems.files.channels import Channels, Indices, equal_links
 from problems.files.grid import shown
@@ -27,11 +28,6 @@ class Method(NamedTuple):
     solver: str
     pairing: str
     seed: int
-
-
-class Score(NamedTuple):
-    users_served: int
-    sum_rate: float
 
 
 @dataclass(frozen=True)
@@ -84,7 +80,7 @@ def _sector(name: str | None, users: Indices, channels: Channels, model: Scenari
         raise ValueError(f"{where}{error}; check the gains' unit, the powers and --noise-dbm") from None
     plan = _plan(cell, method)
     gain = None if channels.halves_only else _blossom_gain(cell, plan, method)
-    return Sector(name, len(users), pairs_of(cell, plan, users, model.noise_dbm), _score(plan), gain)
+    return Sector(name, len(users), pairs_of(cell, plan, users, model.noise_dbm), Score.of(plan), gain)
 
 
 def _plan(cell: Cell, method: Method) -> Plan:
@@ -117,16 +113,10 @@ def _blossom_gain(cell: Cell, plan: Plan, method: Method) -> Score | None:
         return Score(0, 0.0)
     if cell.users > MAX_COMPARED_USERS:
         return None
-    if method.solver != "exact":
-        pairing = "hungarian" if method.pairing == "joint" else method.pairing
-        plan = solve_cell(cell, pairing=pairing, seed=method.seed)
-    chosen, best = _score(plan), _score(solve_cell(cell, pairing="blossom"))
+    chosen = Score.of(plan) if method.solver == "exact" else best_score(cell, method.pairing, method.seed)
+    best = best_score(cell, "blossom")
     gain = Score(best.users_served - chosen.users_served, best.sum_rate - chosen.sum_rate)
     return gain if gain > (0, _ROUNDING * cell.users) else Score(0, 0.0)
-
-
-def _score(plan: Plan) -> Score:
-    return Score(int(plan.users_served), float(plan.sum_rate))
 
 
 def _total(scores: list[Score]) -> Score:
