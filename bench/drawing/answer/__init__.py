@@ -1,1 +1,0 @@
-"""Showing the answer of `solve`."""
