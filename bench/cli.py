@@ -1,13 +1,14 @@
 """The `cnoma-bench` program: it hands over to one of the commands."""
 
 import sys
+from importlib import import_module
 
-from bench import compare, paper, report, scaling, solve, validate
-from bench.command import Parser
+from bench.command import Command, Parser
 from solvers.pairing import PAIRINGS
 from solvers.registry import SOLVERS
 
-COMMANDS = {module.COMMAND.name: module.COMMAND for module in (scaling, validate, paper, solve, report, compare)}
+_NAMES = ("scaling", "validate", "paper", "solve", "report", "compare")
+COMMANDS: dict[str, Command] = {name: import_module(f"bench.{name}.command").COMMAND for name in _NAMES}
 
 _EPILOG = "\n".join(
     [

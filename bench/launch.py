@@ -4,21 +4,28 @@ import argparse
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
+from bench.drawing.parts import Report
 from bench.drawing.progress import ProgressLine
 from bench.drawing.reports import draw
 from bench.harness.storage.reader import Run
 from bench.harness.study import Placement, Study, conduct
+
+Result = TypeVar("Result")
 
 
 def placement(arguments: argparse.Namespace) -> Placement:
     return Placement(*(getattr(arguments, name) for name in Placement._fields))
 
 
-def measure(study: Study, place: Placement, finish: Callable[[Path], Any] = draw) -> Run:
+def measure(study: Study, place: Placement, finish: Callable[[Path], Result]) -> Result:
     with closing(ProgressLine(study.command)) as progress:
         return conduct(study, place, progress, finish)
+
+
+def measure_and_draw(study: Study, place: Placement, build: Callable[[Run], Report]) -> Run:
+    return measure(study, place, lambda folder: draw(folder, build))
 
 
 def exact_was_beaten(run: Run) -> bool:

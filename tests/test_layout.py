@@ -20,6 +20,19 @@ CLOSED_FORM = (
     "problems.bounds",
 )
 
+# Fig. 8 is a run of `scaling`, and a score is a `sweep` of one point.
+BUILDS_ON = {"paper": "scaling", "score": "sweep"}
+
+
+def commands_but(*allowed):
+    return tuple(f"bench.{name}." for name in COMMANDS if name not in allowed)
+
+
+def all_but_tables():
+    parts = [*(ROOT / "problems").iterdir(), *(ROOT / "problems" / "files").iterdir()]
+    names = [".".join(part.relative_to(ROOT).with_suffix("").parts) for part in parts]
+    return tuple(f"{name}." for name in names if name not in ("problems.files", "problems.files.tables"))
+
 
 @pytest.mark.parametrize(
     ("files", "forbidden"),
@@ -27,6 +40,11 @@ CLOSED_FORM = (
         ("problems/**/*.py", ("solvers", "bench")),
         ("solvers/**/*.py", ("bench", "matplotlib", "time")),
         ("bench/harness/**/*.py", ("bench.drawing", "bench.flags", "bench.command", "matplotlib", "rich")),
+        ("bench/harness/**/*.py", commands_but()),
+        ("bench/drawing/**/*.py", (*commands_but(), "bench.flags", "bench.command", "bench.launch")),
+        ("bench/*.py", commands_but()),
+        *((f"bench/{name}/**/*.py", commands_but(name, BUILDS_ON.get(name))) for name in COMMANDS),
+        ("problems/files/tables/*.py", all_but_tables()),
         ("solvers/numerical/*.py", CLOSED_FORM),
         ("solvers/inner/[si]*.py", CLOSED_FORM),
         ("solvers/pairing/joint.py", CLOSED_FORM),
@@ -40,6 +58,12 @@ def test_imports(files, forbidden):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".") for alias in node.names]
                 assert not [name for name in names if name.startswith(forbidden)], path
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_command_has_one_folder(command):
+    assert {"command.py", "__main__.py"} <= {path.name for path in (ROOT / "bench" / command).iterdir()}
+    assert list((ROOT / "tests" / "bench" / command).glob("test_*.py"))
 
 
 def test_help_lists_the_commands_solvers_and_pairings(capsys):

@@ -1,7 +1,6 @@
 """`cnoma-bench compare`."""
 
 import argparse
-import sys
 from pathlib import Path
 
 from bench.command import CHECK_FAILED, Command
@@ -16,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from bench.compare.regressions import compare
     from bench.drawing.terminal import print_table, printable
-    from bench.harness.regressions import compare
     from bench.harness.storage.reader import open_run
 
     old, new = open_run(arguments.old), open_run(arguments.new)
@@ -54,6 +53,3 @@ COMMAND = Command(
     add_arguments,
     run,
 )
-
-if __name__ == "__main__":
-    sys.exit(COMMAND.main())

@@ -1,6 +1,6 @@
-"""Drawing any stored run."""
+"""Drawing a stored run, with the report that its command builds."""
 
-import importlib
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -10,19 +10,15 @@ from bench.drawing.parts import Report, Table
 from bench.drawing.terminal import print_table, printable
 from bench.harness.storage.reader import Run, open_run
 
-_COMMANDS = ("validate", "scaling", "paper")
 
-
-def draw(folder: Path) -> Run:
+def draw(folder: Path, build: Callable[[Run], Report]) -> Run:
     """Write the run's report into its folder, and print its summary."""
     run = open_run(folder)
     command = run.record["command"]
-    if command not in _COMMANDS:
-        raise ValueError(f"{folder} is a run of {command!r}, which this cnoma-bench cannot draw")
     if run.rows.empty and not run.finished:
         report = Report(f"A run of {command}", "No solve has finished yet.", Table(["rows"], [["0"]]), pd.DataFrame())
     else:
-        report = importlib.import_module(f"bench.drawing.{command}_report").build(run)
+        report = build(run)
     write_files(run, report)
     if report.summary.rows:
         print_table(report.summary.header, report.summary.rows, report.summary.left)

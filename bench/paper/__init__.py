@@ -1,1 +1,1 @@
-"""The experiments behind the paper's figures, and the claims that they decide."""
+"""`paper`: the paper's figures, and a test of each of its claims."""

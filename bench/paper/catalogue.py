@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bench.harness.paper import checks
-from bench.harness.paper.choices import Choices
-from bench.harness.paper.experiment import ONE_PAIR, Curve, Experiment
+from bench.paper import checks
+from bench.paper.choices import Choices
+from bench.paper.experiment import ONE_PAIR, Curve, Experiment
 
 NUMERICAL = "slsqp[starts=100]"
 FIG_3_MEANS = ((12, 12, 3), (12, 3, 3), (12, 12, 0), (12, 3, 0))  # λs, λd, λw in dB

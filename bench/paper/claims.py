@@ -5,16 +5,16 @@ from functools import partial
 
 import pandas as pd
 
-from bench.harness.paper.catalogue import (
+from bench.paper.catalogue import (
     ENUMERATED_USERS,
 )
-from bench.harness.paper.decisions import (
+from bench.paper.decisions import (
     NOT_RUN,
     Finding,
 )
-from bench.harness.paper.evidence import Evidence, NotRun
-from bench.harness.paper.findings import modes, pairings, pairs, times
-from bench.harness.paper.findings.forms import check
+from bench.paper.evidence import Evidence, NotRun
+from bench.paper.findings import modes, pairings, pairs, times
+from bench.paper.findings.forms import check
 
 CLAIMS: dict[str, Callable[[Evidence], Finding]] = {
     "Theorem 1, as printed, tells which hd pairs are feasible.": partial(

@@ -1,14 +1,13 @@
 """`cnoma-bench paper`."""
 
 import argparse
-import sys
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from bench import flags
 from bench.command import Command
-from bench.harness.paper.choices import FIG_8_FOLDER, FIGURES, Choices
+from bench.paper.choices import FIG_8_FOLDER, FIGURES, Choices
 from problems.checks import MAX_USERS
 
 _RANGES = {"p_bs_range": "P_BS in dBm", "p_relay_range": "the relay's budget in dBm", "si_range": "λSI in dB"}
@@ -52,9 +51,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.reports import draw
-    from bench.harness.paper.study import PaperStudy
     from bench.harness.storage.reader import Run
     from bench.launch import measure, placement
+    from bench.paper.report import build
+    from bench.paper.study import PaperStudy
 
     choices, place = _choices(arguments), placement(arguments)
     study = PaperStudy(choices, arguments.seed)
@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
     def time_and_draw(folder: Path) -> Run:
         if 8 in choices.figure:  # after the trials, so that it has the machine to itself
             measure(study.timing_study(), place._replace(out=folder / FIG_8_FOLDER, jobs=1), lambda _: None)
-        return draw(folder)
+        return draw(folder, build)
 
     measure(study, place, time_and_draw)
     return 0
@@ -92,6 +92,3 @@ COMMAND = Command(
     add_arguments,
     run,
 )
-
-if __name__ == "__main__":
-    sys.exit(COMMAND.main())

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from bench.harness.paper.choices import FIG_8_FOLDER
-from bench.harness.paper.experiment import SUMS
 from bench.harness.stats import mean_from_sums
 from bench.harness.storage.reader import Run
+from bench.paper.choices import FIG_8_FOLDER
+from bench.paper.experiment import SUMS
 
 
 class NotRun(Exception):

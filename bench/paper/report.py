@@ -5,15 +5,15 @@ from collections.abc import Callable
 import pandas as pd
 
 from bench.drawing import numbers
-from bench.drawing.paper_figures import curves
-from bench.drawing.paper_figures.regions import region_chart
 from bench.drawing.parts import Chart, Report, Section, Table
-from bench.drawing.scaling_charts import time_chart
-from bench.harness.paper.catalogue import CHECKED_DBM
-from bench.harness.paper.claims import decide_all
-from bench.harness.paper.decisions import NOT_RUN, RULES
-from bench.harness.paper.evidence import Evidence, NotRun
 from bench.harness.storage.reader import Run
+from bench.paper.catalogue import CHECKED_DBM
+from bench.paper.claims import decide_all
+from bench.paper.decisions import NOT_RUN, RULES
+from bench.paper.evidence import Evidence, NotRun
+from bench.paper.figures import curves
+from bench.paper.figures.regions import region_chart
+from bench.scaling.charts import time_chart
 
 _REMARK = (
     "The paper's images were not available, so no match with its curves is claimed. It is silent on infeasible pairs: "

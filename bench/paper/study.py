@@ -7,12 +7,12 @@ from typing import Any
 
 from bench.harness.execution.outcome import Failure, Outcome
 from bench.harness.execution.solver_code import SolverCode
-from bench.harness.paper.catalogue import experiments
-from bench.harness.paper.choices import FIG_8_FOLDER, Choices
-from bench.harness.paper.experiment import SUMS, ChunkJob
-from bench.harness.scaling_study import ScalingStudy, choose_series
 from bench.harness.storage.writer import Row
 from bench.harness.study import Study, Task
+from bench.paper.catalogue import experiments
+from bench.paper.choices import FIG_8_FOLDER, Choices
+from bench.paper.experiment import SUMS, ChunkJob
+from bench.scaling.study import ScalingStudy, choose_series
 
 
 class PaperStudy(Study):

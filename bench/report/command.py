@@ -1,10 +1,13 @@
 """`cnoma-bench report`."""
 
 import argparse
-import sys
+from importlib import import_module
 from pathlib import Path
 
 from bench.command import Command
+
+# The commands that store runs. Each has `build` in its report.py.
+_STORING = ("validate", "scaling", "paper")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,8 +16,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.reports import draw
+    from bench.harness.storage.reader import read_record
 
-    draw(arguments.folder)
+    command = read_record(arguments.folder)["command"]
+    if command not in _STORING:
+        raise ValueError(f"{arguments.folder} is a run of {command!r}, which this cnoma-bench cannot draw")
+    draw(arguments.folder, import_module(f"bench.{command}.report").build)
     return 0
 
 
@@ -25,6 +32,3 @@ COMMAND = Command(
     add_arguments,
     run,
 )
-
-if __name__ == "__main__":
-    sys.exit(COMMAND.main())

@@ -11,10 +11,10 @@ from bench.drawing import numbers
 from bench.drawing.canvas import COLUMN_WIDTH, new_figure
 from bench.drawing.parts import Chart
 from bench.drawing.styles import Style, legend_below, solver_styles, spare_style, style_of
-from bench.harness.scaling_study import work
 from bench.harness.storage.reader import Run
 from bench.harness.summary import FITTED_SIZES, exponent, groups, losses, times_by_size
 from bench.harness.verdicts import GAP_TOLERANCE, TOO_SLOW
+from bench.scaling.study import work
 
 _PROJECTED = {"linestyle": (0, (1, 1.8)), "markerfacecolor": "white"}
 _LEAST_GAP = 1e-9

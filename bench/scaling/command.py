@@ -1,7 +1,6 @@
 """`cnoma-bench scaling`."""
 
 import argparse
-import sys
 
 from bench import flags
 from bench.command import CHECK_FAILED, Command
@@ -28,13 +27,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bench.harness.scaling_study import ScalingStudy, choose_series
-    from bench.launch import exact_was_beaten, measure, placement
+    from bench.launch import exact_was_beaten, measure_and_draw, placement
+    from bench.scaling.report import build
+    from bench.scaling.study import ScalingStudy, choose_series
 
     series = choose_series(flags.distinct(arguments.solver), flags.distinct(arguments.pairing))
     sizes = arguments.max_users, arguments.repeats
     study = ScalingStudy(series, flags.scenario(arguments), *sizes, arguments.seed, arguments.time_limit)
-    finished = measure(study, placement(arguments)._replace(jobs=arguments.jobs or 1))
+    finished = measure_and_draw(study, placement(arguments)._replace(jobs=arguments.jobs or 1), build)
     return CHECK_FAILED if exact_was_beaten(finished) else 0
 
 
@@ -45,6 +45,3 @@ COMMAND = Command(
     add_arguments,
     run,
 )
-
-if __name__ == "__main__":
-    sys.exit(COMMAND.main())

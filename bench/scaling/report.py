@@ -8,7 +8,6 @@ import pandas as pd
 
 from bench.drawing import numbers
 from bench.drawing.parts import Report, Section, Table
-from bench.drawing.scaling_charts import NO_POWER_LAW, gap_growth_chart, main_pairing, time_chart
 from bench.drawing.solver_charts import verdict_chart
 from bench.drawing.solver_sections import (
     beaten_sentence,
@@ -21,6 +20,7 @@ from bench.harness.stats import Estimate
 from bench.harness.storage.reader import Run
 from bench.harness.summary import exponent, groups, summarise, times_by_size
 from bench.harness.verdicts import RIGHT
+from bench.scaling.charts import NO_POWER_LAW, gap_growth_chart, main_pairing, time_chart
 
 _SERIES = ["solver", "pairing"]
 _KEY = (

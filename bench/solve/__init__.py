@@ -1,1 +1,1 @@
-"""Working out the answer of `solve` for a user's own cell."""
+"""`solve`: the plan for a user's own cell."""

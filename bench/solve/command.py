@@ -77,11 +77,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bench.drawing.answer.data import as_csv, as_json
-    from bench.drawing.answer.text import print_answer
     from bench.drawing.terminal import printable
-    from bench.harness.answer.quiet import prints_to_stderr
-    from bench.harness.answer.sectors import Method, work_out
+    from bench.solve.data import as_csv, as_json
+    from bench.solve.quiet import prints_to_stderr
+    from bench.solve.sectors import Method, work_out
+    from bench.solve.text import print_answer
     from problems.files.sectors import read_channels
     from problems.files.users import Reading
 
@@ -102,7 +102,7 @@ def run(arguments: argparse.Namespace) -> int:
     if answer.score.users_served == 0 and arguments.noise_dbm is None:
         note(f"Note: the noise is the paper's {model.noise_dbm:g} dBm. Measured gains need --noise-dbm.")
     if out:
-        from bench.drawing.answer.picture import draw_answer
+        from bench.solve.picture import draw_answer
 
         out.mkdir(parents=True, exist_ok=True)
         with (out / f"{_STEM}.csv").open("x", encoding="utf-8", newline="") as file:
@@ -131,6 +131,3 @@ COMMAND = Command(
     add_arguments=add_arguments,
     run=run,
 )
-
-if __name__ == "__main__":
-    sys.exit(COMMAND.main())

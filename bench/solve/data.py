@@ -4,11 +4,11 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from bench.harness.answer.outage import REASONS
-from bench.harness.answer.pairs import Pair
-from bench.harness.answer.sectors import Answer, Sector
 from bench.harness.plans import Score
 from bench.harness.storage.csv_text import csv_lines
+from bench.solve.outage import REASONS
+from bench.solve.pairs import Pair
+from bench.solve.sectors import Answer, Sector
 
 _SETTINGS = ("mode", "relay", "r_min", "p_bs_dbm", "p_relay_dbm", "noise_dbm")
 _OF_THE_PAIR = ("served", "mode", "alpha", "p_relay", "p_relay_dbm", "cause", "reason", "p_bs_dbm_needed")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bench.harness.answer import outage
 from bench.harness.plans import inner_problems
+from bench.solve import outage
 from problems import Cell
 from problems.files.channels import Indices
 from problems.units import to_db

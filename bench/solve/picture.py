@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 
-from bench.drawing.answer.text import totals_line
 from bench.drawing.canvas import PAGE_WIDTH, literal, new_figure, save
 from bench.drawing.terminal import printable
-from bench.harness.answer.pairs import Pair
-from bench.harness.answer.sectors import Answer
+from bench.solve.pairs import Pair
+from bench.solve.sectors import Answer
+from bench.solve.text import totals_line
 from problems.checks import Floats
 from problems.units import to_db
 

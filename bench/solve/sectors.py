@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.harness.answer.pairs import Pair, pairs_of
 from bench.harness.plans import Score, best_score
+from bench.solve.pairs import Pair, pairs_of
 from problems import Cell
 from problems.files.channels import Channels, Indices, equal_links
-from problems.files.grid import shown
+from problems.files.tables.grid import shown
 from problems.scenario import Scenario
 from problems.units import power_over_noise
 from solvers import Plan, solve_cell

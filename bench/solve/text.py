@@ -1,9 +1,9 @@
 """The answer of `solve` for people: a table of the pairs, the outage, and the totals."""
 
 from bench.drawing.terminal import print_table, printable
-from bench.harness.answer.outage import REASONS, SOLVER_FAULTS
-from bench.harness.answer.pairs import Pair
-from bench.harness.answer.sectors import MAX_COMPARED_USERS, Answer, Sector
+from bench.solve.outage import REASONS, SOLVER_FAULTS
+from bench.solve.pairs import Pair
+from bench.solve.sectors import MAX_COMPARED_USERS, Answer, Sector
 
 _HEADER = ("strong", "weak", "mode", "alpha", "relay dBm", "strong rate", "weak rate")
 

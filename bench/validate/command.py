@@ -13,7 +13,7 @@ from problems.units import power_over_noise
 from solvers.registry import SOLVERS
 
 if TYPE_CHECKING:
-    from bench.harness.validate_study import Source
+    from bench.validate.study import Source
 
 _INSTANCES = 100
 _FLAGS_OF_FIELD = {"p_bs": {"p_bs_dbm", "noise_dbm"}, "p_relay_max": {"p_relay_dbm", "noise_dbm"}}
@@ -47,8 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bench.harness.validate_study import FILE_SOLVER, ValidateStudy
-    from bench.launch import exact_was_beaten, measure, placement
+    from bench.launch import exact_was_beaten, measure_and_draw, placement
+    from bench.validate.report import build
+    from bench.validate.study import FILE_SOLVER, ValidateStudy
 
     source, has_answers = _from_file(arguments) if arguments.input else (_from_families(arguments), False)
     required = flags.distinct(arguments.require_optimal)
@@ -60,7 +61,8 @@ def run(arguments: argparse.Namespace) -> int:
     if absent := [name for name in required if name not in solvers]:
         raise ValueError(f"--require-optimal {absent[0]}: that is not among the solvers, {', '.join(solvers)}")
 
-    finished = measure(ValidateStudy(source, solvers, arguments.seed, arguments.time_limit), placement(arguments))
+    study = ValidateStudy(source, solvers, arguments.seed, arguments.time_limit)
+    finished = measure_and_draw(study, placement(arguments), build)
     failed = exact_was_beaten(finished)
     for name in required:
         verdicts = finished.rows["verdict"][finished.rows["solver"] == name]
@@ -71,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _from_families(arguments: argparse.Namespace) -> "Source":
-    from bench.harness.validate_study import from_families
+    from bench.validate.study import from_families
 
     families, given = flags.distinct(arguments.family or FAMILIES), flags.given_scenario_flags(arguments)
     if given.get("r_min") == 0 and not arguments.family:
@@ -83,7 +85,7 @@ def _from_families(arguments: argparse.Namespace) -> "Source":
 
 
 def _from_file(arguments: argparse.Namespace) -> tuple["Source", bool]:
-    from bench.harness.validate_study import from_file
+    from bench.validate.study import from_file
     from problems.files.pairs import read_pairs
 
     if arguments.family or arguments.instances:
@@ -117,6 +119,3 @@ COMMAND = Command(
     add_arguments,
     run,
 )
-
-if __name__ == "__main__":
-    sys.exit(COMMAND.main())

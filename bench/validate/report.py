@@ -14,8 +14,8 @@ from bench.drawing.solver_sections import (
 )
 from bench.harness.storage.reader import Run
 from bench.harness.summary import certificates, groups, summarise
-from bench.harness.validate_study import FILE_SOLVER
 from bench.harness.verdicts import GAP_TOLERANCE, RIGHT
+from bench.validate.study import FILE_SOLVER
 
 _VERDICT_KEY = (
     f"optimal: valid, and within {GAP_TOLERANCE:g} bit/s/Hz of exact. infeasible: no point, and none exists. "

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.checks import MAX_USERS
-from problems.files.damage import reading
-from problems.files.limits import ARRAYS, check_file, check_size
 from problems.files.matlab_tags import check_tags
+from problems.files.tables.damage import reading
+from problems.files.tables.limits import ARRAYS, check_file, check_size
 
 _MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from problems.checks import Floats
-from problems.files.table import Table
+from problems.files.tables.table import Table
 from problems.units import from_db
 
 

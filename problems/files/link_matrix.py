@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import MAX_USERS, Floats
-from problems.files import numerals
 from problems.files.channels import Channels, Indices
-from problems.files.grid import QUOTED_NOTHING, Grid, is_comment, shown, trimmed
-from problems.files.header import several_sheets
 from problems.files.names import identity
-from problems.files.numerals import Texts, is_missing, is_number
-from problems.files.source import Source
-from problems.files.table import TEXT
+from problems.files.tables import numerals
+from problems.files.tables.grid import QUOTED_NOTHING, Grid, is_comment, shown, trimmed
+from problems.files.tables.header import several_sheets
+from problems.files.tables.numerals import Texts, is_missing, is_number
+from problems.files.tables.source import Source
+from problems.files.tables.table import TEXT
 from problems.units import from_db
 
 # How pandas, R and MATLAB number the rows and columns that have no names.

@@ -6,9 +6,9 @@ import unicodedata
 import numpy as np
 
 from problems.checks import Floats
-from problems.files.grid import shown
-from problems.files.limits import MAX_NAME
-from problems.files.table import Table
+from problems.files.tables.grid import shown
+from problems.files.tables.limits import MAX_NAME
+from problems.files.tables.table import Table
 
 _TOTAL = re.compile(r"(grand )?total:?|(sum|mean|average):?", re.IGNORECASE)
 

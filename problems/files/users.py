@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import Floats
-from problems.files.bare_column import bare_header
 from problems.files.channels import Channels, numbered
 from problems.files.gains import one_of, to_linear, unit_named
-from problems.files.grid import shown
-from problems.files.header import Header, columns_seen, find_header, key
-from problems.files.limits import USERS
 from problems.files.names import check_no_total, check_users, sector_names
-from problems.files.source import Source, open_source
-from problems.files.table import Table, read_table
+from problems.files.tables.bare_column import bare_header
+from problems.files.tables.grid import shown
+from problems.files.tables.header import Header, columns_seen, find_header, key
+from problems.files.tables.limits import USERS
+from problems.files.tables.source import Source, open_source
+from problems.files.tables.table import Table, read_table
 
 _GAINS, _SI, _WORDS = ("gain", "gain_db"), ("gain_si", "gain_si_db"), ("user", "sector")
 _LOSS = re.compile(r"loss|^pl(db)?$")

@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from bench.drawing.canvas import PAGE_WIDTH, new_figure
 from bench.drawing.parts import Chart
 from bench.drawing.styles import BLACK, BLUE, DASHED, RED, Style, legend_below, spare_style, style, style_of
-from bench.harness.paper.catalogue import (
+from bench.paper.catalogue import (
     BASELINES,
     DUPLEXES,
     FIG_3_MEANS,
@@ -21,7 +21,7 @@ from bench.harness.paper.catalogue import (
     fig_5_name,
     setting_name,
 )
-from bench.harness.paper.evidence import Evidence
+from bench.paper.evidence import Evidence
 
 _P_BS = r"$P_\mathrm{BS}$ (dBm)"
 _SOLID: Style = {"linestyle": "-"}

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from bench.harness.paper.decisions import (
+from bench.paper.decisions import (
     Finding,
     always,
     everywhere,
     positive,
     unpaired,
 )
-from bench.harness.paper.evidence import Evidence
+from bench.paper.evidence import Evidence
 
 
 def count_of(part: float, whole: float) -> str:

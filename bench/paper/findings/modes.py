@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bench.harness.paper.decisions import (
+from bench.paper.decisions import (
     TOO_SMALL,
     Finding,
     alike,
@@ -11,8 +11,8 @@ from bench.harness.paper.decisions import (
     somewhere,
     unpaired,
 )
-from bench.harness.paper.evidence import Evidence
-from bench.harness.paper.findings.forms import advantage, count_of, exceptions, first_less_last, tally
+from bench.paper.evidence import Evidence
+from bench.paper.findings.forms import advantage, count_of, exceptions, first_less_last, tally
 
 
 def _in_figs_6_and_7(evidence: Evidence, name: str, against: str = "") -> pd.DataFrame:

@@ -4,18 +4,18 @@ from itertools import pairwise
 
 import pandas as pd
 
-from bench.harness.paper.catalogue import (
+from bench.paper.catalogue import (
     BASELINES,
     FIG_5_USERS,
     fig_5_name,
 )
-from bench.harness.paper.decisions import (
+from bench.paper.decisions import (
     TOO_SMALL,
     Finding,
     unpaired,
 )
-from bench.harness.paper.evidence import Evidence
-from bench.harness.paper.findings.forms import advantage, count_of, exceptions
+from bench.paper.evidence import Evidence
+from bench.paper.findings.forms import advantage, count_of, exceptions
 
 
 def best_of_all(with_outage: bool, evidence: Evidence) -> Finding:

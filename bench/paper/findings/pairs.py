@@ -2,17 +2,17 @@
 
 import pandas as pd
 
-from bench.harness.paper.catalogue import (
+from bench.paper.catalogue import (
     FIG_3_MEANS,
     NUMERICAL,
     setting_name,
 )
-from bench.harness.paper.decisions import (
+from bench.paper.decisions import (
     Finding,
     unpaired,
 )
-from bench.harness.paper.evidence import Evidence
-from bench.harness.paper.findings.forms import advantage, exceptions, first_less_last
+from bench.paper.evidence import Evidence
+from bench.paper.findings.forms import advantage, exceptions, first_less_last
 
 _SETTINGS = [setting_name(means) for means in FIG_3_MEANS]
 

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from bench.harness.paper.decisions import (
+from bench.harness.stats import fit_line
+from bench.paper.decisions import (
     FAILS,
     HOLDS,
     TOO_SMALL,
     Finding,
 )
-from bench.harness.paper.evidence import Evidence
-from bench.harness.stats import fit_line
+from bench.paper.evidence import Evidence
 
 
 def _measured(evidence: Evidence, solver: str) -> pd.DataFrame:

@@ -2,10 +2,10 @@
 
 import re
 
-from problems.files.grid import Grid, Row, is_comment, shown
-from problems.files.header import Header, several_sheets
-from problems.files.numerals import is_missing, is_number
-from problems.files.source import Source
+from problems.files.tables.grid import Grid, Row, is_comment, shown
+from problems.files.tables.header import Header, several_sheets
+from problems.files.tables.numerals import is_missing, is_number
+from problems.files.tables.source import Source
 
 _NOT_LINEAR = re.compile(r"(?<![a-z])(dbm?|decibels?|si?nr|rsrp|rssi)(?![a-z])|loss", re.IGNORECASE)
 # What pandas and R write above an index and a column that has no name.

@@ -7,8 +7,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from problems.files.grid import QUOTED_NOTHING, Grid, Row, trimmed
-from problems.files.limits import HEAD_LINES, HEAD_SIZE, MAX_LINE, Limit, too_many_rows
+from problems.files.tables.grid import QUOTED_NOTHING, Grid, Row, trimmed
+from problems.files.tables.limits import HEAD_LINES, HEAD_SIZE, MAX_LINE, Limit, too_many_rows
 
 # Where they fit equally well the first wins, so that a single column keeps its decimal commas.
 SEPARATORS = (";", "\t", ",", "|", " ")

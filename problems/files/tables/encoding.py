@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from problems.files.limits import MB
+from problems.files.tables.limits import MB
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = {

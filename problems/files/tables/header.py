@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
-from problems.files.grid import Grid, Row, is_comment, shown
-from problems.files.numerals import is_missing, is_number
-from problems.files.source import Source
+from problems.files.tables.grid import Grid, Row, is_comment, shown
+from problems.files.tables.numerals import is_missing, is_number
+from problems.files.tables.source import Source
 
 _IGNORED = re.compile(r"^(?:[#%]+|//)|[\s_\-.()\[\]\"'\ufeff\u200b]")
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from problems.checks import Floats
-from problems.files.grid import QUOTED_NOTHING, shown
+from problems.files.tables.grid import QUOTED_NOTHING, shown
 
 # An array of `numpy.dtypes.StringDType`, which takes a fraction of the memory of Python's strings.
 Texts = NDArray[Any]
@@ -35,7 +34,7 @@ def is_number(text: str) -> bool:
     return _read(text) is not None
 
 
-def parse(columns: Sequence[Texts], at: Callable[[int, int], str], semicolons: bool) -> list[Floats]:
+def parse(columns: Sequence[Texts], at: Callable[[int, int], str], semicolons: bool) -> list[NDArray[np.float64]]:
     """The columns of one file, which share one decimal mark. `at(column, row)` names a cell's place.
 
     1,234 could be a thousand times 1.234. It is taken as a decimal only between semicolons, or beside a
@@ -63,7 +62,7 @@ def parse(columns: Sequence[Texts], at: Callable[[int, int], str], semicolons: b
 
 def _parse_column(
     texts: Texts, column: int, at: Callable[[int, int], str], firsts: dict[str, tuple[int, int]]
-) -> Floats:
+) -> NDArray[np.float64]:
     values = np.full(len(texts), np.nan)
     if _parse_plain(texts, values):
         points = np.strings.find(texts, ".") >= 0
@@ -80,7 +79,7 @@ def _parse_column(
     return values
 
 
-def _parse_plain(texts: Texts, values: Floats) -> bool:
+def _parse_plain(texts: Texts, values: NDArray[np.float64]) -> bool:
     """The fast path, for a column that a program wrote."""
     if (np.strings.find(texts, "_") >= 0).any():  # Python would read 1_5 as 15
         return False

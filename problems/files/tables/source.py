@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from problems.files.delimited import text_grids
-from problems.files.encoding import detect
-from problems.files.grid import Grid
-from problems.files.limits import Limit, check_file
-from problems.files.workbook import sheet_grids
+from problems.files.tables.delimited import text_grids
+from problems.files.tables.encoding import detect
+from problems.files.tables.grid import Grid
+from problems.files.tables.limits import Limit, check_file
+from problems.files.tables.workbook import sheet_grids
 
 _OTHER_FORMS = {
     b"\xd0\xcf\x11\xe0": "it is an old or password-protected Excel file; save it as plain xlsx or CSV",

@@ -9,12 +9,11 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from problems.checks import Floats
-from problems.files import numerals
-from problems.files.grid import QUOTED_NOTHING, Grid, Row, shown, trimmed
-from problems.files.header import Header, key
-from problems.files.limits import Limit, too_many_rows
-from problems.files.numerals import Texts, is_missing, is_number
+from problems.files.tables import numerals
+from problems.files.tables.grid import QUOTED_NOTHING, Grid, Row, shown, trimmed
+from problems.files.tables.header import Header, key
+from problems.files.tables.limits import Limit, too_many_rows
+from problems.files.tables.numerals import Texts, is_missing, is_number
 
 Mask = NDArray[np.bool_]
 TEXT = np.dtypes.StringDType()
@@ -52,7 +51,7 @@ class Table:
         if bad.any():
             self.refuse(name, bad, cause)
 
-    def numbers(self, names: Sequence[str]) -> dict[str, Floats]:
+    def numbers(self, names: Sequence[str]) -> dict[str, NDArray[np.float64]]:
         columns = [self.texts[name] for name in names]
         parsed = numerals.parse(columns, lambda column, row: self.at(names[column], row), self.semicolons)
         return dict(zip(names, parsed, strict=True))

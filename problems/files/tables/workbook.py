@@ -8,9 +8,9 @@ from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
-from problems.files.damage import reading
-from problems.files.grid import Grid, Row, shown, trimmed
-from problems.files.limits import HEAD_LINES, MB, Limit, check_size
+from problems.files.tables.damage import reading
+from problems.files.tables.grid import Grid, Row, shown, trimmed
+from problems.files.tables.limits import HEAD_LINES, MB, Limit, check_size
 
 _FORM = "an xlsx workbook"
 _LAST_ROW = 2**20

@@ -2,14 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bench.drawing.paper_figures.regions import FULL_DUPLEX
-from bench.harness.paper import decisions
-from bench.harness.paper.catalogue import experiments
-from bench.harness.paper.choices import FIGURES, Choices
-from bench.harness.paper.claims import decide_all
-from bench.harness.paper.evidence import Evidence
-from bench.harness.paper.experiment import Experiment
 from bench.harness.storage.reader import open_run
+from bench.paper import decisions
+from bench.paper.catalogue import experiments
+from bench.paper.choices import FIGURES, Choices
+from bench.paper.claims import decide_all
+from bench.paper.evidence import Evidence
+from bench.paper.experiment import Experiment
+from bench.paper.figures.regions import FULL_DUPLEX
 from problems.scenario import Fading, Scenario
 from solvers import solve_cell
 from tests.bench.running import run

@@ -11,8 +11,8 @@ from bench.harness.storage.reader import open_run
 from tests.bench.running import run
 
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac$ & 100%_#"
-REFERENCE = Path(__file__).parents[2] / "reports" / "reference"
-FORMATS = Path(__file__).parents[1] / "cases" / "formats"
+REFERENCE = Path(__file__).parents[3] / "reports" / "reference"
+FORMATS = Path(__file__).parents[2] / "cases" / "formats"
 
 
 @pytest.fixture(scope="module")

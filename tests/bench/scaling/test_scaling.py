@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from bench.harness.scaling_study import cell_sizes, choose_series
 from bench.harness.verdicts import TOO_SLOW
+from bench.scaling.study import cell_sizes, choose_series
 from solvers.pairing import PAIRINGS
 from solvers.registry import SOLVERS
 from tests.bench.running import rows_of, run

@@ -10,15 +10,15 @@ import pytest
 from PIL import Image
 from pytest import approx
 
-from bench.drawing.answer.picture import pairing_figure
-from bench.harness.answer.sectors import Method, work_out
 from bench.solve import COMMAND
+from bench.solve.picture import pairing_figure
+from bench.solve.sectors import Method, work_out
 from problems.files.sectors import read_channels
 from problems.files.users import Reading
 from problems.scenario import Scenario
 from tests.problems.files.saving import text_file
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 EXAMPLE = [ROOT / "examples/users.csv", "--d2d", ROOT / "examples/links.csv", "--noise-dbm", -100]
 CELLS = [json.loads(line) for line in (ROOT / "tests/cases/cells.jsonl").read_text().splitlines()]
 # With a P_BS equal to the noise, these are the pair of the counterexample to Theorem 4.
@@ -88,7 +88,7 @@ def test_the_manual_shows_what_the_example_prints(solve):
 
 
 def test_blossom_is_not_tried_unasked_on_a_large_sector(solve, monkeypatch):
-    monkeypatch.setattr("bench.harness.answer.sectors.MAX_COMPARED_USERS", 5)
+    monkeypatch.setattr("bench.solve.sectors.MAX_COMPARED_USERS", 5)
     assert [s["blossom_gain"] is None for s in solve(*EXAMPLE, "--json")["sectors"]] == [True, False]
     assert "blossom is not tried unasked" in solve(*EXAMPLE)
 

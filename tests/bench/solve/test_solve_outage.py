@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bench.harness.answer.sectors import Method, work_out
+from bench.solve.sectors import Method, work_out
 from problems.files.channels import Channels, equal_links, numbered
 from problems.pair import MODES, RELAYS
 from problems.scenario import Scenario

@@ -11,7 +11,7 @@ from solvers import solve_inner
 from tests.bench.running import rows_of, run, start, timeless, write_pairs
 from tests.reference import PAIRS_CSV
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def test_each_kind_of_misbehaviour_costs_one_row(mine, tmp_path, capfd):

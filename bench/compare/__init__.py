@@ -1,0 +1,1 @@
+"""`compare`: what got worse between two stored runs."""

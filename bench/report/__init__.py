@@ -1,0 +1,1 @@
+"""`report`: drawing a stored run again."""

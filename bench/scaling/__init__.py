@@ -1,0 +1,1 @@
+"""`scaling`: time and gap against the number of users."""

@@ -1,0 +1,1 @@
+"""`validate`: solvers against the exact optimum, pair by pair."""
