@@ -21,23 +21,25 @@ class SolverCode:
     text: str
     root: str = ""
     files: tuple[tuple[str, bytes], ...] = field(default=(), repr=False)
+    kind: str = "solver"
 
     @classmethod
-    def gather(cls, text: str) -> "SolverCode":
+    def gather(cls, text: str, kind: str = "solver") -> "SolverCode":
+        """`kind` is what messages call it: a solver, pairing, planner or channel."""
         spec = parse(text)
         if not spec.is_users:
-            return cls(text)
+            return cls(text, kind=kind)
         source = split(spec.name)[0]
         if is_file(source):
             path = Path(source).expanduser().resolve()
             if not path.is_file():
-                raise ValueError(f"solver {text}: there is no file {source}")
-            return cls(text, str(path.parent), _with_imports(path.parent, [path]))
+                raise ValueError(f"{kind} {text}: there is no file {source}")
+            return cls(text, str(path.parent), _with_imports(path.parent, [path]), kind)
         for folder in (".", *sys.path):
             root = Path(folder).resolve()
             if found := _module_files(root, source.split(".")):
-                return cls(text, str(root), _with_imports(root, found, within=source.split(".")[0]))
-        return cls(text)
+                return cls(text, str(root), _with_imports(root, found, within=source.split(".")[0]), kind)
+        return cls(text, kind=kind)
 
     def digests(self) -> dict[str, str]:
         return {name: hashlib.sha256(content).hexdigest()[:16] for name, content in self.files}
@@ -52,14 +54,20 @@ class SolverCode:
 
 
 @cache
-def _local_name(code: SolverCode) -> str:
-    root = Path(code.root)
-    if not all((root / name).is_file() and (root / name).read_bytes() == text for name, text in code.files):
+def _local_root(origin: str, files: tuple[tuple[str, bytes], ...]) -> Path:
+    root = Path(origin)
+    if not all((root / name).is_file() and (root / name).read_bytes() == text for name, text in files):
         # Another machine, or the user has edited a file since the run began.
         root = Path(tempfile.mkdtemp(prefix="cnoma-solver-"))
-        for name, content in code.files:
+        for name, content in files:
             (root / name).parent.mkdir(parents=True, exist_ok=True)
             (root / name).write_bytes(content)
+    return root
+
+
+@cache
+def _local_name(code: SolverCode) -> str:
+    root = _local_root(code.root, code.files)
     sys.path.insert(0, str(root))
     sys.dont_write_bytecode = True
     name = parse(code.text).name

@@ -10,7 +10,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from multiprocessing.connection import Pipe
 from typing import Any
 
@@ -66,10 +66,32 @@ class Worker:
 
         If it raises, the result is a `Failure`.
         """
+        with self._ending_on_mishap():
+            self._start(function, streaming=False)
+            return self._receive(limit)[1]
+
+    def stream(self, function: Callable[[], Iterable[Any]], limit: float) -> Iterator[Any]:
+        """Yield the items of `function()` as they come to exist there, allowing `limit` seconds for each.
+
+        If it raises, the last item is a `Failure`. A stream that is dropped before its end takes the worker with it.
+        """
+        with self._ending_on_mishap():
+            self._start(function, streaming=True)
+            ended, item = self._receive(limit)
+            while not ended:
+                yield item
+                ended, item = self._receive(limit)
+        if item is not None:
+            yield item
+
+    def _start(self, function: Callable[[], Any], streaming: bool) -> None:
+        self._channel.send((function, streaming))
+        self._receive(0)
+
+    @contextlib.contextmanager
+    def _ending_on_mishap(self) -> Iterator[None]:
         try:
-            self._channel.send(function)
-            self._receive(0)
-            return self._receive(limit)
+            yield
         except (EOFError, OSError):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._process.wait(0.5)

@@ -5,14 +5,9 @@ import os
 import resource
 import signal
 import sys
-import traceback
 from multiprocessing.connection import Connection
-from pathlib import Path
 
-from bench.harness.execution.outcome import Failure
-from solvers.backend import Unsupported
-
-_OUR_FOLDERS = tuple(str(Path(__file__).parents[3] / name) + os.sep for name in ("bench", "problems", "solvers"))
+from bench.harness.execution.failures import failure_of
 
 
 def main() -> None:
@@ -29,23 +24,13 @@ def main() -> None:
     channel = Connection(channel_descriptor)
     with contextlib.suppress(EOFError):
         while True:
-            function = channel.recv()
+            function, streaming = channel.recv()
             channel.send(None)
             try:
-                result = function()
+                if streaming:
+                    for item in function():
+                        channel.send((False, item))
+                result = None if streaming else function()
             except BaseException as error:
-                result = _failure(error)
-            channel.send(result)
-
-
-def _failure(error: BaseException) -> Failure:
-    if isinstance(error, Unsupported):
-        return Failure("skipped", str(error))
-    frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if not frame.filename.startswith(_OUR_FOLDERS)]
-    if not theirs and isinstance(error, ValueError | ModuleNotFoundError):
-        return Failure("error", str(error))
-    # The solver's own file says more than the library in which the error surfaced.
-    theirs = [frame for frame in theirs if frame.filename == theirs[0].filename]
-    where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return Failure("error", f"{type(error).__name__}: {error!s:.300}{where}")
+                result = failure_of(error)
+            channel.send((True, result))
