@@ -7,7 +7,7 @@ import numpy as np
 
 from problems.checks import Floats, check_range, real_array, reject
 from problems.files.channels import Channels, matrix_links, numbered
-from problems.files.containers import load
+from problems.files.containers.container import load
 from problems.files.tables.grid import shown
 
 _OURS, _PAPERS = ("gain", "gain_d2d", "gain_si"), ("g", "D", "s")

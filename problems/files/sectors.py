@@ -8,7 +8,7 @@ import numpy as np
 from problems.checks import MAX_USERS
 from problems.files.arrays import read_arrays
 from problems.files.channels import Channels, equal_links
-from problems.files.containers import holds_arrays
+from problems.files.containers.container import holds_arrays
 from problems.files.links import with_links
 from problems.files.tables.grid import shown
 from problems.files.users import Reading, read_users

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.checks import MAX_USERS
-from problems.files.matlab_tags import check_tags
+from problems.files.containers.matlab_v5 import check_tags
 from problems.files.tables.damage import reading
 from problems.files.tables.limits import ARRAYS, check_file, check_size
 
