@@ -5,16 +5,23 @@ from pathlib import Path
 
 import numpy as np
 
-from problems.checks import Floats, check_range, real_array, reject
+from problems.checks import MAX_USERS, Floats, check_range, real_array, reject
 from problems.files.channels import Channels, matrix_links, numbered
-from problems.files.containers.container import load
+from problems.files.containers.container import open_container
+from problems.files.limits import ARRAYS
 from problems.files.tables.grid import shown
 
 _OURS, _PAPERS = ("gain", "gain_d2d", "gain_si"), ("g", "D", "s")
 
 
 def read_arrays(path: Path) -> Channels:
-    arrays, names = load(path, (*_OURS, *_PAPERS))
+    with open_container(path, ARRAYS) as file:
+        names = list(file.variables)
+        wanted = [name for name in (*_OURS, *_PAPERS) if name in file]
+        for name in wanted:
+            if max(shape := file.shape(name), default=0) > MAX_USERS:
+                raise ValueError(f"{path}: {name} has the shape {shape}, but the limit is {MAX_USERS} users")
+        arrays = {name: file.numbers(name) for name in wanted}
     if ("gain" in arrays) == ("g" in arrays):
         if "g" in arrays:
             raise ValueError(f"{path}: it is ambiguous, for it holds both gain and g; save only one form")

@@ -11,11 +11,11 @@ from scipy.sparse import csr_array
 from problems.checks import Floats
 from problems.files.channels import Channels, Indices, matrix_links
 from problems.files.gains import one_of, to_linear, unit_named
+from problems.files.limits import LINKS
 from problems.files.link_matrix import read_matrix
 from problems.files.names import identity
 from problems.files.tables.grid import Grid, is_comment
 from problems.files.tables.header import Header, find_header, key
-from problems.files.tables.limits import LINKS
 from problems.files.tables.source import open_source
 from problems.files.tables.table import Table, read_table
 from problems.files.users import Reading

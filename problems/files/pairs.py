@@ -9,8 +9,8 @@ import numpy as np
 
 from problems.checks import MAX_R_MIN, MAX_SNR, Floats
 from problems.files.gains import check_linear
+from problems.files.limits import PAIRS
 from problems.files.tables.header import columns_seen, find_header
-from problems.files.tables.limits import PAIRS
 from problems.files.tables.source import open_source
 from problems.files.tables.table import Mask, Table, read_table
 from problems.pair import FIELDS, MODES, NUMBER_FIELDS, RELAYS, modes_tried

@@ -8,7 +8,7 @@ import numpy as np
 from problems.checks import MAX_USERS
 from problems.files.arrays import read_arrays
 from problems.files.channels import Channels, equal_links
-from problems.files.containers.container import holds_arrays
+from problems.files.containers.forms import form_by_suffix
 from problems.files.links import with_links
 from problems.files.tables.grid import shown
 from problems.files.users import Reading, read_users
@@ -20,7 +20,7 @@ def read_channels(
 ) -> Channels:
     """`d2d` is a file, or one gain in dB. Gains that `mode` needs and that are not given are an error."""
     needs_d2d, needs_si = mode != "noma", mode in ("fd", "hybrid")
-    if not holds_arrays(path):
+    if not form_by_suffix(path):
         channels = read_users(path, reading, with_si=needs_si and si_db is None)
     elif reading.gain_column or reading.gain_unit not in (None, "linear"):
         raise ValueError(f"{path}: --gain-column and --gain-unit are for tables; arrays hold linear gains")

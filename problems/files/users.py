@@ -9,11 +9,11 @@ import numpy as np
 from problems.checks import Floats
 from problems.files.channels import Channels, numbered
 from problems.files.gains import one_of, to_linear, unit_named
+from problems.files.limits import USERS
 from problems.files.names import check_no_total, check_users, sector_names
 from problems.files.tables.bare_column import bare_header
 from problems.files.tables.grid import shown
 from problems.files.tables.header import Header, columns_seen, find_header, key
-from problems.files.tables.limits import USERS
 from problems.files.tables.source import Source, open_source
 from problems.files.tables.table import Table, read_table
 

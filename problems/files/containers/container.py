@@ -1,115 +1,112 @@
-"""Named arrays out of .npz and MATLAB files. Shapes are checked before loading, and nothing is unpickled."""
+"""An open file of arrays. Only the variables that are asked for are loaded, and their size is checked first."""
 
+import gzip
 import math
-import zipfile
-from collections.abc import Collection
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO
 
 import numpy as np
 
-from problems.checks import MAX_USERS
-from problems.files.containers.matlab_v5 import check_tags
+from problems.files.containers.forms import GZIP, OCTAVE_TEXT, Form, form_by_suffix, form_of
+from problems.files.containers.variable import Variable
 from problems.files.tables.damage import reading
-from problems.files.tables.limits import ARRAYS, check_file, check_size
+from problems.files.tables.grid import listing
+from problems.files.tables.limits import MAX_NAME, MB, Limit, check_exists, check_size
 
-_MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {
-    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
-}
-
-
-class Contents(NamedTuple):
-    arrays: dict[str, np.ndarray]
-    names: list[str]  # of all that the file holds, loaded or not
+RESAVE = "save the variables that are needed with save -v7 new.mat, followed by their names"
 
 
-def holds_arrays(path: Path) -> bool:
-    return path.suffix.lower() in (".npz", ".mat")
+@dataclass(frozen=True)
+class Container:
+    path: Path
+    form: Form
+    limit: Limit
+    variables: dict[str, Variable]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.variables
 
-def load(path: Path, wanted: Collection[str]) -> Contents:
-    check_file(path, ARRAYS)
-    if path.suffix.lower() == ".npz":
-        with reading(path, "an .npz file"):
-            return _npz(path, wanted)
-    import h5py
+    def has_numbers(self, name: str) -> bool:
+        return name in self and self.variables[name].numbers is not None
 
-    with reading(path, "a MATLAB file"):
-        return _matlab_hdf5(path, wanted) if h5py.is_hdf5(path) else _matlab_v5(path, wanted)
+    def shape(self, name: str) -> tuple[int, ...]:
+        """Of a variable that must hold numbers."""
+        if not self.has_numbers(name):
+            raise ValueError(
+                f"{self.path}: {name} is not a plain array of numbers; "
+                "text, cells, structs and pickled objects are never loaded"
+            )
+        return tuple(map(int, self.variables[name].shape))
 
+    def numbers(self, name: str) -> np.ndarray:
+        """In the type in which it was saved, with its axes as its writer saw them."""
+        check_size(self.path, 8 * math.prod(self.shape(name)), self.limit)
+        load = self._once(name).numbers
+        assert load is not None
+        with _reading(self.path, self.form):
+            return load()
 
-def _check(path: Path, name: str, shape: tuple[int, ...], numeric: bool) -> None:
-    if not numeric:
-        raise ValueError(
-            f"{path}: {name} is not a plain array of numbers; text, cells, structs and pickled objects are never loaded"
+    def text(self, name: str) -> str:
+        variable = self._once(name)
+        if variable.text is None or math.prod(variable.shape) > MAX_NAME:
+            raise ValueError(
+                f"{self.path}: {name} must be one word of plain text; in MATLAB, save char({name}) in place of "
+                "a string or a cell"
+            )
+        with _reading(self.path, self.form):
+            return variable.text().strip()
+
+    def names(self, besides: Iterable[str] = ()) -> str:
+        """For a message."""
+        left_out = set(besides)
+        return listing([name for name in self.variables if name not in left_out])
+
+    def lacks(self, needed: str, advice: str = "") -> ValueError:
+        packed = any(not (each.numbers or each.text) for each in self.variables.values())
+        unpack = "; if they are fields of a struct x, save them with save -v7 new.mat -struct x" * packed
+        return ValueError(
+            f"{self.path}: it must hold {needed}, but it holds {self.names() or 'nothing'}{advice}{unpack}"
         )
-    if max(shape, default=0) > MAX_USERS or math.prod(shape) > MAX_USERS**2:
-        raise ValueError(f"{path}: {name} has the shape {shape}, but the limit is {MAX_USERS} users")
+
+    def _once(self, name: str) -> Variable:
+        if self.variables[name].repeated:
+            raise ValueError(f"{self.path}: it is ambiguous, for it holds {name} twice; load it, and {RESAVE}")
+        return self.variables[name]
 
 
-def _npz(path: Path, wanted: Collection[str]) -> Contents:
-    npy, arrays = np.lib.format, {}
-    with zipfile.ZipFile(path) as archive:
-        parts = {part.filename.removesuffix(".npy"): part for part in archive.infolist()}
-        for name in parts.keys() & wanted:
-            check_size(path, parts[name].file_size, ARRAYS)
-            with archive.open(parts[name]) as file:
-                first_version = npy.read_magic(file) == (1, 0)
-                shape, _, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
-                _check(path, name, shape, dtype.kind in "biufc")
-                file.seek(0)
-                arrays[name] = npy.read_array(file, allow_pickle=False)
-    return Contents(arrays, list(parts))
+@contextmanager
+def open_container(path: Path, limit: Limit) -> Iterator[Container]:
+    """`limit` bounds each variable that is loaded, and a file that must be held or unpacked whole."""
+    size = check_exists(path)
+    form = form_of(path) or form_by_suffix(path)
+    if form is None:
+        raise ValueError(f"{path}: it is no file of arrays; save them as .npz with numpy.savez, or as .mat with -v7")
+    if form.listing is None:
+        raise ValueError(f"{path}: it is {form.name}; {RESAVE}")
+    if form is OCTAVE_TEXT:
+        check_size(path, size, limit, "is")
+    with ExitStack() as stack:
+        with _reading(path, form):
+            variables = form.listing(_opened(path, limit, stack), stack)
+        yield Container(path, form, limit, variables)
 
 
-def _matlab_v5(path: Path, wanted: Collection[str]) -> Contents:
-    from scipy.io import loadmat, whosmat
-    from scipy.io.matlab import matfile_version
-    from scipy.sparse import issparse
-
-    with path.open("rb") as file:
-        listing = whosmat(file)
-        for name, shape, kind in listing:
-            if name in wanted:
-                _check(path, name, shape, kind in _MATLAB_NUMBERS)
-        if matfile_version(file)[0] == 1:  # v4 has no tags
-            check_tags(file, {at: shape for at, (name, shape, _) in enumerate(listing) if name in wanted})
-        names = [name for name, _, _ in listing]
-        loaded = loadmat(file, variable_names=list(wanted))
-    found = {name: loaded[name] for name in names if name in wanted}
-    return Contents({name: _dense(a) if issparse(a) else a for name, a in found.items()}, names)
+def _reading(path: Path, form: Form) -> AbstractContextManager[None]:
+    return reading(path, form.name, form.doubt and f"it is {form.name} that is not whole: {form.doubt}; {RESAVE}")
 
 
-def _matlab_hdf5(path: Path, wanted: Collection[str]) -> Contents:
-    import h5py
-
-    with h5py.File(path, "r", locking=False) as file:
-        names = [name for name in file if not name.startswith("#")]
-        arrays = {}
-        for name in set(names) & set(wanted):
-            _check(path, name, (), isinstance(file.get(name, getlink=True), h5py.HardLink))
-            item = file[name]
-            kind = item.attrs.get("MATLAB_class", "double")
-            _check(path, name, (), (kind.decode() if isinstance(kind, bytes) else kind) in _MATLAB_NUMBERS)
-            if "MATLAB_sparse" in item.attrs:
-                raise ValueError(f"{path}: {name} is sparse; save full({name}), or save with -v7")
-            # HDF5 can point into other files, which the user did not ask to have read.
-            _check(path, name, (), isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual))
-            arrays[name] = _dataset(path, name, item)
-    return Contents(arrays, names)
-
-
-def _dataset(path: Path, name: str, dataset: Any) -> np.ndarray:
-    if dataset.attrs.get("MATLAB_empty", 0):  # it then holds its shape in place of its values
-        return np.empty(0)
-    in_parts = dataset.dtype.names == ("real", "imag") and dataset.dtype.itemsize <= 16
-    _check(path, name, dataset.shape[::-1], in_parts or dataset.dtype.kind in "biufc")
-    check_size(path, math.prod(dataset.chunks or ()) * dataset.dtype.itemsize, ARRAYS)
-    values = np.asarray(dataset[()]).T  # MATLAB stores the axes reversed
-    return values["real"] + 1j * values["imag"] if in_parts else values
-
-
-def _dense(matrix: Any) -> np.ndarray:
-    matrix = matrix.tocsc()
-    matrix.check_format()  # `toarray` trusts the indices, and a damaged file's may point anywhere
-    return matrix.toarray()
+def _opened(path: Path, limit: Limit, stack: ExitStack) -> IO[bytes]:
+    file = stack.enter_context(path.open("rb"))
+    if not file.peek(2).startswith(GZIP):
+        return file
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    with gzip.open(file) as unpacked:
+        while block := unpacked.read(MB):
+            copy.write(block)
+            check_size(path, copy.tell(), limit, "unpacks to at least")
+    copy.seek(0)
+    return copy

@@ -45,3 +45,7 @@ def is_comment(cells: list[str]) -> bool:
 def shown(text: str) -> str:
     """Users' text, short and on one line, for a message."""
     return repr(text if len(text) <= 40 else f"{text[:39]}…")
+
+
+def listing(names: list[str]) -> str:
+    return ", ".join(map(shown, names[:12])) + ", …" * (len(names) > 12)

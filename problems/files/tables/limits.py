@@ -11,13 +11,8 @@ class Limit(NamedTuple):
 
     kind: str
     size: int
-    rows: int
+    rows: int = 0
 
-
-USERS = Limit("a table of users", 32 * MB, 100_000)
-LINKS = Limit("a table of D2D gains", 128 * MB, 2_000_000)
-PAIRS = Limit("a table of pairs", 1000 * MB, 2_000_000)
-ARRAYS = Limit("a file of arrays", 512 * MB, 0)
 
 MAX_LINE = MB
 MAX_NAME = 1000
@@ -25,14 +20,15 @@ MAX_NAME = 1000
 HEAD_LINES, HEAD_SIZE = 1000, 2 * MB
 
 
-def check_file(path: Path, limit: Limit) -> None:
+def check_exists(path: Path) -> int:
+    """Gives its size."""
     if not path.is_file():
         cause = "it is a folder or a stream, not a file" if path.exists() else "there is no such file"
         raise ValueError(f"{path}: {cause}")
     size = path.stat().st_size
     if size == 0:
         raise ValueError(f"{path}: the file is empty")
-    check_size(path, size, limit, "is")
+    return size
 
 
 def check_size(path: Path, size: int, limit: Limit, verb: str = "unpacks to") -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from problems.files.tables.delimited import text_grids
 from problems.files.tables.encoding import detect
 from problems.files.tables.grid import Grid
-from problems.files.tables.limits import Limit, check_file
+from problems.files.tables.limits import Limit, check_exists, check_size
 from problems.files.tables.workbook import sheet_grids
 
 _OTHER_FORMS = {
@@ -33,7 +33,7 @@ class Source:
 
 @contextmanager
 def open_source(path: Path, limit: Limit, encoding: str | None = None) -> Iterator[Source]:
-    check_file(path, limit)
+    check_size(path, check_exists(path), limit, "is")
     with path.open("rb") as file:
         start = file.read(16)
     for mark, cause in _OTHER_FORMS.items():

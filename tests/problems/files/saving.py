@@ -1,8 +1,14 @@
 """Writing the files that the tests read."""
 
+import subprocess
+from pathlib import Path
+
 import h5py
 import numpy as np
 from openpyxl import Workbook
+from scipy.sparse import issparse
+
+CASES = Path(__file__).parents[2] / "cases" / "files"
 
 
 def text_file(folder, text, encoding="utf-8", name="users.csv"):
@@ -26,9 +32,26 @@ def matlab_v73(path, arrays):
     """As MATLAB lays it out: a header block, at least two axes, reversed, and complex numbers in parts."""
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in arrays.items():
-            stored = np.ascontiguousarray(np.atleast_2d(value).T)
+            if issparse(value):
+                item = file.create_group(name)
+                item["data"], item["ir"], item["jc"] = value.data, np.uint64(value.indices), np.uint64(value.indptr)
+                item.attrs.update(MATLAB_sparse=np.uint64(value.shape[0]), MATLAB_class=np.bytes_("double"))
+                continue
+            kind = {"float64": "double", "complex128": "double", "float32": "single"}
+            if isinstance(value, str):
+                value, kind = np.uint16(list(map(ord, value))), {"uint16": "char"}
+            value = np.atleast_2d(value)
+            while value.ndim > 2 and value.shape[-1] == 1:
+                value = value[..., 0]
+            stored = np.ascontiguousarray(value.T)
             if np.iscomplexobj(stored):
                 stored = stored.view([("real", "f8"), ("imag", "f8")])
-            file.create_dataset(name, data=stored).attrs["MATLAB_class"] = np.bytes_("double")
+            label = kind.get(value.dtype.name, value.dtype.name)
+            file.create_dataset(name, data=stored).attrs["MATLAB_class"] = np.bytes_(label)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def octave(folder, code):
+    """Without Octave this fails, and does not skip."""
+    subprocess.run(["octave-cli", "--norc", "--quiet", "--eval", code], cwd=folder, check=True, capture_output=True)

@@ -11,22 +11,6 @@ from tests.problems.files.saving import matlab_v73
 
 CELL = {"gain": [3.0, 1, 2], "gain_d2d": [[0.0, 1, 2], [3, 0, 4], [5, 6, 0]], "gain_si": [7.0, 8, 9]}
 PAPER = {"g": [1.0, 2, 3, 4], "D": [[5.0, 6], [7, 8]], "s": [9.0, 10]}
-FORMS = {
-    "npz": lambda path, arrays: np.savez_compressed(path, **arrays),
-    "v5.mat": lambda path, arrays: savemat(path, arrays),
-    "v7.mat": lambda path, arrays: savemat(path, arrays, do_compression=True, oned_as="column"),
-    "v73.mat": matlab_v73,
-}
-
-
-@pytest.fixture(params=FORMS)
-def saved(request, tmp_path):
-    def save(arrays):
-        path = tmp_path / f"cell.{request.param}"
-        FORMS[request.param](path, {name: np.asarray(value) for name, value in arrays.items()})
-        return path
-
-    return save
 
 
 @pytest.mark.parametrize("shape", [(3,), (1, 3), (3, 1)])

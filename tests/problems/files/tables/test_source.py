@@ -3,7 +3,8 @@ import zipfile
 
 import pytest
 
-from problems.files.tables.limits import MAX_LINE, MB, USERS
+from problems.files.limits import USERS
+from problems.files.tables.limits import MAX_LINE, MB
 from problems.files.users import Reading, read_users
 from tests.problems.files.saving import text_file, workbook
 

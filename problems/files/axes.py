@@ -1,0 +1,42 @@
+"""Shapes as they come out of MATLAB and NumPy, which add and drop axes of length 1."""
+
+import numpy as np
+
+from problems.files.containers.container import Container
+
+Shape = tuple[int, ...]
+
+
+def squeezed(shape: Shape) -> Shape:
+    return tuple(extent for extent in shape if extent != 1)
+
+
+def real(file: Container, name: str, shape: Shape, keep_single: bool = False) -> np.ndarray:
+    """As float64, or as float32 if it was saved so and is to stay so. `shape` has the variable's size."""
+    values = file.numbers(name)
+    if values.dtype.kind == "c":
+        raise ValueError(f"{file.path}: {name} is complex, but it must be real; a gain is the power gain |h|²")
+    single = keep_single and values.dtype.kind == "f" and values.dtype.itemsize == 4
+    return np.require(values.reshape(shape), np.float32 if single else np.float64, "W")
+
+
+def wrong_shape(file: Container, name: str, wanted: Shape, meaning: str, advice: str = "") -> ValueError:
+    """`meaning` names the wanted axes. Where the axes are merely in another order, the remedy is given."""
+    found = file.shape(name)
+    padded = found + (1,) * (len(wanted) - len(found))
+    if sorted(padded) == sorted(wanted):
+        advice = f"; its axes are in another order: {reordering(name, _order(padded, wanted))}"
+    return ValueError(f"{file.path}: {name} has the shape {found}, but it must be {meaning}, {wanted}{advice}")
+
+
+def reordering(name: str, order: Shape) -> str:
+    from_one = " ".join(str(axis + 1) for axis in order)
+    return f"save permute({name}, [{from_one}]) in MATLAB, or {name}.transpose{order} in NumPy"
+
+
+def _order(found: Shape, wanted: Shape) -> Shape:
+    """Axes of one length keep their order."""
+    order: list[int] = []
+    for extent in wanted:
+        order.append(next(axis for axis, length in enumerate(found) if length == extent and axis not in order))
+    return tuple(order)
