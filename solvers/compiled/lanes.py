@@ -8,13 +8,14 @@ stands for eight copies, so formulas written for NumPy compile unchanged.
 
 import operator
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from solvers.compiled.jit import allocating, inlined
 
@@ -55,13 +56,17 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: _VectorT
     return _shuffle(builder, builder.insert_element(empty, scalar, _INT32(0)), [0] * WIDTH)
 
 
-def _operation(result: Any, operands: tuple[_VectorType, ...], emit: Callable[..., Any]) -> Any:
-    """A function of one to three vectors, for which `emit(builder, *vectors)` writes the LLVM code."""
-
+def _generator(operands: tuple[_VectorType, ...], emit: Callable[..., Any]) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         given = zip(values, signature.args, operands, strict=True)
         return emit(builder, *(_spread(context, builder, *each) for each in given))
 
+    return generate
+
+
+def _operation(result: Any, operands: tuple[_VectorType, ...], emit: Callable[..., Any]) -> Any:
+    """A function of one to three vectors, for which `emit(builder, *vectors)` writes the LLVM code."""
+    generate = _generator(operands, emit)
     typers = (
         lambda typing, a: (result(a), generate),
         lambda typing, a, b: (result(a, b), generate),
@@ -71,18 +76,20 @@ def _operation(result: Any, operands: tuple[_VectorType, ...], emit: Callable[..
 
 
 def _extend(function: Any, result: Any, operands: tuple[_VectorType, ...], emit: Callable[..., Any]) -> None:
-    """Teach numba what `function` does when one of its arguments is a vector."""
-    run = _operation(result, operands, emit)
+    """Teach numba what `function` does when one of its arguments is a vector.
 
-    def if_vector(call: Any, *given: Any) -> Any:
-        return call if any(isinstance(each, _VectorType) for each in given) else None
+    The code is written in place. An `overload` would be compiled apart for each mix of types, which takes seconds.
+    """
 
-    choosers = (
-        lambda a: if_vector(lambda a: run(a), a),
-        lambda a, b: if_vector(lambda a, b: run(a, b), a, b),
-        lambda a, b, c: if_vector(lambda a, b, c: run(a, b, c), a, b, c),
-    )
-    overload(function, jit_options={"forceinline": True})(choosers[len(operands) - 1])
+    def typer(*given: Any) -> Any:
+        fits = len(given) == len(operands) and any(isinstance(each, _VectorType) for each in given)
+        return result if fits else None
+
+    typers = (lambda a: typer(a), lambda a, b: typer(a, b), lambda a, b, c: typer(a, b, c))
+    type_callable(function)(lambda context: typers[len(operands) - 1])
+    for kinds in product((_VectorType, types.Number, types.Boolean), repeat=len(operands)):
+        if _VectorType in kinds:
+            lower_builtin(function, *kinds)(_generator(operands, emit))
 
 
 def _llvm(name: str) -> Callable[..., Any]:
