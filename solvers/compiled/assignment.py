@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from problems.checks import Floats
 from solvers.compiled.jit import allocating, inlined, kernel
 from solvers.compiled.lanes import (
     WIDTH,
@@ -25,7 +24,6 @@ from solvers.compiled.lanes import (
 )
 
 _REGRET_CAP = 0.3  # bit/s/Hz
-_MOST_WEIGHT = 1e300  # so that no sum along a path overflows
 
 
 @allocating
@@ -134,13 +132,3 @@ def cheapest_assignment(matrix: Any) -> Any:
     space = workspace(size)
     assign(cost, size, space, False)
     return space[0].copy(), space[1][:size].copy()
-
-
-def checked_weights(weights: Floats) -> Floats:
-    """Square matrices (B, n, n) on which the searches are sure to end, laid out for the kernels."""
-    weights = np.require(weights, np.float64, ["C", "W"])
-    if weights.ndim != 3 or weights.shape[1] != weights.shape[2]:
-        raise ValueError(f"the weights have the shape {weights.shape}, but they need (B, n, n)")
-    if not (-_MOST_WEIGHT <= weights.min(initial=0.0) and weights.max(initial=0.0) <= _MOST_WEIGHT):
-        raise ValueError(f"the weights must be numbers between {-_MOST_WEIGHT:g} and {_MOST_WEIGHT:g}")
-    return weights

@@ -3,9 +3,10 @@ import math
 import numpy as np
 import pytest
 import rustworkx
+from scipy.optimize import linear_sum_assignment
 
 from solvers.compiled.enumeration import best_matching
-from solvers.compiled.matching.batch import best_mates, mates_and_steps
+from solvers.compiled.matching.batch import best_columns, best_mates, mates_and_steps
 
 
 def symmetric(values):
@@ -116,3 +117,12 @@ def test_a_matrix_gets_the_same_mates_alone_and_on_threads(monkeypatch):
 def test_weights_without_a_best_matching_are_refused(weights, message):
     with pytest.raises(ValueError, match=message):
         best_mates(weights)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_assignments_weigh_as_much_as_scipys(kind):
+    for size in (1, 2, 7, 8, 9, 33):
+        weights = KINDS[kind](np.random.default_rng(size), (40, size, size))
+        for matrix, column in zip(weights, best_columns(weights), strict=True):
+            assert sorted(column) == list(range(size))
+            assert matrix[np.arange(size), column].sum() == matrix[linear_sum_assignment(matrix, maximize=True)].sum()
