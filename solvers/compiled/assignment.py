@@ -35,14 +35,15 @@ def workspace(size: int) -> Any:
 
 
 @inlined
-def _scan(cost: Any, start: int, row: int, offset: float, price: Any, taken: Any, distance: Any, via: Any) -> Any:
+def _scan(cost: Any, row: int, columns: int, offset: float, price: Any, taken: Any, distance: Any, via: Any) -> Any:
     """Shorten the distances through `row`. Gives the least, its column, and the least to a free column.
 
     A column that is settled, or is padding, has the distance NaN, which no comparison picks.
     """
     nearest = nearest_free = spread(np.inf)
     column = nearest_column = lane_numbers()
-    for at in range(0, price.size, WIDTH):
+    start = row * price.size
+    for at in range(0, columns, WIDTH):
         known = load(distance, at)
         through = load(cost, start + at) - load(price, at) + offset
         store(via, at, np.where(through < known, row, load(via, at)))
@@ -57,67 +58,77 @@ def _scan(cost: Any, start: int, row: int, offset: float, price: Any, taken: Any
 
 
 @inlined
-def _free_column_at(least: float, taken: Any, distance: Any) -> int:
+def _free_column_at(least: float, columns: int, taken: Any, distance: Any) -> int:
     found, column = spread(np.inf), lane_numbers()
-    for at in range(0, taken.size, WIDTH):
+    for at in range(0, columns, WIDTH):
         found = np.where(load(distance, at) + load(taken, at) == least, column + at, found)
     return int(smallest(found))
 
 
 @inlined
-def _guess_prices(cost: Any, size: int, price: Any) -> None:
-    """Start each column's price at half its mean regret: what a row loses by taking it and not its best.
+def start_prices(cost: Any, rows: Any, columns: int, space: Any, guess: bool) -> None:
+    """Free all columns. A guessed price is half the column's mean regret: what a row loses by taking it.
 
     Any prices lead to the optimum. On full-duplex cells, whose costs are nearly a row term plus a column
-    term, these halve the number of scans. The cap keeps pairs in outage from swamping the mean.
+    term, these halve the number of scans, but they would spoil exact ties. The cap keeps pairs in outage from
+    swamping the mean.
     """
-    for row in range(size):
+    price, taken = space[1], space[5]
+    for at in range(0, price.size, WIDTH):
+        store(price, at, spread(0.0))
+        store(taken, at, spread(0.0))  # 0 for a free column and ∞ for the others
+    if not guess:
+        return
+    for row in rows:
         start, best = row * price.size, spread(np.inf)
-        for at in range(0, price.size, WIDTH):
-            best = np.minimum(np.where(lane_numbers() < size - at, load(cost, start + at), np.inf), best)
+        for at in range(0, columns, WIDTH):
+            best = np.minimum(np.where(lane_numbers() < columns - at, load(cost, start + at), np.inf), best)
         least = smallest(best)
-        for at in range(0, price.size, WIDTH):
+        for at in range(0, columns, WIDTH):
             regret = np.minimum(load(cost, start + at) - least, _REGRET_CAP)
-            store(price, at, multiply_add(regret, 0.5 / size, load(price, at)))
+            store(price, at, multiply_add(regret, 0.5 / len(rows), load(price, at)))
+
+
+@inlined
+def add_row(cost: Any, new_row: int, columns: int, space: Any, limit: float) -> None:
+    """Give a row one of the first `columns`, of which one must be free, unless its dual would pass `limit`."""
+    column_of, price, row_of, settled, settled_at, taken, distance, via = space
+    for at in range(0, columns, WIDTH):
+        store(distance, at, np.where(lane_numbers() + at < columns, np.inf, np.nan))
+    row, offset, count = new_row, 0.0, 0
+    while True:
+        least, column, least_free = _scan(cost, row, columns, offset, price, taken, distance, via)
+        if least > limit:
+            return
+        if least_free <= least:  # ties are the rule in half duplex, and a free column ends the search
+            break
+        settled[count], settled_at[count] = column, least
+        count += 1
+        # A whole vector is stored, because the next scan could not read a single value without a stall.
+        at = column & -WIDTH
+        store(distance, at, np.where(lane_numbers() == column - at, np.nan, load(distance, at)))
+        row = row_of[column]
+        offset = least - (cost[row * price.size + column] - price[column])
+    for each in range(count):
+        price[settled[each]] -= least - settled_at[each]
+    column = _free_column_at(least, columns, taken, distance)
+    at = column & -WIDTH
+    store(taken, at, np.where(lane_numbers() == column - at, np.inf, load(taken, at)))
+    while True:
+        row = int(via[column])
+        row_of[column] = row
+        column, column_of[row] = column_of[row], column
+        if row == new_row:
+            break
 
 
 @inlined
 def assign(cost: Any, size: int, space: Any, guess_prices: bool) -> None:
-    """The cheapest assignment of `size` rows to as many columns. Guessed prices would spoil exact ties."""
-    column_of, price, row_of, settled, settled_at, taken, distance, via = space
-    width = price.size
-    for at in range(0, width, WIDTH):
-        store(price, at, spread(0.0))
-        store(taken, at, spread(0.0))  # 0 for a free column and ∞ for the others
-    if guess_prices:
-        _guess_prices(cost, size, price)
+    """The cheapest assignment of `size` rows to as many columns."""
+    start_prices(cost, range(size), size, space, guess_prices)
     # The strongest users go first: the rows of those who cannot be served then take what is left in one step.
-    for new_row in range(size - 1, -1, -1):
-        for at in range(0, width, WIDTH):
-            store(distance, at, np.where(lane_numbers() + at < size, np.inf, np.nan))
-        row, offset, count = new_row, 0.0, 0
-        while True:
-            least, column, least_free = _scan(cost, row * width, row, offset, price, taken, distance, via)
-            if least_free <= least:  # ties are the rule in half duplex, and a free column ends the search
-                break
-            settled[count], settled_at[count] = column, least
-            count += 1
-            # A whole vector is stored, because the next scan could not read a single value without a stall.
-            at = column & -WIDTH
-            store(distance, at, np.where(lane_numbers() == column - at, np.nan, load(distance, at)))
-            row = row_of[column]
-            offset = least - (cost[row * width + column] - price[column])
-        for each in range(count):
-            price[settled[each]] -= least - settled_at[each]
-        column = _free_column_at(least, taken, distance)
-        at = column & -WIDTH
-        store(taken, at, np.where(lane_numbers() == column - at, np.inf, load(taken, at)))
-        while True:
-            row = int(via[column])
-            row_of[column] = row
-            column, column_of[row] = column_of[row], column
-            if row == new_row:
-                break
+    for row in range(size - 1, -1, -1):
+        add_row(cost, row, size, space, np.inf)
 
 
 @kernel

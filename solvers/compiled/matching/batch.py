@@ -73,13 +73,13 @@ def _match_each(weights: Any, mates: Any, steps: Any, first: int, last: int) -> 
     cost[:] = np.inf
     for each in range(first, last):
         # Weights that differ only in their last digits keep them once their common part is gone.
-        most = -np.inf
+        least, most = np.inf, -np.inf
         for row in range(size):
             for column in range(row):
-                most = max(most, weights[each, row, column])
+                least, most = min(least, weights[each, row, column]), max(most, weights[each, row, column])
         for row in range(size):
             for column in range(row):
                 cost[row * width + column] = cost[column * width + row] = most - weights[each, row, column]
-        steps[each, 0], steps[each, 1] = match(cost, size, space)
+        steps[each, 0], steps[each, 1] = match(cost, size, space, most - least, True)
         for vertex in range(size):
             mates[each, vertex] = space[0][vertex]

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.assignment import assign, workspace
+from solvers.compiled.assignment import workspace
 from solvers.compiled.jit import allocating, inlined
 from solvers.compiled.lanes import aligned, padded
 from solvers.compiled.matching.blossoms import NODE, NONE, clear, edge, enclose, far_end, join, open_all
 from solvers.compiled.matching.duals import OFF_TREE, Lines
+from solvers.compiled.matching.symmetric import assign_symmetric
 from solvers.compiled.matching.tree import match_root
 
 
@@ -56,13 +57,14 @@ def _enclose_odd_cycles(successor: Any, mate: Any, nodes: Any, top: Any) -> None
 
 
 @inlined
-def match(cost: Any, size: int, space: Any) -> Any:
+def match(cost: Any, size: int, space: Any, worst: float, guess_prices: bool) -> Any:
     """The cheapest perfect matching of an even number of vertices. Gives the blossoms nested, and those expanded.
 
     `cost` is flat, with padded rows. It is symmetric and finite, but for a diagonal of ∞.
+    `worst` and `guess_prices` are hints for `assign_symmetric`.
     """
     mate, assignment, lines, nodes = space
-    assign(cost, size, assignment, False)
+    assign_symmetric(cost, size, assignment, worst, guess_prices)
     successor, price = assignment[0], assignment[1]
     if _pair_off(successor, mate) == 0:
         return 0, 0

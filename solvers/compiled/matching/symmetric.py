@@ -1,0 +1,92 @@
+"""The assignment on a symmetric matrix, from a start that suits users in order of rank.
+
+Most of the best pairs join an upper rank to a lower one. That assignment is a quarter of the matrix, and its mirror
+image gives the lower ranks' rows for nothing. Only the rows that it leaves, or that would rather have a column on
+their own side, need a search of the whole matrix. The result is optimal for any matrix; only the time depends on it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from solvers.compiled.assignment import add_row, start_prices
+from solvers.compiled.calls import called
+from solvers.compiled.jit import inlined
+from solvers.compiled.lanes import WIDTH, lane_numbers, load, smallest, spread, store
+from solvers.compiled.matching.blossoms import NONE
+
+
+@inlined
+def _least(cost: Any, row: int, price: Any, begin: int, end: int) -> float:
+    """The least cost − price in a range of a row's columns."""
+    best = spread(np.inf)
+    for at in range(begin & -WIDTH, end, WIDTH):
+        inside = (lane_numbers() >= begin - at) & (lane_numbers() < end - at)
+        best = np.minimum(np.where(inside, load(cost, row * price.size + at) - load(price, at), np.inf), best)
+    return smallest(best)
+
+
+@called
+def _add_rows(cost: Any, first: int, size: int, columns: int, space: Any, limit: float) -> None:
+    for row in range(size - 1, first - 1, -1):
+        if space[0][row] == NONE:
+            add_row(cost, row, columns, space, limit)
+
+
+@inlined
+def _first_upper_rank(cost: Any, size: int, price: Any, worst: float) -> int:
+    """The upper side is half of the users who can be served at all, less those who can serve nobody below."""
+    for at in range(0, price.size, WIDTH):
+        store(price, at, spread(0.0))
+    servable = 0
+    for at in range(0, size, WIDTH):
+        best = spread(np.inf)
+        for row in range(size - 1, -1, -1):
+            best = np.minimum(load(cost, row * price.size + at), best)
+        store(price, at, best)
+    for vertex in range(size):
+        servable, price[vertex] = servable + (price[vertex] < worst), 0.0
+    split = size - servable // 2
+    while split < size and _least(cost, split, price, 0, split) >= worst:
+        split += 1
+    return split
+
+
+@inlined
+def _mirror(cost: Any, size: int, split: int, space: Any) -> None:
+    """Give each taken column's row the upper rank that took it. A vertex's price is then its row's dual too."""
+    column_of, price, row_of, taken = space[0], space[1], space[2], space[5]
+    for lower in range(split):
+        price[lower] = price[lower] if taken[lower] else -np.inf
+    for upper in range(split, size):
+        lower, price[upper] = column_of[upper], -np.inf
+        if lower != NONE:
+            price[upper] = cost[upper * price.size + lower] - price[lower]
+            column_of[lower], row_of[upper], taken[upper] = upper, lower, np.inf
+    # A shift between the sides changes no edge across. This one leaves no upper row a better column on its own side.
+    shift = np.inf
+    for upper in range(split, size):
+        shift = min(shift, 0.5 * (_least(cost, upper, price, split, size) - price[upper]))
+    for vertex in range(size if shift < np.inf else 0):
+        price[vertex] += shift if vertex >= split else -shift
+
+
+@inlined
+def assign_symmetric(cost: Any, size: int, space: Any, worst: float, guess_prices: bool) -> None:
+    """Like `assign`. `worst` is the cost of a pair in outage, where the others cost about 0 or less."""
+    column_of, price, spare, taken = space[0], space[1], space[4], space[5]
+    split = _first_upper_rank(cost, size, price, worst)
+    for row in range(size):
+        column_of[row] = NONE
+    start_prices(cost, range(split, size), split, space, guess_prices)
+    _add_rows(cost, split, size, split, space, 0.25 * worst)
+    _mirror(cost, size, split, space)
+    for vertex in range(size):
+        spare[vertex] = price[vertex]
+        if column_of[vertex] == NONE:  # the highest price that draws no row away from its column
+            spare[vertex] = min(_least(cost, vertex, price, 0, size), 0.5 * worst)
+        elif vertex < split and _least(cost, vertex, price, 0, split) < price[vertex]:
+            taken[column_of[vertex]], column_of[vertex] = 0.0, NONE
+    for vertex in range(size):
+        price[vertex] = spare[vertex]
+    _add_rows(cost, 0, size, size, space, np.inf)
