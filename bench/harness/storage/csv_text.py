@@ -2,16 +2,10 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-# A spreadsheet would run a cell that starts so. The apostrophe is among them to keep the guard reversible.
-_FORMULA = re.compile(r"\s*[=+\-@']|[\t\r\n]")
-
-
-def guard(text: str) -> str:
-    return f"'{text}" if _FORMULA.match(text) else text
+from problems.files.tables.formulas import guard
 
 
 def unguard(text: str) -> str:
