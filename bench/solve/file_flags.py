@@ -9,6 +9,17 @@ from bench import flags
 if TYPE_CHECKING:
     from problems.files.channels import Channels
 
+_UNITS = ("linear", "db", "loss-db", "amplitude")
+_COLUMNS = {
+    "--gain-column": "the gains; in a table without a header, the column's number",
+    "--user-column": "the users' names",
+    "--sector-column": "their sectors",
+    "--si-column": "their self-interference gains",
+    "--r-min-column": "each user's own threshold, in bit/s/Hz",
+    "--weight-column": "each user's weight in the sum rate",
+    "--d2d-column": "the D2D gains",
+}
+
 
 def _encoding(name: str) -> str:
     try:
@@ -24,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="FILE",
         help="a CSV, TSV or xlsx table with gain or gain_db, and perhaps user, gain_si or gain_si_db, and "
-        "sector; or an .npz or .mat with gain, gain_d2d and gain_si, or the paper's g, D and s",
+        "sector; or an .npz, .npy or .mat with gain, gain_d2d and gain_si, or the paper's g, D and s",
     )
     decibels = flags.number(-400, 400)
     group = parser.add_argument_group("gains")
@@ -32,27 +43,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     d2d.add_argument("--d2d", type=Path, metavar="FILE", help="D2D gains: a matrix, or rows of from, to, gain")
     d2d.add_argument("--d2d-db", type=decibels, metavar="DB", help="one D2D gain for every link")
     group.add_argument("--si-db", type=decibels, metavar="DB", help="one self-interference gain for every user")
-    group = parser.add_argument_group("reading tables")
-    group.add_argument("--gain-column", metavar="NAME", help="the column that holds the gains")
+    group = parser.add_argument_group("columns of a table, or variables of an .npz or .mat")
+    for flag, meaning in _COLUMNS.items():
+        group.add_argument(flag, metavar="NAME", help=meaning)
+    group.add_argument("--d2d-ends", nargs=2, metavar=("FROM", "TO"), help="the two users of a link in --d2d")
+    group = parser.add_argument_group("reading")
     group.add_argument(
         "--gain-unit",
         type=str.lower,
-        choices=("linear", "db", "loss-db"),
-        help="its unit; loss-db is for a path loss, which is the gain in dB with the other sign",
+        choices=_UNITS,
+        help="loss-db is a path loss, the gain in dB with the other sign; amplitude is h, whose gain is |h|^2",
     )
-    group.add_argument(
-        "--d2d-unit",
-        type=str.lower,
-        choices=("linear", "db"),
-        help="the unit of a --d2d matrix (default: linear)",
-    )
+    group.add_argument("--d2d-unit", type=str.lower, choices=_UNITS, help="the same for D2D gains (default: linear)")
     group.add_argument("--skip-missing", action="store_true", help="leave out, and count, rows that lack a value")
+    group.add_argument("--skip-unknown", action="store_true", help="leave out links to those who are no users")
     group.add_argument("--encoding", type=_encoding, metavar="NAME", help="such as cp1250 (default: detected)")
 
 
 def read(arguments: argparse.Namespace, mode: str) -> "Channels":
+    from problems.files.reading import Reading
     from problems.files.sectors import read_channels
-    from problems.files.users import Reading
 
     reading = Reading(*(getattr(arguments, name) for name in Reading._fields))
     return read_channels(arguments.file, mode, reading, arguments.d2d or arguments.d2d_db, arguments.si_db)

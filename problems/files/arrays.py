@@ -1,96 +1,108 @@
 """A cell as named arrays: `gain`, `gain_d2d` and `gain_si`, or the paper's `g`, `D` and `s`."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from problems.checks import MAX_USERS, Floats, check_range, real_array, reject
-from problems.files.channels import Channels, matrix_links, numbered
-from problems.files.containers.container import open_container
+from problems.checks import Floats
+from problems.files.array_links import with_array_links
+from problems.files.array_names import Names, choose_names
+from problems.files.array_values import array_gains, checker, vector
+from problems.files.channels import Channels, numbered
+from problems.files.containers.container import Container, open_container
+from problems.files.demands import DEMANDS, out_of_range, unasked_notes
+from problems.files.gains import NOT_LINEAR, sign_notes, unit_beside, unit_named, unit_of
 from problems.files.limits import ARRAYS
-from problems.files.tables.grid import shown
+from problems.files.reading import Reading
+from problems.files.tables.table import Mask
 
-_OURS, _PAPERS = ("gain", "gain_d2d", "gain_si"), ("g", "D", "s")
+_NO_FLAGS = Reading()
 
 
-def read_arrays(path: Path) -> Channels:
+def read_arrays(path: Path, reading: Reading = _NO_FLAGS, with_links: bool = True, with_si: bool = True) -> Channels:
+    """What is not asked for is not loaded, so that another variable of the same name does no harm."""
     with open_container(path, ARRAYS) as file:
-        names = list(file.variables)
-        wanted = [name for name in (*_OURS, *_PAPERS) if name in file]
-        for name in wanted:
-            if max(shape := file.shape(name), default=0) > MAX_USERS:
-                raise ValueError(f"{path}: {name} has the shape {shape}, but the limit is {MAX_USERS} users")
-        arrays = {name: file.numbers(name) for name in wanted}
-    if ("gain" in arrays) == ("g" in arrays):
-        if "g" in arrays:
-            raise ValueError(f"{path}: it is ambiguous, for it holds both gain and g; save only one form")
-        raise ValueError(
-            f"{path}: it must hold gain, gain_d2d and gain_si, or the paper's g, D and s, "
-            f"but it holds {_listing(names) or 'nothing'}"
-        )
-    form, build = (_OURS, _full_form) if "gain" in arrays else (_PAPERS, _papers_form)
-    try:
-        channels = build(*(real_array(name, arrays[name]) if name in arrays else None for name in form))
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    unused = _listing([name for name in names if name not in form])
-    return replace(channels, notes=(f"{path}: these arrays are not used: {unused}.",) if unused else ())
+        names = choose_names(file, reading, with_links)
+        channels, keep = _users(file, names, reading)
+        if with_si and names.si in file:
+            channels = replace(channels, gain_si=_self_interference(file, names, keep, reading))
+        if with_links and names.d2d in file:
+            channels = with_array_links(channels, file, names.d2d, reading, names.papers)
+        loaded = [name for name in [names.d2d] * with_links + [names.si] * with_si if name in file]
+        return replace(channels, notes=(*channels.notes, *_notes(file, names, loaded, len(keep), reading)))
 
 
-def _full_form(*arrays: Floats | None) -> Channels:
-    gain, d2d, si = arrays
-    gain = _vector("gain", gain)
-    users = len(gain)
-    if d2d is not None:
-        d2d = _square("gain_d2d", d2d, users, f"{users} users")
-        np.fill_diagonal(d2d, 0.0)
-        _check_gains("gain_d2d", d2d)
-    names = numbered(users)
-    si = None if si is None else _vector("gain_si", si, users)
-    return Channels(names, names, gain, si, None if d2d is None else matrix_links(d2d))
+def _users(file: Container, names: Names, reading: Reading) -> tuple[Channels, Mask]:
+    """And which of the listed users are kept."""
+    name, place, picked = names.gain, f"{file.path}, variable {names.gain}", reading.picked()
+    values = vector(file, name)
+    keep = ~np.isnan(values) if reading.skip_missing and not names.papers else np.ones(len(values), dtype=bool)
+    if not keep.any():
+        raise ValueError(f"{file.path}: every gain is missing, so no user is left")
+    unit = unit_of(place, name, reading.gain_unit, "--gain-unit", linear=not NOT_LINEAR.search(name))
+    notes = sign_notes(place, name, values, unit, "--gain-unit")
+    gain = array_gains(file, name, values, unit, "--gain-unit", keep)
+    if names.papers:
+        _check_papers_form(file, values, gain)
+    listed = _labels(file, picked["user"], keep, unique=True) if "user" in picked else numbered(len(keep))
+    sectors = _labels(file, picked["sector"], keep, unique=False) if "sector" in picked else None
+    if names.papers and sectors:
+        raise ValueError(f"{file.path}: the paper's form is one sector; save gain, gain_d2d and gain_si")
+    demands = {role: _demand(file, role, picked[role], keep) for role in DEMANDS if role in picked}
+    channels = Channels(
+        names=np.array(listed)[keep].tolist(),
+        listed=listed,
+        gain=gain[keep],
+        sectors=np.array(sectors)[keep].tolist() if sectors else None,
+        halves_only=names.papers,
+        r_min_user=demands.get("r_min_user"),
+        weight=demands.get("weight"),
+        notes=tuple(notes),
+    )
+    return channels, keep
 
 
-def _papers_form(*arrays: Floats | None) -> Channels:
+def _check_papers_form(file: Container, values: np.ndarray, gain: Floats) -> None:
     """`g` rises, so the weak half comes first. `D` is strong by weak, and `s` is the strong half's."""
-    g, D, s = arrays
-    gain = _vector("g", g)
-    half, odd = divmod(len(gain), 2)
-    if odd:
-        raise ValueError(f"g has {len(gain)} entries, but the paper's form needs an even number, 2K")
-    if (falls := np.diff(gain, prepend=0.0) < 0).any():
-        reject("g", gain, falls, "g must be sorted in ascending order, or the users of D and s are ambiguous")
-    links = None
-    if D is not None:
-        D = _square("D", D, half, f"the {2 * half} users of g")
-        _check_gains("D", D)
-        links = matrix_links(np.pad(D, ((half, 0), (0, half))))
-    si = None if s is None else np.pad(_vector("s", s, half), (half, 0))
-    names = numbered(2 * half)
-    return Channels(names, names, gain, si, links, halves_only=True)
+    if len(gain) % 2:
+        raise ValueError(f"{file.path}: g has {len(gain)} entries, but the paper's form needs an even number, 2K")
+    rule = "g must be sorted in ascending order, or the users of D and s are ambiguous"
+    checker(file, "g", values)(np.diff(gain, prepend=0.0) < 0, rule)
 
 
-def _vector(name: str, array: Floats | None, length: int | None = None) -> Floats:
-    if array is None or array.size == 0:
-        raise ValueError(f"{name} is empty")
-    if array.size != max(array.shape, default=1) or length not in (None, array.size):
-        entries = f" of {length} entries" if length else "; a file holds one cell"
-        raise ValueError(f"{name} has the shape {array.shape}, but it must be a row or a column{entries}")
-    _check_gains(name, array.ravel())
-    return array.ravel()
+def _self_interference(file: Container, names: Names, keep: Mask, reading: Reading) -> Floats:
+    weak = len(keep) // 2 if names.papers else 0
+    values = vector(file, names.si, len(keep) - weak)
+    unit = unit_beside(values, unit_named(names.si), reading)
+    return np.pad(array_gains(file, names.si, values, unit, None, keep[weak:]), (weak, 0))[keep]
 
 
-def _square(name: str, array: Floats, side: int, who: str) -> Floats:
-    if array.shape != (side, side) and not array.size == side == 1:
-        raise ValueError(f"{name} has the shape {array.shape}, but {who} need ({side}, {side})")
-    return array.reshape(side, side)
+def _demand(file: Container, role: str, name: str, keep: Mask) -> Floats:
+    values = vector(file, name, len(keep))
+    bad, rule = out_of_range(role, values.real)
+    checker(file, name, values)((bad | (values.imag != 0)) & keep, rule)
+    return values.real[keep]
 
 
-def _check_gains(name: str, array: Floats) -> None:
-    if (array < 0).any():
-        reject(name, array, array < 0, "a negative gain suggests dB; arrays must be linear: 10^(dB/10)")
-    check_range(name, array)
+def _labels(file: Container, name: str, keep: Mask, unique: bool) -> list[str]:
+    values = vector(file, name, len(keep))
+    check = checker(file, name, values)
+    check(~np.isfinite(values) | (values != np.floor(values.real)), "it must hold whole numbers")
+    if unique:
+        repeated = np.ones(len(values), dtype=bool)
+        repeated[np.unique(values, return_index=True)[1]] = False
+        check(repeated, "each user needs a number of its own")
+    return [str(int(value)) for value in values.real]
 
 
-def _listing(names: list[str]) -> str:
-    return ", ".join(map(shown, names[:12])) + ", …" * (len(names) > 12)
+def _notes(file: Container, names: Names, loaded: list[str], users: int, reading: Reading) -> list[str]:
+    """`loaded` are the gains besides the base station's."""
+    known = {names.gain, *loaded, *reading.picked().values()}
+    notes = [f"{file.path}: these arrays are not used: {unused}."] if (unused := file.names(besides=known)) else []
+    linear = [name for name in loaded if unit_named(name) == "linear" and not (name == names.d2d and reading.d2d_unit)]
+    if linear and reading.gain_unit not in (None, "linear"):
+        notes.append(f"{file.path}: whatever --gain-unit says, real values in {' and '.join(linear)} are power gains.")
+    spare = [name for name in file.variables if name not in known and file.has_numbers(name)]
+    return notes + unasked_notes(file.path, [name for name in spare if math.prod(file.shape(name)) == users], reading)

@@ -1,7 +1,7 @@
 """The users of a file and their channels, whichever form the file had."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,8 @@ class Channels:
 
     `listed` names every user in the file's order, and `names` those who were not skipped; the arrays
     follow `names`. `halves_only` says that the links within the strong and the weak half are unknown.
+    `r_min_user` and `weight` are None unless a flag asked for them. `other_names` are the unused columns that
+    could name the listed users.
     """
 
     names: list[str]
@@ -30,10 +32,21 @@ class Channels:
     halves_only: bool = False
     skipped_links: int = 0
     notes: tuple[str, ...] = ()
+    r_min_user: Floats | None = None
+    weight: Floats | None = None
+    other_names: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def skipped(self) -> int:
         return len(self.listed) - len(self.names) + self.skipped_links
+
+    def kept(self) -> Indices:
+        """Where the users of `names` are in `listed`."""
+        names = set(self.names)
+        return np.array([user for user, name in enumerate(self.listed) if name in names])
+
+    def sector_numbers(self) -> Indices:
+        return np.unique(self.sectors or [""] * len(self.names), return_inverse=True)[1]
 
     def by_sector(self) -> dict[str | None, Indices]:
         """Each sector's users, in the order in which the file first names the sectors."""

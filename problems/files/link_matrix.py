@@ -7,17 +7,21 @@ import numpy as np
 
 from problems.checks import MAX_USERS, Floats
 from problems.files.channels import Channels, Indices
+from problems.files.gains import sign_notes, to_linear, unit_beside
 from problems.files.names import identity
+from problems.files.numbering import check_numbering
+from problems.files.reading import Reading
 from problems.files.tables import numerals
 from problems.files.tables.grid import QUOTED_NOTHING, Grid, is_comment, shown, trimmed
 from problems.files.tables.header import several_sheets
 from problems.files.tables.numerals import Texts, is_missing, is_number
 from problems.files.tables.source import Source
 from problems.files.tables.table import TEXT
-from problems.units import from_db
 
 # How pandas, R and MATLAB number the rows and columns that have no names.
 _COUNTER = re.compile(r"(?:V|X|Var|\w+_)?(\d{1,9})")
+_AS_A_LIST = "a list of links needs the header from, to, gain, or --d2d-ends and --d2d-column"
+_NO_LINK = {"db": "-inf", "loss-db": "inf"}
 
 
 class _Line(NamedTuple):
@@ -25,7 +29,7 @@ class _Line(NamedTuple):
     cells: Texts
 
 
-def read_matrix(source: Source, channels: Channels, unit: str | None) -> Floats:
+def read_matrix(source: Source, channels: Channels, reading: Reading) -> Floats:
     """The file covers every listed user. The result follows `channels.names`, and has a diagonal of 0."""
     listed = list(map(identity, channels.listed))
     if len(listed) > MAX_USERS:
@@ -33,12 +37,13 @@ def read_matrix(source: Source, channels: Channels, unit: str | None) -> Floats:
     grid = _grid(source, len(listed))
     header, body = _split(grid, listed)
     labelled = int(any(len(line.cells) > len(listed) for line in body) or all(map(_starts_with_name, body)))
+    labels = [line.cells[0] for line in body if labelled] + (header.cells.tolist() if header else [])
+    if labels:
+        check_numbering(grid.place, channels, labels)
     rows, columns = _orders(grid, header, body if labelled else [], listed)
-    names = set(map(identity, channels.names))
-    kept = np.array([user for user, name in enumerate(listed) if name in names])
+    kept, sector = channels.kept(), channels.sector_numbers()
     rows, columns = rows[kept], columns[kept] + labelled
     texts = [_padded(body[row].cells, len(listed) + labelled)[columns] for row in rows]
-    sector = np.unique(channels.sectors or [""] * len(kept), return_inverse=True)[1]
     for user, row_texts in enumerate(texts):  # what is never used may be left empty
         row_texts[user] = row_texts[sector != sector[user]] = "0"
 
@@ -50,15 +55,12 @@ def read_matrix(source: Source, channels: Channels, unit: str | None) -> Floats:
             relay, other = divmod(int(bad.argmax()), len(kept))
             raise ValueError(f"{at(relay, other)}: {shown(texts[relay][other])} {cause}")
 
-    matrix = np.array(numerals.parse(texts, at, grid.separator == ";"))
-    check(np.isnan(matrix), f"is a missing value; where there is no link, write {'-inf' if unit == 'db' else 0}")
-    if unit == "db":
-        matrix = from_db(matrix)
-        np.fill_diagonal(matrix, 0.0)
-        matrix[sector[:, None] != sector] = 0.0
-    check(matrix < 0, "is negative, which suggests dB; pass --d2d-unit db")
-    check(np.isinf(matrix), "is not finite as a linear gain")
-    return matrix
+    values = np.array(numerals.parse(texts, at, grid.separator == ";", range(len(texts))))
+    unit = unit_beside(values, reading.d2d_unit or "linear", reading)
+    check(np.isnan(values), f"is a missing value; where there is no link, write {_NO_LINK.get(unit, 0)}")
+    used = (sector[:, None] == sector) & ~np.eye(len(kept), dtype=bool)
+    source.notes.extend(sign_notes(grid.place, "", values[used], unit, "--d2d-unit"))
+    return to_linear(check, values, unit, "pass --d2d-unit db", "--d2d-unit") * used
 
 
 def _grid(source: Source, users: int) -> Grid:
@@ -130,7 +132,7 @@ def _positions(labels: list[str], listed: list[str], place: str) -> Indices | No
     cause = "its labels do not name each user once" if stranger is None else f"{shown(stranger)} is not a user"
     if all(map(is_number, labels)):
         raise _wrong_size(place, len(listed), "it has more")
-    raise ValueError(f"{place}: read as a matrix, {cause}; a list of links needs the header from, to, gain")
+    raise ValueError(f"{place}: read as a matrix, {cause}; {_AS_A_LIST}")
 
 
 def _counts(labels: list[str]) -> bool:
@@ -144,6 +146,5 @@ def _padded(cells: Texts, width: int) -> Texts:
 
 def _wrong_size(place: str, users: int, found: str) -> ValueError:
     return ValueError(
-        f"{place}: {users} users need a matrix of {users} rows and {users} columns, but {found}; "
-        "a list of links needs the header from, to, gain"
+        f"{place}: {users} users need a matrix of {users} rows and {users} columns, but {found}; {_AS_A_LIST}"
     )

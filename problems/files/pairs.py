@@ -1,26 +1,29 @@
 """A table with one pair a row, and perhaps an answer to each."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from problems.checks import MAX_R_MIN, MAX_SNR, Floats
-from problems.files.gains import check_linear
+from problems.files.gains import to_linear
 from problems.files.limits import PAIRS
-from problems.files.tables.header import columns_seen, find_header
+from problems.files.tables.body import columns_seen
+from problems.files.tables.formulas import without_guard
+from problems.files.tables.header import find_header, key
 from problems.files.tables.source import open_source
 from problems.files.tables.table import Mask, Table, read_table
-from problems.pair import FIELDS, MODES, NUMBER_FIELDS, RELAYS, modes_tried
+from problems.files.wider_pairs import OBJECTIVES, WIDER_COLUMNS, WIDER_NUMBERS, check_wider, ignored_notes
+from problems.pair import MODES, RELAYS, modes_tried
 
 _POWER_OF = {"gain_strong": "p_bs", "gain_weak": "p_bs", "gain_d2d": "p_relay_max", "gain_si": "p_relay_max"}
+_NUMBERS = (*_POWER_OF, "p_bs", "p_relay_max", "r_min")
+_FIELDS = (*_NUMBERS, "mode", "relay")
 _POINT = ("alpha", "p_relay")
-_COLUMNS = (*FIELDS, *_POINT, "chosen_mode", "family")
+_COLUMNS = (*_FIELDS, *_POINT, "chosen_mode", "family")
 _LONGEST_FAMILY = 100
-# The apostrophe with which our own results keep a spreadsheet from running a name.
-_GUARD = re.compile(r"^'(?=\s*[=+\-@']|[\t\r\n])")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +40,27 @@ class PairsFile:
     notes: tuple[str, ...] = ()
 
 
-def read_pairs(path: Path, defaults: Mapping[str, float | str], skip_missing: bool = False) -> PairsFile:
-    """Every pair is held against `InnerProblem`'s limits. Answers are not: a wrong one is for the judge."""
-    table, notes = _read(path)
-    numbers = table.numbers([name for name in (*NUMBER_FIELDS, *_POINT) if name in table])
-    columns: dict[str, np.ndarray] = dict(numbers)
-    missing = {name: np.isnan(numbers[name]) for name in NUMBER_FIELDS if name in table}
-    for name, known in (("mode", MODES), ("relay", RELAYS)):
+def read_pairs(
+    path: Path, defaults: Mapping[str, float | str], skip_missing: bool = False, wider_columns: bool = False
+) -> PairsFile:
+    """Every pair is held against `InnerProblem`'s limits. Answers are not: a wrong one is for the judge.
+
+    With `wider_columns`, `columns` also has those of `WIDER_COLUMNS` that the file has.
+    """
+    table, notes = _read(path, wider_columns)
+    needed = [name for name in (*_NUMBERS, *(WIDER_NUMBERS if wider_columns else ())) if name in table]
+    answers = [name for name in (*_POINT, *["p_bs_used"] * wider_columns) if name in table]
+    numbers = table.numbers(needed + answers)
+    columns = dict(numbers)
+    missing = {name: np.isnan(numbers[name]) for name in needed}
+    choices = {"mode": MODES, "relay": RELAYS} | ({"objective": tuple(OBJECTIVES)} if wider_columns else {})
+    for name, known in choices.items():
         if name in table:
             columns[name] = _choices(table, name, known, np.ones(len(table), dtype=bool))
             missing[name] = columns[name] == ""
-    defaulted = tuple(name for name in FIELDS if name not in table)
+    defaulted = tuple(name for name in _FIELDS if name not in table)
     for name in defaulted:
-        columns[name] = np.full(len(table), defaults[name], dtype=float if name in NUMBER_FIELDS else None)
+        columns[name] = np.full(len(table), defaults[name], dtype=float if name in _NUMBERS else None)
     if "alpha" in table:
         columns["proposed"] = ~(np.isnan(numbers["alpha"]) & np.isnan(numbers["p_relay"]))
         columns["chosen_mode"] = _chosen_modes(table, columns["mode"], columns["proposed"])
@@ -60,17 +71,24 @@ def read_pairs(path: Path, defaults: Mapping[str, float | str], skip_missing: bo
     if not keep.any():
         raise ValueError(f"{path}: every row lacks a value, so no pair is left")
     columns = {name: values[keep] for name, values in columns.items()}
-    _check_limits(table.only(keep), columns)
+    table = table.only(keep)
+    _check_limits(table, columns)
+    if wider_columns:
+        check_wider(table, columns, defaults)
+    else:
+        notes += tuple(ignored_notes(path, table, columns["p_bs"]))
     return PairsFile(columns, defaulted, int((~keep).sum()), notes)
 
 
-def _read(path: Path) -> tuple[Table, tuple[str, ...]]:
+def _read(path: Path, wider_columns: bool) -> tuple[Table, tuple[str, ...]]:
     needed = f"a pair needs the columns {', '.join(_POWER_OF)}"
     with open_source(path, PAIRS) as source:
         header = find_header(source, _POWER_OF, _COLUMNS)
         if header is None:
             raise ValueError(f"{path}: {needed}, but {columns_seen(source)}")
-        table = read_table(header, _COLUMNS, PAIRS)
+        keys = list(map(key, header.titles))
+        wider = [name for name in WIDER_COLUMNS if wider_columns or keys.count(key(name)) == 1]
+        table = read_table(header, (*_COLUMNS, *wider), PAIRS)
     place = header.grid.at(header.line)
     if absent := [name for name in _POWER_OF if name not in table]:
         raise ValueError(f"{place}: there is no column {' or '.join(absent)}; {needed}")
@@ -108,15 +126,15 @@ def _families(table: Table) -> np.ndarray:
         return np.full(len(table), "input")
     texts = table.texts["family"]
     table.check("family", np.strings.str_len(texts) > _LONGEST_FAMILY, f"is over {_LONGEST_FAMILY} characters")
-    names = {text: _GUARD.sub("", text) or "input" for text in set(texts)}
+    names = {text: without_guard(text) or "input" for text in set(texts)}
     return np.array([names[text] for text in texts], dtype=str)
 
 
-def _check_limits(table: Table, columns: Mapping[str, Floats]) -> None:
-    for name in NUMBER_FIELDS:
+def _check_limits(table: Table, columns: dict[str, Floats]) -> None:
+    for name in _NUMBERS:
         if name in table:
             advice = "this column must be linear: 10^(dB/10)" if name != "r_min" else ""
-            check_linear(table, name, columns[name], advice)
+            columns[name] = to_linear(partial(table.check, name), columns[name], "linear", advice)
     if "r_min" in table:
         table.check("r_min", columns["r_min"] > MAX_R_MIN, f"is past the limit of {MAX_R_MIN:g} bit/s/Hz")
     for gain, power in _POWER_OF.items():

@@ -8,10 +8,11 @@ import numpy as np
 from problems.checks import MAX_USERS
 from problems.files.arrays import read_arrays
 from problems.files.channels import Channels, equal_links
-from problems.files.containers.forms import form_by_suffix
+from problems.files.containers.forms import form_by_suffix, form_of
 from problems.files.links import with_links
+from problems.files.reading import Reading
 from problems.files.tables.grid import shown
-from problems.files.users import Reading, read_users
+from problems.files.users import read_users
 from problems.units import from_db
 
 
@@ -20,15 +21,12 @@ def read_channels(
 ) -> Channels:
     """`d2d` is a file, or one gain in dB. Gains that `mode` needs and that are not given are an error."""
     needs_d2d, needs_si = mode != "noma", mode in ("fd", "hybrid")
-    if not form_by_suffix(path):
-        channels = read_users(path, reading, with_si=needs_si and si_db is None)
-    elif reading.gain_column or reading.gain_unit not in (None, "linear"):
-        raise ValueError(f"{path}: --gain-column and --gain-unit are for tables; arrays hold linear gains")
+    with_si = needs_si and si_db is None
+    if form_of(path) or form_by_suffix(path):
+        channels = read_arrays(path, reading, needs_d2d and d2d is None, with_si)
     else:
-        channels = read_arrays(path)
+        channels = read_users(path, reading, with_si, with_links=isinstance(d2d, Path))
     _check_sizes(path, channels)
-    if d2d is not None and channels.links is not None:
-        channels = replace(channels, notes=(*channels.notes, f"{path}: the flag replaces its D2D gains."))
     if isinstance(d2d, Path):
         channels = with_links(channels, d2d, reading)
     elif d2d is not None:

@@ -1,47 +1,86 @@
 """A table with one user a row."""
 
-import re
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from problems.checks import Floats
 from problems.files.channels import Channels, numbered
-from problems.files.gains import one_of, to_linear, unit_named
+from problems.files.demands import DEMANDS, out_of_range, unasked_notes
+from problems.files.gains import one_of, sign_notes, to_linear, unit_beside, unit_named, unit_of
 from problems.files.limits import USERS
 from problems.files.names import check_no_total, check_users, sector_names
-from problems.files.tables.bare_column import bare_header
-from problems.files.tables.grid import shown
-from problems.files.tables.header import Header, columns_seen, find_header, key
-from problems.files.tables.source import Source, open_source
+from problems.files.numbering import other_names
+from problems.files.reading import Reading, flag_of
+from problems.files.tables.grid import listing, shown
+from problems.files.tables.header import Header, key
+from problems.files.tables.source import open_source
 from problems.files.tables.table import Table, read_table
+from problems.files.user_header import GAINS, is_ns3_sinr, user_header
 
-_GAINS, _SI, _WORDS = ("gain", "gain_db"), ("gain_si", "gain_si_db"), ("user", "sector")
-_LOSS = re.compile(r"loss|^pl(db)?$")
-
-
-class Reading(NamedTuple):
-    """How to read a table. The fields are the flags of `solve`."""
-
-    gain_column: str | None = None
-    gain_unit: str | None = None
-    d2d_unit: str | None = None
-    encoding: str | None = None
-    skip_missing: bool = False
+_SI, _WORDS = ("gain_si", "gain_si_db"), ("user", "sector")
 
 
-def read_users(path: Path, reading: Reading, with_si: bool) -> Channels:
-    """Without `with_si` the self-interference is not read, so a gap in its column costs no user."""
-    gains = (reading.gain_column,) if reading.gain_column else _GAINS
+def read_users(path: Path, reading: Reading, with_si: bool, with_links: bool = False) -> Channels:
+    """Without `with_si` the self-interference is not read, so a gap in its column costs no user.
+
+    `with_links` says that another file will refer to these users.
+    """
+    titles = _titles(reading)
     with open_source(path, USERS, reading.encoding) as source:
-        header = _header(source, gains, reading)
-        table = read_table(header, (*gains, *_WORDS, *(_SI if with_si else ())), USERS)
+        header = user_header(source, list(titles.values()), reading)
+        _check_picked(header, reading)
+        table = read_table(header, {n: title for n, title in titles.items() if with_si or n not in _SI}, USERS)
+        known = {"", "unnamed:0", *map(key, titles.values())}
+        unused = [title for title in header.titles if key(title) not in known]
+        rivals = other_names(header, table) if with_links and "user" not in table else {}
     if not len(table):
         raise ValueError(f"{header.grid.at(header.line)}: there are no users below the header")
-    gain = one_of(table, gains, "pick one with --gain-column") or gains[0]
+    gain = one_of(table, GAINS, "pick one with --gain-column") or "gain"
     si = one_of(table, _SI)
-    numbers = table.numbers([gain, si] if si else [gain])
+    numbers = table.numbers([name for name in (gain, si, *DEMANDS) if name and name in table], (*GAINS, *_SI))
+    keep = table.complete_rows(_missing(table, numbers, gain), reading.skip_missing)
+    if not keep.any():
+        raise ValueError(f"{path}: every row lacks a value, so no user is left")
+    listed = table.texts["user"].tolist() if "user" in table else numbered(len(table))
+    table, numbers = table.only(keep), {name: values[keep] for name, values in numbers.items()}
+    for name in filter(table.__contains__, DEMANDS):
+        bad, rule = out_of_range(name, numbers[name])
+        table.check(name, bad, f"is out of range: {rule}")
+    notes = [*source.notes, *_unused_notes(path, unused, table), *unasked_notes(path, unused, reading)]
+    return Channels(
+        names=[name for name, kept in zip(listed, keep, strict=True) if kept],
+        listed=listed,
+        gain=_gains(header, table, gain, numbers[gain], reading, notes),
+        gain_si=_self_interference(table, si, numbers[si], reading) if si else None,
+        sectors=sector_names(table) if "sector" in table else None,
+        r_min_user=numbers.get("r_min_user"),
+        weight=numbers.get("weight"),
+        other_names=rivals,
+        notes=tuple(notes),
+    )
+
+
+def _titles(reading: Reading) -> dict[str, str]:
+    """The title to look for, by what its column stands for. One that a flag picks displaces the usual ones."""
+    picked = reading.picked()
+    taken = set(map(key, picked.values()))
+    usual = [word for word in _WORDS if word not in taken]
+    usual += [name for names in (GAINS, _SI) if names[0] not in picked for name in names]
+    return {name: name for name in usual} | picked
+
+
+def _check_picked(header: Header, reading: Reading) -> None:
+    for role, title in reading.picked().items():
+        if key(title) not in map(key, header.titles):
+            raise ValueError(
+                f"{header.grid.at(header.line)}: there is no column {shown(title)} for {flag_of(role)}; "
+                f"it has {listing(header.titles)}"
+            )
+
+
+def _missing(table: Table, numbers: dict[str, np.ndarray], gain: str) -> dict[str, np.ndarray]:
     missing = {name: np.isnan(values) for name, values in numbers.items()}
     if "user" in table:
         check_users(table)
@@ -49,51 +88,27 @@ def read_users(path: Path, reading: Reading, with_si: bool) -> Channels:
         missing["user"] = table.texts["user"] == ""  # Nan and Na are names
     if "sector" in table:
         missing["sector"] = table.lacks("sector")
-    keep = table.complete_rows(missing, reading.skip_missing)
-    if not keep.any():
-        raise ValueError(f"{path}: every row lacks a value, so no user is left")
-    listed = table.texts["user"].tolist() if "user" in table else numbered(len(table))
-    table = table.only(keep)
-    gain_si = to_linear(table, si, numbers[si][keep], unit_named(si), "name the column gain_si_db") if si else None
-    return Channels(
-        names=[name for name, kept in zip(listed, keep, strict=True) if kept],
-        listed=listed,
-        gain=_gains(table, gain, numbers[gain][keep], reading.gain_unit),
-        gain_si=gain_si,
-        sectors=sector_names(table) if "sector" in table else None,
-        notes=(*source.notes, *_unused(path, header, gains)),
-    )
+    return missing
 
 
-def _header(source: Source, gains: tuple[str, ...], reading: Reading) -> Header:
-    if header := find_header(source, gains, (*_SI, *_WORDS)):
-        return header
-    if reading.gain_column:
-        raise ValueError(f"{source.path}: there is no column {shown(reading.gain_column)}; {columns_seen(source)}")
-    if header := bare_header(source, "gain", reading.gain_unit is not None):
-        return header
-    raise ValueError(
-        f"{source.path}: there is no column gain or gain_db, for {columns_seen(source)}; "
-        "name one so, or pick one with --gain-column and --gain-unit. Each user needs a row: transpose a row vector"
-    )
+def _gains(header: Header, table: Table, name: str, values: np.ndarray, reading: Reading, notes: list[str]) -> Floats:
+    title, given = table.titles[name], reading.gain_unit
+    place = f"{table.grid.place}, column {title}"
+    if given is None and is_ns3_sinr(header):
+        given = "linear"
+        notes.append(f"{place}: it is taken as linear, as ns-3 writes it; --gain-unit gives another unit.")
+    unit = unit_of(place, title, given, "--gain-unit", linear=key(title) == "gain")
+    notes += sign_notes(place, title, values, unit, "--gain-unit")
+    return to_linear(partial(table.check, name), values, unit, "name the column gain_db, or pass --gain-unit db")
 
 
-def _gains(table: Table, name: str, values: Floats, unit: str | None) -> Floats:
-    title, place = key(name), f"{table.grid.place}, column {table.titles[name]}"
-    in_decibels = title.endswith(("db", "dbm"))
-    if unit is None and not (in_decibels or title == "gain"):
-        raise ValueError(f"{place}: its unit is ambiguous; give it with --gain-unit linear, db or loss-db")
-    if unit == "linear" and in_decibels:
-        raise ValueError(f"{place}: its name says dB, but --gain-unit says linear")
-    unit = unit or ("db" if in_decibels else "linear")
-    if unit == "db" and _LOSS.search(title) and (values > 0).all():
-        raise ValueError(f"{place}: a loss is a gain with the other sign; read it with --gain-unit loss-db")
-    return to_linear(table, name, values, unit, "name the column gain_db, or pass --gain-unit db")
+def _self_interference(table: Table, name: str, values: np.ndarray, reading: Reading) -> Floats:
+    unit = unit_beside(values, unit_named(table.titles[name]), reading)
+    return to_linear(partial(table.check, name), values, unit, "name the column gain_si_db")
 
 
-def _unused(path: Path, header: Header, gains: tuple[str, ...]) -> list[str]:
+def _unused_notes(path: Path, unused: list[str], table: Table) -> list[str]:
     """A misspelt `sector` or `user` would otherwise go unnoticed."""
-    known = {"", "unnamed:0", *map(key, (*gains, *_SI, *_WORDS))}
-    titles = [shown(title) for title in header.titles if key(title) not in known]
-    more = ", …" * (len(titles) > 12)
-    return [f"{path}: these columns are not used: {', '.join(titles[:12])}{more}."] if titles else []
+    flags = " or ".join(flag_of(word) for word in _WORDS if word not in table)
+    advice = f" {flags} picks one." * bool(flags)
+    return [f"{path}: these columns are not used: {listing(unused)}.{advice}"] if unused else []

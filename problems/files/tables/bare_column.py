@@ -7,38 +7,31 @@ from problems.files.tables.header import Header, several_sheets
 from problems.files.tables.numerals import is_missing, is_number
 from problems.files.tables.source import Source
 
-_NOT_LINEAR = re.compile(r"(?<![a-z])(dbm?|decibels?|si?nr|rsrp|rssi)(?![a-z])|loss", re.IGNORECASE)
 # What pandas and R write above an index and a column that has no name.
 _UNNAMED = (["", "0"], ["", "x"], ["", "V1"])
 
 
-def bare_header(source: Source, name: str, unit_given: bool) -> Header | None:
+def bare_header(source: Source, name: str) -> Header | None:
     """A header to stand above the numbers, which calls them `name`. None if the file is not of this form."""
     if not source.grids[0].separator:
-        found = [header for grid in source.grids if (header := _header(grid, name, unit_given))]
+        found = [header for grid in source.grids if (header := _header(grid, name))]
         if len(found) > 1:
             raise several_sheets([header.grid for header in found])
         return found[0] if found else None
     for grid in sorted(source.grids, key=lambda grid: grid.head[0][1] not in _UNNAMED):
-        if header := _header(grid, name, unit_given):
+        if header := _header(grid, name):
             _check_commas(header)
             return header
     return None
 
 
-def _header(grid: Grid, name: str, unit_given: bool) -> Header | None:
+def _header(grid: Grid, name: str) -> Header | None:
     line, cells = grid.head[0]
     if cells in _UNNAMED:
         return Header(grid, line, ["", name], grid.head[1:], 1)
     start = next((at for at, (_, cells) in enumerate(grid.head) if _is_value(cells)), None)
-    if start is None or not _are_titles(grid.head[:start], grid.head[start][0]):
+    if start is None or not are_titles(grid.head[:start], grid.head[start][0]):
         return None
-    for line, cells in grid.head[:start]:
-        if not unit_given and (word := _NOT_LINEAR.search(" ".join(cells))):
-            raise ValueError(
-                f"{grid.at(line)}: it mentions {shown(word[0])}, so the unit of the numbers below is "
-                "ambiguous; give it with --gain-unit"
-            )
     return Header(grid, grid.head[start][0], [name], grid.head[start:], 0)
 
 
@@ -46,7 +39,7 @@ def _is_value(cells: list[str]) -> bool:
     return len(cells) == 1 and (is_number(cells[0]) or is_missing(cells[0]))
 
 
-def _are_titles(rows: list[Row], first_value: int) -> bool:
+def are_titles(rows: list[Row], first_value: int) -> bool:
     """A word or two right above the numbers is the name of some other quantity, or a mistyped number."""
     for line, cells in rows:
         text = " ".join(cells)
@@ -58,9 +51,12 @@ def _are_titles(rows: list[Row], first_value: int) -> bool:
 
 def _check_commas(header: Header) -> None:
     values = [(line, cells[0]) for line, cells in header.below if is_number(cells[0])]
-    if values and all(re.fullmatch(r"[^,.]+,[^,.]+", text) for _, text in values):
+    several = len(values) == 1 and re.search(r"\d[, ]\d", values[0][1])  # one grouped number, or a row
+    if several or (values and all(re.fullmatch(r"[^,.]+,[^,.]+", text) for _, text in values)):
         line, text = values[0]
         raise ValueError(
-            f"{header.grid.at(line)}, column 1: {shown(text)} is ambiguous, for it may be two columns or "
-            "have a decimal comma; add a header line, such as gain or user,gain"
+            f"{header.grid.at(line)}, column 1: {shown(text)} is ambiguous, for it may be one number or "
+            f"several; add a header line in which the numbers' column is {header.titles[-1]}"
+            + ", and give each a line of its own"
+            * bool(several)
         )

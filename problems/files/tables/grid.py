@@ -15,6 +15,7 @@ class Grid:
 
     `head` holds the first rows, trimmed, to look for a header in. `rows(line)` streams all from that line on.
     `separator` is "" for a sheet. `quoted` says that rows start with a quotation mark, as R's row names do.
+    `row` is what messages call a row, if not a line or a row.
     """
 
     place: str
@@ -22,9 +23,10 @@ class Grid:
     head: list[Row]
     rows: Callable[[int], Iterator[Row]]
     quoted: bool = False
+    row: str = ""
 
     def at(self, line: int) -> str:
-        return f"{self.place}, {'line' if self.separator else 'row'} {line}"
+        return f"{self.place}, {self.row or ('line' if self.separator else 'row')} {line}"
 
 
 def trimmed(cells: list[str]) -> list[str]:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
-from problems.files.tables.grid import Grid, Row, is_comment, shown
+from problems.files.tables.grid import Grid, Row, is_comment
 from problems.files.tables.numerals import is_missing, is_number
 from problems.files.tables.source import Source
 
@@ -26,7 +26,7 @@ class Header(NamedTuple):
 
 
 def key(title: str) -> str:
-    """What is left of a title without its case, spaces and brackets: `Gain (dB)` is `gain_db`."""
+    """What is left of a title without its case, spaces and brackets: `Size (mm)` is `size_mm`."""
     return _IGNORED.sub("", unicodedata.normalize("NFKC", title).casefold())
 
 
@@ -50,17 +50,6 @@ def several_sheets(grids: list[Grid]) -> ValueError:
     return ValueError(
         f"{grids[0].place}: the sheet {other} holds such a table too; hide all but one, or save it by itself"
     )
-
-
-def columns_seen(source: Source) -> str:
-    """For a message: the row most like a header, which is the widest one without numbers."""
-    grids = [grid for grid in source.grids if grid.separator != " "] or source.grids
-    rows = [row for grid in grids for row in grid.head[:50] if not is_comment(row[1])]
-    words = [row for row in rows if not any(map(is_number, row[1]))]
-    if not words:
-        return "it has no header"
-    line, titles = max(words, key=lambda row: (len(row[1]), -row[0]))
-    return f"line {line} has {', '.join(map(shown, titles[:12]))}{', …' if len(titles) > 12 else ''}"
 
 
 def _search(grid: Grid, main_keys: set[str], known: set[str]) -> Header | None:

@@ -1,7 +1,7 @@
 """Numbers as people write them. A missing one becomes NaN, and an ambiguous one is an error."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,9 @@ _UNGROUPED = re.compile(r"[+-]?(?:(?:\d+\.?|\d*[.,]\d+)(?:e[+-]?\d+)?|inf(?:init
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \xa0\u2009\u202f])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?"
 )
+_PART = r"(?:\d+\.?|\d*[.,]\d+)(?:e[+-]?\d+)?"
+# As MATLAB, NumPy and Excel write them. Older NumPy writes a negative imaginary part with +-.
+_COMPLEX = re.compile(rf"\(?(?:(?P<real>[+-]?{_PART}) ?(?=[+-]))?(?:\+(?=-))?(?P<imag>[+-]? ?{_PART})\*?[ij]\)?")
 _LONGEST = 400
 
 
@@ -31,17 +34,19 @@ def is_missing(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return _read(text) is not None
+    return _read(text) is not None or _parts(text) is not None
 
 
-def parse(columns: Sequence[Texts], at: Callable[[int, int], str], semicolons: bool) -> list[NDArray[np.float64]]:
+def parse(
+    columns: Sequence[Texts], at: Callable[[int, int], str], semicolons: bool, complex_in: Collection[int] = ()
+) -> list[np.ndarray]:
     """The columns of one file, which share one decimal mark. `at(column, row)` names a cell's place.
 
     1,234 could be a thousand times 1.234. It is taken as a decimal only between semicolons, or beside a
-    number such as 1,5 that can be nothing else.
+    number such as 1,5 that can be nothing else. A column of `complex_in` is complex if a cell of it is.
     """
     firsts: dict[str, tuple[int, int]] = {}
-    parsed = [_parse_column(texts, column, at, firsts) for column, texts in enumerate(columns)]
+    parsed = [_parse_column(texts, column, at, firsts, column in complex_in) for column, texts in enumerate(columns)]
 
     def cell(kind: str) -> str:
         column, row = firsts[kind]
@@ -61,9 +66,9 @@ def parse(columns: Sequence[Texts], at: Callable[[int, int], str], semicolons: b
 
 
 def _parse_column(
-    texts: Texts, column: int, at: Callable[[int, int], str], firsts: dict[str, tuple[int, int]]
-) -> NDArray[np.float64]:
-    values = np.full(len(texts), np.nan)
+    texts: Texts, column: int, at: Callable[[int, int], str], firsts: dict[str, tuple[int, int]], complex_too: bool
+) -> np.ndarray:
+    values: np.ndarray = np.full(len(texts), np.nan)
     if _parse_plain(texts, values):
         points = np.strings.find(texts, ".") >= 0
         if points.any():
@@ -73,9 +78,14 @@ def _parse_column(
         if found := _read(text):
             values[row], mark = found
             firsts.setdefault(mark, (column, row))
+        elif complex_too and (parts := _parts(text)):
+            values = values.astype(complex, copy=False)
+            values[row] = complex(parts[0][0], parts[1][0])
+            for _, mark in parts:
+                firsts.setdefault(mark, (column, row))
         elif not is_missing(text):
             advice = "; a formula needs its result saved with it" if text.startswith("=") else ""
-            raise ValueError(f"{at(column, row)}: {shown(text)} is not a number{advice}")
+            raise ValueError(f"{at(column, row)}: {shown(text)} is not a {'real ' * is_number(text)}number{advice}")
     return values
 
 
@@ -90,6 +100,15 @@ def _parse_plain(texts: Texts, values: NDArray[np.float64]) -> bool:
     except ValueError:
         return False
     return True
+
+
+def _parts(text: str) -> list[tuple[float, str]] | None:
+    """The real and the imaginary part of a complex number, each as `_read` gives it."""
+    if len(text) > _LONGEST or not text.endswith(("i", "j", "I", "J", ")")):
+        return None
+    match = _COMPLEX.fullmatch(text.translate(_PLAIN).lower())
+    parts = [_read((match[part] or "0").replace(" ", "")) for part in ("real", "imag")] if match else []
+    return [part for part in parts if part] or None
 
 
 def _read(text: str) -> tuple[float, str] | None:

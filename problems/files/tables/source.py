@@ -16,7 +16,9 @@ _OTHER_FORMS = {
     b"\x1f\x8b": "it is compressed with gzip; unpack it first",
     b"MATLAB 5.0 MAT": "it is a MATLAB file, but a table (CSV, TSV or xlsx) is needed here",
     b"MATLAB 7.3 MAT": "it is a MATLAB file, but a table (CSV, TSV or xlsx) is needed here",
-    b"\x93NUMPY": "it is a single NumPy array; save named arrays with numpy.savez",
+    b"Octave-1-": "it is an Octave -binary file, but a table (CSV, TSV or xlsx) is needed here",
+    b"\x89HDF": "it is an HDF5 file, but a table (CSV, TSV or xlsx) is needed here",
+    b"\x93NUMPY": "it is a NumPy array, but a table (CSV, TSV or xlsx) is needed here",
 }
 _ADVICE = "If they look wrong, save it as UTF-8, or give solve its --encoding."
 

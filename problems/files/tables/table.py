@@ -1,7 +1,6 @@
 """The named columns of a table: the one reader behind every command."""
 
-import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NoReturn
@@ -9,18 +8,16 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from problems.files.tables import numerals
+from problems.files.tables import numerals, remarks
 from problems.files.tables.grid import QUOTED_NOTHING, Grid, Row, shown, trimmed
 from problems.files.tables.header import Header, key
 from problems.files.tables.limits import Limit, too_many_rows
-from problems.files.tables.numerals import Texts, is_missing, is_number
+from problems.files.tables.numerals import Texts, is_missing
 
 Mask = NDArray[np.bool_]
 TEXT = np.dtypes.StringDType()
 
 _CELLS_AT_ONCE = 100_000
-# A name may start with #, so below the header a comment needs a space after it.
-_COMMENT = re.compile(r"(?:#+|%+|//)(?:\s|$)")
 
 
 @dataclass(frozen=True)
@@ -32,6 +29,7 @@ class Table:
     texts: dict[str, Texts]
     titles: dict[str, str]
     semicolons: bool
+    names_first: bool
 
     def __contains__(self, name: str) -> bool:
         return name in self.texts
@@ -51,9 +49,11 @@ class Table:
         if bad.any():
             self.refuse(name, bad, cause)
 
-    def numbers(self, names: Sequence[str]) -> dict[str, NDArray[np.float64]]:
+    def numbers(self, names: Sequence[str], complex_in: Collection[str] = ()) -> dict[str, np.ndarray]:
+        """Floats, but for the columns of `complex_in` that hold a complex number."""
         columns = [self.texts[name] for name in names]
-        parsed = numerals.parse(columns, lambda column, row: self.at(names[column], row), self.semicolons)
+        allowed = [column for column, name in enumerate(names) if name in complex_in]
+        parsed = numerals.parse(columns, lambda column, row: self.at(names[column], row), self.semicolons, allowed)
         return dict(zip(names, parsed, strict=True))
 
     def lacks(self, name: str) -> Mask:
@@ -79,12 +79,17 @@ class Table:
         return replace(self, lines=self.lines[rows], texts={n: t[rows] for n, t in self.texts.items()})
 
 
-def read_table(header: Header, wanted: Collection[str], limit: Limit) -> Table:
-    """Other columns are dropped as the rows stream by, so they cost no memory."""
+def read_table(header: Header, wanted: Collection[str], limit: Limit, names_first: bool | None = None) -> Table:
+    """`wanted` are titles, or map a name to each. Other columns are dropped as the rows stream by.
+
+    `names_first` says whether the first column holds names, which it does by default if it is wanted.
+    """
     grid, positions = header.grid, _positions(header, wanted)
+    if names_first is None:
+        names_first = header.main > 0 and 0 in positions.values()
     lines: list[int] = []
     parts: dict[str, list[Texts]] = {name: [np.array([], dtype=TEXT)] for name in positions}
-    rows = _data_rows(header)
+    rows = _data_rows(header, names_first)
     while chunk := list(islice(rows, max(1, _CELLS_AT_ONCE // len(header.titles)))):
         lines += [line for line, _ in chunk]
         if len(lines) > limit.rows:
@@ -94,47 +99,41 @@ def read_table(header: Header, wanted: Collection[str], limit: Limit) -> Table:
     texts = {name: np.concatenate(parts.pop(name)) for name in positions}
     titles = {name: " ".join(header.titles[column].split()) for name, column in positions.items()}
     semicolons = grid.separator == ";" and len(header.titles) > 1
-    return Table(grid, np.array(lines, dtype=np.int64), texts, titles, semicolons)
+    return Table(grid, np.array(lines, dtype=np.int64), texts, titles, semicolons, names_first)
 
 
 def _positions(header: Header, wanted: Collection[str]) -> dict[str, int]:
     keys = list(map(key, header.titles))
     positions = {}
     for name in wanted:
-        columns = [column for column, found in enumerate(keys) if found == key(name)]
+        title = wanted[name] if isinstance(wanted, Mapping) else name
+        columns = [column for column, found in enumerate(keys) if found == key(title)]
         if len(columns) > 1:
             raise ValueError(
                 f"{header.grid.at(header.line)}: columns {columns[0] + 1} and {columns[1] + 1} are both "
-                f"{name}; rename or remove one"
+                f"{title}; rename or remove one"
             )
         if columns:
             positions[name] = columns[0]
     return positions
 
 
-def _data_rows(header: Header) -> Iterator[Row]:
+def _data_rows(header: Header, names_first: bool) -> Iterator[Row]:
     """The rows below the header, each at least as wide as it."""
     grid, width = header.grid, len(header.titles)
     rows = grid.rows(header.below[0][0]) if header.below else islice(grid.rows(header.line), 1, None)
-    main_title = header.titles[header.main]
+    # Joined files repeat the header. One that was made up for a file without any is not to be found in it.
+    made_up = bool(header.below) and header.below[0][0] == header.line
+    main_title = None if made_up else header.titles[header.main]
     for line, cells in rows:
-        if _COMMENT.match(cells[0]):
-            _check_comment(header, line, trimmed(cells))
+        if cells[0][:1] in remarks.STARTS and remarks.is_remark(header, line, cells, names_first):
             continue
         if len(cells) != width:
             if cells == [QUOTED_NOTHING]:
                 continue
             cells = _fitted(header, line, cells)
-        if cells[header.main] != main_title or trimmed(cells) != header.titles:  # joined files repeat it
+        if cells[header.main] != main_title or trimmed(cells) != header.titles:
             yield line, cells
-
-
-def _check_comment(header: Header, line: int, cells: list[str]) -> None:
-    if 0 < header.main < len(cells) <= len(header.titles) and is_number(cells[header.main]):
-        raise ValueError(
-            f"{header.grid.at(line)}, column 1: {shown(cells[0])} is ambiguous, for the row may be data or "
-            "a comment; delete the row, or the mark at its start"
-        )
 
 
 def _fitted(header: Header, line: int, cells: list[str]) -> list[str]:

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 from pytest import approx
 
-from bench.solve import COMMAND
+from bench.solve.command import COMMAND
 from bench.solve.picture import pairing_figure
 from bench.solve.sectors import Method, work_out
 from problems.files.sectors import read_channels

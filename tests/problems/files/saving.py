@@ -1,5 +1,6 @@
 """Writing the files that the tests read."""
 
+import struct
 import subprocess
 from pathlib import Path
 
@@ -55,3 +56,16 @@ def matlab_v73(path, arrays):
 def octave(folder, code):
     """Without Octave this fails, and does not skip."""
     subprocess.run(["octave-cli", "--norc", "--quiet", "--eval", code], cwd=folder, check=True, capture_output=True)
+
+
+def matlab_object(path, name):
+    """Puts a `string` first in a v5 file. Like a `table` or a `datetime`, it has names in place of a shape."""
+
+    def part(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    handle = part(6, struct.pack("<II", 13, 0)) + part(5, struct.pack("<II", 1, 1)) + part(1, b"") + part(6, bytes(4))
+    names = b"".join(part(1, text.encode()) for text in (name, "MCOS", "string"))
+    content = path.read_bytes()
+    item = part(14, part(6, struct.pack("<II", 17, 0)) + names + part(14, handle))
+    path.write_bytes(content[:128] + item + content[128:])

@@ -97,3 +97,60 @@ def test_a_workbook(tmp_path):
 
 def test_the_example():
     assert read_pairs(ROOT / "examples/answers.csv", DEFAULTS).columns["proposed"].tolist() == [1, 1, 1, 0, 0]
+
+
+WIDER = "r_min_strong,r_min_weak,weight_strong,weight_weak,sic_residual,objective"
+
+
+def test_the_wider_columns_are_read_when_asked_for(tmp_path):
+    rows = ["1,2,3,4,0.5,Sum-Rate,0.6,0,", "0,0,1,1,1,min-power,0.6,0,1.5"]
+    found = read(tmp_path, f"{WIDER},alpha,p_relay,p_bs_used", *rows, wider_columns=True)
+    expected = [[1, 0], [2, 0], [3, 1], [4, 1], [0.5, 1], ["sum-rate", "min-power"]]
+    assert [found.columns[name].tolist() for name in WIDER.split(",")] == expected
+    np.testing.assert_equal(found.columns["p_bs_used"], [np.nan, 1.5])
+    assert not found.notes
+    assert "objective" not in read(tmp_path, "weight_weak", "2", wider_columns=True).columns
+
+
+@pytest.mark.parametrize(
+    ("titles", "row", "noted"),
+    [
+        (f"{WIDER},p_bs_used", "0,,1,1.0,0,sum-rate,2", False),
+        ("weight_weak,weight_weak", "2,3", False),
+        ("weight_weak", "0", True),
+        ("sic_residual", "much", True),
+        ("objective", "12.5", True),
+        ("p_bs_used", "1", True),
+    ],
+)
+def test_unasked_they_change_nothing(tmp_path, titles, row, noted):
+    found = read(tmp_path, titles, row)
+    np.testing.assert_equal(found.columns, read(tmp_path, "remark", "x").columns)
+    assert ["--wider-columns" in note for note in found.notes] == [True] * noted
+
+
+@pytest.mark.parametrize(
+    ("titles", "row", "message"),
+    [
+        ("weight_weak", "0", "weight_weak must be above 0"),
+        ("weight_strong", "inf", "weight_strong must be above 0, and finite"),
+        ("sic_residual", "1.5", "sic_residual must be from 0 to 1"),
+        ("r_min_weak", "-1", "r_min_weak must be from 0 to 15"),
+        ("r_min_strong", "NA", "r_min_strong: the value is missing"),
+        ("objective", "fair", "objective: 'fair' is unknown"),
+        ("objective,weight_weak", "max-min,2", "weight_weak: '2' must be 1, for only sum-rate takes weights"),
+    ],
+)
+def test_faults_of_the_wider_columns(tmp_path, titles, row, message):
+    with pytest.raises(ValueError, match=f"line 2, .*{message}"):
+        read(tmp_path, titles, row, wider_columns=True)
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "flag"),
+    [("weight_weak", 2, {"objective": "max-min"}), ("objective", "max-min", {"weight_weak": 2})],
+)
+def test_weights_and_an_objective_clash_across_file_and_flags(tmp_path, title, cell, flag):
+    path = text_file(tmp_path, f"{GAINS},{title}\n1,1,1,1,{cell}\n")
+    with pytest.raises(ValueError, match=f"line 2, column {title}.* weights"):
+        read_pairs(path, DEFAULTS | flag, wider_columns=True)

@@ -1,0 +1,39 @@
+"""A table with no header, whose columns are called 1, 2, 3 and so on."""
+
+from problems.files.tables.body import find_body
+from problems.files.tables.grid import is_comment, shown
+from problems.files.tables.header import Header, several_sheets
+from problems.files.tables.numerals import is_number
+from problems.files.tables.source import Source
+
+
+def lacks_header(source: Source) -> bool:
+    body = find_body(source)
+    return body is not None and all(is_comment(cells) or len(cells) == 1 for _, cells in body.grid.head[: body.start])
+
+
+def numbered_header(source: Source, main: str) -> Header | None:
+    """For a column that is asked for by a number: its place, or else its title in the first row with numbers."""
+    body = find_body(source)
+    if body is None:
+        return None
+    grid, rows = body.grid, body.grid.head[body.start :]
+    if not grid.separator and len(source.grids) > 1:
+        raise several_sheets(source.grids)
+    line, first = rows[0]
+    width = max(len(cells) for _, cells in rows if not is_comment(cells))
+    numbers = list(filter(is_number, first))
+    is_place = main.isdecimal() and 1 <= int(main) <= width
+    # pandas calls the columns that have no names 0, 1, 2 and so on.
+    if len(numbers) > 1 and numbers == list(map(str, range(len(numbers)))):
+        is_place = False
+    if main in first and not is_place:
+        return Header(grid, line, first, rows[1:], first.index(main))
+    if not (is_place and lacks_header(source)):
+        return None
+    if main in first and (len(numbers) < len(first) or first[int(main) - 1] == main):
+        raise ValueError(
+            f"{grid.at(line)}: {shown(main)} is ambiguous, for it may be a title or a value; "
+            "give the table a header of words"
+        )
+    return Header(grid, line, [str(column + 1) for column in range(width)], rows, int(main) - 1)
