@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
 
 from bench import __version__
-from solvers.registry import install_advice
+from solvers.libraries import install_advice
 
 CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _PIPE_CLOSED = 141  # as a shell reports SIGPIPE

@@ -1,6 +1,7 @@
-"""What is to be solved. `Cell` and `InnerProblem` are public; the submodules are internal."""
+"""What is to be solved. The names below are public; the submodules are internal."""
 
 from problems.cell import Cell
 from problems.pair import InnerProblem
+from problems.population import draw_cells
 
-__all__ = ["Cell", "InnerProblem"]
+__all__ = ["Cell", "InnerProblem", "draw_cells"]

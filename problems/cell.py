@@ -1,72 +1,147 @@
 """One cell of users: the outer problem."""
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field, fields
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from problems.checks import (
     MAX_R_MIN,
     MAX_USERS,
+    Floats,
     Numbers,
     check_name,
     check_snr,
     common_shape,
     numbers,
     real_array,
+    sealed,
+    weights,
 )
+from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 from problems.pair import MODES, RELAYS
+
+FALLBACKS = ("none", "alone")
+# Each field that holds numbers, and how many of its last axes run over the users.
+USER_AXES = {"gain": 1, "gain_d2d": 2, "gain_si": 1, "r_min_user": 1, "weight": 1}
+USER_AXES |= dict.fromkeys(("p_bs", "p_relay_max", "r_min", "sic_residual"), 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """Pair N users so as to serve the most, and then for the highest sum rate.
+    """N users of one base station: pair them so as to serve the most, and then for the best value of `objective`.
 
-    `gain` (..., N) is from the base station to each user, `gain_d2d` (..., N, N) from relay i to user j
-    (its diagonal is ignored), and `gain_si` (..., N) from each user to itself. Leading axes make a batch
-    of `shape`; they broadcast, with each other and with `p_bs`, `p_relay_max` and `r_min`.
-    Units, `mode` and `relay` are those of `InnerProblem`.
+    Gains are linear power gains |h|², powers are linear ratios to the noise, and rates are in bit/s/Hz. Leading axes
+    broadcast to `shape`, which makes a batch; `users` is N. The arrays are read-only copies. Bad input raises
+    ValueError.
+
+    Args:
+        gain: (..., N), from the base station to each user.
+        gain_d2d: (..., N, N), from relay i to user j. The diagonal is ignored.
+        gain_si: (..., N), each user's self-interference.
+        p_bs, p_relay_max: (...), the budgets of the base station on one subchannel, and of each relay.
+        r_min: (...), the rate that every user needs, at most 15.
+        mode: "fd", "hd", "noma" (no relaying) or "hybrid" (the better of "fd" and "hd", pair by pair).
+        relay: "adaptive" (any power up to the budget) or "fixed" (the budget).
+        r_min_user: (..., N) or one number. A user needs the larger of its own and `r_min`.
+        weight: (..., N) or one number. Positive weights of the rates, under "sum-rate" only.
+        sic_residual: (...), the share, from 0 to 1, of a weak user's signal that cancellation leaves.
+        objective: "sum-rate", "max-min" or "min-power".
+        fallback: "none", or "alone": a pair that is not served gives its subchannel to one of its users.
+
+    Example:
+        >>> links = [[0, 2, 1], [2, 0, 5], [1, 5, 0]]
+        >>> cell = Cell(gain=[9, 0.5, 4], gain_d2d=links, gain_si=[1, 1, 1], p_bs=[4, 16], p_relay_max=1, r_min=1)
+        >>> cell.users, cell.shape
+        (3, (2,))
     """
 
-    gain: Numbers
-    gain_d2d: Numbers
-    gain_si: Numbers
+    gain: Floats
+    gain_d2d: Floats
+    gain_si: Floats
     p_bs: Numbers
     p_relay_max: Numbers
     r_min: Numbers
     mode: str = "fd"
     relay: str = "adaptive"
+    _: KW_ONLY
+    r_min_user: Floats = 0.0  # type: ignore[assignment]
+    weight: Floats = 1.0  # type: ignore[assignment]
+    sic_residual: Numbers = 0.0
+    objective: str = DEFAULT_OBJECTIVE
+    fallback: str = "none"
     shape: tuple[int, ...] = field(init=False, repr=False)
     users: int = field(init=False, repr=False)
 
+    if TYPE_CHECKING:  # the arguments are looser than the fields that they become
+
+        def __init__(
+            self, gain: ArrayLike, gain_d2d: ArrayLike, gain_si: ArrayLike, p_bs: ArrayLike, p_relay_max: ArrayLike,
+            r_min: ArrayLike, mode: str = ..., relay: str = ..., *, r_min_user: ArrayLike = ...,
+            weight: ArrayLike = ..., sic_residual: ArrayLike = ..., objective: str = ..., fallback: str = ...,
+        ) -> None: ...  # fmt: skip
+
     def __post_init__(self) -> None:
-        check_name("mode", self.mode, MODES)
-        check_name("relay", self.relay, RELAYS)
+        for name, known in (("mode", MODES), ("relay", RELAYS), ("objective", OBJECTIVES), ("fallback", FALLBACKS)):
+            check_name(name, getattr(self, name), known)
         own = vars(self)
-        own["gain"] = numbers("gain", self.gain)
-        own["users"] = users = _count_users(np.shape(self.gain))
-        own["gain_si"] = numbers("gain_si", self.gain_si)
-        _check_last_axes("gain_si", np.shape(self.gain_si), (users,))
+        own["gain"] = sealed("gain", real_array("gain", self.gain))
+        own["users"] = users = _count_users(self.gain.shape)
+        own["gain_si"] = sealed("gain_si", real_array("gain_si", self.gain_si))
+        _check_last_axes("gain_si", self.gain_si.shape, (users,))
         links = real_array("gain_d2d", self.gain_d2d)
         _check_last_axes("gain_d2d", links.shape, (users, users))
         links[..., np.arange(users), np.arange(users)] = 0.0
-        own["gain_d2d"] = numbers("gain_d2d", links, copy=False)
-        own["p_bs"] = numbers("p_bs", self.p_bs)
-        own["p_relay_max"] = numbers("p_relay_max", self.p_relay_max)
-        own["r_min"] = numbers("r_min", self.r_min, MAX_R_MIN)
-        leading = {
-            "gain": self.gain.shape[:-1],
-            "gain_d2d": links.shape[:-2],
-            "gain_si": self.gain_si.shape[:-1],
-        }
-        leading |= {name: np.shape(own[name]) for name in ("p_bs", "p_relay_max", "r_min")}
-        own["shape"] = common_shape(leading, "leading shapes")
+        own["gain_d2d"] = sealed("gain_d2d", links)
+        for name, most in (("p_bs", np.inf), ("p_relay_max", np.inf), ("r_min", MAX_R_MIN), ("sic_residual", 1.0)):
+            own[name] = numbers(name, own[name], most)
+        weighted = OBJECTIVES[self.objective].takes_weights
+        own["r_min_user"] = _for_each("r_min_user", numbers("r_min_user", shared(self.r_min_user), MAX_R_MIN), users)
+        own["weight"] = _for_each("weight", weights("weight", shared(self.weight), self.objective, weighted), users)
+        own["shape"] = common_shape({name: leading_shape(self, name) for name in USER_AXES}, "leading shapes")
         check_snr("p_bs", np.expand_dims(self.p_bs, -1), "gain", self.gain)
         check_snr("p_relay_max", np.expand_dims(self.p_relay_max, -1), "gain_si", self.gain_si)
         check_snr("p_relay_max", np.expand_dims(self.p_relay_max, (-1, -2)), "gain_d2d", links)
+        own["is_plain"] = self.is_plain
 
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether all its cells pose the paper's problem."""
+        if self.objective != DEFAULT_OBJECTIVE or self.fallback != "none":
+            return False
+        weight, own, residual = shared(self.weight), shared(self.r_min_user), self.sic_residual
+        if all(isinstance(each, float) for each in (weight, own, residual)) and (weight, own, residual) == (1, 0, 0):
+            return True
+        return bool(np.all(weight == 1) and np.all(own <= np.expand_dims(self.r_min, -1)) and not np.any(residual))
+
+    def __reduce__(self) -> tuple[Callable[[], "Cell"], tuple[()]]:
         """A copy is built anew, so that its arrays are read-only and contiguous too."""
-        return Cell, tuple(getattr(self, each.name) for each in fields(self) if each.init)
+        given = {each.name: getattr(self, each.name) for each in fields(self) if each.init}
+        given.update(r_min_user=shared(self.r_min_user), weight=shared(self.weight))
+        return partial(Cell, **given), ()
+
+
+def leading_shape(cell: Cell, name: str) -> tuple[int, ...]:
+    shape = getattr(getattr(cell, name), "shape", ())
+    return shape[: len(shape) - USER_AXES[name]]
+
+
+def shared(value: Numbers) -> Numbers:
+    """The one number behind a field that only repeats it for each user, or else the field.
+
+    So `dataclasses.replace` can change the number of users of a cell that has no values of its users' own.
+    """
+    return float(value[0]) if isinstance(value, np.ndarray) and value.strides == (0,) and value.size else value
+
+
+def _for_each(name: str, value: Numbers, users: int) -> Floats:
+    if isinstance(value, float):
+        return np.ndarray(users, np.float64, np.float64(value).tobytes(), strides=(0,))
+    _check_last_axes(name, value.shape, (users,))
+    return value
 
 
 def _count_users(shape: tuple[int, ...]) -> int:

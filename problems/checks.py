@@ -7,12 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Words = NDArray[np.str_]
 # A float, or an array of them: the same arithmetic serves both.
-Numbers = Any
+Numbers = float | Floats
+# Those, or the vector registers of a kernel, in a formula that is compiled too.
+Operand = Any
 
 MAX_SNR = 1e30
 MAX_R_MIN = 15.0  # past it, 1 − α has too few digits
 MAX_USERS = 5000
+MAX_WEIGHT = 1e30
 
 
 def check_name(field: str, value: object, known: Collection[str]) -> None:
@@ -20,7 +26,13 @@ def check_name(field: str, value: object, known: Collection[str]) -> None:
         raise ValueError(f"unknown {field} {value!r}; the known ones are {', '.join(known)}")
 
 
-def reject(field: str, values: NDArray[Any], bad: NDArray[np.bool_], rule: str) -> NoReturn:
+def check_count(option: str, value: object, least: int = 1) -> None:
+    """For options such as `starts` and `seed`."""
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or value < least:
+        raise ValueError(f"{option} is {value!r}, but it must be a whole number of at least {least}")
+
+
+def reject(field: str, values: NDArray[np.generic], bad: Mask, rule: str) -> NoReturn:
     """Raise for the first of `values` that `bad` marks."""
     index = np.unravel_index(np.argmax(bad), bad.shape)
     where = f"[{', '.join(map(str, index))}]" if index else ""
@@ -55,15 +67,32 @@ def check_range(field: str, array: Floats, most: float = np.inf) -> None:
         reject(field, array, array > most, f"the limit is {most:g}")
 
 
-def numbers(field: str, value: Any, most: float = np.inf, copy: bool = True) -> Numbers:
+def numbers(field: str, value: object, most: float = np.inf) -> Numbers:
     """`value` as a float or a read-only array, finite and within [0, most]."""
-    if type(value) is float and 0 < value < most:
-        return value
-    array = real_array(field, value) if copy else value
+    if type(value) is float and 0 <= value < most:
+        return value + 0.0
+    array = sealed(field, real_array(field, value), most)
+    return array if array.ndim else float(array)
+
+
+def sealed(field: str, array: Floats, most: float = np.inf) -> Floats:
+    """Check an array of our own, and make it read-only."""
     check_range(field, array, most)
     array += 0.0  # −0.0 becomes 0.0, whose reciprocal has the sign that the formulas expect
     array.flags.writeable = False
-    return array if array.ndim else float(array)
+    return array
+
+
+def weights(field: str, value: object, objective: str, allowed: bool) -> Numbers:
+    """`value` as positive numbers, which are all 1 unless the objective takes weights."""
+    if type(value) is float and value == 1:
+        return value
+    array = real_array(field, value)
+    if not (good := (array > 0) & (array < np.inf)).all():
+        reject(field, array, ~good, "a weight must be finite and above 0")
+    if not allowed and (array != 1).any():
+        reject(field, array, array != 1, f"the objective {objective} takes no weights")
+    return numbers(field, array, MAX_WEIGHT)
 
 
 def check_snr(power_field: str, power: Numbers, gain_field: str, gain: Numbers) -> None:
@@ -86,4 +115,4 @@ def common_shape(shapes: dict[str, tuple[int, ...]], what: str = "shapes") -> tu
 
 
 def _largest(value: Numbers) -> float:
-    return value if type(value) is float else float(value.max(initial=0.0))
+    return value if isinstance(value, float) else float(value.max(initial=0.0))

@@ -1,28 +1,55 @@
 """One pair of users: the inner problem."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from types import EllipsisType
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from problems.checks import MAX_R_MIN, Numbers, check_name, check_snr, common_shape, numbers
+from problems.checks import MAX_R_MIN, Indices, Mask, Numbers, check_name, check_snr, common_shape, numbers, weights
+from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 
 MODES = ("fd", "hd", "noma", "hybrid")
 RELAYS = ("adaptive", "fixed")
+# The paper's problem, in the order of the positional arguments.
 NUMBER_FIELDS = ("gain_strong", "gain_weak", "gain_d2d", "gain_si", "p_bs", "p_relay_max", "r_min")
 FIELDS = (*NUMBER_FIELDS, "mode", "relay")
+# What the wider problem adds.
+WIDER_NUMBERS = ("r_min_strong", "r_min_weak", "weight_strong", "weight_weak", "sic_residual")
+WIDER_FIELDS = (*WIDER_NUMBERS, "objective")
+ALL_NUMBERS = (*NUMBER_FIELDS, *WIDER_NUMBERS)
+WORD_FIELDS = ("mode", "relay", "objective")
+
+_LIMITS = {"r_min": MAX_R_MIN, "r_min_strong": MAX_R_MIN, "r_min_weak": MAX_R_MIN, "sic_residual": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
 class InnerProblem:
-    """Choose the weak user's share α of `p_bs`, and the relay power p, for the highest sum rate.
+    """Two users on one subchannel: choose the weak user's share α of the base station's power, and the relay power.
 
-    Both users must reach `r_min`, in bit/s/Hz. Gains are linear power gains |h|², and powers are
-    ratios to the noise. The seven numbers broadcast to `shape`, which makes a batch.
+    Gains are linear power gains |h|², powers are linear ratios to the noise, and rates are in bit/s/Hz. Each number
+    may be an array; they broadcast to `shape`, which makes a batch. Bad input raises ValueError.
 
-    `mode` is "fd", "hd", "noma" (no relaying) or "hybrid" (the better of "fd" and "hd").
-    `relay` is "adaptive" (0 ≤ p ≤ `p_relay_max`) or "fixed" (p = `p_relay_max`).
+    Args:
+        gain_strong, gain_weak: From the base station to the user who relays, and to the other.
+        gain_d2d: From the strong user to the weak one.
+        gain_si: The strong user's self-interference, in full duplex.
+        p_bs, p_relay_max: The budgets of the base station and of the relay.
+        r_min: The rate that both users need, at most 15.
+        mode: "fd", "hd", "noma" (no relaying) or "hybrid" (the better of "fd" and "hd").
+        relay: "adaptive" (any power up to the budget) or "fixed" (the budget).
+        r_min_strong, r_min_weak: A user needs the larger of its own and `r_min`.
+        weight_strong, weight_weak: Positive weights of the two rates, under "sum-rate" only.
+        sic_residual: The share, from 0 to 1, of the weak user's signal that cancellation leaves.
+        objective: "sum-rate", "max-min" or "min-power".
+
+    Example:
+        >>> pairs = InnerProblem(15, [7, 3], gain_d2d=1, gain_si=4, p_bs=1, p_relay_max=1, r_min=1, mode="hd")
+        >>> pairs.shape
+        (2,)
     """
 
     gain_strong: Numbers
@@ -34,44 +61,81 @@ class InnerProblem:
     r_min: Numbers
     mode: str = "fd"
     relay: str = "adaptive"
+    _: KW_ONLY
+    r_min_strong: Numbers = 0.0
+    r_min_weak: Numbers = 0.0
+    weight_strong: Numbers = 1.0
+    weight_weak: Numbers = 1.0
+    sic_residual: Numbers = 0.0
+    objective: str = DEFAULT_OBJECTIVE
     shape: tuple[int, ...] = field(init=False, repr=False)
+
+    if TYPE_CHECKING:  # the arguments are looser than the fields that they become
+
+        def __init__(
+            self, gain_strong: ArrayLike, gain_weak: ArrayLike, gain_d2d: ArrayLike, gain_si: ArrayLike,
+            p_bs: ArrayLike, p_relay_max: ArrayLike, r_min: ArrayLike, mode: str = ..., relay: str = ..., *,
+            r_min_strong: ArrayLike = ..., r_min_weak: ArrayLike = ..., weight_strong: ArrayLike = ...,
+            weight_weak: ArrayLike = ..., sic_residual: ArrayLike = ..., objective: str = ...,
+        ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
         check_name("mode", self.mode, MODES)
         check_name("relay", self.relay, RELAYS)
+        check_name("objective", self.objective, OBJECTIVES)
         own = vars(self)
-        for name in NUMBER_FIELDS:
-            own[name] = numbers(name, own[name], MAX_R_MIN if name == "r_min" else np.inf)
-        own["shape"] = common_shape({name: getattr(own[name], "shape", ()) for name in NUMBER_FIELDS})
+        for name in ALL_NUMBERS:
+            if name.startswith("weight"):
+                own[name] = weights(name, own[name], self.objective, OBJECTIVES[self.objective].takes_weights)
+            else:
+                own[name] = numbers(name, own[name], _LIMITS.get(name, np.inf))
+        own["shape"] = common_shape({name: getattr(own[name], "shape", ()) for name in ALL_NUMBERS})
         for name in ("gain_strong", "gain_weak"):
             check_snr("p_bs", self.p_bs, name, own[name])
         for name in ("gain_d2d", "gain_si"):
             check_snr("p_relay_max", self.p_relay_max, name, own[name])
 
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether all its pairs pose the paper's problem."""
+        plain = plain_pairs(self)
+        return plain if isinstance(plain, bool) else bool(plain.all())
 
-def unchecked(**fields: Any) -> InnerProblem:
+
+def plain_pairs(pair: InnerProblem) -> bool | Mask:
+    """Which pairs of a batch pose the paper's problem. A float among the fields costs no pass over the batch."""
+    plain: bool | Mask = pair.objective == DEFAULT_OBJECTIVE
+    for own in (pair.r_min_strong, pair.r_min_weak):
+        if not isinstance(own, float) or own:
+            plain = plain & (own <= pair.r_min)
+    return plain & (pair.weight_strong == 1) & (pair.weight_weak == 1) & (pair.sic_residual == 0)
+
+
+def unchecked(**fields: object) -> InnerProblem:
     """An `InnerProblem`, `shape` included, from values that have passed the checks already."""
     pair = object.__new__(InnerProblem)
     vars(pair).update(fields)
     return pair
 
 
-def take(pair: InnerProblem, index: Any) -> InnerProblem:
+def take(pair: InnerProblem, index: Indices | Mask | slice | EllipsisType | tuple[int, ...] | int) -> InnerProblem:
     """The pairs of a batch at a NumPy index. A single pair has plain floats."""
-    parts = {name: np.broadcast_to(getattr(pair, name), pair.shape)[index] for name in NUMBER_FIELDS}
+    varying = [name for name in ALL_NUMBERS if name in NUMBER_FIELDS or not isinstance(getattr(pair, name), float)]
+    parts = {name: np.broadcast_to(getattr(pair, name), pair.shape)[index] for name in varying}
     shape = parts["p_bs"].shape
-    if not shape:
-        parts = {name: float(value) for name, value in parts.items()}
-    return unchecked(**parts, mode=pair.mode, relay=pair.relay, shape=shape)
+    shared = {name: getattr(pair, name) for name in (*WIDER_NUMBERS, *WORD_FIELDS)}
+    return unchecked(**shared | {name: part if shape else float(part) for name, part in parts.items()}, shape=shape)
 
 
 def each_pair(pairs: InnerProblem) -> Iterator[InnerProblem]:
     """The single pairs of a batch, in C order."""
-    shared = {"mode": pairs.mode, "relay": pairs.relay, "shape": ()}
-    columns = (np.broadcast_to(getattr(pairs, name), pairs.shape).ravel().tolist() for name in NUMBER_FIELDS)
+    shared = {name: getattr(pairs, name) for name in (*ALL_NUMBERS, *WORD_FIELDS)} | {"shape": ()}
+    varying = [name for name in ALL_NUMBERS if name == "p_bs" or not isinstance(shared[name], float)]
+    columns = (np.broadcast_to(shared[name], pairs.shape).ravel().tolist() for name in varying)
     for values in zip(*columns, strict=True):
         pair = object.__new__(InnerProblem)
-        vars(pair).update(zip(NUMBER_FIELDS, values, strict=True), **shared)
+        vars(pair).update(shared)
+        vars(pair).update(zip(varying, values, strict=True))
         yield pair
 
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from problems.checks import Numbers
+from problems.checks import Floats, Numbers, Operand
+from problems.objectives import OBJECTIVES
+from problems.objectives.contract import Service
 from problems.pair import InnerProblem
 
-RATE_TOLERANCE = 1e-6  # bit/s/Hz by which a valid point may fall short of r_min
-BOUND_TOLERANCE = 1e-9  # share of its range by which α or p may lie outside it, and is clipped
+RATE_TOLERANCE = 1e-6  # bit/s/Hz by which a valid point may fall short of a threshold
+BOUND_TOLERANCE = 1e-9  # share of its range by which α or a power may lie outside it, and is clipped
 LN2 = float(np.log(2.0))
 
 
@@ -31,29 +33,44 @@ def snrs(pair: InnerProblem) -> tuple[Numbers, Numbers, Numbers, Numbers]:
     )
 
 
-def sinrs(S: Numbers, W: Numbers, relayed: Numbers, leaked: Numbers, alpha: Numbers) -> tuple[Numbers, Numbers]:
-    """The strong and the weak user's SINR, where `relayed` is p·d and `leaked` is p·s."""
+def thresholds(pair: InnerProblem) -> tuple[Numbers, Numbers]:
+    """The rates that the strong and the weak user need."""
+    return np.maximum(pair.r_min, pair.r_min_strong), np.maximum(pair.r_min, pair.r_min_weak)
+
+
+def sinrs(
+    S: Operand, W: Operand, relayed: Operand, leaked: Operand, alpha: Operand, residual: Operand = None
+) -> tuple[Operand, Operand]:
+    """The strong and the weak user's SINR, where `relayed` is p·d, `leaked` is p·s and `residual` is ε."""
     u = 1.0 - alpha
     q = 1.0 + leaked
     decoded_by_strong = alpha * S / (u * S + q)
     combined_by_weak = relayed + alpha * W / (u * W + 1.0)
-    return u * S / q, np.minimum(decoded_by_strong, combined_by_weak)
+    after_cancelling = q if residual is None else residual * alpha * S + q
+    return u * S / after_cancelling, np.minimum(decoded_by_strong, combined_by_weak)
 
 
-def rates(pair: InnerProblem, alpha: Numbers, p_relay: Numbers) -> tuple[Numbers, Numbers]:
-    """R_strong and R_weak, in bit/s/Hz, of an "fd" or "hd" pair at a point."""
-    S, W = pair.p_bs * pair.gain_strong, pair.p_bs * pair.gain_weak
+def rates(pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs: Numbers | None = None) -> tuple[Floats, Floats]:
+    """R_strong and R_weak, in bit/s/Hz, of an "fd" or "hd" pair at a point. `p_bs` is the budget unless given."""
+    power = pair.p_bs if p_bs is None else p_bs
+    S, W = power * pair.gain_strong, power * pair.gain_weak
     leaked = p_relay * pair.gain_si * (pair.mode != "hd")
-    strong, weak = sinrs(S, W, p_relay * pair.gain_d2d, leaked, alpha)
+    strong, weak = sinrs(S, W, p_relay * pair.gain_d2d, leaked, alpha, pair.sic_residual)
     c = time_share(pair.mode)
     return c * capacity(strong), c * capacity(weak)
 
 
-def capacity(sinr: Numbers) -> Numbers:
+def value_at(pair: InnerProblem, strong: Numbers, weak: Numbers, p_relay: Numbers, p_bs: Numbers) -> Numbers:
+    """The objective's value for an "fd" or "hd" pair that is served at these rates and powers."""
+    served = [Service(strong, pair.weight_strong), Service(weak, pair.weight_weak)]
+    return OBJECTIVES[pair.objective].value(served, time_share(pair.mode) * (p_bs + p_relay))
+
+
+def capacity(sinr: Numbers) -> Floats:
     """log2(1 + SINR), which is also the rate of a user who has a subchannel alone."""
     return np.log1p(sinr) / LN2
 
 
-def lone_user_served(rate: Numbers, r_min: Numbers) -> Numbers:
+def lone_user_served(rate: Operand, r_min: Operand) -> Operand:
     """Whether a lone user's rate reaches `r_min`, rounding aside."""
     return rate >= r_min * (1.0 - 1e-14)

@@ -1,5 +1,7 @@
 """The least base-station power at which a pair can be served."""
 
+from functools import reduce
+
 import numpy as np
 
 from problems.checks import Numbers
@@ -9,7 +11,7 @@ from problems.rates import sinr_threshold
 
 def least_p_bs(pair: InnerProblem) -> Numbers:
     """The `p_bs` from which `pair` is feasible, whatever its own; infinite if no power would do."""
-    return np.min([_least_in_mode(in_mode(pair, mode)) for mode in modes_tried(pair.mode)], axis=0)
+    return reduce(np.minimum, (_least_in_mode(in_mode(pair, mode)) for mode in modes_tried(pair.mode)))
 
 
 def _least_in_mode(pair: InnerProblem) -> Numbers:

@@ -1,7 +1,10 @@
 """How to solve it. The names below are public; the submodules are internal."""
 
 from solvers.cells import solve_cell
+from solvers.evaluation import evaluate
+from solvers.own_methods import batched
+from solvers.pair_table import pair_values
 from solvers.registry import solve_inner
 from solvers.results import InnerSolution, Plan
 
-__all__ = ["InnerSolution", "Plan", "solve_cell", "solve_inner"]
+__all__ = ["InnerSolution", "Plan", "batched", "evaluate", "pair_values", "solve_cell", "solve_inner"]

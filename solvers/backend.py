@@ -7,26 +7,33 @@ the library's work. A back-end may be called from several threads, and its answe
 on what it solved before.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from problems.objectives import OBJECTIVES
 from problems.pair import InnerProblem, each_pair, in_mode, modes_tried
+from solvers.answers import one_point
 from solvers.assessment import Proposal, better_of, solution_from
-from solvers.results import InnerSolution
+from solvers.results import Solutions
 
-Point = tuple[float, float]
+# α and the relay's power; under "min-power" the base station's may follow.
+Point = tuple[float, ...]
 
 
 class Unsupported(ValueError):
     """The method does not cover this problem. A benchmark records the solve as skipped."""
 
 
+class StoppedEarly(UserWarning):
+    """A search reached a limit, so its answer may not be the best. A benchmark stores the text beside it."""
+
+
 class Bounded(NamedTuple):
-    """A point or none, with a proven upper bound on the sum rate: −∞ for an infeasible pair."""
+    """A point or none, with a proven bound on how good the value can be: infinitely bad for an infeasible pair."""
 
     point: Point | None
     upper_bound: float
@@ -36,11 +43,16 @@ class Bounded(NamedTuple):
 class Backend:
     """`solve` takes any `InnerProblem` and gives flat arrays.
 
-    `propose_one` is the function of one pair behind it. A vectorised back-end has none.
+    `propose_one` is the function of one pair behind it; a vectorised back-end has none. If it is `fused`, a pairing
+    may leave it out for a plain cell, and call the cell kernels, which hold the same solution. The registry fills in
+    the `name` and the `options` that it was built from.
     """
 
-    solve: Callable[[InnerProblem], InnerSolution]
-    propose_one: Callable[[InnerProblem], Any] | None = None
+    solve: Callable[[InnerProblem], Solutions]
+    propose_one: Callable[[InnerProblem], object] | None = None
+    fused: bool = False
+    name: str = ""
+    options: Mapping[str, object] = field(default_factory=dict)
 
 
 def batchwise(propose: Callable[[InnerProblem], Proposal]) -> Backend:
@@ -48,49 +60,34 @@ def batchwise(propose: Callable[[InnerProblem], Proposal]) -> Backend:
     return Backend(partial(best_over_modes, partial(_solve_in_mode, propose)))
 
 
-def pairwise(propose: Callable[[InnerProblem], Point | Bounded | None]) -> Backend:
-    """A back-end from a function of one pair."""
+def pairwise(propose: Callable[[InnerProblem], object]) -> Backend:
+    """A back-end from a function of one pair, which returns a `Point`, a `Bounded` or None."""
     return Backend(batchwise(partial(_propose_each, propose)).solve, propose)
 
 
-def check_count(option: str, value: object, least: int = 1) -> None:
-    """For options such as `starts` and `seed`."""
-    if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or value < least:
-        raise ValueError(f"{option} is {value!r}, but it must be a whole number of at least {least}")
+def require_plain(pair: InnerProblem) -> None:
+    if not pair.is_plain:
+        raise Unsupported(
+            "the paper's forms cover only its own problem: the sum rate, with one threshold, no weights and "
+            "perfect cancellation"
+        )
 
 
-def best_over_modes(solve_in_mode: Callable[[InnerProblem, str], InnerSolution], pair: InnerProblem) -> InnerSolution:
-    return reduce(better_of, [solve_in_mode(pair, mode) for mode in modes_tried(pair.mode)])
+def best_over_modes(solve_in_mode: Callable[[InnerProblem, str], Solutions], pair: InnerProblem) -> Solutions:
+    solved = [solve_in_mode(pair, mode) for mode in modes_tried(pair.mode)]
+    return reduce(partial(better_of, OBJECTIVES[pair.objective].sense), solved)
 
 
-def _solve_in_mode(propose: Callable[[InnerProblem], Proposal], pair: InnerProblem, mode: str) -> InnerSolution:
+def _solve_in_mode(propose: Callable[[InnerProblem], Proposal], pair: InnerProblem, mode: str) -> Solutions:
     return solution_from(pair, mode, propose(in_mode(pair, mode)))
 
 
-def _propose_each(propose: Callable[[InnerProblem], Any], pairs: InnerProblem) -> Proposal:
+def _propose_each(propose: Callable[[InnerProblem], object], pairs: InnerProblem) -> Proposal:
     answers = []
     for pair in each_pair(pairs):
         answer, bound = propose(pair), np.nan
         if isinstance(answer, Bounded):
             answer, bound = answer
-        answers.append((np.nan, np.nan, False, bound) if answer is None else (*_as_point(answer), True, bound))
-    return Proposal(*np.array(answers).reshape(-1, 4).T.reshape(4, *pairs.shape))
-
-
-def _as_point(answer: Any) -> Point:
-    try:
-        if not isinstance(answer, (tuple, list, np.ndarray)):
-            raise TypeError
-        alpha, p_relay = answer
-        return _as_float(alpha), _as_float(p_relay)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(
-            f"the solver returned {answer!r:.100}, not two real numbers (alpha, p_relay) or None"
-        ) from None
-
-
-def _as_float(value: Any) -> float:
-    number = value if isinstance(value, float) else np.asarray(value).item()
-    if isinstance(number, (str, bytes, bool)):
-        raise TypeError
-    return float(number)
+        answers.append((np.nan,) * 3 + (False, bound) if answer is None else (*one_point(pair, answer), True, bound))
+    alpha, p_relay, p_bs, proposed, bounds = np.array(answers).reshape(-1, 5).T.reshape(5, *pairs.shape)
+    return Proposal(alpha, p_relay, proposed > 0, bounds, p_bs if OBJECTIVES[pairs.objective].chooses_p_bs else None)

@@ -1,76 +1,39 @@
 """A cell's plan, from any inner back-end under any pairing."""
 
-import math
-from functools import cache
-from types import ModuleType
-
-import numpy as np
-
 from problems.cell import Cell
-from problems.checks import check_name
-from solvers.backend import Backend, Unsupported, check_count
-from solvers.pairing import PAIRINGS
-from solvers.ranking import RankedCells
-from solvers.registry import Solver, backend_for, import_part
-from solvers.results import InnerSolution, Plan, shaped
-from solvers.spec import parse
-
-# Cells are solved in parts of about this many pairs, so that a large batch needs little extra memory.
-_PAIRS_AT_ONCE = 500_000
+from problems.checks import check_count
+from solvers.pairing.registry import PairingChoice, pairing_for
+from solvers.registry import Solver, backend_for
+from solvers.results import Plan
 
 
-def solve_cell(cell: Cell, solver: Solver = "exact", pairing: str = "hungarian", *, seed: int = 0) -> Plan:
+def solve_cell(cell: Cell, solver: Solver = "exact", pairing: PairingChoice = "hungarian", *, seed: int = 0) -> Plan:
     """Pair the users of a cell, or of each cell in a batch, and choose each pair's α and relay power.
 
-    `solver` is as in `solve_inner`. `pairing` is "hungarian", "blossom", "exhaustive", "nested", "shifted",
-    "random" (which uses `seed`), or, with the solver "scip", "joint".
+    Args:
+        cell: A `Cell` of any shape, with N users.
+        solver: What chooses a pair's powers: "exact", "paper", "paper-printed", "slsqp", "sca", "ipopt", "scip" or
+            "fixed", with any options in brackets, or your own function from a pair to `(alpha, p_relay)` or None.
+        pairing: "blossom" or "exhaustive", which give the optimum; "hungarian", the best match of the upper half
+            with the lower; the baselines "nested", "shifted", "random", "greedy" and "swap"; or "joint", with the
+            solver "scip". Or your own function, or its name as in "mine.py:pair", from a cell to ⌈N/2⌉ rows of two
+            users, counted from 0, with −1 beside the odd one out.
+        seed: For the pairing "random".
+
+    Returns:
+        A `Plan` with the cell's leading axes, powers as ratios to the noise, and rates in bit/s/Hz.
+
+    Example:
+        >>> from problems import Cell
+        >>> links = [[0, 2, 1], [2, 0, 5], [1, 5, 0]]
+        >>> cell = Cell(gain=[9, 0.5, 4], gain_d2d=links, gain_si=[1, 1, 1], p_bs=15.85, p_relay_max=1, r_min=1)
+        >>> plan = solve_cell(cell, pairing="blossom")
+        >>> plan.pairs.tolist(), plan.users_served
+        ([[2, -1], [0, 1]], 3)
     """
     if not isinstance(cell, Cell):
         raise ValueError(f"cell must be a Cell, not {type(cell).__name__}")
-    check_name("pairing", pairing, PAIRINGS)
+    rule, backend = pairing_for(pairing), backend_for(solver)
     check_count("seed", seed, least=0)
-    if solver == "exact" and pairing == "hungarian":
-        return _module("solvers.compiled.fused").plan_exactly(cell)
-    backend, rule = backend_for(solver), _module(f"solvers.pairing.{pairing}")
-    check_pairing(solver, pairing, cell.users)
-    if solver == "exact" and hasattr(rule, "partners"):
-        gain = np.broadcast_to(np.sort(cell.gain), (*cell.shape, cell.users)).reshape(-1, cell.users)
-        partners = np.array(rule.partners(gain, seed), np.intp, order="C")
-        return _module("solvers.compiled.fused").plan_exactly(cell, partners)
-    count = math.prod(cell.shape)
-    if pairing == "joint" and count:
-        options = parse(str(solver)).options
-        parts = [rule.solve(RankedCells(cell, slice(at, at + 1)), **options) for at in range(count)]
-    elif count:
-        step = max(1, _PAIRS_AT_ONCE // cell.users**2)
-        starts = range(0, count, step)
-        parts = [_solve_part(RankedCells(cell, slice(at, at + step)), backend, rule, seed) for at in starts]
-    else:
-        return solve_cell(cell)  # an empty batch has one plan, whatever the method
-    fields = zip(*(vars(part).values() for part in parts), strict=True)
-    return shaped(Plan(*map(np.concatenate, fields)), cell.shape)
-
-
-def check_pairing(solver: Solver, pairing: str, users: int) -> None:
-    """Raise `Unsupported` if `pairing` cannot run with this solver or this many users."""
-    if pairing == "joint" and not (isinstance(solver, str) and parse(solver).name == "scip"):
-        raise Unsupported(f"the pairing joint needs the solver scip, not {solver!r}")
-    most = getattr(_module(f"solvers.pairing.{pairing}"), "MAX_USERS", users)
-    if users > most:
-        raise Unsupported(f"the cell has {users} users, but the limit of the pairing {pairing} is {most}")
-
-
-_module = cache(import_part)
-
-
-def _solve_part(ranked: RankedCells, backend: Backend, rule: ModuleType, seed: int) -> Plan:
-    half = ranked.half
-    if hasattr(rule, "partners"):
-        weak = np.broadcast_to(rule.partners(ranked.gain, seed), (ranked.count, half))
-        strong = np.broadcast_to(np.arange(half, 2 * half), weak.shape)
-        return ranked.plan(strong, weak, ranked.solve(backend, strong, weak))
-    strong, weak = (np.broadcast_to(ranks, (ranked.count, len(ranks))) for ranks in rule.candidates(half))
-    solved = ranked.solve(backend, strong, weak)
-    picks = np.array([rule.select(weights, half) for weights in ranked.weights(weak, solved)], dtype=np.intp)
-    chosen = np.arange(ranked.count)[:, None], picks.reshape(ranked.count, half)
-    return ranked.plan(strong[chosen], weak[chosen], InnerSolution(*(v[chosen] for v in vars(solved).values())))
+    rule.check(backend.name, cell.users)
+    return rule.plan(cell, backend, seed)

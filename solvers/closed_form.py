@@ -6,13 +6,13 @@ branches: `paper` runs them on NumPy arrays, and `exact` compiles them for vecto
 
 import numpy as np
 
-from problems.checks import Numbers
+from problems.checks import Operand
 
 # A pair exactly on the edge of feasibility must not fall off it by rounding.
 _EDGE = 1.0 - 1e-13
 
 
-def crossing_fraction(S: Numbers, W: Numbers, d: Numbers, s: Numbers, delta: Numbers) -> tuple[Numbers, Numbers]:
+def crossing_fraction(S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand) -> tuple[Operand, Operand]:
     """The numerator and the denominator of t×, for S > W and δ > 0."""
     G = d * (S * (W + 1.0) + delta * (S - W))
     H = (1.0 + delta) * delta * s * W
@@ -20,20 +20,20 @@ def crossing_fraction(S: Numbers, W: Numbers, d: Numbers, s: Numbers, delta: Num
     return 2.0 * (1.0 + delta) * delta * (S - W), G + H + root
 
 
-def crossing(S: Numbers, W: Numbers, d: Numbers, s: Numbers, delta: Numbers) -> Numbers:
+def crossing(S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand) -> Operand:
     """t×, where u_A = u_B; infinite if they never meet."""
     top, bottom = crossing_fraction(S, W, d, s, delta)
     return np.where(top > 0.0, top / bottom, 0.0)
 
 
-def share_without_relay(snr: Numbers, delta: Numbers) -> Numbers:
+def share_without_relay(snr: Operand, delta: Operand) -> Operand:
     """At t = 0, u_A is this function of S and u_B is the same function of W."""
     return np.where(delta > 0.0, (snr - delta) / (snr * (1.0 + delta)), 1.0)
 
 
 def largest_share(
-    S: Numbers, W: Numbers, d: Numbers, s: Numbers, delta: Numbers, t: Numbers, t_cross: Numbers
-) -> Numbers:
+    S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand, t: Operand, t_cross: Operand
+) -> Operand:
     """u = min(u_A, u_B) at t. From t× on it is u_A, for u_B cancels badly there when W is small."""
     r = delta - t * d
     top_a, bottom_a = S - delta * (1.0 + s * t), S * (1.0 + delta)
@@ -44,8 +44,8 @@ def largest_share(
 
 
 def optimum(
-    S: Numbers, W: Numbers, d: Numbers, s: Numbers, delta: Numbers, adaptive: bool
-) -> tuple[Numbers, Numbers, Numbers]:
+    S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand, adaptive: bool
+) -> tuple[Operand, Operand, Operand]:
     """The best u and t, and the strong user's SINR x there: the better of t = 0 and t = min(1, t×)."""
     t_cross = crossing(S, W, d, s, delta)
     t = np.where(adaptive & (t_cross < 1.0), t_cross, 1.0)
@@ -57,12 +57,12 @@ def optimum(
     return np.where(silent, u_silent, u), np.where(silent, 0.0, t), np.where(silent, x_silent, x)
 
 
-def reaches(x: Numbers, delta: Numbers) -> Numbers:
+def reaches(x: Operand, delta: Operand) -> Operand:
     """Whether the strong user's SINR meets the threshold, which makes the pair feasible."""
     return x >= delta * _EDGE
 
 
-def weak_share(u: Numbers) -> Numbers:
+def weak_share(u: Operand) -> Operand:
     """α = 1 − u, rounded down where rounding up would take a visible part of a tiny u."""
     alpha = 1.0 - u
     return np.where(1.0 - alpha < u * (1.0 - 1e-7), alpha - 2.0**-53, alpha)

@@ -1,81 +1,89 @@
 """The inner back-ends by name. Each one's libraries load when it is first used."""
 
-import importlib
-import inspect
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
-from types import ModuleType
-from typing import Any
+
+import numpy as np
 
 from problems.checks import check_name
-from problems.pair import InnerProblem
-from solvers.backend import Backend, pairwise
+from problems.pair import ALL_NUMBERS, WORD_FIELDS, InnerProblem, unchecked
+from solvers.answers import batch_points
+from solvers.assessment import Proposal, proposal_of
+from solvers.backend import Backend, batchwise, pairwise
+from solvers.libraries import import_part
+from solvers.own_methods import Own, check_options, own_method
 from solvers.results import InnerSolution, shaped
 from solvers.spec import parse
-from solvers.user_code import load_function
 
-Solver = str | Callable[[InnerProblem], Any]
+Solver = str | Callable[[InnerProblem], object] | Backend
 
-# Each is the module of that name in `solvers.inner`.
+# Each is the module of that name in `solvers.inner`. Baselines join no run unasked.
 SOLVERS = ("exact", "paper", "paper-printed", "slsqp", "sca", "ipopt", "scip")
+BASELINE_SOLVERS = ("fixed",)
 CLOSED_FORMS = SOLVERS[:3]
-
-_DISTRIBUTIONS = {"cyipopt": "'cyipopt-wheels>=1.7.0.dev0'", "PIL": "pillow", "dask": "distributed"}
 
 
 def solve_inner(pair: InnerProblem, solver: Solver = "exact") -> InnerSolution:
     """Choose α and the relay power of one pair, or of each pair in a batch.
 
-    `solver` is a back-end's name, with any options in brackets, or a function from one "fd" or "hd" pair
-    to `(alpha, p_relay)` or `None`. It only proposes: feasibility and the rates come from the model.
+    Args:
+        pair: An `InnerProblem` of any shape.
+        solver: "exact", "paper", "paper-printed", "slsqp", "sca", "ipopt", "scip" or "fixed", with any options in
+            brackets, as in "slsqp[starts=100]". Or your own function, or its name as in "mine.py:solve", from one
+            "fd" or "hd" pair to `(alpha, p_relay)` or None; under "min-power" it may return the base station's
+            power last. A solver only proposes: feasibility and the rates come from the model.
+
+    Returns:
+        An `InnerSolution` of the pair's shape, with powers as ratios to the noise and rates in bit/s/Hz.
+
+    Example:
+        >>> from problems import InnerProblem
+        >>> pair = InnerProblem(gain_strong=15, gain_weak=7, gain_d2d=1, gain_si=4, p_bs=1, p_relay_max=1, r_min=1)
+        >>> round(solve_inner(pair).sum_rate, 3), round(solve_inner(pair, solver="paper").sum_rate, 3)
+        (3.893, 3.596)
     """
     if not isinstance(pair, InnerProblem):
         raise ValueError(f"pair must be an InnerProblem, not {type(pair).__name__}")
-    return shaped(backend_for(solver).solve(pair), pair.shape)
+    return shaped(InnerSolution, backend_for(solver).solve(pair), pair.shape)
 
 
 def backend_for(solver: Solver) -> Backend:
+    if isinstance(solver, str):
+        return _build(solver)
     if callable(solver):
-        return pairwise(solver)
-    if not isinstance(solver, str):
+        return _users_backend(own_method(solver, "solver"))
+    if not isinstance(solver, Backend):
         check_name("solver", solver, SOLVERS)
-    return _build(solver)
-
-
-def install_advice(error: ModuleNotFoundError) -> str:
-    library = (error.name or "").partition(".")[0]
-    extra = " (it is in the extra `cluster`)" if library in ("dask", "distributed") else ""
-    return f"{library} is not installed{extra}. Run: python -m pip install {_DISTRIBUTIONS.get(library, library)}"
-
-
-def import_part(module: str) -> ModuleType:
-    """Import one of our modules that needs a heavy library, which may be missing."""
-    try:
-        return importlib.import_module(module)
-    except ModuleNotFoundError as error:
-        raise ModuleNotFoundError(install_advice(error), name=error.name) from error
+    return solver
 
 
 @lru_cache(maxsize=64)
 def _build(text: str) -> Backend:
     spec = parse(text)
     if spec.is_users:
-        function = load_function(spec.name)
-        _check_options(text, function, spec.options, "pair")
-        return pairwise(partial(function, **spec.options))
-    check_name("solver", spec.name, (*SOLVERS, "FILE.py:FUNCTION"))
-    build = import_part(f"solvers.inner.{spec.name.replace('-', '_')}").build
-    _check_options(text, build, spec.options)
-    return build(**spec.options)
+        backend = _users_backend(own_method(text, "solver"))
+    else:
+        check_name("solver", spec.name, (*SOLVERS, *BASELINE_SOLVERS, "FILE.py:FUNCTION"))
+        build = import_part(f"solvers.inner.{spec.name.replace('-', '_')}").build
+        check_options(f"solver {text}", build, spec.options)
+        backend = build(**spec.options)
+    return replace(backend, name=spec.name, options=spec.options)
 
 
-def _check_options(text: str, function: Callable[..., Any], options: dict[str, Any], *leading: str) -> None:
-    try:
-        signature = inspect.signature(function)
-    except ValueError:  # some compiled functions do not tell
-        return
-    try:
-        signature.bind(*leading, **options)
-    except TypeError as error:
-        known = ", ".join(list(signature.parameters)[len(leading) :]) or "none"
-        raise ValueError(f"solver {text}: {error}; its options are: {known}") from None
+def _users_backend(own: Own) -> Backend:
+    return batchwise(partial(_propose_batch, own)) if own.is_batched else pairwise(own.call)
+
+
+def _propose_batch(own: Own, pairs: InnerProblem) -> Proposal:
+    """The function gets a flat copy, in which every number is an array."""
+    count, words = math.prod(pairs.shape), {name: getattr(pairs, name) for name in WORD_FIELDS}
+    if not count:
+        return Proposal(np.nan, np.nan, False)
+    numbers = {name: np.broadcast_to(getattr(pairs, name), pairs.shape).ravel() for name in ALL_NUMBERS}
+    answer = own.call(unchecked(**{name: part.copy() for name, part in numbers.items()}, **words, shape=(count,)))
+    if answer is None:
+        return Proposal(np.nan, np.nan, False)
+    points = batch_points(unchecked(**numbers, **words, shape=(count,)), answer)
+    return proposal_of(*(np.broadcast_to(part, count).reshape(pairs.shape) for part in points if part is not None))

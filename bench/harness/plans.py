@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from bench.harness.verdicts import GAP_TOLERANCE
 from problems import Cell, InnerProblem
 from solvers import Plan, solve_cell
+from solvers.pairing.registry import pairing_for
 
 
 class Score(NamedTuple):
@@ -15,7 +16,7 @@ class Score(NamedTuple):
 
     @classmethod
     def of(cls, plan: Plan) -> "Score":
-        return cls(plan.users_served, plan.sum_rate)
+        return cls(int(plan.users_served), float(plan.sum_rate))
 
     def gap_to(self, best: "Score") -> float | None:
         return best.sum_rate - self.sum_rate if best.users_served == self.users_served else None
@@ -26,8 +27,7 @@ class Score(NamedTuple):
 
 def best_score(cell: Cell, pairing: str, seed: int = 0) -> Score:
     """What `exact` reaches under a pairing."""
-    same_optimum = {"joint": "hungarian", "exhaustive": "blossom"}
-    return Score.of(solve_cell(cell, "exact", same_optimum.get(pairing, pairing), seed=seed))
+    return Score.of(solve_cell(cell, "exact", pairing_for(pairing).equal_to or pairing, seed=seed))
 
 
 def inner_problems(cell: Cell, pairs: Any) -> InnerProblem:

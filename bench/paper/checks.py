@@ -86,7 +86,7 @@ def best_assignment(scenario: Scenario, fading: Fading) -> Masks:
     beaten = np.zeros(ranked.count, dtype=bool)
     for weak in permutations(range(ranked.half)):
         other = solve_inner(ranked.pairs(strong, np.broadcast_to(weak, strong.shape)))
-        served, rate = 2 * other.feasible.sum(axis=1), other.sum_rate.sum(axis=1)
+        served, rate = 2 * np.sum(other.feasible, axis=1), np.sum(other.sum_rate, axis=1)
         beaten |= (served > plan.users_served) | ((served == plan.users_served) & (rate > plan.sum_rate + 1e-9))
     return True, beaten
 

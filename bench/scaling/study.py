@@ -24,8 +24,8 @@ from bench.harness.verdicts import TOO_SLOW
 from problems.cell import Cell
 from problems.scenario import Scenario, cell_fading
 from solvers.backend import Unsupported
-from solvers.cells import check_pairing
 from solvers.pairing import PAIRINGS
+from solvers.pairing.registry import pairing_for
 from solvers.registry import SOLVERS
 from solvers.spec import parse
 
@@ -117,7 +117,7 @@ class ScalingStudy(Study):
 
     def _reason_to_skip(self, series: Series, users: int) -> str | None:
         try:
-            check_pairing(*series, users)
+            pairing_for(series[1]).check(parse(series[0]).name, users)
         except Unsupported as reason:
             return str(reason)
         return TOO_SLOW if 0 < self.time_limit < self._expected_seconds(series, users) else None

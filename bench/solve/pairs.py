@@ -41,7 +41,7 @@ def pairs_of(cell: Cell, plan: Plan, users: Indices, noise_dbm: float) -> list[P
         else:
             p_relay = float(plan.p_relay[at])
             details = {"mode": str(plan.mode[at]), "alpha": float(plan.alpha[at]), "p_relay": p_relay}
-            details["p_relay_dbm"] = _finite(to_db(p_relay) + noise_dbm)
+            details["p_relay_dbm"] = _finite(float(to_db(p_relay)) + noise_dbm)
         partner, rate_weak = (None, None) if weak < 0 else (int(users[weak]), float(plan.rates[weak]))
         rate_strong = float(plan.rates[strong])
         pairs.append(Pair(int(users[strong]), partner, at not in faults, rate_strong, rate_weak, **details))

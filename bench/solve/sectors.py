@@ -14,8 +14,7 @@ from problems.files.tables.grid import shown
 from problems.scenario import Scenario
 from problems.units import power_over_noise
 from solvers import Plan, solve_cell
-from solvers.cells import check_pairing
-from solvers.pairing import ALL_PAIRS
+from solvers.pairing.registry import pairing_for
 from solvers.registry import backend_for
 from solvers.spec import parse
 
@@ -60,13 +59,13 @@ class Answer:
 
 
 def work_out(channels: Channels, model: Scenario, method: Method) -> Answer:
-    if channels.halves_only and method.pairing in ALL_PAIRS:
+    if channels.halves_only and pairing_for(method.pairing).joins_halves:
         raise ValueError(
             f"the pairing {method.pairing} needs the links within each half, which the paper's g, D and s "
             "lack; use hungarian, or save gain, gain_d2d and gain_si"
         )
     members = channels.by_sector()
-    check_pairing(method.solver, method.pairing, max(map(len, members.values())))
+    pairing_for(method.pairing).check(parse(method.solver).name, max(map(len, members.values())))
     backend_for(method.solver)
     sectors = [_sector(name, users, channels, model, method) for name, users in members.items()]
     return Answer(channels, model, method, sectors)
@@ -109,7 +108,7 @@ def _cell(users: Indices, channels: Channels, model: Scenario) -> Cell:
 
 def _blossom_gain(cell: Cell, plan: Plan, method: Method) -> Score | None:
     """Both sides use `exact`, so that a solver's shortfall is not put down to the pairing."""
-    if method.pairing in ALL_PAIRS or cell.users <= 2:
+    if pairing_for(method.pairing).optimal or cell.users <= 2:
         return Score(0, 0.0)
     if cell.users > MAX_COMPARED_USERS:
         return None

@@ -131,7 +131,7 @@ def _groups(block: Block) -> Iterator[tuple[np.ndarray, InnerProblem]]:
         index = np.flatnonzero((block["mode"] == mode) & (block["relay"] == relay))
         yield (
             index,
-            InnerProblem(**{name: block[name][index] for name in NUMBER_FIELDS}, mode=mode, relay=relay),
+            InnerProblem(*(block[name][index] for name in NUMBER_FIELDS), mode, relay),  # type: ignore[call-arg, arg-type]
         )
 
 
@@ -139,7 +139,7 @@ def _solver_rows(block: Block, solver: str, outcome: Outcome) -> list[Row]:
     size = len(block["instance"])
     shared = {"solver": solver, **outcome_columns(outcome, size)}
     if not isinstance(outcome.result, Measured):
-        return _rows(block, shared, lambda _, pairs: {"best_sum_rate": solve_inner(pairs).sum_rate})
+        return _rows(block, shared, lambda _, pairs: {"best_sum_rate": np.asarray(solve_inner(pairs).sum_rate)})
     solutions = iter(outcome.result.value)
 
     def judge(_: np.ndarray, pairs: InnerProblem) -> Block:

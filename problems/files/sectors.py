@@ -30,7 +30,7 @@ def read_channels(
     if isinstance(d2d, Path):
         channels = with_links(channels, d2d, reading)
     elif d2d is not None:
-        channels = replace(channels, links=equal_links(from_db(d2d)), halves_only=False)
+        channels = replace(channels, links=equal_links(float(from_db(d2d))), halves_only=False)
     if si_db is not None:
         channels = replace(channels, gain_si=np.full(len(channels.gain), from_db(si_db)))
     absent = {}

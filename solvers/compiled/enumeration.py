@@ -8,15 +8,16 @@ from solvers.compiled.jit import kernel
 
 
 @kernel
-def best_matching(weights: Any) -> Any:
-    """The heaviest matching, as an order in which neighbours are paired, and how many were visited.
+def best_matching(weights: Any, levels: Any) -> Any:
+    """The heaviest matching, as an order in which neighbours are paired; how many were visited; and its floor.
 
+    A matching's floor is the least of its `levels`, and breaks a tie in weight.
     At depth k the user at place 2k is paired with each later one in turn, which is swapped to place 2k + 1.
     """
     size = len(weights)
     last = size // 2 - 1
     order = np.arange(size)
-    best_order, best, visited = order.copy(), -np.inf, 0
+    best_order, best, best_floor, visited = order.copy(), -np.inf, -np.inf, 0
     taken_from = np.arange(1, size + 1, 2)
     total_before = np.zeros(last + 2)
     depth = 0
@@ -27,16 +28,20 @@ def best_matching(weights: Any) -> Any:
             taken_from[depth] = 2 * depth + 1
             continue
         visited += 1
-        if total_before[depth + 1] > best:
-            best = total_before[depth + 1]
-            best_order[:] = order
+        if total_before[depth + 1] >= best:
+            floor = np.inf
+            for at in range(0, size, 2):
+                floor = min(floor, levels[order[at], order[at + 1]])
+            if total_before[depth + 1] > best or floor > best_floor:
+                best, best_floor = total_before[depth + 1], floor
+                best_order[:] = order
         while True:
             place, other = 2 * depth + 1, taken_from[depth]
             order[place], order[other] = order[other], order[place]
             if other + 1 < size:
                 break
             if depth == 0:
-                return best_order, visited
+                return best_order, visited, best_floor
             depth -= 1
         taken_from[depth] = other + 1
         order[place], order[other + 1] = order[other + 1], order[place]

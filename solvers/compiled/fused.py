@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def plan_exactly(cell: Cell, partners: Ranks = _EMPTY) -> Plan:
     pairs, totals, mode = np.empty(2 * size, np.intp), np.empty(2 * count), np.empty(size, _MODE_NAME)
     alpha, p_relay, proposed = np.empty(size), np.empty(size), np.empty(size, _FLAG)
     rates, served = np.empty(count * users), np.empty(count * users, _FLAG)
-    given = (cell.p_bs, cell.p_relay_max, cell.r_min)
+    given: tuple[Any, Any, Any] = (cell.p_bs, cell.p_relay_max, cell.r_min)
     arguments = (
         cell.gain.ravel(), cell.gain_d2d.ravel(), cell.gain_si.ravel(),
         _sources(cell) if shape else _EMPTY,
@@ -42,16 +43,25 @@ def plan_exactly(cell: Cell, partners: Ranks = _EMPTY) -> Plan:
         plan = object.__new__(Plan)  # a frozen class's own constructor takes twice as long
         vars(plan).update(
             pairs=pairs.reshape(half, 2), alpha=alpha, p_relay=p_relay, mode=mode, proposed=proposed,
-            rates=rates, served=served, users_served=int(users_served), sum_rate=sum_rate,
+            rates=rates, served=served, users_served=int(users_served), sum_rate=sum_rate, value=sum_rate,
+            p_bs_used=_repeated(given[0], half),
         )  # fmt: skip
         return plan
     run_in_parts(partial(_solve_cells, *arguments), count, size * (8 if partners.size else half))
-    plan = Plan(
+    p_bs = np.broadcast_to(np.expand_dims(cell.p_bs, -1), (*shape, half))
+    fields = (
         pairs.reshape(count, half, 2), alpha.reshape(count, half), p_relay.reshape(count, half),
         mode.reshape(count, half), proposed.reshape(count, half), rates.reshape(count, users),
         served.reshape(count, users), totals[::2].astype(np.intp), totals[1::2].copy(),
+        totals[1::2].copy(), p_bs.reshape(count, half),
     )  # fmt: skip
-    return shaped(plan, shape)
+    return shaped(Plan, fields, shape)
+
+
+@lru_cache(maxsize=256)
+def _repeated(value: float, count: int) -> Floats:
+    """Read-only, so that plans can share it."""
+    return np.broadcast_to(value, count)
 
 
 def _sources(cell: Cell) -> Ranks:

@@ -8,18 +8,19 @@ import numpy as np
 from problems.checks import Floats, Numbers
 from problems.pair import NUMBER_FIELDS, InnerProblem, in_mode
 from problems.rates import sinr_threshold, time_share
-from solvers.backend import Backend, best_over_modes
+from solvers.backend import Backend, best_over_modes, require_plain
 from solvers.compiled.lanes import WIDTH
 from solvers.compiled.pair_kernel import solve_pairs
 from solvers.compiled.threads import run_in_parts
-from solvers.results import InnerSolution
+from solvers.results import Solutions
 
 
 def build() -> Backend:
-    return Backend(partial(best_over_modes, _solve))
+    return Backend(partial(best_over_modes, _solve), fused=True)
 
 
-def _solve(pair: InnerProblem, mode: str) -> InnerSolution:
+def _solve(pair: InnerProblem, mode: str) -> Solutions:
+    require_plain(pair)
     count = math.prod(pair.shape)
     groups = -(-count // WIDTH)
     fields = vars(in_mode(pair, mode)) | ({"gain_si": 0.0} if mode == "hd" else {})
@@ -32,7 +33,9 @@ def _solve(pair: InnerProblem, mode: str) -> InnerSolution:
     alpha, p_relay, strong, weak, total = numbers[:, :count]
     feasible, proposed = flags[:, :count]
     modes, no_bound = _repeated(np.array(mode, dtype="U4"), count), _repeated(np.array(np.nan), count)
-    return InnerSolution(feasible, alpha, p_relay, modes, strong, weak, total, proposed, no_bound)
+    power = inputs[NUMBER_FIELDS.index("p_bs")]
+    power = power if power.size == count else _repeated(power, count)
+    return Solutions(feasible, alpha, p_relay, modes, strong, weak, total, proposed, no_bound, total, power)
 
 
 def _flat(value: Numbers, shape: tuple[int, ...]) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from problems.pair import InnerProblem
 from problems.rates import sinr_threshold, snrs
 from solvers.assessment import Proposal
-from solvers.backend import Backend, batchwise
+from solvers.backend import Backend, batchwise, require_plain
 from solvers.closed_form import crossing, largest_share, reaches, weak_share
 
 
@@ -17,6 +17,7 @@ def build() -> Backend:
 
 
 def propose(pair: InnerProblem) -> Proposal:
+    require_plain(pair)
     S, W, d, s = map(np.asarray, snrs(pair))
     delta = sinr_threshold(pair.r_min, pair.mode)
     with np.errstate(all="ignore"):

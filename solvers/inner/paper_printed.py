@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from problems.checks import Numbers
+from problems.checks import Mask, Numbers
 from problems.pair import NUMBER_FIELDS, InnerProblem
 from problems.rates import sinr_threshold
 from solvers.assessment import Proposal
-from solvers.backend import Backend, Unsupported, batchwise
+from solvers.backend import Backend, Unsupported, batchwise, require_plain
 
 
 def build() -> Backend:
@@ -21,6 +21,7 @@ def build() -> Backend:
 
 
 def propose(pair: InnerProblem) -> Proposal:
+    require_plain(pair)
     if pair.relay == "fixed":
         raise Unsupported("the paper's theorems do not cover fixed relay power")
     if pair.mode == "hd":
@@ -49,7 +50,7 @@ def theorem_2(pair: InnerProblem) -> tuple[Numbers, Numbers]:
 
 
 @np.errstate(all="ignore")
-def theorem_3(pair: InnerProblem) -> Numbers:
+def theorem_3(pair: InnerProblem) -> bool | Mask:
     """Whether one of the three conditions for feasibility in full duplex holds."""
     delta_1, b1, b2, b3 = _intersections(pair)
     first = (delta_1 >= 0) & (b1 < 0) & (b3 <= b2) & (pair.p_relay_max >= b3)

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 from itertools import islice
 
+from problems.checks import check_count
 from problems.pair import InnerProblem
-from solvers.backend import Backend, Point, check_count, pairwise
+from solvers.backend import Backend, Point, pairwise
 from solvers.numerical.box import Box, spread_starts
 from solvers.numerical.conic import CompiledProblem
 from solvers.numerical.scaled import NEAR_MISS, PENALTIES, ScaledPair, Shares, best_point, scaled

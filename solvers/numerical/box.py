@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.backend import check_count
+from problems.checks import check_count
 from solvers.numerical.scaled import ScaledPair, Shares
 
 # The outermost starts lie this share of a side inside the box, for solvers that cannot start on a bound.

@@ -8,7 +8,7 @@ from numbers import Real
 
 from pyscipopt import SCIP_PARAMSETTING, Expr, Model
 
-from solvers.backend import check_count
+from problems.checks import check_count
 
 _SETTINGS: dict[str, bool | float | str] = {
     # After numerical trouble SCIP retries at a thousandth of this. Asked for less than 1e-10, the LP solver

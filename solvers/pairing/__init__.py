@@ -1,15 +1,5 @@
-"""One module per pairing, over 2K ranks with the weakest first.
+"""One module for each pairing. contract.py says what a pairing is, and registry.py finds one by name."""
 
-A rule that ignores the rates has `partners(gain, seed)`: from the ranked gains (B, N), the weak rank of
-each strong rank K … 2K − 1, with the shape (B, K) or (1, K).
-
-A pairing that optimises has `candidates(half)`, the strong and weak ranks of the pairs that it may use,
-sorted by strong rank, and `select(weights, half)`, the rising indices of the K candidates that it takes.
-
-`joint` chooses the pairs and their points at once, in `solve(ranked, **options)`.
-A module may set `MAX_USERS`.
-"""
-
+# Each is the module of that name here. Baselines join no run unasked.
 PAIRINGS = ("hungarian", "blossom", "exhaustive", "nested", "shifted", "random", "joint")
-# These may pair two users of the same half.
-ALL_PAIRS = ("blossom", "exhaustive")
+BASELINE_PAIRINGS = ("greedy", "swap")

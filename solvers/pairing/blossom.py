@@ -5,25 +5,35 @@ slack(i, j) = y_i + y_j − weight(i, j) ≥ 0. Every pairing weighs Σy less it
 known, a better one can therefore use only edges whose slack is below that pairing's total.
 """
 
+from functools import partial
+
 import numpy as np
 import rustworkx
 
-from problems.checks import Floats
-from solvers.compiled.assignment import cheapest_assignment
-from solvers.pairing.complete_graph import candidates, edge_indices, weight_matrix
+from problems.checks import Floats, Indices
+from solvers.libraries import kernels
+from solvers.pairing.contract import Pairing, by_search
+from solvers.pairing.optimising import best_pairing
+from solvers.pairing.table import all_pairs, edge_indices, symmetric
 from solvers.ranking import Ranks
-
-__all__ = ["candidates", "select"]
 
 _NEAREST = 4  # edges a user in the first, sparse matching
 _ROUNDING = 1e-11  # bit/s/Hz
 
 
+def build() -> Pairing:
+    return Pairing("blossom", by_search(all_pairs, partial(best_pairing, heaviest)), joins_halves=True, optimal=True)
+
+
+def heaviest(weights: Floats, half: int) -> Indices:
+    return np.array([select(each, half) for each in weights])
+
+
 def select(weights: Floats, half: int) -> Ranks:
-    cost = -weight_matrix(weights, half)
+    cost = -symmetric(weights, half)
     np.fill_diagonal(cost, 2 * half * (1 + np.abs(weights).max()))
     users = np.arange(2 * half)
-    partner, price = cheapest_assignment(cost)
+    partner, price = kernels("assignment").cheapest_assignment(cost)
     value = (cost[users, partner] - price[partner] + price) / 2
     slack = cost - value - value[:, None]
 

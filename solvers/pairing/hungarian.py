@@ -1,17 +1,28 @@
 """The best assignment of the upper half to the lower: the paper's Algorithm 1."""
 
+from functools import partial
+
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from problems.checks import Floats
-from solvers.ranking import Ranks
+from problems.cell import Cell
+from problems.checks import Floats, Indices
+from solvers.libraries import kernels
+from solvers.pairing.contract import Pairing, by_search
+from solvers.pairing.optimising import best_pairing
+from solvers.pairing.table import between_halves
+from solvers.results import Plan
 
 
-def candidates(half: int) -> tuple[Ranks, Ranks]:
-    strong, weak = np.divmod(np.arange(half * half), half)
-    return half + strong, weak
+def build() -> Pairing:
+    return Pairing("hungarian", by_search(between_halves, partial(best_pairing, heaviest), _fused))
 
 
-def select(weights: Floats, half: int) -> Ranks:
-    strong, weak = linear_sum_assignment(weights.reshape(half, half), maximize=True)
-    return strong * half + weak
+def heaviest(weights: Floats, half: int) -> Indices:
+    from scipy.optimize import linear_sum_assignment
+
+    weak = [linear_sum_assignment(matrix, maximize=True)[1] for matrix in weights.reshape(-1, half, half)]
+    return np.arange(half) * half + np.array(weak)
+
+
+def _fused(cell: Cell) -> Plan:
+    return kernels("fused").plan_exactly(cell)

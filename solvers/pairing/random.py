@@ -7,7 +7,12 @@ assignment, and gets the same one alone, in another batch, or in other units.
 import numpy as np
 
 from problems.checks import Floats
+from solvers.pairing.contract import Pairing, by_rule
 from solvers.ranking import Ranks
+
+
+def build() -> Pairing:
+    return by_rule("random", partners)
 
 
 def partners(gain: Floats, seed: int) -> Ranks:

@@ -3,7 +3,12 @@
 import numpy as np
 
 from problems.checks import Floats
+from solvers.pairing.contract import Pairing, by_rule
 from solvers.ranking import Ranks
+
+
+def build() -> Pairing:
+    return by_rule("shifted", partners)
 
 
 def partners(gain: Floats, seed: int) -> Ranks:

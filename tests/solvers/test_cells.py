@@ -11,13 +11,14 @@ from problems import Cell, InnerProblem
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell, solve_inner
 from solvers.pairing import PAIRINGS, blossom
-from solvers.registry import SOLVERS
+from solvers.pairing.table import all_pairs, edge_indices
+from solvers.registry import SOLVERS, backend_for
 from tests import strategies
 from tests.reference import reference_cells
 
 SPLIT_PAIRINGS = [name for name in PAIRINGS if name != "joint"]
-# The same back-end under another spelling, which takes the general path with SciPy's assignment.
-EXACT_UNFUSED = "exact[]"
+# The same back-end on the general path, with SciPy's assignment.
+EXACT_UNFUSED = replace(backend_for("exact"), fused=False)
 
 
 def rayleigh(users, shape=(), **scenario):
@@ -69,10 +70,8 @@ def test_leaving_out_edges_costs_blossom_nothing(cell):
     def on_every_edge(weights, half):
         graph = rustworkx.PyGraph()
         whole = np.rint((weights - weights.min()) * 2.0**44).astype(np.int64) + 1
-        graph.extend_from_weighted_edge_list(
-            list(zip(*(v.tolist() for v in (*blossom.candidates(half), whole)), strict=True))
-        )
-        return blossom.edge_indices(np.array(list(rustworkx.max_weight_matching(graph, True, int))))
+        graph.extend_from_weighted_edge_list(list(zip(*(v.tolist() for v in (*all_pairs(half), whole)), strict=True)))
+        return edge_indices(np.array(list(rustworkx.max_weight_matching(graph, True, int))))
 
     pruned = solve_cell(cell, pairing="blossom")
     with pytest.MonkeyPatch.context() as patch:
@@ -151,7 +150,7 @@ def test_an_empty_batch(pairing):
     [
         ({"pairing": "exhaustive"}, "21 users, but the limit of the pairing exhaustive is 20"),
         ({"pairing": "joint"}, "needs the solver scip"),
-        ({"pairing": "greedy"}, "unknown pairing 'greedy'; the known ones are hungarian, blossom"),
+        ({"pairing": "best"}, "unknown pairing 'best'; the known ones are hungarian, blossom"),
         ({"seed": -1}, "seed is -1"),
     ],
 )

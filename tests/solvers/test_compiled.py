@@ -50,7 +50,7 @@ def test_the_enumeration_visits_every_pairing_and_finds_a_planted_one(half):
     planted = np.random.default_rng(half).permutation(2 * half).reshape(half, 2)
     weights = np.zeros((2 * half, 2 * half))
     weights[planted[:, 0], planted[:, 1]] = 1
-    order, visited = best_matching(weights + weights.T)
+    order, visited, _ = best_matching(weights + weights.T, np.zeros(weights.shape))
     assert visited == math.prod(range(1, 2 * half, 2))
     assert set(map(frozenset, order.reshape(half, 2))) == set(map(frozenset, planted))
 

@@ -62,7 +62,9 @@ def by_rustworkx(matrix):
 def test_small_matchings_weigh_as_much_as_the_best_of_all(kind):
     for size in range(2, 13, 2):
         weights = draw(kind, 150, size)
-        best = [matrix[tuple(best_matching(matrix)[0].reshape(-1, 2).T)].sum() for matrix in weights]
+        best = [
+            matrix[tuple(best_matching(matrix, np.zeros(matrix.shape))[0].reshape(-1, 2).T)].sum() for matrix in weights
+        ]
         assert totals(weights, best_mates(weights)) == best
 
 

@@ -6,7 +6,7 @@ from bench.harness.execution.jobs import Job
 from bench.harness.execution.local import LocalPool
 from bench.harness.execution.outcome import Outcome
 from solvers.cores import core_count
-from solvers.registry import import_part
+from solvers.libraries import import_part
 
 
 class Pool(Protocol):

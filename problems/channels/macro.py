@@ -1,0 +1,40 @@
+"""A macro cell: users at distances, with the path loss of 3GPP TR 36.814 and log-normal shadowing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from problems.channels.contract import Channel, Gains, Layout
+from problems.checks import Floats
+from problems.settings import number
+from problems.units import from_db
+
+INNER_RADIUS_M = 35.0
+_NEAREST_M = 3.0  # users who stand closer have the loss of this distance
+
+
+@dataclass(frozen=True)
+class MacroChannel(Channel):
+    radius_m: float = number(1000.0, "outer radius of the ring of users", INNER_RADIUS_M, 1e6)
+    loss_at_km_db: float = number(128.1, "loss from the base station at 1 km")
+    loss_exponent: float = number(3.76, "exponent of that loss", 0, 10)
+    shadowing_db: float = number(8.0, "standard deviation of the shadowing on those links", 0, 40)
+    d2d_loss_at_km_db: float = number(148.0, "loss between users at 1 km")
+    d2d_loss_exponent: float = number(4.0, "exponent of that loss", 0, 10)
+    mean_si_db: float = number(-110.0, "mean self-interference gain")
+
+    powers: ClassVar[Mapping[str, float]] = {"p_bs_dbm": 30.0, "p_relay_dbm": 23.0, "noise_dbm": -104.0}
+    uniforms_per_user: ClassVar[int] = 4
+
+    def layout(self, uniforms: Floats) -> Layout:
+        area, turn, size, phase = np.moveaxis(uniforms, -1, 0)
+        radius = np.sqrt(INNER_RADIUS_M**2 + area * (self.radius_m**2 - INNER_RADIUS_M**2))
+        x, y = radius * np.cos(2 * np.pi * turn), radius * np.sin(2 * np.pi * turn)
+        normal = np.sqrt(-2 * np.log(size)) * np.cos(2 * np.pi * phase)  # Box and Muller
+        direct = from_db(self.shadowing_db * normal - self.loss_at_km_db) * (radius / 1000) ** -self.loss_exponent
+        squares = (x[..., :, None] - x[..., None, :]) ** 2 + (y[..., :, None] - y[..., None, :]) ** 2
+        d2d = (np.maximum(squares, _NEAREST_M**2) / 1e6) ** (-self.d2d_loss_exponent / 2)
+        means = Gains(direct, d2d * from_db(-self.d2d_loss_at_km_db), from_db(self.mean_si_db))
+        return Layout(means, np.stack([x, y], axis=-1))

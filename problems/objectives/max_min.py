@@ -1,0 +1,17 @@
+"""The highest least rate among the users served."""
+
+from functools import reduce
+
+import numpy as np
+
+from problems.checks import Numbers
+from problems.objectives.contract import Objective, Service
+
+
+class MaxMin(Objective):
+    name = "max-min"
+    quantity = "least rate"
+    bottleneck = True
+
+    def value(self, served: list[Service], power: Numbers) -> Numbers:
+        return reduce(np.minimum, (user.rate for user in served))

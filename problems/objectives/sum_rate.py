@@ -1,0 +1,13 @@
+"""The highest weighted sum of the rates."""
+
+from problems.checks import Numbers
+from problems.objectives.contract import Objective, Service
+
+
+class SumRate(Objective):
+    name = "sum-rate"
+    quantity = "weighted sum rate"
+    takes_weights = True
+
+    def value(self, served: list[Service], power: Numbers) -> Numbers:
+        return sum(user.weight * user.rate for user in served)

@@ -1,0 +1,55 @@
+"""Settings that are keywords in Python and flags of the same name on the command line."""
+
+import math
+from collections.abc import Collection
+from dataclasses import field, fields
+from numbers import Real
+from typing import TYPE_CHECKING, NamedTuple
+
+from problems.checks import check_name
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Value = float | str
+
+
+class Setting(NamedTuple):
+    """A word among `choices`, or else a number from `least` to `most`, and above `least` if it is `open`."""
+
+    meaning: str
+    least: float = -400.0
+    most: float = 400.0
+    open: bool = False
+    choices: Collection[str] = ()
+
+    def fault(self, number: float) -> str:
+        """What is wrong with a finite number, if anything."""
+        if number > self.most:
+            return f"it must be at most {self.most:g}"
+        if number < self.least or (self.open and number == self.least):
+            return f"it must be {'above' if self.open else 'at least'} {self.least:g}"
+        return ""
+
+    def checked(self, name: str, value: object) -> Value:
+        if self.choices:
+            check_name(name, value, self.choices)
+            return str(value)
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise ValueError(f"{name} is {value!r:.60}, but it must be one finite number")
+        if fault := self.fault(float(value)):
+            raise ValueError(f"{name} is {value!r}, but {fault}")
+        return float(value)
+
+
+def number(default: float, meaning: str, least: float = -400.0, most: float = 400.0, open: bool = False) -> float:
+    """A dataclass's field. The default limits are those of decibels."""
+    return field(default=default, metadata={"setting": Setting(meaning, least, most, open)})
+
+
+def word(default: str, meaning: str, choices: Collection[str]) -> str:
+    return field(default=default, metadata={"setting": Setting(meaning, choices=choices)})
+
+
+def settings_of(kind: "type[DataclassInstance] | DataclassInstance") -> dict[str, Setting]:
+    return {each.name: each.metadata["setting"] for each in fields(kind) if each.metadata}

@@ -1,0 +1,97 @@
+"""The contract of a pairing.
+
+A module in `solvers.pairing` has a function `build()` that returns a `Pairing`, and loads no heavy library before
+its first plan. Most get their `plan` from `by_rule` or `by_search`. Ranks run from 0, the weakest, to 2K − 1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from problems.cell import Cell
+from problems.checks import MAX_USERS, Floats, Indices
+from solvers.backend import Backend, Unsupported
+from solvers.libraries import kernels
+from solvers.pairing.table import Edges, Table
+from solvers.ranking import RankedCells, Ranks, ranked_parts
+from solvers.results import Plan, joined
+
+# From a batch of cells, the back-end that chooses the powers, and a seed.
+Planning = Callable[[Cell, Backend, int], Plan]
+
+
+@dataclass(frozen=True)
+class Pairing:
+    name: str
+    plan: Planning
+    # What a cell's time is taken to be proportional to, from its number of pairs K.
+    work: Callable[[int], float] = lambda half: half**2
+    # Whether that time grows as a power of K, so that it can be projected.
+    power_law: bool = True
+    most_users: int = MAX_USERS
+    # The only back-end that it works with, if there is one.
+    solver: str | None = None
+    # Whether it may join two users of the same half, and whether it finds the best of all pairings.
+    joins_halves: bool = False
+    optimal: bool = False
+    # A quicker pairing under which `exact` reaches the same value.
+    equal_to: str | None = None
+    # Whether the pairs come from outside the project, so that asking again need not give the same ones.
+    foreign: bool = False
+
+    def check(self, solver: str, users: int) -> None:
+        """Raise `Unsupported` if it cannot run with the back-end of this name, or with this many users."""
+        if self.solver and solver != self.solver:
+            raise Unsupported(f"the pairing {self.name} needs the solver {self.solver}, not {solver or 'your own'!r}")
+        if users > self.most_users:
+            raise Unsupported(
+                f"the cell has {users} users, but the limit of the pairing {self.name} is {self.most_users}"
+            )
+
+
+def by_rule(name: str, partners: Callable[[Floats, int], Ranks]) -> Pairing:
+    """A pairing that ignores the rates.
+
+    `partners` takes the ranked gains (B, N) and the seed. It gives the weak rank of each strong rank K … 2K − 1,
+    with the shape (B, K) or (1, K).
+    """
+
+    def plan(cell: Cell, backend: Backend, seed: int) -> Plan:
+        if backend.fused and cell.is_plain:
+            gain = np.broadcast_to(np.sort(cell.gain), (*cell.shape, cell.users)).reshape(-1, cell.users)
+            return kernels("fused").plan_exactly(cell, np.array(partners(gain, seed), np.intp, order="C"))
+        return joined(map(partial(part, backend, seed), ranked_parts(cell, cell.users)), cell.shape)
+
+    def part(backend: Backend, seed: int, ranked: RankedCells) -> Plan:
+        weak = np.broadcast_to(partners(ranked.gain, seed), (ranked.count, ranked.half))
+        strong = np.broadcast_to(np.arange(ranked.half, 2 * ranked.half), weak.shape)
+        return ranked.plan(strong, weak, ranked.solve(backend.solve, strong, weak))
+
+    return Pairing(name, plan, work=float)
+
+
+def by_search(
+    candidates: Callable[[int], Edges], select: Callable[[Table], Indices], fused: Callable[[Cell], Plan] | None = None
+) -> Planning:
+    """Solve every candidate pair, and let `select` take K of them in each cell: their rising indices, (B, K).
+
+    `fused` does all of that in one compiled pass, for `exact` on a plain cell.
+    """
+
+    def plan(cell: Cell, backend: Backend, seed: int) -> Plan:
+        if fused and backend.fused and cell.is_plain:
+            return fused(cell)
+        edges = candidates((cell.users + 1) // 2)
+        return joined(map(partial(part, backend, edges), ranked_parts(cell, len(edges.strong))), cell.shape)
+
+    def part(backend: Backend, edges: Edges, ranked: RankedCells) -> Plan:
+        strong, weak = (np.broadcast_to(ranks, (ranked.count, len(ranks))) for ranks in edges)
+        found = ranked.solve(backend.solve, strong, weak)
+        served = found.served
+        table = Table(ranked.half, served, 2 - ranked.is_lone(weak) - served, found.solved.value, ranked.objective)
+        picks = select(table) if ranked.count else np.empty((0, ranked.half), dtype=np.intp)
+        return ranked.plan(edges.strong[picks], edges.weak[picks], found.chosen(picks))
+
+    return plan

@@ -1,0 +1,68 @@
+"""The best pairing under any objective, from a method that only finds the highest sum of weights."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from problems.checks import Floats, Indices
+from solvers.pairing.table import Table
+
+# From the candidates' weights (B, M) and K, the rising indices (B, K) of the heaviest pairing.
+Heaviest = Callable[[Floats, int], Indices]
+
+# In bit/s/Hz. Least rates that differ by less are tied, for they may be one rate worked out in two ways.
+TIE = 1e-10
+# A sum that is this many times below the dearest candidate has lost digits to it.
+_SWAMPED = 1e3
+
+
+def best_pairing(heaviest: Heaviest, table: Table) -> Indices:
+    """Most users served, and then the objective's best value."""
+    if table.objective.bottleneck:
+        return best_above(heaviest, table, _highest_floor(heaviest, table))
+    picks = heaviest(table.weights(), table.half)
+    return picks if table.objective.sense > 0 else _refined(heaviest, table, picks)
+
+
+def best_above(heaviest: Heaviest, table: Table, floor: Floats) -> Indices:
+    """The best sum among the pairings that serve the most users, and none at a value below each cell's `floor`.
+
+    Such a pair is counted as serving nobody. If some pairing serves the most without one, none is chosen.
+    """
+    low = table.used & (table.value < floor[:, None] - TIE)
+    kept = table._replace(outage=table.outage + low * table.served, value=np.where(low, 0.0, table.value))
+    return heaviest(kept.weights(), table.half)
+
+
+def _highest_floor(heaviest: Heaviest, table: Table) -> Floats:
+    """The bottleneck: bisection over each cell's own sorted values, on the outage alone."""
+    levels = np.sort(np.where(table.used, table.value, np.inf), axis=1)
+    cells = np.arange(len(levels))
+
+    def attempt(at: Indices, floor: Floats) -> tuple[Indices, Indices]:
+        """The least outage above the floor, and the place among `levels` of the floor that its pairing really has."""
+        part = table.of_cells(at)
+        outage = part.outage + (part.value < floor[:, None]) * part.served
+        chosen = np.arange(len(at))[:, None], heaviest(-outage.astype(float), table.half)
+        least = np.where(part.used[chosen], part.value[chosen], np.inf).min(axis=1, keepdims=True)
+        return outage[chosen].sum(axis=1), (levels[at] <= least).sum(axis=1) - 1
+
+    least_outage, low = attempt(cells, np.zeros(len(cells)))
+    high = table.used.sum(axis=1)  # the first level that is known to be out of reach
+    while (at := cells[high - low > 1]).size:
+        middle = (low[at] + high[at]) // 2
+        outage, reached = attempt(at, levels[at, middle])
+        holds = outage == least_outage[at]
+        low[at], high[at] = np.where(holds, reached, low[at]), np.where(holds, high[at], middle)
+    return np.where(low < table.used.sum(axis=1), levels[cells, low], 0.0)
+
+
+def _refined(heaviest: Heaviest, table: Table, picks: Indices) -> Indices:
+    """Costs may span many decades. None above a known pairing's total is in a better one, so they are cut there."""
+    while True:
+        total = np.take_along_axis(table.value, picks, axis=1).sum(axis=1, keepdims=True)
+        again = ((total > 0) & (table.value > _SWAMPED * total)).any(axis=1)
+        if not again.any():
+            return picks
+        table = table._replace(value=np.where(again[:, None], np.minimum(table.value, 2 * total), table.value))
+        picks[again] = heaviest(table.of_cells(again).weights(), table.half)

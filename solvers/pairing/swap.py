@@ -1,0 +1,19 @@
+"""From `nested`, let two pairs exchange users while that improves the plan."""
+
+import numpy as np
+
+from problems.checks import Indices
+from solvers.libraries import kernels
+from solvers.pairing.contract import Pairing, by_search
+from solvers.pairing.table import Table, all_pairs, edge_indices, symmetric
+
+
+def build() -> Pairing:
+    return Pairing("swap", by_search(all_pairs, _select), joins_halves=True)
+
+
+def _select(table: Table) -> Indices:
+    # Where every subchannel has the same floor, the sum alone decides.
+    floor = np.where(table.used & table.objective.bottleneck, table.value, np.inf)
+    parts = (table.served.astype(float), floor, table.objective.sense * table.value)
+    return edge_indices(kernels("local_search").exchange(*(symmetric(part, table.half) for part in parts)))
