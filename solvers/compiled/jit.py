@@ -1,9 +1,8 @@
 """How the kernels are compiled and cached."""
 
 import os
-import zlib
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numba
@@ -12,11 +11,9 @@ from numba.extending import register_jitable
 
 from problems import rates
 from solvers import closed_form
+from solvers.compiled.cache import KernelCache
 
-# numba notices a change only in a kernel's own file, and would go on running the old code of whatever the
-# kernel calls. So a checksum of every file that goes into a kernel is made part of its name in the cache.
-_SOURCES = (*sorted(Path(__file__).parent.glob("*.py")), Path(rates.__file__), Path(closed_form.__file__))
-_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+_CONFIG: Any = numba.config
 
 # A child forked while another thread compiles would otherwise inherit a lock that nobody releases.
 if hasattr(os, "register_at_fork"):
@@ -29,11 +26,23 @@ if hasattr(os, "register_at_fork"):
 
 def kernel(function: Callable[..., Any]) -> Any:
     """An entry point: cached on disk, and free of the GIL. No fastmath, for zero gains need ∞ and NaN."""
-    function.__qualname__ += f"_{_CHECKSUM:08x}"
-    try:
-        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
-    except RuntimeError:  # there is no folder to write a cache to
-        return numba.njit(function, nogil=True, error_model="numpy")
+    with _jit_enabled():
+        dispatcher: Any = numba.njit(function, nogil=True, error_model="numpy")
+    dispatcher._cache = KernelCache(function)
+    if _CONFIG.DISABLE_JIT:
+        dispatcher.compile = _jit_enabled()(dispatcher.compile)
+    return dispatcher
+
+
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for debugging the user's own functions. The kernels have no form that Python can run."""
+    with global_compiler_lock:
+        disabled, _CONFIG.DISABLE_JIT = _CONFIG.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            _CONFIG.DISABLE_JIT = disabled
 
 
 def inlined(function: Callable[..., Any]) -> Any:
