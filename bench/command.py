@@ -1,10 +1,12 @@
 """What every command shares: its parser's manners, and how errors become exit statuses."""
 
 import argparse
+import errno
 import io
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, NoReturn
 
 from bench import __version__
@@ -18,6 +20,9 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # No abbreviated flags: a later flag could make one ambiguous, and break a user's script.
         super().__init__(**settings, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False)
+        for stream in (sys.stdout, sys.stderr):  # before any help is shown: not every console can print α
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
         self.add_argument("--version", action="version", version=f"cnoma-bench {__version__}")
 
     def error(self, message: str) -> NoReturn:
@@ -37,22 +42,41 @@ class Command(NamedTuple):
         parser = Parser(prog=f"cnoma-bench {self.name}", description=self.summary, epilog=f"example:\n  {self.example}")
         self.add_arguments(parser)
         arguments = parser.parse_args(argv)
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")
         status = _PIPE_CLOSED
         try:
-            status = self.run(arguments)
+            with _without_chosen_backend():
+                status = self.run(arguments)
             sys.stdout.flush()
             return status
         except KeyboardInterrupt as stop:
             print(f"\nInterrupted. {stop}".rstrip(), file=sys.stderr)
             return INTERRUPTED
-        except BrokenPipeError:  # the reader, such as `head`, has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return status
         except ModuleNotFoundError as error:
             cause = install_advice(error)
         except (ValueError, OSError) as error:
+            if _reader_has_left(error):  # as `head` does, when it has seen enough
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                return status
             cause = str(error)
         print(f"{parser.prog}: error: {cause}", file=sys.stderr)
         return BAD_INPUT
+
+
+def _reader_has_left(error: Exception) -> bool:
+    """Windows reports a closed pipe as an invalid argument, with no file's name."""
+    unnamed = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (sys.platform == "win32" and unnamed)
+
+
+@contextmanager
+def _without_chosen_backend() -> Iterator[None]:
+    """matplotlib does not import if MPLBACKEND names what is not installed. Figures go to files, and need none."""
+    chosen, imported = os.environ.pop("MPLBACKEND", None), "matplotlib" in sys.modules
+    try:
+        yield
+    finally:
+        if chosen:  # a notebook that called the command goes on with its own
+            os.environ["MPLBACKEND"] = chosen
+            with suppress(KeyError, ValueError):
+                if not imported:
+                    sys.modules["matplotlib"].rcParams["backend"] = chosen

@@ -5,6 +5,7 @@ import time
 from datetime import timedelta
 
 from rich.console import Console
+from rich.file_proxy import FileProxy
 from rich.progress import BarColumn, Progress, TextColumn
 
 _SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_BARS = 10.0, 0.2
@@ -37,6 +38,9 @@ class ProgressLine:
             columns = (TextColumn(self._title), BarColumn(), TextColumn("{task.description}"))
             self._bar = Progress(*columns, console=Console(stderr=True), auto_refresh=False, redirect_stdout=False)
             self._bar.start()
+            # The bar's stand-in for the stream prints lines above the bar, but in older rich denies being a terminal.
+            if isinstance(sys.stderr, FileProxy):
+                vars(sys.stderr)["isatty"] = lambda: True
             self._bar.add_task(text, total=planned)
         self._bar.update(self._bar.task_ids[0], completed=done, description=text, refresh=True)
         if finished:

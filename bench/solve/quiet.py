@@ -19,7 +19,7 @@ def prints_to_stderr() -> Iterator[None]:
             yield
     finally:
         stream.flush()
-        if os.name == "posix":  # what C has buffered would otherwise come out at exit
-            ctypes.CDLL(None).fflush(None)
+        # What C has buffered would otherwise come out at exit.
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
         os.dup2(saved, 1)
         os.close(saved)

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import threading
+import time
 import warnings
 from concurrent.futures import CancelledError
 from typing import Any
@@ -16,6 +17,7 @@ from bench.harness.storage.provenance import code_digest
 
 _CONNECT_SECONDS = 10
 _IDLE_SECONDS = 10.0
+_SECONDS_BETWEEN_QUESTIONS = 3.0
 
 # In a Dask worker: the runners that wait for a job, by client. A timer ends one whose client was killed.
 _idle: dict[Runner, tuple[str, threading.Timer]] = {}
@@ -84,17 +86,32 @@ class _Sealed:
         self.job = job
 
 
+class _Watch:
+    """Whether the current task is no longer wanted. Dask does not tell a running task, so it asks the scheduler."""
+
+    def __init__(self) -> None:
+        worker = distributed.get_worker()
+        self._address, self._task, self._asked = worker.address, worker.get_current_task(), time.monotonic()
+        self.abandoned = False
+
+    def __call__(self) -> bool:
+        if not self.abandoned and time.monotonic() - self._asked > _SECONDS_BETWEEN_QUESTIONS:
+            # If the scheduler is lost for good, the Dask worker ends, and the solve with it.
+            with contextlib.suppress(OSError):
+                self.abandoned = self._task not in distributed.get_client().processing().get(self._address, ())
+            self._asked = time.monotonic()
+        return self.abandoned
+
+
 def _execute(sealed: _Sealed, limit: float, client: str, digest: str) -> Outcome:
     if digest != code_digest():
         raise ValueError("a Dask worker has another version of cnoma-bench; install the same one everywhere")
-    worker = distributed.get_worker()
-    task = worker.state.tasks[worker.get_current_task()]
     runner = _take_idle(client) or Runner()
-    runner.abandoned = lambda: task.state == "cancelled"
+    runner.abandoned = watch = _Watch()
     try:
         return runner.execute(sealed.job, limit)
     finally:
-        timer = threading.Timer(0 if runner.abandoned() else _IDLE_SECONDS, _close_if_idle, [runner])
+        timer = threading.Timer(0 if watch.abandoned else _IDLE_SECONDS, _close_if_idle, [runner])
         timer.daemon = True
         with _idle_lock:
             _idle[runner] = client, timer

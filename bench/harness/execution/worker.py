@@ -5,21 +5,22 @@ Dask worker, and they leave a child that hangs in C code running when the parent
 """
 
 import contextlib
-import os
-import signal
-import subprocess
-import sys
+import pickle
+import queue
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from multiprocessing.connection import Pipe
-from typing import Any
+from typing import IO, Any
 
-from solvers.cores import THREADS_VARIABLE
+from bench.harness.execution import messages
+from bench.harness.execution.messages import Kind
+from bench.harness.execution.process import GuardedProcess
+from solvers.compiled import notice
 
 _POLL_SECONDS = 0.1
-# One core a worker, so that times do not depend on what the other cores are doing.
-_ONE_THREAD = dict.fromkeys((THREADS_VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_START = "import sys; sys.path[:] = sys.argv[3:]; from bench.harness.execution.worker_loop import main; main()"
+_LAST_WORDS_SECONDS = 1.0
+
+_Inbox = queue.SimpleQueue[tuple[int, bytes] | None]
 
 
 class WorkerLost(Exception):
@@ -42,24 +43,14 @@ class Worker:
     def __init__(self, abandoned: Callable[[], bool], scratch: str) -> None:
         """A killed process cannot tidy up, so its temporary files go into the folder `scratch`."""
         self._abandoned = abandoned
-        self._channel, theirs = Pipe()
-        # Nothing is ever written to the lifeline. It closes when this process ends, however it ends.
-        watched, self._lifeline = Pipe(duplex=False)
-        descriptors = (theirs.fileno(), watched.fileno())
-        with theirs, watched:
-            self._process = subprocess.Popen(
-                [sys.executable, "-c", _START, *map(str, descriptors), *sys.path],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                pass_fds=descriptors,
-                start_new_session=True,
-                env=_ONE_THREAD | dict(os.environ) | {"TMPDIR": scratch},
-            )
+        self._process = GuardedProcess(scratch)
+        # Windows cannot wait on a pipe with a time limit, so a thread reads it.
+        self._inbox: _Inbox = queue.SimpleQueue()
+        threading.Thread(target=_listen, args=(self._process.output, self._inbox), daemon=True).start()
 
     @property
     def alive(self) -> bool:
-        return self._process.poll() is None
+        return self._process.alive
 
     def call(self, function: Callable[[], Any], limit: float) -> Any:
         """Run `function` there, for at most `limit` seconds (0: no limit) from when it has arrived.
@@ -67,7 +58,7 @@ class Worker:
         If it raises, the result is a `Failure`.
         """
         with self._ending_on_mishap():
-            self._start(function, streaming=False)
+            self._start(function, Kind.CALL)
             return self._receive(limit)[1]
 
     def stream(self, function: Callable[[], Iterable[Any]], limit: float) -> Iterator[Any]:
@@ -76,16 +67,24 @@ class Worker:
         If it raises, the last item is a `Failure`. A stream that is dropped before its end takes the worker with it.
         """
         with self._ending_on_mishap():
-            self._start(function, streaming=True)
-            ended, item = self._receive(limit)
-            while not ended:
+            self._start(function, Kind.STREAM)
+            kind, item = self._receive(limit)
+            while kind == Kind.ITEM:
                 yield item
-                ended, item = self._receive(limit)
+                if self._abandoned():
+                    raise Abandoned
+                kind, item = self._receive(limit)
         if item is not None:
             yield item
 
-    def _start(self, function: Callable[[], Any], streaming: bool) -> None:
-        self._channel.send((function, streaming))
+    def close(self) -> None:
+        """End the worker and whatever it has started."""
+        self._process.end()
+
+    def _start(self, function: Callable[[], Any], kind: Kind) -> None:
+        if not self.alive:
+            raise EOFError
+        messages.send(self._process.input, kind, pickle.dumps(function))
         self._receive(0)
 
     @contextlib.contextmanager
@@ -93,37 +92,43 @@ class Worker:
         try:
             yield
         except (EOFError, OSError):
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self._process.wait(0.5)
-            self.close()
-            raise Crashed(_cause(self._process.returncode)) from None
+            raise Crashed(self._process.cause_of_end()) from None
         except BaseException:
             self.close()
             raise
 
-    def close(self) -> None:
-        """End the worker and whatever it has started."""
-        if not self._channel.closed:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.wait()
-            self._channel.close()
-            self._lifeline.close()
+    def _receive(self, limit: float) -> tuple[int, Any]:
+        message = self._wait(time.monotonic() + (limit or float("inf")))
+        if message is None:
+            raise EOFError
+        kind, content = message
+        return kind, pickle.loads(content) if content else None
 
-    def _receive(self, limit: float) -> Any:
-        deadline = time.monotonic() + (limit or float("inf"))
-        while not self._channel.poll(max(0.0, min(_POLL_SECONDS, deadline - time.monotonic()))):
+    def _wait(self, deadline: float) -> tuple[int, bytes] | None:
+        while True:
+            with contextlib.suppress(queue.Empty):
+                return self._inbox.get(timeout=max(0.0, min(_POLL_SECONDS, deadline - time.monotonic())))
             if self._abandoned():
                 raise Abandoned
-            if not self.alive:  # a process that it started may be holding the channel open
-                raise EOFError
-            if time.monotonic() >= deadline:
+            if not self.alive:
+                self.close()  # a process that it started may be holding the pipe open
+                with contextlib.suppress(queue.Empty):
+                    return self._inbox.get(timeout=_LAST_WORDS_SECONDS)
+                return None
+            if time.monotonic() >= deadline and self._inbox.empty():
                 raise TimedOut
-        return self._channel.recv()
 
 
-def _cause(status: int) -> str:
-    if status >= 0:
-        return f"the solver's process exited with status {status}"
-    names = {number.value: number.name for number in signal.Signals}
-    return f"the solver's process crashed: {signal.strsignal(-status)} ({names.get(-status, -status)})"
+def _listen(pipe: IO[bytes], inbox: _Inbox) -> None:
+    try:
+        with pipe, contextlib.suppress(EOFError, OSError):
+            while (line := pipe.readline()) and not line.endswith(messages.GREETING):
+                pass
+            while True:
+                kind, content = messages.receive(pipe)
+                if kind == Kind.COMPILING:
+                    notice.on_compiling()
+                else:
+                    inbox.put((kind, content))
+    finally:
+        inbox.put(None)

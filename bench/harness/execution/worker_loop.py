@@ -2,35 +2,67 @@
 
 import contextlib
 import os
-import resource
-import signal
+import pickle
 import sys
-from multiprocessing.connection import Connection
+import threading
+import time
+from typing import IO
 
+from bench.harness.execution import messages
 from bench.harness.execution.failures import failure_of
+from bench.harness.execution.messages import Kind
+from solvers.compiled import notice
+
+_SECONDS_FOR_THE_GUARD = 10
+
+
+class _Parent:
+    """The pipes arrive as standard input and output, and are moved out of the reach of solvers and their children."""
+
+    def __init__(self) -> None:
+        self.orders, self._replies = _take(0, "rb"), _take(1, "wb")
+        self._process, self._sending = os.getpid(), threading.Lock()
+        self._replies.write(messages.GREETING)
+
+    def send(self, kind: Kind, content: bytes = b"") -> None:
+        if os.getpid() == self._process:  # not from a child that a solver has forked
+            with self._sending:
+                messages.send(self._replies, kind, content)
 
 
 def main() -> None:
-    channel_descriptor, lifeline = map(int, sys.argv[1:3])
     del sys.argv[1:]
-    if os.fork() == 0:
-        os.close(channel_descriptor)
-        # A process of its own, because a solver that hangs in C code lets no other thread run.
-        os.read(lifeline, 1)
-        os.killpg(0, signal.SIGKILL)
-    os.close(lifeline)
-    os.set_inheritable(channel_descriptor, False)
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    channel = Connection(channel_descriptor)
-    with contextlib.suppress(EOFError):
+    if sys.platform == "win32":  # a crash must end the process, and not wait for a click
+        import msvcrt
+
+        msvcrt.SetErrorMode(msvcrt.SEM_FAILCRITICALERRORS | msvcrt.SEM_NOGPFAULTERRORBOX)
+    parent = _Parent()
+    notice.on_compiling = lambda: parent.send(Kind.COMPILING)
+    with contextlib.suppress(EOFError, OSError):
         while True:
-            function, streaming = channel.recv()
-            channel.send(None)
-            try:
-                if streaming:
-                    for item in function():
-                        channel.send((False, item))
-                result = None if streaming else function()
-            except BaseException as error:
-                result = failure_of(error)
-            channel.send((True, result))
+            _obey(parent, *messages.receive(parent.orders))
+    time.sleep(_SECONDS_FOR_THE_GUARD)  # it finds this process's children most surely while this process lives
+    os._exit(0)
+
+
+def _obey(parent: _Parent, kind: int, order: bytes) -> None:
+    try:
+        try:
+            function = pickle.loads(order)
+        finally:
+            parent.send(Kind.ARRIVED)
+        if kind == Kind.STREAM:
+            for item in function():
+                parent.send(Kind.ITEM, pickle.dumps(item))
+        result = pickle.dumps(function() if kind == Kind.CALL else None)
+    except BaseException as error:
+        result = pickle.dumps(failure_of(error))
+    parent.send(Kind.RESULT, result)
+
+
+def _take(descriptor: int, mode: str) -> IO[bytes]:
+    pipe = os.fdopen(os.dup(descriptor), mode)  # binary on Windows too, and not inherited
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nowhere, descriptor)
+    os.close(nowhere)
+    return pipe

@@ -6,6 +6,7 @@ import platform
 import re
 import subprocess
 import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -30,9 +31,12 @@ _LIBRARIES = (
 @cache
 def processor() -> str:
     if sys.platform == "darwin":
-        return subprocess.check_output(["sysctl", "-n", "machdep.cpu.brand_string"], text=True).strip()
+        with suppress(OSError, subprocess.CalledProcessError):
+            line = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
+            return subprocess.check_output(line, encoding="utf-8").strip()
     info = Path("/proc/cpuinfo")
-    fields = dict(re.findall(r"^(.+?)\s*: (.+)$", info.read_text() if info.exists() else "", re.MULTILINE))
+    text = info.read_text(encoding="utf-8", errors="replace") if info.exists() else ""
+    fields = dict(re.findall(r"^(.+?)\s*: (.+)$", text, re.MULTILINE))
     name = fields.get("model name") or platform.processor() or platform.machine()
     # A virtual machine often gives only the brand as its name.
     return f"{name} (family {fields['cpu family']}, model {fields['model']})" if "cpu family" in fields else name
@@ -40,9 +44,9 @@ def processor() -> str:
 
 @cache
 def code_digest() -> str:
-    """A checksum of the problems and the built-in solvers."""
+    """A checksum of the problems and the built-in solvers, the same whichever line ends Git has given them."""
     files = sorted(path for package in ("problems", "solvers") for path in (_ROOT / package).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:16]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files).replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
 def describe() -> dict[str, Any]:
@@ -59,4 +63,5 @@ def _version(distribution: str) -> str:
     try:
         return importlib.metadata.version(distribution)
     except importlib.metadata.PackageNotFoundError:
-        return "not installed"
+        plain = distribution.removesuffix("-wheels")  # Ipopt's binding, where it was built or came from conda
+        return "not installed" if plain == distribution else _version(plain)

@@ -1,9 +1,9 @@
 """A run's folder while it is written: one writer, whole rows, and nothing overwritten."""
 
-import fcntl
 import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
@@ -11,6 +11,8 @@ from typing import Any
 
 from bench.harness.storage import provenance
 from bench.harness.storage.csv_text import csv_lines
+from bench.harness.storage.durable import replace_text, sync
+from bench.harness.storage.lock import sole_writer
 from bench.harness.storage.reader import FORMAT_VERSION, RESULTS, RUN_FILE, read_record, whole_length
 
 Row = dict[str, Any]
@@ -25,9 +27,9 @@ class Store:
         if folder.exists() and not folder.is_dir():
             raise ValueError(f"{folder} is a file; --out needs a folder")
         folder.mkdir(parents=True, exist_ok=True)
-        self._descriptors = [os.open(folder / ".lock", os.O_RDWR | os.O_CREAT, 0o666)]
+        self._held = ExitStack()
         try:
-            self._lock()
+            self._held.enter_context(sole_writer(folder))
             self._start(json.loads(json.dumps(record)), resume)
         except BaseException:
             self.close()
@@ -43,14 +45,7 @@ class Store:
             self._save_record()
 
     def close(self) -> None:
-        while self._descriptors:
-            os.close(self._descriptors.pop())
-
-    def _lock(self) -> None:
-        try:
-            fcntl.flock(self._descriptors[0], fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ValueError(f"another run is writing to {self.folder}") from None
+        self._held.close()
 
     def _start(self, record: dict[str, Any], resume: bool) -> None:
         results = self.folder / RESULTS
@@ -66,8 +61,9 @@ class Store:
             self._record = {"format_version": FORMAT_VERSION, **record, "started": started}
             self._record |= {**provenance.describe(), "other_processors": []}
             self._save_record()
-        self._descriptors.append(os.open(results, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666))
-        os.ftruncate(self._descriptors[1], whole_length(results))
+        self._results = self._held.enter_context(results.open("ab", buffering=0))
+        self._held.callback(sync, self._results.fileno())
+        self._results.truncate(whole_length(results))
         if results.stat().st_size == 0:
             self._write(csv_lines([self._columns]))
 
@@ -76,14 +72,12 @@ class Store:
         left = memoryview(text.encode(errors="backslashreplace"))
         try:
             while left:
-                left = left[os.write(self._descriptors[1], left) :]
+                left = left[self._results.write(left) :]
         except OSError as error:
             raise OSError(f"cannot write {self.folder / RESULTS}: {error.strerror}") from None
 
     def _save_record(self) -> None:
-        draft = self.folder / f"{RUN_FILE}.part"
-        draft.write_text(json.dumps(self._record, indent=2) + "\n")
-        draft.replace(self.folder / RUN_FILE)
+        replace_text(self.folder / RUN_FILE, json.dumps(self._record, indent=2) + "\n")
 
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
@@ -94,7 +88,7 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     changes = [
         f"{name} (--{name.replace('_', '-')}) was {_show(old.get(name))} and is now {_show(new.get(name))}"
         for name in {**old, **new}
-        if old.get(name) != new.get(name)
+        if _comparable(old.get(name)) != _comparable(new.get(name))
     ]
     if not changes and stored["planned_rows"] != wanted["planned_rows"]:
         changes = [f"it has {stored['planned_rows']} solves to do, and this command has {wanted['planned_rows']}"]
@@ -124,6 +118,11 @@ def _new_folders(name: str) -> Iterator[Path]:
         except FileExistsError:
             continue
         yield folder
+
+
+def _comparable(value: Any) -> Any:
+    """The order of names, such as solvers or families, changes no row. That of numbers may: they can be a range."""
+    return sorted(value) if isinstance(value, list) and all(isinstance(item, str) for item in value) else value
 
 
 def _show(value: Any) -> str:
