@@ -18,10 +18,7 @@ def build() -> Pairing:
 
 
 def heaviest(weights: Floats, half: int) -> Indices:
-    from scipy.optimize import linear_sum_assignment
-
-    weak = [linear_sum_assignment(matrix, maximize=True)[1] for matrix in weights.reshape(-1, half, half)]
-    return np.arange(half) * half + np.array(weak)
+    return np.arange(half) * half + kernels("matching.batch").best_columns(weights.reshape(-1, half, half))
 
 
 def _fused(cell: Cell) -> Plan:

@@ -6,19 +6,39 @@ import pytest
 import rustworkx
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 
 from problems import Cell, InnerProblem
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell, solve_inner
-from solvers.pairing import PAIRINGS, blossom
-from solvers.pairing.table import all_pairs, edge_indices
+from solvers.pairing import PAIRINGS
+from solvers.pairing.contract import Pairing, by_search
+from solvers.pairing.table import all_pairs, between_halves, edge_indices
 from solvers.registry import SOLVERS, backend_for
 from tests import strategies
 from tests.reference import reference_cells
 
 SPLIT_PAIRINGS = [name for name in PAIRINGS if name != "joint"]
-# The same back-end on the general path, with SciPy's assignment.
+# The same back-end on the general path.
 EXACT_UNFUSED = replace(backend_for("exact"), fused=False)
+
+
+def scipys_assignment(table):
+    matrices = table.weights().reshape(-1, table.half, table.half)
+    return np.arange(table.half) * table.half + [linear_sum_assignment(each, maximize=True)[1] for each in matrices]
+
+
+def rustworkxs_matching(table):
+    ends, picks = [ranks.tolist() for ranks in all_pairs(table.half)], []
+    for weights in table.weights():
+        graph, whole = rustworkx.PyGraph(), np.rint((weights - weights.min()) * 2.0**44).astype(np.int64) + 1
+        graph.extend_from_weighted_edge_list(list(zip(*ends, whole.tolist(), strict=True)))
+        picks.append(list(rustworkx.max_weight_matching(graph, True, int)))
+    return edge_indices(np.array(picks))
+
+
+BY_SCIPY = Pairing("SciPy", by_search(between_halves, scipys_assignment))
+BY_RUSTWORKX = Pairing("rustworkx", by_search(all_pairs, rustworkxs_matching))
 
 
 def rayleigh(users, shape=(), **scenario):
@@ -55,28 +75,20 @@ def test_the_order_of_the_pairings(cell):
 @settings(max_examples=600)
 @given(strategies.cells(most_users=70), st.sampled_from(["hungarian", "hungarian", "nested", "random"]))
 def test_the_compiled_cell_has_the_optimum_of_scipys_assignment(cell, pairing):
-    assert equal(solve_cell(cell, "exact", pairing), solve_cell(cell, EXACT_UNFUSED, pairing))
+    other = solve_cell(cell, EXACT_UNFUSED, BY_SCIPY if pairing == "hungarian" else pairing)
+    assert equal(solve_cell(cell, "exact", pairing), other)
 
 
 @pytest.mark.parametrize("scenario", [{}, {"p_bs_dbm": 30}, {"mode": "hd"}, {"mode": "hybrid", "p_bs_dbm": 27}])
 def test_it_does_for_a_thousand_users_too(scenario):
     cell = rayleigh(1001, **scenario)
-    assert equal(solve_cell(cell), solve_cell(cell, EXACT_UNFUSED))
+    assert equal(solve_cell(cell), solve_cell(cell, pairing=BY_SCIPY))
 
 
-@settings(max_examples=60)
-@given(strategies.cells(most_users=50))
-def test_leaving_out_edges_costs_blossom_nothing(cell):
-    def on_every_edge(weights, half):
-        graph = rustworkx.PyGraph()
-        whole = np.rint((weights - weights.min()) * 2.0**44).astype(np.int64) + 1
-        graph.extend_from_weighted_edge_list(list(zip(*(v.tolist() for v in (*all_pairs(half), whole)), strict=True)))
-        return edge_indices(np.array(list(rustworkx.max_weight_matching(graph, True, int))))
-
-    pruned = solve_cell(cell, pairing="blossom")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(blossom, "select", on_every_edge)
-        assert equal(pruned, solve_cell(cell, pairing="blossom"))
+@settings(max_examples=150)
+@given(strategies.cells(most_users=50), st.sampled_from(["exact", EXACT_UNFUSED]))
+def test_blossom_has_the_optimum_of_rustworkxs_matching(cell, solver):
+    assert equal(solve_cell(cell, solver, "blossom"), solve_cell(cell, pairing=BY_RUSTWORKX))
 
 
 @given(strategies.cells(), st.sampled_from(SPLIT_PAIRINGS))

@@ -6,7 +6,16 @@ import rustworkx
 from scipy.optimize import linear_sum_assignment
 
 from solvers.compiled.enumeration import best_matching
-from solvers.compiled.matching.batch import best_columns, best_mates, mates_and_steps
+from solvers.compiled.matching import batch
+
+
+def mates_and_steps(matrices):
+    size = matrices.shape[-1]
+    return batch.mates_and_steps(matrices[..., np.tri(size, k=-1, dtype=bool)], size)
+
+
+def best_mates(matrices):
+    return mates_and_steps(matrices)[0]
 
 
 def symmetric(values):
@@ -125,6 +134,6 @@ def test_weights_without_a_best_matching_are_refused(weights, message):
 def test_assignments_weigh_as_much_as_scipys(kind):
     for size in (1, 2, 7, 8, 9, 33):
         weights = KINDS[kind](np.random.default_rng(size), (40, size, size))
-        for matrix, column in zip(weights, best_columns(weights), strict=True):
+        for matrix, column in zip(weights, batch.best_columns(weights), strict=True):
             assert sorted(column) == list(range(size))
             assert matrix[np.arange(size), column].sum() == matrix[linear_sum_assignment(matrix, maximize=True)].sum()

@@ -24,7 +24,6 @@ _LIBRARIES = (
     "pyomo",
     "cyipopt-wheels",
     "pyscipopt",
-    "rustworkx",
 )
 
 
