@@ -1,5 +1,6 @@
 """How to solve it. The names below are public; the submodules are internal."""
 
+from solvers import finds_problems  # noqa: F401
 from solvers.cells import solve_cell
 from solvers.evaluation import evaluate
 from solvers.own_methods import batched

@@ -5,9 +5,10 @@ import traceback
 from pathlib import Path
 
 from bench.harness.execution.outcome import Failure
+from problems.name_clash import OUR_PACKAGES, clash_advice
 from solvers.backend import Unsupported
 
-_OUR_FOLDERS = tuple(str(Path(__file__).parents[3] / name) + os.sep for name in ("bench", "problems", "solvers"))
+_OUR_FOLDERS = tuple(str(Path(__file__).parents[3] / name) + os.sep for name in OUR_PACKAGES)
 
 
 def failure_of(error: BaseException) -> Failure:
@@ -20,4 +21,4 @@ def failure_of(error: BaseException) -> Failure:
     # The solver's own file says more than the library in which the error surfaced.
     theirs = [frame for frame in theirs if frame.filename == theirs[0].filename]
     where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return Failure("error", f"{type(error).__name__}: {error!s:.300}{where}")
+    return Failure("error", f"{type(error).__name__}: {error!s:.300}{where}{clash_advice(error)}")

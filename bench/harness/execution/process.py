@@ -6,6 +6,7 @@ import subprocess
 import sys
 import uuid
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 
@@ -18,12 +19,16 @@ _THREAD_VARIABLES = (THREADS_VARIABLE, "VECLIB_MAXIMUM_THREADS", *(f"{name}_NUM_
 
 # Ctrl-C reaches every process of a terminal, and is the parent's to act on.
 _PRELUDE = "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-_WORKER = _PRELUDE + "sys.path[:] = sys.argv[1:]; from bench.harness.execution.worker_loop import main; main()"
+# The parent's path may begin with a user's folder, which may have a `bench` of its own.
+_FIND_US = "root, *path = sys.argv[{}:]; sys.path.insert(0, root); import bench; sys.path[:] = path; "
+_WORKER = _PRELUDE + _FIND_US.format(1) + "from bench.harness.execution.worker_loop import main; main()"
 # A process of its own, because a solver that hangs in C code lets no other thread run. Nothing is ever written
 # to its input, which closes when the parent ends, however it ends. Until then it imports nothing.
-_GUARD = _PRELUDE + (
-    "signal.signal(signal.SIGTERM, signal.SIG_IGN); sys.stdin.buffer.read(); sys.path[:] = sys.argv[3:]; "
-    "from bench.harness.execution.family import end_orphans; end_orphans()"
+_GUARD = (
+    _PRELUDE
+    + "signal.signal(signal.SIGTERM, signal.SIG_IGN); sys.stdin.buffer.read(); "
+    + _FIND_US.format(3)
+    + "from bench.harness.execution.family import end_orphans; end_orphans()"
 )
 
 _WINDOWS_FAULTS = {
@@ -85,7 +90,7 @@ def describe_status(status: int) -> str:
 def _python(code: str, arguments: list[str], output: int, variables: dict[str, str] | None) -> subprocess.Popen[bytes]:
     # -P, so that a `signal.py` in the current folder is not taken for Python's.
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", code, *arguments, *map(str, sys.path)],
+        [sys.executable, "-P", "-c", code, *arguments, str(Path(__file__).parents[3]), *map(str, sys.path)],
         stdin=subprocess.PIPE,
         stdout=output,
         stderr=subprocess.DEVNULL,

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
+from problems.name_clash import OUR_PACKAGES
 from solvers.backend import Backend
 from solvers.registry import backend_for
 from solvers.spec import parse
@@ -91,7 +92,7 @@ def _with_imports(root: Path, start: list[Path], within: str = "") -> tuple[tupl
         if path not in found:
             found[path] = path.read_bytes()
             for parts in _imported(found[path], list(path.relative_to(root).parts[:-1])):
-                if parts and parts[0] not in ("bench", "problems", "solvers") and (not installed or parts[0] == within):
+                if parts and parts[0] not in OUR_PACKAGES and (not installed or parts[0] == within):
                     waiting += _module_files(root, parts)
     return tuple((path.relative_to(root).as_posix(), content) for path, content in found.items())
 
