@@ -1,9 +1,9 @@
 """How to solve it. The names below are public; the submodules are internal."""
 
+from problems.own_code.functions import batched
 from solvers import finds_problems  # noqa: F401
 from solvers.cells import solve_cell
 from solvers.evaluation import evaluate
-from solvers.own_methods import batched
 from solvers.pair_table import pair_values
 from solvers.registry import solve_inner
 from solvers.results import InnerSolution, Plan

@@ -22,12 +22,12 @@ from bench.harness.study import Study, Task
 from bench.harness.timing_columns import TIMING_COLUMNS, outcome_columns
 from bench.harness.verdicts import TOO_SLOW
 from problems.cell import Cell
+from problems.own_code.spec import parse
 from problems.scenario import Scenario, cell_fading
 from solvers.backend import Unsupported
 from solvers.pairing import PAIRINGS
 from solvers.pairing.registry import pairing_for
 from solvers.registry import SOLVERS
-from solvers.spec import parse
 
 _SIZES = (2, 4, 6, 8, 12, 16, 24, 48, 100, 200, 500, 1000, 2000)
 # The best of all pairings is found outside the time limit, and past this size it can take minutes.

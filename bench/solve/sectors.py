@@ -11,12 +11,12 @@ from bench.solve.pairs import Pair, pairs_of
 from problems import Cell
 from problems.files.channels import Channels, Indices, equal_links
 from problems.files.tables.grid import shown
+from problems.own_code.spec import parse
 from problems.scenario import Scenario
 from problems.units import power_over_noise
 from solvers import Plan, solve_cell
 from solvers.pairing.registry import pairing_for
 from solvers.registry import backend_for
-from solvers.spec import parse
 
 # Matching takes cubic time, which a line that nobody asked for must not cost.
 MAX_COMPARED_USERS = 1000

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 from problems.cell import Cell
 from problems.checks import check_name
+from problems.own_code.functions import check_options
+from problems.own_code.spec import parse
 from solvers.libraries import import_part
-from solvers.own_methods import check_options
 from solvers.pairing import BASELINE_PAIRINGS, PAIRINGS
 from solvers.pairing.contract import Pairing
 from solvers.pairing.own import users_pairing
-from solvers.spec import parse
 
 PairingChoice = str | Callable[[Cell], object] | Pairing
 

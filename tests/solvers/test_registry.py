@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from problems import InnerProblem
+from problems.own_code.spec import parse
 from solvers import solve_inner
-from solvers.spec import parse
 
 PAIR = InnerProblem(15, 7, 1, 4, 1, 2, 1)
 

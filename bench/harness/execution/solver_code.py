@@ -9,10 +9,10 @@ from functools import cache
 from pathlib import Path
 
 from problems.name_clash import OUR_PACKAGES
+from problems.own_code.loading import is_file, split
+from problems.own_code.spec import parse
 from solvers.backend import Backend
 from solvers.registry import backend_for
-from solvers.spec import parse
-from solvers.user_code import is_file, split
 
 
 @dataclass(frozen=True)

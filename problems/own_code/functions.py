@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import lru_cache, partial, wraps
 from typing import NamedTuple, ParamSpec, TypeVar
 
-from solvers.spec import parse
-from solvers.user_code import load_function
+from problems.own_code.loading import load_function
+from problems.own_code.spec import parse
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
