@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.checks import Floats
-from problems.files.axes import Shape, real, reordering, squeezed, wrong_shape
+from problems.files.axes import Shape, reordering, squeezed, wrong_shape
 from problems.files.containers.container import Container, open_container
 from problems.files.containers.numpy_files import UNNAMED
 from problems.files.limits import BATCHES
@@ -50,9 +50,10 @@ def read_answers(path: Path, cells: int, users: int) -> AnswerFile:
             )
         pairs = _pairs(file, name, (*shape, 2), users)
         first = _first_user(path, pairs, users)
-        alpha, p_relay, p_bs_used = (_points(file, part, shape) if part in file else None for part in _POINT)
+        notes: list[str] = []
+        alpha, p_relay, p_bs_used = (_points(file, part, shape, notes) if part in file else None for part in _POINT)
         unused = file.names(besides=(name, *_POINT))
-    notes = [f"{path}: these variables are not used: {unused}."] if unused else []
+    notes += [f"{path}: these variables are not used: {unused}."] if unused else []
     return AnswerFile(pairs - first, first, alpha, p_relay, p_bs_used, notes)
 
 
@@ -102,6 +103,9 @@ def _first_user(path: Path, pairs: Floats, users: int) -> int:
             f"and {from_one.argmax() + 1}, counted from 1. Count one way throughout"
         )
     if not (from_zero.any() or from_one.any()):
+        fitting = [first for first in (0, 1) if np.isin(pairs - first, np.arange(-(users % 2), users)).all()]
+        if len(fitting) == 1:
+            return fitting[0]
         odd = (", with -1 beside the odd one out", ", with 0 beside it") if users % 2 else ("", "")
         start = " ".join(f"{user:g}" for user in pairs[0].ravel()[:12]) + " …" * (pairs[0].size > 12)
         raise ValueError(
@@ -111,7 +115,13 @@ def _first_user(path: Path, pairs: Floats, users: int) -> int:
     return int(from_one.any())
 
 
-def _points(file: Container, name: str, shape: Shape) -> Points:
+def _points(file: Container, name: str, shape: Shape, notes: list[str]) -> Points:
     if squeezed(file.shape(name)) != squeezed(shape):
         raise wrong_shape(file, name, shape, "(cells, pairs)")
-    return real(file, name, shape, keep_single=True)
+    values = file.numbers(name).reshape(shape)
+    # In MATLAB the root of one negative number makes the whole array complex.
+    if np.iscomplexobj(values) and (count := np.count_nonzero(values.imag)):
+        notes.append(f"{file.path}: {name} is complex for {count:,} of the pairs, which therefore have no point.")
+        values = np.where(values.imag == 0, values.real, np.nan)
+    single = values.real.dtype.kind == "f" and values.real.itemsize == 4
+    return np.require(values.real, np.float32 if single else np.float64, "W")

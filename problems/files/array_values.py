@@ -25,6 +25,24 @@ def square(file: Container, name: str, side: int, who: str) -> np.ndarray:
     return _doubles(file, name).reshape(side, side)
 
 
+def labels(file: Container, name: str, length: int, unique: bool) -> list[str]:
+    """Whole numbers or words, as text."""
+    if file.has_numbers(name):
+        values = vector(file, name, length)
+        whole = np.isfinite(values) & (values == np.floor(values.real))
+        checker(file, name, values)(~whole, "it must hold whole numbers, or words")
+        words = np.array([str(int(value)) for value in values.real])
+    else:
+        words = np.array(file.words(name, length))
+    check = checker(file, name, words)
+    check(words == "", "it must not be empty")
+    if unique:
+        repeated = np.ones(length, dtype=bool)
+        repeated[np.unique(words, return_index=True)[1]] = False
+        check(repeated, "each user needs a name of its own")
+    return words.tolist()
+
+
 def checker(file: Container, name: str, values: np.ndarray) -> Callable[[np.ndarray, str], None]:
     """Raises for the first of the values that a mask marks, with the rule that it breaks."""
 

@@ -1,6 +1,7 @@
 """A cell as named arrays: `gain`, `gain_d2d` and `gain_si`, or the paper's `g`, `D` and `s`."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,20 +10,27 @@ import numpy as np
 from problems.checks import Floats
 from problems.files.array_links import with_array_links
 from problems.files.array_names import Names, choose_names
-from problems.files.array_values import array_gains, checker, vector
+from problems.files.array_values import array_gains, checker, labels, vector
 from problems.files.channels import Channels, numbered
 from problems.files.containers.container import Container, open_container
 from problems.files.demands import DEMANDS, out_of_range, unasked_notes
 from problems.files.gains import NOT_LINEAR, sign_notes, unit_beside, unit_named, unit_of
 from problems.files.limits import ARRAYS
+from problems.files.numbering import other_name_arrays
 from problems.files.reading import Reading
 from problems.files.tables.table import Mask
 
 _NO_FLAGS = Reading()
+_PATH_LOSS = re.compile(r"PL|pl(?![a-z])")
 
 
-def read_arrays(path: Path, reading: Reading = _NO_FLAGS, with_links: bool = True, with_si: bool = True) -> Channels:
-    """What is not asked for is not loaded, so that another variable of the same name does no harm."""
+def read_arrays(
+    path: Path, reading: Reading = _NO_FLAGS, with_links: bool = True, with_si: bool = True, referred_to: bool = False
+) -> Channels:
+    """What is not asked for is not loaded, so that another variable of the same name does no harm.
+
+    `referred_to` says that another file will refer to these users.
+    """
     with open_container(path, ARRAYS) as file:
         names = choose_names(file, reading, with_links)
         channels, keep = _users(file, names, reading)
@@ -30,6 +38,10 @@ def read_arrays(path: Path, reading: Reading = _NO_FLAGS, with_links: bool = Tru
             channels = replace(channels, gain_si=_self_interference(file, names, keep, reading))
         if with_links and names.d2d in file:
             channels = with_array_links(channels, file, names.d2d, reading, names.papers)
+        if referred_to and not reading.user_column:
+            known = {names.gain, names.d2d, names.si, *reading.picked().values()}
+            spare = [name for name in file.variables if name not in known]
+            channels = replace(channels, other_names=other_name_arrays(file, spare, len(keep)))
         loaded = [name for name in [names.d2d] * with_links + [names.si] * with_si if name in file]
         return replace(channels, notes=(*channels.notes, *_notes(file, names, loaded, len(keep), reading)))
 
@@ -41,13 +53,15 @@ def _users(file: Container, names: Names, reading: Reading) -> tuple[Channels, M
     keep = ~np.isnan(values) if reading.skip_missing and not names.papers else np.ones(len(values), dtype=bool)
     if not keep.any():
         raise ValueError(f"{file.path}: every gain is missing, so no user is left")
-    unit = unit_of(place, name, reading.gain_unit, "--gain-unit", linear=not NOT_LINEAR.search(name))
+    unit = unit_of(
+        place, name, reading.gain_unit, "--gain-unit", linear=not (NOT_LINEAR.search(name) or _PATH_LOSS.match(name))
+    )
     notes = sign_notes(place, name, values, unit, "--gain-unit")
     gain = array_gains(file, name, values, unit, "--gain-unit", keep)
     if names.papers:
         _check_papers_form(file, values, gain)
-    listed = _labels(file, picked["user"], keep, unique=True) if "user" in picked else numbered(len(keep))
-    sectors = _labels(file, picked["sector"], keep, unique=False) if "sector" in picked else None
+    listed = labels(file, picked["user"], len(keep), unique=True) if "user" in picked else numbered(len(keep))
+    sectors = labels(file, picked["sector"], len(keep), unique=False) if "sector" in picked else None
     if names.papers and sectors:
         raise ValueError(f"{file.path}: the paper's form is one sector; save gain, gain_d2d and gain_si")
     demands = {role: _demand(file, role, picked[role], keep) for role in DEMANDS if role in picked}
@@ -84,17 +98,6 @@ def _demand(file: Container, role: str, name: str, keep: Mask) -> Floats:
     bad, rule = out_of_range(role, values.real)
     checker(file, name, values)((bad | (values.imag != 0)) & keep, rule)
     return values.real[keep]
-
-
-def _labels(file: Container, name: str, keep: Mask, unique: bool) -> list[str]:
-    values = vector(file, name, len(keep))
-    check = checker(file, name, values)
-    check(~np.isfinite(values) | (values != np.floor(values.real)), "it must hold whole numbers")
-    if unique:
-        repeated = np.ones(len(values), dtype=bool)
-        repeated[np.unique(values, return_index=True)[1]] = False
-        check(repeated, "each user needs a number of its own")
-    return [str(int(value)) for value in values.real]
 
 
 def _notes(file: Container, names: Names, loaded: list[str], users: int, reading: Reading) -> list[str]:

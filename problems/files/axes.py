@@ -11,13 +11,12 @@ def squeezed(shape: Shape) -> Shape:
     return tuple(extent for extent in shape if extent != 1)
 
 
-def real(file: Container, name: str, shape: Shape, keep_single: bool = False) -> np.ndarray:
-    """As float64, or as float32 if it was saved so and is to stay so. `shape` has the variable's size."""
+def real(file: Container, name: str, shape: Shape) -> np.ndarray:
+    """As float64. `shape` has the variable's size."""
     values = file.numbers(name)
     if values.dtype.kind == "c":
         raise ValueError(f"{file.path}: {name} is complex, but it must be real; a gain is the power gain |h|²")
-    single = keep_single and values.dtype.kind == "f" and values.dtype.itemsize == 4
-    return np.require(values.reshape(shape), np.float32 if single else np.float64, "W")
+    return np.require(values.reshape(shape), np.float64, "W")
 
 
 def wrong_shape(file: Container, name: str, wanted: Shape, meaning: str, advice: str = "") -> ValueError:

@@ -1,5 +1,6 @@
 """A file of many cells: `Cell`'s arguments by name, with one leading axis on the gains."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ from problems.checks import MAX_USERS, Floats, check_range, reject
 from problems.files.axes import Shape, real, reordering, squeezed, wrong_shape
 from problems.files.containers.container import Container, open_container
 from problems.files.limits import BATCHES
+from problems.files.tables.grid import listing
+from problems.files.tables.header import key
 
 _OF_A_CELL = ("p_bs", "p_relay_max", "r_min", "sic_residual")
 _OF_A_USER = ("r_min_user", "weight")
@@ -43,7 +46,15 @@ def read_cells(path: Path) -> CellFile:
                 notes += [f"{path}: it has one {name}, which all {cells:,} cells share."] * (cells > 1)
         arguments: dict[str, Floats | float | str] = {n: v if v.ndim else float(v) for n, v in numbers.items()}
         arguments |= {name: file.text(name).lower() for name in _WORDS if name in file}
+        if near := [name for name in file.variables if name not in arguments and _seems_meant(name)]:
+            notes.append(f"{path}: these are not used: {listing(near)}. Names must be Cell's, and values linear.")
         return CellFile(arguments, _position(file, cells, users, notes), notes)
+
+
+def _seems_meant(name: str) -> bool:
+    """Such as `p_bs_dbm` or `Rmin`, in place of which a flag's default would silently be taken."""
+    known = ("gain", "gain_d2d", "gain_si", *_OF_A_CELL, *_OF_A_USER, *_WORDS, "noise", "weights")
+    return re.sub("dbm?$", "", key(name)) in map(key, known) or key(name) == "prelaydbm"
 
 
 def _count(file: Container) -> tuple[int, int]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.checks import MAX_R_MIN, Floats
 from problems.files.reading import Reading, flag_of
-from problems.files.tables.grid import shown
+from problems.files.tables.grid import as_argument, shown
 from problems.files.tables.header import key
 from problems.files.tables.table import Mask
 
@@ -29,7 +29,7 @@ def out_of_range(name: str, values: Floats) -> tuple[Mask, str]:
 
 def unasked_notes(path: Path, unused: Iterable[str], reading: Reading) -> list[str]:
     return [
-        f"{path}: {shown(title)} is ignored; to give each user its own, pass {flag_of(role)} {shown(title)}."
+        f"{path}: {shown(title)} is ignored; to give each user its own, pass {flag_of(role)} {as_argument(title)}."
         for title in unused
         for role, pattern in _TITLES.items()
         if role not in reading.picked() and pattern.fullmatch(key(title))

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from problems.files.reading import Reading
 from problems.files.tables.body import columns_seen
+from problems.files.tables.by_position import header_of_places, lacks_header
 from problems.files.tables.grid import Grid, is_comment, listing, shown
 from problems.files.tables.header import Header, find_header, key
 from problems.files.tables.numerals import is_number
@@ -17,6 +18,8 @@ _ENDS = (("from", "to"), ("src", "dst"), ("src", "dest"), ("source", "target"), 
 def list_header(source: Source, users: list[str], reading: Reading) -> tuple[Header, dict[str, str]] | None:
     """With the titles to look for, by what they stand for. None for a matrix."""
     gains = {"gain": reading.d2d_column} if reading.d2d_column else {name: name for name in GAINS}
+    if header := _by_number(source, reading):
+        return header, dict(zip(("from", "to"), reading.d2d_ends or (), strict=True)) | gains
     # In a matrix, such words would be the names of users.
     names = set(map(key, users))
     choices = [reading.d2d_ends] if reading.d2d_ends else [_ENDS[0], *(e for e in _ENDS[1:] if not names >= set(e))]
@@ -41,6 +44,15 @@ def list_header(source: Source, users: list[str], reading: Reading) -> tuple[Hea
             return header, {"from": ends[0], "to": ends[1]} | gains
     _check_no_list(source, [keys for _, _, keys in rows], reading)
     return None
+
+
+def _by_number(source: Source, reading: Reading) -> Header | None:
+    """For a list that has no header."""
+    columns = [*(reading.d2d_ends or [""]), reading.d2d_column or ""]
+    if not (all(map(str.isdecimal, columns)) and lacks_header(source)):
+        return None
+    header = header_of_places(source, int(columns[-1]))
+    return header if header and set(columns) <= set(header.titles) else None
 
 
 def _is_header(grid: Grid, at: int, ends: Sequence[str]) -> bool:
@@ -71,5 +83,5 @@ def _check_no_list(source: Source, rows: list[list[str]], reading: Reading) -> N
         ends = " and ".join(reading.d2d_ends or _ENDS[0])
         raise ValueError(
             f"{source.path}: a list of links needs both {ends}, but {columns_seen(source)}; "
-            "pick the two with --d2d-ends"
+            "pick the two with --d2d-ends, and the gains with --d2d-column"
         )

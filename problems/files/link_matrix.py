@@ -8,7 +8,7 @@ import numpy as np
 from problems.checks import MAX_USERS, Floats
 from problems.files.channels import Channels, Indices
 from problems.files.gains import sign_notes, to_linear, unit_beside
-from problems.files.names import identity
+from problems.files.names import as_listed, identity, loosely
 from problems.files.numbering import check_numbering
 from problems.files.reading import Reading
 from problems.files.tables import numerals
@@ -21,6 +21,7 @@ from problems.files.tables.table import TEXT
 # How pandas, R and MATLAB number the rows and columns that have no names.
 _COUNTER = re.compile(r"(?:V|X|Var|\w+_)?(\d{1,9})")
 _AS_A_LIST = "a list of links needs the header from, to, gain, or --d2d-ends and --d2d-column"
+_BY_NUMBER = "--d2d-ends 1 2 --d2d-column 3 --d2d-unit linear"
 _NO_LINK = {"db": "-inf", "loss-db": "inf"}
 
 
@@ -40,6 +41,8 @@ def read_matrix(source: Source, channels: Channels, reading: Reading) -> Floats:
     labels = [line.cells[0] for line in body if labelled] + (header.cells.tolist() if header else [])
     if labels:
         check_numbering(grid.place, channels, labels)
+    else:
+        source.notes.extend(_list_notes(grid, body, listed))
     rows, columns = _orders(grid, header, body if labelled else [], listed)
     kept, sector = channels.kept(), channels.sector_numbers()
     rows, columns = rows[kept], columns[kept] + labelled
@@ -99,6 +102,16 @@ def _split(grid: Grid, listed: list[str]) -> tuple[_Line | None, list[_Line]]:
     return (lines[0], lines[1:]) if len(lines) > users else (None, lines)
 
 
+def _list_notes(grid: Grid, body: list[_Line], listed: list[str]) -> list[str]:
+    """Rows of two users and a gain, with no header, may be as many as the users."""
+    name_of, names = as_listed(listed), set(listed)
+    if not all(len(line.cells) == 3 and len(names.intersection(map(name_of, line.cells[:2]))) == 2 for line in body):
+        return []
+    if len(listed) > 3:
+        raise _wrong_size(grid.place, len(listed), "it has 3 columns")
+    return [f"{grid.place}: it is read as a matrix. If its rows are links, pass {_BY_NUMBER}."]
+
+
 def _starts_with_name(line: _Line) -> bool:
     return not (is_number(line.cells[0]) or is_missing(line.cells[0]))
 
@@ -121,14 +134,15 @@ def _orders(grid: Grid, header: _Line | None, body: list[_Line], listed: list[st
 
 def _positions(labels: list[str], listed: list[str], place: str) -> Indices | None:
     """Where each listed user is among the labels, or None if they merely count."""
+    name_of = as_listed(listed)
     for spelling in (str, str.casefold):
-        position = {spelling(identity(label)): at for at, label in enumerate(labels)}
+        position = {spelling(name_of(label)): at for at, label in enumerate(labels)}
         if len(labels) == len(position) == len(listed) and position.keys() == set(map(spelling, listed)):
             return np.array([position[spelling(name)] for name in listed])
     if len(labels) == len(listed) and _counts(labels):
         return None
     names = set(listed)
-    stranger = next((label for label in labels if identity(label) not in names), None)
+    stranger = next((label for label in labels if name_of(label) not in names), None)
     cause = "its labels do not name each user once" if stranger is None else f"{shown(stranger)} is not a user"
     if all(map(is_number, labels)):
         raise _wrong_size(place, len(listed), "it has more")
@@ -136,7 +150,7 @@ def _positions(labels: list[str], listed: list[str], place: str) -> Indices | No
 
 
 def _counts(labels: list[str]) -> bool:
-    numbers = [int(match[1]) if (match := _COUNTER.fullmatch(label)) else -1 for label in labels]
+    numbers = [int(match[1]) if (match := _COUNTER.fullmatch(loosely(label))) else -1 for label in labels]
     return any(numbers == list(range(first, first + len(labels))) for first in (0, 1))
 
 
@@ -146,5 +160,6 @@ def _padded(cells: Texts, width: int) -> Texts:
 
 def _wrong_size(place: str, users: int, found: str) -> ValueError:
     return ValueError(
-        f"{place}: {users} users need a matrix of {users} rows and {users} columns, but {found}; {_AS_A_LIST}"
+        f"{place}: {users} users need a matrix of {users} rows and {users} columns, but {found}; {_AS_A_LIST}. "
+        f"Without a header, give the columns' numbers, as in {_BY_NUMBER}"
     )

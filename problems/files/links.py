@@ -10,28 +10,30 @@ from scipy.sparse import csr_array
 
 from problems.checks import Floats
 from problems.files.array_links import link_variable, with_array_links
-from problems.files.channels import Channels, Indices, matrix_links
+from problems.files.channels import Channels, Indices, matrix_links, numbered
 from problems.files.containers.container import open_container
-from problems.files.containers.forms import ASCII, form_by_suffix, form_of
+from problems.files.containers.forms import ASCII, TEXT, form_by_suffix, form_of
 from problems.files.gains import one_of, sign_notes, to_linear, unit_beside, unit_of
 from problems.files.limits import ARRAYS, LINKS
 from problems.files.link_header import GAINS, list_header
 from problems.files.link_matrix import read_matrix
-from problems.files.names import identity
+from problems.files.names import as_listed, identity
 from problems.files.numbering import check_numbering
 from problems.files.reading import Reading
 from problems.files.tables.grid import listing
 from problems.files.tables.header import key
+from problems.files.tables.numerals import whole_number
 from problems.files.tables.source import open_source
 from problems.files.tables.table import Table, read_table
 
 _ENDS = ("from", "to")
 _STRANGER, _UNKNOWN, _SKIPPED = -3, -2, -1
+_FROM_ONE = "users without names are numbered from 1"
 
 
 def with_links(channels: Channels, path: Path, reading: Reading) -> Channels:
     # A matrix that -ascii wrote is a table, and its size shows whether it is alone in the file.
-    if form_of(path) or form_by_suffix(path) not in (None, ASCII):
+    if form_of(path) or form_by_suffix(path) not in (None, ASCII, TEXT):
         with open_container(path, ARRAYS) as file:
             name = link_variable(file, reading)
             halves = channels.halves_only and max(file.shape(name), default=1) == len(channels.listed) // 2
@@ -73,12 +75,18 @@ def _from_rows(channels: Channels, table: Table, reading: Reading, notes: list[s
 def _users(table: Table, end: str, channels: Channels, reading: Reading) -> Indices:
     index = dict.fromkeys(map(identity, channels.listed), _SKIPPED) | {"": _UNKNOWN}
     index |= {identity(name): user for user, name in enumerate(channels.names)}
-    users = np.array([index.get(identity(name), _STRANGER) for name in table.texts[end]])
+    spelling = as_listed(channels.listed)
+    users = np.array([index.get(spelling(name), _STRANGER) for name in table.texts[end]])
     if (users == _STRANGER).any():
         users[(users == _STRANGER) & table.lacks(end)] = _UNKNOWN
     strangers = users == _STRANGER
+    by_row = channels.listed == numbered(len(channels.listed))
+    if by_row and strangers.any():
+        # To skip these would leave every other link one user off.
+        zeros = strangers & np.array([whole_number(name) == 0 for name in table.texts[end]])
+        table.check(end, zeros, f"is not one of the users; {_FROM_ONE}, so add 1 to both ends, or name the users")
     if strangers.all() or not reading.skip_unknown:
-        hint = "; users without names are numbered from 1" * (channels.listed[0] == "1")
+        hint = f"; {_FROM_ONE}" * by_row
         remedy = "; correct it, or leave such links out with --skip-unknown" * (not strangers.all())
         table.check(end, strangers, f"is not one of the users{hint}{remedy}")
     return users

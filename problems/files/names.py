@@ -2,12 +2,16 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from problems.checks import Floats
 from problems.files.tables.grid import shown
 from problems.files.tables.limits import MAX_NAME
+from problems.files.tables.numerals import whole_number
 from problems.files.tables.table import Table
 
 _TOTAL = re.compile(r"(grand )?total:?|(sum|mean|average):?", re.IGNORECASE)
@@ -16,6 +20,24 @@ _TOTAL = re.compile(r"(grand )?total:?|(sum|mean|average):?", re.IGNORECASE)
 def identity(name: str) -> str:
     """Names that differ only in how an accent is stored are one name."""
     return unicodedata.normalize("NFC", name)
+
+
+def loosely(name: str) -> str:
+    """MATLAB, NumPy and pandas write user 3 as 3.0 or 3e+00 once it shares an array with gains."""
+    number = whole_number(name)
+    return identity(name) if number is None else str(number)
+
+
+def as_listed(listed: list[str]) -> Callable[[str], str]:
+    """Gives a name's identity, or that of the one listed user who has the same number in another spelling."""
+    exact, counts = set(map(identity, listed)), Counter(map(loosely, listed))
+    by_number = {loose: identity(name) for name in listed if counts[loose := loosely(name)] == 1}
+
+    @cache
+    def spelling(name: str) -> str:
+        return identity(name) if identity(name) in exact else by_number.get(loosely(name), identity(name))
+
+    return spelling
 
 
 def check_users(table: Table) -> None:

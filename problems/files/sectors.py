@@ -8,7 +8,7 @@ import numpy as np
 from problems.checks import MAX_USERS
 from problems.files.arrays import read_arrays
 from problems.files.channels import Channels, equal_links
-from problems.files.containers.forms import form_by_suffix, form_of
+from problems.files.containers.forms import TEXT, form_by_suffix, form_of
 from problems.files.links import with_links
 from problems.files.reading import Reading
 from problems.files.tables.grid import shown
@@ -22,10 +22,10 @@ def read_channels(
     """`d2d` is a file, or one gain in dB. Gains that `mode` needs and that are not given are an error."""
     needs_d2d, needs_si = mode != "noma", mode in ("fd", "hybrid")
     with_si = needs_si and si_db is None
-    if form_of(path) or form_by_suffix(path):
-        channels = read_arrays(path, reading, needs_d2d and d2d is None, with_si)
+    if form_of(path) or form_by_suffix(path) not in (None, TEXT):
+        channels = read_arrays(path, reading, needs_d2d and d2d is None, with_si, isinstance(d2d, Path))
     else:
-        channels = read_users(path, reading, with_si, with_links=isinstance(d2d, Path))
+        channels = read_users(path, reading, with_si, referred_to=isinstance(d2d, Path))
     _check_sizes(path, channels)
     if isinstance(d2d, Path):
         channels = with_links(channels, d2d, reading)

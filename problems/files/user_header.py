@@ -2,20 +2,21 @@
 
 import re
 
+from problems.files.containers.forms import ASCII
 from problems.files.gains import NOT_LINEAR
 from problems.files.reading import Reading
 from problems.files.tables.bare_column import bare_header
-from problems.files.tables.body import columns_seen, find_body
+from problems.files.tables.body import Body, columns_seen, find_body
 from problems.files.tables.by_position import lacks_header, numbered_header
-from problems.files.tables.grid import Grid, shown
+from problems.files.tables.grid import Grid, is_comment, shown
 from problems.files.tables.header import Header, find_header, key
-from problems.files.tables.numerals import is_number
+from problems.files.tables.numerals import is_missing, is_number
 from problems.files.tables.source import Source
 from problems.files.tables.turned import lone_row, titled_rows
 
 GAINS = ("gain", "gain_db")
 _BY_NUMBER = "pick the gains' column by its number and give its unit, as in --gain-column 2 --gain-unit db"
-_AS_ASCII_SAVES = re.compile(r"-?\d\.\d{7,8}e[+-]\d\d+")
+_AS_ASCII_SAVES = re.compile(r"-?\d\.(?:\d{7,8}|\d{15,16})e[+-]\d\d+")
 
 
 def user_header(source: Source, others: list[str], reading: Reading) -> Header:
@@ -30,6 +31,7 @@ def user_header(source: Source, others: list[str], reading: Reading) -> Header:
         return header
     body = find_body(source)
     if body and not body.titles and lacks_header(source):
+        _check_has_columns(body)
         advice = _BY_NUMBER
     else:
         advice = "pick one of those" if picked else "name one so, or pick one with --gain-column and --gain-unit"
@@ -43,6 +45,19 @@ def is_ns3_sinr(header: Header) -> bool:
     """The LTE traces of ns-3 hold the SINR as a linear ratio."""
     keys = list(map(key, header.titles))
     return keys[header.main] == "sinr" and {"time", "cellid", "imsi"} <= set(keys)
+
+
+def _check_has_columns(body: Body) -> None:
+    """Where it has none, the advice to pick one would not work."""
+    (line, first), *others = (row for row in body.grid.head[body.start :] if not is_comment(row[1]))
+    if _AS_ASCII_SAVES.fullmatch(first[0]) and any(len(cells) != len(first) for _, cells in others):
+        raise ValueError(f"{body.grid.place}: it is {ASCII.name}; {ASCII.remedy}")
+    odd = next((at for at, cell in enumerate(first) if not (is_number(cell) or is_missing(cell))), None)
+    if not others and odd is not None and len(first) > 2:
+        raise ValueError(
+            f"{body.grid.at(line)}, column {odd + 1}: there is no column gain or gain_db, and it is no row of gains "
+            f"either, for {shown(first[odd])} is not a number; correct that, or add a header"
+        )
 
 
 def _bare(source: Source, reading: Reading) -> Header | None:

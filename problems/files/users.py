@@ -22,10 +22,10 @@ from problems.files.user_header import GAINS, is_ns3_sinr, user_header
 _SI, _WORDS = ("gain_si", "gain_si_db"), ("user", "sector")
 
 
-def read_users(path: Path, reading: Reading, with_si: bool, with_links: bool = False) -> Channels:
+def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = False) -> Channels:
     """Without `with_si` the self-interference is not read, so a gap in its column costs no user.
 
-    `with_links` says that another file will refer to these users.
+    `referred_to` says that another file will refer to these users.
     """
     titles = _titles(reading)
     with open_source(path, USERS, reading.encoding) as source:
@@ -34,7 +34,7 @@ def read_users(path: Path, reading: Reading, with_si: bool, with_links: bool = F
         table = read_table(header, {n: title for n, title in titles.items() if with_si or n not in _SI}, USERS)
         known = {"", "unnamed:0", *map(key, titles.values())}
         unused = [title for title in header.titles if key(title) not in known]
-        rivals = other_names(header, table) if with_links and "user" not in table else {}
+        rivals = other_names(header, table) if referred_to and "user" not in table else {}
     if not len(table):
         raise ValueError(f"{header.grid.at(header.line)}: there are no users below the header")
     gain = one_of(table, GAINS, "pick one with --gain-column") or "gain"

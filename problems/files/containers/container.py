@@ -11,13 +11,11 @@ from typing import IO
 
 import numpy as np
 
-from problems.files.containers.forms import GZIP, OCTAVE_TEXT, Form, form_by_suffix, form_of
+from problems.files.containers.forms import GZIP, OCTAVE_TEXT, RESAVE, Form, form_by_suffix, form_of
 from problems.files.containers.variable import Variable
 from problems.files.tables.damage import reading
 from problems.files.tables.grid import listing
 from problems.files.tables.limits import MAX_NAME, MB, Limit, check_exists, check_size
-
-RESAVE = "save the variables that are needed with save -v7 new.mat, followed by their names"
 
 
 @dataclass(frozen=True)
@@ -45,20 +43,32 @@ class Container:
     def numbers(self, name: str) -> np.ndarray:
         """In the type in which it was saved, with its axes as its writer saw them."""
         check_size(self.path, 8 * math.prod(self.shape(name)), self.limit)
-        load = self._once(name).numbers
+        variable = self._once(name)
+        if variable.unordered and self.path.suffix.lower() != ".mat" and sum(n > 1 for n in variable.shape) > 1:
+            raise ValueError(
+                f"{self.path}: it is plain HDF5, in which Python and MATLAB put the axes of {name} in opposite "
+                "orders; save the arrays with numpy.savez, or with save -v7"
+            )
+        load = variable.numbers
         assert load is not None
         with _reading(self.path, self.form):
             return load()
 
     def text(self, name: str) -> str:
-        variable = self._once(name)
-        if variable.text is None or math.prod(variable.shape) > MAX_NAME:
+        return self.words(name, 1)[0]
+
+    def words(self, name: str, count: int) -> list[str]:
+        """The entries of an array of strings, or the rows of a matrix of characters."""
+        variable, found = self._once(name), []
+        if variable.text and math.prod(variable.shape) <= MAX_NAME * count:
+            with _reading(self.path, self.form):
+                found = [word.strip(" \0") for word in variable.text()]
+        if len(found) != count:
             raise ValueError(
-                f"{self.path}: {name} must be one word of plain text; in MATLAB, save char({name}) in place of "
-                "a string or a cell"
+                f"{self.path}: {name} must be {'one word' if count == 1 else f'{count} words'} of plain text; save "
+                f"char({name}) in place of a string or a cell in MATLAB, or {name}.astype(str) in NumPy"
             )
-        with _reading(self.path, self.form):
-            return variable.text().strip()
+        return found
 
     def names(self, besides: Iterable[str] = ()) -> str:
         """For a message."""
@@ -86,7 +96,7 @@ def open_container(path: Path, limit: Limit) -> Iterator[Container]:
     if form is None:
         raise ValueError(f"{path}: it is no file of arrays; save them as .npz with numpy.savez, or as .mat with -v7")
     if form.listing is None:
-        raise ValueError(f"{path}: it is {form.name}; {RESAVE}")
+        raise ValueError(f"{path}: it is {form.name}; {form.remedy}")
     if form is OCTAVE_TEXT:
         check_size(path, size, limit, "is")
     with ExitStack() as stack:

@@ -15,18 +15,22 @@ from problems.files.containers.numpy_files import list_npy, list_npz
 from problems.files.containers.octave_text import STARTS_OCTAVE_TEXT, list_octave_text
 from problems.files.containers.variable import Variable
 
+RESAVE = "save the variables that are needed with save -v7 new.mat, followed by their names"
 GZIP = b"\x1f\x8b"
 _START = 4096
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _ONLY_NUMBERS = re.compile(rb"(?:[\s\d.,+\-eE]|Inf|NaN|NA)*\d[\s\w.,+\-]{0,40}")
+_TEXT = re.compile(rb"(?s:(?:\xff\xfe|\xfe\xff).+)|(?=.*[\r\n])[^\x00-\x08]+")
+_PICKLE = re.compile(rb"\x80[\x02-\x05]")
 
 
 class Form(NamedTuple):
-    """A form without `listing` is refused. `doubt` is said in place of "damaged" where it cannot be read."""
+    """A form without `listing` is refused, with `remedy`. If reading fails, `doubt` is said in place of "damaged"."""
 
     name: str
     listing: Callable[[IO[bytes], ExitStack], dict[str, Variable]] | None = None
     doubt: str = ""
+    remedy: str = RESAVE
 
 
 def _list_hdf5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
@@ -41,6 +45,8 @@ V5, HDF5 = Form("a MATLAB file", list_v5), Form("a MATLAB -v7.3 or HDF5 file", _
 OCTAVE_TEXT = Form("an Octave -text file", list_octave_text)
 OCTAVE_BINARY = Form("an Octave -binary file, which only Octave reads")
 ASCII = Form("an -ascii file, which runs its variables together without their names")
+TEXT = Form("text, and neither what its suffix says nor an Octave -text file as Octave left it")
+PICKLE = Form("a Python pickle, which is never loaded", remedy="save the arrays by name with numpy.savez")
 
 
 def form_of(path: Path) -> Form | None:
@@ -62,9 +68,12 @@ def form_of(path: Path) -> Form | None:
 
 
 def form_by_suffix(path: Path) -> Form | None:
-    """What a file that `form_of` does not know was meant to be."""
+    """What a file that `form_of` does not know was meant to be, or plainly is instead."""
     form = {".npy": NPY, ".npz": NPZ, ".mat": V5}.get(path.suffix.lower())
-    return ASCII if form is V5 and _ONLY_NUMBERS.fullmatch(_start(path)) else form
+    start = _start(path) if form else b""
+    if form is V5 and _ONLY_NUMBERS.fullmatch(start):
+        return ASCII
+    return PICKLE if _PICKLE.match(start) else TEXT if _TEXT.fullmatch(start) else form
 
 
 def _start(path: Path) -> bytes:

@@ -40,7 +40,7 @@ def _variable(item: h5py.HLObject | None) -> Variable:
     if isinstance(item, h5py.Group) and "MATLAB_sparse" in item.attrs:
         columns = math.prod(_array(_member(item, "jc")).shape) - 1
         return _sparse(item, (int(item.attrs["MATLAB_sparse"]), columns), "ir", "jc")
-    return _array(item)
+    return _array(item)._replace(unordered="MATLAB_class" not in item.attrs and not item.file.userblock_size)
 
 
 def _octaves(group: h5py.Group) -> Variable:
@@ -72,7 +72,14 @@ def _text(codes: Variable) -> Variable:
     load = codes.numbers
     if load is None:
         return Variable()
-    return Variable(codes.shape, text=lambda: "".join(chr(int(code) % 2**16) for code in load().ravel()))
+
+    def rows() -> list[str]:
+        """Octave stores bytes of UTF-8, and MATLAB units of UTF-16."""
+        matrix = np.atleast_2d(load())
+        kind, encoding = ("u1", "utf-8") if matrix.itemsize == 1 else ("<u2", "utf-16-le")
+        return [row.astype(kind).tobytes().decode(encoding, errors="replace") for row in matrix]
+
+    return Variable(codes.shape, text=rows)
 
 
 def _sparse(group: h5py.Group, shape: tuple[int, ...], rows: str, starts: str) -> Variable:

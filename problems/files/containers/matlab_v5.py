@@ -112,8 +112,8 @@ def _load(file: IO[bytes], start: int, order: str) -> np.ndarray:
     return values.astype(np.float32) if element.kind == _SINGLE and values.dtype.kind in "iu" else values
 
 
-def load_text(load: partial[np.ndarray]) -> str:
-    return "\n".join(load().ravel())
+def load_text(load: partial[np.ndarray]) -> list[str]:
+    return load().ravel().tolist()
 
 
 def load_one(file: IO[bytes], name: str) -> np.ndarray:

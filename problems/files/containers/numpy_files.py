@@ -37,6 +37,6 @@ def _variable(opened: Callable[[], AbstractContextManager[IO[bytes]]]) -> Variab
     with opened() as file:
         first_version = npy.read_magic(file) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
-    if dtype.kind in "US" and dtype.itemsize <= _LONGEST_TEXT and set(shape) <= {1}:
-        return Variable(shape, text=lambda: load().astype(str).item())
+    if dtype.kind in "US" and dtype.itemsize <= _LONGEST_TEXT and sum(extent > 1 for extent in shape) <= 1:
+        return Variable(shape, text=lambda: load().astype(str).ravel().tolist())
     return Variable(shape, load if dtype.kind in "biufc" else None)

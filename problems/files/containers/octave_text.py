@@ -81,9 +81,8 @@ def _shape(entry: _Entry) -> tuple[int, ...]:
 
 def _variable(content: bytes, entry: _Entry) -> Variable:
     if entry.kind.endswith("string"):
-        return Variable(
-            (sum(map(len, entry.strings)),), text=lambda: b"\n".join(entry.strings).decode(errors="replace")
-        )
+        rows = entry.strings
+        return Variable((sum(map(len, rows)),), text=lambda: [row.decode(errors="replace") for row in rows])
     if entry.kind in ("range", "double_range"):
         return octave_range(*map(float, content[entry.start : entry.end].split()[:3]))
     kind = _NUMBERS.fullmatch(entry.kind.removeprefix("null_"))

@@ -13,13 +13,15 @@ MATLAB_TYPES = {"double": "f8", "single": "f4", "logical": "u1"} | {
 class Variable(NamedTuple):
     """One of `numbers` and `text` loads it. A struct, an object and their like have neither.
 
-    `repeated` says that the file has the name twice, as Octave's `save -append` can leave it.
+    `repeated` says that the file has the name twice, as Octave's `save -append` can leave it. `unordered` says
+    that nothing shows whether its axes are reversed.
     """
 
     shape: tuple[int, ...] = ()
     numbers: Callable[[], np.ndarray] | None = None
-    text: Callable[[], str] | None = None
+    text: Callable[[], list[str]] | None = None
     repeated: bool = False
+    unordered: bool = False
 
 
 def add(variables: dict[str, Variable], name: str, variable: Variable) -> None:

@@ -12,18 +12,27 @@ def lacks_header(source: Source) -> bool:
     return body is not None and all(is_comment(cells) or len(cells) == 1 for _, cells in body.grid.head[: body.start])
 
 
-def numbered_header(source: Source, main: str) -> Header | None:
-    """For a column that is asked for by a number: its place, or else its title in the first row with numbers."""
+def header_of_places(source: Source, main: int) -> Header | None:
+    """Made up, to stand above the first row with numbers. `main` counts from 1."""
     body = find_body(source)
     if body is None:
         return None
     grid, rows = body.grid, body.grid.head[body.start :]
     if not grid.separator and len(source.grids) > 1:
         raise several_sheets(source.grids)
-    line, first = rows[0]
     width = max(len(cells) for _, cells in rows if not is_comment(cells))
+    return Header(grid, rows[0][0], [str(column + 1) for column in range(width)], rows, main - 1)
+
+
+def numbered_header(source: Source, main: str) -> Header | None:
+    """For a column that is asked for by a number: its place, or else its title in the first row with numbers."""
+    places = header_of_places(source, int(main) if main.isdecimal() else 0)
+    if places is None:
+        return None
+    grid, rows = places.grid, places.below
+    line, first = rows[0]
     numbers = list(filter(is_number, first))
-    is_place = main.isdecimal() and 1 <= int(main) <= width
+    is_place = main in places.titles
     # pandas calls the columns that have no names 0, 1, 2 and so on.
     if len(numbers) > 1 and numbers == list(map(str, range(len(numbers)))):
         is_place = False
@@ -36,4 +45,4 @@ def numbered_header(source: Source, main: str) -> Header | None:
             f"{grid.at(line)}: {shown(main)} is ambiguous, for it may be a title or a value; "
             "give the table a header of words"
         )
-    return Header(grid, line, [str(column + 1) for column in range(width)], rows, int(main) - 1)
+    return places

@@ -1,5 +1,6 @@
 """Rows of text cells: what a text file and a workbook have in common."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -47,6 +48,13 @@ def is_comment(cells: list[str]) -> bool:
 def shown(text: str) -> str:
     """Users' text, short and on one line, for a message."""
     return repr(text if len(text) <= 40 else f"{text[:39]}…")
+
+
+def as_argument(text: str) -> str:
+    """For a command line. The shell of Windows knows only double quotation marks."""
+    if re.fullmatch(r"\w{1,40}", text):
+        return text
+    return f'"{text}"' if re.fullmatch(r"[\w ()\[\]/.,:#-]{1,40}", text) else shown(text)
 
 
 def listing(names: list[str]) -> str:

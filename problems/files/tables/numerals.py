@@ -37,6 +37,14 @@ def is_number(text: str) -> bool:
     return _read(text) is not None or _parts(text) is not None
 
 
+def whole_number(text: str) -> int | None:
+    """None unless it is one that a float holds exactly. 1,000 and 1.000 may be 1 or 1000, so they are none."""
+    found = _read(text)
+    if found is None or _GROUPED.fullmatch(text) or not (found[0].is_integer() and abs(found[0]) < 2**53):
+        return None
+    return int(found[0])
+
+
 def parse(
     columns: Sequence[Texts], at: Callable[[int, int], str], semicolons: bool, complex_in: Collection[int] = ()
 ) -> list[np.ndarray]:

@@ -20,10 +20,11 @@ def is_remark(header: Header, line: int, row: list[str], names_first: bool) -> b
     if _COMMENT.match(first):
         _check_comment(header, line, trimmed(row))
         return True
-    if names_first and len(row) > 1:
-        return False
-    if _END.fullmatch(first):
+    may_be_name = names_first and len(row) > 1
+    if _END.fullmatch(first.lstrip("#%/")) and not (may_be_name and first[0].isalpha()):
         return not any(map(str.strip, row[1:]))
+    if may_be_name:
+        return False
     if not is_comment(row) or is_number(first.lstrip("#%/")):
         return False
     return not any(map(is_number, trimmed(row)[header.main : header.main + 1]))

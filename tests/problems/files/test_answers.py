@@ -60,6 +60,18 @@ def test_bad_cells_are_left_for_the_judge(saved, first):
     assert found.counted_from == first
 
 
+@pytest.mark.parametrize(("listed", "first"), [([0, 1, 1, 3], 0), ([1, 2, 2, 4], 1), ([-1, 1, 1, 2], 0)])
+def test_with_no_good_cell_the_range_may_still_show_the_count(saved, listed, first):
+    found = read_answers(saved({"pairs": np.reshape(listed, (2, 2))}), 1, 4 - (-1 in listed))
+    assert (found.counted_from, (found.pairs.ravel() + first).tolist()) == (first, listed)
+
+
+def test_a_complex_point_costs_only_its_pair(saved):
+    found = read_answers(saved({"pairs": [[1, 2], [3, 4]], "alpha": [0.5, 0.5 + 1j], "p_relay": [1, 2]}), 1, 4)
+    assert_array_equal(found.alpha, [[0.5, np.nan]], strict=True)
+    assert "alpha is complex for 1 of the pairs" in found.notes[0]
+
+
 PAIRS, POINTS = pairings(5, 6), np.ones((5, 3))
 
 
@@ -68,6 +80,7 @@ PAIRS, POINTS = pairings(5, 6), np.ones((5, 3))
     [
         ({"pairs": PAIRS + np.reshape([0, 0, 1, 0, 1], (5, 1, 1))}, "from 0 in 3 of its cells and from 1 in 2"),
         ({"pairs": PAIRS + 2}, "no cell of pairs has each user once"),
+        ({"pairs": PAIRS.clip(1, 5)}, "its way of counting is unknown"),
         ({"pairs": PAIRS[:4]}, "it answers 4 cells, and there are 5"),
         ({"pairs": PAIRS.reshape(5, 6)}, "give the two users of a pair the last axis"),
         ({"pairs": PAIRS.T}, r"another order: save permute\(pairs, \[3 2 1\]\)"),

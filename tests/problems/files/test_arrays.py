@@ -1,3 +1,4 @@
+import pickle
 import zipfile
 
 import h5py
@@ -90,6 +91,28 @@ def test_matlab_text_is_not_read_as_its_character_codes(tmp_path):
     for name in ("new.mat", "old.mat"):
         with pytest.raises(ValueError, match="gain is not a plain array of numbers"):
             read_arrays(tmp_path / name)
+
+
+def test_a_matrix_in_plain_hdf5_is_not_transposed_on_a_guess(tmp_path):
+    with h5py.File(tmp_path / "cell.h5", "w") as file:
+        file.update(CELL)
+    assert read_arrays(tmp_path / "cell.h5", with_links=False).gain.tolist() == CELL["gain"]
+    with pytest.raises(ValueError, match="axes of gain_d2d in opposite orders"):
+        read_arrays(tmp_path / "cell.h5")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.npy", pickle.dumps([1.0]), "a Python pickle.*numpy.savez"),
+        ("a.npz", b"gain\n1\n", "it is text"),
+        ("a.mat", "# name: gain\n# type: scalar\n1\n".encode("utf-16"), "it is text.*save -v7"),
+    ],
+)
+def test_a_sound_file_under_the_wrong_suffix_is_not_called_damaged(tmp_path, name, content, message):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ValueError, match=message):
+        read_arrays(tmp_path / name)
 
 
 def test_a_sparse_matrix(tmp_path):

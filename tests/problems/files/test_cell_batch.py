@@ -68,6 +68,12 @@ def test_shared_gains_and_an_odd_position_are_noted(saved):
     assert "position is not used" in file.notes[1]
 
 
+def test_a_name_that_nearly_is_an_argument_is_noted(saved):
+    file = read_cells(saved(gains(3, 4) | {"Rmin": 2.0, "p_bs_dbm": 30.0, "seed": 1.0}))
+    assert file.arguments.keys() == gains(3, 4).keys()
+    assert "these are not used: 'Rmin', 'p_bs_dbm'." in file.notes[0]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.io import savemat
 
 from problems.files.reading import Reading
 from problems.files.sectors import read_channels
@@ -34,6 +35,7 @@ def matrix(channels):
         ("h2;2,5;1;4\nx;1;2;3\n", {"gain_column": "h2", "gain_unit": "linear"}),
         *((f"t,gain\n1,2.5\n2,1\n3,4\n{end}\n", {}) for end in ("#eof", "%EOF,", "END", "--- end of log ---", "#a, b")),
         ("user,gain\na,2.5\n#b,1\nEnd,4\n#eof\n", {}),
+        ("user,gain\na,2.5\nb,1\nc,4\n#eof,\n", {}),
         ("2.5\n1\n#more\n4\nEOF\n", {}),
         ("%t snrLinear\n1 2.5\n2 1\n3 4\n", {"gain_column": "snrLinear"}),
         ("a,2.5\nb,1\nc,4\n", {"gain_column": "2", "gain_unit": "linear"}),
@@ -62,6 +64,7 @@ def test_a_row_in_a_workbook(read, tmp_path):
         ("time,rsrp,snr\n1,2,3\n", {}, "line 1 has 'time', 'rsrp', 'snr'"),
         ("# time rsrp snr\n1 2 3\n4 5 6\n", {}, "line 1 has 'time', 'rsrp', 'snr'"),
         ("1.5,2,x\n", {}, "no column gain"),
+        ("[1.5, 2, 3]\n", {}, r"no row of gains either, for '\[1.5' is not a number"),
         ("1.5,-2,3\n", {}, "entry 2, column gain: '-2' is negative"),
         ("a,2\nb,3\n", {"gain_column": "2", "gain_unit": "db"}, "may be a title or a value"),
         ("x,y\n1,5\n2,7\n3,9\n", {"gain_column": "2", "gain_unit": "db"}, "no column '2'; line 1 has 'x', 'y'"),
@@ -99,7 +102,7 @@ def test_thresholds_and_weights_are_not_read_unasked(read, saved):
     for users in ("gain,r_min,Weight\n1,99,0\n2,99,0\n", saved({"gain": [1, 2], "r_min": [99, 99], "weight": [0, 0]})):
         found = read(users)
         assert found.r_min_user is found.weight is None
-        assert "--r-min-column 'r_min'" in found.notes[-2]
+        assert "--r-min-column r_min" in found.notes[-2]
         assert "--weight-column" in found.notes[-1]
 
 
@@ -136,6 +139,7 @@ def test_links_as_an_array(read, saved, name):
         ("% tx rx rssi\n1 2 20\n", {"d2d_unit": "db"}),
         ("src;dst;path loss\n1;2;-20\n#eof\n", {"d2d_unit": "loss-db"}),
         ("t,u,v,h\n0,1,2,6+8i\n", {"d2d_ends": ["u", "v"], "d2d_column": "h", "d2d_unit": "amplitude"}),
+        (",2.0,1e0\n2.0,0,100\n１,100,0\n", {}),
         ("0,6+8i\n-10,0\n", {"gain_unit": "amplitude"}),
         ("from,to,gain\n1,2,100\n1,7,NA\n", {"skip_unknown": True}),
         ("# gains from row to column\n0 100\n100 0\n", {}),
@@ -150,7 +154,43 @@ def test_forms_of_links(read, links, flags):
 @pytest.mark.parametrize("links", ["from,to,gain\n2,1,5\n", ",1,2,3\n1,0,1,1\n2,1,0,1\n3,1,1,0\n"])
 def test_links_never_go_to_rows_when_a_column_may_name_the_users(read, links):
     for ids in ([3, 1, 2], [3.0, 1.0, 2.0], ["03", "01", "02"]):
-        with pytest.raises(ValueError, match="--user-column 'id'"):
+        with pytest.raises(ValueError, match="--user-column id"):
             read("id,gain\n" + "".join(f"{name},1\n" for name in ids), links)
     harmless = ",id,floor,metres,gain\n0,1,2,50,1\n1,2,1,2,1\n2,3,1,70,1\n"
     assert read(harmless, links).names == ["1", "2", "3"]
+    assert read("id,user,gain\n3,1,1\n1,2,1\n2,3,1\n", links, user_column="user").names == ["1", "2", "3"]
+
+
+def test_labels_that_are_numbers_follow_the_users_names_in_any_spelling(read):
+    for first, second in (("1", "2"), ("1.0", "2.0"), ("１", "２"), ("1e+00", "2e+00")):
+        assert matrix(read("user,gain\n2,1\n1,1\n", f",{first},{second}\n{first},0,5\n{second},7,0\n")) == [
+            [0, 7],
+            [5, 0],
+        ]
+    assert matrix(read("user,gain\n1,1\n01,1\n", "from,to,gain\n01,1,5\n1,01,7\n")) == [[0, 7], [5, 0]]
+
+
+def test_links_that_count_from_0_are_never_skipped_into_place(read):
+    with pytest.raises(ValueError, match=r"'0' is not one of the users.*add 1 to both ends"):
+        read("1\n2\n3\n", "from,to,gain\n0,1,5\n1,2,4\n", skip_unknown=True)
+
+
+def test_as_many_links_as_users_without_a_header(read):
+    assert "If its rows are links" in read("1\n2\n3\n", "1,2,5\n3,2,4\n1,3,1\n").notes[0]
+    with pytest.raises(ValueError, match=r"it has 3 columns.*--d2d-ends 1 2"):
+        read("1\n2\n3\n4\n", "1,2,5\n3,2,4\n1,3,1\n4,1,1\n")
+
+
+def test_words_as_names_and_sectors_in_arrays(read, tmp_path):
+    arrays = {"gain": [1, 2], "who": np.array(["Zoë", "B"]), "site": np.array(["N", "N"])}
+    np.savez(tmp_path / "a.npz", **arrays)
+    savemat(tmp_path / "a.mat", arrays)
+    for name in ("a.npz", "a.mat"):
+        with pytest.raises(ValueError, match="--user-column who"):
+            read(tmp_path / name, "from,to,gain\nB,Zoë,5\n")
+        found = read(tmp_path / name, "from,to,gain\nB,Zoë,5\n", user_column="who", sector_column="site")
+        assert (found.names, found.sectors, matrix(found)) == (["Zoë", "B"], ["N", "N"], [[0, 5], [5, 0]])
+
+
+def test_a_title_in_a_remedy_is_quoted_for_any_shell(read):
+    assert '--r-min-column "Min rate"' in read("gain,Min rate\n1,2\n").notes[-1]
