@@ -1,11 +1,13 @@
 """A file of many cells: `Cell`'s arguments by name, with one leading axis on the gains."""
 
 import re
+from dataclasses import fields
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from problems.cell import USER_AXES, Cell
 from problems.checks import MAX_USERS, Floats, check_range, reject
 from problems.files.axes import Shape, real, reordering, squeezed, wrong_shape
 from problems.files.containers.container import Container, open_container
@@ -13,9 +15,9 @@ from problems.files.limits import BATCHES
 from problems.files.tables.grid import listing
 from problems.files.tables.header import key
 
-_OF_A_CELL = ("p_bs", "p_relay_max", "r_min", "sic_residual")
-_OF_A_USER = ("r_min_user", "weight")
-_WORDS = ("mode", "relay", "objective", "fallback")
+_OF_A_CELL = [name for name, axes in USER_AXES.items() if axes == 0]
+_OF_A_USER = [name for name, axes in USER_AXES.items() if axes == 1 and name != "gain"]
+_WORDS = [each.name for each in fields(Cell) if each.init and each.name not in USER_AXES]
 
 
 class CellFile(NamedTuple):
@@ -36,7 +38,7 @@ def read_cells(path: Path) -> CellFile:
         numbers: dict[str, Floats] = {"gain": real(file, "gain", (cells, users))}
         if "gain_d2d" in file:
             numbers["gain_d2d"] = _links(file, cells, users)
-        numbers |= {name: _of_users(file, name, cells, users) for name in ("gain_si", *_OF_A_USER) if name in file}
+        numbers |= {name: _of_users(file, name, cells, users) for name in _OF_A_USER if name in file}
         numbers |= {name: _of_cells(file, name, cells, users) for name in _OF_A_CELL if name in file}
         for name, values in numbers.items():
             _check(path, name, values)
@@ -53,7 +55,7 @@ def read_cells(path: Path) -> CellFile:
 
 def _seems_meant(name: str) -> bool:
     """Such as `p_bs_dbm` or `Rmin`, in place of which a flag's default would silently be taken."""
-    known = ("gain", "gain_d2d", "gain_si", *_OF_A_CELL, *_OF_A_USER, *_WORDS, "noise", "weights")
+    known = (*USER_AXES, *_WORDS, "noise", "weights")
     return re.sub("dbm?$", "", key(name)) in map(key, known) or key(name) == "prelaydbm"
 
 

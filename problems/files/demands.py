@@ -4,9 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
-
-from problems.checks import MAX_R_MIN, Floats
+from problems.checks import MAX_R_MIN, MAX_WEIGHT, Floats
 from problems.files.reading import Reading, flag_of
 from problems.files.tables.grid import as_argument, shown
 from problems.files.tables.header import key
@@ -22,7 +20,7 @@ _TITLES = {
 def out_of_range(name: str, values: Floats) -> tuple[Mask, str]:
     """Where a threshold, a weight or `sic_residual` breaks its rule, and that rule."""
     if name.startswith("weight"):
-        return ~((values > 0) & np.isfinite(values)), f"{name} must be above 0, and finite"
+        return ~((values > 0) & (values <= MAX_WEIGHT)), f"{name} must be above 0, and at most {MAX_WEIGHT:g}"
     most, unit = (1.0, "") if name == "sic_residual" else (MAX_R_MIN, " bit/s/Hz")
     return ~((values >= 0) & (values <= most)), f"{name} must be from 0 to {most:g}{unit}"
 

@@ -18,6 +18,8 @@ _ENDS = (("from", "to"), ("src", "dst"), ("src", "dest"), ("source", "target"), 
 def list_header(source: Source, users: list[str], reading: Reading) -> tuple[Header, dict[str, str]] | None:
     """With the titles to look for, by what they stand for. None for a matrix."""
     gains = {"gain": reading.d2d_column} if reading.d2d_column else {name: name for name in GAINS}
+    if reading.d2d_ends and len(set(map(key, reading.d2d_ends))) == 1:
+        raise ValueError(f"{source.path}: --d2d-ends must name two different columns")
     if header := _by_number(source, reading):
         return header, dict(zip(("from", "to"), reading.d2d_ends or (), strict=True)) | gains
     # In a matrix, such words would be the names of users.

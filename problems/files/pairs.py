@@ -15,14 +15,13 @@ from problems.files.tables.formulas import without_guard
 from problems.files.tables.header import find_header, key
 from problems.files.tables.source import open_source
 from problems.files.tables.table import Mask, Table, read_table
-from problems.files.wider_pairs import OBJECTIVES, WIDER_COLUMNS, WIDER_NUMBERS, check_wider, ignored_notes
-from problems.pair import MODES, RELAYS, modes_tried
+from problems.files.wider_pairs import WIDER_COLUMNS, check_wider, ignored_notes
+from problems.objectives import OBJECTIVES
+from problems.pair import FIELDS, MODES, NUMBER_FIELDS, RELAYS, WIDER_NUMBERS, modes_tried
 
 _POWER_OF = {"gain_strong": "p_bs", "gain_weak": "p_bs", "gain_d2d": "p_relay_max", "gain_si": "p_relay_max"}
-_NUMBERS = (*_POWER_OF, "p_bs", "p_relay_max", "r_min")
-_FIELDS = (*_NUMBERS, "mode", "relay")
 _POINT = ("alpha", "p_relay")
-_COLUMNS = (*_FIELDS, *_POINT, "chosen_mode", "family")
+_COLUMNS = (*FIELDS, *_POINT, "chosen_mode", "family")
 _LONGEST_FAMILY = 100
 
 
@@ -48,7 +47,7 @@ def read_pairs(
     With `wider_columns`, `columns` also has those of `WIDER_COLUMNS` that the file has.
     """
     table, notes = _read(path, wider_columns)
-    needed = [name for name in (*_NUMBERS, *(WIDER_NUMBERS if wider_columns else ())) if name in table]
+    needed = [name for name in (*NUMBER_FIELDS, *(WIDER_NUMBERS if wider_columns else ())) if name in table]
     answers = [name for name in (*_POINT, *["p_bs_used"] * wider_columns) if name in table]
     numbers = table.numbers(needed + answers)
     columns = dict(numbers)
@@ -58,9 +57,9 @@ def read_pairs(
         if name in table:
             columns[name] = _choices(table, name, known, np.ones(len(table), dtype=bool))
             missing[name] = columns[name] == ""
-    defaulted = tuple(name for name in _FIELDS if name not in table)
+    defaulted = tuple(name for name in FIELDS if name not in table)
     for name in defaulted:
-        columns[name] = np.full(len(table), defaults[name], dtype=float if name in _NUMBERS else None)
+        columns[name] = np.full(len(table), defaults[name], dtype=float if name in NUMBER_FIELDS else None)
     if "alpha" in table:
         columns["proposed"] = ~(np.isnan(numbers["alpha"]) & np.isnan(numbers["p_relay"]))
         columns["chosen_mode"] = _chosen_modes(table, columns["mode"], columns["proposed"])
@@ -131,7 +130,7 @@ def _families(table: Table) -> np.ndarray:
 
 
 def _check_limits(table: Table, columns: dict[str, Floats]) -> None:
-    for name in _NUMBERS:
+    for name in NUMBER_FIELDS:
         if name in table:
             advice = "this column must be linear: 10^(dB/10)" if name != "r_min" else ""
             columns[name] = to_linear(partial(table.check, name), columns[name], "linear", advice)

@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -36,6 +38,16 @@ def test_every_argument_comes_back_and_no_label(saved, cells, users):
     assert not file.notes
 
 
+def test_a_file_may_hold_all_of_a_cells_arguments(saved):
+    given = gains(3, 4) | {"p_bs": 2.0, "p_relay_max": [1, 2, 3], "r_min": 0.5, "mode": "hd", "relay": "fixed"}
+    given |= {"r_min_user": np.ones((3, 4)), "weight": [1, 2, 3, 4], "sic_residual": 0.25}
+    given |= {"objective": "sum-rate", "fallback": "alone"}
+    assert given.keys() == inspect.signature(Cell).parameters.keys()
+    cell = Cell(**read_cells(saved(given)).arguments)
+    for name, value in given.items():
+        assert_array_equal(getattr(cell, name), value, err_msg=name)
+
+
 @pytest.mark.parametrize("form", ["text", "hdf5", "v6", "v7", "zip"])
 def test_what_octave_wrote(form):
     gain = np.arange(1.0, 16).reshape(3, 5)
@@ -43,7 +55,6 @@ def test_what_octave_wrote(form):
     model = {"p_bs": [10.0, 20, 30], "p_relay_max": 2.0, "r_min": 1.0, "mode": "hd", "relay": "fixed"}
     found = read_cells(CASES / f"batch-{form}.mat").arguments
     assert_same(found, {"gain": gain, "gain_d2d": links, "gain_si": gain / 4, "weight": np.arange(1.0, 6)} | model)
-    del found["weight"]
     assert Cell(**found).shape == (3,)
 
 

@@ -133,7 +133,7 @@ def test_unasked_they_change_nothing(tmp_path, titles, row, noted):
     ("titles", "row", "message"),
     [
         ("weight_weak", "0", "weight_weak must be above 0"),
-        ("weight_strong", "inf", "weight_strong must be above 0, and finite"),
+        ("weight_strong", "inf", "weight_strong must be above 0, and at most"),
         ("sic_residual", "1.5", "sic_residual must be from 0 to 1"),
         ("r_min_weak", "-1", "r_min_weak must be from 0 to 15"),
         ("r_min_strong", "NA", "r_min_strong: the value is missing"),

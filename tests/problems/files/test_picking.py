@@ -175,6 +175,11 @@ def test_links_that_count_from_0_are_never_skipped_into_place(read):
         read("1\n2\n3\n", "from,to,gain\n0,1,5\n1,2,4\n", skip_unknown=True)
 
 
+def test_a_link_has_two_ends(read):
+    with pytest.raises(ValueError, match="two different columns"):
+        read("1\n2\n", "a,b,gain\n1,2,5\n", d2d_ends=["a", "A"])
+
+
 def test_as_many_links_as_users_without_a_header(read):
     assert "If its rows are links" in read("1\n2\n3\n", "1,2,5\n3,2,4\n1,3,1\n").notes[0]
     with pytest.raises(ValueError, match=r"it has 3 columns.*--d2d-ends 1 2"):
@@ -194,3 +199,12 @@ def test_words_as_names_and_sectors_in_arrays(read, tmp_path):
 
 def test_a_title_in_a_remedy_is_quoted_for_any_shell(read):
     assert '--r-min-column "Min rate"' in read("gain,Min rate\n1,2\n").notes[-1]
+
+
+def test_names_that_numpy_pickled_have_a_remedy_that_works(read, tmp_path):
+    who = np.array(["a", "b"], dtype=object)
+    np.savez(tmp_path / "a.npz", gain=[1, 2], who=who)
+    with pytest.raises(ValueError, match=r"who\.astype\(str\) in NumPy"):
+        read(tmp_path / "a.npz", user_column="who")
+    np.savez(tmp_path / "a.npz", gain=[1, 2], who=who.astype(str))
+    assert read(tmp_path / "a.npz", user_column="who").names == ["a", "b"]
