@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 CLOSED_FORM = (
     "solvers.closed_form",
     "solvers.compiled",
+    "solvers.formulas",
     "solvers.inner.exact",
     "solvers.inner.paper",
     "problems.threshold",

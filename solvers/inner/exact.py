@@ -6,12 +6,14 @@ from functools import partial
 import numpy as np
 
 from problems.checks import Floats, Numbers
-from problems.pair import NUMBER_FIELDS, InnerProblem, in_mode
+from problems.pair import NUMBER_FIELDS, InnerProblem, in_mode, plain_pairs
 from problems.rates import sinr_threshold, time_share
-from solvers.backend import Backend, best_over_modes, require_plain
+from solvers.assessment import solution_from
+from solvers.backend import Backend, best_over_modes
 from solvers.compiled.lanes import WIDTH
 from solvers.compiled.pair_kernel import solve_pairs
 from solvers.compiled.threads import run_in_parts
+from solvers.formulas.vectorised import propose
 from solvers.results import Solutions
 
 
@@ -20,7 +22,16 @@ def build() -> Backend:
 
 
 def _solve(pair: InnerProblem, mode: str) -> Solutions:
-    require_plain(pair)
+    """A plain pair gets the plain kernel's answer, whatever else its batch holds."""
+    if pair.is_plain:
+        return _solve_plain(pair, mode)
+    solved, plain = solution_from(pair, mode, propose(in_mode(pair, mode))), plain_pairs(pair)
+    if not np.any(plain):
+        return solved
+    return solved.replaced(np.broadcast_to(plain, pair.shape).ravel(), _solve_plain(pair, mode))
+
+
+def _solve_plain(pair: InnerProblem, mode: str) -> Solutions:
     count = math.prod(pair.shape)
     groups = -(-count // WIDTH)
     fields = vars(in_mode(pair, mode)) | ({"gain_si": 0.0} if mode == "hd" else {})

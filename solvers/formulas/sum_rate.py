@@ -1,0 +1,78 @@
+"""The highest weighted sum of the rates, among the candidates of docs/model.md."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from problems.checks import Operand
+from problems.rates import capacity
+from solvers.closed_form import crossing
+from solvers.formulas.points import Candidate, Scaled, better, highest_share, share, sinrs_at
+
+
+class Weights(NamedTuple):
+    """ws and ww, over the larger of the two."""
+
+    strong: Operand
+    weak: Operand
+
+
+def relative(strong: Operand, weak: Operand) -> Weights:
+    larger = np.fmax(strong, weak)
+    return Weights(strong / larger, weak / larger)
+
+
+def may_leave_frontier(pair: Scaled, weights: Weights, start: Candidate) -> Operand:
+    """Whether the pair is feasible, and a rate above the weak user's threshold might pay."""
+    return (start.merit >= 0.0) & ((pair.residual > 0.0) | (weights.weak > weights.strong))
+
+
+def best_on_lines(pair: Scaled, weights: Weights, start: Candidate, t_end: Operand, adaptive: bool) -> Candidate:
+    """The best of the frontier's point `start`, and of the lines t = 0 and t = `t_end`."""
+    best = Candidate(start.alpha, start.t, _merit(weights, start.merit, pair.weak))
+    if adaptive:
+        best = _with_line(pair, weights, best, 0.0 * t_end)
+    best = _with_line(pair, weights, best, t_end)
+    alpha = np.fmin(crossing_share(pair, t_end), highest_share(pair, t_end))
+    return better(best, _judged(pair, weights, alpha, t_end))
+
+
+def on_crossing(pair: Scaled, weights: Weights, delta: Operand) -> Candidate:
+    """The point at which y = z = δ."""
+    t = np.fmin(crossing(pair.S, pair.W, pair.d, pair.s, delta), 1.0)
+    q = 1.0 + pair.s * t
+    alpha = np.fmin(share(delta * (pair.S + q), pair.S - delta * q), highest_share(pair, t))
+    return _judged(pair, weights, alpha, t)
+
+
+def crossing_share(pair: Scaled, t: Operand) -> Operand:
+    """The α at which y = z. If they do not meet, it is of no use."""
+    T, W, k = pair.S / (1.0 + pair.s * t), pair.W, t * pair.d
+    g = T - W
+    b = k * (W + T) + g
+    u = 2.0 * (g - k) / (b + np.sqrt(b * b + 4.0 * k * W * T * (g - k)))
+    return share(k * (u * T + 1.0) * (u * W + 1.0), u * g)
+
+
+def _with_line(pair: Scaled, weights: Weights, best: Candidate, t: Operand) -> Candidate:
+    """Try the end x = δs, and the one maximum that the sum can have where z binds. Where y binds it has none."""
+    S, W, d, s, _, _, residual = pair
+    highest = highest_share(pair, t)
+    # The sum's slope in u has the sign of A·u² − B·u + C, with A ≥ 0.
+    E, j = residual * S + 1.0 + s * t, t * d / (W + 1.0)
+    A = S * W * (weights.strong * j * W * E + weights.weak * residual * (1.0 - residual) * S)
+    B = S * W * E * (weights.weak * (1.0 - 2.0 * residual) - weights.strong * (1.0 + 2.0 * j))
+    C = E * (weights.strong * (1.0 + j) * S - weights.weak * W * E)
+    u = 2.0 * C / (B + np.sqrt(B * B - 4.0 * A * C))
+    best = better(best, _judged(pair, weights, highest, t))
+    return better(best, _judged(pair, weights, np.fmin(1.0 - u, highest), t))
+
+
+def _judged(pair: Scaled, weights: Weights, alpha: Operand, t: Operand) -> Candidate:
+    """A point that is known to keep x ≥ δs, if its α is not negative."""
+    x, relayed = sinrs_at(pair, alpha, t)
+    return Candidate(alpha, t, np.where((alpha >= 0.0) & (relayed >= pair.weak), _merit(weights, x, relayed), -np.inf))
+
+
+def _merit(weights: Weights, x: Operand, relayed: Operand) -> Operand:
+    return weights.strong * capacity(x) + weights.weak * capacity(relayed)
