@@ -14,6 +14,7 @@ from solvers.alone import lone_solution
 from solvers.answers import Reals, WrongAnswer, real_numbers, widened_points
 from solvers.assessment import proposal_of, solution_from
 from solvers.backend import Backend, best_over_modes
+from solvers.libraries import kernels
 from solvers.pairing_checks import mended, refusal
 from solvers.ranking import RankedCells, ranked_parts
 from solvers.registry import backend_for
@@ -66,20 +67,22 @@ def evaluate(
     rows, parts = real_numbers("pairs", pairs), list(map(real_numbers, _POINT, given))
     cells = _with_shape_of(cells, rows, parts)
     p_relay_max, p_bs = (
-        np.expand_dims(budget, -1) for budget in (cells.p_relay_max * (cells.mode != "noma"), cells.p_bs)
+        np.asarray(budget)[..., None] for budget in (cells.p_relay_max * (cells.mode != "noma"), cells.p_bs)
     )
+    wide = [part for part in widened_points(parts, p_relay_max, p_bs, cells.relay) if part is not None]
+    if cells.is_plain and p_bs_used is None and (plan := kernels("fused").plan_given(cells, rows, wide)):
+        return plan
     shape = (*cells.shape, rows.shape[-2])
-    points = [
-        np.broadcast_to(x, shape).reshape(-1, shape[-1])
-        for x in widened_points(parts, p_relay_max, p_bs, cells.relay)
-        if x is not None
-    ]
+    points = [np.broadcast_to(part, shape).reshape(-1, shape[-1]) for part in wide]
     return _checked(cells, rows, partial(_at_points, points))
 
 
 def plan_for_pairs(cells: Cell, pairs: Reals, backend: Backend) -> Plan:
-    """Those pairs, at the back-end's points."""
-    return _checked(_with_shape_of(cells, pairs, []), pairs, partial(_solved, backend))
+    """Those pairs, at the back-end's points. The kernels leave it to the general path to word a refusal."""
+    cells = _with_shape_of(cells, pairs, [])
+    if backend.fused and cells.is_plain and (plan := kernels("fused").plan_given(cells, pairs)):
+        return plan
+    return _checked(cells, pairs, partial(_solved, backend))
 
 
 def _with_shape_of(cells: Cell, pairs: Reals, points: list[Reals]) -> Cell:
@@ -91,7 +94,8 @@ def _with_shape_of(cells: Cell, pairs: Reals, points: list[Reals]) -> Cell:
             raise WrongAnswer(f"{name} has the shape {part.shape}, but {cells.users} users need (..., {half})")
     leading = {"cells": cells.shape, "pairs": pairs.shape[:-2]}
     leading |= {name: part.shape[:-1] for name, part in zip(_POINT, points, strict=False)}
-    return spread_over(cells, common_shape(leading, "leading shapes"))
+    shapes = set(leading.values()) - {()}
+    return spread_over(cells, shapes.pop() if len(shapes) == 1 else common_shape(leading, "leading shapes"))
 
 
 def _checked(cells: Cell, pairs: Reals, plan_part: Callable[[RankedCells, Indices], Plan]) -> Plan:

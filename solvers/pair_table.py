@@ -7,6 +7,7 @@ import numpy as np
 from problems.cell import Cell
 from problems.checks import Floats, Indices
 from solvers.alone import lone_solution
+from solvers.libraries import kernels
 from solvers.ranking import ranked_parts
 from solvers.registry import backend_for
 
@@ -37,8 +38,14 @@ def pair_values(cells: Cell) -> PairValues:
     """
     if not isinstance(cells, Cell):
         raise ValueError(f"cells must be a Cell, not {type(cells).__name__}")
-    users, solve = cells.users, backend_for("exact").solve
+    users = cells.users
     table = PairValues(np.empty((*cells.shape, users, users), np.intp), np.empty((*cells.shape, users, users)))
+    (kernels("cells.values").fill_table if cells.is_plain else _fill_table)(cells, *table)
+    return table
+
+
+def _fill_table(cells: Cell, *table: np.ndarray) -> None:
+    users, solve = cells.users, backend_for("exact").solve
     served, value = (part.reshape(-1, users, users) for part in table)
     edges = np.array(np.tril_indices(users, -1)) + users % 2
     for ranked in ranked_parts(cells, users**2):
@@ -55,4 +62,3 @@ def pair_values(cells: Cell) -> PairValues:
             part = whole[ranked.part]
             part[rows, i, j] = part[rows, j, i] = of_pairs
             part[rows, own, own] = of_users
-    return table

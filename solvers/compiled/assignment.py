@@ -2,7 +2,7 @@
 
 Rows join one at a time. For each, Dijkstra's search over the reduced costs finds the nearest free column,
 and the column prices are then moved so that no reduced cost is negative. Matrices are flat, with rows padded
-to a multiple of eight; their values must be finite.
+to a multiple of `WIDTH`; their values must be finite.
 """
 
 from typing import Any

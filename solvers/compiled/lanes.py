@@ -1,9 +1,9 @@
-"""A numba type for eight float64 values in vector registers.
+"""A numba type for `WIDTH` float64 values in vector registers.
 
 LLVM's own vectoriser gives up on short rows and on a search for a minimum's index. With this type the
-vector code is certain, and LLVM still fits it to the processor: one AVX-512 register, two of AVX2, four of
-NEON. Arithmetic, comparisons, `&`, `np.where`, `np.sqrt` and `np.minimum` work lane by lane, and a scalar
-stands for eight copies, so formulas written for NumPy compile unchanged.
+vector code is certain, and LLVM still fits it to the processor. Arithmetic, comparisons, `&`, `np.where`, `np.sqrt`
+and `np.minimum` work lane by lane, and a scalar stands for a copy in each, so formulas written for NumPy compile
+unchanged.
 """
 
 import operator
@@ -14,12 +14,23 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from solvers.compiled.jit import allocating, inlined
 
-WIDTH = 8
+LINE = 8  # the values in a cache line
+
+
+def _target_features() -> str:
+    """Those of the processor that numba compiles for."""
+    named = vars(config)["CPU_FEATURES"]
+    return get_host_cpu_features() if named is None else named
+
+
+# Without AVX-512, x86 has too few registers for eight, and short rows lose less to padding with four.
+WIDTH = 4 if "-avx512f" in _target_features() else 8
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -168,7 +179,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, vector: An
 
 @_builtin
 def load(typing: Any, array: Any, start: Any) -> Any:
-    """Eight values of a contiguous float64 array, from a flat index. The caller keeps them in bounds."""
+    """`WIDTH` values of a contiguous float64 array, from a flat index. The caller keeps them in bounds."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values, _FLOATS), align=8, typ=_FLOATS)
@@ -208,6 +219,6 @@ def padded(count: int) -> int:
 @allocating
 def aligned(size: int) -> Any:
     """Scratch space that starts on a cache line, so that no vector straddles two."""
-    space = np.empty(size + WIDTH)
-    start = -np.intp(space.ctypes.data) // 8 % WIDTH
+    space = np.empty(size + LINE)
+    start = -np.intp(space.ctypes.data) // 8 % LINE
     return space[start : start + size]

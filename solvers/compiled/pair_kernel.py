@@ -10,7 +10,7 @@ from solvers.compiled.jit import inlined, kernel
 from solvers.compiled.lanes import WIDTH, aligned, load, spread, store
 from solvers.compiled.logarithm import log2_1p
 
-_BLOCK = 17 * WIDTH  # not a power of two, whose lines would all compete for the same cache sets
+_BLOCK = 136  # not a power of two, whose lines would all compete for the same cache sets
 
 
 @inlined
@@ -44,11 +44,11 @@ def _fetch(values: Any, start: int, block: Any, line: int) -> None:
 
 @kernel
 def solve_pairs(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int) -> None:
-    """Solve the groups of eight "fd" or "hd" pairs from `first` up to `last`.
+    """Solve the groups of `WIDTH` "fd" or "hd" pairs from `first` up to `last`.
 
     `inputs` holds the problem's seven numbers, with no self-interference in half duplex, and then δ. The rows of
     `numbers` get α, p, both rates and their sum; those of `flags`, feasible and proposed. Rows are padded to a
-    multiple of eight. A block goes through three short loops, whose steps the processor can overlap.
+    multiple of that. A block goes through three short loops, whose steps the processor can overlap.
     """
     row = numbers.shape[1]
     block = aligned(12 * _BLOCK)

@@ -22,4 +22,4 @@ def heaviest(weights: Floats, half: int) -> Indices:
 
 
 def _fused(cell: Cell) -> Plan:
-    return kernels("fused").plan_exactly(cell)
+    return kernels("fused").plan_hungarian(cell)

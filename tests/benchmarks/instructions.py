@@ -10,11 +10,13 @@ if __name__ == "__main__":
         os.environ["NUMBA_CACHE_DIR"] = empty  # code from the cache cannot be inspected
         from problems import InnerProblem
         from solvers import solve_inner
-        from solvers.compiled.fused import solve_cells
+        from solvers.compiled.cells.all_pairs import match_ranks
+        from solvers.compiled.cells.halves import assign_halves
+        from solvers.compiled.cells.plans import plan_cells
         from solvers.compiled.pair_kernel import solve_pairs
 
         solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1))
-        for kernel in (solve_pairs, solve_cells):
+        for kernel in (solve_pairs, assign_halves, match_ranks, plan_cells):
             found = re.findall(r"\b(v?(?:div|sqrt|min)[ps]d)\s.*?([xyz]mm)", kernel.inspect_asm(kernel.signatures[0]))
             counts = sorted(Counter(map(" ".join, found)).items())
             print(f"{kernel.__name__}: {', '.join(f'{count} × {name}' for name, count in counts)}")

@@ -23,7 +23,7 @@ def lapx_assignment(cost):
     return column
 
 
-def _strong_sinr(S, W, d, s, delta, budget):
+def strong_sinr(S, W, d, s, delta, budget):
     """x with relaying, the relay power and q there, and x without relaying. S ≥ W."""
     G = d * (S * (W + (1 + delta)) - delta * W)
     top = (1 + delta) * delta * (S - W)
@@ -40,7 +40,7 @@ def _strong_sinr(S, W, d, s, delta, budget):
     return x / q, p, q, S * ((W - delta) / (W * (1 + delta)))
 
 
-def _point(S, x, p, q, silent, delta, c, r_min):
+def point_of(S, x, p, q, silent, delta, c, r_min):
     if silent is not None:
         relays = x > silent
         x, p, q = np.maximum(x, silent), p * relays, np.where(relays, q, 1.0)
@@ -50,22 +50,22 @@ def _point(S, x, p, q, silent, delta, c, r_min):
     return feasible, alpha, np.where(feasible, p, np.nan), strong, weak
 
 
-def _threshold(problem):
+def threshold_of(problem):
     c = 0.5 if problem.mode == "hd" else 1.0
     return c, 2 ** (problem.r_min / c) - 1
 
 
 def solve_pairs(pair, block=16384):
     """In blocks that stay in the cache, which is about twice as fast as whole arrays."""
-    c, delta = _threshold(pair)
+    c, delta = threshold_of(pair)
     count = len(pair.gain_strong)
     outputs = [np.empty(count, bool), *np.empty((5, count))]
     for start in range(0, count, block):
         part = slice(start, start + block)
         S, W = pair.p_bs * pair.gain_strong[part], pair.p_bs * pair.gain_weak[part]
         s = pair.gain_si[part] if pair.mode == "fd" else None
-        found = _strong_sinr(S, W, pair.gain_d2d[part], s, delta, pair.p_relay_max)
-        point = _point(S, *found, delta, c, pair.r_min)
+        found = strong_sinr(S, W, pair.gain_d2d[part], s, delta, pair.p_relay_max)
+        point = point_of(S, *found, delta, c, pair.r_min)
         for output, value in zip(outputs, (*point, point[3] + point[4]), strict=True):
             output[part] = value
     return outputs
@@ -77,7 +77,7 @@ def _costs(x, silent, delta):
 
 
 def solve_cell(cell, assignment):
-    c, delta = _threshold(cell)
+    c, delta = threshold_of(cell)
     half = cell.users // 2
     order = np.argsort(cell.gain, kind="stable")[::-1]
     strong, weak = order[:half], order[half:]
@@ -85,11 +85,11 @@ def solve_cell(cell, assignment):
     S = snr[strong]
     s = cell.gain_si[strong][:, None] if cell.mode == "fd" else None
     d = cell.gain_d2d.take(strong, axis=0).take(weak, axis=1)
-    x, p, q, silent = _strong_sinr(S[:, None], snr[weak], d, s, delta, cell.p_relay_max)
+    x, p, q, silent = strong_sinr(S[:, None], snr[weak], d, s, delta, cell.p_relay_max)
     column = assignment(_costs(x, silent, delta))
     at = np.arange(0, half * half, half) + column
     chosen = (x.take(at), p.take(at), *((q, None) if s is None else (q.take(at), silent.take(at))))
-    feasible, alpha, p, rate_strong, rate_weak = _point(S, *chosen, delta, c, cell.r_min)
+    feasible, alpha, p, rate_strong, rate_weak = point_of(S, *chosen, delta, c, cell.r_min)
     weak = weak[column]
     rates = np.empty(cell.users)
     rates[strong], rates[weak] = rate_strong, rate_weak
@@ -98,7 +98,7 @@ def solve_cell(cell, assignment):
 
 def solve_batch(cells, assignment):
     """The closed form over many cells at once, in blocks that stay in the cache; the assignment cell by cell."""
-    c, delta = _threshold(cells)
+    c, delta = threshold_of(cells)
     half = cells.users // 2
     block = max(1, 16384 // half**2)
     parts = []
@@ -110,11 +110,11 @@ def solve_batch(cells, assignment):
         S, W = cells.p_bs * gain[cell, strong], cells.p_bs * gain[cell, weak]
         s = cells.gain_si[start + cell, strong][..., None] if cells.mode == "fd" else None
         d = cells.gain_d2d.take((((start + cell) * cells.users + strong) * cells.users)[..., None] + weak[:, None])
-        x, p, q, silent = _strong_sinr(S[..., None], W[:, None], d, s, delta, cells.p_relay_max)
+        x, p, q, silent = strong_sinr(S[..., None], W[:, None], d, s, delta, cells.p_relay_max)
         column = np.array([assignment(cost) for cost in _costs(x, silent, delta)])
         at = (cell * half + np.arange(half)) * half + column
         chosen = (x.take(at), p.take(at), *((q, None) if s is None else (q.take(at), silent.take(at))))
-        feasible, alpha, p, rate_strong, rate_weak = _point(S, *chosen, delta, c, cells.r_min)
+        feasible, alpha, p, rate_strong, rate_weak = point_of(S, *chosen, delta, c, cells.r_min)
         weak = weak[cell, column]
         rates = np.empty(gain.shape)
         rates[cell, strong], rates[cell, weak] = rate_strong, rate_weak

@@ -11,7 +11,8 @@ import numba
 import pytest
 from numba.core import caching
 
-from solvers.compiled import cell_kernel, notice
+from solvers.compiled import notice
+from solvers.compiled.cells.costs import fill_costs
 from solvers.compiled.checksum import checksum
 
 FILES = {
@@ -90,10 +91,10 @@ import sys, problems.pair
 from solvers.compiled.checksum import checksum
 if sys.argv[1:]:
     problems.pair.MODES = (*problems.pair.MODES[1::-1], *problems.pair.MODES[2:])
-from solvers.compiled.cell_kernel import solve_cells
-print(checksum(solve_cells))
+from solvers.compiled.cells.costs import fill_costs
+print(checksum(fill_costs))
 """
-    assert printed(script).strip() == checksum(cell_kernel.solve_cells) != printed(script, "swapped").strip()
+    assert printed(script).strip() == checksum(fill_costs) != printed(script, "swapped").strip()
 
 
 def flip_a_bit(content):

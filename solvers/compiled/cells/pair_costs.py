@@ -40,21 +40,23 @@ def _at_best_power(S: float, W: Any, d: Any, s: float, delta: float, u_silent: A
 
 
 @inlined
-def lower_costs(cost: Any, start: int, row: Any, c: float, r_min: float, delta: float, adaptive: bool) -> None:
+def lower_costs(
+    cost: Any, start: int, columns: int, row: Any, c: float, r_min: float, delta: float, adaptive: bool
+) -> None:
     """Lower each cost of a row to minus the pair's sum rate in one duplex mode, where the pair is feasible.
 
     `row` holds S and s, then the arrays W, d and u at p = 0, and two more for scratch. Without self-interference
     full power is always optimal. Two short loops run faster than one long one.
     """
     S, s, W, d, u_silent, tops, bottoms = row
-    for at in range(0, W.size, WIDTH):
+    for at in range(0, columns, WIDTH):
         if adaptive and s > 0.0:
             top, bottom = _at_best_power(S, load(W, at), load(d, at), s, delta, load(u_silent, at))
         else:
             top, bottom = _at_full_power(S, load(W, at), load(d, at), s, delta)
         store(tops, at, top)
         store(bottoms, at, bottom)
-    for at in range(0, W.size, WIDTH):
+    for at in range(0, columns, WIDTH):
         top, bottom, known = load(tops, at), load(bottoms, at), load(cost, start + at)
         found = np.minimum(-r_min - c * log2_ratio(top + bottom, bottom), known)
         store(cost, start + at, np.where(reaches(top, delta * bottom), found, known))

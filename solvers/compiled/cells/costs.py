@@ -1,0 +1,73 @@
+"""A cell's matrix of costs: minus each pair's sum rate, with a row for each strong rank and a column for each weak."""
+
+from typing import Any
+
+import numpy as np
+
+from solvers.closed_form import share_without_relay
+from solvers.compiled.cells.alone import lone_rate
+from solvers.compiled.cells.inputs import HD, HYBRID, Cells, OneCell, item
+from solvers.compiled.cells.pair_costs import can_decode, lower_costs
+from solvers.compiled.jit import allocating, inlined
+from solvers.compiled.lanes import LINE, WIDTH, aligned, load, padded, prefetch, spread, store
+
+_ROWS_AHEAD = 4
+
+
+@allocating
+def cost_space(size: int) -> Any:
+    """What `fill_costs` needs for `size` rows and columns. The first array is the flat matrix, with padded rows."""
+    width = padded(size)
+    lines = aligned(5 * width).reshape(5, width)
+    for at in range(0, lines.size, WIDTH):
+        store(lines, at, spread(0.0))
+    return aligned(size * width), lines[0], lines[1], lines[2], lines[3], lines[4]
+
+
+@inlined
+def _prefetch_links(cells: Cells, cell: OneCell, relay: int) -> None:
+    start = cell.gain_d2d + max(relay, 0) * cells.users
+    for at in range(start, start + cells.users, LINE):
+        prefetch(cells.gain_d2d, at)
+
+
+@inlined
+def fill_costs(cells: Cells, cell: OneCell, user_at: Any, lowest: int, space: Any) -> float:
+    """The rows are the ranks from `lowest` up. Only the entries whose column is the lower rank mean anything.
+
+    Gives the cost of a pair in outage, which is more than any sum rate can make up for.
+    """
+    cost, W, d, u_silent, tops, bottoms = space
+    size, width, odd, mode = len(user_at) - lowest, W.size, cells.users % 2, cells.mode
+    # No pair exceeds log2(1 + S).
+    per_user = 1.0 + len(user_at) // 2 * np.log2(1.0 + cell.p_bs * cells.gain[cell.gain + user_at[-1]])
+    for row in range(max(size - _ROWS_AHEAD, 0), size):
+        _prefetch_links(cells, cell, user_at[lowest + row])
+    for column in range(odd, size):
+        W[column] = cell.p_bs * item(cells.gain, cell.gain + item(user_at, column))
+    for at in range(0, width, WIDTH):
+        store(u_silent, at, share_without_relay(load(W, at), spread(cell.delta_fd)))
+    for at in range(0, cost.size, WIDTH):
+        store(cost, at, spread(2 * per_user))
+    for row in range(size - 1, -1 if lowest else 0, -1):
+        relay, columns = user_at[lowest + row], min(size, lowest + row)
+        S, s = cell.p_bs * cells.gain[cell.gain + relay], cell.budget * cells.gain_si[cell.gain_si + relay]
+        try_fd = mode != HD and can_decode(S, cell.delta_fd)
+        try_hd = mode in (HD, HYBRID) and can_decode(S, cell.delta_hd)
+        if not (try_fd or try_hd):
+            break
+        if row >= _ROWS_AHEAD:
+            _prefetch_links(cells, cell, user_at[lowest + row - _ROWS_AHEAD])
+        links = cell.gain_d2d + relay * cells.users
+        for column in range(np.uintp(odd), np.uintp(columns)):
+            d[column] = cell.budget * item(cells.gain_d2d, links + user_at[column])
+        if try_fd:
+            line = (S, s, W, d, u_silent, tops, bottoms)
+            lower_costs(cost, row * width, columns, line, 1.0, cell.r_min, cell.delta_fd, cells.adaptive)
+        if try_hd:
+            line = (S, 0.0, W, d, u_silent, tops, bottoms)
+            lower_costs(cost, row * width, columns, line, 0.5, cell.r_min, cell.delta_hd, cells.adaptive)
+    for row in range(0 if lowest else 1, size if odd else 0):
+        rate, served = lone_rate(cell.p_bs * cells.gain[cell.gain + user_at[lowest + row]], cell.r_min)
+        cost[row * width] = -rate if served else per_user
+    return 2 * per_user

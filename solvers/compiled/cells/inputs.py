@@ -1,0 +1,110 @@
+"""A batch of cells as the kernels take it."""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+from problems.cell import Cell
+from problems.checks import Floats, Indices, Numbers
+from problems.pair import MODES
+from problems.rates import sinr_threshold
+from solvers.compiled.jit import inlined
+
+HD, NOMA, HYBRID = (MODES.index(mode) for mode in ("hd", "noma", "hybrid"))
+_NO_SOURCES = np.empty((0, 0), dtype=np.intp)
+
+
+class Cells(NamedTuple):
+    """The gains are flat, and hold one cell or all, unless `sources` (3, B) says which of its own each gives a cell."""
+
+    gain: Any
+    gain_d2d: Any
+    gain_si: Any
+    sources: Any
+    budgets: Any  # (B or 1, 5): p_bs, P̄, r_min, and δ in full and half duplex
+    users: int
+    mode: int
+    adaptive: bool
+
+
+class OneCell(NamedTuple):
+    """Where its gains start, and its row of `budgets`."""
+
+    gain: int
+    gain_d2d: int
+    gain_si: int
+    p_bs: float
+    budget: float
+    r_min: float
+    delta_fd: float
+    delta_hd: float
+
+
+REALS, INDICES, FLAGS = types.float64[::1], types.intp[::1], types.boolean[::1]
+GIVEN_REALS, GIVEN_INDICES = REALS.copy(readonly=True), INDICES.copy(readonly=True)
+RANGE = (types.intp, types.intp)
+CELLS = types.NamedTuple(
+    (*[GIVEN_REALS] * 3, types.intp[:, ::1], types.float64[:, ::1], types.intp, types.intp, types.boolean), Cells
+)
+
+
+@inlined
+def item(values: Any, at: int) -> Any:
+    """`values[at]`, without the test for an index that counts from the end."""
+    return values[np.uintp(at)]
+
+
+@inlined
+def start_of(values: Any, cell: int, each: int) -> int:
+    """Where a cell's part starts, in a flat array that holds `each` values for every cell, or for one."""
+    return cell * each if values.size > each else 0
+
+
+@inlined
+def one_cell(cells: Cells, cell: int) -> OneCell:
+    users, budgets, line = cells.users, cells.budgets, min(cell, len(cells.budgets) - 1)
+    of = (cell, cell, cell)
+    if cells.sources.size:
+        of = (cells.sources[0, cell], cells.sources[1, cell], cells.sources[2, cell])
+    return OneCell(
+        start_of(cells.gain, of[0], users),
+        start_of(cells.gain_d2d, of[1], users * users),
+        start_of(cells.gain_si, of[2], users),
+        budgets[line, 0],
+        0.0 if cells.mode == NOMA else budgets[line, 1],
+        budgets[line, 2],
+        budgets[line, 3],
+        budgets[line, 4],
+    )
+
+
+def inputs_of(cell: Cell) -> tuple[Any, ...]:
+    """The fields of `Cells`. Compiled code takes a plain tuple for it, which is quicker to make."""
+    shape = cell.shape
+    given: tuple[Any, Any, Any] = (cell.p_bs, cell.p_relay_max, cell.r_min)
+    varying = shape and any(isinstance(value, np.ndarray) for value in given)
+    return (
+        cell.gain.ravel(), cell.gain_d2d.ravel(), cell.gain_si.ravel(),
+        _sources(cell) if shape else _NO_SOURCES,
+        _budgets(*given, shape) if varying else _shared_budgets(*given),
+        cell.users, MODES.index(cell.mode), cell.relay == "adaptive",
+    )  # fmt: skip
+
+
+def _sources(cell: Cell) -> Indices:
+    """Gains that are broadcast over the batch are pointed to, not copied."""
+    shapes = (cell.gain.shape[:-1], cell.gain_d2d.shape[:-2], cell.gain_si.shape[:-1])
+    if {cell.shape, (), (1,)}.issuperset(shapes):
+        return _NO_SOURCES
+    return np.array([np.broadcast_to(np.arange(math.prod(s)).reshape(s), cell.shape).ravel() for s in shapes])
+
+
+def _budgets(p_bs: Numbers, p_relay_max: Numbers, r_min: Numbers, shape: tuple[int, ...] = ()) -> Floats:
+    values = (p_bs, p_relay_max, r_min, sinr_threshold(r_min, "fd"), sinr_threshold(r_min, "hd"))
+    return np.stack([np.broadcast_to(value, shape).ravel() for value in values], axis=1)
+
+
+_shared_budgets = lru_cache(maxsize=256)(_budgets)
