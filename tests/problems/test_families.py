@@ -6,9 +6,9 @@ from hypothesis import given
 
 from problems import InnerProblem
 from problems.bounds import alpha_bounds
-from problems.families import FAMILIES, draw_block
-from problems.pair import NUMBER_FIELDS
-from problems.rates import rates
+from problems.families import ALL_FAMILIES, FAMILIES, draw_block
+from problems.pair import FIELDS, NUMBER_FIELDS, WIDER_FIELDS, WORD_FIELDS
+from problems.rates import rates, sinr_threshold, thresholds
 from problems.scenario import Scenario, cell_fading
 from problems.threshold import least_p_bs
 from solvers import solve_inner
@@ -17,14 +17,20 @@ from tests import strategies
 
 def family(name, **given):
     columns = draw_block(name, 0, 0, {"mode": "fd"} | given)
-    return InnerProblem(*(columns[field] for field in NUMBER_FIELDS), columns["mode"][0], columns["relay"][0])
+    return InnerProblem(**{field: column[0] if field in WORD_FIELDS else column for field, column in columns.items()})
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", ALL_FAMILIES)
 def test_draws_repeat_and_differ_by_seed_and_block(name):
     first, again, *others = (draw_block(name, *at, {})["gain_strong"] for at in ((0, 0), (0, 0), (1, 0), (0, 1)))
     assert np.array_equal(first, again)
     assert all((first != other).mean() > 0.9 for other in others)
+
+
+def test_the_default_families_keep_their_instances():
+    sums = [sum(np.log1p(draw_block(name, 0, 0, {})[field]).sum() for field in NUMBER_FIELDS) for name in FAMILIES]
+    kept = [41890.182568619, 247162.927101066, 121271.849041853, 36776.761022239, 56903.442501071, 35808.740579261]
+    assert sums == pytest.approx(kept, rel=1e-12)
 
 
 def test_modes_alternate_unless_one_is_given():
@@ -47,11 +53,66 @@ def test_every_two_peak_pair_has_two_local_optima(given):
 
 @pytest.mark.parametrize("mode", ["fd", "hd", "noma", "hybrid"])
 @pytest.mark.parametrize("relay", ["adaptive", "fixed"])
-def test_edge_pairs_lie_within_a_percent_of_the_edge_on_both_sides(mode, relay):
-    pairs = family("edge", mode=mode, relay=relay)
+@pytest.mark.parametrize("wider", [{}, {"sic_residual": 0.3, "r_min_weak": 0.8}, {"r_min": 0.0, "r_min_strong": 2.0}])
+def test_edge_pairs_lie_within_a_percent_of_the_edge_on_both_sides(mode, relay, wider):
+    pairs = family("edge", mode=mode, relay=relay, **wider)
     assert 0.45 < solve_inner(pairs).feasible.mean() < 0.55
     assert solve_inner(replace(pairs, p_bs=pairs.p_bs * 1.011)).feasible.all()
     assert not solve_inner(replace(pairs, p_bs=pairs.p_bs * 0.989)).feasible.any()
+
+
+@pytest.mark.parametrize("mode", ["fd", "hd"])
+def test_wide_edge_pairs_are_badly_scaled_and_barely_feasible(mode):
+    pairs = family("wide-edge", mode=mode)
+    assert pairs.is_plain and pairs.gain_d2d.max() / pairs.gain_d2d.min() > 10**14.9
+    assert solve_inner(pairs).feasible.all()
+    assert not solve_inner(replace(pairs, p_bs=pairs.p_bs * 0.989)).feasible.any()
+
+
+@pytest.mark.parametrize("given", [{}, {"r_min": 0.0}, {"r_min_weak": 4.0}])
+def test_every_inner_peak_pair_has_its_optimum_inside_the_crossing(given):
+    pairs = family("inner-peak", **given)
+    best = solve_inner(pairs)
+    A, B, _ = alpha_bounds(replace(pairs, r_min=best.rate_weak), best.p_relay)
+    np.testing.assert_allclose(1 - A, 1 - B, rtol=1e-4)
+    assert ((best.p_relay > 0) & (best.p_relay < pairs.p_relay_max)).all()
+    assert (np.array([best.rate_strong, best.rate_weak]) > np.array(thresholds(pairs)) + 1).all()
+
+
+@pytest.mark.parametrize(("name", "objective"), [("weighted", "sum-rate"), ("max-min",) * 2, ("min-power",) * 2])
+def test_the_wider_families_pose_their_problems(name, objective):
+    pairs = family(name)
+    strong, weak = (sinr_threshold(rate, "fd") for rate in thresholds(pairs))
+    assert pairs.objective == objective and 0.4 < (strong > weak).mean() < 0.6
+    assert 0.7 < (pairs.sic_residual > 0).mean() < 0.8
+    assert (pairs.weight_weak != 1).all() == (name == "weighted")
+    assert 0.7 < solve_inner(pairs).feasible.mean() < 1
+
+
+@pytest.mark.parametrize("name", ALL_FAMILIES)
+def test_the_wider_settings_apply_to_every_family(name):
+    chosen = {"r_min_strong": 0.7, "r_min_weak": 0.4, "sic_residual": 0.02}
+    settings = [{"objective": name}] if name in ("max-min", "min-power") else [{"objective": "max-min"}]
+    settings += [] if name in ("max-min", "min-power") else [{"weight_strong": 2.0, "weight_weak": 3.0}]
+    for setting in settings:
+        columns = draw_block(name, 0, 0, chosen | setting)
+        assert set(columns) == {*FIELDS, *WIDER_FIELDS}
+        assert all((columns[field] == value).all() for field, value in (chosen | setting).items())
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "reason"),
+    [
+        ("max-min", {"objective": "sum-rate"}, "cannot take the objective sum-rate"),
+        ("min-power", {"weight_weak": 2.0}, "takes no weights"),
+        ("edge", {"r_min": 1.0, "sic_residual": 0.2}, "has no edge in hd"),
+        ("wide-edge", {"r_min": 0.0}, "needs an r_min"),
+        ("two-peak", {"r_min": 0.0, "r_min_strong": 1.0}, "needs an r_min"),
+    ],
+)
+def test_a_family_refuses_what_it_cannot_take(name, given, reason):
+    with pytest.raises(ValueError, match=f"the family {name} {reason}"):
+        draw_block(name, 0, 0, given)
 
 
 def test_the_other_families_stress_what_they_say():

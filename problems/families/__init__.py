@@ -1,0 +1,52 @@
+"""Seeded families of pairs that tell solvers apart."""
+
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from problems.families import plain, wider
+from problems.families.draw import BLOCK, Draw
+from problems.pair import ALL_NUMBERS, MODES, InnerProblem
+from problems.scenario import Scenario
+
+__all__ = ["ALL_FAMILIES", "BLOCK", "FAMILIES", "NEED_A_THRESHOLD", "WIDER_FAMILIES", "draw_block"]
+
+_DEFAULT: dict[str, Callable[[Draw], InnerProblem]] = {
+    "paper": plain.paper,
+    "physical": plain.physical,
+    "wide": plain.wide,
+    "degenerate": plain.degenerate,
+    "two-peak": plain.two_peak,
+    "edge": plain.edge,
+}
+_ON_REQUEST: dict[str, Callable[[Draw], InnerProblem]] = {
+    "wide-edge": plain.wide_edge,
+    "weighted": wider.weighted,
+    "inner-peak": wider.inner_peak,
+    "max-min": wider.max_min,
+    "min-power": wider.min_power,
+}
+FAMILIES, WIDER_FAMILIES = tuple(_DEFAULT), tuple(_ON_REQUEST)
+ALL_FAMILIES = (*FAMILIES, *WIDER_FAMILIES)
+NEED_A_THRESHOLD = ("two-peak", "edge", "wide-edge")
+_NEED_SELF_INTERFERENCE = ("two-peak", "inner-peak")
+
+
+def draw_block(family: str, seed: int, block: int, given: dict[str, Any]) -> dict[str, np.ndarray]:
+    """A column for each field of `InnerProblem`, of a family's instances from `block` × BLOCK on.
+
+    `given` holds the `Scenario` fields that the user chose. All shape `paper`; `mode`, `relay`, `r_min` and the
+    wider fields also apply to the other families, and one that cannot take them raises ValueError. With no mode
+    given, even instances are "fd" and odd ones "hd", except where a family's peak needs self-interference.
+    """
+    modes = (given["mode"],) if "mode" in given else MODES[: 1 if family in _NEED_SELF_INTERFERENCE else 2]
+    columns = {name: np.empty(BLOCK) for name in ALL_NUMBERS}
+    for turn, mode in enumerate(modes):
+        rng = np.random.default_rng([seed, zlib.crc32(family.encode()), block])
+        pair = (_DEFAULT | _ON_REQUEST)[family](Draw(family, rng, Scenario(**{**given, "mode": mode}), given))
+        for name, column in columns.items():
+            column[turn :: len(modes)] = np.broadcast_to(getattr(pair, name), BLOCK)[turn :: len(modes)]
+    words = {name: np.full(BLOCK, getattr(pair, name)) for name in ("relay", "objective")}
+    return {**columns, "mode": np.resize(modes, BLOCK), **words}
