@@ -120,6 +120,10 @@ def _smaller(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
 def _smallest(builder: Any, vector: Any) -> Any:
     for step in (WIDTH >> shift for shift in range(1, WIDTH.bit_length())):
         vector = _smaller(builder, vector, _shuffle(builder, vector, [lane ^ step for lane in range(WIDTH)]))
@@ -149,13 +153,18 @@ for _function, _emit in (
     (operator.mul, ir.IRBuilder.fmul),
     (operator.truediv, ir.IRBuilder.fdiv),
     (np.minimum, _smaller),
+    (np.fmin, _smaller),  # these two skip a NaN only in their first argument
+    (np.fmax, _larger),
 ):
     _extend(_function, _lanes, (_lanes, _lanes), _emit)
 for _function, _symbol in ((operator.lt, "<"), (operator.gt, ">"), (operator.ge, ">="), (operator.eq, "==")):
     _extend(_function, _mask, (_lanes, _lanes), _comparison(_symbol))
+_extend(operator.le, _mask, (_lanes, _lanes), _comparison("<="))
+_extend(operator.or_, _mask, (_mask, _mask), ir.IRBuilder.or_)
 _extend(operator.and_, _mask, (_mask, _mask), ir.IRBuilder.and_)
 _extend(np.where, _lanes, (_mask, _lanes, _lanes), ir.IRBuilder.select)
 _extend(np.sqrt, _lanes, (_lanes,), _llvm("sqrt"))
+_extend(np.abs, _lanes, (_lanes,), _llvm("fabs"))
 
 spread = _operation(_lanes, (_lanes,), lambda builder, x: x)
 multiply_add = _operation(_lanes, (_lanes, _lanes, _lanes), _llvm("fmuladd"))
