@@ -21,7 +21,7 @@ def surplus(pair: Scaled, t: Operand, balanced: bool) -> Operand:
         a_even, b_even = even_split(S, q, residual)
         even = b_even * a > b * a_even
         a, b = np.where(even, a_even, a), np.where(even, b_even, b)
-    whole, lead = a + b, S - W * q
+    whole, lead = np.fmax(a, 0.0) + b, S - W * q
     deficit = np.fmin(a, lead) * np.abs(np.fmax(a, lead))
     return t * d * (b * S + whole * q) * (b * W + whole) - whole * deficit
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from problems.checks import Operand
 from problems.threshold import meeting_point, power_needed
-from solvers.formulas.points import Scaled, can_serve, share, strong_split
+from solvers.formulas.points import EDGE, Scaled, can_serve, share, strong_split
 
 
 def cheapest(pair: Scaled, p_bs: Operand, budget: Operand, adaptive: bool) -> tuple[Operand, Operand, Operand]:
@@ -28,7 +28,9 @@ def cheapest(pair: Scaled, p_bs: Operand, budget: Operand, adaptive: bool) -> tu
 def _needed(pair: Scaled, t: Operand, meet: Operand) -> Operand:
     """`used` at t, or 2 if the budget will not do. That is asked apart, since P may be steep where it runs out."""
     S, W, d, s, strong, weak, residual = pair
-    least = np.where(strong + weak > 0.0, np.fmin(power_needed(S, W, d, s, strong, weak, residual, t, meet), 1.0), 0.0)
+    least = np.where(
+        strong + weak > 0.0, np.fmin(power_needed(S, W, d, s, strong, weak, residual, t, meet * EDGE), 1.0), 0.0
+    )
     return np.where(can_serve(pair, t), least, 2.0)
 
 

@@ -12,7 +12,7 @@ from problems.rates import sinrs
 from solvers.closed_form import crossing, weak_share
 
 # A pair exactly on the edge of feasibility must not fall off it by rounding.
-_EDGE = 1.0 - 1e-13
+EDGE = 1.0 - 1e-13
 
 
 class Scaled(NamedTuple):
@@ -66,8 +66,8 @@ def highest_share(pair: Scaled, t: Operand) -> Operand:
 def can_serve(pair: Scaled, t: Operand) -> Operand:
     """Whether some α serves both users at t: whether y and z reach δw where x = δs."""
     S, W, d, s, strong, weak, residual = pair
-    q, needed = 1.0 + s * t, weak * _EDGE
-    a, b = strong_split(S, q, strong * _EDGE, residual)
+    q, needed = 1.0 + s * t, weak * EDGE
+    a, b = strong_split(S, q, strong * EDGE, residual)
     decoded = a * S >= needed * (b * S + (a + b) * q)
     combined = a * W >= (needed - t * d) * (b * W + (a + b))
     return (a >= 0.0) & decoded & combined & (residual * strong * weak < 1.0)
@@ -85,7 +85,7 @@ def _at_weak_threshold(pair: Scaled, t: Operand, t_cross: Operand) -> Candidate:
     S, W, d, s, _, delta, residual = pair
     q, r = 1.0 + s * t, delta - t * d
     a_A, b_A, a_B, b_B = delta * (S + q), S - delta * q, r * (W + 1.0), W - r
-    use_b = (t < t_cross) & (b_B * a_A < b_A * a_B)
+    use_b = (t < t_cross * EDGE) & (b_B * a_A < b_A * a_B)
     lowest = np.where(delta > 0.0, share(np.where(use_b, a_B, a_A), np.where(use_b, b_B, b_A)), 0.0)
     alpha = np.fmax(np.fmin(lowest, highest_share(pair, t)), 0.0)
     x = (1.0 - alpha) * S / (residual * alpha * S + q)

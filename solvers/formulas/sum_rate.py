@@ -6,7 +6,7 @@ import numpy as np
 
 from problems.checks import Operand
 from problems.rates import capacity
-from solvers.closed_form import crossing
+from solvers.closed_form import crossing, weak_share
 from solvers.formulas.points import Candidate, Scaled, better, highest_share, share, sinrs_at
 
 
@@ -63,9 +63,9 @@ def _with_line(pair: Scaled, weights: Weights, best: Candidate, t: Operand) -> C
     A = S * W * (weights.strong * j * W * E + weights.weak * residual * (1.0 - residual) * S)
     B = S * W * E * (weights.weak * (1.0 - 2.0 * residual) - weights.strong * (1.0 + 2.0 * j))
     C = E * (weights.strong * (1.0 + j) * S - weights.weak * W * E)
-    u = 2.0 * C / (B + np.sqrt(B * B - 4.0 * A * C))
+    turn = weak_share(2.0 * C / (B + np.sqrt(B * B - 4.0 * A * C)))
     best = better(best, _judged(pair, weights, highest, t))
-    return better(best, _judged(pair, weights, np.fmin(1.0 - u, highest), t))
+    return better(best, _judged(pair, weights, np.fmin(turn, highest), t))
 
 
 def _judged(pair: Scaled, weights: Weights, alpha: Operand, t: Operand) -> Candidate:

@@ -1,56 +1,55 @@
 """The formulas in NumPy: the plain statement of what the kernels do, and the rival that they are timed against.
 
-Each search runs only on the pairs that need it, and a batch goes in parts that fit the processor's cache.
+Each search runs only on the pairs that need it, and a number that all pairs share stays one number.
 """
 
-import math
 from typing import TypeVar
 
 import numpy as np
 
-from problems.checks import Floats, Indices, Numbers
+from problems.checks import Floats, Indices
 from problems.pair import InnerProblem
 from problems.rates import sinr_threshold, snrs, thresholds
 from solvers.assessment import Proposal, proposal_of
 from solvers.formulas import crossing_end, crossing_peak, max_min, min_power, sum_rate
 from solvers.formulas.points import Candidate, Scaled, better, frontier
 
-_PART = 16_384
-
 Columns = TypeVar("Columns", Scaled, Candidate, sum_rate.Weights)
 
 
 def propose(pairs: InnerProblem) -> Proposal:
-    """The best points of "fd" or "hd" pairs."""
+    """The best points of a flat batch of "fd" or "hd" pairs."""
+    S, *links = snrs(pairs)
     needs = (sinr_threshold(rate, pairs.mode) for rate in thresholds(pairs))
-    own = (
-        (pairs.p_bs, pairs.p_relay_max) if pairs.objective == "min-power" else (pairs.weight_strong, pairs.weight_weak)
+    pair, adaptive = (
+        Scaled._make((np.broadcast_to(S, pairs.shape), *links, *needs, pairs.sic_residual)),
+        pairs.relay != "fixed",
     )
-    columns = [_flat(value, pairs.shape) for value in (*snrs(pairs), *needs, pairs.sic_residual, *own)]
-    solve, found = _SOLVERS[pairs.objective], np.empty((3, math.prod(pairs.shape)))
     with np.errstate(all="ignore"):
-        for start in range(0, found.shape[1], _PART):
-            *scaled, first, second = (column[start : start + _PART] for column in columns)
-            for row, part in zip(found, solve(Scaled(*scaled), first, second, pairs.relay == "adaptive"), strict=False):
-                row[start : start + _PART] = part
-    alpha, t, used = found.reshape(3, *pairs.shape)
-    return proposal_of(alpha, t * pairs.p_relay_max, used * pairs.p_bs if pairs.objective == "min-power" else None)
+        if pairs.objective == "min-power":
+            alpha, t, used = min_power.cheapest(pair, np.asarray(pairs.p_bs), pairs.p_relay_max, adaptive)
+            return proposal_of(alpha, t * pairs.p_relay_max, used * pairs.p_bs)
+        if pairs.objective == "max-min":
+            alpha, t = _max_min(pair, adaptive)
+        else:
+            alpha, t = _sum_rate(pair, sum_rate.relative(pairs.weight_strong, pairs.weight_weak), adaptive)
+    return proposal_of(alpha, t * pairs.p_relay_max)
 
 
-def _max_min(pair: Scaled, _strong: Floats, _weak: Floats, adaptive: bool) -> tuple[Floats, Floats]:
+def _max_min(pair: Scaled, adaptive: bool) -> tuple[Floats, Floats]:
     best = frontier(pair, adaptive)
     at = np.flatnonzero(best.merit >= 0.0)
     pair = _taken(pair, at)
     return _merged(best, at, max_min.fairest(pair, _taken(best, at), _end(pair, adaptive, True), adaptive))
 
 
-def _sum_rate(pair: Scaled, strong: Floats, weak: Floats, adaptive: bool) -> tuple[Floats, Floats]:
-    start, weights = frontier(pair, adaptive), sum_rate.relative(strong, weak)
+def _sum_rate(pair: Scaled, weights: sum_rate.Weights, adaptive: bool) -> tuple[Floats, Floats]:
+    start = frontier(pair, adaptive)
     at = np.flatnonzero(sum_rate.may_leave_frontier(pair, weights, start))
     pair, weights = _taken(pair, at), _taken(weights, at)
     t_end = _end(pair, adaptive, False)
     best = sum_rate.best_on_lines(pair, weights, _taken(start, at), t_end, adaptive)
-    if adaptive:
+    if adaptive and np.any(pair.s):
         last = crossing_peak.last_level(pair, t_end)
         scanned = np.flatnonzero(crossing_peak.may_peak(pair, last))
         low, high = crossing_peak.bracket(_taken(pair, scanned), _taken(weights, scanned), last[scanned])
@@ -78,11 +77,4 @@ def _merged(start: Candidate, at: Indices, improved: Candidate) -> tuple[Floats,
 
 
 def _taken(columns: Columns, at: Indices) -> Columns:
-    return type(columns)(*(column[at] for column in columns))
-
-
-def _flat(value: Numbers, shape: tuple[int, ...]) -> Floats:
-    return np.broadcast_to(value, shape).reshape(-1)
-
-
-_SOLVERS = {"sum-rate": _sum_rate, "max-min": _max_min, "min-power": min_power.cheapest}
+    return type(columns)(*(column[at] if np.ndim(column) else column for column in columns))

@@ -1,20 +1,29 @@
-"""The exact solution, on the compiled kernel."""
+"""The exact solution, on the compiled kernels."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from problems.checks import Floats, Numbers
-from problems.pair import NUMBER_FIELDS, InnerProblem, in_mode, plain_pairs
+from problems.checks import Floats, Mask, Numbers
+from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
+from problems.pair import ALL_NUMBERS, NUMBER_FIELDS, InnerProblem, in_mode, plain_pairs
 from problems.rates import sinr_threshold, time_share
-from solvers.assessment import solution_from
-from solvers.backend import Backend, best_over_modes
+from solvers.backend import Backend, Unsupported, best_over_modes
 from solvers.compiled.lanes import WIDTH
 from solvers.compiled.pair_kernel import solve_pairs
 from solvers.compiled.threads import run_in_parts
-from solvers.formulas.vectorised import propose
+from solvers.libraries import kernels
 from solvers.results import Solutions
+
+# Each objective's module in `solvers.compiled`, and about how many plain pairs take as long as one of its own.
+_WIDER = {
+    "sum-rate": ("wider.sum_rate_kernel", 12),
+    "max-min": ("wider.max_min_kernel", 6),
+    "min-power": ("wider.min_power_kernel", 3),
+}
+_P_BS = NUMBER_FIELDS.index("p_bs")
 
 
 def build() -> Backend:
@@ -22,31 +31,48 @@ def build() -> Backend:
 
 
 def _solve(pair: InnerProblem, mode: str) -> Solutions:
-    """A plain pair gets the plain kernel's answer, whatever else its batch holds."""
-    if pair.is_plain:
-        return _solve_plain(pair, mode)
-    solved, plain = solution_from(pair, mode, propose(in_mode(pair, mode))), plain_pairs(pair)
-    if not np.any(plain):
-        return solved
-    return solved.replaced(np.broadcast_to(plain, pair.shape).ravel(), _solve_plain(pair, mode))
+    fields = vars(in_mode(pair, mode)) | ({"gain_si": 0.0} if mode == "hd" else {})
+    plain = pair.objective == DEFAULT_OBJECTIVE and plain_pairs(pair)
+    if plain is True or (plain is not False and np.all(plain)):
+        numbers, flags, power = _run_plain(pair, mode, fields)
+        return _solutions(mode, numbers, flags, numbers[4], power)
+    if pair.objective not in _WIDER:
+        raise Unsupported(f"no exact solution is known for the objective {pair.objective}")
+    module, cost = _WIDER[pair.objective]
+    chooses = OBJECTIVES[pair.objective].chooses_p_bs
+    values = [fields[name] for name in ALL_NUMBERS]
+    numbers, flags, budget = _run(kernels(module).solve_pairs, values, 6 + chooses, cost, pair, mode)
+    if np.any(plain):  # a pair's answer must not depend on its batch, even in the last digit
+        where = np.broadcast_to(plain, pair.shape).ravel()
+        plain_numbers, plain_flags, _ = _run_plain(pair, mode, fields)
+        for whole, part in ((numbers[:5], plain_numbers), (numbers[5], plain_numbers[4]), (flags, plain_flags)):
+            np.copyto(whole, part, where=where)
+    return _solutions(mode, numbers, flags, numbers[5], numbers[6] if chooses else budget)
 
 
-def _solve_plain(pair: InnerProblem, mode: str) -> Solutions:
+def _run_plain(pair: InnerProblem, mode: str, fields: dict[str, Numbers]) -> tuple[Floats, Mask, Floats]:
+    values = [*(fields[name] for name in NUMBER_FIELDS), sinr_threshold(pair.r_min, mode)]
+    return _run(solve_pairs, values, 5, 1, pair, mode)
+
+
+def _run(
+    kernel: Callable[..., None], values: list[Numbers], rows: int, cost: int, pair: InnerProblem, mode: str
+) -> tuple[Floats, Mask, Floats]:
+    """The kernel's rows of numbers and of flags, and each pair's `p_bs`."""
     count = math.prod(pair.shape)
     groups = -(-count // WIDTH)
-    fields = vars(in_mode(pair, mode)) | ({"gain_si": 0.0} if mode == "hd" else {})
-    values = [*(fields[name] for name in NUMBER_FIELDS), sinr_threshold(pair.r_min, mode)]
     inputs = tuple(_flat(value, pair.shape) for value in values)
-    numbers, flags = np.empty((5, groups * WIDTH)), np.empty((2, groups * WIDTH), dtype=bool)
-    run_in_parts(
-        partial(solve_pairs, inputs, time_share(mode), pair.relay == "adaptive", numbers, flags), groups, count
-    )
-    alpha, p_relay, strong, weak, total = numbers[:, :count]
-    feasible, proposed = flags[:, :count]
-    modes, no_bound = _repeated(np.array(mode, dtype="U4"), count), _repeated(np.array(np.nan), count)
-    power = inputs[NUMBER_FIELDS.index("p_bs")]
-    power = power if power.size == count else _repeated(power, count)
-    return Solutions(feasible, alpha, p_relay, modes, strong, weak, total, proposed, no_bound, total, power)
+    numbers, flags = np.empty((rows, groups * WIDTH)), np.empty((2, groups * WIDTH), dtype=bool)
+    run = partial(kernel, inputs, time_share(mode), pair.relay == "adaptive", numbers, flags)
+    run_in_parts(run, groups, count * cost)
+    budget = inputs[_P_BS]
+    return numbers[:, :count], flags[:, :count], budget if budget.size == count else _repeated(budget, count)
+
+
+def _solutions(mode: str, numbers: Floats, flags: Mask, value: Floats, power: Floats) -> Solutions:
+    alpha, p_relay, strong, weak, total = numbers[:5]
+    modes, no_bound = _repeated(np.array(mode, dtype="U4"), len(value)), _repeated(np.array(np.nan), len(value))
+    return Solutions(flags[0], alpha, p_relay, modes, strong, weak, total, flags[1], no_bound, value, power)
 
 
 def _flat(value: Numbers, shape: tuple[int, ...]) -> Floats:

@@ -1,0 +1,62 @@
+"""`python -m tests.benchmarks.wider`: `exact` on the wider problem, beside the same formulas in NumPy, interleaved."""
+
+from functools import partial
+
+import numpy as np
+
+from bench.drawing.numbers import duration
+from bench.harness.storage.provenance import processor
+from problems.pair import take
+from problems.rates import rates, value_at
+from problems.scenario import Scenario, pair_fading
+from solvers import solve_inner
+from solvers.cores import core_count
+from solvers.formulas.vectorised import propose
+from tests.benchmarks.ratios import check_agreement, on_threads, race
+
+COUNT = 2**18
+PROBLEMS = {
+    "`max-min`": {"objective": "max-min"},
+    "`min-power`": {"objective": "min-power"},
+    "Weights 1 and 2, ε = 0.01": {"weight_weak": 2.0, "sic_residual": 0.01},
+}
+# NumPy is timed at each, and its best counts. Small blocks stay in the cache, and large ones need fewer calls.
+BLOCKS = (2**13, 2**15, 2**17)
+
+
+def in_numpy(pairs, block):
+    """The point, the rates and the value. Unlike `exact`, it does not check the point."""
+    found = np.empty((5, *pairs.shape))
+    for start in range(0, found.shape[1], block):
+        part = pairs_from(pairs, start, block)
+        alpha, p_relay, proposed, _, power = propose(part)
+        strong, weak = rates(part, alpha, p_relay, power)
+        value = value_at(part, strong, weak, p_relay, part.p_bs if power is None else power)
+        for row, values in zip(found, (alpha, p_relay, strong, weak, np.where(proposed, value, 0.0)), strict=True):
+            row[start : start + block] = values
+    return found[-1]
+
+
+def pairs_from(pairs, start, count):
+    """A part of the batch, in which what all pairs share is still one number."""
+    part = take(pairs, slice(start, start + count))
+    vars(part).update({name: value for name, value in vars(pairs).items() if isinstance(value, float)})
+    return part
+
+
+def measure(scenario):
+    """The seconds a pair of NumPy, and of `exact` on two threads and on one."""
+    pairs = scenario.pairs(pair_fading(np.random.default_rng(0), COUNT))
+    ways = {threads: partial(on_threads, threads, lambda: solve_inner(pairs).value) for threads in (2, 1)}
+    seconds = race(check_agreement(ways | {block: partial(in_numpy, pairs, block) for block in BLOCKS}), 3, 0.25)
+    return min(seconds[block] for block in BLOCKS) / COUNT, seconds[2] / COUNT, seconds[1] / COUNT
+
+
+if __name__ == "__main__":
+    print(f"{processor()}, {core_count()} cores; {COUNT:,} pairs of the default scenario\n")
+    print("| Problem | Mode | NumPy, a pair | `exact`, a pair | Ratio | On one thread |", "| --- " * 6 + "|", sep="\n")
+    for title, settings in PROBLEMS.items():
+        for mode in ("fd", "hd"):
+            rival, two, one = measure(Scenario(mode=mode, **settings))
+            cells = title, f"`{mode}`", duration(rival), duration(two), f"{rival / two:.1f}×", f"{rival / one:.1f}×"
+            print(f"| {' | '.join(cells)} |", flush=True)
