@@ -3,9 +3,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+OLDEST := $(VENV)/oldest
+PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 FRESH := reports/reference.new
 
-.PHONY: install scaling validate paper test test-browser test-install lint benchmark speed reference
+.PHONY: install scaling validate paper test test-browser test-install test-oldest test-torch lint benchmark speed reference
 
 install: $(READY)
 
@@ -22,7 +24,7 @@ validate paper: $(READY)
 	$(BIN)/python -m bench.$@ $(ARGS)
 
 test: $(READY)
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/python $(PYTEST) $(ARGS)
 
 test-browser: $(READY)
 	$(BIN)/python -m pytest -m browser $(ARGS)
@@ -30,10 +32,25 @@ test-browser: $(READY)
 test-install: $(READY)
 	$(BIN)/python -m pytest -m install $(ARGS)
 
+test-torch: $(READY)
+	$(BIN)/python -m pip install --quiet torch==2.13.0
+	$(BIN)/python -m pytest -m torch $(ARGS)
+
+# A second environment, with each dependency at its lower bound. Those releases have wheels for Python 3.11 and 3.12.
+$(OLDEST)/.ready: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python tests/oldest.py > $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/bounds.txt --editable '.[test]'
+	touch $@
+
+test-oldest: $(OLDEST)/.ready
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python $(PYTEST) $(ARGS)
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 
 benchmark: $(READY)
 	$(BIN)/python -m pytest --benchmark-only --benchmark-columns=median,iqr,rounds $(ARGS)
