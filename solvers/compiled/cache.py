@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from solvers.compiled import notice
@@ -27,7 +28,9 @@ class KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):  # a damaged pickle can raise anything
-            if (compiled := self._disk.load_overload(signature, context)) is not None:
+            # numba's `load_overload` would first import the whole compiler, which is half of a first solve's time.
+            rtsys.initialize(context)
+            if (compiled := self._disk._load_overload(signature, context)) is not None:
                 return compiled
         notice.on_compiling()
         return None
