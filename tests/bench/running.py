@@ -4,6 +4,7 @@ import csv
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 
@@ -97,3 +98,7 @@ def write_pairs(path, traits):
     lines = [f"15,7,1,{trait},1,1,1" for trait in traits]
     path.write_text("\n".join(["gain_strong,gain_weak,gain_d2d,gain_si,p_bs,p_relay_max,r_min", *lines]))
     return path
+
+
+def save_nothing(figure, stem):
+    Path(f"{stem}.png").touch()

@@ -17,7 +17,8 @@ from bench.harness.storage.provenance import code_digest
 
 _CONNECT_SECONDS = 10
 _IDLE_SECONDS = 10.0
-_SECONDS_BETWEEN_QUESTIONS = 3.0
+_SECONDS_BETWEEN_QUESTIONS = 1.0
+_ENDING = (distributed.Status.closing, distributed.Status.closed)
 
 # In a Dask worker: the runners that wait for a job, by client. A timer ends one whose client was killed.
 _idle: dict[Runner, tuple[str, threading.Timer]] = {}
@@ -90,15 +91,17 @@ class _Watch:
     """Whether the current task is no longer wanted. Dask does not tell a running task, so it asks the scheduler."""
 
     def __init__(self) -> None:
-        worker = distributed.get_worker()
-        self._address, self._task, self._asked = worker.address, worker.get_current_task(), time.monotonic()
+        self._worker = distributed.get_worker()
+        self._task, self._asked = self._worker.get_current_task(), time.monotonic()
         self.abandoned = False
 
     def __call__(self) -> bool:
+        if self._worker.status in _ENDING:  # as it is once it has lost its scheduler
+            self.abandoned = True
         if not self.abandoned and time.monotonic() - self._asked > _SECONDS_BETWEEN_QUESTIONS:
-            # If the scheduler is lost for good, the Dask worker ends, and the solve with it.
-            with contextlib.suppress(OSError):
-                self.abandoned = self._task not in distributed.get_client().processing().get(self._address, ())
+            address = self._worker.address
+            with contextlib.suppress(OSError, KeyError):  # a scheduler that is lost, or that has lost this worker
+                self.abandoned = self._task not in distributed.get_client().processing([address])[address]
             self._asked = time.monotonic()
         return self.abandoned
 

@@ -1,13 +1,20 @@
 """A real Dask scheduler and two worker processes, on loopback."""
 
 import json
+import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import distributed
 import pytest
 
+from problems import InnerProblem
+from solvers import solve_inner
+from tests.bench.harness.nesting import hang, wait_until_gone
 from tests.bench.running import gone, lines_in, rows_of, run, start, timeless, wait_for, write_pairs
+
+pytestmark = pytest.mark.usefixtures("undrawn")
 
 
 @pytest.fixture
@@ -15,7 +22,8 @@ def cluster(tmp_path):
     def launch(module, *flags):
         line = [sys.executable, "-m", f"distributed.cli.dask_{module}", "--host", "127.0.0.1", "--no-dashboard"]
         line += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(file), *flags]
-        processes.append(subprocess.Popen(line, cwd=home, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+        quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+        processes.append(subprocess.Popen(line, cwd=home, env=os.environ | {"PAUSE": "0.03"}, **quiet))
 
     processes, home = [], tmp_path / "cluster"
     file = home / "scheduler.json"
@@ -35,20 +43,23 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_the_rows_are_the_same_though_a_worker_is_killed_and_the_solvers_file_is_gone(cluster, mine, tmp_path):
+def test_the_rows_are_the_same_though_a_worker_is_killed_and_the_solvers_file_is_gone(cluster, mine, tmp_path, capfd):
     address, _, worker, _ = cluster
-    (tmp_path / "main.py").write_text("from mine import *\ndef solve(pair): time.sleep(0.05); return by_trait(pair)")
+    solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1))  # the solver calls `exact`, and has no time to compile it
+    solver = "from mine import *\ndef solve(pair): time.sleep(float(os.getenv('PAUSE', 0))); return by_trait(pair)"
+    (tmp_path / "main.py").write_text(solver)
     pairs = write_pairs(tmp_path / "pairs.csv", [*range(1, 60), 102, 104, 105, 4])
-    flags = ("--input", pairs, "--solver", "paper", "--solver", f"{tmp_path}/main.py:solve", "--time-limit", 2)
+    flags = ("--input", pairs, "--solver", "paper", "--solver", f"{tmp_path}/main.py:solve", "--time-limit", 1.5)
     assert run("validate", *flags, "--out", tmp_path / "local") == 0
 
-    process = start("validate", *flags, "--scheduler", address, "--out", tmp_path / "remote")
-    wait_for(lambda: lines_in(tmp_path / "remote") > 0)
-    mine.unlink()
-    wait_for(lambda: lines_in(tmp_path / "remote") > 70)
-    worker.kill()
-    assert lines_in(tmp_path / "remote") < 127
-    assert (process.communicate(timeout=120)[1].count("Traceback"), process.returncode) == (0, 0)
+    with ThreadPoolExecutor(1) as thread:
+        status = thread.submit(run, "validate", *flags, "--scheduler", address, "--out", tmp_path / "remote")
+        wait_for(lambda: lines_in(tmp_path / "remote") > 0)
+        mine.unlink()
+        wait_for(lambda: lines_in(tmp_path / "remote") > 70)
+        worker.kill()
+        assert lines_in(tmp_path / "remote") < 127
+        assert (status.result(120), capfd.readouterr().err.count("Traceback")) == (0, 0)
     assert timeless(tmp_path / "remote") == timeless(tmp_path / "local")
     assert {"error", "timeout", "optimal"} <= {row["verdict"] for row in rows_of(tmp_path / "remote")}
 
@@ -76,6 +87,16 @@ def test_a_hung_solve_ends_with_the_run(victim, cluster, mine, tmp_path):
     if victim == "scheduler":
         assert (process.returncode, "was lost" in error, "Traceback" in error) == (2, True, False), error
     wait_for(lambda: all(gone(int(pid)) for pid in mark.read_text().split()), 60)
+
+
+def test_a_workers_own_worker_ends_with_the_dask_worker(cluster, tmp_path):
+    address, _, *workers = cluster
+    with distributed.Client(address) as client:
+        _task = client.submit(hang, 2, tmp_path / "mark")
+        wait_for((tmp_path / "mark").exists)
+        for worker in workers:
+            worker.kill()
+    wait_until_gone(tmp_path / "mark")
 
 
 def test_without_dask_the_install_command_is_given(monkeypatch, tmp_path, capsys):

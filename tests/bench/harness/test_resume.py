@@ -1,4 +1,5 @@
 import json
+import os
 import resource
 import signal
 
@@ -7,11 +8,23 @@ import pytest
 from tests.bench.running import gone, lines_in, run, start, timeless, wait_for
 
 FLAGS = ("--family", "paper", "--mode", "hd", "--instances", 40, "--solver", "paper")
+PAUSING = """
+import os, time
+def solve(pair):
+    time.sleep(float(os.environ.get("PAUSE", 0)))
+    return (0.9, pair.p_relay_max) if pair.gain_weak > 0.5 else None
+"""
+pytestmark = pytest.mark.usefixtures("undrawn")
+
+
+def interruptible():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL, "full disk"])
-def test_a_broken_run_resumes_to_the_rows_of_an_unbroken_one(how, mine, tmp_path):
-    flags, out = (*FLAGS, "--solver", f"{mine}:honest[pause=0.05]"), tmp_path / "broken"
+def test_a_broken_run_resumes_to_the_rows_of_an_unbroken_one(how, tmp_path):
+    (tmp_path / "pausing.py").write_text(PAUSING)
+    flags, out = (*FLAGS, "--solver", f"{tmp_path}/pausing.py:solve"), tmp_path / "broken"
     assert run("validate", *flags, "--out", tmp_path / "whole") == 0
     if how == "full disk":
         size = (tmp_path / "whole" / "results.csv").stat().st_size // 4
@@ -19,9 +32,7 @@ def test_a_broken_run_resumes_to_the_rows_of_an_unbroken_one(how, mine, tmp_path
             "validate", *flags, "--out", out, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
         )
     else:
-        process = start(
-            "validate", *flags, "--out", out, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-        )
+        process = start("validate", *flags, "--out", out, preexec_fn=interruptible, env=os.environ | {"PAUSE": "0.05"})
         wait_for(lambda: lines_in(out) > 45)
         process.send_signal(how)
     error = process.communicate(timeout=60)[1]
@@ -53,7 +64,7 @@ def test_one_writer_at_a_time_and_no_worker_outlives_it(how, mine, tmp_path, cap
         "--out",
         tmp_path / "out",
     )
-    process = start("validate", *flags, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    process = start("validate", *flags, preexec_fn=interruptible)
     try:
         wait_for(mark.exists)
         assert run("validate", *flags, "--resume") == 2
@@ -96,11 +107,30 @@ def test_refusals_name_the_difference_and_change_nothing(mine, tmp_path, capsys)
         ("paper", "--figure", 9, "--figure", 6, "--trials", 300, "--points", 2),
     ],
 )
-@pytest.mark.parametrize("kept", [0.01, 0.6])
-def test_the_other_commands_resume_from_any_byte(flags, kept, tmp_path):
+def test_the_other_commands_resume_from_any_byte(flags, tmp_path):
     assert run(*flags, "--out", tmp_path) == 0
     whole, results = timeless(tmp_path), tmp_path / "results.csv"
-    results.write_bytes(results.read_bytes()[: int(kept * results.stat().st_size)])
-    assert run("report", tmp_path) == 0
-    assert run(*flags, "--out", tmp_path, "--resume") == 0
+    for kept in (0.01, 0.6):
+        results.write_bytes(results.read_bytes()[: int(kept * results.stat().st_size)])
+        assert run("report", tmp_path) == 0
+        assert run(*flags, "--out", tmp_path, "--resume") == 0
+        assert timeless(tmp_path) == whole
+
+
+@pytest.mark.parametrize(
+    ("flags", "lists"),
+    [
+        (("validate", "--instances", 3), {"--solver": ("paper", "paper-printed"), "--family": ("edge", "wide")}),
+        (("scaling", "--max-users", 4), {"--solver": ("paper", "paper-printed"), "--pairing": ("nested", "random")}),
+        (("paper", "--trials", 50, "--points", 2), {"--figure": (6, 5)}),
+    ],
+)
+def test_a_repeated_flag_may_come_in_another_order(flags, lists, tmp_path):
+    def given(step):
+        return [word for flag, values in lists.items() for value in values[::step] for word in (flag, value)]
+
+    assert run(*flags, *given(1), "--out", tmp_path) == 0
+    whole, results = timeless(tmp_path), tmp_path / "results.csv"
+    results.write_bytes(results.read_bytes()[: int(0.6 * results.stat().st_size)])
+    assert run(*flags, *given(-1), "--out", tmp_path, "--resume") == 0
     assert timeless(tmp_path) == whole

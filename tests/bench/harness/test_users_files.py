@@ -117,7 +117,7 @@ def test_a_command_runs_in_a_folder_with_our_packages_names(tmp_path):
         assert "problems.py hides cnoma-bench's package" in python("-c", script, folder=tmp_path).stderr
 
 
-def test_a_worker_starts_though_a_users_bench_is_first_on_the_path(tmp_path, monkeypatch):
+def test_a_worker_starts_though_a_users_bench_is_first_on_the_path(tmp_path, monkeypatch, undrawn):
     (tmp_path / "bench.py").write_text(POOLED, encoding="utf-8")
     monkeypatch.syspath_prepend(tmp_path)
     flags = ("--input", write_pairs(tmp_path / "pairs.csv", [4]), "--out", tmp_path / "out")
