@@ -1,7 +1,9 @@
 """How to solve it. The names below are public; the submodules are internal."""
 
-from problems.own_code.functions import batched
 from solvers import finds_problems  # noqa: F401
+
+# isort: split
+from problems.own_code.functions import batched
 from solvers.cells import solve_cell
 from solvers.evaluation import evaluate
 from solvers.pair_table import pair_values

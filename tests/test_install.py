@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 from bench import __version__
+from solvers.registry import SOLVERS
+from tests.bench.running import rows_of
 
 ROOT = Path(__file__).parents[1]
 OURS = ("bench", "problems", "solvers")
@@ -54,7 +56,8 @@ def test_every_command_runs(kind, read_only, environment, tmp_path):
     variables = {"PATH": str(environment / "bin"), "HOME": str(tmp_path)}
 
     def cnoma(line, status=0):
-        done = subprocess.run(["cnoma-bench", *line.split()], cwd=work, env=variables, capture_output=True, text=True)
+        words = ["cnoma-bench", *line.split()]
+        done = subprocess.run(words, cwd=work, env=variables, capture_output=True, encoding="utf-8")
         assert done.returncode == status, done.stderr
         assert "\x1b" not in done.stdout + done.stderr
         return done.stdout + done.stderr
@@ -63,6 +66,8 @@ def test_every_command_runs(kind, read_only, environment, tmp_path):
         subprocess.run(["chmod", "-R", "a-w" if read_only else "u+w", site], check=True)
         assert __version__ in cnoma("--version")
         assert "Nothing beat exact" in cnoma("validate --instances 1 --out v")
+        solved = {row["solver"] for row in rows_of(work / "v") if row["verdict"] not in ("skipped", "error")}
+        assert solved == set(SOLVERS), "a back-end is missing"
         assert "mine.py:solve" in cnoma("scaling --solver mine.py:solve --pairing blossom --max-users 4 --out s")
         assert "Theorem 4" in cnoma("paper --figure 10 --trials 100 --out p")
         assert "sum_rate" in cnoma("solve users.csv --d2d links.csv --noise-dbm -100 --json --out c")

@@ -32,8 +32,8 @@ def cluster(tmp_path):
         launch("scheduler", "--port", "0")
         for _ in range(2):
             launch("worker", "--nthreads", "1", "--no-nanny")
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
+        wait_for(lambda: file.exists() and file.read_text(encoding="utf-8").endswith("}"))
+        address = json.loads(file.read_text(encoding="utf-8"))["address"]
         with distributed.Client(address) as client:
             client.wait_for_workers(2, timeout=90)
         yield address, *processes
@@ -47,7 +47,7 @@ def test_the_rows_are_the_same_though_a_worker_is_killed_and_the_solvers_file_is
     address, _, worker, _ = cluster
     solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1))  # the solver calls `exact`, and has no time to compile it
     solver = "from mine import *\ndef solve(pair): time.sleep(float(os.getenv('PAUSE', 0))); return by_trait(pair)"
-    (tmp_path / "main.py").write_text(solver)
+    (tmp_path / "main.py").write_text(solver, encoding="utf-8")
     pairs = write_pairs(tmp_path / "pairs.csv", [*range(1, 60), 102, 104, 105, 4])
     flags = ("--input", pairs, "--solver", "paper", "--solver", f"{tmp_path}/main.py:solve", "--time-limit", 1.5)
     assert run("validate", *flags, "--out", tmp_path / "local") == 0
@@ -72,7 +72,9 @@ def test_paper_and_scaling_give_the_same_numbers_on_a_cluster(cluster, tmp_path)
         local, remote = tmp_path / f"local-{flags[0]}", tmp_path / f"remote-{flags[0]}"
         assert run(*flags, "--jobs", 1, "--out", local) == run(*flags, "--scheduler", cluster[0], "--out", remote) == 0
         assert timeless(local) == timeless(remote)
-    assert (tmp_path / "local-paper/fig6.csv").read_text() == (tmp_path / "remote-paper/fig6.csv").read_text()
+    assert (tmp_path / "local-paper/fig6.csv").read_text(encoding="utf-8") == (
+        tmp_path / "remote-paper/fig6.csv"
+    ).read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("victim", ["client", "scheduler"])
@@ -86,7 +88,7 @@ def test_a_hung_solve_ends_with_the_run(victim, cluster, mine, tmp_path):
     error = process.communicate(timeout=90)[1]
     if victim == "scheduler":
         assert (process.returncode, "was lost" in error, "Traceback" in error) == (2, True, False), error
-    wait_for(lambda: all(gone(int(pid)) for pid in mark.read_text().split()), 60)
+    wait_for(lambda: all(gone(int(pid)) for pid in mark.read_text(encoding="utf-8").split()), 60)
 
 
 def test_a_workers_own_worker_ends_with_the_dask_worker(cluster, tmp_path):

@@ -23,7 +23,7 @@ def interruptible():
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL, "full disk"])
 def test_a_broken_run_resumes_to_the_rows_of_an_unbroken_one(how, tmp_path):
-    (tmp_path / "pausing.py").write_text(PAUSING)
+    (tmp_path / "pausing.py").write_text(PAUSING, encoding="utf-8")
     flags, out = (*FLAGS, "--solver", f"{tmp_path}/pausing.py:solve"), tmp_path / "broken"
     assert run("validate", *flags, "--out", tmp_path / "whole") == 0
     if how == "full disk":
@@ -38,16 +38,16 @@ def test_a_broken_run_resumes_to_the_rows_of_an_unbroken_one(how, tmp_path):
     error = process.communicate(timeout=60)[1]
     assert process.returncode == {signal.SIGINT: 130, signal.SIGKILL: -9, "full disk": 2}[how]
     assert "Traceback" not in error and ("--resume" in error or how == signal.SIGKILL)
-    with (out / "results.csv").open("a") as file:
+    with (out / "results.csv").open("a", encoding="utf-8") as file:
         file.write('paper-39,paper,"torn')
     kept = (out / "results.csv").read_bytes().rpartition(b"\n")[0]
 
     assert run("report", out) == 0
-    assert "This run is unfinished" in (out / "report.html").read_text()
+    assert "This run is unfinished" in (out / "report.html").read_text(encoding="utf-8")
     assert run("validate", *flags, "--out", out, "--resume", "--jobs", 3) == 0
     assert timeless(out) == timeless(tmp_path / "whole")
     assert (out / "results.csv").read_bytes().startswith(kept)
-    assert "This run is unfinished" not in (out / "report.html").read_text()
+    assert "This run is unfinished" not in (out / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
@@ -72,7 +72,7 @@ def test_one_writer_at_a_time_and_no_worker_outlives_it(how, mine, tmp_path, cap
     finally:
         process.send_signal(how)
         process.communicate(timeout=60)
-    wait_for(lambda: all(gone(int(pid)) for pid in mark.read_text().split()), 10)
+    wait_for(lambda: all(gone(int(pid)) for pid in mark.read_text(encoding="utf-8").split()), 10)
 
 
 def test_refusals_name_the_difference_and_change_nothing(mine, tmp_path, capsys):
@@ -90,10 +90,10 @@ def test_refusals_name_the_difference_and_change_nothing(mine, tmp_path, capsys)
     assert "seed (--seed) was 0 and is now 1" in refusal(*flags, "--resume", "--seed", 1)
     assert "r_min (--r-min) was not given and is now 2" in refusal(*flags, "--resume", "--r-min", 2)
     assert "it is a run of validate" in refusal("scaling", "--solver", "paper", "--out", out, "--resume")
-    mine.write_text(mine.read_text() + "\n# edited")
+    mine.write_text(mine.read_text(encoding="utf-8") + "\n# edited", encoding="utf-8")
     assert "the code of mine.py in" in refusal(*flags, "--resume")
-    record = json.loads((out / "run.json").read_text())
-    (out / "run.json").write_text(json.dumps(record | {"format_version": 2}))
+    record = json.loads((out / "run.json").read_text(encoding="utf-8"))
+    (out / "run.json").write_text(json.dumps(record | {"format_version": 2}), encoding="utf-8")
     for arguments in ((*flags, "--resume"), ("report", out), ("compare", out, out)):
         assert "format version 2, which is newer" in refusal(*arguments)
     assert "holds no run" in refusal("report", tmp_path)

@@ -20,11 +20,11 @@ def test_either_count_with_or_without_its_axes_of_one(saved, cells, users, first
     pairs = pairings(cells, users)
     alpha = np.random.default_rng(2).random(pairs.shape[:2], dtype=np.float32)
     for form in (np.asarray, np.squeeze):
-        arrays = {"pairs": pairs + first, "alpha": alpha, "p_relay": np.float64(alpha)}
+        arrays = {"pairs": pairs + first, "alpha": alpha, "p_relay": alpha.astype(float)}
         found = read_answers(saved({name: form(value) for name, value in arrays.items()}), cells, users)
         assert_array_equal(found.pairs, pairs, strict=True)
         assert_array_equal(found.alpha, alpha, strict=True)
-        assert_array_equal(found.p_relay, np.float64(alpha), strict=True)
+        assert_array_equal(found.p_relay, alpha.astype(float), strict=True)
         assert (found.counted_from, found.p_bs_used, found.notes) == (first, None, [])
 
 
