@@ -9,21 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from solvers.compiled.indexing import item, put
 from solvers.compiled.jit import allocating, inlined, kernel
-from solvers.compiled.lanes import (
-    WIDTH,
-    aligned,
-    first_where,
-    lane_numbers,
-    load,
-    multiply_add,
-    padded,
-    smallest,
-    spread,
-    store,
-)
-
-_REGRET_CAP = 0.3  # bit/s/Hz
+from solvers.compiled.lanes import WIDTH, aligned, first_where, lane_numbers, load, padded, smallest, spread, store
+from solvers.compiled.prices import start_prices
 
 
 @allocating
@@ -66,30 +55,6 @@ def _free_column_at(least: float, columns: int, taken: Any, distance: Any) -> in
 
 
 @inlined
-def start_prices(cost: Any, rows: Any, columns: int, space: Any, guess: bool) -> None:
-    """Free all columns. A guessed price is half the column's mean regret: what a row loses by taking it.
-
-    Any prices lead to the optimum. On full-duplex cells, whose costs are nearly a row term plus a column
-    term, these halve the number of scans, but they would spoil exact ties. The cap keeps pairs in outage from
-    swamping the mean.
-    """
-    price, taken = space[1], space[5]
-    for at in range(0, price.size, WIDTH):
-        store(price, at, spread(0.0))
-        store(taken, at, spread(0.0))  # 0 for a free column and ∞ for the others
-    if not guess:
-        return
-    for row in rows:
-        start, best = row * price.size, spread(np.inf)
-        for at in range(0, columns, WIDTH):
-            best = np.minimum(np.where(lane_numbers() < columns - at, load(cost, start + at), np.inf), best)
-        least = smallest(best)
-        for at in range(0, columns, WIDTH):
-            regret = np.minimum(load(cost, start + at) - least, _REGRET_CAP)
-            store(price, at, multiply_add(regret, 0.5 / len(rows), load(price, at)))
-
-
-@inlined
 def add_row(cost: Any, new_row: int, columns: int, space: Any, limit: float) -> None:
     """Give a row one of the first `columns`, of which one must be free, unless its dual would pass `limit`."""
     column_of, price, row_of, settled, settled_at, taken, distance, via = space
@@ -107,17 +72,17 @@ def add_row(cost: Any, new_row: int, columns: int, space: Any, limit: float) -> 
         # A whole vector is stored, because the next scan could not read a single value without a stall.
         at = column & -WIDTH
         store(distance, at, np.where(lane_numbers() == column - at, np.nan, load(distance, at)))
-        row = row_of[column]
-        offset = least - (cost[row * price.size + column] - price[column])
+        row = item(row_of, column)
+        offset = least - (item(cost, row * price.size + column) - item(price, column))
     for each in range(count):
-        price[settled[each]] -= least - settled_at[each]
+        price[np.uintp(settled[each])] -= least - settled_at[each]
     column = _free_column_at(least, columns, taken, distance)
     at = column & -WIDTH
     store(taken, at, np.where(lane_numbers() == column - at, np.inf, load(taken, at)))
     while True:
-        row = int(via[column])
-        row_of[column] = row
-        column, column_of[row] = column_of[row], column
+        row = int(item(via, column))
+        put(row_of, column, row)
+        column, column_of[np.uintp(row)] = item(column_of, row), column
         if row == new_row:
             break
 
@@ -125,7 +90,7 @@ def add_row(cost: Any, new_row: int, columns: int, space: Any, limit: float) -> 
 @inlined
 def assign(cost: Any, size: int, space: Any, guess_prices: bool) -> None:
     """The cheapest assignment of `size` rows to as many columns."""
-    start_prices(cost, range(size), size, space, guess_prices)
+    start_prices(cost, 0, size, size, space, guess_prices)
     # The strongest users go first: the rows of those who cannot be served then take what is left in one step.
     for row in range(size - 1, -1, -1):
         add_row(cost, row, size, space, np.inf)

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from problems.cell import Cell
-from problems.checks import Floats, Numbers
+from problems.checks import Floats
 from solvers.answers import Reals
 from solvers.compiled.cells.inputs import inputs_of
 from solvers.compiled.cells.plans import finish
@@ -16,7 +16,7 @@ from solvers.libraries import kernels
 from solvers.ranking import Ranks
 from solvers.results import Plan
 
-_MODE_NAME, _WORD, _FLAG, _INDEX = np.dtype("U4"), np.dtype(np.uint64), np.dtype(bool), np.dtype(np.intp)
+_MODE_NAME, _FLAG, _INDEX = np.dtype("U4"), np.dtype(bool), np.dtype(np.intp)
 _NO_POINTS = (np.empty(0), np.empty(0))
 # What ranking a chosen pair and writing its plan cost, in pair solves.
 _WORK_PER_PAIR = 6
@@ -65,46 +65,48 @@ def _flat(values: np.ndarray, shape: tuple[int, ...], own_axes: int) -> np.ndarr
 
 def _plan(cell: Cell, choose: Callable[..., bool], work: int = 0, points: tuple[Floats, Floats] | None = None) -> Plan:
     """`work` is that of choosing one pair, in pair solves. If there are `points`, `choose` fills them in."""
-    shape, users, cells = cell.shape, cell.users, inputs_of(cell)
-    count, half = math.prod(shape), (users + 1) // 2
+    shape, users, cells, empty = cell.shape, cell.users, inputs_of(cell), np.empty
+    count, half = math.prod(shape) if shape else 1, (users + 1) // 2
     size = count * half
-    rows, each = (*shape, half), (*shape, users)
-    pairs, mode, proposed = np.empty(2 * size, _INDEX), np.empty(size, _MODE_NAME), np.empty(size, _FLAG)
-    alpha, p_relay = points or (np.empty(size), np.empty(size))
-    rates, served = np.empty(count * users), np.empty(count * users, _FLAG)
-    users_served, sum_rate = np.empty(count, _INDEX), np.empty(count)
-    fields = (pairs, alpha, p_relay, mode.view(_WORD), proposed, rates, served, users_served, sum_rate)
-
-    def run(first: int, last: int) -> None:
-        if not choose(cells, pairs, first, last):
-            raise _NoPairing
-        finish(cells, fields, points is not None, first, last)
-
-    plan = object.__new__(Plan)  # a frozen class's own constructor takes twice as long
-    if not shape:
-        run(0, 1)
-        total = sum_rate.item()
-        vars(plan).update(
-            pairs=pairs.reshape(half, 2), alpha=alpha, p_relay=p_relay, mode=mode, proposed=proposed, rates=rates,
-            served=served, users_served=users_served.item(), sum_rate=total, value=total,
-            p_bs_used=_for_each_pair(cell.p_bs, rows),
-        )  # fmt: skip
-        return plan
-    run_in_parts(run, count, size * (work + _WORK_PER_PAIR))
-    vars(plan).update(
-        pairs=pairs.reshape(*rows, 2), alpha=alpha.reshape(rows), p_relay=p_relay.reshape(rows),
-        mode=mode.reshape(rows), proposed=proposed.reshape(rows), rates=rates.reshape(each),
-        served=served.reshape(each), users_served=users_served.reshape(shape), sum_rate=sum_rate.reshape(shape),
-        value=sum_rate.reshape(shape).copy(), p_bs_used=_for_each_pair(cell.p_bs, rows),
-    )  # fmt: skip
+    pairs, mode, proposed = empty((size, 2), _INDEX), empty(size, _MODE_NAME), empty(size, _FLAG)
+    alpha, p_relay = points or (empty(size), empty(size))
+    rates, served, totals = empty(count * users), empty(count * users, _FLAG), empty(2 * count)
+    fields = (pairs, alpha, p_relay, mode, proposed, rates, served, totals)
+    if shape:
+        run_in_parts(partial(_run, choose, cells, fields, points is not None), count, size * (work + _WORK_PER_PAIR))
+        return _batch_plan(cell, *fields)
+    _run(choose, cells, fields, points is not None, 0, 1)
+    users_served, sum_rate = totals.tolist()
+    own = {
+        "pairs": pairs, "alpha": alpha, "p_relay": p_relay, "mode": mode, "proposed": proposed, "rates": rates,
+        "served": served, "users_served": int(users_served), "sum_rate": sum_rate, "value": sum_rate,
+        "p_bs_used": _repeated(cell.p_bs, half),  # type: ignore[arg-type]
+    }  # fmt: skip
+    plan = object.__new__(Plan)  # a frozen class's own constructor takes several times as long
+    object.__setattr__(plan, "__dict__", own)
     return plan
 
 
-def _for_each_pair(value: Numbers, shape: tuple[int, ...]) -> Floats:
-    return _repeated(value, shape) if isinstance(value, float) else np.broadcast_to(value[..., None], shape)
+def _run(
+    choose: Callable[..., bool], cells: object, fields: tuple[np.ndarray, ...], has_points: bool, first: int, last: int
+) -> None:
+    if not choose(cells, fields[0], first, last):
+        raise _NoPairing
+    finish(cells, fields, has_points, first, last)
+
+
+def _batch_plan(cell: Cell, *fields: np.ndarray) -> Plan:
+    pairs, alpha, p_relay, mode, proposed, rates, served, totals = fields
+    shape, p_bs = cell.shape, cell.p_bs
+    rows, each, sum_rate = (*shape, (cell.users + 1) // 2), (*shape, cell.users), totals[1::2].reshape(shape)
+    return Plan(
+        pairs.reshape(*rows, 2), alpha.reshape(rows), p_relay.reshape(rows), mode.reshape(rows), proposed.reshape(rows),
+        rates.reshape(each), served.reshape(each), totals[::2].astype(_INDEX).reshape(shape), sum_rate.copy(),
+        sum_rate.copy(), _repeated(p_bs, rows) if isinstance(p_bs, float) else np.broadcast_to(p_bs[..., None], rows),
+    )  # fmt: skip
 
 
 @lru_cache(maxsize=256)
-def _repeated(value: float, shape: tuple[int, ...]) -> Floats:
+def _repeated(value: float, shape: int | tuple[int, ...]) -> Floats:
     """Read-only, so that plans can share it."""
     return np.broadcast_to(value, shape)

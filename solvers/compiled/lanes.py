@@ -142,9 +142,10 @@ def _exponent(builder: Any, x: Any) -> Any:
     return builder.fsub(shifted, _FLOATS([2.0**52 + 1023] * WIDTH))
 
 
-def _mantissa(builder: Any, x: Any) -> Any:
-    digits = builder.and_(builder.bitcast(x, _INTEGERS), _INTEGERS([2**52 - 1] * WIDTH))
-    return builder.bitcast(builder.or_(digits, _INTEGERS([1023 << 52] * WIDTH)), _FLOATS)
+def _octave(builder: Any, top: Any, bottom: Any) -> Any:
+    apart = builder.sub(builder.bitcast(top, _INTEGERS), builder.bitcast(bottom, _INTEGERS))
+    rounded = builder.add(apart, _INTEGERS([(1023 << 52) + (1 << 51)] * WIDTH))
+    return builder.bitcast(builder.and_(rounded, _INTEGERS([0x7FF << 52] * WIDTH)), _FLOATS)
 
 
 for _function, _emit in (
@@ -171,9 +172,10 @@ multiply_add = _operation(_lanes, (_lanes, _lanes, _lanes), _llvm("fmuladd"))
 smallest = _operation(types.float64, (_lanes,), _smallest)
 # The value in the first lane whose flag is set. One must be.
 first_where = _operation(types.float64, (_mask, _lanes), _first_where)
-# For a positive x = mantissa · 2^exponent, with the mantissa in [1, 2).
+# ⌊log2 x⌋ of a positive x.
 exponent = _operation(_lanes, (_lanes,), _exponent)
-mantissa = _operation(_lanes, (_lanes,), _mantissa)
+# A power of two within a factor of 3/2 of top/bottom, which are positive, found without a division.
+octave = _operation(_lanes, (_lanes, _lanes), _octave)
 
 
 @_builtin
@@ -196,13 +198,39 @@ def load(typing: Any, array: Any, start: Any) -> Any:
     return _lanes(array, types.intp), generate
 
 
+class _WholeStore(ir.StoreInstr):
+    """Unless a store is volatile, LLVM masks it where some lanes keep their values. AMD's AVX2 is very slow at that."""
+
+    def descr(self, text: list[str]) -> None:
+        super().descr(text)
+        text[-1] = text[-1].replace("store", "store volatile", 1)
+
+
+@_builtin
+def gather(typing: Any, array: Any, start: Any, places: Any, at: Any) -> Any:
+    """`array[start + places[at + lane]]` in each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        row = _address(context, builder, signature, values, _FLOATS.element)
+        first = builder.gep(context.make_array(places)(context, builder, values[2]).data, [values[3]])
+        vector = ir.Constant(_FLOATS, ir.Undefined)
+        for lane in map(_INT32, range(WIDTH)):
+            value = builder.load(builder.gep(row, [builder.load(builder.gep(first, [lane]))]))
+            vector = builder.insert_element(vector, value, lane)
+        return vector
+
+    return _lanes(array, types.intp, places, types.intp), generate
+
+
 @_builtin
 def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
     """The inverse of `load`. A mask goes into a boolean array."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         value = values[2] if vector == _lanes else builder.zext(values[2], ir.VectorType(ir.IntType(8), WIDTH))
-        builder.store(value, _address(context, builder, signature, values, value.type), align=1)
+        stored = builder.store(value, _address(context, builder, signature, values, value.type), align=1)
+        if WIDTH == 4:
+            stored.__class__ = _WholeStore
 
     return types.none(array, types.intp, vector), generate
 

@@ -16,14 +16,15 @@ from solvers import solve_cell, solve_inner
 from solvers.compiled.assignment import cheapest_assignment
 from solvers.compiled.enumeration import best_matching
 from solvers.compiled.lanes import WIDTH, load, store
-from solvers.compiled.logarithm import log2_1p, log2_ratio
+from solvers.compiled.logarithm import add_series, log2_1p, reduced
 
 
 @numba.njit(error_model="numpy")
 def logarithms(x, y, out):
     for at in range(0, x.size, WIDTH):
         store(out, at, log2_1p(load(x, at)))
-        store(out, x.size + at, log2_ratio(load(x, at), load(y, at)))
+        whole, z = reduced(load(x, at), load(y, at))
+        store(out, x.size + at, add_series(whole, z))
 
 
 def test_the_logarithms_are_accurate_and_vectorised():

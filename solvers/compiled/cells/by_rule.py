@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from solvers.compiled.cells.inputs import CELLS, GIVEN_INDICES, INDICES, RANGE, Cells, one_cell, start_of
+from solvers.compiled.cells.inputs import CELLS, GIVEN_INDICES, PAIRS, RANGE, Cells, one_cell, start_of
 from solvers.compiled.cells.ranks import rank, rank_space
 from solvers.compiled.jit import kernel
 
@@ -15,9 +15,9 @@ def follow_rule(partners: Any, cells: Cells, pairs: Any, first: int, last: int) 
     for number in range(first, last):
         rank(cells.gain, one_cell(cells, number).gain, ranks)
         for k in range(half):
-            out = 2 * (number * half + k)
-            pairs[out], pairs[out + 1] = user_at[half + k], user_at[partners[start_of(partners, number, half) + k]]
+            out, weak = number * half + k, partners[start_of(partners, number, half) + k]
+            pairs[out, 0], pairs[out, 1] = user_at[half + k], user_at[weak]
     return True
 
 
-choose = follow_rule.compile((GIVEN_INDICES, CELLS, INDICES, *RANGE))
+choose = follow_rule.compile((GIVEN_INDICES, CELLS, PAIRS, *RANGE))

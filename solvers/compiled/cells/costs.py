@@ -6,10 +6,10 @@ import numpy as np
 
 from solvers.closed_form import share_without_relay
 from solvers.compiled.cells.alone import lone_rate
-from solvers.compiled.cells.inputs import HD, HYBRID, Cells, OneCell, item
+from solvers.compiled.cells.inputs import HD, HYBRID, Cells, OneCell
 from solvers.compiled.cells.pair_costs import can_decode, lower_costs
 from solvers.compiled.jit import allocating, inlined
-from solvers.compiled.lanes import LINE, WIDTH, aligned, load, padded, prefetch, spread, store
+from solvers.compiled.lanes import LINE, WIDTH, aligned, gather, load, padded, prefetch, spread, store
 
 _ROWS_AHEAD = 4
 
@@ -19,9 +19,7 @@ def cost_space(size: int) -> Any:
     """What `fill_costs` needs for `size` rows and columns. The first array is the flat matrix, with padded rows."""
     width = padded(size)
     lines = aligned(5 * width).reshape(5, width)
-    for at in range(0, lines.size, WIDTH):
-        store(lines, at, spread(0.0))
-    return aligned(size * width), lines[0], lines[1], lines[2], lines[3], lines[4]
+    return aligned(size * width), np.empty(width, np.intp), lines[0], lines[1], lines[2], lines[3], lines[4]
 
 
 @inlined
@@ -37,15 +35,16 @@ def fill_costs(cells: Cells, cell: OneCell, user_at: Any, lowest: int, space: An
 
     Gives the cost of a pair in outage, which is more than any sum rate can make up for.
     """
-    cost, W, d, u_silent, tops, bottoms = space
+    cost, user_in, W, d, u_silent, tops, bottoms = space
     size, width, odd, mode = len(user_at) - lowest, W.size, cells.users % 2, cells.mode
     # No pair exceeds log2(1 + S).
     per_user = 1.0 + len(user_at) // 2 * np.log2(1.0 + cell.p_bs * cells.gain[cell.gain + user_at[-1]])
     for row in range(max(size - _ROWS_AHEAD, 0), size):
         _prefetch_links(cells, cell, user_at[lowest + row])
-    for column in range(odd, size):
-        W[column] = cell.p_bs * item(cells.gain, cell.gain + item(user_at, column))
+    for column in range(width):
+        user_in[column] = max(user_at[min(column, size - 1)], 0)
     for at in range(0, width, WIDTH):
+        store(W, at, cell.p_bs * gather(cells.gain, cell.gain, user_in, at))
         store(u_silent, at, share_without_relay(load(W, at), spread(cell.delta_fd)))
     for at in range(0, cost.size, WIDTH):
         store(cost, at, spread(2 * per_user))
@@ -59,8 +58,8 @@ def fill_costs(cells: Cells, cell: OneCell, user_at: Any, lowest: int, space: An
         if row >= _ROWS_AHEAD:
             _prefetch_links(cells, cell, user_at[lowest + row - _ROWS_AHEAD])
         links = cell.gain_d2d + relay * cells.users
-        for column in range(np.uintp(odd), np.uintp(columns)):
-            d[column] = cell.budget * item(cells.gain_d2d, links + user_at[column])
+        for at in range(0, columns, WIDTH):
+            store(d, at, cell.budget * gather(cells.gain_d2d, links, user_in, at))
         if try_fd:
             line = (S, s, W, d, u_silent, tops, bottoms)
             lower_costs(cost, row * width, columns, line, 1.0, cell.r_min, cell.delta_fd, cells.adaptive)

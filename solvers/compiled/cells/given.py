@@ -9,15 +9,15 @@ from solvers.compiled.cells.inputs import (
     CELLS,
     GIVEN_INDICES,
     GIVEN_REALS,
-    INDICES,
+    PAIRS,
     RANGE,
     REALS,
     Cells,
-    item,
     one_cell,
     start_of,
 )
 from solvers.compiled.cells.ranks import rank, rank_space
+from solvers.compiled.indexing import item
 from solvers.compiled.jit import inlined, kernel
 
 
@@ -63,9 +63,8 @@ def order_rows(given: Any, points: Any, ordered: Any, cells: Cells, pairs: Any, 
             strong_of[np.uintp(count)] = at
             count += row_of[at] >= 0
         for k in range(half):
-            out = np.uintp(2 * (number * half + k))
-            pairs[out] = item(user_at, strong_of[k])
-            pairs[out + np.uintp(1)] = item(user_at, item(weak_of, strong_of[k]))
+            out = np.uintp(number * half + k)
+            pairs[out, 0], pairs[out, 1] = item(user_at, strong_of[k]), item(user_at, item(weak_of, strong_of[k]))
         for part in range(2 if points[0].size else 0):
             start = start_of(points[part], number, half)
             for k in range(half):
@@ -74,4 +73,4 @@ def order_rows(given: Any, points: Any, ordered: Any, cells: Cells, pairs: Any, 
 
 
 _POINTS = types.UniTuple(GIVEN_REALS, 2), types.UniTuple(REALS, 2)
-choose = order_rows.compile((GIVEN_INDICES, *_POINTS, CELLS, INDICES, *RANGE))
+choose = order_rows.compile((GIVEN_INDICES, *_POINTS, CELLS, PAIRS, *RANGE))

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from solvers.compiled.assignment import assign, workspace
 from solvers.compiled.cells.costs import cost_space, fill_costs
-from solvers.compiled.cells.inputs import CELLS, HD, INDICES, RANGE, Cells, one_cell
+from solvers.compiled.cells.inputs import CELLS, HD, PAIRS, RANGE, Cells, one_cell
 from solvers.compiled.cells.ranks import rank, rank_space
+from solvers.compiled.indexing import item
 from solvers.compiled.jit import kernel
 
 
@@ -20,9 +23,9 @@ def assign_halves(cells: Cells, pairs: Any, first: int, last: int) -> bool:
         fill_costs(cells, cell, user_at, half, costs)
         assign(costs[0], half, assignment, cells.mode != HD)
         for k in range(half):
-            out = 2 * (number * half + k)
-            pairs[out], pairs[out + 1] = user_at[half + k], user_at[partner[k]]
+            out = np.uintp(number * half + k)
+            pairs[out, 0], pairs[out, 1] = item(user_at, half + k), item(user_at, partner[k])
     return True
 
 
-choose = assign_halves.compile((CELLS, INDICES, *RANGE))
+choose = assign_halves.compile((CELLS, PAIRS, *RANGE))

@@ -45,16 +45,11 @@ class OneCell(NamedTuple):
 
 REALS, INDICES, FLAGS = types.float64[::1], types.intp[::1], types.boolean[::1]
 GIVEN_REALS, GIVEN_INDICES = REALS.copy(readonly=True), INDICES.copy(readonly=True)
+PAIRS = types.intp[:, ::1]  # a row [strong, weak] for each pair of each cell
 RANGE = (types.intp, types.intp)
 CELLS = types.NamedTuple(
     (*[GIVEN_REALS] * 3, types.intp[:, ::1], types.float64[:, ::1], types.intp, types.intp, types.boolean), Cells
 )
-
-
-@inlined
-def item(values: Any, at: int) -> Any:
-    """`values[at]`, without the test for an index that counts from the end."""
-    return values[np.uintp(at)]
 
 
 @inlined
@@ -85,7 +80,7 @@ def inputs_of(cell: Cell) -> tuple[Any, ...]:
     """The fields of `Cells`. Compiled code takes a plain tuple for it, which is quicker to make."""
     shape = cell.shape
     given: tuple[Any, Any, Any] = (cell.p_bs, cell.p_relay_max, cell.r_min)
-    varying = shape and any(isinstance(value, np.ndarray) for value in given)
+    varying = shape and np.ndarray in map(type, given)
     return (
         cell.gain.ravel(), cell.gain_d2d.ravel(), cell.gain_si.ravel(),
         _sources(cell) if shape else _NO_SOURCES,

@@ -10,8 +10,8 @@ import numpy as np
 
 from solvers.closed_form import crossing_fraction, reaches
 from solvers.compiled.jit import inlined
-from solvers.compiled.lanes import WIDTH, load, store
-from solvers.compiled.logarithm import log2_ratio
+from solvers.compiled.lanes import WIDTH, load, multiply_add, store
+from solvers.compiled.logarithm import add_series, reduced
 
 
 @inlined
@@ -46,7 +46,7 @@ def lower_costs(
     """Lower each cost of a row to minus the pair's sum rate in one duplex mode, where the pair is feasible.
 
     `row` holds S and s, then the arrays W, d and u at p = 0, and two more for scratch. Without self-interference
-    full power is always optimal. Two short loops run faster than one long one.
+    full power is always optimal. Three short loops run faster than one long one.
     """
     S, s, W, d, u_silent, tops, bottoms = row
     for at in range(0, columns, WIDTH):
@@ -57,6 +57,10 @@ def lower_costs(
         store(tops, at, top)
         store(bottoms, at, bottom)
     for at in range(0, columns, WIDTH):
-        top, bottom, known = load(tops, at), load(bottoms, at), load(cost, start + at)
-        found = np.minimum(-r_min - c * log2_ratio(top + bottom, bottom), known)
-        store(cost, start + at, np.where(reaches(top, delta * bottom), found, known))
+        top, bottom = load(tops, at), load(bottoms, at)
+        whole, z = reduced(top + bottom, bottom)
+        store(tops, at, np.where(reaches(top, delta * bottom), whole, np.nan))  # which lowers no cost
+        store(bottoms, at, z)
+    for at in range(0, columns, WIDTH):
+        found = multiply_add(add_series(load(tops, at), load(bottoms, at)), -c, -r_min)
+        store(cost, start + at, np.minimum(found, load(cost, start + at)))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.cells.inputs import item
+from solvers.compiled.indexing import item
 from solvers.compiled.jit import allocating, inlined
 from solvers.compiled.lanes import WIDTH, aligned, load, spread, store
 

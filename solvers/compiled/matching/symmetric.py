@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.assignment import add_row, start_prices
+from solvers.compiled.assignment import add_row
 from solvers.compiled.calls import called
 from solvers.compiled.jit import inlined
 from solvers.compiled.lanes import WIDTH, lane_numbers, load, smallest, spread, store
 from solvers.compiled.matching.blossoms import NONE
+from solvers.compiled.prices import start_prices
 
 
 @inlined
@@ -63,11 +64,28 @@ def _mirror(cost: Any, size: int, split: int, space: Any) -> None:
         if lower != NONE:
             price[upper] = cost[upper * price.size + lower] - price[lower]
             column_of[lower], row_of[upper], taken[upper] = upper, lower, np.inf
-    # A shift between the sides changes no edge across. This one leaves no upper row a better column on its own side.
-    shift = np.inf
-    for upper in range(split, size):
-        shift = min(shift, 0.5 * (_least(cost, upper, price, split, size) - price[upper]))
-    for vertex in range(size if shift < np.inf else 0):
+
+
+@inlined
+def _room(cost: Any, price: Any, begin: int, end: int, ceiling: float) -> float:
+    """How far one side's prices can rise, up to `ceiling`, before a row has a better column on its own side."""
+    room = np.inf
+    for vertex in range(begin, end):
+        if price[vertex] > -np.inf:
+            room = min(room, 0.5 * (_least(cost, vertex, price, begin, end) - price[vertex]), ceiling - price[vertex])
+    return room
+
+
+@inlined
+def _shift_sides(cost: Any, size: int, split: int, price: Any, worst: float) -> None:
+    """A shift between the sides changes no edge across. It must not overfill the upper side's room.
+
+    If lower ranks are left over, they end at half the cost of an outage, so the lower side starts as near it as it can.
+    """
+    shift = _room(cost, price, split, size, np.inf)
+    if 2 * split > size:
+        shift = min(shift, -_room(cost, price, 0, split, 0.5 * worst))
+    for vertex in range(size if abs(shift) < np.inf else 0):
         price[vertex] += shift if vertex >= split else -shift
 
 
@@ -78,9 +96,11 @@ def assign_symmetric(cost: Any, size: int, space: Any, worst: float, guess_price
     split = _first_upper_rank(cost, size, price, worst)
     for row in range(size):
         column_of[row] = NONE
-    start_prices(cost, range(split, size), split, space, guess_prices)
+    # Columns that stay free need equal prices, so a guess does harm where many will.
+    start_prices(cost, split, size, split, space, guess_prices and 4 * split <= 5 * (size - split))
     _add_rows(cost, split, size, split, space, 0.25 * worst)
     _mirror(cost, size, split, space)
+    _shift_sides(cost, size, split, price, worst)
     for vertex in range(size):
         spare[vertex] = price[vertex]
         if column_of[vertex] == NONE:  # the highest price that draws no row away from its column
