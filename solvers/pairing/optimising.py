@@ -12,7 +12,7 @@ Heaviest = Callable[[Floats, int], Indices]
 
 # In bit/s/Hz. Least rates that differ by less are tied, for they may be one rate worked out in two ways.
 TIE = 1e-10
-# A sum that is this many times below the dearest candidate has lost digits to it.
+# A sum that is this many times below the largest candidate has lost digits to it.
 _SWAMPED = 1e3
 
 
@@ -20,8 +20,7 @@ def best_pairing(heaviest: Heaviest, table: Table) -> Indices:
     """Most users served, and then the objective's best value."""
     if table.objective.bottleneck:
         return best_above(heaviest, table, _highest_floor(heaviest, table))
-    picks = heaviest(table.weights(), table.half)
-    return picks if table.objective.sense > 0 else _refined(heaviest, table, picks)
+    return _refined(heaviest, table, heaviest(table.weights(), table.half))
 
 
 def best_above(heaviest: Heaviest, table: Table, floor: Floats) -> Indices:
@@ -58,11 +57,18 @@ def _highest_floor(heaviest: Heaviest, table: Table) -> Floats:
 
 
 def _refined(heaviest: Heaviest, table: Table, picks: Indices) -> Indices:
-    """Costs may span many decades. None above a known pairing's total is in a better one, so they are cut there."""
+    """Values may span many decades. Those far above the total found are in no best pairing, so they are cut.
+
+    A cost that high loses to that total. A gain that high would have been taken, had it fitted a pairing that serves
+    the most users.
+    """
+    is_cost = table.objective.sense < 0
     while True:
         total = np.take_along_axis(table.value, picks, axis=1).sum(axis=1, keepdims=True)
-        again = ((total > 0) & (table.value > _SWAMPED * total)).any(axis=1)
-        if not again.any():
+        # A gain is known to be in no such pairing only if it stands clear of the rounding.
+        floor = np.where(total > 0, 0.0, np.inf) if is_cost else table.value.max(axis=1, keepdims=True) / _SWAMPED
+        far = table.value > np.maximum(_SWAMPED * total, floor)
+        if not (again := far.any(axis=1)).any():
             return picks
-        table = table._replace(value=np.where(again[:, None], np.minimum(table.value, 2 * total), table.value))
+        table = table._replace(value=np.where(far, 2 * total if is_cost else 0.0, table.value))
         picks[again] = heaviest(table.of_cells(again).weights(), table.half)
