@@ -8,7 +8,7 @@ from solvers.formulas.points import EDGE, Scaled, can_serve, share, strong_split
 
 
 def cheapest(pair: Scaled, p_bs: Operand, budget: Operand, adaptive: bool) -> tuple[Operand, Operand, Operand]:
-    """α, t and `used`, or NaN for an infeasible pair. A tie goes to the lower t of 0 and the far end."""
+    """α, t and `used`, or NaN for an infeasible pair. A tie goes to t = 0."""
     S, W, d, s, strong, weak, residual = pair
     meet = meeting_point(S, W, d, s, strong, weak, residual)
     t = np.fmin(meet, 1.0) if adaptive else 0.0 * S + 1.0
