@@ -1,14 +1,15 @@
 """A Pyomo model of the pair, solved by Ipopt from seeded starts."""
 
-from typing import Any
-
-import pyomo.core as pyo
+from collections.abc import Iterator, Mapping, Sequence
 
 from problems.pair import InnerProblem
 from solvers.backend import Backend, Point, pairwise
 from solvers.numerical.box import Box, spread_starts
 from solvers.numerical.bridge import IpoptBridge
-from solvers.numerical.scaled import NEAR_MISS, PENALTIES, best_point, scaled
+from solvers.numerical.candidates import best_point
+from solvers.numerical.power import PowerPair
+from solvers.numerical.pyomo_models import power_model, rate_model
+from solvers.numerical.scaled import MAX_MIN, MIN_POWER, NEAR_MISS, PENALTIES, ScaledPair, Shares, scaled
 
 _OPTIONS = {
     "print_level": 0,
@@ -33,55 +34,56 @@ _OPTIONS = {
     "mumps_pivot_order": 0,
     "mumps_scaling": 0,
 }
+# Above any interference, as a ratio to the noise.
+_IDLE = 1e31
+
+Starts = list[tuple[float, float]]
 
 
 def build(starts: int = 5, seed: int = 0) -> Backend:
-    fractions, bridge = spread_starts(starts, seed), IpoptBridge(pair_model(), _OPTIONS)
+    fractions, for_power = spread_starts(starts, seed), IpoptBridge(power_model(), _OPTIONS)
+    kinds = [(residual, least) for residual in (False, True) for least in (False, True)]
+    for_rates = {kind: IpoptBridge(rate_model(*kind), _OPTIONS) for kind in kinds}
 
     def propose(pair: InnerProblem) -> Point | None:
+        if pair.objective == MIN_POWER:
+            return best_point(pair, _least_power(for_power, PowerPair.of(pair), fractions))
         gains = scaled(pair)
-        box = Box.around(gains)
-        parameters = {
-            **gains._asdict(),
-            "u_gain": box.u_gain,
-            "t_gain": box.t_gain,
-            "a_max": box.upper[0],
-            "b_min": box.lower[1],
-            "b_max": box.upper[1],
-        }
-        unfinished = [[*box.at(start), 0.0, gains.r_min] for start in fractions]
-        candidates = []
-        for penalty in PENALTIES:
-            ends = bridge.solve({**parameters, "penalty": penalty}, unfinished)
-            candidates += [box.shares(a, b) for a, b, _, _ in ends]
-            # Starts that ended at the same place go on as one.
-            near = {(round(x[0], 3), round(x[1], 3)): x for x in ends if NEAR_MISS[0] < x[3] < NEAR_MISS[1]}
-            if not (unfinished := list(near.values())):
-                break
-        return best_point(pair, candidates)
+        return best_point(
+            pair, _best_rates(for_rates[gains.residual > 0, gains.objective == MAX_MIN], gains, fractions)
+        )
 
     return pairwise(propose)
 
 
-def pair_model() -> Any:
-    """In the coordinates a and b of a `Box`, with the weak user's rate below both terms of its minimum.
+def _best_rates(bridge: IpoptBridge, pair: ScaledPair, fractions: Starts) -> list[Shares]:
+    box = Box.around(pair)
+    parameters = pair._asdict() | box._asdict() | _sides("ab", box.lower, box.upper)
+    rest = [0.0] * (1 + (pair.objective == MAX_MIN)) + [max(pair.need_strong, pair.need_weak)]
+    return [box.shares(*x[:2]) for x in _ends(bridge, parameters, [[*box.at(start), *rest] for start in fractions], 2)]
 
-    The priced shortfall gives every pair a strict interior, so an infeasible one ends without Ipopt's slow
-    restoration phase.
-    """
-    m = pyo.ConcreteModel()
-    for name in ("S", "W", "d", "s", "r_min", "u_gain", "t_gain", "a_max", "b_min", "b_max", "penalty"):
-        m.add_component(name, pyo.Param(mutable=True, initialize=1.0))
-    m.a = pyo.Var(bounds=(0, m.a_max), initialize=1.0)
-    m.b = pyo.Var(bounds=(m.b_min, m.b_max), initialize=1.0)
-    m.weak = pyo.Var(initialize=0.0)
-    m.shortfall = pyo.Var(bounds=(0, None), initialize=0.0)
-    u, t = (pyo.exp(m.a) - 1) / m.u_gain, (pyo.exp(m.b) - 1) / m.t_gain
-    q = 1 + m.s * t
-    strong = pyo.log(q + u * m.S) - pyo.log(q)
-    m.decoded = pyo.Constraint(expr=pyo.log(m.S + q) - pyo.log(q + u * m.S) - m.weak >= 0)
-    m.combined = pyo.Constraint(expr=pyo.log(m.d * t + (m.W + 1) / (u * m.W + 1)) - m.weak >= 0)
-    m.strong_served = pyo.Constraint(expr=strong + m.shortfall >= m.r_min)
-    m.weak_served = pyo.Constraint(expr=m.weak + m.shortfall >= m.r_min)
-    m.loss = pyo.Objective(expr=m.penalty * m.shortfall - strong - m.weak)
-    return m
+
+def _least_power(bridge: IpoptBridge, pair: PowerPair, fractions: Starts) -> list[Shares]:
+    parameters = pair._asdict() | _sides("xkw", pair.lower, pair.upper)
+    for user, delta in (("strong", pair.delta_strong), ("weak", pair.delta_weak)):
+        parameters |= {f"per_{user}": 1 / delta if delta else 0.0, f"idle_{user}": 0.0 if delta else _IDLE}
+    starts = [[*pair.start(start), 1.0] for start in fractions]
+    return [pair.shares(*x[:3]) for x in _ends(bridge, parameters, starts, 3)]
+
+
+def _ends(
+    bridge: IpoptBridge, parameters: Mapping[str, float], starts: list[list[float]], coordinates: int
+) -> Iterator[list[float]]:
+    """Where the searches end, at each price of the shortfall that they need."""
+    for penalty in PENALTIES:
+        ends = bridge.solve({**parameters, "penalty": penalty}, starts)
+        yield from ends
+        # Starts that ended at the same place go on as one.
+        near = {tuple(round(at, 3) for at in x[:coordinates]): x for x in ends if NEAR_MISS[0] < x[-1] < NEAR_MISS[1]}
+        if not (starts := list(near.values())):
+            return
+
+
+def _sides(letters: str, lower: Sequence[float], upper: Sequence[float]) -> dict[str, float]:
+    sides = (("min", lower), ("max", upper))
+    return {f"{letter}_{side}": at for side, values in sides for letter, at in zip(letters, values, strict=True)}

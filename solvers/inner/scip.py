@@ -1,31 +1,47 @@
-"""Global optimisation by SCIP's spatial branch and bound, which also bounds the sum rate from above."""
+"""Global optimisation by SCIP's spatial branch and bound, which also bounds how good the value can be."""
 
 import math
 
+from pyscipopt import Model
+
+from problems.objectives import OBJECTIVES
 from problems.pair import InnerProblem
 from solvers.backend import Backend, Bounded, pairwise
 from solvers.numerical.polish import polished
-from solvers.numerical.scaled import bits_per_nat, scaled
+from solvers.numerical.power_signomial import add_power_link, log_power
+from solvers.numerical.scaled import MIN_POWER, bits_per_nat, scaled, top_weight
 from solvers.numerical.signomial import add_link
-from solvers.numerical.spatial import Limits, maximise, quiet_model
+from solvers.numerical.spatial import Limits, Link, maximise, quiet_model
 
-# In bit/s/Hz: how far SCIP's tolerances can explain a valid point that lies above its bound.
-_ROUNDING = 1e-6
+# The share of the objective's tolerance by which SCIP's own can explain a valid point that is better than its bound.
+_ROUNDING = 0.01
 
 
 def build(gap: float = 1e-6, node_limit: int = 2000, time_limit: float = 10.0) -> Backend:
     limits = Limits(gap, node_limit, time_limit)
 
     def propose(pair: InnerProblem) -> Bounded:
-        with quiet_model(limits) as model:
-            link = add_link(model, [scaled(pair)], [1])
-            bound = maximise(model, bits_per_nat(pair.mode) * link.sum_rate)
+        objective = OBJECTIVES[pair.objective]
+        with quiet_model() as model:
+            link, bound = (_least_power if pair.objective == MIN_POWER else _best_rates)(model, pair, limits)
             rough = link.shares(model) if model.getNSols() else None
         found = polished(pair, rough)
         if found is None:
             return Bounded(None, bound)
-        # A valid point above the bound refutes the search, and then nothing is proven.
-        refuted = found.sum_rate > bound + _ROUNDING
-        return Bounded(found.point, math.inf if refuted else max(bound, found.sum_rate))
+        # A valid point that is better than the bound refutes the search, and then nothing is proven.
+        if objective.gap(found.value, bound, pair.p_bs) < -_ROUNDING * objective.tolerance * top_weight(pair):
+            return Bounded(found.point, objective.sense * math.inf)
+        return Bounded(found.point, (max if objective.sense > 0 else min)(bound, found.value))
 
     return pairwise(propose)
+
+
+def _best_rates(model: Model, pair: InnerProblem, limits: Limits) -> tuple[Link, float]:
+    (link, value), weight = add_link(model, [scaled(pair)], [1]), top_weight(pair)
+    return link, weight * maximise(model, bits_per_nat(pair.mode) * value, limits.for_weights_over(weight))
+
+
+def _least_power(model: Model, pair: InnerProblem, limits: Limits) -> tuple[Link, float]:
+    link, cost = add_power_link(model, pair, 1)
+    bound = -maximise(model, -log_power(model, [cost]), limits)
+    return link, math.exp(bound) if math.isfinite(bound) else bound

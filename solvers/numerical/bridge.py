@@ -15,6 +15,7 @@ import pyomo.core as pyo
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
 from solvers.numerical.expressions import Compiled, compiled
+from solvers.numerical.signals import signals_held
 
 # Ipopt takes a limit of this size for none.
 _UNBOUNDED = 1e20
@@ -74,14 +75,18 @@ class IpoptBridge:
             hessianstructure=lambda: self._hessian_at,
         )
         lower, upper, least, most = (limit([], p) for limit in self._limits)
-        with _ONE_SOLVE:
+        ends = []
+        with _ONE_SOLVE, signals_held() as deliver_signals:
             problem = cyipopt.Problem(len(lower), len(least), callbacks, lower, upper, least, most)
             try:
                 for option in self._options.items():
                     problem.add_option(*option)
-                return [problem.solve(np.array(start))[0].tolist() for start in starts]
+                for start in starts:
+                    ends.append(problem.solve(np.array(start))[0].tolist())
+                    deliver_signals()
             finally:
                 problem.close()
+        return ends
 
 
 def _nonzero(matrix: list[list[Any]]) -> tuple[Any, list[Any]]:

@@ -1,52 +1,43 @@
-"""The paper's undivided MINLP: SCIP chooses the pairs, their modes and their points in one model.
+"""The search of the pairing `joint` through a `CellModel`, and the plan that it leads to."""
 
-A binary says that a strong user serves a weak one in a mode. Each user is in at most one such choice, and
-whoever is left over is in outage. A strong user has one partner, so its α and p stand for the paper's row
-of K of them.
-"""
-
-from typing import Any, NamedTuple
+import math
+import warnings
+from dataclasses import replace
 
 import numpy as np
-from pyscipopt import Model, quicksum
 
-from problems.pair import InnerProblem, in_mode, modes_tried, take
-from problems.rates import capacity
+from problems.pair import InnerProblem, take
 from solvers.alone import lone_solution
-from solvers.backend import Point, pairwise
+from solvers.backend import Point, StoppedEarly, pairwise
+from solvers.numerical.cell_model import CellModel
 from solvers.numerical.polish import polished
-from solvers.numerical.scaled import Shares, bits_per_nat, scaled
-from solvers.numerical.signomial import Link, add_link
+from solvers.numerical.scaled import Shares
 from solvers.numerical.spatial import Limits, maximise, quiet_model
 from solvers.ranking import RankedCells
 from solvers.results import Plan, Solutions
 
+# What a later aim may cost an earlier one: room for SCIP's tolerances.
+_YIELD = 1e-6
+_OPTIONS = {"totalnodelimit": "node_limit", "timelimit": "time_limit"}
 
-class _Choice(NamedTuple):
-    """`strong` and `weak` count from the foot of each half. A lone user has no link."""
-
-    strong: int
-    weak: int
-    binary: Any
-    link: Link | None
+# For each strong user that SCIP serves, its partner and, unless one of them is alone, their point.
+Taken = dict[int, tuple[int, Shares | None]]
 
 
 def solve(ranked: RankedCells, gap: float = 2e-5, node_limit: int = 100_000, time_limit: float = 120.0) -> Plan:
-    """The plan of one cell. At a limit, it is the best that SCIP has found."""
-    half = ranked.half
+    """The plan of one cell. At a limit it is the best that SCIP has found, with a warning."""
+    half, limits = ranked.half, Limits(gap, node_limit, time_limit)
     strong, weak = np.divmod(np.arange(half * half)[None], half)
     pairs = ranked.pairs(strong + half, weak)
     grid = [[take(pairs, (0, m * half + n)) for n in range(half)] for m in range(half)]
-    with quiet_model(Limits(gap, node_limit, time_limit)) as model:
-        choices, objective = _formulate(model, grid, ranked.odd)
-        maximise(model, objective)
-        taken = [choice for choice in choices if model.getNSols() and model.getVal(choice.binary) > 0.5]
-        rough = {choice.strong: choice.link.shares(model) for choice in taken if choice.link}
-    partner = {choice.strong: choice.weak for choice in taken}
-    spare = (n for n in range(half) if n not in partner.values())
-    partners = [partner[m] if m in partner else next(spare) for m in range(half)]
+    with quiet_model() as model:
+        taken, stop = _search(CellModel(model, ranked, grid), limits)
+    if stop:
+        warnings.warn(_stopped(stop, limits), StoppedEarly, stacklevel=2)
+    spare = (n for n in range(half) if n not in {partner for partner, _ in taken.values()})
+    partners, rough = zip(*(taken[m] if m in taken else (next(spare), None) for m in range(half)), strict=True)
     solved = [
-        lone_solution(grid[m][n]) if ranked.odd and n == 0 else _finish(grid[m][n], rough.get(m))
+        lone_solution(grid[m][n]) if ranked.odd and n == 0 else _finish(grid[m][n], rough[m])
         for m, n in enumerate(partners)
     ]
     merged = Solutions._make(np.hstack(field)[None] for field in zip(*solved, strict=True))
@@ -54,25 +45,33 @@ def solve(ranked: RankedCells, gap: float = 2e-5, node_limit: int = 100_000, tim
     return ranked.plan(strong, weak, ranked.settle(ranked.pairs(strong, weak), weak, merged))
 
 
-def _formulate(model: Model, grid: list[list[InnerProblem]], odd: bool) -> tuple[list[_Choice], Any]:
-    """Add the variables and constraints. The objective orders plans by users served, then by sum rate."""
-    real = range(odd, len(grid))
-    choices, rates = [], []
-    for m, row in enumerate(grid):
-        if odd and (alone := lone_solution(row[0])).feasible:
-            choices.append(_Choice(m, 0, model.addVar(vtype="B"), None))
-            rates.append(float(alone.sum_rate) * choices[-1].binary)
-        for mode in modes_tried(row[0].mode) if real else ():
-            binaries = [model.addVar(vtype="B") for _ in real]
-            link = add_link(model, [scaled(in_mode(row[n], mode)) for n in real], binaries)
-            choices += [_Choice(m, n, binary, link) for n, binary in zip(real, binaries, strict=True)]
-            rates.append(bits_per_nat(mode) * link.sum_rate)
-    for rank in range(len(grid)):
-        model.addCons(quicksum(choice.binary for choice in choices if choice.strong == rank) <= 1)
-        model.addCons(quicksum(choice.binary for choice in choices if choice.weak == rank) <= 1)
-    served = quicksum((2 if choice.link else 1) * choice.binary for choice in choices)
-    above_any_sum_rate = 1.0 + sum(float(capacity(row[0].p_bs * row[0].gain_strong)) for row in grid)
-    return choices, above_any_sum_rate * served + quicksum(rates)
+def _search(cell: CellModel, limits: Limits) -> tuple[Taken, str | None]:
+    """The best choices, and SCIP's status if it stopped early. The aims share the limits."""
+    model, left = cell.model, limits.for_weights_over(cell.unit_weight)
+    taken: Taken = {}
+    for aim in cell.aims:
+        failed = maximise(model, aim, left) == math.inf
+        if model.getNSols():
+            chosen = (choice for choice in cell.choices if model.getVal(choice.binary) > 0.5)
+            taken = {each.strong: (each.weak, each.link.shares(model) if each.link else None) for each in chosen}
+        if (status := model.getStatus()) not in ("optimal", "gaplimit") or failed:
+            return taken, status
+        nodes, seconds = left.node_limit - model.getNTotalNodes(), left.time_limit - model.getSolvingTime()
+        left, reached = replace(left, node_limit=max(nodes, 1), time_limit=max(seconds, 1e-9)), model.getObjVal()
+        if aim is not cell.aims[-1]:
+            model.freeTransform()
+            model.addCons(aim >= reached - _YIELD)
+    return taken, None
+
+
+def _stopped(status: str, limits: Limits) -> str:
+    if option := _OPTIONS.get(status):
+        value = getattr(limits, option)
+        return (
+            f"joint stopped at {option}={value}, so its plan may not be the best. "
+            f"Raise the limit, as in scip[{option}={max(10 * value, 100)}]"
+        )
+    return "joint stopped on numerical trouble in SCIP, so its plan may not be the best. Use the pairing hungarian"
 
 
 def _finish(pair: InnerProblem, rough: Shares | None) -> Solutions:

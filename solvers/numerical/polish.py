@@ -2,9 +2,9 @@
 
 from problems.pair import InnerProblem
 from solvers.numerical.box import spread_starts
-from solvers.numerical.scaled import Found, Shares, best_of, scaled
-from solvers.numerical.smooth import SmoothPair
-from solvers.numerical.sqp import fastest_minimiser
+from solvers.numerical.candidates import Found, best_of
+from solvers.numerical.scaled import Shares
+from solvers.numerical.smooth import smooth_form
 
 # These give a point when SCIP has none, and can refute a wrong bound.
 _OTHER_STARTS = spread_starts(3, seed=0)
@@ -12,7 +12,7 @@ _OTHER_STARTS = spread_starts(3, seed=0)
 
 def polished(pair: InnerProblem, rough: Shares | None) -> Found | None:
     """The best of `rough`, of a local search from it, and of a few local searches that ignore it."""
-    smooth, minimise = SmoothPair(scaled(pair)), fastest_minimiser()
+    smooth = smooth_form(pair)
     given = [] if rough is None else [rough]
-    starts = [smooth.box.coordinates(*shares) for shares in given] + list(map(smooth.box.at, _OTHER_STARTS))
-    return best_of(pair, given + [smooth.descend(minimise, *start) for start in starts])
+    starts = [*map(smooth.start_at, given), *map(smooth.start, _OTHER_STARTS)]
+    return best_of(pair, given + [smooth.descend(start) for start in starts])

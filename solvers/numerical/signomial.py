@@ -8,9 +8,10 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from pyscipopt import Model, exp, quicksum
+from pyscipopt import Expr, Model, exp, quicksum
 
-from solvers.numerical.scaled import ScaledPair, Shares
+from solvers.numerical.scaled import MAX_MIN, ScaledPair
+from solvers.numerical.spatial import Link
 
 # Logarithms cannot reach 0, so an SNR counts as at least this. That moves a rate by no more, in nats.
 _FAINTEST = 1e-9
@@ -23,17 +24,6 @@ _WIDEST = 250.0
 _LINEAR_SPAN = 1e5
 
 
-class Link(NamedTuple):
-    """One strong user's subchannel. `sum_rate` is in nats, and 0 with no partner."""
-
-    sum_rate: Any
-    u: Any
-    t: Any
-
-    def shares(self, model: Model) -> Shares:
-        return model.getVal(self.u), model.getVal(self.t)
-
-
 class _Relay(NamedTuple):
     """t, ln q, and the second term of R_weak."""
 
@@ -42,13 +32,15 @@ class _Relay(NamedTuple):
     combined: Any
 
 
-def add_link(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any]) -> Link:
-    """Add a strong user that serves at most one of `pairs`, which differ only in W and d.
+def add_link(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any]) -> tuple[Link, Expr]:
+    """Add a strong user that serves at most one of `pairs`, which differ only in their weak user.
+
+    It gives the link and its value, which is in nats, and 0 with no partner.
 
     `chosen` holds a binary variable for each, or the number 1 for a pair that stands alone. A link that
     serves nobody is pinned to one point, or SCIP would branch on rates that count for nothing.
     """
-    S, _, _, s, r_min, fixed = pairs[0]
+    S, s, fixed, left = pairs[0].S, pairs[0].s, pairs[0].fixed, pairs[0].residual * pairs[0].S
     W, d = max(pair.W for pair in pairs), max(pair.d for pair in pairs)
     served, most = quicksum(chosen), math.log1p(S)
 
@@ -66,14 +58,35 @@ def add_link(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any]) -
     strong = _log_sum(model, 0.0, _log(S) + log_u - log_q)
     # R_strong plus the first term of R_weak is ln(1 + S/q).
     both = _log_sum(model, 0.0, _log(S) - log_q) if s else most
-    weak, sum_rate = model.addVar(lb=-1.0, ub=most), model.addVar(lb=-1.0, ub=most)
+    weak, value = model.addVar(lb=-1.0, ub=most), model.addVar(lb=-1.0, ub=most)
     model.addCons(weak <= both - strong)
     model.addCons(weak <= combined)
-    model.addCons(strong >= r_min * served - _EASING)
-    model.addCons(weak >= r_min * served - _EASING)
-    model.addCons(sum_rate <= strong + weak)
-    model.addCons(sum_rate <= most * served)
-    return Link(sum_rate, exp(log_u), t)
+    if left > _FAINTEST:
+        log_alpha = model.addVar(lb=math.log(_FAINTEST / max(left, 1.0)), ub=0.0)
+        model.addCons(exp(log_u) + exp(log_alpha) == 1)
+        noise = _log_sum(model, log_q, math.log(left) + log_alpha)
+        cancelled, strong = strong, _log_sum(model, 0.0, _log(S) + log_u - noise)
+        model.addCons(strong <= cancelled)
+    model.addCons(strong >= pairs[0].need_strong * served - _EASING)
+    model.addCons(weak >= quicksum(pair.need_weak * b for pair, b in zip(pairs, chosen, strict=True)) - _EASING)
+    if pairs[0].objective == MAX_MIN:
+        model.addCons(value <= strong)
+        model.addCons(value <= weak)
+    else:
+        model.addCons(value <= pairs[0].weight_strong * strong + _weighted(model, pairs, chosen, weak))
+    model.addCons(value <= most * served)
+    return Link((exp(log_u), t)), value
+
+
+def _weighted(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any], weak: Expr) -> Expr:
+    """The weak user's rate times the chosen partner's weight."""
+    if len({pair.weight_weak for pair in pairs}) == 1:
+        return pairs[0].weight_weak * weak
+    parts = [model.addVar(lb=0.0) for _ in pairs]
+    for part, pair, binary in zip(parts, pairs, chosen, strict=True):
+        model.addCons(part <= min(math.log1p(pair.S), math.log1p(pair.W + pair.d)) * binary)
+    model.addCons(quicksum(parts) <= weak + _EASING)
+    return quicksum(pair.weight_weak * part for pair, part in zip(pairs, parts, strict=True))
 
 
 def _logarithmic_relay(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any], direct: Any) -> _Relay:

@@ -1,66 +1,161 @@
-"""The pair as a smooth programme for SLSQP, with analytic gradients.
-
-The variables are the coordinates a and b of a `Box`, and the weak user's rate y, which lies below both
-terms of its minimum.
-"""
+"""The pair as a smooth programme for SLSQP, with analytic gradients."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from problems.checks import Floats
+from problems.pair import InnerProblem
 from solvers.numerical.box import Box
-from solvers.numerical.scaled import ScaledPair, Shares
-from solvers.numerical.sqp import Minimiser
+from solvers.numerical.power import PowerPair, local
+from solvers.numerical.scaled import MAX_MIN, MIN_POWER, ScaledPair, Shares, scaled
+from solvers.numerical.sqp import minimise
 
-# SLSQP's first model has unit curvature, and the sum rate is often nearly flat in a. Without this weight
+# SLSQP's first model has unit curvature, and the objective is often nearly flat. Without this weight
 # the first steps are so short that it takes them for convergence.
 _WEIGHT = 100.0
 # SLSQP can stall just outside a constraint, where its merit function is flat. After a shortfall in this
 # range, in nats, a second run with no objective steps inside.
 _STALLED = (1e-9, 1e-4)
-_CONSTRAINTS = 3
+# A rate that falls short, with a slope below this share of the shortfall, ends a search. No step could mend it,
+# and while it looks for one, SciPy's NNLS can empty its active set and then write outside its arrays.
+_FLAT = 1e-6
 
 
-class SmoothPair:
-    """Minimise −(R_strong + y), with R_strong ≥ r_min, y ≥ r_min, and y below the two terms of R_weak."""
+class Smooth(ABC):
+    lower: Sequence[float]
+    upper: Sequence[float]
+    constraints: int
+
+    @abstractmethod
+    def start(self, fractions: tuple[float, float]) -> Sequence[float]: ...
+
+    @abstractmethod
+    def start_at(self, shares: Shares) -> Sequence[float]: ...
+
+    @abstractmethod
+    def shares(self, x: list[float]) -> Shares: ...
+
+    @abstractmethod
+    def evaluate(self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT) -> bool:
+        """An `Evaluate`, whose objective is multiplied by `weight`."""
+
+    def descend(self, start: Sequence[float]) -> Shares:
+        """Where a local search ends, feasible or not."""
+        x = minimise(self.evaluate, start, self.lower, self.upper, self.constraints)
+        values = np.empty(1 + self.constraints)
+        self.evaluate(x, values, np.empty((len(values), len(x))))
+        if _STALLED[0] < -values[1:].min() < _STALLED[1]:
+            x = minimise(partial(self.evaluate, weight=0.0), x, self.lower, self.upper, self.constraints)
+        return self.shares(x)
+
+
+def smooth_form(pair: InnerProblem) -> Smooth:
+    if pair.objective == MIN_POWER:
+        return LeastPower(PowerPair.of(pair))
+    return (LeastRate if pair.objective == MAX_MIN else SumRate)(scaled(pair))
+
+
+class SumRate(Smooth):
+    """In the coordinates a and b of a `Box`, and the weak user's rate y, which lies below both terms of its minimum."""
+
+    constraints = 3
 
     def __init__(self, pair: ScaledPair) -> None:
         self.pair, self.box = pair, Box.around(pair)
-        self.lower = (*self.box.lower, pair.r_min)
-        self.upper = (*self.box.upper, pair.r_min + self.box.upper[0])
+        self.lower = (*self.box.lower, pair.need_weak)
+        self.upper = (*self.box.upper, pair.need_weak + self.box.upper[0])
 
-    def descend(self, minimise: Minimiser, a: float, b: float) -> Shares:
-        """Where a local search from (a, b) ends, feasible or not."""
-        x = minimise(self.evaluate, (a, b, self.pair.r_min), self.lower, self.upper, _CONSTRAINTS)
-        values = np.empty(1 + _CONSTRAINTS)
-        self.evaluate(x, values, np.empty((len(values), len(x))))
-        if _STALLED[0] < -values[1:].min() < _STALLED[1]:
-            x = minimise(partial(self.evaluate, weight=0.0), x, self.lower, self.upper, _CONSTRAINTS)
+    def start(self, fractions: tuple[float, float]) -> Sequence[float]:
+        return *self.box.at(fractions), *self.lower[2:]
+
+    def start_at(self, shares: Shares) -> Sequence[float]:
+        return *self.box.coordinates(*shares), *self.lower[2:]
+
+    def shares(self, x: list[float]) -> Shares:
         return self.box.shares(x[0], x[1])
 
-    def evaluate(self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT) -> None:
-        """Fill in the objective and the three constraints (≥ 0), and a row of `slopes` for each."""
-        S, W, d, s, r_min, _ = self.pair
+    def evaluate(self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT) -> bool:
+        S, W, d, s, need_strong, need_weak, fixed, residual, for_strong, for_weak, _ = self.pair
+        u_gain, t_gain, bend, _, _ = self.box
         a, b, y = x
         u, t = self.box.shares(a, b)
-        du, dt = u + 1.0 / self.box.u_gain, t + 1.0 / self.box.t_gain
+        du, dt = u + 1.0 / u_gain, t + 1.0 / t_gain
+        if bend:
+            du *= u_gain / (u_gain + bend * math.exp(a))
         q = 1.0 + s * t
         heard = q + u * S
         direct = (W + 1.0) / (u * W + 1.0)
-        combined = d * t + direct
-        strong = math.log(heard / q)
-        strong_a, strong_b = S * du / heard, s * dt * (1.0 / heard - 1.0 / q)
-        values[:] = (
-            -weight * (strong + y),
-            strong - r_min,
-            math.log((S + q) / heard) - y,
-            math.log(combined) - y,
-        )
+        both = d * t + direct
+        decoded, combined = math.log((S + q) / heard), math.log(both)
+        decoded_a, decoded_b = -S * du / heard, s * dt * (1.0 / (S + q) - 1.0 / heard)
+        combined_a, combined_b = -direct * W * du / ((u * W + 1.0) * both), d * dt / both
+        if residual:
+            noise = q + residual * S * self.box.alpha(a)
+            kept = noise + u * S
+            strong, strong_a = math.log(kept / noise), S * du * ((1.0 - residual) / kept + residual / noise)
+            strong_b = s * dt * (1.0 / kept - 1.0 / noise)
+        else:
+            strong, strong_a, strong_b = math.log(heard / q), -decoded_a, s * dt * (1.0 / heard - 1.0 / q)
+        gain = -weight * for_strong
+        values[:] = -weight * (for_strong * strong + for_weak * y), strong - need_strong, decoded - y, combined - y
         slopes.flat[:] = (
-            *(-weight * strong_a, -weight * strong_b, -weight),
+            *(gain * strong_a, gain * strong_b, -weight * for_weak),
             *(strong_a, strong_b, 0.0),
-            *(-strong_a, s * dt * (1.0 / (S + q) - 1.0 / heard), -1.0),
-            *(-direct * W * du / ((u * W + 1.0) * combined), d * dt / combined, -1.0),
+            *(decoded_a, decoded_b, -1.0),
+            *(combined_a, combined_b, -1.0),
         )
+        free = not fixed
+        return (
+            strong_a - free * strong_b < _FLAT * (need_strong - strong)
+            or -decoded_a - free * decoded_b < _FLAT * (need_weak - decoded)
+            or free * combined_b - combined_a < _FLAT * (need_weak - combined)
+        )
+
+
+class LeastRate(SumRate):
+    """A fourth variable lies below R_strong and y, and is maximised."""
+
+    constraints = 5
+
+    def __init__(self, pair: ScaledPair) -> None:
+        super().__init__(pair)
+        self.lower, self.upper = (*self.lower, 0.0), (*self.upper, self.upper[2])
+
+    def evaluate(self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT) -> bool:
+        dead_end = super().evaluate(x[:3], values[:4], slopes[:4, :3])
+        y, least = x[2:]
+        values[0], values[4], values[5] = -weight * least, values[1] + self.pair.need_strong - least, y - least
+        slopes[0, :3], slopes[4, :3], slopes[5, :3] = 0.0, slopes[1, :3], (0.0, 0.0, 1.0)
+        slopes[:, 3] = -weight, 0.0, 0.0, 0.0, -1.0, -1.0
+        return dead_end
+
+
+class LeastPower(Smooth):
+    """In the logarithms of a `PowerPair`."""
+
+    constraints = 4
+
+    def __init__(self, pair: PowerPair) -> None:
+        self.pair, self.lower, self.upper = pair, pair.lower, pair.upper
+
+    def start(self, fractions: tuple[float, float]) -> Sequence[float]:
+        return self.pair.start(fractions)
+
+    def start_at(self, shares: Shares) -> Sequence[float]:
+        return self.pair.coordinates(*shares)
+
+    def shares(self, x: list[float]) -> Shares:
+        return self.pair.shares(*x)
+
+    def evaluate(self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT) -> bool:
+        here = local(self.pair, *x)
+        values[:], slopes[:] = here
+        values[0] *= weight
+        slopes[0] *= weight
+        # The other rows have a slope of 1 in a power that is free.
+        across, down, relayed = here.slopes[3]
+        return down - across + (self.lower[2] < self.upper[2]) * relayed < -_FLAT * here.values[3]

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
+from typing import NamedTuple
 
 from pyscipopt import SCIP_PARAMSETTING, Expr, Model
+from pyscipopt.scip import GenExpr
 
 from problems.checks import check_count
+from solvers.numerical.scaled import Shares
 
 _SETTINGS: dict[str, bool | float | str] = {
     # After numerical trouble SCIP retries at a thousandth of this. Asked for less than 1e-10, the LP solver
@@ -28,9 +31,18 @@ _SETTINGS: dict[str, bool | float | str] = {
 }
 
 
+class Link(NamedTuple):
+    """A subchannel in a model: the expressions of its `Shares`."""
+
+    parts: tuple[Expr | GenExpr | float, ...]
+
+    def shares(self, model: Model) -> Shares:
+        return tuple(part if isinstance(part, float) else model.getVal(part) for part in self.parts)
+
+
 @dataclass(frozen=True)
 class Limits:
-    """The search ends at `gap` (bit/s/Hz), at `node_limit`, or at `time_limit` (seconds)."""
+    """The search ends at `gap` (bit/s/Hz, or a share of the power), at `node_limit` or at `time_limit` (seconds)."""
 
     gap: float
     node_limit: int
@@ -43,27 +55,31 @@ class Limits:
             if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
                 raise ValueError(f"{option} is {value!r}, but it must be a number above 0")
 
+    def for_weights_over(self, weight: float) -> "Limits":
+        """For an objective that was divided by `weight`. SCIP's tolerances allow no gap far below the default."""
+        return replace(self, gap=max(self.gap / max(weight, 1.0), min(self.gap, 1e-7)))
+
 
 @contextmanager
-def quiet_model(limits: Limits) -> Iterator[Model]:
-    """An empty model, for an objective in bit/s/Hz. It is a new one, so that no solve affects the next."""
+def quiet_model() -> Iterator[Model]:
+    """An empty model. It is a new one, so that no solve affects the next."""
     model = Model()
     model.hideOutput()
     # On models this small, neither repays its time.
     model.setHeuristics(SCIP_PARAMSETTING.OFF)
     model.setPresolve(SCIP_PARAMSETTING.OFF)
     model.setParams(_SETTINGS)
-    model.setParam("limits/absgap", min(limits.gap, model.infinity()))
-    model.setParam("limits/totalnodes", min(limits.node_limit, 2**62))
-    model.setParam("limits/time", min(limits.time_limit, model.infinity()))
     try:
         yield model
     finally:
         model.freeProb()
 
 
-def maximise(model: Model, objective: Expr) -> float:
+def maximise(model: Model, objective: Expr, limits: Limits) -> float:
     """SCIP's upper bound on `objective`: −∞ if it found the model infeasible, and +∞ if it has none."""
+    model.setParam("limits/absgap", min(limits.gap, model.infinity()))
+    model.setParam("limits/totalnodes", min(limits.node_limit, 2**62))
+    model.setParam("limits/time", min(limits.time_limit, model.infinity()))
     model.setObjective(objective, "maximize")
     try:
         model.optimizeNogil()

@@ -1,14 +1,17 @@
 """The undivided MINLP against the bi-level split: `exact` under `hungarian`."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
 
 from problems import Cell
+from problems.objectives import OBJECTIVES
 from problems.pair import MODES, RELAYS
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell
+from solvers.backend import StoppedEarly
 from tests.reference import reference_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -61,8 +64,12 @@ def test_zero_gains(r_min, served):
     assert agreed_plan(Cell(np.zeros(4), np.zeros((4, 4)), np.zeros(4), 1, 1, r_min)).users_served == served
 
 
-def test_a_limit_still_gives_a_whole_plan():
-    plan = solve_cell(drawn(8, 0), "scip[node_limit=1]", "joint")
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize(("option", "value"), [("node_limit", 1), ("time_limit", 1e-9)])
+def test_a_limit_still_gives_a_whole_plan_and_is_named(objective, option, value):
+    cell = replace(drawn(8, 0), objective=objective)
+    with pytest.warns(StoppedEarly, match=rf"stopped at {option}={value}.*scip\[{option}=100\]"):
+        plan = solve_cell(cell, f"scip[{option}={value}]", "joint")
     assert sorted(plan.pairs.ravel()) == list(range(8))
     assert plan.rates[plan.served].min() >= 1 - 1e-6
 

@@ -118,7 +118,7 @@ def test_scip_at_a_limit_leaves_the_bound_open(limit):
 
 @pytest.mark.parametrize("wrong", [-np.inf, 3.0])
 def test_scip_withdraws_a_bound_that_a_valid_point_refutes(wrong, monkeypatch):
-    monkeypatch.setattr("solvers.inner.scip.maximise", lambda model, objective: wrong)
+    monkeypatch.setattr("solvers.inner.scip.maximise", lambda model, objective, limits: wrong)
     assert solve_inner(TWO_PEAKS, "scip").upper_bound == np.inf
 
 

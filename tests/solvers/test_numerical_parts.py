@@ -1,52 +1,74 @@
 """The derivatives, bridges and drivers under the numerical back-ends."""
 
+from functools import cache
+
 import cvxpy as cp
 import numpy as np
 import pyomo.core as pyo
 import pytest
 from scipy.optimize import approx_fprime
 
+from problems import InnerProblem
+from solvers.numerical import sqp
+from solvers.numerical.ascent import PowerAscent, RateAscent
 from solvers.numerical.bridge import IpoptBridge
 from solvers.numerical.conic import CompiledProblem
-from solvers.numerical.scaled import ScaledPair, scaled
-from solvers.numerical.smooth import SmoothPair
-from solvers.numerical.sqp import fastest_minimiser, through_minimize
-from solvers.numerical.surrogate import merit, step_problem, tangent
+from solvers.numerical.power import PowerPair
+from solvers.numerical.power_surrogate import power_step_problem
+from solvers.numerical.scaled import scaled
+from solvers.numerical.smooth import smooth_form
+from solvers.numerical.surrogate import step_problem
 from tests.solvers.random_pairs import random_pairs
 
-PAIR = ScaledPair(S=150.0, W=7.0, d=3.0, s=4.0, r_min=0.7, fixed=False)
+WIDER = {"sic_residual": 0.02, "r_min_strong": 1.5}
+each_kind = pytest.mark.parametrize(
+    "pair",
+    [
+        InnerProblem(150, 7, 3, 4, 1, 1, 0.3, **fields)
+        for fields in (
+            {},
+            {**WIDER, "weight_weak": 2.5},
+            {"objective": "max-min"},
+            {**WIDER, "objective": "max-min"},
+            {**WIDER, "objective": "min-power"},
+        )
+    ],
+)
+rate_step, power_step = cache(step_problem), cache(power_step_problem)
 
 
-def test_slsqp_gradients_match_finite_differences():
+@each_kind
+def test_slsqp_gradients_match_finite_differences(pair):
+    smooth = smooth_form(pair)
+
     def evaluate(x):
-        values, slopes = np.empty(4), np.empty((4, 3))
-        SmoothPair(PAIR).evaluate(list(x), values, slopes, weight=1.0)
+        values, slopes = np.empty(1 + smooth.constraints), np.empty((1 + smooth.constraints, len(x)))
+        smooth.evaluate(list(x), values, slopes, weight=1.0)
         return values, slopes
 
-    x = np.array([2.0, 0.6, 0.9])
+    x = np.array(smooth.start((0.6, 0.4)))
     np.testing.assert_allclose(evaluate(x)[1], approx_fprime(x, lambda x: evaluate(x)[0]), atol=1e-6)
 
 
-def test_both_slsqp_drivers_end_at_the_same_point():
-    for pair in random_pairs("two-peak", 20):
-        smooth = SmoothPair(scaled(pair))
-        start = smooth.box.at((0.4, 0.7))
-        fast, public = (smooth.descend(driver, *start) for driver in (fastest_minimiser(), through_minimize))
-        assert fast == pytest.approx(public, abs=1e-9)
+def test_this_scipys_routine_is_called_directly_and_ends_where_minimize_does(monkeypatch):
+    assert sqp.DRIVER is not sqp.through_minimize, "try this release of SciPy, and list it in solvers/numerical/sqp.py"
+    dead_end = InnerProblem(1.6e-7, 1.2e-7, 150, 2.3e5, 1, 1, 10, relay="fixed")
+    forms = list(map(smooth_form, [*random_pairs("two-peak", 20), *random_pairs("paper", 10), dead_end]))
+    direct = [smooth.descend(smooth.start((0.4, 0.7))) for smooth in forms]
+    monkeypatch.setattr(sqp, "DRIVER", sqp.through_minimize)
+    np.testing.assert_allclose(direct, [smooth.descend(smooth.start((0.4, 0.7))) for smooth in forms], atol=1e-9)
 
 
-def test_a_convex_step_never_lowers_the_true_merit():
-    problem = step_problem()
-    for v, w in np.random.default_rng(0).uniform(-6, -1, (20, 2)):
-        here = tangent(PAIR, v, w)
-        dv, dw = problem.solve(
-            margins=np.subtract(here.rates, PAIR.r_min),
-            penalty=[1e3],
-            lower=(-1, -1),
-            upper=(1, 1),
-            **here._asdict(),
-        )
-        assert merit(PAIR, 1e3, v + dv, w + dw) > merit(PAIR, 1e3, v, w)
+@each_kind
+def test_a_convex_step_never_lowers_the_true_merit(pair):
+    for at in np.random.default_rng(0).uniform(-5, -1, (20, 3)):
+        if pair.objective == "min-power":
+            ascent = PowerAscent(power_step(), PowerPair.of(pair))
+            further = ascent.advance(1e3, *at)
+        else:
+            ascent = RateAscent(rate_step(pair.sic_residual > 0, pair.objective == "max-min"), scaled(pair))
+            further = (at := at[:2]) + ascent.convex_step(1e3, *at)
+        assert ascent.merit(1e3, *further) > ascent.merit(1e3, *at)
 
 
 def test_a_compiled_problem_agrees_with_cvxpy():

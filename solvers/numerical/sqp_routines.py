@@ -1,0 +1,94 @@
+"""SciPy's two compiled SLSQP routines, called directly.
+
+Each starts in mode 0, and returns to ask for values (mode 1) or for slopes (mode −1) at x.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from problems.checks import Floats
+
+# At x, fill in the values and the rows of slopes: the objective first, and then each constraint (≥ 0).
+# Say whether x is a dead end, from which SLSQP must not look for a step.
+Evaluate = Callable[[list[float], Floats, Floats], bool]
+
+ACCURACY = 1e-9
+ITERATIONS = 50
+
+
+def through_c(
+    evaluate: Evaluate, start: Sequence[float], lower: Sequence[float], upper: Sequence[float], count: int
+) -> list[float]:
+    """From SciPy 1.16 on."""
+    from scipy.optimize import _slsqp_py as private
+
+    n, m, step = len(start), count, private.slsqp
+    state = {
+        **dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0),
+        **dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "meq", "mode"), 0),
+        "acc": ACCURACY,
+        "tol": 10 * ACCURACY,
+        "itermax": ITERATIONS,
+        "m": m,
+        "n": n,
+    }
+    x, low, high = np.array([start, lower, upper], dtype=float)
+    index_type = np.int64 if vars(private).get("HAS_ILP64") else np.int32
+    multipliers, indices = np.zeros(m + 2 * n + 2), np.zeros(m + 2 * n + 2, dtype=index_type)
+    work = np.zeros(_work_size(n, m))
+    values, slopes = np.empty(m + 1), np.empty((m + 1, n))
+    gradient, normals, slack = np.empty(n), np.empty((m, n), order="F"), np.empty(m)
+    while True:
+        if state["mode"] >= 0:
+            dead_end = evaluate(inside(x, lower, upper), values, slopes)
+            slack[:] = values[1:]
+        if state["mode"] <= 0:
+            if dead_end:
+                break
+            gradient[:], normals[:] = slopes[0], slopes[1:]
+        step(state, values[0], gradient, normals, slack, x, multipliers, low, high, work, indices)
+        if abs(state["mode"]) != 1:
+            break
+    return inside(x, lower, upper)
+
+
+def through_fortran(
+    evaluate: Evaluate, start: Sequence[float], lower: Sequence[float], upper: Sequence[float], count: int
+) -> list[float]:
+    """Up to SciPy 1.15. The state is 21 scalars that it changes in place, and the slopes have a spare column."""
+    from scipy.optimize import _slsqp_py as private
+
+    n, m, step = len(start), count, private.slsqp
+    accuracy, iterations, status = np.array(ACCURACY), np.array(ITERATIONS), np.array(0)
+    state = [np.array(zero) for zero in (0.0,) * 10 + (0,) * 8]
+    x, low, high = np.array([start, lower, upper], dtype=float)
+    work, indices = np.zeros(_work_size(n + 1, m)), np.zeros(m + 2 * n + 2, dtype=np.int32)
+    values, slopes = np.empty(m + 1), np.empty((m + 1, n))
+    gradient, normals, slack = np.zeros(n + 1), np.zeros((m, n + 1), order="F"), np.empty(m)
+    own_gradient, own_normals = gradient[:n], normals[:, :n]
+    rest = (slack, gradient, normals, accuracy, iterations, status, work, indices, *state)
+    mode = 0
+    while True:
+        if mode >= 0:
+            dead_end = evaluate(inside(x, lower, upper), values, slopes)
+            slack[:] = values[1:]
+        if mode <= 0:
+            if dead_end:
+                break
+            own_gradient[:], own_normals[:] = slopes[0], slopes[1:]
+        step(m, 0, x, low, high, values.item(0), *rest)
+        if abs(mode := status.item()) != 1:
+            break
+    return inside(x, lower, upper)
+
+
+def inside(x: Floats, lower: Sequence[float], upper: Sequence[float]) -> list[float]:
+    """SLSQP can step outside its bounds, or to NaN, where the functions may be undefined."""
+    sides = zip(x.tolist(), lower, upper, strict=True)
+    return [high if value > high else value if value > low else low for value, low, high in sides]
+
+
+def _work_size(n: int, m: int) -> int:
+    """What the C routine needs for n variables and m inequalities. The Fortran one checks its own need."""
+    return n * (n + 1) // 2 + 3 * m * n + 9 * m + 8 * n * n + 35 * n + 28
