@@ -6,7 +6,7 @@ Along x = δs and along x = y, u rises with t, so z − y changes its sign once.
 import numpy as np
 
 from problems.checks import Operand
-from solvers.formulas.points import Scaled, strong_split
+from solvers.formulas.points import LEAST_U, Scaled, strong_split
 
 # From t = 1 these reach down to 2⁻²⁵⁶, and leave a bracket of 7e-7 of t, whose chord is true to 1e-13.
 FACTORS = tuple(2.0 ** -(2.0**power) for power in range(7, -21, -1))
@@ -21,6 +21,8 @@ def surplus(pair: Scaled, t: Operand, balanced: bool) -> Operand:
         a_even, b_even = even_split(S, q, residual)
         even = b_even * a > b * a_even
         a, b = np.where(even, a_even, a), np.where(even, b_even, b)
+    else:
+        b = np.fmax(b, np.where(strong > 0.0, a * LEAST_U, 0.0))
     whole, lead = np.fmax(a, 0.0) + b, S - W * q
     deficit = np.fmin(a, lead) * np.abs(np.fmax(a, lead))
     return t * d * (b * S + whole * q) * (b * W + whole) - whole * deficit

@@ -13,6 +13,8 @@ from solvers.closed_form import crossing, weak_share
 
 # A pair exactly on the edge of feasibility must not fall off it by rounding.
 EDGE = 1.0 - 1e-13
+# The least positive u that a float64 α can leave. Relaying for a smaller one would be wasted.
+LEAST_U = 2.0**-53
 
 
 class Scaled(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from problems.checks import Operand
 from problems.rates import capacity
 from solvers.closed_form import crossing, weak_share
-from solvers.formulas.points import Candidate, Scaled, better, highest_share, share, sinrs_at
+from solvers.formulas.points import LEAST_U, Candidate, Scaled, better, highest_share, share, sinrs_at
 
 
 class Weights(NamedTuple):
@@ -39,6 +39,7 @@ def best_on_lines(pair: Scaled, weights: Weights, start: Candidate, t_end: Opera
 
 def on_crossing(pair: Scaled, weights: Weights, delta: Operand) -> Candidate:
     """The point at which y = z = δ."""
+    delta = np.fmin(delta, 1.0 / LEAST_U)
     t = np.fmin(crossing(pair.S, pair.W, pair.d, pair.s, delta), 1.0)
     q = 1.0 + pair.s * t
     alpha = np.fmin(share(delta * (pair.S + q), pair.S - delta * q), highest_share(pair, t))

@@ -129,6 +129,12 @@ def test_a_relay_that_only_just_carries_a_user_without_a_direct_link(objective):
     np.testing.assert_allclose(best.value, roomy.value, rtol=1e-8)
 
 
+def test_no_relay_power_is_spent_on_a_share_too_small_for_a_float():
+    pairs = InnerProblem([2.8e26], 0, 7e22, 1e6, 1, 2, 1, weight_weak=3.0)
+    best = solve_inner(pairs)
+    assert best.alpha == np.nextafter(1, 0) and best.value == pytest.approx(search(pairs), abs=1e-6)
+
+
 def test_without_thresholds_the_least_power_is_none():
     best = solve_inner(InnerProblem([0, 5], [0, 2], 1, 1, 3, 1, 0, objective="min-power"))
     assert best.feasible.all() and not np.any([best.alpha, best.p_relay, best.p_bs_used, best.value])
