@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from problems.checks import Floats, Indices
+from problems.checks import Floats, Indices, Numbers, Operand
 from problems.pair import InnerProblem
 from problems.rates import sinr_threshold, snrs, thresholds
 from solvers.assessment import Proposal, proposal_of
@@ -27,13 +27,25 @@ def propose(pairs: InnerProblem) -> Proposal:
     )
     with np.errstate(all="ignore"):
         if pairs.objective == "min-power":
-            alpha, t, used = min_power.cheapest(pair, np.asarray(pairs.p_bs), pairs.p_relay_max, adaptive)
+            alpha, t, used = _min_power(pair, pairs.p_bs, pairs.p_relay_max, adaptive)
             return proposal_of(alpha, t * pairs.p_relay_max, used * pairs.p_bs)
         if pairs.objective == "max-min":
             alpha, t = _max_min(pair, adaptive)
         else:
             alpha, t = _sum_rate(pair, sum_rate.relative(pairs.weight_strong, pairs.weight_weak), adaptive)
     return proposal_of(alpha, t * pairs.p_relay_max)
+
+
+def _min_power(pair: Scaled, p_bs: Numbers, budget: Numbers, adaptive: bool) -> tuple[Floats, Floats, Floats]:
+    meet, t = min_power.far_end(pair, adaptive)
+    used = min_power.used_at(pair, t, meet)
+    if adaptive:
+        for trial in min_power.inner_candidates(pair, np.divide(budget, p_bs), t):
+            at = np.flatnonzero(trial > 0.0)
+            needed = min_power.used_at(_taken(pair, at), trial[at], meet[at])
+            t[at], used[at] = min_power.cheaper(_some(p_bs, at), _some(budget, at), t[at], used[at], trial[at], needed)
+        t, used = min_power.cheaper(p_bs, budget, t, used, 0.0, min_power.used_at(pair, 0.0, meet))
+    return min_power.point(pair, t, used)
 
 
 def _max_min(pair: Scaled, adaptive: bool) -> tuple[Floats, Floats]:
@@ -77,4 +89,8 @@ def _merged(start: Candidate, at: Indices, improved: Candidate) -> tuple[Floats,
 
 
 def _taken(columns: Columns, at: Indices) -> Columns:
-    return type(columns)(*(column[at] if np.ndim(column) else column for column in columns))
+    return type(columns)(*(_some(column, at) for column in columns))
+
+
+def _some(column: Operand, at: Indices) -> Operand:
+    return column[at] if np.ndim(column) else column

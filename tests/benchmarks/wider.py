@@ -7,14 +7,14 @@ import numpy as np
 from bench.drawing.numbers import duration
 from bench.harness.storage.provenance import processor
 from problems.pair import take
-from problems.rates import rates, value_at
+from problems.rates import RATE_TOLERANCE, rates, thresholds, value_at
 from problems.scenario import Scenario, pair_fading
 from solvers import solve_inner
 from solvers.cores import core_count
 from solvers.formulas.vectorised import propose
 from tests.benchmarks.ratios import check_agreement, on_threads, race
 
-COUNT = 2**18
+COUNT = 250_000
 PROBLEMS = {
     "`max-min`": {"objective": "max-min"},
     "`min-power`": {"objective": "min-power"},
@@ -25,14 +25,17 @@ BLOCKS = (2**13, 2**15, 2**17)
 
 
 def in_numpy(pairs, block):
-    """The point, the rates and the value. Unlike `exact`, it does not check the point."""
-    found = np.empty((5, *pairs.shape))
+    """The numbers that `solve_inner` gives, with its check of the rates, but none of the library's clipping."""
+    found = np.empty((7, *pairs.shape))
     for start in range(0, found.shape[1], block):
         part = pairs_from(pairs, start, block)
-        alpha, p_relay, proposed, _, power = propose(part)
-        strong, weak = rates(part, alpha, p_relay, power)
-        value = value_at(part, strong, weak, p_relay, part.p_bs if power is None else power)
-        for row, values in zip(found, (alpha, p_relay, strong, weak, np.where(proposed, value, 0.0)), strict=True):
+        alpha, p_relay, _, _, power = propose(part)
+        power = part.p_bs if power is None else power
+        (strong, weak), (for_strong, for_weak) = rates(part, alpha, p_relay, power), thresholds(part)
+        invalid = ~((strong >= for_strong - RATE_TOLERANCE) & (weak >= for_weak - RATE_TOLERANCE))
+        value = value_at(part, strong, weak, p_relay, power)
+        strong[invalid] = weak[invalid] = value[invalid] = 0.0
+        for row, values in zip(found, (alpha, p_relay, power, strong, weak, strong + weak, value), strict=True):
             row[start : start + block] = values
     return found[-1]
 

@@ -4,13 +4,27 @@ from typing import Any
 
 import numpy as np
 
+from solvers.compiled.calls import called
 from solvers.compiled.jit import kernel
-from solvers.compiled.lanes import WIDTH, load, store
+from solvers.compiled.lanes import WIDTH, load, spread, store
 from solvers.compiled.wider import block as b
 from solvers.compiled.wider import stages
-from solvers.formulas.min_power import cheapest
+from solvers.formulas import min_power
 
-_POWER = b.LAST
+# The lines of the other objectives' searches. `put` fills two in a row, and `check` overwrites LOW and HIGH.
+_MEET, _FAR, _POWER, _TURN, _SPENT, _ZERO = b.WEIGHTS, b.WEIGHTS + b.BLOCK, b.LAST, b.LOW, b.HIGH, b.END
+_T, _USED = b.BEST + b.BLOCK, b.BEST + 2 * b.BLOCK
+
+
+@called
+def _try(block: Any, size: int, line: int) -> None:
+    for at in range(0, size, WIDTH):
+        trial = load(block, line + at)
+        if b.any_of(trial >= 0.0):
+            needed = min_power.used_at(b.pair_at(block, at), trial, load(block, _MEET + at))
+            p_bs, budget = load(block, b.P_BS + at), load(block, b.BUDGET + at)
+            t, used = load(block, _T + at), load(block, _USED + at)
+            b.put(block, _T + at, min_power.cheaper(p_bs, budget, t, used, trial, needed))
 
 
 @kernel
@@ -20,10 +34,19 @@ def solve_pairs(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any,
         size = min(b.BLOCK, last * WIDTH - start)
         stages.read(inputs, start, size, c, block, start == first * WIDTH)
         for at in range(0, size, WIDTH):
-            p_bs = load(block, b.P_BS + at)
-            found = cheapest(b.pair_at(block, at), p_bs, load(block, b.BUDGET + at), adaptive)
+            b.put(block, _MEET + at, min_power.far_end(b.pair_at(block, at), adaptive))
+            b.put(block, _T + at, (spread(0.0), spread(2.0)))
+            store(block, _ZERO + at, spread(0.0))
+        for at in range(0, size if adaptive else 0, WIDTH):
+            price = load(block, b.BUDGET + at) / load(block, b.P_BS + at)
+            b.put(block, _TURN + at, min_power.inner_candidates(b.pair_at(block, at), price, load(block, _FAR + at)))
+        for line in (_FAR, _TURN, _SPENT, _ZERO):
+            if adaptive or line == _FAR:
+                _try(block, size, line)
+        for at in range(0, size, WIDTH):
+            found = min_power.point(b.pair_at(block, at), load(block, _T + at), load(block, _USED + at))
             b.put(block, b.BEST + at, found)
-            store(block, _POWER + at, found[2] * p_bs)
+            store(block, _POWER + at, found[2] * load(block, b.P_BS + at))
         stages.check(block, start, size, c, _POWER, numbers, flags)
         for at in range(0, size, WIDTH):
             power, p = load(block, _POWER + at), load(numbers, stages.P_RELAY * row + start + at)
