@@ -1,7 +1,8 @@
-"""`python -m tests.benchmarks.ratios`: `exact` beside the rival, interleaved, as Markdown tables."""
+"""`python -m tests.benchmarks.ratios [TABLE…]`: `exact` beside its rivals, interleaved, as the tables of speed.md."""
 
 import os
 import statistics
+import sys
 from functools import partial
 from itertools import product
 
@@ -10,13 +11,22 @@ import numpy as np
 from bench.drawing.numbers import duration
 from bench.harness.execution.stopwatch import time_once
 from bench.harness.storage.provenance import processor
-from problems.scenario import Fading, Scenario, cell_fading, pair_fading
-from solvers import solve_cell, solve_inner
+from problems import InnerProblem, draw_cells
+from problems.batches import cells_at
+from solvers import evaluate, pair_values, solve_cell, solve_inner
+from solvers.compiled.lanes import WIDTH
 from solvers.cores import THREADS_VARIABLE, core_count
-from tests.benchmarks import rival
+from tests.benchmarks import matching_rival, rival
 
-CONDITIONS = [Scenario(mode=mode, p_bs_dbm=dbm) for mode, dbm in product(("fd", "hd"), (42, 30))]
+CONDITIONS = {
+    **{
+        f"`paper`, {mode}, {dbm} dBm": partial(draw_cells, "paper", mode=mode, p_bs_dbm=dbm)
+        for mode, dbm in product(("fd", "hd"), (42, 30))
+    },
+    **{f"`macro`, {mode}": partial(draw_cells, "macro", mode=mode) for mode in ("fd", "hd")},
+}
 LIBRARIES = {"SciPy": rival.scipy_assignment, "lapx": rival.lapx_assignment}
+TURNS = (3, 0.3)  # rounds, and seconds a turn
 
 
 def check_agreement(ways):
@@ -45,79 +55,112 @@ def on_threads(count, call):
     return call()
 
 
-def draw(scenario, users, count):
-    fading = cell_fading(np.random.default_rng(users), users, (count,))
-    return scenario.cells(fading), [scenario.cells(Fading(*one)) for one in zip(*fading, strict=True)]
+def timed(ways, count=1, turns=TURNS):
+    """The first way's time for each of `count`, and the others' as multiples of it."""
+    own, *others = race(ways, *turns).items()
+    return [duration(own[1] / count), *((name, f"{seconds / own[1]:.1f}×") for name, seconds in others)]
 
 
-def one_by_one(cells):
-    ways = {"exact": lambda: [solve_cell(cell).sum_rate for cell in cells]}
+def on_two_threads_and_one(call):
+    return {"": partial(on_threads, 2, call), "ours on one thread": partial(on_threads, 1, call)}
+
+
+def blossom(users, count, draw):
+    cells = draw(users, count)
+    ways = on_two_threads_and_one(lambda: solve_cell(cells, pairing="blossom").sum_rate)
+    return timed(check_agreement(ways | {"rustworkx": lambda: matching_rival.solve_batch(cells)[-1]}), count)
+
+
+def one_by_one(together):
+    cells = [cells_at(together, at) for at in range(*together.shape)]
+    ways = {"": lambda: [solve_cell(cell).sum_rate for cell in cells]}
     return ways | {name: lambda a=a: [rival.solve_cell(cell, a)[-1] for cell in cells] for name, a in LIBRARIES.items()}
 
 
-def single(users, count, rounds, scenario):
-    seconds = race(check_agreement(one_by_one(draw(scenario, users, count)[1])), rounds)
-    return seconds.pop("exact") / count, {name: value / count for name, value in seconds.items()}
+def single(users, count, rounds, draw):
+    return timed(check_agreement(one_by_one(draw(users, count))), count, (rounds,))
 
 
-def batch(users, count, scenario):
-    together, cells = draw(scenario, users, count)
-    ways = one_by_one(cells) | {"exact": partial(on_threads, 2, lambda: solve_cell(together).sum_rate)}
-    ways |= {f"{name}, batched": lambda a=a: rival.solve_batch(together, a)[-1] for name, a in LIBRARIES.items()}
-    ways["exact, one thread"] = partial(on_threads, 1, lambda: solve_cell(together).sum_rate)
-    seconds = race(check_agreement(ways), 5, 0.6)
-    return seconds.pop("exact") / count, {name: value / count for name, value in seconds.items()}
+def batch(users, count, draw):
+    cells = draw(users, count)
+    ways = one_by_one(cells) | on_two_threads_and_one(lambda: solve_cell(cells).sum_rate)
+    ways |= {f"{name}, batched": lambda a=a: rival.solve_batch(cells, a)[-1] for name, a in LIBRARIES.items()}
+    return timed(check_agreement(ways), count)
 
 
-def million_pairs(scenario):
-    pairs = scenario.pairs(pair_fading(np.random.default_rng(0), 10**6))
+def million_pairs(draw):
+    cells = draw(2, 10**6)
+    every, strong = np.arange(10**6), cells.gain.argmax(axis=1)
+    gains = cells.gain[every, strong], cells.gain[every, 1 - strong]
+    gains += cells.gain_d2d[every, strong, 1 - strong], cells.gain_si[every, strong]
+    pairs = InnerProblem(*gains, cells.p_bs, cells.p_relay_max, cells.r_min, cells.mode)
     ways = {
-        "exact": partial(on_threads, 2, lambda: solve_inner(pairs).sum_rate),
-        "NumPy, whole arrays": lambda: rival.solve_pairs(pairs, 10**6)[-1],
+        "": partial(on_threads, 2, lambda: solve_inner(pairs).sum_rate),
         "NumPy, in blocks": lambda: rival.solve_pairs(pairs)[-1],
     }
-    check_agreement(ways)
     # What no solver can avoid: reading the four gains, and writing five new arrays. It runs on one thread.
-    gains = (pairs.gain_strong, pairs.gain_weak, pairs.gain_d2d, pairs.gain_si, pairs.gain_si)
-    seconds = race(ways | {"only copying the arrays": lambda: np.array(gains)[-1]}, 5, 0.6)
-    return seconds.pop("exact"), seconds
+    return timed(check_agreement(ways) | {"only copying the arrays": lambda: np.array([*gains, gains[0]])})
 
 
-def table(title, measure):
-    """Our time, and how many times as long each of the others takes."""
-    results = [measure(scenario) for scenario in CONDITIONS]
-    lines = [[title, *(f"{s.mode}, {s.p_bs_dbm} dBm" for s in CONDITIONS)], ["---"] * 5]
-    lines.append(["exact", *(duration(own) for own, _ in results)])
-    lines += [[name, *(f"{others[name] / own:.1f}×" for own, others in results)] for name in results[0][1]]
+def rewards(draw):
+    cells = draw(20, 5000)
+    plan = solve_cell(cells)
+    # A learner's rows come in no order.
+    at = np.arange(5000)[:, None], np.random.default_rng(0).random(plan.alpha.shape).argsort()
+    pairs, alpha, p_relay = plan.pairs[at], plan.alpha[at], plan.p_relay[at]
+    ways = {
+        "": partial(on_threads, 2, lambda: solve_cell(cells).sum_rate),
+        "`evaluate`, pairs": lambda: evaluate(cells, pairs).sum_rate,
+        "`evaluate`, pairs and points": lambda: evaluate(cells, pairs, alpha, p_relay).sum_rate,
+    }
+    return timed(check_agreement(ways) | {"`pair_values`": partial(pair_values, cells)}, 5000, (3, 0.2))
+
+
+def population(draw):
+    cell = cells_at(draw(20, 1), 0)
+    pairs = np.random.default_rng(0).random((100, 20)).argsort().reshape(100, 10, 2)
+    return timed({"": partial(evaluate, cell, pairs)}, 1, (3, 0.02))
+
+
+def one_optimum(pairing, users, count, draw):
+    together = draw(users, count)
+    cells = [cells_at(together, at) for at in range(count)]
+    return timed({"": lambda: [solve_cell(cell, pairing=pairing) for cell in cells]}, count, (3,))
+
+
+TABLES = {
+    "blossom": {
+        "2,000 cells of 20 users, a cell": partial(blossom, 20, 2000),
+        "100 cells of 100 users, a cell": partial(blossom, 100, 100),
+        "One cell of 100 users": partial(one_optimum, "blossom", 100, 100),
+        "One cell of 1,000 users": partial(one_optimum, "blossom", 1000, 3),
+        "One cell of 16 users, by `exhaustive`": partial(one_optimum, "exhaustive", 16, 3),
+    },
+    "hungarian": {
+        "5,000 cells of 20 users, a cell": partial(batch, 20, 5000),
+        "1,000 cells of 100 users, a cell": partial(batch, 100, 1000),
+        "One cell of 100 users": partial(single, 100, 200, 11),
+        "One cell of 1,000 users": partial(single, 1000, 4, 3),
+    },
+    "evaluate": {
+        "`solve_cell` on 5,000 cells of 20 users, a cell": rewards,
+        "`evaluate` on one such cell and 100 pairings, a call": population,
+    },
+    "solve_inner": {"A million pairs": million_pairs},
+}
+
+
+def table(title):
+    lines = [[f"`{title}`", *CONDITIONS], ["---"] * (1 + len(CONDITIONS))]
+    for work, measure in TABLES[title].items():
+        own, *others = zip(*map(measure, CONDITIONS.values()), strict=True)
+        lines += [[f"**{work}**", *own], *([row[0][0], *(ratio for _, ratio in row)] for row in others)]
     print(*(f"| {' | '.join(line)} |" for line in lines), "", sep="\n", flush=True)
 
 
-def pairing_time(pairing, users, scenario):
-    cells = draw(scenario, users, 30)[1]
-    seconds = [time_once(partial(solve_cell, cell, pairing=pairing))[1] for cell in [cells[0], *cells]][1:]
-    return statistics.median(seconds), {"the slowest of 30 cells": max(seconds)}
-
-
-def drawing_time(scenario):
-    rng, count = np.random.default_rng(0), 2000
-    fading = cell_fading(rng, 10, (count,))
-    cells = scenario.cells(fading)
-    ways = {
-        "exact": partial(on_threads, 1, lambda: solve_cell(cells).sum_rate),
-        "drawing the fading": lambda: cell_fading(rng, 10, (count,)).si,
-        "scaling and checking it": lambda: scenario.cells(fading).gain,
-    }
-    seconds = race(ways, 15)
-    return seconds.pop("exact") / count, {name: value / count for name, value in seconds.items()}
-
-
 if __name__ == "__main__":
-    print(f"{processor()}, {core_count()} cores\n")
-    table("One cell of 100 users", partial(single, 100, 200, 31))
-    table("1,000 cells of 100 users, a cell", partial(batch, 100, 1000))
-    table("5,000 cells of 20 users, a cell", partial(batch, 20, 5000))
-    table("One cell of 1,000 users", partial(single, 1000, 5, 7))
-    table("A million pairs", million_pairs)
-    table("blossom, 100 users", partial(pairing_time, "blossom", 100))
-    table("exhaustive, 16 users", partial(pairing_time, "exhaustive", 16))
-    table("A trial of 10 users", drawing_time)
+    if unknown := set(sys.argv[1:]) - set(TABLES):
+        sys.exit(f"unknown table {min(unknown)}; the known ones are {', '.join(TABLES)}")
+    print(f"{processor()}, {core_count()} cores, {WIDTH} lanes\n")
+    for title in sys.argv[1:] or TABLES:
+        table(title)
