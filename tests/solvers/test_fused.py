@@ -1,4 +1,4 @@
-"""The kernels for plain cells against the general path."""
+"""The kernels for plain cells, against the general path and the rival."""
 
 from copy import copy
 from dataclasses import replace
@@ -8,10 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from problems import draw_cells
+from problems import Cell, draw_cells
 from solvers import evaluate, evaluation, pair_values, solve_cell
 from solvers.pairing_checks import NoPairing
 from tests import strategies
+from tests.benchmarks import matching_rival
 
 SEEDS = st.integers(0, 2**32)
 
@@ -118,3 +119,24 @@ def test_drawn_cells_have_the_general_paths_optimum(channel, p_bs_dbm, mode, pai
         found, expected = solve_cell(cells, pairing=pairing), solve_cell(general(cells), pairing=pairing)
         np.testing.assert_array_equal(found.users_served, expected.users_served)
         np.testing.assert_allclose(found.sum_rate, expected.sum_rate, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("mode", ["fd", "hd"])
+@pytest.mark.parametrize(("channel", "p_bs_dbm"), [("paper", 42), ("paper", 28), ("macro", 30), ("macro", 15)])
+def test_drawn_cells_have_the_optimum_of_the_rival_which_shares_no_code(channel, p_bs_dbm, mode):
+    for users, count in ((8, 300), (20, 300), (100, 5)):
+        cells = draw_cells(channel, users, count, mode=mode, p_bs_dbm=p_bs_dbm)
+        plan, (*_, users_served, sum_rate) = solve_cell(cells, pairing="blossom"), matching_rival.solve_batch(cells)
+        np.testing.assert_array_equal(plan.users_served, users_served)
+        np.testing.assert_allclose(plan.sum_rate, sum_rate, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("users", [7, 10])
+def test_links_that_differ_in_their_last_digits_still_decide(users):
+    """The pairings' sum rates lie within about 1e-10 of one another."""
+    rng = np.random.default_rng(users)
+    links = 0.3 * (1 + 1e-10 * rng.random((200, users, users)))
+    cells = Cell(np.full(users, 2.0) + 1e3 * (np.arange(users) >= users // 2), links, np.zeros(users), 1, 1, 1)
+    best, found = (solve_cell(cells, pairing=name).sum_rate for name in ("exhaustive", "blossom"))
+    assert np.median(best - solve_cell(cells, pairing="nested").sum_rate) > 1e-11
+    np.testing.assert_allclose(found, best, rtol=0, atol=1e-13)

@@ -90,6 +90,24 @@ def _shift_sides(cost: Any, size: int, split: int, price: Any, worst: float) -> 
 
 
 @inlined
+def _pair_leftovers(cost: Any, size: int, space: Any) -> None:
+    """Two free vertices that are each other's best need no search, and make no odd cycle. So it is in outage."""
+    column_of, price, row_of, taken = space[0], space[1], space[2], space[5]
+    waiting, its_least = NONE, 0.0
+    for vertex in range(size):
+        if column_of[vertex] != NONE or taken[vertex]:
+            continue
+        least = _least(cost, vertex, price, 0, size)
+        between = cost[vertex * price.size + max(waiting, 0)]
+        if waiting != NONE and between - price[waiting] <= least and between - price[vertex] <= its_least:
+            for one, other in ((vertex, waiting), (waiting, vertex)):
+                column_of[one], row_of[one], taken[one] = other, other, np.inf
+            waiting = NONE
+        else:
+            waiting, its_least = vertex, least
+
+
+@inlined
 def assign_symmetric(cost: Any, size: int, space: Any, worst: float, guess_prices: bool) -> None:
     """Like `assign`. `worst` is the cost of a pair in outage, where the others cost about 0 or less."""
     column_of, price, spare, taken = space[0], space[1], space[4], space[5]
@@ -109,4 +127,5 @@ def assign_symmetric(cost: Any, size: int, space: Any, worst: float, guess_price
             taken[column_of[vertex]], column_of[vertex] = 0.0, NONE
     for vertex in range(size):
         price[vertex] = spare[vertex]
+    _pair_leftovers(cost, size, space)
     _add_rows(cost, 0, size, size, space, np.inf)
