@@ -21,10 +21,8 @@ def propose(pairs: InnerProblem) -> Proposal:
     """The best points of a flat batch of "fd" or "hd" pairs."""
     S, *links = snrs(pairs)
     needs = (sinr_threshold(rate, pairs.mode) for rate in thresholds(pairs))
-    pair, adaptive = (
-        Scaled._make((np.broadcast_to(S, pairs.shape), *links, *needs, pairs.sic_residual)),
-        pairs.relay != "fixed",
-    )
+    pair = Scaled._make((np.broadcast_to(S, pairs.shape), *links, *needs, pairs.sic_residual))
+    adaptive = pairs.relay == "adaptive"
     with np.errstate(all="ignore"):
         if pairs.objective == "min-power":
             alpha, t, used = _min_power(pair, pairs.p_bs, pairs.p_relay_max, adaptive)

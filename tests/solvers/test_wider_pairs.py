@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from problems import InnerProblem
+from problems.families import draw_block
 from problems.objectives import OBJECTIVES
-from problems.pair import each_pair, in_mode, take
+from problems.pair import ALL_NUMBERS, each_pair, in_mode, take
 from problems.rates import sinr_threshold
 from problems.threshold import least_p_bs
 from solvers import solve_inner
@@ -52,6 +53,25 @@ def test_a_dense_search_finds_no_lower_power(scale, mode, relay):
     best = solve_inner(pairs)
     assert np.isnan(search(pairs, np.where(best.feasible, best.value * (1 - 1e-8) - 1e-300, np.inf))).all()
     assert (search(pairs, best.value * (1 + 1e-6))[best.feasible] == 0).mean() > 0.97
+
+
+def test_the_rare_kinds_of_least_power_are_the_least():
+    """Where z binds and p is at neither end: at the minimum of P + p, or where P has just fallen to its budget."""
+    pairs = nasty_pairs(200_000, "ordinary", "min-power")
+    best = solve_inner(pairs)
+    S, q = best.p_bs_used * pairs.gain_strong, 1 + best.p_relay * pairs.gain_si
+    z_binds = best.alpha * S / ((1 - best.alpha) * S + q) > 1.001 * sinr_threshold(pairs.r_min_weak, "fd")
+    inside = z_binds & (best.p_relay > 0) & (best.p_relay < pairs.p_relay_max)
+    for kind in (best.p_bs_used < 0.999 * pairs.p_bs, best.p_bs_used > (1 - 1e-9) * pairs.p_bs):
+        at = np.flatnonzero(inside & kind)[:200]
+        assert len(at) > 50
+        assert np.isnan(search(take(pairs, at), best.value[at] * (1 - 1e-8))).all()
+
+
+def test_a_dense_search_finds_the_same_peak_inside_the_crossing():
+    columns = draw_block("inner-peak", 0, 0, {})
+    pairs = InnerProblem(**{name: columns[name][:100] for name in ALL_NUMBERS})
+    np.testing.assert_allclose(solve_inner(pairs).value, search(pairs), rtol=1e-9)
 
 
 @pytest.mark.parametrize(("mode", "relay"), [*SETTINGS, ("hd", "fixed"), ("noma", "adaptive"), ("noma", "fixed")])
