@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from solvers.compiled.indexing import item, put
-from solvers.compiled.jit import allocating, inlined, kernel
+from solvers.compiled.jit import allocating, inlined
 from solvers.compiled.lanes import WIDTH, aligned, first_where, lane_numbers, load, padded, smallest, spread, store
 from solvers.compiled.prices import start_prices
 
@@ -94,17 +94,3 @@ def assign(cost: Any, size: int, space: Any, guess_prices: bool) -> None:
     # The strongest users go first: the rows of those who cannot be served then take what is left in one step.
     for row in range(size - 1, -1, -1):
         add_row(cost, row, size, space, np.inf)
-
-
-@kernel
-def cheapest_assignment(matrix: Any) -> Any:
-    """Each row's column in a square matrix, and the columns' prices: their optimal dual variables."""
-    size = len(matrix)
-    cost = aligned(size * padded(size))
-    cost[:] = 0.0
-    for row in range(size):
-        for column in range(size):
-            cost[row * padded(size) + column] = matrix[row, column]
-    space = workspace(size)
-    assign(cost, size, space, False)
-    return space[0].copy(), space[1][:size].copy()

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis.extra.numpy import arrays
-from hypothesis.strategies import integers, sampled_from
+from hypothesis.strategies import booleans, integers, sampled_from
 from scipy.optimize import linear_sum_assignment
 
 from problems.scenario import Scenario, cell_fading, pair_fading
 from solvers import solve_cell, solve_inner
-from solvers.compiled.assignment import cheapest_assignment
+from solvers.compiled.assignment import assign, workspace
 from solvers.compiled.enumeration import best_matching
 from solvers.compiled.lanes import WIDTH, load, store
 from solvers.compiled.logarithm import add_series, log2_1p, reduced
@@ -37,9 +37,20 @@ def test_the_logarithms_are_accurate_and_vectorised():
     assert re.search(r"vdivpd|divpd|fdiv\S*\.2d|fdiv\s+v\d+\.2d", logarithms.inspect_asm(logarithms.signatures[0]))
 
 
-@given(integers(1, 30).flatmap(lambda n: arrays(float, (n, n), elements=sampled_from([0, 1, 2, -3.5, 1e-9, 500]))))
-def test_the_assignment_and_its_duals_are_optimal(cost):
-    column, price = cheapest_assignment(cost)
+@numba.njit(error_model="numpy")
+def cheapest_assignment(flat, size, guess_prices):
+    space = workspace(size)
+    assign(flat, size, space, guess_prices)
+    return space[0], space[1][:size]
+
+
+@given(
+    integers(1, 30).flatmap(lambda n: arrays(float, (n, n), elements=sampled_from([0, 1, 2, -3.5, 1e-9, 500]))),
+    booleans(),
+)
+def test_the_assignment_and_its_duals_are_optimal(cost, guess_prices):
+    flat = np.pad(cost, ((0, 0), (0, -len(cost) % WIDTH))).ravel()
+    column, price = cheapest_assignment(flat, len(cost), guess_prices)
     rows = np.arange(len(cost))
     assert sorted(column) == list(rows)
     assert cost[rows, column].sum() == pytest.approx(cost[linear_sum_assignment(cost)].sum(), abs=1e-11)
