@@ -1,16 +1,32 @@
 """Importing the parts that need a heavy library, which may be missing."""
 
 import importlib
+import sys
 from functools import cache
 from types import ModuleType
 
-_DISTRIBUTIONS = {"cyipopt": "'cyipopt-wheels>=1.7.0.dev0'", "PIL": "pillow", "dask": "distributed"}
+_DISTRIBUTIONS = {"PIL": "pillow", "dask": "distributed"}
+_NEWEST_WITH_IPOPT_WHEELS = (3, 13)
 
 
 def install_advice(error: ModuleNotFoundError) -> str:
     library = (error.name or "").partition(".")[0]
+    if library == "cyipopt":
+        return f"cyipopt is not installed, and only the solver ipopt needs it. {_ipopt_remedy()}"
     extra = " (it is in the extra `cluster`)" if library in ("dask", "distributed") else ""
     return f"{library} is not installed{extra}. Run: python -m pip install {_DISTRIBUTIONS.get(library, library)}"
+
+
+def _ipopt_remedy() -> str:
+    anywhere = (
+        "`conda install -c conda-forge cyipopt`, or install Ipopt, pkg-config and a compiler and then run "
+        "`python -m pip install cyipopt`"
+    )
+    if sys.version_info[:2] > _NEWEST_WITH_IPOPT_WHEELS:
+        return f"It has no wheel for this Python: use Python 3.11 to 3.13, or run {anywhere}"
+    # Double quotes work in every shell, that of Windows too.
+    wheel = 'python -m pip install --only-binary cyipopt-wheels "cyipopt-wheels>=1.7.0.dev0"'
+    return f"Run `{wheel}`. If this system has no wheel, run {anywhere}"
 
 
 def import_part(module: str) -> ModuleType:

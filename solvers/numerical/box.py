@@ -42,8 +42,11 @@ class Box(NamedTuple):
         return a, b
 
     def shares(self, a: float, b: float) -> Shares:
-        u, t = math.expm1(a) / (self.u_gain + self.bend * math.exp(a)), math.expm1(b) / self.t_gain
-        return 1.0 - self.alpha(a) if self.bend and u > 0.5 else u, t
+        t = math.expm1(b) / self.t_gain
+        if not self.bend:
+            return math.expm1(a) / self.u_gain, t
+        alpha = self.alpha(a)
+        return 1.0 - alpha if alpha < 0.5 else math.expm1(a) / (self.u_gain + self.bend * math.exp(a)), t
 
     def alpha(self, a: float) -> float:
         """1 − u, with all its digits."""

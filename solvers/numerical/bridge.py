@@ -41,7 +41,8 @@ class IpoptBridge:
         self._names = [parameter.name for parameter in parameters]
 
         def function(expressions: Sequence[Any], *more: Any) -> Compiled:
-            return compiled(expressions, [*variables, *more], parameters)
+            # Ipopt can move a bound by a rounding error. On this exception it takes a shorter step.
+            return compiled(expressions, [*variables, *more], parameters, cyipopt.CyIpoptEvaluationError)
 
         def slopes(expression: Any) -> list[Any]:
             if not pyo.is_potentially_variable(expression):

@@ -14,7 +14,7 @@ from solvers.backend import Point
 from solvers.numerical.power import NO_NEED
 from solvers.numerical.scaled import Shares
 
-# In bit/s/Hz. Far below the model's own tolerance, so that no answer gains by leaning on that.
+# In bit/s/Hz. Far below the model's own tolerance, so that only a barely feasible pair gains by it.
 SHORTFALL = 1e-8
 # The least power is about proportional to a small threshold, so there a shortfall is also at most this share of it.
 _SHARE_SHORT = 1e-6

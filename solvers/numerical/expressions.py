@@ -16,10 +16,13 @@ _OPERATORS = {
 Compiled = Callable[[Sequence[float], Sequence[float]], list[float]]
 
 
-def compiled(expressions: Sequence[Any], variables: Sequence[Any], parameters: Sequence[Any]) -> Compiled:
+def compiled(
+    expressions: Sequence[Any], variables: Sequence[Any], parameters: Sequence[Any], undefined: type[Exception]
+) -> Compiled:
     """A function from the values of `variables` and `parameters` to those of `expressions`.
 
-    It works out each common subexpression once, and shares no state with the model.
+    It works out each common subexpression once, shares no state with the model, and raises `undefined` outside
+    their domain.
     """
     names = {id(leaf): f"x[{at}]" for at, leaf in enumerate(variables)}
     names |= {id(leaf): f"p[{at}]" for at, leaf in enumerate(parameters)}
@@ -34,9 +37,10 @@ def compiled(expressions: Sequence[Any], variables: Sequence[Any], parameters: S
         return names[id(node)]
 
     results = ", ".join(map(name_of, expressions))
-    body = "".join(f"    {name} = {formula}\n" for formula, name in steps.items())
-    scope: dict[str, Any] = {"math": math}
-    exec(f"def evaluate(x, p):\n{body}    return [{results}]", scope)
+    body = "".join(f"        {name} = {formula}\n" for formula, name in steps.items())
+    scope: dict[str, Any] = {"math": math, "undefined": undefined}
+    outside = "    except (ArithmeticError, ValueError):\n        raise undefined from None"
+    exec(f"def evaluate(x, p):\n    try:\n{body}        return [{results}]\n{outside}", scope)
     return scope["evaluate"]
 
 

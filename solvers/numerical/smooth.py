@@ -48,7 +48,7 @@ class Smooth(ABC):
         x = minimise(self.evaluate, start, self.lower, self.upper, self.constraints)
         values = np.empty(1 + self.constraints)
         self.evaluate(x, values, np.empty((len(values), len(x))))
-        if _STALLED[0] < -values[1:].min() < _STALLED[1]:
+        if _STALLED[0] < -min(values.tolist()[1:]) < _STALLED[1]:
             x = minimise(partial(self.evaluate, weight=0.0), x, self.lower, self.upper, self.constraints)
         return self.shares(x)
 
@@ -80,12 +80,12 @@ class SumRate(Smooth):
 
     def evaluate(self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT) -> bool:
         S, W, d, s, need_strong, need_weak, fixed, residual, for_strong, for_weak, _ = self.pair
-        u_gain, t_gain, bend, _, _ = self.box
         a, b, y = x
-        u, t = self.box.shares(a, b)
-        du, dt = u + 1.0 / u_gain, t + 1.0 / t_gain
-        if bend:
-            du *= u_gain / (u_gain + bend * math.exp(a))
+        box = self.box
+        u, t = box.shares(a, b)
+        du, dt = u + 1.0 / box.u_gain, t + 1.0 / box.t_gain
+        if box.bend:
+            du *= box.u_gain / (box.u_gain + box.bend * math.exp(a))
         q = 1.0 + s * t
         heard = q + u * S
         direct = (W + 1.0) / (u * W + 1.0)
@@ -94,7 +94,7 @@ class SumRate(Smooth):
         decoded_a, decoded_b = -S * du / heard, s * dt * (1.0 / (S + q) - 1.0 / heard)
         combined_a, combined_b = -direct * W * du / ((u * W + 1.0) * both), d * dt / both
         if residual:
-            noise = q + residual * S * self.box.alpha(a)
+            noise = q + residual * S * box.alpha(a)
             kept = noise + u * S
             strong, strong_a = math.log(kept / noise), S * du * ((1.0 - residual) / kept + residual / noise)
             strong_b = s * dt * (1.0 / kept - 1.0 / noise)
@@ -103,12 +103,12 @@ class SumRate(Smooth):
         gain = -weight * for_strong
         values[:] = -weight * (for_strong * strong + for_weak * y), strong - need_strong, decoded - y, combined - y
         slopes.flat[:] = (
-            *(gain * strong_a, gain * strong_b, -weight * for_weak),
-            *(strong_a, strong_b, 0.0),
-            *(decoded_a, decoded_b, -1.0),
-            *(combined_a, combined_b, -1.0),
-        )
-        free = not fixed
+            gain * strong_a, gain * strong_b, -weight * for_weak,
+            strong_a, strong_b, 0.0,
+            decoded_a, decoded_b, -1.0,
+            combined_a, combined_b, -1.0,
+        )  # fmt: skip
+        free = 0.0 if fixed else 1.0
         return (
             strong_a - free * strong_b < _FLAT * (need_strong - strong)
             or -decoded_a - free * decoded_b < _FLAT * (need_weak - decoded)

@@ -28,8 +28,7 @@ def minimise(
 ) -> list[float]:
     """A `Driver` that keeps from SLSQP any variable whose bounds are equal.
 
-    Such bounds are two dependent constraints, on which SciPy's NNLS can empty its active set and then write
-    outside its arrays.
+    Such bounds are two dependent constraints, and on those SciPy's NNLS decides by rounding errors.
     """
     free = [at for at in range(len(start)) if lower[at] < upper[at]]
     if len(free) == len(start):

@@ -4,6 +4,7 @@ Each starts in mode 0, and returns to ask for values (mode 1) or for slopes (mod
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -21,9 +22,7 @@ def through_c(
     evaluate: Evaluate, start: Sequence[float], lower: Sequence[float], upper: Sequence[float], count: int
 ) -> list[float]:
     """From SciPy 1.16 on."""
-    from scipy.optimize import _slsqp_py as private
-
-    n, m, step = len(start), count, private.slsqp
+    n, m, (step, index_type) = len(start), count, _routine()
     state = {
         **dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0),
         **dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "meq", "mode"), 0),
@@ -34,21 +33,21 @@ def through_c(
         "n": n,
     }
     x, low, high = np.array([start, lower, upper], dtype=float)
-    index_type = np.int64 if vars(private).get("HAS_ILP64") else np.int32
     multipliers, indices = np.zeros(m + 2 * n + 2), np.zeros(m + 2 * n + 2, dtype=index_type)
     work = np.zeros(_work_size(n, m))
     values, slopes = np.empty(m + 1), np.empty((m + 1, n))
     gradient, normals, slack = np.empty(n), np.empty((m, n), order="F"), np.empty(m)
+    limits, objective_slopes, limit_slopes, mode = values[1:], slopes[0], slopes[1:], 0.0
     while True:
-        if state["mode"] >= 0:
+        if mode >= 0:
             dead_end = evaluate(inside(x, lower, upper), values, slopes)
-            slack[:] = values[1:]
-        if state["mode"] <= 0:
+            slack[:] = limits
+        if mode <= 0:
             if dead_end:
                 break
-            gradient[:], normals[:] = slopes[0], slopes[1:]
+            gradient[:], normals[:] = objective_slopes, limit_slopes
         step(state, values[0], gradient, normals, slack, x, multipliers, low, high, work, indices)
-        if abs(state["mode"]) != 1:
+        if abs(mode := state["mode"]) != 1:
             break
     return inside(x, lower, upper)
 
@@ -57,26 +56,24 @@ def through_fortran(
     evaluate: Evaluate, start: Sequence[float], lower: Sequence[float], upper: Sequence[float], count: int
 ) -> list[float]:
     """Up to SciPy 1.15. The state is 21 scalars that it changes in place, and the slopes have a spare column."""
-    from scipy.optimize import _slsqp_py as private
-
-    n, m, step = len(start), count, private.slsqp
+    n, m, (step, index_type) = len(start), count, _routine()
     accuracy, iterations, status = np.array(ACCURACY), np.array(ITERATIONS), np.array(0)
     state = [np.array(zero) for zero in (0.0,) * 10 + (0,) * 8]
     x, low, high = np.array([start, lower, upper], dtype=float)
-    work, indices = np.zeros(_work_size(n + 1, m)), np.zeros(m + 2 * n + 2, dtype=np.int32)
+    work, indices = np.zeros(_work_size(n + 1, m)), np.zeros(m + 2 * n + 2, dtype=index_type)
     values, slopes = np.empty(m + 1), np.empty((m + 1, n))
     gradient, normals, slack = np.zeros(n + 1), np.zeros((m, n + 1), order="F"), np.empty(m)
     own_gradient, own_normals = gradient[:n], normals[:, :n]
     rest = (slack, gradient, normals, accuracy, iterations, status, work, indices, *state)
-    mode = 0
+    limits, objective_slopes, limit_slopes, mode = values[1:], slopes[0], slopes[1:], 0
     while True:
         if mode >= 0:
             dead_end = evaluate(inside(x, lower, upper), values, slopes)
-            slack[:] = values[1:]
+            slack[:] = limits
         if mode <= 0:
             if dead_end:
                 break
-            own_gradient[:], own_normals[:] = slopes[0], slopes[1:]
+            own_gradient[:], own_normals[:] = objective_slopes, limit_slopes
         step(m, 0, x, low, high, values.item(0), *rest)
         if abs(mode := status.item()) != 1:
             break
@@ -87,6 +84,14 @@ def inside(x: Floats, lower: Sequence[float], upper: Sequence[float]) -> list[fl
     """SLSQP can step outside its bounds, or to NaN, where the functions may be undefined."""
     sides = zip(x.tolist(), lower, upper, strict=True)
     return [high if value > high else value if value > low else low for value, low, high in sides]
+
+
+@cache
+def _routine() -> tuple[Callable[..., None], type[np.signedinteger]]:
+    """The routine, and its integer type. An untested SciPy may have no such module, so it is imported late."""
+    from scipy.optimize import _slsqp_py as private
+
+    return private.slsqp, np.int64 if getattr(private, "HAS_ILP64", False) else np.int32
 
 
 def _work_size(n: int, m: int) -> int:

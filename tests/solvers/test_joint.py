@@ -1,5 +1,6 @@
 """The undivided MINLP against the bi-level split: `exact` under `hungarian`."""
 
+import json
 from dataclasses import replace
 from itertools import product
 
@@ -12,7 +13,7 @@ from problems.pair import MODES, RELAYS
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell
 from solvers.backend import StoppedEarly
-from tests.reference import reference_cells
+from tests.reference import PAIRS_CSV, reference_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -24,7 +25,8 @@ def drawn(users, seed, shape=(), **settings):
 def agreed_plan(cell):
     joint, split = solve_cell(cell, "scip", "joint"), solve_cell(cell)
     np.testing.assert_array_equal(joint.users_served, split.users_served)
-    np.testing.assert_allclose(joint.sum_rate, split.sum_rate, rtol=0, atol=1e-4)
+    objective = OBJECTIVES[cell.objective]
+    assert np.all(abs(objective.gap(joint.value, split.value, cell.p_bs)) <= objective.tolerance)
     for side in range(2):
         np.testing.assert_array_equal(np.sort(joint.pairs[..., side]), np.sort(split.pairs[..., side]))
     return joint
@@ -47,6 +49,30 @@ def test_the_small_reference_cells():
         agreed_plan(cell)
 
 
+def test_the_small_reference_cells_of_the_wider_problem():
+    lines = PAIRS_CSV.with_name("general_cells.jsonl").read_text(encoding="utf-8").splitlines()
+    cells = [cell for line in lines if (cell := Cell(**json.loads(line)["cell"])).users <= 4]
+    assert {cell.objective for cell in cells} == set(OBJECTIVES)
+    for cell in cells:
+        agreed_plan(cell)
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("users", [4, 5])
+def test_the_fallback_is_part_of_the_search(objective, users):
+    cell = replace(drawn(users, 2, (3,), p_bs_dbm=28), r_min_user=[0, 2.5, 0, 1.5, 0][:users], objective=objective)
+    assert np.any(agreed_plan(replace(cell, fallback="alone")).users_served > solve_cell(cell).users_served)
+
+
+def test_a_tie_in_the_least_rate_goes_to_the_higher_sum():
+    # The weakest user's own link sets the least rate, whoever its partner is.
+    for seed in range(3):
+        links = np.random.default_rng(seed).exponential(5, (6, 6)) * [0, 1, 1, 1, 1, 1]
+        cell = Cell([0.1, 1, 2, 1e12, 2e12, 3e12], links, np.zeros(6), 1, 1, 0, relay="fixed", objective="max-min")
+        sums = [plan.rates[plan.pairs].min(axis=1).sum() for plan in (agreed_plan(cell), solve_cell(cell))]
+        assert sums[0] == pytest.approx(sums[1], abs=1e-4)
+
+
 @pytest.mark.parametrize("users", [1, 2, 3, 6])
 def test_a_batch_with_outage(users):
     served = agreed_plan(drawn(users, 1, (6,), p_bs_dbm=24)).users_served
@@ -59,9 +85,11 @@ def test_gains_across_fifteen_orders_of_magnitude(seed):
     agreed_plan(Cell(*(10 ** rng.uniform(-6, 9, shape) for shape in (6, (6, 6), 6)), 1, 1, 1))
 
 
+@pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize(("r_min", "served"), [(0, 4), (1, 0)])
-def test_zero_gains(r_min, served):
-    assert agreed_plan(Cell(np.zeros(4), np.zeros((4, 4)), np.zeros(4), 1, 1, r_min)).users_served == served
+def test_zero_gains(r_min, served, objective):
+    cell = Cell(np.zeros(4), np.zeros((4, 4)), np.zeros(4), 1, 1, r_min, objective=objective)
+    assert agreed_plan(cell).users_served == served
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
