@@ -66,7 +66,9 @@ def add_link(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any]) -
         model.addCons(exp(log_u) + exp(log_alpha) == 1)
         noise = _log_sum(model, log_q, math.log(left) + log_alpha)
         cancelled, strong = strong, _log_sum(model, 0.0, _log(S) + log_u - noise)
-        model.addCons(strong <= cancelled)
+        # This only shortens the search. At low power the two are equal to within SCIP's tolerance, and without
+        # some room between them it finds feasible models infeasible.
+        model.addCons(strong <= cancelled + 1e-4)
     model.addCons(strong >= pairs[0].need_strong * served - _EASING)
     model.addCons(weak >= quicksum(pair.need_weak * b for pair, b in zip(pairs, chosen, strict=True)) - _EASING)
     if pairs[0].objective == MAX_MIN:

@@ -64,6 +64,14 @@ def test_the_fallback_is_part_of_the_search(objective, users):
     assert np.any(agreed_plan(replace(cell, fallback="alone")).users_served > solve_cell(cell).users_served)
 
 
+def test_a_residual_at_low_power():
+    links = [[0, 3.64612028e-2, 2.70616289e-6], [1.91818079e7, 0, 32.3256799], [2.81323086e-5, 1.38781011e-4, 0]]
+    gain, leak = [1.05688545e-5, 6.65266799e-3, 4.08390763], [3.76308707e-3, 1491.5595, 75.3462465]
+    own = {"r_min_user": [0, 0, 2.74132276], "weight": [1.85623799, 6.28217954, 1.51333744], "sic_residual": 0.0137922}
+    cells = Cell(gain, links, leak, np.linspace(1, 1.2, 5), 1, 0, "hybrid", **own)
+    assert agreed_plan(cells).users_served.min() == 2
+
+
 def test_a_tie_in_the_least_rate_goes_to_the_higher_sum():
     # The weakest user's own link sets the least rate, whoever its partner is.
     for seed in range(3):
