@@ -6,8 +6,10 @@ READY := $(VENV)/.ready
 OLDEST := $(VENV)/oldest
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 FRESH := reports/reference.new
+WIDER := wide-edge weighted inner-peak max-min min-power
+ERRORS := --over csi-error 0 0.001 0.01 0.1 --by outage-target 1 0.1
 
-.PHONY: install scaling validate paper test test-browser test-install test-oldest test-torch lint benchmark speed reference
+.PHONY: install sweep scores scaling validate paper test test-browser test-install test-oldest test-torch lint benchmark speed reference
 
 install: $(READY)
 
@@ -16,6 +18,9 @@ $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@
+
+sweep: $(READY)
+	$(BIN)/python -m bench.sweep --pairing examples/pairing.py:pair $(ARGS)
 
 scaling: $(READY)
 	$(BIN)/python -m bench.scaling --max-users 100 $(ARGS)
@@ -58,11 +63,21 @@ benchmark: $(READY)
 speed: $(READY)
 	$(BIN)/python -m tests.benchmarks.ratios
 	$(BIN)/python -m tests.benchmarks.wider
+	$(BIN)/python -m tests.benchmarks.wider
 	$(BIN)/python -m tests.benchmarks.instructions
 	$(BIN)/python -m tests.benchmarks.cost
 
+# All that follows the page's first table heading is written anew.
+scores: $(READY)
+	sed '/^### /,$$d' docs/scores.md > docs/scores.new
+	$(BIN)/python -m bench.score.table >> docs/scores.new
+	mv docs/scores.new docs/scores.md
+
 # The old run is replaced only once the new one is whole. If this is interrupted, it goes on when run again.
 reference: $(READY)
+	$(BIN)/python -m bench.sweep --pairing examples/pairing.py:pair --trials 10000 --resume --out $(FRESH)/sweep
+	$(BIN)/python -m bench.sweep $(ERRORS) --trials 3000 --resume --out $(FRESH)/errors
+	$(BIN)/python -m bench.validate $(addprefix --family ,$(WIDER)) --resume --out $(FRESH)/wider
 	$(BIN)/python -m bench.scaling --max-users 100 --time-limit 0 --resume --out $(FRESH)/scaling
 	$(BIN)/python -m bench.validate --resume --out $(FRESH)/validate
 	$(BIN)/python -m bench.paper --time-limit 0 --resume --out $(FRESH)/paper

@@ -4,19 +4,19 @@ import sys
 from importlib import import_module
 
 from bench.command import Command, Parser
-from solvers.pairing import PAIRINGS
-from solvers.registry import SOLVERS
+from solvers.pairing import BASELINE_PAIRINGS, PAIRINGS
+from solvers.registry import BASELINE_SOLVERS, SOLVERS
 
-_NAMES = ("scaling", "validate", "paper", "solve", "report", "compare")
+_NAMES = ("sweep", "score", "export", "validate", "scaling", "solve", "paper", "report", "compare")
 COMMANDS: dict[str, Command] = {name: import_module(f"bench.{name}.command").COMMAND for name in _NAMES}
 
 _EPILOG = "\n".join(
     [
         "commands:",
         *(f"  {name:10}{command.summary}" for name, command in COMMANDS.items()),
-        f"\nsolvers:\n  {', '.join(SOLVERS)}, or your own as FILE.py:FUNCTION",
-        f"\npairings:\n  {', '.join(PAIRINGS)}",
-        "\nexample:\n  cnoma-bench scaling --max-users 100",
+        f"\nsolvers:\n  {', '.join((*SOLVERS, *BASELINE_SOLVERS))}, or your own as FILE.py:FUNCTION",
+        f"\npairings:\n  {', '.join((*PAIRINGS, *BASELINE_PAIRINGS))}, or your own as FILE.py:FUNCTION",
+        "\nexamples:\n  cnoma-bench sweep --pairing mine.py:pair\n  cnoma-bench scaling --max-users 100",
     ]
 )
 

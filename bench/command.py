@@ -16,6 +16,12 @@ CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _PIPE_CLOSED = 141  # as a shell reports SIGPIPE
 
 
+def note(text: str) -> None:
+    from bench.drawing.terminal import printable
+
+    print(printable(f"Note: {text}"), file=sys.stderr)
+
+
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # No abbreviated flags: a later flag could make one ambiguous, and break a user's script.

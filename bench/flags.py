@@ -2,17 +2,34 @@
 
 import argparse
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import fields
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from problems.checks import MAX_R_MIN
-from problems.pair import MODES, RELAYS
+from problems.channels import CHANNELS
+from problems.channels.errors import Errors
+from problems.model import WIDER_SETTINGS, Model
+from problems.population import settings_for
 from problems.scenario import Scenario
-from solvers.registry import SOLVERS
+from problems.settings import Setting, Value, settings_of
+from solvers.pairing import BASELINE_PAIRINGS, PAIRINGS
+from solvers.registry import BASELINE_SOLVERS, SOLVERS
 
-SOLVER_HELP = f"{', '.join(SOLVERS)}, or your own as FILE.py:FUNCTION; options go in brackets: 'slsqp[starts=100]'"
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Group = argparse._ActionsContainer
+
+TIME_LIMIT = 10.0
+
+_OWN = "or your own as FILE.py:FUNCTION"
+METHOD_HELP = {
+    "solver": f"{', '.join((*SOLVERS, *BASELINE_SOLVERS))}, {_OWN}; options go in brackets: 'slsqp[starts=100]'",
+    "pairing": f"{', '.join((*PAIRINGS, *BASELINE_PAIRINGS))}, {_OWN}",
+    "planner": "your own FILE.py:FUNCTION, which chooses both the pairs and the powers",
+}
+# Every setting of the model, a channel or its errors.
+SETTINGS = {name: setting for channel in CHANNELS for name, setting in settings_for(channel).items()}
 
 
 def flag(name: str) -> str:
@@ -37,49 +54,84 @@ def number(least: float = -math.inf, most: float = math.inf, whole: bool = False
     return convert
 
 
-def add_model(parser: argparse.ArgumentParser, mode_help: str | None = "default: fd") -> None:
-    """The mode, the threshold and the powers. A flag that is not given is None; `scenario` fills it in."""
-    group = parser.add_argument_group("model")
-    if mode_help:
-        group.add_argument("--mode", choices=MODES, help=mode_help)
-        group.add_argument("--relay", choices=RELAYS, help="the relay's power (default: adaptive)")
-    group.add_argument(
-        "--r-min",
-        type=number(0, MAX_R_MIN),
-        metavar="RATE",
-        help="least rate per user, bit/s/Hz (default: 1)",
-    )
-    _add_decibels(group, p_bs_dbm="base station's power", p_relay_dbm="relay's budget", noise_dbm="noise power")
+class Once(argparse.Action):
+    """For a flag that a user may take to be repeatable: a second one must not silently win."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, found: argparse.Namespace, value: object, flag: str | None = None
+    ) -> None:
+        if getattr(found, self.dest) is not None:
+            parser.error(f"{parser.prog.split()[-1]} takes one {flag}; run it once for each")
+        setattr(found, self.dest, value)
 
 
-def add_means(parser: argparse.ArgumentParser) -> None:
-    _add_decibels(
-        parser.add_argument_group("Rayleigh fading"),
-        mean_strong_db="mean gain of the strong half",
-        mean_weak_db="mean gain of the weak half",
-        mean_d2d_db="mean gain between users",
-        mean_si_db="mean self-interference gain",
-    )
+def setting_type(setting: Setting) -> Callable[[str], Value]:
+    def convert(text: str) -> Value:
+        if setting.choices and text not in setting.choices:
+            raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {', '.join(setting.choices)})")
+        if not setting.choices and (fault := setting.fault(number()(text))):
+            raise argparse.ArgumentTypeError(f"{text} is out of range: {fault}")
+        return text if setting.choices else float(text)
+
+    return convert
 
 
-def add_seed(group: Any) -> None:
+def add_model(parser: argparse.ArgumentParser, without: Iterable[str] = (), **defaults: str) -> None:
+    """A flag that is not given is None. `defaults` words those that are not the model's own."""
+    usual, wider = parser.add_argument_group("model"), parser.add_argument_group("wider problem")
+    for name in [name for name in settings_of(Model) if name not in without]:
+        _add_setting(wider if name in WIDER_SETTINGS else usual, name, defaults.get(name, getattr(Model, name)))
+
+
+def add_model_and_channel(parser: argparse.ArgumentParser, channel: str) -> None:
+    powers = CHANNELS["macro"].powers
+    add_model(parser, (), **{name: f"{dbm:g} on macro, else {getattr(Model, name):g}" for name, dbm in powers.items()})
+    group = parser.add_argument_group("channel")
+    group.add_argument("--channel", default=channel, help=f"{', '.join(CHANNELS)}, {_OWN} (default: {channel})")
+    for name in dict.fromkeys(name for kind in CHANNELS.values() for name in settings_of(kind)):
+        has = {title: kind for title, kind in CHANNELS.items() if name in settings_of(kind)}
+        _add_setting(group, name, ", ".join(f"{getattr(kind, name):g} on {title}" for title, kind in has.items()))
+
+
+def add_model_of_sets(parser: argparse.ArgumentParser) -> None:
+    add_model(parser, (), **{name: f"the set's, else {getattr(Model, name):g}" for name in CHANNELS["macro"].powers})
+
+
+def add_settings(parser: argparse.ArgumentParser, title: str, kind: "type[DataclassInstance]") -> None:
+    group = parser.add_argument_group(title)
+    for name in settings_of(kind):
+        _add_setting(group, name, getattr(kind, name))
+
+
+def add_errors(parser: argparse.ArgumentParser) -> None:
+    add_settings(parser, "channel errors", Errors)
+
+
+def add_methods(parser: argparse.ArgumentParser, **defaults: str) -> Group:
+    group = parser.add_argument_group("methods, each repeatable")
+    for kind, meaning in METHOD_HELP.items():
+        default = f" (default: {defaults[kind]})" if kind in defaults else ""
+        group.add_argument(flag(kind), action="append", help=meaning + default)
+    return group
+
+
+def add_seed(group: Group) -> None:
     group.add_argument("--seed", type=number(0, whole=True), default=0, metavar="N", help="default: 0")
 
 
-def add_run(parser: argparse.ArgumentParser, time_limit: float, limit_help: str, jobs_help: str) -> None:
+def add_time_limit(group: Group, meaning: str, default: float | None = TIME_LIMIT, default_help: str = "") -> None:
+    text = f"{meaning}; 0 for none (default: {default_help or format(default, 'g')})"
+    group.add_argument("--time-limit", type=number(0), default=default, metavar="SECONDS", help=text)
+
+
+def add_run(parser: argparse.ArgumentParser, jobs_help: str = "default: one a core") -> Group:
     group = parser.add_argument_group("run")
     add_seed(group)
-    group.add_argument(
-        "--time-limit",
-        type=number(0),
-        default=time_limit,
-        metavar="SECONDS",
-        help=f"{limit_help}; 0 for none (default: {time_limit:g})",
-    )
     group.add_argument("--jobs", type=number(1, whole=True), metavar="N", help=f"local workers ({jobs_help})")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     group.add_argument("--resume", action="store_true", help="finish the run in --out")
     group.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder under reports/")
+    return group
 
 
 def distinct(names: Iterable[str] | None) -> list[str]:
@@ -87,20 +139,39 @@ def distinct(names: Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(" ".join(name.strip().splitlines()) for name in names or ()))
 
 
-def given_scenario_flags(arguments: argparse.Namespace) -> dict[str, Any]:
-    values = {field.name: getattr(arguments, field.name, None) for field in fields(Scenario)}
+def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    values = {name: getattr(arguments, name, None) for name in SETTINGS}
     return {name: value for name, value in values.items() if value is not None}
 
 
+def check_channel_takes(channel: str, names: Iterable[str]) -> None:
+    """A flag that a channel would ignore is refused."""
+    built_in = channel if channel in CHANNELS else None
+    for name in names:
+        if name in SETTINGS and name not in settings_for(built_in):
+            others = " and ".join(other for other in CHANNELS if name in settings_for(other))
+            raise ValueError(f"{flag(name)} does not apply to the channel {channel}; it is for {others}")
+
+
 def scenario(arguments: argparse.Namespace) -> Scenario:
-    return Scenario(**given_scenario_flags(arguments))
+    return Scenario(**given_settings(arguments))
 
 
-def _add_decibels(group: Any, **meanings: str) -> None:
-    for name, meaning in meanings.items():
-        group.add_argument(
-            flag(name),
-            type=number(-400, 400),
-            metavar=name.rpartition("_")[2].upper(),
-            help=f"{meaning} (default: {getattr(Scenario, name):g})",
-        )
+def word(value: Value) -> str:
+    return value if isinstance(value, str) else f"{value:.15g}"
+
+
+def typed(settings: Mapping[str, Value]) -> str:
+    """Settings as flags."""
+    return " ".join(f"{flag(name)} {word(value)}" for name, value in settings.items())
+
+
+def _add_setting(group: Group, name: str, default: Value) -> None:
+    setting, unit = SETTINGS[name], name.rpartition("_")[2]
+    metavar = "RATE" if name.startswith("r_min") else unit.upper() if unit in ("db", "dbm", "m") else "X"
+    group.add_argument(
+        flag(name),
+        type=setting_type(setting),
+        metavar=f"{{{','.join(setting.choices)}}}" if setting.choices else metavar,
+        help=f"{setting.meaning} (default: {word(default)})",
+    )

@@ -9,6 +9,7 @@ from typing import TypeVar
 from bench.drawing.parts import Report
 from bench.drawing.progress import ProgressLine
 from bench.drawing.reports import draw
+from bench.harness.execution import guests
 from bench.harness.storage.reader import Run
 from bench.harness.study import Placement, Study, conduct
 
@@ -20,8 +21,11 @@ def placement(arguments: argparse.Namespace) -> Placement:
 
 
 def measure(study: Study, place: Placement, finish: Callable[[Path], Result]) -> Result:
-    with closing(ProgressLine(study.command)) as progress:
-        return conduct(study, place, progress, finish)
+    try:
+        with closing(ProgressLine(study.command)) as progress:
+            return conduct(study, place, progress, finish)
+    finally:
+        guests.dismiss()
 
 
 def measure_and_draw(study: Study, place: Placement, build: Callable[[Run], Report]) -> Run:

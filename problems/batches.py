@@ -1,19 +1,17 @@
 """Parts and views of a batch of cells, made without checking their numbers again."""
 
-import math
-
 import numpy as np
 
 from problems.cell import USER_AXES, Cell, leading_shape
+from problems.checks import Indices
 
 
-def cells_at(cells: Cell, index: int | slice) -> Cell:
-    """A private copy of one cell of a batch, counted in C order, or of a flat batch of some.
+def cells_at(cells: Cell, index: int | Indices) -> Cell:
+    """A private copy of one cell of a batch, counted in C order, or of a batch of some.
 
-    In a batch the three gains always have the leading axis; any other field that all cells share stays as it is.
+    In a batch the three gains always have the leading axes; any other field that all cells share stays as it is.
     """
-    count, own = math.prod(cells.shape), {}
-    numbers = np.array(range(count)[index], dtype=np.intp)
+    numbers, own = np.asarray(index), {}
     at = np.unravel_index(numbers, cells.shape or 1)
     for name, axes in USER_AXES.items():
         value = getattr(cells, name)

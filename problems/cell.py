@@ -1,5 +1,6 @@
 """One cell of users: the outer problem."""
 
+import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property, partial
@@ -35,8 +36,8 @@ class Cell:
     """N users of one base station: pair them so as to serve the most, and then for the best value of `objective`.
 
     Gains are linear power gains |h|², powers are linear ratios to the noise, and rates are in bit/s/Hz. Leading axes
-    broadcast to `shape`, which makes a batch; `users` is N. The arrays are read-only copies. Bad input raises
-    ValueError.
+    broadcast to `shape`, which makes a batch, and `cells[3]` or `cells[:100]` takes some of it; `users` is N. The
+    arrays are read-only copies. Bad input raises ValueError.
 
     Args:
         gain: (..., N), from the base station to each user.
@@ -85,9 +86,11 @@ class Cell:
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
-        for name, known in (("mode", MODES), ("relay", RELAYS), ("objective", OBJECTIVES), ("fallback", FALLBACKS)):
-            check_name(name, getattr(self, name), known)
         own = vars(self)
+        for name, known in (("mode", MODES), ("relay", RELAYS), ("objective", OBJECTIVES), ("fallback", FALLBACKS)):
+            if isinstance(own[name], np.ndarray) and own[name].size == 1:  # as an .npz or a .mat holds a word
+                own[name] = own[name].item()
+            check_name(name, own[name], known)
         own["gain"] = sealed("gain", real_array("gain", self.gain))
         own["users"] = users = _count_users(self.gain.shape)
         own["gain_si"] = sealed("gain_si", real_array("gain_si", self.gain_si))
@@ -116,6 +119,16 @@ class Cell:
         if all(isinstance(each, float) for each in (weight, own, residual)) and (weight, own, residual) == (1, 0, 0):
             return True
         return bool(np.all(weight == 1) and np.all(own <= np.expand_dims(self.r_min, -1)) and not np.any(residual))
+
+    def __getitem__(self, index: int | slice | ArrayLike | tuple[int | slice, ...]) -> "Cell":
+        """One cell of a batch, or some, by a NumPy index of its leading axes."""
+        from problems.batches import cells_at
+
+        if not self.shape:
+            raise TypeError("this Cell is a single one, and no batch")
+        if len(self.shape) == 1 and isinstance(index, int | slice):  # without a pass over the batch
+            return cells_at(self, np.array(range(self.shape[0])[index], dtype=np.intp))
+        return cells_at(self, np.arange(math.prod(self.shape)).reshape(self.shape)[index])  # type: ignore[index]
 
     def __reduce__(self) -> tuple[Callable[[], "Cell"], tuple[()]]:
         """A copy is built anew, so that its arrays are read-only and contiguous too."""

@@ -15,10 +15,17 @@ from problems.channels.own import ChannelFunction, call_channel
 from problems.channels.stream import Split, Stream
 from problems.checks import MAX_USERS, Floats, check_count, check_name
 from problems.model import Model
+from problems.own_code.functions import own_method
+from problems.own_code.spec import parse
 from problems.settings import Setting, Value, settings_of
 
 _FADING, _LAYOUT, _ERROR_SIZE, _ERROR_PHASE = range(4)
 _GAINS_AT_ONCE = 200_000
+
+
+def block_size(users: int) -> int:
+    """The cells that a user's channel, or a batched method, is asked for at once."""
+    return max(1, min(100, _GAINS_AT_ONCE // users**2))
 
 
 class Sample(NamedTuple):
@@ -31,7 +38,10 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Source:
-    """All that the gains depend on. `channel` is None for a user's own `function`."""
+    """All that the gains depend on. `channel` is None for a user's own `function`.
+
+    That is called for whole blocks of cells, but for none from the cell `end` on.
+    """
 
     name: str
     channel: Channel | None
@@ -40,11 +50,11 @@ class Source:
     errors: Errors
     split: Split = Split.DRAWN
     function: ChannelFunction | None = None
+    end: int | None = None
 
     def sample(self, first: int, count: int) -> Sample:
         if self.channel is None:
-            assert self.function
-            return Sample(call_channel(self.function, np.random.default_rng([self.seed, first]), self.users, count))
+            return Sample(self._own(first, count))
         # In blocks, so that the working arrays stay in the cache.
         step = max(1, _GAINS_AT_ONCE // self.users**2)
         if count <= step:
@@ -56,6 +66,15 @@ class Source:
             Gains(*map(np.concatenate, zip(*told, strict=True))) if told else None,
             np.concatenate(places) if places else None,
         )
+
+    def _own(self, first: int, count: int) -> Gains:
+        assert self.function
+        size, users, end = block_size(self.users), self.users, self.end or first + count
+        blocks = [Gains(np.empty((0, users)), np.empty((0, users, users)), np.empty((0, users)))]
+        for start in range(first - first % size, first + count, size):
+            rng = np.random.default_rng([self.seed, start // size])
+            blocks.append(call_channel(self.function, rng, users, min(size, end - start)))
+        return Gains(*(np.concatenate(parts)[first % size :][:count] for parts in zip(*blocks, strict=True)))
 
     def _block(self, channel: Channel, first: int, count: int) -> Sample:
         stream = Stream(self.seed, (self.split.value, zlib.crc32(self.name.encode()), self.users))
@@ -123,8 +142,9 @@ def draw_cells(
     """Draw a batch of cells: the ones that `sweep` draws with the same settings.
 
     Args:
-        channel: "paper", "macro", or a function of `(rng, users, count)` that returns `gain` (count, users),
-            `gain_d2d` (count, users, users) and `gain_si` (count, users) as linear power gains.
+        channel: "paper", "macro", or your own function, or its name as in "mine.py:draw". It takes `(rng, users,
+            count)`, for up to 100 cells at a time, and returns `gain` (count, users), `gain_d2d` (count, users, users)
+            and `gain_si` (count, users) as linear power gains.
         users: The number of users in each cell.
         count: The number of cells. With a built-in channel, the first n of a larger count are the same n cells.
         seed: The same seed gives the same cells on every machine.
@@ -142,5 +162,7 @@ def draw_cells(
     """
     check_count("count", count, least=0)
     check_count("first", first, least=0)
+    if isinstance(channel, str) and parse(channel, "channel").is_users:
+        channel = own_method(channel, "channel").call
     drawn = population(channel, users, seed, settings)
     return drawn.cells(drawn.source.sample(int(first), int(count)))[1]

@@ -22,6 +22,7 @@ class Setting(NamedTuple):
     most: float = 400.0
     open: bool = False
     choices: Collection[str] = ()
+    title: str = ""  # for an axis, without the unit
 
     def fault(self, number: float) -> str:
         """What is wrong with a finite number, if anything."""
@@ -42,9 +43,11 @@ class Setting(NamedTuple):
         return float(value)
 
 
-def number(default: float, meaning: str, least: float = -400.0, most: float = 400.0, open: bool = False) -> float:
+def number(
+    default: float, meaning: str, least: float = -400.0, most: float = 400.0, open: bool = False, title: str = ""
+) -> float:
     """A dataclass's field. The default limits are those of decibels."""
-    return field(default=default, metadata={"setting": Setting(meaning, least, most, open)})
+    return field(default=default, metadata={"setting": Setting(meaning, least, most, open, title=title or meaning)})
 
 
 def word(default: str, meaning: str, choices: Collection[str]) -> str:

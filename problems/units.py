@@ -15,6 +15,10 @@ def to_db(linear: Numbers) -> Floats:
         return 10.0 * np.log10(linear)
 
 
+def watts(dbm: float) -> float:
+    return float(from_db(dbm - 30.0))
+
+
 def power_over_noise(power_dbm: Numbers, noise_dbm: Numbers) -> Floats:
     """A power as the model takes it: a linear ratio to the noise."""
     return from_db(power_dbm - noise_dbm)

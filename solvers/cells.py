@@ -29,7 +29,7 @@ def solve_cell(cell: Cell, solver: Solver = "exact", pairing: PairingChoice = "h
         >>> cell = Cell(gain=[9, 0.5, 4], gain_d2d=links, gain_si=[1, 1, 1], p_bs=15.85, p_relay_max=1, r_min=1)
         >>> plan = solve_cell(cell, pairing="blossom")
         >>> plan.pairs.tolist(), plan.users_served
-        ([[2, -1], [0, 1]], 3)
+        ([[2, 1], [0, -1]], 3)
     """
     if not isinstance(cell, Cell):
         raise ValueError(f"cell must be a Cell, not {type(cell).__name__}")

@@ -55,7 +55,11 @@ class RankedCells:
 
     def pairs(self, strong: Ranks, weak: Ranks) -> InnerProblem:
         """Their inner problems. Those of the virtual user are placeholders."""
-        cell, relay, other = self.cell, self._users(strong), self._users(weak)
+        return self.pairs_of_users(self._users(strong), self._users(weak))
+
+    def pairs_of_users(self, relay: Indices, other: Indices) -> InnerProblem:
+        """The same, from the users' own numbers."""
+        cell = self.cell
         own = {"gain": cell.gain, "r_min": shared(cell.r_min_user), "weight": shared(cell.weight)}
         return unchecked(
             **{f"{name}_strong": self._pick(value, relay) for name, value in own.items()},

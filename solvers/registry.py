@@ -22,7 +22,6 @@ Solver = str | Callable[[InnerProblem], object] | Backend
 # Each is the module of that name in `solvers.inner`. Baselines join no run unasked.
 SOLVERS = ("exact", "paper", "paper-printed", "slsqp", "sca", "ipopt", "scip")
 BASELINE_SOLVERS = ("fixed",)
-CLOSED_FORMS = SOLVERS[:3]
 
 
 def solve_inner(pair: InnerProblem, solver: Solver = "exact") -> InnerSolution:

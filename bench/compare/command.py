@@ -6,21 +6,28 @@ from pathlib import Path
 from bench.command import CHECK_FAILED, Command
 
 _MOST_LISTED = 30
+_COMPARABLE = ("sweep", "score", "validate", "scaling")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("old", type=Path, metavar="OLD", help="a run of validate or scaling")
+    parser.add_argument("old", type=Path, metavar="OLD", help=f"a run of {', '.join(_COMPARABLE)}")
     parser.add_argument("new", type=Path, metavar="NEW", help="a later run of the same command")
     parser.add_argument("--all", action="store_true", help=f"list every row, not the first {_MOST_LISTED}")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from bench.compare.means import HEADER, compare_means
     from bench.compare.regressions import compare
     from bench.drawing.terminal import print_table, printable
     from bench.harness.storage.reader import open_run
 
     old, new = open_run(arguments.old), open_run(arguments.new)
-    result = compare(old, new)
+    kinds = old.record["command"], new.record["command"]
+    if kinds[0] != kinds[1] or kinds[0] not in _COMPARABLE:
+        raise ValueError(f"compare takes two runs of one of {', '.join(_COMPARABLE)}, not {kinds[0]} and {kinds[1]}")
+    if old.rows.empty or new.rows.empty:
+        raise ValueError("the runs have no solve in common: one of them has no rows yet")
+    result = (compare_means if "methods" in old.record else compare)(old, new)
     if set(old.processors) != set(new.processors):
         before, after = (", ".join(each.processors) for each in (old, new))
         print(printable(f"Warning: the processors differ, and so may the times: {before}, then {after}."))
@@ -28,6 +35,8 @@ def run(arguments: argparse.Namespace) -> int:
         if not each.finished:
             print(f"Warning: {each.folder} is unfinished.")
     print(f"Solves in both runs: {result.matched:,}; only in OLD: {result.only_old:,}; in NEW: {result.only_new:,}.")
+    if result.means:
+        print_table(HEADER, result.means, (0, 1, 5))
     if result.times:
         rows = [[name, str(n), f"{ratio:.2f}", "slower" if slower else ""] for name, n, ratio, slower in result.times]
         print_table(["solver", "timings", "new / old time", ""], rows)

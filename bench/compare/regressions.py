@@ -1,5 +1,6 @@
 """What got worse between two stored runs."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,8 +8,9 @@ import pandas as pd
 
 from bench.harness.stats import significantly_positive
 from bench.harness.storage.reader import Run
-from bench.harness.verdicts import GAP_TOLERANCE, RIGHT, UNANSWERED, VALID, WRONG
-from problems.pair import FIELDS
+from bench.harness.verdicts import RIGHT, UNANSWERED, VALID, WRONG
+from problems.objectives import OBJECTIVES
+from problems.pair import FIELDS, WIDER_FIELDS
 
 SLOWDOWN = 1.10
 # How far the times of two healthy runs differ as a whole, in log ratio, through memory layout and neighbours
@@ -17,7 +19,7 @@ _RUN_NOISE, _RUN_NOISE_OF_SHORT_SOLVES, _SHORT_SECONDS = 0.04, 0.12, 0.002
 # There are many parts, and the few timings of each were taken close together.
 _STRICTER_FOR_PARTS = 3.0
 # These choose which cells are solved, not what a cell is.
-_SELECTING = ("solver", "pairing", "max_users", "repeats", "time_limit")
+_SELECTING = ("solver", "pairing", "planner", "max_users", "repeats", "time_limit", "fewer_repeats", "longer_limit")
 
 
 @dataclass
@@ -29,6 +31,8 @@ class Comparison:
     unanswered: list[str] = field(default_factory=list)
     # A solver's name, its number of timings, the ratio of new time to old, and whether that is a regression.
     times: list[tuple[str, int, float, bool]] = field(default_factory=list)
+    # The lines of a table of means.
+    means: list[list[str]] = field(default_factory=list)
 
 
 def compare(old: Run, new: Run) -> Comparison:
@@ -43,8 +47,9 @@ def compare(old: Run, new: Run) -> Comparison:
     served_old, served_new = (both.get(f"users_served_{side}", 2) for side in ("old", "new"))
     valid = was.isin(VALID) & now.isin(VALID) & ~spoiled
     fewer = valid & (served_new < served_old)
-    growth = (both["gap_new"] - both["gap_old"]).fillna(both["sum_rate_old"] - both["sum_rate_new"])
-    grown = valid & (served_new == served_old) & (growth > GAP_TOLERANCE)
+    growth = (both["gap_new"] - both["gap_old"]).fillna(_loss(both))
+    tolerance = both["objective"].map(lambda name: OBJECTIVES[name].tolerance)
+    grown = valid & (served_new == served_old) & (growth > tolerance)
     label = both["name"] + ", " + both["instance"] + ": "
     result.regressions += (label + was + " became " + now)[spoiled].tolist()
     result.regressions += (label[fewer] + "serves fewer users").tolist()
@@ -58,19 +63,27 @@ def compare(old: Run, new: Run) -> Comparison:
     return result
 
 
+def check_same_cells(old: Run, new: Run, but: Collection[str] = ()) -> None:
+    first, second = ({"seed": run.record["seed"], **run.settings} for run in (old, new))
+    names = [name for name in first | second if name not in (*_SELECTING, *but)]
+    if changed := [name for name in names if first.get(name) != second.get(name)]:
+        raise ValueError(f"the runs have no solve in common: their cells differ in {', '.join(changed)}")
+
+
+def _loss(both: pd.DataFrame) -> pd.Series:
+    """Of the new value against the old."""
+    losses = {name: each.gap(both["value_new"], both["value_old"], 0.0) for name, each in OBJECTIVES.items()}
+    return pd.Series(np.select([both["objective"] == name for name in losses], list(losses.values())), both.index)
+
+
 def _match(old: Run, new: Run) -> pd.DataFrame:
-    kinds = old.record["command"], new.record["command"]
-    if kinds not in (("validate", "validate"), ("scaling", "scaling")):
-        raise ValueError(f"compare takes two runs of validate or two of scaling, not {kinds[0]} and {kinds[1]}")
-    if kinds[0] == "scaling":
-        first, second = ({"seed": run.record["seed"], **run.settings} for run in (old, new))
-        if changed := [name for name in first if name not in _SELECTING and first[name] != second.get(name)]:
-            raise ValueError(f"the runs have no solve in common: their cells differ in {', '.join(changed)}")
-    same = [*old.record["key"], *(FIELDS if kinds[0] == "validate" else ())]
-    both = old.rows.merge(new.rows, on=same, suffixes=("_old", "_new")) if len(old.rows) and len(new.rows) else []
-    if len(both) == 0:
+    if old.record["command"] == "scaling":
+        check_same_cells(old, new)
+    same = [*old.record["key"], *((*FIELDS, *WIDER_FIELDS) if old.record["command"] == "validate" else ("objective",))]
+    both = old.rows.merge(new.rows, on=same, suffixes=("_old", "_new"))
+    if both.empty:
         raise ValueError("the runs have no solve in common: they need the same solver on the same instance")
-    return pd.DataFrame(both)
+    return both
 
 
 def _slower_parts(name: str, rows: pd.DataFrame) -> list[str]:

@@ -30,7 +30,15 @@ def share(part: float, whole: float) -> str:
     return f"{percent:.1f}%".replace(".0%", "%")
 
 
+def fine_interval(estimate: Estimate) -> str:
+    """With two decimals, or as many more as three significant digits of a small value need."""
+    size = abs(float(estimate.value))
+    if size < 1e-9:  # rounding
+        return interval(Estimate(0.0, estimate.margin))
+    return interval(estimate, max(2, 2 - math.floor(math.log10(size))) if math.isfinite(size) else 2)
+
+
 def interval(estimate: Estimate, digits: int = 2) -> str:
     if math.isnan(estimate.value):
         return "-"
-    return f"{estimate.value:.{digits}f}" + ("" if math.isnan(estimate.margin) else f" ± {estimate.margin:.{digits}f}")
+    return f"{estimate.value:z.{digits}f}" + ("" if math.isnan(estimate.margin) else f" ± {estimate.margin:.{digits}f}")

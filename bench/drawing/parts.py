@@ -36,7 +36,10 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """`summary` is printed and typeset, and `numbers` is summary.csv. The page ends with `closing`."""
+    """`summary` is typeset, and printed unless there is a `brief` one. `numbers` is summary.csv.
+
+    The page ends with `closing`.
+    """
 
     title: str
     finding: str
@@ -45,3 +48,4 @@ class Report:
     sections: Sequence[Section] = ()
     remarks: Sequence[str] = ()
     closing: Sequence[Section] = field(default=())
+    brief: Table | None = None

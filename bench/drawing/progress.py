@@ -14,8 +14,8 @@ _SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_BARS = 10.0, 0.2
 class ProgressLine:
     """It draws only when it is called, so no thread of its own competes with a timed solve."""
 
-    def __init__(self, title: str) -> None:
-        self._title, self._shown = title, -float("inf")
+    def __init__(self, title: str, unit: str = "rows") -> None:
+        self._title, self._unit, self._shown = title, unit, -float("inf")
         self._bar: Progress | None = None
 
     def __call__(self, done: int, planned: int, seconds_left: float | None) -> None:
@@ -30,7 +30,7 @@ class ProgressLine:
             if seconds_left is None
             else f"about {timedelta(seconds=round(seconds_left))} left"
         )
-        text = f"{done:,}/{planned:,} rows, {'done' if finished else left}"
+        text = f"{done:,}/{planned:,} {self._unit}, {'done' if finished else left}"
         if not on_terminal:
             print(f"{self._title}: {text}", file=sys.stderr, flush=True)
             return

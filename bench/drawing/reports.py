@@ -20,8 +20,8 @@ def draw(folder: Path, build: Callable[[Run], Report]) -> Run:
     else:
         report = build(run)
     write_files(run, report)
-    if report.summary.rows:
-        print_table(report.summary.header, report.summary.rows, report.summary.left)
+    if (table := report.brief or report.summary).rows:
+        print_table(table.header, table.rows, table.left)
         print()
     for line in filter(None, (unfinished_notice(run), report.finding, *report.remarks)):
         print(printable(line))

@@ -1,5 +1,7 @@
 """The figures that compare solvers instance by instance."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,8 +14,10 @@ from bench.drawing.parts import Chart
 from bench.drawing.styles import Style, label, legend_below
 from bench.harness.stats import share_within
 from bench.harness.summary import SHIFT_SECONDS
-from bench.harness.verdicts import GAP_TOLERANCE, VALID, VERDICTS
+from bench.harness.verdicts import VALID, VERDICTS
 from problems.checks import Floats
+from problems.objectives import DEFAULT_OBJECTIVE
+from problems.objectives.contract import Objective
 
 _FILLS = {
     "optimal": ("#2166ac", ""),
@@ -26,10 +30,10 @@ _FILLS = {
     "timeout": ("#bbbbbb", "||||"),
     "skipped": ("#ffffff", ""),
 }
-_MOST_PANELS = 12
+_MOST_PANELS = 15
 
 
-def verdict_chart(counts: pd.DataFrame, panel: str) -> Chart:
+def verdict_chart(counts: pd.DataFrame, panel: str, titles: Mapping[str, str] | None = None) -> Chart:
     """`counts` has a line for each solver and each value of the column `panel`."""
     panels, solvers = list(counts[panel].unique())[:_MOST_PANELS], list(counts["solver"].unique())
     across = min(3, len(panels))
@@ -53,13 +57,19 @@ def verdict_chart(counts: pd.DataFrame, panel: str) -> Chart:
         axes.grid(False)
     for axes in grid.flat[len(panels) :]:
         axes.remove()
-    figure.legend([Patch(**fills[v]) for v in seen], seen, loc="outside lower center", ncols=3 * across)
+    figure.legend(
+        [Patch(**fills[v]) for v in seen],
+        [(titles or {}).get(v, v) for v in seen],
+        loc="outside lower center",
+        ncols=3 * across,
+    )
     caption = f"The share of each verdict, by solver and {panel}."
     caption += f" Only the first {_MOST_PANELS} are drawn." if counts[panel].nunique() > _MOST_PANELS else ""
     return Chart("verdicts", figure, counts[["solver", panel, "rows", *VERDICTS]], caption)
 
 
-def gap_chart(rows: pd.DataFrame, styles: dict[str, Style]) -> Chart:
+def gap_chart(rows: pd.DataFrame, styles: dict[str, Style], objective: Objective) -> Chart:
+    rows = rows[rows["objective"] == objective.name]
     bounds = np.logspace(-12, 2, 141)
     judged = rows.loc[~rows["verdict"].isin(("infeasible", "skipped")), ["solver", "verdict", "gap"]]
     # An optimal answer has no gap where it leans on the tolerance and `exact` finds no point.
@@ -72,13 +82,13 @@ def gap_chart(rows: pd.DataFrame, styles: dict[str, Style]) -> Chart:
         name: share_within(own.to_numpy(), bounds) for name in styles if len(own := gaps[judged["solver"] == name])
     }
     figure, axes, numbers = _share_curves(bounds, curves, styles, "gap")
-    axes.axvline(GAP_TOLERANCE, color="0.6", linewidth=0.6, zorder=1)
-    axes.set(xlabel="gap to exact (bit/s/Hz)", ylabel="instances within the gap")
+    axes.axvline(objective.tolerance, color="0.6", linewidth=0.6, zorder=1)
+    axes.set(xlabel=f"{objective.name}: gap to exact ({objective.gap_unit})", ylabel="instances within the gap")
     caption = (
-        "The share of instances answered within each gap; the vertical line is the tolerance for optimal. "
+        "The share of instances answered within each gap; the vertical line is the tolerance for a right answer. "
         "Instances that are skipped or rightly found infeasible are left out. No valid answer means an infinite gap."
     )
-    return Chart("gaps", figure, numbers, caption)
+    return Chart("gaps" if objective.name == DEFAULT_OBJECTIVE else f"gaps_{objective.name}", figure, numbers, caption)
 
 
 def profile_chart(ratios: pd.DataFrame, styles: dict[str, Style]) -> Chart:
@@ -88,7 +98,7 @@ def profile_chart(ratios: pd.DataFrame, styles: dict[str, Style]) -> Chart:
     figure, axes, numbers = _share_curves(bounds, curves, styles, "time_ratio")
     axes.set(xlabel="time, relative to the fastest right answer", ylabel="instances answered rightly")
     caption = (
-        f"Dolan–Moré profiles on {len(ratios):,} instances. Only optimal and infeasible count as solved, so a "
+        f"Dolan–Moré profiles on {len(ratios):,} instances. Only a right answer counts as solved, so a "
         "wrong answer is a failure however fast, and so is a timeout or a skipped solve."
     )
     return Chart("profile", figure, numbers, caption)

@@ -31,6 +31,8 @@ _KNOWN = {
     "nested": ("#44AA99", "<", LONG),
     "shifted": ("#999933", ">", DASHED),
     "random": (SKY, "d", DASH_DOT),
+    "greedy": ("#117733", "v", DASH_DOT),
+    "swap": ("#CC6677", "P", DASHED),
     "joint": ("#AA4499", "p", "-"),
 }
 _SPARE_COLOURS = ("#6A3D9A", "#8C510A", "#01858F", "#C51B7D", "#4D9221")
@@ -54,7 +56,7 @@ def spare_style(number: int) -> Style:
     return style(colour, marker, ("-", DASHED, DASH_DOT)[number % 3]) | {"markersize": 5.5}
 
 
-def solver_styles(names: Sequence[str]) -> dict[str, Style]:
+def styles_for(names: Sequence[str]) -> dict[str, Style]:
     others = [name for name in names if name not in _KNOWN]
     return {name: spare_style(others.index(name)) if name in others else style_of(name) for name in names}
 

@@ -28,6 +28,20 @@ def mean_from_sums(count: Numbers, total: Numbers, squares: Numbers) -> Estimate
         return Estimate(mean, stdtrit(np.asarray(count) - 1.0, 0.975) * np.sqrt(variance / count))
 
 
+def mean_of(values: Floats) -> Estimate:
+    return mean_from_sums(len(values), values.sum(), values @ values)
+
+
+def ratio_from_sums(
+    count: Floats, tops: Floats, top_squares: Floats, bottoms: Floats, bottom_squares: Floats, products: Floats
+) -> Estimate:
+    """Σy ÷ Σw over independent draws of (y, w), with the delta method's interval."""
+    with np.errstate(all="ignore"):
+        ratio = tops / bottoms
+        residuals = mean_from_sums(count, 0.0, top_squares - 2 * ratio * products + ratio**2 * bottom_squares)
+        return Estimate(ratio, residuals.margin * count / bottoms)
+
+
 def shifted_geometric_mean(seconds: Floats, shift: float) -> float:
     """exp(mean(log(t + shift))) − shift, which neither the quickest nor the slowest solves dominate."""
     return float(shift * np.expm1(np.log1p(seconds / shift).mean())) if len(seconds) else np.nan

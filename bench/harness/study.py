@@ -1,23 +1,27 @@
 """What a command wants measured, and the loop that measures it."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
-from bench.harness.execution.jobs import Job
+from bench.harness.execution.jobs import CodeJob, Job
 from bench.harness.execution.outcome import Failure, Outcome
+from bench.harness.execution.own_code import Code
 from bench.harness.execution.pool import Pool, open_pool
 from bench.harness.execution.runner import Runner
-from bench.harness.execution.solver_code import SolverCode
 from bench.harness.storage.provenance import code_digest
 from bench.harness.storage.reader import read_rows
 from bench.harness.storage.writer import Row, Store, choose_folder
-from solvers.registry import CLOSED_FORMS
+from solvers.backend import Unsupported
+
+Key = tuple[Hashable, ...]
+Result = TypeVar("Result")
 
 _NO_JOB = Outcome(Failure("skipped", ""))
 
@@ -26,28 +30,38 @@ _NO_JOB = Outcome(Failure("skipped", ""))
 class Task:
     """`rows` makes the rows named by `keys` from the job's outcome, or from `known` if there is no job.
 
-    `effort` is the task's share of the study's `effort`, by which the time left is estimated.
+    `effort` is the task's share of the study's `effort`, by which the time left is estimated. If the job fails, and
+    there are `halves`, those are tried in its place.
     """
 
-    keys: list[tuple[Any, ...]]
+    keys: list[Key]
     rows: Callable[[Outcome], list[Row]]
     job: Job | None = None
+    time_limit: float = 0.0
     known: Outcome = _NO_JOB
     effort: float = 0.0
+    halves: Callable[[], list["Task"]] | None = None
 
 
 class Study:
-    """`key` names the columns that tell rows apart."""
+    """`key` names the columns that tell rows apart, and `codes` are the methods and channels that it calls."""
 
     command: str
     columns: Sequence[str]
     key: Sequence[str]
     seed: int
     settings: dict[str, Any]
-    solvers: Sequence[SolverCode]
-    time_limit: float
+    codes: Sequence[Code] = ()
     planned_rows: int
     effort: float = 0.0
+
+    def check(self) -> set[Code]:
+        """Load the codes before anything is stored, so that a wrong name or option costs nothing.
+
+        Gives those that take batches.
+        """
+        with Runner() as runner:
+            return {code for code in dict.fromkeys(self.codes) if _load(code, runner)}
 
     def tasks(self) -> Iterator[Task]:
         """Each is asked for only when it can start, so it may depend on the rows seen so far."""
@@ -60,11 +74,22 @@ class Study:
         return None if seconds_per_effort is None else effort_left * seconds_per_effort
 
     def record(self) -> dict[str, Any]:
-        code = {"cnoma-bench": code_digest()}
-        for solver in self.solvers:
-            code |= {f"{name} in {solver.text}": digest for name, digest in solver.digests().items()}
-        what = {"command": self.command, "seed": self.seed, "settings": self.settings, "code": code}
+        digests = {"cnoma-bench": code_digest()}
+        for code in self.codes:
+            digests |= {f"{name} in {code.text}": digest for name, digest in code.digests().items()}
+        what = {"command": self.command, "seed": self.seed, "settings": self.settings, "code": digests}
         return what | {"key": list(self.key), "planned_rows": self.planned_rows}
+
+
+def _load(code: Code, runner: Runner) -> bool:
+    if not code.is_users:
+        try:
+            return code.load()
+        except Unsupported:  # its library is missing, which its rows will say
+            return False
+    if isinstance(loaded := runner.load(CodeJob(code)), Failure):
+        raise ValueError(loaded.message)
+    return loaded.batched
 
 
 class Placement(NamedTuple):
@@ -80,9 +105,9 @@ class Placement(NamedTuple):
 Progress = Callable[[int, int, float | None], None]
 
 
-def conduct(study: Study, place: Placement, progress: Progress, finish: Callable[[Path], Any]) -> Any:
+def conduct(study: Study, place: Placement, progress: Progress, finish: Callable[[Path], Result]) -> Result:
     """Run what the folder does not hold yet. Then call `finish` on it, while it is still locked."""
-    check_solvers(study.solvers)
+    study.check()
     record = study.record()
     with closing(open_pool(place.jobs, place.scheduler)) as pool:
         folder = place.out or choose_folder(record, place.resume)
@@ -101,14 +126,6 @@ def conduct(study: Study, place: Placement, progress: Progress, finish: Callable
                 raise OSError(f"{cause}\n{advice}") from None
 
 
-def check_solvers(solvers: Sequence[SolverCode]) -> None:
-    """Import each in a worker before anything is stored, so that a wrong name or option costs nothing."""
-    with Runner() as runner:
-        for solver in solvers:
-            if solver.text not in CLOSED_FORMS and isinstance(result := runner.load(Job(solver)), Failure):
-                raise ValueError(result.message)
-
-
 class _Loop:
     def __init__(self, study: Study, store: Store, pool: Pool, progress: Progress) -> None:
         self._study, self._store, self._pool, self._progress = study, store, pool, progress
@@ -116,26 +133,38 @@ class _Loop:
         self._done = set(zip(*(earlier[name] for name in study.key), strict=True))
         self._stored = len(self._done)
         self._effort_left, self._effort_spent, self._started = study.effort, 0.0, time.monotonic()
-        self._running: dict[Any, Task] = {}
+        self._running: dict[Hashable, Task] = {}
+        self._again: deque[Task] = deque()
         study.see(earlier)
 
     def run(self) -> None:
-        for task in self._study.tasks():
-            if self._done and self._done.issuperset(task.keys):
-                self._effort_left -= task.effort
-            elif task.job is None:
-                self._finish(task, task.known)
-            else:
-                self._running[self._pool.submit(task.job, self._study.time_limit)] = task
-                while len(self._running) >= self._pool.capacity():
-                    self._collect()
-        while self._running:
-            self._collect()
+        tasks = self._study.tasks()
+        while (task := self._again.popleft() if self._again else next(tasks, None)) or self._running:
+            if task:
+                self._start(task)
+            while self._running and (not task or len(self._running) >= self._pool.capacity()):
+                if self._collect():
+                    break
 
-    def _collect(self) -> None:
+    def _start(self, task: Task) -> None:
+        if self._done and self._done.issuperset(task.keys):
+            self._effort_left -= task.effort
+        elif task.job is None:
+            self._finish(task, task.known)
+        else:
+            self._running[self._pool.submit(task.job, task.time_limit)] = task
+
+    def _collect(self) -> bool:
+        """Whether a job has ended and left room for another."""
         self._report()
-        for future in self._pool.wait(list(self._running), 1.0):
-            self._finish(self._running.pop(future), self._pool.outcome(future))
+        ended = self._pool.wait(list(self._running), 1.0)
+        for future in ended:
+            task, outcome = self._running.pop(future), self._pool.outcome(future)
+            if task.halves and isinstance(outcome.result, Failure) and not outcome.result.final:
+                self._again += task.halves()
+            else:
+                self._finish(task, outcome)
+        return bool(ended) and len(self._running) < self._pool.capacity()
 
     def _finish(self, task: Task, outcome: Outcome) -> None:
         rows = [row for key, row in zip(task.keys, task.rows(outcome), strict=True) if key not in self._done]

@@ -7,7 +7,9 @@ import pandas as pd
 
 from bench.harness.stats import Estimate, fit_line, performance_ratios, shifted_geometric_mean
 from bench.harness.storage.reader import Run
-from bench.harness.verdicts import GAP_TOLERANCE, RIGHT, TOO_SLOW, VALID, VERDICTS
+from bench.harness.verdicts import RIGHT, TOO_SLOW, VALID, VERDICTS
+from problems.objectives import OBJECTIVES
+from problems.objectives.contract import Objective
 
 SHIFT_SECONDS = 0.001
 FITTED_SIZES = 4
@@ -25,7 +27,7 @@ def groups(run: Run, by: list[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]
     """The rows split by some columns, in the order in which the user named their values."""
 
     def place(group: tuple[Any, Any]) -> list[Any]:
-        known = [run.settings.get(column, []) for column in by]
+        known = [list(OBJECTIVES) if column == "objective" else run.settings.get(column, []) for column in by]
         return [(names.index(v) if v in names else len(names), v) for names, v in zip(known, group[0], strict=True)]
 
     return [(dict(zip(by, key, strict=True)), rows) for key, rows in sorted(run.rows.groupby(by), key=place)]
@@ -52,8 +54,8 @@ def summarise(run: Run, by: list[str]) -> pd.DataFrame:
 
 
 def failure_charge(run: Run) -> float:
-    """The time limit, or in a run without one, its longest solve."""
-    return run.settings["time_limit"] or run.rows["seconds"].max()
+    """The time limit, or the run's longest solve if that is longer."""
+    return float(np.fmax(run.settings["time_limit"] or np.nan, run.rows["seconds"].max()))
 
 
 def profile_ratios(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
@@ -65,10 +67,22 @@ def profile_ratios(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 
 
 def certificates(rows: pd.DataFrame) -> Certificates:
-    """A bound that is missing, as after a timeout, is open. An infeasible pair's optimum counts as 0."""
-    excess = rows["upper_bound"].clip(lower=0) - rows["best_sum_rate"]
-    certified, contradicted = int((excess.abs() <= GAP_TOLERANCE).sum()), int((excess < -GAP_TOLERANCE).sum())
+    """A bound that is missing, as after a timeout, is open. An infeasible pair's optimum counts as 0, or ∞ in power."""
+    certified = contradicted = 0
+    for name, own in rows.groupby("objective"):
+        objective, best, bound = OBJECTIVES[str(name)], own["best_value"], own["upper_bound"].clip(lower=0)
+        excess = pd.Series(objective.gap(best, bound, own["p_bs"]), own.index)
+        if objective.sense < 0:
+            hopeless = (best == 0) & own[["r_min", "r_min_strong", "r_min_weak"]].any(axis=1)
+            excess = excess.mask(hopeless, np.where(bound == np.inf, 0.0, np.inf))
+        certified += int((excess.abs() <= objective.tolerance).sum())
+        contradicted += int((excess < -objective.tolerance).sum())
     return Certificates(certified, len(rows) - certified - contradicted, contradicted)
+
+
+def objectives_of(rows: pd.DataFrame) -> list[Objective]:
+    present = set(rows["objective"])
+    return [objective for name, objective in OBJECTIVES.items() if name in present]
 
 
 def losses(rows: pd.DataFrame) -> pd.Series:
@@ -96,7 +110,9 @@ def worst_rows(rows: pd.DataFrame, count: int) -> pd.DataFrame:
     """The answers that are not right: the gravest verdicts first, and the largest loss within each."""
     gravity = ("beats-reference", "invalid", "error", "timeout", "missed", "suboptimal")
     wrong = rows[rows["verdict"].isin(gravity)]
-    order = np.lexsort((wrong["sum_rate"].fillna(0) - wrong["best_sum_rate"], wrong["verdict"].map(gravity.index)))
+    order = np.lexsort(
+        (-wrong["gap"].fillna(wrong["best_value"] - wrong["value"].fillna(0)), wrong["verdict"].map(gravity.index))
+    )
     return wrong.iloc[order[:count]]
 
 

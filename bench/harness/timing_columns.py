@@ -14,6 +14,7 @@ def outcome_columns(outcome: Outcome, shared_by: int = 1) -> Row:
     if isinstance(result, Failure):
         return row | {"verdict": result.verdict, "message": one_line(result.message)}
     return row | {
+        "message": one_line(result.note),
         "seconds": _rounded(result.seconds / shared_by),
         "yardstick_seconds": _rounded(result.yardstick_seconds),
     }

@@ -9,5 +9,7 @@ VERDICTS = (*RIGHT, *WRONG, *UNANSWERED)
 # Those of a valid point, which has a gap.
 VALID = ("optimal", "suboptimal", "beats-reference")
 
+# How the message of a solve starts whose search reached a limit of its own.
+STOPPED_EARLY = "stopped early: "
 # The message of a solve that is skipped for its time, and so counts against its solver.
 TOO_SLOW = "not started: the smaller cells show that it would pass the time limit"

@@ -48,9 +48,8 @@ class _Planner:
         chunk: int = 20_000,
         **parts: Any,
     ) -> Experiment:
-        """There are at most 40 chunks, so the stored rows do not grow with the trials either."""
         trials = min(trials or self.choices.trials, self.choices.trials)
-        return Experiment(figure, users, sweep, points, trials, max(chunk, -(-trials // 40)), **parts)
+        return Experiment(figure, users, sweep, points, trials, chunk, **parts)
 
     def figure_3(self) -> Iterator[Experiment]:
         points = self.sweep(self.choices.si_range)

@@ -9,6 +9,7 @@ from bench import flags
 from bench.command import Command
 from bench.paper.choices import FIG_8_FOLDER, FIGURES, Choices
 from problems.checks import MAX_USERS
+from problems.model import WIDER_SETTINGS
 
 _RANGES = {"p_bs_range": "P_BS in dBm", "p_relay_range": "the relay's budget in dBm", "si_range": "λSI in dB"}
 
@@ -45,8 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flags.flag(name), type=decibels, nargs=2, metavar=("LOW", "HIGH"), help=help_text)
     means = " ".join(f"{db:g}" for db in Choices.d2d_means)
     group.add_argument("--d2d-means", type=decibels, nargs="+", metavar="DB", help=f"λd in Fig. 5 (default: {means})")
-    flags.add_model(parser, mode_help=None)
-    flags.add_run(parser, Choices.time_limit, "for one cell of Fig. 8", "default: one a core")
+    flags.add_model(parser, without=("mode", "relay", *WIDER_SETTINGS))
+    flags.add_time_limit(flags.add_run(parser), "for one cell of Fig. 8", Choices.time_limit)
 
 
 def run(arguments: argparse.Namespace) -> int:

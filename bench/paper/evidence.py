@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from bench.harness.stats import mean_from_sums
 from bench.harness.storage.reader import Run
+from bench.harness.trials import added, with_means
 from bench.paper.choices import FIG_8_FOLDER
 from bench.paper.experiment import SUMS
 
@@ -17,16 +17,10 @@ class Evidence:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        # Chunks are added in a fixed order, so that the last digits do not depend on which finished first.
-        rows = run.rows.sort_values(run.record["key"])
         # A run that broke off in its first chunk can have a series without all its points.
         series = ["figure", "series", "against"]
-        rows = rows[rows.groupby(series)["x"].transform("nunique") == rows["points"]]
-        table = rows.groupby([*series, "x"])[list(SUMS)].sum().astype(float).reset_index()
-        for name in ("rate", "outage"):
-            table[name], table[f"{name}_margin"] = mean_from_sums(
-                table["trials"], table[f"{name}_sum"], table[f"{name}_squares"]
-            )
+        rows = run.rows[run.rows.groupby(series)["x"].transform("nunique") == run.rows["points"]]
+        table = with_means(added(rows, run.record["key"], [*series, "x"], SUMS), "rate", "outage")
         # Draws that all agree show no spread. The rule of three bounds what they may have missed.
         unanimous = (table["against"] == "") & ((table["outage"] == 0) | (table["outage"] == 1))
         table.loc[unanimous, "outage_margin"] = (3 / table["trials"]).clip(upper=1)

@@ -2,23 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from bench.harness.execution.jobs import Job
-from bench.harness.execution.outcome import Measured
-from bench.harness.execution.stopwatch import time_once
+from bench.harness.storage.writer import Row
+from bench.harness.study import Key
+from bench.harness.trials import Chunk, duel, sum_columns, sums
 from bench.harness.verdicts import GAP_TOLERANCE
 from problems.checks import Floats
 from problems.scenario import Fading, Scenario, cell_fading, pair_fading
 from solvers import solve_cell, solve_inner
 
 # What a row adds up over its trials; docs/runs.md says what each means.
-SUMS = (
-    *("trials", "rate_sum", "rate_squares", "outage_sum", "outage_squares"),
-    *("wins", "losses", "full_trials", "full_wins"),
-)
+SUMS = ("trials", *sum_columns("rate", "outage"), "wins", "losses", "full_trials", "full_wins")
+KEY = ("figure", "series", "against", "x", "first_trial")
 ONE_PAIR = 0  # as a number of users
 
 _GAINS_AT_ONCE = 200_000
@@ -47,7 +46,7 @@ class Experiment:
     sweep: str
     points: tuple[float, ...]
     trials: int
-    chunk: int
+    least_chunk: int
     curves: dict[str, Curve] = field(default_factory=dict)
     differences: tuple[tuple[str, str], ...] = ()
     checks: dict[str, tuple[Check, Scenario]] = field(default_factory=dict)
@@ -68,17 +67,29 @@ class Experiment:
 
 
 @dataclass(frozen=True)
-class ChunkJob(Job):
-    """The value has a line of `SUMS` for each of the experiment's `row_names`."""
+class FigureChunk(Chunk):
+    """A row of `SUMS` for each of the experiment's `row_names`."""
 
     experiment: Experiment
-    seed: int
-    start: int
-    stop: int
 
-    def run(self) -> Measured:
-        blocks = self.experiment.draws(self.seed, self.start, self.stop)
-        return Measured(*time_once(lambda: sum(np.array(list(self._lines(fading))) for fading in blocks)), np.nan)
+    def keys(self) -> list[Key]:
+        return [(str(self.experiment.figure), *name, self.trials.start) for name in self.experiment.row_names()]
+
+    def rows(self) -> list[Row]:
+        blocks = self.experiment.draws(self.seed, self.trials.start, self.trials.stop)
+        totals = reduce(np.add, (np.array(list(self._lines(fading)), dtype=float) for fading in blocks))
+        lines = ([int(value) if value.is_integer() else value for value in line] for line in totals.tolist())
+        return [
+            dict(zip((*KEY, *SUMS), (*key, *line), strict=True), points=len(self.experiment.points))
+            for key, line in zip(self.keys(), lines, strict=True)
+        ]
+
+    def effort(self) -> float:
+        """A rough count of operations."""
+        experiment, per_point = self.experiment, len(self.experiment.checks) * (1 + self.experiment.users**2)
+        for curve in experiment.curves.values():
+            per_point += int(1e6 * curve.solver.startswith("slsqp") + 1 + experiment.users**2 / 4)
+        return per_point * len(experiment.points) * len(self.trials)
 
     def _lines(self, fading: Fading) -> Iterator[list[float]]:
         experiment = self.experiment
@@ -92,8 +103,7 @@ class ChunkJob(Job):
                 yield [applies.sum(), 0, 0, 0, 0, (applies & contradicts).sum(), 0, 0, 0]
             for first, second in experiment.differences:
                 rate, outage = results[first] - results[second]
-                wins = (outage < 0) | ((outage == 0) & (rate > GAP_TOLERANCE))
-                losses = (outage > 0) | ((outage == 0) & (rate < -GAP_TOLERANCE))
+                wins, losses = duel(-outage, rate, GAP_TOLERANCE)
                 full = results[second][1] == 0
                 yield [*_moments(rate, outage), wins.sum(), losses.sum(), full.sum(), (wins & full).sum()]
 
@@ -102,10 +112,10 @@ class ChunkJob(Job):
         scenario, users = replace(curve.scenario, **at), self.experiment.users
         if users == ONE_PAIR:
             best = solve_inner(scenario.pairs(fading), curve.solver)
-            return np.array([best.sum_rate, ~best.feasible])
+            return np.array([best.sum_rate, np.logical_not(best.feasible)])
         plan = solve_cell(scenario.cells(fading), curve.solver, curve.pairing, seed=self.seed)
         return np.array([plan.sum_rate, 1 - plan.users_served / users])
 
 
 def _moments(rate: Floats, outage: Floats) -> list[float]:
-    return [len(rate), rate.sum(), (rate * rate).sum(), outage.sum(), (outage * outage).sum()]
+    return [len(rate), *sums(rate=rate, outage=outage).values()]

@@ -7,11 +7,11 @@ from pathlib import Path
 from bench.command import Command
 
 # The commands that store runs. Each has `build` in its report.py.
-_STORING = ("validate", "scaling", "paper")
+_STORING = ("sweep", "score", "validate", "scaling", "paper")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="a run of scaling, validate or paper")
+    parser.add_argument("folder", type=Path, metavar="DIR", help=f"a run of {', '.join(_STORING)}")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,6 +1,6 @@
 """Time and gap against the number of users."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,16 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from bench.drawing import numbers
 from bench.drawing.canvas import COLUMN_WIDTH, new_figure
 from bench.drawing.parts import Chart
-from bench.drawing.styles import Style, legend_below, solver_styles, spare_style, style_of
+from bench.drawing.styles import Style, label, legend_below, spare_style, styles_for
+from bench.harness.execution.method import DEFAULT_PAIRING
 from bench.harness.storage.reader import Run
-from bench.harness.summary import FITTED_SIZES, exponent, groups, losses, times_by_size
-from bench.harness.verdicts import GAP_TOLERANCE, TOO_SLOW
-from bench.scaling.study import work
+from bench.harness.summary import FITTED_SIZES, exponent, groups, losses, objectives_of, times_by_size
+from bench.harness.verdicts import TOO_SLOW
+from bench.scaling.study import growth
+from solvers.pairing.registry import pairing_for
 
 _PROJECTED = {"linestyle": (0, (1, 1.8)), "markerfacecolor": "white"}
 _LEAST_GAP = 1e-9
-NO_POWER_LAW = ("exhaustive", "joint")
 
 
 class Series(NamedTuple):
@@ -32,24 +33,32 @@ class Series(NamedTuple):
 def main_pairing(run: Run) -> str:
     """The one under which the solvers are compared."""
     present = set(run.rows["pairing"])
-    return next(name for name in ("hungarian", *run.settings["pairing"]) if name in present)
+    return next(
+        name for name in (DEFAULT_PAIRING, *run.settings["pairing"], *run.settings["planner"]) if name in present
+    )
+
+
+def series_name(solver: str, pairing: str) -> str:
+    """A planner stands in both columns."""
+    return solver if solver == pairing else f"{solver} / {pairing}"
 
 
 def panels(run: Run) -> dict[str, list[Series]]:
     """The solvers under the main pairing; and if there are other pairings, those beside it."""
-    main, solvers = main_pairing(run), run.settings["solver"]
-    styles, inner = solver_styles(solvers), []
+    main, solvers = main_pairing(run), [*run.settings["solver"], *run.settings["planner"]]
+    styles, inner = styles_for([*solvers, *run.settings["pairing"]]), []
     outer: list[Series] = []
     for names, rows in groups(run, ["solver", "pairing"]):
         solver, pairing = names.values()
         if pairing == main:
             inner.append(Series(solver, pairing, solver, styles[solver], rows))
         else:
-            own = solver == solvers[0] or pairing == "joint"
-            look = style_of(pairing) if own else spare_style(len(solvers) + len(outer))
-            outer.append(Series(solver, pairing, f"{solver} / {pairing}", look, rows))
-    first = inner[0]._replace(label=f"{inner[0].solver} / {main}")
-    return {f"Solvers, under {main}": inner} | ({"Pairings": [first, *outer]} if outer else {})
+            own = solver in (solvers[0], pairing) or pairing_for(pairing).solver
+            look = styles[pairing] if own else spare_style(len(styles) + len(outer))
+            outer.append(Series(solver, pairing, series_name(solver, pairing), look, rows))
+    first = inner[0]._replace(label=series_name(inner[0].solver, main))
+    title = "Planner" if inner[0].solver == main else f"Solvers, under {label(main, 40)}"
+    return {title: inner} | ({"Pairings": [first, *outer]} if outer else {})
 
 
 def time_points(series: Series) -> pd.DataFrame:
@@ -57,12 +66,12 @@ def time_points(series: Series) -> pd.DataFrame:
     rows = series.rows
     measured = times_by_size(rows)
     points = measured.add_suffix("_seconds").assign(kind="measured", projected_seconds=np.nan)
-    if len(measured) and series.pairing not in NO_POWER_LAW:
+    if len(measured) and pairing_for(series.pairing).power_law:
         last = measured.index[-1]
         late = rows["users"][(rows["users"] > last) & ((rows["verdict"] == "timeout") | (rows["message"] == TOO_SLOW))]
         sizes = pd.Index(sorted(late.unique()), name="users")
-        growth = [work(series.pairing, int(size)) / work(series.pairing, int(last)) for size in sizes]
-        ahead = {"kind": "projected", "projected_seconds": measured["median"].iloc[-1] * np.array(growth)}
+        factors = [growth(series.pairing, int(last), int(size)) for size in sizes]
+        ahead = {"kind": "projected", "projected_seconds": measured["median"].iloc[-1] * np.array(factors)}
         points = pd.concat([points, pd.DataFrame(ahead, index=sizes)]) if len(sizes) else points
     return points.reset_index().assign(solver=series.solver, pairing=series.pairing)
 
@@ -123,7 +132,7 @@ def time_chart(run: Run, name: str = "time") -> Chart:
 
 
 def gap_growth_chart(run: Run) -> Chart:
-    parts = panels(run)
+    parts, [objective], foreign = panels(run), objectives_of(run.rows), pairing_for(main_pairing(run)).foreign
     figure = new_figure(COLUMN_WIDTH * len(parts), 3.4 + 0.09 * max(map(len, parts.values())))
     lines: list[pd.DataFrame] = []
     for number, (panel, (title, members)) in enumerate(
@@ -140,11 +149,12 @@ def gap_growth_chart(run: Run) -> Chart:
                 **series.style,
             )
             bottom.plot(points["users"], points["mean_users_unserved"], **series.style)
-        top.axhline(GAP_TOLERANCE, color="0.6", linewidth=0.6, zorder=1)
+        standard = "the optimum" if number or foreign else "exact, same pairing"
+        top.axhline(objective.tolerance, color="0.6", linewidth=0.6, zorder=1)
         top.set(
             title=title,
             yscale="log",
-            ylabel=f"gap to {'the best pairing' if number else 'exact'}\n(bit/s/Hz)",
+            ylabel=f"gap to {standard}\n({objective.name}, {objective.gap_unit})",
         )
         top.set_ylim(_LEAST_GAP / 4, max(1.0, 3 * top.dataLim.y1))
         bottom.set(ylabel="users in outage")
@@ -153,7 +163,7 @@ def gap_growth_chart(run: Run) -> Chart:
         legend_below(panel, {series.label: series.style for series in members}, 3)
     caption = (
         f"Means over the cells of each size. A gap is the whole cell's, and is drawn as {numbers.gap(_LEAST_GAP)} "
-        "if it is less; the horizontal line is the tolerance for optimal. A gap exists only between valid plans "
+        "if it is less; the horizontal line is the tolerance for a right answer. A gap exists only between valid plans "
         "that serve equally many users, so read it with the outage below."
     )
     return Chart("gap_by_users", figure, pd.concat(lines).drop_duplicates(["solver", "pairing", "users"]), caption)
@@ -161,9 +171,9 @@ def gap_growth_chart(run: Run) -> Chart:
 
 def _gap_points(series: Series) -> pd.DataFrame:
     rows = series.rows.dropna(subset="users_served")
-    values: dict[str, Any] = {
+    values = {
         "mean_gap": losses(rows),
-        "mean_pairing_gap": rows["pairing_gap"],
+        "mean_pairing_gap": losses(rows) if pairing_for(series.pairing).foreign else rows["pairing_gap"],
         "mean_users_unserved": rows["users"] - rows["users_served"],
     }
     points = pd.DataFrame(values).groupby(rows["users"]).mean().reset_index()

@@ -18,15 +18,23 @@ from bench.drawing.solver_sections import (
 )
 from bench.harness.stats import Estimate
 from bench.harness.storage.reader import Run
-from bench.harness.summary import exponent, groups, summarise, times_by_size
-from bench.harness.verdicts import RIGHT
-from bench.scaling.charts import NO_POWER_LAW, gap_growth_chart, main_pairing, time_chart
+from bench.harness.summary import exponent, groups, objectives_of, summarise, times_by_size
+from bench.harness.verdicts import RIGHT, STOPPED_EARLY, TOO_SLOW
+from bench.scaling.charts import gap_growth_chart, main_pairing, series_name, time_chart
+from problems.objectives import OBJECTIVES
+from solvers.pairing.registry import pairing_for
 
 _SERIES = ["solver", "pairing"]
 _KEY = (
     "Each line gives the largest cell that was measured, and the median time there. The exponent is the slope of log "
-    "time against log users, with its 95% interval. Gaps are in bit/s/Hz for a whole cell: to exact under the same "
-    "pairing, and from that pairing to the best of all pairings."
+    "time against log users, with its 95% interval. Gaps are for a whole cell: to exact under the same pairing, and "
+    "from that pairing to the best of all pairings."
+)
+# A verdict is given under the row's own pairing, so "optimal" would be read as more than it says.
+_TITLES = {"optimal": "right", "suboptimal": "falls short"}
+_RIGHT = (
+    "Right means as good as exact under the same pairing, which says nothing of that pairing; a pairing or planner "
+    "of your own is held against the optimum."
 )
 
 
@@ -45,23 +53,61 @@ class _Standing(NamedTuple):
 
 
 def build(run: Run) -> Report:
-    summary = summarise(run, _SERIES).join(pd.DataFrame([_growth(rows) for _, rows in groups(run, _SERIES)]))
+    more = pd.DataFrame([_growth(rows) | _against_optimum(rows) for _, rows in groups(run, _SERIES)])
+    summary = summarise(run, _SERIES).join(more)
     table, main = _table(summary), main_pairing(run)
     under_main = replace(run, rows=run.rows[run.rows["pairing"] == main])
+    verdicts = verdict_chart(summarise(under_main, ["pairing", "solver"]), "pairing", _TITLES)
+    verdicts = replace(verdicts, numbers=verdicts.numbers.assign(verdicts_against=_standard(main)))
+    scope = (
+        f"The cells that all solvers got, under {main}, against {_standard(main)}. A cell too slow to try is a failure."
+    )
     sections = [
         Section("Time against users", _KEY, [table], [time_chart(run)]),
         Section("Gap against users", charts=[gap_growth_chart(run)]),
-        Section(
-            "Verdicts",
-            "A cell's verdict is that of its final plan, against exact under the same pairing.",
-            [verdict_table(summary, _SERIES, hide_unseen=True)],
-            [verdict_chart(summarise(under_main, ["pairing", "solver"]), "pairing")],
-        ),
-        *comparison_sections(under_main, f"Cells of all sizes, under {main}. A cell skipped as too slow is a failure."),
-        worst_section(run, _SERIES, ("users_served", "sum_rate", "best_sum_rate", "violation")),
+        Section("Verdicts", _RIGHT, [verdict_table(summary, _SERIES, hide_unseen=True, titles=_TITLES)], [verdicts]),
+        *comparison_sections(_common_cells(under_main), scope),
+        worst_section(run, _SERIES, ("users_served", "value", "best_value", "violation")),
     ]
-    finding = f"{_speed_sentence(under_main)} {beaten_sentence(run.rows)}".strip()
+    speed = _speed_sentence(under_main)
+    basis = f"Under {main}, right means as good as {_standard(main)}." if speed else ""
+    finding = " ".join(filter(None, [basis, speed, _optimum_sentence(summary), beaten_sentence(run.rows)]))
     return Report("Solvers and pairings on whole cells", finding, table, summary, sections, _remarks(run, summary))
+
+
+def _standard(pairing: str) -> str:
+    return "the optimum" if pairing_for(pairing).foreign else "exact under the same pairing"
+
+
+def _common_cells(run: Run) -> Run:
+    """Slow solvers get fewer of the large cells, and a mean over others would flatter them."""
+    solvers = run.rows.groupby("instance")["solver"].transform("nunique")
+    return replace(run, rows=run.rows[solvers == solvers.max()])
+
+
+def _against_optimum(rows: pd.DataFrame) -> dict[str, Any]:
+    [objective], known = objectives_of(rows), rows["best_users_served"].notna()
+    level = (rows["users_served"] == rows["best_users_served"]) & (
+        rows["gap"] + rows["pairing_gap"] <= objective.tolerance
+    )
+    return {
+        "objective": objective.name,
+        "verdicts_against": _standard(rows["pairing"].iloc[0]),
+        "cells_at_optimum": int((level | (rows["users_served"] > rows["best_users_served"])).sum()),
+        "cells_with_known_optimum": int(known.sum()),
+    }
+
+
+def _optimum_sentence(summary: pd.DataFrame) -> str:
+    """For each pairing, with the first of its solvers."""
+    lines = summary[summary["cells_with_known_optimum"] > 0].drop_duplicates("pairing").to_dict("records")
+    counts = (
+        "{} in {cells_at_optimum} of {cells_with_known_optimum}".format(
+            series_name(line["solver"], line["pairing"]), **line
+        )
+        for line in lines
+    )
+    return f"Cells planned as well as the best of all pairings does: {'; '.join(counts)}." if lines else ""
 
 
 def _growth(rows: pd.DataFrame) -> dict[str, Any]:
@@ -87,13 +133,16 @@ def _table(summary: pd.DataFrame) -> Table:
             numbers.duration(line["median_seconds_at_largest"]),
             numbers.interval(Estimate(line["exponent"], line["exponent_high"] - line["exponent"])),
             f"{sum(line[verdict] for verdict in RIGHT)}/{line['rows'] - line['skipped']}",
+            f"{line['cells_at_optimum']}/{line['cells_with_known_optimum']}",
             str(line["skipped"]),
             *(numbers.gap(line[name]) for name in ("worst_gap", "worst_pairing_gap")),
         ]
         for line in summary.to_dict("records")
     ]
+    objective = OBJECTIVES[summary["objective"].iloc[0]]
+    gaps = [f"worst {objective.name} gap ({objective.gap_unit})", "worst pairing gap"]
     return Table(
-        [*_SERIES, "users", "time", "exponent", "right", "skipped", "worst gap", "worst pairing gap"],
+        [*_SERIES, "users", "time", "exponent", "right for its pairing", "at the optimum", "skipped", *gaps],
         rows,
         (0, 1),
     )
@@ -123,11 +172,13 @@ def _speed_sentence(run: Run) -> str:
 
 
 def _remarks(run: Run, summary: pd.DataFrame) -> list[str]:
-    remarks = ["Right means optimal under its own pairing, or rightly infeasible.", *failure_remarks(run)]
-    skipped = run.rows[run.rows["verdict"] == "skipped"]
+    remarks = failure_remarks(run)
+    early = run.rows[run.rows["message"].str.contains(STOPPED_EARLY)]
+    for (solver, pairing), said in early.groupby(_SERIES, sort=False)["message"]:
+        remarks.append(f"{series_name(solver, pairing)}, in {len(said)} of its cells: {said.iloc[0]}")
+    skipped = run.rows[run.rows["message"] == TOO_SLOW]
     if len(skipped):
-        limit = " With --time-limit 0, no size is left out for its time." if run.settings["time_limit"] else ""
-        remarks.append(f"{len(skipped)} solves were skipped; results.csv gives each one's reason.{limit}")
-    if steep := [pairing for pairing in NO_POWER_LAW if pairing in set(summary["pairing"])]:
+        remarks.append(f"{len(skipped)} solves were skipped as too slow. With --time-limit 0, no size is left out.")
+    if steep := [pairing for pairing in summary["pairing"].unique() if not pairing_for(pairing).power_law]:
         remarks.append(f"No power law holds for {' or '.join(steep)}: the exponent there is only a local slope.")
     return remarks

@@ -3,39 +3,36 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bench import flags
-from bench.command import Command
+from bench.command import Command, note
 from bench.solve import file_flags
-from solvers.pairing import PAIRINGS
+from problems.model import FIELD_SETTINGS, Model
+
+if TYPE_CHECKING:
+    from bench.harness.execution.method import Method
 
 _STEM = "pairing"
 # With run.json, the folder holds another command's results.
 _EARLIER_RESULTS = (f"{_STEM}.csv", f"{_STEM}.png", f"{_STEM}.pdf", "run.json")
 
 
-class _Once(argparse.Action):
-    """Other commands take these flags several times, so here a second one must not silently win."""
-
-    def __call__(
-        self,
-        parser: argparse.ArgumentParser,
-        found: argparse.Namespace,
-        value: object,
-        flag: str | None = None,
-    ) -> None:
-        if getattr(found, self.dest) is not None:
-            parser.error(f"solve takes one {flag}; run it once for each")
-        setattr(found, self.dest, value)
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     file_flags.add_arguments(parser)
     flags.add_model(parser)
     group = parser.add_argument_group("method")
-    group.add_argument("--solver", action=_Once, help=f"{flags.SOLVER_HELP} (default: exact)")
-    group.add_argument("--pairing", action=_Once, choices=PAIRINGS, help="default: hungarian")
+    for kind, default in (("solver", " (default: exact)"), ("pairing", " (default: hungarian)"), ("planner", "")):
+        group.add_argument(flags.flag(kind), action=flags.Once, help=flags.METHOD_HELP[kind] + default)
+    group.add_argument(
+        "--margin-db",
+        type=flags.number(0, 100),
+        default=0.0,
+        metavar="DB",
+        help="plan as if each link were this much worse, and self-interference this much stronger",
+    )
     flags.add_seed(group)
+    flags.add_time_limit(group, "for one call of your own function")
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print JSON in place of the table")
     group.add_argument("--out", type=Path, metavar="DIR", help=f"also write {_STEM}.csv, .png and .pdf there")
@@ -43,25 +40,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.terminal import printable
+    from bench.harness.execution.runner import Runner
     from bench.solve.data import as_csv, as_json
-    from bench.solve.quiet import prints_to_stderr
-    from bench.solve.sectors import Method, work_out
+    from bench.solve.planning import Planner
+    from bench.solve.sectors import work_out
     from bench.solve.text import print_answer
 
-    def note(text: str) -> None:
-        print(printable(text), file=sys.stderr)
-
-    out, model = arguments.out, flags.scenario(arguments)
+    out, model, method = arguments.out, _model(arguments), _method(arguments)
     if out:
         _check_unused(out)
     channels = file_flags.read(arguments, model.mode)
     for text in channels.notes:
-        note(f"Note: {text}")
-    method = Method(arguments.solver or "exact", arguments.pairing or "hungarian", arguments.seed)
-    with prints_to_stderr():
-        answer = work_out(channels, model, method)
+        note(text)
+    with Runner(echo=True) as runner:
+        planner = Planner(method, arguments.seed, arguments.time_limit, runner)
+        answer = work_out(channels, model, arguments.margin_db, planner)
+    for text in dict.fromkeys(planner.notes):
+        note(text)
     if answer.score.users_served == 0 and arguments.noise_dbm is None:
-        note(f"Note: the noise is the paper's {model.noise_dbm:g} dBm. Measured gains need --noise-dbm.")
+        note(f"the noise is the paper's {model.noise_dbm:g} dBm. Measured gains need --noise-dbm.")
     if out:
         from bench.solve.picture import draw_answer
 
@@ -69,12 +66,32 @@ def run(arguments: argparse.Namespace) -> int:
         with (out / f"{_STEM}.csv").open("x", encoding="utf-8", newline="") as file:
             file.write(as_csv(answer))
         draw_answer(answer, out / _STEM)
-        note(f"Wrote {out / _STEM}.csv, .png and .pdf.")
+        print(printable(f"Wrote {out / _STEM}.csv, .png and .pdf."), file=sys.stderr)
     if arguments.json:
         print(as_json(answer))
     else:
         print_answer(answer)
     return 0
+
+
+def _model(arguments: argparse.Namespace) -> Model:
+    given = flags.given_settings(arguments)
+    for column, field in (("r_min_column", "r_min_user"), ("weight_column", "weight")):
+        if getattr(arguments, column) and (clash := [name for name in FIELD_SETTINGS[field] if name in given]):
+            raise ValueError(
+                f"{flags.flag(column)} gives each user's own, so it does not go with {flags.flag(clash[0])}"
+            )
+    return Model(**given)
+
+
+def _method(arguments: argparse.Namespace) -> "Method":
+    from bench.harness.execution.method import DEFAULT_PAIRING, DEFAULT_SOLVER, Method
+
+    if not arguments.planner:
+        return Method.of(arguments.solver or DEFAULT_SOLVER, arguments.pairing or DEFAULT_PAIRING)
+    if arguments.solver or arguments.pairing:
+        raise ValueError("a planner chooses both the pairs and the powers, so it takes no --solver or --pairing")
+    return Method.of_planner(arguments.planner)
 
 
 def _check_unused(folder: Path) -> None:

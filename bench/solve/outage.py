@@ -3,16 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from problems.checks import Floats
+from problems.checks import Floats, Mask
 from problems.pair import InnerProblem
-from problems.rates import sinr_threshold
+from problems.rates import sinr_threshold, thresholds
 from problems.threshold import least_p_bs
 from problems.units import to_db
 from solvers import solve_inner
-
-Mask = NDArray[np.bool_]
 
 REASONS = {
     "no-signal": "the gain from the base station is 0",
@@ -20,6 +17,7 @@ REASONS = {
     "invalid": "the solver's point breaks a constraint, though a valid one exists",
     "missed": "the solver found no point, though one exists",
     "strong-user": "the strong user's gain is too low to decode both messages at r_min",
+    "residual": "what cancellation leaves of the weak user's signal drowns the strong user",
     "self-interference": "relaying at the fixed power drowns the strong user in self-interference",
     "weak-user": "the weak user's gain is too low, and relaying does not make up for it",
     "weak-user-unaided": "the weak user's gain is too low, and nobody relays in this mode",
@@ -33,11 +31,12 @@ def causes(pairs: InnerProblem, lone: Mask, proposed: Mask) -> list[str]:
     # With a partner as good as itself, the strong user is all that can hold a pair back.
     twins = replace(pairs, gain_weak=pairs.gain_strong)
     holds = {
-        "no-signal": (pairs.gain_strong == 0) & (pairs.r_min > 0),
+        "no-signal": (pairs.gain_strong == 0) & (np.maximum(*thresholds(pairs)) > 0),
         "alone": lone,
         "invalid": servable & proposed,
         "missed": servable,
-        "strong-user": least_p_bs(replace(twins, gain_si=0.0)) > pairs.p_bs,
+        "strong-user": least_p_bs(replace(twins, gain_si=0.0, sic_residual=0.0)) > pairs.p_bs,
+        "residual": least_p_bs(replace(twins, gain_si=0.0)) > pairs.p_bs,
         "self-interference": least_p_bs(twins) > pairs.p_bs,
         "weak-user": np.full(pairs.shape, pairs.mode != "noma"),
     }
@@ -47,6 +46,6 @@ def causes(pairs: InnerProblem, lone: Mask, proposed: Mask) -> list[str]:
 def needed_dbm(pairs: InnerProblem, lone: Mask, noise_dbm: float) -> Floats:
     """Rounded up to 0.01 dB, so that the value serves the pair when typed back in; infinite if none does."""
     with np.errstate(all="ignore"):
-        alone = sinr_threshold(pairs.r_min, "noma") / pairs.gain_strong
+        alone = sinr_threshold(thresholds(pairs)[0], "noma") / pairs.gain_strong
     least = np.where(lone, alone, least_p_bs(pairs))
     return np.ceil(100 * (to_db(least) + noise_dbm) + 1e-7) / 100

@@ -10,6 +10,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 
 from bench.drawing.canvas import PAGE_WIDTH, literal, new_figure, save
+from bench.drawing.styles import label
 from bench.drawing.terminal import printable
 from bench.solve.pairs import Pair
 from bench.solve.sectors import Answer
@@ -31,7 +32,8 @@ def draw_answer(answer: Answer, stem: Path) -> None:
 def pairing_figure(answer: Answer) -> Figure:
     rows = sum(len(sector.pairs) + (sector.name is not None) for sector in answer.sectors)
     figure = _by_row(answer, rows) if rows <= MAX_ROWS else _by_point(answer)
-    figure.suptitle(f"{answer.method.pairing} pairing, {answer.model.mode}: {totals_line(answer)}")
+    code = answer.planner.method.pairing
+    figure.suptitle(f"{label(code.text)} {code.kind}, {answer.model.mode}: {totals_line(answer)}", wrap=True)
     return figure
 
 
@@ -94,7 +96,7 @@ def _draw_row(gains: Any, rates: Any, row: int, pair: Pair, db: Floats) -> None:
     widths = [pair.rate_weak or 0.0, pair.rate_strong]
     rates.barh(row, widths, 0.6, left=[0, widths[0]], color=[_WEAK["color"], _STRONG["color"]])
     rates.annotate(
-        pair.mode or "outage",
+        (pair.mode or "outage") if pair.served_alone is None else "one alone",
         (sum(widths), row),
         (3, 0),
         textcoords="offset points",
@@ -136,7 +138,7 @@ def _draw_points(axes: Any, pairs: list[Pair], db: Floats) -> None:
         ("served alone", "D", "0.3", [p for p in pairs if p.served and p.weak is None]),
         ("in outage", "x", _OUTAGE, [p for p in pairs if not p.served]),
     )
-    for label, marker, color, chosen in kinds:
+    for kind, marker, color, chosen in kinds:
         weak = [db[pair.strong if pair.weak is None else pair.weak] for pair in chosen]
         strong = [db[pair.strong] for pair in chosen]
-        axes.plot(weak, strong, marker=marker, color=color, linestyle="none", label=label)
+        axes.plot(weak, strong, marker=marker, color=color, linestyle="none", label=kind)

@@ -1,9 +1,12 @@
 """The answer of `solve` for people: a table of the pairs, the outage, and the totals."""
 
+from bench import flags
 from bench.drawing.terminal import print_table, printable
 from bench.solve.outage import REASONS, SOLVER_FAULTS
 from bench.solve.pairs import Pair
 from bench.solve.sectors import MAX_COMPARED_USERS, Answer, Sector
+from problems.model import WIDER_SETTINGS, Model
+from problems.units import watts
 
 _HEADER = ("strong", "weak", "mode", "alpha", "relay dBm", "strong rate", "weak rate")
 
@@ -13,7 +16,9 @@ def print_answer(answer: Answer) -> None:
     named = answer.sectors[0].name is not None
     listed = [(sector, pair) for sector in answer.sectors for pair in sector.pairs]
     rows = [[sector.name or ""] * named + _row(answer, pair) for sector, pair in listed]
-    print_table(["sector"] * named + list(_HEADER), rows, left=range(3 + named))
+    print_table(
+        ["sector"] * named + [*_HEADER, *["P_BS dBm"] * answer.objective.chooses_p_bs], rows, left=range(3 + named)
+    )
     if unserved := [(sector, pair) for sector, pair in listed if not pair.served]:
         print("\nIn outage:")
         for sector, pair in unserved:
@@ -29,17 +34,29 @@ def print_answer(answer: Answer) -> None:
 
 
 def settings(answer: Answer) -> str:
-    model, method = answer.model, answer.method
+    model, method = answer.model, answer.planner.method
     relay = "" if model.mode == "noma" else f"{model.relay} relay power, budget {model.p_relay_dbm:g} dBm, "
+    wider = {name: getattr(model, name) for name in WIDER_SETTINGS if getattr(model, name) != getattr(Model, name)}
+    more = [f", {name} {flags.word(value)}" for name, value in wider.items()]
+    more += [f", rates with a margin of {answer.margin_db:g} dB"] * (answer.margin_db > 0)
+    who = method.name if method.is_planner else f"{method.solver.text} under {method.pairing.text}"
     return (
-        f"{method.solver} under {method.pairing}; {model.mode}, P_BS {model.p_bs_dbm:g} dBm, {relay}"
-        f"noise {model.noise_dbm:g} dBm, r_min {model.r_min:g}"
+        f"{who}; {model.mode}, P_BS {model.p_bs_dbm:g} dBm, {relay}"
+        f"noise {model.noise_dbm:g} dBm, r_min {model.r_min:g}{''.join(more)}"
     )
 
 
 def totals_line(answer: Answer) -> str:
-    served, sum_rate = answer.score
-    return f"{served} of {_count(len(answer.channels.names), 'user')} served; sum rate {sum_rate:.3f} bit/s/Hz."
+    served, sum_rate, value = answer.score
+    own = "" if value == sum_rate and answer.objective.takes_weights else f"; {_value(answer, value)}"
+    return f"{served} of {_count(len(answer.channels.names), 'user')} served; sum rate {sum_rate:.3f} bit/s/Hz{own}."
+
+
+def _value(answer: Answer, value: float) -> str:
+    objective = answer.objective
+    if objective.chooses_p_bs:
+        return f"{objective.quantity} {value * watts(answer.model.noise_dbm):.4g} W"
+    return f"{objective.quantity} {value:.3f} {objective.unit}"
 
 
 def _row(answer: Answer, pair: Pair) -> list[str]:
@@ -52,6 +69,7 @@ def _row(answer: Answer, pair: Pair) -> list[str]:
         "off" if pair.p_relay == 0 else _number(pair.p_relay_dbm, ".2f"),
         _number(pair.rate_strong, ".3f"),
         _number(pair.rate_weak, ".3f"),
+        *["off" if pair.p_bs_used == 0 else _number(pair.p_bs_used_dbm, ".2f")] * answer.objective.chooses_p_bs,
     ]
 
 
@@ -64,6 +82,8 @@ def _outage(answer: Answer, sector: Sector, pair: Pair) -> str:
         remedy = f"No P_BS would serve {them}."
     else:
         remedy = f"A P_BS of {pair.p_bs_dbm_needed:.2f} dBm would serve {them}."
+    if pair.served_alone is not None:
+        remedy += f" {answer.channels.names[pair.served_alone]} has the subchannel alone."
     where = "" if sector.name is None else f" (sector {sector.name})"
     return f"{who}{where}: {REASONS[pair.cause or '']}. {remedy}"
 
@@ -72,12 +92,17 @@ def _remarks(answer: Answer) -> list[str]:
     remarks = []
     if skipped := answer.channels.skipped:
         remarks.append(f"Skipped {_count(skipped, 'row')} with a missing value.")
-    if (gain := answer.blossom_gain) and gain > (0, 0):
+    method, compared = answer.planner.method, answer.compared
+    if compared and compared.best != compared.chosen:
+        gain = compared.gain
         rate = format(gain.sum_rate, "+.3f" if abs(gain.sum_rate) >= 0.01 else "+.2g")
+        change = f"{rate} bit/s/Hz in sum rate" if answer.is_plain else _value(answer, compared.best.value)
         more = f"{_count(gain.users_served, 'more user')} served, and " * (gain.users_served > 0)
-        basis = " (both pairings solved by exact)" * (answer.method.solver != "exact")
-        remarks.append(f"--pairing blossom would do better: {more}{rate} bit/s/Hz in sum rate{basis}.")
-    if not answer.channels.halves_only and any(sector.blossom_gain is None for sector in answer.sectors):
+        basis = " (both pairings solved by exact)" * (method.solver.text != "exact" and not method.traits.foreign)
+        remarks.append(f"--pairing blossom would do better: {more}{change}{basis}.")
+    elif method.traits.foreign and all(sector.compared for sector in answer.sectors):
+        remarks.append("No plan is better.")
+    if not answer.channels.halves_only and any(sector.compared is None for sector in answer.sectors):
         remarks.append(
             f"Past {MAX_COMPARED_USERS} users a sector, blossom is not tried unasked; --pairing blossom may do better."
         )

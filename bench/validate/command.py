@@ -1,27 +1,31 @@
 """`cnoma-bench validate`."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from bench import flags
-from bench.command import CHECK_FAILED, Command
+from bench.command import CHECK_FAILED, Command, note
 from bench.harness.verdicts import RIGHT
-from problems.families import FAMILIES, NEED_A_THRESHOLD
-from problems.units import power_over_noise
+from problems.channels.paper import PaperChannel
+from problems.families import ALL_FAMILIES, FAMILIES, NEED_A_THRESHOLD
+from problems.pair import WIDER_FIELDS
 from solvers.registry import SOLVERS
 
 if TYPE_CHECKING:
-    from bench.validate.study import Source
+    from bench.validate.sources import Source
 
 _INSTANCES = 100
 _FLAGS_OF_FIELD = {"p_bs": {"p_bs_dbm", "noise_dbm"}, "p_relay_max": {"p_relay_dbm", "noise_dbm"}}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--solver", action="append", help=f"{flags.SOLVER_HELP}. Repeatable (default: all)")
-    parser.add_argument("--family", action="append", choices=FAMILIES, help="repeatable (default: all)")
+    parser.add_argument("--solver", action="append", help=f"{flags.METHOD_HELP['solver']}. Repeatable (default: all)")
+    parser.add_argument(
+        "--family", action="append", choices=ALL_FAMILIES, help=f"repeatable (default: {', '.join(FAMILIES)})"
+    )
     parser.add_argument(
         "--instances",
         type=flags.number(1, whole=True),
@@ -34,6 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a table of your own pairs; its columns alpha and p_relay, if any, are judged as the solver 'file'",
     )
+    parser.add_argument(
+        "--wider-columns", action="store_true", help="read the columns of the wider problem in --input too"
+    )
     parser.add_argument("--skip-missing", action="store_true", help="leave out rows of --input that lack a value")
     parser.add_argument(
         "--require-optimal",
@@ -41,9 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SOLVER",
         help="exit 1 unless all of this solver's rows are optimal or infeasible",
     )
-    flags.add_model(parser, mode_help="default: fd and hd in turn")
-    flags.add_means(parser)
-    flags.add_run(parser, 10.0, "for one pair", "default: one a core")
+    flags.add_model(parser, without=["fallback"], mode="fd and hd in turn")
+    flags.add_settings(parser, "Rayleigh fading", PaperChannel)
+    flags.add_time_limit(flags.add_run(parser), "for one pair")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -73,43 +80,41 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _from_families(arguments: argparse.Namespace) -> "Source":
-    from bench.validate.study import from_families
+    from bench.validate.sources import from_families
 
-    families, given = flags.distinct(arguments.family or FAMILIES), flags.given_scenario_flags(arguments)
+    if arguments.wider_columns:
+        raise ValueError("--wider-columns is for the file of --input")
+    families, given = flags.distinct(arguments.family or FAMILIES), flags.given_settings(arguments)
     if given.get("r_min") == 0 and not arguments.family:
         families = [family for family in families if family not in NEED_A_THRESHOLD]
-        _note(f"with an r_min of 0 there are no families {' and '.join(NEED_A_THRESHOLD)}")
-    if set(given) - {"mode", "relay", "r_min"} and families != ["paper"]:
-        _note("the flags for powers and mean gains shape the family paper alone")
+        note(f"with an r_min of 0 there are no families {' and '.join(NEED_A_THRESHOLD)}")
+    if set(given) - {"mode", "relay", "r_min", *WIDER_FIELDS} and families != ["paper"]:
+        note("the flags for powers and mean gains shape the family paper alone")
     return from_families(families, arguments.instances or _INSTANCES, arguments.seed, given)
 
 
 def _from_file(arguments: argparse.Namespace) -> tuple["Source", bool]:
-    from bench.validate.study import from_file
+    from bench.validate.sources import from_file
     from problems.files.pairs import read_pairs
 
     if arguments.family or arguments.instances:
         raise ValueError("--input brings its own pairs, so it does not go with --family or --instances")
-    model = flags.scenario(arguments)
-    defaults = {name: getattr(model, name) for name in ("r_min", "mode", "relay")}
-    defaults["p_bs"] = power_over_noise(model.p_bs_dbm, model.noise_dbm)
-    defaults["p_relay_max"] = power_over_noise(model.p_relay_dbm, model.noise_dbm)
-    file = read_pairs(arguments.input, defaults, arguments.skip_missing)
-    for note in file.notes:
-        _note(note)
+    defaults = flags.scenario(arguments).pair_fields()
+    file = read_pairs(arguments.input, defaults, arguments.skip_missing, arguments.wider_columns)
+    wider = {
+        name: np.full(len(file.columns["line"]), defaults[name]) for name in WIDER_FIELDS if name not in file.columns
+    }
+    for text in file.notes:
+        note(text)
     if file.defaulted:
         values = ", ".join(f"{name} = {defaults[name]}" for name in file.defaulted)
-        _note(f"for the columns that {arguments.input} lacks, the flags give {values}")
-    used = {flag for name in file.defaulted for flag in _FLAGS_OF_FIELD.get(name, {name})}
-    if unused := [flags.flag(name) for name in flags.given_scenario_flags(arguments) if name not in used]:
-        _note(f"the file's own columns are used, not {', '.join(unused)}")
+        note(f"for the columns that {arguments.input} lacks, the flags give {values}")
+    used = {flag for name in (*file.defaulted, *wider) for flag in _FLAGS_OF_FIELD.get(name, {name})}
+    if unused := [flags.flag(name) for name in flags.given_settings(arguments) if name not in used]:
+        note(f"the file's own columns are used, not {', '.join(unused)}")
     if file.skipped:
         print(f"Rows left out for a missing value: {file.skipped:,}.")
-    return from_file(arguments.input.name, file.columns), "alpha" in file.columns
-
-
-def _note(text: str) -> None:
-    print(f"Note: {text}", file=sys.stderr)
+    return from_file(arguments.input.name, file.columns | wider), "alpha" in file.columns
 
 
 COMMAND = Command(

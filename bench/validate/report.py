@@ -13,33 +13,41 @@ from bench.drawing.solver_sections import (
     worst_section,
 )
 from bench.harness.storage.reader import Run
-from bench.harness.summary import certificates, groups, summarise
-from bench.harness.verdicts import GAP_TOLERANCE, RIGHT
+from bench.harness.summary import certificates, groups, objectives_of, summarise
+from bench.harness.verdicts import RIGHT
 from bench.validate.study import FILE_SOLVER
 
 _VERDICT_KEY = (
-    f"optimal: valid, and within {GAP_TOLERANCE:g} bit/s/Hz of exact. infeasible: no point, and none exists. "
-    "suboptimal: valid, with a larger gap. missed: no point, though one exists. invalid: a point that breaks a "
-    "constraint. Gaps are in bit/s/Hz, over valid answers."
+    "optimal: valid, and within {tolerances} of exact. infeasible: no point, and none exists. suboptimal: valid, with "
+    "a larger gap. missed: no point, though one exists. invalid: a point that breaks a constraint. Gaps are over "
+    "valid answers."
 )
+_DETAILS = ("mode", "objective", "value", "best_value", "violation", "alpha", "p_relay")
 
 
 def build(run: Run) -> Report:
-    summary, by_family = summarise(run, ["solver"]), summarise(run, ["family", "solver"])
-    table = verdict_table(summary, ["solver"])
+    """Gaps of different objectives are never added up."""
+    summary, by_family = summarise(run, ["solver", "objective"]), summarise(run, ["family", "solver", "objective"])
+    table = verdict_table(summary, ["solver", "objective"])
     sections = [
-        Section("Verdicts", _VERDICT_KEY, [table]),
+        Section("Verdicts", _VERDICT_KEY.format(tolerances=_tolerances(run.rows)), [table]),
         Section(
             "Verdicts by family",
-            tables=[verdict_table(by_family, ["family", "solver"], hide_unseen=True)],
-            charts=[verdict_chart(by_family, "family")],
+            tables=[verdict_table(by_family, ["family", "solver", "objective"], hide_unseen=True)],
+            charts=[verdict_chart(summarise(run, ["family", "solver"]), "family")],
         ),
         *comparison_sections(run),
-        worst_section(run, ["solver"], ("mode", "sum_rate", "best_sum_rate", "violation", "alpha", "p_relay")),
+        worst_section(run, ["solver"], _DETAILS),
     ]
     remarks = [*_bound_remarks(run), *failure_remarks(run), *_rounding_remark(run.rows), *_batch_remark(run.rows)]
-    finding = f"{beaten_sentence(run.rows)} {_success_sentence(summary)}"
-    return Report("Solvers on single pairs", finding, table, summary, sections, remarks)
+    finding = f"{beaten_sentence(run.rows)} {_success_sentence(summarise(run, ['solver']))}"
+    in_file = summary[[*summary.columns.drop("objective"), "objective"]]
+    return Report("Solvers on single pairs", finding, table, in_file, sections, remarks)
+
+
+def _tolerances(rows: pd.DataFrame, with_unit: bool = True) -> str:
+    each = (f"{objective.tolerance:g}" + f" {objective.gap_unit}" * with_unit for objective in objectives_of(rows))
+    return " or ".join(dict.fromkeys(each))
 
 
 def _success_sentence(summary: pd.DataFrame) -> str:
@@ -66,11 +74,11 @@ def _bound_remarks(run: Run) -> list[str]:
         if rows["upper_bound"].notna().any():
             count = certificates(rows)
             remark = (
-                f"The upper bound of {names['solver']} certifies exact within {GAP_TOLERANCE:g} on "
+                f"The bound of {names['solver']} certifies exact within {_tolerances(rows, with_unit=False)} on "
                 f"{count.certified:,} of {len(rows):,} pairs, and stayed open on {count.open:,}."
             )
             if count.contradicted:
-                remark += f" On {count.contradicted:,} the bound is wrong: it is below the rate of a valid point."
+                remark += f" On {count.contradicted:,} the bound is wrong: a valid point passes it."
             remarks.append(remark)
     return remarks
 

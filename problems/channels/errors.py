@@ -21,8 +21,12 @@ _TABLE_END = 80.0
 
 @dataclass(frozen=True)
 class Errors:
-    csi_error: float = number(0.0, "variance of the error in each fading coefficient", 0, 1)
-    outage_target: float = number(1.0, "hand over gains so cautious that a pair breaks at most this often", 1e-9, 1)
+    csi_error: float = number(
+        0.0, "variance of the error in each fading coefficient", 0, 1, title="variance of the channel error, ρ"
+    )
+    outage_target: float = number(
+        1.0, "hand over gains so cautious that a pair breaks at most this often", 1e-9, 1, title="outage target"
+    )
 
     def told(self, fading: Gains, size: Gains, phase: Gains) -> Gains:
         """|ĥ|² or its cautious stand-in, from |h|² and two uniform draws on each link."""

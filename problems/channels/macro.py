@@ -19,10 +19,10 @@ _NEAREST_M = 3.0  # users who stand closer have the loss of this distance
 class MacroChannel(Channel):
     radius_m: float = number(1000.0, "outer radius of the ring of users", INNER_RADIUS_M, 1e6)
     loss_at_km_db: float = number(128.1, "loss from the base station at 1 km")
-    loss_exponent: float = number(3.76, "exponent of that loss", 0, 10)
-    shadowing_db: float = number(8.0, "standard deviation of the shadowing on those links", 0, 40)
+    loss_exponent: float = number(3.76, "exponent of the loss from the base station", 0, 10)
+    shadowing_db: float = number(8.0, "standard deviation of the shadowing", 0, 40)
     d2d_loss_at_km_db: float = number(148.0, "loss between users at 1 km")
-    d2d_loss_exponent: float = number(4.0, "exponent of that loss", 0, 10)
+    d2d_loss_exponent: float = number(4.0, "exponent of the loss between users", 0, 10)
     mean_si_db: float = number(-110.0, "mean self-interference gain")
 
     powers: ClassVar[Mapping[str, float]] = {"p_bs_dbm": 30.0, "p_relay_dbm": 23.0, "noise_dbm": -104.0}

@@ -7,8 +7,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from problems.name_clash import clash_advice, namesake
-from problems.user_module import run_file
+from problems.own_code.module import run_file
+from problems.own_code.name_clash import clash_advice, namesake
 
 
 def split(name: str) -> tuple[str, str]:

@@ -41,7 +41,7 @@ def _ask(function: Function, kind: str, cells: Cell) -> list[Reals]:
     if not count:
         parts: Sequence[Reals] = [np.empty((0, half, 2)), np.empty((0, half)), np.empty((0, half))]
     elif own.is_batched:
-        parts = _parts(own.call(cells_at(cells, slice(None))), kind, (count, half))
+        parts = _parts(own.call(cells_at(cells, np.arange(count))), kind, (count, half))
     else:
         answers = [_parts(own.call(cells_at(cells, at)), kind, (half,)) for at in range(count)]
         if len(set(map(len, answers))) > 1:

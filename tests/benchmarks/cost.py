@@ -1,7 +1,7 @@
-"""`python -m tests.benchmarks.cost`: what the harness itself costs, as a Markdown table."""
+"""`python -m tests.benchmarks.cost [COMMAND …]`: what the harness itself costs, as a Markdown table."""
 
 import contextlib
-import csv
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from bench.harness.execution.jobs import PairJob
+from bench.harness.execution.own_code import Code
+from bench.harness.execution.pair_job import PairJob
 from bench.harness.execution.runner import Runner
-from bench.harness.execution.solver_code import SolverCode
 from bench.harness.execution.stopwatch import time_in_loop, time_once
 from problems import InnerProblem
 from problems.scenario import Scenario, cell_fading
@@ -22,30 +22,37 @@ from solvers import solve_cell
 
 CLOSED_FORMS = "--solver exact --solver paper --solver paper-printed"
 FIGS_3_TO_7 = " ".join(f"--figure {number}" for number in range(3, 8))
+EXPORT = "--split train --cells 100000"
 COMMANDS = (
+    "sweep",
+    "sweep --trials 100000",
+    "sweep --trials 1000000 --over p-bs-dbm 30",
+    "sweep --pairing examples/pairing.py:pair",
+    "score macro-20 --pairing examples/pairing.py:pair",
+    f"export macro-20 train.npz {EXPORT}",
+    f"export macro-20 train.mat {EXPORT}",
     f"validate {CLOSED_FORMS} --family paper --instances 100000",
-    f"validate {CLOSED_FORMS} --family paper --instances 1000000",
     "validate",
     "scaling --max-users 100",
-    f"paper {FIGS_3_TO_7} --trials 1000",
     f"paper {FIGS_3_TO_7}",
 )
 
 
 def measure(command):
-    """Seconds, the peak resident memory of all its processes together, and the rows stored."""
-    with tempfile.TemporaryDirectory() as out:
-        line = [sys.executable, "-m", *f"bench.{command} --out {out}".split()]
+    """Seconds, the peak resident memory of all its processes together, and the bytes written."""
+    with tempfile.TemporaryDirectory() as folder:
+        examples = shutil.copytree(Path(__file__).parents[2] / "examples", Path(folder) / "examples")
         start, peak = time.perf_counter(), 0
-        process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        line = [sys.executable, "-m", *f"bench.{command}".split()]
+        process = psutil.Popen(line, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
             time.sleep(0.1)
         assert process.returncode == 0
         seconds = time.perf_counter() - start
-        with (Path(out) / "results.csv").open() as file:
-            return seconds, peak, sum(1 for _ in csv.reader(file)) - 1
+        shutil.rmtree(examples)
+        return seconds, peak, sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file())
 
 
 def overshoot(limit=1.0):
@@ -53,7 +60,7 @@ def overshoot(limit=1.0):
     with tempfile.TemporaryDirectory() as folder, Runner() as runner:
         path = Path(folder) / "hang.py"
         path.write_text("import ctypes\ndef solve(pair): ctypes.PyDLL(None).sleep(int(pair.gain_d2d == 0) * 99)")
-        solver = SolverCode.gather(f"{path}:solve")
+        solver = Code.gather(f"{path}:solve")
         quick, endless = (PairJob(solver, (InnerProblem(15, 7, link, 4, 1, 1, 1),)) for link in (1, 0))
         runner.execute(quick, limit)
         outcome, seconds = time_once(lambda: runner.execute(endless, limit))
@@ -84,7 +91,9 @@ if __name__ == "__main__":
         ", ".join(f"{bytes_for_a_cell(n) / 1e6:.1f} MB at {n} users" for n in (1000, 2000, 4000)),
     )
     print(f"Calling a user's solver and checking its point: {call_overhead() * 1e6:.1f} µs a pair.")
-    print("\n| Command | Rows | Time | Peak memory |\n| --- | --- | --- | --- |")
+    measure("sweep --trials 1")  # so that the kernels are compiled
+    print("\n| Command | Time | Peak memory | Written |\n| --- | --- | --- | --- |")
     for command in COMMANDS:
-        seconds, peak, rows = measure(command)
-        print(f"| `{command}` | {rows:,} | {seconds:.0f} s | {peak / 1e6:,.0f} MB |", flush=True)
+        if command.startswith(tuple(sys.argv[1:]) or ""):
+            seconds, peak, size = measure(command)
+            print(f"| `{command}` | {seconds:.0f} s | {peak / 1e6:,.0f} MB | {size / 1e6:,.1f} MB |", flush=True)

@@ -7,9 +7,10 @@ from problems.pair import take
 from problems.scenario import Scenario, cell_fading, pair_fading
 from solvers import solve_cell, solve_inner
 from solvers.pairing import PAIRINGS
-from solvers.registry import CLOSED_FORMS, SOLVERS
+from solvers.registry import SOLVERS
 from tests.benchmarks import rival
 
+CLOSED_FORMS = ("exact", "paper", "paper-printed")
 NUMERICAL = [name for name in SOLVERS if name not in CLOSED_FORMS]
 
 

@@ -1,27 +1,32 @@
-"""The solves that are sent to a worker. Their methods run there."""
+"""What is sent to a worker. A job's methods run there."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
 
-import numpy as np
-
-from bench.harness.execution.outcome import Measured
-from bench.harness.execution.solver_code import SolverCode
-from bench.harness.execution.stopwatch import time_in_loop, time_once, yardstick
-from problems.cell import Cell
-from problems.pair import InnerProblem, in_mode, modes_tried
-from problems.scenario import Scenario, cell_fading
-from solvers.backend import pairwise
-from solvers.cells import solve_cell
+from bench.harness.execution.outcome import Failure, Measured
+from bench.harness.execution.own_code import Code
+from bench.harness.execution.seeding import seed_generators
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
-    """Each solver has its own worker. Set-up is `load`, and for each `kind`, `prepare` and `warm_up`."""
+    """Jobs with the same `host` share a worker. Set-up is `load`, and for each `kind`, `prepare` and `warm_up`."""
 
-    solver: SolverCode
+    seed: int = 0
+    instance: str = ""
+
+    @property
+    def codes(self) -> tuple[Code, ...]:
+        """The methods that it calls."""
+        return ()
+
+    @property
+    def host(self) -> str:
+        return " and ".join(str(code) for code in self.codes if code.is_users or code.kind == "solver")
+
+    @property
+    def is_users(self) -> bool:
+        return any(code.is_users for code in self.codes)
 
     @property
     def kind(self) -> str:
@@ -32,91 +37,37 @@ class Job:
         """The time limit is for each of them."""
         return 1
 
-    def load(self) -> None:
-        self.solver.load()
+    def load(self) -> bool:
+        """Import the methods, and say whether they all take batches."""
+        self.reseed("import")
+        return all([code.load() for code in self.codes])  # noqa: C419 (each must be loaded)
 
     def prepare(self) -> None:
-        """Load what the library needs for this kind of job, without calling the solver."""
+        """Load what the library needs for this kind of job, without calling a user's code."""
 
     def warm_up(self) -> None:
-        """Solve a small problem, so that whatever compiles on first use has done so."""
+        """Solve some other problem, so that whatever compiles or loads on first use has done so."""
 
     def run(self) -> Measured:
+        raise NotImplementedError
+
+    def each(self) -> Iterator[Measured | Failure]:
+        """In place of `run`, for a job of many solves: their results, one at a time."""
         raise NotImplementedError
 
     def retime(self) -> float | None:
         """A better time for a solve that `run` found to be very short, if there is one."""
         return None
 
-
-@dataclass(frozen=True)
-class PairJob(Job):
-    """A batch for a vectorised back-end, or one pair for any other. The value is a list of flat solutions.
-
-    It has one problem for each mode and relay setting among its pairs.
-    """
-
-    problems: tuple[InnerProblem, ...]
-
-    @property
-    def solves(self) -> int:
-        return sum(int(np.prod(problem.shape)) for problem in self.problems)
-
-    def warm_up(self) -> None:
-        self.solver.load().solve(InnerProblem(15, 7, 1, 4, 1, 1, 1))
-
-    def run(self) -> Measured:
-        backend = self.solver.load()
-        if backend.propose_one is None:
-            solutions, seconds = time_once(lambda: [backend.solve(problem) for problem in self.problems])
-            return Measured(solutions, seconds, yardstick())
-        # The library's check of the point would swamp the time of a quick function, so it is left out.
-        times: list[float] = []
-        solution = pairwise(partial(_timed, backend.propose_one, times)).solve(self.problems[0])
-        return Measured([solution], sum(times), yardstick())
-
-    def retime(self) -> float:
-        backend, first = self.solver.load(), self.problems[0]
-        if backend.propose_one is None:
-            return time_in_loop(lambda: [backend.solve(problem) for problem in self.problems], 0.005)
-        calls = [partial(backend.propose_one, in_mode(first, mode)) for mode in modes_tried(first.mode)]
-        return sum(time_in_loop(call, 0.0005) for call in calls)
+    def reseed(self, instance: str) -> None:
+        if self.is_users:
+            seed_generators(self.seed, instance)
 
 
 @dataclass(frozen=True)
-class CellJob(Job):
-    """One call of `solve_cell`. The value is its plan."""
-
-    cell: Cell
-    pairing: str
-    seed: int
+class CodeJob(Job):
+    code: Code
 
     @property
-    def kind(self) -> str:
-        return self.pairing
-
-    def prepare(self) -> None:
-        if self.solver.files:
-            solve_cell(_small_cell(), lambda pair: None, self.pairing)
-
-    def warm_up(self) -> None:
-        replace(self, cell=_small_cell()).run()
-
-    def run(self) -> Measured:
-        return Measured(*time_once(self._call()), yardstick())
-
-    def retime(self) -> float:
-        return time_in_loop(self._call(), 0.02)
-
-    def _call(self) -> Callable[[], Any]:
-        return partial(solve_cell, self.cell, self.solver.local_name(), self.pairing, seed=self.seed)
-
-
-def _small_cell() -> Cell:
-    return Scenario().cells(cell_fading(np.random.default_rng(0), 4))
-
-
-def _timed(propose: Callable[[InnerProblem], Any], times: list[float], pair: InnerProblem) -> Any:
-    answer, seconds = time_once(partial(propose, pair))
-    times.append(seconds)
-    return answer
+    def codes(self) -> tuple[Code, ...]:
+        return (self.code,)

@@ -17,6 +17,7 @@ class Kind(IntEnum):
     ITEM = 4
     RESULT = 5
     COMPILING = 6
+    PULSE = 7
 
 
 def send(pipe: IO[bytes], kind: Kind, content: bytes = b"") -> None:

@@ -42,11 +42,11 @@ _WINDOWS_FAULTS = {
 
 
 class GuardedProcess:
-    def __init__(self, scratch: str) -> None:
+    def __init__(self, scratch: str, echo: bool = False) -> None:
         self._mark = f"CNOMA_WORKER_{uuid.uuid4().hex.upper()}"  # Windows keeps such names in capitals
         forced = {self._mark: "1", "MPLBACKEND": "agg", **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch)}
         variables = dict.fromkeys(_THREAD_VARIABLES, "1") | dict(os.environ) | forced
-        self._worker = _python(_WORKER, [], subprocess.PIPE, variables)
+        self._worker = _python(_WORKER, [], subprocess.PIPE, variables, echo)
         assert self._worker.stdin and self._worker.stdout
         self.input, self.output = self._worker.stdin, self._worker.stdout
         self._guard = _python(_GUARD, [str(self._worker.pid), self._mark], subprocess.DEVNULL, None)
@@ -80,20 +80,22 @@ class GuardedProcess:
 
 def describe_status(status: int) -> str:
     if status >= 0xC0000000:
-        return f"the solver's process crashed: {_WINDOWS_FAULTS.get(status, 'system error')} (0x{status:08X})"
+        return f"the method's process crashed: {_WINDOWS_FAULTS.get(status, 'system error')} (0x{status:08X})"
     if status >= 0:
-        return f"the solver's process exited with status {status}"
+        return f"the method's process exited with status {status}"
     names = {number.value: number.name for number in signal.Signals}
-    return f"the solver's process crashed: {signal.strsignal(-status)} ({names.get(-status, -status)})"
+    return f"the method's process crashed: {signal.strsignal(-status)} ({names.get(-status, -status)})"
 
 
-def _python(code: str, arguments: list[str], output: int, variables: dict[str, str] | None) -> subprocess.Popen[bytes]:
+def _python(
+    code: str, arguments: list[str], output: int, variables: dict[str, str] | None, echo: bool = False
+) -> subprocess.Popen[bytes]:
     # -P, so that a `signal.py` in the current folder is not taken for Python's.
     return subprocess.Popen(
         [sys.executable, "-P", "-c", code, *arguments, str(Path(__file__).parents[3]), *map(str, sys.path)],
         stdin=subprocess.PIPE,
         stdout=output,
-        stderr=subprocess.DEVNULL,
+        stderr=None if echo else subprocess.DEVNULL,
         env=variables,
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )

@@ -1,15 +1,14 @@
-"""Running jobs one at a time, each solver in a worker of its own, and turning every mishap into an outcome."""
+"""Running jobs one at a time, each method in a worker of its own, and turning every mishap into an outcome."""
 
 import contextlib
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 from bench.harness.execution.jobs import Job
 from bench.harness.execution.outcome import Failure, Measured, Outcome
-from bench.harness.execution.worker import Crashed, TimedOut, Worker, WorkerLost
+from bench.harness.execution.worker import TimedOut, Worker, WorkerLost
 from bench.harness.storage.provenance import processor
 
 _LOOP_BELOW = 0.002  # seconds; a shorter solve is timed again, in a loop
@@ -20,21 +19,23 @@ _SETUP_LIMIT = 120.0
 @dataclass
 class _Host:
     worker: Worker
+    batched: bool = False
     load_seconds: float = 0.0
     warm_up_seconds: dict[str, float] = field(default_factory=dict)
 
 
 class Runner:
-    def __init__(self, abandoned: Callable[[], bool] = lambda: False) -> None:
-        self.abandoned = abandoned
+    def __init__(self, abandoned: Callable[[], bool] = lambda: False, echo: bool = False) -> None:
+        self.abandoned, self._echo = abandoned, echo
         self._hosts: dict[str, _Host] = {}
+        self._missing: dict[str, Failure] = {}
         self._never_warm: set[str] = set()
         self._scratch = tempfile.TemporaryDirectory(prefix="cnoma-", ignore_cleanup_errors=True)
 
     def __enter__(self) -> "Runner":
         return self
 
-    def __exit__(self, *_: Any) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
     def close(self) -> None:
@@ -43,25 +44,33 @@ class Runner:
         self._scratch.cleanup()
 
     def load(self, job: Job) -> _Host | Failure:
-        """Have a live worker with the job's solver imported."""
-        host = self._hosts.get(job.solver.text)
+        """Have a live worker with the job's methods imported."""
+        host = self._hosts.get(job.host)
         if host and host.worker.alive:
             return host
         if host:
             host.worker.close()
-        host = self._hosts[job.solver.text] = _Host(Worker(lambda: self.abandoned(), self._scratch.name))
+        if job.host in self._missing:
+            return self._missing[job.host]
+        host = self._hosts[job.host] = _Host(Worker(lambda: self.abandoned(), self._scratch.name, self._echo))
         try:
-            host.worker.call(int, 0)  # the interpreter's own start is no part of a solver's set-up
+            host.worker.call(int, 0)  # the interpreter's own start is no part of a method's set-up
             start = time.perf_counter()
-            failure = host.worker.call(job.load, _SETUP_LIMIT)
+            loaded = host.worker.call(job.load, _SETUP_LIMIT)
         except WorkerLost as lost:
             cause = f"it took over {_SETUP_LIMIT:g} s" if isinstance(lost, TimedOut) else lost
-            return Failure("error", f"solver {job.solver.text} does not import: {cause}")
-        if failure:
+            return Failure("error", f"{job.host} does not import: {cause}", lost=True)
+        if isinstance(loaded, Failure):
             host.worker.close()
-            return failure
-        host.load_seconds = time.perf_counter() - start
+            if loaded.verdict == "skipped":
+                self._missing[job.host] = loaded
+            return loaded._replace(lost=loaded.verdict != "skipped")
+        host.batched, host.load_seconds = loaded, time.perf_counter() - start
         return host
+
+    def takes_batches(self, job: Job) -> bool:
+        host = self.load(job)
+        return isinstance(host, _Host) and host.batched
 
     def execute(self, job: Job, limit: float) -> Outcome:
         host = self._prepare(job, limit)
@@ -70,35 +79,43 @@ class Runner:
         setup = host.load_seconds + host.warm_up_seconds.get(job.kind, 0.0)
         return Outcome(_measure(host.worker, job, limit), setup, processor())
 
+    def stream(self, job: Job, limit: float) -> Iterator[Measured | Failure]:
+        """The results of `job.each`, each within the limit. They end early with a failure that cost the worker."""
+        host = self._prepare(job, limit)
+        if isinstance(host, Failure):
+            yield host
+            return
+        try:
+            yield from host.worker.stream(job.each, limit and limit + _GRACE)
+        except WorkerLost as lost:
+            yield _failure_of_loss(lost, limit)
+
     def _prepare(self, job: Job, limit: float) -> _Host | Failure:
         host = self.load(job)
         if isinstance(host, Failure) or job.kind in host.warm_up_seconds:
             return host
-        # Ours may be compiling for the first time. A user's, if it hangs, should cost little more than a row.
-        patience = max(limit, 5.0) if job.solver.files and limit else _SETUP_LIMIT
+        # A user's method, if it hangs, should cost little more than a row.
+        patience = max(limit, 5.0) if job.is_users and limit else _SETUP_LIMIT
         start = time.perf_counter()
         try:
             host.worker.call(job.prepare, _SETUP_LIMIT)
-            if job.solver.text not in self._never_warm:
+            if job.host not in self._never_warm:
                 host.worker.call(job.warm_up, patience)
         except WorkerLost as lost:  # the warm-up problem is not one of the run's, so it earns no row
-            if job.solver.text in self._never_warm:
-                return Failure("error", str(lost) or "the set-up did not end")
-            self._never_warm.add(job.solver.text)
+            if job.host in self._never_warm:
+                return Failure("error", str(lost) or "the set-up did not end", lost=True)
+            self._never_warm.add(job.host)
             return self._prepare(job, limit)
         host.warm_up_seconds[job.kind] = time.perf_counter() - start
         return host
 
 
 def _measure(worker: Worker, job: Job, limit: float) -> Measured | Failure:
-    late = Failure("timeout", f"stopped at the time limit of {limit:g} s")
     allowed = limit * job.solves
     try:
-        result = worker.call(job.run, allowed and allowed + _GRACE)
-    except TimedOut:
-        return late
-    except Crashed as crash:
-        return Failure("error", str(crash))
+        result: Measured | Failure = worker.call(job.run, allowed and allowed + _GRACE)
+    except WorkerLost as lost:
+        return _failure_of_loss(lost, limit)
     if isinstance(result, Failure):
         return result
     if result.seconds < _LOOP_BELOW:
@@ -106,7 +123,13 @@ def _measure(worker: Worker, job: Job, limit: float) -> Measured | Failure:
             seconds = worker.call(job.retime, 1.0)
             if isinstance(seconds, float) and not _remembered(result.seconds, seconds):
                 result = result._replace(seconds=seconds)
-    return late if allowed and result.seconds > allowed else result
+    return _failure_of_loss(TimedOut(), limit) if allowed and result.seconds > allowed else result
+
+
+def _failure_of_loss(lost: WorkerLost, limit: float) -> Failure:
+    if isinstance(lost, TimedOut):
+        return Failure("timeout", f"stopped at the time limit of {limit:g} s", lost=True)
+    return Failure("error", str(lost), lost=True)
 
 
 def _remembered(first: float, repeated: float) -> bool:

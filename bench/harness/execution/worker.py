@@ -19,6 +19,7 @@ from solvers.compiled import notice
 
 _POLL_SECONDS = 0.1
 _LAST_WORDS_SECONDS = 1.0
+_COMPILE_SECONDS = 120.0
 
 _Inbox = queue.SimpleQueue[tuple[int, bytes] | None]
 
@@ -40,10 +41,13 @@ class Abandoned(Exception):
 
 
 class Worker:
-    def __init__(self, abandoned: Callable[[], bool], scratch: str) -> None:
-        """A killed process cannot tidy up, so its temporary files go into the folder `scratch`."""
+    def __init__(self, abandoned: Callable[[], bool], scratch: str, echo: bool = False) -> None:
+        """A killed process cannot tidy up, so its temporary files go into the folder `scratch`.
+
+        With `echo`, its standard error is ours.
+        """
         self._abandoned = abandoned
-        self._process = GuardedProcess(scratch)
+        self._process = GuardedProcess(scratch, echo)
         # Windows cannot wait on a pipe with a time limit, so a thread reads it.
         self._inbox: _Inbox = queue.SimpleQueue()
         threading.Thread(target=_listen, args=(self._process.output, self._inbox), daemon=True).start()
@@ -98,11 +102,14 @@ class Worker:
             raise
 
     def _receive(self, limit: float) -> tuple[int, Any]:
-        message = self._wait(time.monotonic() + (limit or float("inf")))
-        if message is None:
-            raise EOFError
-        kind, content = message
-        return kind, pickle.loads(content) if content else None
+        """A pulse starts the limit anew, and compiling our kernels is not held against it."""
+        allowed = limit
+        while message := self._wait(time.monotonic() + (allowed or float("inf"))):
+            kind, content = message
+            if kind not in (Kind.PULSE, Kind.COMPILING):
+                return kind, pickle.loads(content) if content else None
+            allowed = limit and limit + _COMPILE_SECONDS * (kind == Kind.COMPILING)
+        raise EOFError
 
     def _wait(self, deadline: float) -> tuple[int, bytes] | None:
         while True:
@@ -128,7 +135,6 @@ def _listen(pipe: IO[bytes], inbox: _Inbox) -> None:
                 kind, content = messages.receive(pipe)
                 if kind == Kind.COMPILING:
                     notice.on_compiling()
-                else:
-                    inbox.put((kind, content))
+                inbox.put((kind, content))
     finally:
         inbox.put(None)

@@ -30,6 +30,15 @@ class _Parent:
                 messages.send(self._replies, kind, content)
 
 
+_parents: list[_Parent] = []
+
+
+def pulse() -> None:
+    """Say that the work goes on, which starts the time limit anew."""
+    for parent in _parents:
+        parent.send(Kind.PULSE)
+
+
 def main() -> None:
     del sys.argv[1:]
     if sys.platform == "win32":  # a crash must end the process, and not wait for a click
@@ -37,6 +46,7 @@ def main() -> None:
 
         msvcrt.SetErrorMode(msvcrt.SEM_FAILCRITICALERRORS | msvcrt.SEM_NOGPFAULTERRORBOX)
     parent = _Parent()
+    _parents.append(parent)
     notice.on_compiling = lambda: parent.send(Kind.COMPILING)
     with contextlib.suppress(EOFError, OSError):
         while True:

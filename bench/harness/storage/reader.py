@@ -10,14 +10,15 @@ from typing import Any
 import pandas as pd
 
 from bench.harness.storage.csv_text import unguard
+from bench.harness.storage.migration import migrated_record, migrated_rows
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RUN_FILE, RESULTS = "run.json", "results.csv"
 
 _REQUIRED = ("command", "seed", "settings", "code", "key", "planned_rows", "versions", "processor")
 _TEXT_COLUMNS = (
     *("instance", "solver", "verdict", "message", "family", "mode", "relay", "chosen_mode", "pairing"),
-    *("figure", "series", "against"),
+    *("figure", "series", "against", "objective", "method", "by", "worst"),
 )
 
 
@@ -46,7 +47,8 @@ class Run:
 
 
 def open_run(folder: Path) -> Run:
-    return Run(folder, read_record(folder), read_rows(folder))
+    record = read_record(folder)
+    return Run(folder, record, migrated_rows(record, read_rows(folder)))
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -65,7 +67,7 @@ def read_record(folder: Path) -> dict[str, Any]:
         )
     if missing := [name for name in _REQUIRED if name not in record]:
         raise ValueError(f"{path} is damaged: it lacks {', '.join(missing)}")
-    return record
+    return migrated_record(record)
 
 
 def read_rows(folder: Path) -> pd.DataFrame:

@@ -12,6 +12,7 @@ import pytest
 from problems import InnerProblem
 from solvers import solve_inner
 from tests.bench.harness.nesting import hang, wait_until_gone
+from tests.bench.methods import summary_of
 from tests.bench.running import gone, lines_in, rows_of, run, start, timeless, wait_for, write_pairs
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -75,6 +76,19 @@ def test_paper_and_scaling_give_the_same_numbers_on_a_cluster(cluster, tmp_path)
     assert (tmp_path / "local-paper/fig6.csv").read_text(encoding="utf-8") == (
         tmp_path / "remote-paper/fig6.csv"
     ).read_text(encoding="utf-8")
+
+
+def test_a_sweeps_method_and_channel_travel_to_the_cluster(cluster, theirs, tmp_path):
+    flags = ("sweep", "--pairing", f"{theirs}:shuffled", "--channel", f"{theirs}:marked", "--over", "users", 4)
+    flags += ("--trials", 20, "--no-baselines", "--jobs", 1)
+    assert run(*flags, "--out", tmp_path / "local") == 0
+    with ThreadPoolExecutor(1) as thread:
+        status = thread.submit(run, *flags, "--scheduler", cluster[0], "--out", tmp_path / "remote")
+        wait_for((tmp_path / "remote" / "run.json").exists)
+        theirs.unlink()
+        assert status.result(120) == 0
+    local, remote = (summary_of(tmp_path / name).filter(regex="^(?!seconds)") for name in ("local", "remote"))
+    assert local.equals(remote) and not remote["failed"].any()
 
 
 @pytest.mark.parametrize("victim", ["client", "scheduler"])

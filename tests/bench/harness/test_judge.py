@@ -93,5 +93,5 @@ def test_verdicts_on_a_plan():
 
 
 def test_a_plan_can_beat_a_wrong_reference(monkeypatch):
-    monkeypatch.setattr(judge, "best_score", lambda *_: Score(5, 1.0))
-    assert judged(solve_cell(CELL), best=Score(5, 1.0))["verdict"] == "beats-reference"
+    monkeypatch.setattr(judge, "best_score", lambda *_: Score(5, 1.0, 1.0))
+    assert judged(solve_cell(CELL), best=Score(5, 1.0, 1.0))["verdict"] == "beats-reference"

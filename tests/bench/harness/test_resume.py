@@ -93,9 +93,9 @@ def test_refusals_name_the_difference_and_change_nothing(mine, tmp_path, capsys)
     mine.write_text(mine.read_text(encoding="utf-8") + "\n# edited", encoding="utf-8")
     assert "the code of mine.py in" in refusal(*flags, "--resume")
     record = json.loads((out / "run.json").read_text(encoding="utf-8"))
-    (out / "run.json").write_text(json.dumps(record | {"format_version": 2}), encoding="utf-8")
+    (out / "run.json").write_text(json.dumps(record | {"format_version": 99}), encoding="utf-8")
     for arguments in ((*flags, "--resume"), ("report", out), ("compare", out, out)):
-        assert "format version 2, which is newer" in refusal(*arguments)
+        assert "format version 99, which is newer" in refusal(*arguments)
     assert "holds no run" in refusal("report", tmp_path)
     assert (out / "results.csv").read_bytes() == stored
 

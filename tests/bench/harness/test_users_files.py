@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from bench.harness.execution.solver_code import SolverCode
+from bench.harness.execution.own_code import Code
 from bench.harness.execution.worker import Worker
 from tests.bench.running import rows_of, run, write_pairs
 
@@ -33,7 +33,7 @@ POINT = "def solve(pair): return 0.9, 0.0"
 
 def answer(code):
     try:
-        return code.load().propose_one(None)
+        return code.backend().propose_one(None)
     except ValueError as refusal:
         return str(refusal)
 
@@ -47,7 +47,7 @@ def ask(tmp_path, monkeypatch):
             (tmp_path / name).parent.mkdir(exist_ok=True)
             (tmp_path / name).write_text(text, encoding="utf-8")
         with closing(Worker(lambda: False, str(tmp_path))) as worker:
-            result = worker.call(partial(answer, SolverCode.gather(solver)), 0)
+            result = worker.call(partial(answer, Code.gather(solver)), 0)
         return getattr(result, "message", result)
 
     monkeypatch.chdir(tmp_path)

@@ -78,4 +78,4 @@ def test_a_workers_start_imports_no_heavy_library(worker):
 
 
 def test_a_crash_on_windows_is_named():
-    assert describe_status(3221225477) == "the solver's process crashed: access violation (0xC0000005)"
+    assert describe_status(3221225477) == "the method's process crashed: access violation (0xC0000005)"

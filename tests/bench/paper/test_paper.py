@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from bench.harness.storage.reader import open_run
+from bench.harness.trials import chunks_of
 from bench.paper import decisions
 from bench.paper.catalogue import experiments
 from bench.paper.choices import FIGURES, Choices
@@ -51,7 +52,10 @@ def test_draws_do_not_depend_on_the_chunks():
 
 
 def test_the_number_of_chunks_is_bounded():
-    assert max(each.trials / each.chunk for each in experiments(Choices(200, 10_000, trials=10**9))) == 40
+    assert (
+        max(len(chunks_of(each.trials, each.least_chunk)) for each in experiments(Choices(200, 10_000, trials=10**9)))
+        == 40
+    )
 
 
 @pytest.mark.parametrize(

@@ -56,11 +56,23 @@ def test_the_report_comes_from_the_stored_rows_alone(folder, tmp_path):
 
 
 @pytest.mark.parametrize("stored", sorted(FORMATS.glob("*/*")), ids=lambda path: f"{path.parent.name}-{path.name}")
+@pytest.mark.usefixtures("undrawn")
 def test_runs_of_every_released_format_open_whole(stored, tmp_path):
     copy = shutil.copytree(stored, tmp_path / "run")
     opened = open_run(copy)
     assert opened.finished and len(opened.rows) == (stored / "results.csv").read_text().count("\n") - 1
     assert run("report", copy) == 0
+
+
+@pytest.mark.parametrize("command", ["validate", "scaling"])
+def test_format_1_reads_as_format_2_stored_the_same_run(command, capsys):
+    old, new = (open_run(FORMATS / version / command) for version in "12")
+    key, times = old.record["key"], ["seconds", "setup_seconds", "yardstick_seconds"]
+    before, after = (each.rows.drop(columns=times).sort_values(key, ignore_index=True) for each in (old, new))
+    pd.testing.assert_frame_equal(before[after.columns], after, rtol=1e-9, atol=1e-9)
+    assert old.settings.items() <= new.settings.items()
+    run("compare", old.folder, new.folder)
+    assert f"Solves in both runs: {len(before)}; only in OLD: 0; in NEW: 0." in capsys.readouterr().out
 
 
 def test_the_reference_run_is_finished_and_small():

@@ -1,11 +1,16 @@
 import pandas as pd
 import pytest
 
+from bench.harness.execution.method import Method
 from bench.harness.verdicts import TOO_SLOW
-from bench.scaling.study import cell_sizes, choose_series
+from bench.scaling.cells import cell_sizes
+from bench.scaling.effort import Effort
+from bench.scaling.study import choose_series
 from solvers.pairing import PAIRINGS
 from solvers.registry import SOLVERS
 from tests.bench.running import rows_of, run
+
+pytestmark = pytest.mark.usefixtures("quick")
 
 
 @pytest.mark.parametrize("most", [1, 2, 7, 50, 100, 5000])
@@ -14,6 +19,7 @@ def test_the_sizes_end_at_the_most(most):
     assert sizes[-1] == most and sizes == sorted(set(sizes))
 
 
+@pytest.mark.processes
 def test_every_back_end_and_pairing_runs_by_default(tmp_path):
     assert run("scaling", "--max-users", 3, "--repeats", 1, "--out", tmp_path) == 0
     rows = pd.DataFrame(rows_of(tmp_path))
@@ -49,6 +55,7 @@ def test_gaps_between_pairings(tmp_path):
     assert "limit of the pairing exhaustive is 20" in rows["message"].iloc[-1]
 
 
+@pytest.mark.processes
 def test_solvers_that_always_lie_raise_hang_or_crash(mine, tmp_path):
     expected = {101: "invalid", 102: "error", 104: "timeout", 105: "error"}
     solvers = [flag for trait in expected for flag in ("--solver", f"{mine}:always[trait={trait}]")]
@@ -68,3 +75,46 @@ def test_a_solver_gets_no_credit_for_the_cells_that_it_did_not_finish(tmp_path, 
     line = pd.read_csv(tmp_path / "summary.csv").iloc[0]
     assert (line["largest_users"], line["exponent_to_users"]) == (4, 4)
     assert line["sgm_seconds"] == pytest.approx(0.002 ** (7 / 12) * 10.001 ** (5 / 12) - 0.001)
+
+
+def test_no_pairing_passes_for_optimal_unless_it_is(tmp_path, capsys):
+    flags = ("--pairing", "random", "--pairing", "blossom", "--channel", "macro", "--max-users", 24)
+    assert run("scaling", *flags, "--out", tmp_path) == 0
+    rows = pd.read_csv(tmp_path / "results.csv").query("pairing == 'random'")
+    reached = (rows["pairing_gap"] <= 1e-4).sum()
+    assert set(rows["verdict"]) <= {"optimal", "infeasible"} and reached < len(rows) / 2
+    out = capsys.readouterr().out
+    assert f"exact / random in {reached} of 21; exact / blossom in 21 of 21" in out
+    assert "optimal" not in out + (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_users_pairing_or_planner_is_held_against_the_optimum(theirs, tmp_path):
+    methods = ("--pairing", f"{theirs}:nested", "--pairing", f"{theirs}:wayward", "--planner", f"{theirs}:all_best")
+    flags = ("--channel", f"{theirs}:marked", "--objective", "min-power", "--max-users", 6, "--repeats", 2)
+    assert run("scaling", *methods, *flags, "--out", tmp_path / "out") == 0
+    rows = pd.read_csv(tmp_path / "out" / "results.csv")
+    nested, wayward, planner = (own.set_index("instance") for _, own in rows.groupby("pairing", sort=False))
+    assert set(planner["verdict"]) == {"optimal"} and (planner["p_bs_used"] < 10**1.2).all()
+    assert nested["best_value"].tolist() == pytest.approx(planner["value"].tolist()) and "suboptimal" in set(
+        nested["verdict"]
+    )
+    assert (wayward["verdict"] == "error").tolist() == (wayward["repeat"] == 1).tolist()
+
+
+@pytest.mark.parametrize(
+    ("solver", "users", "effort", "expected"),
+    [
+        ("ipopt", 100, Effort(3, 10, True, True), (1, 300)),
+        ("ipopt", 200, Effort(3, 10, True, True), (1, 10)),
+        ("ipopt", 100, Effort(3, 10), (3, 10)),
+        ("scip", 8, Effort(3, 10, True, True), (3, 10)),
+    ],
+)
+def test_slow_solvers_get_fewer_cells_and_longer_unless_told(solver, users, effort, expected):
+    assert (effort.repeats_of(True, users), effort.limit_of(Method.of(solver, "hungarian"), users)) == expected
+
+
+def test_a_search_that_stops_at_its_limit_says_so(tmp_path, capsys):
+    flags = ("--solver", "scip[node_limit=1]", "--pairing", "joint", "--max-users", 4, "--repeats", 1)
+    assert run("scaling", *flags, "--out", tmp_path) == 0
+    assert "node_limit" in rows_of(tmp_path)[-1]["message"] and "stopped early" in capsys.readouterr().out

@@ -12,10 +12,10 @@ from pytest import approx
 
 from bench.solve.command import COMMAND
 from bench.solve.picture import pairing_figure
-from bench.solve.sectors import Method, work_out
 from problems.files.sectors import read_channels
 from problems.files.users import Reading
 from problems.scenario import Scenario
+from tests.bench.solve.answering import answer_to
 from tests.problems.files.saving import text_file
 
 ROOT = Path(__file__).parents[3]
@@ -83,7 +83,7 @@ def test_sectors_are_solved_apart(solve, tmp_path):
 def test_the_manual_shows_what_the_example_prints(solve):
     printed = solve(*EXAMPLE, "--p-relay-dbm", 23)
     assert "blossom would do better: 1 more user served" in printed
-    assert printed in (ROOT / "docs/files.md").read_text(encoding="utf-8")
+    assert printed in (ROOT / "docs/guides/own-cell.md").read_text(encoding="utf-8")
     assert "would do better" not in solve(*EXAMPLE, "--pairing", "blossom")
 
 
@@ -188,6 +188,6 @@ def test_names_stay_text_and_results_are_not_overwritten(solve, tmp_path):
 def test_a_large_picture_has_a_point_for_each_pair(tmp_path, sectors, panels):
     path = text_file(tmp_path, "gain,sector\n" + "".join(f"{n},{n % sectors}\n" for n in range(200)))
     channels = read_channels(path, "noma", Reading())
-    figure = pairing_figure(work_out(channels, Scenario(mode="noma"), Method("exact", "nested", 0)))
+    figure = pairing_figure(answer_to(channels, Scenario(mode="noma"), "exact", "nested"))
     assert len(figure.axes) == panels
     assert sum(len(line.get_xdata()) for axes in figure.axes for line in axes.lines) == 100

@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 
-from bench.solve.sectors import Method, work_out
 from problems.files.channels import Channels, equal_links, numbered
 from problems.pair import MODES, RELAYS
 from problems.scenario import Scenario
+from tests.bench.solve.answering import answer_to
 
 
 def only_pair(gain, d2d=0.0, si=0.0, solver="exact", **model):
     names = numbered(len(gain))
     channels = Channels(names, names, np.array(gain, float), np.full(len(gain), si), equal_links(d2d))
-    answer = work_out(channels, Scenario(**{"p_bs_dbm": 30.0} | model), Method(solver, "hungarian", 0))
+    answer = answer_to(channels, Scenario(**{"p_bs_dbm": 30.0} | model), solver, "hungarian")
     return answer.sectors[0].pairs[0]
 
 

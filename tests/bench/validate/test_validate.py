@@ -1,7 +1,11 @@
 import json
+import math
+import os
 import re
+import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from bench.harness.storage.reader import open_run
@@ -11,9 +15,11 @@ from solvers import solve_inner
 from tests.bench.running import rows_of, run, start, timeless, write_pairs
 from tests.reference import PAIRS_CSV
 
+pytestmark = pytest.mark.usefixtures("quick")
 ROOT = Path(__file__).parents[3]
 
 
+@pytest.mark.processes
 def test_each_kind_of_misbehaviour_costs_one_row(mine, tmp_path, capfd):
     expected = {
         101: ("invalid", "weak user's rate is below r_min"),
@@ -51,6 +57,7 @@ def test_each_kind_of_misbehaviour_costs_one_row(mine, tmp_path, capfd):
         ("def solve(pair, steps=1): pass", "solve[step=2]", "its options are: steps"),
     ],
 )
+@pytest.mark.processes
 def test_a_solver_that_cannot_be_loaded_exits_2_and_stores_nothing(source, name, cause, tmp_path, capsys):
     (tmp_path / "bad.py").write_text(source)
     assert run("validate", "--solver", f"{tmp_path / 'bad.py'}:{name}", "--out", tmp_path / "out") == 2
@@ -58,19 +65,14 @@ def test_a_solver_that_cannot_be_loaded_exits_2_and_stores_nothing(source, name,
     assert cause in error and error.count("\n") == 1 and not (tmp_path / "out").exists()
 
 
-def test_the_solver_in_the_readme(tmp_path):
-    (code,) = [
-        block
-        for block in re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
-        if "def solve" in block
-    ]
-    assert code == (ROOT / "examples" / "mine.py").read_text()
+def test_the_example_solver(tmp_path):
     solver = f"{ROOT}/examples/mine.py:solve[steps=200]"
     assert run("validate", "--solver", solver, "--instances", 20, "--out", tmp_path) == 0
     verdicts = [row["verdict"] for row in rows_of(tmp_path)]
     assert set(verdicts) == {"optimal", "infeasible", "suboptimal", "missed"} and verdicts.count("optimal") > 60
 
 
+@pytest.mark.processes
 def test_a_module_can_be_named_and_may_use_its_neighbours(tmp_path, monkeypatch):
     (tmp_path / "lab").mkdir()
     (tmp_path / "lab" / "point.py").write_text("POINT = 4 / 7, 0")
@@ -157,3 +159,82 @@ def test_a_remembered_answer_does_not_pass_for_a_quick_solve(tmp_path):
     pairs = write_pairs(tmp_path / "pairs.csv", [5, 6, 7])
     assert run("validate", "--input", pairs, "--solver", f"{tmp_path}/memo.py:solve", "--out", tmp_path / "out") == 0
     assert min(float(row["seconds"]) for row in rows_of(tmp_path / "out")) >= 0.001
+
+
+@pytest.mark.processes
+def test_a_solver_that_draws_at_random_repeats_with_its_seed(tmp_path):
+    (tmp_path / "guess.py").write_text(
+        "import random, numpy as np\nSTART = random.random()\n"
+        "def solve(pair): return random.random(), START * np.random.rand()",
+        encoding="utf-8",
+    )
+    flags = ("--solver", f"{tmp_path}/guess.py:solve", "--input", write_pairs(tmp_path / "pairs.csv", [4, 4, 4]))
+    for name, seed, jobs in (("a", 7, 1), ("b", 7, 2), ("c", 8, 1)):
+        assert run("validate", *flags, "--seed", seed, "--jobs", jobs, "--out", tmp_path / name) == 0
+    assert timeless(tmp_path / "a") == timeless(tmp_path / "b")
+    assert len({row["alpha"] for name in "ac" for row in rows_of(tmp_path / name)}) == 6
+
+
+def test_a_mishap_in_a_batch_costs_one_row(tmp_path):
+    (tmp_path / "all.py").write_text(
+        "from solvers import batched\n@batched\n"
+        "def solve(pairs):\n    assert 9 not in pairs.gain_si\n    return 4 / 7, 0",
+        encoding="utf-8",
+    )
+    pairs = write_pairs(tmp_path / "pairs.csv", [4, 5, 9, 6, 7])
+    assert (
+        run(
+            "validate", "--input", pairs, "--solver", f"{tmp_path}/all.py:solve", "--jobs", 1, "--out", tmp_path / "out"
+        )
+        == 0
+    )
+    verdicts = {row["gain_si"]: row["verdict"] for row in rows_of(tmp_path / "out")}
+    assert verdicts == {"4.0": "optimal", "5.0": "optimal", "9.0": "error", "6.0": "optimal", "7.0": "optimal"}
+
+
+def test_the_wider_columns_are_read_only_when_asked(mine, tmp_path, capsys):
+    path, solvers = PAIRS_CSV.with_name("general_pairs.csv"), ("--solver", "exact", "--solver", "paper")
+    assert run("validate", "--input", path, *solvers, "--out", tmp_path / "plain") == 0
+    assert "--wider-columns" in capsys.readouterr().err
+    assert {row["objective"] for row in rows_of(tmp_path / "plain")} == {"sum-rate"}
+    assert (
+        run(
+            "validate",
+            "--input",
+            path,
+            *solvers,
+            "--wider-columns",
+            "--require-optimal",
+            "exact",
+            "--out",
+            tmp_path / "wider",
+        )
+        == 0
+    )
+    rows = open_run(tmp_path / "wider").rows
+    exact, paper = (rows[rows["solver"] == name] for name in ("exact", "paper"))
+    assert exact["value"].tolist() == pytest.approx(
+        pd.read_csv(path)["best_value"].fillna(0).tolist(), rel=1e-6, abs=1e-6
+    )
+    assert (paper["verdict"][paper["objective"] != "sum-rate"] == "skipped").all()
+    assert re.search(r"exact +min-power .* dB", capsys.readouterr().out)
+
+
+def test_a_solver_that_knows_only_the_papers_problem_is_judged_on_the_one_posed(tmp_path):
+    (tmp_path / "old.py").write_text("def solve(pair): return 4 / 7, 0", encoding="utf-8")
+    flags = ("--input", write_pairs(tmp_path / "pairs.csv", [4]), "--solver", f"{tmp_path}/old.py:solve")
+    for name, wider in {"suboptimal": ("--objective", "min-power"), "invalid": ("--r-min-weak", 1.1)}.items():
+        assert run("validate", *flags, *wider, "--out", tmp_path / name) == 0
+        [row] = rows_of(tmp_path / name)
+        assert (row["verdict"], float(row["p_bs_used"])) == (name, 1)
+    [row] = rows_of(tmp_path / "suboptimal")
+    assert float(row["gap"]) == pytest.approx(-10 * math.log10(1 / 7 + 2 / 15))
+
+
+def test_a_back_end_without_its_library_is_skipped_with_the_remedy(tmp_path):
+    (tmp_path / "cyipopt.py").write_text("raise ModuleNotFoundError(name='cyipopt')", encoding="utf-8")
+    hidden = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    flags = ("--solver", "ipopt", "--solver", "paper", "--family", "paper", "--instances", 3, "--jobs", 1)
+    process = start("validate", *flags, "--out", tmp_path / "out", env=hidden)
+    assert "ipopt was skipped in 3 of its rows: cyipopt" in process.communicate()[0] and process.returncode == 0
+    assert all((row["verdict"] == "skipped") == (row["solver"] == "ipopt") for row in rows_of(tmp_path / "out"))

@@ -1,23 +1,25 @@
-"""A solver as the harness carries it: its name as typed, and for a user's solver, its source files."""
+"""A solver, pairing, planner or channel as the harness carries it: its name as typed, and a user's source files."""
 
 import ast
 import hashlib
 import sys
 import tempfile
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
-from problems.name_clash import OUR_PACKAGES
+from problems.own_code.functions import Own, own_method
 from problems.own_code.loading import is_file, split
+from problems.own_code.name_clash import OUR_PACKAGES
 from problems.own_code.spec import parse
-from solvers.backend import Backend
+from solvers.backend import Backend, Unsupported
+from solvers.pairing.registry import pairing_for
 from solvers.registry import backend_for
 
 
 @dataclass(frozen=True)
-class SolverCode:
-    """`files` holds the solver's file and those that it imports from `root`, by their paths from there."""
+class Code:
+    """`files` holds the user's file and those that it imports from `root`, by their paths from there."""
 
     text: str
     root: str = ""
@@ -25,10 +27,11 @@ class SolverCode:
     kind: str = "solver"
 
     @classmethod
-    def gather(cls, text: str, kind: str = "solver") -> "SolverCode":
-        """`kind` is what messages call it: a solver, pairing, planner or channel."""
-        spec = parse(text)
+    def gather(cls, text: str, kind: str = "solver", own_only: bool = False) -> "Code":
+        spec = parse(text, kind)
         if not spec.is_users:
+            if own_only:
+                raise ValueError(f"{kind} {text!r}: name your own function, as in mine.py:plan")
             return cls(text, kind=kind)
         source = split(spec.name)[0]
         if is_file(source):
@@ -45,9 +48,27 @@ class SolverCode:
     def digests(self) -> dict[str, str]:
         return {name: hashlib.sha256(content).hexdigest()[:16] for name, content in self.files}
 
-    def load(self) -> Backend:
-        """Import it, in a worker."""
-        return backend_for(self.local_name())
+    def __str__(self) -> str:
+        return f"{self.kind} {self.text}"
+
+    @cached_property
+    def is_users(self) -> bool:
+        return parse(self.text, self.kind).is_users
+
+    def load(self) -> bool:
+        """Import it, and say whether it is best called on batches."""
+        if self.kind == "solver":
+            return self.backend().propose_one is None
+        return self.function().is_batched if self.is_users else pairing_for(self.text).power_law
+
+    def backend(self) -> Backend:
+        try:
+            return backend_for(self.local_name())
+        except ModuleNotFoundError as error:  # a built-in back-end's library; a user's code raises ValueError
+            raise Unsupported(str(error)) from None
+
+    def function(self) -> Own:
+        return own_method(self.local_name(), self.kind)
 
     def local_name(self) -> str:
         """The name under which `solvers` finds this very code on this machine."""
@@ -67,7 +88,7 @@ def _local_root(origin: str, files: tuple[tuple[str, bytes], ...]) -> Path:
 
 
 @cache
-def _local_name(code: SolverCode) -> str:
+def _local_name(code: Code) -> str:
     root = _local_root(code.root, code.files)
     sys.path.insert(0, str(root))
     sys.dont_write_bytecode = True

@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from problems.name_clash import OUR_PACKAGES
+from problems.own_code.name_clash import OUR_PACKAGES
 
 _NUMBA_CACHE = "NUMBA_CACHE_DIR"
 _loaded: dict[Path, tuple[bytes, ModuleType]] = {}

@@ -6,7 +6,7 @@ from pathlib import Path
 from types import ModuleType
 
 OUR_PACKAGES = ("bench", "problems", "solvers")
-_OUR_ROOT = Path(__file__).resolve().parents[1]
+_OUR_ROOT = Path(__file__).resolve().parents[2]
 
 
 def namesake(module: str) -> Path | None:

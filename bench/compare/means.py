@@ -1,0 +1,88 @@
+"""What got worse between two runs of `sweep`, or two of `score`, on the same cells."""
+
+import numpy as np
+import pandas as pd
+
+from bench import flags
+from bench.compare.regressions import Comparison, check_same_cells
+from bench.drawing import numbers
+from bench.harness.stats import Estimate, mean_of
+from bench.harness.storage.reader import Run
+from problems.objectives import OBJECTIVES
+
+HEADER = ("method", "point", "cells", "users served", "change", "objective", "value", "then", "new / old time")
+_SELECTING = ("no_baselines", "answers", "circuit_watts", "trials", "over", "by", "cells")
+_TOTALS = ("users_served", "value", "failed", "skipped", "seconds")
+
+
+def compare_means(old: Run, new: Run) -> Comparison:
+    """The draws are the same, so any fall in a mean is the method's and not chance's."""
+    _check(old, new)
+    before, after = _totals(old), _totals(new)
+    own = [[name for name in run.record["featured"] if name not in run.record["baselines"]] for run in (old, new)]
+    if [len(names) for names in own] == [1, 1] and own[0] != own[1]:  # one method each, under two names
+        both_names = f"{own[0][0]}, then {own[1][0]}"
+        before, after = (
+            rows.replace({"method": {name: both_names}}) for rows, [name] in zip((before, after), own, strict=True)
+        )
+    both = before.merge(after, on=["method", "x", "by", "first", "trials"], suffixes=("_old", "_new"))
+    if both.empty:
+        raise ValueError("the runs have no trial in common: they need a method, a point and --trials to be the same")
+    matched = int(both["trials"].sum())
+    result = Comparison(matched, int(before["trials"].sum()) - matched, int(after["trials"].sum()) - matched)
+    for (method, by, x), rows in both.groupby(["method", "by", "x"], sort=False):
+        axes = zip((new.settings.get(option) for option in ("over", "by")), (x, by), strict=True)
+        point = {stored[0]: value for stored, value in axes if stored}
+        _judge(result, str(method), flags.typed(point), (new.settings | point)["objective"], rows)
+    return result
+
+
+def _judge(result: Comparison, method: str, point: str, objective_name: str, rows: pd.DataFrame) -> None:
+    objective, count, label = (
+        OBJECTIVES[objective_name],
+        rows["trials"].sum(),
+        f"{method}{f' at {point}' * bool(point)}: ",
+    )
+    old, new = ({name: rows[f"{name}_{side}"].sum() / count for name in _TOTALS} for side in ("old", "new"))
+    if old["skipped"] or new["skipped"]:
+        result.unanswered.append(f"{label}skipped")
+        return
+    more = (rows["users_served_new"] - rows["users_served_old"]).to_numpy()
+    # Only a score keeps each cell, which an interval of the difference needs.
+    change = mean_of(more) if len(rows) == count else Estimate(more.sum() / count, np.nan)
+    gap = float(objective.gap(new["value"], old["value"], 0.0))
+    if new["failed"] > old["failed"]:
+        result.regressions.append(f"{label}more cells got no plan")
+    if change.value < 0:
+        result.regressions.append(f"{label}serves fewer users, by {-change.value:.3g} a cell")
+    elif change.value == 0 and gap > objective.tolerance:
+        result.regressions.append(f"{label}the gap grew by {gap:.3g} {objective.gap_unit}")
+    if not point or change.value or abs(gap) > objective.tolerance:
+        values = (f"{side['value']:.5g}" for side in (old, new))
+        time = f"{new['seconds'] / old['seconds']:.2f}" if old["seconds"] and new["seconds"] else "-"
+        served = f"{old['users_served']:.2f}", numbers.interval(change)
+        result.means.append(
+            [method, point or "-", f"{count:,.0f}", *served, f"{objective.name} ({objective.unit})", *values, time]
+        )
+
+
+def _check(old: Run, new: Run) -> None:
+    if old.record["command"] == "score":
+        if len({run.settings["cells"].rpartition("(")[2] for run in (old, new)}) > 1:  # a file may have been renamed
+            raise ValueError(f"the scores are of other cells: {old.settings['cells']} and {new.settings['cells']}")
+        check_same_cells(old, new, (*_SELECTING, "seed", "noise_dbm"))
+        return
+    axes = [[run.settings[option][:1] for option in ("over", "by")] for run in (old, new)]
+    if axes[0] != axes[1]:
+        raise ValueError("the runs have no point in common: they vary other settings with --over and --by")
+    check_same_cells(old, new, (*_SELECTING, *(name for axis in axes[0] for name in axis)))
+
+
+def _totals(run: Run) -> pd.DataFrame:
+    """A line for each method's cell, or chunk of trials."""
+    if run.record["command"] == "score":
+        rows = run.rows.assign(x=0.0, by="", first=run.rows["cell"], trials=1)
+    else:
+        rows = run.rows[run.rows["against"] == ""].rename(columns={f"{name}_sum": name for name in _TOTALS})
+        rows = rows.rename(columns={"first_trial": "first"})
+    return rows[["method", "x", "by", "first", "trials", *_TOTALS]]

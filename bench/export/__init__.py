@@ -1,0 +1,1 @@
+"""`export`: the cells of a set and their optimal plans, as a file."""

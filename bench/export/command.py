@@ -1,0 +1,76 @@
+"""`cnoma-bench export`."""
+
+import argparse
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bench import flags
+from bench.command import Command
+from problems.channels.stream import Split
+from problems.sets import FINGERPRINTS, TEST_CELLS, cell_set
+
+if TYPE_CHECKING:
+    from bench.export.labelled import Arrays
+
+_SPLITS = {"test": Split.TEST, "train": Split.TRAIN}
+_TRAINING_CELLS = 10_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("set", choices=FINGERPRINTS, metavar="SET", help=", ".join(FINGERPRINTS))
+    parser.add_argument("file", type=Path, metavar="FILE", help="an .npz, or a .mat, in which users count from 1")
+    parser.add_argument("--split", choices=_SPLITS, default="test", help=f"default: test, which has {TEST_CELLS} cells")
+    parser.add_argument(
+        "--cells",
+        type=flags.number(1, whole=True),
+        metavar="N",
+        help=f"of the split train (default: {_TRAINING_CELLS})",
+    )
+    parser.add_argument("--overwrite", "--force", action="store_true", help="replace FILE if it exists")
+    flags.add_model_of_sets(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from bench.drawing.terminal import printable
+    from bench.export.labelled import constants, parts
+    from bench.export.target import check_room, format_of, whole_or_none
+
+    path, split, given = arguments.file, _SPLITS[arguments.split], flags.given_settings(arguments)
+    if split == Split.TEST and arguments.cells not in (None, TEST_CELLS):
+        raise ValueError(f"the test split always has {TEST_CELLS:,} cells; --cells is for --split train")
+    count = TEST_CELLS if split == Split.TEST else arguments.cells or _TRAINING_CELLS
+    kind, drawn = format_of(path, arguments.overwrite), cell_set(arguments.set, split, given)
+    check_room(path, kind, {name: array.nbytes for name, array in next(parts(drawn, 1)).items()}, count)
+    with (
+        whole_or_none(path, arguments.overwrite) as file,
+        closing(_with_progress(parts(drawn, count), count)) as counted,
+    ):
+        kind.write(file, counted, count, constants(drawn.model))
+    changed = f", with {flags.typed(given)}" if given else ""
+    cells = f"{count:,} {arguments.split} cells of {arguments.set} (fingerprint {FINGERPRINTS[arguments.set]})"
+    print(printable(f"Wrote {cells}{changed}, and their optimal plans, to {path}."))
+    return 0
+
+
+def _with_progress(parts: Iterator["Arrays"], count: int) -> Generator["Arrays", None, None]:
+    from bench.drawing.progress import ProgressLine
+
+    done, started = 0, time.monotonic()
+    with closing(ProgressLine("export", "cells")) as progress:
+        progress(0, count, None)
+        for part in parts:
+            yield part
+            done += len(part["gain"])
+            progress(done, count, (time.monotonic() - started) * (count - done) / done)
+
+
+COMMAND = Command(
+    "export",
+    "Write a set's cells and their optimal plans, for training or for MATLAB.",
+    "cnoma-bench export macro-20 train.npz --split train --cells 100000",
+    add_arguments,
+    run,
+)

@@ -1,0 +1,121 @@
+"""Users' code, called from a process that draws or judges: each method and channel gets a worker of its own."""
+
+from collections import Counter, deque
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bench.harness.execution.cell_jobs import CellsJob, Planned, timed_plan
+from bench.harness.execution.failures import failure_of
+from bench.harness.execution.jobs import CodeJob
+from bench.harness.execution.method import Method
+from bench.harness.execution.outcome import Failure, Measured
+from bench.harness.execution.runner import Runner
+from bench.harness.plans import blank_plan, rechecked
+from problems.cell import Cell
+from problems.channels.contract import Gains
+from problems.channels.own import call_channel
+from problems.checks import Floats
+from solvers import Plan
+from solvers.backend import Unsupported
+
+# A method that hangs on every cell would otherwise take hours to fail.
+_MOST_LOSSES = 16
+_losses_in_a_row: Counter[tuple[str, str]] = Counter()
+_warm: set[tuple[str, str]] = set()
+
+_runner = cache(Runner)
+
+
+def dismiss() -> None:
+    if _runner.cache_info().currsize:
+        _runner().close()
+        _runner.cache_clear()
+
+
+class Answers(NamedTuple):
+    """A flat batch's plan, which means nothing in the cells that have a failure, and each cell's time."""
+
+    plan: Plan
+    failures: dict[int, Failure]
+    seconds: Floats
+    notes: dict[int, str]
+    counted_from: int = 0  # how its author numbers the users
+
+
+def ask(method: Method, cells: Cell, first: int, seed: int, limit: float, point: str = "") -> Answers:
+    """A mishap costs its own cell: a batch that fails is asked for again in halves."""
+    count = cells.shape[0]
+    job = CellsJob(method, cells, (), first, seed=seed)
+    try:
+        method.check(cells.users)
+        if not job.is_users and job.load():
+            return _solved_here(job)
+    except Unsupported as reason:
+        answers = _no_answers(cells)
+        answers.failures.update(dict.fromkeys(range(count), failure_of(reason)))
+        return answers
+    answers, batched, tried = _no_answers(cells), _runner().takes_batches(job), (job.host, point)
+    waiting = deque([range(count)] if batched else (range(at, at + 1) for at in range(count)))
+    while waiting:
+        for result in _runner().stream(CellsJob(method, cells, tuple(waiting), first, seed=seed), limit):
+            part = waiting.popleft()
+            if isinstance(result, Measured):
+                _record(answers, part, result)
+            elif len(part) > 1 and not result.final:
+                waiting += [part[: len(part) // 2], part[len(part) // 2 :]]
+            else:
+                answers.failures.update(dict.fromkeys(part, result))
+            lost = isinstance(result, Failure) and result.lost
+            _losses_in_a_row[tried] = _losses_in_a_row[tried] + (len(part) == 1) if lost else 0
+        if isinstance(result, Failure) and _losses_in_a_row[tried] >= _MOST_LOSSES:
+            cause = f"not tried, after {_MOST_LOSSES} cells in a row ended so: {result.message}"
+            answers.failures.update({at: Failure("error", cause) for part in waiting for at in part})
+            break
+    return answers._replace(plan=rechecked(cells, answers.plan))
+
+
+def _solved_here(job: CellsJob) -> Answers:
+    if (job.host, job.kind) not in _warm:
+        job.method.call(job.cell[:1], job.seed)()
+        _warm.add((job.host, job.kind))
+    result, count = timed_plan(job.method, job.cell, job.seed), job.cell.shape[0]
+    return Answers(result.value.plan, {}, np.full(count, result.seconds / count), {})
+
+
+def _no_answers(cells: Cell) -> Answers:
+    return Answers(blank_plan(cells), {}, np.full(cells.shape, np.nan), {})
+
+
+def _record(answers: Answers, part: range, result: Measured) -> None:
+    planned: Planned = result.value
+    for name, whole in vars(answers.plan).items():
+        whole[part.start : part.stop] = getattr(planned.plan, name)
+    answers.seconds[part.start : part.stop] = result.seconds / len(part)
+    answers.failures.update({part[at]: Failure("error", reason) for at, reason in planned.reasons.items()})
+    answers.notes.update(dict.fromkeys(part if result.note else (), result.note))
+
+
+@dataclass(frozen=True)
+class GuestChannel(CodeJob):
+    """A user's channel as a function that draws in a worker. As a job, it is one such draw."""
+
+    limit: float = 0.0
+    arguments: tuple[np.random.Generator, int, int] | None = field(default=None, compare=False)
+
+    def __call__(self, rng: np.random.Generator, users: int, count: int) -> Gains:
+        state = str(rng.bit_generator.state["state"])
+        job = GuestChannel(self.code, arguments=(rng, users, count), seed=self.seed, instance=state)
+        result = _runner().execute(job, self.limit * count).result
+        if isinstance(result, Failure):
+            named = result.message.startswith(str(self.code))
+            raise ValueError(result.message if named else f"the {self.code} failed: {result.message}")
+        gains: Gains = result.value
+        return gains
+
+    def run(self) -> Measured:
+        assert self.arguments
+        self.reseed(self.instance)
+        return Measured(call_channel(self.code.function().call, *self.arguments), 0.0, np.nan)

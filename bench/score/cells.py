@@ -1,0 +1,90 @@
+"""The cells to be scored on: a set's test split, or a user's own file."""
+
+import hashlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bench import flags
+from problems import Cell
+from problems.cell import shared
+from problems.channels.stream import Split
+from problems.checks import Floats
+from problems.files.cell_batch import read_cells
+from problems.model import FIELD_SETTINGS, Model
+from problems.sets import FINGERPRINTS, TEST_CELLS, cell_set
+
+_GAINS_NEEDED = {"fd": ("gain_d2d", "gain_si"), "hybrid": ("gain_d2d", "gain_si"), "hd": ("gain_d2d",), "noma": ()}
+
+
+class Scored(NamedTuple):
+    """`settings` say which cells these are, and `notes` are for the user."""
+
+    cells: Cell
+    position: Floats | None
+    settings: dict[str, Any]
+    notes: list[str]
+
+
+def cells_named(name: str, given: dict[str, Any]) -> Scored:
+    if name in FINGERPRINTS:
+        return _of_set(name, given)
+    if not Path(name).exists():
+        raise ValueError(f"{name} is neither a file nor a set; the sets are {', '.join(FINGERPRINTS)}")
+    return _of_file(Path(name), given)
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return f"{path.name} (checksum {hashlib.file_digest(file, 'sha256').hexdigest()[:12]})"
+
+
+def _of_set(name: str, given: dict[str, Any]) -> Scored:
+    drawn, usual = cell_set(name, Split.TEST, given), cell_set(name, Split.TEST).model
+    sample = drawn.source.sample(0, TEST_CELLS)
+    changes = {setting: value for setting, value in given.items() if value != getattr(usual, setting)}
+    label = f"{name} (fingerprint {FINGERPRINTS[name]})"
+    cells = drawn.cells(sample)[0]
+    return Scored(cells, sample.position, _settings(label, cells, changes, drawn.model) | {"set": name}, [])
+
+
+def _of_file(path: Path, given: dict[str, Any]) -> Scored:
+    file = read_cells(path)
+    own: dict[str, Any] = dict(file.arguments)
+    overruled = {name for field in own for name in FIELD_SETTINGS.get(field, ()) if name in given}
+    used = {name: value for name, value in given.items() if name not in overruled}
+    model = Model(**used | ({"objective": own["objective"]} if "objective" in own else {}))
+    gain, mode = own.pop("gain"), own.get("mode", model.mode)
+    if absent := [name for name in _GAINS_NEEDED.get(mode, ()) if name not in own]:
+        raise ValueError(f"{path}: it has no {' or '.join(absent)}, which the mode {mode} needs")
+    links, leaks = own.pop("gain_d2d", np.zeros(gain.shape[1:] * 2)), own.pop("gain_si", np.zeros(gain.shape[1:]))
+    try:
+        cells = model.cell(gain, links, leaks, **own)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    notes = list(file.notes)
+    if overruled:
+        notes.append(f"the file's own values are used, not {', '.join(map(flags.flag, sorted(overruled)))}")
+    if lacking := [
+        name for field in ("p_bs", "p_relay_max", "r_min", "mode") if field not in own for name in FIELD_SETTINGS[field]
+    ]:
+        values = {
+            name: getattr(model, name)
+            for name in (*lacking, *["noise_dbm"] * any(name.endswith("dbm") for name in lacking))
+        }
+        notes.append(f"for what {path} lacks, the flags give {flags.typed(values)}")
+    if "noise_dbm" not in given:
+        notes.append(f"the energy efficiency takes the noise to be {model.noise_dbm:g} dBm; --noise-dbm gives yours")
+    return Scored(cells, file.position, _settings(checksum(path), cells, used, model), notes)
+
+
+def _settings(label: str, cells: Cell, changes: dict[str, Any], model: Model) -> dict[str, Any]:
+    shape = {"trials": cells.shape[0], "users": cells.users, "weighted": bool(np.any(shared(cells.weight) != 1))}
+    return {
+        "cells": label,
+        "changes": flags.typed(changes),
+        **shape,
+        "objective": cells.objective,
+        "noise_dbm": model.noise_dbm,
+    }

@@ -1,0 +1,56 @@
+"""A cell's plan. A user's code runs in a worker, so that a crash or a hang there gets a message."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from bench.harness.execution.cell_jobs import CellJob, Planned, timed_plan
+from bench.harness.execution.method import Method
+from bench.harness.execution.outcome import Failure, Measured
+from bench.harness.execution.runner import Runner
+from bench.harness.execution.worker_loop import pulse
+from bench.harness.plans import rechecked
+from bench.solve.quiet import prints_to_stderr
+from problems import Cell
+from solvers import Plan
+
+
+class _Job(CellJob):
+    """Nothing is timed, so there is no warm-up. The limit is for each call of the user's function."""
+
+    def load(self) -> bool:
+        with prints_to_stderr():
+            return super().load()
+
+    def warm_up(self) -> None:
+        pass
+
+    def each(self) -> Iterator[Measured]:
+        self.reseed(self.instance)
+        with prints_to_stderr():
+            result = timed_plan(self.method, self.cell, self.seed, pulse)
+        yield result
+
+
+@dataclass(frozen=True)
+class Planner:
+    """`notes` gathers what the method said of limits that it reached."""
+
+    method: Method
+    seed: int
+    time_limit: float
+    runner: Runner
+    notes: list[str] = field(default_factory=list)
+
+    def plan(self, cell: Cell, name: str) -> Plan:
+        job = _Job(self.method, cell, seed=self.seed, instance=name)
+        if isinstance(loaded := self.runner.load(job) if job.is_users else job.load(), Failure):
+            raise ValueError(loaded.message)
+        [result] = self.runner.stream(job, self.time_limit) if job.is_users else job.each()
+        if isinstance(result, Failure):
+            advice = "; --time-limit allows more" * (result.verdict == "timeout")
+            raise ValueError(f"the {job.host} failed: {' '.join(result.message.split())}{advice}")
+        planned: Planned = result.value
+        if planned.reasons:
+            raise ValueError(f"the {self.method.pairing} failed: {planned.reasons[0]} (users count from 0)")
+        self.notes.extend(filter(None, [result.note]))
+        return rechecked(cell, planned.plan) if job.is_users else planned.plan

@@ -1,0 +1,1 @@
+"""`sweep`: methods beside the optimum and the baselines, against one parameter."""

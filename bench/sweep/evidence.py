@@ -1,0 +1,87 @@
+"""The means of a run of `sweep` or `score`, and the words for its points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from bench import flags
+from bench.harness.storage.reader import Run
+from bench.sweep.points import NO_AXIS, Axis
+from bench.sweep.tally import means
+from problems.objectives import OBJECTIVES
+from problems.objectives.contract import Objective
+from problems.settings import Value
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`rows` are those that a `sweep` stores. A score has neither axis, and its one point has the x 0."""
+
+    run: Run
+    rows: pd.DataFrame
+
+    @cached_property
+    def over(self) -> Axis:
+        return self._axis("over")
+
+    @cached_property
+    def by(self) -> Axis:
+        return self._axis("by")
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """In the order of the families, of x and of the methods. `by` is text, as it is stored."""
+        orders = {"by": list(map(str, self.by.values)), "method": self.run.record["methods"]}
+
+        def place(column: pd.Series) -> pd.Series:
+            return column.map(orders[column.name].index) if column.name in orders else column
+
+        return means(self.rows).sort_values(["by", "x", "method"], key=place).reset_index(drop=True)
+
+    @cached_property
+    def lines(self) -> pd.DataFrame:
+        """Each method's own."""
+        return self.table[self.table["against"] == ""]
+
+    @cached_property
+    def home(self) -> tuple[float, str]:
+        """The point that the finding speaks of: in the first family, the setting's usual value or the middle one."""
+        by = self.lines["by"].iloc[0]
+        xs = list(self.lines["x"][self.lines["by"] == by].unique())
+        usual = self.run.settings.get(self.over.name, xs[0])
+        return float(usual if usual in xs else xs[len(xs) // 2]), by
+
+    @property
+    def objectives(self) -> list[Objective]:
+        return list(dict.fromkeys(self.objective(str(by)) for by in self.by.values))
+
+    def objective(self, by: str) -> Objective:
+        return OBJECTIVES[by if self.by.name == "objective" else self.run.settings["objective"]]
+
+    def varied(self, x: float, by: str) -> dict[str, Value]:
+        """The settings that make a point."""
+        along = {self.over.name: next(value for value in self.over.values if value == x)} if self.over.name else {}
+        return along | ({self.by.name: self.by_value(by)} if self.by.name else {})
+
+    def settings(self, x: float, by: str) -> dict[str, Value]:
+        return self.run.settings | self.varied(x, by)
+
+    def by_value(self, by: str) -> Value:
+        return next(value for value in self.by.values if str(value) == by)
+
+    def words(self, x: float, by: str) -> str:
+        return flags.typed(self.varied(x, by))
+
+    def anywhere_not(self, name: str, usual: Value) -> bool:
+        """Whether a setting departs from this value at some point."""
+        return name in (self.over.name, self.by.name) or self.run.settings.get(name, usual) != usual
+
+    @property
+    def value_is_sum_rate(self) -> bool:
+        usual: dict[str, Value] = {"objective": "sum-rate", "weight_strong": 1.0, "weight_weak": 1.0, "weighted": False}
+        return not any(self.anywhere_not(name, value) for name, value in usual.items())
+
+    def _axis(self, option: str) -> Axis:
+        stored = self.run.settings.get(option)
+        return Axis(stored[0], stored[1:]) if stored else NO_AXIS

@@ -1,0 +1,121 @@
+"""How each featured method stands against the optimum and the best baseline, in words."""
+
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from bench.drawing import numbers
+from bench.harness.stats import Estimate
+from bench.sweep.contenders import OPTIMUM
+from bench.sweep.evidence import Evidence
+from bench.sweep.tally import reasons_in, reasons_text
+from problems.objectives.contract import Objective
+
+Line = dict[str, Any]
+
+
+def estimate(line: Line, name: str, scale: float = 1.0) -> Estimate:
+    return Estimate(scale * line[name], abs(scale) * line[f"{name}_margin"])
+
+
+def finding(evidence: Evidence) -> str:
+    x, by = evidence.home
+    sentences = [
+        " ".join(filter(None, [standing(evidence, name), against_baseline(evidence, name), _elsewhere(evidence, name)]))
+        for name in evidence.run.record["featured"] or [OPTIMUM]
+    ]
+    return (f"At {evidence.words(x, by)}: " if evidence.over.name else "") + " ".join(sentences)
+
+
+def standing(evidence: Evidence, name: str) -> str:
+    """Against the optimum, at the home point."""
+    x, by = evidence.home
+    lines = evidence.lines
+    found = lines[(lines["x"] == x) & (lines["by"] == by) & (lines["method"] == name)].to_dict("records")
+    if not found or found[0]["skipped"]:
+        return f"{name} was not run."
+    [line], objective = found, evidence.objective(by)
+    served = (
+        f"{name} serves {numbers.interval(estimate(line, 'users_served'))} of {evidence.settings(x, by)['users']} users"
+    )
+    if name == OPTIMUM:
+        return f"The {served}."
+    gap = f"with {_loss(line, objective)} where it serves as many" if line["gap_trials"] else "and never as many"
+    share = {0: "none", 1: "all"}.get(line["optimal"], numbers.interval(estimate(line, "optimal", 100), 1) + "%")
+    return f"{served}, {_fewer(line)} than the optimum, {gap}; it is optimal in {share} of the cells."
+
+
+def remarks(evidence: Evidence) -> list[str]:
+    found = []
+    for name, rows in evidence.rows[evidence.rows["against"] == ""].groupby("method"):
+        trials, failed, skipped, wins = (int(rows[column].sum()) for column in ("trials", "failed", "skipped", "wins"))
+        reasons = list(reasons_in(reasons_text(each for text in rows["message"] for each in reasons_in(text))))
+        if failed:
+            found.append(f"{name} gave no plan for {failed:,} of its {trials:,} cells, which count as serving nobody.")
+        if skipped:
+            found.append(f"{name} was skipped in {skipped:,} of its {trials:,} cells, and has no means there.")
+        found += [f"{name}, in {count:,} cells: {message}" for count, message in reasons]
+        if wins and name not in ("noma", "oma") and not evidence.anywhere_not("csi_error", 0.0):
+            found.append(
+                f"{name} did better than the optimum in {wins:,} cells. A point may fall short of a threshold by 1e-6, "
+                "which can do that; `validate` tells it from a fault of the optimum."
+            )
+    return found
+
+
+def against_baseline(evidence: Evidence, name: str) -> str:
+    (x, by), table = evidence.home, evidence.table
+    line = _duel_with_best(evidence, table[(table["x"] == x) & (table["by"] == by)], name)
+    if line is None:
+        return ""
+    objective, rival = evidence.objective(line["by"]), line["against"]
+    start = f"Against the best {'other ' * (name in evidence.run.record['baselines'])}baseline, {rival}, it"
+    if not line["wins"] + line["losses"]:
+        return f"{start} does the same in every cell."
+    users = f"{start} serves {_fewer(line)} users, which is {_noise(line, 'users_lost')}"
+    if _sign(line, "users_lost") or not line["gap_trials"]:
+        return f"{users}."
+    return f"{users}, with {_loss(line, objective)} where it serves as many, which is {_noise(line, 'gap')}."
+
+
+def _elsewhere(evidence: Evidence, name: str) -> str:
+    duels = [_duel_with_best(evidence, here, name) for _, here in evidence.table.groupby(["by", "x"])]
+    signs = Counter(_sign(line, "users_lost") or _sign(line, "gap") for line in duels if line)
+    if signs.total() < 2:
+        return ""
+    return (
+        f"Of the {signs.total()} points, it is ahead of the best baseline at {signs[-1]}, behind at {signs[1]}, "
+        f"and within the noise at {signs[0]}."
+    )
+
+
+def _duel_with_best(evidence: Evidence, here: pd.DataFrame, name: str) -> Line | None:
+    own, duels = here[(here["against"] == "") & (here["skipped"] == 0)], here[here["method"] == name]
+    rivals = own[own["method"].isin(duels["against"])]
+    if rivals.empty or name not in set(own["method"]):
+        return None
+    sense = evidence.objective(here["by"].iloc[0]).sense
+    best = max(rivals.to_dict("records"), key=lambda line: (line["users_served"], sense * line["value"]))
+    return duels[duels["against"] == best["method"]].to_dict("records")[0]
+
+
+def _sign(line: Line, name: str) -> int:
+    """Of a paired loss whose 95% interval leaves out 0, and else 0. Rounding errors are no difference."""
+    value, margin = line[name], line[f"{name}_margin"]
+    return 0 if not abs(value) > margin or not line["wins"] + line["losses"] else 1 if value > 0 else -1
+
+
+def _noise(line: Line, name: str) -> str:
+    return f"{'outside' if _sign(line, name) else 'within'} the noise"
+
+
+def _fewer(line: Line) -> str:
+    more = line["users_lost"] < 0
+    return f"{numbers.interval(estimate(line, 'users_lost', -1 if more else 1))} {'more' if more else 'fewer'}"
+
+
+def _loss(line: Line, objective: Objective) -> str:
+    gain = line["gap"] < -1e-12
+    size = numbers.fine_interval(estimate(line, "gap", -1 if gain else 1))
+    return f"a {objective.name} {'gain' if gain else 'loss'} of {size} {objective.gap_unit}"
