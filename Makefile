@@ -63,7 +63,6 @@ benchmark: $(READY)
 speed: $(READY)
 	$(BIN)/python -m tests.benchmarks.ratios
 	$(BIN)/python -m tests.benchmarks.wider
-	$(BIN)/python -m tests.benchmarks.wider
 	$(BIN)/python -m tests.benchmarks.instructions
 	$(BIN)/python -m tests.benchmarks.cost
 

@@ -4,16 +4,14 @@ import argparse
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
-from typing import TypeVar
 
 from bench.drawing.parts import Report
 from bench.drawing.progress import ProgressLine
 from bench.drawing.reports import draw
+from bench.harness.conducting import Placement, Result, conduct
 from bench.harness.execution import guests
 from bench.harness.storage.reader import Run
-from bench.harness.study import Placement, Study, conduct
-
-Result = TypeVar("Result")
+from bench.harness.study import Study
 
 
 def placement(arguments: argparse.Namespace) -> Placement:

@@ -76,9 +76,15 @@ def batch_points(pairs: InnerProblem, answer: object) -> tuple[Floats, Floats, F
     for name, part in zip(names, parts, strict=False):
         if part.shape not in (pairs.shape, ()):
             raise WrongAnswer(f"the solver's {name} has the shape {part.shape}, but it needs {pairs.shape}")
-    if len(parts) > most and not np.allclose(parts.pop(), pairs.p_bs, rtol=_SINGLE_ROUNDING, atol=0):
-        raise WrongAnswer(f"the solver chose p_bs_used, which the objective {pairs.objective} keeps at p_bs")
+    if len(parts) > most:
+        check_budget_kept(parts.pop(), pairs.p_bs, pairs.objective)
     return widened_points(parts, pairs.p_relay_max, pairs.p_bs, pairs.relay)
+
+
+def check_budget_kept(p_bs_used: Reals, p_bs: Numbers, objective: str) -> None:
+    """Under an objective that does not choose the base station's power, an answer may still repeat it."""
+    if np.any(abs(p_bs_used - p_bs) > _SINGLE_ROUNDING * p_bs):
+        raise WrongAnswer(f"p_bs_used differs from p_bs, at which the objective {objective} keeps it")
 
 
 def _one_number(value: object) -> Reals:

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from problems.batches import spread_over
 from problems.cell import Cell
 from problems.checks import Floats, Indices, common_shape
+from problems.objectives import OBJECTIVES
 from problems.pair import InnerProblem
 from solvers.alone import lone_solution
-from solvers.answers import Reals, WrongAnswer, real_numbers, widened_points
+from solvers.answers import Reals, WrongAnswer, check_budget_kept, real_numbers, widened_points
 from solvers.assessment import proposal_of, solution_from
 from solvers.backend import Backend, best_over_modes
 from solvers.libraries import kernels
@@ -70,7 +71,9 @@ def evaluate(
         np.asarray(budget)[..., None] for budget in (cells.p_relay_max * (cells.mode != "noma"), cells.p_bs)
     )
     wide = [part for part in widened_points(parts, p_relay_max, p_bs, cells.relay) if part is not None]
-    if cells.is_plain and p_bs_used is None and (plan := kernels("fused").plan_given(cells, rows, wide)):
+    if p_bs_used is not None and not OBJECTIVES[cells.objective].chooses_p_bs:
+        check_budget_kept(wide.pop(), p_bs, cells.objective)
+    if cells.is_plain and (plan := kernels("fused").plan_given(cells, rows, wide)):
         return plan
     shape = (*cells.shape, rows.shape[-2])
     points = [np.broadcast_to(part, shape).reshape(-1, shape[-1]) for part in wide]

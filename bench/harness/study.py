@@ -1,27 +1,20 @@
-"""What a command wants measured, and the loop that measures it."""
+"""What a command wants measured."""
 
-import time
-from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 import pandas as pd
 
 from bench.harness.execution.jobs import CodeJob, Job
 from bench.harness.execution.outcome import Failure, Outcome
 from bench.harness.execution.own_code import Code
-from bench.harness.execution.pool import Pool, open_pool
 from bench.harness.execution.runner import Runner
 from bench.harness.storage.provenance import code_digest
-from bench.harness.storage.reader import read_rows
-from bench.harness.storage.writer import Row, Store, choose_folder
+from bench.harness.storage.writer import Row
 from solvers.backend import Unsupported
 
 Key = tuple[Hashable, ...]
-Result = TypeVar("Result")
 
 _NO_JOB = Outcome(Failure("skipped", ""))
 
@@ -90,93 +83,3 @@ def _load(code: Code, runner: Runner) -> bool:
     if isinstance(loaded := runner.load(CodeJob(code)), Failure):
         raise ValueError(loaded.message)
     return loaded.batched
-
-
-class Placement(NamedTuple):
-    """Where a study runs and is stored. None of it changes the rows."""
-
-    out: Path | None = None
-    resume: bool = False
-    jobs: int | None = None
-    scheduler: str | None = None
-
-
-# Rows stored, rows planned, and the seconds left if they can be estimated.
-Progress = Callable[[int, int, float | None], None]
-
-
-def conduct(study: Study, place: Placement, progress: Progress, finish: Callable[[Path], Result]) -> Result:
-    """Run what the folder does not hold yet. Then call `finish` on it, while it is still locked."""
-    study.check()
-    record = study.record()
-    with closing(open_pool(place.jobs, place.scheduler)) as pool:
-        folder = place.out or choose_folder(record, place.resume)
-        with closing(Store(folder, record, study.columns, place.resume)) as store:
-            advice = f"The finished rows are in {folder}; the same command with --resume goes on from there."
-            try:
-                _Loop(study, store, pool, progress).run()
-                pool.close()
-                return finish(folder)
-            except KeyboardInterrupt:
-                raise KeyboardInterrupt(advice) from None
-            except BrokenPipeError:
-                raise
-            except OSError as error:
-                cause = str(error).partition("\n")[0]  # a part of this run may have added advice of its own
-                raise OSError(f"{cause}\n{advice}") from None
-
-
-class _Loop:
-    def __init__(self, study: Study, store: Store, pool: Pool, progress: Progress) -> None:
-        self._study, self._store, self._pool, self._progress = study, store, pool, progress
-        earlier = read_rows(store.folder)
-        self._done = set(zip(*(earlier[name] for name in study.key), strict=True))
-        self._stored = len(self._done)
-        self._effort_left, self._effort_spent, self._started = study.effort, 0.0, time.monotonic()
-        self._running: dict[Hashable, Task] = {}
-        self._again: deque[Task] = deque()
-        study.see(earlier)
-
-    def run(self) -> None:
-        tasks = self._study.tasks()
-        while (task := self._again.popleft() if self._again else next(tasks, None)) or self._running:
-            if task:
-                self._start(task)
-            while self._running and (not task or len(self._running) >= self._pool.capacity()):
-                if self._collect():
-                    break
-
-    def _start(self, task: Task) -> None:
-        if self._done and self._done.issuperset(task.keys):
-            self._effort_left -= task.effort
-        elif task.job is None:
-            self._finish(task, task.known)
-        else:
-            self._running[self._pool.submit(task.job, task.time_limit)] = task
-
-    def _collect(self) -> bool:
-        """Whether a job has ended and left room for another."""
-        self._report()
-        ended = self._pool.wait(list(self._running), 1.0)
-        for future in ended:
-            task, outcome = self._running.pop(future), self._pool.outcome(future)
-            if task.halves and isinstance(outcome.result, Failure) and not outcome.result.final:
-                self._again += task.halves()
-            else:
-                self._finish(task, outcome)
-        return bool(ended) and len(self._running) < self._pool.capacity()
-
-    def _finish(self, task: Task, outcome: Outcome) -> None:
-        rows = [row for key, row in zip(task.keys, task.rows(outcome), strict=True) if key not in self._done]
-        self._store.append(rows)
-        self._store.note_processor(outcome.processor)
-        self._stored += len(rows)
-        self._effort_left -= task.effort
-        self._effort_spent += task.effort
-        self._report()
-
-    def _report(self) -> None:
-        # At first the time is mostly set-up, which says nothing of the pace.
-        telling = self._effort_spent > 0.02 * self._effort_left or time.monotonic() - self._started > 60
-        pace = (time.monotonic() - self._started) / self._effort_spent if telling and self._effort_spent else None
-        self._progress(self._stored, self._study.planned_rows, self._study.seconds_left(self._effort_left, pace))

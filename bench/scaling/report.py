@@ -1,7 +1,7 @@
 """The report of a `scaling` run."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,6 @@ from bench.drawing import numbers
 from bench.drawing.parts import Report, Section, Table
 from bench.drawing.solver_charts import verdict_chart
 from bench.drawing.solver_sections import (
-    beaten_sentence,
     comparison_sections,
     failure_remarks,
     verdict_table,
@@ -20,7 +19,9 @@ from bench.harness.stats import Estimate
 from bench.harness.storage.reader import Run
 from bench.harness.summary import exponent, groups, objectives_of, summarise, times_by_size
 from bench.harness.verdicts import RIGHT, STOPPED_EARLY, TOO_SLOW
-from bench.scaling.charts import gap_growth_chart, main_pairing, series_name, time_chart
+from bench.scaling.charts import gap_growth_chart, time_chart
+from bench.scaling.finding import finding, standard
+from bench.scaling.series import main_pairing, series_name
 from problems.objectives import OBJECTIVES
 from solvers.pairing.registry import pairing_for
 
@@ -38,29 +39,15 @@ _RIGHT = (
 )
 
 
-class _Standing(NamedTuple):
-    """A solver at its largest size. The best sorts first, so `size` is negated."""
-
-    wrong: bool
-    size: float
-    seconds: float
-    solver: str
-    medians: pd.Series
-
-    def describe(self, cells: str) -> str:
-        quality = "was not always right" if self.wrong else "was always right"
-        return f"{cells}, {self.solver} {quality} and took {numbers.duration(self.seconds)}"
-
-
 def build(run: Run) -> Report:
     more = pd.DataFrame([_growth(rows) | _against_optimum(rows) for _, rows in groups(run, _SERIES)])
     summary = summarise(run, _SERIES).join(more)
     table, main = _table(summary), main_pairing(run)
     under_main = replace(run, rows=run.rows[run.rows["pairing"] == main])
     verdicts = verdict_chart(summarise(under_main, ["pairing", "solver"]), "pairing", _TITLES)
-    verdicts = replace(verdicts, numbers=verdicts.numbers.assign(verdicts_against=_standard(main)))
+    verdicts = replace(verdicts, numbers=verdicts.numbers.assign(verdicts_against=standard(main)))
     scope = (
-        f"The cells that all solvers got, under {main}, against {_standard(main)}. A cell too slow to try is a failure."
+        f"The cells that all solvers got, under {main}, against {standard(main)}. A cell too slow to try is a failure."
     )
     sections = [
         Section("Time against users", _KEY, [table], [time_chart(run)]),
@@ -69,14 +56,14 @@ def build(run: Run) -> Report:
         *comparison_sections(_common_cells(under_main), scope),
         worst_section(run, _SERIES, ("users_served", "value", "best_value", "violation")),
     ]
-    speed = _speed_sentence(under_main)
-    basis = f"Under {main}, right means as good as {_standard(main)}." if speed else ""
-    finding = " ".join(filter(None, [basis, speed, _optimum_sentence(summary), beaten_sentence(run.rows)]))
-    return Report("Solvers and pairings on whole cells", finding, table, summary, sections, _remarks(run, summary))
-
-
-def _standard(pairing: str) -> str:
-    return "the optimum" if pairing_for(pairing).foreign else "exact under the same pairing"
+    return Report(
+        "Solvers and pairings on whole cells",
+        finding(run, under_main, summary),
+        table,
+        summary,
+        sections,
+        _remarks(run, summary),
+    )
 
 
 def _common_cells(run: Run) -> Run:
@@ -92,22 +79,10 @@ def _against_optimum(rows: pd.DataFrame) -> dict[str, Any]:
     )
     return {
         "objective": objective.name,
-        "verdicts_against": _standard(rows["pairing"].iloc[0]),
+        "verdicts_against": standard(rows["pairing"].iloc[0]),
         "cells_at_optimum": int((level | (rows["users_served"] > rows["best_users_served"])).sum()),
         "cells_with_known_optimum": int(known.sum()),
     }
-
-
-def _optimum_sentence(summary: pd.DataFrame) -> str:
-    """For each pairing, with the first of its solvers."""
-    lines = summary[summary["cells_with_known_optimum"] > 0].drop_duplicates("pairing").to_dict("records")
-    counts = (
-        "{} in {cells_at_optimum} of {cells_with_known_optimum}".format(
-            series_name(line["solver"], line["pairing"]), **line
-        )
-        for line in lines
-    )
-    return f"Cells planned as well as the best of all pairings does: {'; '.join(counts)}." if lines else ""
 
 
 def _growth(rows: pd.DataFrame) -> dict[str, Any]:
@@ -146,29 +121,6 @@ def _table(summary: pd.DataFrame) -> Table:
         rows,
         (0, 1),
     )
-
-
-def _speed_sentence(run: Run) -> str:
-    """The best solver at the largest size, and then against its closest rival at that rival's largest size."""
-    standings = []
-    for names, rows in groups(run, ["solver"]):
-        medians = times_by_size(rows)["median"]
-        if len(medians):
-            right = rows["verdict"][rows["users"] == medians.index[-1]].isin(RIGHT).all()
-            standings.append(_Standing(not right, -medians.index[-1], medians.iloc[-1], names["solver"], medians))
-    if not standings:
-        return ""
-    first, *others = sorted(standings, key=lambda standing: standing[:3])
-    sentence = f"For {first.describe(f'{-first.size:g}-user cells')}"
-    if not others or -others[0].size not in first.medians:
-        return f"{sentence}."
-    rival = others[0]
-    own = first.medians[-rival.size]
-    ratio = f"{float(f'{rival.seconds / own:.2g}'):,.10g} times"
-    if rival.size == first.size:
-        return f"{sentence}; for {rival.describe('the same cells')}: {ratio} as long."
-    there = f"{ratio} the {numbers.duration(own)} of {first.solver} there"
-    return f"{sentence}; for {rival.describe(f'{-rival.size:g}-user cells')}: {there}."
 
 
 def _remarks(run: Run, summary: pd.DataFrame) -> list[str]:

@@ -95,6 +95,11 @@ def test_pairs_that_are_no_pairing_name_the_cell_and_the_user(row, message):
         evaluate(CELLS, pairs)
 
 
+def test_only_min_power_lets_an_answer_choose_the_base_stations_power():
+    with pytest.raises(ValueError, match="p_bs_used differs from p_bs, at which the objective sum-rate keeps it"):
+        evaluate(CELLS, solve_cell(CELLS).pairs, 0.8, 0, p_bs_used=CELLS.p_bs / 2)
+
+
 def test_a_batch_can_be_indexed():
     cells = replace(CELLS, p_bs=np.linspace(1e12, 1e13, 40))
     rates = solve_cell(cells).rates

@@ -3,18 +3,19 @@
 import statistics
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
+Result = TypeVar("Result")
 _ROUNDS = 5
 
 
-def time_once(call: Callable[[], Any]) -> tuple[Any, float]:
+def time_once(call: Callable[[], Result]) -> tuple[Result, float]:
     start = time.perf_counter()
     result = call()
     return result, time.perf_counter() - start
 
 
-def time_in_loop(call: Callable[[], Any], budget: float) -> float:
+def time_in_loop(call: Callable[[], object], budget: float) -> float:
     """Seconds a call: the median of five loops, which take about `budget` seconds together."""
     calls = max(1, int(budget / _ROUNDS / max(time_once(call)[1], 1e-7)))
     rounds = []
