@@ -1,7 +1,4 @@
-"""SciPy's two compiled SLSQP routines, called directly.
-
-Each starts in mode 0, and returns to ask for values (mode 1) or for slopes (mode −1) at x.
-"""
+"""SciPy's two compiled SLSQP routines, called directly."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -22,7 +19,7 @@ def through_c(
     evaluate: Evaluate, start: Sequence[float], lower: Sequence[float], upper: Sequence[float], count: int
 ) -> list[float]:
     """From SciPy 1.16 on."""
-    n, m, (step, index_type) = len(start), count, _routine()
+    n, m, (routine, index_type) = len(start), count, _routine()
     state = {
         **dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0),
         **dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "meq", "mode"), 0),
@@ -35,8 +32,45 @@ def through_c(
     x, low, high = np.array([start, lower, upper], dtype=float)
     multipliers, indices = np.zeros(m + 2 * n + 2), np.zeros(m + 2 * n + 2, dtype=index_type)
     work = np.zeros(_work_size(n, m))
-    values, slopes = np.empty(m + 1), np.empty((m + 1, n))
     gradient, normals, slack = np.empty(n), np.empty((m, n), order="F"), np.empty(m)
+
+    def step(objective: float) -> float:
+        routine(state, objective, gradient, normals, slack, x, multipliers, low, high, work, indices)
+        return state["mode"]
+
+    return _iterate(step, evaluate, x, lower, upper, (gradient, normals, slack))
+
+
+def through_fortran(
+    evaluate: Evaluate, start: Sequence[float], lower: Sequence[float], upper: Sequence[float], count: int
+) -> list[float]:
+    """Up to SciPy 1.15. The state is 21 scalars that it changes in place, and the slopes have a spare column."""
+    n, m, (routine, index_type) = len(start), count, _routine()
+    accuracy, iterations, status = np.array(ACCURACY), np.array(ITERATIONS), np.array(0)
+    state = [np.array(zero) for zero in (0.0,) * 10 + (0,) * 8]
+    x, low, high = np.array([start, lower, upper], dtype=float)
+    work, indices = np.zeros(_work_size(n + 1, m)), np.zeros(m + 2 * n + 2, dtype=index_type)
+    gradient, normals, slack = np.zeros(n + 1), np.zeros((m, n + 1), order="F"), np.empty(m)
+    rest = (slack, gradient, normals, accuracy, iterations, status, work, indices, *state)
+
+    def step(objective: float) -> float:
+        routine(m, 0, x, low, high, objective, *rest)
+        return status.item()
+
+    return _iterate(step, evaluate, x, lower, upper, (gradient[:n], normals[:, :n], slack))
+
+
+def _iterate(
+    step: Callable[[float], float],
+    evaluate: Evaluate,
+    x: Floats,
+    lower: Sequence[float],
+    upper: Sequence[float],
+    inputs: tuple[Floats, Floats, Floats],
+) -> list[float]:
+    """`step` takes the objective, reads `inputs`, moves x, and asks for values (mode 1) or for slopes (mode −1)."""
+    gradient, normals, slack = inputs
+    values, slopes = np.empty(len(slack) + 1), np.empty((len(slack) + 1, len(x)))
     limits, objective_slopes, limit_slopes, mode = values[1:], slopes[0], slopes[1:], 0.0
     while True:
         if mode >= 0:
@@ -46,36 +80,7 @@ def through_c(
             if dead_end:
                 break
             gradient[:], normals[:] = objective_slopes, limit_slopes
-        step(state, values[0], gradient, normals, slack, x, multipliers, low, high, work, indices)
-        if abs(mode := state["mode"]) != 1:
-            break
-    return inside(x, lower, upper)
-
-
-def through_fortran(
-    evaluate: Evaluate, start: Sequence[float], lower: Sequence[float], upper: Sequence[float], count: int
-) -> list[float]:
-    """Up to SciPy 1.15. The state is 21 scalars that it changes in place, and the slopes have a spare column."""
-    n, m, (step, index_type) = len(start), count, _routine()
-    accuracy, iterations, status = np.array(ACCURACY), np.array(ITERATIONS), np.array(0)
-    state = [np.array(zero) for zero in (0.0,) * 10 + (0,) * 8]
-    x, low, high = np.array([start, lower, upper], dtype=float)
-    work, indices = np.zeros(_work_size(n + 1, m)), np.zeros(m + 2 * n + 2, dtype=index_type)
-    values, slopes = np.empty(m + 1), np.empty((m + 1, n))
-    gradient, normals, slack = np.zeros(n + 1), np.zeros((m, n + 1), order="F"), np.empty(m)
-    own_gradient, own_normals = gradient[:n], normals[:, :n]
-    rest = (slack, gradient, normals, accuracy, iterations, status, work, indices, *state)
-    limits, objective_slopes, limit_slopes, mode = values[1:], slopes[0], slopes[1:], 0
-    while True:
-        if mode >= 0:
-            dead_end = evaluate(inside(x, lower, upper), values, slopes)
-            slack[:] = limits
-        if mode <= 0:
-            if dead_end:
-                break
-            own_gradient[:], own_normals[:] = objective_slopes, limit_slopes
-        step(m, 0, x, low, high, values.item(0), *rest)
-        if abs(mode := status.item()) != 1:
+        if abs(mode := step(values.item(0))) != 1:
             break
     return inside(x, lower, upper)
 

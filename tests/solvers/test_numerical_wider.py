@@ -111,7 +111,7 @@ def test_an_objective_without_a_formulation_is_refused(solver, monkeypatch):
 
 
 def test_ipopt_steps_back_from_where_its_model_is_undefined():
-    pair = InnerProblem(1e30, 1e4, 3, 50, 1, 1, 0, sic_residual=1)
+    pair = InnerProblem(1e30, 3, 3, 50, 1, 1, 0, sic_residual=1)
     assert solve_inner(pair, "ipopt").feasible
 
 
