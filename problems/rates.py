@@ -4,7 +4,7 @@ import numpy as np
 
 from problems.checks import Floats, Numbers, Operand
 from problems.objectives import OBJECTIVES
-from problems.objectives.contract import Service
+from problems.objectives.contract import Share
 from problems.pair import InnerProblem
 
 RATE_TOLERANCE = 1e-6  # bit/s/Hz by which a valid point may fall short of a threshold
@@ -62,7 +62,7 @@ def rates(pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs: Numbers | 
 
 def value_at(pair: InnerProblem, strong: Numbers, weak: Numbers, p_relay: Numbers, p_bs: Numbers) -> Numbers:
     """The objective's value for an "fd" or "hd" pair that is served at these rates and powers."""
-    served = [Service(strong, pair.weight_strong), Service(weak, pair.weight_weak)]
+    served = [Share(strong, pair.weight_strong), Share(weak, pair.weight_weak)]
     return OBJECTIVES[pair.objective].value(served, time_share(pair.mode) * (p_bs + p_relay))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from problems.checks import Mask
 from problems.objectives import OBJECTIVES
-from problems.objectives.contract import Service
+from problems.objectives.contract import Share
 from problems.pair import InnerProblem
 from problems.rates import capacity, lone_user_served, sinr_threshold, thresholds
 from solvers.results import Solutions
@@ -21,7 +21,7 @@ def lone_solution(pairs: InnerProblem, weak: bool = False) -> Solutions:
             least = np.where(needed > 0, sinr_threshold(needed, "noma") / gain, 0.0)
         power = np.where(served, np.minimum(least, power), np.nan)
     rate = np.where(served, capacity(power * gain), 0.0)
-    value = np.where(served, objective.value([Service(rate, weight)], power), 0.0)
+    value = np.where(served, objective.value([Share(rate, weight)], power), 0.0)
     alpha, p_relay, nothing = np.full(pairs.shape, float(weak)), np.zeros(pairs.shape), np.zeros(pairs.shape)
     mode, bound = np.full(pairs.shape, "noma"), np.full(pairs.shape, np.nan)
     rates = (nothing, rate) if weak else (rate, nothing)

@@ -27,7 +27,13 @@ def real_numbers(name: str, value: object) -> Reals:
             return array
     except (TypeError, ValueError, RuntimeError):
         pass
-    raise WrongAnswer(f"{name} must be an array of real numbers, not {value!r:.80}")
+    raise WrongAnswer(f"{name} must be an array of real numbers, not {described(value)}")
+
+
+def described(value: object) -> str:
+    """A short answer as it is, and a long one by its type, so that like mistakes get one message."""
+    advice = "; return its pairs" * hasattr(value, "users_served")
+    return repr(value) if len(repr(value)) <= 60 else f"a value of the type {type(value).__name__}{advice}"
 
 
 def widened(values: Reals, low: Numbers, high: Numbers) -> Floats:
@@ -83,7 +89,7 @@ def batch_points(pairs: InnerProblem, answer: object) -> tuple[Floats, Floats, F
 
 def check_budget_kept(p_bs_used: Reals, p_bs: Numbers, objective: str) -> None:
     """Under an objective that does not choose the base station's power, an answer may still repeat it."""
-    if np.any(abs(p_bs_used - p_bs) > _SINGLE_ROUNDING * p_bs):
+    if np.any(np.abs(p_bs_used - p_bs) > _SINGLE_ROUNDING * p_bs):
         raise WrongAnswer(f"p_bs_used differs from p_bs, at which the objective {objective} keeps it")
 
 

@@ -48,6 +48,7 @@ def evaluate(
 
     Returns:
         A `Plan`, with rates in bit/s/Hz. Its rows are sorted by rank, and so may not be in the order of `pairs`.
+        The better plan has more `users_served`, and then the higher `value`, or under "min-power" the lower.
 
     Raises:
         ValueError: If `pairs` is no pairing. It names the cell and the user.

@@ -28,7 +28,8 @@ def pair_values(cells: Cell) -> PairValues:
     Returns:
         A table with two symmetric arrays of the shape (..., N, N). `served[i, j]` is how many of i and j are served
         if they are paired. `value[i, j]` is their sum rate in bit/s/Hz, or the value of the cell's objective, and 0
-        if neither is served. The diagonal holds each user alone.
+        if neither is served. The diagonal holds each user alone: look a lone user up there, and not at −1.
+        Under "min-power" a lower value is better, and under "max-min" a plan has its pairs' least, not their sum.
 
     Example:
         >>> from problems import Cell

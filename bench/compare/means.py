@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bench import flags
-from bench.compare.regressions import Comparison, check_same_cells
+from bench.compare.regressions import Comparison, check_same_cells, check_same_optima
 from bench.drawing import numbers
 from bench.harness.stats import Estimate, mean_of
 from bench.harness.storage.reader import Run
@@ -28,6 +28,8 @@ def compare_means(old: Run, new: Run) -> Comparison:
     both = before.merge(after, on=["method", "x", "by", "first", "trials"], suffixes=("_old", "_new"))
     if both.empty:
         raise ValueError("the runs have no trial in common: they need a method, a point and --trials to be the same")
+    best = both[both["method"] == "optimum"]
+    check_same_optima(new, best["value_old"], best["value_new"])
     matched = int(both["trials"].sum())
     result = Comparison(matched, int(before["trials"].sum()) - matched, int(after["trials"].sum()) - matched)
     for (method, by, x), rows in both.groupby(["method", "by", "x"], sort=False):

@@ -9,6 +9,7 @@ import pandas as pd
 from bench.harness.stats import significantly_positive
 from bench.harness.storage.reader import Run
 from bench.harness.verdicts import RIGHT, UNANSWERED, VALID, WRONG
+from problems.channels import CHANNELS
 from problems.objectives import OBJECTIVES
 from problems.pair import FIELDS, WIDER_FIELDS
 
@@ -70,6 +71,13 @@ def check_same_cells(old: Run, new: Run, but: Collection[str] = ()) -> None:
         raise ValueError(f"the runs have no solve in common: their cells differ in {', '.join(changed)}")
 
 
+def check_same_optima(run: Run, old: pd.Series, new: pd.Series) -> None:
+    """A user's channel may have been edited. Its file may hold the methods too, so its checksum cannot tell."""
+    channel = run.settings.get("channel")
+    if channel and channel not in CHANNELS and ((old - new).abs() > 1e-9 * old.abs()).any():
+        raise ValueError(f"the runs have no solve in common: the channel {channel} drew other cells")
+
+
 def _loss(both: pd.DataFrame) -> pd.Series:
     """Of the new value against the old."""
     losses = {name: each.gap(both["value_new"], both["value_old"], 0.0) for name, each in OBJECTIVES.items()}
@@ -83,6 +91,7 @@ def _match(old: Run, new: Run) -> pd.DataFrame:
     both = old.rows.merge(new.rows, on=same, suffixes=("_old", "_new"))
     if both.empty:
         raise ValueError("the runs have no solve in common: they need the same solver on the same instance")
+    check_same_optima(new, both["best_value_old"], both["best_value_new"])
     return both
 
 

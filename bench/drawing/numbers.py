@@ -30,12 +30,12 @@ def share(part: float, whole: float) -> str:
     return f"{percent:.1f}%".replace(".0%", "%")
 
 
-def fine_interval(estimate: Estimate) -> str:
-    """With two decimals, or as many more as three significant digits of a small value need."""
+def fine_interval(estimate: Estimate, significant: int) -> str:
+    """With two decimals, or as many more as these significant digits of a small value need."""
     size = abs(float(estimate.value))
-    if size < 1e-9:  # rounding
-        return interval(Estimate(0.0, estimate.margin))
-    return interval(estimate, max(2, 2 - math.floor(math.log10(size))) if math.isfinite(size) else 2)
+    if 0 < size < 1e-5:
+        return f"{estimate.value:.2e}" + ("" if math.isnan(estimate.margin) else f" ± {estimate.margin:.1e}")
+    return interval(estimate, max(2, significant - 1 - math.floor(math.log10(size))) if 0 < size < math.inf else 2)
 
 
 def interval(estimate: Estimate, digits: int = 2) -> str:

@@ -78,7 +78,7 @@ def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int) -> 
     message, beats = "", score.beats(best, cell)
     if beats and (short := found.violation[found.valid & plan.proposed[real]].max(initial=0.0)):
         easier = replace(cell, r_min=_lowered(cell.r_min, short), r_min_user=_lowered(cell.r_min_user, short))
-        message, beats = _LEANS, score.beats(best_score(easier, pairing, seed), cell)
+        message, beats = _LEANS, score.beats(best_score(easier, pairing, seed, plan.pairs), cell)
     if rejected.any():
         cause = np.where(fell_back(plan)[real], "it served one user alone instead", faults(pairs, found))[rejected][0]
         verdict, message = "invalid", f"{rejected.sum()} of the plan's pairs have a rejected point: {cause}"

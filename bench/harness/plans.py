@@ -10,7 +10,7 @@ from problems import Cell, InnerProblem
 from problems.checks import Floats, Indices, Mask, Numbers
 from problems.objectives import OBJECTIVES
 from problems.pair import modes_tried, take
-from solvers import Plan, solve_cell
+from solvers import Plan, evaluate, solve_cell
 from solvers.alone import lone_solution
 from solvers.assessment import Proposal, solution_from
 from solvers.pairing.registry import pairing_for
@@ -42,9 +42,14 @@ class Score(NamedTuple):
         return self.users_served > other.users_served if gap is None else gap > OBJECTIVES[cell.objective].tolerance
 
 
-def best_score(cell: Cell, pairing: str, seed: int = 0) -> Score:
-    """What `exact` reaches under a pairing, or for a user's own, under the best of all."""
+def best_score(cell: Cell, pairing: str, seed: int = 0, pairs: Indices | None = None) -> Score:
+    """What `exact` reaches under a pairing, or for a user's own, under the best of all.
+
+    Under a heuristic, it is what `exact` reaches on the `pairs` that another back-end was led to, if they are given.
+    """
     traits = pairing_for(pairing)
+    if traits.heuristic and pairs is not None:
+        return Score.of(evaluate(cell, pairs))
     return Score.of(
         solve_cell(cell, "exact", BEST_PAIRING if traits.foreign else traits.equal_to or pairing, seed=seed)
     )

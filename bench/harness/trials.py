@@ -80,7 +80,7 @@ def duel(more_served: Floats, gain: Floats, tolerance: float) -> tuple[Mask, Mas
 
 def added(rows: pd.DataFrame, key: Sequence[str], by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
     """Chunks are added in a fixed order, so that the last digits do not depend on which finished first."""
-    return rows.sort_values(list(key)).groupby(list(by))[list(columns)].sum().astype(float).reset_index()
+    return rows.sort_values(list(key)).groupby(list(by))[list(columns)].sum(min_count=1).astype(float).reset_index()
 
 
 def with_means(table: pd.DataFrame, *quantities: str) -> pd.DataFrame:

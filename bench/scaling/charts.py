@@ -1,6 +1,5 @@
 """Time and gap against the number of users."""
 
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes

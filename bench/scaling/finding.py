@@ -53,11 +53,12 @@ def _optimum_sentence(summary: pd.DataFrame) -> str:
 def _speed_sentence(run: Run) -> str:
     """The best solver at the largest size, and then against its closest rival at that rival's largest size."""
     standings = []
-    for names, rows in groups(run, ["solver"]):
+    for names, rows in groups(run, ["solver", "pairing"]):
+        name = series_name(*names.values()) if pairing_for(names["pairing"]).foreign else names["solver"]
         medians = times_by_size(rows)["median"]
         if len(medians):
             right = rows["verdict"][rows["users"] == medians.index[-1]].isin(RIGHT).all()
-            standings.append(_Standing(not right, -medians.index[-1], medians.iloc[-1], names["solver"], medians))
+            standings.append(_Standing(not right, -medians.index[-1], medians.iloc[-1], name, medians))
     if not standings:
         return ""
     first, *others = sorted(standings, key=lambda standing: standing[:3])

@@ -96,7 +96,7 @@ def _growth(rows: pd.DataFrame) -> dict[str, Any]:
         "exponent_high": slope.value + slope.margin,
         "exponent_from_users": sizes[0] if sizes else 0,
         "exponent_to_users": sizes[-1] if sizes else 0,
-        "worst_pairing_gap": rows["pairing_gap"].max(),
+        "worst_pairing_gap": np.nan if pairing_for(rows["pairing"].iloc[0]).foreign else rows["pairing_gap"].max(),
     }
 
 

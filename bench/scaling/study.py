@@ -121,6 +121,8 @@ class ScalingStudy(Study):
         pairing = row["pairing"]
         if row.get("verdict") != "skipped":
             same, traits = best(pairing), pairing_for(pairing)
+            if traits.heuristic and isinstance(outcome.result, Measured):
+                same = best_score(cell, pairing, self.seed, outcome.result.value.plan.pairs)
             row |= {"best_sum_rate": same.sum_rate, "best_value": same.value}
             if cell.users <= _MOST_USERS_FOR_BEST_PAIRING or traits.optimal or traits.foreign:
                 optimum = same if traits.foreign else best(BEST_PAIRING)

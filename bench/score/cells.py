@@ -1,6 +1,7 @@
 """The cells to be scored on: a set's test split, or a user's own file."""
 
 import hashlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from bench import flags
 from problems import Cell
 from problems.cell import shared
+from problems.channels import CHANNELS
 from problems.channels.stream import Split
 from problems.checks import Floats
 from problems.files.cell_batch import read_cells
@@ -74,9 +76,24 @@ def _of_file(path: Path, given: dict[str, Any]) -> Scored:
             for name in (*lacking, *["noise_dbm"] * any(name.endswith("dbm") for name in lacking))
         }
         notes.append(f"for what {path} lacks, the flags give {flags.typed(values)}")
-    if "noise_dbm" not in given:
-        notes.append(f"the energy efficiency takes the noise to be {model.noise_dbm:g} dBm; --noise-dbm gives yours")
-    return Scored(cells, file.position, _settings(checksum(path), cells, used, model), notes)
+    noise = model.noise_dbm if "noise_dbm" in given or "p_bs" not in own else _noise_of_channel(cells)
+    if noise is None:
+        notes.append(f"{path} has powers as ratios to the noise; --noise-dbm would add watts and the energy efficiency")
+    changes = {
+        name: value for name, value in used.items() if name != "noise_dbm" or not {"p_bs", "p_relay_max"} <= set(own)
+    }
+    return Scored(cells, file.position, _settings(checksum(path), cells, changes, model) | {"noise_dbm": noise}, notes)
+
+
+def _noise_of_channel(cells: Cell) -> float | None:
+    """That of the built-in channel whose two budgets the cells have, as an exported set has."""
+    for channel in CHANNELS.values():
+        model = replace(Model(), **channel.powers)  # type: ignore[arg-type]
+        if all(
+            np.allclose(getattr(cells, name), model.pair_fields()[name], 1e-9, 0) for name in ("p_bs", "p_relay_max")
+        ):
+            return model.noise_dbm
+    return None
 
 
 def _settings(label: str, cells: Cell, changes: dict[str, Any], model: Model) -> dict[str, Any]:

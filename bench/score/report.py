@@ -19,7 +19,11 @@ def build(run: Run) -> Report:
     evidence, settings = evidence_of(run), run.settings
     cells = settings["cells"] + (f" with {settings['changes']}" if settings["changes"] else "")
     scored, featured = int(evidence.lines["trials"].max()), run.record["featured"] or [OPTIMUM]
-    part = f"{scored:,} cells" if run.finished else f"only {scored:,} of its {settings['trials']:,} cells"
+    part = (
+        f"{scored:,} cell{'s' * (scored != 1)}"
+        if run.finished
+        else f"only {scored:,} of its {settings['trials']:,} cells"
+    )
     quotes = [f"{cells}, {part}, 95% intervals: {standing(evidence, name)}" for name in featured]
     rivals = [text.replace(", it ", f", {name} ", 1) for name in featured if (text := against_baseline(evidence, name))]
     return report_of(evidence, f"Score on {cells}", quotes[0], _recall, (*quotes[1:], *rivals))
@@ -45,4 +49,5 @@ def evidence_of(run: Run) -> Evidence:
 def _recall(settings: dict[str, Value], cell: int) -> str:
     if "set" not in settings:
         return f"That is row {cell} of the file's arrays, counted from 0."
-    return f"That is row {cell}, counted from 0, of what `cnoma-bench export {settings['set']} cells.npz` writes."
+    command = f"cnoma-bench export {settings['set']} cells.npz {settings['changes']}".strip()
+    return f"That is row {cell}, counted from 0, of what `{command}` writes."

@@ -1,5 +1,6 @@
 """`score`: every contender on every cell, with a row for each."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -56,7 +57,12 @@ class ScoreStudy(TrialStudy):
     def chunks(self) -> Iterator[CellChunk]:
         cells, position, own = self._scored.cells, self._scored.position, self.settings
         rules, size = (
-            Rules(self.seed, own["time_limit"], watts(own["noise_dbm"]), own["circuit_watts"]),
+            Rules(
+                self.seed,
+                own["time_limit"],
+                math.nan if own["noise_dbm"] is None else watts(own["noise_dbm"]),
+                own["circuit_watts"],
+            ),
             block_size(cells.users),
         )
         for first in range(0, cells.shape[0], size):

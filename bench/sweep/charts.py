@@ -85,14 +85,18 @@ def chart(evidence: Evidence, lines: pd.DataFrame, quantity: Quantity) -> Chart:
         legend_below(figure, styles, 2 if across == 1 else 4)
     intervals = "bands, which may be thinner than the lines" if is_curve else "bars"
     caption = f"Means over {lines['trials'].max():,.0f} cells on shared draws, with 95% {intervals}. {quantity.meaning}"
-    numbers = public_points(evidence, lines)[["method", "x", "by", "trials", name, f"{name}_margin"]]
+    numbers = public_points(evidence, lines)[
+        ["method", "x", "by", "trials", name, f"{name}_margin", *["gap_trials"] * (name == "gap")]
+    ]
     return Chart(name, figure, numbers, caption.strip())
 
 
 def public_points(evidence: Evidence, lines: pd.DataFrame) -> pd.DataFrame:
     """With `by` as a number where it is one, and no x where there is no axis."""
     by = pd.Series([evidence.by_value(by) for by in lines["by"]], lines.index, object)
-    return lines.assign(x=lines["x"] if evidence.over.name else np.nan, by=by).astype({"trials": int, "failed": int})
+    return lines.assign(x=lines["x"] if evidence.over.name else np.nan, by=by).astype(
+        dict.fromkeys(("trials", "failed", "gap_trials"), int)
+    )
 
 
 def _range(lines: pd.DataFrame, quantity: Quantity, logarithmic: bool) -> tuple[pd.Series, pd.Series, pd.Series]:

@@ -23,6 +23,8 @@ MEASURES = (
     *("jain", "energy_efficiency", "planned", "broken", "p_bs", "p_bs_used", "seconds"),
 )
 
+_ROUNDING = 1e-3  # bit/s/Hz
+
 
 class Result(NamedTuple):
     """`messages` are by cell, counted within the block."""
@@ -68,7 +70,7 @@ def _measures(cells: Cell, outcome: Played, best: Service, rules: Rules) -> Meas
         "failed": 0.0,
         "skipped": 0.0,
         "jain": np.divide(total**2, cells.users * squares, out=np.zeros_like(total), where=squares > 0),
-        "energy_efficiency": np.divide(total, watts, out=np.zeros_like(total), where=watts > 0),
+        "energy_efficiency": np.divide(total, watts, out=np.zeros_like(total), where=watts != 0),
         "p_bs": cells.p_bs,
         "seconds": outcome.seconds,
     }
@@ -82,13 +84,16 @@ def _measures(cells: Cell, outcome: Played, best: Service, rules: Rules) -> Meas
 
 def _rejections(cells: Cell, plan: Plan, counted_from: int) -> dict[int, str]:
     pairs = inner_problems(cells, plan.pairs)
-    causes = faults(pairs, assess_in_modes(pairs, plan.alpha, plan.p_relay, plan.mode, plan.p_bs_used))
+    found = assess_in_modes(pairs, plan.alpha, plan.p_relay, plan.mode, plan.p_bs_used)
+    causes = faults(pairs, found)
     causes = np.where(fell_back(plan), "it breaks a constraint, and one user was served alone", causes)
     rejected = plan.proposed & ~np.logical_and(*served_in_pairs(plan)) & (plan.pairs[..., 1] >= 0)
 
     def words(cell: int, row: int) -> str:
         strong, weak = plan.pairs[cell, row] + counted_from
-        return f"the point of users {strong} and {weak} is rejected: {causes[cell, row]}"
+        short = found.violation[cell, row]
+        rounding = f", by only {short:.1e}, as single precision can make it" * bool(short < _ROUNDING)
+        return f"the point of users {strong} and {weak} is rejected: {causes[cell, row]}{rounding}"
 
     return {
         cell: "; ".join(words(cell, row) for row in np.flatnonzero(rejected[cell])[:3].tolist())

@@ -12,6 +12,7 @@ from bench.sweep.tally import means
 from problems.objectives import OBJECTIVES
 from problems.objectives.contract import Objective
 from problems.settings import Value
+from problems.units import watts
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,11 @@ class Evidence:
 
     def settings(self, x: float, by: str) -> dict[str, Value]:
         return self.run.settings | self.varied(x, by)
+
+    def value_unit(self, x: float, by: str) -> tuple[float, str]:
+        """The factor and the unit in which a value is shown: a power is in watts, if the noise is known."""
+        objective, noise = self.objective(by), self.settings(x, by)["noise_dbm"]
+        return (watts(float(noise)), "W") if objective.chooses_p_bs and noise is not None else (1.0, objective.unit)
 
     def by_value(self, by: str) -> Value:
         return next(value for value in self.by.values if str(value) == by)

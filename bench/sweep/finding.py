@@ -1,5 +1,6 @@
 """How each featured method stands against the optimum and the best baseline, in words."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -15,17 +16,30 @@ from problems.objectives.contract import Objective
 Line = dict[str, Any]
 
 
-def estimate(line: Line, name: str, scale: float = 1.0) -> Estimate:
-    return Estimate(scale * line[name], abs(scale) * line[f"{name}_margin"])
+# Far below the tolerance: a smaller gap is the rounding of a point, as to single precision.
+_NO_GAP = 1e-6
 
 
-def finding(evidence: Evidence) -> str:
-    x, by = evidence.home
-    sentences = [
-        " ".join(filter(None, [standing(evidence, name), against_baseline(evidence, name), _elsewhere(evidence, name)]))
+def shown_mean(line: Line, name: str, is_share: bool = False, sign: int = 1) -> str:
+    """With enough digits that a small loss, or a share near 0% or 100%, never reads as none."""
+    found = Estimate(sign * line[name], line[f"{name}_margin"])
+    if is_share:
+        nearest = min(found.value, 1 - found.value) * 100
+        digits = max(1, -math.floor(math.log10(nearest))) if nearest > 1e-9 else 1
+        return numbers.interval(Estimate(100 * found.value, 100 * found.margin), digits)
+    if name == "gap" and abs(line[name]) < _NO_GAP:
+        return numbers.interval(Estimate(0.0, found.margin))
+    return numbers.fine_interval(found, 1 if name.startswith("users") else 2)
+
+
+def finding(evidence: Evidence) -> list[str]:
+    """A paragraph for each featured method."""
+    where = f"At {evidence.words(*evidence.home)}: " if evidence.over.name else ""
+    parts = (standing, against_baseline, _elsewhere)
+    return [
+        where + " ".join(filter(None, (part(evidence, name) for part in parts)))
         for name in evidence.run.record["featured"] or [OPTIMUM]
     ]
-    return (f"At {evidence.words(x, by)}: " if evidence.over.name else "") + " ".join(sentences)
 
 
 def standing(evidence: Evidence, name: str) -> str:
@@ -36,18 +50,20 @@ def standing(evidence: Evidence, name: str) -> str:
     if not found or found[0]["skipped"]:
         return f"{name} was not run."
     [line], objective = found, evidence.objective(by)
-    served = (
-        f"{name} serves {numbers.interval(estimate(line, 'users_served'))} of {evidence.settings(x, by)['users']} users"
-    )
+    served = f"{name} serves {shown_mean(line, 'users_served')} of {evidence.settings(x, by)['users']} users"
+    if line["failed"]:
+        served = served.replace(" serves ", f" gave no plan for {line['failed']:,.0f} of the cells, and serves ", 1)
     if name == OPTIMUM:
         return f"The {served}."
     gap = f"with {_loss(line, objective)} where it serves as many" if line["gap_trials"] else "and never as many"
-    share = {0: "none", 1: "all"}.get(line["optimal"], numbers.interval(estimate(line, "optimal", 100), 1) + "%")
+    share = {0: "none", 1: "all"}.get(line["optimal"], shown_mean(line, "optimal", is_share=True) + "%")
     return f"{served}, {_fewer(line)} than the optimum, {gap}; it is optimal in {share} of the cells."
 
 
 def remarks(evidence: Evidence) -> list[str]:
-    found = []
+    best = evidence.lines[evidence.lines["method"] == OPTIMUM]
+    hopeless = "Not even the optimum serves anyone, so every plan counts as optimal. Check the powers and the noise."
+    found = [hopeless] * bool(len(best) and not best["users_served"].any())
     for name, rows in evidence.rows[evidence.rows["against"] == ""].groupby("method"):
         trials, failed, skipped, wins = (int(rows[column].sum()) for column in ("trials", "failed", "skipped", "wins"))
         reasons = list(reasons_in(reasons_text(each for text in rows["message"] for each in reasons_in(text))))
@@ -55,7 +71,7 @@ def remarks(evidence: Evidence) -> list[str]:
             found.append(f"{name} gave no plan for {failed:,} of its {trials:,} cells, which count as serving nobody.")
         if skipped:
             found.append(f"{name} was skipped in {skipped:,} of its {trials:,} cells, and has no means there.")
-        found += [f"{name}, in {count:,} cells: {message}" for count, message in reasons]
+        found += [f"{name}, in {count:,} of its cells: {message}" for count, message in reasons]
         if wins and name not in ("noma", "oma") and not evidence.anywhere_not("csi_error", 0.0):
             found.append(
                 f"{name} did better than the optimum in {wins:,} cells. A point may fall short of a threshold by 1e-6, "
@@ -112,10 +128,10 @@ def _noise(line: Line, name: str) -> str:
 
 def _fewer(line: Line) -> str:
     more = line["users_lost"] < 0
-    return f"{numbers.interval(estimate(line, 'users_lost', -1 if more else 1))} {'more' if more else 'fewer'}"
+    return f"{shown_mean(line, 'users_lost', sign=-1 if more else 1)} {'more' if more else 'fewer'}"
 
 
 def _loss(line: Line, objective: Objective) -> str:
-    gain = line["gap"] < -1e-12
-    size = numbers.fine_interval(estimate(line, "gap", -1 if gain else 1))
+    gain = line["gap"] <= -_NO_GAP
+    size = shown_mean(line, "gap", sign=-1 if gain else 1)
     return f"a {objective.name} {'gain' if gain else 'loss'} of {size} {objective.gap_unit}"

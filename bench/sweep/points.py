@@ -64,4 +64,4 @@ def read_axis(option: str, words: Sequence[str], given: Mapping[str, Value]) -> 
 
 
 def default_axis(p_bs_dbm: float) -> Axis:
-    return Axis(DEFAULT_AXIS, [p_bs_dbm + step for step in _DEFAULT_STEPS_DB])
+    return Axis(DEFAULT_AXIS, [round(p_bs_dbm + step, 12) for step in _DEFAULT_STEPS_DB])

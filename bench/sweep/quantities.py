@@ -7,7 +7,6 @@ import pandas as pd
 
 from bench.sweep.evidence import Evidence
 from problems.objectives.contract import Objective
-from problems.units import watts
 
 
 class Quantity(NamedTuple):
@@ -21,12 +20,13 @@ class Quantity(NamedTuple):
     is_logarithmic: Callable[[Objective], bool] = lambda _: False
 
 
-def _value_label(objective: Objective) -> str:
-    return f"{objective.quantity} ({'W' if objective.chooses_p_bs else objective.unit})"
-
-
 def quantities(evidence: Evidence) -> list[Quantity]:
     """Users served come first, for a better plan can have a lower sum rate."""
+    in_watts = evidence.run.settings["noise_dbm"] is not None
+
+    def value_label(objective: Objective) -> str:
+        return f"{objective.quantity} ({'W' if objective.chooses_p_bs and in_watts else objective.unit})"
+
     listed = [
         Quantity("users_served", "Users served", lambda _: "users served"),
         Quantity("outage", "Outage", lambda _: "users in outage", is_share=True),
@@ -36,13 +36,13 @@ def quantities(evidence: Evidence) -> list[Quantity]:
         ),
         Quantity("sum_rate", "Sum rate", lambda _: "sum rate (bit/s/Hz)", "Serving more users can lower it."),
         Quantity(
-            "value", "The objective", _value_label, "It counts only the users served, so read it with their number.",
+            "value", "The objective", value_label, "It counts only the users served, so read it with their number.",
             is_logarithmic=lambda objective: objective.chooses_p_bs,
         ),
         Quantity("users_lost", "Users lost against the optimum", lambda _: "users lost"),
         Quantity(
             "gap", "Gap to the optimum", lambda objective: f"{objective.name} gap ({objective.gap_unit})",
-            "Over the cells in which a method serves as many users as the optimum, which may be few or none.",
+            "Over the cells in which a method serves as many as the optimum, which may be few: see the CSV.",
         ),
         Quantity("jain", "Fairness", lambda _: "Jain's index", "Over the rates of all users, served or not."),
         Quantity(
@@ -51,19 +51,18 @@ def quantities(evidence: Evidence) -> list[Quantity]:
         ),
         Quantity(
             "seconds", "Time", lambda _: "time for one cell (s)",
-            "On one core. A method that takes batches is timed by the batch, with the time shared out.",
+            "One call of solve_cell on one core, which also checks the answer, over the cells that got a plan. "
+            "A batch's time is shared out.",
             is_logarithmic=lambda _: True,
         ),
     ]  # fmt: skip
     left_out = {"broken": not evidence.anywhere_not("csi_error", 0.0), "value": evidence.value_is_sum_rate}
+    left_out["energy_efficiency"] = not in_watts
     return [each for each in listed if not left_out.get(each.name)]
 
 
 def shown_lines(evidence: Evidence) -> pd.DataFrame:
     """The methods' own lines, with a power in watts."""
     lines = evidence.lines.copy()
-    scale = [
-        watts(float(evidence.settings(x, by)["noise_dbm"])) if evidence.objective(by).chooses_p_bs else 1.0
-        for x, by in zip(lines["x"], lines["by"], strict=True)
-    ]
+    scale = [evidence.value_unit(x, by)[0] for x, by in zip(lines["x"], lines["by"], strict=True)]
     return lines.assign(value=lines["value"] * scale, value_margin=lines["value_margin"] * scale)

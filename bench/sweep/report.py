@@ -13,7 +13,7 @@ from bench.sweep import worst
 from bench.sweep.cell_map import cell_chart
 from bench.sweep.charts import chart, public_points
 from bench.sweep.evidence import Evidence
-from bench.sweep.finding import estimate, finding, remarks
+from bench.sweep.finding import finding, remarks, shown_mean
 from bench.sweep.quantities import Quantity, quantities, shown_lines
 from bench.sweep.tally import MEANS
 from problems.channels import CHANNELS
@@ -21,13 +21,12 @@ from problems.channels.errors import Errors
 from problems.model import Model
 from problems.population import block_size, population
 from problems.settings import Value
-from problems.units import watts
 
 _KEY = (
     "Each ± is a 95% interval; losses are paired, cell by cell. The optimum is exact under blossom. A better plan can "
     "have a lower sum rate, so users served come first. noma and oma solve other problems, and may beat the optimum."
 )
-_NOT_TABLED, _NOT_PRINTED = ("outage",), ("jain", "energy_efficiency")
+_NOT_PRINTED = ("outage", "jain", "energy_efficiency")
 _SHORT = {"time for one cell (s)": "time", "Jain's index": "Jain"}
 
 # From a point's settings and a trial's number, the sentence that says how to get that cell.
@@ -37,7 +36,9 @@ Recall = Callable[[dict[str, Value], int], str]
 def build(run: Run) -> Report:
     evidence = Evidence(run, run.rows)
     title = f"Methods on the channel {run.settings['channel']}, against {flags.flag(evidence.over.name)[2:]}"
-    return report_of(evidence, title, finding(evidence), lambda *cell: _python_line(run.record["seed"], *cell))
+    lead, *more = finding(evidence)
+    more += ["The report and summary.csv have every point."] * (len(evidence.over.values) > 1)
+    return report_of(evidence, title, lead, lambda *cell: _python_line(run.record["seed"], *cell), tuple(more))
 
 
 def report_of(evidence: Evidence, title: str, lead: str, recall: Recall, more: tuple[str, ...] = ()) -> Report:
@@ -59,14 +60,14 @@ def _summary(evidence: Evidence) -> pd.DataFrame:
     objectives = [evidence.objective(by) for by in evidence.lines["by"]]
     columns = [f"{name}{end}" for name in (*MEANS, "broken") for end in ("", "_margin")]
     units = {"value_unit": [each.unit for each in objectives], "gap_unit": [each.gap_unit for each in objectives]}
-    return lines[["method", "x", "by", "trials", *columns, "failed"]].assign(
+    return lines[["method", "x", "by", "trials", *columns, "failed", "gap_trials"]].assign(
         objective=[each.name for each in objectives], **units
     )
 
 
 def _table(evidence: Evidence, lines: pd.DataFrame, shown: list[Quantity]) -> Table:
     axes = [axis.name for axis in (evidence.by, evidence.over) if axis.name]
-    columns = [each for each in shown if each.name not in _NOT_TABLED]
+    columns = list(shown)
     columns.insert(
         [each.name for each in columns].index("users_lost"), Quantity("optimal", "", lambda _: "optimal", is_share=True)
     )
@@ -77,22 +78,24 @@ def _table(evidence: Evidence, lines: pd.DataFrame, shown: list[Quantity]) -> Ta
     def cell(line: dict[str, float], quantity: Quantity) -> str:
         if quantity.name == "seconds":
             return numbers.duration(line["seconds"])
-        if quantity.is_share:
-            return numbers.interval(estimate(line, quantity.name, 100), 1)
-        return (numbers.interval if quantity.name.startswith("users") else numbers.fine_interval)(
-            estimate(line, quantity.name)
-        )
+        return shown_mean(line, quantity.name, quantity.is_share)
 
+    any_failed = bool(lines["failed"].any())
     rows = [
         [
             *(flags.word(evidence.varied(line["x"], line["by"])[name]) for name in axes),
             line["method"],
             *(cell(line, each) for each in columns),
+            *[f"{line['failed']:.0f}"] * any_failed,
         ]
         for line in lines.to_dict("records")
     ]
     short = [_SHORT.get(title, title) for title in header]
-    return Table([*(flags.flag(name)[2:] for name in axes), "method", *short], rows, range(len(axes) + 1))
+    return Table(
+        [*(flags.flag(name)[2:] for name in axes), "method", *short, *["no plan"] * any_failed],
+        rows,
+        range(len(axes) + 1),
+    )
 
 
 def _worst_sections(evidence: Evidence, recall: Recall) -> Iterator[Section]:
@@ -105,7 +108,7 @@ def _worst_sections(evidence: Evidence, recall: Recall) -> Iterator[Section]:
         settings, objective = evidence.settings(*shot["point"]), evidence.objective(shot["point"][1])
         if (shot["users_lost"], shot["gap"]) <= (0, objective.tolerance):
             continue
-        scale, unit = (watts(float(settings["noise_dbm"])), "W") if objective.chooses_p_bs else (1.0, objective.unit)
+        scale, unit = evidence.value_unit(*shot["point"])
         quantity = "sum rate" if evidence.value_is_sum_rate else objective.quantity
         values = {side: f"{quantity} {scale * shot[side]['value']:.4g} {unit}" for side in ("own", "best")}
         where = f" at {evidence.words(*shot['point'])}" if evidence.over.name else ""

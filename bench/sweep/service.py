@@ -8,7 +8,7 @@ from bench.harness.plans import inner_problems, mean_p_bs, served_in_pairs
 from problems import Cell
 from problems.checks import Floats, Indices, Mask, Numbers
 from problems.objectives import OBJECTIVES
-from problems.objectives.contract import Service as Share
+from problems.objectives.contract import Share
 from problems.pair import in_mode, unchecked
 from problems.rates import RATE_TOLERANCE, capacity, lone_user_served, rates, sinr_threshold, thresholds, time_share
 from solvers import Plan

@@ -24,7 +24,7 @@ SUMS = (
     *("trials", "failed", "skipped", "wins", "losses", "gap_trials", "seconds_trials"),
     *(*sum_columns(*MEANS, "planned", "broken"), "broken_by_planned"),
 )
-_MOST_REASONS = 8
+_MOST_REASONS, _SUCH_AS = 8, "for example, "
 
 
 def row_names(methods: Sequence[str], featured: Sequence[str], baselines: Sequence[str]) -> list[tuple[str, str]]:
@@ -69,8 +69,11 @@ def reasons_text(messages: Iterable[tuple[int, str]]) -> str:
     for count, message in messages:
         text = one_line(message).replace(" | ", " / ")
         text = text.partition("; ")[0] if text.startswith("the point of users") else text
-        counts[first.setdefault(re.sub(r"\d+", "", text), text)] += count
-    return " | ".join(f"{count}: {text}" for text, count in counts.most_common(_MOST_REASONS))
+        kind = re.sub(r"[\d.e+-]*\d", "", text.removeprefix(_SUCH_AS))
+        if first.setdefault(kind, text) != text:
+            first[kind] = _SUCH_AS + first[kind].removeprefix(_SUCH_AS)
+        counts[kind] += count
+    return " | ".join(f"{count}: {first[kind]}" for kind, count in counts.most_common(_MOST_REASONS))
 
 
 def reasons_in(text: str) -> Iterator[tuple[int, str]]:

@@ -8,7 +8,7 @@ import numpy as np
 from problems.checks import Floats, Mask, Numbers
 
 
-class Service(NamedTuple):
+class Share(NamedTuple):
     """What one served user gets, and how much that counts."""
 
     rate: Numbers
@@ -27,7 +27,7 @@ class Objective(ABC):
     chooses_p_bs = False  # whether the base station's power is a variable
 
     @abstractmethod
-    def value(self, served: list[Service], power: Numbers) -> Numbers:
+    def value(self, served: list[Share], power: Numbers) -> Numbers:
         """Of a subchannel that serves these one or two users, at this mean power over time."""
 
     def total(self, values: Floats, served: Mask) -> Floats:

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 
 from problems.checks import Numbers
-from problems.objectives.contract import Objective, Service
+from problems.objectives.contract import Objective, Share
 
 
 class MaxMin(Objective):
@@ -13,5 +13,5 @@ class MaxMin(Objective):
     quantity = "least rate"
     bottleneck = True
 
-    def value(self, served: list[Service], power: Numbers) -> Numbers:
+    def value(self, served: list[Share], power: Numbers) -> Numbers:
         return reduce(np.minimum, (user.rate for user in served))

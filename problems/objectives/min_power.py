@@ -3,7 +3,7 @@
 import numpy as np
 
 from problems.checks import Numbers
-from problems.objectives.contract import Objective, Service
+from problems.objectives.contract import Objective, Share
 from problems.units import to_db
 
 # No ratio to an optimum of 0 exists, so a power under this share of the budget counts as none.
@@ -20,7 +20,7 @@ class MinPower(Objective):
     sense = -1
     chooses_p_bs = True
 
-    def value(self, served: list[Service], power: Numbers) -> Numbers:
+    def value(self, served: list[Share], power: Numbers) -> Numbers:
         return power
 
     def gap(self, value: Numbers, best: Numbers, p_bs: Numbers) -> Numbers:

@@ -1,7 +1,7 @@
 """The highest weighted sum of the rates."""
 
 from problems.checks import Numbers
-from problems.objectives.contract import Objective, Service
+from problems.objectives.contract import Objective, Share
 
 
 class SumRate(Objective):
@@ -9,5 +9,5 @@ class SumRate(Objective):
     quantity = "weighted sum rate"
     takes_weights = True
 
-    def value(self, served: list[Service], power: Numbers) -> Numbers:
+    def value(self, served: list[Share], power: Numbers) -> Numbers:
         return sum(user.weight * user.rate for user in served)

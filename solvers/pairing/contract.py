@@ -36,6 +36,8 @@ class Pairing:
     # Whether it may join two users of the same half, and whether it finds the best of all pairings.
     joins_halves: bool = False
     optimal: bool = False
+    # Whether worse points may lead it to better pairs, so that `exact` under it bounds no other back-end.
+    heuristic: bool = False
     # A quicker pairing under which `exact` reaches the same value.
     equal_to: str | None = None
     # Whether the pairs come from outside the project, so that asking again need not give the same ones.

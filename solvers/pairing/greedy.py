@@ -9,7 +9,7 @@ from solvers.pairing.table import Table, between_halves
 
 
 def build() -> Pairing:
-    return Pairing("greedy", by_search(between_halves, _select))
+    return Pairing("greedy", by_search(between_halves, _select), heuristic=True)
 
 
 def _select(table: Table) -> Indices:

@@ -8,7 +8,7 @@ import numpy as np
 from problems.batches import cells_at
 from problems.cell import Cell
 from problems.own_code.functions import own_method
-from solvers.answers import Reals, WrongAnswer, real_numbers
+from solvers.answers import Reals, WrongAnswer, described, real_numbers
 from solvers.backend import Backend
 from solvers.evaluation import evaluate, plan_for_pairs
 from solvers.pairing.contract import Pairing
@@ -53,11 +53,14 @@ def _ask(function: Function, kind: str, cells: Cell) -> list[Reals]:
 def _parts(answer: object, kind: str, rows: tuple[int, ...]) -> list[Reals]:
     given = [answer] if kind == "pairing" else answer
     if not isinstance(given, tuple | list) or (kind == "planner" and len(given) not in (3, 4)):
-        raise WrongAnswer(f"the planner returned {answer!r:.100}, not (pairs, alpha, p_relay)")
+        raise WrongAnswer(
+            f"a planner returns (pairs, alpha, p_relay), not {described(answer)}; --pairing takes pairs alone"
+        )
     parts = [real_numbers(f"the {kind}'s {name}", part) for name, part in zip(_PARTS, given, strict=False)]
     shapes = [(*rows, 2), *[rows] * (len(parts) - 1)]
     for name, part, shape in zip(_PARTS, parts, shapes, strict=False):
         if part.shape != shape and (part.ndim or name == "pairs"):
-            raise WrongAnswer(f"the {kind}'s {name} has the shape {part.shape}, but it needs {shape}")
+            advice = "; is @batched missing?" * (len(rows) == 1 and part.shape[1:] == shape)
+            raise WrongAnswer(f"the {kind}'s {name} has the shape {part.shape}, but it needs {shape}{advice}")
     # Copies, for the function may fill the same array again in its next call.
     return [np.full(shape, part) for part, shape in zip(parts, shapes, strict=True)]

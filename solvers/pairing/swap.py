@@ -10,7 +10,7 @@ from solvers.pairing.table import Table, all_pairs, edge_indices, symmetric
 
 
 def build() -> Pairing:
-    return Pairing("swap", by_search(all_pairs, _select), joins_halves=True)
+    return Pairing("swap", by_search(all_pairs, _select), joins_halves=True, heuristic=True)
 
 
 def _select(table: Table) -> Indices:

@@ -59,6 +59,9 @@ def all_wayward(cells):
     pairs[cells.gain_si[:, 0] == 7] = 0
     return pairs
 
+def astray(cell):
+    return np.add(nested(cell), cell.users == 4)
+
 def crash(cell):
     os._exit(1)
 

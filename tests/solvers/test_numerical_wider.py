@@ -96,7 +96,7 @@ def test_a_strong_user_whose_share_is_lost_in_rounding(solver):
     assert not misses(solver, with_optimum(pairs))
 
 
-@each_solver
+@pytest.mark.parametrize("solver", ["exact", "slsqp", "sca", "ipopt", "scip"])
 def test_the_best_float_for_alpha_where_it_has_few_digits(solver):
     """The best 1 − α is 9.007 times 2⁻⁵³. Rounded up to 10 of those, it loses 0.15 bit/s/Hz."""
     ((pair, best),) = cases_in("few_digits.csv")

@@ -84,6 +84,7 @@ def read_rows(folder: Path) -> pd.DataFrame:
                 dtype=defaultdict(lambda: "float64", dict.fromkeys(_TEXT_COLUMNS, "object")),
                 keep_default_na=False,
                 na_values=[""],
+                float_precision="round_trip",  # numbers are keys too
             )
         except ValueError as error:
             raise ValueError(f"{path} is damaged: {str(error).strip()}") from None

@@ -89,16 +89,16 @@ def test_no_pairing_passes_for_optimal_unless_it_is(tmp_path, capsys):
 
 
 def test_a_users_pairing_or_planner_is_held_against_the_optimum(theirs, tmp_path):
-    methods = ("--pairing", f"{theirs}:nested", "--pairing", f"{theirs}:wayward", "--planner", f"{theirs}:all_best")
+    methods = ("--pairing", f"{theirs}:nested", "--pairing", f"{theirs}:astray", "--planner", f"{theirs}:all_best")
     flags = ("--channel", f"{theirs}:marked", "--objective", "min-power", "--max-users", 6, "--repeats", 2)
     assert run("scaling", *methods, *flags, "--out", tmp_path / "out") == 0
     rows = pd.read_csv(tmp_path / "out" / "results.csv")
-    nested, wayward, planner = (own.set_index("instance") for _, own in rows.groupby("pairing", sort=False))
+    nested, astray, planner = (own.set_index("instance") for _, own in rows.groupby("pairing", sort=False))
     assert set(planner["verdict"]) == {"optimal"} and (planner["p_bs_used"] < 10**1.2).all()
     assert nested["best_value"].tolist() == pytest.approx(planner["value"].tolist()) and "suboptimal" in set(
         nested["verdict"]
     )
-    assert (wayward["verdict"] == "error").tolist() == (wayward["repeat"] == 1).tolist()
+    assert (astray["verdict"] == "invalid").tolist() == (astray["users"] == 4).tolist()
 
 
 @pytest.mark.parametrize(
@@ -112,6 +112,14 @@ def test_a_users_pairing_or_planner_is_held_against_the_optimum(theirs, tmp_path
 )
 def test_slow_solvers_get_fewer_cells_and_longer_unless_told(solver, users, effort, expected):
     assert (effort.repeats_of(True, users), effort.limit_of(Method.of(solver, "hungarian"), users)) == expected
+
+
+def test_a_worse_solver_that_leads_a_heuristic_to_better_pairs_does_not_beat_exact(tmp_path):
+    methods = ("--solver", "exact", "--solver", "paper", "--pairing", "greedy", "--pairing", "swap")
+    assert run("scaling", *methods, "--channel", "macro", "--max-users", 12, "--repeats", 5, "--out", tmp_path) == 0
+    rows = pd.read_csv(tmp_path / "results.csv").pivot(index=["instance", "pairing"], columns="solver")
+    better = rows["sum_rate", "paper"] > rows["sum_rate", "exact"] + 1e-3
+    assert (better & (rows["users_served", "paper"] >= rows["users_served", "exact"])).any()
 
 
 def test_a_search_that_stops_at_its_limit_says_so(tmp_path, capsys):

@@ -77,6 +77,15 @@ def test_a_file_takes_what_it_lacks_from_the_flags_and_its_labels_are_not_truste
     assert "own values are used, not --p-bs-dbm" in err and "with --mode hd --objective max-min," in out
 
 
+def test_watts_are_shown_only_where_the_noise_is_known(own_cells, tmp_path):
+    cells, path = own_cells
+    known = score(tmp_path / "a", path, "--no-baselines")["energy_efficiency"]
+    assert known.equals(score(tmp_path / "b", path, "--no-baselines", "--noise-dbm", -104)["energy_efficiency"])
+    np.savez(path, **dict(np.load(path)) | {"p_bs": 2 * cells.p_bs})
+    assert score(tmp_path / "c", path, "--no-baselines", "--objective", "min-power")["energy_efficiency"].isna().all()
+    assert "power (ratio to the noise)" in (tmp_path / "c" / "out" / "summary.tex").read_text(encoding="utf-8")
+
+
 def test_compare_pairs_two_scores_cell_by_cell(own_cells, tmp_path, capsys):
     cells, path = own_cells
     for name in ("blossom", "shifted"):

@@ -9,9 +9,10 @@ from scipy import stats
 
 from bench.harness.execution import guests
 from bench.harness.execution.method import Method
+from bench.sweep.finding import shown_mean
 from problems import draw_cells
 from solvers import solve_cell
-from tests.bench.methods import summary_of
+from tests.bench.methods import METHODS, summary_of
 from tests.bench.running import rows_of, run
 
 pytestmark = pytest.mark.usefixtures("quick")
@@ -32,6 +33,21 @@ def test_by_default_the_baselines_are_drawn_against_the_power(tmp_path):
     summary = sweep(tmp_path, "--trials", 3)
     assert summary.index.unique().tolist() == ["optimum", *BASELINES]
     assert summary["x"].unique().tolist() == [15, 20, 25, 30, 35, 40, 45]
+
+
+def test_a_point_with_many_digits_reads_back_as_it_was(tmp_path):
+    flags = ("--over", "csi-error", 0.0031622776601683794, 0.03162277660168379, "--trials", 3, "--no-baselines")
+    sweep(tmp_path, *flags)
+    assert sweep(tmp_path, *flags, "--resume")["trials"].tolist() == [3, 3]
+
+
+@pytest.mark.processes
+def test_compare_refuses_a_channel_that_has_changed(theirs, tmp_path, capsys):
+    for name in ("marked", "stronger"):
+        sweep(tmp_path / name, "--over", "users", 4, "--trials", 5, "--no-baselines", "--channel", f"{theirs}:marked")
+        theirs.write_text(METHODS.replace("exponential(9", "exponential(90"), encoding="utf-8")
+    assert run("compare", tmp_path / "stronger" / "out", tmp_path / "marked" / "out") == 2
+    assert "drew other cells" in capsys.readouterr().err
 
 
 def test_every_mean_is_what_the_cells_give(tmp_path):
@@ -78,6 +94,11 @@ def test_the_finding_rests_on_paired_differences(tmp_path, capsys):
         more = solve_cell(cells, pairing=pairing).users_served - noma
         size = f"{abs(more.mean()):.2f} ± {stats.sem(more) * stats.t.ppf(0.975, 199):.2f}"
         assert f"Against the best baseline, noma, it serves {size} {word} users, which is outside the noise." in out
+
+
+def test_a_small_loss_never_reads_as_none():
+    line = {"users_lost": 0.0016, "users_lost_margin": 0.0016, "optimal": 0.9996, "optimal_margin": 0.0005}
+    assert (shown_mean(line, "users_lost"), shown_mean(line, "optimal", True)) == ("0.002 ± 0.002", "99.96 ± 0.05")
 
 
 def test_a_planner_is_judged_by_its_points(theirs, tmp_path):
