@@ -8,6 +8,7 @@ unchanged.
 
 from solvers.compiled.lanes.memory import LINE, aligned, gather, load, padded, prefetch, store
 from solvers.compiled.lanes.operations import (
+    any_of,
     exponent,
     first_where,
     lane_numbers,
@@ -22,6 +23,7 @@ __all__ = [
     "LINE",
     "WIDTH",
     "aligned",
+    "any_of",
     "exponent",
     "first_where",
     "gather",

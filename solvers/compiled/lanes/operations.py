@@ -55,6 +55,11 @@ def _first_where(builder: Any, flags: Any, vector: Any) -> Any:
     return builder.extract_element(vector, lane)
 
 
+def _any_of(builder: Any, flags: Any) -> Any:
+    bits = builder.bitcast(flags, ir.IntType(WIDTH))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
 def _exponent(builder: Any, x: Any) -> Any:
     # The exponent's bits become the low digits of 2^52, since AVX2 cannot convert 64-bit integers.
     biased = builder.lshr(builder.bitcast(x, INTEGERS), INTEGERS([52] * WIDTH))
@@ -90,6 +95,7 @@ extend(np.abs, LANES, (LANES,), _llvm("fabs"))
 spread = operation(LANES, (LANES,), lambda builder, x: x)
 multiply_add = operation(LANES, (LANES, LANES, LANES), _llvm("fmuladd"))
 smallest = operation(types.float64, (LANES,), _smallest)
+any_of = operation(types.boolean, (MASK,), _any_of)
 # The value in the first lane whose flag is set. One must be.
 first_where = operation(types.float64, (MASK, LANES), _first_where)
 # ⌊log2 x⌋ of a positive x.

@@ -10,7 +10,7 @@ import numpy as np
 
 from solvers.compiled.calls import called
 from solvers.compiled.jit import allocating, inlined
-from solvers.compiled.lanes import WIDTH, aligned, load, smallest, store
+from solvers.compiled.lanes import WIDTH, aligned, load, store
 from solvers.formulas.points import Candidate, Scaled
 
 BLOCK = 520  # not a power of two, whose lines would all compete for the same cache sets
@@ -56,11 +56,6 @@ def put(block: Any, start: int, values: Any) -> None:
 def choose(block: Any, at: int, flags: Any) -> None:
     """Mark pairs for `gather`."""
     store(block, CHOSEN + at, np.where(flags, 1.0, 0.0))
-
-
-@inlined
-def any_of(flags: Any) -> bool:
-    return smallest(np.where(flags, 0.0, 1.0)) == 0.0
 
 
 @called

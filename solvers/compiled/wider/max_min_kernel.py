@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from solvers.compiled.jit import kernel
-from solvers.compiled.lanes import WIDTH, load, store
+from solvers.compiled.lanes import WIDTH, any_of, load, store
 from solvers.compiled.wider import block as b
 from solvers.compiled.wider import stages
 from solvers.formulas.max_min import fairest
@@ -25,7 +25,7 @@ def solve_pairs(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any,
             stages.find_ends(block, size, True, some, places)
         for at in range(0, size, WIDTH):
             known = b.best_at(block, at)
-            if b.any_of(known.merit >= 0.0):
+            if any_of(known.merit >= 0.0):
                 alpha, t, _ = fairest(b.pair_at(block, at), known, load(block, b.END + at), adaptive)
                 b.put(block, b.BEST + at, (alpha, t))
         stages.check(block, start, size, c, b.P_BS, numbers, flags)

@@ -5,26 +5,36 @@ from typing import Any
 import numpy as np
 
 from solvers.compiled.calls import called
-from solvers.compiled.jit import kernel
-from solvers.compiled.lanes import WIDTH, load, spread, store
+from solvers.compiled.jit import inlined, kernel
+from solvers.compiled.lanes import WIDTH, any_of, load, spread, store
 from solvers.compiled.wider import block as b
 from solvers.compiled.wider import stages
 from solvers.formulas import min_power
 
 # The lines of the other objectives' searches. `put` fills two in a row, and `check` overwrites LOW and HIGH.
-_MEET, _FAR, _POWER, _TURN, _SPENT, _ZERO = b.WEIGHTS, b.WEIGHTS + b.BLOCK, b.LAST, b.LOW, b.HIGH, b.END
+_MEET, _POWER, _TURN, _SPENT = b.WEIGHTS, b.LAST, b.LOW, b.HIGH
 _T, _USED = b.BEST + b.BLOCK, b.BEST + 2 * b.BLOCK
 
 
+@inlined
+def _try(block: Any, at: int, trial: Any) -> None:
+    needed = min_power.used_at(b.pair_at(block, at), trial, load(block, _MEET + at))
+    p_bs, budget = load(block, b.P_BS + at), load(block, b.BUDGET + at)
+    t, used = load(block, _T + at), load(block, _USED + at)
+    b.put(block, _T + at, min_power.cheaper(p_bs, budget, t, used, trial, needed))
+
+
 @called
-def _try(block: Any, size: int, line: int) -> None:
+def _try_less_relaying(block: Any, size: int) -> None:
     for at in range(0, size, WIDTH):
-        trial = load(block, line + at)
-        if b.any_of(trial >= 0.0):
-            needed = min_power.used_at(b.pair_at(block, at), trial, load(block, _MEET + at))
-            p_bs, budget = load(block, b.P_BS + at), load(block, b.BUDGET + at)
-            t, used = load(block, _T + at), load(block, _USED + at)
-            b.put(block, _T + at, min_power.cheaper(p_bs, budget, t, used, trial, needed))
+        price = load(block, b.BUDGET + at) / load(block, b.P_BS + at)
+        b.put(block, _TURN + at, min_power.inner_candidates(b.pair_at(block, at), price, load(block, _T + at)))
+    for line in (_TURN, _SPENT):
+        for at in range(0, size, WIDTH):
+            if any_of(load(block, line + at) > 0.0):
+                _try(block, at, load(block, line + at))
+    for at in range(0, size, WIDTH):
+        _try(block, at, spread(0.0))
 
 
 @kernel
@@ -34,15 +44,14 @@ def solve_pairs(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any,
         size = min(b.BLOCK, last * WIDTH - start)
         stages.read(inputs, start, size, c, block, start == first * WIDTH)
         for at in range(0, size, WIDTH):
-            b.put(block, _MEET + at, min_power.far_end(b.pair_at(block, at), adaptive))
-            b.put(block, _T + at, (spread(0.0), spread(2.0)))
-            store(block, _ZERO + at, spread(0.0))
-        for at in range(0, size if adaptive else 0, WIDTH):
-            price = load(block, b.BUDGET + at) / load(block, b.P_BS + at)
-            b.put(block, _TURN + at, min_power.inner_candidates(b.pair_at(block, at), price, load(block, _FAR + at)))
-        for line in (_FAR, _TURN, _SPENT, _ZERO):
-            if adaptive or line == _FAR:
-                _try(block, size, line)
+            meet, far = min_power.far_end(b.pair_at(block, at), adaptive)
+            store(block, _MEET + at, meet)
+            store(block, _T + at, far)
+        for at in range(0, size, WIDTH):
+            pair, t = b.pair_at(block, at), load(block, _T + at)
+            store(block, _USED + at, min_power.used_at(pair, t, load(block, _MEET + at)))
+        if adaptive:
+            _try_less_relaying(block, size)
         for at in range(0, size, WIDTH):
             found = min_power.point(b.pair_at(block, at), load(block, _T + at), load(block, _USED + at))
             b.put(block, b.BEST + at, found)

@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.compiled.calls import called
 from solvers.compiled.jit import inlined, kernel
-from solvers.compiled.lanes import WIDTH, load, store
+from solvers.compiled.lanes import WIDTH, any_of, load, store
 from solvers.compiled.wider import block as b
 from solvers.compiled.wider import stages
 from solvers.formulas import crossing_peak, sum_rate
@@ -24,7 +24,7 @@ def _try_lines(block: Any, size: int, adaptive: bool) -> None:
     for at in range(0, size, WIDTH):
         pair, weights, known = b.pair_at(block, at), _weights_at(block, at), b.best_at(block, at)
         free, t_end = sum_rate.may_leave_frontier(pair, weights, known), load(block, b.END + at)
-        if b.any_of(free):
+        if any_of(free):
             found = sum_rate.best_on_lines(pair, weights, known, t_end, adaptive)
             alpha, t = np.where(free, found.alpha, known.alpha), np.where(free, found.t, known.t)
             b.put(block, b.BEST + at, (alpha, t, np.where(free, found.merit, known.merit)))
