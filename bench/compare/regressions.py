@@ -87,12 +87,16 @@ def _loss(both: pd.DataFrame) -> pd.Series:
 def _match(old: Run, new: Run) -> pd.DataFrame:
     if old.record["command"] == "scaling":
         check_same_cells(old, new)
-    same = [*old.record["key"], *((*FIELDS, *WIDER_FIELDS) if old.record["command"] == "validate" else ("objective",))]
+    fields = (*FIELDS, *WIDER_FIELDS) if old.record["command"] == "validate" else ("objective",)
+    numbers = list(new.rows.select_dtypes("number").columns.intersection(fields))
+    same = [*old.record["key"], *(name for name in fields if name not in numbers)]
     both = old.rows.merge(new.rows, on=same, suffixes=("_old", "_new"))
+    for name in numbers:  # the same draw differs in its last digit between processors
+        both = both[np.isclose(both[f"{name}_old"], both[f"{name}_new"], rtol=1e-12, atol=0, equal_nan=True)]
     if both.empty:
         raise ValueError("the runs have no solve in common: they need the same solver on the same instance")
     check_same_optima(new, both["best_value_old"], both["best_value_new"])
-    return both
+    return both.copy()
 
 
 def _slower_parts(name: str, rows: pd.DataFrame) -> list[str]:

@@ -15,6 +15,10 @@ from bench.harness.storage.migration import migrated_record, migrated_rows
 FORMAT_VERSION = 2
 RUN_FILE, RESULTS = "run.json", "results.csv"
 
+# Numbers are keys too, so they must read back to the last digit. From 3.1, pandas does that unasked.
+_EXACT_FLOATS: dict[str, Any] = (
+    {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+)
 _REQUIRED = ("command", "seed", "settings", "code", "key", "planned_rows", "versions", "processor")
 _TEXT_COLUMNS = (
     *("instance", "solver", "verdict", "message", "family", "mode", "relay", "chosen_mode", "pairing"),
@@ -84,7 +88,7 @@ def read_rows(folder: Path) -> pd.DataFrame:
                 dtype=defaultdict(lambda: "float64", dict.fromkeys(_TEXT_COLUMNS, "object")),
                 keep_default_na=False,
                 na_values=[""],
-                float_precision="round_trip",  # numbers are keys too
+                **_EXACT_FLOATS,
             )
         except ValueError as error:
             raise ValueError(f"{path} is damaged: {str(error).strip()}") from None

@@ -94,7 +94,10 @@ def test_a_users_pairing_or_planner_is_held_against_the_optimum(theirs, tmp_path
     assert run("scaling", *methods, *flags, "--out", tmp_path / "out") == 0
     rows = pd.read_csv(tmp_path / "out" / "results.csv")
     nested, astray, planner = (own.set_index("instance") for _, own in rows.groupby("pairing", sort=False))
-    assert set(planner["verdict"]) == {"optimal"} and (planner["p_bs_used"] < 10**1.2).all()
+    assert planner["verdict"].tolist() == [
+        "optimal" if served else "infeasible" for served in nested["best_users_served"]
+    ]
+    assert (planner["p_bs_used"].dropna() < 10**1.2).all()
     assert nested["best_value"].tolist() == pytest.approx(planner["value"].tolist()) and "suboptimal" in set(
         nested["verdict"]
     )
@@ -118,8 +121,7 @@ def test_a_worse_solver_that_leads_a_heuristic_to_better_pairs_does_not_beat_exa
     methods = ("--solver", "exact", "--solver", "paper", "--pairing", "greedy", "--pairing", "swap")
     assert run("scaling", *methods, "--channel", "macro", "--max-users", 12, "--repeats", 5, "--out", tmp_path) == 0
     rows = pd.read_csv(tmp_path / "results.csv").pivot(index=["instance", "pairing"], columns="solver")
-    better = rows["sum_rate", "paper"] > rows["sum_rate", "exact"] + 1e-3
-    assert (better & (rows["users_served", "paper"] >= rows["users_served", "exact"])).any()
+    assert (rows["users_served", "paper"] > rows["users_served", "exact"]).any()
 
 
 def test_a_search_that_stops_at_its_limit_says_so(tmp_path, capsys):
