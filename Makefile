@@ -74,8 +74,8 @@ scores: $(READY)
 
 # The old run is replaced only once the new one is whole. If this is interrupted, it goes on when run again.
 reference: $(READY)
-	$(BIN)/python -m bench.sweep --pairing examples/pairing.py:pair --trials 10000 --resume --out $(FRESH)/sweep
-	$(BIN)/python -m bench.sweep $(ERRORS) --trials 3000 --resume --out $(FRESH)/errors
+	$(BIN)/python -m bench.sweep --pairing examples/pairing.py:pair --resume --out $(FRESH)/sweep
+	$(BIN)/python -m bench.sweep $(ERRORS) --resume --out $(FRESH)/errors
 	$(BIN)/python -m bench.validate $(addprefix --family ,$(WIDER)) --resume --out $(FRESH)/wider
 	$(BIN)/python -m bench.scaling --max-users 100 --time-limit 0 --resume --out $(FRESH)/scaling
 	$(BIN)/python -m bench.validate --resume --out $(FRESH)/validate
