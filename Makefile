@@ -6,8 +6,8 @@ READY := $(VENV)/.ready
 OLDEST := $(VENV)/oldest
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 FRESH := reports/reference.new
-WIDER := wide-edge weighted inner-peak max-min min-power
-ERRORS := --over csi-error 0 0.001 0.01 0.1 --by outage-target 1 0.1
+WIDER := $(addprefix --family ,wide-edge weighted inner-peak max-min min-power) $(addprefix --solver ,exact slsqp sca ipopt scip)
+ERRORS := --over csi-error 0 0.001 0.01 0.1 --by outage-target 1 0.1 --pairing blossom --no-baselines
 
 .PHONY: install sweep scores scaling validate paper test test-browser test-install test-oldest test-torch lint benchmark speed reference
 
@@ -76,7 +76,7 @@ scores: $(READY)
 reference: $(READY)
 	$(BIN)/python -m bench.sweep --pairing examples/pairing.py:pair --resume --out $(FRESH)/sweep
 	$(BIN)/python -m bench.sweep $(ERRORS) --resume --out $(FRESH)/errors
-	$(BIN)/python -m bench.validate $(addprefix --family ,$(WIDER)) --resume --out $(FRESH)/wider
+	$(BIN)/python -m bench.validate $(WIDER) --resume --out $(FRESH)/wider
 	$(BIN)/python -m bench.scaling --max-users 100 --time-limit 0 --resume --out $(FRESH)/scaling
 	$(BIN)/python -m bench.validate --resume --out $(FRESH)/validate
 	$(BIN)/python -m bench.paper --time-limit 0 --resume --out $(FRESH)/paper

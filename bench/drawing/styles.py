@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
@@ -66,17 +67,16 @@ def label(name: str, most: int = 56) -> str:
     return literal(name if len(name) <= most else f"{name[: most // 3]}…{name[-(2 * most // 3) :]}")
 
 
-def legend_below(figure: Figure | SubFigure, entries: dict[str, Style], columns: int) -> None:
-    """Under the figure, where it hides no data. Long names get fewer columns."""
+def legend_below(figure: Figure | SubFigure, entries: dict[str, Style], columns: int) -> int:
+    """Under the figure, where it hides no data. Long names get fewer columns. Gives the number of rows."""
     labels = [label(name) for name in entries]
-    width = figure.bbox.width / figure.dpi
-    fitting = max(1, int(width / (0.45 + 0.046 * max(map(len, labels), default=0))))
+    while columns > 1 and _legend_inches(labels, columns) > figure.bbox.width / figure.dpi:
+        columns -= 1
     handles = [Line2D([], [], **entry) for entry in entries.values()]
-    figure.legend(
-        handles,
-        labels,
-        loc="outside lower center",
-        ncols=min(columns, fitting),
-        handlelength=2.8,
-        columnspacing=1.0,
-    )
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=2.8, columnspacing=1.0)
+    return -(-len(labels) // columns)
+
+
+def _legend_inches(labels: list[str], columns: int) -> float:
+    lengths = np.array_split([len(text) for text in labels], columns)
+    return sum(0.45 + 0.05 * int(column.max()) for column in lengths if column.size)

@@ -27,7 +27,7 @@ _STATION: Style = {"marker": "^", "color": BLACK, "linestyle": "none", "markersi
 def cell_chart(name: str, method: str, shot: Snapshot, value_words: dict[str, str], caption: str) -> Chart:
     """`value_words` has the value of the plans "own" and "best", with its unit."""
     on_map = "position" in shot
-    figure = new_figure(PAGE_WIDTH, 3.9 if on_map else 2.9)
+    figure = new_figure(PAGE_WIDTH, 4.3 if on_map else 2.9)
     frames = []
     for axes, side, title in zip(
         figure.subplots(1, 2, sharex=True, sharey=True), ("own", "best"), (method, "optimum"), strict=True
@@ -39,6 +39,8 @@ def cell_chart(name: str, method: str, shot: Snapshot, value_words: dict[str, st
         axes.set_title(f"{label(title, 44)}\n{plan['users_served']} of {len(served)} served; {value_words[side]}")
         if on_map:
             axes.plot(0, 0, **_STATION)
+            reach = 1.08 * np.abs(places).max() or 1.0
+            axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
             axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)" * (side == "own"))
         else:
             axes.set(xlabel="gain from the base station (dB)", ylabel="pair" * (side == "own"), yticks=[])

@@ -58,11 +58,7 @@ def chart(evidence: Evidence, lines: pd.DataFrame, quantity: Quantity) -> Chart:
     styles = styles_of([method for method in evidence.run.record["methods"] if method in set(lines["method"])])
     across, is_curve = min(_ACROSS, len(families)), lines["x"].nunique() > 1
     down = -(-len(families) // across)
-    height = (
-        2.2 * down + 0.2 + 0.14 * len(styles) / (2 if across == 1 else 4)
-        if is_curve
-        else down * (0.6 + 0.16 * len(styles))
-    )
+    height = 2.2 * down + 0.2 if is_curve else down * (0.6 + 0.16 * len(styles))
     figure = new_figure(COLUMN_WIDTH if across == 1 else PAGE_WIDTH, height)
     alike = len(evidence.objectives) == 1 or name not in ("value", "gap")
     grid = figure.subplots(down, across, sharey=alike or not is_curve, sharex=alike and not is_curve, squeeze=False)
@@ -82,7 +78,7 @@ def chart(evidence: Evidence, lines: pd.DataFrame, quantity: Quantity) -> Chart:
     for axes in grid.flat[len(families) :]:
         axes.remove()
     if is_curve:
-        legend_below(figure, styles, 2 if across == 1 else 4)
+        figure.set_figheight(height + 0.15 * legend_below(figure, styles, 2 if across == 1 else 4))
     intervals = "bands, which may be thinner than the lines" if is_curve else "bars"
     caption = f"Means over {lines['trials'].max():,.0f} cells on shared draws, with 95% {intervals}. {quantity.meaning}"
     numbers = public_points(evidence, lines)[
@@ -121,11 +117,11 @@ def _curves(
     name, x = evidence.over.name, lines["x"]
     unit = _UNITS.get(name.rpartition("_")[2], "")
     axes.set(xlabel=name if name == USERS else flags.SETTINGS[name].title + unit)
-    axes.set(yscale="log" if logarithmic else "linear")
     if not unit.startswith(" (dB") and x.min() >= 0 and x.max() >= 50 * x[x > 0].min():
         axes.set_xscale(*(["log"] if x.min() else ["symlog"]), **({} if x.min() else {"linthresh": x[x > 0].min()}))
     elif name == USERS:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(yscale="log" if logarithmic else "linear")
 
 
 def _dots(axes: Axes, lines: pd.DataFrame, quantity: Quantity, styles: dict[str, Style], logarithmic: bool) -> None:

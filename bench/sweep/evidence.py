@@ -47,11 +47,14 @@ class Evidence:
 
     @cached_property
     def home(self) -> tuple[float, str]:
-        """The point that the finding speaks of: in the first family, the setting's usual value or the middle one."""
+        """The point that the finding speaks of: in the first family, the setting's usual value or the middle one.
+
+        A usual value of 0 turns off what the sweep is about, as with channel errors, and so is passed over.
+        """
         by = self.lines["by"].iloc[0]
         xs = list(self.lines["x"][self.lines["by"] == by].unique())
         usual = self.run.settings.get(self.over.name, xs[0])
-        return float(usual if usual in xs else xs[len(xs) // 2]), by
+        return float(usual if usual and usual in xs else xs[len(xs) // 2]), by
 
     @property
     def objectives(self) -> list[Objective]:

@@ -65,9 +65,10 @@ def test_a_planned_pair_breaks_no_more_often_than_the_target(channel, error, tar
 
 
 @pytest.mark.usefixtures("quick")
-def test_a_tiny_error_breaks_two_thirds_of_the_optimums_pairs(tmp_path):
+def test_a_tiny_error_breaks_two_thirds_of_the_optimums_pairs(tmp_path, capsys):
     flags = ("--channel", "paper", "--over", "csi-error", 0, 0.001, 0.1, "--by", "outage-target", 1, 0.1)
     assert run("sweep", *flags, "--jobs", 1, "--out", tmp_path) == 0
+    assert "At --csi-error 0.001 --outage-target 1: " in capsys.readouterr().out
     summary = summary_of(tmp_path)
     own = summary.loc["exact/hungarian"]
     assert own["broken"].tolist() == approx([0, 0.66, 0.59, 0, 0.028, 0.023], rel=0.15)
