@@ -40,7 +40,7 @@ def read_matrix(source: Source, channels: Channels, reading: Reading) -> Floats:
     labelled = int(any(len(line.cells) > len(listed) for line in body) or all(map(_starts_with_name, body)))
     labels = [line.cells[0] for line in body if labelled] + (header.cells.tolist() if header else [])
     if labels:
-        check_numbering(grid.place, channels, labels)
+        source.notes.extend(check_numbering(grid.place, channels, labels))
     else:
         source.notes.extend(_list_notes(grid, body, listed))
     rows, columns = _orders(grid, header, body if labelled else [], listed)

@@ -55,7 +55,7 @@ def _from_rows(channels: Channels, table: Table, reading: Reading, notes: list[s
     title, place = table.titles[name], f"{table.grid.place}, column {table.titles[name]}"
     values = table.numbers([name], [name])[name]
     unit = unit_of(place, title, reading.d2d_unit, "--d2d-unit", linear=key(title) in map(key, GAINS))
-    check_numbering(table.grid.place, channels, chain(*(table.texts[end] for end in _ENDS)))
+    notes += check_numbering(table.grid.place, channels, chain(*(table.texts[end] for end in _ENDS)))
     relay, other = (_users(table, end, channels, reading) for end in _ENDS)
     foreign = (relay == _STRANGER) | (other == _STRANGER)
     if foreign.any():

@@ -49,7 +49,9 @@ def read_pairs(
     table, notes = _read(path, wider_columns)
     needed = [name for name in (*NUMBER_FIELDS, *(WIDER_NUMBERS if wider_columns else ())) if name in table]
     answers = [name for name in (*_POINT, *["p_bs_used"] * wider_columns) if name in table]
-    numbers = table.numbers(needed + answers)
+    numbers = table.numbers(needed + answers, complex_in=answers)
+    # In MATLAB the root of one negative number makes the whole column complex.
+    numbers |= {name: np.where(numbers[name].imag == 0, numbers[name].real, np.nan) for name in answers}
     columns = dict(numbers)
     missing = {name: np.isnan(numbers[name]) for name in needed}
     choices = {"mode": MODES, "relay": RELAYS} | ({"objective": tuple(OBJECTIVES)} if wider_columns else {})

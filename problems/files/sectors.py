@@ -37,7 +37,7 @@ def read_channels(
     if needs_d2d and channels.links is None:
         absent["D2D gains"] = "--d2d FILE or --d2d-db"
     if needs_si and channels.gain_si is None:
-        absent["self-interference gains"] = "--si-db, or gain_si in the file"
+        absent["self-interference gains"] = "--si-db, --si-column, or gain_si in the file"
     if absent:
         raise ValueError(
             f"{path}: the mode {mode} needs {' and '.join(absent)}, which the file does not have.\n"

@@ -7,8 +7,8 @@ from problems.files.gains import NOT_LINEAR
 from problems.files.reading import Reading
 from problems.files.tables.bare_column import bare_header
 from problems.files.tables.body import Body, columns_seen, find_body
-from problems.files.tables.by_position import lacks_header, numbered_header
-from problems.files.tables.grid import Grid, is_comment, shown
+from problems.files.tables.by_position import lacks_header, numbered_header, pandas_titles
+from problems.files.tables.grid import Grid, is_comment, listing, shown
 from problems.files.tables.header import Header, find_header, key
 from problems.files.tables.numerals import is_missing, is_number
 from problems.files.tables.source import Source
@@ -27,6 +27,8 @@ def user_header(source: Source, others: list[str], reading: Reading) -> Header:
         header = numbered_header(source, picked)
     else:
         header = find_header(titled_rows(source, gains) or source, gains, others)
+    if header is None:
+        _check_pandas_titles(source, picked)
     if header := header or (None if picked else _bare(source, reading)):
         return header
     body = find_body(source)
@@ -47,6 +49,31 @@ def is_ns3_sinr(header: Header) -> bool:
     return keys[header.main] == "sinr" and {"time", "cellid", "imsi"} <= set(keys)
 
 
+def _check_pandas_titles(source: Source, picked: str | None) -> None:
+    line, titles = pandas_titles(source) or (0, [])
+    if titles and (picked or titles != ["", "0"]):
+        raise ValueError(
+            f"{source.path}: there is no column {shown(picked) if picked else 'gain or gain_db'}; line {line} has "
+            f"{listing(list(filter(None, titles)))}, which pandas writes as titles. Pick one and give its unit, as in "
+            f"--gain-column {titles[-1]} --gain-unit db. If that line is data, add a header; if the users run across, "
+            "save the table transposed"
+        )
+
+
+def _check_first_zero(header: Header, notes: list[str]) -> None:
+    """pandas calls a column that has no name 0, and would write a gain of zero as 0.0."""
+    values = [cells[0] for _, cells in header.below if is_number(cells[0])]
+    if header.titles != ["gain"] or len(values) < 2 or header.grid.head[0][1] != ["0"]:
+        return
+    place, as_title = header.grid.at(header.line), "write gain in its place"
+    if not any(text.lstrip("-").isdecimal() for text in values[1:]):
+        raise ValueError(
+            f"{place}: '0' is ambiguous, for it may be a gain, or the title that pandas writes. If it is a title, "
+            f"{as_title}; if it is a gain, add a line gain above it"
+        )
+    notes.append(f"{place}: '0' is taken as a user's gain. If it is the title that pandas writes, {as_title}.")
+
+
 def _check_has_columns(body: Body) -> None:
     """Where it has none, the advice to pick one would not work."""
     (line, first), *others = (row for row in body.grid.head[body.start :] if not is_comment(row[1]))
@@ -63,6 +90,7 @@ def _check_has_columns(body: Body) -> None:
 def _bare(source: Source, reading: Reading) -> Header | None:
     if header := bare_header(source, "gain"):
         _check_titles(header.grid, header.line, reading)
+        _check_first_zero(header, source.notes)
     elif (across := lone_row(source, "gain")) and (body := find_body(source)):
         _check_titles(body.grid, body.grid.head[body.start][0], reading)
         header = find_header(across, ["gain"], ())

@@ -97,6 +97,8 @@ def _gains(header: Header, table: Table, name: str, values: np.ndarray, reading:
     if given is None and is_ns3_sinr(header):
         given = "linear"
         notes.append(f"{place}: it is taken as linear, as ns-3 writes it; --gain-unit gives another unit.")
+    if is_ns3_sinr(header) and "user" not in table:
+        notes.append(f"{place}: each row is taken as a user, so a trace must be cut down to one moment.")
     unit = unit_of(place, title, given, "--gain-unit", linear=key(title) == "gain")
     notes += sign_notes(place, title, values, unit, "--gain-unit")
     return to_linear(partial(table.check, name), values, unit, "name the column gain_db, or pass --gain-unit db")

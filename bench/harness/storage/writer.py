@@ -17,6 +17,7 @@ from bench.harness.storage.reader import FORMAT_VERSION, RESULTS, RUN_FILE, read
 
 Row = dict[str, Any]
 DEFAULT_PARENT = Path("reports")
+_START_ANEW = "Run it as it began, or start anew with another --out"
 
 
 class Store:
@@ -52,7 +53,7 @@ class Store:
         if resume and (self.folder / RUN_FILE).exists():
             self._record = read_record(self.folder)
             if changes := differences(self._record, record):
-                raise ValueError(f"cannot resume {self.folder}: {'; '.join(changes)}")
+                raise ValueError(f"cannot resume {self.folder}: {'; '.join(changes)}. {_START_ANEW}")
         elif (self.folder / RUN_FILE).exists() or results.exists():
             advice = "finish it with --resume, or choose another --out" if not resume else f"its {RUN_FILE} is gone"
             raise ValueError(f"{self.folder} already holds a run; {advice}")
@@ -86,7 +87,7 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
         return [f"it is a run of {stored['command']}"]
     old, new = ({"seed": record["seed"], **record["settings"]} for record in (stored, wanted))
     changes = [
-        f"{name} (--{name.replace('_', '-')}) was {_show(old.get(name))} and is now {_show(new.get(name))}"
+        f"{_named(name, new.get(name))} was {_show(old.get(name))} and is now {_show(new.get(name))}"
         for name in {**old, **new}
         if _comparable(old.get(name)) != _comparable(new.get(name))
     ]
@@ -94,6 +95,11 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
         changes = [f"it has {stored['planned_rows']} solves to do, and this command has {wanted['planned_rows']}"]
     old, new = stored["code"], wanted["code"]
     return changes + [f"the code of {name} has changed" for name in new if name in old and old[name] != new[name]]
+
+
+def _named(setting: str, value: object) -> str:
+    """A switch may follow from other flags, and have none of its own."""
+    return setting if isinstance(value, bool) else f"{setting} (--{setting.replace('_', '-')})"
 
 
 def choose_folder(record: dict[str, Any], resume: bool) -> Path:

@@ -36,7 +36,8 @@ class Container:
         if not self.has_numbers(name):
             raise ValueError(
                 f"{self.path}: {name} is not a plain array of numbers; "
-                "text, cells, structs and pickled objects are never loaded"
+                "text, cells, structs and pickled objects are never loaded. Save each array as a variable of its own: "
+                "a struct's fields with save -v7 new.mat -struct x, a special matrix as full(x), or with numpy.savez"
             )
         return tuple(map(int, self.variables[name].shape))
 

@@ -1,7 +1,7 @@
 """A table with no header, whose columns are called 1, 2, 3 and so on."""
 
 from problems.files.tables.body import find_body
-from problems.files.tables.grid import is_comment, shown
+from problems.files.tables.grid import Row, is_comment, shown
 from problems.files.tables.header import Header, several_sheets
 from problems.files.tables.numerals import is_number
 from problems.files.tables.source import Source
@@ -24,6 +24,20 @@ def header_of_places(source: Source, main: int) -> Header | None:
     return Header(grid, rows[0][0], [str(column + 1) for column in range(width)], rows, main - 1)
 
 
+def pandas_titles(source: Source) -> Row | None:
+    """The first row, if it is what pandas writes above columns that have no names: 0, 1, 2 and so on."""
+    body = find_body(source)
+    if body is None or body.start or len(body.grid.head) < 2:
+        return None
+    (line, first), *others = body.grid.head
+    return (line, first) if _counts_columns(first) and all(len(row) == len(first) for _, row in others) else None
+
+
+def _counts_columns(cells: list[str]) -> bool:
+    numbers = list(filter(is_number, cells))
+    return (len(numbers) > 1 or cells == ["", "0"]) and numbers == list(map(str, range(len(numbers))))
+
+
 def numbered_header(source: Source, main: str) -> Header | None:
     """For a column that is asked for by a number: its place, or else its title in the first row with numbers."""
     places = header_of_places(source, int(main) if main.isdecimal() else 0)
@@ -32,10 +46,7 @@ def numbered_header(source: Source, main: str) -> Header | None:
     grid, rows = places.grid, places.below
     line, first = rows[0]
     numbers = list(filter(is_number, first))
-    is_place = main in places.titles
-    # pandas calls the columns that have no names 0, 1, 2 and so on.
-    if len(numbers) > 1 and numbers == list(map(str, range(len(numbers)))):
-        is_place = False
+    is_place = main in places.titles and not _counts_columns(first)
     if main in first and not is_place:
         return Header(grid, line, first, rows[1:], first.index(main))
     if not (is_place and lacks_header(source)):

@@ -41,7 +41,7 @@ def find_header(source: Source, main: Collection[str], others: Collection[str]) 
             raise several_sheets([header.grid for header in found])
         return found[0]
     # Any sentence splits at its spaces, so they count only when nothing else does.
-    found = [header for header in found if header.grid.separator != " "] or found
+    found = [header for header in found if header.grid.separator != " " or _has_row_names(header)] or found
     return max(found, key=lambda header: (_rank(header.titles, known), _numbers_below(header)))
 
 
@@ -74,6 +74,10 @@ def _rank(titles: list[str], known: set[str]) -> tuple[bool, int]:
 def _fits(header: Header) -> bool:
     first = next((cells for _, cells in header.below if not is_comment(cells)), [])
     return len(first) == len(header.titles) and (is_number(first[header.main]) or is_missing(first[header.main]))
+
+
+def _has_row_names(header: Header) -> bool:
+    return len(header.titles) > 1 and not header.titles[0] and _fits(header)
 
 
 def _numbers_below(header: Header) -> int:

@@ -39,6 +39,11 @@ def test_absent_fields_come_from_the_defaults(tmp_path):
     assert first == gains | DEFAULTS | {"mode": "hd", "family": "input", "line": 2}
 
 
+def test_a_complex_answer_costs_its_own_pair(tmp_path):
+    columns = read(tmp_path, "alpha,p_relay", "0.5+0i,1", "0.5+0.25i,1").columns
+    np.testing.assert_equal(columns["alpha"], [0.5, np.nan])
+
+
 def test_answers_are_not_judged_here(tmp_path):
     rows = ["0.5,0,fd,", ",,fd,", "NaN,NA,hybrid,", "-2,Inf,noma,", "0.5,,fd,", "0.5,1,hybrid,HD"]
     columns = read(tmp_path, "alpha,p_relay,mode,chosen_mode", *rows).columns

@@ -1,6 +1,7 @@
 """Columns and variables that flags pick, and the units in which they are read."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy.io import savemat
@@ -159,6 +160,45 @@ def test_links_never_go_to_rows_when_a_column_may_name_the_users(read, links):
     harmless = ",id,floor,metres,gain\n0,1,2,50,1\n1,2,1,2,1\n2,3,1,70,1\n"
     assert read(harmless, links).names == ["1", "2", "3"]
     assert read("id,user,gain\n3,1,1\n1,2,1\n2,3,1\n", links, user_column="user").names == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize(
+    ("users", "links", "remedy"),
+    [
+        ("node,gain\n5,9\n1,1\n4,6\n2,1\n7,3\n", "5,1,5\n4,2,4\n3,1,1\n", "users, pass --user-column node"),
+        ("sector,node,gain\nA,2,9\nA,1,1\nB,1,5\nB,2,1\n", "1,2,5\n", "differ between the sectors"),
+    ],
+)
+def test_a_column_may_name_the_users_despite_a_stranger_or_a_second_sector(read, users, links, remedy):
+    with pytest.raises(ValueError, match=remedy):
+        read(users, f"from,to,gain\n{links}")
+
+
+def test_links_that_could_mean_the_index_of_pandas_get_a_note(read):
+    for links, noted in (("1,2,5", True), ("1,3,5", False)):
+        found = read(",gain\n0,3\n1,9\n2,1\n", f"from,to,gain\n{links}\n")
+        assert any("If they mean the index" in note for note in found.notes) == noted
+
+
+@pytest.mark.parametrize("index", [True, False])
+@pytest.mark.parametrize("columns", [1, 2, 3])
+def test_the_titles_that_pandas_makes_up_are_never_a_user(read, columns, index):
+    gains = [12.5, 0.8, 6.0]
+    text = pd.DataFrame(np.tile(gains, (columns, 1)).T).to_csv(index=index)
+    if (columns, index) == (1, True):
+        assert read(text).gain.tolist() == gains
+    else:
+        with pytest.raises(ValueError, match="that pandas writes" if columns == 1 else f"--gain-column {columns - 1} "):
+            read(text)
+    assert read(text, gain_column=str(columns - 1), gain_unit="linear").gain.tolist() == gains
+    if columns > 1 or index:
+        with pytest.raises(ValueError, match="which pandas writes as titles"):
+            read(text, gain_column=str(columns + index), gain_unit="linear")
+
+
+def test_a_first_zero_among_whole_numbers_is_a_gain_with_a_note(read):
+    found = read("0\n3\n6.5\n")
+    assert found.gain.tolist() == [0, 3, 6.5] and "title that pandas writes" in found.notes[0]
 
 
 def test_labels_that_are_numbers_follow_the_users_names_in_any_spelling(read):
