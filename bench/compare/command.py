@@ -34,6 +34,8 @@ def run(arguments: argparse.Namespace) -> int:
     for each in (old, new):
         if not each.finished:
             print(f"Warning: {each.folder} is unfinished.")
+    for warning in result.warnings:
+        print(printable(f"Warning: {warning}."))
     print(f"Solves in both runs: {result.matched:,}; only in OLD: {result.only_old:,}; in NEW: {result.only_new:,}.")
     if result.means:
         print_table(HEADER, result.means, (0, 1, 5))

@@ -19,24 +19,42 @@ def compare_means(old: Run, new: Run) -> Comparison:
     """The draws are the same, so any fall in a mean is the method's and not chance's."""
     _check(old, new)
     before, after = _totals(old), _totals(new)
-    own = [[name for name in run.record["featured"] if name not in run.record["baselines"]] for run in (old, new)]
-    if [len(names) for names in own] == [1, 1] and own[0] != own[1]:  # one method each, under two names
-        both_names = f"{own[0][0]}, then {own[1][0]}"
-        before, after = (
-            rows.replace({"method": {name: both_names}}) for rows, [name] in zip((before, after), own, strict=True)
-        )
+    own_old, own_new = _asked_for(old), _asked_for(new)
+    if len(own_old) == len(own_new) == 1 and own_old != own_new:
+        both_names = f"{own_old[0]}, then {own_new[0]}"
+        before, after = _renamed(before, own_old[0], both_names, new), _renamed(after, own_new[0], both_names, old)
+        own_old = own_new = [both_names]
     both = before.merge(after, on=["method", "x", "by", "first", "trials"], suffixes=("_old", "_new"))
     if both.empty:
         raise ValueError("the runs have no trial in common: they need a method, a point and --trials to be the same")
+    own = list(dict.fromkeys(own_old + own_new))
+    unmatched = [name for name in own if name not in set(both["method"])]
+    if own_old and own_new and unmatched == own:
+        raise ValueError(
+            f"the runs have none of their own methods in common: {', '.join(own_old)} in OLD, and "
+            f"{', '.join(own_new)} in NEW. Methods are matched by name, unless each run has just one"
+        )
     best = both[both["method"] == "optimum"]
     check_same_optima(new, best["value_old"], best["value_new"])
     matched = int(both["trials"].sum())
     result = Comparison(matched, int(before["trials"].sum()) - matched, int(after["trials"].sum()) - matched)
+    result.warnings += [f"{name} is not in both runs, and is not judged" for name in unmatched]
     for (method, by, x), rows in both.groupby(["method", "by", "x"], sort=False):
         axes = zip((new.settings.get(option) for option in ("over", "by")), (x, by), strict=True)
         point = {stored[0]: value for stored, value in axes if stored}
         _judge(result, str(method), flags.typed(point), (new.settings | point)["objective"], rows)
     return result
+
+
+def _asked_for(run: Run) -> list[str]:
+    typed = any(run.settings.get(flag) for flag in ("solver", "pairing", "planner", "answers"))
+    return list(run.record["featured"]) if typed else []
+
+
+def _renamed(totals: pd.DataFrame, method: str, name: str, other: Run) -> pd.DataFrame:
+    """It keeps its old name too if the other run has it, as a baseline."""
+    own = totals["method"] == method
+    return pd.concat([totals[own].assign(method=name), totals if method in other.record["methods"] else totals[~own]])
 
 
 def _judge(result: Comparison, method: str, point: str, objective_name: str, rows: pd.DataFrame) -> None:

@@ -30,6 +30,7 @@ class Comparison:
     only_new: int
     regressions: list[str] = field(default_factory=list)
     unanswered: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     # A solver's name, its number of timings, the ratio of new time to old, and whether that is a regression.
     times: list[tuple[str, int, float, bool]] = field(default_factory=list)
     # The lines of a table of means.

@@ -92,7 +92,7 @@ def _rejections(cells: Cell, plan: Plan, counted_from: int) -> dict[int, str]:
     def words(cell: int, row: int) -> str:
         strong, weak = plan.pairs[cell, row] + counted_from
         short = found.violation[cell, row]
-        rounding = f", by only {short:.1e}, as single precision can make it" * bool(short < _ROUNDING)
+        rounding = f", by only {short:.1e}, which in float32 may be rounding" * bool(short < _ROUNDING)
         return f"the point of users {strong} and {weak} is rejected: {causes[cell, row]}{rounding}"
 
     return {

@@ -88,8 +88,15 @@ class Evidence:
 
     @property
     def value_is_sum_rate(self) -> bool:
-        usual: dict[str, Value] = {"objective": "sum-rate", "weight_strong": 1.0, "weight_weak": 1.0, "weighted": False}
-        return not any(self.anywhere_not(name, value) for name, value in usual.items())
+        return not (self._is_weighted or self.anywhere_not("objective", "sum-rate"))
+
+    def gap_name(self, objective: Objective) -> str:
+        return "weighted " * (objective.takes_weights and self._is_weighted) + objective.name
+
+    @property
+    def _is_weighted(self) -> bool:
+        usual: dict[str, Value] = {"weight_strong": 1.0, "weight_weak": 1.0, "weighted": False}
+        return any(self.anywhere_not(name, value) for name, value in usual.items())
 
     def _axis(self, option: str) -> Axis:
         stored = self.run.settings.get(option)

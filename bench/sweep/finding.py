@@ -11,7 +11,6 @@ from bench.harness.stats import Estimate
 from bench.sweep.contenders import OPTIMUM
 from bench.sweep.evidence import Evidence
 from bench.sweep.tally import reasons_in, reasons_text
-from problems.objectives.contract import Objective
 
 Line = dict[str, Any]
 
@@ -49,13 +48,13 @@ def standing(evidence: Evidence, name: str) -> str:
     found = lines[(lines["x"] == x) & (lines["by"] == by) & (lines["method"] == name)].to_dict("records")
     if not found or found[0]["skipped"]:
         return f"{name} was not run."
-    [line], objective = found, evidence.objective(by)
+    [line] = found
     served = f"{name} serves {shown_mean(line, 'users_served')} of {evidence.settings(x, by)['users']} users"
     if line["failed"]:
         served = served.replace(" serves ", f" gave no plan for {line['failed']:,.0f} of the cells, and serves ", 1)
     if name == OPTIMUM:
         return f"The {served}."
-    gap = f"with {_loss(line, objective)} where it serves as many" if line["gap_trials"] else "and never as many"
+    gap = f"with {_loss(evidence, line)} where it serves as many" if line["gap_trials"] else "and never as many"
     share = {0: "none", 1: "all"}.get(line["optimal"], shown_mean(line, "optimal", is_share=True) + "%")
     return f"{served}, {_fewer(line)} than the optimum, {gap}; it is optimal in {share} of the cells."
 
@@ -85,14 +84,13 @@ def against_baseline(evidence: Evidence, name: str) -> str:
     line = _duel_with_best(evidence, table[(table["x"] == x) & (table["by"] == by)], name)
     if line is None:
         return ""
-    objective, rival = evidence.objective(line["by"]), line["against"]
-    start = f"Against the best {'other ' * (name in evidence.run.record['baselines'])}baseline, {rival}, it"
+    start = f"Against the best {'other ' * (name in evidence.run.record['baselines'])}baseline, {line['against']}, it"
     if not line["wins"] + line["losses"]:
         return f"{start} does the same in every cell."
     users = f"{start} serves {_fewer(line)} users, which is {_noise(line, 'users_lost')}"
     if _sign(line, "users_lost") or not line["gap_trials"]:
         return f"{users}."
-    return f"{users}, with {_loss(line, objective)} where it serves as many, which is {_noise(line, 'gap')}."
+    return f"{users}, with {_loss(evidence, line)} where it serves as many, which is {_noise(line, 'gap')}."
 
 
 def _elsewhere(evidence: Evidence, name: str) -> str:
@@ -131,7 +129,7 @@ def _fewer(line: Line) -> str:
     return f"{shown_mean(line, 'users_lost', sign=-1 if more else 1)} {'more' if more else 'fewer'}"
 
 
-def _loss(line: Line, objective: Objective) -> str:
-    gain = line["gap"] <= -_NO_GAP
+def _loss(evidence: Evidence, line: Line) -> str:
+    gain, objective = line["gap"] <= -_NO_GAP, evidence.objective(line["by"])
     size = shown_mean(line, "gap", sign=-1 if gain else 1)
-    return f"a {objective.name} {'gain' if gain else 'loss'} of {size} {objective.gap_unit}"
+    return f"a {evidence.gap_name(objective)} {'gain' if gain else 'loss'} of {size} {objective.gap_unit}"

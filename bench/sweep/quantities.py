@@ -41,7 +41,8 @@ def quantities(evidence: Evidence) -> list[Quantity]:
         ),
         Quantity("users_lost", "Users lost against the optimum", lambda _: "users lost"),
         Quantity(
-            "gap", "Gap to the optimum", lambda objective: f"{objective.name} gap ({objective.gap_unit})",
+            "gap", "Gap to the optimum",
+            lambda objective: f"{evidence.gap_name(objective)} gap ({objective.gap_unit})",
             "Over the cells in which a method serves as many as the optimum, which may be few: see the CSV.",
         ),
         Quantity("jain", "Fairness", lambda _: "Jain's index", "Over the rates of all users, served or not."),

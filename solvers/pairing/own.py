@@ -50,12 +50,21 @@ def _ask(function: Function, kind: str, cells: Cell) -> list[Reals]:
     return [part.reshape(cells.shape + part.shape[1:]) for part in parts]
 
 
+def _is_plan(answer: object) -> bool:
+    if not (isinstance(answer, tuple) and len(answer) in (3, 4)):
+        return False
+    pairs, alpha = (real_numbers("the pairing's pairs", part) for part in answer[:2])
+    return pairs.ndim > max(alpha.ndim, 1)
+
+
 def _parts(answer: object, kind: str, rows: tuple[int, ...]) -> list[Reals]:
     given = [answer] if kind == "pairing" else answer
     if not isinstance(given, tuple | list) or (kind == "planner" and len(given) not in (3, 4)):
         raise WrongAnswer(
             f"a planner returns (pairs, alpha, p_relay), not {described(answer)}; --pairing takes pairs alone"
         )
+    if kind == "pairing" and _is_plan(answer):
+        raise WrongAnswer("a pairing returns pairs alone; --planner takes (pairs, alpha, p_relay)")
     parts = [real_numbers(f"the {kind}'s {name}", part) for name, part in zip(_PARTS, given, strict=False)]
     shapes = [(*rows, 2), *[rows] * (len(parts) - 1)]
     for name, part, shape in zip(_PARTS, parts, shapes, strict=False):

@@ -44,7 +44,7 @@ def follow(line, smaller=SMALLER):
         sized = "--input" not in words and (words[1] != "export" or "train" in words)
         assert run(*words[1:], *smaller.get(words[1], "").split() * sized) == 0, line
     elif words[0] == "make":  # tests/test_install.py installs, and CI runs the tests
-        recipe = subprocess.check_output(["make", "-n", "-C", ROOT, *words[1:]], encoding="utf-8")
+        recipe = subprocess.check_output(["make", "-n", "-C", ROOT, "ARGS=", *words[1:]], encoding="utf-8")
         for command in re.findall(r"python -m bench\..*", recipe):
             follow(command)
     elif words[:4] == ["python", "-m", "pip", "install"]:

@@ -1,6 +1,7 @@
 """Users' code, called from a process that draws or judges: each method and channel gets a worker of its own."""
 
 from collections import Counter, deque
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from solvers.backend import Unsupported
 _MOST_LOSSES = 16
 _losses_in_a_row: Counter[tuple[str, str]] = Counter()
 _warm: set[tuple[str, str]] = set()
+_repeatable: set[str] = set()
 
 _runner = cache(Runner)
 
@@ -74,6 +76,8 @@ def ask(method: Method, cells: Cell, first: int, seed: int, limit: float, point:
             cause = f"not tried, after {_MOST_LOSSES} cells in a row ended so: {result.message}"
             answers.failures.update({at: Failure("error", cause) for part in waiting for at in part})
             break
+    if len(answers.failures) < count:  # only a block without any answer tells on the next
+        del _losses_in_a_row[tried]
     return answers._replace(plan=rechecked(cells, answers.plan))
 
 
@@ -117,5 +121,15 @@ class GuestChannel(CodeJob):
 
     def run(self) -> Measured:
         assert self.arguments
+        rng, untouched = self.arguments[0], deepcopy(self.arguments[0])
+        gains = self._draw(rng)
+        if rng.bit_generator.state == untouched.bit_generator.state and self.host not in _repeatable:
+            if not all(map(np.array_equal, gains, self._draw(untouched))):
+                raise ValueError("asked again, it gives other gains, so the points would share no draws; draw from rng")
+            _repeatable.add(self.host)
+        return Measured(gains, 0.0, np.nan)
+
+    def _draw(self, rng: np.random.Generator) -> Gains:
+        assert self.arguments
         self.reseed(self.instance)
-        return Measured(call_channel(self.code.function().call, *self.arguments), 0.0, np.nan)
+        return call_channel(self.code.function().call, rng, *self.arguments[1:])

@@ -77,9 +77,10 @@ def test_a_file_takes_what_it_lacks_from_the_flags_and_its_labels_are_not_truste
     assert "own values are used, not --p-bs-dbm" in err and "with --mode hd --objective max-min," in out
 
 
-def test_watts_are_shown_only_where_the_noise_is_known(own_cells, tmp_path):
+def test_watts_are_shown_only_where_the_noise_is_known(own_cells, tmp_path, capsys):
     cells, path = own_cells
     known = score(tmp_path / "a", path, "--no-baselines")["energy_efficiency"]
+    assert "watts assume its noise: --noise-dbm -104" in capsys.readouterr().err
     assert known.equals(score(tmp_path / "b", path, "--no-baselines", "--noise-dbm", -104)["energy_efficiency"])
     np.savez(path, **dict(np.load(path)) | {"p_bs": 2 * cells.p_bs})
     assert score(tmp_path / "c", path, "--no-baselines", "--objective", "min-power")["energy_efficiency"].isna().all()
@@ -99,6 +100,20 @@ def test_compare_pairs_two_scores_cell_by_cell(own_cells, tmp_path, capsys):
     assert f"-{fewer:.2f} ± " in capsys.readouterr().out
     score(tmp_path / "other", path, "--no-baselines", "--r-min", 2)
     assert run("compare", good, tmp_path / "other" / "out") == 2
+
+
+def test_compare_judges_the_methods_that_were_asked_for_or_says_that_it_cannot(own_cells, tmp_path, capsys):
+    asked = {"baseline": ["hungarian"], "other": ["shifted"], "two": ["swap", "greedy"], "one": ["swap"]}
+    for name, pairings in asked.items():
+        score(tmp_path / name, own_cells[1], *(word for each in pairings for word in ("--pairing", each)))
+    capsys.readouterr()
+    for old, new, status, text in (
+        ("baseline", "other", 1, "exact/hungarian, then exact/shifted: the gap grew"),
+        ("two", "other", 2, "none of their own methods in common"),
+        ("two", "one", 0, "exact/greedy is not in both runs"),
+    ):
+        assert run("compare", tmp_path / old / "out", tmp_path / new / "out") == status
+        assert text in "".join(capsys.readouterr())
 
 
 @pytest.mark.parametrize(

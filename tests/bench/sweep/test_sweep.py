@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -140,6 +141,48 @@ def test_a_method_that_always_crashes_is_given_up(theirs, monkeypatch):
     assert [failure.message.startswith("not tried") for failure in answers.failures.values()] == [False] * 2 + [
         True
     ] * 48
+
+
+@pytest.mark.processes
+def test_crashes_at_the_end_of_a_block_do_not_count_against_the_next(tmp_path, monkeypatch):
+    (tmp_path / "m.py").write_text("import os\ndef pair(cell): return os._exit(1) if cell.r_min == 2 else [[0, 1]]")
+    monkeypatch.setattr(guests, "_MOST_LOSSES", 2)
+    method, cells = Method.of("exact", f"{tmp_path}/m.py:pair"), draw_cells(users=2, count=3)
+    try:
+        blocks = [guests.ask(method, replace(cells, r_min=marks), 0, 0, 5) for marks in ([1, 1, 2], [2, 1, 1])]
+    finally:
+        guests.dismiss()
+    assert [list(answers.failures) for answers in blocks] == [[2], [0]]
+
+
+@pytest.mark.processes
+def test_a_channel_that_ignores_rng_is_repeatable_or_refused(tmp_path, capsys):
+    (tmp_path / "c.py").write_text(
+        "import numpy as np\n"
+        "def drawn(f, n, k): return f(9, (k, n)), f(4, (k, n, n)), f(1, (k, n))\n"
+        "def shared(rng, n, k): return drawn(np.random.exponential, n, k)\n"
+        "def spawned(rng, n, k): return drawn(rng.spawn(1)[0].exponential, n, k)\n"
+        "def own(rng, n, k): return drawn(np.random.default_rng().exponential, n, k)\n"
+    )
+    flags, channel = ("--over", "users", 4, "--trials", 5, "--no-baselines", "--channel"), f"{tmp_path}/c.py"
+    summary, state = sweep(tmp_path, *flags, f"{channel}:shared"), np.random.get_state()[1:3]
+    best = solve_cell(draw_cells(f"{channel}:shared", 4, 5), pairing="blossom")
+    assert summary.loc["optimum", "sum_rate"] == approx(best.sum_rate.mean())
+    np.testing.assert_equal(np.random.get_state()[1:3], state)
+    assert run("sweep", *flags, f"{channel}:spawned", "--out", tmp_path / "spawned") == 0
+    assert run("sweep", *flags, f"{channel}:own", "--out", tmp_path / "own") == 2
+    assert "draw from rng" in capsys.readouterr().err
+
+
+def test_a_planner_given_as_a_pairing_is_told_its_flag():
+    with pytest.raises(ValueError, match="--planner takes"):
+        solve_cell(draw_cells(users=4, count=1)[0], pairing=lambda cell: ([[0, 1], [2, 3]], [0.8, 0.8], [0, 0]))
+
+
+def test_a_weighted_gap_is_called_so_and_a_negative_value_may_have_an_exponent(tmp_path, capsys):
+    sweep(tmp_path, "--over", "mean-si-db", "-1e2", "--users", 4, "--trials", 20, "--weight-weak", 3)
+    out = capsys.readouterr().out
+    assert "At --mean-si-db -100: " in out and "weighted sum-rate gap" in out and "a weighted sum-rate loss" in out
 
 
 @pytest.mark.processes
