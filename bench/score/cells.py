@@ -76,10 +76,12 @@ def _of_file(path: Path, given: dict[str, Any]) -> Scored:
             for name in (*lacking, *["noise_dbm"] * any(name.endswith("dbm") for name in lacking))
         }
         notes.append(f"for what {path} lacks, the flags give {flags.typed(values)}")
-    noise = model.noise_dbm if "noise_dbm" in given or "p_bs" not in own else _noise_of_channel(cells)
-    if noise is not None and "noise_dbm" not in given and "p_bs" in own:
+    noise: float | None
+    if "noise_dbm" in given or "p_bs" not in own:
+        noise = model.noise_dbm
+    elif (noise := _noise_of_channel(cells)) is not None:
         notes.append(f"{path} has a built-in channel's budgets, so watts assume its noise: --noise-dbm {noise:g}")
-    if noise is None:
+    else:
         notes.append(f"{path} has powers as ratios to the noise; --noise-dbm would add watts and the energy efficiency")
     changes = {
         name: value for name, value in used.items() if name != "noise_dbm" or not {"p_bs", "p_relay_max"} <= set(own)

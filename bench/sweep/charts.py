@@ -121,7 +121,7 @@ def _curves(
         axes.set_xscale(*(["log"] if x.min() else ["symlog"]), **({} if x.min() else {"linthresh": x[x > 0].min()}))
     elif name == USERS:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(yscale="log" if logarithmic else "linear")
+    axes.set(yscale="log" if logarithmic else "linear")  # last, or x would keep the margins of a linear axis
 
 
 def _dots(axes: Axes, lines: pd.DataFrame, quantity: Quantity, styles: dict[str, Style], logarithmic: bool) -> None:

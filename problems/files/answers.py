@@ -12,6 +12,7 @@ from problems.files.axes import Shape, reordering, squeezed, wrong_shape
 from problems.files.containers.container import Container, open_container
 from problems.files.containers.numpy_files import UNNAMED
 from problems.files.limits import BATCHES
+from problems.files.tables.numerals import real_or_nan
 
 _POINT = ("alpha", "p_relay", "p_bs_used")
 Points = NDArray[np.floating]
@@ -119,9 +120,8 @@ def _points(file: Container, name: str, shape: Shape, notes: list[str]) -> Point
     if squeezed(file.shape(name)) != squeezed(shape):
         raise wrong_shape(file, name, shape, "(cells, pairs)")
     values = file.numbers(name).reshape(shape)
-    # In MATLAB the root of one negative number makes the whole array complex.
     if np.iscomplexobj(values) and (count := np.count_nonzero(values.imag)):
         notes.append(f"{file.path}: {name} is complex for {count:,} of the pairs, which therefore have no point.")
-        values = np.where(values.imag == 0, values.real, np.nan)
+        values = real_or_nan(values)
     single = values.real.dtype.kind == "f" and values.real.itemsize == 4
     return np.require(values.real, np.float32 if single else np.float64, "W")

@@ -13,6 +13,7 @@ from problems.files.limits import PAIRS
 from problems.files.tables.body import columns_seen
 from problems.files.tables.formulas import without_guard
 from problems.files.tables.header import find_header, key
+from problems.files.tables.numerals import real_or_nan
 from problems.files.tables.source import open_source
 from problems.files.tables.table import Mask, Table, read_table
 from problems.files.wider_pairs import WIDER_COLUMNS, check_wider, ignored_notes
@@ -50,8 +51,7 @@ def read_pairs(
     needed = [name for name in (*NUMBER_FIELDS, *(WIDER_NUMBERS if wider_columns else ())) if name in table]
     answers = [name for name in (*_POINT, *["p_bs_used"] * wider_columns) if name in table]
     numbers = table.numbers(needed + answers, complex_in=answers)
-    # In MATLAB the root of one negative number makes the whole column complex.
-    numbers |= {name: np.where(numbers[name].imag == 0, numbers[name].real, np.nan) for name in answers}
+    numbers |= {name: real_or_nan(numbers[name]) for name in answers}
     columns = dict(numbers)
     missing = {name: np.isnan(numbers[name]) for name in needed}
     choices = {"mode": MODES, "relay": RELAYS} | ({"objective": tuple(OBJECTIVES)} if wider_columns else {})

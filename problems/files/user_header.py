@@ -27,9 +27,10 @@ def user_header(source: Source, others: list[str], reading: Reading) -> Header:
         header = numbered_header(source, picked)
     else:
         header = find_header(titled_rows(source, gains) or source, gains, others)
-    if header is None:
-        _check_pandas_titles(source, picked)
-    if header := header or (None if picked else _bare(source, reading)):
+    if header:
+        return header
+    _check_pandas_titles(source, picked)
+    if not picked and (header := _bare(source, reading)):
         return header
     body = find_body(source)
     if body and not body.titles and lacks_header(source):
@@ -37,10 +38,7 @@ def user_header(source: Source, others: list[str], reading: Reading) -> Header:
         advice = _BY_NUMBER
     else:
         advice = "pick one of those" if picked else "name one so, or pick one with --gain-column and --gain-unit"
-    raise ValueError(
-        f"{source.path}: there is no column {shown(picked) if picked else 'gain or gain_db'}; "
-        f"{columns_seen(source)}; {advice}"
-    )
+    raise ValueError(f"{_no_column(source, picked)}; {columns_seen(source)}; {advice}")
 
 
 def is_ns3_sinr(header: Header) -> bool:
@@ -49,11 +47,15 @@ def is_ns3_sinr(header: Header) -> bool:
     return keys[header.main] == "sinr" and {"time", "cellid", "imsi"} <= set(keys)
 
 
+def _no_column(source: Source, picked: str | None) -> str:
+    return f"{source.path}: there is no column {shown(picked) if picked else 'gain or gain_db'}"
+
+
 def _check_pandas_titles(source: Source, picked: str | None) -> None:
     line, titles = pandas_titles(source) or (0, [])
     if titles and (picked or titles != ["", "0"]):
         raise ValueError(
-            f"{source.path}: there is no column {shown(picked) if picked else 'gain or gain_db'}; line {line} has "
+            f"{_no_column(source, picked)}; line {line} has "
             f"{listing(list(filter(None, titles)))}, which pandas writes as titles. Pick one and give its unit, as in "
             f"--gain-column {titles[-1]} --gain-unit db. If that line is data, add a header; if the users run across, "
             "save the table transposed"

@@ -131,3 +131,8 @@ def _read(text: str) -> tuple[float, str] | None:
         text, grouped = text.replace(grouped["group"], ""), None
     mark = "." if "." in text else "" if "," not in text else "unsure" if grouped else ","
     return float(text.replace(",", ".")), mark
+
+
+def real_or_nan(values: np.ndarray) -> np.ndarray:
+    """NaN where there is an imaginary part. In MATLAB the root of one negative number makes a whole array complex."""
+    return np.where(values.imag == 0, values.real, np.nan)
