@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from problems.channels import CHANNELS
 from problems.channels.errors import Errors
+from problems.checks import BadInput
 from problems.model import WIDER_SETTINGS, Model
 from problems.population import settings_for
 from problems.scenario import Scenario
@@ -150,7 +151,7 @@ def check_channel_takes(channel: str, names: Iterable[str]) -> None:
     for name in names:
         if name in SETTINGS and name not in settings_for(built_in):
             others = " and ".join(other for other in CHANNELS if name in settings_for(other))
-            raise ValueError(f"{flag(name)} does not apply to the channel {channel}; it is for {others}")
+            raise BadInput(f"{flag(name)} does not apply to the channel {channel}; it is for {others}")
 
 
 def scenario(arguments: argparse.Namespace) -> Scenario:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from problems.checks import (
     MAX_R_MIN,
     MAX_USERS,
+    BadInput,
     Floats,
     Numbers,
     check_name,
@@ -159,13 +160,13 @@ def _for_each(name: str, value: Numbers, users: int) -> Floats:
 
 def _count_users(shape: tuple[int, ...]) -> int:
     if not shape or shape[-1] == 0:
-        raise ValueError(f"gain has the shape {shape}, but it needs (..., N), with at least one user")
+        raise BadInput(f"gain has the shape {shape}, but it needs (..., N), with at least one user")
     if shape[-1] > MAX_USERS:
-        raise ValueError(f"gain has {shape[-1]} users, but the limit is {MAX_USERS}")
+        raise BadInput(f"gain has {shape[-1]} users, but the limit is {MAX_USERS}")
     return shape[-1]
 
 
 def _check_last_axes(name: str, shape: tuple[int, ...], wanted: tuple[int, ...]) -> None:
     if shape[-len(wanted) :] != wanted:
         axes = ", ".join(map(str, wanted))
-        raise ValueError(f"{name} has the shape {shape}, but {wanted[0]} users need (..., {axes})")
+        raise BadInput(f"{name} has the shape {shape}, but {wanted[0]} users need (..., {axes})")

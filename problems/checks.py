@@ -21,32 +21,36 @@ MAX_USERS = 5000
 MAX_WEIGHT = 1e30
 
 
+class BadInput(ValueError):
+    """What the user gave cannot be used, and the message says why. Any other exception is a fault of ours."""
+
+
 def check_name(field: str, value: object, known: Collection[str]) -> None:
     if not isinstance(value, str) or value not in known:
-        raise ValueError(f"unknown {field} {value!r}; the known ones are {', '.join(known)}")
+        raise BadInput(f"unknown {field} {value!r}; the known ones are {', '.join(known)}")
 
 
 def check_count(option: str, value: object, least: int = 1) -> None:
     """For options such as `starts` and `seed`."""
     if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or value < least:
-        raise ValueError(f"{option} is {value!r}, but it must be a whole number of at least {least}")
+        raise BadInput(f"{option} is {value!r}, but it must be a whole number of at least {least}")
 
 
 def reject(field: str, values: NDArray[np.generic], bad: Mask, rule: str) -> NoReturn:
     """Raise for the first of `values` that `bad` marks."""
     index = np.unravel_index(np.argmax(bad), bad.shape)
     where = f"[{', '.join(map(str, index))}]" if index else ""
-    raise ValueError(f"{field}{where} is {values.item(*index)!r}, but {rule}")
+    raise BadInput(f"{field}{where} is {values.item(*index)!r}, but {rule}")
 
 
 def real_array(field: str, value: object) -> Floats:
     """A private float64 copy, so that the caller's later edits cannot undo a check."""
     if np.ma.is_masked(value):
-        raise ValueError(f"{field} has masked values; fill or remove them")
+        raise BadInput(f"{field} has masked values; fill or remove them")
     try:
         array = np.asarray(value)
     except ValueError:
-        raise ValueError(f"{field} has the wrong shape: its rows differ in length") from None
+        raise BadInput(f"{field} has the wrong shape: its rows differ in length") from None
     if array.dtype.kind == "c" and array.size:
         reject(field, array, array.imag != 0, "it must be real, not complex: pass the power gain |h|²")
     if array.dtype.kind in "biufO" and value is not None:
@@ -54,7 +58,7 @@ def real_array(field: str, value: object) -> Floats:
             return np.array(array, dtype=np.float64, order="C")
         except (TypeError, ValueError, OverflowError):
             pass
-    raise ValueError(f"{field} must hold real numbers, not {value!r:.80}")
+    raise BadInput(f"{field} must hold real numbers, not {value!r:.80}")
 
 
 def check_range(field: str, array: Floats, most: float = np.inf) -> None:
@@ -111,7 +115,7 @@ def common_shape(shapes: dict[str, tuple[int, ...]], what: str = "shapes") -> tu
         return np.broadcast_shapes(*shapes.values())
     except ValueError:
         listed = ", ".join(f"{field} {shape}" for field, shape in shapes.items() if shape)
-        raise ValueError(f"these {what} do not broadcast together: {listed}") from None
+        raise BadInput(f"these {what} do not broadcast together: {listed}") from None
 
 
 def _largest(value: Numbers) -> float:

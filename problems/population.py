@@ -13,7 +13,7 @@ from problems.channels.contract import Channel, Gains, Layout
 from problems.channels.errors import Errors
 from problems.channels.own import ChannelFunction, call_channel
 from problems.channels.stream import Split, Stream
-from problems.checks import MAX_USERS, Floats, check_count, check_name
+from problems.checks import MAX_USERS, BadInput, Floats, check_count, check_name
 from problems.model import Model
 from problems.own_code.functions import own_method
 from problems.own_code.spec import parse
@@ -110,14 +110,14 @@ def population(channel: str | ChannelFunction, users: int, seed: int, given: Map
     check_count("users", users)
     check_count("seed", seed, least=0)
     if users > MAX_USERS:
-        raise ValueError(f"users is {users}, but the limit is {MAX_USERS}")
+        raise BadInput(f"users is {users}, but the limit is {MAX_USERS}")
     name = None if callable(channel) else channel
     if not callable(channel):
         check_name("channel", name, (*CHANNELS, "FILE.py:FUNCTION"))
     known = settings_for(name)
     if foreign := [key for key in given if key not in known]:
         whose = f"the channel {name}" if name else "a channel of your own"
-        raise ValueError(f"{foreign[0]} does not apply to {whose}; its settings are {', '.join(known)}")
+        raise BadInput(f"{foreign[0]} does not apply to {whose}; its settings are {', '.join(known)}")
     values: dict[str, Value] = dict(CHANNELS[name].powers if name else {})
     values |= {key: known[key].checked(key, value) for key, value in given.items()}
 

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from problems.channels.stream import Split
-from problems.checks import Floats, check_name
+from problems.checks import BadInput, Floats, check_name
 from problems.population import Population, block_size, population
 from problems.settings import Value
 
@@ -33,7 +33,7 @@ def cell_set(name: str, split: Split, changes: Mapping[str, Value] | None = None
     """One split of a set, perhaps with changes to its model, once this machine is seen to make the set rightly."""
     check_name("set", name, FINGERPRINTS)
     if (found := fingerprint(name)) != FINGERPRINTS[name]:
-        raise ValueError(
+        raise BadInput(
             f"the set {name} came out with the fingerprint {found}, not {FINGERPRINTS[name]}, so it is not the set "
             f"of that name; please report this, with your processor and your version of NumPy, {np.__version__}"
         )

@@ -6,7 +6,7 @@ from dataclasses import field, fields
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
-from problems.checks import check_name
+from problems.checks import BadInput, check_name
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -37,9 +37,9 @@ class Setting(NamedTuple):
             check_name(name, value, self.choices)
             return str(value)
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-            raise ValueError(f"{name} is {value!r:.60}, but it must be one finite number")
+            raise BadInput(f"{name} is {value!r:.60}, but it must be one finite number")
         if fault := self.fault(float(value)):
-            raise ValueError(f"{name} is {value!r}, but {fault}")
+            raise BadInput(f"{name} is {value!r}, but {fault}")
         return float(value)
 
 

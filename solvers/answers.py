@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from problems.checks import Floats, Numbers
+from problems.checks import BadInput, Floats, Numbers
 from problems.objectives import OBJECTIVES
 from problems.pair import InnerProblem
 
@@ -13,7 +13,7 @@ _SINGLE_ROUNDING = 2.0**-23
 Reals = NDArray[np.number]
 
 
-class WrongAnswer(ValueError):
+class WrongAnswer(BadInput):
     """An answer of the wrong type or shape. Asking again, or for fewer cells, would not mend it."""
 
 

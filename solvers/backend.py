@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from problems.checks import BadInput
 from problems.objectives import OBJECTIVES
 from problems.pair import InnerProblem, each_pair, in_mode, modes_tried
 from solvers.answers import one_point
@@ -24,7 +25,7 @@ from solvers.results import Solutions
 Point = tuple[float, ...]
 
 
-class Unsupported(ValueError):
+class Unsupported(BadInput):
     """The method does not cover this problem. A benchmark records the solve as skipped."""
 
 

@@ -1,7 +1,7 @@
 """A cell's plan, from any inner back-end under any pairing."""
 
 from problems.cell import Cell
-from problems.checks import check_count
+from problems.checks import BadInput, check_count
 from solvers.pairing.registry import PairingChoice, pairing_for
 from solvers.registry import Solver, backend_for
 from solvers.results import Plan
@@ -32,7 +32,7 @@ def solve_cell(cell: Cell, solver: Solver = "exact", pairing: PairingChoice = "h
         ([[2, 1], [0, -1]], 3)
     """
     if not isinstance(cell, Cell):
-        raise ValueError(f"cell must be a Cell, not {type(cell).__name__}")
+        raise BadInput(f"cell must be a Cell, not {type(cell).__name__}")
     rule, backend = pairing_for(pairing), backend_for(solver)
     check_count("seed", seed, least=0)
     rule.check(backend.name, cell.users)

@@ -2,6 +2,8 @@
 
 import os
 
+from problems.checks import BadInput
+
 THREADS_VARIABLE = "CNOMA_THREADS"
 
 
@@ -14,5 +16,5 @@ def thread_count() -> int:
     if not wanted:
         return core_count()
     if not wanted.isdecimal() or int(wanted) < 1:
-        raise ValueError(f"{THREADS_VARIABLE} is {wanted!r}, but it must be a whole number of at least 1")
+        raise BadInput(f"{THREADS_VARIABLE} is {wanted!r}, but it must be a whole number of at least 1")
     return int(wanted)

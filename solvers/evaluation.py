@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from problems.batches import spread_over
 from problems.cell import Cell
-from problems.checks import Floats, Indices, common_shape
+from problems.checks import BadInput, Floats, Indices, common_shape
 from problems.objectives import OBJECTIVES
 from problems.pair import InnerProblem
 from solvers.alone import lone_solution
@@ -60,12 +60,12 @@ def evaluate(
         (3.893, 3.737)
     """
     if not isinstance(cells, Cell):
-        raise ValueError(f"cells must be a Cell, not {type(cells).__name__}")
+        raise BadInput(f"cells must be a Cell, not {type(cells).__name__}")
     given = [part for part in (alpha, p_relay, p_bs_used) if part is not None]
     if not given:
         return plan_for_pairs(cells, real_numbers("pairs", pairs), backend_for("exact"))
     if alpha is None or p_relay is None:
-        raise ValueError("a point needs both alpha and p_relay; without any, the powers are the best ones")
+        raise BadInput("a point needs both alpha and p_relay; without any, the powers are the best ones")
     rows, parts = real_numbers("pairs", pairs), list(map(real_numbers, _POINT, given))
     cells = _with_shape_of(cells, rows, parts)
     p_relay_max, p_bs = (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.cell import Cell
-from problems.checks import Floats, Indices
+from problems.checks import BadInput, Floats, Indices
 from solvers.alone import lone_solution
 from solvers.libraries import kernels
 from solvers.ranking import ranked_parts
@@ -38,7 +38,7 @@ def pair_values(cells: Cell) -> PairValues:
         ([[1, 2], [2, 1]], [[3.0, 3.89], [3.89, 4.0]])
     """
     if not isinstance(cells, Cell):
-        raise ValueError(f"cells must be a Cell, not {type(cells).__name__}")
+        raise BadInput(f"cells must be a Cell, not {type(cells).__name__}")
     users = cells.users
     table = PairValues(np.empty((*cells.shape, users, users), np.intp), np.empty((*cells.shape, users, users)))
     (kernels("cells.values").fill_table if cells.is_plain else _fill_table)(cells, *table)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from problems.checks import Indices
+from problems.checks import BadInput, Indices
 from solvers.answers import Reals
 from solvers.results import Plan
 
 
-class NoPairing(ValueError):
+class NoPairing(BadInput):
     """`reasons` has one for each bad cell, counted in C order. `plan` is whole, but means nothing in those cells."""
 
     def __init__(self, message: str, reasons: dict[int, str] | None = None, plan: Plan | None = None) -> None:

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from problems.checks import check_name
+from problems.checks import BadInput, check_name
 from problems.own_code.functions import Own, check_options, own_method
 from problems.own_code.spec import parse
 from problems.pair import ALL_NUMBERS, WORD_FIELDS, InnerProblem, unchecked
@@ -44,7 +44,7 @@ def solve_inner(pair: InnerProblem, solver: Solver = "exact") -> InnerSolution:
         (3.893, 3.596)
     """
     if not isinstance(pair, InnerProblem):
-        raise ValueError(f"pair must be an InnerProblem, not {type(pair).__name__}")
+        raise BadInput(f"pair must be an InnerProblem, not {type(pair).__name__}")
     return shaped(InnerSolution, backend_for(solver).solve(pair), pair.shape)
 
 

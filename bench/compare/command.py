@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from bench.command import CHECK_FAILED, Command
+from problems.checks import BadInput
 
 _MOST_LISTED = 30
 _COMPARABLE = ("sweep", "score", "validate", "scaling")
@@ -24,9 +25,9 @@ def run(arguments: argparse.Namespace) -> int:
     old, new = open_run(arguments.old), open_run(arguments.new)
     kinds = old.record["command"], new.record["command"]
     if kinds[0] != kinds[1] or kinds[0] not in _COMPARABLE:
-        raise ValueError(f"compare takes two runs of one of {', '.join(_COMPARABLE)}, not {kinds[0]} and {kinds[1]}")
+        raise BadInput(f"compare takes two runs of one of {', '.join(_COMPARABLE)}, not {kinds[0]} and {kinds[1]}")
     if old.rows.empty or new.rows.empty:
-        raise ValueError("the runs have no solve in common: one of them has no rows yet")
+        raise BadInput("the runs have no solve in common: one of them has no rows yet")
     result = (compare_means if "methods" in old.record else compare)(old, new)
     if set(old.processors) != set(new.processors):
         before, after = (", ".join(each.processors) for each in (old, new))

@@ -8,6 +8,7 @@ from bench.compare.regressions import Comparison, check_same_cells, check_same_o
 from bench.drawing import numbers
 from bench.harness.stats import Estimate, mean_of
 from bench.harness.storage.reader import Run
+from problems.checks import BadInput
 from problems.objectives import OBJECTIVES
 
 HEADER = ("method", "point", "cells", "users served", "change", "objective", "value", "then", "new / old time")
@@ -26,11 +27,11 @@ def compare_means(old: Run, new: Run) -> Comparison:
         own_old = own_new = [both_names]
     both = before.merge(after, on=["method", "x", "by", "first", "trials"], suffixes=("_old", "_new"))
     if both.empty:
-        raise ValueError("the runs have no trial in common: they need a method, a point and --trials to be the same")
+        raise BadInput("the runs have no trial in common: they need a method, a point and --trials to be the same")
     own = list(dict.fromkeys(own_old + own_new))
     unmatched = [name for name in own if name not in set(both["method"])]
     if own_old and own_new and unmatched == own:
-        raise ValueError(
+        raise BadInput(
             f"the runs have none of their own methods in common: {', '.join(own_old)} in OLD, and "
             f"{', '.join(own_new)} in NEW. Methods are matched by name, unless each run has just one"
         )
@@ -89,12 +90,12 @@ def _judge(result: Comparison, method: str, point: str, objective_name: str, row
 def _check(old: Run, new: Run) -> None:
     if old.record["command"] == "score":
         if len({run.settings["cells"].rpartition("(")[2] for run in (old, new)}) > 1:  # a file may have been renamed
-            raise ValueError(f"the scores are of other cells: {old.settings['cells']} and {new.settings['cells']}")
+            raise BadInput(f"the scores are of other cells: {old.settings['cells']} and {new.settings['cells']}")
         check_same_cells(old, new, (*_SELECTING, "seed", "noise_dbm"))
         return
     axes = [[run.settings[option][:1] for option in ("over", "by")] for run in (old, new)]
     if axes[0] != axes[1]:
-        raise ValueError("the runs have no point in common: they vary other settings with --over and --by")
+        raise BadInput("the runs have no point in common: they vary other settings with --over and --by")
     check_same_cells(old, new, (*_SELECTING, *(name for axis in axes[0] for name in axis)))
 
 

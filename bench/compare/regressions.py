@@ -10,6 +10,7 @@ from bench.harness.stats import significantly_positive
 from bench.harness.storage.reader import Run
 from bench.harness.verdicts import RIGHT, UNANSWERED, VALID, WRONG
 from problems.channels import CHANNELS
+from problems.checks import BadInput
 from problems.objectives import OBJECTIVES
 from problems.pair import FIELDS, WIDER_FIELDS
 
@@ -69,14 +70,14 @@ def check_same_cells(old: Run, new: Run, but: Collection[str] = ()) -> None:
     first, second = ({"seed": run.record["seed"], **run.settings} for run in (old, new))
     names = [name for name in first | second if name not in (*_SELECTING, *but)]
     if changed := [name for name in names if first.get(name) != second.get(name)]:
-        raise ValueError(f"the runs have no solve in common: their cells differ in {', '.join(changed)}")
+        raise BadInput(f"the runs have no solve in common: their cells differ in {', '.join(changed)}")
 
 
 def check_same_optima(run: Run, old: pd.Series, new: pd.Series) -> None:
     """A user's channel may have been edited. Its file may hold the methods too, so its checksum cannot tell."""
     channel = run.settings.get("channel")
     if channel and channel not in CHANNELS and ((old - new).abs() > 1e-9 * old.abs()).any():
-        raise ValueError(f"the runs have no solve in common: the channel {channel} drew other cells")
+        raise BadInput(f"the runs have no solve in common: the channel {channel} drew other cells")
 
 
 def _loss(both: pd.DataFrame) -> pd.Series:
@@ -95,7 +96,7 @@ def _match(old: Run, new: Run) -> pd.DataFrame:
     for name in numbers:  # the same draw differs in its last digit between processors
         both = both[np.isclose(both[f"{name}_old"], both[f"{name}_new"], rtol=1e-12, atol=0, equal_nan=True)]
     if both.empty:
-        raise ValueError("the runs have no solve in common: they need the same solver on the same instance")
+        raise BadInput("the runs have no solve in common: they need the same solver on the same instance")
     check_same_optima(new, both["best_value_old"], both["best_value_new"])
     return both.copy()
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from bench import flags
 from bench.command import Command
 from problems.channels.stream import Split
+from problems.checks import BadInput
 from problems.sets import FINGERPRINTS, TEST_CELLS, cell_set
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     path, split, given = arguments.file, _SPLITS[arguments.split], flags.given_settings(arguments)
     if split == Split.TEST and arguments.cells not in (None, TEST_CELLS):
-        raise ValueError(f"the test split always has {TEST_CELLS:,} cells; --cells is for --split train")
+        raise BadInput(f"the test split always has {TEST_CELLS:,} cells; --cells is for --split train")
     count = TEST_CELLS if split == Split.TEST else arguments.cells or _TRAINING_CELLS
     kind, drawn = format_of(path, arguments.overwrite), cell_set(arguments.set, split, given)
     check_room(path, kind, {name: array.nbytes for name, array in next(parts(drawn, 1)).items()}, count)

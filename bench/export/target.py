@@ -13,32 +13,33 @@ import psutil
 
 from bench.export.formats import FORMATS, Format
 from bench.harness.storage.durable import sync
+from problems.checks import BadInput
 
 _HEADERS = 100_000  # bytes, at most
 
 
 def format_of(path: Path, overwrite: bool) -> Format:
     if path.suffix.lower() not in FORMATS:
-        raise ValueError(f"{path}: the name must end in {' or '.join(FORMATS)}, which chooses the format")
+        raise BadInput(f"{path}: the name must end in {' or '.join(FORMATS)}, which chooses the format")
     _check_free(path, overwrite)
     if not path.parent.is_dir():
-        raise ValueError(f"{path}: there is no folder {path.parent}")
+        raise BadInput(f"{path}: there is no folder {path.parent}")
     return FORMATS[path.suffix.lower()]
 
 
 def check_room(path: Path, kind: Format, bytes_a_cell: Mapping[str, int], count: int) -> None:
     each, fewer = sum(bytes_a_cell.values()), "--cells {:.0f} or fewer"
     if count > (most := kind.most_bytes_of_array // max(bytes_a_cell.values())):
-        raise ValueError(
+        raise BadInput(
             f"{path}: a v7 .mat holds at most 2 GB in one array; write an .npz, or ask for {fewer.format(most)}"
         )
     if count * each + _HEADERS > (free := shutil.disk_usage(path.parent).free):
-        raise ValueError(
+        raise BadInput(
             f"{path} would take {_size(count * each)}, but its disk has {_size(free)} free; write it to another, "
             f"or ask for {fewer.format(max(free - _HEADERS, 0) // each)}"
         )
     if count * kind.memory(bytes_a_cell) > (free := psutil.virtual_memory().available):
-        raise ValueError(
+        raise BadInput(
             f"writing {path} would need {_size(count * kind.memory(bytes_a_cell))} of memory, but {_size(free)} is "
             f"free; ask for {fewer.format(free // kind.memory(bytes_a_cell))}"
         )
@@ -66,9 +67,9 @@ def whole_or_none(path: Path, overwrite: bool) -> Iterator[IO[bytes]]:
 
 def _check_free(path: Path, overwrite: bool) -> None:
     if path.is_dir():
-        raise ValueError(f"{path} is a folder")
+        raise BadInput(f"{path} is a folder")
     if path.exists() and not overwrite:
-        raise ValueError(f"{path} already exists; choose another name, or replace it with --overwrite")
+        raise BadInput(f"{path} already exists; choose another name, or replace it with --overwrite")
 
 
 def _size(count: float) -> str:

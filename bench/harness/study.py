@@ -12,6 +12,7 @@ from bench.harness.execution.own_code import Code
 from bench.harness.execution.runner import Runner
 from bench.harness.storage.provenance import code_digest
 from bench.harness.storage.writer import Row
+from problems.checks import BadInput
 from solvers.backend import Unsupported
 
 Key = tuple[Hashable, ...]
@@ -81,5 +82,5 @@ def _load(code: Code, runner: Runner) -> bool:
         except Unsupported:  # its library is missing, which its rows will say
             return False
     if isinstance(loaded := runner.load(CodeJob(code)), Failure):
-        raise ValueError(loaded.message)
+        raise BadInput(loaded.message)
     return loaded.batched

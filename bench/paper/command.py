@@ -8,7 +8,7 @@ from typing import Any
 from bench import flags
 from bench.command import Command
 from bench.paper.choices import FIG_8_FOLDER, FIGURES, Choices
-from problems.checks import MAX_USERS
+from problems.checks import MAX_USERS, BadInput
 from problems.model import WIDER_SETTINGS
 
 _RANGES = {"p_bs_range": "P_BS in dBm", "p_relay_range": "the relay's budget in dBm", "si_range": "λSI in dB"}
@@ -76,7 +76,7 @@ def _choices(arguments: argparse.Namespace) -> Choices:
     }
     for name in _RANGES.keys() & given.keys():
         if given[name][0] >= given[name][1]:
-            raise ValueError(f"{flags.flag(name)}: LOW must be below HIGH")
+            raise BadInput(f"{flags.flag(name)}: LOW must be below HIGH")
     trials = given.get("trials", Choices.trials)
     fewer = {
         "marker_draws": min(max(trials // 500, 10), 200),

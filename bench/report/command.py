@@ -5,6 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 from bench.command import Command
+from problems.checks import BadInput
 
 # The commands that store runs. Each has `build` in its report.py.
 _STORING = ("sweep", "score", "validate", "scaling", "paper")
@@ -20,7 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     command = read_record(arguments.folder)["command"]
     if command not in _STORING:
-        raise ValueError(f"{arguments.folder} is a run of {command!r}, which this cnoma-bench cannot draw")
+        raise BadInput(f"{arguments.folder} is a run of {command!r}, which this cnoma-bench cannot draw")
     draw(arguments.folder, import_module(f"bench.{command}.report").build)
     return 0
 

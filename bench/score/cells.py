@@ -12,7 +12,7 @@ from problems import Cell
 from problems.cell import shared
 from problems.channels import CHANNELS
 from problems.channels.stream import Split
-from problems.checks import Floats
+from problems.checks import BadInput, Floats
 from problems.files.cell_batch import read_cells
 from problems.model import FIELD_SETTINGS, Model
 from problems.sets import FINGERPRINTS, TEST_CELLS, cell_set
@@ -33,7 +33,7 @@ def cells_named(name: str, given: dict[str, Any]) -> Scored:
     if name in FINGERPRINTS:
         return _of_set(name, given)
     if not Path(name).exists():
-        raise ValueError(f"{name} is neither a file nor a set; the sets are {', '.join(FINGERPRINTS)}")
+        raise BadInput(f"{name} is neither a file nor a set; the sets are {', '.join(FINGERPRINTS)}")
     return _of_file(Path(name), given)
 
 
@@ -59,12 +59,12 @@ def _of_file(path: Path, given: dict[str, Any]) -> Scored:
     model = Model(**used | ({"objective": own["objective"]} if "objective" in own else {}))
     gain, mode = own.pop("gain"), own.get("mode", model.mode)
     if absent := [name for name in _GAINS_NEEDED.get(mode, ()) if name not in own]:
-        raise ValueError(f"{path}: it has no {' or '.join(absent)}, which the mode {mode} needs")
+        raise BadInput(f"{path}: it has no {' or '.join(absent)}, which the mode {mode} needs")
     links, leaks = own.pop("gain_d2d", np.zeros(gain.shape[1:] * 2)), own.pop("gain_si", np.zeros(gain.shape[1:]))
     try:
         cells = model.cell(gain, links, leaks, **own)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise BadInput(f"{path}: {error}") from None
     notes = list(file.notes)
     if overruled:
         notes.append(f"the file's own values are used, not {', '.join(map(flags.flag, sorted(overruled)))}")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from bench import flags
 from bench.command import Command, note
 from bench.solve import file_flags
+from problems.checks import BadInput
 from problems.model import FIELD_SETTINGS, Model
 
 if TYPE_CHECKING:
@@ -78,9 +79,7 @@ def _model(arguments: argparse.Namespace) -> Model:
     given = flags.given_settings(arguments)
     for column, field in (("r_min_column", "r_min_user"), ("weight_column", "weight")):
         if getattr(arguments, column) and (clash := [name for name in FIELD_SETTINGS[field] if name in given]):
-            raise ValueError(
-                f"{flags.flag(column)} gives each user's own, so it does not go with {flags.flag(clash[0])}"
-            )
+            raise BadInput(f"{flags.flag(column)} gives each user's own, so it does not go with {flags.flag(clash[0])}")
     return Model(**given)
 
 
@@ -90,16 +89,16 @@ def _method(arguments: argparse.Namespace) -> "Method":
     if not arguments.planner:
         return Method.of(arguments.solver or DEFAULT_SOLVER, arguments.pairing or DEFAULT_PAIRING)
     if arguments.solver or arguments.pairing:
-        raise ValueError("a planner chooses both the pairs and the powers, so it takes no --solver or --pairing")
+        raise BadInput("a planner chooses both the pairs and the powers, so it takes no --solver or --pairing")
     return Method.of_planner(arguments.planner)
 
 
 def _check_unused(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
-        raise ValueError(f"--out {folder} is a file, but it must be a folder")
+        raise BadInput(f"--out {folder} is a file, but it must be a folder")
     for name in _EARLIER_RESULTS:
         if (folder / name).exists():
-            raise ValueError(f"{folder} already holds results ({name}); choose another --out")
+            raise BadInput(f"{folder} already holds results ({name}); choose another --out")
 
 
 COMMAND = Command(

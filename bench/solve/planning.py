@@ -11,6 +11,7 @@ from bench.harness.execution.worker_loop import pulse
 from bench.harness.plans import rechecked
 from bench.solve.quiet import prints_to_stderr
 from problems import Cell
+from problems.checks import BadInput
 from solvers import Plan
 
 
@@ -44,13 +45,13 @@ class Planner:
     def plan(self, cell: Cell, name: str) -> Plan:
         job = _Job(self.method, cell, seed=self.seed, instance=name)
         if isinstance(loaded := self.runner.load(job) if job.is_users else job.load(), Failure):
-            raise ValueError(loaded.message)
+            raise BadInput(loaded.message)
         [result] = self.runner.stream(job, self.time_limit) if job.is_users else job.each()
         if isinstance(result, Failure):
             advice = "; --time-limit allows more" * (result.verdict == "timeout")
-            raise ValueError(f"the {job.host} failed: {' '.join(result.message.split())}{advice}")
+            raise BadInput(f"the {job.host} failed: {' '.join(result.message.split())}{advice}")
         planned: Planned = result.value
         if planned.reasons:
-            raise ValueError(f"the {self.method.pairing} failed: {planned.reasons[0]} (users count from 0)")
+            raise BadInput(f"the {self.method.pairing} failed: {planned.reasons[0]} (users count from 0)")
         self.notes.extend(filter(None, [result.note]))
         return rechecked(cell, planned.plan) if job.is_users else planned.plan

@@ -10,6 +10,7 @@ from bench.harness.plans import BEST_PAIRING, Score, best_score
 from bench.solve.pairs import Pair, pairs_of
 from bench.solve.planning import Planner
 from problems import Cell
+from problems.checks import BadInput
 from problems.files.channels import Channels, Indices, equal_links
 from problems.files.tables.grid import shown
 from problems.model import Model
@@ -81,7 +82,7 @@ class Answer:
 def work_out(channels: Channels, model: Model, margin_db: float, planner: Planner) -> Answer:
     method, members = planner.method, channels.by_sector()
     if channels.halves_only and method.traits.joins_halves:
-        raise ValueError(
+        raise BadInput(
             f"the {method.pairing} needs the links within each half, which the paper's g, D and s "
             "lack; use hungarian, or save gain, gain_d2d and gain_si"
         )
@@ -109,7 +110,7 @@ def _cell(name: str | None, users: Indices, channels: Channels, model: Model, ma
     except ValueError as error:
         where = "" if name is None else f"in the sector {shown(name)}, "
         advice = "; check the gains' unit, the powers and --noise-dbm" * (not str(error).startswith("weight"))
-        raise ValueError(f"{where}{error}{advice}") from None
+        raise BadInput(f"{where}{error}{advice}") from None
 
 
 def _compare(cell: Cell, plan: Plan, planner: Planner) -> Compared | None:

@@ -6,7 +6,7 @@ from typing import Any
 from bench import flags
 from bench.command import Command
 from bench.sweep.points import DEFAULT_AXIS, DEFAULT_USERS, NO_AXIS, USERS, Grid, default_axis, read_axis
-from problems.checks import MAX_USERS
+from problems.checks import MAX_USERS, BadInput
 from problems.settings import Value
 
 _TRIALS, _CIRCUIT_WATTS = 1000, 0.1
@@ -73,11 +73,11 @@ def _grid(arguments: argparse.Namespace, settings: dict[str, Value], p_bs_dbm: f
     over = read_axis("--over", arguments.over, given) if arguments.over else default_axis(p_bs_dbm)
     by = read_axis("--by", arguments.by, given) if arguments.by else NO_AXIS
     if by.name == over.name:
-        raise ValueError(f"--by {arguments.by[0]} is the x axis already; give --over another")
+        raise BadInput(f"--by {arguments.by[0]} is the x axis already; give --over another")
     named = {*given, over.name, by.name}
     flags.check_channel_takes(arguments.channel, named)
     if "outage_target" in named and "csi_error" not in named:
-        raise ValueError("--outage-target needs --csi-error: with no errors there is nothing to be cautious of")
+        raise BadInput("--outage-target needs --csi-error: with no errors there is nothing to be cautious of")
     return Grid(over, by, given)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from bench import flags
-from problems.checks import MAX_USERS
+from problems.checks import MAX_USERS, BadInput
 from problems.settings import Value
 
 USERS, DEFAULT_USERS = "users", 20
@@ -50,16 +50,16 @@ def read_axis(option: str, words: Sequence[str], given: Mapping[str, Value]) -> 
     if name not in known:
         advice = "; it is no number, so give it to --by" if name in flags.SETTINGS else ""
         listed = ", ".join(flags.flag(name)[2:] for name in known)
-        raise ValueError(f"{option} {words[0]}{advice or f': the known names are {listed}'}")
+        raise BadInput(f"{option} {words[0]}{advice or f': the known names are {listed}'}")
     if len(words) < 2:
-        raise ValueError(f"{option} {words[0]} needs its values after it")
+        raise BadInput(f"{option} {words[0]} needs its values after it")
     if name in given:
-        raise ValueError(f"{flags.flag(name)} is given, and also varied by {option}; leave one of them out")
+        raise BadInput(f"{flags.flag(name)} is given, and also varied by {option}; leave one of them out")
     convert = flags.number(1, MAX_USERS, whole=True) if name == USERS else flags.setting_type(flags.SETTINGS[name])
     try:
         values = list(dict.fromkeys(map(convert, words[1:])))
     except argparse.ArgumentTypeError as error:
-        raise ValueError(f"{option} {words[0]}: {error}") from None
+        raise BadInput(f"{option} {words[0]}: {error}") from None
     return Axis(name, sorted(values) if numeric else values)
 
 

@@ -10,6 +10,7 @@ from bench import flags
 from bench.command import CHECK_FAILED, Command, note
 from bench.harness.verdicts import RIGHT
 from problems.channels.paper import PaperChannel
+from problems.checks import BadInput
 from problems.families import ALL_FAMILIES, FAMILIES, NEED_A_THRESHOLD
 from problems.pair import WIDER_FIELDS
 from solvers.registry import SOLVERS
@@ -64,9 +65,9 @@ def run(arguments: argparse.Namespace) -> int:
     if has_answers:
         solvers = flags.distinct([*solvers, FILE_SOLVER])
     elif FILE_SOLVER in solvers:
-        raise ValueError("the solver file needs an --input with the columns alpha and p_relay")
+        raise BadInput("the solver file needs an --input with the columns alpha and p_relay")
     if absent := [name for name in required if name not in solvers]:
-        raise ValueError(f"--require-optimal {absent[0]}: that is not among the solvers, {', '.join(solvers)}")
+        raise BadInput(f"--require-optimal {absent[0]}: that is not among the solvers, {', '.join(solvers)}")
 
     study = ValidateStudy(source, solvers, arguments.seed, arguments.time_limit)
     finished = measure_and_draw(study, placement(arguments), build)
@@ -83,7 +84,7 @@ def _from_families(arguments: argparse.Namespace) -> "Source":
     from bench.validate.sources import from_families
 
     if arguments.wider_columns:
-        raise ValueError("--wider-columns is for the file of --input")
+        raise BadInput("--wider-columns is for the file of --input")
     families, given = flags.distinct(arguments.family or FAMILIES), flags.given_settings(arguments)
     if given.get("r_min") == 0 and not arguments.family:
         families = [family for family in families if family not in NEED_A_THRESHOLD]
@@ -98,7 +99,7 @@ def _from_file(arguments: argparse.Namespace) -> tuple["Source", bool]:
     from problems.files.pairs import read_pairs
 
     if arguments.family or arguments.instances:
-        raise ValueError("--input brings its own pairs, so it does not go with --family or --instances")
+        raise BadInput("--input brings its own pairs, so it does not go with --family or --instances")
     defaults = flags.scenario(arguments).pair_fields()
     file = read_pairs(arguments.input, defaults, arguments.skip_missing, arguments.wider_columns)
     wider = {

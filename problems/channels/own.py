@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from problems.channels.contract import Gains
-from problems.checks import real_array
+from problems.checks import BadInput, real_array
 
 ChannelFunction = Callable[[np.random.Generator, int, int], object]
 
@@ -33,9 +33,9 @@ def call_channel(function: ChannelFunction, rng: np.random.Generator, users: int
     if isinstance(answer, Mapping) and all(name in answer for name in _NAMES):
         answer = [answer[name] for name in _NAMES]
     if not isinstance(answer, tuple | list) or len(answer) != len(_NAMES):
-        raise ValueError(f"the channel returned {answer!r:.80}, not the three arrays gain, gain_d2d and gain_si")
+        raise BadInput(f"the channel returned {answer!r:.80}, not the three arrays gain, gain_d2d and gain_si")
     gains = Gains(*(real_array(f"the channel's {name}", part) for name, part in zip(_NAMES, answer, strict=True)))
     for name, part, shape in zip(_NAMES, gains, ((count, users), (count, users, users), (count, users)), strict=True):
         if part.shape != shape:
-            raise ValueError(f"the channel's {name} has the shape {part.shape}, but it needs {shape}")
+            raise BadInput(f"the channel's {name} has the shape {part.shape}, but it needs {shape}")
     return gains

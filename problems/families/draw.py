@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from problems.checks import Floats, Numbers
+from problems.checks import BadInput, Floats, Numbers
 from problems.objectives import OBJECTIVES
 from problems.pair import WIDER_NUMBERS, InnerProblem
 from problems.scenario import Scenario, pair_fading
@@ -42,7 +42,7 @@ class Draw:
         return self.setting("r_min", own)
 
     def refuse(self, reason: str) -> NoReturn:
-        raise ValueError(f"the family {self.family} {reason}; choose others with --family")
+        raise BadInput(f"the family {self.family} {reason}; choose others with --family")
 
     def require_threshold(self, rate: Numbers) -> None:
         if np.min(rate) < 1e-6:

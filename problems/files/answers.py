@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from problems.checks import Floats
+from problems.checks import BadInput, Floats
 from problems.files.axes import Shape, reordering, squeezed, wrong_shape
 from problems.files.containers.container import Container, open_container
 from problems.files.containers.numpy_files import UNNAMED
@@ -37,7 +37,7 @@ def read_answers(path: Path, cells: int, users: int) -> AnswerFile:
     with open_container(path, BATCHES) as file:
         name = UNNAMED if UNNAMED in file else "pairs"
         if name not in file and "best_pairs" in file:
-            raise ValueError(
+            raise BadInput(
                 f"{path}: it has best_pairs but no pairs, so it holds exported cells and no answers; save your own "
                 "as pairs, or score those labels by saving best_pairs under the name pairs"
             )
@@ -45,7 +45,7 @@ def read_answers(path: Path, cells: int, users: int) -> AnswerFile:
             raise file.lacks("pairs, and perhaps alpha and p_relay")
         given = [part for part in _POINT if part in file]
         if given and (absent := [part for part in _POINT[:2] if part not in file]):
-            raise ValueError(
+            raise BadInput(
                 f"{path}: it has {given[0]} but no {absent[0]}; save both alpha and p_relay, or pairs alone "
                 "to have exact powers"
             )
@@ -69,7 +69,7 @@ def _pairs(file: Container, name: str, shape: Shape, users: int) -> Floats:
         raise wrong_shape(file, name, shape, "(cells, pairs, 2)", advice)
     saved = file.numbers(name)
     if saved.dtype.kind == "c":
-        raise ValueError(f"{file.path}: {name} is complex, but it must hold the users' numbers")
+        raise BadInput(f"{file.path}: {name} is complex, but it must hold the users' numbers")
     pairs = saved.reshape(shape).astype(np.float64, order="C")
     if saved.dtype.kind == "u" and users % 2 and (largest := np.iinfo(saved.dtype).max) > users:
         pairs[saved.reshape(shape) == largest] = -1  # NumPy wraps −1 round to this
@@ -89,7 +89,7 @@ def _check_order(path: Path, name: str, pairs: Floats, users: int) -> None:
     for order in permutations(range(3)):
         other = pairs.transpose(order)
         if other.shape == pairs.shape and any(valid.mean() > 0.5 for valid in _valid(other, users)):
-            raise ValueError(
+            raise BadInput(
                 f"{path}: {name} must be (cells, pairs, 2), but its axes are in another order: "
                 f"{reordering(name, order)}"
             )
@@ -98,7 +98,7 @@ def _check_order(path: Path, name: str, pairs: Floats, users: int) -> None:
 def _first_user(path: Path, pairs: Floats, users: int) -> int:
     from_zero, from_one = _valid(pairs, users)
     if from_zero.any() and from_one.any():
-        raise ValueError(
+        raise BadInput(
             f"{path}: its way of counting is ambiguous, for pairs counts users from 0 in {from_zero.sum():,} of "
             f"its cells and from 1 in {from_one.sum():,}; the first of each are the rows {from_zero.argmax() + 1} "
             f"and {from_one.argmax() + 1}, counted from 1. Count one way throughout"
@@ -109,7 +109,7 @@ def _first_user(path: Path, pairs: Floats, users: int) -> int:
             return fitting[0]
         odd = (", with -1 beside the odd one out", ", with 0 beside it") if users % 2 else ("", "")
         start = " ".join(f"{user:g}" for user in pairs[0].ravel()[:12]) + " …" * (pairs[0].size > 12)
-        raise ValueError(
+        raise BadInput(
             f"{path}: its way of counting is unknown, for no cell of pairs has each user once, either from 0 to "
             f"{users - 1}{odd[0]}, or from 1 to {users}{odd[1]}; the first cell has {start}"
         )

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from problems.checks import BadInput
 from problems.files.containers.container import Container
 from problems.files.containers.forms import NPY, OCTAVE_TEXT
 from problems.files.reading import Reading, flag_of
@@ -37,7 +38,7 @@ def _gain(file: Container) -> str:
     has_g = file.has_numbers("g") and math.prod(file.shape("g")) > 1
     if has_g and file.has_numbers("gain"):
         if file.has_numbers("D") or math.prod(file.shape("gain")) == 1:
-            raise ValueError(f"{file.path}: it is ambiguous, for it holds both gain and g; pick one with --gain-column")
+            raise BadInput(f"{file.path}: it is ambiguous, for it holds both gain and g; pick one with --gain-column")
         return "gain"
     for name in ("g", "gain") if has_g else ("gain", "gain_db", "g"):
         if name in file:

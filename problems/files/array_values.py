@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from problems.checks import MAX_USERS, Floats, reject
+from problems.checks import MAX_USERS, BadInput, Floats, reject
 from problems.files.axes import squeezed
 from problems.files.containers.container import Container
 from problems.files.gains import power_gains
@@ -15,13 +15,13 @@ def vector(file: Container, name: str, length: int | None = None) -> np.ndarray:
     shape = _shape(file, name)
     if len(squeezed(shape)) > 1 or length not in (None, math.prod(shape)):
         entries = f" of {length} entries" if length else "; a file holds one cell"
-        raise ValueError(f"{file.path}: {name} has the shape {shape}, but it must be a row or a column{entries}")
+        raise BadInput(f"{file.path}: {name} has the shape {shape}, but it must be a row or a column{entries}")
     return _doubles(file, name).ravel()
 
 
 def square(file: Container, name: str, side: int, who: str) -> np.ndarray:
     if squeezed(shape := _shape(file, name)) != squeezed((side, side)):
-        raise ValueError(f"{file.path}: {name} has the shape {shape}, but {who} need ({side}, {side})")
+        raise BadInput(f"{file.path}: {name} has the shape {shape}, but {who} need ({side}, {side})")
     return _doubles(file, name).reshape(side, side)
 
 
@@ -70,9 +70,9 @@ def array_gains(
 def _shape(file: Container, name: str) -> tuple[int, ...]:
     shape = file.shape(name)
     if 0 in shape:
-        raise ValueError(f"{file.path}: {name} is empty")
+        raise BadInput(f"{file.path}: {name} is empty")
     if max(shape, default=0) > MAX_USERS:
-        raise ValueError(f"{file.path}: {name} has the shape {shape}, but the limit is {MAX_USERS} users")
+        raise BadInput(f"{file.path}: {name} has the shape {shape}, but the limit is {MAX_USERS} users")
     return shape
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from problems.checks import Floats
+from problems.checks import BadInput, Floats
 from problems.files.array_links import with_array_links
 from problems.files.array_names import Names, choose_names
 from problems.files.array_values import array_gains, checker, labels, vector
@@ -52,7 +52,7 @@ def _users(file: Container, names: Names, reading: Reading) -> tuple[Channels, M
     values = vector(file, name)
     keep = ~np.isnan(values) if reading.skip_missing and not names.papers else np.ones(len(values), dtype=bool)
     if not keep.any():
-        raise ValueError(f"{file.path}: every gain is missing, so no user is left")
+        raise BadInput(f"{file.path}: every gain is missing, so no user is left")
     unit = unit_of(
         place, name, reading.gain_unit, "--gain-unit", linear=not (NOT_LINEAR.search(name) or _PATH_LOSS.match(name))
     )
@@ -63,7 +63,7 @@ def _users(file: Container, names: Names, reading: Reading) -> tuple[Channels, M
     listed = labels(file, picked["user"], len(keep), unique=True) if "user" in picked else numbered(len(keep))
     sectors = labels(file, picked["sector"], len(keep), unique=False) if "sector" in picked else None
     if names.papers and sectors:
-        raise ValueError(f"{file.path}: the paper's form is one sector; save gain, gain_d2d and gain_si")
+        raise BadInput(f"{file.path}: the paper's form is one sector; save gain, gain_d2d and gain_si")
     demands = {role: _demand(file, role, picked[role], keep) for role in DEMANDS if role in picked}
     channels = Channels(
         names=np.array(listed)[keep].tolist(),
@@ -81,7 +81,7 @@ def _users(file: Container, names: Names, reading: Reading) -> tuple[Channels, M
 def _check_papers_form(file: Container, values: np.ndarray, gain: Floats) -> None:
     """`g` rises, so the weak half comes first. `D` is strong by weak, and `s` is the strong half's."""
     if len(gain) % 2:
-        raise ValueError(f"{file.path}: g has {len(gain)} entries, but the paper's form needs an even number, 2K")
+        raise BadInput(f"{file.path}: g has {len(gain)} entries, but the paper's form needs an even number, 2K")
     rule = "g must be sorted in ascending order, or the users of D and s are ambiguous"
     checker(file, "g", values)(np.diff(gain, prepend=0.0) < 0, rule)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from problems.checks import BadInput
 from problems.files.containers.container import Container
 
 Shape = tuple[int, ...]
@@ -15,17 +16,17 @@ def real(file: Container, name: str, shape: Shape) -> np.ndarray:
     """As float64. `shape` has the variable's size."""
     values = file.numbers(name)
     if values.dtype.kind == "c":
-        raise ValueError(f"{file.path}: {name} is complex, but it must be real; a gain is the power gain |h|²")
+        raise BadInput(f"{file.path}: {name} is complex, but it must be real; a gain is the power gain |h|²")
     return np.require(values.reshape(shape), np.float64, "W")
 
 
-def wrong_shape(file: Container, name: str, wanted: Shape, meaning: str, advice: str = "") -> ValueError:
+def wrong_shape(file: Container, name: str, wanted: Shape, meaning: str, advice: str = "") -> BadInput:
     """`meaning` names the wanted axes. Where the axes are merely in another order, the remedy is given."""
     found = file.shape(name)
     padded = found + (1,) * (len(wanted) - len(found))
     if sorted(padded) == sorted(wanted):
         advice = f"; its axes are in another order: {reordering(name, _order(padded, wanted))}"
-    return ValueError(f"{file.path}: {name} has the shape {found}, but it must be {meaning}, {wanted}{advice}")
+    return BadInput(f"{file.path}: {name} has the shape {found}, but it must be {meaning}, {wanted}{advice}")
 
 
 def reordering(name: str, order: Shape) -> str:

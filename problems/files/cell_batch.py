@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.cell import USER_AXES, Cell
-from problems.checks import MAX_USERS, Floats, check_range, reject
+from problems.checks import MAX_USERS, BadInput, Floats, check_range, reject
 from problems.files.axes import Shape, real, reordering, squeezed, wrong_shape
 from problems.files.containers.container import Container, open_container
 from problems.files.limits import BATCHES
@@ -62,13 +62,13 @@ def _seems_meant(name: str) -> bool:
 def _count(file: Container) -> tuple[int, int]:
     shape = file.shape("gain")
     if 0 in shape or len(squeezed(shape)) > 2:
-        raise ValueError(f"{file.path}: gain has the shape {shape}, but it must be (cells, users), and not empty")
+        raise BadInput(f"{file.path}: gain has the shape {shape}, but it must be (cells, users), and not empty")
     cells, users = (1, 1, *squeezed(shape))[-2:]
     # A column is one cell, unless the links show it to be many cells of one user.
     if cells == 1 and shape[-1:] == (1,) and "gain_d2d" in file and squeezed(file.shape("gain_d2d")) == (users,):
         return users, 1
     if users > MAX_USERS:
-        raise ValueError(
+        raise BadInput(
             f"{file.path}: gain has the shape {shape}, but it must be (cells, users), and the limit is "
             f"{MAX_USERS} users"
         )
@@ -81,13 +81,13 @@ def _links(file: Container, cells: int, users: int) -> Floats:
     cells_last += f"{reordering('gain_d2d', (2, 0, 1))}, and give gain and gain_si a row for each cell"
     if found not in (squeezed(wanted), squeezed(wanted[1:])):
         if found == (cells, cells, users):
-            raise ValueError(cells_last)
+            raise BadInput(cells_last)
         raise wrong_shape(file, "gain_d2d", wanted, "(cells, users, users)")
     links = real(file, "gain_d2d", wanted if found == squeezed(wanted) else wanted[1:])
     own = np.arange(users)
     # With as many cells as users, only the place of the empty diagonal shows the order of the axes.
     if links.shape == (users,) * 3 and not links[own, own].any() and links[:, own, own].any():
-        raise ValueError(cells_last)
+        raise BadInput(cells_last)
     links[..., own, own] = 0.0
     return links
 
@@ -117,7 +117,7 @@ def _check(path: Path, name: str, values: Floats) -> None:
             reject(name, values, values < 0, "a negative value suggests dB; it must be linear: 10^(dB/10)")
         check_range(name, values)
     except ValueError as error:
-        raise ValueError(f"{path}: {error} (indices count from 0)") from None
+        raise BadInput(f"{path}: {error} (indices count from 0)") from None
 
 
 def _position(file: Container, cells: int, users: int, notes: list[str]) -> Floats | None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from problems.checks import Floats
+from problems.checks import BadInput, Floats
 from problems.files.reading import Reading
 from problems.files.tables.header import key
 from problems.files.tables.table import Mask, Table
@@ -47,9 +47,9 @@ def unit_of(place: str, title: str, given: str | None, flag: str, linear: bool) 
     """The unit that is given, or that the title names. `linear` says that a title which names none is linear."""
     in_decibels = unit_named(title) == "db"
     if given is None and not (in_decibels or linear or key(title).endswith("linear")):
-        raise ValueError(f"{place}: its unit is ambiguous; give it with {flag} linear, db, loss-db or amplitude")
+        raise BadInput(f"{place}: its unit is ambiguous; give it with {flag} linear, db, loss-db or amplitude")
     if given in ("linear", "amplitude") and in_decibels:
-        raise ValueError(f"{place}: its name says dB, but {flag} says {given}")
+        raise BadInput(f"{place}: its name says dB, but {flag} says {given}")
     return given or unit_named(title)
 
 
@@ -63,7 +63,7 @@ def sign_notes(place: str, title: str, values: np.ndarray, unit: str, flag: str)
     if not (unit.endswith("db") and finite.size):
         return []
     if unit == "db" and _LOSS.search(key(title)) and finite.min() > 0:
-        raise ValueError(f"{place}: a loss is a gain with the other sign; read it with {flag} loss-db")
+        raise BadInput(f"{place}: a loss is a gain with the other sign; read it with {flag} loss-db")
     gains = finite if unit == "db" else -finite
     if gains.min() < 0 or np.median(gains) < _LOSS_LIKE_DB:
         return []
@@ -76,5 +76,5 @@ def one_of(table: Table, names: Sequence[str], advice: str = "remove one") -> st
     present = [name for name in names if name in table]
     if len(present) > 1:
         titles = " and ".join(table.titles[name] for name in present)
-        raise ValueError(f"{table.grid.place}: it is ambiguous, for it has the columns {titles}; {advice}")
+        raise BadInput(f"{table.grid.place}: it is ambiguous, for it has the columns {titles}; {advice}")
     return present[0] if present else None

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from problems.checks import BadInput
 from problems.files.reading import Reading
 from problems.files.tables.body import columns_seen
 from problems.files.tables.by_position import header_of_places, lacks_header
@@ -19,7 +20,7 @@ def list_header(source: Source, users: list[str], reading: Reading) -> tuple[Hea
     """With the titles to look for, by what they stand for. None for a matrix."""
     gains = {"gain": reading.d2d_column} if reading.d2d_column else {name: name for name in GAINS}
     if reading.d2d_ends and len(set(map(key, reading.d2d_ends))) == 1:
-        raise ValueError(f"{source.path}: --d2d-ends must name two different columns")
+        raise BadInput(f"{source.path}: --d2d-ends must name two different columns")
     if header := _by_number(source, reading):
         return header, dict(zip(("from", "to"), reading.d2d_ends or (), strict=True)) | gains
     # In a matrix, such words would be the names of users.
@@ -73,7 +74,7 @@ def _only_other(source: Source, titles: list[str], end_keys: set[str], reading: 
     if len(others) == 1 and reading.d2d_unit and not reading.d2d_column:
         return others[0]
     needed = shown(reading.d2d_column) if reading.d2d_column else "gain or gain_db"
-    raise ValueError(
+    raise BadInput(
         f"{source.path}: beside the two ends of a link, it needs a column {needed}, but it has "
         f"{listing(others) or 'none'}; pick one with --d2d-column and --d2d-unit"
     )
@@ -83,7 +84,7 @@ def _check_no_list(source: Source, rows: list[list[str]], reading: Reading) -> N
     has_one_end = any({"from", "to"} & set(keys) and set(map(key, GAINS)) & set(keys) for keys in rows)
     if reading.d2d_ends or reading.d2d_column or (has_one_end and find_header(source, GAINS, _ENDS[0])):
         ends = " and ".join(reading.d2d_ends or _ENDS[0])
-        raise ValueError(
+        raise BadInput(
             f"{source.path}: a list of links needs both {ends}, but {columns_seen(source)}; "
             "pick the two with --d2d-ends, and the gains with --d2d-column"
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.checks import MAX_USERS, Floats
+from problems.checks import MAX_USERS, BadInput, Floats
 from problems.files.channels import Channels, Indices
 from problems.files.gains import sign_notes, to_linear, unit_beside
 from problems.files.names import as_listed, identity, loosely
@@ -34,7 +34,7 @@ def read_matrix(source: Source, channels: Channels, reading: Reading) -> Floats:
     """The file covers every listed user. The result follows `channels.names`, and has a diagonal of 0."""
     listed = list(map(identity, channels.listed))
     if len(listed) > MAX_USERS:
-        raise ValueError(f"{source.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain")
+        raise BadInput(f"{source.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain")
     grid = _grid(source, len(listed))
     header, body = _split(grid, listed)
     labelled = int(any(len(line.cells) > len(listed) for line in body) or all(map(_starts_with_name, body)))
@@ -56,7 +56,7 @@ def read_matrix(source: Source, channels: Channels, reading: Reading) -> Floats:
     def check(bad: np.ndarray, cause: str) -> None:
         if bad.any():
             relay, other = divmod(int(bad.argmax()), len(kept))
-            raise ValueError(f"{at(relay, other)}: {shown(texts[relay][other])} {cause}")
+            raise BadInput(f"{at(relay, other)}: {shown(texts[relay][other])} {cause}")
 
     values = np.array(numerals.parse(texts, at, grid.separator == ";", range(len(texts))))
     unit = unit_beside(values, reading.d2d_unit or "linear", reading)
@@ -146,7 +146,7 @@ def _positions(labels: list[str], listed: list[str], place: str) -> Indices | No
     cause = "its labels do not name each user once" if stranger is None else f"{shown(stranger)} is not a user"
     if all(map(is_number, labels)):
         raise _wrong_size(place, len(listed), "it has more")
-    raise ValueError(f"{place}: read as a matrix, {cause}; {_AS_A_LIST}")
+    raise BadInput(f"{place}: read as a matrix, {cause}; {_AS_A_LIST}")
 
 
 def _counts(labels: list[str]) -> bool:
@@ -158,8 +158,8 @@ def _padded(cells: Texts, width: int) -> Texts:
     return np.concatenate([cells, np.full(width - len(cells), "", dtype=TEXT)])
 
 
-def _wrong_size(place: str, users: int, found: str) -> ValueError:
-    return ValueError(
+def _wrong_size(place: str, users: int, found: str) -> BadInput:
+    return BadInput(
         f"{place}: {users} users need a matrix of {users} rows and {users} columns, but {found}; {_AS_A_LIST}. "
         f"Without a header, give the columns' numbers, as in {_BY_NUMBER}"
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse import csr_array
 
-from problems.checks import Floats
+from problems.checks import BadInput, Floats
 from problems.files.array_links import link_variable, with_array_links
 from problems.files.channels import Channels, Indices, matrix_links, numbered
 from problems.files.containers.container import open_container
@@ -43,7 +43,7 @@ def with_links(channels: Channels, path: Path, reading: Reading) -> Channels:
             header, titles = found
             table = read_table(header, titles, LINKS)
             if not len(table):
-                raise ValueError(f"{header.grid.at(header.line)}: there are no links below the header")
+                raise BadInput(f"{header.grid.at(header.line)}: there are no links below the header")
             channels = _from_rows(channels, table, reading, source.notes)
         else:
             channels = replace(channels, links=matrix_links(read_matrix(source, channels, reading)))

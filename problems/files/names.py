@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from problems.checks import Floats
+from problems.checks import BadInput, Floats
 from problems.files.tables.grid import shown
 from problems.files.tables.limits import MAX_NAME
 from problems.files.tables.numerals import whole_number
@@ -45,7 +45,7 @@ def check_users(table: Table) -> None:
     first: dict[str, int] = {}
     for row, name in enumerate(table.texts["user"]):
         if name and (earlier := first.setdefault(identity(name), row)) != row:
-            raise ValueError(
+            raise BadInput(
                 f"{table.at('user', row)}: {shown(name)} is a duplicate of the name on line "
                 f"{table.lines[earlier]}; each user needs a name of its own"
             )
@@ -58,7 +58,7 @@ def check_no_total(table: Table, gains: Floats) -> None:
         with np.errstate(over="ignore"):
             summaries = [others.sum(), others.mean()]
         if np.isclose(gains[-1], summaries, rtol=0.01, atol=0).any():
-            raise ValueError(
+            raise BadInput(
                 f"{table.at('user', len(table) - 1)}: {shown(name)} is ambiguous, for the row seems to sum "
                 "up the others; delete it, or rename the user"
             )
@@ -73,7 +73,7 @@ def sector_names(table: Table) -> list[str]:
         loose = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
         earlier = first.setdefault(loose.removesuffix(".0").rstrip(".,;:"), name)
         if identity(earlier) != identity(name):
-            raise ValueError(
+            raise BadInput(
                 f"{table.at('sector', row)}: {shown(name)} is ambiguous, for there is also a sector "
                 f"{shown(earlier)}; spell them alike, or more differently"
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from problems.checks import BadInput
 from problems.files.array_values import labels
 from problems.files.channels import Channels, numbered
 from problems.files.containers.container import Container
@@ -62,7 +63,7 @@ def check_numbering(place: str, channels: Channels, mentioned: Iterable[str]) ->
                 "counts from 0, give that column the title user."
             )
             continue
-        raise ValueError(
+        raise BadInput(
             f"{place}: it is ambiguous whether the links mean the users' rows or their column {shown(title)}. "
             f"If that column names the users, {_remedy(title, names)}; if not, number the rows in a column user, and "
             "pass --user-column user"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from problems.checks import MAX_R_MIN, MAX_SNR, Floats
+from problems.checks import MAX_R_MIN, MAX_SNR, BadInput, Floats
 from problems.files.gains import to_linear
 from problems.files.limits import PAIRS
 from problems.files.tables.body import columns_seen
@@ -70,7 +70,7 @@ def read_pairs(
     columns |= {"family": _families(table), "line": table.lines}
     keep = table.complete_rows(missing, skip_missing)
     if not keep.any():
-        raise ValueError(f"{path}: every row lacks a value, so no pair is left")
+        raise BadInput(f"{path}: every row lacks a value, so no pair is left")
     columns = {name: values[keep] for name, values in columns.items()}
     table = table.only(keep)
     _check_limits(table, columns)
@@ -86,17 +86,17 @@ def _read(path: Path, wider_columns: bool) -> tuple[Table, tuple[str, ...]]:
     with open_source(path, PAIRS) as source:
         header = find_header(source, _POWER_OF, _COLUMNS)
         if header is None:
-            raise ValueError(f"{path}: {needed}, but {columns_seen(source)}")
+            raise BadInput(f"{path}: {needed}, but {columns_seen(source)}")
         keys = list(map(key, header.titles))
         wider = [name for name in WIDER_COLUMNS if wider_columns or keys.count(key(name)) == 1]
         table = read_table(header, (*_COLUMNS, *wider), PAIRS)
     place = header.grid.at(header.line)
     if absent := [name for name in _POWER_OF if name not in table]:
-        raise ValueError(f"{place}: there is no column {' or '.join(absent)}; {needed}")
+        raise BadInput(f"{place}: there is no column {' or '.join(absent)}; {needed}")
     if len(absent := [name for name in _POINT if name not in table]) == 1:
-        raise ValueError(f"{place}: there is no column {absent[0]}; answers need both alpha and p_relay")
+        raise BadInput(f"{place}: there is no column {absent[0]}; answers need both alpha and p_relay")
     if not len(table):
-        raise ValueError(f"{place}: there are no pairs below the header")
+        raise BadInput(f"{place}: there are no pairs below the header")
     return table, tuple(source.notes) if "family" in table else ()
 
 
@@ -115,7 +115,7 @@ def _chosen_modes(table: Table, mode: np.ndarray, proposed: Mask) -> np.ndarray:
     if not needed.any():
         return mode
     if "chosen_mode" not in table:
-        raise ValueError(
+        raise BadInput(
             f"{table.grid.at(table.lines[needed.argmax()])}: the answer to a hybrid pair needs the column "
             "chosen_mode, with fd or hd"
         )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from problems.checks import MAX_USERS
+from problems.checks import MAX_USERS, BadInput
 from problems.files.arrays import read_arrays
 from problems.files.channels import Channels, equal_links
 from problems.files.containers.forms import TEXT, form_by_suffix, form_of
@@ -39,7 +39,7 @@ def read_channels(
     if needs_si and channels.gain_si is None:
         absent["self-interference gains"] = "--si-db, --si-column, or gain_si in the file"
     if absent:
-        raise ValueError(
+        raise BadInput(
             f"{path}: the mode {mode} needs {' and '.join(absent)}, which the file does not have.\n"
             f"Give {', and '.join(absent.values())}; or solve without relaying, with --mode noma."
         )
@@ -50,4 +50,4 @@ def _check_sizes(path: Path, channels: Channels) -> None:
     for sector, users in channels.by_sector().items():
         if len(users) > MAX_USERS:
             which = "it" if sector is None else f"the sector {shown(sector)}"
-            raise ValueError(f"{path}: {which} has {len(users):,} users, but the limit is {MAX_USERS} a sector")
+            raise BadInput(f"{path}: {which} has {len(users):,} users, but the limit is {MAX_USERS} a sector")

@@ -2,6 +2,7 @@
 
 import re
 
+from problems.checks import BadInput
 from problems.files.containers.forms import ASCII
 from problems.files.gains import NOT_LINEAR
 from problems.files.reading import Reading
@@ -38,7 +39,7 @@ def user_header(source: Source, others: list[str], reading: Reading) -> Header:
         advice = _BY_NUMBER
     else:
         advice = "pick one of those" if picked else "name one so, or pick one with --gain-column and --gain-unit"
-    raise ValueError(f"{_no_column(source, picked)}; {columns_seen(source)}; {advice}")
+    raise BadInput(f"{_no_column(source, picked)}; {columns_seen(source)}; {advice}")
 
 
 def is_ns3_sinr(header: Header) -> bool:
@@ -54,7 +55,7 @@ def _no_column(source: Source, picked: str | None) -> str:
 def _check_pandas_titles(source: Source, picked: str | None) -> None:
     line, titles = pandas_titles(source) or (0, [])
     if titles and (picked or titles != ["", "0"]):
-        raise ValueError(
+        raise BadInput(
             f"{_no_column(source, picked)}; line {line} has "
             f"{listing(list(filter(None, titles)))}, which pandas writes as titles. Pick one and give its unit, as in "
             f"--gain-column {titles[-1]} --gain-unit db. If that line is data, add a header; if the users run across, "
@@ -69,7 +70,7 @@ def _check_first_zero(header: Header, notes: list[str]) -> None:
         return
     place, as_title = header.grid.at(header.line), "write gain in its place"
     if not any(text.lstrip("-").isdecimal() for text in values[1:]):
-        raise ValueError(
+        raise BadInput(
             f"{place}: '0' is ambiguous, for it may be a gain, or the title that pandas writes. If it is a title, "
             f"{as_title}; if it is a gain, add a line gain above it"
         )
@@ -80,10 +81,10 @@ def _check_has_columns(body: Body) -> None:
     """Where it has none, the advice to pick one would not work."""
     (line, first), *others = (row for row in body.grid.head[body.start :] if not is_comment(row[1]))
     if _AS_ASCII_SAVES.fullmatch(first[0]) and any(len(cells) != len(first) for _, cells in others):
-        raise ValueError(f"{body.grid.place}: it is {ASCII.name}; {ASCII.remedy}")
+        raise BadInput(f"{body.grid.place}: it is {ASCII.name}; {ASCII.remedy}")
     odd = next((at for at, cell in enumerate(first) if not (is_number(cell) or is_missing(cell))), None)
     if not others and odd is not None and len(first) > 2:
-        raise ValueError(
+        raise BadInput(
             f"{body.grid.at(line)}, column {odd + 1}: there is no column gain or gain_db, and it is no row of gains "
             f"either, for {shown(first[odd])} is not a number; correct that, or add a header"
         )
@@ -108,7 +109,7 @@ def _bare(source: Source, reading: Reading) -> Header | None:
 def _check_titles(grid: Grid, first_value: int, reading: Reading) -> None:
     for line, cells in grid.head:
         if line < first_value and not reading.gain_unit and (word := NOT_LINEAR.search(" ".join(cells))):
-            raise ValueError(
+            raise BadInput(
                 f"{grid.at(line)}: it mentions {shown(word[0])}, so the unit of the numbers below is "
                 "ambiguous; give it with --gain-unit"
             )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from problems.checks import Floats
+from problems.checks import BadInput, Floats
 from problems.files.channels import Channels, numbered
 from problems.files.demands import DEMANDS, out_of_range, unasked_notes
 from problems.files.gains import one_of, sign_notes, to_linear, unit_beside, unit_named, unit_of
@@ -36,13 +36,13 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
         unused = [title for title in header.titles if key(title) not in known]
         rivals = other_names(header, table) if referred_to and "user" not in table else {}
     if not len(table):
-        raise ValueError(f"{header.grid.at(header.line)}: there are no users below the header")
+        raise BadInput(f"{header.grid.at(header.line)}: there are no users below the header")
     gain = one_of(table, GAINS, "pick one with --gain-column") or "gain"
     si = one_of(table, _SI)
     numbers = table.numbers([name for name in (gain, si, *DEMANDS) if name and name in table], (*GAINS, *_SI))
     keep = table.complete_rows(_missing(table, numbers, gain), reading.skip_missing)
     if not keep.any():
-        raise ValueError(f"{path}: every row lacks a value, so no user is left")
+        raise BadInput(f"{path}: every row lacks a value, so no user is left")
     listed = table.texts["user"].tolist() if "user" in table else numbered(len(table))
     table, numbers = table.only(keep), {name: values[keep] for name, values in numbers.items()}
     for name in filter(table.__contains__, DEMANDS):
@@ -74,7 +74,7 @@ def _titles(reading: Reading) -> dict[str, str]:
 def _check_picked(header: Header, reading: Reading) -> None:
     for role, title in reading.picked().items():
         if key(title) not in map(key, header.titles):
-            raise ValueError(
+            raise BadInput(
                 f"{header.grid.at(header.line)}: there is no column {shown(title)} for {flag_of(role)}; "
                 f"it has {listing(header.titles)}"
             )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache, partial, wraps
 from typing import NamedTuple, ParamSpec, TypeVar
 
+from problems.checks import BadInput
 from problems.own_code.loading import load_function
 from problems.own_code.spec import parse
 
@@ -33,7 +34,7 @@ def batched(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
         (100, 3, 2)
     """
     if not callable(function):
-        raise ValueError(f"batched marks a function, not {function!r:.60}")
+        raise BadInput(f"batched marks a function, not {function!r:.60}")
 
     @wraps(function, updated=())
     def marked(*arguments: Arguments.args, **options: Arguments.kwargs) -> Returned:
@@ -64,7 +65,7 @@ def check_options(label: str, function: Callable[..., object], options: dict[str
         signature.bind(*range(leading), **options)
     except TypeError as error:
         known = ", ".join(list(signature.parameters)[leading:]) or "none"
-        raise ValueError(f"{label}: {error}; its options are: {known}") from None
+        raise BadInput(f"{label}: {error}; its options are: {known}") from None
 
 
 @lru_cache(maxsize=64)

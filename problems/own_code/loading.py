@@ -7,6 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from problems.checks import BadInput
 from problems.own_code.module import run_file
 from problems.own_code.name_clash import clash_advice, namesake
 
@@ -25,15 +26,15 @@ def load_function(name: str, kind: str = "solver") -> Callable[..., Any]:
     """`kind` is what messages call it. A file is run once in a process, and again only if it has changed."""
     source, function = split(name)
     if is_file(source) and not Path(source).expanduser().is_file():
-        raise ValueError(f"{kind} {name}: there is no file {source}")
+        raise BadInput(f"{kind} {name}: there is no file {source}")
     try:
         module = run_file(Path(source).expanduser().resolve()) if is_file(source) else _import(source)
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {error}{clash_advice(error)}"
-        raise ValueError(f"{kind} {name}: {source} does not import: {cause}") from error
+        raise BadInput(f"{kind} {name}: {source} does not import: {cause}") from error
     found = getattr(module, function, None)
     if not callable(found):
-        raise ValueError(f"{kind} {name}: {source} has no function {function!r}")
+        raise BadInput(f"{kind} {name}: {source} has no function {function!r}")
     return found
 
 

@@ -4,6 +4,8 @@ import ast
 import re
 from typing import NamedTuple
 
+from problems.checks import BadInput
+
 _SPEC = re.compile(r"(?P<name>.*:\s*\w+|[^\[\]]+?)\s*\[(?P<options>.*)\]", re.DOTALL)
 # A comma that starts the next `key=`; the others belong to a value such as (1, 2).
 _NEXT_OPTION = re.compile(r""",(?=\s*[^\W\d]\w*\s*=)(?=(?:[^'"]|'[^']*'|"[^"]*")*$)""")
@@ -28,9 +30,9 @@ def parse(text: str, kind: str = "solver") -> Spec:
     for item in filter(str.strip, _NEXT_OPTION.split(match["options"].rstrip(", "))):
         key, equals, value = (part.strip() for part in item.partition("="))
         if not (key.isidentifier() and equals and value):
-            raise ValueError(f"{kind} {text!r}: write each option as key=value, not {item.strip()!r}")
+            raise BadInput(f"{kind} {text!r}: write each option as key=value, not {item.strip()!r}")
         if key in options:
-            raise ValueError(f"{kind} {text!r}: the option {key} is given twice")
+            raise BadInput(f"{kind} {text!r}: the option {key} is given twice")
         options[key] = _literal(value)
     return Spec(match["name"], options)
 

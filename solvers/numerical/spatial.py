@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pyscipopt import SCIP_PARAMSETTING, Expr, Model
 from pyscipopt.scip import GenExpr
 
-from problems.checks import check_count
+from problems.checks import BadInput, check_count
 from solvers.numerical.scaled import Shares
 
 _SETTINGS: dict[str, bool | float | str] = {
@@ -53,7 +53,7 @@ class Limits:
         for option in ("gap", "time_limit"):
             value = getattr(self, option)
             if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
-                raise ValueError(f"{option} is {value!r}, but it must be a number above 0")
+                raise BadInput(f"{option} is {value!r}, but it must be a number above 0")
 
     def for_weights_over(self, weight: float) -> "Limits":
         """For an objective that was divided by `weight`. SCIP's tolerances allow no gap far below the default."""

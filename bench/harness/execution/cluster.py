@@ -14,6 +14,7 @@ from bench.harness.execution.jobs import Job
 from bench.harness.execution.outcome import Failure, Outcome
 from bench.harness.execution.runner import Runner
 from bench.harness.storage.provenance import code_digest
+from problems.checks import BadInput
 
 _CONNECT_SECONDS = 10
 _IDLE_SECONDS = 10.0
@@ -108,7 +109,7 @@ class _Watch:
 
 def _execute(sealed: _Sealed, limit: float, client: str, digest: str) -> Outcome:
     if digest != code_digest():
-        raise ValueError("a Dask worker has another version of cnoma-bench; install the same one everywhere")
+        raise BadInput("a Dask worker has another version of cnoma-bench; install the same one everywhere")
     runner = _take_idle(client) or Runner()
     runner.abandoned = watch = _Watch()
     try:

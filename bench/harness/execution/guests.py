@@ -18,7 +18,7 @@ from bench.harness.plans import blank_plan, rechecked
 from problems.cell import Cell
 from problems.channels.contract import Gains
 from problems.channels.own import call_channel
-from problems.checks import Floats
+from problems.checks import BadInput, Floats
 from solvers import Plan
 from solvers.backend import Unsupported
 
@@ -115,7 +115,7 @@ class GuestChannel(CodeJob):
         result = _runner().execute(job, self.limit * count).result
         if isinstance(result, Failure):
             named = result.message.startswith(str(self.code))
-            raise ValueError(result.message if named else f"the {self.code} failed: {result.message}")
+            raise BadInput(result.message if named else f"the {self.code} failed: {result.message}")
         gains: Gains = result.value
         return gains
 
@@ -125,7 +125,7 @@ class GuestChannel(CodeJob):
         gains = self._draw(rng)
         if rng.bit_generator.state == untouched.bit_generator.state and self.host not in _repeatable:
             if not all(map(np.array_equal, gains, self._draw(untouched))):
-                raise ValueError("asked again, it gives other gains, so the points would share no draws; draw from rng")
+                raise BadInput("asked again, it gives other gains, so the points would share no draws; draw from rng")
             _repeatable.add(self.host)
         return Measured(gains, 0.0, np.nan)
 

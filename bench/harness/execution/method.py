@@ -7,6 +7,7 @@ from itertools import product
 
 from bench.harness.execution.own_code import Code
 from problems import Cell, InnerProblem
+from problems.checks import BadInput
 from problems.own_code.spec import parse
 from solvers import Plan, solve_cell
 from solvers.backend import pairwise
@@ -76,7 +77,7 @@ def combine(solvers: Sequence[str], pairings: Sequence[str]) -> list[Series]:
         return [(needed or DEFAULT_SOLVER, pairing) for pairing, needed in needs.items()]
     series = [(s, pairing) for s, pairing in product(solvers, needs) if needs[pairing] in (None, parse(s).name)]
     for pairing in needs.keys() - {pairing for _, pairing in series}:
-        raise ValueError(f"the pairing {pairing} needs --solver {needs[pairing]}")
+        raise BadInput(f"the pairing {pairing} needs --solver {needs[pairing]}")
     return series
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 
+from problems.checks import BadInput
 from problems.own_code.functions import Own, own_method
 from problems.own_code.loading import is_file, split
 from problems.own_code.name_clash import OUR_PACKAGES
@@ -31,13 +32,13 @@ class Code:
         spec = parse(text, kind)
         if not spec.is_users:
             if own_only:
-                raise ValueError(f"{kind} {text!r}: name your own function, as in mine.py:plan")
+                raise BadInput(f"{kind} {text!r}: name your own function, as in mine.py:plan")
             return cls(text, kind=kind)
         source = split(spec.name)[0]
         if is_file(source):
             path = Path(source).expanduser().resolve()
             if not path.is_file():
-                raise ValueError(f"{kind} {text}: there is no file {source}")
+                raise BadInput(f"{kind} {text}: there is no file {source}")
             return cls(text, str(path.parent), _with_imports(path.parent, [path]), kind)
         for folder in (".", *sys.path):
             root = Path(folder).resolve()

@@ -4,6 +4,8 @@ import warnings
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
+from problems.checks import BadInput
+
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # that the system has no locks, which is provided for below
     from filelock import FileLock, SoftFileLock, Timeout
@@ -18,10 +20,10 @@ def sole_writer(folder: Path) -> AbstractContextManager[object]:
             try:
                 return FileLock(folder / ".lock", fallback_to_soft=False).acquire(timeout=0)
             except Timeout:
-                raise ValueError(busy) from None
+                raise BadInput(busy) from None
     # A file that names its process and machine. Only on that machine can it be seen that the process is dead.
     claim = folder / ".writer"
     try:
         return SoftFileLock(claim).acquire(timeout=_PATIENCE)
     except Timeout:
-        raise ValueError(f"{busy}; if none is, delete {claim}") from None
+        raise BadInput(f"{busy}; if none is, delete {claim}") from None

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bench.harness.storage.csv_text import unguard
 from bench.harness.storage.migration import migrated_record, migrated_rows
+from problems.checks import BadInput
 
 FORMAT_VERSION = 2
 RUN_FILE, RESULTS = "run.json", "results.csv"
@@ -58,19 +59,19 @@ def open_run(folder: Path) -> Run:
 def read_record(folder: Path) -> dict[str, Any]:
     path = folder / RUN_FILE
     if not path.is_file():
-        raise ValueError(f"{folder} holds no run: it has no {RUN_FILE}")
+        raise BadInput(f"{folder} holds no run: it has no {RUN_FILE}")
     try:
         record = json.loads(path.read_bytes())
         version = int(record["format_version"])
     except (ValueError, TypeError, KeyError):
-        raise ValueError(f"{path} is damaged: it is not JSON with a format_version") from None
+        raise BadInput(f"{path} is damaged: it is not JSON with a format_version") from None
     if version > FORMAT_VERSION:
-        raise ValueError(
+        raise BadInput(
             f"{folder} has format version {version}, which is newer than the {FORMAT_VERSION} that this "
             "cnoma-bench knows; upgrade cnoma-bench to open it"
         )
     if missing := [name for name in _REQUIRED if name not in record]:
-        raise ValueError(f"{path} is damaged: it lacks {', '.join(missing)}")
+        raise BadInput(f"{path} is damaged: it lacks {', '.join(missing)}")
     return migrated_record(record)
 
 
@@ -91,7 +92,7 @@ def read_rows(folder: Path) -> pd.DataFrame:
                 **_EXACT_FLOATS,
             )
         except ValueError as error:
-            raise ValueError(f"{path} is damaged: {str(error).strip()}") from None
+            raise BadInput(f"{path} is damaged: {str(error).strip()}") from None
     for column in rows.columns.intersection(_TEXT_COLUMNS):
         codes, texts = pd.factorize(rows[column].fillna(""))
         rows[column] = pd.Series(pd.Index(map(unguard, texts), dtype=object).take(codes), dtype=object)

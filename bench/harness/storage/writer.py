@@ -14,6 +14,7 @@ from bench.harness.storage.csv_text import csv_lines
 from bench.harness.storage.durable import replace_text, sync
 from bench.harness.storage.lock import sole_writer
 from bench.harness.storage.reader import FORMAT_VERSION, RESULTS, RUN_FILE, read_record, whole_length
+from problems.checks import BadInput
 
 Row = dict[str, Any]
 DEFAULT_PARENT = Path("reports")
@@ -26,7 +27,7 @@ class Store:
     def __init__(self, folder: Path, record: dict[str, Any], columns: Sequence[str], resume: bool) -> None:
         self.folder, self._columns = folder, columns
         if folder.exists() and not folder.is_dir():
-            raise ValueError(f"{folder} is a file; --out needs a folder")
+            raise BadInput(f"{folder} is a file; --out needs a folder")
         folder.mkdir(parents=True, exist_ok=True)
         self._held = ExitStack()
         try:
@@ -53,10 +54,10 @@ class Store:
         if resume and (self.folder / RUN_FILE).exists():
             self._record = read_record(self.folder)
             if changes := differences(self._record, record):
-                raise ValueError(f"cannot resume {self.folder}: {'; '.join(changes)}. {_START_ANEW}")
+                raise BadInput(f"cannot resume {self.folder}: {'; '.join(changes)}. {_START_ANEW}")
         elif (self.folder / RUN_FILE).exists() or results.exists():
             advice = "finish it with --resume, or choose another --out" if not resume else f"its {RUN_FILE} is gone"
-            raise ValueError(f"{self.folder} already holds a run; {advice}")
+            raise BadInput(f"{self.folder} already holds a run; {advice}")
         else:
             started = datetime.now(UTC).isoformat(timespec="seconds")
             self._record = {"format_version": FORMAT_VERSION, **record, "started": started}
@@ -110,7 +111,7 @@ def choose_folder(record: dict[str, Any], resume: bool) -> Path:
     if resume:
         paths = sorted(DEFAULT_PARENT.glob(f"{record['command']}-*/{RUN_FILE}"), key=os.path.getmtime, reverse=True)
         if not paths:
-            raise ValueError(f"there is no run under {DEFAULT_PARENT}/ to resume; name its folder with --out")
+            raise BadInput(f"there is no run under {DEFAULT_PARENT}/ to resume; name its folder with --out")
         wanted = json.loads(json.dumps(record))
         return next((path for path in paths if not differences(read_record(path.parent), wanted)), paths[0]).parent
     return next(_new_folders(f"{record['command']}-{datetime.now():%Y%m%d-%H%M%S}"))

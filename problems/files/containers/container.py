@@ -11,6 +11,7 @@ from typing import IO
 
 import numpy as np
 
+from problems.checks import BadInput
 from problems.files.containers.forms import GZIP, OCTAVE_TEXT, RESAVE, Form, form_by_suffix, form_of
 from problems.files.containers.variable import Variable
 from problems.files.tables.damage import reading
@@ -34,7 +35,7 @@ class Container:
     def shape(self, name: str) -> tuple[int, ...]:
         """Of a variable that must hold numbers."""
         if not self.has_numbers(name):
-            raise ValueError(
+            raise BadInput(
                 f"{self.path}: {name} is not a plain array of numbers; "
                 "text, cells, structs and pickled objects are never loaded. Save each array as a variable of its own: "
                 "a struct's fields with save -v7 new.mat -struct x, a special matrix as full(x), or with numpy.savez"
@@ -46,7 +47,7 @@ class Container:
         check_size(self.path, 8 * math.prod(self.shape(name)), self.limit)
         variable = self._once(name)
         if variable.unordered and self.path.suffix.lower() != ".mat" and sum(n > 1 for n in variable.shape) > 1:
-            raise ValueError(
+            raise BadInput(
                 f"{self.path}: it is plain HDF5, in which Python and MATLAB put the axes of {name} in opposite "
                 "orders; save the arrays with numpy.savez, or with save -v7"
             )
@@ -65,7 +66,7 @@ class Container:
             with _reading(self.path, self.form):
                 found = [word.strip(" \0") for word in variable.text()]
         if len(found) != count:
-            raise ValueError(
+            raise BadInput(
                 f"{self.path}: {name} must be {'one word' if count == 1 else f'{count} words'} of plain text; save "
                 f"char({name}) in place of a string or a cell in MATLAB, or {name}.astype(str) in NumPy"
             )
@@ -76,16 +77,14 @@ class Container:
         left_out = set(besides)
         return listing([name for name in self.variables if name not in left_out])
 
-    def lacks(self, needed: str, advice: str = "") -> ValueError:
+    def lacks(self, needed: str, advice: str = "") -> BadInput:
         packed = any(not (each.numbers or each.text) for each in self.variables.values())
         unpack = "; if they are fields of a struct x, save them with save -v7 new.mat -struct x" * packed
-        return ValueError(
-            f"{self.path}: it must hold {needed}, but it holds {self.names() or 'nothing'}{advice}{unpack}"
-        )
+        return BadInput(f"{self.path}: it must hold {needed}, but it holds {self.names() or 'nothing'}{advice}{unpack}")
 
     def _once(self, name: str) -> Variable:
         if self.variables[name].repeated:
-            raise ValueError(f"{self.path}: it is ambiguous, for it holds {name} twice; load it, and {RESAVE}")
+            raise BadInput(f"{self.path}: it is ambiguous, for it holds {name} twice; load it, and {RESAVE}")
         return self.variables[name]
 
 
@@ -95,9 +94,9 @@ def open_container(path: Path, limit: Limit) -> Iterator[Container]:
     size = check_exists(path)
     form = form_of(path) or form_by_suffix(path)
     if form is None:
-        raise ValueError(f"{path}: it is no file of arrays; save them as .npz with numpy.savez, or as .mat with -v7")
+        raise BadInput(f"{path}: it is no file of arrays; save them as .npz with numpy.savez, or as .mat with -v7")
     if form.listing is None:
-        raise ValueError(f"{path}: it is {form.name}; {form.remedy}")
+        raise BadInput(f"{path}: it is {form.name}; {form.remedy}")
     if form is OCTAVE_TEXT:
         check_size(path, size, limit, "is")
     with ExitStack() as stack:

@@ -8,6 +8,7 @@ from typing import IO
 import h5py
 import numpy as np
 
+from problems.checks import BadInput
 from problems.files.containers.variable import MATLAB_TYPES, Variable, dense, octave_range
 
 _LARGEST_CHUNK = 2**26  # entries; a chunk is unpacked whole, however small its dataset
@@ -95,5 +96,5 @@ def _sparse(group: h5py.Group, shape: tuple[int, ...], rows: str, starts: str) -
 def _values(group: h5py.Group, name: str, most: int) -> np.ndarray:
     part = _array(_member(group, name))
     if part.numbers is None or math.prod(part.shape) > most:
-        raise ValueError("the parts of a sparse matrix do not fit its shape")
+        raise BadInput("the parts of a sparse matrix do not fit its shape")
     return part.numbers()

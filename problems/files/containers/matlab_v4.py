@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from functools import partial
 from typing import IO
 
+from problems.checks import BadInput
 from problems.files.containers.matlab_v5 import load_one, load_text
 from problems.files.containers.variable import Variable, add
 
@@ -25,7 +26,7 @@ def list_v4(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     variables: dict[str, Variable] = {}
     for name, shape, kind in whosmat(file, chars_as_strings=False):
         if not name.isidentifier():
-            raise ValueError("a variable has no name")
+            raise BadInput("a variable has no name")
         load = partial(load_one, file, name)
         add(
             variables, name, Variable(shape, text=partial(load_text, load)) if kind == "char" else Variable(shape, load)

@@ -14,6 +14,7 @@ from typing import IO
 
 import numpy as np
 
+from problems.checks import BadInput
 from problems.files.containers.variable import Variable, add, dense
 
 _HEADER, _COMPRESSED, _BLOCK = 128, 15, 65_536
@@ -50,7 +51,7 @@ class _Element:
             else:
                 source = more = self.file.read(min(wanted, left))
             if not (source or more):
-                raise ValueError("an array's tags do not fit its contents")
+                raise BadInput("an array's tags do not fit its contents")
             found += more
         return found
 
@@ -59,7 +60,7 @@ class _Element:
         tag = self.read(8)
         kind, size = struct.unpack(f"{self.order}II", tag)
         if kind & 0xFFFF not in _DATA_TYPES or (kind >> 16 > 4 if kind >> 16 else size > most):
-            raise ValueError("an array's tags do not fit its contents")
+            raise BadInput("an array's tags do not fit its contents")
         return (0, tag[4 : 4 + (kind >> 16)]) if kind >> 16 else (size, b"")
 
     def part(self, most: int) -> bytes:
@@ -88,13 +89,13 @@ class _Element:
 def list_v5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     order = {b"IM": "<", b"MI": ">"}.get(file.read(_HEADER)[_HEADER - 2 :])
     if order is None:
-        raise ValueError("its header is not whole")
+        raise BadInput("its header is not whole")
     start, size = _HEADER, file.seek(0, os.SEEK_END)
     variables: dict[str, Variable] = {}
     while start < size:
         element = _Element(file, start, order)
         if element.end > size:
-            raise ValueError(f"it ends within {element.name}")
+            raise BadInput(f"it ends within {element.name}")
         load = partial(_load, file, start, order)
         numbers = load if element.is_numbers() else None
         text = partial(load_text, load) if element.kind == _TEXT else None

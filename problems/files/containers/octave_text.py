@@ -10,6 +10,7 @@ from typing import IO
 
 import numpy as np
 
+from problems.checks import BadInput
 from problems.files.containers.variable import MATLAB_TYPES, Variable, add, octave_range
 
 STARTS_OCTAVE_TEXT = re.compile(rb"(?:\xef\xbb\xbf)?(?:[#%].*\n|[ \t\r]*\n)*?[#%] name: .*\n[#%] type: ")
@@ -37,7 +38,7 @@ def list_octave_text(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     if content[: content.index(b"\n")].endswith(b"\r"):
         content = content.replace(b"\r\n", b"\n")
     if not content.endswith(b"\n"):
-        raise ValueError("its last line has no end")
+        raise BadInput("its last line has no end")
     variables: dict[str, Variable] = {}
     fields_to_come, outer = 0, None
     for entry in _entries(content):
@@ -96,7 +97,7 @@ def _load(content: bytes, entry: _Entry, precision: str | None) -> np.ndarray:
     count = int(entry.keywords["nnz"]) if sparse else min(shape) if "diagonal" in entry.kind else math.prod(shape)
     width = 2 * sparse + 1 + in_parts
     if numbers.size != count * width:
-        raise ValueError(f"{entry.name} has {numbers.size} numbers where its shape needs {count * width}")
+        raise BadInput(f"{entry.name} has {numbers.size} numbers where its shape needs {count * width}")
     numbers = numbers.reshape(count, width)
     values = numbers[:, -2] + 1j * numbers[:, -1] if in_parts else numbers[:, -1]
     if precision and not in_parts:

@@ -2,6 +2,7 @@
 
 import re
 
+from problems.checks import BadInput
 from problems.files.tables.grid import Grid, Row, is_comment, shown
 from problems.files.tables.header import Header, several_sheets
 from problems.files.tables.numerals import is_missing, is_number
@@ -54,7 +55,7 @@ def _check_commas(header: Header) -> None:
     several = len(values) == 1 and re.search(r"\d[, ]\d", values[0][1])  # one grouped number, or a row
     if several or (values and all(re.fullmatch(r"[^,.]+,[^,.]+", text) for _, text in values)):
         line, text = values[0]
-        raise ValueError(
+        raise BadInput(
             f"{header.grid.at(line)}, column 1: {shown(text)} is ambiguous, for it may be one number or "
             f"several; add a header line in which the numbers' column is {header.titles[-1]}"
             + ", and give each a line of its own"

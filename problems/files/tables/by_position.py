@@ -1,5 +1,6 @@
 """A table with no header, whose columns are called 1, 2, 3 and so on."""
 
+from problems.checks import BadInput
 from problems.files.tables.body import find_body
 from problems.files.tables.grid import Row, is_comment, shown
 from problems.files.tables.header import Header, several_sheets
@@ -52,7 +53,7 @@ def numbered_header(source: Source, main: str) -> Header | None:
     if not (is_place and lacks_header(source)):
         return None
     if main in first and (len(numbers) < len(first) or first[int(main) - 1] == main):
-        raise ValueError(
+        raise BadInput(
             f"{grid.at(line)}: {shown(main)} is ambiguous, for it may be a title or a value; "
             "give the table a header of words"
         )

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from problems.checks import BadInput
+
 
 @contextmanager
 def reading(path: Path, form: str, instead: str = "") -> Iterator[None]:
@@ -16,10 +18,10 @@ def reading(path: Path, form: str, instead: str = "") -> Iterator[None]:
     except (ImportError, PermissionError):
         raise
     except MemoryError:
-        raise ValueError(f"{path}: there is not enough memory to read it") from None
+        raise BadInput(f"{path}: there is not enough memory to read it") from None
     except Exception as error:
         if isinstance(error, ValueError) and str(error).startswith(str(path)):
             raise
         cause = " ".join(str(error).split())[:120] or type(error).__name__
         cause = instead or f"it is damaged, cut short or not {form} ({cause})"
-        raise ValueError(f"{path}: {cause}") from None
+        raise BadInput(f"{path}: {cause}") from None

@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from problems.checks import BadInput
 from problems.files.tables.grid import QUOTED_NOTHING, Grid, Row, trimmed
 from problems.files.tables.limits import HEAD_LINES, HEAD_SIZE, MAX_LINE, Limit, too_many_rows
 
@@ -35,16 +36,16 @@ def _lines(path: Path, encoding: str, limit: Limit) -> Iterator[str]:
         with path.open(encoding=encoding) as file:
             for number, line in enumerate(iter(partial(file.readline, MAX_LINE), ""), 1):
                 if len(line) == MAX_LINE:
-                    raise ValueError(f"{path}, line {number}: it passes the limit of {MAX_LINE:,} characters")
+                    raise BadInput(f"{path}, line {number}: it passes the limit of {MAX_LINE:,} characters")
                 if number > 3 * limit.rows:  # empty lines cost time too
                     raise too_many_rows(str(path), limit)
                 if "\0" in line:
-                    raise ValueError(f"{path}, line {number}: it holds zero bytes, so the file is damaged")
+                    raise BadInput(f"{path}, line {number}: it holds zero bytes, so the file is damaged")
                 # Joined files have a mark in the middle, and DOS ends a file with Ctrl-Z.
                 line = line.strip("\ufeff\x1a")
                 yield _KEPT_QUOTES if line.rstrip() == QUOTED_NOTHING else line
     except UnicodeError:
-        raise ValueError(f"{path}: it is cut short, or not all of it is {encoding} text") from None
+        raise BadInput(f"{path}: it is cut short, or not all of it is {encoding} text") from None
 
 
 def _reader(lines: Iterable[str], separator: str) -> Any:
@@ -74,7 +75,7 @@ def _rows(path: Path, lines: Callable[[], Iterator[str]], separator: str, start:
                 yield line, cells
             line = start + reader.line_num
     except csv.Error as error:
-        raise ValueError(
+        raise BadInput(
             f"{path}, line {line}: a quotation mark is not closed at the end of its cell, or the cell is "
             f"too long ({error})"
         ) from None

@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from problems.checks import BadInput
 from problems.files.tables.limits import MB
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
@@ -42,7 +43,7 @@ def detect(path: Path, given: str | None = None) -> tuple[str, bool]:
     if max(even, odd) > len(start) / 5 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le", True
     if re.search(rb"[\x00-\x08\x0e-\x19]", start):
-        raise ValueError(f"{path}: it is neither text (CSV, TSV) nor an xlsx workbook")
+        raise BadInput(f"{path}: it is neither text (CSV, TSV) nor an xlsx workbook")
     sample = _lines_beyond_utf8(path)
     return (_code_page(path, sample), False) if sample else ("utf-8", True)
 
@@ -65,7 +66,7 @@ def _code_page(path: Path, sample: bytes) -> str:
 
     mostly = sample.decode("utf-8", errors="replace")
     if 3 * mostly.count("\ufffd") < sum(not character.isascii() for character in mostly):
-        raise ValueError(f"{path}: it mixes UTF-8 with another encoding, or is cut short; save it as UTF-8")
+        raise BadInput(f"{path}: it mixes UTF-8 with another encoding, or is cut short; save it as UTF-8")
     western = sample.decode("cp1252", errors="replace")
     if "\ufffd" not in western and not _NOT_WESTERN.search(western):
         return "cp1252"
@@ -77,7 +78,7 @@ def _code_page(path: Path, sample: bytes) -> str:
         return likely[0]
     best = from_bytes(words, cp_isolation=likely or _CODE_PAGES, threshold=1.0).best()
     if best is None:
-        raise ValueError(f"{path}: its text is in no encoding that is known here; save it as UTF-8")
+        raise BadInput(f"{path}: its text is in no encoding that is known here; save it as UTF-8")
     return best.encoding
 
 

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
+from problems.checks import BadInput
 from problems.files.tables.grid import Grid, Row, is_comment
 from problems.files.tables.numerals import is_missing, is_number
 from problems.files.tables.source import Source
@@ -45,9 +46,9 @@ def find_header(source: Source, main: Collection[str], others: Collection[str]) 
     return max(found, key=lambda header: (_rank(header.titles, known), _numbers_below(header)))
 
 
-def several_sheets(grids: list[Grid]) -> ValueError:
+def several_sheets(grids: list[Grid]) -> BadInput:
     other = grids[1].place.rpartition(", sheet ")[2]
-    return ValueError(
+    return BadInput(
         f"{grids[0].place}: the sheet {other} holds such a table too; hide all but one, or save it by itself"
     )
 

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from problems.checks import BadInput
+
 MB = 1_000_000
 
 
@@ -24,19 +26,19 @@ def check_exists(path: Path) -> int:
     """Gives its size."""
     if not path.is_file():
         cause = "it is a folder or a stream, not a file" if path.exists() else "there is no such file"
-        raise ValueError(f"{path}: {cause}")
+        raise BadInput(f"{path}: {cause}")
     size = path.stat().st_size
     if size == 0:
-        raise ValueError(f"{path}: the file is empty")
+        raise BadInput(f"{path}: the file is empty")
     return size
 
 
 def check_size(path: Path, size: int, limit: Limit, verb: str = "unpacks to") -> None:
     if size > limit.size:
-        raise ValueError(
+        raise BadInput(
             f"{path}: it {verb} {-(-size // MB):,} MB, but the limit for {limit.kind} is {limit.size // MB:,} MB"
         )
 
 
-def too_many_rows(place: str, limit: Limit) -> ValueError:
-    return ValueError(f"{place}: it has over {limit.rows:,} rows, which is the limit for {limit.kind}")
+def too_many_rows(place: str, limit: Limit) -> BadInput:
+    return BadInput(f"{place}: it has over {limit.rows:,} rows, which is the limit for {limit.kind}")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from problems.checks import BadInput
 from problems.files.tables.grid import QUOTED_NOTHING, shown
 
 # An array of `numpy.dtypes.StringDType`, which takes a fraction of the memory of Python's strings.
@@ -61,12 +62,12 @@ def parse(
         return f"{at(column, row)}: {shown(columns[column][row])}"
 
     if "unsure" in firsts and "," not in firsts and ("." in firsts or not semicolons):
-        raise ValueError(
+        raise BadInput(
             f"{cell('unsure')} is ambiguous, for its comma may mark decimals or thousands; "
             "write it with a decimal point and no grouping"
         )
     if "," in firsts and "." in firsts:
-        raise ValueError(
+        raise BadInput(
             f"{cell('.')} is ambiguous, for it has a point, and the file also has decimal commas "
             f"({cell(',')}); use one decimal mark and no grouping"
         )
@@ -93,7 +94,7 @@ def _parse_column(
                 firsts.setdefault(mark, (column, row))
         elif not is_missing(text):
             advice = "; a formula needs its result saved with it" if text.startswith("=") else ""
-            raise ValueError(f"{at(column, row)}: {shown(text)} is not a {'real ' * is_number(text)}number{advice}")
+            raise BadInput(f"{at(column, row)}: {shown(text)} is not a {'real ' * is_number(text)}number{advice}")
     return values
 
 

@@ -2,6 +2,7 @@
 
 import re
 
+from problems.checks import BadInput
 from problems.files.tables.grid import is_comment, shown, trimmed
 from problems.files.tables.header import Header
 from problems.files.tables.numerals import is_number
@@ -33,9 +34,9 @@ def is_remark(header: Header, line: int, row: list[str], names_first: bool) -> b
 def _check_comment(header: Header, line: int, cells: list[str]) -> None:
     place = header.grid.at(line)
     if variable := _NEXT_VARIABLE.fullmatch(" ".join(cells)):
-        raise ValueError(f"{place}: another of Octave's variables, {variable[1]}, begins here; save them with save -v7")
+        raise BadInput(f"{place}: another of Octave's variables, {variable[1]}, begins here; save them with save -v7")
     if 0 < header.main < len(cells) <= len(header.titles) and is_number(cells[header.main]):
-        raise ValueError(
+        raise BadInput(
             f"{place}, column 1: {shown(cells[0])} is ambiguous, for the row may be data or "
             "a comment; delete the row, or the mark at its start"
         )

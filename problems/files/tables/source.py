@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from problems.checks import BadInput
 from problems.files.tables.delimited import text_grids
 from problems.files.tables.encoding import detect
 from problems.files.tables.grid import Grid
@@ -40,7 +41,7 @@ def open_source(path: Path, limit: Limit, encoding: str | None = None) -> Iterat
         start = file.read(16)
     for mark, cause in _OTHER_FORMS.items():
         if start.startswith(mark):
-            raise ValueError(f"{path}: {cause}")
+            raise BadInput(f"{path}: {cause}")
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with sheet_grids(path, limit) as grids:
             yield _source(path, limit, grids, [])
@@ -53,5 +54,5 @@ def open_source(path: Path, limit: Limit, encoding: str | None = None) -> Iterat
 def _source(path: Path, limit: Limit, grids: list[Grid], notes: list[str]) -> Source:
     grids = [grid for grid in grids if grid.head]
     if not grids:
-        raise ValueError(f"{path}: the file is empty")
+        raise BadInput(f"{path}: the file is empty")
     return Source(path, limit, grids, notes)

@@ -8,6 +8,7 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from problems.checks import BadInput
 from problems.files.tables import numerals, remarks
 from problems.files.tables.grid import QUOTED_NOTHING, Grid, Row, shown, trimmed
 from problems.files.tables.header import Header, key
@@ -43,7 +44,7 @@ class Table:
     def refuse(self, name: str, bad: Mask, cause: str) -> NoReturn:
         """Raise for the first row that `bad` marks; `cause` follows the cell's text."""
         row = int(bad.argmax())
-        raise ValueError(f"{self.at(name, row)}: {shown(self.texts[name][row])} {cause}")
+        raise BadInput(f"{self.at(name, row)}: {shown(self.texts[name][row])} {cause}")
 
     def check(self, name: str, bad: Mask, cause: str) -> None:
         if bad.any():
@@ -67,7 +68,7 @@ class Table:
             row = int(incomplete.argmax())
             name = next(name for name, mask in missing.items() if mask[row])
             text = self.texts[name][row]
-            raise ValueError(
+            raise BadInput(
                 f"{self.at(name, row)}: the value is missing ({shown(text) if text else 'empty'}); "
                 "fill it in, or leave such rows out with --skip-missing"
             )
@@ -109,7 +110,7 @@ def _positions(header: Header, wanted: Collection[str]) -> dict[str, int]:
         title = wanted[name] if isinstance(wanted, Mapping) else name
         columns = [column for column, found in enumerate(keys) if found == key(title)]
         if len(columns) > 1:
-            raise ValueError(
+            raise BadInput(
                 f"{header.grid.at(header.line)}: columns {columns[0] + 1} and {columns[1] + 1} are both "
                 f"{title}; rename or remove one"
             )
@@ -141,7 +142,7 @@ def _fitted(header: Header, line: int, cells: list[str]) -> list[str]:
     # In a sheet no cell can slip into the next column, and between spaces an empty one leaves no trace.
     if (count > width and grid.separator) or (count < width and grid.separator == " "):
         advice = "; a decimal comma, or a comma in a name, needs quotation marks" * (grid.separator == ",")
-        raise ValueError(
+        raise BadInput(
             f"{grid.at(line)}, column {min(count, width) + 1}: the row has {count} cells, "
             f"but the header has {width}{advice}"
         )

@@ -8,6 +8,7 @@ from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
+from problems.checks import BadInput
 from problems.files.tables.damage import reading
 from problems.files.tables.grid import Grid, Row, shown, trimmed
 from problems.files.tables.limits import HEAD_LINES, MB, Limit, check_size
@@ -38,10 +39,10 @@ def _check_parts(path: Path, limit: Limit) -> None:
     with zipfile.ZipFile(path) as archive:
         parts = archive.infolist()
     if not any(part.filename.startswith("xl/") and part.filename.endswith(".xml") for part in parts):
-        raise ValueError(f"{path}: it is a zip archive, but not {_FORM}; save the table as xlsx or CSV")
+        raise BadInput(f"{path}: it is a zip archive, but not {_FORM}; save the table as xlsx or CSV")
     check_size(path, sum(part.file_size for part in parts), limit)
     if any(part.file_size > max(_SMALL_PART, _MAX_PACKING * part.compress_size) for part in parts):
-        raise ValueError(f"{path}: it unpacks to over {_MAX_PACKING} times its size, which is the limit")
+        raise BadInput(f"{path}: it unpacks to over {_MAX_PACKING} times its size, which is the limit")
 
 
 def _open(path: Path, stack: ExitStack, values: bool) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from problems.checks import Floats
+from problems.checks import BadInput, Floats
 from solvers.compiled.assignment import assign, workspace
 from solvers.compiled.jit import kernel
 from solvers.compiled.lanes import aligned, padded
@@ -24,7 +24,7 @@ def best_mates(weights: Floats, size: int) -> NDArray[np.intp]:
 def mates_and_steps(weights: Floats, size: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The mates, and for each matrix (B, 2) how many blossoms were nested and how many were expanded."""
     if size % 2:
-        raise ValueError(f"{size} vertices have no perfect matching")
+        raise BadInput(f"{size} vertices have no perfect matching")
     weights, count = _checked(weights, (size * (size - 1) // 2,)), len(weights)
     mates, steps = np.empty((count, size), np.intp), np.empty((count, 2), np.intp)
     run_in_parts(partial(_match_each, weights, mates, steps), count, 2 * weights.size)
@@ -43,9 +43,9 @@ def _checked(weights: Floats, shape: tuple[int, ...]) -> Floats:
     """A batch on which the searches are sure to end, laid out for the kernels."""
     weights = np.require(weights, np.float64, ["C", "W"])
     if weights.shape[1:] != shape:
-        raise ValueError(f"the weights have the shape {weights.shape}, but each of the batch needs {shape}")
+        raise BadInput(f"the weights have the shape {weights.shape}, but each of the batch needs {shape}")
     if not (weights.min(initial=0.0) >= -_MOST_WEIGHT and weights.max(initial=0.0) <= _MOST_WEIGHT):
-        raise ValueError(f"the weights must be numbers between {-_MOST_WEIGHT:g} and {_MOST_WEIGHT:g}")
+        raise BadInput(f"the weights must be numbers between {-_MOST_WEIGHT:g} and {_MOST_WEIGHT:g}")
     return weights
 
 
