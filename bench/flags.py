@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from problems.channels import CHANNELS
 from problems.channels.errors import Errors
 from problems.checks import BadInput
-from problems.model import WIDER_SETTINGS, Model
+from problems.parameters import WIDER_SETTINGS, Model
 from problems.population import settings_for
 from problems.scenario import Scenario
 from problems.settings import Setting, Value, settings_of

@@ -23,8 +23,8 @@ from problems.checks import (
     sealed,
     weights,
 )
+from problems.models.cooperative.pair import MODES, RELAYS
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
-from problems.pair import MODES, RELAYS
 
 FALLBACKS = ("none", "alone")
 # Each field that holds numbers, and how many of its last axes run over the users.

@@ -14,9 +14,9 @@ from problems.channels.errors import Errors
 from problems.channels.own import ChannelFunction, call_channel
 from problems.channels.stream import Split, Stream
 from problems.checks import MAX_USERS, BadInput, Floats, check_count, check_name
-from problems.model import Model
 from problems.own_code.functions import own_method
 from problems.own_code.spec import parse
+from problems.parameters import Model
 from problems.settings import Setting, Value, settings_of
 
 _FADING, _LAYOUT, _ERROR_SIZE, _ERROR_PHASE = range(4)

@@ -7,8 +7,8 @@ import numpy as np
 from problems.cell import Cell
 from problems.channels.contract import Gains
 from problems.channels.paper import PaperChannel
-from problems.model import Model
-from problems.pair import InnerProblem
+from problems.models.cooperative.pair import InnerProblem
+from problems.parameters import Model
 
 # Gains of mean 1. Scenarios that scale the same `Fading` share their draws.
 Fading = Gains

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import BadInput
+from problems.models.cooperative.pair import InnerProblem, each_pair, in_mode, modes_tried
 from problems.objectives import OBJECTIVES
-from problems.pair import InnerProblem, each_pair, in_mode, modes_tried
-from solvers.answers import one_point
-from solvers.assessment import Proposal, better_of, solution_from
+from solvers.judging.answers import one_point
+from solvers.judging.assessment import Proposal, better_of, solution_from
 from solvers.results import Solutions
 
 # α and the relay's power; under "min-power" the base station's may follow.

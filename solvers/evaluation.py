@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from problems.batches import spread_over
 from problems.cell import Cell
 from problems.checks import BadInput, Floats, Indices, common_shape
+from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
-from problems.pair import InnerProblem
-from solvers.alone import lone_solution
-from solvers.answers import Reals, WrongAnswer, check_budget_kept, real_numbers, widened_points
-from solvers.assessment import proposal_of, solution_from
 from solvers.backend import Backend, best_over_modes
+from solvers.judging.alone import lone_solution
+from solvers.judging.answers import Reals, WrongAnswer, check_budget_kept, real_numbers, widened_points
+from solvers.judging.assessment import proposal_of, solution_from
+from solvers.judging.pairing_checks import mended, refusal
 from solvers.libraries import kernels
-from solvers.pairing_checks import mended, refusal
 from solvers.ranking import RankedCells, ranked_parts
 from solvers.registry import backend_for
 from solvers.results import Plan, Solutions, joined

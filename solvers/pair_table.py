@@ -6,7 +6,7 @@ import numpy as np
 
 from problems.cell import Cell
 from problems.checks import BadInput, Floats, Indices
-from solvers.alone import lone_solution
+from solvers.judging.alone import lone_solution
 from solvers.libraries import kernels
 from solvers.ranking import ranked_parts
 from solvers.registry import backend_for

@@ -8,9 +8,9 @@ import numpy as np
 
 from problems.cell import Cell, shared
 from problems.checks import Floats, Indices, Mask, Numbers
+from problems.models.cooperative.pair import InnerProblem, take, unchecked
 from problems.objectives import OBJECTIVES
-from problems.pair import InnerProblem, take, unchecked
-from solvers.alone import fall_back, lone_solution
+from solvers.judging.alone import fall_back, lone_solution
 from solvers.results import Plan, Solutions
 
 Ranks = Indices

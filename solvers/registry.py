@@ -8,12 +8,12 @@ from functools import lru_cache, partial
 import numpy as np
 
 from problems.checks import BadInput, check_name
+from problems.models.cooperative.pair import ALL_NUMBERS, WORD_FIELDS, InnerProblem, unchecked
 from problems.own_code.functions import Own, check_options, own_method
 from problems.own_code.spec import parse
-from problems.pair import ALL_NUMBERS, WORD_FIELDS, InnerProblem, unchecked
-from solvers.answers import batch_points
-from solvers.assessment import Proposal, proposal_of
 from solvers.backend import Backend, batchwise, pairwise
+from solvers.judging.answers import batch_points
+from solvers.judging.assessment import Proposal, proposal_of
 from solvers.libraries import import_part
 from solvers.results import InnerSolution, shaped
 

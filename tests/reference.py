@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from problems import Cell, InnerProblem
-from problems.pair import NUMBER_FIELDS
+from problems.models.cooperative.pair import NUMBER_FIELDS
 
 PAIRS_CSV = Path(__file__).parent / "cases" / "pairs.csv"
 

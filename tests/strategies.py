@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from problems import Cell, InnerProblem
-from problems.pair import MODES, RELAYS
+from problems.models.cooperative.pair import MODES, RELAYS
 
 gains = st.one_of(
     st.floats(-2, 3).map(lambda e: 10**e), st.floats(-6, 9).map(lambda e: 10**e), st.sampled_from([0.0, 1.0])

@@ -12,13 +12,13 @@ from tests.bench.running import run
 
 ROOT = Path(__file__).parents[1]
 CLOSED_FORM = (
-    "solvers.closed_form",
+    "solvers.formulas.closed_form",
     "solvers.compiled",
     "solvers.formulas",
     "solvers.inner.exact",
     "solvers.inner.paper",
-    "problems.threshold",
-    "problems.bounds",
+    "problems.models.cooperative.threshold",
+    "problems.models.cooperative.bounds",
 )
 
 # Fig. 8 is a run of `scaling`, and a score is a `sweep` of one point.
@@ -32,7 +32,7 @@ def commands_but(*allowed):
 def all_but_tables():
     parts = [*(ROOT / "problems").iterdir(), *(ROOT / "problems" / "files").iterdir()]
     names = [".".join(part.relative_to(ROOT).with_suffix("").parts) for part in parts]
-    return tuple(f"{name}." for name in names if name not in ("problems.files", "problems.files.tables"))
+    return tuple(f"{name}." for name in names if name not in ("bench.files", "bench.files.tables"))
 
 
 @pytest.mark.parametrize(

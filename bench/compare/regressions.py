@@ -11,8 +11,8 @@ from bench.harness.storage.reader import Run
 from bench.harness.verdicts import RIGHT, UNANSWERED, VALID, WRONG
 from problems.channels import CHANNELS
 from problems.checks import BadInput
+from problems.models.cooperative.pair import FIELDS, WIDER_FIELDS
 from problems.objectives import OBJECTIVES
-from problems.pair import FIELDS, WIDER_FIELDS
 
 SLOWDOWN = 1.10
 # How far the times of two healthy runs differ as a whole, in log ratio, through memory layout and neighbours

@@ -17,7 +17,7 @@ from bench.harness.summary import SHIFT_SECONDS
 from bench.harness.verdicts import VALID, VERDICTS
 from problems.checks import Floats
 from problems.objectives import DEFAULT_OBJECTIVE
-from problems.objectives.contract import Objective
+from problems.objectives_ import Objective
 
 _FILLS = {
     "optimal": ("#2166ac", ""),

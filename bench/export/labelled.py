@@ -6,8 +6,8 @@ import numpy as np
 
 from bench.harness.plans import BEST_PAIRING
 from problems.cell import shared
-from problems.model import Model
 from problems.objectives import OBJECTIVES
+from problems.parameters import Model
 from problems.population import Population
 from problems.settings import Value
 from solvers import solve_cell

@@ -3,10 +3,10 @@
 import numpy as np
 
 from problems.checks import Floats, Words
+from problems.models.cooperative.pair import InnerProblem, in_mode, modes_tried
+from problems.models.cooperative.rates import BOUND_TOLERANCE, thresholds
 from problems.objectives import OBJECTIVES
-from problems.pair import InnerProblem, in_mode, modes_tried
-from problems.rates import BOUND_TOLERANCE, thresholds
-from solvers.assessment import Assessment, assess
+from solvers.judging.assessment import Assessment, assess
 
 
 def assess_in_modes(

@@ -9,8 +9,8 @@ from bench.harness.plans import Score, best_score, fell_back, inner_problems, me
 from bench.harness.storage.writer import Row
 from problems.cell import Cell
 from problems.checks import Floats, Indices, Mask, Numbers, Words
+from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
-from problems.pair import InnerProblem
 from solvers import Plan, solve_inner
 
 _LEANS = "leans on the rate tolerance, so it is held against the optimum at the threshold that it meets"

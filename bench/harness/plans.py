@@ -8,13 +8,13 @@ import numpy as np
 
 from problems import Cell, InnerProblem
 from problems.checks import Floats, Indices, Mask, Numbers
+from problems.models.cooperative.pair import modes_tried, take
 from problems.objectives import OBJECTIVES
-from problems.pair import modes_tried, take
 from solvers import Plan, evaluate, solve_cell
-from solvers.alone import lone_solution
-from solvers.assessment import Proposal, solution_from
+from solvers.judging.alone import lone_solution
+from solvers.judging.assessment import Proposal, solution_from
+from solvers.judging.pairing_checks import mended
 from solvers.pairing.registry import pairing_for
-from solvers.pairing_checks import mended
 from solvers.ranking import RankedCells
 from solvers.results import Solutions, joined
 

@@ -9,7 +9,7 @@ from bench.harness.stats import Estimate, fit_line, performance_ratios, shifted_
 from bench.harness.storage.reader import Run
 from bench.harness.verdicts import RIGHT, TOO_SLOW, VALID, VERDICTS
 from problems.objectives import OBJECTIVES
-from problems.objectives.contract import Objective
+from problems.objectives_ import Objective
 
 SHIFT_SECONDS = 0.001
 FITTED_SIZES = 4

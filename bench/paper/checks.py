@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from bench.harness.verdicts import GAP_TOLERANCE
-from problems.bounds import alpha_bounds
-from problems.pair import InnerProblem
-from problems.rates import sinr_threshold, snrs
+from problems.models.cooperative.bounds import alpha_bounds
+from problems.models.cooperative.pair import InnerProblem
+from problems.models.cooperative.rates import sinr_threshold, snrs
 from problems.scenario import Fading, Scenario
 from solvers import solve_cell, solve_inner
-from solvers.assessment import assess
 from solvers.inner import paper, paper_printed
+from solvers.judging.assessment import assess
 from solvers.ranking import RankedCells
 
 Masks = tuple[Any, Any]

@@ -9,7 +9,7 @@ from bench import flags
 from bench.command import Command
 from bench.paper.choices import FIG_8_FOLDER, FIGURES, Choices
 from problems.checks import MAX_USERS, BadInput
-from problems.model import WIDER_SETTINGS
+from problems.parameters import WIDER_SETTINGS
 
 _RANGES = {"p_bs_range": "P_BS in dBm", "p_relay_range": "the relay's budget in dBm", "si_range": "λSI in dB"}
 

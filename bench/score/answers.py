@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bench.files.answers import AnswerFile
 from bench.harness.execution.guests import Answers
 from bench.harness.execution.outcome import Failure
 from bench.sweep.contenders import Block, Contender, Played, Rules, played
-from problems.files.answers import AnswerFile
 from solvers import evaluate
-from solvers.pairing_checks import mended
+from solvers.judging.pairing_checks import mended
 
 FILE_METHOD = "file"
 

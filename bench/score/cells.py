@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bench import flags
+from bench.files.cell_batch import read_cells
 from problems import Cell
 from problems.cell import shared
 from problems.channels import CHANNELS
 from problems.channels.stream import Split
 from problems.checks import BadInput, Floats
-from problems.files.cell_batch import read_cells
-from problems.model import FIELD_SETTINGS, Model
+from problems.parameters import FIELD_SETTINGS, Model
 from problems.sets import FINGERPRINTS, TEST_CELLS, cell_set
 
 _GAINS_NEEDED = {"fd": ("gain_d2d", "gain_si"), "hybrid": ("gain_d2d", "gain_si"), "hd": ("gain_d2d",), "noma": ()}

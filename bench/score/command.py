@@ -23,13 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from bench.files.answers import read_answers
     from bench.launch import measure_and_draw, placement
     from bench.score.answers import FILE_METHOD, FileAnswers
     from bench.score.cells import cells_named, checksum
     from bench.score.report import build
     from bench.score.study import ScoreStudy
     from bench.sweep.contenders import Field, asked_for
-    from problems.files.answers import read_answers
 
     typed = typed_methods(arguments)
     asked, scored = asked_for(**typed), cells_named(arguments.cells, flags.given_settings(arguments))

@@ -9,7 +9,7 @@ from bench import flags
 from bench.command import Command, note
 from bench.solve import file_flags
 from problems.checks import BadInput
-from problems.model import FIELD_SETTINGS, Model
+from problems.parameters import FIELD_SETTINGS, Model
 
 if TYPE_CHECKING:
     from bench.harness.execution.method import Method

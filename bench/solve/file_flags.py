@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bench import flags
 
 if TYPE_CHECKING:
-    from problems.files.channels import Channels
+    from bench.files.channels import Channels
 
 _UNITS = ("linear", "db", "loss-db", "amplitude")
 _COLUMNS = {
@@ -61,8 +61,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read(arguments: argparse.Namespace, mode: str) -> "Channels":
-    from problems.files.reading import Reading
-    from problems.files.sectors import read_channels
+    from bench.files.reading import Reading
+    from bench.files.sectors import read_channels
 
     reading = Reading(*(getattr(arguments, name) for name in Reading._fields))
     return read_channels(arguments.file, mode, reading, arguments.d2d or arguments.d2d_db, arguments.si_db)

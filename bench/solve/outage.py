@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from problems.checks import Floats, Mask
-from problems.pair import InnerProblem
-from problems.rates import sinr_threshold, thresholds
-from problems.threshold import least_p_bs
+from problems.models.cooperative.pair import InnerProblem
+from problems.models.cooperative.rates import sinr_threshold, thresholds
+from problems.models.cooperative.threshold import least_p_bs
 from problems.units import to_db
 from solvers import solve_inner
 

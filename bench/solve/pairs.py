@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from bench.files.channels import Indices
 from bench.harness.plans import fell_back, inner_problems
 from bench.solve import outage
 from problems import Cell
-from problems.files.channels import Indices
 from problems.units import to_db
 from solvers import Plan
 

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bench.files.channels import Channels, Indices, equal_links
+from bench.files.tables.grid import shown
 from bench.harness.plans import BEST_PAIRING, Score, best_score
 from bench.solve.pairs import Pair, pairs_of
 from bench.solve.planning import Planner
 from problems import Cell
 from problems.checks import BadInput
-from problems.files.channels import Channels, Indices, equal_links
-from problems.files.tables.grid import shown
-from problems.model import Model
 from problems.objectives import OBJECTIVES
-from problems.objectives.contract import Objective
+from problems.objectives_ import Objective
+from problems.parameters import Model
 from problems.units import from_db
 from solvers import Plan
 

@@ -5,7 +5,7 @@ from bench.drawing.terminal import print_table, printable
 from bench.solve.outage import REASONS, SOLVER_FAULTS
 from bench.solve.pairs import Pair
 from bench.solve.sectors import MAX_COMPARED_USERS, Answer, Sector
-from problems.model import WIDER_SETTINGS, Model
+from problems.parameters import WIDER_SETTINGS, Model
 from problems.units import watts
 
 _HEADER = ("strong", "weak", "mode", "alpha", "relay dBm", "strong rate", "weak rate")

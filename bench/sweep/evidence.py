@@ -10,7 +10,7 @@ from bench.harness.storage.reader import Run
 from bench.sweep.points import NO_AXIS, Axis
 from bench.sweep.tally import means
 from problems.objectives import OBJECTIVES
-from problems.objectives.contract import Objective
+from problems.objectives_ import Objective
 from problems.settings import Value
 from problems.units import watts
 

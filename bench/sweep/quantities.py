@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bench.sweep.evidence import Evidence
-from problems.objectives.contract import Objective
+from problems.objectives_ import Objective
 
 
 class Quantity(NamedTuple):

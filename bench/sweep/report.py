@@ -18,7 +18,7 @@ from bench.sweep.quantities import Quantity, quantities, shown_lines
 from bench.sweep.tally import MEANS
 from problems.channels import CHANNELS
 from problems.channels.errors import Errors
-from problems.model import Model
+from problems.parameters import Model
 from problems.population import block_size, population
 from problems.settings import Value
 

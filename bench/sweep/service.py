@@ -7,10 +7,18 @@ import numpy as np
 from bench.harness.plans import inner_problems, mean_p_bs, served_in_pairs
 from problems import Cell
 from problems.checks import Floats, Indices, Mask, Numbers
+from problems.models.cooperative.pair import in_mode, unchecked
+from problems.models.cooperative.rates import (
+    RATE_TOLERANCE,
+    capacity,
+    lone_user_served,
+    rates,
+    sinr_threshold,
+    thresholds,
+    time_share,
+)
 from problems.objectives import OBJECTIVES
-from problems.objectives.contract import Share
-from problems.pair import in_mode, unchecked
-from problems.rates import RATE_TOLERANCE, capacity, lone_user_served, rates, sinr_threshold, thresholds, time_share
+from problems.objectives_ import Share
 from solvers import Plan
 
 

@@ -12,7 +12,7 @@ from bench.harness.verdicts import RIGHT
 from problems.channels.paper import PaperChannel
 from problems.checks import BadInput
 from problems.families import ALL_FAMILIES, FAMILIES, NEED_A_THRESHOLD
-from problems.pair import WIDER_FIELDS
+from problems.models.cooperative.pair import WIDER_FIELDS
 from solvers.registry import SOLVERS
 
 if TYPE_CHECKING:
@@ -95,8 +95,8 @@ def _from_families(arguments: argparse.Namespace) -> "Source":
 
 
 def _from_file(arguments: argparse.Namespace) -> tuple["Source", bool]:
+    from bench.files.pairs import read_pairs
     from bench.validate.sources import from_file
-    from problems.files.pairs import read_pairs
 
     if arguments.family or arguments.instances:
         raise BadInput("--input brings its own pairs, so it does not go with --family or --instances")

@@ -9,7 +9,14 @@ import numpy as np
 from bench.harness.storage.csv_text import one_line
 from problems.checks import Indices
 from problems.families import BLOCK, draw_block
-from problems.pair import ALL_NUMBERS, WIDER_NUMBERS, WORD_FIELDS, InnerProblem, plain_pairs, unchecked
+from problems.models.cooperative.pair import (
+    ALL_NUMBERS,
+    WIDER_NUMBERS,
+    WORD_FIELDS,
+    InnerProblem,
+    plain_pairs,
+    unchecked,
+)
 
 ALL_FIELDS = (*ALL_NUMBERS, *WORD_FIELDS)
 

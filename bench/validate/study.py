@@ -13,7 +13,7 @@ from bench.harness.storage.writer import Row
 from bench.harness.study import Key, Study, Task
 from bench.harness.timing_columns import TIMING_COLUMNS, outcome_columns
 from bench.validate.sources import ALL_FIELDS, Block, Source, batches, part_of
-from problems.pair import FIELDS, WIDER_FIELDS, InnerProblem, take
+from problems.models.cooperative.pair import FIELDS, WIDER_FIELDS, InnerProblem, take
 from solvers import solve_inner
 from solvers.results import Solutions
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.families import plain, wider
 from problems.families.draw import BLOCK, Draw
-from problems.pair import ALL_NUMBERS, MODES, InnerProblem
+from problems.models.cooperative.pair import ALL_NUMBERS, MODES, InnerProblem
 from problems.scenario import Scenario
 
 __all__ = ["ALL_FAMILIES", "BLOCK", "FAMILIES", "NEED_A_THRESHOLD", "WIDER_FAMILIES", "draw_block"]

@@ -7,8 +7,8 @@ from typing import NoReturn
 import numpy as np
 
 from problems.checks import BadInput, Floats, Numbers
+from problems.models.cooperative.pair import WIDER_NUMBERS, InnerProblem
 from problems.objectives import OBJECTIVES
-from problems.pair import WIDER_NUMBERS, InnerProblem
 from problems.scenario import Scenario, pair_fading
 
 # Instances are drawn a whole block at a time, so that none depends on how many were asked for.

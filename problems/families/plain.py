@@ -6,10 +6,10 @@ import numpy as np
 
 from problems.checks import Floats
 from problems.families.draw import BLOCK, Draw
-from problems.pair import InnerProblem
-from problems.rates import sinr_threshold, thresholds
+from problems.models.cooperative.pair import InnerProblem
+from problems.models.cooperative.rates import sinr_threshold, thresholds
+from problems.models.cooperative.threshold import least_p_bs
 from problems.scenario import pair_fading
-from problems.threshold import least_p_bs
 from problems.units import from_db, power_over_noise
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from problems.checks import MAX_R_MIN, Numbers
 from problems.families.draw import BLOCK, Draw
-from problems.pair import InnerProblem
-from problems.rates import capacity, sinr_threshold
+from problems.models.cooperative.pair import InnerProblem
+from problems.models.cooperative.rates import capacity, sinr_threshold
 
 
 def weighted(draw: Draw) -> InnerProblem:

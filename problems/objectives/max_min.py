@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 
 from problems.checks import Numbers
-from problems.objectives.contract import Objective, Share
+from problems.objectives_ import Objective, Share
 
 
 class MaxMin(Objective):

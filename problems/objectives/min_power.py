@@ -3,7 +3,7 @@
 import numpy as np
 
 from problems.checks import Numbers
-from problems.objectives.contract import Objective, Share
+from problems.objectives_ import Objective, Share
 from problems.units import to_db
 
 # No ratio to an optimum of 0 exists, so a power under this share of the budget counts as none.

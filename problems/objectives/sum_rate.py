@@ -1,7 +1,7 @@
 """The highest weighted sum of the rates."""
 
 from problems.checks import Numbers
-from problems.objectives.contract import Objective, Share
+from problems.objectives_ import Objective, Share
 
 
 class SumRate(Objective):

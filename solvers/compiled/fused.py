@@ -8,10 +8,10 @@ import numpy as np
 
 from problems.cell import Cell
 from problems.checks import Floats
-from solvers.answers import Reals
 from solvers.compiled.cells.inputs import inputs_of
 from solvers.compiled.cells.plans import finish
 from solvers.compiled.threads import run_in_parts
+from solvers.judging.answers import Reals
 from solvers.libraries import kernels
 from solvers.ranking import Ranks
 from solvers.results import Plan

@@ -9,9 +9,9 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
-from problems import rates
-from solvers import closed_form
+from problems.models.cooperative import rates
 from solvers.compiled.cache import KernelCache
+from solvers.formulas import closed_form
 
 _CONFIG: Any = numba.config
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from problems.rates import RATE_TOLERANCE, sinrs
-from solvers.closed_form import optimum, reaches, weak_share
+from problems.models.cooperative.rates import RATE_TOLERANCE, sinrs
 from solvers.compiled.jit import inlined, kernel
 from solvers.compiled.lanes import WIDTH, aligned, load, spread, store
 from solvers.compiled.logarithm import log2_1p
+from solvers.formulas.closed_form import optimum, reaches, weak_share
 
 _BLOCK = 136  # not a power of two, whose lines would all compete for the same cache sets
 

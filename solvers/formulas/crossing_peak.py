@@ -6,7 +6,7 @@ The crossing is followed by the weak user's D = 1 + δ. The sign of the sum's sl
 import numpy as np
 
 from problems.checks import Operand
-from solvers.closed_form import crossing
+from solvers.formulas.closed_form import crossing
 from solvers.formulas.points import Scaled, highest_share, sinrs_at
 from solvers.formulas.sum_rate import Weights, crossing_share
 

@@ -6,7 +6,7 @@ The candidates for t are tried in turn, and a tie goes to the later: the far end
 import numpy as np
 
 from problems.checks import Operand
-from problems.threshold import meeting_point, power_needed
+from problems.models.cooperative.threshold import meeting_point, power_needed
 from solvers.formulas.points import EDGE, Scaled, can_serve, share, strong_split
 
 

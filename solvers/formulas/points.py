@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import Operand
-from problems.rates import sinrs
-from solvers.closed_form import crossing, weak_share
+from problems.models.cooperative.rates import sinrs
+from solvers.formulas.closed_form import crossing, weak_share
 
 # A pair exactly on the edge of feasibility must not fall off it by rounding.
 EDGE = 1.0 - 1e-13

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import Operand
-from problems.rates import capacity
-from solvers.closed_form import crossing, weak_share
+from problems.models.cooperative.rates import capacity
+from solvers.formulas.closed_form import crossing, weak_share
 from solvers.formulas.points import LEAST_U, Candidate, Scaled, better, highest_share, share, sinrs_at
 
 

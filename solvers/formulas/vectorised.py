@@ -8,11 +8,11 @@ from typing import TypeVar
 import numpy as np
 
 from problems.checks import Floats, Indices, Numbers, Operand
-from problems.pair import InnerProblem
-from problems.rates import sinr_threshold, snrs, thresholds
-from solvers.assessment import Proposal, proposal_of
+from problems.models.cooperative.pair import InnerProblem
+from problems.models.cooperative.rates import sinr_threshold, snrs, thresholds
 from solvers.formulas import crossing_end, crossing_peak, max_min, min_power, sum_rate
 from solvers.formulas.points import Candidate, Scaled, better, frontier
+from solvers.judging.assessment import Proposal, proposal_of
 
 Columns = TypeVar("Columns", Scaled, Candidate, sum_rate.Weights)
 

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from problems.checks import Floats, Mask, Numbers
+from problems.models.cooperative.pair import ALL_NUMBERS, NUMBER_FIELDS, InnerProblem, in_mode, plain_pairs
+from problems.models.cooperative.rates import sinr_threshold, time_share
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
-from problems.pair import ALL_NUMBERS, NUMBER_FIELDS, InnerProblem, in_mode, plain_pairs
-from problems.rates import sinr_threshold, time_share
 from solvers.backend import Backend, Unsupported, best_over_modes
 from solvers.compiled.lanes import WIDTH
 from solvers.compiled.pair_kernel import solve_pairs

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from problems.pair import InnerProblem
+from problems.models.cooperative.pair import InnerProblem
 from solvers.backend import Backend, Point, pairwise
 from solvers.numerical.box import Box, spread_starts
 from solvers.numerical.bridge import IpoptBridge

@@ -5,11 +5,11 @@ That minimises α, which is optimal in half duplex. In full duplex it overlooks 
 
 import numpy as np
 
-from problems.pair import InnerProblem
-from problems.rates import sinr_threshold, snrs
-from solvers.assessment import Proposal
+from problems.models.cooperative.pair import InnerProblem
+from problems.models.cooperative.rates import sinr_threshold, snrs
 from solvers.backend import Backend, batchwise, require_plain
-from solvers.closed_form import crossing, largest_share, reaches, weak_share
+from solvers.formulas.closed_form import crossing, largest_share, reaches, weak_share
+from solvers.judging.assessment import Proposal
 
 
 def build() -> Backend:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from problems.checks import Mask, Numbers
-from problems.pair import NUMBER_FIELDS, InnerProblem
-from problems.rates import sinr_threshold
-from solvers.assessment import Proposal
+from problems.models.cooperative.pair import NUMBER_FIELDS, InnerProblem
+from problems.models.cooperative.rates import sinr_threshold
 from solvers.backend import Backend, Unsupported, batchwise, require_plain
+from solvers.judging.assessment import Proposal
 
 
 def build() -> Backend:

@@ -3,7 +3,7 @@
 from itertools import islice
 
 from problems.checks import check_count
-from problems.pair import InnerProblem
+from problems.models.cooperative.pair import InnerProblem
 from solvers.backend import Backend, Point, pairwise
 from solvers.numerical.ascent import Ascent, PowerAscent, RateAscent
 from solvers.numerical.box import spread_starts

@@ -4,8 +4,8 @@ import math
 
 from pyscipopt import Model
 
+from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
-from problems.pair import InnerProblem
 from solvers.backend import Backend, Bounded, pairwise
 from solvers.numerical.polish import polished
 from solvers.numerical.power_signomial import add_power_link, log_power

@@ -1,6 +1,6 @@
 """SciPy's SLSQP from seeded starts, with analytic gradients."""
 
-from problems.pair import InnerProblem
+from problems.models.cooperative.pair import InnerProblem
 from solvers.backend import Backend, Point, pairwise
 from solvers.numerical.box import spread_starts
 from solvers.numerical.candidates import best_point

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import Floats
+from problems.models.cooperative.pair import InnerProblem
+from problems.models.cooperative.rates import thresholds
 from problems.objectives import OBJECTIVES
-from problems.pair import InnerProblem
-from problems.rates import thresholds
-from solvers.assessment import assess
 from solvers.backend import Point
+from solvers.judging.assessment import assess
 from solvers.numerical.power import NO_NEED
 from solvers.numerical.scaled import Shares
 

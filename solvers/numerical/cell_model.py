@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from pyscipopt import Expr, Model, quicksum
 
-from problems.pair import InnerProblem, in_mode, modes_tried
-from problems.rates import capacity
-from solvers.alone import lone_solution
+from problems.models.cooperative.pair import InnerProblem, in_mode, modes_tried
+from problems.models.cooperative.rates import capacity
+from solvers.judging.alone import lone_solution
 from solvers.numerical.power_signomial import add_power_link, constant_cost, log_power
 from solvers.numerical.scaled import MAX_MIN, MIN_POWER, bits_per_nat, scaled, top_weight
 from solvers.numerical.signomial import add_link

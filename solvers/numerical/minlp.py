@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from problems.pair import InnerProblem, take
-from solvers.alone import lone_solution
+from problems.models.cooperative.pair import InnerProblem, take
 from solvers.backend import Point, StoppedEarly, pairwise
+from solvers.judging.alone import lone_solution
 from solvers.numerical.cell_model import CellModel
 from solvers.numerical.polish import polished
 from solvers.numerical.scaled import Shares

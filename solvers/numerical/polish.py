@@ -1,6 +1,6 @@
 """From SCIP's point, which meets the rates only to SCIP's tolerance, to one that the model accepts."""
 
-from problems.pair import InnerProblem
+from problems.models.cooperative.pair import InnerProblem
 from solvers.numerical.box import spread_starts
 from solvers.numerical.candidates import Found, best_of
 from solvers.numerical.scaled import Shares

@@ -12,7 +12,7 @@ an SINR above that of its threshold, so a tolerance is a share of the power at a
 import math
 from typing import NamedTuple
 
-from problems.pair import InnerProblem
+from problems.models.cooperative.pair import InnerProblem
 from solvers.numerical.box import Box
 from solvers.numerical.scaled import Shares, scaled
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 from pyscipopt import Expr, Model, exp, quicksum
 
-from problems.pair import InnerProblem
-from problems.rates import time_share
+from problems.models.cooperative.pair import InnerProblem
+from problems.models.cooperative.rates import time_share
 from solvers.numerical.power import OFF, PowerPair
 from solvers.numerical.spatial import Link
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from problems.pair import InnerProblem
-from problems.rates import LN2, snrs, time_share
+from problems.models.cooperative.pair import InnerProblem
+from problems.models.cooperative.rates import LN2, snrs, time_share
 from solvers.backend import Unsupported
 
 # The prices of a nat by which the rates fall short, for the solvers that allow it while they search. A low

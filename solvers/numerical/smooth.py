@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from problems.checks import Floats
-from problems.pair import InnerProblem
+from problems.models.cooperative.pair import InnerProblem
 from solvers.numerical.box import Box
 from solvers.numerical.power import PowerPair, local
 from solvers.numerical.scaled import MAX_MIN, MIN_POWER, ScaledPair, Shares, scaled

@@ -8,9 +8,9 @@ import numpy as np
 from problems.batches import cells_at
 from problems.cell import Cell
 from problems.own_code.functions import own_method
-from solvers.answers import Reals, WrongAnswer, described, real_numbers
 from solvers.backend import Backend
 from solvers.evaluation import evaluate, plan_for_pairs
+from solvers.judging.answers import Reals, WrongAnswer, described, real_numbers
 from solvers.pairing.contract import Pairing
 from solvers.results import Plan
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from problems.pair import take
+from problems.models.cooperative.pair import take
 from problems.scenario import Scenario, cell_fading, pair_fading
 from solvers import solve_cell, solve_inner
 from solvers.pairing import PAIRINGS

@@ -6,8 +6,8 @@ import numpy as np
 
 from bench.drawing.numbers import duration
 from bench.harness.storage.provenance import processor
-from problems.pair import take
-from problems.rates import RATE_TOLERANCE, rates, thresholds, value_at
+from problems.models.cooperative.pair import take
+from problems.models.cooperative.rates import RATE_TOLERANCE, rates, thresholds, value_at
 from problems.scenario import Scenario, pair_fading
 from solvers import solve_inner
 from solvers.cores import core_count

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 
 from problems import InnerProblem
-from problems.bounds import alpha_bounds
 from problems.families import ALL_FAMILIES, FAMILIES, draw_block
-from problems.pair import FIELDS, NUMBER_FIELDS, WIDER_FIELDS, WORD_FIELDS
-from problems.rates import rates, sinr_threshold, thresholds
+from problems.models.cooperative.bounds import alpha_bounds
+from problems.models.cooperative.pair import FIELDS, NUMBER_FIELDS, WIDER_FIELDS, WORD_FIELDS
+from problems.models.cooperative.rates import rates, sinr_threshold, thresholds
+from problems.models.cooperative.threshold import least_p_bs
 from problems.scenario import Scenario, cell_fading
-from problems.threshold import least_p_bs
 from solvers import solve_inner
 from tests import strategies
 

@@ -7,9 +7,10 @@ import pytest
 import sympy as sp
 
 from problems import InnerProblem
-from problems.bounds import alpha_bounds
-from problems.rates import sinrs
-from solvers import closed_form, solve_inner
+from problems.models.cooperative.bounds import alpha_bounds
+from problems.models.cooperative.rates import sinrs
+from solvers import solve_inner
+from solvers.formulas import closed_form
 from solvers.inner import paper_printed
 
 S, W, d, s, delta, p, u = sp.symbols("S W d s delta p u", positive=True)

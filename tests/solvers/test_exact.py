@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from problems import InnerProblem
 from problems.families import FAMILIES, draw_block
-from problems.pair import NUMBER_FIELDS, in_mode, modes_tried, take
-from problems.rates import rates
+from problems.models.cooperative.pair import NUMBER_FIELDS, in_mode, modes_tried, take
+from problems.models.cooperative.rates import rates
 from solvers import solve_inner
 from tests import strategies
 from tests.reference import reference_pairs

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from problems import Cell, draw_cells
 from solvers import evaluate, evaluation, pair_values, solve_cell
-from solvers.pairing_checks import NoPairing
+from solvers.judging.pairing_checks import NoPairing
 from tests import strategies
 from tests.benchmarks import matching_rival
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from problems import Cell
+from problems.models.cooperative.pair import MODES, RELAYS
 from problems.objectives import OBJECTIVES
-from problems.pair import MODES, RELAYS
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell
 from solvers.backend import StoppedEarly

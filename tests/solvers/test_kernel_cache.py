@@ -87,10 +87,10 @@ def test_an_edit_compiles_again_just_if_it_reaches_the_kernel(file, old, new, ex
 
 def test_the_order_of_the_modes_is_in_our_checksums():
     script = """
-import sys, problems.pair
+import sys, problems.models.cooperative.pair
 from solvers.compiled.checksum import checksum
 if sys.argv[1:]:
-    problems.pair.MODES = (*problems.pair.MODES[1::-1], *problems.pair.MODES[2:])
+    problems.models.cooperative.pair.MODES = (*problems.models.cooperative.pair.MODES[1::-1], *problems.models.cooperative.pair.MODES[2:])
 from solvers.compiled.cells.costs import fill_costs
 print(checksum(fill_costs))
 """

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from problems import InnerProblem
-from problems.pair import NUMBER_FIELDS, take
+from problems.models.cooperative.pair import NUMBER_FIELDS, take
 from solvers import solve_inner
 from tests.reference import reference_pairs
 from tests.solvers.random_pairs import KINDS, random_pairs
@@ -129,7 +129,7 @@ from problems import InnerProblem
 from solvers import solve_inner
 pair = InnerProblem(*{[getattr(TWO_PEAKS, name) for name in NUMBER_FIELDS]})
 assert all(solve_inner(pair, name).feasible for name in ("slsqp", "sca", "ipopt", "scip"))
-assert not {{"solvers.closed_form", "problems.threshold"}} & set(sys.modules)
+assert not {{"solvers.formulas.closed_form", "problems.models.cooperative.threshold"}} & set(sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[2])
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")

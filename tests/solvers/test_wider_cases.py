@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from problems import Cell, InnerProblem
-from problems.pair import ALL_NUMBERS, WORD_FIELDS
+from problems.models.cooperative.pair import ALL_NUMBERS, WORD_FIELDS
 from solvers import solve_cell, solve_inner
 
 CASES = Path(__file__).parents[1] / "cases"

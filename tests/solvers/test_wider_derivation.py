@@ -3,7 +3,7 @@
 import pytest
 import sympy as sp
 
-from solvers.closed_form import crossing
+from solvers.formulas.closed_form import crossing
 from solvers.formulas.crossing_peak import slope
 from solvers.formulas.points import Scaled
 from solvers.formulas.sum_rate import Weights

@@ -9,15 +9,15 @@ import pytest
 
 from problems import InnerProblem
 from problems.families import draw_block
+from problems.models.cooperative.pair import ALL_NUMBERS, each_pair, in_mode, take
+from problems.models.cooperative.rates import sinr_threshold
+from problems.models.cooperative.threshold import least_p_bs
 from problems.objectives import OBJECTIVES
-from problems.pair import ALL_NUMBERS, each_pair, in_mode, take
-from problems.rates import sinr_threshold
-from problems.threshold import least_p_bs
 from solvers import solve_inner
-from solvers.assessment import assess
 from solvers.backend import batchwise
 from solvers.cores import THREADS_VARIABLE
 from solvers.formulas.vectorised import propose
+from solvers.judging.assessment import assess
 from tests.solvers.dense_search import search
 from tests.solvers.nasty_pairs import SCALES, nasty_pairs
 

@@ -18,7 +18,7 @@ from problems.cell import Cell
 from problems.scenario import Scenario, cell_fading
 from solvers import Plan, evaluate, solve_cell
 from solvers.backend import StoppedEarly
-from solvers.pairing_checks import NoPairing
+from solvers.judging.pairing_checks import NoPairing
 
 
 class Planned(NamedTuple):

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from bench.harness.execution.outcome import Failure
 from problems.own_code.name_clash import OUR_PACKAGES, clash_advice
-from solvers.answers import WrongAnswer
 from solvers.backend import Unsupported
+from solvers.judging.answers import WrongAnswer
 
 _OUR_FOLDERS = tuple(str(Path(__file__).parents[3] / name) + os.sep for name in OUR_PACKAGES)
 

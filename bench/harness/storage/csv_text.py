@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from problems.files.tables.formulas import guard
+from bench.files.tables.formulas import guard
 
 
 def unguard(text: str) -> str:

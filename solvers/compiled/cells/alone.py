@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.rates import LN2, lone_user_served
+from problems.models.cooperative.rates import LN2, lone_user_served
 from solvers.compiled.jit import inlined
 
 

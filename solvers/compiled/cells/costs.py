@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from solvers.closed_form import share_without_relay
 from solvers.compiled.cells.alone import lone_rate
 from solvers.compiled.cells.inputs import HD, HYBRID, Cells, OneCell
 from solvers.compiled.cells.pair_costs import can_decode, lower_costs
 from solvers.compiled.jit import allocating, inlined
 from solvers.compiled.lanes import LINE, WIDTH, aligned, gather, load, padded, prefetch, spread, store
+from solvers.formulas.closed_form import share_without_relay
 
 _ROWS_AHEAD = 4
 

@@ -9,8 +9,8 @@ from numba import types
 
 from problems.cell import Cell
 from problems.checks import Floats, Indices, Numbers
-from problems.pair import MODES
-from problems.rates import sinr_threshold
+from problems.models.cooperative.pair import MODES
+from problems.models.cooperative.rates import sinr_threshold
 from solvers.compiled.jit import inlined
 
 HD, NOMA, HYBRID = (MODES.index(mode) for mode in ("hd", "noma", "hybrid"))

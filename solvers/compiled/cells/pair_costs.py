@@ -1,6 +1,6 @@
 """The optimal sum rates of one strong user with each weak one, as costs for the assignment.
 
-This is `solvers.closed_form` rearranged for speed. The assignment needs no α and no power, so the strong user's
+This is `solvers.formulas.closed_form` rearranged for speed. The assignment needs no α and no power, so the strong user's
 SINR x is kept as a fraction, and a pair costs one division where the plain form has five. It needs S ≥ W.
 """
 
@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers.closed_form import crossing_fraction, reaches
 from solvers.compiled.jit import inlined
 from solvers.compiled.lanes import WIDTH, load, multiply_add, store
 from solvers.compiled.logarithm import add_series, reduced
+from solvers.formulas.closed_form import crossing_fraction, reaches
 
 
 @inlined

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from problems.pair import MODES
+from problems.models.cooperative.pair import MODES
 from solvers.compiled.cells import points
 from solvers.compiled.cells.alone import lone_rate
 from solvers.compiled.cells.inputs import CELLS, FLAGS, HYBRID, NOMA, PAIRS, RANGE, REALS, Cells, one_cell

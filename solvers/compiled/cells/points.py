@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.rates import BOUND_TOLERANCE, sinrs
+from problems.models.cooperative.rates import BOUND_TOLERANCE, sinrs
 from solvers.compiled.cells.inputs import HD
 from solvers.compiled.jit import inlined
 from solvers.compiled.lanes import WIDTH, load, spread, store
@@ -45,7 +45,7 @@ def _clipped(value: Any, low: Any, high: Any) -> Any:
 
 @inlined
 def hold_to_bounds(block: Any, size: int, adaptive: bool) -> None:
-    """Clip the caller's points as `solvers.assessment.assess` does. A point with one NaN is none."""
+    """Clip the caller's points as `solvers.judging.assessment.assess` does. A point with one NaN is none."""
     for at in range(0, size, WIDTH):
         alpha, power, budget = load(block, ALPHA + at), load(block, POWER + at), load(block, BUDGET + at)
         near_alpha, alpha_inside = _clipped(alpha, spread(0.0), spread(1.0))

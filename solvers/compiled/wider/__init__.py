@@ -8,7 +8,7 @@ from types import FunctionType
 
 from numba.extending import overload
 
-from problems import rates, threshold
+from problems.models.cooperative import rates, threshold
 from solvers.compiled.jit import inlined
 from solvers.compiled.logarithm import log2_1p
 from solvers.formulas import crossing_end, crossing_peak, max_min, min_power, points, sum_rate

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.rates import RATE_TOLERANCE, sinrs
+from problems.models.cooperative.rates import RATE_TOLERANCE, sinrs
 from solvers.compiled.calls import called
 from solvers.compiled.lanes import WIDTH, load, spread, store
 from solvers.compiled.logarithm import log2_1p

@@ -10,13 +10,13 @@ import pytest
 from PIL import Image
 from pytest import approx
 
+from bench.files.sectors import read_channels
+from bench.files.users import Reading
 from bench.solve.command import COMMAND
 from bench.solve.picture import pairing_figure
-from problems.files.sectors import read_channels
-from problems.files.users import Reading
 from problems.scenario import Scenario
+from tests.bench.files.saving import text_file
 from tests.bench.solve.answering import answer_to
-from tests.problems.files.saving import text_file
 
 ROOT = Path(__file__).parents[3]
 EXAMPLE = [ROOT / "examples/users.csv", "--d2d", ROOT / "examples/links.csv", "--noise-dbm", -100]

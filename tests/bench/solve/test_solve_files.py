@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from problems.files.arrays import read_arrays
-from problems.files.reading import Reading
+from bench.files.arrays import read_arrays
+from bench.files.reading import Reading
+from tests.bench.files.saving import CASES, matlab_object, octave, text_file
 from tests.bench.running import run
-from tests.problems.files.saving import CASES, matlab_object, octave, text_file
 
 GAIN = [12.5, 0.8, 6.25, 0.3]
 H = [0.5 + 1.2j, -0.3 - 0.1j, 1.1 + 0.2j, 0.2 - 0.7j]

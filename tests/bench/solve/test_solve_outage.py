@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from problems.files.channels import Channels, equal_links, numbered
-from problems.pair import MODES, RELAYS
+from bench.files.channels import Channels, equal_links, numbered
+from problems.models.cooperative.pair import MODES, RELAYS
 from problems.scenario import Scenario
 from tests.bench.solve.answering import answer_to
 

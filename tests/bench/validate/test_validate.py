@@ -10,7 +10,7 @@ import pytest
 
 from bench.harness.storage.reader import open_run
 from problems import InnerProblem
-from problems.pair import FIELDS
+from problems.models.cooperative.pair import FIELDS
 from solvers import solve_inner
 from tests.bench.running import rows_of, run, start, timeless, write_pairs
 from tests.reference import PAIRS_CSV

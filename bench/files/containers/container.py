@@ -1,0 +1,122 @@
+"""An open file of arrays. Only the variables that are asked for are loaded, and their size is checked first."""
+
+import gzip
+import math
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from bench.files.containers.forms import GZIP, OCTAVE_TEXT, RESAVE, Form, form_by_suffix, form_of
+from bench.files.containers.variable import Variable
+from bench.files.tables.damage import reading
+from bench.files.tables.grid import listing
+from bench.files.tables.limits import MAX_NAME, MB, Limit, check_exists, check_size
+from problems.checks import BadInput
+
+
+@dataclass(frozen=True)
+class Container:
+    path: Path
+    form: Form
+    limit: Limit
+    variables: dict[str, Variable]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.variables
+
+    def has_numbers(self, name: str) -> bool:
+        return name in self and self.variables[name].numbers is not None
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        """Of a variable that must hold numbers."""
+        if not self.has_numbers(name):
+            raise BadInput(
+                f"{self.path}: {name} is not a plain array of numbers; "
+                "text, cells, structs and pickled objects are never loaded. Save each array as a variable of its own: "
+                "a struct's fields with save -v7 new.mat -struct x, a special matrix as full(x), or with numpy.savez"
+            )
+        return tuple(map(int, self.variables[name].shape))
+
+    def numbers(self, name: str) -> np.ndarray:
+        """In the type in which it was saved, with its axes as its writer saw them."""
+        check_size(self.path, 8 * math.prod(self.shape(name)), self.limit)
+        variable = self._once(name)
+        if variable.unordered and self.path.suffix.lower() != ".mat" and sum(n > 1 for n in variable.shape) > 1:
+            raise BadInput(
+                f"{self.path}: it is plain HDF5, in which Python and MATLAB put the axes of {name} in opposite "
+                "orders; save the arrays with numpy.savez, or with save -v7"
+            )
+        load = variable.numbers
+        assert load is not None
+        with _reading(self.path, self.form):
+            return load()
+
+    def text(self, name: str) -> str:
+        return self.words(name, 1)[0]
+
+    def words(self, name: str, count: int) -> list[str]:
+        """The entries of an array of strings, or the rows of a matrix of characters."""
+        variable, found = self._once(name), []
+        if variable.text and math.prod(variable.shape) <= MAX_NAME * count:
+            with _reading(self.path, self.form):
+                found = [word.strip(" \0") for word in variable.text()]
+        if len(found) != count:
+            raise BadInput(
+                f"{self.path}: {name} must be {'one word' if count == 1 else f'{count} words'} of plain text; save "
+                f"char({name}) in place of a string or a cell in MATLAB, or {name}.astype(str) in NumPy"
+            )
+        return found
+
+    def names(self, besides: Iterable[str] = ()) -> str:
+        """For a message."""
+        left_out = set(besides)
+        return listing([name for name in self.variables if name not in left_out])
+
+    def lacks(self, needed: str, advice: str = "") -> BadInput:
+        packed = any(not (each.numbers or each.text) for each in self.variables.values())
+        unpack = "; if they are fields of a struct x, save them with save -v7 new.mat -struct x" * packed
+        return BadInput(f"{self.path}: it must hold {needed}, but it holds {self.names() or 'nothing'}{advice}{unpack}")
+
+    def _once(self, name: str) -> Variable:
+        if self.variables[name].repeated:
+            raise BadInput(f"{self.path}: it is ambiguous, for it holds {name} twice; load it, and {RESAVE}")
+        return self.variables[name]
+
+
+@contextmanager
+def open_container(path: Path, limit: Limit) -> Iterator[Container]:
+    """`limit` bounds each variable that is loaded, and a file that must be held or unpacked whole."""
+    size = check_exists(path)
+    form = form_of(path) or form_by_suffix(path)
+    if form is None:
+        raise BadInput(f"{path}: it is no file of arrays; save them as .npz with numpy.savez, or as .mat with -v7")
+    if form.listing is None:
+        raise BadInput(f"{path}: it is {form.name}; {form.remedy}")
+    if form is OCTAVE_TEXT:
+        check_size(path, size, limit, "is")
+    with ExitStack() as stack:
+        with _reading(path, form):
+            variables = form.listing(_opened(path, limit, stack), stack)
+        yield Container(path, form, limit, variables)
+
+
+def _reading(path: Path, form: Form) -> AbstractContextManager[None]:
+    return reading(path, form.name, form.doubt and f"it is {form.name} that is not whole: {form.doubt}; {RESAVE}")
+
+
+def _opened(path: Path, limit: Limit, stack: ExitStack) -> IO[bytes]:
+    file = stack.enter_context(path.open("rb"))
+    if not file.peek(2).startswith(GZIP):
+        return file
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    with gzip.open(file) as unpacked:
+        while block := unpacked.read(MB):
+            copy.write(block)
+            check_size(path, copy.tell(), limit, "unpacks to at least")
+    copy.seek(0)
+    return copy

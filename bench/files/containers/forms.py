@@ -1,0 +1,99 @@
+"""Which format a file of arrays has. Its first bytes decide, since MATLAB and Octave take any suffix."""
+
+import gzip
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from bench.files.containers.matlab_v4 import list_v4, starts_v4
+from bench.files.containers.matlab_v5 import list_v5
+from bench.files.containers.numpy_files import list_npy, list_npz
+from bench.files.containers.octave_text import STARTS_OCTAVE_TEXT, list_octave_text
+from bench.files.containers.variable import Variable
+
+RESAVE = "save the variables that are needed with save -v7 new.mat, followed by their names"
+GZIP = b"\x1f\x8b"
+_START = 4096
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_ONLY_NUMBERS = re.compile(rb"(?:[\s\d.,+\-eE]|Inf|NaN|NA)*\d[\s\w.,+\-]{0,40}")
+_TEXT = re.compile(rb"(?s:(?:\xff\xfe|\xfe\xff).+)|(?=.*[\r\n])[^\x00-\x08]+")
+_PICKLE = re.compile(rb"\x80[\x02-\x05]")
+
+
+class Form(NamedTuple):
+    """A form without `listing` is refused, with `remedy`. If reading fails, `doubt` is said in place of "damaged"."""
+
+    name: str
+    listing: Callable[[IO[bytes], ExitStack], dict[str, Variable]] | None = None
+    doubt: str = ""
+    remedy: str = RESAVE
+
+
+def _list_hdf5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
+    from bench.files.containers.hdf5 import list_hdf5  # h5py is slow to import
+
+    return list_hdf5(file, stack)
+
+
+NPY, NPZ = Form("an .npy file", list_npy), Form("an .npz file", list_npz)
+V4 = Form("a MATLAB -v4 file", list_v4, "that format cannot hold structs, cells, integers or logicals")
+V5, HDF5 = Form("a MATLAB file", list_v5), Form("a MATLAB -v7.3 or HDF5 file", _list_hdf5)
+OCTAVE_TEXT = Form("an Octave -text file", list_octave_text)
+OCTAVE_BINARY = Form("an Octave -binary file, which only Octave reads")
+ASCII = Form("an -ascii file, which runs its variables together without their names")
+TEXT = Form("text, and neither what its suffix says nor an Octave -text file as Octave left it")
+PICKLE = Form("a Python pickle, which is never loaded", remedy="save the arrays by name with numpy.savez")
+
+
+def form_of(path: Path) -> Form | None:
+    """By the contents alone. None for anything else, such as a table."""
+    start = _start(path)
+    if start.startswith(b"\x93NUMPY"):
+        return NPY
+    if start.startswith(b"PK"):
+        return NPZ if _zip_of_arrays(path) else None
+    if _HDF5 in (start[:8], start[512:520]) or start.startswith(b"MATLAB 7.3 MAT"):
+        return HDF5
+    if start.startswith(b"MATLAB 5.0 MAT") or start[124:128] in (b"\0\1IM", b"\1\0MI"):
+        return V5
+    if start.startswith((b"Octave-1-L", b"Octave-1-B")):
+        return OCTAVE_BINARY
+    if STARTS_OCTAVE_TEXT.match(start):
+        return OCTAVE_TEXT
+    return V4 if starts_v4(start) else None
+
+
+def form_by_suffix(path: Path) -> Form | None:
+    """What a file that `form_of` does not know was meant to be, or plainly is instead."""
+    form = {".npy": NPY, ".npz": NPZ, ".mat": V5}.get(path.suffix.lower())
+    start = _start(path) if form else b""
+    if form is V5 and _ONLY_NUMBERS.fullmatch(start):
+        return ASCII
+    return PICKLE if _PICKLE.match(start) else TEXT if _TEXT.fullmatch(start) else form
+
+
+def _start(path: Path) -> bytes:
+    """Octave's -zip is any of its other formats under gzip."""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        start = file.read(_START)
+    if start.startswith(GZIP):
+        try:
+            with gzip.open(path) as unpacked:
+                return unpacked.read1(_START)
+        except (OSError, EOFError, zlib.error):
+            pass
+    return start
+
+
+def _zip_of_arrays(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(name.endswith(".npy") for name in archive.namelist())
+    except (zipfile.BadZipFile, ValueError, NotImplementedError, OSError):
+        return False

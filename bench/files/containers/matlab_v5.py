@@ -1,0 +1,128 @@
+"""MATLAB's -v6 and -v7, which share the format of version 5.
+
+SciPy loads the values. It cannot list a file that holds a `string`, a `table` or another object, and it trusts
+the tags, so that a damaged one can crash the interpreter. The listing and a check of the tags are therefore here.
+"""
+
+import math
+import os
+import struct
+import zlib
+from contextlib import ExitStack
+from functools import partial
+from typing import IO
+
+import numpy as np
+
+from bench.files.containers.variable import Variable, add, dense
+from problems.checks import BadInput
+
+_HEADER, _COMPRESSED, _BLOCK = 128, 15, 65_536
+_DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_TEXT, _SPARSE, _SINGLE, _OBJECT = 4, 5, 7, 17
+_NUMBERS = range(5, 16)
+_LOGICAL_FLAG, _COMPLEX_FLAG, _INT32 = 0x200, 0x800, 5
+
+
+class _Element:
+    """One variable's bytes as a stream, so that a large one is never held twice."""
+
+    def __init__(self, file: IO[bytes], start: int, order: str) -> None:
+        self.file, self.order = file, order
+        file.seek(start)
+        kind, size = struct.unpack(f"{order}II", file.read(8))
+        self.packed = zlib.decompressobj() if kind == _COMPRESSED else None
+        # Octave overstates the size of some short texts, which is otherwise a multiple of 8.
+        self.end = start + 8 + (size if self.packed else size - size % 8)
+        self.read(16 if self.packed else 8)
+        self.flags, _ = struct.unpack(f"{order}II", self.read(8))
+        self.kind = self.flags & 0xFF
+        extents = b"" if self.kind == _OBJECT else self.part(_BLOCK)
+        self.shape = struct.unpack(f"{order}{len(extents) // 4}I", extents)
+        self.name = self.part(_BLOCK).decode("latin-1")
+
+    def read(self, count: int) -> bytes:
+        found = b""
+        while len(found) < count:
+            wanted, left = count - len(found), max(0, self.end - self.file.tell())
+            if self.packed:
+                source = self.packed.unconsumed_tail or self.file.read(min(_BLOCK, left))
+                more = self.packed.decompress(source, wanted)
+            else:
+                source = more = self.file.read(min(wanted, left))
+            if not (source or more):
+                raise BadInput("an array's tags do not fit its contents")
+            found += more
+        return found
+
+    def tag(self, most: int) -> tuple[int, bytes]:
+        """The size of the data that follow, and those data that share the tag, which may be four bytes."""
+        tag = self.read(8)
+        kind, size = struct.unpack(f"{self.order}II", tag)
+        if kind & 0xFFFF not in _DATA_TYPES or (kind >> 16 > 4 if kind >> 16 else size > most):
+            raise BadInput("an array's tags do not fit its contents")
+        return (0, tag[4 : 4 + (kind >> 16)]) if kind >> 16 else (size, b"")
+
+    def part(self, most: int) -> bytes:
+        size, shared = self.tag(most)
+        return shared or self.read(size + -size % 8)[:size]
+
+    def is_numbers(self) -> bool:
+        """Octave labels a sparse logical matrix as a full one, so its indices would pass for its values."""
+        if self.flags & _LOGICAL_FLAG and self.kind != _SPARSE and 0 not in self.shape:
+            return struct.unpack(f"{self.order}I", self.read(4))[0] & 0xFFFF != _INT32
+        return self.kind in _NUMBERS
+
+    def check_values(self) -> None:
+        """They are any sparse indices, and then one or two parts."""
+        most = 8 * (math.prod(self.shape) + sum(self.shape)) + _BLOCK
+        for _ in range(2 * (self.kind == _SPARSE) + bool(self.flags & _COMPLEX_FLAG)):
+            self._skip(self.tag(most)[0])
+        self.tag(most)
+
+    def _skip(self, size: int) -> None:
+        size += -size % 8
+        for done in range(0, size, _BLOCK):
+            self.read(min(_BLOCK, size - done))
+
+
+def list_v5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
+    order = {b"IM": "<", b"MI": ">"}.get(file.read(_HEADER)[_HEADER - 2 :])
+    if order is None:
+        raise BadInput("its header is not whole")
+    start, size = _HEADER, file.seek(0, os.SEEK_END)
+    variables: dict[str, Variable] = {}
+    while start < size:
+        element = _Element(file, start, order)
+        if element.end > size:
+            raise BadInput(f"it ends within {element.name}")
+        load = partial(_load, file, start, order)
+        numbers = load if element.is_numbers() else None
+        text = partial(load_text, load) if element.kind == _TEXT else None
+        if element.name:  # the one without a name holds the insides of the objects
+            add(variables, element.name, Variable(element.shape, numbers, text))
+        start = element.end
+    return variables
+
+
+def _load(file: IO[bytes], start: int, order: str) -> np.ndarray:
+    element = _Element(file, start, order)
+    element.check_values()
+    values = load_one(file, element.name)
+    # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
+    return values.astype(np.float32) if element.kind == _SINGLE and values.dtype.kind in "iu" else values
+
+
+def load_text(load: partial[np.ndarray]) -> list[str]:
+    return load().ravel().tolist()
+
+
+def load_one(file: IO[bytes], name: str) -> np.ndarray:
+    from scipy.io import loadmat
+    from scipy.sparse import issparse
+
+    values = loadmat(file, variable_names=[name])[name]
+    if issparse(values):
+        values = values.tocsc()
+        return dense(values.shape, values.data, values.indices, values.indptr)
+    return values

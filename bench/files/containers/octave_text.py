@@ -1,0 +1,110 @@
+"""Octave's default format: text, with lines such as `# name: x` and `# type: matrix` above each variable."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import partial
+from typing import IO
+
+import numpy as np
+
+from bench.files.containers.variable import MATLAB_TYPES, Variable, add, octave_range
+from problems.checks import BadInput
+
+STARTS_OCTAVE_TEXT = re.compile(rb"(?:\xef\xbb\xbf)?(?:[#%].*\n|[ \t\r]*\n)*?[#%] name: .*\n[#%] type: ")
+_KEYWORD = re.compile(rb"^[#%] (\w+)[:,] *(.*)\n", re.MULTILINE)
+_NUMBERS = re.compile(r"(?:(float|u?int\d+) )?(?:sparse )?(?:complex |bool )?(?:diagonal )?(?:matrix|scalar|bool)")
+
+
+@dataclass
+class _Entry:
+    """`start` and `end` enclose its values, and `strings` are its rows if it is text."""
+
+    name: str
+    start: int
+    end: int
+    keywords: dict[str, str] = field(default_factory=dict)
+    strings: list[bytes] = field(default_factory=list)
+
+    @property
+    def kind(self) -> str:
+        return self.keywords.get("type", "").removeprefix("global ")
+
+
+def list_octave_text(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
+    content = file.read().removeprefix(b"\xef\xbb\xbf")
+    if content[: content.index(b"\n")].endswith(b"\r"):
+        content = content.replace(b"\r\n", b"\n")
+    if not content.endswith(b"\n"):
+        raise BadInput("its last line has no end")
+    variables: dict[str, Variable] = {}
+    fields_to_come, outer = 0, None
+    for entry in _entries(content):
+        # Nothing but a count tells a struct's fields from the variables that follow it.
+        name, outer = outer, None
+        if entry.name != "<cell-element>" and name is None:
+            name, fields_to_come = ("", fields_to_come - 1) if fields_to_come else (entry.name, 0)
+        if entry.kind == "lazy_index":  # what `find` and `sort` return; the next entry has its values
+            outer = name or ""
+        elif name:
+            add(variables, name, _variable(content, entry))
+        if not entry.kind.endswith("string"):
+            fields_to_come += int(entry.keywords.get("length", 0))
+    return variables
+
+
+def _entries(content: bytes) -> Iterator[_Entry]:
+    entry, at = _Entry("<cell-element>", 0, 0), 0
+    while line := _KEYWORD.search(content, at):
+        keyword, value, at = line[1].decode(), line[2].decode("latin-1").strip(), line.end()
+        if keyword == "name":
+            entry.end = line.start()
+            yield entry
+            entry = _Entry(value, at, len(content))
+            continue
+        entry.keywords[keyword], entry.start = value, at
+        if keyword == "ndims":
+            entry.start = at = content.index(b"\n", at) + 1
+            entry.keywords["shape"] = content[line.end() : at].decode("latin-1")
+        if entry.kind.endswith("string") and keyword in ("length", "ndims"):  # text may look like keywords
+            length = max(0, int(value) if keyword == "length" else math.prod(_shape(entry)))
+            entry.strings.append(content[at : at + length])
+            at += length
+    yield entry
+
+
+def _shape(entry: _Entry) -> tuple[int, ...]:
+    extents = entry.keywords.get("shape") or " ".join(entry.keywords.get(axis, "1") for axis in ("rows", "columns"))
+    return tuple(map(int, extents.split()))
+
+
+def _variable(content: bytes, entry: _Entry) -> Variable:
+    if entry.kind.endswith("string"):
+        rows = entry.strings
+        return Variable((sum(map(len, rows)),), text=lambda: [row.decode(errors="replace") for row in rows])
+    if entry.kind in ("range", "double_range"):
+        return octave_range(*map(float, content[entry.start : entry.end].split()[:3]))
+    kind = _NUMBERS.fullmatch(entry.kind.removeprefix("null_"))
+    return Variable(_shape(entry), partial(_load, content, entry, kind[1])) if kind else Variable()
+
+
+def _load(content: bytes, entry: _Entry, precision: str | None) -> np.ndarray:
+    text = content[entry.start : entry.end].replace(b"NA", b"nan").translate(bytes.maketrans(b"(,)", b"   "))
+    numbers = np.empty(0) if text.isspace() else np.fromstring(text, sep=" ")
+    shape, sparse, in_parts = _shape(entry), "sparse" in entry.kind, "complex" in entry.kind
+    count = int(entry.keywords["nnz"]) if sparse else min(shape) if "diagonal" in entry.kind else math.prod(shape)
+    width = 2 * sparse + 1 + in_parts
+    if numbers.size != count * width:
+        raise BadInput(f"{entry.name} has {numbers.size} numbers where its shape needs {count * width}")
+    numbers = numbers.reshape(count, width)
+    values = numbers[:, -2] + 1j * numbers[:, -1] if in_parts else numbers[:, -1]
+    if precision and not in_parts:
+        values = values.astype(np.float32 if precision == "float" else MATLAB_TYPES[precision])
+    if not (sparse or "diagonal" in entry.kind):
+        return values.reshape(shape, order="F" if "shape" in entry.keywords else "C")
+    places = numbers[:, :2].T.astype(np.int64) - 1 if sparse else np.diag_indices(count)
+    matrix = np.zeros(shape, values.dtype)
+    matrix.flat[np.ravel_multi_index(tuple(places), shape)] = values
+    return matrix

@@ -1,0 +1,165 @@
+"""A square table of D2D gains, from the row's user to the column's, with or without labels."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from bench.files.channels import Channels, Indices
+from bench.files.gains import sign_notes, to_linear, unit_beside
+from bench.files.names import as_listed, identity, loosely
+from bench.files.numbering import check_numbering
+from bench.files.reading import Reading
+from bench.files.tables import numerals
+from bench.files.tables.grid import QUOTED_NOTHING, Grid, is_comment, shown, trimmed
+from bench.files.tables.header import several_sheets
+from bench.files.tables.numerals import Texts, is_missing, is_number
+from bench.files.tables.source import Source
+from bench.files.tables.table import TEXT
+from problems.checks import MAX_USERS, BadInput, Floats
+
+# How pandas, R and MATLAB number the rows and columns that have no names.
+_COUNTER = re.compile(r"(?:V|X|Var|\w+_)?(\d{1,9})")
+_AS_A_LIST = "a list of links needs the header from, to, gain, or --d2d-ends and --d2d-column"
+_BY_NUMBER = "--d2d-ends 1 2 --d2d-column 3 --d2d-unit linear"
+_NO_LINK = {"db": "-inf", "loss-db": "inf"}
+
+
+class _Line(NamedTuple):
+    number: int
+    cells: Texts
+
+
+def read_matrix(source: Source, channels: Channels, reading: Reading) -> Floats:
+    """The file covers every listed user. The result follows `channels.names`, and has a diagonal of 0."""
+    listed = list(map(identity, channels.listed))
+    if len(listed) > MAX_USERS:
+        raise BadInput(f"{source.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain")
+    grid = _grid(source, len(listed))
+    header, body = _split(grid, listed)
+    labelled = int(any(len(line.cells) > len(listed) for line in body) or all(map(_starts_with_name, body)))
+    labels = [line.cells[0] for line in body if labelled] + (header.cells.tolist() if header else [])
+    if labels:
+        source.notes.extend(check_numbering(grid.place, channels, labels))
+    else:
+        source.notes.extend(_list_notes(grid, body, listed))
+    rows, columns = _orders(grid, header, body if labelled else [], listed)
+    kept, sector = channels.kept(), channels.sector_numbers()
+    rows, columns = rows[kept], columns[kept] + labelled
+    texts = [_padded(body[row].cells, len(listed) + labelled)[columns] for row in rows]
+    for user, row_texts in enumerate(texts):  # what is never used may be left empty
+        row_texts[user] = row_texts[sector != sector[user]] = "0"
+
+    def at(relay: int, other: int) -> str:
+        return f"{grid.at(body[rows[relay]].number)}, column {columns[other] + 1}"
+
+    def check(bad: np.ndarray, cause: str) -> None:
+        if bad.any():
+            relay, other = divmod(int(bad.argmax()), len(kept))
+            raise BadInput(f"{at(relay, other)}: {shown(texts[relay][other])} {cause}")
+
+    values = np.array(numerals.parse(texts, at, grid.separator == ";", range(len(texts))))
+    unit = unit_beside(values, reading.d2d_unit or "linear", reading)
+    check(np.isnan(values), f"is a missing value; where there is no link, write {_NO_LINK.get(unit, 0)}")
+    used = (sector[:, None] == sector) & ~np.eye(len(kept), dtype=bool)
+    source.notes.extend(sign_notes(grid.place, "", values[used], unit, "--d2d-unit"))
+    return to_linear(check, values, unit, "pass --d2d-unit db", "--d2d-unit") * used
+
+
+def _grid(source: Source, users: int) -> Grid:
+    """The separator that leaves the most numbers, or the one sheet that has enough of them."""
+    counts = [sum(sum(map(is_number, cells)) for _, cells in grid.head[-5:]) for grid in source.grids]
+    if not source.grids[0].separator:
+        wide = [grid for grid in source.grids if sum(map(is_number, grid.head[-1][1])) >= users - 1]
+        if len(wide) > 1:
+            raise several_sheets(wide)
+        if wide:
+            return wide[0]
+    return source.grids[counts.index(max(counts))]
+
+
+def _split(grid: Grid, listed: list[str]) -> tuple[_Line | None, list[_Line]]:
+    """The line of column labels, if there is one, and a line for each user."""
+    users, names = len(listed), set(listed)
+
+    def is_content(cells: list[str]) -> bool:
+        return identity(cells[0]) in names or not (is_comment(cells) or cells == [QUOTED_NOTHING])
+
+    def is_title(cells: list[str]) -> bool:
+        return len(cells) < max(2, users) and not any(
+            is_number(c) or is_missing(c) or identity(c) in names for c in cells
+        )
+
+    start = next((line for line, cells in grid.head if is_content(cells) and not is_title(cells)), 1)
+    lines: list[_Line] = []
+    for number, row in grid.rows(start):
+        if is_content(cells := trimmed(row)):
+            if len(cells) > users + 1 or len(lines) > users:
+                raise _wrong_size(grid.at(number), users, "it has more")
+            lines.append(_Line(number, np.array(cells, dtype=TEXT)))
+    if len(lines) < users:
+        raise _wrong_size(grid.place, users, f"it has {len(lines)} rows")
+    return (lines[0], lines[1:]) if len(lines) > users else (None, lines)
+
+
+def _list_notes(grid: Grid, body: list[_Line], listed: list[str]) -> list[str]:
+    """Rows of two users and a gain, with no header, may be as many as the users."""
+    name_of, names = as_listed(listed), set(listed)
+    if not all(len(line.cells) == 3 and len(names.intersection(map(name_of, line.cells[:2]))) == 2 for line in body):
+        return []
+    if len(listed) > 3:
+        raise _wrong_size(grid.place, len(listed), "it has 3 columns")
+    return [f"{grid.place}: it is read as a matrix. If its rows are links, pass {_BY_NUMBER}."]
+
+
+def _starts_with_name(line: _Line) -> bool:
+    return not (is_number(line.cells[0]) or is_missing(line.cells[0]))
+
+
+def _orders(grid: Grid, header: _Line | None, body: list[_Line], listed: list[str]) -> tuple[Indices, Indices]:
+    """Each listed user's row and column. An axis without names follows the other, or the users' file."""
+    users = len(listed)
+    row_labels = [line.cells[0] for line in body]
+    rows = _positions(row_labels, listed, f"{grid.at(body[0].number)}, column 1") if body else None
+    columns = None
+    if header:
+        labels = header.cells.tolist()
+        corner = len(labels) > users and bool(body)
+        columns = _positions(labels[corner:], listed, grid.at(header.number))
+        if columns is None and _counts(row_labels):
+            rows = None
+    by_row = next(order for order in (rows, columns, np.arange(users)) if order is not None)
+    return by_row, by_row if columns is None else columns
+
+
+def _positions(labels: list[str], listed: list[str], place: str) -> Indices | None:
+    """Where each listed user is among the labels, or None if they merely count."""
+    name_of = as_listed(listed)
+    for spelling in (str, str.casefold):
+        position = {spelling(name_of(label)): at for at, label in enumerate(labels)}
+        if len(labels) == len(position) == len(listed) and position.keys() == set(map(spelling, listed)):
+            return np.array([position[spelling(name)] for name in listed])
+    if len(labels) == len(listed) and _counts(labels):
+        return None
+    names = set(listed)
+    stranger = next((label for label in labels if name_of(label) not in names), None)
+    cause = "its labels do not name each user once" if stranger is None else f"{shown(stranger)} is not a user"
+    if all(map(is_number, labels)):
+        raise _wrong_size(place, len(listed), "it has more")
+    raise BadInput(f"{place}: read as a matrix, {cause}; {_AS_A_LIST}")
+
+
+def _counts(labels: list[str]) -> bool:
+    numbers = [int(match[1]) if (match := _COUNTER.fullmatch(loosely(label))) else -1 for label in labels]
+    return any(numbers == list(range(first, first + len(labels))) for first in (0, 1))
+
+
+def _padded(cells: Texts, width: int) -> Texts:
+    return np.concatenate([cells, np.full(width - len(cells), "", dtype=TEXT)])
+
+
+def _wrong_size(place: str, users: int, found: str) -> BadInput:
+    return BadInput(
+        f"{place}: {users} users need a matrix of {users} rows and {users} columns, but {found}; {_AS_A_LIST}. "
+        f"Without a header, give the columns' numbers, as in {_BY_NUMBER}"
+    )

@@ -1,0 +1,113 @@
+"""A file of D2D gains: rows of `from`, `to` and a gain, or else a matrix, in a table or as an array."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from bench.files.array_links import link_variable, with_array_links
+from bench.files.channels import Channels, Indices, matrix_links, numbered
+from bench.files.containers.container import open_container
+from bench.files.containers.forms import ASCII, TEXT, form_by_suffix, form_of
+from bench.files.gains import one_of, sign_notes, to_linear, unit_beside, unit_of
+from bench.files.limits import ARRAYS, LINKS
+from bench.files.link_header import GAINS, list_header
+from bench.files.link_matrix import read_matrix
+from bench.files.names import as_listed, identity
+from bench.files.numbering import check_numbering
+from bench.files.reading import Reading
+from bench.files.tables.grid import listing
+from bench.files.tables.header import key
+from bench.files.tables.numerals import whole_number
+from bench.files.tables.source import open_source
+from bench.files.tables.table import Table, read_table
+from problems.checks import BadInput, Floats
+
+_ENDS = ("from", "to")
+_STRANGER, _UNKNOWN, _SKIPPED = -3, -2, -1
+_FROM_ONE = "users without names are numbered from 1"
+
+
+def with_links(channels: Channels, path: Path, reading: Reading) -> Channels:
+    # A matrix that -ascii wrote is a table, and its size shows whether it is alone in the file.
+    if form_of(path) or form_by_suffix(path) not in (None, ASCII, TEXT):
+        with open_container(path, ARRAYS) as file:
+            name = link_variable(file, reading)
+            halves = channels.halves_only and max(file.shape(name), default=1) == len(channels.listed) // 2
+            return with_array_links(channels, file, name, reading, halves)
+    with open_source(path, LINKS, reading.encoding) as source:
+        if found := list_header(source, channels.listed, reading):
+            header, titles = found
+            table = read_table(header, titles, LINKS)
+            if not len(table):
+                raise BadInput(f"{header.grid.at(header.line)}: there are no links below the header")
+            channels = _from_rows(channels, table, reading, source.notes)
+        else:
+            channels = replace(channels, links=matrix_links(read_matrix(source, channels, reading)))
+    return replace(channels, halves_only=False, notes=(*channels.notes, *source.notes))
+
+
+def _from_rows(channels: Channels, table: Table, reading: Reading, notes: list[str]) -> Channels:
+    name = one_of(table, GAINS, "pick one with --d2d-column") or "gain"
+    title, place = table.titles[name], f"{table.grid.place}, column {table.titles[name]}"
+    values = table.numbers([name], [name])[name]
+    unit = unit_of(place, title, reading.d2d_unit, "--d2d-unit", linear=key(title) in map(key, GAINS))
+    notes += check_numbering(table.grid.place, channels, chain(*(table.texts[end] for end in _ENDS)))
+    relay, other = (_users(table, end, channels, reading) for end in _ENDS)
+    foreign = (relay == _STRANGER) | (other == _STRANGER)
+    if foreign.any():
+        notes.append(_left_out(table, relay == _STRANGER, other == _STRANGER))
+    needed = ~foreign & (relay != _SKIPPED) & (other != _SKIPPED) & ((relay != other) | (relay == _UNKNOWN))
+    missing = {"from": relay == _UNKNOWN, "to": other == _UNKNOWN, name: np.isnan(values)}
+    complete = table.complete_rows({n: mask & needed for n, mask in missing.items()}, reading.skip_missing)
+    keep = complete & needed
+    table, unit = table.only(keep), unit_beside(values, unit, reading)
+    notes += sign_notes(place, title, values[keep], unit, "--d2d-unit")
+    advice = "name the column gain_db, or pass --d2d-unit db"
+    gain = to_linear(partial(table.check, name), values[keep], unit, advice, "--d2d-unit")
+    matrix = _both_ways(table, name, relay[keep], other[keep], gain, len(channels.names))
+    return replace(channels, links=partial(_among, matrix), skipped_links=int((~complete).sum()))
+
+
+def _users(table: Table, end: str, channels: Channels, reading: Reading) -> Indices:
+    index = dict.fromkeys(map(identity, channels.listed), _SKIPPED) | {"": _UNKNOWN}
+    index |= {identity(name): user for user, name in enumerate(channels.names)}
+    spelling = as_listed(channels.listed)
+    users = np.array([index.get(spelling(name), _STRANGER) for name in table.texts[end]])
+    if (users == _STRANGER).any():
+        users[(users == _STRANGER) & table.lacks(end)] = _UNKNOWN
+    strangers = users == _STRANGER
+    by_row = channels.listed == numbered(len(channels.listed))
+    if by_row and strangers.any():
+        # To skip these would leave every other link one user off.
+        zeros = strangers & np.array([whole_number(name) == 0 for name in table.texts[end]])
+        table.check(end, zeros, f"is not one of the users; {_FROM_ONE}, so add 1 to both ends, or name the users")
+    if strangers.all() or not reading.skip_unknown:
+        hint = f"; {_FROM_ONE}" * by_row
+        remedy = "; correct it, or leave such links out with --skip-unknown" * (not strangers.all())
+        table.check(end, strangers, f"is not one of the users{hint}{remedy}")
+    return users
+
+
+def _left_out(table: Table, *strangers: np.ndarray) -> str:
+    names = dict.fromkeys(chain(*(table.texts[end][mask] for end, mask in zip(_ENDS, strangers, strict=True))))
+    count = int(np.any(strangers, axis=0).sum())
+    return f"{table.grid.place}: {count:,} of its links left out, for these are no users: {listing(list(names))}."
+
+
+def _both_ways(table: Table, name: str, relay: Indices, other: Indices, gain: Floats, count: int) -> csr_array:
+    """A sparse matrix, in which a link that is given once also stands for its reverse."""
+    links = np.concatenate([relay * count + other, other * count + relay])
+    unique, first, inverse = np.unique(links, return_index=True, return_inverse=True)
+    earlier = first[inverse[: len(gain)]]
+    if (clash := gain != gain[earlier]).any():
+        line = table.lines[earlier[clash.argmax()]]
+        table.refuse(name, clash, f"is ambiguous, for line {line} gives the same link another gain")
+    return csr_array((np.tile(gain, 2)[first], np.divmod(unique, count)), shape=(count, count))
+
+
+def _among(matrix: csr_array, users: Indices) -> Floats:
+    return matrix[users][:, users].toarray()

@@ -1,0 +1,144 @@
+"""A table with one pair a row, and perhaps an answer to each."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from bench.files.gains import to_linear
+from bench.files.limits import PAIRS
+from bench.files.tables.body import columns_seen
+from bench.files.tables.formulas import without_guard
+from bench.files.tables.header import find_header, key
+from bench.files.tables.numerals import real_or_nan
+from bench.files.tables.source import open_source
+from bench.files.tables.table import Mask, Table, read_table
+from bench.files.wider_pairs import WIDER_COLUMNS, check_wider, ignored_notes
+from problems.checks import MAX_R_MIN, MAX_SNR, BadInput, Floats
+from problems.models.cooperative.pair import FIELDS, MODES, NUMBER_FIELDS, RELAYS, WIDER_NUMBERS, modes_tried
+from problems.objectives import OBJECTIVES
+
+_POWER_OF = {"gain_strong": "p_bs", "gain_weak": "p_bs", "gain_d2d": "p_relay_max", "gain_si": "p_relay_max"}
+_POINT = ("alpha", "p_relay")
+_COLUMNS = (*FIELDS, *_POINT, "chosen_mode", "family")
+_LONGEST_FAMILY = 100
+
+
+@dataclass(frozen=True, eq=False)
+class PairsFile:
+    """`columns` has one entry a row for the nine fields of a pair, `family` and `line`.
+
+    A file with answers also gives `alpha`, `p_relay`, `proposed` and `chosen_mode`. `defaulted` names the
+    fields that the file lacks, `skipped` counts the rows left out, and `notes` are for the user.
+    """
+
+    columns: dict[str, np.ndarray]
+    defaulted: tuple[str, ...]
+    skipped: int
+    notes: tuple[str, ...] = ()
+
+
+def read_pairs(
+    path: Path, defaults: Mapping[str, float | str], skip_missing: bool = False, wider_columns: bool = False
+) -> PairsFile:
+    """Every pair is held against `InnerProblem`'s limits. Answers are not: a wrong one is for the judge.
+
+    With `wider_columns`, `columns` also has those of `WIDER_COLUMNS` that the file has.
+    """
+    table, notes = _read(path, wider_columns)
+    needed = [name for name in (*NUMBER_FIELDS, *(WIDER_NUMBERS if wider_columns else ())) if name in table]
+    answers = [name for name in (*_POINT, *["p_bs_used"] * wider_columns) if name in table]
+    numbers = table.numbers(needed + answers, complex_in=answers)
+    numbers |= {name: real_or_nan(numbers[name]) for name in answers}
+    columns = dict(numbers)
+    missing = {name: np.isnan(numbers[name]) for name in needed}
+    choices = {"mode": MODES, "relay": RELAYS} | ({"objective": tuple(OBJECTIVES)} if wider_columns else {})
+    for name, known in choices.items():
+        if name in table:
+            columns[name] = _choices(table, name, known, np.ones(len(table), dtype=bool))
+            missing[name] = columns[name] == ""
+    defaulted = tuple(name for name in FIELDS if name not in table)
+    for name in defaulted:
+        columns[name] = np.full(len(table), defaults[name], dtype=float if name in NUMBER_FIELDS else None)
+    if "alpha" in table:
+        columns["proposed"] = ~(np.isnan(numbers["alpha"]) & np.isnan(numbers["p_relay"]))
+        columns["chosen_mode"] = _chosen_modes(table, columns["mode"], columns["proposed"])
+        if "chosen_mode" in table:
+            missing["chosen_mode"] = columns["chosen_mode"] == ""
+    columns |= {"family": _families(table), "line": table.lines}
+    keep = table.complete_rows(missing, skip_missing)
+    if not keep.any():
+        raise BadInput(f"{path}: every row lacks a value, so no pair is left")
+    columns = {name: values[keep] for name, values in columns.items()}
+    table = table.only(keep)
+    _check_limits(table, columns)
+    if wider_columns:
+        check_wider(table, columns, defaults)
+    else:
+        notes += tuple(ignored_notes(path, table, columns["p_bs"]))
+    return PairsFile(columns, defaulted, int((~keep).sum()), notes)
+
+
+def _read(path: Path, wider_columns: bool) -> tuple[Table, tuple[str, ...]]:
+    needed = f"a pair needs the columns {', '.join(_POWER_OF)}"
+    with open_source(path, PAIRS) as source:
+        header = find_header(source, _POWER_OF, _COLUMNS)
+        if header is None:
+            raise BadInput(f"{path}: {needed}, but {columns_seen(source)}")
+        keys = list(map(key, header.titles))
+        wider = [name for name in WIDER_COLUMNS if wider_columns or keys.count(key(name)) == 1]
+        table = read_table(header, (*_COLUMNS, *wider), PAIRS)
+    place = header.grid.at(header.line)
+    if absent := [name for name in _POWER_OF if name not in table]:
+        raise BadInput(f"{place}: there is no column {' or '.join(absent)}; {needed}")
+    if len(absent := [name for name in _POINT if name not in table]) == 1:
+        raise BadInput(f"{place}: there is no column {absent[0]}; answers need both alpha and p_relay")
+    if not len(table):
+        raise BadInput(f"{place}: there are no pairs below the header")
+    return table, tuple(source.notes) if "family" in table else ()
+
+
+def _choices(table: Table, name: str, known: Sequence[str], needed: Mask) -> np.ndarray:
+    """The column in lower case, with "" where it has no value."""
+    spelling = {choice: choice for choice in known}
+    words = np.array([spelling.get(text.lower(), "") for text in table.texts[name]], dtype=str)
+    unknown = needed & (words == "")
+    if unknown.any():
+        table.check(name, unknown & ~table.lacks(name), f"is unknown; the known ones are {', '.join(known)}")
+    return words
+
+
+def _chosen_modes(table: Table, mode: np.ndarray, proposed: Mask) -> np.ndarray:
+    needed = proposed & (mode == "hybrid")
+    if not needed.any():
+        return mode
+    if "chosen_mode" not in table:
+        raise BadInput(
+            f"{table.grid.at(table.lines[needed.argmax()])}: the answer to a hybrid pair needs the column "
+            "chosen_mode, with fd or hd"
+        )
+    return np.where(needed, _choices(table, "chosen_mode", modes_tried("hybrid"), needed), mode)
+
+
+def _families(table: Table) -> np.ndarray:
+    if "family" not in table:
+        return np.full(len(table), "input")
+    texts = table.texts["family"]
+    table.check("family", np.strings.str_len(texts) > _LONGEST_FAMILY, f"is over {_LONGEST_FAMILY} characters")
+    names = {text: without_guard(text) or "input" for text in set(texts)}
+    return np.array([names[text] for text in texts], dtype=str)
+
+
+def _check_limits(table: Table, columns: dict[str, Floats]) -> None:
+    for name in NUMBER_FIELDS:
+        if name in table:
+            advice = "this column must be linear: 10^(dB/10)" if name != "r_min" else ""
+            columns[name] = to_linear(partial(table.check, name), columns[name], "linear", advice)
+    if "r_min" in table:
+        table.check("r_min", columns["r_min"] > MAX_R_MIN, f"is past the limit of {MAX_R_MIN:g} bit/s/Hz")
+    for gain, power in _POWER_OF.items():
+        with np.errstate(over="ignore"):
+            too_high = columns[gain] * columns[power] > MAX_SNR
+        table.check(gain, too_high, f"times {power} is past the limit of {MAX_SNR:g}")

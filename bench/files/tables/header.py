@@ -1,0 +1,99 @@
+"""Finding a table's header among titles and comments, and with it the separator or the sheet."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import NamedTuple
+
+from bench.files.tables.grid import Grid, Row, is_comment
+from bench.files.tables.numerals import is_missing, is_number
+from bench.files.tables.source import Source
+from problems.checks import BadInput
+
+_IGNORED = re.compile(r"^(?:[#%]+|//)|[\s_\-.()\[\]\"'\ufeff\u200b]")
+
+
+class Header(NamedTuple):
+    """`titles` are as typed. `below` are the rows of the grid's head that follow.
+
+    `main` is the position of a column that holds a number in every row.
+    """
+
+    grid: Grid
+    line: int
+    titles: list[str]
+    below: list[Row]
+    main: int
+
+
+def key(title: str) -> str:
+    """What is left of a title without its case, spaces and brackets: `Size (mm)` is `size_mm`."""
+    return _IGNORED.sub("", unicodedata.normalize("NFKC", title).casefold())
+
+
+def find_header(source: Source, main: Collection[str], others: Collection[str]) -> Header | None:
+    """The row that names one of the number columns `main`, and the most of the `others`."""
+    main_keys, known = set(map(key, main)), set(map(key, (*main, *others)))
+    found = [header for grid in source.grids if (header := _search(grid, main_keys, known))]
+    if not found:
+        return None
+    if not found[0].grid.separator:
+        if len(found) > 1:
+            raise several_sheets([header.grid for header in found])
+        return found[0]
+    # Any sentence splits at its spaces, so they count only when nothing else does.
+    found = [header for header in found if header.grid.separator != " " or _has_row_names(header)] or found
+    return max(found, key=lambda header: (_rank(header.titles, known), _numbers_below(header)))
+
+
+def several_sheets(grids: list[Grid]) -> BadInput:
+    other = grids[1].place.rpartition(", sheet ")[2]
+    return BadInput(
+        f"{grids[0].place}: the sheet {other} holds such a table too; hide all but one, or save it by itself"
+    )
+
+
+def _search(grid: Grid, main_keys: set[str], known: set[str]) -> Header | None:
+    best = None
+    for at, (line, cells) in enumerate(grid.head):
+        if best and not is_comment(cells) and any(map(is_number, cells[best.main : best.main + 1])):
+            break
+        main = next((column for column, title in enumerate(cells) if key(title) in main_keys), None)
+        if main is None or (best and _rank(cells, known) < _rank(best.titles, known)):
+            continue
+        header = _with_row_names(Header(grid, line, cells, grid.head[at + 1 :], main))
+        if _fits(header) or not (is_comment(cells) or grid.separator == " "):
+            best = header
+    return best
+
+
+def _rank(titles: list[str], known: set[str]) -> tuple[bool, int]:
+    """NumPy writes a header as a comment, which counts unless there is a plain one. A lone # is a title."""
+    return titles[0] == "#" or not is_comment(titles), len(known.intersection(map(key, titles)))
+
+
+def _fits(header: Header) -> bool:
+    first = next((cells for _, cells in header.below if not is_comment(cells)), [])
+    return len(first) == len(header.titles) and (is_number(first[header.main]) or is_missing(first[header.main]))
+
+
+def _has_row_names(header: Header) -> bool:
+    return len(header.titles) > 1 and not header.titles[0] and _fits(header)
+
+
+def _numbers_below(header: Header) -> int:
+    return sum(is_number(cells[header.main]) for _, cells in header.below if len(cells) > header.main)
+
+
+def _with_row_names(header: Header) -> Header:
+    """R's write.table gives its column of row numbers no title, and NumPy puts `# ` before the titles."""
+    grid, rows = header.grid, [cells for _, cells in header.below]
+    if grid.separator == " " and header.titles[0] in ("#", "%"):
+        return header._replace(titles=header.titles[1:], main=header.main - 1)
+    if not (rows and grid.separator and all(len(cells) == len(header.titles) + 1 for cells in rows)):
+        return header
+    numbered = all(cells[0] == str(number) for number, cells in enumerate(rows, 1))
+    # Without quotation marks, the extra cell might be the second half of a number with a decimal comma.
+    if (grid.quoted and all(cells[0].isdecimal() for cells in rows)) or (numbered and grid.separator != ","):
+        return header._replace(titles=["", *header.titles], main=header.main + 1)
+    return header

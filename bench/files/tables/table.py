@@ -1,0 +1,149 @@
+"""The named columns of a table: the one reader behind every command."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench.files.tables import numerals, remarks
+from bench.files.tables.grid import QUOTED_NOTHING, Grid, Row, shown, trimmed
+from bench.files.tables.header import Header, key
+from bench.files.tables.limits import Limit, too_many_rows
+from bench.files.tables.numerals import Texts, is_missing
+from problems.checks import BadInput
+
+Mask = NDArray[np.bool_]
+TEXT = np.dtypes.StringDType()
+
+_CELLS_AT_ONCE = 100_000
+
+
+@dataclass(frozen=True)
+class Table:
+    """`texts` and `titles` hold the wanted columns that the file has, by the names asked for."""
+
+    grid: Grid
+    lines: NDArray[np.int64]
+    texts: dict[str, Texts]
+    titles: dict[str, str]
+    semicolons: bool
+    names_first: bool
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.texts
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def at(self, name: str, row: int) -> str:
+        return f"{self.grid.at(self.lines[row])}, column {self.titles[name]}"
+
+    def refuse(self, name: str, bad: Mask, cause: str) -> NoReturn:
+        """Raise for the first row that `bad` marks; `cause` follows the cell's text."""
+        row = int(bad.argmax())
+        raise BadInput(f"{self.at(name, row)}: {shown(self.texts[name][row])} {cause}")
+
+    def check(self, name: str, bad: Mask, cause: str) -> None:
+        if bad.any():
+            self.refuse(name, bad, cause)
+
+    def numbers(self, names: Sequence[str], complex_in: Collection[str] = ()) -> dict[str, np.ndarray]:
+        """Floats, but for the columns of `complex_in` that hold a complex number."""
+        columns = [self.texts[name] for name in names]
+        allowed = [column for column, name in enumerate(names) if name in complex_in]
+        parsed = numerals.parse(columns, lambda column, row: self.at(names[column], row), self.semicolons, allowed)
+        return dict(zip(names, parsed, strict=True))
+
+    def lacks(self, name: str) -> Mask:
+        """Where a column of words has no value."""
+        return np.fromiter(map(is_missing, self.texts[name]), dtype=bool, count=len(self))
+
+    def complete_rows(self, missing: dict[str, Mask], skip_missing: bool) -> Mask:
+        """The rows that lack no needed value. Unless they may be skipped, any other is an error."""
+        incomplete = np.any(list(missing.values()), axis=0)
+        if incomplete.any() and not skip_missing:
+            row = int(incomplete.argmax())
+            name = next(name for name, mask in missing.items() if mask[row])
+            text = self.texts[name][row]
+            raise BadInput(
+                f"{self.at(name, row)}: the value is missing ({shown(text) if text else 'empty'}); "
+                "fill it in, or leave such rows out with --skip-missing"
+            )
+        return ~incomplete
+
+    def only(self, rows: Mask) -> "Table":
+        if rows.all():
+            return self
+        return replace(self, lines=self.lines[rows], texts={n: t[rows] for n, t in self.texts.items()})
+
+
+def read_table(header: Header, wanted: Collection[str], limit: Limit, names_first: bool | None = None) -> Table:
+    """`wanted` are titles, or map a name to each. Other columns are dropped as the rows stream by.
+
+    `names_first` says whether the first column holds names, which it does by default if it is wanted.
+    """
+    grid, positions = header.grid, _positions(header, wanted)
+    if names_first is None:
+        names_first = header.main > 0 and 0 in positions.values()
+    lines: list[int] = []
+    parts: dict[str, list[Texts]] = {name: [np.array([], dtype=TEXT)] for name in positions}
+    rows = _data_rows(header, names_first)
+    while chunk := list(islice(rows, max(1, _CELLS_AT_ONCE // len(header.titles)))):
+        lines += [line for line, _ in chunk]
+        if len(lines) > limit.rows:
+            raise too_many_rows(grid.place, limit)
+        for name, column in positions.items():
+            parts[name].append(np.array([cells[column].strip() for _, cells in chunk], dtype=TEXT))
+    texts = {name: np.concatenate(parts.pop(name)) for name in positions}
+    titles = {name: " ".join(header.titles[column].split()) for name, column in positions.items()}
+    semicolons = grid.separator == ";" and len(header.titles) > 1
+    return Table(grid, np.array(lines, dtype=np.int64), texts, titles, semicolons, names_first)
+
+
+def _positions(header: Header, wanted: Collection[str]) -> dict[str, int]:
+    keys = list(map(key, header.titles))
+    positions = {}
+    for name in wanted:
+        title = wanted[name] if isinstance(wanted, Mapping) else name
+        columns = [column for column, found in enumerate(keys) if found == key(title)]
+        if len(columns) > 1:
+            raise BadInput(
+                f"{header.grid.at(header.line)}: columns {columns[0] + 1} and {columns[1] + 1} are both "
+                f"{title}; rename or remove one"
+            )
+        if columns:
+            positions[name] = columns[0]
+    return positions
+
+
+def _data_rows(header: Header, names_first: bool) -> Iterator[Row]:
+    """The rows below the header, each at least as wide as it."""
+    grid, width = header.grid, len(header.titles)
+    rows = grid.rows(header.below[0][0]) if header.below else islice(grid.rows(header.line), 1, None)
+    # Joined files repeat the header. One that was made up for a file without any is not to be found in it.
+    made_up = bool(header.below) and header.below[0][0] == header.line
+    main_title = None if made_up else header.titles[header.main]
+    for line, cells in rows:
+        if cells[0][:1] in remarks.STARTS and remarks.is_remark(header, line, cells, names_first):
+            continue
+        if len(cells) != width:
+            if cells == [QUOTED_NOTHING]:
+                continue
+            cells = _fitted(header, line, cells)
+        if cells[header.main] != main_title or trimmed(cells) != header.titles:
+            yield line, cells
+
+
+def _fitted(header: Header, line: int, cells: list[str]) -> list[str]:
+    grid, width, count = header.grid, len(header.titles), len(trimmed(cells))
+    # In a sheet no cell can slip into the next column, and between spaces an empty one leaves no trace.
+    if (count > width and grid.separator) or (count < width and grid.separator == " "):
+        advice = "; a decimal comma, or a comma in a name, needs quotation marks" * (grid.separator == ",")
+        raise BadInput(
+            f"{grid.at(line)}, column {min(count, width) + 1}: the row has {count} cells, "
+            f"but the header has {width}{advice}"
+        )
+    return cells[:width] + [""] * (width - len(cells))

@@ -1,0 +1,1 @@
+"""Our own model: the cooperative pair of docs/model.md."""

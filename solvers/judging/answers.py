@@ -1,0 +1,105 @@
+"""From whatever a user's function returns to float64 numbers."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from problems.checks import BadInput, Floats, Numbers
+from problems.models.cooperative.pair import InnerProblem
+from problems.objectives import OBJECTIVES
+
+# A budget may round upwards in float32, by less than this share of itself.
+_SINGLE_ROUNDING = 2.0**-23
+
+Reals = NDArray[np.number]
+
+
+class WrongAnswer(BadInput):
+    """An answer of the wrong type or shape. Asking again, or for fewer cells, would not mend it."""
+
+
+def real_numbers(name: str, value: object) -> Reals:
+    """`value` as an array, in its own precision."""
+    try:
+        if hasattr(value, "detach"):  # a tensor, which NumPy refuses while it has a gradient or is on a GPU
+            value = value.detach().cpu()
+        array = np.ma.filled(value.astype(float), np.nan) if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
+        if array.dtype.kind in "iuf":
+            return array
+    except (TypeError, ValueError, RuntimeError):
+        pass
+    raise WrongAnswer(f"{name} must be an array of real numbers, not {described(value)}")
+
+
+def described(value: object) -> str:
+    """A short answer as it is, and a long one by its type, so that like mistakes get one message."""
+    advice = "; return its pairs" * hasattr(value, "users_served")
+    return repr(value) if len(repr(value)) <= 60 else f"a value of the type {type(value).__name__}{advice}"
+
+
+def widened(values: Reals, low: Numbers, high: Numbers) -> Floats:
+    """As float64. A float32 value that is outside its bounds only by its rounding is put on them."""
+    wide = values.astype(np.float64, copy=False)
+    if values.dtype != np.float32:
+        return wide
+    near = np.minimum(np.maximum(wide, low), high)
+    return np.where(abs(wide - near) <= _SINGLE_ROUNDING * high, near, wide)
+
+
+def widened_points(
+    parts: list[Reals], p_relay_max: Numbers, p_bs: Numbers, relay: str
+) -> tuple[Floats, Floats, Floats | None]:
+    """α, the relay's power, and the base station's if it is there."""
+    alpha, p_relay = widened(parts[0], 0.0, 1.0), widened(parts[1], p_relay_max * (relay == "fixed"), p_relay_max)
+    return alpha, p_relay, widened(parts[2], 0.0, p_bs) if len(parts) > 2 else None
+
+
+def one_point(pair: InnerProblem, answer: object) -> tuple[float, float, float]:
+    """α, the relay's power and the base station's, from a solver's answer to one pair."""
+    try:
+        parts = list(answer if isinstance(answer, (tuple, list, np.ndarray)) else real_numbers("the answer", answer))
+        if len(parts) not in (2, 3):
+            raise TypeError
+        if not all(isinstance(part, float) for part in parts):
+            single = [_one_number(part) for part in parts]
+            parts = [
+                part for part in widened_points(single, pair.p_relay_max, pair.p_bs, pair.relay) if part is not None
+            ]
+        alpha, p_relay, p_bs = (*map(float, parts), float(pair.p_bs))[:3]
+        if p_bs != pair.p_bs and not OBJECTIVES[pair.objective].chooses_p_bs:
+            raise TypeError
+        return alpha, p_relay, p_bs
+    except (TypeError, ValueError, OverflowError):
+        raise WrongAnswer(f"the solver returned {answer!r:.100}, not {_point_words(pair)} or None") from None
+
+
+def batch_points(pairs: InnerProblem, answer: object) -> tuple[Floats, Floats, Floats | None]:
+    """The same from a batched solver's answer to a flat batch. One number may stand for all."""
+    most = 2 + OBJECTIVES[pairs.objective].chooses_p_bs
+    if not isinstance(answer, tuple | list) or len(answer) not in (2, 3):
+        raise WrongAnswer(f"the solver returned {answer!r:.100}, not a tuple of arrays: {_point_words(pairs)}")
+    names = ("alpha", "p_relay", "p_bs_used")
+    parts = [real_numbers(f"the solver's {name}", part) for name, part in zip(names, answer, strict=False)]
+    for name, part in zip(names, parts, strict=False):
+        if part.shape not in (pairs.shape, ()):
+            raise WrongAnswer(f"the solver's {name} has the shape {part.shape}, but it needs {pairs.shape}")
+    if len(parts) > most:
+        check_budget_kept(parts.pop(), pairs.p_bs, pairs.objective)
+    return widened_points(parts, pairs.p_relay_max, pairs.p_bs, pairs.relay)
+
+
+def check_budget_kept(p_bs_used: Reals, p_bs: Numbers, objective: str) -> None:
+    """Under an objective that does not choose the base station's power, an answer may still repeat it."""
+    if np.any(np.abs(p_bs_used - p_bs) > _SINGLE_ROUNDING * p_bs):
+        raise WrongAnswer(f"p_bs_used differs from p_bs, at which the objective {objective} keeps it")
+
+
+def _one_number(value: object) -> Reals:
+    if not hasattr(value, "detach") and np.asarray(value).dtype == object:
+        value = float(np.asarray(value).item())  # a Fraction, or a number of SymPy or mpmath
+    return real_numbers("a point", value).reshape(())
+
+
+def _point_words(pair: InnerProblem) -> str:
+    if OBJECTIVES[pair.objective].chooses_p_bs:
+        return "two or three real numbers (alpha, p_relay, p_bs_used)"
+    return "two real numbers (alpha, p_relay)"

@@ -1,0 +1,83 @@
+"""What the model makes of a proposed point. No back-end has a say in it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from problems.checks import Floats, Mask, Numbers
+from problems.models.cooperative.pair import InnerProblem, in_mode
+from problems.models.cooperative.rates import BOUND_TOLERANCE, RATE_TOLERANCE, rates, thresholds, value_at
+from problems.objectives import OBJECTIVES
+from solvers.results import Solutions
+
+
+class Proposal(NamedTuple):
+    """A back-end's points. `proposed` is false where it has none. Without `p_bs_used`, they use the budget."""
+
+    alpha: Numbers
+    p_relay: Numbers
+    proposed: bool | Mask
+    upper_bound: Numbers = np.nan
+    p_bs_used: Numbers | None = None
+
+
+class Assessment(NamedTuple):
+    """The point, clipped if it was within the bounds' tolerance, and its rates and value; NaN outside the bounds."""
+
+    alpha: Floats
+    p_relay: Floats
+    rate_strong: Floats
+    rate_weak: Floats
+    violation: Floats
+    valid: Mask
+    value: Numbers
+    p_bs_used: Numbers
+
+
+def proposal_of(alpha: Floats, p_relay: Floats, p_bs_used: Floats | None = None) -> Proposal:
+    """Points in which NaN means none."""
+    missing = np.isnan(alpha) | np.isnan(p_relay) | np.isnan(0.0 if p_bs_used is None else p_bs_used)
+    return Proposal(alpha, p_relay, ~missing, np.nan, p_bs_used)
+
+
+def assess(pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs_used: Numbers | None = None) -> Assessment:
+    """Hold points against the bounds and the rate constraints of an "fd" or "hd" pair."""
+    budget, power = pair.p_relay_max, pair.p_bs
+    floor = budget if pair.relay == "fixed" else 0.0
+    with np.errstate(all="ignore"):
+        near_alpha = np.minimum(np.maximum(alpha, 0.0), 1.0)
+        near_p = np.minimum(np.maximum(p_relay, floor), budget)
+        inside = (abs(alpha - near_alpha) <= BOUND_TOLERANCE) & (abs(p_relay - near_p) <= BOUND_TOLERANCE * budget)
+        if p_bs_used is not None:
+            power = np.minimum(np.maximum(p_bs_used, 0.0), pair.p_bs)
+            inside = inside & (abs(p_bs_used - power) <= BOUND_TOLERANCE * pair.p_bs)
+        strong, weak = rates(pair, np.where(inside, near_alpha, np.nan), near_p, power)
+        for_strong, for_weak = thresholds(pair)
+        violation = np.maximum(np.maximum(for_strong - strong, for_weak - weak), 0.0)
+        value = value_at(pair, strong, weak, near_p, power)
+    point = np.where(inside, near_alpha, alpha), np.where(inside, near_p, p_relay)
+    power = power if p_bs_used is None else np.where(inside, power, p_bs_used)
+    return Assessment(*point, strong, weak, violation, violation <= RATE_TOLERANCE, value, power)
+
+
+def solution_from(pair: InnerProblem, mode: str, proposal: Proposal) -> Solutions:
+    """The flat solutions that `proposal` makes for `pair` in "fd", "hd" or "noma"."""
+    proposed = np.full(pair.shape, proposal.proposed, dtype=bool)
+    alpha, p_relay = np.where(proposed, proposal.alpha, np.nan), np.where(proposed, proposal.p_relay, np.nan)
+    found = assess(in_mode(pair, mode), alpha, p_relay, proposal.p_bs_used)
+    strong, weak, value = (np.where(found.valid, x, 0.0) for x in (found.rate_strong, found.rate_weak, found.value))
+    modes, bound = np.full(pair.shape, mode, dtype="U4"), np.full(pair.shape, proposal.upper_bound)
+    power = np.where(proposed, found.p_bs_used, np.nan if OBJECTIVES[pair.objective].chooses_p_bs else pair.p_bs)
+    fields = (found.valid, found.alpha, found.p_relay, modes, strong, weak, strong + weak, proposed, bound)
+    return Solutions._make(map(np.ravel, (*fields, value, power)))
+
+
+def better_of(sense: int, first: Solutions, second: Solutions) -> Solutions:
+    """A valid point beats a rejected one, which beats none. A tie goes to `first`."""
+    second_wins = np.where(
+        first.feasible,
+        second.feasible & (sense * second.value > sense * first.value),
+        second.feasible | (second.proposed & ~first.proposed),
+    )
+    bound = (np.maximum if sense > 0 else np.minimum)(first.upper_bound, second.upper_bound)
+    return first.replaced(second_wins, second)._replace(upper_bound=bound)
