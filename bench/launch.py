@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
+from bench.drawing.page import draw
 from bench.drawing.parts import Report
 from bench.drawing.progress import ProgressLine
-from bench.drawing.reports import draw
 from bench.harness.conducting import Placement, Result, conduct
 from bench.harness.execution import guests
 from bench.harness.storage.reader import Run

@@ -14,6 +14,7 @@ from problems.checks import (
     MAX_USERS,
     BadInput,
     Floats,
+    Indices,
     Numbers,
     check_name,
     check_snr,
@@ -123,7 +124,6 @@ class Cell:
 
     def __getitem__(self, index: int | slice | ArrayLike | tuple[int | slice, ...]) -> "Cell":
         """One cell of a batch, or some, by a NumPy index of its leading axes."""
-        from problems.batches import cells_at
 
         if not self.shape:
             raise TypeError("this Cell is a single one, and no batch")
@@ -170,3 +170,35 @@ def _check_last_axes(name: str, shape: tuple[int, ...], wanted: tuple[int, ...])
     if shape[-len(wanted) :] != wanted:
         axes = ", ".join(map(str, wanted))
         raise BadInput(f"{name} has the shape {shape}, but {wanted[0]} users need (..., {axes})")
+
+
+def cells_at(cells: Cell, index: int | Indices) -> Cell:
+    """A private copy of one cell of a batch, counted in C order, or of a batch of some.
+
+    In a batch the three gains always have the leading axes; any other field that all cells share stays as it is.
+    """
+    numbers, own = np.asarray(index), {}
+    at = np.unravel_index(numbers, cells.shape or 1)
+    for name, axes in USER_AXES.items():
+        value = getattr(cells, name)
+        if name.startswith("gain") or leading_shape(cells, name):
+            whole = (cells.shape or (1,)) + (cells.users,) * axes
+            value = (value if value.shape == whole else np.broadcast_to(value, whole))[at]
+            value = value if numbers.ndim else value.copy() if axes else float(value)
+        elif axes and value.strides != (0,):
+            value = value.copy()
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        own[name] = value
+    return _changed(cells, **own, shape=numbers.shape)
+
+
+def spread_over(cells: Cell, shape: tuple[int, ...]) -> Cell:
+    """The same arrays, standing for a batch of a shape to which theirs broadcasts."""
+    return cells if shape == cells.shape else _changed(cells, shape=shape)
+
+
+def _changed(cell: Cell, **changes: object) -> Cell:
+    other = object.__new__(Cell)
+    vars(other).update(vars(cell), **changes)
+    return other

@@ -9,9 +9,8 @@ import numpy as np
 
 from problems.cell import Cell
 from problems.channels import CHANNELS
-from problems.channels.contract import Channel, Gains, Layout
+from problems.channels.contract import Channel, ChannelFunction, Gains, Layout, call_channel
 from problems.channels.errors import Errors
-from problems.channels.own import ChannelFunction, call_channel
 from problems.channels.stream import Split, Stream
 from problems.checks import MAX_USERS, BadInput, Floats, check_count, check_name
 from problems.own_code.functions import own_method

@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from problems.batches import spread_over
-from problems.cell import Cell
+from problems.cell import Cell, spread_over
 from problems.checks import BadInput, Floats, Indices, common_shape
 from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES

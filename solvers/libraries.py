@@ -1,9 +1,12 @@
-"""Importing the parts that need a heavy library, which may be missing."""
+"""What this machine has: the heavy libraries, which may be missing, and its cores."""
 
 import importlib
+import os
 import sys
 from functools import cache
 from types import ModuleType
+
+from problems.checks import BadInput
 
 _DISTRIBUTIONS = {"PIL": "pillow", "dask": "distributed"}
 _NEWEST_WITH_IPOPT_WHEELS = (3, 13)
@@ -40,3 +43,19 @@ def import_part(module: str) -> ModuleType:
 def kernels(module: str) -> ModuleType:
     """A module of `solvers.compiled`, which loads numba, and may compile, only when it is first needed."""
     return import_part(f"solvers.compiled.{module}")
+
+
+THREADS_VARIABLE = "CNOMA_THREADS"
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    wanted = os.environ.get(THREADS_VARIABLE)
+    if not wanted:
+        return core_count()
+    if not wanted.isdecimal() or int(wanted) < 1:
+        raise BadInput(f"{THREADS_VARIABLE} is {wanted!r}, but it must be a whole number of at least 1")
+    return int(wanted)

@@ -18,7 +18,7 @@ CLOSED_FORM = (
     "solvers.inner.exact",
     "solvers.inner.paper",
     "problems.models.cooperative.threshold",
-    "problems.models.cooperative.bounds",
+    "problems.models.cooperative.threshold",
 )
 
 # Fig. 8 is a run of `scaling`, and a score is a `sweep` of one point.
@@ -30,9 +30,9 @@ def commands_but(*allowed):
 
 
 def all_but_tables():
-    parts = [*(ROOT / "problems").iterdir(), *(ROOT / "problems" / "files").iterdir()]
+    parts = [*(ROOT / "problems").iterdir(), *(ROOT / "bench" / "files").iterdir()]
     names = [".".join(part.relative_to(ROOT).with_suffix("").parts) for part in parts]
-    return tuple(f"{name}." for name in names if name not in ("bench.files", "bench.files.tables"))
+    return tuple(f"{name}." for name in names if name not in ("problems.checks", "bench.files.tables"))
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def all_but_tables():
         ("bench/drawing/**/*.py", (*commands_but(), "bench.flags", "bench.command", "bench.launch")),
         ("bench/*.py", commands_but()),
         *((f"bench/{name}/**/*.py", commands_but(name, BUILDS_ON.get(name))) for name in COMMANDS),
-        ("problems/files/tables/*.py", all_but_tables()),
+        ("bench/files/tables/*.py", all_but_tables()),
         ("solvers/numerical/*.py", CLOSED_FORM),
         ("solvers/inner/[si]*.py", CLOSED_FORM),
         ("solvers/pairing/joint.py", CLOSED_FORM),

@@ -1,6 +1,7 @@
-"""Writing a report's files: the page, the summary and the figures."""
+"""Drawing a stored run: the page, the summary and the figures."""
 
 import base64
+from collections.abc import Callable
 from pathlib import Path
 
 import jinja2
@@ -9,8 +10,9 @@ import pandas as pd
 from bench.drawing.canvas import save
 from bench.drawing.latex import tabular
 from bench.drawing.parts import Report, Section, Table
+from bench.drawing.terminal import print_table, printable
 from bench.harness.storage.csv_text import csv_lines
-from bench.harness.storage.reader import Run
+from bench.harness.storage.reader import Run, open_run
 
 
 def unfinished_notice(run: Run) -> str:
@@ -68,3 +70,21 @@ def _write_csv(path: Path, numbers: pd.DataFrame) -> None:
 
 def _write(path: Path, text: str) -> None:
     path.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def draw(folder: Path, build: Callable[[Run], Report]) -> Run:
+    """Write the run's report into its folder, and print its summary."""
+    run = open_run(folder)
+    command = run.record["command"]
+    if run.rows.empty and not run.finished:
+        report = Report(f"A run of {command}", "No solve has finished yet.", Table(["rows"], [["0"]]), pd.DataFrame())
+    else:
+        report = build(run)
+    write_files(run, report)
+    if (table := report.brief or report.summary).rows:
+        print_table(table.header, table.rows, table.left)
+        print()
+    for line in filter(None, (unfinished_notice(run), report.finding, *report.remarks)):
+        print(printable(line))
+    print(f"Report: {folder / 'report.html'}")
+    return run

@@ -16,8 +16,7 @@ from bench.harness.stats import share_within
 from bench.harness.summary import SHIFT_SECONDS
 from bench.harness.verdicts import VALID, VERDICTS
 from problems.checks import Floats
-from problems.objectives import DEFAULT_OBJECTIVE
-from problems.objectives_ import Objective
+from problems.objectives import DEFAULT_OBJECTIVE, Objective
 
 _FILLS = {
     "optimal": ("#2166ac", ""),

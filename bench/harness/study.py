@@ -10,6 +10,7 @@ from bench.harness.execution.jobs import CodeJob, Job
 from bench.harness.execution.outcome import Failure, Outcome
 from bench.harness.execution.own_code import Code
 from bench.harness.execution.runner import Runner
+from bench.harness.storage.csv_text import one_line
 from bench.harness.storage.provenance import code_digest
 from bench.harness.storage.writer import Row
 from problems.checks import BadInput
@@ -84,3 +85,23 @@ def _load(code: Code, runner: Runner) -> bool:
     if isinstance(loaded := runner.load(CodeJob(code)), Failure):
         raise BadInput(loaded.message)
     return loaded.batched
+
+
+TIMING_COLUMNS = ("seconds", "setup_seconds", "yardstick_seconds")
+
+
+def outcome_columns(outcome: Outcome, shared_by: int = 1) -> Row:
+    """The times, and for a solve that gave no answer, its verdict and the reason."""
+    result = outcome.result
+    row: Row = {"setup_seconds": _rounded(outcome.setup_seconds)}
+    if isinstance(result, Failure):
+        return row | {"verdict": result.verdict, "message": one_line(result.message)}
+    return row | {
+        "message": one_line(result.note),
+        "seconds": _rounded(result.seconds / shared_by),
+        "yardstick_seconds": _rounded(result.yardstick_seconds),
+    }
+
+
+def _rounded(seconds: float | None) -> float | None:
+    return None if seconds is None else float(f"{seconds:.5g}")

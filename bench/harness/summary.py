@@ -8,8 +8,7 @@ import pandas as pd
 from bench.harness.stats import Estimate, fit_line, performance_ratios, shifted_geometric_mean
 from bench.harness.storage.reader import Run
 from bench.harness.verdicts import RIGHT, TOO_SLOW, VALID, VERDICTS
-from problems.objectives import OBJECTIVES
-from problems.objectives_ import Objective
+from problems.objectives import OBJECTIVES, Objective
 
 SHIFT_SECONDS = 0.001
 FITTED_SIZES = 4

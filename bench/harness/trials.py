@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bench.harness.execution.jobs import Job
+from bench.harness.execution.jobs import Job, time_once
 from bench.harness.execution.outcome import Failure, Measured, Outcome
-from bench.harness.execution.stopwatch import time_once
 from bench.harness.stats import mean_from_sums
 from bench.harness.storage.writer import Row
 from bench.harness.study import Key, Study, Task

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from bench.harness.verdicts import GAP_TOLERANCE
-from problems.models.cooperative.bounds import alpha_bounds
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import sinr_threshold, snrs
+from problems.models.cooperative.threshold import alpha_bounds
 from problems.scenario import Fading, Scenario
 from solvers import solve_cell, solve_inner
 from solvers.inner import paper, paper_printed

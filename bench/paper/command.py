@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bench.drawing.reports import draw
+    from bench.drawing.page import draw
     from bench.harness.storage.reader import Run
     from bench.launch import measure, placement
     from bench.paper.report import build

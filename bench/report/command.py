@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bench.drawing.reports import draw
+    from bench.drawing.page import draw
     from bench.harness.storage.reader import read_record
 
     command = read_record(arguments.folder)["command"]

@@ -16,8 +16,7 @@ from bench.harness.execution.own_code import Code
 from bench.harness.judge import judge_plan
 from bench.harness.plans import BEST_PAIRING, Score, best_score
 from bench.harness.storage.writer import Row
-from bench.harness.study import Study, Task
-from bench.harness.timing_columns import TIMING_COLUMNS, outcome_columns
+from bench.harness.study import TIMING_COLUMNS, Study, Task, outcome_columns
 from bench.harness.verdicts import TOO_SLOW
 from bench.scaling.cells import Cells, cell_sizes
 from bench.scaling.effort import Effort

@@ -13,8 +13,7 @@ from bench.solve.pairs import Pair, pairs_of
 from bench.solve.planning import Planner
 from problems import Cell
 from problems.checks import BadInput
-from problems.objectives import OBJECTIVES
-from problems.objectives_ import Objective
+from problems.objectives import OBJECTIVES, Objective
 from problems.parameters import Model
 from problems.units import from_db
 from solvers import Plan

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.harness.execution.guests import Answers, ask
+from bench.harness.execution.jobs import time_once
 from bench.harness.execution.method import Method, Series, combine, methods_of
 from bench.harness.execution.own_code import Code
-from bench.harness.execution.stopwatch import time_once
 from bench.harness.plans import BEST_PAIRING
 from bench.sweep.service import Service, applied, as_planned, oma
 from problems import Cell

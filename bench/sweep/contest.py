@@ -12,8 +12,7 @@ from bench.sweep.service import Service
 from bench.sweep.worst import Snapshot, snapshot
 from problems import Cell
 from problems.checks import Floats
-from problems.objectives import OBJECTIVES
-from problems.objectives_ import Objective
+from problems.objectives import OBJECTIVES, Objective
 from solvers import Plan
 
 # Each holds one number for each cell. docs/runs.md says what they mean.

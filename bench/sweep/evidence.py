@@ -9,8 +9,7 @@ from bench import flags
 from bench.harness.storage.reader import Run
 from bench.sweep.points import NO_AXIS, Axis
 from bench.sweep.tally import means
-from problems.objectives import OBJECTIVES
-from problems.objectives_ import Objective
+from problems.objectives import OBJECTIVES, Objective
 from problems.settings import Value
 from problems.units import watts
 

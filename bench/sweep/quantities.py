@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bench.sweep.evidence import Evidence
-from problems.objectives_ import Objective
+from problems.objectives import Objective
 
 
 class Quantity(NamedTuple):

@@ -17,8 +17,7 @@ from problems.models.cooperative.rates import (
     thresholds,
     time_share,
 )
-from problems.objectives import OBJECTIVES
-from problems.objectives_ import Share
+from problems.objectives import OBJECTIVES, Share
 from solvers import Plan
 
 

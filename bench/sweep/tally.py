@@ -13,7 +13,7 @@ from bench.harness.storage.writer import Row
 from bench.harness.trials import added, duel, sum_columns, sums, with_means
 from bench.sweep.contest import Measures, loss
 from problems.checks import Floats
-from problems.objectives_ import Objective
+from problems.objectives import Objective
 
 KEY = ("method", "against", "x", "by", "first_trial")
 MEANS = (

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
-from solvers.cores import thread_count
+from solvers.libraries import thread_count
 
 # In pairs solved. Below this, waking a thread costs more than it saves.
 _WORK_PER_THREAD = 40_000

@@ -5,8 +5,7 @@ import numpy as np
 from problems.checks import Mask
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import capacity, lone_user_served, sinr_threshold, thresholds
-from problems.objectives import OBJECTIVES
-from problems.objectives_ import Share
+from problems.objectives import OBJECTIVES, Share
 from solvers.results import Solutions
 
 

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from problems.batches import cells_at
-from problems.cell import Cell
+from problems.cell import Cell, cells_at
 from problems.own_code.functions import own_method
 from solvers.backend import Backend
 from solvers.evaluation import evaluate, plan_for_pairs

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import Floats, Indices, Mask
-from problems.objectives_ import Objective
+from problems.objectives import Objective
 from solvers.ranking import Ranks
 
 

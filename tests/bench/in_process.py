@@ -2,7 +2,7 @@
 
 import pickle
 
-from bench.harness.execution.failures import failure_of
+from bench.harness.execution.outcome import failure_of
 
 
 class InProcessWorker:

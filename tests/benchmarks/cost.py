@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from bench.harness.execution.jobs import time_in_loop, time_once
 from bench.harness.execution.own_code import Code
 from bench.harness.execution.pair_job import PairJob
 from bench.harness.execution.runner import Runner
-from bench.harness.execution.stopwatch import time_in_loop, time_once
 from problems import InnerProblem
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell

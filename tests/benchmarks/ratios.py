@@ -9,13 +9,13 @@ from itertools import product
 import numpy as np
 
 from bench.drawing.numbers import duration
-from bench.harness.execution.stopwatch import time_once
+from bench.harness.execution.jobs import time_once
 from bench.harness.storage.provenance import processor
 from problems import InnerProblem, draw_cells
-from problems.batches import cells_at
+from problems.cell import cells_at
 from solvers import evaluate, pair_values, solve_cell, solve_inner
 from solvers.compiled.lanes import WIDTH
-from solvers.cores import THREADS_VARIABLE, core_count
+from solvers.libraries import THREADS_VARIABLE, core_count
 from tests.benchmarks import matching_rival, rival
 
 CONDITIONS = {

@@ -6,10 +6,9 @@ from hypothesis import given
 
 from problems import InnerProblem
 from problems.families import ALL_FAMILIES, FAMILIES, draw_block
-from problems.models.cooperative.bounds import alpha_bounds
 from problems.models.cooperative.pair import FIELDS, NUMBER_FIELDS, WIDER_FIELDS, WORD_FIELDS
 from problems.models.cooperative.rates import rates, sinr_threshold, thresholds
-from problems.models.cooperative.threshold import least_p_bs
+from problems.models.cooperative.threshold import alpha_bounds, least_p_bs
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_inner
 from tests import strategies

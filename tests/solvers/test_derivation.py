@@ -7,8 +7,8 @@ import pytest
 import sympy as sp
 
 from problems import InnerProblem
-from problems.models.cooperative.bounds import alpha_bounds
 from problems.models.cooperative.rates import sinrs
+from problems.models.cooperative.threshold import alpha_bounds
 from solvers import solve_inner
 from solvers.formulas import closed_form
 from solvers.inner import paper_printed

@@ -87,10 +87,10 @@ def test_an_edit_compiles_again_just_if_it_reaches_the_kernel(file, old, new, ex
 
 def test_the_order_of_the_modes_is_in_our_checksums():
     script = """
-import sys, problems.models.cooperative.pair
+import sys, problems.models.cooperative.pair as pair
 from solvers.compiled.checksum import checksum
 if sys.argv[1:]:
-    problems.models.cooperative.pair.MODES = (*problems.models.cooperative.pair.MODES[1::-1], *problems.models.cooperative.pair.MODES[2:])
+    pair.MODES = (*pair.MODES[1::-1], *pair.MODES[2:])
 from solvers.compiled.cells.costs import fill_costs
 print(checksum(fill_costs))
 """

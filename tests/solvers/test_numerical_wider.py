@@ -10,8 +10,7 @@ import pytest
 from problems import InnerProblem
 from problems.families import draw_block
 from problems.models.cooperative.pair import ALL_NUMBERS, WORD_FIELDS
-from problems.objectives import OBJECTIVES
-from problems.objectives.max_min import MaxMin
+from problems.objectives import OBJECTIVES, MaxMin
 from solvers import solve_inner
 from solvers.backend import Unsupported
 from tests.reference import PAIRS_CSV

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from problems import Cell, InnerProblem
-from problems.batches import cells_at
+from problems.cell import cells_at
 from problems.objectives import OBJECTIVES
 from solvers import solve_cell, solve_inner
 from solvers.pairing import blossom, hungarian

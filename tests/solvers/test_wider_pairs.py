@@ -15,9 +15,9 @@ from problems.models.cooperative.threshold import least_p_bs
 from problems.objectives import OBJECTIVES
 from solvers import solve_inner
 from solvers.backend import batchwise
-from solvers.cores import THREADS_VARIABLE
 from solvers.formulas.vectorised import propose
 from solvers.judging.assessment import assess
+from solvers.libraries import THREADS_VARIABLE
 from tests.solvers.dense_search import search
 from tests.solvers.nasty_pairs import SCALES, nasty_pairs
 

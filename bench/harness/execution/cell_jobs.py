@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.harness.execution.failures import failure_of, raised_by_us
-from bench.harness.execution.jobs import Job
+from bench.harness.execution.jobs import Job, time_in_loop, time_once, yardstick
 from bench.harness.execution.method import DEFAULT_PAIRING, Method
-from bench.harness.execution.outcome import Failure, Measured
+from bench.harness.execution.outcome import Failure, Measured, failure_of, raised_by_us
 from bench.harness.execution.own_code import Code
-from bench.harness.execution.stopwatch import time_in_loop, time_once, yardstick
 from bench.harness.verdicts import STOPPED_EARLY
 from problems.cell import Cell
 from problems.scenario import Scenario, cell_fading

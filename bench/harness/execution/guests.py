@@ -9,15 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.harness.execution.cell_jobs import CellsJob, Planned, timed_plan
-from bench.harness.execution.failures import failure_of
 from bench.harness.execution.jobs import CodeJob
 from bench.harness.execution.method import Method
-from bench.harness.execution.outcome import Failure, Measured
+from bench.harness.execution.outcome import Failure, Measured, failure_of
 from bench.harness.execution.runner import Runner
 from bench.harness.plans import blank_plan, rechecked
 from problems.cell import Cell
-from problems.channels.contract import Gains
-from problems.channels.own import call_channel
+from problems.channels.contract import Gains, call_channel
 from problems.checks import BadInput, Floats
 from solvers import Plan
 from solvers.backend import Unsupported

@@ -1,11 +1,18 @@
-"""What is sent to a worker. A job's methods run there."""
+"""What is sent to a worker. A job's methods run there, seeded and timed."""
 
-from collections.abc import Iterator
+import hashlib
+import random
+import statistics
+import sys
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
 
 from bench.harness.execution.outcome import Failure, Measured
 from bench.harness.execution.own_code import Code
-from bench.harness.execution.seeding import seed_generators
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,3 +78,39 @@ class CodeJob(Job):
     @property
     def codes(self) -> tuple[Code, ...]:
         return (self.code,)
+
+
+def seed_generators(seed: int, instance: str) -> None:
+    """So that an answer depends on neither the worker nor what it solved before."""
+    number = int.from_bytes(hashlib.sha256(f"{seed} {instance}".encode()).digest()[:4], "little")
+    random.seed(number)
+    np.random.seed(number)
+    if hasattr(sys.modules.get("torch"), "manual_seed"):
+        sys.modules["torch"].manual_seed(number)
+
+
+Result = TypeVar("Result")
+_ROUNDS = 5
+
+
+def time_once(call: Callable[[], Result]) -> tuple[Result, float]:
+    start = time.perf_counter()
+    result = call()
+    return result, time.perf_counter() - start
+
+
+def time_in_loop(call: Callable[[], object], budget: float) -> float:
+    """Seconds a call: the median of five loops, which take about `budget` seconds together."""
+    calls = max(1, int(budget / _ROUNDS / max(time_once(call)[1], 1e-7)))
+    rounds = []
+    for _ in range(_ROUNDS):
+        start = time.perf_counter()
+        for _ in range(calls):
+            call()
+        rounds.append((time.perf_counter() - start) / calls)
+    return statistics.median(rounds)
+
+
+def yardstick() -> float:
+    """The time of a fixed piece of work. It tells a slower machine from a slower solver."""
+    return statistics.median(time_once(lambda: sorted(str(n * 0.37) for n in range(100)))[1] for _ in range(3))

@@ -5,9 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from bench.harness.execution.jobs import CodeJob
+from bench.harness.execution.jobs import CodeJob, time_in_loop, time_once, yardstick
 from bench.harness.execution.outcome import Failure, Measured
-from bench.harness.execution.stopwatch import time_in_loop, time_once, yardstick
 from problems.models.cooperative.pair import InnerProblem, in_mode, modes_tried
 from solvers.backend import Backend, Unsupported, pairwise
 from solvers.results import Solutions

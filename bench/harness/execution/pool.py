@@ -1,12 +1,14 @@
 """Where jobs run: on this machine, or on a cluster."""
 
+import queue
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol
 
 from bench.harness.execution.jobs import Job
-from bench.harness.execution.local import LocalPool
 from bench.harness.execution.outcome import Outcome
-from solvers.cores import core_count
-from solvers.libraries import import_part
+from bench.harness.execution.runner import Runner
+from solvers.libraries import core_count, import_part
 
 
 class Pool(Protocol):
@@ -23,3 +25,40 @@ def open_pool(jobs: int | None, scheduler: str | None) -> Pool:
     if scheduler:
         return import_part("bench.harness.execution.cluster").ClusterPool(scheduler, jobs)
     return LocalPool(jobs or core_count())
+
+
+class LocalPool:
+    """Each thread only waits on a `Runner`, whose processes do the work."""
+
+    def __init__(self, jobs: int) -> None:
+        self._closing = threading.Event()
+        self._runners = [Runner(self._closing.is_set) for _ in range(jobs)]
+        self._idle: queue.LifoQueue[Runner] = queue.LifoQueue()
+        for runner in self._runners:
+            self._idle.put(runner)
+        self._threads = ThreadPoolExecutor(jobs)
+
+    def capacity(self) -> int:
+        return len(self._runners)
+
+    def submit(self, job: Job, limit: float) -> Future[Outcome]:
+        return self._threads.submit(self._execute, job, limit)
+
+    def wait(self, futures: list[Any], seconds: float) -> list[Any]:
+        return list(wait(futures, seconds, "FIRST_COMPLETED").done)
+
+    def outcome(self, future: Future[Outcome]) -> Outcome:
+        return future.result()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._threads.shutdown(cancel_futures=True)
+        for runner in self._runners:
+            runner.close()
+
+    def _execute(self, job: Job, limit: float) -> Outcome:
+        runner = self._idle.get()
+        try:
+            return runner.execute(job, limit)
+        finally:
+            self._idle.put(runner)

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from bench.harness.execution.family import end_family
-from solvers.cores import THREADS_VARIABLE
+from solvers.libraries import THREADS_VARIABLE
 
 # One core a worker, so that times do not depend on what the other cores are doing.
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR", "RAYON")

@@ -9,8 +9,8 @@ import time
 from typing import IO
 
 from bench.harness.execution import messages
-from bench.harness.execution.failures import failure_of
 from bench.harness.execution.messages import Kind
+from bench.harness.execution.outcome import failure_of
 from solvers.compiled import notice
 
 _SECONDS_FOR_THE_GUARD = 10

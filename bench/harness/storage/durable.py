@@ -1,10 +1,13 @@
-"""Writing so that a power cut leaves the old file or the new one."""
+"""Writing safely: one writer to a folder at a time, and after a power cut the old file or the new one."""
 
 import errno
 import os
 import time
-from contextlib import suppress
+import warnings
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
+
+from problems.checks import BadInput
 
 _PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)  # seconds
 
@@ -39,3 +42,26 @@ def _rename(draft: Path, path: Path) -> None:
             return
         time.sleep(pause)
     draft.replace(path)
+
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # that the system has no locks, which is provided for below
+    from filelock import FileLock, SoftFileLock, Timeout
+
+_PATIENCE = 0.5  # seconds; a dead writer's claim is removed on one try, and replaced on the next
+
+
+def sole_writer(folder: Path) -> AbstractContextManager[object]:
+    busy = f"another run is writing to {folder}"
+    if FileLock is not SoftFileLock:
+        with suppress(OSError, NotImplementedError):  # the file system has no locks
+            try:
+                return FileLock(folder / ".lock", fallback_to_soft=False).acquire(timeout=0)
+            except Timeout:
+                raise BadInput(busy) from None
+    # A file that names its process and machine. Only on that machine can it be seen that the process is dead.
+    claim = folder / ".writer"
+    try:
+        return SoftFileLock(claim).acquire(timeout=_PATIENCE)
+    except Timeout:
+        raise BadInput(f"{busy}; if none is, delete {claim}") from None

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from bench import __version__
-from solvers.cores import core_count
+from solvers.libraries import core_count
 
 _ROOT = Path(__file__).parents[3]
 _LIBRARIES = (

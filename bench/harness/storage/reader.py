@@ -1,4 +1,8 @@
-"""Reading a stored run, finished or not. docs/runs.md has the format."""
+"""Reading a stored run, finished or not. docs/runs.md has the format.
+
+A run of an earlier format is read as the current one would have stored it, and its files are never changed. Format 1
+knew only the paper's problem and its channel, so what it lacks has fixed values, whatever the defaults are.
+"""
 
 import io
 import json
@@ -10,8 +14,8 @@ from typing import Any
 import pandas as pd
 
 from bench.harness.storage.csv_text import unguard
-from bench.harness.storage.migration import migrated_record, migrated_rows
 from problems.checks import BadInput
+from problems.units import power_over_noise
 
 FORMAT_VERSION = 2
 RUN_FILE, RESULTS = "run.json", "results.csv"
@@ -109,3 +113,25 @@ def whole_length(path: Path) -> int:
                 return start + last + 1
             end = start
     return 0
+
+
+_PAPERS_PAIR = {"r_min_strong": 0.0, "r_min_weak": 0.0, "weight_strong": 1.0, "weight_weak": 1.0, "sic_residual": 0.0}
+_OBJECTIVE = "sum-rate"
+
+
+def migrated_record(record: dict[str, Any]) -> dict[str, Any]:
+    if record["format_version"] == 1 and record["command"] == "scaling":
+        added = {**_PAPERS_PAIR, "objective": _OBJECTIVE, "fallback": "none", "channel": "paper", "planner": []}
+        return record | {"settings": record["settings"] | added}
+    return record
+
+
+def migrated_rows(record: dict[str, Any], rows: pd.DataFrame) -> pd.DataFrame:
+    if record["format_version"] > 1 or record["command"] == "paper" or rows.columns.empty:
+        return rows
+    rows = rows.assign(value=rows["sum_rate"], best_value=rows["best_sum_rate"])
+    rows["objective"] = pd.Series(_OBJECTIVE, rows.index, object)
+    if record["command"] == "validate":
+        return rows.assign(**_PAPERS_PAIR, p_bs_used=rows["p_bs"].where(rows["chosen_mode"] != ""))
+    p_bs = float(power_over_noise(record["settings"]["p_bs_dbm"], record["settings"]["noise_dbm"]))
+    return rows.assign(p_bs_used=pd.Series(p_bs, rows.index).where(rows["sum_rate"].notna()))

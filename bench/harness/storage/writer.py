@@ -11,8 +11,7 @@ from typing import Any
 
 from bench.harness.storage import provenance
 from bench.harness.storage.csv_text import csv_lines
-from bench.harness.storage.durable import replace_text, sync
-from bench.harness.storage.lock import sole_writer
+from bench.harness.storage.durable import replace_text, sole_writer, sync
 from bench.harness.storage.reader import FORMAT_VERSION, RESULTS, RUN_FILE, read_record, whole_length
 from problems.checks import BadInput
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from bench.drawing.canvas import COLUMN_WIDTH, PAGE_WIDTH, new_figure
 from bench.drawing.parts import Chart
 from bench.drawing.styles import BLUE, DASH_DOT, DASHED, GREY, RED, Style, legend_below, style, style_of
-from problems.models.cooperative.bounds import alpha_bounds
 from problems.models.cooperative.pair import InnerProblem
+from problems.models.cooperative.threshold import alpha_bounds
 from solvers import solve_inner
 from solvers.inner import paper
 

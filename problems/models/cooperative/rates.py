@@ -4,8 +4,7 @@ import numpy as np
 
 from problems.checks import Floats, Numbers, Operand
 from problems.models.cooperative.pair import InnerProblem
-from problems.objectives import OBJECTIVES
-from problems.objectives_ import Share
+from problems.objectives import OBJECTIVES, Share
 
 RATE_TOLERANCE = 1e-6  # bit/s/Hz by which a valid point may fall short of a threshold
 BOUND_TOLERANCE = 1e-9  # share of its range by which α or a power may lie outside it, and is clipped

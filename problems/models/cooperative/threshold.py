@@ -1,7 +1,7 @@
-"""The least base-station power at which a pair can be served.
+"""Where a pair can be served: the bounds on α, and the least power of the base station.
 
-Both users then sit at their thresholds δs and δw. The relay power is scaled, t = p/P̄, so `d` and `s` stand for d·P̄
-and s·P̄. The two formulas have no branches, for `exact` compiles them for vector registers.
+At that power both users sit at their thresholds δs and δw. The relay power is scaled, t = p/P̄, so `d` and `s` stand
+for d·P̄ and s·P̄. Its two formulas have no branches, for `exact` compiles them for vector registers.
 """
 
 from functools import reduce
@@ -51,3 +51,16 @@ def _least_in_mode(pair: InnerProblem) -> Numbers:
         ends = (1.0,) if pair.relay == "fixed" else (0.0, np.fmin(meet, 1.0))
         least = reduce(np.minimum, (power_needed(gs, gw, d, s, strong, weak, residual, t, meet) for t in ends))
     return np.where(strong + weak == 0, 0.0, np.where((gs == 0) | (residual * strong * weak >= 1), np.inf, least))
+
+
+def alpha_bounds(pair: InnerProblem, p_relay: Numbers) -> tuple[Numbers, Numbers, Numbers]:
+    """A, B and C of an "fd" or "hd" pair with positive gains, at a relay power.
+
+    From A on, the strong user can decode the weak user's message; from B on, the weak user can; and up to C,
+    the strong user can decode its own.
+    """
+    S, W, _, _ = snrs(pair)
+    delta = sinr_threshold(pair.r_min, pair.mode)
+    q = 1 + p_relay * pair.gain_si * (pair.mode != "hd")
+    r = np.maximum(delta - p_relay * pair.gain_d2d, 0)
+    return delta * (S + q) / (S * (1 + delta)), r * (W + 1) / (W * (1 + r)), 1 - delta * q / S

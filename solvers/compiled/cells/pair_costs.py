@@ -1,6 +1,6 @@
 """The optimal sum rates of one strong user with each weak one, as costs for the assignment.
 
-This is `solvers.formulas.closed_form` rearranged for speed. The assignment needs no α and no power, so the strong user's
+This is `formulas.closed_form` rearranged for speed. The assignment needs no α and no power, so the strong user's
 SINR x is kept as a fraction, and a pair costs one division where the plain form has five. It needs S ≥ W.
 """
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from bench.harness.storage import durable
-from bench.harness.storage.lock import sole_writer
+from bench.harness.storage.durable import sole_writer
 from bench.harness.storage.writer import Store, differences
 
 RECORD = {"command": "sweep", "seed": 0, "settings": {}, "code": {}, "key": ["a"], "planned_rows": 1}
@@ -19,7 +19,7 @@ KILLED_WRITER = """
 import errno, fcntl, os, pathlib, sys
 def flock(*_): raise OSError(errno.ENOSYS, "Function not implemented")
 fcntl.flock = flock
-from bench.harness.storage.lock import sole_writer
+from bench.harness.storage.durable import sole_writer
 with sole_writer(pathlib.Path(sys.argv[1])): os._exit(0)
 """
 

@@ -1,11 +1,13 @@
-"""All that the rest of the project may ask of an objective."""
+"""What may be optimised, after the number of users served."""
 
 from abc import ABC, abstractmethod
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from problems.checks import Floats, Mask, Numbers
+from problems.units import to_db
 
 
 class Share(NamedTuple):
@@ -40,3 +42,47 @@ class Objective(ABC):
     def gap(self, value: Numbers, best: Numbers, p_bs: Numbers) -> Numbers:
         """What `value` loses against `best`, in `gap_unit`. It is negative if `value` is the better one."""
         return best - value
+
+
+class SumRate(Objective):
+    name = "sum-rate"
+    quantity = "weighted sum rate"
+    takes_weights = True
+
+    def value(self, served: list[Share], power: Numbers) -> Numbers:
+        return sum(user.weight * user.rate for user in served)
+
+
+class MaxMin(Objective):
+    name = "max-min"
+    quantity = "least rate"
+    bottleneck = True
+
+    def value(self, served: list[Share], power: Numbers) -> Numbers:
+        return reduce(np.minimum, (user.rate for user in served))
+
+
+# No ratio to an optimum of 0 exists, so a power under this share of the budget counts as none.
+_NO_POWER = 1e-9
+_TINIEST = 1e-300
+
+
+class MinPower(Objective):
+    name = "min-power"
+    quantity = "power"
+    unit = "ratio to the noise"
+    gap_unit = "dB"
+    tolerance = 1e-3
+    sense = -1
+    chooses_p_bs = True
+
+    def value(self, served: list[Share], power: Numbers) -> Numbers:
+        return power
+
+    def gap(self, value: Numbers, best: Numbers, p_bs: Numbers) -> Numbers:
+        floor = np.maximum(np.where(best == 0, _NO_POWER * p_bs, 0.0), _TINIEST)
+        return to_db(np.maximum(value, floor)) - to_db(np.maximum(best, floor))
+
+
+OBJECTIVES: dict[str, Objective] = {each.name: each for each in (SumRate(), MaxMin(), MinPower())}
+DEFAULT_OBJECTIVE = SumRate.name
