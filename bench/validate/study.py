@@ -7,10 +7,10 @@ import numpy as np
 
 from bench.harness.execution.outcome import Failure, Measured, Outcome
 from bench.harness.execution.own_code import Code
-from bench.harness.execution.pair_job import PairJob
 from bench.harness.judge import judge_pairs
 from bench.harness.storage.writer import Row
 from bench.harness.study import TIMING_COLUMNS, Key, Study, Task, outcome_columns
+from bench.validate.pair_job import PairJob
 from bench.validate.sources import ALL_FIELDS, Block, Source, batches, part_of
 from problems.models.cooperative.pair import FIELDS, WIDER_FIELDS, InnerProblem, take
 from solvers import solve_inner
