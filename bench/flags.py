@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from problems.channels import CHANNELS
 from problems.channels.errors import Errors
 from problems.checks import BadInput
-from problems.parameters import WIDER_SETTINGS, Model
+from problems.parameters import WIDER_SETTINGS, Parameters
 from problems.population import settings_for
 from problems.scenario import Scenario
 from problems.settings import Setting, Value, settings_of
@@ -80,13 +80,15 @@ def setting_type(setting: Setting) -> Callable[[str], Value]:
 def add_model(parser: argparse.ArgumentParser, without: Iterable[str] = (), **defaults: str) -> None:
     """A flag that is not given is None. `defaults` words those that are not the model's own."""
     usual, wider = parser.add_argument_group("model"), parser.add_argument_group("wider problem")
-    for name in [name for name in settings_of(Model) if name not in without]:
-        _add_setting(wider if name in WIDER_SETTINGS else usual, name, defaults.get(name, getattr(Model, name)))
+    for name in [name for name in settings_of(Parameters) if name not in without]:
+        _add_setting(wider if name in WIDER_SETTINGS else usual, name, defaults.get(name, getattr(Parameters, name)))
 
 
 def add_model_and_channel(parser: argparse.ArgumentParser, channel: str) -> None:
     powers = CHANNELS["macro"].powers
-    add_model(parser, (), **{name: f"{dbm:g} on macro, else {getattr(Model, name):g}" for name, dbm in powers.items()})
+    add_model(
+        parser, (), **{name: f"{dbm:g} on macro, else {getattr(Parameters, name):g}" for name, dbm in powers.items()}
+    )
     group = parser.add_argument_group("channel")
     group.add_argument("--channel", default=channel, help=f"{', '.join(CHANNELS)}, {_OWN} (default: {channel})")
     for name in dict.fromkeys(name for kind in CHANNELS.values() for name in settings_of(kind)):
@@ -95,7 +97,9 @@ def add_model_and_channel(parser: argparse.ArgumentParser, channel: str) -> None
 
 
 def add_model_of_sets(parser: argparse.ArgumentParser) -> None:
-    add_model(parser, (), **{name: f"the set's, else {getattr(Model, name):g}" for name in CHANNELS["macro"].powers})
+    add_model(
+        parser, (), **{name: f"the set's, else {getattr(Parameters, name):g}" for name in CHANNELS["macro"].powers}
+    )
 
 
 def add_settings(parser: argparse.ArgumentParser, title: str, kind: "type[DataclassInstance]") -> None:

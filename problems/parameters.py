@@ -24,7 +24,7 @@ FIELD_SETTINGS = {name: (name,) for name in ("r_min", "mode", "relay", "sic_resi
 
 
 @dataclass(frozen=True)
-class Model:
+class Parameters:
     """The powers are those of the paper's Fig. 6, at 42 dBm."""
 
     p_bs_dbm: float = number(42.0, "base station's power on one subchannel", title="base station's power")

@@ -15,7 +15,7 @@ from problems.channels.stream import Split, Stream
 from problems.checks import MAX_USERS, BadInput, Floats, check_count, check_name
 from problems.own_code.functions import own_method
 from problems.own_code.spec import parse
-from problems.parameters import Model
+from problems.parameters import Parameters
 from problems.settings import Setting, Value, settings_of
 
 _FADING, _LAYOUT, _ERROR_SIZE, _ERROR_PHASE = range(4)
@@ -90,11 +90,11 @@ class Source:
 
 class Population(NamedTuple):
     source: Source
-    model: Model
+    parameters: Parameters
 
     def cells(self, sample: Sample) -> tuple[Cell, Cell]:
         """The true cells, and those that a method is handed. A user's threshold and weight are the same in both."""
-        true = self.model.cell(*sample.gains)
+        true = self.parameters.cell(*sample.gains)
         if sample.told is None:
             return true, true
         return true, replace(true, gain=sample.told.direct, gain_d2d=sample.told.d2d, gain_si=sample.told.si)
@@ -102,7 +102,7 @@ class Population(NamedTuple):
 
 def settings_for(channel: str | None) -> dict[str, Setting]:
     """Those that apply to a built-in channel, or with None, to a user's own, whose mean gains nobody knows."""
-    return settings_of(Model) | (settings_of(CHANNELS[channel]) | settings_of(Errors) if channel else {})
+    return settings_of(Parameters) | (settings_of(CHANNELS[channel]) | settings_of(Errors) if channel else {})
 
 
 def population(channel: str | ChannelFunction, users: int, seed: int, given: Mapping[str, object]) -> Population:
@@ -123,8 +123,8 @@ def population(channel: str | ChannelFunction, users: int, seed: int, given: Map
     def build(kind: type) -> object:
         return kind(**{key: values[key] for key in settings_of(kind) if key in values})
 
-    model, errors, built_in = build(Model), build(Errors), build(CHANNELS[name]) if name else None
-    assert isinstance(model, Model) and isinstance(errors, Errors) and isinstance(built_in, Channel | None)
+    model, errors, built_in = build(Parameters), build(Errors), build(CHANNELS[name]) if name else None
+    assert isinstance(model, Parameters) and isinstance(errors, Errors) and isinstance(built_in, Channel | None)
     function = channel if callable(channel) else None
     return Population(Source(name or "", built_in, int(users), int(seed), errors, function=function), model)
 

@@ -8,7 +8,7 @@ from problems.cell import Cell
 from problems.channels.contract import Gains
 from problems.channels.paper import PaperChannel
 from problems.models.cooperative.pair import InnerProblem
-from problems.parameters import Model
+from problems.parameters import Parameters
 
 # Gains of mean 1. Scenarios that scale the same `Fading` share their draws.
 Fading = Gains
@@ -25,7 +25,7 @@ def pair_fading(rng: np.random.Generator, count: int) -> Fading:
 
 
 @dataclass(frozen=True)
-class Scenario(Model, PaperChannel):
+class Scenario(Parameters, PaperChannel):
     def cells(self, fading: Fading) -> Cell:
         return self.cell(*self._faded(fading))
 

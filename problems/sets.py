@@ -41,7 +41,7 @@ def cell_set(name: str, split: Split, changes: Mapping[str, Value] | None = None
 
 
 def fingerprint(name: str) -> str:
-    fields = _unchecked(name, Split.TEST, {}).model.pair_fields()
+    fields = _unchecked(name, Split.TEST, {}).parameters.pair_fields()
     model = [f"{value:.9g}" if isinstance(value, float) else value for value in fields.values()]
     digits = [f"{total:.{DECIMALS}f}" for total in checksums(name)]
     return hashlib.sha256(" ".join([name, *model, *digits]).encode()).hexdigest()[:12]

@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
         whole_or_none(path, arguments.overwrite) as file,
         closing(_with_progress(parts(drawn, count), count)) as counted,
     ):
-        kind.write(file, counted, count, constants(drawn.model))
+        kind.write(file, counted, count, constants(drawn.parameters))
     changed = f", with {flags.typed(given)}" if given else ""
     cells = f"{count:,} {arguments.split} cells of {arguments.set} (fingerprint {FINGERPRINTS[arguments.set]})"
     print(printable(f"Wrote {cells}{changed}, and their optimal plans, to {path}."))

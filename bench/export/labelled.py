@@ -7,7 +7,7 @@ import numpy as np
 from bench.harness.plans import BEST_PAIRING
 from problems.cell import shared
 from problems.objectives import OBJECTIVES
-from problems.parameters import Model
+from problems.parameters import Parameters
 from problems.population import Population
 from problems.settings import Value
 from solvers import solve_cell
@@ -17,10 +17,10 @@ Arrays = dict[str, np.ndarray]
 _GAINS_AT_ONCE = 400_000
 
 
-def constants(model: Model) -> dict[str, Value]:
+def constants(model: Parameters) -> dict[str, Value]:
     """`Cell`'s arguments that all cells share. Those of the wider problem are there only if they are set."""
     fields = model.pair_fields() | {"fallback": model.fallback}
-    wider = [name for name in ("sic_residual", "objective", "fallback") if fields[name] != getattr(Model, name)]
+    wider = [name for name in ("sic_residual", "objective", "fallback") if fields[name] != getattr(Parameters, name)]
     return {name: fields[name] for name in ("p_bs", "p_relay_max", "r_min", "mode", "relay", *wider)}
 
 

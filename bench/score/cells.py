@@ -14,7 +14,7 @@ from problems.cell import shared
 from problems.channels import CHANNELS
 from problems.channels.stream import Split
 from problems.checks import BadInput, Floats
-from problems.parameters import FIELD_SETTINGS, Model
+from problems.parameters import FIELD_SETTINGS, Parameters
 from problems.sets import FINGERPRINTS, TEST_CELLS, cell_set
 
 _GAINS_NEEDED = {"fd": ("gain_d2d", "gain_si"), "hybrid": ("gain_d2d", "gain_si"), "hd": ("gain_d2d",), "noma": ()}
@@ -43,12 +43,12 @@ def checksum(path: Path) -> str:
 
 
 def _of_set(name: str, given: dict[str, Any]) -> Scored:
-    drawn, usual = cell_set(name, Split.TEST, given), cell_set(name, Split.TEST).model
+    drawn, usual = cell_set(name, Split.TEST, given), cell_set(name, Split.TEST).parameters
     sample = drawn.source.sample(0, TEST_CELLS)
     changes = {setting: value for setting, value in given.items() if value != getattr(usual, setting)}
     label = f"{name} (fingerprint {FINGERPRINTS[name]})"
     cells = drawn.cells(sample)[0]
-    return Scored(cells, sample.position, _settings(label, cells, changes, drawn.model) | {"set": name}, [])
+    return Scored(cells, sample.position, _settings(label, cells, changes, drawn.parameters) | {"set": name}, [])
 
 
 def _of_file(path: Path, given: dict[str, Any]) -> Scored:
@@ -56,7 +56,7 @@ def _of_file(path: Path, given: dict[str, Any]) -> Scored:
     own: dict[str, Any] = dict(file.arguments)
     overruled = {name for field in own for name in FIELD_SETTINGS.get(field, ()) if name in given}
     used = {name: value for name, value in given.items() if name not in overruled}
-    model = Model(**used | ({"objective": own["objective"]} if "objective" in own else {}))
+    model = Parameters(**used | ({"objective": own["objective"]} if "objective" in own else {}))
     gain, mode = own.pop("gain"), own.get("mode", model.mode)
     if absent := [name for name in _GAINS_NEEDED.get(mode, ()) if name not in own]:
         raise BadInput(f"{path}: it has no {' or '.join(absent)}, which the mode {mode} needs")
@@ -92,7 +92,7 @@ def _of_file(path: Path, given: dict[str, Any]) -> Scored:
 def _noise_of_channel(cells: Cell) -> float | None:
     """That of the built-in channel whose two budgets the cells have, as an exported set has."""
     for channel in CHANNELS.values():
-        model = replace(Model(), **channel.powers)  # type: ignore[arg-type]
+        model = replace(Parameters(), **channel.powers)  # type: ignore[arg-type]
         if all(
             np.allclose(getattr(cells, name), model.pair_fields()[name], 1e-9, 0) for name in ("p_bs", "p_relay_max")
         ):
@@ -100,7 +100,7 @@ def _noise_of_channel(cells: Cell) -> float | None:
     return None
 
 
-def _settings(label: str, cells: Cell, changes: dict[str, Any], model: Model) -> dict[str, Any]:
+def _settings(label: str, cells: Cell, changes: dict[str, Any], model: Parameters) -> dict[str, Any]:
     shape = {"trials": cells.shape[0], "users": cells.users, "weighted": bool(np.any(shared(cells.weight) != 1))}
     return {
         "cells": label,

@@ -9,7 +9,7 @@ from bench import flags
 from bench.command import Command, note
 from bench.solve import file_flags
 from problems.checks import BadInput
-from problems.parameters import FIELD_SETTINGS, Model
+from problems.parameters import FIELD_SETTINGS, Parameters
 
 if TYPE_CHECKING:
     from bench.harness.execution.method import Method
@@ -75,12 +75,12 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _model(arguments: argparse.Namespace) -> Model:
+def _model(arguments: argparse.Namespace) -> Parameters:
     given = flags.given_settings(arguments)
     for column, field in (("r_min_column", "r_min_user"), ("weight_column", "weight")):
         if getattr(arguments, column) and (clash := [name for name in FIELD_SETTINGS[field] if name in given]):
             raise BadInput(f"{flags.flag(column)} gives each user's own, so it does not go with {flags.flag(clash[0])}")
-    return Model(**given)
+    return Parameters(**given)
 
 
 def _method(arguments: argparse.Namespace) -> "Method":

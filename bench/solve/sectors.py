@@ -14,7 +14,7 @@ from bench.solve.planning import Planner
 from problems import Cell
 from problems.checks import BadInput
 from problems.objectives import OBJECTIVES, Objective
-from problems.parameters import Model
+from problems.parameters import Parameters
 from problems.units import from_db
 from solvers import Plan
 
@@ -49,7 +49,7 @@ class Sector:
 @dataclass(frozen=True)
 class Answer:
     channels: Channels
-    model: Model
+    model: Parameters
     margin_db: float
     planner: Planner
     sectors: list[Sector]
@@ -78,7 +78,7 @@ class Answer:
         return Score(int(served.sum()), math.fsum(rates), value)
 
 
-def work_out(channels: Channels, model: Model, margin_db: float, planner: Planner) -> Answer:
+def work_out(channels: Channels, model: Parameters, margin_db: float, planner: Planner) -> Answer:
     method, members = planner.method, channels.by_sector()
     if channels.halves_only and method.traits.joins_halves:
         raise BadInput(
@@ -98,7 +98,7 @@ def work_out(channels: Channels, model: Model, margin_db: float, planner: Planne
     return Answer(channels, model, margin_db, planner, sectors)
 
 
-def _cell(name: str | None, users: Indices, channels: Channels, model: Model, margin: float) -> Cell:
+def _cell(name: str | None, users: Indices, channels: Channels, model: Parameters, margin: float) -> Cell:
     """Gains that are not given are ones that the mode does not use."""
     links = (channels.links or equal_links(0.0))(users)
     leaks = np.zeros(len(users)) if channels.gain_si is None else channels.gain_si[users]

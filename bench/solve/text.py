@@ -5,7 +5,7 @@ from bench.drawing.terminal import print_table, printable
 from bench.solve.outage import REASONS, SOLVER_FAULTS
 from bench.solve.pairs import Pair
 from bench.solve.sectors import MAX_COMPARED_USERS, Answer, Sector
-from problems.parameters import WIDER_SETTINGS, Model
+from problems.parameters import WIDER_SETTINGS, Parameters
 from problems.units import watts
 
 _HEADER = ("strong", "weak", "mode", "alpha", "relay dBm", "strong rate", "weak rate")
@@ -36,7 +36,7 @@ def print_answer(answer: Answer) -> None:
 def settings(answer: Answer) -> str:
     model, method = answer.model, answer.planner.method
     relay = "" if model.mode == "noma" else f"{model.relay} relay power, budget {model.p_relay_dbm:g} dBm, "
-    wider = {name: getattr(model, name) for name in WIDER_SETTINGS if getattr(model, name) != getattr(Model, name)}
+    wider = {name: getattr(model, name) for name in WIDER_SETTINGS if getattr(model, name) != getattr(Parameters, name)}
     more = [f", {name} {flags.word(value)}" for name, value in wider.items()]
     more += [f", rates with a margin of {answer.margin_db:g} dB"] * (answer.margin_db > 0)
     who = method.name if method.is_planner else f"{method.solver.text} under {method.pairing.text}"

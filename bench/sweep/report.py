@@ -18,7 +18,7 @@ from bench.sweep.quantities import Quantity, quantities, shown_lines
 from bench.sweep.tally import MEANS
 from problems.channels import CHANNELS
 from problems.channels.errors import Errors
-from problems.parameters import Model
+from problems.parameters import Parameters
 from problems.population import block_size, population
 from problems.settings import Value
 
@@ -126,7 +126,7 @@ def _python_line(seed: int, settings: dict[str, Value], trial: int) -> str:
         usual, first, count = asdict(model) | asdict(source.channel) | asdict(Errors()), trial, 1
     else:  # it draws a block at a time
         first = trial - trial % block_size(users)
-        usual, count = asdict(Model()), min(block_size(users), int(settings["trials"]) - first)
+        usual, count = asdict(Parameters()), min(block_size(users), int(settings["trials"]) - first)
     keywords = {"users": users, "count": count, "seed": seed, "first": first}
     listed = ", ".join(
         f"{name}={value!r}"

@@ -49,7 +49,7 @@ class PointChunk(Chunk):
             method: {name: np.concatenate([block[method].measures[name] for block in blocks]) for name in MEASURES}
             for method in blocks[0]
         }
-        objective, rows = OBJECTIVES[self.population.model.objective], []
+        objective, rows = OBJECTIVES[self.population.parameters.objective], []
         for key, (method, against) in zip(self.keys(), self._names(), strict=True):
             row = dict(zip(KEY, key, strict=True), by=self.point.by) | tally(objective, measures, method, against)
             if not against:
@@ -96,7 +96,7 @@ class SweepStudy(TrialStudy):
 
     def chunks(self) -> Iterator[PointChunk]:
         def of_point(point: Point, population: Population) -> Iterator[PointChunk]:
-            noise, size = watts(population.model.noise_dbm), block_size(point.users)
+            noise, size = watts(population.parameters.noise_dbm), block_size(point.users)
             rules = Rules(self.seed, self._draws.limit, noise, self._circuit_watts, f"{point.x} {point.by}")
             for trials in chunks_of(self._draws.count, size, size, _MOST_TRIALS):
                 yield PointChunk(trials, self._field, point, population, rules, seed=self.seed)
