@@ -10,11 +10,11 @@ on what it solved before.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.checks import BadInput
+from problems.checks import BadInput, Floats, Mask
 from problems.models.cooperative.pair import InnerProblem, each_pair, in_mode, modes_tried
 from problems.objectives import OBJECTIVES
 from solvers.judging.answers import one_point
@@ -40,6 +40,14 @@ class Bounded(NamedTuple):
     upper_bound: float
 
 
+class GroupProposal(NamedTuple):
+    """A back-end's points for a flat batch of a model's groups: (B, V), and (B,) twice. `bound` is as in `Bounded`."""
+
+    point: Floats
+    proposed: Mask
+    bound: Floats
+
+
 @dataclass(frozen=True)
 class Backend:
     """`solve` takes any `InnerProblem` and gives flat arrays.
@@ -54,6 +62,9 @@ class Backend:
     fused: bool = False
     name: str = ""
     options: Mapping[str, object] = field(default_factory=dict)
+    # For users' models: from a flat batch of groups, or else from one, to its variables, a `Bounded` or None.
+    propose_groups: Callable[[Any], GroupProposal] | None = None
+    propose_group: Callable[[Any], object] | None = None
 
 
 def batchwise(propose: Callable[[InnerProblem], Proposal]) -> Backend:
