@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bench.drawing.page import draw
 from bench.drawing.parts import Report
-from bench.drawing.progress import ProgressLine
+from bench.drawing.terminal import ProgressLine
 from bench.harness.conducting import Placement, Result, conduct
 from bench.harness.execution import guests
 from bench.harness.storage.reader import Run

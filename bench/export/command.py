@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _with_progress(parts: Iterator["Arrays"], count: int) -> Generator["Arrays", None, None]:
-    from bench.drawing.progress import ProgressLine
+    from bench.drawing.terminal import ProgressLine
 
     done, started = 0, time.monotonic()
     with closing(ProgressLine("export", "cells")) as progress:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bench.drawing import numbers
 from bench.drawing.parts import Report, Section, Table
-from bench.drawing.solver_charts import verdict_chart
 from bench.drawing.solver_sections import (
     comparison_sections,
     failure_remarks,
+    verdict_chart,
     verdict_table,
     worst_section,
 )

@@ -26,9 +26,8 @@ from bench.drawing.styles import (
     style_of,
 )
 from bench.sweep.contenders import OPTIMUM
-from bench.sweep.evidence import Evidence
+from bench.sweep.means import Means, Quantity
 from bench.sweep.points import USERS
-from bench.sweep.quantities import Quantity
 
 _HOLLOW: Style = {"markerfacecolor": "white"}
 _KNOWN = {
@@ -52,45 +51,45 @@ def styles_of(methods: list[str]) -> dict[str, Style]:
     return {name: _KNOWN.get(name) or looks[own.index(name)] | {"linewidth": 1.4, "zorder": 3} for name in methods}
 
 
-def chart(evidence: Evidence, lines: pd.DataFrame, quantity: Quantity) -> Chart:
+def chart(means: Means, lines: pd.DataFrame, quantity: Quantity) -> Chart:
     """A panel for each family."""
     name, families = quantity.name, list(lines.groupby("by", sort=False))
-    styles = styles_of([method for method in evidence.run.record["methods"] if method in set(lines["method"])])
+    styles = styles_of([method for method in means.run.record["methods"] if method in set(lines["method"])])
     across, is_curve = min(_ACROSS, len(families)), lines["x"].nunique() > 1
     down = -(-len(families) // across)
     height = 2.2 * down + 0.2 if is_curve else down * (0.6 + 0.16 * len(styles))
     figure = new_figure(COLUMN_WIDTH if across == 1 else PAGE_WIDTH, height)
-    alike = len(evidence.objectives) == 1 or name not in ("value", "gap")
+    alike = len(means.objectives) == 1 or name not in ("value", "gap")
     grid = figure.subplots(down, across, sharey=alike or not is_curve, sharex=alike and not is_curve, squeeze=False)
     for number, (axes, (by, own)) in enumerate(zip(grid.flat, families, strict=False)):
-        objective = evidence.objective(str(by))
+        objective = means.objective(str(by))
         logarithmic = quantity.is_logarithmic(objective) and bool((own[name] > 0).any())
         if is_curve:
-            _curves(axes, evidence, own, quantity, styles, logarithmic)
+            _curves(axes, means, own, quantity, styles, logarithmic)
         else:
             _dots(axes, own, quantity, styles, logarithmic)
         along = axes.yaxis if is_curve else axes.xaxis
         along.set_label_text(quantity.label(objective) if not (is_curve and alike and number % across) else "")
         if quantity.is_share:
             along.set_major_formatter(PercentFormatter(1))
-        if evidence.by.name:
-            axes.set_title(flags.typed({evidence.by.name: evidence.by_value(str(by))})[2:])
+        if means.by.name:
+            axes.set_title(flags.typed({means.by.name: means.by_value(str(by))})[2:])
     for axes in grid.flat[len(families) :]:
         axes.remove()
     if is_curve:
         figure.set_figheight(height + 0.15 * legend_below(figure, styles, 2 if across == 1 else 4))
     intervals = "bands, which may be thinner than the lines" if is_curve else "bars"
     caption = f"Means over {lines['trials'].max():,.0f} cells on shared draws, with 95% {intervals}. {quantity.meaning}"
-    numbers = public_points(evidence, lines)[
+    numbers = public_points(means, lines)[
         ["method", "x", "by", "trials", name, f"{name}_margin", *["gap_trials"] * (name == "gap")]
     ]
     return Chart(name, figure, numbers, caption.strip())
 
 
-def public_points(evidence: Evidence, lines: pd.DataFrame) -> pd.DataFrame:
+def public_points(means: Means, lines: pd.DataFrame) -> pd.DataFrame:
     """With `by` as a number where it is one, and no x where there is no axis."""
-    by = pd.Series([evidence.by_value(by) for by in lines["by"]], lines.index, object)
-    return lines.assign(x=lines["x"] if evidence.over.name else np.nan, by=by).astype(
+    by = pd.Series([means.by_value(by) for by in lines["by"]], lines.index, object)
+    return lines.assign(x=lines["x"] if means.over.name else np.nan, by=by).astype(
         dict.fromkeys(("trials", "failed", "gap_trials"), int)
     )
 
@@ -104,7 +103,7 @@ def _range(lines: pd.DataFrame, quantity: Quantity, logarithmic: bool) -> tuple[
 
 
 def _curves(
-    axes: Axes, evidence: Evidence, lines: pd.DataFrame, quantity: Quantity, styles: dict[str, Style], logarithmic: bool
+    axes: Axes, means: Means, lines: pd.DataFrame, quantity: Quantity, styles: dict[str, Style], logarithmic: bool
 ) -> None:
     for method, own in lines.groupby("method", sort=False):
         mean, low, high = _range(own, quantity, logarithmic)
@@ -114,7 +113,7 @@ def _curves(
         axes.fill_between(own["x"], low, high, color=styles[str(method)]["color"], alpha=0.2, linewidth=0)
         if quantity.name == "gap":
             axes.dataLim.set(limits)
-    name, x = evidence.over.name, lines["x"]
+    name, x = means.over.name, lines["x"]
     unit = _UNITS.get(name.rpartition("_")[2], "")
     axes.set(xlabel=name if name == USERS else flags.SETTINGS[name].title + unit)
     if not unit.startswith(" (dB") and x.min() >= 0 and x.max() >= 50 * x[x > 0].min():

@@ -9,7 +9,7 @@ import pandas as pd
 from bench.drawing import numbers
 from bench.harness.stats import Estimate
 from bench.sweep.contenders import OPTIMUM
-from bench.sweep.evidence import Evidence
+from bench.sweep.means import Means
 from bench.sweep.tally import reasons_in, reasons_text
 
 Line = dict[str, Any]
@@ -31,39 +31,39 @@ def shown_mean(line: Line, name: str, is_share: bool = False, sign: int = 1) -> 
     return numbers.fine_interval(found, 1 if name.startswith("users") else 2)
 
 
-def finding(evidence: Evidence) -> list[str]:
+def finding(means: Means) -> list[str]:
     """A paragraph for each featured method."""
-    where = f"At {evidence.words(*evidence.home)}: " if evidence.over.name else ""
+    where = f"At {means.words(*means.home)}: " if means.over.name else ""
     parts = (standing, against_baseline, _elsewhere)
     return [
-        where + " ".join(filter(None, (part(evidence, name) for part in parts)))
-        for name in evidence.run.record["featured"] or [OPTIMUM]
+        where + " ".join(filter(None, (part(means, name) for part in parts)))
+        for name in means.run.record["featured"] or [OPTIMUM]
     ]
 
 
-def standing(evidence: Evidence, name: str) -> str:
+def standing(means: Means, name: str) -> str:
     """Against the optimum, at the home point."""
-    x, by = evidence.home
-    lines = evidence.lines
+    x, by = means.home
+    lines = means.lines
     found = lines[(lines["x"] == x) & (lines["by"] == by) & (lines["method"] == name)].to_dict("records")
     if not found or found[0]["skipped"]:
         return f"{name} was not run."
     [line] = found
-    served = f"{name} serves {shown_mean(line, 'users_served')} of {evidence.settings(x, by)['users']} users"
+    served = f"{name} serves {shown_mean(line, 'users_served')} of {means.settings(x, by)['users']} users"
     if line["failed"]:
         served = served.replace(" serves ", f" gave no plan for {line['failed']:,.0f} of the cells, and serves ", 1)
     if name == OPTIMUM:
         return f"The {served}."
-    gap = f"with {_loss(evidence, line)} where it serves as many" if line["gap_trials"] else "and never as many"
+    gap = f"with {_loss(means, line)} where it serves as many" if line["gap_trials"] else "and never as many"
     share = {0: "none", 1: "all"}.get(line["optimal"], shown_mean(line, "optimal", is_share=True) + "%")
     return f"{served}, {_fewer(line)} than the optimum, {gap}; it is optimal in {share} of the cells."
 
 
-def remarks(evidence: Evidence) -> list[str]:
-    best = evidence.lines[evidence.lines["method"] == OPTIMUM]
+def remarks(means: Means) -> list[str]:
+    best = means.lines[means.lines["method"] == OPTIMUM]
     hopeless = "Not even the optimum serves anyone, so every plan counts as optimal. Check the powers and the noise."
     found = [hopeless] * bool(len(best) and not best["users_served"].any())
-    for name, rows in evidence.rows[evidence.rows["against"] == ""].groupby("method"):
+    for name, rows in means.rows[means.rows["against"] == ""].groupby("method"):
         trials, failed, skipped, wins = (int(rows[column].sum()) for column in ("trials", "failed", "skipped", "wins"))
         reasons = list(reasons_in(reasons_text(each for text in rows["message"] for each in reasons_in(text))))
         if failed:
@@ -71,7 +71,7 @@ def remarks(evidence: Evidence) -> list[str]:
         if skipped:
             found.append(f"{name} was skipped in {skipped:,} of its {trials:,} cells, and has no means there.")
         found += [f"{name}, in {count:,} of its cells: {message}" for count, message in reasons]
-        if wins and name not in ("noma", "oma") and not evidence.anywhere_not("csi_error", 0.0):
+        if wins and name not in ("noma", "oma") and not means.anywhere_not("csi_error", 0.0):
             found.append(
                 f"{name} did better than the optimum in {wins:,} cells. A point may fall short of a threshold by 1e-6, "
                 "which can do that; `validate` tells it from a fault of the optimum."
@@ -79,22 +79,22 @@ def remarks(evidence: Evidence) -> list[str]:
     return found
 
 
-def against_baseline(evidence: Evidence, name: str) -> str:
-    (x, by), table = evidence.home, evidence.table
-    line = _duel_with_best(evidence, table[(table["x"] == x) & (table["by"] == by)], name)
+def against_baseline(means: Means, name: str) -> str:
+    (x, by), table = means.home, means.table
+    line = _duel_with_best(means, table[(table["x"] == x) & (table["by"] == by)], name)
     if line is None:
         return ""
-    start = f"Against the best {'other ' * (name in evidence.run.record['baselines'])}baseline, {line['against']}, it"
+    start = f"Against the best {'other ' * (name in means.run.record['baselines'])}baseline, {line['against']}, it"
     if not line["wins"] + line["losses"]:
         return f"{start} does the same in every cell."
     users = f"{start} serves {_fewer(line)} users, which is {_noise(line, 'users_lost')}"
     if _sign(line, "users_lost") or not line["gap_trials"]:
         return f"{users}."
-    return f"{users}, with {_loss(evidence, line)} where it serves as many, which is {_noise(line, 'gap')}."
+    return f"{users}, with {_loss(means, line)} where it serves as many, which is {_noise(line, 'gap')}."
 
 
-def _elsewhere(evidence: Evidence, name: str) -> str:
-    duels = [_duel_with_best(evidence, here, name) for _, here in evidence.table.groupby(["by", "x"])]
+def _elsewhere(means: Means, name: str) -> str:
+    duels = [_duel_with_best(means, here, name) for _, here in means.table.groupby(["by", "x"])]
     signs = Counter(_sign(line, "users_lost") or _sign(line, "gap") for line in duels if line)
     if signs.total() < 2:
         return ""
@@ -104,12 +104,12 @@ def _elsewhere(evidence: Evidence, name: str) -> str:
     )
 
 
-def _duel_with_best(evidence: Evidence, here: pd.DataFrame, name: str) -> Line | None:
+def _duel_with_best(means: Means, here: pd.DataFrame, name: str) -> Line | None:
     own, duels = here[(here["against"] == "") & (here["skipped"] == 0)], here[here["method"] == name]
     rivals = own[own["method"].isin(duels["against"])]
     if rivals.empty or name not in set(own["method"]):
         return None
-    sense = evidence.objective(here["by"].iloc[0]).sense
+    sense = means.objective(here["by"].iloc[0]).sense
     best = max(rivals.to_dict("records"), key=lambda line: (line["users_served"], sense * line["value"]))
     return duels[duels["against"] == best["method"]].to_dict("records")[0]
 
@@ -129,7 +129,7 @@ def _fewer(line: Line) -> str:
     return f"{shown_mean(line, 'users_lost', sign=-1 if more else 1)} {'more' if more else 'fewer'}"
 
 
-def _loss(evidence: Evidence, line: Line) -> str:
-    gain, objective = line["gap"] <= -_NO_GAP, evidence.objective(line["by"])
+def _loss(means: Means, line: Line) -> str:
+    gain, objective = line["gap"] <= -_NO_GAP, means.objective(line["by"])
     size = shown_mean(line, "gap", sign=-1 if gain else 1)
-    return f"a {evidence.gap_name(objective)} {'gain' if gain else 'loss'} of {size} {objective.gap_unit}"
+    return f"a {means.gap_name(objective)} {'gain' if gain else 'loss'} of {size} {objective.gap_unit}"

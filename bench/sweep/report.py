@@ -10,12 +10,11 @@ from bench.drawing import numbers
 from bench.drawing.parts import Report, Section, Table
 from bench.harness.storage.reader import Run
 from bench.sweep import worst
-from bench.sweep.cell_map import cell_chart
 from bench.sweep.charts import chart, public_points
-from bench.sweep.evidence import Evidence
 from bench.sweep.finding import finding, remarks, shown_mean
-from bench.sweep.quantities import Quantity, quantities, shown_lines
+from bench.sweep.means import Means, Quantity, quantities, shown_lines
 from bench.sweep.tally import MEANS
+from bench.sweep.worst import cell_chart
 from problems.channels import CHANNELS
 from problems.channels.errors import Errors
 from problems.parameters import Parameters
@@ -34,30 +33,28 @@ Recall = Callable[[dict[str, Value], int], str]
 
 
 def build(run: Run) -> Report:
-    evidence = Evidence(run, run.rows)
-    title = f"Methods on the channel {run.settings['channel']}, against {flags.flag(evidence.over.name)[2:]}"
-    lead, *more = finding(evidence)
-    more += ["The report and summary.csv have every point."] * (len(evidence.over.values) > 1)
-    return report_of(evidence, title, lead, lambda *cell: _python_line(run.record["seed"], *cell), tuple(more))
+    means = Means(run, run.rows)
+    title = f"Methods on the channel {run.settings['channel']}, against {flags.flag(means.over.name)[2:]}"
+    lead, *more = finding(means)
+    more += ["The report and summary.csv have every point."] * (len(means.over.values) > 1)
+    return report_of(means, title, lead, lambda *cell: _python_line(run.record["seed"], *cell), tuple(more))
 
 
-def report_of(evidence: Evidence, title: str, lead: str, recall: Recall, more: tuple[str, ...] = ()) -> Report:
-    lines, shown = shown_lines(evidence), quantities(evidence)
-    table, worst_cells = _table(evidence, lines, shown), list(_worst_sections(evidence, recall))
+def report_of(means: Means, title: str, lead: str, recall: Recall, more: tuple[str, ...] = ()) -> Report:
+    lines, shown = shown_lines(means), quantities(means)
+    table, worst_cells = _table(means, lines, shown), list(_worst_sections(means, recall))
     figures = [
-        Section(each.title, charts=[chart(evidence, lines, each)]) for each in shown if lines[each.name].notna().any()
+        Section(each.title, charts=[chart(means, lines, each)]) for each in shown if lines[each.name].notna().any()
     ]
     sections = [*figures[:1], *worst_cells, *figures[1:], Section("All means", _KEY, [table])]
-    said = [*more, *remarks(evidence), *(section.text for section in worst_cells if evidence.over.name)]
-    brief = _table(
-        evidence, lines[lines["x"] == evidence.home[0]], [each for each in shown if each.name not in _NOT_PRINTED]
-    )
-    return Report(title, lead, table, _summary(evidence), sections, said, brief=brief)
+    said = [*more, *remarks(means), *(section.text for section in worst_cells if means.over.name)]
+    brief = _table(means, lines[lines["x"] == means.home[0]], [each for each in shown if each.name not in _NOT_PRINTED])
+    return Report(title, lead, table, _summary(means), sections, said, brief=brief)
 
 
-def _summary(evidence: Evidence) -> pd.DataFrame:
-    lines = public_points(evidence, evidence.lines)
-    objectives = [evidence.objective(by) for by in evidence.lines["by"]]
+def _summary(means: Means) -> pd.DataFrame:
+    lines = public_points(means, means.lines)
+    objectives = [means.objective(by) for by in means.lines["by"]]
     columns = [f"{name}{end}" for name in (*MEANS, "broken") for end in ("", "_margin")]
     units = {"value_unit": [each.unit for each in objectives], "gap_unit": [each.gap_unit for each in objectives]}
     return lines[["method", "x", "by", "trials", *columns, "failed", "gap_trials"]].assign(
@@ -65,14 +62,14 @@ def _summary(evidence: Evidence) -> pd.DataFrame:
     )
 
 
-def _table(evidence: Evidence, lines: pd.DataFrame, shown: list[Quantity]) -> Table:
-    axes = [axis.name for axis in (evidence.by, evidence.over) if axis.name]
+def _table(means: Means, lines: pd.DataFrame, shown: list[Quantity]) -> Table:
+    axes = [axis.name for axis in (means.by, means.over) if axis.name]
     columns = list(shown)
     columns.insert(
         [each.name for each in columns].index("users_lost"), Quantity("optimal", "", lambda _: "optimal", is_share=True)
     )
     header = [
-        " or ".join(dict.fromkeys(map(each.label, evidence.objectives))) + " (%)" * each.is_share for each in columns
+        " or ".join(dict.fromkeys(map(each.label, means.objectives))) + " (%)" * each.is_share for each in columns
     ]
 
     def cell(line: dict[str, float], quantity: Quantity) -> str:
@@ -83,7 +80,7 @@ def _table(evidence: Evidence, lines: pd.DataFrame, shown: list[Quantity]) -> Ta
     any_failed = bool(lines["failed"].any())
     rows = [
         [
-            *(flags.word(evidence.varied(line["x"], line["by"])[name]) for name in axes),
+            *(flags.word(means.varied(line["x"], line["by"])[name]) for name in axes),
             line["method"],
             *(cell(line, each) for each in columns),
             *[f"{line['failed']:.0f}"] * any_failed,
@@ -98,20 +95,20 @@ def _table(evidence: Evidence, lines: pd.DataFrame, shown: list[Quantity]) -> Ta
     )
 
 
-def _worst_sections(evidence: Evidence, recall: Recall) -> Iterator[Section]:
-    rows = evidence.rows[evidence.rows["worst"] != ""].sort_values(["by", "x", "first_trial"])
-    for number, method in enumerate(evidence.run.record["featured"], 1):
+def _worst_sections(means: Means, recall: Recall) -> Iterator[Section]:
+    rows = means.rows[means.rows["worst"] != ""].sort_values(["by", "x", "first_trial"])
+    for number, method in enumerate(means.run.record["featured"], 1):
         own = rows[rows["method"] == method].to_dict("records")
         shot = worst.worst_of((worst.from_text(row["worst"]) or {}) | {"point": (row["x"], row["by"])} for row in own)
         if shot is None:
             continue
-        settings, objective = evidence.settings(*shot["point"]), evidence.objective(shot["point"][1])
+        settings, objective = means.settings(*shot["point"]), means.objective(shot["point"][1])
         if (shot["users_lost"], shot["gap"]) <= (0, objective.tolerance):
             continue
-        scale, unit = evidence.value_unit(*shot["point"])
-        quantity = "sum rate" if evidence.value_is_sum_rate else objective.quantity
+        scale, unit = means.value_unit(*shot["point"])
+        quantity = "sum rate" if means.value_is_sum_rate else objective.quantity
         values = {side: f"{quantity} {scale * shot[side]['value']:.4g} {unit}" for side in ("own", "best")}
-        where = f" at {evidence.words(*shot['point'])}" if evidence.over.name else ""
+        where = f" at {means.words(*shot['point'])}" if means.over.name else ""
         text = f"{method} did worst in cell {shot['trial']}{where}. {recall(settings, shot['trial'])}"
         caption = "Of the cells with a plan: the most users lost, and then the largest gap. Users count from 0."
         picture = cell_chart("worst_cell" + f"_{number}" * (number > 1), method, shot, values, caption)

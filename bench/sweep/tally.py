@@ -53,7 +53,7 @@ def _where_known(**quantities: Floats) -> Row:
     return sums(**known) | {f"{name}_trials": len(values) for name, values in known.items()}
 
 
-def means(rows: pd.DataFrame) -> pd.DataFrame:
+def means_from(rows: pd.DataFrame) -> pd.DataFrame:
     """A line for each method, what it is held against, and point. A method that was skipped there has no means."""
     table = with_means(added(rows, KEY, KEY[:-1], SUMS), *MEANS)
     parts = ("trials", *sum_columns("broken", "planned"), "broken_by_planned")

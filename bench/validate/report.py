@@ -4,11 +4,11 @@ import pandas as pd
 
 from bench.drawing import numbers
 from bench.drawing.parts import Report, Section
-from bench.drawing.solver_charts import verdict_chart
 from bench.drawing.solver_sections import (
     beaten_sentence,
     comparison_sections,
     failure_remarks,
+    verdict_chart,
     verdict_table,
     worst_section,
 )

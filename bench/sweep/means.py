@@ -1,21 +1,23 @@
 """The means of a run of `sweep` or `score`, and the words for its points."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import pandas as pd
 
 from bench import flags
 from bench.harness.storage.reader import Run
 from bench.sweep.points import NO_AXIS, Axis
-from bench.sweep.tally import means
+from bench.sweep.tally import means_from
 from problems.objectives import OBJECTIVES, Objective
 from problems.settings import Value
 from problems.units import watts
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Means:
     """`rows` are those that a `sweep` stores. A score has neither axis, and its one point has the x 0."""
 
     run: Run
@@ -37,7 +39,7 @@ class Evidence:
         def place(column: pd.Series) -> pd.Series:
             return column.map(orders[column.name].index) if column.name in orders else column
 
-        return means(self.rows).sort_values(["by", "x", "method"], key=place).reset_index(drop=True)
+        return means_from(self.rows).sort_values(["by", "x", "method"], key=place).reset_index(drop=True)
 
     @cached_property
     def lines(self) -> pd.DataFrame:
@@ -100,3 +102,63 @@ class Evidence:
     def _axis(self, option: str) -> Axis:
         stored = self.run.settings.get(option)
         return Axis(stored[0], stored[1:]) if stored else NO_AXIS
+
+
+class Quantity(NamedTuple):
+    """`name` is its column, and `label` depends on the objective. A share is shown in percent."""
+
+    name: str
+    title: str
+    label: Callable[[Objective], str]
+    meaning: str = ""
+    is_share: bool = False
+    is_logarithmic: Callable[[Objective], bool] = lambda _: False
+
+
+def quantities(means: Means) -> list[Quantity]:
+    """Users served come first, for a better plan can have a lower sum rate."""
+    in_watts = means.run.settings["noise_dbm"] is not None
+
+    def value_label(objective: Objective) -> str:
+        return f"{objective.quantity} ({'W' if objective.chooses_p_bs and in_watts else objective.unit})"
+
+    listed = [
+        Quantity("users_served", "Users served", lambda _: "users served"),
+        Quantity("outage", "Outage", lambda _: "users in outage", is_share=True),
+        Quantity(
+            "broken", "Broken pairs", lambda _: "planned pairs broken",
+            "The share of planned pairs in which a user falls short on the true channel.", is_share=True,
+        ),
+        Quantity("sum_rate", "Sum rate", lambda _: "sum rate (bit/s/Hz)", "Serving more users can lower it."),
+        Quantity(
+            "value", "The objective", value_label, "It counts only the users served, so read it with their number.",
+            is_logarithmic=lambda objective: objective.chooses_p_bs,
+        ),
+        Quantity("users_lost", "Users lost against the optimum", lambda _: "users lost"),
+        Quantity(
+            "gap", "Gap to the optimum",
+            lambda objective: f"{means.gap_name(objective)} gap ({objective.gap_unit})",
+            "Over the cells in which a method serves as many as the optimum, which may be few: see the CSV.",
+        ),
+        Quantity("jain", "Fairness", lambda _: "Jain's index", "Over the rates of all users, served or not."),
+        Quantity(
+            "energy_efficiency", "Energy efficiency", lambda _: "efficiency (bit/s/Hz/W)",
+            f"Each subchannel in use also draws {means.run.settings['circuit_watts']:g} W.",
+        ),
+        Quantity(
+            "seconds", "Time", lambda _: "time for one cell (s)",
+            "One call of solve_cell on one core, which also checks the answer, over the cells that got a plan. "
+            "A batch's time is shared out.",
+            is_logarithmic=lambda _: True,
+        ),
+    ]  # fmt: skip
+    left_out = {"broken": not means.anywhere_not("csi_error", 0.0), "value": means.value_is_sum_rate}
+    left_out["energy_efficiency"] = not in_watts
+    return [each for each in listed if not left_out.get(each.name)]
+
+
+def shown_lines(means: Means) -> pd.DataFrame:
+    """The methods' own lines, with a power in watts."""
+    lines = means.lines.copy()
+    scale = [means.value_unit(x, by)[0] for x, by in zip(lines["x"], lines["by"], strict=True)]
+    return lines.assign(value=lines["value"] * scale, value_margin=lines["value_margin"] * scale)
