@@ -1,9 +1,15 @@
 """The rules by which measurements become verdicts on a claim."""
 
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from bench.harness.storage.reader import Run
+from bench.harness.trials import added, with_means
+from bench.paper.choices import FIG_8_FOLDER
+from bench.paper.experiment import SUMS
 
 HOLDS, IN_PART, FAILS = "holds", "holds in part", "fails"
 TOO_SMALL, NOT_RUN = "too small to decide", "not run"
@@ -70,3 +76,70 @@ def everywhere(signs: np.ndarray) -> str:
 
 def somewhere(signs: np.ndarray) -> str:
     return HOLDS if (signs > 0).any() else FAILS if (signs < 0).all() else TOO_SMALL
+
+
+class NotRun(Exception):
+    """The run has no rows for what was asked."""
+
+
+class Evidence:
+    """`table` has a line for each series and x: the sums, and the means with their 95% half-widths."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        # A run that broke off in its first chunk can have a series without all its points.
+        series = ["figure", "series", "against"]
+        rows = run.rows[run.rows.groupby(series)["x"].transform("nunique") == run.rows["points"]]
+        table = with_means(added(rows, run.record["key"], [*series, "x"], SUMS), "rate", "outage")
+        # Draws that all agree show no spread. The rule of three bounds what they may have missed.
+        unanimous = (table["against"] == "") & ((table["outage"] == 0) | (table["outage"] == 1))
+        table.loc[unanimous, "outage_margin"] = (3 / table["trials"]).clip(upper=1)
+        self.table = table
+
+    def series(self, figure: int, name: str, against: str = "") -> pd.DataFrame:
+        """Its lines, by rising x."""
+        table = self.table
+        lines = table[(table["figure"] == str(figure)) & (table["series"] == name) & (table["against"] == against)]
+        if lines.empty:
+            raise NotRun(figure)
+        return lines.reset_index(drop=True)
+
+    def timings(self) -> Run:
+        """The run of `scaling` behind Fig. 8."""
+        part = self.run.part(FIG_8_FOLDER)
+        if part is None or part.rows.empty:
+            raise NotRun(8)
+        return part
+
+
+def count_of(part: float, whole: float) -> str:
+    percent = f" ({100 * part / whole:.1f}%)" if 0.001 * whole <= part <= 0.999 * whole and part else ""
+    return f"{part:,.0f}{percent} of {whole:,.0f}"
+
+
+def tally(signs: np.ndarray) -> str:
+    undecided = "" if signs.all() else f", undecided at {(signs == 0).sum()}"
+    return f"at {(signs > 0).sum()} of {len(signs)} points{undecided}"
+
+
+def exceptions(lines: pd.DataFrame, what: str) -> Finding:
+    wins, trials = lines["wins"].sum(), lines["trials"].sum()
+    return Finding(what.format(count_of(wins, trials)), always(wins, trials))
+
+
+def check(figure: int, name: str, what: str, evidence: Evidence) -> Finding:
+    return exceptions(evidence.series(figure, name), what)
+
+
+def advantage(parts: Iterable[pd.DataFrame], what: str, rule: Callable[[np.ndarray], str] = everywhere) -> Finding:
+    lines = pd.concat(parts)
+    signs = positive(lines)
+    low, high = (f"{value:+.3g}" for value in (lines["rate"].min(), lines["rate"].max()))
+    return Finding(
+        f"{what}: {low if low == high else f'{low} to {high}'} bit/s/Hz; above 0 {tally(signs)}.", rule(signs)
+    )
+
+
+def first_less_last(lines: pd.DataFrame) -> pd.DataFrame:
+    """The first point's mean less the last one's."""
+    return unpaired(lines.head(1), lines.tail(1))

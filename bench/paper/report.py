@@ -7,12 +7,10 @@ import pandas as pd
 from bench.drawing import numbers
 from bench.drawing.parts import Chart, Report, Section, Table
 from bench.harness.storage.reader import Run
-from bench.paper.catalogue import CHECKED_DBM
+from bench.paper import figures
 from bench.paper.claims import decide_all
-from bench.paper.decisions import NOT_RUN, RULES
-from bench.paper.evidence import Evidence, NotRun
-from bench.paper.figures import curves
-from bench.paper.figures.regions import region_chart
+from bench.paper.decisions import NOT_RUN, RULES, Evidence, NotRun
+from bench.paper.study import CHECKED_DBM
 from bench.scaling.charts import time_chart
 
 _REMARK = (
@@ -28,32 +26,32 @@ _FIGURES: dict[int, tuple[str, str, str, Callable[[Evidence], Chart]]] = {
         "The four sets of means are the paper's.",
         "P_BS = {p_bs_dbm:g} dBm (--p-bs-dbm), a relay budget of {p_relay_dbm:g} dBm (--p-relay-dbm), "
         "the axis (--si-range)",
-        curves.figure_3,
+        figures.figure_3,
     ),
     4: (
         "pairings, with and without cooperation",
         "λs, λw, λd, λSI = 10, 0, 6, 0 dB, and a relay budget of {p_relay_dbm:g} dBm. "
         "nested and shifted are the paper's baselines 1 and 2.",
         f"{_USERS}, the axis (--p-bs-range)",
-        curves.figure_4,
+        figures.figure_4,
     ),
     5: (
         "cell size and the D2D link",
         "λs, λw, λSI = 10, 6, 6 dB, and a relay budget of {p_relay_dbm:g} dBm, in full duplex.",
         "the values of λd (--d2d-means), the axis (--p-bs-range)",
-        curves.figure_5,
+        figures.figure_5,
     ),
     6: (
         "modes against the base station's power",
         "λs, λw, λd, λSI = 10, 6, 6, 6 dB.",
         f"{_USERS}, a relay budget of {{p_relay_dbm:g}} dBm (--p-relay-dbm), the axis (--p-bs-range)",
-        curves.figure_6,
+        figures.figure_6,
     ),
     7: (
         "modes against the relay's budget",
         "λs, λw, λd, λSI = 10, 6, 6, 0 dB, and P_BS = {p_bs_dbm:g} dBm.",
         f"{_USERS}, the axis (--p-relay-range)",
-        curves.figure_7,
+        figures.figure_7,
     ),
     8: (
         "the closed form's time against SCA's",
@@ -65,13 +63,13 @@ _FIGURES: dict[int, tuple[str, str, str, Callable[[Evidence], Chart]]] = {
         "the feasible region in half duplex",
         "A point is feasible between max(A, B) and C.",
         "the pair",
-        lambda _: region_chart(9),
+        lambda _: figures.region_chart(9),
     ),
     10: (
         "the feasible region in full duplex",
         "The paper's point is that of its rule with the algebra repaired.",
         "a pair for each of its three cases",
-        lambda _: region_chart(10),
+        lambda _: figures.region_chart(10),
     ),
 }
 # A check's figure and name, and what its exceptions are.

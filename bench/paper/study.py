@@ -1,17 +1,172 @@
 """`paper`: the experiments, cut into chunks of trials."""
 
-from dataclasses import asdict
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from itertools import pairwise, product
 from typing import Any
+
+import numpy as np
 
 from bench.harness.draws import Draws
 from bench.harness.execution.method import combine, methods_of
 from bench.harness.trials import TrialStudy, chunks_of
-from bench.paper.catalogue import experiments
+from bench.paper import checks
 from bench.paper.choices import FIG_8_FOLDER, Choices
-from bench.paper.experiment import KEY, SUMS, FigureChunk
-from bench.scaling.cells import Cells
-from bench.scaling.effort import Effort
-from bench.scaling.study import ScalingStudy
+from bench.paper.experiment import KEY, ONE_PAIR, SUMS, Curve, Experiment, FigureChunk
+from bench.scaling.study import Cells, Effort, ScalingStudy
+
+NUMERICAL = "slsqp[starts=100]"
+FIG_3_MEANS = ((12, 12, 3), (12, 3, 3), (12, 12, 0), (12, 3, 0))  # λs, λd, λw in dB
+FIG_5_USERS = (20, 40)
+BASELINES = ("nested", "shifted", "random")
+DUPLEXES = ("hd", "fd", "hybrid")
+# The theorems are checked with Fig. 6's means at these powers.
+CHECKED_DBM = (30.0, 42.0)
+ENUMERATED_USERS = 8
+
+_FIG_4_MEANS: dict[str, Any] = {"mean_weak_db": 0.0, "mean_si_db": 0.0}
+
+
+def setting_name(means: tuple[int, int, int]) -> str:
+    return "({}, {}, {}) dB".format(*means)
+
+
+def fig_5_name(users: int, mean_d2d_db: float) -> str:
+    return f"{users} users, λd = {mean_d2d_db:g} dB"
+
+
+@dataclass(frozen=True)
+class _Planner:
+    choices: Choices
+
+    def sweep(self, ends: tuple[float, float]) -> tuple[float, ...]:
+        return tuple(np.linspace(*ends, self.choices.points).tolist())
+
+    def experiment(
+        self,
+        figure: int,
+        users: int,
+        sweep: str,
+        points: tuple[float, ...],
+        trials: int = 0,
+        chunk: int = 20_000,
+        **parts: Any,
+    ) -> Experiment:
+        trials = min(trials or self.choices.trials, self.choices.trials)
+        return Experiment(figure, users, sweep, points, trials, chunk, **parts)
+
+    def figure_3(self) -> Iterator[Experiment]:
+        points = self.sweep(self.choices.si_range)
+        lines: dict[str, Curve] = {}
+        markers: dict[str, Curve] = {}
+        differences = []
+        for means in FIG_3_MEANS:
+            name = setting_name(means)
+            scenario = self.choices.scenario(mean_strong_db=means[0], mean_d2d_db=means[1], mean_weak_db=means[2])
+            lines |= {f"{solver}, {name}": Curve(scenario, solver) for solver in ("exact", "paper")}
+            markers |= {
+                f"{solver}, {name}, marker draws": Curve(scenario, solver) for solver in (NUMERICAL, "exact", "paper")
+            }
+            differences += [
+                (f"{NUMERICAL}, {name}, marker draws", f"{solver}, {name}, marker draws")
+                for solver in ("exact", "paper")
+            ]
+        marked = points[:: max(1, (len(points) - 1) // 3)]
+        draws = self.choices.marker_draws
+        yield self.experiment(
+            3,
+            ONE_PAIR,
+            "mean_si_db",
+            marked,
+            draws,
+            max(5, draws // 10),
+            curves=markers,
+            differences=tuple(differences),
+        )
+        better_link = [tuple(f"exact, {setting_name(means)}" for means in FIG_3_MEANS[at : at + 2]) for at in (0, 2)]
+        yield self.experiment(3, ONE_PAIR, "mean_si_db", points, curves=lines, differences=tuple(better_link))
+
+    def figure_4(self) -> Iterator[Experiment]:
+        points, users = self.sweep(self.choices.p_bs_range), self.choices.users
+
+        def curves(modes: tuple[str, ...], pairings: tuple[str, ...], suffix: str = "") -> dict[str, Curve]:
+            return {
+                f"{mode}, {pairing}{suffix}": Curve(self.choices.scenario(**_FIG_4_MEANS, mode=mode), pairing=pairing)
+                for mode, pairing in product(modes, pairings)
+            }
+
+        few = curves(("fd", "noma"), ("blossom", "hungarian"), ", blossom's draws")
+        against = (("fd, blossom, blossom's draws", "fd, hungarian, blossom's draws"),)
+        yield self.experiment(
+            4, users, "p_bs_dbm", points, self.choices.blossom_trials, 1000, curves=few, differences=against
+        )
+        differences = [(f"{mode}, hungarian", f"{mode}, {other}") for mode, other in product(("fd", "hd"), BASELINES)]
+        differences += [(f"{mode}, hungarian", "noma, hungarian") for mode in ("fd", "hd")]
+        every = curves(("fd", "noma", "hd"), ("hungarian", *BASELINES))
+        yield self.experiment(4, users, "p_bs_dbm", points, curves=every, differences=tuple(differences))
+        enumerated = {"best assignment": (checks.best_assignment, self.choices.scenario(**_FIG_4_MEANS))}
+        yield self.experiment(4, ENUMERATED_USERS, "p_bs_dbm", CHECKED_DBM, checks=enumerated)
+
+    def figure_5(self) -> Iterator[Experiment]:
+        for users in FIG_5_USERS:
+            curves = {
+                fig_5_name(users, db): Curve(self.choices.scenario(mean_d2d_db=db))
+                for db in sorted(set(self.choices.d2d_means))
+            }
+            steps = tuple((higher, lower) for lower, higher in pairwise(curves))
+            yield self.experiment(
+                5, users, "p_bs_dbm", self.sweep(self.choices.p_bs_range), curves=curves, differences=steps
+            )
+
+    def figure_6(self) -> Iterator[Experiment]:
+        yield self._modes(6, "p_bs_dbm", self.choices.p_bs_range)
+
+    def figure_7(self) -> Iterator[Experiment]:
+        yield self._modes(7, "p_relay_dbm", self.choices.p_relay_range, mean_si_db=0.0)
+
+    def figure_9(self) -> Iterator[Experiment]:
+        yield self._theorems(
+            9, "hd", checks.theorem_1, checks.theorem_1_first_condition, checks.theorem_1_least_power,
+            checks.theorem_2, checks.bound_c, checks.full_power,
+        )  # fmt: skip
+
+    def figure_10(self) -> Iterator[Experiment]:
+        found = self._theorems(
+            10, "fd", checks.theorem_3, checks.theorem_4_printed, checks.theorem_4_bound_a_alone,
+            checks.theorem_4_repaired, checks.bound_c,
+        )  # fmt: skip
+        found.checks["theorem 4 repaired, Fig. 4's means"] = (
+            checks.theorem_4_repaired,
+            self.choices.scenario(**_FIG_4_MEANS),
+        )
+        yield found
+
+    def _modes(self, figure: int, sweep: str, ends: tuple[float, float], **changes: float) -> Experiment:
+        curves = {
+            f"{mode}, {relay}": Curve(self.choices.scenario(**changes, mode=mode, relay=relay))
+            for relay, mode in product(("adaptive", "fixed"), DUPLEXES)
+        }
+        differences = (
+            ("hybrid, adaptive", "fd, adaptive"),
+            ("fd, adaptive", "hd, adaptive"),
+            ("hd, adaptive", "hd, fixed"),
+            ("hd, fixed", "fd, fixed"),
+            ("hybrid, fixed", "fd, fixed"),
+            ("hybrid, fixed", "hd, fixed"),
+        )
+        return self.experiment(
+            figure, self.choices.users, sweep, self.sweep(ends), curves=curves, differences=differences
+        )
+
+    def _theorems(self, figure: int, mode: str, *functions: Callable[..., Any]) -> Experiment:
+        named = {check.__name__.replace("_", " "): (check, self.choices.scenario(mode=mode)) for check in functions}
+        return self.experiment(figure, ONE_PAIR, "p_bs_dbm", CHECKED_DBM, checks=named)
+
+
+def experiments(choices: Choices) -> list[Experiment]:
+    """Fig. 8 has none: it is a run of `scaling`."""
+    planner = _Planner(choices)
+    return [each for number in choices.figure if number != 8 for each in getattr(planner, f"figure_{number}")()]
 
 
 class PaperStudy(TrialStudy):

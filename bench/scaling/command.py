@@ -23,10 +23,8 @@ def run(arguments: argparse.Namespace) -> int:
     from bench.harness.draws import Draws
     from bench.harness.execution.method import methods_of
     from bench.launch import exact_was_beaten, measure_and_draw, placement
-    from bench.scaling.cells import Cells
-    from bench.scaling.effort import REPEATS, Effort
     from bench.scaling.report import build
-    from bench.scaling.study import ScalingStudy, choose_series
+    from bench.scaling.study import REPEATS, Cells, Effort, ScalingStudy, choose_series
 
     solvers, pairings, planners = (flags.distinct(getattr(arguments, kind)) for kind in flags.METHOD_HELP)
     series = choose_series(solvers, pairings) if solvers or pairings or not planners else []

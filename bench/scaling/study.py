@@ -3,12 +3,16 @@
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from itertools import product
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from bench.harness.draws import Draws
 from bench.harness.execution.cell_jobs import CellJob
 from bench.harness.execution.method import DEFAULT_PAIRING, Method, Series, combine
 from bench.harness.execution.outcome import Failure, Measured, Outcome
@@ -18,13 +22,56 @@ from bench.harness.plans import BEST_PAIRING, Score, best_score
 from bench.harness.storage.writer import Row
 from bench.harness.study import TIMING_COLUMNS, Study, Task, outcome_columns
 from bench.harness.verdicts import TOO_SLOW
-from bench.scaling.cells import Cells, cell_sizes
-from bench.scaling.effort import Effort
 from problems.cell import Cell
+from problems.population import block_size
+from problems.scenario import Scenario, cell_fading
 from solvers.backend import Unsupported
 from solvers.pairing import PAIRINGS
 from solvers.pairing.registry import pairing_for
 from solvers.registry import SOLVERS
+
+_SIZES = (2, 4, 6, 8, 12, 16, 24, 48, 100, 200, 500, 1000, 2000)
+
+
+def cell_sizes(most: int) -> list[int]:
+    return [*(size for size in _SIZES if size <= 0.85 * most), most]
+
+
+class Cells(NamedTuple):
+    draws: Draws
+    given: Mapping[str, Any]
+
+    def cell(self, users: int, repeat: int) -> Cell:
+        if self.draws.channel.text == "paper":  # from NumPy's generator, so that every stored run has these cells
+            fading = cell_fading(np.random.default_rng([self.draws.seed, users, repeat]), users)
+            return Scenario(**self.given).cells(fading)
+        drawn = self.draws.population(users, self.given)
+        # A user's channel draws each cell as a block of its own, so that none depends on how many there are.
+        first = repeat * block_size(users) if self.draws.channel.is_users else repeat
+        return drawn.cells(replace(drawn.source, end=None).sample(first, 1))[0][0]
+
+
+REPEATS = 3
+# By default these are measured up to the paper's 100 users, which one cell of a size keeps to a few minutes.
+ALWAYS_MEASURED, MEASURED_TO_USERS, _THEIR_TIME_LIMIT = ("slsqp", "sca", "ipopt"), 100, 300.0
+ONE_CELL_FROM_USERS = 16
+
+
+class Effort(NamedTuple):
+    """The last two say whether the first two are defaults, from which slow built-in solvers may depart."""
+
+    repeats: int
+    time_limit: float
+    fewer_repeats: bool = False
+    longer_limit: bool = False
+
+    def repeats_of(self, slow: bool, users: int) -> int:
+        return 1 if self.fewer_repeats and slow and users >= ONE_CELL_FROM_USERS else self.repeats
+
+    def limit_of(self, method: Method, users: int) -> float:
+        measured = method.solver.text in ALWAYS_MEASURED and users <= MEASURED_TO_USERS and not method.traits.foreign
+        return _THEIR_TIME_LIMIT if self.longer_limit and measured else self.time_limit
+
 
 # The best of all pairings is found outside the time limit, and past this size it can take minutes.
 _MOST_USERS_FOR_BEST_PAIRING = 1000

@@ -7,10 +7,9 @@ from pyscipopt import Model
 from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
 from solvers.backend import Backend, Bounded, pairwise
-from solvers.numerical.polish import polished
-from solvers.numerical.power_signomial import add_power_link, log_power
 from solvers.numerical.scaled import MIN_POWER, bits_per_nat, scaled, top_weight
-from solvers.numerical.signomial import add_link
+from solvers.numerical.signomial import add_link, add_power_link, log_power
+from solvers.numerical.smooth import polished
 from solvers.numerical.spatial import Limits, Link, maximise, quiet_model
 
 # The share of the objective's tolerance by which SCIP's own can explain a valid point that is better than its bound.

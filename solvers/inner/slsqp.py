@@ -2,8 +2,8 @@
 
 from problems.models.cooperative.pair import InnerProblem
 from solvers.backend import Backend, Point, pairwise
-from solvers.numerical.box import spread_starts
 from solvers.numerical.candidates import best_point
+from solvers.numerical.scaled import spread_starts
 from solvers.numerical.smooth import smooth_form
 
 

@@ -11,8 +11,7 @@ from problems.models.cooperative.rates import thresholds
 from problems.objectives import OBJECTIVES
 from solvers.backend import Point
 from solvers.judging.assessment import assess
-from solvers.numerical.power import NO_NEED
-from solvers.numerical.scaled import Shares
+from solvers.numerical.scaled import NO_NEED, Shares
 
 # In bit/s/Hz. Far below the model's own tolerance, so that only a barely feasible pair gains by it.
 SHORTFALL = 1e-8

@@ -9,9 +9,18 @@ import numpy as np
 
 from problems.checks import Floats
 from problems.models.cooperative.pair import InnerProblem
-from solvers.numerical.box import Box
-from solvers.numerical.power import PowerPair, local
-from solvers.numerical.scaled import MAX_MIN, MIN_POWER, ScaledPair, Shares, scaled
+from solvers.numerical.candidates import Found, best_of
+from solvers.numerical.scaled import (
+    MAX_MIN,
+    MIN_POWER,
+    Box,
+    PowerPair,
+    ScaledPair,
+    Shares,
+    local,
+    scaled,
+    spread_starts,
+)
 from solvers.numerical.sqp import minimise
 
 # SLSQP's first model has unit curvature, and the objective is often nearly flat. Without this weight
@@ -159,3 +168,15 @@ class LeastPower(Smooth):
         # The other rows have a slope of 1 in a power that is free.
         across, down, relayed = here.slopes[3]
         return down - across + (self.lower[2] < self.upper[2]) * relayed < -_FLAT * here.values[3]
+
+
+# These give a point when SCIP has none, and can refute a wrong bound.
+_OTHER_STARTS = spread_starts(3, seed=0)
+
+
+def polished(pair: InnerProblem, rough: Shares | None) -> Found | None:
+    """The best of `rough`, of a local search from it, and of a few local searches that ignore it."""
+    smooth = smooth_form(pair)
+    given = [] if rough is None else [rough]
+    starts = [*map(smooth.start_at, given), *map(smooth.start, _OTHER_STARTS)]
+    return best_of(pair, given + [smooth.descend(start) for start in starts])

@@ -9,15 +9,12 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from problems import InnerProblem
+from solvers.inner.ipopt.bridge import IpoptBridge
+from solvers.inner.sca.conic import CompiledProblem
+from solvers.inner.sca.pair import PowerAscent, RateAscent, power_step_problem, step_problem
 from solvers.numerical import sqp
-from solvers.numerical.ascent import PowerAscent, RateAscent
-from solvers.numerical.bridge import IpoptBridge
-from solvers.numerical.conic import CompiledProblem
-from solvers.numerical.power import PowerPair
-from solvers.numerical.power_surrogate import power_step_problem
-from solvers.numerical.scaled import scaled
+from solvers.numerical.scaled import PowerPair, scaled
 from solvers.numerical.smooth import smooth_form
-from solvers.numerical.surrogate import step_problem
 from tests.solvers.random_pairs import random_pairs
 
 WIDER = {"sic_residual": 0.02, "r_min_strong": 1.5}

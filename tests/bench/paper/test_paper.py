@@ -5,12 +5,12 @@ import pytest
 from bench.harness.storage.reader import open_run
 from bench.harness.trials import chunks_of
 from bench.paper import decisions
-from bench.paper.catalogue import experiments
 from bench.paper.choices import FIGURES, Choices
 from bench.paper.claims import decide_all
-from bench.paper.evidence import Evidence
+from bench.paper.decisions import Evidence
 from bench.paper.experiment import Experiment
-from bench.paper.figures.regions import FULL_DUPLEX
+from bench.paper.figures import FULL_DUPLEX
+from bench.paper.study import experiments
 from problems.scenario import Fading, Scenario
 from solvers import solve_cell
 from tests.bench.running import run

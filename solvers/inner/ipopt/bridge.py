@@ -3,19 +3,20 @@
 Pyomo's own routes need an Ipopt executable or the AMPL solver library, and no wheel brings either.
 """
 
+import math
 import os
+import signal
 import threading
-from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from types import FrameType, SimpleNamespace
 from typing import Any
 
 import cyipopt
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core import expr, is_constant, value
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
-
-from solvers.numerical.expressions import Compiled, compiled
-from solvers.numerical.signals import signals_held
 
 # Ipopt takes a limit of this size for none.
 _UNBOUNDED = 1e20
@@ -106,3 +107,85 @@ def _sides(parts: Sequence[Any]) -> tuple[list[Any], list[Any]]:
         [-_UNBOUNDED if part.lower is None else part.lower for part in parts],
         [_UNBOUNDED if part.upper is None else part.upper for part in parts],
     )
+
+
+_OPERATORS = {
+    expr.SumExpression: " + ",
+    expr.ProductExpression: " * ",
+    expr.DivisionExpression: " / ",
+    expr.PowExpression: " ** ",
+}
+
+Compiled = Callable[[Sequence[float], Sequence[float]], list[float]]
+
+
+def compiled(
+    expressions: Sequence[Any], variables: Sequence[Any], parameters: Sequence[Any], undefined: type[Exception]
+) -> Compiled:
+    """A function from the values of `variables` and `parameters` to those of `expressions`.
+
+    It works out each common subexpression once, shares no state with the model, and raises `undefined` outside
+    their domain.
+    """
+    names = {id(leaf): f"x[{at}]" for at, leaf in enumerate(variables)}
+    names |= {id(leaf): f"p[{at}]" for at, leaf in enumerate(parameters)}
+    steps: dict[str, str] = {}
+
+    def name_of(node: Any) -> str:
+        if is_constant(node):
+            return f"({float(value(node))!r})"
+        if id(node) not in names:
+            formula = _formula(node, [name_of(argument) for argument in node.args])
+            names[id(node)] = steps.setdefault(formula, f"v{len(steps)}")
+        return names[id(node)]
+
+    results = ", ".join(map(name_of, expressions))
+    body = "".join(f"        {name} = {formula}\n" for formula, name in steps.items())
+    scope: dict[str, Any] = {"math": math, "undefined": undefined}
+    outside = "    except (ArithmeticError, ValueError):\n        raise undefined from None"
+    exec(f"def evaluate(x, p):\n    try:\n{body}        return [{results}]\n{outside}", scope)
+    return scope["evaluate"]
+
+
+def _formula(node: Any, arguments: list[str]) -> str:
+    if isinstance(node, expr.NegationExpression):
+        return f"-{arguments[0]}"
+    if isinstance(node, expr.UnaryFunctionExpression):
+        return f"math.{node.getname()}({arguments[0]})"
+    for kind, operator in _OPERATORS.items():
+        if isinstance(node, kind):
+            return operator.join(arguments)
+    raise TypeError(f"cannot compile a Pyomo {type(node).__name__}")
+
+
+_SIGNALS = tuple(signal.Signals)
+
+
+@contextmanager
+def signals_held() -> Iterator[Callable[[], None]]:
+    """Their handlers run at the end, or when the function that this gives is called."""
+    # Handlers run in the main thread alone, so no other has anything to hold back.
+    numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    handlers = {int(number): handler for number in numbers if callable(handler := signal.getsignal(number))}
+    waiting: list[tuple[int, FrameType | None]] = []
+    holding = True
+
+    def deliver() -> None:
+        while waiting:
+            number, frame = waiting.pop(0)
+            handlers[number](number, frame)
+
+    def hold(number: int, frame: FrameType | None) -> None:
+        waiting.append((number, frame))
+        if not holding:  # another signal cut short the putting back of the handlers
+            deliver()
+
+    try:
+        for number in handlers:
+            signal.signal(number, hold)
+        yield deliver
+    finally:
+        holding = False
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        deliver()

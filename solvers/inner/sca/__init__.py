@@ -5,13 +5,9 @@ from itertools import islice
 from problems.checks import check_count
 from problems.models.cooperative.pair import InnerProblem
 from solvers.backend import Backend, Point, pairwise
-from solvers.numerical.ascent import Ascent, PowerAscent, RateAscent
-from solvers.numerical.box import spread_starts
+from solvers.inner.sca.pair import Ascent, PowerAscent, RateAscent, power_step_problem, step_problem
 from solvers.numerical.candidates import best_point
-from solvers.numerical.power import PowerPair
-from solvers.numerical.power_surrogate import power_step_problem
-from solvers.numerical.scaled import MAX_MIN, MIN_POWER, scaled
-from solvers.numerical.surrogate import step_problem
+from solvers.numerical.scaled import MAX_MIN, MIN_POWER, PowerPair, scaled, spread_starts
 
 
 def build(starts: int = 6, seed: int = 0, steps: int = 50) -> Backend:

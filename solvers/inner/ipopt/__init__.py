@@ -4,12 +4,21 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from problems.models.cooperative.pair import InnerProblem
 from solvers.backend import Backend, Point, pairwise
-from solvers.numerical.box import Box, spread_starts
-from solvers.numerical.bridge import IpoptBridge
+from solvers.inner.ipopt.bridge import IpoptBridge
+from solvers.inner.ipopt.pair import power_model, rate_model
 from solvers.numerical.candidates import best_point
-from solvers.numerical.power import PowerPair
-from solvers.numerical.pyomo_models import power_model, rate_model
-from solvers.numerical.scaled import MAX_MIN, MIN_POWER, NEAR_MISS, PENALTIES, ScaledPair, Shares, scaled
+from solvers.numerical.scaled import (
+    MAX_MIN,
+    MIN_POWER,
+    NEAR_MISS,
+    PENALTIES,
+    Box,
+    PowerPair,
+    ScaledPair,
+    Shares,
+    scaled,
+    spread_starts,
+)
 
 _OPTIONS = {
     "print_level": 0,

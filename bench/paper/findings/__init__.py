@@ -1,1 +1,0 @@
-"""For each claim, a function from the run's evidence to what it measured and its verdict."""
