@@ -1,11 +1,11 @@
 """The paper's statements about every pair, each as a search for trials that contradict it."""
 
 from itertools import permutations
-from typing import Any
 
 import numpy as np
 
 from bench.harness.verdicts import GAP_TOLERANCE
+from problems.checks import Mask, Numbers
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import sinr_threshold, snrs
 from problems.models.cooperative.threshold import alpha_bounds
@@ -15,7 +15,7 @@ from solvers.inner import paper, paper_printed
 from solvers.judging.assessment import assess
 from solvers.ranking import RankedCells
 
-Masks = tuple[Any, Any]
+Masks = tuple[Mask | bool, Mask | bool]
 
 
 def theorem_1(scenario: Scenario, fading: Fading) -> Masks:
@@ -91,6 +91,6 @@ def best_assignment(scenario: Scenario, fading: Fading) -> Masks:
     return True, beaten
 
 
-def _not_optimal(pairs: InnerProblem, alpha: Any, p_relay: Any) -> Masks:
+def _not_optimal(pairs: InnerProblem, alpha: Numbers, p_relay: Numbers) -> Masks:
     best, found = solve_inner(pairs), assess(pairs, alpha, p_relay)
     return best.feasible, ~found.valid | (found.rate_strong + found.rate_weak < best.sum_rate - GAP_TOLERANCE)

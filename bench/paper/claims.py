@@ -13,9 +13,9 @@ from bench.paper.decisions import (
     HOLDS,
     NOT_RUN,
     TOO_SMALL,
-    Evidence,
     Finding,
     NotRun,
+    Results,
     advantage,
     alike,
     check,
@@ -27,23 +27,15 @@ from bench.paper.decisions import (
     tally,
     unpaired,
 )
-from bench.paper.study import (
-    BASELINES,
-    ENUMERATED_USERS,
-    FIG_3_MEANS,
-    FIG_5_USERS,
-    NUMERICAL,
-    fig_5_name,
-    setting_name,
-)
+from bench.paper.study import BASELINES, ENUMERATED_USERS, FIG_3_MEANS, FIG_5_USERS, NUMERICAL, fig_5_name, setting_name
 
 _SETTINGS = [setting_name(means) for means in FIG_3_MEANS]
 
 
-def matches_numerical(evidence: Evidence) -> Finding:
+def matches_numerical(results: Results) -> Finding:
     rule, exact = (
         pd.concat(
-            evidence.series(3, f"{NUMERICAL}, {name}, marker draws", f"{solver}, {name}, marker draws")
+            results.series(3, f"{NUMERICAL}, {name}, marker draws", f"{solver}, {name}, marker draws")
             for name in _SETTINGS
         )
         for solver in ("paper", "exact")
@@ -55,21 +47,21 @@ def matches_numerical(evidence: Evidence) -> Finding:
     return exceptions(rule, what)
 
 
-def falls_with_si(evidence: Evidence) -> Finding:
+def falls_with_si(results: Results) -> Finding:
     return advantage(
-        (first_less_last(evidence.series(3, f"exact, {name}")) for name in _SETTINGS),
+        (first_less_last(results.series(3, f"exact, {name}")) for name in _SETTINGS),
         "Rate at the lowest λSI less that at the highest",
     )
 
 
-def d2d_matters_less(evidence: Evidence) -> Finding:
-    gains = (evidence.series(3, f"exact, {_SETTINGS[at]}", f"exact, {_SETTINGS[at + 1]}") for at in (0, 2))
+def d2d_matters_less(results: Results) -> Finding:
+    gains = (results.series(3, f"exact, {_SETTINGS[at]}", f"exact, {_SETTINGS[at + 1]}") for at in (0, 2))
     steps = (unpaired(gain.iloc[:-1], gain.iloc[1:]) for gain in gains)
     return advantage(steps, "Gain from λd = 12 dB over 3 dB, at each λSI less that at the next")
 
 
-def best_of_all(with_outage: bool, evidence: Evidence) -> Finding:
-    lines = evidence.series(4, "fd, blossom, blossom's draws", "fd, hungarian, blossom's draws")
+def best_of_all(with_outage: bool, results: Results) -> Finding:
+    lines = results.series(4, "fd, blossom, blossom's draws", "fd, hungarian, blossom's draws")
     full = pd.DataFrame({"wins": lines["full_wins"], "trials": lines["full_trials"]})
     where = "leaves a user in outage" if with_outage else "serves everyone"
     return exceptions(
@@ -78,110 +70,110 @@ def best_of_all(with_outage: bool, evidence: Evidence) -> Finding:
     )
 
 
-def _over_baselines(mode: str, evidence: Evidence) -> list[pd.DataFrame]:
-    return [evidence.series(4, f"{mode}, hungarian", f"{mode}, {other}") for other in BASELINES]
+def _over_baselines(mode: str, results: Results) -> list[pd.DataFrame]:
+    return [results.series(4, f"{mode}, hungarian", f"{mode}, {other}") for other in BASELINES]
 
 
-def beats_baselines(evidence: Evidence) -> Finding:
-    parts = _over_baselines("fd", evidence)
+def beats_baselines(results: Results) -> Finding:
+    parts = _over_baselines("fd", results)
     found = advantage(parts, "Its mean sum rate less each baseline's")
     worse = count_of(*(sum(part[name].sum() for part in parts) for name in ("losses", "trials")))
     return found._replace(measured=f"{found.measured} Counting users served first, it is worse in {worse} cells.")
 
 
-def cooperation_helps(evidence: Evidence) -> Finding:
-    return advantage([evidence.series(4, "fd, hungarian", "noma, hungarian")], "fd less conventional NOMA")
+def cooperation_helps(results: Results) -> Finding:
+    return advantage([results.series(4, "fd, hungarian", "noma, hungarian")], "fd less conventional NOMA")
 
 
-def half_duplex_is_similar(evidence: Evidence) -> Finding:
-    pairing = advantage(_over_baselines("hd", evidence), "In hd, hungarian less each baseline")
-    relaying = [evidence.series(4, "hd, hungarian", "noma, hungarian")]
-    verdict = advantage([*_over_baselines("hd", evidence), *relaying], "").verdict
+def half_duplex_is_similar(results: Results) -> Finding:
+    pairing = advantage(_over_baselines("hd", results), "In hd, hungarian less each baseline")
+    relaying = [results.series(4, "hd, hungarian", "noma, hungarian")]
+    verdict = advantage([*_over_baselines("hd", results), *relaying], "").verdict
     return Finding(f"{pairing.measured} {advantage(relaying, 'hd less conventional NOMA').measured}", verdict)
 
 
-def _d2d_means(evidence: Evidence) -> list[float]:
-    return sorted(set(evidence.run.settings["d2d_means"]))
+def _d2d_means(results: Results) -> list[float]:
+    return sorted(set(results.run.settings["d2d_means"]))
 
 
-def grows_with_users(evidence: Evidence) -> Finding:
-    sizes = ([evidence.series(5, fig_5_name(users, db)) for users in FIG_5_USERS[::-1]] for db in _d2d_means(evidence))
+def grows_with_users(results: Results) -> Finding:
+    sizes = ([results.series(5, fig_5_name(users, db)) for users in FIG_5_USERS[::-1]] for db in _d2d_means(results))
     return advantage((unpaired(*both) for both in sizes), "40 users less 20")
 
 
-def grows_with_d2d(evidence: Evidence) -> Finding:
-    steps = [(users, *step) for users in FIG_5_USERS for step in pairwise(_d2d_means(evidence))]
+def grows_with_d2d(results: Results) -> Finding:
+    steps = [(users, *step) for users in FIG_5_USERS for step in pairwise(_d2d_means(results))]
     if not steps:
         return Finding("Only one λd was run.", TOO_SMALL)
     return advantage(
-        (evidence.series(5, fig_5_name(n, high), fig_5_name(n, low)) for n, low, high in steps),
+        (results.series(5, fig_5_name(n, high), fig_5_name(n, low)) for n, low, high in steps),
         "Each λd less the one below",
     )
 
 
-def _in_figs_6_and_7(evidence: Evidence, name: str, against: str = "") -> pd.DataFrame:
-    figures = [figure for figure in (6, 7) if figure in evidence.run.settings["figure"]] or [6]
-    return pd.concat([evidence.series(figure, name, against) for figure in figures], ignore_index=True)
+def _in_figs_6_and_7(results: Results, name: str, against: str = "") -> pd.DataFrame:
+    figures = [figure for figure in (6, 7) if figure in results.run.settings["figure"]] or [6]
+    return pd.concat([results.series(figure, name, against) for figure in figures], ignore_index=True)
 
 
-def adaptive_fd_is_best(evidence: Evidence) -> Finding:
-    return advantage([_in_figs_6_and_7(evidence, "fd, adaptive", "hd, adaptive")], "Adaptive fd less adaptive hd")
+def adaptive_fd_is_best(results: Results) -> Finding:
+    return advantage([_in_figs_6_and_7(results, "fd, adaptive", "hd, adaptive")], "Adaptive fd less adaptive hd")
 
 
-def fd_equals_hybrid(evidence: Evidence) -> Finding:
-    lines = _in_figs_6_and_7(evidence, "hybrid, adaptive", "fd, adaptive")
-    signs = alike(lines, _in_figs_6_and_7(evidence, "fd, adaptive")["rate"])
+def fd_equals_hybrid(results: Results) -> Finding:
+    lines = _in_figs_6_and_7(results, "hybrid, adaptive", "fd, adaptive")
+    signs = alike(lines, _in_figs_6_and_7(results, "fd, adaptive")["rate"])
     cells = count_of(lines["wins"].sum(), lines["trials"].sum())
     return Finding(f"The means are alike {tally(signs)}. hybrid is better in {cells} cells.", everywhere(signs))
 
 
-def hd_needs_no_adaptation(evidence: Evidence) -> Finding:
-    return exceptions(_in_figs_6_and_7(evidence, "hd, adaptive", "hd, fixed"), "Adaptive power is better in {} cells.")
+def hd_needs_no_adaptation(results: Results) -> Finding:
+    return exceptions(_in_figs_6_and_7(results, "hd, adaptive", "hd, fixed"), "Adaptive power is better in {} cells.")
 
 
-def fixed_hd_can_win(evidence: Evidence) -> Finding:
-    return advantage([_in_figs_6_and_7(evidence, "hd, fixed", "fd, fixed")], "With fixed power, hd less fd", somewhere)
+def fixed_hd_can_win(results: Results) -> Finding:
+    return advantage([_in_figs_6_and_7(results, "hd, fixed", "fd, fixed")], "With fixed power, hd less fd", somewhere)
 
 
-def fixed_hd_wins_at_low_power(evidence: Evidence) -> Finding:
+def fixed_hd_wins_at_low_power(results: Results) -> Finding:
     """Both figures are needed: Fig. 6 alone would make the verdict one on our choice of its budget."""
-    settings = evidence.run.settings
-    by_power, by_budget = (evidence.series(figure, "hd, fixed", "fd, fixed") for figure in (6, 7))
+    settings = results.run.settings
+    by_power, by_budget = (results.series(figure, "hd, fixed", "fd, fixed") for figure in (6, 7))
     below = [by_power[by_power["x"] < settings["p_relay_dbm"]], by_budget[by_budget["x"] > settings["p_bs_dbm"]]]
     if all(part.empty for part in below):
         return Finding("No P_BS below the relay's budget was run.", TOO_SMALL)
     return advantage(below, "With fixed power, hd less fd, at such points of Figs. 6 and 7")
 
 
-def fixed_fd_wins_at_high_power(evidence: Evidence) -> Finding:
-    last, budget = evidence.series(6, "hd, fixed", "fd, fixed").tail(1), evidence.run.settings["p_relay_dbm"]
+def fixed_fd_wins_at_high_power(results: Results) -> Finding:
+    last, budget = results.series(6, "hd, fixed", "fd, fixed").tail(1), results.run.settings["p_relay_dbm"]
     if last["x"].item() <= budget:
         return Finding("No P_BS above the relay's budget was run.", TOO_SMALL)
     what = f"At {last['x'].item():g} dBm with a fixed {budget:g} dBm (both our choices), fd less hd"
     return advantage([last.assign(rate=-last["rate"])], what)
 
 
-def adaptive_is_flat(evidence: Evidence) -> Finding:
-    lines = evidence.series(7, "fd, adaptive")
+def adaptive_is_flat(results: Results) -> Finding:
+    lines = results.series(7, "fd, adaptive")
     last = lines.iloc[[-1] * (len(lines) - 1)].reset_index(drop=True)
     signs = alike(unpaired(lines.iloc[:-1], last), last["rate"])
     span = f"Adaptive fd goes from {lines['rate'].iloc[0]:.2f} to {last['rate'][0]:.2f} bit/s/Hz"
     return Finding(f"{span}; the mean is like the last one {tally(signs)}.", everywhere(signs))
 
 
-def fixed_falls(evidence: Evidence) -> Finding:
+def fixed_falls(results: Results) -> Finding:
     return advantage(
-        [first_less_last(evidence.series(7, "fd, fixed"))],
+        [first_less_last(results.series(7, "fd, fixed"))],
         "Fixed-power fd at the lowest budget less that at the highest",
     )
 
 
-def hybrid_converges(evidence: Evidence) -> Finding:
+def hybrid_converges(results: Results) -> Finding:
     low, high = (
-        evidence.series(7, "hybrid, fixed", "fd, fixed").head(1),
-        evidence.series(7, "hybrid, fixed", "hd, fixed").tail(1),
+        results.series(7, "hybrid, fixed", "fd, fixed").head(1),
+        results.series(7, "hybrid, fixed", "hd, fixed").tail(1),
     )
-    level = evidence.series(7, "hybrid, fixed")["rate"]
+    level = results.series(7, "hybrid, fixed")["rate"]
     signs = np.r_[alike(low, level.head(1)), alike(high, level.tail(1))]
     first, last = low["rate"].iloc[0], high["rate"].iloc[0]
     return Finding(
@@ -190,13 +182,13 @@ def hybrid_converges(evidence: Evidence) -> Finding:
     )
 
 
-def _measured(evidence: Evidence, solver: str) -> pd.DataFrame:
-    rows = evidence.timings().rows
+def _measured(results: Results, solver: str) -> pd.DataFrame:
+    rows = results.timings().rows
     return rows[(rows["solver"] == solver) & rows["seconds"].notna()]
 
 
-def sca_is_exponential(evidence: Evidence) -> Finding:
-    rows = _measured(evidence, "sca")
+def sca_is_exponential(results: Results) -> Finding:
+    rows = _measured(results, "sca")
     if rows["users"].nunique() < 4:
         return Finding(f"SCA was timed at {rows['users'].nunique()} sizes, and 4 are needed.", TOO_SMALL)
     users, log_time = rows["users"].to_numpy(), np.log(rows["seconds"].to_numpy())
@@ -210,18 +202,17 @@ def sca_is_exponential(evidence: Evidence) -> Finding:
     return Finding(measured, FAILS if ratio > 1.5 else HOLDS if ratio < 1 / 1.5 else TOO_SMALL)
 
 
-def closed_form_is_quick(evidence: Evidence) -> Finding:
-    rows = _measured(evidence, "paper")
+def closed_form_is_quick(results: Results) -> Finding:
+    rows = _measured(results, "paper")
     seconds = rows["seconds"][rows["users"] == 100]
     if seconds.empty:
         return Finding("No cell of 100 users was timed.", TOO_SMALL)
     return Finding(
-        f"The repaired rule takes {1000 * seconds.median():.2g} ms here.",
-        HOLDS if seconds.median() <= 0.01 else FAILS,
+        f"The repaired rule takes {1000 * seconds.median():.2g} ms here.", HOLDS if seconds.median() <= 0.01 else FAILS
     )
 
 
-CLAIMS: dict[str, Callable[[Evidence], Finding]] = {
+CLAIMS: dict[str, Callable[[Results], Finding]] = {
     "Theorem 1, as printed, tells which hd pairs are feasible.": partial(
         check, 9, "theorem 1", "It is wrong on {} pairs."
     ),
@@ -274,15 +265,14 @@ CLAIMS: dict[str, Callable[[Evidence], Finding]] = {
 }
 
 
-def decide_all(evidence: Evidence) -> pd.DataFrame:
+def decide_all(results: Results) -> pd.DataFrame:
     return pd.DataFrame(
-        [(claim, *_decide(rule, evidence)) for claim, rule in CLAIMS.items()],
-        columns=["claim", *Finding._fields],
+        [(claim, *_decide(rule, results)) for claim, rule in CLAIMS.items()], columns=["claim", *Finding._fields]
     )
 
 
-def _decide(rule: Callable[[Evidence], Finding], evidence: Evidence) -> Finding:
+def _decide(rule: Callable[[Results], Finding], results: Results) -> Finding:
     try:
-        return rule(evidence)
+        return rule(results)
     except NotRun as figure:
         return Finding(f"It needs Fig. {figure}.", NOT_RUN)

@@ -23,10 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--figure", type=int, action="append", choices=FIGURES, help="repeatable (default: all)")
     parser.add_argument("--trials", type=count, metavar="N", help=f"trials a point (default: {Choices.trials:,})")
     parser.add_argument(
-        "--marker-draws",
-        type=count,
-        metavar="N",
-        help="for SLSQP in Fig. 3 (default: trials/500, from 10 to 200)",
+        "--marker-draws", type=count, metavar="N", help="for SLSQP in Fig. 3 (default: trials/500, from 10 to 200)"
     )
     parser.add_argument(
         "--blossom-trials", type=count, metavar="N", help="in Fig. 4 (default: trials/10, from 200 to 10,000)"
@@ -78,10 +75,7 @@ def _choices(arguments: argparse.Namespace) -> Choices:
         if given[name][0] >= given[name][1]:
             raise BadInput(f"{flags.flag(name)}: LOW must be below HIGH")
     trials = given.get("trials", Choices.trials)
-    fewer = {
-        "marker_draws": min(max(trials // 500, 10), 200),
-        "blossom_trials": min(max(trials // 10, 200), 10_000),
-    }
+    fewer = {"marker_draws": min(max(trials // 500, 10), 200), "blossom_trials": min(max(trials // 10, 200), 10_000)}
     given["figure"] = tuple(sorted(set(given.get("figure", FIGURES))))
     return Choices(**fewer | given)
 

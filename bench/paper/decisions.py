@@ -1,4 +1,4 @@
-"""The rules by which measurements become verdicts on a claim."""
+"""The means and counts of a `paper` run, and the rules by which they become verdicts on a claim."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -43,16 +43,15 @@ def positive(lines: pd.DataFrame) -> np.ndarray:
     rate, margin = lines["rate"], _WIDER * lines["rate_margin"]
     signs = np.select([rate > margin, rate < -margin], [1, -1], 0)
     never_differs = (lines["rate_squares"] < 1e-12) & (lines["trials"] >= TRIALS_FOR_ALWAYS)
-    return np.where(
-        never_differs, -1, signs * (lines["trials"] >= TRIALS_FOR_A_MEAN) * (lines["rate_squares"] >= 1e-12)
-    )
+    decidable = (lines["trials"] >= TRIALS_FOR_A_MEAN) & (lines["rate_squares"] >= 1e-12)
+    return np.select([never_differs, decidable], [-1, signs], 0)
 
 
 def alike(differences: pd.DataFrame, level: pd.Series) -> np.ndarray:
     """The same, for whether the mean difference is small beside `level`."""
     size, margin = differences["rate"].abs(), _WIDER * differences["rate_margin"]
     signs = np.select([size + margin <= ALIKE * level, size - margin > ALIKE * level], [1, -1], 0)
-    return signs * (differences["trials"] >= TRIALS_FOR_A_MEAN).to_numpy()
+    return np.where(differences["trials"] >= TRIALS_FOR_A_MEAN, signs, 0)
 
 
 def unpaired(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
@@ -60,11 +59,7 @@ def unpaired(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     first, second = first.reset_index(drop=True), second.reset_index(drop=True)
     sums = {name: first[name] + second[name] for name in ("rate_margin", "rate_squares")}
     return pd.DataFrame(
-        {
-            "rate": first["rate"] - second["rate"],
-            "trials": np.minimum(first["trials"], second["trials"]),
-            **sums,
-        }
+        {"rate": first["rate"] - second["rate"], "trials": np.minimum(first["trials"], second["trials"]), **sums}
     )
 
 
@@ -82,7 +77,7 @@ class NotRun(Exception):
     """The run has no rows for what was asked."""
 
 
-class Evidence:
+class Results:
     """`table` has a line for each series and x: the sums, and the means with their 95% half-widths."""
 
     def __init__(self, run: Run) -> None:
@@ -127,8 +122,8 @@ def exceptions(lines: pd.DataFrame, what: str) -> Finding:
     return Finding(what.format(count_of(wins, trials)), always(wins, trials))
 
 
-def check(figure: int, name: str, what: str, evidence: Evidence) -> Finding:
-    return exceptions(evidence.series(figure, name), what)
+def check(figure: int, name: str, what: str, results: Results) -> Finding:
+    return exceptions(results.series(figure, name), what)
 
 
 def advantage(parts: Iterable[pd.DataFrame], what: str, rule: Callable[[np.ndarray], str] = everywhere) -> Finding:

@@ -11,7 +11,7 @@ from bench.harness.storage.writer import Row
 from bench.harness.study import Key
 from bench.harness.trials import Chunk, duel, sum_columns, sums
 from bench.harness.verdicts import GAP_TOLERANCE
-from problems.checks import Floats
+from problems.checks import Floats, Mask
 from problems.scenario import Fading, Scenario, cell_fading, pair_fading
 from solvers import solve_cell, solve_inner
 
@@ -23,7 +23,7 @@ ONE_PAIR = 0  # as a number of users
 _GAINS_AT_ONCE = 200_000
 
 # From a scenario and its draws: the trials to which a statement applies, and those that contradict it.
-Check = Callable[[Scenario, Fading], tuple[Any, Any]]
+Check = Callable[[Scenario, Fading], tuple[Mask | bool, Mask | bool]]
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class FigureChunk(Chunk):
         """A rough count of operations."""
         experiment, per_point = self.experiment, len(self.experiment.checks) * (1 + self.experiment.users**2)
         for curve in experiment.curves.values():
-            per_point += int(1e6 * curve.solver.startswith("slsqp") + 1 + experiment.users**2 / 4)
+            per_point += 1 + experiment.users**2 // 4 + (1_000_000 if curve.solver.startswith("slsqp") else 0)
         return per_point * len(experiment.points) * len(self.trials)
 
     def _lines(self, fading: Fading) -> Iterator[list[float]]:

@@ -1,4 +1,4 @@
-"""Figs. 3 to 7: mean sum rates, with the share of users in outage beside them."""
+"""Figs. 3 to 7: mean sum rates and outage. Figs. 9 and 10: the feasible region, for pairs that show each case."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,16 +25,8 @@ from bench.drawing.styles import (
     style,
     style_of,
 )
-from bench.paper.decisions import Evidence
-from bench.paper.study import (
-    BASELINES,
-    DUPLEXES,
-    FIG_3_MEANS,
-    FIG_5_USERS,
-    NUMERICAL,
-    fig_5_name,
-    setting_name,
-)
+from bench.paper.decisions import Results
+from bench.paper.study import BASELINES, DUPLEXES, FIG_3_MEANS, FIG_5_USERS, NUMERICAL, fig_5_name, setting_name
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.threshold import alpha_bounds
 from solvers import solve_inner
@@ -58,7 +50,7 @@ class _Line(NamedTuple):
     style: Style
 
 
-def figure_3(evidence: Evidence) -> Chart:
+def figure_3(results: Results) -> Chart:
     figure = new_figure(PAGE_WIDTH, 3.9)
     grid = figure.subplots(2, 4, sharex=True)
     unjoined = {"linestyle": "none"}
@@ -75,7 +67,7 @@ def figure_3(evidence: Evidence) -> Chart:
             _Line(f"{key.partition(',')[0]}, {name}{''.join(key.partition(',')[1:])}", key, look)
             for key, look in looks.items()
         ]
-        drawn.append(_plot(evidence, 3, panels, lines, r"$\lambda_\mathrm{SI}$ (dB)" if number > 1 else ""))
+        drawn.append(_plot(results, 3, panels, lines, r"$\lambda_\mathrm{SI}$ (dB)" if number > 1 else ""))
         panels[0].set_title(rf"$(\lambda_s, \lambda_d, \lambda_w)$ = {name}", fontsize=7)
     legend_below(figure, looks, 4)
     numbers = pd.concat(drawn)
@@ -87,7 +79,7 @@ def figure_3(evidence: Evidence) -> Chart:
     return Chart("fig3", figure, numbers, caption)
 
 
-def figure_4(evidence: Evidence) -> Chart:
+def figure_4(results: Results) -> Chart:
     lines = [
         _Line(
             f"{mode}, {pairing}" + (", blossom's draws" if pairing == "blossom" else ""),
@@ -96,28 +88,28 @@ def figure_4(evidence: Evidence) -> Chart:
         )
         for pairing, (mode, look) in product(("blossom", "hungarian", *BASELINES), (("fd", _SOLID), ("noma", _HOLLOW)))
     ]
-    chart = _two_panels(evidence, 4, lines, _P_BS, 5)
+    chart = _two_panels(results, 4, lines, _P_BS, 5)
     # blossom has fewer trials, so its own mean can fall below hungarian's by chance.
-    same_draws = [evidence.series(4, f"{mode}, hungarian, blossom's draws") for mode in ("fd", "noma")]
+    same_draws = [results.series(4, f"{mode}, hungarian, blossom's draws") for mode in ("fd", "noma")]
     caption = f"{chart.caption} For a close comparison with blossom, the CSV also has hungarian on blossom's draws."
     return replace(chart, numbers=pd.concat([chart.numbers, _numbers(same_draws)]), caption=caption)
 
 
-def figure_5(evidence: Evidence) -> Chart:
-    means = sorted(set(evidence.run.settings["d2d_means"]))
+def figure_5(results: Results) -> Chart:
+    means = sorted(set(results.run.settings["d2d_means"]))
     lines = [
         _Line(fig_5_name(users, db), fig_5_name(users, db), spare_style(number) | look)
         for (number, db), (users, look) in product(enumerate(means), zip(FIG_5_USERS, (_HOLLOW, _SOLID), strict=True))
     ]
-    return _two_panels(evidence, 5, lines, _P_BS, 3)
+    return _two_panels(results, 5, lines, _P_BS, 3)
 
 
-def figure_6(evidence: Evidence) -> Chart:
-    return _two_panels(evidence, 6, _mode_lines(), _P_BS, 3)
+def figure_6(results: Results) -> Chart:
+    return _two_panels(results, 6, _mode_lines(), _P_BS, 3)
 
 
-def figure_7(evidence: Evidence) -> Chart:
-    return _two_panels(evidence, 7, _mode_lines(), "relay's budget (dBm)", 3)
+def figure_7(results: Results) -> Chart:
+    return _two_panels(results, 7, _mode_lines(), "relay's budget (dBm)", 3)
 
 
 def _mode_lines() -> list[_Line]:
@@ -133,13 +125,13 @@ def _mode_lines() -> list[_Line]:
     ]
 
 
-def _two_panels(evidence: Evidence, number: int, lines: list[_Line], x_label: str, columns: int) -> Chart:
+def _two_panels(results: Results, number: int, lines: list[_Line], x_label: str, columns: int) -> Chart:
     figure = new_figure(PAGE_WIDTH, 3.1)
-    numbers = _plot(evidence, number, figure.subplots(1, 2), lines, x_label)
+    numbers = _plot(results, number, figure.subplots(1, 2), lines, x_label)
     legend_below(figure, {line.label: line.style for line in lines}, columns)
     fewest, most = numbers["trials"].min(), numbers["trials"].max()
     fewer = (
-        f" ({fewest:,.0f} for {'blossom' if number == 4 and evidence.run.finished else 'some curves'})"
+        f" ({fewest:,.0f} for {'blossom' if number == 4 and results.run.finished else 'some curves'})"
         if fewest < most
         else ""
     )
@@ -147,15 +139,12 @@ def _two_panels(evidence: Evidence, number: int, lines: list[_Line], x_label: st
     return Chart(f"fig{number}", figure, numbers, caption)
 
 
-def _plot(evidence: Evidence, number: int, panels: Sequence[Axes], lines: list[_Line], x_label: str) -> pd.DataFrame:
-    drawn = [evidence.series(number, line.series) for line in lines]
+def _plot(results: Results, number: int, panels: Sequence[Axes], lines: list[_Line], x_label: str) -> pd.DataFrame:
+    drawn = [results.series(number, line.series) for line in lines]
     for axes, name in zip(panels, ("rate", "outage"), strict=True):
         for line, points in zip(lines, drawn, strict=True):
             x, mean, margin, colour = points["x"], points[name], points[f"{name}_margin"], line.style["color"]
-            low, high = (
-                (mean - margin).clip(lower=0),
-                (mean + margin).clip(upper=1 if name == "outage" else None),
-            )
+            low, high = ((mean - margin).clip(lower=0), (mean + margin).clip(upper=1 if name == "outage" else None))
             if line.style["linestyle"] == "none":
                 axes.vlines(x, low, high, color=colour, linewidth=0.5, alpha=0.6)
             else:

@@ -9,7 +9,7 @@ from bench.drawing.parts import Chart, Report, Section, Table
 from bench.harness.storage.reader import Run
 from bench.paper import figures
 from bench.paper.claims import decide_all
-from bench.paper.decisions import NOT_RUN, RULES, Evidence, NotRun
+from bench.paper.decisions import NOT_RUN, RULES, NotRun, Results
 from bench.paper.study import CHECKED_DBM
 from bench.scaling.charts import time_chart
 
@@ -20,7 +20,7 @@ _REMARK = (
 )
 _USERS = "{users} users (--users)"
 # Each figure's title, what the paper sets, what we chose for it, and its drawing.
-_FIGURES: dict[int, tuple[str, str, str, Callable[[Evidence], Chart]]] = {
+_FIGURES: dict[int, tuple[str, str, str, Callable[[Results], Chart]]] = {
     3: (
         "one full-duplex pair against self-interference",
         "The four sets of means are the paper's.",
@@ -57,7 +57,7 @@ _FIGURES: dict[int, tuple[str, str, str, Callable[[Evidence], Chart]]] = {
         "the closed form's time against SCA's",
         "This is a run of scaling, stored in the folder fig8.",
         "Fig. 6's means at {p_bs_dbm:g} dBm, up to {max_users} users (--max-users), {repeats} cells a size (--repeats)",
-        lambda evidence: time_chart(evidence.timings(), "fig8"),
+        lambda results: time_chart(results.timings(), "fig8"),
     ),
     9: (
         "the feasible region in half duplex",
@@ -75,17 +75,14 @@ _FIGURES: dict[int, tuple[str, str, str, Callable[[Evidence], Chart]]] = {
 # A check's figure and name, and what its exceptions are.
 _DIFFERENCES = {
     (9, "theorem 1 first condition"): "Theorem 1's first condition gives the wrong answer (all hd pairs)",
-    (
-        9,
-        "theorem 1 least power",
-    ): "Theorem 1's P_min gives the wrong answer (hd pairs that meet the first condition)",
+    (9, "theorem 1 least power"): "Theorem 1's P_min gives the wrong answer (hd pairs that meet the first condition)",
     (9, "bound c"): "The printed bound C shuts out the optimum (feasible hd pairs)",
     (10, "bound c"): "The printed bound C shuts out the optimum (feasible fd pairs)",
     (10, "theorem 3"): "Theorem 3 gives the wrong answer (all fd pairs)",
     (
         10,
         "theorem 4 bound a alone",
-    ): "Theorem 4's α = A is invalid at the repaired power (fd pairs that the rule serves)",
+    ): "Theorem 4's α = A is invalid at the repaired power (fd pairs that it serves)",
     (10, "theorem 4 repaired"): "The repaired Theorem 4 is not optimal (feasible fd pairs)",
     (10, "theorem 4 repaired, Fig. 4's means"): "The same, with Fig. 4's means",
     (9, "full power"): "Theorem 2 stops below the budget (feasible hd pairs)",
@@ -93,13 +90,10 @@ _DIFFERENCES = {
 
 
 def build(run: Run) -> Report:
-    evidence = Evidence(run)
-    claims = decide_all(evidence)
+    results = Results(run)
+    claims = decide_all(results)
     decided = claims[claims["verdict"] != NOT_RUN]
-    sections = [
-        *(_figure_section(evidence, number) for number in run.settings["figure"]),
-        *_differences(evidence),
-    ]
+    sections = [*(_figure_section(results, number) for number in run.settings["figure"]), *_differences(results)]
     closing = Section("The claims", RULES, [Table(list(claims.columns), claims.to_numpy().tolist(), (0, 1, 2))])
     summary = Table(["verdict", "claim"], decided[["verdict", "claim"]].to_numpy().tolist(), (0, 1))
     remarks = [_REMARK.format(**run.settings)]
@@ -114,20 +108,20 @@ def _finding(decided: pd.DataFrame) -> str:
     return sentence
 
 
-def _figure_section(evidence: Evidence, number: int) -> Section:
+def _figure_section(results: Results, number: int) -> Section:
     title, given, chosen, draw = _FIGURES[number]
-    text = f"{given} Our choices, where the paper gives none: {chosen}.".format(**evidence.run.settings)
+    text = f"{given} Our choices, where the paper gives none: {chosen}.".format(**results.run.settings)
     try:
-        return Section(f"Fig. {number}: {title}", text, charts=[draw(evidence)])
+        return Section(f"Fig. {number}: {title}", text, charts=[draw(results)])
     except NotRun:
         return Section(f"Fig. {number}: {title}", "Its trials have not run yet.")
 
 
-def _differences(evidence: Evidence) -> list[Section]:
+def _differences(results: Results) -> list[Section]:
     rows = []
     for check, what in _DIFFERENCES.items():
         try:
-            lines = evidence.series(*check)
+            lines = results.series(*check)
         except NotRun:
             continue
         shares = (

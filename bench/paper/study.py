@@ -1,6 +1,6 @@
-"""`paper`: the experiments, cut into chunks of trials."""
+"""`paper`: the experiments of each figure, with the paper's parameters and our choices where it gives none."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from itertools import pairwise, product
 from typing import Any
@@ -12,7 +12,7 @@ from bench.harness.execution.method import combine, methods_of
 from bench.harness.trials import TrialStudy, chunks_of
 from bench.paper import checks
 from bench.paper.choices import FIG_8_FOLDER, Choices
-from bench.paper.experiment import KEY, ONE_PAIR, SUMS, Curve, Experiment, FigureChunk
+from bench.paper.experiment import KEY, ONE_PAIR, SUMS, Check, Curve, Experiment, FigureChunk
 from bench.scaling.study import Cells, Effort, ScalingStudy
 
 NUMERICAL = "slsqp[starts=100]"
@@ -158,7 +158,7 @@ class _Planner:
             figure, self.choices.users, sweep, self.sweep(ends), curves=curves, differences=differences
         )
 
-    def _theorems(self, figure: int, mode: str, *functions: Callable[..., Any]) -> Experiment:
+    def _theorems(self, figure: int, mode: str, *functions: Check) -> Experiment:
         named = {check.__name__.replace("_", " "): (check, self.choices.scenario(mode=mode)) for check in functions}
         return self.experiment(figure, ONE_PAIR, "p_bs_dbm", CHECKED_DBM, checks=named)
 

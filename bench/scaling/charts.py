@@ -1,4 +1,4 @@
-"""Time and gap against the number of users."""
+"""The curves of a `scaling` run: time and gap against the number of users."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from bench.scaling.study import growth
 from solvers.pairing.registry import pairing_for
 
 
-class Series(NamedTuple):
+class Curve(NamedTuple):
     solver: str
     pairing: str
     label: str
@@ -40,19 +40,19 @@ def series_name(solver: str, pairing: str) -> str:
     return solver if solver == pairing else f"{solver} / {pairing}"
 
 
-def panels(run: Run) -> dict[str, list[Series]]:
+def panels(run: Run) -> dict[str, list[Curve]]:
     """The solvers under the main pairing; and if there are other pairings, those beside it."""
     main, solvers = main_pairing(run), [*run.settings["solver"], *run.settings["planner"]]
     styles, inner = styles_for([*solvers, *run.settings["pairing"]]), []
-    outer: list[Series] = []
+    outer: list[Curve] = []
     for names, rows in groups(run, ["solver", "pairing"]):
         solver, pairing = names.values()
         if pairing == main:
-            inner.append(Series(solver, pairing, solver, styles[solver], rows))
+            inner.append(Curve(solver, pairing, solver, styles[solver], rows))
         else:
             own = solver in (solvers[0], pairing) or pairing_for(pairing).solver
             look = styles[pairing] if own else spare_style(len(styles) + len(outer))
-            outer.append(Series(solver, pairing, series_name(solver, pairing), look, rows))
+            outer.append(Curve(solver, pairing, series_name(solver, pairing), look, rows))
     first = inner[0]._replace(label=series_name(inner[0].solver, main))
     title = "Planner" if inner[0].solver == main else f"Solvers, under {label(main, 40)}"
     return {title: inner} | ({"Pairings": [first, *outer]} if outer else {})
@@ -62,19 +62,19 @@ _PROJECTED = {"linestyle": (0, (1, 1.8)), "markerfacecolor": "white"}
 _LEAST_GAP = 1e-9
 
 
-def time_points(series: Series) -> pd.DataFrame:
+def time_points(curve: Curve) -> pd.DataFrame:
     """A line for each size that was measured, and one for each larger size that the time limit ruled out."""
-    rows = series.rows
+    rows = curve.rows
     measured = times_by_size(rows)
     points = measured.add_suffix("_seconds").assign(kind="measured", projected_seconds=np.nan)
-    if len(measured) and pairing_for(series.pairing).power_law:
+    if len(measured) and pairing_for(curve.pairing).power_law:
         last = measured.index[-1]
         late = rows["users"][(rows["users"] > last) & ((rows["verdict"] == "timeout") | (rows["message"] == TOO_SLOW))]
         sizes = pd.Index(sorted(late.unique()), name="users")
-        factors = [growth(series.pairing, int(last), int(size)) for size in sizes]
+        factors = [growth(curve.pairing, int(last), int(size)) for size in sizes]
         ahead = {"kind": "projected", "projected_seconds": measured["median"].iloc[-1] * np.array(factors)}
         points = pd.concat([points, pd.DataFrame(ahead, index=sizes)]) if len(sizes) else points
-    return points.reset_index().assign(solver=series.solver, pairing=series.pairing)
+    return points.reset_index().assign(solver=curve.solver, pairing=curve.pairing)
 
 
 def time_chart(run: Run, name: str = "time") -> Chart:
@@ -86,18 +86,13 @@ def time_chart(run: Run, name: str = "time") -> Chart:
     ):
         axes, entries, projected = panel.subplots(), {}, False
         _users_axis(axes, run)
-        for series in members:
-            points = time_points(series)
+        for curve in members:
+            points = time_points(curve)
             lines.append(points)
             known, ahead = points[points["kind"] == "measured"], points[points["kind"] == "projected"]
-            axes.plot(known["users"], known["median_seconds"], **series.style)
+            axes.plot(known["users"], known["median_seconds"], **curve.style)
             axes.fill_between(
-                known["users"],
-                known["min_seconds"],
-                known["max_seconds"],
-                color=series.style["color"],
-                alpha=0.2,
-                lw=0,
+                known["users"], known["min_seconds"], known["max_seconds"], color=curve.style["color"], alpha=0.2, lw=0
             )
             if len(ahead):
                 projected = True
@@ -105,12 +100,12 @@ def time_chart(run: Run, name: str = "time") -> Chart:
                     [known["users"].iloc[-1], *ahead["users"]],
                     [known["median_seconds"].iloc[-1], *ahead["projected_seconds"]],
                 )
-                axes.plot(x, y, **series.style | _PROJECTED, markevery=slice(1, None))
-            slope = exponent(series.rows)[0]
-            entries[series.label + (f" ({slope.value:.1f})" if np.isfinite(slope.value) else "")] = series.style
+                axes.plot(x, y, **curve.style | _PROJECTED, markevery=slice(1, None))
+            slope = exponent(curve.rows)[0]
+            entries[curve.label + (f" ({slope.value:.1f})" if np.isfinite(slope.value) else "")] = curve.style
         if projected:
             entries["projected, not measured"] = {"color": "0.3", "marker": "o"} | _PROJECTED
-        if not any(series.rows["seconds"].notna().any() for series in members):
+        if not any(curve.rows["seconds"].notna().any() for curve in members):
             axes.set_ylim(1e-6, 1)
         axes.set(title=title, yscale="log", ylabel="time for one cell (s)")
         legend_below(panel, entries, 2)
@@ -141,27 +136,23 @@ def gap_growth_chart(run: Run) -> Chart:
     ):
         top, bottom = panel.subplots(2, sharex=True, height_ratios=(3, 2))
         _users_axis(bottom, run)
-        for series in members:
-            points = _gap_points(series)
+        for curve in members:
+            points = _gap_points(curve)
             lines.append(points)
             top.plot(
                 points["users"],
                 points["mean_pairing_gap" if number else "mean_gap"].clip(lower=_LEAST_GAP),
-                **series.style,
+                **curve.style,
             )
-            bottom.plot(points["users"], points["mean_users_unserved"], **series.style)
+            bottom.plot(points["users"], points["mean_users_unserved"], **curve.style)
         standard = "the optimum" if number or foreign else "exact, same pairing"
         top.axhline(objective.tolerance, color="0.6", linewidth=0.6, zorder=1)
-        top.set(
-            title=title,
-            yscale="log",
-            ylabel=f"gap to {standard}\n({objective.name}, {objective.gap_unit})",
-        )
+        top.set(title=title, yscale="log", ylabel=f"gap to {standard}\n({objective.name}, {objective.gap_unit})")
         top.set_ylim(_LEAST_GAP / 4, max(1.0, 3 * top.dataLim.y1))
         bottom.set(ylabel="users in outage")
         bottom.set_ylim(-0.06 * max(1, bottom.dataLim.y1), 1.1 * max(1, bottom.dataLim.y1))
         bottom.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-        legend_below(panel, {series.label: series.style for series in members}, 3)
+        legend_below(panel, {curve.label: curve.style for curve in members}, 3)
     caption = (
         f"Means over the cells of each size. A gap is the whole cell's, and is drawn as {numbers.gap(_LEAST_GAP)} "
         "if it is less; the horizontal line is the tolerance for a right answer. A gap exists only between valid plans "
@@ -170,22 +161,23 @@ def gap_growth_chart(run: Run) -> Chart:
     return Chart("gap_by_users", figure, pd.concat(lines).drop_duplicates(["solver", "pairing", "users"]), caption)
 
 
-def _gap_points(series: Series) -> pd.DataFrame:
-    rows = series.rows.dropna(subset="users_served")
+def _gap_points(curve: Curve) -> pd.DataFrame:
+    rows = curve.rows.dropna(subset="users_served")
     values = {
         "mean_gap": losses(rows),
-        "mean_pairing_gap": losses(rows) if pairing_for(series.pairing).foreign else rows["pairing_gap"],
+        "mean_pairing_gap": losses(rows) if pairing_for(curve.pairing).foreign else rows["pairing_gap"],
         "mean_users_unserved": rows["users"] - rows["users_served"],
     }
     points = pd.DataFrame(values).groupby(rows["users"]).mean().reset_index()
-    return points.assign(solver=series.solver, pairing=series.pairing)[["solver", "pairing", *points.columns]]
+    return points.assign(solver=curve.solver, pairing=curve.pairing)[["solver", "pairing", *points.columns]]
 
 
 def _users_axis(axes: Axes, run: Run) -> None:
     sizes = sorted(run.rows["users"].unique())
     ticks = [sizes[-1]]
     for size in reversed(sizes):
-        ticks += [size] if size <= ticks[-1] / (1.9 if len(sizes) > 9 else 1.3) else []
+        if size <= ticks[-1] / (1.9 if len(sizes) > 9 else 1.3):
+            ticks.append(size)
     axes.set(xscale="log", xlabel="users", xlim=(sizes[0] / 1.15, sizes[-1] * 1.15))
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.xaxis.set_minor_locator(NullLocator())

@@ -2,15 +2,13 @@
 
 import math
 
-from pyscipopt import Model
-
 from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
 from solvers.backend import Backend, Bounded, pairwise
 from solvers.numerical.scaled import MIN_POWER, bits_per_nat, scaled, top_weight
 from solvers.numerical.signomial import add_link, add_power_link, log_power
 from solvers.numerical.smooth import polished
-from solvers.numerical.spatial import Limits, Link, maximise, quiet_model
+from solvers.numerical.spatial import Limits, Link, Scip, maximise, quiet_scip
 
 # The share of the objective's tolerance by which SCIP's own can explain a valid point that is better than its bound.
 _ROUNDING = 0.01
@@ -21,9 +19,9 @@ def build(gap: float = 1e-6, node_limit: int = 2000, time_limit: float = 10.0) -
 
     def propose(pair: InnerProblem) -> Bounded:
         objective = OBJECTIVES[pair.objective]
-        with quiet_model() as model:
-            link, bound = (_least_power if pair.objective == MIN_POWER else _best_rates)(model, pair, limits)
-            rough = link.shares(model) if model.getNSols() else None
+        with quiet_scip() as scip:
+            link, bound = (_least_power if pair.objective == MIN_POWER else _best_rates)(scip, pair, limits)
+            rough = link.shares(scip) if scip.getNSols() else None
         found = polished(pair, rough)
         if found is None:
             return Bounded(None, bound)
@@ -35,12 +33,12 @@ def build(gap: float = 1e-6, node_limit: int = 2000, time_limit: float = 10.0) -
     return pairwise(propose)
 
 
-def _best_rates(model: Model, pair: InnerProblem, limits: Limits) -> tuple[Link, float]:
-    (link, value), weight = add_link(model, [scaled(pair)], [1]), top_weight(pair)
-    return link, weight * maximise(model, bits_per_nat(pair.mode) * value, limits.for_weights_over(weight))
+def _best_rates(scip: Scip, pair: InnerProblem, limits: Limits) -> tuple[Link, float]:
+    (link, value), weight = add_link(scip, [scaled(pair)], [1]), top_weight(pair)
+    return link, weight * maximise(scip, bits_per_nat(pair.mode) * value, limits.for_weights_over(weight))
 
 
-def _least_power(model: Model, pair: InnerProblem, limits: Limits) -> tuple[Link, float]:
-    link, cost = add_power_link(model, pair, 1)
-    bound = -maximise(model, -log_power(model, [cost]), limits)
+def _least_power(scip: Scip, pair: InnerProblem, limits: Limits) -> tuple[Link, float]:
+    link, cost = add_power_link(scip, pair, 1)
+    bound = -maximise(scip, -log_power(scip, [cost]), limits)
     return link, math.exp(bound) if math.isfinite(bound) else bound

@@ -1,4 +1,4 @@
-"""A pair in the units that the numerical back-ends work in."""
+"""Our pair in the units and coordinates that the numerical back-ends search, and their starts."""
 
 import math
 from typing import NamedTuple
@@ -136,7 +136,17 @@ Logs = tuple[float, ...]
 
 
 class PowerPair(NamedTuple):
-    """The gains times their budgets, the SINR thresholds, and P̄/`p_bs`. A threshold of 0 is no constraint."""
+    """The gains times their budgets, the SINR thresholds, and P̄/`p_bs`. A threshold of 0 is no constraint.
+
+    The least power is sought in x, k and w: the logarithms of the shares of the budgets that go to the strong user's
+    signal, to the weak user's, and to the relay. Each constraint holds the logarithm of an SINR above that of its
+    threshold, so a tolerance is a share of the power at any scale:
+
+        strong    S·e^x / (1 + s·e^w + ε·S·e^k)     ≥ δs
+        decoded   S·e^k / (1 + s·e^w + S·e^x)       ≥ δw
+        combined  d·e^w + W·e^k / (1 + W·e^x)       ≥ δw
+        budget    e^x + e^k                         ≤ 1
+    """
 
     S: float
     W: float

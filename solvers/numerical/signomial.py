@@ -1,4 +1,4 @@
-"""A pair's rates as SCIP constraints, in logarithms.
+"""Our pair's rates, and its least power, as SCIP constraints in logarithms.
 
 Every gain enters through its logarithm, in a linear constraint, and every exponential is a share between 0
 and 1. So SCIP's absolute tolerances are tolerances in nats, however the pair is scaled.
@@ -6,14 +6,15 @@ and 1. So SCIP's absolute tolerances are tolerances in nats, however the pair is
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from pyscipopt import Expr, Model, exp, quicksum
+from pyscipopt import Expr, exp, quicksum
+from pyscipopt.scip import GenExpr
 
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import time_share
 from solvers.numerical.scaled import MAX_MIN, OFF, PowerPair, ScaledPair
-from solvers.numerical.spatial import Link
+from solvers.numerical.spatial import Link, Scip
 
 # Logarithms cannot reach 0, so an SNR counts as at least this. That moves a rate by no more, in nats.
 _FAINTEST = 1e-9
@@ -25,16 +26,20 @@ _WIDEST = 250.0
 # Far past it, SCIP's tolerances cut off feasible points.
 _LINEAR_SPAN = 1e5
 
+Linear = Expr | float
+# A binary variable that puts a constraint in force, or the number 1.
+Switch = Expr | int
+
 
 class _Relay(NamedTuple):
     """t, ln q, and the second term of R_weak."""
 
-    t: Any
-    log_q: Any
-    combined: Any
+    t: Expr | GenExpr
+    log_q: Linear
+    combined: Linear
 
 
-def add_link(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any]) -> tuple[Link, Expr]:
+def add_link(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch]) -> tuple[Link, Expr]:
     """Add a strong user that serves at most one of `pairs`, which differ only in their weak user.
 
     It gives the link and its value, which is in nats, and 0 with no partner.
@@ -47,85 +52,85 @@ def add_link(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any]) -
     served, most = quicksum(chosen), math.log1p(S)
 
     least_u = math.log(_FAINTEST / max(S, W, 1.0))
-    log_u = model.addVar(lb=least_u, ub=0.0)
-    model.addCons(log_u <= least_u * (1 - served))
+    log_u = scip.addVar(lb=least_u, ub=0.0)
+    scip.addCons(log_u <= least_u * (1 - served))
     # Without the relay, the second term of R_weak is ln(1 + W) − ln(1 + W·u).
     direct = _select(chosen, [math.log1p(pair.W) for pair in pairs])
     if W:
-        direct -= _log_sum(model, 0.0, _select(chosen, [_log(pair.W) for pair in pairs]) + log_u)
+        direct -= _log_sum(scip, 0.0, _select(chosen, [_log(pair.W) for pair in pairs]) + log_u)
     # Only a search over several links needs the speed. A lone pair's bound is worth the safer form.
     linear = len(pairs) > 1 and not fixed and max(d, s, 1.0) <= _LINEAR_SPAN * min(d, s, 1.0)
-    t, log_q, combined = (_linear_relay if linear else _logarithmic_relay)(model, pairs, chosen, direct)
+    t, log_q, combined = (_linear_relay if linear else _logarithmic_relay)(scip, pairs, chosen, direct)
 
-    strong = _log_sum(model, 0.0, _log(S) + log_u - log_q)
+    strong = _log_sum(scip, 0.0, _log(S) + log_u - log_q)
     # R_strong plus the first term of R_weak is ln(1 + S/q).
-    both = _log_sum(model, 0.0, _log(S) - log_q) if s else most
-    weak, value = model.addVar(lb=-1.0, ub=most), model.addVar(lb=-1.0, ub=most)
-    model.addCons(weak <= both - strong)
-    model.addCons(weak <= combined)
+    both = _log_sum(scip, 0.0, _log(S) - log_q) if s else most
+    weak, value = scip.addVar(lb=-1.0, ub=most), scip.addVar(lb=-1.0, ub=most)
+    scip.addCons(weak <= both - strong)
+    scip.addCons(weak <= combined)
     if left > _FAINTEST:
-        log_alpha = model.addVar(lb=math.log(_FAINTEST / max(left, 1.0)), ub=0.0)
-        model.addCons(exp(log_u) + exp(log_alpha) == 1)
-        noise = _log_sum(model, log_q, math.log(left) + log_alpha)
-        cancelled, strong = strong, _log_sum(model, 0.0, _log(S) + log_u - noise)
+        log_alpha = scip.addVar(lb=math.log(_FAINTEST / max(left, 1.0)), ub=0.0)
+        scip.addCons(exp(log_u) + exp(log_alpha) == 1)
+        noise = _log_sum(scip, log_q, math.log(left) + log_alpha)
+        cancelled, strong = strong, _log_sum(scip, 0.0, _log(S) + log_u - noise)
         # This only shortens the search. At low power the two are equal to within SCIP's tolerance, and without
         # some room between them it finds feasible models infeasible.
-        model.addCons(strong <= cancelled + 1e-4)
-    model.addCons(strong >= pairs[0].need_strong * served - _EASING)
-    model.addCons(weak >= quicksum(pair.need_weak * b for pair, b in zip(pairs, chosen, strict=True)) - _EASING)
+        scip.addCons(strong <= cancelled + 1e-4)
+    scip.addCons(strong >= pairs[0].need_strong * served - _EASING)
+    scip.addCons(weak >= quicksum(pair.need_weak * b for pair, b in zip(pairs, chosen, strict=True)) - _EASING)
     if pairs[0].objective == MAX_MIN:
-        model.addCons(value <= strong)
-        model.addCons(value <= weak)
+        scip.addCons(value <= strong)
+        scip.addCons(value <= weak)
     else:
-        model.addCons(value <= pairs[0].weight_strong * strong + _weighted(model, pairs, chosen, weak))
-    model.addCons(value <= most * served)
+        scip.addCons(value <= pairs[0].weight_strong * strong + _weighted(scip, pairs, chosen, weak))
+    scip.addCons(value <= most * served)
     return Link((exp(log_u), t)), value
 
 
-def _weighted(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any], weak: Expr) -> Expr:
+def _weighted(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], weak: Expr) -> Expr:
     """The weak user's rate times the chosen partner's weight."""
     if len({pair.weight_weak for pair in pairs}) == 1:
         return pairs[0].weight_weak * weak
-    parts = [model.addVar(lb=0.0) for _ in pairs]
+    parts = [scip.addVar(lb=0.0) for _ in pairs]
     for part, pair, binary in zip(parts, pairs, chosen, strict=True):
-        model.addCons(part <= min(math.log1p(pair.S), math.log1p(pair.W + pair.d)) * binary)
-    model.addCons(quicksum(parts) <= weak + _EASING)
+        scip.addCons(part <= min(math.log1p(pair.S), math.log1p(pair.W + pair.d)) * binary)
+    scip.addCons(quicksum(parts) <= weak + _EASING)
     return quicksum(pair.weight_weak * part for pair, part in zip(pairs, parts, strict=True))
 
 
-def _logarithmic_relay(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any], direct: Any) -> _Relay:
+def _logarithmic_relay(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], direct: Linear) -> _Relay:
     s, d = pairs[0].s, max(pair.d for pair in pairs)
     least = 0.0 if pairs[0].fixed or d == s == 0 else math.log(_FAINTEST / max(d, s, 1.0))
-    log_t = model.addVar(lb=least, ub=0.0)
-    model.addCons(log_t >= least * quicksum(chosen))
+    log_t = scip.addVar(lb=least, ub=0.0)
+    scip.addCons(log_t >= least * quicksum(chosen))
     log_d = _select(chosen, [_log(pair.d) for pair in pairs])
     return _Relay(
         exp(log_t),
-        _log_sum(model, 0.0, _log(s) + log_t) if s else 0.0,
-        _log_sum(model, direct, log_d + log_t) if d else direct,
+        _log_sum(scip, 0.0, _log(s) + log_t) if s else 0.0,
+        _log_sum(scip, direct, log_d + log_t) if d else direct,
     )
 
 
-def _linear_relay(model: Model, pairs: Sequence[ScaledPair], chosen: Sequence[Any], direct: Any) -> _Relay:
+def _linear_relay(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], direct: Linear) -> _Relay:
     """Its relaxation is far tighter at low power, where a logarithm leaves a long range to branch on."""
     s, d = pairs[0].s, max(pair.d for pair in pairs)
     # In these units no coefficient is above 1, so none magnifies an error in a power.
     budget = max(d, s, 1.0)
-    powers = [model.addVar(lb=0.0, ub=budget) for _ in pairs]
+    powers = [scip.addVar(lb=0.0, ub=budget) for _ in pairs]
     for power, binary in zip(powers, chosen, strict=True):
-        model.addCons(power <= budget * binary)
-    relayed, leaked = model.addVar(lb=0.0, ub=d), model.addVar(lb=0.0, ub=s)
-    model.addCons(relayed == quicksum(p.d / budget * power for p, power in zip(pairs, powers, strict=True)))
-    model.addCons(leaked == s / budget * quicksum(powers))
-    log_q, combined = model.addVar(lb=0.0, ub=_WIDEST), model.addVar(lb=0.0, ub=_WIDEST)
-    share = model.addVar(lb=-_WIDEST, ub=0.0)
-    model.addCons(exp(log_q) == 1 + leaked)
-    model.addCons(share == direct - combined)
-    model.addCons(exp(share) + relayed * exp(-combined) == 1)
+        scip.addCons(power <= budget * binary)
+    relayed, leaked = scip.addVar(lb=0.0, ub=d), scip.addVar(lb=0.0, ub=s)
+    scip.addCons(relayed == quicksum(p.d / budget * power for p, power in zip(pairs, powers, strict=True)))
+    scip.addCons(leaked == s / budget * quicksum(powers))
+    log_q, combined = scip.addVar(lb=0.0, ub=_WIDEST), scip.addVar(lb=0.0, ub=_WIDEST)
+    share = scip.addVar(lb=-_WIDEST, ub=0.0)
+    scip.addCons(exp(log_q) == 1 + leaked)
+    scip.addCons(share == direct - combined)
+    scip.addCons(exp(share) + relayed * exp(-combined) == 1)
     return _Relay(quicksum(powers) / budget, log_q, combined)
 
 
-def _select(chosen: Sequence[Any], values: Sequence[float]) -> Any:
+def _select(chosen: Sequence[Switch], values: Sequence[float]) -> Linear:
     """The chosen partner's value, or the first if none is chosen."""
     return values[0] + quicksum(b * (value - values[0]) for b, value in zip(chosen, values, strict=True))
 
@@ -134,16 +139,16 @@ def _log(snr: float) -> float:
     return math.log(max(snr, _FAINTEST))
 
 
-def _log_sum(model: Model, first: Any, second: Any) -> Any:
+def _log_sum(scip: Scip, first: Linear, second: Linear) -> Linear:
     """A variable that equals ln(e^first + e^second), for a sum of at least 1.
 
     One side of each equation would do, but with both a bound on any variable tightens all the others.
     """
-    total = model.addVar(lb=0.0, ub=_WIDEST)
-    shares = [model.addVar(lb=-_WIDEST, ub=0.0) for _ in range(2)]
+    total = scip.addVar(lb=0.0, ub=_WIDEST)
+    shares = [scip.addVar(lb=-_WIDEST, ub=0.0) for _ in range(2)]
     for share, term in zip(shares, (first, second), strict=True):
-        model.addCons(share == term - total)
-    model.addCons(exp(shares[0]) + exp(shares[1]) == 1)
+        scip.addCons(share == term - total)
+    scip.addCons(exp(shares[0]) + exp(shares[1]) == 1)
     return total
 
 
@@ -151,28 +156,27 @@ def _log_sum(model: Model, first: Any, second: Any) -> Any:
 _NOTHING = -25.0
 _FREE = -700.0
 
-Switch = Expr | int
 # The logarithms of terms that add up to a power, and whether they count.
 Cost = tuple[list[Expr], Switch]
 
 
-def add_power_link(model: Model, problem: InnerProblem, on: Switch) -> tuple[Link, Cost]:
+def add_power_link(scip: Scip, problem: InnerProblem, on: Switch) -> tuple[Link, Cost]:
     pair = PowerPair.of(problem)
     sides = zip(pair.lower, pair.upper, strict=True)
-    x, k, w = logs = [None if high == OFF else model.addVar(lb=low, ub=high) for low, high in sides]
+    x, k, w = logs = [None if high == OFF else scip.addVar(lb=low, ub=high) for low, high in sides]
     one = Expr()
 
     def hold(delta: float, signal: Expr, noise: list[Expr]) -> None:
-        _at_most_one(model, [(math.log(delta / pair.S) - _EASING + term - signal, on) for term in noise])
+        _at_most_one(scip, [(math.log(delta / pair.S) - _EASING + term - signal, on) for term in noise])
 
     if x is not None:
         hold(pair.delta_strong, x, _terms((1.0, one), (pair.s, w), (pair.residual * pair.S, k)))
     if k is not None:
         hold(pair.delta_weak, k, _terms((1.0, one), (pair.s, w), (pair.S, x)))
-        noise = _log_total(model, [(_terms((1.0, one), (pair.W, x)), 1)])
+        noise = _log_total(scip, [(_terms((1.0, one), (pair.W, x)), 1)])
         heard = _terms((pair.d, w), (pair.W, k - noise))
-        _at_least_one(model, [term - math.log(pair.delta_weak) + _EASING for term in heard], on)
-    _at_most_one(model, [(term, on) for term in _terms((1.0, x), (1.0, k))])
+        _at_least_one(scip, [term - math.log(pair.delta_weak) + _EASING for term in heard], on)
+    _at_most_one(scip, [(term, on) for term in _terms((1.0, x), (1.0, k))])
     share, p_bs = time_share(problem.mode), float(problem.p_bs)
     relay = float(problem.p_relay_max) if problem.relay == "fixed" else pair.price * p_bs
     costs = _terms((share * p_bs, x), (share * p_bs, k), (share * relay, w))
@@ -183,18 +187,18 @@ def constant_cost(power: float, on: Switch) -> Cost:
     return _terms((power, Expr())), on
 
 
-def log_power(model: Model, costs: Sequence[Cost]) -> Expr:
+def log_power(scip: Scip, costs: Sequence[Cost]) -> Expr:
     """A variable that is at least the logarithm of the sum of the costs."""
-    return _log_total(model, costs) if any(terms for terms, _ in costs) else model.addVar(lb=_FREE, ub=_FREE)
+    return _log_total(scip, costs) if any(terms for terms, _ in costs) else scip.addVar(lb=_FREE, ub=_FREE)
 
 
-def _log_total(model: Model, costs: Sequence[Cost]) -> Expr:
+def _log_total(scip: Scip, costs: Sequence[Cost]) -> Expr:
     ranges = [[_range(term) for term in terms] for terms, _ in costs if terms]
     # Below the cheapest cost, so that none at all is better still.
     least = min(max(low for low, _ in each) for each in ranges) - 1.0
     most = max(high for each in ranges for _, high in each) + math.log(sum(map(len, ranges)))
-    total = model.addVar(lb=least, ub=most + 1.0)
-    _at_most_one(model, [(term - total, on) for terms, on in costs for term in terms])
+    total = scip.addVar(lb=least, ub=most + 1.0)
+    _at_most_one(scip, [(term - total, on) for terms, on in costs for term in terms])
     return total
 
 
@@ -203,24 +207,24 @@ def _terms(*products: tuple[float, Expr | None]) -> list[Expr]:
     return [math.log(factor) + log for factor, log in products if factor and log is not None]
 
 
-def _at_most_one(model: Model, terms: Sequence[tuple[Expr, Switch]]) -> None:
+def _at_most_one(scip: Scip, terms: Sequence[tuple[Expr, Switch]]) -> None:
     """The exponentials of the terms that are on add up to at most 1."""
-    shares = [model.addVar(lb=_NOTHING, ub=0.0) for _ in terms]
+    shares = [scip.addVar(lb=_NOTHING, ub=0.0) for _ in terms]
     for share, (term, on) in zip(shares, terms, strict=True):
-        model.addCons(share >= term - max(_range(term)[1] - _NOTHING, 0.0) * (1 - on))
+        scip.addCons(share >= term - max(_range(term)[1] - _NOTHING, 0.0) * (1 - on))
         if isinstance(on, Expr):
-            model.addCons(share <= _NOTHING * (1 - on))
+            scip.addCons(share <= _NOTHING * (1 - on))
     if len(shares) > 1:
-        model.addCons(quicksum(map(exp, shares)) <= 1)
+        scip.addCons(quicksum(map(exp, shares)) <= 1)
 
 
-def _at_least_one(model: Model, terms: Sequence[Expr], on: Switch) -> None:
+def _at_least_one(scip: Scip, terms: Sequence[Expr], on: Switch) -> None:
     shares = []
     for term in terms:
         least = min(_range(term)[0], 0.0)
-        shares.append(model.addVar(lb=least, ub=0.0))
-        model.addCons(shares[-1] <= term - least * (1 - on))
-    model.addCons(quicksum(map(exp, shares)) >= on)
+        shares.append(scip.addVar(lb=least, ub=0.0))
+        scip.addCons(shares[-1] <= term - least * (1 - on))
+    scip.addCons(quicksum(map(exp, shares)) >= on)
 
 
 def _range(linear: Expr) -> tuple[float, float]:

@@ -167,7 +167,8 @@ class LeastPower(Smooth):
         slopes[0] *= weight
         # The other rows have a slope of 1 in a power that is free.
         across, down, relayed = here.slopes[3]
-        return down - across + (self.lower[2] < self.upper[2]) * relayed < -_FLAT * here.values[3]
+        slope = down - across + (relayed if self.lower[2] < self.upper[2] else 0.0)
+        return slope < -_FLAT * here.values[3]
 
 
 # These give a point when SCIP has none, and can refute a wrong bound.
@@ -175,7 +176,7 @@ _OTHER_STARTS = spread_starts(3, seed=0)
 
 
 def polished(pair: InnerProblem, rough: Shares | None) -> Found | None:
-    """The best of `rough`, of a local search from it, and of a few local searches that ignore it."""
+    """SCIP meets the rates only to its tolerance. The best of its point, a search from it, and a few others."""
     smooth = smooth_form(pair)
     given = [] if rough is None else [rough]
     starts = [*map(smooth.start_at, given), *map(smooth.start, _OTHER_STARTS)]

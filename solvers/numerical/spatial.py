@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import NamedTuple
 
-from pyscipopt import SCIP_PARAMSETTING, Expr, Model
+from pyscipopt import SCIP_PARAMSETTING, Expr
+from pyscipopt import Model as Scip
 from pyscipopt.scip import GenExpr
 
 from problems.checks import BadInput, check_count
@@ -32,12 +33,12 @@ _SETTINGS: dict[str, bool | float | str] = {
 
 
 class Link(NamedTuple):
-    """A subchannel in a model: the expressions of its `Shares`."""
+    """A subchannel in SCIP: the expressions of its `Shares`."""
 
     parts: tuple[Expr | GenExpr | float, ...]
 
-    def shares(self, model: Model) -> Shares:
-        return tuple(part if isinstance(part, float) else model.getVal(part) for part in self.parts)
+    def shares(self, scip: Scip) -> Shares:
+        return tuple(part if isinstance(part, float) else scip.getVal(part) for part in self.parts)
 
 
 @dataclass(frozen=True)
@@ -61,29 +62,29 @@ class Limits:
 
 
 @contextmanager
-def quiet_model() -> Iterator[Model]:
-    """An empty model. It is a new one, so that no solve affects the next."""
-    model = Model()
-    model.hideOutput()
+def quiet_scip() -> Iterator[Scip]:
+    """An empty problem. It is a new one, so that no solve affects the next."""
+    scip = Scip()
+    scip.hideOutput()
     # On models this small, neither repays its time.
-    model.setHeuristics(SCIP_PARAMSETTING.OFF)
-    model.setPresolve(SCIP_PARAMSETTING.OFF)
-    model.setParams(_SETTINGS)
+    scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+    scip.setPresolve(SCIP_PARAMSETTING.OFF)
+    scip.setParams(_SETTINGS)
     try:
-        yield model
+        yield scip
     finally:
-        model.freeProb()
+        scip.freeProb()
 
 
-def maximise(model: Model, objective: Expr, limits: Limits) -> float:
+def maximise(scip: Scip, objective: Expr, limits: Limits) -> float:
     """SCIP's upper bound on `objective`: −∞ if it found the model infeasible, and +∞ if it has none."""
-    model.setParam("limits/absgap", min(limits.gap, model.infinity()))
-    model.setParam("limits/totalnodes", min(limits.node_limit, 2**62))
-    model.setParam("limits/time", min(limits.time_limit, model.infinity()))
-    model.setObjective(objective, "maximize")
+    scip.setParam("limits/absgap", min(limits.gap, scip.infinity()))
+    scip.setParam("limits/totalnodes", min(limits.node_limit, 2**62))
+    scip.setParam("limits/time", min(limits.time_limit, scip.infinity()))
+    scip.setObjective(objective, "maximize")
     try:
-        model.optimizeNogil()
+        scip.optimizeNogil()
     except Exception:  # PySCIPOpt has no narrower type for a failure of the LP solver
         return math.inf
-    bound = model.getDualbound()
-    return math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound
+    bound = scip.getDualbound()
+    return math.copysign(math.inf, bound) if scip.isInfinity(abs(bound)) else bound

@@ -68,7 +68,7 @@ def build(starts: int = 5, seed: int = 0) -> Backend:
 def _best_rates(bridge: IpoptBridge, pair: ScaledPair, fractions: Starts) -> list[Shares]:
     box = Box.around(pair)
     parameters = pair._asdict() | box._asdict() | _sides("ab", box.lower, box.upper)
-    rest = [0.0] * (1 + (pair.objective == MAX_MIN)) + [max(pair.need_strong, pair.need_weak)]
+    rest = ([0.0, 0.0] if pair.objective == MAX_MIN else [0.0]) + [max(pair.need_strong, pair.need_weak)]
     return [box.shares(*x[:2]) for x in _ends(bridge, parameters, [[*box.at(start), *rest] for start in fractions], 2)]
 
 

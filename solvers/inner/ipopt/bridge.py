@@ -122,7 +122,7 @@ Compiled = Callable[[Sequence[float], Sequence[float]], list[float]]
 def compiled(
     expressions: Sequence[Any], variables: Sequence[Any], parameters: Sequence[Any], undefined: type[Exception]
 ) -> Compiled:
-    """A function from the values of `variables` and `parameters` to those of `expressions`.
+    """A function from the values of `variables` and `parameters` to those of `expressions`, far faster than Pyomo's.
 
     It works out each common subexpression once, shares no state with the model, and raises `undefined` outside
     their domain.
@@ -163,7 +163,10 @@ _SIGNALS = tuple(signal.Signals)
 
 @contextmanager
 def signals_held() -> Iterator[Callable[[], None]]:
-    """Their handlers run at the end, or when the function that this gives is called."""
+    """Hold back Ctrl-C and its like until the end, or until the function that this gives is called.
+
+    cyipopt loses an exception that a handler raises in a callback, or goes on with a half-filled array and crashes.
+    """
     # Handlers run in the main thread alone, so no other has anything to hold back.
     numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else ()
     handlers = {int(number): handler for number in numbers if callable(handler := signal.getsignal(number))}

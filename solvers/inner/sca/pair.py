@@ -1,4 +1,15 @@
-"""The iteration of SCA for one pair, in logarithms of the powers."""
+"""SCA for our pair, in logarithms of the powers. In v = ln u and w = ln t, each rate is a difference:
+
+    R_strong = ln(1 + ε·S + s·t + (1 − ε)·S·u)   − ln(1 + ε·S·(1 − u) + s·t)
+    decoded  = ln(1 + S + s·t)                   − ln(1 + s·t + S·u)
+    combined = ln(1 + W + d·t + d·t·W·u)         − ln(1 + W·u)
+
+The first term is convex, and a tangent takes its place. So is the second, once a tangent also stands for the concave
+ln(1 + ε·S·(1 − u)). That gives a concave lower bound that touches the rate at the current point.
+
+For the least power, all is convex but the combined SINR, ln(d·t·z + W·e^k) − ln z with z = 1 + W·e^x. A tangent takes
+the place of its first term.
+"""
 
 import math
 from abc import ABC, abstractmethod

@@ -7,7 +7,7 @@ from bench.harness.trials import chunks_of
 from bench.paper import decisions
 from bench.paper.choices import FIGURES, Choices
 from bench.paper.claims import decide_all
-from bench.paper.decisions import Evidence
+from bench.paper.decisions import Results
 from bench.paper.experiment import Experiment
 from bench.paper.figures import FULL_DUPLEX
 from bench.paper.study import experiments
@@ -81,7 +81,7 @@ def test_verdicts_follow_the_rows(folder):
     stored = open_run(folder)
     stored.rows.loc[stored.rows["series"] == "theorem 4 repaired", "wins"] = 0
     stored.rows.loc[stored.rows["against"] == "noma, hungarian", "rate_sum"] *= -1
-    claims = decide_all(Evidence(stored))
+    claims = decide_all(Results(stored))
     assert (verdict_on(claims, "algebra is repaired"), verdict_on(claims, "Cooperation raises")) == ("holds", "fails")
 
 
