@@ -1,7 +1,10 @@
 """What is to be solved. The names below are public; the submodules are internal."""
 
 from problems.cell import Cell
+from problems.group import Group
 from problems.models.cooperative.pair import InnerProblem
+from problems.models.own import model
+from problems.models.tracing import Outcome
 from problems.population import draw_cells
 
-__all__ = ["Cell", "InnerProblem", "draw_cells"]
+__all__ = ["Cell", "Group", "InnerProblem", "Outcome", "draw_cells", "model"]

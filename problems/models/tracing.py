@@ -1,0 +1,259 @@
+"""From a model's function to its graph, and the check that the two agree."""
+
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import numpy as np
+
+from problems.checks import BadInput
+from problems.models.graph import Choice, Graph, Inequality, Input, Node
+from problems.models.mistakes import Line, explained, line_of_definition
+from problems.models.stand_ins import CannotFollow, StandIn, Tape, lifted
+from problems.models.watched_numpy import numpy_watched
+
+# Each field that a model may read, and how many of its axes run over the users.
+GROUP_AXES = {"gain": 1, "gain_d2d": 2, "gain_si": 1, "p_bs": 0, "p_relay_max": 0, "r_min": 1, "weight": 1}
+_CHECKED_POINTS = 16
+_HIDDEN_STATE = "A model may depend only on its arguments: put what is random in `data`, and keep no state"
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a model gives its group at one point. A model that returns a list of them takes the best valid one.
+
+    Args:
+        rates: One for each user, in bit/s/Hz. Each must reach that user's `r_min`.
+        value: What is optimised; by default, the sum of `weight` times rate.
+        require: Inequalities that must hold, written with `<=` or `>=`.
+
+    Example:
+        >>> Outcome(rates=[2.0, 1.0]).rates
+        [2.0, 1.0]
+    """
+
+    rates: Any
+    value: Any = None
+    require: Any = ()
+    line: Line = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        caller = sys._getframe(2)
+        vars(self)["line"] = Line(caller.f_code.co_filename, caller.f_lineno)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A function with all that its decorator said of it."""
+
+    function: Callable[..., Any]
+    users: int
+    bounds: dict[str, tuple[float, float]]
+    minimize: bool
+
+
+def trace(statement: Statement, options: Mapping[str, object]) -> Graph:
+    """It raises `BadInput`, with the user's line, for a function that no graph stands for."""
+    try:
+        with np.errstate(all="ignore"):
+            graph = _graph_of(statement, options)
+            if graph.record() != _graph_of(statement, options).record():
+                raise CannotFollow(f"two calls with the same arguments did different sums. {_HIDDEN_STATE}")
+            _hold_against_calls(graph, statement, options)
+    except Exception as error:
+        raise BadInput(explained(error, statement.function, line_of_definition(statement.function))) from error
+    return graph
+
+
+class _OneGroup:
+    """What the function gets as its group. `number` gives each input: a stand-in, or a float."""
+
+    def __init__(self, users: int, options: Mapping[str, object], number: Callable[[Input], object]) -> None:
+        def array(name: str, axes: int, data_name: str = "") -> Any:
+            if not axes:
+                return number(Input(name))
+            shape = (users,) * axes
+            values = np.array([number(Input(name, index, data_name)) for index in np.ndindex(shape)]).reshape(shape)
+            if axes == 2:
+                np.fill_diagonal(values, 0.0)
+            values.flags.writeable = False
+            return lifted(values)
+
+        vars(self).update({name: array(name, axes) for name, axes in GROUP_AXES.items()})
+        vars(self).update(users=users, options=dict(options), data=_Data(lambda name: array("data", 1, name)))
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise AttributeError(
+            f"a group has no {name}. It has {', '.join(GROUP_AXES)}, with the strongest user at 0, and "
+            "data['name'] for whatever else is known of each user"
+        )
+
+
+class _Data:
+    def __init__(self, array: Callable[[str], Any]) -> None:
+        self._array = array
+
+    def __getitem__(self, name: object) -> Any:
+        if not isinstance(name, str):
+            raise CannotFollow("read `data` by a name, as in group.data['name'][0]; which names it has is not known")
+        return self._array(name)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise AttributeError("read `data` by a name in brackets, as in group.data['name'][0]")
+
+
+def _graph_of(statement: Statement, options: Mapping[str, object]) -> Graph:
+    tape = Tape()
+    thresholds = [tape.input(Input("r_min", (user,))).node for user in range(statement.users)]
+    group = _OneGroup(statement.users, options, tape.input)
+    variables = [tape.variable(name) for name in statement.bounds]
+    with numpy_watched(statement.function):
+        outcomes = _outcomes(statement.function(group, *variables, **options))
+    choices = []
+    for outcome in outcomes:
+        try:
+            choices.append(_choice(tape, outcome, group))
+        except CannotFollow as error:
+            error.add_note(outcome.line.as_note())
+            raise
+    return _compacted(tape, statement, [*thresholds, *(each.node for each in variables)], choices)
+
+
+def _outcomes(returned: object) -> list[Outcome]:
+    outcomes = list(returned) if isinstance(returned, list | tuple) else [returned]
+    if not outcomes or not all(isinstance(each, Outcome) for each in outcomes):
+        raise CannotFollow(f"it returns {returned!r:.80}; return Outcome(rates=[...]), or a list of Outcomes")
+    return outcomes
+
+
+def _items(values: object) -> list[Any]:
+    """The single values in nested lists and arrays."""
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    if isinstance(values, str | Mapping) or not np.iterable(values):
+        return [values]
+    return [item for each in values for item in _items(each)]
+
+
+def _value(outcome: Outcome, rates: list[Any], group: Any) -> Any:
+    if outcome.value is None:
+        return sum(weight * rate for weight, rate in zip(group.weight, rates, strict=True))
+    values = _items(outcome.value)
+    if len(values) != 1:
+        raise CannotFollow(f"the value must be one number, not {len(values)}; sum them, or take np.minimum of them")
+    return values[0]
+
+
+def _choice(tape: Tape, outcome: Outcome, group: Any) -> Choice:
+    def number(value: object) -> int:
+        operand = tape.operand(value)
+        if operand.is_condition:
+            raise CannotFollow("a rate or a value is a comparison here; list inequalities in `require`")
+        return operand.node
+
+    rates = _items(outcome.rates)
+    if len(rates) != group.users:
+        raise CannotFollow(f"the model has {group.users} users, so give {group.users} rates, not {len(rates)}")
+    rate_nodes = tuple(map(number, rates))
+    value = number(_value(outcome, rates, group))
+    require = [_inequality(tape, each) for each in _items(outcome.require)]
+    return Choice(rate_nodes, value, _terms(tape, value), tuple(require))
+
+
+def _inequality(tape: Tape, given: object) -> Inequality:
+    if isinstance(given, bool | np.bool_):
+        raise CannotFollow(
+            f"an item of `require` is always {given}, since it holds no variable and nothing of the group; remove it"
+        )
+    node = tape.nodes[tape.operand(given).node] if isinstance(given, StandIn) else None
+    if node and node.op == "less":
+        raise CannotFollow("a strict inequality may leave no optimum; write <= or >=")
+    if node and node.op == "equal":
+        raise CannotFollow(
+            "`require` takes no == or !=. Solve the equation for one variable and drop that one, as in "
+            "`second = 1 - first`; or write <= or >="
+        )
+    if not node or node.op != "less_equal":
+        raise CannotFollow("each item of `require` must be one inequality, written with <= or >=")
+    low, high = node.args
+    return Inequality(low, high, _terms(tape, low, high))
+
+
+def _terms(tape: Tape, *sums: int) -> tuple[int, ...]:
+    seen, waiting, terms = set(sums), list(sums), []
+    while waiting:
+        number = waiting.pop()
+        if tape.nodes[number].op in ("add", "sub", "neg"):
+            waiting += set(tape.nodes[number].args) - seen
+            seen.update(waiting)
+        else:
+            terms.append(number)
+    return tuple(sorted(set(terms)))
+
+
+def _compacted(tape: Tape, statement: Statement, kept: list[int], choices: list[Choice]) -> Graph:
+    """Without the nodes that nothing uses, and in the order that a `Graph` promises."""
+    used = set(kept)
+    for choice in choices:
+        used.update(choice.rates, [choice.value], *((each.low, each.high) for each in choice.require))
+    for number in reversed(range(len(tape.nodes))):
+        if number in used:
+            used.update(tape.nodes[number].args)
+    order = sorted(used, key=lambda number: (tape.varies[number], number not in tape.inputs, number))
+    place = {old: new for new, old in enumerate(order)}
+
+    def moved(numbers: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(place[number] for number in numbers)
+
+    def moved_choice(choice: Choice) -> Choice:
+        require = tuple(Inequality(place[low], place[high], moved(terms)) for low, high, terms in choice.require)
+        return Choice(moved(choice.rates), place[choice.value], moved(choice.terms), require)
+
+    return Graph(
+        users=statement.users,
+        variables=tuple(statement.bounds),
+        bounds=tuple(statement.bounds.values()),
+        minimize=statement.minimize,
+        inputs=tuple(tape.inputs[number] for number in order if number in tape.inputs),
+        fixed=sum(not tape.varies[number] for number in order),
+        nodes=tuple(Node(op, moved(args), number) for op, args, number in (tape.nodes[each] for each in order)),
+        outcomes=tuple(map(moved_choice, choices)),
+    )
+
+
+def _hold_against_calls(graph: Graph, statement: Statement, options: Mapping[str, object]) -> None:
+    rng = np.random.default_rng(0)
+    drawn: dict[Input, np.float64] = {}
+
+    def number(source: Input) -> np.float64:
+        return drawn.setdefault(source, np.exp(rng.uniform(-2, 2)))
+
+    for _ in range(_CHECKED_POINTS):
+        drawn.clear()
+        group = _OneGroup(statement.users, options, number)
+        point = np.array([rng.uniform(low, high) for low, high in graph.bounds])
+        outcomes = _outcomes(statement.function(group, *point, **options))
+        values = graph.values(np.array([number(source) for source in graph.inputs]), point)
+        if len(outcomes) != len(graph.outcomes) or not all(
+            _agrees(outcome, choice, values, group) for outcome, choice in zip(outcomes, graph.outcomes, strict=True)
+        ):
+            raise CannotFollow(
+                "called with numbers, it gives other results than its steps do with stand-ins. "
+                f"{_HIDDEN_STATE}. Nor may it test a type, or catch an exception"
+            )
+
+
+def _agrees(outcome: Outcome, choice: Choice, values: np.ndarray, group: Any) -> bool:
+    rates, require = _items(outcome.rates), _items(outcome.require)
+    if len(rates) != len(choice.rates) or len(require) != len(choice.require):
+        return False
+    # NumPy may sum in another order, and a difference keeps the rounding of its terms.
+    rounding = 1e-13 * np.abs(values[np.isfinite(values)]).max()
+    called = np.array([*rates, _value(outcome, rates, group)], dtype=float)
+    if not np.allclose(called, values[[*choice.rates, choice.value]], rtol=1e-8, atol=rounding, equal_nan=True):
+        return False
+    return all(
+        holds == (values[low] <= values[high]) or np.isclose(values[low], values[high], rtol=1e-8, atol=rounding)
+        for holds, (low, high, _) in zip(require, choice.require, strict=True)
+    )
