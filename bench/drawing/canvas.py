@@ -1,51 +1,194 @@
-"""Figures fit for a two-column paper: their size, their type, and their files."""
+"""Figures fit for a two-column paper: their size, their type, their legends and their files.
+
+Importing matplotlib takes as long as a small study, so it waits until a figure is asked for.
+"""
 
 import io
+import textwrap
 import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
-from matplotlib.figure import Figure
-from PIL import Image
+import numpy as np
+
+from bench.drawing.styles import Style, label
+from bench.drawing.styles import literal as literal
+from problems.checks import BadInput
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.legend import Legend
 
 COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16  # inches, as in the IEEE template
-
-_SETTINGS: Any = {
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "legend.fontsize": 7,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "legend.frameon": False,
-    "lines.linewidth": 1.0,
-    "lines.markersize": 3.5,
-    "lines.markeredgewidth": 0.7,
-    "axes.linewidth": 0.6,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "0.9",
-    "grid.linewidth": 0.5,
-    "hatch.linewidth": 0.5,
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-}
+_OUR_STYLE = Path(__file__).with_name("templates") / "ieee.mplstyle"
+_LEGEND_SHARE = 0.195  # of a figure's height, at most
+_BELOW_LABELS = 0.36  # inches from a panel's lower edge to under its axis label
 
 
-def new_figure(width: float, height: float) -> Figure:
-    matplotlib.rcdefaults()  # a user's matplotlibrc must not change the figures, or send names to TeX
-    matplotlib.rcParams.update(_SETTINGS)
-    return Figure(figsize=(width, height), layout="constrained")
+@contextmanager
+def house_style(users_style: Path | None = None) -> Iterator[None]:
+    """Our settings under those of a user's .mplstyle. A matplotlibrc has no say, and is in force again afterwards."""
+    import matplotlib.style
+
+    sheets: list[Any] = ["default", _OUR_STYLE]
+    if users_style:
+        sheets.append(read_style(users_style))
+    with matplotlib.style.context(sheets), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
 
 
-def literal(text: str) -> str:
-    """Users' text as a label: matplotlib reads $…$ as mathematics, and drops a label that starts with _."""
-    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+def read_style(path: Path) -> Mapping[Any, Any]:
+    """The settings in a .mplstyle. matplotlib itself would only log a wrong line, and go on without it."""
+    import matplotlib
+
+    try:
+        lines = Path(path).read_text(encoding="utf-8-sig").splitlines()
+    except (OSError, UnicodeError) as error:
+        raise BadInput(f"--style {path} cannot be read as a .mplstyle file: {error}") from None
+    for number, line in enumerate(lines, 1):
+        name, colon, _ = line.partition("#")[0].partition(":")
+        if name.strip() and (not colon or name.strip() not in matplotlib.rcParams):
+            raise BadInput(f"--style {path}, line {number}: it needs one of matplotlib's settings, as in font.size: 9")
+    try:
+        return matplotlib.rc_params_from_file(path, fail_on_error=True, use_default_template=False)
+    except (ValueError, KeyError) as error:
+        raise BadInput(f"--style {path}: {error}") from None
 
 
-def save(figure: Figure, stem: Path) -> None:
+class Sheet:
+    """Where a chart draws: on a figure of ours, whose size it sets, or on a caller's Axes."""
+
+    def __init__(self, figure: "Figure", given: Sequence["Axes"] = ()) -> None:
+        self.figure, self._given = figure, list(given)
+        self.axes: list[Axes] = []
+        self._legend_inches = 0.0
+
+    def panels(self, width: float, height: float, down: int = 1, across: int = 1, **options: Any) -> np.ndarray:
+        """Axes, (down, across). The size is in inches, without the legend; `options` are those of `subplots`."""
+        if self._given:
+            grid = self._on_given(down, across, options)
+        else:
+            self.figure.set_size_inches(width, height)
+            grid = self.figure.subplots(down, across, squeeze=False, **options)
+        self.axes = list(grid.flat)
+        return grid
+
+    def legend(self, entries: Mapping[str, Any], under: "Axes | None" = None, most_columns: int = 6) -> None:
+        """Below the figure, or `under` one panel, where it hides no data. An entry is a `Style`, or an artist."""
+        from matplotlib.lines import Line2D
+
+        handles = [Line2D([], [], **entry) if isinstance(entry, dict) else entry for entry in entries.values()]
+        labels = [label(name) for name in entries]
+        if not entries:
+            return
+        if self._given:
+            (under or self.axes[0]).legend(handles, labels)
+            return
+        room = self.figure.bbox.width / (under.get_gridspec().ncols if under else 1)  # type: ignore[union-attr]
+        for columns in _column_counts(labels, most_columns, room / self.figure.dpi):
+            legend = self._place(handles, labels, columns, under)
+            if columns == 1 or legend.get_window_extent().width <= 0.98 * room:
+                break
+            legend.remove()
+        inches = max(legend.get_window_extent().height / self.figure.dpi, self._legend_inches)
+        bare = self.figure.get_figheight() - self._legend_inches
+        self.figure.set_figheight(max(bare + inches, inches / _LEGEND_SHARE))
+        self._legend_inches = inches
+
+    def note(self, text: str) -> None:
+        """Small print above the panels, for what a reader must know even if the caption is left behind."""
+        if not text:
+            return
+        look: Style = {"fontsize": "small", "color": "0.25"}
+        if self._given:
+            self.axes[0].set_title(textwrap.fill(text, 60), loc="right", **look)
+        else:
+            lines = textwrap.wrap(text, int(23 * self.figure.get_figwidth()))
+            self.figure.suptitle("\n".join(lines), x=0.99, ha="right", **look)
+            self.figure.set_figheight(self.figure.get_figheight() + 0.11 * len(lines))
+
+    def stamp(self, text: str) -> None:
+        axes = self.axes[0]
+        look: Style = {"ha": "center", "rotation": 20, "size": 20, "color": "0.5", "alpha": 0.3, "in_layout": False}
+        axes.text(0.5, 0.4, text, transform=axes.transAxes, **look)
+
+    def _place(self, handles: list[Any], labels: list[str], columns: int, under: "Axes | None") -> "Legend":
+        from matplotlib.transforms import ScaledTranslation
+
+        if under is None:
+            return self.figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+        anchor = under.transAxes + ScaledTranslation(0, -_BELOW_LABELS, self.figure.dpi_scale_trans)
+        place: Style = {"loc": "upper center", "bbox_to_anchor": (0.45, 0), "bbox_transform": anchor}
+        return under.legend(handles, labels, ncols=columns, **place)
+
+    def _on_given(self, down: int, across: int, options: dict[str, Any]) -> np.ndarray:
+        """One Axes for each panel; or one for all, which becomes the first, and shares its room with the rest."""
+        axes = self._given
+        if len(axes) == 1 and down * across > 1:
+            [first] = axes
+            if (room := first.get_subplotspec()) is None:
+                box = first.get_position()
+                room = self.figure.add_gridspec(left=box.x0, right=box.x1, bottom=box.y0, top=box.y1)[0]
+            ratios = {name: value for name, value in options.items() if name.endswith("_ratios")}
+            places = room.subgridspec(down, across, **ratios)
+            first.set_subplotspec(places[0])
+            axes = [first, *(first.figure.add_subplot(places[at]) for at in range(1, down * across))]
+        if len(axes) != down * across:
+            raise BadInput(f"ax holds {len(axes)} Axes, but this figure has {down * across} panels; give one, or all")
+        for other in axes[1:]:
+            if options.get("sharex") is True and not other.get_shared_x_axes().joined(other, axes[0]):
+                other.sharex(axes[0])
+            if options.get("sharey") is True and not other.get_shared_y_axes().joined(other, axes[0]):
+                other.sharey(axes[0])
+        return np.array(axes, dtype=object).reshape(down, across)
+
+
+def _column_counts(labels: list[str], most: int, inches: float) -> list[int]:
+    """Those that may fit a legend into this width, the most first. Measuring is slow, so the hopeless are left out."""
+    lengths = [len(text) for text in labels]
+    rows = {-(-len(labels) // columns): columns for columns in range(min(most, len(labels)), 0, -1)}
+    return [
+        columns
+        for columns in rows.values()
+        if columns == 1 or sum(0.3 + 0.034 * part.max() for part in np.array_split(lengths, columns)) < inches
+    ]
+
+
+def blank_figure() -> "Figure":
+    """One that no window shows. Call it, and draw on it, under `house_style`."""
+    from matplotlib.figure import Figure
+
+    return Figure(layout="constrained")
+
+
+def shown_figure(users_style: Path | None) -> "Figure":
+    """One of pyplot's, which a notebook shows. It is saved under our settings, whatever the caller's are by then."""
+    from matplotlib import pyplot
+
+    pyplot.get_backend()  # a notebook's back-end changes settings as it starts, which must outlast ours
+    with house_style(users_style):
+        figure = pyplot.figure(layout="constrained")
+    figure.savefig = house_style(users_style)(figure.savefig)  # type: ignore[method-assign]
+    return figure
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    import matplotlib.style
+
+    matplotlib.style.use(["default", _OUR_STYLE])
+    figure = blank_figure()
+    figure.set_size_inches(width, height)
+    return figure
+
+
+def save(figure: "Figure", stem: Path) -> None:
     """Write `stem`.pdf, and `stem`.png at 300 dpi with a palette, which makes it far smaller."""
+    from PIL import Image
+
     pixels = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")

@@ -1,30 +1,151 @@
-"""A table as LaTeX that needs no package."""
+"""A table as LaTeX that needs no package, and fits the text of an IEEEtran page whatever its cells hold."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from bench.drawing.parts import Table
 
-_ESCAPES = str.maketrans(
+_TEXT_WIDTH, _PADDING = 510.0, 4.0  # points: IEEEtran's 516 with some to spare, and either side of a column
+_SIZES = {r"\footnotesize": 8.0, r"\scriptsize": 7.0}
+_WORD_COLUMNS = (24.0, 18.0, 14.0)  # ems: the widths at which a column of words may be wrapped, the roomiest first
+
+_MATH = {"µ": "mu", "±": "pm", "≥": "geq", "≤": "leq", "×": "times", "·": "cdot", "→": "rightarrow", "∞": "infty"}
+_MATH |= {"≈": "approx", "≠": "neq", "†": "dagger", "‡": "ddagger", "ς": "varsigma", "ϵ": "epsilon", "ε": "varepsilon"}
+_GREEK = "alpha beta gamma delta zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+_MATH |= dict(zip("αβγδζηθικλμνξπρστυφχψω", _GREEK.split(), strict=True))
+_CAPITAL_GREEK = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+_MATH |= dict(zip("ΓΔΘΛΞΠΣΥΦΨΩ", _CAPITAL_GREEK.split(), strict=True))
+_ESCAPES = (
     {character: f"\\{character}" for character in "&%$#_{}"}
+    | {character: f"{{{character}}}" for character in "[]*`"}
+    | {character: f"$\\{name}$" for character, name in _MATH.items()}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " "}
-    | {"µ": r"$\mu$", "±": r"$\pm$", "λ": r"$\lambda$", "α": r"$\alpha$", "≥": r"$\geq$", "−": "$-$"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "−": "$-$", "–": r"\textendash{}", "—": r"\textemdash{}"}
+    | {"…": r"\ldots{}", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}"}
+    | {"²": "$^2$", "³": "$^3$", "°": r"$^\circ$", "‘": "{`}", "’": "'", "“": "``", "”": "''"}
+    | dict(zip("οΑΒΕΖΗΙΚΜΝΟΡΤΧ", "oABEZHIKMNOPTX", strict=True))
+)
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
 )
 
 
+class _Column(NamedTuple):
+    """`ems` is its width. Cells of words that are wider than that are wrapped."""
+
+    title: str
+    cells: list[str]
+    has_words: bool
+    ems: float
+
+
 def escape(text: str) -> str:
-    return text.translate(_ESCAPES).replace("--", "-{}-")
+    """A character that pdfLaTeX has no glyph for is written as its code point."""
+    return re.sub("-(?=-)", "-{}", "".join(map(_escaped, unicodedata.normalize("NFC", text))))
+
+
+def _escaped(character: str) -> str:
+    if character in _ESCAPES:
+        return _ESCAPES[character]
+    if character.isspace():
+        return " "
+    if " " < character <= "~":
+        return character
+    letter, *marks = list(unicodedata.normalize("NFD", character))
+    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return f"(U+{ord(character):04X})"
+
+
+def _ems(text: str) -> float:
+    """No less than its width in Times."""
+
+    def width(character: str) -> float:
+        if _escaped(character).startswith("(U+"):
+            return 5.5
+        for characters, ems in ((" .,:;ijlt/", 0.28), ("frI()[]-!", 0.34), ("mw±&+=<>#", 0.78), ("MW%@", 0.95)):
+            if character in characters:
+                return ems
+        if not character.isascii():
+            return 1.0 if character in "—…→∞" else 0.8
+        return 0.73 if character.isupper() else 0.51
+
+    return sum(map(width, text))
 
 
 def tabular(table: Table) -> str:
-    def column(number: int) -> str:
-        if number not in table.left:
-            return "r"
-        return r"p{0.7\linewidth}" if any(len(row[number]) > 60 for row in table.rows) else "l"
+    """In the largest type in which it fits, with long words wrapped. Failing that, in parts, one under another."""
+    for size, word_ems in ((size, ems) for size in _SIZES for ems in _WORD_COLUMNS):
+        columns = [_column(table, number, word_ems) for number in range(len(table.header))]
+        if _points(columns, size) <= _TEXT_WIDTH:
+            break
+    parts = list(_parts(columns, size))
+    bodies = ["\n".join(_lines(part, size, table.note if part is parts[-1] else "")) for part in parts]
+    opening = rf"{{{size}\setlength{{\tabcolsep}}{{{_PADDING:g}pt}}\renewcommand{{\arraystretch}}{{1.15}}%"
+    remark = r"% A fragment: \input it inside a table, or a table* if it is wider than a column."
+    body = bodies[0]
+    if len(bodies) > 1:
+        body = "\\begin{tabular}{@{}l@{}}\n" + "\\\\ \\\\\n".join(bodies) + "\n\\end{tabular}"
+    return f"{remark}\n{opening}\n{body}}}\n"
 
-    header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in (table.header, *table.rows))
-    columns = "".join(map(column, range(len(table.header))))
-    lines = [
-        r"% A fragment: \input it inside a table*. It is sized for the full width of a two-column page.",
-        r"{\scriptsize\setlength{\tabcolsep}{3pt}%",
-        *(rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}}"),
-    ]
-    return "\n".join(lines) + "\n"
+
+def _column(table: Table, number: int, word_ems: float) -> _Column:
+    title, cells, has_words = table.header[number], [row[number] for row in table.rows], number in table.left
+    title = title[:1].upper() + title[1:]
+    widest = max(map(_ems, cells), default=0.0)
+    if has_words:
+        widest = min(widest, word_ems)
+    title_ems = max([_ems(title) * word_ems / 42, *map(_ems, title.split())])  # so that it takes two or three lines
+    return _Column(title, cells, has_words, max(widest, min(title_ems, word_ems)))
+
+
+def _points(columns: Sequence[_Column], size: str) -> float:
+    return sum(column.ems * _SIZES[size] + 2 * _PADDING for column in columns)
+
+
+def _parts(columns: list[_Column], size: str) -> Iterator[list[_Column]]:
+    """Each starts with the columns of words that name the rows."""
+    naming = next((at for at, column in enumerate(columns[:3]) if not column.has_words), min(3, len(columns)))
+    part = columns[:naming]
+    for column in columns[naming:]:
+        if len(part) > naming and _points([*part, column], size) > _TEXT_WIDTH:
+            yield part
+            part = columns[:naming]
+        part = [*part, column]
+    yield part
+
+
+def _lines(columns: list[_Column], size: str, note: str) -> Iterator[str]:
+    def cell(text: str, column: _Column, anchor: str) -> str:
+        if _ems(text) <= column.ems:
+            return escape(text if column.has_words else re.sub(r"^-(?=\d)", "−", text))
+        side = r"\raggedright" if column.has_words else r"\raggedleft"
+        return rf"\parbox[{anchor}]{{{column.ems:.1f}em}}{{{side}\strut {_breakable(text, column.ems)}\strut}}"
+
+    yield rf"\begin{{tabular}}{{{''.join('l' if column.has_words else 'r' for column in columns)}}}"
+    yield r"\hline"
+    yield " & ".join(cell(column.title, column, "b") for column in columns) + r" \\"
+    yield r"\hline"
+    for row in zip(*(column.cells for column in columns), strict=True):
+        yield " & ".join(cell(text, column, "t") for text, column in zip(row, columns, strict=True)) + r" \\"
+    yield r"\hline"
+    if note:
+        width = 0.9 * _points(columns, size) - 2 * _PADDING  # the columns are a little narrower than was reckoned
+        words = _breakable(note, width / _SIZES[size])
+        box = rf"\parbox[t]{{{width:.0f}pt}}{{\scriptsize\raggedright\strut {words}}}"
+        yield rf"\multicolumn{{{len(columns)}}}{{l}}{{{box}}}"
+    yield r"\end{tabular}"
+
+
+def _breakable(text: str, ems: float) -> str:
+    """Escaped. A word too wide for a line may break after a sign, or failing that, anywhere."""
+
+    def pieces(word: str) -> list[str]:
+        if _ems(word) <= ems:
+            return [word]
+        parts = re.findall(r"[^/:,=\[]*[/:,=\[]?", word)
+        return [piece for part in parts if part for piece in ([part] if _ems(part) <= ems else part)]
+
+    return " ".join(r"\hspace{0pt}".join(map(escape, pieces(word))) for word in text.split())

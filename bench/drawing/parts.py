@@ -1,27 +1,33 @@
 """What a report is made of."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.figure import Figure
+
+from bench.drawing.canvas import Sheet
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are plain text. The columns numbered in `left` hold words."""
+    """Cells are plain text. The columns numbered in `left` hold words. The `note` goes wherever the table goes."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     left: Sequence[int] = (0,)
+    note: str = ""
 
 
 @dataclass(frozen=True)
 class Chart:
-    """Becomes `name`.png, `name`.pdf and, from `numbers`, `name`.csv."""
+    """Becomes `name`.png, `name`.pdf and, from `numbers`, `name`.csv. `draw` is called only when it is wanted."""
 
     name: str
-    figure: Figure
+    draw: "Callable[[Sheet], None] | Figure"
     numbers: pd.DataFrame
     caption: str
 
@@ -38,7 +44,7 @@ class Section:
 class Report:
     """`summary` is typeset, and printed unless there is a `brief` one. `numbers` is summary.csv.
 
-    The page ends with `closing`.
+    The page ends with `closing`. `tabulate` words some columns of `numbers`, at one x or at all.
     """
 
     title: str
@@ -47,5 +53,10 @@ class Report:
     numbers: pd.DataFrame
     sections: Sequence[Section] = ()
     remarks: Sequence[str] = ()
-    closing: Sequence[Section] = field(default=())
+    closing: Sequence[Section] = ()
     brief: Table | None = None
+    tabulate: Callable[[Sequence[str], float | None], Table] | None = None
+
+    @property
+    def charts(self) -> dict[str, Chart]:
+        return {chart.name: chart for section in (*self.sections, *self.closing) for chart in section.charts}

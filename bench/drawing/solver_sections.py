@@ -1,18 +1,15 @@
 """The sections that the reports of `validate` and `scaling` share."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
 
 from bench.drawing import numbers
-from bench.drawing.canvas import COLUMN_WIDTH, PAGE_WIDTH, new_figure
+from bench.drawing.canvas import COLUMN_WIDTH, PAGE_WIDTH, Sheet
 from bench.drawing.parts import Chart, Section, Table
-from bench.drawing.styles import Style, label, legend_below, styles_for
+from bench.drawing.styles import Style, label, percent, styles_for
 from bench.harness.stats import share_within
 from bench.harness.storage.reader import Run
 from bench.harness.summary import (
@@ -27,6 +24,9 @@ from bench.harness.summary import (
 from bench.harness.verdicts import TOO_SLOW, VALID, VERDICTS
 from problems.checks import Floats
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, Objective
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _WORST = 5
 
@@ -116,9 +116,9 @@ def failure_remarks(run: Run) -> list[str]:
     skips = run.rows[(run.rows["verdict"] == "skipped") & (run.rows["message"] != TOO_SLOW)].groupby(
         "solver", sort=False
     )
-    hopeless = ["No instance can be served at all, so finding no point counts as right."] * bool(
-        len(best) and not best.any()
-    )
+    hopeless = []
+    if len(best) and not best.any():
+        hopeless.append("No instance can be served at all, so finding no point counts as right.")
     errors = run.rows[run.rows["verdict"] == "error"].groupby("solver", sort=False)["message"]
     return [
         *hopeless,
@@ -148,36 +148,37 @@ _MOST_PANELS = 15
 def verdict_chart(counts: pd.DataFrame, panel: str, titles: Mapping[str, str] | None = None) -> Chart:
     """`counts` has a line for each solver and each value of the column `panel`."""
     panels, solvers = list(counts[panel].unique())[:_MOST_PANELS], list(counts["solver"].unique())
-    across = min(3, len(panels))
-    down = -(-len(panels) // across)
-    figure = new_figure(COLUMN_WIDTH if across == 1 else PAGE_WIDTH, 0.8 + down * (0.4 + 0.16 * len(solvers)))
-    grid = figure.subplots(down, across, sharey=True, squeeze=False)
-    seen = [verdict for verdict in VERDICTS if counts[verdict].any()]
-    fills: dict[str, Style] = {
-        v: {"facecolor": _FILLS[v][0], "hatch": _FILLS[v][1], "edgecolor": "0.2", "linewidth": 0.4} for v in seen
-    }
-    for axes, name in zip(grid.flat, panels, strict=False):
-        lines = counts[counts[panel] == name]
-        left = np.zeros(len(lines))
-        for verdict in seen:
-            width = (lines[verdict] / lines["rows"]).to_numpy()
-            axes.barh([solvers.index(s) for s in lines["solver"]], width, left=left, **fills[verdict])
-            left = left + width
-        axes.set(title=label(name, 36), xlim=(0, 1), ylim=(len(solvers) - 0.5, -0.5))
-        axes.set_yticks(range(len(solvers)), [label(solver, 28) for solver in solvers])
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
-        axes.grid(False)
-    for axes in grid.flat[len(panels) :]:
-        axes.remove()
-    figure.legend(
-        [Patch(**fills[v]) for v in seen],
-        [(titles or {}).get(v, v) for v in seen],
-        loc="outside lower center",
-        ncols=3 * across,
-    )
+
+    def draw(sheet: Sheet) -> None:
+        from matplotlib.patches import Patch
+
+        across = min(3, len(panels))
+        down = -(-len(panels) // across)
+        width, height = COLUMN_WIDTH if across == 1 else PAGE_WIDTH, 0.3 + down * (0.4 + 0.16 * len(solvers))
+        grid = sheet.panels(width, height, down, across, sharey=True)
+        fills: dict[str, Style] = {
+            verdict: {"facecolor": _FILLS[verdict][0], "hatch": _FILLS[verdict][1], "edgecolor": "0.2", "lw": 0.4}
+            for verdict in VERDICTS
+            if counts[verdict].any()
+        }
+        for axes, name in zip(grid.flat, panels, strict=False):
+            lines = counts[counts[panel] == name]
+            left = np.zeros(len(lines))
+            for verdict, fill in fills.items():
+                share = (lines[verdict] / lines["rows"]).to_numpy()
+                axes.barh([solvers.index(s) for s in lines["solver"]], share, left=left, **fill)
+                left = left + share
+            axes.set(title=label(name, 36), xlim=(0, 1), ylim=(len(solvers) - 0.5, -0.5))
+            axes.set_yticks(range(len(solvers)), [label(solver, 28) for solver in solvers])
+            axes.xaxis.set_major_formatter(percent)
+            axes.grid(False)
+        for axes in grid.flat[len(panels) :]:
+            axes.remove()
+        sheet.legend({(titles or {}).get(v, v): Patch(**fill) for v, fill in fills.items()}, most_columns=9)
+
     caption = f"The share of each verdict, by solver and {panel}."
     caption += f" Only the first {_MOST_PANELS} are drawn." if counts[panel].nunique() > _MOST_PANELS else ""
-    return Chart("verdicts", figure, counts[["solver", panel, "rows", *VERDICTS]], caption)
+    return Chart("verdicts", draw, counts[["solver", panel, "rows", *VERDICTS]], caption)
 
 
 def gap_chart(rows: pd.DataFrame, styles: dict[str, Style], objective: Objective) -> Chart:
@@ -193,65 +194,75 @@ def gap_chart(rows: pd.DataFrame, styles: dict[str, Style], objective: Objective
     curves = {
         name: share_within(own.to_numpy(), bounds) for name in styles if len(own := gaps[judged["solver"] == name])
     }
-    figure, axes, numbers = _share_curves(bounds, curves, styles, "gap")
-    axes.axvline(objective.tolerance, color="0.6", linewidth=0.6, zorder=1)
-    axes.set(xlabel=f"{objective.name}: gap to exact ({objective.gap_unit})", ylabel="instances within the gap")
+
+    def draw(sheet: Sheet) -> None:
+        axes = _share_curves(sheet, bounds, curves, styles)
+        axes.axvline(objective.tolerance, color="0.6", linewidth=0.6, zorder=1)
+        axes.set(xlabel=f"Gap to exact, {objective.name} ({objective.gap_unit})", ylabel="Instances within the gap")
+
     caption = (
         "The share of instances answered within each gap; the vertical line is the tolerance for a right answer. "
         "Instances that are skipped or rightly found infeasible are left out. No valid answer means an infinite gap."
     )
-    return Chart("gaps" if objective.name == DEFAULT_OBJECTIVE else f"gaps_{objective.name}", figure, numbers, caption)
+    name = "gaps" if objective.name == DEFAULT_OBJECTIVE else f"gaps_{objective.name}"
+    return Chart(name, draw, _share_numbers(bounds, curves, "gap"), caption)
 
 
 def profile_chart(ratios: pd.DataFrame, styles: dict[str, Style]) -> Chart:
     finite = ratios.to_numpy()[np.isfinite(ratios.to_numpy())]
     bounds = np.geomspace(1, 2 * finite.max(initial=5), 200)
     curves = {name: share_within(ratios[name].to_numpy(), bounds) for name in ratios if len(ratios)}
-    figure, axes, numbers = _share_curves(bounds, curves, styles, "time_ratio")
-    axes.set(xlabel="time, relative to the fastest right answer", ylabel="instances answered rightly")
+
+    def draw(sheet: Sheet) -> None:
+        axes = _share_curves(sheet, bounds, curves, styles)
+        axes.set(xlabel="Time, relative to the fastest right answer", ylabel="Instances answered rightly")
+
     caption = (
         f"Dolan–Moré profiles on {len(ratios):,} instances. Only a right answer counts as solved, so a "
         "wrong answer is a failure however fast, and so is a timeout or a skipped solve."
     )
-    return Chart("profile", figure, numbers, caption)
+    return Chart("profile", draw, _share_numbers(bounds, curves, "time_ratio"), caption)
 
 
 def mean_time_chart(summary: pd.DataFrame, styles: dict[str, Style], charge: float) -> Chart:
     lines = summary.loc[summary["sgm_seconds"].notna(), ["solver", "sgm_seconds", "sgm_seconds_right", "setup_seconds"]]
-    figure = new_figure(COLUMN_WIDTH, 1.0 + 0.2 * len(lines))
-    axes = figure.subplots()
-    axes.set(xscale="log", xlabel="shifted geometric mean time (s)", ylim=(max(len(lines), 1) - 0.5, -0.5))
-    for at, line in enumerate(lines.itertuples()):
-        look: Style = styles[line.solver] | {"linestyle": "none", "markersize": 5}
-        axes.plot(line.sgm_seconds_right, at, **look, markerfacecolor="white")
-        axes.plot(line.sgm_seconds, at, **look)
-    if lines.empty:
-        axes.set_xlim(1e-6, 1)
-    axes.set_yticks(range(len(lines)), [label(name, 28) for name in lines["solver"]])
-    key = {"color": "0.4", "marker": "o", "linestyle": "none"}
-    legend_below(figure, {"failures charged": key, "right answers only": key | {"markerfacecolor": "white"}}, 2)
+
+    def draw(sheet: Sheet) -> None:
+        [[axes]] = sheet.panels(COLUMN_WIDTH, 0.8 + 0.2 * len(lines))
+        axes.set(xscale="log", xlabel="Shifted geometric mean time (s)", ylim=(max(len(lines), 1) - 0.5, -0.5))
+        for at, line in enumerate(lines.itertuples()):
+            look: Style = styles[line.solver] | {"linestyle": "none", "markersize": 5}
+            axes.plot(line.sgm_seconds_right, at, **look, markerfacecolor="white")
+            axes.plot(line.sgm_seconds, at, **look)
+        if lines.empty:
+            axes.set_xlim(1e-6, 1)
+        axes.set_yticks(range(len(lines)), [label(name, 28) for name in lines["solver"]])
+        key = {"color": "0.4", "marker": "o", "linestyle": "none"}
+        sheet.legend({"Failures charged": key, "Right answers only": key | {"markerfacecolor": "white"}})
+
     caption = (
         f"The shift is {SHIFT_SECONDS:g} s. A wrong answer, an error or a timeout is charged {charge:.3g} s, so a "
         "filled marker is a score and not a measured time."
     )
-    return Chart("mean_times", figure, lines, caption)
+    return Chart("mean_times", draw, lines, caption)
 
 
-def _share_curves(
-    bounds: Floats, curves: dict[str, Floats], styles: dict[str, Style], x: str
-) -> tuple[Figure, Axes, pd.DataFrame]:
-    figure = new_figure(COLUMN_WIDTH, 2.4 + 0.08 * len(curves))
-    axes = figure.subplots()
+def _share_curves(sheet: Sheet, bounds: Floats, curves: dict[str, Floats], styles: dict[str, Style]) -> "Axes":
+    [[axes]] = sheet.panels(COLUMN_WIDTH, 2.3)
     axes.set(xscale="log", xlim=(bounds[0], bounds[-1]), ylim=(-0.03, 1.03))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(percent)
     step = len(bounds) // 5
     for number, (name, shares) in enumerate(curves.items()):
         # Staggered markers keep curves that coincide visible.
         axes.plot(bounds, shares, **styles[name], markevery=(2 + number * step // len(curves), step))
-    legend_below(figure, {name: styles[name] for name in curves}, 4)
+    sheet.legend({name: styles[name] for name in curves})
+    return axes
+
+
+def _share_numbers(bounds: Floats, curves: dict[str, Floats], x: str) -> pd.DataFrame:
     lines = [
         (name, float(f"{bound:.6g}"), round(share, 7))
         for name in curves
         for bound, share in zip(bounds, curves[name], strict=True)
     ]
-    return figure, axes, pd.DataFrame(lines, columns=["solver", x, "share"])
+    return pd.DataFrame(lines, columns=["solver", x, "share"])

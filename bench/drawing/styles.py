@@ -1,13 +1,13 @@
 """One colour, marker and dash pattern for each solver and pairing. Any two differ in grey too."""
 
+import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure, SubFigure
-from matplotlib.lines import Line2D
 
-from bench.drawing.canvas import literal
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, SubFigure
 
 Style = dict[str, Any]
 
@@ -62,13 +62,25 @@ def styles_for(names: Sequence[str]) -> dict[str, Style]:
     return {name: spare_style(others.index(name)) if name in others else style_of(name) for name in names}
 
 
+def literal(text: str) -> str:
+    """Users' text as a label: matplotlib reads $…$ as mathematics, and drops a label that starts with _."""
+    return re.sub("^_", "\u200b_", text).replace("$", r"\$")
+
+
 def label(name: str, most: int = 56) -> str:
     """A name as literal text, cut in the middle if it is long."""
     return literal(name if len(name) <= most else f"{name[: most // 3]}…{name[-(2 * most // 3) :]}")
 
 
-def legend_below(figure: Figure | SubFigure, entries: dict[str, Style], columns: int) -> int:
+def percent(share: float, _position: int | None = None) -> str:
+    """A formatter for the ticks of a share."""
+    return f"{100 * share:z.6g}%"
+
+
+def legend_below(figure: "Figure | SubFigure", entries: dict[str, Style], columns: int) -> int:
     """Under the figure, where it hides no data. Long names get fewer columns. Gives the number of rows."""
+    from matplotlib.lines import Line2D
+
     labels = [label(name) for name in entries]
     while columns > 1 and _legend_inches(labels, columns) > figure.bbox.width / figure.dpi:
         columns -= 1

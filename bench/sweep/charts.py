@@ -1,12 +1,14 @@
 """One figure for each quantity: curves along the x axis, or at a single point a dot for each method."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter
 
 from bench import flags
-from bench.drawing.canvas import COLUMN_WIDTH, PAGE_WIDTH, new_figure
+from bench.drawing.canvas import COLUMN_WIDTH, PAGE_WIDTH, Sheet
 from bench.drawing.parts import Chart
 from bench.drawing.styles import (
     BLACK,
@@ -20,7 +22,6 @@ from bench.drawing.styles import (
     RED,
     Style,
     label,
-    legend_below,
     spare_style,
     style,
     style_of,
@@ -51,16 +52,22 @@ def styles_of(methods: list[str]) -> dict[str, Style]:
     return {name: _KNOWN.get(name) or looks[own.index(name)] | {"linewidth": 1.4, "zorder": 3} for name in methods}
 
 
-def chart(means: Means, lines: pd.DataFrame, quantity: Quantity) -> Chart:
+def _draw(means: Means, lines: pd.DataFrame, quantity: Quantity, sheet: Sheet) -> None:
     """A panel for each family."""
     name, families = quantity.name, list(lines.groupby("by", sort=False))
     styles = styles_of([method for method in means.run.record["methods"] if method in set(lines["method"])])
     across, is_curve = min(_ACROSS, len(families)), lines["x"].nunique() > 1
     down = -(-len(families) // across)
     height = 2.2 * down + 0.2 if is_curve else down * (0.6 + 0.16 * len(styles))
-    figure = new_figure(COLUMN_WIDTH if across == 1 else PAGE_WIDTH, height)
     alike = len(means.objectives) == 1 or name not in ("value", "gap")
-    grid = figure.subplots(down, across, sharey=alike or not is_curve, sharex=alike and not is_curve, squeeze=False)
+    grid = sheet.panels(
+        COLUMN_WIDTH if across == 1 else PAGE_WIDTH,
+        height,
+        down,
+        across,
+        sharey=alike or not is_curve,
+        sharex=alike and not is_curve,
+    )
     for number, (axes, (by, own)) in enumerate(zip(grid.flat, families, strict=False)):
         objective = means.objective(str(by))
         logarithmic = quantity.is_logarithmic(objective) and bool((own[name] > 0).any())
@@ -77,13 +84,17 @@ def chart(means: Means, lines: pd.DataFrame, quantity: Quantity) -> Chart:
     for axes in grid.flat[len(families) :]:
         axes.remove()
     if is_curve:
-        figure.set_figheight(height + 0.15 * legend_below(figure, styles, 2 if across == 1 else 4))
+        sheet.legend(styles)
+
+
+def chart(means: Means, lines: pd.DataFrame, quantity: Quantity) -> Chart:
+    name, is_curve = quantity.name, lines["x"].nunique() > 1
     intervals = "bands, which may be thinner than the lines" if is_curve else "bars"
     caption = f"Means over {lines['trials'].max():,.0f} cells on shared draws, with 95% {intervals}. {quantity.meaning}"
     numbers = public_points(means, lines)[
         ["method", "x", "by", "trials", name, f"{name}_margin", *["gap_trials"] * (name == "gap")]
     ]
-    return Chart(name, figure, numbers, caption.strip())
+    return Chart(name, partial(_draw, means, lines, quantity), numbers, caption.strip())
 
 
 def public_points(means: Means, lines: pd.DataFrame) -> pd.DataFrame:

@@ -2,15 +2,16 @@
 
 import json
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bench.drawing.canvas import PAGE_WIDTH, new_figure
+from bench.drawing.canvas import PAGE_WIDTH, Sheet
 from bench.drawing.parts import Chart
-from bench.drawing.styles import BLACK, BLUE, ORANGE, RED, Style, label, legend_below
+from bench.drawing.styles import BLACK, BLUE, ORANGE, RED, Style, label
 from bench.sweep.contenders import Block, Played
 from problems.checks import Floats
 from problems.units import to_db
@@ -63,12 +64,21 @@ _STATION: Style = {"marker": "^", "color": BLACK, "linestyle": "none", "markersi
 
 
 def cell_chart(name: str, method: str, shot: Snapshot, value_words: dict[str, str], caption: str) -> Chart:
+    frames = [
+        _numbers(title, shot, np.array(shot[side]["pairs"]), np.array(shot[side]["served"]))
+        for side, title in (("own", method), ("best", "optimum"))
+    ]
+    return Chart(name, partial(_draw_both, method, shot, value_words), pd.concat(frames), caption)
+
+
+def _draw_both(method: str, shot: Snapshot, value_words: dict[str, str], sheet: Sheet) -> None:
     """`value_words` has the value of the plans "own" and "best", with its unit."""
     on_map = "position" in shot
-    figure = new_figure(PAGE_WIDTH, 4.3 if on_map else 2.9)
-    frames = []
     for axes, side, title in zip(
-        figure.subplots(1, 2, sharex=True, sharey=True), ("own", "best"), (method, "optimum"), strict=True
+        sheet.panels(PAGE_WIDTH, 4.1 if on_map else 2.7, 1, 2, sharex=True, sharey=True)[0],
+        ("own", "best"),
+        (method, "optimum"),
+        strict=True,
     ):
         plan = shot[side]
         pairs, served = np.array(plan["pairs"]), np.array(plan["served"], dtype=bool)
@@ -82,9 +92,7 @@ def cell_chart(name: str, method: str, shot: Snapshot, value_words: dict[str, st
             axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)" * (side == "own"))
         else:
             axes.set(xlabel="gain from the base station (dB)", ylabel="pair" * (side == "own"), yticks=[])
-        frames.append(_numbers(title, shot, pairs, served))
-    legend_below(figure, _LOOKS | ({"base station": _STATION} if on_map else {}), 6)
-    return Chart(name, figure, pd.concat(frames), caption)
+    sheet.legend(_LOOKS | ({"base station": _STATION} if on_map else {}))
 
 
 def _by_gain(gain_db: list[float], pairs: np.ndarray) -> Floats:
