@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.terminal import printable
     from bench.export.labelled import constants, parts
-    from bench.export.target import check_room, format_of, whole_or_none
+    from bench.export.writing import check_room, format_of, whole_or_none
 
     path, split, given = arguments.file, _SPLITS[arguments.split], flags.given_settings(arguments)
     if split == Split.TEST and arguments.cells not in (None, TEST_CELLS):

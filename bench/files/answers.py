@@ -7,10 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.files.axes import Shape, reordering, squeezed, wrong_shape
-from bench.files.containers.container import Container, open_container
-from bench.files.containers.numpy_files import UNNAMED
-from bench.files.limits import BATCHES
+from bench.files.containers.container import (
+    BATCHES,
+    Container,
+    Shape,
+    open_container,
+    reordering,
+    squeezed,
+    wrong_shape,
+)
+from bench.files.containers.forms import UNNAMED
 from bench.files.tables.numerals import real_or_nan
 from problems.checks import BadInput, Floats
 

@@ -7,9 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.files.axes import Shape, real, reordering, squeezed, wrong_shape
-from bench.files.containers.container import Container, open_container
-from bench.files.limits import BATCHES
+from bench.files.containers.container import (
+    BATCHES,
+    Container,
+    Shape,
+    open_container,
+    reordering,
+    squeezed,
+    wrong_shape,
+)
 from bench.files.tables.grid import listing
 from bench.files.tables.header import key
 from problems.cell import USER_AXES, Cell
@@ -35,7 +41,7 @@ def read_cells(path: Path) -> CellFile:
             raise file.lacks("gain, with a row for each cell")
         cells, users = _count(file)
         notes: list[str] = []
-        numbers: dict[str, Floats] = {"gain": real(file, "gain", (cells, users))}
+        numbers: dict[str, Floats] = {"gain": _real(file, "gain", (cells, users))}
         if "gain_d2d" in file:
             numbers["gain_d2d"] = _links(file, cells, users)
         numbers |= {name: _of_users(file, name, cells, users) for name in _OF_A_USER if name in file}
@@ -83,7 +89,7 @@ def _links(file: Container, cells: int, users: int) -> Floats:
         if found == (cells, cells, users):
             raise BadInput(cells_last)
         raise wrong_shape(file, "gain_d2d", wanted, "(cells, users, users)")
-    links = real(file, "gain_d2d", wanted if found == squeezed(wanted) else wanted[1:])
+    links = _real(file, "gain_d2d", wanted if found == squeezed(wanted) else wanted[1:])
     own = np.arange(users)
     # With as many cells as users, only the place of the empty diagonal shows the order of the axes.
     if links.shape == (users,) * 3 and not links[own, own].any() and links[:, own, own].any():
@@ -95,11 +101,11 @@ def _links(file: Container, cells: int, users: int) -> Floats:
 def _of_users(file: Container, name: str, cells: int, users: int) -> Floats:
     found = squeezed(file.shape(name))
     if not found:
-        return np.full(users, real(file, name, ()))
+        return np.full(users, _real(file, name, ()))
     shapes: tuple[Shape, ...] = ((users,), (cells, users))
     for shape in shapes:
         if found == squeezed(shape):
-            return real(file, name, shape)
+            return _real(file, name, shape)
     raise wrong_shape(file, name, (cells, users), "one row for all the cells, or (cells, users)")
 
 
@@ -108,7 +114,7 @@ def _of_cells(file: Container, name: str, cells: int, users: int) -> Floats:
     if found not in ((), (cells,)):
         advice = "; each user's own threshold goes in r_min_user" * (name == "r_min" and users in found)
         raise wrong_shape(file, name, (cells,), "one number, or one for each cell", advice)
-    return real(file, name, found)
+    return _real(file, name, found)
 
 
 def _check(path: Path, name: str, values: Floats) -> None:
@@ -123,7 +129,15 @@ def _check(path: Path, name: str, values: Floats) -> None:
 def _position(file: Container, cells: int, users: int, notes: list[str]) -> Floats | None:
     shape = (cells, users, 2)
     if file.has_numbers("position") and squeezed(file.shape("position")) == squeezed(shape):
-        return real(file, "position", shape)
+        return _real(file, "position", shape)
     if "position" in file:
         notes.append(f"{file.path}: position is not used, for it is no array of the shape {shape}.")
     return None
+
+
+def _real(file: Container, name: str, shape: Shape) -> np.ndarray:
+    """As float64. `shape` has the variable's size."""
+    values = file.numbers(name)
+    if values.dtype.kind == "c":
+        raise BadInput(f"{file.path}: {name} is complex, but it must be real; a gain is the power gain |h|²")
+    return np.require(values.reshape(shape), np.float64, "W")

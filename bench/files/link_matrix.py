@@ -7,8 +7,7 @@ import numpy as np
 
 from bench.files.channels import Channels, Indices
 from bench.files.gains import sign_notes, to_linear, unit_beside
-from bench.files.names import as_listed, identity, loosely
-from bench.files.numbering import check_numbering
+from bench.files.names import as_listed, check_numbering, identity, loosely
 from bench.files.reading import Reading
 from bench.files.tables import numerals
 from bench.files.tables.grid import QUOTED_NOTHING, Grid, is_comment, shown, trimmed

@@ -3,12 +3,14 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 
 import numpy as np
 
-from bench.files.tables.grid import shown
+from bench.files.channels import Channels, numbered
+from bench.files.tables.grid import as_argument, shown
+from bench.files.tables.header import key
 from bench.files.tables.limits import MAX_NAME
 from bench.files.tables.numerals import whole_number
 from bench.files.tables.table import Table
@@ -83,3 +85,39 @@ def sector_names(table: Table) -> list[str]:
 
 def _check_length(table: Table, column: str) -> None:
     table.check(column, np.strings.str_len(table.texts[column]) > MAX_NAME, f"is over {MAX_NAME} characters")
+
+
+def check_numbering(place: str, channels: Channels, mentioned: Iterable[str]) -> list[str]:
+    """Refuses the names by which a file refers to users, if another column explains them about as well as the rows do.
+
+    An index that pandas added is no choice of the user's, so it gets only a note.
+    """
+    if not channels.other_names:
+        return []
+    used, notes = set(map(loosely, set(mentioned))) - {""}, []
+    by_row = {name: row for row, name in enumerate(channels.listed) if name in used}
+    for title, names in channels.other_names.items():
+        by_column = {name: row for row, name in enumerate(names) if name in used}
+        from_zero = names == ["0", *numbered(len(names) - 1)]
+        # A link may name somebody who is no user, and yet has the number of a row.
+        fits = len(by_column) >= len(by_row) or (2 * len(by_column) > len(used) and not from_zero)
+        if not (fits and by_column and by_column != by_row):
+            continue
+        if from_zero and key(title) in ("", "unnamed:0"):
+            notes.append(
+                f"{place}: its numbers are taken as the users' rows, counted from 1. If they mean the index, which "
+                "counts from 0, give that column the title user."
+            )
+            continue
+        raise BadInput(
+            f"{place}: it is ambiguous whether the links mean the users' rows or their column {shown(title)}. "
+            f"If that column names the users, {_remedy(title, names)}; if not, number the rows in a column user, and "
+            "pass --user-column user"
+        )
+    return notes
+
+
+def _remedy(title: str, names: list[str]) -> str:
+    given = list(filter(None, names))
+    distinct = "make its names differ between the sectors, in both files, and " * (len(set(given)) < len(given))
+    return distinct + (f"pass --user-column {as_argument(title)}" if title else "give it the title user")

@@ -8,22 +8,35 @@ from pathlib import Path
 import numpy as np
 
 from bench.files.gains import to_linear
-from bench.files.limits import PAIRS
-from bench.files.tables.body import columns_seen
+from bench.files.reading import out_of_range
 from bench.files.tables.formulas import without_guard
-from bench.files.tables.header import find_header, key
-from bench.files.tables.numerals import real_or_nan
+from bench.files.tables.grid import listing
+from bench.files.tables.header import columns_seen, find_header, key
+from bench.files.tables.limits import MB, Limit
+from bench.files.tables.numerals import is_missing, real_or_nan
 from bench.files.tables.source import open_source
 from bench.files.tables.table import Mask, Table, read_table
-from bench.files.wider_pairs import WIDER_COLUMNS, check_wider, ignored_notes
 from problems.checks import MAX_R_MIN, MAX_SNR, BadInput, Floats
-from problems.models.cooperative.pair import FIELDS, MODES, NUMBER_FIELDS, RELAYS, WIDER_NUMBERS, modes_tried
-from problems.objectives import OBJECTIVES
+from problems.models.cooperative.pair import (
+    FIELDS,
+    MODES,
+    NUMBER_FIELDS,
+    RELAYS,
+    WIDER_FIELDS,
+    WIDER_NUMBERS,
+    InnerProblem,
+    modes_tried,
+)
+from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 
 _POWER_OF = {"gain_strong": "p_bs", "gain_weak": "p_bs", "gain_d2d": "p_relay_max", "gain_si": "p_relay_max"}
 _POINT = ("alpha", "p_relay")
 _COLUMNS = (*FIELDS, *_POINT, "chosen_mode", "family")
 _LONGEST_FAMILY = 100
+WIDER_COLUMNS = (*WIDER_FIELDS, "p_bs_used")
+_WEIGHTS = [name for name in WIDER_NUMBERS if name.startswith("weight")]
+_WEIGHTED = [name for name, objective in OBJECTIVES.items() if objective.takes_weights]
+PAIRS = Limit("a table of pairs", 1000 * MB, 2_000_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,3 +155,33 @@ def _check_limits(table: Table, columns: dict[str, Floats]) -> None:
         with np.errstate(over="ignore"):
             too_high = columns[gain] * columns[power] > MAX_SNR
         table.check(gain, too_high, f"times {power} is past the limit of {MAX_SNR:g}")
+
+
+def check_wider(table: Table, columns: Mapping[str, np.ndarray], defaults: Mapping[str, float | str]) -> None:
+    for name in filter(table.__contains__, WIDER_NUMBERS):
+        bad, rule = out_of_range(name, columns[name])
+        table.check(name, bad, f"is out of range: {rule}")
+    unweighted = ~np.isin(columns.get("objective", defaults.get("objective", DEFAULT_OBJECTIVE)), _WEIGHTED)
+    cause = f"must be 1, for only {' or '.join(_WEIGHTED)} takes weights"
+    for name in _WEIGHTS:
+        if name in table:
+            table.check(name, unweighted & (columns[name] != 1), cause)
+        elif "objective" in table and defaults.get(name, 1) != 1:
+            table.check("objective", unweighted, f"takes no weights, but {name} is {defaults[name]}")
+
+
+def ignored_notes(path: Path, table: Table, p_bs: np.ndarray) -> list[str]:
+    """For a table that is read without them, so that nothing in them may be an error."""
+    usual = {name: getattr(InnerProblem, name) for name in WIDER_NUMBERS} | {"p_bs_used": p_bs}
+
+    def matters(name: str) -> bool:
+        if name == "objective":
+            return any(text.lower() != DEFAULT_OBJECTIVE and not is_missing(text) for text in set(table.texts[name]))
+        try:
+            values = table.numbers([name])[name]
+        except ValueError:
+            return True
+        return bool(((values != usual[name]) & ~np.isnan(values)).any())
+
+    names = [name for name in WIDER_COLUMNS if name in table and matters(name)]
+    return [f"{path}: these columns are ignored: {listing(names)}. --wider-columns reads them."] if names else []

@@ -1,25 +1,31 @@
 """A table with one user a row."""
 
+import re
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from bench.files.channels import Channels, numbered
-from bench.files.demands import DEMANDS, out_of_range, unasked_notes
-from bench.files.gains import one_of, sign_notes, to_linear, unit_beside, unit_named, unit_of
-from bench.files.limits import USERS
-from bench.files.names import check_no_total, check_users, sector_names
-from bench.files.numbering import other_names
-from bench.files.reading import Reading, flag_of
-from bench.files.tables.grid import listing, shown
-from bench.files.tables.header import Header, key
-from bench.files.tables.source import open_source
+from bench.files.containers.forms import ASCII
+from bench.files.gains import NOT_LINEAR, one_of, sign_notes, to_linear, unit_beside, unit_named, unit_of
+from bench.files.names import check_no_total, check_users, loosely, sector_names
+from bench.files.reading import DEMANDS, Reading, flag_of, out_of_range, unasked_notes
+from bench.files.tables.grid import Grid, is_comment, listing, shown
+from bench.files.tables.header import Body, Header, columns_seen, find_body, find_header, key
+from bench.files.tables.headless import bare_header, lacks_header, lone_row, numbered_header, pandas_titles, titled_rows
+from bench.files.tables.limits import MB, Limit
+from bench.files.tables.numerals import is_missing, is_number
+from bench.files.tables.source import Source, open_source
 from bench.files.tables.table import Table, read_table
-from bench.files.user_header import GAINS, is_ns3_sinr, user_header
 from problems.checks import BadInput, Floats
 
 _SI, _WORDS = ("gain_si", "gain_si_db"), ("user", "sector")
+GAINS = ("gain", "gain_db")
+_BY_NUMBER = "pick the gains' column by its number and give its unit, as in --gain-column 2 --gain-unit db"
+_AS_ASCII_SAVES = re.compile(r"-?\d\.(?:\d{7,8}|\d{15,16})e[+-]\d\d+")
+USERS = Limit("a table of users", 32 * MB, 100_000)
+_MOST_COLUMNS = 100
 
 
 def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = False) -> Channels:
@@ -34,7 +40,7 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
         table = read_table(header, {n: title for n, title in titles.items() if with_si or n not in _SI}, USERS)
         known = {"", "unnamed:0", *map(key, titles.values())}
         unused = [title for title in header.titles if key(title) not in known]
-        rivals = other_names(header, table) if referred_to and "user" not in table else {}
+        rivals = _other_names(header, table) if referred_to and "user" not in table else {}
     if not len(table):
         raise BadInput(f"{header.grid.at(header.line)}: there are no users below the header")
     gain = one_of(table, GAINS, "pick one with --gain-column") or "gain"
@@ -114,3 +120,113 @@ def _unused_notes(path: Path, unused: list[str], table: Table) -> list[str]:
     flags = " or ".join(flag_of(word) for word in _WORDS if word not in table)
     advice = f" {flags} picks one." * bool(flags)
     return [f"{path}: these columns are not used: {listing(unused)}.{advice}"] if unused else []
+
+
+def user_header(source: Source, others: list[str], reading: Reading) -> Header:
+    """`others` are the titles that may stand beside the gains'."""
+    picked = reading.gain_column
+    gains = (picked,) if picked else GAINS
+    if picked and is_number(picked):
+        header = numbered_header(source, picked)
+    else:
+        header = find_header(titled_rows(source, gains) or source, gains, others)
+    if header:
+        return header
+    _check_pandas_titles(source, picked)
+    if not picked and (header := _bare(source, reading)):
+        return header
+    body = find_body(source)
+    if body and not body.titles and lacks_header(source):
+        _check_has_columns(body)
+        advice = _BY_NUMBER
+    else:
+        advice = "pick one of those" if picked else "name one so, or pick one with --gain-column and --gain-unit"
+    raise BadInput(f"{_no_column(source, picked)}; {columns_seen(source)}; {advice}")
+
+
+def is_ns3_sinr(header: Header) -> bool:
+    """The LTE traces of ns-3 hold the SINR as a linear ratio."""
+    keys = list(map(key, header.titles))
+    return keys[header.main] == "sinr" and {"time", "cellid", "imsi"} <= set(keys)
+
+
+def _no_column(source: Source, picked: str | None) -> str:
+    return f"{source.path}: there is no column {shown(picked) if picked else 'gain or gain_db'}"
+
+
+def _check_pandas_titles(source: Source, picked: str | None) -> None:
+    line, titles = pandas_titles(source) or (0, [])
+    if titles and (picked or titles != ["", "0"]):
+        raise BadInput(
+            f"{_no_column(source, picked)}; line {line} has "
+            f"{listing(list(filter(None, titles)))}, which pandas writes as titles. Pick one and give its unit, as in "
+            f"--gain-column {titles[-1]} --gain-unit db. If that line is data, add a header; if the users run across, "
+            "save the table transposed"
+        )
+
+
+def _check_first_zero(header: Header, notes: list[str]) -> None:
+    """pandas calls a column that has no name 0, and would write a gain of zero as 0.0."""
+    values = [cells[0] for _, cells in header.below if is_number(cells[0])]
+    if header.titles != ["gain"] or len(values) < 2 or header.grid.head[0][1] != ["0"]:
+        return
+    place, as_title = header.grid.at(header.line), "write gain in its place"
+    if not any(text.lstrip("-").isdecimal() for text in values[1:]):
+        raise BadInput(
+            f"{place}: '0' is ambiguous, for it may be a gain, or the title that pandas writes. If it is a title, "
+            f"{as_title}; if it is a gain, add a line gain above it"
+        )
+    notes.append(f"{place}: '0' is taken as a user's gain. If it is the title that pandas writes, {as_title}.")
+
+
+def _check_has_columns(body: Body) -> None:
+    """Where it has none, the advice to pick one would not work."""
+    (line, first), *others = (row for row in body.grid.head[body.start :] if not is_comment(row[1]))
+    if _AS_ASCII_SAVES.fullmatch(first[0]) and any(len(cells) != len(first) for _, cells in others):
+        raise BadInput(f"{body.grid.place}: it is {ASCII.name}; {ASCII.remedy}")
+    odd = next((at for at, cell in enumerate(first) if not (is_number(cell) or is_missing(cell))), None)
+    if not others and odd is not None and len(first) > 2:
+        raise BadInput(
+            f"{body.grid.at(line)}, column {odd + 1}: there is no column gain or gain_db, and it is no row of gains "
+            f"either, for {shown(first[odd])} is not a number; correct that, or add a header"
+        )
+
+
+def _bare(source: Source, reading: Reading) -> Header | None:
+    if header := bare_header(source, "gain"):
+        _check_titles(header.grid, header.line, reading)
+        _check_first_zero(header, source.notes)
+    elif (across := lone_row(source, "gain")) and (body := find_body(source)):
+        _check_titles(body.grid, body.grid.head[body.start][0], reading)
+        header = find_header(across, ["gain"], ())
+        source.notes.append(f"{source.path}: it is one row of numbers, so each is taken as a user's gain.")
+    if header and header.below and _AS_ASCII_SAVES.fullmatch(header.below[0][1][0]):
+        source.notes.append(
+            f"{source.path}: every number is taken as a user's gain. If save -ascii wrote it, check that it "
+            "was given one variable, for it runs them together."
+        )
+    return header
+
+
+def _check_titles(grid: Grid, first_value: int, reading: Reading) -> None:
+    for line, cells in grid.head:
+        if line < first_value and not reading.gain_unit and (word := NOT_LINEAR.search(" ".join(cells))):
+            raise BadInput(
+                f"{grid.at(line)}: it mentions {shown(word[0])}, so the unit of the numbers below is "
+                "ambiguous; give it with --gain-unit"
+            )
+
+
+def _other_names(header: Header, table: Table) -> dict[str, list[str]]:
+    """The columns that are not in `table` and could name the users, since no value stands twice in a sector."""
+    keys, used = list(map(key, header.titles)), set(map(key, table.titles.values()))
+    spare = [title for title in header.titles[:_MOST_COLUMNS] if key(title) not in used and keys.count(key(title)) == 1]
+    if not spare:
+        return {}
+    found, sectors = {}, table.texts["sector"].tolist() if "sector" in table else [""] * len(table)
+    for title, texts in read_table(header, spare, USERS, names_first=table.names_first).texts.items():
+        names = list(map(loosely, texts))
+        given = [entry for entry in zip(names, sectors, strict=False) if entry[0]]
+        if len(set(given)) == len(given):
+            found[title] = names
+    return found

@@ -12,9 +12,9 @@ from matplotlib.lines import Line2D
 from bench.drawing.canvas import PAGE_WIDTH, literal, new_figure, save
 from bench.drawing.styles import label
 from bench.drawing.terminal import printable
+from bench.solve.output import totals_line
 from bench.solve.pairs import Pair
 from bench.solve.sectors import Answer
-from bench.solve.text import totals_line
 from problems.checks import Floats
 from problems.units import to_db
 

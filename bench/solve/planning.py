@@ -1,6 +1,10 @@
 """A cell's plan. A user's code runs in a worker, so that a crash or a hang there gets a message."""
 
+import ctypes
+import os
+import sys
 from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 
 from bench.harness.execution.cell_jobs import CellJob, Planned, timed_plan
@@ -9,7 +13,6 @@ from bench.harness.execution.outcome import Failure, Measured
 from bench.harness.execution.runner import Runner
 from bench.harness.execution.worker_loop import pulse
 from bench.harness.plans import rechecked
-from bench.solve.quiet import prints_to_stderr
 from problems import Cell
 from problems.checks import BadInput
 from solvers import Plan
@@ -55,3 +58,21 @@ class Planner:
             raise BadInput(f"the {self.method.pairing} failed: {planned.reasons[0]} (users count from 0)")
         self.notes.extend(filter(None, [result.note]))
         return rechecked(cell, planned.plan) if job.is_users else planned.plan
+
+
+@contextmanager
+def prints_to_stderr() -> Iterator[None]:
+    """Covers Python's `print`, compiled code and child processes."""
+    stream = sys.stdout
+    stream.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        stream.flush()
+        # What C has buffered would otherwise come out at exit.
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -13,10 +13,13 @@ import numpy as np
 
 from bench.files.containers.forms import GZIP, OCTAVE_TEXT, RESAVE, Form, form_by_suffix, form_of
 from bench.files.containers.variable import Variable
-from bench.files.tables.damage import reading
 from bench.files.tables.grid import listing
-from bench.files.tables.limits import MAX_NAME, MB, Limit, check_exists, check_size
+from bench.files.tables.limits import MAX_NAME, MB, Limit, check_exists, check_size, damage_reported
 from problems.checks import BadInput
+
+Shape = tuple[int, ...]
+ARRAYS = Limit("a file of arrays", 512 * MB)
+BATCHES = Limit("an array of many cells", 8000 * MB)
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Container:
             )
         load = variable.numbers
         assert load is not None
-        with _reading(self.path, self.form):
+        with _damage_reported(self.path, self.form):
             return load()
 
     def text(self, name: str) -> str:
@@ -63,7 +66,7 @@ class Container:
         """The entries of an array of strings, or the rows of a matrix of characters."""
         variable, found = self._once(name), []
         if variable.text and math.prod(variable.shape) <= MAX_NAME * count:
-            with _reading(self.path, self.form):
+            with _damage_reported(self.path, self.form):
                 found = [word.strip(" \0") for word in variable.text()]
         if len(found) != count:
             raise BadInput(
@@ -100,13 +103,15 @@ def open_container(path: Path, limit: Limit) -> Iterator[Container]:
     if form is OCTAVE_TEXT:
         check_size(path, size, limit, "is")
     with ExitStack() as stack:
-        with _reading(path, form):
+        with _damage_reported(path, form):
             variables = form.listing(_opened(path, limit, stack), stack)
         yield Container(path, form, limit, variables)
 
 
-def _reading(path: Path, form: Form) -> AbstractContextManager[None]:
-    return reading(path, form.name, form.doubt and f"it is {form.name} that is not whole: {form.doubt}; {RESAVE}")
+def _damage_reported(path: Path, form: Form) -> AbstractContextManager[None]:
+    return damage_reported(
+        path, form.name, form.doubt and f"it is {form.name} that is not whole: {form.doubt}; {RESAVE}"
+    )
 
 
 def _opened(path: Path, limit: Limit, stack: ExitStack) -> IO[bytes]:
@@ -120,3 +125,29 @@ def _opened(path: Path, limit: Limit, stack: ExitStack) -> IO[bytes]:
             check_size(path, copy.tell(), limit, "unpacks to at least")
     copy.seek(0)
     return copy
+
+
+def squeezed(shape: Shape) -> Shape:
+    return tuple(extent for extent in shape if extent != 1)
+
+
+def wrong_shape(file: Container, name: str, wanted: Shape, meaning: str, advice: str = "") -> BadInput:
+    """`meaning` names the wanted axes. Where the axes are merely in another order, the remedy is given."""
+    found = file.shape(name)
+    padded = found + (1,) * (len(wanted) - len(found))
+    if sorted(padded) == sorted(wanted):
+        advice = f"; its axes are in another order: {reordering(name, _order(padded, wanted))}"
+    return BadInput(f"{file.path}: {name} has the shape {found}, but it must be {meaning}, {wanted}{advice}")
+
+
+def reordering(name: str, order: Shape) -> str:
+    from_one = " ".join(str(axis + 1) for axis in order)
+    return f"save permute({name}, [{from_one}]) in MATLAB, or {name}.transpose{order} in NumPy"
+
+
+def _order(found: Shape, wanted: Shape) -> Shape:
+    """Axes of one length keep their order."""
+    order: list[int] = []
+    for extent in wanted:
+        order.append(next(axis for axis, length in enumerate(found) if length == extent and axis not in order))
+    return tuple(order)

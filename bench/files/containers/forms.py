@@ -5,15 +5,48 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from bench.files.containers.matlab_v4 import list_v4, starts_v4
-from bench.files.containers.matlab_v5 import list_v5
-from bench.files.containers.numpy_files import list_npy, list_npz
+import numpy as np
+
+from bench.files.containers.matlab import list_v4, list_v5, starts_v4
 from bench.files.containers.octave_text import STARTS_OCTAVE_TEXT, list_octave_text
 from bench.files.containers.variable import Variable
+
+UNNAMED = "the array"
+_LONGEST_TEXT = 4096  # bytes
+
+
+def list_npz(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
+    archive = stack.enter_context(zipfile.ZipFile(file))
+    return {
+        name.removesuffix(".npy"): _variable(partial(archive.open, name)) if name.endswith(".npy") else Variable()
+        for name in archive.namelist()
+    }
+
+
+def list_npy(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
+    return {UNNAMED: _variable(lambda: nullcontext(file))}
+
+
+def _variable(opened: Callable[[], AbstractContextManager[IO[bytes]]]) -> Variable:
+    npy = np.lib.format
+
+    def load() -> np.ndarray:
+        with opened() as file:
+            file.seek(0)
+            return npy.read_array(file, allow_pickle=False)
+
+    with opened() as file:
+        first_version = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
+    if dtype.kind in "US" and dtype.itemsize <= _LONGEST_TEXT and sum(extent > 1 for extent in shape) <= 1:
+        return Variable(shape, text=lambda: load().astype(str).ravel().tolist())
+    return Variable(shape, load if dtype.kind in "biufc" else None)
+
 
 RESAVE = "save the variables that are needed with save -v7 new.mat, followed by their names"
 GZIP = b"\x1f\x8b"

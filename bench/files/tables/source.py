@@ -1,15 +1,17 @@
 """Opening a table, whatever its suffix says: its first bytes tell a workbook from text."""
 
+import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice, takewhile
 from pathlib import Path
+from typing import Any
 
-from bench.files.tables.delimited import text_grids
-from bench.files.tables.encoding import detect
-from bench.files.tables.grid import Grid
-from bench.files.tables.limits import Limit, check_exists, check_size
-from bench.files.tables.workbook import sheet_grids
+from bench.files.tables.delimited import detect, text_grids
+from bench.files.tables.grid import Grid, Row, shown, trimmed
+from bench.files.tables.limits import HEAD_LINES, MB, Limit, check_exists, check_size, damage_reported
 from problems.checks import BadInput
 
 _OTHER_FORMS = {
@@ -22,6 +24,11 @@ _OTHER_FORMS = {
     b"\x93NUMPY": "it is a NumPy array, but a table (CSV, TSV or xlsx) is needed here",
 }
 _ADVICE = "If they look wrong, save it as UTF-8, or give solve its --encoding."
+_FORM = "an xlsx workbook"
+_LAST_ROW = 2**20
+# Real sheets pack about tenfold. The XML of one row is held whole, at many times its size.
+_MAX_PACKING, _SMALL_PART = 100, 4 * MB
+_HEAD_CELLS = 200_000
 
 
 @dataclass(frozen=True)
@@ -56,3 +63,72 @@ def _source(path: Path, limit: Limit, grids: list[Grid], notes: list[str]) -> So
     if not grids:
         raise BadInput(f"{path}: the file is empty")
     return Source(path, limit, grids, notes)
+
+
+@contextmanager
+def sheet_grids(path: Path, limit: Limit) -> Iterator[list[Grid]]:
+    with ExitStack() as stack:
+        with damage_reported(path, _FORM):
+            _check_parts(path, limit)
+            book = _open(path, stack, values=False)
+            grids = []
+            for sheet in book.worksheets:
+                if sheet.sheet_state == "visible":
+                    rows = partial(_rows, path, sheet, stack)
+                    grids.append(Grid(f"{path}, sheet {shown(sheet.title)}", "", _head(rows(1)), rows))
+        yield grids
+
+
+def _check_parts(path: Path, limit: Limit) -> None:
+    """`zipfile` reads no more than the size that a part declares, so the declared sizes are enough."""
+    with zipfile.ZipFile(path) as archive:
+        parts = archive.infolist()
+    if not any(part.filename.startswith("xl/") and part.filename.endswith(".xml") for part in parts):
+        raise BadInput(f"{path}: it is a zip archive, but not {_FORM}; save the table as xlsx or CSV")
+    check_size(path, sum(part.file_size for part in parts), limit)
+    if any(part.file_size > max(_SMALL_PART, _MAX_PACKING * part.compress_size) for part in parts):
+        raise BadInput(f"{path}: it unpacks to over {_MAX_PACKING} times its size, which is the limit")
+
+
+def _open(path: Path, stack: ExitStack, values: bool) -> Any:
+    from openpyxl import load_workbook
+
+    # Given a path, openpyxl would judge the file by its suffix.
+    file = stack.enter_context(path.open("rb"))
+    return load_workbook(file, read_only=True, data_only=values, keep_links=False)
+
+
+def _head(rows: Iterator[Row]) -> list[Row]:
+    head, cells = [], 0
+    for line, row in islice(rows, HEAD_LINES):
+        head.append((line, trimmed(row)))
+        cells += len(row)
+        if cells > _HEAD_CELLS:
+            break
+    return head
+
+
+def _cells(sheet: Any, start: int) -> Iterator[tuple[int, Any]]:
+    sheet.reset_dimensions()  # some writers state too few rows, and the rest would be lost
+    return takewhile(lambda row: row[0] <= _LAST_ROW, enumerate(sheet.iter_rows(min_row=start), start))
+
+
+def _rows(path: Path, sheet: Any, stack: ExitStack, start: int) -> Iterator[Row]:
+    """A formula gives its stored result, which takes a second pass; one with no result stays as typed."""
+    results = None
+    rows = _cells(sheet, start)
+    while True:
+        with damage_reported(path, _FORM):
+            line, cells = next(rows, (0, ()))
+            if any(cell.data_type == "f" for cell in cells):
+                results = results or _cells(_open(path, stack, values=True)[sheet.title], line)
+                stored = next(row for number, row in results if number == line)
+                cells = [
+                    typed if result.value is None and result.data_type == "n" else result
+                    for typed, result in zip(cells, stored, strict=True)
+                ]
+        if not line:
+            return
+        texts = ["" if cell.value is None else str(cell.value) for cell in cells]
+        if any(map(str.strip, texts)):
+            yield line, texts

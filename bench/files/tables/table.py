@@ -1,5 +1,6 @@
 """The named columns of a table: the one reader behind every command."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -8,17 +9,23 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.files.tables import numerals, remarks
-from bench.files.tables.grid import QUOTED_NOTHING, Grid, Row, shown, trimmed
+from bench.files.tables import numerals
+from bench.files.tables.grid import QUOTED_NOTHING, Grid, Row, is_comment, shown, trimmed
 from bench.files.tables.header import Header, key
 from bench.files.tables.limits import Limit, too_many_rows
-from bench.files.tables.numerals import Texts, is_missing
+from bench.files.tables.numerals import Texts, is_missing, is_number
 from problems.checks import BadInput
 
 Mask = NDArray[np.bool_]
 TEXT = np.dtypes.StringDType()
 
 _CELLS_AT_ONCE = 100_000
+# A name may start with #, so among names a comment needs a space after it.
+_COMMENT = re.compile(r"(?:#+|%+|//)(?:\s|$)")
+_END = re.compile(r"[-=*<\[( ]*(?:eof|end(?: of \w+)?)[-=*>\]). ]*", re.IGNORECASE)
+# What a remark can start with, so that nearly every row is passed at a glance.
+_REMARK_STARTS = frozenset("#%/=*<[(eE-")
+_NEXT_VARIABLE = re.compile(r"[#%] name: (\w+)")
 
 
 @dataclass(frozen=True)
@@ -127,7 +134,7 @@ def _data_rows(header: Header, names_first: bool) -> Iterator[Row]:
     made_up = bool(header.below) and header.below[0][0] == header.line
     main_title = None if made_up else header.titles[header.main]
     for line, cells in rows:
-        if cells[0][:1] in remarks.STARTS and remarks.is_remark(header, line, cells, names_first):
+        if cells[0][:1] in _REMARK_STARTS and _is_remark(header, line, cells, names_first):
             continue
         if len(cells) != width:
             if cells == [QUOTED_NOTHING]:
@@ -147,3 +154,30 @@ def _fitted(header: Header, line: int, cells: list[str]) -> list[str]:
             f"but the header has {width}{advice}"
         )
     return cells[:width] + [""] * (width - len(cells))
+
+
+def _is_remark(header: Header, line: int, row: list[str], names_first: bool) -> bool:
+    """`names_first` says that the first column holds names, which may look like anything."""
+    first = row[0]
+    if _COMMENT.match(first):
+        _check_comment(header, line, trimmed(row))
+        return True
+    may_be_name = names_first and len(row) > 1
+    if _END.fullmatch(first.lstrip("#%/")) and not (may_be_name and first[0].isalpha()):
+        return not any(map(str.strip, row[1:]))
+    if may_be_name:
+        return False
+    if not is_comment(row) or is_number(first.lstrip("#%/")):
+        return False
+    return not any(map(is_number, trimmed(row)[header.main : header.main + 1]))
+
+
+def _check_comment(header: Header, line: int, cells: list[str]) -> None:
+    place = header.grid.at(line)
+    if variable := _NEXT_VARIABLE.fullmatch(" ".join(cells)):
+        raise BadInput(f"{place}: another of Octave's variables, {variable[1]}, begins here; save them with save -v7")
+    if 0 < header.main < len(cells) <= len(header.titles) and is_number(cells[header.main]):
+        raise BadInput(
+            f"{place}, column 1: {shown(cells[0])} is ambiguous, for the row may be data or "
+            "a comment; delete the row, or the mark at its start"
+        )

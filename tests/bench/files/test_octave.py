@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bench.files.containers.container import open_container
-from bench.files.limits import ARRAYS
+from bench.files.containers.container import ARRAYS, open_container
 from bench.files.reading import Reading
 from bench.files.sectors import read_channels
 from bench.files.tables.limits import Limit

@@ -3,9 +3,8 @@ import zipfile
 
 import pytest
 
-from bench.files.limits import USERS
 from bench.files.tables.limits import MAX_LINE, MB
-from bench.files.users import Reading, read_users
+from bench.files.users import USERS, Reading, read_users
 from tests.bench.files.saving import text_file, workbook
 
 SHEET = "xl/worksheets/sheet1.xml"
