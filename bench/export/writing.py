@@ -1,4 +1,4 @@
-"""Writing arrays that come a part at a time, as .npz or as .mat."""
+"""Writing arrays that come a part at a time, to an .npz or a .mat that appears whole or not at all."""
 
 import os
 import shutil

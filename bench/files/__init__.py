@@ -1,1 +1,1 @@
-"""Users' files. Every fault is a `ValueError` that names the file, the place and the cause."""
+"""Users' files. Every fault is a `BadInput` that names the file, the place and the cause."""

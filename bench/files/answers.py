@@ -2,6 +2,7 @@
 
 from itertools import permutations
 from pathlib import Path
+from textwrap import shorten
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from bench.files.containers.container import (
 )
 from bench.files.containers.forms import UNNAMED
 from bench.files.tables.numerals import real_or_nan
-from problems.checks import BadInput, Floats
+from problems.checks import BadInput, Floats, Mask
 
 _POINT = ("alpha", "p_relay", "p_bs_used")
 Points = NDArray[np.floating]
@@ -84,7 +85,7 @@ def _pairs(file: Container, name: str, shape: Shape, users: int) -> Floats:
     return pairs
 
 
-def _valid(pairs: Floats, users: int) -> list[NDArray[np.bool_]]:
+def _valid(pairs: Floats, users: int) -> list[Mask]:
     """Which cells hold a pairing if users count from 0, and which if from 1. None can do both."""
     listed = np.sort(pairs.reshape(len(pairs), -1))
     return [(listed == np.arange(-(users % 2), users) + first).all(axis=1) for first in (0, 1)]
@@ -114,7 +115,7 @@ def _first_user(path: Path, pairs: Floats, users: int) -> int:
         if len(fitting) == 1:
             return fitting[0]
         odd = (", with -1 beside the odd one out", ", with 0 beside it") if users % 2 else ("", "")
-        start = " ".join(f"{user:g}" for user in pairs[0].ravel()[:12]) + " …" * (pairs[0].size > 12)
+        start = shorten(" ".join(f"{user:g}" for user in pairs[0].flat), 40, placeholder=" …")
         raise BadInput(
             f"{path}: its way of counting is unknown, for no cell of pairs has each user once, either from 0 to "
             f"{users - 1}{odd[0]}, or from 1 to {users}{odd[1]}; the first cell has {start}"

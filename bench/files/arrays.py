@@ -15,14 +15,13 @@ from bench.files.containers.forms import NPY, OCTAVE_TEXT
 from bench.files.gains import NOT_LINEAR, power_gains, sign_notes, unit_beside, unit_named, unit_of
 from bench.files.names import loosely
 from bench.files.reading import DEMANDS, Reading, flag_of, out_of_range, unasked_notes
-from bench.files.tables.table import Mask
-from problems.checks import MAX_USERS, BadInput, Floats, reject
+from problems.checks import MAX_USERS, BadInput, Floats, Mask, reject
 
 _NO_FLAGS = Reading()
 _PATH_LOSS = re.compile(r"PL|pl(?![a-z])")
 
 
-class Names(NamedTuple):
+class _Names(NamedTuple):
     """The file may lack `d2d` and `si`. `papers` says that they are in the paper's form."""
 
     gain: str
@@ -39,7 +38,7 @@ def read_arrays(
     `referred_to` says that another file will refer to these users.
     """
     with open_container(path, ARRAYS) as file:
-        names = choose_names(file, reading, with_links)
+        names = _choose_names(file, reading, with_links)
         channels, keep = _users(file, names, reading)
         if with_si and names.si in file:
             channels = replace(channels, gain_si=_self_interference(file, names, keep, reading))
@@ -48,15 +47,15 @@ def read_arrays(
         if referred_to and not reading.user_column:
             known = {names.gain, names.d2d, names.si, *reading.picked().values()}
             spare = [name for name in file.variables if name not in known]
-            channels = replace(channels, other_names=other_name_arrays(file, spare, len(keep)))
-        loaded = [name for name in [names.d2d] * with_links + [names.si] * with_si if name in file]
+            channels = replace(channels, other_names=_other_name_arrays(file, spare, len(keep)))
+        loaded = [name for name, asked in ((names.d2d, with_links), (names.si, with_si)) if asked and name in file]
         return replace(channels, notes=(*channels.notes, *_notes(file, names, loaded, len(keep), reading)))
 
 
-def _users(file: Container, names: Names, reading: Reading) -> tuple[Channels, Mask]:
+def _users(file: Container, names: _Names, reading: Reading) -> tuple[Channels, Mask]:
     """And which of the listed users are kept."""
     name, place, picked = names.gain, f"{file.path}, variable {names.gain}", reading.picked()
-    values = vector(file, name)
+    values = _vector(file, name)
     keep = ~np.isnan(values) if reading.skip_missing and not names.papers else np.ones(len(values), dtype=bool)
     if not keep.any():
         raise BadInput(f"{file.path}: every gain is missing, so no user is left")
@@ -67,8 +66,8 @@ def _users(file: Container, names: Names, reading: Reading) -> tuple[Channels, M
     gain = array_gains(file, name, values, unit, "--gain-unit", keep)
     if names.papers:
         _check_papers_form(file, values, gain)
-    listed = labels(file, picked["user"], len(keep), unique=True) if "user" in picked else numbered(len(keep))
-    sectors = labels(file, picked["sector"], len(keep), unique=False) if "sector" in picked else None
+    listed = _labels(file, picked["user"], len(keep), unique=True) if "user" in picked else numbered(len(keep))
+    sectors = _labels(file, picked["sector"], len(keep), unique=False) if "sector" in picked else None
     if names.papers and sectors:
         raise BadInput(f"{file.path}: the paper's form is one sector; save gain, gain_d2d and gain_si")
     demands = {role: _demand(file, role, picked[role], keep) for role in DEMANDS if role in picked}
@@ -90,24 +89,24 @@ def _check_papers_form(file: Container, values: np.ndarray, gain: Floats) -> Non
     if len(gain) % 2:
         raise BadInput(f"{file.path}: g has {len(gain)} entries, but the paper's form needs an even number, 2K")
     rule = "g must be sorted in ascending order, or the users of D and s are ambiguous"
-    checker(file, "g", values)(np.diff(gain, prepend=0.0) < 0, rule)
+    _checker(file, "g", values)(np.diff(gain, prepend=0.0) < 0, rule)
 
 
-def _self_interference(file: Container, names: Names, keep: Mask, reading: Reading) -> Floats:
+def _self_interference(file: Container, names: _Names, keep: Mask, reading: Reading) -> Floats:
     weak = len(keep) // 2 if names.papers else 0
-    values = vector(file, names.si, len(keep) - weak)
+    values = _vector(file, names.si, len(keep) - weak)
     unit = unit_beside(values, unit_named(names.si), reading)
     return np.pad(array_gains(file, names.si, values, unit, None, keep[weak:]), (weak, 0))[keep]
 
 
 def _demand(file: Container, role: str, name: str, keep: Mask) -> Floats:
-    values = vector(file, name, len(keep))
+    values = _vector(file, name, len(keep))
     bad, rule = out_of_range(role, values.real)
-    checker(file, name, values)((bad | (values.imag != 0)) & keep, rule)
+    _checker(file, name, values)((bad | (values.imag != 0)) & keep, rule)
     return values.real[keep]
 
 
-def _notes(file: Container, names: Names, loaded: list[str], users: int, reading: Reading) -> list[str]:
+def _notes(file: Container, names: _Names, loaded: list[str], users: int, reading: Reading) -> list[str]:
     """`loaded` are the gains besides the base station's."""
     known = {names.gain, *loaded, *reading.picked().values()}
     notes = [f"{file.path}: these arrays are not used: {unused}."] if (unused := file.names(besides=known)) else []
@@ -118,18 +117,18 @@ def _notes(file: Container, names: Names, loaded: list[str], users: int, reading
     return notes + unasked_notes(file.path, [name for name in spare if math.prod(file.shape(name)) == users], reading)
 
 
-def other_name_arrays(file: Container, spare: Iterable[str], users: int) -> dict[str, list[str]]:
+def _other_name_arrays(file: Container, spare: Iterable[str], users: int) -> dict[str, list[str]]:
     """The same among variables. A workspace has many rows of numbers, so only whole ones count."""
     found = {}
     for name in spare:
         try:
-            found[name] = list(map(loosely, labels(file, name, users, unique=True)))
-        except ValueError:
+            found[name] = list(map(loosely, _labels(file, name, users, unique=True)))
+        except BadInput:
             continue
     return found
 
 
-def choose_names(file: Container, reading: Reading, own_links: bool) -> Names:
+def _choose_names(file: Container, reading: Reading, own_links: bool) -> _Names:
     """`own_links` says that no flag gives the D2D gains."""
     d2d = reading.d2d_column if own_links else None
     flagged = {flag_of(role): name for role, name in reading.picked().items()} | ({"--d2d-column": d2d} if d2d else {})
@@ -140,7 +139,7 @@ def choose_names(file: Container, reading: Reading, own_links: bool) -> Names:
     # Alone in Octave's text, or picked without its D, g is a name like any other.
     papers = gain == "g" and ("D" in file if reading.gain_column else not _is_bare(file))
     usual = ("D", "s") if papers else ("gain_d2d", "gain_si")
-    return Names(gain, d2d or usual[0], reading.si_column or usual[1], papers)
+    return _Names(gain, d2d or usual[0], reading.si_column or usual[1], papers)
 
 
 def _gain(file: Container) -> str:
@@ -177,10 +176,10 @@ def with_array_links(channels: Channels, file: Container, name: str, reading: Re
     """With `halves` the matrix is the paper's, strong by weak. Otherwise it spans every listed user."""
     users, place = len(channels.listed), f"{file.path}, variable {name}"
     if halves:
-        values = square(file, name, users // 2, f"the {users} users of g")
+        values = _square(file, name, users // 2, f"the {users} users of g")
         used = np.ones(values.shape, dtype=bool)
     else:
-        values = square(file, name, users, f"{users} users")
+        values = _square(file, name, users, f"{users} users")
         kept = channels.kept()
         sector = np.full(users, -1)
         sector[kept] = channels.sector_numbers()
@@ -193,7 +192,7 @@ def with_array_links(channels: Channels, file: Container, name: str, reading: Re
     return replace(channels, links=matrix_links(matrix), halves_only=halves, notes=(*channels.notes, *notes))
 
 
-def vector(file: Container, name: str, length: int | None = None) -> np.ndarray:
+def _vector(file: Container, name: str, length: int | None = None) -> np.ndarray:
     shape = _shape(file, name)
     if len(squeezed(shape)) > 1 or length not in (None, math.prod(shape)):
         entries = f" of {length} entries" if length else "; a file holds one cell"
@@ -201,22 +200,22 @@ def vector(file: Container, name: str, length: int | None = None) -> np.ndarray:
     return _doubles(file, name).ravel()
 
 
-def square(file: Container, name: str, side: int, who: str) -> np.ndarray:
+def _square(file: Container, name: str, side: int, who: str) -> np.ndarray:
     if squeezed(shape := _shape(file, name)) != squeezed((side, side)):
         raise BadInput(f"{file.path}: {name} has the shape {shape}, but {who} need ({side}, {side})")
     return _doubles(file, name).reshape(side, side)
 
 
-def labels(file: Container, name: str, length: int, unique: bool) -> list[str]:
+def _labels(file: Container, name: str, length: int, unique: bool) -> list[str]:
     """Whole numbers or words, as text."""
     if file.has_numbers(name):
-        values = vector(file, name, length)
+        values = _vector(file, name, length)
         whole = np.isfinite(values) & (values == np.floor(values.real))
-        checker(file, name, values)(~whole, "it must hold whole numbers, or words")
+        _checker(file, name, values)(~whole, "it must hold whole numbers, or words")
         words = np.array([str(int(value)) for value in values.real])
     else:
         words = np.array(file.words(name, length))
-    check = checker(file, name, words)
+    check = _checker(file, name, words)
     check(words == "", "it must not be empty")
     if unique:
         repeated = np.ones(length, dtype=bool)
@@ -225,7 +224,7 @@ def labels(file: Container, name: str, length: int, unique: bool) -> list[str]:
     return words.tolist()
 
 
-def checker(file: Container, name: str, values: np.ndarray) -> Callable[[np.ndarray, str], None]:
+def _checker(file: Container, name: str, values: np.ndarray) -> Callable[[np.ndarray, str], None]:
     """Raises for the first of the values that a mask marks, with the rule that it breaks."""
 
     def check(bad: np.ndarray, rule: str) -> None:
@@ -239,12 +238,12 @@ def array_gains(
     file: Container, name: str, values: np.ndarray, unit: str, flag: str | None, used: np.ndarray | bool = True
 ) -> Floats:
     """Linear, and 0 where they are not `used`. `flag` is the one that gives their unit, if there is one."""
-    check = checker(file, name, values)
+    check = _checker(file, name, values)
     if unit != "amplitude":
         remedy = f"pass the power gain |h|², or {flag or '--gain-unit'} amplitude"
         check((values.imag != 0) & used, f"it must be real, not complex: {remedy}")
     gains = np.where(used, power_gains(values, unit), 0.0)
-    check(gains < 0, "a negative gain suggests dB; save 10^(dB/10)" + f", or pass {flag} db" * bool(flag))
+    check(gains < 0, "a negative gain suggests dB; save 10^(dB/10)" + (f", or pass {flag} db" if flag else ""))
     check(~np.isfinite(gains), "a gain must be finite")
     return gains
 

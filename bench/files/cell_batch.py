@@ -53,7 +53,7 @@ def read_cells(path: Path) -> CellFile:
                 numbers[name] = np.broadcast_to(numbers[name], shape)
                 notes += [f"{path}: it has one {name}, which all {cells:,} cells share."] * (cells > 1)
         arguments: dict[str, Floats | float | str] = {n: v if v.ndim else float(v) for n, v in numbers.items()}
-        arguments |= {name: file.text(name).lower() for name in _WORDS if name in file}
+        arguments |= {name: file.words(name, 1)[0].lower() for name in _WORDS if name in file}
         if near := [name for name in file.variables if name not in arguments and _seems_meant(name)]:
             notes.append(f"{path}: these are not used: {listing(near)}. Names must be Cell's, and values linear.")
         return CellFile(arguments, _position(file, cells, users, notes), notes)
@@ -112,7 +112,7 @@ def _of_users(file: Container, name: str, cells: int, users: int) -> Floats:
 def _of_cells(file: Container, name: str, cells: int, users: int) -> Floats:
     found = squeezed(file.shape(name))
     if found not in ((), (cells,)):
-        advice = "; each user's own threshold goes in r_min_user" * (name == "r_min" and users in found)
+        advice = "; each user's own threshold goes in r_min_user" if name == "r_min" and users in found else ""
         raise wrong_shape(file, name, (cells,), "one number, or one for each cell", advice)
     return _real(file, name, found)
 
@@ -122,7 +122,7 @@ def _check(path: Path, name: str, values: Floats) -> None:
         if name.startswith(("gain", "p_")) and values.min() < 0:
             reject(name, values, values < 0, "a negative value suggests dB; it must be linear: 10^(dB/10)")
         check_range(name, values)
-    except ValueError as error:
+    except BadInput as error:
         raise BadInput(f"{path}: {error} (indices count from 0)") from None
 
 

@@ -4,11 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-from problems.checks import Floats
+from problems.checks import Floats, Indices
 
-Indices = NDArray[np.intp]
 # The matrix of D2D gains among some users. Made sector by sector, it never has to span them all.
 Links = Callable[[Indices], Floats]
 

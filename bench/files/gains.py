@@ -1,14 +1,13 @@
 """Gains in each of their units: "linear", "db", "loss-db", and "amplitude", which is h where the gain is |h|²."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from bench.files.reading import Reading
 from bench.files.tables.header import key
-from bench.files.tables.table import Mask, Table
-from problems.checks import BadInput, Floats
+from problems.checks import BadInput, Floats, Mask
 from problems.units import from_db
 
 # Raises for the first value that the mask marks, if there is one. The text is the cause.
@@ -33,7 +32,7 @@ def to_linear(check: Check, values: np.ndarray, unit: str, advice: str, flag: st
     if unit != "amplitude":
         check(values.imag != 0, f"is complex; to take the power gain |h|², pass {flag} amplitude")
     linear = power_gains(values, unit)
-    check(linear < 0, "is negative" + f", which suggests dB; {advice}" * bool(advice))
+    check(linear < 0, f"is negative, which suggests dB; {advice}" if advice else "is negative")
     check(np.isinf(linear), "is too large for a value in dB" if unit.endswith("db") else "is not finite")
     return linear
 
@@ -69,12 +68,3 @@ def sign_notes(place: str, title: str, values: np.ndarray, unit: str, flag: str)
         return []
     kind, other = ("path losses", "loss-db") if unit == "db" else ("gains, not losses", "db")
     return [f"{place}: it gives gains of up to {gains.max():+.4g} dB. If these are {kind}, pass {flag} {other}."]
-
-
-def one_of(table: Table, names: Sequence[str], advice: str = "remove one") -> str | None:
-    """The column that the table has, of several that would say the same."""
-    present = [name for name in names if name in table]
-    if len(present) > 1:
-        titles = " and ".join(table.titles[name] for name in present)
-        raise BadInput(f"{table.grid.place}: it is ambiguous, for it has the columns {titles}; {advice}")
-    return present[0] if present else None

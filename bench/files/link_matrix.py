@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.files.channels import Channels, Indices
+from bench.files.channels import Channels
 from bench.files.gains import sign_notes, to_linear, unit_beside
 from bench.files.names import as_listed, check_numbering, identity, loosely
 from bench.files.reading import Reading
 from bench.files.tables import numerals
 from bench.files.tables.grid import QUOTED_NOTHING, Grid, is_comment, shown, trimmed
 from bench.files.tables.header import several_sheets
-from bench.files.tables.numerals import Texts, is_missing, is_number
-from bench.files.tables.source import Source
+from bench.files.tables.numerals import Texts, is_number, is_value
+from bench.files.tables.opening import TableFile
 from bench.files.tables.table import TEXT
-from problems.checks import MAX_USERS, BadInput, Floats
+from problems.checks import MAX_USERS, BadInput, Floats, Indices
 
 # How pandas, R and MATLAB number the rows and columns that have no names.
 _COUNTER = re.compile(r"(?:V|X|Var|\w+_)?(\d{1,9})")
@@ -29,19 +29,20 @@ class _Line(NamedTuple):
     cells: Texts
 
 
-def read_matrix(source: Source, channels: Channels, reading: Reading) -> Floats:
+def read_matrix(file: TableFile, channels: Channels, reading: Reading) -> Floats:
     """The file covers every listed user. The result follows `channels.names`, and has a diagonal of 0."""
     listed = list(map(identity, channels.listed))
     if len(listed) > MAX_USERS:
-        raise BadInput(f"{source.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain")
-    grid = _grid(source, len(listed))
+        raise BadInput(f"{file.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain")
+    grid = _grid(file, len(listed))
     header, body = _split(grid, listed)
-    labelled = int(any(len(line.cells) > len(listed) for line in body) or all(map(_starts_with_name, body)))
+    starts_with_names = not any(is_value(line.cells[0]) for line in body)
+    labelled = int(starts_with_names or any(len(line.cells) > len(listed) for line in body))
     labels = [line.cells[0] for line in body if labelled] + (header.cells.tolist() if header else [])
     if labels:
-        source.notes.extend(check_numbering(grid.place, channels, labels))
+        file.notes.extend(check_numbering(grid.place, channels, labels))
     else:
-        source.notes.extend(_list_notes(grid, body, listed))
+        file.notes.extend(_list_notes(grid, body, listed))
     rows, columns = _orders(grid, header, body if labelled else [], listed)
     kept, sector = channels.kept(), channels.sector_numbers()
     rows, columns = rows[kept], columns[kept] + labelled
@@ -61,20 +62,20 @@ def read_matrix(source: Source, channels: Channels, reading: Reading) -> Floats:
     unit = unit_beside(values, reading.d2d_unit or "linear", reading)
     check(np.isnan(values), f"is a missing value; where there is no link, write {_NO_LINK.get(unit, 0)}")
     used = (sector[:, None] == sector) & ~np.eye(len(kept), dtype=bool)
-    source.notes.extend(sign_notes(grid.place, "", values[used], unit, "--d2d-unit"))
+    file.notes.extend(sign_notes(grid.place, "", values[used], unit, "--d2d-unit"))
     return to_linear(check, values, unit, "pass --d2d-unit db", "--d2d-unit") * used
 
 
-def _grid(source: Source, users: int) -> Grid:
+def _grid(file: TableFile, users: int) -> Grid:
     """The separator that leaves the most numbers, or the one sheet that has enough of them."""
-    counts = [sum(sum(map(is_number, cells)) for _, cells in grid.head[-5:]) for grid in source.grids]
-    if not source.grids[0].separator:
-        wide = [grid for grid in source.grids if sum(map(is_number, grid.head[-1][1])) >= users - 1]
+    counts = [sum(sum(map(is_number, cells)) for _, cells in grid.head[-5:]) for grid in file.grids]
+    if not file.grids[0].separator:
+        wide = [grid for grid in file.grids if sum(map(is_number, grid.head[-1][1])) >= users - 1]
         if len(wide) > 1:
             raise several_sheets(wide)
         if wide:
             return wide[0]
-    return source.grids[counts.index(max(counts))]
+    return file.grids[counts.index(max(counts))]
 
 
 def _split(grid: Grid, listed: list[str]) -> tuple[_Line | None, list[_Line]]:
@@ -85,9 +86,7 @@ def _split(grid: Grid, listed: list[str]) -> tuple[_Line | None, list[_Line]]:
         return identity(cells[0]) in names or not (is_comment(cells) or cells == [QUOTED_NOTHING])
 
     def is_title(cells: list[str]) -> bool:
-        return len(cells) < max(2, users) and not any(
-            is_number(c) or is_missing(c) or identity(c) in names for c in cells
-        )
+        return len(cells) < max(2, users) and not any(is_value(c) or identity(c) in names for c in cells)
 
     start = next((line for line, cells in grid.head if is_content(cells) and not is_title(cells)), 1)
     lines: list[_Line] = []
@@ -109,10 +108,6 @@ def _list_notes(grid: Grid, body: list[_Line], listed: list[str]) -> list[str]:
     if len(listed) > 3:
         raise _wrong_size(grid.place, len(listed), "it has 3 columns")
     return [f"{grid.place}: it is read as a matrix. If its rows are links, pass {_BY_NUMBER}."]
-
-
-def _starts_with_name(line: _Line) -> bool:
-    return not (is_number(line.cells[0]) or is_missing(line.cells[0]))
 
 
 def _orders(grid: Grid, header: _Line | None, body: list[_Line], listed: list[str]) -> tuple[Indices, Indices]:

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bench.files.arrays import link_variable, with_array_links
-from bench.files.channels import Channels, Indices, matrix_links, numbered
+from bench.files.channels import Channels, matrix_links, numbered
 from bench.files.containers.container import ARRAYS, open_container
 from bench.files.containers.forms import ASCII, TEXT, form_by_suffix, form_of
-from bench.files.gains import one_of, sign_notes, to_linear, unit_beside, unit_of
+from bench.files.gains import sign_notes, to_linear, unit_beside, unit_of
 from bench.files.link_matrix import read_matrix
 from bench.files.names import as_listed, check_numbering, identity
 from bench.files.reading import Reading
@@ -22,14 +22,14 @@ from bench.files.tables.header import Header, columns_seen, find_header, key
 from bench.files.tables.headless import header_of_places, lacks_header
 from bench.files.tables.limits import MB, Limit
 from bench.files.tables.numerals import is_number, whole_number
-from bench.files.tables.source import Source, open_source
-from bench.files.tables.table import Table, read_table
-from problems.checks import BadInput, Floats
+from bench.files.tables.opening import TableFile, open_table
+from bench.files.tables.table import TextTable, read_table
+from problems.checks import BadInput, Floats, Indices
 
 _ENDS = ("from", "to")
 _STRANGER, _UNKNOWN, _SKIPPED = -3, -2, -1
 _FROM_ONE = "users without names are numbered from 1"
-GAINS = ("gain", "gain_db", "gain_d2d", "gain_d2d_db")
+_GAINS = ("gain", "gain_db", "gain_d2d", "gain_d2d_db")
 _END_TITLES = (
     ("from", "to"),
     ("src", "dst"),
@@ -44,27 +44,27 @@ LINKS = Limit("a table of D2D gains", 128 * MB, 2_000_000)
 def with_links(channels: Channels, path: Path, reading: Reading) -> Channels:
     # A matrix that -ascii wrote is a table, and its size shows whether it is alone in the file.
     if form_of(path) or form_by_suffix(path) not in (None, ASCII, TEXT):
-        with open_container(path, ARRAYS) as file:
-            name = link_variable(file, reading)
-            halves = channels.halves_only and max(file.shape(name), default=1) == len(channels.listed) // 2
-            return with_array_links(channels, file, name, reading, halves)
-    with open_source(path, LINKS, reading.encoding) as source:
-        if found := list_header(source, channels.listed, reading):
+        with open_container(path, ARRAYS) as arrays:
+            name = link_variable(arrays, reading)
+            halves = channels.halves_only and max(arrays.shape(name), default=1) == len(channels.listed) // 2
+            return with_array_links(channels, arrays, name, reading, halves)
+    with open_table(path, LINKS, reading.encoding) as file:
+        if found := _list_header(file, channels.listed, reading):
             header, titles = found
             table = read_table(header, titles, LINKS)
             if not len(table):
                 raise BadInput(f"{header.grid.at(header.line)}: there are no links below the header")
-            channels = _from_rows(channels, table, reading, source.notes)
+            channels = _from_rows(channels, table, reading, file.notes)
         else:
-            channels = replace(channels, links=matrix_links(read_matrix(source, channels, reading)))
-    return replace(channels, halves_only=False, notes=(*channels.notes, *source.notes))
+            channels = replace(channels, links=matrix_links(read_matrix(file, channels, reading)))
+    return replace(channels, halves_only=False, notes=(*channels.notes, *file.notes))
 
 
-def _from_rows(channels: Channels, table: Table, reading: Reading, notes: list[str]) -> Channels:
-    name = one_of(table, GAINS, "pick one with --d2d-column") or "gain"
+def _from_rows(channels: Channels, table: TextTable, reading: Reading, notes: list[str]) -> Channels:
+    name = table.one_of(_GAINS, "pick one with --d2d-column") or "gain"
     title, place = table.titles[name], f"{table.grid.place}, column {table.titles[name]}"
     values = table.numbers([name], [name])[name]
-    unit = unit_of(place, title, reading.d2d_unit, "--d2d-unit", linear=key(title) in map(key, GAINS))
+    unit = unit_of(place, title, reading.d2d_unit, "--d2d-unit", linear=key(title) in map(key, _GAINS))
     notes += check_numbering(table.grid.place, channels, chain(*(table.texts[end] for end in _ENDS)))
     relay, other = (_users(table, end, channels, reading) for end in _ENDS)
     foreign = (relay == _STRANGER) | (other == _STRANGER)
@@ -82,7 +82,7 @@ def _from_rows(channels: Channels, table: Table, reading: Reading, notes: list[s
     return replace(channels, links=partial(_among, matrix), skipped_links=int((~complete).sum()))
 
 
-def _users(table: Table, end: str, channels: Channels, reading: Reading) -> Indices:
+def _users(table: TextTable, end: str, channels: Channels, reading: Reading) -> Indices:
     index = dict.fromkeys(map(identity, channels.listed), _SKIPPED) | {"": _UNKNOWN}
     index |= {identity(name): user for user, name in enumerate(channels.names)}
     spelling = as_listed(channels.listed)
@@ -96,26 +96,26 @@ def _users(table: Table, end: str, channels: Channels, reading: Reading) -> Indi
         zeros = strangers & np.array([whole_number(name) == 0 for name in table.texts[end]])
         table.check(end, zeros, f"is not one of the users; {_FROM_ONE}, so add 1 to both ends, or name the users")
     if strangers.all() or not reading.skip_unknown:
-        hint = f"; {_FROM_ONE}" * by_row
-        remedy = "; correct it, or leave such links out with --skip-unknown" * (not strangers.all())
+        hint = f"; {_FROM_ONE}" if by_row else ""
+        remedy = "" if strangers.all() else "; correct it, or leave such links out with --skip-unknown"
         table.check(end, strangers, f"is not one of the users{hint}{remedy}")
     return users
 
 
-def _left_out(table: Table, *strangers: np.ndarray) -> str:
+def _left_out(table: TextTable, *strangers: np.ndarray) -> str:
     names = dict.fromkeys(chain(*(table.texts[end][mask] for end, mask in zip(_ENDS, strangers, strict=True))))
     count = int(np.any(strangers, axis=0).sum())
     return f"{table.grid.place}: {count:,} of its links left out, for these are no users: {listing(list(names))}."
 
 
-def _both_ways(table: Table, name: str, relay: Indices, other: Indices, gain: Floats, count: int) -> csr_array:
+def _both_ways(table: TextTable, name: str, relay: Indices, other: Indices, gain: Floats, count: int) -> csr_array:
     """A sparse matrix, in which a link that is given once also stands for its reverse."""
     links = np.concatenate([relay * count + other, other * count + relay])
     unique, first, inverse = np.unique(links, return_index=True, return_inverse=True)
     earlier = first[inverse[: len(gain)]]
     if (clash := gain != gain[earlier]).any():
         line = table.lines[earlier[clash.argmax()]]
-        table.refuse(name, clash, f"is ambiguous, for line {line} gives the same link another gain")
+        table.check(name, clash, f"is ambiguous, for line {line} gives the same link another gain")
     return csr_array((np.tile(gain, 2)[first], np.divmod(unique, count)), shape=(count, count))
 
 
@@ -123,12 +123,12 @@ def _among(matrix: csr_array, users: Indices) -> Floats:
     return matrix[users][:, users].toarray()
 
 
-def list_header(source: Source, users: list[str], reading: Reading) -> tuple[Header, dict[str, str]] | None:
+def _list_header(file: TableFile, users: list[str], reading: Reading) -> tuple[Header, dict[str, str]] | None:
     """With the titles to look for, by what they stand for. None for a matrix."""
-    gains = {"gain": reading.d2d_column} if reading.d2d_column else {name: name for name in GAINS}
+    gains = {"gain": reading.d2d_column} if reading.d2d_column else {name: name for name in _GAINS}
     if reading.d2d_ends and len(set(map(key, reading.d2d_ends))) == 1:
-        raise BadInput(f"{source.path}: --d2d-ends must name two different columns")
-    if header := _by_number(source, reading):
+        raise BadInput(f"{file.path}: --d2d-ends must name two different columns")
+    if header := _by_number(file, reading):
         return header, dict(zip(("from", "to"), reading.d2d_ends or (), strict=True)) | gains
     # In a matrix, such words would be the names of users.
     names = set(map(key, users))
@@ -139,7 +139,7 @@ def list_header(source: Source, users: list[str], reading: Reading) -> tuple[Hea
     )
     rows = [
         (grid, at, list(map(key, cells[:100])))
-        for grid in source.grids
+        for grid in file.grids
         for at, (_, cells) in enumerate(grid.head)
         if not is_number(cells[0])
     ]
@@ -147,25 +147,25 @@ def list_header(source: Source, users: list[str], reading: Reading) -> tuple[Hea
         end_keys = set(map(key, ends))
         if not (candidates := [(grid, at) for grid, at, keys in rows if end_keys.issubset(keys)]):
             continue
-        header = find_header(source, gains.values(), ends)
+        header = find_header(file, gains.values(), ends)
         if header is None or not end_keys <= set(map(key, header.titles)):
             titles = next((grid.head[at][1] for grid, at in candidates if _is_header(grid, at, ends)), None)
             if titles is None:
                 continue
-            gains = {"gain": _only_other(source, titles, end_keys, reading)}
-            header = find_header(source, gains.values(), ends)
+            gains = {"gain": _only_other(file, titles, end_keys, reading)}
+            header = find_header(file, gains.values(), ends)
         if header:
             return header, {"from": ends[0], "to": ends[1]} | gains
-    _check_no_list(source, [keys for _, _, keys in rows], reading)
+    _check_no_list(file, [keys for _, _, keys in rows], reading)
     return None
 
 
-def _by_number(source: Source, reading: Reading) -> Header | None:
+def _by_number(file: TableFile, reading: Reading) -> Header | None:
     """For a list that has no header."""
     columns = [*(reading.d2d_ends or [""]), reading.d2d_column or ""]
-    if not (all(map(str.isdecimal, columns)) and lacks_header(source)):
+    if not (all(map(str.isdecimal, columns)) and lacks_header(file)):
         return None
-    header = header_of_places(source, int(columns[-1]))
+    header = header_of_places(file, int(columns[-1]))
     return header if header and set(columns) <= set(header.titles) else None
 
 
@@ -179,23 +179,23 @@ def _is_header(grid: Grid, at: int, ends: Sequence[str]) -> bool:
     return fits and (key(ends[0]), key(ends[1])) in pairwise(keys)
 
 
-def _only_other(source: Source, titles: list[str], end_keys: set[str], reading: Reading) -> str:
+def _only_other(file: TableFile, titles: list[str], end_keys: set[str], reading: Reading) -> str:
     """A unit that is given can only be that of the one column beside the ends."""
     others = [title for title in titles if key(title) not in ("", *end_keys)]
     if len(others) == 1 and reading.d2d_unit and not reading.d2d_column:
         return others[0]
     needed = shown(reading.d2d_column) if reading.d2d_column else "gain or gain_db"
     raise BadInput(
-        f"{source.path}: beside the two ends of a link, it needs a column {needed}, but it has "
+        f"{file.path}: beside the two ends of a link, it needs a column {needed}, but it has "
         f"{listing(others) or 'none'}; pick one with --d2d-column and --d2d-unit"
     )
 
 
-def _check_no_list(source: Source, rows: list[list[str]], reading: Reading) -> None:
-    has_one_end = any({"from", "to"} & set(keys) and set(map(key, GAINS)) & set(keys) for keys in rows)
-    if reading.d2d_ends or reading.d2d_column or (has_one_end and find_header(source, GAINS, _END_TITLES[0])):
+def _check_no_list(file: TableFile, rows: list[list[str]], reading: Reading) -> None:
+    has_one_end = any({"from", "to"} & set(keys) and set(map(key, _GAINS)) & set(keys) for keys in rows)
+    if reading.d2d_ends or reading.d2d_column or (has_one_end and find_header(file, _GAINS, _END_TITLES[0])):
         ends = " and ".join(reading.d2d_ends or _END_TITLES[0])
         raise BadInput(
-            f"{source.path}: a list of links needs both {ends}, but {columns_seen(source)}; "
+            f"{file.path}: a list of links needs both {ends}, but {columns_seen(file)}; "
             "pick the two with --d2d-ends, and the gains with --d2d-column"
         )

@@ -1,4 +1,4 @@
-"""The names of users and sectors."""
+"""The names of users and sectors, and the numbers by which links refer to users who have none."""
 
 import re
 import unicodedata
@@ -13,7 +13,7 @@ from bench.files.tables.grid import as_argument, shown
 from bench.files.tables.header import key
 from bench.files.tables.limits import MAX_NAME
 from bench.files.tables.numerals import whole_number
-from bench.files.tables.table import Table
+from bench.files.tables.table import TextTable
 from problems.checks import BadInput, Floats
 
 _TOTAL = re.compile(r"(grand )?total:?|(sum|mean|average):?", re.IGNORECASE)
@@ -42,7 +42,7 @@ def as_listed(listed: list[str]) -> Callable[[str], str]:
     return spelling
 
 
-def check_users(table: Table) -> None:
+def check_users(table: TextTable) -> None:
     _check_length(table, "user")
     first: dict[str, int] = {}
     for row, name in enumerate(table.texts["user"]):
@@ -53,7 +53,7 @@ def check_users(table: Table) -> None:
             )
 
 
-def check_no_total(table: Table, gains: Floats) -> None:
+def check_no_total(table: TextTable, gains: Floats) -> None:
     """A spreadsheet's last row may sum up the others, and would pass for one more user."""
     name, others = table.texts["user"][-1], gains[:-1][np.isfinite(gains[:-1])]
     if _TOTAL.fullmatch(name) and others.size > 1:
@@ -66,7 +66,7 @@ def check_no_total(table: Table, gains: Floats) -> None:
             )
 
 
-def sector_names(table: Table) -> list[str]:
+def sector_names(table: TextTable) -> list[str]:
     """Two spellings of one name would silently split a sector, so they are an error."""
     _check_length(table, "sector")
     first: dict[str, str] = {}
@@ -83,7 +83,7 @@ def sector_names(table: Table) -> list[str]:
     return names
 
 
-def _check_length(table: Table, column: str) -> None:
+def _check_length(table: TextTable, column: str) -> None:
     table.check(column, np.strings.str_len(table.texts[column]) > MAX_NAME, f"is over {MAX_NAME} characters")
 
 
@@ -119,5 +119,7 @@ def check_numbering(place: str, channels: Channels, mentioned: Iterable[str]) ->
 
 def _remedy(title: str, names: list[str]) -> str:
     given = list(filter(None, names))
-    distinct = "make its names differ between the sectors, in both files, and " * (len(set(given)) < len(given))
-    return distinct + (f"pass --user-column {as_argument(title)}" if title else "give it the title user")
+    pick = f"pass --user-column {as_argument(title)}" if title else "give it the title user"
+    if len(set(given)) < len(given):
+        return f"make its names differ between the sectors, in both files, and {pick}"
+    return pick

@@ -14,9 +14,9 @@ from bench.files.tables.grid import listing
 from bench.files.tables.header import columns_seen, find_header, key
 from bench.files.tables.limits import MB, Limit
 from bench.files.tables.numerals import is_missing, real_or_nan
-from bench.files.tables.source import open_source
-from bench.files.tables.table import Mask, Table, read_table
-from problems.checks import MAX_R_MIN, MAX_SNR, BadInput, Floats
+from bench.files.tables.opening import open_table
+from bench.files.tables.table import TextTable, read_table
+from problems.checks import MAX_R_MIN, MAX_SNR, BadInput, Floats, Mask
 from problems.models.cooperative.pair import (
     FIELDS,
     MODES,
@@ -62,7 +62,7 @@ def read_pairs(
     """
     table, notes = _read(path, wider_columns)
     needed = [name for name in (*NUMBER_FIELDS, *(WIDER_NUMBERS if wider_columns else ())) if name in table]
-    answers = [name for name in (*_POINT, *["p_bs_used"] * wider_columns) if name in table]
+    answers = [name for name in ((*_POINT, "p_bs_used") if wider_columns else _POINT) if name in table]
     numbers = table.numbers(needed + answers, complex_in=answers)
     numbers |= {name: real_or_nan(numbers[name]) for name in answers}
     columns = dict(numbers)
@@ -88,18 +88,18 @@ def read_pairs(
     table = table.only(keep)
     _check_limits(table, columns)
     if wider_columns:
-        check_wider(table, columns, defaults)
+        _check_wider(table, columns, defaults)
     else:
-        notes += tuple(ignored_notes(path, table, columns["p_bs"]))
+        notes += tuple(_ignored_notes(path, table, columns["p_bs"]))
     return PairsFile(columns, defaulted, int((~keep).sum()), notes)
 
 
-def _read(path: Path, wider_columns: bool) -> tuple[Table, tuple[str, ...]]:
+def _read(path: Path, wider_columns: bool) -> tuple[TextTable, tuple[str, ...]]:
     needed = f"a pair needs the columns {', '.join(_POWER_OF)}"
-    with open_source(path, PAIRS) as source:
-        header = find_header(source, _POWER_OF, _COLUMNS)
+    with open_table(path, PAIRS) as file:
+        header = find_header(file, _POWER_OF, _COLUMNS)
         if header is None:
-            raise BadInput(f"{path}: {needed}, but {columns_seen(source)}")
+            raise BadInput(f"{path}: {needed}, but {columns_seen(file)}")
         keys = list(map(key, header.titles))
         wider = [name for name in WIDER_COLUMNS if wider_columns or keys.count(key(name)) == 1]
         table = read_table(header, (*_COLUMNS, *wider), PAIRS)
@@ -110,10 +110,10 @@ def _read(path: Path, wider_columns: bool) -> tuple[Table, tuple[str, ...]]:
         raise BadInput(f"{place}: there is no column {absent[0]}; answers need both alpha and p_relay")
     if not len(table):
         raise BadInput(f"{place}: there are no pairs below the header")
-    return table, tuple(source.notes) if "family" in table else ()
+    return table, tuple(file.notes) if "family" in table else ()
 
 
-def _choices(table: Table, name: str, known: Sequence[str], needed: Mask) -> np.ndarray:
+def _choices(table: TextTable, name: str, known: Sequence[str], needed: Mask) -> np.ndarray:
     """The column in lower case, with "" where it has no value."""
     spelling = {choice: choice for choice in known}
     words = np.array([spelling.get(text.lower(), "") for text in table.texts[name]], dtype=str)
@@ -123,7 +123,7 @@ def _choices(table: Table, name: str, known: Sequence[str], needed: Mask) -> np.
     return words
 
 
-def _chosen_modes(table: Table, mode: np.ndarray, proposed: Mask) -> np.ndarray:
+def _chosen_modes(table: TextTable, mode: np.ndarray, proposed: Mask) -> np.ndarray:
     needed = proposed & (mode == "hybrid")
     if not needed.any():
         return mode
@@ -135,7 +135,7 @@ def _chosen_modes(table: Table, mode: np.ndarray, proposed: Mask) -> np.ndarray:
     return np.where(needed, _choices(table, "chosen_mode", modes_tried("hybrid"), needed), mode)
 
 
-def _families(table: Table) -> np.ndarray:
+def _families(table: TextTable) -> np.ndarray:
     if "family" not in table:
         return np.full(len(table), "input")
     texts = table.texts["family"]
@@ -144,7 +144,7 @@ def _families(table: Table) -> np.ndarray:
     return np.array([names[text] for text in texts], dtype=str)
 
 
-def _check_limits(table: Table, columns: dict[str, Floats]) -> None:
+def _check_limits(table: TextTable, columns: dict[str, Floats]) -> None:
     for name in NUMBER_FIELDS:
         if name in table:
             advice = "this column must be linear: 10^(dB/10)" if name != "r_min" else ""
@@ -157,7 +157,7 @@ def _check_limits(table: Table, columns: dict[str, Floats]) -> None:
         table.check(gain, too_high, f"times {power} is past the limit of {MAX_SNR:g}")
 
 
-def check_wider(table: Table, columns: Mapping[str, np.ndarray], defaults: Mapping[str, float | str]) -> None:
+def _check_wider(table: TextTable, columns: Mapping[str, np.ndarray], defaults: Mapping[str, float | str]) -> None:
     for name in filter(table.__contains__, WIDER_NUMBERS):
         bad, rule = out_of_range(name, columns[name])
         table.check(name, bad, f"is out of range: {rule}")
@@ -170,7 +170,7 @@ def check_wider(table: Table, columns: Mapping[str, np.ndarray], defaults: Mappi
             table.check("objective", unweighted, f"takes no weights, but {name} is {defaults[name]}")
 
 
-def ignored_notes(path: Path, table: Table, p_bs: np.ndarray) -> list[str]:
+def _ignored_notes(path: Path, table: TextTable, p_bs: np.ndarray) -> list[str]:
     """For a table that is read without them, so that nothing in them may be an error."""
     usual = {name: getattr(InnerProblem, name) for name in WIDER_NUMBERS} | {"p_bs_used": p_bs}
 
@@ -179,7 +179,7 @@ def ignored_notes(path: Path, table: Table, p_bs: np.ndarray) -> list[str]:
             return any(text.lower() != DEFAULT_OBJECTIVE and not is_missing(text) for text in set(table.texts[name]))
         try:
             values = table.numbers([name])[name]
-        except ValueError:
+        except BadInput:
             return True
         return bool(((values != usual[name]) & ~np.isnan(values)).any())
 

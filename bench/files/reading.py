@@ -1,4 +1,4 @@
-"""How a user asks for files to be read."""
+"""How a user asks for files to be read, and the thresholds and weights that are read only on request."""
 
 import re
 from collections.abc import Iterable
@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from bench.files.tables.grid import as_argument, shown
 from bench.files.tables.header import key
-from bench.files.tables.table import Mask
-from problems.checks import MAX_R_MIN, MAX_WEIGHT, Floats
+from problems.checks import MAX_R_MIN, MAX_WEIGHT, Floats, Mask
 
 _FIELDS = {
     "gain": "gain_column",

@@ -1,4 +1,4 @@
-"""A table with one user a row."""
+"""A table with one user a row. It may have no header, or run across."""
 
 import re
 from functools import partial
@@ -8,20 +8,20 @@ import numpy as np
 
 from bench.files.channels import Channels, numbered
 from bench.files.containers.forms import ASCII
-from bench.files.gains import NOT_LINEAR, one_of, sign_notes, to_linear, unit_beside, unit_named, unit_of
+from bench.files.gains import NOT_LINEAR, sign_notes, to_linear, unit_beside, unit_named, unit_of
 from bench.files.names import check_no_total, check_users, loosely, sector_names
 from bench.files.reading import DEMANDS, Reading, flag_of, out_of_range, unasked_notes
 from bench.files.tables.grid import Grid, is_comment, listing, shown
 from bench.files.tables.header import Body, Header, columns_seen, find_body, find_header, key
 from bench.files.tables.headless import bare_header, lacks_header, lone_row, numbered_header, pandas_titles, titled_rows
 from bench.files.tables.limits import MB, Limit
-from bench.files.tables.numerals import is_missing, is_number
-from bench.files.tables.source import Source, open_source
-from bench.files.tables.table import Table, read_table
+from bench.files.tables.numerals import is_number, is_value
+from bench.files.tables.opening import TableFile, open_table
+from bench.files.tables.table import TextTable, read_table
 from problems.checks import BadInput, Floats
 
 _SI, _WORDS = ("gain_si", "gain_si_db"), ("user", "sector")
-GAINS = ("gain", "gain_db")
+_GAINS = ("gain", "gain_db")
 _BY_NUMBER = "pick the gains' column by its number and give its unit, as in --gain-column 2 --gain-unit db"
 _AS_ASCII_SAVES = re.compile(r"-?\d\.(?:\d{7,8}|\d{15,16})e[+-]\d\d+")
 USERS = Limit("a table of users", 32 * MB, 100_000)
@@ -34,8 +34,8 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
     `referred_to` says that another file will refer to these users.
     """
     titles = _titles(reading)
-    with open_source(path, USERS, reading.encoding) as source:
-        header = user_header(source, list(titles.values()), reading)
+    with open_table(path, USERS, reading.encoding) as file:
+        header = _find_gains(file, list(titles.values()), reading)
         _check_picked(header, reading)
         table = read_table(header, {n: title for n, title in titles.items() if with_si or n not in _SI}, USERS)
         known = {"", "unnamed:0", *map(key, titles.values())}
@@ -43,9 +43,9 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
         rivals = _other_names(header, table) if referred_to and "user" not in table else {}
     if not len(table):
         raise BadInput(f"{header.grid.at(header.line)}: there are no users below the header")
-    gain = one_of(table, GAINS, "pick one with --gain-column") or "gain"
-    si = one_of(table, _SI)
-    numbers = table.numbers([name for name in (gain, si, *DEMANDS) if name and name in table], (*GAINS, *_SI))
+    gain = table.one_of(_GAINS, "pick one with --gain-column") or "gain"
+    si = table.one_of(_SI)
+    numbers = table.numbers([name for name in (gain, si, *DEMANDS) if name and name in table], (*_GAINS, *_SI))
     keep = table.complete_rows(_missing(table, numbers, gain), reading.skip_missing)
     if not keep.any():
         raise BadInput(f"{path}: every row lacks a value, so no user is left")
@@ -54,7 +54,7 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
     for name in filter(table.__contains__, DEMANDS):
         bad, rule = out_of_range(name, numbers[name])
         table.check(name, bad, f"is out of range: {rule}")
-    notes = [*source.notes, *_unused_notes(path, unused, table), *unasked_notes(path, unused, reading)]
+    notes = [*file.notes, *_unused_notes(path, unused, table), *unasked_notes(path, unused, reading)]
     return Channels(
         names=[name for name, kept in zip(listed, keep, strict=True) if kept],
         listed=listed,
@@ -73,7 +73,7 @@ def _titles(reading: Reading) -> dict[str, str]:
     picked = reading.picked()
     taken = set(map(key, picked.values()))
     usual = [word for word in _WORDS if word not in taken]
-    usual += [name for names in (GAINS, _SI) if names[0] not in picked for name in names]
+    usual += [name for names in (_GAINS, _SI) if names[0] not in picked for name in names]
     return {name: name for name in usual} | picked
 
 
@@ -86,7 +86,7 @@ def _check_picked(header: Header, reading: Reading) -> None:
             )
 
 
-def _missing(table: Table, numbers: dict[str, np.ndarray], gain: str) -> dict[str, np.ndarray]:
+def _missing(table: TextTable, numbers: dict[str, np.ndarray], gain: str) -> dict[str, np.ndarray]:
     missing = {name: np.isnan(values) for name, values in numbers.items()}
     if "user" in table:
         check_users(table)
@@ -97,68 +97,70 @@ def _missing(table: Table, numbers: dict[str, np.ndarray], gain: str) -> dict[st
     return missing
 
 
-def _gains(header: Header, table: Table, name: str, values: np.ndarray, reading: Reading, notes: list[str]) -> Floats:
+def _gains(
+    header: Header, table: TextTable, name: str, values: np.ndarray, reading: Reading, notes: list[str]
+) -> Floats:
     title, given = table.titles[name], reading.gain_unit
     place = f"{table.grid.place}, column {title}"
-    if given is None and is_ns3_sinr(header):
+    if given is None and _is_ns3_sinr(header):
         given = "linear"
         notes.append(f"{place}: it is taken as linear, as ns-3 writes it; --gain-unit gives another unit.")
-    if is_ns3_sinr(header) and "user" not in table:
+    if _is_ns3_sinr(header) and "user" not in table:
         notes.append(f"{place}: each row is taken as a user, so a trace must be cut down to one moment.")
     unit = unit_of(place, title, given, "--gain-unit", linear=key(title) == "gain")
     notes += sign_notes(place, title, values, unit, "--gain-unit")
     return to_linear(partial(table.check, name), values, unit, "name the column gain_db, or pass --gain-unit db")
 
 
-def _self_interference(table: Table, name: str, values: np.ndarray, reading: Reading) -> Floats:
+def _self_interference(table: TextTable, name: str, values: np.ndarray, reading: Reading) -> Floats:
     unit = unit_beside(values, unit_named(table.titles[name]), reading)
     return to_linear(partial(table.check, name), values, unit, "name the column gain_si_db")
 
 
-def _unused_notes(path: Path, unused: list[str], table: Table) -> list[str]:
+def _unused_notes(path: Path, unused: list[str], table: TextTable) -> list[str]:
     """A misspelt `sector` or `user` would otherwise go unnoticed."""
     flags = " or ".join(flag_of(word) for word in _WORDS if word not in table)
-    advice = f" {flags} picks one." * bool(flags)
+    advice = f" {flags} picks one." if flags else ""
     return [f"{path}: these columns are not used: {listing(unused)}.{advice}"] if unused else []
 
 
-def user_header(source: Source, others: list[str], reading: Reading) -> Header:
+def _find_gains(file: TableFile, others: list[str], reading: Reading) -> Header:
     """`others` are the titles that may stand beside the gains'."""
     picked = reading.gain_column
-    gains = (picked,) if picked else GAINS
+    gains = (picked,) if picked else _GAINS
     if picked and is_number(picked):
-        header = numbered_header(source, picked)
+        header = numbered_header(file, picked)
     else:
-        header = find_header(titled_rows(source, gains) or source, gains, others)
+        header = find_header(titled_rows(file, gains) or file, gains, others)
     if header:
         return header
-    _check_pandas_titles(source, picked)
-    if not picked and (header := _bare(source, reading)):
+    _check_pandas_titles(file, picked)
+    if not picked and (header := _bare(file, reading)):
         return header
-    body = find_body(source)
-    if body and not body.titles and lacks_header(source):
+    body = find_body(file)
+    if body and not body.titles and lacks_header(file):
         _check_has_columns(body)
         advice = _BY_NUMBER
     else:
         advice = "pick one of those" if picked else "name one so, or pick one with --gain-column and --gain-unit"
-    raise BadInput(f"{_no_column(source, picked)}; {columns_seen(source)}; {advice}")
+    raise BadInput(f"{_no_column(file, picked)}; {columns_seen(file)}; {advice}")
 
 
-def is_ns3_sinr(header: Header) -> bool:
+def _is_ns3_sinr(header: Header) -> bool:
     """The LTE traces of ns-3 hold the SINR as a linear ratio."""
     keys = list(map(key, header.titles))
     return keys[header.main] == "sinr" and {"time", "cellid", "imsi"} <= set(keys)
 
 
-def _no_column(source: Source, picked: str | None) -> str:
-    return f"{source.path}: there is no column {shown(picked) if picked else 'gain or gain_db'}"
+def _no_column(file: TableFile, picked: str | None) -> str:
+    return f"{file.path}: there is no column {shown(picked) if picked else 'gain or gain_db'}"
 
 
-def _check_pandas_titles(source: Source, picked: str | None) -> None:
-    line, titles = pandas_titles(source) or (0, [])
+def _check_pandas_titles(file: TableFile, picked: str | None) -> None:
+    line, titles = pandas_titles(file) or (0, [])
     if titles and (picked or titles != ["", "0"]):
         raise BadInput(
-            f"{_no_column(source, picked)}; line {line} has "
+            f"{_no_column(file, picked)}; line {line} has "
             f"{listing(list(filter(None, titles)))}, which pandas writes as titles. Pick one and give its unit, as in "
             f"--gain-column {titles[-1]} --gain-unit db. If that line is data, add a header; if the users run across, "
             "save the table transposed"
@@ -184,7 +186,7 @@ def _check_has_columns(body: Body) -> None:
     (line, first), *others = (row for row in body.grid.head[body.start :] if not is_comment(row[1]))
     if _AS_ASCII_SAVES.fullmatch(first[0]) and any(len(cells) != len(first) for _, cells in others):
         raise BadInput(f"{body.grid.place}: it is {ASCII.name}; {ASCII.remedy}")
-    odd = next((at for at, cell in enumerate(first) if not (is_number(cell) or is_missing(cell))), None)
+    odd = next((at for at, cell in enumerate(first) if not is_value(cell)), None)
     if not others and odd is not None and len(first) > 2:
         raise BadInput(
             f"{body.grid.at(line)}, column {odd + 1}: there is no column gain or gain_db, and it is no row of gains "
@@ -192,17 +194,17 @@ def _check_has_columns(body: Body) -> None:
         )
 
 
-def _bare(source: Source, reading: Reading) -> Header | None:
-    if header := bare_header(source, "gain"):
+def _bare(file: TableFile, reading: Reading) -> Header | None:
+    if header := bare_header(file, "gain"):
         _check_titles(header.grid, header.line, reading)
-        _check_first_zero(header, source.notes)
-    elif (across := lone_row(source, "gain")) and (body := find_body(source)):
+        _check_first_zero(header, file.notes)
+    elif (across := lone_row(file, "gain")) and (body := find_body(file)):
         _check_titles(body.grid, body.grid.head[body.start][0], reading)
         header = find_header(across, ["gain"], ())
-        source.notes.append(f"{source.path}: it is one row of numbers, so each is taken as a user's gain.")
+        file.notes.append(f"{file.path}: it is one row of numbers, so each is taken as a user's gain.")
     if header and header.below and _AS_ASCII_SAVES.fullmatch(header.below[0][1][0]):
-        source.notes.append(
-            f"{source.path}: every number is taken as a user's gain. If save -ascii wrote it, check that it "
+        file.notes.append(
+            f"{file.path}: every number is taken as a user's gain. If save -ascii wrote it, check that it "
             "was given one variable, for it runs them together."
         )
     return header
@@ -217,7 +219,7 @@ def _check_titles(grid: Grid, first_value: int, reading: Reading) -> None:
             )
 
 
-def _other_names(header: Header, table: Table) -> dict[str, list[str]]:
+def _other_names(header: Header, table: TextTable) -> dict[str, list[str]]:
     """The columns that are not in `table` and could name the users, since no value stands twice in a sector."""
     keys, used = list(map(key, header.titles)), set(map(key, table.titles.values()))
     spare = [title for title in header.titles[:_MOST_COLUMNS] if key(title) not in used and keys.count(key(title)) == 1]

@@ -63,7 +63,7 @@ def _of_file(path: Path, given: dict[str, Any]) -> Scored:
     links, leaks = own.pop("gain_d2d", np.zeros(gain.shape[1:] * 2)), own.pop("gain_si", np.zeros(gain.shape[1:]))
     try:
         cells = model.cell(gain, links, leaks, **own)
-    except ValueError as error:
+    except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
     notes = list(file.notes)
     if overruled:

@@ -40,31 +40,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.terminal import printable
+    from bench.files.reading import Reading
+    from bench.files.sectors import read_channels
     from bench.harness.execution.runner import Runner
     from bench.solve.output import as_csv, as_json, print_answer
-    from bench.solve.planning import Planner
+    from bench.solve.planning import Planning
     from bench.solve.sectors import work_out
 
-    out, model, method = arguments.out, _model(arguments), _method(arguments)
+    out, parameters, method = arguments.out, _parameters(arguments), _method(arguments)
     if out:
         _check_unused(out)
-    channels = _read(arguments, model.mode)
+    reading = Reading(*(getattr(arguments, name) for name in Reading._fields))
+    d2d = arguments.d2d or arguments.d2d_db
+    channels = read_channels(arguments.file, parameters.mode, reading, d2d, arguments.si_db)
     for text in channels.notes:
         note(text)
     with Runner(echo=True) as runner:
-        planner = Planner(method, arguments.seed, arguments.time_limit, runner)
-        answer = work_out(channels, model, arguments.margin_db, planner)
-    for text in dict.fromkeys(planner.notes):
+        planning = Planning(method, arguments.seed, arguments.time_limit, runner)
+        answer = work_out(channels, parameters, arguments.margin_db, planning)
+    for text in dict.fromkeys(planning.notes):
         note(text)
     if answer.score.users_served == 0 and arguments.noise_dbm is None:
-        note(f"the noise is the paper's {model.noise_dbm:g} dBm. Measured gains need --noise-dbm.")
+        note(f"the noise is the paper's {parameters.noise_dbm:g} dBm. Measured gains need --noise-dbm.")
     if out:
-        from bench.solve.picture import draw_answer
+        from bench.drawing.canvas import save
+        from bench.solve.picture import pairing_figure
 
         out.mkdir(parents=True, exist_ok=True)
         with (out / f"{_STEM}.csv").open("x", encoding="utf-8", newline="") as file:
             file.write(as_csv(answer))
-        draw_answer(answer, out / _STEM)
+        save(pairing_figure(answer), out / _STEM)
         print(printable(f"Wrote {out / _STEM}.csv, .png and .pdf."), file=sys.stderr)
     if arguments.json:
         print(as_json(answer))
@@ -73,7 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _model(arguments: argparse.Namespace) -> Parameters:
+def _parameters(arguments: argparse.Namespace) -> Parameters:
     given = flags.given_settings(arguments)
     for column, field in (("r_min_column", "r_min_user"), ("weight_column", "weight")):
         if getattr(arguments, column) and (clash := [name for name in FIELD_SETTINGS[field] if name in given]):
@@ -109,7 +114,7 @@ COMMAND = Command(
 
 
 if TYPE_CHECKING:
-    from bench.files.channels import Channels
+    pass
 
 _UNITS = ("linear", "db", "loss-db", "amplitude")
 _COLUMNS = {
@@ -160,11 +165,3 @@ def _add_file_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--skip-missing", action="store_true", help="leave out, and count, rows that lack a value")
     group.add_argument("--skip-unknown", action="store_true", help="leave out links to those who are no users")
     group.add_argument("--encoding", type=_encoding, metavar="NAME", help="such as cp1250 (default: detected)")
-
-
-def _read(arguments: argparse.Namespace, mode: str) -> "Channels":
-    from bench.files.reading import Reading
-    from bench.files.sectors import read_channels
-
-    reading = Reading(*(getattr(arguments, name) for name in Reading._fields))
-    return read_channels(arguments.file, mode, reading, arguments.d2d or arguments.d2d_db, arguments.si_db)

@@ -1,4 +1,4 @@
-"""The answer of `solve` for people: a table of the pairs, the outage, and the totals."""
+"""The answer of `solve`: a table for people, JSON by pair, and CSV by user."""
 
 import json
 from dataclasses import asdict
@@ -12,7 +12,6 @@ from bench.solve.sectors import MAX_COMPARED_USERS, Answer, Compared, Sector
 from problems.parameters import WIDER_SETTINGS, Parameters
 from problems.units import watts
 
-_HEADER = ("strong", "weak", "mode", "alpha", "relay dBm", "strong rate", "weak rate")
 _OF_THE_PAIR = (
     *("mode", "alpha", "p_relay", "p_relay_dbm", "cause", "reason", "p_bs_dbm_needed"),
     *("p_bs_used", "p_bs_used_dbm"),
@@ -20,13 +19,11 @@ _OF_THE_PAIR = (
 
 
 def print_answer(answer: Answer) -> None:
-    print(printable(settings(answer)), end="\n\n")
-    named = answer.sectors[0].name is not None
+    print(printable(_settings(answer)), end="\n\n")
     listed = [(sector, pair) for sector in answer.sectors for pair in sector.pairs]
-    rows = [[sector.name or ""] * named + _row(answer, pair) for sector, pair in listed]
-    print_table(
-        ["sector"] * named + [*_HEADER, *["P_BS dBm"] * answer.objective.chooses_p_bs], rows, left=range(3 + named)
-    )
+    rows = [_row(answer, sector, pair) for sector, pair in listed]
+    header = list(rows[0])
+    print_table(header, [list(row.values()) for row in rows], left=range(header.index("alpha")))
     if unserved := [(sector, pair) for sector, pair in listed if not pair.served]:
         print("\nIn outage:")
         for sector, pair in unserved:
@@ -41,16 +38,23 @@ def print_answer(answer: Answer) -> None:
     print("\n".join([totals_line(answer), *_remarks(answer)]))
 
 
-def settings(answer: Answer) -> str:
-    model, method = answer.model, answer.planner.method
-    relay = "" if model.mode == "noma" else f"{model.relay} relay power, budget {model.p_relay_dbm:g} dBm, "
-    wider = {name: getattr(model, name) for name in WIDER_SETTINGS if getattr(model, name) != getattr(Parameters, name)}
+def _settings(answer: Answer) -> str:
+    parameters, method = answer.parameters, answer.planning.method
+    relay = (
+        "" if parameters.mode == "noma" else f"{parameters.relay} relay power, budget {parameters.p_relay_dbm:g} dBm, "
+    )
+    wider = {
+        name: getattr(parameters, name)
+        for name in WIDER_SETTINGS
+        if getattr(parameters, name) != getattr(Parameters, name)
+    }
     more = [f", {name} {flags.word(value)}" for name, value in wider.items()]
-    more += [f", rates with a margin of {answer.margin_db:g} dB"] * (answer.margin_db > 0)
+    if answer.margin_db > 0:
+        more.append(f", rates with a margin of {answer.margin_db:g} dB")
     who = method.name if method.is_planner else f"{method.solver.text} under {method.pairing.text}"
     return (
-        f"{who}; {model.mode}, P_BS {model.p_bs_dbm:g} dBm, {relay}"
-        f"noise {model.noise_dbm:g} dBm, r_min {model.r_min:g}{''.join(more)}"
+        f"{who}; {parameters.mode}, P_BS {parameters.p_bs_dbm:g} dBm, {relay}"
+        f"noise {parameters.noise_dbm:g} dBm, r_min {parameters.r_min:g}{''.join(more)}"
     )
 
 
@@ -63,22 +67,25 @@ def totals_line(answer: Answer) -> str:
 def _value(answer: Answer, value: float) -> str:
     objective = answer.objective
     if objective.chooses_p_bs:
-        return f"{objective.quantity} {value * watts(answer.model.noise_dbm):.4g} W"
+        return f"{objective.quantity} {value * watts(answer.parameters.noise_dbm):.4g} W"
     return f"{objective.quantity} {value:.3f} {objective.unit}"
 
 
-def _row(answer: Answer, pair: Pair) -> list[str]:
+def _row(answer: Answer, sector: Sector, pair: Pair) -> dict[str, str]:
     names = answer.channels.names
-    return [
-        names[pair.strong],
-        "(alone)" if pair.weak is None else names[pair.weak],
-        pair.mode or "outage",
-        _number(pair.alpha, ".4f"),
-        "off" if pair.p_relay == 0 else _number(pair.p_relay_dbm, ".2f"),
-        _number(pair.rate_strong, ".3f"),
-        _number(pair.rate_weak, ".3f"),
-        *["off" if pair.p_bs_used == 0 else _number(pair.p_bs_used_dbm, ".2f")] * answer.objective.chooses_p_bs,
-    ]
+    row = {} if sector.name is None else {"sector": sector.name}
+    row |= {
+        "strong": names[pair.strong],
+        "weak": "(alone)" if pair.weak is None else names[pair.weak],
+        "mode": pair.mode or "outage",
+        "alpha": _number(pair.alpha, ".4f"),
+        "relay dBm": "off" if pair.p_relay == 0 else _number(pair.p_relay_dbm, ".2f"),
+        "strong rate": _number(pair.rate_strong, ".3f"),
+        "weak rate": _number(pair.rate_weak, ".3f"),
+    }
+    if answer.objective.chooses_p_bs:
+        row["P_BS dBm"] = "off" if pair.p_bs_used == 0 else _number(pair.p_bs_used_dbm, ".2f")
+    return row
 
 
 def _outage(answer: Answer, sector: Sector, pair: Pair) -> str:
@@ -100,13 +107,13 @@ def _remarks(answer: Answer) -> list[str]:
     remarks = []
     if skipped := answer.channels.skipped:
         remarks.append(f"Skipped {_count(skipped, 'row')} with a missing value.")
-    method, compared = answer.planner.method, answer.compared
+    method, compared = answer.planning.method, answer.compared
     if compared and compared.best != compared.chosen:
         gain = compared.gain
         rate = format(gain.sum_rate, "+.3f" if abs(gain.sum_rate) >= 0.01 else "+.2g")
         change = f"{rate} bit/s/Hz in sum rate" if answer.is_plain else _value(answer, compared.best.value)
-        more = f"{_count(gain.users_served, 'more user')} served, and " * (gain.users_served > 0)
-        basis = " (both pairings solved by exact)" * (method.solver.text != "exact" and not method.traits.foreign)
+        more = f"{_count(gain.users_served, 'more user')} served, and " if gain.users_served > 0 else ""
+        basis = "" if method.solver.text == "exact" or method.traits.foreign else " (both pairings solved by exact)"
         remarks.append(f"--pairing blossom would do better: {more}{change}{basis}.")
     elif method.traits.foreign and all(sector.compared for sector in answer.sectors):
         remarks.append("No plan is better.")
@@ -122,12 +129,12 @@ def _number(value: float | None, form: str) -> str:
 
 
 def _count(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def as_json(answer: Answer) -> str:
-    method = answer.planner.method
-    chosen = {"solver": method.solver.text, "pairing": method.pairing.text, "seed": answer.planner.seed}
+    method = answer.planning.method
+    chosen = {"solver": method.solver.text, "pairing": method.pairing.text, "seed": answer.planning.seed}
     document = {
         "sum_rate": answer.score.sum_rate,
         "users_served": answer.score.users_served,
@@ -135,13 +142,13 @@ def as_json(answer: Answer) -> str:
         "users": len(answer.channels.names),
         "skipped": answer.channels.skipped,
         "blossom_gain": _gain(answer, answer.compared),
-        "settings": chosen | asdict(answer.model) | {"margin_db": answer.margin_db},
+        "settings": chosen | asdict(answer.parameters) | {"margin_db": answer.margin_db},
         "sectors": [
             {"sector": s.name, "users": s.users, **s.score._asdict(), "blossom_gain": _gain(answer, s.compared)}
             for s in answer.sectors
         ],
         "pairs": [_pair(answer, sector, pair) for sector in answer.sectors for pair in sector.pairs],
-        "notes": list(dict.fromkeys(answer.planner.notes)),
+        "notes": list(dict.fromkeys(answer.planning.notes)),
     }
     return json.dumps(document, indent=2, allow_nan=False)
 

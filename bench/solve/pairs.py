@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bench.files.channels import Indices
 from bench.harness.plans import fell_back, inner_problems
 from problems import Cell
-from problems.checks import Floats, Mask
+from problems.checks import Floats, Indices, Mask
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import sinr_threshold, thresholds
 from problems.models.cooperative.threshold import least_p_bs

@@ -1,7 +1,6 @@
 """A picture of the pairing: a row for each pair while names can be read, and else a point."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 
-from bench.drawing.canvas import PAGE_WIDTH, literal, new_figure, save
+from bench.drawing.canvas import PAGE_WIDTH, literal, new_figure
 from bench.drawing.styles import label
 from bench.drawing.terminal import printable
 from bench.solve.output import totals_line
@@ -25,15 +24,11 @@ _WEAK: dict[str, Any] = {"marker": "s", "color": "#e69f00", "linestyle": "none",
 _OUTAGE = "#c0392b"
 
 
-def draw_answer(answer: Answer, stem: Path) -> None:
-    save(pairing_figure(answer), stem)
-
-
 def pairing_figure(answer: Answer) -> Figure:
     rows = sum(len(sector.pairs) + (sector.name is not None) for sector in answer.sectors)
     figure = _by_row(answer, rows) if rows <= MAX_ROWS else _by_point(answer)
-    code = answer.planner.method.pairing
-    figure.suptitle(f"{label(code.text)} {code.kind}, {answer.model.mode}: {totals_line(answer)}", wrap=True)
+    code = answer.planning.method.pairing
+    figure.suptitle(f"{label(code.text)} {code.kind}, {answer.parameters.mode}: {totals_line(answer)}", wrap=True)
     return figure
 
 
@@ -44,7 +39,7 @@ def _decibels(gain: Floats) -> Floats:
 
 
 def _gain_label(answer: Answer, whose: str) -> str:
-    return f"{whose} (dB)" + "\na gain of 0 is drawn lowest" * (not answer.channels.gain.all())
+    return f"{whose} (dB)" if answer.channels.gain.all() else f"{whose} (dB)\na gain of 0 is drawn lowest"
 
 
 def _label(name: str, number: int) -> str:
@@ -69,7 +64,7 @@ def _by_row(answer: Answer, rows: int) -> Figure:
         for pair in sector.pairs:
             _draw_row(gains, rates, len(labels), pair, db)
             users = [_label(names[user], user + 1) for user in (pair.strong, pair.weak) if user is not None]
-            labels.append(" → ".join(users) + " (alone)" * (pair.weak is None))
+            labels.append(f"{users[0]} (alone)" if pair.weak is None else " → ".join(users))
     gains.set_yticks(range(rows), labels)
     for row in headings:
         gains.get_yticklabels()[row].set_fontweight("bold")

@@ -22,7 +22,7 @@ class _Job(CellJob):
     """Nothing is timed, so there is no warm-up. The limit is for each call of the user's function."""
 
     def load(self) -> bool:
-        with prints_to_stderr():
+        with _prints_to_stderr():
             return super().load()
 
     def warm_up(self) -> None:
@@ -30,13 +30,13 @@ class _Job(CellJob):
 
     def each(self) -> Iterator[Measured]:
         self.reseed(self.instance)
-        with prints_to_stderr():
+        with _prints_to_stderr():
             result = timed_plan(self.method, self.cell, self.seed, pulse)
         yield result
 
 
 @dataclass(frozen=True)
-class Planner:
+class Planning:
     """`notes` gathers what the method said of limits that it reached."""
 
     method: Method
@@ -51,7 +51,7 @@ class Planner:
             raise BadInput(loaded.message)
         [result] = self.runner.stream(job, self.time_limit) if job.is_users else job.each()
         if isinstance(result, Failure):
-            advice = "; --time-limit allows more" * (result.verdict == "timeout")
+            advice = "; --time-limit allows more" if result.verdict == "timeout" else ""
             raise BadInput(f"the {job.host} failed: {' '.join(result.message.split())}{advice}")
         planned: Planned = result.value
         if planned.reasons:
@@ -61,8 +61,8 @@ class Planner:
 
 
 @contextmanager
-def prints_to_stderr() -> Iterator[None]:
-    """Covers Python's `print`, compiled code and child processes."""
+def _prints_to_stderr() -> Iterator[None]:
+    """Keeps standard output for the answer alone. It covers Python's `print`, compiled code and child processes."""
     stream = sys.stdout
     stream.flush()
     saved = os.dup(1)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.files.channels import Channels, Indices, equal_links
+from bench.files.channels import Channels, equal_links
 from bench.files.tables.grid import shown
 from bench.harness.plans import BEST_PAIRING, Score, best_score
 from bench.solve.pairs import Pair, pairs_of
-from bench.solve.planning import Planner
+from bench.solve.planning import Planning
 from problems import Cell
-from problems.checks import BadInput
+from problems.checks import BadInput, Indices
 from problems.objectives import OBJECTIVES, Objective
 from problems.parameters import Parameters
 from problems.units import from_db
@@ -49,14 +49,14 @@ class Sector:
 @dataclass(frozen=True)
 class Answer:
     channels: Channels
-    model: Parameters
+    parameters: Parameters
     margin_db: float
-    planner: Planner
+    planning: Planning
     sectors: list[Sector]
 
     @property
     def objective(self) -> Objective:
-        return OBJECTIVES[self.model.objective]
+        return OBJECTIVES[self.parameters.objective]
 
     @property
     def is_plain(self) -> bool:
@@ -78,8 +78,8 @@ class Answer:
         return Score(int(served.sum()), math.fsum(rates), value)
 
 
-def work_out(channels: Channels, model: Parameters, margin_db: float, planner: Planner) -> Answer:
-    method, members = planner.method, channels.by_sector()
+def work_out(channels: Channels, parameters: Parameters, margin_db: float, planning: Planning) -> Answer:
+    method, members = planning.method, channels.by_sector()
     if channels.halves_only and method.traits.joins_halves:
         raise BadInput(
             f"the {method.pairing} needs the links within each half, which the paper's g, D and s "
@@ -88,39 +88,37 @@ def work_out(channels: Channels, model: Parameters, margin_db: float, planner: P
     method.check(max(map(len, members.values())))
     sectors = []
     for name, users in members.items():
-        cell = _cell(name, users, channels, model, float(from_db(margin_db)))
-        plan = planner.plan(cell, name or "")
-        pairs, compared = (
-            pairs_of(cell, plan, users, model.noise_dbm),
-            None if channels.halves_only else _compare(cell, plan, planner),
-        )
+        cell = _cell(name, users, channels, parameters, float(from_db(margin_db)))
+        plan = planning.plan(cell, name or "")
+        pairs = pairs_of(cell, plan, users, parameters.noise_dbm)
+        compared = None if channels.halves_only else _compare(cell, plan, planning)
         sectors.append(Sector(name, len(users), pairs, Score.of(plan), compared, cell.is_plain))
-    return Answer(channels, model, margin_db, planner, sectors)
+    return Answer(channels, parameters, margin_db, planning, sectors)
 
 
-def _cell(name: str | None, users: Indices, channels: Channels, model: Parameters, margin: float) -> Cell:
+def _cell(name: str | None, users: Indices, channels: Channels, parameters: Parameters, margin: float) -> Cell:
     """Gains that are not given are ones that the mode does not use."""
     links = (channels.links or equal_links(0.0))(users)
     leaks = np.zeros(len(users)) if channels.gain_si is None else channels.gain_si[users]
     own: dict[str, Any] = {field: getattr(channels, field) for field in ("r_min_user", "weight")}
     own = {field: values[users] for field, values in own.items() if values is not None}
     try:
-        return model.cell(channels.gain[users] / margin, links / margin, leaks * margin, **own)
-    except ValueError as error:
+        return parameters.cell(channels.gain[users] / margin, links / margin, leaks * margin, **own)
+    except BadInput as error:
         where = "" if name is None else f"in the sector {shown(name)}, "
-        advice = "; check the gains' unit, the powers and --noise-dbm" * (not str(error).startswith("weight"))
+        advice = "" if str(error).startswith("weight") else "; check the gains' unit, the powers and --noise-dbm"
         raise BadInput(f"{where}{error}{advice}") from None
 
 
-def _compare(cell: Cell, plan: Plan, planner: Planner) -> Compared | None:
+def _compare(cell: Cell, plan: Plan, planning: Planning) -> Compared | None:
     """Both sides use `exact`, so that a solver's shortfall is not put down to a built-in pairing."""
-    method, chosen = planner.method, Score.of(plan)
+    method, chosen = planning.method, Score.of(plan)
     if not method.traits.foreign and (method.traits.optimal or cell.users <= 2):
         return Compared(chosen, chosen)
     if cell.users > MAX_COMPARED_USERS:
         return None
     if not method.traits.foreign and method.solver.text != "exact":
-        chosen = best_score(cell, method.pairing.text, planner.seed)
+        chosen = best_score(cell, method.pairing.text, planning.seed)
     best = best_score(cell, BEST_PAIRING)
     gap = chosen.gap_to(best, cell)
     better = best.users_served > chosen.users_served if gap is None else gap > _ROUNDING * cell.users

@@ -35,7 +35,7 @@ class Container:
     def has_numbers(self, name: str) -> bool:
         return name in self and self.variables[name].numbers is not None
 
-    def shape(self, name: str) -> tuple[int, ...]:
+    def shape(self, name: str) -> Shape:
         """Of a variable that must hold numbers."""
         if not self.has_numbers(name):
             raise BadInput(
@@ -57,17 +57,14 @@ class Container:
         load = variable.numbers
         assert load is not None
         with _damage_reported(self.path, self.form):
-            return load()
-
-    def text(self, name: str) -> str:
-        return self.words(name, 1)[0]
+            return load().reshape(variable.shape)  # a damaged file may hold another number than it declares
 
     def words(self, name: str, count: int) -> list[str]:
         """The entries of an array of strings, or the rows of a matrix of characters."""
         variable, found = self._once(name), []
         if variable.text and math.prod(variable.shape) <= MAX_NAME * count:
             with _damage_reported(self.path, self.form):
-                found = [word.strip(" \0") for word in variable.text()]
+                found = [word.strip(" \0").encode(errors="replace").decode() for word in variable.text()]
         if len(found) != count:
             raise BadInput(
                 f"{self.path}: {name} must be {'one word' if count == 1 else f'{count} words'} of plain text; save "
@@ -82,7 +79,7 @@ class Container:
 
     def lacks(self, needed: str, advice: str = "") -> BadInput:
         packed = any(not (each.numbers or each.text) for each in self.variables.values())
-        unpack = "; if they are fields of a struct x, save them with save -v7 new.mat -struct x" * packed
+        unpack = "; if they are fields of a struct x, save them with save -v7 new.mat -struct x" if packed else ""
         return BadInput(f"{self.path}: it must hold {needed}, but it holds {self.names() or 'nothing'}{advice}{unpack}")
 
     def _once(self, name: str) -> Variable:

@@ -20,19 +20,19 @@ UNNAMED = "the array"
 _LONGEST_TEXT = 4096  # bytes
 
 
-def list_npz(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
+def _list_npz(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     archive = stack.enter_context(zipfile.ZipFile(file))
     return {
-        name.removesuffix(".npy"): _variable(partial(archive.open, name)) if name.endswith(".npy") else Variable()
+        name.removesuffix(".npy"): _npy_variable(partial(archive.open, name)) if name.endswith(".npy") else Variable()
         for name in archive.namelist()
     }
 
 
-def list_npy(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
-    return {UNNAMED: _variable(lambda: nullcontext(file))}
+def _list_npy(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
+    return {UNNAMED: _npy_variable(lambda: nullcontext(file))}
 
 
-def _variable(opened: Callable[[], AbstractContextManager[IO[bytes]]]) -> Variable:
+def _npy_variable(opened: Callable[[], AbstractContextManager[IO[bytes]]]) -> Variable:
     npy = np.lib.format
 
     def load() -> np.ndarray:
@@ -72,7 +72,7 @@ def _list_hdf5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     return list_hdf5(file, stack)
 
 
-NPY, NPZ = Form("an .npy file", list_npy), Form("an .npz file", list_npz)
+NPY, NPZ = Form("an .npy file", _list_npy), Form("an .npz file", _list_npz)
 V4 = Form("a MATLAB -v4 file", list_v4, "that format cannot hold structs, cells, integers or logicals")
 V5, HDF5 = Form("a MATLAB file", list_v5), Form("a MATLAB -v7.3 or HDF5 file", _list_hdf5)
 OCTAVE_TEXT = Form("an Octave -text file", list_octave_text)

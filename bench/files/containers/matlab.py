@@ -1,4 +1,4 @@
-"""MATLAB's -v6 and -v7, which share the format of version 5.
+"""MATLAB's -v6 and -v7, which share the format of version 5, and its -v4, which has no header.
 
 SciPy loads the values. It cannot list a file that holds a `string`, a `table` or another object, and it trusts
 the tags, so that a damaged one can crash the interpreter. The listing and a check of the tags are therefore here.
@@ -99,7 +99,7 @@ def list_v5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
             raise BadInput(f"it ends within {element.name}")
         load = partial(_load, file, start, order)
         numbers = load if element.is_numbers() else None
-        text = partial(load_text, load) if element.kind == _TEXT else None
+        text = partial(_load_text, load) if element.kind == _TEXT else None
         if element.name:  # the one without a name holds the insides of the objects
             add(variables, element.name, Variable(element.shape, numbers, text))
         start = element.end
@@ -109,16 +109,16 @@ def list_v5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
 def _load(file: IO[bytes], start: int, order: str) -> np.ndarray:
     element = _Element(file, start, order)
     element.check_values()
-    values = load_one(file, element.name)
+    values = _load_one(file, element.name)
     # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
     return values.astype(np.float32) if element.kind == _SINGLE and values.dtype.kind in "iu" else values
 
 
-def load_text(load: partial[np.ndarray]) -> list[str]:
+def _load_text(load: partial[np.ndarray]) -> list[str]:
     return load().ravel().tolist()
 
 
-def load_one(file: IO[bytes], name: str) -> np.ndarray:
+def _load_one(file: IO[bytes], name: str) -> np.ndarray:
     from scipy.io import loadmat
     from scipy.sparse import issparse
 
@@ -145,8 +145,7 @@ def list_v4(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     for name, shape, kind in whosmat(file, chars_as_strings=False):
         if not name.isidentifier():
             raise BadInput("a variable has no name")
-        load = partial(load_one, file, name)
-        add(
-            variables, name, Variable(shape, text=partial(load_text, load)) if kind == "char" else Variable(shape, load)
-        )
+        load = partial(_load_one, file, name)
+        variable = Variable(shape, text=partial(_load_text, load)) if kind == "char" else Variable(shape, load)
+        add(variables, name, variable)
     return variables

@@ -1,4 +1,4 @@
-"""A text file as grids, one for each separator that it might have."""
+"""A text file as grids, one for each separator that it might have, in the encoding that it has."""
 
 import codecs
 import csv
@@ -64,6 +64,7 @@ def _lines(path: Path, encoding: str, limit: Limit) -> Iterator[str]:
                     raise too_many_rows(str(path), limit)
                 if "\0" in line:
                     raise BadInput(f"{path}, line {number}: it holds zero bytes, so the file is damaged")
+                line.encode()  # some codecs let half a character through, which no array of text can hold
                 # Joined files have a mark in the middle, and DOS ends a file with Ctrl-Z.
                 line = line.strip("\ufeff\x1a")
                 yield _KEPT_QUOTES if line.rstrip() == QUOTED_NOTHING else line
@@ -104,7 +105,7 @@ def _rows(path: Path, lines: Callable[[], Iterator[str]], separator: str, start:
         ) from None
 
 
-def detect(path: Path, given: str | None = None) -> tuple[str, bool]:
+def detect_encoding(path: Path, given: str | None = None) -> tuple[str, bool]:
     """The encoding, and whether it is certain: nothing in a file says which code page it is in."""
     with path.open("rb") as file:
         start = file.read(4096)

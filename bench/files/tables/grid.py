@@ -58,4 +58,4 @@ def as_argument(text: str) -> str:
 
 
 def listing(names: list[str]) -> str:
-    return ", ".join(map(shown, names[:12])) + ", …" * (len(names) > 12)
+    return ", ".join(map(shown, names[:12])) + (", …" if len(names) > 12 else "")

@@ -1,4 +1,4 @@
-"""Finding a table's header among titles and comments, and with it the separator or the sheet."""
+"""Finding a table's header, or else where its numbers begin, and with it the separator or the sheet."""
 
 import re
 import unicodedata
@@ -6,8 +6,8 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from bench.files.tables.grid import Grid, Row, is_comment, listing
-from bench.files.tables.numerals import is_missing, is_number
-from bench.files.tables.source import Source
+from bench.files.tables.numerals import is_missing, is_number, is_value
+from bench.files.tables.opening import TableFile
 from problems.checks import BadInput
 
 _IGNORED = re.compile(r"^(?:[#%]+|//)|[\s_\-.()\[\]\"'\ufeff\u200b]")
@@ -32,10 +32,10 @@ def key(title: str) -> str:
     return _IGNORED.sub("", unicodedata.normalize("NFKC", title).casefold())
 
 
-def find_header(source: Source, main: Collection[str], others: Collection[str]) -> Header | None:
+def find_header(file: TableFile, main: Collection[str], others: Collection[str]) -> Header | None:
     """The row that names one of the number columns `main`, and the most of the `others`."""
     main_keys, known = set(map(key, main)), set(map(key, (*main, *others)))
-    found = [header for grid in source.grids if (header := _search(grid, main_keys, known))]
+    found = [header for grid in file.grids if (header := _search(grid, main_keys, known))]
     if not found:
         return None
     if not found[0].grid.separator:
@@ -75,7 +75,7 @@ def _rank(titles: list[str], known: set[str]) -> tuple[bool, int]:
 
 def _fits(header: Header) -> bool:
     first = next((cells for _, cells in header.below if not is_comment(cells)), [])
-    return len(first) == len(header.titles) and (is_number(first[header.main]) or is_missing(first[header.main]))
+    return len(first) == len(header.titles) and is_value(first[header.main])
 
 
 def _has_row_names(header: Header) -> bool:
@@ -108,9 +108,9 @@ class Body(NamedTuple):
     titles: Row | None
 
 
-def find_body(source: Source) -> Body | None:
+def find_body(file: TableFile) -> Body | None:
     """Under the separator that leaves the most numbers."""
-    grid = max(source.grids, key=_numbers_found)
+    grid = max(file.grids, key=_numbers_found)
     start = next((at for at, (_, cells) in enumerate(grid.head) if _is_data(cells)), None)
     if start is None:
         return None
@@ -123,13 +123,13 @@ def find_body(source: Source) -> Body | None:
     return Body(grid, start, next(fitting, None))
 
 
-def columns_seen(source: Source) -> str:
+def columns_seen(file: TableFile) -> str:
     """For a message: the row most like a header."""
-    body = find_body(source)
+    body = find_body(file)
     if body and body.titles:
         line, titles = body.titles
         return f"line {line} has {listing(titles)}"
-    grids = [grid for grid in source.grids if grid.separator != " "] or source.grids
+    grids = [grid for grid in file.grids if grid.separator != " "] or file.grids
     end = body.grid.head[body.start][0] if body else grids[0].head[:_SAMPLE_ROWS][-1][0] + 1
     rows = [row for grid in grids for row in grid.head if row[0] < end and not is_comment(row[1])]
     if not rows:

@@ -57,7 +57,7 @@ def damage_reported(path: Path, form: str, instead: str = "") -> Iterator[None]:
     except MemoryError:
         raise BadInput(f"{path}: there is not enough memory to read it") from None
     except Exception as error:
-        if isinstance(error, ValueError) and str(error).startswith(str(path)):
+        if isinstance(error, BadInput) and str(error).startswith(str(path)):
             raise
         cause = " ".join(str(error).split())[:120] or type(error).__name__
         cause = instead or f"it is damaged, cut short or not {form} ({cause})"

@@ -38,6 +38,10 @@ def is_number(text: str) -> bool:
     return _read(text) is not None or _parts(text) is not None
 
 
+def is_value(text: str) -> bool:
+    return is_number(text) or is_missing(text)
+
+
 def whole_number(text: str) -> int | None:
     """None unless it is one that a float holds exactly. 1,000 and 1.000 may be 1 or 1000, so they are none."""
     found = _read(text)
@@ -94,7 +98,8 @@ def _parse_column(
                 firsts.setdefault(mark, (column, row))
         elif not is_missing(text):
             advice = "; a formula needs its result saved with it" if text.startswith("=") else ""
-            raise BadInput(f"{at(column, row)}: {shown(text)} is not a {'real ' * is_number(text)}number{advice}")
+            wanted = "a real number" if is_number(text) else "a number"
+            raise BadInput(f"{at(column, row)}: {shown(text)} is not {wanted}{advice}")
     return values
 
 

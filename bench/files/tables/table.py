@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +13,8 @@ from bench.files.tables.grid import QUOTED_NOTHING, Grid, Row, is_comment, shown
 from bench.files.tables.header import Header, key
 from bench.files.tables.limits import Limit, too_many_rows
 from bench.files.tables.numerals import Texts, is_missing, is_number
-from problems.checks import BadInput
+from problems.checks import BadInput, Mask
 
-Mask = NDArray[np.bool_]
 TEXT = np.dtypes.StringDType()
 
 _CELLS_AT_ONCE = 100_000
@@ -29,7 +27,7 @@ _NEXT_VARIABLE = re.compile(r"[#%] name: (\w+)")
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """`texts` and `titles` hold the wanted columns that the file has, by the names asked for."""
 
     grid: Grid
@@ -48,14 +46,11 @@ class Table:
     def at(self, name: str, row: int) -> str:
         return f"{self.grid.at(self.lines[row])}, column {self.titles[name]}"
 
-    def refuse(self, name: str, bad: Mask, cause: str) -> NoReturn:
-        """Raise for the first row that `bad` marks; `cause` follows the cell's text."""
-        row = int(bad.argmax())
-        raise BadInput(f"{self.at(name, row)}: {shown(self.texts[name][row])} {cause}")
-
     def check(self, name: str, bad: Mask, cause: str) -> None:
+        """Raise for the first row that `bad` marks; `cause` follows the cell's text."""
         if bad.any():
-            self.refuse(name, bad, cause)
+            row = int(bad.argmax())
+            raise BadInput(f"{self.at(name, row)}: {shown(self.texts[name][row])} {cause}")
 
     def numbers(self, names: Sequence[str], complex_in: Collection[str] = ()) -> dict[str, np.ndarray]:
         """Floats, but for the columns of `complex_in` that hold a complex number."""
@@ -63,6 +58,14 @@ class Table:
         allowed = [column for column, name in enumerate(names) if name in complex_in]
         parsed = numerals.parse(columns, lambda column, row: self.at(names[column], row), self.semicolons, allowed)
         return dict(zip(names, parsed, strict=True))
+
+    def one_of(self, names: Sequence[str], advice: str = "remove one") -> str | None:
+        """The column that it has, of several that would say the same."""
+        present = [name for name in names if name in self]
+        if len(present) > 1:
+            titles = " and ".join(self.titles[name] for name in present)
+            raise BadInput(f"{self.grid.place}: it is ambiguous, for it has the columns {titles}; {advice}")
+        return present[0] if present else None
 
     def lacks(self, name: str) -> Mask:
         """Where a column of words has no value."""
@@ -81,13 +84,13 @@ class Table:
             )
         return ~incomplete
 
-    def only(self, rows: Mask) -> "Table":
+    def only(self, rows: Mask) -> "TextTable":
         if rows.all():
             return self
         return replace(self, lines=self.lines[rows], texts={n: t[rows] for n, t in self.texts.items()})
 
 
-def read_table(header: Header, wanted: Collection[str], limit: Limit, names_first: bool | None = None) -> Table:
+def read_table(header: Header, wanted: Collection[str], limit: Limit, names_first: bool | None = None) -> TextTable:
     """`wanted` are titles, or map a name to each. Other columns are dropped as the rows stream by.
 
     `names_first` says whether the first column holds names, which it does by default if it is wanted.
@@ -107,7 +110,7 @@ def read_table(header: Header, wanted: Collection[str], limit: Limit, names_firs
     texts = {name: np.concatenate(parts.pop(name)) for name in positions}
     titles = {name: " ".join(header.titles[column].split()) for name, column in positions.items()}
     semicolons = grid.separator == ";" and len(header.titles) > 1
-    return Table(grid, np.array(lines, dtype=np.int64), texts, titles, semicolons, names_first)
+    return TextTable(grid, np.array(lines, dtype=np.int64), texts, titles, semicolons, names_first)
 
 
 def _positions(header: Header, wanted: Collection[str]) -> dict[str, int]:
@@ -148,7 +151,7 @@ def _fitted(header: Header, line: int, cells: list[str]) -> list[str]:
     grid, width, count = header.grid, len(header.titles), len(trimmed(cells))
     # In a sheet no cell can slip into the next column, and between spaces an empty one leaves no trace.
     if (count > width and grid.separator) or (count < width and grid.separator == " "):
-        advice = "; a decimal comma, or a comma in a name, needs quotation marks" * (grid.separator == ",")
+        advice = "; a decimal comma, or a comma in a name, needs quotation marks" if grid.separator == "," else ""
         raise BadInput(
             f"{grid.at(line)}, column {min(count, width) + 1}: the row has {count} cells, "
             f"but the header has {width}{advice}"

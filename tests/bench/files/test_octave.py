@@ -64,7 +64,7 @@ def test_an_object_is_no_damage_even_under_a_needed_name(tmp_path):
     matlab_object(path, "mode")
     assert read_channels(path, "fd", Reading()).gain.tolist() == GAIN
     with open_container(path, ARRAYS) as file, pytest.raises(ValueError, match=r"save char\(mode\)"):
-        file.text("mode")
+        file.words("mode", 1)
 
 
 def test_what_a_zip_unpacks_to_is_limited(tmp_path):

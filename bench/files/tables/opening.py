@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
-from bench.files.tables.delimited import detect, text_grids
+from bench.files.tables.delimited import detect_encoding, text_grids
 from bench.files.tables.grid import Grid, Row, shown, trimmed
 from bench.files.tables.limits import HEAD_LINES, MB, Limit, check_exists, check_size, damage_reported
 from problems.checks import BadInput
@@ -24,7 +24,7 @@ _OTHER_FORMS = {
     b"\x93NUMPY": "it is a NumPy array, but a table (CSV, TSV or xlsx) is needed here",
 }
 _ADVICE = "If they look wrong, save it as UTF-8, or give solve its --encoding."
-_FORM = "an xlsx workbook"
+_WORKBOOK = "an xlsx workbook"
 _LAST_ROW = 2**20
 # Real sheets pack about tenfold. The XML of one row is held whole, at many times its size.
 _MAX_PACKING, _SMALL_PART = 100, 4 * MB
@@ -32,17 +32,16 @@ _HEAD_CELLS = 200_000
 
 
 @dataclass(frozen=True)
-class Source:
+class TableFile:
     """`notes` collects what the user should know about how the file was read."""
 
     path: Path
-    limit: Limit
     grids: list[Grid]
     notes: list[str] = field(default_factory=list)
 
 
 @contextmanager
-def open_source(path: Path, limit: Limit, encoding: str | None = None) -> Iterator[Source]:
+def open_table(path: Path, limit: Limit, encoding: str | None = None) -> Iterator[TableFile]:
     check_size(path, check_exists(path), limit, "is")
     with path.open("rb") as file:
         start = file.read(16)
@@ -50,25 +49,26 @@ def open_source(path: Path, limit: Limit, encoding: str | None = None) -> Iterat
         if start.startswith(mark):
             raise BadInput(f"{path}: {cause}")
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        with sheet_grids(path, limit) as grids:
-            yield _source(path, limit, grids, [])
+        with _sheet_grids(path, limit) as grids:
+            yield _table_file(path, grids, [])
     else:
-        encoding, certain = detect(path, encoding)
+        encoding, certain = detect_encoding(path, encoding)
         notes = [] if certain else [f"{path} is not Unicode, so its names were read as {encoding}. {_ADVICE}"]
-        yield _source(path, limit, text_grids(path, encoding, limit), notes)
+        yield _table_file(path, text_grids(path, encoding, limit), notes)
 
 
-def _source(path: Path, limit: Limit, grids: list[Grid], notes: list[str]) -> Source:
+def _table_file(path: Path, grids: list[Grid], notes: list[str]) -> TableFile:
     grids = [grid for grid in grids if grid.head]
     if not grids:
         raise BadInput(f"{path}: the file is empty")
-    return Source(path, limit, grids, notes)
+    return TableFile(path, grids, notes)
 
 
 @contextmanager
-def sheet_grids(path: Path, limit: Limit) -> Iterator[list[Grid]]:
+def _sheet_grids(path: Path, limit: Limit) -> Iterator[list[Grid]]:
+    """One for each visible sheet of an xlsx workbook."""
     with ExitStack() as stack:
-        with damage_reported(path, _FORM):
+        with damage_reported(path, _WORKBOOK):
             _check_parts(path, limit)
             book = _open(path, stack, values=False)
             grids = []
@@ -84,7 +84,7 @@ def _check_parts(path: Path, limit: Limit) -> None:
     with zipfile.ZipFile(path) as archive:
         parts = archive.infolist()
     if not any(part.filename.startswith("xl/") and part.filename.endswith(".xml") for part in parts):
-        raise BadInput(f"{path}: it is a zip archive, but not {_FORM}; save the table as xlsx or CSV")
+        raise BadInput(f"{path}: it is a zip archive, but not {_WORKBOOK}; save the table as xlsx or CSV")
     check_size(path, sum(part.file_size for part in parts), limit)
     if any(part.file_size > max(_SMALL_PART, _MAX_PACKING * part.compress_size) for part in parts):
         raise BadInput(f"{path}: it unpacks to over {_MAX_PACKING} times its size, which is the limit")
@@ -118,7 +118,7 @@ def _rows(path: Path, sheet: Any, stack: ExitStack, start: int) -> Iterator[Row]
     results = None
     rows = _cells(sheet, start)
     while True:
-        with damage_reported(path, _FORM):
+        with damage_reported(path, _WORKBOOK):
             line, cells = next(rows, (0, ()))
             if any(cell.data_type == "f" for cell in cells):
                 results = results or _cells(_open(path, stack, values=True)[sheet.title], line)
