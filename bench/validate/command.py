@@ -16,7 +16,7 @@ from problems.models.cooperative.pair import WIDER_FIELDS
 from solvers.registry import SOLVERS
 
 if TYPE_CHECKING:
-    from bench.validate.sources import Source
+    from bench.validate.pairs import Source
 
 _INSTANCES = 100
 _FLAGS_OF_FIELD = {"p_bs": {"p_bs_dbm", "noise_dbm"}, "p_relay_max": {"p_relay_dbm", "noise_dbm"}}
@@ -81,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _from_families(arguments: argparse.Namespace) -> "Source":
-    from bench.validate.sources import from_families
+    from bench.validate.pairs import from_families
 
     if arguments.wider_columns:
         raise BadInput("--wider-columns is for the file of --input")
@@ -96,7 +96,7 @@ def _from_families(arguments: argparse.Namespace) -> "Source":
 
 def _from_file(arguments: argparse.Namespace) -> tuple["Source", bool]:
     from bench.files.pairs import read_pairs
-    from bench.validate.sources import from_file
+    from bench.validate.pairs import from_file
 
     if arguments.family or arguments.instances:
         raise BadInput("--input brings its own pairs, so it does not go with --family or --instances")

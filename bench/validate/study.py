@@ -10,8 +10,7 @@ from bench.harness.execution.own_code import Code
 from bench.harness.judge import judge_pairs
 from bench.harness.storage.writer import Row
 from bench.harness.study import TIMING_COLUMNS, Key, Study, Task, outcome_columns
-from bench.validate.pair_job import PairJob
-from bench.validate.sources import ALL_FIELDS, Block, Source, batches, part_of
+from bench.validate.pairs import ALL_FIELDS, Block, PairJob, Source, batches, part_of
 from problems.models.cooperative.pair import FIELDS, WIDER_FIELDS, InnerProblem, take
 from solvers import solve_inner
 from solvers.results import Solutions

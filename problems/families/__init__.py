@@ -6,27 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from problems.families import plain, wider
-from problems.families.draw import BLOCK, Draw
+from problems.families import pairs
+from problems.families.pairs import BLOCK, Draw
 from problems.models.cooperative.pair import ALL_NUMBERS, MODES, InnerProblem
 from problems.scenario import Scenario
 
 __all__ = ["ALL_FAMILIES", "BLOCK", "FAMILIES", "NEED_A_THRESHOLD", "WIDER_FAMILIES", "draw_block"]
 
 _DEFAULT: dict[str, Callable[[Draw], InnerProblem]] = {
-    "paper": plain.paper,
-    "physical": plain.physical,
-    "wide": plain.wide,
-    "degenerate": plain.degenerate,
-    "two-peak": plain.two_peak,
-    "edge": plain.edge,
+    "paper": pairs.paper,
+    "physical": pairs.physical,
+    "wide": pairs.wide,
+    "degenerate": pairs.degenerate,
+    "two-peak": pairs.two_peak,
+    "edge": pairs.edge,
 }
 _ON_REQUEST: dict[str, Callable[[Draw], InnerProblem]] = {
-    "wide-edge": plain.wide_edge,
-    "weighted": wider.weighted,
-    "inner-peak": wider.inner_peak,
-    "max-min": wider.max_min,
-    "min-power": wider.min_power,
+    "wide-edge": pairs.wide_edge,
+    "weighted": pairs.weighted,
+    "inner-peak": pairs.inner_peak,
+    "max-min": pairs.max_min,
+    "min-power": pairs.min_power,
 }
 FAMILIES, WIDER_FAMILIES = tuple(_DEFAULT), tuple(_ON_REQUEST)
 ALL_FAMILIES = (*FAMILIES, *WIDER_FAMILIES)

@@ -15,7 +15,7 @@ import psutil
 from bench.harness.execution.jobs import time_in_loop, time_once
 from bench.harness.execution.own_code import Code
 from bench.harness.execution.runner import Runner
-from bench.validate.pair_job import PairJob
+from bench.validate.pairs import PairJob
 from problems import InnerProblem
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell
