@@ -5,7 +5,7 @@ import traceback
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from problems.own_code.name_clash import OUR_PACKAGES, clash_advice
+from problems.own_code.loading import OUR_PACKAGES, clash_advice
 from solvers.backend import Unsupported
 from solvers.judging.answers import WrongAnswer
 

@@ -10,8 +10,7 @@ from pathlib import Path
 
 from problems.checks import BadInput
 from problems.own_code.functions import Own, own_method
-from problems.own_code.loading import is_file, split
-from problems.own_code.name_clash import OUR_PACKAGES
+from problems.own_code.loading import OUR_PACKAGES, is_file, split
 from problems.own_code.spec import parse
 from solvers.backend import Backend, Unsupported
 from solvers.pairing.registry import pairing_for

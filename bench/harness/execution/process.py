@@ -10,7 +10,6 @@ from pathlib import Path
 
 import psutil
 
-from bench.harness.execution.family import end_family
 from solvers.libraries import THREADS_VARIABLE
 
 # One core a worker, so that times do not depend on what the other cores are doing.
@@ -28,7 +27,7 @@ _GUARD = (
     _PRELUDE
     + "signal.signal(signal.SIGTERM, signal.SIG_IGN); sys.stdin.buffer.read(); "
     + _FIND_US.format(3)
-    + "from bench.harness.execution.family import end_orphans; end_orphans()"
+    + "from bench.harness.execution.process import end_orphans; end_orphans()"
 )
 
 _WINDOWS_FAULTS = {
@@ -99,3 +98,47 @@ def _python(
         env=variables,
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
+
+
+_CLOCK_SLACK = 5.0  # seconds
+
+
+def end_family(worker: psutil.Process | None, mark: str) -> None:
+    since = (worker or psutil.Process()).create_time() - _CLOCK_SLACK  # no older process is looked at
+    ended: set[psutil.Process] = set()
+    # Again until none is left, since one may have started another in the meantime.
+    while members := _with_descendants([*filter(None, [worker]), *_marked(mark, since)]) - ended:
+        for process in members:
+            with suppress(psutil.Error):
+                process.kill()
+        ended |= members
+        worker = None
+
+
+def end_orphans() -> None:
+    """The guard's one task, once the worker's parent is gone."""
+    worker = None
+    with suppress(psutil.Error):
+        found = psutil.Process(int(sys.argv[1]))
+        if found.create_time() <= psutil.Process().create_time():  # a later one has only inherited the number
+            worker = found
+    end_family(worker, sys.argv[2])
+
+
+def _marked(mark: str, since: float) -> list[psutil.Process]:
+    marked = []
+    for number in psutil.pids():
+        with suppress(psutil.Error, OSError):
+            process = psutil.Process(number)
+            if process.create_time() >= since and mark in process.environ():
+                marked.append(process)
+    return marked
+
+
+def _with_descendants(processes: list[psutil.Process]) -> set[psutil.Process]:
+    members: set[psutil.Process] = set()
+    for process in processes:
+        if process not in members:
+            with suppress(psutil.Error):
+                members |= {process, *process.children(recursive=True)}
+    return members

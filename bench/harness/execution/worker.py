@@ -12,9 +12,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any
 
-from bench.harness.execution import messages
-from bench.harness.execution.messages import Kind
 from bench.harness.execution.process import GuardedProcess
+from bench.harness.execution.worker_loop import GREETING, Kind, receive, send
 from solvers.compiled import notice
 
 _POLL_SECONDS = 0.1
@@ -88,7 +87,7 @@ class Worker:
     def _start(self, function: Callable[[], Any], kind: Kind) -> None:
         if not self.alive:
             raise EOFError
-        messages.send(self._process.input, kind, pickle.dumps(function))
+        send(self._process.input, kind, pickle.dumps(function))
         self._receive(0)
 
     @contextlib.contextmanager
@@ -129,10 +128,10 @@ class Worker:
 def _listen(pipe: IO[bytes], inbox: _Inbox) -> None:
     try:
         with pipe, contextlib.suppress(EOFError, OSError):
-            while (line := pipe.readline()) and not line.endswith(messages.GREETING):
+            while (line := pipe.readline()) and not line.endswith(GREETING):
                 pass
             while True:
-                kind, content = messages.receive(pipe)
+                kind, content = receive(pipe)
                 if kind == Kind.COMPILING:
                     notice.on_compiling()
                 inbox.put((kind, content))

@@ -3,15 +3,49 @@
 import contextlib
 import os
 import pickle
+import struct
 import sys
 import threading
 import time
+from enum import IntEnum
 from typing import IO
 
-from bench.harness.execution import messages
-from bench.harness.execution.messages import Kind
 from bench.harness.execution.outcome import failure_of
 from solvers.compiled import notice
+
+# Whatever comes before this was printed while the interpreter started.
+GREETING = b"cnoma-bench worker\n"
+
+_HEADER = struct.Struct("<BQ")
+
+
+class Kind(IntEnum):
+    CALL = 1
+    STREAM = 2
+    ARRIVED = 3
+    ITEM = 4
+    RESULT = 5
+    COMPILING = 6
+    PULSE = 7
+
+
+def send(pipe: IO[bytes], kind: Kind, content: bytes = b"") -> None:
+    pipe.write(_HEADER.pack(kind, len(content)))
+    pipe.write(content)
+    pipe.flush()
+
+
+def receive(pipe: IO[bytes]) -> tuple[int, bytes]:
+    kind, size = _HEADER.unpack(_read(pipe, _HEADER.size))
+    return kind, _read(pipe, size)
+
+
+def _read(pipe: IO[bytes], size: int) -> bytes:
+    content = pipe.read(size)
+    if len(content) < size:
+        raise EOFError
+    return content
+
 
 _SECONDS_FOR_THE_GUARD = 10
 
@@ -22,12 +56,12 @@ class _Parent:
     def __init__(self) -> None:
         self.orders, self._replies = _take(0, "rb"), _take(1, "wb")
         self._process, self._sending = os.getpid(), threading.Lock()
-        self._replies.write(messages.GREETING)
+        self._replies.write(GREETING)
 
     def send(self, kind: Kind, content: bytes = b"") -> None:
         if os.getpid() == self._process:  # not from a child that a solver has forked
             with self._sending:
-                messages.send(self._replies, kind, content)
+                send(self._replies, kind, content)
 
 
 _parents: list[_Parent] = []
@@ -50,7 +84,7 @@ def main() -> None:
     notice.on_compiling = lambda: parent.send(Kind.COMPILING)
     with contextlib.suppress(EOFError, OSError):
         while True:
-            _obey(parent, *messages.receive(parent.orders))
+            _obey(parent, *receive(parent.orders))
     time.sleep(_SECONDS_FOR_THE_GUARD)  # it finds this process's children most surely while this process lives
     os._exit(0)
 
