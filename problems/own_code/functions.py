@@ -1,12 +1,15 @@
 """Users' functions: finding them by name, and marking those that take a whole batch."""
 
 import inspect
-from collections.abc import Callable
-from functools import lru_cache, partial, wraps
-from typing import NamedTuple, ParamSpec, TypeVar
+from collections.abc import Callable, Generator, Mapping
+from contextlib import closing, nullcontext
+from functools import partial, wraps
+from types import GeneratorType
+from typing import Any, ParamSpec, TypeVar
 
 from problems.checks import BadInput
-from problems.own_code.loading import load_function
+from problems.own_code.loading import load_object
+from problems.own_code.neighbours import Neighbours, advice_on
 from problems.own_code.spec import parse
 
 Arguments = ParamSpec("Arguments")
@@ -44,36 +47,77 @@ def batched(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
     return marked
 
 
-class Own(NamedTuple):
-    """A user's function with its options bound, and whether it takes a batch."""
+class Own:
+    """A user's function with its options. Every call of it goes through here, so a traceback tells whose a fault is."""
 
-    call: Callable[..., object]
-    is_batched: bool
+    def __init__(
+        self, function: Callable[..., object], options: Mapping[str, object], neighbours: Neighbours | None = None
+    ) -> None:
+        self.function, self.options, self.is_batched = function, options, _is_batched(function)
+        self._neighbours = neighbours or nullcontext()
+
+    def __call__(self, *arguments: object) -> object:
+        try:
+            with self._neighbours:
+                answer = self.function(*arguments, **self.options)
+        except AttributeError as error:
+            if advice := advice_on(error):
+                error.add_note(advice.removeprefix("; "))
+            raise
+        return self._items(answer) if isinstance(answer, GeneratorType) else answer
+
+    call = __call__
+
+    def _items(self, generator: Generator[object, None, object]) -> Generator[object, None, object]:
+        with closing(generator):
+            while True:
+                try:
+                    with self._neighbours:
+                        item = next(generator)
+                except StopIteration as end:
+                    return end.value
+                yield item
 
 
-def own_method(method: str | Callable[..., object], kind: str) -> Own:
-    """From the function itself, or from its name, as in `mine.py:pair[steps=9]`."""
-    return _load(method, kind) if isinstance(method, str) else Own(method, _is_batched(method))
+def own_method(method: str | Callable[..., object], kind: str, options: Mapping[str, object] | None = None) -> Own:
+    """From the function itself, or from its name, as in `mine.py:pair[steps=9]`. `options` replace those there."""
+    if isinstance(method, Own):
+        return method
+    if not isinstance(method, str):
+        return Own(method, options or {})
+    spec = parse(method, kind)
+    options = {**spec.options, **(options or {})}
+    function: Any
+    function, neighbours = load_object(spec.name, kind)
+    check_options(f"{kind} {method}", function, options, leading_arguments(kind))
+    return Own(function, options, neighbours)
 
 
-def check_options(label: str, function: Callable[..., object], options: dict[str, object], leading: int = 0) -> None:
+def leading_arguments(kind: str) -> int:
+    """Those that a user's function gets before its options."""
+    return 3 if kind == "channel" else 1
+
+
+def option_names(function: Callable[..., object], leading: int = 0) -> list[str]:
     try:
-        signature = inspect.signature(function)
+        parameters = list(inspect.signature(function).parameters.values())
+    except ValueError:  # some compiled functions do not tell
+        return []
+    return [
+        each.name
+        for at, each in enumerate(parameters)
+        if each.kind is each.KEYWORD_ONLY or (each.kind is each.POSITIONAL_OR_KEYWORD and at >= leading)
+    ]
+
+
+def check_options(label: str, function: Callable[..., object], options: Mapping[str, object], leading: int = 0) -> None:
+    try:
+        inspect.signature(function).bind(*range(leading), **options)
     except ValueError:  # some compiled functions do not tell
         return
-    try:
-        signature.bind(*range(leading), **options)
     except TypeError as error:
-        known = ", ".join(list(signature.parameters)[leading:]) or "none"
+        known = ", ".join(option_names(function, leading)) or "none"
         raise BadInput(f"{label}: {error}; its options are: {known}") from None
-
-
-@lru_cache(maxsize=64)
-def _load(text: str, kind: str) -> Own:
-    spec = parse(text, kind)
-    function = load_function(spec.name, kind)
-    check_options(f"{kind} {text}", function, spec.options, leading=3 if kind == "channel" else 1)
-    return Own(partial(function, **spec.options), _is_batched(function))
 
 
 def _is_batched(function: object) -> bool:

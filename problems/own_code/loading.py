@@ -1,4 +1,4 @@
-"""Loading a user's function, named as `mine.py:solve` or `package.module:solve`."""
+"""Loading a user's function, named as `mine.py:solve` or `package.module:solve`, to behave as it does alone."""
 
 import importlib
 import importlib.machinery
@@ -15,50 +15,65 @@ from types import ModuleType
 from typing import Any
 
 from problems.checks import BadInput
-
-
-def split(name: str) -> tuple[str, str]:
-    """The file or module, and the function."""
-    source, _, function = name.rpartition(":")
-    return source.strip(), function.strip()
-
-
-def is_file(source: str) -> bool:
-    return source.endswith(".py") or "/" in source or "\\" in source
-
-
-def load_function(name: str, kind: str = "solver") -> Callable[..., Any]:
-    """`kind` is what messages call it. A file is run once in a process, and again only if it has changed."""
-    source, function = split(name)
-    if is_file(source) and not Path(source).expanduser().is_file():
-        raise BadInput(f"{kind} {name}: there is no file {source}")
-    try:
-        module = run_file(Path(source).expanduser().resolve()) if is_file(source) else _import(source)
-    except (Exception, SystemExit) as error:
-        cause = f"{type(error).__name__}: {error}{clash_advice(error)}"
-        raise BadInput(f"{kind} {name}: {source} does not import: {cause}") from error
-    found = getattr(module, function, None)
-    if not callable(found):
-        raise BadInput(f"{kind} {name}: {source} has no function {function!r}")
-    return found
-
-
-def _import(module: str) -> ModuleType:
-    if theirs := namesake(module):
-        return run_file(theirs)
-    if not {"", str(Path.cwd())} & set(sys.path):  # as under `python -m`, but not under a console command
-        sys.path.append(str(Path.cwd()))
-    return importlib.import_module(module)
-
+from problems.own_code.neighbours import (
+    OUR_PACKAGES,
+    Neighbours,
+    Sources,
+    advice_on,
+    file_sources,
+    module_sources,
+    namesake,
+    put_first_on_path,
+)
+from problems.own_code.spec import is_file, split
 
 _NUMBA_CACHE = "NUMBA_CACHE_DIR"
 _loaded: dict[Path, tuple[bytes, ModuleType]] = {}
 
 
-def run_file(path: Path) -> ModuleType:
+def sources_of(name: str, kind: str) -> Sources | None:
+    """None for a module that is in no folder of the path. No code is run."""
+    source = split(name, kind)[0]
+    if not is_file(source):
+        return module_sources(source)
+    path = Path(source).expanduser().resolve()
+    if not path.is_file():
+        raise BadInput(f"{kind} {name}: there is no file {source}")
+    return file_sources(path)
+
+
+def load_object(name: str, kind: str) -> tuple[object, Neighbours | None]:
+    """What the name stands for, and the context in which its code is to run. Messages call it a `kind`."""
+    (source, attribute), sources = split(name, kind), sources_of(name, kind)
+    neighbours = Neighbours(sources) if sources else None
+    try:
+        with neighbours or nullcontext():
+            module = _run_file(Path(source).expanduser().resolve()) if is_file(source) else _import(source)
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {error}{advice_on(error)}"
+        raise BadInput(f"{kind} {name}: {source} does not import: {cause}") from error
+    found = getattr(module, attribute, None)
+    if found is None or not (callable(found) or kind == "model"):
+        raise BadInput(f"{kind} {name}: {source} has no function {attribute!r}")
+    return found, neighbours
+
+
+def load_function(name: str, kind: str = "solver") -> Callable[..., Any]:
+    function: Any = load_object(name, kind)[0]
+    return function
+
+
+def _import(module: str) -> ModuleType:
+    if theirs := namesake(module):
+        return _run_file(theirs)
+    if not {"", str(Path.cwd())} & set(sys.path):  # as under `python -m`, but not under a console command
+        sys.path.append(str(Path.cwd()))
+    return importlib.import_module(module)
+
+
+def _run_file(path: Path) -> ModuleType:
     """A file is run once in a process, and again only if it has changed."""
-    # First on the path, as for a script, so that a neighbour is not taken from elsewhere.
-    sys.path[:] = [str(path.parent), *(entry for entry in sys.path if entry != str(path.parent))]
+    put_first_on_path(path.parent)
     source = path.read_bytes()
     if path in _loaded and _loaded[path][0] == source:
         return _loaded[path][1]
@@ -121,35 +136,3 @@ def _point_numba_at(variable: str | None, setting: str) -> None:
     os.environ.update({} if variable is None else {_NUMBA_CACHE: variable})
     if "numba" in sys.modules:
         sys.modules["numba"].config.CACHE_DIR = setting
-
-
-OUR_PACKAGES = ("bench", "problems", "solvers")
-_OUR_ROOT = Path(__file__).resolve().parents[2]
-
-
-def namesake(module: str) -> Path | None:
-    """The user's file that the dotted name `module` would mean, were it not for our package."""
-    if module.partition(".")[0] not in OUR_PACKAGES:
-        return None
-    stems = (folder.joinpath(*module.split(".")) for folder in _their_folders())
-    return next((file for stem in stems for file in (stem / "__init__.py", Path(f"{stem}.py")) if file.is_file()), None)
-
-
-def clash_advice(error: BaseException) -> str:
-    """If `error` came of finding our package where the user meant their own, the words to add to its message."""
-    if isinstance(error, AttributeError) and isinstance(error.obj, ModuleType):
-        name = error.obj.__name__
-    else:
-        name = error.name or "" if isinstance(error, ImportError) else ""
-    package = name.partition(".")[0]
-    for folder in _their_folders() if package in OUR_PACKAGES else ():
-        for path in (folder / f"{package}.py", folder / package):
-            if path.is_file() or any(path.glob("*.py")):
-                return f"; {path} is hidden by cnoma-bench's package `{package}`: rename it, and the imports of it"
-    return ""
-
-
-def _their_folders() -> Iterator[Path]:
-    folders = (Path(entry).resolve() for entry in (".", *sys.path))
-    # Another copy of cnoma-bench, such as the clone that was installed, is not the user's.
-    return (folder for folder in folders if folder != _OUR_ROOT and not (folder / "problems" / "py.typed").exists())

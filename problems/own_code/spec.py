@@ -1,4 +1,4 @@
-"""Names with options in brackets, such as `slsqp[starts=100]` or `mine.py:solve[step=0.1]`."""
+"""Names with options in brackets, such as `slsqp[starts=100]`, `mine.py:solve[step=0.1]` or `pair.m[step=0.1]`."""
 
 import ast
 import re
@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from problems.checks import BadInput
 
-_SPEC = re.compile(r"(?P<name>.*:\s*\w+|[^\[\]]+?)\s*\[(?P<options>.*)\]", re.DOTALL)
+_SPEC = re.compile(r"(?P<name>.*?(?::\s*\w+|\.m)|[^\[\]]+?)\s*\[(?P<options>.*)\]", re.DOTALL)
 # A comma that starts the next `key=`; the others belong to a value such as (1, 2).
 _NEXT_OPTION = re.compile(r""",(?=\s*[^\W\d]\w*\s*=)(?=(?:[^'"]|'[^']*'|"[^"]*")*$)""")
 _WORDS = {"true": True, "false": False, "none": None, "inf": float("inf")}
+# In quotes, with a drive letter and a single backslash. Python would read the \t of C:\temp as a tab.
+_WINDOWS_PATH = re.compile(r"""(?:^|(?<=[\s(\[{,:]))(['"])([A-Za-z]:\\(?!\\).*?)\1""")
 
 
 class Spec(NamedTuple):
@@ -18,7 +20,11 @@ class Spec(NamedTuple):
 
     @property
     def is_users(self) -> bool:
-        return ":" in self.name
+        return ":" in self.name or self.name.endswith((".py", ".m"))
+
+    @property
+    def is_matlab(self) -> bool:
+        return self.name.endswith(".m")
 
 
 def parse(text: str, kind: str = "solver") -> Spec:
@@ -37,8 +43,24 @@ def parse(text: str, kind: str = "solver") -> Spec:
     return Spec(match["name"], options)
 
 
+def split(name: str, kind: str) -> tuple[str, str]:
+    """The file or module, and the function. A MATLAB file is its function, and gets "" for it."""
+    if name.endswith(".m"):
+        return name, ""
+    source, _, function = (part.strip() for part in name.rpartition(":"))
+    if source.endswith(".m"):
+        raise BadInput(f"{kind} {name}: a MATLAB function is named by its file alone, as in {source}")
+    if not (source and function.isidentifier()):
+        raise BadInput(f"{kind} {name}: name the function, as in {name.rstrip(': ')}:FUNCTION")
+    return source, function
+
+
+def is_file(source: str) -> bool:
+    return source.endswith((".py", ".m")) or "/" in source or "\\" in source
+
+
 def _literal(text: str) -> object:
     try:
-        return ast.literal_eval(text)
+        return ast.literal_eval(_WINDOWS_PATH.sub(lambda path: repr(path[2]), text))
     except (ValueError, SyntaxError):
         return _WORDS.get(text.lower(), text)

@@ -60,11 +60,11 @@ class CellJob(Job):
     def kind(self) -> str:
         # A trained model may take only one number of users, and load another for each.
         size = self.cell.users if self.method.traits.foreign else ""
-        return f"{self.method.pairing.text} {self.cell.objective} {self.cell.is_plain} {size}"
+        return f"{self.method.pairing.built_in} {self.cell.objective} {self.cell.is_plain} {size}"
 
     def prepare(self) -> None:
         if self.is_users:
-            pairing = DEFAULT_PAIRING if self.method.traits.foreign else self.method.pairing.text
+            pairing = DEFAULT_PAIRING if self.method.traits.foreign else self.method.pairing.built_in
             plan = solve_cell(self._small_cell(), lambda pair: None, pairing)
             if self.method.traits.foreign:
                 evaluate(self._small_cell(), plan.pairs)

@@ -1,9 +1,11 @@
 """Users' code, called from a process that draws or judges: each method and channel gets a worker of its own."""
 
-from collections import Counter, deque
+from collections import deque
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +14,20 @@ from bench.harness.execution.cell_jobs import CellsJob, Planned, timed_plan
 from bench.harness.execution.jobs import CodeJob
 from bench.harness.execution.method import Method
 from bench.harness.execution.outcome import Failure, Measured, failure_of
+from bench.harness.execution.own_code import Code
 from bench.harness.execution.runner import Runner
 from bench.harness.plans import blank_plan, rechecked
 from problems.cell import Cell
 from problems.channels.contract import Gains, call_channel
-from problems.checks import BadInput, Floats
+from problems.checks import BadInput, Floats, Indices
 from solvers import Plan
 from solvers.backend import Unsupported
 
-# A method that hangs on every cell would otherwise take hours to fail.
+# A method that hangs on every cell would otherwise take hours to fail. The count starts anew in each block, since a
+# worker's earlier blocks depend on how many workers there are.
 _MOST_LOSSES = 16
-_losses_in_a_row: Counter[tuple[str, str]] = Counter()
-_warm: set[tuple[str, str]] = set()
-_repeatable: set[str] = set()
+_warm: set[tuple[Method, str]] = set()
+_repeatable: set[Code] = set()
 
 _runner = cache(Runner)
 
@@ -35,14 +38,26 @@ def dismiss() -> None:
         _runner.cache_clear()
 
 
+class Steps(NamedTuple):
+    """What each answer that a generator yielded for one cell would have reached."""
+
+    users_served: Indices
+    value: Floats
+
+
 class Answers(NamedTuple):
-    """A flat batch's plan, which means nothing in the cells that have a failure, and each cell's time."""
+    """A flat batch's plan, which means nothing in the cells that have a failure.
+
+    A cell's `seconds` are its share of a call that was timed for `call_cells` cells together.
+    """
 
     plan: Plan
     failures: dict[int, Failure]
     seconds: Floats
     notes: dict[int, str]
     counted_from: int = 0  # how its author numbers the users
+    call_cells: Floats | None = None
+    steps: Mapping[int, Steps] = MappingProxyType({})
 
 
 def ask(method: Method, cells: Cell, first: int, seed: int, limit: float, point: str = "") -> Answers:
@@ -57,38 +72,41 @@ def ask(method: Method, cells: Cell, first: int, seed: int, limit: float, point:
         answers = _no_answers(cells)
         answers.failures.update(dict.fromkeys(range(count), failure_of(reason)))
         return answers
-    answers, batched, tried = _no_answers(cells), _runner().takes_batches(job), (job.host, point)
+    answers, batched, losses = _no_answers(cells), _runner().takes_batches(job), 0
     waiting = deque([range(count)] if batched else (range(at, at + 1) for at in range(count)))
     while waiting:
         for result in _runner().stream(CellsJob(method, cells, tuple(waiting), first, seed=seed), limit):
             part = waiting.popleft()
             if isinstance(result, Measured):
                 _record(answers, part, result)
-            elif len(part) > 1 and not result.final:
+                losses = 0
+                continue
+            result.raise_if_ours()
+            if len(part) > 1 and not result.final:
                 waiting += [part[: len(part) // 2], part[len(part) // 2 :]]
             else:
                 answers.failures.update(dict.fromkeys(part, result))
-            lost = isinstance(result, Failure) and result.lost
-            _losses_in_a_row[tried] = _losses_in_a_row[tried] + (len(part) == 1) if lost else 0
-        if isinstance(result, Failure) and _losses_in_a_row[tried] >= _MOST_LOSSES:
+            if not result.lost:
+                losses = 0
+            elif len(part) == 1:
+                losses += 1
+        if isinstance(result, Failure) and losses >= _MOST_LOSSES:
             cause = f"not tried, after {_MOST_LOSSES} cells in a row ended so: {result.message}"
             answers.failures.update({at: Failure("error", cause) for part in waiting for at in part})
             break
-    if len(answers.failures) < count:  # only a block without any answer tells on the next
-        del _losses_in_a_row[tried]
     return answers._replace(plan=rechecked(cells, answers.plan))
 
 
 def _solved_here(job: CellsJob) -> Answers:
-    if (job.host, job.kind) not in _warm:
+    if (job.method, job.kind) not in _warm:
         job.method.call(job.cell[:1], job.seed)()
-        _warm.add((job.host, job.kind))
+        _warm.add((job.method, job.kind))
     result, count = timed_plan(job.method, job.cell, job.seed), job.cell.shape[0]
-    return Answers(result.value.plan, {}, np.full(count, result.seconds / count), {})
+    return Answers(result.value.plan, {}, np.full(count, result.seconds / count), {}, 0, np.full(count, float(count)))
 
 
 def _no_answers(cells: Cell) -> Answers:
-    return Answers(blank_plan(cells), {}, np.full(cells.shape, np.nan), {})
+    return Answers(blank_plan(cells), {}, np.full(cells.shape, np.nan), {}, 0, np.full(cells.shape, np.nan))
 
 
 def _record(answers: Answers, part: range, result: Measured) -> None:
@@ -96,6 +114,8 @@ def _record(answers: Answers, part: range, result: Measured) -> None:
     for name, whole in vars(answers.plan).items():
         whole[part.start : part.stop] = getattr(planned.plan, name)
     answers.seconds[part.start : part.stop] = result.seconds / len(part)
+    assert answers.call_cells is not None
+    answers.call_cells[part.start : part.stop] = len(part)
     answers.failures.update({part[at]: Failure("error", reason) for at, reason in planned.reasons.items()})
     answers.notes.update(dict.fromkeys(part if result.note else (), result.note))
 
@@ -112,6 +132,7 @@ class GuestChannel(CodeJob):
         job = GuestChannel(self.code, arguments=(rng, users, count), seed=self.seed, instance=state)
         result = _runner().execute(job, self.limit * count).result
         if isinstance(result, Failure):
+            result.raise_if_ours()
             named = result.message.startswith(str(self.code))
             raise BadInput(result.message if named else f"the {self.code} failed: {result.message}")
         gains: Gains = result.value
@@ -121,10 +142,10 @@ class GuestChannel(CodeJob):
         assert self.arguments
         rng, untouched = self.arguments[0], deepcopy(self.arguments[0])
         gains = self._draw(rng)
-        if rng.bit_generator.state == untouched.bit_generator.state and self.host not in _repeatable:
+        if rng.bit_generator.state == untouched.bit_generator.state and self.code not in _repeatable:
             if not all(map(np.array_equal, gains, self._draw(untouched))):
                 raise BadInput("asked again, it gives other gains, so the points would share no draws; draw from rng")
-            _repeatable.add(self.host)
+            _repeatable.add(self.code)
         return Measured(gains, 0.0, np.nan)
 
     def _draw(self, rng: np.random.Generator) -> Gains:

@@ -17,7 +17,7 @@ from bench.harness.execution.own_code import Code
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """Jobs with the same `host` share a worker. Set-up is `load`, and for each `kind`, `prepare` and `warm_up`."""
+    """Jobs with the same `guests` share a worker. Set-up is `load`, and for each `kind`, `prepare` and `warm_up`."""
 
     seed: int = 0
     instance: str = ""
@@ -28,8 +28,14 @@ class Job:
         return ()
 
     @property
+    def guests(self) -> tuple[Code, ...]:
+        """Those that need a worker of their own."""
+        return tuple(code for code in self.codes if code.is_users or code.kind == "solver")
+
+    @property
     def host(self) -> str:
-        return " and ".join(str(code) for code in self.codes if code.is_users or code.kind == "solver")
+        """What a message calls them."""
+        return " and ".join(map(str, self.guests))
 
     @property
     def is_users(self) -> bool:

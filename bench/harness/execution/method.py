@@ -1,38 +1,43 @@
 """A way to plan a cell: a solver under a pairing, or a planner, which is both."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
+from typing import TypeVar
 
-from bench.harness.execution.own_code import Code
+from bench.harness.execution.own_code import Code, Given
 from problems import Cell, InnerProblem
 from problems.checks import BadInput
-from problems.own_code.spec import parse
 from solvers import Plan, solve_cell
 from solvers.backend import pairwise
 from solvers.pairing.contract import Pairing
-from solvers.pairing.own import users_planner
+from solvers.pairing.own import users_pairing, users_planner
 from solvers.pairing.registry import pairing_for
 
 DEFAULT_SOLVER, DEFAULT_PAIRING = "exact", "hungarian"
 
 Series = tuple[str, str]  # a solver and a pairing, as typed
+Choice = TypeVar("Choice", bound=Given)
 
 
 @dataclass(frozen=True)
 class Method:
+    """With `assign`, a user's pairs get the subchannels that the baselines' would, whatever the order of their rows."""
+
     solver: Code
     pairing: Code
+    assign: bool = False
 
     @classmethod
-    def of(cls, solver: str, pairing: str) -> "Method":
-        pairing_for(pairing)
-        return cls(Code.gather(solver), Code.gather(pairing, "pairing"))
+    def of(cls, solver: Given, pairing: Given) -> "Method":
+        code = Code.gather(pairing, "pairing")
+        _traits(code)  # a wrong name is refused at once
+        return cls(Code.gather(solver), code)
 
     @classmethod
-    def of_planner(cls, planner: str) -> "Method":
-        code = Code.gather(planner, "planner", own_only=True)
+    def of_planner(cls, planner: Given) -> "Method":
+        code = Code.gather(planner, "planner")
         return cls(code, code)
 
     @property
@@ -41,7 +46,12 @@ class Method:
 
     @property
     def name(self) -> str:
-        return self.pairing.text if self.is_planner else f"{self.solver.text}/{self.pairing.text}"
+        """A name that the user chose stands alone, beside the default of the other part."""
+        if self.is_planner or (self.pairing.is_named and self.solver.text == DEFAULT_SOLVER):
+            return self.pairing.text
+        if self.solver.is_named and self.pairing.text in (DEFAULT_PAIRING, "optimal") and not self.pairing.is_named:
+            return self.solver.text
+        return f"{self.solver.text}/{self.pairing.text}"
 
     @property
     def codes(self) -> tuple[Code, ...]:
@@ -50,19 +60,33 @@ class Method:
     @property
     def traits(self) -> Pairing:
         """What the contract says of its pairing. No code of a user's is run."""
-        return pairing_for(self.pairing.text)
+        return _traits(self.pairing)
 
     def check(self, users: int) -> None:
-        self.traits.check(parse(self.solver.text).name, users)
+        self.traits.check(self.solver.spec.name, users)
 
-    def call(self, cell: Cell, seed: int, before_each_pair: Callable[[], None] | None = None) -> Callable[[], Plan]:
-        """The call that is timed. A user's code runs in the process that makes it."""
+    def call(
+        self,
+        cell: Cell,
+        seed: int,
+        before_each_pair: Callable[[], None] | None = None,
+        answer: Callable[[Cell], object] | None = None,
+    ) -> Callable[[], Plan]:
+        """The call that is timed. A user's code runs in the process that makes it.
+
+        `answer` stands in for the function of a user's pairing or planner.
+        """
         if self.is_planner:
-            return partial(solve_cell, cell, pairing=users_planner(self.pairing.local_name()))
+            return partial(solve_cell, cell, pairing=users_planner(answer or self.pairing.function()))
         backend = self.solver.backend()
         if before_each_pair and backend.propose_one:
             backend = replace(backend, solve=pairwise(partial(_after, before_each_pair, backend.propose_one)).solve)
-        return partial(solve_cell, cell, backend, self.pairing.local_name(), seed=seed)
+        pairing = self.pairing.built_in or users_pairing(answer or self.pairing.function())
+        return partial(solve_cell, cell, backend, pairing, seed=seed)
+
+
+def _traits(pairing: Code) -> Pairing:
+    return pairing_for(pairing.built_in) if pairing.built_in else users_pairing(pairing.text)
 
 
 def _after(first: Callable[[], None], propose: Callable[[InnerProblem], object], pair: InnerProblem) -> object:
@@ -70,16 +94,34 @@ def _after(first: Callable[[], None], propose: Callable[[InnerProblem], object],
     return propose(pair)
 
 
-def combine(solvers: Sequence[str], pairings: Sequence[str]) -> list[Series]:
+def gather_all(methods: Given | Iterable[Given] | Mapping[str, Given] | None, kind: str) -> list[Code]:
+    """From none, one, a list, or a dictionary whose keys are their names."""
+    if isinstance(methods, Mapping):
+        return [Code.gather(method, kind, name) for name, method in methods.items()]
+    if isinstance(methods, str) or callable(methods) or not isinstance(methods, Iterable):
+        return [] if methods is None else [Code.gather(methods, kind)]
+    codes = list(dict.fromkeys(Code.gather(method, kind) for method in methods))
+    names = [code.text for code in codes]
+    for name in filter(lambda name: names.count(name) > 1, names):
+        raise BadInput(f"two {kind}s are called {name}: give them as a dictionary, whose keys are then their names")
+    return codes
+
+
+def combine(
+    solvers: Sequence[Choice], pairings: Sequence[Choice], default_pairing: str = DEFAULT_PAIRING
+) -> list[tuple[Choice | str, Choice | str]]:
     """Each solver under each pairing that can take it. Either list may be empty, and then stands for the default."""
-    needs = {pairing: pairing_for(pairing).solver for pairing in pairings or [DEFAULT_PAIRING] * bool(solvers)}
+    asked: Sequence[Choice | str] = [default_pairing] if solvers and not pairings else pairings
+    rules = {Code.gather(each, "pairing"): each for each in asked}
+    needs = {rule: _traits(rule).solver for rule in rules}
     if not solvers:
-        return [(needed or DEFAULT_SOLVER, pairing) for pairing, needed in needs.items()]
-    series = [(s, pairing) for s, pairing in product(solvers, needs) if needs[pairing] in (None, parse(s).name)]
-    for pairing in needs.keys() - {pairing for _, pairing in series}:
-        raise BadInput(f"the pairing {pairing} needs --solver {needs[pairing]}")
-    return series
+        return [(needed or DEFAULT_SOLVER, rules[rule]) for rule, needed in needs.items()]
+    named = [(solver, Code.gather(solver).spec.name) for solver in solvers]
+    series = [(solver, rule) for (solver, name), rule in product(named, rules) if needs[rule] in (None, name)]
+    for rule in needs.keys() - {rule for _, rule in series}:
+        raise BadInput(f"the {rule} needs --solver {needs[rule]}")
+    return [(solver, rules[rule]) for solver, rule in series]
 
 
-def methods_of(series: Sequence[Series], planners: Sequence[str] = ()) -> list[Method]:
+def methods_of(series: Sequence[tuple[Given, Given]], planners: Sequence[Given] = ()) -> list[Method]:
     return [*(Method.of(*each) for each in series), *map(Method.of_planner, planners)]

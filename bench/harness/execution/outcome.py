@@ -1,11 +1,12 @@
 """What comes back from a job: a measurement, or the verdict and the message of a failure."""
 
-import os
 import traceback
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from problems.own_code.loading import OUR_PACKAGES, clash_advice
+from problems.checks import BadInput
+from problems.own_code.functions import Own
+from problems.own_code.neighbours import advice_on, is_ours, is_users_file
 from solvers.backend import Unsupported
 from solvers.judging.answers import WrongAnswer
 
@@ -22,13 +23,23 @@ class Measured(NamedTuple):
 class Failure(NamedTuple):
     """Why a solve gave no answer. The verdict is "error", "timeout" or "skipped".
 
-    It is `final` if a part of the batch would fare no better, and `lost` if it cost the worker.
+    It is `final` if a part of the batch would fare no better, and `lost` if it cost the worker. It has a
+    `trace` only if the fault is ours.
     """
 
     verdict: str
     message: str
     final: bool = False
     lost: bool = False
+    trace: str = ""
+
+    def raise_if_ours(self) -> None:
+        if self.trace:
+            raise FaultInWorker(f"{self.message}\n\nIn the worker:\n{self.trace}")
+
+
+class FaultInWorker(Exception):
+    """A bug of ours, which must not count against a method."""
 
 
 class Outcome(NamedTuple):
@@ -37,25 +48,33 @@ class Outcome(NamedTuple):
     processor: str | None = None
 
 
-_OUR_FOLDERS = tuple(str(Path(__file__).parents[3] / name) + os.sep for name in OUR_PACKAGES)
-
-
 def failure_of(error: BaseException) -> Failure:
     if isinstance(error, Unsupported):
         return Failure("skipped", str(error), final=True)
-    theirs = _their_frames(error)
-    if not theirs and isinstance(error, ValueError | ModuleNotFoundError):
+    words = f"{type(error).__name__}: {error!s:.300}"
+    if not raised_by_us(error):
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_ours(frame.filename)]
+        # The method's own file says more than the library in which the error surfaced.
+        frames = [frame for frame in frames if frame.filename == frames[0].filename]
+        where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+        if frames or not isinstance(error, BadInput):
+            return Failure("error", f"{words}{where}{advice_on(error)}")
+    if isinstance(error, BadInput | ModuleNotFoundError):
         return Failure("error", str(error), final=isinstance(error, WrongAnswer))
-    # The solver's own file says more than the library in which the error surfaced.
-    theirs = [frame for frame in theirs if frame.filename == theirs[0].filename]
-    where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return Failure("error", f"{type(error).__name__}: {error!s:.300}{where}{clash_advice(error)}")
+    if isinstance(error, OSError | MemoryError):  # the machine's
+        return Failure("error", words)
+    return Failure("error", words, final=True, trace="".join(traceback.format_exception(error)))
 
 
 def raised_by_us(error: BaseException) -> bool:
-    """Whether it passed through no code of a user's."""
-    return not _their_frames(error)
+    """Whether it passed through no code of a user's. That may be compiled or installed, so files alone do not tell."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        file = frame.f_code.co_filename
+        if frame.f_code.co_qualname.startswith(f"{Own.__name__}.") or (_is_source(file) and is_users_file(file)):
+            return False
+    return True
 
 
-def _their_frames(error: BaseException) -> list[traceback.FrameSummary]:
-    return [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(_OUR_FOLDERS)]
+def _is_source(file: str) -> bool:
+    """Libraries have frames of Cython, and of code that they generate, whose paths say nothing."""
+    return file.endswith(".py") and Path(file).is_absolute()

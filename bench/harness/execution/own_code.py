@@ -1,134 +1,237 @@
-"""A solver, pairing, planner or channel as the harness carries it: its name as typed, and a user's source files."""
+"""A solver, pairing, planner or channel as the harness carries it to a worker, on this machine or another."""
 
-import ast
 import hashlib
+import pickle
 import sys
 import tempfile
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
+from typing import Any
 
+from bench.harness.execution.outcome import Failure
 from problems.checks import BadInput
-from problems.own_code.functions import Own, own_method
-from problems.own_code.loading import OUR_PACKAGES, is_file, split
-from problems.own_code.spec import parse
+from problems.own_code.functions import Own, check_options, leading_arguments, option_names, own_method
+from problems.own_code.loading import load_function, sources_of
+from problems.own_code.neighbours import Sources, put_first_on_path
+from problems.own_code.spec import Spec, is_file, parse, split
 from solvers.backend import Backend, Unsupported
+from solvers.libraries import import_part
 from solvers.pairing.registry import pairing_for
 from solvers.registry import backend_for
 
 
 @dataclass(frozen=True)
 class Code:
-    """`files` holds the user's file and those that it imports from `root`, by their paths from there."""
+    """`text` is what it is called in a run. It is loaded from `typed`, or if that is "", from `pickled`.
+
+    Two of one name are equal only if they run the same code with the same options.
+    """
 
     text: str
-    root: str = ""
-    files: tuple[tuple[str, bytes], ...] = field(default=(), repr=False)
     kind: str = "solver"
+    typed: str = ""
+    is_named: bool = False  # whether the user chose `text`
+    sources: tuple[Sources, ...] = field(default=(), repr=False)
+    pickled: bytes = field(default=b"", repr=False, compare=False)
+    function_digest: str = ""
+    options: Mapping[str, object] = field(default_factory=dict, compare=False)  # in place of those in brackets
+    options_digest: str = ""
 
     @classmethod
-    def gather(cls, text: str, kind: str = "solver", own_only: bool = False) -> "Code":
-        spec = parse(text, kind)
-        if not spec.is_users:
-            if own_only:
-                raise BadInput(f"{kind} {text!r}: name your own function, as in mine.py:plan")
-            return cls(text, kind=kind)
-        source = split(spec.name)[0]
-        if is_file(source):
-            path = Path(source).expanduser().resolve()
-            if not path.is_file():
-                raise BadInput(f"{kind} {text}: there is no file {source}")
-            return cls(text, str(path.parent), _with_imports(path.parent, [path]), kind)
-        for folder in (".", *sys.path):
-            root = Path(folder).resolve()
-            if found := _module_files(root, source.split(".")):
-                return cls(text, str(root), _with_imports(root, found, within=source.split(".")[0]), kind)
-        return cls(text, kind=kind)
+    def gather(cls, method: "Given", kind: str = "solver", name: str | None = None) -> "Code":
+        """From a name as typed, or from a Python function. No code of a user's is run."""
+        if name is not None and not (isinstance(name, str) and name.strip()):
+            raise BadInput(f"the name of a {kind} must be some text, not {name!r:.60}")
+        if isinstance(method, Code):
+            code = method
+        elif isinstance(method, str):
+            code = cls._of_text(method, kind)
+        elif callable(method):
+            code = cls._of_function(method, kind, name or _name_of(method))
+        else:
+            raise BadInput(f"a {kind} is a name or a function, not {method!r:.60}")
+        return replace(code, text=name, is_named=True) if name else code
 
-    def digests(self) -> dict[str, str]:
-        return {name: hashlib.sha256(content).hexdigest()[:16] for name, content in self.files}
+    @classmethod
+    def _of_text(cls, text: str, kind: str) -> "Code":
+        spec = parse(text, kind)
+        if kind == "planner" and not spec.is_users:
+            raise BadInput(f"{kind} {text!r}: name your own function, as in mine.py:plan")
+        sources = sources_of(spec.name, kind) if spec.is_users else None
+        return cls(text, kind, text, sources=(sources,) if sources else ())
+
+    @classmethod
+    def _of_function(cls, function: Callable[..., object], kind: str, name: str) -> "Code":
+        from bench.harness.execution.pickling import pack
+
+        try:
+            pickled, digest, sources = pack(function)
+        except Exception as error:
+            raise BadInput(
+                f"the {kind} {name} cannot be pickled, which it must be to reach a worker ({error}). Create that "
+                "object inside the function, or put the function into a file and name it as in mine.py:function"
+            ) from error
+        return cls(name, kind, sources=sources, pickled=pickled, function_digest=digest)
 
     def __str__(self) -> str:
         return f"{self.kind} {self.text}"
 
     @cached_property
+    def spec(self) -> Spec:
+        """Its name as typed, which is "" for a function, and its options."""
+        name, options = parse(self.typed, self.kind)
+        return Spec(name, {**options, **self.options})
+
+    @property
     def is_users(self) -> bool:
-        return parse(self.text, self.kind).is_users
+        return not self.typed or self.spec.is_users
+
+    @property
+    def built_in(self) -> str:
+        """The name and the options by which `solvers` finds one of ours, and "" for a user's."""
+        if self.is_users:
+            return ""
+        options = ",".join(f"{name}={_plain(value)!r}" for name, value in self.spec.options.items())
+        return f"{self.spec.name}[{options}]" if self.options else self.typed
+
+    def digests(self) -> dict[str, str]:
+        """What must be the same for a run to be resumed."""
+        files = {name: hashlib.sha256(text).hexdigest()[:16] for each in self.sources for name, text in each.files}
+        if self.function_digest:
+            return files | {"the function": self.function_digest}
+        return files if self.typed == self.text else files | {"the name": self.typed}
+
+    def option_names(self) -> list[str]:
+        """Its arguments after the problem, and whatever stands in its brackets. A user's file is run, in a worker."""
+        return list(
+            dict.fromkeys([*_declared_options(replace(self, options={}, options_digest="")), *self.spec.options])
+        )
+
+    def with_options(self, /, **values: object) -> "Code":
+        """The same under the same name, with these values in place of any in its brackets."""
+        from bench.harness.execution.pickling import digest_of
+
+        if not values:
+            return self
+        known = self.option_names()
+        for name in sorted(values.keys() - set(known)):
+            raise BadInput(f"the {self} has no option {name}; its options are: {', '.join(known) or 'none'}")
+        options = {**self.options, **values}
+        return replace(self, options=options, options_digest=digest_of(options))
 
     def load(self) -> bool:
         """Import it, and say whether it is best called on batches."""
-        if self.kind == "solver":
-            return self.backend().propose_one is None
-        return self.function().is_batched if self.is_users else pairing_for(self.text).power_law
+        if self.is_users:
+            return self.function().is_batched
+        return self.backend().propose_one is None if self.kind == "solver" else pairing_for(self.built_in).power_law
 
     def backend(self) -> Backend:
+        if self.is_users:
+            return _users_backend(self)
         try:
-            return backend_for(self.local_name())
-        except ModuleNotFoundError as error:  # a built-in back-end's library; a user's code raises ValueError
+            return backend_for(self.built_in)
+        except ModuleNotFoundError as error:
             raise Unsupported(str(error)) from None
 
     def function(self) -> Own:
-        return own_method(self.local_name(), self.kind)
-
-    def local_name(self) -> str:
-        """The name under which `solvers` finds this very code on this machine."""
-        return _local_name(self) if self.files else self.text
+        """A user's, loaded into this process."""
+        return _function(self)
 
 
-@cache
-def _local_root(origin: str, files: tuple[tuple[str, bytes], ...]) -> Path:
-    root = Path(origin)
-    if not all((root / name).is_file() and (root / name).read_bytes() == text for name, text in files):
-        # Another machine, or the user has edited a file since the run began.
-        root = Path(tempfile.mkdtemp(prefix="cnoma-solver-"))
-        for name, content in files:
-            (root / name).parent.mkdir(parents=True, exist_ok=True)
-            (root / name).write_bytes(content)
+# A name as typed, a function, or either after `Code.gather`.
+Given = str | Callable[..., Any] | Code
+
+
+def _name_of(function: object) -> str:
+    if isinstance(function, partial):
+        return _name_of(function.func)
+    if not hasattr(function, "__name__") or getattr(function, "__qualname__", "").startswith("batched."):
+        wrapped = getattr(function, "__wrapped__", None)
+        return type(function).__name__ if wrapped is None else _name_of(wrapped)
+    return str(function.__name__)
+
+
+def _plain(value: Any) -> object:
+    return value.item() if hasattr(value, "item") else value
+
+
+@lru_cache(maxsize=64)
+def _users_backend(code: Code) -> Backend:
+    return backend_for(code.function())
+
+
+@lru_cache(maxsize=64)
+def _function(code: Code) -> Own:
+    if code.typed:
+        return own_method(code.typed.replace(code.spec.name, _local_name(code), 1), code.kind, code.options)
+    function = _unpickled(code)
+    check_options(str(code), function, code.options, leading_arguments(code.kind))
+    return own_method(function, code.kind, code.options)
+
+
+def _unpickled(code: Code) -> Callable[..., object]:
+    for sources in code.sources:
+        _local_root(sources)
+    try:
+        function: Callable[..., object] = pickle.loads(code.pickled)
+    except Exception as error:
+        raise BadInput(
+            f"the {code} does not load in a worker: {type(error).__name__}: {error}. Put it into a file, and name it "
+            "as in mine.py:function"
+        ) from error
+    return function
+
+
+def _local_name(code: Code) -> str:
+    """The name under which this very code is found on this machine."""
+    if not code.sources:
+        return code.spec.name
+    [sources], (source, function) = code.sources, split(code.spec.name, code.kind)
+    root = _local_root(sources)
+    return f"{root / sources.files[0][0]}:{function}".removesuffix(":") if is_file(source) else code.spec.name
+
+
+def _local_root(sources: Sources) -> Path:
+    """The folder that holds these files, which is put on the path."""
+    root = Path(sources.root)
+    if not all((root / name).is_file() and (root / name).read_bytes() == text for name, text in sources.files):
+        root = _copy(sources)  # another machine, or the user has edited a file since the run began
+    put_first_on_path(root)
+    sys.dont_write_bytecode = True
     return root
 
 
 @cache
-def _local_name(code: Code) -> str:
-    root = _local_root(code.root, code.files)
-    sys.path.insert(0, str(root))
-    sys.dont_write_bytecode = True
-    name = parse(code.text).name
-    source, function = split(name)
-    return code.text.replace(name, f"{root / code.files[0][0]}:{function}", 1) if is_file(source) else code.text
+def _copy(sources: Sources) -> Path:
+    root = Path(tempfile.mkdtemp(prefix="cnoma-solver-")).resolve()
+    for name, content in sources.files:
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_bytes(content)
+    return root
 
 
-def _module_files(root: Path, parts: list[str]) -> list[Path]:
-    """The files that importing a dotted name from `root` runs."""
-    packages = [root.joinpath(*parts[: end + 1], "__init__.py") for end in range(len(parts))]
-    return [path for path in (*packages, Path(f"{root.joinpath(*parts)}.py")) if path.is_file()]
+@lru_cache(maxsize=64)
+def _declared_options(code: Code) -> list[str]:
+    from bench.harness.execution.runner import Runner  # which imports this module
 
-
-def _with_imports(root: Path, start: list[Path], within: str = "") -> tuple[tuple[str, bytes], ...]:
-    """Follow import statements to the files under `root`. Among installed libraries, stay `within` one."""
-    installed = root.name in ("site-packages", "dist-packages")
-    found: dict[Path, bytes] = {}
-    waiting = list(start)
-    while waiting:
-        path = waiting.pop(0)
-        if path not in found:
-            found[path] = path.read_bytes()
-            for parts in _imported(found[path], list(path.relative_to(root).parts[:-1])):
-                if parts and parts[0] not in OUR_PACKAGES and (not installed or parts[0] == within):
-                    waiting += _module_files(root, parts)
-    return tuple((path.relative_to(root).as_posix(), content) for path, content in found.items())
-
-
-def _imported(source: bytes, package: list[str]) -> list[list[str]]:
-    try:
-        tree = ast.parse(source)
-    except (SyntaxError, ValueError):  # importing it will give the user the cause
+    if code.spec.is_matlab or (code.kind == "channel" and not code.is_users):
         return []
-    names = []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            names += [alias.name.split(".") for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) + 1 - node.level] if node.level else []
-            base += node.module.split(".") if node.module else []
-            names += [base, *([*base, alias.name] for alias in node.names)]
-    return names
+    if not code.is_users:
+        room = "inner" if code.kind == "solver" else "pairing"
+        try:
+            return option_names(import_part(f"solvers.{room}.{code.spec.name.replace('-', '_')}").build)
+        except ModuleNotFoundError:  # loading it will say why
+            return []
+    with Runner() as runner:
+        names = runner.call(partial(_signature_options, code))
+    if isinstance(names, Failure):
+        names.raise_if_ours()
+        raise BadInput(names.message if str(code) in names.message else f"{code} does not import: {names.message}")
+    return list(names)
+
+
+def _signature_options(code: Code) -> list[str]:
+    function = load_function(_local_name(code), code.kind) if code.typed else _unpickled(code)
+    return option_names(function, leading_arguments(code.kind))

@@ -5,9 +5,11 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from bench.harness.execution.jobs import Job
 from bench.harness.execution.outcome import Failure, Measured, Outcome
+from bench.harness.execution.own_code import Code
 from bench.harness.execution.worker import TimedOut, Worker, WorkerLost
 from bench.harness.storage.provenance import processor
 
@@ -27,9 +29,9 @@ class _Host:
 class Runner:
     def __init__(self, abandoned: Callable[[], bool] = lambda: False, echo: bool = False) -> None:
         self.abandoned, self._echo = abandoned, echo
-        self._hosts: dict[str, _Host] = {}
-        self._missing: dict[str, Failure] = {}
-        self._never_warm: set[str] = set()
+        self._hosts: dict[tuple[Code, ...], _Host] = {}
+        self._missing: dict[tuple[Code, ...], Failure] = {}
+        self._never_warm: set[tuple[Code, ...]] = set()
         self._scratch = tempfile.TemporaryDirectory(prefix="cnoma-", ignore_cleanup_errors=True)
 
     def __enter__(self) -> "Runner":
@@ -45,14 +47,14 @@ class Runner:
 
     def load(self, job: Job) -> _Host | Failure:
         """Have a live worker with the job's methods imported."""
-        host = self._hosts.get(job.host)
+        host = self._hosts.get(job.guests)
         if host and host.worker.alive:
             return host
         if host:
             host.worker.close()
-        if job.host in self._missing:
-            return self._missing[job.host]
-        host = self._hosts[job.host] = _Host(Worker(lambda: self.abandoned(), self._scratch.name, self._echo))
+        if job.guests in self._missing:
+            return self._missing[job.guests]
+        host = self._hosts[job.guests] = _Host(Worker(lambda: self.abandoned(), self._scratch.name, self._echo))
         try:
             host.worker.call(int, 0)  # the interpreter's own start is no part of a method's set-up
             start = time.perf_counter()
@@ -62,11 +64,20 @@ class Runner:
             return Failure("error", f"{job.host} does not import: {cause}", lost=True)
         if isinstance(loaded, Failure):
             host.worker.close()
+            loaded.raise_if_ours()
             if loaded.verdict == "skipped":
-                self._missing[job.host] = loaded
+                self._missing[job.guests] = loaded
             return loaded._replace(lost=loaded.verdict != "skipped")
         host.batched, host.load_seconds = loaded, time.perf_counter() - start
         return host
+
+    def call(self, function: Callable[[], Any]) -> Any:
+        """Its result or a `Failure`, from a worker that does nothing else."""
+        with contextlib.closing(Worker(self.abandoned, self._scratch.name)) as worker:
+            try:
+                return worker.call(function, _SETUP_LIMIT)
+            except WorkerLost as lost:
+                return _failure_of_loss(lost, _SETUP_LIMIT)
 
     def takes_batches(self, job: Job) -> bool:
         host = self.load(job)
@@ -99,12 +110,12 @@ class Runner:
         start = time.perf_counter()
         try:
             host.worker.call(job.prepare, _SETUP_LIMIT)
-            if job.host not in self._never_warm:
+            if job.guests not in self._never_warm:
                 host.worker.call(job.warm_up, patience)
         except WorkerLost as lost:  # the warm-up problem is not one of the run's, so it earns no row
-            if job.host in self._never_warm:
+            if job.guests in self._never_warm:
                 return Failure("error", str(lost) or "the set-up did not end", lost=True)
-            self._never_warm.add(job.host)
+            self._never_warm.add(job.guests)
             return self._prepare(job, limit)
         host.warm_up_seconds[job.kind] = time.perf_counter() - start
         return host
