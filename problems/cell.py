@@ -1,36 +1,36 @@
 """One cell of users: the outer problem."""
 
 import math
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from problems.checks import (
-    MAX_R_MIN,
-    MAX_USERS,
-    BadInput,
-    Floats,
-    Indices,
-    Numbers,
-    check_name,
-    check_snr,
-    common_shape,
-    numbers,
-    real_array,
-    sealed,
-    weights,
-)
+from problems import checks
+from problems.checks import MAX_R_MIN, MAX_USERS, BadInput, Floats, Indices, Numbers, numbers, real_array, sealed
+from problems.group import checked_data
+from problems.models.contract import Model
+from problems.models.cooperative import cooperative_pair
 from problems.models.cooperative.pair import MODES, RELAYS
+from problems.models.own import OwnModel, load_model
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 
 FALLBACKS = ("none", "alone")
-# Each field that holds numbers, and how many of its last axes run over the users.
+BUDGETS = ("own", "shared")
+MAX_SELECTIVE_USERS = 100
+# Each field that always holds numbers, and how many of its last axes run over the users.
 USER_AXES = {"gain": 1, "gain_d2d": 2, "gain_si": 1, "r_min_user": 1, "weight": 1}
 USER_AXES |= dict.fromkeys(("p_bs", "p_relay_max", "r_min", "sic_residual"), 0)
+# What only our own model takes, with the values that a user's model leaves them at.
+COOPERATIVE_DEFAULTS = {"mode": "fd", "relay": "adaptive", "objective": DEFAULT_OBJECTIVE, "sic_residual": 0.0}
+COOPERATIVE_DEFAULTS |= {"fallback": "none", "budget": "own"}
+_WORDS = {"mode": MODES, "relay": RELAYS, "objective": OBJECTIVES, "fallback": FALLBACKS, "budget": BUDGETS}
+_ABSENT: Any = None
+
+Index = int | slice | ArrayLike | tuple[int | slice, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,13 @@ class Cell:
         sic_residual: (...), the share, from 0 to 1, of a weak user's signal that cancellation leaves.
         objective: "sum-rate", "max-min" or "min-power".
         fallback: "none", or "alone": a pair that is not served gives its subchannel to one of its users.
+        budget: "own", or "shared": `p_bs` is then the cell's total, which its subchannels share.
+        gain_subchannel: (..., ⌈N/2⌉, N), each user's gain on each subchannel, if they differ. `gain`, which gives
+            the ranks, may then be None, and is their mean.
+        position: (..., N, 2), in metres, or None. It only informs methods; one that does not fit becomes None.
+        model: Your own model, in place of the cooperative pair. The users then form groups of its size, and
+            `gain_d2d`, `gain_si` and `p_relay_max` are 0 unless given.
+        data: For a model, whatever else is known of each user: names, each with (..., N).
 
     Example:
         >>> links = [[0, 2, 1], [2, 0, 5], [1, 5, 0]]
@@ -62,12 +69,12 @@ class Cell:
         (3, (2,))
     """
 
-    gain: Floats
-    gain_d2d: Floats
-    gain_si: Floats
-    p_bs: Numbers
-    p_relay_max: Numbers
-    r_min: Numbers
+    gain: Floats = _ABSENT
+    gain_d2d: Floats = _ABSENT
+    gain_si: Floats = _ABSENT
+    p_bs: Numbers = _ABSENT
+    p_relay_max: Numbers = _ABSENT
+    r_min: Numbers = _ABSENT
     mode: str = "fd"
     relay: str = "adaptive"
     _: KW_ONLY
@@ -76,55 +83,107 @@ class Cell:
     sic_residual: Numbers = 0.0
     objective: str = DEFAULT_OBJECTIVE
     fallback: str = "none"
+    budget: str = "own"
+    gain_subchannel: Floats | None = None
+    position: Floats | None = field(default=None, repr=False)
+    model: OwnModel | None = None
+    data: Mapping[str, Floats] = field(default_factory=dict)
     shape: tuple[int, ...] = field(init=False, repr=False)
     users: int = field(init=False, repr=False)
 
     if TYPE_CHECKING:  # the arguments are looser than the fields that they become
 
         def __init__(
-            self, gain: ArrayLike, gain_d2d: ArrayLike, gain_si: ArrayLike, p_bs: ArrayLike, p_relay_max: ArrayLike,
-            r_min: ArrayLike, mode: str = ..., relay: str = ..., *, r_min_user: ArrayLike = ...,
-            weight: ArrayLike = ..., sic_residual: ArrayLike = ..., objective: str = ..., fallback: str = ...,
+            self, gain: ArrayLike | None = ..., gain_d2d: ArrayLike | None = ..., gain_si: ArrayLike | None = ...,
+            p_bs: ArrayLike = ..., p_relay_max: ArrayLike = ..., r_min: ArrayLike = ..., mode: str = ...,
+            relay: str = ..., *, r_min_user: ArrayLike = ..., weight: ArrayLike = ..., sic_residual: ArrayLike = ...,
+            objective: str = ..., fallback: str = ..., budget: str = ..., gain_subchannel: ArrayLike | None = ...,
+            position: ArrayLike | None = ..., model: OwnModel | str | None = ..., data: Mapping[str, ArrayLike] = ...,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
         own = vars(self)
-        for name, known in (("mode", MODES), ("relay", RELAYS), ("objective", OBJECTIVES), ("fallback", FALLBACKS)):
+        for name, known in _WORDS.items():
             if isinstance(own[name], np.ndarray) and own[name].size == 1:  # as an .npz or a .mat holds a word
                 own[name] = own[name].item()
-            check_name(name, own[name], known)
+            checks.check_name(name, own[name], known)
+        if self.model is not None:
+            own["model"] = load_model(self.model)
+        self._take_gains()
+        self._take_numbers()
+        leading = {name: leading_shape(self, name) for name in USER_AXES}
+        leading |= {f"data[{name!r}]": values.shape[:-1] for name, values in self.data.items()}
+        if self.gain_subchannel is not None:
+            leading["gain_subchannel"] = self.gain_subchannel.shape[:-2]
+        own["shape"] = checks.common_shape(leading, "leading shapes")
+        own["position"] = _position_if_it_fits(self)
+        _check_products(self)
+        if self.model is not None:
+            check_fits_model(self.model, self.users, own)
+        elif self.budget == "shared":
+            check_can_share(self.objective, self.mode, self.fallback, self.sic_residual, self.weight)
+        own["is_plain"] = self.is_plain
+
+    def _take_gains(self) -> None:
+        own = vars(self)
+        if self.gain_subchannel is not None:
+            own["gain_subchannel"] = by_subchannel = _subchannel_gains(self.gain_subchannel)
+            if self.gain is None:
+                own["gain"] = by_subchannel.mean(axis=-2)
         own["gain"] = sealed("gain", real_array("gain", self.gain))
         own["users"] = users = _count_users(self.gain.shape)
+        if self.gain_subchannel is not None:
+            _check_last_axes("gain_subchannel", self.gain_subchannel.shape, ((users + 1) // 2, users))
+        if self.model is not None:
+            zeros = {"gain_d2d": np.zeros((users, users)), "gain_si": np.zeros(users), "p_relay_max": 0.0}
+            own.update({name: zero for name, zero in zeros.items() if own[name] is None})
         own["gain_si"] = sealed("gain_si", real_array("gain_si", self.gain_si))
         _check_last_axes("gain_si", self.gain_si.shape, (users,))
         links = real_array("gain_d2d", self.gain_d2d)
         _check_last_axes("gain_d2d", links.shape, (users, users))
         links[..., np.arange(users), np.arange(users)] = 0.0
         own["gain_d2d"] = sealed("gain_d2d", links)
+
+    def _take_numbers(self) -> None:
+        own, users = vars(self), self.users
         for name, most in (("p_bs", np.inf), ("p_relay_max", np.inf), ("r_min", MAX_R_MIN), ("sic_residual", 1.0)):
             own[name] = numbers(name, own[name], most)
-        weighted = OBJECTIVES[self.objective].takes_weights
+        weights = checks.weights(
+            "weight", shared(self.weight), self.objective, OBJECTIVES[self.objective].takes_weights
+        )
         own["r_min_user"] = _for_each("r_min_user", numbers("r_min_user", shared(self.r_min_user), MAX_R_MIN), users)
-        own["weight"] = _for_each("weight", weights("weight", shared(self.weight), self.objective, weighted), users)
-        own["shape"] = common_shape({name: leading_shape(self, name) for name in USER_AXES}, "leading shapes")
-        check_snr("p_bs", np.expand_dims(self.p_bs, -1), "gain", self.gain)
-        check_snr("p_relay_max", np.expand_dims(self.p_relay_max, -1), "gain_si", self.gain_si)
-        check_snr("p_relay_max", np.expand_dims(self.p_relay_max, (-1, -2)), "gain_d2d", links)
-        own["is_plain"] = self.is_plain
+        own["weight"] = _for_each("weight", weights, users)
+        if self.model is None and self.data:
+            raise BadInput("data is for a model of your own, and this cell has none; give it as model=")
+        own["data"] = checked_data(self.model, self.data, users) if self.model else {}
 
     @cached_property
     def is_plain(self) -> bool:
         """Whether all its cells pose the paper's problem."""
-        if self.objective != DEFAULT_OBJECTIVE or self.fallback != "none":
+        if self.objective != DEFAULT_OBJECTIVE or self.fallback != "none" or self.is_coupled or self.model is not None:
             return False
         weight, own, residual = shared(self.weight), shared(self.r_min_user), self.sic_residual
         if all(isinstance(each, float) for each in (weight, own, residual)) and (weight, own, residual) == (1, 0, 0):
             return True
         return bool(np.all(weight == 1) and np.all(own <= np.expand_dims(self.r_min, -1)) and not np.any(residual))
 
-    def __getitem__(self, index: int | slice | ArrayLike | tuple[int | slice, ...]) -> "Cell":
-        """One cell of a batch, or some, by a NumPy index of its leading axes."""
+    @property
+    def is_coupled(self) -> bool:
+        """Whether its pairs compete, for one budget or for subchannels that differ."""
+        return self.budget == "shared" or self.gain_subchannel is not None
 
+    @property
+    def group_size(self) -> int:
+        """M, the users on a subchannel."""
+        return 2 if self.model is None else self.model.users
+
+    @property
+    def subchannels(self) -> int:
+        """K = ⌈N/M⌉."""
+        return -(-self.users // self.group_size)
+
+    def __getitem__(self, index: Index) -> "Cell":
+        """One cell of a batch, or some, by a NumPy index of its leading axes."""
         if not self.shape:
             raise TypeError("this Cell is a single one, and no batch")
         if len(self.shape) == 1 and isinstance(index, int | slice):  # without a pass over the batch
@@ -136,6 +195,44 @@ class Cell:
         given = {each.name: getattr(self, each.name) for each in fields(self) if each.init}
         given.update(r_min_user=shared(self.r_min_user), weight=shared(self.weight))
         return partial(Cell, **given), ()
+
+
+def model_of(cell: Cell) -> Model:
+    return cell.model if cell.model is not None else cooperative_pair(cell.objective, cell.budget == "shared")
+
+
+def gap_tolerance(cell: Cell) -> Numbers:
+    """The largest gap that counts as none, for each cell. A gap in weighted rates grows with the weights."""
+    tolerance, weight = model_of(cell).objective.tolerance, shared(cell.weight)
+    if cell.model is not None:
+        return tolerance
+    return tolerance * (weight if isinstance(weight, float) else weight.mean(axis=-1))
+
+
+def check_fits_model(model: Model, users: int, fields: Mapping[str, Any]) -> None:
+    """`fields` may hold any of a `Cell`'s arguments."""
+    if users % model.users:
+        raise BadInput(
+            f"the model {model.name} serves groups of {model.users}, so the users must be a multiple of that, "
+            f"not {users}"
+        )
+    for name, usual in COOPERATIVE_DEFAULTS.items():
+        if np.any(fields.get(name, usual) != usual):
+            raise BadInput(f"{name} does not apply beside a model, which states its own problem; leave it at {usual!r}")
+    if fields.get("gain_subchannel") is not None:
+        raise BadInput("gain_subchannel (--selective) does not apply beside a model, whose subchannels are all alike")
+
+
+def check_can_share(objective: str, mode: str, fallback: str, sic_residual: Numbers, weight: Floats) -> None:
+    """Refuse what has no known optimum under a shared budget."""
+    if objective == "min-power":
+        raise BadInput("a shared budget does not take the objective min-power; use sum-rate or max-min, or own budgets")
+    if fallback != "none":
+        raise BadInput(f"a shared budget does not take the fallback {fallback}; use the fallback none, or own budgets")
+    if objective == "sum-rate" and np.any(sic_residual):
+        raise BadInput("under sum-rate, a shared budget needs a sic_residual of 0; max-min and own budgets take any")
+    if mode != "noma" and np.any(weight != weight[..., :1]):
+        raise BadInput("a shared budget needs one weight for all users, except in the mode noma; own budgets take any")
 
 
 def leading_shape(cell: Cell, name: str) -> tuple[int, ...]:
@@ -151,11 +248,93 @@ def shared(value: Numbers) -> Numbers:
     return float(value[0]) if isinstance(value, np.ndarray) and value.strides == (0,) and value.size else value
 
 
+def cells_at(cells: Cell, index: int | Indices) -> Cell:
+    """A private copy of one cell of a batch, counted in C order, or of a batch of some. Nothing is checked again.
+
+    In a batch the gains and `data` always have the leading axes; any other field that all cells share stays as it is.
+    """
+    numbers, batch = np.asarray(index), cells.shape or (1,)
+    at = np.unravel_index(numbers, batch)
+
+    def part(value: Any, axes: int) -> Any:
+        whole = batch + value.shape[value.ndim - axes :]
+        value = (value if value.shape == whole else np.broadcast_to(value, whole))[at]
+        if not numbers.ndim and not axes:
+            return float(value)
+        return _read_only(value if numbers.ndim else value.copy())
+
+    own: dict[str, Any] = {"data": {name: part(values, 1) for name, values in cells.data.items()}}
+    for name, axes in USER_AXES.items():
+        value = getattr(cells, name)
+        if name.startswith("gain") or leading_shape(cells, name):
+            own[name] = part(value, axes)
+        elif axes and value.strides != (0,):
+            own[name] = _read_only(value.copy())
+    for name in ("gain_subchannel", "position"):
+        if (value := getattr(cells, name)) is not None:
+            own[name] = part(value, 2)
+    return _changed(cells, **own, shape=numbers.shape)
+
+
+def first_users(cells: Cell, count: int) -> Cell:
+    """The same cells with only their first `count` users, and the subchannels that those need."""
+    changes: dict[str, Any] = {name: getattr(cells, name)[..., :count] for name, axes in USER_AXES.items() if axes == 1}
+    changes["gain_d2d"] = cells.gain_d2d[..., :count, :count]
+    changes["data"] = {name: values[..., :count] for name, values in cells.data.items()}
+    if cells.gain_subchannel is not None:
+        changes["gain_subchannel"] = cells.gain_subchannel[..., : (count + 1) // 2, :count]
+    return replace(cells, position=None if cells.position is None else cells.position[..., :count, :], **changes)
+
+
+def spread_over(cells: Cell, shape: tuple[int, ...]) -> Cell:
+    """The same arrays, standing for a batch of a shape to which theirs broadcasts."""
+    return cells if shape == cells.shape else _changed(cells, shape=shape)
+
+
+def _changed(cell: Cell, **changes: object) -> Cell:
+    other = object.__new__(Cell)
+    vars(other).update(vars(cell), **changes)
+    return other
+
+
+def _read_only(array: Floats) -> Floats:
+    array.flags.writeable = False
+    return array
+
+
 def _for_each(name: str, value: Numbers, users: int) -> Floats:
     if isinstance(value, float):
         return np.ndarray(users, np.float64, np.float64(value).tobytes(), strides=(0,))
     _check_last_axes(name, value.shape, (users,))
     return value
+
+
+def _subchannel_gains(value: object) -> Floats:
+    gains = sealed("gain_subchannel", real_array("gain_subchannel", value))
+    if gains.ndim < 2 or 0 in gains.shape[-2:]:
+        raise BadInput(f"gain_subchannel has the shape {gains.shape}, but it needs (..., ⌈N/2⌉, N)")
+    if gains.shape[-1] > MAX_SELECTIVE_USERS:
+        raise BadInput(f"gain_subchannel has {gains.shape[-1]} users, but its limit is {MAX_SELECTIVE_USERS}")
+    return gains
+
+
+def _position_if_it_fits(cell: Cell) -> Floats | None:
+    if cell.position is None:
+        return None
+    position = real_array("position", cell.position)
+    whole = (*cell.shape, cell.users, 2)
+    if position.shape[-2:] != whole[-2:] or position.ndim > len(whole):
+        return None
+    fits = all(size in (1, wanted) for size, wanted in zip(position.shape[::-1], whole[::-1], strict=False))
+    return _read_only(position) if fits else None
+
+
+def _check_products(cell: Cell) -> None:
+    checks.check_snr("p_bs", np.expand_dims(cell.p_bs, -1), "gain", cell.gain)
+    checks.check_snr("p_relay_max", np.expand_dims(cell.p_relay_max, -1), "gain_si", cell.gain_si)
+    checks.check_snr("p_relay_max", np.expand_dims(cell.p_relay_max, (-1, -2)), "gain_d2d", cell.gain_d2d)
+    if cell.gain_subchannel is not None:
+        checks.check_snr("p_bs", np.expand_dims(cell.p_bs, (-1, -2)), "gain_subchannel", cell.gain_subchannel)
 
 
 def _count_users(shape: tuple[int, ...]) -> int:
@@ -169,36 +348,4 @@ def _count_users(shape: tuple[int, ...]) -> int:
 def _check_last_axes(name: str, shape: tuple[int, ...], wanted: tuple[int, ...]) -> None:
     if shape[-len(wanted) :] != wanted:
         axes = ", ".join(map(str, wanted))
-        raise BadInput(f"{name} has the shape {shape}, but {wanted[0]} users need (..., {axes})")
-
-
-def cells_at(cells: Cell, index: int | Indices) -> Cell:
-    """A private copy of one cell of a batch, counted in C order, or of a batch of some.
-
-    In a batch the three gains always have the leading axes; any other field that all cells share stays as it is.
-    """
-    numbers, own = np.asarray(index), {}
-    at = np.unravel_index(numbers, cells.shape or 1)
-    for name, axes in USER_AXES.items():
-        value = getattr(cells, name)
-        if name.startswith("gain") or leading_shape(cells, name):
-            whole = (cells.shape or (1,)) + (cells.users,) * axes
-            value = (value if value.shape == whole else np.broadcast_to(value, whole))[at]
-            value = value if numbers.ndim else value.copy() if axes else float(value)
-        elif axes and value.strides != (0,):
-            value = value.copy()
-        if isinstance(value, np.ndarray):
-            value.flags.writeable = False
-        own[name] = value
-    return _changed(cells, **own, shape=numbers.shape)
-
-
-def spread_over(cells: Cell, shape: tuple[int, ...]) -> Cell:
-    """The same arrays, standing for a batch of a shape to which theirs broadcasts."""
-    return cells if shape == cells.shape else _changed(cells, shape=shape)
-
-
-def _changed(cell: Cell, **changes: object) -> Cell:
-    other = object.__new__(Cell)
-    vars(other).update(vars(cell), **changes)
-    return other
+        raise BadInput(f"{name} has the shape {shape}, but {wanted[-1]} users need (..., {axes})")

@@ -43,14 +43,30 @@ def reject(field: str, values: NDArray[np.generic], bad: Mask, rule: str) -> NoR
     raise BadInput(f"{field}{where} is {values.item(*index)!r}, but {rule}")
 
 
+def as_array(value: object) -> np.ndarray:
+    """Users' numbers in their own precision, from whatever NumPy or PyTorch holds them in. bfloat16 becomes float32."""
+    if hasattr(value, "detach"):  # a tensor, which NumPy refuses while it has a gradient or is on a GPU
+        tensor = value.detach().cpu()
+        return np.asarray(tensor.float() if "bfloat16" in str(getattr(tensor, "dtype", "")) else tensor)
+    try:
+        array = np.asarray(value)
+    except (TypeError, RuntimeError):
+        if not isinstance(value, list | tuple):
+            raise
+        array = np.asarray([as_array(item) for item in value])  # it holds such tensors
+    return array.astype(np.float32) if array.dtype.kind == "V" and array.dtype.name == "bfloat16" else array
+
+
 def real_array(field: str, value: object) -> Floats:
     """A private float64 copy, so that the caller's later edits cannot undo a check."""
     if np.ma.is_masked(value):
         raise BadInput(f"{field} has masked values; fill or remove them")
     try:
-        array = np.asarray(value)
+        array = as_array(value)
     except ValueError:
         raise BadInput(f"{field} has the wrong shape: its rows differ in length") from None
+    except (TypeError, RuntimeError) as error:
+        raise BadInput(f"{field} must hold real numbers, but NumPy cannot read it: {error}") from None
     if array.dtype.kind == "c" and array.size:
         reject(field, array, array.imag != 0, "it must be real, not complex: pass the power gain |h|²")
     if array.dtype.kind in "biufO" and value is not None:
@@ -58,7 +74,8 @@ def real_array(field: str, value: object) -> Floats:
             return np.array(array, dtype=np.float64, order="C")
         except (TypeError, ValueError, OverflowError):
             pass
-    raise BadInput(f"{field} must hold real numbers, not {value!r:.80}")
+    missing = "; it has no default" if value is None else ""
+    raise BadInput(f"{field} must hold real numbers, not {value!r:.80}{missing}")
 
 
 def check_range(field: str, array: Floats, most: float = np.inf) -> None:

@@ -39,8 +39,11 @@ class Objective(ABC):
             return np.where(least < np.inf, least, 0.0)
         return np.where(served, values, 0.0).sum(axis=-1)
 
-    def gap(self, value: Numbers, best: Numbers, p_bs: Numbers) -> Numbers:
-        """What `value` loses against `best`, in `gap_unit`. It is negative if `value` is the better one."""
+    def gap(self, value: Numbers, best: Numbers, scale: Numbers) -> Numbers:
+        """What `value` loses against `best`, in `gap_unit`. It is negative if `value` is the better one.
+
+        `scale` matters only where the gap is a ratio and `best` is near 0. For our own model it is `p_bs`.
+        """
         return best - value
 
 
@@ -79,8 +82,8 @@ class MinPower(Objective):
     def value(self, served: list[Share], power: Numbers) -> Numbers:
         return power
 
-    def gap(self, value: Numbers, best: Numbers, p_bs: Numbers) -> Numbers:
-        floor = np.maximum(np.where(best == 0, _NO_POWER * p_bs, 0.0), _TINIEST)
+    def gap(self, value: Numbers, best: Numbers, scale: Numbers) -> Numbers:
+        floor = np.maximum(np.where(best == 0, _NO_POWER * scale, 0.0), _TINIEST)
         return to_db(np.maximum(value, floor)) - to_db(np.maximum(best, floor))
 
 

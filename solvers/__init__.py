@@ -5,8 +5,7 @@ from solvers import finds_problems  # noqa: F401
 # isort: split
 from problems.own_code.functions import batched
 from solvers.cells import solve_cell
-from solvers.evaluation import evaluate
-from solvers.pair_table import pair_values
+from solvers.evaluation import evaluate, pair_values
 from solvers.registry import solve_inner
 from solvers.results import InnerSolution, Plan
 

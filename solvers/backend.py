@@ -10,11 +10,12 @@ on what it solved before.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from problems.checks import BadInput, Floats, Mask
+from problems.group import Group
 from problems.models.cooperative.pair import InnerProblem, each_pair, in_mode, modes_tried
 from problems.objectives import OBJECTIVES
 from solvers.judging.answers import one_point
@@ -63,8 +64,8 @@ class Backend:
     name: str = ""
     options: Mapping[str, object] = field(default_factory=dict)
     # For users' models: from a flat batch of groups, or else from one, to its variables, a `Bounded` or None.
-    propose_groups: Callable[[Any], GroupProposal] | None = None
-    propose_group: Callable[[Any], object] | None = None
+    propose_groups: Callable[[Group], GroupProposal] | None = None
+    propose_group: Callable[[Group], object] | None = None
 
 
 def batchwise(propose: Callable[[InnerProblem], Proposal]) -> Backend:

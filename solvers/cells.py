@@ -2,23 +2,35 @@
 
 from problems.cell import Cell
 from problems.checks import BadInput, check_count
-from solvers.pairing.registry import PairingChoice, pairing_for
+from solvers.evaluation import check_is_cell
+from solvers.kind import in_flat_parts, kind_of
+from solvers.pairing.own import Function, own_pairing
+from solvers.pairing.registry import PairingChoice, default_pairing, pairing_for
 from solvers.registry import Solver, backend_for
 from solvers.results import Plan
 
 
-def solve_cell(cell: Cell, solver: Solver = "exact", pairing: PairingChoice = "hungarian", *, seed: int = 0) -> Plan:
+def solve_cell(
+    cell: Cell,
+    solver: Solver = "exact",
+    pairing: PairingChoice | None = None,
+    *,
+    seed: int = 0,
+    planner: Function | None = None,
+) -> Plan:
     """Pair the users of a cell, or of each cell in a batch, and choose each pair's α and relay power.
 
     Args:
         cell: A `Cell` of any shape, with N users.
-        solver: What chooses a pair's powers: "exact", "paper", "paper-printed", "slsqp", "sca", "ipopt", "scip" or
-            "fixed", with any options in brackets, or your own function from a pair to `(alpha, p_relay)` or None.
-        pairing: "blossom" or "exhaustive", which give the optimum; "hungarian", the best match of the upper half
-            with the lower; the baselines "nested", "shifted", "random", "greedy" and "swap"; or "joint", with the
+        solver: What chooses a pair's powers: any that `solve_inner` takes.
+        pairing: "optimal" (or "blossom") and "exhaustive" give the optimum. The default is "hungarian", the best
+            match of the upper half with the lower, or for groups of more than two, "optimal". There are also the
+            baselines "nested", "shifted", "adjacent", "random", "greedy", "swap" and "stable"; and "joint", with the
             solver "scip". Or your own function, or its name as in "mine.py:pair", from a cell to ⌈N/2⌉ rows of two
             users, counted from 0, with −1 beside the odd one out.
         seed: For the pairing "random".
+        planner: In place of both, your own function from a cell to `(pairs, alpha, p_relay)`, or for a model to
+            `(pairs, point)`.
 
     Returns:
         A `Plan` with the cell's leading axes, powers as ratios to the noise, and rates in bit/s/Hz.
@@ -31,9 +43,18 @@ def solve_cell(cell: Cell, solver: Solver = "exact", pairing: PairingChoice = "h
         >>> plan.pairs.tolist(), plan.users_served
         ([[2, 1], [0, -1]], 3)
     """
-    if not isinstance(cell, Cell):
-        raise BadInput(f"cell must be a Cell, not {type(cell).__name__}")
-    rule, backend = pairing_for(pairing), backend_for(solver)
+    check_is_cell("cell", cell)
     check_count("seed", seed, least=0)
+    if planner is None:
+        rule = pairing_for(default_pairing(cell.group_size) if pairing is None else pairing)
+    elif pairing is None and solver == "exact":
+        rule = own_pairing(planner, "planner")
+    else:
+        raise BadInput("a planner chooses both the pairs and the powers, so it goes with no solver and no pairing")
+    backend, kind = backend_for(solver), kind_of(cell)
     rule.check(backend.name, cell.users)
-    return rule.plan(cell, backend, seed)
+    if rule.foreign:
+        return rule.plan(cell, backend, seed)
+    if kind.takes_any_shape:
+        return kind.plan(cell, backend, rule, seed)
+    return in_flat_parts(cell, lambda some, _: kind.plan(some, backend, rule, seed))

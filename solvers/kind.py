@@ -4,21 +4,29 @@
 `cells` here is a flat batch of B cells, with K subchannels of M users and V variables each; so is every `Plan`.
 """
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from problems.cell import Cell
+from problems.cell import Cell, cells_at
 from problems.checks import Floats, Indices, Numbers, Words
 from solvers.backend import Backend
-from solvers.results import Plan
+from solvers.results import Plan, blank_plan, joined
 
 if TYPE_CHECKING:
     from solvers.pairing.contract import Pairing
 
+_GAINS_AT_ONCE = 2_000_000
+
 
 class CellKind(ABC):
+    # Whether it also takes a single cell, and batches of any shape, so that nothing need be copied for it.
+    takes_any_shape = False
+
     @abstractmethod
     def plan(self, cells: Cell, backend: Backend, pairing: "Pairing", seed: int) -> Plan:
         """Under a built-in pairing. It raises `Unsupported` for one, or a back-end, that it cannot run."""
@@ -43,6 +51,12 @@ class CellKind(ABC):
     def pair_values(self, cells: Cell) -> tuple[Indices, Floats]:
         """The users served and the value of every two users."""
 
+    def plan_by_kernel(
+        self, cells: Cell, pairs: np.ndarray, point: dict[str, np.ndarray], backend: Backend
+    ) -> Plan | None:
+        """A quicker way to `plan_for_pairs` or `plan_at`, if there is one, from arrays that are not yet checked."""
+        return None
+
     def assigned(self, cells: Cell, pairs: Indices) -> Indices:
         """The same pairs, with each in the row of the subchannel that the baselines would give it."""
         return pairs
@@ -50,3 +64,46 @@ class CellKind(ABC):
     def gap_scale(self, cells: Cell, plan: Plan) -> Numbers:
         """What the objective's `gap` measures a loss against, where `plan` is the reference."""
         return cells.p_bs
+
+    def shortfalls(self, cells: Cell, plan: Plan) -> Floats:
+        """(B, K): how far each row's point leaves a user below its threshold, and NaN where that is not known."""
+        needed = np.maximum(np.expand_dims(cells.r_min, -1), cells.r_min_user)
+        short = np.where(plan.served, np.maximum(needed - plan.rates, 0.0), np.nan)
+        users = np.where(plan.pairs < 0, plan.pairs[..., :1], plan.pairs)
+        return np.fmax.reduce(short[np.arange(len(short))[:, None, None], users], axis=-1)
+
+
+def kind_of(cells: Cell) -> CellKind:
+    return _kind(cells.model is not None, cells.is_coupled)
+
+
+@cache
+def _kind(has_model: bool, is_coupled: bool) -> CellKind:
+    """Each is imported when it is first needed, for it builds on this contract."""
+    if has_model:
+        from solvers.grouped.kind import Grouped
+
+        return Grouped()
+    if is_coupled:
+        from solvers.coupled.kind import Coupled
+
+        return Coupled()
+    from solvers.independent import Independent
+
+    return Independent()
+
+
+def flat_parts(cells: Cell) -> list[slice]:
+    """Of a batch in C order. They are small enough that a copy of one needs little memory."""
+    count, step = math.prod(cells.shape), max(1, _GAINS_AT_ONCE // cells.users**2)
+    return [slice(at, min(at + step, count)) for at in range(0, count, step)]
+
+
+def flat(cells: Cell, part: slice = slice(None)) -> Cell:
+    return cells_at(cells, np.arange(*part.indices(math.prod(cells.shape))))
+
+
+def in_flat_parts(cells: Cell, plan_part: Callable[[Cell, slice], Plan]) -> Plan:
+    """The plan of cells of any shape, from those of its `flat_parts`."""
+    plans = [plan_part(flat(cells, part), part) for part in flat_parts(cells)]
+    return joined(plans or [blank_plan(cells)], cells.shape)

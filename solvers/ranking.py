@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.cell import Cell, shared
+from problems.cell import Cell, model_of, shared
 from problems.checks import Floats, Indices, Mask, Numbers
 from problems.models.cooperative.pair import InnerProblem, take, unchecked
 from problems.objectives import OBJECTIVES
 from solvers.judging.alone import fall_back, lone_solution
-from solvers.results import Plan, Solutions
+from solvers.results import Plan, Solutions, stacked
 
 Ranks = Indices
 
@@ -117,7 +117,9 @@ class RankedCells:
         sum_rate = rates.sum(axis=1)
         value = sum_rate.copy() if self.cell.is_plain else self.objective.total(solved.value, solved.feasible)
         per_pair = (solved.alpha, solved.p_relay, np.array(solved.mode), solved.proposed)
-        return Plan(pairs, *per_pair, rates, served, served.sum(axis=1), sum_rate, value, np.array(solved.p_bs_used))
+        totals = served.sum(axis=1), sum_rate, value
+        point = stacked(*(getattr(solved, name) for name in model_of(self.cell).variables))
+        return Plan(pairs, *per_pair, rates, served, *totals, np.array(solved.p_bs_used), point)
 
     def _users(self, ranks: Ranks) -> Indices:
         return np.take_along_axis(self.user, ranks, axis=1)

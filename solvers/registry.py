@@ -8,31 +8,34 @@ from functools import lru_cache, partial
 import numpy as np
 
 from problems.checks import BadInput, check_name
+from problems.group import Group
 from problems.models.cooperative.pair import ALL_NUMBERS, WORD_FIELDS, InnerProblem, unchecked
+from problems.objectives import OBJECTIVES
 from problems.own_code.functions import Own, check_options, own_method
 from problems.own_code.spec import parse
-from solvers.backend import Backend, batchwise, pairwise
+from solvers.backend import Backend, GroupProposal, batchwise, pairwise
 from solvers.judging.answers import batch_points
 from solvers.judging.assessment import Proposal, proposal_of
 from solvers.libraries import import_part
-from solvers.results import InnerSolution, shaped
+from solvers.results import InnerSolution, shaped, stacked
 
 Solver = str | Callable[[InnerProblem], object] | Backend
 
-# Each is the module of that name in `solvers.inner`. Baselines join no run unasked.
+# Each is the module of that name in `solvers.inner`. Those of the second line join no run unasked.
 SOLVERS = ("exact", "paper", "paper-printed", "slsqp", "sca", "ipopt", "scip")
-BASELINE_SOLVERS = ("fixed",)
+BASELINE_SOLVERS = ("branch", "fixed", "ftpa", "equal")
 
 
-def solve_inner(pair: InnerProblem, solver: Solver = "exact") -> InnerSolution:
-    """Choose α and the relay power of one pair, or of each pair in a batch.
+def solve_inner(pair: InnerProblem | Group, solver: Solver = "exact") -> InnerSolution:
+    """Choose α and the relay power of one pair, or a model's variables for one group; or of each in a batch.
 
     Args:
-        pair: An `InnerProblem` of any shape.
-        solver: "exact", "paper", "paper-printed", "slsqp", "sca", "ipopt", "scip" or "fixed", with any options in
-            brackets, as in "slsqp[starts=100]". Or your own function, or its name as in "mine.py:solve", from one
-            "fd" or "hd" pair to `(alpha, p_relay)` or None; under "min-power" it may return the base station's
-            power last. A solver only proposes: feasibility and the rates come from the model.
+        pair: An `InnerProblem` or a `Group`, of any shape.
+        solver: "exact"; the numerical "branch", "slsqp", "sca", "ipopt" and "scip"; or "paper", "paper-printed",
+            "fixed", "ftpa" and "equal". Options go in brackets, as in "slsqp[starts=100]". Or your own function, or
+            its name as in "mine.py:solve", from one "fd" or "hd" pair to `(alpha, p_relay)` or None; under
+            "min-power" it may return the base station's power last. For a `Group` it returns the variables in their
+            order, and "exact" stands for "branch". A solver only proposes: feasibility and rates come from the model.
 
     Returns:
         An `InnerSolution` of the pair's shape, with powers as ratios to the noise and rates in bit/s/Hz.
@@ -43,14 +46,19 @@ def solve_inner(pair: InnerProblem, solver: Solver = "exact") -> InnerSolution:
         >>> round(solve_inner(pair).sum_rate, 3), round(solve_inner(pair, solver="paper").sum_rate, 3)
         (3.893, 3.596)
     """
+    if isinstance(pair, Group):
+        return import_part("solvers.grouped.groups").solve_groups(pair, backend_for(solver))
     if not isinstance(pair, InnerProblem):
-        raise BadInput(f"pair must be an InnerProblem, not {type(pair).__name__}")
-    return shaped(InnerSolution, backend_for(solver).solve(pair), pair.shape)
+        raise BadInput(f"pair must be an InnerProblem or a Group, not {type(pair).__name__}")
+    solution = shaped(InnerSolution, backend_for(solver).solve(pair), pair.shape)
+    if OBJECTIVES[pair.objective].chooses_p_bs:
+        return replace(solution, point=stacked(solution.alpha, solution.p_relay, solution.p_bs_used))
+    return solution
 
 
 def backend_for(solver: Solver) -> Backend:
     if isinstance(solver, str):
-        return _build(solver)
+        return _built_in(solver) or replace(_users_backend(own_method(solver, "solver")), name=parse(solver).name)
     if callable(solver):
         return _users_backend(own_method(solver, "solver"))
     if not isinstance(solver, Backend):
@@ -59,20 +67,25 @@ def backend_for(solver: Solver) -> Backend:
 
 
 @lru_cache(maxsize=64)
-def _build(text: str) -> Backend:
+def _built_in(text: str) -> Backend | None:
+    """A user's solver is not kept, for its file may change."""
     spec = parse(text)
     if spec.is_users:
-        backend = _users_backend(own_method(text, "solver"))
-    else:
-        check_name("solver", spec.name, (*SOLVERS, *BASELINE_SOLVERS, "FILE.py:FUNCTION"))
-        build = import_part(f"solvers.inner.{spec.name.replace('-', '_')}").build
-        check_options(f"solver {text}", build, spec.options)
-        backend = build(**spec.options)
-    return replace(backend, name=spec.name, options=spec.options)
+        return None
+    check_name("solver", spec.name, (*SOLVERS, *BASELINE_SOLVERS, "FILE.py:FUNCTION"))
+    build = import_part(f"solvers.inner.{spec.name.replace('-', '_')}").build
+    check_options(f"solver {text}", build, spec.options)
+    return replace(build(**spec.options), name=spec.name, options=spec.options)
 
 
 def _users_backend(own: Own) -> Backend:
-    return batchwise(partial(_propose_batch, own)) if own.is_batched else pairwise(own.call)
+    if not own.is_batched:
+        return replace(pairwise(own), propose_group=own)
+
+    def propose_groups(groups: Group) -> GroupProposal:
+        return import_part("solvers.grouped.groups").from_batched(own)(groups)
+
+    return replace(batchwise(partial(_propose_batch, own)), propose_groups=propose_groups)
 
 
 def _propose_batch(own: Own, pairs: InnerProblem) -> Proposal:
@@ -81,7 +94,7 @@ def _propose_batch(own: Own, pairs: InnerProblem) -> Proposal:
     if not count:
         return Proposal(np.nan, np.nan, False)
     numbers = {name: np.broadcast_to(getattr(pairs, name), pairs.shape).ravel() for name in ALL_NUMBERS}
-    answer = own.call(unchecked(**{name: part.copy() for name, part in numbers.items()}, **words, shape=(count,)))
+    answer = own(unchecked(**{name: part.copy() for name, part in numbers.items()}, **words, shape=(count,)))
     if answer is None:
         return Proposal(np.nan, np.nan, False)
     points = batch_points(unchecked(**numbers, **words, shape=(count,)), answer)

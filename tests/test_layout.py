@@ -21,6 +21,7 @@ CLOSED_FORM = (
     "problems.models.cooperative.threshold",
 )
 
+REFERENCES = (*CLOSED_FORM, "solvers.branch", "solvers.inner.branch", "solvers.coupled")
 # Fig. 8 is a run of `scaling`, and a score is a `sweep` of one point.
 BUILDS_ON = {"paper": "scaling", "score": "sweep"}
 
@@ -46,9 +47,9 @@ def all_but_tables():
         ("bench/*.py", commands_but()),
         *((f"bench/{name}/**/*.py", commands_but(name, BUILDS_ON.get(name))) for name in COMMANDS),
         ("bench/files/tables/*.py", all_but_tables()),
-        ("solvers/numerical/*.py", CLOSED_FORM),
-        ("solvers/inner/[si]*.py", CLOSED_FORM),
-        ("solvers/pairing/joint.py", CLOSED_FORM),
+        ("solvers/numerical/*.py", REFERENCES),
+        ("solvers/inner/[si]*.py", REFERENCES),
+        ("solvers/inner/[si]*/*.py", REFERENCES),
     ],
 )
 def test_imports(files, forbidden):

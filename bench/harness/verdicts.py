@@ -5,7 +5,9 @@ GAP_TOLERANCE = 1e-4  # bit/s/Hz
 RIGHT = ("optimal", "infeasible")
 WRONG = ("suboptimal", "missed", "invalid", "beats-reference", "error")
 UNANSWERED = ("timeout", "skipped")
-VERDICTS = (*RIGHT, *WRONG, *UNANSWERED)
+# Neither right nor wrong: the reference's search ended before it could tell.
+UNPROVEN = "unproven"
+VERDICTS = (*RIGHT, *WRONG, *UNANSWERED, UNPROVEN)
 # Those of a valid point, which has a gap.
 VALID = ("optimal", "suboptimal", "beats-reference")
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from problems.checks import BadInput, Floats, Numbers
+from problems.checks import BadInput, Floats, Numbers, as_array
 from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
 
@@ -20,9 +20,7 @@ class WrongAnswer(BadInput):
 def real_numbers(name: str, value: object) -> Reals:
     """`value` as an array, in its own precision."""
     try:
-        if hasattr(value, "detach"):  # a tensor, which NumPy refuses while it has a gradient or is on a GPU
-            value = value.detach().cpu()
-        array = np.ma.filled(value.astype(float), np.nan) if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
+        array = np.ma.filled(value.astype(float), np.nan) if isinstance(value, np.ma.MaskedArray) else as_array(value)
         if array.dtype.kind in "iuf":
             return array
     except (TypeError, ValueError, RuntimeError):
@@ -32,17 +30,26 @@ def real_numbers(name: str, value: object) -> Reals:
 
 def described(value: object) -> str:
     """A short answer as it is, and a long one by its type, so that like mistakes get one message."""
-    advice = "; return its pairs" * hasattr(value, "users_served")
+    advice = "; return its pairs" if hasattr(value, "users_served") else ""
     return repr(value) if len(repr(value)) <= 60 else f"a value of the type {type(value).__name__}{advice}"
 
 
 def widened(values: Reals, low: Numbers, high: Numbers) -> Floats:
-    """As float64. A float32 value that is outside its bounds only by its rounding is put on them."""
+    """As float64. A value that is outside its bounds only by its rounding to a lower precision is put on them."""
     wide = values.astype(np.float64, copy=False)
-    if values.dtype != np.float32:
+    if values.dtype not in (np.float32, np.float16):
         return wide
     near = np.minimum(np.maximum(wide, low), high)
-    return np.where(abs(wide - near) <= _SINGLE_ROUNDING * high, near, wide)
+    with np.errstate(over="ignore"):
+        coarse = near.astype(np.float16) if values.dtype == np.float16 else _in_bfloat16(near)
+    by_rounding = abs(wide - near) <= _SINGLE_ROUNDING * np.maximum(np.abs(low), np.abs(high))
+    return np.where(by_rounding | (np.isfinite(wide) & (wide == coarse)), near, wide)
+
+
+def _in_bfloat16(values: Floats) -> Floats:
+    """Rounded to eight bits. NumPy has no such type, so these answers arrive as float32."""
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(np.rint(fraction * 256) / 256, exponent)
 
 
 def widened_points(
@@ -89,12 +96,12 @@ def batch_points(pairs: InnerProblem, answer: object) -> tuple[Floats, Floats, F
 
 def check_budget_kept(p_bs_used: Reals, p_bs: Numbers, objective: str) -> None:
     """Under an objective that does not choose the base station's power, an answer may still repeat it."""
-    if np.any(np.abs(p_bs_used - p_bs) > _SINGLE_ROUNDING * p_bs):
+    if np.any(np.abs(widened(p_bs_used, p_bs, p_bs) - p_bs) > _SINGLE_ROUNDING * p_bs):
         raise WrongAnswer(f"p_bs_used differs from p_bs, at which the objective {objective} keeps it")
 
 
 def _one_number(value: object) -> Reals:
-    if not hasattr(value, "detach") and np.asarray(value).dtype == object:
+    if as_array(value).dtype == object:
         value = float(np.asarray(value).item())  # a Fraction, or a number of SymPy or mpmath
     return real_numbers("a point", value).reshape(())
 

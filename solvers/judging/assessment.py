@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.checks import Floats, Mask, Numbers
-from problems.models.cooperative.pair import InnerProblem, in_mode
+from problems.checks import Floats, Mask, Numbers, Words
+from problems.models.cooperative.pair import InnerProblem, in_mode, modes_tried
 from problems.models.cooperative.rates import BOUND_TOLERANCE, RATE_TOLERANCE, rates, thresholds, value_at
 from problems.objectives import OBJECTIVES
 from solvers.results import Solutions
@@ -40,6 +40,11 @@ def proposal_of(alpha: Floats, p_relay: Floats, p_bs_used: Floats | None = None)
     return Proposal(alpha, p_relay, ~missing, np.nan, p_bs_used)
 
 
+def is_met(shortfall: Numbers) -> Mask:
+    """Whether a rate that is this far below its threshold still counts. NaN does not."""
+    return np.less_equal(shortfall, RATE_TOLERANCE)
+
+
 def assess(pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs_used: Numbers | None = None) -> Assessment:
     """Hold points against the bounds and the rate constraints of an "fd" or "hd" pair."""
     budget, power = pair.p_relay_max, pair.p_bs
@@ -57,7 +62,7 @@ def assess(pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs_used: Numb
         value = value_at(pair, strong, weak, near_p, power)
     point = np.where(inside, near_alpha, alpha), np.where(inside, near_p, p_relay)
     power = power if p_bs_used is None else np.where(inside, power, p_bs_used)
-    return Assessment(*point, strong, weak, violation, violation <= RATE_TOLERANCE, value, power)
+    return Assessment(*point, strong, weak, violation, is_met(violation), value, power)
 
 
 def solution_from(pair: InnerProblem, mode: str, proposal: Proposal) -> Solutions:
@@ -81,3 +86,31 @@ def better_of(sense: int, first: Solutions, second: Solutions) -> Solutions:
     )
     bound = (np.maximum if sense > 0 else np.minimum)(first.upper_bound, second.upper_bound)
     return first.replaced(second_wins, second)._replace(upper_bound=bound)
+
+
+def assess_in_modes(
+    pairs: InnerProblem, alpha: Floats, p_relay: Floats, mode: Words, p_bs_used: Floats | None
+) -> Assessment:
+    power = p_bs_used if OBJECTIVES[pairs.objective].chooses_p_bs else None
+    first, *others = modes_tried(pairs.mode)
+    found = assess(in_mode(pairs, first), alpha, p_relay, power)
+    for other in others:
+        there = assess(in_mode(pairs, other), alpha, p_relay, power)
+        found = Assessment(*(np.where(mode == other, *values) for values in zip(there, found, strict=True)))
+    return found
+
+
+def faults(pairs: InnerProblem, found: Assessment) -> Words:
+    """Why each point would be rejected."""
+    power = "p_relay is outside [0, p_relay_max]" if pairs.relay == "adaptive" else "p_relay is not the fixed power"
+    strong, weak = thresholds(pairs)
+    short = "r_min" if np.all(strong == pairs.r_min) and np.all(weak == pairs.r_min) else "its threshold"
+    causes = {
+        "the point is not a number": np.isnan(found.alpha) | np.isnan(found.p_relay) | np.isnan(found.p_bs_used),
+        "alpha is outside [0, 1]": abs(found.alpha - np.clip(found.alpha, 0, 1)) > BOUND_TOLERANCE,
+        "p_bs_used is outside [0, p_bs]": abs(found.p_bs_used - np.clip(found.p_bs_used, 0, pairs.p_bs))
+        > BOUND_TOLERANCE * pairs.p_bs,
+        "p_relay is not 0 in noma" if pairs.mode == "noma" else power: np.isnan(found.violation),
+        f"the strong user's rate is below {short}": strong - found.rate_strong > weak - found.rate_weak,
+    }
+    return np.select(np.broadcast_arrays(*causes.values()), list(causes), f"the weak user's rate is below {short}")

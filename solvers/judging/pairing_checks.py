@@ -1,4 +1,4 @@
-"""Whether rows of two users are a pairing, and if not, why."""
+"""Whether rows of users are a pairing, and if not, why."""
 
 import numpy as np
 
@@ -16,11 +16,11 @@ class NoPairing(BadInput):
 
 
 def mended(pairs: Reals, users: int, counted_from: int = 0) -> tuple[Indices, dict[int, str]]:
-    """Flat `pairs` (B, K, 2) as indices, with some pairing in place of each that is none, and the reasons for those.
+    """Flat `pairs` (B, K, M) as indices, with some pairing in place of each that is none, and the reasons for those.
 
     A reason names users as the one who counts from `counted_from` would.
     """
-    everyone = np.arange(-(users % 2), users)
+    everyone = np.arange(users - pairs.shape[1] * pairs.shape[2], users)  # −1 is the partner of the odd one out
     flat = pairs.reshape(len(pairs), everyone.size)
     bad = (np.sort(flat, axis=1) != everyone).any(axis=1)
     reasons = {int(at): _reason(flat[at].tolist(), users, counted_from) for at in np.flatnonzero(bad)}
@@ -34,11 +34,10 @@ def refusal(reasons: dict[int, str], shape: tuple[int, ...], plan: Plan) -> NoPa
 
 
 def _reason(entries: list[float], users: int, shift: int) -> str:
-    everyone = range(-(users % 2), users)
-    known, seen = set(everyone), set()
+    known, seen = set(range(users - len(entries), users)), set()
     for entry in entries:
         if entry not in known:
-            odd = f", and {shift - 1} stands beside the odd one out" * (users % 2)
+            odd = f", and {shift - 1} stands beside the odd one out" if -1 in known else ""
             return f"there is no user {entry + shift:.15g}; they run from {shift} to {users - 1 + shift}{odd}"
     missing = min(user for user in known.difference(entries)) + shift
     lacking = f"user {missing} is left out" if missing >= shift else "nobody is alone"

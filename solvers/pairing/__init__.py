@@ -1,5 +1,7 @@
-"""One module for each pairing. contract.py says what a pairing is, and registry.py finds one by name."""
+"""Choosing the pairs. contract.py says what a pairing is, and registry.py lists them."""
 
-# Each is the module of that name here. Baselines join no run unasked.
 PAIRINGS = ("hungarian", "blossom", "exhaustive", "nested", "shifted", "random", "joint")
-BASELINE_PAIRINGS = ("greedy", "swap")
+# These join no run unasked.
+BASELINE_PAIRINGS = ("optimal", "greedy", "swap", "adjacent", "stable")
+# The pairing under which `exact` gives the optimum.
+BEST_PAIRING = "blossom"

@@ -1,12 +1,13 @@
 """The contract of a pairing.
 
-A module in `solvers.pairing` has a function `build()` that returns a `Pairing`, and loads no heavy library before
-its first plan. Most get their `plan` from `by_rule` or `by_search`. Ranks run from 0, the weakest, to 2K − 1.
+Its `plan` is for cells whose pairs are independent; the other kinds of cell go by its `name`.
+Most get their `plan` from `by_rule` or a `Search`. Ranks run from 0, the weakest, to 2K − 1.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from problems.cell import Cell
 from problems.checks import MAX_USERS, Floats, Indices
 from solvers.backend import Backend, Unsupported
 from solvers.libraries import kernels
-from solvers.pairing.table import Edges, Table
+from solvers.pairing.table import Candidates, Edges
 from solvers.ranking import RankedCells, Ranks, ranked_parts
 from solvers.results import Plan, joined
 
@@ -74,26 +75,26 @@ def by_rule(name: str, partners: Callable[[Floats, int], Ranks]) -> Pairing:
     return Pairing(name, plan, work=float)
 
 
-def by_search(
-    candidates: Callable[[int], Edges], select: Callable[[Table], Indices], fused: Callable[[Cell], Plan] | None = None
-) -> Planning:
+class Search(NamedTuple):
     """Solve every candidate pair, and let `select` take K of them in each cell: their rising indices, (B, K).
 
     `fused` does all of that in one compiled pass, for `exact` on a plain cell.
     """
 
-    def plan(cell: Cell, backend: Backend, seed: int) -> Plan:
-        if fused and backend.fused and cell.is_plain:
-            return fused(cell)
-        edges = candidates((cell.users + 1) // 2)
-        return joined(map(partial(part, backend, edges), ranked_parts(cell, len(edges.strong))), cell.shape)
+    candidates: Callable[[int], Edges]
+    select: Callable[[Candidates], Indices]
+    fused: Callable[[Cell], Plan] | None = None
 
-    def part(backend: Backend, edges: Edges, ranked: RankedCells) -> Plan:
+    def __call__(self, cell: Cell, backend: Backend, seed: int) -> Plan:
+        if self.fused and backend.fused and cell.is_plain:
+            return self.fused(cell)
+        edges = self.candidates(cell.subchannels)
+        return joined(map(partial(self._part, backend, edges), ranked_parts(cell, len(edges.strong))), cell.shape)
+
+    def _part(self, backend: Backend, edges: Edges, ranked: RankedCells) -> Plan:
         strong, weak = (np.broadcast_to(ranks, (ranked.count, len(ranks))) for ranks in edges)
         found = ranked.solve(backend.solve, strong, weak)
-        served = found.served
-        table = Table(ranked.half, served, 2 - ranked.is_lone(weak) - served, found.solved.value, ranked.objective)
-        picks = select(table) if ranked.count else np.empty((0, ranked.half), dtype=np.intp)
+        outage = 2 - ranked.is_lone(weak) - found.served
+        table = Candidates(ranked.half, found.served, outage, found.solved.value, ranked.objective)
+        picks = self.select(table) if ranked.count else np.empty((0, ranked.half), dtype=np.intp)
         return ranked.plan(edges.strong[picks], edges.weak[picks], found.chosen(picks))
-
-    return plan

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from problems.checks import Floats, Indices
-from solvers.pairing.table import Table
+from solvers.pairing.table import Candidates
 
 # From the candidates' weights (B, M) and K, the rising indices (B, K) of the heaviest pairing.
 Heaviest = Callable[[Floats, int], Indices]
@@ -16,14 +16,14 @@ TIE = 1e-10
 _SWAMPED = 1e3
 
 
-def best_pairing(heaviest: Heaviest, table: Table) -> Indices:
+def best_pairing(heaviest: Heaviest, table: Candidates) -> Indices:
     """Most users served, and then the objective's best value."""
     if table.objective.bottleneck:
         return best_above(heaviest, table, _highest_floor(heaviest, table))
     return _refined(heaviest, table, heaviest(table.weights(), table.half))
 
 
-def best_above(heaviest: Heaviest, table: Table, floor: Floats) -> Indices:
+def best_above(heaviest: Heaviest, table: Candidates, floor: Floats) -> Indices:
     """The best sum among the pairings that serve the most users, and none at a value below each cell's `floor`.
 
     Such a pair is counted as serving nobody. If some pairing serves the most without one, none is chosen.
@@ -33,7 +33,7 @@ def best_above(heaviest: Heaviest, table: Table, floor: Floats) -> Indices:
     return heaviest(kept.weights(), table.half)
 
 
-def _highest_floor(heaviest: Heaviest, table: Table) -> Floats:
+def _highest_floor(heaviest: Heaviest, table: Candidates) -> Floats:
     """The bottleneck: bisection over each cell's own sorted values, on the outage alone."""
     levels = np.sort(np.where(table.used, table.value, np.inf), axis=1)
     cells = np.arange(len(levels))
@@ -56,7 +56,7 @@ def _highest_floor(heaviest: Heaviest, table: Table) -> Floats:
     return np.where(low < table.used.sum(axis=1), levels[cells, low], 0.0)
 
 
-def _refined(heaviest: Heaviest, table: Table, picks: Indices) -> Indices:
+def _refined(heaviest: Heaviest, table: Candidates, picks: Indices) -> Indices:
     """Values may span many decades. Those far above the total found are in no best pairing, so they are cut.
 
     A cost that high loses to that total. A gain that high would have been taken, had it fitted a pairing that serves

@@ -1,37 +1,92 @@
-"""The pairings by name."""
+"""The pairings by name. None loads a heavy library before its first plan."""
 
+import math
 from collections.abc import Callable
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 
 from problems.cell import Cell
-from problems.checks import check_name
-from problems.own_code.functions import check_options
+from problems.checks import BadInput, check_name
 from problems.own_code.spec import parse
-from solvers.libraries import import_part
-from solvers.pairing import BASELINE_PAIRINGS, PAIRINGS
-from solvers.pairing.contract import Pairing
-from solvers.pairing.own import users_pairing
+from solvers.backend import Backend
+from solvers.libraries import import_part, kernels
+from solvers.pairing import BASELINE_PAIRINGS, PAIRINGS, rules, searches
+from solvers.pairing.contract import Pairing, Search, by_rule
+from solvers.pairing.optimising import best_pairing
+from solvers.pairing.own import own_pairing
+from solvers.pairing.table import all_pairs, between_halves
+from solvers.ranking import RankedCells
+from solvers.results import Plan, blank_plan, joined
 
 PairingChoice = str | Callable[[Cell], object] | Pairing
+
+
+def _plan_jointly(cell: Cell, backend: Backend, seed: int) -> Plan:
+    """The problem of `hungarian` as one MINLP, in which SCIP chooses the pairs and their points together."""
+    solve = import_part("solvers.numerical.minlp").solve
+    plans = [solve(RankedCells(cell, slice(at, at + 1)), **backend.options) for at in range(math.prod(cell.shape))]
+    return joined(plans or [blank_plan(cell)], cell.shape)
+
+
+def _work_of_exhaustive(half: int) -> float:
+    """Each of the pairs costs about as much as a thousand visits."""
+    return 1000 * half**2 + math.prod(range(1, 2 * half, 2))
+
+
+_HUNGARIAN = Search(
+    between_halves,
+    partial(best_pairing, searches.heaviest_assignment),
+    lambda cell: kernels("fused").plan_hungarian(cell),
+)
+_MATCHING = Search(
+    all_pairs, partial(best_pairing, searches.heaviest_matching), lambda cell: kernels("fused").plan_blossom(cell)
+)
+_BLOSSOM = Pairing("blossom", _MATCHING, joins_halves=True, optimal=True)
+_ADJACENT = Pairing("adjacent", rules.plan_adjacent, work=float, joins_halves=True)
+_BUILT_IN = {
+    pairing.name: pairing
+    for pairing in (
+        Pairing("hungarian", _HUNGARIAN),
+        _BLOSSOM,
+        replace(_BLOSSOM, name="optimal"),
+        Pairing(
+            "exhaustive", Search(all_pairs, searches.exhaustive), work=_work_of_exhaustive, power_law=False,
+            most_users=20, joins_halves=True, optimal=True, equal_to="blossom",
+        ),
+        by_rule("nested", rules.nested),
+        by_rule("shifted", rules.shifted),
+        by_rule("random", rules.random),
+        _ADJACENT,
+        # Where subchannels are alike, all users ask for them in one order, and each keeps the next two ranks.
+        replace(_ADJACENT, name="stable"),
+        Pairing("greedy", Search(between_halves, searches.greedy), heuristic=True),
+        Pairing("swap", Search(all_pairs, searches.swap), joins_halves=True, heuristic=True),
+        Pairing("joint", _plan_jointly, power_law=False, most_users=8, solver="scip", equal_to="hungarian"),
+    )
+}  # fmt: skip
+
+
+def default_pairing(group_size: int) -> str:
+    return "hungarian" if group_size == 2 else "optimal"
 
 
 def pairing_for(pairing: PairingChoice) -> Pairing:
     """A user's code is not run until its first plan."""
     if isinstance(pairing, str):
-        return _build(pairing)
+        return _named(pairing)
     if callable(pairing):
-        return users_pairing(pairing)
+        return own_pairing(pairing)
     if not isinstance(pairing, Pairing):
         check_name("pairing", pairing, PAIRINGS)
     return pairing
 
 
 @lru_cache(maxsize=64)
-def _build(text: str) -> Pairing:
+def _named(text: str) -> Pairing:
     spec = parse(text, "pairing")
     if spec.is_users:
-        return users_pairing(text)
+        return own_pairing(text)
     check_name("pairing", spec.name, (*PAIRINGS, *BASELINE_PAIRINGS, "FILE.py:FUNCTION"))
-    build = import_part(f"solvers.pairing.{spec.name}").build
-    check_options(f"pairing {text}", build, spec.options)
-    return build(**spec.options)
+    if spec.options:
+        raise BadInput(f"pairing {text}: {next(iter(spec.options))} is no option of it; its options are: none")
+    return _BUILT_IN[spec.name]

@@ -16,7 +16,7 @@ class Edges(NamedTuple):
     weak: Ranks
 
 
-class Table(NamedTuple):
+class Candidates(NamedTuple):
     """For B cells of K = `half` pairs, (B, M): the users whom each candidate serves, those that it leaves in outage,
     and its value, which is 0 where it serves nobody.
     """
@@ -31,7 +31,7 @@ class Table(NamedTuple):
     def used(self) -> Mask:
         return self.served > 0
 
-    def of_cells(self, index: Indices | Mask) -> "Table":
+    def of_cells(self, index: Indices | Mask) -> "Candidates":
         return self._replace(served=self.served[index], outage=self.outage[index], value=self.value[index])
 
     def weights(self) -> Floats:

@@ -12,7 +12,7 @@ from problems import Cell, InnerProblem
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell, solve_inner
 from solvers.pairing import PAIRINGS
-from solvers.pairing.contract import Pairing, by_search
+from solvers.pairing.contract import Pairing, Search
 from solvers.pairing.table import all_pairs, between_halves, edge_indices
 from solvers.registry import SOLVERS, backend_for
 from tests import strategies
@@ -37,8 +37,8 @@ def rustworkxs_matching(table):
     return edge_indices(np.array(picks))
 
 
-BY_SCIPY = Pairing("SciPy", by_search(between_halves, scipys_assignment))
-BY_RUSTWORKX = Pairing("rustworkx", by_search(all_pairs, rustworkxs_matching))
+BY_SCIPY = Pairing("SciPy", Search(between_halves, scipys_assignment))
+BY_RUSTWORKX = Pairing("rustworkx", Search(all_pairs, rustworkxs_matching))
 
 
 def rayleigh(users, shape=(), **scenario):

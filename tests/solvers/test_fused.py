@@ -26,7 +26,7 @@ def general(cells):
 
 def compiled(*arguments):
     with pytest.MonkeyPatch.context() as patch:
-        patch.delattr(evaluation, "_checked")
+        patch.delattr(evaluation, "in_flat_parts")
         return evaluate(*arguments)
 
 
@@ -43,6 +43,8 @@ def any_shares(rng, shape):
 
 def assert_same(found, expected):
     for name, value in vars(expected).items():
+        if name in ("bound", "proven"):  # these say how a plan was found, and not what it is
+            continue
         own = getattr(found, name)
         assert type(own) is type(value), name
         if np.asarray(value).dtype.kind == "f":

@@ -3,12 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench.harness import judge
-from bench.harness.judge import judge_pairs, judge_plan
-from bench.harness.plans import Score, best_score
 from problems import Cell, InnerProblem
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell, solve_inner
+from solvers.judging import verdicts as judge
+from solvers.judging.verdicts import Score, best_score, judge_pairs, judge_plan
 
 CELL = Scenario().cells(cell_fading(np.random.default_rng(0), 5))
 
@@ -93,5 +92,5 @@ def test_verdicts_on_a_plan():
 
 
 def test_a_plan_can_beat_a_wrong_reference(monkeypatch):
-    monkeypatch.setattr(judge, "best_score", lambda *_: Score(5, 1.0, 1.0))
+    monkeypatch.setattr(judge, "reference", lambda *_: (Score(5, 1.0, 1.0), judge.Proof()))
     assert judged(solve_cell(CELL), best=Score(5, 1.0, 1.0))["verdict"] == "beats-reference"

@@ -1,0 +1,20 @@
+"""Fractional transmit power allocation: each user's share goes as its gain to the power −`decay`."""
+
+import numpy as np
+
+from problems.models.cooperative.pair import InnerProblem
+from problems.settings import Setting
+from solvers.backend import Backend, batchwise
+from solvers.judging.assessment import Proposal
+
+
+def build(decay: float = 0.4, relay: float = 0.0) -> Backend:
+    Setting("an exponent", 0, 100).checked("decay", decay)
+    Setting("a share", 0, 1).checked("relay", relay)
+
+    def propose(pair: InnerProblem) -> Proposal:
+        with np.errstate(all="ignore"):
+            ratio = np.where(pair.gain_weak == pair.gain_strong, 1.0, np.divide(pair.gain_weak, pair.gain_strong))
+            return Proposal(1 / (1 + ratio**decay), relay * pair.p_relay_max, True)
+
+    return batchwise(propose)

@@ -1,0 +1,176 @@
+"""Verdicts, from a solver's points and the model's rates alone. A solver's own rates are never read."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from problems.cell import Cell, gap_tolerance, model_of
+from problems.checks import Floats, Mask, Numbers, Words
+from problems.models.cooperative.pair import InnerProblem
+from problems.objectives import OBJECTIVES
+from solvers.cells import solve_cell
+from solvers.evaluation import evaluate, rechecked
+from solvers.judging.assessment import assess_in_modes, faults
+from solvers.judging.pairing_checks import mended
+from solvers.judging.service import mean_p_bs
+from solvers.kind import flat, kind_of
+from solvers.pairing import BEST_PAIRING
+from solvers.pairing.registry import pairing_for
+from solvers.registry import solve_inner
+from solvers.results import Plan, joined
+
+_LEANS = "leans on the rate tolerance, so it is held against the optimum at the threshold that it meets"
+
+
+class Score(NamedTuple):
+    """Plans are compared by users served, and then by the objective's value. `scale` is that of its `gap`."""
+
+    users_served: int
+    sum_rate: float
+    value: float
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Score":
+        return cls(int(plan.users_served), float(plan.sum_rate), float(plan.value))
+
+    def gap_to(self, best: "Score", cell: Cell, scale: float | None = None) -> float | None:
+        """There is one only between plans that serve equally many."""
+        gap = model_of(cell).objective.gap(self.value, best.value, cell.p_bs if scale is None else scale)
+        return float(gap) if best.users_served == self.users_served else None
+
+    def beats(self, other: "Score", cell: Cell, scale: float | None = None) -> bool:
+        gap = other.gap_to(self, cell, scale)
+        return self.users_served > other.users_served if gap is None else bool(gap > gap_tolerance(cell))
+
+
+class Proof(NamedTuple):
+    """What is known of a reference. It `is_open` if it sought the optimum, and its search ended without a proof."""
+
+    bound: float = math.nan
+    is_open: bool = False
+    scale: float | None = None
+
+
+_PROVEN = Proof()
+
+
+def reference(cell: Cell, pairing: str, seed: int = 0, pairs: np.ndarray | None = None) -> tuple[Score, Proof]:
+    """What `exact` reaches under a pairing, or for a user's own, under the best of all.
+
+    Under a heuristic, it is what `exact` reaches on the `pairs` that another back-end was led to, if they are given.
+    """
+    traits = pairing_for(pairing)
+    # In a coupled cell, `joint` seeks the optimum, and the other searches choose their pairs at equal shares.
+    is_optimal = traits.foreign or traits.optimal or (cell.is_coupled and traits.name == "joint")
+    if (traits.heuristic or cell.is_coupled) and not is_optimal and pairs is not None:
+        plan = evaluate(cell, pairs)
+    else:
+        plan = solve_cell(cell, "exact", BEST_PAIRING if is_optimal else traits.equal_to or pairing, seed=seed)
+    scale = float(np.ravel(kind_of(cell).gap_scale(flat(cell), joined([plan], (1,))))[0])
+    return Score.of(plan), Proof(float(plan.bound), is_optimal and not plan.proven, scale)
+
+
+def best_score(cell: Cell, pairing: str, seed: int = 0, pairs: np.ndarray | None = None) -> Score:
+    return reference(cell, pairing, seed, pairs)[0]
+
+
+def judge_pairs(
+    pairs: InnerProblem, alpha: Floats, p_relay: Floats, mode: Words, proposed: Mask, p_bs_used: Floats | None = None
+) -> dict[str, np.ndarray]:
+    """The judgement of a flat batch's points, as columns."""
+    objective, found = OBJECTIVES[pairs.objective], assess_in_modes(pairs, alpha, p_relay, mode, p_bs_used)
+    valid = found.valid & proposed
+    value, best = np.where(valid, found.value, 0.0), solve_inner(pairs)
+
+    def gap_to(feasible: bool | Mask, standard: Numbers) -> Floats:
+        """Where no point exists, any power at all is a gain."""
+        return np.asarray(
+            objective.gap(value, np.where(feasible | (objective.sense > 0), standard, np.inf), pairs.p_bs)
+        )
+
+    gap = gap_to(best.feasible, best.value)
+    tolerance = objective.tolerance * (pairs.weight_strong + pairs.weight_weak) / 2
+    leans = valid & (found.violation > 0) & (np.logical_not(best.feasible) | (gap < -tolerance))
+    if leans.any():
+        short = np.where(leans, found.violation, 0.0)
+        met = {name: _lowered(getattr(pairs, name), short) for name in ("r_min", "r_min_strong", "r_min_weak")}
+        easier = solve_inner(replace(pairs, **met))  # type: ignore[arg-type]
+        gap = np.where(leans, gap_to(easier.feasible, easier.value), gap)
+    verdict = np.select(
+        [~proposed & best.feasible, ~proposed, ~valid, gap < -tolerance, gap > tolerance],
+        ["missed", "infeasible", "invalid", "beats-reference", "suboptimal"],
+        "optimal",
+    )
+    message = np.where(leans, _LEANS, "").astype(object)
+    message[verdict == "invalid"] = faults(pairs, found)[verdict == "invalid"]
+    return {
+        "verdict": verdict,
+        "sum_rate": np.where(valid, found.rate_strong + found.rate_weak, 0.0),
+        "best_sum_rate": np.asarray(best.sum_rate),
+        "value": value,
+        "best_value": np.asarray(best.value),
+        "gap": np.where(valid == best.feasible, objective.gap(value, best.value, pairs.p_bs), np.nan),
+        "violation": np.where(proposed, found.violation, np.nan),
+        "message": message,
+        "alpha": np.where(proposed, found.alpha, np.nan),
+        "p_relay": np.where(proposed, found.p_relay, np.nan),
+        "p_bs_used": np.where(proposed, found.p_bs_used, np.nan),
+        "chosen_mode": np.where(proposed, mode, ""),
+    }
+
+
+def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int, proof: Proof = _PROVEN) -> dict[str, Any]:
+    """The judgement of one cell's plan, where `best` and `proof` are the `reference` under the same pairing."""
+    if not _pairs_everyone(cell, plan.pairs):
+        return {"verdict": "invalid", "message": "the plan does not pair each user once, the stronger as relay"}
+    kind, checked = kind_of(cell), rechecked(cell, plan)
+    as_batch = flat(cell), joined([checked], (1,))
+    causes, shortfalls = [str(each) for each in kind.faults(*as_batch)[0] if each], kind.shortfalls(*as_batch)[0]
+    score, message = Score.of(checked), ""
+    beats = _passes_bound(score, best, proof, cell)
+    if beats and (short := np.nanmax(shortfalls, initial=0.0)):
+        easier = replace(cell, r_min=_lowered(cell.r_min, short), r_min_user=_lowered(cell.r_min_user, short))
+        message, beats = _LEANS, _passes_bound(score, *reference(easier, pairing, seed, plan.pairs), cell)
+    if causes:
+        verdict, message = "invalid", f"{len(causes)} of the plan's pairs have a rejected point: {causes[0]}"
+    elif beats:
+        verdict = "beats-reference"
+    elif best.beats(score, cell, proof.scale):
+        verdict = "suboptimal" if score.users_served else "missed"
+    elif proof.is_open:
+        verdict = "unproven"
+    else:
+        verdict = "optimal" if score.users_served else "infeasible"
+    has_no_point = np.isnan(shortfalls).all() and (causes or not score.users_served)  # none within the bounds
+    return {
+        "verdict": verdict,
+        "users_served": score.users_served,
+        "sum_rate": score.sum_rate,
+        "value": score.value,
+        "gap": score.gap_to(best, cell, proof.scale),
+        "violation": np.nan if has_no_point else float(np.nanmax(shortfalls, initial=0.0)),
+        "p_bs_used": float(mean_p_bs(cell, checked)),
+        "message": message,
+    }
+
+
+def _passes_bound(score: Score, best: Score, proof: Proof, cell: Cell) -> bool:
+    """Doing better than a reference that is not proven is no contradiction, unless it passes the bound too."""
+    if proof.is_open and score.users_served != best.users_served:
+        return False
+    return score.beats(best._replace(value=proof.bound) if proof.is_open else best, cell, proof.scale)
+
+
+def _lowered(threshold: Numbers, shortfall: Numbers) -> Floats:
+    """A hair below what is met, so that rounding cannot make a point infeasible at its own threshold."""
+    return np.maximum((threshold - shortfall) * (1 - 1e-13), 0.0)
+
+
+def _pairs_everyone(cell: Cell, pairs: np.ndarray) -> bool:
+    if pairs.shape != (cell.subchannels, cell.group_size) or mended(pairs[None], cell.users)[1]:
+        return False
+    by_row = cell.gain if cell.gain_subchannel is None else cell.gain_subchannel
+    gains = np.take_along_axis(np.broadcast_to(by_row, (len(pairs), cell.users)), pairs, axis=1)
+    return bool(np.all(np.diff(np.where(pairs < 0, -1.0, gains), axis=1) <= 0))
