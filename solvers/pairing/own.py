@@ -1,9 +1,7 @@
 """A user's pairing or planner, as one more `Pairing`."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Set
-from functools import partial
-from itertools import chain
+from collections.abc import Callable, Iterator, Set
 from typing import Any, NamedTuple
 
 import numpy as np

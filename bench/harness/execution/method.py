@@ -12,7 +12,7 @@ from problems.checks import BadInput
 from solvers import Plan, solve_cell
 from solvers.backend import pairwise
 from solvers.pairing.contract import Pairing
-from solvers.pairing.own import users_pairing, users_planner
+from solvers.pairing.own import own_pairing
 from solvers.pairing.registry import pairing_for
 
 DEFAULT_SOLVER, DEFAULT_PAIRING = "exact", "hungarian"
@@ -77,11 +77,11 @@ class Method:
         `answer` stands in for the function of a user's pairing or planner.
         """
         if self.is_planner:
-            return partial(solve_cell, cell, pairing=users_planner(answer or self.pairing.function()))
+            return partial(solve_cell, cell, pairing=own_pairing(answer or self.pairing.function(), "planner"))
         backend = self.solver.backend()
         if before_each_pair and backend.propose_one:
             backend = replace(backend, solve=pairwise(partial(_after, before_each_pair, backend.propose_one)).solve)
-        pairing = self.pairing.built_in or users_pairing(answer or self.pairing.function())
+        pairing = self.pairing.built_in or own_pairing(answer or self.pairing.function(), assign=self.assign)
         return partial(solve_cell, cell, backend, pairing, seed=seed)
 
 
