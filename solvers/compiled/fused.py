@@ -27,16 +27,16 @@ class _NoPairing(Exception):
 
 
 def plan_hungarian(cell: Cell) -> Plan:
-    return _plan(cell, kernels("cells.halves").choose, cell.users // 2)
+    return _plan(cell, kernels("cells.choices").assign_halves_code, cell.users // 2)
 
 
 def plan_blossom(cell: Cell) -> Plan:
-    return _plan(cell, kernels("cells.all_pairs").choose, 3 * cell.users)
+    return _plan(cell, kernels("cells.choices").match_ranks_code, 3 * cell.users)
 
 
 def plan_exactly(cell: Cell, partners: Ranks) -> Plan:
     """Under a rule's partners (B or 1, K)."""
-    return _plan(cell, partial(kernels("cells.by_rule").choose, partners.ravel()))
+    return _plan(cell, partial(kernels("cells.choices").follow_rule_code, partners.ravel()))
 
 
 def plan_given(cell: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan | None:
@@ -51,7 +51,9 @@ def plan_given(cell: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan 
     if points:
         given = _flat(points[0], rows, 1), _flat(points[1], rows, 1)
         ordered = np.empty(math.prod(rows)), np.empty(math.prod(rows))
-    choose = partial(kernels("cells.given").choose, _flat(users, (*rows, 2), 2), given, ordered or _NO_POINTS)
+    choose = partial(
+        kernels("cells.choices").order_rows_code, _flat(users, (*rows, 2), 2), given, ordered or _NO_POINTS
+    )
     try:
         return _plan(cell, choose, 0, ordered)
     except _NoPairing:

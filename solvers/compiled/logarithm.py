@@ -3,8 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from solvers.compiled.jit import inlined
-from solvers.compiled.lanes import exponent, multiply_add, octave
+from solvers.compiled.lanes import exponent, multiply_add, octave, spread
 
 # log2(m) = 2/ln 2 · atanh(z) with z = (m − 1)/(m + 1). For m in [2/3, 3/2], the first term left out is 2e-17 of it.
 _SERIES = tuple(2 / math.log(2) / power for power in range(1, 22, 2))
@@ -37,3 +39,22 @@ def reduced(top: Any, bottom: Any) -> Any:
     """The arguments of `add_series` for log2(top/bottom), which so takes one division in all."""
     near = octave(top, bottom)
     return exponent(near), (top - near * bottom) / (top + near * bottom)
+
+
+# Of (2^f − 1)/f, the highest first. For |f| ≤ ½, the first term left out is 1e-17.
+_EXP_SERIES = tuple(math.log(2) ** power / math.factorial(power) for power in range(13, 0, -1))
+_DIGITS = tuple((float(bits), 2.0**bits) for bits in (16, 8, 4, 2, 1))
+_ROUNDER = 2.0**52
+
+
+@inlined
+def exp2_m1(bits: Any) -> Any:
+    """2^bits − 1 for 0 ≤ bits ≤ 31. As in `rates.sinr_threshold`, it keeps small digits, and is exact if whole."""
+    whole = (bits + _ROUNDER) - _ROUNDER
+    fraction, series, power = bits - whole, spread(0.0), spread(1.0)
+    for term in _EXP_SERIES:
+        series = multiply_add(series, fraction, term)
+    for digit, factor in _DIGITS:
+        has = whole >= digit
+        whole, power = np.where(has, whole - digit, whole), np.where(has, power * factor, power)
+    return power * series * fraction + (power - 1.0)

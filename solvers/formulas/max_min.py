@@ -3,8 +3,7 @@
 import numpy as np
 
 from problems.checks import Operand
-from solvers.formulas.crossing_end import even_split
-from solvers.formulas.points import Candidate, Scaled, better, highest_share, share, sinrs_at
+from solvers.formulas.points import Candidate, Scaled, better, even_split, highest_share, share, sinrs_at
 
 
 def fairest(pair: Scaled, start: Candidate, t_end: Operand, adaptive: bool) -> Candidate:

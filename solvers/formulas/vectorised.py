@@ -10,7 +10,7 @@ import numpy as np
 from problems.checks import Floats, Indices, Numbers, Operand
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import sinr_threshold, snrs, thresholds
-from solvers.formulas import crossing_end, crossing_peak, max_min, min_power, sum_rate
+from solvers.formulas import max_min, min_power, points, sum_rate
 from solvers.formulas.points import Candidate, Scaled, better, frontier
 from solvers.judging.assessment import Proposal, proposal_of
 
@@ -60,23 +60,23 @@ def _sum_rate(pair: Scaled, weights: sum_rate.Weights, adaptive: bool) -> tuple[
     t_end = _end(pair, adaptive, False)
     best = sum_rate.best_on_lines(pair, weights, _taken(start, at), t_end, adaptive)
     if adaptive and np.any(pair.s):
-        last = crossing_peak.last_level(pair, t_end)
-        scanned = np.flatnonzero(crossing_peak.may_peak(pair, last))
-        low, high = crossing_peak.bracket(_taken(pair, scanned), _taken(weights, scanned), last[scanned])
+        last = sum_rate.last_level(pair, t_end)
+        scanned = np.flatnonzero(sum_rate.may_peak(pair, last))
+        low, high = sum_rate.bracket(_taken(pair, scanned), _taken(weights, scanned), last[scanned])
         peaks = scanned[low > 0.0]
         pair, weights = _taken(pair, peaks), _taken(weights, peaks)
-        delta = crossing_peak.peak(pair, weights, low[low > 0.0], high[low > 0.0])
+        delta = sum_rate.peak(pair, weights, low[low > 0.0], high[low > 0.0])
         best.alpha[peaks], best.t[peaks], _ = better(_taken(best, peaks), sum_rate.on_crossing(pair, weights, delta))
     return _merged(start, at, best)
 
 
 def _end(pair: Scaled, adaptive: bool, balanced: bool) -> Floats:
     t_end = np.ones(len(pair.S))
-    if adaptive and (at := np.flatnonzero(crossing_end.is_inside(pair, balanced))).size:
+    if adaptive and (at := np.flatnonzero(points.is_inside(pair, balanced))).size:
         pair, above = _taken(pair, at), t_end[at]
-        for factor in crossing_end.FACTORS:
-            above = crossing_end.narrowed(pair, above, factor, balanced)
-        t_end[at] = crossing_end.interpolated(pair, above, balanced)
+        for factor in points.FACTORS:
+            above = points.narrowed(pair, above, factor, balanced)
+        t_end[at] = points.interpolated(pair, above, balanced)
     return t_end
 
 

@@ -12,16 +12,16 @@ from problems.models.cooperative.rates import sinr_threshold, time_share
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 from solvers.backend import Backend, Unsupported, best_over_modes
 from solvers.compiled.lanes import WIDTH
-from solvers.compiled.pair_kernel import solve_pairs
+from solvers.compiled.pairs import solve_pairs
 from solvers.compiled.threads import run_in_parts
 from solvers.libraries import kernels
 from solvers.results import Solutions
 
 # Each objective's module in `solvers.compiled`, and about how many plain pairs take as long as one of its own.
 _WIDER = {
-    "sum-rate": ("wider.sum_rate_kernel", 12),
-    "max-min": ("wider.max_min_kernel", 6),
-    "min-power": ("wider.min_power_kernel", 3),
+    "sum-rate": ("solve_sum_rate", 12),
+    "max-min": ("solve_max_min", 6),
+    "min-power": ("solve_min_power", 3),
 }
 _P_BS = NUMBER_FIELDS.index("p_bs")
 
@@ -41,7 +41,7 @@ def _solve(pair: InnerProblem, mode: str) -> Solutions:
     module, cost = _WIDER[pair.objective]
     chooses = OBJECTIVES[pair.objective].chooses_p_bs
     values = [fields[name] for name in ALL_NUMBERS]
-    numbers, flags, budget = _run(kernels(module).solve_pairs, values, 6 + chooses, cost, pair, mode)
+    numbers, flags, budget = _run(getattr(kernels("wider.objectives"), module), values, 6 + chooses, cost, pair, mode)
     if np.any(plain):  # a pair's answer must not depend on its batch, even in the last digit
         where = np.broadcast_to(plain, pair.shape).ravel()
         plain_numbers, plain_flags, _ = _run_plain(pair, mode, fields)

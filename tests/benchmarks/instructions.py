@@ -10,10 +10,9 @@ if __name__ == "__main__":
         os.environ["NUMBA_CACHE_DIR"] = empty  # code from the cache cannot be inspected
         from problems import InnerProblem
         from solvers import solve_inner
-        from solvers.compiled.cells.all_pairs import match_ranks
-        from solvers.compiled.cells.halves import assign_halves
+        from solvers.compiled.cells.choices import assign_halves, match_ranks
         from solvers.compiled.cells.plans import plan_cells
-        from solvers.compiled.pair_kernel import solve_pairs
+        from solvers.compiled.pairs import solve_pairs
 
         solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1))
         for kernel in (solve_pairs, assign_halves, match_ranks, plan_cells):

@@ -12,8 +12,8 @@ import pytest
 from numba.core import caching
 
 from solvers.compiled import notice
+from solvers.compiled.cache import checksum
 from solvers.compiled.cells.costs import fill_costs
-from solvers.compiled.checksum import checksum
 
 FILES = {
     "toy_constants.py": "import numpy as np\nNAMED = (1, 2)\nDOTTED = 10\nDEFAULT = 100\nTABLE = np.array([1000])\n"
@@ -88,7 +88,7 @@ def test_an_edit_compiles_again_just_if_it_reaches_the_kernel(file, old, new, ex
 def test_the_order_of_the_modes_is_in_our_checksums():
     script = """
 import sys, problems.models.cooperative.pair as pair
-from solvers.compiled.checksum import checksum
+from solvers.compiled.cache import checksum
 if sys.argv[1:]:
     pair.MODES = (*pair.MODES[1::-1], *pair.MODES[2:])
 from solvers.compiled.cells.costs import fill_costs

@@ -4,9 +4,8 @@ import pytest
 import sympy as sp
 
 from solvers.formulas.closed_form import crossing
-from solvers.formulas.crossing_peak import slope
 from solvers.formulas.points import Scaled
-from solvers.formulas.sum_rate import Weights
+from solvers.formulas.sum_rate import Weights, slope
 from tests.solvers.test_derivation import D, S, W, combined, d, decoded, delta, p, p_cross, q, r, s, same, u, u_a
 
 e, ws, ww, ds, theta = sp.symbols("epsilon w_s w_w delta_s theta", positive=True)

@@ -10,8 +10,10 @@ from numba import types
 from problems.cell import Cell
 from problems.checks import Floats, Indices, Numbers
 from problems.models.cooperative.pair import MODES
-from problems.models.cooperative.rates import sinr_threshold
-from solvers.compiled.jit import inlined
+from problems.models.cooperative.rates import LN2, lone_user_served, sinr_threshold
+from solvers.compiled.indexing import item
+from solvers.compiled.jit import allocating, inlined
+from solvers.compiled.lanes import WIDTH, aligned, load, spread, store
 
 HD, NOMA, HYBRID = (MODES.index(mode) for mode in ("hd", "noma", "hybrid"))
 _NO_SOURCES = np.empty((0, 0), dtype=np.intp)
@@ -103,3 +105,43 @@ def _budgets(p_bs: Numbers, p_relay_max: Numbers, r_min: Numbers, shape: tuple[i
 
 
 _shared_budgets = lru_cache(maxsize=256)(_budgets)
+
+
+@allocating
+def rank_space(users: int) -> Any:
+    """What `rank` needs. After it, the first array holds the user at each of 2K ranks, or −1 for the virtual one."""
+    return np.empty(users + users % 2, np.intp), aligned(users + 3 * WIDTH), np.empty(users, np.intp)
+
+
+@inlined
+def rank(gain: Any, start: int, space: Any) -> None:
+    """A stable sort by counting the smaller gains: N² comparisons, but on vectors, and no branch to mispredict."""
+    user_at, own, placed = space
+    users = len(placed)
+    for user in range(users):
+        own[user] = item(gain, start + user)
+        placed[user] = 0
+    for at in range(0, users, 3 * WIDTH):
+        first, second, third = load(own, at), load(own, at + WIDTH), load(own, at + 2 * WIDTH)
+        below_first = below_second = below_third = spread(0.0)
+        for other in range(start, start + users):
+            value = item(gain, other)
+            below_first = below_first + np.where(value < first, 1.0, 0.0)
+            below_second = below_second + np.where(value < second, 1.0, 0.0)
+            below_third = below_third + np.where(value < third, 1.0, 0.0)
+        store(own, at, below_first)
+        store(own, at + WIDTH, below_second)
+        store(own, at + 2 * WIDTH, below_third)
+    user_at[0] = -1
+    for user in range(users):
+        below = np.uintp(np.intp(own[user]))
+        user_at[np.uintp(users % 2 + placed[below]) + below] = user
+        placed[below] += 1
+
+
+@inlined
+def lone_rate(S: float, r_min: float) -> Any:
+    """Its rate, which is 0 in outage, and whether it is served."""
+    rate = np.log1p(S) / LN2
+    served = lone_user_served(rate, r_min)
+    return (rate if served else 0.0), served

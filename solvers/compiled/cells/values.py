@@ -6,10 +6,19 @@ from typing import Any
 
 from problems.cell import Cell
 from problems.checks import Floats, Indices
-from solvers.compiled.cells.alone import lone_rate
 from solvers.compiled.cells.costs import cost_space, fill_costs
-from solvers.compiled.cells.inputs import CELLS, INDICES, RANGE, REALS, Cells, inputs_of, one_cell
-from solvers.compiled.cells.ranks import rank, rank_space
+from solvers.compiled.cells.inputs import (
+    CELLS,
+    INDICES,
+    RANGE,
+    REALS,
+    Cells,
+    inputs_of,
+    lone_rate,
+    one_cell,
+    rank,
+    rank_space,
+)
 from solvers.compiled.jit import kernel
 from solvers.compiled.lanes import padded
 from solvers.compiled.threads import run_in_parts

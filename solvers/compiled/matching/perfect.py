@@ -8,13 +8,126 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.assignment import workspace
+from solvers.compiled.assignment import add_row, start_prices, workspace
+from solvers.compiled.calls import called
 from solvers.compiled.jit import allocating, inlined
-from solvers.compiled.lanes import aligned, padded
+from solvers.compiled.lanes import WIDTH, aligned, lane_numbers, load, padded, smallest, spread, store
 from solvers.compiled.matching.blossoms import NODE, NONE, clear, edge, enclose, far_end, join, open_all
-from solvers.compiled.matching.duals import OFF_TREE, Lines
-from solvers.compiled.matching.symmetric import assign_symmetric
-from solvers.compiled.matching.tree import match_root
+from solvers.compiled.matching.tree import OFF_TREE, Lines, match_root
+
+
+@inlined
+def _least(cost: Any, row: int, price: Any, begin: int, end: int) -> float:
+    """The least cost − price in a range of a row's columns."""
+    best = spread(np.inf)
+    for at in range(begin & -WIDTH, end, WIDTH):
+        inside = (lane_numbers() >= begin - at) & (lane_numbers() < end - at)
+        best = np.minimum(np.where(inside, load(cost, row * price.size + at) - load(price, at), np.inf), best)
+    return smallest(best)
+
+
+@called
+def _add_rows(cost: Any, first: int, size: int, columns: int, space: Any, limit: float) -> None:
+    for row in range(size - 1, first - 1, -1):
+        if space[0][row] == NONE:
+            add_row(cost, row, columns, space, limit)
+
+
+@inlined
+def _first_upper_rank(cost: Any, size: int, price: Any, worst: float) -> int:
+    """The upper side is half of the users who can be served at all, less those who can serve nobody below."""
+    for at in range(0, price.size, WIDTH):
+        store(price, at, spread(0.0))
+    servable = 0
+    for at in range(0, size, WIDTH):
+        best = spread(np.inf)
+        for row in range(size - 1, -1, -1):
+            best = np.minimum(load(cost, row * price.size + at), best)
+        store(price, at, best)
+    for vertex in range(size):
+        servable, price[vertex] = servable + (price[vertex] < worst), 0.0
+    split = size - servable // 2
+    while split < size and _least(cost, split, price, 0, split) >= worst:
+        split += 1
+    return split
+
+
+@inlined
+def _mirror(cost: Any, size: int, split: int, space: Any) -> None:
+    """Give each taken column's row the upper rank that took it. A vertex's price is then its row's dual too."""
+    column_of, price, row_of, taken = space[0], space[1], space[2], space[5]
+    for lower in range(split):
+        price[lower] = price[lower] if taken[lower] else -np.inf
+    for upper in range(split, size):
+        lower, price[upper] = column_of[upper], -np.inf
+        if lower != NONE:
+            price[upper] = cost[upper * price.size + lower] - price[lower]
+            column_of[lower], row_of[upper], taken[upper] = upper, lower, np.inf
+
+
+@inlined
+def _room(cost: Any, price: Any, begin: int, end: int, ceiling: float) -> float:
+    """How far one side's prices can rise, up to `ceiling`, before a row has a better column on its own side."""
+    room = np.inf
+    for vertex in range(begin, end):
+        if price[vertex] > -np.inf:
+            room = min(room, 0.5 * (_least(cost, vertex, price, begin, end) - price[vertex]), ceiling - price[vertex])
+    return room
+
+
+@inlined
+def _shift_sides(cost: Any, size: int, split: int, price: Any, worst: float) -> None:
+    """A shift between the sides changes no edge across. It must not overfill the upper side's room.
+
+    If lower ranks are left over, they end at half the cost of an outage, so the lower side starts as near it as it can.
+    """
+    shift = _room(cost, price, split, size, np.inf)
+    if 2 * split > size:
+        shift = min(shift, -_room(cost, price, 0, split, 0.5 * worst))
+    for vertex in range(size if abs(shift) < np.inf else 0):
+        price[vertex] += shift if vertex >= split else -shift
+
+
+@inlined
+def _pair_leftovers(cost: Any, size: int, space: Any) -> None:
+    """Two free vertices that are each other's best need no search, and make no odd cycle. So it is in outage."""
+    column_of, price, row_of, taken = space[0], space[1], space[2], space[5]
+    waiting, its_least = NONE, 0.0
+    for vertex in range(size):
+        if column_of[vertex] != NONE or taken[vertex]:
+            continue
+        least = _least(cost, vertex, price, 0, size)
+        between = cost[vertex * price.size + max(waiting, 0)]
+        if waiting != NONE and between - price[waiting] <= least and between - price[vertex] <= its_least:
+            for one, other in ((vertex, waiting), (waiting, vertex)):
+                column_of[one], row_of[one], taken[one] = other, other, np.inf
+            waiting = NONE
+        else:
+            waiting, its_least = vertex, least
+
+
+@inlined
+def assign_symmetric(cost: Any, size: int, space: Any, worst: float, guess_prices: bool) -> None:
+    """Like `assign`. `worst` is the cost of a pair in outage, where the others cost about 0 or less."""
+    column_of, price, spare, taken = space[0], space[1], space[4], space[5]
+    split = _first_upper_rank(cost, size, price, worst)
+    for row in range(size):
+        column_of[row] = NONE
+    # Columns that stay free need equal prices, so a guess does harm where many will.
+    start_prices(cost, split, size, split, space, guess_prices and 4 * split <= 5 * (size - split))
+    _add_rows(cost, split, size, split, space, 0.25 * worst)
+    _mirror(cost, size, split, space)
+    _shift_sides(cost, size, split, price, worst)
+    for vertex in range(size):
+        spare[vertex] = price[vertex]
+        if column_of[vertex] == NONE:  # the highest price that draws no row away from its column
+            spare[vertex] = min(_least(cost, vertex, price, 0, size), 0.5 * worst)
+        elif vertex < split and _least(cost, vertex, price, 0, split) < price[vertex]:
+            taken[column_of[vertex]], column_of[vertex] = 0.0, NONE
+    for vertex in range(size):
+        price[vertex] = spare[vertex]
+    _pair_leftovers(cost, size, space)
+    _add_rows(cost, 0, size, size, space, np.inf)
 
 
 @allocating

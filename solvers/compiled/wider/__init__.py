@@ -11,12 +11,12 @@ from numba.extending import overload
 from problems.models.cooperative import rates, threshold
 from solvers.compiled.jit import inlined
 from solvers.compiled.logarithm import log2_1p
-from solvers.formulas import crossing_end, crossing_peak, max_min, min_power, points, sum_rate
+from solvers.formulas import max_min, min_power, points, sum_rate
 
 overload(rates.capacity, jit_options={"forceinline": True})(lambda sinr: lambda sinr: log2_1p(sinr))
 inlined(threshold.meeting_point)
 inlined(threshold.power_needed)
-for _module in (points, crossing_end, crossing_peak, max_min, min_power, sum_rate):
+for _module in (points, max_min, min_power, sum_rate):
     for _formula in vars(_module).values():
         if isinstance(_formula, FunctionType) and _formula.__module__ == _module.__name__:
             inlined(_formula)

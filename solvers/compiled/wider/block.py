@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from problems.models.cooperative.rates import RATE_TOLERANCE, sinrs
 from solvers.compiled.calls import called
 from solvers.compiled.jit import allocating, inlined
-from solvers.compiled.lanes import WIDTH, aligned, load, store
-from solvers.formulas.points import Candidate, Scaled
+from solvers.compiled.lanes import WIDTH, aligned, load, spread, store
+from solvers.compiled.logarithm import exp2_m1, log2_1p
+from solvers.formulas import points
+from solvers.formulas.points import Candidate, Scaled, frontier
 
 BLOCK = 520  # not a power of two, whose lines would all compete for the same cache sets
 _LINES = 29
@@ -82,3 +85,81 @@ def scatter(gathered: Any, count: int, line: int, block: Any, places: Any) -> No
     source, target = gathered[line:], block[line:]
     for at in range(count):
         target[places[at]] = source[at]
+
+
+# The rows of `numbers`.
+ALPHA, P_RELAY, RATE_STRONG, RATE_WEAK, SUM_RATE, VALUE, POWER = range(7)
+
+
+@called
+def read(inputs: Any, start: int, size: int, c: float, block: Any, is_first: bool) -> None:
+    """Fill the lines of the inputs and of the scaled pair. A single value stands for all, and is read once."""
+    for field in range(len(inputs)):
+        values, line = inputs[field], GAIN_STRONG + field * BLOCK
+        if start + size <= values.size:
+            for at in range(0, size, WIDTH):
+                store(block, line + at, load(values, start + at))
+        elif values.size > 1 or is_first:
+            for at in range(size):
+                block[line + at] = values[min(start + at, values.size - 1)]
+    for at in range(0, size, WIDTH):
+        power, most = load(block, P_BS + at), load(block, BUDGET + at)
+        S, W = power * load(block, GAIN_STRONG + at), power * load(block, GAIN_WEAK + at)
+        put(block, at, (S, W, most * load(block, GAIN_D2D + at), most * load(block, GAIN_SI + at)))
+        store(block, 6 * BLOCK + at, load(block, RESIDUAL + at))
+    for user in range(2):
+        if is_first or inputs[6].size > 1 or inputs[7 + user].size > 1:
+            for at in range(0, size, WIDTH):
+                rate = np.fmax(load(block, R_MIN + at), load(block, R_MIN_STRONG + user * BLOCK + at))
+                store(block, (4 + user) * BLOCK + at, exp2_m1(rate * (1.0 / c)))
+
+
+@called
+def start_on_frontier(block: Any, size: int, adaptive: bool) -> None:
+    for at in range(0, size, WIDTH):
+        put(block, BEST + at, frontier(pair_at(block, at), adaptive))
+        store(block, END + at, spread(1.0))
+
+
+@called
+def find_ends(block: Any, size: int, balanced: bool, some: Any, places: Any) -> None:
+    """Fill the line END of the chosen pairs."""
+    for at in range(0, size, WIDTH):
+        choose(block, at, (load(block, CHOSEN + at) > 0.0) & points.is_inside(pair_at(block, at), balanced))
+    count = gather(block, size, WEIGHTS, some, places)
+    for at in range(0, count, WIDTH):
+        store(some, END + at, spread(1.0))
+    for factor in points.FACTORS:
+        for at in range(0, count, WIDTH):
+            store(some, END + at, points.narrowed(pair_at(some, at), load(some, END + at), factor, balanced))
+    for at in range(0, count, WIDTH):
+        store(some, END + at, points.interpolated(pair_at(some, at), load(some, END + at), balanced))
+    scatter(some, count, END, block, places)
+
+
+@called
+def check(block: Any, start: int, size: int, c: float, power_line: int, numbers: Any, flags: Any) -> None:
+    """Hold the best points against the model's rates, as `assessment.assess` does, and write all but value and P."""
+    row = numbers.shape[1]
+    for at in range(0, size, WIDTH):
+        alpha, t, merit = best_at(block, at)
+        proposed, power = merit >= 0.0, load(block, power_line + at)
+        alpha, p = np.where(proposed, alpha, np.nan), np.where(proposed, t * load(block, BUDGET + at), np.nan)
+        S, W = power * load(block, GAIN_STRONG + at), power * load(block, GAIN_WEAK + at)
+        relayed, leaked = p * load(block, GAIN_D2D + at), p * load(block, GAIN_SI + at)
+        put(block, LOW + at, sinrs(S, W, relayed, leaked, alpha, load(block, RESIDUAL + at)))
+        store(numbers, ALPHA * row + start + at, alpha)
+        store(numbers, P_RELAY * row + start + at, p)
+        store(flags, row + start + at, proposed)
+    for at in range(0, size, WIDTH):
+        alpha, r_min = load(numbers, ALPHA * row + start + at), load(block, R_MIN + at)
+        strong, weak = c * log2_1p(load(block, LOW + at)), c * log2_1p(load(block, HIGH + at))
+        valid = (alpha >= 0.0) & (alpha <= 1.0)
+        valid = valid & (np.fmax(r_min, load(block, R_MIN_STRONG + at)) - strong <= RATE_TOLERANCE)
+        valid = valid & (np.fmax(r_min, load(block, R_MIN_WEAK + at)) - weak <= RATE_TOLERANCE)
+        strong, weak = np.where(valid, strong, 0.0), np.where(valid, weak, 0.0)
+        store(numbers, RATE_STRONG * row + start + at, strong)
+        store(numbers, RATE_WEAK * row + start + at, weak)
+        store(numbers, SUM_RATE * row + start + at, strong + weak)
+        store(flags, start + at, valid)
+        choose(block, at, valid)
