@@ -1,9 +1,24 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+from solvers.compiled import notice
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=150, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def compiled_kernels():
+    """Otherwise the first small tests of a run would try only the kernels' plain Python."""
+    with notice.always_compiled():
+        yield
+
+
+def pytest_configure(config):
+    """A kernel that no longer compiles would only make the tests slow."""
+    config.addinivalue_line("filterwarnings", "error::solvers.compiled.notice.Uncompiled")
 
 
 def pytest_collection_modifyitems(config, items):

@@ -9,21 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.indexing import item, put
 from solvers.compiled.jit import allocating, inlined
 from solvers.compiled.lanes import (
     WIDTH,
     aligned,
     first_where,
+    item,
     lane_numbers,
     load,
     multiply_add,
     padded,
+    put,
     smallest,
     spread,
     store,
 )
 
+# Any starting prices lead to the optimum, but good ones shorten the searches. Ours suit costs in bit/s/Hz in order of
+# rank. Those are nearly a row term plus a column term, so that without prices every row would ask for the same column.
 # The caps keep pairs in outage from swamping the others.
 _REGRET_CAP, _STEP_CAP = 0.3, 2.0
 _ORDERLY = 0.75  # the share of the diagonal that must be in order

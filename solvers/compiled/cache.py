@@ -1,4 +1,8 @@
-"""numba's cache on disk, made safe: whatever is wrong with it, the kernel is compiled again."""
+"""numba's cache on disk, made safe: a kernel compiles once, and again if it has changed or its cache is damaged.
+
+numba notices a change only in a kernel's own file, and would go on running the old code of whatever the kernel
+calls, and the old value of any constant. So a checksum follows the kernel's names, as the compiler follows them.
+"""
 
 import hashlib
 import inspect
@@ -6,45 +10,100 @@ import pickle
 import sys
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from enum import Enum
+from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
-from numba.core.typing.templates import builtin_registry
 
 from solvers.compiled import notice
 
+_HERE = Path(__file__).parent
+_LIBRARIES = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
+_PLAIN = (int, float, complex, str, bytes, type(None), np.generic, np.dtype, Enum)
+_PATIENCE_SECONDS = 100  # with another process that compiles, which may have been suspended
 
-class KernelCache(NullCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._disk: Any = NullCache()
-        with suppress(RuntimeError, OSError):  # there is no folder to write to
-            disk: Any = FunctionCache(function)
-            disk._cache_file = _CheckedFiles(disk._cache_file, function)
-            self._disk = disk
 
-    @property
-    def cache_path(self) -> str | None:
-        return self._disk.cache_path
+def cached_on_disk(njit: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    """The dispatcher that `njit` makes of `function`."""
+    try:
+        dispatcher = njit(function, cache=True)
+    except (RuntimeError, OSError):  # there is no folder to write to
+        return njit(function)
+    try:
+        _guard(dispatcher._cache, function)
+    except (AttributeError, ImportError, TypeError):
+        # The public way: numba names the files after the function. Any edit then compiles again, and loading is slower.
+        folders = (_HERE.parent, _HERE.parents[1] / "problems", Path(inspect.getfile(function)).parent)
+        function.__qualname__ += "_" + hashlib.sha256(b"".join(map(_sources, folders))).hexdigest()[:16]
+        return njit(function, cache=True)
+    return dispatcher
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):  # a damaged pickle can raise anything
-            # numba's `load_overload` would first import the whole compiler, which is half of a first solve's time.
-            rtsys.initialize(context)
-            if (compiled := self._disk._load_overload(signature, context)) is not None:
-                return compiled
-        notice.on_compiling()
-        return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+class _NotCached(Exception):
+    pass
+
+
+def load(dispatcher: Any, signature: Any) -> bool:
+    """Take the kernel from the cache if it is there, and compile nothing."""
+    from numba.core import event
+
+    class Refusal(event.Listener):
+        def on_start(self, started: Any) -> None:
+            if started.data["dispatcher"] is dispatcher:
+                raise _NotCached
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    try:
+        with event.install_listener("numba:compile", Refusal()):
+            type(dispatcher).compile(dispatcher, signature)
+    except _NotCached:
+        return False
+    except Exception:  # a damaged pickle can raise anything
         with suppress(OSError):
-            self._disk.save_overload(signature, compiled)
+            dispatcher.recompile()  # which empties the cache
+        return False
+    return True
+
+
+def compile_once(dispatcher: Any, signature: Any) -> Any:
+    """Of several processes that need a kernel, one compiles it, and the others wait and then find it in the cache."""
+    with ExitStack() as held:
+        if not load(dispatcher, signature):
+            notice.on_compiling()
+            if folder := dispatcher.stats.cache_path:
+                from filelock import FileLock
+
+                with suppress(OSError, NotImplementedError):  # patience is at an end, or the file system has no locks
+                    name = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}.lock"
+                    held.enter_context(FileLock(Path(folder, name), timeout=_PATIENCE_SECONDS))
+        return type(dispatcher).compile(dispatcher, signature)
+
+
+def _guard(disk: Any, function: Callable[..., Any]) -> None:
+    """Put the checksum into the keys of a dispatcher's cache. All that this touches is private to numba."""
+    from numba.core.runtime import rtsys
+
+    _overloads_of(function)  # so that it fails now, if it is to fail
+    start_runtime, load_quickly, save = rtsys.initialize, disk._load_overload, disk.save_overload
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            # numba's `load_overload` would first import the whole compiler, which is half of a first solve's time.
+            start_runtime(context)
+            return load_quickly(signature, context)
+
+    def save_overload(signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # a full disk must not cost the code that has just been compiled
+            save(signature, compiled)
+
+    disk._cache_file = _CheckedFiles(disk._cache_file, function)
+    disk.load_overload, disk.save_overload = load_overload, save_overload
 
 
 class _CheckedFiles:
@@ -55,35 +114,42 @@ class _CheckedFiles:
     """
 
     def __init__(self, files: Any, function: Callable[..., Any]) -> None:
-        self._files, self._function = files, function
+        from numba.core.serialize import dumps
+
+        self._function, self._dumps = function, dumps
+        self._load, self._save, self.flush = files.load, files.save, files.flush
 
     def load(self, key: Any) -> Any:
         key = self._full(key)
-        stored_key, crc, content = self._files.load(key) or (None, 0, b"")
+        stored_key, crc, content = self._load(key) or (None, 0, b"")
         return pickle.loads(content) if stored_key == key and crc == zlib.crc32(content) else None
 
     def save(self, key: Any, compiled: Any) -> None:
-        key, content = self._full(key), dumps(compiled)
+        key, content = self._full(key), self._dumps(compiled)
         entry = key, zlib.crc32(content), content
         try:
-            self._files.save(key, entry)
+            self._save(key, entry)
         except Exception:  # saving reads the index, which may be the damaged file
-            self._files.flush()
-            self._files.save(key, entry)
+            self.flush()
+            self._save(key, entry)
 
     def _full(self, key: Any) -> Any:
         # Not at import: a kernel may use names that are defined below it.
         return key, checksum(self._function)
 
 
-_FOLDER = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-_LIBRARIES = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
-_PLAIN = (int, float, complex, str, bytes, type(None), np.generic, np.dtype, Enum)
-
-
 def checksum(kernel: Callable[..., Any]) -> str:
     """Of this folder's files, and of each function and constant that `kernel` reaches, wherever it is defined."""
-    return hashlib.sha256(_FOLDER + repr(list(_parts(kernel, (), set()))).encode()).hexdigest()
+    return hashlib.sha256(_sources(_HERE) + repr(list(_parts(kernel, (), set()))).encode()).hexdigest()
+
+
+@cache
+def _sources(folder: Path) -> bytes:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))).digest()
+
+
+# Now, for a file may be edited while this process runs on with the old code.
+_sources(_HERE)
 
 
 def _parts(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
@@ -121,8 +187,10 @@ def _function_parts(function: Any, seen: set[Any]) -> Iterator[Any]:
         yield from _parts(_overloads_of(function), names, seen)
 
 
-def _overloads_of(function: FunctionType) -> list[Any]:
+def _overloads_of(function: Callable[..., Any]) -> list[Any]:
     """What numba compiles in the place of a function that was given an `overload`."""
+    from numba.core.typing.templates import builtin_registry
+
     kinds = [kind for known, kind in builtin_registry.globals if known is function]
     return [getattr(template, "_overload_func", None) for kind in kinds for template in kind.templates]
 

@@ -1,19 +1,23 @@
 """Visiting every perfect matching of a complete graph."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from solvers.compiled.jit import kernel
+from problems.checks import Floats, Indices
+from solvers.compiled.jit import entry
 
 
-@kernel
-def best_matching(weights: Any, levels: Any) -> Any:
-    """The heaviest matching, as an order in which neighbours are paired; how many were visited; and its floor.
+def best_matching(weights: Floats, levels: Floats) -> tuple[Indices, int, float]:
+    visits = math.prod(range(1, len(weights), 2))
+    code = _visit_all.for_work(visits / 4) or _visit_all.plain
+    return code(np.ascontiguousarray(weights, float), np.ascontiguousarray(levels, float))
 
-    A matching's floor is the least of its `levels`, and breaks a tie in weight.
-    At depth k the user at place 2k is paired with each later one in turn, which is swapped to place 2k + 1.
-    """
+
+@entry(np.empty((0, 0)), np.empty((0, 0)))
+def _visit_all(weights: Any, levels: Any) -> Any:
+    """At depth k the user at place 2k is paired with each later one in turn, which is swapped to place 2k + 1."""
     size = len(weights)
     last = size // 2 - 1
     order = np.arange(size)
@@ -34,7 +38,7 @@ def best_matching(weights: Any, levels: Any) -> Any:
                 floor = min(floor, levels[order[at], order[at + 1]])
             if total_before[depth + 1] > best or floor > best_floor:
                 best, best_floor = total_before[depth + 1], floor
-                best_order[:] = order
+                best_order = order.copy()
         while True:
             place, other = 2 * depth + 1, taken_from[depth]
             order[place], order[other] = order[other], order[place]

@@ -1,18 +1,19 @@
 """The Python side of the cell kernels, kept short because a small cell takes less time than a NumPy call."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from problems.cell import Cell
 from problems.checks import Floats
+from solvers.compiled.cells.choices import assign_halves, follow_rule, match_ranks, order_rows
 from solvers.compiled.cells.inputs import inputs_of
-from solvers.compiled.cells.plans import finish
+from solvers.compiled.cells.plans import plan_cells
+from solvers.compiled.jit import Entry
 from solvers.compiled.threads import run_in_parts
 from solvers.judging.answers import Reals
-from solvers.libraries import kernels
 from solvers.ranking import Ranks
 from solvers.results import Plan
 
@@ -26,21 +27,19 @@ class _NoPairing(Exception):
     pass
 
 
-def plan_hungarian(cell: Cell) -> Plan:
-    return _plan(cell, kernels("cells.choices").assign_halves_code, cell.users // 2)
+def plan_hungarian(cell: Cell) -> Plan | None:
+    return _plan(cell, assign_halves, (), cell.users // 2)
 
 
-def plan_blossom(cell: Cell) -> Plan:
-    return _plan(cell, kernels("cells.choices").match_ranks_code, 3 * cell.users)
+def plan_blossom(cell: Cell) -> Plan | None:
+    return _plan(cell, match_ranks, (), 3 * cell.users)
 
 
-def plan_exactly(cell: Cell, partners: Ranks) -> Plan:
-    """Under a rule's partners (B or 1, K)."""
-    return _plan(cell, partial(kernels("cells.choices").follow_rule_code, partners.ravel()))
+def plan_exactly(cell: Cell, partners: Ranks) -> Plan | None:
+    return _plan(cell, follow_rule, (np.ascontiguousarray(partners, _INDEX).ravel(),))
 
 
 def plan_given(cell: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan | None:
-    """At the best points, or at α and the relay's power; all broadcast to the batch. None if a cell has no pairing."""
     rows, users = (*cell.shape, (cell.users + 1) // 2), pairs
     if pairs.dtype != _INDEX:
         with np.errstate(invalid="ignore"):
@@ -51,11 +50,8 @@ def plan_given(cell: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan 
     if points:
         given = _flat(points[0], rows, 1), _flat(points[1], rows, 1)
         ordered = np.empty(math.prod(rows)), np.empty(math.prod(rows))
-    choose = partial(
-        kernels("cells.choices").order_rows_code, _flat(users, (*rows, 2), 2), given, ordered or _NO_POINTS
-    )
     try:
-        return _plan(cell, choose, 0, ordered)
+        return _plan(cell, order_rows, (_flat(users, (*rows, 2), 2), given, ordered or _NO_POINTS), 0, ordered)
     except _NoPairing:
         return None
 
@@ -65,19 +61,30 @@ def _flat(values: np.ndarray, shape: tuple[int, ...], own_axes: int) -> np.ndarr
     return (values if values.shape in (shape, shape[-own_axes:]) else np.broadcast_to(values, shape)).ravel()
 
 
-def _plan(cell: Cell, choose: Callable[..., bool], work: int = 0, points: tuple[Floats, Floats] | None = None) -> Plan:
-    """`work` is that of choosing one pair, in pair solves. If there are `points`, `choose` fills them in."""
+def _plan(
+    cell: Cell, choice: Entry, given: tuple[object, ...], work: int = 0, points: tuple[Floats, Floats] | None = None
+) -> Plan | None:
+    """`choice` takes `given` first, and `work` pair solves to choose one pair. It fills in any `points`."""
     shape, users, cells, empty = cell.shape, cell.users, inputs_of(cell), np.empty
     count, half = math.prod(shape) if shape else 1, (users + 1) // 2
     size = count * half
+    choose, finish = choice.for_work(size * (work + _WORK_PER_PAIR)), plan_cells.for_work(size * _WORK_PER_PAIR)
+    if not (choose and finish):
+        return None
     pairs, mode, proposed = empty((size, 2), _INDEX), empty(size, _MODE_NAME), empty(size, _FLAG)
     alpha, p_relay = points or (empty(size), empty(size))
     rates, served, totals = empty(count * users), empty(count * users, _FLAG), empty(2 * count)
     fields = (pairs, alpha, p_relay, mode, proposed, rates, served, totals)
+
+    def run(first: int, last: int) -> None:
+        if not choose(*given, cells, pairs, first, last):
+            raise _NoPairing
+        finish(cells, fields, points is not None, first, last)
+
     if shape:
-        run_in_parts(partial(_run, choose, cells, fields, points is not None), count, size * (work + _WORK_PER_PAIR))
+        run_in_parts(run, count, size * (work + _WORK_PER_PAIR))
         return _batch_plan(cell, *fields)
-    _run(choose, cells, fields, points is not None, 0, 1)
+    run(0, 1)
     users_served, sum_rate = totals.tolist()
     own = {
         "pairs": pairs, "alpha": alpha, "p_relay": p_relay, "mode": mode, "proposed": proposed, "rates": rates,
@@ -87,14 +94,6 @@ def _plan(cell: Cell, choose: Callable[..., bool], work: int = 0, points: tuple[
     plan = object.__new__(Plan)  # a frozen class's own constructor takes several times as long
     object.__setattr__(plan, "__dict__", own)
     return plan
-
-
-def _run(
-    choose: Callable[..., bool], cells: object, fields: tuple[np.ndarray, ...], has_points: bool, first: int, last: int
-) -> None:
-    if not choose(cells, fields[0], first, last):
-        raise _NoPairing
-    finish(cells, fields, has_points, first, last)
 
 
 def _batch_plan(cell: Cell, *fields: np.ndarray) -> Plan:

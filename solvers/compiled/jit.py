@@ -1,72 +1,162 @@
-"""How the kernels are compiled and cached."""
+"""How functions become kernels. Each also runs as plain Python, with the same bits, so this imports without numba."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial, wraps
+from types import FunctionType, ModuleType
 from typing import Any
 
-import numba
-from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import register_jitable
+import numpy as np
 
-from problems.models.cooperative import rates
-from solvers.compiled.cache import KernelCache
-from solvers.formulas import closed_form
+from solvers.compiled import cache, notice
 
-_CONFIG: Any = numba.config
+# Why no kernel can be built, once that is known.
+failure = ""
+_compiling = threading.RLock()
+_registered: set[Callable[..., Any]] = set()
 
-# A child forked while another thread compiles would otherwise inherit a lock that nobody releases.
+
+@contextmanager
+def giving_up_on_failure(step: str) -> Iterator[None]:
+    """A numba that does not fit its NumPy, its llvmlite or us can raise anything."""
+    global failure
+    try:
+        yield
+    except Exception as error:
+        failure = failure or f"{step} failed with {type(error).__name__}: {' '.join(str(error).split())[:400]}"
+
+
+with giving_up_on_failure("importing numba"):
+    import numba
+    from numba.extending import overload
+
+# A child forked while another thread compiles would otherwise inherit locks that nobody releases.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
+        before=_compiling.acquire, after_in_parent=_compiling.release, after_in_child=_compiling.release
     )
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """An entry point: cached on disk, and free of the GIL. No fastmath, for zero gains need ∞ and NaN."""
-    with _jit_enabled():
-        dispatcher: Any = numba.njit(function, nogil=True, error_model="numpy")
-    dispatcher._cache = KernelCache(function)
-    if _CONFIG.DISABLE_JIT:
-        dispatcher.compile = _jit_enabled()(dispatcher.compile)
-    return dispatcher
+    """A function for Python to call: compiled at its first call, cached on disk, and free of the GIL.
+
+    There is no fastmath, for zero gains need ∞ and NaN. Without numba it runs as plain Python, with a warning.
+    """
+    if not failure:
+        with giving_up_on_failure("setting up numba"), _jit_enabled():
+            dispatcher = cache.cached_on_disk(partial(numba.njit, nogil=True, error_model="numpy"), function)
+            dispatcher.compile = _jit_enabled()(partial(cache.compile_once, dispatcher))
+            return dispatcher
+
+    @wraps(function)
+    def plain(*arguments: Any) -> Any:
+        notice.warn_uncompiled(failure)
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+
+    return plain
+
+
+class Entry:
+    """A kernel of one signature, which small work need not wait for.
+
+    Its arguments have the types of `examples`, which nothing checks. A writable array may stand for a read-only one,
+    and a plain tuple, which is quicker to make, for a named one.
+    """
+
+    def __init__(self, examples: tuple[Any, ...], function: Callable[..., Any]) -> None:
+        self.function, self.dispatcher, self._examples = function, kernel(function), examples
+        self._code: Callable[..., Any] | None = None
+
+    def for_work(self, work: float) -> Callable[..., Any] | None:
+        """What to call for work of this many pair solves: the compiled code, or `plain`. None if nothing compiles."""
+        if self._code:
+            return self._code
+        if not failure:
+            with giving_up_on_failure(f"compiling {self.function.__name__}"), _jit_enabled():
+                signature = tuple(map(numba.typeof, self._examples))
+                if not cache.load(self.dispatcher, signature) and notice.may_run_plain(work):
+                    return self.plain
+                # Today's numba returns the code itself, which saves the dispatcher's look at every argument.
+                code = self.dispatcher.compile(signature)
+                self._code = code if callable(code) else partial(self._call, self.dispatcher)
+                return self._code
+        notice.warn_uncompiled(failure)
+        return None
+
+    def plain(self, *arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return self._call(self.function, *arguments)
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        given = zip(self._examples, arguments, strict=True)
+        return function(*(like._make(value) if hasattr(like, "_make") else value for like, value in given))
+
+
+def entry(*examples: Any) -> Callable[[Callable[..., Any]], Entry]:
+    return partial(Entry, examples)
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    array.setflags(write=False)
+    return array
+
+
+# Examples of the usual arguments. A kernel works on the items of a `RANGE`, so that threads can share a batch.
+REALS, INDICES, FLAGS = np.empty(0), np.empty(0, np.intp), np.empty(0, bool)
+GIVEN_REALS, GIVEN_INDICES = read_only(REALS.copy()), read_only(INDICES.copy())
+RANGE = (0, 0)
 
 
 @contextmanager
 def _jit_enabled() -> Iterator[None]:
-    """NUMBA_DISABLE_JIT is for debugging the user's own functions. The kernels have no form that Python can run."""
-    with global_compiler_lock:
-        disabled, _CONFIG.DISABLE_JIT = _CONFIG.DISABLE_JIT, 0
+    """NUMBA_DISABLE_JIT is for debugging the user's own functions, and should not slow ours a thousandfold."""
+    config: Any = numba.config
+    with _compiling:
+        disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
         try:
             yield
         finally:
-            _CONFIG.DISABLE_JIT = disabled
+            config.DISABLE_JIT = disabled
 
 
-def inlined(function: Callable[..., Any]) -> Any:
-    """Let kernels call a plain function, which stays as it is for Python. It must not allocate.
+def _without_counts() -> dict[str, bool]:
+    """Counts of references to arrays are atomic, and threads would queue for them. The option is private."""
+    with suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
 
-    It counts no references to its arrays: those counts are atomic, and threads would queue for them.
-    """
-    return register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function)
+        if hasattr(CPUTargetOptions, "_nrt"):
+            return {"_nrt": False}
+    return {}
+
+
+def _register(function: Callable[..., Any], body: Callable[..., Any], allocates: bool = False, **options: bool) -> Any:
+    if not failure and function not in _registered:
+        _registered.add(function)
+        chosen: Any = {"error_model": "numpy", **options, **({} if allocates else _without_counts())}
+        overload(function, jit_options=chosen, strict=False)(lambda *arguments, **named: body)
+    return function
+
+
+def inlined(function: Callable[..., Any], body: Callable[..., Any] | None = None) -> Any:
+    """Let kernels call a plain function, or `body` in its place. It must not allocate. Python sees no change."""
+    return _register(function, body or function, forceinline=True)
+
+
+def inlined_module(module: ModuleType) -> None:
+    """`inlined` for each function that it defines."""
+    for function in vars(module).values():
+        if isinstance(function, FunctionType) and function.__module__ == module.__name__:
+            inlined(function)
+
+
+def called(function: Callable[..., Any]) -> Any:
+    """Like `inlined`, for a large function with several callers: each copy would cost compile time."""
+    return _register(function, function)
 
 
 def allocating(function: Callable[..., Any]) -> Any:
-    """The same for a function that makes arrays."""
-    return register_jitable(function)
-
-
-for _formula in (
-    rates.sinrs,
-    rates.lone_user_served,
-    closed_form.crossing_fraction,
-    closed_form.crossing,
-    closed_form.share_without_relay,
-    closed_form.largest_share,
-    closed_form.optimum,
-    closed_form.reaches,
-    closed_form.weak_share,
-):
-    inlined(_formula)
+    """Like `called`, for a function that makes arrays."""
+    return _register(function, function, allocates=True)

@@ -4,15 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.jit import inlined, kernel
+from problems.checks import Floats, Indices
+from solvers.compiled.jit import entry, inlined
 
 # An exchange must gain this share of the values involved, so that rounding cannot undo it again.
 _WORTHWHILE = 1e-12
 
 
-@kernel
-def take_in_order(order: Any, half: int) -> Any:
-    """Go through each cell's K² candidates in `order`, and take those whose two users are still free."""
+def take_in_order(order: Indices, half: int) -> Indices:
+    code = _take_in_order.for_work(order.size / 20) or _take_in_order.plain
+    return code(np.ascontiguousarray(order, np.intp), half)
+
+
+def exchange(served: Floats, floor: Floats, merit: Floats) -> Indices:
+    code = _exchange.for_work(merit.size / 2) or _exchange.plain
+    return code(*(np.ascontiguousarray(part, float) for part in (served, floor, merit)))
+
+
+@entry(np.empty((0, 0), np.intp), 0)
+def _take_in_order(order: Any, half: int) -> Any:
     picks = np.empty((len(order), half), np.intp)
     for cell in range(len(order)):
         free = np.ones((2, half), np.bool_)
@@ -47,9 +57,8 @@ def _improves(served: Any, floor: Any, merit: Any, pairs: Any, first: int, secon
     return merit[a, c] + merit[b, d] - old > _WORTHWHILE * abs(old)
 
 
-@kernel
-def exchange(served: Any, floor: Any, merit: Any) -> Any:
-    """Pairs of ranks (B, K, 2) that no exchange improves, from symmetric matrices (B, 2K, 2K)."""
+@entry(*[np.empty((0, 0, 0))] * 3)
+def _exchange(served: Any, floor: Any, merit: Any) -> Any:
     half = served.shape[1] // 2
     found = np.empty((len(served), half, 2), np.intp)
     for cell in range(len(served)):

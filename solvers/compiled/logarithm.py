@@ -1,4 +1,4 @@
-"""Logarithms on vector registers, to a few units in the last place. libm's are scalar."""
+"""Logarithms and powers of two on vector registers, to a few units in the last place. libm's are scalar."""
 
 import math
 from typing import Any

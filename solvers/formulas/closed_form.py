@@ -9,7 +9,7 @@ import numpy as np
 from problems.checks import Operand
 
 # A pair exactly on the edge of feasibility must not fall off it by rounding.
-_EDGE = 1.0 - 1e-13
+EDGE = 1.0 - 1e-13
 
 
 def crossing_fraction(S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand) -> tuple[Operand, Operand]:
@@ -59,7 +59,7 @@ def optimum(
 
 def reaches(x: Operand, delta: Operand) -> Operand:
     """Whether the strong user's SINR meets the threshold, which makes the pair feasible."""
-    return x >= delta * _EDGE
+    return x >= delta * EDGE
 
 
 def weak_share(u: Operand) -> Operand:

@@ -1,4 +1,4 @@
-"""A pair in scaled form, and the points of it that every objective needs.
+"""A pair in scaled form, and the points of it that the objectives share: the frontier's, and the crossing's end.
 
 A split of the power is kept as a ratio a : b = α : u, so that either part may be tiny and keep its digits.
 """
@@ -9,10 +9,8 @@ import numpy as np
 
 from problems.checks import Operand
 from problems.models.cooperative.rates import sinrs
-from solvers.formulas.closed_form import crossing, weak_share
+from solvers.formulas.closed_form import EDGE, crossing, weak_share
 
-# A pair exactly on the edge of feasibility must not fall off it by rounding.
-EDGE = 1.0 - 1e-13
 # The least positive u that a float64 α can leave. Relaying for a smaller one would be wasted.
 LEAST_U = 2.0**-53
 
@@ -94,6 +92,8 @@ def _at_weak_threshold(pair: Scaled, t: Operand, t_cross: Operand) -> Candidate:
     return Candidate(alpha, t, np.where(can_serve(pair, t), x, -np.inf))
 
 
+# The crossing y = z ends where it meets x = δs or, if `balanced`, x = max(y, δs). No more relay power than that helps.
+# Along x = δs and along x = y, u rises with t, so z − y changes its sign once. Bisection in log t finds the place.
 # From t = 1 these reach down to 2⁻²⁵⁶, and leave a bracket of 7e-7 of t, whose chord is true to 1e-13.
 FACTORS = tuple(2.0 ** -(2.0**power) for power in range(7, -21, -1))
 

@@ -1,5 +1,10 @@
-"""The highest weighted sum of the rates, among the candidates of docs/model.md."""
+"""The highest weighted sum of the rates, among the candidates of docs/model.md.
 
+A maximum inside the crossing has no known closed form, and is searched. The crossing is followed by the weak user's
+D = 1 + δ. The sign of the sum's slope needs no logarithm.
+"""
+
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +81,13 @@ def _judged(pair: Scaled, weights: Weights, alpha: Operand, t: Operand) -> Candi
 
 
 def _merit(weights: Weights, x: Operand, relayed: Operand) -> Operand:
-    return weights.strong * capacity(x) + weights.weak * capacity(relayed)
+    return weights.strong * bits(x) + weights.weak * bits(relayed)
+
+
+@singledispatch
+def bits(sinr: Operand) -> Operand:
+    """log2(1 + SINR). The kernels put their own logarithm in its place."""
+    return capacity(sinr)
 
 
 # The scan's steps in log D are 1, 2, … 16, … 2, 1 parts in 16² = 2⁸. They are finest at the ends, for a peak too

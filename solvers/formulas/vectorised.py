@@ -1,4 +1,4 @@
-"""The formulas in NumPy: the plain statement of what the kernels do, and the rival that they are timed against.
+"""The formulas in NumPy: what `exact` runs if the kernels cannot be built, and the rival that they are timed against.
 
 Each search runs only on the pairs that need it, and a number that all pairs share stays one number.
 """
@@ -14,6 +14,7 @@ from solvers.formulas import max_min, min_power, points, sum_rate
 from solvers.formulas.points import Candidate, Scaled, better, frontier
 from solvers.judging.assessment import Proposal, proposal_of
 
+SOLVED_OBJECTIVES = ("sum-rate", "max-min", "min-power")
 Columns = TypeVar("Columns", Scaled, Candidate, sum_rate.Weights)
 
 

@@ -1,33 +1,18 @@
-"""The pairs of `hungarian`."""
+"""Each cell's pairs: those of `hungarian`, of `blossom`, of a rule, or the caller's own."""
 
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from solvers.compiled.assignment import assign, workspace
 from solvers.compiled.cells.costs import cost_space, fill_costs
-from solvers.compiled.cells.inputs import (
-    CELLS,
-    GIVEN_INDICES,
-    GIVEN_REALS,
-    HD,
-    PAIRS,
-    RANGE,
-    REALS,
-    Cells,
-    one_cell,
-    rank,
-    rank_space,
-    start_of,
-)
-from solvers.compiled.indexing import item, put
-from solvers.compiled.jit import inlined, kernel
-from solvers.compiled.lanes import padded
+from solvers.compiled.cells.inputs import CELLS, HD, PAIRS, Cells, one_cell, rank, rank_space, start_of
+from solvers.compiled.jit import GIVEN_INDICES, GIVEN_REALS, RANGE, REALS, entry, inlined
+from solvers.compiled.lanes import item, padded, put
 from solvers.compiled.matching.perfect import match, matching_space
 
 
-@kernel
+@entry(CELLS, PAIRS, *RANGE)
 def assign_halves(cells: Cells, pairs: Any, first: int, last: int) -> bool:
     half = (cells.users + 1) // 2
     ranks, costs, assignment = rank_space(cells.users), cost_space(half), workspace(half)
@@ -43,9 +28,6 @@ def assign_halves(cells: Cells, pairs: Any, first: int, last: int) -> bool:
     return True
 
 
-assign_halves_code = assign_halves.compile((CELLS, PAIRS, *RANGE))
-
-
 @inlined
 def _mirror(cost: Any, size: int) -> None:
     width = padded(size)
@@ -57,7 +39,7 @@ def _mirror(cost: Any, size: int) -> None:
             cost[row * width + column] = np.inf
 
 
-@kernel
+@entry(CELLS, PAIRS, *RANGE)
 def match_ranks(cells: Cells, pairs: Any, first: int, last: int) -> bool:
     size = cells.users + cells.users % 2
     ranks, costs, matching = rank_space(cells.users), cost_space(size), matching_space(size)
@@ -75,10 +57,7 @@ def match_ranks(cells: Cells, pairs: Any, first: int, last: int) -> bool:
     return True
 
 
-match_ranks_code = match_ranks.compile((CELLS, PAIRS, *RANGE))
-
-
-@kernel
+@entry(GIVEN_INDICES, CELLS, PAIRS, *RANGE)
 def follow_rule(partners: Any, cells: Cells, pairs: Any, first: int, last: int) -> bool:
     """`partners` holds the weak rank of each of the upper K, for every cell or for one."""
     half, ranks = (cells.users + 1) // 2, rank_space(cells.users)
@@ -89,9 +68,6 @@ def follow_rule(partners: Any, cells: Cells, pairs: Any, first: int, last: int) 
             out, weak = number * half + k, partners[start_of(partners, number, half) + k]
             pairs[out, 0], pairs[out, 1] = user_at[half + k], user_at[weak]
     return True
-
-
-follow_rule_code = follow_rule.compile((GIVEN_INDICES, CELLS, PAIRS, *RANGE))
 
 
 @inlined
@@ -113,7 +89,7 @@ def _place_rows(given: Any, start: int, rank_of: Any, users: int, weak_of: Any, 
     return missed == 0
 
 
-@kernel
+@entry(GIVEN_INDICES, (GIVEN_REALS,) * 2, (REALS,) * 2, CELLS, PAIRS, *RANGE)
 def order_rows(given: Any, points: Any, ordered: Any, cells: Cells, pairs: Any, first: int, last: int) -> bool:
     """Gives whether every cell had a pairing. `given`, and α and p in `points`, are for every cell or for one.
 
@@ -143,7 +119,3 @@ def order_rows(given: Any, points: Any, ordered: Any, cells: Cells, pairs: Any, 
             for k in range(half):
                 ordered[part][np.uintp(number * half + k)] = item(points[part], start + item(row_of, strong_of[k]))
     return True
-
-
-_POINTS = types.UniTuple(GIVEN_REALS, 2), types.UniTuple(REALS, 2)
-order_rows_code = order_rows.compile((GIVEN_INDICES, *_POINTS, CELLS, PAIRS, *RANGE))

@@ -1,14 +1,24 @@
-"""A cell's matrix of costs: minus each pair's sum rate, with a row for each strong rank and a column for each weak."""
+"""A cell's matrix of costs: minus each pair's sum rate, with a row for each strong rank and a column for each weak.
 
+This is `formulas.closed_form` rearranged for speed. The assignment needs no α and no power, so the strong user's
+SINR x is kept as a fraction, and a pair costs one division where the plain form has five. It needs S ≥ W.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
 
 from solvers.compiled.cells.inputs import HD, HYBRID, Cells, OneCell, lone_rate
-from solvers.compiled.jit import allocating, inlined
+from solvers.compiled.jit import allocating, inlined, inlined_module
 from solvers.compiled.lanes import LINE, WIDTH, aligned, gather, load, multiply_add, padded, prefetch, spread, store
 from solvers.compiled.logarithm import add_series, reduced
+from solvers.formulas import closed_form
 from solvers.formulas.closed_form import crossing_fraction, reaches, share_without_relay
+
+inlined_module(closed_form)
+
+_ROWS_AHEAD = 4
 
 
 @inlined
@@ -63,9 +73,6 @@ def lower_costs(
         store(cost, start + at, np.minimum(found, load(cost, start + at)))
 
 
-_ROWS_AHEAD = 4
-
-
 @allocating
 def cost_space(size: int) -> Any:
     """What `fill_costs` needs for `size` rows and columns. The first array is the flat matrix, with padded rows."""
@@ -90,7 +97,7 @@ def fill_costs(cells: Cells, cell: OneCell, user_at: Any, lowest: int, space: An
     cost, user_in, W, d, u_silent, tops, bottoms = space
     size, width, odd, mode = len(user_at) - lowest, W.size, cells.users % 2, cells.mode
     # No pair exceeds log2(1 + S).
-    per_user = 1.0 + len(user_at) // 2 * np.log2(1.0 + cell.p_bs * cells.gain[cell.gain + user_at[-1]])
+    per_user = 1.0 + len(user_at) // 2 * math.log2(1.0 + cell.p_bs * cells.gain[cell.gain + user_at[-1]])
     for row in range(max(size - _ROWS_AHEAD, 0), size):
         _prefetch_links(cells, cell, user_at[lowest + row])
     for column in range(width):

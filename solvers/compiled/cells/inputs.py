@@ -1,19 +1,19 @@
-"""A batch of cells as the kernels take it."""
+"""A batch of cells as the kernels take it, its users in order of their gains, and the odd one out."""
 
 import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
 from problems.cell import Cell
 from problems.checks import Floats, Indices, Numbers
 from problems.models.cooperative.pair import MODES
 from problems.models.cooperative.rates import LN2, lone_user_served, sinr_threshold
-from solvers.compiled.indexing import item
-from solvers.compiled.jit import allocating, inlined
-from solvers.compiled.lanes import WIDTH, aligned, load, spread, store
+from solvers.compiled.jit import GIVEN_REALS, allocating, inlined
+from solvers.compiled.lanes import WIDTH, aligned, item, load, spread, store
+
+inlined(lone_user_served)
 
 HD, NOMA, HYBRID = (MODES.index(mode) for mode in ("hd", "noma", "hybrid"))
 _NO_SOURCES = np.empty((0, 0), dtype=np.intp)
@@ -45,13 +45,9 @@ class OneCell(NamedTuple):
     delta_hd: float
 
 
-REALS, INDICES, FLAGS = types.float64[::1], types.intp[::1], types.boolean[::1]
-GIVEN_REALS, GIVEN_INDICES = REALS.copy(readonly=True), INDICES.copy(readonly=True)
-PAIRS = types.intp[:, ::1]  # a row [strong, weak] for each pair of each cell
-RANGE = (types.intp, types.intp)
-CELLS = types.NamedTuple(
-    (*[GIVEN_REALS] * 3, types.intp[:, ::1], types.float64[:, ::1], types.intp, types.intp, types.boolean), Cells
-)
+# Examples of arguments. `PAIRS` has a row [strong, weak] for each pair of each cell.
+CELLS = Cells(GIVEN_REALS, GIVEN_REALS, GIVEN_REALS, _NO_SOURCES, np.empty((0, 0)), 0, 0, True)
+PAIRS = np.empty((0, 0), np.intp)
 
 
 @inlined
@@ -141,7 +137,7 @@ def rank(gain: Any, start: int, space: Any) -> None:
 
 @inlined
 def lone_rate(S: float, r_min: float) -> Any:
-    """Its rate, which is 0 in outage, and whether it is served."""
-    rate = np.log1p(S) / LN2
+    """The rate of a user who has a subchannel alone, which is 0 in outage, and whether it is served."""
+    rate = math.log1p(S) / LN2
     served = lone_user_served(rate, r_min)
     return (rate if served else 0.0), served

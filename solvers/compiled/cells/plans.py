@@ -1,29 +1,18 @@
-"""From each cell's pairs to its plan. Pairs are solved in blocks that run across cells, so no lane is idle."""
+"""From each cell's pairs to its plan. Pairs are solved in blocks that run across cells, so no lane is idle.
+
+The block has one line for each of the names below. Several short loops run faster than one long one.
+"""
 
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from problems.models.cooperative.pair import MODES
 from problems.models.cooperative.rates import BOUND_TOLERANCE, sinrs
-from solvers.compiled.cells.inputs import (
-    CELLS,
-    FLAGS,
-    HD,
-    HYBRID,
-    NOMA,
-    PAIRS,
-    RANGE,
-    REALS,
-    Cells,
-    lone_rate,
-    one_cell,
-)
-from solvers.compiled.indexing import item, put
-from solvers.compiled.jit import inlined, kernel
-from solvers.compiled.lanes import WIDTH, aligned, load, padded, spread, store
-from solvers.compiled.pairs import check_lanes, propose_lanes
+from solvers.compiled.cells.inputs import CELLS, HD, HYBRID, NOMA, PAIRS, Cells, lone_rate, one_cell
+from solvers.compiled.jit import FLAGS, RANGE, REALS, entry, inlined
+from solvers.compiled.lanes import WIDTH, aligned, item, load, padded, put, spread, store
+from solvers.compiled.pairs import judged, propose_lanes
 
 BLOCK = 136  # pairs: not a power of two, whose lines would all compete for the same cache sets
 LINES = 19
@@ -69,7 +58,7 @@ def hold_to_bounds(block: Any, size: int, adaptive: bool) -> None:
 
 
 @inlined
-def judge(block: Any, size: int, mode: int, is_first: bool) -> None:
+def keep_better(block: Any, size: int, mode: int, is_first: bool) -> None:
     """Rate the points in one mode, and keep each that is better than the pair's best so far."""
     c, leaks = (0.5, 0.0) if mode == HD else (1.0, 1.0)
     for at in range(0, size, WIDTH):
@@ -80,10 +69,9 @@ def judge(block: Any, size: int, mode: int, is_first: bool) -> None:
         store(block, SINR_WEAK + at, sinr_weak)
     for at in range(0, size, WIDTH):
         alpha, power = load(block, ALPHA + at), load(block, POWER + at)
-        judged = np.where(load(block, INSIDE + at) > 0.0, alpha, np.nan)
-        valid, strong, weak = check_lanes(
-            judged, load(block, SINR_STRONG + at), load(block, SINR_WEAK + at), c, load(block, R_MIN + at)
-        )
+        inside, needs = np.where(load(block, INSIDE + at) > 0.0, alpha, np.nan), load(block, R_MIN + at)
+        own, relayed = load(block, SINR_STRONG + at), load(block, SINR_WEAK + at)
+        valid, strong, weak = judged(inside, own, relayed, c, needs, needs)
         standing = np.where(valid, strong + weak, np.where(power == power, REJECTED, NO_POINT))
         found = (alpha, power, strong, weak, standing, spread(mode))
         if is_first:
@@ -150,7 +138,7 @@ def _write(block: Any, start: int, size: int, users: int, plan: Any) -> None:
         totals[2 * number], totals[2 * number + 1] = count, total
 
 
-@kernel
+@entry(CELLS, (PAIRS, REALS, REALS, np.empty(0, "U4"), FLAGS, REALS, FLAGS, REALS), True, *RANGE)
 def plan_cells(cells: Cells, plan: Any, has_points: bool, first: int, last: int) -> None:
     """`plan` holds the flat fields of a `Plan` up to `served`, and then each cell's users served and sum rate.
 
@@ -171,9 +159,5 @@ def plan_cells(cells: Cells, plan: Any, has_points: bool, first: int, last: int)
             mode = turn if cells.mode == HYBRID else cells.mode
             if not has_points:
                 propose(block, size, mode, cells.adaptive)
-            judge(block, size, mode, turn == 0)
+            keep_better(block, size, mode, turn == 0)
         _write(block, start, size, cells.users, fields)
-
-
-_PLAN = types.Tuple((PAIRS, REALS, REALS, types.Array(types.UnicodeCharSeq(4), 1, "C"), FLAGS, REALS, FLAGS, REALS))
-finish = plan_cells.compile((CELLS, _PLAN, types.boolean, *RANGE))

@@ -7,24 +7,13 @@ from typing import Any
 from problems.cell import Cell
 from problems.checks import Floats, Indices
 from solvers.compiled.cells.costs import cost_space, fill_costs
-from solvers.compiled.cells.inputs import (
-    CELLS,
-    INDICES,
-    RANGE,
-    REALS,
-    Cells,
-    inputs_of,
-    lone_rate,
-    one_cell,
-    rank,
-    rank_space,
-)
-from solvers.compiled.jit import kernel
+from solvers.compiled.cells.inputs import CELLS, Cells, inputs_of, lone_rate, one_cell, rank, rank_space
+from solvers.compiled.jit import INDICES, RANGE, REALS, entry
 from solvers.compiled.lanes import padded
 from solvers.compiled.threads import run_in_parts
 
 
-@kernel
+@entry(CELLS, INDICES, REALS, *RANGE)
 def rate_pairs(cells: Cells, served: Any, value: Any, first: int, last: int) -> None:
     users, odd = cells.users, cells.users % 2
     ranks, costs = rank_space(users), cost_space(users + odd)
@@ -43,10 +32,7 @@ def rate_pairs(cells: Cells, served: Any, value: Any, first: int, last: int) -> 
             value[own], served[own] = lone_rate(cell.p_bs * cells.gain[cell.gain + i], cell.r_min)
 
 
-_rate_pairs = rate_pairs.compile((CELLS, INDICES, REALS, *RANGE))
-
-
-def fill_table(cells: Cell, served: Indices, value: Floats) -> None:
-    """Both are new arrays of the shape (..., N, N)."""
-    run = partial(_rate_pairs, inputs_of(cells), served.ravel(), value.ravel())
-    run_in_parts(run, math.prod(cells.shape), value.size // 2)
+def fill_table(cells: Cell, served: Indices, value: Floats) -> bool:
+    if code := rate_pairs.for_work(work := value.size // 2):
+        run_in_parts(partial(code, inputs_of(cells), served.ravel(), value.ravel()), math.prod(cells.shape), work)
+    return code is not None

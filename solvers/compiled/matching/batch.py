@@ -4,38 +4,43 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from problems.checks import BadInput, Floats
+from problems.checks import BadInput, Floats, Indices
 from solvers.compiled.assignment import assign, workspace
-from solvers.compiled.jit import kernel
+from solvers.compiled.jit import RANGE, entry
 from solvers.compiled.lanes import aligned, padded
 from solvers.compiled.matching.perfect import match, matching_space
 from solvers.compiled.threads import run_in_parts
 
 _MOST_WEIGHT = 1e300  # so that no sum along a path overflows
+_ROWS = np.empty((0, 0), np.intp)
 
 
-def best_mates(weights: Floats, size: int) -> NDArray[np.intp]:
-    """Each of an even number of vertices' mates (B, size), from the weights (B, M) below the diagonal, row by row."""
+def best_mates(weights: Floats, size: int) -> Indices:
     return mates_and_steps(weights, size)[0]
 
 
-def mates_and_steps(weights: Floats, size: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def mates_and_steps(weights: Floats, size: int) -> tuple[Indices, Indices]:
     """The mates, and for each matrix (B, 2) how many blossoms were nested and how many were expanded."""
     if size % 2:
         raise BadInput(f"{size} vertices have no perfect matching")
     weights, count = _checked(weights, (size * (size - 1) // 2,)), len(weights)
     mates, steps = np.empty((count, size), np.intp), np.empty((count, 2), np.intp)
-    run_in_parts(partial(_match_each, weights, mates, steps), count, 2 * weights.size)
+    code = _match_each.for_work(work := 2 * weights.size) or _match_each.plain
+    run_in_parts(partial(code, weights, mates, steps), count, work)
     return mates, steps
 
 
-def best_columns(weights: Floats) -> NDArray[np.intp]:
-    """Each row's column (B, n) in the heaviest assignment of weights (B, n, n)."""
+def best_columns(weights: Floats) -> Indices:
     weights = _checked(weights, 2 * weights.shape[-1:])
     columns = np.empty(weights.shape[:2], np.intp)
-    run_in_parts(partial(_assign_each, weights, columns), len(weights), weights.size)
+    if code := _assign_each.for_work(weights.size):
+        run_in_parts(partial(code, weights, columns), len(weights), weights.size)
+    else:
+        from scipy.optimize import linear_sum_assignment
+
+        for matrix, found in zip(weights, columns, strict=True):
+            found[:] = linear_sum_assignment(matrix, maximize=True)[1]
     return columns
 
 
@@ -49,7 +54,7 @@ def _checked(weights: Floats, shape: tuple[int, ...]) -> Floats:
     return weights
 
 
-@kernel
+@entry(np.empty((0, 0, 0)), _ROWS, *RANGE)
 def _assign_each(weights: Any, columns: Any, first: int, last: int) -> None:
     size = weights.shape[1]
     width = padded(size)
@@ -64,7 +69,7 @@ def _assign_each(weights: Any, columns: Any, first: int, last: int) -> None:
             columns[each, row] = space[0][row]
 
 
-@kernel
+@entry(np.empty((0, 0)), _ROWS, _ROWS, *RANGE)
 def _match_each(weights: Any, mates: Any, steps: Any, first: int, last: int) -> None:
     size = mates.shape[1]
     width = padded(size)

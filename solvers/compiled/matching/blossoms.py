@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.calls import called
-from solvers.compiled.jit import inlined
+from solvers.compiled.jit import called, inlined
 
 NONE, _UNUSED = -1, -2
-NODE = np.dtype(
+_FIELDS = np.dtype(
     [
         ("parent", np.intp),  # the blossom around it
         ("next", np.intp),  # its neighbours in its parent's ring
@@ -27,6 +26,7 @@ NODE = np.dtype(
     ],
     align=True,
 )
+NODE = np.dtype((np.record, _FIELDS))  # whose fields are attributes in plain Python too
 
 
 @inlined

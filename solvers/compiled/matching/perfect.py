@@ -1,5 +1,10 @@
 """From the assignment on a symmetric matrix to a perfect matching.
 
+The assignment's start suits users in order of rank. Most of the best pairs join an upper rank to a lower one. That
+assignment is a quarter of the matrix, and its mirror image gives the lower ranks' rows for nothing. Only the rows that
+it leaves, or that would rather have a column on their own side, need a search of the whole matrix. The result is
+optimal for any matrix; only the time depends on it.
+
 An assignment is a set of cycles. Its transpose is optimal too, so with the mean of a vertex's row and column
 duals every edge of those cycles is tight. An even cycle falls into pairs, and an odd one is an unmatched blossom.
 """
@@ -9,8 +14,7 @@ from typing import Any
 import numpy as np
 
 from solvers.compiled.assignment import add_row, start_prices, workspace
-from solvers.compiled.calls import called
-from solvers.compiled.jit import allocating, inlined
+from solvers.compiled.jit import allocating, called, inlined
 from solvers.compiled.lanes import WIDTH, aligned, lane_numbers, load, padded, smallest, spread, store
 from solvers.compiled.matching.blossoms import NODE, NONE, clear, edge, enclose, far_end, join, open_all
 from solvers.compiled.matching.tree import OFF_TREE, Lines, match_root

@@ -1,11 +1,15 @@
-"""One alternating tree, grown from an unmatched node until it reaches another."""
+"""One alternating tree, grown from an unmatched node until it reaches another.
+
+A vertex's dual includes those of the blossoms around it, so an edge between two outermost nodes has the slack
+cost − dual − dual. As time passes, outer duals rise and inner ones fall: a dual is `level` + `sign` · time, and
+nothing has to be updated until a sign changes. The same holds for an outermost blossom's own dual.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.compiled.calls import called
-from solvers.compiled.jit import inlined
+from solvers.compiled.jit import called, inlined
 from solvers.compiled.lanes import WIDTH, first_where, lane_numbers, load, smallest, spread, store
 from solvers.compiled.matching.blossoms import (
     NONE,

@@ -1,4 +1,4 @@
-"""The scratch space of a kernel: one line for each quantity, of `BLOCK` pairs.
+"""A block of pairs, with a line of `BLOCK` values for each quantity, and the stages that all objectives share.
 
 A block goes through many short loops, whose steps the processor can overlap. A search runs on a second block, into
 which only the pairs that need it are gathered.
@@ -8,21 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from problems.models.cooperative.rates import RATE_TOLERANCE, sinrs
-from solvers.compiled.calls import called
-from solvers.compiled.jit import allocating, inlined
+from problems.models.cooperative.rates import sinrs
+from solvers.compiled.jit import allocating, called, inlined
 from solvers.compiled.lanes import WIDTH, aligned, load, spread, store
-from solvers.compiled.logarithm import exp2_m1, log2_1p
+from solvers.compiled.logarithm import exp2_m1
+from solvers.compiled.pairs import ALPHA, FEASIBLE, P_RELAY, PROPOSED, RATE_STRONG, RATE_WEAK, SUM_RATE, judged
 from solvers.formulas import points
 from solvers.formulas.points import Candidate, Scaled, frontier
 
 BLOCK = 520  # not a power of two, whose lines would all compete for the same cache sets
 _LINES = 29
 
-# Where each line starts. A `Scaled` takes seven lines, a `Candidate` three, and the inputs twelve.
-PAIR, WEIGHTS, LAST, LOW, HIGH, END, BEST, CHOSEN = (line * BLOCK for line in (0, 7, 9, 10, 11, 12, 13, 16))
-GAIN_STRONG, GAIN_WEAK, GAIN_D2D, GAIN_SI, P_BS, BUDGET, R_MIN = (line * BLOCK for line in range(17, 24))
-R_MIN_STRONG, R_MIN_WEAK, WEIGHT_STRONG, WEIGHT_WEAK, RESIDUAL = (line * BLOCK for line in range(24, _LINES))
+# Where each line starts: the fields of a `Scaled`; what the searches keep; the best `Candidate`; and the inputs, in
+# the order of `ALL_NUMBERS`.
+(
+    STRONG_SNR, WEAK_SNR, LINK, LEAK, STRONG_DELTA, WEAK_DELTA, EPSILON,
+    WEIGHTS, _WEAK_WEIGHT, LAST, LOW, HIGH, END,
+    BEST, BEST_T, BEST_MERIT, CHOSEN,
+    GAIN_STRONG, GAIN_WEAK, GAIN_D2D, GAIN_SI, P_BS, BUDGET, R_MIN,
+    R_MIN_STRONG, R_MIN_WEAK, WEIGHT_STRONG, WEIGHT_WEAK, RESIDUAL,
+) = range(0, _LINES * BLOCK, BLOCK)  # fmt: skip
 
 
 @allocating
@@ -33,19 +38,14 @@ def new_block() -> Any:
 @inlined
 def pair_at(block: Any, at: int) -> Scaled:
     return Scaled(
-        load(block, at),
-        load(block, at + BLOCK),
-        load(block, at + 2 * BLOCK),
-        load(block, at + 3 * BLOCK),
-        load(block, at + 4 * BLOCK),
-        load(block, at + 5 * BLOCK),
-        load(block, at + 6 * BLOCK),
-    )
+        load(block, STRONG_SNR + at), load(block, WEAK_SNR + at), load(block, LINK + at), load(block, LEAK + at),
+        load(block, STRONG_DELTA + at), load(block, WEAK_DELTA + at), load(block, EPSILON + at),
+    )  # fmt: skip
 
 
 @inlined
 def best_at(block: Any, at: int) -> Candidate:
-    return Candidate(load(block, BEST + at), load(block, BEST + BLOCK + at), load(block, BEST + 2 * BLOCK + at))
+    return Candidate(load(block, BEST + at), load(block, BEST_T + at), load(block, BEST_MERIT + at))
 
 
 @inlined
@@ -87,8 +87,9 @@ def scatter(gathered: Any, count: int, line: int, block: Any, places: Any) -> No
         target[places[at]] = source[at]
 
 
-# The rows of `numbers`.
-ALPHA, P_RELAY, RATE_STRONG, RATE_WEAK, SUM_RATE, VALUE, POWER = range(7)
+@inlined
+def _varies(inputs: Any, line: int) -> bool:
+    return inputs[(line - GAIN_STRONG) // BLOCK].size > 1
 
 
 @called
@@ -105,13 +106,17 @@ def read(inputs: Any, start: int, size: int, c: float, block: Any, is_first: boo
     for at in range(0, size, WIDTH):
         power, most = load(block, P_BS + at), load(block, BUDGET + at)
         S, W = power * load(block, GAIN_STRONG + at), power * load(block, GAIN_WEAK + at)
-        put(block, at, (S, W, most * load(block, GAIN_D2D + at), most * load(block, GAIN_SI + at)))
-        store(block, 6 * BLOCK + at, load(block, RESIDUAL + at))
-    for user in range(2):
-        if is_first or inputs[6].size > 1 or inputs[7 + user].size > 1:
+        put(block, STRONG_SNR + at, (S, W, most * load(block, GAIN_D2D + at), most * load(block, GAIN_SI + at)))
+        store(block, EPSILON + at, load(block, RESIDUAL + at))
+    for own, delta in ((R_MIN_STRONG, STRONG_DELTA), (R_MIN_WEAK, WEAK_DELTA)):
+        if is_first or _varies(inputs, R_MIN) or _varies(inputs, own):
             for at in range(0, size, WIDTH):
-                rate = np.fmax(load(block, R_MIN + at), load(block, R_MIN_STRONG + user * BLOCK + at))
-                store(block, (4 + user) * BLOCK + at, exp2_m1(rate * (1.0 / c)))
+                store(block, delta + at, exp2_m1(_needs(block, own, at) * (1.0 / c)))
+
+
+@inlined
+def _needs(block: Any, own: int, at: int) -> Any:
+    return np.fmax(load(block, R_MIN + at), load(block, own + at))
 
 
 @called
@@ -139,7 +144,7 @@ def find_ends(block: Any, size: int, balanced: bool, some: Any, places: Any) -> 
 
 @called
 def check(block: Any, start: int, size: int, c: float, power_line: int, numbers: Any, flags: Any) -> None:
-    """Hold the best points against the model's rates, as `assessment.assess` does, and write all but value and P."""
+    """Hold the best points against the model's rates, and write all but value and P."""
     row = numbers.shape[1]
     for at in range(0, size, WIDTH):
         alpha, t, merit = best_at(block, at)
@@ -150,16 +155,13 @@ def check(block: Any, start: int, size: int, c: float, power_line: int, numbers:
         put(block, LOW + at, sinrs(S, W, relayed, leaked, alpha, load(block, RESIDUAL + at)))
         store(numbers, ALPHA * row + start + at, alpha)
         store(numbers, P_RELAY * row + start + at, p)
-        store(flags, row + start + at, proposed)
+        store(flags, PROPOSED * row + start + at, proposed)
     for at in range(0, size, WIDTH):
-        alpha, r_min = load(numbers, ALPHA * row + start + at), load(block, R_MIN + at)
-        strong, weak = c * log2_1p(load(block, LOW + at)), c * log2_1p(load(block, HIGH + at))
-        valid = (alpha >= 0.0) & (alpha <= 1.0)
-        valid = valid & (np.fmax(r_min, load(block, R_MIN_STRONG + at)) - strong <= RATE_TOLERANCE)
-        valid = valid & (np.fmax(r_min, load(block, R_MIN_WEAK + at)) - weak <= RATE_TOLERANCE)
-        strong, weak = np.where(valid, strong, 0.0), np.where(valid, weak, 0.0)
+        alpha, own, relayed = load(numbers, ALPHA * row + start + at), load(block, LOW + at), load(block, HIGH + at)
+        needs = _needs(block, R_MIN_STRONG, at), _needs(block, R_MIN_WEAK, at)
+        valid, strong, weak = judged(alpha, own, relayed, c, needs[0], needs[1])
         store(numbers, RATE_STRONG * row + start + at, strong)
         store(numbers, RATE_WEAK * row + start + at, weak)
         store(numbers, SUM_RATE * row + start + at, strong + weak)
-        store(flags, start + at, valid)
+        store(flags, FEASIBLE * row + start + at, valid)
         choose(block, at, valid)

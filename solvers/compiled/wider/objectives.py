@@ -1,16 +1,23 @@
-"""A batch of pairs under "sum-rate", with own thresholds, weights or a residual."""
+"""A kernel for a batch of pairs under each objective.
+
+Each has the arguments of `pairs.solve_pairs`, but `inputs` holds all twelve numbers of the problem.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from solvers.compiled.calls import called
-from solvers.compiled.jit import inlined, kernel
+from problems.models.cooperative.pair import ALL_NUMBERS, InnerProblem
+from solvers.compiled.jit import GIVEN_REALS, called, entry, inlined
 from solvers.compiled.lanes import WIDTH, any_of, load, spread, store
+from solvers.compiled.pairs import AFTER_INPUTS, P_RELAY, POWER, RATE_STRONG, RATE_WEAK, VALUE, run
 from solvers.compiled.wider import block as b
 from solvers.formulas import min_power, sum_rate
 from solvers.formulas.max_min import fairest
 from solvers.formulas.points import better
+from solvers.results import Solutions
+
+_pair_kernel = entry((GIVEN_REALS,) * len(ALL_NUMBERS), *AFTER_INPUTS)
 
 
 @inlined
@@ -48,11 +55,11 @@ def _try_peaks(block: Any, size: int, some: Any, places: Any) -> None:
         pair, weights = b.pair_at(some, at), _weights_at(some, at)
         delta = sum_rate.peak(pair, weights, load(some, b.LOW + at), load(some, b.HIGH + at))
         b.put(some, b.BEST + at, better(b.best_at(some, at), sum_rate.on_crossing(pair, weights, delta)))
-    for line in (b.BEST, b.BEST + b.BLOCK):
+    for line in (b.BEST, b.BEST_T):
         b.scatter(some, count, line, block, places)
 
 
-@kernel
+@_pair_kernel
 def solve_sum_rate(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int) -> None:
     block, some, places = b.new_block(), b.new_block(), np.empty(b.BLOCK, np.uint32)
     row = numbers.shape[1]
@@ -71,12 +78,12 @@ def solve_sum_rate(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: A
             _try_peaks(block, size, some, places)
         b.check(block, start, size, c, b.P_BS, numbers, flags)
         for at in range(0, size, WIDTH):
-            strong = load(block, b.WEIGHT_STRONG + at) * load(numbers, b.RATE_STRONG * row + start + at)
-            weak = load(block, b.WEIGHT_WEAK + at) * load(numbers, b.RATE_WEAK * row + start + at)
-            store(numbers, b.VALUE * row + start + at, strong + weak)
+            strong = load(block, b.WEIGHT_STRONG + at) * load(numbers, RATE_STRONG * row + start + at)
+            weak = load(block, b.WEIGHT_WEAK + at) * load(numbers, RATE_WEAK * row + start + at)
+            store(numbers, VALUE * row + start + at, strong + weak)
 
 
-@kernel
+@_pair_kernel
 def solve_max_min(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int) -> None:
     block, some, places = b.new_block(), b.new_block(), np.empty(b.BLOCK, np.uint32)
     row = numbers.shape[1]
@@ -95,13 +102,13 @@ def solve_max_min(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: An
                 b.put(block, b.BEST + at, (alpha, t))
         b.check(block, start, size, c, b.P_BS, numbers, flags)
         for at in range(start, start + size, WIDTH):
-            strong, weak = load(numbers, b.RATE_STRONG * row + at), load(numbers, b.RATE_WEAK * row + at)
-            store(numbers, b.VALUE * row + at, np.fmin(strong, weak))
+            strong, weak = load(numbers, RATE_STRONG * row + at), load(numbers, RATE_WEAK * row + at)
+            store(numbers, VALUE * row + at, np.fmin(strong, weak))
 
 
 # The lines of the other objectives' searches. `put` fills two in a row, and `check` overwrites LOW and HIGH.
 _MEET, _POWER, _TURN, _SPENT = b.WEIGHTS, b.LAST, b.LOW, b.HIGH
-_T, _USED = b.BEST + b.BLOCK, b.BEST + 2 * b.BLOCK
+_T, _USED = b.BEST_T, b.BEST_MERIT
 
 
 @inlined
@@ -125,7 +132,7 @@ def _try_less_relaying(block: Any, size: int) -> None:
         _try(block, at, spread(0.0))
 
 
-@kernel
+@_pair_kernel
 def solve_min_power(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int) -> None:
     block, row = b.new_block(), numbers.shape[1]
     for start in range(first * WIDTH, last * WIDTH, b.BLOCK):
@@ -146,7 +153,15 @@ def solve_min_power(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: 
             store(block, _POWER + at, found[2] * load(block, b.P_BS + at))
         b.check(block, start, size, c, _POWER, numbers, flags)
         for at in range(0, size, WIDTH):
-            power, p = load(block, _POWER + at), load(numbers, b.P_RELAY * row + start + at)
+            power, p = load(block, _POWER + at), load(numbers, P_RELAY * row + start + at)
             value = np.where(load(block, b.CHOSEN + at) > 0.0, c * (power + p), 0.0)
-            store(numbers, b.VALUE * row + start + at, value)
-            store(numbers, b.POWER * row + start + at, power)
+            store(numbers, VALUE * row + start + at, value)
+            store(numbers, POWER * row + start + at, power)
+
+
+# Each objective's kernel, and about how many of the paper's pairs take as long as one of its own.
+KERNELS = {"sum-rate": (solve_sum_rate, 12), "max-min": (solve_max_min, 6), "min-power": (solve_min_power, 3)}
+
+
+def solve(pairs: InnerProblem, mode: str) -> Solutions | None:
+    return run(*KERNELS[pairs.objective], pairs, mode, ALL_NUMBERS, value_row=VALUE)
