@@ -37,13 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.terminal import printable
     from bench.export.labelled import constants, parts
-    from bench.export.writing import check_room, format_of, whole_or_none
+    from bench.export.writing import check_room, clear_abandoned, format_of, whole_or_none
 
     path, split, given = arguments.file, _SPLITS[arguments.split], flags.given_settings(arguments)
     if split == Split.TEST and arguments.cells not in (None, TEST_CELLS):
         raise BadInput(f"the test split always has {TEST_CELLS:,} cells; --cells is for --split train")
     count = TEST_CELLS if split == Split.TEST else arguments.cells or _TRAINING_CELLS
     kind, drawn = format_of(path, arguments.overwrite), cell_set(arguments.set, split, given)
+    clear_abandoned(path.parent)
     check_room(path, kind, {name: array.nbytes for name, array in next(parts(drawn, 1)).items()}, count)
     with (
         whole_or_none(path, arguments.overwrite) as file,

@@ -1,12 +1,17 @@
 """Writing arrays that come a part at a time, to an .npz or a .mat that appears whole or not at all."""
 
+import itertools
 import os
+import platform
+import re
 import shutil
 import signal
 import threading
+import time
 import zipfile
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -19,6 +24,9 @@ from problems.checks import BadInput
 from problems.settings import Value
 
 _LARGEST = "gain_d2d"
+_MACHINE = f"{zlib.crc32(platform.node().encode(errors='replace')):08x}"
+_DRAFT = re.compile(r"\..+\.(?i:npz|mat)\.(?:(?P<machine>[0-9a-f]{8})-)?(?P<process>\d{1,9})\.part")
+_LONGEST_SILENCE = 2 * 24 * 3600  # seconds
 _HEADERS = 100_000  # bytes, at most
 
 
@@ -103,22 +111,58 @@ def check_room(path: Path, kind: Format, bytes_a_cell: Mapping[str, int], count:
 
 @contextmanager
 def whole_or_none(path: Path, overwrite: bool) -> Iterator[IO[bytes]]:
-    unfinished = path.with_name(f".{path.name}.{os.getpid()}.part")
-    with ExitStack() as afterwards:
+    draft = path.with_name(f".{path.name}.{_MACHINE}-{os.getpid()}.part")
+    with ExitStack() as unless_whole, ExitStack() as afterwards:
         if threading.current_thread() is threading.main_thread():  # a scheduler's way to say Ctrl-C
-            afterwards.callback(
-                signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
-            )
-        afterwards.callback(unfinished.unlink, missing_ok=True)
+            usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            afterwards.callback(signal.signal, signal.SIGTERM, usual)
+        unless_whole.callback(draft.unlink, missing_ok=True)
         try:
-            with unfinished.open("wb") as file:
+            with draft.open("wb") as file:
                 yield file
                 file.flush()
                 sync(file.fileno())
         except OSError as error:
             raise OSError(f"cannot write {path}: {error.strerror or error}") from None
+        unless_whole.pop_all()
+    _put_in_place(draft, path, overwrite)
+
+
+def clear_abandoned(folder: Path) -> None:
+    """Delete the drafts of exports that were killed. Of another machine's process, only its long silence tells."""
+    for path in folder.glob(".*.part"):
+        if draft := _DRAFT.fullmatch(path.name):
+            with suppress(OSError):  # it may be another user's
+                if draft["machine"] in (_MACHINE, None):
+                    in_use = _is_running(int(draft["process"]))
+                else:
+                    in_use = time.time() - path.stat().st_mtime < _LONGEST_SILENCE
+                if not in_use:
+                    path.unlink()
+
+
+def _is_running(process: int) -> bool:
+    try:
+        return bool(psutil.Process(process).status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
+
+
+def _put_in_place(draft: Path, path: Path, overwrite: bool) -> None:
+    """Finished work is kept even if it cannot have its name, as on Windows while a program has the old file open."""
+    try:
         _check_free(path, overwrite)  # it may have appeared since
-        unfinished.replace(path)
+        draft.replace(path)
+    except (BadInput, OSError) as error:
+        others = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+        kept, cause = next(other for other in others if not other.exists()), str(error)
+        if isinstance(error, OSError):
+            cause = f"cannot replace {path} ({error.strerror or error}); close any program that has it open"
+        try:
+            draft.rename(kept)
+        except OSError:
+            raise OSError(f"{cause}. The finished file is {draft}: rename it before the next export") from None
+        raise OSError(f"{cause}. The finished file is kept as {kept}") from None
 
 
 def _check_free(path: Path, overwrite: bool) -> None:

@@ -1,12 +1,16 @@
-"""A file of many cells: `Cell`'s arguments by name, with one leading axis on the gains."""
+"""A file of many cells: `Cell`'s arguments, with one leading axis on the gains."""
 
 import re
-from dataclasses import fields
+from collections.abc import Collection, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bench.files.arrays import picked_variables
+from bench.files.cell_table import TABLE, open_cell_table
+from bench.files.channels import Channels, numbered
 from bench.files.containers.container import (
     BATCHES,
     Container,
@@ -16,14 +20,32 @@ from bench.files.containers.container import (
     squeezed,
     wrong_shape,
 )
+from bench.files.containers.forms import ASCII, form_by_suffix, holds_arrays
+from bench.files.gains import (
+    NO_GAIN,
+    UNIT_FLAGS,
+    is_linked,
+    linear_notes,
+    load_gains,
+    power_gains,
+    triangle_notes,
+    unit_notes,
+    zero_notes,
+)
+from bench.files.link_matrix import link_variable
+from bench.files.links import with_links
+from bench.files.reading import Reading
 from bench.files.tables.grid import listing
 from bench.files.tables.header import key
-from problems.cell import USER_AXES, Cell
-from problems.checks import MAX_USERS, BadInput, Floats, check_range, reject
+from problems.checks import MAX_USERS, BadInput, Floats
+from problems.units import from_db
 
-_OF_A_CELL = [name for name, axes in USER_AXES.items() if axes == 0]
-_OF_A_USER = [name for name, axes in USER_AXES.items() if axes == 1 and name != "gain"]
-_WORDS = [each.name for each in fields(Cell) if each.init and each.name not in USER_AXES]
+_GAINS = ("gain", "gain_d2d", "gain_si")
+_OF_A_USER = ("gain_si", "r_min_user", "weight")
+_OF_A_CELL = ("p_bs", "p_relay_max", "r_min", "sic_residual")
+_WORDS = ("mode", "relay", "objective", "fallback")
+_ARGUMENTS = (*_GAINS, *_OF_A_USER, *_OF_A_CELL, *_WORDS)
+_GAIN_FLAGS = {"d2d": "gain_d2d", "d2d_db": "gain_d2d", "si_db": "gain_si"}
 
 
 class CellFile(NamedTuple):
@@ -34,110 +56,178 @@ class CellFile(NamedTuple):
     notes: list[str]
 
 
-def read_cells(path: Path) -> CellFile:
-    """The gains always have the leading axis. The limits of the model are left to `Cell`."""
-    with open_container(path, BATCHES) as file:
-        if "gain" not in file:
-            raise file.lacks("gain, with a row for each cell")
-        cells, users = _count(file)
-        notes: list[str] = []
-        numbers: dict[str, Floats] = {"gain": _real(file, "gain", (cells, users))}
-        if "gain_d2d" in file:
-            numbers["gain_d2d"] = _links(file, cells, users)
-        numbers |= {name: _of_users(file, name, cells, users) for name in _OF_A_USER if name in file}
-        numbers |= {name: _of_cells(file, name, cells, users) for name in _OF_A_CELL if name in file}
-        for name, values in numbers.items():
-            _check(path, name, values)
-        for name, shape in (("gain_d2d", (cells, users, users)), ("gain_si", (cells, users))):
-            if name in numbers and numbers[name].shape != shape:
-                numbers[name] = np.broadcast_to(numbers[name], shape)
-                notes += [f"{path}: it has one {name}, which all {cells:,} cells share."] * (cells > 1)
-        arguments: dict[str, Floats | float | str] = {n: v if v.ndim else float(v) for n, v in numbers.items()}
-        arguments |= {name: file.words(name, 1)[0].lower() for name in _WORDS if name in file}
-        if near := [name for name in file.variables if name not in arguments and _seems_meant(name)]:
-            notes.append(f"{path}: these are not used: {listing(near)}. Names must be Cell's, and values linear.")
-        return CellFile(arguments, _position(file, cells, users, notes), notes)
+def read_cells(path: Path, given: Mapping[str, Any] | None = None) -> CellFile:
+    """`given` has those of `CELL_FLAGS` that were given. The limits of the model are left to `Cell`."""
+    given = given or {}
+    reading, without = Reading.of(given), [role for flag, role in _GAIN_FLAGS.items() if flag in given]
+    notes: list[str] = []
+    with _opened(path, reading, notes) as file:
+        names = _names(file, reading, without)
+        cells, users = _count(file, names, notes)
+        arguments: dict[str, Floats | float | str] = {}
+        for role, name in names.items():
+            if role in _WORDS:
+                arguments[role] = file.words(name, 1)[0].lower()
+            elif role == "gain_d2d":
+                arguments[role] = _links(file, name, cells, users, reading, notes)
+            else:
+                values = _values(file, name, role, _shape(file, name, role, cells, users), reading, notes)
+                arguments[role] = _spread(file, role, values, cells, users, notes)
+        notes += linear_notes(file, names, reading)
+        unused = [name for name in file.variables if name not in names.values() and name not in without]
+        if near := [name for name in unused if file.form is TABLE or _seems_meant(name)]:
+            notes.append(f"{path}: these are not used: {listing(near)}. Names must be Cell's, and powers linear.")
+        position = _position(file, cells, users, notes)
+    if "d2d" in given:
+        arguments["gain_d2d"] = _links_from(Path(given["d2d"]), cells, users, reading, notes)
+    if "d2d_db" in given:
+        arguments["gain_d2d"] = np.full((users, users), from_db(given["d2d_db"]))
+    if "si_db" in given:
+        arguments["gain_si"] = np.full(users, from_db(given["si_db"]))
+    return CellFile(arguments, position, notes)
+
+
+def _links_from(path: Path, cells: int, users: int, reading: Reading, notes: list[str]) -> Floats:
+    """From a file of their own: an array for each cell, or an array or a table for all."""
+    if holds_arrays(path):
+        with open_container(path, BATCHES) as file:
+            return _links(file, link_variable(file, reading), cells, users, reading, notes)
+    channels = with_links(Channels(numbered(users), numbered(users), np.zeros(users)), path, reading)
+    notes += [*channels.notes, f"{path}: all the cells share its D2D gains."]
+    assert channels.links is not None
+    return channels.links(np.arange(users))
+
+
+def _opened(path: Path, reading: Reading, notes: list[str]) -> AbstractContextManager[Container]:
+    # The rows of an -ascii file may be those of several variables.
+    if holds_arrays(path) or form_by_suffix(path) is ASCII:
+        return open_container(path, BATCHES)
+    return open_cell_table(path, reading, (*_ARGUMENTS, "gain_db", "gain_si_db"), notes)
+
+
+def _names(file: Container, reading: Reading, without: Collection[str]) -> dict[str, str]:
+    """The variable for each argument that the file has."""
+    picked = picked_variables(file, reading, "gain_d2d" not in without)
+    gain = picked.get("gain") or file.find(["gain", "gain_db"]) or file.only_name()
+    if gain is None:
+        raise file.lacks("gain, with a row for each cell", "; pick the gains with --gain-column and --gain-unit")
+    usual = {role: file.find([role, f"{role}_db"] if role in _GAINS else [role], beside=gain) for role in _ARGUMENTS}
+    return {role: name for role, name in (usual | picked | {"gain": gain}).items() if name and role not in without}
 
 
 def _seems_meant(name: str) -> bool:
     """Such as `p_bs_dbm` or `Rmin`, in place of which a flag's default would silently be taken."""
-    known = (*USER_AXES, *_WORDS, "noise", "weights")
-    return re.sub("dbm?$", "", key(name)) in map(key, known) or key(name) == "prelaydbm"
+    known = (*_ARGUMENTS, "noise", "weights")
+    title = key(name.rpartition("/")[2])
+    return re.sub("dbm?$", "", title) in map(key, known) or title == "prelaydbm"
 
 
-def _count(file: Container) -> tuple[int, int]:
-    shape = file.shape("gain")
+def _count(file: Container, names: dict[str, str], notes: list[str]) -> tuple[int, int]:
+    name = names["gain"]
+    shape = file.shape(name)
+    file.check_order(name)
     if 0 in shape or len(squeezed(shape)) > 2:
-        raise BadInput(f"{file.path}: gain has the shape {shape}, but it must be (cells, users), and not empty")
+        raise BadInput(f"{file.path}: {name} has the shape {shape}, but it must be (cells, users), and not empty")
     cells, users = (1, 1, *squeezed(shape))[-2:]
     # A column is one cell, unless the links show it to be many cells of one user.
-    if cells == 1 and shape[-1:] == (1,) and "gain_d2d" in file and squeezed(file.shape("gain_d2d")) == (users,):
+    if (
+        cells == 1
+        and shape[-1:] == (1,)
+        and "gain_d2d" in names
+        and squeezed(file.shape(names["gain_d2d"])) == (users,)
+    ):
         return users, 1
+    turned = "if the cells lie along its columns, save it transposed"
     if users > MAX_USERS:
         raise BadInput(
-            f"{file.path}: gain has the shape {shape}, but it must be (cells, users), and the limit is "
-            f"{MAX_USERS} users"
+            f"{file.path}: {name} has the shape {shape}, but it must be (cells, users), and the limit is "
+            f"{MAX_USERS} users; {turned}"
         )
+    if users > cells > 1 and name != "gain" and "gain_d2d" not in names:
+        notes.append(f"{file.at(name)}: it is read as {cells:,} cells of {users:,} users; {turned}.")
     return cells, users
 
 
-def _links(file: Container, cells: int, users: int) -> Floats:
-    found, wanted = squeezed(file.shape("gain_d2d")), (cells, users, users)
-    cells_last = f"{file.path}: the cells lie along the last axis, but they must lie along the first; "
-    cells_last += f"{reordering('gain_d2d', (2, 0, 1))}, and give gain and gain_si a row for each cell"
-    if found not in (squeezed(wanted), squeezed(wanted[1:])):
-        if found == (cells, cells, users):
-            raise BadInput(cells_last)
-        raise wrong_shape(file, "gain_d2d", wanted, "(cells, users, users)")
-    links = _real(file, "gain_d2d", wanted if found == squeezed(wanted) else wanted[1:])
-    own = np.arange(users)
-    # With as many cells as users, only the place of the empty diagonal shows the order of the axes.
-    if links.shape == (users,) * 3 and not links[own, own].any() and links[:, own, own].any():
-        raise BadInput(cells_last)
-    links[..., own, own] = 0.0
-    return links
-
-
-def _of_users(file: Container, name: str, cells: int, users: int) -> Floats:
+def _shape(file: Container, name: str, role: str, cells: int, users: int) -> Shape:
+    """With the axes of length 1 that the variable may lack."""
     found = squeezed(file.shape(name))
-    if not found:
-        return np.full(users, _real(file, name, ()))
-    shapes: tuple[Shape, ...] = ((users,), (cells, users))
-    for shape in shapes:
+    if role == "gain":
+        return cells, users
+    if role in _OF_A_CELL:
+        if found not in ((), (cells,)):
+            advice = "; each user's own threshold goes in r_min_user" if role == "r_min" and users in found else ""
+            raise wrong_shape(file, name, (cells,), "one number, or one for each cell", advice)
+        return found
+    # In a table, one column has a value for each cell, and not for each user.
+    for shape in [(cells, users)] if file.form is TABLE else [(), (users,), (cells, users)]:
         if found == squeezed(shape):
-            return _real(file, name, shape)
+            return shape
     raise wrong_shape(file, name, (cells, users), "one row for all the cells, or (cells, users)")
 
 
-def _of_cells(file: Container, name: str, cells: int, users: int) -> Floats:
-    found = squeezed(file.shape(name))
-    if found not in ((), (cells,)):
-        advice = "; each user's own threshold goes in r_min_user" if name == "r_min" and users in found else ""
-        raise wrong_shape(file, name, (cells,), "one number, or one for each cell", advice)
-    return _real(file, name, found)
+def _values(file: Container, name: str, role: str, shape: Shape, reading: Reading, notes: list[str]) -> Floats:
+    values, unit = load_gains(file, name, role, reading) if role in _GAINS else (file.numbers(name), "linear")
+    if role == "gain":
+        notes += unit_notes(file.at(name), name, values, unit, "--gain-unit")
+    else:
+        notes += zero_notes(file.at(name), values, unit)
+    return _checked(file, name, role, _linear(file, name, role, values.reshape(shape), unit))
 
 
-def _check(path: Path, name: str, values: Floats) -> None:
-    try:
-        if name.startswith(("gain", "p_")) and values.min() < 0:
-            reject(name, values, values < 0, "a negative value suggests dB; it must be linear: 10^(dB/10)")
-        check_range(name, values)
-    except BadInput as error:
-        raise BadInput(f"{path}: {error} (indices count from 0)") from None
+def _spread(file: Container, role: str, values: Floats, cells: int, users: int, notes: list[str]) -> Floats | float:
+    if role in _OF_A_CELL:
+        return values if values.ndim else float(values)
+    if role == "gain_si" and values.size < cells * users and cells > 1:
+        notes.append(f"{file.path}: it has one gain_si, which all {cells:,} cells share.")
+    return np.broadcast_to(values, (cells, users) if role in _GAINS else values.shape or users)
+
+
+def _links(file: Container, name: str, cells: int, users: int, reading: Reading, notes: list[str]) -> Floats:
+    """One matrix for all the cells stays one, since a copy for each may not fit into memory."""
+    found, wanted = squeezed(file.shape(name)), (cells, users, users)
+    file.check_order(name)
+    cells_last = f"{file.path}: the cells lie along the last axis, but they must lie along the first; "
+    cells_last += f"{reordering(name, (2, 0, 1))}, and give gain and gain_si a row for each cell"
+    if found not in (squeezed(wanted), squeezed(wanted[1:])):
+        if found == (cells, cells, users):
+            raise BadInput(cells_last)
+        raise wrong_shape(file, name, wanted, "(cells, users, users)")
+    values, unit = load_gains(file, name, "gain_d2d", reading)
+    values = values.reshape(wanted if found == squeezed(wanted) else wanted[1:])
+    linked, own, others = is_linked(values, unit), np.arange(users), ~np.eye(users, dtype=bool)
+    # With as many cells as users, only the place of the empty diagonal shows the order of the axes.
+    if values.shape == (users,) * 3 and not linked[own, own].any() and linked[:, own, own].any():
+        raise BadInput(cells_last)
+    if values.ndim == 2:
+        notes.append(f"{file.path}: it has one {name}, which all {cells:,} cells share.")
+    notes += triangle_notes(file.at(name), np.max(linked.reshape(-1, users, users), axis=0), others)
+    if unit in NO_GAIN:
+        notes += unit_notes(file.at(name), name, values[..., others], unit, "--d2d-unit", matrix=True)
+    links = _linear(file, name, "gain_d2d", values, unit)
+    links[..., own, own] = 0.0
+    return _checked(file, name, "gain_d2d", links)
+
+
+def _linear(file: Container, name: str, role: str, values: np.ndarray, unit: str) -> Floats:
+    if np.iscomplexobj(values) and unit != "amplitude":
+        flag = UNIT_FLAGS.get(role, "--gain-unit")
+        advice = f"; save the power gain |h|², or pass {flag} amplitude" if role in _GAINS else ""
+        raise BadInput(f"{file.path}: {name} is complex, but it must be real{advice}")
+    return np.require(values if unit == "linear" else power_gains(values, unit), np.float64, "W")
+
+
+def _checked(file: Container, name: str, role: str, values: Floats) -> Floats:
+    if role.startswith(("gain", "p_")):
+        advice = f", or pass {UNIT_FLAGS[role]} db" if role in UNIT_FLAGS else ""
+        file.check(name, values, values < 0, f"a negative value suggests dB; save 10^(dB/10){advice}")
+    file.check(name, values, ~((values >= 0) & (values < np.inf)), "it must be finite and not negative")
+    return values
 
 
 def _position(file: Container, cells: int, users: int, notes: list[str]) -> Floats | None:
     shape = (cells, users, 2)
     if file.has_numbers("position") and squeezed(file.shape("position")) == squeezed(shape):
-        return _real(file, "position", shape)
+        return _linear(file, "position", "position", file.numbers("position").reshape(shape), "linear")
     if "position" in file:
         notes.append(f"{file.path}: position is not used, for it is no array of the shape {shape}.")
     return None
-
-
-def _real(file: Container, name: str, shape: Shape) -> np.ndarray:
-    """As float64. `shape` has the variable's size."""
-    values = file.numbers(name)
-    if values.dtype.kind == "c":
-        raise BadInput(f"{file.path}: {name} is complex, but it must be real; a gain is the power gain |h|²")
-    return np.require(values.reshape(shape), np.float64, "W")

@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from bench.files.containers.container import Container
 from bench.files.reading import Reading
+from bench.files.tables.grid import Grid, shown
 from bench.files.tables.header import key
 from problems.checks import BadInput, Floats, Mask
 from problems.units import from_db
@@ -13,7 +16,12 @@ from problems.units import from_db
 # Raises for the first value that the mask marks, if there is one. The text is the cause.
 Check = Callable[[Mask, str], None]
 NOT_LINEAR = re.compile(r"(?<![a-z])(dbm?|decibels?|si?nr|rsrp|rssi)(?![a-z])|loss", re.IGNORECASE)
+UNIT_FLAGS = {"gain": "--gain-unit", "gain_d2d": "--d2d-unit"}
 _LOSS = re.compile(r"loss|^pl(db)?$")
+_PATH_LOSS = re.compile(r"PL|pl(?![a-z])")
+# How each unit says that there is no gain at all, where that is not 0.
+NO_GAIN = {"db": -np.inf, "loss-db": np.inf}
+_FAR_BELOW_DB = -30.0  # beside gains that are all below it, 0 dB is hardly a measurement
 _LOSS_LIKE_DB = 50.0  # SNRs lie mostly below it, and path losses above
 
 
@@ -56,15 +64,95 @@ def unit_named(title: str) -> str:
     return "db" if key(title).endswith(("db", "dbm")) else "linear"
 
 
-def sign_notes(place: str, title: str, values: np.ndarray, unit: str, flag: str) -> list[str]:
+def unit_notes(place: str, title: str, values: np.ndarray, unit: str, flag: str, matrix: bool = False) -> list[str]:
     """A loss that is read as a gain ranks the users backwards. If its title says so too, it is an error."""
-    finite = values.real[np.isfinite(values)]
-    if not (unit.endswith("db") and finite.size):
+    if unit not in NO_GAIN:
         return []
-    if unit == "db" and _LOSS.search(key(title)) and finite.min() > 0:
+    notes, gains = zero_notes(place, values, unit, matrix), _gains_db(values, unit)
+    if unit == "db" and _LOSS.search(key(title)) and gains.size and gains.min() > 0:
         raise BadInput(f"{place}: a loss is a gain with the other sign; read it with {flag} loss-db")
-    gains = finite if unit == "db" else -finite
-    if gains.min() < 0 or np.median(gains) < _LOSS_LIKE_DB:
+    if gains.size and gains.min() > 0 and np.median(gains) >= _LOSS_LIKE_DB:
+        kind, other = ("path losses", "loss-db") if unit == "db" else ("gains, not losses", "db")
+        notes.append(
+            f"{place}: it gives gains of up to {gains.max():+.4g} dB. If these are {kind}, pass {flag} {other}."
+        )
+    return notes
+
+
+def zero_notes(place: str, values: np.ndarray, unit: str, matrix: bool = False) -> list[str]:
+    """People write 0 for no link, and above all in a `matrix`, which has an entry for every link."""
+    if unit not in NO_GAIN or not (zeros := np.count_nonzero(values == 0)):
         return []
-    kind, other = ("path losses", "loss-db") if unit == "db" else ("gains, not losses", "db")
-    return [f"{place}: it gives gains of up to {gains.max():+.4g} dB. If these are {kind}, pass {flag} {other}."]
+    others = _gains_db(values, unit)
+    if not (matrix or (others.size and others.max() < _FAR_BELOW_DB)):
+        return []
+    return [
+        f"{place}: it is 0 dB in {zeros:,} of its entries, which is a gain of 1. Where there is no link, write "
+        f"{NO_GAIN[unit]} in place of 0."
+    ]
+
+
+def triangle_notes(place: str, linked: Mask, used: Mask) -> list[str]:
+    """`linked` says which entries of a matrix of D2D gains are other than 0, or than no gain."""
+    for side, half in (("lower", np.tril(used, -1)), ("upper", np.triu(used, 1))):
+        if half.any() and not linked[half].any() and linked[used].any():
+            return [
+                f"{place}: its {side} triangle is all 0, so each link holds one way only, from the row's user to the "
+                "column's. If the links hold both ways, fill in both triangles."
+            ]
+    return []
+
+
+def is_linked(values: np.ndarray, unit: str) -> Mask:
+    return (values != 0) & (values != NO_GAIN.get(unit, 0))
+
+
+def _gains_db(values: np.ndarray, unit: str) -> Floats:
+    """Without those that may stand for no gain."""
+    given = values.real[np.isfinite(values) & (values != 0)]
+    return given if unit == "db" else -given
+
+
+def check_unit_above(grid: Grid, first_value: int, reading: Reading) -> None:
+    for line, cells in grid.head:
+        if line < first_value and not reading.gain_unit and (word := NOT_LINEAR.search(" ".join(cells))):
+            raise BadInput(
+                f"{grid.at(line)}: it mentions {shown(word[0])}, so the unit of the numbers below is "
+                "ambiguous; give it with --gain-unit"
+            )
+
+
+def load_gains(file: Container, name: str, role: str, reading: Reading) -> tuple[np.ndarray, str]:
+    """A variable's values and their unit. `role` is the argument of `Cell` that it stands for."""
+    title = name.rpartition("/")[2]
+    if role in UNIT_FLAGS:
+        given = reading.gain_unit if role == "gain" else reading.d2d_unit
+        linear = not (NOT_LINEAR.search(title) or _PATH_LOSS.match(title))
+        unit = unit_of(file.at(name), title, given, UNIT_FLAGS[role], linear)
+    else:
+        unit = unit_named(title)
+    values = file.numbers(name, absent=NO_GAIN.get(unit, 0))
+    values = values.astype(complex if np.iscomplexobj(values) else float, copy=False)
+    return values, unit if role == "gain" else unit_beside(values, unit, reading)
+
+
+def array_gains(file: Container, name: str, role: str, values: np.ndarray, unit: str, used: Mask) -> Floats:
+    """Linear, and 0 where they are not `used`."""
+    check, flag = partial(file.check, name, values), UNIT_FLAGS.get(role)
+    if unit != "amplitude":
+        remedy = f"pass the power gain |h|², or {flag or '--gain-unit'} amplitude"
+        check((values.imag != 0) & used, f"it must be real, not complex: {remedy}")
+    gains = np.where(used, power_gains(values, unit), 0.0)
+    remedy = f"pass {flag} db" if flag else f"name it {role}_db"
+    check(gains < 0, f"a negative gain suggests dB; save 10^(dB/10), or {remedy}")
+    check(~np.isfinite(gains), "a gain must be finite")
+    return gains
+
+
+def linear_notes(file: Container, loaded: dict[str, str], reading: Reading) -> list[str]:
+    """`loaded` names variables by their roles. --gain-unit is for the gains from the base station alone."""
+    roles = ["gain_si"] if reading.d2d_unit else ["gain_d2d", "gain_si"]
+    linear = [loaded[role] for role in roles if role in loaded and unit_named(loaded[role]) == "linear"]
+    if not linear or reading.gain_unit in (None, "linear"):
+        return []
+    return [f"{file.path}: whatever --gain-unit says, real values in {' and '.join(linear)} are power gains."]

@@ -1,12 +1,23 @@
-"""A square table of D2D gains, from the row's user to the column's, with or without labels."""
+"""A matrix of D2D gains, from the row's user to the column's: a table, with or without labels, or an array."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bench.files.channels import Channels
-from bench.files.gains import sign_notes, to_linear, unit_beside
+from bench.files.channels import Channels, matrix_links
+from bench.files.containers.container import Container, squeezed
+from bench.files.gains import (
+    NO_GAIN,
+    array_gains,
+    is_linked,
+    load_gains,
+    to_linear,
+    triangle_notes,
+    unit_beside,
+    unit_notes,
+)
 from bench.files.names import as_listed, check_numbering, identity, loosely
 from bench.files.reading import Reading
 from bench.files.tables import numerals
@@ -21,7 +32,6 @@ from problems.checks import MAX_USERS, BadInput, Floats, Indices
 _COUNTER = re.compile(r"(?:V|X|Var|\w+_)?(\d{1,9})")
 _AS_A_LIST = "a list of links needs the header from, to, gain, or --d2d-ends and --d2d-column"
 _BY_NUMBER = "--d2d-ends 1 2 --d2d-column 3 --d2d-unit linear"
-_NO_LINK = {"db": "-inf", "loss-db": "inf"}
 
 
 class _Line(NamedTuple):
@@ -60,10 +70,46 @@ def read_matrix(file: TableFile, channels: Channels, reading: Reading) -> Floats
 
     values = np.array(numerals.parse(texts, at, grid.separator == ";", range(len(texts))))
     unit = unit_beside(values, reading.d2d_unit or "linear", reading)
-    check(np.isnan(values), f"is a missing value; where there is no link, write {_NO_LINK.get(unit, 0)}")
+    check(np.isnan(values), f"is a missing value; where there is no link, write {NO_GAIN.get(unit, 0)}")
     used = (sector[:, None] == sector) & ~np.eye(len(kept), dtype=bool)
-    file.notes.extend(sign_notes(grid.place, "", values[used], unit, "--d2d-unit"))
+    as_saved = np.ix_(rows.argsort(), rows.argsort())
+    file.notes.extend(unit_notes(grid.place, "", values[used], unit, "--d2d-unit", matrix=True))
+    file.notes.extend(triangle_notes(grid.place, is_linked(values, unit)[as_saved], used[as_saved]))
     return to_linear(check, values, unit, "pass --d2d-unit db", "--d2d-unit") * used
+
+
+def link_variable(file: Container, reading: Reading) -> str:
+    """In a file that is given for its links."""
+    if reading.d2d_column:
+        return file.picked(reading.d2d_column, "--d2d-column")
+    if len(file.variables) == 1:
+        return next(iter(file.variables))
+    if name := file.find(["gain_d2d", "gain_d2d_db", "D"], beside=reading.gain_column or ""):
+        return name
+    raise file.lacks("gain_d2d", "; pick the matrix with --d2d-column")
+
+
+def with_array_links(channels: Channels, file: Container, name: str, reading: Reading, halves: bool) -> Channels:
+    """With `halves` the matrix is the paper's, strong by weak. Otherwise it spans every listed user."""
+    users, kept = len(channels.listed), channels.kept()
+    side, who = (users // 2, f"the {users} users of g") if halves else (users, f"{users} users")
+    if squeezed(file.shape(name)) != squeezed((side, side)):
+        raise BadInput(f"{file.path}: {name} has the shape {file.shape(name)}, but {who} need ({side}, {side})")
+    if side > MAX_USERS:
+        raise BadInput(f"{file.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain")
+    values, unit = load_gains(file, name, "gain_d2d", reading)
+    values = values.reshape(side, side)
+    if halves:
+        used, notes = np.ones(values.shape, dtype=bool), []
+    else:
+        sector = np.full(users, -1)
+        sector[kept] = channels.sector_numbers()
+        used = (sector[:, None] == sector) & (sector >= 0) & ~np.eye(users, dtype=bool)
+        notes = triangle_notes(file.at(name), is_linked(values, unit), used)
+    notes += unit_notes(file.at(name), name, values[used], unit, "--d2d-unit", matrix=True)
+    gains = array_gains(file, name, "gain_d2d", values, unit, used)
+    matrix = np.pad(gains, ((side, 0), (0, side))) if halves else gains[np.ix_(kept, kept)]
+    return replace(channels, links=matrix_links(matrix), halves_only=halves, notes=(*channels.notes, *notes))
 
 
 def _grid(file: TableFile, users: int) -> Grid:

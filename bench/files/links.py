@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 from scipy.sparse import csr_array
 
-from bench.files.arrays import link_variable, with_array_links
 from bench.files.channels import Channels, matrix_links, numbered
 from bench.files.containers.container import ARRAYS, open_container
-from bench.files.containers.forms import ASCII, TEXT, form_by_suffix, form_of
-from bench.files.gains import sign_notes, to_linear, unit_beside, unit_of
-from bench.files.link_matrix import read_matrix
+from bench.files.containers.forms import holds_arrays
+from bench.files.gains import to_linear, unit_beside, unit_notes, unit_of
+from bench.files.link_matrix import link_variable, read_matrix, with_array_links
 from bench.files.names import as_listed, check_numbering, identity
 from bench.files.reading import Reading
 from bench.files.tables.grid import Grid, is_comment, listing, shown
@@ -42,8 +41,7 @@ LINKS = Limit("a table of D2D gains", 128 * MB, 2_000_000)
 
 
 def with_links(channels: Channels, path: Path, reading: Reading) -> Channels:
-    # A matrix that -ascii wrote is a table, and its size shows whether it is alone in the file.
-    if form_of(path) or form_by_suffix(path) not in (None, ASCII, TEXT):
+    if holds_arrays(path):
         with open_container(path, ARRAYS) as arrays:
             name = link_variable(arrays, reading)
             halves = channels.halves_only and max(arrays.shape(name), default=1) == len(channels.listed) // 2
@@ -75,7 +73,7 @@ def _from_rows(channels: Channels, table: TextTable, reading: Reading, notes: li
     complete = table.complete_rows({n: mask & needed for n, mask in missing.items()}, reading.skip_missing)
     keep = complete & needed
     table, unit = table.only(keep), unit_beside(values, unit, reading)
-    notes += sign_notes(place, title, values[keep], unit, "--d2d-unit")
+    notes += unit_notes(place, title, values[keep], unit, "--d2d-unit")
     advice = "name the column gain_db, or pass --d2d-unit db"
     gain = to_linear(partial(table.check, name), values[keep], unit, advice, "--d2d-unit")
     matrix = _both_ways(table, name, relay[keep], other[keep], gain, len(channels.names))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.files.gains import to_linear
+from bench.files.gains import to_linear, unit_named, zero_notes
 from bench.files.reading import out_of_range
 from bench.files.tables.formulas import without_guard
 from bench.files.tables.grid import listing
@@ -86,6 +86,7 @@ def read_pairs(
         raise BadInput(f"{path}: every row lacks a value, so no pair is left")
     columns = {name: values[keep] for name, values in columns.items()}
     table = table.only(keep)
+    notes += _make_linear(table, columns)
     _check_limits(table, columns)
     if wider_columns:
         _check_wider(table, columns, defaults)
@@ -97,12 +98,13 @@ def read_pairs(
 def _read(path: Path, wider_columns: bool) -> tuple[TextTable, tuple[str, ...]]:
     needed = f"a pair needs the columns {', '.join(_POWER_OF)}"
     with open_table(path, PAIRS) as file:
-        header = find_header(file, _POWER_OF, _COLUMNS)
+        header = find_header(file, [*_POWER_OF, *(f"{gain}_db" for gain in _POWER_OF)], _COLUMNS)
         if header is None:
             raise BadInput(f"{path}: {needed}, but {columns_seen(file)}")
         keys = list(map(key, header.titles))
         wider = [name for name in WIDER_COLUMNS if wider_columns or keys.count(key(name)) == 1]
-        table = read_table(header, (*_COLUMNS, *wider), PAIRS)
+        in_db = {gain: f"{gain}_db" for gain in _POWER_OF if key(gain) not in keys}
+        table = read_table(header, {name: name for name in (*_COLUMNS, *wider)} | in_db, PAIRS)
     place = header.grid.at(header.line)
     if absent := [name for name in _POWER_OF if name not in table]:
         raise BadInput(f"{place}: there is no column {' or '.join(absent)}; {needed}")
@@ -144,11 +146,19 @@ def _families(table: TextTable) -> np.ndarray:
     return np.array([names[text] for text in texts], dtype=str)
 
 
+def _make_linear(table: TextTable, columns: dict[str, Floats]) -> tuple[str, ...]:
+    """Gives the notes."""
+    notes = []
+    for name in filter(table.__contains__, NUMBER_FIELDS):
+        unit, advice = unit_named(table.titles[name]), "this column must be linear: 10^(dB/10)"
+        if name in _POWER_OF:
+            advice += f", or be named {name}_db"
+        notes += zero_notes(f"{table.grid.place}, column {table.titles[name]}", columns[name], unit)
+        columns[name] = to_linear(partial(table.check, name), columns[name], unit, "" if name == "r_min" else advice)
+    return tuple(notes)
+
+
 def _check_limits(table: TextTable, columns: dict[str, Floats]) -> None:
-    for name in NUMBER_FIELDS:
-        if name in table:
-            advice = "this column must be linear: 10^(dB/10)" if name != "r_min" else ""
-            columns[name] = to_linear(partial(table.check, name), columns[name], "linear", advice)
     if "r_min" in table:
         table.check("r_min", columns["r_min"] > MAX_R_MIN, f"is past the limit of {MAX_R_MIN:g} bit/s/Hz")
     for gain, power in _POWER_OF.items():

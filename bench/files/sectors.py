@@ -40,7 +40,7 @@ def read_channels(
         absent["self-interference gains"] = "--si-db, --si-column, or gain_si in the file"
     if absent:
         raise BadInput(
-            f"{path}: the mode {mode} needs {' and '.join(absent)}, which the file does not have.\n"
+            f"{path}: the mode {mode} needs {' and '.join(absent)}, which the file does not have. "
             f"Give {', and '.join(absent.values())}; or solve without relaying, with --mode noma."
         )
     return channels

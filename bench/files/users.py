@@ -8,10 +8,10 @@ import numpy as np
 
 from bench.files.channels import Channels, numbered
 from bench.files.containers.forms import ASCII
-from bench.files.gains import NOT_LINEAR, sign_notes, to_linear, unit_beside, unit_named, unit_of
+from bench.files.gains import check_unit_above, to_linear, unit_beside, unit_named, unit_notes, unit_of, zero_notes
 from bench.files.names import check_no_total, check_users, loosely, sector_names
 from bench.files.reading import DEMANDS, Reading, flag_of, out_of_range, unasked_notes
-from bench.files.tables.grid import Grid, is_comment, listing, shown
+from bench.files.tables.grid import is_comment, listing, shown
 from bench.files.tables.header import Body, Header, columns_seen, find_body, find_header, key
 from bench.files.tables.headless import bare_header, lacks_header, lone_row, numbered_header, pandas_titles, titled_rows
 from bench.files.tables.limits import MB, Limit
@@ -59,7 +59,7 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
         names=[name for name, kept in zip(listed, keep, strict=True) if kept],
         listed=listed,
         gain=_gains(header, table, gain, numbers[gain], reading, notes),
-        gain_si=_self_interference(table, si, numbers[si], reading) if si else None,
+        gain_si=_self_interference(table, si, numbers[si], reading, notes) if si else None,
         sectors=sector_names(table) if "sector" in table else None,
         r_min_user=numbers.get("r_min_user"),
         weight=numbers.get("weight"),
@@ -108,12 +108,13 @@ def _gains(
     if _is_ns3_sinr(header) and "user" not in table:
         notes.append(f"{place}: each row is taken as a user, so a trace must be cut down to one moment.")
     unit = unit_of(place, title, given, "--gain-unit", linear=key(title) == "gain")
-    notes += sign_notes(place, title, values, unit, "--gain-unit")
+    notes += unit_notes(place, title, values, unit, "--gain-unit")
     return to_linear(partial(table.check, name), values, unit, "name the column gain_db, or pass --gain-unit db")
 
 
-def _self_interference(table: TextTable, name: str, values: np.ndarray, reading: Reading) -> Floats:
+def _self_interference(table: TextTable, name: str, values: np.ndarray, reading: Reading, notes: list[str]) -> Floats:
     unit = unit_beside(values, unit_named(table.titles[name]), reading)
+    notes += zero_notes(f"{table.grid.place}, column {table.titles[name]}", values, unit)
     return to_linear(partial(table.check, name), values, unit, "name the column gain_si_db")
 
 
@@ -140,7 +141,7 @@ def _find_gains(file: TableFile, others: list[str], reading: Reading) -> Header:
     body = find_body(file)
     if body and not body.titles and lacks_header(file):
         _check_has_columns(body)
-        advice = _BY_NUMBER
+        advice = f"{_BY_NUMBER}; if each row is a cell, use cnoma-bench score"
     else:
         advice = "pick one of those" if picked else "name one so, or pick one with --gain-column and --gain-unit"
     raise BadInput(f"{_no_column(file, picked)}; {columns_seen(file)}; {advice}")
@@ -196,10 +197,10 @@ def _check_has_columns(body: Body) -> None:
 
 def _bare(file: TableFile, reading: Reading) -> Header | None:
     if header := bare_header(file, "gain"):
-        _check_titles(header.grid, header.line, reading)
+        check_unit_above(header.grid, header.line, reading)
         _check_first_zero(header, file.notes)
     elif (across := lone_row(file, "gain")) and (body := find_body(file)):
-        _check_titles(body.grid, body.grid.head[body.start][0], reading)
+        check_unit_above(body.grid, body.grid.head[body.start][0], reading)
         header = find_header(across, ["gain"], ())
         file.notes.append(f"{file.path}: it is one row of numbers, so each is taken as a user's gain.")
     if header and header.below and _AS_ASCII_SAVES.fullmatch(header.below[0][1][0]):
@@ -208,15 +209,6 @@ def _bare(file: TableFile, reading: Reading) -> Header | None:
             "was given one variable, for it runs them together."
         )
     return header
-
-
-def _check_titles(grid: Grid, first_value: int, reading: Reading) -> None:
-    for line, cells in grid.head:
-        if line < first_value and not reading.gain_unit and (word := NOT_LINEAR.search(" ".join(cells))):
-            raise BadInput(
-                f"{grid.at(line)}: it mentions {shown(word[0])}, so the unit of the numbers below is "
-                "ambiguous; give it with --gain-unit"
-            )
 
 
 def _other_names(header: Header, table: TextTable) -> dict[str, list[str]]:

@@ -18,6 +18,7 @@ from problems.parameters import FIELD_SETTINGS, Parameters
 from problems.sets import FINGERPRINTS, TEST_CELLS, cell_set
 
 _GAINS_NEEDED = {"fd": ("gain_d2d", "gain_si"), "hybrid": ("gain_d2d", "gain_si"), "hd": ("gain_d2d",), "noma": ()}
+_FLAGS_FOR = {"gain_d2d": "--d2d, --d2d-db or --d2d-column", "gain_si": "--si-db or --si-column"}
 
 
 class Scored(NamedTuple):
@@ -29,12 +30,19 @@ class Scored(NamedTuple):
     notes: list[str]
 
 
-def cells_named(name: str, given: dict[str, Any]) -> Scored:
+def cells_named(name: str, given: dict[str, Any], **file_flags: Any) -> Scored:
+    """`given` are the settings that were asked for. `file_flags` are those of `CELL_FLAGS`, None if not given."""
+    file_flags = {flag: value for flag, value in file_flags.items() if value is not None}
     if name in FINGERPRINTS:
+        if file_flags:
+            raise BadInput(f"{flags.flag(next(iter(file_flags)))} is for a file of your own cells, and {name} is a set")
         return _of_set(name, given)
     if not Path(name).exists():
         raise BadInput(f"{name} is neither a file nor a set; the sets are {', '.join(FINGERPRINTS)}")
-    return _of_file(Path(name), given)
+    try:
+        return _of_file(Path(name), given, file_flags)
+    except MemoryError:
+        raise BadInput(f"{name}: there is not enough memory for its cells; split them over several files") from None
 
 
 def checksum(path: Path) -> str:
@@ -51,15 +59,16 @@ def _of_set(name: str, given: dict[str, Any]) -> Scored:
     return Scored(cells, sample.position, _settings(label, cells, changes, drawn.parameters) | {"set": name}, [])
 
 
-def _of_file(path: Path, given: dict[str, Any]) -> Scored:
-    file = read_cells(path)
+def _of_file(path: Path, given: dict[str, Any], file_flags: dict[str, Any]) -> Scored:
+    file = read_cells(path, file_flags)
     own: dict[str, Any] = dict(file.arguments)
     overruled = {name for field in own for name in FIELD_SETTINGS.get(field, ()) if name in given}
     used = {name: value for name, value in given.items() if name not in overruled}
     model = Parameters(**used | ({"objective": own["objective"]} if "objective" in own else {}))
     gain, mode = own.pop("gain"), own.get("mode", model.mode)
     if absent := [name for name in _GAINS_NEEDED.get(mode, ()) if name not in own]:
-        raise BadInput(f"{path}: it has no {' or '.join(absent)}, which the mode {mode} needs")
+        remedy = ", and ".join(_FLAGS_FOR[name] for name in absent)
+        raise BadInput(f"{path}: it has no {' or '.join(absent)}, which the mode {mode} needs; give {remedy}")
     links, leaks = own.pop("gain_d2d", np.zeros(gain.shape[1:] * 2)), own.pop("gain_si", np.zeros(gain.shape[1:]))
     try:
         cells = model.cell(gain, links, leaks, **own)
@@ -86,6 +95,7 @@ def _of_file(path: Path, given: dict[str, Any]) -> Scored:
     changes = {
         name: value for name, value in used.items() if name != "noise_dbm" or not {"p_bs", "p_relay_max"} <= set(own)
     }
+    changes |= {flag: checksum(Path(value)) if flag == "d2d" else value for flag, value in file_flags.items()}
     return Scored(cells, file.position, _settings(checksum(path), cells, changes, model) | {"noise_dbm": noise}, notes)
 
 

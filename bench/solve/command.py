@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from bench import flags
 from bench.command import Command, note
+from bench.files.reading import Reading, add_cell_flags
 from problems.checks import BadInput
 from problems.parameters import FIELD_SETTINGS, Parameters
 
@@ -19,7 +20,19 @@ _EARLIER_RESULTS = (f"{_STEM}.csv", f"{_STEM}.png", f"{_STEM}.pdf", "run.json")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    _add_file_flags(parser)
+    parser.add_argument(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="a CSV, TSV or xlsx table with gain or gain_db, and perhaps user, gain_si or gain_si_db, and "
+        "sector; or an .npz, .npy or .mat with gain, gain_d2d and gain_si, or the paper's g, D and s",
+    )
+    group = add_cell_flags(parser, "reading the files")
+    group.add_argument("--user-column", metavar="NAME", help="the column or variable with the users' names")
+    group.add_argument("--sector-column", metavar="NAME", help="that with their sectors")
+    group.add_argument("--d2d-ends", nargs=2, metavar=("FROM", "TO"), help="the two users of a link in --d2d")
+    group.add_argument("--skip-missing", action="store_true", help="leave out, and count, rows that lack a value")
+    group.add_argument("--skip-unknown", action="store_true", help="leave out links to those who are no users")
     flags.add_model(parser)
     group = parser.add_argument_group("method")
     for kind, default in (("solver", " (default: exact)"), ("pairing", " (default: hungarian)"), ("planner", "")):
@@ -40,7 +53,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.terminal import printable
-    from bench.files.reading import Reading
     from bench.files.sectors import read_channels
     from bench.harness.execution.runner import Runner
     from bench.solve.output import as_csv, as_json, print_answer
@@ -50,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
     out, parameters, method = arguments.out, _parameters(arguments), _method(arguments)
     if out:
         _check_unused(out)
-    reading = Reading(*(getattr(arguments, name) for name in Reading._fields))
+    reading = Reading.of(vars(arguments))
     d2d = arguments.d2d or arguments.d2d_db
     channels = read_channels(arguments.file, parameters.mode, reading, d2d, arguments.si_db)
     for text in channels.notes:
@@ -63,13 +75,14 @@ def run(arguments: argparse.Namespace) -> int:
     if answer.score.users_served == 0 and arguments.noise_dbm is None:
         note(f"the noise is the paper's {parameters.noise_dbm:g} dBm. Measured gains need --noise-dbm.")
     if out:
-        from bench.drawing.canvas import save
+        from bench.drawing.canvas import house_style, save
         from bench.solve.picture import pairing_figure
 
         out.mkdir(parents=True, exist_ok=True)
         with (out / f"{_STEM}.csv").open("x", encoding="utf-8", newline="") as file:
             file.write(as_csv(answer))
-        save(pairing_figure(answer), out / _STEM)
+        with house_style():
+            save(pairing_figure(answer), out / _STEM)
         print(printable(f"Wrote {out / _STEM}.csv, .png and .pdf."), file=sys.stderr)
     if arguments.json:
         print(as_json(answer))
@@ -115,53 +128,3 @@ COMMAND = Command(
 
 if TYPE_CHECKING:
     pass
-
-_UNITS = ("linear", "db", "loss-db", "amplitude")
-_COLUMNS = {
-    "--gain-column": "the gains; in a table without a header, the column's number",
-    "--user-column": "the users' names",
-    "--sector-column": "their sectors",
-    "--si-column": "their self-interference gains",
-    "--r-min-column": "each user's own threshold, in bit/s/Hz",
-    "--weight-column": "each user's weight in the sum rate",
-    "--d2d-column": "the D2D gains",
-}
-
-
-def _encoding(name: str) -> str:
-    try:
-        b"a".decode(name, errors="ignore")
-    except (LookupError, UnicodeError):
-        raise argparse.ArgumentTypeError(f"{name!r} is not a text encoding, as cp1252 is") from None
-    return name
-
-
-def _add_file_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file",
-        type=Path,
-        metavar="FILE",
-        help="a CSV, TSV or xlsx table with gain or gain_db, and perhaps user, gain_si or gain_si_db, and "
-        "sector; or an .npz, .npy or .mat with gain, gain_d2d and gain_si, or the paper's g, D and s",
-    )
-    decibels = flags.number(-400, 400)
-    group = parser.add_argument_group("gains")
-    d2d = group.add_mutually_exclusive_group()
-    d2d.add_argument("--d2d", type=Path, metavar="FILE", help="D2D gains: a matrix, or rows of from, to, gain")
-    d2d.add_argument("--d2d-db", type=decibels, metavar="DB", help="one D2D gain for every link")
-    group.add_argument("--si-db", type=decibels, metavar="DB", help="one self-interference gain for every user")
-    group = parser.add_argument_group("columns of a table, or variables of an .npz or .mat")
-    for flag, meaning in _COLUMNS.items():
-        group.add_argument(flag, metavar="NAME", help=meaning)
-    group.add_argument("--d2d-ends", nargs=2, metavar=("FROM", "TO"), help="the two users of a link in --d2d")
-    group = parser.add_argument_group("reading")
-    group.add_argument(
-        "--gain-unit",
-        type=str.lower,
-        choices=_UNITS,
-        help="loss-db is a path loss, the gain in dB with the other sign; amplitude is h, whose gain is |h|^2",
-    )
-    group.add_argument("--d2d-unit", type=str.lower, choices=_UNITS, help="the same for D2D gains (default: linear)")
-    group.add_argument("--skip-missing", action="store_true", help="leave out, and count, rows that lack a value")
-    group.add_argument("--skip-unknown", action="store_true", help="leave out links to those who are no users")
-    group.add_argument("--encoding", type=_encoding, metavar="NAME", help="such as cp1250 (default: detected)")

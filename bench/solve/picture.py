@@ -4,12 +4,13 @@ import math
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 
-from bench.drawing.canvas import PAGE_WIDTH, literal, new_figure
-from bench.drawing.styles import label
+from bench.drawing.canvas import PAGE_WIDTH, blank_figure
+from bench.drawing.styles import label, literal
 from bench.drawing.terminal import printable
 from bench.solve.output import totals_line
 from bench.solve.pairs import Pair
@@ -26,7 +27,11 @@ _OUTAGE = "#c0392b"
 
 def pairing_figure(answer: Answer) -> Figure:
     rows = sum(len(sector.pairs) + (sector.name is not None) for sector in answer.sectors)
-    figure = _by_row(answer, rows) if rows <= MAX_ROWS else _by_point(answer)
+    figure = blank_figure()
+    if rows <= MAX_ROWS:
+        _by_row(figure, answer, rows)
+    else:
+        _by_point(figure, answer)
     code = answer.planning.method.pairing
     figure.suptitle(f"{label(code.text)} {code.kind}, {answer.parameters.mode}: {totals_line(answer)}", wrap=True)
     return figure
@@ -44,15 +49,15 @@ def _gain_label(answer: Answer, whose: str) -> str:
 
 def _label(name: str, number: int) -> str:
     """A name that is cut short, or that the font cannot show, also gets its place in the listing."""
-    text, glyphs = printable(name), get_font(findfont(FontProperties())).get_charmap()
-    short = "".join(c if ord(c) in glyphs else "?" for c in text)
+    text, fonts = printable(name), [get_font(findfont(FontProperties([each]))) for each in rcParams["font.family"]]
+    short = "".join(c if any(font.get_char_index(ord(c)) for font in fonts) else "?" for c in text)
     if len(short) > _LONGEST_LABEL:
         short = f"{short[: _LONGEST_LABEL - 6]}…"
     return literal(text if short == text else f"{short} [{number}]")
 
 
-def _by_row(answer: Answer, rows: int) -> Figure:
-    figure = new_figure(PAGE_WIDTH, 1.35 + 0.19 * rows)
+def _by_row(figure: Figure, answer: Answer, rows: int) -> None:
+    figure.set_size_inches(PAGE_WIDTH, 1.35 + 0.19 * rows)
     gains, rates = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     db, names = _decibels(answer.channels.gain), answer.channels.names
     labels: list[str] = []
@@ -68,18 +73,17 @@ def _by_row(answer: Answer, rows: int) -> Figure:
     gains.set_yticks(range(rows), labels)
     for row in headings:
         gains.get_yticklabels()[row].set_fontweight("bold")
-    gains.set(ylim=(rows - 0.4, -0.6), xlabel=_gain_label(answer, "gain from the base station"))
-    rates.set(xlim=(0, max(rates.get_xlim()[1], 1) * 1.15), xlabel="rate (bit/s/Hz)")
+    gains.set(ylim=(rows - 0.4, -0.6), xlabel=_gain_label(answer, "Gain from the base station"))
+    rates.set(xlim=(0, max(rates.get_xlim()[1], 1) * 1.15), xlabel="Rate (bit/s/Hz)")
     for axes in (gains, rates):
         axes.tick_params(axis="y", length=0)
         axes.grid(False, axis="y")
     keys = [
-        Line2D([], [], label="strong user (relays)", **_STRONG),
-        Line2D([], [], label="weak user", **_WEAK),
-        Line2D([], [], label="pair in outage", color=_OUTAGE, linestyle=":"),
+        Line2D([], [], label="Strong user (relays)", **_STRONG),
+        Line2D([], [], label="Weak user", **_WEAK),
+        Line2D([], [], label="Pair in outage", color=_OUTAGE, linestyle=":"),
     ]
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
-    return figure
 
 
 def _draw_row(gains: Any, rates: Any, row: int, pair: Pair, db: Floats) -> None:
@@ -101,8 +105,7 @@ def _draw_row(gains: Any, rates: Any, row: int, pair: Pair, db: Floats) -> None:
     )
 
 
-def _by_point(answer: Answer) -> Figure:
-    figure = new_figure(PAGE_WIDTH, 4.0)
+def _by_point(figure: Figure, answer: Answer) -> None:
     sectors, db = answer.sectors, _decibels(answer.channels.gain)
     if len(sectors) > MAX_PANELS:
         panels = [(f"all {len(sectors)} sectors", [pair for sector in sectors for pair in sector.pairs])]
@@ -113,7 +116,7 @@ def _by_point(answer: Answer) -> Figure:
         ]
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    figure.set_figheight(max(3.4, 1 + 1.9 * rows))
+    figure.set_size_inches(PAGE_WIDTH, max(3.4, 1 + 1.9 * rows))
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     for axes, (title, pairs) in zip(grid, panels, strict=False):
         axes.set_title(title)
@@ -121,17 +124,16 @@ def _by_point(answer: Answer) -> Figure:
     for axes in grid[len(panels) :]:
         axes.remove()
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside right center")
-    figure.supxlabel(_gain_label(answer, "weak user's gain"), fontsize="medium")
-    figure.supylabel("strong user's gain (dB)", fontsize="medium")
-    return figure
+    figure.supxlabel(_gain_label(answer, "Weak user's gain"), fontsize="medium")
+    figure.supylabel("Strong user's gain (dB)", fontsize="medium")
 
 
 def _draw_points(axes: Any, pairs: list[Pair], db: Floats) -> None:
     """A lone user stands where a pair of two such users would."""
     kinds = (
-        ("served", ".", _STRONG["color"], [p for p in pairs if p.served and p.weak is not None]),
-        ("served alone", "D", "0.3", [p for p in pairs if p.served and p.weak is None]),
-        ("in outage", "x", _OUTAGE, [p for p in pairs if not p.served]),
+        ("Served", ".", _STRONG["color"], [p for p in pairs if p.served and p.weak is not None]),
+        ("Served alone", "D", "0.3", [p for p in pairs if p.served and p.weak is None]),
+        ("In outage", "x", _OUTAGE, [p for p in pairs if not p.served]),
     )
     for kind, marker, color, chosen in kinds:
         weak = [db[pair.strong if pair.weak is None else pair.weak] for pair in chosen]

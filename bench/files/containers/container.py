@@ -3,7 +3,7 @@
 import gzip
 import math
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +11,11 @@ from typing import IO
 
 import numpy as np
 
-from bench.files.containers.forms import GZIP, OCTAVE_TEXT, RESAVE, Form, form_by_suffix, form_of
+from bench.files.containers.forms import GZIP, OCTAVE_TEXT, RESAVE, UNNAMED, Form, form_by_suffix, form_of
 from bench.files.containers.variable import Variable
 from bench.files.tables.grid import listing
 from bench.files.tables.limits import MAX_NAME, MB, Limit, check_exists, check_size, damage_reported
-from problems.checks import BadInput
+from problems.checks import BadInput, Mask, reject
 
 Shape = tuple[int, ...]
 ARRAYS = Limit("a file of arrays", 512 * MB)
@@ -32,6 +32,9 @@ class Container:
     def __contains__(self, name: str) -> bool:
         return name in self.variables
 
+    def at(self, name: str) -> str:
+        return str(self.path) if name == UNNAMED else f"{self.path}, variable {name}"
+
     def has_numbers(self, name: str) -> bool:
         return name in self and self.variables[name].numbers is not None
 
@@ -45,19 +48,47 @@ class Container:
             )
         return tuple(map(int, self.variables[name].shape))
 
-    def numbers(self, name: str) -> np.ndarray:
-        """In the type in which it was saved, with its axes as its writer saw them."""
+    def find(self, names: Sequence[str], beside: str = "") -> str | None:
+        """The first of `names` that it holds in the group of the variable `beside`, or else outside all groups."""
+        group = beside[: beside.rfind("/") + 1]
+        return next((found for start in (group, "") for name in names if (found := start + name) in self), None)
+
+    def picked(self, name: str, flag: str) -> str:
+        """HDF5's own tools show a path with a slash before it."""
+        if found := self.find([name, name.lstrip("/")]):
+            return found
+        raise self.lacks(f"{name}, which {flag} names")
+
+    def only_name(self) -> str | None:
+        """Of the one variable in a file that is no more than a bare array."""
+        if self.form is OCTAVE_TEXT and len(self.variables) == 1:
+            return next(iter(self.variables))
+        return self.find([UNNAMED])
+
+    def numbers(self, name: str, absent: float = 0) -> np.ndarray:
+        """In the type in which it was saved, with its axes as its writer saw them.
+
+        What a sparse matrix leaves out is `absent`.
+        """
         check_size(self.path, 8 * math.prod(self.shape(name)), self.limit)
+        self.check_order(name)
         variable = self._once(name)
-        if variable.unordered and self.path.suffix.lower() != ".mat" and sum(n > 1 for n in variable.shape) > 1:
+        assert variable.numbers is not None
+        with _damage_reported(self.path, self.form):
+            values = variable.numbers().reshape(variable.shape)  # a damaged file may hold more or fewer
+            return np.where(values.mask, absent, values.data) if isinstance(values, np.ma.MaskedArray) else values
+
+    def check_order(self, name: str) -> None:
+        if self.variables[name].unordered and len(squeezed(self.shape(name))) > 1:
             raise BadInput(
                 f"{self.path}: it is plain HDF5, in which Python and MATLAB put the axes of {name} in opposite "
-                "orders; save the arrays with numpy.savez, or with save -v7"
+                "orders; save the arrays with numpy.savez in Python, or with save -v7 in MATLAB"
             )
-        load = variable.numbers
-        assert load is not None
-        with _damage_reported(self.path, self.form):
-            return load().reshape(variable.shape)  # a damaged file may hold another number than it declares
+
+    def check(self, name: str, values: np.ndarray, bad: Mask, rule: str) -> None:
+        """Raise for the first of a variable's values that `bad` marks, with the rule that it breaks."""
+        if bad.any():
+            reject(f"{self.path}: {name}", values, bad, f"{rule} (indices count from 0)" if bad.ndim else rule)
 
     def words(self, name: str, count: int) -> list[str]:
         """The entries of an array of strings, or the rows of a matrix of characters."""
@@ -130,6 +161,7 @@ def squeezed(shape: Shape) -> Shape:
 
 def wrong_shape(file: Container, name: str, wanted: Shape, meaning: str, advice: str = "") -> BadInput:
     """`meaning` names the wanted axes. Where the axes are merely in another order, the remedy is given."""
+    file.check_order(name)
     found = file.shape(name)
     padded = found + (1,) * (len(wanted) - len(found))
     if sorted(padded) == sorted(wanted):

@@ -109,6 +109,11 @@ def form_by_suffix(path: Path) -> Form | None:
     return PICKLE if _PICKLE.match(start) else TEXT if _TEXT.fullmatch(start) else form
 
 
+def holds_arrays(path: Path) -> bool:
+    """Where a matrix is wanted, what -ascii wrote is a table: its size shows whether it is alone in the file."""
+    return bool(form_of(path)) or form_by_suffix(path) not in (None, ASCII, TEXT)
+
+
 def _start(path: Path) -> bytes:
     """Octave's -zip is any of its other formats under gzip."""
     if not path.is_file():

@@ -1,6 +1,7 @@
-"""HDF5, as MATLAB's -v7.3 and Octave's -hdf5 lay it out. Both store the axes reversed."""
+"""HDF5. MATLAB's -v7.3 and Octave's -hdf5 store the axes reversed, and Python does not."""
 
 import math
+from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from typing import IO
@@ -12,11 +13,26 @@ from bench.files.containers.variable import MATLAB_TYPES, Variable, dense, octav
 from problems.checks import BadInput
 
 _LARGEST_CHUNK = 2**26  # entries; a chunk is unpacked whole, however small its dataset
+_WHOLE_VARIABLE = {"MATLAB_class", "MATLAB_sparse", "OCTAVE_NEW_FORMAT"}  # the marks of a group that is no folder
 
 
 def list_hdf5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
-    root = stack.enter_context(h5py.File(file, "r"))
-    return {name: _variable(_member(root, name)) for name in root if not name.startswith("#")}
+    """What lies in a group is called by its path, as in run1/x."""
+    has_header = file.read(6) == b"MATLAB"
+    items = dict(_items(stack.enter_context(h5py.File(file, "r")), "", set()))
+    # Where MATLAB has marked some arrays, another program has added the others.
+    all_reversed = has_header and not any(item is not None and "MATLAB_class" in item.attrs for item in items.values())
+    return {name: _variable(item, all_reversed) for name, item in items.items()}
+
+
+def _items(group: h5py.Group, prefix: str, seen: set[h5py.Group]) -> Iterator[tuple[str, h5py.HLObject | None]]:
+    seen.add(group)  # a group may hold itself
+    for name in (name for name in group if not name.startswith("#")):
+        item = _member(group, name)
+        if isinstance(item, h5py.Group) and item not in seen and _WHOLE_VARIABLE.isdisjoint(item.attrs):
+            yield from _items(item, f"{prefix}{name}/", seen)
+        else:
+            yield prefix + name, item
 
 
 def _member(group: h5py.Group, name: str) -> h5py.HLObject | None:
@@ -27,7 +43,7 @@ def _member(group: h5py.Group, name: str) -> h5py.HLObject | None:
     return None if isinstance(item, h5py.Dataset) and (item.external or item.is_virtual) else item
 
 
-def _variable(item: h5py.HLObject | None) -> Variable:
+def _variable(item: h5py.HLObject | None, all_reversed: bool) -> Variable:
     if item is None:
         return Variable()
     if isinstance(item, h5py.Group) and "OCTAVE_NEW_FORMAT" in item.attrs:
@@ -41,7 +57,7 @@ def _variable(item: h5py.HLObject | None) -> Variable:
     if isinstance(item, h5py.Group) and "MATLAB_sparse" in item.attrs:
         columns = math.prod(_array(_member(item, "jc")).shape) - 1
         return _sparse(item, (int(item.attrs["MATLAB_sparse"]), columns), "ir", "jc")
-    return _array(item)._replace(unordered="MATLAB_class" not in item.attrs and not item.file.userblock_size)
+    return _array(item)._replace(unordered=not (all_reversed or "MATLAB_class" in item.attrs))
 
 
 def _octaves(group: h5py.Group) -> Variable:
@@ -87,7 +103,7 @@ def _sparse(group: h5py.Group, shape: tuple[int, ...], rows: str, starts: str) -
     def load() -> np.ndarray:
         part = partial(_values, group, most=math.prod(shape) + shape[1] + 1)
         if "data" not in group:  # MATLAB leaves it out of a matrix of zeros
-            return np.zeros(shape)
+            return np.ma.masked_all(shape)
         return dense(shape, part("data"), part(rows), part(starts))
 
     return Variable(shape, load)

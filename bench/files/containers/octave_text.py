@@ -105,6 +105,6 @@ def _load(content: bytes, entry: _Entry, precision: str | None) -> np.ndarray:
     if not (sparse or "diagonal" in entry.kind):
         return values.reshape(shape, order="F" if "shape" in entry.keywords else "C")
     places = numbers[:, :2].T.astype(np.int64) - 1 if sparse else np.diag_indices(count)
-    matrix = np.zeros(shape, values.dtype)
-    matrix.flat[np.ravel_multi_index(tuple(places), shape)] = values
+    matrix = np.ma.masked_array(np.zeros(shape, values.dtype), mask=sparse)
+    matrix.put(np.ravel_multi_index(tuple(places), shape), values)
     return matrix

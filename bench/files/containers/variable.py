@@ -13,6 +13,7 @@ MATLAB_TYPES = {"double": "f8", "single": "f4", "logical": "u1"} | {
 class Variable(NamedTuple):
     """One of `numbers` and `text` loads it. A struct, an object and their like have neither.
 
+    A sparse matrix loads as a masked array, in which the entries that it leaves out are masked.
     `repeated` says that the file has the name twice, as Octave's `save -append` can leave it. `unordered` says
     that nothing shows whether its axes are reversed.
     """
@@ -34,7 +35,9 @@ def dense(shape: tuple[int, ...], values: np.ndarray, rows: np.ndarray, starts: 
 
     matrix = csc_array((values.ravel(), rows.ravel().astype(np.int64), starts.ravel().astype(np.int64)), shape)
     matrix.check_format()  # `toarray` trusts the indices, and a damaged file's may point anywhere
-    return matrix.toarray()
+    values = matrix.toarray()
+    matrix.data = np.ones(len(matrix.data), dtype=bool)
+    return np.ma.masked_array(values, ~matrix.toarray())
 
 
 def octave_range(base: float, limit: float, step: float) -> Variable:

@@ -114,11 +114,13 @@ def read_table(header: Header, wanted: Collection[str], limit: Limit, names_firs
 
 
 def _positions(header: Header, wanted: Collection[str]) -> dict[str, int]:
-    keys = list(map(key, header.titles))
+    by_key: dict[str, list[int]] = {}
+    for column, title in enumerate(header.titles):
+        by_key.setdefault(key(title), []).append(column)
     positions = {}
     for name in wanted:
         title = wanted[name] if isinstance(wanted, Mapping) else name
-        columns = [column for column, found in enumerate(keys) if found == key(title)]
+        columns = by_key.get(key(title), [])
         if len(columns) > 1:
             raise BadInput(
                 f"{header.grid.at(header.line)}: columns {columns[0] + 1} and {columns[1] + 1} are both "
