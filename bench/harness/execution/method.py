@@ -86,7 +86,7 @@ class Method:
 
 
 def _traits(pairing: Code) -> Pairing:
-    return pairing_for(pairing.built_in) if pairing.built_in else users_pairing(pairing.text)
+    return pairing_for(pairing.built_in) if pairing.built_in else own_pairing(pairing.text)
 
 
 def _after(first: Callable[[], None], propose: Callable[[InnerProblem], object], pair: InnerProblem) -> object:
