@@ -155,7 +155,7 @@ def input_matrix(groups: Group) -> Floats:
     inputs = groups.model.graph.inputs
     matrix = np.empty((*groups.shape, len(inputs)))
     for column, (source, index, name) in enumerate(inputs):
-        values = groups.data[name] if source == "data" else np.asarray(getattr(groups, source))
+        values: Any = groups.data[name] if source == "data" else np.asarray(getattr(groups, source))
         matrix[..., column] = values[(..., *index)]
     return matrix
 

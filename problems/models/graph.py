@@ -1,7 +1,8 @@
 """A user's model as plain data: the steps of its arithmetic, and their evaluation in NumPy."""
 
+import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "less": np.less,
     "less_equal": np.less_equal,
     "equal": np.equal,
+    "not_equal": np.not_equal,
     "where": np.where,  # a condition, then the node if it is not 0, and the node if it is
 }
 # An inequality may miss by this share of its largest term.
@@ -41,7 +43,7 @@ class Input(NamedTuple):
     """One number of a group: `field[index]`, or `data[name][index]` if the field is "data"."""
 
     field: str
-    index: tuple[int, ...] = ()
+    index: tuple[int, ...] = ()  # type: ignore[assignment]
     name: str = ""
 
 
@@ -104,33 +106,36 @@ class Graph:
         self._compute(values, self.fixed + len(self.variables))
         return values
 
-    def record(self) -> dict[str, object]:
-        """For JSON. A constant is written as text, since it may be infinite."""
-        return {
-            "users": self.users,
-            "variables": {name: list(bounds) for name, bounds in zip(self.variables, self.bounds, strict=True)},
-            "minimize": self.minimize,
-            "nodes": [self._node_text(number) for number in range(len(self.nodes))],
-            "outcomes": [
-                {"rates": list(each.rates), "value": each.value, "require": [[r.low, r.high] for r in each.require]}
-                for each in self.outcomes
-            ],
-        }
+    def record(self) -> dict[str, Any]:
+        """For JSON. A node is a line of text, such as "add 3 7" or "constant inf"."""
+        nodes = [
+            f"{op} {number!r}" if op == "constant" else " ".join([op, *map(str, args)])
+            for op, args, number in self.nodes
+        ]
+        return json.loads(json.dumps({each.name: getattr(self, each.name) for each in fields(self)} | {"nodes": nodes}))
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Graph":
+        def node(op: str, *words: str) -> Node:
+            return Node(op, number=float(words[0])) if op == "constant" else Node(op, tuple(map(int, words)))
+
+        def choice(rates: list[int], value: int, terms: list[int], require: list[Any]) -> Choice:
+            inequalities = tuple(Inequality(low, high, tuple(own)) for low, high, own in require)
+            return Choice(tuple(rates), value, tuple(terms), inequalities)
+
+        return cls(
+            users=record["users"],
+            variables=tuple(record["variables"]),
+            bounds=tuple((low, high) for low, high in record["bounds"]),
+            minimize=record["minimize"],
+            inputs=tuple(Input(field, tuple(index), name) for field, index, name in record["inputs"]),
+            fixed=record["fixed"],
+            nodes=tuple(node(*text.split()) for text in record["nodes"]),
+            outcomes=tuple(choice(*each) for each in record["outcomes"]),
+        )
 
     def _compute(self, values: Floats, start: int) -> None:
         with np.errstate(all="ignore"):
             for number in range(start, len(values)):
                 op, args, constant = self.nodes[number]
                 values[number] = constant if op == "constant" else OPERATIONS[op](*(values[arg] for arg in args))
-
-    def _node_text(self, number: int) -> str:
-        op, args, constant = self.nodes[number]
-        if op == "input":
-            field, index, name = self.inputs[number]
-            source = f"data[{name!r}]" if field == "data" else field
-            return f"{source}{list(index)}" if index else source
-        if op == "variable":
-            return self.variables[number - self.fixed]
-        if op == "constant":
-            return repr(constant)
-        return f"{op}({', '.join(f'#{arg}' for arg in args)})"

@@ -48,8 +48,16 @@ class Line(NamedTuple):
         linecache.checkcache(self.file)
         return linecache.getline(self.file, self.number).strip()
 
-    def as_note(self) -> str:
+    def __str__(self) -> str:
         return f"{self.file}, line {self.number}" + (f"\n    {self.text}" if self.text else "")
+
+
+class AtLine(CannotFollow):
+    """A fault of an `Outcome`, which shows only after the function has returned."""
+
+    def __init__(self, remedy: str, line: Line) -> None:
+        super().__init__(remedy)
+        self.line = line
 
 
 def is_users_file(file: str) -> bool:
@@ -60,8 +68,9 @@ def line_of_definition(function: Callable[..., Any]) -> Line:
     return Line(function.__code__.co_filename, function.__code__.co_firstlineno)
 
 
-def explained(error: BaseException, function: Callable[..., Any], otherwise: Line) -> str:
-    """`otherwise` is the line to show for an error that arose outside the user's code."""
+def explained(error: BaseException, function: Callable[..., Any]) -> str:
+    """An error that arose outside the user's code is laid at the function's first line."""
+    otherwise = error.line if isinstance(error, AtLine) else line_of_definition(function)
     frames = [
         Line(frame.f_code.co_filename, number)
         for frame, number in traceback.walk_tb(error.__traceback__)
@@ -70,8 +79,7 @@ def explained(error: BaseException, function: Callable[..., Any], otherwise: Lin
     line = frames[-1] if frames else otherwise
     if isinstance(error.__cause__, CannotFollow):  # NumPy puts an error of its own around some
         error = error.__cause__
-    notes = getattr(error, "__notes__", []) if isinstance(error, CannotFollow) else []
-    return f"model {function.__name__}: {_remedy(error, line.text)}\n  in {notes[0] if notes else line.as_note()}"
+    return f"model {function.__name__}: {_remedy(error, line.text)}\n  in {line}"
 
 
 def _remedy(error: BaseException, text: str) -> str:

@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -19,6 +20,8 @@ from problems.own_code.spec import parse
 
 GROUP_SIZES = (2, 3, 4)
 MAX_VARIABLES = 6
+# While a file is run for one of its models, the others are not traced: a mistake in them is not in the way.
+_loading = ContextVar("loading", default=False)
 
 
 class OwnObjective(Objective):
@@ -80,10 +83,19 @@ class OwnModel(Model):
         _ = self.graph
         return self
 
-    def record(self) -> dict[str, object]:
+    def record(self) -> dict[str, Any]:
         """What a stored run keeps of it, for JSON."""
         options = {name: repr(value) for name, value in self.settings.items()}
         return {"name": self.name, "unit": self.objective.unit, "options": options, **self.graph.record()}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "OwnModel":
+        """Like a pickled copy, it has the graph and not the function. Its options are texts."""
+        graph, made = Graph.from_record(record), object.__new__(cls)
+        vars(made).update(name=record["name"], users=graph.users, variables=graph.variables, graph=graph)
+        vars(made).update(objective=OwnObjective(graph.minimize, record["unit"]), settings=record["options"])
+        made._statement = None
+        return made
 
     def __call__(self, group: object, /, *point: object, **named: object) -> Any:
         """Call the function itself, with this model's options."""
@@ -147,7 +159,7 @@ def model(
         bounds = _checked_bounds(function, {} if variables is None else variables)
         made = OwnModel(Statement(function, int(users), bounds, bool(minimize)), unit, _defaults(function, [*bounds]))
         try:
-            return made.traced()
+            return made if _loading.get() else made.traced()
         except BadInput as error:
             if isinstance(error.__cause__, NameError):  # its file may define that name further down
                 return made
@@ -165,14 +177,20 @@ def load_model(given: object) -> OwnModel:
     spec = parse(given, "model")
     if not spec.is_users:
         raise BadInput(f"model {given}: name its file and its function, as in harvest.py:harvest")
-    found = load_function(spec.name, "model")
+    token = _loading.set(True)
+    try:
+        found = load_function(spec.name, "model")
+    except BadInput as error:
+        raise error.__cause__ if isinstance(error.__cause__, BadInput) else error from None
+    finally:
+        _loading.reset(token)
     if not isinstance(found, OwnModel):
         raise BadInput(f"model {given}: put @model(users=..., variables=...) above that function")
     return found.options(**spec.options) if spec.options else found.traced()
 
 
 def _refuse(function: Callable[..., Any], remedy: str) -> NoReturn:
-    raise BadInput(f"model {function.__name__}: {remedy}\n  in {line_of_definition(function).as_note()}")
+    raise BadInput(f"model {function.__name__}: {remedy}\n  in {line_of_definition(function)}")
 
 
 def _checked_bounds(function: Callable[..., Any], variables: object) -> dict[str, tuple[float, float]]:

@@ -10,12 +10,14 @@ import numpy as np
 from problems.checks import BadInput
 from problems.models.graph import Input, Node
 
-CONDITIONS = ("less", "less_equal", "equal")
+CONDITIONS = ("less", "less_equal", "equal", "not_equal")
 _COMMUTATIVE = ("add", "mul", "min", "max", "equal")
 # The second argument that leaves the first as it is.
 _NEUTRAL = {"add": 0.0, "sub": 0.0, "mul": 1.0, "div": 1.0, "pow": 1.0, "min": math.inf, "max": -math.inf}
-ALLOWED = "+ - * / **, abs, sum, and NumPy's log, log2, log10, log1p, exp, expm1, sqrt, square, power, minimum, "
-ALLOWED += "maximum, clip, sum and where"
+ALLOWED = (
+    "+ - * / **, abs, sum, and NumPy's log, log2, log10, log1p, exp, expm1, sqrt, square, power, minimum, maximum, "
+    "clip, sum and where"
+)
 
 
 class CannotFollow(BadInput):
@@ -60,7 +62,7 @@ class Tape:
 
     def apply(self, op: str, *values: object) -> "StandIn":
         operands = [self.operand(value) for value in values]
-        if any(each.is_condition and each.varies for each in operands):
+        if any(each.is_condition and each.varies for each in operands) or (op == "where" and operands[0].varies):
             raise CannotFollow(
                 "a condition that holds a variable can only be listed in `require`. For the lesser or the greater of "
                 "two values, use np.minimum or np.maximum; for two cases, return a list of two Outcomes, each of "
@@ -217,7 +219,6 @@ _RULES: dict[str, Callable[..., Any]] = {
     "log10": lambda x: _log(x) * (1 / math.log(10)),
     "greater": lambda x, y: _less(y, x),
     "greater_equal": lambda x, y: _less_equal(y, x),
-    "not_equal": lambda x, y: _equal(_equal(x, y), 0),
 }
 
 
@@ -240,7 +241,8 @@ def _call_ufunc(ufunc: np.ufunc, method: str, *inputs: object, out: Any = None, 
     elif ufunc.__name__ not in _RULES:
         raise CannotFollow(f"{ufunc.__name__} cannot be followed; a model may use {ALLOWED}")
     elif method == "reduce" and ufunc in (np.add, np.multiply):  # NumPy's own knows an empty sum, and several axes
-        result = ufunc.reduce(_plain(inputs[0]), **options | {"dtype": object})
+        options["dtype"] = object
+        result = ufunc.reduce(_plain(inputs[0]), **options)
     else:
         each = _item_by_item(_RULES[ufunc.__name__], ufunc, ufunc.nin)
         options.pop("dtype", None)

@@ -3,13 +3,14 @@
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
 
 from problems.checks import BadInput
 from problems.models.graph import Choice, Graph, Inequality, Input, Node
-from problems.models.mistakes import Line, explained, line_of_definition
+from problems.models.mistakes import AtLine, Line, explained
 from problems.models.stand_ins import CannotFollow, StandIn, Tape, lifted
 from problems.models.watched_numpy import numpy_watched
 
@@ -62,8 +63,28 @@ def trace(statement: Statement, options: Mapping[str, object]) -> Graph:
                 raise CannotFollow(f"two calls with the same arguments did different sums. {_HIDDEN_STATE}")
             _hold_against_calls(graph, statement, options)
     except Exception as error:
-        raise BadInput(explained(error, statement.function, line_of_definition(statement.function))) from error
+        raise BadInput(explained(error, statement.function)) from error
     return graph
+
+
+def loosened(graph: Graph, share: float) -> Graph:
+    """With each inequality allowed to miss by this share of its largest term."""
+    tape = Tape()
+    made = [tape.input(source) for source in graph.inputs]
+    for place, (op, args, number) in enumerate(graph.nodes[len(made) :], len(made)):
+        if op == "variable":
+            made.append(tape.variable(graph.variables[place - graph.fixed]))
+        else:
+            made.append(tape.operand(number) if op == "constant" else tape.apply(op, *(made[arg] for arg in args)))
+
+    def looser(low: int, high: int, terms: tuple[int, ...]) -> StandIn:
+        return made[low] <= made[high] + share * reduce(np.maximum, (abs(made[term]) for term in terms))  # type: ignore[arg-type]
+
+    choices = [
+        _choice(tape, Outcome([made[at] for at in rates], made[value], [looser(*each) for each in require]), graph)
+        for rates, value, _, require in graph.outcomes
+    ]
+    return _compacted(tape, dict(zip(graph.variables, graph.bounds, strict=True)), graph.minimize, choices)
 
 
 class _OneGroup:
@@ -105,7 +126,8 @@ class _Data:
 
 def _graph_of(statement: Statement, options: Mapping[str, object]) -> Graph:
     tape = Tape()
-    thresholds = [tape.input(Input("r_min", (user,))).node for user in range(statement.users)]
+    for user in range(statement.users):  # a graph begins with these
+        tape.input(Input("r_min", (user,)))
     group = _OneGroup(statement.users, options, tape.input)
     variables = [tape.variable(name) for name in statement.bounds]
     with numpy_watched(statement.function):
@@ -115,13 +137,12 @@ def _graph_of(statement: Statement, options: Mapping[str, object]) -> Graph:
         try:
             choices.append(_choice(tape, outcome, group))
         except CannotFollow as error:
-            error.add_note(outcome.line.as_note())
-            raise
-    return _compacted(tape, statement, [*thresholds, *(each.node for each in variables)], choices)
+            raise AtLine(str(error), outcome.line) from None
+    return _compacted(tape, statement.bounds, statement.minimize, choices)
 
 
 def _outcomes(returned: object) -> list[Outcome]:
-    outcomes = list(returned) if isinstance(returned, list | tuple) else [returned]
+    outcomes: list[Any] = list(returned) if isinstance(returned, list | tuple) else [returned]
     if not outcomes or not all(isinstance(each, Outcome) for each in outcomes):
         raise CannotFollow(f"it returns {returned!r:.80}; return Outcome(rates=[...]), or a list of Outcomes")
     return outcomes
@@ -169,7 +190,7 @@ def _inequality(tape: Tape, given: object) -> Inequality:
     node = tape.nodes[tape.operand(given).node] if isinstance(given, StandIn) else None
     if node and node.op == "less":
         raise CannotFollow("a strict inequality may leave no optimum; write <= or >=")
-    if node and node.op == "equal":
+    if node and node.op in ("equal", "not_equal"):
         raise CannotFollow(
             "`require` takes no == or !=. Solve the equation for one variable and drop that one, as in "
             "`second = 1 - first`; or write <= or >="
@@ -192,9 +213,10 @@ def _terms(tape: Tape, *sums: int) -> tuple[int, ...]:
     return tuple(sorted(set(terms)))
 
 
-def _compacted(tape: Tape, statement: Statement, kept: list[int], choices: list[Choice]) -> Graph:
+def _compacted(tape: Tape, bounds: dict[str, tuple[float, float]], minimize: bool, choices: list[Choice]) -> Graph:
     """Without the nodes that nothing uses, and in the order that a `Graph` promises."""
-    used = set(kept)
+    users = len(choices[0].rates)
+    used = {*range(users), *(tape.variable(name).node for name in bounds)}
     for choice in choices:
         used.update(choice.rates, [choice.value], *((each.low, each.high) for each in choice.require))
     for number in reversed(range(len(tape.nodes))):
@@ -211,10 +233,10 @@ def _compacted(tape: Tape, statement: Statement, kept: list[int], choices: list[
         return Choice(moved(choice.rates), place[choice.value], moved(choice.terms), require)
 
     return Graph(
-        users=statement.users,
-        variables=tuple(statement.bounds),
-        bounds=tuple(statement.bounds.values()),
-        minimize=statement.minimize,
+        users=users,
+        variables=tuple(bounds),
+        bounds=tuple(bounds.values()),
+        minimize=minimize,
         inputs=tuple(tape.inputs[number] for number in order if number in tape.inputs),
         fixed=sum(not tape.varies[number] for number in order),
         nodes=tuple(Node(op, moved(args), number) for op, args, number in (tape.nodes[each] for each in order)),

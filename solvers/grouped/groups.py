@@ -7,19 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.checks import Floats, Mask
-from problems.group import Group, each_group, flat_groups
+from problems.checks import Floats, Mask, as_array
+from problems.group import Group, each_group, flat_groups, input_matrix
 from problems.models.own import OwnModel
 from solvers.backend import Backend, Bounded, GroupProposal, Unsupported
 from solvers.grouped.judge import Judged, judge
-from solvers.judging.answers import Reals, WrongAnswer, real_numbers
+from solvers.judging.answers import Reals, WrongAnswer, real_numbers, widened
 from solvers.libraries import import_part
 from solvers.results import InnerSolution, shaped
-
-# The names under which `branch` runs. For a model, `exact` stands for it.
-REFERENCES = ("exact", "branch")
-# A bound may round outwards in float32, by less than this share of itself.
-_SINGLE_ROUNDING = 2.0**-23
 
 
 class Solved(NamedTuple):
@@ -28,6 +23,26 @@ class Solved(NamedTuple):
     judged: Judged
     proposed: Mask
     bound: Floats
+
+
+class Branch(NamedTuple):
+    """`branch`, with the gap at which it stops, and its limit."""
+
+    gap: float = 1e-5
+    boxes: int = 200_000
+
+    def search(self, groups: Group) -> GroupProposal:
+        """For a flat batch."""
+        from solvers.branch.solve import search
+
+        return search(groups.model.graph, input_matrix(groups), gap=self.gap, boxes=self.boxes)
+
+
+def reference_of(backend: Backend) -> Branch | None:
+    """Its settings, if it is `branch`, for which `exact` stands beside a model."""
+    if backend.name not in ("exact", "branch"):
+        return None
+    return Branch(**{name: value for name, value in backend.options.items() if name in Branch._fields})  # type: ignore[arg-type]
 
 
 def solve_groups(groups: Group, backend: Backend) -> InnerSolution:
@@ -54,10 +69,10 @@ def solve_groups(groups: Group, backend: Backend) -> InnerSolution:
 
 def solved(groups: Group, backend: Backend) -> Solved:
     """For a flat batch."""
-    return judged(groups, proposer(backend)(groups))
+    return assessed(groups, proposer(backend)(groups))
 
 
-def judged(groups: Group, proposal: GroupProposal) -> Solved:
+def assessed(groups: Group, proposal: GroupProposal) -> Solved:
     found = judge(groups, np.where(proposal.proposed[:, None], proposal.point, np.nan))
     if not groups.model.variables:  # no NaN can stand for "no point" there
         valid = found.valid & proposal.proposed
@@ -95,18 +110,14 @@ def from_batched(function: Callable[[Group], object]) -> Callable[[Group], Group
 def at_points(groups: Group, point: Floats) -> GroupProposal:
     """Points in which NaN means none. Without variables there is no such mark, so only a valid point is proposed."""
     proposed = ~np.isnan(point).any(axis=1) if groups.model.variables else judge(groups, point).valid
-    return GroupProposal(point, proposed, np.full(len(point), np.nan))
+    return GroupProposal(point, np.asarray(proposed), np.full(len(point), np.nan))
 
 
 def as_point(model: OwnModel, parts: list[Reals], shape: tuple[int, ...]) -> Floats:
-    """(*shape, V), in float64. A float32 value that is outside its bounds only by its rounding is put on them."""
+    """(*shape, V), in float64."""
     point = np.empty((*shape, len(parts)))
     for variable, (part, (low, high)) in enumerate(zip(parts, model.graph.bounds, strict=True)):
-        wide = part.astype(np.float64)
-        if part.dtype == np.float32:
-            near = np.clip(wide, low, high)
-            wide = np.where(np.abs(wide - near) <= _SINGLE_ROUNDING * np.abs(near), near, wide)
-        point[..., variable] = wide
+        point[..., variable] = widened(part, low, high)
     return point
 
 
@@ -120,13 +131,13 @@ def _one_point(model: OwnModel, answer: object) -> Floats:
     try:
         items = answer if isinstance(answer, tuple | list) else np.atleast_1d(_reals(answer))
         return as_point(model, [_reals(item).reshape(()) for item in items], ())
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError, RuntimeError):
         wanted = f"real numbers for ({', '.join(model.variables)})" if model.variables else "an empty tuple"
         raise WrongAnswer(f"the solver returned {answer!r:.100}, not {wanted} or None") from None
 
 
 def _reals(value: object) -> Reals:
-    if not hasattr(value, "detach") and np.asarray(value).dtype == object:
+    if as_array(value).dtype == object:
         value = float(np.asarray(value).item())  # a Fraction, or a number of SymPy or mpmath
     return real_numbers("a point", value)
 

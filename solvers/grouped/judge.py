@@ -9,6 +9,9 @@ from problems.group import Group, input_matrix
 from problems.models.cooperative.rates import BOUND_TOLERANCE, RATE_TOLERANCE
 from problems.models.graph import INEQUALITY_TOLERANCE, SCALE_FLOOR, Choice, Graph
 
+# A miss below this may come of an answer with too few digits.
+_ROUNDING = 1e-4
+
 
 class Judged(NamedTuple):
     """Points, each under its best valid outcome, or else under the one that comes nearest to being valid."""
@@ -28,7 +31,7 @@ def judge(groups: Group, point: Floats) -> Judged:
     graph = groups.model.graph
     near, inside = _within_bounds(graph, point)
     values = graph.values(input_matrix(groups), near)
-    all_inside = inside.all(axis=-1)
+    all_inside = np.asarray(inside.all(axis=-1))
     with np.errstate(all="ignore"):
         tried = [_under(choice, values, all_inside) for choice in graph.outcomes]
     value, rates, scale, shortfall, excess = (np.stack(parts) for parts in zip(*tried, strict=True))
@@ -51,7 +54,7 @@ def judge(groups: Group, point: Floats) -> Judged:
 
 
 def faults(groups: Group, found: Judged) -> Words:
-    """Why each point would be rejected, and "" for a valid one."""
+    """Why each point of a flat batch would be rejected, and "" for a valid one."""
     graph = groups.model.graph
     _, inside = _within_bounds(graph, found.point)
     causes = {"": found.valid, "the point is not a number": np.isnan(found.point).any(axis=-1)}
@@ -67,7 +70,11 @@ def faults(groups: Group, found: Judged) -> Words:
             causes[f"require[{number}]{of_outcome} does not hold"] = broken
     for user in range(graph.users):
         causes[f"rates[{user}] is below r_min"] = found.shortfall[..., user] > RATE_TOLERANCE
-    return np.select(list(causes.values()), list(causes), "the model is not finite there")
+    words = np.select(list(causes.values()), list(causes), "the model is not finite there").astype(object)
+    miss = np.maximum(found.shortfall.max(axis=-1), found.excess)
+    for at in zip(*np.nonzero(~found.valid & (miss < _ROUNDING)), strict=True):
+        words[at] += f", by only {miss[at]:.1e}, which may be rounding"
+    return words.astype(str)
 
 
 def _within_bounds(graph: Graph, point: Floats) -> tuple[Floats, Mask]:
