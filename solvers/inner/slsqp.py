@@ -1,8 +1,12 @@
 """SciPy's SLSQP from seeded starts, with analytic gradients."""
 
+from dataclasses import replace
+from functools import partial
+
 from problems.models.cooperative.pair import InnerProblem
 from solvers.backend import Backend, Point, pairwise
 from solvers.numerical.candidates import best_point
+from solvers.numerical.multistart import descend_by_slsqp, search_group
 from solvers.numerical.scaled import spread_starts
 from solvers.numerical.smooth import smooth_form
 
@@ -14,4 +18,4 @@ def build(starts: int = 10, seed: int = 0) -> Backend:
         smooth = smooth_form(pair)
         return best_point(pair, [smooth.descend(smooth.start(start)) for start in fractions])
 
-    return pairwise(propose)
+    return replace(pairwise(propose), propose_group=partial(search_group, descend_by_slsqp, starts, seed))

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import Floats
+from problems.group import Group
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import thresholds
 from problems.objectives import OBJECTIVES
 from solvers.backend import Point
+from solvers.grouped.judge import judge
 from solvers.judging.assessment import assess
 from solvers.numerical.scaled import NO_NEED, Shares
 
@@ -47,6 +49,16 @@ def best_of(pair: InnerProblem, candidates: Sequence[Shares]) -> Found | None:
 def best_point(pair: InnerProblem, candidates: Sequence[Shares]) -> Point | None:
     found = best_of(pair, candidates)
     return found.point if found else None
+
+
+def best_in_group(group: Group, points: Floats) -> Found | None:
+    """The same for a user's model, among `points`, (P, V)."""
+    judged = judge(group, points)
+    allowed = np.minimum(SHORTFALL, _SHARE_SHORT * group.r_min)
+    if not (meets := judged.valid & (judged.shortfall <= allowed).all(axis=1)).any():
+        return None
+    best = np.where(meets, group.model.objective.sense * judged.value, -np.inf).argmax()
+    return Found(tuple(judged.point[best].tolist()), float(judged.value[best]))
 
 
 def _points(pair: InnerProblem, shares: Floats) -> list[Floats]:

@@ -1,12 +1,16 @@
-"""A Pyomo model of the pair, solved by Ipopt from seeded starts."""
+"""A Pyomo model, solved by Ipopt from seeded starts."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 from problems.models.cooperative.pair import InnerProblem
 from solvers.backend import Backend, Point, pairwise
-from solvers.inner.ipopt.bridge import IpoptBridge
+from solvers.inner.ipopt.bridge import OPTIONS, IpoptBridge
+from solvers.inner.ipopt.group import descend
 from solvers.inner.ipopt.pair import power_model, rate_model
 from solvers.numerical.candidates import best_point
+from solvers.numerical.multistart import search_group
 from solvers.numerical.scaled import (
     MAX_MIN,
     MIN_POWER,
@@ -20,29 +24,6 @@ from solvers.numerical.scaled import (
     spread_starts,
 )
 
-_OPTIONS = {
-    "print_level": 0,
-    "sb": "yes",
-    # Or a file named ipopt.opt in the working directory would change the answers.
-    "option_file_name": "",
-    # Or the iterates may lie outside the bounds.
-    "bound_relax_factor": 0.0,
-    "tol": 1e-8,
-    "constr_viol_tol": 1e-9,
-    "max_iter": 100,
-    # The default barrier pulls every start to the middle of the box, and so into the same basin.
-    "mu_init": 1e-5,
-    "bound_push": 1e-4,
-    "bound_frac": 1e-4,
-    # On four variables, the linear solver's preparations and refinements cost more than its work.
-    "constr_mult_init_max": 0.0,
-    "fast_step_computation": "yes",
-    "min_refinement_steps": 0,
-    "mumps_mem_percent": 100,
-    "mumps_permuting_scaling": 0,
-    "mumps_pivot_order": 0,
-    "mumps_scaling": 0,
-}
 # Above any interference, as a ratio to the noise.
 _IDLE = 1e31
 
@@ -50,9 +31,9 @@ Starts = list[tuple[float, float]]
 
 
 def build(starts: int = 5, seed: int = 0) -> Backend:
-    fractions, for_power = spread_starts(starts, seed), IpoptBridge(power_model(), _OPTIONS)
+    fractions, for_power = spread_starts(starts, seed), IpoptBridge(power_model(), OPTIONS)
     kinds = [(residual, least) for residual in (False, True) for least in (False, True)]
-    for_rates = {kind: IpoptBridge(rate_model(*kind), _OPTIONS) for kind in kinds}
+    for_rates = {kind: IpoptBridge(rate_model(*kind), OPTIONS) for kind in kinds}
 
     def propose(pair: InnerProblem) -> Point | None:
         if pair.objective == MIN_POWER:
@@ -62,7 +43,7 @@ def build(starts: int = 5, seed: int = 0) -> Backend:
             pair, _best_rates(for_rates[gains.residual > 0, gains.objective == MAX_MIN], gains, fractions)
         )
 
-    return pairwise(propose)
+    return replace(pairwise(propose), propose_group=partial(search_group, descend, starts, seed))
 
 
 def _best_rates(bridge: IpoptBridge, pair: ScaledPair, fractions: Starts) -> list[Shares]:

@@ -18,6 +18,29 @@ import pyomo.core as pyo
 from pyomo.core import expr, is_constant, value
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
+OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    # Or a file named ipopt.opt in the working directory would change the answers.
+    "option_file_name": "",
+    # Or the iterates may lie outside the bounds.
+    "bound_relax_factor": 0.0,
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-9,
+    "max_iter": 100,
+    # The default barrier pulls every start to the middle of the box, and so into the same basin.
+    "mu_init": 1e-5,
+    "bound_push": 1e-4,
+    "bound_frac": 1e-4,
+    # On four variables, the linear solver's preparations and refinements cost more than its work.
+    "constr_mult_init_max": 0.0,
+    "fast_step_computation": "yes",
+    "min_refinement_steps": 0,
+    "mumps_mem_percent": 100,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+    "mumps_scaling": 0,
+}
 # Ipopt takes a limit of this size for none.
 _UNBOUNDED = 1e20
 
@@ -99,7 +122,7 @@ def _nonzero(matrix: list[list[Any]]) -> tuple[Any, list[Any]]:
         for column, entry in enumerate(line)
         if not (isinstance(entry, int | float) and entry == 0)
     }
-    return tuple(np.transpose(list(entries))), list(entries.values())
+    return tuple(np.array(list(entries), dtype=int).reshape(-1, 2).T), list(entries.values())
 
 
 def _sides(parts: Sequence[Any]) -> tuple[list[Any], list[Any]]:
@@ -113,7 +136,6 @@ _OPERATORS = {
     expr.SumExpression: " + ",
     expr.ProductExpression: " * ",
     expr.DivisionExpression: " / ",
-    expr.PowExpression: " ** ",
 }
 
 Compiled = Callable[[Sequence[float], Sequence[float]], list[float]]
@@ -152,6 +174,8 @@ def _formula(node: Any, arguments: list[str]) -> str:
         return f"-{arguments[0]}"
     if isinstance(node, expr.UnaryFunctionExpression):
         return f"math.{node.getname()}({arguments[0]})"
+    if isinstance(node, expr.PowExpression):  # `**` would give a complex number outside the domain
+        return f"math.pow({arguments[0]}, {arguments[1]})"
     for kind, operator in _OPERATORS.items():
         if isinstance(node, kind):
             return operator.join(arguments)

@@ -1,12 +1,16 @@
 """Successive convex approximation from seeded starts, through cvxpy problems that are compiled once."""
 
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 from problems.checks import check_count
 from problems.models.cooperative.pair import InnerProblem
 from solvers.backend import Backend, Point, pairwise
+from solvers.inner.sca.group import descend
 from solvers.inner.sca.pair import Ascent, PowerAscent, RateAscent, power_step_problem, step_problem
 from solvers.numerical.candidates import best_point
+from solvers.numerical.multistart import search_group
 from solvers.numerical.scaled import MAX_MIN, MIN_POWER, PowerPair, scaled, spread_starts
 
 
@@ -26,4 +30,4 @@ def build(starts: int = 6, seed: int = 0, steps: int = 50) -> Backend:
         ascent = ascent_of(pair)
         return best_point(pair, [at for start in fractions for at in islice(ascent.iterates(start), steps)])
 
-    return pairwise(propose)
+    return replace(pairwise(propose), propose_group=partial(search_group, partial(descend, steps), starts, seed))

@@ -1,10 +1,13 @@
 """Global optimisation by SCIP's spatial branch and bound, which also bounds how good the value can be."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
 from solvers.backend import Backend, Bounded, pairwise
+from solvers.inner.scip import group
 from solvers.numerical.scaled import MIN_POWER, bits_per_nat, scaled, top_weight
 from solvers.numerical.signomial import add_link, add_power_link, log_power
 from solvers.numerical.smooth import polished
@@ -30,7 +33,7 @@ def build(gap: float = 1e-6, node_limit: int = 2000, time_limit: float = 10.0) -
             return Bounded(found.point, objective.sense * math.inf)
         return Bounded(found.point, (max if objective.sense > 0 else min)(bound, found.value))
 
-    return pairwise(propose)
+    return replace(pairwise(propose), propose_group=partial(group.propose, limits))
 
 
 def _best_rates(scip: Scip, pair: InnerProblem, limits: Limits) -> tuple[Link, float]:

@@ -1,0 +1,105 @@
+"""A user's model in SCIP: one search for each outcome, with a variable for each term of its `Programme`."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from pyscipopt import Expr, exp, log
+
+from problems.checks import Floats
+from problems.group import Group, input_matrix
+from solvers.backend import Bounded
+from solvers.numerical.algebra import Intractable, Range, Sum
+from solvers.numerical.candidates import best_in_group
+from solvers.numerical.multistart import descend_by_slsqp, search, search_group
+from solvers.numerical.programme import Programme, programmes
+from solvers.numerical.spatial import Limits, Scip, maximise, quiet_scip
+
+_STARTS = 10
+# SCIP takes a number under 1e-9 for 0. Where a formula's numbers span more than this, it can cut off the optimum.
+_WIDEST_SPAN = 1e7
+# Each margin is eased by this share of its largest number, and the bound is raised by as much of the aim's.
+_EASING = 2e-9
+# SCIP looks only at points that are within this share of the best known value, or better.
+_CUTOFF = 1e-3
+
+
+def propose(limits: Limits, group: Group) -> Bounded:
+    sense, variables = group.model.objective.sense, len(group.model.variables)
+    try:
+        outcomes = programmes(group.model.graph, input_matrix(group))
+    except Intractable:
+        return Bounded(search_group(descend_by_slsqp, _STARTS, 0, group), sense * math.inf)
+    points = [np.empty((0, variables)), *(search(programme, descend_by_slsqp, _STARTS, 0) for programme in outcomes)]
+    found = best_in_group(group, np.vstack(points))
+    if not variables:
+        return Bounded(found.point, found.value) if found else Bounded(None, -sense * math.inf)
+    bound, each = -math.inf, replace(limits, time_limit=limits.time_limit / max(len(outcomes), 1))
+    for programme in outcomes:
+        own, rough = _bound(programme, sense * found.value if found else None, each)
+        points.append(search(programme, descend_by_slsqp, 0, 0, rough))
+        bound = max(bound, own)
+    if (found := best_in_group(group, np.vstack(points))) is None:
+        return Bounded(None, sense * bound)
+    # A valid point that is better than the bound refutes the search, and then nothing is proven.
+    if sense * found.value - bound > 1e-7 * abs(found.value):
+        bound = math.inf
+    return Bounded(found.point, sense * max(bound, sense * found.value))
+
+
+def _bound(programme: Programme, known: float | None, limits: Limits) -> tuple[float, list[Floats]]:
+    """A bound on the aim, if that can come near `known`, and SCIP's best point, if it has one."""
+    largest = max((abs(factor) for _, factor in programme.aim.parts), default=0.0)
+    unit = max(abs(known or largest), 1e-4 * largest) or 1.0
+    if any(each.size > _WIDEST_SPAN for at in programme.helps for each in programme.terms[at].args):
+        return math.inf, []
+    with quiet_scip() as scip:
+        variables, aim = _pose(scip, programme)
+        if known is not None:
+            scip.addCons(aim / unit >= known / unit - _CUTOFF)
+        bound = unit * maximise(scip, aim / unit, limits) + _EASING * largest
+        return bound, [np.array([scip.getVal(each) for each in variables])] if scip.getNSols() else []
+
+
+def _pose(scip: Scip, programme: Programme) -> tuple[list[Expr], Expr]:
+    """The model's variables and the aim."""
+
+    def variable(within: Range) -> Expr:
+        low, high = (end if abs(end) < 1e15 else None for end in within)
+        return scip.addVar(lb=low, ub=high)
+
+    def named(expression: Expr, formula: Sum) -> Expr:
+        """As a variable, SCIP can branch on it, and knows its range."""
+        if formula[:2] not in arguments:
+            arguments[formula[:2]] = variable(formula.range)
+            scip.addCons(arguments[formula[:2]] == expression)
+        return arguments[formula[:2]]
+
+    def apply(at: int, args: list[Expr]) -> Expr:
+        term, helps = programme.terms[at], programme.helps[at]
+        value = variable(term.range)
+        if term.op == "min":
+            scip.addCons(value <= args[0])
+            scip.addCons(value <= args[1])
+            if helps <= 0:
+                scip.addCons(2 * value >= args[0] + args[1] - abs(args[0] - args[1]))
+            return value
+        a = named(args[0], term.args[0])
+        if term.op == "mul":
+            scip.addCons(value == a * named(args[1], term.args[1]))
+        elif term.op == "div":
+            scip.addCons(value * named(args[1], term.args[1]) == a)
+        elif term.op == "pow":
+            scip.addCons(value == a ** term.args[1].constant)
+        else:
+            scip.addCons(value == (log(a) if term.op == "log" else exp(a)))
+        return value
+
+    # A variable's share of its range is of order 1, whatever its unit.
+    ranges = [term.range for term in programme.terms[: programme.variables]]
+    variables = [low + (high - low) * variable((0.0, 1.0)) for low, high in ranges]
+    arguments: dict[object, Expr] = {}
+    value_of = programme.walk(variables, apply)
+    for margin in programme.margins:
+        scip.addCons(value_of(margin) / margin.size >= -_EASING)
+    return variables, Expr() + value_of(programme.aim)
