@@ -39,10 +39,13 @@ class _Relay(NamedTuple):
     combined: Linear
 
 
-def add_link(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch]) -> tuple[Link, Expr]:
+def add_link(
+    scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], shared: bool = False
+) -> tuple[Link, Expr]:
     """Add a strong user that serves at most one of `pairs`, which differ only in their weak user.
 
-    It gives the link and its value, which is in nats, and 0 with no partner.
+    It gives the link and its value, which is in nats, and 0 with no partner. If the budget is `shared`, the link
+    has a share of it, and u is a share of that.
 
     `chosen` holds a binary variable for each, or the number 1 for a pair that stands alone. A link that
     serves nobody is pinned to one point, or SCIP would branch on rates that count for nothing.
@@ -54,25 +57,29 @@ def add_link(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch]) 
     least_u = math.log(_FAINTEST / max(S, W, 1.0))
     log_u = scip.addVar(lb=least_u, ub=0.0)
     scip.addCons(log_u <= least_u * (1 - served))
+    log_share = _log_share(scip, max(S, W), served) if shared else 0.0
+    log_own = log_share + log_u
     # Without the relay, the second term of R_weak is ln(1 + W) − ln(1 + W·u).
     direct = _select(chosen, [math.log1p(pair.W) for pair in pairs])
     if W:
-        direct -= _log_sum(scip, 0.0, _select(chosen, [_log(pair.W) for pair in pairs]) + log_u)
+        log_W = _select(chosen, [_log(pair.W) for pair in pairs])
+        direct = _log_sum(scip, 0.0, log_W + log_share) if shared else direct
+        direct -= _log_sum(scip, 0.0, log_W + log_own)
     # Only a search over several links needs the speed. A lone pair's bound is worth the safer form.
     linear = len(pairs) > 1 and not fixed and max(d, s, 1.0) <= _LINEAR_SPAN * min(d, s, 1.0)
     t, log_q, combined = (_linear_relay if linear else _logarithmic_relay)(scip, pairs, chosen, direct)
 
-    strong = _log_sum(scip, 0.0, _log(S) + log_u - log_q)
+    strong = _log_sum(scip, 0.0, _log(S) + log_own - log_q)
     # R_strong plus the first term of R_weak is ln(1 + S/q).
-    both = _log_sum(scip, 0.0, _log(S) - log_q) if s else most
+    both = _log_sum(scip, 0.0, _log(S) + log_share - log_q) if s or shared else most
     weak, value = scip.addVar(lb=-1.0, ub=most), scip.addVar(lb=-1.0, ub=most)
     scip.addCons(weak <= both - strong)
     scip.addCons(weak <= combined)
     if left > _FAINTEST:
         log_alpha = scip.addVar(lb=math.log(_FAINTEST / max(left, 1.0)), ub=0.0)
         scip.addCons(exp(log_u) + exp(log_alpha) == 1)
-        noise = _log_sum(scip, log_q, math.log(left) + log_alpha)
-        cancelled, strong = strong, _log_sum(scip, 0.0, _log(S) + log_u - noise)
+        noise = _log_sum(scip, log_q, math.log(left) + log_share + log_alpha)
+        cancelled, strong = strong, _log_sum(scip, 0.0, _log(S) + log_own - noise)
         # This only shortens the search. At low power the two are equal to within SCIP's tolerance, and without
         # some room between them it finds feasible models infeasible.
         scip.addCons(strong <= cancelled + 1e-4)
@@ -84,7 +91,22 @@ def add_link(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch]) 
     else:
         scip.addCons(value <= pairs[0].weight_strong * strong + _weighted(scip, pairs, chosen, weak))
     scip.addCons(value <= most * served)
-    return Link((exp(log_u), t)), value
+    return Link((exp(log_u), t), exp(log_share) if shared else 1.0), value
+
+
+def add_lone_user(scip: Scip, pair: ScaledPair, chosen: Expr) -> tuple[Link, Expr]:
+    """The same for the pair's strong user, alone on a subchannel with a share of the budget."""
+    log_share = _log_share(scip, pair.S, chosen)
+    rate = _log_sum(scip, 0.0, _log(pair.S) + log_share)
+    scip.addCons(rate >= pair.need_strong * chosen - _EASING)
+    return Link((1.0, 0.0), exp(log_share)), pair.weight_strong * rate
+
+
+def _log_share(scip: Scip, snr: float, served: Expr) -> Expr:
+    least = math.log(_FAINTEST / max(snr, 1.0))
+    log_share = scip.addVar(lb=least, ub=0.0)
+    scip.addCons(log_share <= least * (1 - served))
+    return log_share
 
 
 def _weighted(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], weak: Expr) -> Expr:

@@ -33,12 +33,16 @@ _SETTINGS: dict[str, bool | float | str] = {
 
 
 class Link(NamedTuple):
-    """A subchannel in SCIP: the expressions of its `Shares`."""
+    """A subchannel in SCIP: the expressions of its `Shares`, and of its share of the base station's budget."""
 
     parts: tuple[Expr | GenExpr | float, ...]
+    budget: GenExpr | float = 1.0
 
     def shares(self, scip: Scip) -> Shares:
         return tuple(part if isinstance(part, float) else scip.getVal(part) for part in self.parts)
+
+    def budget_share(self, scip: Scip) -> float:
+        return self.budget if isinstance(self.budget, float) else scip.getVal(self.budget)
 
 
 @dataclass(frozen=True)
