@@ -1,0 +1,74 @@
+"""Cells whose pairs compete: for one budget, for subchannels that differ, or for both."""
+
+import numpy as np
+
+from problems.cell import Cell, cells_at
+from problems.checks import Floats, Indices, Words
+from solvers.backend import Backend, Unsupported
+from solvers.coupled import baselines, judging, optimum
+from solvers.coupled.placed import uncoupled
+from solvers.evaluation import pair_values
+from solvers.kind import CellKind
+from solvers.libraries import import_part
+from solvers.pairing.contract import Pairing
+from solvers.results import Plan
+
+MOST_USERS = {"exhaustive": 8, "joint": 6}
+
+
+class Coupled(CellKind):
+    def plan(self, cells: Cell, backend: Backend, pairing: Pairing, seed: int) -> Plan:
+        if cells.users > MOST_USERS.get(pairing.name, cells.users):
+            raise Unsupported(
+                f"the cell has {cells.users} users, but with a shared budget or subchannels that differ, the limit of "
+                f"the pairing {pairing.name} is {MOST_USERS[pairing.name]}; the pairing optimal takes more"
+            )
+        selective, try_all = cells.gain_subchannel is not None, pairing.name == "exhaustive"
+        if pairing.name == "joint":
+            return self._plan_jointly(cells, backend)
+        if pairing.optimal and _divides_budget(cells, backend):
+            return optimum.under_one_budget(cells, try_all)
+        if pairing.optimal and selective:
+            return optimum.at_fixed_powers(cells, backend, try_all)
+        if pairing.name == "stable" and selective:
+            return self.plan_for_pairs(cells, baselines.stable_pairs(cells), backend)
+        as_if_apart = pairing.plan(uncoupled(cells), backend, seed)
+        if selective or _divides_budget(cells, backend):
+            return self.plan_for_pairs(cells, self.assigned(cells, as_if_apart.pairs), backend)
+        return judging.without_idle_power(cells, as_if_apart)
+
+    def plan_for_pairs(self, cells: Cell, pairs: Indices, backend: Backend) -> Plan:
+        if _divides_budget(cells, backend):
+            return optimum.for_given_pairs(cells, pairs)
+        return judging.plan_by(cells, pairs, backend)
+
+    def plan_at(self, cells: Cell, pairs: Indices, point: dict[str, np.ndarray]) -> Plan:
+        return judging.plan_at(cells, pairs, point)
+
+    def rechecked(self, cells: Cell, plan: Plan) -> Plan:
+        return judging.rechecked(cells, plan)
+
+    def faults(self, cells: Cell, plan: Plan) -> Words:
+        return judging.faults(cells, plan)
+
+    def shortfalls(self, cells: Cell, plan: Plan) -> Floats:
+        return np.where(plan.proposed & (plan.pairs[..., 1] >= 0), judging.assessed(cells, plan)[1].violation, np.nan)
+
+    def pair_values(self, cells: Cell) -> tuple[Indices, Floats]:
+        if cells.gain_subchannel is None:
+            return pair_values(uncoupled(cells))
+        return baselines.values_by_subchannel(cells)
+
+    def assigned(self, cells: Cell, pairs: Indices) -> Indices:
+        return pairs if cells.gain_subchannel is None else baselines.assigned(cells, pairs)
+
+    def _plan_jointly(self, cells: Cell, backend: Backend) -> Plan:
+        solve = import_part("solvers.numerical.minlp").solve_coupled
+        answers = [solve(cells_at(cells, at), **backend.options) for at in range(cells.shape[0])]
+        pairs, points = zip(*answers, strict=True)
+        return self.plan_at(cells, np.array(pairs), {name: np.array([p[name] for p in points]) for name in points[0]})
+
+
+def _divides_budget(cells: Cell, backend: Backend) -> bool:
+    """Any other solver gets each pair with an equal share."""
+    return cells.budget == "shared" and backend.name == "exact"

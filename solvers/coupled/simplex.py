@@ -1,0 +1,157 @@
+"""The dual simplex method, for the linear relaxation of a three-way assignment.
+
+Each user and each subchannel has a row, which is at most 1, and the last row fixes the sum of the sizes. A candidate
+has a 1 in three rows, so pricing it costs a few loads, and the rows are so few that the inverse is kept whole.
+A row's slack is a column too. A column is ruled out by moving it behind the first `live`, and by marking it `banned`
+if it is in the basis, which keeps the basis dual feasible.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers.compiled.jit import called, inlined
+
+# A slack names the row past the last, whose entries are 0, in place of the rows that it lacks.
+COLUMN = np.dtype(
+    [
+        ("weight", np.float64),
+        ("candidate", np.int32),
+        ("first", np.uint16),
+        ("second", np.uint16),
+        ("subchannel", np.uint16),
+        ("size", np.uint8),
+        ("banned", np.bool_),
+    ],
+    align=True,
+)
+SLACK = -1
+ZERO = 1e-7  # entries of the inverse and of the solution are fractions with small denominators
+# Weights span at most 1. This much is added to a reduced cost, so that of two that tie the larger pivot wins.
+_NOISE = 1e-14
+
+
+class Basis(NamedTuple):
+    """`inverse` is (rows, rows + 1), and `duals` (rows + 1,), for the slacks' sake. `limits` are the rows' own."""
+
+    columns: Any
+    inverse: Any
+    amounts: Any
+    duals: Any
+    limits: Any
+
+
+@inlined
+def _times(row: Any, column: Any) -> float:
+    return row[column.first] + row[column.second] + row[column.subchannel] + row[len(row) - 2] * column.size
+
+
+@called
+def swap(columns: Any, one: int, other: int) -> None:
+    """The last column is a spare."""
+    columns[-1] = columns[one]
+    columns[one] = columns[other]
+    columns[other] = columns[-1]
+
+
+@inlined
+def _refresh(basis: Basis) -> None:
+    for at in range(len(basis.duals)):
+        basis.duals[at] = 0.0
+    for row in range(len(basis.columns)):
+        amount, weight = 0.0, basis.columns[row].weight
+        for at in range(len(basis.limits)):
+            amount += basis.inverse[row, at] * basis.limits[at]
+            basis.duals[at] += weight * basis.inverse[row, at]
+        basis.amounts[row] = amount
+
+
+@inlined
+def _objective(basis: Basis) -> float:
+    total = 0.0
+    for at in range(len(basis.limits)):
+        total += basis.duals[at] * basis.limits[at]
+    return total
+
+
+@called
+def _bound(columns: Any, live: int, basis: Basis) -> float:
+    excess = 0.0
+    for at in range(live):
+        excess = max(excess, columns[at].weight - _times(basis.duals, columns[at]))
+    return _objective(basis) + len(basis.columns) * excess
+
+
+@inlined
+def _leaving(basis: Basis) -> int:
+    """The row that is furthest from feasible, by the steepest edge, or −1."""
+    worst, found = 0.0, -1
+    for row in range(len(basis.columns)):
+        amount = basis.amounts[row]
+        if amount < -ZERO or (amount > ZERO and basis.columns[row].banned):
+            length = 0.0
+            for entry in basis.inverse[row]:
+                length += entry * entry
+            if amount * amount > worst * length:
+                worst, found = amount * amount / length, row
+    return found
+
+
+@inlined
+def _entering(columns: Any, live: int, basis: Basis, row: int) -> int:
+    """The column whose reduced cost reaches 0 first, or −1."""
+    entries, sign = basis.inverse[row], 1.0 if basis.amounts[row] > 0.0 else -1.0
+    least, found = math.inf, -1
+    for at in range(live):
+        pivot = sign * _times(entries, columns[at])
+        cost = max(_times(basis.duals, columns[at]) - columns[at].weight, 0.0) + _NOISE
+        if (pivot > ZERO) & (cost < least * pivot):
+            least, found = cost / pivot, at
+    return found
+
+
+@inlined
+def _pivot(basis: Basis, row: int, column: Any) -> None:
+    entries = basis.inverse[row]
+    scale, gain = 1.0 / _times(entries, column), column.weight - _times(basis.duals, column)
+    basis.amounts[row] *= scale
+    for at in range(len(entries)):
+        entries[at] *= scale
+        basis.duals[at] += gain * entries[at]
+    for other in range(len(basis.columns)):
+        factor = _times(basis.inverse[other], column)
+        if other != row and abs(factor) > _NOISE:
+            basis.amounts[other] -= factor * basis.amounts[row]
+            for at in range(len(entries)):
+                basis.inverse[other, at] -= factor * entries[at]
+    basis.columns[row] = column
+
+
+@called
+def relax(columns: Any, live: int, basis: Basis, cutoff: float, most_pivots: int) -> tuple[float, int]:
+    """Pivot to the optimum, or until the bound is down to `cutoff`. Gives the bound, and the pivots made.
+
+    The bound is −∞ if nothing is feasible. It is worked out from the duals, so it holds whatever rounding has done to
+    them, and also if the pivots run out.
+    """
+    _refresh(basis)
+    for pivots in range(most_pivots):
+        row = _leaving(basis)
+        if row < 0 or (_objective(basis) < cutoff and _bound(columns, live, basis) <= cutoff):
+            return _bound(columns, live, basis), pivots
+        entering = _entering(columns, live, basis, row)
+        if entering < 0:
+            return -math.inf, pivots
+        _pivot(basis, row, columns[entering])
+    return _bound(columns, live, basis), most_pivots
+
+
+@called
+def drop_costly(columns: Any, live: int, basis: Basis, reach: float) -> int:
+    """Rule out the columns that would cost the bound more than `reach`. Gives the number left."""
+    for at in range(live - 1, -1, -1):
+        if _times(basis.duals, columns[at]) - columns[at].weight > reach:
+            live -= 1
+            swap(columns, at, live)
+    return live

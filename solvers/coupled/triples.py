@@ -1,0 +1,223 @@
+"""The heaviest choice of triples, two users and a subchannel, by branch and bound on the relaxation of `simplex`.
+
+A branch makes two rows go together, or keeps them apart. The search is depth first, and at first among only the few
+columns of low reduced cost, which it widens until those that are left out cannot matter.
+"""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from problems.checks import Floats, Indices, Mask
+from solvers.compiled.jit import called, kernel
+from solvers.compiled.threads import run_in_parts
+from solvers.coupled.powers import NOBODY
+from solvers.coupled.simplex import COLUMN, SLACK, ZERO, Basis, drop_costly, relax, swap
+
+# A search's limit, in columns and entries of the inverse visited. It is counted, so that no answer depends on the load.
+MOST_WORK = 300_000_000
+_PIVOTS_PER_ROW = 100
+_FIRST_COLUMNS_PER_ROW = 8
+
+_FORK = np.dtype([("live", np.intp), ("one", np.intp), ("other", np.intp)])
+
+
+def heaviest_triples(
+    rows: Indices, sizes: np.ndarray, weights: Floats, total: Indices, required: Mask,
+    floor: Floats, tolerance: Floats, any_will_do: bool,
+) -> tuple[Indices, Floats, Mask]:  # fmt: skip
+    """For each of M problems, the candidates (M, K) of the heaviest choice, a bound, and whether the search ended.
+
+    `rows`, (E, 3), has each candidate's two users, of 2K, and its subchannel. `weights` and `sizes` are (M, E), and the
+    weight −∞ forbids. The sizes add up to `total`, and every user who is `required`, (M, 2K), is used. Only a choice
+    above `floor` is looked for, and one within `tolerance` of the best, or the first if `any_will_do`.
+    """
+    count, half = len(weights), required.shape[1] // 2
+    picks, bound, ended = np.full((count, half), NOBODY), np.empty(count), np.empty(count, bool)
+    targets = np.stack([total, floor, tolerance], axis=1)
+    rows, sizes, weights, required = map(np.ascontiguousarray, (rows, sizes, weights, required))  # compiled once
+    run = partial(_search_each, rows, weights, sizes, required, targets, any_will_do, MOST_WORK, picks, bound, ended)
+    run_in_parts(run, count, 100 * weights.size)
+    return picks, bound, ended
+
+
+@called
+def _set(column: Any, weight: float, candidate: int, first: int, second: int, subchannel: int, size: int) -> None:
+    column.weight, column.candidate, column.size, column.banned = weight, candidate, size, False
+    column.first, column.second, column.subchannel = first, second, subchannel
+
+
+@called
+def _pose(rows: Any, weights: Any, sizes: Any, required: Any, tolerance: float, columns: Any, basis: Basis) -> Any:
+    """The live columns, and the weight of a unit of size and the scale that bring their weights into [−1, 0].
+
+    So the slacks make a dual feasible basis. The weights are raised by unequal trifles, for ties would stall it.
+    """
+    users, last = len(required), len(basis.columns) - 1
+    top, scale, live = -math.inf, tolerance, 0
+    for at in range(len(weights)):
+        if weights[at] > -math.inf:
+            top = max(top, weights[at] / sizes[at])
+    for at in range(len(weights)):
+        if weights[at] > -math.inf:
+            weight = weights[at] - top * sizes[at] + tolerance / (2 * users) * (at * at * 40503 % 65521) / 65521
+            _set(columns[live], weight, at, rows[at, 0], rows[at, 1], users + rows[at, 2], sizes[at])
+            scale, live = max(scale, -weight), live + 1
+    for at in range(live):
+        columns[at].weight /= scale
+    for row in range(last + 1):
+        _set(basis.columns[row], 0.0, SLACK, row, last + 1, last + 1, 0)
+        if row == last or (row < users and required[row]):
+            basis.columns[row].banned = True
+        else:
+            columns[live] = basis.columns[row]
+            live += 1
+        for at in range(last + 2):
+            basis.inverse[row, at] = at == row
+    return live, top if top > -math.inf else 0.0, scale
+
+
+@called
+def _covered(column: Any, one: int, other: int) -> int:
+    """How many of two rows it has."""
+    covered = 0
+    for row in (column.first, column.second, column.subchannel):
+        covered += (row == one) + (row == other)
+    return covered
+
+
+@called
+def _ban(columns: Any, live: int, basis: Basis, fork: Any, covered: int) -> int:
+    """Rule out the columns with just one of the fork's rows, which joins them, or with both, which parts them."""
+    for row in range(len(basis.columns)):
+        if _covered(basis.columns[row], fork.one, fork.other) == covered:
+            basis.columns[row].banned = True
+    for at in range(live - 1, -1, -1):
+        if _covered(columns[at], fork.one, fork.other) == covered:
+            live -= 1
+            swap(columns, at, live)
+    return live
+
+
+@called
+def _choose_fork(basis: Basis, fork: Any) -> bool:
+    """Two rows that the relaxation joins in part: two users if it can be. False if the relaxation is whole."""
+    best = 0.0
+    for row in range(len(basis.columns)):
+        column = basis.columns[row]
+        if column.candidate == SLACK or not ZERO < basis.amounts[row] < 1.0 - ZERO:
+            continue
+        for one, other, preference in (
+            (column.first, column.second, 1.0),
+            (column.first, column.subchannel, 0.001),
+            (column.second, column.subchannel, 0.001),
+        ):
+            joined = 0.0
+            for each in range(len(basis.columns)):
+                if basis.amounts[each] > ZERO and _covered(basis.columns[each], one, other) == 2:
+                    joined += basis.amounts[each]
+            score = preference * joined * joined * (1.0 - joined)
+            if joined < 1.0 - ZERO and score > best:
+                best, fork.one, fork.other = score, one, other
+    return best > 0.0
+
+
+@called
+def _copy(columns: Any, inverse: Any, to_columns: Any, to_inverse: Any) -> None:
+    for row in range(len(columns)):
+        to_columns[row] = columns[row]
+        for at in range(inverse.shape[1]):
+            to_inverse[row, at] = inverse[row, at]
+
+
+@called
+def _take(basis: Basis, picks: Any) -> float:
+    """A whole solution's candidates, each in the place of its subchannel, and its weight."""
+    weight = 0.0
+    for at in range(len(picks)):
+        picks[at] = NOBODY
+    for row in range(len(basis.columns)):
+        column = basis.columns[row]
+        if column.candidate != SLACK and basis.amounts[row] > 0.5:
+            picks[column.subchannel - 2 * len(picks)] = column.candidate
+            weight += column.weight
+    return weight
+
+
+@called
+def _descend(
+    columns: Any, live: int, basis: Basis, stack: Any, cutoff: float, margin: float, work: int, picks: Any
+) -> tuple[float, int]:
+    """Search below a basis. Each choice above `cutoff` goes to `picks`, and raises the cutoff to `margin` above it.
+
+    Gives the last cutoff, and the work that is left, which is negative if the search did not end.
+    """
+    forks, saved_columns, saved_inverse = stack
+    size, depth = len(basis.columns), 1
+    while True:
+        bound, pivots = relax(columns, live, basis, cutoff, _PIVOTS_PER_ROW * size)
+        work -= (pivots + 4) * (live + size * size)
+        if work < 0 or pivots == _PIVOTS_PER_ROW * size or depth == len(forks):
+            return cutoff, -1
+        if bound > cutoff:
+            if _choose_fork(basis, forks[depth]):
+                live = forks[depth].live = drop_costly(columns, live, basis, bound - cutoff + ZERO * ZERO)
+                _copy(basis.columns, basis.inverse, saved_columns[depth], saved_inverse[depth])
+                live, depth = _ban(columns, live, basis, forks[depth], 1), depth + 1
+                continue
+            cutoff = max(cutoff, _take(basis, picks) + margin)
+        if depth == 1 or cutoff == math.inf:
+            return cutoff, work
+        depth -= 1
+        _copy(saved_columns[depth], saved_inverse[depth], basis.columns, basis.inverse)
+        live = _ban(columns, forks[depth].live, basis, forks[depth], 2)
+
+
+@called
+def _search(
+    columns: Any, live: int, basis: Basis, stack: Any, cutoff: float, margin: float, work: int, picks: Any
+) -> tuple[float, bool]:
+    """The bound, and whether the search ended."""
+    _, saved_columns, saved_inverse = stack
+    size = len(basis.columns)
+    bound = relax(columns, live, basis, cutoff, _PIVOTS_PER_ROW * size)[0]
+    if bound <= cutoff:
+        return bound, True
+    _copy(basis.columns, basis.inverse, saved_columns[0], saved_inverse[0])
+    reach, kept = min(bound - cutoff, 1.0), live
+    while kept > _FIRST_COLUMNS_PER_ROW * size and reach > ZERO * ZERO * size:
+        reach *= 0.5
+        kept = drop_costly(columns, kept, basis, reach)
+    while True:
+        cutoff, work = _descend(columns, kept, basis, stack, cutoff, margin, work, picks)
+        if work < 0 or kept == live or bound - reach <= cutoff:
+            return bound if work < 0 else min(bound, cutoff), work >= 0
+        _copy(saved_columns[0], saved_inverse[0], basis.columns, basis.inverse)
+        relax(columns, 0, basis, cutoff, 0)  # for the duals
+        before = kept
+        while kept < min(2 * before, live) and bound - reach > cutoff:
+            reach = min(2.0 * reach, (bound - cutoff) * (1.0 + ZERO) + ZERO * ZERO)
+            kept = drop_costly(columns, live, basis, reach)
+
+
+@kernel
+def _search_each(
+    rows: Any, weights: Any, sizes: Any, required: Any, targets: Any, any_will_do: bool, work: int,
+    picks: Any, bound: Any, ended: Any, first: int, last: int,
+) -> None:  # fmt: skip
+    size = 3 * picks.shape[1] + 1
+    columns = np.empty(weights.shape[1] + size + 1, COLUMN)
+    basis = Basis(
+        np.empty(size, COLUMN), np.empty((size, size + 1)), np.empty(size), np.empty(size + 1), np.empty(size)
+    )
+    stack = np.empty(size + 1, _FORK), np.empty((size + 1, size), COLUMN), np.empty((size + 1, size, size + 1))
+    for each in range(first, last):
+        total, floor, tolerance = targets[each, 0], targets[each, 1], targets[each, 2]
+        for row in range(size):
+            basis.limits[row] = total if row == size - 1 else 1.0
+        live, unit, scale = _pose(rows, weights[each], sizes[each], required[each], tolerance, columns, basis)
+        cutoff, margin = (floor - unit * total) / scale, math.inf if any_will_do else 0.5 * tolerance / scale
+        found, ended[each] = _search(columns, live, basis, stack, cutoff, margin, work, picks[each])
+        bound[each] = found * scale + unit * total
