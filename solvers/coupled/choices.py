@@ -20,14 +20,14 @@ TOLERANCE = 1e-9
 
 
 class Wanted(NamedTuple):
-    """The heaviest `count` candidates, which use each `required` vertex, (M, 2K), and no vertex or subchannel twice.
+    """The heaviest `size` candidates, which use each `required` vertex, (M, 2K), and no vertex or subchannel twice.
 
     The weight −∞ forbids a candidate. A search may pass over a choice that is not above `floor`, or that gains no
     more than `tolerance`, and it may stop at its first if `any_will_do`.
     """
 
     weights: Floats
-    count: Indices
+    size: Indices
     required: Mask
     floor: Floats
     tolerance: Floats
@@ -74,7 +74,7 @@ class Choices(ABC):
         """The answer of an exact method, which breaks the rules only if they cannot be kept."""
         used = picks != NOBODY
         covered = sum(np.take_along_axis(wanted.required, ends[picks], axis=1) & used for ends in (self.high, self.low))
-        kept = (used.sum(axis=1) == wanted.count) & (np.sum(covered, axis=1) == wanted.required.sum(axis=1))
+        kept = (used.sum(axis=1) == wanted.size) & (np.sum(covered, axis=1) == wanted.required.sum(axis=1))
         bound = np.where(kept, picked(wanted.weights, picks, 0.0).sum(axis=1), -np.inf)
         return Chosen(np.where(bound[:, None] > -np.inf, picks, NOBODY), bound, np.ones(len(picks), bool))
 
@@ -88,7 +88,7 @@ class GivenPairs(Choices):
     def heaviest(self, wanted: Wanted) -> Chosen:
         required = wanted.required[:, self.high] | wanted.required[:, self.low]
         order = np.argsort(np.where(required, -np.inf, -wanted.weights), axis=1, kind="stable")
-        taken = np.argsort(order, axis=1) < wanted.count[:, None]
+        taken = np.argsort(order, axis=1) < wanted.size[:, None]
         return self._settled(wanted, np.where(taken, self.subchannel, NOBODY))
 
 
@@ -107,8 +107,8 @@ class AnyPairs(Choices):
         span = above.max(axis=1, keepdims=True, initial=0.0)
         forbidden = -(self.half + 1) * np.where(span > 0, span, 1.0)
         weights, picks = np.maximum(above, forbidden), np.empty((len(above), self.half), np.intp)
-        for count in np.unique(wanted.count):
-            rows = wanted.count == count
+        for count in np.unique(wanted.size):
+            rows = wanted.size == count
             picks[rows] = self._matched(weights[rows], forbidden[rows], wanted.required[rows], count)
         return self._settled(wanted, picks)
 
@@ -136,6 +136,6 @@ class AnyTriples(Choices):
         self._rows = np.stack([self.high, self.low, self.subchannel], axis=1)
 
     def heaviest(self, wanted: Wanted, sizes: Indices | None = None) -> Chosen:
-        """With `sizes`, (M, E), the count is their sum."""
+        """With `sizes`, (M, E), the size wanted is their sum."""
         sized = np.ones(wanted.weights.shape, np.uint8) if sizes is None else sizes.astype(np.uint8)
         return Chosen(*heaviest_triples(self._rows, sized, *wanted))

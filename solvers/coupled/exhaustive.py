@@ -59,7 +59,8 @@ def _fullest_plans(pool: Pool, cell: int) -> tuple[Indices, int]:
     # The last entries are those of `NOBODY`.
     power = np.append(np.where(allowed, least, np.inf), 0.0)
     served = np.append(2 - pool.lone[cell, picks // PIECES], 0)
-    pairings, most, fullest = _pairings_among(pool.choices), 0, []
+    pairings, most = _pairings_among(pool.choices), 0
+    fullest: list[Indices] = []
     for pieces in product([NOBODY, *np.unique(picks[allowed] % PIECES)], repeat=pool.choices.half):
         plans = np.where(np.equal(pieces, NOBODY), NOBODY, pairings * PIECES + pieces)
         count = np.where(power[plans].sum(axis=1) <= FITS, served[plans].sum(axis=1), -1)

@@ -71,7 +71,9 @@ def judged(cells: Cell, pairs: Indices, proposal: Proposal) -> Plan:
     """Each of the proposal's arrays is (B, K). A shared budget needs its `p_bs_used`."""
     is_shared = cells.budget == "shared"
     placed, order = in_rows(cells, pairs, _counted(np.asarray(proposal.p_bs_used)) if is_shared else None)
-    proposal = Proposal._make(np.take_along_axis(each, order, 1) if np.ndim(each) else each for each in proposal)
+    proposal = Proposal._make(
+        np.take_along_axis(each, order, 1) if isinstance(each, np.ndarray) else each for each in proposal
+    )
     if is_shared:
         solved = _under_one_budget(placed, proposal)
     else:
@@ -167,4 +169,4 @@ def _only(kept: Mask, solved: Solutions) -> Solutions:
     nothing = {
         name: np.where(kept, getattr(solved, name), 0.0) for name in ("rate_strong", "rate_weak", "sum_rate", "value")
     }
-    return solved._replace(feasible=solved.feasible & kept, **nothing)  # type: ignore[arg-type]
+    return solved._replace(feasible=solved.feasible & kept, **nothing)

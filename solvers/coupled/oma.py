@@ -49,11 +49,11 @@ def _placed(cells: Cell, gains: Floats, needed: Floats, share: Floats) -> Floats
     served, power = _at(cells, gains, needed[..., None], share[..., None])
     value = objective.value([Share(capacity(power * gains) / 2, cells.weight[..., None])], power / 2)
     # With an odd number of users, one more takes the half that is left.
-    served, value, outage = (
+    counted, value, outage = (
         np.pad(each, ((0, 0), (0, halves - users), (0, 0))).reshape(count, halves**2)
         for each in (served.astype(np.intp), np.where(served, value, 0.0), 1 - served)
     )
-    picks = best_pairing(heaviest_assignment, Candidates(halves, served, outage, value, objective))
+    picks = best_pairing(heaviest_assignment, Candidates(halves, counted, outage, value, objective))
     return np.take_along_axis(gains, picks[:, :users, None] % halves, axis=2)[..., 0]
 
 

@@ -42,7 +42,7 @@ def allocate(pool: Pool, bottleneck: bool) -> Allocation:
 
 def _most_users(pool: Pool, power: Floats) -> tuple[Indices, Indices, Mask]:
     """Begin with what the budget covers of the cheapest plan for all, and add users while a plan for more fits."""
-    every, odd = np.arange(len(power)), pool.lone.any(axis=1)
+    every, odd = np.arange(len(power)), np.count_nonzero(pool.lone, axis=1) > 0
     everyone = 2 * pool.choices.half - odd
     first = pool.cheapest_choice(every, everyone, np.minimum(power, 2.0), np.inf)
     picks, users = _affordable(first.picks, power, pool.lone)

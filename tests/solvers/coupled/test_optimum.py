@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from problems import Cell
+from problems import Cell, draw_cells
+from problems.models.cooperative.threshold import least_p_bs
 from solvers import evaluate, solve_cell
-from tests.solvers.coupled.cells import WAYS, awkward_cells
+from solvers.coupled.placed import in_rows
+from tests.solvers.coupled.cells import WAYS, any_pairs, awkward_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
 CASES = Path(__file__).parents[2] / "cases" / "coupled_cells.jsonl"
@@ -52,3 +54,72 @@ def test_own_budgets_agree_with_exhaustive(objective, fallback):
     for users, (mode, relay) in zip((1, 3, 8, 5, 6, 7, 4), WAYS, strict=True):
         words = {"mode": mode, "relay": relay, "objective": objective, "fallback": fallback}
         assert_is_the_optimum(awkward_cells(users, users, 24, selective=True, **words))
+
+
+@pytest.mark.parametrize("selective", [False, True])
+@pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
+@pytest.mark.parametrize(("mode", "relay"), WAYS)
+def test_a_budget_that_just_fits(mode, relay, objective, selective):
+    """The least powers come from the formula of `min-power`, which the search does not use."""
+    words = {"mode": mode, "relay": relay, "objective": objective}
+    cells = awkward_cells(11, 6, 12, selective, budget="shared", **words)[::3]
+    cells = replace(cells, r_min=0.5, sic_residual=cells.sic_residual / 100, p_bs=1e9)
+    best = solve_cell(cells, pairing="optimal")
+    problems = in_rows(cells, best.pairs)[0].problems
+    least = least_p_bs(problems).sum(axis=1)
+    fitting = evaluate(replace(cells, p_bs=least), best.pairs)
+    assert np.all(fitting.users_served == 6)
+    assert np.all(evaluate(replace(cells, p_bs=least * (1 - 1e-10)), best.pairs).users_served == 4)
+    assert np.all(assert_is_the_optimum(replace(cells, p_bs=least)).users_served == 6)
+
+
+@pytest.mark.parametrize("selective", [False, True])
+@pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
+@pytest.mark.parametrize(("p_bs", "r_min", "served"), [(1e-9, 1, 0), (0, 1, 0), (0, 0, 5)])
+def test_without_power(p_bs, r_min, served, objective, selective):
+    cells = awkward_cells(12, 5, 6, selective, budget="shared", objective=objective)
+    best = assert_is_the_optimum(replace(cells, p_bs=p_bs, r_min=r_min, r_min_user=0))
+    assert np.all(best.users_served == served) and not best.value.any() and not best.p_bs_used.any()
+
+
+@pytest.mark.parametrize(("mode", "relay"), WAYS)
+def test_no_other_division_of_the_budget_is_better(mode, relay):
+    """`exact` at given powers shares no formula with the pieces."""
+    cells = awkward_cells(13, 4, 18, budget="shared", mode=mode, relay=relay)
+    pairs, share = any_pairs(cells), np.linspace(0, 1, 201)[:, None, None]
+    best = evaluate(cells, pairs)
+    tried = evaluate(cells, pairs, p_bs_used=cells.p_bs[:, None] * np.concatenate([share, 1 - share], axis=-1))
+    assert np.all(tried.users_served <= best.users_served)
+    assert np.all((tried.value <= best.value + 1e-8)[tried.users_served == best.users_served])
+
+
+def test_the_published_water_filling():
+    """Zhu, Wang et al., arXiv 1707.06350."""
+    gain, A = np.sort(np.random.default_rng(0).exponential(size=8)) ** 2 + 0.05, 2**0.7
+    gw, gs = gain[:4], gain[4:]
+    least = A * (A - 1) / gs + (A - 1) / gw
+    for level in (2.0, 4.0, 100.0):
+        power = np.maximum(least, level - A / gs + (A - 1) / gw)
+        assert np.any(power > least) and np.any(power == least) == (level < 100)
+        cell = Cell(gain, np.ones((8, 8)), np.ones(8), power.sum(), 1, 0.7, "noma", budget="shared")
+        np.testing.assert_allclose(evaluate(cell, np.arange(8).reshape(2, 4).T).p_bs_used, power, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("budget", "objective"), [("shared", "sum-rate"), ("shared", "max-min"), ("own", "sum-rate")])
+def test_subchannels_that_are_alike_change_nothing(budget, objective):
+    cells = replace(draw_cells("macro", users=13, count=10, p_bs_dbm=35), budget=budget, objective=objective)
+    alike = solve_cell(replace(cells, gain_subchannel=np.repeat(cells.gain[:, None], 7, axis=1)), pairing="optimal")
+    best = solve_cell(cells, pairing="optimal")
+    np.testing.assert_array_equal(alike.users_served, best.users_served)
+    np.testing.assert_allclose(alike.value, best.value, rtol=1e-7)
+
+
+@pytest.mark.parametrize("selective", [False, True])
+def test_a_plan_does_not_depend_on_its_batch(selective):
+    cells = awkward_cells(14, 9, 30, selective, budget="shared", mode="hybrid")
+    whole = solve_cell(cells, pairing="optimal")
+    for at in range(0, 30, 4):
+        alone = solve_cell(cells[at], pairing="optimal")
+        np.testing.assert_array_equal(alone.pairs, whole.pairs[at])
+        np.testing.assert_array_equal(alone.rates, whole.rates[at])
+    assert solve_cell(cells[:0], pairing="optimal").pairs.shape == (0, 5, 2)
