@@ -1,16 +1,13 @@
 """Figs. 3 to 7: mean sum rates and outage. Figs. 9 and 10: the feasible region, for pairs that show each case."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
-from bench.drawing.canvas import COLUMN_WIDTH, PAGE_WIDTH, new_figure
+from bench.drawing.canvas import COLUMN_WIDTH, PAGE_WIDTH, Sheet
 from bench.drawing.parts import Chart
 from bench.drawing.styles import (
     BLACK,
@@ -20,7 +17,7 @@ from bench.drawing.styles import (
     GREY,
     RED,
     Style,
-    legend_below,
+    percent,
     spare_style,
     style,
     style_of,
@@ -35,6 +32,8 @@ from solvers.inner import paper
 _P_BS = r"$P_\mathrm{BS}$ (dBm)"
 _SOLID: Style = {"linestyle": "-"}
 _HOLLOW: Style = {"linestyle": DASHED, "markerfacecolor": "white"}
+_LARGE_AND_HOLLOW: Style = {"markersize": 6, "markerfacecolor": "white"}
+_DOT: Style = {"markersize": 2, "zorder": 3}
 _COLUMNS = {
     **{name: name for name in ("series", "x", "trials")},
     "rate": "mean_sum_rate",
@@ -45,50 +44,57 @@ _COLUMNS = {
 
 
 class _Line(NamedTuple):
-    series: str
+    points: pd.DataFrame
     label: str
     style: Style
 
 
+def _line(results: Results, figure: int, series: str, label: str, look: Style) -> _Line:
+    return _Line(results.series(figure, series), label, look)
+
+
 def figure_3(results: Results) -> Chart:
-    figure = new_figure(PAGE_WIDTH, 3.9)
-    grid = figure.subplots(2, 4, sharex=True)
     unjoined = {"linestyle": "none"}
-    looks = {
-        "exact": style_of("exact") | {"marker": ""},
-        "paper": style_of("paper") | {"marker": ""},
-        f"{NUMERICAL}, marker draws": style_of("slsqp") | unjoined | {"markersize": 6, "markerfacecolor": "white"},
-        "exact, marker draws": style_of("exact") | unjoined | {"markersize": 2, "zorder": 3},
+    # What follows the solver in a series' name, and the entry in the legend.
+    kinds = [
+        ("exact", "", "Optimum", style_of("exact") | {"marker": ""}),
+        ("paper", "", "Repaired Theorem 4", style_of("paper") | {"marker": ""}),
+        (NUMERICAL, ", marker draws", "SLSQP, 100 starts", style_of("slsqp") | unjoined | _LARGE_AND_HOLLOW),
+        ("exact", ", marker draws", "Optimum, on SLSQP's draws", style_of("exact") | unjoined | _DOT),
+    ]
+    settings = {
+        name: [_line(results, 3, f"{solver}, {name}{draws}", label, look) for solver, draws, label, look in kinds]
+        for name in map(setting_name, FIG_3_MEANS)
     }
-    drawn = []
-    for number, means in enumerate(FIG_3_MEANS):
-        name, panels = setting_name(means), grid[number // 2, 2 * (number % 2) :][:2]
-        lines = [
-            _Line(f"{key.partition(',')[0]}, {name}{''.join(key.partition(',')[1:])}", key, look)
-            for key, look in looks.items()
-        ]
-        drawn.append(_plot(results, 3, panels, lines, r"$\lambda_\mathrm{SI}$ (dB)" if number > 1 else ""))
-        panels[0].set_title(rf"$(\lambda_s, \lambda_d, \lambda_w)$ = {name}", fontsize=7)
-    legend_below(figure, looks, 4)
-    numbers = pd.concat(drawn)
+
+    def draw(sheet: Sheet) -> None:
+        grid = sheet.panels(PAGE_WIDTH, 3.7, 2, 4, sharex=True).reshape(4, 2)
+        for number, (name, lines) in enumerate(settings.items()):
+            _plot(grid[number], lines, r"$\lambda_\mathrm{SI}$ (dB)" if number > 1 else "")
+            grid[number, 0].set_title(rf"$(\lambda_s, \lambda_d, \lambda_w)$ = {name}", fontsize=7)
+        sheet.legend({label: look for _, _, label, look in kinds})
+
+    numbers = _numbers([line.points for lines in settings.values() for line in lines])
     fewest, most = numbers["trials"].min(), numbers["trials"].max()
     caption = (
         f"Lines: {most:,.0f} draws a point, with 95% bands. Markers: the first {fewest:,.0f} of those draws, with 95% "
         "bars. They stray from the lines by chance, so compare each triangle with the dot: exact on the same draws."
     )
-    return Chart("fig3", figure, numbers, caption)
+    return Chart("fig3", draw, numbers, caption)
 
 
 def figure_4(results: Results) -> Chart:
     lines = [
-        _Line(
+        _line(
+            results,
+            4,
             f"{mode}, {pairing}" + (", blossom's draws" if pairing == "blossom" else ""),
             f"{mode}, {pairing}",
             style_of(pairing) | look,
         )
         for pairing, (mode, look) in product(("blossom", "hungarian", *BASELINES), (("fd", _SOLID), ("noma", _HOLLOW)))
     ]
-    chart = _two_panels(results, 4, lines, _P_BS, 5)
+    chart = _two_panels(results, 4, lines, _P_BS)
     # blossom has fewer trials, so its own mean can fall below hungarian's by chance.
     same_draws = [results.series(4, f"{mode}, hungarian, blossom's draws") for mode in ("fd", "noma")]
     caption = f"{chart.caption} For a close comparison with blossom, the CSV also has hungarian on blossom's draws."
@@ -98,25 +104,27 @@ def figure_4(results: Results) -> Chart:
 def figure_5(results: Results) -> Chart:
     means = sorted(set(results.run.settings["d2d_means"]))
     lines = [
-        _Line(fig_5_name(users, db), fig_5_name(users, db), spare_style(number) | look)
+        _line(results, 5, fig_5_name(users, db), fig_5_name(users, db), spare_style(number) | look)
         for (number, db), (users, look) in product(enumerate(means), zip(FIG_5_USERS, (_HOLLOW, _SOLID), strict=True))
     ]
-    return _two_panels(results, 5, lines, _P_BS, 3)
+    return _two_panels(results, 5, lines, _P_BS)
 
 
 def figure_6(results: Results) -> Chart:
-    return _two_panels(results, 6, _mode_lines(), _P_BS, 3)
+    return _two_panels(results, 6, _mode_lines(results, 6), _P_BS)
 
 
 def figure_7(results: Results) -> Chart:
-    return _two_panels(results, 7, _mode_lines(), "relay's budget (dBm)", 3)
+    return _two_panels(results, 7, _mode_lines(results, 7), "Relay's budget (dBm)")
 
 
-def _mode_lines() -> list[_Line]:
+def _mode_lines(results: Results, figure: int) -> list[_Line]:
     """Markers of falling size, because several of these curves coincide."""
     looks = {"hd": (RED, "s", 5.5), "fd": (BLUE, "^", 7), "hybrid": (BLACK, "o", 3.5)}
     return [
-        _Line(
+        _line(
+            results,
+            figure,
             name := f"{mode}, {relay}",
             name,
             style(*looks[mode][:2], "-") | look | {"markersize": looks[mode][2] * (0.65 if relay == "fixed" else 1)},
@@ -125,10 +133,12 @@ def _mode_lines() -> list[_Line]:
     ]
 
 
-def _two_panels(results: Results, number: int, lines: list[_Line], x_label: str, columns: int) -> Chart:
-    figure = new_figure(PAGE_WIDTH, 3.1)
-    numbers = _plot(results, number, figure.subplots(1, 2), lines, x_label)
-    legend_below(figure, {line.label: line.style for line in lines}, columns)
+def _two_panels(results: Results, number: int, lines: list[_Line], x_label: str) -> Chart:
+    def draw(sheet: Sheet) -> None:
+        _plot(sheet.panels(PAGE_WIDTH, 2.7, 1, 2)[0], lines, x_label)
+        sheet.legend({line.label: line.style for line in lines}, most_columns=5)
+
+    numbers = _numbers([line.points for line in lines])
     fewest, most = numbers["trials"].min(), numbers["trials"].max()
     fewer = (
         f" ({fewest:,.0f} for {'blossom' if number == 4 and results.run.finished else 'some curves'})"
@@ -136,25 +146,23 @@ def _two_panels(results: Results, number: int, lines: list[_Line], x_label: str,
         else ""
     )
     caption = f"{most:,.0f} trials a point{fewer}, on shared draws. The 95% bands may be thinner than the lines."
-    return Chart(f"fig{number}", figure, numbers, caption)
+    return Chart(f"fig{number}", draw, numbers, caption)
 
 
-def _plot(results: Results, number: int, panels: Sequence[Axes], lines: list[_Line], x_label: str) -> pd.DataFrame:
-    drawn = [results.series(number, line.series) for line in lines]
+def _plot(panels: np.ndarray, lines: list[_Line], x_label: str) -> None:
     for axes, name in zip(panels, ("rate", "outage"), strict=True):
-        for line, points in zip(lines, drawn, strict=True):
-            x, mean, margin, colour = points["x"], points[name], points[f"{name}_margin"], line.style["color"]
+        for points, _, look in lines:
+            x, mean, margin, colour = points["x"], points[name], points[f"{name}_margin"], look["color"]
             low, high = ((mean - margin).clip(lower=0), (mean + margin).clip(upper=1 if name == "outage" else None))
-            if line.style["linestyle"] == "none":
+            if look["linestyle"] == "none":
                 axes.vlines(x, low, high, color=colour, linewidth=0.5, alpha=0.6)
             else:
                 axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
-            axes.plot(x, mean, **line.style)
+            axes.plot(x, mean, **look)
         axes.set_xlabel(x_label)
-    panels[0].set_ylabel("sum rate (bit/s/Hz)")
-    panels[1].set_ylabel("users in outage")
-    panels[1].yaxis.set_major_formatter(PercentFormatter(1))
-    return _numbers(drawn)
+    panels[0].set_ylabel("Sum rate (bit/s/Hz)")
+    panels[1].set_ylabel("Users in outage")
+    panels[1].yaxis.set_major_formatter(percent)
 
 
 def _numbers(drawn: list[pd.DataFrame]) -> pd.DataFrame:
@@ -181,28 +189,31 @@ _REGION = {"feasible": {"color": "0.85", "linewidth": 6, "solid_capstyle": "butt
 
 def region_chart(number: int) -> Chart:
     cases = HALF_DUPLEX if number == 9 else FULL_DUPLEX
-    figure = new_figure(COLUMN_WIDTH if number == 9 else PAGE_WIDTH, 2.6)
-    panels = figure.subplots(1, len(cases), squeeze=False)[0]
-    drawn = [_draw(axes, title, pair) for axes, (title, pair) in zip(panels, cases.items(), strict=True)]
-    legend_below(figure, _BOUNDS | _REGION | _POINTS, 3 if number == 9 else 6)
+    regions = {title: _region(pair).assign(case=title[1:2] or pair.mode) for title, pair in cases.items()}
+
+    def draw(sheet: Sheet) -> None:
+        [panels] = sheet.panels(COLUMN_WIDTH if number == 9 else PAGE_WIDTH, 2.3, 1, len(cases))
+        for axes, (title, region) in zip(panels, regions.items(), strict=True):
+            series = dict(list(region.groupby("series")))
+            p, (a, b, c) = series["A"]["p_relay"], (series[name]["alpha"].to_numpy() for name in _BOUNDS)
+            least = np.maximum(a, b)
+            axes.fill_between(p, least, c, where=least <= c, interpolate=True, color="0.85", linewidth=0)
+            for name, look in (_BOUNDS | _POINTS).items():
+                axes.plot(series[name]["p_relay"], series[name]["alpha"], **look)
+            axes.set(title=title, xlabel="Relay power $p$", ylabel=r"$\alpha$", xlim=(0, p.max()), ylim=(0.4, 1))
+        sheet.legend({name[0].upper() + name[1:]: look for name, look in (_BOUNDS | _REGION | _POINTS).items()})
+
     caption = " ".join(_describe(title[:3], pair) for title, pair in cases.items())
-    return Chart(f"fig{number}", figure, pd.concat(drawn), caption)
+    return Chart(f"fig{number}", draw, pd.concat(regions.values()), caption)
 
 
-def _draw(axes: Axes, title: str, pair: InnerProblem) -> pd.DataFrame:
+def _region(pair: InnerProblem) -> pd.DataFrame:
     p = np.linspace(0, pair.p_relay_max, 201)
-    bounds = dict(zip(_BOUNDS, np.broadcast_arrays(*alpha_bounds(pair, p)), strict=True))
-    least = np.maximum(bounds["A"], bounds["B"])
-    axes.fill_between(p, least, bounds["C"], where=least <= bounds["C"], interpolate=True, color="0.85", linewidth=0)
-    for name, alpha in bounds.items():
-        axes.plot(p, alpha, **_BOUNDS[name])
-    points: dict[str, Any] = dict(zip(_POINTS, (paper.propose(pair), solve_inner(pair)), strict=True))
-    for name, point in points.items():
-        axes.plot(point.p_relay, point.alpha, **_POINTS[name])
-    axes.set(title=title, xlabel="relay power p", ylabel=r"$\alpha$", xlim=(0, pair.p_relay_max), ylim=(0.4, 1))
-    lines = [(name, *values) for name, alpha in bounds.items() for values in zip(p, alpha, strict=True)]
-    lines += [(name, float(point.p_relay), float(point.alpha)) for name, point in points.items()]
-    return pd.DataFrame(lines, columns=["series", "p_relay", "alpha"]).round(9).assign(case=title[1:2] or pair.mode)
+    bounds = zip(_BOUNDS, np.broadcast_arrays(*alpha_bounds(pair, p)), strict=True)
+    lines = [(name, *values) for name, alpha in bounds for values in zip(p, alpha, strict=True)]
+    rule, best = paper.propose(pair), solve_inner(pair)
+    lines += [("the paper's point", float(rule.p_relay), float(rule.alpha)), ("optimum", best.p_relay, best.alpha)]
+    return pd.DataFrame(lines, columns=["series", "p_relay", "alpha"]).round(9)
 
 
 def _describe(letter: str, pair: InnerProblem) -> str:

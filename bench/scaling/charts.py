@@ -1,22 +1,23 @@
 """The curves of a `scaling` run: time and gap against the number of users."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullLocator
 
 from bench.drawing import numbers
-from bench.drawing.canvas import COLUMN_WIDTH, new_figure
+from bench.drawing.canvas import COLUMN_WIDTH, Sheet
 from bench.drawing.parts import Chart
-from bench.drawing.styles import Style, label, legend_below, spare_style, styles_for
+from bench.drawing.styles import Style, label, spare_style, styles_for
 from bench.harness.execution.method import DEFAULT_PAIRING
 from bench.harness.storage.reader import Run
 from bench.harness.summary import FITTED_SIZES, exponent, groups, losses, objectives_of, times_by_size
 from bench.harness.verdicts import TOO_SLOW
 from bench.scaling.study import growth
 from solvers.pairing.registry import pairing_for
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Curve(NamedTuple):
@@ -58,7 +59,7 @@ def panels(run: Run) -> dict[str, list[Curve]]:
     return {title: inner} | ({"Pairings": [first, *outer]} if outer else {})
 
 
-_PROJECTED = {"linestyle": (0, (1, 1.8)), "markerfacecolor": "white"}
+_PROJECTED: Style = {"linestyle": (0, (1, 1.8)), "markerfacecolor": "white"}
 _LEAST_GAP = 1e-9
 
 
@@ -79,36 +80,20 @@ def time_points(curve: Curve) -> pd.DataFrame:
 
 def time_chart(run: Run, name: str = "time") -> Chart:
     parts = panels(run)
-    figure = new_figure(COLUMN_WIDTH * len(parts), 2.6 + 0.09 * max(map(len, parts.values())))
-    lines = []
-    for panel, (title, members) in zip(
-        figure.subfigures(1, len(parts), squeeze=False).flat, parts.items(), strict=True
-    ):
-        axes, entries, projected = panel.subplots(), {}, False
-        _users_axis(axes, run)
-        for curve in members:
-            points = time_points(curve)
-            lines.append(points)
-            known, ahead = points[points["kind"] == "measured"], points[points["kind"] == "projected"]
-            axes.plot(known["users"], known["median_seconds"], **curve.style)
-            axes.fill_between(
-                known["users"], known["min_seconds"], known["max_seconds"], color=curve.style["color"], alpha=0.2, lw=0
-            )
-            if len(ahead):
-                projected = True
-                x, y = (
-                    [known["users"].iloc[-1], *ahead["users"]],
-                    [known["median_seconds"].iloc[-1], *ahead["projected_seconds"]],
-                )
-                axes.plot(x, y, **curve.style | _PROJECTED, markevery=slice(1, None))
-            slope = exponent(curve.rows)[0]
-            entries[curve.label + (f" ({slope.value:.1f})" if np.isfinite(slope.value) else "")] = curve.style
-        if projected:
-            entries["projected, not measured"] = {"color": "0.3", "marker": "o"} | _PROJECTED
-        if not any(curve.rows["seconds"].notna().any() for curve in members):
-            axes.set_ylim(1e-6, 1)
-        axes.set(title=title, yscale="log", ylabel="time for one cell (s)")
-        legend_below(panel, entries, 2)
+
+    def draw(sheet: Sheet) -> None:
+        [row] = sheet.panels(COLUMN_WIDTH * len(parts), 2.4, 1, len(parts))
+        for axes, (title, members) in zip(row, parts.items(), strict=True):
+            _users_axis(axes, run)
+            entries = dict(_plot_times(axes, curve) for curve in members)
+            if any(line.get_markevery() for line in axes.lines):
+                entries["Projected, not measured"] = {"color": "0.3", "marker": "o"} | _PROJECTED
+            if not any(curve.rows["seconds"].notna().any() for curve in members):
+                axes.set_ylim(1e-6, 1)
+            axes.set(title=title, yscale="log", ylabel="Time for one cell (s)")
+            sheet.legend(entries, under=axes)
+
+    lines = [time_points(curve) for members in parts.values() for curve in members]
     columns = [
         "solver",
         "pairing",
@@ -124,41 +109,52 @@ def time_chart(run: Run, name: str = "time") -> Chart:
         f"fitted to the {FITTED_SIZES} largest sizes measured. Dotted lines with hollow markers, if any, are "
         "projections: the last measured time, in proportion to the number of pairs to solve."
     )
-    return Chart(name, figure, pd.concat(lines)[columns].drop_duplicates(columns[:3]), caption)
+    return Chart(name, draw, pd.concat(lines)[columns].drop_duplicates(columns[:3]), caption)
+
+
+def _plot_times(axes: "Axes", curve: Curve) -> tuple[str, Style]:
+    """It gives the curve's entry in the legend."""
+    points = time_points(curve)
+    known, ahead = points[points["kind"] == "measured"], points[points["kind"] == "projected"]
+    axes.plot(known["users"], known["median_seconds"], **curve.style)
+    band = known["min_seconds"], known["max_seconds"]
+    axes.fill_between(known["users"], *band, color=curve.style["color"], alpha=0.2, lw=0)
+    if len(ahead):
+        users = [known["users"].iloc[-1], *ahead["users"]]
+        seconds = [known["median_seconds"].iloc[-1], *ahead["projected_seconds"]]
+        axes.plot(users, seconds, **curve.style | _PROJECTED, markevery=slice(1, None))
+    slope = exponent(curve.rows)[0].value
+    return f"{curve.label} ({slope:.1f})" if np.isfinite(slope) else curve.label, curve.style
 
 
 def gap_growth_chart(run: Run) -> Chart:
     parts, [objective], foreign = panels(run), objectives_of(run.rows), pairing_for(main_pairing(run)).foreign
-    figure = new_figure(COLUMN_WIDTH * len(parts), 3.4 + 0.09 * max(map(len, parts.values())))
-    lines: list[pd.DataFrame] = []
-    for number, (panel, (title, members)) in enumerate(
-        zip(figure.subfigures(1, len(parts), squeeze=False).flat, parts.items(), strict=True)
-    ):
-        top, bottom = panel.subplots(2, sharex=True, height_ratios=(3, 2))
-        _users_axis(bottom, run)
-        for curve in members:
-            points = _gap_points(curve)
-            lines.append(points)
-            top.plot(
-                points["users"],
-                points["mean_pairing_gap" if number else "mean_gap"].clip(lower=_LEAST_GAP),
-                **curve.style,
-            )
-            bottom.plot(points["users"], points["mean_users_unserved"], **curve.style)
-        standard = "the optimum" if number or foreign else "exact, same pairing"
-        top.axhline(objective.tolerance, color="0.6", linewidth=0.6, zorder=1)
-        top.set(title=title, yscale="log", ylabel=f"gap to {standard}\n({objective.name}, {objective.gap_unit})")
-        top.set_ylim(_LEAST_GAP / 4, max(1.0, 3 * top.dataLim.y1))
-        bottom.set(ylabel="users in outage")
-        bottom.set_ylim(-0.06 * max(1, bottom.dataLim.y1), 1.1 * max(1, bottom.dataLim.y1))
-        bottom.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-        legend_below(panel, {curve.label: curve.style for curve in members}, 3)
+
+    def draw(sheet: Sheet) -> None:
+        grid = sheet.panels(COLUMN_WIDTH * len(parts), 3.2, 2, len(parts), sharex=True, height_ratios=(3, 2))
+        for number, ((top, bottom), (title, members)) in enumerate(zip(grid.T, parts.items(), strict=True)):
+            _users_axis(bottom, run)
+            for curve in members:
+                points = _gap_points(curve)
+                gaps = points["mean_pairing_gap" if number else "mean_gap"]
+                top.plot(points["users"], gaps.clip(lower=_LEAST_GAP), **curve.style)
+                bottom.plot(points["users"], points["mean_users_unserved"], **curve.style)
+            standard = "the optimum" if number or foreign else "exact, same pairing"
+            top.axhline(objective.tolerance, color="0.6", linewidth=0.6, zorder=1)
+            top.set(title=title, yscale="log", ylabel=f"Gap to {standard}\n({objective.name}, {objective.gap_unit})")
+            top.set_ylim(_LEAST_GAP / 4, max(1.0, 3 * top.dataLim.y1))
+            most = max(1, bottom.dataLim.y1)
+            bottom.set(ylabel="Users in outage", ylim=(-0.06 * most, 1.1 * most))
+            bottom.locator_params(axis="y", nbins=4, integer=True)
+            sheet.legend({curve.label: curve.style for curve in members}, under=bottom)
+
+    lines = [_gap_points(curve) for members in parts.values() for curve in members]
     caption = (
         f"Means over the cells of each size. A gap is the whole cell's, and is drawn as {numbers.gap(_LEAST_GAP)} "
         "if it is less; the horizontal line is the tolerance for a right answer. A gap exists only between valid plans "
         "that serve equally many users, so read it with the outage below."
     )
-    return Chart("gap_by_users", figure, pd.concat(lines).drop_duplicates(["solver", "pairing", "users"]), caption)
+    return Chart("gap_by_users", draw, pd.concat(lines).drop_duplicates(["solver", "pairing", "users"]), caption)
 
 
 def _gap_points(curve: Curve) -> pd.DataFrame:
@@ -172,12 +168,12 @@ def _gap_points(curve: Curve) -> pd.DataFrame:
     return points.assign(solver=curve.solver, pairing=curve.pairing)[["solver", "pairing", *points.columns]]
 
 
-def _users_axis(axes: Axes, run: Run) -> None:
+def _users_axis(axes: "Axes", run: Run) -> None:
     sizes = sorted(run.rows["users"].unique())
     ticks = [sizes[-1]]
     for size in reversed(sizes):
         if size <= ticks[-1] / (1.9 if len(sizes) > 9 else 1.3):
             ticks.append(size)
-    axes.set(xscale="log", xlabel="users", xlim=(sizes[0] / 1.15, sizes[-1] * 1.15))
+    axes.set(xscale="log", xlabel="Users", xlim=(sizes[0] / 1.15, sizes[-1] * 1.15))
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xticks([], minor=True)

@@ -17,8 +17,6 @@ from bench.harness.execution.cell_jobs import CellJob
 from bench.harness.execution.method import DEFAULT_PAIRING, Method, Series, combine
 from bench.harness.execution.outcome import Failure, Measured, Outcome
 from bench.harness.execution.own_code import Code
-from bench.harness.judge import judge_plan
-from bench.harness.plans import BEST_PAIRING, Score, best_score
 from bench.harness.storage.writer import Row
 from bench.harness.study import TIMING_COLUMNS, Study, Task, outcome_columns
 from bench.harness.verdicts import TOO_SLOW
@@ -26,7 +24,8 @@ from problems.cell import Cell
 from problems.population import block_size
 from problems.scenario import Scenario, cell_fading
 from solvers.backend import Unsupported
-from solvers.pairing import PAIRINGS
+from solvers.judging.verdicts import Score, best_score, judge_plan
+from solvers.pairing import BEST_PAIRING, PAIRINGS
 from solvers.pairing.registry import pairing_for
 from solvers.registry import SOLVERS
 

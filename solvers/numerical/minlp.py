@@ -182,10 +182,10 @@ def solve_coupled(
         pairs[row, : len(seated)], points[:, row] = seated, point
     everyone = [*range(cell.users), *([_NOBODY] if cell.users % 2 else [])]
     pairs[pairs == cell.users] = [user for user in everyone if user not in pairs]
-    point = dict(zip(("alpha", "p_relay", "p_bs_used"), points, strict=True))
+    named = dict(zip(("alpha", "p_relay", "p_bs_used"), points, strict=True))
     if cell.budget != "shared" and cell.objective != MIN_POWER:
-        del point["p_bs_used"]
-    return pairs, point
+        del named["p_bs_used"]
+    return pairs, named
 
 
 def _coupled_offers(cell: Cell) -> list[list[Offer]]:

@@ -161,7 +161,7 @@ def _log(snr: float) -> float:
     return math.log(max(snr, _FAINTEST))
 
 
-def _log_sum(scip: Scip, first: Linear, second: Linear) -> Linear:
+def _log_sum(scip: Scip, first: Linear, second: Linear) -> Expr:
     """A variable that equals ln(e^first + e^second), for a sum of at least 1.
 
     One side of each equation would do, but with both a bound on any variable tightens all the others.
