@@ -8,7 +8,9 @@ from types import GeneratorType
 from typing import Any, ParamSpec, TypeVar
 
 from problems.checks import BadInput
-from problems.own_code.loading import load_object
+from problems.own_code.loading import load_object, sources_of
+from problems.own_code.matlab.engine import find_engine
+from problems.own_code.matlab.function import MatlabFunction
 from problems.own_code.neighbours import Neighbours, advice_on
 from problems.own_code.spec import parse
 
@@ -87,10 +89,23 @@ def own_method(method: str | Callable[..., object], kind: str, options: Mapping[
         return Own(method, options or {})
     spec = parse(method, kind)
     options = {**spec.options, **(options or {})}
+    if spec.is_matlab:
+        return Own(_matlab_function(spec.name, kind, options), options)
     function: Any
     function, neighbours = load_object(spec.name, kind)
     check_options(f"{kind} {method}", function, options, leading_arguments(kind))
     return Own(function, options, neighbours)
+
+
+def _matlab_function(file: str, kind: str, options: Mapping[str, object]) -> MatlabFunction:
+    sources = sources_of(file, kind)
+    assert sources
+    function = MatlabFunction(sources, kind, find_engine()[0])
+    try:
+        function.check(options)
+    except BadInput as error:
+        raise BadInput(f"{kind} {file} does not load: {error}") from None
+    return function
 
 
 def leading_arguments(kind: str) -> int:

@@ -46,6 +46,8 @@ def parse(text: str, kind: str = "solver") -> Spec:
 def split(name: str, kind: str) -> tuple[str, str]:
     """The file or module, and the function. A MATLAB file is its function, and gets "" for it."""
     if name.endswith(".m"):
+        if kind not in ("solver", "pairing", "planner"):
+            raise BadInput(f"{kind} {name}: a {kind} is written in Python, as in mine.py:FUNCTION")
         return name, ""
     source, _, function = (part.strip() for part in name.rpartition(":"))
     if source.endswith(".m"):

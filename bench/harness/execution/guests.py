@@ -1,12 +1,12 @@
 """Users' code, called from a process that draws or judges: each method and channel gets a worker of its own."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cache
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,13 @@ from bench.harness.execution.method import Method
 from bench.harness.execution.outcome import Failure, Measured, failure_of
 from bench.harness.execution.own_code import Code
 from bench.harness.execution.runner import Runner
-from bench.harness.plans import blank_plan, rechecked
 from problems.cell import Cell
 from problems.channels.contract import Gains, call_channel
 from problems.checks import BadInput, Floats, Indices
 from solvers import Plan
 from solvers.backend import Unsupported
+from solvers.evaluation import rechecked
+from solvers.results import blank_plan
 
 # A method that hangs on every cell would otherwise take hours to fail. The count starts anew in each block, since a
 # worker's earlier blocks depend on how many workers there are.
@@ -60,8 +61,27 @@ class Answers(NamedTuple):
     steps: Mapping[int, Steps] = MappingProxyType({})
 
 
-def ask(method: Method, cells: Cell, first: int, seed: int, limit: float, point: str = "") -> Answers:
-    """A mishap costs its own cell: a batch that fails is asked for again in halves."""
+# From the numbers of some cells of the batch, and a plan for each of those, to the users served and the value.
+Delivered = Callable[[Indices, Plan], tuple[Any, Any]]
+
+
+def _as_planned(index: Indices, plan: Plan) -> tuple[Any, Any]:
+    return plan.users_served, plan.value
+
+
+def ask(
+    method: Method,
+    cells: Cell,
+    first: int,
+    seed: int,
+    limit: float,
+    point: str = "",
+    delivered: Delivered = _as_planned,
+) -> Answers:
+    """A mishap costs its own cell: a batch that fails is asked for again in halves.
+
+    `delivered` scores the steps of a generator, where the true cells are not those that the method is handed.
+    """
     count = cells.shape[0]
     job = CellsJob(method, cells, (), first, seed=seed)
     try:
@@ -73,12 +93,14 @@ def ask(method: Method, cells: Cell, first: int, seed: int, limit: float, point:
         answers.failures.update(dict.fromkeys(range(count), failure_of(reason)))
         return answers
     answers, batched, losses = _no_answers(cells), _runner().takes_batches(job), 0
+    steps: dict[int, Steps] = {}
     waiting = deque([range(count)] if batched else (range(at, at + 1) for at in range(count)))
     while waiting:
         for result in _runner().stream(CellsJob(method, cells, tuple(waiting), first, seed=seed), limit):
             part = waiting.popleft()
             if isinstance(result, Measured):
                 _record(answers, part, result)
+                steps |= _steps(cells, part, result, delivered)
                 losses = 0
                 continue
             result.raise_if_ours()
@@ -94,7 +116,7 @@ def ask(method: Method, cells: Cell, first: int, seed: int, limit: float, point:
             cause = f"not tried, after {_MOST_LOSSES} cells in a row ended so: {result.message}"
             answers.failures.update({at: Failure("error", cause) for part in waiting for at in part})
             break
-    return answers._replace(plan=rechecked(cells, answers.plan))
+    return answers._replace(plan=rechecked(cells, answers.plan), steps=steps)
 
 
 def _solved_here(job: CellsJob) -> Answers:
@@ -102,17 +124,36 @@ def _solved_here(job: CellsJob) -> Answers:
         job.method.call(job.cell[:1], job.seed)()
         _warm.add((job.method, job.kind))
     result, count = timed_plan(job.method, job.cell, job.seed), job.cell.shape[0]
-    return Answers(result.value.plan, {}, np.full(count, result.seconds / count), {}, 0, np.full(count, float(count)))
+    plan, notes = result.value.plan, {}
+    if result.note:  # which does not say of which cells
+        for at in np.flatnonzero(~plan.proven).tolist():
+            is_open = count == 1 or np.isfinite(plan.bound[at])
+            notes[at] = result.note if is_open else timed_plan(job.method, job.cell[at : at + 1], job.seed).note
+    notes = {at: note for at, note in notes.items() if note}
+    return Answers(plan, {}, np.full(count, result.seconds / count), notes, call_cells=np.full(count, float(count)))
+
+
+def _steps(cells: Cell, part: range, result: Measured, delivered: Delivered) -> dict[int, Steps]:
+    if result.steps is None:
+        return {}
+    plans, valid, order = result.steps
+    steps = {}
+    for column, at in enumerate(part):
+        if column not in result.value.reasons:
+            index = np.full(len(valid), at)
+            scores = delivered(index, rechecked(cells[index], plans[:, column]))
+            steps[at] = Steps(*(np.where(valid[:, column], score, 0)[order] for score in scores))
+    return steps
 
 
 def _no_answers(cells: Cell) -> Answers:
-    return Answers(blank_plan(cells), {}, np.full(cells.shape, np.nan), {}, 0, np.full(cells.shape, np.nan))
+    return Answers(blank_plan(cells), {}, np.full(cells.shape, np.nan), {}, call_cells=np.full(cells.shape, np.nan))
 
 
 def _record(answers: Answers, part: range, result: Measured) -> None:
     planned: Planned = result.value
-    for name, whole in vars(answers.plan).items():
-        whole[part.start : part.stop] = getattr(planned.plan, name)
+    for name in (each.name for each in fields(Plan)):
+        getattr(answers.plan, name)[part.start : part.stop] = getattr(planned.plan, name)
     answers.seconds[part.start : part.stop] = result.seconds / len(part)
     assert answers.call_cells is not None
     answers.call_cells[part.start : part.stop] = len(part)
@@ -151,4 +192,4 @@ class GuestChannel(CodeJob):
     def _draw(self, rng: np.random.Generator) -> Gains:
         assert self.arguments
         self.reseed(self.instance)
-        return call_channel(self.code.function().call, rng, *self.arguments[1:])
+        return call_channel(self.code.function(), rng, *self.arguments[1:])

@@ -5,7 +5,7 @@ import random
 import statistics
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -13,6 +13,8 @@ import numpy as np
 
 from bench.harness.execution.outcome import Failure, Measured
 from bench.harness.execution.own_code import Code
+from problems.own_code.clock import clock
+from problems.own_code.matlab.function import seed_next_call
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +23,7 @@ class Job:
 
     seed: int = 0
     instance: str = ""
+    time_limit: float = 0.0  # the runner fills it in
 
     @property
     def codes(self) -> tuple[Code, ...]:
@@ -68,6 +71,10 @@ class Job:
         """In place of `run`, for a job of many solves: their results, one at a time."""
         raise NotImplementedError
 
+    def from_steps(self, steps: Sequence[bytes], done: int) -> "Job":
+        """A job whose `run` ends the solve that a generator hung in, after `done` results, from what it had yielded."""
+        raise NotImplementedError
+
     def retime(self) -> float | None:
         """A better time for a solve that `run` found to be very short, if there is one."""
         return None
@@ -86,11 +93,16 @@ class CodeJob(Job):
         return (self.code,)
 
 
+def seed_for(seed: int, instance: str) -> int:
+    return int.from_bytes(hashlib.sha256(f"{seed} {instance}".encode()).digest()[:4], "little")
+
+
 def seed_generators(seed: int, instance: str) -> None:
     """So that an answer depends on neither the worker nor what it solved before."""
-    number = int.from_bytes(hashlib.sha256(f"{seed} {instance}".encode()).digest()[:4], "little")
+    number = seed_for(seed, instance)
     random.seed(number)
     np.random.seed(number)
+    seed_next_call(number)
     if hasattr(sys.modules.get("torch"), "manual_seed"):
         sys.modules["torch"].manual_seed(number)
 
@@ -100,20 +112,22 @@ _ROUNDS = 5
 
 
 def time_once(call: Callable[[], Result]) -> tuple[Result, float]:
-    start = time.perf_counter()
+    start = clock.now()
     result = call()
-    return result, time.perf_counter() - start
+    return result, clock.now() - start
 
 
 def time_in_loop(call: Callable[[], object], budget: float) -> float:
     """Seconds a call: the median of five loops, which take about `budget` seconds together."""
-    calls = max(1, int(budget / _ROUNDS / max(time_once(call)[1], 1e-7)))
+    start = time.perf_counter()  # the budget is also for what the clock leaves out
+    call()
+    calls = max(1, int(budget / _ROUNDS / max(time.perf_counter() - start, 1e-7)))
     rounds = []
     for _ in range(_ROUNDS):
-        start = time.perf_counter()
+        start = clock.now()
         for _ in range(calls):
             call()
-        rounds.append((time.perf_counter() - start) / calls)
+        rounds.append((clock.now() - start) / calls)
     return statistics.median(rounds)
 
 

@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from bench.harness.execution.own_code import Code, Given
 from problems import Cell, InnerProblem
 from problems.checks import BadInput
+from problems.own_code.functions import Own
 from solvers import Plan, solve_cell
 from solvers.backend import pairwise
 from solvers.pairing.contract import Pairing
 from solvers.pairing.own import own_pairing
 from solvers.pairing.registry import pairing_for
+from solvers.registry import backend_for
 
 DEFAULT_SOLVER, DEFAULT_PAIRING = "exact", "hungarian"
 
@@ -79,7 +81,10 @@ class Method:
         if self.is_planner:
             return partial(solve_cell, cell, pairing=own_pairing(answer or self.pairing.function(), "planner"))
         backend = self.solver.backend()
-        if before_each_pair and backend.propose_one:
+        if before_each_pair and self.solver.engine:
+            function: Any = self.solver.function().function
+            backend = backend_for(Own(replace(function, after_each_call=before_each_pair), self.solver.spec.options))
+        elif before_each_pair and backend.propose_one:
             backend = replace(backend, solve=pairwise(partial(_after, before_each_pair, backend.propose_one)).solve)
         pairing = self.pairing.built_in or own_pairing(answer or self.pairing.function(), assign=self.assign)
         return partial(solve_cell, cell, backend, pairing, seed=seed)

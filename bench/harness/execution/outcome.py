@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from problems.checks import BadInput
 from problems.own_code.functions import Own
+from problems.own_code.matlab.engine import EngineEnded
 from problems.own_code.neighbours import advice_on, is_ours, is_users_file
 from solvers.backend import Unsupported
 from solvers.judging.answers import WrongAnswer
@@ -18,6 +19,8 @@ class Measured(NamedTuple):
     seconds: float
     yardstick_seconds: float
     note: str = ""
+    is_from_generator: bool = False  # whose last answer counts also at the time limit
+    steps: Any = None  # its answers, judged, if the job asks for that
 
 
 class Failure(NamedTuple):
@@ -60,7 +63,7 @@ def failure_of(error: BaseException) -> Failure:
         if frames or not isinstance(error, BadInput):
             return Failure("error", f"{words}{where}{advice_on(error)}")
     if isinstance(error, BadInput | ModuleNotFoundError):
-        return Failure("error", str(error), final=isinstance(error, WrongAnswer))
+        return Failure("error", str(error), final=isinstance(error, WrongAnswer), lost=isinstance(error, EngineEnded))
     if isinstance(error, OSError | MemoryError):  # the machine's
         return Failure("error", words)
     return Failure("error", words, final=True, trace="".join(traceback.format_exception(error)))

@@ -14,6 +14,7 @@ from bench.harness.execution.outcome import Failure
 from problems.checks import BadInput
 from problems.own_code.functions import Own, check_options, leading_arguments, option_names, own_method
 from problems.own_code.loading import load_function, sources_of
+from problems.own_code.matlab.engine import engine_chosen, find_engine
 from problems.own_code.neighbours import Sources, put_first_on_path
 from problems.own_code.spec import Spec, is_file, parse, split
 from solvers.backend import Backend, Unsupported
@@ -36,6 +37,7 @@ class Code:
     sources: tuple[Sources, ...] = field(default=(), repr=False)
     pickled: bytes = field(default=b"", repr=False, compare=False)
     function_digest: str = ""
+    engine: str = ""  # of a .m file
     options: Mapping[str, object] = field(default_factory=dict, compare=False)  # in place of those in brackets
     options_digest: str = ""
 
@@ -60,7 +62,8 @@ class Code:
         if kind == "planner" and not spec.is_users:
             raise BadInput(f"{kind} {text!r}: name your own function, as in mine.py:plan")
         sources = sources_of(spec.name, kind) if spec.is_users else None
-        return cls(text, kind, text, sources=(sources,) if sources else ())
+        engine = find_engine()[0] if spec.is_matlab else ""
+        return cls(text, kind, text, sources=(sources,) if sources else (), engine=engine)
 
     @classmethod
     def _of_function(cls, function: Callable[..., object], kind: str, name: str) -> "Code":
@@ -99,9 +102,9 @@ class Code:
     def digests(self) -> dict[str, str]:
         """What must be the same for a run to be resumed."""
         files = {name: hashlib.sha256(text).hexdigest()[:16] for each in self.sources for name, text in each.files}
-        if self.function_digest:
-            return files | {"the function": self.function_digest}
-        return files if self.typed == self.text else files | {"the name": self.typed}
+        more = {"the function": self.function_digest, "the engine": self.engine}
+        more["the name"] = self.typed if self.is_named else ""
+        return files | {name: value for name, value in more.items() if value}
 
     def option_names(self) -> list[str]:
         """Its arguments after the problem, and whatever stands in its brackets. A user's file is run, in a worker."""
@@ -123,8 +126,8 @@ class Code:
 
     def load(self) -> bool:
         """Import it, and say whether it is best called on batches."""
-        if self.is_users:
-            return self.function().is_batched
+        if self.is_users:  # a .m function takes one problem at a time, and each has the time limit
+            return self.function().is_batched and not self.engine
         return self.backend().propose_one is None if self.kind == "solver" else pairing_for(self.built_in).power_law
 
     def backend(self) -> Backend:
@@ -165,7 +168,8 @@ def _users_backend(code: Code) -> Backend:
 @lru_cache(maxsize=64)
 def _function(code: Code) -> Own:
     if code.typed:
-        return own_method(code.typed.replace(code.spec.name, _local_name(code), 1), code.kind, code.options)
+        with engine_chosen(code.engine):
+            return own_method(_local_name(code), code.kind, code.spec.options)
     function = _unpickled(code)
     check_options(str(code), function, code.options, leading_arguments(code.kind))
     return own_method(function, code.kind, code.options)

@@ -7,7 +7,8 @@ from typing import Any, Protocol
 
 from bench.harness.execution.jobs import Job
 from bench.harness.execution.outcome import Outcome
-from bench.harness.execution.runner import Runner
+from bench.harness.execution.process import spare_descriptors
+from bench.harness.execution.runner import RESERVED_DESCRIPTORS, Runner
 from solvers.libraries import core_count, import_part
 
 
@@ -24,7 +25,8 @@ class Pool(Protocol):
 def open_pool(jobs: int | None, scheduler: str | None) -> Pool:
     if scheduler:
         return import_part("bench.harness.execution.cluster").ClusterPool(scheduler, jobs)
-    return LocalPool(jobs or core_count())
+    # Each job needs a descriptor for its worker, and may be reading a file.
+    return LocalPool(max(1, min(jobs or core_count(), (spare_descriptors() - RESERVED_DESCRIPTORS) // 2)))
 
 
 class LocalPool:

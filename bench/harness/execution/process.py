@@ -1,15 +1,23 @@
-"""Starting a worker's process so that it cannot outlive its parent, and saying how it ended."""
+"""Starting a worker's process so that it cannot outlive its parent, and ending it with all that it has started.
+
+A process whose parent has crashed is nobody's descendant any more. So each worker has a mark, an environment
+variable with a random name, which its descendants inherit.
+"""
 
 import os
 import signal
+import socket
 import subprocess
 import sys
+import threading
 import uuid
 from contextlib import suppress
-from pathlib import Path
+from functools import cache
+from typing import IO, Any
 
 import psutil
 
+from problems.own_code.neighbours import OUR_ROOT
 from solvers.libraries import THREADS_VARIABLE
 
 # One core a worker, so that times do not depend on what the other cores are doing.
@@ -20,7 +28,7 @@ _THREAD_VARIABLES = (THREADS_VARIABLE, "VECLIB_MAXIMUM_THREADS", *(f"{name}_NUM_
 _PRELUDE = "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
 # The parent's path may begin with a user's folder, which may have a `bench` of its own.
 _FIND_US = "root, *path = sys.argv[{}:]; sys.path.insert(0, root); import bench; sys.path[:] = path; "
-_WORKER = _PRELUDE + _FIND_US.format(1) + "from bench.harness.execution.worker_loop import main; main()"
+_WORKER = _PRELUDE + _FIND_US.format(1) + "from bench.harness.execution.worker_loop import main; "
 # A process of its own, because a solver that hangs in C code lets no other thread run. Nothing is ever written
 # to its input, which closes when the parent ends, however it ends. Until then it imports nothing.
 _GUARD = (
@@ -29,6 +37,10 @@ _GUARD = (
     + _FIND_US.format(3)
     + "from bench.harness.execution.process import end_orphans; end_orphans()"
 )
+
+_CLOCK_SLACK = 5.0  # seconds
+# Starting a process takes several file descriptors for a moment.
+_starting = threading.Lock()
 
 _WINDOWS_FAULTS = {
     0xC0000005: "access violation",
@@ -44,11 +56,19 @@ class GuardedProcess:
     def __init__(self, scratch: str, echo: bool = False) -> None:
         self._mark = f"CNOMA_WORKER_{uuid.uuid4().hex.upper()}"  # Windows keeps such names in capitals
         forced = {self._mark: "1", "MPLBACKEND": "agg", **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch)}
+        # What a method prints must never fail for a character that the console's encoding lacks.
+        forced["PYTHONIOENCODING"] = os.environ.get("PYTHONIOENCODING", "").partition(":")[0] + ":backslashreplace"
         variables = dict.fromkeys(_THREAD_VARIABLES, "1") | dict(os.environ) | forced
-        self._worker = _python(_WORKER, [], subprocess.PIPE, variables, echo)
-        assert self._worker.stdin and self._worker.stdout
-        self.input, self.output = self._worker.stdin, self._worker.stdout
-        self._guard = _python(_GUARD, [str(self._worker.pid), self._mark], subprocess.DEVNULL, None)
+        with _starting:
+            self._worker, self.input, self.output = _start_worker(variables, echo)
+            try:
+                self._guard = _python(
+                    _GUARD, [str(self._worker.pid), self._mark], _lifeline(os.getpid()), subprocess.DEVNULL
+                )
+            except OSError:
+                self._worker.kill()
+                raise
+        self._ended = False
         self._handle = None
         with suppress(psutil.Error, OSError):
             self._handle = psutil.Process(self._worker.pid)
@@ -67,14 +87,22 @@ class GuardedProcess:
 
     def end(self) -> None:
         """Whoever reads `output` closes it."""
-        if not self.input.closed:
+        if not self._ended:
             end_family(self._handle, self._mark)
             for process in (self._worker, self._guard):
                 process.kill()
                 process.wait()
-                with suppress(OSError):
-                    assert process.stdin
-                    process.stdin.close()
+            with suppress(OSError):
+                self.input.close()
+            self._ended = True
+
+
+def spare_descriptors() -> int:
+    """How many more files this process may open. A Mac allows 256 in all, and each worker takes one."""
+    if sys.platform == "win32":
+        return sys.maxsize
+    most = os.sysconf("SC_OPEN_MAX")
+    return most - psutil.Process().num_fds() if most > 0 else sys.maxsize
 
 
 def describe_status(status: int) -> str:
@@ -86,21 +114,44 @@ def describe_status(status: int) -> str:
     return f"the method's process crashed: {signal.strsignal(-status)} ({names.get(-status, -status)})"
 
 
+def _start_worker(variables: dict[str, str], echo: bool) -> tuple[subprocess.Popen[bytes], IO[bytes], IO[bytes]]:
+    """With the streams to it and from it. They share one descriptor where a socket can stand for two pipes."""
+    code = f"{_WORKER}main(is_timed={not echo})"
+    if sys.platform == "win32":
+        worker = _python(code, [], subprocess.PIPE, subprocess.PIPE, variables, echo)
+        assert worker.stdin and worker.stdout
+        return worker, worker.stdin, worker.stdout
+    ours, theirs = socket.socketpair()
+    with ours, theirs:  # ours stays open for as long as one of its streams does
+        for end in (ours, theirs):
+            end.settimeout(None)
+        return _python(code, [], theirs, theirs, variables, echo), ours.makefile("wb"), ours.makefile("rb")
+
+
+@cache
+def _lifeline(process: int) -> int:
+    """The input of each guard of this process, which holds the pipe's other end and never writes to it."""
+    return os.pipe()[0]
+
+
 def _python(
-    code: str, arguments: list[str], output: int, variables: dict[str, str] | None, echo: bool = False
+    code: str,
+    arguments: list[str],
+    stdin: Any,
+    stdout: Any,
+    variables: dict[str, str] | None = None,
+    echo: bool = False,
 ) -> subprocess.Popen[bytes]:
     # -P, so that a `signal.py` in the current folder is not taken for Python's.
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", code, *arguments, str(Path(__file__).parents[3]), *map(str, sys.path)],
-        stdin=subprocess.PIPE,
-        stdout=output,
+        [sys.executable, "-P", "-c", code, *arguments, str(OUR_ROOT), *map(str, sys.path)],
+        stdin=stdin,
+        stdout=stdout,
         stderr=None if echo else subprocess.DEVNULL,
         env=variables,
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        # Without a window it has a console of its own, on which nobody would see what it prints.
+        creationflags=0 if echo else getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
-
-
-_CLOCK_SLACK = 5.0  # seconds
 
 
 def end_family(worker: psutil.Process | None, mark: str) -> None:

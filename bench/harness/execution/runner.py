@@ -4,18 +4,20 @@ import contextlib
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bench.harness.execution.jobs import Job
 from bench.harness.execution.outcome import Failure, Measured, Outcome
 from bench.harness.execution.own_code import Code
+from bench.harness.execution.process import spare_descriptors
 from bench.harness.execution.worker import TimedOut, Worker, WorkerLost
 from bench.harness.storage.provenance import processor
 
 _LOOP_BELOW = 0.002  # seconds; a shorter solve is timed again, in a loop
 _GRACE = 0.1  # seconds past the limit, in which an answer that was found in time can arrive
 _SETUP_LIMIT = 120.0
+RESERVED_DESCRIPTORS = 12  # for starting a worker, and for the files of the run
 
 
 @dataclass
@@ -54,6 +56,8 @@ class Runner:
             host.worker.close()
         if job.guests in self._missing:
             return self._missing[job.guests]
+        while self._hosts and spare_descriptors() < RESERVED_DESCRIPTORS:
+            self._hosts.pop(next(iter(self._hosts))).worker.close()
         host = self._hosts[job.guests] = _Host(Worker(lambda: self.abandoned(), self._scratch.name, self._echo))
         try:
             host.worker.call(int, 0)  # the interpreter's own start is no part of a method's set-up
@@ -84,29 +88,50 @@ class Runner:
         return isinstance(host, _Host) and host.batched
 
     def execute(self, job: Job, limit: float) -> Outcome:
-        host = self._prepare(job, limit)
+        job = replace(job, time_limit=limit)
+        host = self._prepare(job)
         if isinstance(host, Failure):
             return Outcome(host)
         setup = host.load_seconds + host.warm_up_seconds.get(job.kind, 0.0)
-        return Outcome(_measure(host.worker, job, limit), setup, processor())
+        try:
+            result = _measure(host.worker, job)
+        except WorkerLost as lost:
+            result = self._after_loss(lost, job, 0)
+        return Outcome(result, setup, processor())
 
     def stream(self, job: Job, limit: float) -> Iterator[Measured | Failure]:
-        """The results of `job.each`, each within the limit. They end early with a failure that cost the worker."""
-        host = self._prepare(job, limit)
+        """The results of `job.each`, each within the limit. They end early with one that cost the worker."""
+        job, done = replace(job, time_limit=limit), 0
+        host = self._prepare(job)
         if isinstance(host, Failure):
             yield host
             return
         try:
-            yield from host.worker.stream(job.each, limit and limit + _GRACE)
+            for result in host.worker.stream(job.each, limit and limit + _GRACE):
+                yield result
+                done += 1
         except WorkerLost as lost:
-            yield _failure_of_loss(lost, limit)
+            yield self._after_loss(lost, job, done)
 
-    def _prepare(self, job: Job, limit: float) -> _Host | Failure:
+    def _after_loss(self, lost: WorkerLost, job: Job, done: int) -> Measured | Failure:
+        """If a generator ran into the limit, a new worker judges its last answer."""
+        if not (isinstance(lost, TimedOut) and lost.steps):
+            return _failure_of_loss(lost, job.time_limit)
+        host = self._prepare(job)
+        if isinstance(host, Failure):
+            return host
+        try:
+            result: Measured | Failure = host.worker.call(job.from_steps(lost.steps, done).run, job.time_limit + _GRACE)
+        except WorkerLost as again:
+            return _failure_of_loss(again, job.time_limit)
+        return result
+
+    def _prepare(self, job: Job) -> _Host | Failure:
         host = self.load(job)
         if isinstance(host, Failure) or job.kind in host.warm_up_seconds:
             return host
         # A user's method, if it hangs, should cost little more than a row.
-        patience = max(limit, 5.0) if job.is_users and limit else _SETUP_LIMIT
+        patience = max(job.time_limit, 5.0) if job.is_users and job.time_limit else _SETUP_LIMIT
         start = time.perf_counter()
         try:
             host.worker.call(job.prepare, _SETUP_LIMIT)
@@ -116,25 +141,22 @@ class Runner:
             if job.guests in self._never_warm:
                 return Failure("error", str(lost) or "the set-up did not end", lost=True)
             self._never_warm.add(job.guests)
-            return self._prepare(job, limit)
+            return self._prepare(job)
         host.warm_up_seconds[job.kind] = time.perf_counter() - start
         return host
 
 
-def _measure(worker: Worker, job: Job, limit: float) -> Measured | Failure:
-    allowed = limit * job.solves
-    try:
-        result: Measured | Failure = worker.call(job.run, allowed and allowed + _GRACE)
-    except WorkerLost as lost:
-        return _failure_of_loss(lost, limit)
-    if isinstance(result, Failure):
+def _measure(worker: Worker, job: Job) -> Measured | Failure:
+    allowed = job.time_limit * job.solves
+    result: Measured | Failure = worker.call(job.run, allowed and allowed + _GRACE)
+    if isinstance(result, Failure) or result.is_from_generator:
         return result
     if result.seconds < _LOOP_BELOW:
         with contextlib.suppress(WorkerLost):  # the first answer and its time stand
             seconds = worker.call(job.retime, 1.0)
             if isinstance(seconds, float) and not _remembered(result.seconds, seconds):
                 result = result._replace(seconds=seconds)
-    return _failure_of_loss(TimedOut(), limit) if allowed and result.seconds > allowed else result
+    return _failure_of_loss(TimedOut(), job.time_limit) if allowed and result.seconds > allowed else result
 
 
 def _failure_of_loss(lost: WorkerLost, limit: float) -> Failure:

@@ -5,20 +5,21 @@ Dask worker, and they leave a child that hangs in C code running when the parent
 """
 
 import contextlib
+import math
 import pickle
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, Any
 
+from bench.harness.execution.outcome import Failure
 from bench.harness.execution.process import GuardedProcess
-from bench.harness.execution.worker_loop import GREETING, Kind, receive, send
+from bench.harness.execution.worker_loop import GREETING, Kind, keep_step, receive, send
 from solvers.compiled import notice
 
 _POLL_SECONDS = 0.1
 _LAST_WORDS_SECONDS = 1.0
-_COMPILE_SECONDS = 120.0
 
 _Inbox = queue.SimpleQueue[tuple[int, bytes] | None]
 
@@ -28,7 +29,11 @@ class WorkerLost(Exception):
 
 
 class TimedOut(WorkerLost):
-    pass
+    """`steps` has what a generator had yielded by then, pickled: its first answers, and the last."""
+
+    def __init__(self, steps: Sequence[bytes] = ()) -> None:
+        super().__init__()
+        self.steps = steps
 
 
 class Crashed(WorkerLost):
@@ -43,7 +48,7 @@ class Worker:
     def __init__(self, abandoned: Callable[[], bool], scratch: str, echo: bool = False) -> None:
         """A killed process cannot tidy up, so its temporary files go into the folder `scratch`.
 
-        With `echo`, its standard error is ours.
+        With `echo`, it works for someone who watches: its standard error is ours, and small work waits for no compiler.
         """
         self._abandoned = abandoned
         self._process = GuardedProcess(scratch, echo)
@@ -101,16 +106,29 @@ class Worker:
             raise
 
     def _receive(self, limit: float) -> tuple[int, Any]:
-        """A pulse starts the limit anew, and compiling our kernels is not held against it."""
-        allowed = limit
-        while message := self._wait(time.monotonic() + (allowed or float("inf"))):
+        """A pulse starts the limit anew, and a pause is not held against it."""
+        allowed = limit or math.inf
+        deadline, pauses = time.monotonic() + allowed, list[float]()
+        steps: list[bytes] = []
+        while message := self._wait(math.inf if pauses else deadline, steps):
             kind, content = message
-            if kind not in (Kind.PULSE, Kind.COMPILING):
-                return kind, pickle.loads(content) if content else None
-            allowed = limit and limit + _COMPILE_SECONDS * (kind == Kind.COMPILING)
+            if kind == Kind.PULSE:
+                deadline = time.monotonic() + allowed
+            elif kind == Kind.PAUSE:
+                pauses.append(deadline - time.monotonic())
+            elif kind == Kind.RESUME and pauses:
+                deadline = time.monotonic() + pauses.pop()
+            elif kind == Kind.STEP:
+                keep_step(steps, content)
+            elif kind in (Kind.ARRIVED, Kind.ITEM, Kind.RESULT):
+                value = pickle.loads(content) if content else None
+                if isinstance(value, Failure) and value.lost:  # a process that the method lives in has ended
+                    self.close()
+                    raise Crashed(value.message)
+                return kind, value
         raise EOFError
 
-    def _wait(self, deadline: float) -> tuple[int, bytes] | None:
+    def _wait(self, deadline: float, steps: list[bytes]) -> tuple[int, bytes] | None:
         while True:
             with contextlib.suppress(queue.Empty):
                 return self._inbox.get(timeout=max(0.0, min(_POLL_SECONDS, deadline - time.monotonic())))
@@ -122,7 +140,7 @@ class Worker:
                     return self._inbox.get(timeout=_LAST_WORDS_SECONDS)
                 return None
             if time.monotonic() >= deadline and self._inbox.empty():
-                raise TimedOut
+                raise TimedOut(steps)
 
 
 def _listen(pipe: IO[bytes], inbox: _Inbox) -> None:
@@ -134,6 +152,8 @@ def _listen(pipe: IO[bytes], inbox: _Inbox) -> None:
                 kind, content = receive(pipe)
                 if kind == Kind.COMPILING:
                     notice.on_compiling()
+                elif kind == Kind.UNCOMPILED:
+                    notice.warn_uncompiled(content.decode())
                 inbox.put((kind, content))
     finally:
         inbox.put(None)

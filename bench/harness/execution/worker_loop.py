@@ -1,4 +1,4 @@
-"""The inside of a worker process."""
+"""The inside of a worker process, and the messages that pass between it and its parent."""
 
 import contextlib
 import os
@@ -7,14 +7,21 @@ import struct
 import sys
 import threading
 import time
+import traceback
+from collections.abc import Iterator
 from enum import IntEnum
+from functools import cache
 from typing import IO
 
 from bench.harness.execution.outcome import failure_of
+from problems.own_code.clock import clock
+from problems.own_code.neighbours import is_users_file
 from solvers.compiled import notice
 
 # Whatever comes before this was printed while the interpreter started.
 GREETING = b"cnoma-bench worker\n"
+
+MOST_STEPS = 1000
 
 _HEADER = struct.Struct("<BQ")
 
@@ -27,6 +34,10 @@ class Kind(IntEnum):
     RESULT = 5
     COMPILING = 6
     PULSE = 7
+    PAUSE = 8
+    RESUME = 9
+    STEP = 10
+    UNCOMPILED = 11
 
 
 def send(pipe: IO[bytes], kind: Kind, content: bytes = b"") -> None:
@@ -38,6 +49,11 @@ def send(pipe: IO[bytes], kind: Kind, content: bytes = b"") -> None:
 def receive(pipe: IO[bytes]) -> tuple[int, bytes]:
     kind, size = _HEADER.unpack(_read(pipe, _HEADER.size))
     return kind, _read(pipe, size)
+
+
+def keep_step(steps: list[bytes], answer: bytes) -> None:
+    """Of a generator's answers, the first `MOST_STEPS` are kept, and the last."""
+    steps[MOST_STEPS:] = [answer]
 
 
 def _read(pipe: IO[bytes], size: int) -> bytes:
@@ -67,13 +83,37 @@ class _Parent:
 _parents: list[_Parent] = []
 
 
+def tell_parent(kind: Kind, content: bytes = b"") -> None:
+    """Outside a worker there is none."""
+    for parent in _parents:
+        parent.send(kind, content)
+
+
 def pulse() -> None:
     """Say that the work goes on, which starts the time limit anew."""
-    for parent in _parents:
-        parent.send(Kind.PULSE)
+    tell_parent(Kind.PULSE)
 
 
-def main() -> None:
+@contextlib.contextmanager
+def paused() -> Iterator[None]:
+    """Work of ours, which is neither timed nor held against the time limit."""
+    with clock.stopped():
+        tell_parent(Kind.PAUSE)
+        try:
+            yield
+        finally:
+            tell_parent(Kind.RESUME)
+
+
+def _from_the_calling_file(name: str) -> object:
+    """A pickle that a user's file wrote as a script looks for its classes in `__main__`, which here is ours."""
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        if not name.startswith("__") and name in frame.f_globals and is_users_file(frame.f_code.co_filename):
+            return frame.f_globals[name]
+    raise AttributeError(name)
+
+
+def main(is_timed: bool) -> None:
     del sys.argv[1:]
     if sys.platform == "win32":  # a crash must end the process, and not wait for a click
         import msvcrt
@@ -82,7 +122,10 @@ def main() -> None:
     parent = _Parent()
     _parents.append(parent)
     notice.on_compiling = lambda: parent.send(Kind.COMPILING)
-    with contextlib.suppress(EOFError, OSError):
+    notice.warn_uncompiled = cache(lambda reason: parent.send(Kind.UNCOMPILED, reason.encode(errors="replace")))
+    notice.while_building = paused
+    vars(sys.modules["__main__"])["__getattr__"] = _from_the_calling_file
+    with contextlib.suppress(EOFError, OSError), notice.always_compiled() if is_timed else contextlib.nullcontext():
         while True:
             _obey(parent, *receive(parent.orders))
     time.sleep(_SECONDS_FOR_THE_GUARD)  # it finds this process's children most surely while this process lives

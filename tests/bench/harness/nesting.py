@@ -52,3 +52,8 @@ def wait_until_gone(mark):
     from tests.bench.running import gone, wait_for
 
     wait_for(lambda: all(gone(int(number)) for number in mark.read_text(encoding="utf-8").split()), 20)
+
+
+def build_slowly(seconds):
+    with notice.while_building():
+        time.sleep(seconds)

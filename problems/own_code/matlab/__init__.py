@@ -1,0 +1,1 @@
+"""Functions in MATLAB's language as methods, run by MATLAB or by Octave."""
