@@ -1,0 +1,118 @@
+"""The best point of each group in a batch, and a bound on its value."""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from problems.checks import Floats, Indices
+from problems.models.graph import Graph
+from solvers.backend import GroupProposal
+from solvers.branch import kernel, programs
+from solvers.branch.programs import Compiled
+from solvers.branch.task import Task, constant_roles, kinds_of
+from solvers.compiled.threads import run_in_parts
+
+GAP = 1e-5
+BOXES = 200_000
+
+_BLOCK = 16_384  # groups, so that memory does not grow with the batch
+# Each attempt: whether the model is rewritten, the most boxes, and the share of those that are left. The rewritten
+# model closes nearly all groups. The written one has no cancellation, so it can prove a value that is 0, or tiny.
+_ATTEMPTS = ((True, 5000, 1.0), (False, 1000, 0.5), (True, np.inf, 0.75), (False, np.inf, 1.0))
+TUNING = np.array([0.3, 0.3, 0.125, 0.26, 0.3, 0.3])
+STATS: list = []
+
+
+def search(
+    graph: Graph,
+    inputs: Floats,
+    gap: ArrayLike = GAP,
+    cutoff: ArrayLike | None = None,
+    boxes: ArrayLike = BOXES,
+    widest_gap: ArrayLike = np.inf,
+) -> GroupProposal:
+    """Search each group until its bound is within `gap` of a point's value, or it is shown to have no point.
+
+    Args:
+        graph: The model.
+        inputs: (B, I), the inputs of the graph. Each of the following is one number, or one for each group.
+        gap: A share of the value, under 1.
+        cutoff: A value that is of no interest unless it is beaten. A group that cannot beat it gets it as its bound.
+        boxes: The most that a group may take. If they run out, the bound stays open.
+        widest_gap: A limit on the gap in the value's own unit, down to 1e-9 of the value.
+    """
+    sense = -1.0 if graph.minimize else 1.0
+    records = np.empty((len(inputs), kernel.POINT + len(graph.variables)))
+    records[:, kernel.GAP], records[:, kernel.WIDEST_GAP], records[:, kernel.LIMIT] = gap, widest_gap, boxes
+    records[:, kernel.CUTOFF] = -np.inf if cutoff is None else np.fmax(sense * np.asarray(cutoff), -np.inf)
+    records[:, kernel.REACH], records[:, kernel.POINT :] = -np.inf, np.nan
+    for start in range(0, len(inputs), _BLOCK):
+        block, fixed = records[start : start + _BLOCK], graph.fixed_values(inputs[start : start + _BLOCK])
+        for kinds, alike in _by_kinds(graph, fixed):
+            block[alike] = _search_alike(_outcomes(graph, kinds), fixed[:, alike], block[alike])
+    return GroupProposal(
+        records[:, kernel.POINT :], records[:, kernel.REACH] > -np.inf, sense * records[:, kernel.BOUND]
+    )
+
+
+def _by_kinds(graph: Graph, fixed: Floats) -> Iterator[tuple[bytes, Indices | slice]]:
+    """The groups whose constants are of the same kinds, which so share their programs."""
+    kinds = np.array([kinds_of(fixed[node], role) for node, role in constant_roles(graph).items()])
+    if (kinds == kinds[:, :1]).all():
+        yield kinds[:, 0].tobytes(), slice(None)
+        return
+    order = np.lexsort(kinds)
+    for alike in np.split(order, 1 + np.flatnonzero(np.diff(kinds[:, order]).any(axis=0))):
+        yield kinds[:, alike[0]].tobytes(), alike
+
+
+class _Outcome:
+    """A task with its two programs, each made when it is first needed."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+    @cached_property
+    def as_written(self) -> Compiled:
+        return programs.as_written(self.task)
+
+    @cached_property
+    def rewritten(self) -> Compiled | None:
+        return programs.rewritten(self.task) if self.task.bounds and not self.task.has_infinity else None
+
+
+@lru_cache(maxsize=512)
+def _outcomes(graph: Graph, kinds: bytes) -> list[_Outcome]:
+    known = dict(zip(constant_roles(graph), kinds, strict=True))
+    tasks = [Task(graph, choice, known) for choice in graph.outcomes]
+    return [_Outcome(task) for task in tasks if not task.is_undefined]
+
+
+def _search_alike(outcomes: list[_Outcome], fixed: Floats, records: Floats) -> Floats:
+    """The outcomes are searched in turn, and each has to beat the best point of those before."""
+    bounds, left = np.full((len(outcomes), len(records)), np.inf), records[:, kernel.LIMIT].copy()
+    for rewrites, most, share in _ATTEMPTS:
+        for number, outcome in enumerate(outcomes):
+            still_open = bounds[number:] > _cut(records)
+            groups = np.flatnonzero(still_open[0] & (left > 0))
+            if not len(groups) or not (compiled := outcome.rewritten if rewrites else outcome.as_written):
+                continue
+            constants = compiled.table.values(fixed if len(groups) == len(records) else fixed[:, groups])
+            if rewrites and not (usable := np.isfinite(constants).all(axis=0)).all():
+                groups, constants = groups[usable], np.ascontiguousarray(constants[:, usable])
+            part = records[groups]
+            part[:, kernel.LIMIT] = np.minimum(np.ceil(share * left[groups] / still_open.sum(axis=0)[groups]), most)
+            run = partial(kernel.search_groups, compiled.program, constants, part, TUNING)
+            run_in_parts(run, len(groups), len(groups) * (400 if most < np.inf else 40_000))
+            records[groups] = part
+            left[groups] -= part[:, kernel.USED]
+            STATS.append((rewrites, most, part[:, kernel.USED].copy()))
+            bounds[number, groups] = np.minimum(bounds[number, groups], part[:, kernel.BOUND])
+    records[:, kernel.BOUND] = np.maximum(bounds.max(axis=0, initial=-np.inf), _cut(records))
+    return records
+
+
+def _cut(records: Floats) -> Floats:
+    return np.maximum(records[:, kernel.REACH], records[:, kernel.CUTOFF])

@@ -1,0 +1,295 @@
+"""One outcome of a model as a task: maximise the least of some caps, where some constraints are at least 0.
+
+A task is made for groups whose constants are of the same kinds, so it knows their signs and has no `where`.
+A `minimum` that the value rises with is taken apart: log(1 + min(a, b)) is the lesser of log(1 + a) and log(1 + b).
+Each of those is smooth, and can be enclosed closely.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from enum import IntEnum
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+
+from problems.checks import Floats
+from problems.models.graph import Choice, Graph, Node
+
+Range = tuple[float, float]
+# Of each variable, and last the constant.
+Line = tuple[Fraction, ...]
+
+_MOST_PIECES = 32
+_LEAST = math.ulp(0.0)
+_DOMAIN_START = {"log": 0.0, "sqrt": 0.0, "log1p": -1.0, "pow": 0.0}
+_RISING = ("log", "log1p", "sqrt", "exp", "expm1")
+
+
+class Kind(IntEnum):
+    """What a task knows of a constant."""
+
+    NEGATIVE, NOT_NEGATIVE, ZERO, POSITIVE, INFINITE, UNDEFINED, EVEN, ODD, NEGATIVE_EVEN, NEGATIVE_ODD = range(10)
+
+
+_RANGES: dict[int, Range] = {
+    **dict.fromkeys((Kind.NEGATIVE, Kind.NEGATIVE_EVEN, Kind.NEGATIVE_ODD), (-math.inf, -_LEAST)),
+    **dict.fromkeys((Kind.POSITIVE, Kind.EVEN, Kind.ODD), (_LEAST, math.inf)),
+    **dict.fromkeys((Kind.INFINITE, Kind.UNDEFINED), (-math.inf, math.inf)),
+    Kind.NOT_NEGATIVE: (0.0, math.inf),
+    Kind.ZERO: (0.0, 0.0),
+}
+
+
+def constant_roles(graph: Graph) -> dict[int, str]:
+    """The fixed nodes that a task reads. A "factor" may be 0 without making another task, which keeps tasks few."""
+    roles = dict.fromkeys(range(graph.users), "factor")
+    for choice in graph.outcomes:
+        sides = [side for each in choice.require for side in (each.low, each.high)]
+        roles |= {node: "factor" for node in (choice.value, *choice.rates, *sides) if node < graph.fixed}
+    for op, args, _ in graph.nodes[graph.fixed :]:
+        for place, arg in enumerate(args):
+            if arg < graph.fixed and roles.get(arg, "factor") != "exponent":
+                as_factor = op == "mul" and roles.get(arg, "factor") == "factor"
+                roles[arg] = "exponent" if op == "pow" and place == 1 else "factor" if as_factor else "term"
+    return roles
+
+
+def kinds_of(values: Floats, role: str) -> np.ndarray:
+    at_least_zero = Kind.NOT_NEGATIVE if role == "factor" else np.where(values == 0, Kind.ZERO, Kind.POSITIVE)
+    kinds = np.where(values < 0, Kind.NEGATIVE, at_least_zero)
+    if role == "exponent":
+        with np.errstate(invalid="ignore"):
+            kinds = np.where((values % 1 == 0) & (values != 0), Kind.EVEN + values % 2 + 2 * (values < 0), kinds)
+    if not np.isfinite(values).all():
+        kinds = np.select([np.isnan(values), np.isinf(values)], [Kind.UNDEFINED, Kind.INFINITE], kinds)
+    return kinds.astype(np.int8)
+
+
+class Task:
+    """Its nodes are those of a `Graph`, but a leaf is a "constant", or else "fixed" or a "variable" with its number.
+
+    `value` and `checks` are the outcome as the judge computes it, and `caps` and `constraints` its pieces.
+    """
+
+    def __init__(self, graph: Graph, choice: Choice, kinds: Mapping[int, int]) -> None:
+        self.bounds, self.kinds = graph.bounds, kinds
+        self.nodes: list[Node] = []
+        self.varies: list[bool] = []
+        self._numbers: dict[Node, int] = {}
+        self._ranges: dict[int, Range] = {}
+        self._lines: dict[int, Line | None] = {}
+        self._pieces: dict[tuple[int, int], list[int]] = {}
+        own = self._copy(graph)
+        self.value = self.node("neg", own[choice.value]) if graph.minimize else own[choice.value]
+        self.value_terms = [own[term] for term in choice.terms]
+        # Each is a node that must be at least 0, and the terms by which its tolerance is measured.
+        self.checks = [(self.node("sub", own[rate], own[user]), [own[user]]) for user, rate in enumerate(choice.rates)]
+        for low, high, terms in choice.require:
+            self.checks.append((self.node("sub", own[high], own[low]), [own[term] for term in terms]))
+        rooms = [room for room, _ in self.checks]
+        self._fences = [line for line in map(self.line, rooms) if line]
+        self.finite = self.finite_with([self.value, *rooms])
+        used = self.below([self.value, *rooms])
+        self.is_undefined = any(map(self._spoils, used))
+        self.has_infinity = any(self.kind(node) == Kind.INFINITE for node in used)
+        self.caps = self.pieces(self.value, 1)
+        rooms += [edge for node in used if (edge := self._edge_of_domain(node)) is not None]
+        self.constraints = list(dict.fromkeys(piece for room in rooms for piece in self.pieces(room, 1)))
+
+    def node(self, op: str, *args: int, number: float = 0.0) -> int:
+        node = Node(op, args, number)
+        if node not in self._numbers:
+            self._numbers[node] = len(self.nodes)
+            self.nodes.append(node)
+            self.varies.append(op == "variable" or any(self.varies[arg] for arg in args))
+        return self._numbers[node]
+
+    def kind(self, node: int) -> int | None:
+        op, _, number = self.nodes[node]
+        return self.kinds.get(int(number)) if op == "fixed" else None
+
+    def below(self, tops: Iterable[int]) -> list[int]:
+        """These nodes and all that they are made of, each after its arguments."""
+        used = set(tops)
+        for node in reversed(range(max(used, default=-1) + 1)):
+            if node in used:
+                used.update(self.nodes[node].args)
+        return sorted(used)
+
+    def finite_with(self, tops: Iterable[int]) -> set[int]:
+        """The nodes that are finite wherever these are."""
+        finite = set(tops)
+        for node in reversed(self.below(finite)):
+            op, args, _ = self.nodes[node]
+            hides_infinity = op in ("min", "max", "exp", "expm1") or (op == "pow" and self.range(args[1])[0] <= 0)
+            if node in finite and not hides_infinity:
+                finite.update(args[:1] if op in ("div", "pow") else args)
+        return finite
+
+    def _copy(self, graph: Graph) -> list[int]:
+        own: list[int] = []
+        for index, (op, args, number) in enumerate(graph.nodes):
+            if index < graph.fixed:
+                literal = op == "constant" and math.isfinite(number)
+                own.append(self.node("constant", number=number) if literal else self.node("fixed", number=index))
+            elif op == "variable":
+                own.append(self.node("variable", number=index - graph.fixed))
+            elif op == "where":
+                own.append(own[args[2 if self.kinds[args[0]] == Kind.ZERO else 1]])
+            elif op == "pow":
+                own.append(self._power(own[args[0]], own[args[1]], self.kinds[args[1]]))
+            else:
+                own.append(self.node(op, *(own[arg] for arg in args)))
+        return own
+
+    def _power(self, base: int, exponent: int, kind: int) -> int:
+        """In terms of a "pow" that is defined only from 0 on."""
+        zero, one = self.node("constant"), self.node("constant", number=1.0)
+        if kind == Kind.ZERO:
+            return one
+        if kind in (Kind.EVEN, Kind.NEGATIVE_EVEN, Kind.INFINITE):
+            return self.node("pow", self.node("abs", base), exponent)
+        if kind not in (Kind.ODD, Kind.NEGATIVE_ODD):
+            return self.node("pow", base, exponent)
+        even = self.node("pow", self.node("abs", base), exponent)
+        if _plain_range(self, base)[0] >= 0:
+            return even
+        size = exponent if kind == Kind.ODD else self.node("neg", exponent)
+        sides = [self.node("pow", self.node("max", side, zero), size) for side in (base, self.node("neg", base))]
+        odd = self.node("sub", *sides)
+        return odd if kind == Kind.ODD else self.node("div", one, odd)
+
+    def _spoils(self, node: int) -> bool:
+        return self.kind(node) == Kind.UNDEFINED or (self.kind(node) == Kind.INFINITE and node in self.finite)
+
+    def _edge_of_domain(self, node: int) -> int | None:
+        """What must be at least 0 for `node` to be defined, unless it always is."""
+        op, args, _ = self.nodes[node]
+        if op not in _DOMAIN_START or self.range(args[0])[0] >= _DOMAIN_START[op]:
+            return None
+        return self.node("add", args[0], self.node("constant", number=1.0)) if op == "log1p" else args[0]
+
+    def line(self, node: int) -> Line | None:
+        """The node's coefficients, if it is linear and reads nothing of the group."""
+        if node not in self._lines:
+            self._lines[node] = self._line(*self.nodes[node])
+        return self._lines[node]
+
+    def _line(self, op: str, args: tuple[int, ...], number: float) -> Line | None:
+        places = range(len(self.bounds) + 1)
+        if op == "variable":
+            return tuple(Fraction(place == number) for place in places)
+        if op == "constant":
+            return tuple(Fraction(number if place == places[-1] else 0) for place in places)
+        lines = [line for arg in args if op in ("add", "sub", "neg", "mul", "div") and (line := self.line(arg))]
+        if not args or len(lines) < len(args):
+            return None
+        first, last = lines[0], lines[-1]
+        if op == "neg":
+            return tuple(-each for each in first)
+        if op in ("add", "sub"):
+            return tuple(a + b if op == "add" else a - b for a, b in zip(first, last, strict=True))
+        if op == "mul" and not any(first[:-1]):
+            first, last = last, first
+        if any(last[:-1]) or not last[-1]:
+            return None
+        return tuple(each * last[-1] if op == "mul" else each / last[-1] for each in first)
+
+    def least(self, line: Line) -> Fraction:
+        """A lower bound on a line over the valid points, from the box and any one linear constraint."""
+        lines = [line]
+        for fence in self._fences:
+            shares = {own / other for own, other in zip(line[:-1], fence, strict=False) if own * other > 0}
+            lines += [tuple(own - share * other for own, other in zip(line, fence, strict=True)) for share in shares]
+        ends = [(Fraction(low), Fraction(high)) for low, high in self.bounds]
+        return max(each[-1] + sum(a * end[a < 0] for a, end in zip(each, ends, strict=False)) for each in lines)
+
+    def range(self, node: int) -> Range:
+        """Over the valid points of any group. Only its signs are used."""
+        if node not in self._ranges:
+            line = self.line(node)
+            if line and max(map(abs, line)) < 1e100:
+                self._ranges[node] = float(self.least(line)), -float(self.least(tuple(-each for each in line)))
+            else:
+                self._ranges[node] = _range_of(self, node, [self.range(arg) for arg in self.nodes[node].args])
+        return self._ranges[node]
+
+    def pieces(self, node: int, side: int) -> list[int]:
+        """Nodes of which `node` is the least, if `side` is 1, or the greatest, if it is −1."""
+        if (node, side) not in self._pieces:
+            found = list(dict.fromkeys(self._taken_apart(node, side)))
+            self._pieces[node, side] = found if len(found) <= _MOST_PIECES else [node]
+        return self._pieces[node, side]
+
+    def _taken_apart(self, node: int, side: int) -> list[int]:
+        op, args, _ = self.nodes[node]
+        if not args or not self.varies[node]:
+            return [node]
+        if (op, side) in (("min", 1), ("max", -1)):
+            return self.pieces(args[0], side) + self.pieces(args[1], side)
+        if (op, side) == ("abs", -1) and not self.sign(args[0]):
+            return self.pieces(args[0], side) + self.pieces(self.node("neg", args[0]), side)
+        if op in ("add", "sub", "min", "max"):
+            both = product(self.pieces(args[0], side), self.pieces(args[1], -side if op == "sub" else side))
+            return [self.node(op, *pair) for pair in both]
+        for place, arg in enumerate(args):
+            trend = self._trend(op, args, place)
+            parts = self.pieces(arg, side * trend) if trend else [arg]
+            changed = [(*args[:place], part, *args[place + 1 :]) for part in parts]
+            defined = side * trend == 1 or all(self.range(p)[0] >= _DOMAIN_START.get(op, -math.inf) for p in parts)
+            if len(parts) > 1 and defined and all(self._trend(op, each, place) == trend for each in changed):
+                return [self.node(op, *each) for each in changed]
+        return [node]
+
+    def _trend(self, op: str, args: tuple[int, ...], place: int) -> int:
+        """1 if a step never falls as one argument grows, −1 if it never rises, and 0 if that is not known."""
+        if op in _RISING:
+            return 1
+        if op == "neg":
+            return -1
+        if op in ("abs", "square"):
+            return self.sign(args[0])
+        if op == "div" and place == 1:
+            return -self.sign(args[0]) * abs(self.sign(args[1]))
+        return 0 if op == "pow" and place == 1 else self.sign(args[1 - place])
+
+    def sign(self, node: int) -> int:
+        low, high = self.range(node)
+        return 1 if low >= 0 else -1 if high <= 0 else 0
+
+
+def _plain_range(task: Task, node: int) -> Range:
+    """From the box alone, before the constraints are known."""
+    ranges: dict[int, Range] = {}
+    for each in task.below([node]):
+        ranges[each] = _range_of(task, each, [ranges[arg] for arg in task.nodes[each].args])
+    return ranges[node]
+
+
+def _range_of(task: Task, node: int, args: list[Range]) -> Range:
+    op, _, number = task.nodes[node]
+    if not args:
+        kind = task.kinds.get(int(number), Kind.UNDEFINED) if op == "fixed" else None
+        return task.bounds[int(number)] if op == "variable" else (number, number) if kind is None else _RANGES[kind]
+    (low, high), (other_low, other_high) = args[0], args[-1]
+    if op in ("mul", "div"):
+        if op == "div" and other_low < 0 < other_high:
+            return -math.inf, math.inf
+        if op == "div":
+            sign = 1 if other_low >= 0 else -1
+            other_low, other_high = (sign / abs(end) if end else sign * math.inf for end in args[1])
+        corners = [a * b if a and b else 0.0 for a in (low, high) for b in (other_low, other_high)]
+        return min(corners), max(corners)
+    ends = {
+        "add": (low + other_low, high + other_high),
+        "sub": (low - other_high, high - other_low),
+        "neg": (-high, -low),
+        "min": (min(low, other_low), min(high, other_high)),
+        "max": (max(low, other_low), max(high, other_high)),
+        "log": (0.0 if low >= 1 else -math.inf, 0.0 if high <= 1 else math.inf),
+        "log1p": (0.0 if low >= 0 else -math.inf, 0.0 if high <= 0 else math.inf),
+        "expm1": (0.0 if low >= 0 else -1.0, 0.0 if high <= 0 else math.inf),
+        "exp": (1.0 if low >= 0 else 0.0, 1.0 if high <= 0 else math.inf),
+    }.get(op, (0.0, math.inf))
+    return (-math.inf, math.inf) if any(map(math.isnan, ends)) else ends
