@@ -78,7 +78,7 @@ def loosened(graph: Graph, share: float) -> Graph:
             made.append(tape.operand(number) if op == "constant" else tape.apply(op, *(made[arg] for arg in args)))
 
     def looser(low: int, high: int, terms: tuple[int, ...]) -> StandIn:
-        return made[low] <= made[high] + share * reduce(np.maximum, (abs(made[term]) for term in terms))  # type: ignore[arg-type]
+        return made[low] <= made[high] + share * reduce(np.maximum, (abs(made[term]) for term in terms))
 
     choices = [
         _choice(tape, Outcome([made[at] for at in rates], made[value], [looser(*each) for each in require]), graph)

@@ -41,7 +41,7 @@ def judge_groups(groups: Group, proposal: GroupProposal, best: Solved) -> Verdic
         "unproven",
     )
     leans = (verdict == "beats-reference") & ((found.shortfall > 0).any(axis=1) | (found.excess > 0))
-    for at in np.flatnonzero(leans):
+    for at in np.flatnonzero(leans).tolist():
         verdict[at] = _under_constraints_met(groups[[at]], _part(found, [at]))
     message = np.select([leans, verdict == "unproven"], [_LEANS, _OPEN], "").astype(object)
     if (invalid := verdict == "invalid").any():
