@@ -1,5 +1,6 @@
 """A file of many cells: `Cell`'s arguments, with one leading axis on the gains."""
 
+import math
 import re
 from collections.abc import Collection, Mapping
 from contextlib import AbstractContextManager
@@ -40,43 +41,48 @@ from bench.files.tables.header import key
 from problems.checks import MAX_USERS, BadInput, Floats
 from problems.units import from_db
 
-_GAINS = ("gain", "gain_d2d", "gain_si")
+_GAINS = ("gain", "gain_subchannel", "gain_d2d", "gain_si")
 _OF_A_USER = ("gain_si", "r_min_user", "weight")
 _OF_A_CELL = ("p_bs", "p_relay_max", "r_min", "sic_residual")
-_WORDS = ("mode", "relay", "objective", "fallback")
+_WORDS = ("mode", "relay", "objective", "fallback", "budget")
 _ARGUMENTS = (*_GAINS, *_OF_A_USER, *_OF_A_CELL, *_WORDS)
+# Older files may mean something else by these names, so a flag must ask for them, unless export wrote the file.
+_ON_REQUEST = {"budget": "--budget shared", "gain_subchannel": "--selective"}
 _GAIN_FLAGS = {"d2d": "gain_d2d", "d2d_db": "gain_d2d", "si_db": "gain_si"}
 
 
 class CellFile(NamedTuple):
     """`arguments` are those of `Cell` that the file holds. `position` is (cells, N, 2), in metres."""
 
-    arguments: dict[str, Floats | float | str]
+    arguments: dict[str, Any]
     position: Floats | None
     notes: list[str]
 
 
-def read_cells(path: Path, given: Mapping[str, Any] | None = None) -> CellFile:
-    """`given` has those of `CELL_FLAGS` that were given. The limits of the model are left to `Cell`."""
+def read_cells(
+    path: Path, given: Mapping[str, Any] | None = None, asked: Collection[str] = (), data: Collection[str] = ()
+) -> CellFile:
+    """`given` has those of `CELL_FLAGS` that were given. The limits of the model are left to `Cell`.
+
+    `asked` says which of `budget` and `gain_subchannel` a flag asks for, and `data` which names a model reads.
+    """
     given = given or {}
     reading, without = Reading.of(given), [role for flag, role in _GAIN_FLAGS.items() if flag in given]
     notes: list[str] = []
-    with _opened(path, reading, notes) as file:
-        names = _names(file, reading, without)
+    with _opened(path, reading, data, notes) as file:
+        names = _names(file, reading, asked, without, notes)
         cells, users = _count(file, names, notes)
-        arguments: dict[str, Floats | float | str] = {}
-        for role, name in names.items():
-            if role in _WORDS:
-                arguments[role] = file.words(name, 1)[0].lower()
-            elif role == "gain_d2d":
-                arguments[role] = _links(file, name, cells, users, reading, notes)
-            else:
-                values = _values(file, name, role, _shape(file, name, role, cells, users), reading, notes)
-                arguments[role] = _spread(file, role, values, cells, users, notes)
-        notes += linear_notes(file, names, reading)
-        unused = [name for name in file.variables if name not in names.values() and name not in without]
-        if near := [name for name in unused if file.form is TABLE or _seems_meant(name)]:
+        arguments = {role: _argument(file, name, role, cells, users, reading, notes) for role, name in names.items()}
+        if "gain" not in arguments:
+            arguments["gain"] = arguments["gain_subchannel"].mean(axis=1)
+        if data:
+            arguments["data"] = {name: _data(file, name, cells, users) for name in data}
+        known = {*names.values(), *without, *data, *_ON_REQUEST}
+        if near := [
+            name for name in file.variables if name not in known and (file.form is TABLE or _seems_meant(name))
+        ]:
             notes.append(f"{path}: these are not used: {listing(near)}. Names must be Cell's, and powers linear.")
+        notes += linear_notes(file, names, reading)
         position = _position(file, cells, users, notes)
     if "d2d" in given:
         arguments["gain_d2d"] = _links_from(Path(given["d2d"]), cells, users, reading, notes)
@@ -98,21 +104,38 @@ def _links_from(path: Path, cells: int, users: int, reading: Reading, notes: lis
     return channels.links(np.arange(users))
 
 
-def _opened(path: Path, reading: Reading, notes: list[str]) -> AbstractContextManager[Container]:
+def _opened(path: Path, reading: Reading, data: Collection[str], notes: list[str]) -> AbstractContextManager[Container]:
     # The rows of an -ascii file may be those of several variables.
     if holds_arrays(path) or form_by_suffix(path) is ASCII:
         return open_container(path, BATCHES)
-    return open_cell_table(path, reading, (*_ARGUMENTS, "gain_db", "gain_si_db"), notes)
+    return open_cell_table(path, reading, (*_ARGUMENTS, *data, "gain_db", "gain_si_db"), notes)
 
 
-def _names(file: Container, reading: Reading, without: Collection[str]) -> dict[str, str]:
-    """The variable for each argument that the file has."""
+def _names(
+    file: Container, reading: Reading, asked: Collection[str], without: Collection[str], notes: list[str]
+) -> dict[str, str]:
+    """The variable for each argument that is to be read."""
     picked = picked_variables(file, reading, "gain_d2d" not in without)
-    gain = picked.get("gain") or file.find(["gain", "gain_db"]) or file.only_name()
-    if gain is None:
-        raise file.lacks("gain, with a row for each cell", "; pick the gains with --gain-column and --gain-unit")
-    usual = {role: file.find([role, f"{role}_db"] if role in _GAINS else [role], beside=gain) for role in _ARGUMENTS}
-    return {role: name for role, name in (usual | picked | {"gain": gain}).items() if name and role not in without}
+    beside = picked.get("gain", "")
+    usual = {role: file.find([role, f"{role}_db"] if role in _GAINS else [role], beside) for role in _ARGUMENTS}
+    names = {role: name for role, name in usual.items() if name and role not in without}
+    if "gain" not in names and (only := file.only_name()):
+        names["gain"] = only
+    names |= {role: name for role, name in picked.items() if role not in without}
+    if "gain_subchannel" in asked and "gain" in names and len(squeezed(file.shape(names["gain"]))) == 3:
+        names["gain_subchannel"] = names.pop("gain")
+    is_exported = "best_pairs" in file and "best_bound" in file
+    for role, flag in _ON_REQUEST.items():
+        if role in names and not (role in asked or is_exported):
+            notes.append(f"{file.path}: {names.pop(role)} is not used; {flag} would take it into account.")
+    if file.has_numbers(names.get("budget", "")):
+        notes.append(f"{file.path}: {names.pop('budget')} is not used, for it is no word; the power goes in p_bs.")
+    if "gain_subchannel" in asked and "gain_subchannel" not in names:
+        raise file.lacks("gain_subchannel, (cells, subchannels, users), for --selective")
+    if "gain" not in names and "gain_subchannel" not in names:
+        advice = "pass --selective" if usual["gain_subchannel"] else "pick the gains with --gain-column and --gain-unit"
+        raise file.lacks("gain, with a row for each cell", f"; {advice}")
+    return names
 
 
 def _seems_meant(name: str) -> bool:
@@ -123,9 +146,13 @@ def _seems_meant(name: str) -> bool:
 
 
 def _count(file: Container, names: dict[str, str], notes: list[str]) -> tuple[int, int]:
-    name = names["gain"]
+    name = names.get("gain") or names["gain_subchannel"]
     shape = file.shape(name)
     file.check_order(name)
+    if "gain" not in names:
+        if 0 in shape or len(shape) not in (2, 3):
+            raise BadInput(f"{file.path}: {name} has the shape {shape}, but it must be (cells, subchannels, users)")
+        return math.prod(shape[:-2]), shape[-1]
     if 0 in shape or len(squeezed(shape)) > 2:
         raise BadInput(f"{file.path}: {name} has the shape {shape}, but it must be (cells, users), and not empty")
     cells, users = (1, 1, *squeezed(shape))[-2:]
@@ -153,6 +180,10 @@ def _shape(file: Container, name: str, role: str, cells: int, users: int) -> Sha
     found = squeezed(file.shape(name))
     if role == "gain":
         return cells, users
+    if role == "gain_subchannel":
+        if found != squeezed(wanted := (cells, (users + 1) // 2, users)):
+            raise wrong_shape(file, name, wanted, "(cells, subchannels, users)")
+        return wanted
     if role in _OF_A_CELL:
         if found not in ((), (cells,)):
             advice = "; each user's own threshold goes in r_min_user" if role == "r_min" and users in found else ""
@@ -165,21 +196,33 @@ def _shape(file: Container, name: str, role: str, cells: int, users: int) -> Sha
     raise wrong_shape(file, name, (cells, users), "one row for all the cells, or (cells, users)")
 
 
-def _values(file: Container, name: str, role: str, shape: Shape, reading: Reading, notes: list[str]) -> Floats:
+def _argument(
+    file: Container, name: str, role: str, cells: int, users: int, reading: Reading, notes: list[str]
+) -> Floats | float | str:
+    if role in _WORDS:
+        return file.words(name, 1)[0].lower()
+    if role == "gain_d2d":
+        return _links(file, name, cells, users, reading, notes)
+    shape = _shape(file, name, role, cells, users)
     values, unit = load_gains(file, name, role, reading) if role in _GAINS else (file.numbers(name), "linear")
-    if role == "gain":
-        notes += unit_notes(file.at(name), name, values, unit, "--gain-unit")
+    if role in UNIT_FLAGS:
+        notes += unit_notes(file.at(name), name, values, unit, UNIT_FLAGS[role])
     else:
         notes += zero_notes(file.at(name), values, unit)
-    return _checked(file, name, role, _linear(file, name, role, values.reshape(shape), unit))
-
-
-def _spread(file: Container, role: str, values: Floats, cells: int, users: int, notes: list[str]) -> Floats | float:
+    values = _checked(file, name, role, _linear(file, name, role, values.reshape(shape), unit))
     if role in _OF_A_CELL:
-        return values if values.ndim else float(values)
-    if role == "gain_si" and values.size < cells * users and cells > 1:
-        notes.append(f"{file.path}: it has one gain_si, which all {cells:,} cells share.")
-    return np.broadcast_to(values, (cells, users) if role in _GAINS else values.shape or users)
+        return values if shape else float(values)
+    if role == "gain_si" and len(shape) < 2 and cells > 1:
+        notes.append(f"{file.path}: it has one {name}, which all {cells:,} cells share.")
+    return np.broadcast_to(values, (cells, users) if role == "gain_si" else shape or users)
+
+
+def _data(file: Container, name: str, cells: int, users: int) -> Floats:
+    found = file.find([name, f"data/{name}"])
+    if found is None:
+        raise file.lacks(f"{name}, (cells, users), which the model reads in its data")
+    shape = _shape(file, found, "data", cells, users)
+    return np.broadcast_to(_linear(file, found, "data", file.numbers(found).reshape(shape), "linear"), shape or users)
 
 
 def _links(file: Container, name: str, cells: int, users: int, reading: Reading, notes: list[str]) -> Floats:

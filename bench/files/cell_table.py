@@ -68,12 +68,13 @@ def _header(file: TableFile) -> tuple[Header, dict[str, str]]:
             f"but {columns_seen(file)}"
         )
     titles = body.titles[1] if body.titles else []
-    if counted := pandas_titles(file):
-        (line, titles), header = counted, header._replace(below=header.below[1:])
-        if titles[0]:
-            file.notes.append(f"{header.grid.at(line)}: {listing(titles)} are taken as the titles that pandas writes.")
-    elif not titles and _counts(header.below[0][1]):
-        file.notes.append(f"{header.grid.at(header.line)}: it is taken as a cell. If it numbers the users, delete it.")
+    first, place = header.below[0][1], header.grid.at(header.line)
+    numbers_users = _INDEX.fullmatch(key(first[0])) and _counts(first[1:], least=2) and len(header.below) > 1
+    if not titles and (numbers_users or pandas_titles(file)):
+        titles, header = first, header._replace(below=header.below[1:])
+        file.notes.append(f"{place}: {listing(first)} are taken as titles.")
+    elif not titles and _counts(first):
+        file.notes.append(f"{place}: it is taken as a cell. If it numbers the users, delete it.")
     if titles and len(titles) < len(header.titles):
         header = header._replace(titles=header.titles[: len(titles)])  # so that a longer row is refused
     return header._replace(main=len(header.titles) - 1), dict(zip(header.titles, titles, strict=False))
@@ -114,9 +115,9 @@ def _unnamed_gains(
     return [place for name in families or spare for place in columns.pop(name)]
 
 
-def _counts(texts: list[str]) -> bool:
+def _counts(texts: list[str], least: int = _LEAST_COUNT) -> bool:
     numbers = list(map(whole_number, texts))
-    return len(texts) >= _LEAST_COUNT and any(numbers == list(range(first, first + len(texts))) for first in (0, 1))
+    return len(texts) >= least and any(numbers == list(range(first, first + len(texts))) for first in (0, 1))
 
 
 def _variable(table: TextTable, places: list[str]) -> Variable:

@@ -54,6 +54,11 @@ class Channels:
         return {sector: np.array(users) for sector, users in members.items()}
 
 
+def gains_needed(mode: str) -> list[str]:
+    """Besides those from the base station."""
+    return {"noma": [], "hd": ["gain_d2d"]}.get(mode, ["gain_d2d", "gain_si"])
+
+
 def numbered(count: int) -> list[str]:
     """The names of users who have none."""
     return [str(number) for number in range(1, count + 1)]

@@ -16,7 +16,7 @@ from problems.units import from_db
 # Raises for the first value that the mask marks, if there is one. The text is the cause.
 Check = Callable[[Mask, str], None]
 NOT_LINEAR = re.compile(r"(?<![a-z])(dbm?|decibels?|si?nr|rsrp|rssi)(?![a-z])|loss", re.IGNORECASE)
-UNIT_FLAGS = {"gain": "--gain-unit", "gain_d2d": "--d2d-unit"}
+UNIT_FLAGS = {"gain": "--gain-unit", "gain_subchannel": "--gain-unit", "gain_d2d": "--d2d-unit"}
 _LOSS = re.compile(r"loss|^pl(db)?$")
 _PATH_LOSS = re.compile(r"PL|pl(?![a-z])")
 # How each unit says that there is no gain at all, where that is not 0.
@@ -126,14 +126,14 @@ def load_gains(file: Container, name: str, role: str, reading: Reading) -> tuple
     """A variable's values and their unit. `role` is the argument of `Cell` that it stands for."""
     title = name.rpartition("/")[2]
     if role in UNIT_FLAGS:
-        given = reading.gain_unit if role == "gain" else reading.d2d_unit
+        given = reading.d2d_unit if role == "gain_d2d" else reading.gain_unit
         linear = not (NOT_LINEAR.search(title) or _PATH_LOSS.match(title))
         unit = unit_of(file.at(name), title, given, UNIT_FLAGS[role], linear)
     else:
         unit = unit_named(title)
     values = file.numbers(name, absent=NO_GAIN.get(unit, 0))
     values = values.astype(complex if np.iscomplexobj(values) else float, copy=False)
-    return values, unit if role == "gain" else unit_beside(values, unit, reading)
+    return values, unit_beside(values, unit, reading)
 
 
 def array_gains(file: Container, name: str, role: str, values: np.ndarray, unit: str, used: Mask) -> Floats:

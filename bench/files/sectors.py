@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.files.arrays import read_arrays
-from bench.files.channels import Channels, equal_links
+from bench.files.channels import Channels, equal_links, gains_needed
 from bench.files.containers.forms import TEXT, form_by_suffix, form_of
 from bench.files.links import with_links
 from bench.files.reading import Reading
@@ -20,7 +20,7 @@ def read_channels(
     path: Path, mode: str, reading: Reading, d2d: Path | float | None = None, si_db: float | None = None
 ) -> Channels:
     """`d2d` is a file, or one gain in dB. Gains that `mode` needs and that are not given are an error."""
-    needs_d2d, needs_si = mode != "noma", mode in ("fd", "hybrid")
+    needs_d2d, needs_si = (gain in gains_needed(mode) for gain in ("gain_d2d", "gain_si"))
     with_si = needs_si and si_db is None
     if form_of(path) or form_by_suffix(path) not in (None, TEXT):
         channels = read_arrays(path, reading, needs_d2d and d2d is None, with_si, isinstance(d2d, Path))

@@ -42,8 +42,9 @@ def test_a_file_may_hold_all_of_a_cells_arguments(saved):
     given = gains(3, 4) | {"p_bs": 2.0, "p_relay_max": [1, 2, 3], "r_min": 0.5, "mode": "hd", "relay": "fixed"}
     given |= {"r_min_user": np.ones((3, 4)), "weight": [1, 2, 3, 4], "sic_residual": 0.25}
     given |= {"objective": "sum-rate", "fallback": "alone"}
-    assert given.keys() == inspect.signature(Cell).parameters.keys()
-    cell = Cell(**read_cells(saved(given)).arguments)
+    given |= {"budget": "own", "gain_subchannel": np.arange(24.0).reshape(3, 2, 4)}
+    assert given.keys() == inspect.signature(Cell).parameters.keys() - {"position", "model", "data"}
+    cell = Cell(**read_cells(saved(given), asked=["budget", "gain_subchannel"]).arguments)
     for name, value in given.items():
         assert_array_equal(getattr(cell, name), value, err_msg=name)
 
