@@ -56,11 +56,12 @@ class Own:
         self, function: Callable[..., object], options: Mapping[str, object], neighbours: Neighbours | None = None
     ) -> None:
         self.function, self.options, self.is_batched = function, options, _is_batched(function)
-        self._neighbours = neighbours or nullcontext()
+        self.neighbours = neighbours
+        self._context = neighbours or nullcontext()
 
     def __call__(self, *arguments: object) -> object:
         try:
-            with self._neighbours:
+            with self._context:
                 answer = self.function(*arguments, **self.options)
         except AttributeError as error:
             if advice := advice_on(error):
@@ -74,7 +75,7 @@ class Own:
         with closing(generator):
             while True:
                 try:
-                    with self._neighbours:
+                    with self._context:
                         item = next(generator)
                 except StopIteration as end:
                     return end.value

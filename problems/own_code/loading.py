@@ -42,12 +42,14 @@ def sources_of(name: str, kind: str) -> Sources | None:
     return file_sources(path)
 
 
-def load_object(name: str, kind: str) -> tuple[object, Neighbours | None]:
+def load_object(name: str, kind: str) -> tuple[object, Neighbours]:
     """What the name stands for, and the context in which its code is to run. Messages call it a `kind`."""
     (source, attribute), sources = split(name, kind), sources_of(name, kind)
-    neighbours = Neighbours(sources) if sources else None
+    if sources and is_file(source):  # which gets another name if its own is taken
+        sources = sources._replace(files=sources.files[1:])
+    neighbours = Neighbours([sources] if sources else [])
     try:
-        with neighbours or nullcontext():
+        with neighbours:
             module = _run_file(Path(source).expanduser().resolve()) if is_file(source) else _import(source)
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {error}{advice_on(error)}"

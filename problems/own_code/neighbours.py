@@ -5,7 +5,7 @@ import re
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -56,27 +56,28 @@ class Neighbours:
     aside for as long as this method's code runs, since a function may import at any time.
     """
 
-    def __init__(self, sources: Sources) -> None:
-        self._root = Path(sources.root)
-        names = {file.partition("/")[0].removesuffix(".py") for file, _ in sources.files[1:]}
-        self._names = names - sys.stdlib_module_names if is_users_file(sources.root) else set()
-        self._own = _modules_by_folder.setdefault(self._root, {})
+    def __init__(self, sources: Iterable[Sources]) -> None:
+        self._roots = {
+            name: Path(root)
+            for root, files in sources
+            for name in (file.partition("/")[0].removesuffix(".py") for file, _ in files)
+            if name not in sys.stdlib_module_names and name not in OUR_PACKAGES and is_users_file(root)
+        }
         self._aside: list[dict[str, dict[str, ModuleType]]] = []
 
     def __bool__(self) -> bool:
-        return bool(self._names)
+        return bool(self._roots)
 
     def __enter__(self) -> None:
-        if self:
-            put_first_on_path(self._root)
-        self._aside.append({name: _take_modules(name) for name in self._names if self._is_foreign(name)})
-        for name in self._names:
+        self._aside.append({name: _take_modules(name) for name in self._roots if self._is_foreign(name)})
+        for name, root in self._roots.items():
+            put_first_on_path(root)
             if name not in sys.modules:
-                sys.modules.update(self._own.get(name, {}))
+                sys.modules.update(_imported_earlier.get((root, name), {}))
 
     def __exit__(self, *_: object) -> None:
         for name, modules in self._aside.pop().items():
-            self._own[name] = _take_modules(name)
+            _imported_earlier[self._roots[name], name] = _take_modules(name)
             sys.modules.update(modules)
 
     def _is_foreign(self, name: str) -> bool:
@@ -86,10 +87,10 @@ class Neighbours:
         # A folder without an __init__.py has no file, and is told by the first of its modules that was imported.
         inner = (each for key, each in list(sys.modules.items()) if key.startswith(f"{name}."))
         file = getattr(module, "__file__", None) or next(filter(None, (vars(m).get("__file__") for m in inner)), None)
-        return file is not None and not _is_module_of(file, self._root, name)
+        return file is not None and not _is_module_of(file, self._roots[name], name)
 
 
-_modules_by_folder: dict[Path, dict[str, dict[str, ModuleType]]] = {}
+_imported_earlier: dict[tuple[Path, str], dict[str, ModuleType]] = {}
 
 
 @cache

@@ -17,13 +17,13 @@ class InProcessWorker:
         try:
             return _copy(_copy(function)())
         except Exception as error:
-            return failure_of(error)
+            return failure_of(error, function)
 
     def stream(self, function, limit):
         try:
             yield from map(_copy, _copy(function)())
         except Exception as error:
-            yield failure_of(error)
+            yield failure_of(error, function)
 
     def close(self):
         self.alive = False

@@ -53,7 +53,7 @@ class _Followed(Own):
     """A pairing or a planner. If it yields answers, they are pickled into `steps`, and the last is its answer."""
 
     def __init__(self, own: Own, kind: str, limit: float) -> None:
-        vars(self).update(vars(own))
+        super().__init__(own.function, own.options, own.neighbours)
         self._kind, self._limit = kind, limit
         self.steps: list[bytes] = []
         self.met_limit = False

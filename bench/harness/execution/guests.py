@@ -121,7 +121,7 @@ def ask(
 
 def _solved_here(job: CellsJob) -> Answers:
     if (job.method, job.kind) not in _warm:
-        job.method.call(job.cell[:1], job.seed)()
+        timed_plan(job.method, job.cell[:1], job.seed)
         _warm.add((job.method, job.kind))
     result, count = timed_plan(job.method, job.cell, job.seed), job.cell.shape[0]
     plan, notes = result.value.plan, {}

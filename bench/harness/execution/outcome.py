@@ -2,6 +2,7 @@
 
 import traceback
 from pathlib import Path
+from types import FrameType
 from typing import Any, NamedTuple
 
 from problems.checks import BadInput
@@ -51,11 +52,13 @@ class Outcome(NamedTuple):
     processor: str | None = None
 
 
-def failure_of(error: BaseException) -> Failure:
+def failure_of(error: BaseException, call: object = None) -> Failure:
+    """`call` is what raised it. If that belongs to a job with no code of a user's, the error cannot be a user's."""
+    may_be_theirs = getattr(getattr(call, "__self__", None), "is_users", True)
     if isinstance(error, Unsupported):
         return Failure("skipped", str(error), final=True)
     words = f"{type(error).__name__}: {error!s:.300}"
-    if not raised_by_us(error):
+    if may_be_theirs and not raised_by_us(error):
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_ours(frame.filename)]
         # The method's own file says more than the library in which the error surfaced.
         frames = [frame for frame in frames if frame.filename == frames[0].filename]
@@ -71,13 +74,12 @@ def failure_of(error: BaseException) -> Failure:
 
 def raised_by_us(error: BaseException) -> bool:
     """Whether it passed through no code of a user's. That may be compiled or installed, so files alone do not tell."""
-    for frame, _ in traceback.walk_tb(error.__traceback__):
-        file = frame.f_code.co_filename
-        if frame.f_code.co_qualname.startswith(f"{Own.__name__}.") or (_is_source(file) and is_users_file(file)):
-            return False
-    return True
+    return not any(_is_theirs(frame) for frame, _ in traceback.walk_tb(error.__traceback__))
 
 
-def _is_source(file: str) -> bool:
-    """Libraries have frames of Cython, and of code that they generate, whose paths say nothing."""
-    return file.endswith(".py") and Path(file).is_absolute()
+def _is_theirs(frame: FrameType) -> bool:
+    if frame.f_code.co_qualname.startswith(f"{Own.__name__}.") or frame.f_globals.get("__name__") == "__main__":
+        return True
+    # Libraries have frames of Cython, and of code that they generate, whose paths say nothing.
+    file = frame.f_code.co_filename
+    return file.endswith(".py") and Path(file).is_absolute() and is_users_file(file)

@@ -15,7 +15,7 @@ from problems.checks import BadInput
 from problems.own_code.functions import Own, check_options, leading_arguments, option_names, own_method
 from problems.own_code.loading import load_function, sources_of
 from problems.own_code.matlab.engine import engine_chosen, find_engine
-from problems.own_code.neighbours import Sources, put_first_on_path
+from problems.own_code.neighbours import OUR_PACKAGES, Neighbours, Sources, put_first_on_path
 from problems.own_code.spec import Spec, is_file, parse, split
 from solvers.backend import Backend, Unsupported
 from solvers.libraries import import_part
@@ -135,7 +135,9 @@ class Code:
             return _users_backend(self)
         try:
             return backend_for(self.built_in)
-        except ModuleNotFoundError as error:
+        except ImportError as error:  # its library is missing, or does not load on this system
+            if (error.name or "").partition(".")[0] in OUR_PACKAGES:
+                raise
             raise Unsupported(str(error)) from None
 
     def function(self) -> Own:
@@ -172,14 +174,17 @@ def _function(code: Code) -> Own:
             return own_method(_local_name(code), code.kind, code.spec.options)
     function = _unpickled(code)
     check_options(str(code), function, code.options, leading_arguments(code.kind))
-    return own_method(function, code.kind, code.options)
+    return Own(function, code.options, _neighbours(code))
+
+
+def _neighbours(code: Code) -> Neighbours:
+    return Neighbours(each._replace(root=str(_local_root(each))) for each in code.sources)
 
 
 def _unpickled(code: Code) -> Callable[..., object]:
-    for sources in code.sources:
-        _local_root(sources)
     try:
-        function: Callable[..., object] = pickle.loads(code.pickled)
+        with _neighbours(code):
+            function: Callable[..., object] = pickle.loads(code.pickled)
     except Exception as error:
         raise BadInput(
             f"the {code} does not load in a worker: {type(error).__name__}: {error}. Put it into a file, and name it "

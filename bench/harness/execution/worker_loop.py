@@ -11,7 +11,7 @@ import traceback
 from collections.abc import Iterator
 from enum import IntEnum
 from functools import cache
-from typing import IO
+from typing import IO, Any
 
 from bench.harness.execution.outcome import failure_of
 from problems.own_code.clock import clock
@@ -133,6 +133,7 @@ def main(is_timed: bool) -> None:
 
 
 def _obey(parent: _Parent, kind: int, order: bytes) -> None:
+    function: Any = None
     try:
         try:
             function = pickle.loads(order)
@@ -143,7 +144,7 @@ def _obey(parent: _Parent, kind: int, order: bytes) -> None:
                 parent.send(Kind.ITEM, pickle.dumps(item))
         result = pickle.dumps(function() if kind == Kind.CALL else None)
     except BaseException as error:
-        result = pickle.dumps(failure_of(error))
+        result = pickle.dumps(failure_of(error, function))
     parent.send(Kind.RESULT, result)
 
 

@@ -17,7 +17,8 @@ function cnoma_serve()
             try
                 if source.enter
                     cd(source.folder);
-                else
+                end
+                if ~any(source.folder == pathsep())
                     addpath(source.folder);
                 end
                 reply = [0; nargin(source.name); nargout(source.name)];

@@ -37,6 +37,7 @@ LOAD, LAYOUT, SOLVE = 1, 2, 3
 
 _NUMBERS, _LOGICAL, _TEXT, _CELL, _STRUCT = range(1, 6)
 _PROGRAMS = {"matlab": ("matlab",), "octave": ("octave-cli", "octave")}
+_MOST_BYTES_KEPT = 2**22
 _START = "addpath(getenv('CNOMA_SERVER')); cnoma_serve"
 # A process of its own, which ends the interpreter when it is told to or when ours ends, however that does.
 _GUARD = """
@@ -99,6 +100,7 @@ class Interpreter:
     def __init__(self) -> None:
         self.name, program = find_engine()
         self._folder, self._requests = Path(tempfile.mkdtemp(prefix="cnoma-engine-")), 0
+        self._request = self._draft = self._folder / "draft"
         self._replies = (self._folder / "replies").open("w+b", buffering=0)
         if self.name == "octave":
             flags = ["--quiet", "--no-history", "--no-window-system", "--eval"]
@@ -118,13 +120,14 @@ class Interpreter:
 
     def send(self, *parts: ArrayLike) -> None:
         """Only once every reply to the last request has been read."""
-        self._replies.seek(0)
-        self._replies.truncate()
-        (self._folder / f"request-{self._requests}").unlink(missing_ok=True)
+        if self._replies.tell() > _MOST_BYTES_KEPT:  # not each time, for emptying a file waits for the disk
+            self._replies.seek(0)
+            self._replies.truncate()
+        self._request.unlink(missing_ok=True)
         self._requests += 1
-        partial = self._folder / "request"
-        partial.write_bytes(np.concatenate([np.ravel(part) for part in parts], dtype=float).tobytes())
-        partial.rename(self._folder / f"request-{self._requests}")
+        self._request = self._folder / f"request-{self._requests}"
+        self._draft.write_bytes(np.concatenate([np.ravel(part) for part in parts], dtype=float).tobytes())
+        self._draft.rename(self._request)
 
     def reply(self) -> Floats:
         numbers = self._read(int(self._read(1)[0]))

@@ -122,7 +122,7 @@ class MatlabFunction:
         return 2 if model else 3
 
     def _session(self) -> "_Session":
-        key = os.getpid(), self.sources.root, self.file, self.kind, self.engine
+        key = os.getpid(), Path.cwd(), self.sources.root, self.file, self.kind, self.engine
         session = _sessions.pop(key, None)
         if session and not (session.sources == self.sources and session.interpreter.alive):
             session.interpreter.close()

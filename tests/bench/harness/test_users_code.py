@@ -4,6 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
+import warnings
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -21,6 +22,7 @@ from problems import draw_cells
 from problems.own_code.functions import own_method
 from problems.own_code.spec import parse
 from solvers import solve_cell
+from solvers.backend import StoppedEarly
 from tests.bench.harness.nesting import build_slowly
 from tests.bench.running import write_pairs
 
@@ -96,6 +98,20 @@ def test_one_worker_keeps_neighbours_apart_finds_a_scripts_classes_and_prints_an
     assert sorted(map(sorted, answers.plan.pairs[0].tolist())) == [[0, 2], [1, 3]]
 
 
+def test_a_function_keeps_its_neighbour_beside_a_file_with_another(tmp_path, monkeypatch, quick):
+    write(tmp_path, {"config.py": "ROWS = [[0, 1], [2, 3]]", "a/config.py": "SHARE = 0.7"})
+    write(tmp_path, {"a/m.py": "import config\ndef solve(pair): return config.SHARE, 0.0"})
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def pairing(cell):
+        import config
+
+        return config.ROWS
+
+    answers = guests.ask(Method.of(f"{tmp_path}/a/m.py:solve", pairing), CELLS, 0, 0, 10)
+    assert not answers.failures and (answers.plan.alpha == 0.7).all()
+
+
 def test_a_pickle_whose_class_is_nowhere_gets_the_remedy(quick):
     answers = guests.ask(Method.of("exact", lambda cell: pickle.loads(b"c__main__\nNowhere\n.")), CELLS, 0, 0, 10)
     assert "define or import that class in the file of your method" in answers.failures[0].message
@@ -147,6 +163,27 @@ def test_a_blocks_losses_do_not_depend_on_the_blocks_before(monkeypatch):
 def test_each_cell_knows_how_many_shared_its_timed_call(quick):
     assert guests.ask(Method.of("exact", "nested"), CELLS, 0, 0, 1).call_cells.tolist() == [3] * 3
     assert guests.ask(Method.of("exact", lambda cell: [[0, 1], [2, 3]]), CELLS, 0, 0, 1).call_cells.tolist() == [1] * 3
+
+
+@pytest.mark.parametrize("pairing", ["optimal", "nested"])
+def test_only_the_cell_whose_search_stopped_early_gets_the_note(pairing, monkeypatch):
+    def stopping(cells, *arguments, **options):
+        plan, is_open = solve_cell(cells, *arguments, **options), np.broadcast_to(cells.r_min == 2, cells.shape)
+        if is_open.any():
+            warnings.warn("at its limit", StoppedEarly, stacklevel=1)
+        return replace(plan, proven=plan.proven & ~is_open)
+
+    monkeypatch.setattr("bench.harness.execution.method.solve_cell", stopping)
+    answers = guests.ask(Method.of("exact", pairing), replace(CELLS, r_min=[1, 2, 1]), 0, 0, 1)
+    assert answers.notes == {1: "stopped early: at its limit"}
+
+
+def test_a_library_that_does_not_load_skips_its_solver(monkeypatch):
+    def broken(name):
+        raise ImportError("DLL load failed", name="clarabel")
+
+    monkeypatch.setattr("bench.harness.execution.own_code.backend_for", broken)
+    assert guests.ask(Method.of("sca", "nested"), CELLS, 0, 0, 1).failures[0][:2] == ("skipped", "DLL load failed")
 
 
 def test_building_our_kernels_is_neither_timed_nor_limited(tmp_path):
