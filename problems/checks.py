@@ -36,6 +36,12 @@ def check_count(option: str, value: object, least: int = 1) -> None:
         raise BadInput(f"{option} is {value!r}, but it must be a whole number of at least {least}")
 
 
+def check_switch(option: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise BadInput(f"{option} is {value!r:.60}, but it must be True or False")
+    return bool(value)
+
+
 def reject(field: str, values: NDArray[np.generic], bad: Mask, rule: str) -> NoReturn:
     """Raise for the first of `values` that `bad` marks."""
     index = np.unravel_index(np.argmax(bad), bad.shape)

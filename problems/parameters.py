@@ -1,21 +1,22 @@
 """All of a problem but its gains, in the units of the flags."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from problems.cell import FALLBACKS, Cell
-from problems.checks import MAX_R_MIN, MAX_WEIGHT, Floats, Numbers, weights
+from problems.cell import BUDGETS, COOPERATIVE_DEFAULTS, FALLBACKS, Cell, check_can_share
+from problems.checks import MAX_R_MIN, MAX_WEIGHT, BadInput, Floats, Numbers, weights
 from problems.models.cooperative.pair import MODES, RELAYS, WIDER_FIELDS, InnerProblem
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
-from problems.settings import Value, number, word
-from problems.units import power_over_noise
+from problems.settings import Value, built, number, optional_number, word
+from problems.units import power_over_noise, to_db
 
 # The settings of the wider problem.
 WIDER_SETTINGS = (*WIDER_FIELDS, "fallback")
 # The settings that give each of a `Cell`'s arguments, the noise aside.
-FIELD_SETTINGS = {name: (name,) for name in ("r_min", "mode", "relay", "sic_residual", "objective", "fallback")} | {
+FIELD_SETTINGS = {name: (name,) for name in ("r_min", *COOPERATIVE_DEFAULTS)} | {
     "p_bs": ("p_bs_dbm",),
     "p_relay_max": ("p_relay_dbm",),
     "r_min_user": ("r_min_strong", "r_min_weak"),
@@ -27,7 +28,9 @@ FIELD_SETTINGS = {name: (name,) for name in ("r_min", "mode", "relay", "sic_resi
 class Parameters:
     """The powers are those of the paper's Fig. 6, at 42 dBm."""
 
-    p_bs_dbm: float = number(42.0, "base station's power on one subchannel", title="base station's power")
+    p_bs_dbm: float = number(
+        42.0, "base station's power on one subchannel, or a shared budget", title="base station's power"
+    )
     p_relay_dbm: float = number(30.0, "relay's budget")
     noise_dbm: float = number(30.0, "noise power")
     r_min: float = number(1.0, "least rate per user, bit/s/Hz", 0, MAX_R_MIN, title="least rate (bit/s/Hz)")
@@ -42,10 +45,14 @@ class Parameters:
     )
     objective: str = word(DEFAULT_OBJECTIVE, "what to optimise, after the users served", OBJECTIVES)
     fallback: str = word("none", "alone: a pair in outage gives its subchannel to one user", FALLBACKS)
+    budget: str = word("own", "shared: the base station's power is the cell's total, and no subchannel's own", BUDGETS)
 
     def __post_init__(self) -> None:
         for name in ("weight_strong", "weight_weak"):
             weights(name, getattr(self, name), self.objective, OBJECTIVES[self.objective].takes_weights)
+        if self.budget == "shared":
+            both = np.array([self.weight_strong, self.weight_weak])
+            check_can_share(self.objective, self.mode, self.fallback, self.sic_residual, both)
 
     def pair_fields(self) -> dict[str, Value]:
         """The arguments of an `InnerProblem`, but for the gains."""
@@ -62,11 +69,35 @@ class Parameters:
             "r_min_user": _by_half(gain, self.r_min_weak, self.r_min_strong),
             "weight": _by_half(gain, self.weight_weak, self.weight_strong),
         }
-        arguments: dict[str, Any] = {**shared, **by_user, "fallback": self.fallback, **own}
+        arguments: dict[str, Any] = {**shared, **by_user, "fallback": self.fallback, "budget": self.budget, **own}
         return Cell(gain, gain_d2d, gain_si, **arguments)
 
     def _power(self, dbm: float) -> float:
         return float(power_over_noise(dbm, self.noise_dbm))
+
+
+@dataclass(frozen=True)
+class Band:
+    bandwidth_mhz: float | None = optional_number(
+        "the whole band, split evenly over the subchannels; it sets their noise, and adds the throughput",
+        0, 1e9, open=True, title="bandwidth (MHz)",
+    )  # fmt: skip
+    noise_dbm_hz: float = number(-174.0, "density of the noise in that band", title="noise density (dBm/Hz)")
+
+    def noise_dbm(self, subchannels: int) -> float:
+        assert self.bandwidth_mhz
+        return self.noise_dbm_hz + float(to_db(1e6 * self.bandwidth_mhz / subchannels))
+
+
+def with_noise_of_band(given: Mapping[str, Value], subchannels: int) -> dict[str, Value]:
+    """These settings, with the `noise_dbm` that their band gives one subchannel, if they have a band."""
+    if "bandwidth_mhz" not in given:
+        if "noise_dbm_hz" in given:
+            raise BadInput("--noise-dbm-hz needs --bandwidth-mhz; without a band, give --noise-dbm")
+        return dict(given)
+    if "noise_dbm" in given:
+        raise BadInput("--bandwidth-mhz sets the noise, so it does not go with --noise-dbm; give --noise-dbm-hz")
+    return {**given, "noise_dbm": built(Band, given).noise_dbm(subchannels)}
 
 
 def _by_half(gain: Floats, weak: float, strong: float) -> Numbers:

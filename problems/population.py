@@ -1,25 +1,31 @@
-"""An endless, seeded row of cells: a channel, a model, and any errors in what a method is told."""
+"""An endless, seeded row of cells: a channel, the problem's parameters, and any errors in what a method is told."""
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.cell import Cell
+from problems.cell import MAX_SELECTIVE_USERS, Cell, check_fits_model
 from problems.channels import CHANNELS
-from problems.channels.contract import Channel, ChannelFunction, Gains, Layout, call_channel
+from problems.channels.contract import GAINS, Channel, ChannelFunction, DirectLinks, Gains, call_channel
 from problems.channels.errors import Errors
 from problems.channels.stream import Split, Stream
 from problems.checks import MAX_USERS, BadInput, Floats, check_count, check_name
+from problems.models.own import OwnModel, load_model
 from problems.own_code.functions import own_method
 from problems.own_code.spec import parse
-from problems.parameters import Parameters
-from problems.settings import Setting, Value, settings_of
+from problems.parameters import Band, Parameters, with_noise_of_band
+from problems.settings import Setting, Value, built, settings_of
 
-_FADING, _LAYOUT, _ERROR_SIZE, _ERROR_PHASE = range(4)
+# The parts of a stream. The numbers are part of the sets, and never change.
+_FADING, _LAYOUT, _ERROR_SIZE, _ERROR_PHASE, _SUBCHANNEL_FADING, _LINE_OF_SIGHT = range(6)
 _GAINS_AT_ONCE = 200_000
+_MORE_IF_SHARED_DB = 10.0
+_TOLD = tuple(f"told {name}" for name in GAINS)
+
+Arrays = dict[str, Floats]
 
 
 def block_size(users: int) -> int:
@@ -28,18 +34,21 @@ def block_size(users: int) -> int:
 
 
 class Sample(NamedTuple):
-    """The true gains, those that a method is told if they differ, and the users' places if they have any."""
+    """The true gains, those that a method is told if they differ, and whatever else the cells have."""
 
     gains: Gains
-    told: Gains | None = None
-    position: Floats | None = None
+    told: Gains | None
+    position: Floats | None
+    gain_subchannel: Floats | None
+    data: Arrays
 
 
 @dataclass(frozen=True)
 class Source:
     """All that the gains depend on. `channel` is None for a user's own `function`.
 
-    That is called for whole blocks of cells, but for none from the cell `end` on.
+    That is called for whole blocks of cells, but for none from the cell `end` on. A `model` whose groups do not
+    divide the users gets the first ones.
     """
 
     name: str
@@ -50,42 +59,117 @@ class Source:
     split: Split = Split.DRAWN
     function: ChannelFunction | None = None
     end: int | None = None
+    links: DirectLinks = field(default_factory=DirectLinks)
+    model: OwnModel | None = None
 
     def sample(self, first: int, count: int) -> Sample:
         if self.channel is None:
-            return Sample(self._own(first, count))
-        # In blocks, so that the working arrays stay in the cache.
-        step = max(1, _GAINS_AT_ONCE // self.users**2)
-        if count <= step:
-            return self._block(self.channel, first, count)
-        blocks = [self._block(self.channel, first + at, min(step, count - at)) for at in range(0, count, step)]
-        told, places = ([part for block in blocks if (part := block[at]) is not None] for at in (1, 2))
+            arrays = self._own(first, count)
+        else:  # in blocks, so that the working arrays stay in the cache
+            step = max(1, _GAINS_AT_ONCE // self.users**2)
+            starts = range(0, max(count, 1), step)
+            arrays = _joined([self._built_in(self.channel, first + at, min(step, count - at)) for at in starts])
+        if self.model and (spare := self.users % self.model.users):
+            arrays = {name: part[:, :-spare] for name, part in arrays.items()}
+            arrays["gain_d2d"] = arrays["gain_d2d"][..., :-spare]
         return Sample(
-            Gains(*map(np.concatenate, zip(*(block.gains for block in blocks), strict=True))),
-            Gains(*map(np.concatenate, zip(*told, strict=True))) if told else None,
-            np.concatenate(places) if places else None,
+            Gains(*(arrays[name] for name in GAINS)),
+            Gains(*(arrays[name] for name in _TOLD)) if self.errors.csi_error else None,
+            arrays.get("position"),
+            arrays.get("gain_subchannel"),
+            {name: arrays[name] for name in self._data_names},
         )
 
-    def _own(self, first: int, count: int) -> Gains:
-        assert self.function
-        size, users, end = block_size(self.users), self.users, self.end or first + count
-        blocks = [Gains(np.empty((0, users)), np.empty((0, users, users)), np.empty((0, users)))]
-        for start in range(first - first % size, first + count, size):
-            rng = np.random.default_rng([self.seed, start // size])
-            blocks.append(call_channel(self.function, rng, users, min(size, end - start)))
-        return Gains(*(np.concatenate(parts)[first % size :][:count] for parts in zip(*blocks, strict=True)))
+    def check_draws_anew(self) -> None:
+        """Refuse a user's channel that seeds itself, before a run of which every block would be the same."""
+        if self.function:
+            count = max(2, min(block_size(self.users), self.end or 2))
+            _check_differ(self._own_block(0, count), self._own_block(1, count))
 
-    def _block(self, channel: Channel, first: int, count: int) -> Sample:
+    @property
+    def _data_names(self) -> tuple[str, ...]:
+        return self.model.data_names if self.model else ()
+
+    def _built_in(self, channel: Channel, first: int, count: int) -> Arrays:
         stream = Stream(self.seed, (self.split.value, zlib.crc32(self.name.encode()), self.users))
-        each, where = channel.uniforms_per_user, (first, count, self.users)
-        uniforms = stream.part(_LAYOUT).uniforms(first, count, self.users * each)
-        layout: Layout = channel.layout(uniforms.reshape(count, self.users, each))
+        users, where = self.users, (first, count, self.users)
+
+        def uniforms(part: int, *shape: int) -> Floats:
+            return stream.part(part).uniforms(first, count, int(np.prod(shape))).reshape(count, *shape)
+
+        means, position = channel.layout(uniforms(_LAYOUT, users, channel.uniforms_per_user))
         fading = Gains(*(-np.log(draws) for draws in stream.part(_FADING).on_links(*where)))
-        told = None
+        arrays = dict(zip(GAINS, means.times(fading), strict=True))
+        if self.links.selective:
+            shape = (users + 1) // 2, users
+            scattered = -np.log(uniforms(_SUBCHANNEL_FADING, *shape))
+            faded = self.links.fading(scattered, lambda: uniforms(_LINE_OF_SIGHT, *shape))
+            arrays["gain_subchannel"] = means.direct[..., None, :] * faded
+            arrays["gain"] = arrays["gain_subchannel"].mean(axis=1)
+        else:
+            arrays["gain"] = means.direct * self.links.fading(fading.direct, lambda: uniforms(_LINE_OF_SIGHT, users))
         if self.errors.csi_error:
             size, phase = (stream.part(number).on_links(*where) for number in (_ERROR_SIZE, _ERROR_PHASE))
-            told = layout.means.times(self.errors.told(fading, size, phase))
-        return Sample(layout.means.times(fading), told, layout.position)
+            arrays.update(zip(_TOLD, means.times(self.errors.told(fading, size, phase)), strict=True))
+        return arrays if position is None else arrays | {"position": position}
+
+    def _own(self, first: int, count: int) -> Arrays:
+        size, end = block_size(self.users), self.end or first + count
+        starts = range(first - first % size, first + count, size)
+        blocks = [self._own_block(start // size, min(size, end - start)) for start in starts]
+        if len(blocks) > 1:
+            _check_differ(*blocks[:2])
+        whole = _joined(blocks or [{name: np.empty(shape) for name, shape in self._shapes(0).items()}])
+        return {name: part[first % size :][:count] for name, part in whole.items()}
+
+    def _own_block(self, number: int, count: int) -> Arrays:
+        assert self.function
+        given = call_channel(self.function, np.random.default_rng([self.seed, number]), self.users, count)
+        if self.links.selective and "gain" not in given and np.ndim(given.get("gain_subchannel")) == 3:
+            given["gain"] = given["gain_subchannel"].mean(axis=1)
+        arrays = {}
+        for name, shape in self._shapes(count).items():
+            if name in GAINS[1:] and self.model and not self.model.reads(name):
+                given.setdefault(name, np.zeros(shape))
+            if name not in given:
+                raise BadInput(f"the channel returned no {name}: return a dictionary that has it, of the shape {shape}")
+            if given[name].shape != shape:
+                raise BadInput(f"the channel's {name} has the shape {given[name].shape}, but it needs {shape}")
+            arrays[name] = given[name]
+        has_places = np.shape(given.get("position")) == (count, self.users, 2)
+        return arrays | {"position": given["position"]} if has_places else arrays
+
+    def _shapes(self, count: int) -> dict[str, tuple[int, ...]]:
+        """Of what a user's channel must give."""
+        each = count, self.users
+        shapes: dict[str, tuple[int, ...]] = {}
+        if self.links.selective:
+            shapes["gain_subchannel"] = count, (self.users + 1) // 2, self.users
+        shapes |= {"gain": each, "gain_d2d": (*each, self.users), "gain_si": each}
+        return shapes | dict.fromkeys(self._data_names, each)
+
+
+def _joined(blocks: list[Arrays]) -> Arrays:
+    if len(blocks) == 1:
+        return blocks[0]
+    names = [name for name in blocks[0] if all(name in block for block in blocks)]
+    return {name: np.concatenate([block[name] for block in blocks]) for name in names}
+
+
+def _check_differ(one: Arrays, other: Arrays) -> None:
+    """Cells that are all alike claim no precision. But a repeated block of differing cells counts each many times."""
+    count = min(len(one["gain"]), len(other["gain"]))
+    parts = [(one[name][:count], other[name][:count]) for name in one if name in other]
+    repeats = [np.array_equal(own, others) for own, others in parts]
+    varies = [bool((own != own[:1]).any()) for own, _ in parts]
+    # A few cells that are resampled from a short list may repeat by chance.
+    kinds = len(np.unique(np.hstack([own.reshape(count, -1) for own, _ in parts]), axis=0))
+    if all(repeats) and any(varies) and kinds**count > 1e9:
+        raise BadInput(
+            "the channel gives the same block of cells for different generators, so those cells would be counted "
+            "again and again, and every interval would be too narrow. Draw from its argument rng, and set no seed of "
+            "your own; to use measured cells, pick them with rng.integers, or give their file to `score`"
+        )
 
 
 class Population(NamedTuple):
@@ -94,7 +178,8 @@ class Population(NamedTuple):
 
     def cells(self, sample: Sample) -> tuple[Cell, Cell]:
         """The true cells, and those that a method is handed. A user's threshold and weight are the same in both."""
-        true = self.parameters.cell(*sample.gains)
+        more = {"gain_subchannel": sample.gain_subchannel, "position": sample.position, "data": sample.data}
+        true = self.parameters.cell(*sample.gains, model=self.source.model, **more)
         if sample.told is None:
             return true, true
         return true, replace(true, gain=sample.told.direct, gain_d2d=sample.told.d2d, gain_si=sample.told.si)
@@ -102,10 +187,15 @@ class Population(NamedTuple):
 
 def settings_for(channel: str | None) -> dict[str, Setting]:
     """Those that apply to a built-in channel, or with None, to a user's own, whose mean gains nobody knows."""
-    return settings_of(Parameters) | (settings_of(CHANNELS[channel]) | settings_of(Errors) if channel else {})
+    common, links = settings_of(Parameters) | settings_of(Band), settings_of(DirectLinks)
+    if channel is None:
+        return common | {"selective": links["selective"]}
+    return common | links | settings_of(CHANNELS[channel]) | settings_of(Errors)
 
 
-def population(channel: str | ChannelFunction, users: int, seed: int, given: Mapping[str, object]) -> Population:
+def population(
+    channel: str | ChannelFunction, users: int, seed: int, given: Mapping[str, object], model: OwnModel | None = None
+) -> Population:
     check_count("users", users)
     check_count("seed", seed, least=0)
     if users > MAX_USERS:
@@ -117,16 +207,35 @@ def population(channel: str | ChannelFunction, users: int, seed: int, given: Map
     if foreign := [key for key in given if key not in known]:
         whose = f"the channel {name}" if name else "a channel of your own"
         raise BadInput(f"{foreign[0]} does not apply to {whose}; its settings are {', '.join(known)}")
-    values: dict[str, Value] = dict(CHANNELS[name].powers if name else {})
-    values |= {key: known[key].checked(key, value) for key, value in given.items()}
+    values: dict[str, Any] = {"p_bs_dbm": Parameters.p_bs_dbm, **(CHANNELS[name].powers if name else {})}
+    checked = {key: known[key].checked(key, value) for key, value in given.items()}
+    if checked.get("budget") == "shared":
+        values["p_bs_dbm"] += _MORE_IF_SHARED_DB
+    values |= with_noise_of_band(checked, max(users // model.users, 1) if model else (users + 1) // 2)
+    source = Source(
+        name or "", built(CHANNELS[name], values) if name else None, int(users), int(seed), built(Errors, values),
+        function=channel if callable(channel) else None, links=built(DirectLinks, values), model=model,
+    )  # fmt: skip
+    _check_combination(source, values)
+    return Population(source, built(Parameters, values))
 
-    def build(kind: type) -> object:
-        return kind(**{key: values[key] for key in settings_of(kind) if key in values})
 
-    model, errors, built_in = build(Parameters), build(Errors), build(CHANNELS[name]) if name else None
-    assert isinstance(model, Parameters) and isinstance(errors, Errors) and isinstance(built_in, Channel | None)
-    function = channel if callable(channel) else None
-    return Population(Source(name or "", built_in, int(users), int(seed), errors, function=function), model)
+def _check_combination(source: Source, values: Mapping[str, Value]) -> None:
+    model, links, has_errors = source.model, source.links, source.errors != Errors()
+    if model:
+        check_fits_model(model, model.users, {**values, "gain_subchannel": True if links.selective else None})
+        if has_errors:
+            raise BadInput("--csi-error and --outage-target do not apply beside a model; state the error in the model")
+        if model.data_names and source.channel:
+            raise BadInput(
+                f"the model {model.name} reads data[{model.data_names[0]!r}], which the channel {source.name} does "
+                "not draw; give a --channel of your own that returns it"
+            )
+    if links.selective and source.users > MAX_SELECTIVE_USERS:
+        raise BadInput(f"--selective takes up to {MAX_SELECTIVE_USERS} users, not {source.users}")
+    if source.errors.csi_error and (links.selective or links.rician_k_db is not None):
+        other = "--selective" if links.selective else "--rician-k-db"
+        raise BadInput(f"--csi-error is for one Rayleigh coefficient on each link; leave out either it or {other}")
 
 
 def draw_cells(
@@ -136,6 +245,7 @@ def draw_cells(
     seed: int = 0,
     *,
     first: int = 0,
+    model: OwnModel | str | None = None,
     **settings: Value,
 ) -> Cell:
     """Draw a batch of cells: the ones that `sweep` draws with the same settings.
@@ -143,12 +253,15 @@ def draw_cells(
     Args:
         channel: "paper", "macro", or your own function, or its name as in "mine.py:draw". It takes `(rng, users,
             count)`, for up to 100 cells at a time, and returns `gain` (count, users), `gain_d2d` (count, users, users)
-            and `gain_si` (count, users) as linear power gains.
+            and `gain_si` (count, users) as linear power gains. Or it returns them in a dictionary, which may also have
+            `position`, `gain_subchannel`, and a model's `data`.
         users: The number of users in each cell.
         count: The number of cells. With a built-in channel, the first n of a larger count are the same n cells.
         seed: The same seed gives the same cells on every machine.
         first: How many cells to pass over, so that `first=417, count=1` gives cell 417 alone.
-        settings: Any flag of the model or the channel, in its unit: `p_bs_dbm=25`, `mode="hd"`, `radius_m=500`.
+        model: Your own model, or its name.
+        settings: Any flag of the problem or the channel, in its unit: `p_bs_dbm=25`, `budget="shared"`,
+            `selective=True`, `radius_m=500`.
             With `csi_error`, the cells are those that a method is handed, and not the true ones.
 
     Returns:
@@ -162,6 +275,8 @@ def draw_cells(
     check_count("count", count, least=0)
     check_count("first", first, least=0)
     if isinstance(channel, str) and parse(channel, "channel").is_users:
-        channel = own_method(channel, "channel").call
-    drawn = population(channel, users, seed, settings)
+        channel = own_method(channel, "channel")
+    drawn = population(channel, users, seed, settings, None if model is None else load_model(model))
+    if drawn.source.model:
+        check_fits_model(drawn.source.model, users, {})
     return drawn.cells(drawn.source.sample(int(first), int(count)))[1]

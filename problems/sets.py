@@ -9,6 +9,7 @@ import numpy as np
 
 from problems.channels.stream import Split
 from problems.checks import BadInput, Floats, check_name
+from problems.models.own import OwnModel
 from problems.population import Population, block_size, population
 from problems.settings import Value
 
@@ -23,26 +24,46 @@ FINGERPRINTS = {
     "macro-20": "3bf432e439d4",
     "macro-50": "b799207ffccc",
     "macro-100": "81ac659586fd",
+    "shared-10": "dabf69ff69fc",
+    "shared-20": "8d4ad4f610e5",
+    "shared-50": "ca000039aa15",
+    "shared-100": "7d5928c494c7",
+    "selective-10": "0e589652af3f",
+    "selective-20": "f0bc964b9899",
+}
+# The channel and the settings of each kind of set.
+_KINDS: dict[str, tuple[str, dict[str, Value]]] = {
+    "paper": ("paper", {}),
+    "macro": ("macro", {}),
+    "shared": ("macro", {"budget": "shared", "p_bs_dbm": 40.0}),
+    "selective": ("macro", {"budget": "shared", "p_bs_dbm": 40.0, "selective": True}),
 }
 _TRAINING_CELLS_CHECKED = 100
 # Machines differ by under 1e-8 in the sums, and the tests hold each far from where its rounding would change.
 DECIMALS = 3
 
 
-def cell_set(name: str, split: Split, changes: Mapping[str, Value] | None = None) -> Population:
-    """One split of a set, perhaps with changes to its model, once this machine is seen to make the set rightly."""
+def cell_set(
+    name: str, split: Split, changes: Mapping[str, Value] | None = None, model: OwnModel | None = None
+) -> Population:
+    """One split of a set, perhaps with changes to its problem, once this machine is seen to make the set rightly."""
     check_name("set", name, FINGERPRINTS)
     if (found := fingerprint(name)) != FINGERPRINTS[name]:
         raise BadInput(
             f"the set {name} came out with the fingerprint {found}, not {FINGERPRINTS[name]}, so it is not the set "
             f"of that name; please report this, with your processor and your version of NumPy, {np.__version__}"
         )
-    return _unchecked(name, split, changes or {})
+    is_selective = name.startswith("selective")
+    if (changes or {}).get("selective", is_selective) != is_selective:
+        raise BadInput(f"--selective would change the cells of {name}; the sets with it are selective-10 and -20")
+    return _unchecked(name, split, changes or {}, model)
 
 
 def fingerprint(name: str) -> str:
-    fields = _unchecked(name, Split.TEST, {}).parameters.pair_fields()
-    model = [f"{value:.9g}" if isinstance(value, float) else value for value in fields.values()]
+    parameters = _unchecked(name, Split.TEST, {}).parameters
+    model = [f"{value:.9g}" if isinstance(value, float) else value for value in parameters.pair_fields().values()]
+    if parameters.budget != "own":
+        model.append(parameters.budget)
     digits = [f"{total:.{DECIMALS}f}" for total in checksums(name)]
     return hashlib.sha256(" ".join([name, *model, *digits]).encode()).hexdigest()[:12]
 
@@ -58,6 +79,8 @@ def _sums(cells: Population, count: int) -> Iterator[list[float]]:
     for first in range(0, count, size):
         sample = cells.source.sample(first, min(size, count - first))
         parts = [*map(np.log, sample.gains), *([] if sample.position is None else [sample.position / 1000])]
+        if sample.gain_subchannel is not None:
+            parts.append(np.log(sample.gain_subchannel))
         rows = _weights(count)[first : first + size]
         yield [float(rows @ (part.reshape(len(rows), -1) @ _weights(part[0].size))) for part in parts]
 
@@ -69,7 +92,8 @@ def _weights(count: int) -> Floats:
     return (1 + steps * 40503 % 65536 / 65536) * (1 - 2 * (steps % 2))
 
 
-def _unchecked(name: str, split: Split, changes: Mapping[str, Value]) -> Population:
-    channel, _, users = name.partition("-")
-    drawn = population(channel, int(users), 0, changes)
+def _unchecked(name: str, split: Split, changes: Mapping[str, Value], model: OwnModel | None = None) -> Population:
+    kind, _, users = name.partition("-")
+    channel, settings = _KINDS[kind]
+    drawn = population(channel, int(users), 0, {**settings, **changes}, model)
     return drawn._replace(source=replace(drawn.source, split=split))

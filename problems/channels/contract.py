@@ -2,13 +2,15 @@
 
 import random
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from problems.checks import BadInput, Floats, real_array
+from problems.settings import optional_number, switch
+from problems.units import from_db
 
 
 class Gains(NamedTuple):
@@ -42,9 +44,25 @@ class Channel:
         raise NotImplementedError
 
 
+@dataclass(frozen=True)
+class DirectLinks:
+    """The fading between the base station and the users. Every other link has Rayleigh fading."""
+
+    selective: bool = switch("give each user another gain on each subchannel")
+    rician_k_db: float | None = optional_number("Rician fading, at the same mean", -400, 400, title="Rician factor K")
+
+    def fading(self, scattered: Floats, phase: Callable[[], Floats]) -> Floats:
+        """|h|² of mean 1, from that of Rayleigh fading, and uniform draws that only a line of sight needs."""
+        if self.rician_k_db is None:
+            return scattered
+        k = from_db(self.rician_k_db)
+        sight, rest = np.sqrt(k / (k + 1)), np.sqrt(scattered / (k + 1))
+        return (sight - rest) ** 2 + 4 * sight * rest * np.cos(np.pi * phase()) ** 2
+
+
 ChannelFunction = Callable[[np.random.Generator, int, int], object]
 
-_NAMES = ("gain", "gain_d2d", "gain_si")
+GAINS = ("gain", "gain_d2d", "gain_si")
 
 
 @contextmanager
@@ -60,15 +78,16 @@ def _global_generators_from(rng: np.random.Generator) -> Iterator[None]:
         np.random.set_state(numpy_state)
 
 
-def call_channel(function: ChannelFunction, rng: np.random.Generator, users: int, count: int) -> Gains:
+def call_channel(function: ChannelFunction, rng: np.random.Generator, users: int, count: int) -> dict[str, Floats]:
+    """Its arrays by name. An entry that holds no numbers is left out, unless it is one of the gains."""
     with _global_generators_from(rng):
         answer = function(rng, users, count)
-    if isinstance(answer, Mapping) and all(name in answer for name in _NAMES):
-        answer = [answer[name] for name in _NAMES]
-    if not isinstance(answer, tuple | list) or len(answer) != len(_NAMES):
+    if isinstance(answer, tuple | list) and len(answer) == len(GAINS):
+        answer = dict(zip(GAINS, answer, strict=True))
+    if not isinstance(answer, Mapping) or not {"gain", "gain_subchannel"} & set(answer):
         raise BadInput(f"the channel returned {answer!r:.80}, not the three arrays gain, gain_d2d and gain_si")
-    gains = Gains(*(real_array(f"the channel's {name}", part) for name, part in zip(_NAMES, answer, strict=True)))
-    for name, part, shape in zip(_NAMES, gains, ((count, users), (count, users, users), (count, users)), strict=True):
-        if part.shape != shape:
-            raise BadInput(f"the channel's {name} has the shape {part.shape}, but it needs {shape}")
-    return gains
+    arrays = {}
+    for name, value in answer.items():
+        with nullcontext() if name in GAINS and value is not None else suppress(BadInput):
+            arrays[name] = real_array(f"the channel's {name}", value)
+    return arrays

@@ -17,7 +17,7 @@ from bench.harness.execution.outcome import Failure, Measured, failure_of
 from bench.harness.execution.own_code import Code
 from bench.harness.execution.runner import Runner
 from problems.cell import Cell
-from problems.channels.contract import Gains, call_channel
+from problems.channels.contract import call_channel
 from problems.checks import BadInput, Floats, Indices
 from solvers import Plan
 from solvers.backend import Unsupported
@@ -168,7 +168,7 @@ class GuestChannel(CodeJob):
     limit: float = 0.0
     arguments: tuple[np.random.Generator, int, int] | None = field(default=None, compare=False)
 
-    def __call__(self, rng: np.random.Generator, users: int, count: int) -> Gains:
+    def __call__(self, rng: np.random.Generator, users: int, count: int) -> dict[str, Floats]:
         state = str(rng.bit_generator.state["state"])
         job = GuestChannel(self.code, arguments=(rng, users, count), seed=self.seed, instance=state)
         result = _runner().execute(job, self.limit * count).result
@@ -176,7 +176,7 @@ class GuestChannel(CodeJob):
             result.raise_if_ours()
             named = result.message.startswith(str(self.code))
             raise BadInput(result.message if named else f"the {self.code} failed: {result.message}")
-        gains: Gains = result.value
+        gains: dict[str, Floats] = result.value
         return gains
 
     def run(self) -> Measured:
@@ -184,12 +184,13 @@ class GuestChannel(CodeJob):
         rng, untouched = self.arguments[0], deepcopy(self.arguments[0])
         gains = self._draw(rng)
         if rng.bit_generator.state == untouched.bit_generator.state and self.code not in _repeatable:
-            if not all(map(np.array_equal, gains, self._draw(untouched))):
+            again = self._draw(untouched)
+            if not all(np.array_equal(part, again.get(name, ()), equal_nan=True) for name, part in gains.items()):
                 raise BadInput("asked again, it gives other gains, so the points would share no draws; draw from rng")
             _repeatable.add(self.code)
         return Measured(gains, 0.0, np.nan)
 
-    def _draw(self, rng: np.random.Generator) -> Gains:
+    def _draw(self, rng: np.random.Generator) -> dict[str, Floats]:
         assert self.arguments
         self.reseed(self.instance)
         return call_channel(self.code.function(), rng, *self.arguments[1:])
