@@ -1,7 +1,33 @@
-"""Measuring: one folder for each command, over `harness` (runs, judges, stores) and `drawing`."""
+"""Measuring: one folder for each command, over `harness` (runs, judges, stores) and `drawing`.
+
+The names in `__all__` are public; the submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from bench.siblings import prefer_ours
 
+if TYPE_CHECKING:
+    from bench.report.command import open_run
+    from bench.scaling.study import run_scaling
+    from bench.score.study import run_score
+    from bench.sweep.study import run_sweep
+    from bench.validate.study import run_validate
+
 __version__ = "0.1.0"
+__all__ = ["open_run", "run_scaling", "run_score", "run_sweep", "run_validate"]
 
 prefer_ours()
+
+
+def __getattr__(name: str) -> object:
+    """Each loads when it is first asked for, since every worker and every `--help` imports this package."""
+    if name not in __all__:
+        raise AttributeError(f"module 'bench' has no attribute {name!r}")
+    module = "bench.report.command" if name == "open_run" else f"bench.{name.removeprefix('run_')}.study"
+    return getattr(import_module(module), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

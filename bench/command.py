@@ -6,21 +6,40 @@ import io
 import os
 import re
 import sys
+import traceback
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, NamedTuple, NoReturn
 
 from bench import __version__
+from problems.checks import BadInput
 from solvers.libraries import install_advice
 
-CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+CHECK_FAILED, BAD_INPUT, OUR_FAULT, INTERRUPTED = 1, 2, 70, 130
 _PIPE_CLOSED = 141  # as a shell reports SIGPIPE
 
 
+_in_command = ContextVar("in_command", default=False)
+
+
+class Note(UserWarning):
+    """How an input was taken, where it could have been meant otherwise."""
+
+
 def note(text: str) -> None:
+    """A command prints it. Called from Python, where nothing is printed, it is a warning."""
+    if _in_command.get():
+        _say(f"Note: {text}")
+    else:
+        warnings.warn(text, Note, stacklevel=2)
+
+
+def _say(text: str) -> None:
     from bench.drawing.terminal import printable
 
-    print(printable(f"Note: {text}"), file=sys.stderr)
+    print(*map(printable, text.split("\n")), sep="\n", file=sys.stderr)
 
 
 class Parser(argparse.ArgumentParser):
@@ -50,23 +69,29 @@ class Command(NamedTuple):
         parser = Parser(prog=f"cnoma-bench {self.name}", description=self.summary, epilog=f"example:\n  {self.example}")
         self.add_arguments(parser)
         arguments = parser.parse_args(argv)
-        status = _PIPE_CLOSED
+        status, outer = _PIPE_CLOSED, _in_command.set(True)
         try:
             with _without_chosen_backend():
                 status = self.run(arguments)
             sys.stdout.flush()
             return status
         except KeyboardInterrupt as stop:
-            print(f"\nInterrupted. {stop}".rstrip(), file=sys.stderr)
+            _say(f"\nInterrupted. {stop}".rstrip())
             return INTERRUPTED
         except ModuleNotFoundError as error:
             cause = install_advice(error)
-        except (ValueError, OSError) as error:
+        except (BadInput, OSError) as error:
             if _reader_has_left(error):  # as `head` does, when it has seen enough
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
                 return status
             cause = str(error)
-        print(f"{parser.prog}: error: {cause}", file=sys.stderr)
+        except Exception:
+            traceback.print_exc()
+            print(f"{parser.prog}: this is our fault, not yours. Please report the lines above.", file=sys.stderr)
+            return OUR_FAULT
+        finally:
+            _in_command.reset(outer)
+        _say(f"{parser.prog}: error: {cause}")
         return BAD_INPUT
 
 

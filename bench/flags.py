@@ -1,15 +1,15 @@
-"""Flags that several commands share."""
+"""Flags that several commands share. Each is also a keyword of the study behind the command."""
 
 import argparse
 import math
 from collections.abc import Callable, Iterable, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from problems.channels import CHANNELS
-from problems.channels.errors import Errors
 from problems.checks import BadInput
-from problems.parameters import WIDER_SETTINGS, Parameters
+from problems.parameters import WIDER_SETTINGS, Band, Parameters
 from problems.population import settings_for
 from problems.scenario import Scenario
 from problems.settings import Setting, Value, settings_of
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 Group = argparse._ActionsContainer
 
 TIME_LIMIT = 10.0
+# As the `out` of a study: a new folder under reports/, or to resume, the latest there with the same settings.
+UNDER_REPORTS = Path("reports", "*")
 
 _OWN = "or your own as FILE.py:FUNCTION"
 METHOD_HELP = {
@@ -80,7 +82,7 @@ def setting_type(setting: Setting) -> Callable[[str], Value]:
 def add_model(parser: argparse.ArgumentParser, without: Iterable[str] = (), **defaults: str) -> None:
     """A flag that is not given is None. `defaults` words those that are not the model's own."""
     usual, wider = parser.add_argument_group("model"), parser.add_argument_group("wider problem")
-    for name in [name for name in settings_of(Parameters) if name not in without]:
+    for name in [name for name in settings_of(Parameters) if name not in (*without, "budget")]:
         _add_setting(wider if name in WIDER_SETTINGS else usual, name, defaults.get(name, getattr(Parameters, name)))
 
 
@@ -94,6 +96,7 @@ def add_model_and_channel(parser: argparse.ArgumentParser, channel: str) -> None
     for name in dict.fromkeys(name for kind in CHANNELS.values() for name in settings_of(kind)):
         has = {title: kind for title, kind in CHANNELS.items() if name in settings_of(kind)}
         _add_setting(group, name, ", ".join(f"{getattr(kind, name):g} on {title}" for title, kind in has.items()))
+    _add_setting(group, "rician_k_db", "Rayleigh fading")
 
 
 def add_model_of_sets(parser: argparse.ArgumentParser) -> None:
@@ -108,8 +111,30 @@ def add_settings(parser: argparse.ArgumentParser, title: str, kind: "type[Datacl
         _add_setting(group, name, getattr(kind, name))
 
 
-def add_errors(parser: argparse.ArgumentParser) -> None:
-    add_settings(parser, "channel errors", Errors)
+def add_coupling(parser: argparse.ArgumentParser, selective: bool = True) -> Group:
+    group = parser.add_argument_group("pairs that compete")
+    _add_setting(group, "budget", "own; shared adds 10 dB to the power of drawn cells" if selective else "own")
+    if selective:
+        group.add_argument("--selective", action="store_true", default=None, help=SETTINGS["selective"].meaning)
+    return group
+
+
+def add_own_model(group: Group) -> None:
+    group.add_argument("--model", metavar="FILE.py:FUNCTION", help="your own model, in place of the cooperative pair")
+
+
+def add_band(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("band")
+    _add_setting(group, "bandwidth_mhz", "none")
+    _add_setting(group, "noise_dbm_hz", Band.noise_dbm_hz)
+
+
+def add_looks(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("figures and tables")
+    group.add_argument(
+        "--label", nargs=2, action="append", metavar=("METHOD", "TEXT"), help="what to call a method; repeatable"
+    )
+    group.add_argument("--style", type=Path, metavar="FILE", help="an .mplstyle to lay over ours")
 
 
 def add_methods(parser: argparse.ArgumentParser, **defaults: str) -> Group:
@@ -149,6 +174,31 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
+def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The flags that were given, for the study's function. Without --out, a command writes under reports/."""
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    return {"out": UNDER_REPORTS} | given | {kind: distinct(given[kind]) for kind in METHOD_HELP if kind in given}
+
+
+def checked_settings(command: str, settings: Mapping[str, object], known: Iterable[str]) -> dict[str, Value]:
+    """Keywords that are settings of the problem or its channel, as their flags would give them. None is not given."""
+    allowed = list(known)
+    for name in settings:
+        if name not in allowed:
+            close = [f"; did you mean {each}?" for each in get_close_matches(name, allowed, 1)]
+            raise BadInput(f"{command} takes no {name} ({flag(name)}){''.join(close)}")
+    return {name: SETTINGS[name].checked(name, value) for name, value in settings.items() if value is not None}
+
+
+def checked_number(name: str, value: object, least: float = 0, most: float = math.inf, whole: bool = False) -> Any:
+    """A keyword's value, within the limits of its flag."""
+    label = f"{name} ({flag(name)})"
+    found = float(Setting("", least, most).checked(label, value))
+    if whole and not found.is_integer():
+        raise BadInput(f"{label} is {value!r}, but it must be a whole number")
+    return int(value) if whole else found  # type: ignore[call-overload]
+
+
 def check_channel_takes(channel: str, names: Iterable[str]) -> None:
     """A flag that a channel would ignore is refused."""
     built_in = channel if channel in CHANNELS else None
@@ -163,17 +213,20 @@ def scenario(arguments: argparse.Namespace) -> Scenario:
 
 
 def word(value: Value) -> str:
-    return value if isinstance(value, str) else f"{value:.15g}"
+    return str(value) if isinstance(value, str | bool) else f"{value:.15g}"
 
 
 def typed(settings: Mapping[str, Value]) -> str:
     """Settings as flags."""
-    return " ".join(f"{flag(name)} {word(value)}" for name, value in settings.items())
+    return " ".join(
+        flag(name) if value is True and name in SETTINGS else f"{flag(name)} {word(value)}"
+        for name, value in settings.items()
+    )
 
 
 def _add_setting(group: Group, name: str, default: Value) -> None:
     setting, unit = SETTINGS[name], name.rpartition("_")[2]
-    metavar = "RATE" if name.startswith("r_min") else unit.upper() if unit in ("db", "dbm", "m") else "X"
+    metavar = "RATE" if name.startswith("r_min") else unit.upper() if unit in ("db", "dbm", "m", "mhz") else "X"
     group.add_argument(
         flag(name),
         type=setting_type(setting),

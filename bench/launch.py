@@ -1,24 +1,84 @@
-"""From a command's flags and its study to a stored and drawn run."""
+"""From a study to its stored run, and for a command, on to what it prints."""
 
 import argparse
-from collections.abc import Callable
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
 
-from bench.drawing.page import draw
+from bench import flags
+from bench.drawing import page
+from bench.drawing.canvas import read_style
 from bench.drawing.parts import Report
+from bench.drawing.result import Result
 from bench.drawing.terminal import ProgressLine
-from bench.harness.conducting import Placement, Result, conduct
+from bench.harness.conducting import Finished, Placement, conduct
 from bench.harness.execution import guests
-from bench.harness.storage.reader import Run
+from bench.harness.storage.reader import Run, open_run
 from bench.harness.study import Study
+from problems.checks import BadInput, check_switch
+
+FilePath = str | os.PathLike[str]
+Labels = Mapping[str, str] | Iterable[tuple[str, str]]
 
 
-def placement(arguments: argparse.Namespace) -> Placement:
-    return Placement(*(getattr(arguments, name) for name in Placement._fields))
+def checked_path(name: str, path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise BadInput(f"{name} must be a path, not {path!r:.60}")
+    return Path(path)
 
 
-def measure(study: Study, place: Placement, finish: Callable[[Path], Result]) -> Result:
+def checked_style(style: FilePath | None) -> Path | None:
+    if style is None:
+        return None
+    read_style(path := checked_path("style", style))
+    return path.resolve()
+
+
+def checked_labels(labels: Labels | None, methods: list[str]) -> dict[str, str]:
+    try:
+        texts = dict(labels or {})
+    except (TypeError, ValueError):
+        raise BadInput(f"label must be a dictionary from methods to texts, not {labels!r:.60}") from None
+    for method, text in texts.items():
+        if method not in methods:
+            raise BadInput(f"--label {method}: there is no such method; they are {', '.join(methods)}")
+        if not isinstance(text, str) or not text.strip():
+            raise BadInput(f"--label {method} needs some text, not {text!r:.60}")
+    return texts
+
+
+def run_study(
+    study: Study,
+    build: Callable[[Run], Report],
+    out: FilePath | None,
+    resume: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    style: FilePath | None = None,
+) -> Result:
+    """With `out`, the rows and the report are written there. Without it, the run is kept in memory alone."""
+    jobs = None if jobs is None else flags.checked_number("jobs", jobs, 1, whole=True)
+    place, look = Placement(None, check_switch("resume", resume), jobs, scheduler), checked_style(style)
+
+    def written(folder: Path) -> Result:
+        result = Result(open_run(folder), build, look)
+        page.write_files(result.run, result.report, folder, look)
+        return result
+
+    if out is not None:
+        return measure(
+            study, place._replace(out=None if out is flags.UNDER_REPORTS else checked_path("out", out)), written
+        )
+    if resume:
+        raise BadInput("resume needs out, the folder of the run that is to be finished")
+    with tempfile.TemporaryDirectory(prefix="cnoma-", ignore_cleanup_errors=True) as scratch:
+        place = place._replace(out=Path(scratch), is_kept=False)
+        return measure(study, place, lambda folder: Result(open_run(folder).in_memory(), build, look))
+
+
+def measure(study: Study, place: Placement, finish: Callable[[Path], Finished]) -> Finished:
     try:
         with closing(ProgressLine(study.command)) as progress:
             return conduct(study, place, progress, finish)
@@ -26,9 +86,17 @@ def measure(study: Study, place: Placement, finish: Callable[[Path], Result]) ->
         guests.dismiss()
 
 
-def measure_and_draw(study: Study, place: Placement, build: Callable[[Run], Report]) -> Run:
-    return measure(study, place, lambda folder: draw(folder, build))
+def show(result: Result) -> None:
+    page.print_summary(result.run, result.report, result.run.folder)
 
 
 def exact_was_beaten(run: Run) -> bool:
     return bool((run.rows["verdict"] == "beats-reference").any())
+
+
+def placement(arguments: argparse.Namespace) -> Placement:
+    return Placement(arguments.out, arguments.resume, arguments.jobs, arguments.scheduler)
+
+
+def measure_and_draw(study: Study, place: Placement, build: Callable[[Run], Report]) -> Run:
+    return measure(study, place, lambda folder: page.draw(folder, build))

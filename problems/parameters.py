@@ -29,7 +29,7 @@ class Parameters:
     """The powers are those of the paper's Fig. 6, at 42 dBm."""
 
     p_bs_dbm: float = number(
-        42.0, "base station's power on one subchannel, or a shared budget", title="base station's power"
+        42.0, "base station's power on one subchannel, or if shared, in all", title="base station's power"
     )
     p_relay_dbm: float = number(30.0, "relay's budget")
     noise_dbm: float = number(30.0, "noise power")

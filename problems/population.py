@@ -82,9 +82,18 @@ class Source:
 
     def check_draws_anew(self) -> None:
         """Refuse a user's channel that seeds itself, before a run of which every block would be the same."""
-        if self.function:
-            count = max(2, min(block_size(self.users), self.end or 2))
-            _check_differ(self._own_block(0, count), self._own_block(1, count))
+        if not self.function or self.end == 1:
+            return
+        count = max(2, min(block_size(self.users), self.end or 2))
+        first = self._own_block(0, count)
+        varies = (first["gain"] != first["gain"][:1]).any()  # cells that are all alike claim nothing
+        # Cells that are resampled from a short list may repeat by chance, but not this often.
+        if varies and all(_is_same(first, self._own_block(number, count)) for number in range(1, 30)):
+            raise BadInput(
+                "the channel gives the same block of cells for different generators, so those cells would be counted "
+                "again and again, and every interval would be too narrow. Draw from its argument rng, and set no seed "
+                "of your own; to use measured cells, pick them with rng.integers, or give their file to `score`"
+            )
 
     @property
     def _data_names(self) -> tuple[str, ...]:
@@ -117,8 +126,8 @@ class Source:
         size, end = block_size(self.users), self.end or first + count
         starts = range(first - first % size, first + count, size)
         blocks = [self._own_block(start // size, min(size, end - start)) for start in starts]
-        if len(blocks) > 1:
-            _check_differ(*blocks[:2])
+        if len(blocks) > 1 and _is_same(*blocks[:2]):
+            replace(self, end=end).check_draws_anew()
         whole = _joined(blocks or [{name: np.empty(shape) for name, shape in self._shapes(0).items()}])
         return {name: part[first % size :][:count] for name, part in whole.items()}
 
@@ -156,20 +165,9 @@ def _joined(blocks: list[Arrays]) -> Arrays:
     return {name: np.concatenate([block[name] for block in blocks]) for name in names}
 
 
-def _check_differ(one: Arrays, other: Arrays) -> None:
-    """Cells that are all alike claim no precision. But a repeated block of differing cells counts each many times."""
-    count = min(len(one["gain"]), len(other["gain"]))
-    parts = [(one[name][:count], other[name][:count]) for name in one if name in other]
-    repeats = [np.array_equal(own, others) for own, others in parts]
-    varies = [bool((own != own[:1]).any()) for own, _ in parts]
-    # A few cells that are resampled from a short list may repeat by chance.
-    kinds = len(np.unique(np.hstack([own.reshape(count, -1) for own, _ in parts]), axis=0))
-    if all(repeats) and any(varies) and kinds**count > 1e9:
-        raise BadInput(
-            "the channel gives the same block of cells for different generators, so those cells would be counted "
-            "again and again, and every interval would be too narrow. Draw from its argument rng, and set no seed of "
-            "your own; to use measured cells, pick them with rng.integers, or give their file to `score`"
-        )
+def _is_same(block: Arrays, later: Arrays) -> bool:
+    """The later one may be shorter."""
+    return np.array_equal(block["gain"][: len(later["gain"])], later["gain"])
 
 
 class Population(NamedTuple):

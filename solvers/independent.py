@@ -10,11 +10,11 @@ from problems.checks import BadInput, Floats, Indices, Mask, Words
 from problems.models.cooperative.pair import InnerProblem, modes_tried, take
 from problems.objectives import OBJECTIVES
 from solvers.backend import Backend, best_over_modes
+from solvers.compiled import front
 from solvers.judging.alone import lone_solution
 from solvers.judging.answers import Reals, check_budget_kept, widened_points
 from solvers.judging.assessment import Assessment, Proposal, assess_in_modes, faults, proposal_of, solution_from
 from solvers.kind import CellKind
-from solvers.libraries import kernels
 from solvers.ranking import RankedCells, ranked_parts
 from solvers.registry import backend_for
 from solvers.results import Plan, Solutions, joined, served_in_rows
@@ -32,9 +32,9 @@ class Independent(CellKind):
         return _with_bound(cells, pairing.plan(cells, backend, seed), pairing.optimal and backend.fused)
 
     def plan_by_kernel(self, cells: Cell, pairs: Reals, point: dict[str, np.ndarray], backend: Backend) -> Plan | None:
-        if not (cells.is_plain and backend.fused):
+        if not backend.fused:
             return None
-        plan = kernels("fused").plan_given(cells, pairs, _widened(cells, point) if point else ())
+        plan = front.plan_given(cells, pairs, _widened(cells, point) if point else ())
         return plan and _with_bound(cells, plan, is_optimum=False)
 
     def plan_for_pairs(self, cells: Cell, pairs: Indices, backend: Backend) -> Plan:
@@ -78,7 +78,8 @@ class Independent(CellKind):
     def pair_values(self, cells: Cell) -> tuple[Indices, Floats]:
         shape = (*cells.shape, cells.users, cells.users)
         served, value = np.empty(shape, np.intp), np.empty(shape)
-        (kernels("cells.values").fill_table if cells.is_plain else _fill_table)(cells, served, value)
+        if not front.fill_table(cells, served, value):
+            _fill_table(cells, served, value)
         return served, value
 
 

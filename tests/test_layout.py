@@ -44,7 +44,7 @@ def all_but_tables():
         ("bench/harness/**/*.py", ("bench.drawing", "bench.flags", "bench.command", "matplotlib", "rich")),
         ("bench/harness/**/*.py", commands_but()),
         ("bench/drawing/**/*.py", (*commands_but(), "bench.flags", "bench.command", "bench.launch")),
-        ("bench/*.py", commands_but()),
+        ("bench/[a-z]*.py", commands_but()),
         *((f"bench/{name}/**/*.py", commands_but(name, BUILDS_ON.get(name))) for name in COMMANDS),
         ("bench/files/tables/*.py", all_but_tables()),
         ("solvers/numerical/*.py", REFERENCES),

@@ -13,7 +13,7 @@ from bench.harness.storage.reader import read_rows
 from bench.harness.storage.writer import Store, choose_folder
 from bench.harness.study import Study, Task
 
-Result = TypeVar("Result")
+Finished = TypeVar("Finished")
 
 
 class Placement(NamedTuple):
@@ -23,13 +23,14 @@ class Placement(NamedTuple):
     resume: bool = False
     jobs: int | None = None
     scheduler: str | None = None
+    is_kept: bool = True  # or else `out` is deleted afterwards
 
 
 # Rows stored, rows planned, and the seconds left if they can be estimated.
 Progress = Callable[[int, int, float | None], None]
 
 
-def conduct(study: Study, place: Placement, progress: Progress, finish: Callable[[Path], Result]) -> Result:
+def conduct(study: Study, place: Placement, progress: Progress, finish: Callable[[Path], Finished]) -> Finished:
     """Run what the folder does not hold yet. Then call `finish` on it, while it is still locked."""
     study.check()
     record = study.record()
@@ -37,6 +38,8 @@ def conduct(study: Study, place: Placement, progress: Progress, finish: Callable
         folder = place.out or choose_folder(record, place.resume)
         with closing(Store(folder, record, study.columns, place.resume)) as store:
             advice = f"The finished rows are in {folder}; the same command with --resume goes on from there."
+            if not place.is_kept:
+                advice = "With out=, a run is kept, and can be resumed."
             try:
                 _Loop(study, store, pool, progress).run()
                 pool.close()
@@ -84,6 +87,8 @@ class _Loop:
         ended = self._pool.wait(list(self._running), 1.0)
         for future in ended:
             task, outcome = self._running.pop(future), self._pool.outcome(future)
+            if isinstance(outcome.result, Failure):
+                outcome.result.raise_if_ours()
             if task.halves and isinstance(outcome.result, Failure) and not outcome.result.final:
                 self._again += task.halves()
             else:

@@ -4,11 +4,17 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 
 from bench.harness.execution.guests import GuestChannel
-from bench.harness.execution.own_code import Code
+from bench.harness.execution.own_code import Code, Given
 from problems.channels import CHANNELS
+from problems.channels.contract import DirectLinks
 from problems.checks import check_name
+from problems.models.own import OwnModel, load_model
+from problems.parameters import Band, Parameters
 from problems.population import Population, population
 from problems.settings import Value
+
+# A run records these only where they are set, so that it has the same settings as one of an earlier format.
+_RECORDED_IF_GIVEN = ("budget", "selective", "rician_k_db", "bandwidth_mhz", "noise_dbm_hz")
 
 
 @dataclass(frozen=True)
@@ -19,24 +25,36 @@ class Draws:
     seed: int
     count: int
     limit: float
+    model: OwnModel | None = None
 
     @classmethod
-    def of(cls, channel: str, seed: int, count: int, limit: float) -> "Draws":
+    def of(cls, channel: Given, seed: int, count: int, limit: float, model: OwnModel | str | None = None) -> "Draws":
         code = Code.gather(channel, "channel")
         if not code.is_users:
-            check_name("channel", channel, (*CHANNELS, "FILE.py:FUNCTION"))
-        return cls(code, seed, count, limit)
+            check_name("channel", code.text, (*CHANNELS, "FILE.py:FUNCTION"))
+        return cls(code, seed, count, limit, None if model is None else load_model(model))
 
     @property
     def codes(self) -> tuple[Code, ...]:
-        return (self.channel,) * self.channel.is_users
+        return (self.channel,) if self.channel.is_users else ()
+
+    @property
+    def group_size(self) -> int:
+        return self.model.users if self.model else 2
 
     def population(self, users: int, given: Mapping[str, Value]) -> Population:
         own = GuestChannel(self.channel, self.limit, seed=self.seed)
-        drawn = population(own if self.channel.is_users else self.channel.text, users, self.seed, given)
+        drawn = population(own if self.channel.is_users else self.channel.text, users, self.seed, given, self.model)
         return drawn._replace(source=replace(drawn.source, end=self.count))
 
-    def settings(self, given: Mapping[str, Value]) -> dict[str, Value]:
-        """Those of the model and the channel, given or not."""
-        source, model = self.population(1, given)
-        return {"channel": self.channel.text, **asdict(model), **(asdict(source.channel) if source.channel else {})}
+    def settings(self, given: Mapping[str, Value], users: int = 1) -> dict[str, Value]:
+        """Those of the problem and the channel, given or not. The noise of a band is that of this many users."""
+        source, parameters = self.population(users, given)
+        every = {
+            "channel": self.channel.text,
+            **asdict(parameters),
+            **(asdict(source.channel) if source.channel else {}),
+        }
+        every |= {name: given[name] for name in _RECORDED_IF_GIVEN if name in given}
+        usual = asdict(Parameters()) | asdict(DirectLinks()) | asdict(Band())
+        return {name: value for name, value in every.items() if name not in _RECORDED_IF_GIVEN or value != usual[name]}

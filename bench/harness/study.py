@@ -1,5 +1,7 @@
 """What a command wants measured."""
 
+import hashlib
+import json
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +16,7 @@ from bench.harness.storage.csv_text import one_line
 from bench.harness.storage.provenance import code_digest
 from bench.harness.storage.writer import Row
 from problems.checks import BadInput
+from problems.models.own import OwnModel
 from solvers.backend import Unsupported
 
 Key = tuple[Hashable, ...]
@@ -39,7 +42,11 @@ class Task:
 
 
 class Study:
-    """`key` names the columns that tell rows apart, and `codes` are the methods and channels that it calls."""
+    """`key` names the columns that tell rows apart, and `codes` are the methods and channels that it calls.
+
+    `builds_on` names the folders of bench, besides its own and the harness, whose code can change its rows. `models`
+    has a user's model, at each setting of its options.
+    """
 
     command: str
     columns: Sequence[str]
@@ -47,6 +54,8 @@ class Study:
     seed: int
     settings: dict[str, Any]
     codes: Sequence[Code] = ()
+    models: Sequence[OwnModel] = ()
+    builds_on: tuple[str, ...] = ()
     planned_rows: int
     effort: float = 0.0
 
@@ -69,10 +78,16 @@ class Study:
         return None if seconds_per_effort is None else effort_left * seconds_per_effort
 
     def record(self) -> dict[str, Any]:
-        digests = {"cnoma-bench": code_digest()}
+        digests = {"cnoma-bench": code_digest((self.command, *self.builds_on))}
         for code in self.codes:
             digests |= {f"{name} in {code.text}": digest for name, digest in code.digests().items()}
         what = {"command": self.command, "seed": self.seed, "settings": self.settings, "code": digests}
+        if self.models:
+            first, graphs = self.models[0], [model.record() for model in self.models]
+            checksum = hashlib.sha256(json.dumps(graphs).encode()).hexdigest()[:16]
+            named = {"name": first.name, "users": first.users, "unit": first.objective.unit, "checksum": checksum}
+            what |= {"settings": self.settings | {"model": named | {"minimize": first.objective.sense < 0}}}
+            what |= {"models": graphs}
         return what | {"key": list(self.key), "planned_rows": self.planned_rows}
 
 

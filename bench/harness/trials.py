@@ -12,10 +12,12 @@ from bench.harness.execution.outcome import Failure, Measured, Outcome
 from bench.harness.stats import mean_from_sums
 from bench.harness.storage.writer import Row
 from bench.harness.study import Key, Study, Task
-from problems.checks import Floats, Mask
+from problems.checks import BadInput, Floats, Mask
 
 # So that the stored rows do not grow with the trials.
 MOST_CHUNKS = 40
+# Of one point. They would take hours, and give intervals of a ten-thousandth of a standard deviation.
+MOST_TRIALS = 100_000_000
 
 
 def chunks_of(trials: int, least: int, multiple_of: int = 1, most: int = sys.maxsize) -> list[range]:
@@ -56,7 +58,7 @@ class TrialStudy(Study):
 
 def _rows(outcome: Outcome) -> list[Row]:
     if isinstance(outcome.result, Failure):  # a mean over the chunks that happened to work would mislead
-        raise OSError(f"a chunk of trials failed: {outcome.result.message}")
+        raise (OSError if outcome.result.lost else BadInput)(f"a chunk of trials failed: {outcome.result.message}")
     rows: list[Row] = outcome.result.value
     return rows
 

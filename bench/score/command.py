@@ -1,48 +1,29 @@
 """`cnoma-bench score`."""
 
 import argparse
-from pathlib import Path
 
 from bench import flags
-from bench.command import Command, note
-from bench.sweep.command import add_contest, typed_methods
+from bench.command import Command
+from bench.files.reading import add_cell_flags
+from bench.sweep.command import add_contest
 from problems.sets import FINGERPRINTS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("cells", metavar="CELLS", help=f"a set ({', '.join(FINGERPRINTS)}), or your own .npz or .mat")
+    parser.add_argument("cells", metavar="CELLS", help=f"a set ({', '.join(FINGERPRINTS)}), or a file of your own")
     parser.add_argument(
-        "answers",
-        type=Path,
-        nargs="?",
-        metavar="ANSWERS",
-        help="an .npz or .mat with pairs, and perhaps alpha and p_relay",
+        "answers", nargs="*", metavar="ANSWERS", help="each an .npz or .mat with pairs, and perhaps their points"
     )
     add_contest(parser)
     flags.add_model_of_sets(parser)
+    add_cell_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bench.files.answers import read_answers
-    from bench.launch import measure_and_draw, placement
-    from bench.score.answers import FILE_METHOD, FileAnswers
-    from bench.score.cells import cells_named, checksum
-    from bench.score.report import build
-    from bench.score.study import ScoreStudy
-    from bench.sweep.contenders import Field, asked_for
+    from bench.launch import show
+    from bench.score.study import run_score
 
-    typed = typed_methods(arguments)
-    asked, scored = asked_for(**typed), cells_named(arguments.cells, flags.given_settings(arguments))
-    notes = scored.notes
-    if arguments.answers:
-        file = read_answers(arguments.answers, scored.cells.shape[0], scored.cells.users)
-        asked.insert(0, FileAnswers(FILE_METHOD, file))
-        typed["answers"], notes = checksum(arguments.answers), notes + file.notes
-    for text in notes:
-        note(text)
-    settings = typed | {name: getattr(arguments, name) for name in ("no_baselines", "circuit_watts", "time_limit")}
-    study = ScoreStudy(Field.of(asked, not arguments.no_baselines), scored, arguments.seed, settings)
-    measure_and_draw(study, placement(arguments), build)
+    show(run_score(**flags.keywords(arguments)))
     return 0
 
 

@@ -1,25 +1,26 @@
-"""All that has a curve: the optimum, the methods, and the two baselines that solve other problems."""
+"""All that has a curve: the optimum, the methods and the baselines."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bench.harness.execution.guests import Answers, ask
 from bench.harness.execution.jobs import time_once
-from bench.harness.execution.method import Method, Series, combine, methods_of
-from bench.harness.execution.own_code import Code
-from bench.harness.plans import BEST_PAIRING
-from bench.sweep.service import Service, applied, as_planned, oma
+from bench.harness.execution.method import Method, combine, gather_all, methods_of
+from bench.harness.execution.own_code import Code, Given
 from problems import Cell
-from problems.checks import Floats
+from problems.checks import BadInput, Floats, check_switch
+from solvers.baselines import OMA, Baseline, baselines_for
+from solvers.judging.service import Service, applied, as_planned, oma
+from solvers.pairing import BEST_PAIRING
+from solvers.pairing.registry import default_pairing
 
 OPTIMUM = "optimum"
-BASELINE_SERIES: list[Series] = [
-    *(("exact", pairing) for pairing in ("hungarian", "nested", "random")),
-    *((solver, "nested") for solver in ("fixed", "fixed[relay=0]")),
-]
+
+# One, a list, or a dictionary whose keys are their names.
+Methods = Given | Iterable[Given] | Mapping[str, Given] | None
 
 
 class Block(NamedTuple):
@@ -32,13 +33,10 @@ class Block(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """`point` only tells one point's mishaps from another's."""
-
     seed: int
     time_limit: float
     noise_watts: float
     circuit_watts: float
-    point: str = ""
 
 
 class Played(NamedTuple):
@@ -67,7 +65,7 @@ class Contender:
 class Planning(Contender):
     method: Method
     knows_truth: bool = False
-    changes: dict[str, str] = field(default_factory=dict)
+    changes: tuple[tuple[str, Any], ...] = ()
 
     @property
     def codes(self) -> tuple[Code, ...]:
@@ -75,8 +73,8 @@ class Planning(Contender):
 
     def play(self, block: Block, rules: Rules) -> Played:
         told = block.true if self.knows_truth else block.handed
-        cells = replace(told, **self.changes) if self.changes else told  # type: ignore[arg-type]
-        answers = ask(self.method, cells, block.first, rules.seed, rules.time_limit, rules.point)
+        cells = replace(told, **dict(self.changes)) if self.changes else told
+        answers = ask(self.method, cells, block.first, rules.seed, rules.time_limit)
         return played(block._replace(handed=told), answers)
 
 
@@ -84,6 +82,16 @@ class Oma(Contender):
     def play(self, block: Block, rules: Rules) -> Played:
         service, seconds = time_once(lambda: oma(block.true, block.handed))
         return Played(service, np.full(block.true.shape, seconds / len(service.rates)))
+
+
+@dataclass(frozen=True)
+class Replay(Contender):
+    """One that has played this block already."""
+
+    outcome: Played
+
+    def play(self, block: Block, rules: Rules) -> Played:
+        return self.outcome
 
 
 def played(block: Block, answers: Answers) -> Played:
@@ -94,6 +102,26 @@ def played(block: Block, answers: Answers) -> Played:
     return Played(service, answers.seconds, answers)
 
 
+class Asked(NamedTuple):
+    """The methods that the user named, of each kind."""
+
+    solver: list[Code]
+    pairing: list[Code]
+    planner: list[Code]
+
+    @classmethod
+    def of(cls, solver: Methods = None, pairing: Methods = None, planner: Methods = None) -> "Asked":
+        return cls(gather_all(solver, "solver"), gather_all(pairing, "pairing"), gather_all(planner, "planner"))
+
+    def names(self) -> dict[str, list[str]]:
+        return {kind: [code.text for code in codes] for kind, codes in self._asdict().items()}
+
+    def contenders(self, group_size: int = 2, assign: bool = False) -> list[Contender]:
+        """Each solver under each pairing, and the planners. With `assign`, we choose a user's pairs' subchannels."""
+        methods = methods_of(combine(self.solver, self.pairing, default_pairing(group_size)), self.planner)
+        return [Planning(method.name, replace(method, assign=assign)) for method in methods]
+
+
 class Field(NamedTuple):
     """The `featured` are held against each of the `baselines` too. They are those asked for, or else one baseline."""
 
@@ -102,11 +130,11 @@ class Field(NamedTuple):
     baselines: list[str]
 
     @classmethod
-    def of(cls, asked: Sequence[Contender], with_baselines: bool) -> "Field":
-        best = Method.of("exact", BEST_PAIRING)
-        others = [Planning("noma", best, changes={"mode": "noma"}), Oma("oma")]
-        baselines = [*planning(methods_of(BASELINE_SERIES)), *others] if with_baselines else []
-        everyone = {each.name: each for each in (*asked, Planning(OPTIMUM, best, knows_truth=True), *baselines)}
+    def of(cls, asked: Sequence[Contender], baselines: Sequence[Contender]) -> "Field":
+        everyone: dict[str, Contender] = {}
+        for each in (*asked, Planning(OPTIMUM, Method.of("exact", BEST_PAIRING), knows_truth=True), *baselines):
+            if _as_run(everyone.setdefault(each.name, each)) != _as_run(each):
+                raise BadInput(f"two methods are called {each.name}: give yours in a dictionary, under another name")
         names = [[each.name for each in group] for group in (asked or baselines[:1], baselines)]
         return cls(list(everyone.values()), *names)
 
@@ -121,10 +149,31 @@ class Field(NamedTuple):
             "baselines": self.baselines,
         }
 
+    def own_labels(self) -> dict[str, str]:
+        """A name that the user chose is the method's label too."""
+        return {each.name: each.name for each in self.contenders if any(code.is_named for code in each.codes)}
 
-def planning(methods: Sequence[Method]) -> list[Contender]:
-    return [Planning(method.name, method) for method in methods]
+
+def _as_run(contender: Contender) -> object:
+    """What tells two contenders of one name apart. A baseline may also be asked for."""
+    if not isinstance(contender, Planning):
+        return type(contender)
+    return [(code.typed, code.function_digest) for code in contender.codes], contender.knows_truth, contender.changes
 
 
-def asked_for(solver: Sequence[str], pairing: Sequence[str], planner: Sequence[str]) -> list[Contender]:
-    return planning(methods_of(combine(solver, pairing), planner))
+def chosen_baselines(cells: Sequence[Cell], names: str | Iterable[str] | None, none: bool) -> list[Contender]:
+    """The usual ones for cells like these, or only those named. Any built-in SOLVER/PAIRING may be named."""
+    usual = baselines_for(cells)
+    if check_switch("no_baselines", none) and names is not None:
+        raise BadInput("--baselines does not go with --no-baselines; give one of them")
+    wanted = [] if none else list(usual) if names is None else [names] if isinstance(names, str) else list(names)
+    chosen: list[Contender] = []
+    for name in dict.fromkeys(name for name in wanted if name != OPTIMUM):
+        if name not in usual and not (isinstance(name, str) and name.count("/") == 1 and ":" not in name):
+            raise BadInput(f"--baselines {name}: they are {', '.join(usual)}, or any other built-in SOLVER/PAIRING")
+        if name == OMA:
+            chosen.append(Oma(name))
+        else:
+            solver, pairing, changes = usual.get(name) or Baseline(*name.split("/"))  # type: ignore[arg-type]
+            chosen.append(Planning(name, Method.of(solver, pairing), changes=changes))
+    return chosen

@@ -1,104 +1,274 @@
 """`sweep`: every contender at every point, on the same draws."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+import inspect
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, replace
 from heapq import merge
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from bench import flags
+from bench.drawing.result import Result
 from bench.harness.draws import Draws
-from bench.harness.execution.own_code import Code
+from bench.harness.execution.own_code import Code, Given
 from bench.harness.storage.writer import Row
 from bench.harness.study import Key
-from bench.harness.trials import Chunk, TrialStudy, chunks_of
-from bench.sweep import worst
-from bench.sweep.contenders import Block, Field, Rules
-from bench.sweep.contest import MEASURES, Result, contest
-from bench.sweep.points import DEFAULT_USERS, USERS, Grid, Point
-from bench.sweep.tally import KEY, SUMS, reasons_text, row_names, tally
-from problems.objectives import OBJECTIVES
+from bench.harness.trials import MOST_TRIALS, Chunk, TrialStudy, chunks_of
+from bench.launch import FilePath, Labels, checked_labels, run_study
+from bench.sweep import points
+from bench.sweep.command import CIRCUIT_WATTS, TRIALS, TRIALS_OF_A_MODEL, USERS
+from bench.sweep.contenders import Asked, Block, Contender, Field, Methods, Played, Replay, Rules, chosen_baselines
+from bench.sweep.contest import contest
+from bench.sweep.points import Axis, AxisChoice, Point
+from bench.sweep.report import build
+from bench.sweep.tally import KEY, SWEEP_COLUMNS, row_names, sweep_row
+from problems.cell import check_fits_model, model_of
+from problems.checks import MAX_USERS, BadInput, check_switch
+from problems.models.own import OwnModel
 from problems.population import Population, block_size
+from problems.settings import Value
 from problems.units import watts
 
 # A call costs the harness about as much as a few dozen cells do, so the built-in methods get several blocks at once.
 _BLOCKS_AT_ONCE = 10
 # What is measured in each cell is kept until the end of a row, so a row has at most this many.
-_MOST_TRIALS = 20_000
+_MOST_IN_A_ROW = 20_000
+
+
+def run_sweep(
+    *,
+    solver: Methods = None,
+    pairing: Methods = None,
+    planner: Methods = None,
+    over: AxisChoice | None = None,
+    by: AxisChoice | None = None,
+    users: int | None = None,
+    trials: int | None = None,
+    channel: Given = "macro",
+    model: OwnModel | str | None = None,
+    baselines: Iterable[str] | None = None,
+    no_baselines: bool = False,
+    assign_subchannels: bool = False,
+    circuit_watts: float = CIRCUIT_WATTS,
+    label: Labels | None = None,
+    style: FilePath | None = None,
+    seed: int = 0,
+    time_limit: float = flags.TIME_LIMIT,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    out: FilePath | None = None,
+    **settings: Value | None,
+) -> Result:
+    """Hold methods against the optimum and the baselines, along one parameter.
+
+    Each keyword is a flag of `cnoma-bench sweep`, whose `--help` explains it. Bad input raises ValueError.
+
+    Args:
+        solver, pairing, planner: A name or a function, a list of them, or a dictionary whose keys are their names.
+        over, by: A setting, or an option of your method, channel or model, and its values: `("beta", [0.1, 0.5])`.
+        label: From methods, as `summary` names them, to their names in figures and tables.
+        out: The folder to write. Without it, nothing is left on disk.
+        settings: Those of the problem and the channel: `r_min=0.5`, `budget="shared"`, `radius_m=500`.
+
+    Example:
+        >>> run = run_sweep(pairing="greedy", over=("users", [4, 8]), baselines=["oma"], trials=50)
+        >>> run.summary.method.unique().tolist()
+        ['exact/greedy', 'optimum', 'oma']
+    """
+    given = flags.checked_settings("sweep", settings, flags.SETTINGS)
+    if trials is None:
+        trials = TRIALS if model is None else TRIALS_OF_A_MODEL
+    draws = Draws.of(
+        channel,
+        flags.checked_number("seed", seed, whole=True),
+        flags.checked_number("trials", trials, 1, MOST_TRIALS, whole=True),
+        flags.checked_number("time_limit", time_limit),
+        model,
+    )
+    asked = Asked.of(solver, pairing, planner)
+    grid = _grid(over, by, users, given, asked, draws)
+    if check_switch("assign_subchannels", assign_subchannels) and not given.get("selective"):
+        raise BadInput("--assign-subchannels is for --selective; without it, all subchannels are alike")
+    study = SweepStudy(grid, draws, flags.checked_number("circuit_watts", circuit_watts))
+    study.enter(asked, baselines, no_baselines, assign_subchannels, label)
+    return run_study(study, build, out, resume, jobs, scheduler, style)
+
+
+class Grid(NamedTuple):
+    """`users` and `given` are what the points share, but for their axes."""
+
+    over: Axis
+    by: Axis
+    users: int
+    given: dict[str, Value]
+
+
+def _grid(
+    over: AxisChoice | None,
+    by: AxisChoice | None,
+    users: int | None,
+    given: dict[str, Value],
+    asked: Asked,
+    draws: Draws,
+) -> Grid:
+    channel = draws.channel.built_in or f"{draws.channel.text} of your own"
+    flags.check_channel_takes(channel, given)
+    options, other_flags = {}, inspect.signature(run_sweep).parameters
+    if not (points.is_setting(over) and points.is_setting(by)):  # asking a user's code takes a second
+        for kind, codes in (*asked._asdict().items(), ("channel", draws.codes)):
+            options[kind] = list(dict.fromkeys(name for code in codes for name in code.option_names()))
+        options["model"] = list(draws.model.settings) if draws.model else []
+    families = points.NO_AXIS if by is None else points.read_axis("--by", by, options, other_flags)
+    if over is None:
+        power = "p_relay_dbm" if draws.model and not draws.model.reads("p_bs") else "p_bs_dbm"
+        usual = draws.settings({name: given[name] for name in given.keys() & {power, "budget"}})
+        along = points.default_axis(power, float(usual[power]))
+    else:
+        along = points.read_axis("--over", over, options, other_flags)
+    if families.name == along.name or (families.option == along.option and set(families.owners) & set(along.owners)):
+        raise BadInput(f"--by {families.name.replace('_', '-')} is the x axis already; give --over another")
+    for flag, choice, axis in (("--over", over, along), ("--by", by, families)):
+        if choice is not None and (axis.name in given or (axis.name == points.USERS and users is not None)):
+            raise BadInput(f"{flags.flag(axis.name)} is given, and also varied by {flag}; leave one of them out")
+    named = {*given, along.name, families.name}
+    flags.check_channel_takes(channel, named)
+    if "outage_target" in named and "csi_error" not in named:
+        raise BadInput("--outage-target needs --csi-error: with no errors there is nothing to be cautious of")
+    if users is None:
+        users = USERS + -USERS % draws.group_size
+    return Grid(along, families, flags.checked_number("users", users, 1, MAX_USERS, whole=True), given)
+
+
+class Stage(NamedTuple):
+    """The points that have the same cells, each with the contenders at its values of their options."""
+
+    population: Population
+    fields: list[tuple[Point, Field]]
+    rules: Rules
 
 
 @dataclass(frozen=True)
-class PointChunk(Chunk):
-    field: Field
-    point: Point
-    population: Population
-    rules: Rules
+class StageChunk(Chunk):
+    stage: Stage
 
     def keys(self) -> list[Key]:
-        return [(*names, self.point.x, str(self.point.by), self.trials.start) for names in self._names()]
+        return [
+            (*names, point.x, str(point.by), self.trials.start)
+            for point, field in self.stage.fields
+            for names in row_names(**field.record())
+        ]
 
     def effort(self) -> float:
-        return len(self.trials) * self.point.users**2
+        return len(self.trials) * self.stage.population.source.users**2
 
     def rows(self) -> list[Row]:
-        size = block_size(self.point.users) * (
-            1 if any(code.is_users for code in self.field.codes) else _BLOCKS_AT_ONCE
-        )
-        blocks = [self._contest(self.trials[at : at + size]) for at in range(0, len(self.trials), size)]
-        measures = {
-            method: {name: np.concatenate([block[method].measures[name] for block in blocks]) for name in MEASURES}
-            for method in blocks[0]
-        }
-        objective, rows = OBJECTIVES[self.population.parameters.objective], []
-        for key, (method, against) in zip(self.keys(), self._names(), strict=True):
-            row = dict(zip(KEY, key, strict=True), by=self.point.by) | tally(objective, measures, method, against)
-            if not against:
-                results = [block[method] for block in blocks]
-                row["message"] = reasons_text((1, text) for each in results for text in each.messages.values())
-                row["worst"] = worst.as_text(worst.worst_of(each.worst for each in results))
-            rows.append(row)
-        return rows
+        population, fields, rules = self.stage
+        size = block_size(population.source.users)
+        if not (population.source.model or any(code.is_users for code in fields[0][1].codes)):
+            size *= _BLOCKS_AT_ONCE
+        showings: list[list[Any]] = [[] for _ in fields]
+        for first in self.trials[::size]:
+            sample = population.source.sample(first, min(size, self.trials.stop - first))
+            block, outcomes = Block(*population.cells(sample), sample.position, first), {}
+            for of_point, (_, field) in zip(showings, fields, strict=True):
+                of_point.append(contest(_replayed(field, block, rules, outcomes), block, rules))
+        return [
+            dict(zip(KEY, (method, against, point.x, point.by, self.trials.start), strict=True))
+            | sweep_row(model_of(block.true).objective, of_point, method, against)
+            for of_point, (point, field) in zip(showings, fields, strict=True)
+            for method, against in row_names(**field.record())
+        ]
 
-    def _contest(self, trials: range) -> dict[str, Result]:
-        sample = self.population.source.sample(trials.start, len(trials))
-        return contest(self.field, Block(*self.population.cells(sample), sample.position, trials.start), self.rules)
 
-    def _names(self) -> list[tuple[str, str]]:
-        return row_names(**self.field.record())
+def _replayed(field: Field, block: Block, rules: Rules, outcomes: dict[Contender, Played]) -> Field:
+    """A contender that is the same at several points plays once."""
+    for each in field.contenders:
+        if each not in outcomes:
+            outcomes[each] = each.play(block, rules)
+    return field._replace(contenders=[Replay(each.name, outcomes[each]) for each in field.contenders])
 
 
 class SweepStudy(TrialStudy):
     command = "sweep"
     key = KEY
-    columns = (*KEY, *SUMS, "message", "worst")
+    columns = SWEEP_COLUMNS
 
-    def __init__(self, field: Field, grid: Grid, draws: Draws, circuit_watts: float, typed: dict[str, Any]) -> None:
-        """`typed` has the flags that chose the field."""
-        self._field, self._draws, self._circuit_watts = field, draws, circuit_watts
-        self._points = [(point, draws.population(point.users, point.given)) for point in grid.points()]
-        self.seed, self.codes = draws.seed, [*field.codes, *draws.codes]
-        shared = {name: value for name, value in grid.given.items() if name != USERS}
-        self.settings = typed | {"over": grid.over.stored(), "by": grid.by.stored(), "trials": draws.count}
-        self.settings |= {USERS: grid.given.get(USERS, DEFAULT_USERS), **draws.settings(shared)}
-        self.settings |= asdict(draws.population(1, shared).source.errors)
+    def __init__(self, grid: Grid, draws: Draws, circuit_watts: float) -> None:
+        self.seed, self.codes, self._grid, self._draws = draws.seed, [], grid, draws
+        self._stages: list[Stage] = []
+        self._points: list[list[Point]] = []
+        for point in points.points_of(*grid):
+            same = next((each for each in self._points if point.has_cells_of(each[0])), None)
+            if same is None:
+                self._points.append([point])
+                self._stages.append(self._stage(point, circuit_watts))
+            else:
+                same.append(point)
+        models = (stage.population.source.model for stage in self._stages)
+        self.models = list({repr(model): model for model in models if model}.values())
+        # Only the band's noise is needed of the first point, for the axis may be the band.
+        first = self._points[0][0].given
+        shared = grid.given | {name: first[name] for name in first.keys() & {"bandwidth_mhz"}}
+        self.settings = {"over": grid.over.stored(), "by": grid.by.stored(), "trials": draws.count, "users": grid.users}
+        self.settings |= draws.settings(shared, grid.users) | asdict(draws.population(1, shared).source.errors)
         self.settings |= {"circuit_watts": circuit_watts, "time_limit": draws.limit}
+
+    def enter(
+        self, asked: Asked, baselines: Iterable[str] | None, no_baselines: bool, assign: bool, label: Labels | None
+    ) -> None:
+        """Put the contenders on each stage. A wrong channel, or powers past the limits, are refused here."""
+        samples = [stage.population.cells(stage.population.source.sample(0, 1))[0] for stage in self._stages]
+        rivals = chosen_baselines(samples, baselines, no_baselines)
+        for stage, its_points in zip(self._stages, self._points, strict=True):
+            for point in its_points:
+                contenders = _with_options(asked, point).contenders(self._draws.group_size, assign)
+                stage.fields.append((point, Field.of(contenders, rivals)))
+                self.codes = [*self.codes, *stage.fields[-1][1].codes]
+        field = self._stages[0].fields[0][1]
+        labels = field.own_labels() | checked_labels(label, field.record()["methods"])
+        self._more = field.record() | {"labels": labels, "given": self._grid.given}
+        self.settings = asked.names() | {"no_baselines": no_baselines} | self.settings
+        if baselines is not None:
+            self.settings["baselines"] = field.baselines
+        if assign:
+            self.settings["assign_subchannels"] = True
         self.planned_rows = sum(len(chunk.keys()) for chunk in self.chunks())
         self.effort = sum(chunk.effort() for chunk in self.chunks())
 
     def record(self) -> dict[str, Any]:
-        return super().record() | self._field.record()
+        return super().record() | self._more
 
     def check(self) -> set[Code]:
-        batched = super().check()
-        for _, population in self._points:  # a wrong channel, or powers past the limits, are refused at once
-            population.cells(population.source.sample(0, 1))
-        return batched
+        for source in {stage.population.source.function: stage.population.source for stage in self._stages}.values():
+            source.check_draws_anew()
+        return super().check()
 
-    def chunks(self) -> Iterator[PointChunk]:
-        def of_point(point: Point, population: Population) -> Iterator[PointChunk]:
-            noise, size = watts(population.parameters.noise_dbm), block_size(point.users)
-            rules = Rules(self.seed, self._draws.limit, noise, self._circuit_watts, f"{point.x} {point.by}")
-            for trials in chunks_of(self._draws.count, size, size, _MOST_TRIALS):
-                yield PointChunk(trials, self._field, point, population, rules, seed=self.seed)
+    def chunks(self) -> Iterator[StageChunk]:
+        def of_stage(stage: Stage) -> Iterator[StageChunk]:
+            size = block_size(stage.population.source.users)
+            for trials in chunks_of(self._draws.count, size, size, _MOST_IN_A_ROW):
+                yield StageChunk(trials, stage, seed=self.seed)
 
-        return merge(*(of_point(*each) for each in self._points), key=lambda chunk: chunk.trials.start)
+        return merge(*map(of_stage, self._stages), key=lambda chunk: chunk.trials.start)
+
+    def _stage(self, point: Point, circuit_watts: float) -> Stage:
+        draws = replace(self._draws, channel=self._draws.channel.with_options(**point.options["channel"]))
+        if draws.model:
+            check_fits_model(draws.model, point.users, {})
+            if point.options["model"]:
+                draws = replace(draws, model=draws.model.options(**point.options["model"]))
+        self.codes = [*self.codes, *draws.codes]
+        population = draws.population(point.users, point.given)
+        return Stage(
+            population, [], Rules(self.seed, draws.limit, watts(population.parameters.noise_dbm), circuit_watts)
+        )
+
+
+def _with_options(asked: Asked, point: Point) -> Asked:
+    """A method that lacks an option stays as it is."""
+
+    def changed(code: Code) -> Code:
+        values = point.options[code.kind]
+        return code.with_options(**{name: values[name] for name in values if name in code.option_names()})
+
+    return Asked._make([changed(code) for code in codes] for codes in asked)

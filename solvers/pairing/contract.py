@@ -14,7 +14,7 @@ import numpy as np
 from problems.cell import Cell
 from problems.checks import MAX_USERS, Floats, Indices
 from solvers.backend import Backend, Unsupported
-from solvers.libraries import kernels
+from solvers.compiled import front
 from solvers.pairing.table import Candidates, Edges
 from solvers.ranking import RankedCells, Ranks, ranked_parts
 from solvers.results import Plan, joined
@@ -62,9 +62,10 @@ def by_rule(name: str, partners: Callable[[Floats, int], Ranks]) -> Pairing:
     """
 
     def plan(cell: Cell, backend: Backend, seed: int) -> Plan:
-        if backend.fused and cell.is_plain:
+        if backend.fused:
             gain = np.broadcast_to(np.sort(cell.gain), (*cell.shape, cell.users)).reshape(-1, cell.users)
-            return kernels("fused").plan_exactly(cell, np.array(partners(gain, seed), np.intp, order="C"))
+            if fused := front.plan_by_rule(cell, np.array(partners(gain, seed), np.intp, order="C")):
+                return fused
         return joined(map(partial(part, backend, seed), ranked_parts(cell, cell.users)), cell.shape)
 
     def part(backend: Backend, seed: int, ranked: RankedCells) -> Plan:
@@ -78,16 +79,16 @@ def by_rule(name: str, partners: Callable[[Floats, int], Ranks]) -> Pairing:
 class Search(NamedTuple):
     """Solve every candidate pair, and let `select` take K of them in each cell: their rising indices, (B, K).
 
-    `fused` does all of that in one compiled pass, for `exact` on a plain cell.
+    `fused` does all of that in one compiled pass, for `exact`, on the cells that it covers.
     """
 
     candidates: Callable[[int], Edges]
     select: Callable[[Candidates], Indices]
-    fused: Callable[[Cell], Plan] | None = None
+    fused: Callable[[Cell], Plan | None] | None = None
 
     def __call__(self, cell: Cell, backend: Backend, seed: int) -> Plan:
-        if self.fused and backend.fused and cell.is_plain:
-            return self.fused(cell)
+        if self.fused and backend.fused and (plan := self.fused(cell)):
+            return plan
         edges = self.candidates(cell.subchannels)
         return joined(map(partial(self._part, backend, edges), ranked_parts(cell, len(edges.strong))), cell.shape)
 

@@ -9,7 +9,8 @@ from problems.cell import Cell
 from problems.checks import BadInput, check_name
 from problems.own_code.spec import parse
 from solvers.backend import Backend
-from solvers.libraries import import_part, kernels
+from solvers.compiled import front
+from solvers.libraries import import_part
 from solvers.pairing import BASELINE_PAIRINGS, PAIRINGS, rules, searches
 from solvers.pairing.contract import Pairing, Search, by_rule
 from solvers.pairing.optimising import best_pairing
@@ -33,14 +34,8 @@ def _work_of_exhaustive(half: int) -> float:
     return 1000 * half**2 + math.prod(range(1, 2 * half, 2))
 
 
-_HUNGARIAN = Search(
-    between_halves,
-    partial(best_pairing, searches.heaviest_assignment),
-    lambda cell: kernels("fused").plan_hungarian(cell),
-)
-_MATCHING = Search(
-    all_pairs, partial(best_pairing, searches.heaviest_matching), lambda cell: kernels("fused").plan_blossom(cell)
-)
+_HUNGARIAN = Search(between_halves, partial(best_pairing, searches.heaviest_assignment), front.plan_hungarian)
+_MATCHING = Search(all_pairs, partial(best_pairing, searches.heaviest_matching), front.plan_blossom)
 _BLOSSOM = Pairing("blossom", _MATCHING, joins_halves=True, optimal=True)
 _ADJACENT = Pairing("adjacent", rules.plan_adjacent, work=float, joins_halves=True)
 _BUILT_IN = {

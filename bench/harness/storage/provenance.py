@@ -15,6 +15,14 @@ from bench import __version__
 from solvers.libraries import core_count
 
 _ROOT = Path(__file__).parents[3]
+# In a command's folder, these only draw, word or print what is stored.
+_ONLY_SHOWN = ("command", "report", "charts", "finding", "figures", "quantities", "cell_map", "means", "table")
+# A docstring, a string or a comment. Only a string is kept, and is matched so that a # within it starts no comment.
+_PROSE = re.compile(
+    r"""(?:\A|(?<=:\n))\s*"{3}.*?"{3}"""
+    r"""|(?P<kept>"{3}.*?"{3}|"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*')|#[^\n]*""",
+    re.DOTALL,
+)
 _LIBRARIES = (
     "numpy",
     "scipy",
@@ -24,6 +32,7 @@ _LIBRARIES = (
     "pyomo",
     "cyipopt-wheels",
     "pyscipopt",
+    "highspy",
 )
 
 
@@ -42,10 +51,19 @@ def processor() -> str:
 
 
 @cache
-def code_digest() -> str:
-    """A checksum of the problems and the built-in solvers, the same whichever line ends Git has given them."""
-    files = sorted(path for package in ("problems", "solvers") for path in (_ROOT / package).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files).replace(b"\r\n", b"\n")).hexdigest()[:16]
+def code_digest(rooms: tuple[str, ...] = ()) -> str:
+    """A checksum of the code that can change a row: the problems, the solvers, the harness, and these `rooms` of bench.
+
+    Comments, docstrings, blank lines and the line ends that Git has given do not count.
+    """
+    folders = [_ROOT / "problems", _ROOT / "solvers", *(_ROOT / "bench" / name for name in ("harness", *rooms))]
+    paths = [path for folder in folders for path in sorted(folder.rglob("*")) if path.suffix in (".py", ".m")]
+    digest = hashlib.sha256()
+    for path in paths:
+        if path.stem not in _ONLY_SHOWN or path.parent.parent != _ROOT / "bench":
+            text = _PROSE.sub(lambda found: found["kept"] or "", path.read_text(encoding="utf-8"))
+            digest.update("\n".join(filter(None, map(str.rstrip, text.splitlines()))).encode())
+    return digest.hexdigest()[:16]
 
 
 def describe() -> dict[str, Any]:

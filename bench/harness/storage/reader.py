@@ -7,7 +7,7 @@ knew only the paper's problem and its channel, so what it lacks has fixed values
 import io
 import json
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from bench.harness.storage.csv_text import unguard
 from problems.checks import BadInput
 from problems.units import power_over_noise
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RUN_FILE, RESULTS = "run.json", "results.csv"
 
 # Numbers are keys too, so they must read back to the last digit. From 3.1, pandas does that unasked.
@@ -27,15 +27,18 @@ _EXACT_FLOATS: dict[str, Any] = (
 _REQUIRED = ("command", "seed", "settings", "code", "key", "planned_rows", "versions", "processor")
 _TEXT_COLUMNS = (
     *("instance", "solver", "verdict", "message", "family", "mode", "relay", "chosen_mode", "pairing"),
-    *("figure", "series", "against", "objective", "method", "by", "worst"),
+    *("figure", "series", "against", "objective", "method", "by", "worst", "rate_counts", "steps"),
 )
 
 
 @dataclass(frozen=True)
 class Run:
+    """One that is in memory alone has its `files` by name, and its `folder` is gone."""
+
     folder: Path
     record: dict[str, Any]
     rows: pd.DataFrame
+    files: dict[str, bytes] | None = field(default=None, repr=False)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -49,6 +52,28 @@ class Run:
     def part(self, name: str) -> "Run | None":
         """A run that belongs to this one, in a folder of its own, if it has begun."""
         return open_run(self.folder / name) if (self.folder / name / RUN_FILE).exists() else None
+
+    def in_memory(self) -> "Run":
+        return replace(self, files=self.files or {name: self._read(name) for name in (RUN_FILE, RESULTS)})
+
+    def save(self, folder: Path) -> None:
+        """Copy its record and its rows, as they are stored. Another run is never overwritten."""
+        if self.files is None and folder.exists() and folder.samefile(self.folder):
+            return
+        files = self.in_memory().files or {}
+        if folder.exists() and not folder.is_dir():
+            raise BadInput(f"{folder} is a file; a run needs a folder")
+        if any((folder / name).exists() and (folder / name).read_bytes() != text for name, text in files.items()):
+            raise BadInput(f"{folder} already holds another run; choose another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in files.items():
+            (folder / name).write_bytes(text)
+        for name in self.record.get("parts", []):
+            if part := self.part(name):
+                part.save(folder / name)
+
+    def _read(self, name: str) -> bytes:
+        return b"" if name == RESULTS and not (self.folder / name).exists() else (self.folder / name).read_bytes()
 
     @property
     def processors(self) -> list[str]:
