@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bench.drawing.styles import Style, label
-from bench.drawing.styles import literal as literal
+from bench.drawing.styles import Style, label, literal
 from problems.checks import BadInput
 
 if TYPE_CHECKING:
@@ -105,11 +104,19 @@ class Sheet:
             return
         look: Style = {"fontsize": "small", "color": "0.25"}
         if self._given:
-            self.axes[0].set_title(textwrap.fill(text, 60), loc="right", **look)
+            self.axes[0].set_title(textwrap.fill(literal(text), 60), loc="right", **look)
         else:
-            lines = textwrap.wrap(text, int(23 * self.figure.get_figwidth()))
+            lines = textwrap.wrap(literal(text), int(24 * self.figure.get_figwidth()))
             self.figure.suptitle("\n".join(lines), x=0.99, ha="right", **look)
             self.figure.set_figheight(self.figure.get_figheight() + 0.11 * len(lines))
+
+    def settle(self) -> None:
+        """Lay the panels out now, for a chart that places things by their distances on the page."""
+        if engine := self.figure.get_layout_engine():
+            engine.execute(self.figure)
+        for axes in self.axes:
+            axes.get_xlim()  # which is when matplotlib fits the limits to the data
+            axes.apply_aspect()
 
     def stamp(self, text: str) -> None:
         axes = self.axes[0]
@@ -173,15 +180,6 @@ def shown_figure(users_style: Path | None) -> "Figure":
     with house_style(users_style):
         figure = pyplot.figure(layout="constrained")
     figure.savefig = house_style(users_style)(figure.savefig)  # type: ignore[method-assign]
-    return figure
-
-
-def new_figure(width: float, height: float) -> "Figure":
-    import matplotlib.style
-
-    matplotlib.style.use(["default", _OUR_STYLE])
-    figure = blank_figure()
-    figure.set_size_inches(width, height)
     return figure
 
 

@@ -17,6 +17,7 @@ _GREEK = "alpha beta gamma delta zeta eta theta iota kappa lambda mu nu xi pi rh
 _MATH |= dict(zip("αβγδζηθικλμνξπρστυφχψω", _GREEK.split(), strict=True))
 _CAPITAL_GREEK = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 _MATH |= dict(zip("ΓΔΘΛΞΠΣΥΦΨΩ", _CAPITAL_GREEK.split(), strict=True))
+GREEK_NAMES = (*_GREEK.split(), *_CAPITAL_GREEK.split(), "epsilon")
 _ESCAPES = (
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {character: f"{{{character}}}" for character in "[]*`"}

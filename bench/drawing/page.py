@@ -31,7 +31,6 @@ def report_for(run: Run, build: Callable[[Run], Report]) -> Report:
 
 
 def draw_on(sheet: Sheet, chart: Chart, run: Run) -> None:
-    assert callable(chart.draw)
     chart.draw(sheet)
     if not run.finished:  # a figure is copied into a paper without its page
         sheet.stamp("unfinished run")
@@ -44,13 +43,8 @@ def write_files(run: Run, report: Report, folder: Path, style: Path | None = Non
     notice, pictures = unfinished_notice(run), {}
     with house_style(style):
         for name, chart in report.charts.items():
-            if callable(chart.draw):
-                figure = blank_figure()
-                draw_on(Sheet(figure), chart, run)
-            else:
-                figure = chart.draw
-                if notice:
-                    figure.text(0.5, 0.55, "unfinished run", ha="center", rotation=20, size=20, color="0.5", alpha=0.3)
+            figure = blank_figure()
+            draw_on(Sheet(figure), chart, run)
             save(figure, folder / name)
             _write_csv(folder / f"{name}.csv", chart.numbers)
             pixels = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
@@ -78,7 +72,7 @@ def print_summary(run: Run, report: Report, folder: Path) -> None:
     if (table := report.brief or report.summary).rows:
         print_table(table.header, table.rows, table.left)
         print(printable(table.note) + "\n" if table.note else "")
-    for line in filter(None, (unfinished_notice(run), report.finding, *report.remarks)):
+    for line in filter(None, (unfinished_notice(run), report.finding, *report.remarks, *report.hints)):
         print(printable(line))
     print(f"Report: {folder / 'report.html'}")
 

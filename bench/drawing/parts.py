@@ -2,14 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from bench.drawing.canvas import Sheet
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -27,7 +23,7 @@ class Chart:
     """Becomes `name`.png, `name`.pdf and, from `numbers`, `name`.csv. `draw` is called only when it is wanted."""
 
     name: str
-    draw: "Callable[[Sheet], None] | Figure"
+    draw: Callable[[Sheet], None]
     numbers: pd.DataFrame
     caption: str
 
@@ -44,7 +40,8 @@ class Section:
 class Report:
     """`summary` is typeset, and printed unless there is a `brief` one. `numbers` is summary.csv.
 
-    The page ends with `closing`. `tabulate` words some columns of `numbers`, at one x or at all.
+    The page ends with `closing`. `tabulate` words some columns of `numbers`, at one x or at all. `hints` are
+    printed after the `remarks`, and stand elsewhere on the page.
     """
 
     title: str
@@ -56,6 +53,7 @@ class Report:
     closing: Sequence[Section] = ()
     brief: Table | None = None
     tabulate: Callable[[Sequence[str], float | None], Table] | None = None
+    hints: Sequence[str] = ()
 
     @property
     def charts(self) -> dict[str, Chart]:

@@ -1,13 +1,9 @@
 """One colour, marker and dash pattern for each solver and pairing. Any two differ in grey too."""
 
 import re
+import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure, SubFigure
+from typing import Any
 
 Style = dict[str, Any]
 
@@ -62,6 +58,15 @@ def styles_for(names: Sequence[str]) -> dict[str, Style]:
     return {name: spare_style(others.index(name)) if name in others else style_of(name) for name in names}
 
 
+class Markup(str):
+    """A label that is ready for matplotlib, and may hold mathematics."""
+
+
+def wrapped(text: str, characters: int) -> str:
+    """On several lines if need be, but never broken within a word, which may be mathematics."""
+    return textwrap.fill(text, characters, break_long_words=False, break_on_hyphens=False)
+
+
 def literal(text: str) -> str:
     """Users' text as a label: matplotlib reads $…$ as mathematics, and drops a label that starts with _."""
     return re.sub("^_", "\u200b_", text).replace("$", r"\$")
@@ -69,26 +74,11 @@ def literal(text: str) -> str:
 
 def label(name: str, most: int = 56) -> str:
     """A name as literal text, cut in the middle if it is long."""
+    if isinstance(name, Markup):
+        return name
     return literal(name if len(name) <= most else f"{name[: most // 3]}…{name[-(2 * most // 3) :]}")
 
 
-def percent(share: float, _position: int | None = None) -> str:
+def percent(share: float, _position: float | None = None) -> str:
     """A formatter for the ticks of a share."""
     return f"{100 * share:z.6g}%"
-
-
-def legend_below(figure: "Figure | SubFigure", entries: dict[str, Style], columns: int) -> int:
-    """Under the figure, where it hides no data. Long names get fewer columns. Gives the number of rows."""
-    from matplotlib.lines import Line2D
-
-    labels = [label(name) for name in entries]
-    while columns > 1 and _legend_inches(labels, columns) > figure.bbox.width / figure.dpi:
-        columns -= 1
-    handles = [Line2D([], [], **entry) for entry in entries.values()]
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, handlelength=2.8, columnspacing=1.0)
-    return -(-len(labels) // columns)
-
-
-def _legend_inches(labels: list[str], columns: int) -> float:
-    lengths = np.array_split([len(text) for text in labels], columns)
-    return sum(0.45 + 0.05 * int(column.max()) for column in lengths if column.size)

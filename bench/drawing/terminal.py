@@ -1,4 +1,4 @@
-"""Tables for standard output: aligned, and plain when it is not a terminal."""
+"""Tables on standard output and progress on standard error, both plain where that is no terminal."""
 
 import sys
 import time
@@ -10,6 +10,8 @@ from rich.file_proxy import FileProxy
 from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
+
+from solvers.compiled import notice
 
 
 def printable(text: str) -> str:
@@ -38,6 +40,7 @@ def _cell(text: str) -> Text:
 
 
 _SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_BARS = 10.0, 0.2
+_COMPILING = "compiling the solver, once for this machine"
 
 
 class ProgressLine:
@@ -46,36 +49,53 @@ class ProgressLine:
     def __init__(self, title: str, unit: str = "rows") -> None:
         self._title, self._unit, self._shown = title, unit, -float("inf")
         self._bar: Progress | None = None
+        self._done, self._is_compiling, self._has_said_so = 0, False, False
+        self._usual_notice, notice.on_compiling = notice.on_compiling, self._note_compiling
 
     def __call__(self, done: int, planned: int, seconds_left: float | None) -> None:
         on_terminal, finished = sys.stderr.isatty(), done >= planned
-        if not finished and time.monotonic() - self._shown < (
-            _SECONDS_BETWEEN_BARS if on_terminal else _SECONDS_BETWEEN_LINES
-        ):
+        if done > self._done:
+            self._done, self._is_compiling = done, False
+        pause = _SECONDS_BETWEEN_BARS if on_terminal else _SECONDS_BETWEEN_LINES
+        if not finished and time.monotonic() - self._shown < pause:
             return
         self._shown = time.monotonic()
-        left = (
-            "time left not yet known"
-            if seconds_left is None
-            else f"about {timedelta(seconds=round(seconds_left))} left"
-        )
-        text = f"{done:,}/{planned:,} {self._unit}, {'done' if finished else left}"
+        text = f"{done:,}/{planned:,} {self._unit}, {'done' if finished else self._outlook(seconds_left)}"
         if not on_terminal:
             print(f"{self._title}: {text}", file=sys.stderr, flush=True)
             return
         if self._bar is None:
             columns = (TextColumn(self._title), BarColumn(), TextColumn("{task.description}"))
-            self._bar = Progress(*columns, console=Console(stderr=True), auto_refresh=False, redirect_stdout=False)
-            self._bar.start()
+            bar = Progress(*columns, console=Console(stderr=True), auto_refresh=False, redirect_stdout=False)
+            bar.add_task(text, total=planned)
+            bar.start()
             # The bar's stand-in for the stream prints lines above the bar, but in older rich denies being a terminal.
             if isinstance(sys.stderr, FileProxy):
                 vars(sys.stderr)["isatty"] = lambda: True
-            self._bar.add_task(text, total=planned)
+            self._bar = bar
         self._bar.update(self._bar.task_ids[0], completed=done, description=text, refresh=True)
         if finished:
             self.close()
 
+    def _outlook(self, seconds_left: float | None) -> str:
+        if self._is_compiling:
+            return _COMPILING
+        if seconds_left is None:
+            return "time left not yet known"
+        return f"about {timedelta(seconds=round(seconds_left))} left"
+
+    def _note_compiling(self) -> None:
+        """Called from any thread. The line says so until the next row arrives."""
+        self._is_compiling = True
+        if bar := self._bar:
+            bar.update(bar.task_ids[0], description=_COMPILING, refresh=True)
+        elif not self._has_said_so:
+            self._has_said_so = True
+            print(f"{self._title}: {_COMPILING}", file=sys.stderr, flush=True)
+
     def close(self) -> None:
+        if notice.on_compiling == self._note_compiling:
+            notice.on_compiling = self._usual_notice
         if self._bar:
             self._bar.stop()
             self._bar = None

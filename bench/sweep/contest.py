@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.harness.faults import assess_in_modes, faults
-from bench.harness.plans import fell_back, inner_problems, served_in_pairs
+from bench.harness.execution.guests import Answers
 from bench.harness.trials import duel
 from bench.sweep.contenders import OPTIMUM, Block, Field, Played, Rules
-from bench.sweep.service import Service
+from bench.sweep.distributions import rate_counts, step_sums
 from bench.sweep.worst import Snapshot, snapshot
 from problems import Cell
-from problems.checks import Floats
-from problems.objectives import OBJECTIVES, Objective
-from solvers import Plan
+from problems.cell import gap_tolerance, model_of
+from problems.checks import Floats, Mask, Numbers
+from problems.objectives import Objective
+from solvers.cells import kind_of
 
 # Each holds one number for each cell. docs/runs.md says what they mean.
 Measures = dict[str, Floats]
@@ -21,80 +21,120 @@ MEASURES = (
     *("users_served", "outage", "sum_rate", "value", "optimal", "users_lost", "gap", "rejected", "failed", "skipped"),
     *("jain", "energy_efficiency", "planned", "broken", "p_bs", "p_bs_used", "seconds"),
 )
+MEASURES_OF_FORMAT_3 = ("call_cells", "users_at_zero", "tolerance", "gap_scale", "proven", "bound_gap")
 
-_ROUNDING = 1e-3  # bit/s/Hz
+_NO_RATE = 1e-6  # bit/s/Hz: as much as a rate may fall short by
+_MOST_REJECTIONS = 3  # that are worded, in one cell
 
 
-class Result(NamedTuple):
-    """`messages` are by cell, counted within the block."""
+class Showing(NamedTuple):
+    """How one method did on a block. `messages` are by cell, counted within it; the last two are stored as text."""
 
     measures: Measures
     messages: dict[int, str]
     worst: Snapshot | None
+    rate_counts: str
+    steps: str
 
 
-def contest(field: Field, block: Block, rules: Rules) -> dict[str, Result]:
-    outcomes = {each.name: each.play(block, rules) for each in field.contenders}
-    best, results = outcomes[OPTIMUM], {}
-    for name, outcome in outcomes.items():
-        measures, messages, worst = _measures(block.true, outcome, best.service, rules), {}, None
-        if answers := outcome.answers:
+def contest(field: Field, block: Block, rules: Rules) -> dict[str, Showing]:
+    plays = {each.name: each.play(block, rules) for each in field.contenders}
+    objective, best = model_of(block.true).objective, _reference(block.true, plays[OPTIMUM])
+    showings = {}
+    for name, played in plays.items():
+        measures, messages, worst, steps = _measures(block.true, played, best, rules), {}, None, ""
+        if answers := played.answers:
             if name in field.featured:
-                messages = (
-                    _rejections(block.handed, answers.plan, answers.counted_from)
-                    if outcome.service.rejected.any()
-                    else {}
-                )
-                worst = snapshot(block, measures, outcome, best)
+                worst = snapshot(block, measures, played, plays[OPTIMUM])
+                if played.service.rejected.any():
+                    messages = _rejections(block.handed, answers)
             messages |= answers.notes | {at: failure.message for at, failure in answers.failures.items()}
-        results[name] = Result(measures, messages, worst)
-    return results
+            if answers.steps:
+                steps = step_sums(*loss(objective, _by_step(answers, measures), best))
+        showings[name] = Showing(measures, messages, worst, rate_counts(played.service.rates, _NO_RATE), steps)
+    return showings
 
 
 def loss(objective: Objective, own: Measures, other: Measures) -> tuple[Floats, Floats]:
-    """The users that one serves fewer than the other, and where there are none, the gap between their values."""
+    """The users that one serves fewer than the other; and where both serve equally many, but some, the gap."""
     fewer = other["users_served"] - own["users_served"]
-    return fewer, np.where(fewer == 0, objective.gap(own["value"], other["value"], own["p_bs"]), np.nan)
+    gap = objective.gap(own["value"], other["value"], other["gap_scale"])
+    return fewer, np.where((fewer == 0) & (own["users_served"] > 0), gap, np.nan)
 
 
-def _measures(cells: Cell, outcome: Played, best: Service, rules: Rules) -> Measures:
-    objective, service = OBJECTIVES[cells.objective], outcome.service
+def wins_and_losses(fewer: Floats, gap: Floats, tolerance: Floats) -> tuple[Mask, Mask]:
+    return duel(-fewer, -gap / tolerance, 1.0)
+
+
+def _reference(cells: Cell, best: Played) -> Measures:
+    """The optimum's measures that others are held against."""
+    assert best.answers
+    plan, value = best.answers.plan, best.service.value
+    scale = kind_of(cells).gap_scale(cells, plan)
+    with np.errstate(invalid="ignore"):
+        short = np.maximum(model_of(cells).objective.gap(value, plan.bound, scale), 0.0)
+    return _for_each(
+        cells,
+        users_served=best.service.users_served,
+        value=value,
+        tolerance=gap_tolerance(cells),
+        gap_scale=scale,
+        proven=plan.proven,
+        bound_gap=np.where(np.isfinite(short) & np.logical_not(plan.proven), short, np.nan),
+    )
+
+
+def _measures(cells: Cell, played: Played, best: Measures, rules: Rules) -> Measures:
+    model, service, answers = model_of(cells), played.service, played.answers
     total, squares = service.rates.sum(axis=1), np.einsum("ij,ij->i", service.rates, service.rates)
     watts = service.power * rules.noise_watts + service.subchannels * rules.circuit_watts
-    measured = {name: getattr(service, name) for name in ("users_served", "value", "planned", "broken", "p_bs_used")}
-    measured |= {
-        "outage": 1 - service.users_served / cells.users,
-        "sum_rate": total,
-        "rejected": service.rejected / max(cells.users // 2, 1),
-        "failed": 0.0,
-        "skipped": 0.0,
-        "jain": np.divide(total**2, cells.users * squares, out=np.zeros_like(total), where=squares > 0),
-        "energy_efficiency": np.divide(total, watts, out=np.zeros_like(total), where=watts != 0),
-        "p_bs": cells.p_bs,
-        "seconds": outcome.seconds,
-    }
-    measures = {name: np.full(cells.shape, values, dtype=float) for name, values in measured.items()}
-    for at, failure in outcome.answers.failures.items() if outcome.answers else ():
+    measures = best | _for_each(
+        cells,
+        **{name: getattr(service, name) for name in ("users_served", "value", "planned", "broken", "p_bs_used")},
+        outage=1 - service.users_served / cells.users,
+        sum_rate=total,
+        rejected=service.rejected / max(cells.users // model.users, 1),
+        failed=0.0,
+        skipped=0.0,
+        jain=np.divide(total**2, cells.users * squares, out=np.zeros_like(total), where=squares > 0),
+        energy_efficiency=np.divide(total, watts, out=np.zeros_like(total), where=watts != 0),
+        p_bs=cells.p_bs,
+        seconds=played.seconds,
+        call_cells=len(total) if answers is None or answers.call_cells is None else answers.call_cells,
+        users_at_zero=np.maximum(service.users_served - (service.rates > _NO_RATE).sum(axis=1), 0),
+    )
+    for at, failure in answers.failures.items() if answers else ():
         measures["skipped" if failure.verdict == "skipped" else "failed"][at] = 1
-    fewer, gap = loss(objective, measures, {"users_served": best.users_served.astype(float), "value": best.value})
-    _, loses = duel(-fewer, -gap, objective.tolerance)
-    return measures | {"users_lost": fewer, "gap": gap, "optimal": np.where(loses, 0.0, 1.0)}
+    fewer, gap = loss(model.objective, measures, best)
+    _, loses = wins_and_losses(fewer, gap, best["tolerance"])
+    has_plan = measures["failed"] + measures["skipped"] == 0
+    return measures | {"users_lost": fewer, "gap": gap, "optimal": (has_plan & ~loses).astype(float)}
 
 
-def _rejections(cells: Cell, plan: Plan, counted_from: int) -> dict[int, str]:
-    pairs = inner_problems(cells, plan.pairs)
-    found = assess_in_modes(pairs, plan.alpha, plan.p_relay, plan.mode, plan.p_bs_used)
-    causes = faults(pairs, found)
-    causes = np.where(fell_back(plan), "it breaks a constraint, and one user was served alone", causes)
-    rejected = plan.proposed & ~np.logical_and(*served_in_pairs(plan)) & (plan.pairs[..., 1] >= 0)
+def _for_each(cells: Cell, **values: Numbers | np.ndarray) -> Measures:
+    return {name: np.full(cells.shape, value, dtype=float) for name, value in values.items()}
+
+
+def _by_step(answers: Answers, last: Measures) -> Measures:
+    """(steps, cells). A cell that ends early keeps its last answer, and one with no steps has its result in all."""
+    count = max(len(steps.value) for steps in answers.steps.values())
+    by_step = {name: np.tile(last[name], (count, 1)) for name in ("users_served", "value")}
+    for at, steps in answers.steps.items():
+        for name, values in by_step.items():
+            values[:, at] = np.pad(getattr(steps, name), (0, count - len(steps.value)), "edge")
+    return by_step
+
+
+def _rejections(cells: Cell, answers: Answers) -> dict[int, str]:
+    causes = kind_of(cells).faults(cells, answers.plan)
+    rejected = causes != ""
 
     def words(cell: int, row: int) -> str:
-        strong, weak = plan.pairs[cell, row] + counted_from
-        short = found.violation[cell, row]
-        rounding = f", by only {short:.1e}, which in float32 may be rounding" * bool(short < _ROUNDING)
-        return f"the point of users {strong} and {weak} is rejected: {causes[cell, row]}{rounding}"
+        *others, last = [str(user + answers.counted_from) for user in answers.plan.pairs[cell, row] if user >= 0]
+        users = f"{', '.join(others)} and {last}" if others else last
+        return f"the point of users {users} is rejected: {causes[cell, row]}"
 
     return {
-        cell: "; ".join(words(cell, row) for row in np.flatnonzero(rejected[cell])[:3].tolist())
+        cell: "; ".join(words(cell, row) for row in np.flatnonzero(rejected[cell])[:_MOST_REJECTIONS].tolist())
         for cell in np.flatnonzero(rejected.any(axis=1)).tolist()
     }

@@ -1,19 +1,41 @@
-"""The means of a run of `sweep` or `score`, and the words for its points."""
+"""The means of a run of `sweep` or `score`, its points, and which of its methods may be compared where."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bench import flags
 from bench.harness.storage.reader import Run
-from bench.sweep.points import NO_AXIS, Axis
-from bench.sweep.tally import means_from
+from bench.sweep.contenders import OPTIMUM
+from bench.sweep.labels import method_labels
+from bench.sweep.points import NO_AXIS, USERS, Axis
+from bench.sweep.tally import AT_EQUAL_SERVICE, means_from
+from problems.models.cooperative import words
+from problems.models.own import OwnObjective
 from problems.objectives import OBJECTIVES, Objective
 from problems.settings import Value
 from problems.units import watts
+
+# One method's means at one point.
+Line = dict[str, Any]
+
+# A mean over fewer cells than this is in no figure and no sentence, unless those are all the cells.
+LEAST_CELLS = 20
+
+
+def objective_of(settings: Mapping[str, Any]) -> Objective:
+    if model := settings.get("model"):
+        return OwnObjective(model["minimize"], model["unit"])
+    return OBJECTIVES[settings["objective"]]
+
+
+def is_option(axis: str) -> bool:
+    """Whether an axis is an option of a method, a channel or a model, and no flag."""
+    return axis not in (USERS, *flags.SETTINGS)
 
 
 @dataclass(frozen=True)
@@ -31,6 +53,10 @@ class Means:
     def by(self) -> Axis:
         return self._axis("by")
 
+    @property
+    def featured(self) -> list[str]:
+        return self.run.record["featured"] or [OPTIMUM]
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """In the order of the families, of x and of the methods. `by` is text, as it is stored."""
@@ -44,7 +70,50 @@ class Means:
     @cached_property
     def lines(self) -> pd.DataFrame:
         """Each method's own."""
-        return self.table[self.table["against"] == ""]
+        lines = self.table[self.table["against"] == ""].reset_index(drop=True)
+        points = [self.settings(x, by) for x, by in zip(lines["x"], lines["by"], strict=True)]
+        foreign = np.array(list(map(self._solves_another_problem, lines["method"], points)))
+        megahertz = np.array([_subchannel_megahertz(point) for point in points])
+        lines = lines.assign(
+            solves_another_problem=foreign,
+            throughput=lines["sum_rate"] * megahertz,
+            throughput_margin=lines["sum_rate_margin"] * megahertz,
+            **_at_equal_service(lines),
+        )
+        if self.run.record["format_version"] >= 3:
+            lines.loc[foreign, ["optimal", "optimal_margin"]] = np.nan
+        return lines
+
+    @cached_property
+    def repeats(self) -> dict[tuple[str, str], str]:
+        """For a family and a baseline, the method that it only repeats there."""
+        found = {}
+        for by, family in self.lines.groupby("by", sort=False):
+            known = words.repeats(self.settings(family["x"].iloc[0], str(by)), OPTIMUM)
+            kept: dict[str, pd.DataFrame] = {}
+            for method in dict.fromkeys(family["method"]):
+                own = family[family["method"] == method]
+                if method not in self.run.record["baselines"]:
+                    continue
+                twins = [other for other, lines in kept.items() if _is_the_same(own, lines)]
+                if known.get(method) in self.run.record["methods"]:
+                    twins.insert(0, known[method])
+                if twins and method not in self.featured:
+                    found[str(by), method] = twins[0]
+                else:
+                    kept[method] = own
+        return found
+
+    @cached_property
+    def shown(self) -> pd.DataFrame:
+        """The lines of figures, tables and sentences: with no repeats, and a power in watts."""
+        lines = self.lines[
+            [key not in self.repeats for key in zip(self.lines["by"], self.lines["method"], strict=True)]
+        ]
+        scale = np.array([self.value_unit(x, by)[0] for x, by in zip(lines["x"], lines["by"], strict=True)])
+        values = [f"{name}{end}" for name in ("value", "value_equal_service") for end in ("", "_margin")]
+        shares = {name: lines[name].mask(lines["solves_another_problem"]) for name in ("optimal", "optimal_margin")}
+        return lines.assign(**{name: lines[name] * scale for name in values}, **shares)
 
     @cached_property
     def home(self) -> tuple[float, str]:
@@ -57,108 +126,127 @@ class Means:
         usual = self.run.settings.get(self.over.name, xs[0])
         return float(usual if usual and usual in xs else xs[len(xs) // 2]), by
 
-    @property
-    def objectives(self) -> list[Objective]:
-        return list(dict.fromkeys(self.objective(str(by)) for by in self.by.values))
+    def at_home(self, method: str) -> Line | None:
+        (x, by), lines = self.home, self.shown
+        found = lines[(lines["x"] == x) & (lines["by"] == by) & (lines["method"] == method)].to_dict("records")
+        return found[0] if found else None
+
+    @cached_property
+    def points(self) -> list[dict[str, Any]]:
+        """The settings of each."""
+        return [self.settings(x, by) for x, by in dict.fromkeys(zip(self.lines["x"], self.lines["by"], strict=True))]
 
     def objective(self, by: str) -> Objective:
-        return OBJECTIVES[by if self.by.name == "objective" else self.run.settings["objective"]]
+        return objective_of(self.run.settings | ({"objective": by} if self.by.name == "objective" else {}))
 
     def varied(self, x: float, by: str) -> dict[str, Value]:
         """The settings that make a point."""
         along = {self.over.name: next(value for value in self.over.values if value == x)} if self.over.name else {}
         return along | ({self.by.name: self.by_value(by)} if self.by.name else {})
 
-    def settings(self, x: float, by: str) -> dict[str, Value]:
-        return self.run.settings | self.varied(x, by)
+    def settings(self, x: float, by: str) -> dict[str, Any]:
+        return self._problem | self.run.settings | self.varied(x, by)
 
     def value_unit(self, x: float, by: str) -> tuple[float, str]:
         """The factor and the unit in which a value is shown: a power is in watts, if the noise is known."""
-        objective, noise = self.objective(by), self.settings(x, by)["noise_dbm"]
-        return (watts(float(noise)), "W") if objective.chooses_p_bs and noise is not None else (1.0, objective.unit)
+        objective, settings = self.objective(by), self.settings(x, by)
+        if not objective.chooses_p_bs or settings["noise_dbm"] is None:
+            return 1.0, objective.unit
+        return watts(float(settings["noise_dbm"])), "W"
 
     def by_value(self, by: str) -> Value:
         return next(value for value in self.by.values if str(value) == by)
 
-    def words(self, x: float, by: str) -> str:
-        return flags.typed(self.varied(x, by))
+    def typed(self, x: float, by: str) -> str:
+        """A point, as flags."""
+        return " ".join(
+            f"{name}={flags.word(value)}" if is_option(name) else flags.typed({name: value})
+            for name, value in self.varied(x, by).items()
+        )
 
-    def anywhere_not(self, name: str, usual: Value) -> bool:
+    def anywhere_not(self, name: str, usual: Value | None) -> bool:
         """Whether a setting departs from this value at some point."""
-        return name in (self.over.name, self.by.name) or self.run.settings.get(name, usual) != usual
+        return any(point.get(name, usual) != usual for point in self.points)
+
+    @cached_property
+    def is_weighted(self) -> bool:
+        usual: dict[str, Value] = {"weight_strong": 1.0, "weight_weak": 1.0, "weighted": False}
+        return any(self.anywhere_not(name, value) for name, value in usual.items())
 
     @property
     def value_is_sum_rate(self) -> bool:
-        return not (self._is_weighted or self.anywhere_not("objective", "sum-rate"))
-
-    def gap_name(self, objective: Objective) -> str:
-        return "weighted " * (objective.takes_weights and self._is_weighted) + objective.name
+        if self.run.settings.get("model"):
+            return bool(np.allclose(self.lines["value"], self.lines["sum_rate"], 1e-9, 0, equal_nan=True))
+        return not (self.is_weighted or self.anywhere_not("objective", "sum-rate"))
 
     @property
-    def _is_weighted(self) -> bool:
-        usual: dict[str, Value] = {"weight_strong": 1.0, "weight_weak": 1.0, "weighted": False}
-        return any(self.anywhere_not(name, value) for name, value in usual.items())
+    def is_proven(self) -> bool:
+        return bool((self.lines["proven"] == 1).all())
+
+    @property
+    def reference(self) -> str:
+        """What the methods are held against, for a sentence."""
+        return "the optimum" if self.is_proven else "the best plan known"
+
+    def name(self, method: str) -> str:
+        """For a sentence: as it is typed, unless the user gave it a label."""
+        return self.run.record.get("labels", {}).get(method, method)
+
+    def label(self, method: str, x: float, by: str) -> str:
+        """For a figure or a table."""
+        if method != OPTIMUM or method in self.run.record.get("labels", {}):
+            return self._labels[method]
+        settings = self.settings(x, by)
+        details = [words.mode_words(settings), "true channel" if self.anywhere_not("csi_error", 0.0) else ""]
+        name = "Optimum" if self.is_proven else "Best known"
+        return f"{name} ({', '.join(filter(None, details))})" if any(details) else name
+
+    @cached_property
+    def _labels(self) -> dict[str, str]:
+        return method_labels(self.run.record["methods"], self.run.settings) | self.run.record.get("labels", {})
+
+    @cached_property
+    def _problem(self) -> dict[str, Any]:
+        """What a score's settings leave out. Before format 3, only the flags that were given tell of it."""
+        typed = self.run.settings.get("changes", "").split()
+        given = {flag[2:].replace("-", "_"): value for flag, value in zip(typed[::2], typed[1::2], strict=False)}
+        return self.run.record.get("problem", given)
+
+    def _solves_another_problem(self, method: str, settings: dict[str, Any]) -> bool:
+        return method in self.run.record["baselines"] and words.solves_another_problem(method, settings)
 
     def _axis(self, option: str) -> Axis:
         stored = self.run.settings.get(option)
         return Axis(stored[0], stored[1:]) if stored else NO_AXIS
 
 
-class Quantity(NamedTuple):
-    """`name` is its column, and `label` depends on the objective. A share is shown in percent."""
-
-    name: str
-    title: str
-    label: Callable[[Objective], str]
-    meaning: str = ""
-    is_share: bool = False
-    is_logarithmic: Callable[[Objective], bool] = lambda _: False
+def group_size(settings: Mapping[str, Any]) -> int:
+    return settings["model"]["users"] if settings.get("model") else 2
 
 
-def quantities(means: Means) -> list[Quantity]:
-    """Users served come first, for a better plan can have a lower sum rate."""
-    in_watts = means.run.settings["noise_dbm"] is not None
-
-    def value_label(objective: Objective) -> str:
-        return f"{objective.quantity} ({'W' if objective.chooses_p_bs and in_watts else objective.unit})"
-
-    listed = [
-        Quantity("users_served", "Users served", lambda _: "users served"),
-        Quantity("outage", "Outage", lambda _: "users in outage", is_share=True),
-        Quantity(
-            "broken", "Broken pairs", lambda _: "planned pairs broken",
-            "The share of planned pairs in which a user falls short on the true channel.", is_share=True,
-        ),
-        Quantity("sum_rate", "Sum rate", lambda _: "sum rate (bit/s/Hz)", "Serving more users can lower it."),
-        Quantity(
-            "value", "The objective", value_label, "It counts only the users served, so read it with their number.",
-            is_logarithmic=lambda objective: objective.chooses_p_bs,
-        ),
-        Quantity("users_lost", "Users lost against the optimum", lambda _: "users lost"),
-        Quantity(
-            "gap", "Gap to the optimum",
-            lambda objective: f"{means.gap_name(objective)} gap ({objective.gap_unit})",
-            "Over the cells in which a method serves as many as the optimum, which may be few: see the CSV.",
-        ),
-        Quantity("jain", "Fairness", lambda _: "Jain's index", "Over the rates of all users, served or not."),
-        Quantity(
-            "energy_efficiency", "Energy efficiency", lambda _: "efficiency (bit/s/Hz/W)",
-            f"Each subchannel in use also draws {means.run.settings['circuit_watts']:g} W.",
-        ),
-        Quantity(
-            "seconds", "Time", lambda _: "time for one cell (s)",
-            "One call of solve_cell on one core, which also checks the answer, over the cells that got a plan. "
-            "A batch's time is shared out.",
-            is_logarithmic=lambda _: True,
-        ),
-    ]  # fmt: skip
-    left_out = {"broken": not means.anywhere_not("csi_error", 0.0), "value": means.value_is_sum_rate}
-    left_out["energy_efficiency"] = not in_watts
-    return [each for each in listed if not left_out.get(each.name)]
+def _subchannel_megahertz(settings: Mapping[str, Any]) -> float:
+    return (settings.get("bandwidth_mhz") or np.nan) / -(-settings[USERS] // group_size(settings))
 
 
-def shown_lines(means: Means) -> pd.DataFrame:
-    """The methods' own lines, with a power in watts."""
-    lines = means.lines.copy()
-    scale = [means.value_unit(x, by)[0] for x, by in zip(lines["x"], lines["by"], strict=True)]
-    return lines.assign(value=lines["value"] * scale, value_margin=lines["value_margin"] * scale)
+def _at_equal_service(lines: pd.DataFrame) -> dict[str, pd.Series]:
+    """The optimum's mean, times a method's ratio to it over the cells in which both serve equally many.
+
+    A plain mean over those cells would flatter a method that keeps up only in the easy ones. For a method that always
+    keeps up, this is its own mean.
+    """
+    best = lines[["x", "by"]].merge(lines[lines["method"] == OPTIMUM], how="left")
+    always_level = (lines["users_lost_squares"] == 0) & lines["hopeless"].notna()
+    columns = {}
+    for name in AT_EQUAL_SERVICE:
+        ratio = lines[f"{name}_ratio"].where(lines["gap_trials"] >= LEAST_CELLS)
+        margin = np.hypot(ratio * best[f"{name}_margin"], lines[f"{name}_ratio_margin"] * best[name])
+        columns[f"{name}_equal_service"] = lines[name].where(always_level, ratio * best[name])
+        columns[f"{name}_equal_service_margin"] = lines[f"{name}_margin"].where(always_level, margin)
+    return columns
+
+
+def _is_the_same(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """Whether two methods agree at every point, on so many cells in which they serve someone that it is no chance."""
+    sums = ["x", "users_served_sum", "users_served_squares", "value_sum", "value_squares", "sum_rate_squares"]
+    telling = np.minimum(one["trials"], one["users_served_sum"]).sum() >= LEAST_CELLS
+    return bool(telling and len(one) == len(other) and np.allclose(one[sums], other[sums], 1e-12, 0))

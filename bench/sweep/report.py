@@ -1,121 +1,148 @@
 """The report of a `sweep`, which a `score` shares."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
+from functools import partial
+from numbers import Real
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bench import flags
-from bench.drawing import numbers
-from bench.drawing.parts import Report, Section, Table
+from bench.drawing.parts import Chart, Report, Section, Table
+from bench.drawing.styles import label
 from bench.harness.storage.reader import Run
 from bench.sweep import worst
-from bench.sweep.charts import chart, public_points
-from bench.sweep.finding import finding, remarks, shown_mean
-from bench.sweep.means import Means, Quantity, quantities, shown_lines
-from bench.sweep.tally import MEANS
-from bench.sweep.worst import cell_chart
+from bench.sweep.charts import convergence_chart, mean_chart, public_points, rate_chart
+from bench.sweep.contenders import OPTIMUM
+from bench.sweep.finding import finding, remarks
+from bench.sweep.labels import column_title
+from bench.sweep.means import Means
+from bench.sweep.quantities import (
+    cells_in_words,
+    figure_quantities,
+    quantities,
+    table_of,
+    unproven_words,
+    usual_columns,
+    value_words,
+)
+from bench.sweep.tally import AT_EQUAL_SERVICE, MEANS
 from problems.channels import CHANNELS
 from problems.channels.errors import Errors
+from problems.checks import BadInput
 from problems.parameters import Parameters
 from problems.population import block_size, population
-from problems.settings import Value
-
-_KEY = (
-    "Each ± is a 95% interval; losses are paired, cell by cell. The optimum is exact under blossom. A better plan can "
-    "have a lower sum rate, so users served come first. noma and oma solve other problems, and may beat the optimum."
-)
-_NOT_PRINTED = ("outage", "jain", "energy_efficiency")
-_SHORT = {"time for one cell (s)": "time", "Jain's index": "Jain"}
 
 # From a point's settings and a trial's number, the sentence that says how to get that cell.
-Recall = Callable[[dict[str, Value], int], str]
+Recall = Callable[[dict[str, Any], int], str]
+
+_NOT_IN_BRIEF = ("outage", "jain", "energy_efficiency")
 
 
 def build(run: Run) -> Report:
     means = Means(run, run.rows)
-    title = f"Methods on the channel {run.settings['channel']}, against {flags.flag(means.over.name)[2:]}"
-    lead, *more = finding(means)
-    more += ["The report and summary.csv have every point."] * (len(means.over.values) > 1)
-    return report_of(means, title, lead, lambda *cell: _python_line(run.record["seed"], *cell), tuple(more))
+    along = column_title(means.over.name).partition(" (")[0]
+    title = f"Methods on the channel {run.settings['channel']}, by {along}"
+    return report_of(means, title, finding(means), partial(_python_line, run.record["seed"]))
 
 
-def report_of(means: Means, title: str, lead: str, recall: Recall, more: tuple[str, ...] = ()) -> Report:
-    lines, shown = shown_lines(means), quantities(means)
-    table, worst_cells = _table(means, lines, shown), list(_worst_sections(means, recall))
-    figures = [
-        Section(each.title, charts=[chart(means, lines, each)]) for each in shown if lines[each.name].notna().any()
+def report_of(means: Means, title: str, findings: Sequence[str], recall: Recall) -> Report:
+    """The first of the `findings` leads."""
+    lines, worst_cells = means.shown, list(_worst_cells(means, recall))
+    at_home, brief_columns = lines[lines["x"] == means.home[0]], usual_columns(means, _NOT_IN_BRIEF)
+    charts = [
+        mean_chart(means, name)
+        for name in figure_quantities(means, means.home[1])
+        if name == "gap" or lines[name].notna().any()
     ]
-    sections = [*figures[:1], *worst_cells, *figures[1:], Section("All means", _KEY, [table])]
-    said = [*more, *remarks(means), *(section.text for section in worst_cells if means.over.name)]
-    brief = _table(means, lines[lines["x"] == means.home[0]], [each for each in shown if each.name not in _NOT_PRINTED])
-    return Report(title, lead, table, _summary(means), sections, said, brief=brief)
+    charts += filter(None, (rate_chart(means), convergence_chart(means)))
+    key = (
+        f"Means over {cells_in_words(lines)}, which every method gets alike, with 95% intervals that may be thinner "
+        "than the lines. Plans are compared by users served first, so a better plan can have a lower sum rate."
+    )
+    sections = [
+        Section("Figures", key, charts=charts),
+        *worst_cells,
+        Section("All means", tables=[table_of(means, lines, usual_columns(means), as_drawn=True)]),
+    ]
+    return Report(
+        title,
+        findings[0],
+        table_of(means, at_home, brief_columns, as_drawn=True),
+        _summary(means),
+        sections,
+        [*findings[1:], *remarks(means)],
+        brief=table_of(means, at_home, brief_columns, as_drawn=True, as_typed=True),
+        tabulate=partial(_tabulate, means),
+        hints=[section.text for section in worst_cells if means.over.name],
+    )
 
 
 def _summary(means: Means) -> pd.DataFrame:
-    lines = public_points(means, means.lines)
+    def with_margins(*names: str) -> list[str]:
+        return [f"{name}{end}" for name in names for end in ("", "_margin")]
+
     objectives = [means.objective(by) for by in means.lines["by"]]
-    columns = [f"{name}{end}" for name in (*MEANS, "broken") for end in ("", "_margin")]
-    units = {"value_unit": [each.unit for each in objectives], "gap_unit": [each.gap_unit for each in objectives]}
-    return lines[["method", "x", "by", "trials", *columns, "failed", "gap_trials"]].assign(
-        objective=[each.name for each in objectives], **units
+    lines = public_points(means, means.lines).assign(
+        objective=[each.name for each in objectives],
+        value_unit=[each.unit for each in objectives],
+        gap_unit=[each.gap_unit for each in objectives],
+        bound_gap=means.lines["bound_gap_sum"] / means.lines["bound_gap_trials"],
     )
+    columns = ["method", "x", "by", "trials", *with_margins(*MEANS, "broken"), "failed", "gap_trials"]
+    columns += ["objective", "value_unit", "gap_unit", "label", *with_margins("throughput"), "proven", "bound_gap"]
+    return lines[[*columns, "users_at_zero", *with_margins(*(f"{name}_equal_service" for name in AT_EQUAL_SERVICE))]]
 
 
-def _table(means: Means, lines: pd.DataFrame, shown: list[Quantity]) -> Table:
-    axes = [axis.name for axis in (means.by, means.over) if axis.name]
-    columns = list(shown)
-    columns.insert(
-        [each.name for each in columns].index("users_lost"), Quantity("optimal", "", lambda _: "optimal", is_share=True)
-    )
-    header = [
-        " or ".join(dict.fromkeys(map(each.label, means.objectives))) + " (%)" * each.is_share for each in columns
-    ]
-
-    def cell(line: dict[str, float], quantity: Quantity) -> str:
-        if quantity.name == "seconds":
-            return numbers.duration(line["seconds"])
-        return shown_mean(line, quantity.name, quantity.is_share)
-
-    any_failed = bool(lines["failed"].any())
-    rows = [
-        [
-            *(flags.word(means.varied(line["x"], line["by"])[name]) for name in axes),
-            line["method"],
-            *(cell(line, each) for each in columns),
-            *[f"{line['failed']:.0f}"] * any_failed,
-        ]
-        for line in lines.to_dict("records")
-    ]
-    short = [_SHORT.get(title, title) for title in header]
-    return Table(
-        [*(flags.flag(name)[2:] for name in axes), "method", *short, *["no plan"] * any_failed],
-        rows,
-        range(len(axes) + 1),
-    )
+def _tabulate(means: Means, columns: Sequence[str], x: float | None) -> Table:
+    lines, known = means.shown, quantities(means, means.home[1])
+    wanted = [name for name in columns if name not in ("method", "label", "x", "by")]  # a table has those anyway
+    if unknown := [name for name in wanted if name not in known]:
+        raise BadInput(f"a table has no column {unknown[0]!r}; it takes {', '.join(known)}, each with its interval")
+    if "throughput" in wanted and lines["throughput"].isna().all():
+        raise BadInput("this run has no throughput; that needs bandwidth_mhz")
+    if x is not None:
+        if not means.over.name:
+            raise BadInput(f"x is {x!r}, but a score has no x; leave it out")
+        if not isinstance(x, Real) or not (here := np.isclose(lines["x"], float(x), 1e-12, 0)).any():
+            raise BadInput(f"x is {x!r}, but the run has only {', '.join(map(flags.word, lines['x'].unique()))}")
+        lines = lines[here]
+    return table_of(means, lines, wanted or usual_columns(means, _NOT_IN_BRIEF), as_drawn=not wanted)
 
 
-def _worst_sections(means: Means, recall: Recall) -> Iterator[Section]:
+def _worst_cells(means: Means, recall: Recall) -> Iterator[Section]:
     rows = means.rows[means.rows["worst"] != ""].sort_values(["by", "x", "first_trial"])
     for number, method in enumerate(means.run.record["featured"], 1):
         own = rows[rows["method"] == method].to_dict("records")
         shot = worst.worst_of((worst.from_text(row["worst"]) or {}) | {"point": (row["x"], row["by"])} for row in own)
         if shot is None:
             continue
-        settings, objective = means.settings(*shot["point"]), means.objective(shot["point"][1])
-        if (shot["users_lost"], shot["gap"]) <= (0, objective.tolerance):
+        (x, by), name = shot["point"], means.name(method)
+        if (shot["users_lost"], shot["gap"]) <= (0, shot.get("tolerance", means.objective(by).tolerance)):
             continue
-        scale, unit = means.value_unit(*shot["point"])
-        quantity = "sum rate" if means.value_is_sum_rate else objective.quantity
-        values = {side: f"{quantity} {scale * shot[side]['value']:.4g} {unit}" for side in ("own", "best")}
-        where = f" at {means.words(*shot['point'])}" if means.over.name else ""
-        text = f"{method} did worst in cell {shot['trial']}{where}. {recall(settings, shot['trial'])}"
-        caption = "Of the cells with a plan: the most users lost, and then the largest gap. Users count from 0."
-        picture = cell_chart("worst_cell" + f"_{number}" * (number > 1), method, shot, values, caption)
-        yield Section(f"The worst cell of {method}", text, charts=[picture])
+        where = f" at {means.typed(x, by)}" if means.over.name else ""
+        text = f"{name} did worst in cell {shot['trial']}{where}. {recall(means.settings(x, by), shot['trial'])}"
+        chart = _cell_chart(means, "worst_cell" if number == 1 else f"worst_cell_{number}", method, shot)
+        yield Section(f"The worst cell of {name}", text, charts=[chart])
 
 
-def _python_line(seed: int, settings: dict[str, Value], trial: int) -> str:
+def _cell_chart(means: Means, name: str, method: str, shot: worst.Snapshot) -> Chart:
+    (x, by), sides = shot["point"], {"own": method, "best": OPTIMUM}
+    (scale, unit), quantity = means.value_unit(x, by), value_words(means, means.objective(by))
+    titles = {
+        side: f"{label(means.label(whose, x, by), 44)}\n{shot[side]['users_served']} of {len(shot[side]['served'])} "
+        + label(f"served; {quantity} {scale * shot[side]['value']:.4g} {unit}")
+        for side, whose in sides.items()
+    }
+    note = unproven_words(means, means.lines[(means.lines["x"] == x) & (means.lines["by"] == by)])
+    numbers = pd.concat(worst.cell_numbers(shot, side, whose) for side, whose in sides.items())
+    caption = "Of the cells with a plan: the most users lost, and then the largest gap. Users count from 0."
+    return Chart(name, partial(worst.draw_cell, shot, titles, note), numbers, f"{caption} {note}".strip())
+
+
+def _python_line(seed: int, settings: dict[str, Any], trial: int) -> str:
     channel, users = str(settings["channel"]), int(settings["users"])
     if channel in CHANNELS:
         source, model = population(channel, users, seed, {})

@@ -1,23 +1,32 @@
-"""The cell in which a method did worst, as text that a row can hold, so that a report needs no channel."""
+"""The cell in which a method did worst: as text for a row, so that a report needs no channel, and as a map."""
 
 import json
-from collections.abc import Iterable
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from bench.drawing.canvas import PAGE_WIDTH, Sheet
-from bench.drawing.parts import Chart
-from bench.drawing.styles import BLACK, BLUE, ORANGE, RED, Style, label
+from bench.drawing.styles import BLACK, BLUE, ORANGE, RED, Style
 from bench.sweep.contenders import Block, Played
-from problems.checks import Floats
+from problems.checks import Floats, Indices, Mask
 from problems.units import to_db
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 Snapshot = dict[str, Any]
+
 _LOWEST_DB = -400.0
+_MOST_NUMBERED, _NUMBER_SIZE = 50, 6.5
+_DOT: Style = {"linestyle": "none", "markersize": 4}
+_STRONG: Style = {"marker": "o", "color": BLUE, **_DOT}
+_WEAK: Style = {"marker": "s", "color": ORANGE, "markerfacecolor": "white", **_DOT}
+_OUTAGE: Style = {"marker": "x", "color": RED, **_DOT}
+_WHOLE: Style = {"color": "0.35", "linewidth": 0.7}
+_BROKEN: Style = {"color": RED, "linewidth": 0.7, "linestyle": ":"}
+_STATION: Style = {"marker": "^", "color": BLACK, "linestyle": "none", "markersize": 6}
 
 
 def snapshot(block: Block, measures: dict[str, Floats], own: Played, best: Played) -> Snapshot | None:
@@ -28,6 +37,7 @@ def snapshot(block: Block, measures: dict[str, Floats], own: Played, best: Playe
     lost, gap = measures["users_lost"], np.nan_to_num(measures["gap"])
     at = planned[np.lexsort((-gap[planned], -lost[planned]))[0]]
     shot: Snapshot = {"trial": block.first + int(at), "users_lost": int(lost[at]), "gap": float(gap[at])}
+    shot["tolerance"] = float(measures["tolerance"][at])
     for name, played in (("own", own), ("best", best)):
         assert played.answers
         service, plan = played.service, played.answers.plan
@@ -51,72 +61,84 @@ def from_text(text: str) -> Snapshot | None:
     return json.loads(text) if text else None
 
 
-_MOST_NUMBERED = 50
-_DOT: Style = {"linestyle": "none", "markersize": 4}
-_LOOKS: dict[str, Style] = {
-    "strong user, served": {"marker": "o", "color": BLUE, **_DOT},
-    "weak user, served": {"marker": "s", "color": ORANGE, **_DOT},
-    "in outage": {"marker": "x", "color": RED, **_DOT},
-    "pair served": {"color": "0.35", "linewidth": 0.8},
-    "pair not served": {"color": RED, "linewidth": 0.7, "linestyle": ":"},
-}
-_STATION: Style = {"marker": "^", "color": BLACK, "linestyle": "none", "markersize": 6}
+def cell_numbers(shot: Snapshot, side: str, method: str) -> pd.DataFrame:
+    """Of the plan "own" or "best". In a group of more than two, a user's partner is the next one."""
+    pairs, served = np.array(shot[side]["pairs"]), shot[side]["served"]
+    partner = np.empty(len(served) + 1, dtype=int)  # the last place is for a lone user's missing partner
+    partner[pairs] = np.roll(pairs, -1, axis=1)
+    columns = {"method": method, "user": np.arange(len(served)), "partner": partner[:-1], "served": served}
+    places = dict(zip(("x_m", "y_m"), np.array(shot["position"]).T, strict=True)) if "position" in shot else {}
+    return pd.DataFrame(
+        columns | (places or {"gain_db": shot["gain_db"]}) | {"subchannel": _rows_of(pairs, len(served))}
+    )
 
 
-def cell_chart(name: str, method: str, shot: Snapshot, value_words: dict[str, str], caption: str) -> Chart:
-    frames = [
-        _numbers(title, shot, np.array(shot[side]["pairs"]), np.array(shot[side]["served"]))
-        for side, title in (("own", method), ("best", "optimum"))
-    ]
-    return Chart(name, partial(_draw_both, method, shot, value_words), pd.concat(frames), caption)
-
-
-def _draw_both(method: str, shot: Snapshot, value_words: dict[str, str], sheet: Sheet) -> None:
-    """`value_words` has the value of the plans "own" and "best", with its unit."""
-    on_map = "position" in shot
-    for axes, side, title in zip(
-        sheet.panels(PAGE_WIDTH, 4.1 if on_map else 2.7, 1, 2, sharex=True, sharey=True)[0],
-        ("own", "best"),
-        (method, "optimum"),
-        strict=True,
-    ):
-        plan = shot[side]
-        pairs, served = np.array(plan["pairs"]), np.array(plan["served"], dtype=bool)
-        places = np.array(shot["position"]) if on_map else _by_gain(shot["gain_db"], pairs)
-        _draw(axes, places, pairs, served)
-        axes.set_title(f"{label(title, 44)}\n{plan['users_served']} of {len(served)} served; {value_words[side]}")
+def draw_cell(shot: Snapshot, titles: Mapping[str, str], note: str, sheet: Sheet) -> None:
+    """The plans "own" and "best" side by side: on a map, or by gain where users have no places."""
+    on_map, group = "position" in shot, "Pair" if len(shot["own"]["pairs"][0]) == 2 else "Group"
+    panels = sheet.panels(PAGE_WIDTH, 3.8 if on_map else 2.7, 1, 2, sharex=True, sharey=True)[0]
+    drawn = []
+    for axes, (side, title) in zip(panels, titles.items(), strict=True):
+        pairs, served = np.array(shot[side]["pairs"]), np.array(shot[side]["served"], dtype=bool)
+        places: Floats = (
+            np.array(shot["position"]) if on_map else np.column_stack([shot["gain_db"], _rows_of(pairs, len(served))])
+        )
+        _draw_plan(axes, places, pairs, served)
+        drawn.append(places)
+        axes.set_title(title)
         if on_map:
             axes.plot(0, 0, **_STATION)
-            reach = 1.08 * np.abs(places).max() or 1.0
-            axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
-            axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)" * (side == "own"))
+            reach = 1.12 * np.abs(places).max() or 1.0
+            axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="$x$ (m)")
         else:
-            axes.set(xlabel="gain from the base station (dB)", ylabel="pair" * (side == "own"), yticks=[])
-    sheet.legend(_LOOKS | ({"base station": _STATION} if on_map else {}))
+            axes.set(xlabel="Gain from the base station (dB)", yticks=[], ylim=(-0.8, len(pairs) - 0.2))
+    panels[0].set_ylabel("$y$ (m)" if on_map else group)
+    entries = {"Strong user, served": _STRONG, "Weak user, served": _WEAK, "In outage": _OUTAGE}
+    entries |= {f"{group} served": _WHOLE, f"{group} not served": _BROKEN}
+    sheet.note(note)
+    sheet.legend(entries | ({"Base station": _STATION} if on_map else {}))
+    if len(drawn[0]) <= _MOST_NUMBERED:
+        sheet.settle()
+        for axes, places in zip(panels, drawn, strict=True):
+            _number_users(axes, places, np.zeros((1 if on_map else 0, 2)))
 
 
-def _by_gain(gain_db: list[float], pairs: np.ndarray) -> Floats:
-    row = np.zeros(len(gain_db) + 1)
-    row[pairs] = np.arange(len(pairs))[:, None]
-    return np.column_stack([gain_db, row[:-1]])
+def _rows_of(pairs: Indices, users: int) -> Indices:
+    rows = np.zeros(users + 1, dtype=np.intp)
+    rows[pairs] = np.arange(len(pairs))[:, None]
+    return rows[:-1]
 
 
-def _draw(axes: Axes, places: Floats, pairs: np.ndarray, served: np.ndarray) -> None:
+def _draw_plan(axes: "Axes", places: Floats, pairs: Indices, served: Mask) -> None:
     is_strong = np.isin(np.arange(len(served)), pairs[:, 0])
     real = pairs[pairs[:, 1] >= 0]
     whole = served[real].all(axis=1)
-    for kind, chosen in (("pair served", real[whole]), ("pair not served", real[~whole])):
+    for look, chosen in ((_WHOLE, real[whole]), (_BROKEN, real[~whole])):
         ends = np.concatenate([places[chosen], np.full((len(chosen), 1, 2), np.nan)], axis=1)
-        axes.plot(*ends.reshape(-1, 2).T, **_LOOKS[kind])
-    for kind, users in zip(_LOOKS, (served & is_strong, served & ~is_strong, ~served), strict=False):
-        axes.plot(*places[users].T, **_LOOKS[kind])
-    for user, place in enumerate(places if len(places) <= _MOST_NUMBERED else ()):
-        axes.annotate(str(user), place, (2, 2), textcoords="offset points", fontsize=5.5, color="0.3")
+        axes.plot(*ends.reshape(-1, 2).T, **look)
+    for look, users in ((_STRONG, served & is_strong), (_WEAK, served & ~is_strong), (_OUTAGE, ~served)):
+        axes.plot(*places[users].T, **look)
 
 
-def _numbers(method: str, shot: Snapshot, pairs: np.ndarray, served: np.ndarray) -> pd.DataFrame:
-    partner = np.empty(len(served) + 1, dtype=int)
-    partner[pairs] = pairs[:, ::-1]
-    columns: dict[str, Any] = {"method": method, "user": np.arange(len(served)), "partner": partner[:-1]}
-    places = dict(zip(("x_m", "y_m"), np.array(shot["position"]).T, strict=True)) if "position" in shot else {}
-    return pd.DataFrame(columns | {"served": served.astype(int)} | (places or {"gain_db": shot["gain_db"]}))
+def _number_users(axes: "Axes", places: Floats, landmarks: Floats) -> None:
+    """Each number takes the nearest spot that is clear of the others and of the markers, or is left out."""
+    to_points = 72 / axes.figure.dpi
+    marks = axes.transData.transform(np.concatenate([places, landmarks])) * to_points
+    corners = axes.bbox.get_points() * to_points
+    centres, halves = marks, np.full_like(marks, 2.3)  # of the boxes that are taken
+    turns = np.exp(1j * np.pi / 4 * np.array([1, 3, 7, 5, 0, 2, 4, 6]))
+    offsets = np.concatenate([radius * np.column_stack([turns.real, turns.imag]) for radius in (7, 9.5, 14, 20, 27)])
+    for user, place in enumerate(places):
+        half = _NUMBER_SIZE * np.array([0.33 * len(str(user)) + 0.08, 0.62])
+        spots = marks[user] + offsets
+        is_clear = (np.abs(spots[:, None] - centres) >= half + halves).any(axis=2).all(axis=1)
+        is_clear &= ((spots - half > corners[0]) & (spots + half < corners[1])).all(axis=1)
+        if not is_clear.any():
+            continue
+        offset = offsets[is_clear.argmax()]
+        look: Style = {"fontsize": _NUMBER_SIZE, "color": "0.2", "ha": "center", "va": "center", "in_layout": False}
+        axes.annotate(str(user), tuple(place), tuple(offset), textcoords="offset points", **look)
+        if (distance := np.hypot(*offset)) > 10:  # too far to tell whose it is
+            end = axes.transData.inverted().transform((marks[user] + offset * (1 - 4 / distance)) / to_points)
+            axes.plot(*np.column_stack([place, end]), color="0.6", linewidth=0.3, zorder=1, scalex=False, scaley=False)
+        centres, halves = np.vstack([centres, marks[user] + offset]), np.vstack([halves, half])
