@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from problems.channels import CHANNELS
 from problems.checks import BadInput
+from problems.own_code.matlab.engine import ENGINES
 from problems.parameters import WIDER_SETTINGS, Band, Parameters
 from problems.population import settings_for
 from problems.scenario import Scenario
@@ -27,9 +28,9 @@ UNDER_REPORTS = Path("reports", "*")
 
 _OWN = "or your own as FILE.py:FUNCTION"
 METHOD_HELP = {
-    "solver": f"{', '.join((*SOLVERS, *BASELINE_SOLVERS))}, {_OWN}; options go in brackets: 'slsqp[starts=100]'",
-    "pairing": f"{', '.join((*PAIRINGS, *BASELINE_PAIRINGS))}, {_OWN}",
-    "planner": "your own FILE.py:FUNCTION, which chooses both the pairs and the powers",
+    "solver": f"{', '.join((*SOLVERS, *BASELINE_SOLVERS))}, {_OWN} or FILE.m; options go in brackets: 'slsqp[starts=100]'",
+    "pairing": f"{', '.join((*PAIRINGS, *BASELINE_PAIRINGS))}, {_OWN} or FILE.m",
+    "planner": "your own FILE.py:FUNCTION or FILE.m, which chooses both the pairs and the powers",
 }
 # Every setting of the model, a channel or its errors.
 SETTINGS = {name: setting for channel in CHANNELS for name, setting in settings_for(channel).items()}
@@ -142,7 +143,12 @@ def add_methods(parser: argparse.ArgumentParser, **defaults: str) -> Group:
     for kind, meaning in METHOD_HELP.items():
         default = f" (default: {defaults[kind]})" if kind in defaults else ""
         group.add_argument(flag(kind), action="append", help=meaning + default)
+    add_engine(group)
     return group
+
+
+def add_engine(group: Group) -> None:
+    group.add_argument("--engine", choices=ENGINES, help="what runs FILE.m (default: matlab, if it is on the PATH)")
 
 
 def add_seed(group: Group) -> None:

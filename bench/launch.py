@@ -5,7 +5,9 @@ import os
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
+from functools import wraps
 from pathlib import Path
+from typing import ParamSpec
 
 from bench import flags
 from bench.drawing import page
@@ -18,7 +20,9 @@ from bench.harness.execution import guests
 from bench.harness.storage.reader import Run, open_run
 from bench.harness.study import Study
 from problems.checks import BadInput, check_switch
+from problems.own_code.matlab.engine import engine_chosen
 
+Keywords = ParamSpec("Keywords")
 FilePath = str | os.PathLike[str]
 Labels = Mapping[str, str] | Iterable[tuple[str, str]]
 
@@ -47,6 +51,17 @@ def checked_labels(labels: Labels | None, methods: list[str]) -> dict[str, str]:
         if not isinstance(text, str) or not text.strip():
             raise BadInput(f"--label {method} needs some text, not {text!r:.60}")
     return texts
+
+
+def on_its_engine(study: Callable[Keywords, Result]) -> Callable[Keywords, Result]:
+    """Apply a study's keyword `engine` to all that it does, from gathering its `.m` methods on."""
+
+    @wraps(study)
+    def run(*arguments: Keywords.args, **keywords: Keywords.kwargs) -> Result:
+        with engine_chosen(keywords.get("engine")):  # type: ignore[arg-type]
+            return study(*arguments, **keywords)
+
+    return run
 
 
 def run_study(

@@ -254,7 +254,7 @@ def cells_at(cells: Cell, index: int | Indices) -> Cell:
     In a batch the gains and `data` always have the leading axes; any other field that all cells share stays as it is.
     """
     numbers, batch = np.asarray(index), cells.shape or (1,)
-    at = np.unravel_index(numbers, batch)
+    at = checks.unravelled(numbers, batch)
 
     def part(value: Any, axes: int) -> Any:
         whole = batch + value.shape[value.ndim - axes :]

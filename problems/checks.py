@@ -141,5 +141,12 @@ def common_shape(shapes: dict[str, tuple[int, ...]], what: str = "shapes") -> tu
         raise BadInput(f"these {what} do not broadcast together: {listed}") from None
 
 
+def unravelled(numbers: Indices, shape: tuple[int, ...]) -> tuple[Indices, ...]:
+    """What `np.unravel_index` should give. In some releases it goes wrong on a column of over 8,193 numbers."""
+    if numbers.ndim < 2:
+        return np.unravel_index(numbers, shape)
+    return tuple(axis.reshape(numbers.shape) for axis in np.unravel_index(numbers.ravel(), shape))
+
+
 def _largest(value: Numbers) -> float:
     return value if isinstance(value, float) else float(value.max(initial=0.0))

@@ -134,7 +134,7 @@ class Source:
     def _own_block(self, number: int, count: int) -> Arrays:
         assert self.function
         given = call_channel(self.function, np.random.default_rng([self.seed, number]), self.users, count)
-        if self.links.selective and "gain" not in given and np.ndim(given.get("gain_subchannel")) == 3:
+        if self.links.selective and "gain" not in given and np.ndim(given.get("gain_subchannel", 0)) == 3:
             given["gain"] = given["gain_subchannel"].mean(axis=1)
         arrays = {}
         for name, shape in self._shapes(count).items():
@@ -145,7 +145,7 @@ class Source:
             if given[name].shape != shape:
                 raise BadInput(f"the channel's {name} has the shape {given[name].shape}, but it needs {shape}")
             arrays[name] = given[name]
-        has_places = np.shape(given.get("position")) == (count, self.users, 2)
+        has_places = np.shape(given.get("position", 0)) == (count, self.users, 2)
         return arrays | {"position": given["position"]} if has_places else arrays
 
     def _shapes(self, count: int) -> dict[str, tuple[int, ...]]:
@@ -176,7 +176,7 @@ class Population(NamedTuple):
 
     def cells(self, sample: Sample) -> tuple[Cell, Cell]:
         """The true cells, and those that a method is handed. A user's threshold and weight are the same in both."""
-        more = {"gain_subchannel": sample.gain_subchannel, "position": sample.position, "data": sample.data}
+        more: dict[str, Any] = {name: getattr(sample, name) for name in ("gain_subchannel", "position", "data")}
         true = self.parameters.cell(*sample.gains, model=self.source.model, **more)
         if sample.told is None:
             return true, true

@@ -3,7 +3,6 @@
 import importlib
 import os
 import sys
-from functools import cache
 from types import ModuleType
 
 from problems.checks import BadInput
@@ -37,12 +36,6 @@ def import_part(module: str) -> ModuleType:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(install_advice(error), name=error.name) from error
-
-
-@cache
-def kernels(module: str) -> ModuleType:
-    """A module of `solvers.compiled`, which loads numba, and may compile, only when it is first needed."""
-    return import_part(f"solvers.compiled.{module}")
 
 
 THREADS_VARIABLE = "CNOMA_THREADS"

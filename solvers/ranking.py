@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.cell import Cell, model_of, shared
-from problems.checks import Floats, Indices, Mask, Numbers
+from problems.checks import Floats, Indices, Mask, Numbers, unravelled
 from problems.models.cooperative.pair import InnerProblem, take, unchecked
 from problems.objectives import OBJECTIVES
 from solvers.judging.alone import fall_back, lone_solution
@@ -45,7 +45,7 @@ class RankedCells:
         self.cell, self.part, self.objective = cell, part, OBJECTIVES[cell.objective]
         self.half = (cell.users + 1) // 2
         self.odd = cell.users % 2 == 1
-        self._index = np.unravel_index(np.arange(*part.indices(math.prod(cell.shape)))[:, None], cell.shape or 1)
+        self._index = unravelled(np.arange(*part.indices(math.prod(cell.shape)))[:, None], cell.shape or (1,))
         gain = np.asarray(self._pick(cell.gain, np.arange(cell.users)))
         order = np.argsort(gain, axis=1, kind="stable")
         self.count = len(gain)

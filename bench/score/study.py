@@ -6,8 +6,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from problems.models.cooperative.words import posed
-
 from bench import flags
 from bench.command import note
 from bench.drawing.result import Result
@@ -15,7 +13,7 @@ from bench.files.reading import CELL_FLAGS
 from bench.harness.storage.writer import Row
 from bench.harness.study import Key
 from bench.harness.trials import Chunk, TrialStudy
-from bench.launch import FilePath, Labels, checked_labels, checked_path, run_study
+from bench.launch import FilePath, Labels, checked_labels, checked_path, on_its_engine, run_study
 from bench.score.answers import FILE_METHOD, FileAnswers
 from bench.score.cells import Scored, cells_named, checksum
 from bench.score.report import build
@@ -24,6 +22,7 @@ from bench.sweep.contenders import Asked, Block, Field, Methods, Rules, chosen_b
 from bench.sweep.contest import contest
 from bench.sweep.tally import SCORE_COLUMNS, score_rows
 from problems.checks import BadInput, check_switch
+from problems.models.cooperative.words import posed
 from problems.models.own import OwnModel, load_model
 from problems.parameters import Band, Parameters, with_noise_of_band
 from problems.population import block_size
@@ -31,6 +30,7 @@ from problems.settings import settings_of
 from problems.units import watts
 
 
+@on_its_engine
 def run_score(
     cells: FilePath,
     answers: FilePath | Iterable[FilePath] | None = None,
@@ -45,6 +45,7 @@ def run_score(
     circuit_watts: float = CIRCUIT_WATTS,
     label: Labels | None = None,
     style: FilePath | None = None,
+    engine: str | None = None,
     seed: int = 0,
     time_limit: float = flags.TIME_LIMIT,
     jobs: int | None = None,
@@ -104,7 +105,8 @@ def run_score(
 def _cells(name: str, model: OwnModel | None, keywords: dict[str, Any]) -> Scored:
     reading = {flag: keywords.pop(flag, None) for flag in CELL_FLAGS}
     given = flags.checked_settings("score", keywords, [*settings_of(Parameters), *settings_of(Band), "selective"])
-    reading |= {"model": model, "selective": given.pop("selective", False)}
+    reading |= {"model": model, "selective": given.pop("selective", None)}
+    reading = {flag: value for flag, value in reading.items() if value is not None}
     band = {setting: given.pop(setting) for setting in settings_of(Band) if setting in given}
     if not band:
         return cells_named(name, given, **reading)

@@ -1,53 +1,41 @@
-"""The table to beat, as Markdown: `python -m bench.score.table [SET …]`."""
+"""The table to beat, as Markdown, with one table for each kind of set: `python -m bench.score.table [SET …]`."""
 
 import sys
+from itertools import groupby
 
-import numpy as np
+import pandas as pd
 
 from bench.drawing import numbers
-from bench.harness.stats import mean_of
-from bench.score.cells import cells_named
-from bench.sweep.contenders import Block, Field, Rules, asked_for
-from bench.sweep.contest import contest
+from bench.harness.stats import Estimate
+from bench.score.study import run_score
 from problems.sets import FINGERPRINTS
 
 _MORE_BASELINES = ("swap", "greedy", "shifted")
-_COLUMNS = {
-    "users_served": "users served",
-    "users_lost": "users lost",
-    "gap": "gap",
-    "optimal": "optimal (%)",
-    "sum_rate": "sum rate",
-}
 
 
-def table_of(name: str) -> str:
-    cells = cells_named(name, {}).cells
-    field = Field.of(asked_for([], _MORE_BASELINES, []), with_baselines=True)
-    results = contest(field, Block(cells, cells, None, 0), Rules(0, 0.0, 1.0, 0.0))
+def table_of(names: list[str]) -> str:
+    """Each method's users served and sum rate on each of these sets, the best on the last set first."""
+    summaries = [run_score(name, pairing=_MORE_BASELINES, time_limit=0).summary.set_index("method") for name in names]
+    methods = summaries[-1].round(9).sort_values(["users_served", "optimal", "sum_rate"], ascending=False).index
     lines = [
-        f"### `{name}`, fingerprint `{FINGERPRINTS[name]}`",
-        "",
-        _line(["method", *_COLUMNS.values()]),
-        "|---" * 6 + "|",
+        ["method", *(f"`{name}`" for name in names)],
+        ["---"] * (len(names) + 1),
+        ["fingerprint", *(f"`{FINGERPRINTS[name]}`" for name in names)],
+        ["optimum proven in", *(f"{100 * summary.at['optimum', 'proven']:g}% of cells" for summary in summaries)],
+        *([f"`{method}`", *(_entry(summary.loc[method]) for summary in summaries)] for method in methods),
     ]
-
-    def merit(method: str) -> tuple[float, ...]:
-        return tuple(
-            round(results[method].measures[column].mean(), 9) for column in ("users_served", "optimal", "sum_rate")
-        )
-
-    for method in sorted(results, key=merit, reverse=True):
-        measures = results[method].measures | {"optimal": 100 * results[method].measures["optimal"]}
-        known = {column: measures[column][~np.isnan(measures[column])] for column in _COLUMNS}
-        shown = [numbers.interval(mean_of(values), 1 if column == "optimal" else 2) for column, values in known.items()]
-        lines.append(_line([f"`{method}`", *shown]))
-    return "\n".join(lines) + "\n"
+    return f"### The `{_kind(names[0])}` sets\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def _line(cells: list[str]) -> str:
-    return f"| {' | '.join(cells)} |"
+def _entry(line: pd.Series) -> str:
+    means = (Estimate(line[name], line[f"{name}_margin"]) for name in ("users_served", "sum_rate"))
+    return " / ".join(numbers.interval(mean, 2) for mean in means)
+
+
+def _kind(name: str) -> str:
+    return name.partition("-")[0]
 
 
 if __name__ == "__main__":
-    sys.stdout.buffer.write("\n".join(map(table_of, sys.argv[1:] or FINGERPRINTS)).encode("utf-8"))
+    tables = (table_of(list(names)) for _, names in groupby(sys.argv[1:] or FINGERPRINTS, _kind))
+    sys.stdout.buffer.write("\n".join(tables).encode("utf-8"))

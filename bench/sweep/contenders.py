@@ -11,7 +11,8 @@ from bench.harness.execution.jobs import time_once
 from bench.harness.execution.method import Method, combine, gather_all, methods_of
 from bench.harness.execution.own_code import Code, Given
 from problems import Cell
-from problems.checks import BadInput, Floats, check_switch
+from problems.checks import BadInput, Floats, Indices, check_switch
+from solvers import Plan
 from solvers.baselines import OMA, Baseline, baselines_for
 from solvers.judging.service import Service, applied, as_planned, oma
 from solvers.pairing import BEST_PAIRING
@@ -74,7 +75,14 @@ class Planning(Contender):
     def play(self, block: Block, rules: Rules) -> Played:
         told = block.true if self.knows_truth else block.handed
         cells = replace(told, **dict(self.changes)) if self.changes else told
-        answers = ask(self.method, cells, block.first, rules.seed, rules.time_limit)
+
+        def delivered(index: Indices, plan: Plan) -> tuple[Indices, Floats]:
+            service = (
+                as_planned(told[index], plan) if told is block.true else applied(block.true[index], told[index], plan)
+            )
+            return service.users_served, service.value
+
+        answers = ask(self.method, cells, block.first, rules.seed, rules.time_limit, delivered=delivered)
         return played(block._replace(handed=told), answers)
 
 

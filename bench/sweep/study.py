@@ -13,7 +13,7 @@ from bench.harness.execution.own_code import Code, Given
 from bench.harness.storage.writer import Row
 from bench.harness.study import Key
 from bench.harness.trials import MOST_TRIALS, Chunk, TrialStudy, chunks_of
-from bench.launch import FilePath, Labels, checked_labels, run_study
+from bench.launch import FilePath, Labels, checked_labels, on_its_engine, run_study
 from bench.sweep import points
 from bench.sweep.command import CIRCUIT_WATTS, TRIALS, TRIALS_OF_A_MODEL, USERS
 from bench.sweep.contenders import Asked, Block, Contender, Field, Methods, Played, Replay, Rules, chosen_baselines
@@ -34,6 +34,7 @@ _BLOCKS_AT_ONCE = 10
 _MOST_IN_A_ROW = 20_000
 
 
+@on_its_engine
 def run_sweep(
     *,
     solver: Methods = None,
@@ -51,6 +52,7 @@ def run_sweep(
     circuit_watts: float = CIRCUIT_WATTS,
     label: Labels | None = None,
     style: FilePath | None = None,
+    engine: str | None = None,
     seed: int = 0,
     time_limit: float = flags.TIME_LIMIT,
     jobs: int | None = None,
@@ -169,7 +171,8 @@ class StageChunk(Chunk):
         showings: list[list[Any]] = [[] for _ in fields]
         for first in self.trials[::size]:
             sample = population.source.sample(first, min(size, self.trials.stop - first))
-            block, outcomes = Block(*population.cells(sample), sample.position, first), {}
+            block = Block(*population.cells(sample), sample.position, first)
+            outcomes: dict[Contender, Played] = {}
             for of_point, (_, field) in zip(showings, fields, strict=True):
                 of_point.append(contest(_replayed(field, block, rules, outcomes), block, rules))
         return [

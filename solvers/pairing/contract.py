@@ -7,7 +7,6 @@ Most get their `plan` from `by_rule` or a `Search`. Ranks run from 0, the weakes
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -76,7 +75,8 @@ def by_rule(name: str, partners: Callable[[Floats, int], Ranks]) -> Pairing:
     return Pairing(name, plan, work=float)
 
 
-class Search(NamedTuple):
+@dataclass(frozen=True)
+class Search:
     """Solve every candidate pair, and let `select` take K of them in each cell: their rising indices, (B, K).
 
     `fused` does all of that in one compiled pass, for `exact`, on the cells that it covers.
