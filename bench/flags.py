@@ -28,7 +28,7 @@ UNDER_REPORTS = Path("reports", "*")
 
 _OWN = "or your own as FILE.py:FUNCTION"
 METHOD_HELP = {
-    "solver": f"{', '.join((*SOLVERS, *BASELINE_SOLVERS))}, {_OWN} or FILE.m; options go in brackets: 'slsqp[starts=100]'",
+    "solver": f"{', '.join((*SOLVERS, *BASELINE_SOLVERS))}, {_OWN} or FILE.m; options as in 'slsqp[starts=100]'",
     "pairing": f"{', '.join((*PAIRINGS, *BASELINE_PAIRINGS))}, {_OWN} or FILE.m",
     "planner": "your own FILE.py:FUNCTION or FILE.m, which chooses both the pairs and the powers",
 }

@@ -154,7 +154,7 @@ def _python_line(seed: int, settings: dict[str, Any], trial: int) -> str:
     keywords = {"users": users, "count": count, "seed": seed, "first": first}
     listed = ", ".join(
         f"{name}={value!r}"
-        for name, value in (keywords | {n: settings[n] for n in usual if settings[n] != usual[n]}).items()
+        for name, value in (keywords | {n: settings[n] for n in usual if settings.get(n, usual[n]) != usual[n]}).items()
     )
     told = "It was handed this cell, whose true gains come without csi_error" if settings["csi_error"] else "In Python"
     return f"{told}: from problems import draw_cells; cell = draw_cells({channel!r}, {listed})[{trial - first}]"

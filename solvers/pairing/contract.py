@@ -7,6 +7,7 @@ Most get their `plan` from `by_rule` or a `Search`. Ranks run from 0, the weakes
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,7 @@ Planning = Callable[[Cell, Backend, int], Plan]
 @dataclass(frozen=True)
 class Pairing:
     name: str
-    plan: Planning
+    plan: "Planning | Search"
     # What a cell's time is taken to be proportional to, from its number of pairs K.
     work: Callable[[int], float] = lambda half: half**2
     # Whether that time grows as a power of K, so that it can be projected.
@@ -75,8 +76,7 @@ def by_rule(name: str, partners: Callable[[Floats, int], Ranks]) -> Pairing:
     return Pairing(name, plan, work=float)
 
 
-@dataclass(frozen=True)
-class Search:
+class Search(NamedTuple):
     """Solve every candidate pair, and let `select` take K of them in each cell: their rising indices, (B, K).
 
     `fused` does all of that in one compiled pass, for `exact`, on the cells that it covers.
