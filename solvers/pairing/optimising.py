@@ -13,7 +13,7 @@ Heaviest = Callable[[Floats, int], Indices]
 # In bit/s/Hz. Least rates that differ by less are tied, for they may be one rate worked out in two ways.
 TIE = 1e-10
 # A sum that is this many times below the largest candidate has lost digits to it.
-_SWAMPED = 1e3
+SWAMPED = 1e3
 
 
 def best_pairing(heaviest: Heaviest, table: Candidates) -> Indices:
@@ -66,8 +66,8 @@ def _refined(heaviest: Heaviest, table: Candidates, picks: Indices) -> Indices:
     while True:
         total = np.take_along_axis(table.value, picks, axis=1).sum(axis=1, keepdims=True)
         # A gain is known to be in no such pairing only if it stands clear of the rounding.
-        floor = np.where(total > 0, 0.0, np.inf) if is_cost else table.value.max(axis=1, keepdims=True) / _SWAMPED
-        far = table.value > np.maximum(_SWAMPED * total, floor)
+        floor = np.where(total > 0, 0.0, np.inf) if is_cost else table.value.max(axis=1, keepdims=True) / SWAMPED
+        far = table.value > np.maximum(SWAMPED * total, floor)
         if not (again := far.any(axis=1)).any():
             return picks
         table = table._replace(value=np.where(far, 2 * total if is_cost else 0.0, table.value))
