@@ -5,12 +5,13 @@ A cell has 2K vertices, and E candidates that each join two of them on a subchan
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from problems.checks import Floats, Indices, Mask
-from solvers.compiled.front import best_mates
+from solvers.compiled.front import best_columns, best_mates
+from solvers.coupled import program
 from solvers.coupled.powers import NOBODY
 from solvers.coupled.triples import heaviest_triples
 from solvers.pairing.table import all_pairs
@@ -33,6 +34,9 @@ class Wanted(NamedTuple):
     tolerance: Floats
     any_will_do: bool = False
 
+    def of(self, rows: Indices) -> "Wanted":
+        return Wanted._make([*(each[rows] for each in self[:5]), self.any_will_do])
+
 
 class Chosen(NamedTuple):
     """`picks`, (M, K), has a candidate or `NOBODY` for each subchannel. No choice weighs more than `bound`."""
@@ -47,12 +51,32 @@ def picked(values: np.ndarray, picks: Indices, otherwise: float) -> np.ndarray:
     return np.where(picks == NOBODY, otherwise, np.take_along_axis(values, np.maximum(picks, 0), axis=1))
 
 
+def _finite(weights: Floats, half: int) -> tuple[Floats, Floats]:
+    """Each row's weights above its least, and in place of −∞ one that costs more than `half` others can gain."""
+    least = weights.min(axis=1, keepdims=True, where=weights > -np.inf, initial=np.finfo(float).max)
+    above = weights - least
+    span = above.max(axis=1, keepdims=True, initial=0.0)
+    forbidden = -(half + 1) * np.where(span > 0, span, 1.0)
+    return np.maximum(above, forbidden), forbidden
+
+
 class Choices(ABC):
     def __init__(self, half: int, high: Indices, low: Indices, subchannel: Indices) -> None:
         self.half, self.high, self.low, self.subchannel = half, high, low, subchannel
 
     @abstractmethod
     def heaviest(self, wanted: Wanted) -> Chosen: ...
+
+    @cached_property
+    def rows(self) -> Indices:
+        """What each candidate uses up: its vertices, and its subchannel, numbered after them, if that matters."""
+        return np.stack([self.high, self.low], axis=1)
+
+    def placed(self, candidates: Indices) -> Indices:
+        """The picks of one choice."""
+        picks = np.full(self.half, NOBODY)
+        picks[self.subchannel[candidates] if self.subchannel.any() else np.arange(len(candidates))] = candidates
+        return picks
 
     @cached_property
     def touching(self) -> Indices:
@@ -100,13 +124,8 @@ class AnyPairs(Choices):
         super().__init__(half, high, low, np.zeros_like(low))
 
     def heaviest(self, wanted: Wanted) -> Chosen:
-        possible = wanted.weights > -np.inf
-        least = wanted.weights.min(axis=1, keepdims=True, where=possible, initial=np.finfo(float).max)
-        above = wanted.weights - least
-        # A forbidden edge costs more than all the others can gain.
-        span = above.max(axis=1, keepdims=True, initial=0.0)
-        forbidden = -(self.half + 1) * np.where(span > 0, span, 1.0)
-        weights, picks = np.maximum(above, forbidden), np.empty((len(above), self.half), np.intp)
+        weights, forbidden = _finite(wanted.weights, self.half)
+        picks = np.empty((len(weights), self.half), np.intp)
         for count in np.unique(wanted.size):
             rows = wanted.size == count
             picks[rows] = self._matched(weights[rows], forbidden[rows], wanted.required[rows], count)
@@ -133,9 +152,45 @@ class AnyTriples(Choices):
     def __init__(self, half: int) -> None:
         high, low = all_pairs(half)
         super().__init__(half, np.tile(high, half), np.tile(low, half), np.repeat(np.arange(half), len(low)))
-        self._rows = np.stack([self.high, self.low, self.subchannel], axis=1)
+        self.rows = np.stack([self.high, self.low, 2 * half + self.subchannel], axis=1)
+        self._alike = AnyPairs(half)
 
-    def heaviest(self, wanted: Wanted, sizes: Indices | None = None) -> Chosen:
-        """With `sizes`, (M, E), the size wanted is their sum."""
-        sized = np.ones(wanted.weights.shape, np.uint8) if sizes is None else sizes.astype(np.uint8)
-        return Chosen(*heaviest_triples(self._rows, sized, *wanted))
+    def heaviest(self, wanted: Wanted) -> Chosen:
+        """If each pair could have its best subchannel, a matching would do. It bounds the choice, and suggests one."""
+        count, half = len(wanted.weights), self.half
+        by_subchannel = wanted.weights.reshape(count, half, -1)
+        pairs, bound, _ = self._alike.heaviest(wanted._replace(weights=by_subchannel.max(axis=1)))
+        table = np.where(pairs[:, None] == NOBODY, 0.0, np.take_along_axis(by_subchannel, pairs[:, None], axis=2))
+        order = best_columns(_finite(table.reshape(count, -1), half)[0].reshape(table.shape))
+        pairs = np.take_along_axis(pairs, order, axis=1)
+        picks = np.where(pairs == NOBODY, NOBODY, np.arange(half) * by_subchannel.shape[2] + pairs)
+        first = self._settled(wanted, picks)
+        return self.searched(wanted, np.ones(wanted.weights.shape, np.uint8), first.picks, first.bound, bound)
+
+    def searched(self, wanted: Wanted, sizes: np.ndarray, picks: Indices, weight: Floats, bound: Floats) -> Chosen:
+        """Improve on `picks` of that `weight`, and on a `bound`. The size wanted is the sum of the `sizes`, (M, E)."""
+        floor = np.maximum(wanted.floor, weight + 0.5 * wanted.tolerance)
+        ended = (bound <= floor) | (wanted.any_will_do & (weight > wanted.floor))
+        rows = np.flatnonzero(~ended)
+        found, above, ended[rows] = heaviest_triples(self.rows, sizes[rows], *wanted._replace(floor=floor).of(rows))
+        better = (found != NOBODY).any(axis=1)
+        picks[rows[better]], bound[rows] = found[better], np.minimum(bound[rows], np.maximum(above, weight[rows]))
+        for row in np.flatnonzero(~ended):
+            picks[row], bound[row], ended[row] = self._by_highs(wanted, sizes[row], row, picks[row], bound[row])
+        return Chosen(picks, bound, ended)
+
+    def _by_highs(self, wanted: Wanted, sizes: np.ndarray, row: int, picks: Indices, bound: float) -> Any:
+        weights, floor = wanted.weights[row], wanted.floor[row]
+        columns = np.flatnonzero(weights > -np.inf)
+        if len(columns) > program.MOST_COLUMNS:
+            return picks, bound, False
+        highs = program.Program(self.rows[columns], wanted.required[row], sizes[columns], wanted.size[row])
+        unit = wanted.tolerance[row] / TOLERANCE / 100  # its tolerances are absolute
+        highs.cut(weights[columns] / unit, 0.0)
+        if floor > -np.inf:
+            highs.limit(-weights[columns] / unit, -floor / unit)
+        taken, above, ended = highs.solve()
+        known = weights[picks[picks != NOBODY]].sum() if (picks != NOBODY).any() else -np.inf
+        if taken.size and weights[columns[taken]].sum() > known:
+            picks = self.placed(columns[taken])
+        return picks, min(bound, max(above * unit, floor)), ended

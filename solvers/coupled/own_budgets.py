@@ -78,8 +78,14 @@ def _best(offers: Offers, cell: Indices, usable: Mask, users: Indices, scale: Fl
         usable = usable & (required[:, :1] | (offers.choices.low > 0))
     weights = np.where(usable, offers.objective.sense * offers.value[cell], -np.inf)
     tolerance = np.maximum(TOLERANCE * scale, 1e-300)
-    wanted = Wanted(weights, users, required, np.full(len(cell), -np.inf), tolerance, any_will_do)
-    return offers.choices.heaviest(wanted, offers.served[cell])
+    lowest = np.full(len(cell), -np.inf)
+    if offers.whole:
+        return offers.choices.heaviest(Wanted(weights, (users + 1) // 2, required, lowest, tolerance, any_will_do))
+    wanted, nobody = (
+        Wanted(weights, users, required, lowest, tolerance, any_will_do),
+        np.full(required[:, ::2].shape, NOBODY),
+    )
+    return offers.choices.searched(wanted, offers.served[cell].astype(np.uint8), nobody, lowest, -lowest)
 
 
 def _with_least_power(offers: Offers, selection: Selection, scale: Floats) -> Selection:

@@ -52,13 +52,6 @@ def next_guess(last: float, miss: float, before: float, miss_before: float, low:
 
 
 @inlined
-def _power_to_decode(pair: Any, x: float, y: float, q: float) -> float:
-    """P_A: the strong user decodes the weak user's message at the SINR y, and its own at x."""
-    room = 1.0 - pair.residual * x * y
-    return _cost((x + y + (1.0 + pair.residual) * x * y) * q, pair.gs * room)
-
-
-@inlined
 def _on_line(pair: Any, least: float, y: float, q: float, r: float, slope: float) -> tuple[float, float]:
     """P and x, where P is the larger of two lines in x, and should rise with ln X by `slope`."""
     x = least
@@ -68,7 +61,8 @@ def _on_line(pair: Any, least: float, y: float, q: float, r: float, slope: float
         x = max(min(max(kink, reach / (1.0 + y) - 1.0), reach / (1.0 + r) - 1.0), least)
     leak = pair.residual * x
     for_weak = _cost(_cost((1.0 + leak) * r, pair.gw) + _cost(x * (1.0 + r) * q, pair.gs), 1.0 - leak * r)
-    return max(_power_to_decode(pair, x, y, q), for_weak), x
+    for_strong = _cost((x + y + (x + leak) * y) * q, pair.gs * (1.0 - leak * y))
+    return max(for_strong, for_weak), x
 
 
 @inlined
@@ -101,11 +95,10 @@ def _on_crossing(pair: Any, least: float, y: float, slope: float) -> tuple[float
         return math.inf, least, 0.0
     beta = pair.gw / pair.gs
     start = _cost(y * (1.0 - beta) - pair.d - beta * y * pair.s, beta * pair.d * (1.0 + pair.s))  # where t = 1
-    seen = least * (1.0 + pair.residual * y) / room  # x, as if cancellation were perfect
-    if start > seen and (pair.residual > 0.0 or start > pair.gs):
+    if start > pair.gs:
         return math.inf, least, 0.0
-    x = least if pair.residual > 0.0 else max(least, start)
-    t, rise = _crossing_at(pair, max(seen, start), y)
+    x = max(least * (1.0 + pair.residual * y) / room, start)  # until the end, as if cancellation were perfect
+    t, rise = _crossing_at(pair, x, y)
     target = slope * pair.gs
     low, high, before, miss_before = x, 2.0 * target, -1.0, -target
     for _ in range(_MOST_STEPS):
@@ -119,7 +112,7 @@ def _on_crossing(pair: Any, least: float, y: float, slope: float) -> tuple[float
         x, before, miss_before = next_guess(x, miss, before, miss_before, low, high), x, miss
         t, rise = _crossing_at(pair, x, y)
     t = min(t, 1.0)
-    return _power_to_decode(pair, x, y, 1.0 + pair.s * t), x, t
+    return (x + y + x * y) * (1.0 + pair.s * t) / pair.gs, x / (1.0 + pair.residual * y * (1.0 + x)), t
 
 
 @called

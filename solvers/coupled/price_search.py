@@ -9,16 +9,19 @@ spends too much and one that spends too little, the node is split so as to part 
 import numpy as np
 
 from problems.checks import Floats, Indices, Mask
+from solvers.coupled import program
 from solvers.coupled.choices import TOLERANCE, Wanted
 from solvers.coupled.pieces import PIECES
 from solvers.coupled.pool import Pool, with_pieces
 from solvers.coupled.powers import NOBODY, ROUNDING, filled, points, priced
 
 # A cell's limit, in steps of its nodes. It is counted, so that no answer depends on the load, or on the batch.
-MOST_STEPS = 4000
+MOST_STEPS = 1000
+MOST_CUTS = 12
 _MOST_CANDIDATES_PRICED = 20_000_000
 _UNENDED_SEARCHES = 3  # so many searches for a choice that reach their own limit use up a cell's
 _STEPS_OF_A_NODE = 40
+_OPEN = 1e-7  # a bound that is above the value by this share of it goes to HiGHS
 _CANDIDATES_AT_ONCE = 1_000_000
 
 
@@ -30,6 +33,8 @@ def best_sum_rate(pool: Pool, plans: Indices, users: Indices) -> tuple[Indices, 
         best = search.value.copy()  # as it was before the round, so that no cell's steps depend on the others' number
         parts = np.array_split(nodes, -(-nodes["allowed"].size // _CANDIDATES_AT_ONCE))
         nodes = search.following(np.concatenate([search.stepped(part, best) for part in parts]))
+    for cell in np.flatnonzero(search.bound > search.value + _OPEN * (search.value + search.weight)):
+        search.hand_over(cell)
     return search.plans, search.level, np.maximum(search.bound, search.value)
 
 
@@ -92,6 +97,36 @@ class _Search:
         nodes["price"] = _price_at(level)
         nodes["steps"][~found] = _STEPS_OF_A_NODE  # the same search would fail again
         return nodes
+
+    def hand_over(self, cell: int) -> None:
+        """Let HiGHS maximise the least of the bounds at the prices so far. Its plan's own price then joins them."""
+        pool, one = self.pool, np.array([cell])
+        allowed, required = pool.rules(one, self.users[one], pool.allowed[one])
+        picks = np.flatnonzero(allowed[0, :, None] >> np.arange(PIECES) & 1)
+        if len(picks) > program.MOST_COLUMNS:
+            return
+        at, unit = picks // PIECES, self.weight[cell]
+        highs = program.Program(pool.choices.rows[at], required[0], np.ones(len(at)), (self.users[cell] + 1) // 2)
+        highs.limit(points(pool.pairs, one, picks[None], np.zeros(1), bottleneck=False).power[0], 1.0)
+        level, seen = self.level[one], set()
+        for _ in range(MOST_CUTS):
+            if level[0] >= 0:
+                price, found = _price_at(level)[0], points(pool.pairs, one, picks[None], level, bottleneck=False)
+                highs.cut((found.sum_rate[0] - price * found.power[0]) / unit, price / unit)
+            taken, bound, ended = highs.solve()
+            if not taken.size or bound * unit < self.value[cell] * (1.0 - 1e-6):  # it has lost a plan to rounding
+                return
+            piece = np.zeros_like(allowed)
+            piece[0, at[taken]] = picks[taken] % PIECES
+            plan = with_pieces(pool.choices.placed(at[taken])[None], piece)
+            level, value = sum_rates_of(pool, one, plan, self.level[one])
+            self._keep_best(one, plan, level, value)
+            self.bound[cell] = min(self.bound[cell], bound * unit)
+            if not ended or tuple(taken) in seen or self.bound[cell] <= self.value[cell] + _OPEN * unit:
+                return
+            seen.add(tuple(taken))
+            if np.isnan(level[0]):  # it lets a plan pass that is a little over the budget
+                highs.limit(np.isin(np.arange(len(at)), taken), len(taken) - 1)
 
     def _keep_best(self, cell: Indices, plans: Indices, level: Floats, value: Floats) -> None:
         order = np.lexsort((-value, cell))

@@ -30,12 +30,13 @@ def heaviest_triples(
 ) -> tuple[Indices, Floats, Mask]:  # fmt: skip
     """For each of M problems, the candidates (M, K) of the heaviest choice, a bound, and whether the search ended.
 
-    `rows`, (E, 3), has each candidate's two users, of 2K, and its subchannel. `weights` and `sizes` are (M, E), and the
-    weight −∞ forbids. The sizes add up to `total`, and every user who is `required`, (M, 2K), is used. Only a choice
-    above `floor` is looked for, and one within `tolerance` of the best, or the first if `any_will_do`.
+    `rows`, (E, 3), has each candidate's two users, of 2K, and its subchannel, numbered after them. `sizes` are (M, E),
+    and add up to `total`. The rest is as in `choices.Wanted`.
     """
     count, half = len(weights), required.shape[1] // 2
     picks, bound, ended = np.full((count, half), NOBODY), np.empty(count), np.empty(count, bool)
+    if not count:
+        return picks, bound, ended
     targets = np.stack([total, floor, tolerance], axis=1)
     rows, sizes, weights, required = map(np.ascontiguousarray, (rows, sizes, weights, required))  # compiled once
     run = partial(_search_each, rows, weights, sizes, required, targets, any_will_do, MOST_WORK, picks, bound, ended)
@@ -63,7 +64,7 @@ def _pose(rows: Any, weights: Any, sizes: Any, required: Any, tolerance: float, 
     for at in range(len(weights)):
         if weights[at] > -math.inf:
             weight = weights[at] - top * sizes[at] + tolerance / (2 * users) * (at * at * 40503 % 65521) / 65521
-            _set(columns[live], weight, at, rows[at, 0], rows[at, 1], users + rows[at, 2], sizes[at])
+            _set(columns[live], weight, at, rows[at, 0], rows[at, 1], rows[at, 2], sizes[at])
             scale, live = max(scale, -weight), live + 1
     for at in range(live):
         columns[at].weight /= scale
