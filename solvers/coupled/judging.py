@@ -136,14 +136,20 @@ def _best_points(cells: Cell, pairs: Indices, power: Floats, rounding: float) ->
     tolerance on its rates covers.
     """
     placed, order = in_rows(cells, pairs, np.minimum(_counted(power), budgets(cells)))
-    problems, solve, unit = vars(placed.problems), backend_for("exact").solve, 1.0
-    if OBJECTIVES[cells.objective].chooses_p_bs:  # only the relay's power can still be saved, so that is made dear
-        unit = _DEAR
-        problems = problems | {name: problems[name] / unit for name in ("gain_d2d", "gain_si")}
-        problems["p_relay_max"] = problems["p_relay_max"] * unit
-    solved, with_more = (solve(unchecked(**problems | {"p_bs": problems["p_bs"] * by})) for by in (1.0, 1.0 + rounding))
-    solved, rows = with_more.replaced(solved.feasible, solved).reshaped(order.shape), np.argsort(order, axis=1)
-    return np.take_along_axis(solved.alpha, rows, axis=1), np.take_along_axis(solved.p_relay, rows, axis=1) / unit
+    # Under "min-power" only the relay's power can still be saved, so it is put in a unit that makes it dear.
+    unit = _DEAR if OBJECTIVES[cells.objective].chooses_p_bs else 1.0
+
+    def in_one_mode(pair: InnerProblem, mode: str) -> Solutions:
+        fields = vars(pair) | {"mode": mode, "p_relay_max": pair.p_relay_max * unit}
+        fields |= {"gain_d2d": pair.gain_d2d / unit, "gain_si": pair.gain_si / unit}
+        at_power, with_more = (
+            backend_for("exact").solve(unchecked(**fields | {"p_bs": pair.p_bs * by})) for by in (1.0, 1.0 + rounding)
+        )
+        found = with_more.replaced(at_power.feasible, at_power).reshaped(pair.shape)
+        return solution_from(pair, mode, proposal_of(found.alpha, found.p_relay / unit))
+
+    solved, rows = best_over_modes(in_one_mode, placed.problems).reshaped(order.shape), np.argsort(order, axis=1)
+    return np.take_along_axis(solved.alpha, rows, axis=1), np.take_along_axis(solved.p_relay, rows, axis=1)
 
 
 def _in_best_mode(problems: InnerProblem, proposal: Proposal) -> Solutions:

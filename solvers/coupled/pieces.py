@@ -91,7 +91,7 @@ def _crossing_at(pair: Any, x: float, y: float) -> tuple[float, float]:
 def _on_crossing(pair: Any, least: float, y: float, slope: float) -> tuple[float, float, float]:
     """P, x and t. P is infinite if the relay's budget reaches no point of the crossing."""
     room = 1.0 - pair.residual * least * y
-    if not (pair.gs > pair.gw and pair.d > 0.0 and y > 0.0 and room > 0.0):
+    if not (pair.gs > pair.gw and pair.d > 0.0 and room > 0.0):
         return math.inf, least, 0.0
     beta = pair.gw / pair.gs
     start = _cost(y * (1.0 - beta) - pair.d - beta * y * pair.s, beta * pair.d * (1.0 + pair.s))  # where t = 1

@@ -108,7 +108,7 @@ def test_row_k_is_on_subchannel_k_where_the_higher_gain_and_then_the_higher_rank
 @pytest.mark.parametrize("fallback", ["none", "alone"])
 @pytest.mark.parametrize("objective", ["sum-rate", "max-min", "min-power"])
 def test_under_own_budgets_too_a_plans_points_and_powers_give_it_again(objective, fallback):
-    cells = awkward_cells(2, 7, 24, selective=True, objective=objective, fallback=fallback)
+    cells = awkward_cells(2, 7, 240, selective=True, mode="hybrid", objective=objective, fallback=fallback)
     plan = evaluate(cells, any_pairs(cells))
     for given in ({"point": plan.point}, {"p_bs_used": plan.p_bs_used}):
         again = evaluate(cells, plan.pairs, **given)

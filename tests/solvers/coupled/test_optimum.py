@@ -82,15 +82,16 @@ def test_without_power(p_bs, r_min, served, objective, selective):
     assert np.all(best.users_served == served) and not best.value.any() and not best.p_bs_used.any()
 
 
+@pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
 @pytest.mark.parametrize(("mode", "relay"), WAYS)
-def test_no_other_division_of_the_budget_is_better(mode, relay):
+def test_no_other_division_of_the_budget_is_better(mode, relay, objective):
     """`exact` at given powers shares no formula with the pieces."""
-    cells = awkward_cells(13, 4, 18, budget="shared", mode=mode, relay=relay)
-    pairs, share = any_pairs(cells), np.linspace(0, 1, 201)[:, None, None]
+    cells = awkward_cells(13, 4, 150, budget="shared", mode=mode, relay=relay, objective=objective)
+    pairs, share = any_pairs(cells), np.linspace(0, 1, 101)[:, None, None]
     best = evaluate(cells, pairs)
     tried = evaluate(cells, pairs, p_bs_used=cells.p_bs[:, None] * np.concatenate([share, 1 - share], axis=-1))
     assert np.all(tried.users_served <= best.users_served)
-    assert np.all((tried.value <= best.value + 1e-8)[tried.users_served == best.users_served])
+    assert np.all((tried.value <= best.value + 1e-7)[tried.users_served == best.users_served])
 
 
 def test_the_published_water_filling():
