@@ -124,3 +124,74 @@ def test_a_plan_does_not_depend_on_its_batch(selective):
         np.testing.assert_array_equal(alone.pairs, whole.pairs[at])
         np.testing.assert_array_equal(alone.rates, whole.rates[at])
     assert solve_cell(cells[:0], pairing="optimal").pairs.shape == (0, 5, 2)
+
+
+@pytest.mark.parametrize(("users", "count", "selective"), [(16, 6, False), (10, 3, True)])
+def test_cells_too_large_for_exhaustive_agree_with_the_plain_method(users, count, selective):
+    cells = draw_cells("macro", users, count, budget="shared", selective=selective, p_bs_dbm=32)
+    best = solve_cell(cells, pairing="optimal")
+    expected = np.array([coupled_rival.solve(cells[at]) for at in range(count)])
+    np.testing.assert_allclose(np.stack([best.users_served, best.value], axis=1), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("users", "selective", "words"),
+    [
+        (4, False, {"budget": "shared", "mode": "hybrid"}),
+        (3, True, {"budget": "shared"}),
+        (4, False, {"budget": "shared", "objective": "max-min", "mode": "hd"}),
+        (4, True, {"objective": "min-power", "mode": "noma"}),
+    ],
+)
+def test_scip_confirms_it_from_the_bare_model(users, selective, words):
+    cells = awkward_cells(16, users, 4, selective, **words)[::3]
+    cells = replace(cells, p_bs=20, r_min=1)
+    best, joint = solve_cell(cells, pairing="optimal"), solve_cell(cells, "scip", "joint")
+    assert best.users_served.all()
+    np.testing.assert_array_equal(joint.users_served, best.users_served)
+    np.testing.assert_allclose(joint.value, best.value, rtol=2e-4)
+
+
+LIMITS = [
+    ("price_search.MOST_STEPS", False, {"budget": "shared"}),
+    ("price_search.MOST_STEPS", True, {"budget": "shared", "mode": "noma"}),
+    ("triples.MOST_WORK", True, {"budget": "shared"}),
+    ("triples.MOST_WORK", True, {"budget": "shared", "objective": "max-min"}),
+    ("triples.MOST_WORK", True, {"objective": "sum-rate", "fallback": "alone"}),
+    ("triples.MOST_WORK", True, {"objective": "max-min"}),
+    ("triples.MOST_WORK", True, {"objective": "min-power"}),
+]
+
+
+@pytest.mark.parametrize(("limit", "selective", "words"), LIMITS)
+def test_highs_settles_what_our_searches_leave(monkeypatch, limit, selective, words):
+    cells = awkward_cells(15, 7, 12, selective, **words)
+    best = solve_cell(cells, pairing="optimal")
+    monkeypatch.setattr(f"solvers.coupled.{limit}", 1)
+    plan = solve_cell(cells, pairing="optimal")
+    assert plan.proven.all()
+    np.testing.assert_array_equal(plan.users_served, best.users_served)
+    np.testing.assert_allclose(plan.value, best.value, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("limit", "selective", "words"), LIMITS)
+def test_a_search_that_is_stopped_says_so_and_keeps_a_bound(monkeypatch, limit, selective, words):
+    cells = awkward_cells(15, 7, 12, selective, **words)
+    best = solve_cell(cells, pairing="optimal")
+    monkeypatch.setattr(f"solvers.coupled.{limit}", 1)
+    monkeypatch.setattr("solvers.coupled.program.MOST_COLUMNS", 0)
+    with pytest.warns(StoppedEarly, match="limit"):
+        plan = solve_cell(cells, pairing="optimal")
+    sense, as_many = -1 if cells.objective == "min-power" else 1, plan.users_served == best.users_served
+    assert not plan.proven.all() and as_many[plan.proven].all()
+    np.testing.assert_allclose(plan.value[plan.proven], best.value[plan.proven], rtol=3e-4, atol=1e-4)
+    assert np.all((sense * (plan.bound - best.value) >= -1e-9)[as_many])
+    assert np.isfinite(plan.bound).all() and plan.users_served.sum() >= 0.8 * best.users_served.sum()
+
+
+def test_highs_settles_a_cell_of_ties_at_the_real_limits(monkeypatch):
+    cell = awkward_cells(15, 41, 45, budget="shared", mode="hd")[38]
+    assert solve_cell(cell, pairing="optimal").proven
+    monkeypatch.setattr("solvers.coupled.program.MOST_COLUMNS", 0)
+    with pytest.warns(StoppedEarly):
+        assert not solve_cell(cell, pairing="optimal").proven
