@@ -5,7 +5,7 @@ A cell has 2K vertices, and E candidates that each join two of them on a subchan
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,16 +63,13 @@ def _finite(weights: Floats, half: int) -> tuple[Floats, Floats]:
 class Choices(ABC):
     def __init__(self, half: int, high: Indices, low: Indices, subchannel: Indices) -> None:
         self.half, self.high, self.low, self.subchannel = half, high, low, subchannel
+        # What each candidate uses up: its vertices, and where that matters its subchannel, numbered after them.
+        self.rows = np.stack([high, low], axis=1)
 
     @abstractmethod
     def heaviest(self, wanted: Wanted) -> Chosen: ...
 
-    @cached_property
-    def rows(self) -> Indices:
-        """What each candidate uses up: its vertices, and its subchannel, numbered after them, if that matters."""
-        return np.stack([self.high, self.low], axis=1)
-
-    def placed(self, candidates: Indices) -> Indices:
+    def picks_of(self, candidates: Indices) -> Indices:
         """The picks of one choice."""
         picks = np.full(self.half, NOBODY)
         picks[self.subchannel[candidates] if self.subchannel.any() else np.arange(len(candidates))] = candidates
@@ -156,16 +153,19 @@ class AnyTriples(Choices):
         self._alike = AnyPairs(half)
 
     def heaviest(self, wanted: Wanted) -> Chosen:
-        """If each pair could have its best subchannel, a matching would do. It bounds the choice, and suggests one."""
+        picks, bound = self.suggested(wanted)
+        picks, weight, _ = self._settled(wanted, picks)
+        return self.searched(wanted, np.ones(wanted.weights.shape, np.uint8), picks, weight, bound)
+
+    def suggested(self, wanted: Wanted) -> tuple[Indices, Floats]:
+        """If each pair could have its best subchannel, a matching would do. Its pairs, assigned, and its bound."""
         count, half = len(wanted.weights), self.half
-        by_subchannel = wanted.weights.reshape(count, half, -1)
+        by_subchannel = wanted.weights.reshape(count, half, len(self._alike.low))
         pairs, bound, _ = self._alike.heaviest(wanted._replace(weights=by_subchannel.max(axis=1)))
         table = np.where(pairs[:, None] == NOBODY, 0.0, np.take_along_axis(by_subchannel, pairs[:, None], axis=2))
-        order = best_columns(_finite(table.reshape(count, -1), half)[0].reshape(table.shape))
+        order = best_columns(_finite(table.reshape(count, half * half), half)[0].reshape(table.shape))
         pairs = np.take_along_axis(pairs, order, axis=1)
-        picks = np.where(pairs == NOBODY, NOBODY, np.arange(half) * by_subchannel.shape[2] + pairs)
-        first = self._settled(wanted, picks)
-        return self.searched(wanted, np.ones(wanted.weights.shape, np.uint8), first.picks, first.bound, bound)
+        return np.where(pairs == NOBODY, NOBODY, np.arange(half) * len(self._alike.low) + pairs), bound
 
     def searched(self, wanted: Wanted, sizes: np.ndarray, picks: Indices, weight: Floats, bound: Floats) -> Chosen:
         """Improve on `picks` of that `weight`, and on a `bound`. The size wanted is the sum of the `sizes`, (M, E)."""
@@ -176,21 +176,23 @@ class AnyTriples(Choices):
         better = (found != NOBODY).any(axis=1)
         picks[rows[better]], bound[rows] = found[better], np.minimum(bound[rows], np.maximum(above, weight[rows]))
         for row in np.flatnonzero(~ended):
-            picks[row], bound[row], ended[row] = self._by_highs(wanted, sizes[row], row, picks[row], bound[row])
+            picks[row], its_bound, ended[row] = self._by_highs(wanted, sizes[row], row, picks[row])
+            bound[row] = min(bound[row], its_bound)
         return Chosen(picks, bound, ended)
 
-    def _by_highs(self, wanted: Wanted, sizes: np.ndarray, row: int, picks: Indices, bound: float) -> Any:
+    def _by_highs(self, wanted: Wanted, sizes: np.ndarray, row: int, picks: Indices) -> tuple[Indices, float, bool]:
+        """For one problem: the better of `picks` and HiGHS's, its bound, and whether it ended."""
         weights, floor = wanted.weights[row], wanted.floor[row]
         columns = np.flatnonzero(weights > -np.inf)
         if len(columns) > program.MOST_COLUMNS:
-            return picks, bound, False
+            return picks, np.inf, False
         highs = program.Program(self.rows[columns], wanted.required[row], sizes[columns], wanted.size[row])
-        unit = wanted.tolerance[row] / TOLERANCE / 100  # its tolerances are absolute
+        unit = 0.01 * wanted.tolerance[row] / TOLERANCE  # its tolerances are absolute
         highs.cut(weights[columns] / unit, 0.0)
         if floor > -np.inf:
             highs.limit(-weights[columns] / unit, -floor / unit)
-        taken, above, ended = highs.solve()
-        known = weights[picks[picks != NOBODY]].sum() if (picks != NOBODY).any() else -np.inf
-        if taken.size and weights[columns[taken]].sum() > known:
-            picks = self.placed(columns[taken])
-        return picks, min(bound, max(above * unit, floor)), ended
+        taken, bound, ended = highs.solve()
+        known = picks[picks != NOBODY]
+        if taken.size and (not known.size or weights[columns[taken]].sum() > weights[known].sum()):
+            picks = self.picks_of(columns[taken])
+        return picks, max(bound * unit, floor), ended

@@ -78,14 +78,17 @@ def _best(offers: Offers, cell: Indices, usable: Mask, users: Indices, scale: Fl
         usable = usable & (required[:, :1] | (offers.choices.low > 0))
     weights = np.where(usable, offers.objective.sense * offers.value[cell], -np.inf)
     tolerance = np.maximum(TOLERANCE * scale, 1e-300)
-    lowest = np.full(len(cell), -np.inf)
+    wanted = Wanted(weights, users, required, np.full(len(cell), -np.inf), tolerance, any_will_do)
     if offers.whole:
-        return offers.choices.heaviest(Wanted(weights, (users + 1) // 2, required, lowest, tolerance, any_will_do))
-    wanted, nobody = (
-        Wanted(weights, users, required, lowest, tolerance, any_will_do),
-        np.full(required[:, ::2].shape, NOBODY),
-    )
-    return offers.choices.searched(wanted, offers.served[cell].astype(np.uint8), nobody, lowest, -lowest)
+        return offers.choices.heaviest(wanted._replace(size=(users + 1) // 2))
+    # A matching cannot count the users served, but it can be paid for them.
+    served, pay = offers.served[cell] * usable, np.where(scale > 0, 2 * scale, 1.0)
+    paid, all_pairs = np.where(usable, weights + pay[:, None] * served, 0.0), np.full(len(cell), offers.choices.half)
+    picks, bound = offers.choices.suggested(wanted._replace(weights=paid, size=all_pairs))
+    enough = picked(served, picks, 0).sum(axis=1) == users
+    picks = np.where(enough[:, None] & picked(usable, picks, False), picks, NOBODY)
+    weight = np.where(enough, picked(weights, picks, 0.0).sum(axis=1), -np.inf)
+    return offers.choices.searched(wanted, served.astype(np.uint8), picks, weight, bound - pay * users)
 
 
 def _with_least_power(offers: Offers, selection: Selection, scale: Floats) -> Selection:

@@ -118,7 +118,7 @@ class _Search:
                 return
             piece = np.zeros_like(allowed)
             piece[0, at[taken]] = picks[taken] % PIECES
-            plan = with_pieces(pool.choices.placed(at[taken])[None], piece)
+            plan = with_pieces(pool.choices.picks_of(at[taken])[None], piece)
             level, value = sum_rates_of(pool, one, plan, self.level[one])
             self._keep_best(one, plan, level, value)
             self.bound[cell] = min(self.bound[cell], bound * unit)

@@ -66,11 +66,8 @@ def candidates(cell):
     least = best_points(pieces, cell.r_min, 0.0)[1]
     rows = np.array([strong, weak] if cell.gain_subchannel is None else [strong, weak, cell.users + k])[:, least <= 1]
     columns = np.broadcast_to(np.arange(rows.shape[1]), rows.shape)
-    return (
-        pieces.at(least <= 1),
-        least[least <= 1],
-        sparse.csr_array((np.ones(rows.size), (rows.ravel(), columns.ravel()))),
-    )
+    uses = sparse.csr_array((np.ones(rows.size), (rows.ravel(), columns.ravel())))
+    return pieces.at(least <= 1), least[least <= 1], uses
 
 
 def filled(pieces, r_min):

@@ -10,7 +10,9 @@ import pytest
 from problems import Cell, draw_cells
 from problems.models.cooperative.threshold import least_p_bs
 from solvers import evaluate, solve_cell
+from solvers.backend import StoppedEarly
 from solvers.coupled.placed import in_rows
+from tests.benchmarks import coupled_rival
 from tests.solvers.coupled.cells import WAYS, any_pairs, awkward_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -145,7 +147,7 @@ def test_cells_too_large_for_exhaustive_agree_with_the_plain_method(users, count
 )
 def test_scip_confirms_it_from_the_bare_model(users, selective, words):
     cells = awkward_cells(16, users, 4, selective, **words)[::3]
-    cells = replace(cells, p_bs=20, r_min=1)
+    cells = replace(cells, p_bs=60, r_min=0.5, r_min_user=0)
     best, joint = solve_cell(cells, pairing="optimal"), solve_cell(cells, "scip", "joint")
     assert best.users_served.all()
     np.testing.assert_array_equal(joint.users_served, best.users_served)
