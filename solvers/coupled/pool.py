@@ -11,7 +11,6 @@ from solvers.coupled.choices import Choices, Chosen, Wanted, picked
 from solvers.coupled.pieces import CROSSING, FULL, HALF, PAIR, PIECES, SILENT
 from solvers.coupled.powers import NOBODY, Allowed
 
-_PAIRS_IN_CACHE = 4000  # each field is written to so many at a time, which takes a third as long
 _PIECES_IN_FD = {"adaptive": 1 << SILENT | 1 << FULL | 1 << CROSSING, "fixed": 1 << FULL}
 
 
@@ -48,24 +47,12 @@ def with_pieces(picks: Indices, piece: Allowed) -> Indices:
 
 def pool_of(choices: Choices, problems: InnerProblem, lone: Mask, swapped: Mask) -> Pool:
     """From problems whose `p_bs` is the cell's budget."""
-    for_strong, for_weak = thresholds(problems)
-    fields = {
-        "gs": problems.p_bs * problems.gain_strong,
-        "gw": problems.p_bs * problems.gain_weak,
-        "d": problems.p_relay_max * problems.gain_d2d,
-        "s": problems.p_relay_max * problems.gain_si,
-        "strong": sinr_threshold(for_strong, "fd"),
-        "weak": sinr_threshold(for_weak, "fd"),
-        "weak_rate": for_weak,
-        "ws": problems.weight_strong,
-        "ww": problems.weight_weak,
-        "residual": problems.sic_residual,
-    }
-    pairs, step = np.empty(lone.shape, PAIR), max(1, _PAIRS_IN_CACHE // lone.shape[1])
-    whole = {name: np.broadcast_to(values, lone.shape) for name, values in fields.items()}
-    for start in range(0, len(pairs), step):
-        for name, values in whole.items():
-            pairs[name][start : start + step] = values[start : start + step]
+    pairs, (for_strong, for_weak) = np.empty(problems.shape, PAIR), thresholds(problems)
+    pairs["gs"], pairs["gw"] = problems.p_bs * problems.gain_strong, problems.p_bs * problems.gain_weak
+    pairs["d"], pairs["s"] = problems.p_relay_max * problems.gain_d2d, problems.p_relay_max * problems.gain_si
+    pairs["strong"], pairs["weak"] = sinr_threshold(for_strong, "fd"), sinr_threshold(for_weak, "fd")
+    pairs["weak_rate"], pairs["residual"] = for_weak, problems.sic_residual
+    pairs["ws"], pairs["ww"] = problems.weight_strong, problems.weight_weak
     alone = np.nonzero(lone)
     for name in ("gw", "d", "s", "ww", "residual"):
         pairs[name][alone] = 0.0
