@@ -175,7 +175,7 @@ class AnyTriples(Choices):
         found, above, ended[rows] = heaviest_triples(self.rows, sizes[rows], *wanted._replace(floor=floor).of(rows))
         better = (found != NOBODY).any(axis=1)
         picks[rows[better]], bound[rows] = found[better], np.minimum(bound[rows], np.maximum(above, weight[rows]))
-        for row in np.flatnonzero(~ended):
+        for row in np.flatnonzero(~ended).tolist():
             picks[row], its_bound, ended[row] = self._by_highs(wanted, sizes[row], row, picks[row])
             bound[row] = min(bound[row], its_bound)
         return Chosen(picks, bound, ended)

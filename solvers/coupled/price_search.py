@@ -33,7 +33,7 @@ def best_sum_rate(pool: Pool, plans: Indices, users: Indices) -> tuple[Indices, 
         best = search.value.copy()  # as it was before the round, so that no cell's steps depend on the others' number
         parts = np.array_split(nodes, -(-nodes["allowed"].size // _CANDIDATES_AT_ONCE))
         nodes = search.following(np.concatenate([search.stepped(part, best) for part in parts]))
-    for cell in np.flatnonzero(search.bound > search.value + _OPEN * (search.value + search.weight)):
+    for cell in np.flatnonzero(search.bound > search.value + _OPEN * (search.value + search.weight)).tolist():
         search.hand_over(cell)
     return search.plans, search.level, np.maximum(search.bound, search.value)
 

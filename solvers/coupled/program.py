@@ -54,9 +54,9 @@ class Program:
         if status == known.kInfeasible:
             return Answer(np.empty(0, np.intp), -np.inf, True)
         solution, trusted = self._highs.getSolution(), status in (known.kOptimal, known.kSolutionLimit)
-        taken = np.flatnonzero(np.array(solution.col_value[: self._count]) > 0.5) if solution.value_valid else []
+        amounts = np.array(solution.col_value[: self._count] if solution.value_valid else [])
         bound = -self._highs.getInfo().mip_dual_bound if trusted else np.inf
-        return Answer(np.array(taken, np.intp), bound, status == known.kOptimal)
+        return Answer(np.flatnonzero(amounts > 0.5), bound, status == known.kOptimal)
 
     def _add(self, amounts: np.ndarray, least: float, most: float) -> None:
         at = np.flatnonzero(amounts).astype(np.int32)
