@@ -16,20 +16,19 @@ from solvers.compiled.jit import called, inlined
 SILENT, FULL, CROSSING, HALF = range(4)
 PIECES = 4
 
-PAIR = np.dtype(
-    [
-        ("gs", np.float64),  # the gains, each times its budget
-        ("gw", np.float64),
-        ("d", np.float64),
-        ("s", np.float64),
-        ("strong", np.float64),  # δs and δw, for c = 1
-        ("weak", np.float64),
-        ("weak_rate", np.float64),  # the threshold behind δw
-        ("ws", np.float64),
-        ("ww", np.float64),
-        ("residual", np.float64),
-    ]
-)
+_FIELDS = [
+    ("gs", np.float64),  # the gains, each times its budget
+    ("gw", np.float64),
+    ("d", np.float64),
+    ("s", np.float64),
+    ("strong", np.float64),  # δs and δw, for c = 1
+    ("weak", np.float64),
+    ("weak_rate", np.float64),  # the threshold behind δw
+    ("ws", np.float64),
+    ("ww", np.float64),
+    ("residual", np.float64),
+]
+PAIR = np.dtype((np.record, _FIELDS))  # so that its fields are attributes in plain Python too
 _MOST_STEPS = 200
 
 

@@ -41,20 +41,20 @@ def allocate(pool: Pool, bottleneck: bool) -> Allocation:
 
 
 def _most_users(pool: Pool, power: Floats) -> tuple[Indices, Indices, Mask]:
-    """Begin with what the budget covers of the cheapest plan for all, and add users while a plan for more fits."""
-    every, odd = np.arange(len(power)), np.count_nonzero(pool.lone, axis=1) > 0
-    everyone = 2 * pool.choices.half - odd
+    """Begin with what the budget covers of the cheapest plan for all. Try ever more users, and bisect once that fails."""
+    every, lone_users = np.arange(len(power)), np.minimum(pool.lone.sum(axis=1), 1)
+    everyone, step = 2 * pool.choices.half - lone_users, 2 - lone_users
     first = pool.cheapest_choice(every, everyone, np.minimum(power, 2.0), np.inf)
     picks, users = _affordable(first.picks, power, pool.lone)
-    most, trying = np.ones(len(every), bool), every[users < everyone]
-    while trying.size:
-        chosen = pool.cheapest_choice(trying, users[trying] + 2 - odd[trying], power[trying], FITS)
-        found, served = _affordable(chosen.picks, power[trying], pool.lone[trying])
-        more = served > users[trying]
-        most[trying] = more | chosen.ended
-        trying = trying[more]
-        picks[trying], users[trying] = found[more], served[more]
-        trying = trying[users[trying] < everyone[trying]]
+    too_many, most, leap = everyone + step, np.ones(len(every), bool), 1
+    while (cell := every[too_many - users > step]).size:
+        wanted = users[cell] + step[cell] * np.minimum(leap, (too_many - users)[cell] // (2 * step[cell]))
+        chosen = pool.cheapest_choice(cell, wanted, power[cell], FITS)
+        found, served = _affordable(chosen.picks, power[cell], pool.lone[cell])
+        more, failed = served > users[cell], served < wanted
+        picks[cell[more]], users[cell[more]] = found[more], served[more]
+        too_many[cell[failed]], most[cell[failed]] = wanted[failed], chosen.ended[failed]
+        leap = min(2 * leap, pool.choices.half)
     return picks, users, most
 
 

@@ -14,18 +14,16 @@ import numpy as np
 from solvers.compiled.jit import called, inlined
 
 # A slack names the row past the last, whose entries are 0, in place of the rows that it lacks.
-COLUMN = np.dtype(
-    [
-        ("weight", np.float64),
-        ("candidate", np.int32),
-        ("first", np.uint16),
-        ("second", np.uint16),
-        ("subchannel", np.uint16),
-        ("size", np.uint8),
-        ("banned", np.bool_),
-    ],
-    align=True,
-)
+_FIELDS = [
+    ("weight", np.float64),
+    ("candidate", np.int32),
+    ("first", np.uint16),
+    ("second", np.uint16),
+    ("subchannel", np.uint16),
+    ("size", np.uint8),
+    ("banned", np.bool_),
+]
+COLUMN = np.dtype((np.record, _FIELDS), align=True)
 SLACK = -1
 ZERO = 1e-7  # entries of the inverse and of the solution are fractions with small denominators
 # Weights span at most 1. This much is added to a reduced cost, so that of two that tie the larger pivot wins.

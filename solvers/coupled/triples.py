@@ -21,7 +21,7 @@ MOST_WORK = 300_000_000
 _PIVOTS_PER_ROW = 100
 _FIRST_COLUMNS_PER_ROW = 8
 
-_FORK = np.dtype([("live", np.intp), ("one", np.intp), ("other", np.intp)])
+_FORK = np.dtype((np.record, [("live", np.intp), ("one", np.intp), ("other", np.intp)]))
 
 
 def heaviest_triples(
@@ -85,7 +85,7 @@ def _covered(column: Any, one: int, other: int) -> int:
     """How many of two rows it has."""
     covered = 0
     for row in (column.first, column.second, column.subchannel):
-        covered += (row == one) + (row == other)
+        covered += int(row == one) + int(row == other)
     return covered
 
 

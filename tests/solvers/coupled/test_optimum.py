@@ -11,6 +11,7 @@ from problems import Cell, draw_cells
 from problems.models.cooperative.threshold import least_p_bs
 from solvers import evaluate, solve_cell
 from solvers.backend import StoppedEarly
+from solvers.coupled import powers, triples
 from solvers.coupled.placed import in_rows
 from tests.benchmarks import coupled_rival
 from tests.solvers.coupled.cells import WAYS, any_pairs, awkward_cells
@@ -197,3 +198,14 @@ def test_highs_settles_a_cell_of_ties_at_the_real_limits(monkeypatch):
     monkeypatch.setattr("solvers.coupled.program.MOST_COLUMNS", 0)
     with pytest.warns(StoppedEarly):
         assert not solve_cell(cell, pairing="optimal").proven
+
+
+@pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
+def test_without_numba_the_kernels_run_as_plain_python(monkeypatch, objective):
+    cells = awkward_cells(17, 7, 6, selective=True, budget="shared", mode="hybrid", objective=objective)
+    compiled = solve_cell(cells, pairing="optimal")
+    for module in (powers, triples):
+        for name, kernel in list(vars(module).items()):
+            if hasattr(kernel, "py_func"):
+                monkeypatch.setattr(module, name, np.errstate(all="ignore")(kernel.py_func))
+    np.testing.assert_allclose(solve_cell(cells, pairing="optimal").rates, compiled.rates, atol=1e-9)
