@@ -41,7 +41,7 @@ def allocate(pool: Pool, bottleneck: bool) -> Allocation:
 
 
 def _most_users(pool: Pool, power: Floats) -> tuple[Indices, Indices, Mask]:
-    """Begin with what the budget covers of the cheapest plan for all. Try ever more users, and bisect once that fails."""
+    """Begin with what the budget covers of the cheapest plan for all. Try ever more users, and then bisect."""
     every, lone_users = np.arange(len(power)), np.minimum(pool.lone.sum(axis=1), 1)
     everyone, step = 2 * pool.choices.half - lone_users, 2 - lone_users
     first = pool.cheapest_choice(every, everyone, np.minimum(power, 2.0), np.inf)

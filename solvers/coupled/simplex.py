@@ -20,7 +20,7 @@ _FIELDS = [
     ("first", np.uint16),
     ("second", np.uint16),
     ("subchannel", np.uint16),
-    ("size", np.uint8),
+    ("bulk", np.uint8),  # its size, which is a name that NumPy keeps
     ("banned", np.bool_),
 ]
 COLUMN = np.dtype((np.record, _FIELDS), align=True)
@@ -42,7 +42,7 @@ class Basis(NamedTuple):
 
 @inlined
 def _times(row: Any, column: Any) -> float:
-    return row[column.first] + row[column.second] + row[column.subchannel] + row[len(row) - 2] * column.size
+    return row[column.first] + row[column.second] + row[column.subchannel] + row[len(row) - 2] * column.bulk
 
 
 @called

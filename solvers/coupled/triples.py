@@ -46,7 +46,7 @@ def heaviest_triples(
 
 @called
 def _set(column: Any, weight: float, candidate: int, first: int, second: int, subchannel: int, size: int) -> None:
-    column.weight, column.candidate, column.size, column.banned = weight, candidate, size, False
+    column.weight, column.candidate, column.bulk, column.banned = weight, candidate, size, False
     column.first, column.second, column.subchannel = first, second, subchannel
 
 
