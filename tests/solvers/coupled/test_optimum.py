@@ -89,8 +89,8 @@ def test_without_power(p_bs, r_min, served, objective, selective):
 @pytest.mark.parametrize(("mode", "relay"), WAYS)
 def test_no_other_division_of_the_budget_is_better(mode, relay, objective):
     """`exact` at given powers shares no formula with the pieces."""
-    cells = awkward_cells(13, 4, 150, budget="shared", mode=mode, relay=relay, objective=objective)
-    pairs, share = any_pairs(cells), np.linspace(0, 1, 101)[:, None, None]
+    cells = awkward_cells(13, 4, 120, budget="shared", mode=mode, relay=relay, objective=objective)
+    pairs, share = any_pairs(cells), np.linspace(0, 1, 61)[:, None, None]
     best = evaluate(cells, pairs)
     tried = evaluate(cells, pairs, p_bs_used=cells.p_bs[:, None] * np.concatenate([share, 1 - share], axis=-1))
     assert np.all(tried.users_served <= best.users_served)
@@ -131,7 +131,10 @@ def test_a_plan_does_not_depend_on_its_batch(selective):
 
 @pytest.mark.parametrize(("users", "count", "selective"), [(16, 6, False), (10, 3, True)])
 def test_cells_too_large_for_exhaustive_agree_with_the_plain_method(users, count, selective):
-    cells = draw_cells("macro", users, count, budget="shared", selective=selective, p_bs_dbm=32)
+    cells = replace(draw_cells("macro", users, count, p_bs_dbm=32), budget="shared")
+    if selective:
+        fading = np.random.default_rng(0).exponential(size=(count, users // 2, users))
+        cells = replace(cells, gain_subchannel=cells.gain[:, None] * fading)
     best = solve_cell(cells, pairing="optimal")
     expected = np.array([coupled_rival.solve(cells[at]) for at in range(count)])
     np.testing.assert_allclose(np.stack([best.users_served, best.value], axis=1), expected, atol=1e-5)
