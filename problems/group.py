@@ -20,6 +20,7 @@ from problems.checks import (
     real_array,
     reject,
     sealed,
+    unravelled,
     weights,
 )
 from problems.models.own import OwnModel, load_model
@@ -162,7 +163,7 @@ def input_matrix(groups: Group) -> Floats:
 
 def _groups_at(groups: Group, numbers: Any) -> Group:
     shape = groups.shape or (1,)
-    at = np.unravel_index(numbers, shape) if len(shape) > 1 else numbers
+    at = unravelled(np.asarray(numbers), shape) if len(shape) > 1 else numbers
 
     def part(values: Numbers, axes: int) -> Floats:
         return np.array(np.broadcast_to(values, shape + (groups.users,) * axes)[at], copy=None)

@@ -109,7 +109,7 @@ def _by_solving_all(cells: Cell, grouping: Grouping, backend: Backend) -> Plan:
 def _by_reference(cells: Cell, grouping: Grouping, reference: Branch, pairing: str) -> Plan:
     groups = groups_of(cells, _users_at(cells, grouping.candidates[None]))
     # `exhaustive` closes every candidate, so that it checks what the others leave out.
-    known = Knowledge(groups, cells.shape[0], reference, rough=pairing != "exhaustive")
+    known = Knowledge(groups, cells.shape[0], reference, lazily=pairing != "exhaustive")
     picks, ceiling, serves_most = best_grouping(known, grouping.select, grouping.packing)
     pairs = _users_at(cells, grouping.candidates[picks])
     found = assessed(groups_of(cells, pairs), known.proposal(picks))

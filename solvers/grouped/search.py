@@ -1,7 +1,7 @@
 """The best grouping under the reference, with no more work on a candidate than the choice needs.
 
-Each candidate starts with a rough bound. The best grouping by those bounds has its candidates refined, and so on,
-until all of them are closed. No other grouping can then be better, however rough its own bounds still are.
+Each candidate gets a short search. The best grouping by the bounds so far has its open candidates refined, and so
+on, until all of them are closed. No other grouping can then be better, however rough its own bounds are.
 """
 
 from collections.abc import Callable
@@ -18,18 +18,19 @@ from solvers.grouped.partition import Packing
 # From which candidates are served and what each is worth, (B, C), the rising numbers of the chosen ones, (B, K).
 Select = Callable[[Mask, Floats], Indices]
 
-# The gap and the most boxes of each rough search of a candidate. After these, it is closed.
-ROUGH_SEARCHES = ((3e-2, 8), (3e-3, 64))
+# The most boxes of each short search of a candidate, before the full one. The first closes most candidates. A rougher
+# start saves nothing: half of them are within 1% of a place in the best plan, and each round has its price.
+SHORT_SEARCHES = (200, 5000)
 
 
 class Knowledge:
     """What is known of the C candidates of B cells. A worth is a value turned so that more is better."""
 
-    def __init__(self, groups: Group, count: int, reference: Branch, rough: bool = True) -> None:
+    def __init__(self, groups: Group, count: int, reference: Branch, lazily: bool = True) -> None:
         """`groups` is flat, and has the candidates of each of `count` cells in turn."""
         self._groups, self._reference, self._sense = groups, reference, groups.model.objective.sense
-        rough_searches = [Branch(gap, min(boxes, reference.boxes)) for gap, boxes in ROUGH_SEARCHES if rough]
-        self._searches = [*(each for each in rough_searches if each.gap > reference.gap), reference]
+        limits = [boxes for boxes in SHORT_SEARCHES if lazily and boxes < reference.boxes]
+        self._searches = [*(reference._replace(boxes=boxes) for boxes in limits), reference]
         shape = count, groups.shape[0] // count
         self.point = np.full((*shape, len(groups.model.variables)), np.nan)
         self.served = np.zeros(shape, dtype=bool)

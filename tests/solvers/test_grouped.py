@@ -198,16 +198,21 @@ def test_a_search_that_is_cut_short_keeps_a_true_bound_and_claims_no_proof(name)
     assert short.value[short.proven] == approx(best.value[short.proven], rel=2e-5)
 
 
-def test_most_candidates_of_a_cell_are_never_closed(monkeypatch):
+@pytest.mark.parametrize(("name", "users", "candidates"), [("harvest", 12, 66), ("three", 12, 220)])
+def test_candidates_that_no_best_plan_could_use_stay_open(monkeypatch, name, users, candidates):
     closed, search = [], Branch.search
 
     def counted(branch, groups):
         closed.append(groups.shape[0] if branch == Branch() else 0)
         return search(branch, groups)
 
+    cells = random_cells(MODELS[name], users, 3)
+    tried = solve_cell(cells, pairing="exhaustive")
     monkeypatch.setattr(Branch, "search", counted)
-    assert solve_cell(random_cells(MODELS["harvest"], 20, 3), pairing="optimal").proven.all()
-    assert sum(closed) < 3 * 190 / 3
+    monkeypatch.setattr("solvers.grouped.search.SHORT_SEARCHES", (1, 4, 12))
+    best = solve_cell(cells, pairing="optimal")
+    assert best.proven.all() and best.value == approx(tried.value, rel=2e-5)
+    assert 0 < sum(closed) < 3 * candidates * 2 / 3
 
 
 @pytest.mark.parametrize(
