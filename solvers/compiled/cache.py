@@ -10,9 +10,8 @@ import pickle
 import sys
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from enum import Enum
-from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -25,6 +24,8 @@ _HERE = Path(__file__).parent
 _LIBRARIES = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
 _PLAIN = (int, float, complex, str, bytes, type(None), np.generic, np.dtype, Enum)
 _PATIENCE_SECONDS = 100  # with another process that compiles, which may have been suspended
+# Each is a `jit.Entry`. A process compiles them while it would otherwise wait for another.
+usually_needed: list[Any] = []
 
 
 def cached_on_disk(njit: Callable[..., Any], function: Callable[..., Any]) -> Any:
@@ -72,17 +73,29 @@ def load(dispatcher: Any, signature: Any) -> bool:
 
 
 def compile_once(dispatcher: Any, signature: Any) -> Any:
-    """Of several processes that need a kernel, one compiles it, and the others wait and then find it in the cache."""
-    with ExitStack() as held:
+    """Of several processes that need a kernel, one compiles it, and the others then find it in the cache."""
+    with notice.while_building():
         if not load(dispatcher, signature):
             notice.on_compiling()
-            if folder := dispatcher.stats.cache_path:
-                from filelock import FileLock
-
-                with suppress(OSError, NotImplementedError):  # patience is at an end, or the file system has no locks
-                    name = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}.lock"
-                    held.enter_context(FileLock(Path(folder, name), timeout=_PATIENCE_SECONDS))
+            for other in usually_needed:
+                if _compile_in_turn(dispatcher, signature, 0):
+                    break
+                _compile_in_turn(other.dispatcher, other.signature, 0)
+            else:
+                _compile_in_turn(dispatcher, signature, _PATIENCE_SECONDS)
         return type(dispatcher).compile(dispatcher, signature)
+
+
+def _compile_in_turn(dispatcher: Any, signature: Any, seconds: float) -> bool:
+    """False if no turn comes within that time, or there is no folder or file system to take turns by."""
+    from filelock import FileLock
+
+    if folder := dispatcher.stats.cache_path:
+        lock = FileLock(Path(folder, f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}.lock"))
+        with suppress(OSError, NotImplementedError), lock.acquire(timeout=seconds):
+            type(dispatcher).compile(dispatcher, signature)
+            return True
+    return False
 
 
 def _guard(disk: Any, function: Callable[..., Any]) -> None:
@@ -140,16 +153,15 @@ class _CheckedFiles:
 
 def checksum(kernel: Callable[..., Any]) -> str:
     """Of this folder's files, and of each function and constant that `kernel` reaches, wherever it is defined."""
-    return hashlib.sha256(_sources(_HERE) + repr(list(_parts(kernel, (), set()))).encode()).hexdigest()
+    return hashlib.sha256(_OWN_SOURCES + repr(list(_parts(kernel, (), set()))).encode()).hexdigest()
 
 
-@cache
 def _sources(folder: Path) -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))).digest()
 
 
 # Now, for a file may be edited while this process runs on with the old code.
-_sources(_HERE)
+_OWN_SOURCES = _sources(_HERE)
 
 
 def _parts(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:

@@ -38,7 +38,8 @@ def _visit_all(weights: Any, levels: Any) -> Any:
                 floor = min(floor, levels[order[at], order[at + 1]])
             if total_before[depth + 1] > best or floor > best_floor:
                 best, best_floor = total_before[depth + 1], floor
-                best_order = order.copy()
+                for at in range(size):
+                    best_order[at] = order[at]
         while True:
             place, other = 2 * depth + 1, taken_from[depth]
             order[place], order[other] = order[other], order[place]

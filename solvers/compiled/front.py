@@ -14,7 +14,7 @@ from solvers.results import Plan, Solutions
 
 
 def solve_paper_pairs(pairs: InnerProblem, mode: str) -> Solutions | None:
-    """The flat solutions in "fd", "hd" or "noma", as if every pair posed the paper's problem."""
+    """The flat solutions in "fd", "hd" or "noma" of pairs that all pose the paper's problem."""
     from solvers.compiled.pairs import solve
 
     return solve(pairs, mode)
@@ -27,30 +27,35 @@ def solve_wider_pairs(pairs: InnerProblem, mode: str) -> Solutions | None:
     return solve(pairs, mode)
 
 
+# `import … as` takes a quarter of the time of `from … import`, which would show on a small cell.
 def plan_hungarian(cell: Cell) -> Plan | None:
-    from solvers.compiled.fused import plan_hungarian
+    import solvers.compiled.fused as fused
 
-    return plan_hungarian(cell) if cell.is_plain else None
+    return fused.plan_hungarian(cell) if cell.is_plain else None
 
 
 def plan_blossom(cell: Cell) -> Plan | None:
-    from solvers.compiled.fused import plan_blossom
+    if cell.is_plain:
+        import solvers.compiled.fused as fused
 
-    return plan_blossom(cell) if cell.is_plain else None
+        return fused.plan_blossom(cell)
+    from solvers.compiled.wider.cells import plan_blossom
+
+    return plan_blossom(cell)
 
 
 def plan_by_rule(cell: Cell, partners: Indices) -> Plan | None:
     """`partners` (B or 1, K) holds the weak rank of each of the upper K."""
-    from solvers.compiled.fused import plan_exactly
+    import solvers.compiled.fused as fused
 
-    return plan_exactly(cell, partners) if cell.is_plain else None
+    return fused.plan_exactly(cell, partners) if cell.is_plain else None
 
 
 def plan_given(cell: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan | None:
     """At the best points, or at α and the relay's power; all broadcast. Also None if some cell has no pairing."""
-    from solvers.compiled.fused import plan_given
+    import solvers.compiled.fused as fused
 
-    return plan_given(cell, pairs, points) if cell.is_plain else None
+    return fused.plan_given(cell, pairs, points) if cell.is_plain else None
 
 
 def fill_table(cells: Cell, served: Indices, value: Floats) -> bool:

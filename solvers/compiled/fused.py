@@ -8,6 +8,7 @@ import numpy as np
 
 from problems.cell import Cell
 from problems.checks import Floats
+from solvers.compiled import cache
 from solvers.compiled.cells.choices import assign_halves, follow_rule, match_ranks, order_rows
 from solvers.compiled.cells.inputs import inputs_of
 from solvers.compiled.cells.plans import plan_cells
@@ -21,6 +22,8 @@ _MODE_NAME, _FLAG, _INDEX = np.dtype("U4"), np.dtype(bool), np.dtype(np.intp)
 _NO_POINTS = (np.empty(0), np.empty(0))
 # What ranking a chosen pair and writing its plan cost, in pair solves.
 _WORK_PER_PAIR = 6
+
+cache.usually_needed += [match_ranks, plan_cells, assign_halves, follow_rule]
 
 
 class _NoPairing(Exception):

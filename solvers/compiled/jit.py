@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial, wraps
+from functools import partial
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -13,22 +13,22 @@ import numpy as np
 from solvers.compiled import cache, notice
 
 # Why no kernel can be built, once that is known.
-failure = ""
+failure: Exception | None = None
 _compiling = threading.RLock()
 _registered: set[Callable[..., Any]] = set()
 
 
 @contextmanager
-def giving_up_on_failure(step: str) -> Iterator[None]:
+def giving_up_on_failure() -> Iterator[None]:
     """A numba that does not fit its NumPy, its llvmlite or us can raise anything."""
     global failure
     try:
         yield
     except Exception as error:
-        failure = failure or f"{step} failed with {type(error).__name__}: {' '.join(str(error).split())[:400]}"
+        failure = failure or error
 
 
-with giving_up_on_failure("importing numba"):
+with giving_up_on_failure():
     import numba
     from numba.extending import overload
 
@@ -39,27 +39,43 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+class Kernel:
     """A function for Python to call: compiled at its first call, cached on disk, and free of the GIL.
 
-    There is no fastmath, for zero gains need ∞ and NaN. Without numba it runs as plain Python, with a warning.
+    There is no fastmath, for zero gains need ∞ and NaN. If it cannot be compiled, it runs as it is, with a warning.
     """
-    if not failure:
-        with giving_up_on_failure("setting up numba"), _jit_enabled():
-            dispatcher = cache.cached_on_disk(partial(numba.njit, nogil=True, error_model="numpy"), function)
-            dispatcher.compile = _jit_enabled()(partial(cache.compile_once, dispatcher))
-            return dispatcher
 
-    @wraps(function)
-    def plain(*arguments: Any) -> Any:
-        notice.warn_uncompiled(failure)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        if not failure:
+            with giving_up_on_failure(), _jit_enabled():
+                self.dispatcher = cache.cached_on_disk(partial(numba.njit, nogil=True, error_model="numpy"), function)
+                self.dispatcher.compile = self._compile
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not failure:
+            try:
+                return self.dispatcher(*arguments)
+            except Exception:
+                if not failure:  # it was compiled, and raised this as it ran
+                    raise
+        _warn()
+        return self.plain(*arguments)
+
+    def plain(self, *arguments: Any) -> Any:
         with np.errstate(all="ignore"):
-            return function(*arguments)
+            return self.function(*arguments)
 
-    return plain
+    def _compile(self, signature: Any) -> Any:
+        with giving_up_on_failure(), _jit_enabled():
+            return cache.compile_once(self.dispatcher, signature)
+        raise RuntimeError(f"{self.function.__name__} cannot be compiled")
 
 
-class Entry:
+kernel = Kernel
+
+
+class Entry(Kernel):
     """A kernel of one signature, which small work need not wait for.
 
     Its arguments have the types of `examples`, which nothing checks. A writable array may stand for a read-only one,
@@ -67,28 +83,31 @@ class Entry:
     """
 
     def __init__(self, examples: tuple[Any, ...], function: Callable[..., Any]) -> None:
-        self.function, self.dispatcher, self._examples = function, kernel(function), examples
+        super().__init__(function)
+        self._examples = examples
         self._code: Callable[..., Any] | None = None
+
+    @property
+    def signature(self) -> tuple[Any, ...]:
+        return tuple(map(numba.typeof, self._examples))
 
     def for_work(self, work: float) -> Callable[..., Any] | None:
         """What to call for work of this many pair solves: the compiled code, or `plain`. None if nothing compiles."""
         if self._code:
             return self._code
         if not failure:
-            with giving_up_on_failure(f"compiling {self.function.__name__}"), _jit_enabled():
-                signature = tuple(map(numba.typeof, self._examples))
-                if not cache.load(self.dispatcher, signature) and notice.may_run_plain(work):
+            with notice.while_building(), giving_up_on_failure(), _jit_enabled():
+                if not cache.load(self.dispatcher, self.signature) and notice.may_run_plain(work):
                     return self.plain
                 # Today's numba returns the code itself, which saves the dispatcher's look at every argument.
-                code = self.dispatcher.compile(signature)
+                code = self.dispatcher.compile(self.signature)
                 self._code = code if callable(code) else partial(self._call, self.dispatcher)
                 return self._code
-        notice.warn_uncompiled(failure)
+        _warn()
         return None
 
     def plain(self, *arguments: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return self._call(self.function, *arguments)
+        return self._call(super().plain, *arguments)
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         given = zip(self._examples, arguments, strict=True)
@@ -97,6 +116,13 @@ class Entry:
 
 def entry(*examples: Any) -> Callable[[Callable[..., Any]], Entry]:
     return partial(Entry, examples)
+
+
+def _warn() -> None:
+    try:
+        notice.warn_uncompiled(f"{type(failure).__name__}: {' '.join(str(failure).split())[:200]}")
+    except notice.Uncompiled as warning:  # warnings are errors, and the traceback should show the whole cause
+        raise warning from failure
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

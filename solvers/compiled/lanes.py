@@ -19,7 +19,7 @@ from solvers.compiled.jit import allocating, inlined
 
 LINE = 8  # the values in a cache line
 WIDTH, _FUSES = 8, False
-with jit.giving_up_on_failure("teaching numba about vectors"):
+with jit.giving_up_on_failure():
     from solvers.compiled import vector_code
 
     WIDTH, _FUSES = vector_code.WIDTH, vector_code.FUSES
@@ -52,7 +52,7 @@ def _values(operand: Any) -> Any:
 
 def _built_in(function: Callable[..., Any]) -> Any:
     if not jit.failure:
-        with jit.giving_up_on_failure("teaching numba about vectors"):
+        with jit.giving_up_on_failure():
             vector_code.implement(function)
     return function
 

@@ -4,7 +4,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 
 _LINE = "cnoma-bench: compiling the solver for this machine; later runs take it from the cache."
 _said, _warned = threading.Lock(), threading.Lock()
@@ -28,10 +28,12 @@ def say_compiling() -> None:
 
 # Called before a kernel compiles, here or in a process that this one waits for. A worker tells its parent instead.
 on_compiling: Callable[[], None] = say_compiling
+# Entered while a kernel is loaded, waited for or compiled, so that a worker can stop its clock.
+while_building: Callable[[], AbstractContextManager[object]] = nullcontext
 
 
 def warn_uncompiled(reason: str) -> None:
-    """Once in a process."""
+    """Once in a process. A worker tells its parent instead."""
     if _warned.acquire(blocking=False):
         text = f"cnoma-bench solves in plain Python, which is slow, because its kernels cannot be built: {reason}"
         warnings.warn(text, Uncompiled, stacklevel=2)

@@ -11,8 +11,8 @@ import numpy as np
 
 from problems.checks import Operand
 from problems.models.cooperative.rates import capacity
-from solvers.formulas.closed_form import crossing, weak_share
-from solvers.formulas.points import LEAST_U, Candidate, Scaled, better, highest_share, share, sinrs_at
+from solvers.formulas.closed_form import EDGE, crossing, weak_share
+from solvers.formulas.points import LEAST_U, Candidate, Scaled, better, highest_share, share, sinrs_at, strong_split
 
 
 class Weights(NamedTuple):
@@ -32,11 +32,27 @@ def may_leave_frontier(pair: Scaled, weights: Weights, start: Candidate) -> Oper
     return (start.merit >= 0.0) & ((pair.residual > 0.0) | (weights.weak > weights.strong))
 
 
-def best_on_lines(pair: Scaled, weights: Weights, start: Candidate, t_end: Operand, adaptive: bool) -> Candidate:
-    """The best of the frontier's point `start`, and of the lines t = 0 and t = `t_end`."""
+def without_relay(pair: Scaled, weights: Weights, start: Candidate, adaptive: bool) -> Candidate:
+    """The better of the frontier's point `start` and, if the relay may be silent, of the line t = 0."""
     best = Candidate(start.alpha, start.t, _merit(weights, start.merit, pair.weak))
-    if adaptive:
-        best = _with_line(pair, weights, best, 0.0 * t_end)
+    return _with_line(pair, weights, best, 0.0 * pair.S) if adaptive else best
+
+
+def may_gain_by_relay(pair: Scaled, weights: Weights, best: Candidate) -> Operand:
+    """Whether a point on the crossing, or past it, might beat `best`.
+
+    Those have t ≥ t×(δw), and are worth no more than if y bound at that t, where the maximum is at an end. One end is
+    on the frontier, and the other has x = δs.
+    """
+    t = crossing(pair.S, pair.W, pair.d, pair.s, pair.weak)
+    q = 1.0 + pair.s * t
+    a, b = strong_split(pair.S, q, pair.strong, pair.residual)
+    y = np.fmax(a * pair.S / (b * pair.S + (a + b) * q), 0.0)
+    return (t > 1.0) | (_merit(weights, pair.strong, y) * EDGE > best.merit)
+
+
+def with_relay(pair: Scaled, weights: Weights, best: Candidate, t_end: Operand) -> Candidate:
+    """The better of `best` and of the line t = `t_end`."""
     best = _with_line(pair, weights, best, t_end)
     alpha = np.fmin(crossing_share(pair, t_end), highest_share(pair, t_end))
     return better(best, _judged(pair, weights, alpha, t_end))
@@ -139,10 +155,8 @@ def bracket(pair: Scaled, weights: Weights, last: Operand) -> tuple[Operand, Ope
     return low, high
 
 
-def peak(pair: Scaled, weights: Weights, low: Operand, high: Operand) -> Operand:
-    """δ at the maximum within a bracket."""
-    for _ in range(HALVINGS):
-        middle = np.sqrt(low * high)
-        rises = slope(pair, weights, middle) > 0.0
-        low, high = np.where(rises, middle, low), np.where(rises, high, middle)
-    return high - 1.0
+def halved(pair: Scaled, weights: Weights, low: Operand, high: Operand) -> tuple[Operand, Operand]:
+    """The half of a bracket that holds the maximum. After `HALVINGS` of these, D is its upper end."""
+    middle = np.sqrt(low * high)
+    rises = slope(pair, weights, middle) > 0.0
+    return np.where(rises, middle, low), np.where(rises, high, middle)

@@ -58,15 +58,23 @@ def _sum_rate(pair: Scaled, weights: sum_rate.Weights, adaptive: bool) -> tuple[
     start = frontier(pair, adaptive)
     at = np.flatnonzero(sum_rate.may_leave_frontier(pair, weights, start))
     pair, weights = _taken(pair, at), _taken(weights, at)
+    best = sum_rate.without_relay(pair, weights, _taken(start, at), adaptive)
+    if adaptive:
+        start.alpha[at], start.t[at] = best.alpha, best.t
+        left = np.flatnonzero(sum_rate.may_gain_by_relay(pair, weights, best))
+        at, pair, weights, best = at[left], _taken(pair, left), _taken(weights, left), _taken(best, left)
     t_end = _end(pair, adaptive, False)
-    best = sum_rate.best_on_lines(pair, weights, _taken(start, at), t_end, adaptive)
+    best = sum_rate.with_relay(pair, weights, best, t_end)
     if adaptive and np.any(pair.s):
         last = sum_rate.last_level(pair, t_end)
         scanned = np.flatnonzero(sum_rate.may_peak(pair, last))
         low, high = sum_rate.bracket(_taken(pair, scanned), _taken(weights, scanned), last[scanned])
         peaks = scanned[low > 0.0]
         pair, weights = _taken(pair, peaks), _taken(weights, peaks)
-        delta = sum_rate.peak(pair, weights, low[low > 0.0], high[low > 0.0])
+        low, high = low[low > 0.0], high[low > 0.0]
+        for _ in range(sum_rate.HALVINGS):
+            low, high = sum_rate.halved(pair, weights, low, high)
+        delta = high - 1.0
         best.alpha[peaks], best.t[peaks], _ = better(_taken(best, peaks), sum_rate.on_crossing(pair, weights, delta))
     return _merged(start, at, best)
 

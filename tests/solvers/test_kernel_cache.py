@@ -56,7 +56,7 @@ def solve(tmp_path, monkeypatch):
     def solve():
         forget()
         total = importlib.import_module("toy_kernel").total
-        return total(0), bool(total.stats.cache_misses)
+        return total(0), bool(total.dispatcher.stats.cache_misses)
 
     for name, text in FILES.items():
         (tmp_path / name).write_text(text, encoding="utf-8")

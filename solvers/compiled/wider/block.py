@@ -14,19 +14,19 @@ from solvers.compiled.lanes import WIDTH, aligned, load, spread, store
 from solvers.compiled.logarithm import exp2_m1
 from solvers.compiled.pairs import ALPHA, FEASIBLE, P_RELAY, PROPOSED, RATE_STRONG, RATE_WEAK, SUM_RATE, judged
 from solvers.formulas import points
-from solvers.formulas.points import Candidate, Scaled, frontier
+from solvers.formulas.points import Candidate, Scaled
 
 BLOCK = 520  # not a power of two, whose lines would all compete for the same cache sets
-_LINES = 29
+_LINES = 30
 
 # Where each line starts: the fields of a `Scaled`; what the searches keep; the best `Candidate`; and the inputs, in
-# the order of `ALL_NUMBERS`.
+# the order of `ALL_NUMBERS`, with δ of `r_min` last.
 (
     STRONG_SNR, WEAK_SNR, LINK, LEAK, STRONG_DELTA, WEAK_DELTA, EPSILON,
     WEIGHTS, _WEAK_WEIGHT, LAST, LOW, HIGH, END,
     BEST, BEST_T, BEST_MERIT, CHOSEN,
     GAIN_STRONG, GAIN_WEAK, GAIN_D2D, GAIN_SI, P_BS, BUDGET, R_MIN,
-    R_MIN_STRONG, R_MIN_WEAK, WEIGHT_STRONG, WEIGHT_WEAK, RESIDUAL,
+    R_MIN_STRONG, R_MIN_WEAK, WEIGHT_STRONG, WEIGHT_WEAK, RESIDUAL, DELTA,
 ) = range(0, _LINES * BLOCK, BLOCK)  # fmt: skip
 
 
@@ -117,13 +117,6 @@ def read(inputs: Any, start: int, size: int, c: float, block: Any, is_first: boo
 @inlined
 def _needs(block: Any, own: int, at: int) -> Any:
     return np.fmax(load(block, R_MIN + at), load(block, own + at))
-
-
-@called
-def start_on_frontier(block: Any, size: int, adaptive: bool) -> None:
-    for at in range(0, size, WIDTH):
-        put(block, BEST + at, frontier(pair_at(block, at), adaptive))
-        store(block, END + at, spread(1.0))
 
 
 @called

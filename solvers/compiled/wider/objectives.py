@@ -1,6 +1,6 @@
 """A kernel for a batch of pairs under each objective.
 
-Each has the arguments of `pairs.solve_pairs`, but `inputs` holds all twelve numbers of the problem.
+Each has the arguments of `pairs.solve_pairs`, but `inputs` holds all twelve numbers of the problem before δ.
 """
 
 from typing import Any
@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from problems.models.cooperative.pair import ALL_NUMBERS, InnerProblem
+from problems.models.cooperative.rates import sinr_threshold
 from solvers.compiled.jit import GIVEN_REALS, called, entry, inlined
 from solvers.compiled.lanes import WIDTH, any_of, load, spread, store
-from solvers.compiled.pairs import AFTER_INPUTS, P_RELAY, POWER, RATE_STRONG, RATE_WEAK, VALUE, run
+from solvers.compiled.pairs import AFTER_INPUTS, P_RELAY, POWER, RATE_STRONG, RATE_WEAK, VALUE, propose_lanes, run
 from solvers.compiled.wider import block as b
 from solvers.formulas import min_power, sum_rate
 from solvers.formulas.max_min import fairest
-from solvers.formulas.points import better
+from solvers.formulas.points import Candidate, better, frontier
 from solvers.results import Solutions
 
-_pair_kernel = entry((GIVEN_REALS,) * len(ALL_NUMBERS), *AFTER_INPUTS)
+_pair_kernel = entry((GIVEN_REALS,) * (len(ALL_NUMBERS) + 1), *AFTER_INPUTS)
 
 
 @inlined
@@ -25,18 +26,65 @@ def _weights_at(block: Any, at: int) -> sum_rate.Weights:
     return sum_rate.Weights(load(block, b.WEIGHTS + at), load(block, b.WEIGHTS + b.BLOCK + at))
 
 
-@called
-def _try_lines(block: Any, size: int, adaptive: bool) -> None:
-    """Also chooses the pairs whose crossing is to be scanned."""
+@inlined
+def _start(block: Any, size: int, adaptive: bool) -> bool:
+    """On the frontier. Chooses the pairs that may do better off it, and gives whether there are any."""
+    some_chosen = False
     for at in range(0, size, WIDTH):
-        pair, weights, known = b.pair_at(block, at), _weights_at(block, at), b.best_at(block, at)
-        free, t_end = sum_rate.may_leave_frontier(pair, weights, known), load(block, b.END + at)
-        if any_of(free):
-            found = sum_rate.best_on_lines(pair, weights, known, t_end, adaptive)
-            alpha, t = np.where(free, found.alpha, known.alpha), np.where(free, found.t, known.t)
-            b.put(block, b.BEST + at, (alpha, t, np.where(free, found.merit, known.merit)))
-            store(block, b.LAST + at, sum_rate.last_level(pair, t_end))
-        b.choose(block, at, free & sum_rate.may_peak(pair, load(block, b.LAST + at)))
+        pair, r_min = b.pair_at(block, at), load(block, b.R_MIN + at)
+        strong, weak = load(block, b.WEIGHT_STRONG + at), load(block, b.WEIGHT_WEAK + at)
+        own = np.fmax(load(block, b.R_MIN_STRONG + at), load(block, b.R_MIN_WEAK + at))
+        is_papers = (own <= r_min) & (strong == 1.0) & (weak == 1.0) & (pair.residual == 0.0)
+        known = Candidate(own, own, own)
+        if any_of(np.where(is_papers, 0.0, 1.0) > 0.0):
+            known = frontier(pair, adaptive)
+        if any_of(is_papers):  # a pair's answer must not depend on its batch, even in the last digit
+            alpha, t = propose_lanes(pair.S, pair.W, pair.d, pair.s, load(block, b.DELTA + at), adaptive)
+            merit = np.where(is_papers, np.where(t >= 0.0, 0.0, -np.inf), known.merit)
+            known = Candidate(np.where(is_papers, alpha, known.alpha), np.where(is_papers, t, known.t), merit)
+        weights = sum_rate.relative(strong, weak)
+        free = sum_rate.may_leave_frontier(pair, weights, known)
+        b.put(block, b.BEST + at, known)
+        b.put(block, b.WEIGHTS + at, weights)
+        store(block, b.END + at, spread(1.0))
+        b.choose(block, at, free)
+        some_chosen |= any_of(free)
+    return some_chosen
+
+
+@inlined
+def _keep(block: Any, at: int, found: Candidate) -> None:
+    """For the chosen pairs."""
+    chosen, known = load(block, b.CHOSEN + at) > 0.0, b.best_at(block, at)
+    alpha, t = np.where(chosen, found.alpha, known.alpha), np.where(chosen, found.t, known.t)
+    b.put(block, b.BEST + at, (alpha, t, np.where(chosen, found.merit, known.merit)))
+
+
+@called
+def _try_silence(block: Any, size: int, adaptive: bool) -> None:
+    """Leaves those pairs chosen that may gain by relaying."""
+    for at in range(0, size, WIDTH):
+        if any_of(load(block, b.CHOSEN + at) > 0.0):
+            pair, weights = b.pair_at(block, at), _weights_at(block, at)
+            _keep(block, at, sum_rate.without_relay(pair, weights, b.best_at(block, at), adaptive))
+    for at in range(0, size if adaptive else 0, WIDTH):
+        chosen = load(block, b.CHOSEN + at) > 0.0
+        if any_of(chosen):
+            may_gain = sum_rate.may_gain_by_relay(b.pair_at(block, at), _weights_at(block, at), b.best_at(block, at))
+            b.choose(block, at, chosen & may_gain)
+
+
+@called
+def _try_relaying(block: Any, size: int) -> None:
+    """Of gathered pairs. Chooses those whose crossing is to be scanned."""
+    for at in range(0, size, WIDTH):
+        pair, weights = b.pair_at(block, at), _weights_at(block, at)
+        b.put(block, b.BEST + at, sum_rate.with_relay(pair, weights, b.best_at(block, at), load(block, b.END + at)))
+    for at in range(0, size, WIDTH):
+        pair = b.pair_at(block, at)
+        last = sum_rate.last_level(pair, load(block, b.END + at))
+        store(block, b.LAST + at, last)
+        b.choose(block, at, sum_rate.may_peak(pair, last))
 
 
 @called
@@ -45,15 +93,19 @@ def _try_peaks(block: Any, size: int, some: Any, places: Any) -> None:
     for at in range(0, count, WIDTH):
         found = sum_rate.bracket(b.pair_at(some, at), _weights_at(some, at), load(some, b.LAST + at))
         b.put(some, b.LOW + at, found)
-    block[b.CHOSEN : b.CHOSEN + size] = 0.0
+    for at in range(0, size, WIDTH):
+        store(block, b.CHOSEN + at, spread(0.0))
     for line in (b.LOW, b.HIGH):
         b.scatter(some, count, line, block, places)
     for at in range(count):
         block[b.CHOSEN + places[at]] = some[b.LOW + at]
     count = b.gather(block, size, b.CHOSEN, some, places)
+    for _ in range(sum_rate.HALVINGS):
+        for at in range(0, count, WIDTH):
+            low, high = load(some, b.LOW + at), load(some, b.HIGH + at)
+            b.put(some, b.LOW + at, sum_rate.halved(b.pair_at(some, at), _weights_at(some, at), low, high))
     for at in range(0, count, WIDTH):
-        pair, weights = b.pair_at(some, at), _weights_at(some, at)
-        delta = sum_rate.peak(pair, weights, load(some, b.LOW + at), load(some, b.HIGH + at))
+        pair, weights, delta = b.pair_at(some, at), _weights_at(some, at), load(some, b.HIGH + at) - 1.0
         b.put(some, b.BEST + at, better(b.best_at(some, at), sum_rate.on_crossing(pair, weights, delta)))
     for line in (b.BEST, b.BEST_T):
         b.scatter(some, count, line, block, places)
@@ -61,21 +113,22 @@ def _try_peaks(block: Any, size: int, some: Any, places: Any) -> None:
 
 @_pair_kernel
 def solve_sum_rate(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int) -> None:
-    block, some, places = b.new_block(), b.new_block(), np.empty(b.BLOCK, np.uint32)
+    block, some, few = b.new_block(), b.new_block(), b.new_block()
+    places, in_some = np.empty(b.BLOCK, np.uint32), np.empty(b.BLOCK, np.uint32)
     row = numbers.shape[1]
     for start in range(first * WIDTH, last * WIDTH, b.BLOCK):
         size = min(b.BLOCK, last * WIDTH - start)
         b.read(inputs, start, size, c, block, start == first * WIDTH)
-        b.start_on_frontier(block, size, adaptive)
-        for at in range(0, size, WIDTH):
-            weights = sum_rate.relative(load(block, b.WEIGHT_STRONG + at), load(block, b.WEIGHT_WEAK + at))
-            b.put(block, b.WEIGHTS + at, weights)
-            b.choose(block, at, sum_rate.may_leave_frontier(b.pair_at(block, at), weights, b.best_at(block, at)))
-        if adaptive:
-            b.find_ends(block, size, False, some, places)
-        _try_lines(block, size, adaptive)
-        if adaptive:
-            _try_peaks(block, size, some, places)
+        if _start(block, size, adaptive):
+            _try_silence(block, size, adaptive)
+            count = b.gather(block, size, b.CHOSEN + b.BLOCK, some, places)
+            if adaptive:
+                b.find_ends(some, count, False, few, in_some)
+            _try_relaying(some, count)
+            if adaptive:
+                _try_peaks(some, count, few, in_some)
+            for line in (b.BEST, b.BEST_T):
+                b.scatter(some, count, line, block, places)
         b.check(block, start, size, c, b.P_BS, numbers, flags)
         for at in range(0, size, WIDTH):
             strong = load(block, b.WEIGHT_STRONG + at) * load(numbers, RATE_STRONG * row + start + at)
@@ -90,10 +143,12 @@ def solve_max_min(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: An
     for start in range(first * WIDTH, last * WIDTH, b.BLOCK):
         size = min(b.BLOCK, last * WIDTH - start)
         b.read(inputs, start, size, c, block, start == first * WIDTH)
-        b.start_on_frontier(block, size, adaptive)
+        for at in range(0, size, WIDTH):
+            known = frontier(b.pair_at(block, at), adaptive)
+            b.put(block, b.BEST + at, known)
+            b.choose(block, at, known.merit >= 0.0)
+            store(block, b.END + at, spread(1.0))
         if adaptive:
-            for at in range(0, size, WIDTH):
-                b.choose(block, at, b.best_at(block, at).merit >= 0.0)
             b.find_ends(block, size, True, some, places)
         for at in range(0, size, WIDTH):
             known = b.best_at(block, at)
@@ -164,4 +219,5 @@ KERNELS = {"sum-rate": (solve_sum_rate, 12), "max-min": (solve_max_min, 6), "min
 
 
 def solve(pairs: InnerProblem, mode: str) -> Solutions | None:
-    return run(*KERNELS[pairs.objective], pairs, mode, ALL_NUMBERS, value_row=VALUE)
+    delta = sinr_threshold(pairs.r_min, mode) if pairs.objective == "sum-rate" else 0.0  # no other kernel reads it
+    return run(*KERNELS[pairs.objective], pairs, mode, ALL_NUMBERS, delta, value_row=VALUE)

@@ -1,0 +1,105 @@
+"""`python -m tests.benchmarks.cliffs [optimum] [first] [avx2]`: what is slower than the paper's problem, compiled.
+
+`optimum` times `blossom` on each wider problem beside the paper's, in turns. `first` times commands with no cache
+beside later runs. `avx2`, which runs only if it is named, is `optimum` compiled without AVX-512.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from bench.drawing.numbers import duration
+from problems import draw_cells
+from solvers import solve_cell
+from solvers.compiled import notice
+from solvers.compiled.lanes import WIDTH
+from solvers.libraries import thread_count
+from tests.benchmarks.ratios import race
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+BATCHES = {
+    "`paper`, fd": partial(draw_cells, "paper", 20, 2000),
+    "`paper`, fd, 30 dBm": partial(draw_cells, "paper", 20, 2000, p_bs_dbm=30),
+    "`paper`, hd": partial(draw_cells, "paper", 20, 2000, mode="hd"),
+    "`macro`, fd": partial(draw_cells, "macro", 20, 2000),
+    "`paper`, fd, 100 users": partial(draw_cells, "paper", 100, 100),
+}
+COMMANDS = {
+    "`solve examples/users.csv`": [
+        "bench.solve",
+        EXAMPLES / "users.csv",
+        "--d2d",
+        EXAMPLES / "links.csv",
+        "--noise-dbm",
+        "-100",
+    ],
+    "`sweep --pairing examples/pairing.py:pair`": ["bench.sweep", "--pairing", f"{EXAMPLES / 'pairing.py'}:pair"],
+}
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,-avx512f"}
+
+
+def wider_problems(cells):
+    each = np.random.default_rng(0).uniform(0.5, 2, cells.gain.shape)
+    return {
+        "Own thresholds, 0.5 to 2": replace(cells, r_min_user=each),
+        '`fallback="alone"`': replace(cells, fallback="alone"),
+        "`min-power`": replace(cells, objective="min-power"),
+        "`max-min`": replace(cells, objective="max-min"),
+        "Weights, 0.5 to 2": replace(cells, weight=each),
+        "ε = 0.01": replace(cells, sic_residual=0.01),
+    }
+
+
+def column(cells):
+    problems = {"**The paper's problem, a cell**": cells} | wider_problems(cells)
+    ways = {name: partial(solve_cell, each, pairing="blossom") for name, each in problems.items()}
+    for way in ways.values():
+        way()
+    (title, paper), *others = race(ways, 5, 0.06).items()
+    return {title: duration(paper / cells.shape[0])} | {name: f"{seconds / paper:.1f}×" for name, seconds in others}
+
+
+def print_table(head, rows):
+    print(*(f"| {' | '.join(line)} |" for line in (head, ["---"] * len(head), *rows)), "", sep="\n", flush=True)
+
+
+def optimum():
+    with notice.always_compiled():
+        columns = [column(draw()) for draw in BATCHES.values()]
+    print(f"{WIDTH} lanes, {thread_count()} threads\n")
+    print_table(["`blossom`", *BATCHES], ([name, *(each[name] for each in columns)] for name in columns[0]))
+
+
+def avx2():
+    with tempfile.TemporaryDirectory() as cache:
+        variables = os.environ | AVX2 | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-m", __spec__.name, "optimum"], env=variables, check=True)
+
+
+def first():
+    def seconds(arguments):
+        with tempfile.TemporaryDirectory() as output:
+            command, start = [sys.executable, "-m", *arguments], time.perf_counter()
+            subprocess.run(command, cwd=output, env=variables, check=True, capture_output=True)
+            return duration(time.perf_counter() - start)
+
+    with tempfile.TemporaryDirectory() as cache:
+        # `solve` goes first and leaves the cache empty. By its later run, the sweep has filled it.
+        variables = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(EXAMPLES.parent)}
+        cold, later = (list(map(seconds, COMMANDS.values())) for _ in range(2))
+    print_table(["Command", "With no cache", "Later"], zip(COMMANDS, cold, later, strict=True))
+
+
+if __name__ == "__main__":
+    tables = {table.__name__: table for table in (optimum, first, avx2)}
+    if unknown := set(sys.argv[1:]) - set(tables):
+        sys.exit(f"unknown table {min(unknown)}; the known ones are {', '.join(tables)}")
+    for name in sys.argv[1:] or ("optimum", "first"):
+        tables[name]()

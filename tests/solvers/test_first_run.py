@@ -1,0 +1,178 @@
+"""Who waits for the compiler, and what happens if numba lacks a private part or cannot work at all."""
+
+import importlib
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from filelock import FileLock
+from numba.core import caching, cpu, dispatcher, runtime, serialize
+from numba.core.typing import templates
+
+from solvers.compiled import cache, jit, notice
+from tests.solvers.test_kernel_cache import printed, solve  # noqa: F401
+
+TOY = """
+from solvers.compiled.jit import REALS, entry
+@entry(REALS)
+def doubled(x): return 2 * x[0]
+@entry(REALS)
+def halved(x): return x[0] / 2
+"""
+
+
+@pytest.fixture
+def new_kernel(tmp_path, monkeypatch):
+    """Imports a kernel anew, as would a process that is not timing anything."""
+
+    def new_kernel():
+        monkeypatch.setattr(notice, "_allowance", 1000)
+        try:
+            return importlib.import_module("toy_entry").doubled
+        finally:
+            del sys.modules["toy_entry"]
+
+    (tmp_path / "toy_entry.py").write_text(TOY, encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(notice, "_timed", [])
+    return new_kernel
+
+
+def runs_plain(kernel, work):
+    code = kernel.for_work(work)
+    assert code(np.array([4.0])) == 8
+    return code == kernel.plain
+
+
+def test_small_work_compiles_only_once_it_adds_up_and_then_comes_from_the_cache(new_kernel):
+    kernel = new_kernel()
+    assert [runs_plain(kernel, 400) for _ in range(4)] == [True, True, False, False]
+    assert not runs_plain(new_kernel(), 1)
+
+
+def test_large_work_compiles_its_own_kernel_at_once_and_no_other(new_kernel, monkeypatch):
+    kernel = new_kernel()
+    other = kernel.function.__globals__["halved"]
+    monkeypatch.setattr(cache, "usually_needed", [other])
+    assert not runs_plain(kernel, 2000) and not other.dispatcher.signatures
+
+
+def test_timed_work_never_runs_plain(new_kernel):
+    kernel = new_kernel()
+    assert runs_plain(kernel, 1)
+    with notice.always_compiled():
+        assert not runs_plain(kernel, 1)
+
+
+def test_a_build_is_marked_from_its_start_to_its_end_and_a_later_call_is_not(new_kernel, monkeypatch):
+    @contextmanager
+    def marking():
+        compiled.append(len(kernel.dispatcher.signatures))
+        yield
+        compiled.append(len(kernel.dispatcher.signatures))
+
+    kernel, compiled = new_kernel(), []
+    monkeypatch.setattr(notice, "while_building", marking)
+    kernel.for_work(2000)
+    assert (compiled[0], compiled[-1]) == (0, 1)
+    compiled.clear()
+    kernel.for_work(2000)
+    assert not compiled
+
+
+def test_of_processes_that_start_together_one_compiles(new_kernel, tmp_path):
+    script = """
+import pathlib, sys, time, toy_entry
+from solvers.compiled import notice
+def wait_for_the_other():
+    pathlib.Path(sys.argv[1], sys.argv[2] + ".missed").touch()
+    while len(list(pathlib.Path(sys.argv[1]).glob("*.missed"))) < 2:
+        time.sleep(0.01)
+notice.on_compiling = wait_for_the_other
+toy_entry.doubled.for_work(1e9)
+print(len(toy_entry.doubled.dispatcher.stats.cache_hits))
+"""
+    with ThreadPoolExecutor(2) as pool:
+        hits = pool.map(lambda name: printed(script, tmp_path, name, NUMBA_CACHE_DIR=str(tmp_path / "cache")), "ab")
+        assert sorted(map(int, hits)) == [0, 1]
+
+
+def test_while_another_process_compiles_a_kernel_this_one_compiles_the_next(new_kernel, monkeypatch):
+    kernel = new_kernel()
+    other = kernel.function.__globals__["halved"]
+    monkeypatch.setattr(cache, "usually_needed", [other])
+    monkeypatch.setattr(cache, "_PATIENCE_SECONDS", 0.05)
+    with FileLock(Path(kernel.dispatcher.stats.cache_path, "toy_entry.doubled.lock")):
+        assert not runs_plain(kernel, 2000)
+    assert other.dispatcher.signatures
+
+
+def rename(monkeypatch, owner, name):
+    """As a later numba might: its own code goes on working, and ours no longer finds the name."""
+    found = vars(owner).get(name)
+
+    def get(instance):
+        if not sys._getframe(1).f_globals["__name__"].startswith("numba"):
+            raise AttributeError(name)
+        return found.__get__(instance) if found else vars(instance)[name]
+
+    hidden = property(get, lambda instance, value: vars(instance).update({name: value}))
+    monkeypatch.setattr(owner, name, hidden, raising=False)
+
+
+HIDINGS = {
+    "_cache_file": lambda patch: rename(patch, caching.Cache, "_cache_file"),
+    "_load_overload": lambda patch: rename(patch, caching.Cache, "_load_overload"),
+    "_cache": lambda patch: rename(patch, dispatcher.Dispatcher, "_cache"),
+    "rtsys": lambda patch: rename(patch, type(runtime.rtsys), "initialize"),
+    "dumps": lambda patch: patch.delattr(serialize, "dumps"),
+    "builtin_registry": lambda patch: rename(patch, templates.Registry, "globals"),
+    "_nrt": lambda patch: patch.setattr(cpu, "CPUTargetOptions", object),
+}
+
+
+@pytest.mark.parametrize("part", HIDINGS)
+def test_without_a_private_part_a_kernel_is_still_compiled_cached_and_renewed(part, solve, tmp_path):  # noqa: F811
+    numba.njit(lambda: 0)()  # numba imports its own parts first
+    with pytest.MonkeyPatch.context() as patch:
+        HIDINGS[part](patch)
+        assert [solve(), solve()] == [(11111, True), (11111, False)]
+        constants = tmp_path / "toy_constants.py"
+        constants.write_text(constants.read_text(encoding="utf-8").replace("10_000", "20_000"), encoding="utf-8")
+        assert solve() == (21111, True)
+        (index,) = (path for path in tmp_path.rglob("*.nbi") if path.stat().st_mtime_ns >= constants.stat().st_mtime_ns)
+        index.write_bytes(b"junk")
+        assert [solve(), solve()] == [(21111, True), (21111, False)]
+
+
+def test_without_the_code_from_compile_the_dispatcher_serves(new_kernel, monkeypatch):
+    kernel = new_kernel()
+    build = kernel.dispatcher.compile
+    monkeypatch.setattr(kernel.dispatcher, "compile", lambda signature: build(signature) and None)
+    assert not runs_plain(kernel, 2000)
+
+
+def test_a_kernel_that_does_not_compile_runs_as_plain_python_but_one_that_raises_does_not(monkeypatch):
+    def refuse(x):
+        raise IndexError
+
+    monkeypatch.setattr(jit, "failure", None)
+    monkeypatch.setattr(notice, "_warned", threading.Lock())
+    monkeypatch.setattr(cache, "cached_on_disk", lambda njit, function: njit(function))
+    with pytest.raises(IndexError):
+        jit.kernel(refuse)(0)
+    assert jit.failure is None
+    with pytest.warns(notice.Uncompiled, match="TypingError"):
+        assert jit.kernel(lambda x: 1 / x[len(repr(Path()))])(np.zeros(99)) == np.inf
+
+
+def test_the_front_and_the_solver_exact_load_no_numba_before_a_solve():
+    code = "import sys, solvers.compiled.front, solvers.inner.exact; sys.exit('numba' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
