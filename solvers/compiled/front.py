@@ -29,14 +29,14 @@ def solve_wider_pairs(pairs: InnerProblem, mode: str) -> Solutions | None:
 
 # `import … as` takes a quarter of the time of `from … import`, which would show on a small cell.
 def plan_hungarian(cell: Cell) -> Plan | None:
-    import solvers.compiled.fused as fused
+    import solvers.compiled.cells.fused as fused
 
     return fused.plan_hungarian(cell) if cell.is_plain else None
 
 
 def plan_blossom(cell: Cell) -> Plan | None:
     if cell.is_plain:
-        import solvers.compiled.fused as fused
+        import solvers.compiled.cells.fused as fused
 
         return fused.plan_blossom(cell)
     from solvers.compiled.wider.cells import plan_blossom
@@ -46,21 +46,21 @@ def plan_blossom(cell: Cell) -> Plan | None:
 
 def plan_by_rule(cell: Cell, partners: Indices) -> Plan | None:
     """`partners` (B or 1, K) holds the weak rank of each of the upper K."""
-    import solvers.compiled.fused as fused
+    import solvers.compiled.cells.fused as fused
 
     return fused.plan_exactly(cell, partners) if cell.is_plain else None
 
 
 def plan_given(cell: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan | None:
     """At the best points, or at α and the relay's power; all broadcast. Also None if some cell has no pairing."""
-    import solvers.compiled.fused as fused
+    import solvers.compiled.cells.fused as fused
 
     return fused.plan_given(cell, pairs, points) if cell.is_plain else None
 
 
 def fill_table(cells: Cell, served: Indices, value: Floats) -> bool:
     """Whether it has filled the new arrays (..., N, N) of `pair_values`."""
-    from solvers.compiled.cells.values import fill_table
+    from solvers.compiled.cells.fused import fill_table
 
     return cells.is_plain and fill_table(cells, served, value)
 
@@ -83,20 +83,20 @@ def best_matching(weights: Floats, levels: Floats) -> tuple[Indices, int, float]
     """The heaviest matching of one matrix, by visiting all: an order in which neighbours are paired, how many were
     visited, and its floor. That is the least of its `levels`, and breaks a tie in weight.
     """
-    from solvers.compiled.enumeration import best_matching
+    from solvers.compiled.searches import best_matching
 
     return best_matching(weights, levels)
 
 
 def take_in_order(order: Indices, half: int) -> Indices:
     """Go through each cell's K² candidates in `order`, and take those (B, K) whose two users are still free."""
-    from solvers.compiled.local_search import take_in_order
+    from solvers.compiled.searches import take_in_order
 
     return take_in_order(order, half)
 
 
 def exchange(served: Floats, floor: Floats, merit: Floats) -> Indices:
     """Pairs of ranks (B, K, 2) that no exchange improves, from symmetric matrices (B, 2K, 2K)."""
-    from solvers.compiled.local_search import exchange
+    from solvers.compiled.searches import exchange
 
     return exchange(served, floor, merit)
