@@ -1,1 +1,1 @@
-"""The tuned code behind `exact`: numba kernels on vector registers. The formulas are elsewhere."""
+"""The tuned code behind `exact`: numba kernels on vector registers. `front` is the way in."""

@@ -48,7 +48,7 @@ def plan_by_rule(cell: Cell, partners: Indices) -> Plan | None:
     """`partners` (B or 1, K) holds the weak rank of each of the upper K."""
     import solvers.compiled.cells.fused as fused
 
-    return fused.plan_exactly(cell, partners) if cell.is_plain else None
+    return fused.plan_by_rule(cell, partners) if cell.is_plain else None
 
 
 def plan_given(cell: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan | None:

@@ -1,4 +1,4 @@
-"""Visiting every perfect matching of a complete graph."""
+"""The loops of the pairings `exhaustive`, `greedy` and `swap`."""
 
 import math
 from typing import Any

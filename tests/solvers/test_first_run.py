@@ -1,11 +1,14 @@
 """Who waits for the compiler, and what happens if numba lacks a private part or cannot work at all."""
 
 import importlib
+import inspect
+import json
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numba
@@ -15,6 +18,8 @@ from filelock import FileLock
 from numba.core import caching, cpu, dispatcher, runtime, serialize
 from numba.core.typing import templates
 
+from problems import draw_cells
+from solvers import evaluate, pair_values, solve_cell
 from solvers.compiled import cache, jit, notice
 from tests.solvers.test_kernel_cache import printed, solve  # noqa: F401
 
@@ -157,6 +162,45 @@ def test_without_the_code_from_compile_the_dispatcher_serves(new_kernel, monkeyp
     build = kernel.dispatcher.compile
     monkeypatch.setattr(kernel.dispatcher, "compile", lambda signature: build(signature) and None)
     assert not runs_plain(kernel, 2000)
+
+
+def answers():
+    """Of each way through the front."""
+    found = []
+    for changes in ({}, {"mode": "hybrid", "objective": "max-min"}, {"objective": "min-power"}, {"sic_residual": 0.01}):
+        cells = replace(draw_cells("paper", 7, 3, p_bs_dbm=33), **changes)
+        for pairing in ("hungarian", "blossom", "exhaustive", "nested", "greedy", "swap"):
+            plan = solve_cell(cells, pairing=pairing)
+            found += [plan.users_served, plan.value]
+        found += [evaluate(cells, [[0, 1], [2, 3], [4, 5], [6, -1]]).value, pair_values(cells).value.ravel()]
+    return np.concatenate(found).tolist()
+
+
+BREAKAGES = {
+    "no numba": "sys.modules['numba'] = sys.modules['llvmlite'] = None",
+    "no extension": "import numba.extending; del numba.extending.register_model",
+    "no compiler": "import numba.core.compiler as c; c.compile_extra = None; notice._allowance = 0",
+}
+
+
+@pytest.mark.parametrize("breakage", BREAKAGES)
+def test_kernels_that_cannot_be_built_leave_the_right_answers_and_one_warning(breakage, tmp_path):
+    script = f"""
+import json, sys, warnings
+from dataclasses import replace
+import numpy as np
+from solvers.compiled import notice
+{BREAKAGES[breakage]}
+from problems import draw_cells
+from solvers import evaluate, pair_values, solve_cell
+{inspect.getsource(answers)}
+with warnings.catch_warnings(record=True) as said:
+    warnings.simplefilter("always")
+    print(json.dumps([answers(), [str(each.message) for each in said]]))
+"""
+    found, said = json.loads(printed(script, NUMBA_CACHE_DIR=str(tmp_path)))
+    np.testing.assert_allclose(found, answers(), rtol=1e-9)
+    assert len(said) == 1 and "slow" in said[0] and "Error: " in said[0]
 
 
 def test_a_kernel_that_does_not_compile_runs_as_plain_python_but_one_that_raises_does_not(monkeypatch):

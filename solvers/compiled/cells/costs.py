@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.cells.inputs import HD, HYBRID, Cells, OneCell, lone_rate
-from solvers.compiled.jit import allocating, inlined, inlined_module
+from solvers.compiled.cells.inputs import CELLS, HD, HYBRID, Cells, OneCell, lone_rate, one_cell, rank, rank_space
+from solvers.compiled.jit import INDICES, RANGE, REALS, allocating, entry, inlined, inlined_module
 from solvers.compiled.lanes import LINE, WIDTH, aligned, gather, load, multiply_add, padded, prefetch, spread, store
 from solvers.compiled.logarithm import add_series, reduced
 from solvers.formulas import closed_form
@@ -129,3 +129,23 @@ def fill_costs(cells: Cells, cell: OneCell, user_at: Any, lowest: int, space: An
         rate, served = lone_rate(cell.p_bs * cells.gain[cell.gain + user_at[lowest + row]], cell.r_min)
         cost[row * width] = -rate if served else per_user
     return 2 * per_user
+
+
+@entry(CELLS, INDICES, REALS, *RANGE)
+def rate_pairs(cells: Cells, served: Any, value: Any, first: int, last: int) -> None:
+    """The table of `pair_values`: the costs, in the users' own order."""
+    users, odd = cells.users, cells.users % 2
+    ranks, costs = rank_space(users), cost_space(users + odd)
+    user_at, cost, width = ranks[0], costs[0], padded(users + odd)
+    for number in range(first, last):
+        cell, start = one_cell(cells, number), number * users * users
+        rank(cells.gain, cell.gain, ranks)
+        fill_costs(cells, cell, user_at, 0, costs)
+        for strong in range(odd, users + odd):
+            i = user_at[strong]
+            for weak in range(odd, strong):
+                j, rate = user_at[weak], 0.0 - cost[strong * width + weak]
+                served[start + i * users + j] = served[start + j * users + i] = 2 * (rate >= 0.0)
+                value[start + i * users + j] = value[start + j * users + i] = max(rate, 0.0)
+            own = start + i * users + i
+            value[own], served[own] = lone_rate(cell.p_bs * cells.gain[cell.gain + i], cell.r_min)

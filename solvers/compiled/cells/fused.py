@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache, partial
-from typing import Any
 
 import numpy as np
 
@@ -11,11 +10,10 @@ from problems.cell import Cell
 from problems.checks import Floats, Indices
 from solvers.compiled import cache
 from solvers.compiled.cells.choices import assign_halves, follow_rule, match_ranks, order_rows
-from solvers.compiled.cells.costs import cost_space, fill_costs
-from solvers.compiled.cells.inputs import CELLS, Cells, inputs_of, lone_rate, one_cell, rank, rank_space
+from solvers.compiled.cells.costs import rate_pairs
+from solvers.compiled.cells.inputs import inputs_of
 from solvers.compiled.cells.plans import plan_cells
-from solvers.compiled.jit import INDICES, RANGE, REALS, Entry, entry
-from solvers.compiled.lanes import padded
+from solvers.compiled.jit import Entry
 from solvers.compiled.threads import run_in_parts
 from solvers.judging.answers import Reals
 from solvers.ranking import Ranks
@@ -41,7 +39,7 @@ def plan_blossom(cell: Cell) -> Plan | None:
     return _plan(cell, match_ranks, (), 3 * cell.users)
 
 
-def plan_exactly(cell: Cell, partners: Ranks) -> Plan | None:
+def plan_by_rule(cell: Cell, partners: Ranks) -> Plan | None:
     return _plan(cell, follow_rule, (np.ascontiguousarray(partners, _INDEX).ravel(),))
 
 
@@ -117,25 +115,6 @@ def _batch_plan(cell: Cell, *fields: np.ndarray) -> Plan:
 def _repeated(value: float, shape: int | tuple[int, ...]) -> Floats:
     """Read-only, so that plans can share it."""
     return np.broadcast_to(value, shape)
-
-
-@entry(CELLS, INDICES, REALS, *RANGE)
-def rate_pairs(cells: Cells, served: Any, value: Any, first: int, last: int) -> None:
-    users, odd = cells.users, cells.users % 2
-    ranks, costs = rank_space(users), cost_space(users + odd)
-    user_at, cost, width = ranks[0], costs[0], padded(users + odd)
-    for number in range(first, last):
-        cell, start = one_cell(cells, number), number * users * users
-        rank(cells.gain, cell.gain, ranks)
-        fill_costs(cells, cell, user_at, 0, costs)
-        for strong in range(odd, users + odd):
-            i = user_at[strong]
-            for weak in range(odd, strong):
-                j, rate = user_at[weak], 0.0 - cost[strong * width + weak]
-                served[start + i * users + j] = served[start + j * users + i] = 2 * (rate >= 0.0)
-                value[start + i * users + j] = value[start + j * users + i] = max(rate, 0.0)
-            own = start + i * users + i
-            value[own], served[own] = lone_rate(cell.p_bs * cells.gain[cell.gain + i], cell.r_min)
 
 
 def fill_table(cells: Cell, served: Indices, value: Floats) -> bool:

@@ -7,10 +7,8 @@ import numpy as np
 from solvers.compiled.jit import allocating, called, inlined
 from solvers.compiled.lanes import WIDTH, aligned, item, load, multiply_add, padded, smallest, spread, store
 from solvers.compiled.matching.perfect import match, matching_space
-from solvers.pairing.optimising import TIE
+from solvers.pairing.optimising import SWAMPED, TIE
 
-# A sum that is this many times below the largest value has lost digits to it.
-_SWAMPED = 1e3
 # Values are scaled up to this, as if they were sum rates, which the matching's starting prices suit.
 _SPAN = 16.0
 
@@ -113,7 +111,7 @@ def pair_up(table: PairTable, sense: int, bottleneck: bool, guess_prices: bool) 
         top = _highest_below(value, np.inf)
         total = _match_above(table, floor, sense * _SPAN / max(top, 1e-300), guess_prices)[2]
         # A gain is known to be in no such pairing only if it stands clear of the rounding.
-        limit = max(_SWAMPED * total, top / _SWAMPED) if sense > 0 else _SWAMPED * total
+        limit = max(SWAMPED * total, top / SWAMPED) if sense > 0 else SWAMPED * total
         if bottleneck or top <= limit or limit == 0.0:
             return
         for at in range(0, value.size, WIDTH):
