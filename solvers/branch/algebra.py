@@ -84,9 +84,9 @@ class Algebra:
             case "variable":
                 return self._atom(op, number=int(number))
             case "add":
-                return total(args[0] + args[1])
+                return self._sum(*args)
             case "sub":
-                return total(args[0] + scaled(args[1], MINUS_ONE))
+                return self._sum(args[0], scaled(args[1], MINUS_ONE))
             case "neg":
                 return scaled(args[0], MINUS_ONE)
             case "mul":
@@ -98,6 +98,21 @@ class Algebra:
             case "abs" if self._task.sign(places[0]) == 1:
                 return args[0]
         return self._atom(op, *args, finite=finite)
+
+    def _sum(self, first: Sum, second: Sum) -> Sum:
+        """What cancels here leaves its rounding in the judge's sum, as in all received power less one's own.
+
+        Logarithms and plain shares are too small for that to matter.
+        """
+        weights = {(atom, monomial): weight for atom, constant in first for monomial, weight in constant}
+        noise = [
+            (atom, constants.product(((monomial, weight),), constants.symbol(Factor("noise"))))
+            for atom, constant in second
+            for monomial, weight in constant
+            if weight * weights.get((atom, monomial), 0) < 0 and self.atoms[atom].op != "log"
+            if self.atoms[atom].args or monomial or abs(weight) > 2
+        ]
+        return total((*first, *second, *noise))
 
     def _product(self, first: Sum, second: Sum) -> Sum:
         for one, other in ((first, second), (second, first)):

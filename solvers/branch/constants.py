@@ -11,7 +11,7 @@ from problems.checks import Floats, Numbers
 
 
 class Factor(NamedTuple):
-    """The "fixed" node `node`, or the "inverse" or the "exp" of the constant `of`."""
+    """The "fixed" node `node`, the "inverse" or the "exp" of the constant `of`, or "noise": 0, give or take a rounding."""
 
     op: str
     node: int = 0
@@ -103,6 +103,8 @@ def _worked_out(
     op: str, place: int, terms: list[tuple[float, list[int]]], found: list[tuple[Numbers, Numbers]]
 ) -> tuple[Numbers, Numbers]:
     """A value, and a bound on its error. That of a sum also covers the roundings of the step that uses it."""
+    if op == "noise":
+        return 0.0, 2 * _ROUNDING
     if op == "inverse":
         value, error = found[place]
         return np.divide(1.0, value), np.divide(error, np.abs(value) * np.maximum(np.abs(value) - error, 0.0))
@@ -114,7 +116,7 @@ def _worked_out(
         term: Numbers = weight
         doubt: Numbers = abs(weight) * _ROUNDING * (2 + (len(factors) + len(terms)) / 2)
         for factor, factor_error in (found[each] for each in factors):
-            doubt = doubt * np.abs(factor) + (np.abs(term) * factor_error if np.any(factor_error) else 0.0)
+            doubt = doubt * np.abs(factor) + ((np.abs(term) + doubt) * factor_error if np.any(factor_error) else 0.0)
             term = term * factor
         value, error = value + term, error + doubt
     return value, error

@@ -4,7 +4,7 @@ The box is scaled so that each variable is some ε in [−1, 1]. A node's form i
 at every point of the box where the node is a number and the model could be valid.
 
 Rounding to nearest is monotone. So for + − × ÷ and √, the same operation on the ends of a range holds what float64
-gives inside it, and an exact 0 stays exact. All else is widened by `ROUNDING`.
+gives inside it, and an exact 0 stays exact. All else is widened by `ROUNDING`, and so are these in a rewritten model.
 """
 
 from typing import Any
@@ -52,8 +52,14 @@ def enclose(steps: Any, constants: Any, box: Any, nodes: Any, scratch: Any) -> A
             found, y = _product(operation, nodes, x, y, factor), factor
         else:
             found = _bend(operation, nodes, x, get(constants, 0, steps[step, s.P]), finite, scratch)
+        low, high, p, q, offset, error = found
+        if operation != s.LINEAR:
+            widening = get(constants, 0, steps[step, s.P_ERROR])
+            low = low * np.where(low > 0.0, 1.0 - widening, 1.0 + widening)
+            high = high * np.where(high > 0.0, 1.0 + widening, 1.0 - widening)
         limit = LARGEST if finite else np.inf
-        empty = empty | _combine(nodes, 1 + variables + step, x, y, found, operation == s.LINEAR, limit, variables)
+        found = np.fmax(low, -limit), np.fmin(high, limit), p, q, offset, error
+        empty = empty | _combine(nodes, 1 + variables + step, x, y, found, operation == s.LINEAR, variables)
     return empty
 
 
@@ -171,10 +177,9 @@ def _where_slope_is(operation: int, slope: Any, low: Any, exponent: Any, scratch
 
 
 @inlined
-def _combine(nodes: Any, node: int, x: int, y: int, found: Any, straight: bool, limit: float, variables: int) -> Any:
+def _combine(nodes: Any, node: int, x: int, y: int, found: Any, straight: bool, variables: int) -> Any:
     """Store a node, from its range and its line. The result is the lanes in which its range is empty."""
     low, high, p, q, offset, own_error = found
-    low, high = np.fmax(low, -limit), np.fmin(high, limit)
     x_weight, y_weight = np.abs(p), np.abs(q)
     x_centre, y_centre = get(nodes, x, CENTRE), get(nodes, y, CENTRE)
     x_error, y_error = get(nodes, x, ERROR), get(nodes, y, ERROR)

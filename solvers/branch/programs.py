@@ -25,6 +25,7 @@ _MOST_ADDED = 4
 class Compiled(NamedTuple):
     program: Program
     table: Table
+    added: tuple[Line, ...] = ()  # what each variable beyond the model's own stands for
 
 
 class _Writer:
@@ -42,6 +43,8 @@ class _Writer:
     def _step(self, operation: int, x: int, y: int = 0, inverse: int = 0, given: tuple[Constant, ...] = ()) -> int:
         numbers = (*given, ZERO, ZERO, ZERO)[:3]
         errors = [Column(ZERO) if self._exact or not each else Column(each, is_error=True) for each in numbers]
+        if operation != s.LINEAR and not self._exact:
+            errors[0] = Column(constants.number(s.ROUNDING))
         places = [self._columns.setdefault(column, len(self._columns)) for column in (*map(Column, numbers), *errors)]
         return self._nodes.setdefault((operation, x, y, inverse, *places), self._first + len(self._nodes))
 
@@ -188,7 +191,7 @@ def rewritten(task: Task) -> Compiled:
         outputs += [(apart, LINK), (writer.linear(MINUS_ONE, apart), LINK)]
         low, high = task.least(direction), -task.least(tuple(-each for each in direction))
         bounds.append((_outwards(min(low, high), -math.inf), _outwards(high, math.inf)))
-    return _compiled(task, writer, outputs, bounds, columns)
+    return _compiled(task, writer, outputs, bounds, columns)._replace(added=tuple(added))
 
 
 def _used_atoms(terms: Algebra) -> list[int]:

@@ -18,7 +18,8 @@ LINEAR, MULTIPLY, DIVIDE, MINIMUM, RECIPROCAL, ABS, SQUARE, SQRT, LOG, LOG1P, EX
 
 # The columns of a step. X and Y are nodes: node 0 is zero, the variables follow, and then each step's result.
 # A DIVIDE has the reciprocal of Y as the node INVERSE. MUST_BE_FINITE is 1 if no valid point makes the result infinite.
-# The rest are places among the constants. P is also the exponent of a POWER, and an error is that of its constant.
+# The rest are places among the constants. P is also the exponent of a POWER. An error is that of its constant, but the
+# P_ERROR of a step that is not LINEAR is a share by which its range is widened.
 OPERATION, X, Y, INVERSE, MUST_BE_FINITE, P, Q, OFFSET, P_ERROR, Q_ERROR, OFFSET_ERROR = range(11)
 
 # Sixteen roundings, which is more than any one step makes, and more than two libraries' logarithms differ by.

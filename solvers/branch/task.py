@@ -236,10 +236,12 @@ class Task:
         for place, arg in enumerate(args):
             trend = self._trend(op, args, place)
             parts = self.pieces(arg, side * trend) if trend else [arg]
-            changed = [(*args[:place], part, *args[place + 1 :]) for part in parts]
-            defined = side * trend == 1 or all(self.range(p)[0] >= _DOMAIN_START.get(op, -math.inf) for p in parts)
-            if len(parts) > 1 and defined and all(self._trend(op, each, place) == trend for each in changed):
-                return [self.node(op, *each) for each in changed]
+            if op in ("abs", "square") or (op, place) == ("div", 1):  # these turn at 0, so no part may cross it
+                fits = all(self.sign(part) == self.sign(arg) for part in parts)
+            else:
+                fits = side * trend == 1 or all(self.range(p)[0] >= _DOMAIN_START.get(op, -math.inf) for p in parts)
+            if len(parts) > 1 and fits:
+                return [self.node(op, *args[:place], part, *args[place + 1 :]) for part in parts]
         return [node]
 
     def _trend(self, op: str, args: tuple[int, ...], place: int) -> int:
