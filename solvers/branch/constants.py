@@ -11,7 +11,7 @@ from problems.checks import Floats, Numbers
 
 
 class Factor(NamedTuple):
-    """The "fixed" node `node`, the "inverse" or the "exp" of the constant `of`, or "noise": 0, give or take a rounding."""
+    """A "fixed" `node`, the "inverse" or the "exp" of the constant `of`, or "noise": 0, give or take a rounding."""
 
     op: str
     node: int = 0
