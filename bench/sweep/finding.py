@@ -202,7 +202,8 @@ def _repeat_remarks(means: Means) -> Iterator[str]:
 
 def _row_order(means: Means) -> str:
     settings = means.run.settings
-    pairings = [name for name in settings.get("pairing") or () if name not in (*PAIRINGS, *BASELINE_PAIRINGS)]
+    ours = {*PAIRINGS, *BASELINE_PAIRINGS} - means.functions
+    pairings = [name for name in settings.get("pairing") or () if name not in ours]
     has_own_pairs = pairings or settings.get("planner") or settings.get("answers")
     if not has_own_pairs or settings.get("assign_subchannels") or not means.anywhere_not("selective", False):
         return ""

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from bench import flags
@@ -50,16 +50,25 @@ _UNITS = {"_db": "dB", "_dbm": "dBm", "_m": "m", "_mhz": "MHz", "_dbm_hz": "dBm/
 _WITH_OPTIONS = re.compile(r"(?P<name>.*?)(?P<options>\[[^\W\d]\w*\s*=.*\])?", re.DOTALL)
 
 
-def method_labels(methods: Sequence[str], settings: Mapping[str, Any]) -> dict[str, str]:
-    """As short as still tells them apart: without options, then with them, and at last as typed."""
-    labels = {method: _label(method, settings, with_options=False) for method in methods}
-    for longer in ({method: _label(method, settings, with_options=True) for method in methods}, {}):
+def method_labels(methods: Sequence[str], settings: Mapping[str, Any], functions: Collection[str]) -> dict[str, str]:
+    """As short as still tells them apart: without options, then with them, and at last as typed.
+
+    A user's Python function keeps its name, even if that is one of ours: `functions` has those names.
+    """
+    short, longer = (
+        {method: _label(method, settings, functions, with_options) for method in methods}
+        for with_options in (False, True)
+    )
+    labels = short
+    for next_try in (longer, {method: method for method in methods}):
         uses = Counter(labels.values())
-        labels |= {method: longer.get(method, method) for method, label in labels.items() if uses[label] > 1}
+        labels = {method: next_try[method] if uses[label] > 1 else label for method, label in labels.items()}
     return labels
 
 
-def _label(method: str, settings: Mapping[str, Any], with_options: bool) -> str:
+def _label(method: str, settings: Mapping[str, Any], functions: Collection[str], with_options: bool) -> str:
+    if method in functions:
+        return method
     if method in words.BASELINE_LABELS:
         return words.BASELINE_LABELS[method]
     if method == "file":
@@ -71,15 +80,16 @@ def _label(method: str, settings: Mapping[str, Any], with_options: bool) -> str:
         return _words_for(method, {}, with_options)
     solver = max(solvers, key=len)
     pairing = method.removeprefix(f"{solver}/")
-    pairs_by = _words_for(pairing, _PAIRINGS, with_options)
-    if (settings.get("model") or {}).get("users", 2) > 2 and pairing in _PAIRINGS:
+    pairs_by = pairing if pairing in functions else _words_for(pairing, _PAIRINGS, with_options)
+    is_ours = pairing in _PAIRINGS and pairing not in functions
+    if is_ours and (settings.get("model") or {}).get("users", 2) > 2:
         pairs_by = pairs_by.replace("pairing", "grouping")
     if solver == "exact":
         return pairs_by
-    powers_by = _words_for(solver, _SOLVERS, with_options)
+    powers_by = solver if solver in functions else _words_for(solver, _SOLVERS, with_options)
     if solver not in _SOLVERS and pairing not in (settings.get("pairing") or ()) and not with_options:
         return powers_by  # nobody chose its pairing
-    if pairing in _PAIRINGS and pairing != "hungarian":
+    if is_ours and pairing != "hungarian":
         pairs_by = pairs_by.lower().replace("far pairing", "far")
     return f"{powers_by}, {pairs_by}"
 

@@ -17,7 +17,8 @@ from bench.sweep.tally import AT_EQUAL_SERVICE, means_from
 from problems.models.cooperative import words
 from problems.models.own import OwnObjective
 from problems.objectives import OBJECTIVES, Objective
-from problems.settings import Value
+from problems.parameters import Band, with_noise_of_band
+from problems.settings import Value, settings_of
 from problems.units import watts
 
 # One method's means at one point.
@@ -73,7 +74,7 @@ class Means:
         lines = self.table[self.table["against"] == ""].reset_index(drop=True)
         points = [self.settings(x, by) for x, by in zip(lines["x"], lines["by"], strict=True)]
         foreign = np.array(list(map(self._solves_another_problem, lines["method"], points)))
-        megahertz = np.array([_subchannel_megahertz(point) for point in points])
+        megahertz = np.array([point.get("bandwidth_mhz", np.nan) / _subchannels(point) for point in points])
         lines = lines.assign(
             solves_another_problem=foreign,
             throughput=lines["sum_rate"] * megahertz,
@@ -152,6 +153,8 @@ class Means:
         objective, settings = self.objective(by), self.settings(x, by)
         if not objective.chooses_p_bs or settings["noise_dbm"] is None:
             return 1.0, objective.unit
+        if band := {name: settings[name] for name in settings_of(Band) if settings.get(name) is not None}:
+            settings = with_noise_of_band(band, _subchannels(settings))
         return watts(float(settings["noise_dbm"])), "W"
 
     def by_value(self, by: str) -> Value:
@@ -202,8 +205,14 @@ class Means:
         return f"{name} ({', '.join(filter(None, details))})" if any(details) else name
 
     @cached_property
+    def functions(self) -> set[str]:
+        """The names of the methods and the channel that came as Python functions. One may be that of a built-in."""
+        return {key.partition(" in ")[2] for key in self.run.record["code"] if key.startswith("the function in ")}
+
+    @cached_property
     def _labels(self) -> dict[str, str]:
-        return method_labels(self.run.record["methods"], self.run.settings) | self.run.record.get("labels", {})
+        record = self.run.record
+        return method_labels(record["methods"], self.run.settings, self.functions) | record.get("labels", {})
 
     @cached_property
     def _problem(self) -> dict[str, Any]:
@@ -220,12 +229,9 @@ class Means:
         return Axis(stored[0], stored[1:]) if stored else NO_AXIS
 
 
-def group_size(settings: Mapping[str, Any]) -> int:
-    return settings["model"]["users"] if settings.get("model") else 2
-
-
-def _subchannel_megahertz(settings: Mapping[str, Any]) -> float:
-    return (settings.get("bandwidth_mhz") or np.nan) / -(-settings[USERS] // group_size(settings))
+def _subchannels(settings: Mapping[str, Any]) -> int:
+    group_size = settings["model"]["users"] if settings.get("model") else 2
+    return -(-settings[USERS] // group_size)
 
 
 def _at_equal_service(lines: pd.DataFrame) -> dict[str, pd.Series]:

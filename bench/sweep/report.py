@@ -1,7 +1,6 @@
 """The report of a `sweep`, which a `score` shares."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -30,10 +29,9 @@ from bench.sweep.quantities import (
 )
 from bench.sweep.tally import AT_EQUAL_SERVICE, MEANS
 from problems.channels import CHANNELS
-from problems.channels.errors import Errors
 from problems.checks import BadInput
-from problems.parameters import Parameters
-from problems.population import block_size, population
+from problems.own_code.spec import parse
+from problems.population import block_size, settings_for
 
 # From a point's settings and a trial's number, the sentence that says how to get that cell.
 Recall = Callable[[dict[str, Any], int], str]
@@ -45,7 +43,7 @@ def build(run: Run) -> Report:
     means = Means(run, run.rows)
     along = column_title(means.over.name).partition(" (")[0]
     title = f"Methods on the channel {run.settings['channel']}, by {along}"
-    return report_of(means, title, finding(means), partial(_python_line, run.record["seed"]))
+    return report_of(means, title, finding(means), partial(_python_line, means))
 
 
 def report_of(means: Means, title: str, findings: Sequence[str], recall: Recall) -> Report:
@@ -142,19 +140,50 @@ def _cell_chart(means: Means, name: str, method: str, shot: worst.Snapshot) -> C
     return Chart(name, partial(worst.draw_cell, shot, titles, note), numbers, f"{caption} {note}".strip())
 
 
-def _python_line(seed: int, settings: dict[str, Any], trial: int) -> str:
-    channel, users = str(settings["channel"]), int(settings["users"])
-    if channel in CHANNELS:
-        source, model = population(channel, users, seed, {})
-        assert source.channel
-        usual, first, count = asdict(model) | asdict(source.channel) | asdict(Errors()), trial, 1
-    else:  # it draws a block at a time
+def _python_line(means: Means, settings: dict[str, Any], trial: int) -> str:
+    record, channel, users = means.run.record, settings["channel"], int(settings["users"])
+    is_built_in = channel in CHANNELS and channel not in means.functions
+    first, count = trial, 1
+    if not is_built_in:  # it draws a block at a time
         first = trial - trial % block_size(users)
-        usual, count = asdict(Parameters()), min(block_size(users), int(settings["trials"]) - first)
-    keywords = {"users": users, "count": count, "seed": seed, "first": first}
-    listed = ", ".join(
-        f"{name}={value!r}"
-        for name, value in (keywords | {n: settings[n] for n in usual if settings.get(n, usual[n]) != usual[n]}).items()
-    )
+        count = min(block_size(users), int(settings["trials"]) - first)
+    chosen = {*record.get("given", settings), means.over.name, means.by.name}
+    keywords = {"users": users, "count": count, "seed": record["seed"], "first": first}
+    keywords |= {name: settings[name] for name in settings_for(channel if is_built_in else None) if name in chosen}
+    arguments = [_channel_in_python(means, settings), *(f"{name}={value!r}" for name, value in keywords.items())]
+    if "model" in settings:
+        arguments.append(f"model={_model_in_python(record, settings)}")
     told = "It was handed this cell, whose true gains come without csi_error" if settings["csi_error"] else "In Python"
-    return f"{told}: from problems import draw_cells; cell = draw_cells({channel!r}, {listed})[{trial - first}]"
+    return f"{told}: from problems import draw_cells; cell = draw_cells({', '.join(arguments)})[{trial - first}]"
+
+
+def _channel_in_python(means: Means, settings: dict[str, Any]) -> str:
+    """A function that came from Python is called by its name, which the reader's session knows."""
+    channel, options = settings["channel"], _options_of("channel", settings)
+    if channel not in means.functions:
+        return _typed_with(channel, options)
+    name = channel if channel.isidentifier() else "channel"
+    return f"lambda *draw: {name}(*draw, {_listed(options)})" if options else name
+
+
+def _model_in_python(record: dict[str, Any], settings: dict[str, Any]) -> str:
+    options = _options_of("model", settings)
+    if "typed_model" in record:
+        return _typed_with(record["typed_model"], options)
+    texts = record["models"][0]["options"] | {name: repr(value) for name, value in options.items()}
+    listed = ", ".join(f"{name}={text}" for name, text in texts.items())
+    return f"{settings['model']['name']}.options({listed})" if listed else settings["model"]["name"]
+
+
+def _options_of(owner: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """Those that an axis sets."""
+    return {name.removeprefix(f"{owner}."): value for name, value in settings.items() if name.startswith(f"{owner}.")}
+
+
+def _typed_with(text: str, options: dict[str, Any]) -> str:
+    name, own = parse(text)
+    return repr(f"{name}[{_listed(own | options)}]" if options else text)
+
+
+def _listed(options: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={value!r}" for name, value in options.items())

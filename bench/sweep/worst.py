@@ -20,6 +20,7 @@ Snapshot = dict[str, Any]
 
 _LOWEST_DB = -400.0
 _MOST_NUMBERED, _NUMBER_SIZE = 50, 6.5
+_NUMBER_DISTANCES = (7, 9.5, 14, 20, 27, 35, 44)  # points
 _DOT: Style = {"linestyle": "none", "markersize": 4}
 _STRONG: Style = {"marker": "o", "color": BLUE, **_DOT}
 _WEAK: Style = {"marker": "s", "color": ORANGE, "markerfacecolor": "white", **_DOT}
@@ -126,8 +127,8 @@ def _number_users(axes: "Axes", places: Floats, landmarks: Floats) -> None:
     marks = axes.transData.transform(np.concatenate([places, landmarks])) * to_points
     corners = axes.bbox.get_points() * to_points
     centres, halves = marks, np.full_like(marks, 2.3)  # of the boxes that are taken
-    turns = np.exp(1j * np.pi / 4 * np.array([1, 3, 7, 5, 0, 2, 4, 6]))
-    offsets = np.concatenate([radius * np.column_stack([turns.real, turns.imag]) for radius in (7, 9.5, 14, 20, 27)])
+    turns = np.exp(1j * np.pi / 8 * np.r_[2, 6, 14, 10, 0:16:4, 1:16:2])  # the diagonals first
+    offsets = np.concatenate([reach * np.column_stack([turns.real, turns.imag]) for reach in _NUMBER_DISTANCES])
     for user, place in enumerate(places):
         half = _NUMBER_SIZE * np.array([0.33 * len(str(user)) + 0.08, 0.62])
         spots = marks[user] + offsets

@@ -35,9 +35,9 @@ def legend_of(axes):
     return [text.get_text() for text in axes.figure.legends[0].get_texts()]
 
 
-def shifted(cell, by=0):
+def shifted(cell, beta=0):
     order = np.argsort(cell.gain)
-    return np.column_stack([order[: cell.users // 2], np.roll(order[cell.users // 2 :], int(by))])
+    return np.column_stack([order[: cell.users // 2], np.roll(order[cell.users // 2 :], beta)])
 
 
 @pytest.fixture
@@ -107,7 +107,7 @@ def test_a_table_has_the_columns_and_points_that_were_asked_for(run):
     [
         (lambda run: run.plot("outages"), "it has users_served, outage"),
         (lambda run: run.plot("outage", ax="left"), "must be matplotlib Axes"),
-        (lambda run: run.plot("outage", ax=Figure().subplots(3)), "has 1 panels"),
+        (lambda run: run.plot("outage", ax=Figure().subplots(3)), "has 2 panels"),
         (lambda run: run.latex(["served"]), "no column 'served'"),
         (lambda run: run.latex(["gap"], x=31), "the run has only"),
         (lambda run: run.latex(["throughput"]), "needs bandwidth_mhz"),
@@ -132,7 +132,7 @@ def test_labels_are_as_short_as_tells_methods_apart():
     typed = {"solver": ["a/b.py:rule"], "pairing": ["c/d.py:pair[k=1]", "c/d.py:pair[k=2]", "e/live.m"]}
     methods = [f"exact/{pairing}" for pairing in typed["pairing"]]
     methods += ["a/b.py:rule/hungarian", "C:\\x\\p.py:plan", "file:x/a.mat", "file:y/a.mat", "file:b.mat"]
-    assert list(method_labels(methods, typed).values()) == [
+    assert list(method_labels(methods, typed, ()).values()) == [
         *("pair [k=1]", "pair [k=2]", "live", "rule", "plan", "file:x/a.mat", "file:y/a.mat", "b.mat")
     ]
 
@@ -149,8 +149,8 @@ def test_up_to_eight_curves_share_a_panel():
 
 
 def test_a_method_without_the_option_has_one_curve():
-    run = run_sweep(pairing=shifted, by=("by", [0, 1]), baselines=["oma"], users=6, trials=5)
-    assert legend_of(run.plot("sum_rate")) == ["shifted, By = 0", "shifted, By = 1", "Optimum (FD)", "OMA"]
+    run = run_sweep(pairing=shifted, by=("beta", [0, 1]), baselines=["oma"], users=6, trials=5)
+    assert legend_of(run.plot("sum_rate")) == [r"shifted, $\beta$ = 0", r"shifted, $\beta$ = 1", "Optimum (FD)", "OMA"]
 
 
 def test_throughput_is_the_sum_rate_on_each_subchannels_band():
@@ -201,7 +201,7 @@ def test_no_number_collides_with_another_in_a_crowded_cell(on_map):
     draw_cell({"own": plan, "best": plan} | where, {"own": "a", "best": "b"}, "", sheet)
     sheet.figure.draw_without_rendering()
     boxes = [text.get_window_extent() for text in sheet.axes[0].texts]
-    assert len(boxes) >= 30 and not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    assert len(boxes) == 40 and not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
 def test_the_example_makes_all_that_its_paper_includes(tmp_path, monkeypatch):

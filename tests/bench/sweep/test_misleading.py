@@ -101,7 +101,7 @@ def test_a_baseline_that_repeats_another_is_left_out():
     run = run_sweep(over=AT_30, by=("mode", ["noma", "fd"]), pairing="swap", trials=30)
     drawn = numbers_of(run, "users_served").groupby("by")["method"].agg(set)
     assert drawn["fd"] - drawn["noma"] == {"noma", "fixed[relay=0]/nested"}
-    assert "baseline, exact/hungarian," in run.finding and (run.summary["method"] == "noma").sum() == 2
+    assert "baseline, noma" not in run.finding and (run.summary["method"] == "noma").sum() == 2
     assert any("noma is left out at mode noma, since it repeats optimum" in text for text in run.report.remarks)
 
 
