@@ -69,8 +69,6 @@ class Own:
             raise
         return self._items(answer) if isinstance(answer, GeneratorType) else answer
 
-    call = __call__
-
     def _items(self, generator: Generator[object, None, object]) -> Generator[object, None, object]:
         with closing(generator):
             while True:

@@ -68,16 +68,18 @@ class _Followed(Own):
         for item in items:
             if last is None and is_row(item):
                 return chain([item], items)
-            # Copying is not timed, but it counts here, or a million quick steps would outlast the limit many times.
             self.met_limit = 0 < self._limit < clock.now() - start + copying
             if self.met_limit and last is not None:
                 break
-            before = time.perf_counter()
-            with clock.stopped():
+            # Copying is never timed. Past the steps that are judged it counts against the limit, or a million quick
+            # ones would outlast that many times.
+            before, is_free = time.perf_counter(), len(self.steps) < MOST_STEPS
+            with paused() if is_free else clock.stopped():
                 last = copied(item, self._kind, cells)
                 keep_step(self.steps, content := pickle.dumps(last))
                 tell_parent(Kind.STEP, content)  # in case the next step never ends
-            copying += time.perf_counter() - before
+            if not is_free:
+                copying += time.perf_counter() - before
         if last is None:
             return items
         pulse()
@@ -123,7 +125,9 @@ def timed_plan(
         # Only a user's solver can hang, so only under that does the limit hold, for each step.
         with nullcontext() if method.solver.is_users and not method.is_planner else paused():
             steps = _judged(method, cell, seed, followed.steps[:MOST_STEPS])
-    return Measured(planned, seconds, np.nan, _limit_note(limit) if followed.met_limit else note, True, steps)
+    if followed.met_limit:
+        seconds, note = max(seconds, limit), _limit_note(limit)
+    return Measured(planned, seconds, np.nan, note, is_from_generator=True, steps=steps)
 
 
 def _limit_note(limit: float) -> str:

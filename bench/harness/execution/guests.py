@@ -75,7 +75,6 @@ def ask(
     first: int,
     seed: int,
     limit: float,
-    point: str = "",
     delivered: Delivered = _as_planned,
 ) -> Answers:
     """A mishap costs its own cell: a batch that fails is asked for again in halves.

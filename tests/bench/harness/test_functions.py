@@ -46,7 +46,7 @@ print(method.solver.digests())
 if sys.argv[1:]:
     os.remove("config.py"), os.remove("late.py")  # as on another machine
     answers = guests.ask(method, draw_cells("paper", users=2, count=1), 0, 0, 10)
-    print(answers.failures, answers.plan.point[..., 0] if hasattr(answers.plan, "point") else answers.plan.alpha)
+    print(answers.failures, answers.plan.alpha)
     guests.dismiss()
 """
 

@@ -94,5 +94,6 @@ def test_the_last_answer_counts_at_the_limit_though_it_never_ends_or_hangs():
     answers = ask(anytime, cells, 0.5)
     assert {at: failure.verdict for at, failure in answers.failures.items()} == {2: "timeout"}
     assert [answers.plan.pairs[at].tolist() for at in (0, 1)] == [PLANS[2 - at].pairs[at].tolist() for at in (0, 1)]
+    assert (answers.seconds[:2] >= 0.5).all()
     assert len(answers.steps[1].value) == 2 < len(answers.steps[0].value)
     assert [("time limit of 0.5 s" in note) for note in answers.notes.values()] == [True, True]
