@@ -5,10 +5,13 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import distributed
+import numpy as np
 import pytest
 
+from bench import run_sweep
 from problems import InnerProblem
 from solvers import solve_inner
 from tests.bench.harness.nesting import hang, wait_until_gone
@@ -78,7 +81,7 @@ def test_paper_and_scaling_give_the_same_numbers_on_a_cluster(cluster, tmp_path)
     ).read_text(encoding="utf-8")
 
 
-def test_a_sweeps_method_and_channel_travel_to_the_cluster(cluster, theirs, tmp_path):
+def test_a_sweeps_method_and_channel_travel_to_the_cluster(cluster, theirs, tmp_path, monkeypatch):
     flags = ("sweep", "--pairing", f"{theirs}:shuffled", "--channel", f"{theirs}:marked", "--over", "users", 4)
     flags += ("--trials", 20, "--no-baselines", "--jobs", 1)
     assert run(*flags, "--out", tmp_path / "local") == 0
@@ -88,6 +91,23 @@ def test_a_sweeps_method_and_channel_travel_to_the_cluster(cluster, theirs, tmp_
         theirs.unlink()
         assert status.result(120) == 0
     local, remote = (summary_of(tmp_path / name).filter(regex="^(?!seconds)") for name in ("local", "remote"))
+    assert local.equals(remote) and not remote["failed"].any()
+
+    # And so do functions, with a module that only this process can import.
+    (tmp_path / "lab_rows.py").write_text("ROWS = [[0, 2], [1, 3]]", encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def pairing(cell):
+        import lab_rows
+
+        return np.random.permutation(lab_rows.ROWS)
+
+    def channel(rng, users, count):
+        return [rng.exponential(9, (count, *shape)) for shape in ((users,), (users, users), (users,))]
+
+    study = partial(run_sweep, pairing=pairing, channel=channel, over=("users", [4]), trials=20, no_baselines=True)
+    runs = study(jobs=1), study(scheduler=cluster[0])
+    local, remote = (each.summary.filter(regex="^(?!seconds)") for each in runs)
     assert local.equals(remote) and not remote["failed"].any()
 
 
