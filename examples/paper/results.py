@@ -38,8 +38,7 @@ baselines = ["exact/hungarian", "exact/nested", "noma", "oma"]
 power = run_sweep(over=("p_bs_dbm", [20, 25, 30, 35, 40]), baselines=baselines, **common)
 for name in ("outage", "rate_cdf", "convergence"):
     power.plot(name).figure.savefig(folder / f"{name}.pdf")
-columns = ["users_served", "users_lost", "sum_rate", "gap", "gap_trials", "optimal"]
-(folder / "table.tex").write_text(power.latex(columns, x=30), encoding="utf-8")
+(folder / "table.tex").write_text(power.latex(["users_served", "sum_rate"], x=30), encoding="utf-8")
 
 load = run_sweep(
     over=("users", [4, 8, 12, 16, 20]),

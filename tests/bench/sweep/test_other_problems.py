@@ -9,6 +9,7 @@ from matplotlib import pyplot
 from pytest import approx
 
 from bench import run_sweep
+from bench.drawing.latex import escape
 from bench.sweep import contenders
 from problems import draw_cells
 from problems.models.own import load_model
@@ -86,7 +87,7 @@ def test_an_optimum_that_is_not_proven_is_never_shown_as_one(monkeypatch):
     distance, words = (best + 2 - early)[::2].mean(), "proven in only 50% of the cells"
     assert run.summary[["proven", "bound_gap"]].to_numpy() == approx(np.array([[0.5, distance]] * 2))
     assert run.summary["label"][0] == "Best known (FD)" and "the optimum" not in run.finding
-    assert words in run.latex(["users_served"]) and f"{distance:.2g} bit/s/Hz beyond" in run.latex()
+    assert escape(words) in run.latex(["users_served"]) and f"{distance:.2g} bit/s/Hz beyond" in run.latex()
     assert all(words in chart.caption for chart in run.report.charts.values())
     assert words in run.plot("users_served").figure.get_suptitle()
     remarks = " ".join(run.report.remarks)
