@@ -31,33 +31,48 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"of the split train (default: {_TRAINING_CELLS})",
     )
     parser.add_argument("--overwrite", "--force", action="store_true", help="replace FILE if it exists")
+    flags.add_own_model(parser)
     flags.add_model_of_sets(parser)
+    flags.add_coupling(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.terminal import printable
     from bench.export.labelled import constants, parts
     from bench.export.writing import check_room, clear_abandoned, format_of, whole_or_none
+    from problems.models.own import load_model
 
     path, split, given = arguments.file, _SPLITS[arguments.split], flags.given_settings(arguments)
     if split == Split.TEST and arguments.cells not in (None, TEST_CELLS):
         raise BadInput(f"the test split always has {TEST_CELLS:,} cells; --cells is for --split train")
     count = TEST_CELLS if split == Split.TEST else arguments.cells or _TRAINING_CELLS
-    kind, drawn = format_of(path, arguments.overwrite), cell_set(arguments.set, split, given)
+    kind, model = format_of(path, arguments.overwrite), load_model(arguments.model) if arguments.model else None
+    drawn = cell_set(arguments.set, split, given, model)
+    first = next(parts(drawn, 1))
     clear_abandoned(path.parent)
-    check_room(path, kind, {name: array.nbytes for name, array in next(parts(drawn, 1)).items()}, count)
+    check_room(path, kind, {name: array.nbytes for name, array in first.items()}, count)
+    unproven: list[int] = []
     with (
         whole_or_none(path, arguments.overwrite) as file,
-        closing(_with_progress(parts(drawn, count), count)) as counted,
+        closing(_counted(parts(drawn, count), count, unproven)) as counted,
     ):
-        kind.write(file, counted, count, constants(drawn.parameters))
-    changed = f", with {flags.typed(given)}" if given else ""
+        kind.write(file, counted, count, constants(drawn))
     cells = f"{count:,} {arguments.split} cells of {arguments.set} (fingerprint {FINGERPRINTS[arguments.set]})"
-    print(printable(f"Wrote {cells}{changed}, and their optimal plans, to {path}."))
+    if given:
+        cells += f", with {flags.typed(given)}"
+    if model:
+        cells += f", with their first {first['gain'].shape[-1]} users under the model {model!r}"
+    print(printable(f"Wrote {cells}, and their {'best known' if any(unproven) else 'optimal'} plans, to {path}."))
+    if any(unproven):
+        print(
+            f"{sum(unproven):,} of the plans are not proven optimal, for the search reached its limit. There "
+            "best_proven is 0, and best_bound bounds the value of plans that serve as many."
+        )
     return 0
 
 
-def _with_progress(parts: Iterator["Arrays"], count: int) -> Generator["Arrays", None, None]:
+def _counted(parts: Iterator["Arrays"], count: int, unproven: list[int]) -> Generator["Arrays", None, None]:
+    """It adds to `unproven` the number of such plans in each part."""
     from bench.drawing.terminal import ProgressLine
 
     done, started = 0, time.monotonic()
@@ -66,6 +81,7 @@ def _with_progress(parts: Iterator["Arrays"], count: int) -> Generator["Arrays",
         for part in parts:
             yield part
             done += len(part["gain"])
+            unproven.append(int((~part["best_proven"]).sum()) if "best_proven" in part else 0)
             progress(done, count, (time.monotonic() - started) * (count - done) / done)
 
 

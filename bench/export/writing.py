@@ -60,7 +60,8 @@ def _write_mat(file: IO[bytes], parts: Iterable[Arrays], count: int, constants: 
     whole: Arrays = {}
     for _ in _gathered(parts, count, whole):
         pass
-    whole |= {"best_pairs": whole["best_pairs"] + 1.0, "best_users_served": whole["best_users_served"].astype(float)}
+    whole = {name: array.astype(float, copy=False) for name, array in whole.items()}
+    whole["best_pairs"] += 1
     savemat(file, {**whole, **constants}, oned_as="column")
 
 

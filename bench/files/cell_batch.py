@@ -196,9 +196,7 @@ def _shape(file: Container, name: str, role: str, cells: int, users: int) -> Sha
     raise wrong_shape(file, name, (cells, users), "one row for all the cells, or (cells, users)")
 
 
-def _argument(
-    file: Container, name: str, role: str, cells: int, users: int, reading: Reading, notes: list[str]
-) -> Floats | float | str:
+def _argument(file: Container, name: str, role: str, cells: int, users: int, reading: Reading, notes: list[str]) -> Any:
     if role in _WORDS:
         return file.words(name, 1)[0].lower()
     if role == "gain_d2d":

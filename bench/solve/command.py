@@ -9,6 +9,7 @@ from bench import flags
 from bench.command import Command, note
 from bench.files.reading import Reading, add_cell_flags
 from problems.checks import BadInput
+from problems.own_code.matlab.engine import engine_chosen
 from problems.parameters import FIELD_SETTINGS, Parameters
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--skip-missing", action="store_true", help="leave out, and count, rows that lack a value")
     group.add_argument("--skip-unknown", action="store_true", help="leave out links to those who are no users")
     flags.add_model(parser)
+    flags.add_coupling(parser, selective=False)
     group = parser.add_argument_group("method")
     for kind, default in (("solver", " (default: exact)"), ("pairing", " (default: hungarian)"), ("planner", "")):
         group.add_argument(flags.flag(kind), action=flags.Once, help=flags.METHOD_HELP[kind] + default)
@@ -44,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DB",
         help="plan as if each link were this much worse, and self-interference this much stronger",
     )
+    flags.add_engine(group)
     flags.add_seed(group)
     flags.add_time_limit(group, "for one call of your own function")
     group = parser.add_argument_group("output")
@@ -52,6 +55,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from bench.drawing.terminal import printable
+
+    try:
+        with engine_chosen(arguments.engine):
+            _solve(arguments)
+    except BadInput as error:  # a line break in it can only be that of a file's or a variable's name
+        raise BadInput(printable(str(error))) from None
+    return 0
+
+
+def _solve(arguments: argparse.Namespace) -> None:
     from bench.drawing.terminal import printable
     from bench.files.sectors import read_channels
     from bench.harness.execution.runner import Runner
@@ -66,12 +80,12 @@ def run(arguments: argparse.Namespace) -> int:
     d2d = arguments.d2d or arguments.d2d_db
     channels = read_channels(arguments.file, parameters.mode, reading, d2d, arguments.si_db)
     for text in channels.notes:
-        note(text)
+        note(printable(text))
     with Runner(echo=True) as runner:
         planning = Planning(method, arguments.seed, arguments.time_limit, runner)
         answer = work_out(channels, parameters, arguments.margin_db, planning)
     for text in dict.fromkeys(planning.notes):
-        note(text)
+        note(printable(text))
     if answer.score.users_served == 0 and arguments.noise_dbm is None:
         note(f"the noise is the paper's {parameters.noise_dbm:g} dBm. Measured gains need --noise-dbm.")
     if out:
@@ -88,7 +102,6 @@ def run(arguments: argparse.Namespace) -> int:
         print(as_json(answer))
     else:
         print_answer(answer)
-    return 0
 
 
 def _parameters(arguments: argparse.Namespace) -> Parameters:

@@ -1,6 +1,7 @@
 """The answer of `solve`: a table for people, JSON by pair, and CSV by user."""
 
 import json
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -8,7 +9,7 @@ from bench import flags
 from bench.drawing.terminal import print_table, printable
 from bench.harness.storage.csv_text import csv_lines
 from bench.solve.pairs import REASONS, SOLVER_FAULTS, Pair
-from bench.solve.sectors import MAX_COMPARED_USERS, Answer, Compared, Sector
+from bench.solve.sectors import Answer, Compared, Sector, most_compared
 from problems.parameters import WIDER_SETTINGS, Parameters
 from problems.units import watts
 
@@ -40,27 +41,28 @@ def print_answer(answer: Answer) -> None:
 
 def _settings(answer: Answer) -> str:
     parameters, method = answer.parameters, answer.planning.method
-    relay = (
-        "" if parameters.mode == "noma" else f"{parameters.relay} relay power, budget {parameters.p_relay_dbm:g} dBm, "
-    )
-    wider = {
-        name: getattr(parameters, name)
-        for name in WIDER_SETTINGS
-        if getattr(parameters, name) != getattr(Parameters, name)
-    }
-    more = [f", {name} {flags.word(value)}" for name, value in wider.items()]
+    parts = [parameters.mode, f"P_BS {parameters.p_bs_dbm:g} dBm"]
+    if answer.shares_budget:
+        parts[-1] += " shared within each sector" if len(answer.sectors) > 1 else " shared by all pairs"
+    if parameters.mode != "noma":
+        parts.append(f"{parameters.relay} relay power, budget {parameters.p_relay_dbm:g} dBm")
+    parts += [f"noise {parameters.noise_dbm:g} dBm", f"r_min {parameters.r_min:g}"]
+    for name in WIDER_SETTINGS:
+        if (value := getattr(parameters, name)) != getattr(Parameters, name):
+            parts.append(f"{name} {flags.word(value)}")
     if answer.margin_db > 0:
-        more.append(f", rates with a margin of {answer.margin_db:g} dB")
+        parts.append(f"rates with a margin of {answer.margin_db:g} dB")
     who = method.name if method.is_planner else f"{method.solver.text} under {method.pairing.text}"
-    return (
-        f"{who}; {parameters.mode}, P_BS {parameters.p_bs_dbm:g} dBm, {relay}"
-        f"noise {parameters.noise_dbm:g} dBm, r_min {parameters.r_min:g}{''.join(more)}"
-    )
+    return f"{who}; {', '.join(parts)}"
 
 
 def totals_line(answer: Answer) -> str:
     served, sum_rate, value = answer.score
-    own = "" if value == sum_rate and answer.objective.takes_weights else f"; {_value(answer, value)}"
+    own = (
+        ""
+        if math.isclose(value, sum_rate, rel_tol=1e-12) and answer.objective.takes_weights
+        else f"; {_value(answer, value)}"
+    )
     return f"{served} of {_count(len(answer.channels.names), 'user')} served; sum rate {sum_rate:.3f} bit/s/Hz{own}."
 
 
@@ -83,24 +85,33 @@ def _row(answer: Answer, sector: Sector, pair: Pair) -> dict[str, str]:
         "strong rate": _number(pair.rate_strong, ".3f"),
         "weak rate": _number(pair.rate_weak, ".3f"),
     }
-    if answer.objective.chooses_p_bs:
+    if answer.objective.chooses_p_bs or answer.shares_budget:
         row["P_BS dBm"] = "off" if pair.p_bs_used == 0 else _number(pair.p_bs_used_dbm, ".2f")
     return row
 
 
 def _outage(answer: Answer, sector: Sector, pair: Pair) -> str:
     who = " and ".join(answer.channels.names[user] for user in (pair.strong, pair.weak) if user is not None)
-    them = "it" if pair.weak is None else "them"
-    if pair.cause in SOLVER_FAULTS:
-        remedy = f"--solver exact serves {them} at this P_BS."
-    elif pair.p_bs_dbm_needed is None:
-        remedy = f"No P_BS would serve {them}."
-    else:
-        remedy = f"A P_BS of {pair.p_bs_dbm_needed:.2f} dBm would serve {them}."
+    remedy = _remedy(answer, pair, "it" if pair.weak is None else "them")
     if pair.served_alone is not None:
         remedy += f" {answer.channels.names[pair.served_alone]} has the subchannel alone."
     where = "" if sector.name is None else f" (sector {sector.name})"
     return f"{who}{where}: {REASONS[pair.cause or '']}. {remedy}"
+
+
+def _remedy(answer: Answer, pair: Pair, them: str) -> str:
+    needed, equal_shares = pair.p_bs_dbm_needed, answer.shares_budget and answer.planning.gives_equal_shares
+    if pair.cause in SOLVER_FAULTS:
+        if answer.shares_budget and not equal_shares:
+            return f"This P_BS is enough for {them} and all who are served."
+        return f"--solver {'equal' if equal_shares else 'exact'} serves {them} at this P_BS."
+    if needed is None:
+        return f"No P_BS would serve {them}."
+    if equal_shares:
+        return f"In equal shares, a total P_BS of {needed:.2f} dBm would serve {them}."
+    if answer.shares_budget:
+        return f"A total P_BS of {needed:.2f} dBm would be enough for {them} and all who are served."
+    return f"A P_BS of {needed:.2f} dBm would serve {them}."
 
 
 def _remarks(answer: Answer) -> list[str]:
@@ -113,14 +124,20 @@ def _remarks(answer: Answer) -> list[str]:
         rate = format(gain.sum_rate, "+.3f" if abs(gain.sum_rate) >= 0.01 else "+.2g")
         change = f"{rate} bit/s/Hz in sum rate" if answer.is_plain else _value(answer, compared.best.value)
         more = f"{_count(gain.users_served, 'more user')} served, and " if gain.users_served > 0 else ""
-        basis = "" if method.solver.text == "exact" or method.traits.foreign else " (both pairings solved by exact)"
+        basis = "" if method.solver.built_in == "exact" or method.traits.foreign else " (both pairings solved by exact)"
         remarks.append(f"--pairing blossom would do better: {more}{change}{basis}.")
-    elif method.traits.foreign and all(sector.compared for sector in answer.sectors):
+    elif method.traits.foreign and all(each.compared and each.open_bound is None for each in answer.sectors):
         remarks.append("No plan is better.")
     if not answer.channels.halves_only and any(sector.compared is None for sector in answer.sectors):
-        remarks.append(
-            f"Past {MAX_COMPARED_USERS} users a sector, blossom is not tried unasked; --pairing blossom may do better."
-        )
+        most = most_compared(answer.parameters.budget)
+        remarks.append(f"Past {most} users a sector, blossom is not tried unasked; --pairing blossom may do better.")
+    for sector in answer.sectors:
+        if sector.open_bound is not None:
+            where = "" if sector.name is None else f" of sector {printable(sector.name)}"
+            remarks.append(
+                f"The optimum{where} is not proven, for its search reached a limit. A plan that serves as many as "
+                f"blossom's has at most the {_value(answer, sector.open_bound)}."
+            )
     return remarks
 
 
@@ -143,10 +160,7 @@ def as_json(answer: Answer) -> str:
         "skipped": answer.channels.skipped,
         "blossom_gain": _gain(answer, answer.compared),
         "settings": chosen | asdict(answer.parameters) | {"margin_db": answer.margin_db},
-        "sectors": [
-            {"sector": s.name, "users": s.users, **s.score._asdict(), "blossom_gain": _gain(answer, s.compared)}
-            for s in answer.sectors
-        ],
+        "sectors": [_sector(answer, sector) for sector in answer.sectors],
         "pairs": [_pair(answer, sector, pair) for sector in answer.sectors for pair in sector.pairs],
         "notes": list(dict.fromkeys(answer.planning.notes)),
     }
@@ -166,6 +180,15 @@ def as_csv(answer: Answer) -> str:
                 rows[pair.weak] = [weak, sector.name, "weak", strong, pair.rate_weak, pair.serves(pair.weak), *shared]
     header = ["user", "sector", "role", "partner", "rate", "served", *_OF_THE_PAIR]
     return csv_lines([header, *(rows[user] for user in sorted(rows))])
+
+
+def _sector(answer: Answer, sector: Sector) -> dict[str, Any]:
+    fields = {"sector": sector.name, "users": sector.users, **sector.score._asdict()}
+    fields["blossom_gain"] = _gain(answer, sector.compared)
+    if answer.shares_budget:
+        fields["proven"] = sector.is_proven
+        fields["bound"] = sector.bound
+    return fields
 
 
 def _pair(answer: Answer, sector: Sector, pair: Pair) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bench.harness.plans import fell_back, inner_problems
 from problems import Cell
 from problems.checks import Floats, Indices, Mask
 from problems.models.cooperative.pair import InnerProblem
@@ -14,10 +13,12 @@ from problems.models.cooperative.rates import sinr_threshold, thresholds
 from problems.models.cooperative.threshold import least_p_bs
 from problems.units import to_db
 from solvers import Plan, solve_inner
+from solvers.independent import fell_back, inner_problems
 
 REASONS = {
     "no-signal": "the gain from the base station is 0",
     "alone": "it falls short of r_min even with the subchannel to itself",
+    "budget": "the shared budget is too small for this subchannel as well as those that are served",
     "invalid": "the solver's point breaks a constraint, though a valid one exists",
     "missed": "the solver found no point, though one exists",
     "strong-user": "the strong user's gain is too low to decode both messages at r_min",
@@ -55,9 +56,9 @@ class Pair:
         return self.served or user == self.served_alone
 
 
-def pairs_of(cell: Cell, plan: Plan, users: Indices, noise_dbm: float) -> list[Pair]:
-    """The strongest relay comes first."""
-    faults = _faults(cell, plan, noise_dbm)
+def pairs_of(cell: Cell, plan: Plan, users: Indices, noise_dbm: float, equal_shares: bool) -> list[Pair]:
+    """The strongest relay comes first. `equal_shares` says that the method splits a shared budget evenly."""
+    faults = _faults(cell, plan, noise_dbm, equal_shares)
     pairs = []
     for at, (strong, weak) in enumerate(plan.pairs):
         details = dict(faults.get(at, {}))
@@ -72,16 +73,24 @@ def pairs_of(cell: Cell, plan: Plan, users: Indices, noise_dbm: float) -> list[P
     return pairs[::-1]
 
 
-def _faults(cell: Cell, plan: Plan, noise_dbm: float) -> dict[int, dict[str, Any]]:
-    unserved = np.flatnonzero(~plan.served[plan.pairs[:, 0]] | fell_back(plan))
-    if not unserved.size:
+def _faults(cell: Cell, plan: Plan, noise_dbm: float, equal_shares: bool) -> dict[int, dict[str, Any]]:
+    """Under a shared budget, the power that a pair needs is a total, which also keeps the others served."""
+    unserved = ~plan.served[plan.pairs[:, 0]] | fell_back(plan)
+    if not unserved.any():
         return {}
-    pairs, lone = inner_problems(cell, plan.pairs[unserved]), plan.pairs[unserved, 1] < 0
-    causes = _causes(pairs, lone, plan.proposed[unserved])
-    needed = _needed_dbm(pairs, lone, noise_dbm)
+    pairs, lone = inner_problems(cell, plan.pairs), plan.pairs[:, 1] < 0
+    with np.errstate(all="ignore"):
+        alone = np.nan_to_num(sinr_threshold(thresholds(pairs)[0], "noma") / pairs.gain_strong, posinf=np.inf)
+    least = needed = np.where(lone, alone, least_p_bs(pairs))
+    if cell.budget == "shared" and equal_shares:
+        pairs, needed = replace(pairs, p_bs=cell.p_bs / cell.subchannels), least * cell.subchannels
+    elif cell.budget == "shared":
+        needed = least + least[~unserved].sum()
+    causes = _causes(pairs, lone, plan.proposed, least, needed > cell.p_bs)
+    # Rounded up to 0.01 dB, so that the value is enough when it is typed back in.
+    needed_dbm = np.ceil(100 * (to_db(needed) + noise_dbm) + 1e-7) / 100
     return {
-        int(at): {"cause": cause, "p_bs_dbm_needed": _finite(dbm)}
-        for at, cause, dbm in zip(unserved, causes, needed, strict=True)
+        int(at): {"cause": causes[at], "p_bs_dbm_needed": _finite(needed_dbm[at])} for at in np.flatnonzero(unserved)
     }
 
 
@@ -89,14 +98,15 @@ def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _causes(pairs: InnerProblem, lone: Mask, proposed: Mask) -> list[str]:
-    """The first of `REASONS` that holds, for each pair of a flat batch that a solver did not serve."""
-    servable = solve_inner(pairs).feasible
+def _causes(pairs: InnerProblem, lone: Mask, proposed: Mask, least: Floats, too_dear: Mask) -> list[str]:
+    """The first of `REASONS` that would hold, for each pair of a flat batch, if a solver did not serve it."""
+    servable = np.where(lone, least <= pairs.p_bs, solve_inner(pairs).feasible)
     # With a partner as good as itself, the strong user is all that can hold a pair back.
     twins = replace(pairs, gain_weak=pairs.gain_strong)
     holds = {
         "no-signal": (pairs.gain_strong == 0) & (np.maximum(*thresholds(pairs)) > 0),
-        "alone": lone,
+        "alone": lone & ~servable,
+        "budget": (least <= pairs.p_bs) & too_dear,
         "invalid": servable & proposed,
         "missed": servable,
         "strong-user": least_p_bs(replace(twins, gain_si=0.0, sic_residual=0.0)) > pairs.p_bs,
@@ -105,11 +115,3 @@ def _causes(pairs: InnerProblem, lone: Mask, proposed: Mask) -> list[str]:
         "weak-user": np.full(pairs.shape, pairs.mode != "noma"),
     }
     return np.select(list(holds.values()), list(holds), "weak-user-unaided").tolist()
-
-
-def _needed_dbm(pairs: InnerProblem, lone: Mask, noise_dbm: float) -> Floats:
-    """Rounded up to 0.01 dB, so that the value serves the pair when typed back in; infinite if none does."""
-    with np.errstate(all="ignore"):
-        alone = sinr_threshold(thresholds(pairs)[0], "noma") / pairs.gain_strong
-    least = np.where(lone, alone, least_p_bs(pairs))
-    return np.ceil(100 * (to_db(least) + noise_dbm) + 1e-7) / 100

@@ -33,7 +33,8 @@ def pairing_figure(answer: Answer) -> Figure:
     else:
         _by_point(figure, answer)
     code = answer.planning.method.pairing
-    figure.suptitle(f"{label(code.text)} {code.kind}, {answer.parameters.mode}: {totals_line(answer)}", wrap=True)
+    problem = f"{answer.parameters.mode}, shared budget" if answer.shares_budget else answer.parameters.mode
+    figure.suptitle(f"{label(code.text)} {code.kind}, {problem}: {totals_line(answer)}", wrap=True)
     return figure
 
 
@@ -49,7 +50,8 @@ def _gain_label(answer: Answer, whose: str) -> str:
 
 def _label(name: str, number: int) -> str:
     """A name that is cut short, or that the font cannot show, also gets its place in the listing."""
-    text, fonts = printable(name), [get_font(findfont(FontProperties([each]))) for each in rcParams["font.family"]]
+    fonts = [get_font(findfont(FontProperties(family=[each]))) for each in rcParams["font.family"]]
+    text = printable(name)
     short = "".join(c if any(font.get_char_index(ord(c)) for font in fonts) else "?" for c in text)
     if len(short) > _LONGEST_LABEL:
         short = f"{short[: _LONGEST_LABEL - 6]}…"
@@ -67,14 +69,15 @@ def _by_row(figure: Figure, answer: Answer, rows: int) -> None:
             headings.append(len(labels))
             labels.append(f"sector {_label(sector.name, number)}")
         for pair in sector.pairs:
-            _draw_row(gains, rates, len(labels), pair, db)
+            _draw_row(gains, rates, len(labels), pair, db, answer.shares_budget)
             users = [_label(names[user], user + 1) for user in (pair.strong, pair.weak) if user is not None]
             labels.append(f"{users[0]} (alone)" if pair.weak is None else " → ".join(users))
     gains.set_yticks(range(rows), labels)
     for row in headings:
         gains.get_yticklabels()[row].set_fontweight("bold")
     gains.set(ylim=(rows - 0.4, -0.6), xlabel=_gain_label(answer, "Gain from the base station"))
-    rates.set(xlim=(0, max(rates.get_xlim()[1], 1) * 1.15), xlabel="Rate (bit/s/Hz)")
+    room_for_text = 1.4 if answer.shares_budget else 1.15
+    rates.set(xlim=(0, max(rates.get_xlim()[1], 1) * room_for_text), xlabel="Rate (bit/s/Hz)")
     for axes in (gains, rates):
         axes.tick_params(axis="y", length=0)
         axes.grid(False, axis="y")
@@ -86,7 +89,7 @@ def _by_row(figure: Figure, answer: Answer, rows: int) -> None:
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
 
 
-def _draw_row(gains: Any, rates: Any, row: int, pair: Pair, db: Floats) -> None:
+def _draw_row(gains: Any, rates: Any, row: int, pair: Pair, db: Floats, with_power: bool) -> None:
     if pair.weak is not None:
         line = {"color": "0.4"} if pair.served else {"color": _OUTAGE, "linestyle": ":"}
         gains.plot(db[[pair.weak, pair.strong]], [row, row], **line)
@@ -94,8 +97,11 @@ def _draw_row(gains: Any, rates: Any, row: int, pair: Pair, db: Floats) -> None:
     gains.plot(db[pair.strong], row, **_STRONG)
     widths = [pair.rate_weak or 0.0, pair.rate_strong]
     rates.barh(row, widths, 0.6, left=[0, widths[0]], color=[_WEAK["color"], _STRONG["color"]])
+    text = (pair.mode or "outage") if pair.served_alone is None else "one alone"
+    if with_power and pair.p_bs_used_dbm is not None:
+        text += f", {pair.p_bs_used_dbm:.1f} dBm"
     rates.annotate(
-        (pair.mode or "outage") if pair.served_alone is None else "one alone",
+        text,
         (sum(widths), row),
         (3, 0),
         textcoords="offset points",

@@ -12,10 +12,10 @@ from bench.harness.execution.method import Method
 from bench.harness.execution.outcome import Failure, Measured
 from bench.harness.execution.runner import Runner
 from bench.harness.execution.worker_loop import pulse
-from bench.harness.plans import rechecked
 from problems import Cell
 from problems.checks import BadInput
 from solvers import Plan
+from solvers.evaluation import rechecked
 
 
 class _Job(CellJob):
@@ -31,7 +31,7 @@ class _Job(CellJob):
     def each(self) -> Iterator[Measured]:
         self.reseed(self.instance)
         with _prints_to_stderr():
-            result = timed_plan(self.method, self.cell, self.seed, pulse)
+            result = timed_plan(self.method, self.cell, self.seed, pulse, limit=self.time_limit)
         yield result
 
 
@@ -45,12 +45,20 @@ class Planning:
     runner: Runner
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def gives_equal_shares(self) -> bool:
+        """Of a shared budget. Only `exact`, `joint` and a planner choose each subchannel's power."""
+        method = self.method
+        return not (method.is_planner or method.solver.built_in == "exact" or method.traits.name == "joint")
+
     def plan(self, cell: Cell, name: str) -> Plan:
         job = _Job(self.method, cell, seed=self.seed, instance=name)
         if isinstance(loaded := self.runner.load(job) if job.is_users else job.load(), Failure):
+            loaded.raise_if_ours()
             raise BadInput(loaded.message)
         [result] = self.runner.stream(job, self.time_limit) if job.is_users else job.each()
         if isinstance(result, Failure):
+            result.raise_if_ours()
             advice = "; --time-limit allows more" if result.verdict == "timeout" else ""
             raise BadInput(f"the {job.host} failed: {' '.join(result.message.split())}{advice}")
         planned: Planned = result.value

@@ -8,18 +8,23 @@ import numpy as np
 
 from bench.files.channels import Channels, equal_links
 from bench.files.tables.grid import shown
-from bench.harness.plans import BEST_PAIRING, Score, best_score
 from bench.solve.pairs import Pair, pairs_of
 from bench.solve.planning import Planning
 from problems import Cell
+from problems.cell import gap_tolerance
 from problems.checks import BadInput, Indices
 from problems.objectives import OBJECTIVES, Objective
 from problems.parameters import Parameters
 from problems.units import from_db
 from solvers import Plan
+from solvers.judging.verdicts import Score, best_score, reference
+from solvers.kind import flat, kind_of
+from solvers.pairing import BEST_PAIRING
+from solvers.results import joined
 
 # Matching takes cubic time, which a line that nobody asked for must not cost.
 MAX_COMPARED_USERS = 1000
+MAX_COMPARED_SHARING = 100
 _ROUNDING = 1e-9  # a user, in the unit of a gap
 
 
@@ -36,7 +41,11 @@ class Compared(NamedTuple):
 
 @dataclass(frozen=True)
 class Sector:
-    """`compared` is None where the best pairing was not worked out."""
+    """`compared` is None where the best pairing was not worked out.
+
+    `open_bound` is None unless the search for it ended with no proof. It bounds the value of as many users served.
+    `is_proven` and `bound` are those of its own plan.
+    """
 
     name: str | None
     users: int
@@ -44,6 +53,9 @@ class Sector:
     score: Score
     compared: Compared | None
     is_plain: bool
+    open_bound: float | None
+    is_proven: bool
+    bound: float | None
 
 
 @dataclass(frozen=True)
@@ -57,6 +69,10 @@ class Answer:
     @property
     def objective(self) -> Objective:
         return OBJECTIVES[self.parameters.objective]
+
+    @property
+    def shares_budget(self) -> bool:
+        return self.parameters.budget == "shared"
 
     @property
     def is_plain(self) -> bool:
@@ -90,9 +106,13 @@ def work_out(channels: Channels, parameters: Parameters, margin_db: float, plann
     for name, users in members.items():
         cell = _cell(name, users, channels, parameters, float(from_db(margin_db)))
         plan = planning.plan(cell, name or "")
-        pairs = pairs_of(cell, plan, users, parameters.noise_dbm)
-        compared = None if channels.halves_only else _compare(cell, plan, planning)
-        sectors.append(Sector(name, len(users), pairs, Score.of(plan), compared, cell.is_plain))
+        pairs = pairs_of(cell, plan, users, parameters.noise_dbm, planning.gives_equal_shares)
+        if cell.budget == "shared" and method.is_planner:  # one pair's fault may lie in the powers of all
+            faults = kind_of(cell).faults(flat(cell), joined([plan], (1,)))[0]
+            planning.notes.extend(f"the planner's answer is rejected for a pair: {each}" for each in faults if each)
+        compared, open_bound = (None, None) if channels.halves_only else _compare(cell, plan, planning)
+        proof = bool(plan.proven), float(plan.bound) if math.isfinite(plan.bound) else None
+        sectors.append(Sector(name, len(users), pairs, Score.of(plan), compared, cell.is_plain, open_bound, *proof))
     return Answer(channels, parameters, margin_db, planning, sectors)
 
 
@@ -106,20 +126,30 @@ def _cell(name: str | None, users: Indices, channels: Channels, parameters: Para
         return parameters.cell(channels.gain[users] / margin, links / margin, leaks * margin, **own)
     except BadInput as error:
         where = "" if name is None else f"in the sector {shown(name)}, "
-        advice = "" if str(error).startswith("weight") else "; check the gains' unit, the powers and --noise-dbm"
+        advice = (
+            ""
+            if str(error).startswith("weight") or "shared budget" in str(error)
+            else "; check the gains' unit, the powers and --noise-dbm"
+        )
         raise BadInput(f"{where}{error}{advice}") from None
 
 
-def _compare(cell: Cell, plan: Plan, planning: Planning) -> Compared | None:
-    """Both sides use `exact`, so that a solver's shortfall is not put down to a built-in pairing."""
+def most_compared(budget: str) -> int:
+    return MAX_COMPARED_SHARING if budget == "shared" else MAX_COMPARED_USERS
+
+
+def _compare(cell: Cell, plan: Plan, planning: Planning) -> tuple[Compared | None, float | None]:
+    """And any open bound. Both sides use `exact`, so that a solver's shortfall is not put down to our pairing."""
     method, chosen = planning.method, Score.of(plan)
     if not method.traits.foreign and (method.traits.optimal or cell.users <= 2):
-        return Compared(chosen, chosen)
-    if cell.users > MAX_COMPARED_USERS:
-        return None
-    if not method.traits.foreign and method.solver.text != "exact":
-        chosen = best_score(cell, method.pairing.text, planning.seed)
-    best = best_score(cell, BEST_PAIRING)
+        is_open = method.traits.optimal and method.solver.built_in == "exact" and not plan.proven
+        return Compared(chosen, chosen), float(plan.bound) if is_open else None
+    if cell.users > most_compared(cell.budget):
+        return None, None
+    if not method.traits.foreign and method.solver.built_in != "exact":
+        chosen = best_score(cell, method.pairing.built_in, planning.seed)
+    best, proof = reference(cell, BEST_PAIRING)
     gap = chosen.gap_to(best, cell)
-    better = best.users_served > chosen.users_served if gap is None else gap > _ROUNDING * cell.users
-    return Compared(chosen, best if better else chosen)
+    rounding = gap_tolerance(cell) if cell.is_coupled else _ROUNDING * cell.users
+    better = best.users_served > chosen.users_served if gap is None else gap > rounding
+    return Compared(chosen, best if better else chosen), proof.bound if proof.is_open else None
