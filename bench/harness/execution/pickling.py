@@ -121,7 +121,8 @@ class _Digest(cloudpickle.Pickler):
         if library == "numba" and hasattr(thing, "py_func"):
             return [thing.py_func]
         if hasattr(type(thing), "__torch_function__") and hasattr(thing, "detach"):
-            return str(thing.dtype), thing.detach().cpu().cdouble().numpy()
+            with suppress(TypeError, RuntimeError):  # a sparse or a quantised tensor is hashed as it pickles
+                return str(thing.dtype), thing.detach().cpu().cdouble().numpy()
         return None
 
     def _goes_by_name(self, thing: FunctionType | type) -> bool:

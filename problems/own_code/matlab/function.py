@@ -61,6 +61,8 @@ class MatlabFunction:
 
     def __call__(self, problems: Any, /, **options: object) -> object:
         count, answers = problems.shape[0], []
+        if not count:
+            return None
         step = count if self.kind == "solver" and not self.after_each_call else 1
         seconds = 0.0
         with _lock, clock.stopped():
@@ -228,11 +230,8 @@ def _points(returned: _Outputs, problems: Any) -> tuple[np.ndarray, ...]:
     has_point, totals = sizes.all(axis=1), sizes.sum(axis=1)
     width = int(totals[has_point].max()) if has_point.any() else len(names)
     widths = (len(names),) if model else (2, 3)
-    if (
-        width not in widths
-        or (totals[has_point] != width).any()
-        or (has_point.any() and len(sizes.T) not in (1, width))
-    ):
+    is_laid_out = not has_point.any() or sizes.shape[1] in (1, width)
+    if not (width in widths and is_laid_out and (totals[has_point] == width).all()):
         at = int(np.argmax(totals * has_point))
         shapes = ", ".join(map("{}×{}".format, returned.rows[at], returned.columns[at]))
         raise MatlabError(f"a solver returns [{', '.join(names)}], a number each, or []; its outputs are {shapes}")
@@ -267,9 +266,9 @@ def _plan(returned: _Outputs, cells: Any, kind: str) -> object:
     parts: list[Any] = [
         _spread(f"the planner's {name}", each, shape) for name, each in zip(names, values, strict=False)
     ]
-    if len(values) == 3 and not values[2].size:
-        del parts[2]
-    elif len(values) == 3 and cells.is_coupled and not (values[0].size or values[1].size):
+    if len(values) == 3 and values[0].size and not values[2].size:
+        del parts[2]  # the default power
+    elif len(values) == 3 and cells.is_coupled and values[2].size and not (values[0].size or values[1].size):
         parts[:2] = None, None  # the best at those powers
     return pairs[None] - 1, *parts
 
@@ -277,11 +276,16 @@ def _plan(returned: _Outputs, cells: Any, kind: str) -> object:
 def _spread(name: str, value: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """A vector may be a row or a column, one number stands for all, and [] is no point."""
     if value.size <= 1:
-        return np.full((1, *shape), value.item() if value.size else np.nan, value.dtype)
+        return np.full((1, *shape), value.item(), value.dtype) if value.size else _no_point((1, *shape))
     if 1 in value.shape and value.size == max(shape) == np.prod(shape):
         return value.reshape(1, *shape)
     _check_shape(name, value, (*shape, 1)[:2])
     return value[None]
+
+
+def _no_point(shape: tuple[int, ...]) -> np.ndarray:
+    """In the narrower precision, so that it does not hide that of the points which it is joined to."""
+    return np.full(shape, np.nan, np.float32)
 
 
 def _check_shape(name: str, value: np.ndarray, shape: tuple[int, ...]) -> None:
@@ -295,7 +299,7 @@ def _joined(answers: list[Any]) -> object:
         return np.concatenate(answers)
     # A solver that found no point has not shown how many numbers it returns.
     width = max(map(len, answers))
-    answers = [each[:1] * width if np.isnan(each[0]).all() else each for each in answers]
+    answers = [(_no_point(each[0].shape),) * width if np.isnan(each[0]).all() else each for each in answers]
     if len({tuple(part is None for part in each) for each in answers}) > 1:
         raise MatlabError("an output is [] for some cells and not for others; NaN is no point too")
     return tuple(None if parts[0] is None else np.concatenate(parts) for parts in zip(*answers, strict=True))

@@ -110,6 +110,19 @@ def test_a_pairing_a_planner_and_a_solver_equal_their_twins(folder):
     assert_same(solve_cell(cells, planner=f"{folder}/plan.m[share=0.9]"), twin)
 
 
+def test_a_planner_may_have_no_point_in_some_cells_and_work_in_single(tmp_path):
+    (tmp_path / "f.m").write_text(
+        """function [p, a, r, b] = f(c)
+        p = [1 2; 3 4; 5 0]; [a, r, b] = deal([]);
+        if c.r_min == 0, [a, r, b] = deal(single(0.5), single(c.p_relay_max), c.p_bs); end
+        end"""
+    )
+    cells = replace(CELLS[:2], objective="min-power", r_min=[0, 1], p_relay_max=0.1)
+    for plan in (solve_cell(cells, planner=f"{tmp_path}/f.m")[0], solve_cell(cells[0], planner=f"{tmp_path}/f.m")):
+        assert plan.users_served == 5
+    assert solve_cell(cells, planner=f"{tmp_path}/f.m").users_served[1] <= 1
+
+
 def test_a_planner_of_coupled_cells_equals_its_twin(folder):
     rng = np.random.default_rng(0)
     cells = replace(CELLS, budget="shared", gain_subchannel=rng.exponential(9, (4, 3, 5)))
