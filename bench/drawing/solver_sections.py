@@ -16,14 +16,16 @@ from bench.harness.summary import (
     SHIFT_SECONDS,
     failure_charge,
     groups,
+    objective_named,
     objectives_of,
     profile_ratios,
     summarise,
     worst_rows,
 )
-from bench.harness.verdicts import TOO_SLOW, VALID, VERDICTS
+from bench.harness.verdicts import TOO_SLOW, UNPROVEN, VALID, VERDICTS
 from problems.checks import Floats
-from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, Objective
+from problems.models.own import OwnObjective
+from problems.objectives import DEFAULT_OBJECTIVE, Objective
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,13 +37,14 @@ def verdict_table(
     summary: pd.DataFrame, by: Sequence[str], hide_unseen: bool = False, titles: Mapping[str, str] | None = None
 ) -> Table:
     """`titles` words the verdicts whose own name would mislead."""
-    verdicts = [verdict for verdict in VERDICTS if not hide_unseen or summary[verdict].any()]
+    hidden = VERDICTS if hide_unseen else (UNPROVEN,)
+    verdicts = [verdict for verdict in VERDICTS if verdict not in hidden or summary[verdict].any()]
     rows = [
         [
             *(line[name] for name in by),
             *(str(line[verdict]) for verdict in verdicts),
             *(numbers.gap(line[name]) for name in ("mean_gap", "worst_gap")),
-            OBJECTIVES[line["objective"]].gap_unit,
+            objective_named(line["objective"]).gap_unit,
             numbers.duration(line["median_seconds"]),
         ]
         for line in summary.to_dict("records")
@@ -103,11 +106,13 @@ def worst_section(run: Run, by: list[str], details: Sequence[str]) -> Section:
 
 
 def beaten_sentence(rows: pd.DataFrame) -> str:
+    reference = "the reference" if (rows["objective"] == OwnObjective.name).any() else "exact"
     beating = rows[rows["verdict"] == "beats-reference"]
     if beating.empty:
-        return "Nothing beat exact." if rows["sum_rate"].notna().any() else "No solve gave an answer."
+        return f"Nothing beat {reference}." if rows["sum_rate"].notna().any() else "No solve gave an answer."
     first = beating.iloc[0]
-    return f"Exact was BEATEN in {len(beating):,} of the rows, first by {first['solver']} on {first['instance']}."
+    where = f"{len(beating):,} of the rows, first by {first['solver']} on {first['instance']}"
+    return f"{reference.capitalize()} was BEATEN in {where}."
 
 
 def failure_remarks(run: Run) -> list[str]:
@@ -116,12 +121,17 @@ def failure_remarks(run: Run) -> list[str]:
     skips = run.rows[(run.rows["verdict"] == "skipped") & (run.rows["message"] != TOO_SLOW)].groupby(
         "solver", sort=False
     )
-    hopeless = []
-    if len(best) and not best.any():
-        hopeless.append("No instance can be served at all, so finding no point counts as right.")
+    general = []
+    if len(best) and not best.any() and not run.rows["verdict"].isin((*VALID, "missed", UNPROVEN)).any():
+        general.append("No instance can be served at all, so finding no point counts as right.")
+    if unproven := (run.rows["verdict"] == UNPROVEN).sum():
+        general.append(f"Unproven rows: {unproven:,}. The reference reached its limit before it could tell.")
+    weights = [run.rows.get(name, run.settings.get(name, 1)) for name in ("weight_strong", "weight_weak")]
+    if run.record["format_version"] < 3 and np.any(sum(weights) != 2):
+        general.append("These verdicts took one tolerance whatever the weights. A new run scales it by their mean.")
     errors = run.rows[run.rows["verdict"] == "error"].groupby("solver", sort=False)["message"]
     return [
-        *hopeless,
+        *general,
         *(f"{solver} failed in {len(why):,} of its rows, most often with: {why.mode()[0]}" for solver, why in errors),
         *(f"{solver} was skipped in {len(why):,} of its rows: {why.mode()[0]}" for solver, why in skips["message"]),
     ]
@@ -141,6 +151,7 @@ _FILLS = {
     "error": ("#9970ab", "\\\\\\\\"),
     "timeout": ("#bbbbbb", "||||"),
     "skipped": ("#ffffff", ""),
+    UNPROVEN: ("#a6dba0", "----"),
 }
 _MOST_PANELS = 15
 
@@ -183,8 +194,9 @@ def verdict_chart(counts: pd.DataFrame, panel: str, titles: Mapping[str, str] | 
 
 def gap_chart(rows: pd.DataFrame, styles: dict[str, Style], objective: Objective) -> Chart:
     rows = rows[rows["objective"] == objective.name]
-    bounds = np.logspace(-12, 2, 141)
-    judged = rows.loc[~rows["verdict"].isin(("infeasible", "skipped")), ["solver", "verdict", "gap"]]
+    bounds, is_models = np.logspace(-12, 2, 141), objective.name == OwnObjective.name
+    standard = "the reference" if is_models else f"exact, {objective.name}"
+    judged = rows.loc[~rows["verdict"].isin(("infeasible", "skipped", UNPROVEN)), ["solver", "verdict", "gap"]]
     # An optimal answer has no gap where it leans on the tolerance and `exact` finds no point.
     gaps = (
         judged["gap"]
@@ -198,13 +210,14 @@ def gap_chart(rows: pd.DataFrame, styles: dict[str, Style], objective: Objective
     def draw(sheet: Sheet) -> None:
         axes = _share_curves(sheet, bounds, curves, styles)
         axes.axvline(objective.tolerance, color="0.6", linewidth=0.6, zorder=1)
-        axes.set(xlabel=f"Gap to exact, {objective.name} ({objective.gap_unit})", ylabel="Instances within the gap")
+        axes.set(xlabel=f"Gap to {standard} ({objective.gap_unit})", ylabel="Instances within the gap")
 
     caption = (
         "The share of instances answered within each gap; the vertical line is the tolerance for a right answer. "
-        "Instances that are skipped or rightly found infeasible are left out. No valid answer means an infinite gap."
+        "Instances that are skipped, unproven or rightly found infeasible are left out. No valid answer means an "
+        "infinite gap."
     )
-    name = "gaps" if objective.name == DEFAULT_OBJECTIVE else f"gaps_{objective.name}"
+    name = "gaps" if is_models or objective.name == DEFAULT_OBJECTIVE else f"gaps_{objective.name}"
     return Chart(name, draw, _share_numbers(bounds, curves, "gap"), caption)
 
 

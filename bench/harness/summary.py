@@ -1,5 +1,6 @@
 """What the rows of a `validate` or `scaling` run add up to."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 
 from bench.harness.stats import Estimate, fit_line, performance_ratios, shifted_geometric_mean
 from bench.harness.storage.reader import Run
-from bench.harness.verdicts import RIGHT, TOO_SLOW, VALID, VERDICTS
+from bench.harness.verdicts import RIGHT, TOO_SLOW, UNPROVEN, VALID, VERDICTS
+from problems.models.own import OwnObjective
 from problems.objectives import OBJECTIVES, Objective
 
 SHIFT_SECONDS = 0.001
@@ -43,11 +45,11 @@ def summarise(run: Run, by: list[str]) -> pd.DataFrame:
         lines.append(
             names
             | {"rows": len(rows)}
-            | {verdict: int(counts.get(verdict, 0)) for verdict in VERDICTS}
+            | {verdict: int(counts.get(verdict, 0)) for verdict in VERDICTS if verdict != UNPROVEN}
             | {"mean_gap": gaps.mean(), "worst_gap": gaps.max(), "median_seconds": _median(rows["seconds"])}
             | {"sgm_seconds": shifted_geometric_mean(charged, SHIFT_SECONDS)}
             | {"sgm_seconds_right": shifted_geometric_mean(tried["seconds"][right].dropna().to_numpy(), SHIFT_SECONDS)}
-            | {"setup_seconds": _median(rows["setup_seconds"])}
+            | {"setup_seconds": _median(rows["setup_seconds"]), UNPROVEN: int(counts.get(UNPROVEN, 0))}
         )
     return pd.DataFrame(lines)
 
@@ -79,9 +81,28 @@ def certificates(rows: pd.DataFrame) -> Certificates:
     return Certificates(certified, len(rows) - certified - contradicted, contradicted)
 
 
-def objectives_of(rows: pd.DataFrame) -> list[Objective]:
+def model_certificates(rows: pd.DataFrame, objective: Objective) -> Certificates:
+    """The same for a model's groups. Where the reference is itself open, so is any other bound."""
+    best, bound, scale = (rows[name].to_numpy() for name in ("best_value", "upper_bound", "gap_scale"))
+    best_bound = rows["best_bound"].to_numpy()
+    is_closed = objective.gap(best, best_bound, scale) <= objective.tolerance
+    has_none = objective.sense * best_bound == -np.inf
+    excess = np.where(is_closed & ~has_none, objective.gap(best, bound, scale), np.nan)
+    certified = int((np.abs(excess) <= objective.tolerance).sum() + (has_none & (bound == best_bound)).sum())
+    contradicted = int((excess < -objective.tolerance).sum())
+    return Certificates(certified, len(rows) - certified - contradicted, contradicted)
+
+
+def objective_named(name: str, model: Mapping[str, Any] | None = None) -> Objective:
+    """`model` is a run's setting of that name. Without it, a model's objective is right only in what concerns gaps."""
+    if name != OwnObjective.name:
+        return OBJECTIVES[name]
+    return OwnObjective(model["minimize"], model["unit"]) if model else OwnObjective(False, "")
+
+
+def objectives_of(rows: pd.DataFrame, model: Mapping[str, Any] | None = None) -> list[Objective]:
     present = set(rows["objective"])
-    return [objective for name, objective in OBJECTIVES.items() if name in present]
+    return [objective_named(name, model) for name in (*OBJECTIVES, OwnObjective.name) if name in present]
 
 
 def losses(rows: pd.DataFrame) -> pd.Series:
@@ -107,7 +128,7 @@ def exponent(rows: pd.DataFrame) -> tuple[Estimate, list[int]]:
 
 def worst_rows(rows: pd.DataFrame, count: int) -> pd.DataFrame:
     """The answers that are not right: the gravest verdicts first, and the largest loss within each."""
-    gravity = ("beats-reference", "invalid", "error", "timeout", "missed", "suboptimal")
+    gravity = ("beats-reference", "invalid", "error", "timeout", "missed", "suboptimal", UNPROVEN)
     wrong = rows[rows["verdict"].isin(gravity)]
     order = np.lexsort(
         (-wrong["gap"].fillna(wrong["best_value"] - wrong["value"].fillna(0)), wrong["verdict"].map(gravity.index))

@@ -1,60 +1,126 @@
-"""The pairs that `validate` solves, in blocks of columns, and the job of a solver on them."""
+"""Our own pairs, from families or from a file: posing them, and the rows of their answers."""
 
 import hashlib
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields
+from functools import partial, reduce
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from bench.harness.execution.jobs import CodeJob, time_in_loop, time_once, yardstick
-from bench.harness.execution.outcome import Failure, Measured
+from bench import flags
+from bench.command import note
+from bench.harness.execution.jobs import CodeJob, Job, time_in_loop, time_once, yardstick
+from bench.harness.execution.outcome import Failure, Measured, Outcome
+from bench.harness.execution.own_code import Code
 from bench.harness.storage.csv_text import one_line
-from problems.checks import Indices
-from problems.families import BLOCK, draw_block
+from bench.harness.storage.writer import Row
+from bench.harness.study import TIMING_COLUMNS, outcome_columns
+from bench.validate.source import Block, Instance, Source, as_rows, family_blocks, part_of, rounded_block, timed
+from problems.checks import Floats, Indices, check_name
+from problems.families import ALL_FAMILIES, BLOCK, FAMILIES, NEED_A_THRESHOLD, draw_block
 from problems.models.cooperative.pair import (
     ALL_NUMBERS,
+    FIELDS,
+    WIDER_FIELDS,
     WIDER_NUMBERS,
     WORD_FIELDS,
     InnerProblem,
     in_mode,
     modes_tried,
     plain_pairs,
+    take,
     unchecked,
 )
+from problems.objectives import OBJECTIVES
+from problems.scenario import Scenario
+from solvers import solve_inner
 from solvers.backend import Backend, Unsupported, pairwise
+from solvers.judging.assessment import assess
+from solvers.judging.verdicts import judge_pairs
 from solvers.results import Solutions
 
+# The name under which the answers in a file are judged.
+FILE_SOLVER = "file"
 ALL_FIELDS = (*ALL_NUMBERS, *WORD_FIELDS)
-
-# `instance`, `family`, the fields of a pair, and perhaps a file's answers.
-Block = dict[str, np.ndarray]
+_FLAGS_OF_FIELD = {"p_bs": {"p_bs_dbm", "noise_dbm"}, "p_relay_max": {"p_relay_dbm", "noise_dbm"}}
 
 
-class Source(NamedTuple):
-    size: int
-    blocks: Callable[[], Iterator[Block]]
-    settings: dict[str, Any]
+class Pairs(Source):
+    columns = (
+        *("instance", "family", "solver", "verdict", "sum_rate", "best_sum_rate", "gap", "violation"),
+        *("alpha", "p_relay", "chosen_mode", "upper_bound", *FIELDS, *WIDER_FIELDS, "value", "best_value"),
+        *("p_bs_used", *TIMING_COLUMNS, "batch_size", "message"),
+    )
+
+    def __init__(self, size: int, blocks: Callable[[], Iterator[Block]], settings: dict[str, Any]) -> None:
+        self.size, self._blocks, self.settings = size, blocks, settings
+
+    def blocks(self) -> Iterator[Block]:
+        return self._blocks()
+
+    def job(self, block: Block, solver: Code, seed: int, is_single: bool) -> Job:
+        problems = tuple(take(pairs, 0) if is_single else pairs for _, pairs in _batches(block))
+        return PairJob(solver, problems, seed=seed, instance=str(block["instance"][0]))
+
+    def rows(self, block: Block, solver: str, outcome: Outcome) -> list[Row]:
+        batches, result = list(_batches(block)), outcome.result
+        answers: list[Solutions | Failure] = result.value if isinstance(result, Measured) else [result] * len(batches)
+        solved = sum(len(found.alpha) for found in answers if isinstance(found, Solutions))
+        rows: dict[int, Row] = {}
+        for (index, pairs), found in zip(batches, answers, strict=True):
+            if isinstance(found, Failure):
+                best, shared = solve_inner(pairs), outcome_columns(outcome._replace(result=found))
+                columns = {"best_sum_rate": np.asarray(best.sum_rate), "best_value": np.asarray(best.value)}
+            else:
+                shared = outcome_columns(outcome, solved) | {"batch_size": solved}
+                columns = judge_pairs(pairs, found.alpha, found.p_relay, found.mode, found.proposed, found.p_bs_used)
+                columns["upper_bound"] = found.upper_bound
+            rows |= _rows_at(block, index, {"solver": solver, **shared}, columns)
+        return [rows[at] for at in range(len(rows))]
+
+    def rounded(self, row: Row, digits: int) -> Block:
+        return rounded_block(row, ALL_FIELDS, digits)
 
 
-def from_families(families: list[str], instances: int, seed: int, given: dict[str, Any]) -> Source:
-    def blocks() -> Iterator[Block]:
-        for start in range(0, instances, BLOCK):
-            for family in families:
-                names = np.array([f"{family}-{index}" for index in range(start, min(start + BLOCK, instances))])
-                drawn = part_of(draw_block(family, seed, start // BLOCK, given), slice(len(names)))
-                yield {"instance": names, "family": np.full(len(names), family), **drawn}
-
+def from_families(families: list[str], instances: int, seed: int, given: dict[str, Any]) -> Pairs:
+    for family in families:
+        check_name("family", family, ALL_FAMILIES)
+    if not families and given.get("r_min") == 0:
+        families = [family for family in FAMILIES if family not in NEED_A_THRESHOLD]
+        note(f"with an r_min of 0 there are no families {' and '.join(NEED_A_THRESHOLD)}")
+    families = families or list(FAMILIES)
+    note_what_shapes_paper_alone(families, given)
     for family in families:  # a setting that a family cannot take is refused before the run starts
         draw_block(family, seed, 0, given)
-    return Source(instances * len(families), blocks, {"family": families, "instances": instances, **given})
+    blocks = partial(family_blocks, families, instances, lambda family, number: draw_block(family, seed, number, given))
+    return Pairs(instances * len(families), blocks, {"family": families, "instances": instances, **given})
 
 
-def from_file(name: str, columns: Block) -> Source:
-    count = len(columns["family"])
-    columns = {field: values for field, values in columns.items() if field != "line"}
+def note_what_shapes_paper_alone(families: list[str], given: dict[str, Any]) -> None:
+    if set(given) - {"mode", "relay", "r_min", *WIDER_FIELDS} and families != ["paper"]:
+        note("the flags for powers and mean gains shape the family paper alone")
+
+
+def from_file(path: Path, given: dict[str, Any], skip_missing: bool, wider_columns: bool) -> tuple[Pairs, bool]:
+    """Its pairs, and whether it has answers to them."""
+    from bench.files.pairs import read_pairs
+
+    defaults = Scenario(**given).pair_fields()
+    file = read_pairs(path, defaults, skip_missing, wider_columns)
+    count = len(file.columns["line"])
+    wider = {name: np.full(count, defaults[name]) for name in WIDER_FIELDS if name not in file.columns}
+    for text in file.notes:
+        note(text)
+    if file.defaulted:
+        values = ", ".join(f"{name} = {defaults[name]}" for name in file.defaulted)
+        note(f"for the columns that {path} lacks, the flags give {values}")
+    used = {flag for name in (*file.defaulted, *wider) for flag in _FLAGS_OF_FIELD.get(name, {name})}
+    if unused := [flags.flag(name) for name in given if name not in used]:
+        note(f"the file's own columns are used, not {', '.join(unused)}")
+    columns = {name: values for name, values in (file.columns | wider).items() if name != "line"}
     digest = hashlib.sha256(repr([values.tolist() for values in columns.values()]).encode()).hexdigest()[:16]
 
     def blocks() -> Iterator[Block]:
@@ -63,14 +129,39 @@ def from_file(name: str, columns: Block) -> Source:
             names = [f"row-{start + 1 + index}" for index in range(len(block["family"]))]
             yield block | {"instance": np.array(names), "family": np.array(list(map(one_line, block["family"])))}
 
-    return Source(count, blocks, {"input": f"{name} (checksum {digest})"})
+    settings = {"input": f"{path.name} (checksum {digest})"} | ({"left_out": file.skipped} if file.skipped else {})
+    return Pairs(count, blocks, settings), "alpha" in columns
 
 
-def part_of(block: Block, index: slice) -> Block:
-    return {name: values[index] for name, values in block.items()}
+def file_rows(block: Block, _: Outcome) -> list[Row]:
+    rows: dict[int, Row] = {}
+    for index, pairs in _batches(block):
+        answers = (block[name][index] for name in ("alpha", "p_relay", "chosen_mode", "proposed"))
+        power = block.get("p_bs_used", block["p_bs"])[index]
+        columns = judge_pairs(pairs, *answers, p_bs_used=np.where(np.isnan(power), pairs.p_bs, power))  # type: ignore[misc]
+        rows |= _rows_at(block, index, {"solver": FILE_SOLVER}, columns)
+    return [rows[at] for at in range(len(rows))]
 
 
-def batches(block: Block) -> Iterator[tuple[Indices, InnerProblem]]:
+def pair_of(row: Row) -> Instance:
+    defaults = {each.name: each.default for each in fields(InnerProblem) if each.init}
+    arguments: dict[str, Any] = {name: row[name] for name, usual in defaults.items() if row[name] != usual}
+    pair = InnerProblem(**arguments)
+    objective, best = OBJECTIVES[pair.objective], solve_inner(pair)
+    most = 0.0 if pair.mode == "noma" else float(pair.p_relay_max)
+    bounds = {"alpha": (0.0, 1.0), "p_relay": (most if pair.relay == "fixed" else 0.0, most)}
+    if objective.chooses_p_bs:
+        bounds["p_bs_used"] = 0.0, float(pair.p_bs)
+
+    def value_at(points: Floats) -> Floats:
+        tried = (assess(in_mode(pair, mode), *np.moveaxis(points, -1, 0)) for mode in modes_tried(pair.mode))
+        return reduce(np.fmax if objective.sense > 0 else np.fmin, (np.where(t.valid, t.value, np.nan) for t in tried))
+
+    point = np.array([row[name] for name in bounds], dtype=float)
+    return Instance("pair", "InnerProblem", arguments, objective.unit, bounds, point, best.point, value_at)
+
+
+def _batches(block: Block) -> Iterator[tuple[Indices, InnerProblem]]:
     """The rows that share their words, and of which all or none pose the paper's problem, which some solvers need."""
     words = [block[name].tolist() for name in WORD_FIELDS]
     for shared in sorted(set(zip(*words, strict=True))):
@@ -85,6 +176,11 @@ def batches(block: Block) -> Iterator[tuple[Indices, InnerProblem]]:
 def _numbers(name: str, values: np.ndarray) -> Any:
     """A wider field that all share is passed as one number, as a user would pass it."""
     return float(values[0]) if name in WIDER_NUMBERS and (values == values[0]).all() else values
+
+
+def _rows_at(block: Block, index: Indices, shared: Row, judged: Block) -> dict[int, Row]:
+    posed = {name: block[name][index] for name in ("instance", "family", *ALL_FIELDS)}
+    return dict(zip(index.tolist(), as_rows(shared, posed | judged), strict=True))
 
 
 @dataclass(frozen=True)
@@ -107,17 +203,16 @@ class PairJob(CodeJob):
     def warm_up(self) -> None:
         self.reseed("warm-up")
         wider = [{"sic_residual": 0.01, "objective": objective} for objective in self._wider_objectives()]
-        for fields in ({}, *wider):
-            _solve(self.code.backend(), InnerProblem(15, 7, 1, 4, 1, 1, 1, **fields))  # type: ignore[arg-type]
+        for more in ({}, *wider):
+            _solve(self.code.backend(), InnerProblem(15, 7, 1, 4, 1, 1, 1, **more))  # type: ignore[arg-type]
 
     def run(self) -> Measured:
         backend = self.code.backend()
         self.reseed(self.instance)
         if backend.propose_one is None:
             return Measured(*time_once(partial(self._solve_all, backend)), yardstick())
-        # The library's check of the point would swamp the time of a quick function, so it is left out.
         times: list[float] = []
-        solution = pairwise(partial(_timed, backend.propose_one, times)).solve(self.problems[0])
+        solution = pairwise(partial(timed, backend.propose_one, times)).solve(self.problems[0])
         return Measured([solution], sum(times), yardstick())
 
     def retime(self) -> float:
@@ -139,9 +234,3 @@ def _solve(backend: Backend, problem: InnerProblem) -> Solutions | Failure:
         return backend.solve(problem)
     except Unsupported as reason:
         return Failure("skipped", str(reason))
-
-
-def _timed(propose: Callable[[InnerProblem], object], times: list[float], pair: InnerProblem) -> object:
-    answer, seconds = time_once(partial(propose, pair))
-    times.append(seconds)
-    return answer

@@ -13,41 +13,64 @@ from bench.drawing.solver_sections import (
     worst_section,
 )
 from bench.harness.storage.reader import Run
-from bench.harness.summary import certificates, groups, objectives_of, summarise
-from bench.harness.verdicts import RIGHT
-from bench.validate.study import FILE_SOLVER
+from bench.harness.summary import certificates, groups, model_certificates, objectives_of, summarise
+from bench.harness.verdicts import RIGHT, UNPROVEN
+from bench.validate.counterexample import counterexamples
+from bench.validate.pairs import FILE_SOLVER
 
 _VERDICT_KEY = (
-    "optimal: valid, and within {tolerances} of exact. infeasible: no point, and none exists. suboptimal: valid, with "
-    "a larger gap. missed: no point, though one exists. invalid: a point that breaks a constraint. Gaps are over "
-    "valid answers."
+    "optimal: valid, and within {tolerances} of {reference}. infeasible: no point, and none exists. suboptimal: "
+    "valid, with a larger gap. missed: no point, though one exists. invalid: a point that breaks a constraint. Gaps "
+    "are over valid answers."
 )
-_DETAILS = ("mode", "objective", "value", "best_value", "violation", "alpha", "p_relay")
+_UNPROVEN_KEY = "unproven: the reference reached its limit before it could tell."
+_DETAILS: tuple[str, ...] = ("mode", "objective", "value", "best_value", "violation", "alpha", "p_relay")
 
 
 def build(run: Run) -> Report:
     """Gaps of different objectives are never added up."""
     summary, by_family = summarise(run, ["solver", "objective"]), summarise(run, ["family", "solver", "objective"])
-    table = verdict_table(summary, ["solver", "objective"])
+    model, examples = run.settings.get("model"), counterexamples(run)
+    if model:
+        title, by = f"Solvers on the model {model['name']}", ["solver"]
+        key = _VERDICT_KEY.format(tolerances=_tolerances(run.rows, False), reference="the bound of branch, as a share")
+        key = f"{key} {_UNPROVEN_KEY}"
+        details = ("value", "best_value", "violation", *(name for name in run.rows if name.startswith("point_")))
+    else:
+        title, by, details = "Solvers on single pairs", ["solver", "objective"], _DETAILS
+        key = _VERDICT_KEY.format(tolerances=_tolerances(run.rows), reference="exact")
+    table = verdict_table(summary, by)
     sections = [
-        Section("Verdicts", _VERDICT_KEY.format(tolerances=_tolerances(run.rows)), [table]),
+        *(example.section for example in examples),
+        Section("Verdicts", key, [table]),
         Section(
             "Verdicts by family",
-            tables=[verdict_table(by_family, ["family", "solver", "objective"], hide_unseen=True)],
+            tables=[verdict_table(by_family, ["family", *by], hide_unseen=True)],
             charts=[verdict_chart(summarise(run, ["family", "solver"]), "family")],
         ),
         *comparison_sections(run),
-        worst_section(run, ["solver"], _DETAILS),
+        worst_section(run, ["solver"], details),
     ]
     remarks = [*_bound_remarks(run), *failure_remarks(run), *_rounding_remark(run.rows), *_batch_remark(run.rows)]
-    finding = f"{beaten_sentence(run.rows)} {_success_sentence(summarise(run, ['solver']))}"
-    in_file = summary[[*summary.columns.drop("objective"), "objective"]]
-    return Report("Solvers on single pairs", finding, table, in_file, sections, remarks)
+    if left_out := run.settings.get("left_out"):
+        remarks.append(f"Rows left out for a missing value: {left_out:,}.")
+    remarks = [*(f"To bring the counter-example back: {example.python}" for example in examples), *remarks]
+    sentences = [example.sentence for example in examples]
+    # A reference that is beaten puts every other verdict in doubt, so that comes before all else.
+    sentences.insert(
+        0 if (run.rows["verdict"] == "beats-reference").any() else len(sentences), beaten_sentence(run.rows)
+    )
+    finding = " ".join([*sentences, _success_sentence(summarise(run, ["solver"]))])
+    last = ["objective", UNPROVEN]
+    in_file = summary[[*summary.columns.drop(last), *last]]
+    return Report(title, finding, table, in_file, sections, remarks)
 
 
 def _tolerances(rows: pd.DataFrame, with_unit: bool = True) -> str:
-    each = (f"{objective.tolerance:g}" + f" {objective.gap_unit}" * with_unit for objective in objectives_of(rows))
-    return " or ".join(dict.fromkeys(each))
+    texts = (
+        f"{each.tolerance:g} {each.gap_unit}" if with_unit else f"{each.tolerance:g}" for each in objectives_of(rows)
+    )
+    return " or ".join(dict.fromkeys(texts))
 
 
 def _success_sentence(summary: pd.DataFrame) -> str:
@@ -56,7 +79,8 @@ def _success_sentence(summary: pd.DataFrame) -> str:
         if tried := line["rows"] - line["skipped"]:
             scores.setdefault((sum(line[verdict] for verdict in RIGHT), tried), []).append(line["solver"])
     listed = (
-        f"{right:,} of {tried:,} ({numbers.share(right, tried)}) from {'each of ' * (len(names) > 1)}{', '.join(names)}"
+        f"{right:,} of {tried:,} ({numbers.share(right, tried)}) from "
+        + (f"each of {', '.join(names)}" if len(names) > 1 else names[0])
         for (right, tried), names in scores.items()
     )
     return f"Right answers: {'; '.join(listed)}." if scores else "Every solve was skipped."
@@ -69,13 +93,15 @@ def _rounding_remark(rows: pd.DataFrame) -> list[str]:
 
 
 def _bound_remarks(run: Run) -> list[str]:
-    remarks = []
+    remarks, model = [], run.settings.get("model")
+    reference, instances = ("the reference", "groups") if model else ("exact", "pairs")
     for names, rows in groups(run, ["solver"]):
         if rows["upper_bound"].notna().any():
-            count = certificates(rows)
+            count = model_certificates(rows, objectives_of(rows, model)[0]) if model else certificates(rows)
             remark = (
-                f"The bound of {names['solver']} certifies exact within {_tolerances(rows, with_unit=False)} on "
-                f"{count.certified:,} of {len(rows):,} pairs, and stayed open on {count.open:,}."
+                f"The bound of {names['solver']} certifies {reference} within "
+                f"{_tolerances(rows, with_unit=False)} on {count.certified:,} of {len(rows):,} {instances}, and stayed "
+                f"open on {count.open:,}."
             )
             if count.contradicted:
                 remark += f" On {count.contradicted:,} the bound is wrong: a valid point passes it."

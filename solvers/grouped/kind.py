@@ -96,6 +96,11 @@ def groups_of(cells: Cell, members: Indices) -> Group:
     )
 
 
+def whole_groups(cells: Cell) -> Group:
+    """A flat batch of cells of M users, each as one group."""
+    return groups_of(cells, _by_rank(cells)[:, None, ::-1])
+
+
 def _by_solving_all(cells: Cell, grouping: Grouping, backend: Backend) -> Plan:
     members = _users_at(cells, grouping.candidates[None])
     found, proposed, bound = solved(groups_of(cells, members), backend)
