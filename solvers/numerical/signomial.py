@@ -25,6 +25,8 @@ _WIDEST = 250.0
 # The relay's power may be a linear variable while d, s and the noise lie within this factor of each other.
 # Far past it, SCIP's tolerances cut off feasible points.
 _LINEAR_SPAN = 1e5
+# Shares of a budget, and the nats by which a tangent there stays clear of SCIP's tolerances.
+_TANGENTS_AT, _ROOM = (0.02, 0.1, 0.2, 0.3, 0.4, 0.55, 0.8), 1e-5
 
 Linear = Expr | float
 # A binary variable that puts a constraint in force, or the number 1.
@@ -91,7 +93,9 @@ def add_link(
     else:
         scip.addCons(value <= pairs[0].weight_strong * strong + _weighted(scip, pairs, chosen, weak))
     scip.addCons(value <= most * served)
-    return Link((exp(log_u), t), exp(log_share) if shared else 1.0), value
+    if shared:
+        return _with_share(scip, Link((exp(log_u), t)), S, value, served, log_share), value
+    return Link((exp(log_u), t)), value
 
 
 def add_lone_user(scip: Scip, pair: ScaledPair, chosen: Expr) -> tuple[Link, Expr]:
@@ -99,7 +103,17 @@ def add_lone_user(scip: Scip, pair: ScaledPair, chosen: Expr) -> tuple[Link, Exp
     log_share = _log_share(scip, pair.S, chosen)
     rate = _log_sum(scip, 0.0, _log(pair.S) + log_share)
     scip.addCons(rate >= pair.need_strong * chosen - _EASING)
-    return Link((1.0, 0.0), exp(log_share)), pair.weight_strong * rate
+    return _with_share(scip, Link((1.0, 0.0)), pair.S, rate, chosen, log_share), pair.weight_strong * rate
+
+
+def _with_share(scip: Scip, link: Link, S: float, value: Expr, served: Expr, log_share: Linear) -> Link:
+    """No value is above ln(1 + S·share), whose tangents let SCIP rule out whole pairings early."""
+    share = scip.addVar(lb=0.0, ub=1.0)
+    scip.addCons(exp(log_share) <= share)
+    for at in _TANGENTS_AT:
+        slope = S / (1 + S * at)
+        scip.addCons(value <= (math.log1p(S * at) - slope * at) * served + slope * share + _ROOM)
+    return link._replace(log_budget=log_share, budget=share)
 
 
 def _log_share(scip: Scip, snr: float, served: Expr) -> Expr:

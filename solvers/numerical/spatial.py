@@ -36,13 +36,15 @@ class Link(NamedTuple):
     """A subchannel in SCIP: the expressions of its `Shares`, and of its share of the base station's budget."""
 
     parts: tuple[Expr | GenExpr | float, ...]
-    budget: GenExpr | float = 1.0
+    budget: Expr | float = 1.0
+    log_budget: Expr | float = 0.0
 
     def shares(self, scip: Scip) -> Shares:
         return tuple(part if isinstance(part, float) else scip.getVal(part) for part in self.parts)
 
     def budget_share(self, scip: Scip) -> float:
-        return self.budget if isinstance(self.budget, float) else scip.getVal(self.budget)
+        """From its logarithm, which has the digits of a tiny share too."""
+        return math.exp(self.log_budget if isinstance(self.log_budget, float) else scip.getVal(self.log_budget))
 
 
 @dataclass(frozen=True)
