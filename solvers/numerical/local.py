@@ -42,6 +42,7 @@ class Axes:
     def __init__(self, programme: Programme) -> None:
         self.low, self.high = np.array([term.range for term in programme.terms[: programme.variables]]).T
         self.near, far = self._scales(programme)
+        self.finest = float(min(self.near.min(), far.min()))
         self.bend = self.near / (1 + far)
         self.upper = np.where(self.low < self.high, np.log((1 + self.near) / far / self.bend), 0.0)
 

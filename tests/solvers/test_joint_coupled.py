@@ -44,4 +44,4 @@ def test_its_limits_are_said():
     with pytest.warns(StoppedEarly, match="node_limit=1,"):
         solve_cell(CASES[1][0], "scip[node_limit=1]", "joint")
     with pytest.raises(Unsupported, match="joint is 6"):
-        solve_cell(next(cell for cell, _ in CASES if cell.users > 6), "scip", "joint")
+        solve_cell(Cell(np.ones(7), np.ones((7, 7)), np.ones(7), 1, 1, 1, budget="shared"), "scip", "joint")

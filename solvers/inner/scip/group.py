@@ -10,7 +10,8 @@ from problems.checks import Floats
 from problems.group import Group, input_matrix
 from solvers.backend import Bounded
 from solvers.numerical.algebra import Intractable, Range, Sum
-from solvers.numerical.candidates import best_in_group
+from solvers.numerical.candidates import Found, best_in_group
+from solvers.numerical.local import Axes
 from solvers.numerical.multistart import descend_by_slsqp, search, search_group
 from solvers.numerical.programme import Programme, programmes
 from solvers.numerical.spatial import Limits, Scip, maximise, quiet_scip
@@ -36,6 +37,9 @@ def propose(limits: Limits, group: Group) -> Bounded:
         return Bounded(found.point, found.value) if found else Bounded(None, -sense * math.inf)
     bound, each = -math.inf, replace(limits, time_limit=limits.time_limit / max(len(outcomes), 1))
     for programme in outcomes:
+        if not _is_within_reach(programme, found):
+            bound = math.inf
+            continue
         own, rough = _bound(programme, sense * found.value if found else None, each)
         points.append(search(programme, descend_by_slsqp, 0, 0, rough))
         bound = max(bound, own)
@@ -47,12 +51,20 @@ def propose(limits: Limits, group: Group) -> Bounded:
     return Bounded(found.point, sense * max(bound, sense * found.value))
 
 
+def _is_within_reach(programme: Programme, found: Found | None) -> bool:
+    """Whether SCIP can tell apart the numbers that matter: in the formulas, near the bounds and at the best point."""
+    terms = [programme.terms[at] for at in programme.helps]
+    sizes = [each.size for term in terms for each in term.args]
+    if max(sizes, default=1.0) > _WIDEST_SPAN or Axes(programme).finest < 1 / _WIDEST_SPAN:
+        return False
+    singular_at_0 = [term.args[-1] for term in terms if term.op in ("log", "div")]
+    return not found or not (abs(programme.at(np.array([found.point]), singular_at_0)) < 1 / _WIDEST_SPAN).any()
+
+
 def _bound(programme: Programme, known: float | None, limits: Limits) -> tuple[float, list[Floats]]:
     """A bound on the aim, if that can come near `known`, and SCIP's best point, if it has one."""
     largest = max((abs(factor) for _, factor in programme.aim.parts), default=0.0)
     unit = max(abs(known or largest), 1e-4 * largest) or 1.0
-    if any(each.size > _WIDEST_SPAN for at in programme.helps for each in programme.terms[at].args):
-        return math.inf, []
     with quiet_scip() as scip:
         variables, aim = _pose(scip, programme)
         if known is not None:
