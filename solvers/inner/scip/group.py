@@ -40,7 +40,7 @@ def propose(limits: Limits, group: Group) -> Bounded:
         if not _is_within_reach(programme, found):
             bound = math.inf
             continue
-        own, rough = _bound(programme, sense * found.value if found else None, each)
+        own, rough = _bound(programme, found, sense, each)
         points.append(search(programme, descend_by_slsqp, 0, 0, rough))
         bound = max(bound, own)
     if (found := best_in_group(group, np.vstack(points))) is None:
@@ -55,36 +55,42 @@ def _is_within_reach(programme: Programme, found: Found | None) -> bool:
     """Whether SCIP can tell apart the numbers that matter: in the formulas, near the bounds and at the best point."""
     terms = [programme.terms[at] for at in programme.helps]
     sizes = [each.size for term in terms for each in term.args]
-    if max(sizes, default=1.0) > _WIDEST_SPAN or Axes(programme).finest < 1 / _WIDEST_SPAN:
+    if max(sizes, default=1.0) > _WIDEST_SPAN or Axes(programme).finest < 0.05 / _WIDEST_SPAN:
         return False
     singular_at_0 = [term.args[-1] for term in terms if term.op in ("log", "div")]
     return not found or not (abs(programme.at(np.array([found.point]), singular_at_0)) < 1 / _WIDEST_SPAN).any()
 
 
-def _bound(programme: Programme, known: float | None, limits: Limits) -> tuple[float, list[Floats]]:
-    """A bound on the aim, if that can come near `known`, and SCIP's best point, if it has one."""
+def _bound(programme: Programme, found: Found | None, sense: int, limits: Limits) -> tuple[float, list[Floats]]:
+    """A bound on the aim, if that can come near what was `found`, and SCIP's best point, if it has one."""
+    known = sense * found.value if found else None
     largest = max((abs(factor) for _, factor in programme.aim.parts), default=0.0)
     unit = max(abs(known or largest), 1e-4 * largest) or 1.0
     with quiet_scip() as scip:
-        variables, aim = _pose(scip, programme)
+        variables, aim = _pose(scip, programme, found)
         if known is not None:
             scip.addCons(aim / unit >= known / unit - _CUTOFF)
         bound = unit * maximise(scip, aim / unit, limits) + _EASING * largest
         return bound, [np.array([scip.getVal(each) for each in variables])] if scip.getNSols() else []
 
 
-def _pose(scip: Scip, programme: Programme) -> tuple[list[Expr], Expr]:
+def _pose(scip: Scip, programme: Programme, found: Found | None) -> tuple[list[Expr], Expr]:
     """The model's variables and the aim."""
 
     def variable(within: Range) -> Expr:
         low, high = (end if abs(end) < 1e15 else None for end in within)
         return scip.addVar(lb=low, ub=high)
 
-    def named(expression: Expr, formula: Sum) -> Expr:
-        """As a variable, SCIP can branch on it, and knows its range."""
+    def named(expression: Expr, formula: Sum) -> tuple[Expr, float]:
+        """A variable for it, on which SCIP can branch, and its unit.
+
+        The LP solver ignores slopes under 1e-7, so the variable must be of order 1 where the optimum is likely.
+        """
         if formula[:2] not in arguments:
-            arguments[formula[:2]] = variable(formula.range)
-            scip.addCons(arguments[formula[:2]] == expression)
+            usual = abs(programme.at(np.array([found.point]), [formula]).item()) if found else math.sqrt(formula.size)
+            unit = min(usual, formula.size) if usual > 1 and formula.size > 1 else 1.0
+            arguments[formula[:2]] = variable(formula.times(1 / unit).range), unit
+            scip.addCons(arguments[formula[:2]][0] == expression / unit)
         return arguments[formula[:2]]
 
     def apply(at: int, args: list[Expr]) -> Expr:
@@ -96,21 +102,22 @@ def _pose(scip: Scip, programme: Programme) -> tuple[list[Expr], Expr]:
             if helps <= 0:
                 scip.addCons(2 * value >= args[0] + args[1] - abs(args[0] - args[1]))
             return value
-        a = named(args[0], term.args[0])
+        a, unit = named(args[0], term.args[0])
+        b, second_unit = named(args[1], term.args[1]) if term.op in ("mul", "div") else (a, unit)
         if term.op == "mul":
-            scip.addCons(value == a * named(args[1], term.args[1]))
+            scip.addCons(value == unit * second_unit * a * b)
         elif term.op == "div":
-            scip.addCons(value * named(args[1], term.args[1]) == a)
+            scip.addCons(value * b == unit / second_unit * a)
         elif term.op == "pow":
-            scip.addCons(value == a ** term.args[1].constant)
+            scip.addCons(value == unit ** term.args[1].constant * a ** term.args[1].constant)
         else:
-            scip.addCons(value == (log(a) if term.op == "log" else exp(a)))
+            scip.addCons(value == (log(a) + math.log(unit) if term.op == "log" else exp(unit * a)))
         return value
 
     # A variable's share of its range is of order 1, whatever its unit.
     ranges = [term.range for term in programme.terms[: programme.variables]]
     variables = [low + (high - low) * variable((0.0, 1.0)) for low, high in ranges]
-    arguments: dict[object, Expr] = {}
+    arguments: dict[object, tuple[Expr, float]] = {}
     value_of = programme.walk(variables, apply)
     for margin in programme.margins:
         scip.addCons(value_of(margin) / margin.size >= -_EASING)
