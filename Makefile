@@ -9,7 +9,7 @@ FRESH := reports/reference.new
 WIDER := $(addprefix --family ,wide-edge weighted inner-peak max-min min-power) $(addprefix --solver ,exact slsqp sca ipopt scip)
 ERRORS := --over csi-error 0 0.001 0.01 0.1 --by outage-target 1 0.1 --pairing blossom --no-baselines
 
-.PHONY: install sweep scores scaling validate paper test test-browser test-install test-oldest test-torch lint benchmark speed reference
+.PHONY: install sweep scores scaling validate paper test test-browser test-install test-oldest test-torch test-wine example-paper lint benchmark speed reference
 
 install: $(READY)
 
@@ -40,6 +40,16 @@ test-install: $(READY)
 test-torch: $(READY)
 	$(BIN)/python -m pip install --quiet torch==2.13.0
 	$(BIN)/python -m pytest -m torch $(ARGS)
+
+# It needs wine and micromamba, and keeps a Windows Python in $(VENV)/wine.
+test-wine: $(READY)
+	$(BIN)/python -m tests.portability.wine $(VENV)/wine $(ARGS)
+
+# It needs pdflatex with IEEEtran: in Debian, texlive-publishers and texlive-fonts-recommended.
+example-paper: $(READY)
+	$(BIN)/python examples/paper/results.py reports/example-paper
+	cp examples/paper/paper.tex reports/example-paper
+	cd reports/example-paper && for pass in 1 2; do pdflatex -interaction=batchmode -halt-on-error paper.tex; done
 
 # A second environment, with each dependency at its lower bound. Those releases have wheels for Python 3.11 and 3.12.
 $(OLDEST)/.ready: pyproject.toml

@@ -51,6 +51,9 @@ class CellKind(ABC):
     def pair_values(self, cells: Cell) -> tuple[Indices, Floats]:
         """The users served and the value of every two users."""
 
+    def check(self, cells: Cell, pairing: "Pairing") -> None:  # noqa: B027
+        """Raise `Unsupported`, without any work, if `plan` would for cells of this size."""
+
     def plan_by_kernel(
         self, cells: Cell, pairs: np.ndarray, point: dict[str, np.ndarray], backend: Backend
     ) -> Plan | None:

@@ -1,6 +1,7 @@
 """Imports run one way, and the command line lists what there is."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -11,17 +12,19 @@ from solvers.registry import SOLVERS
 from tests.bench.running import run
 
 ROOT = Path(__file__).parents[1]
-CLOSED_FORM = (
-    "solvers.formulas.closed_form",
-    "solvers.compiled",
-    "solvers.formulas",
-    "solvers.inner.exact",
-    "solvers.inner.paper",
-    "problems.models.cooperative.threshold",
-    "problems.models.cooperative.threshold",
-)
-
+FORMULAS = ("solvers.formulas", "solvers.inner.exact", "solvers.inner.paper", "problems.models.cooperative.threshold")
+CLOSED_FORM = (*FORMULAS, "solvers.compiled")
 REFERENCES = (*CLOSED_FORM, "solvers.branch", "solvers.inner.branch", "solvers.coupled")
+# branch may use the means of compiling, and no kernel.
+MEANS_OF_COMPILING = ("jit", "threads", "notice", "calls", "lanes", "logarithm", "__init__", "__pycache__")
+KERNELS = tuple(
+    f"solvers.compiled.{path.stem}"
+    for path in (ROOT / "solvers" / "compiled").iterdir()
+    if path.stem not in MEANS_OF_COMPILING
+)
+# These rooms handle a point as named variables.
+KNOW_NO_MODEL = ("harness", "drawing", "sweep", "score", "export")
+OUR_MODELS_WORDS = re.compile(r"\b(alpha|p_relay|p_relay_max|relay|mode|fd|hd|noma|hybrid)\b")
 # Fig. 8 is a run of `scaling`, and a score is a `sweep` of one point.
 BUILDS_ON = {"paper": "scaling", "score": "sweep"}
 
@@ -47,6 +50,8 @@ def all_but_tables():
         ("bench/[a-z]*.py", commands_but()),
         *((f"bench/{name}/**/*.py", commands_but(name, BUILDS_ON.get(name))) for name in COMMANDS),
         ("bench/files/tables/*.py", all_but_tables()),
+        ("solvers/branch/*.py", (*FORMULAS, *KERNELS, "solvers.grouped.judge")),
+        ("solvers/grouped/judge.py", ("solvers.branch", "numba")),
         ("solvers/numerical/*.py", REFERENCES),
         ("solvers/inner/[si]*.py", REFERENCES),
         ("solvers/inner/[si]*/*.py", REFERENCES),
@@ -60,6 +65,21 @@ def test_imports(files, forbidden):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".") for alias in node.names]
                 assert not [name for name in names if name.startswith(forbidden)], path
+
+
+@pytest.mark.parametrize("room", KNOW_NO_MODEL)
+def test_only_the_model_knows_alpha_the_relay_and_the_modes(room):
+    """As an attribute, or as a string that is no sentence. A keyword such as matplotlib's `alpha` is another thing."""
+    named = []
+    for path in (ROOT / "bench" / room).rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_bytes())))
+        called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+        for node in nodes:
+            word = node.attr if isinstance(node, ast.Attribute) and id(node) not in called else None
+            word = node.value if isinstance(node, ast.Constant) else word
+            if isinstance(word, str) and " " not in word and OUR_MODELS_WORDS.search(word):
+                named.append(f"{path.name}, line {node.lineno}: {word}")
+    assert not named
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -4,16 +4,17 @@ import numpy as np
 import pandas as pd
 
 from bench import flags
-from bench.compare.regressions import Comparison, check_same_cells, check_same_optima
+from bench.compare.regressions import Comparison, check_same_cells, check_same_optima, objective_of
 from bench.drawing import numbers
 from bench.harness.stats import Estimate, mean_of
 from bench.harness.storage.reader import Run
 from problems.checks import BadInput
-from problems.objectives import OBJECTIVES
+from problems.objectives import Objective
 
 HEADER = ("method", "point", "cells", "users served", "change", "objective", "value", "then", "new / old time")
 _SELECTING = ("no_baselines", "answers", "circuit_watts", "trials", "over", "by", "cells")
-_TOTALS = ("users_served", "value", "failed", "skipped", "seconds")
+_SELECTING += ("baselines", "assign_subchannels")
+_TOTALS = ("users_served", "value", "failed", "skipped", "seconds", "tolerance")
 
 
 def compare_means(old: Run, new: Run) -> Comparison:
@@ -43,7 +44,7 @@ def compare_means(old: Run, new: Run) -> Comparison:
     for (method, by, x), rows in both.groupby(["method", "by", "x"], sort=False):
         axes = zip((new.settings.get(option) for option in ("over", "by")), (x, by), strict=True)
         point = {stored[0]: value for stored, value in axes if stored}
-        _judge(result, str(method), flags.typed(point), (new.settings | point)["objective"], rows)
+        _judge(result, str(method), flags.typed(point), objective_of(new, (new.settings | point)["objective"]), rows)
     return result
 
 
@@ -58,12 +59,8 @@ def _renamed(totals: pd.DataFrame, method: str, name: str, other: Run) -> pd.Dat
     return pd.concat([totals[own].assign(method=name), totals if method in other.record["methods"] else totals[~own]])
 
 
-def _judge(result: Comparison, method: str, point: str, objective_name: str, rows: pd.DataFrame) -> None:
-    objective, count, label = (
-        OBJECTIVES[objective_name],
-        rows["trials"].sum(),
-        f"{method}{f' at {point}' * bool(point)}: ",
-    )
+def _judge(result: Comparison, method: str, point: str, objective: Objective, rows: pd.DataFrame) -> None:
+    count, label = rows["trials"].sum(), f"{method} at {point}: " if point else f"{method}: "
     old, new = ({name: rows[f"{name}_{side}"].sum() / count for name in _TOTALS} for side in ("old", "new"))
     if old["skipped"] or new["skipped"]:
         result.unanswered.append(f"{label}skipped")
@@ -72,13 +69,14 @@ def _judge(result: Comparison, method: str, point: str, objective_name: str, row
     # Only a score keeps each cell, which an interval of the difference needs.
     change = mean_of(more) if len(rows) == count else Estimate(more.sum() / count, np.nan)
     gap = float(objective.gap(new["value"], old["value"], 0.0))
+    tolerance = new["tolerance"] or old["tolerance"] or objective.tolerance  # formats 1 and 2 do not store it
     if new["failed"] > old["failed"]:
         result.regressions.append(f"{label}more cells got no plan")
     if change.value < 0:
         result.regressions.append(f"{label}serves fewer users, by {-change.value:.3g} a cell")
-    elif change.value == 0 and gap > objective.tolerance:
+    elif change.value == 0 and gap > tolerance:
         result.regressions.append(f"{label}the gap grew by {gap:.3g} {objective.gap_unit}")
-    if not point or change.value or abs(gap) > objective.tolerance:
+    if not point or change.value or abs(gap) > tolerance:
         values = (f"{side['value']:.5g}" for side in (old, new))
         time = f"{new['seconds'] / old['seconds']:.2f}" if old["seconds"] and new["seconds"] else "-"
         served = f"{old['users_served']:.2f}", numbers.interval(change)
@@ -106,4 +104,4 @@ def _totals(run: Run) -> pd.DataFrame:
     else:
         rows = run.rows[run.rows["against"] == ""].rename(columns={f"{name}_sum": name for name in _TOTALS})
         rows = rows.rename(columns={"first_trial": "first"})
-    return rows[["method", "x", "by", "first", "trials", *_TOTALS]]
+    return rows.reindex(columns=["method", "x", "by", "first", "trials", *_TOTALS])

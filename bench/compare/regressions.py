@@ -1,5 +1,6 @@
 """What got worse between two stored runs."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -12,7 +13,8 @@ from bench.harness.verdicts import RIGHT, UNANSWERED, VALID, WRONG
 from problems.channels import CHANNELS
 from problems.checks import BadInput
 from problems.models.cooperative.pair import FIELDS, WIDER_FIELDS
-from problems.objectives import OBJECTIVES
+from problems.models.own import OwnObjective
+from problems.objectives import OBJECTIVES, Objective
 
 SLOWDOWN = 1.10
 # How far the times of two healthy runs differ as a whole, in log ratio, through memory layout and neighbours
@@ -22,6 +24,8 @@ _RUN_NOISE, _RUN_NOISE_OF_SHORT_SOLVES, _SHORT_SECONDS = 0.04, 0.12, 0.002
 _STRICTER_FOR_PARTS = 3.0
 # These choose which cells are solved, not what a cell is.
 _SELECTING = ("solver", "pairing", "planner", "max_users", "repeats", "time_limit", "fewer_repeats", "longer_limit")
+# The columns that state a model's group in a run of `validate`.
+_GROUP_COLUMN = re.compile(r"p_bs|p_relay_max|(gain|r_min|weight|data)_.*\d")
 
 
 @dataclass
@@ -50,8 +54,11 @@ def compare(old: Run, new: Run) -> Comparison:
     served_old, served_new = (both.get(f"users_served_{side}", 2) for side in ("old", "new"))
     valid = was.isin(VALID) & now.isin(VALID) & ~spoiled
     fewer = valid & (served_new < served_old)
-    growth = (both["gap_new"] - both["gap_old"]).fillna(_loss(both))
-    tolerance = both["objective"].map(lambda name: OBJECTIVES[name].tolerance)
+    growth = (both["gap_new"] - both["gap_old"]).fillna(_loss(new, both))
+    tolerance = both["objective"].map(lambda name: objective_of(new, name).tolerance) * _mean_weight(new, both)
+    if old.record["format_version"] != new.record["format_version"]:
+        # Up to format 2 the tolerance did not scale with the weights, so the same answer may get another verdict.
+        spoiled &= ~(was.isin(VALID) & now.isin(VALID) & (served_new == served_old) & (growth.abs() <= tolerance))
     grown = valid & (served_new == served_old) & (growth > tolerance)
     label = both["name"] + ", " + both["instance"] + ": "
     result.regressions += (label + was + " became " + now)[spoiled].tolist()
@@ -73,23 +80,42 @@ def check_same_cells(old: Run, new: Run, but: Collection[str] = ()) -> None:
         raise BadInput(f"the runs have no solve in common: their cells differ in {', '.join(changed)}")
 
 
+def objective_of(run: Run, name: str) -> Objective:
+    model = run.settings.get("model")
+    return OwnObjective(model["minimize"], model["unit"]) if model else OBJECTIVES[name]
+
+
 def check_same_optima(run: Run, old: pd.Series, new: pd.Series) -> None:
     """A user's channel may have been edited. Its file may hold the methods too, so its checksum cannot tell."""
-    channel = run.settings.get("channel")
-    if channel and channel not in CHANNELS and ((old - new).abs() > 1e-9 * old.abs()).any():
+    channel, model = run.settings.get("channel"), run.settings.get("model")
+    share = 2 * OwnObjective.tolerance if model else 1e-9  # a model's optimum is known only so well
+    if channel and channel not in CHANNELS and ((old - new).abs() > share * old.abs()).any():
         raise BadInput(f"the runs have no solve in common: the channel {channel} drew other cells")
 
 
-def _loss(both: pd.DataFrame) -> pd.Series:
+def _mean_weight(run: Run, both: pd.DataFrame) -> pd.Series | float:
+    if run.settings.get("model"):
+        return 1.0
+    return sum(both.get(f"{name}_new", run.settings.get(name, 1.0)) for name in ("weight_strong", "weight_weak")) / 2
+
+
+def _loss(run: Run, both: pd.DataFrame) -> pd.Series:
     """Of the new value against the old."""
-    losses = {name: each.gap(both["value_new"], both["value_old"], 0.0) for name, each in OBJECTIVES.items()}
-    return pd.Series(np.select([both["objective"] == name for name in losses], list(losses.values())), both.index)
+    names = list(both["objective"].unique())
+    losses = [objective_of(run, name).gap(both["value_new"], both["value_old"], 0.0) for name in names]
+    return pd.Series(np.select([both["objective"] == name for name in names], losses), both.index)
 
 
 def _match(old: Run, new: Run) -> pd.DataFrame:
+    fields: Collection[str] = ("objective",)
     if old.record["command"] == "scaling":
         check_same_cells(old, new)
-    fields = (*FIELDS, *WIDER_FIELDS) if old.record["command"] == "validate" else ("objective",)
+    elif old.settings.get("model") != new.settings.get("model"):
+        raise BadInput("the runs have no solve in common: they differ in their model")
+    elif new.settings.get("model"):
+        fields = ("objective", *filter(_GROUP_COLUMN.fullmatch, new.rows.columns))
+    else:
+        fields = (*FIELDS, *WIDER_FIELDS)
     numbers = list(new.rows.select_dtypes("number").columns.intersection(fields))
     same = [*old.record["key"], *(name for name in fields if name not in numbers)]
     both = old.rows.merge(new.rows, on=same, suffixes=("_old", "_new"))

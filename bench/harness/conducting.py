@@ -43,6 +43,7 @@ def conduct(study: Study, place: Placement, progress: Progress, finish: Callable
             try:
                 _Loop(study, store, pool, progress).run()
                 pool.close()
+                store.extend_record(study.conclude(lambda: read_rows(folder)))
                 return finish(folder)
             except KeyboardInterrupt:
                 raise KeyboardInterrupt(advice) from None

@@ -74,6 +74,10 @@ class Study:
     def see(self, earlier: pd.DataFrame) -> None:
         """Take note of the rows that an earlier attempt stored."""
 
+    def conclude(self, rows: Callable[[], pd.DataFrame]) -> dict[str, Any]:
+        """What to add to the record once all the `rows` are stored."""
+        return {}
+
     def seconds_left(self, effort_left: float, seconds_per_effort: float | None) -> float | None:
         return None if seconds_per_effort is None else effort_left * seconds_per_effort
 

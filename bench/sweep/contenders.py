@@ -16,7 +16,8 @@ from solvers import Plan
 from solvers.baselines import OMA, Baseline, baselines_for
 from solvers.judging.service import Service, applied, as_planned, oma
 from solvers.pairing import BEST_PAIRING
-from solvers.pairing.registry import default_pairing
+from solvers.pairing.registry import default_pairing, pairing_for
+from solvers.kind import kind_of
 
 OPTIMUM = "optimum"
 
@@ -171,6 +172,8 @@ def _as_run(contender: Contender) -> object:
 
 def chosen_baselines(cells: Sequence[Cell], names: str | Iterable[str] | None, none: bool) -> list[Contender]:
     """The usual ones for cells like these, or only those named. Any built-in SOLVER/PAIRING may be named."""
+    for each in cells:  # without an optimum, no method could be judged
+        kind_of(each).check(each, pairing_for("optimal"))
     usual = baselines_for(cells)
     if check_switch("no_baselines", none) and names is not None:
         raise BadInput("--baselines does not go with --no-baselines; give one of them")

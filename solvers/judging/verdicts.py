@@ -22,6 +22,8 @@ from solvers.registry import solve_inner
 from solvers.results import Plan, joined
 
 _LEANS = "leans on the rate tolerance, so it is held against the optimum at the threshold that it meets"
+# For an answer that lies between a model's optimum and its bound.
+_CLOSER_REFERENCE = "branch[gap=1e-7]"
 
 
 class Score(NamedTuple):
@@ -56,7 +58,7 @@ class Proof(NamedTuple):
 _PROVEN = Proof()
 
 
-def reference(cell: Cell, pairing: str, seed: int = 0, pairs: np.ndarray | None = None) -> tuple[Score, Proof]:
+def reference(cell: Cell, pairing: str, seed: int = 0, pairs: np.ndarray | None = None, solver: str = "exact") -> tuple[Score, Proof]:
     """What `exact` reaches under a pairing, or for a user's own, under the best of all.
 
     Under a heuristic, it is what `exact` reaches on the `pairs` that another back-end was led to, if they are given.
@@ -67,7 +69,7 @@ def reference(cell: Cell, pairing: str, seed: int = 0, pairs: np.ndarray | None 
     if (traits.heuristic or cell.is_coupled) and not is_optimal and pairs is not None:
         plan = evaluate(cell, pairs)
     else:
-        plan = solve_cell(cell, "exact", BEST_PAIRING if is_optimal else traits.equal_to or pairing, seed=seed)
+        plan = solve_cell(cell, solver, BEST_PAIRING if is_optimal else traits.equal_to or pairing, seed=seed)
     scale = float(np.ravel(kind_of(cell).gap_scale(flat(cell), joined([plan], (1,))))[0])
     return Score.of(plan), Proof(float(plan.bound), is_optimal and not plan.proven, scale)
 
@@ -129,6 +131,8 @@ def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int, pro
     as_batch = flat(cell), joined([checked], (1,))
     causes, shortfalls = [str(each) for each in kind.faults(*as_batch)[0] if each], kind.shortfalls(*as_batch)[0]
     score, message = Score.of(checked), ""
+    if cell.model and not (proof.is_open or best.beats(score, cell, proof.scale)) and _is_short(score, proof, cell):
+        best, proof = reference(cell, pairing, seed, solver=_CLOSER_REFERENCE)
     beats = _passes_bound(score, best, proof, cell)
     if beats and (short := np.nanmax(shortfalls, initial=0.0)):
         easier = replace(cell, r_min=_lowered(cell.r_min, short), r_min_user=_lowered(cell.r_min_user, short))
@@ -139,7 +143,7 @@ def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int, pro
         verdict = "beats-reference"
     elif best.beats(score, cell, proof.scale):
         verdict = "suboptimal" if score.users_served else "missed"
-    elif proof.is_open:
+    elif proof.is_open or (score.users_served == best.users_served and cell.model and _is_short(score, proof, cell)):
         verdict = "unproven"
     else:
         verdict = "optimal" if score.users_served else "infeasible"
@@ -154,6 +158,11 @@ def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int, pro
         "p_bs_used": float(mean_p_bs(cell, checked)),
         "message": message,
     }
+
+
+def _is_short(score: Score, proof: Proof, cell: Cell) -> bool:
+    """Whether the bound leaves room for a better plan. A missing bound leaves none."""
+    return score._replace(value=proof.bound).beats(score, cell, proof.scale)
 
 
 def _passes_bound(score: Score, best: Score, proof: Proof, cell: Cell) -> bool:

@@ -32,7 +32,7 @@ def test_macro_has_the_distributions_that_it_claims():
         "d2d_loss_at_km_db": 140,
         "d2d_loss_exponent": 3.5,
     }
-    (direct, d2d, si), _, position = sample("macro", **settings)
+    (direct, d2d, si), _, position, *_ = sample("macro", **settings)
     unshadowed = sample("macro", **settings, shadowing_db=0).gains.direct
     metres, apart = np.linalg.norm(position, axis=-1), np.linalg.norm(position[:, None] - position[:, :, None], axis=-1)
     assert fits(metres**2, stats.uniform(35**2, 600**2 - 35**2))

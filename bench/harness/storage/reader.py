@@ -15,6 +15,7 @@ import pandas as pd
 
 from bench.harness.storage.csv_text import unguard
 from problems.checks import BadInput
+from problems.models.cooperative.pair import WORD_FIELDS
 from problems.units import power_over_noise
 
 FORMAT_VERSION = 3
@@ -26,8 +27,8 @@ _EXACT_FLOATS: dict[str, Any] = (
 )
 _REQUIRED = ("command", "seed", "settings", "code", "key", "planned_rows", "versions", "processor")
 _TEXT_COLUMNS = (
-    *("instance", "solver", "verdict", "message", "family", "mode", "relay", "chosen_mode", "pairing"),
-    *("figure", "series", "against", "objective", "method", "by", "worst", "rate_counts", "steps"),
+    *("instance", "solver", "verdict", "message", "family", "pairing", *WORD_FIELDS, "chosen_mode"),
+    *("figure", "series", "against", "method", "by", "worst", "rate_counts", "steps"),
 )
 
 

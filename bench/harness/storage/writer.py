@@ -45,6 +45,11 @@ class Store:
             self._record["other_processors"].append(name)
             self._save_record()
 
+    def extend_record(self, more: dict[str, Any]) -> None:
+        if more:
+            self._record |= more
+            self._save_record()
+
     def close(self) -> None:
         self._held.close()
 
@@ -55,8 +60,7 @@ class Store:
             if changes := differences(self._record, record):
                 raise BadInput(f"cannot resume {self.folder}: {'; '.join(changes)}. {_START_ANEW}")
             if record.get("labels", {}) != self._record.get("labels", {}):  # they change no row
-                self._record["labels"] = record["labels"]
-                self._save_record()
+                self.extend_record({"labels": record["labels"]})
         elif (self.folder / RUN_FILE).exists() or results.exists():
             advice = "finish it with --resume, or choose another --out" if not resume else f"its {RUN_FILE} is gone"
             raise BadInput(f"{self.folder} already holds a run; {advice}")
@@ -88,7 +92,7 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     """What keeps the run `wanted` from continuing the `stored` one."""
     if stored["command"] != wanted["command"]:
         return [f"it is a run of {stored['command']}"]
-    if stored["format_version"] != FORMAT_VERSION:
+    if stored.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         return [f"it has format {stored['format_version']}, and today's rows have format {FORMAT_VERSION}"]
     old, new = ({"seed": record["seed"], **record["settings"]} for record in (stored, wanted))
     changes = [
