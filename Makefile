@@ -49,7 +49,7 @@ test-wine: $(READY)
 example-paper: $(READY)
 	$(BIN)/python examples/paper/results.py reports/example-paper
 	cp examples/paper/paper.tex reports/example-paper
-	cd reports/example-paper && for pass in 1 2; do pdflatex -interaction=batchmode -halt-on-error paper.tex; done
+	cd reports/example-paper && pdflatex -interaction=batchmode -halt-on-error paper && pdflatex -interaction=batchmode paper
 
 # A second environment, with each dependency at its lower bound. Those releases have wheels for Python 3.11 and 3.12.
 $(OLDEST)/.ready: pyproject.toml

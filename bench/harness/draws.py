@@ -26,13 +26,15 @@ class Draws:
     count: int
     limit: float
     model: OwnModel | None = None
+    typed_model: str = ""
 
     @classmethod
     def of(cls, channel: Given, seed: int, count: int, limit: float, model: OwnModel | str | None = None) -> "Draws":
         code = Code.gather(channel, "channel")
         if not code.is_users:
             check_name("channel", code.text, (*CHANNELS, "FILE.py:FUNCTION"))
-        return cls(code, seed, count, limit, None if model is None else load_model(model))
+        own = None if model is None else load_model(model)
+        return cls(code, seed, count, limit, own, model if isinstance(model, str) else "")
 
     @property
     def codes(self) -> tuple[Code, ...]:

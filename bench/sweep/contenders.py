@@ -15,9 +15,9 @@ from problems.checks import BadInput, Floats, Indices, check_switch
 from solvers import Plan
 from solvers.baselines import OMA, Baseline, baselines_for
 from solvers.judging.service import Service, applied, as_planned, oma
+from solvers.kind import kind_of
 from solvers.pairing import BEST_PAIRING
 from solvers.pairing.registry import default_pairing, pairing_for
-from solvers.kind import kind_of
 
 OPTIMUM = "optimum"
 

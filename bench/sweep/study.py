@@ -229,7 +229,9 @@ class SweepStudy(TrialStudy):
                 self.codes = [*self.codes, *stage.fields[-1][1].codes]
         field = self._stages[0].fields[0][1]
         labels = field.own_labels() | checked_labels(label, field.record()["methods"])
-        self._more = field.record() | {"labels": labels, "given": self._grid.given}
+        self._more: dict[str, Any] = field.record() | {"labels": labels, "given": self._grid.given}
+        if self._draws.typed_model:
+            self._more["typed_model"] = self._draws.typed_model
         self.settings = asked.names() | {"no_baselines": no_baselines} | self.settings
         if baselines is not None:
             self.settings["baselines"] = field.baselines

@@ -58,7 +58,9 @@ class Proof(NamedTuple):
 _PROVEN = Proof()
 
 
-def reference(cell: Cell, pairing: str, seed: int = 0, pairs: np.ndarray | None = None, solver: str = "exact") -> tuple[Score, Proof]:
+def reference(
+    cell: Cell, pairing: str, seed: int = 0, pairs: np.ndarray | None = None, solver: str = "exact"
+) -> tuple[Score, Proof]:
     """What `exact` reaches under a pairing, or for a user's own, under the best of all.
 
     Under a heuristic, it is what `exact` reaches on the `pairs` that another back-end was led to, if they are given.

@@ -127,5 +127,8 @@ class TestInThisProcess:
             np.savez(name, pairs=np.tile(rows, (5, 1, 1)))
         both = run_score("cells.npz", ["a.npz", "./b.npz"], no_baselines=True, noise_dbm=0).summary
         alone = run_score("cells.npz", "b.npz", no_baselines=True, noise_dbm=0).summary
-        assert (list(both.method), list(alone.method)) == (["file:a.npz", "file:./b.npz", "optimum"], ["file", "optimum"])
+        assert (list(both.method), list(alone.method)) == (
+            ["file:a.npz", "file:./b.npz", "optimum"],
+            ["file", "optimum"],
+        )
         assert both.sum_rate[1] == alone.sum_rate[0] != both.sum_rate[0]

@@ -13,7 +13,7 @@ ROWS = [(0, 1), (2, 3), (4, -1)]
 
 
 class Tensor:
-    """Like one of PyTorch's that needs a gradient: NumPy can read it only once it is detached, and never as bfloat16."""
+    """Like PyTorch's that need a gradient: NumPy can read it only once it is detached, and never as bfloat16."""
 
     def __init__(self, values, dtype="torch.float32", is_detached=False):
         self.values, self.dtype, self.is_detached = np.asarray(values, np.float32), dtype, is_detached

@@ -60,7 +60,9 @@ def test_a_built_in_solver_a_channel_and_a_model_have_options_too(options):
     )
     drawn = run_sweep(**FEW | {"channel": f"{options}:draw"}, over=("mean", [1, 50]), baselines=[])
     of_means = [draw_cells(f"{options}:draw[mean={mean}]", 4, 5) for mean in (1, 50)]
-    assert column(drawn, "optimum") == pytest.approx([solve_cell(c, pairing="optimal").sum_rate.mean() for c in of_means])
+    assert column(drawn, "optimum") == pytest.approx(
+        [solve_cell(c, pairing="optimal").sum_rate.mean() for c in of_means]
+    )
     modelled = run_sweep(**FEW, model=HARVEST, over=("efficiency", [0.01, 0.9]))
     of_models = [draw_cells("paper", 4, 5, model=load_model(HARVEST).options(efficiency=x)) for x in (0.01, 0.9)]
     best = [solve_cell(each, pairing="optimal").value.mean() for each in of_models]
@@ -86,7 +88,9 @@ def test_a_bare_flag_is_the_flag_and_a_prefix_says_whose_option_is_meant(options
 def test_a_band_is_split_over_the_subchannels():
     result = run_sweep(over=("users", [3, 8]), trials=5, bandwidth_mhz=10, baselines=[])
     noises = {3: -174 + 10 * np.log10(1e7 / 2), 8: -174 + 10 * np.log10(1e7 / 4)}
-    rates = [solve_cell(draw_cells("macro", n, 5, noise_dbm=x), pairing="optimal").sum_rate.mean() for n, x in noises.items()]
+    rates = [
+        solve_cell(draw_cells("macro", n, 5, noise_dbm=x), pairing="optimal").sum_rate.mean() for n, x in noises.items()
+    ]
     assert column(result, "optimum") == pytest.approx(rates)
     assert column(result, "optimum", "throughput") == pytest.approx([rates[0] * 10 / 2, rates[1] * 10 / 4])
     scored = run_score("macro-10", bandwidth_mhz=5, no_baselines=True)
