@@ -7,7 +7,7 @@ import pickle
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -61,6 +61,8 @@ class _Pickler(cloudpickle.Pickler):
         if isinstance(thing, _CACHED_FUNCTION) and not _is_library(getattr(thing, "__module__", None)):
             cached: Any = thing
             return _cached, (cached.__wrapped__, cached.cache_parameters())
+        if isinstance(thing, cached_property):  # which holds a lock in Python 3.11
+            return cached_property, (thing.func,), {"attrname": thing.attrname}
         return super().reducer_override(thing)
 
 
@@ -117,6 +119,8 @@ class _Digest(cloudpickle.Pickler):
             return _function_content(thing) if isinstance(thing, FunctionType) else _class_content(thing)
         if isinstance(thing, _CACHED_FUNCTION):
             return [thing.__wrapped__]
+        if isinstance(thing, cached_property):
+            return [thing.func]
         library = type(thing).__module__.partition(".")[0]
         if library == "numba" and hasattr(thing, "py_func"):
             return [thing.py_func]

@@ -37,9 +37,11 @@ def depth(n): return n and depth(n - 1)
 @dataclasses.dataclass
 class Solver:
     weights: np.ndarray
+    @functools.cached_property
+    def total(self): return self.weights.sum()
     def __call__(self, pair):
         import late
-        return config.SHARE + late.MORE + depth(3) * len(WORDS) * Side.WEAK.value * self.weights.sum(), 0.0
+        return config.SHARE + late.MORE + depth(3) * len(WORDS) * Side.WEAK.value * self.total, 0.0
 
 method = Method.of(Solver(np.ones((2, 3)).T), "nested")
 print(method.solver.digests())
