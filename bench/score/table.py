@@ -18,9 +18,8 @@ def table_of(names: list[str]) -> str:
     summaries = [run_score(name, pairing=_MORE_BASELINES, time_limit=0).summary.set_index("method") for name in names]
     methods = summaries[-1].round(9).sort_values(["users_served", "optimal", "sum_rate"], ascending=False).index
     lines = [
-        ["method", *(f"`{name}`" for name in names)],
+        ["method", *(f"`{name}`, fingerprint `{FINGERPRINTS[name]}`" for name in names)],
         ["---"] * (len(names) + 1),
-        ["fingerprint", *(f"`{FINGERPRINTS[name]}`" for name in names)],
         ["optimum proven in", *(f"{100 * summary.at['optimum', 'proven']:g}% of cells" for summary in summaries)],
         *([f"`{method}`", *(_entry(summary.loc[method]) for summary in summaries)] for method in methods),
     ]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from bench.sweep.service import applied, as_planned
+from solvers.judging.service import applied, as_planned
 from problems.population import population
 from solvers import solve_cell
 from tests.bench.methods import summary_of

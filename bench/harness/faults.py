@@ -1,1 +1,0 @@
-from solvers.judging.assessment import assess_in_modes, faults  # noqa: F401

@@ -1,1 +1,0 @@
-from solvers.judging.verdicts import judge_pairs, judge_plan  # noqa: F401
