@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _REFUTING = ("suboptimal", "missed", "invalid")
 _MOST_SOLVERS, _ROWS_TO_TRY = 3, 5
 _GRID = 400
-_THEIRS: Style = {"marker": "X", "color": "#d6604d", "markeredgecolor": "black", "markersize": 7}
+_THEIRS: Style = {"marker": "X", "color": "black", "markeredgecolor": "white", "markersize": 8}
 _BEST: Style = {"marker": "*", "color": "white", "markeredgecolor": "black", "markersize": 10}
 _POINT: Style = {"linestyle": "none", "markeredgewidth": 0.6}
 
