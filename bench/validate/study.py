@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -176,11 +176,11 @@ class ValidateStudy(Study):
                 one = part_of(block, slice(index, index + 1))
                 yield from (self._task(one, solver) for solver in self._one_by_one)
 
-    def conclude(self, rows: pd.DataFrame) -> dict[str, Any]:
+    def conclude(self, rows: Callable[[], pd.DataFrame]) -> dict[str, Any]:
         """For each solver that the report refutes, its counter-example: in round numbers, if such a one fails too."""
         solvers, examples = {code.text: code for code in self._solvers}, []
         with Runner() as runner:
-            for failed in refutations(rows, self.settings["solver"]):
+            for failed in refutations(rows(), self.settings["solver"]):
                 code = solvers.get(str(failed[0]["solver"]))
                 row = self._failing_when_rounded(failed, code, runner) if code else None
                 example = {"row": {name: _for_json(value) for name, value in (row or failed[0]).items()}}

@@ -24,6 +24,10 @@ _GROUPS_AT_ONCE = 40_000
 
 
 class Grouped(CellKind):
+    def check(self, cells: Cell, pairing: Pairing) -> None:
+        if pairing.name not in RULES and not pairing.foreign:
+            grouping_of(pairing, cells.users, _model(cells).users)
+
     def plan(self, cells: Cell, backend: Backend, pairing: Pairing, seed: int) -> Plan:
         size = _model(cells).users
         if pairing.name in RULES:
