@@ -24,7 +24,8 @@ SETS = ("shared-10", "shared-20", "shared-50", "shared-100", "selective-10", "se
 
 
 def cells_of(name):
-    return cell_set(name, Split.TEST).cells(0, TEST_CELLS)
+    population = cell_set(name, Split.TEST)
+    return population.cells(population.source.sample(0, TEST_CELLS))[0]
 
 
 def by_rival(cells, found):
