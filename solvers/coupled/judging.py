@@ -14,7 +14,7 @@ from solvers.coupled.placed import Placed, budgets, in_rows
 from solvers.independent import fell_back
 from solvers.judging import assessment
 from solvers.judging.alone import lone_solution
-from solvers.judging.answers import Reals, check_budget_kept, widened_points
+from solvers.judging.answers import Reals, check_budget_kept, widened, widened_points
 from solvers.judging.assessment import Assessment, Proposal, is_met, proposal_of, solution_from
 from solvers.registry import backend_for
 from solvers.results import Plan, Solutions, served_in_rows
@@ -46,7 +46,7 @@ def plan_at(cells: Cell, pairs: Indices, point: dict[str, Reals]) -> Plan:
     elif given is not None and not OBJECTIVES[cells.objective].chooses_p_bs:
         check_budget_kept(given, budgets(cells), cells.objective)
     elif given is not None:
-        power = widened_points([given] * 3, 0.0, budgets(cells), cells.relay)[2]
+        power = widened(given, 0.0, budgets(cells))
     if "alpha" not in point:
         if power is None:
             return plan_by(cells, pairs, backend_for("exact"))

@@ -103,9 +103,10 @@ def _entering(columns: Any, live: int, basis: Basis, row: int) -> int:
     least, found = math.inf, -1
     for at in range(live):
         pivot = sign * _times(entries, columns[at])
-        cost = max(_times(basis.duals, columns[at]) - columns[at].weight, 0.0) + _NOISE
-        if (pivot > ZERO) & (cost < least * pivot):
-            least, found = cost / pivot, at
+        if pivot > ZERO:
+            cost = max(_times(basis.duals, columns[at]) - columns[at].weight, 0.0) + _NOISE
+            if cost < least * pivot:
+                least, found = cost / pivot, at
     return found
 
 

@@ -183,9 +183,13 @@ def _search(
     """The bound, and whether the search ended."""
     _, saved_columns, saved_inverse = stack
     size = len(basis.columns)
-    bound = relax(columns, live, basis, cutoff, _PIVOTS_PER_ROW * size)[0]
-    if bound <= cutoff:
-        return bound, True
+    for _ in range(_PIVOTS_PER_ROW):  # as the bound falls, ever more columns are too costly to look at again
+        bound, pivots = relax(columns, live, basis, cutoff, size)
+        if bound <= cutoff:
+            return cutoff, True
+        live = drop_costly(columns, live, basis, bound - cutoff + ZERO * ZERO)
+        if pivots < size:
+            break
     _copy(basis.columns, basis.inverse, saved_columns[0], saved_inverse[0])
     reach, kept = min(bound - cutoff, 1.0), live
     while kept > _FIRST_COLUMNS_PER_ROW * size and reach > ZERO * ZERO * size:

@@ -11,7 +11,7 @@ from problems import Cell, draw_cells
 from problems.models.cooperative.threshold import least_p_bs
 from solvers import evaluate, solve_cell
 from solvers.backend import StoppedEarly
-from solvers.coupled import powers, triples
+from solvers.compiled.jit import Kernel
 from solvers.coupled.placed import in_rows
 from tests.benchmarks import coupled_rival
 from tests.solvers.coupled.cells import WAYS, any_pairs, awkward_cells
@@ -131,10 +131,7 @@ def test_a_plan_does_not_depend_on_its_batch(selective):
 
 @pytest.mark.parametrize(("users", "count", "selective"), [(16, 6, False), (10, 3, True)])
 def test_cells_too_large_for_exhaustive_agree_with_the_plain_method(users, count, selective):
-    cells = replace(draw_cells("macro", users, count, p_bs_dbm=32), budget="shared")
-    if selective:
-        fading = np.random.default_rng(0).exponential(size=(count, users // 2, users))
-        cells = replace(cells, gain_subchannel=cells.gain[:, None] * fading)
+    cells = draw_cells("macro", users, count, budget="shared", selective=selective, p_bs_dbm=32)
     best = solve_cell(cells, pairing="optimal")
     expected = np.array([coupled_rival.solve(cells[at]) for at in range(count)])
     np.testing.assert_allclose(np.stack([best.users_served, best.value], axis=1), expected, atol=1e-5)
@@ -207,8 +204,5 @@ def test_highs_settles_a_cell_of_ties_at_the_real_limits(monkeypatch):
 def test_without_numba_the_kernels_run_as_plain_python(monkeypatch, objective):
     cells = awkward_cells(17, 7, 6, selective=True, budget="shared", mode="hybrid", objective=objective)
     compiled = solve_cell(cells, pairing="optimal")
-    for module in (powers, triples):
-        for name, kernel in list(vars(module).items()):
-            if hasattr(kernel, "py_func"):
-                monkeypatch.setattr(module, name, np.errstate(all="ignore")(kernel.py_func))
+    monkeypatch.setattr(Kernel, "__call__", Kernel.plain)
     np.testing.assert_allclose(solve_cell(cells, pairing="optimal").rates, compiled.rates, atol=1e-9)
