@@ -82,6 +82,6 @@ def _with_proof(cells: Cell, plan: Plan, users: Indices, bound: Floats, most: Ma
     bound = np.maximum(bound, 0.0)
     proven = most & (objective.gap(plan.value, bound, cells.p_bs) <= gap_tolerance(cells))
     if not proven.all():
-        message = "the search for the best plan stopped at its limit, so a better one may exist"
+        message = "the search for the best plan reached its limit of steps or of precision, so a better one may exist"
         warnings.warn(message, StoppedEarly, stacklevel=2)
     return replace(plan, bound=bound, proven=proven)

@@ -127,6 +127,8 @@ def _filled(pairs: Any, cell: Any, plans: Any, start: Any, bottleneck: bool, fou
         if miss_before > 2.0 * ROUNDING:  # twice, for whoever found that it fits added in another order
             found[row] = math.nan
             continue
+        if miss_before >= -2.0 * ROUNDING:  # any low level fits, but a secant would give one whose price is vast
+            miss_before = math.nan
         for step in range(_MOST_STEPS):
             miss = _excess(pairs[cell[row]], plans[row], height, bottleneck)
             if miss <= 2.0 * ROUNDING:
