@@ -61,7 +61,10 @@ def run(arguments: argparse.Namespace) -> int:
     if given:
         cells += f", with {flags.typed(given)}"
     if model:
-        cells += f", with their first {first['gain'].shape[-1]} users under the model {model!r}"
+        users = first["gain"].shape[-1]
+        cells += f", under the model {model!r}"
+        if users < drawn.source.users:
+            cells += f", which gets their first {users} users"
     print(printable(f"Wrote {cells}, and their {'best known' if any(unproven) else 'optimal'} plans, to {path}."))
     if any(unproven):
         print(

@@ -1,7 +1,7 @@
 """The answer to a user's own cell: each sector's pairs, their points and their outage."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +41,7 @@ class Compared(NamedTuple):
 
 @dataclass(frozen=True)
 class Sector:
-    """`compared` is None where the best pairing was not worked out.
+    """`compared` is None where the best pairing was not worked out. `is_plain` leaves the budget aside.
 
     `open_bound` is None unless the search for it ended with no proof. It bounds the value of as many users served.
     `is_proven` and `bound` are those of its own plan.
@@ -112,7 +112,8 @@ def work_out(channels: Channels, parameters: Parameters, margin_db: float, plann
             planning.notes.extend(f"the planner's answer is rejected for a pair: {each}" for each in faults if each)
         compared, open_bound = (None, None) if channels.halves_only else _compare(cell, plan, planning)
         proof = bool(plan.proven), float(plan.bound) if math.isfinite(plan.bound) else None
-        sectors.append(Sector(name, len(users), pairs, Score.of(plan), compared, cell.is_plain, open_bound, *proof))
+        is_plain = replace(cell, budget="own").is_plain if cell.is_coupled else cell.is_plain
+        sectors.append(Sector(name, len(users), pairs, Score.of(plan), compared, is_plain, open_bound, *proof))
     return Answer(channels, parameters, margin_db, planning, sectors)
 
 

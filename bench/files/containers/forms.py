@@ -14,18 +14,39 @@ import numpy as np
 
 from bench.files.containers.matlab import list_v4, list_v5, starts_v4
 from bench.files.containers.octave_text import STARTS_OCTAVE_TEXT, list_octave_text
-from bench.files.containers.variable import Variable
+from bench.files.containers.variable import Variable, dense
 
 UNNAMED = "the array"
+_SPARSE_PARTS = {"format", "shape", "data", "indices", "indptr", "row", "col", "coords", "offsets", "_is_array"}
 _LONGEST_TEXT = 4096  # bytes
 
 
 def _list_npz(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     archive = stack.enter_context(zipfile.ZipFile(file))
+    if {"format", "shape", "data"} <= {name.removesuffix(".npy") for name in archive.namelist()} <= _SPARSE_PARTS:
+        return {UNNAMED: _saved_by_scipy(file, archive)}
     return {
         name.removesuffix(".npy"): _npy_variable(partial(archive.open, name)) if name.endswith(".npy") else Variable()
         for name in archive.namelist()
     }
+
+
+def _saved_by_scipy(file: IO[bytes], archive: zipfile.ZipFile) -> Variable:
+    """The one sparse matrix that `scipy.sparse.save_npz` writes."""
+    from scipy.sparse import load_npz
+
+    def load() -> np.ndarray:
+        file.seek(0)
+        matrix = load_npz(file)
+        if hasattr(matrix, "check_format"):  # a conversion trusts the indices
+            matrix.check_format()
+        matrix = matrix.tocsc()
+        return dense(matrix.shape, matrix.data, matrix.indices, matrix.indptr)
+
+    extents = _npy_variable(partial(archive.open, "shape.npy"))
+    if extents.numbers is None or extents.shape != (2,):
+        return Variable()
+    return Variable(tuple(extents.numbers().tolist()), load)
 
 
 def _list_npy(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, save_npz
 
 from bench.files.cell_batch import read_cells
 from bench.files.pairs import read_pairs
@@ -52,6 +52,13 @@ def test_what_a_sparse_matrix_of_decibels_leaves_out_is_no_gain(sparse_files, fo
     cells = read_cells(path, given).arguments
     assert_allclose(cells["gain_d2d"], [SPARSE])
     assert_allclose(cells["gain_si"], [[0, 1e-10, 0]])
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "coo"])
+def test_a_sparse_matrix_as_scipy_saves_it(tmp_path, form):
+    save_npz(tmp_path / "links.npz", csc_array(SPARSE_DB).asformat(form))
+    users = text_file(tmp_path, "gain\n1\n2\n3\n")
+    assert_allclose(links_of(read_channels(users, "hd", Reading(d2d_unit="db"), tmp_path / "links.npz")), SPARSE)
 
 
 def test_absent_links_serve_nobody(tmp_path, capsys):
