@@ -49,12 +49,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.page import draw
+    from bench.harness.conducting import Placement
     from bench.harness.storage.reader import Run
-    from bench.launch import measure, placement
+    from bench.launch import measure
     from bench.paper.report import build
     from bench.paper.study import PaperStudy
 
-    choices, place = _choices(arguments), placement(arguments)
+    choices, place = (
+        _choices(arguments),
+        Placement(arguments.out, arguments.resume, arguments.jobs, arguments.scheduler),
+    )
     study = PaperStudy(choices, arguments.seed)
 
     def time_and_draw(folder: Path) -> Run:

@@ -13,7 +13,8 @@ from bench.harness.trials import TrialStudy, chunks_of
 from bench.paper import checks
 from bench.paper.choices import FIG_8_FOLDER, Choices
 from bench.paper.experiment import KEY, ONE_PAIR, SUMS, Check, Curve, Experiment, FigureChunk
-from bench.scaling.study import Cells, Effort, ScalingStudy
+from bench.scaling.design import Cells, Effort
+from bench.scaling.study import ScalingStudy
 
 NUMERICAL = "slsqp[starts=100]"
 FIG_3_MEANS = ((12, 12, 3), (12, 3, 3), (12, 12, 0), (12, 3, 0))  # λs, λd, λw in dB

@@ -13,7 +13,9 @@ from bench.harness.execution.method import DEFAULT_PAIRING
 from bench.harness.storage.reader import Run
 from bench.harness.summary import FITTED_SIZES, exponent, groups, losses, objectives_of, times_by_size
 from bench.harness.verdicts import TOO_SLOW
-from bench.scaling.study import growth
+from bench.scaling.design import growth
+from solvers.pairing.contract import Pairing
+from solvers.pairing.own import own_pairing
 from solvers.pairing.registry import pairing_for
 
 if TYPE_CHECKING:
@@ -26,6 +28,12 @@ class Curve(NamedTuple):
     label: str
     style: Style
     rows: pd.DataFrame
+
+
+def traits_of(run: Run, pairing: str) -> Pairing:
+    """Of a pairing or a planner, by its name in the run. Up to format 2 that was the name as typed."""
+    built_in = run.record.get("built_in", {}).get(pairing, pairing)
+    return pairing_for(built_in) if built_in else own_pairing(pairing)
 
 
 def main_pairing(run: Run) -> str:
@@ -51,7 +59,7 @@ def panels(run: Run) -> dict[str, list[Curve]]:
         if pairing == main:
             inner.append(Curve(solver, pairing, solver, styles[solver], rows))
         else:
-            own = solver in (solvers[0], pairing) or pairing_for(pairing).solver
+            own = solver in (solvers[0], pairing) or traits_of(run, pairing).solver
             look = styles[pairing] if own else spare_style(len(styles) + len(outer))
             outer.append(Curve(solver, pairing, series_name(solver, pairing), look, rows))
     first = inner[0]._replace(label=series_name(inner[0].solver, main))
@@ -63,16 +71,17 @@ _PROJECTED: Style = {"linestyle": (0, (1, 1.8)), "markerfacecolor": "white"}
 _LEAST_GAP = 1e-9
 
 
-def time_points(curve: Curve) -> pd.DataFrame:
+def time_points(run: Run, curve: Curve) -> pd.DataFrame:
     """A line for each size that was measured, and one for each larger size that the time limit ruled out."""
     rows = curve.rows
     measured = times_by_size(rows)
     points = measured.add_suffix("_seconds").assign(kind="measured", projected_seconds=np.nan)
-    if len(measured) and pairing_for(curve.pairing).power_law:
+    traits, group_size = traits_of(run, curve.pairing), run.settings.get("model", {}).get("users", 2)
+    if len(measured) and traits.power_law:
         last = measured.index[-1]
         late = rows["users"][(rows["users"] > last) & ((rows["verdict"] == "timeout") | (rows["message"] == TOO_SLOW))]
         sizes = pd.Index(sorted(late.unique()), name="users")
-        factors = [growth(curve.pairing, int(last), int(size)) for size in sizes]
+        factors = [growth(traits, group_size, int(last), int(size)) for size in sizes]
         ahead = {"kind": "projected", "projected_seconds": measured["median"].iloc[-1] * np.array(factors)}
         points = pd.concat([points, pd.DataFrame(ahead, index=sizes)]) if len(sizes) else points
     return points.reset_index().assign(solver=curve.solver, pairing=curve.pairing)
@@ -85,7 +94,7 @@ def time_chart(run: Run, name: str = "time") -> Chart:
         [row] = sheet.panels(COLUMN_WIDTH * len(parts), 2.4, 1, len(parts))
         for axes, (title, members) in zip(row, parts.items(), strict=True):
             _users_axis(axes, run)
-            entries = dict(_plot_times(axes, curve) for curve in members)
+            entries = dict(_plot_times(axes, run, curve) for curve in members)
             if any(line.get_markevery() for line in axes.lines):
                 entries["Projected, not measured"] = {"color": "0.3", "marker": "o"} | _PROJECTED
             if not any(curve.rows["seconds"].notna().any() for curve in members):
@@ -93,7 +102,7 @@ def time_chart(run: Run, name: str = "time") -> Chart:
             axes.set(title=title, yscale="log", ylabel="Time for one cell (s)")
             sheet.legend(entries, under=axes)
 
-    lines = [time_points(curve) for members in parts.values() for curve in members]
+    lines = [time_points(run, curve) for members in parts.values() for curve in members]
     columns = [
         "solver",
         "pairing",
@@ -112,9 +121,9 @@ def time_chart(run: Run, name: str = "time") -> Chart:
     return Chart(name, draw, pd.concat(lines)[columns].drop_duplicates(columns[:3]), caption)
 
 
-def _plot_times(axes: "Axes", curve: Curve) -> tuple[str, Style]:
+def _plot_times(axes: "Axes", run: Run, curve: Curve) -> tuple[str, Style]:
     """It gives the curve's entry in the legend."""
-    points = time_points(curve)
+    points = time_points(run, curve)
     known, ahead = points[points["kind"] == "measured"], points[points["kind"] == "projected"]
     axes.plot(known["users"], known["median_seconds"], **curve.style)
     band = known["min_seconds"], known["max_seconds"]
@@ -128,27 +137,29 @@ def _plot_times(axes: "Axes", curve: Curve) -> tuple[str, Style]:
 
 
 def gap_growth_chart(run: Run) -> Chart:
-    parts, [objective], foreign = panels(run), objectives_of(run.rows), pairing_for(main_pairing(run)).foreign
+    parts, [objective], foreign = panels(run), objectives_of(run.rows), traits_of(run, main_pairing(run)).foreign
+    best = "the best plan known" if "proven" in run.rows and (run.rows["proven"] == 0).any() else "the optimum"
+    unit = objective.gap_unit if "model" in run.settings else f"{objective.name}, {objective.gap_unit}"
 
     def draw(sheet: Sheet) -> None:
         grid = sheet.panels(COLUMN_WIDTH * len(parts), 3.2, 2, len(parts), sharex=True, height_ratios=(3, 2))
         for number, ((top, bottom), (title, members)) in enumerate(zip(grid.T, parts.items(), strict=True)):
             _users_axis(bottom, run)
             for curve in members:
-                points = _gap_points(curve)
+                points = _gap_points(run, curve)
                 gaps = points["mean_pairing_gap" if number else "mean_gap"]
                 top.plot(points["users"], gaps.clip(lower=_LEAST_GAP), **curve.style)
                 bottom.plot(points["users"], points["mean_users_unserved"], **curve.style)
-            standard = "the optimum" if number or foreign else "exact, same pairing"
+            standard = best if number or foreign else "exact, same pairing"
             top.axhline(objective.tolerance, color="0.6", linewidth=0.6, zorder=1)
-            top.set(title=title, yscale="log", ylabel=f"Gap to {standard}\n({objective.name}, {objective.gap_unit})")
+            top.set(title=title, yscale="log", ylabel=f"Gap to {standard}\n({unit})")
             top.set_ylim(_LEAST_GAP / 4, max(1.0, 3 * top.dataLim.y1))
             most = max(1, bottom.dataLim.y1)
             bottom.set(ylabel="Users in outage", ylim=(-0.06 * most, 1.1 * most))
             bottom.locator_params(axis="y", nbins=4, integer=True)
             sheet.legend({curve.label: curve.style for curve in members}, under=bottom)
 
-    lines = [_gap_points(curve) for members in parts.values() for curve in members]
+    lines = [_gap_points(run, curve) for members in parts.values() for curve in members]
     caption = (
         f"Means over the cells of each size. A gap is the whole cell's, and is drawn as {numbers.gap(_LEAST_GAP)} "
         "if it is less; the horizontal line is the tolerance for a right answer. A gap exists only between valid plans "
@@ -157,11 +168,11 @@ def gap_growth_chart(run: Run) -> Chart:
     return Chart("gap_by_users", draw, pd.concat(lines).drop_duplicates(["solver", "pairing", "users"]), caption)
 
 
-def _gap_points(curve: Curve) -> pd.DataFrame:
+def _gap_points(run: Run, curve: Curve) -> pd.DataFrame:
     rows = curve.rows.dropna(subset="users_served")
     values = {
         "mean_gap": losses(rows),
-        "mean_pairing_gap": losses(rows) if pairing_for(curve.pairing).foreign else rows["pairing_gap"],
+        "mean_pairing_gap": losses(rows) if traits_of(run, curve.pairing).foreign else rows["pairing_gap"],
         "mean_users_unserved": rows["users"] - rows["users_served"],
     }
     points = pd.DataFrame(values).groupby(rows["users"]).mean().reset_index()

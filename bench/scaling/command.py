@@ -1,6 +1,7 @@
 """`cnoma-bench scaling`."""
 
 import argparse
+from pathlib import Path
 
 from bench import flags
 from bench.command import CHECK_FAILED, Command
@@ -13,31 +14,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--repeats", type=count, metavar="N", help="cells of each size (default: 3, but 1 for slow built-in solves)"
     )
+    flags.add_own_model(parser)
     flags.add_methods(parser, solver="all", pairing="hungarian; with no method named, also the others, with exact")
     flags.add_model_and_channel(parser, "paper")
+    flags.add_coupling(parser).add_argument(
+        "--assign-subchannels", action="store_true", help="choose the subchannels of your pairs as the baselines do"
+    )
+    parser.add_argument("--style", type=Path, metavar="FILE", help="an .mplstyle to lay over ours")
     group = flags.add_run(parser, "default: 1, so that one solve is timed at a time")
-    flags.add_time_limit(group, "for one cell", None, "10, but slsqp, sca and ipopt are measured up to 100 users")
+    flags.add_time_limit(
+        group, "for one cell", None, "10, but on the paper's problem slsqp, sca and ipopt go on to 100 users"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bench.harness.draws import Draws
-    from bench.harness.execution.method import methods_of
-    from bench.launch import exact_was_beaten, measure_and_draw, placement
-    from bench.scaling.report import build
-    from bench.scaling.study import REPEATS, Cells, Effort, ScalingStudy, choose_series
+    from bench.launch import exact_was_beaten, show
+    from bench.scaling.study import run_scaling
 
-    solvers, pairings, planners = (flags.distinct(getattr(arguments, kind)) for kind in flags.METHOD_HELP)
-    series = choose_series(solvers, pairings) if solvers or pairings or not planners else []
-    repeats, limit = arguments.repeats, arguments.time_limit
-    effort = Effort(repeats or REPEATS, flags.TIME_LIMIT if limit is None else limit, repeats is None, limit is None)
-    draws, given = (
-        Draws.of(arguments.channel, arguments.seed, effort.repeats, effort.time_limit),
-        flags.given_settings(arguments),
-    )
-    flags.check_channel_takes(arguments.channel, given)
-    study = ScalingStudy(methods_of(series, planners), Cells(draws, given), arguments.max_users, effort)
-    finished = measure_and_draw(study, placement(arguments)._replace(jobs=arguments.jobs or 1), build)
-    return CHECK_FAILED if exact_was_beaten(finished) else 0
+    show(result := run_scaling(**flags.keywords(arguments)))
+    return CHECK_FAILED if exact_was_beaten(result.run) else 0
 
 
 COMMAND = Command(

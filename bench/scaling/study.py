@@ -2,85 +2,96 @@
 
 import math
 import statistics
+import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from bench import flags
+from bench.drawing.result import Result
 from bench.harness.draws import Draws
 from bench.harness.execution.cell_jobs import CellJob
-from bench.harness.execution.method import DEFAULT_PAIRING, Method, Series, combine
+from bench.harness.execution.method import Method, Series, gather_all, methods_of
 from bench.harness.execution.outcome import Failure, Measured, Outcome
-from bench.harness.execution.own_code import Code
+from bench.harness.execution.own_code import Code, Given
 from bench.harness.storage.writer import Row
 from bench.harness.study import TIMING_COLUMNS, Study, Task, outcome_columns
 from bench.harness.verdicts import TOO_SLOW
-from problems.cell import Cell
-from problems.population import block_size
-from problems.scenario import Scenario, cell_fading
-from solvers.backend import Unsupported
-from solvers.judging.verdicts import Score, best_score, judge_plan
-from solvers.pairing import BEST_PAIRING, PAIRINGS
-from solvers.pairing.registry import pairing_for
-from solvers.registry import SOLVERS
+from bench.launch import FilePath, on_its_engine, run_study
+from bench.scaling.design import REPEATS, Cells, Effort, choose_series, growth
+from bench.scaling.report import build
+from problems.cell import Cell, model_of
+from problems.channels.errors import Errors
+from problems.checks import MAX_USERS, BadInput, Indices, check_switch
+from problems.models.own import OwnModel
+from problems.parameters import Band
+from problems.settings import Value, settings_of
+from solvers.backend import StoppedEarly, Unsupported
+from solvers.judging.verdicts import Proof, Score, judge_plan, reference
+from solvers.pairing import BEST_PAIRING
 
-_SIZES = (2, 4, 6, 8, 12, 16, 24, 48, 100, 200, 500, 1000, 2000)
+Methods = Given | Iterable[Given] | Mapping[str, Given] | None
 
-
-def cell_sizes(most: int) -> list[int]:
-    return [*(size for size in _SIZES if size <= 0.85 * most), most]
-
-
-class Cells(NamedTuple):
-    draws: Draws
-    given: Mapping[str, Any]
-
-    def cell(self, users: int, repeat: int) -> Cell:
-        if self.draws.channel.text == "paper":  # from NumPy's generator, so that every stored run has these cells
-            fading = cell_fading(np.random.default_rng([self.draws.seed, users, repeat]), users)
-            return Scenario(**self.given).cells(fading)
-        drawn = self.draws.population(users, self.given)
-        # A user's channel draws each cell as a block of its own, so that none depends on how many there are.
-        first = repeat * block_size(users) if self.draws.channel.is_users else repeat
-        return drawn.cells(replace(drawn.source, end=None).sample(first, 1))[0][0]
-
-
-REPEATS = 3
-# By default these are measured up to the paper's 100 users, which one cell of a size keeps to a few minutes.
-ALWAYS_MEASURED, MEASURED_TO_USERS, _THEIR_TIME_LIMIT = ("slsqp", "sca", "ipopt"), 100, 300.0
-ONE_CELL_FROM_USERS = 16
-
-
-class Effort(NamedTuple):
-    """The last two say whether the first two are defaults, from which slow built-in solvers may depart."""
-
-    repeats: int
-    time_limit: float
-    fewer_repeats: bool = False
-    longer_limit: bool = False
-
-    def repeats_of(self, slow: bool, users: int) -> int:
-        return 1 if self.fewer_repeats and slow and users >= ONE_CELL_FROM_USERS else self.repeats
-
-    def limit_of(self, method: Method, users: int) -> float:
-        measured = method.solver.text in ALWAYS_MEASURED and users <= MEASURED_TO_USERS and not method.traits.foreign
-        return _THEIR_TIME_LIMIT if self.longer_limit and measured else self.time_limit
-
-
+_SETTINGS = [name for name in flags.SETTINGS if name not in settings_of(Errors) | settings_of(Band)]
+_MOST_REPEATS = 100_000
 # The best of all pairings is found outside the time limit, and past this size it can take minutes.
 _MOST_USERS_FOR_BEST_PAIRING = 1000
 
 
-def choose_series(solvers: list[str], pairings: list[str]) -> list[Series]:
-    """Each solver under each pairing. With neither: all under `hungarian`, and `exact` under all."""
-    if solvers or pairings:
-        return combine(solvers, pairings)
-    return [*combine(SOLVERS, []), *combine([], [name for name in PAIRINGS if name != DEFAULT_PAIRING])]
+@on_its_engine
+def run_scaling(
+    *,
+    solver: Methods = None,
+    pairing: Methods = None,
+    planner: Methods = None,
+    max_users: int = 100,
+    repeats: int | None = None,
+    channel: Given = "paper",
+    model: OwnModel | str | None = None,
+    assign_subchannels: bool = False,
+    style: FilePath | None = None,
+    engine: str | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    resume: bool = False,
+    out: FilePath | None = None,
+    **settings: Value | None,
+) -> Result:
+    """Measure time, and the gap to the optimum, against the number of users.
+
+    Each keyword is a flag of `cnoma-bench scaling`, whose `--help` explains it. Bad input raises ValueError.
+
+    Args:
+        solver, pairing, planner: A name or a function, a list of them, or a dictionary whose keys are their names.
+        out: The folder to write. Without it, nothing is left on disk.
+        settings: Those of the problem and the channel: `r_min=0.5`, `budget="shared"`, `selective=True`.
+
+    Example:
+        >>> run = run_scaling(pairing="nested", max_users=6, repeats=1)
+        >>> run.rows.users.tolist()
+        [2.0, 4.0, 6.0]
+    """
+    given = flags.checked_settings("scaling", settings, _SETTINGS)
+    count = flags.checked_number("repeats", REPEATS if repeats is None else repeats, 1, _MOST_REPEATS, whole=True)
+    limit = flags.checked_number("time_limit", flags.TIME_LIMIT if time_limit is None else time_limit)
+    cells = Cells(Draws.of(channel, flags.checked_number("seed", seed, whole=True), count, limit, model), given)
+    flags.check_channel_takes(cells.draws.channel.built_in or f"{cells.draws.channel.text} of your own", given)
+    if check_switch("assign_subchannels", assign_subchannels) and not given.get("selective"):
+        raise BadInput("--assign-subchannels is for --selective; without it, all subchannels are alike")
+    solvers, pairings = gather_all(solver, "solver"), gather_all(pairing, "pairing")
+    planners = gather_all(planner, "planner")
+    series = choose_series(solvers, pairings, cells) if solvers or pairings or not planners else []
+    methods = [Method(each.solver, each.pairing, assign_subchannels) for each in methods_of(series, planners)]
+    # Only the paper's own cells are worth minutes for one solve.
+    effort = Effort(count, limit, repeats is None, time_limit is None and model is None and not cells.is_coupled)
+    study = ScalingStudy(methods, cells, flags.checked_number("max_users", max_users, 1, MAX_USERS, whole=True), effort)
+    return run_study(study, build, out, resume, 1 if jobs is None else jobs, scheduler, style)
 
 
 class ScalingStudy(Study):
@@ -90,24 +101,36 @@ class ScalingStudy(Study):
         *("instance", "users", "repeat", "solver", "pairing", "verdict", "sum_rate", "best_sum_rate", "gap"),
         *("violation", "users_served", "best_users_served", "pairing_gap"),
         *("objective", "value", "best_value", "p_bs_used", *TIMING_COLUMNS, "message"),
+        *("optimum_value", "best_bound", "bound_gap", "proven"),
     )
 
     def __init__(self, methods: list[Method], cells: Cells, max_users: int, effort: Effort) -> None:
-        self._methods, self._cells, self._sizes, self._effort = methods, cells, cell_sizes(max_users), effort
-        self.seed = cells.draws.seed
+        self._methods, self._cells, self._sizes, self._effort = methods, cells, cells.sizes(max_users), effort
+        if len(set(map(_series, methods))) < len(methods):
+            raise BadInput("two methods have one name: give them as a dictionary, whose keys are then their names")
+        self.seed, self.models = cells.draws.seed, [cells.draws.model] if cells.draws.model else []
         self.codes = [*(code for method in methods for code in method.codes), *cells.draws.codes]
         named = {
             kind: list(dict.fromkeys(code.text for code in self.codes if code.kind == kind))
             for kind in ("solver", "pairing", "planner")
         }
         self.settings = named | {"max_users": max_users} | effort._asdict() | cells.draws.settings(cells.given)
+        if any(method.assign for method in methods):
+            self.settings["assign_subchannels"] = True
         # For each series and size, what each row so far says of its time: ∞ for a timeout, None for nothing.
         self._times: dict[tuple[Series, int], list[float | None]] = defaultdict(list)
         self._slow: list[Method] = []
 
+    def record(self) -> dict[str, Any]:
+        """A pairing may have any name, so the record says which of ours each is, and "" for a user's."""
+        return super().record() | {"built_in": {each.pairing.text: each.pairing.built_in for each in self._methods}}
+
     def check(self) -> set[Code]:
         batched = super().check()
-        self._cells.cell(self._sizes[0], 0)  # powers past the limits are refused before the run starts
+        # Powers or sizes past the limits, and a channel that seeds itself, are refused before the run starts.
+        self._cells.cell(self._sizes[0], 0)
+        self._cells.draws.population(self._sizes[-1], self._cells.given)
+        self._cells.draws.population(self._sizes[0], self._cells.given).source.check_draws_anew()
         built_in = [method for method in self._methods if not any(code.is_users for code in method.codes)]
         self._slow = [method for method in built_in if method.solver not in batched]
         self.planned_rows = sum(self._repeats(*each) for each in product(self._methods, self._sizes))
@@ -116,11 +139,11 @@ class ScalingStudy(Study):
     def tasks(self) -> Iterator[Task]:
         for users, repeat in product(self._sizes, range(self._effort.repeats)):
             cell, instance = self._cells.cell(users, repeat), f"{users}-users-{repeat}"
-            best = cache(partial(best_score, cell, seed=self.seed))
+            best = cache(partial(_reference, cell, self.seed))
             for method in (method for method in self._methods if repeat < self._repeats(method, users)):
-                row: Row = {"instance": instance, "users": users, "repeat": repeat, "objective": cell.objective}
-                row["solver"], row["pairing"] = _series(method)
-                keys, rows = [tuple(row[name] for name in self.key)], partial(self._rows, row, cell, best)
+                row: Row = {"instance": instance, "users": users, "repeat": repeat}
+                row["solver"], row["pairing"], row["objective"] = *_series(method), model_of(cell).objective.name
+                keys, rows = [tuple(row[name] for name in self.key)], partial(self._rows, row, method, cell, best)
                 if reason := self._reason_to_skip(method, users):
                     yield Task(keys, rows, known=Outcome(Failure("skipped", reason)))
                 else:
@@ -156,25 +179,29 @@ class ScalingStudy(Study):
         for smaller in reversed(self._sizes[: self._sizes.index(users)]):
             times = [seconds for seconds in self._times.get((_series(method), smaller), []) if seconds is not None]
             if measured := [seconds for seconds in times if seconds < math.inf]:
-                return statistics.median(measured) * growth(method.pairing.text, smaller, users)
+                return statistics.median(measured) * growth(method.traits, self._cells.draws.group_size, smaller, users)
             if times:
                 return math.inf
         return 0.0
 
-    def _rows(self, row: Row, cell: Cell, best: Callable[[str], Score], outcome: Outcome) -> list[Row]:
-        row = row | outcome_columns(outcome)
-        pairing = row["pairing"]
+    def _rows(
+        self, row: Row, method: Method, cell: Cell, best: Callable[[str], tuple[Score, Proof]], outcome: Outcome
+    ) -> list[Row]:
+        row, traits = row | outcome_columns(outcome), method.traits
         if row.get("verdict") != "skipped":
-            same, traits = best(pairing), pairing_for(pairing)
-            if traits.heuristic and isinstance(outcome.result, Measured):
-                same = best_score(cell, pairing, self.seed, outcome.result.value.plan.pairs)
+            seeks_optimum = traits.optimal or traits.foreign or (cell.is_coupled and traits.name == "joint")
+            pairing = BEST_PAIRING if seeks_optimum else traits.name
+            # Where a solver's own answers lead it to its pairs, it is held against the best that those pairs allow.
+            if (traits.heuristic or cell.is_coupled) and not seeks_optimum and isinstance(outcome.result, Measured):
+                same, proof = _reference(cell, self.seed, pairing, outcome.result.value.plan.pairs)
+            else:
+                same, proof = best(pairing)
             row |= {"best_sum_rate": same.sum_rate, "best_value": same.value}
-            if cell.users <= _MOST_USERS_FOR_BEST_PAIRING or traits.optimal or traits.foreign:
-                optimum = same if traits.foreign else best(BEST_PAIRING)
-                row |= {"best_users_served": optimum.users_served, "pairing_gap": same.gap_to(optimum, cell)}
+            if cell.users <= _MOST_USERS_FOR_BEST_PAIRING or seeks_optimum:
+                row |= _optimum_columns(cell, same, *best(BEST_PAIRING))
             if isinstance(outcome.result, Measured):
                 plan, reasons = outcome.result.value
-                judged = judge_plan(cell, plan, same, pairing, self.seed) if not reasons else {}
+                judged = judge_plan(cell, plan, same, pairing, self.seed, proof) if not reasons else {}
                 said = [*reasons.values(), row["message"], judged.get("message")]
                 row |= {"verdict": "invalid", **judged, "message": "; ".join(filter(None, said))}
         self._note(row)
@@ -185,10 +212,24 @@ class ScalingStudy(Study):
         self._times[(row["solver"], row["pairing"]), int(row["users"])].append(None if math.isnan(seconds) else seconds)
 
 
-def growth(pairing: str, users: int, more_users: int) -> float:
-    """How many times as long the larger cell is taken to need, for projections."""
-    work = pairing_for(pairing).work
-    return work((more_users + 1) // 2) / work((users + 1) // 2)
+def _reference(cell: Cell, seed: int, pairing: str, pairs: Indices | None = None) -> tuple[Score, Proof]:
+    """Its proof says whether its search was cut short, so no warning has to."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StoppedEarly)
+        return reference(cell, pairing, seed, pairs)
+
+
+def _optimum_columns(cell: Cell, same: Score, optimum: Score, proof: Proof) -> Row:
+    """The best plan that is known, of any pairing, and how far its bound is from it."""
+    scale = cell.p_bs if proof.scale is None else proof.scale
+    return {
+        "best_users_served": optimum.users_served,
+        "pairing_gap": same.gap_to(optimum, cell, proof.scale),
+        "optimum_value": optimum.value,
+        "best_bound": proof.bound,
+        "bound_gap": float(model_of(cell).objective.gap(optimum.value, proof.bound, scale)),
+        "proven": int(not proof.is_open),
+    }
 
 
 def _series(method: Method) -> Series:
