@@ -1,5 +1,6 @@
 """Tables on standard output and progress on standard error, both plain where that is no terminal."""
 
+import re
 import sys
 import time
 from collections.abc import Collection, Iterable, Sequence
@@ -16,7 +17,7 @@ from solvers.compiled import notice
 
 def printable(text: str) -> str:
     """Control characters are shown as escapes, so that users' text cannot steer the terminal."""
-    return "".join(repr(c)[1:-1] if c < " " or "\x7f" <= c < "\xa0" else c for c in text)
+    return _STEERING.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Collection[int] = (0,)) -> None:
@@ -40,6 +41,8 @@ def _cell(text: str) -> Text:
 
 
 _SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_BARS = 10.0, 0.2
+# Control codes, the separators of lines and paragraphs, and the marks that turn the direction of writing.
+_STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _COMPILING = "compiling the solver, once for this machine"
 
 

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 
 _HOLLOW: Style = {"markerfacecolor": "white"}
 _LOOKS = {
-    OPTIMUM: styles.style(styles.BLACK, "o", "-"),
+    # A thin line and a ring, over all the others: a good method lies right on it, and both must show.
+    OPTIMUM: styles.style(styles.BLACK, "o", "-")
+    | {"markerfacecolor": "none", "markersize": 6.5, "linewidth": 0.7, "zorder": 4},
     "exact/hungarian": styles.style(styles.BLUE, "s", styles.DASHED) | _HOLLOW,
     "exact/nested": styles.style(styles.GREEN, "<", styles.LONG),
     "exact/random": styles.style(styles.SKY, "d", styles.DASH_DOT),
@@ -35,13 +37,14 @@ _LOOKS = {
 }
 _LOOKS |= zip(
     BASELINE_LABELS,
-    (styles.style("#332288", "+", styles.LONG), styles.style(styles.GREY, "x", styles.DASH_DOT)),
+    (styles.style("#332288", "+", styles.LONG) | {"markersize": 5}, styles.style(styles.GREY, "x", styles.DASH_DOT)),
     strict=True,
 )
 _FAMILY_DASHES = ("-", styles.DASHED, (0, (1, 1.2)), styles.DASH_DOT, styles.LONG, (0, (4, 1, 1, 1, 1, 1)))
 _FAMILY_DASHES += ((0, (2, 2.5)), (0, (8, 1.5, 2, 1.5)))  # type: ignore[assignment]
 _MOST_SHARING = len(_FAMILY_DASHES)  # curves of several families in one panel
 _ACROSS = 3
+_LEAST_VISIBLE = 0.01  # of a value
 _PANEL_HEIGHT = 2.25  # inches
 
 
@@ -59,7 +62,7 @@ class _Panel(NamedTuple):
 
 def mean_chart(means: Means, name: str) -> Chart:
     lines, by_family = means.shown, {by: figure_quantities(means, by)[name] for by in means.shown["by"].unique()}
-    notes = cautions(means, lines, list(by_family.values()))
+    notes = cautions(means, lines, list(by_family.values()), _LEAST_VISIBLE)
     if name == "gap":
         lines, left_out = _without_misleading_gaps(lines)
         notes = left_out + notes
@@ -162,7 +165,8 @@ def _family_curves(means: Means, lines: pd.DataFrame, quantity: Quantity) -> lis
             by = curve.lines["by"].iloc[0]
             family, number = _family_label(means, by), families.index(by)
             look = curve.look | {"linestyle": _FAMILY_DASHES[number % _MOST_SHARING]}
-            look["markerfacecolor"] = "white" if number % 2 else look["color"]
+            if curve.look is not _LOOKS[OPTIMUM]:
+                look["markerfacecolor"] = "white" if number % 2 else look["color"]
             text = f"{curve.label} ({family})" if means.by.name == "mode" else f"{curve.label}, {family}"
             curves.append(_Curve(curve.label if f"({family}" in curve.label else Markup(text), look, curve.lines))
     return curves
@@ -319,15 +323,18 @@ def convergence_chart(means: Means) -> Chart | None:
     def draw(sheet: Sheet) -> None:
         marks = {"markevery": max(1, lines["step"].max() // 10)}
         curves = [curve._replace(look=curve.look | marks) for curve in _method_curves(means, lines)]
+        reference: Style = {"color": styles.BLACK, "linewidth": 0.7}
         grid, known = sheet.panels(COLUMN_WIDTH, 2.7, 2, sharex=True), quantities(means, means.home[1])
         for axes, quantity in zip(grid.flat, (known["users_lost"], known["gap"]), strict=True):
             _plot_curves(axes, curves, quantity, "step")
-            axes.axhline(0, color=styles.BLACK, linewidth=0.6, zorder=1)
+            axes.axhline(0, **reference, zorder=1)
             axes.set_ylabel(styles.wrapped(_capital(quantity.title), 22))
             axes.locator_params("x", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+            axes.locator_params("y", nbins=5)
         grid[1, 0].set_xlabel("Step")
+        sheet.figure.align_ylabels(grid[:, 0])
         sheet.note(note)
-        sheet.legend({curve.label: curve.look for curve in curves})
+        sheet.legend({curve.label: curve.look for curve in curves} | {means.label(OPTIMUM, *means.home): reference})
 
     caption = (
         f"The loss against {means.reference} after each step; a cell that ends early keeps its last answer. The gap is "

@@ -113,8 +113,11 @@ def gap_unit(means: Means, objective: Objective) -> str:
     return "" if means.run.settings.get("model") else objective.gap_unit
 
 
-def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity]) -> list[str]:
-    """What must stand beside these quantities wherever they go, in a figure or a table."""
+def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity], least_visible: float = 1e-9) -> list[str]:
+    """What must stand beside these quantities wherever they go, in a figure or a table.
+
+    A reader cannot see a difference of under `least_visible` of a value.
+    """
     columns, found = [each.column for each in shown], []
     if any(column.endswith("equal_service") for column in columns):
         found.append(_EQUAL_SERVICE)
@@ -122,7 +125,7 @@ def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity]) -> li
         found.append("The optimum is not that of efficiency.")
     best = lines[["x", "by"]].merge(means.shown[means.shown["method"] == OPTIMUM], how="left").set_index(lines.index)
     for each in shown:
-        ahead = each.sense * (lines[each.column] - best[each.column]) > 1e-9 * best[each.column].abs()
+        ahead = each.sense * (lines[each.column] - best[each.column]) > least_visible * best[each.column].abs()
         if (ahead & (lines["users_lost"] > 0)).any():
             found.append("A method can look better than the optimum here by serving fewer users.")
     if {"users_served", "outage"} & set(columns) and (lines["users_at_zero"] > 0).any():

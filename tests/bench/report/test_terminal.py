@@ -1,7 +1,11 @@
 from contextlib import closing
 
-from bench.drawing.terminal import ProgressLine
+from bench.drawing.terminal import ProgressLine, printable
 from solvers.compiled import notice
+
+
+def test_text_cannot_break_or_turn_a_line():
+    assert printable("é\t\x1b\u2028\u202e\u2066") == r"é\t\x1b\u2028\u202e\u2066"
 
 
 def test_off_a_terminal_the_progress_says_once_that_the_solver_is_compiling(capsys):
