@@ -120,8 +120,8 @@ class Sheet:
 
     def stamp(self, text: str) -> None:
         axes = self.axes[0]
-        look: Style = {"ha": "center", "rotation": 20, "size": 20, "color": "0.5", "alpha": 0.3, "in_layout": False}
-        axes.text(0.5, 0.4, text, transform=axes.transAxes, **look)
+        look: Style = {"ha": "center", "rotation": 20, "size": 20, "color": "0.5", "in_layout": False}
+        axes.text(0.5, 0.4, text, transform=axes.transAxes, alpha=0.3, **look)
 
     def _place(self, handles: list[Any], labels: list[str], columns: int, under: "Axes | None") -> "Legend":
         from matplotlib.transforms import ScaledTranslation

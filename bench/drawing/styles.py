@@ -8,9 +8,8 @@ from typing import Any
 Style = dict[str, Any]
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLACK, ORANGE, SKY, GREEN, BLUE, RED, PINK, GREY = (
-    "#000000", "#E69F00", "#56B4E9", "#009E73", "#0072B2", "#D55E00", "#CC79A7", "#777777",
-)  # fmt: skip
+PALETTE = ("#000000", "#E69F00", "#56B4E9", "#009E73", "#0072B2", "#D55E00", "#CC79A7", "#777777")
+BLACK, ORANGE, SKY, GREEN, BLUE, RED, PINK, GREY = PALETTE
 # Dots are kept for projections.
 DASHED, DASH_DOT, LONG = (0, (4, 1.5)), (0, (5, 1.2, 1.2, 1.2)), (0, (8, 2))
 

@@ -92,6 +92,8 @@ def _gap_clause(means: Means, line: Line) -> str:
 
 
 def _optimal_clause(means: Means, line: Line) -> str:
+    if line["solves_another_problem"]:
+        return "it solves another problem"
     share = {0: "none", 1: "all"}.get(line["optimal"], shown_mean(line, "optimal", is_share=True) + "%")
     text = f"it is {'optimal' if means.is_proven else 'at least as good'} in {share} of the cells"
     if line["hopeless"] > 0 and line["optimal"] > 0:

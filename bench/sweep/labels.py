@@ -12,6 +12,9 @@ from bench.sweep.points import USERS
 from problems.models.cooperative import words
 from problems.settings import Value
 
+# The settings at each point of a run.
+Points = Sequence[Mapping[str, Any]]
+
 _PAIRINGS = {
     "hungarian": "Hungarian",
     "nested": "Near–far pairing",
@@ -104,9 +107,9 @@ def _words_for(typed: str, known: Mapping[str, str], with_options: bool) -> str:
     return f"{name} {parts['options']}" if with_options and parts["options"] else name
 
 
-def axis_label(name: str, points: Sequence[Mapping[str, Any]]) -> str:
-    """For matplotlib. `points` has the settings of each point."""
-    title, symbol = _title_and_symbol(name)
+def axis_label(name: str, points: Points) -> str:
+    """For matplotlib."""
+    title, symbol = _title_and_symbol(name, points)
     if name == USERS:
         return f"{title}, {symbol} (more users bring more {_growing_with_users(points)})"
     if name == "p_bs_dbm":
@@ -115,49 +118,49 @@ def axis_label(name: str, points: Sequence[Mapping[str, Any]]) -> str:
     return ", ".join(filter(None, (title, symbol))) + (f" ({unit})" if unit else "")
 
 
-def axis_in_words(name: str, points: Sequence[Mapping[str, Any]]) -> str:
+def axis_in_words(name: str, points: Points) -> str:
     """For a caption."""
     if name == USERS:
         return f"the number of users; more users bring more {_growing_with_users(points)}"
     if name == "p_bs_dbm":
         return f"the base station's power {power_scope(points)}"
-    return f"the {column_title(name)}" if name in flags.SETTINGS else f"the option {name}"
+    return f"the {column_title(name, points)}" if name in flags.SETTINGS else f"the option {name}"
 
 
-def power_scope(points: Sequence[Mapping[str, Any]]) -> str:
+def power_scope(points: Points) -> str:
     shared = {point.get("budget") == "shared" for point in points}
     if len(shared) > 1:
         return "per subchannel, or in total if shared"
     return "in total" if True in shared else "per subchannel"
 
 
-def setting_label(name: str, value: Value) -> str:
+def setting_label(name: str, value: Value, points: Points) -> str:
     """For matplotlib: one family's words, for a legend or a title."""
     if isinstance(value, str) and name in flags.SETTINGS:
         return words.choice_words(name, value)
-    title, symbol = _title_and_symbol(name)
+    title, symbol = _title_and_symbol(name, points)
     shown = literal(flags.word(value)) if isinstance(value, str) else flags.word(value).replace("-", "−")
     return f"{symbol or title} = {shown} {_unit(name)}".strip()
 
 
-def setting_in_words(name: str, value: Value, points: Sequence[Mapping[str, Any]]) -> str:
+def setting_in_words(name: str, value: Value, points: Points) -> str:
     """As plain text, for the note under a table."""
     if name == USERS:
         return f"{flags.word(value)} users"
     if name == "p_bs_dbm":
         return f"{flags.word(value)} dBm {power_scope(points)}"
-    return f"{column_title(name).partition(' (')[0]} = {flags.word(value)} {_unit(name)}".strip()
+    return f"{column_title(name, points).partition(' (')[0]} = {flags.word(value)} {_unit(name)}".strip()
 
 
-def column_title(name: str) -> str:
+def column_title(name: str, points: Points) -> str:
     """As plain text."""
     if name not in (USERS, *flags.SETTINGS):
         return name.rpartition(".")[2]
-    title, unit = _title_and_symbol(name)[0], _unit(name)
+    title, unit = _title_and_symbol(name, points)[0], _unit(name)
     return title[0].lower() + title[1:] + (f" ({unit})" if unit else "")
 
 
-def _growing_with_users(points: Sequence[Mapping[str, Any]]) -> str:
+def _growing_with_users(points: Points) -> str:
     """Each new group gets a subchannel, and with it a budget and a band of its own, unless those are shared out."""
     growing = {
         "power": any(point.get("budget") != "shared" for point in points),
@@ -166,7 +169,9 @@ def _growing_with_users(points: Sequence[Mapping[str, Any]]) -> str:
     return " and ".join(name for name, grows in growing.items() if grows) or "subchannels, in the same band"
 
 
-def _title_and_symbol(name: str) -> tuple[str, str]:
+def _title_and_symbol(name: str, points: Points) -> tuple[str, str]:
+    if "model" in points[0] and name in words.AXES_OF_A_MODEL:
+        return words.AXES_OF_A_MODEL[name]
     if name in _AXES:
         return _AXES[name]
     if name in flags.SETTINGS:

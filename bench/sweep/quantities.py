@@ -130,6 +130,9 @@ def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity], least
             found.append("A method can look better than the optimum here by serving fewer users.")
     if {"users_served", "outage"} & set(columns) and (lines["users_at_zero"] > 0).any():
         found.append("A user whose least rate is 0 counts as served, even at the rate 0.")
+    if means.by.name == "budget" and means.over.name != "p_bs_dbm":
+        powers = "the same power" if "p_bs_dbm" in means.run.record["given"] else "its own default power"
+        found.append(f"Each kind of budget has {powers}: per subchannel if own, and in total if shared.")
     return list(dict.fromkeys(filter(None, [*found, unproven_words(means, lines)])))
 
 
@@ -212,7 +215,7 @@ def _with_counts(lines: pd.DataFrame, columns: Sequence[str], always: bool) -> l
 
 
 def _axis_title(means: Means, name: str) -> str:
-    return f"power {power_scope(means.points)} (dBm)" if name == "p_bs_dbm" else column_title(name)
+    return f"power {power_scope(means.points)} (dBm)" if name == "p_bs_dbm" else column_title(name, means.points)
 
 
 def _header(quantity: Quantity) -> str:

@@ -41,7 +41,7 @@ _NOT_IN_BRIEF = ("outage", "jain", "energy_efficiency")
 
 def build(run: Run) -> Report:
     means = Means(run, run.rows)
-    along = column_title(means.over.name).partition(" (")[0]
+    along = column_title(means.over.name, means.points).partition(" (")[0]
     title = f"Methods on the channel {run.settings['channel']}, by {along}"
     return report_of(means, title, finding(means), partial(_python_line, means))
 

@@ -12,6 +12,7 @@ from problems.cell import Cell
 
 Settings = Mapping[str, Any]
 
+MODE_SETTING = "mode"
 _MODES = {"fd": "FD", "hd": "HD", "hybrid": "hybrid", "noma": "no relay"}
 _NO_RELAY, _ORTHOGONAL = "noma", "oma"
 
@@ -26,6 +27,8 @@ AXES = {
     "mean_strong_db": ("Mean gain of the strong half", r"$\lambda_s$"),
     "mean_weak_db": ("Mean gain of the weak half", r"$\lambda_w$"),
 }
+# In a user's model, the same flag need not power a relay.
+AXES_OF_A_MODEL = {"p_relay_dbm": ("Power budget of each user", r"$P_\mathrm{U}$")}
 
 
 def posed(cells: Cell) -> dict[str, Any]:
@@ -47,7 +50,7 @@ def mode_words(settings: Settings) -> str:
 
 def choice_words(name: str, value: str) -> str:
     """Of a setting that is a word, for a legend."""
-    if name == "mode":
+    if name == MODE_SETTING:
         return _MODES[value]
     return f"{value} {name}" if name in ("relay", "budget") else value
 
@@ -62,7 +65,12 @@ def solves_another_problem(method: str, settings: Settings) -> bool:
 
 def repeats(settings: Settings, optimum: str) -> dict[str, str]:
     """The baselines that are another method under a second name."""
-    return {_NO_RELAY: optimum, "fixed[relay=0]/nested": "fixed/nested"} if settings.get("mode") == "noma" else {}
+    found = {}
+    if settings.get("budget") != "shared":
+        found["equal/optimal"] = optimum
+    if settings.get("mode") == "noma":
+        found |= {_NO_RELAY: optimum, "fixed[relay=0]/nested": "fixed/nested"}
+    return found
 
 
 def searched_step(settings: Settings, is_weighted: bool) -> str:

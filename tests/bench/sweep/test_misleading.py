@@ -123,6 +123,11 @@ def test_a_baseline_for_another_problem_has_no_share_optimal(settings, foreign):
     assert ("noma, which solves another problem" in swept.finding) == ("noma" in foreign)
 
 
+def test_the_finding_on_a_baseline_for_another_problem_says_so():
+    finding = run_sweep(over=AT_30, baselines=["oma"], users=4, trials=5).finding
+    assert finding.endswith("; it solves another problem.")
+
+
 def test_with_no_least_rate_the_finding_leads_with_the_value():
     run = run_sweep(over=AT_30, r_min=0, users=6, trials=30)
     plan = solve_cell(draw_cells("macro", 6, 30, r_min=0))

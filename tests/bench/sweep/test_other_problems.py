@@ -68,6 +68,13 @@ def test_coupled_cells_say_what_the_power_is_and_whose_order_was_used(assigned):
     assert_the_worst_cell_comes_back(run)
 
 
+def test_own_and_shared_budgets_side_by_side_say_how_they_differ():
+    run = run_sweep(by=("budget", ["own", "shared"]), over=("users", [2, 4]), trials=3)
+    own, shared = (axes.get_xlabel() for axes in run.plot("sum_rate").figure.axes)
+    assert "more power" in own and "more power" not in shared and "its own default power" in run.latex()
+    assert run.report.charts["sum_rate"].numbers.query("method == 'equal/optimal'")["by"].unique() == ["shared"]
+
+
 def test_an_optimum_that_is_not_proven_is_never_shown_as_one(monkeypatch):
     def cut_short(block, answers):
         """The reference stops at near-far pairs in every second cell, with a bound 2 above the true optimum."""
