@@ -13,7 +13,7 @@ from bench.sweep.contenders import OPTIMUM
 from bench.sweep.labels import axis_label, setting_label
 from bench.sweep.means import Means, is_option
 from bench.sweep.quantities import Quantity
-from problems.models.cooperative.words import BASELINE_LABELS, MODE_SETTING
+from problems.models.cooperative import words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,13 +30,10 @@ _LOOKS = {
     "exact/stable": styles.style("#882255", "p", styles.DASH_DOT) | _HOLLOW,
     "equal/optimal": styles.style("#8C510A", "D", styles.LONG) | _HOLLOW,
     "fixed/nested": styles.style(styles.ORANGE, "v", styles.DASHED) | _HOLLOW,
-    "fixed[relay=0]/nested": styles.style(styles.PINK, "^", styles.DASH_DOT) | _HOLLOW,
+    words.FIXED_NO_RELAY: styles.style(styles.PINK, "^", styles.DASH_DOT) | _HOLLOW,
+    words.NO_RELAY: styles.style("#332288", "+", styles.LONG) | {"markersize": 5},
+    words.ORTHOGONAL: styles.style(styles.GREY, "x", styles.DASH_DOT),
 }
-_LOOKS |= zip(
-    BASELINE_LABELS,
-    (styles.style("#332288", "+", styles.LONG) | {"markersize": 5}, styles.style(styles.GREY, "x", styles.DASH_DOT)),
-    strict=True,
-)
 _FAMILY_DASHES = ("-", "--", ":", "-.", styles.LONG, (0, (4, 1, 1, 1, 1, 1)), (0, (2, 3)), (0, (8, 1.5, 2, 1.5)))
 _MOST_SHARING = len(_FAMILY_DASHES)  # curves of several families in one panel
 _ACROSS = 3
@@ -87,7 +84,7 @@ def _panels(means: Means, lines: pd.DataFrame, by_family: dict[str, Quantity]) -
     together = _family_curves(means, lines, apart[0].quantity)
     if len(together) <= _MOST_SHARING and len(set(by_family.values())) == 1:
         return [_Panel("", apart[0].quantity, together)]
-    if means.by.name == MODE_SETTING:  # the title has the mode, and one legend serves all the panels
+    if means.by.name == words.MODE_SETTING:  # the title has the mode, and one legend serves all the panels
         for panel in apart:
             panel.curves[:] = [
                 curve._replace(label=Markup(curve.label.replace(f" ({panel.title})", ""))) for curve in panel.curves
@@ -111,7 +108,7 @@ def _family_curves(means: Means, lines: pd.DataFrame, quantity: Quantity) -> lis
                 look["color"] = styles.PALETTE[number % _MOST_SHARING]
             if curve.look is not _LOOKS[OPTIMUM]:
                 look["markerfacecolor"] = "white" if number % 2 else look["color"]
-            text = f"{curve.label} ({family})" if means.by.name == MODE_SETTING else f"{curve.label}, {family}"
+            text = f"{curve.label} ({family})" if means.by.name == words.MODE_SETTING else f"{curve.label}, {family}"
             curves.append(Curve(curve.label if f"({family}" in curve.label else Markup(text), look, curve.lines))
     return curves
 

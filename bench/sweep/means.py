@@ -114,7 +114,8 @@ class Means:
         scale = np.array([self.value_unit(x, by)[0] for x, by in zip(lines["x"], lines["by"], strict=True)])
         values = [f"{name}{end}" for name in ("value", "value_equal_service") for end in ("", "_margin")]
         shares = {name: lines[name].mask(lines["solves_another_problem"]) for name in ("optimal", "optimal_margin")}
-        return lines.assign(**{name: lines[name] * scale for name in values}, **shares)
+        # A copy has its columns in one block, from which pandas selects rows far faster.
+        return lines.assign(**{name: lines[name] * scale for name in values}, **shares).copy()
 
     @cached_property
     def home(self) -> tuple[float, str]:
@@ -128,9 +129,12 @@ class Means:
         return float(usual if usual and usual in xs else xs[len(xs) // 2]), by
 
     def at_home(self, method: str) -> Line | None:
+        return self._home_lines.get(method)
+
+    @cached_property
+    def _home_lines(self) -> dict[str, Line]:
         (x, by), lines = self.home, self.shown
-        found = lines[(lines["x"] == x) & (lines["by"] == by) & (lines["method"] == method)].to_dict("records")
-        return found[0] if found else None
+        return {line["method"]: line for line in lines[(lines["x"] == x) & (lines["by"] == by)].to_dict("records")}
 
     @cached_property
     def points(self) -> list[dict[str, Any]]:
@@ -176,13 +180,13 @@ class Means:
         usual: dict[str, Value] = {"weight_strong": 1.0, "weight_weak": 1.0, "weighted": False}
         return any(self.anywhere_not(name, value) for name, value in usual.items())
 
-    @property
+    @cached_property
     def value_is_sum_rate(self) -> bool:
         if self.run.settings.get("model"):
             return bool(np.allclose(self.lines["value"], self.lines["sum_rate"], 1e-9, 0, equal_nan=True))
         return not (self.is_weighted or self.anywhere_not("objective", "sum-rate"))
 
-    @property
+    @cached_property
     def is_proven(self) -> bool:
         return bool((self.lines["proven"] == 1).all())
 

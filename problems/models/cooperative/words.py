@@ -14,9 +14,9 @@ Settings = Mapping[str, Any]
 
 MODE_SETTING = "mode"
 _MODES = {"fd": "FD", "hd": "HD", "hybrid": "hybrid", "noma": "no relay"}
-_NO_RELAY, _ORTHOGONAL = "noma", "oma"
+NO_RELAY, ORTHOGONAL, FIXED_NO_RELAY = "noma", "oma", "fixed[relay=0]/nested"
 
-BASELINE_LABELS = {_NO_RELAY: "NOMA, no relay, optimal pairing", _ORTHOGONAL: "OMA"}
+BASELINE_LABELS = {NO_RELAY: "NOMA, no relay, optimal pairing", ORTHOGONAL: "OMA"}
 SOLVER_LABELS = {"fixed": "Fixed split", "fixed[relay=0]": "Fixed, no relay"}
 # For each setting of the model that can be an axis: its name in words, and its symbol.
 AXES = {
@@ -57,8 +57,8 @@ def choice_words(name: str, value: str) -> str:
 
 def solves_another_problem(method: str, settings: Settings) -> bool:
     """Whether a baseline's plans are not among those of the problem as posed, so that it can beat the optimum."""
-    if method != _NO_RELAY:
-        return method == _ORTHOGONAL
+    if method != NO_RELAY:
+        return method == ORTHOGONAL
     mode = settings.get("mode", "fd")
     return mode == "hd" or (mode != "noma" and settings.get("relay") == "fixed")
 
@@ -69,7 +69,7 @@ def repeats(settings: Settings, optimum: str) -> dict[str, str]:
     if settings.get("budget") != "shared":
         found["equal/optimal"] = optimum
     if settings.get("mode") == "noma":
-        found |= {_NO_RELAY: optimum, "fixed[relay=0]/nested": "fixed/nested"}
+        found |= {NO_RELAY: optimum, FIXED_NO_RELAY: "fixed/nested"}
     return found
 
 
