@@ -180,11 +180,22 @@ def _on_grid(instance: Instance, window: Floats, free: np.ndarray, steps: int) -
     return ticks, np.concatenate([instance.value_at(part) for part in np.array_split(points, 20)])
 
 
+def _range_shown(instance: Instance, values: Floats) -> tuple[float, float] | None:
+    """Of nearly all values, and of both points. A pole, as of a delay at the rate 0, would flatten the rest."""
+    if np.isnan(values).all():
+        return None
+    shown = np.r_[np.nanpercentile(values, [2, 98]), instance.value_at(np.array([instance.point, instance.best_point]))]
+    return np.nanmin(shown), np.nanmax(shown)
+
+
 def _draw_curve(axes: "Axes", instance: Instance, window: Floats, free: np.ndarray) -> None:
     [ticks], values = _on_grid(instance, window, free, 10 * _GRID)
-    axes.fill_between(ticks, 0, 1, ~np.isnan(values), color="white", transform=axes.get_xaxis_transform())
+    axes.fill_between(ticks, 0, 1, ~np.isnan(values), color="white", transform=axes.get_xaxis_transform(), zorder=0)
     axes.plot(ticks, values, color="#2166ac")
     axes.set_xlim(ticks[0], ticks[-1])
+    if (shown := _range_shown(instance, values)) and shown[0] < shown[1]:
+        margin = 0.05 * (shown[1] - shown[0])
+        axes.set_ylim(shown[0] - margin, shown[1] + margin)
 
 
 def _draw_region(axes: "Axes", instance: Instance, window: Floats, free: np.ndarray) -> None:
@@ -192,5 +203,6 @@ def _draw_region(axes: "Axes", instance: Instance, window: Floats, free: np.ndar
     extent = tuple(window[free].ravel())
     image = axes.imshow(values, origin="lower", extent=extent, aspect="auto", cmap="viridis", interpolation="nearest")
     axes.set(xlim=extent[:2], ylim=extent[2:])
-    if not np.isnan(values).all():
+    if shown := _range_shown(instance, values):
+        image.set_clim(*shown)
         axes.figure.colorbar(image, ax=axes, label=label(_axis(instance)))

@@ -96,7 +96,8 @@ def _bound_remarks(run: Run) -> list[str]:
     remarks, model = [], run.settings.get("model")
     reference, instances = ("the reference", "groups") if model else ("exact", "pairs")
     for names, rows in groups(run, ["solver"]):
-        if rows["upper_bound"].notna().any():
+        is_reference = model and names["solver"] in ("exact", "branch")  # it cannot vouch for itself
+        if rows["upper_bound"].notna().any() and not is_reference:
             count = model_certificates(rows, objectives_of(rows, model)[0]) if model else certificates(rows)
             remark = (
                 f"The bound of {names['solver']} certifies {reference} within "

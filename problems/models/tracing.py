@@ -179,7 +179,7 @@ def _choice(tape: Tape, outcome: Outcome, group: Any) -> Choice:
     rate_nodes = tuple(map(number, rates))
     value = number(_value(outcome, rates, group))
     require = [_inequality(tape, each) for each in _items(outcome.require)]
-    return Choice(rate_nodes, value, _terms(tape, value), tuple(require))
+    return Choice(rate_nodes, value, _value_terms(tape, value), tuple(require))
 
 
 def _inequality(tape: Tape, given: object) -> Inequality:
@@ -213,12 +213,30 @@ def _terms(tape: Tape, *sums: int) -> tuple[int, ...]:
     return tuple(sorted(set(terms)))
 
 
+def _value_terms(tape: Tape, value: int) -> tuple[int, ...]:
+    """Also those of a sum that is scaled or cut off at 0, as in w·max(a − b, 0), whose value 0 must be provable."""
+    terms: set[int] = set()
+    for term in _terms(tape, value):
+        op, args, _ = tape.nodes[term]
+        inner, other = sorted(args, key=lambda arg: not tape.varies[arg]) if op == "mul" else (*args, term, term)[:2]
+        is_cut = op in ("min", "max") and tape.nodes[other] == Node("constant", number=0.0)
+        is_scaled = op in ("mul", "div") and tape.varies[inner] and not tape.varies[other]
+        within = _value_terms(tape, inner) if is_cut or is_scaled else ()
+        if len(within) < 2:
+            terms.add(term)
+        elif is_cut:
+            terms.update(within)
+        else:
+            terms.update(tape.apply(op, StandIn(tape, each), StandIn(tape, other)).node for each in within)
+    return tuple(sorted(terms))
+
+
 def _compacted(tape: Tape, bounds: dict[str, tuple[float, float]], minimize: bool, choices: list[Choice]) -> Graph:
     """Without the nodes that nothing uses, and in the order that a `Graph` promises."""
     users = len(choices[0].rates)
     used = {*range(users), *(tape.variable(name).node for name in bounds)}
     for choice in choices:
-        used.update(choice.rates, [choice.value], *((each.low, each.high) for each in choice.require))
+        used.update(choice.rates, [choice.value], choice.terms, *((each.low, each.high) for each in choice.require))
     for number in reversed(range(len(tape.nodes))):
         if number in used:
             used.update(tape.nodes[number].args)

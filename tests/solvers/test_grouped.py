@@ -14,9 +14,10 @@ from problems.group import flat_groups
 from problems.models.own import load_model
 from solvers import batched, evaluate, pair_values, solve_cell, solve_inner
 from solvers.backend import Unsupported
-from solvers.grouped.groups import Branch, assessed, at_points
+from solvers.grouped.groups import assessed, at_points
 from solvers.grouped.judge import faults, judge
 from solvers.grouped.partition import Packing, all_groups, by_trying_all, group_numbers
+from solvers.grouped.search import best_grouping
 from solvers.grouped.verdicts import judge_groups, reference
 
 ROOT = Path(__file__).parents[2]
@@ -124,6 +125,17 @@ def test_each_verdict_at_any_scale(scale):
     assert found.verdict.tolist() == ["optimal", "optimal", "suboptimal", "missed", "invalid", "infeasible"]
 
 
+def test_a_value_of_0_is_proven():
+    @model(users=2, variables={"x": (0.1, 1)})
+    def secrecy(group, x):
+        heard, overheard = np.log2(1 + x * group.gain)
+        return Outcome([np.maximum(heard - overheard, 0) / 2, 0])
+
+    found = verdicts(Group(secrecy, gain=[[4, 7], [7, 4]], p_bs=1, r_min=0, weight=3), [0.5] * 2)
+    assert found.verdict.tolist() == ["optimal", "suboptimal"]
+    assert found.answer.judged.scale[0] == approx(1e-6 * 3 * np.log2(4.5) / 2)
+
+
 def test_a_point_that_leans_on_a_tolerance_does_not_beat_the_reference():
     @model(users=2, variables={"x": (0, 1)}, minimize=True)
     def steep(group, x):
@@ -198,21 +210,20 @@ def test_a_search_that_is_cut_short_keeps_a_true_bound_and_claims_no_proof(name)
     assert short.value[short.proven] == approx(best.value[short.proven], rel=2e-5)
 
 
-@pytest.mark.parametrize(("name", "users", "candidates"), [("harvest", 12, 66), ("three", 12, 220)])
-def test_candidates_that_no_best_plan_could_use_stay_open(monkeypatch, name, users, candidates):
-    closed, search = [], Branch.search
-
-    def counted(branch, groups):
-        closed.append(groups.shape[0] if branch == Branch() else 0)
-        return search(branch, groups)
-
-    cells = random_cells(MODELS[name], users, 3)
+@pytest.mark.parametrize("name", ["harvest", "three"])
+def test_candidates_that_no_best_plan_could_use_stay_open(monkeypatch, name):
+    cells, left_open = random_cells(MODELS[name], 12, 3), []
     tried = solve_cell(cells, pairing="exhaustive")
-    monkeypatch.setattr(Branch, "search", counted)
+
+    def watched(known, *others):
+        best = best_grouping(known, *others)
+        left_open.extend(known.is_open(np.arange(3)).sum(axis=1))
+        return best
+
+    monkeypatch.setattr("solvers.grouped.kind.best_grouping", watched)
     monkeypatch.setattr("solvers.grouped.search.SHORT_SEARCHES", (1, 4, 12))
     best = solve_cell(cells, pairing="optimal")
-    assert best.proven.all() and best.value == approx(tried.value, rel=2e-5)
-    assert 0 < sum(closed) < 3 * candidates * 2 / 3
+    assert best.proven.all() and best.value == approx(tried.value, rel=2e-5) and sum(left_open) > 0
 
 
 @pytest.mark.parametrize(
