@@ -5,6 +5,7 @@ import statistics
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 from typing import Any
@@ -31,6 +32,7 @@ from problems.models.own import OwnModel
 from problems.parameters import Band
 from problems.settings import Value, settings_of
 from solvers.backend import StoppedEarly, Unsupported
+from solvers.coupled.kind import MOST_USERS
 from solvers.judging.verdicts import Proof, Score, judge_plan, reference
 from solvers.pairing import BEST_PAIRING
 
@@ -169,6 +171,8 @@ class ScalingStudy(Study):
 
     def _reason_to_skip(self, method: Method, users: int) -> str | None:
         try:
+            if self._cells.is_coupled and (most := MOST_USERS.get(method.traits.name)):
+                replace(method.traits, most_users=most).check(method.solver.spec.name, users)
             method.check(users)
         except Unsupported as reason:
             return str(reason)

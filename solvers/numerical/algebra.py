@@ -21,7 +21,7 @@ _ROUNDING = 4e-15
 
 
 class Intractable(ArithmeticError):
-    """A formula is infinite, with a sign that depends on the variables."""
+    """A formula's numbers overflow, or it is infinite with a sign that depends on the variables."""
 
 
 class Sum(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from problems.checks import Floats
 from problems.models.cooperative.rates import RATE_TOLERANCE
 from problems.models.graph import INEQUALITY_TOLERANCE, OPERATIONS, Choice, Graph
-from solvers.numerical.algebra import Algebra, Range, Sum, Term, number
+from solvers.numerical.algebra import Algebra, Intractable, Range, Sum, Term, number
 
 # Numbers, arrays, or a solver's expressions.
 Value = TypeVar("Value")
@@ -70,8 +70,11 @@ class Programme:
 def programmes(graph: Graph, inputs: Floats) -> list[Programme]:
     """One for each outcome that is not plainly invalid at every point. It may raise `Intractable`."""
     fixed = [number(each) for each in graph.fixed_values(inputs).tolist()]
-    with np.errstate(all="ignore"):
-        return [found for outcome in graph.outcomes if (found := _programme(graph, fixed, outcome))]
+    try:
+        with np.errstate(all="ignore"):
+            return [found for outcome in graph.outcomes if (found := _programme(graph, fixed, outcome))]
+    except (OverflowError, ZeroDivisionError):
+        raise Intractable from None
 
 
 def _programme(graph: Graph, fixed: list[Sum], outcome: Choice, known: Sequence[Sum] = ()) -> Programme | None:

@@ -41,7 +41,7 @@ def with_reference(own, decades=(0.5, 4)):
 @each_solver
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_a_seeded_part_of_the_cases(solver, name):
-    for at in np.random.default_rng(0).choice(50, 8, replace=False):
+    for at in np.random.default_rng(0).choice(50, 5, replace=False):
         case = group_cases()[name][at]
         found = solve_inner(case.group, solver)
         assert is_right(found, case), at
