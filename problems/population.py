@@ -227,7 +227,7 @@ def _check_combination(source: Source, values: Mapping[str, Value]) -> None:
         if model.data_names and source.channel:
             raise BadInput(
                 f"the model {model.name} reads data[{model.data_names[0]!r}], which the channel {source.name} does "
-                "not draw; give a --channel of your own that returns it"
+                "not draw; give a --channel of your own that returns it, or to score, a file of cells that has it"
             )
     if links.selective and source.users > MAX_SELECTIVE_USERS:
         raise BadInput(f"--selective takes up to {MAX_SELECTIVE_USERS} users, not {source.users}")
