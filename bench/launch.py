@@ -111,7 +111,3 @@ def exact_was_beaten(run: Run) -> bool:
 
 def placement(arguments: argparse.Namespace) -> Placement:
     return Placement(arguments.out, arguments.resume, arguments.jobs, arguments.scheduler)
-
-
-def measure_and_draw(study: Study, place: Placement, build: Callable[[Run], Report]) -> Run:
-    return measure(study, place, lambda folder: page.draw(folder, build))

@@ -50,7 +50,8 @@ class Pairing:
             raise Unsupported(f"the pairing {self.name} needs the solver {self.solver}, not {solver or 'your own'!r}")
         if users > self.most_users:
             raise Unsupported(
-                f"the cell has {users} users, but the limit of the pairing {self.name} is {self.most_users}"
+                f"the cell has {users} users, but the limit of the pairing {self.name} is {self.most_users}, "
+                "or less where pairs compete or groups are larger"
             )
 
 

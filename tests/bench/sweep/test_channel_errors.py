@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from solvers.judging.service import applied, as_planned
 from problems.population import population
 from solvers import solve_cell
+from solvers.judging.service import applied, as_planned
 from tests.bench.methods import summary_of
 from tests.bench.running import run
 
