@@ -14,6 +14,7 @@ from solvers.compiled.lanes import (
     WIDTH,
     aligned,
     first_where,
+    four_apart,
     item,
     lane_numbers,
     load,
@@ -109,10 +110,11 @@ def _scan(cost: Any, row: int, columns: int, offset: float, price: Any, taken: A
 
 @inlined
 def _free_column_at(least: float, columns: int, taken: Any, distance: Any) -> int:
-    found, column = spread(np.inf), lane_numbers()
+    found, column = spread(-1.0), lane_numbers()
     for at in range(0, columns, WIDTH):
         found = np.where(load(distance, at) + load(taken, at) == least, column + at, found)
-    return int(smallest(found))
+    found = np.fmax(found, four_apart(found))  # so that ties go the same way at any `WIDTH`
+    return int(smallest(np.where(found >= 0.0, found, np.inf)))
 
 
 @inlined

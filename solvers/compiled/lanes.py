@@ -117,8 +117,17 @@ def any_of(flags: Any) -> Any:
 
 @_built_in
 def first_where(flags: Any, vector: Any) -> Any:
-    """The value in the first lane whose flag is set. One must be."""
-    return vector.values[flags.values.argmax()]
+    """The value in the first lane whose flag is set. One must be.
+
+    Lanes four apart count as one, with the smaller value, so that ties go the same way at any `WIDTH`.
+    """
+    lane = flags.values.reshape(-1, 4).any(axis=0).argmax()
+    return vector.values[lane::4][flags.values[lane::4]].min()
+
+
+@_built_in
+def four_apart(vector: Any) -> Any:
+    return Lanes(np.roll(vector.values, 4))
 
 
 @_built_in

@@ -159,8 +159,17 @@ def _smallest(builder: Any, vector: Any) -> Any:
     return builder.extract_element(vector, _INT32(0))
 
 
+def _four_apart(builder: Any, vector: Any) -> Any:
+    return _shuffle(builder, vector, [(lane + 4) % WIDTH for lane in range(WIDTH)])
+
+
 def _first_where(builder: Any, flags: Any, vector: Any) -> Any:
-    return builder.extract_element(vector, builder.cttz(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(1)(1)))
+    bits = builder.bitcast(flags, ir.IntType(WIDTH))
+    if WIDTH > 4:
+        bits = builder.or_(bits, builder.lshr(bits, bits.type(4)))
+        vector = builder.select(flags, vector, _FLOATS([np.inf] * WIDTH))
+        vector = _smaller(builder, vector, _four_apart(builder, vector))
+    return builder.extract_element(vector, builder.cttz(bits, ir.IntType(1)(1)))
 
 
 def _any_of(builder: Any, flags: Any) -> Any:
@@ -194,6 +203,7 @@ _OURS: dict[str, tuple[Any, tuple[Any, ...], Callable[..., Any]]] = {
     "smallest": (types.float64, _ONE, _smallest),
     "any_of": (types.boolean, (_MASK,), _any_of),
     "first_where": (types.float64, (_MASK, _LANES), _first_where),
+    "four_apart": (_LANES, _ONE, _four_apart),
     "exponent": (_LANES, _ONE, _exponent),
     "octave": (_LANES, _TWO, _octave),
 }
