@@ -8,11 +8,12 @@ An expression is a sum of atoms, each times a constant of the group.
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import permutations
 from typing import NamedTuple
 
 from solvers.branch import constants
 from solvers.branch.constants import MINUS_ONE, ONE, Constant, Factor
-from solvers.branch.task import Task
+from solvers.branch.task import Kind, Task
 
 # Pairs of an atom's number and its constant, sorted and without zeros.
 Sum = tuple[tuple[int, Constant], ...]
@@ -46,22 +47,27 @@ def as_constant(expression: Sum) -> Constant | None:
 
 
 class Algebra:
-    """The `caps` and `constraints` of a task, as sums of `atoms`. Those in `finite` are so at every valid point."""
+    """The `caps` and `constraints` of a task, as sums of `atoms`. Those in `finite` are so at every valid point,
+    and so are the sums in `not_negative`.
+    """
 
     def __init__(self, task: Task) -> None:
         self.atoms = [Atom("unit")]
         self.finite: set[int] = set()
         self._task = task
         self._numbers = {self.atoms[0]: UNIT}
-        self._not_negative: set[Sum] = set()
+        self.not_negative: set[Sum] = set()
+        self._positive: set[Sum] = set()
         self._sums: dict[int, Sum] = {}
         pieces = [*task.caps, *task.constraints]
         self._finite_in_a_piece = task.finite_with(pieces)
         for node in task.below(pieces):
             self._sums[node] = self._translated(node)
             if task.sign(node) == 1:
-                self._not_negative.add(self._sums[node])
-        self.caps = [self._sums[node] for node in task.caps]
+                self.not_negative.update((self._sums[node], self._with_ratios(self._sums[node])))
+            if task.range(node)[0] > 0:
+                self._positive.add(self._sums[node])
+        self.caps = [self._with_ratios(self._sums[node]) for node in task.caps]
         self.constraints = [self._straightened(self._sums[node]) for node in task.constraints]
 
     def _atom(self, op: str, *args: Sum, number: int = 0, finite: bool = False) -> Sum:
@@ -79,6 +85,8 @@ class Algebra:
         match op:
             case "constant":
                 return total([(UNIT, constants.number(number))])
+            case "fixed" if self._task.kind(node) == Kind.ZERO:
+                return ()
             case "fixed":
                 return ((UNIT, constants.symbol(Factor("fixed", int(number)))),)
             case "variable":
@@ -97,7 +105,7 @@ class Algebra:
                 return self._logarithm(args[0] if op == "log" else total((*args[0], (UNIT, ONE))), node)
             case "abs" if self._task.sign(places[0]) == 1:
                 return args[0]
-        return self._atom(op, *args, finite=finite)
+        return self._atom(op, *map(self._with_ratios, args), finite=finite)
 
     def _sum(self, first: Sum, second: Sum) -> Sum:
         """What cancels here leaves its rounding in the judge's sum, as in all received power less one's own.
@@ -118,20 +126,23 @@ class Algebra:
         for one, other in ((first, second), (second, first)):
             if (factor := as_constant(one)) is not None:
                 return scaled(other, factor)
-        (a, first), (b, second) = _common_factor(first), _common_factor(second)
+        (a, first), (b, second) = _common_factor(self._with_ratios(first)), _common_factor(self._with_ratios(second))
         atom = self._atom("square", first) if first == second else self._atom("mul", *sorted((first, second)))
         return scaled(atom, constants.product(a, b))
 
     def _logarithm(self, argument: Sum, node: int) -> Sum:
-        if node in self._finite_in_a_piece and (fraction := self._as_fraction(argument)):
-            top, bottom = (self._atom("log", part, finite=True) for part in fraction)
+        fraction, finite = self._as_fraction(argument), node in self._finite_in_a_piece
+        if fraction and (finite or fraction[1] in self._positive):
+            self.not_negative.update(fraction)
+            top, bottom = (self._atom("log", part, finite=finite) for part in fraction)
             return total(top + scaled(bottom, MINUS_ONE))
+        self.not_negative.add(argument)
         return self._atom("log", argument, finite=node in self._task.finite)
 
     def _as_fraction(self, expression: Sum) -> tuple[Sum, Sum] | None:
         """Over its one denominator, if it has just one, and that is never negative."""
         bottoms = {self.atoms[atom].args[1] for atom, _ in expression if self.atoms[atom].op == "div"}
-        if len(bottoms) != 1 or not bottoms <= self._not_negative:
+        if len(bottoms) != 1 or not bottoms <= self.not_negative:
             return None
         bottom = bottoms.pop()
         top: list[tuple[int, Constant]] = []
@@ -153,6 +164,26 @@ class Algebra:
             if {atom for atom, _ in others} - {atom for atom, _ in total(others)} - {UNIT}:
                 rest = tuple(term for term in expression if term not in sharing)
                 return self._factored(total(rest + self._product(total(others), shared)))
+        return expression
+
+    def _with_ratios(self, expression: Sum) -> Sum:
+        """With log(1 + a·x) − log(1 + b·x) as log(a/b + (1 − a/b)/(1 + b·x)).
+
+        At a high SNR it is nearly flat, which the enclosures of two steep logarithms would not show.
+        """
+        logs = {atom: self.atoms[atom].args[0] for atom, _ in expression if self.atoms[atom].op == "log"}
+        logs = {
+            atom: argument for atom, argument in logs.items() if _varying(argument) and argument in self.not_negative
+        }
+        for (top, weight), (bottom, other) in permutations([term for term in expression if term[0] in logs], 2):
+            (a, x), (b, y) = _common_factor(_varying(logs[top])), _common_factor(_varying(logs[bottom]))
+            if x == y and a != b and (self._sign(weight), self._sign(other)) == (1, -1):
+                slope = constants.product(a, constants.inverse(b))
+                ends = [dict(logs[atom]).get(UNIT, ()) for atom in (top, bottom)]
+                rest = constants.total(ends[0] + constants.product(constants.product(slope, MINUS_ONE), ends[1]))
+                ratio = total(((UNIT, slope), *scaled(self._atom("inverse", logs[bottom]), rest)))
+                change = total((*scaled(self._atom("log", ratio), MINUS_ONE), (top, ONE), (bottom, MINUS_ONE)))
+                return self._with_ratios(total(expression + scaled(change, other)))
         return expression
 
     def _straightened(self, room: Sum) -> Sum:
@@ -183,6 +214,10 @@ class Algebra:
         for op, node, of in monomial:
             sign *= self._task.sign(self._task.node("fixed", number=node)) if op == "fixed" else self._sign(of)
         return sign
+
+
+def _varying(expression: Sum) -> Sum:
+    return tuple(term for term in expression if term[0] != UNIT)
 
 
 def _common_factor(expression: Sum) -> tuple[Constant, Sum]:

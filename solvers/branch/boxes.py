@@ -19,6 +19,9 @@ SHRANK, TOO_SMALL = -1.0, -2.0
 
 # Of the gap, so that a rounding of the value cannot open a bound again.
 _USED_SHARE = 0.9
+_DOUBT_PRICE = 0.3
+# A box that shrank until only this share of its blame is left is bounded again before it is split.
+_WORTH_ANOTHER_LOOK = 0.5
 
 
 class Program(NamedTuple):
@@ -90,7 +93,7 @@ def make_space(program: Program, constants: int, own_variables: int) -> Space:
 
 
 @inlined
-def examine(program: Program, space: Space, tuning: Any) -> None:
+def examine(program: Program, space: Space) -> None:
     """From `space.box` and `space.lanes`, to the same. A box that cannot beat the cut gets the bound −∞."""
     lanes, nodes, basis, edges = space.lanes, space.nodes, space.basis, space.edges
     empty = enclose(program.bounding, space.constants, space.box, nodes, space.scratch)
@@ -111,9 +114,9 @@ def examine(program: Program, space: Space, tuning: Any) -> None:
             cut = np.fmax(_try_point(program, space, blocked), cut)
     bound = np.fmin(simplex.highest(basis, edges, blocked, space.multipliers, space.total), bound)
     bound = np.where((bound > cut) & (bound >= floor), bound, -np.inf)
-    _blame(program, space, np.fmax(np.fmin(bound - np.fmax(floor, cut), 1e100), 0.0), tuning)
+    _blame(program, space, np.fmax(np.fmin(bound - np.fmax(floor, cut), 1e100), 0.0))
     put(lanes, BOUND, 0, np.where(_shrink(program, space, np.fmax(floor, cut)), -np.inf, bound))
-    put(lanes, SPLIT, 0, _choose_split(program, space, tuning))
+    put(lanes, SPLIT, 0, _choose_split(program, space))
 
 
 @inlined
@@ -147,12 +150,11 @@ def _try_point(program: Program, space: Space, blocked: Any) -> Any:
 
 
 @inlined
-def _blame(program: Program, space: Space, excess: Any, tuning: Any) -> None:
+def _blame(program: Program, space: Space, excess: Any) -> None:
     """How much of the bound's excess is due to each variable: each row's blame, at that row's price."""
     nodes, variables = space.nodes, space.box.shape[1]
     for variable in range(variables):
         put(space.blame, 0, variable, spread(0.0))
-    swing = spread(0.0)
     for row in range(len(program.outputs)):
         node = program.outputs[row, 0]
         price, error = spread(0.0), np.fmin(get(nodes, node, ERROR), HUGE)
@@ -162,10 +164,9 @@ def _blame(program: Program, space: Space, excess: Any, tuning: Any) -> None:
         doubt = np.fmax(1.0 - simplex.slack(space.rows, row, space.edges) / (2.0 * error), 0.0)
         doubt = np.where(error < HUGE, np.fmin(doubt, 1.0), 1.0)
         if program.outputs[row, 1] == simplex.CAP:
-            swing = swing + price * (get(nodes, node, RADIUS) + error)
-            price = price + tuning[5] * doubt
+            price = price + _DOUBT_PRICE * doubt
         else:
-            at_stake = (tuning[0] * swing + tuning[4] * excess) * get(space.notes, simplex.PER_UNIT, row)
+            at_stake = _DOUBT_PRICE * excess * get(space.notes, simplex.PER_UNIT, row)
             price = price + np.where(get(nodes, node, LOW) >= 0.0, 0.0, doubt * at_stake)
         for variable in range(variables):
             blame = price * get(nodes, node, SLOPES + variables + variable)
@@ -195,7 +196,7 @@ def _shrink(program: Program, space: Space, floor: Any) -> Any:
 
 
 @inlined
-def _choose_split(program: Program, space: Space, tuning: Any) -> Any:
+def _choose_split(program: Program, space: Space) -> Any:
     """The variable with the most blame left. With no blame anywhere, it is the widest one."""
     most, widest, split, fallback = spread(0.0), spread(0.0), spread(TOO_SMALL), spread(TOO_SMALL)
     before, after = spread(0.0), spread(0.0)
@@ -211,4 +212,4 @@ def _choose_split(program: Program, space: Space, tuning: Any) -> Any:
         better, wider = divisible & (blame * left * left > most), divisible & (width > widest)
         most, split = np.where(better, blame * left * left, most), np.where(better, variable, split)
         widest, fallback = np.where(wider, width, widest), np.where(wider, variable, fallback)
-    return np.where(after < tuning[1] * before, SHRANK, np.where(most > 0.0, split, fallback))
+    return np.where(after < _WORTH_ANOTHER_LOOK * before, SHRANK, np.where(most > 0.0, split, fallback))

@@ -42,7 +42,7 @@ def enclose(steps: Any, constants: Any, box: Any, nodes: Any, scratch: Any) -> A
     empty = spread(0.0) > 0.0
     for step in range(len(steps)):
         operation, x, y = steps[step, s.OPERATION], steps[step, s.X], steps[step, s.Y]
-        finite = steps[step, s.MUST_BE_FINITE] == 1
+        finite = steps[step, s.FINITE] == 1
         if operation == s.LINEAR:
             found = _linear(steps, step, constants, nodes)
         elif operation == s.MINIMUM:
@@ -58,7 +58,7 @@ def enclose(steps: Any, constants: Any, box: Any, nodes: Any, scratch: Any) -> A
             low = low * np.where(low > 0.0, 1.0 - widening, 1.0 + widening)
             high = high * np.where(high > 0.0, 1.0 + widening, 1.0 - widening)
         limit = LARGEST if finite else np.inf
-        found = np.fmax(low, -limit), np.fmin(high, limit), p, q, offset, error
+        found = np.fmax(low, 0.0 if steps[step, s.NOT_NEGATIVE] else -limit), np.fmin(high, limit), p, q, offset, error
         empty = empty | _combine(nodes, 1 + variables + step, x, y, found, operation == s.LINEAR, variables)
     return empty
 

@@ -12,16 +12,17 @@ from solvers.branch.boxes import Program, Space, examine, make_space
 from solvers.compiled.jit import inlined, kernel
 from solvers.compiled.lanes import WIDTH
 
-# The columns of a group's record. The caller gives the first four, and the REACH and POINT of any earlier search.
-GAP, WIDEST_GAP, CUTOFF, LIMIT, REACH, BOUND, USED, POINT = range(8)
+# The columns of a group's record. The caller gives the first five, and the REACH and POINT of any earlier search.
+GAP, WIDEST_GAP, CUTOFF, LIMIT, FINEST, REACH, BOUND, USED, POINT = range(9)
 
 _LONG = 256
 _MOST_WAITING = 2**19
 _IDLE = -1
+_NEAR_AN_END = 0.26
 
 
 @kernel
-def search_groups(program: Program, constants: Any, records: Any, tuning: Any, start: int, stop: int) -> None:
+def search_groups(program: Program, constants: Any, records: Any, start: int, stop: int) -> None:
     """Search the groups from `start` to `stop`, whose constants are the columns of `constants`.
 
     BOUND gets the best bound among the boxes that are left, or −∞ if none can beat CUTOFF or REACH.
@@ -37,12 +38,12 @@ def search_groups(program: Program, constants: Any, records: Any, tuning: Any, s
     sizes, groups, loaded, owners = tally[0], tally[1], tally[2], tally[3]
     for lane in range(WIDTH):
         sizes[lane], groups[lane], loaded[lane] = 0, _IDLE, _IDLE
-    _run(program, constants, records, tuning, start, stop, space, heaps, sizes, groups, loaded, owners)
+    _run(program, constants, records, start, stop, space, heaps, sizes, groups, loaded, owners)
 
 
 @inlined
 def _run(
-    program: Program, constants: Any, records: Any, tuning: Any, waiting: int, stop: int,
+    program: Program, constants: Any, records: Any, waiting: int, stop: int,
     space: Space, heaps: Any, sizes: Any, groups: Any, loaded: Any, owners: Any,
 ) -> None:  # fmt: skip
     while True:
@@ -73,10 +74,10 @@ def _run(
                 _hand_out(records, group, heaps, sizes, search, space, lane)
             else:
                 space.lanes[boxes.BOUND, 0, lane] = -np.inf
-        examine(program, space, tuning)
+        examine(program, space)
         for lane in range(WIDTH):
             if owners[lane] != _IDLE:
-                _take_back(program, records, groups[owners[lane]], heaps, sizes, owners[lane], space, lane, tuning)
+                _take_back(program, records, groups[owners[lane]], heaps, sizes, owners[lane], space, lane)
 
 
 @inlined
@@ -128,7 +129,6 @@ def _take_back(
     search: int,
     space: Space,
     lane: int,
-    tuning: Any,
 ) -> None:
     """Keep a lane's point if it is the best so far, and let what is left of its box wait."""
     lanes, variables = space.lanes, space.box.shape[1]
@@ -139,7 +139,7 @@ def _take_back(
     bound, split = lanes[boxes.BOUND, 0, lane], lanes[boxes.SPLIT, 0, lane]
     if bound == -np.inf:
         return
-    if split == boxes.TOO_SMALL:
+    if split == boxes.TOO_SMALL or (split >= 0 and _share(program, space, int(split), lane) < records[group, FINEST]):
         records[group, BOUND] = max(records[group, BOUND], bound)
         return
     heaps[search, 0, 0] = bound
@@ -149,7 +149,7 @@ def _take_back(
     if split != boxes.SHRANK:
         variable = int(split)
         low, high = space.box[0, variable, lane], space.box[1, variable, lane]
-        middle = _middle(low, high, program.bounds[0, variable], program.bounds[1, variable], tuning)
+        middle = _middle(low, high, program.bounds[0, variable], program.bounds[1, variable])
         heaps[search, 0, 1 + variables + variable] = middle
         _push(heaps, sizes, search)
         heaps[search, 0, 1 + variable], heaps[search, 0, 1 + variables + variable] = middle, high
@@ -157,13 +157,20 @@ def _take_back(
 
 
 @inlined
-def _middle(low: float, high: float, first: float, last: float, tuning: Any) -> float:
+def _share(program: Program, space: Space, variable: int, lane: int) -> float:
+    """A box's width, over that of the variable's bounds."""
+    width = space.box[1, variable, lane] - space.box[0, variable, lane]
+    return float(width / (program.bounds[1, variable] - program.bounds[0, variable]))
+
+
+@inlined
+def _middle(low: float, high: float, first: float, last: float) -> float:
     """Near an end of its bounds a variable is halved in decibels, since a share of 1e-9 may be the best one."""
     middle = 0.5 * low + 0.5 * high
-    if high - first <= tuning[3] * (last - first):
-        place = first + max(np.sqrt((low - first) * (high - first)), tuning[2] * (high - first))
-    elif last - low <= tuning[3] * (last - first):
-        place = last - max(np.sqrt((last - low) * (last - high)), tuning[2] * (last - low))
+    if high - first <= _NEAR_AN_END * (last - first):
+        place = first + max(np.sqrt((low - first) * (high - first)), (high - first) / 8)
+    elif last - low <= _NEAR_AN_END * (last - first):
+        place = last - max(np.sqrt((last - low) * (last - high)), (last - low) / 8)
     else:
         place = middle
     return float(place if low < place < high else middle)

@@ -17,7 +17,7 @@ from solvers.branch.simplex import CAP, CONSTRAINT, LINK
 from solvers.branch.task import Line, Task
 
 _CURVES = {
-    "abs": s.ABS, "square": s.SQUARE, "sqrt": s.SQRT, "log": s.LOG, "log1p": s.LOG1P, "exp": s.EXP, "expm1": s.EXPM1,
+    "inverse": s.RECIPROCAL, "abs": s.ABS, "square": s.SQUARE, "sqrt": s.SQRT, "log": s.LOG, "log1p": s.LOG1P, "exp": s.EXP, "expm1": s.EXPM1,
 }  # fmt: skip
 _MOST_ADDED = 4
 
@@ -35,9 +35,12 @@ class _Writer:
         self._first, self._columns, self._exact, self._encloses = 1 + variables, columns, exact, encloses
         self._nodes: dict[tuple[int, ...], int] = {}
         self.finite: set[int] = set()
+        self.not_negative: set[int] = set()
 
     def array(self) -> np.ndarray:
-        rows = [(*step[:4], node in self.finite, *step[4:]) for step, node in self._nodes.items()]
+        rows = [
+            (*step[:4], node in self.finite, node in self.not_negative, *step[4:]) for step, node in self._nodes.items()
+        ]
         return np.array(rows, np.int64).reshape(-1, s.OFFSET_ERROR + 1)
 
     def _step(self, operation: int, x: int, y: int = 0, inverse: int = 0, given: tuple[Constant, ...] = ()) -> int:
@@ -173,12 +176,18 @@ def rewritten(task: Task) -> Compiled:
                 parts += [(1 + variable, ((monomial, each),)) for variable, each in enumerate(line[:-1]) if each]
         return chain(list(algebra.total(parts)), dict(expression).get(UNIT, ZERO))
 
+    def argument(expression: Sum) -> int:
+        """Widening must not take it below 0 if it cannot be so, for that would put a pole into a division."""
+        if expression in terms.not_negative:
+            writer.not_negative.add(written(expression))
+        return written(expression)
+
     for atom in used:
         op, args, _ = terms.atoms[atom]
         if op == "pow":
-            nodes[atom] = writer.power(written(args[0]), algebra.as_constant(args[1]) or ZERO)
+            nodes[atom] = writer.power(argument(args[0]), algebra.as_constant(args[1]) or ZERO)
         else:
-            nodes[atom] = writer.apply(op, *map(written, args))
+            nodes[atom] = writer.apply(op, *map(argument, args))
         if atom in terms.finite:
             writer.finite.add(nodes[atom])
     outputs = [(written(each), CAP) for each in terms.caps] + [

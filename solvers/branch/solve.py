@@ -20,8 +20,7 @@ BOXES = 200_000
 _BLOCK = 16_384  # groups, so that memory does not grow with the batch
 # Each attempt: whether the model is rewritten, the most boxes, and the share of those that are left. The rewritten
 # model closes nearly all groups. The written one has no cancellation, so it can prove a value that is 0, or tiny.
-_ATTEMPTS = ((True, 5000, 1.0), (False, 1000, 0.5), (True, np.inf, 0.75), (False, np.inf, 1.0))
-TUNING = np.array([0.3, 0.3, 0.125, 0.26, 0.3, 0.3])
+_ATTEMPTS = ((True, 5000, 1.0, 1e-13), (False, 2000, 0.5, 0), (True, np.inf, 0.75, 1e-18), (False, np.inf, 1.0, 0))
 STATS: list = []
 
 
@@ -93,7 +92,7 @@ def _outcomes(graph: Graph, kinds: bytes) -> list[_Outcome]:
 def _search_alike(outcomes: list[_Outcome], fixed: Floats, records: Floats) -> Floats:
     """The outcomes are searched in turn, and each has to beat the best point of those before."""
     bounds, left = np.full((len(outcomes), len(records)), np.inf), records[:, kernel.LIMIT].copy()
-    for rewrites, most, share in _ATTEMPTS:
+    for rewrites, most, share, finest in _ATTEMPTS:
         for number, outcome in enumerate(outcomes):
             still_open = bounds[number:] > _cut(records)
             groups = np.flatnonzero(still_open[0] & (left > 0))
@@ -103,8 +102,9 @@ def _search_alike(outcomes: list[_Outcome], fixed: Floats, records: Floats) -> F
             if rewrites and not (usable := np.isfinite(constants).all(axis=0)).all():
                 groups, constants = groups[usable], np.ascontiguousarray(constants[:, usable])
             part = records[groups]
+            part[:, kernel.FINEST] = finest
             part[:, kernel.LIMIT] = np.minimum(np.ceil(share * left[groups] / still_open.sum(axis=0)[groups]), most)
-            run = partial(kernel.search_groups, compiled.program, constants, part, TUNING)
+            run = partial(kernel.search_groups, compiled.program, constants, part)
             run_in_parts(run, len(groups), len(groups) * (400 if most < np.inf else 40_000))
             records[groups] = part
             left[groups] -= part[:, kernel.USED]

@@ -17,10 +17,10 @@ from solvers.compiled.logarithm import add_series, reduced
 LINEAR, MULTIPLY, DIVIDE, MINIMUM, RECIPROCAL, ABS, SQUARE, SQRT, LOG, LOG1P, EXP, EXPM1, POWER = range(13)
 
 # The columns of a step. X and Y are nodes: node 0 is zero, the variables follow, and then each step's result.
-# A DIVIDE has the reciprocal of Y as the node INVERSE. MUST_BE_FINITE is 1 if no valid point makes the result infinite.
+# A DIVIDE has the reciprocal of Y as the node INVERSE. FINITE and NOT_NEGATIVE are 1 if all valid points make it so.
 # The rest are places among the constants. P is also the exponent of a POWER. An error is that of its constant, but the
 # P_ERROR of a step that is not LINEAR is a share by which its range is widened.
-OPERATION, X, Y, INVERSE, MUST_BE_FINITE, P, Q, OFFSET, P_ERROR, Q_ERROR, OFFSET_ERROR = range(11)
+OPERATION, X, Y, INVERSE, FINITE, NOT_NEGATIVE, P, Q, OFFSET, P_ERROR, Q_ERROR, OFFSET_ERROR = range(12)
 
 # Sixteen roundings, which is more than any one step makes, and more than two libraries' logarithms differ by.
 ROUNDING = 2.0**-49

@@ -42,17 +42,25 @@ _RANGES: dict[int, Range] = {
 
 
 def constant_roles(graph: Graph) -> dict[int, str]:
-    """The fixed nodes that a task reads. A "factor" may be 0 without making another task, which keeps tasks few."""
-    roles = dict.fromkeys(range(graph.users), "factor")
+    """The fixed nodes that a task reads, each an "exponent", a "factor" or a "term".
+
+    A factor may be 0 without making another task. Else each pattern of dead links between users would make one.
+    """
+    many = [each.field in ("r_min", "gain_d2d", "gain_si", "data") for each in graph.inputs]
+    for node in graph.nodes[len(many) : graph.fixed]:
+        many.append(any(many[arg] for arg in node.args))
+    read, terms, exponents = set(range(graph.users)), set(), set()
     for choice in graph.outcomes:
-        sides = [side for each in choice.require for side in (each.low, each.high)]
-        roles |= {node: "factor" for node in (choice.value, *choice.rates, *sides) if node < graph.fixed}
+        read.update([choice.value], choice.rates, *((each.low, each.high) for each in choice.require))
     for op, args, _ in graph.nodes[graph.fixed :]:
-        for place, arg in enumerate(args):
-            if arg < graph.fixed and roles.get(arg, "factor") != "exponent":
-                as_factor = op == "mul" and roles.get(arg, "factor") == "factor"
-                roles[arg] = "exponent" if op == "pow" and place == 1 else "factor" if as_factor else "term"
-    return roles
+        read.update(args)
+        terms.update(() if op == "mul" else args)
+        exponents.update(args[1:] if op == "pow" else ())
+    return {
+        node: "exponent" if node in exponents else "factor" if many[node] and node not in terms else "term"
+        for node in sorted(read)
+        if node < graph.fixed
+    }
 
 
 def kinds_of(values: Floats, role: str) -> np.ndarray:
@@ -88,7 +96,7 @@ class Task:
         for low, high, terms in choice.require:
             self.checks.append((self.node("sub", own[high], own[low]), [own[term] for term in terms]))
         rooms = [room for room, _ in self.checks]
-        self._fences = [line for line in map(self.line, rooms) if line]
+        self._fences = [line for room in rooms for line in self._lines_under(room)]
         self.finite = self.finite_with([self.value, *rooms])
         used = self.below([self.value, *rooms])
         self.is_undefined = any(map(self._spoils, used))
@@ -169,6 +177,20 @@ class Task:
         if op not in _DOMAIN_START or self.range(args[0])[0] >= _DOMAIN_START[op]:
             return None
         return self.node("add", args[0], self.node("constant", number=1.0)) if op == "log1p" else args[0]
+
+    def _lines_under(self, node: int) -> list[Line]:
+        """Lines that are at least 0 if `node` is, such as the share in log(1 + share·gain) − r_min."""
+        op, args, _ = self.nodes[node]
+        if line := self.line(node):
+            return [line]
+        if op == "log" and self.nodes[args[0]].op == "add":
+            others = [arg for arg in self.nodes[args[0]].args if self.nodes[arg] != Node("constant", number=1.0)]
+            return self._lines_under(others[0]) if len(others) == 1 else []
+        if op in ("min", "log1p") or (op == "sub" and _plain_range(self, args[1])[0] >= 0):
+            return [line for arg in (args if op == "min" else args[:1]) for line in self._lines_under(arg)]
+        if op in ("mul", "div") and _plain_range(self, args[1])[0] > 0:
+            return self._lines_under(args[0])
+        return self._lines_under(args[1]) if op == "mul" and _plain_range(self, args[0])[0] > 0 else []
 
     def line(self, node: int) -> Line | None:
         """The node's coefficients, if it is linear and reads nothing of the group."""

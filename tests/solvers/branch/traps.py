@@ -34,6 +34,14 @@ def wiretap(group, alpha, power):
     return Outcome(rates, value=sum(np.maximum(rate - leak, 0) for rate, leak in zip(rates, leaks, strict=True)))
 
 
+@model(users=2, variables={"first": SHARE, "second": SHARE})
+def overheard(group, first, second):
+    """Differences that are not clipped. Where both are negative, the best value is 0, with every term 0."""
+    powers = group.p_bs * np.array([first, second])
+    secret = np.log2(1 + powers * group.gain) - np.log2(1 + powers * group.gain_si * 10)
+    return Outcome(np.log2(1 + powers * group.gain), value=sum(secret))
+
+
 @model(users=3, variables=dict.fromkeys("abc", SHARE))
 def whole_budget(group, a, b, c):
     """Two inequalities that make a linear equation."""
@@ -132,6 +140,6 @@ def rate_splitting(group, common, first, second, portion):
 
 
 TRAPS = [
-    needle, time_sharing, wiretap, whole_budget, on_a_circle, equal_rates, four, unfenced, uplink_of_four, six, outage,
+    needle, time_sharing, wiretap, overheard, whole_budget, on_a_circle, equal_rates, four, unfenced, uplink_of_four, six, outage,
     short_packets, near_parity, jain, logistic, rate_splitting,
 ]  # fmt: skip
