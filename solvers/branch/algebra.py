@@ -18,10 +18,11 @@ from solvers.branch.task import Kind, Task
 # Pairs of an atom's number and its constant, sorted and without zeros.
 Sum = tuple[tuple[int, Constant], ...]
 UNIT = 0  # the atom 1
+_MOST_LOGS = 12  # in a sum whose pairs are looked through
 
 
 class Atom(NamedTuple):
-    """The "unit", a "variable" with its `number`, or an operation of the graph on `args`."""
+    """The "unit", a "variable" with its `number`, or an operation on `args`: the graph's, "inverse" or "same"."""
 
     op: str
     args: tuple[Sum, ...] = ()
@@ -99,6 +100,8 @@ class Algebra:
                 return scaled(args[0], MINUS_ONE)
             case "mul":
                 return self._product(*args)
+            case "div" if not args[0]:
+                return ()
             case "div" if divisor := as_constant(args[1]):
                 return scaled(args[0], constants.inverse(divisor))
             case "log" | "log1p":
@@ -131,6 +134,8 @@ class Algebra:
         return scaled(atom, constants.product(a, b))
 
     def _logarithm(self, argument: Sum, node: int) -> Sum:
+        if as_constant(argument) == ONE:
+            return ()
         fraction, finite = self._as_fraction(argument), node in self._finite_in_a_piece
         if fraction and (finite or fraction[1] in self._positive):
             self.not_negative.update(fraction)
@@ -167,24 +172,31 @@ class Algebra:
         return expression
 
     def _with_ratios(self, expression: Sum) -> Sum:
-        """With log(1 + a·x) − log(1 + b·x) as log(a/b + (1 − a/b)/(1 + b·x)).
-
-        At a high SNR it is nearly flat, which the enclosures of two steep logarithms would not show.
-        """
-        logs = {atom: self.atoms[atom].args[0] for atom, _ in expression if self.atoms[atom].op == "log"}
-        logs = {
-            atom: argument for atom, argument in logs.items() if _varying(argument) and argument in self.not_negative
-        }
-        for (top, weight), (bottom, other) in permutations([term for term in expression if term[0] in logs], 2):
-            (a, x), (b, y) = _common_factor(_varying(logs[top])), _common_factor(_varying(logs[bottom]))
-            if x == y and a != b and (self._sign(weight), self._sign(other)) == (1, -1):
-                slope = constants.product(a, constants.inverse(b))
-                ends = [dict(logs[atom]).get(UNIT, ()) for atom in (top, bottom)]
-                rest = constants.total(ends[0] + constants.product(constants.product(slope, MINUS_ONE), ends[1]))
-                ratio = total(((UNIT, slope), *scaled(self._atom("inverse", logs[bottom]), rest)))
-                change = total((*scaled(self._atom("log", ratio), MINUS_ONE), (top, ONE), (bottom, MINUS_ONE)))
-                return self._with_ratios(total(expression + scaled(change, other)))
+        """With each difference of two like logarithms as one logarithm."""
+        logs = [(atom, weight) for atom, weight in expression if self.atoms[atom].op == "log"]
+        for (top, weight), (bottom, other) in permutations(logs if len(logs) <= _MOST_LOGS else [], 2):
+            signs = self._sign(weight), self._sign(other)
+            if signs == (1, -1) and (ratio := self._log_of_ratio(*self.atoms[top].args, *self.atoms[bottom].args)):
+                nothing = total((*scaled(ratio, MINUS_ONE), (top, ONE), (bottom, MINUS_ONE)))
+                return self._with_ratios(total(expression + scaled(nothing, other)))
         return expression
+
+    def _log_of_ratio(self, top: Sum, bottom: Sum) -> Sum | None:
+        """log(1 + a·x) − log(1 + b·x) is log1p((a/b − 1)·t), where t = 1 − 1/(1 + b·x).
+
+        That shows it to be nearly flat at a high SNR, and never above 0 if a < b. Two steep logarithms show neither.
+        """
+        signals = [total((*each, (UNIT, MINUS_ONE))) for each in (top, bottom)]
+        if as_constant(top) is not None or as_constant(bottom) is not None:
+            return None
+        (a, x), (b, y) = map(_common_factor, signals)
+        if x != y:
+            return None
+        t = total(((UNIT, ONE), *scaled(self._atom("inverse", bottom), MINUS_ONE)))
+        if signals[1] in self.not_negative:
+            self.not_negative.add(t)
+        excess = constants.total(constants.product(a, constants.inverse(b)) + MINUS_ONE)
+        return self._atom("log1p", scaled(self._atom("same", t), excess))
 
     def _straightened(self, room: Sum) -> Sum:
         """Something that is at least 0 wherever `room` is, with fewer logarithms and divisions."""
@@ -214,10 +226,6 @@ class Algebra:
         for op, node, of in monomial:
             sign *= self._task.sign(self._task.node("fixed", number=node)) if op == "fixed" else self._sign(of)
         return sign
-
-
-def _varying(expression: Sum) -> Sum:
-    return tuple(term for term in expression if term[0] != UNIT)
 
 
 def _common_factor(expression: Sum) -> tuple[Constant, Sum]:

@@ -4,16 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.models.graph import INEQUALITY_TOLERANCE, SCALE_FLOOR
+from problems.models.graph import SCALE_FLOOR
 from solvers.branch import simplex
 from solvers.branch.enclosure import CENTRE, ERROR, HIGH, HUGE, LOW, RADIUS, SLOPES, enclose
 from solvers.branch.steps import ROUNDING, evaluate, get, put
 from solvers.compiled.jit import allocating, inlined
 from solvers.compiled.lanes import WIDTH, aligned, spread
 
-# The rows of `lanes`. The search gives the first four, and gets the others.
+# The rows of `lanes`. The search gives the first five, and gets the others.
 # A box matters only if it can beat CUT. REACH is the trial point's value plus its gap, or −∞ if it is not valid.
-GAP, WIDEST_GAP, CUT, BOUND, REACH, SPLIT = range(6)
+GAP, WIDEST_GAP, TOLERANCE, CUT, BOUND, REACH, SPLIT = range(7)
 # What SPLIT holds in place of a variable.
 SHRANK, TOO_SMALL = -1.0, -2.0
 
@@ -95,6 +95,27 @@ def make_space(program: Program, constants: int, own_variables: int) -> Space:
 @inlined
 def examine(program: Program, space: Space) -> None:
     """From `space.box` and `space.lanes`, to the same. A box that cannot beat the cut gets the bound −∞."""
+    # Most models have two variables. A copy in which the compiler knows that has no short loops, and is much faster.
+    if _is_for(space, 2):
+        _examine(program, space)
+    else:
+        _examine(program, space)
+
+
+@inlined
+def _is_for(space: Space, variables: int) -> bool:
+    """Each size is named, since the compiler cannot tell one from another."""
+    columns, places = simplex.SLOPE + variables, variables + 2
+    return bool(
+        space.box.shape[1] == space.part.shape[1] == variables
+        and space.nodes.shape[1] == SLOPES + 2 * variables
+        and space.rows.shape[1] == space.basis.shape[1] == space.total.shape[1] == columns
+        and len(space.basis) == len(space.edges) == space.edges.shape[1] == places
+    )
+
+
+@inlined
+def _examine(program: Program, space: Space) -> None:
     lanes, nodes, basis, edges = space.lanes, space.nodes, space.basis, space.edges
     empty = enclose(program.bounding, space.constants, space.box, nodes, space.scratch)
     bound, floor = np.where(empty, -np.inf, get(lanes, BOUND, 0)), spread(np.inf)
@@ -137,11 +158,11 @@ def _try_point(program: Program, space: Space, blocked: Any) -> Any:
             put(values, 0, 1 + variable, np.where(blocked | (turn == 0), x, get(values, 0, 1 + variable)))
         simplex.widen(space.basis, edges)
     evaluate(program.trying, space.constants, values, space.scratch)
-    value, tolerance = get(values, 0, checks[0, 0]), np.where(blocked, -0.5 * INEQUALITY_TOLERANCE, 0.0)
+    value, tolerance = get(values, 0, checks[0, 0]), np.where(blocked, get(space.lanes, TOLERANCE, 0), 0.0)
     valid = np.abs(value) < np.inf
     for check in range(1, len(checks)):
         room = get(values, 0, checks[check, 0])
-        valid = valid & (room >= tolerance * get(values, 0, checks[check, 1])) & (room < np.inf)
+        valid = valid & (room + tolerance * get(values, 0, checks[check, 1]) >= 0.0) & (room < np.inf)
     scale = np.fmax(SCALE_FLOOR * get(values, 0, checks[0, 1]), np.abs(value))
     gap = np.fmin(get(space.lanes, GAP, 0) * scale, np.fmax(get(space.lanes, WIDEST_GAP, 0), 1e-9 * scale))
     reach = np.where(valid, value + _USED_SHARE * gap, -np.inf)
@@ -159,7 +180,8 @@ def _blame(program: Program, space: Space, excess: Any) -> None:
         node = program.outputs[row, 0]
         price, error = spread(0.0), np.fmin(get(nodes, node, ERROR), HUGE)
         for place in range(len(space.basis)):
-            price = np.where(get(space.basis, place, simplex.NUMBER) == row, get(space.multipliers, 0, place), price)
+            is_here = get(space.basis, place, simplex.NUMBER) == row
+            price = price + np.where(is_here, get(space.multipliers, 0, place), 0.0)
         # A row that has no price may still be what the vertex violates in truth.
         doubt = np.fmax(1.0 - simplex.slack(space.rows, row, space.edges) / (2.0 * error), 0.0)
         doubt = np.where(error < HUGE, np.fmin(doubt, 1.0), 1.0)

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from problems.models.graph import INEQUALITY_TOLERANCE
 from solvers.branch import boxes
 from solvers.branch.boxes import Program, Space, examine, make_space
 from solvers.compiled.jit import inlined, kernel
 from solvers.compiled.lanes import WIDTH
 
-# The columns of a group's record. The caller gives the first five, and the REACH and POINT of any earlier search.
-GAP, WIDEST_GAP, CUTOFF, LIMIT, FINEST, REACH, BOUND, USED, POINT = range(9)
+# The columns of a group's record. The caller gives the first six, and the REACH and POINT of any earlier search.
+GAP, WIDEST_GAP, CUTOFF, LIMIT, FINEST, STRICT, REACH, BOUND, USED, POINT = range(10)
 
 _LONG = 256
 _MOST_WAITING = 2**19
@@ -104,6 +105,8 @@ def _hand_out(records: Any, group: int, heaps: Any, sizes: Any, search: int, spa
     records[group, USED] += 1.0
     lanes[boxes.GAP, 0, lane], lanes[boxes.WIDEST_GAP, 0, lane] = records[group, GAP], records[group, WIDEST_GAP]
     lanes[boxes.CUT, 0, lane] = max(records[group, REACH], records[group, CUTOFF])
+    is_strict = records[group, USED] <= records[group, STRICT]
+    lanes[boxes.TOLERANCE, 0, lane] = 0.0 if is_strict else 0.5 * INEQUALITY_TOLERANCE
     lanes[boxes.BOUND, 0, lane] = heaps[search, 1, 0]
     for variable in range(variables):
         space.box[0, variable, lane] = heaps[search, 1, 1 + variable]

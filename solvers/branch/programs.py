@@ -16,8 +16,9 @@ from solvers.branch.constants import MINUS_ONE, ONE, ZERO, Column, Constant, Fac
 from solvers.branch.simplex import CAP, CONSTRAINT, LINK
 from solvers.branch.task import Line, Task
 
-_CURVES = {
-    "inverse": s.RECIPROCAL, "abs": s.ABS, "square": s.SQUARE, "sqrt": s.SQRT, "log": s.LOG, "log1p": s.LOG1P, "exp": s.EXP, "expm1": s.EXPM1,
+_OPERATIONS = {
+    "mul": s.MULTIPLY, "min": s.MINIMUM, "inverse": s.RECIPROCAL, "abs": s.ABS, "square": s.SQUARE, "sqrt": s.SQRT,
+    "log": s.LOG, "log1p": s.LOG1P, "exp": s.EXP, "expm1": s.EXPM1,
 }  # fmt: skip
 _MOST_ADDED = 4
 
@@ -63,7 +64,7 @@ class _Writer:
             return self.linear(MINUS_ONE, self.apply("min", self.linear(MINUS_ONE, x), self.linear(MINUS_ONE, y)))
         if op == "div":
             return self._step(s.DIVIDE, x, y, self._step(s.RECIPROCAL, y) if self._encloses else 0)
-        return self._step({"mul": s.MULTIPLY, "min": s.MINIMUM, **_CURVES}[op], x, y)
+        return self._step(_OPERATIONS[op], x, y)
 
 
 def as_written(task: Task) -> Compiled:
@@ -186,6 +187,8 @@ def rewritten(task: Task) -> Compiled:
         op, args, _ = terms.atoms[atom]
         if op == "pow":
             nodes[atom] = writer.power(argument(args[0]), algebra.as_constant(args[1]) or ZERO)
+        elif op == "same":
+            nodes[atom] = argument(args[0])
         else:
             nodes[atom] = writer.apply(op, *map(argument, args))
         if atom in terms.finite:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from functools import cached_property, lru_cache, partial
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,7 @@ from problems.checks import Floats, Indices
 from problems.models.graph import Graph
 from solvers.backend import GroupProposal
 from solvers.branch import kernel, programs
+from solvers.branch.boxes import Program
 from solvers.branch.programs import Compiled
 from solvers.branch.task import Task, constant_roles, kinds_of
 from solvers.compiled.threads import run_in_parts
@@ -18,10 +21,26 @@ GAP = 1e-5
 BOXES = 200_000
 
 _BLOCK = 16_384  # groups, so that memory does not grow with the batch
-# Each attempt: whether the model is rewritten, the most boxes, and the share of those that are left. The rewritten
-# model closes nearly all groups. The written one has no cancellation, so it can prove a value that is 0, or tiny.
-_ATTEMPTS = ((True, 5000, 1.0, 1e-13), (False, 2000, 0.5, 0), (True, np.inf, 0.75, 1e-18), (False, np.inf, 1.0, 0))
-STATS: list = []
+_BOXES_PER_CALL = 5e6
+
+
+class _Attempt(NamedTuple):
+    rewrites: bool
+    boxes: float  # at most, and at most this `share` of those that are left
+    share: float
+    finest: float  # a box this narrow is set aside, so that a singular point cannot take all of the boxes
+    strict: int = 0  # for this many boxes, no point may use the judge's tolerance
+
+
+# The rewritten model closes nearly all groups. The written one cancels nothing, so it can prove a tiny value.
+_ATTEMPTS = (
+    _Attempt(rewrites=True, boxes=5000, share=1.0, finest=1e-13, strict=64),
+    _Attempt(rewrites=False, boxes=2000, share=0.5, finest=0.0),
+    _Attempt(rewrites=True, boxes=np.inf, share=0.75, finest=1e-18),
+    _Attempt(rewrites=False, boxes=np.inf, share=1.0, finest=0.0),
+)
+# In pair solves, for the threads: a group in its first attempts, and one that has outlasted them.
+_WORK, _LONG_WORK = 400, 40_000
 
 
 def search(
@@ -92,26 +111,31 @@ def _outcomes(graph: Graph, kinds: bytes) -> list[_Outcome]:
 def _search_alike(outcomes: list[_Outcome], fixed: Floats, records: Floats) -> Floats:
     """The outcomes are searched in turn, and each has to beat the best point of those before."""
     bounds, left = np.full((len(outcomes), len(records)), np.inf), records[:, kernel.LIMIT].copy()
-    for rewrites, most, share, finest in _ATTEMPTS:
-        for number, outcome in enumerate(outcomes):
-            still_open = bounds[number:] > _cut(records)
-            groups = np.flatnonzero(still_open[0] & (left > 0))
-            if not len(groups) or not (compiled := outcome.rewritten if rewrites else outcome.as_written):
-                continue
-            constants = compiled.table.values(fixed if len(groups) == len(records) else fixed[:, groups])
-            if rewrites and not (usable := np.isfinite(constants).all(axis=0)).all():
-                groups, constants = groups[usable], np.ascontiguousarray(constants[:, usable])
-            part = records[groups]
-            part[:, kernel.FINEST] = finest
-            part[:, kernel.LIMIT] = np.minimum(np.ceil(share * left[groups] / still_open.sum(axis=0)[groups]), most)
-            run = partial(kernel.search_groups, compiled.program, constants, part)
-            run_in_parts(run, len(groups), len(groups) * (400 if most < np.inf else 40_000))
-            records[groups] = part
-            left[groups] -= part[:, kernel.USED]
-            STATS.append((rewrites, most, part[:, kernel.USED].copy()))
-            bounds[number, groups] = np.minimum(bounds[number, groups], part[:, kernel.BOUND])
+    for attempt, (number, outcome) in product(_ATTEMPTS, enumerate(outcomes)):
+        still_open = bounds[number:] > _cut(records)
+        groups = np.flatnonzero(still_open[0] & (left > 0))
+        if not len(groups) or not (compiled := outcome.rewritten if attempt.rewrites else outcome.as_written):
+            continue
+        constants = compiled.table.values(fixed if len(groups) == len(records) else fixed[:, groups])
+        if attempt.rewrites and not (usable := np.isfinite(constants).all(axis=0)).all():
+            groups, constants = groups[usable], np.ascontiguousarray(constants[:, usable])
+        part, fair_share = records[groups], np.ceil(attempt.share * left[groups] / still_open.sum(axis=0)[groups])
+        part[:, kernel.LIMIT] = np.minimum(fair_share, attempt.boxes)
+        part[:, kernel.FINEST], part[:, kernel.STRICT] = attempt.finest, attempt.strict
+        work = len(groups) * (_WORK if attempt.boxes < np.inf else _LONG_WORK)
+        run_in_parts(partial(_run_kernel, compiled.program, constants, part), len(groups), work)
+        records[groups] = part
+        left[groups] -= part[:, kernel.USED]
+        bounds[number, groups] = np.minimum(bounds[number, groups], part[:, kernel.BOUND])
     records[:, kernel.BOUND] = np.maximum(bounds.max(axis=0, initial=-np.inf), _cut(records))
     return records
+
+
+def _run_kernel(program: Program, constants: Floats, records: Floats, start: int, stop: int) -> None:
+    """In calls of a few seconds at the worst, since Ctrl-C is seen only between them."""
+    step = max(int(_BOXES_PER_CALL / records[start:stop, kernel.LIMIT].max(initial=1)), 1)
+    for first in range(start, stop, step):
+        kernel.search_groups(program, constants, records, first, min(first + step, stop))
 
 
 def _cut(records: Floats) -> Floats:

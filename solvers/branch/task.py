@@ -49,7 +49,9 @@ def constant_roles(graph: Graph) -> dict[int, str]:
     many = [each.field in ("r_min", "gain_d2d", "gain_si", "data") for each in graph.inputs]
     for node in graph.nodes[len(many) : graph.fixed]:
         many.append(any(many[arg] for arg in node.args))
-    read, terms, exponents = set(range(graph.users)), set(), set()
+    read = set(range(graph.users))
+    terms: set[int] = set()
+    exponents: set[int] = set()
     for choice in graph.outcomes:
         read.update([choice.value], choice.rates, *((each.low, each.high) for each in choice.require))
     for op, args, _ in graph.nodes[graph.fixed :]:
@@ -83,11 +85,13 @@ class Task:
     def __init__(self, graph: Graph, choice: Choice, kinds: Mapping[int, int]) -> None:
         self.bounds, self.kinds = graph.bounds, kinds
         self.nodes: list[Node] = []
-        self.varies: list[bool] = []
         self._numbers: dict[Node, int] = {}
-        self._ranges: dict[int, Range] = {}
-        self._lines: dict[int, Line | None] = {}
+        self._ranges: list[Range] = []
+        self._lines: list[Line | None] = []
         self._pieces: dict[tuple[int, int], list[int]] = {}
+        # Ranges from the box alone, before the constraints are known.
+        self._free_ranges: list[Range] = []
+        self._has_kink: list[bool] = []
         own = self._copy(graph)
         self.value = self.node("neg", own[choice.value]) if graph.minimize else own[choice.value]
         self.value_terms = [own[term] for term in choice.terms]
@@ -101,6 +105,8 @@ class Task:
         used = self.below([self.value, *rooms])
         self.is_undefined = any(map(self._spoils, used))
         self.has_infinity = any(self.kind(node) == Kind.INFINITE for node in used)
+        for node, side in product(used, (1, -1)):  # from the leaves up, or a long sum would exhaust Python's stack
+            self.pieces(node, side)
         self.caps = self.pieces(self.value, 1)
         rooms += [edge for node in used if (edge := self._edge_of_domain(node)) is not None]
         self.constraints = list(dict.fromkeys(piece for room in rooms for piece in self.pieces(room, 1)))
@@ -110,7 +116,9 @@ class Task:
         if node not in self._numbers:
             self._numbers[node] = len(self.nodes)
             self.nodes.append(node)
-            self.varies.append(op == "variable" or any(self.varies[arg] for arg in args))
+            self._has_kink.append(op in ("min", "max", "abs") or any(self._has_kink[arg] for arg in args))
+            self._lines.append(self._line(*node))
+            self._free_ranges.append(_range_of(self, len(self.nodes) - 1, [self._free_ranges[arg] for arg in args]))
         return self._numbers[node]
 
     def kind(self, node: int) -> int | None:
@@ -161,7 +169,7 @@ class Task:
         if kind not in (Kind.ODD, Kind.NEGATIVE_ODD):
             return self.node("pow", base, exponent)
         even = self.node("pow", self.node("abs", base), exponent)
-        if _plain_range(self, base)[0] >= 0:
+        if self._free_ranges[base][0] >= 0:
             return even
         size = exponent if kind == Kind.ODD else self.node("neg", exponent)
         sides = [self.node("pow", self.node("max", side, zero), size) for side in (base, self.node("neg", base))]
@@ -181,30 +189,25 @@ class Task:
     def _lines_under(self, node: int) -> list[Line]:
         """Lines that are at least 0 if `node` is, such as the share in log(1 + share·gain) − r_min."""
         op, args, _ = self.nodes[node]
-        if line := self.line(node):
+        if line := self._lines[node]:
             return [line]
         if op == "log" and self.nodes[args[0]].op == "add":
             others = [arg for arg in self.nodes[args[0]].args if self.nodes[arg] != Node("constant", number=1.0)]
             return self._lines_under(others[0]) if len(others) == 1 else []
-        if op in ("min", "log1p") or (op == "sub" and _plain_range(self, args[1])[0] >= 0):
+        if op in ("min", "log1p") or (op == "sub" and self._free_ranges[args[1]][0] >= 0):
             return [line for arg in (args if op == "min" else args[:1]) for line in self._lines_under(arg)]
-        if op in ("mul", "div") and _plain_range(self, args[1])[0] > 0:
+        if op in ("mul", "div") and self._free_ranges[args[1]][0] > 0:
             return self._lines_under(args[0])
-        return self._lines_under(args[1]) if op == "mul" and _plain_range(self, args[0])[0] > 0 else []
-
-    def line(self, node: int) -> Line | None:
-        """The node's coefficients, if it is linear and reads nothing of the group."""
-        if node not in self._lines:
-            self._lines[node] = self._line(*self.nodes[node])
-        return self._lines[node]
+        return self._lines_under(args[1]) if op == "mul" and self._free_ranges[args[0]][0] > 0 else []
 
     def _line(self, op: str, args: tuple[int, ...], number: float) -> Line | None:
+        """A node's coefficients, if it is linear and reads nothing of the group."""
         places = range(len(self.bounds) + 1)
         if op == "variable":
             return tuple(Fraction(place == number) for place in places)
         if op == "constant":
             return tuple(Fraction(number if place == places[-1] else 0) for place in places)
-        lines = [line for arg in args if op in ("add", "sub", "neg", "mul", "div") and (line := self.line(arg))]
+        lines = [line for arg in args if op in ("add", "sub", "neg", "mul", "div") and (line := self._lines[arg])]
         if not args or len(lines) < len(args):
             return None
         first, last = lines[0], lines[-1]
@@ -229,12 +232,12 @@ class Task:
 
     def range(self, node: int) -> Range:
         """Over the valid points of any group. Only its signs are used."""
-        if node not in self._ranges:
-            line = self.line(node)
+        for each in range(len(self._ranges), node + 1):
+            line = self._lines[each]
             if line and max(map(abs, line)) < 1e100:
-                self._ranges[node] = float(self.least(line)), -float(self.least(tuple(-each for each in line)))
+                self._ranges.append((float(self.least(line)), -float(self.least(tuple(-part for part in line)))))
             else:
-                self._ranges[node] = _range_of(self, node, [self.range(arg) for arg in self.nodes[node].args])
+                self._ranges.append(_range_of(self, each, [self._ranges[arg] for arg in self.nodes[each].args]))
         return self._ranges[node]
 
     def pieces(self, node: int, side: int) -> list[int]:
@@ -246,7 +249,7 @@ class Task:
 
     def _taken_apart(self, node: int, side: int) -> list[int]:
         op, args, _ = self.nodes[node]
-        if not args or not self.varies[node]:
+        if not self._has_kink[node]:
             return [node]
         if (op, side) in (("min", 1), ("max", -1)):
             return self.pieces(args[0], side) + self.pieces(args[1], side)
@@ -281,14 +284,6 @@ class Task:
     def sign(self, node: int) -> int:
         low, high = self.range(node)
         return 1 if low >= 0 else -1 if high <= 0 else 0
-
-
-def _plain_range(task: Task, node: int) -> Range:
-    """From the box alone, before the constraints are known."""
-    ranges: dict[int, Range] = {}
-    for each in task.below([node]):
-        ranges[each] = _range_of(task, each, [ranges[arg] for arg in task.nodes[each].args])
-    return ranges[node]
 
 
 def _range_of(task: Task, node: int, args: list[Range]) -> Range:

@@ -1,133 +1,115 @@
-"""The four example models for SCIP and MAiNGO, written by hand for groups with equal weights.
+"""The four example models for SCIP and MAiNGO, written by hand for groups with equal weights and thresholds.
 
-Each has what `branch` works out for itself: a variable below both terms of a `minimum`, logarithms of sums that cancel
-where they can, thresholds without logarithms or divisions, and rows of the order of 1. Values are in nats.
+Each has what `branch` works out for itself: a variable below both terms of a `minimum`, logarithms that cancel or
+join where they can, thresholds without logarithms or divisions, and rows of the order of 1. A case gives the terms
+whose least is the value in nats, what must be at least 0, and a ceiling on the value.
 """
 
 import math
+from functools import partial
 
 import maingopy
 import pyscipopt
 
 
-
-def cooperative(group, tools):
-    S, W = group.p_bs * group.gain
-    d, s, D = group.p_relay_max * group.gain_d2d[0, 1], group.p_relay_max * group.gain_si[0], 2 ** group.r_min[0]
-    u, p = tools.variable(0, 1 / D), tools.variable(0, 1)
-    q, log = 1 + s * p, tools.log
-    combined = (W + 1) / (u * W + 1) + d * p if tools.form == "ratio" else None
-    top = W + 1 + d * p * (u * W + 1)
+def cooperative(group, variable, log):
+    (S, W), D = group.p_bs * group.gain, 2 ** group.r_min[0]
+    d, s = group.p_relay_max * group.gain_d2d[0, 1], group.p_relay_max * group.gain_si[0]
+    u, p = variable(0, 1 / D), variable(0, 1)
+    q, top = 1 + s * p, W + 1 + d * p * (u * W + 1)
     rooms = [u - (D - 1) * q / S, (S + q - D * (u * S + q)) / S, (top - D * (u * W + 1)) / (W + 1)]
-    if tools.form == "ratio":
-        return [log(1 + S / q), log(1 + u * S / q) + log(combined)], rooms, math.log1p(S)
     return [log(S + q) - log(q), log(u * S + q) - log(q) + log(top) - log(u * W + 1)], rooms, math.log1p(S)
 
 
-def harvest(group, tools, efficiency=0.7):
-    S, W = group.p_bs * group.gain
-    d, D = efficiency * S * group.gain_d2d[0, 1], 4 ** group.r_min[0]
-    u, split = tools.variable(0, 1 / D), tools.variable(0, 1)
-    kept, top, log = (1 - split) * S, W + 1 + d * split * (u * W + 1), tools.log
+def harvest(group, variable, log, efficiency=0.7):
+    (S, W), D = group.p_bs * group.gain, 4 ** group.r_min[0]
+    u, split = variable(0, 1 / D), variable(0, 1)
+    kept, top = (1 - split) * S, W + 1 + efficiency * S * group.gain_d2d[0, 1] * split * (u * W + 1)
     rooms = [(u * kept + 1 - D) / S, (kept * (1 - D * u) + 1 - D) / S, (top - D * (u * W + 1)) / (W + 1)]
-    weak = log((W + 1) / (u * W + 1) + d * split) if tools.form == "ratio" else log(top) - log(u * W + 1)
-    return [log(1 + kept) / 2, (log(1 + u * kept) + weak) / 2], rooms, math.log1p(S) / 2
+    return [log(1 + kept) / 2, (log(1 + u * kept) + log(top) - log(u * W + 1)) / 2], rooms, math.log1p(S) / 2
 
 
-def three(group, tools, gap=0.5):
+def three(group, variable, log, gap=0.5):
     """In the first share and the sum of the first two, of which the sum rate is a separable function."""
     (a, b, c), D = group.p_bs * group.gain, 2 ** group.r_min[0]
-    x, y, log = tools.variable(0, 1), tools.variable(0, 1), tools.log
-    rooms = [x - (D - 1) / a, y - D * x - (D - 1) / b, 1 - D * y - (D - 1) / c, y - 2 * x - gap / a, 1 - 2 * y - gap / b]
-    if tools.form == "ratio":
-        value = log(a / b - (a / b - 1) / (1 + x * b)) + log(b / c - (b / c - 1) / (1 + y * c))
-    else:
-        value = log(1 + x * a) - log(1 + x * b) + log(1 + y * b) - log(1 + y * c)
-    return [value + math.log1p(c)], rooms, math.log1p(a)
+    x, y = variable(0, 1), variable(0, 1)
+    rooms = [x - (D - 1) / a, y - D * x - (D - 1) / b, 1 - D * y - (D - 1) / c]
+    rooms += [y - 2 * x - gap / a, 1 - 2 * y - gap / b]
+    value = log(a / b - (a / b - 1) / (1 + x * b)) + log(b / c - (b / c - 1) / (1 + y * c)) + math.log1p(c)
+    return [value], rooms, math.log1p(a)
 
 
-def uplink(group, tools, order, circuit=0.5):
+def uplink(order, group, variable, log, circuit=0.5):
     """Both orders have the same sum rate, and differ in their thresholds."""
     snrs, delta = (group.p_relay_max * group.gain)[::order], 2 ** group.r_min[0] - 1
-    x, y = tools.variable(0, 1), tools.variable(0, 1)
+    x, y = variable(0, 1), variable(0, 1)
     a, b = snrs[0] * x, snrs[1] * y
     rooms = [(a - delta * (b + 1)) / max(snrs), y - delta / snrs[1]]
-    return [tools.log(1 + a + b) / (x + y + circuit)], rooms, math.log1p(sum(snrs)) / circuit
+    return [log(1 + a + b) / (x + y + circuit)], rooms, math.log1p(sum(snrs)) / circuit
 
 
 CASES = {
     "cooperative": [cooperative],
     "harvest": [harvest],
     "three": [three],
-    "uplink": [lambda group, tools: uplink(group, tools, 1), lambda group, tools: uplink(group, tools, -1)],
+    "uplink": [partial(uplink, 1), partial(uplink, -1)],
 }
 
 
-class Scip:
-    log = staticmethod(pyscipopt.log)
-
-    def __init__(self, form, gap, seconds):
-        self.form, self._gap, self._seconds = form, gap, seconds
-
-    def variable(self, low, high):
-        return self._model.addVar(lb=low, ub=high)
-
-    def solve(self, case, group, to_beat):
-        """The best value, or −∞, and the library's own seconds' worth of whether it closed."""
-        if True:
-            model = self._model = pyscipopt.Model()
-            model.hideOutput()
-            model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
-            model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
-            model.setParams({'nlp/disable':True,'numerics/feastol':1e-7,'constraints/nonlinear/tightenlpfeastol':False})
-            caps, rooms, most = case(group, self)
-            value = self.variable(max(to_beat, 0), max(to_beat, most))
-            for room in (*rooms, *(cap - value for cap in caps)):
-                model.addCons(room >= 0)
-            model.setObjective(value, "maximize")
-            model.setParams({"limits/gap": self._gap, "limits/time": self._seconds, **self.extra})
-            model.optimize()
-            return model.getObjVal() if model.getNSols() else -math.inf, model.getStatus() != "timelimit"
-    extra = {}
+def best_value(solve, name, group, gap):
+    """In bits, and 0 without a point. Each case has to beat the one before."""
+    best = 0.0
+    for case in CASES[name]:
+        best = max(best, solve(partial(case, group), gap, best))
+    return best / math.log(2)
 
 
-class Maingo(maingopy.MAiNGOmodel):
-    extra = {}
-    def __init__(self, form, gap, seconds):
+def by_scip(case, gap, to_beat):
+    """On models this small, presolving, heuristics and the NLP solver cost more than they save."""
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    scip.setParams({"nlp/disable": True, "numerics/feastol": 1e-7, "constraints/nonlinear/tightenlpfeastol": False})
+    scip.setParams({"limits/gap": gap, "limits/time": 1.0})
+    caps, rooms, ceiling = case(lambda low, high: scip.addVar(lb=low, ub=high), pyscipopt.log)
+    value = scip.addVar(lb=to_beat, ub=max(to_beat, ceiling))
+    for room in (*rooms, *(cap - value for cap in caps)):
+        scip.addCons(room >= 0)
+    scip.setObjective(value, "maximize")
+    scip.optimize()
+    return scip.getObjVal() if scip.getNSols() else 0.0
+
+
+class _MaingoModel(maingopy.MAiNGOmodel):
+    def __init__(self, case, to_beat):
         super().__init__()
-        self.form, self._gap, self._seconds = form, gap, seconds
-
-    @staticmethod
-    def log(x):
-        return maingopy.log(maingopy.pos(x))
-
-    def variable(self, low, high):
-        self._bounds.append((low, high))
-        return next(self._given)
+        self._case, self._to_beat, self._bounds = case, to_beat, []
+        caps, _, ceiling = case(lambda *ends: self._bounds.append(ends) or 0.5, math.log)
+        if len(caps) > 1:
+            self._bounds.append((0, ceiling))
 
     def get_variables(self):
-        return [maingopy.OptimizationVariable(maingopy.Bounds(*ends), maingopy.VT_CONTINUOUS) for ends in self._ends]
+        return [maingopy.OptimizationVariable(maingopy.Bounds(*ends), maingopy.VT_CONTINUOUS) for ends in self._bounds]
 
     def evaluate(self, variables):
-        self._given, result = iter(variables), maingopy.EvaluationContainer()
-        caps, rooms, _ = self._case(self._group, self)
-        if len(caps) > 1:
-            result.objective, rooms = -variables[-1], [*rooms, *(cap - variables[-1] for cap in caps)]
-        else:
-            result.objective = -caps[0]
-        result.ineq = [-room for room in rooms] + ([result.objective + self._to_beat] if self._to_beat > 0 else [])
+        given, result = iter(variables), maingopy.EvaluationContainer()
+        caps, rooms, _ = self._case(lambda *_: next(given), lambda x: maingopy.log(maingopy.pos(x)))
+        value = variables[-1] if len(caps) > 1 else caps[0]
+        rooms += [cap - value for cap in caps if cap is not value] + ([value - self._to_beat] if self._to_beat else [])
+        result.objective, result.ineq = -value, [-room for room in rooms]
         return result
 
-    def solve(self, case, group, to_beat):
-        self._case, self._group, self._to_beat, self._bounds, self._given = case, group, to_beat, [], iter([0.5] * 2)
-        self.log = math.log
-        caps, _, most = case(group, self)
-        del self.log
-        self._ends = self._bounds + ([(0, most)] if len(caps) > 1 else [])
-        solver = maingopy.MAiNGO(self)
-        options = {"epsilonR": self._gap, "epsilonA": 1e-9, "deltaIneq": 1e-9, "maxTime": self._seconds, "loggingDestination": 0, "writeResultFile": 0}
-        for name, value in (options | self.extra).items():
-            solver.set_option(name, value)
-        status = solver.solve()
-        found = status in (maingopy.GLOBALLY_OPTIMAL, maingopy.FEASIBLE_POINT)
-        return -solver.get_objective_value() if found else -math.inf, status in (maingopy.GLOBALLY_OPTIMAL, maingopy.INFEASIBLE)
+
+# Its defaults, with three runs of Ipopt before the search, take two to five times as long.
+_LEAN = {"PRE_maxLocalSearches": 1, "UBP_solverPreprocessing": maingopy.UBP_SOLVER_SLSQP, "PRE_obbtMaxRounds": 1}
+_QUIET = {"loggingDestination": maingopy.LOGGING_NONE, "writeResultFile": 0}
+
+
+def by_maingo(case, gap, to_beat, **options):
+    model = _MaingoModel(case, to_beat)
+    solver = maingopy.MAiNGO(model)
+    for name, value in (_LEAN | _QUIET | {"epsilonR": gap, "epsilonA": 1e-9, "deltaIneq": 1e-9} | options).items():
+        solver.set_option(name, float(value))
+    found = solver.solve() in (maingopy.GLOBALLY_OPTIMAL, maingopy.FEASIBLE_POINT)
+    return -solver.get_objective_value() if found else 0.0

@@ -18,7 +18,7 @@ def graph_of(steps, bounds=((-1.0, 1.0), (-1.0, 1.0)), require=(), minimize=Fals
     inputs = (Input("r_min", (0,)), Input("r_min", (1,)), *(Input("data", (0,), name) for name in "reabc"))
     nodes = [Node("input")] * FIXED + [Node("variable")] * 2 + [Node(op, tuple(args)) for op, *args in steps]
     last = len(nodes) - 1
-    choice = Choice((RATE, RATE), last, (last,), tuple(Inequality(*sides, sides) for sides in require))
+    choice = Choice((RATE, RATE), last, (last,), tuple(Inequality(*sides, tuple(sides)) for sides in require))
     return Graph(2, ("x", "y"), tuple(bounds), minimize, inputs, FIXED, tuple(nodes), (choice,))
 
 
@@ -69,3 +69,12 @@ def points_in(rng, boxes, count):
     share = np.choose(rng.integers(0, 4, shape), [0.0, 10 ** (-20 * rng.random(shape)), *rng.random((2, *shape))])
     points = np.where(rng.random(shape) < 0.5, low + share * (high - low), high - share * (high - low))
     return np.clip(np.where(rng.random(shape) < 0.05, 0.0, points), low, high)
+
+
+def judged(graph, inputs, points, choice=0):
+    """All nodes, the value to be maximised, and whether the point is valid without any tolerance."""
+    values, (rates, value, _, require) = graph.values(inputs, points), graph.outcomes[choice]
+    valid = np.isfinite(values[value])
+    for low, high in (*enumerate(rates), *(each[:2] for each in require)):
+        valid &= (values[low] <= values[high]) & np.isfinite(values[[low, high]]).all(axis=0)
+    return values, -values[value] if graph.minimize else values[value], valid

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from problems.group import input_matrix
-from problems.models.own import load_model
 from solvers.branch import programs
 from solvers.branch.enclosure import CENTRE, ERROR, HIGH, LOW, RADIUS, SLOPES, enclose
 from solvers.branch.simplex import CAP, CONSTRAINT
@@ -14,10 +13,8 @@ from solvers.compiled.jit import kernel
 from solvers.compiled.lanes import WIDTH, store
 from tests.solvers.awkward_models import AWKWARD, random_groups
 from tests.solvers.branch import random_graphs as graphs
-from tests.solvers.branch.random_graphs import X, Y
-from tests.solvers.branch.traps import TRAPS
-
-EXAMPLES = [load_model(f"examples/models/{name}.py:{name}") for name in ("cooperative", "harvest", "three", "uplink")]
+from tests.solvers.branch.random_graphs import X, Y, judged
+from tests.solvers.branch.traps import EXAMPLES, TRAPS
 
 
 @kernel
@@ -60,15 +57,6 @@ class Enclosed:
 def task_for(graph, fixed, choice=0):
     kinds = {node: int(kinds_of(fixed[node], role)) for node, role in constant_roles(graph).items()}
     return Task(graph, graph.outcomes[choice], kinds)
-
-
-def judged(graph, inputs, points, choice=0):
-    """All nodes, the value to be maximised, and whether the point is valid without any tolerance."""
-    values, (rates, value, _, require) = graph.values(inputs, points), graph.outcomes[choice]
-    valid = np.isfinite(values[value])
-    for low, high in (*enumerate(rates), *(each[:2] for each in require)):
-        valid &= (values[low] <= values[high]) & np.isfinite(values[[low, high]]).all(axis=0)
-    return values, -values[value] if graph.minimize else values[value], valid
 
 
 def is_a_quirk(graph, values):
@@ -143,7 +131,9 @@ def exact_value(graph, choice, floats):
             if op == "div" and not values[args[1]]:
                 return np.nan
             values.append(EXACTLY[op](*(values[arg] for arg in args)))
-            if not isinstance(values[-1], mpmath.mpf) or (values[-1] and not 1e-300 < abs(values[-1]) < 1e300):
+            if not isinstance(values[-1], mpmath.mpf) or abs(values[-1]) > 1e300:
+                return np.nan
+            if 0 < abs(values[-1]) < 1e-300 and op != "exp":  # what underflows is 0 to the judge, and to us
                 return np.nan
     valid = all(values[low] <= values[high] for low, high in (*enumerate(rates), *(each[:2] for each in require)))
     return float(-values[value] if graph.minimize else values[value]) if valid else np.nan

@@ -1,9 +1,15 @@
 """Models that each set a trap for a branch and bound."""
 
+from pathlib import Path
+
 import numpy as np
 
 from problems import Outcome, model
+from problems.models.own import load_model
 from tests.solvers.awkward_models import SHARE, downlink
+
+_FOLDER = Path(__file__).parents[3] / "examples" / "models"
+EXAMPLES = [load_model(f"{_FOLDER / name}.py:{name}") for name in ("cooperative", "harvest", "three", "uplink")]
 
 
 def superposed(shares, snr):
@@ -140,6 +146,6 @@ def rate_splitting(group, common, first, second, portion):
 
 
 TRAPS = [
-    needle, time_sharing, wiretap, overheard, whole_budget, on_a_circle, equal_rates, four, unfenced, uplink_of_four, six, outage,
-    short_packets, near_parity, jain, logistic, rate_splitting,
+    needle, time_sharing, wiretap, overheard, whole_budget, on_a_circle, equal_rates, four, unfenced,
+    uplink_of_four, six, outage, short_packets, near_parity, jain, logistic, rate_splitting,
 ]  # fmt: skip

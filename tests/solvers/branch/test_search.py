@@ -1,0 +1,224 @@
+"""`branch` on users' models: its points are valid, its bounds hold, and it closes."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from problems import Group, Outcome, model
+from problems.checks import BadInput
+from problems.group import input_matrix
+from solvers import solve_inner
+from solvers.branch.solve import search
+from solvers.grouped.judge import judge
+from solvers.libraries import THREADS_VARIABLE
+from tests.solvers.awkward_models import AWKWARD, SHARE, downlink, random_groups
+from tests.solvers.branch import random_graphs as graphs
+from tests.solvers.branch import traps
+from tests.solvers.branch.random_graphs import judged
+from tests.solvers.branch.traps import EXAMPLES, TRAPS
+
+CASES = [json.loads(line) for line in (Path(__file__).parents[2] / "cases/models.jsonl").read_text().splitlines()]
+
+
+def is_closed(groups, found, gap=1e-5):
+    point = judge(groups, found.point)
+    assert (point.valid == found.proposed).all()
+    loss = groups.model.objective.sense * (found.bound - point.value)
+    assert (loss[point.valid] >= 0).all()
+    return np.where(point.valid, loss <= gap * np.maximum(np.abs(point.value), point.scale), loss == -np.inf)
+
+
+def searched(groups, **options):
+    return search(groups.model.graph, input_matrix(groups), **options)
+
+
+def sampled(rng, bounds, near):
+    """Points all over the bounds, and around the points `near`, (B, V)."""
+    low, high = np.reshape(bounds, (-1, 2)).T
+    anywhere = graphs.points_in(rng, np.tile([low, high], (len(near), 1, 1)), 300)
+    close = near + (high - low) * rng.normal(size=anywhere.shape) * 10 ** rng.uniform(-7, -1, (300, 1, 1))
+    return np.concatenate([anywhere, np.clip(close, low, high)])
+
+
+@pytest.mark.parametrize("own", EXAMPLES, ids=str)
+def test_it_closes_the_known_optima(own):
+    cases = [case for case in CASES if case["model"] == own.name and "group" in case]
+    assert len(cases) == 50
+    for case in cases:
+        found = solve_inner(Group(own, **case["group"]), "branch")
+        assert found.feasible == (case["value"] is not None)
+        if found.feasible:
+            assert found.value == pytest.approx(case["value"], rel=1e-5)
+            assert case["value"] <= found.upper_bound <= found.value * (1 + 1e-5)
+        else:
+            assert found.upper_bound == -np.inf
+
+
+@pytest.mark.parametrize("own", EXAMPLES + AWKWARD + TRAPS, ids=str)
+def test_no_sampled_point_beats_the_bound(own):
+    groups, rng = random_groups(own, 8), np.random.default_rng(0)
+    groups = replace(groups, weight=rng.choice([1, 1, 2.5], groups.gain.shape), r_min=groups.r_min * (np.c_[:8] > 1))
+    found = searched(groups, boxes=3000 if own is traps.jain else 200_000)
+    assert is_closed(groups, found).all() or own is traps.jain
+    assert found.proposed.any()
+    tried = judge(groups, sampled(rng, own.graph.bounds, found.point))
+    strictly = tried.valid & (tried.shortfall.max(axis=-1) == 0) & (tried.excess == 0)
+    assert not (strictly & (own.objective.sense * (tried.value - found.bound) > 0)).any()
+
+
+@pytest.mark.parametrize("boxes", [1, 7, 1500])
+def test_the_bound_holds_on_random_graphs(boxes):
+    rng, checked = np.random.default_rng(boxes), 0
+    for _ in range(100):
+        steps = graphs.random_steps(rng, rng.integers(2, 12))
+        require = rng.integers(graphs.NUMBERS[0], graphs.Y + 1 + len(steps), (rng.integers(3), 2)).tolist()
+        bounds = map(tuple, np.sort(graphs.numbers(rng, (2, 2), wild=False)).tolist())
+        graph = graphs.graph_of(steps, bounds, require, minimize=rng.random() < 0.5)
+        inputs = graphs.random_inputs(rng, 1, wild=False)
+        found = search(graph, inputs, boxes=boxes)
+        bound = -found.bound if graph.minimize else found.bound
+        with np.errstate(all="ignore"):
+            _, value, valid = judged(graph, inputs, sampled(rng, graph.bounds, found.point))
+        assert not (valid & (value > bound)).any(), graph
+        checked += valid.any() and np.isfinite(bound).all()
+    assert checked > 30
+
+
+@pytest.mark.parametrize("own", EXAMPLES, ids=str)
+def test_points_do_not_use_the_tolerance(own):
+    groups = random_groups(own, 500, decades=(-1, 7))
+    found = searched(groups)
+    point = judge(groups, found.point)
+    assert is_closed(groups, found).all()
+    assert point.shortfall[point.valid].max() < 1e-14
+    assert point.excess[point.valid].max() == 0
+
+
+def test_an_answer_depends_on_neither_its_batch_nor_the_threads(monkeypatch):
+    groups = random_groups(traps.needle, 300)
+    monkeypatch.setenv(THREADS_VARIABLE, "2")
+    together = searched(groups)
+    for part in (slice(0, 1), slice(7, 20), slice(299, None, -13)):
+        for whole, alone in zip(together, searched(groups[part]), strict=True):
+            np.testing.assert_array_equal(whole[part], alone)
+
+
+def test_it_finds_a_narrow_peak():
+    found = solve_inner(random_groups(traps.needle, 5), "branch")
+    assert found.point[found.feasible, 1] == pytest.approx(0.7312, abs=1e-7)
+
+
+def test_a_limit_leaves_the_bound_open_and_true():
+    groups = random_groups(traps.time_sharing, 20)
+    best, early = searched(groups), solve_inner(groups, "branch[boxes=3]")
+    assert (early.upper_bound > best.bound)[best.proposed].all()
+    assert not is_closed(groups, searched(groups, boxes=3))[best.proposed].any()
+
+
+@pytest.mark.parametrize("gap", [0.1, 1e-9])
+def test_another_gap(gap):
+    groups = random_groups(EXAMPLES[1], 30)
+    found = solve_inner(groups, f"branch[gap={gap}]")
+    assert (found.feasible == searched(groups).proposed).all()
+    assert (found.upper_bound - found.value <= gap * found.value).all()
+
+
+@pytest.mark.parametrize("own", [EXAMPLES[3], AWKWARD[2]], ids=str)
+def test_a_cutoff_is_the_bound_of_a_group_that_cannot_beat_it(own):
+    groups = random_groups(own, 20)
+    best = solve_inner(groups, "branch")
+    groups, value, sense = groups[best.feasible], best.value[best.feasible], own.objective.sense
+    assert (searched(groups, cutoff=value * 1.01**sense).bound == value * 1.01**sense).all()
+    assert is_closed(groups, searched(groups, cutoff=value * 0.99**sense)).all()
+
+
+@pytest.mark.parametrize("option", ["gap=0", "gap=1", "gap=wide", "boxes=0", "boxes=2.5"])
+def test_bad_options(option):
+    with pytest.raises(BadInput, match=option.partition("=")[0]):
+        solve_inner(random_groups(EXAMPLES[0], 1), f"branch[{option}]")
+
+
+def of_one_variable(value, bounds=SHARE, **fields):
+    """The solution of a model whose value is `value(group, x)`."""
+
+    @model(users=2, variables={"x": bounds})
+    def own(group, x):
+        return Outcome([1.0, 1.0], value=value(group, x))
+
+    return solve_inner(Group(own, **{"gain": [2, 1], "p_bs": 1, "r_min": 0} | fields), "branch")
+
+
+@pytest.mark.parametrize("own", EXAMPLES[:2] + EXAMPLES[3:], ids=str)
+def test_without_any_gain_the_value_0_is_proven(own):
+    found = solve_inner(Group(own, [0, 0], p_bs=1e13, p_relay_max=1, r_min=0), "branch")
+    assert (found.feasible, found.value, found.upper_bound) == (True, 0, 0)
+
+
+def test_no_secrecy_is_proven():
+    @model(users=2, variables={"alpha": SHARE, "power": SHARE})
+    def secret(group, alpha, power):
+        rates = downlink(group, alpha, power)
+        return Outcome(rates, value=rates[0] - np.log2(1 + (1 - alpha) * power * group.p_bs * group.gain_si[0]))
+
+    groups = Group(secret, [[1e-9, 1e-10]], gain_si=[1.01e-9, 0], p_bs=1e13, r_min=0)
+    found = searched(groups)
+    assert is_closed(groups, found).all()
+    assert found.bound == pytest.approx(0, abs=1e-15)
+
+
+def test_a_pole_leaves_no_bound():
+    found = of_one_variable(lambda group, x: 1 / (x - 0.3) ** 2)
+    assert found.value > 1e20
+    assert found.upper_bound > 1e300
+
+
+def test_a_singular_point_does_not_hide_the_best_one():
+    """At 0 this is 0/0, where no bound is found."""
+    found = of_one_variable(lambda group, x: np.expm1(x) / np.log1p(x) / 10 - (x - 0.6) ** 2 + 1)
+    x = np.linspace(0.5, 0.8, 10_001)
+    assert found.value == pytest.approx((np.expm1(x) / np.log1p(x) / 10 - (x - 0.6) ** 2 + 1).max(), rel=1e-5)
+
+
+def test_a_divisor_is_not_taken_apart_across_0():
+    found = of_one_variable(lambda group, x: 1 / np.maximum(x, 0.5) - x**2, bounds=(-1, 1))
+    assert found.value == pytest.approx(2, rel=1e-5)
+    assert found.upper_bound >= 2
+
+
+def test_the_bound_covers_what_cancelling_loses():
+    def value(group, x):
+        return (group.gain[0] * x + 0.3) - group.gain[0] * x
+
+    assert of_one_variable(value, gain=[1e15, 1]).upper_bound >= 0.375
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        lambda group, x: np.sqrt(x - 2),
+        lambda group, x: x / group.gain_si[0],
+        lambda group, x: x + np.log(group.gain_si[0]),
+        lambda group, x: np.minimum(x, np.sqrt(-group.gain[0])),
+    ],
+)
+def test_a_model_that_is_nowhere_finite_has_no_point(value):
+    found = of_one_variable(value)
+    assert (found.feasible, found.upper_bound) == (False, -np.inf)
+
+
+def test_each_group_of_a_batch_has_its_own_signs_conditions_and_exponents():
+    def value(group, x):
+        first, second = group.data["k"]
+        return np.where(first > 0, first * np.minimum(x, 0.5), first * np.minimum(x, -0.25)) + x**second
+
+    found = of_one_variable(value, bounds=(-1, 1), data={"k": [[1, 3], [-4, 2], [-4, 3], [0, 0], [2, 0.5]]})
+    assert found.value == pytest.approx([1.5, 5, 3, 1, 2], rel=1e-5)
+
+
+def test_a_long_sum():
+    weights = np.linspace(0, 1, 520)
+    found = of_one_variable(lambda group, x: sum(-np.square(x - weight) for weight in weights))
+    assert found.value == pytest.approx(-weights.var() * len(weights), rel=1e-5)
