@@ -2,16 +2,13 @@
 
 import linecache
 import re
-import sysconfig
 import traceback
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from problems.models.stand_ins import ALLOWED, AskedForNumber, AskedForTruth, CannotFollow
+from problems.own_code.neighbours import is_users_file
 
-_OURS = Path(__file__).parents[1]
-_LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), str(_OURS))
 _NO_BRANCH = (
     "use np.minimum, np.maximum or np.clip; np.where, if the condition holds no variable; or else return a list of "
     "Outcomes, one for each case, and put its condition in `require`"
@@ -58,10 +55,6 @@ class AtLine(CannotFollow):
     def __init__(self, remedy: str, line: Line) -> None:
         super().__init__(remedy)
         self.line = line
-
-
-def is_users_file(file: str) -> bool:
-    return bool(file) and not file.startswith(_LIBRARIES) and "site-packages" not in file
 
 
 def line_of_definition(function: Callable[..., Any]) -> Line:

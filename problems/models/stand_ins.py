@@ -146,6 +146,12 @@ class StandIn:
     log, log2, log10, log1p = _operator(np.log), _operator(np.log2), _operator(np.log10), _operator(np.log1p)
     exp, expm1, sqrt = _operator(np.exp), _operator(np.expm1), _operator(np.sqrt)
 
+    def sum(self, **options: object) -> "StandIn":
+        return self
+
+    def clip(self, min: Any = None, max: Any = None) -> Any:
+        return _clip(self, min, max)
+
     def __xor__(self, other: object) -> NoReturn:
         raise CannotFollow("^ is no power in Python; write **")
 

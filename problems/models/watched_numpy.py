@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from problems.models.mistakes import is_users_file
 from problems.models.stand_ins import StandIn, lifted
+from problems.own_code.neighbours import is_users_file
 
 _one_at_a_time = threading.RLock()
 
@@ -66,7 +66,8 @@ def _users_namespaces(function: Callable[..., Any]) -> list[dict[str, Any]]:
         for value in list(space.values()):
             if isinstance(value, FunctionType | ModuleType):
                 other = value.__globals__ if isinstance(value, FunctionType) else vars(value)
-                if all(other is not each for each in spaces) and is_users_file(other.get("__file__") or ""):
+                file = other.get("__file__")
+                if isinstance(file, str) and is_users_file(file) and all(other is not each for each in spaces):
                     spaces.append(other)
     return spaces
 

@@ -67,6 +67,7 @@ FOLLOWED = [
     "x = group.data['eve'] * a + group.r_min * group.options['k'] + group.gain_si / group.p_relay_max",
     "x = a if k > 0 else b\nx = x * math.log(2) * max(k, 1) * len(group.gain) * group.users",
     "x = [a * gain for gain in group.gain] + [np.sin(k)]",
+    "x = (a * group.p_bs).clip(0.5, 2) + (b * group.gain[0]).sum()",
     "x = 3",
 ]
 
