@@ -55,7 +55,7 @@ def follow(line, smaller=SMALLER):
 
 @pytest.mark.parametrize("page", RUN_PAGES, ids=lambda page: page.name)
 def test_a_page_can_be_followed(page, folder):
-    examples = [path.read_text(encoding="utf-8") for path in (ROOT / "examples").glob("*.py")]
+    examples = [path.read_text(encoding="utf-8") for path in (ROOT / "examples").rglob("*.py")]
     for language, text in blocks(page):
         if named := re.match(r"# (\w+\.py)\n", text):
             (folder / named[1]).write_text(text, encoding="utf-8")
