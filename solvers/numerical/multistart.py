@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def search_group(descend: Descend, starts: int, seed: int, group: Group) -> Poin
 
 
 def search(programme: Programme, descend: Descend, starts: int, seed: int, given: Sequence[Floats] = ()) -> Floats:
-    """(P, V): the points at which searches begin and end, from the `given` points and from `starts` others."""
+    """(P, V): where searches begin and end, from the `given` points and from `starts` others; and the corners."""
     if not programme.variables:
         return np.empty((1, 0))
     smoothed = Smoothed(programme)
@@ -56,7 +57,7 @@ def search(programme: Programme, descend: Descend, starts: int, seed: int, given
     points = axes.points(reached)
     # An interior-point method stops just short of a bound, and so would miss a best value of 0.
     at_ends = np.where(reached < _AT_BOUND, axes.low, np.where(reached > axes.upper - _AT_BOUND, axes.high, points))
-    return np.vstack([at_ends, points])
+    return np.vstack([at_ends, points, list(product(*zip(axes.low, axes.high, strict=True)))])
 
 
 def _rounds(smoothed: Smoothed, descend: Descend, at: Floats, earlier: list[Floats]) -> Iterator[Floats]:

@@ -109,3 +109,8 @@ def test_a_signal_in_one_of_ipopts_callbacks_is_raised_after_that_start(number, 
     assert finished == [callback]
     with ThreadPoolExecutor(1) as thread:
         assert thread.submit(solve_inner, PAIR, "ipopt").result().alpha == expected
+
+
+def test_only_signals_that_have_a_handler_are_asked_for_theirs():
+    """On Windows `signal.Signals` also lists two events, for which `getsignal` raises."""
+    assert set(bridge._SIGNALS) == signal.valid_signals()

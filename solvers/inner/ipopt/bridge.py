@@ -182,7 +182,7 @@ def _formula(node: Any, arguments: list[str]) -> str:
     raise TypeError(f"cannot compile a Pyomo {type(node).__name__}")
 
 
-_SIGNALS = tuple(signal.Signals)
+_SIGNALS = tuple(signal.valid_signals())
 
 
 @contextmanager

@@ -42,7 +42,7 @@ def propose(limits: Limits, group: Group) -> Bounded:
             continue
         own, rough = _bound(programme, found, sense, each)
         points.append(search(programme, descend_by_slsqp, 0, 0, rough))
-        bound = max(bound, own)
+        bound = math.inf if _may_seek_a_pole(programme) else max(bound, own)
     if (found := best_in_group(group, np.vstack(points))) is None:
         return Bounded(None, sense * bound)
     # A valid point that is better than the bound refutes the search, and then nothing is proven.
@@ -61,12 +61,19 @@ def _is_within_reach(programme: Programme, found: Found | None) -> bool:
     return not found or not (abs(programme.at(np.array([found.point]), singular_at_0)) < 1 / _WIDEST_SPAN).any()
 
 
+def _may_seek_a_pole(programme: Programme) -> bool:
+    """Whether a term can be infinite to the aim's or a margin's gain. SCIP does not look closely at such places."""
+    ranges = ((programme.terms[at].range, helps) for at, helps in programme.helps.items())
+    return any((helps >= 0 and high == math.inf) or (helps <= 0 and low == -math.inf) for (low, high), helps in ranges)
+
+
 def _bound(programme: Programme, found: Found | None, sense: int, limits: Limits) -> tuple[float, list[Floats]]:
     """A bound on the aim, if that can come near what was `found`, and SCIP's best point, if it has one."""
     known = sense * found.value if found else None
     largest = max((abs(factor) for _, factor in programme.aim.parts), default=0.0)
     unit = max(abs(known or largest), 1e-4 * largest) or 1.0
     with quiet_scip() as scip:
+        scip.setParam("misc/usesymmetry", 0)  # SCIP 10 can crash as it looks for symmetry
         variables, aim = _pose(scip, programme, found)
         if known is not None:
             scip.addCons(aim / unit >= known / unit - _CUTOFF)
@@ -108,10 +115,14 @@ def _pose(scip: Scip, programme: Programme, found: Found | None) -> tuple[list[E
             scip.addCons(value == unit * second_unit * a * b)
         elif term.op == "div":
             scip.addCons(value * b == unit / second_unit * a)
-        elif term.op == "pow":
-            scip.addCons(value == unit ** term.args[1].constant * a ** term.args[1].constant)
+        elif term.op == "exp":
+            scip.addCons(value == exp(unit * a))
+        elif term.op == "log":
+            scip.addCons(value == log(a) + math.log(unit))
         else:
-            scip.addCons(value == (log(a) + math.log(unit) if term.op == "log" else exp(unit * a)))
+            # SCIP keeps a root's argument a little away from 0. The inverse cuts off nothing there.
+            power = term.args[1].constant
+            scip.addCons(value ** (1 / power) == unit * a if 0 < power < 1 else value == unit**power * a**power)
         return value
 
     # A variable's share of its range is of order 1, whatever its unit.
