@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16  # inches, as in the IEEE template
 _OUR_STYLE = Path(__file__).with_name("templates") / "ieee.mplstyle"
 _LEGEND_SHARE = 0.195  # of a figure's height, at most
+_LEGEND_TYPE = 7 / 8  # of the size of the rest, as in our own style
 _BELOW_LABELS = 0.36  # inches from a panel's lower edge to under its axis label
 
 
@@ -40,7 +41,7 @@ def house_style(users_style: Path | None = None) -> Iterator[None]:
         yield
 
 
-def read_style(path: Path) -> Mapping[Any, Any]:
+def read_style(path: Path) -> dict[Any, Any]:
     """The settings in a .mplstyle. matplotlib itself would only log a wrong line, and go on without it."""
     import matplotlib
 
@@ -53,9 +54,15 @@ def read_style(path: Path) -> Mapping[Any, Any]:
         if name.strip() and (not colon or name.strip() not in matplotlib.rcParams):
             raise BadInput(f"--style {path}, line {number}: it needs one of matplotlib's settings, as in font.size: 9")
     try:
-        return matplotlib.rc_params_from_file(path, fail_on_error=True, use_default_template=False)
+        read = matplotlib.rc_params_from_file(path, fail_on_error=True, use_default_template=False)
     except (ValueError, KeyError) as error:
         raise BadInput(f"--style {path}: {error}") from None
+    settings: dict[Any, Any] = dict(read.items())
+    if settings.get("text.usetex"):
+        raise BadInput(f"--style {path}: text.usetex would send methods' names to TeX as code; leave that line out")
+    if "font.size" in settings:
+        settings.setdefault("legend.fontsize", _LEGEND_TYPE * settings["font.size"])
+    return settings
 
 
 class Sheet:

@@ -111,8 +111,7 @@ class Result:
 
 def _as_read(numbers: pd.DataFrame) -> pd.DataFrame:
     """As pandas reads the CSV: an empty cell is NaN, and a column of numbers has their type."""
-    cells = numbers.astype(object)
-    return cells.where(cells != "", np.nan).infer_objects().reset_index(drop=True)
+    return pd.DataFrame({name: [np.nan if cell == "" else cell for cell in numbers[name]] for name in numbers})
 
 
 def _axes_in(ax: Any) -> list[Any]:

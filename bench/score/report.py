@@ -64,4 +64,5 @@ def _recall(settings: dict[str, Any], cell: int) -> str:
     if "set" not in settings:
         return f"That is row {cell} of the file's arrays, counted from 0."
     command = f"cnoma-bench export {settings['set']} cells.npz {settings['changes']}".strip()
-    return f"That is row {cell}, counted from 0, of what `{command}` writes."
+    under = " under the same --model" if "model" in settings else ""
+    return f"That is row {cell}, counted from 0, of what `{command}` writes{under}."

@@ -64,10 +64,12 @@ def quantities(means: Means, by: str) -> dict[str, Quantity]:
         Quantity("jain", "Jain's fairness index", meaning="It is over all users, served or not.", sense=1),
         efficiency._replace(sense=1),
         efficiency._replace(column="energy_efficiency_equal_service", words="equal-service efficiency"),
-        Quantity("seconds", "time per cell", "s", "One call on one core, with the check of its answer, over the cells "
-                 "that got a plan. A call for many cells shares its time out, which makes it far shorter.",
+        Quantity("seconds", "time per cell", "s", "That is on one core, with the check of the answer, over the cells "
+                 "that got a plan. A call for many cells shares its time out.",
                  is_logarithmic=True),
         Quantity("rejected", "points rejected", is_share=True),
+        Quantity("users_at_zero", "users served at the rate 0"),
+        Quantity("bound_gap", "gap to the bound", gap_unit(means, objective)),
         Quantity("proven", "optimum proven", is_share=True),
         *map(Quantity, _COUNTS, ("cells", "no plan", "cells with a gap")),
     ]  # fmt: skip
@@ -130,6 +132,9 @@ def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity], least
             found.append("A method can look better than the optimum here by serving fewer users.")
     if {"users_served", "outage"} & set(columns) and (lines["users_at_zero"] > 0).any():
         found.append("A user whose least rate is 0 counts as served, even at the rate 0.")
+    is_batched = (lines["calls"] < lines["seconds_trials"])[lines["seconds_trials"] > 0]
+    if "seconds" in columns and is_batched.nunique() > 1:
+        found.append("Some methods were called for each cell, and others for many at once, which is far quicker.")
     if means.by.name == "budget" and means.over.name != "p_bs_dbm":
         powers = "the same power" if "p_bs_dbm" in means.run.record["given"] else "its own default power"
         found.append(f"Each kind of budget has {powers}: per subchannel if own, and in total if shared.")

@@ -87,7 +87,6 @@ def _summary(means: Means) -> pd.DataFrame:
         objective=[each.name for each in objectives],
         value_unit=[each.unit for each in objectives],
         gap_unit=[each.gap_unit for each in objectives],
-        bound_gap=means.lines["bound_gap_sum"] / means.lines["bound_gap_trials"],
     )
     columns = ["method", "x", "by", "trials", *with_margins(*MEANS, "broken"), "failed", "gap_trials"]
     columns += ["objective", "value_unit", "gap_unit", "label", *with_margins("throughput"), "proven", "bound_gap"]
@@ -96,7 +95,8 @@ def _summary(means: Means) -> pd.DataFrame:
 
 def _tabulate(means: Means, columns: Sequence[str], x: float | None) -> Table:
     lines, known = means.shown, quantities(means, means.home[1])
-    wanted = [name for name in columns if name not in ("method", "label", "x", "by")]  # a table has those anyway
+    # A table has its intervals, and the names of its rows, anyway.
+    wanted = [name.removesuffix("_margin") for name in columns if name not in ("method", "label", "x", "by")]
     if unknown := [name for name in wanted if name not in known]:
         raise BadInput(f"a table has no column {unknown[0]!r}; it takes {', '.join(known)}, each with its interval")
     if "throughput" in wanted and lines["throughput"].isna().all():

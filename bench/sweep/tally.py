@@ -156,6 +156,7 @@ def means_from(rows: pd.DataFrame) -> pd.DataFrame:
         **{name: each.value for name, each in more.items()},
         **{f"{name}_margin": each.margin for name, each in more.items()},
         **{name: table[f"{name}_sum"] / table["trials"] for name in ("users_at_zero", "tolerance")},
+        bound_gap=table["bound_gap_sum"] / table["bound_gap_trials"],
         proven=(table["proven_sum"] / table["trials"]).fillna(1.0),
     )
     table.loc[table["skipped"] > 0, [f"{name}{end}" for name in (*MEANS, *more) for end in ("", "_margin")]] = np.nan

@@ -87,7 +87,7 @@ def test_a_run_without_figures_needs_no_matplotlib():
 
 def test_a_saved_run_is_the_same_run(run, tmp_path):
     run.save(tmp_path / "saved")
-    stored = pd.read_csv(tmp_path / "saved" / "summary.csv", float_precision="round_trip")
+    stored = pd.read_csv(tmp_path / "saved" / "summary.csv")
     pd.testing.assert_frame_equal(run.summary, stored, check_dtype=False)
     assert open_run(tmp_path / "saved").finding == run.finding
     assert (tmp_path / "saved" / "summary.tex").read_text(encoding="utf-8") == run.latex()
@@ -122,7 +122,7 @@ def test_a_users_style_lies_over_ours(tmp_path):
     (tmp_path / "mine.mplstyle").write_text("axes.labelsize: 11  # larger\n")
     axes = run_sweep(users=2, trials=2, no_baselines=True, style=tmp_path / "mine.mplstyle").plot("sum_rate")
     assert (axes.xaxis.label.get_fontsize(), axes.xaxis.label.get_fontname()) == (11, "STIXGeneral")
-    for wrong in ("axes.labelsise: 11", "axes.labelsize: huge!", "labels"):
+    for wrong in ("axes.labelsise: 11", "axes.labelsize: huge!", "labels", "text.usetex: True"):
         (tmp_path / "mine.mplstyle").write_text(wrong)
         with pytest.raises(ValueError, match="--style"):
             read_style(tmp_path / "mine.mplstyle")

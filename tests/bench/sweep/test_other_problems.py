@@ -68,6 +68,14 @@ def test_coupled_cells_say_what_the_power_is_and_whose_order_was_used(assigned):
     assert_the_worst_cell_comes_back(run)
 
 
+def test_a_plan_over_the_shared_budget_is_told_why_it_serves_nobody():
+    def greedy(cell):
+        return in_order(cell), None, None, [cell.p_bs] * 2
+
+    run = run_sweep(planner=greedy, budget="shared", over=("users", [4]), no_baselines=True, trials=3)
+    assert run.summary["users_served"][0] == 0 and any("budget" in text for text in run.report.remarks)
+
+
 def test_own_and_shared_budgets_side_by_side_say_how_they_differ():
     run = run_sweep(by=("budget", ["own", "shared"]), over=("users", [2, 4]), trials=3)
     own, shared = (axes.get_xlabel() for axes in run.plot("sum_rate").figure.axes)
