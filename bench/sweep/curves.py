@@ -187,6 +187,7 @@ def _plot_dots(axes: "Axes", panel: _Panel, rows: list[Markup]) -> None:
         axes.plot(mean, [at], **curve.look, label=curve.label)
     axes.set_yticks(range(len(rows)), [styles.wrapped(text, _ROW_LABEL) for text in rows])
     axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.locator_params("x", nbins=5)  # left to matplotlib, they change with the layout, and the last may be cut off
 
 
 def _value_axis(axes: "Axes", side: str, quantity: Quantity, values: pd.Series) -> None:

@@ -138,6 +138,7 @@ def _number_users(axes: "Axes", places: Floats, landmarks: Floats) -> None:
             continue
         offset = offsets[is_clear.argmax()]
         look: Style = {"fontsize": _NUMBER_SIZE, "color": "0.2", "ha": "center", "va": "center", "in_layout": False}
+        look["bbox"] = {"facecolor": "white", "linewidth": 0, "pad": 0}  # a pair's line must not strike it out
         axes.annotate(str(user), tuple(place), tuple(offset), textcoords="offset points", **look)
         if (distance := np.hypot(*offset)) > 10:  # too far to tell whose it is
             end = axes.transData.inverted().transform((marks[user] + offset * (1 - 4 / distance)) / to_points)
