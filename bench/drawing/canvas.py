@@ -115,7 +115,7 @@ class Sheet:
         else:
             lines = textwrap.wrap(literal(text), int(24 * self.figure.get_figwidth()))
             self.figure.suptitle("\n".join(lines), x=0.99, ha="right", **look)
-            self.figure.set_figheight(self.figure.get_figheight() + 0.11 * len(lines))
+            self.figure.set_figheight(self.figure.get_figheight() + 0.13 * len(lines))
 
     def settle(self) -> None:
         """Lay the panels out now, for a chart that places things by their distances on the page."""

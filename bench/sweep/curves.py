@@ -135,7 +135,7 @@ def draw_means(means: Means, lines: pd.DataFrame, by_family: dict[str, Quantity]
         else:
             _plot_dots(axes, panel, rows)
         if not (is_curve and alike and number % across):
-            (axes.yaxis if is_curve else axes.xaxis).set_label_text(_value_label(panel.quantity))
+            (axes.yaxis if is_curve else axes.xaxis).set_label_text(_value_label(panel.quantity, is_curve))
         if panel.title:
             axes.set_title(capital(panel.title))
     for axes, panel in zip(grid.flat, panels, strict=False):  # last, for shared axes take their range from all
@@ -147,10 +147,10 @@ def draw_means(means: Means, lines: pd.DataFrame, by_family: dict[str, Quantity]
     sheet.legend(entries)
 
 
-def _value_label(quantity: Quantity) -> str:
+def _value_label(quantity: Quantity, is_upright: bool) -> str:
     """With the unit on a line of its own, if it would be longer than a panel is high."""
     text = label(capital(quantity.title))
-    return text.replace(" (", "\n(", 1) if len(text) > 34 else text
+    return text.replace(" (", "\n(", 1) if is_upright and len(text) > 34 else text
 
 
 def _range(lines: pd.DataFrame, quantity: Quantity) -> tuple[pd.Series, pd.Series, pd.Series]:
