@@ -43,6 +43,8 @@ def enclose(steps: Any, constants: Any, box: Any, nodes: Any, scratch: Any) -> A
     for step in range(len(steps)):
         operation, x, y = steps[step, s.OPERATION], steps[step, s.X], steps[step, s.Y]
         finite = steps[step, s.FINITE] == 1
+        if operation == s.DIVIDE and finite:
+            empty = empty | ((get(nodes, y, LOW) == 0.0) & (get(nodes, y, HIGH) == 0.0))
         if operation == s.LINEAR:
             found = _linear(steps, step, constants, nodes)
         elif operation == s.MINIMUM:
@@ -111,10 +113,9 @@ def _product(operation: int, nodes: Any, x: int, y: int, factor: int) -> Any:
     else:
         first, last, pole = _divisor(get(nodes, y, LOW), get(nodes, y, HIGH))
         first, last = np.where(pole, -0.0, first), np.where(pole, 0.0, last)
-        undefined = np.where(low == np.inf, low, 0.0)  # where y is 0 throughout, not even 0/y is finite
         a, b, c, d = x_low / first, x_low / last, x_high / first, x_high / last
-        a, b = np.where(a == a, a, undefined), np.where(b == b, b, undefined)
-        c, d = np.where(c == c, c, undefined), np.where(d == d, d, undefined)
+        a, b = np.where(a == a, a, 0.0), np.where(b == b, b, 0.0)
+        c, d = np.where(c == c, c, 0.0), np.where(d == d, d, 0.0)
     least, most = np.fmin(np.fmin(a, b), np.fmin(c, d)), np.fmax(np.fmax(a, b), np.fmax(c, d))
     x_middle, middle = 0.5 * (x_low + x_high), 0.5 * (low + high)
     error = np.fmax(x_high - x_middle, x_middle - x_low) * np.fmax(high - middle, middle - low)
@@ -123,10 +124,10 @@ def _product(operation: int, nodes: Any, x: int, y: int, factor: int) -> Any:
 
 @inlined
 def _divisor(low: Any, high: Any) -> Any:
-    """The ends, with a zero signed like the rest of the range, and whether a pole lies between them."""
+    """The ends, with a zero signed like the rest of the range, and whether 1/y may take either sign of ∞."""
     above = low >= 0.0
     first, last = np.where(above, np.abs(low), low), np.where(above | (high > 0.0), 1.0, -1.0) * np.abs(high)
-    return first, last, (low < 0.0) & (high > 0.0)
+    return first, last, ((low < 0.0) & (high > 0.0)) | ((low == 0.0) & (high == 0.0))
 
 
 @inlined

@@ -277,6 +277,8 @@ class Task:
             return -1
         if op in ("abs", "square"):
             return self.sign(args[0])
+        if op == "div" and self.range(args[1]) == (0, 0):
+            return 0
         if op == "div" and place == 1:
             return -self.sign(args[0]) * abs(self.sign(args[1]))
         return 0 if op == "pow" and place == 1 else self.sign(args[1 - place])
@@ -293,7 +295,7 @@ def _range_of(task: Task, node: int, args: list[Range]) -> Range:
         return task.bounds[int(number)] if op == "variable" else (number, number) if kind is None else _RANGES[kind]
     (low, high), (other_low, other_high) = args[0], args[-1]
     if op in ("mul", "div"):
-        if op == "div" and other_low < 0 < other_high:
+        if op == "div" and (other_low < 0 < other_high or other_low == other_high == 0):
             return -math.inf, math.inf
         if op == "div":
             sign = 1 if other_low >= 0 else -1

@@ -101,8 +101,14 @@ class _MaingoModel(maingopy.MAiNGOmodel):
         return result
 
 
-# Its defaults, with three runs of Ipopt before the search, take two to five times as long.
-_LEAN = {"PRE_maxLocalSearches": 1, "UBP_solverPreprocessing": maingopy.UBP_SOLVER_SLSQP, "PRE_obbtMaxRounds": 1}
+# The fastest of the settings that were tried. Its defaults run Ipopt three times before the search.
+_LEAN = {
+    "PRE_maxLocalSearches": 1,
+    "PRE_obbtMaxRounds": 0,
+    "BAB_alwaysSolveObbt": 0,
+    "UBP_solverPreprocessing": maingopy.UBP_SOLVER_SLSQP,
+    "UBP_solverBab": maingopy.UBP_SOLVER_EVAL,
+}
 _QUIET = {"loggingDestination": maingopy.LOGGING_NONE, "writeResultFile": 0}
 
 
@@ -113,3 +119,12 @@ def by_maingo(case, gap, to_beat, **options):
         solver.set_option(name, float(value))
     found = solver.solve() in (maingopy.GLOBALLY_OPTIMAL, maingopy.FEASIBLE_POINT)
     return -solver.get_objective_value() if found else 0.0
+
+
+RIVALS = {
+    ("SCIP", "lean"): by_scip,
+    ("MAiNGO", "lean"): by_maingo,
+    ("MAiNGO", "local searches in the tree"): partial(
+        by_maingo, PRE_maxLocalSearches=0, BAB_alwaysSolveObbt=1, UBP_solverBab=maingopy.UBP_SOLVER_SLSQP
+    ),
+}

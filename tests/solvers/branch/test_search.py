@@ -188,6 +188,11 @@ def test_a_divisor_is_not_taken_apart_across_0():
     assert found.upper_bound >= 2
 
 
+def test_a_divisor_that_is_0_throughout_may_be_minus_0():
+    found = of_one_variable(lambda group, x: -np.clip(1 / (-x * group.gain_si[0]), -50, 50) - x, bounds=(1, 2))
+    assert found.upper_bound >= found.value == pytest.approx(49)
+
+
 def test_the_bound_covers_what_cancelling_loses():
     def value(group, x):
         return (group.gain[0] * x + 0.3) - group.gain[0] * x

@@ -1,0 +1,95 @@
+"""`python -m tests.benchmarks.branch`: `branch` beside SCIP and MAiNGO, in a cell, and on a model it has not seen.
+
+It needs the extra `rivals`. The rivals have one thread, so `branch` is also timed on one.
+"""
+
+import subprocess
+import sys
+from dataclasses import replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from bench.drawing.numbers import duration
+from bench.harness.execution.jobs import time_once
+from bench.harness.storage.provenance import processor
+from problems import draw_cells
+from solvers import solve_cell, solve_inner
+from solvers.branch.solve import GAP
+from solvers.grouped.kind import whole_groups
+from solvers.libraries import core_count
+from solvers.registry import backend_for
+from tests.benchmarks.branch_rivals import RIVALS, best_value
+from tests.benchmarks.ratios import on_threads, race
+from tests.solvers.branch.traps import EXAMPLES
+
+CHANNELS = ("paper", "macro")
+GROUPS, RIVAL_GROUPS, ROUNDS, CELLS = 20_000, 60, 3, 100
+_UNSEEN = """
+import time
+from problems import Group
+from tests.solvers.branch.traps import rate_splitting
+start = time.perf_counter()
+from solvers import solve_inner
+assert solve_inner(Group(rate_splitting, [100, 10], p_bs=1, r_min=0.5), "branch").feasible
+print(time.perf_counter() - start)
+"""
+
+
+def print_row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_head(*cells):
+    print()
+    print_row(*cells)
+    print_row(*["---"] * len(cells))
+
+
+def beside_the_rivals(own, channel):
+    """The rivals take the first of the same groups, and must agree. Of a library's settings, the fastest counts."""
+    groups = whole_groups(draw_cells(channel, own.users, GROUPS, model=own))
+    found, few = solve_inner(groups, "branch"), [groups[number] for number in range(RIVAL_GROUPS)]
+    is_open = np.where(found.feasible, found.upper_bound > found.value * (1 + GAP), found.upper_bound > -np.inf)
+
+    def rival(solve):
+        values = [best_value(solve, own.name, group, GAP) for group in few]
+        np.testing.assert_allclose(values, found.value[:RIVAL_GROUPS], rtol=3 * GAP)
+
+    ours = {threads: partial(on_threads, threads, partial(solve_inner, groups, "branch")) for threads in (2, 1)}
+    seconds = race(ours | {name: partial(rival, solve) for name, solve in RIVALS.items()}, ROUNDS, 0.2)
+    scip, maingo = (min(seconds[each] for each in RIVALS if each[0] == name) for name in ("SCIP", "MAiNGO"))
+    scip, maingo, two, one = scip / RIVAL_GROUPS, maingo / RIVAL_GROUPS, seconds[2] / GROUPS, seconds[1] / GROUPS
+    ratios = (f"{min(scip, maingo) / each:,.0f}×" for each in (two, one))
+    return duration(scip), duration(maingo), duration(two), *ratios, f"{is_open.sum()}"
+
+
+def in_a_cell(own, channel):
+    """No lazy search can beat one that spends a single box on each pair and then matches once."""
+    cells = draw_cells(channel, 20, CELLS, model=own)
+    # Without its name it is a solver like any other, which is given every pair.
+    solvers = {"lazy": "branch", "all": replace(backend_for("branch"), name="")}
+    solvers["least"] = replace(backend_for("branch[boxes=1]"), name="")
+    ways = {name: partial(on_threads, 2, partial(solve_cell, cells, each, "optimal")) for name, each in solvers.items()}
+    np.testing.assert_allclose(ways["lazy"]().value, ways["all"]().value, rtol=2 * GAP)
+    lazy, every, least = race(ways, ROUNDS, 0.1).values()
+    return duration(every / CELLS), duration(lazy / CELLS), f"{every / lazy:.1f}×", f"{every / least:.1f}×"
+
+
+def first_answer():
+    """In a new process, with the loading of numba and of the cached kernel."""
+    done, whole = time_once(lambda: subprocess.run([sys.executable, "-c", _UNSEEN], capture_output=True, check=True))
+    return duration(float(done.stdout)), duration(whole)
+
+
+if __name__ == "__main__":
+    print(f"{processor()}, {core_count()} cores; a gap of {GAP:g}; times are for one group, or one cell of 20 users")
+    print_head("Model", "Channel", "SCIP", "MAiNGO", "`branch`", "Ratio", "On one thread", f"Open, of {GROUPS:,}")
+    for own, channel in product(EXAMPLES, CHANNELS):
+        print_row(f"`{own.name}`", f"`{channel}`", *beside_the_rivals(own, channel))
+    print_head("Model", "Channel", "Every pair closed", "`optimal`", "Ratio", "With one box a pair")
+    for own, channel in product((each for each in EXAMPLES if each.users == 2), CHANNELS):
+        print_row(f"`{own.name}`", f"`{channel}`", *in_a_cell(own, channel))
+    print_head("An unseen model's first answer", "With Python's start")
+    print_row(*first_answer())
