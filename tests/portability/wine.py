@@ -147,8 +147,13 @@ class Windows:
 
 def every_command(windows):
     assert {line.split()[0] for line in LINES} == set(COMMANDS)
+    failures = []
     for line in LINES:
-        windows.run(windows.command, *line.split())
+        try:
+            windows.run(windows.command, *line.split())
+        except AssertionError as error:
+            failures.append(str(error))
+    assert not failures, "\n".join(failures)
     unanswered = {row["solver"] for row in windows.rows("v") if row["verdict"] in ("error", "skipped", "timeout")}
     assert unanswered <= {"sca"}, unanswered  # Clarabel needs bcryptprimitives.dll, which Wine 8 lacks
 
