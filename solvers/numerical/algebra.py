@@ -37,6 +37,10 @@ class Sum(NamedTuple):
         parts = tuple((term, factor * own) for term, own in self.parts)
         return Sum(factor * self.constant, parts, _product(self.range, (factor, factor)))
 
+    def within(self, other: Range) -> "Sum":
+        low, high = max(self.range[0], other[0]), min(self.range[1], other[1])
+        return self._replace(range=(low, max(low, high)))
+
     @property
     def size(self) -> float:
         """Its largest number."""
@@ -112,7 +116,7 @@ class Algebra:
             raise Intractable
         if not total.parts:
             return number(constant)
-        return _within(total, (self._floor(total), -self._floor(total.times(-1.0))))
+        return total.within((self._floor(total), -self._floor(total.times(-1.0))))
 
     def _floor(self, formula: Sum) -> float:
         """From its terms' ranges. Taking away a multiple of something that is known to be positive can raise it."""
@@ -199,7 +203,7 @@ class Algebra:
             if self.terms[at].op == "div" and self.terms[at].args[1].range[0] > 0 and self._is_polynomial(rest):
                 signal, noise = self.terms[at].args
                 total = self.add(self._multiply(rest, noise), signal.times(factor))
-                return self.apply("sub", self._log(_within(total, _product(a.range, noise.range))), self._log(noise))
+                return self.apply("sub", self._log(total.within(_product(a.range, noise.range))), self._log(noise))
         unit = _least_value(a)
         scaled = a.times(1.0 / unit)
         low, high = np.log(np.maximum(scaled.range, 0.0)).tolist()
@@ -231,11 +235,6 @@ def _rounded(formula: Sum) -> tuple[object, ...]:
     """The same for two routes to one formula."""
     terms, factors = zip(*formula.parts, strict=True) if formula.parts else ((), ())
     return terms, *(f"{each + 0.0:.13e}" for each in (formula.constant, formula.range[0], *factors))
-
-
-def _within(formula: Sum, other: Range) -> Sum:
-    low, high = max(formula.range[0], other[0]), min(formula.range[1], other[1])
-    return formula._replace(range=(low, max(low, high)))
 
 
 def _product(a: Range, b: Range) -> Range:

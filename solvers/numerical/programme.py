@@ -80,9 +80,13 @@ def programmes(graph: Graph, inputs: Floats) -> list[Programme]:
 def _programme(graph: Graph, fixed: list[Sum], outcome: Choice, known: Sequence[Sum] = ()) -> Programme | None:
     algebra = Algebra(graph.bounds, known)
     formulas = dict(enumerate([*fixed, *algebra.variables]))
+    # What uses a rate may count on its threshold, as a delay does for its denominator. The rate's margin may not.
+    r_min, as_used = {rate: fixed[user].constant for user, rate in enumerate(outcome.rates)}, dict(formulas)
     for node in _needed(graph, outcome):
         op, args, _ = graph.nodes[node]
-        formulas[node] = algebra.apply(op, *(formulas[each] for each in args))
+        as_used[node] = formulas[node] = algebra.apply(op, *(as_used[each] for each in args))
+        if node in r_min and formulas[node].parts:
+            as_used[node] = formulas[node].within((r_min[node], math.inf))
     sides = [(user, rate, RATE_TOLERANCE) for user, rate in enumerate(outcome.rates)]
     for low, high, terms in outcome.require:
         sides.append((low, high, INEQUALITY_TOLERANCE * max(abs(end) for at in terms for end in formulas[at].range)))
