@@ -12,8 +12,9 @@ from solvers.compiled.jit import allocating, inlined
 from solvers.compiled.lanes import WIDTH, aligned, spread
 
 # The rows of `lanes`. The search gives the first five, and gets the others.
-# A box matters only if it can beat CUT. REACH is the trial point's value plus its gap, or −∞ if it is not valid.
-GAP, WIDEST_GAP, TOLERANCE, CUT, BOUND, REACH, SPLIT = range(7)
+# A box matters only if it can beat CUT. VALUE is the trial point's, or NaN if that is not valid. REACH adds the gap as
+# a share of the value, and FAR_REACH the gap that the value's terms allow, which is wider where they cancel.
+GAP, WIDEST_GAP, TOLERANCE, CUT, BOUND, VALUE, REACH, FAR_REACH, SPLIT = range(9)
 # What SPLIT holds in place of a variable.
 SHRANK, TOO_SMALL = -1.0, -2.0
 
@@ -162,12 +163,22 @@ def _try_point(program: Program, space: Space, blocked: Any) -> Any:
     valid = np.abs(value) < np.inf
     for check in range(1, len(checks)):
         room = get(values, 0, checks[check, 0])
-        valid = valid & (room + tolerance * get(values, 0, checks[check, 1]) >= 0.0) & (room < np.inf)
-    scale = np.fmax(SCALE_FLOOR * get(values, 0, checks[0, 1]), np.abs(value))
-    gap = np.fmin(get(space.lanes, GAP, 0) * scale, np.fmax(get(space.lanes, WIDEST_GAP, 0), 1e-9 * scale))
-    reach = np.where(valid, value + _USED_SHARE * gap, -np.inf)
-    put(space.lanes, REACH, 0, reach)
-    return reach
+        valid = valid & (room + tolerance * _finite(get(values, 0, checks[check, 1])) >= 0.0) & (room < np.inf)
+    value, scale = np.where(valid, value, np.nan), SCALE_FLOOR * _finite(get(values, 0, checks[0, 1]))
+    put(space.lanes, VALUE, 0, value)
+    put(space.lanes, REACH, 0, value + _gap(space.lanes, np.abs(value)))
+    put(space.lanes, FAR_REACH, 0, value + _gap(space.lanes, np.fmax(np.abs(value), scale)))
+    return get(space.lanes, REACH, 0)
+
+
+@inlined
+def _finite(size: Any) -> Any:
+    return np.where(size < np.inf, size, 0.0)
+
+
+@inlined
+def _gap(lanes: Any, scale: Any) -> Any:
+    return _USED_SHARE * np.fmin(get(lanes, GAP, 0) * scale, np.fmax(get(lanes, WIDEST_GAP, 0), 1e-9 * scale))
 
 
 @inlined

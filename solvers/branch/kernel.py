@@ -13,8 +13,8 @@ from solvers.branch.boxes import Program, Space, examine, make_space
 from solvers.compiled.jit import inlined, kernel
 from solvers.compiled.lanes import WIDTH
 
-# The columns of a group's record. The caller gives the first six, and the REACH and POINT of any earlier search.
-GAP, WIDEST_GAP, CUTOFF, LIMIT, FINEST, STRICT, REACH, BOUND, USED, POINT = range(10)
+# The columns of a group's record. The caller gives the first six, and what earlier searches found of the best point.
+GAP, WIDEST_GAP, CUTOFF, LIMIT, FINEST, STRICT, VALUE, REACH, FAR_REACH, BOUND, USED, POINT = range(12)
 
 _LONG = 256
 _MOST_WAITING = 2**19
@@ -104,9 +104,11 @@ def _hand_out(records: Any, group: int, heaps: Any, sizes: Any, search: int, spa
     lanes, variables = space.lanes, space.box.shape[1]
     records[group, USED] += 1.0
     lanes[boxes.GAP, 0, lane], lanes[boxes.WIDEST_GAP, 0, lane] = records[group, GAP], records[group, WIDEST_GAP]
-    lanes[boxes.CUT, 0, lane] = max(records[group, REACH], records[group, CUTOFF])
     is_strict = records[group, USED] <= records[group, STRICT]
     lanes[boxes.TOLERANCE, 0, lane] = 0.0 if is_strict else 0.5 * INEQUALITY_TOLERANCE
+    if not is_strict:
+        records[group, REACH] = max(records[group, REACH], records[group, FAR_REACH])
+    lanes[boxes.CUT, 0, lane] = max(records[group, REACH], records[group, CUTOFF])
     lanes[boxes.BOUND, 0, lane] = heaps[search, 1, 0]
     for variable in range(variables):
         space.box[0, variable, lane] = heaps[search, 1, 1 + variable]
@@ -137,6 +139,10 @@ def _take_back(
     lanes, variables = space.lanes, space.box.shape[1]
     if lanes[boxes.REACH, 0, lane] > records[group, REACH]:
         records[group, REACH] = lanes[boxes.REACH, 0, lane]
+    value, far = lanes[boxes.VALUE, 0, lane], lanes[boxes.FAR_REACH, 0, lane]
+    is_as_good = value == records[group, VALUE] and far > records[group, FAR_REACH]
+    if value > records[group, VALUE] or is_as_good:
+        records[group, VALUE], records[group, FAR_REACH] = value, far
         for variable in range(records.shape[1] - POINT):
             records[group, POINT + variable] = space.values[0, 1 + variable, lane]
     bound, split = lanes[boxes.BOUND, 0, lane], lanes[boxes.SPLIT, 0, lane]

@@ -163,9 +163,10 @@ def rewritten(task: Task) -> Compiled:
         if len(parts) == 1 and parts[0][1] == ONE and not offset:
             return parts[0][0]
         (x, p), (y, q) = (*parts, (0, ZERO), (0, ZERO))[:2]
-        return reduce(
-            lambda node, part: writer.linear(ONE, node, part[1], part[0]), parts[2:], writer.linear(p, x, q, y, offset)
-        )
+        node = writer.linear(p, x, q, y, offset)
+        for other, factor in parts[2:]:
+            node = writer.linear(ONE, node, factor, other)
+        return node
 
     def written(expression: Sum) -> int:
         parts = [(nodes[atom], each) for atom, each in expression if terms.atoms[atom].args]
@@ -193,9 +194,8 @@ def rewritten(task: Task) -> Compiled:
             nodes[atom] = writer.apply(op, *map(argument, args))
         if atom in terms.finite:
             writer.finite.add(nodes[atom])
-    outputs = [(written(each), CAP) for each in terms.caps] + [
-        (written(each), CONSTRAINT) for each in terms.constraints
-    ]
+    outputs = [(written(each), CAP) for each in terms.caps]
+    outputs += [(written(each), CONSTRAINT) for each in terms.constraints]
     bounds = list(task.bounds)
     for number, direction in enumerate(added):
         parts = [(1 + variable, constants.number(each)) for variable, each in enumerate(direction) if each]

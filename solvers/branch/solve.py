@@ -29,7 +29,9 @@ class _Attempt(NamedTuple):
     boxes: float  # at most, and at most this `share` of those that are left
     share: float
     finest: float  # a box this narrow is set aside, so that a singular point cannot take all of the boxes
-    strict: int = 0  # for this many boxes, no point may use the judge's tolerance
+    # For this many boxes, no point may use the judge's tolerance, and no gap the size of the value's terms. An early
+    # point with huge terms would otherwise end the search.
+    strict: int = 0
 
 
 # The rewritten model closes nearly all groups. The written one cancels nothing, so it can prove a tiny value.
@@ -65,13 +67,13 @@ def search(
     records = np.empty((len(inputs), kernel.POINT + len(graph.variables)))
     records[:, kernel.GAP], records[:, kernel.WIDEST_GAP], records[:, kernel.LIMIT] = gap, widest_gap, boxes
     records[:, kernel.CUTOFF] = -np.inf if cutoff is None else np.fmax(sense * np.asarray(cutoff), -np.inf)
-    records[:, kernel.REACH], records[:, kernel.POINT :] = -np.inf, np.nan
+    records[:, [kernel.VALUE, kernel.REACH, kernel.FAR_REACH]], records[:, kernel.POINT :] = -np.inf, np.nan
     for start in range(0, len(inputs), _BLOCK):
         block, fixed = records[start : start + _BLOCK], graph.fixed_values(inputs[start : start + _BLOCK])
         for kinds, alike in _by_kinds(graph, fixed):
             block[alike] = _search_alike(_outcomes(graph, kinds), fixed[:, alike], block[alike])
     return GroupProposal(
-        records[:, kernel.POINT :], records[:, kernel.REACH] > -np.inf, sense * records[:, kernel.BOUND]
+        records[:, kernel.POINT :], records[:, kernel.VALUE] > -np.inf, sense * records[:, kernel.BOUND]
     )
 
 

@@ -193,6 +193,16 @@ def test_a_divisor_that_is_0_throughout_may_be_minus_0():
     assert found.upper_bound >= found.value == pytest.approx(49)
 
 
+def test_a_poor_point_with_huge_terms_does_not_end_the_search():
+    found = of_one_variable(lambda group, x: np.maximum(2 - 1 / x**4, 0) + x * (1.3 - x) ** 2, bounds=(1e-9, 0.8))
+    assert found.upper_bound == pytest.approx(4 * 1.3**3 / 27, rel=1e-5)
+
+
+def test_a_value_of_0_from_terms_that_cancel_is_proven():
+    found = of_one_variable(lambda group, x: np.log(x) - x + 1, bounds=(0.3, 5))
+    assert -1e-11 < found.value <= 0 <= found.upper_bound < 1e-11
+
+
 def test_the_bound_covers_what_cancelling_loses():
     def value(group, x):
         return (group.gain[0] * x + 0.3) - group.gain[0] * x
