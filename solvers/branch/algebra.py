@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from solvers.branch import constants
 from solvers.branch.constants import MINUS_ONE, ONE, Constant, Factor
-from solvers.branch.task import Kind, Task
+from solvers.branch.signs import Kind
+from solvers.branch.task import Task
 
 # Pairs of an atom's number and its constant, sorted and without zeros.
 Sum = tuple[tuple[int, Constant], ...]
@@ -22,7 +23,10 @@ _MOST_LOGS = 12  # in a sum whose pairs are looked through
 
 
 class Atom(NamedTuple):
-    """The "unit", a "variable" with its `number`, or an operation on `args`: the graph's, "inverse" or "same"."""
+    """The "unit", a "variable" with its `number`, or an operation on `args`.
+
+    Beside the graph's operations there are "inverse", "two-sided div", and "same", which keeps a sum in one piece.
+    """
 
     op: str
     args: tuple[Sum, ...] = ()
@@ -104,6 +108,8 @@ class Algebra:
                 return ()
             case "div" if divisor := as_constant(args[1]):
                 return scaled(args[0], constants.inverse(divisor))
+            case "div" if not (finite or self._task.is_one_sided(places[1])):
+                return self._atom("two-sided div", *args)
             case "log" | "log1p":
                 return self._logarithm(args[0] if op == "log" else total((*args[0], (UNIT, ONE))), node)
             case "abs" if self._task.sign(places[0]) == 1:

@@ -43,15 +43,15 @@ def enclose(steps: Any, constants: Any, box: Any, nodes: Any, scratch: Any) -> A
     for step in range(len(steps)):
         operation, x, y = steps[step, s.OPERATION], steps[step, s.X], steps[step, s.Y]
         finite = steps[step, s.FINITE] == 1
-        if operation == s.DIVIDE and finite:
+        if operation in (s.DIVIDE, s.TWO_SIDED_DIVIDE) and finite:
             empty = empty | ((get(nodes, y, LOW) == 0.0) & (get(nodes, y, HIGH) == 0.0))
         if operation == s.LINEAR:
             found = _linear(steps, step, constants, nodes)
         elif operation == s.MINIMUM:
             found = _minimum(nodes, x, y, variables)
-        elif operation <= s.DIVIDE:
-            factor = steps[step, s.INVERSE] if operation == s.DIVIDE else y
-            found, y = _product(operation, nodes, x, y, factor), factor
+        elif operation < s.RECIPROCAL:
+            factor = y if operation == s.MULTIPLY else steps[step, s.INVERSE]
+            found, y = _product(operation, nodes, x, y, factor, finite), factor
         else:
             found = _bend(operation, nodes, x, get(constants, 0, steps[step, s.P]), finite, scratch)
         low, high, p, q, offset, error = found
@@ -104,7 +104,7 @@ def _minimum(nodes: Any, x: int, y: int, variables: int) -> Any:
 
 
 @inlined
-def _product(operation: int, nodes: Any, x: int, y: int, factor: int) -> Any:
+def _product(operation: int, nodes: Any, x: int, y: int, factor: int, finite: bool) -> Any:
     """x·y, or x/y, where `factor` is y or its reciprocal."""
     x_low, x_high = get(nodes, x, LOW), get(nodes, x, HIGH)
     low, high = get(nodes, factor, LOW), get(nodes, factor, HIGH)
@@ -112,6 +112,8 @@ def _product(operation: int, nodes: Any, x: int, y: int, factor: int) -> Any:
         a, b, c, d = times(x_low, low), times(x_low, high), times(x_high, low), times(x_high, high)
     else:
         first, last, pole = _divisor(get(nodes, y, LOW), get(nodes, y, HIGH))
+        if operation == s.TWO_SIDED_DIVIDE and not finite:
+            pole = pole | (first == 0.0) | (last == 0.0)
         first, last = np.where(pole, -0.0, first), np.where(pole, 0.0, last)
         a, b, c, d = x_low / first, x_low / last, x_high / first, x_high / last
         a, b = np.where(a == a, a, 0.0), np.where(b == b, b, 0.0)

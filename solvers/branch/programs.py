@@ -62,8 +62,9 @@ class _Writer:
         """One of the graph's operations that are not linear, but for "pow"."""
         if op == "max":
             return self.linear(MINUS_ONE, self.apply("min", self.linear(MINUS_ONE, x), self.linear(MINUS_ONE, y)))
-        if op == "div":
-            return self._step(s.DIVIDE, x, y, self._step(s.RECIPROCAL, y) if self._encloses else 0)
+        if op in ("div", "two-sided div"):
+            inverse = self._step(s.RECIPROCAL, y) if self._encloses else 0
+            return self._step(s.DIVIDE if op == "div" else s.TWO_SIDED_DIVIDE, x, y, inverse)
         return self._step(_OPERATIONS[op], x, y)
 
 
@@ -112,6 +113,8 @@ def _copy(task: Task, tops: list[int], writer: _Writer) -> dict[int, int]:
             )
         if op == "pow":
             return writer.power(place(args[0]), last or ZERO)
+        if op == "div" and not task.is_one_sided(args[1]):
+            op = "two-sided div"
         return writer.apply(op, *map(place, args))
 
     for node in task.below(tops):

@@ -14,7 +14,8 @@ from solvers.backend import GroupProposal
 from solvers.branch import kernel, programs
 from solvers.branch.boxes import Program
 from solvers.branch.programs import Compiled
-from solvers.branch.task import Task, constant_roles, kinds_of
+from solvers.branch.signs import constant_roles, kinds_of
+from solvers.branch.task import Task
 from solvers.compiled.threads import run_in_parts
 
 GAP = 1e-5

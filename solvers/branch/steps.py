@@ -13,11 +13,13 @@ from solvers.compiled.jit import inlined
 from solvers.compiled.lanes import WIDTH, load, spread, store
 from solvers.compiled.logarithm import add_series, reduced
 
-# LINEAR is p·x + q·y + offset. From RECIPROCAL on, a step has one argument, and is convex or concave.
-LINEAR, MULTIPLY, DIVIDE, MINIMUM, RECIPROCAL, ABS, SQUARE, SQRT, LOG, LOG1P, EXP, EXPM1, POWER = range(13)
+# LINEAR is p·x + q·y + offset. The divisor of a TWO_SIDED_DIVIDE may be a zero of either sign at an end of its range.
+# From RECIPROCAL on, a step has one argument, and is convex or concave.
+LINEAR, MINIMUM, MULTIPLY, DIVIDE, TWO_SIDED_DIVIDE = range(5)
+RECIPROCAL, ABS, SQUARE, SQRT, LOG, LOG1P, EXP, EXPM1, POWER = range(5, 14)
 
 # The columns of a step. X and Y are nodes: node 0 is zero, the variables follow, and then each step's result.
-# A DIVIDE has the reciprocal of Y as the node INVERSE. FINITE and NOT_NEGATIVE are 1 if all valid points make it so.
+# A division has the reciprocal of Y as the node INVERSE. FINITE and NOT_NEGATIVE are 1 if all valid points make it so.
 # The rest are places among the constants. P is also the exponent of a POWER. An error is that of its constant, but the
 # P_ERROR of a step that is not LINEAR is a share by which its range is widened.
 OPERATION, X, Y, INVERSE, FINITE, NOT_NEGATIVE, P, Q, OFFSET, P_ERROR, Q_ERROR, OFFSET_ERROR = range(12)
@@ -94,7 +96,7 @@ def evaluate(steps: Any, constants: Any, values: Any, scratch: Any) -> None:
             result = p * x + get(constants, 0, steps[step, Q]) * y + get(constants, 0, steps[step, OFFSET])
         elif operation == MULTIPLY:
             result = x * y
-        elif operation == DIVIDE:
+        elif operation in (DIVIDE, TWO_SIDED_DIVIDE):
             result = x / y
         elif operation == MINIMUM:
             result = np.where(x == x, np.fmin(x, y), x)

@@ -7,73 +7,18 @@ Each of those is smooth, and can be enclosed closely.
 
 import math
 from collections.abc import Iterable, Mapping
-from enum import IntEnum
 from fractions import Fraction
 from itertools import product
 
-import numpy as np
-
-from problems.checks import Floats
 from problems.models.graph import Choice, Graph, Node
+from solvers.branch.signs import RANGES, Kind, Range, range_of
 
-Range = tuple[float, float]
 # Of each variable, and last the constant.
 Line = tuple[Fraction, ...]
 
 _MOST_PIECES = 32
-_LEAST = math.ulp(0.0)
 _DOMAIN_START = {"log": 0.0, "sqrt": 0.0, "log1p": -1.0, "pow": 0.0}
 _RISING = ("log", "log1p", "sqrt", "exp", "expm1")
-
-
-class Kind(IntEnum):
-    """What a task knows of a constant."""
-
-    NEGATIVE, NOT_NEGATIVE, ZERO, POSITIVE, INFINITE, UNDEFINED, EVEN, ODD, NEGATIVE_EVEN, NEGATIVE_ODD = range(10)
-
-
-_RANGES: dict[int, Range] = {
-    **dict.fromkeys((Kind.NEGATIVE, Kind.NEGATIVE_EVEN, Kind.NEGATIVE_ODD), (-math.inf, -_LEAST)),
-    **dict.fromkeys((Kind.POSITIVE, Kind.EVEN, Kind.ODD), (_LEAST, math.inf)),
-    **dict.fromkeys((Kind.INFINITE, Kind.UNDEFINED), (-math.inf, math.inf)),
-    Kind.NOT_NEGATIVE: (0.0, math.inf),
-    Kind.ZERO: (0.0, 0.0),
-}
-
-
-def constant_roles(graph: Graph) -> dict[int, str]:
-    """The fixed nodes that a task reads, each an "exponent", a "factor" or a "term".
-
-    A factor may be 0 without making another task. Else each pattern of dead links between users would make one.
-    """
-    many = [each.field in ("r_min", "gain_d2d", "gain_si", "data") for each in graph.inputs]
-    for node in graph.nodes[len(many) : graph.fixed]:
-        many.append(any(many[arg] for arg in node.args))
-    read = set(range(graph.users))
-    terms: set[int] = set()
-    exponents: set[int] = set()
-    for choice in graph.outcomes:
-        read.update([choice.value], choice.rates, *((each.low, each.high) for each in choice.require))
-    for op, args, _ in graph.nodes[graph.fixed :]:
-        read.update(args)
-        terms.update(() if op == "mul" else args)
-        exponents.update(args[1:] if op == "pow" else ())
-    return {
-        node: "exponent" if node in exponents else "factor" if many[node] and node not in terms else "term"
-        for node in sorted(read)
-        if node < graph.fixed
-    }
-
-
-def kinds_of(values: Floats, role: str) -> np.ndarray:
-    at_least_zero = Kind.NOT_NEGATIVE if role == "factor" else np.where(values == 0, Kind.ZERO, Kind.POSITIVE)
-    kinds = np.where(values < 0, Kind.NEGATIVE, at_least_zero)
-    if role == "exponent":
-        with np.errstate(invalid="ignore"):
-            kinds = np.where((values % 1 == 0) & (values != 0), Kind.EVEN + values % 2 + 2 * (values < 0), kinds)
-    if not np.isfinite(values).all():
-        kinds = np.select([np.isnan(values), np.isinf(values)], [Kind.UNDEFINED, Kind.INFINITE], kinds)
-    return kinds.astype(np.int8)
 
 
 class Task:
@@ -92,6 +37,7 @@ class Task:
         # Ranges from the box alone, before the constraints are known.
         self._free_ranges: list[Range] = []
         self._has_kink: list[bool] = []
+        self._never_minus_zero: list[bool] = []
         own = self._copy(graph)
         self.value = self.node("neg", own[choice.value]) if graph.minimize else own[choice.value]
         self.value_terms = [own[term] for term in choice.terms]
@@ -118,7 +64,8 @@ class Task:
             self.nodes.append(node)
             self._has_kink.append(op in ("min", "max", "abs") or any(self._has_kink[arg] for arg in args))
             self._lines.append(self._line(*node))
-            self._free_ranges.append(_range_of(self, len(self.nodes) - 1, [self._free_ranges[arg] for arg in args]))
+            self._free_ranges.append(self._range_from(self._free_ranges, len(self.nodes) - 1))
+            self._never_minus_zero.append(self._is_never_minus_zero(*node))
         return self._numbers[node]
 
     def kind(self, node: int) -> int | None:
@@ -237,8 +184,35 @@ class Task:
             if line and max(map(abs, line)) < 1e100:
                 self._ranges.append((float(self.least(line)), -float(self.least(tuple(-part for part in line)))))
             else:
-                self._ranges.append(_range_of(self, each, [self._ranges[arg] for arg in self.nodes[each].args]))
+                self._ranges.append(self._range_from(self._ranges, each))
         return self._ranges[node]
+
+    def _range_from(self, ranges: list[Range], node: int) -> Range:
+        op, args, number = self.nodes[node]
+        if op == "variable":
+            return self.bounds[int(number)]
+        if not args:
+            return (number, number) if op == "constant" else RANGES[self.kinds.get(int(number), Kind.UNDEFINED)]
+        if op == "div" and ranges[args[1]][0] == 0 and not self._never_minus_zero[args[1]]:
+            return -math.inf, math.inf
+        return range_of(op, [ranges[arg] for arg in args])
+
+    def _is_never_minus_zero(self, op: str, args: tuple[int, ...], number: float) -> bool:
+        never, lows = [self._never_minus_zero[arg] for arg in args], [self._free_ranges[arg][0] for arg in args]
+        if op == "constant":
+            return number != 0 or math.copysign(1, number) > 0
+        if op in ("mul", "div"):
+            return all(never) and (min(lows) >= 0 or max(lows) > 0)
+        if op == "add":
+            return any(never)
+        if op in ("sub", "sqrt", "log1p", "expm1"):
+            return never[0]
+        return all(never) if op in ("min", "max") else op != "neg"
+
+    def is_one_sided(self, divisor: int) -> bool:
+        """Whether 1/divisor has the sign of the divisor's range even at 0. NumPy's 1/−0 is −∞, and 1/+0 is ∞."""
+        low, high = self.range(divisor)
+        return low > 0 or high < 0 or (low == 0 < high and self._never_minus_zero[divisor])
 
     def pieces(self, node: int, side: int) -> list[int]:
         """Nodes of which `node` is the least, if `side` is 1, or the greatest, if it is −1."""
@@ -263,6 +237,7 @@ class Task:
             parts = self.pieces(arg, side * trend) if trend else [arg]
             if op in ("abs", "square") or (op, place) == ("div", 1):  # these turn at 0, so no part may cross it
                 fits = all(self.sign(part) == self.sign(arg) for part in parts)
+                fits = fits and (op != "div" or all(map(self.is_one_sided, parts)))
             else:
                 fits = side * trend == 1 or all(self.range(p)[0] >= _DOMAIN_START.get(op, -math.inf) for p in parts)
             if len(parts) > 1 and fits:
@@ -277,7 +252,7 @@ class Task:
             return -1
         if op in ("abs", "square"):
             return self.sign(args[0])
-        if op == "div" and self.range(args[1]) == (0, 0):
+        if op == "div" and not self.is_one_sided(args[1]):
             return 0
         if op == "div" and place == 1:
             return -self.sign(args[0]) * abs(self.sign(args[1]))
@@ -286,31 +261,3 @@ class Task:
     def sign(self, node: int) -> int:
         low, high = self.range(node)
         return 1 if low >= 0 else -1 if high <= 0 else 0
-
-
-def _range_of(task: Task, node: int, args: list[Range]) -> Range:
-    op, _, number = task.nodes[node]
-    if not args:
-        kind = task.kinds.get(int(number), Kind.UNDEFINED) if op == "fixed" else None
-        return task.bounds[int(number)] if op == "variable" else (number, number) if kind is None else _RANGES[kind]
-    (low, high), (other_low, other_high) = args[0], args[-1]
-    if op in ("mul", "div"):
-        if op == "div" and (other_low < 0 < other_high or other_low == other_high == 0):
-            return -math.inf, math.inf
-        if op == "div":
-            sign = 1 if other_low >= 0 else -1
-            other_low, other_high = (sign / abs(end) if end else sign * math.inf for end in args[1])
-        corners = [a * b if a and b else 0.0 for a in (low, high) for b in (other_low, other_high)]
-        return min(corners), max(corners)
-    ends = {
-        "add": (low + other_low, high + other_high),
-        "sub": (low - other_high, high - other_low),
-        "neg": (-high, -low),
-        "min": (min(low, other_low), min(high, other_high)),
-        "max": (max(low, other_low), max(high, other_high)),
-        "log": (0.0 if low >= 1 else -math.inf, 0.0 if high <= 1 else math.inf),
-        "log1p": (0.0 if low >= 0 else -math.inf, 0.0 if high <= 0 else math.inf),
-        "expm1": (0.0 if low >= 0 else -1.0, 0.0 if high <= 0 else math.inf),
-        "exp": (1.0 if low >= 0 else 0.0, 1.0 if high <= 0 else math.inf),
-    }.get(op, (0.0, math.inf))
-    return (-math.inf, math.inf) if any(map(math.isnan, ends)) else ends

@@ -15,9 +15,11 @@ from bench.drawing.numbers import duration
 from bench.harness.execution.jobs import time_once
 from bench.harness.storage.provenance import processor
 from problems import draw_cells
+from problems.group import input_matrix
 from solvers import solve_cell, solve_inner
-from solvers.branch.solve import GAP
-from solvers.grouped.kind import whole_groups
+from solvers.branch.solve import GAP, search
+from solvers.grouped.kind import groups_of, whole_groups
+from solvers.grouped.partition import Packing, all_groups
 from solvers.libraries import core_count
 from solvers.registry import backend_for
 from tests.benchmarks.branch_rivals import RIVALS, best_value
@@ -25,7 +27,8 @@ from tests.benchmarks.ratios import on_threads, race
 from tests.solvers.branch.traps import EXAMPLES
 
 CHANNELS = ("paper", "macro")
-GROUPS, RIVAL_GROUPS, ROUNDS, CELLS = 20_000, 60, 3, 100
+GROUPS, RIVAL_GROUPS, ROUNDS, CELLS, USERS = 20_000, 60, 3, 100, 20
+BRANCH = backend_for("branch")
 _UNSEEN = """
 import time
 from problems import Group
@@ -66,15 +69,20 @@ def beside_the_rivals(own, channel):
 
 
 def in_a_cell(own, channel):
-    """No lazy search can beat one that spends a single box on each pair and then matches once."""
-    cells = draw_cells(channel, 20, CELLS, model=own)
+    """The last figure is for a lazy search that is told for nothing what each pair needs to enter the best plan."""
+    cells = draw_cells(channel, USERS, CELLS, model=own)
     # Without its name it is a solver like any other, which is given every pair.
-    solvers = {"lazy": "branch", "all": replace(backend_for("branch"), name="")}
-    solvers["least"] = replace(backend_for("branch[boxes=1]"), name="")
-    ways = {name: partial(on_threads, 2, partial(solve_cell, cells, each, "optimal")) for name, each in solvers.items()}
-    np.testing.assert_allclose(ways["lazy"]().value, ways["all"]().value, rtol=2 * GAP)
-    lazy, every, least = race(ways, ROUNDS, 0.1).values()
-    return duration(every / CELLS), duration(lazy / CELLS), f"{every / lazy:.1f}×", f"{every / least:.1f}×"
+    lazy, every = (partial(solve_cell, cells, each, "optimal") for each in ("branch", replace(BRANCH, name="")))
+    np.testing.assert_allclose(lazy().value, every().value, rtol=2 * GAP)
+    members = np.argsort(-cells.gain)[:, USERS - 1 - all_groups(USERS, 2)]
+    pairs = groups_of(cells, members)
+    found, inputs, packing = solve_inner(pairs, "branch"), input_matrix(pairs), Packing(USERS, 2)
+    served, value = found.feasible.reshape(CELLS, -1), found.value.reshape(CELLS, -1)
+    loss = np.array([packing.relaxed(*cell).loss for cell in zip(served, value, strict=True)])
+    needed = np.where(served, value + loss, -np.inf).ravel()
+    ways = every, lazy, partial(search, own.graph, inputs), partial(search, own.graph, inputs, cutoff=needed)
+    every, lazy, closing, told = race({way: partial(on_threads, 2, way) for way in ways}, ROUNDS, 0.1).values()
+    return duration(every / CELLS), duration(lazy / CELLS), f"{every / lazy:.1f}×", f"{closing / told:.1f}×"
 
 
 def first_answer():
@@ -88,7 +96,7 @@ if __name__ == "__main__":
     print_head("Model", "Channel", "SCIP", "MAiNGO", "`branch`", "Ratio", "On one thread", f"Open, of {GROUPS:,}")
     for own, channel in product(EXAMPLES, CHANNELS):
         print_row(f"`{own.name}`", f"`{channel}`", *beside_the_rivals(own, channel))
-    print_head("Model", "Channel", "Every pair closed", "`optimal`", "Ratio", "With one box a pair")
+    print_head("Model", "Channel", "Every pair closed", "`optimal`", "Ratio", "Search alone, told the cut-offs")
     for own, channel in product((each for each in EXAMPLES if each.users == 2), CHANNELS):
         print_row(f"`{own.name}`", f"`{channel}`", *in_a_cell(own, channel))
     print_head("An unseen model's first answer", "With Python's start")

@@ -7,8 +7,9 @@ import pytest
 from problems.group import input_matrix
 from solvers.branch import programs
 from solvers.branch.enclosure import CENTRE, ERROR, HIGH, LOW, RADIUS, SLOPES, enclose
+from solvers.branch.signs import constant_roles, kinds_of
 from solvers.branch.simplex import CAP, CONSTRAINT
-from solvers.branch.task import Task, constant_roles, kinds_of
+from solvers.branch.task import Task
 from solvers.compiled.jit import kernel
 from solvers.compiled.lanes import WIDTH, store
 from tests.solvers.awkward_models import AWKWARD, random_groups
@@ -60,13 +61,11 @@ def task_for(graph, fixed, choice=0):
 
 
 def is_a_quirk(graph, values):
-    """Where a divisor is a zero whose sign is not that of the rest of its box, or a base is −∞."""
-    quirk = np.zeros(values.shape[1:], bool)
-    for op, args, _ in graph.nodes:
-        if op in ("div", "pow"):
-            divisor = values[args[op == "div"]]
-            quirk |= (divisor == 0) & np.signbit(divisor).any(axis=0)
-            quirk |= (divisor == -np.inf) & (op == "pow")
+    """Where a number of the group or of the point is −0, or a power is taken of −0 or of −∞."""
+    leaves = values[: graph.fixed + len(graph.variables)]
+    quirk = ((leaves == 0) & np.signbit(leaves)).any(axis=0)
+    for base in (values[args[0]] for op, args, _ in graph.nodes if op == "pow"):
+        quirk |= (base == -np.inf) | ((base == 0) & np.signbit(base).any(axis=0))
     return quirk
 
 

@@ -193,6 +193,11 @@ def test_a_divisor_that_is_0_throughout_may_be_minus_0():
     assert found.upper_bound >= found.value == pytest.approx(49)
 
 
+def test_a_negative_divisor_may_end_in_plus_0():
+    found = of_one_variable(lambda group, x: np.clip(1 / np.log(1 - x / 2), -50, 50))
+    assert found.upper_bound >= found.value == 50
+
+
 def test_a_poor_point_with_huge_terms_does_not_end_the_search():
     found = of_one_variable(lambda group, x: np.maximum(2 - 1 / x**4, 0) + x * (1.3 - x) ** 2, bounds=(1e-9, 0.8))
     assert found.upper_bound == pytest.approx(4 * 1.3**3 / 27, rel=1e-5)
