@@ -20,6 +20,7 @@ SHRANK, TOO_SMALL = -1.0, -2.0
 
 # Of the gap, so that a rounding of the value cannot open a bound again.
 _USED_SHARE = 0.9
+# How much a row counts in the choice of a split, if it has no price but the vertex may violate it.
 _DOUBT_PRICE = 0.3
 # A box that shrank until only this share of its blame is left is bounded again before it is split.
 _WORTH_ANOTHER_LOOK = 0.5

@@ -14,12 +14,13 @@ from solvers.compiled.jit import inlined, kernel
 from solvers.compiled.lanes import WIDTH
 
 # The columns of a group's record. The caller gives the first six, and what earlier searches found of the best point.
+# LIMIT is in boxes, FINEST and STRICT are those of `solve._Attempt`, and the gaps and reaches are as in `boxes`.
 GAP, WIDEST_GAP, CUTOFF, LIMIT, FINEST, STRICT, VALUE, REACH, FAR_REACH, BOUND, USED, POINT = range(12)
 
-_LONG = 256
-_MOST_WAITING = 2**19
+_LONG = 256  # boxes
+_MOST_WAITING = 2**19  # boxes of one search, which bounds its memory
+_NEAR_AN_END = 0.26  # of a variable's bounds
 _IDLE = -1
-_NEAR_AN_END = 0.26
 
 
 @kernel
