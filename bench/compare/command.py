@@ -40,6 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"Solves in both runs: {result.matched:,}; only in OLD: {result.only_old:,}; in NEW: {result.only_new:,}.")
     if result.means:
         print_table(HEADER, result.means, (0, 1, 5))
+        if kinds[0] == "sweep":
+            print("Points at which nothing changed are not listed.")
     if result.times:
         rows = [[name, str(n), f"{ratio:.2f}", "slower" if slower else ""] for name, n, ratio, slower in result.times]
         print_table(["solver", "timings", "new / old time", ""], rows)

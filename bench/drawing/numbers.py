@@ -33,7 +33,7 @@ def share(part: float, whole: float) -> str:
 def fine_interval(estimate: Estimate, significant: int) -> str:
     """With two decimals, or as many more as these significant digits of a small value need."""
     size = abs(float(estimate.value))
-    if 0 < size < 1e-5:
+    if 0 < size < 1e-5 or 1e7 <= size < math.inf:
         return f"{estimate.value:.2e}" + ("" if math.isnan(estimate.margin) else f" ± {estimate.margin:.1e}")
     return interval(estimate, max(2, significant - 1 - math.floor(math.log10(size))) if 0 < size < math.inf else 2)
 

@@ -65,6 +65,8 @@ def standing(means: Means, method: str) -> str:
     if method != OPTIMUM:
         served += f", {_fewer(line)} than {means.reference}"
     against = "" if method == OPTIMUM else f", {_gap_clause(means, line)}; {_optimal_clause(means, line)}"
+    if line["users_served"] == 0 and line["rejected"] > 0:
+        return f"{subject} {served}: its points break the constraints, as the report's remarks say."
     if not _service_says_little(line, settings):
         return f"{subject} {served}{against}."
     unit = means.value_unit(*means.home)[1]
@@ -125,9 +127,10 @@ def _elsewhere(means: Means, method: str) -> str:
     signs = Counter(_sign(line, "users_lost") or _sign(line, "gap") for line in duels if line)
     if signs.total() < 2:
         return ""
+    ahead, behind, level = (f"{signs[sign]} of them" if signs[sign] else "none" for sign in (-1, 1, 0))
     return (
-        f"Of the {signs.total()} points, it is ahead of the best baseline at {signs[-1]}, behind at {signs[1]}, "
-        f"and within the noise at {signs[0]}."
+        f"Of the {signs.total()} points, it is ahead of the best baseline at {ahead}, behind at {behind}, "
+        f"and within the noise at {level}."
     )
 
 

@@ -71,7 +71,7 @@ def quantities(means: Means, by: str) -> dict[str, Quantity]:
         Quantity("users_at_zero", "users served at the rate 0"),
         Quantity("bound_gap", "gap to the bound", gap_unit(means, objective)),
         Quantity("proven", "optimum proven", is_share=True),
-        *map(Quantity, _COUNTS, ("cells", "no plan", "cells with a gap")),
+        *map(Quantity, _COUNTS, ("cells", "no plan", "cells compared")),
     ]  # fmt: skip
     return {each.column: each for each in listed}
 
@@ -134,7 +134,9 @@ def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity], least
         found.append("A user whose least rate is 0 counts as served, even at the rate 0.")
     is_batched = (lines["calls"] < lines["seconds_trials"])[lines["seconds_trials"] > 0]
     if "seconds" in columns and is_batched.nunique() > 1:
-        found.append("Some methods were called for each cell, and others for many at once, which is far quicker.")
+        alone = lines.loc[is_batched.index[~is_batched]].drop_duplicates("method").to_dict("records")
+        names = ", ".join(means.label(line["method"], line["x"], line["by"]) for line in alone)
+        found.append(f"Called for each cell, which is far slower than for many at once, as the others were: {names}.")
     if means.by.name == "budget" and means.over.name != "p_bs_dbm":
         powers = "the same power" if "p_bs_dbm" in means.run.record["given"] else "its own default power"
         found.append(f"Each kind of budget has {powers}: per subchannel if own, and in total if shared.")
@@ -234,6 +236,8 @@ def _cell(line: Line, quantity: Quantity) -> str:
         return numbers.duration(line["seconds"])
     if quantity.column in _COUNTS:
         return "-" if line["skipped"] else f"{line[quantity.column]:,.0f}"
+    if quantity.sense < 0 and line["users_served"] == 0:  # serving nobody costs nothing, and would look best
+        return "-"
     return shown_mean(line, quantity.column, quantity.is_share)
 
 

@@ -107,6 +107,8 @@ def _tabulate(means: Means, columns: Sequence[str], x: float | None) -> Table:
         if not isinstance(x, Real) or not (here := np.isclose(lines["x"], float(x), 1e-12, 0)).any():
             raise BadInput(f"x is {x!r}, but the run has only {', '.join(map(flags.word, lines['x'].unique()))}")
         lines = lines[here]
+    if "value" in wanted and (drawn := figure_quantities(means, means.home[1]).get("value")):
+        wanted.insert(wanted.index("value") + 1, drawn.column)  # so that the table has what the figure shows
     return table_of(means, lines, wanted or usual_columns(means, _NOT_IN_BRIEF), as_drawn=not wanted)
 
 

@@ -92,6 +92,9 @@ def copied(returned: Any, kind: str, cells: Cell) -> Answer:
     given = {name: value for name, value in zip(names, values, strict=False) if value is not None}
     if values and not (given or cells.is_coupled):
         raise WrongAnswer(f"a planner returns {form}, but its point is None; --pairing takes pairs alone")
+    if values and not given and cells.budget == "shared":  # only a pairing has its powers chosen for it
+        each = np.expand_dims(cells.p_bs, -1) / cells.subchannels
+        given, pairs = {"p_bs_used": np.broadcast_to(each, (*cells.shape, cells.subchannels))}, _rows(pairs, cells)
     if given and isinstance(pairs, Set):
         raise WrongAnswer("a set has no order, so the planner's points belong to no pair; return a list of pairs")
     rows = (*cells.shape, cells.subchannels)

@@ -107,3 +107,10 @@ def test_each_cell_of_a_large_batch_gets_its_own_gains():
     whole = solve_cell(cells, "fixed", "nested")
     assert np.array_equal(whole.value[8500:], solve_cell(cells[8500:], "fixed", "nested").value)
     assert np.array_equal(cells[np.arange(9000)[:, None]].gain[:, 0], cells.gain)
+
+
+def test_a_planner_that_names_no_powers_gets_equal_shares_and_a_pairing_the_best():
+    cells = draw_cells("macro", 5, 6, budget="shared")
+    equal = evaluate(cells, ROWS, p_bs_used=np.full(3, cells.p_bs / 3))
+    assert solve_cell(cells, planner=lambda cell: (ROWS, None, None)).value == pytest.approx(equal.value)
+    assert solve_cell(cells, pairing=lambda cell: ROWS).value != pytest.approx(equal.value)
