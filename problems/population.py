@@ -22,7 +22,7 @@ from problems.settings import Setting, Value, built, settings_of
 # The parts of a stream. The numbers are part of the sets, and never change.
 _FADING, _LAYOUT, _ERROR_SIZE, _ERROR_PHASE, _SUBCHANNEL_FADING, _LINE_OF_SIGHT = range(6)
 _GAINS_AT_ONCE = 200_000
-_MORE_IF_SHARED_DB = 10.0
+MORE_IF_SHARED_DB = 10.0
 _TOLD = tuple(f"told {name}" for name in GAINS)
 
 Arrays = dict[str, Floats]
@@ -208,7 +208,7 @@ def population(
     values: dict[str, Any] = {"p_bs_dbm": Parameters.p_bs_dbm, **(CHANNELS[name].powers if name else {})}
     checked = {key: known[key].checked(key, value) for key, value in given.items()}
     if checked.get("budget") == "shared":
-        values["p_bs_dbm"] += _MORE_IF_SHARED_DB
+        values["p_bs_dbm"] += MORE_IF_SHARED_DB
     values |= with_noise_of_band(checked, max(users // model.users, 1) if model else (users + 1) // 2)
     source = Source(
         name or "", built(CHANNELS[name], values) if name else None, int(users), int(seed), built(Errors, values),

@@ -29,7 +29,8 @@ def constants(drawn: Population) -> dict[str, Value]:
             return bool(getattr(cells, name) != COOPERATIVE_DEFAULTS[name])
         return cells.model is None or name not in COOPERATIVE_DEFAULTS
 
-    return {name: getattr(cells, name) for name in FIELD_SETTINGS if not USER_AXES.get(name) and applies(name)}
+    fields = {name: getattr(cells, name) for name in FIELD_SETTINGS if not USER_AXES.get(name) and applies(name)}
+    return fields if cells.model is None else fields | {"best_model": repr(cells.model)}
 
 
 def parts(drawn: Population, count: int) -> Iterator[Arrays]:

@@ -52,11 +52,15 @@ _GAIN_FLAGS = {"d2d": "gain_d2d", "d2d_db": "gain_d2d", "si_db": "gain_si"}
 
 
 class CellFile(NamedTuple):
-    """`arguments` are those of `Cell` that the file holds. `position` is (cells, N, 2), in metres."""
+    """`arguments` are those of `Cell` that the file holds. `position` is (cells, N, 2), in metres.
+
+    `model` names the one under which `export` labelled the cells, if any.
+    """
 
     arguments: dict[str, Any]
     position: Floats | None
     notes: list[str]
+    model: str = ""
 
 
 def read_cells(
@@ -84,13 +88,14 @@ def read_cells(
             notes.append(f"{path}: these are not used: {listing(near)}. Names must be Cell's, and powers linear.")
         notes += linear_notes(file, names, reading)
         position = _position(file, cells, users, notes)
+        model = file.words("best_model", 1)[0] if "best_model" in file and "best_point" in file else ""
     if "d2d" in given:
         arguments["gain_d2d"] = _links_from(Path(given["d2d"]), cells, users, reading, notes)
     if "d2d_db" in given:
         arguments["gain_d2d"] = np.full((users, users), from_db(given["d2d_db"]))
     if "si_db" in given:
         arguments["gain_si"] = np.full(users, from_db(given["si_db"]))
-    return CellFile(arguments, position, notes)
+    return CellFile(arguments, position, notes, model)
 
 
 def _links_from(path: Path, cells: int, users: int, reading: Reading, notes: list[str]) -> Floats:

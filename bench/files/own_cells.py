@@ -1,6 +1,7 @@
 """A file's cells as a problem: what the file lacks of it comes from the flags."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from problems.models.own import OwnModel
 from problems.parameters import FIELD_SETTINGS, Parameters
 from problems.population import population
 from problems.settings import settings_of
+from problems.units import from_db
 
 _FLAGS_FOR = {"gain_d2d": "--d2d, --d2d-db or --d2d-column", "gain_si": "--si-db or --si-column"}
 _POWERS = ("p_bs", "p_relay_max")
@@ -31,11 +33,22 @@ class OwnCells(NamedTuple):
 
 
 def own_cells(
-    path: Path, given: Mapping[str, Any], file_flags: Mapping[str, Any], model: OwnModel | None, selective: bool
+    path: Path,
+    given: Mapping[str, Any],
+    file_flags: Mapping[str, Any],
+    model: OwnModel | None,
+    selective: bool,
+    band: bool = False,
 ) -> OwnCells:
-    """`given` are settings of `Parameters`, and `file_flags` are of `CELL_FLAGS`."""
+    """`given` are settings of `Parameters`, and `file_flags` are of `CELL_FLAGS`.
+
+    With `band`, the given noise is that of a band, and so replaces the noise that the file's powers are ratios to.
+    """
     asked = [name for name, is_asked in (("budget", "budget" in given), ("gain_subchannel", selective)) if is_asked]
-    own, position, notes = read_cells(path, file_flags, asked, model.data_names if model else ())
+    own, position, notes, labelled_for = read_cells(path, file_flags, asked, model.data_names if model else ())
+    if labelled_for and labelled_for != repr(model):
+        scored = f"under {model!r}" if model else "as cooperative pairs, since no --model is given"
+        notes.append(f"{path} was exported for the model {labelled_for}, but is scored {scored}")
     overruled = {name for field in own for name in FIELD_SETTINGS.get(field, ()) if name in given}
     used = {name: value for name, value in given.items() if name not in overruled}
     try:
@@ -52,6 +65,8 @@ def own_cells(
         values = {name: getattr(parameters, name) for name in lacking}
         notes.append(f"for what {path} lacks, the flags give {flags.typed(values)}")
     noise: float | None = parameters.noise_dbm
+    if band and own.keys() & set(_POWERS):
+        return OwnCells(_at_noise(path, cells, parameters.noise_dbm, notes), used, noise, notes)
     if "p_bs" in own and "noise_dbm" not in given and model is None:
         noise = _noise_of_channel(path, cells, notes)
     if own.keys() >= set(_POWERS):
@@ -82,6 +97,17 @@ def _lacking(own: Mapping[str, Any], cells: Cell) -> list[str]:
         fields.append("mode")
     names = [name for field in fields if field not in own for name in FIELD_SETTINGS[field]]
     return [*names, "noise_dbm"] if any(name.endswith("dbm") for name in names) else names
+
+
+def _at_noise(path: Path, cells: Cell, noise_dbm: float, notes: list[str]) -> Cell:
+    """The same powers in watts, if it is known which noise the file's are ratios to."""
+    earlier = _noise_of_channel(path, cells, [])
+    if earlier is None:
+        notes.append(f"{path} has powers as ratios to the noise, which is taken to be the band's: {noise_dbm:.4g} dBm")
+        return cells
+    notes.append(f"{path} has a built-in channel's budgets; the band's noise replaces its {earlier:g} dBm")
+    factor = float(from_db(earlier - noise_dbm))
+    return replace(cells, p_bs=cells.p_bs * factor, p_relay_max=cells.p_relay_max * factor)
 
 
 def _noise_of_channel(path: Path, cells: Cell, notes: list[str]) -> float | None:

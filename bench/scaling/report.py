@@ -49,7 +49,8 @@ def build(run: Run) -> Report:
     table, main, caveat = _table(summary), main_pairing(run), _caveat(run)
     under_main, against = replace(run, rows=run.rows[run.rows["pairing"] == main]), standard(run, main)
     verdicts = verdict_chart(summarise(under_main, ["pairing", "solver"]), "pairing", _TITLES)
-    verdicts = replace(verdicts, numbers=verdicts.numbers.assign(verdicts_against=against))
+    counts = verdicts.numbers.assign(verdicts_against=against)
+    verdicts = replace(verdicts, numbers=counts.assign(**{UNPROVEN: counts.pop(UNPROVEN)}))  # new columns go last
     scope = f"The cells that all solvers got, under {main}, against {against}. A cell too slow to try is a failure."
     sections = [
         Section("Time against users", _KEY, [table], [time_chart(run)]),
@@ -175,6 +176,7 @@ def _table(summary: pd.DataFrame) -> Table:
         [*_SERIES, "users", "time", "exponent", "right for its pairing", "at the optimum", "skipped", *gaps],
         rows,
         (0, 1),
+        "A gap is between plans that serve equally many, so a plan that serves fewer shows only under the counts.",
     )
 
 

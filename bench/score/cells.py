@@ -24,9 +24,17 @@ class Scored(NamedTuple):
 
 
 def cells_named(
-    name: str, given: dict[str, Any], model: OwnModel | None = None, selective: bool | None = None, **file_flags: Any
+    name: str,
+    given: dict[str, Any],
+    model: OwnModel | None = None,
+    selective: bool | None = None,
+    band: bool = False,
+    **file_flags: Any,
 ) -> Scored:
-    """`given` are the settings that were asked for. `file_flags` are those of `CELL_FLAGS`, None if not given."""
+    """`given` are the settings that were asked for. `file_flags` are those of `CELL_FLAGS`, None if not given.
+
+    `band` says that the given noise is that of a band.
+    """
     file_flags = {flag: value for flag, value in file_flags.items() if value is not None}
     if name in FINGERPRINTS:
         if file_flags:
@@ -35,7 +43,7 @@ def cells_named(
     if not Path(name).exists():
         raise BadInput(f"{name} is neither a file nor a set; the sets are {', '.join(FINGERPRINTS)}")
     try:
-        cells, changes, noise_dbm, notes = own_cells(Path(name), given, file_flags, model, bool(selective))
+        cells, changes, noise_dbm, notes = own_cells(Path(name), given, file_flags, model, bool(selective), band)
     except MemoryError:
         raise BadInput(f"{name}: there is not enough memory for its cells; split them over several files") from None
     changes |= {flag: checksum(Path(value)) if flag == "d2d" else value for flag, value in file_flags.items()}

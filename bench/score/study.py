@@ -112,7 +112,7 @@ def _cells(name: str, model: OwnModel | None, keywords: dict[str, Any]) -> Score
         return cells_named(name, given, **reading)
     subchannels = cells_named(name, given, **reading).cells.subchannels  # only the cells tell how the band is split
     noise = with_noise_of_band(given | band, subchannels)["noise_dbm"]
-    scored = cells_named(name, given | {"noise_dbm": noise}, **reading)
+    scored = cells_named(name, given | {"noise_dbm": noise}, band=True, **reading)
     return scored._replace(settings=scored.settings | band)
 
 

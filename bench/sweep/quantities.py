@@ -14,6 +14,7 @@ from bench.sweep.contenders import OPTIMUM
 from bench.sweep.labels import column_title, power_scope, setting_in_words
 from bench.sweep.means import LEAST_CELLS, Line, Means
 from problems.objectives import Objective
+from problems.population import MORE_IF_SHARED_DB
 
 _EQUAL_SERVICE = (
     "Equal service: the optimum's mean, times each method's ratio to it in the cells where both serve equally many, "
@@ -138,8 +139,9 @@ def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity], least
         names = ", ".join(means.label(line["method"], line["x"], line["by"]) for line in alone)
         found.append(f"Called for each cell, which is far slower than for many at once, as the others were: {names}.")
     if means.by.name == "budget" and means.over.name != "p_bs_dbm":
-        powers = "the same power" if "p_bs_dbm" in means.run.record["given"] else "its own default power"
-        found.append(f"Each kind of budget has {powers}: per subchannel if own, and in total if shared.")
+        own = means.run.settings["p_bs_dbm"]
+        total = own if "p_bs_dbm" in means.run.record["given"] else own + MORE_IF_SHARED_DB
+        found.append(f"Own budgets are {own:g} dBm on each subchannel; the shared one is {total:g} dBm in all.")
     return list(dict.fromkeys(filter(None, [*found, unproven_words(means, lines)])))
 
 

@@ -139,6 +139,8 @@ def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int, pro
     if beats and (short := np.nanmax(shortfalls, initial=0.0)):
         easier = replace(cell, r_min=_lowered(cell.r_min, short), r_min_user=_lowered(cell.r_min_user, short))
         message, beats = _LEANS, _passes_bound(score, *reference(easier, pairing, seed, plan.pairs), cell)
+    if beats and cell.model and math.isnan(proof.bound):  # under this pairing, a search may have stopped at its limit
+        beats, proof = _passes_bound(score, *reference(cell, BEST_PAIRING), cell), proof._replace(is_open=True)
     if causes:
         verdict, message = "invalid", f"{len(causes)} of the plan's pairs have a rejected point: {causes[0]}"
     elif beats:

@@ -138,3 +138,19 @@ def test_an_unproven_plan_is_not_called_optimal(tmp_path, monkeypatch, capsys):
     assert np.load(exported(tmp_path, "shared-10"))["best_proven"].tolist() == [False, True, True, True]
     text = capsys.readouterr().out
     assert "best known plans" in text and "1 of the plans are not proven" in text
+
+
+def test_a_file_that_was_exported_for_a_model_says_so_under_another(tmp_path):
+    path = exported(tmp_path, "paper-10", "--model", THREE)
+    notes = [
+        " ".join(cells_named(path, {}, each).notes) for each in (None, load_model(f"{THREE}[gap=1]"), load_model(THREE))
+    ]
+    assert ["exported for the model three[gap=0.5]" in text for text in notes] == [True, True, False]
+
+
+def test_a_band_changes_an_exported_sets_noise_as_it_does_the_sets(tmp_path):
+    noise = {"noise_dbm": -120.0}
+    of_file, of_set = (
+        cells_named(name, noise, band=True).cells for name in (exported(tmp_path, "macro-10"), "macro-10")
+    )
+    assert_allclose([of_file.p_bs, of_file.p_relay_max], [of_set.p_bs, of_set.p_relay_max])

@@ -79,7 +79,7 @@ def test_a_plan_over_the_shared_budget_is_told_why_it_serves_nobody():
 def test_own_and_shared_budgets_side_by_side_say_how_they_differ():
     run = run_sweep(by=("budget", ["own", "shared"]), over=("users", [2, 4]), trials=3)
     own, shared = (axes.get_xlabel() for axes in run.plot("sum_rate").figure.axes)
-    assert "more power" in own and "more power" not in shared and "its own default power" in run.latex()
+    assert "more power" in own and "more power" not in shared and "the shared one is 40 dBm in all" in run.latex()
     assert run.report.charts["sum_rate"].numbers.query("method == 'equal/optimal'")["by"].unique() == ["shared"]
 
 
