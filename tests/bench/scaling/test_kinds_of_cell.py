@@ -30,7 +30,9 @@ def cells_of(own):
 
 def test_methods_take_their_names_from_a_dictionary_and_nothing_is_written(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    result = run_scaling(pairing={"nested": neighbours, "Best": "blossom"}, max_users=8, repeats=2, p_bs_dbm=30)
+    result = run_scaling(
+        pairing={"nested": neighbours, "Best": "blossom"}, max_users=8, repeats=2, time_limit=0, p_bs_dbm=30
+    )
     summary = result.summary.set_index("pairing")
     assert summary["verdicts_against"].to_dict() == {"nested": "the optimum", "Best": "exact under the same pairing"}
     assert summary["cells_at_optimum"]["nested"] < summary["cells_at_optimum"]["Best"] == 8
@@ -72,7 +74,7 @@ def test_a_model_runs_every_numerical_back_end_by_default(name, main):
 def test_a_models_run_resumes_and_compares(tmp_path):
     flags = ("--model", THREE, "--solver", "exact", "--solver", "slsqp", "--solver", "paper", "--max-users", 7)
     first, second = tmp_path / "first", tmp_path / "second"
-    assert run("scaling", *flags, "--repeats", 1, "--out", first) == 0
+    assert run("scaling", *flags, "--repeats", 1, "--time-limit", 0, "--out", first) == 0
     rows = open_run(first).rows
     assert rows.groupby("solver")["verdict"].agg(set).to_dict() == {
         "exact": {"optimal"},
@@ -85,7 +87,7 @@ def test_a_models_run_resumes_and_compares(tmp_path):
     open_run(first).save(second)
     lines = (second / "results.csv").read_text(encoding="utf-8").splitlines(keepends=True)
     (second / "results.csv").write_text("".join(lines[:3]), encoding="utf-8")
-    assert run("scaling", *flags, "--repeats", 1, "--resume", "--out", second) == 0
+    assert run("scaling", *flags, "--repeats", 1, "--time-limit", 0, "--resume", "--out", second) == 0
     pd.testing.assert_series_equal(
         *(each.set_index(["instance", "solver"])["value"].sort_index() for each in (rows, open_run(second).rows))
     )
@@ -93,7 +95,7 @@ def test_a_models_run_resumes_and_compares(tmp_path):
 
 
 def test_a_coupled_run_stores_and_shows_the_bound_at_each_size():
-    result = run_scaling(pairing=["optimal", "nested", "exhaustive"], max_users=10, repeats=1, **COUPLED)
+    result = run_scaling(pairing=["optimal", "nested", "exhaustive"], max_users=10, repeats=1, time_limit=0, **COUPLED)
     rows = result.rows.set_index(["pairing", "users"]).sort_index()
     cells = Cells(Draws.of("macro", 0, 1, 10), {"budget": "shared", "selective": True})
     best = [solve_cell(cells.cell(users, 0), pairing="optimal") for users in (2, 4, 6, 8, 10)]
@@ -113,7 +115,7 @@ def test_an_optimum_that_is_not_proven_is_never_called_one(monkeypatch):
         return score._replace(value=score.value - 0.01), proof._replace(bound=score.value + 0.49, is_open=True)
 
     monkeypatch.setattr(study, "reference", cut_short)
-    result = run_scaling(pairing="optimal", max_users=6, repeats=1, **COUPLED)
+    result = run_scaling(pairing="optimal", max_users=6, repeats=1, time_limit=0, **COUPLED)
     assert result.rows["verdict"].tolist() == ["optimal", "optimal", "unproven"]
     [line] = result.summary.to_dict("records")
     assert (line["cells_at_optimum"], line["cells_with_known_optimum"], line["unproven"]) == (2, 2, 1)
