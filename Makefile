@@ -8,6 +8,8 @@ PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 FRESH := reports/reference.new
 WIDER := $(addprefix --family ,wide-edge weighted inner-peak max-min min-power) $(addprefix --solver ,exact slsqp sca ipopt scip)
 ERRORS := --over csi-error 0 0.001 0.01 0.1 --by outage-target 1 0.1 --pairing blossom --no-baselines
+MODEL := --model examples/models/harvest.py:harvest --channel paper
+COUPLED := --budget shared --selective --planner examples/share.py:plan --over p-bs-dbm 30 35 40 45 50
 
 .PHONY: install sweep scores scaling validate paper test test-browser test-install test-oldest test-torch test-wine example-paper lint benchmark speed reference
 
@@ -71,8 +73,14 @@ benchmark: $(READY)
 	$(BIN)/python -m pytest --benchmark-only --benchmark-columns=median,iqr,rounds $(ARGS)
 
 speed: $(READY)
+	$(BIN)/python -m pip install --quiet --editable '.[rivals]'
 	$(BIN)/python -m tests.benchmarks.ratios
 	$(BIN)/python -m tests.benchmarks.wider
+	$(BIN)/python -m tests.benchmarks.cliffs
+	$(BIN)/python -m tests.benchmarks.branch
+	$(BIN)/python -m tests.benchmarks.backends
+	$(BIN)/python -m tests.benchmarks.coupled
+	$(BIN)/python -m tests.benchmarks.octave
 	$(BIN)/python -m tests.benchmarks.instructions
 	$(BIN)/python -m tests.benchmarks.cost
 
@@ -86,6 +94,8 @@ scores: $(READY)
 reference: $(READY)
 	$(BIN)/python -m bench.sweep --pairing examples/pairing.py:pair --resume --out $(FRESH)/sweep
 	$(BIN)/python -m bench.sweep $(ERRORS) --resume --out $(FRESH)/errors
+	$(BIN)/python -m bench.sweep $(MODEL) --resume --out $(FRESH)/model
+	$(BIN)/python -m bench.sweep $(COUPLED) --resume --out $(FRESH)/coupled
 	$(BIN)/python -m bench.validate $(WIDER) --resume --out $(FRESH)/wider
 	$(BIN)/python -m bench.scaling --max-users 100 --time-limit 0 --resume --out $(FRESH)/scaling
 	$(BIN)/python -m bench.validate --resume --out $(FRESH)/validate

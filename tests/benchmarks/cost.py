@@ -23,10 +23,15 @@ from solvers import solve_cell
 CLOSED_FORMS = "--solver exact --solver paper --solver paper-printed"
 FIGS_3_TO_7 = " ".join(f"--figure {number}" for number in range(3, 8))
 EXPORT = "--split train --cells 100000"
+HARVEST = "--model examples/models/harvest.py:harvest --channel paper"
 COMMANDS = (
     "sweep",
     "sweep --trials 100000",
     "sweep --trials 1000000 --over p-bs-dbm 30",
+    "sweep --budget shared",
+    f"sweep {HARVEST}",
+    f"sweep {HARVEST} --trials 2000",
+    "score shared-100",
     "sweep --pairing examples/pairing.py:pair",
     "score macro-20 --pairing examples/pairing.py:pair",
     f"export macro-20 train.npz {EXPORT}",
@@ -34,6 +39,7 @@ COMMANDS = (
     f"validate {CLOSED_FORMS} --family paper --instances 100000",
     "validate",
     "scaling --max-users 100",
+    "scaling --budget shared --selective --max-users 100",
     f"paper {FIGS_3_TO_7}",
 )
 
@@ -84,6 +90,12 @@ def call_overhead():
     return time_in_loop(lambda: solve_cell(cell, lambda pair: (0.6, 0.0)), 1.0) / 50**2
 
 
+def seconds_from_python():
+    """In a new interpreter, once `bench` is imported."""
+    code = "import time; from bench import run_sweep; t = time.time(); run_sweep().summary; print(time.time() - t)"
+    return float(subprocess.check_output([sys.executable, "-c", code], stderr=subprocess.DEVNULL))
+
+
 if __name__ == "__main__":
     print(f"A solve stopped at the limit overshoots by {overshoot():.2f} s.")
     print(
@@ -91,7 +103,9 @@ if __name__ == "__main__":
         ", ".join(f"{bytes_for_a_cell(n) / 1e6:.1f} MB at {n} users" for n in (1000, 2000, 4000)),
     )
     print(f"Calling a user's solver and checking its point: {call_overhead() * 1e6:.1f} µs a pair.")
-    measure("sweep --trials 1")  # so that the kernels are compiled
+    for problem in ("", "--budget shared --selective", HARVEST):  # so that the kernels are compiled
+        measure(f"sweep --trials 1 --over users 4 --no-baselines {problem}")
+    print(f"`run_sweep()`, with its summary and no figure: {seconds_from_python():.1f} s.")
     print("\n| Command | Time | Peak memory | Written |\n| --- | --- | --- | --- |")
     for command in COMMANDS:
         if command.startswith(tuple(sys.argv[1:]) or ""):
