@@ -4,16 +4,26 @@ import numpy as np
 import pandas as pd
 
 from bench import flags
-from bench.compare.regressions import Comparison, check_same_cells, check_same_optima, objective_of
+from bench.compare.regressions import Comparison, check_same_cells, check_same_optima
 from bench.drawing import numbers
 from bench.harness.stats import Estimate, mean_of
 from bench.harness.storage.reader import Run
+from bench.harness.summary import objective_of
 from problems.checks import BadInput
 from problems.objectives import Objective
 
 HEADER = ("method", "point", "cells", "users served", "change", "objective", "value", "then", "new / old time")
-_SELECTING = ("no_baselines", "answers", "circuit_watts", "trials", "over", "by", "cells")
-_SELECTING += ("baselines", "assign_subchannels")
+_SELECTING = (
+    "no_baselines",
+    "answers",
+    "circuit_watts",
+    "trials",
+    "over",
+    "by",
+    "cells",
+    "baselines",
+    "assign_subchannels",
+)
 _TOTALS = ("users_served", "value", "failed", "skipped", "seconds", "tolerance")
 
 
@@ -44,7 +54,7 @@ def compare_means(old: Run, new: Run) -> Comparison:
     for (method, by, x), rows in both.groupby(["method", "by", "x"], sort=False):
         axes = zip((new.settings.get(option) for option in ("over", "by")), (x, by), strict=True)
         point = {stored[0]: value for stored, value in axes if stored}
-        _judge(result, str(method), flags.typed(point), objective_of(new, (new.settings | point)["objective"]), rows)
+        _judge(result, str(method), flags.typed(point), objective_of(new.settings | point), rows)
     return result
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from bench.harness.stats import significantly_positive
 from bench.harness.storage.reader import Run
+from bench.harness.summary import objective_named
 from bench.harness.verdicts import RIGHT, UNANSWERED, VALID, WRONG
 from problems.channels import CHANNELS
 from problems.checks import BadInput
 from problems.models.cooperative.pair import FIELDS, WIDER_FIELDS
 from problems.models.own import OwnObjective
-from problems.objectives import OBJECTIVES, Objective
 
 SLOWDOWN = 1.10
 # How far the times of two healthy runs differ as a whole, in log ratio, through memory layout and neighbours
@@ -55,7 +55,9 @@ def compare(old: Run, new: Run) -> Comparison:
     valid = was.isin(VALID) & now.isin(VALID) & ~spoiled
     fewer = valid & (served_new < served_old)
     growth = (both["gap_new"] - both["gap_old"]).fillna(_loss(new, both))
-    tolerance = both["objective"].map(lambda name: objective_of(new, name).tolerance) * _mean_weight(new, both)
+    tolerance = both["objective"].map(
+        lambda name: objective_named(name, new.settings.get("model")).tolerance
+    ) * _mean_weight(new, both)
     if old.record["format_version"] != new.record["format_version"]:
         # Up to format 2 the tolerance did not scale with the weights, so the same answer may get another verdict.
         spoiled &= ~(was.isin(VALID) & now.isin(VALID) & (served_new == served_old) & (growth.abs() <= tolerance))
@@ -80,11 +82,6 @@ def check_same_cells(old: Run, new: Run, but: Collection[str] = ()) -> None:
         raise BadInput(f"the runs have no solve in common: their cells differ in {', '.join(changed)}")
 
 
-def objective_of(run: Run, name: str) -> Objective:
-    model = run.settings.get("model")
-    return OwnObjective(model["minimize"], model["unit"]) if model else OBJECTIVES[name]
-
-
 def check_same_optima(run: Run, old: pd.Series, new: pd.Series) -> None:
     """A user's channel may have been edited. Its file may hold the methods too, so its checksum cannot tell."""
     channel, model = run.settings.get("channel"), run.settings.get("model")
@@ -102,7 +99,10 @@ def _mean_weight(run: Run, both: pd.DataFrame) -> pd.Series | float:
 def _loss(run: Run, both: pd.DataFrame) -> pd.Series:
     """Of the new value against the old."""
     names = list(both["objective"].unique())
-    losses = [objective_of(run, name).gap(both["value_new"], both["value_old"], 0.0) for name in names]
+    losses = [
+        objective_named(name, run.settings.get("model")).gap(both["value_new"], both["value_old"], 0.0)
+        for name in names
+    ]
     return pd.Series(np.select([both["objective"] == name for name in names], losses), both.index)
 
 

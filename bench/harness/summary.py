@@ -93,6 +93,12 @@ def model_certificates(rows: pd.DataFrame, objective: Objective) -> Certificates
     return Certificates(certified, len(rows) - certified - contradicted, contradicted)
 
 
+def objective_of(settings: Mapping[str, Any]) -> Objective:
+    """Of a run, or of one of its points."""
+    model = settings.get("model")
+    return objective_named(OwnObjective.name if model else settings["objective"], model)
+
+
 def objective_named(name: str, model: Mapping[str, Any] | None = None) -> Objective:
     """`model` is a run's setting of that name. Without it, a model's objective is right only in what concerns gaps."""
     if name != OwnObjective.name:

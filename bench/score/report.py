@@ -7,10 +7,11 @@ import pandas as pd
 
 from bench.drawing.parts import Report, Table
 from bench.harness.storage.reader import Run
+from bench.harness.summary import objective_of
 from bench.sweep import worst
 from bench.sweep.contest import MEASURES, MEASURES_OF_FORMAT_3, Showing
 from bench.sweep.finding import against_baseline, nobody_served, standing
-from bench.sweep.means import Means, objective_of
+from bench.sweep.means import Means
 from bench.sweep.report import report_of
 from bench.sweep.tally import row_names, sweep_row
 

@@ -10,13 +10,13 @@ import pandas as pd
 
 from bench import flags
 from bench.harness.storage.reader import Run
+from bench.harness.summary import objective_of
 from bench.sweep.contenders import OPTIMUM
 from bench.sweep.labels import method_labels
 from bench.sweep.points import NO_AXIS, USERS, Axis
 from bench.sweep.tally import AT_EQUAL_SERVICE, means_from
 from problems.models.cooperative import words
-from problems.models.own import OwnObjective
-from problems.objectives import OBJECTIVES, Objective
+from problems.objectives import Objective
 from problems.parameters import Band, with_noise_of_band
 from problems.settings import Value, settings_of
 from problems.units import watts
@@ -26,12 +26,6 @@ Line = dict[str, Any]
 
 # A mean over fewer cells than this is in no figure and no sentence, unless those are all the cells.
 LEAST_CELLS = 20
-
-
-def objective_of(settings: Mapping[str, Any]) -> Objective:
-    if model := settings.get("model"):
-        return OwnObjective(model["minimize"], model["unit"])
-    return OBJECTIVES[settings["objective"]]
 
 
 def is_option(axis: str) -> bool:

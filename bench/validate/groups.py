@@ -16,7 +16,7 @@ from bench.harness.storage.csv_text import one_line
 from bench.harness.storage.writer import Row
 from bench.harness.study import TIMING_COLUMNS, outcome_columns
 from bench.validate.pairs import note_what_shapes_paper_alone
-from bench.validate.source import Block, Instance, Source, as_rows, family_blocks, rounded_block, timed
+from bench.validate.source import Block, Instance, Instances, as_rows, family_blocks, rounded_block, timed
 from problems.cell import Cell, check_fits_model
 from problems.checks import BadInput, Floats, check_name
 from problems.families import BLOCK
@@ -34,7 +34,7 @@ from solvers.grouped.verdicts import judge_groups, reference
 _DEFAULTS = {"gain_d2d": 0.0, "gain_si": 0.0, "p_relay_max": 0.0, "weight": 1.0}
 
 
-class Groups(Source):
+class Groups(Instances):
     def __init__(
         self, model: OwnModel, families: list[str], instances: int, draw: Callable[[str, int], Cell], given: Row
     ) -> None:

@@ -18,7 +18,7 @@ from bench.harness.execution.own_code import Code
 from bench.harness.storage.csv_text import one_line
 from bench.harness.storage.writer import Row
 from bench.harness.study import TIMING_COLUMNS, outcome_columns
-from bench.validate.source import Block, Instance, Source, as_rows, family_blocks, part_of, rounded_block, timed
+from bench.validate.source import Block, Instance, Instances, as_rows, family_blocks, part_of, rounded_block, timed
 from problems.checks import Floats, Indices, check_name
 from problems.families import ALL_FAMILIES, BLOCK, FAMILIES, NEED_A_THRESHOLD, draw_block
 from problems.models.cooperative.pair import (
@@ -48,7 +48,7 @@ ALL_FIELDS = (*ALL_NUMBERS, *WORD_FIELDS)
 _FLAGS_OF_FIELD = {"p_bs": {"p_bs_dbm", "noise_dbm"}, "p_relay_max": {"p_relay_dbm", "noise_dbm"}}
 
 
-class Pairs(Source):
+class Pairs(Instances):
     columns = (
         *("instance", "family", "solver", "verdict", "sum_rate", "best_sum_rate", "gap", "violation"),
         *("alpha", "p_relay", "chosen_mode", "upper_bound", *FIELDS, *WIDER_FIELDS, "value", "best_value"),

@@ -31,7 +31,7 @@ class Instance(NamedTuple):
     value_at: Callable[[Floats], Floats]  # of points (..., V), and NaN where they are not valid
 
 
-class Source(ABC):
+class Instances(ABC):
     size: int
     settings: dict[str, Any]
     columns: Sequence[str]

@@ -24,7 +24,7 @@ from bench.validate.command import INSTANCES, MODEL_SOLVERS, SETTINGS, NotOptima
 from bench.validate.counterexample import refutations
 from bench.validate.pairs import FILE_SOLVER
 from bench.validate.report import build
-from bench.validate.source import Block, Source, part_of
+from bench.validate.source import Block, Instances, part_of
 from problems.checks import BadInput, check_switch
 from problems.models.own import OwnModel, load_model
 from problems.settings import Value
@@ -76,7 +76,7 @@ def run_validate(
     draws = None if channel is None else Draws.of(channel, seed, count, limit, own)
     flags.check_channel_takes("paper" if draws is None else draws.channel.built_in or "of your own", given)
 
-    source: Source
+    source: Instances
     if input is not None:
         if own or draws or families or instances:
             raise BadInput(
@@ -152,7 +152,7 @@ class ValidateStudy(Study):
     builds_on = ("files",)
     model_in_python = ""
 
-    def __init__(self, source: Source, solvers: list[Code], seed: int, time_limit: float) -> None:
+    def __init__(self, source: Instances, solvers: list[Code], seed: int, time_limit: float) -> None:
         self._source, self.seed, self._time_limit, self.columns = source, seed, time_limit, source.columns
         self.codes = self._solvers = [code for code in solvers if code.text != FILE_SOLVER]
         self.settings = {"solver": [code.text for code in solvers], **source.settings, "time_limit": time_limit}

@@ -61,7 +61,7 @@ class Column(NamedTuple):
     is_error: bool = False
 
 
-class Table:
+class Columns:
     """The columns that a program reads. They are prepared once, for a `Fraction` is slow to hash and to convert."""
 
     def __init__(self, columns: Iterable[Column]) -> None:

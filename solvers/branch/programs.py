@@ -12,7 +12,7 @@ from solvers.branch import algebra, constants
 from solvers.branch import steps as s
 from solvers.branch.algebra import UNIT, Algebra, Sum
 from solvers.branch.boxes import Program
-from solvers.branch.constants import MINUS_ONE, ONE, ZERO, Column, Constant, Factor, Table
+from solvers.branch.constants import MINUS_ONE, ONE, ZERO, Column, Columns, Constant, Factor
 from solvers.branch.simplex import CAP, CONSTRAINT, LINK
 from solvers.branch.task import Line, Task
 
@@ -25,7 +25,7 @@ _MOST_ADDED = 4
 
 class Compiled(NamedTuple):
     program: Program
-    table: Table
+    table: Columns
     added: tuple[Line, ...] = ()  # what each variable beyond the model's own stands for
 
 
@@ -147,7 +147,7 @@ def _compiled(
         checks=np.array([[nodes[node] for node in check] for check in checks], np.int64),
         bounds=np.array(list(bounds), float).reshape(-1, 2).T.copy(),
     )
-    return Compiled(program, Table(columns))
+    return Compiled(program, Columns(columns))
 
 
 def rewritten(task: Task) -> Compiled:

@@ -70,7 +70,7 @@ class Axes:
         return np.where(changed.any(axis=(0, 3)), _PROBES, 1.0).min(axis=-1)
 
 
-class Source(NamedTuple):
+class Generated(NamedTuple):
     """Python for the rows (the aim, then each margin) and for their slopes, from the variables x and the numbers p.
 
     It holds no number of a group's, so it is compiled once for a model, and not for each group.
@@ -89,7 +89,7 @@ class Source(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _compiled(source: Source) -> Callable[[Sequence[float], Sequence[float]], tuple[list[float], list[float]]]:
+def _compiled(source: Generated) -> Callable[[Sequence[float], Sequence[float]], tuple[list[float], list[float]]]:
     scope: dict[str, Any] = dict(_MATH)
     lines = [*source.steps.splitlines(), *source.slope_steps.splitlines(), f"return [{source.rows}], [{source.slopes}]"]
     exec("def evaluate(x, p):\n    " + "\n    ".join(lines), scope)
@@ -116,7 +116,9 @@ class Smoothed:
         rows = [*map(self._write_sum, (programme.aim, *programme.margins)), *self._sides]
         columns = range(programme.variables + len(self.lifted))
         slopes = [f"{row}_{at}" if at in self._varies[row] else "0.0" for row in rows for at in columns]
-        self.source = Source("\n".join(self._steps), ", ".join(rows), "\n".join(self._slope_steps), ", ".join(slopes))
+        self.source = Generated(
+            "\n".join(self._steps), ", ".join(rows), "\n".join(self._slope_steps), ", ".join(slopes)
+        )
 
     def around(self, coordinates: Floats, penalty: float, tie: float) -> "Local | None":
         """The problem from a start at which the formulas are defined. `tie` leans a minimum towards its first term."""
@@ -190,7 +192,7 @@ class Local(NamedTuple):
     more. Each row is multiplied by its factor. `start` and the bounds leave out the shortfall.
     """
 
-    source: Source
+    source: Generated
     numbers: list[float]
     factors: Floats
     penalty: float

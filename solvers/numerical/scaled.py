@@ -195,7 +195,7 @@ class PowerPair(NamedTuple):
         return strong, weak, t if logs[2] > self.lower[2] or self.lower[2] == 0 else 0.0
 
 
-class Local(NamedTuple):
+class Linearised(NamedTuple):
     """The logarithm of the cost and the four constraints (≥ 0) at a point, with their slopes in x, k and w."""
 
     values: tuple[float, ...]
@@ -205,7 +205,7 @@ class Local(NamedTuple):
 _UNCONSTRAINED = 1.0, (0.0, 0.0, 0.0)
 
 
-def local(pair: PowerPair, x: float, k: float, w: float) -> Local:
+def local(pair: PowerPair, x: float, k: float, w: float) -> Linearised:
     strong, weak, t = math.exp(x), math.exp(k), math.exp(w)
     own, other, leaked, spent = pair.S * strong, pair.S * weak, pair.s * t, pair.price * t
     total = strong + weak
@@ -222,4 +222,4 @@ def local(pair: PowerPair, x: float, k: float, w: float) -> Local:
         rows[2] = math.log(other / noise / pair.delta_weak), (-own / noise, 1.0, -leaked / noise)
         rows[3] = math.log(both / pair.delta_weak), (-direct / both * far / (1.0 + far), direct / both, relayed / both)
     rows.append((-math.log(total), (-strong / total, -weak / total, 0.0)))
-    return Local(*zip(*rows, strict=True))
+    return Linearised(*zip(*rows, strict=True))

@@ -5,7 +5,7 @@ from functools import lru_cache
 import pyomo.core as pyo
 
 from solvers.inner.ipopt.bridge import OPTIONS, IpoptBridge
-from solvers.numerical.local import ROOM, Local, Source, shortfall
+from solvers.numerical.local import ROOM, Generated, Local, shortfall
 
 _FUNCTIONS = {
     "log": pyo.log,
@@ -26,7 +26,7 @@ def descend(local: Local) -> list[float]:
 
 
 @lru_cache(maxsize=64)
-def _bridge(source: Source, variables: int, rows: int, numbers: int) -> IpoptBridge:
+def _bridge(source: Generated, variables: int, rows: int, numbers: int) -> IpoptBridge:
     m = pyo.ConcreteModel()
     m.given = pyo.Param(range(numbers), mutable=True, initialize=0.5)
     given = iter(m.given.values())
