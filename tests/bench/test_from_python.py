@@ -27,7 +27,7 @@ def neighbours(cell):
 
 sweep = run_sweep(pairing={"Mine": neighbours}, over=("users", [4]), baselines=["exact/adjacent"], trials=5, jobs=1)
 served = sweep.summary.set_index("method").sum_rate
-assert served["Mine"] == served["exact/adjacent"] > 0
+assert np.isclose(served["Mine"], served["exact/adjacent"], rtol=1e-12) and served["Mine"] > 0
 score = run_score("paper-10", pairing=neighbours, no_baselines=True, jobs=1)
 assert score.summary.failed.sum() == 0
 checked = run_validate(solver={"Flat": lambda pair: (SHARE, 0)}, family="paper", instances=3, jobs=1)
