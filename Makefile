@@ -7,9 +7,9 @@ OLDEST := $(VENV)/oldest
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 FRESH := reports/reference.new
 WIDER := $(addprefix --family ,wide-edge weighted inner-peak max-min min-power) $(addprefix --solver ,exact slsqp sca ipopt scip)
-ERRORS := --over csi-error 0 0.001 0.01 0.1 --by outage-target 1 0.1 --pairing blossom --no-baselines
 MODEL := --model examples/models/harvest.py:harvest --channel paper
-COUPLED := --budget shared --selective --planner examples/share.py:plan --over p-bs-dbm 30 35 40 45 50
+COUPLED := --budget shared --selective --planner examples/share.py:plan --over p-bs-dbm 30 35 40 45 --trials 100
+COUPLED += --baselines equal/optimal exact/hungarian exact/stable oma
 
 .PHONY: install sweep scores scaling validate paper test test-browser test-install test-oldest test-torch test-wine example-paper lint benchmark speed reference
 
@@ -91,9 +91,9 @@ scores: $(READY)
 	mv docs/scores.new docs/scores.md
 
 # The old run is replaced only once the new one is whole. If this is interrupted, it goes on when run again.
+# Its PDFs are left out for their size; `cnoma-bench report` draws them again.
 reference: $(READY)
 	$(BIN)/python -m bench.sweep --pairing examples/pairing.py:pair --resume --out $(FRESH)/sweep
-	$(BIN)/python -m bench.sweep $(ERRORS) --resume --out $(FRESH)/errors
 	$(BIN)/python -m bench.sweep $(MODEL) --resume --out $(FRESH)/model
 	$(BIN)/python -m bench.sweep $(COUPLED) --resume --out $(FRESH)/coupled
 	$(BIN)/python -m bench.validate $(WIDER) --resume --out $(FRESH)/wider
@@ -101,4 +101,5 @@ reference: $(READY)
 	$(BIN)/python -m bench.validate --resume --out $(FRESH)/validate
 	$(BIN)/python -m bench.paper --time-limit 0 --resume --out $(FRESH)/paper
 	rm -rf reports/reference
+	find $(FRESH) -name '*.pdf' -delete
 	mv $(FRESH) reports/reference

@@ -137,7 +137,7 @@ def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity], least
     if "seconds" in columns and is_batched.nunique() > 1:
         alone = lines.loc[is_batched.index[~is_batched]].drop_duplicates("method").to_dict("records")
         names = ", ".join(means.label(line["method"], line["x"], line["by"]) for line in alone)
-        found.append(f"Called for each cell, which is far slower than for many at once, as the others were: {names}.")
+        found.append(f"Timed cell by cell, which is far slower than the others' batches: {names}.")
     if means.by.name == "budget" and means.over.name != "p_bs_dbm":
         own = means.run.settings["p_bs_dbm"]
         total = own if "p_bs_dbm" in means.run.record["given"] else own + MORE_IF_SHARED_DB

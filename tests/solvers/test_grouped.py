@@ -205,7 +205,7 @@ def test_set_packing_keeps_the_digits_of_values_that_span_many_decades():
 @pytest.mark.parametrize("name", ["harvest", "three"])
 def test_a_search_that_is_cut_short_keeps_a_true_bound_and_claims_no_proof(name):
     cells = random_cells(MODELS[name], 6, 10)
-    best, short = solve_cell(cells, pairing="optimal"), solve_cell(cells, "branch[boxes=2]", "optimal")
+    best, short = solve_cell(cells, pairing="optimal"), solve_cell(cells, "branch[boxes=1]", "optimal")
     assert not short.proven.all() and np.all(short.bound >= best.value)
     assert short.value[short.proven] == approx(best.value[short.proven], rel=2e-5)
 

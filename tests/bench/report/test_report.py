@@ -12,7 +12,7 @@ from tests.bench.running import run
 
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac$ & 100%_#"
 REFERENCE = Path(__file__).parents[3] / "reports" / "reference"
-RUNS = ["sweep", "errors", "model", "coupled", "wider", "scaling", "validate", "paper"]
+RUNS = ["sweep", "model", "coupled", "wider", "scaling", "validate", "paper"]
 ANSWER = ["alpha", "p_relay", "sum_rate", "value", "gap", "violation"]
 FORMATS = Path(__file__).parents[2] / "cases" / "formats"
 
