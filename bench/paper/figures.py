@@ -29,7 +29,7 @@ from problems.models.cooperative.threshold import alpha_bounds
 from solvers import solve_inner
 from solvers.inner import paper
 
-_P_BS = r"$P_\mathrm{BS}$ (dBm)"
+_P_BS = r"Power per subchannel, $P_\mathrm{BS}$ (dBm)"
 _SOLID: Style = {"linestyle": "-"}
 _HOLLOW: Style = {"linestyle": DASHED, "markerfacecolor": "white"}
 _LARGE_AND_HOLLOW: Style = {"markersize": 6, "markerfacecolor": "white"}
@@ -146,6 +146,7 @@ def _two_panels(results: Results, number: int, lines: list[_Line], x_label: str)
         else ""
     )
     caption = f"{most:,.0f} trials a point{fewer}, on shared draws. The 95% bands may be thinner than the lines."
+    caption += " Each pair has a subchannel with the whole power, so more users bring more power and spectrum."
     return Chart(f"fig{number}", draw, numbers, caption)
 
 

@@ -146,6 +146,7 @@ def _picture(name: str, instance: Instance, solver: str) -> list[Chart]:
                 else:
                     axes.plot(point[free], value, **look, **_POINT, clip_on=False, zorder=5)
             axes.set(title=title, xlabel=label(names[0]), ylabel=label(names[1] if len(free) == 2 else _axis(instance)))
+            axes.locator_params(axis="x", nbins=4)  # a close-up can need seven digits a tick
             axes.set_facecolor("0.88")
             axes.grid(False)
         entries: dict[str, Any] = {who: look | _POINT for who, (_, look) in marks.items()}
