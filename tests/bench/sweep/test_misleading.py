@@ -61,7 +61,7 @@ def test_one_timed_call_gives_no_interval():
 def test_times_of_single_cells_beside_those_of_batches_are_said_to_differ():
     run = run_sweep(over=AT_30, pairing=lambda cell: [[0, 1]], users=2, trials=5, no_baselines=True)
     assert run.summary["seconds_margin"].isna().tolist() == [False, True]
-    assert "many at once" in run.latex(["seconds"]) and "many at once" not in run.latex(["gap"])
+    assert "Timed cell by cell" in run.latex(["seconds"]) and "Timed cell by cell" not in run.latex(["gap"])
 
 
 @pytest.mark.parametrize("cells_in_a_call", [1, 3, 100])
