@@ -17,7 +17,7 @@ from solvers.backend import Backend, GroupProposal, batchwise, pairwise
 from solvers.judging.answers import batch_points
 from solvers.judging.assessment import Proposal, proposal_of
 from solvers.libraries import import_part
-from solvers.results import InnerSolution, shaped, stacked
+from solvers.results import InnerSolution, PowerSolution, shaped
 
 Solver = str | Callable[[InnerProblem], object] | Backend
 
@@ -50,10 +50,8 @@ def solve_inner(pair: InnerProblem | Group, solver: Solver = "exact") -> InnerSo
         return import_part("solvers.grouped.groups").solve_groups(pair, backend_for(solver))
     if not isinstance(pair, InnerProblem):
         raise BadInput(f"pair must be an InnerProblem or a Group, not {type(pair).__name__}")
-    solution = shaped(InnerSolution, backend_for(solver).solve(pair), pair.shape)
-    if OBJECTIVES[pair.objective].chooses_p_bs:
-        return replace(solution, point=stacked(solution.alpha, solution.p_relay, solution.p_bs_used))
-    return solution
+    kind = PowerSolution if OBJECTIVES[pair.objective].chooses_p_bs else InnerSolution
+    return shaped(kind, backend_for(solver).solve(pair), pair.shape)
 
 
 def backend_for(solver: Solver) -> Backend:

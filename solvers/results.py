@@ -81,6 +81,13 @@ class InnerSolution:
 
 
 @dataclass(frozen=True, eq=False)
+class PowerSolution(InnerSolution):
+    """One whose point has the base station's power too."""
+
+    point: _Stacked = _Stacked("alpha", "p_relay", "p_bs_used")
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
     """Who is paired with whom in a cell of N users, at which point, and at what rates. K is ⌈N/2⌉.
 
