@@ -9,7 +9,7 @@ FRESH := reports/reference.new
 WIDER := $(addprefix --family ,wide-edge weighted inner-peak max-min min-power) $(addprefix --solver ,exact slsqp sca ipopt scip)
 MODEL := --model examples/models/harvest.py:harvest --channel paper
 COUPLED := --budget shared --selective --planner examples/share.py:plan --over p-bs-dbm 30 35 40 45 --trials 100
-COUPLED += --baselines equal/optimal exact/hungarian exact/stable oma
+COUPLED += --baselines equal/optimal exact/hungarian exact/stable noma oma
 
 .PHONY: install sweep scores scaling validate paper test test-browser test-install test-oldest test-torch test-wine example-paper lint benchmark speed reference
 
@@ -91,7 +91,7 @@ scores: $(READY)
 	mv docs/scores.new docs/scores.md
 
 # The old run is replaced only once the new one is whole. If this is interrupted, it goes on when run again.
-# Its PDFs are left out for their size; `cnoma-bench report` draws them again.
+# Its PDFs, and the pictures of `wider`, are left out for their size; `cnoma-bench report` draws them again.
 reference: $(READY)
 	$(BIN)/python -m bench.sweep --pairing examples/pairing.py:pair --resume --out $(FRESH)/sweep
 	$(BIN)/python -m bench.sweep $(MODEL) --resume --out $(FRESH)/model
@@ -102,4 +102,5 @@ reference: $(READY)
 	$(BIN)/python -m bench.paper --time-limit 0 --resume --out $(FRESH)/paper
 	rm -rf reports/reference
 	find $(FRESH) -name '*.pdf' -delete
+	rm $(FRESH)/wider/*.png $(FRESH)/wider/report.html
 	mv $(FRESH) reports/reference

@@ -200,5 +200,5 @@ def save(figure: "Figure", stem: Path) -> None:
         figure.savefig(pixels, format="png", dpi=300, pil_kwargs={"compress_level": 0})
         figure.set_layout_engine("none")
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
-    image = Image.open(pixels).convert("RGB").quantize(48, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
+    image = Image.open(pixels).convert("RGB").quantize(96, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
     image.save(f"{stem}.png", dpi=(300, 300), optimize=True)
