@@ -57,14 +57,15 @@ def through_fortran(
     state = [np.array(zero) for zero in (0.0,) * 10 + (0,) * 8]
     x, low, high = np.array([start, lower, upper], dtype=float)
     work, indices = np.zeros(_work_size(n + 1, m)), np.zeros(m + 2 * n + 2, dtype=index_type)
-    gradient, normals, slack = np.zeros(n + 1), np.zeros((m, n + 1), order="F"), np.empty(m)
+    rows = max(m, 1)  # it needs a row even where there is no constraint
+    gradient, normals, slack = np.zeros(n + 1), np.zeros((rows, n + 1), order="F"), np.zeros(rows)
     rest = (slack, gradient, normals, accuracy, iterations, status, work, indices, *state)
 
     def step(objective: float) -> float:
         routine(m, 0, x, low, high, objective, *rest)
         return status.item()
 
-    return _iterate(step, evaluate, x, lower, upper, (gradient[:n], normals[:, :n], slack))
+    return _iterate(step, evaluate, x, lower, upper, (gradient[:n], normals[:m, :n], slack[:m]))
 
 
 def _iterate(
