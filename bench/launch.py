@@ -1,6 +1,5 @@
 """From a study to its stored run, and for a command, on to what it prints."""
 
-import argparse
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
@@ -107,7 +106,3 @@ def show(result: Result) -> None:
 
 def exact_was_beaten(run: Run) -> bool:
     return bool((run.rows["verdict"] == "beats-reference").any())
-
-
-def placement(arguments: argparse.Namespace) -> Placement:
-    return Placement(arguments.out, arguments.resume, arguments.jobs, arguments.scheduler)

@@ -65,12 +65,8 @@ class Independent(CellKind):
 
     def faults(self, cells: Cell, plan: Plan) -> Words:
         pairs, found = _assessed(cells, plan)
-        causes = faults(pairs, found).astype(object)
         rejected = plan.proposed & ~found.valid & (plan.pairs[..., 1] >= 0)
-        for at in zip(*np.nonzero(rejected & (found.violation < _ROUNDING)), strict=True):
-            causes[at] += f", by only {found.violation[at]:.1e}, which in float32 may be rounding"
-        causes[fell_back(plan)] = "it breaks a constraint, and one user was served alone"
-        return np.where(rejected, causes, "").astype(str)
+        return np.where(rejected, causes_of(plan, pairs, found, rejected), "").astype(str)
 
     def shortfalls(self, cells: Cell, plan: Plan) -> Floats:
         return np.where(plan.proposed & (plan.pairs[..., 1] >= 0), _assessed(cells, plan)[1].violation, np.nan)
@@ -93,6 +89,21 @@ def inner_problems(cell: Cell, pairs: Indices) -> InnerProblem:
 def fell_back(plan: Plan) -> Mask:
     """The rows in which a pair gave its subchannel to one of its users."""
     return (served_in_rows(plan).sum(axis=-1) == 1) & (plan.pairs[..., 1] >= 0)
+
+
+def causes_of(plan: Plan, pairs: InnerProblem, found: Assessment, rejected: Mask) -> np.ndarray:
+    """Why each row's point would be rejected, as Python strings. Those that are `rejected` say if it was close."""
+    causes = faults(pairs, found).astype(object)
+    for at in zip(*np.nonzero(rejected & (found.violation < _ROUNDING)), strict=True):
+        causes[at] += f", by only {found.violation[at]:.1e}, which in float32 may be rounding"
+    causes[fell_back(plan)] = "it breaks a constraint, and one user was served alone"
+    return causes
+
+
+def without_shown_fallbacks(solved: Solutions) -> Solutions:
+    """A plan shows a fallback as no relay power and an α of 0 or 1, so such a point is no attempt to serve both."""
+    to_one = ~solved.feasible & (solved.p_relay == 0) & ((solved.alpha == 0) | (solved.alpha == 1))
+    return solved._replace(proposed=solved.proposed & ~to_one)
 
 
 def _with_bound(cells: Cell, plan: Plan, is_optimum: bool) -> Plan:
@@ -132,9 +143,8 @@ def _at_points(pairs: Indices, points: list[Floats], ranked: RankedCells) -> Pla
         return solution_from(pair, mode, proposal)
 
     solved = best_over_modes(judge, problems).reshaped(problems.shape)
-    if ranked.cell.fallback == "alone":  # as a plan shows a fallback, so that is no attempt to serve both
-        to_one = ~solved.feasible & (solved.p_relay == 0) & ((solved.alpha == 0) | (solved.alpha == 1))
-        solved = solved._replace(proposed=solved.proposed & ~to_one)
+    if ranked.cell.fallback == "alone":
+        solved = without_shown_fallbacks(solved)
     if ranked.odd:
         solved = solved.replaced(ranked.is_lone(weak), lone_solution(problems))
     return ranked.plan(strong, weak, ranked.settle(problems, weak, solved))

@@ -155,4 +155,4 @@ class ScoreStudy(TrialStudy):
         for first in every[::size]:
             trials, some = every[first : first + size], self._cells[first : first + size]
             field = self._field._replace(contenders=[each.for_cells(trials) for each in self._field.contenders])
-            yield CellChunk(trials, field, Block(some, some, some.position, first), rules, seed=self.seed)
+            yield CellChunk(trials, field, Block(some, some, first), rules, seed=self.seed)

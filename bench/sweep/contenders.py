@@ -26,11 +26,10 @@ Methods = Given | Iterable[Given] | Mapping[str, Given] | None
 
 
 class Block(NamedTuple):
-    """Some trials, from `first` on: their cells, those that methods are handed, and any places of the users."""
+    """Some trials, from `first` on: their cells, and those that methods are handed."""
 
     true: Cell
     handed: Cell
-    position: Floats | None
     first: int
 
 

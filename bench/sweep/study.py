@@ -171,7 +171,7 @@ class StageChunk(Chunk):
         showings: list[list[Any]] = [[] for _ in fields]
         for first in self.trials[::size]:
             sample = population.source.sample(first, min(size, self.trials.stop - first))
-            block = Block(*population.cells(sample), sample.position, first)
+            block = Block(*population.cells(sample), first)
             outcomes: dict[Contender, Played] = {}
             for of_point, (_, field) in zip(showings, fields, strict=True):
                 of_point.append(contest(_replayed(field, block, rules, outcomes), block, rules))

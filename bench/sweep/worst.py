@@ -45,8 +45,8 @@ def snapshot(block: Block, measures: dict[str, Floats], own: Played, best: Playe
         served = plan.served[at] & ((service.rates[at] > 0) | (plan.rates[at] == 0))
         totals = {"users_served": int(service.users_served[at]), "value": float(service.value[at])}
         shot[name] = {"pairs": plan.pairs[at].tolist(), "served": served.astype(int).tolist(), **totals}
-    if block.position is not None and np.isfinite(block.position[at]).all():
-        return shot | {"position": block.position[at].round(1).tolist()}
+    if block.true.position is not None and np.isfinite(block.true.position[at]).all():
+        return shot | {"position": block.true.position[at].round(1).tolist()}
     return shot | {"gain_db": np.maximum(to_db(block.true[int(at)].gain), _LOWEST_DB).round(2).tolist()}
 
 

@@ -11,7 +11,7 @@ from problems.models.cooperative.rates import BOUND_TOLERANCE, capacity, thresho
 from problems.objectives import OBJECTIVES
 from solvers.backend import Backend, best_over_modes
 from solvers.coupled.placed import Placed, budgets, in_rows
-from solvers.independent import fell_back
+from solvers.independent import causes_of, fell_back, without_shown_fallbacks
 from solvers.judging import assessment
 from solvers.judging.alone import lone_solution
 from solvers.judging.answers import Reals, check_budget_kept, widened, widened_points
@@ -20,7 +20,6 @@ from solvers.registry import backend_for
 from solvers.results import Plan, Solutions, served_in_rows
 
 _SINGLE_ROUNDING = 2.0**-23
-_ROUNDING = 1e-3  # bit/s/Hz
 _DEAR = 2.0**40
 
 
@@ -78,19 +77,15 @@ def judged(cells: Cell, pairs: Indices, proposal: Proposal) -> Plan:
         solved = _under_one_budget(placed, proposal)
     else:
         solved = _in_best_mode(placed.problems, proposal).replaced(placed.lone, lone_solution(placed.problems))
-        if cells.fallback == "alone":  # that is how a plan shows a fallback, and no attempt to serve both
-            to_one = ~solved.feasible & (solved.p_relay == 0) & np.isin(solved.alpha, (0, 1))
-            solved = solved._replace(proposed=solved.proposed & ~to_one)
+        if cells.fallback == "alone":
+            solved = without_shown_fallbacks(solved)
     return placed.plan_of(placed.settle(placed.problems, placed.weak, solved))
 
 
 def faults(cells: Cell, plan: Plan) -> Words:
     problems, found = assessed(cells, plan)
-    causes = assessment.faults(problems, found).astype(object)
     rejected = plan.proposed & ~served_in_rows(plan).all(axis=-1) & (plan.pairs[..., 1] >= 0)
-    for at in zip(*np.nonzero(rejected & (found.violation < _ROUNDING)), strict=True):
-        causes[at] += f", by only {found.violation[at]:.1e}, which in float32 may be rounding"
-    causes[fell_back(plan)] = "it breaks a constraint, and one user was served alone"
+    causes = causes_of(plan, problems, found, rejected)
     if cells.budget == "shared":
         negative, over = plan.p_bs_used < 0, np.broadcast_to(_is_over(cells, plan.p_bs_used), rejected.shape)
         causes[negative], causes[over] = "p_bs_used is negative", "the sum of p_bs_used is over the budget p_bs"

@@ -35,7 +35,7 @@ def exported(folder, name, *flags, suffix=".npz"):
 def plan_of(folder, cells, assign=False, **arrays):
     np.savez(folder / "answers.npz", **arrays)
     answers = FileAnswers.read("file", folder / "answers.npz", cells, assign).for_cells(range(cells.shape[0]))
-    return answers.play(Block(cells, cells, None, 0), Rules(0, 0.0, 1.0, 0.0)).answers.plan
+    return answers.play(Block(cells, cells, 0), Rules(0, 0.0, 1.0, 0.0)).answers.plan
 
 
 @pytest.mark.parametrize("name", ["shared-10", "selective-10"])
