@@ -1,6 +1,8 @@
 """A small network that learns to pair users from optimal labels. It needs PyTorch.
 
-python learn.py train.npz model.pt [STEPS]
+cnoma-bench export macro-20 train.npz --split train --cells 100000
+python examples/learn.py train.npz model.pt [STEPS]
+cnoma-bench score macro-20 --pairing 'examples/learn.py:pair[model=model.pt]'
 """
 
 import functools
@@ -16,19 +18,19 @@ WIDTH, ROUNDS, BATCH = 32, 3, 64
 
 
 def features(gain, gain_d2d, gain_si, p_bs, p_relay_max):
-    """For each two users, (cells, N, N, 4): the SNRs of the stronger, the weaker, their link and the leak."""
-    first = gain[:, :, None] >= gain[:, None, :]
+    """For each two users, (cells, N, N, 4): the log SNRs of the stronger, the weaker, D2D and self-interference."""
+    row_relays = gain[:, :, None] >= gain[:, None, :]
     snrs = (
-        p_bs * np.where(first, gain[:, :, None], gain[:, None, :]),
-        p_bs * np.where(first, gain[:, None, :], gain[:, :, None]),
-        p_relay_max * np.where(first, gain_d2d, gain_d2d.swapaxes(1, 2)),
-        p_relay_max * np.where(first, gain_si[:, :, None], gain_si[:, None, :]),
+        p_bs * np.where(row_relays, gain[:, :, None], gain[:, None, :]),
+        p_bs * np.where(row_relays, gain[:, None, :], gain[:, :, None]),
+        p_relay_max * np.where(row_relays, gain_d2d, gain_d2d.swapaxes(1, 2)),
+        p_relay_max * np.where(row_relays, gain_si[:, :, None], gain_si[:, None, :]),
     )
     return torch.from_numpy(np.log(np.stack(snrs, axis=-1) + 1e-2).astype(np.float32) / 2)
 
 
 class Network(nn.Module):
-    """It scores each two users. In each round, a pair hears of the best other choices that its users have."""
+    """A graph network that scores each possible pair. In each round, a pair learns of its users' other choices."""
 
     def __init__(self):
         super().__init__()
@@ -49,6 +51,7 @@ def train(cells, model, steps=5000):
     torch.manual_seed(0)
     data = dict(np.load(cells))
     pairs = torch.from_numpy(data["best_pairs"])
+    # partner[cell, user] is the label: whom the optimum pairs that user with.
     partner = torch.empty(data["gain"].shape, dtype=torch.long).scatter_(1, pairs.flatten(1), pairs.flip(2).flatten(1))
     network = Network()
     optimiser = torch.optim.Adam(network.parameters())

@@ -19,13 +19,14 @@ def exchange(cell, steps=10):
     for _ in range(steps - 1):
         first, second = pairs.T
         now = worth[first, second]
+        # Pairs (a, b) and (c, d) can become (a, d) and (c, b), "crossed", or (a, c) and (b, d), "straight".
         crossed = worth[first[:, None], second] + worth[second[:, None], first]
         straight = worth[first[:, None], first] + worth[second[:, None], second]
-        gains = np.stack([crossed, straight]) - now - now[:, None]
-        gains[:, np.arange(len(pairs)), np.arange(len(pairs))] = 0
-        if gains.max() < 1e-9:
+        improvement = np.stack([crossed, straight]) - now - now[:, None]
+        improvement[:, np.arange(len(pairs)), np.arange(len(pairs))] = 0  # a pair cannot exchange with itself
+        if improvement.max() < 1e-9:
             return
-        way, one, other = np.unravel_index(gains.argmax(), gains.shape)
+        way, one, other = np.unravel_index(improvement.argmax(), improvement.shape)
         pairs[one, 1], pairs[other, 1 - way] = pairs[other, 1 - way], pairs[one, 1]
         yield pairs
 
