@@ -82,16 +82,18 @@ def setting_type(setting: Setting) -> Callable[[str], Value]:
 
 def add_model(parser: argparse.ArgumentParser, without: Iterable[str] = (), **defaults: str) -> None:
     """A flag that is not given is None. `defaults` words those that are not the model's own."""
-    usual, wider = parser.add_argument_group("model"), parser.add_argument_group("wider problem")
-    for name in [name for name in settings_of(Parameters) if name not in (*without, "budget")]:
-        _add_setting(wider if name in WIDER_SETTINGS else usual, name, defaults.get(name, getattr(Parameters, name)))
+    usual = parser.add_argument_group("powers, QoS and duplex mode")
+    variants = parser.add_argument_group("variants of the problem")
+    for name in settings_of(Parameters):
+        if name not in (*without, "budget"):
+            group = variants if name in WIDER_SETTINGS else usual
+            _add_setting(group, name, defaults.get(name, getattr(Parameters, name)))
 
 
 def add_model_and_channel(parser: argparse.ArgumentParser, channel: str) -> None:
     powers = CHANNELS["macro"].powers
-    add_model(
-        parser, (), **{name: f"{dbm:g} on macro, else {getattr(Parameters, name):g}" for name, dbm in powers.items()}
-    )
+    defaults = {name: f"{dbm:g} on macro, else {getattr(Parameters, name):g}" for name, dbm in powers.items()}
+    add_model(parser, (), **defaults)
     group = parser.add_argument_group("channel")
     group.add_argument("--channel", default=channel, help=f"{', '.join(CHANNELS)}, {_OWN} (default: {channel})")
     for name in dict.fromkeys(name for kind in CHANNELS.values() for name in settings_of(kind)):
@@ -101,9 +103,8 @@ def add_model_and_channel(parser: argparse.ArgumentParser, channel: str) -> None
 
 
 def add_model_of_sets(parser: argparse.ArgumentParser) -> None:
-    add_model(
-        parser, (), **{name: f"the set's, else {getattr(Parameters, name):g}" for name in CHANNELS["macro"].powers}
-    )
+    defaults = {name: f"the set's, else {getattr(Parameters, name):g}" for name in CHANNELS["macro"].powers}
+    add_model(parser, (), **defaults)
 
 
 def add_settings(parser: argparse.ArgumentParser, title: str, kind: "type[DataclassInstance]") -> None:
@@ -113,7 +114,7 @@ def add_settings(parser: argparse.ArgumentParser, title: str, kind: "type[Datacl
 
 
 def add_coupling(parser: argparse.ArgumentParser, selective: bool = True) -> Group:
-    group = parser.add_argument_group("pairs that compete")
+    group = parser.add_argument_group("shared budget and frequency-selective fading")
     _add_setting(group, "budget", "own; shared adds 10 dB to the power of drawn cells" if selective else "own")
     if selective:
         group.add_argument("--selective", action="store_true", default=None, help=SETTINGS["selective"].meaning)
@@ -125,7 +126,7 @@ def add_own_model(group: Group) -> None:
 
 
 def add_band(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("band")
+    group = parser.add_argument_group("bandwidth")
     _add_setting(group, "bandwidth_mhz", "none")
     _add_setting(group, "noise_dbm_hz", Band.noise_dbm_hz)
 
@@ -191,8 +192,9 @@ def checked_settings(command: str, settings: Mapping[str, object], known: Iterab
     allowed = list(known)
     for name in settings:
         if name not in allowed:
-            close = [f"; did you mean {each}?" for each in get_close_matches(name, allowed, 1)]
-            raise BadInput(f"{command} takes no {name} ({flag(name)}){''.join(close)}")
+            close = get_close_matches(name, allowed, 1)
+            advice = f"; did you mean {close[0]}?" if close else ""
+            raise BadInput(f"{command} takes no {name} ({flag(name)}){advice}")
     return {name: SETTINGS[name].checked(name, value) for name, value in settings.items() if value is not None}
 
 
@@ -231,11 +233,16 @@ def typed(settings: Mapping[str, Value]) -> str:
 
 
 def _add_setting(group: Group, name: str, default: Value) -> None:
-    setting, unit = SETTINGS[name], name.rpartition("_")[2]
-    metavar = "RATE" if name.startswith("r_min") else unit.upper() if unit in ("db", "dbm", "m", "mhz") else "X"
-    group.add_argument(
-        flag(name),
-        type=setting_type(setting),
-        metavar=f"{{{','.join(setting.choices)}}}" if setting.choices else metavar,
-        help=f"{setting.meaning} (default: {word(default)})",
-    )
+    setting = SETTINGS[name]
+    meaning = f"{setting.meaning} (default: {word(default)})"
+    group.add_argument(flag(name), type=setting_type(setting), metavar=_placeholder(name), help=meaning)
+
+
+def _placeholder(name: str) -> str:
+    """What stands for a setting's value in `--help`."""
+    if choices := SETTINGS[name].choices:
+        return f"{{{','.join(choices)}}}"
+    if name.startswith("r_min"):
+        return "RATE"
+    unit = name.rpartition("_")[2]
+    return unit.upper() if unit in ("db", "dbm", "m", "mhz") else "X"

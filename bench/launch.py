@@ -16,7 +16,7 @@ from bench.drawing.result import Result
 from bench.drawing.terminal import ProgressLine
 from bench.harness.conducting import Finished, Placement, conduct
 from bench.harness.execution import guests
-from bench.harness.storage.reader import Run, open_run
+from bench.harness.storage.reader import Run, read_run
 from bench.harness.study import Study
 from problems.checks import BadInput, check_switch
 from problems.own_code.matlab.engine import engine_chosen
@@ -77,22 +77,25 @@ def run_study(
     place, look = Placement(None, check_switch("resume", resume), jobs, scheduler), checked_style(style)
 
     def written(folder: Path) -> Result:
-        result = Result(open_run(folder), build, look)
+        result = Result(read_run(folder), build, look)
         page.write_files(result.run, result.report, folder, look)
         return result
 
+    def in_memory(folder: Path) -> Result:
+        return Result(read_run(folder).in_memory(), build, look)
+
+    if out is flags.UNDER_REPORTS:
+        return measure(study, place, written)
     if out is not None:
-        return measure(
-            study, place._replace(out=None if out is flags.UNDER_REPORTS else checked_path("out", out)), written
-        )
+        return measure(study, place._replace(out=checked_path("out", out)), written)
     if resume:
         raise BadInput("resume needs out, the folder of the run that is to be finished")
     with tempfile.TemporaryDirectory(prefix="cnoma-", ignore_cleanup_errors=True) as scratch:
-        place = place._replace(out=Path(scratch), is_kept=False)
-        return measure(study, place, lambda folder: Result(open_run(folder).in_memory(), build, look))
+        return measure(study, place._replace(out=Path(scratch), is_kept=False), in_memory)
 
 
 def measure(study: Study, place: Placement, finish: Callable[[Path], Finished]) -> Finished:
+    """`conduct`, with a progress line."""
     try:
         with closing(ProgressLine(study.command)) as progress:
             return conduct(study, place, progress, finish)

@@ -7,6 +7,7 @@ import io
 import textwrap
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16  # inches, as in the IEEE template
 _OUR_STYLE = Path(__file__).with_name("templates") / "ieee.mplstyle"
+_PNG_DPI = 300
 _LEGEND_SHARE = 0.195  # of a figure's height, at most
 _LEGEND_TYPE = 7 / 8  # of the size of the rest, as in our own style
 _BELOW_LABELS = 0.36  # inches from a panel's lower edge to under its axis label
@@ -191,14 +193,33 @@ def shown_figure(users_style: Path | None) -> "Figure":
 
 
 def save(figure: "Figure", stem: Path) -> None:
-    """Write `stem`.pdf, and `stem`.png at 300 dpi with a palette, which makes it far smaller."""
+    """Write `stem`.pdf and `stem`.png. Pillow frees the interpreter, so the PNG is packed while the PDF is drawn."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    with warnings.catch_warnings(), ThreadPoolExecutor(1) as thread:
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        canvas = FigureCanvasAgg(figure)
+        figure.set_dpi(_PNG_DPI)
+        _fix_layout(figure)
+        figure.savefig(io.BytesIO(), format="raw", dpi=_PNG_DPI)
+        packing = thread.submit(_save_png, np.array(canvas.buffer_rgba()), f"{stem}.png")
+        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+        packing.result()
+
+
+def _fix_layout(figure: "Figure") -> None:
+    """Lay it out for the last time. With any layout engine, even "none", `savefig` draws a figure twice."""
+    import matplotlib
+
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with matplotlib.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+
+
+def _save_png(pixels: np.ndarray, path: str) -> None:
+    """With a palette, which makes it far smaller."""
     from PIL import Image
 
-    pixels = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(pixels, format="png", dpi=300, pil_kwargs={"compress_level": 0})
-        figure.set_layout_engine("none")
-        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
-    image = Image.open(pixels).convert("RGB").quantize(96, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
-    image.save(f"{stem}.png", dpi=(300, 300), optimize=True)
+    image = Image.fromarray(pixels).convert("RGB").quantize(96, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
+    image.save(path, dpi=(_PNG_DPI, _PNG_DPI), optimize=True)

@@ -9,17 +9,19 @@ def duration(seconds: float) -> str:
     if math.isnan(seconds):
         return "-"
     seconds = float(f"{seconds:.3g}")
-    scale, unit = next(
-        (s, u) for s, u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")) if seconds >= s or u == "ns"
-    )
-    return f"{seconds / scale:.6g} {unit}"
+    for scale, unit in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")):
+        if seconds >= scale:
+            return f"{seconds / scale:.6g} {unit}"
+    return f"{seconds / 1e-9:.6g} ns"
 
 
 def gap(value: float) -> str:
     """A gap at the level of rounding is shown as 0."""
     if math.isnan(value):
         return "-"
-    return "0" if abs(value) < 1e-12 else f"{value:.1e}" if abs(value) < 0.01 else f"{value:.3f}"
+    if abs(value) < 1e-12:
+        return "0"
+    return f"{value:.1e}" if abs(value) < 0.01 else f"{value:.3f}"
 
 
 def share(part: float, whole: float) -> str:

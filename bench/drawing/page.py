@@ -1,9 +1,10 @@
 """Drawing a stored run: the page, the summary and the figures."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from bench.drawing.latex import tabular
 from bench.drawing.parts import Chart, Report, Section, Table
 from bench.drawing.terminal import print_table, printable
 from bench.harness.storage.csv_text import csv_lines
-from bench.harness.storage.reader import Run, open_run
+from bench.harness.storage.reader import Run, read_run
 
 
 def unfinished_notice(run: Run) -> str:
@@ -40,15 +41,10 @@ def write_files(run: Run, report: Report, folder: Path, style: Path | None = Non
     """The figures, the summary and the page. `style` is a user's .mplstyle."""
     import jinja2
 
-    notice, pictures = unfinished_notice(run), {}
     with house_style(style):
-        for name, chart in report.charts.items():
-            figure = blank_figure()
-            draw_on(Sheet(figure), chart, run)
-            save(figure, folder / name)
-            _write_csv(folder / f"{name}.csv", chart.numbers)
-            pixels = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
-            pictures[name] = {"pixels": pixels, "is_wide": figure.get_figwidth() > 1.5 * COLUMN_WIDTH}
+        pictures = {name: write_figure(chart, run, folder) for name, chart in report.charts.items()}
+    for name, chart in report.charts.items():
+        _write_csv(folder / f"{name}.csv", chart.numbers)
     _write_csv(folder / "summary.csv", report.numbers)
     _write(folder / "summary.tex", tabular(with_notice(report.summary, run)))
     templates = jinja2.Environment(
@@ -59,9 +55,24 @@ def write_files(run: Run, report: Report, folder: Path, style: Path | None = Non
     )
     sections = [*report.sections, *report.closing]
     page = templates.get_template("report.html").render(
-        report=report, sections=sections, settings=_settings(run), pictures=pictures, unfinished=notice
+        report=report, sections=sections, settings=_settings(run), pictures=pictures, unfinished=unfinished_notice(run)
     )
     _write(folder / "report.html", page.lstrip())
+
+
+class Picture(NamedTuple):
+    """A figure on the page. `pixels` is its PNG, in base 64."""
+
+    pixels: str
+    is_wide: bool
+
+
+def write_figure(chart: Chart, run: Run, folder: Path) -> Picture:
+    figure = blank_figure()
+    draw_on(Sheet(figure), chart, run)
+    save(figure, folder / chart.name)
+    pixels = base64.b64encode((folder / f"{chart.name}.png").read_bytes()).decode()
+    return Picture(pixels, figure.get_figwidth() > 1.5 * COLUMN_WIDTH)
 
 
 def with_notice(table: Table, run: Run) -> Table:
@@ -82,15 +93,14 @@ def _settings(run: Run) -> Section:
     settings = {"command": record["command"], "seed": record["seed"], **run.settings}
     machine = {name: record.get(name, "") for name in ("started", "system", "cores")} | {"processor": run.processors}
     machine |= record["versions"] | {f"checksum of {name}": digest for name, digest in record["code"].items()}
-    tables = [
-        Table(
-            [title, "value"],
-            [[k, ", ".join(map(str, v)) if isinstance(v, list) else str(v)] for k, v in part.items()],
-            (0, 1),
-        )
-        for title, part in (("setting", settings), ("machine and code", machine))
-    ]
-    return Section("Settings and versions", tables=tables)
+    return Section(
+        "Settings and versions", tables=[_listing("setting", settings), _listing("machine and code", machine)]
+    )
+
+
+def _listing(title: str, values: Mapping[str, object]) -> Table:
+    rows = [[name, ", ".join(map(str, each)) if isinstance(each, list) else str(each)] for name, each in values.items()]
+    return Table([title, "value"], rows, (0, 1))
 
 
 def _write_csv(path: Path, numbers: pd.DataFrame) -> None:
@@ -103,7 +113,7 @@ def _write(path: Path, text: str) -> None:
 
 def draw(folder: Path, build: Callable[[Run], Report], style: Path | None = None) -> Run:
     """Write the run's report into its folder, and print its summary."""
-    run = open_run(folder)
+    run = read_run(folder)
     report = report_for(run, build)
     write_files(run, report, folder, style)
     print_summary(run, report, folder)

@@ -31,6 +31,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WORST = 5
+# The colour and the hatching of each verdict.
+_FILLS = {
+    "optimal": ("#2166ac", ""),
+    "infeasible": ("#c6dbef", ""),
+    "suboptimal": ("#fdb863", "////"),
+    "missed": ("#e08214", "...."),
+    "invalid": ("#d6604d", "xxxx"),
+    "beats-reference": ("#000000", ""),
+    "error": ("#9970ab", "\\\\\\\\"),
+    "timeout": ("#bbbbbb", "||||"),
+    "skipped": ("#ffffff", ""),
+    UNPROVEN: ("#a6dba0", "----"),
+}
+_MOST_PANELS = 15
 
 
 def verdict_table(
@@ -55,10 +69,8 @@ def verdict_table(
 
 def comparison_sections(run: Run, scope: str = "") -> list[Section]:
     """Gaps, profiles and mean times, of a run in which each solver has one row an instance."""
-    styles, summary = (
-        styles_for([*run.settings["solver"], *run.settings.get("planner", [])]),
-        summarise(run, ["solver"]),
-    )
+    summary = summarise(run, ["solver"])
+    styles = styles_for([*run.settings["solver"], *run.settings.get("planner", [])])
     styles = {name: style for name, style in styles.items() if name in set(summary["solver"])}
     times = ("median_seconds", "sgm_seconds_right", "sgm_seconds", "setup_seconds")
     table = Table(
@@ -118,9 +130,6 @@ def beaten_sentence(rows: pd.DataFrame) -> str:
 def failure_remarks(run: Run) -> list[str]:
     """What would otherwise take a look into the CSV: each solver's commonest error or skip, and a hopeless run."""
     best = run.rows["best_sum_rate"].dropna()
-    skips = run.rows[(run.rows["verdict"] == "skipped") & (run.rows["message"] != TOO_SLOW)].groupby(
-        "solver", sort=False
-    )
     general = []
     if len(best) and not best.any() and not run.rows["verdict"].isin((*VALID, "missed", UNPROVEN)).any():
         general.append("No instance can be served at all, so finding no point counts as right.")
@@ -129,31 +138,18 @@ def failure_remarks(run: Run) -> list[str]:
     weights = [run.rows.get(name, run.settings.get(name, 1)) for name in ("weight_strong", "weight_weak")]
     if run.record["format_version"] < 3 and np.any(sum(weights) != 2):
         general.append("These verdicts took one tolerance whatever the weights. A new run scales it by their mean.")
+    is_skipped = (run.rows["verdict"] == "skipped") & (run.rows["message"] != TOO_SLOW)
+    skips = run.rows[is_skipped].groupby("solver", sort=False)["message"]
     errors = run.rows[run.rows["verdict"] == "error"].groupby("solver", sort=False)["message"]
     return [
         *general,
         *(f"{solver} failed in {len(why):,} of its rows, most often with: {why.mode()[0]}" for solver, why in errors),
-        *(f"{solver} was skipped in {len(why):,} of its rows: {why.mode()[0]}" for solver, why in skips["message"]),
+        *(f"{solver} was skipped in {len(why):,} of its rows: {why.mode()[0]}" for solver, why in skips),
     ]
 
 
 def _cell(value: str | float) -> str:
     return value if isinstance(value, str) else "-" if pd.isna(value) else f"{value:.4g}"
-
-
-_FILLS = {
-    "optimal": ("#2166ac", ""),
-    "infeasible": ("#c6dbef", ""),
-    "suboptimal": ("#fdb863", "////"),
-    "missed": ("#e08214", "...."),
-    "invalid": ("#d6604d", "xxxx"),
-    "beats-reference": ("#000000", ""),
-    "error": ("#9970ab", "\\\\\\\\"),
-    "timeout": ("#bbbbbb", "||||"),
-    "skipped": ("#ffffff", ""),
-    UNPROVEN: ("#a6dba0", "----"),
-}
-_MOST_PANELS = 15
 
 
 def verdict_chart(counts: pd.DataFrame, panel: str, titles: Mapping[str, str] | None = None) -> Chart:

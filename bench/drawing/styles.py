@@ -45,10 +45,8 @@ def style_of(name: str) -> Style:
 
 
 def spare_style(number: int) -> Style:
-    colour, marker = (
-        _SPARE_COLOURS[number % len(_SPARE_COLOURS)],
-        _SPARE_MARKERS[number % len(_SPARE_MARKERS)],
-    )
+    colour = _SPARE_COLOURS[number % len(_SPARE_COLOURS)]
+    marker = _SPARE_MARKERS[number % len(_SPARE_MARKERS)]
     return style(colour, marker, ("-", DASHED, DASH_DOT)[number % 3]) | {"markersize": 5.5}
 
 

@@ -14,6 +14,11 @@ from rich.text import Text
 
 from solvers.compiled import notice
 
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_BARS = 10.0, 0.2
+# Control codes, the separators of lines and paragraphs, and the marks that turn the direction of writing.
+_STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_COMPILING = "compiling the solver, once for this machine"
+
 
 def printable(text: str) -> str:
     """Control characters are shown as escapes, so that users' text cannot steer the terminal."""
@@ -38,12 +43,6 @@ def _cell(text: str) -> Text:
     """What the console cannot print is escaped before the columns are measured."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return Text(printable(text).encode(encoding, "backslashreplace").decode(encoding))
-
-
-_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_BARS = 10.0, 0.2
-# Control codes, the separators of lines and paragraphs, and the marks that turn the direction of writing.
-_STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-_COMPILING = "compiling the solver, once for this machine"
 
 
 class ProgressLine:

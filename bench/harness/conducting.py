@@ -1,9 +1,10 @@
 """The loop that measures a study, and stores its rows."""
 
+import math
 import time
 from collections import deque
-from collections.abc import Callable, Hashable
-from contextlib import closing
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -12,6 +13,7 @@ from bench.harness.execution.pool import Pool, open_pool
 from bench.harness.storage.reader import read_rows
 from bench.harness.storage.writer import Store, choose_folder
 from bench.harness.study import Study, Task
+from solvers.compiled import notice
 
 Finished = TypeVar("Finished")
 
@@ -54,25 +56,69 @@ def conduct(study: Study, place: Placement, progress: Progress, finish: Callable
                 raise OSError(f"{cause}\n{advice}") from None
 
 
+class _Pace:
+    """How fast effort is spent. It is measured anew after each job that may have waited for the compiler."""
+
+    def __init__(self) -> None:
+        self._since, self._spent = time.monotonic(), 0.0
+        self._compiled_at = -math.inf
+        self._started_at: dict[Hashable, float] = {}
+
+    def note_compiling(self) -> None:
+        self._compiled_at = time.monotonic()
+
+    def start(self, job: Hashable) -> None:
+        self._started_at[job] = time.monotonic()
+
+    def end(self, job: Hashable, effort: float) -> None:
+        if self._started_at.pop(job) <= self._compiled_at:
+            self._since, self._spent = time.monotonic(), 0.0
+        else:
+            self._spent += effort
+
+    def seconds_per_effort(self, effort_left: float) -> float | None:
+        seconds = time.monotonic() - self._since
+        is_waiting = any(started <= self._compiled_at for started in self._started_at.values())
+        # At first the time is mostly set-up, which says nothing of the pace.
+        is_telling = self._spent > 0.02 * effort_left or seconds > 60
+        return seconds / self._spent if self._spent and is_telling and not is_waiting else None
+
+
+@contextmanager
+def _told_of_compiling(listener: Callable[[], None]) -> Iterator[None]:
+    """It is called, from any thread, beside whoever is told already."""
+
+    def tell_both() -> None:
+        listener()
+        usual()
+
+    usual, notice.on_compiling = notice.on_compiling, tell_both
+    try:
+        yield
+    finally:
+        notice.on_compiling = usual
+
+
 class _Loop:
     def __init__(self, study: Study, store: Store, pool: Pool, progress: Progress) -> None:
         self._study, self._store, self._pool, self._progress = study, store, pool, progress
         earlier = read_rows(store.folder)
         self._done = set(zip(*(earlier[name] for name in study.key), strict=True))
         self._stored = len(self._done)
-        self._effort_left, self._effort_spent, self._started = study.effort, 0.0, time.monotonic()
+        self._effort_left, self._pace = study.effort, _Pace()
         self._running: dict[Hashable, Task] = {}
         self._again: deque[Task] = deque()
         study.see(earlier)
 
     def run(self) -> None:
         tasks = self._study.tasks()
-        while (task := self._again.popleft() if self._again else next(tasks, None)) or self._running:
-            if task:
-                self._start(task)
-            while self._running and (not task or len(self._running) >= self._pool.capacity()):
-                if self._collect():
-                    break
+        with _told_of_compiling(self._pace.note_compiling):
+            while (task := self._again.popleft() if self._again else next(tasks, None)) or self._running:
+                if task:
+                    self._start(task)
+                while self._running and (not task or len(self._running) >= self._pool.capacity()):
+                    if self._collect():
+                        break
 
     def _start(self, task: Task) -> None:
         if self._done and self._done.issuperset(task.keys):
@@ -80,7 +126,9 @@ class _Loop:
         elif task.job is None:
             self._finish(task, task.known)
         else:
-            self._running[self._pool.submit(task.job, task.time_limit)] = task
+            future = self._pool.submit(task.job, task.time_limit)
+            self._running[future] = task
+            self._pace.start(future)
 
     def _collect(self) -> bool:
         """Whether a job has ended and left room for another."""
@@ -91,8 +139,10 @@ class _Loop:
             if isinstance(outcome.result, Failure):
                 outcome.result.raise_if_ours()
             if task.halves and isinstance(outcome.result, Failure) and not outcome.result.final:
+                self._pace.end(future, 0.0)
                 self._again += task.halves()
             else:
+                self._pace.end(future, task.effort)
                 self._finish(task, outcome)
         return bool(ended) and len(self._running) < self._pool.capacity()
 
@@ -102,11 +152,8 @@ class _Loop:
         self._store.note_processor(outcome.processor)
         self._stored += len(rows)
         self._effort_left -= task.effort
-        self._effort_spent += task.effort
         self._report()
 
     def _report(self) -> None:
-        # At first the time is mostly set-up, which says nothing of the pace.
-        telling = self._effort_spent > 0.02 * self._effort_left or time.monotonic() - self._started > 60
-        pace = (time.monotonic() - self._started) / self._effort_spent if telling and self._effort_spent else None
+        pace = self._pace.seconds_per_effort(self._effort_left)
         self._progress(self._stored, self._study.planned_rows, self._study.seconds_left(self._effort_left, pace))

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from problems.checks import Floats, Numbers
 
@@ -20,12 +19,19 @@ class LineFit(NamedTuple):
     residual: float
 
 
+def _student(freedom: Numbers) -> Numbers:
+    """The half-width of a 95% interval, in standard errors."""
+    from scipy.special import stdtrit  # slow to import, and no worker needs it
+
+    return stdtrit(freedom, 0.975)
+
+
 def mean_from_sums(count: Numbers, total: Numbers, squares: Numbers) -> Estimate:
     """The mean of independent draws, from their number, sum and sum of squares."""
     with np.errstate(all="ignore"):
         mean = np.divide(total, count)
         variance = np.maximum(squares - total * mean, 0.0) / (np.asarray(count) - 1.0)
-        return Estimate(mean, stdtrit(np.asarray(count) - 1.0, 0.975) * np.sqrt(variance / count))
+        return Estimate(mean, _student(np.asarray(count) - 1.0) * np.sqrt(variance / count))
 
 
 def mean_of(values: Floats) -> Estimate:
@@ -65,7 +71,7 @@ def fit_line(x: Floats, y: Floats) -> LineFit:
     x, y = x - x.mean(), y - y.mean()
     slope, freedom = x @ y / (x @ x), len(x) - 2
     squares = ((y - slope * x) ** 2).sum()
-    margin = stdtrit(freedom, 0.975) * np.sqrt(squares / freedom / (x @ x)) if freedom else np.nan
+    margin = _student(freedom) * np.sqrt(squares / freedom / (x @ x)) if freedom else np.nan
     return LineFit(Estimate(float(slope), float(margin)), float(np.sqrt(squares / len(x))))
 
 

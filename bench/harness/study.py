@@ -4,20 +4,20 @@ import hashlib
 import json
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from bench.harness.execution.jobs import CodeJob, Job
 from bench.harness.execution.outcome import Failure, Outcome
 from bench.harness.execution.own_code import Code
 from bench.harness.execution.runner import Runner
-from bench.harness.storage.csv_text import one_line
+from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.storage.provenance import code_digest
-from bench.harness.storage.writer import Row
 from problems.checks import BadInput
 from problems.models.own import OwnModel
 from solvers.backend import Unsupported
+
+if TYPE_CHECKING:  # workers import this module, and pandas would slow their start
+    import pandas as pd
 
 Key = tuple[Hashable, ...]
 
@@ -71,10 +71,10 @@ class Study:
         """Each is asked for only when it can start, so it may depend on the rows seen so far."""
         raise NotImplementedError
 
-    def see(self, earlier: pd.DataFrame) -> None:
+    def see(self, earlier: "pd.DataFrame") -> None:
         """Take note of the rows that an earlier attempt stored."""
 
-    def conclude(self, rows: Callable[[], pd.DataFrame]) -> dict[str, Any]:
+    def conclude(self, rows: Callable[[], "pd.DataFrame"]) -> dict[str, Any]:
         """What to add to the record once all the `rows` are stored."""
         return {}
 

@@ -3,16 +3,19 @@
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from bench.harness.execution.jobs import Job, time_once
 from bench.harness.execution.outcome import Failure, Measured, Outcome
 from bench.harness.stats import mean_from_sums
-from bench.harness.storage.writer import Row
+from bench.harness.storage.csv_text import Row
 from bench.harness.study import Key, Study, Task
 from problems.checks import BadInput, Floats, Mask
+
+if TYPE_CHECKING:  # workers import this module, and pandas would slow their start
+    import pandas as pd
 
 # So that the stored rows do not grow with the trials.
 MOST_CHUNKS = 40
@@ -79,12 +82,12 @@ def duel(more_served: Floats, gain: Floats, tolerance: float) -> tuple[Mask, Mas
     return (more_served > 0) | (level & (gain > tolerance)), (more_served < 0) | (level & (gain < -tolerance))
 
 
-def added(rows: pd.DataFrame, key: Sequence[str], by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
+def added(rows: "pd.DataFrame", key: Sequence[str], by: Sequence[str], columns: Sequence[str]) -> "pd.DataFrame":
     """Chunks are added in a fixed order, so that the last digits do not depend on which finished first."""
     return rows.sort_values(list(key)).groupby(list(by))[list(columns)].sum(min_count=1).astype(float).reset_index()
 
 
-def with_means(table: pd.DataFrame, *quantities: str) -> pd.DataFrame:
+def with_means(table: "pd.DataFrame", *quantities: str) -> "pd.DataFrame":
     """Each quantity's mean and `NAME_margin`, over `NAME_trials` if that is a column, and else over all `trials`."""
     means = {}
     for name in quantities:

@@ -29,10 +29,10 @@ def open_run(
         style: An .mplstyle to lay over ours.
     """
     from bench.drawing.result import Result
-    from bench.harness.storage import reader
+    from bench.harness.storage.reader import read_run
     from bench.launch import checked_labels, checked_path, checked_style
 
-    run = reader.open_run(checked_path("folder", folder).absolute())
+    run = read_run(checked_path("folder", folder).absolute())
     command = run.record["command"]
     if command not in _STORING:
         raise BadInput(f"{folder} is a run of {command!r}, which this cnoma-bench cannot draw")

@@ -3,24 +3,21 @@
 import math
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from bench import flags
 from bench.command import note
 from bench.drawing.result import Result
 from bench.files.reading import CELL_FLAGS
-from bench.harness.storage.writer import Row
-from bench.harness.study import Key
-from bench.harness.trials import Chunk, TrialStudy
+from bench.harness.trials import TrialStudy
 from bench.launch import FilePath, Labels, checked_labels, checked_path, on_its_engine, run_study
 from bench.score.answers import FILE_METHOD, FileAnswers
 from bench.score.cells import Scored, cells_named, checksum
 from bench.score.report import build
+from bench.sweep.chunks import CellChunk
 from bench.sweep.command import CIRCUIT_WATTS
 from bench.sweep.contenders import Asked, Block, Field, Methods, Rules, chosen_baselines
-from bench.sweep.contest import contest
-from bench.sweep.tally import SCORE_COLUMNS, score_rows
+from bench.sweep.tally import SCORE_COLUMNS
 from problems.checks import BadInput, check_switch
 from problems.models.cooperative.words import posed
 from problems.models.own import OwnModel, load_model
@@ -114,19 +111,6 @@ def _cells(name: str, model: OwnModel | None, keywords: dict[str, Any]) -> Score
     noise = with_noise_of_band(given | band, subchannels)["noise_dbm"]
     scored = cells_named(name, given | {"noise_dbm": noise}, band=True, **reading)
     return scored._replace(settings=scored.settings | band)
-
-
-@dataclass(frozen=True)
-class CellChunk(Chunk):
-    field: Field
-    block: Block
-    rules: Rules
-
-    def keys(self) -> list[Key]:
-        return [(cell, each.name) for each in self.field.contenders for cell in self.trials]
-
-    def rows(self) -> list[Row]:
-        return score_rows(contest(self.field, self.block, self.rules), self.trials)
 
 
 class ScoreStudy(TrialStudy):

@@ -12,7 +12,7 @@ from bench.drawing.parts import Chart
 from bench.drawing.styles import Style
 from bench.sweep.contenders import OPTIMUM
 from bench.sweep.curves import PANEL_HEIGHT, capital, draw_means, method_curves, plot_curves
-from bench.sweep.distributions import added_counts, added_steps, rate_shares, step_means
+from bench.sweep.distributions import Columns, added_counts, added_steps, rate_shares, step_means
 from bench.sweep.labels import axis_in_words, setting_in_words
 from bench.sweep.means import LEAST_CELLS, Means
 from bench.sweep.quantities import cautions, figure_quantities, quantities, unproven_words
@@ -49,15 +49,18 @@ def mean_chart(means: Means, name: str) -> Chart:
 def public_points(means: Means, lines: pd.DataFrame) -> pd.DataFrame:
     """For a CSV: with `by` as a number where it is one, no x where there is no axis, and each method's label."""
     by = pd.Series([means.by_value(by) for by in lines["by"]], lines.index, object)
-    labels = list(map(means.label, lines["method"], lines["x"], lines["by"]))
-    counts = dict.fromkeys(lines.columns.intersection(["trials", "failed", "gap_trials"]), int)
-    return lines.assign(x=lines["x"] if means.over.name else np.nan, by=by, label=labels).astype(counts)
+    counts = {name: lines[name].astype(int) for name in ("trials", "failed", "gap_trials") if name in lines}
+    return lines.assign(x=lines["x"] if means.over.name else np.nan, by=by, label=_labels(means, lines), **counts)
+
+
+def _labels(means: Means, lines: pd.DataFrame) -> list[str]:
+    return list(map(means.label, lines["method"], lines["x"], lines["by"]))
 
 
 def _beaten_by_another_problem(means: Means, lines: pd.DataFrame) -> list[str]:
     is_ahead = (lines["users_lost"] < 0) | (lines["gap"] < 0)
     ahead = lines[lines["solves_another_problem"] & is_ahead]
-    names = dict.fromkeys(label.partition(",")[0] for label in public_points(means, ahead)["label"])
+    names = dict.fromkeys(label.partition(",")[0] for label in _labels(means, ahead))
     if len(names) > 1:
         return [f"{' and '.join(names)} solve other problems than the optimum."]
     return [f"{name} solves another problem than the optimum." for name in names]
@@ -130,7 +133,7 @@ def convergence_chart(means: Means) -> Chart | None:
     return Chart("convergence", draw, public_points(means, lines), caption.strip())
 
 
-def _stored_at_home(means: Means, column: str, read: Callable[[pd.Series], pd.DataFrame]) -> pd.DataFrame | None:
+def _stored_at_home(means: Means, column: str, read: Callable[[pd.Series], Columns]) -> pd.DataFrame | None:
     """What each method's texts in this column add up to, if any method has some."""
     (x, by), rows, frames = means.home, means.rows.sort_values("first_trial"), []
     if column not in rows:
@@ -139,7 +142,7 @@ def _stored_at_home(means: Means, column: str, read: Callable[[pd.Series], pd.Da
     for method in means.run.record["methods"]:
         texts, line = rows[column][rows["method"] == method].fillna(""), means.at_home(method)
         if line and not line["skipped"] and (texts != "").any():
-            found = read(texts)
+            found = pd.DataFrame(read(texts))
             frames.append(found.assign(method=method, x=x, by=by)[["method", "x", "by", *found.columns]])
     return pd.concat(frames, ignore_index=True) if frames else None
 

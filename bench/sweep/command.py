@@ -15,7 +15,7 @@ def add_contest(parser: argparse.ArgumentParser) -> None:
     """The flags that `score` shares."""
     flags.add_own_model(parser)
     group = flags.add_methods(parser)
-    group.add_argument("--no-baselines", action="store_true", help="only those, and the optimum")
+    group.add_argument("--no-baselines", action="store_true", help="run only your methods and the optimum")
     group.add_argument(
         "--baselines", nargs="+", action="extend", metavar="NAME", help="only these, named as in summary.csv"
     )
@@ -47,9 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--by", **axis, help="a family of curves for each value of one more flag or option")
     users, trials = flags.number(1, MAX_USERS, whole=True), flags.number(1, whole=True)
     parser.add_argument("--users", type=users, metavar="N", help=f"in each cell (default: {USERS})")
-    parser.add_argument(
-        "--trials", type=trials, metavar="N", help=f"cells a point (default: {TRIALS}; {TRIALS_OF_A_MODEL} of a model)"
-    )
+    meaning = f"Monte Carlo trials for each swept value (default: {TRIALS}; {TRIALS_OF_A_MODEL} with --model)"
+    parser.add_argument("--trials", type=trials, metavar="N", help=meaning)
     add_contest(parser)
     flags.add_model_and_channel(parser, "macro")
     flags.add_settings(parser, "channel errors", Errors)

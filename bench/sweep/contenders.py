@@ -34,6 +34,8 @@ class Block(NamedTuple):
 
 
 class Rules(NamedTuple):
+    """What is the same for every contender. The watts are for the energy efficiency."""
+
     seed: int
     time_limit: float
     noise_watts: float
@@ -41,6 +43,8 @@ class Rules(NamedTuple):
 
 
 class Played(NamedTuple):
+    """What a contender's users got in each cell of a block. OMA makes no plan, and so has no `answers`."""
+
     service: Service
     seconds: Floats
     answers: Answers | None = None
@@ -63,7 +67,9 @@ class Contender:
 
 
 @dataclass(frozen=True)
-class Planning(Contender):
+class MethodContender(Contender):
+    """One that makes plans. With `knows_truth` it is told the true channel. It plans for cells with these `changes`."""
+
     method: Method
     knows_truth: bool = False
     changes: tuple[tuple[str, Any], ...] = ()
@@ -127,11 +133,14 @@ class Asked(NamedTuple):
     def contenders(self, group_size: int = 2, assign: bool = False) -> list[Contender]:
         """Each solver under each pairing, and the planners. With `assign`, we choose a user's pairs' subchannels."""
         methods = methods_of(combine(self.solver, self.pairing, default_pairing(group_size)), self.planner)
-        return [Planning(method.name, replace(method, assign=assign)) for method in methods]
+        return [MethodContender(method.name, replace(method, assign=assign)) for method in methods]
 
 
 class Field(NamedTuple):
-    """The `featured` are held against each of the `baselines` too. They are those asked for, or else one baseline."""
+    """All the contenders. The `featured` are those that were asked for, or else the first baseline.
+
+    Each contender is held against the optimum, and the featured also against each of the `baselines`.
+    """
 
     contenders: list[Contender]
     featured: list[str]
@@ -140,7 +149,7 @@ class Field(NamedTuple):
     @classmethod
     def of(cls, asked: Sequence[Contender], baselines: Sequence[Contender]) -> "Field":
         everyone: dict[str, Contender] = {}
-        for each in (*asked, Planning(OPTIMUM, Method.of("exact", BEST_PAIRING), knows_truth=True), *baselines):
+        for each in (*asked, MethodContender(OPTIMUM, Method.of("exact", BEST_PAIRING), knows_truth=True), *baselines):
             if _as_run(everyone.setdefault(each.name, each)) != _as_run(each):
                 raise BadInput(f"two methods are called {each.name}: give yours in a dictionary, under another name")
         names = [[each.name for each in group] for group in (asked or baselines[:1], baselines)]
@@ -164,7 +173,7 @@ class Field(NamedTuple):
 
 def _as_run(contender: Contender) -> object:
     """What tells two contenders of one name apart. A baseline may also be asked for."""
-    if not isinstance(contender, Planning):
+    if not isinstance(contender, MethodContender):
         return type(contender)
     return [(code.typed, code.function_digest) for code in contender.codes], contender.knows_truth, contender.changes
 
@@ -176,7 +185,11 @@ def chosen_baselines(cells: Sequence[Cell], names: str | Iterable[str] | None, n
     usual = baselines_for(cells)
     if check_switch("no_baselines", none) and names is not None:
         raise BadInput("--baselines does not go with --no-baselines; give one of them")
-    wanted = [] if none else list(usual) if names is None else [names] if isinstance(names, str) else list(names)
+    if none:
+        return []
+    if names is None:
+        names = usual
+    wanted = [names] if isinstance(names, str) else names
     chosen: list[Contender] = []
     for name in dict.fromkeys(name for name in wanted if name != OPTIMUM):
         if name not in usual and not (isinstance(name, str) and name.count("/") == 1 and ":" not in name):
@@ -185,5 +198,5 @@ def chosen_baselines(cells: Sequence[Cell], names: str | Iterable[str] | None, n
             chosen.append(Oma(name))
         else:
             solver, pairing, changes = usual.get(name) or Baseline(*name.split("/"))  # type: ignore[arg-type]
-            chosen.append(Planning(name, Method.of(solver, pairing), changes=changes))
+            chosen.append(MethodContender(name, Method.of(solver, pairing), changes=changes))
     return chosen

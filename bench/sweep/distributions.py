@@ -7,10 +7,11 @@ import json
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 
 from bench.harness.stats import mean_from_sums
-from problems.checks import Floats
+from problems.checks import Floats, Indices, Numbers
+
+Columns = dict[str, Numbers | Indices]
 
 _BINS_IN_AN_OCTAVE = 16
 # Many rates lie on a round threshold, give or take rounding. So the edges lie just under the powers of two.
@@ -37,12 +38,12 @@ def _counts_text(nothing: int, bins: np.ndarray, counts: np.ndarray) -> str:
     return " ".join(map(str, [nothing, first, *np.bincount(bins - first, counts).astype(np.int64).tolist()]))
 
 
-def rate_shares(text: str) -> pd.DataFrame:
+def rate_shares(text: str) -> Columns:
     """The share of users with at most each rate: at 0, and at the edges of the bins, where it is exact."""
     nothing, first, *counts = map(int, text.split())
     edges = _FIRST_EDGE * 2.0 ** ((first + np.arange(len(counts) + 1)) / _BINS_IN_AN_OCTAVE)
     below = np.cumsum([nothing, 0, *counts])
-    return pd.DataFrame({"rate": [0.0, *edges], "share": below / below[-1]})
+    return {"rate": np.r_[0.0, edges], "share": below / below[-1]}
 
 
 def step_sums(users_lost: Floats, gap: Floats) -> str:
@@ -72,9 +73,9 @@ def _steps_in(text: str) -> Floats:
     return stored[np.searchsorted(stored[:, 0], np.arange(1, stored[-1, 0] + 1), side="right") - 1, 1:]
 
 
-def step_means(text: str) -> pd.DataFrame:
+def step_means(text: str) -> Columns:
     trials, lost, lost_squares, gap_trials, gap, gap_squares = _steps_in(text).T
-    means = {"step": np.arange(1, len(trials) + 1), "trials": trials.astype(int)}
+    means: Columns = {"step": np.arange(1, len(trials) + 1), "trials": trials.astype(int)}
     means["users_lost"], means["users_lost_margin"] = mean_from_sums(trials, lost, lost_squares)
     means["gap"], means["gap_margin"] = mean_from_sums(gap_trials, gap, gap_squares)
-    return pd.DataFrame(means | {"gap_trials": gap_trials.astype(int)})
+    return means | {"gap_trials": gap_trials.astype(int)}

@@ -104,12 +104,11 @@ def _optimal_clause(means: Means, line: Line) -> str:
 
 
 def against_baseline(means: Means, method: str, subject: str = "it") -> str:
-    (x, by), table = means.home, means.table
-    line = _duel_with_best(means, table[(table["x"] == x) & (table["by"] == by)], method)
+    line = _duel_with_best(means, means.home, method)
     if line is None:
         return ""
     rival, which = means.name(line["against"]), "best other" if method in means.run.record["baselines"] else "best"
-    if words.solves_another_problem(line["against"], means.settings(x, by)):
+    if words.solves_another_problem(line["against"], means.settings(*means.home)):
         rival += ", which solves another problem"
     start = f"Against the {which} baseline, {rival}, {subject}"
     if not line["wins"] + line["losses"]:
@@ -123,7 +122,7 @@ def against_baseline(means: Means, method: str, subject: str = "it") -> str:
 
 
 def _elsewhere(means: Means, method: str) -> str:
-    duels = [_duel_with_best(means, here, method) for _, here in means.table.groupby(["by", "x"])]
+    duels = [_duel_with_best(means, point, method) for point in means.by_point]
     signs = Counter(_sign(line, "users_lost") or _sign(line, "gap") for line in duels if line)
     if signs.total() < 2:
         return ""
@@ -134,15 +133,17 @@ def _elsewhere(means: Means, method: str) -> str:
     )
 
 
-def _duel_with_best(means: Means, here: pd.DataFrame, method: str) -> Line | None:
-    own, duels = here[(here["against"] == "") & (here["skipped"] == 0)], here[here["method"] == method]
-    by = here["by"].iloc[0]
-    rivals = own[own["method"].isin([name for name in duels["against"] if (by, name) not in means.repeats])]
-    if rivals.empty or method not in set(own["method"]):
+def _duel_with_best(means: Means, point: tuple[float, str], method: str) -> Line | None:
+    """The line that holds a method against the best of the baselines at this point."""
+    here, by = means.by_point[point], point[1]
+    own = {line["method"]: line for line in here if not line["against"] and line["skipped"] == 0}
+    duels = {line["against"]: line for line in here if line["method"] == method}
+    rivals = [line for name, line in own.items() if name in duels and (by, name) not in means.repeats]
+    if not rivals or method not in own:
         return None
     sense = means.objective(by).sense
-    best = max(rivals.to_dict("records"), key=lambda line: (line["users_served"], sense * line["value"]))
-    return duels[duels["against"] == best["method"]].to_dict("records")[0]
+    best = max(rivals, key=lambda line: (line["users_served"], sense * line["value"]))
+    return duels[best["method"]]
 
 
 def _sign(line: Line, name: str) -> int:

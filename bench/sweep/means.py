@@ -1,5 +1,6 @@
 """The means of a run of `sweep` or `score`, its points, and which of its methods may be compared where."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,6 +29,12 @@ Line = dict[str, Any]
 LEAST_CELLS = 20
 
 
+def each_line(lines: pd.DataFrame) -> list[Line]:
+    """As `to_dict("records")`, which takes ten times as long for so many columns."""
+    names = list(lines.columns)
+    return [dict(zip(names, row, strict=True)) for row in lines.to_numpy(object).tolist()]
+
+
 def is_option(axis: str) -> bool:
     """Whether an axis is an option of a method, a channel or a model, and no flag."""
     return axis not in (USERS, *flags.SETTINGS)
@@ -35,7 +42,10 @@ def is_option(axis: str) -> bool:
 
 @dataclass(frozen=True)
 class Means:
-    """`rows` are those that a `sweep` stores. A score has neither axis, and its one point has the x 0."""
+    """`rows` are those that a `sweep` stores. A score has neither axis, and its one point has the x 0.
+
+    Each table ends as a copy, which has its columns in one block: pandas selects rows from that far faster.
+    """
 
     run: Run
     rows: pd.DataFrame
@@ -60,7 +70,7 @@ class Means:
         def place(column: pd.Series) -> pd.Series:
             return column.map(orders[column.name].index) if column.name in orders else column
 
-        return means_from(self.rows).sort_values(["by", "x", "method"], key=place).reset_index(drop=True)
+        return means_from(self.rows).sort_values(["by", "x", "method"], key=place, ignore_index=True).copy()
 
     @cached_property
     def lines(self) -> pd.DataFrame:
@@ -77,7 +87,7 @@ class Means:
         )
         if self.run.record["format_version"] >= 3:
             lines.loc[foreign, ["optimal", "optimal_margin"]] = np.nan
-        return lines
+        return lines.copy()
 
     @cached_property
     def repeats(self) -> dict[tuple[str, str], str]:
@@ -108,7 +118,6 @@ class Means:
         scale = np.array([self.value_unit(x, by)[0] for x, by in zip(lines["x"], lines["by"], strict=True)])
         values = [f"{name}{end}" for name in ("value", "value_equal_service") for end in ("", "_margin")]
         shares = {name: lines[name].mask(lines["solves_another_problem"]) for name in ("optimal", "optimal_margin")}
-        # A copy has its columns in one block, from which pandas selects rows far faster.
         return lines.assign(**{name: lines[name] * scale for name in values}, **shares).copy()
 
     @cached_property
@@ -123,12 +132,20 @@ class Means:
         return float(usual if usual and usual in xs else xs[len(xs) // 2]), by
 
     def at_home(self, method: str) -> Line | None:
-        return self._home_lines.get(method)
+        return self.shown_lines.get((*self.home, method))
 
     @cached_property
-    def _home_lines(self) -> dict[str, Line]:
-        (x, by), lines = self.home, self.shown
-        return {line["method"]: line for line in lines[(lines["x"] == x) & (lines["by"] == by)].to_dict("records")}
+    def shown_lines(self) -> dict[tuple[float, str, str], Line]:
+        """By x, family and method."""
+        return {(line["x"], line["by"], line["method"]): line for line in each_line(self.shown)}
+
+    @cached_property
+    def by_point(self) -> dict[tuple[float, str], list[Line]]:
+        """The whole `table`, by x and family."""
+        points = defaultdict(list)
+        for line in each_line(self.table):
+            points[line["x"], line["by"]].append(line)
+        return dict(points)
 
     @cached_property
     def points(self) -> list[dict[str, Any]]:
@@ -252,5 +269,7 @@ def _at_equal_service(lines: pd.DataFrame) -> dict[str, pd.Series]:
 def _is_the_same(one: pd.DataFrame, other: pd.DataFrame) -> bool:
     """Whether two methods agree at every point, on so many cells in which they serve someone that it is no chance."""
     sums = ["x", "users_served_sum", "users_served_squares", "value_sum", "value_squares", "sum_rate_squares"]
-    telling = np.minimum(one["trials"], one["users_served_sum"]).sum() >= LEAST_CELLS
-    return bool(telling and len(one) == len(other) and np.allclose(one[sums], other[sums], 1e-12, 0))
+    agree = (np.allclose(one[name].to_numpy(), other[name].to_numpy(), 1e-12, 0) for name in sums)
+    if len(one) != len(other) or not all(agree):
+        return False
+    return bool(np.minimum(one["trials"], one["users_served_sum"]).sum() >= LEAST_CELLS)

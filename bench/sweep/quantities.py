@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bench import flags
@@ -12,7 +13,7 @@ from bench.drawing.parts import Table
 from bench.harness.stats import Estimate
 from bench.sweep.contenders import OPTIMUM
 from bench.sweep.labels import column_title, power_scope, setting_in_words
-from bench.sweep.means import LEAST_CELLS, Line, Means
+from bench.sweep.means import LEAST_CELLS, Line, Means, each_line
 from problems.objectives import Objective
 from problems.population import MORE_IF_SHARED_DB
 
@@ -61,7 +62,8 @@ def quantities(means: Means, by: str) -> dict[str, Quantity]:
         Quantity("optimal", "optimal" if means.is_proven else "as good as the best known", is_share=True),
         Quantity("users_lost", "users lost", meaning=f"That is against {means.reference}, cell by cell."),
         Quantity("gap", f"{gap_words(means, objective)} gap", gap_unit(means, objective),
-                 f"It is the loss against {means.reference}, in the cells where both serve equally many, but some."),
+                 f"It is the loss against {means.reference}, in the cells where both serve the same, non-zero number "
+                 "of users."),
         Quantity("jain", "Jain's fairness index", meaning="It is over all users, served or not.", sense=1),
         efficiency._replace(sense=1),
         efficiency._replace(column="energy_efficiency_equal_service", words="equal-service efficiency"),
@@ -126,16 +128,13 @@ def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity], least
         found.append(_EQUAL_SERVICE)
     if any(column.startswith("energy_efficiency") for column in columns):
         found.append("The optimum is not that of efficiency.")
-    best = lines[["x", "by"]].merge(means.shown[means.shown["method"] == OPTIMUM], how="left").set_index(lines.index)
-    for each in shown:
-        ahead = each.sense * (lines[each.column] - best[each.column]) > least_visible * best[each.column].abs()
-        if (ahead & (lines["users_lost"] > 0)).any():
-            found.append("A method can look better than the optimum here by serving fewer users.")
+    if any(_is_flattered(means, lines, each, least_visible) for each in shown if each.sense):
+        found.append("A method can look better than the optimum here by serving fewer users.")
     if {"users_served", "outage"} & set(columns) and (lines["users_at_zero"] > 0).any():
         found.append("A user whose least rate is 0 counts as served, even at the rate 0.")
     is_batched = (lines["calls"] < lines["seconds_trials"])[lines["seconds_trials"] > 0]
     if "seconds" in columns and is_batched.nunique() > 1:
-        alone = lines.loc[is_batched.index[~is_batched]].drop_duplicates("method").to_dict("records")
+        alone = each_line(lines.loc[is_batched.index[~is_batched]].drop_duplicates("method"))
         names = ", ".join(means.label(line["method"], line["x"], line["by"]) for line in alone)
         found.append(f"Timed cell by cell, which is far slower than the others' batches: {names}.")
     if means.by.name == "budget" and means.over.name != "p_bs_dbm":
@@ -145,7 +144,17 @@ def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity], least
     return list(dict.fromkeys(filter(None, [*found, unproven_words(means, lines)])))
 
 
+def _is_flattered(means: Means, lines: pd.DataFrame, quantity: Quantity, least_visible: float) -> bool:
+    """Whether a method looks better than the optimum at some point where it serves fewer users."""
+    points = zip(lines["x"], lines["by"], strict=True)
+    best = np.array([means.shown_lines.get((*point, OPTIMUM), {}).get(quantity.column, np.nan) for point in points])
+    ahead = quantity.sense * (lines[quantity.column] - best) > least_visible * np.abs(best)
+    return bool((ahead & (lines["users_lost"] > 0)).any())
+
+
 def unproven_words(means: Means, lines: pd.DataFrame) -> str:
+    if means.is_proven:
+        return ""
     points = lines[lines["trials"] > 0].drop_duplicates(["x", "by"])
     trials, proven, bounded = (points[name].sum() for name in ("trials", "proven_sum", "bound_gap_trials"))
     if (points["proven"] == 1).all():
@@ -202,7 +211,7 @@ def table_of(
         *(" or ".join(dict.fromkeys(map(_header, alike))) for alike in zip(*shown.values(), strict=True)),
     ]
     rows = []
-    for line in lines.to_dict("records"):
+    for line in each_line(lines):
         method, point = line["method"], (line["x"], line["by"])
         name = means.name(method) if as_typed else means.label(method, *point)
         mark = " †" if line["solves_another_problem"] and not as_typed else ""

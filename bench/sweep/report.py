@@ -13,6 +13,7 @@ from bench.drawing.parts import Chart, Report, Section, Table
 from bench.drawing.styles import label
 from bench.harness.storage.reader import Run
 from bench.sweep import worst
+from bench.sweep.cell_map import cell_numbers, draw_cell
 from bench.sweep.charts import convergence_chart, mean_chart, public_points, rate_chart
 from bench.sweep.contenders import OPTIMUM
 from bench.sweep.finding import finding, remarks
@@ -137,9 +138,9 @@ def _cell_chart(means: Means, name: str, method: str, shot: worst.Snapshot) -> C
         for side, whose in sides.items()
     }
     note = unproven_words(means, means.lines[(means.lines["x"] == x) & (means.lines["by"] == by)])
-    numbers = pd.concat(worst.cell_numbers(shot, side, whose) for side, whose in sides.items())
+    numbers = pd.concat(cell_numbers(shot, side, whose) for side, whose in sides.items())
     caption = "Of the cells with a plan: the most users lost, and then the largest gap. Users count from 0."
-    return Chart(name, partial(worst.draw_cell, shot, titles, note), numbers, f"{caption} {note}".strip())
+    return Chart(name, partial(draw_cell, shot, titles, note), numbers, f"{caption} {note}".strip())
 
 
 def _python_line(means: Means, settings: dict[str, Any], trial: int) -> str:

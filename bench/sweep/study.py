@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from heapq import merge
 from typing import Any, NamedTuple
 
@@ -10,26 +10,22 @@ from bench import flags
 from bench.drawing.result import Result
 from bench.harness.draws import Draws
 from bench.harness.execution.own_code import Code, Given
-from bench.harness.storage.writer import Row
-from bench.harness.study import Key
-from bench.harness.trials import MOST_TRIALS, Chunk, TrialStudy, chunks_of
+from bench.harness.trials import MOST_TRIALS, TrialStudy, chunks_of
 from bench.launch import FilePath, Labels, checked_labels, on_its_engine, run_study
 from bench.sweep import points
+from bench.sweep.chunks import Stage, StageChunk
 from bench.sweep.command import CIRCUIT_WATTS, TRIALS, TRIALS_OF_A_MODEL, USERS
-from bench.sweep.contenders import Asked, Block, Contender, Field, Methods, Played, Replay, Rules, chosen_baselines
-from bench.sweep.contest import contest
+from bench.sweep.contenders import Asked, Field, Methods, Rules, chosen_baselines
 from bench.sweep.points import Axis, AxisChoice, Point
 from bench.sweep.report import build
-from bench.sweep.tally import KEY, SWEEP_COLUMNS, row_names, sweep_row
-from problems.cell import check_fits_model, model_of
+from bench.sweep.tally import KEY, SWEEP_COLUMNS
+from problems.cell import check_fits_model
 from problems.checks import MAX_USERS, BadInput, check_switch
 from problems.models.own import OwnModel
-from problems.population import Population, block_size
+from problems.population import block_size
 from problems.settings import Value
 from problems.units import watts
 
-# A call costs the harness about as much as a few dozen cells do, so the built-in methods get several blocks at once.
-_BLOCKS_AT_ONCE = 10
 # What is measured in each cell is kept until the end of a row, so a row has at most this many.
 _MOST_IN_A_ROW = 20_000
 
@@ -139,56 +135,6 @@ def _grid(
     if users is None:
         users = USERS + -USERS % draws.group_size
     return Grid(along, families, flags.checked_number("users", users, 1, MAX_USERS, whole=True), given)
-
-
-class Stage(NamedTuple):
-    """The points that have the same cells, each with the contenders at its values of their options."""
-
-    population: Population
-    fields: list[tuple[Point, Field]]
-    rules: Rules
-
-
-@dataclass(frozen=True)
-class StageChunk(Chunk):
-    stage: Stage
-
-    def keys(self) -> list[Key]:
-        return [
-            (*names, point.x, str(point.by), self.trials.start)
-            for point, field in self.stage.fields
-            for names in row_names(**field.record())
-        ]
-
-    def effort(self) -> float:
-        return len(self.trials) * self.stage.population.source.users**2
-
-    def rows(self) -> list[Row]:
-        population, fields, rules = self.stage
-        size = block_size(population.source.users)
-        if not (population.source.model or any(code.is_users for code in fields[0][1].codes)):
-            size *= _BLOCKS_AT_ONCE
-        showings: list[list[Any]] = [[] for _ in fields]
-        for first in self.trials[::size]:
-            sample = population.source.sample(first, min(size, self.trials.stop - first))
-            block = Block(*population.cells(sample), first)
-            outcomes: dict[Contender, Played] = {}
-            for of_point, (_, field) in zip(showings, fields, strict=True):
-                of_point.append(contest(_replayed(field, block, rules, outcomes), block, rules))
-        return [
-            dict(zip(KEY, (method, against, point.x, point.by, self.trials.start), strict=True))
-            | sweep_row(model_of(block.true).objective, of_point, method, against)
-            for of_point, (point, field) in zip(showings, fields, strict=True)
-            for method, against in row_names(**field.record())
-        ]
-
-
-def _replayed(field: Field, block: Block, rules: Rules, outcomes: dict[Contender, Played]) -> Field:
-    """A contender that is the same at several points plays once."""
-    for each in field.contenders:
-        if each not in outcomes:
-            outcomes[each] = each.play(block, rules)
-    return field._replace(contenders=[Replay(each.name, outcomes[each]) for each in field.contenders])
 
 
 class SweepStudy(TrialStudy):

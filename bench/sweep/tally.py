@@ -3,13 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from bench.harness.stats import Estimate, ratio_from_sums
-from bench.harness.storage.csv_text import one_line
-from bench.harness.storage.writer import Row
+from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.trials import added, sum_columns, sums, with_means
 from bench.sweep import worst
 from bench.sweep.contenders import OPTIMUM
@@ -17,6 +16,9 @@ from bench.sweep.contest import MEASURES, MEASURES_OF_FORMAT_3, Measures, Showin
 from bench.sweep.distributions import added_counts, added_steps, step_sums
 from problems.checks import Floats
 from problems.objectives import Objective
+
+if TYPE_CHECKING:  # workers import this module, and pandas would slow their start
+    import pandas as pd
 
 KEY = ("method", "against", "x", "by", "first_trial")
 MEANS = (
@@ -135,7 +137,7 @@ def _where_known(**quantities: Floats) -> Row:
     return sums(**known) | {f"{name}_trials": len(values) for name, values in known.items()}
 
 
-def means_from(rows: pd.DataFrame) -> pd.DataFrame:
+def means_from(rows: "pd.DataFrame") -> "pd.DataFrame":
     """A line for each method, what it is held against, and point. A method that was skipped there has no means.
 
     A run of an earlier format lacks some sums. It has no means that need them, and its times keep their intervals.

@@ -4,7 +4,7 @@ import pytest
 
 from tests.bench.in_process import InProcessWorker
 from tests.bench.methods import METHODS
-from tests.bench.running import SOLVERS, save_nothing
+from tests.bench.running import SOLVERS, draw_nothing, save_nothing
 
 
 @pytest.fixture
@@ -22,9 +22,16 @@ def theirs(tmp_path):
 
 
 @pytest.fixture
-def undrawn(monkeypatch):
-    """Figures are built, and their numbers written, but not rendered: that is nine tenths of a small run's time."""
+def unrendered(monkeypatch):
+    """A report's figures are built, but not rendered. It is for runs so odd that building them might fail."""
     monkeypatch.setattr("bench.drawing.page.save", save_nothing)
+
+
+@pytest.fixture
+def undrawn(monkeypatch, request):
+    """A report has its figures' numbers, but no figures, which are nine tenths of a small run's time."""
+    if "unrendered" not in request.fixturenames:
+        monkeypatch.setattr("bench.drawing.page.write_figure", draw_nothing)
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 
 from bench.cli import main
+from bench.drawing.page import Picture
 
 TIMES = ("seconds", "setup_seconds", "yardstick_seconds")
 
@@ -102,3 +103,8 @@ def write_pairs(path, traits):
 
 def save_nothing(figure, stem):
     Path(f"{stem}.png").touch()
+
+
+def draw_nothing(chart, run, folder):
+    (folder / f"{chart.name}.png").touch()
+    return Picture("", is_wide=False)

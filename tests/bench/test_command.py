@@ -14,7 +14,7 @@ SWEEP = ("sweep", "--users", 2, "--trials", 2, "--no-baselines", "--out")
 
 
 @pytest.mark.usefixtures("quick")
-@pytest.mark.parametrize("where", ["bench.sweep.study.contest", "bench.sweep.study.build", "bench.sweep.study._grid"])
+@pytest.mark.parametrize("where", ["bench.sweep.chunks.contest", "bench.sweep.study.build", "bench.sweep.study._grid"])
 def test_any_error_but_bad_input_is_our_fault(where, tmp_path, monkeypatch, capsys):
     """The first is in a worker. `np.ones` stands for NumPy's own ValueError, in no frame of a user's."""
     monkeypatch.setattr(where, np.ones)

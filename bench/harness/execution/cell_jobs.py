@@ -16,7 +16,7 @@ from bench.harness.execution.jobs import Job, seed_for, time_in_loop, yardstick
 from bench.harness.execution.method import Method
 from bench.harness.execution.outcome import Failure, Measured, failure_of, raised_by_us
 from bench.harness.execution.own_code import Code
-from bench.harness.execution.worker_loop import MOST_STEPS, Kind, keep_step, paused, pulse, tell_parent
+from bench.harness.execution.worker_loop import MOST_STEPS, Message, keep_step, paused, pulse, tell_parent
 from bench.harness.verdicts import STOPPED_EARLY
 from problems.cell import Cell, first_users
 from problems.checks import Indices, Mask
@@ -77,7 +77,7 @@ class _Followed(Own):
             with paused() if is_free else clock.stopped():
                 last = copied(item, self._kind, cells)
                 keep_step(self.steps, content := pickle.dumps(last))
-                tell_parent(Kind.STEP, content)  # in case the next step never ends
+                tell_parent(Message.STEP, content)  # in case the next step never ends
             if not is_free:
                 copying += time.perf_counter() - before
         if last is None:
@@ -190,7 +190,8 @@ class CellJob(Job):
         # A trained model may take only one number of users, and load another for each.
         size = cell.users if pairing.is_users else None
         coupling = cell.budget, cell.gain_subchannel is not None
-        return str((pairing.built_in, size, cell.objective, cell.is_plain, coupling, cell.model and cell.model.name))
+        problem = cell.objective, cell.is_plain, coupling, cell.model and cell.model.name
+        return str((self.method.solver.built_in, pairing.built_in, size, problem))
 
     def prepare(self) -> None:
         if not self.is_users:

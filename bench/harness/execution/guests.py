@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -81,7 +81,6 @@ def ask(
 
     `delivered` scores the steps of a generator, where the true cells are not those that the method is handed.
     """
-    count = cells.shape[0]
     job = CellsJob(method, cells, (), first, seed=seed)
     try:
         method.check(cells.users)
@@ -89,13 +88,18 @@ def ask(
             return _solved_here(job)
     except Unsupported as reason:
         answers = _no_answers(cells)
-        answers.failures.update(dict.fromkeys(range(count), failure_of(reason)))
+        answers.failures.update(dict.fromkeys(range(cells.shape[0]), failure_of(reason)))
         return answers
-    answers, batched, losses = _no_answers(cells), _runner().takes_batches(job), 0
+    return _solved_in_a_worker(job, limit, delivered)
+
+
+def _solved_in_a_worker(job: CellsJob, limit: float, delivered: Delivered) -> Answers:
+    cells, count = job.cell, job.cell.shape[0]
+    answers, losses = _no_answers(cells), 0
     steps: dict[int, Steps] = {}
-    waiting = deque([range(count)] if batched else (range(at, at + 1) for at in range(count)))
+    waiting = deque([range(count)] if _runner().takes_batches(job) else (range(at, at + 1) for at in range(count)))
     while waiting:
-        for result in _runner().stream(CellsJob(method, cells, tuple(waiting), first, seed=seed), limit):
+        for result in _runner().stream(replace(job, parts=tuple(waiting)), limit):
             part = waiting.popleft()
             if isinstance(result, Measured):
                 _record(answers, part, result)
@@ -119,6 +123,7 @@ def ask(
 
 
 def _solved_here(job: CellsJob) -> Answers:
+    """A built-in method that takes batches neither hangs nor crashes, and so needs no worker of its own."""
     if (job.method, job.kind) not in _warm:
         timed_plan(job.method, job.cell[:1], job.seed)
         _warm.add((job.method, job.kind))

@@ -32,8 +32,13 @@ class Job:
 
     @property
     def guests(self) -> tuple[Code, ...]:
-        """Those that need a worker of their own."""
-        return tuple(code for code in self.codes if code.is_users or code.kind == "solver")
+        """Those that need a worker of their own.
+
+        A built-in solver has one for all the values of a swept option. A user's code has one for each value, since it
+        may keep what it worked out under another.
+        """
+        apart = [code for code in self.codes if code.is_users or code.kind == "solver"]
+        return tuple(code if code.is_users else code.as_typed() for code in apart)
 
     @property
     def host(self) -> str:

@@ -107,8 +107,8 @@ def gather_all(methods: Given | Iterable[Given] | Mapping[str, Given] | None, ki
         return [] if methods is None else [Code.gather(methods, kind)]
     codes = list(dict.fromkeys(Code.gather(method, kind) for method in methods))
     names = [code.text for code in codes]
-    for name in filter(lambda name: names.count(name) > 1, names):
-        raise BadInput(f"two {kind}s are called {name}: give them as a dictionary, whose keys are then their names")
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise BadInput(f"two {kind}s are called {twice[0]}: give them as a dictionary, whose keys are then their names")
     return codes
 
 
@@ -123,8 +123,9 @@ def combine(
         return [(needed or DEFAULT_SOLVER, rules[rule]) for rule, needed in needs.items()]
     named = [(solver, Code.gather(solver).spec.name) for solver in solvers]
     series = [(solver, rule) for (solver, name), rule in product(named, rules) if needs[rule] in (None, name)]
-    for rule in needs.keys() - {rule for _, rule in series}:
-        raise BadInput(f"the {rule} needs --solver {needs[rule]}")
+    taken = {rule for _, rule in series}
+    if unmet := [rule for rule in rules if rule not in taken]:
+        raise BadInput(f"the {unmet[0]} needs --solver {needs[unmet[0]]}")
     return [(solver, rules[rule]) for solver, rule in series]
 
 

@@ -108,9 +108,11 @@ class Code:
 
     def option_names(self) -> list[str]:
         """Its arguments after the problem, and whatever stands in its brackets. A user's file is run, in a worker."""
-        return list(
-            dict.fromkeys([*_declared_options(replace(self, options={}, options_digest="")), *self.spec.options])
-        )
+        return list(dict.fromkeys([*_declared_options(self.as_typed()), *self.spec.options]))
+
+    def as_typed(self) -> "Code":
+        """Without the values that `with_options` gave it."""
+        return replace(self, options={}, options_digest="") if self.options else self
 
     def with_options(self, /, **values: object) -> "Code":
         """The same under the same name, with these values in place of any in its brackets."""
@@ -119,8 +121,8 @@ class Code:
         if not values:
             return self
         known = self.option_names()
-        for name in sorted(values.keys() - set(known)):
-            raise BadInput(f"the {self} has no option {name}; its options are: {', '.join(known) or 'none'}")
+        if unknown := sorted(values.keys() - set(known)):
+            raise BadInput(f"the {self} has no option {unknown[0]}; its options are: {', '.join(known) or 'none'}")
         options = {**self.options, **values}
         return replace(self, options=options, options_digest=digest_of(options))
 

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from bench.harness.execution.outcome import Failure
 from bench.harness.execution.process import GuardedProcess
-from bench.harness.execution.worker_loop import GREETING, Kind, keep_step, receive, send
+from bench.harness.execution.worker_loop import GREETING, Message, keep_step, receive, send
 from solvers.compiled import notice
 
 _POLL_SECONDS = 0.1
@@ -66,7 +66,7 @@ class Worker:
         If it raises, the result is a `Failure`.
         """
         with self._ending_on_mishap():
-            self._start(function, Kind.CALL)
+            self._start(function, Message.CALL)
             return self._receive(limit)[1]
 
     def stream(self, function: Callable[[], Iterable[Any]], limit: float) -> Iterator[Any]:
@@ -75,9 +75,9 @@ class Worker:
         If it raises, the last item is a `Failure`. A stream that is dropped before its end takes the worker with it.
         """
         with self._ending_on_mishap():
-            self._start(function, Kind.STREAM)
+            self._start(function, Message.STREAM)
             kind, item = self._receive(limit)
-            while kind == Kind.ITEM:
+            while kind == Message.ITEM:
                 yield item
                 if self._abandoned():
                     raise Abandoned
@@ -89,7 +89,7 @@ class Worker:
         """End the worker and whatever it has started."""
         self._process.end()
 
-    def _start(self, function: Callable[[], Any], kind: Kind) -> None:
+    def _start(self, function: Callable[[], Any], kind: Message) -> None:
         if not self.alive:
             raise EOFError
         send(self._process.input, kind, pickle.dumps(function))
@@ -112,15 +112,15 @@ class Worker:
         steps: list[bytes] = []
         while message := self._wait(math.inf if pauses else deadline, steps):
             kind, content = message
-            if kind == Kind.PULSE:
+            if kind == Message.PULSE:
                 deadline = time.monotonic() + allowed
-            elif kind == Kind.PAUSE:
+            elif kind == Message.PAUSE:
                 pauses.append(deadline - time.monotonic())
-            elif kind == Kind.RESUME and pauses:
+            elif kind == Message.RESUME and pauses:
                 deadline = time.monotonic() + pauses.pop()
-            elif kind == Kind.STEP:
+            elif kind == Message.STEP:
                 keep_step(steps, content)
-            elif kind in (Kind.ARRIVED, Kind.ITEM, Kind.RESULT):
+            elif kind in (Message.ARRIVED, Message.ITEM, Message.RESULT):
                 value = pickle.loads(content) if content else None
                 if isinstance(value, Failure) and value.lost:  # a process that the method lives in has ended
                     self.close()
@@ -150,9 +150,9 @@ def _listen(pipe: IO[bytes], inbox: _Inbox) -> None:
                 pass
             while True:
                 kind, content = receive(pipe)
-                if kind == Kind.COMPILING:
+                if kind == Message.COMPILING:
                     notice.on_compiling()
-                elif kind == Kind.UNCOMPILED:
+                elif kind == Message.UNCOMPILED:
                     notice.warn_uncompiled(content.decode())
                 inbox.put((kind, content))
     finally:

@@ -24,23 +24,26 @@ GREETING = b"cnoma-bench worker\n"
 MOST_STEPS = 1000
 
 _HEADER = struct.Struct("<BQ")
+_SECONDS_FOR_THE_GUARD = 10
 
 
-class Kind(IntEnum):
-    CALL = 1
-    STREAM = 2
-    ARRIVED = 3
+class Message(IntEnum):
+    """The first two go to a worker, and the others come from it."""
+
+    CALL = 1  # run this function
+    STREAM = 2  # run it, and send each of its items
+    ARRIVED = 3  # the function is unpickled, so its time limit begins
     ITEM = 4
     RESULT = 5
     COMPILING = 6
-    PULSE = 7
+    PULSE = 7  # start the time limit anew
     PAUSE = 8
     RESUME = 9
-    STEP = 10
-    UNCOMPILED = 11
+    STEP = 10  # an answer that a generator has yielded
+    UNCOMPILED = 11  # the kernels cannot be built, and why
 
 
-def send(pipe: IO[bytes], kind: Kind, content: bytes = b"") -> None:
+def send(pipe: IO[bytes], kind: Message, content: bytes = b"") -> None:
     pipe.write(_HEADER.pack(kind, len(content)))
     pipe.write(content)
     pipe.flush()
@@ -63,9 +66,6 @@ def _read(pipe: IO[bytes], size: int) -> bytes:
     return content
 
 
-_SECONDS_FOR_THE_GUARD = 10
-
-
 class _Parent:
     """The pipes arrive as standard input and output, and are moved out of the reach of solvers and their children."""
 
@@ -74,7 +74,7 @@ class _Parent:
         self._process, self._sending = os.getpid(), threading.Lock()
         self._replies.write(GREETING)
 
-    def send(self, kind: Kind, content: bytes = b"") -> None:
+    def send(self, kind: Message, content: bytes = b"") -> None:
         if os.getpid() == self._process:  # not from a child that a solver has forked
             with self._sending:
                 send(self._replies, kind, content)
@@ -83,7 +83,7 @@ class _Parent:
 _parents: list[_Parent] = []
 
 
-def tell_parent(kind: Kind, content: bytes = b"") -> None:
+def tell_parent(kind: Message, content: bytes = b"") -> None:
     """Outside a worker there is none."""
     for parent in _parents:
         parent.send(kind, content)
@@ -91,18 +91,18 @@ def tell_parent(kind: Kind, content: bytes = b"") -> None:
 
 def pulse() -> None:
     """Say that the work goes on, which starts the time limit anew."""
-    tell_parent(Kind.PULSE)
+    tell_parent(Message.PULSE)
 
 
 @contextlib.contextmanager
 def paused() -> Iterator[None]:
     """Work of ours, which is neither timed nor held against the time limit."""
     with clock.stopped():
-        tell_parent(Kind.PAUSE)
+        tell_parent(Message.PAUSE)
         try:
             yield
         finally:
-            tell_parent(Kind.RESUME)
+            tell_parent(Message.RESUME)
 
 
 def _from_the_calling_file(name: str) -> object:
@@ -121,8 +121,8 @@ def main(is_timed: bool) -> None:
         msvcrt.SetErrorMode(msvcrt.SEM_FAILCRITICALERRORS | msvcrt.SEM_NOGPFAULTERRORBOX)
     parent = _Parent()
     _parents.append(parent)
-    notice.on_compiling = lambda: parent.send(Kind.COMPILING)
-    notice.warn_uncompiled = cache(lambda reason: parent.send(Kind.UNCOMPILED, reason.encode(errors="replace")))
+    notice.on_compiling = lambda: parent.send(Message.COMPILING)
+    notice.warn_uncompiled = cache(lambda reason: parent.send(Message.UNCOMPILED, reason.encode(errors="replace")))
     notice.while_building = paused
     vars(sys.modules["__main__"])["__getattr__"] = _from_the_calling_file
     with contextlib.suppress(EOFError, OSError), notice.always_compiled() if is_timed else contextlib.nullcontext():
@@ -138,14 +138,14 @@ def _obey(parent: _Parent, kind: int, order: bytes) -> None:
         try:
             function = pickle.loads(order)
         finally:
-            parent.send(Kind.ARRIVED)
-        if kind == Kind.STREAM:
+            parent.send(Message.ARRIVED)
+        if kind == Message.STREAM:
             for item in function():
-                parent.send(Kind.ITEM, pickle.dumps(item))
-        result = pickle.dumps(function() if kind == Kind.CALL else None)
+                parent.send(Message.ITEM, pickle.dumps(item))
+        result = pickle.dumps(function() if kind == Message.CALL else None)
     except BaseException as error:
         result = pickle.dumps(failure_of(error, function))
-    parent.send(Kind.RESULT, result)
+    parent.send(Message.RESULT, result)
 
 
 def _take(descriptor: int, mode: str) -> IO[bytes]:

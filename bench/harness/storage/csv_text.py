@@ -7,6 +7,9 @@ from typing import Any
 
 from bench.files.tables.formulas import guard
 
+# One line of results.csv, by column.
+Row = dict[str, Any]
+
 
 def unguard(text: str) -> str:
     return text.removeprefix("'")

@@ -9,7 +9,12 @@ from pathlib import Path
 
 from problems.checks import BadInput
 
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # that the system has no locks, which is provided for below
+    from filelock import FileLock, SoftFileLock, Timeout
+
 _PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)  # seconds
+_PATIENCE = 0.5  # seconds; a dead writer's claim is removed on one try, and replaced on the next
 
 
 def replace_text(path: Path, text: str) -> None:
@@ -42,13 +47,6 @@ def _rename(draft: Path, path: Path) -> None:
             return
         time.sleep(pause)
     draft.replace(path)
-
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")  # that the system has no locks, which is provided for below
-    from filelock import FileLock, SoftFileLock, Timeout
-
-_PATIENCE = 0.5  # seconds; a dead writer's claim is removed on one try, and replaced on the next
 
 
 def sole_writer(folder: Path) -> AbstractContextManager[object]:

@@ -16,7 +16,10 @@ from solvers.libraries import core_count
 
 _ROOT = Path(__file__).parents[3]
 # In a command's folder, these only draw, word or print what is stored.
-_ONLY_SHOWN = ("command", "report", "charts", "finding", "figures", "quantities", "cell_map", "means", "table")
+_ONLY_SHOWN = (
+    *("command", "report", "charts", "curves", "figures", "cell_map"),
+    *("finding", "labels", "quantities", "means", "table"),
+)
 # A docstring, a string or a comment. Only a string is kept, and is matched so that a # within it starts no comment.
 _PROSE = re.compile(
     r"""(?:\A|(?<=:\n))\s*"{3}.*?"{3}"""

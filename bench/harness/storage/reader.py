@@ -30,11 +30,14 @@ _TEXT_COLUMNS = (
     *("instance", "solver", "verdict", "message", "family", "pairing", *WORD_FIELDS, "chosen_mode"),
     *("figure", "series", "against", "method", "by", "worst", "rate_counts", "steps"),
 )
+# What format 1 took for granted.
+_PAPERS_PAIR = {"r_min_strong": 0.0, "r_min_weak": 0.0, "weight_strong": 1.0, "weight_weak": 1.0, "sic_residual": 0.0}
+_OBJECTIVE = "sum-rate"
 
 
 @dataclass(frozen=True)
 class Run:
-    """One that is in memory alone has its `files` by name, and its `folder` is gone."""
+    """A stored run. If it was not kept on disk, its `folder` is gone, and `files` has their contents by name."""
 
     folder: Path
     record: dict[str, Any]
@@ -52,16 +55,16 @@ class Run:
 
     def part(self, name: str) -> "Run | None":
         """A run that belongs to this one, in a folder of its own, if it has begun."""
-        return open_run(self.folder / name) if (self.folder / name / RUN_FILE).exists() else None
+        return read_run(self.folder / name) if (self.folder / name / RUN_FILE).exists() else None
 
     def in_memory(self) -> "Run":
-        return replace(self, files=self.files or {name: self._read(name) for name in (RUN_FILE, RESULTS)})
+        return replace(self, files=self._contents())
 
     def save(self, folder: Path) -> None:
         """Copy its record and its rows, as they are stored. Another run is never overwritten."""
         if self.files is None and folder.exists() and folder.samefile(self.folder):
             return
-        files = self.in_memory().files or {}
+        files = self._contents()
         if folder.exists() and not folder.is_dir():
             raise BadInput(f"{folder} is a file; a run needs a folder")
         if any((folder / name).exists() and (folder / name).read_bytes() != text for name, text in files.items()):
@@ -73,17 +76,26 @@ class Run:
             if part := self.part(name):
                 part.save(folder / name)
 
-    def _read(self, name: str) -> bytes:
-        return b"" if name == RESULTS and not (self.folder / name).exists() else (self.folder / name).read_bytes()
-
     @property
     def processors(self) -> list[str]:
         return [self.record["processor"], *self.record.get("other_processors", [])]
 
+    def _contents(self) -> dict[str, bytes]:
+        if self.files:
+            return self.files
+        results = self.folder / RESULTS
+        return {
+            RUN_FILE: (self.folder / RUN_FILE).read_bytes(),
+            RESULTS: results.read_bytes() if results.exists() else b"",
+        }
 
-def open_run(folder: Path) -> Run:
+
+def read_run(folder: Path) -> Run:
     record = read_record(folder)
     return Run(folder, record, migrated_rows(record, read_rows(folder)))
+
+
+open_run = read_run
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -139,10 +151,6 @@ def whole_length(path: Path) -> int:
                 return start + last + 1
             end = start
     return 0
-
-
-_PAPERS_PAIR = {"r_min_strong": 0.0, "r_min_weak": 0.0, "weight_strong": 1.0, "weight_weak": 1.0, "sic_residual": 0.0}
-_OBJECTIVE = "sum-rate"
 
 
 def migrated_record(record: dict[str, Any]) -> dict[str, Any]:

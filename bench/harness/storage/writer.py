@@ -2,20 +2,18 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from datetime import UTC, datetime
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from bench.harness.storage import provenance
-from bench.harness.storage.csv_text import csv_lines
+from bench.harness.storage.csv_text import Row, csv_lines
 from bench.harness.storage.durable import replace_text, sole_writer, sync
 from bench.harness.storage.reader import FORMAT_VERSION, RESULTS, RUN_FILE, read_record, whole_length
 from problems.checks import BadInput
 
-Row = dict[str, Any]
 DEFAULT_PARENT = Path("reports")
 _START_ANEW = "Run it as it began, or start anew with another --out"
 
@@ -122,17 +120,19 @@ def choose_folder(record: dict[str, Any], resume: bool) -> Path:
             raise BadInput(f"there is no run under {DEFAULT_PARENT}/ to resume; name its folder with --out")
         wanted = json.loads(json.dumps(record))
         return next((path for path in paths if not differences(read_record(path.parent), wanted)), paths[0]).parent
-    return next(_new_folders(f"{record['command']}-{datetime.now():%Y%m%d-%H%M%S}"))
+    return _new_folder(f"{record['command']}-{datetime.now():%Y%m%d-%H%M%S}")
 
 
-def _new_folders(name: str) -> Iterator[Path]:
-    for number in count(1):
-        folder = DEFAULT_PARENT / (name if number == 1 else f"{name}-{number}")
+def _new_folder(name: str) -> Path:
+    """With a number after the name, if that is taken."""
+    folder, number = DEFAULT_PARENT / name, 1
+    while True:
         try:
             folder.mkdir(parents=True)
+            return folder
         except FileExistsError:
-            continue
-        yield folder
+            number += 1
+            folder = DEFAULT_PARENT / f"{name}-{number}"
 
 
 def _comparable(value: Any) -> Any:

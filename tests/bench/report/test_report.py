@@ -7,7 +7,7 @@ import pytest
 
 from bench.drawing import numbers
 from bench.drawing.latex import escape
-from bench.harness.storage.reader import open_run
+from bench.harness.storage.reader import read_run
 from tests.bench.running import run
 
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac$ & 100%_#"
@@ -61,14 +61,14 @@ def test_the_report_comes_from_the_stored_rows_alone(folder, tmp_path):
 @pytest.mark.usefixtures("undrawn")
 def test_runs_of_every_released_format_open_whole(stored, tmp_path):
     copy = shutil.copytree(stored, tmp_path / "run")
-    opened = open_run(copy)
+    opened = read_run(copy)
     assert opened.finished and len(opened.rows) == (stored / "results.csv").read_text().count("\n") - 1
     assert run("report", copy) == 0
 
 
 @pytest.mark.parametrize("command", ["validate", "scaling"])
 def test_format_1_reads_as_format_2_stored_the_same_run(command, capsys):
-    old, new = (open_run(FORMATS / version / command) for version in "12")
+    old, new = (read_run(FORMATS / version / command) for version in "12")
     key, times = old.record["key"], ["seconds", "setup_seconds", "yardstick_seconds"]
     before, after = (each.rows.drop(columns=times).sort_values(key, ignore_index=True) for each in (old, new))
     for rows in (before, after):  # SCIP stops anywhere within its own tolerance, which is no matter of format
@@ -80,9 +80,9 @@ def test_format_1_reads_as_format_2_stored_the_same_run(command, capsys):
 
 
 def test_the_reference_run_is_finished_and_small():
-    assert all(open_run(REFERENCE / name).finished for name in RUNS)
+    assert all(read_run(REFERENCE / name).finished for name in RUNS)
     assert sum(path.stat().st_size for path in REFERENCE.rglob("*")) < 10_000_000
-    rows = open_run(REFERENCE / "scaling").rows.query("users == 100 and pairing == 'hungarian'")
+    rows = read_run(REFERENCE / "scaling").rows.query("users == 100 and pairing == 'hungarian'")
     assert rows["solver"].nunique() == 7 and rows["seconds"].notna().all()
 
 

@@ -17,8 +17,8 @@ from pytest import approx
 
 from bench import open_run, run_score, run_sweep
 from bench.drawing.canvas import Sheet, read_style
+from bench.sweep.cell_map import draw_cell
 from bench.sweep.labels import method_labels
-from bench.sweep.worst import draw_cell
 from problems import draw_cells
 from solvers import evaluate, solve_cell
 
