@@ -11,24 +11,31 @@ from numpy.typing import ArrayLike
 
 from problems import checks
 from problems.checks import MAX_R_MIN, MAX_USERS, BadInput, Floats, Indices, Numbers, numbers, real_array, sealed
-from problems.group import checked_data
+from problems.combinations import check_can_share, check_fits_model
 from problems.models.contract import Model
 from problems.models.cooperative import cooperative_pair
 from problems.models.cooperative.pair import MODES, RELAYS
 from problems.models.own import OwnModel, load_model
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
+from problems.user_arrays import check_last_axes, check_snrs, checked_data, link_gains, read_only, repeated, shared
 
 FALLBACKS = ("none", "alone")
 BUDGETS = ("own", "shared")
 MAX_SELECTIVE_USERS = 100
 # Each field that always holds numbers, and how many of its last axes run over the users.
-USER_AXES = {"gain": 1, "gain_d2d": 2, "gain_si": 1, "r_min_user": 1, "weight": 1}
-USER_AXES |= dict.fromkeys(("p_bs", "p_relay_max", "r_min", "sic_residual"), 0)
-# What only our own model takes, with the values that a user's model leaves them at.
-COOPERATIVE_DEFAULTS = {"mode": "fd", "relay": "adaptive", "objective": DEFAULT_OBJECTIVE, "sic_residual": 0.0}
-COOPERATIVE_DEFAULTS |= {"fallback": "none", "budget": "own"}
+USER_AXES = {
+    "gain": 1,
+    "gain_d2d": 2,
+    "gain_si": 1,
+    "r_min_user": 1,
+    "weight": 1,
+    "p_bs": 0,
+    "p_relay_max": 0,
+    "r_min": 0,
+    "sic_residual": 0,
+}
 _WORDS = {"mode": MODES, "relay": RELAYS, "objective": OBJECTIVES, "fallback": FALLBACKS, "budget": BUDGETS}
-_ABSENT: Any = None
+_ABSENT: Any = None  # as a default, so that a message can say which argument is missing
 
 Index = int | slice | ArrayLike | tuple[int | slice, ...]
 
@@ -116,13 +123,16 @@ class Cell:
         if self.gain_subchannel is not None:
             leading["gain_subchannel"] = self.gain_subchannel.shape[:-2]
         own["shape"] = checks.common_shape(leading, "leading shapes")
-        own["position"] = _position_if_it_fits(self)
-        _check_products(self)
+        if self.position is not None:
+            own["position"] = _position_if_it_fits(self.position, (*self.shape, self.users, 2))
+        check_snrs(self.p_bs, self.p_relay_max, self.gain, self.gain_d2d, self.gain_si)
+        if self.gain_subchannel is not None:
+            checks.check_snr("p_bs", np.expand_dims(self.p_bs, (-1, -2)), "gain_subchannel", self.gain_subchannel)
         if self.model is not None:
             check_fits_model(self.model, self.users, own)
         elif self.budget == "shared":
             check_can_share(self.objective, self.mode, self.fallback, self.sic_residual, self.weight)
-        own["is_plain"] = self.is_plain
+        own["is_plain"] = self.is_plain  # now, so that every part of a batch inherits it
 
     def _take_gains(self) -> None:
         own = vars(self)
@@ -133,26 +143,22 @@ class Cell:
         own["gain"] = sealed("gain", real_array("gain", self.gain))
         own["users"] = users = _count_users(self.gain.shape)
         if self.gain_subchannel is not None:
-            _check_last_axes("gain_subchannel", self.gain_subchannel.shape, ((users + 1) // 2, users))
+            check_last_axes("gain_subchannel", self.gain_subchannel.shape, ((users + 1) // 2, users))
         if self.model is not None:
             zeros = {"gain_d2d": np.zeros((users, users)), "gain_si": np.zeros(users), "p_relay_max": 0.0}
             own.update({name: zero for name, zero in zeros.items() if own[name] is None})
         own["gain_si"] = sealed("gain_si", real_array("gain_si", self.gain_si))
-        _check_last_axes("gain_si", self.gain_si.shape, (users,))
-        links = real_array("gain_d2d", self.gain_d2d)
-        _check_last_axes("gain_d2d", links.shape, (users, users))
-        links[..., np.arange(users), np.arange(users)] = 0.0
-        own["gain_d2d"] = sealed("gain_d2d", links)
+        check_last_axes("gain_si", self.gain_si.shape, (users,))
+        own["gain_d2d"] = link_gains(real_array("gain_d2d", self.gain_d2d), users)
 
     def _take_numbers(self) -> None:
         own, users = vars(self), self.users
         for name, most in (("p_bs", np.inf), ("p_relay_max", np.inf), ("r_min", MAX_R_MIN), ("sic_residual", 1.0)):
             own[name] = numbers(name, own[name], most)
-        weights = checks.weights(
-            "weight", shared(self.weight), self.objective, OBJECTIVES[self.objective].takes_weights
-        )
-        own["r_min_user"] = _for_each("r_min_user", numbers("r_min_user", shared(self.r_min_user), MAX_R_MIN), users)
-        own["weight"] = _for_each("weight", weights, users)
+        takes_weights = OBJECTIVES[self.objective].takes_weights
+        weights = checks.weights("weight", shared(self.weight), self.objective, takes_weights)
+        own["r_min_user"] = repeated("r_min_user", numbers("r_min_user", shared(self.r_min_user), MAX_R_MIN), users)
+        own["weight"] = repeated("weight", weights, users)
         if self.model is None and self.data:
             raise BadInput("data is for a model of your own, and this cell has none; give it as model=")
         own["data"] = checked_data(self.model, self.data, users) if self.model else {}
@@ -164,7 +170,7 @@ class Cell:
             return False
         weight, own, residual = shared(self.weight), shared(self.r_min_user), self.sic_residual
         if all(isinstance(each, float) for each in (weight, own, residual)) and (weight, own, residual) == (1, 0, 0):
-            return True
+            return True  # the usual case, without NumPy's overhead
         return bool(np.all(weight == 1) and np.all(own <= np.expand_dims(self.r_min, -1)) and not np.any(residual))
 
     @property
@@ -209,43 +215,10 @@ def gap_tolerance(cell: Cell) -> Numbers:
     return tolerance * (weight if isinstance(weight, float) else weight.mean(axis=-1))
 
 
-def check_fits_model(model: Model, users: int, fields: Mapping[str, Any]) -> None:
-    """`fields` may hold any of a `Cell`'s arguments."""
-    if users % model.users:
-        raise BadInput(
-            f"the model {model.name} serves groups of {model.users}, so the users must be a multiple of that, "
-            f"not {users}"
-        )
-    for name, usual in COOPERATIVE_DEFAULTS.items():
-        if np.any(fields.get(name, usual) != usual):
-            raise BadInput(f"{name} does not apply beside a model, which states its own problem; leave it at {usual!r}")
-    if fields.get("gain_subchannel") is not None:
-        raise BadInput("gain_subchannel (--selective) does not apply beside a model, whose subchannels are all alike")
-
-
-def check_can_share(objective: str, mode: str, fallback: str, sic_residual: Numbers, weight: Floats) -> None:
-    """Refuse what has no known optimum under a shared budget."""
-    if objective == "min-power":
-        raise BadInput("a shared budget does not take the objective min-power; use sum-rate or max-min, or own budgets")
-    if fallback != "none":
-        raise BadInput(f"a shared budget does not take the fallback {fallback}; use the fallback none, or own budgets")
-    if objective == "sum-rate" and np.any(sic_residual):
-        raise BadInput("under sum-rate, a shared budget needs a sic_residual of 0; max-min and own budgets take any")
-    if mode != "noma" and np.any(weight != weight[..., :1]):
-        raise BadInput("a shared budget needs one weight for all users, except in the mode noma; own budgets take any")
-
-
 def leading_shape(cell: Cell, name: str) -> tuple[int, ...]:
+    """Of one field, without its users' axes."""
     shape = getattr(getattr(cell, name), "shape", ())
     return shape[: len(shape) - USER_AXES[name]]
-
-
-def shared(value: Numbers) -> Numbers:
-    """The one number behind a field that only repeats it for each user, or else the field.
-
-    So `dataclasses.replace` can change the number of users of a cell that has no values of its users' own.
-    """
-    return float(value[0]) if isinstance(value, np.ndarray) and value.strides == (0,) and value.size else value
 
 
 def cells_at(cells: Cell, index: int | Indices) -> Cell:
@@ -256,20 +229,20 @@ def cells_at(cells: Cell, index: int | Indices) -> Cell:
     numbers, batch = np.asarray(index), cells.shape or (1,)
     at = checks.unravelled(numbers, batch)
 
-    def part(value: Any, axes: int) -> Any:
+    def part(value: Floats, axes: int) -> Numbers:
         whole = batch + value.shape[value.ndim - axes :]
         value = (value if value.shape == whole else np.broadcast_to(value, whole))[at]
         if not numbers.ndim and not axes:
             return float(value)
-        return _read_only(value if numbers.ndim else value.copy())
+        return read_only(value if numbers.ndim else value.copy())
 
-    own: dict[str, Any] = {"data": {name: part(values, 1) for name, values in cells.data.items()}}
+    own: dict[str, object] = {"data": {name: part(values, 1) for name, values in cells.data.items()}}
     for name, axes in USER_AXES.items():
         value = getattr(cells, name)
         if name.startswith("gain") or leading_shape(cells, name):
             own[name] = part(value, axes)
         elif axes and value.strides != (0,):
-            own[name] = _read_only(value.copy())
+            own[name] = read_only(value.copy())
     for name in ("gain_subchannel", "position"):
         if (value := getattr(cells, name)) is not None:
             own[name] = part(value, 2)
@@ -297,18 +270,6 @@ def _changed(cell: Cell, **changes: object) -> Cell:
     return other
 
 
-def _read_only(array: Floats) -> Floats:
-    array.flags.writeable = False
-    return array
-
-
-def _for_each(name: str, value: Numbers, users: int) -> Floats:
-    if isinstance(value, float):
-        return np.ndarray(users, np.float64, np.float64(value).tobytes(), strides=(0,))
-    _check_last_axes(name, value.shape, (users,))
-    return value
-
-
 def _subchannel_gains(value: object) -> Floats:
     gains = sealed("gain_subchannel", real_array("gain_subchannel", value))
     if gains.ndim < 2 or 0 in gains.shape[-2:]:
@@ -318,23 +279,12 @@ def _subchannel_gains(value: object) -> Floats:
     return gains
 
 
-def _position_if_it_fits(cell: Cell) -> Floats | None:
-    if cell.position is None:
-        return None
-    position = real_array("position", cell.position)
-    whole = (*cell.shape, cell.users, 2)
+def _position_if_it_fits(given: object, whole: tuple[int, ...]) -> Floats | None:
+    position = real_array("position", given)
     if position.shape[-2:] != whole[-2:] or position.ndim > len(whole):
         return None
     fits = all(size in (1, wanted) for size, wanted in zip(position.shape[::-1], whole[::-1], strict=False))
-    return _read_only(position) if fits else None
-
-
-def _check_products(cell: Cell) -> None:
-    checks.check_snr("p_bs", np.expand_dims(cell.p_bs, -1), "gain", cell.gain)
-    checks.check_snr("p_relay_max", np.expand_dims(cell.p_relay_max, -1), "gain_si", cell.gain_si)
-    checks.check_snr("p_relay_max", np.expand_dims(cell.p_relay_max, (-1, -2)), "gain_d2d", cell.gain_d2d)
-    if cell.gain_subchannel is not None:
-        checks.check_snr("p_bs", np.expand_dims(cell.p_bs, (-1, -2)), "gain_subchannel", cell.gain_subchannel)
+    return read_only(position) if fits else None
 
 
 def _count_users(shape: tuple[int, ...]) -> int:
@@ -343,9 +293,3 @@ def _count_users(shape: tuple[int, ...]) -> int:
     if shape[-1] > MAX_USERS:
         raise BadInput(f"gain has {shape[-1]} users, but the limit is {MAX_USERS}")
     return shape[-1]
-
-
-def _check_last_axes(name: str, shape: tuple[int, ...], wanted: tuple[int, ...]) -> None:
-    if shape[-len(wanted) :] != wanted:
-        axes = ", ".join(map(str, wanted))
-        raise BadInput(f"{name} has the shape {shape}, but {wanted[-1]} users need (..., {axes})")

@@ -11,20 +11,19 @@ from numpy.typing import ArrayLike
 
 from problems.checks import (
     MAX_R_MIN,
-    BadInput,
     Floats,
+    Indices,
     Numbers,
-    check_snr,
     common_shape,
     numbers,
     real_array,
-    reject,
     sealed,
     unravelled,
     weights,
 )
 from problems.models.own import OwnModel, load_model
 from problems.models.tracing import GROUP_AXES
+from problems.user_arrays import check_last_axes, check_snrs, checked_data, filled, link_gains
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,22 +77,20 @@ class Group:
         own = vars(self)
         own["model"] = load_model(self.model)
         users = self.users
-        own["gain"] = sealed("gain", _by_user("gain", real_array("gain", self.gain), (users,), one_for_all=False))
-        links = _by_user("gain_d2d", real_array("gain_d2d", self.gain_d2d), (users, users))
-        links[..., range(users), range(users)] = 0.0
-        own["gain_d2d"] = sealed("gain_d2d", links)
+        gain = real_array("gain", self.gain)
+        check_last_axes("gain", gain.shape, (users,))
+        own["gain"] = sealed("gain", gain)
+        own["gain_d2d"] = link_gains(filled("gain_d2d", self.gain_d2d, (users, users)), users)
         own["weight"] = weights("weight", self.weight, self.model.name, allowed=True)
         for name, most in (("gain_si", np.inf), ("r_min", MAX_R_MIN), ("weight", np.inf)):
-            own[name] = sealed(name, _by_user(name, real_array(name, own[name]), (users,)), most)
+            own[name] = sealed(name, filled(name, own[name], (users,)), most)
         for name in ("p_bs", "p_relay_max"):
             own[name] = numbers(name, own[name])
         own["data"] = checked_data(self.model, self.data, users)
         shapes = {name: np.shape(own[name])[: np.ndim(own[name]) - axes] for name, axes in GROUP_AXES.items()}
         shapes |= {f"data[{name!r}]": each.shape[:-1] for name, each in self.data.items()}
         own["shape"] = common_shape(shapes, "leading shapes")
-        check_snr("p_bs", np.expand_dims(self.p_bs, -1), "gain", self.gain)
-        check_snr("p_relay_max", np.expand_dims(self.p_relay_max, -1), "gain_si", self.gain_si)
-        check_snr("p_relay_max", np.expand_dims(self.p_relay_max, (-1, -2)), "gain_d2d", links)
+        check_snrs(self.p_bs, self.p_relay_max, self.gain, self.gain_d2d, self.gain_si)
 
     @property
     def users(self) -> int:
@@ -112,23 +109,6 @@ class Group:
     def __reduce__(self) -> tuple[Callable[[], "Group"], tuple[()]]:
         """A copy is built anew, so that its arrays are read-only too."""
         return partial(Group, self.model, data=self.data, **{name: getattr(self, name) for name in GROUP_AXES}), ()
-
-
-def checked_data(model: OwnModel, data: object, users: int) -> dict[str, Floats]:
-    """Read-only arrays of finite numbers, (..., users), among them all that the model reads."""
-    data = {} if data is None else data
-    if not isinstance(data, Mapping) or not all(isinstance(name, str) for name in data):
-        raise BadInput(f"data must be a dictionary from names to arrays, not {data!r:.60}")
-    if missing := [name for name in model.data_names if name not in data]:
-        raise BadInput(f"the model {model.name} reads data[{missing[0]!r}]; give that, with a number for each user")
-    checked = {}
-    for name, given in data.items():
-        label = f"data[{name!r}]"
-        checked[name] = array = _by_user(label, real_array(label, given), (users,))
-        if not np.isfinite(array).all():
-            reject(label, array, ~np.isfinite(array), "it must be finite")
-        array.flags.writeable = False
-    return checked
 
 
 def unchecked_group(model: OwnModel, data: Mapping[str, Floats], **fields: Floats) -> Group:
@@ -161,7 +141,8 @@ def input_matrix(groups: Group) -> Floats:
     return matrix
 
 
-def _groups_at(groups: Group, numbers: Any) -> Group:
+def _groups_at(groups: Group, numbers: int | Indices) -> Group:
+    """One group of a batch, counted in C order, or a batch of some."""
     shape = groups.shape or (1,)
     at = unravelled(np.asarray(numbers), shape) if len(shape) > 1 else numbers
 
@@ -170,12 +151,3 @@ def _groups_at(groups: Group, numbers: Any) -> Group:
 
     fields = {name: part(getattr(groups, name), axes) for name, axes in GROUP_AXES.items()}
     return unchecked_group(groups.model, {name: part(each, 1) for name, each in groups.data.items()}, **fields)
-
-
-def _by_user(name: str, array: Floats, wanted: tuple[int, ...], one_for_all: bool = True) -> Floats:
-    if array.ndim == 0 and one_for_all:
-        return np.full(wanted, array)
-    if array.shape[-len(wanted) :] != wanted:
-        axes = ", ".join(map(str, wanted))
-        raise BadInput(f"{name} has the shape {array.shape}, but {wanted[0]} users need (..., {axes})")
-    return array

@@ -47,7 +47,7 @@ class Objective(ABC):
         return best - value
 
 
-class SumRate(Objective):
+class MaxSumRate(Objective):
     name = "sum-rate"
     quantity = "weighted sum rate"
     takes_weights = True
@@ -87,5 +87,5 @@ class MinPower(Objective):
         return to_db(np.maximum(value, floor)) - to_db(np.maximum(best, floor))
 
 
-OBJECTIVES: dict[str, Objective] = {each.name: each for each in (SumRate(), MaxMin(), MinPower())}
-DEFAULT_OBJECTIVE = SumRate.name
+OBJECTIVES: dict[str, Objective] = {each.name: each for each in (MaxSumRate(), MaxMin(), MinPower())}
+DEFAULT_OBJECTIVE = MaxSumRate.name

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from problems.cell import BUDGETS, COOPERATIVE_DEFAULTS, FALLBACKS, Cell, check_can_share
+from problems.cell import BUDGETS, FALLBACKS, Cell
 from problems.checks import MAX_R_MIN, MAX_WEIGHT, BadInput, Floats, Numbers, weights
+from problems.combinations import COOPERATIVE_DEFAULTS, check_can_share
 from problems.models.cooperative.pair import MODES, RELAYS, WIDER_FIELDS, InnerProblem
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 from problems.settings import Value, built, number, optional_number, word
 from problems.units import power_over_noise, to_db
 
-# The settings of the wider problem.
+# The settings that go beyond the paper's problem.
 WIDER_SETTINGS = (*WIDER_FIELDS, "fallback")
 # The settings that give each of a `Cell`'s arguments, the noise aside.
 FIELD_SETTINGS = {name: (name,) for name in ("r_min", *COOPERATIVE_DEFAULTS)} | {
@@ -33,19 +34,37 @@ class Parameters:
     )
     p_relay_dbm: float = number(30.0, "relay's budget")
     noise_dbm: float = number(30.0, "noise power")
-    r_min: float = number(1.0, "least rate per user, bit/s/Hz", 0, MAX_R_MIN, title="least rate (bit/s/Hz)")
+    r_min: float = number(
+        1.0, "QoS threshold: the rate that each user needs, bit/s/Hz", 0, MAX_R_MIN, title="least rate (bit/s/Hz)"
+    )
     mode: str = word("fd", "duplex mode", MODES)
     relay: str = word("adaptive", "the relay's power", RELAYS)
-    r_min_strong: float = number(0.0, "own threshold of the strong half, bit/s/Hz", 0, MAX_R_MIN)
-    r_min_weak: float = number(0.0, "own threshold of the weak half, bit/s/Hz", 0, MAX_R_MIN)
+    r_min_strong: float = number(
+        0.0,
+        "QoS threshold of the strong half, if above --r-min",
+        0,
+        MAX_R_MIN,
+        title="own threshold of the strong half, bit/s/Hz",
+    )
+    r_min_weak: float = number(
+        0.0,
+        "QoS threshold of the weak half, if above --r-min",
+        0,
+        MAX_R_MIN,
+        title="own threshold of the weak half, bit/s/Hz",
+    )
     weight_strong: float = number(1.0, "weight of the strong half's rates", 0, MAX_WEIGHT, open=True)
     weight_weak: float = number(1.0, "weight of the weak half's rates", 0, MAX_WEIGHT, open=True)
     sic_residual: float = number(
-        0.0, "share of the weak user's signal that cancellation leaves", 0, 1, title="residual after cancellation, ε"
+        0.0,
+        "imperfect SIC: share of the weak user's signal that is left after cancellation",
+        0,
+        1,
+        title="residual after cancellation, ε",
     )
     objective: str = word(DEFAULT_OBJECTIVE, "what to optimise, after the users served", OBJECTIVES)
     fallback: str = word("none", "alone: a pair in outage gives its subchannel to one user", FALLBACKS)
-    budget: str = word("own", "shared: the base station's power is the cell's total, and no subchannel's own", BUDGETS)
+    budget: str = word("own", "own: each subchannel has --p-bs-dbm; shared: all subchannels share it", BUDGETS)
 
     def __post_init__(self) -> None:
         for name in ("weight_strong", "weight_weak"):
@@ -63,13 +82,13 @@ class Parameters:
         return InnerProblem(strong, weak, d2d, si, **self.pair_fields())  # type: ignore[arg-type]
 
     def cell(self, gain: Floats, gain_d2d: Floats, gain_si: Floats, **own: Any) -> Cell:
-        """The settings for the weak half go to the lowest ⌊N/2⌋ ranks. `own` arguments overrule the model's."""
-        shared = {name: value for name, value in self.pair_fields().items() if name in FIELD_SETTINGS}
+        """The settings for the weak half go to the lowest ⌊N/2⌋ ranks. `own` arguments overrule the settings."""
+        of_cell = {name: value for name, value in self.pair_fields().items() if name in FIELD_SETTINGS}
         by_user = {
             "r_min_user": _by_half(gain, self.r_min_weak, self.r_min_strong),
             "weight": _by_half(gain, self.weight_weak, self.weight_strong),
         }
-        arguments: dict[str, Any] = {**shared, **by_user, "fallback": self.fallback, "budget": self.budget, **own}
+        arguments: dict[str, Any] = {**of_cell, **by_user, "fallback": self.fallback, "budget": self.budget, **own}
         return Cell(gain, gain_d2d, gain_si, **arguments)
 
     def _power(self, dbm: float) -> float:

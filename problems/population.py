@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.cell import MAX_SELECTIVE_USERS, Cell, check_fits_model
+from problems.cell import MAX_SELECTIVE_USERS, Cell
 from problems.channels import CHANNELS
 from problems.channels.contract import GAINS, Channel, ChannelFunction, DirectLinks, Gains, call_channel
 from problems.channels.errors import Errors
 from problems.channels.stream import Split, Stream
 from problems.checks import MAX_USERS, BadInput, Floats, check_count, check_name
+from problems.combinations import check_fits_model
 from problems.models.own import OwnModel, load_model
 from problems.own_code.functions import own_method
 from problems.own_code.spec import parse
@@ -31,6 +32,11 @@ Arrays = dict[str, Floats]
 def block_size(users: int) -> int:
     """The cells that a user's channel, or a batched method, is asked for at once."""
     return max(1, min(100, _GAINS_AT_ONCE // users**2))
+
+
+def subchannels_for(users: int, model: OwnModel | None) -> int:
+    """A user's model takes whole groups only, and our own gives the odd one out a subchannel."""
+    return max(users // model.users, 1) if model else (users + 1) // 2
 
 
 class Sample(NamedTuple):
@@ -133,7 +139,9 @@ class Source:
 
     def _own_block(self, number: int, count: int) -> Arrays:
         assert self.function
-        given = call_channel(self.function, np.random.default_rng([self.seed, number]), self.users, count)
+        stream = () if self.split is Split.DRAWN else (self.split.value,)
+        rng = np.random.default_rng(np.random.SeedSequence([self.seed, number], spawn_key=stream))
+        given = call_channel(self.function, rng, self.users, count)
         if self.links.selective and "gain" not in given and np.ndim(given.get("gain_subchannel", 0)) == 3:
             given["gain"] = given["gain_subchannel"].mean(axis=1)
         arrays = {}
@@ -171,8 +179,13 @@ def _is_same(block: Arrays, later: Arrays) -> bool:
 
 
 class Population(NamedTuple):
+    """Where the gains come from, and the problem that is posed on them."""
+
     source: Source
     parameters: Parameters
+
+    def in_split(self, split: Split) -> "Population":
+        return self._replace(source=replace(self.source, split=split))
 
     def cells(self, sample: Sample) -> tuple[Cell, Cell]:
         """The true cells, and those that a method is handed. A user's threshold and weight are the same in both."""
@@ -194,14 +207,17 @@ def settings_for(channel: str | None) -> dict[str, Setting]:
 def population(
     channel: str | ChannelFunction, users: int, seed: int, given: Mapping[str, object], model: OwnModel | None = None
 ) -> Population:
+    """`given` are the settings that the user chose, by the names of their flags. They are checked here."""
     check_count("users", users)
     check_count("seed", seed, least=0)
     if users > MAX_USERS:
         raise BadInput(f"users is {users}, but the limit is {MAX_USERS}")
-    name = None if callable(channel) else channel
-    if not callable(channel):
-        check_name("channel", name, (*CHANNELS, "FILE.py:FUNCTION"))
-    known = settings_for(name)
+    if callable(channel):
+        name, function = "", channel
+    else:
+        check_name("channel", channel, (*CHANNELS, "FILE.py:FUNCTION"))
+        name, function = channel, None
+    known = settings_for(name or None)
     if foreign := [key for key in given if key not in known]:
         whose = f"the channel {name}" if name else "a channel of your own"
         raise BadInput(f"{foreign[0]} does not apply to {whose}; its settings are {', '.join(known)}")
@@ -209,11 +225,17 @@ def population(
     checked = {key: known[key].checked(key, value) for key, value in given.items()}
     if checked.get("budget") == "shared":
         values["p_bs_dbm"] += MORE_IF_SHARED_DB
-    values |= with_noise_of_band(checked, max(users // model.users, 1) if model else (users + 1) // 2)
+    values |= with_noise_of_band(checked, subchannels_for(users, model))
     source = Source(
-        name or "", built(CHANNELS[name], values) if name else None, int(users), int(seed), built(Errors, values),
-        function=channel if callable(channel) else None, links=built(DirectLinks, values), model=model,
-    )  # fmt: skip
+        name=name,
+        channel=built(CHANNELS[name], values) if name else None,
+        users=int(users),
+        seed=int(seed),
+        errors=built(Errors, values),
+        function=function,
+        links=built(DirectLinks, values),
+        model=model,
+    )
     _check_combination(source, values)
     return Population(source, built(Parameters, values))
 
@@ -227,7 +249,8 @@ def _check_combination(source: Source, values: Mapping[str, Value]) -> None:
         if model.data_names and source.channel:
             raise BadInput(
                 f"the model {model.name} reads data[{model.data_names[0]!r}], which the channel {source.name} does "
-                "not draw; give a --channel of your own that returns it, or to score, a file of cells that has it"
+                "not draw; give a --channel of your own that returns it. In place of a set, export takes such a "
+                "channel, and score a file of cells that has it"
             )
     if links.selective and source.users > MAX_SELECTIVE_USERS:
         raise BadInput(f"--selective takes up to {MAX_SELECTIVE_USERS} users, not {source.users}")

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from problems.channels.stream import Split
 from problems.checks import BadInput, Floats, check_name
 from problems.models.own import OwnModel
+from problems.parameters import Parameters
 from problems.population import Population, block_size, population
 from problems.settings import Value
 
@@ -59,13 +59,18 @@ def cell_set(
     return _unchecked(name, split, changes or {}, model)
 
 
+def usual_parameters(name: str) -> Parameters:
+    """The problem that a set poses unless it is changed."""
+    return _unchecked(name, Split.TEST, {}).parameters
+
+
 def fingerprint(name: str) -> str:
-    parameters = _unchecked(name, Split.TEST, {}).parameters
-    model = [f"{value:.9g}" if isinstance(value, float) else value for value in parameters.pair_fields().values()]
+    parameters = usual_parameters(name)
+    problem = [f"{value:.9g}" if isinstance(value, float) else value for value in parameters.pair_fields().values()]
     if parameters.budget != "own":
-        model.append(parameters.budget)
+        problem.append(parameters.budget)
     digits = [f"{total:.{DECIMALS}f}" for total in checksums(name)]
-    return hashlib.sha256(" ".join([name, *model, *digits]).encode()).hexdigest()[:12]
+    return hashlib.sha256(" ".join([name, *problem, *digits]).encode()).hexdigest()[:12]
 
 
 def checksums(name: str) -> Floats:
@@ -95,5 +100,4 @@ def _weights(count: int) -> Floats:
 def _unchecked(name: str, split: Split, changes: Mapping[str, Value], model: OwnModel | None = None) -> Population:
     kind, _, users = name.partition("-")
     channel, settings = _KINDS[kind]
-    drawn = population(channel, int(users), 0, {**settings, **changes}, model)
-    return drawn._replace(source=replace(drawn.source, split=split))
+    return population(channel, int(users), 0, {**settings, **changes}, model).in_split(split)

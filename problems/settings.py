@@ -11,6 +11,8 @@ from problems.checks import BadInput, check_name, check_switch
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
+MAX_DB = 400.0
+
 Value = float | str
 Settings = TypeVar("Settings", bound="DataclassInstance")
 
@@ -19,8 +21,8 @@ class Setting(NamedTuple):
     """A switch, a word among `choices`, or else a number from `least` to `most`, and above `least` if it is `open`."""
 
     meaning: str
-    least: float = -400.0
-    most: float = 400.0
+    least: float = -MAX_DB
+    most: float = MAX_DB
     open: bool = False
     choices: Collection[str] = ()
     title: str = ""  # for an axis, without the unit
@@ -48,7 +50,7 @@ class Setting(NamedTuple):
 
 
 def number(
-    default: float, meaning: str, least: float = -400.0, most: float = 400.0, open: bool = False, title: str = ""
+    default: float, meaning: str, least: float = -MAX_DB, most: float = MAX_DB, open: bool = False, title: str = ""
 ) -> float:
     """A dataclass's field. The default limits are those of decibels."""
     return field(default=default, metadata={"setting": Setting(meaning, least, most, open, title=title or meaning)})

@@ -92,9 +92,9 @@ def _shapes_for_model(file: Container, rows: Shape, variables: tuple[str, ...]) 
 def _shapes_for_pairs(file: Container, rows: Shape, problem: Cell | None) -> dict[str, Shape]:
     given = [part for part in _PARTS if part in file]
     # Older files may have a point that means something else, and that has no entries for each pair.
-    if not given and file.has_numbers("point") and math.prod(file.shape("point")) >= 2 * math.prod(rows):
-        count = len(model_of(problem).variables) if problem else 2
-        return {"point": (*rows, 2 if math.prod(file.shape("point")) == 2 * math.prod(rows) else count)}
+    numbers_a_pair = math.prod(file.shape("point")) / math.prod(rows) if file.has_numbers("point") else 0
+    if not given and numbers_a_pair >= 2:
+        return {"point": (*rows, len(model_of(problem).variables) if problem and numbers_a_pair > 2 else 2)}
     splits_budget = given == ["p_bs_used"] and problem is not None and problem.budget == "shared"
     if given and not splits_budget and (absent := [part for part in _PARTS[:2] if part not in file]):
         raise BadInput(
@@ -130,6 +130,7 @@ def _axes(shape: Shape) -> str:
 
 
 def _everyone(pairs: Floats, users: int) -> Indices:
+    """The entries of one cell's pairing in order, counted from 0, and so led by −1 if a user is left over."""
     return np.arange(users - pairs[0].size, users)
 
 
@@ -151,6 +152,7 @@ def _check_order(path: Path, name: str, pairs: Floats, users: int) -> None:
 
 
 def _first_user(path: Path, pairs: Floats, users: int) -> int:
+    """Whether the file counts from 0 or from 1."""
     from_zero, from_one = _valid(pairs, users)
     if from_zero.any() and from_one.any():
         raise BadInput(

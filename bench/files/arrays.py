@@ -28,19 +28,17 @@ def read_arrays(
     with open_container(path, ARRAYS) as file:
         names = picked_variables(file, reading, with_links)
         gain = names["gain"] = names.get("gain") or _gain(file)
-        # Alone in Octave's text, or picked without its D, g is a name like any other.
-        is_g = gain.rpartition("/")[2] == "g"
-        papers = is_g and bool(file.find(["D"], gain) if reading.gain_column else not file.only_name())
+        papers_form = _has_papers_form(file, gain, reading)
         for role, in_paper in (("gain_d2d", "D"), ("gain_si", "s")):
-            if name := file.find([in_paper] if papers else [role, f"{role}_db"], beside=gain):
+            if name := file.find([in_paper] if papers_form else [role, f"{role}_db"], beside=gain):
                 names.setdefault(role, name)
-        channels, keep = _users(file, names, papers, reading)
+        channels, keep = _users(file, names, papers_form, reading)
         if referred_to and not reading.user_column:
             channels = replace(channels, other_names=_other_names(file, names, len(keep)))
         if with_si and "gain_si" in names:
             channels = _with_self_interference(channels, file, names["gain_si"], keep, reading)
         if with_links and "gain_d2d" in names:
-            channels = with_array_links(channels, file, names["gain_d2d"], reading, papers)
+            channels = with_array_links(channels, file, names["gain_d2d"], reading, papers_form)
         wanted = {"gain_d2d": with_links, "gain_si": with_si}
         used = {role: name for role, name in names.items() if wanted.get(role, True)}
         return replace(channels, notes=(*channels.notes, *_notes(file, used, len(keep), reading)))
@@ -65,18 +63,25 @@ def _gain(file: Container) -> str:
     raise file.lacks("gain, gain_d2d and gain_si, or the paper's g, D and s", "; pick the gains with --gain-column")
 
 
-def _users(file: Container, names: dict[str, str], papers: bool, reading: Reading) -> tuple[Channels, Mask]:
-    """And which of the listed users are kept."""
+def _has_papers_form(file: Container, gain: str, reading: Reading) -> bool:
+    """Alone in Octave's text, or picked without its D, g is a name like any other."""
+    if gain.rpartition("/")[2] != "g":
+        return False
+    return bool(file.find(["D"], gain)) if reading.gain_column else not file.only_name()
+
+
+def _users(file: Container, names: dict[str, str], papers_form: bool, reading: Reading) -> tuple[Channels, Mask]:
+    """The users with their gains from the base station, and which of those that the file lists are kept."""
     name = names["gain"]
     users = _count_users(file, name)
     values, unit = load_gains(file, name, "gain", reading)
     values = values.ravel()
-    keep = ~np.isnan(values) if reading.skip_missing and not papers else np.ones(users, dtype=bool)
+    keep = ~np.isnan(values) if reading.skip_missing and not papers_form else np.ones(users, dtype=bool)
     if not keep.any():
         raise BadInput(f"{file.path}: every gain is missing, so no user is left")
     notes = unit_notes(file.at(name), name, values, unit, "--gain-unit")
     gain = array_gains(file, name, "gain", values, unit, keep)
-    if papers:  # g rises, so the weak half comes first. D is strong by weak, and s is the strong half's.
+    if papers_form:  # g rises, so the weak half comes first. D is strong by weak, and s is the strong half's.
         if users % 2:
             raise BadInput(f"{file.path}: g has {users} entries, but the paper's form needs an even number, 2K")
         if "sector" in names:
@@ -91,7 +96,7 @@ def _users(file: Container, names: dict[str, str], papers: bool, reading: Readin
         listed=listed,
         gain=gain[keep],
         sectors=np.array(sectors)[keep].tolist() if sectors else None,
-        halves_only=papers,
+        halves_only=papers_form,
         r_min_user=demands.get("r_min_user"),
         weight=demands.get("weight"),
         notes=tuple(notes),

@@ -38,7 +38,7 @@ from bench.files.links import with_links
 from bench.files.reading import Reading
 from bench.files.tables.grid import listing
 from bench.files.tables.header import key
-from problems.checks import MAX_USERS, BadInput, Floats
+from problems.checks import MAX_USERS, BadInput, Floats, Numbers
 from problems.units import from_db
 
 _GAINS = ("gain", "gain_subchannel", "gain_d2d", "gain_si")
@@ -48,6 +48,7 @@ _WORDS = ("mode", "relay", "objective", "fallback", "budget")
 _ARGUMENTS = (*_GAINS, *_OF_A_USER, *_OF_A_CELL, *_WORDS)
 # Older files may mean something else by these names, so a flag must ask for them, unless export wrote the file.
 _ON_REQUEST = {"budget": "--budget shared", "gain_subchannel": "--selective"}
+# The flags that give a gain in place of the file.
 _GAIN_FLAGS = {"d2d": "gain_d2d", "d2d_db": "gain_d2d", "si_db": "gain_si"}
 
 
@@ -66,7 +67,7 @@ class CellFile(NamedTuple):
 def read_cells(
     path: Path, given: Mapping[str, Any] | None = None, asked: Collection[str] = (), data: Collection[str] = ()
 ) -> CellFile:
-    """`given` has those of `CELL_FLAGS` that were given. The limits of the model are left to `Cell`.
+    """`given` has those of `CELL_FLAGS` that were given. Limits such as the largest SNR are left to `Cell`.
 
     `asked` says which of `budget` and `gain_subchannel` a flag asks for, and `data` which names a model reads.
     """
@@ -76,16 +77,17 @@ def read_cells(
     with _opened(path, reading, data, notes) as file:
         names = _names(file, reading, asked, without, notes)
         cells, users = _count(file, names, notes)
-        arguments = {role: _argument(file, name, role, cells, users, reading, notes) for role, name in names.items()}
+        arguments: dict[str, Any] = {
+            role: _argument(file, name, role, cells, users, reading, notes) for role, name in names.items()
+        }
         if "gain" not in arguments:
             arguments["gain"] = arguments["gain_subchannel"].mean(axis=1)
         if data:
             arguments["data"] = {name: _data(file, name, cells, users) for name in data}
         known = {*names.values(), *without, *data, *_ON_REQUEST}
-        if near := [
-            name for name in file.variables if name not in known and (file.form is TABLE or _seems_meant(name))
-        ]:
-            notes.append(f"{path}: these are not used: {listing(near)}. Names must be Cell's, and powers linear.")
+        spare = [name for name in file.variables if name not in known]
+        if unused := [name for name in spare if file.form is TABLE or _seems_meant(name)]:
+            notes.append(f"{path}: these are not used: {listing(unused)}. Names must be Cell's, and powers linear.")
         notes += linear_notes(file, names, reading)
         position = _position(file, cells, users, notes)
         model = file.words("best_model", 1)[0] if "best_model" in file and "best_point" in file else ""
@@ -151,6 +153,7 @@ def _seems_meant(name: str) -> bool:
 
 
 def _count(file: Container, names: dict[str, str], notes: list[str]) -> tuple[int, int]:
+    """The cells, and the users in each."""
     name = names.get("gain") or names["gain_subchannel"]
     shape = file.shape(name)
     file.check_order(name)
@@ -162,12 +165,8 @@ def _count(file: Container, names: dict[str, str], notes: list[str]) -> tuple[in
         raise BadInput(f"{file.path}: {name} has the shape {shape}, but it must be (cells, users), and not empty")
     cells, users = (1, 1, *squeezed(shape))[-2:]
     # A column is one cell, unless the links show it to be many cells of one user.
-    if (
-        cells == 1
-        and shape[-1:] == (1,)
-        and "gain_d2d" in names
-        and squeezed(file.shape(names["gain_d2d"])) == (users,)
-    ):
+    is_column = cells == 1 and shape[-1:] == (1,)
+    if is_column and "gain_d2d" in names and squeezed(file.shape(names["gain_d2d"])) == (users,):
         return users, 1
     turned = "if the cells lie along its columns, save it transposed"
     if users > MAX_USERS:
@@ -201,7 +200,9 @@ def _shape(file: Container, name: str, role: str, cells: int, users: int) -> Sha
     raise wrong_shape(file, name, (cells, users), "one row for all the cells, or (cells, users)")
 
 
-def _argument(file: Container, name: str, role: str, cells: int, users: int, reading: Reading, notes: list[str]) -> Any:
+def _argument(
+    file: Container, name: str, role: str, cells: int, users: int, reading: Reading, notes: list[str]
+) -> Numbers | str:
     if role in _WORDS:
         return file.words(name, 1)[0].lower()
     if role == "gain_d2d":
@@ -215,9 +216,11 @@ def _argument(file: Container, name: str, role: str, cells: int, users: int, rea
     values = _checked(file, name, role, _linear(file, name, role, values.reshape(shape), unit))
     if role in _OF_A_CELL:
         return values if shape else float(values)
-    if role == "gain_si" and len(shape) < 2 and cells > 1:
+    if role != "gain_si":
+        return np.broadcast_to(values, shape or (users,))
+    if len(shape) < 2 and cells > 1:
         notes.append(f"{file.path}: it has one {name}, which all {cells:,} cells share.")
-    return np.broadcast_to(values, (cells, users) if role == "gain_si" else shape or users)
+    return np.broadcast_to(values, (cells, users))
 
 
 def _data(file: Container, name: str, cells: int, users: int) -> Floats:

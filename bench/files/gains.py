@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.files.containers.container import Container
 from bench.files.reading import Reading
-from bench.files.tables.grid import Grid, shown
+from bench.files.tables.grid import TextGrid, shown
 from bench.files.tables.header import key
 from problems.checks import BadInput, Floats, Mask
 from problems.units import from_db
@@ -113,7 +113,7 @@ def _gains_db(values: np.ndarray, unit: str) -> Floats:
     return given if unit == "db" else -given
 
 
-def check_unit_above(grid: Grid, first_value: int, reading: Reading) -> None:
+def check_unit_above(grid: TextGrid, first_value: int, reading: Reading) -> None:
     for line, cells in grid.head:
         if line < first_value and not reading.gain_unit and (word := NOT_LINEAR.search(" ".join(cells))):
             raise BadInput(

@@ -21,7 +21,7 @@ from bench.files.gains import (
 from bench.files.names import as_listed, check_numbering, identity, loosely
 from bench.files.reading import Reading
 from bench.files.tables import numerals
-from bench.files.tables.grid import QUOTED_NOTHING, Grid, is_comment, shown, trimmed
+from bench.files.tables.grid import QUOTED_NOTHING, TextGrid, is_comment, shown, trimmed
 from bench.files.tables.header import several_sheets
 from bench.files.tables.numerals import Texts, is_number, is_value
 from bench.files.tables.opening import TableFile
@@ -34,7 +34,7 @@ _AS_A_LIST = "a list of links needs the header from, to, gain, or --d2d-ends and
 _BY_NUMBER = "--d2d-ends 1 2 --d2d-column 3 --d2d-unit linear"
 
 
-class _Line(NamedTuple):
+class _MatrixRow(NamedTuple):
     number: int
     cells: Texts
 
@@ -47,16 +47,17 @@ def read_matrix(file: TableFile, channels: Channels, reading: Reading) -> Floats
     grid = _grid(file, len(listed))
     header, body = _split(grid, listed)
     starts_with_names = not any(is_value(line.cells[0]) for line in body)
-    labelled = int(starts_with_names or any(len(line.cells) > len(listed) for line in body))
-    labels = [line.cells[0] for line in body if labelled] + (header.cells.tolist() if header else [])
+    labelled_rows = body if starts_with_names or any(len(line.cells) > len(listed) for line in body) else []
+    first_column = 1 if labelled_rows else 0
+    labels = [line.cells[0] for line in labelled_rows] + (header.cells.tolist() if header else [])
     if labels:
         file.notes.extend(check_numbering(grid.place, channels, labels))
     else:
         file.notes.extend(_list_notes(grid, body, listed))
-    rows, columns = _orders(grid, header, body if labelled else [], listed)
+    rows, columns = _orders(grid, header, labelled_rows, listed)
     kept, sector = channels.kept(), channels.sector_numbers()
-    rows, columns = rows[kept], columns[kept] + labelled
-    texts = [_padded(body[row].cells, len(listed) + labelled)[columns] for row in rows]
+    rows, columns = rows[kept], columns[kept] + first_column
+    texts = [_padded(body[row].cells, len(listed) + first_column)[columns] for row in rows]
     for user, row_texts in enumerate(texts):  # what is never used may be left empty
         row_texts[user] = row_texts[sector != sector[user]] = "0"
 
@@ -112,7 +113,7 @@ def with_array_links(channels: Channels, file: Container, name: str, reading: Re
     return replace(channels, links=matrix_links(matrix), halves_only=halves, notes=(*channels.notes, *notes))
 
 
-def _grid(file: TableFile, users: int) -> Grid:
+def _grid(file: TableFile, users: int) -> TextGrid:
     """The separator that leaves the most numbers, or the one sheet that has enough of them."""
     counts = [sum(sum(map(is_number, cells)) for _, cells in grid.head[-5:]) for grid in file.grids]
     if not file.grids[0].separator:
@@ -124,7 +125,7 @@ def _grid(file: TableFile, users: int) -> Grid:
     return file.grids[counts.index(max(counts))]
 
 
-def _split(grid: Grid, listed: list[str]) -> tuple[_Line | None, list[_Line]]:
+def _split(grid: TextGrid, listed: list[str]) -> tuple[_MatrixRow | None, list[_MatrixRow]]:
     """The line of column labels, if there is one, and a line for each user."""
     users, names = len(listed), set(listed)
 
@@ -135,18 +136,18 @@ def _split(grid: Grid, listed: list[str]) -> tuple[_Line | None, list[_Line]]:
         return len(cells) < max(2, users) and not any(is_value(c) or identity(c) in names for c in cells)
 
     start = next((line for line, cells in grid.head if is_content(cells) and not is_title(cells)), 1)
-    lines: list[_Line] = []
+    lines: list[_MatrixRow] = []
     for number, row in grid.rows(start):
         if is_content(cells := trimmed(row)):
             if len(cells) > users + 1 or len(lines) > users:
                 raise _wrong_size(grid.at(number), users, "it has more")
-            lines.append(_Line(number, np.array(cells, dtype=TEXT)))
+            lines.append(_MatrixRow(number, np.array(cells, dtype=TEXT)))
     if len(lines) < users:
         raise _wrong_size(grid.place, users, f"it has {len(lines)} rows")
     return (lines[0], lines[1:]) if len(lines) > users else (None, lines)
 
 
-def _list_notes(grid: Grid, body: list[_Line], listed: list[str]) -> list[str]:
+def _list_notes(grid: TextGrid, body: list[_MatrixRow], listed: list[str]) -> list[str]:
     """Rows of two users and a gain, with no header, may be as many as the users."""
     name_of, names = as_listed(listed), set(listed)
     if not all(len(line.cells) == 3 and len(names.intersection(map(name_of, line.cells[:2]))) == 2 for line in body):
@@ -156,7 +157,9 @@ def _list_notes(grid: Grid, body: list[_Line], listed: list[str]) -> list[str]:
     return [f"{grid.place}: it is read as a matrix. If its rows are links, pass {_BY_NUMBER}."]
 
 
-def _orders(grid: Grid, header: _Line | None, body: list[_Line], listed: list[str]) -> tuple[Indices, Indices]:
+def _orders(
+    grid: TextGrid, header: _MatrixRow | None, body: list[_MatrixRow], listed: list[str]
+) -> tuple[Indices, Indices]:
     """Each listed user's row and column. An axis without names follows the other, or the users' file."""
     users = len(listed)
     row_labels = [line.cells[0] for line in body]
@@ -164,8 +167,9 @@ def _orders(grid: Grid, header: _Line | None, body: list[_Line], listed: list[st
     columns = None
     if header:
         labels = header.cells.tolist()
-        corner = len(labels) > users and bool(body)
-        columns = _positions(labels[corner:], listed, grid.at(header.number))
+        if body and len(labels) > users:
+            del labels[0]  # the corner, above the rows' labels
+        columns = _positions(labels, listed, grid.at(header.number))
         if columns is None and _counts(row_labels):
             rows = None
     by_row = next(order for order in (rows, columns, np.arange(users)) if order is not None)

@@ -7,16 +7,15 @@ from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from bench.files.channels import Channels, matrix_links, numbered
+from bench.files.channels import Channels, Links, matrix_links, numbered
 from bench.files.containers.container import ARRAYS, open_container
 from bench.files.containers.forms import holds_arrays
 from bench.files.gains import to_linear, unit_beside, unit_notes, unit_of
 from bench.files.link_matrix import link_variable, read_matrix, with_array_links
 from bench.files.names import as_listed, check_numbering, identity
 from bench.files.reading import Reading
-from bench.files.tables.grid import Grid, is_comment, listing, shown
+from bench.files.tables.grid import TextGrid, is_comment, listing, shown
 from bench.files.tables.header import Header, columns_seen, find_header, key
 from bench.files.tables.headless import header_of_places, lacks_header
 from bench.files.tables.limits import MB, Limit
@@ -26,17 +25,11 @@ from bench.files.tables.table import TextTable, read_table
 from problems.checks import BadInput, Floats, Indices
 
 _ENDS = ("from", "to")
-_STRANGER, _UNKNOWN, _SKIPPED = -3, -2, -1
+# In place of a user's number: a name that is no user's, no name at all, and a user whose row was skipped.
+_STRANGER, _UNNAMED, _SKIPPED = -3, -2, -1
 _FROM_ONE = "users without names are numbered from 1"
 _GAINS = ("gain", "gain_db", "gain_d2d", "gain_d2d_db")
-_END_TITLES = (
-    ("from", "to"),
-    ("src", "dst"),
-    ("src", "dest"),
-    ("source", "target"),
-    ("source", "destination"),
-    ("tx", "rx"),
-)
+_OTHER_ENDS = (("src", "dst"), ("src", "dest"), ("source", "target"), ("source", "destination"), ("tx", "rx"))
 LINKS = Limit("a table of D2D gains", 128 * MB, 2_000_000)
 
 
@@ -68,25 +61,25 @@ def _from_rows(channels: Channels, table: TextTable, reading: Reading, notes: li
     foreign = (relay == _STRANGER) | (other == _STRANGER)
     if foreign.any():
         notes.append(_left_out(table, relay == _STRANGER, other == _STRANGER))
-    needed = ~foreign & (relay != _SKIPPED) & (other != _SKIPPED) & ((relay != other) | (relay == _UNKNOWN))
-    missing = {"from": relay == _UNKNOWN, "to": other == _UNKNOWN, name: np.isnan(values)}
+    needed = ~foreign & (relay != _SKIPPED) & (other != _SKIPPED) & ((relay != other) | (relay == _UNNAMED))
+    missing = {"from": relay == _UNNAMED, "to": other == _UNNAMED, name: np.isnan(values)}
     complete = table.complete_rows({n: mask & needed for n, mask in missing.items()}, reading.skip_missing)
     keep = complete & needed
     table, unit = table.only(keep), unit_beside(values, unit, reading)
     notes += unit_notes(place, title, values[keep], unit, "--d2d-unit")
     advice = "name the column gain_db, or pass --d2d-unit db"
     gain = to_linear(partial(table.check, name), values[keep], unit, advice, "--d2d-unit")
-    matrix = _both_ways(table, name, relay[keep], other[keep], gain, len(channels.names))
-    return replace(channels, links=partial(_among, matrix), skipped_links=int((~complete).sum()))
+    links = _both_ways(table, name, relay[keep], other[keep], gain, len(channels.names))
+    return replace(channels, links=links, skipped_links=int((~complete).sum()))
 
 
 def _users(table: TextTable, end: str, channels: Channels, reading: Reading) -> Indices:
-    index = dict.fromkeys(map(identity, channels.listed), _SKIPPED) | {"": _UNKNOWN}
+    index = dict.fromkeys(map(identity, channels.listed), _SKIPPED) | {"": _UNNAMED}
     index |= {identity(name): user for user, name in enumerate(channels.names)}
     spelling = as_listed(channels.listed)
     users = np.array([index.get(spelling(name), _STRANGER) for name in table.texts[end]])
     if (users == _STRANGER).any():
-        users[(users == _STRANGER) & table.lacks(end)] = _UNKNOWN
+        users[(users == _STRANGER) & table.lacks(end)] = _UNNAMED
     strangers = users == _STRANGER
     by_row = channels.listed == numbered(len(channels.listed))
     if by_row and strangers.any():
@@ -106,19 +99,24 @@ def _left_out(table: TextTable, *strangers: np.ndarray) -> str:
     return f"{table.grid.place}: {count:,} of its links left out, for these are no users: {listing(list(names))}."
 
 
-def _both_ways(table: TextTable, name: str, relay: Indices, other: Indices, gain: Floats, count: int) -> csr_array:
-    """A sparse matrix, in which a link that is given once also stands for its reverse."""
-    links = np.concatenate([relay * count + other, other * count + relay])
-    unique, first, inverse = np.unique(links, return_index=True, return_inverse=True)
+def _both_ways(table: TextTable, name: str, relay: Indices, other: Indices, gain: Floats, count: int) -> Links:
+    """A link that is given once also stands for its reverse, and one that is not given has a gain of 0."""
+    # A link's place is where it would stand in a flat matrix of all the users, which may be too large to make.
+    places = np.concatenate([relay * count + other, other * count + relay])
+    known, first, inverse = np.unique(places, return_index=True, return_inverse=True)
     earlier = first[inverse[: len(gain)]]
     if (clash := gain != gain[earlier]).any():
         line = table.lines[earlier[clash.argmax()]]
         table.check(name, clash, f"is ambiguous, for line {line} gives the same link another gain")
-    return csr_array((np.tile(gain, 2)[first], np.divmod(unique, count)), shape=(count, count))
+    # With an entry past the last place, every search ends on one.
+    known, gains = np.append(known, count**2), np.append(np.tile(gain, 2)[first], 0.0)
 
+    def row(relay: int, users: Indices) -> Floats:
+        wanted = relay * count + users
+        at = known.searchsorted(wanted)
+        return np.where(known[at] == wanted, gains[at], 0.0)
 
-def _among(matrix: csr_array, users: Indices) -> Floats:
-    return matrix[users][:, users].toarray()
+    return lambda users: np.array([row(relay, users) for relay in users])
 
 
 def _list_header(file: TableFile, users: list[str], reading: Reading) -> tuple[Header, dict[str, str]] | None:
@@ -127,21 +125,14 @@ def _list_header(file: TableFile, users: list[str], reading: Reading) -> tuple[H
     if reading.d2d_ends and len(set(map(key, reading.d2d_ends))) == 1:
         raise BadInput(f"{file.path}: --d2d-ends must name two different columns")
     if header := _by_number(file, reading):
-        return header, dict(zip(("from", "to"), reading.d2d_ends or (), strict=True)) | gains
-    # In a matrix, such words would be the names of users.
-    names = set(map(key, users))
-    choices = (
-        [reading.d2d_ends]
-        if reading.d2d_ends
-        else [_END_TITLES[0], *(e for e in _END_TITLES[1:] if not names >= set(e))]
-    )
+        return header, dict(zip(_ENDS, reading.d2d_ends or (), strict=True)) | gains
     rows = [
         (grid, at, list(map(key, cells[:100])))
         for grid in file.grids
         for at, (_, cells) in enumerate(grid.head)
         if not is_number(cells[0])
     ]
-    for ends in choices:
+    for ends in _possible_ends(users, reading):
         end_keys = set(map(key, ends))
         if not (candidates := [(grid, at) for grid, at, keys in rows if end_keys.issubset(keys)]):
             continue
@@ -158,6 +149,14 @@ def _list_header(file: TableFile, users: list[str], reading: Reading) -> tuple[H
     return None
 
 
+def _possible_ends(users: list[str], reading: Reading) -> list[Sequence[str]]:
+    """The titles that the two ends of a link may have. In a matrix, tx and rx may be the names of users."""
+    if reading.d2d_ends:
+        return [reading.d2d_ends]
+    names = set(map(key, users))
+    return [_ENDS, *(ends for ends in _OTHER_ENDS if not names.issuperset(ends))]
+
+
 def _by_number(file: TableFile, reading: Reading) -> Header | None:
     """For a list that has no header."""
     columns = [*(reading.d2d_ends or [""]), reading.d2d_column or ""]
@@ -167,7 +166,7 @@ def _by_number(file: TableFile, reading: Reading) -> Header | None:
     return header if header and set(columns) <= set(header.titles) else None
 
 
-def _is_header(grid: Grid, at: int, ends: Sequence[str]) -> bool:
+def _is_header(grid: TextGrid, at: int, ends: Sequence[str]) -> bool:
     """Not a remark above a matrix, such as "gains from row to column"."""
     cells = grid.head[at][1]
     if grid.separator != " " and not is_comment(cells):
@@ -190,9 +189,9 @@ def _only_other(file: TableFile, titles: list[str], end_keys: set[str], reading:
 
 
 def _check_no_list(file: TableFile, rows: list[list[str]], reading: Reading) -> None:
-    has_one_end = any({"from", "to"} & set(keys) and set(map(key, _GAINS)) & set(keys) for keys in rows)
-    if reading.d2d_ends or reading.d2d_column or (has_one_end and find_header(file, _GAINS, _END_TITLES[0])):
-        ends = " and ".join(reading.d2d_ends or _END_TITLES[0])
+    has_one_end = any(set(_ENDS) & set(keys) and set(map(key, _GAINS)) & set(keys) for keys in rows)
+    if reading.d2d_ends or reading.d2d_column or (has_one_end and find_header(file, _GAINS, _ENDS)):
+        ends = " and ".join(reading.d2d_ends or _ENDS)
         raise BadInput(
             f"{file.path}: a list of links needs both {ends}, but {columns_seen(file)}; "
             "pick the two with --d2d-ends, and the gains with --d2d-column"

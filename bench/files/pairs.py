@@ -147,7 +147,7 @@ def _families(table: TextTable) -> np.ndarray:
 
 
 def _make_linear(table: TextTable, columns: dict[str, Floats]) -> tuple[str, ...]:
-    """Gives the notes."""
+    """Converts `columns` in place, and gives the notes on their units."""
     notes = []
     for name in filter(table.__contains__, NUMBER_FIELDS):
         unit, advice = unit_named(table.titles[name]), "this column must be linear: 10^(dB/10)"
@@ -181,7 +181,7 @@ def _check_wider(table: TextTable, columns: Mapping[str, np.ndarray], defaults: 
 
 
 def _ignored_notes(path: Path, table: TextTable, p_bs: np.ndarray) -> list[str]:
-    """For a table that is read without them, so that nothing in them may be an error."""
+    """For a table that is read without --wider-columns, so that nothing in those columns may be an error."""
     usual = {name: getattr(InnerProblem, name) for name in WIDER_NUMBERS} | {"p_bs_used": p_bs}
 
     def matters(name: str) -> bool:

@@ -11,6 +11,7 @@ from bench import flags
 from bench.files.tables.grid import as_argument, shown
 from bench.files.tables.header import key
 from problems.checks import MAX_R_MIN, MAX_WEIGHT, BadInput, Floats, Mask, check_name
+from problems.settings import MAX_DB
 
 _FIELDS = {
     "gain": "gain_column",
@@ -24,11 +25,10 @@ _COLUMNS = {
     "gain_column": "the column or variable with the gains; in a table without a header, its number",
     "d2d_column": "that with the D2D gains",
     "si_column": "that with the self-interference gains",
-    "r_min_column": "that with each user's own threshold, in bit/s/Hz",
+    "r_min_column": "that with each user's QoS threshold, in bit/s/Hz",
     "weight_column": "that with each user's weight in the sum rate",
 }
 CELL_FLAGS = ("d2d", "d2d_db", "si_db", *_COLUMNS, "gain_unit", "d2d_unit", "encoding")
-_MAX_DB = 400
 _UNITS = ("linear", "db", "loss-db", "amplitude")
 DEMANDS = ("r_min_user", "weight")
 _TITLES = {
@@ -61,8 +61,8 @@ class Reading(NamedTuple):
         for name in given.keys() & {"gain_unit", "d2d_unit"}:
             check_name(name, given[name], _UNITS)
         for name in given.keys() & {"d2d_db", "si_db"}:
-            if not (isinstance(given[name], Real) and abs(given[name]) <= _MAX_DB):
-                raise BadInput(f"{name} is {given[name]!r}, but it must be a number from -{_MAX_DB} to {_MAX_DB}")
+            if not (isinstance(given[name], Real) and abs(given[name]) <= MAX_DB):
+                raise BadInput(f"{name} is {given[name]!r}, but it must be a number from -{MAX_DB:g} to {MAX_DB:g}")
         if {"d2d", "d2d_db"} <= given.keys():
             raise BadInput("d2d and d2d_db both give the D2D gains; leave one out")
         try:
@@ -80,7 +80,7 @@ class Reading(NamedTuple):
 
 def add_cell_flags(parser: argparse.ArgumentParser, title: str = "a file of your own cells") -> flags.Group:
     """The flags that `solve` and `score` share. Their names are `CELL_FLAGS`, and one that is not given is None."""
-    group, decibels = parser.add_argument_group(title), flags.number(-_MAX_DB, _MAX_DB)
+    group, decibels = parser.add_argument_group(title), flags.number(-MAX_DB, MAX_DB)
     d2d = group.add_mutually_exclusive_group()
     d2d.add_argument("--d2d", type=Path, metavar="FILE", help="D2D gains: a matrix, or rows of from, to, gain")
     d2d.add_argument("--d2d-db", type=decibels, metavar="DB", help="one D2D gain for every link")

@@ -21,11 +21,11 @@ def read_channels(
 ) -> Channels:
     """`d2d` is a file, or one gain in dB. Gains that `mode` needs and that are not given are an error."""
     needs_d2d, needs_si = (gain in gains_needed(mode) for gain in ("gain_d2d", "gain_si"))
-    with_si = needs_si and si_db is None
+    with_si, referred_to = needs_si and si_db is None, isinstance(d2d, Path)
     if form_of(path) or form_by_suffix(path) not in (None, TEXT):
-        channels = read_arrays(path, reading, needs_d2d and d2d is None, with_si, isinstance(d2d, Path))
+        channels = read_arrays(path, reading, needs_d2d and d2d is None, with_si, referred_to)
     else:
-        channels = read_users(path, reading, with_si, referred_to=isinstance(d2d, Path))
+        channels = read_users(path, reading, with_si, referred_to)
     _check_sizes(path, channels)
     if isinstance(d2d, Path):
         channels = with_links(channels, d2d, reading)

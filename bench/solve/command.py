@@ -137,7 +137,3 @@ COMMAND = Command(
     add_arguments=add_arguments,
     run=run,
 )
-
-
-if TYPE_CHECKING:
-    pass

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rcParams
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
@@ -14,7 +15,7 @@ from bench.drawing.styles import label, literal
 from bench.drawing.terminal import printable
 from bench.solve.output import totals_line
 from bench.solve.pairs import Pair
-from bench.solve.sectors import Answer
+from bench.solve.sectors import Solved
 from problems.checks import Floats
 from problems.units import to_db
 
@@ -25,7 +26,7 @@ _WEAK: dict[str, Any] = {"marker": "s", "color": "#e69f00", "linestyle": "none",
 _OUTAGE = "#c0392b"
 
 
-def pairing_figure(answer: Answer) -> Figure:
+def pairing_figure(answer: Solved) -> Figure:
     rows = sum(len(sector.pairs) + (sector.name is not None) for sector in answer.sectors)
     figure = blank_figure()
     if rows <= MAX_ROWS:
@@ -44,7 +45,7 @@ def _decibels(gain: Floats) -> Floats:
     return np.where(gain > 0, db, db[gain > 0].min(initial=db.max() if gain.any() else 0.0) - 10)
 
 
-def _gain_label(answer: Answer, whose: str) -> str:
+def _gain_label(answer: Solved, whose: str) -> str:
     return f"{whose} (dB)" if answer.channels.gain.all() else f"{whose} (dB)\na gain of 0 is drawn lowest"
 
 
@@ -58,7 +59,7 @@ def _label(name: str, number: int) -> str:
     return literal(text if short == text else f"{short} [{number}]")
 
 
-def _by_row(figure: Figure, answer: Answer, rows: int) -> None:
+def _by_row(figure: Figure, answer: Solved, rows: int) -> None:
     figure.set_size_inches(PAGE_WIDTH, 1.35 + 0.19 * rows)
     gains, rates = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     db, names = _decibels(answer.channels.gain), answer.channels.names
@@ -89,9 +90,9 @@ def _by_row(figure: Figure, answer: Answer, rows: int) -> None:
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
 
 
-def _draw_row(gains: Any, rates: Any, row: int, pair: Pair, db: Floats, with_power: bool) -> None:
+def _draw_row(gains: Axes, rates: Axes, row: int, pair: Pair, db: Floats, with_power: bool) -> None:
     if pair.weak is not None:
-        line = {"color": "0.4"} if pair.served else {"color": _OUTAGE, "linestyle": ":"}
+        line: dict[str, Any] = {"color": "0.4"} if pair.served else {"color": _OUTAGE, "linestyle": ":"}
         gains.plot(db[[pair.weak, pair.strong]], [row, row], **line)
         gains.plot(db[pair.weak], row, **_WEAK)
     gains.plot(db[pair.strong], row, **_STRONG)
@@ -111,7 +112,7 @@ def _draw_row(gains: Any, rates: Any, row: int, pair: Pair, db: Floats, with_pow
     )
 
 
-def _by_point(figure: Figure, answer: Answer) -> None:
+def _by_point(figure: Figure, answer: Solved) -> None:
     sectors, db = answer.sectors, _decibels(answer.channels.gain)
     if len(sectors) > MAX_PANELS:
         panels = [(f"all {len(sectors)} sectors", [pair for sector in sectors for pair in sector.pairs])]
@@ -134,7 +135,7 @@ def _by_point(figure: Figure, answer: Answer) -> None:
     figure.supylabel("Strong user's gain (dB)", fontsize="medium")
 
 
-def _draw_points(axes: Any, pairs: list[Pair], db: Floats) -> None:
+def _draw_points(axes: Axes, pairs: list[Pair], db: Floats) -> None:
     """A lone user stands where a pair of two such users would."""
     kinds = (
         ("Served", ".", _STRONG["color"], [p for p in pairs if p.served and p.weak is not None]),

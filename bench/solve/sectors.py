@@ -41,10 +41,11 @@ class Compared(NamedTuple):
 
 @dataclass(frozen=True)
 class Sector:
-    """`compared` is None where the best pairing was not worked out. `is_plain` leaves the budget aside.
+    """One sector's plan. `is_proven` and `bound` are that plan's own.
 
-    `open_bound` is None unless the search for it ended with no proof. It bounds the value of as many users served.
-    `is_proven` and `bound` are those of its own plan.
+    `compared` is None where the best pairing was not worked out. If the search for it ended with no proof,
+    `open_bound` bounds the value of any plan that serves as many users. `is_plain` says that, but for a shared budget,
+    the problem is the paper's.
     """
 
     name: str | None
@@ -59,7 +60,9 @@ class Sector:
 
 
 @dataclass(frozen=True)
-class Answer:
+class Solved:
+    """A file's users, what was asked for them, and each sector's result."""
+
     channels: Channels
     parameters: Parameters
     margin_db: float
@@ -94,7 +97,7 @@ class Answer:
         return Score(int(served.sum()), math.fsum(rates), value)
 
 
-def work_out(channels: Channels, parameters: Parameters, margin_db: float, planning: Planning) -> Answer:
+def work_out(channels: Channels, parameters: Parameters, margin_db: float, planning: Planning) -> Solved:
     method, members = planning.method, channels.by_sector()
     if channels.halves_only and method.traits.joins_halves:
         raise BadInput(
@@ -106,15 +109,23 @@ def work_out(channels: Channels, parameters: Parameters, margin_db: float, plann
     for name, users in members.items():
         cell = _cell(name, users, channels, parameters, float(from_db(margin_db)))
         plan = planning.plan(cell, name or "")
-        pairs = pairs_of(cell, plan, users, parameters.noise_dbm, planning.gives_equal_shares)
         if cell.budget == "shared" and method.is_planner:  # one pair's fault may lie in the powers of all
             faults = kind_of(cell).faults(flat(cell), joined([plan], (1,)))[0]
             planning.notes.extend(f"the planner's answer is rejected for a pair: {each}" for each in faults if each)
         compared, open_bound = (None, None) if channels.halves_only else _compare(cell, plan, planning)
-        proof = bool(plan.proven), float(plan.bound) if math.isfinite(plan.bound) else None
-        is_plain = replace(cell, budget="own").is_plain if cell.is_coupled else cell.is_plain
-        sectors.append(Sector(name, len(users), pairs, Score.of(plan), compared, is_plain, open_bound, *proof))
-    return Answer(channels, parameters, margin_db, planning, sectors)
+        sector = Sector(
+            name=name,
+            users=len(users),
+            pairs=pairs_of(cell, plan, users, parameters.noise_dbm, planning.gives_equal_shares),
+            score=Score.of(plan),
+            compared=compared,
+            is_plain=replace(cell, budget="own").is_plain if cell.is_coupled else cell.is_plain,
+            open_bound=open_bound,
+            is_proven=bool(plan.proven),
+            bound=float(plan.bound) if math.isfinite(plan.bound) else None,
+        )
+        sectors.append(sector)
+    return Solved(channels, parameters, margin_db, planning, sectors)
 
 
 def _cell(name: str | None, users: Indices, channels: Channels, parameters: Parameters, margin: float) -> Cell:
@@ -127,11 +138,8 @@ def _cell(name: str | None, users: Indices, channels: Channels, parameters: Para
         return parameters.cell(channels.gain[users] / margin, links / margin, leaks * margin, **own)
     except BadInput as error:
         where = "" if name is None else f"in the sector {shown(name)}, "
-        advice = (
-            ""
-            if str(error).startswith("weight") or "shared budget" in str(error)
-            else "; check the gains' unit, the powers and --noise-dbm"
-        )
+        is_about_weights = str(error).startswith("weight") or "shared budget" in str(error)
+        advice = "" if is_about_weights else "; check the gains' unit, the powers and --noise-dbm"
         raise BadInput(f"{where}{error}{advice}") from None
 
 

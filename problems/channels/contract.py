@@ -2,14 +2,14 @@
 
 import random
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from problems.checks import BadInput, Floats, real_array
-from problems.settings import optional_number, switch
+from problems.settings import MAX_DB, optional_number, switch
 from problems.units import from_db
 
 
@@ -49,7 +49,9 @@ class DirectLinks:
     """The fading between the base station and the users. Every other link has Rayleigh fading."""
 
     selective: bool = switch("give each user another gain on each subchannel")
-    rician_k_db: float | None = optional_number("Rician fading, at the same mean", -400, 400, title="Rician factor K")
+    rician_k_db: float | None = optional_number(
+        "Rician fading, at the same mean", -MAX_DB, MAX_DB, title="Rician factor K"
+    )
 
     def fading(self, scattered: Floats, phase: Callable[[], Floats]) -> Floats:
         """|h|² of mean 1, from that of Rayleigh fading, and uniform draws that only a line of sight needs."""
@@ -88,6 +90,9 @@ def call_channel(function: ChannelFunction, rng: np.random.Generator, users: int
         raise BadInput(f"the channel returned {answer!r:.80}, not the three arrays gain, gain_d2d and gain_si")
     arrays = {}
     for name, value in answer.items():
-        with nullcontext() if name in GAINS and value is not None else suppress(BadInput):
+        try:
             arrays[name] = real_array(f"the channel's {name}", value)
+        except BadInput:
+            if name in GAINS and value is not None:
+                raise
     return arrays

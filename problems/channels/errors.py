@@ -25,7 +25,11 @@ class Errors:
         0.0, "variance of the error in each fading coefficient", 0, 1, title="variance of the channel error, ρ"
     )
     outage_target: float = number(
-        1.0, "hand over gains so cautious that a pair breaks at most this often", 1e-9, 1, title="outage target"
+        1.0,
+        "back the estimated gains off, so that a planned pair misses its QoS with at most this probability; 1 for none",
+        1e-9,
+        1,
+        title="outage target",
     )
 
     def told(self, fading: Gains, size: Gains, phase: Gains) -> Gains:

@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.families import pairs
 from problems.families.pairs import BLOCK, Draw
-from problems.models.cooperative.pair import ALL_NUMBERS, MODES, InnerProblem
+from problems.models.cooperative.pair import ALL_NUMBERS, InnerProblem
 from problems.scenario import Scenario
 
 __all__ = ["ALL_FAMILIES", "BLOCK", "FAMILIES", "NEED_A_THRESHOLD", "WIDER_FAMILIES", "draw_block"]
@@ -41,7 +41,8 @@ def draw_block(family: str, seed: int, block: int, given: dict[str, Any]) -> dic
     wider fields also apply to the other families, and one that cannot take them raises ValueError. With no mode
     given, even instances are "fd" and odd ones "hd", except where a family's peak needs self-interference.
     """
-    modes = (given["mode"],) if "mode" in given else MODES[: 1 if family in _NEED_SELF_INTERFERENCE else 2]
+    usual_modes = ["fd"] if family in _NEED_SELF_INTERFERENCE else ["fd", "hd"]
+    modes = [given["mode"]] if "mode" in given else usual_modes
     columns = {name: np.empty(BLOCK) for name in ALL_NUMBERS}
     for turn, mode in enumerate(modes):
         rng = np.random.default_rng([seed, zlib.crc32(family.encode()), block])

@@ -16,10 +16,13 @@ from problems.units import from_db, power_over_noise
 
 # Instances are drawn a whole block at a time, so that none depends on how many were asked for.
 BLOCK = 4096
+_MOST_HALVINGS = 40
 
 
 @dataclass(frozen=True)
 class Draw:
+    """What a family draws one block with. `given` holds the settings that the user chose."""
+
     family: str
     rng: np.random.Generator
     scenario: Scenario
@@ -139,9 +142,10 @@ def wide_edge(draw: Draw) -> InnerProblem:
 def _near_edge(draw: Draw, pair: InnerProblem, margin: Floats) -> InnerProblem:
     """`pair` with that share more than its least `p_bs`. A drawn `r_min` is halved where ε leaves it no edge."""
     draw.require_threshold(np.maximum(*thresholds(pair)))
-    for _ in range(0 if "r_min" in draw.given or pair.is_plain else 40):
-        strong, weak = (sinr_threshold(rate, pair.mode) for rate in thresholds(pair))
-        pair = replace(pair, r_min=np.where(pair.sic_residual * strong * weak > 0.9, pair.r_min / 2, pair.r_min))
+    if "r_min" not in draw.given and not pair.is_plain:
+        for _ in range(_MOST_HALVINGS):
+            strong, weak = (sinr_threshold(rate, pair.mode) for rate in thresholds(pair))
+            pair = replace(pair, r_min=np.where(pair.sic_residual * strong * weak > 0.9, pair.r_min / 2, pair.r_min))
     least = least_p_bs(pair)
     if np.isinf(least).any():
         draw.refuse(f"has no edge in {pair.mode}: with this sic_residual, no power reaches these thresholds")

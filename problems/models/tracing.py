@@ -77,18 +77,23 @@ def loosened(graph: Graph, share: float) -> Graph:
         else:
             made.append(tape.operand(number) if op == "constant" else tape.apply(op, *(made[arg] for arg in args)))
 
-    def looser(low: int, high: int, terms: tuple[int, ...]) -> StandIn:
-        return made[low] <= made[high] + share * reduce(np.maximum, (abs(made[term]) for term in terms))
+    def looser(low: int, high: int, terms: tuple[int, ...]) -> Inequality:
+        slack = share * reduce(np.maximum, (abs(made[term]) for term in terms))
+        return _inequality(tape, made[low] <= made[high] + slack)
 
-    choices = [
-        _choice(tape, Outcome([made[at] for at in rates], made[value], [looser(*each) for each in require]), graph)
-        for rates, value, _, require in graph.outcomes
-    ]
+    choices = []
+    for old in graph.outcomes:
+        require = tuple(looser(*each) for each in old.require)
+        rates, value = tuple(made[at].node for at in old.rates), made[old.value].node
+        choices.append(Choice(rates, value, _value_terms(tape, value), require))
     return _compacted(tape, dict(zip(graph.variables, graph.bounds, strict=True)), graph.minimize, choices)
 
 
 class _OneGroup:
     """What the function gets as its group. `number` gives each input: a stand-in, or a float."""
+
+    users: int
+    weight: np.ndarray
 
     def __init__(self, users: int, options: Mapping[str, object], number: Callable[[Input], object]) -> None:
         def array(name: str, axes: int, data_name: str = "") -> Any:
@@ -157,7 +162,7 @@ def _items(values: object) -> list[Any]:
     return [item for each in values for item in _items(each)]
 
 
-def _value(outcome: Outcome, rates: list[Any], group: Any) -> Any:
+def _value(outcome: Outcome, rates: list[Any], group: _OneGroup) -> Any:
     if outcome.value is None:
         return sum(weight * rate for weight, rate in zip(group.weight, rates, strict=True))
     values = _items(outcome.value)
@@ -166,7 +171,7 @@ def _value(outcome: Outcome, rates: list[Any], group: Any) -> Any:
     return values[0]
 
 
-def _choice(tape: Tape, outcome: Outcome, group: Any) -> Choice:
+def _choice(tape: Tape, outcome: Outcome, group: _OneGroup) -> Choice:
     def number(value: object) -> int:
         operand = tape.operand(value)
         if operand.is_condition:
@@ -202,6 +207,7 @@ def _inequality(tape: Tape, given: object) -> Inequality:
 
 
 def _terms(tape: Tape, *sums: int) -> tuple[int, ...]:
+    """The nodes that are added or subtracted to make these."""
     seen, waiting, terms = set(sums), list(sums), []
     while waiting:
         number = waiting.pop()
@@ -217,18 +223,26 @@ def _value_terms(tape: Tape, value: int) -> tuple[int, ...]:
     """Also those of a sum that is scaled or cut off at 0, as in w·max(a − b, 0), whose value 0 must be provable."""
     terms: set[int] = set()
     for term in _terms(tape, value):
-        op, args, _ = tape.nodes[term]
-        inner, other = sorted(args, key=lambda arg: not tape.varies[arg]) if op == "mul" else (*args, term, term)[:2]
-        is_cut = op in ("min", "max") and tape.nodes[other] == Node("constant", number=0.0)
-        is_scaled = op in ("mul", "div") and tape.varies[inner] and not tape.varies[other]
-        within = _value_terms(tape, inner) if is_cut or is_scaled else ()
-        if len(within) < 2:
-            terms.add(term)
-        elif is_cut:
-            terms.update(within)
-        else:
-            terms.update(tape.apply(op, StandIn(tape, each), StandIn(tape, other)).node for each in within)
+        terms.update(_terms_within(tape, term) or [term])
     return tuple(sorted(terms))
+
+
+def _terms_within(tape: Tape, term: int) -> tuple[int, ...]:
+    """There are none unless the term is a sum that is scaled, or cut off at 0."""
+    op, args, _ = tape.nodes[term]
+    if op not in ("min", "max", "mul", "div"):
+        return ()
+    inner, other = args
+    if op == "mul" and not tape.varies[inner]:
+        inner, other = other, inner
+    is_cut = op in ("min", "max") and tape.nodes[other] == Node("constant", number=0.0)
+    is_scaled = op in ("mul", "div") and tape.varies[inner] and not tape.varies[other]
+    within = _value_terms(tape, inner) if is_cut or is_scaled else ()
+    if len(within) < 2:
+        return ()
+    if is_cut:
+        return within
+    return tuple(tape.apply(op, StandIn(tape, each), StandIn(tape, other)).node for each in within)
 
 
 def _compacted(tape: Tape, bounds: dict[str, tuple[float, float]], minimize: bool, choices: list[Choice]) -> Graph:
@@ -284,7 +298,7 @@ def _hold_against_calls(graph: Graph, statement: Statement, options: Mapping[str
             )
 
 
-def _agrees(outcome: Outcome, choice: Choice, values: np.ndarray, group: Any) -> bool:
+def _agrees(outcome: Outcome, choice: Choice, values: np.ndarray, group: _OneGroup) -> bool:
     rates, require = _items(outcome.rates), _items(outcome.require)
     if len(rates) != len(choice.rates) or len(require) != len(choice.require):
         return False

@@ -126,10 +126,14 @@ def advice_on(error: BaseException) -> str:
         return "; the pickle was written by a script: define or import that class in the file of your method"
     if isinstance(error, AttributeError) and isinstance(error.obj, ModuleType):
         name = error.obj.__name__
+    elif isinstance(error, ImportError) and error.name:
+        name = error.name
     else:
-        name = error.name or "" if isinstance(error, ImportError) else ""
+        return ""
     package = name.partition(".")[0]
-    for folder in _their_folders() if package in OUR_PACKAGES else ():
+    if package not in OUR_PACKAGES:
+        return ""
+    for folder in _their_folders():
         for path in (folder / f"{package}.py", folder / package):
             if path.is_file() or any(path.glob("*.py")):
                 return f"; {path} is hidden by cnoma-bench's package `{package}`: rename it, and the imports of it"

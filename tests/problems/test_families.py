@@ -6,7 +6,7 @@ from hypothesis import given
 
 from problems import InnerProblem
 from problems.families import ALL_FAMILIES, FAMILIES, draw_block
-from problems.models.cooperative.pair import FIELDS, NUMBER_FIELDS, WIDER_FIELDS, WORD_FIELDS
+from problems.models.cooperative.pair import FIELDS, NUMBER_FIELDS, WIDER_FIELDS, WORD_FIELDS, take
 from problems.models.cooperative.rates import rates, sinr_threshold, thresholds
 from problems.models.cooperative.threshold import alpha_bounds, least_p_bs
 from problems.scenario import Scenario, cell_fading
@@ -40,13 +40,15 @@ def test_modes_alternate_unless_one_is_given():
 @pytest.mark.parametrize("given", [{}, {"r_min": 0.1}, {"r_min": 5.0}])
 def test_every_two_peak_pair_has_two_local_optima(given):
     pairs = family("two-peak", **given)
-    p = np.r_[0, np.geomspace(1e-4, 1, 1500)][:, None]
-    A, B, _ = alpha_bounds(pairs, p)
-    strong, _ = rates(pairs, np.maximum(A, B), p)
-    rises = np.diff(strong, axis=0) > 0
-    assert (strong[0] > pairs.r_min).all()
-    assert (~rises[0]).all()
-    assert rises.any(axis=0).all()
+    p = np.r_[0, np.geomspace(1e-4, 1, 1500)]
+    for first in range(0, pairs.shape[0], 8):  # few enough to stay in the cache
+        some = take(pairs, np.arange(first, first + 8)[:, None])
+        A, B, _ = alpha_bounds(some, p)
+        strong, _ = rates(some, np.maximum(A, B), p)
+        rises = np.diff(strong) > 0
+        assert (strong[:, 0] > some.r_min[:, 0]).all()
+        assert (~rises[:, 0]).all()
+        assert rises.any(axis=1).all()
     assert 0.3 < (solve_inner(pairs).p_relay > 0).mean() < 0.7
 
 

@@ -137,9 +137,8 @@ def open_container(path: Path, limit: Limit) -> Iterator[Container]:
 
 
 def _damage_reported(path: Path, form: Form) -> AbstractContextManager[None]:
-    return damage_reported(
-        path, form.name, form.doubt and f"it is {form.name} that is not whole: {form.doubt}; {RESAVE}"
-    )
+    instead = f"it is {form.name} that is not whole: {form.doubt}; {RESAVE}" if form.doubt else ""
+    return damage_reported(path, form.name, instead)
 
 
 def _opened(path: Path, limit: Limit, stack: ExitStack) -> IO[bytes]:

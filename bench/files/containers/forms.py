@@ -127,7 +127,9 @@ def form_by_suffix(path: Path) -> Form | None:
     start = _start(path) if form else b""
     if form is V5 and _ONLY_NUMBERS.fullmatch(start):
         return ASCII
-    return PICKLE if _PICKLE.match(start) else TEXT if _TEXT.fullmatch(start) else form
+    if _PICKLE.match(start):
+        return PICKLE
+    return TEXT if _TEXT.fullmatch(start) else form
 
 
 def holds_arrays(path: Path) -> bool:

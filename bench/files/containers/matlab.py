@@ -60,9 +60,11 @@ class _Element:
         """The size of the data that follow, and those data that share the tag, which may be four bytes."""
         tag = self.read(8)
         kind, size = struct.unpack(f"{self.order}II", tag)
-        if kind & 0xFFFF not in _DATA_TYPES or (kind >> 16 > 4 if kind >> 16 else size > most):
+        within_tag, kind = divmod(kind, 0x10000)
+        fits = within_tag <= 4 if within_tag else size <= most
+        if kind not in _DATA_TYPES or not fits:
             raise BadInput("an array's tags do not fit its contents")
-        return (0, tag[4 : 4 + (kind >> 16)]) if kind >> 16 else (size, b"")
+        return (0, tag[4 : 4 + within_tag]) if within_tag else (size, b"")
 
     def part(self, most: int) -> bytes:
         size, shared = self.tag(most)
@@ -75,9 +77,11 @@ class _Element:
         return self.kind in _NUMBERS
 
     def check_values(self) -> None:
-        """They are any sparse indices, and then one or two parts."""
+        """The tags of any sparse indices, of the real part, and of any imaginary part."""
         most = 8 * (math.prod(self.shape) + sum(self.shape)) + _BLOCK
-        for _ in range(2 * (self.kind == _SPARSE) + bool(self.flags & _COMPLEX_FLAG)):
+        indices = 2 if self.kind == _SPARSE else 0
+        parts = 2 if self.flags & _COMPLEX_FLAG else 1
+        for _ in range(indices + parts - 1):
             self._skip(self.tag(most)[0])
         self.tag(most)
 

@@ -93,16 +93,20 @@ def _variable(content: bytes, entry: _Entry) -> Variable:
 def _load(content: bytes, entry: _Entry, precision: str | None) -> np.ndarray:
     text = content[entry.start : entry.end].replace(b"NA", b"nan").translate(bytes.maketrans(b"(,)", b"   "))
     numbers = np.empty(0) if text.isspace() else np.fromstring(text, sep=" ")
-    shape, sparse, in_parts = _shape(entry), "sparse" in entry.kind, "complex" in entry.kind
-    count = int(entry.keywords["nnz"]) if sparse else min(shape) if "diagonal" in entry.kind else math.prod(shape)
-    width = 2 * sparse + 1 + in_parts
+    shape = _shape(entry)
+    sparse, diagonal, in_parts = (word in entry.kind for word in ("sparse", "diagonal", "complex"))
+    width = 2 if in_parts else 1
+    if sparse:  # each value follows its row and its column
+        count, width = int(entry.keywords["nnz"]), width + 2
+    else:
+        count = min(shape) if diagonal else math.prod(shape)
     if numbers.size != count * width:
         raise BadInput(f"{entry.name} has {numbers.size} numbers where its shape needs {count * width}")
     numbers = numbers.reshape(count, width)
     values = numbers[:, -2] + 1j * numbers[:, -1] if in_parts else numbers[:, -1]
     if precision and not in_parts:
         values = values.astype(np.float32 if precision == "float" else MATLAB_TYPES[precision])
-    if not (sparse or "diagonal" in entry.kind):
+    if not (sparse or diagonal):
         return values.reshape(shape, order="F" if "shape" in entry.keywords else "C")
     places = numbers[:, :2].T.astype(np.int64) - 1 if sparse else np.diag_indices(count)
     matrix = np.ma.masked_array(np.zeros(shape, values.dtype), mask=sparse)

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from bench.files.tables.grid import QUOTED_NOTHING, Grid, Row, trimmed
+from bench.files.tables.grid import QUOTED_NOTHING, Row, TextGrid, trimmed
 from bench.files.tables.limits import HEAD_LINES, HEAD_SIZE, MAX_LINE, MB, Limit, too_many_rows
 from problems.checks import BadInput
 
@@ -39,7 +39,7 @@ _COMMON_PART = {"cp932": "shift_jis", "cp936": "gb2312", "cp949": "euc_kr"}
 _NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[^\x00-\x7f]{4}|[¡-¬®¯±³¶¸¹¼-¿ƒ†‡ˆ‰˜][A-Za-zÀ-ÿ]|[A-Za-zÀ-ÿ][¢-¨¬¯¶¸¹¼-¿]")
 
 
-def text_grids(path: Path, encoding: str, limit: Limit) -> list[Grid]:
+def text_grids(path: Path, encoding: str, limit: Limit) -> list[TextGrid]:
     lines = partial(_lines, path, encoding, limit)
     head: list[str] = []
     size = 0
@@ -50,7 +50,8 @@ def text_grids(path: Path, encoding: str, limit: Limit) -> list[Grid]:
             break
     quoted = next((line for line in reversed(head) if line.strip()), "").startswith('"')
     return [
-        Grid(str(path), mark, list(_head(head, mark)), partial(_rows, path, lines, mark), quoted) for mark in SEPARATORS
+        TextGrid(str(path), mark, list(_head(head, mark)), partial(_rows, path, lines, mark), quoted)
+        for mark in SEPARATORS
     ]
 
 

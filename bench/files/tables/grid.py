@@ -11,7 +11,7 @@ QUOTED_NOTHING = '""'
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextGrid:
     """One sheet of a workbook, or a text file as one separator splits it. Empty rows are left out.
 
     `head` holds the first rows, trimmed, to look for a header in. `rows(line)` streams all from that line on.

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
-from bench.files.tables.grid import Grid, Row, is_comment, listing
+from bench.files.tables.grid import Row, TextGrid, is_comment, listing
 from bench.files.tables.numerals import is_missing, is_number, is_value
 from bench.files.tables.opening import TableFile
 from problems.checks import BadInput
@@ -20,7 +20,7 @@ class Header(NamedTuple):
     `main` is the position of a column that holds a number in every row.
     """
 
-    grid: Grid
+    grid: TextGrid
     line: int
     titles: list[str]
     below: list[Row]
@@ -47,14 +47,14 @@ def find_header(file: TableFile, main: Collection[str], others: Collection[str])
     return max(found, key=lambda header: (_rank(header.titles, known), _numbers_below(header)))
 
 
-def several_sheets(grids: list[Grid]) -> BadInput:
+def several_sheets(grids: list[TextGrid]) -> BadInput:
     other = grids[1].place.rpartition(", sheet ")[2]
     return BadInput(
         f"{grids[0].place}: the sheet {other} holds such a table too; hide all but one, or save it by itself"
     )
 
 
-def _search(grid: Grid, main_keys: set[str], known: set[str]) -> Header | None:
+def _search(grid: TextGrid, main_keys: set[str], known: set[str]) -> Header | None:
     best = None
     for at, (line, cells) in enumerate(grid.head):
         if best and not is_comment(cells) and any(map(is_number, cells[best.main : best.main + 1])):
@@ -103,7 +103,7 @@ def _with_row_names(header: Header) -> Header:
 class Body(NamedTuple):
     """`start` is the position in the grid's head of the first row of data. `titles` is a row above that fits it."""
 
-    grid: Grid
+    grid: TextGrid
     start: int
     titles: Row | None
 
@@ -142,7 +142,7 @@ def _is_data(cells: list[str]) -> bool:
     return not is_comment(cells) and (any(map(is_number, cells)) or all(map(is_missing, cells)))
 
 
-def _numbers_found(grid: Grid) -> tuple[int, int]:
+def _numbers_found(grid: TextGrid) -> tuple[int, int]:
     rows = [cells for _, cells in grid.head if not is_comment(cells)][:_SAMPLE_ROWS]
     cells = [cell for row in rows for cell in row[:_SAMPLE_CELLS]]
     return sum(map(is_number, cells)), -len(cells)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import islice, zip_longest
 
-from bench.files.tables.grid import Grid, Row, is_comment, shown, trimmed
+from bench.files.tables.grid import Row, TextGrid, is_comment, shown, trimmed
 from bench.files.tables.header import Header, find_body, key, several_sheets
 from bench.files.tables.numerals import is_number, is_value
 from bench.files.tables.opening import TableFile
@@ -30,7 +30,7 @@ def bare_header(file: TableFile, name: str) -> Header | None:
     return None
 
 
-def _above_column(grid: Grid, name: str) -> Header | None:
+def _above_column(grid: TextGrid, name: str) -> Header | None:
     line, cells = grid.head[0]
     if cells in _UNNAMED:
         return Header(grid, line, ["", name], grid.head[1:], 1)
@@ -142,15 +142,17 @@ def lone_row(file: TableFile, name: str) -> TableFile | None:
     return _turned(file, grid, [[name, *cells]], first=0) if _are_titles(above, line) else None
 
 
-def _rows_from(grid: Grid, line: int) -> list[list[str]]:
+def _rows_from(grid: TextGrid, line: int) -> list[list[str]]:
     rows = (trimmed(cells) for _, cells in grid.rows(line))
     return list(islice((cells for cells in rows if not is_comment(cells)), _MOST_ROWS + 1))
 
 
-def _turned(file: TableFile, grid: Grid, rows: list[list[str]], first: int = 1) -> TableFile:
+def _turned(file: TableFile, grid: TextGrid, rows: list[list[str]], first: int = 1) -> TableFile:
     """`first` is the number of the entry that holds the titles."""
     if not grid.separator and len(file.grids) > 1:
         raise several_sheets(file.grids)
     entries: list[Row] = list(enumerate(map(list, zip_longest(*rows, fillvalue="")), first))
-    across = Grid(grid.place, grid.separator, entries[:10], lambda start: iter(entries[start - first :]), row="entry")
+    across = TextGrid(
+        grid.place, grid.separator, entries[:10], lambda start: iter(entries[start - first :]), row="entry"
+    )
     return replace(file, grids=[across])

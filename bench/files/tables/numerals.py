@@ -58,7 +58,7 @@ def parse(
     1,234 could be a thousand times 1.234. It is taken as a decimal only between semicolons, or beside a
     number such as 1,5 that can be nothing else. A column of `complex_in` is complex if a cell of it is.
     """
-    firsts: dict[str, tuple[int, int]] = {}
+    firsts: dict[str, tuple[int, int]] = {}  # the column and the row of the first cell with each mark
     parsed = [_parse_column(texts, column, at, firsts, column in complex_in) for column, texts in enumerate(columns)]
 
     def cell(kind: str) -> str:
@@ -135,8 +135,12 @@ def _read(text: str) -> tuple[float, str] | None:
         if not grouped:
             return None
         text, grouped = text.replace(grouped["group"], ""), None
-    mark = "." if "." in text else "" if "," not in text else "unsure" if grouped else ","
-    return float(text.replace(",", ".")), mark
+    value = float(text.replace(",", "."))
+    if "." in text:
+        return value, "."
+    if "," in text:
+        return value, "unsure" if grouped else ","
+    return value, ""
 
 
 def real_or_nan(values: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bench.files.tables.delimited import detect_encoding, text_grids
-from bench.files.tables.grid import Grid, Row, shown, trimmed
+from bench.files.tables.grid import Row, TextGrid, shown, trimmed
 from bench.files.tables.limits import HEAD_LINES, MB, Limit, check_exists, check_size, damage_reported
 from problems.checks import BadInput
 
@@ -36,7 +36,7 @@ class TableFile:
     """`notes` collects what the user should know about how the file was read."""
 
     path: Path
-    grids: list[Grid]
+    grids: list[TextGrid]
     notes: list[str] = field(default_factory=list)
 
 
@@ -57,7 +57,7 @@ def open_table(path: Path, limit: Limit, encoding: str | None = None) -> Iterato
         yield _table_file(path, text_grids(path, encoding, limit), notes)
 
 
-def _table_file(path: Path, grids: list[Grid], notes: list[str]) -> TableFile:
+def _table_file(path: Path, grids: list[TextGrid], notes: list[str]) -> TableFile:
     grids = [grid for grid in grids if grid.head]
     if not grids:
         raise BadInput(f"{path}: the file is empty")
@@ -65,7 +65,7 @@ def _table_file(path: Path, grids: list[Grid], notes: list[str]) -> TableFile:
 
 
 @contextmanager
-def _sheet_grids(path: Path, limit: Limit) -> Iterator[list[Grid]]:
+def _sheet_grids(path: Path, limit: Limit) -> Iterator[list[TextGrid]]:
     """One for each visible sheet of an xlsx workbook."""
     with ExitStack() as stack:
         with damage_reported(path, _WORKBOOK):
@@ -75,7 +75,7 @@ def _sheet_grids(path: Path, limit: Limit) -> Iterator[list[Grid]]:
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":
                     rows = partial(_rows, path, sheet, stack)
-                    grids.append(Grid(f"{path}, sheet {shown(sheet.title)}", "", _head(rows(1)), rows))
+                    grids.append(TextGrid(f"{path}, sheet {shown(sheet.title)}", "", _head(rows(1)), rows))
         yield grids
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.files.tables import numerals
-from bench.files.tables.grid import QUOTED_NOTHING, Grid, Row, is_comment, shown, trimmed
+from bench.files.tables.grid import QUOTED_NOTHING, Row, TextGrid, is_comment, shown, trimmed
 from bench.files.tables.header import Header, key
 from bench.files.tables.limits import Limit, too_many_rows
 from bench.files.tables.numerals import Texts, is_missing, is_number
@@ -30,7 +30,7 @@ _NEXT_VARIABLE = re.compile(r"[#%] name: (\w+)")
 class TextTable:
     """`texts` and `titles` hold the wanted columns that the file has, by the names asked for."""
 
-    grid: Grid
+    grid: TextGrid
     lines: NDArray[np.int64]
     texts: dict[str, Texts]
     titles: dict[str, str]

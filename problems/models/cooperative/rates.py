@@ -22,13 +22,18 @@ def sinr_threshold(r_min: Numbers, mode: str) -> Numbers:
     return np.where(bits < 1, np.expm1(bits * LN2), np.exp2(bits) - 1)[()]
 
 
+def self_interference(pair: InnerProblem) -> Numbers:
+    """s of an "fd" or "hd" pair. In half duplex the relay never listens while it sends."""
+    return 0.0 * pair.gain_si if pair.mode == "hd" else pair.gain_si
+
+
 def snrs(pair: InnerProblem) -> tuple[Numbers, Numbers, Numbers, Numbers]:
     """S, W, d·P̄ and s·P̄ of an "fd" or "hd" pair: all that its rates depend on, once p is scaled by P̄."""
     return (
         pair.p_bs * pair.gain_strong,
         pair.p_bs * pair.gain_weak,
         pair.p_relay_max * pair.gain_d2d,
-        pair.p_relay_max * pair.gain_si * (pair.mode != "hd"),
+        pair.p_relay_max * self_interference(pair),
     )
 
 
@@ -38,8 +43,8 @@ def thresholds(pair: InnerProblem) -> tuple[Numbers, Numbers]:
 
 
 def sinrs(
-    S: Operand, W: Operand, relayed: Operand, leaked: Operand, alpha: Operand, residual: Operand = None
-) -> tuple[Operand, Operand]:
+    S: Numbers, W: Numbers, relayed: Numbers, leaked: Numbers, alpha: Numbers, residual: Numbers | None = None
+) -> tuple[Numbers, Numbers]:
     """The strong and the weak user's SINR, where `relayed` is p·d, `leaked` is p·s and `residual` is ε."""
     u = 1.0 - alpha
     q = 1.0 + leaked
@@ -53,7 +58,7 @@ def rates(pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs: Numbers | 
     """R_strong and R_weak, in bit/s/Hz, of an "fd" or "hd" pair at a point. `p_bs` is the budget unless given."""
     power = pair.p_bs if p_bs is None else p_bs
     S, W = power * pair.gain_strong, power * pair.gain_weak
-    leaked = p_relay * pair.gain_si * (pair.mode != "hd")
+    leaked = p_relay * self_interference(pair)
     strong, weak = sinrs(S, W, p_relay * pair.gain_d2d, leaked, alpha, pair.sic_residual)
     c = time_share(pair.mode)
     return c * capacity(strong), c * capacity(weak)

@@ -8,9 +8,9 @@ from functools import reduce
 
 import numpy as np
 
-from problems.checks import Numbers, Operand
+from problems.checks import Numbers
 from problems.models.cooperative.pair import InnerProblem, in_mode, modes_tried
-from problems.models.cooperative.rates import sinr_threshold, snrs, thresholds
+from problems.models.cooperative.rates import self_interference, sinr_threshold, snrs, thresholds
 
 
 def least_p_bs(pair: InnerProblem) -> Numbers:
@@ -19,8 +19,8 @@ def least_p_bs(pair: InnerProblem) -> Numbers:
 
 
 def meeting_point(
-    gs: Operand, gw: Operand, d: Operand, s: Operand, strong: Operand, weak: Operand, residual: Operand
-) -> Operand:
+    gs: Numbers, gw: Numbers, d: Numbers, s: Numbers, strong: Numbers, weak: Numbers, residual: Numbers
+) -> Numbers:
     """The t from which the strong user, and no longer the weak one, sets the power: where v_A = v_B."""
     ratio, kappa = gw / gs, strong * (1.0 + residual * weak) / (1.0 - residual * strong * weak)
     both = np.fmin(kappa, weak)
@@ -30,9 +30,9 @@ def meeting_point(
 
 
 def power_needed(
-    gs: Operand, gw: Operand, d: Operand, s: Operand, strong: Operand, weak: Operand, residual: Operand,
-    t: Operand, meet: Operand,
-) -> Operand:  # fmt: skip
+    gs: Numbers, gw: Numbers, d: Numbers, s: Numbers, strong: Numbers, weak: Numbers, residual: Numbers,
+    t: Numbers, meet: Numbers,
+) -> Numbers:  # fmt: skip
     """P at t, if εδsδw < 1. From `meet` on the weak user's own need is left out, for it cancels badly there."""
     q, r, e = 1.0 + s * t, weak - d * t, residual * strong
     for_strong = (strong * (weak + 2.0) + (weak - strong) + e * weak) * q / (gs * (1.0 - e * weak))
@@ -61,6 +61,6 @@ def alpha_bounds(pair: InnerProblem, p_relay: Numbers) -> tuple[Numbers, Numbers
     """
     S, W, _, _ = snrs(pair)
     delta = sinr_threshold(pair.r_min, pair.mode)
-    q = 1 + p_relay * pair.gain_si * (pair.mode != "hd")
+    q = 1 + p_relay * self_interference(pair)
     r = np.maximum(delta - p_relay * pair.gain_d2d, 0)
     return delta * (S + q) / (S * (1 + delta)), r * (W + 1) / (W * (1 + r)), 1 - delta * q / S

@@ -165,14 +165,9 @@ def encoded(value: object) -> list[float]:
         text = os.fspath(value).encode(errors="surrogateescape")
         return [_TEXT, int(bool(text)), len(text), *text]
     if isinstance(value, Mapping):
-        if not all(isinstance(name, str) and is_name(name) for name in value):
-            raise BadInput(f"MATLAB's names have only ASCII letters, digits and _, unlike those of {value!r:.60}")
-        return [
-            _STRUCT,
-            2,
-            len(value),
-            *(number for item in value.items() for part in item for number in encoded(part)),
-        ]
+        check_names(value)
+        names_and_values = (part for item in value.items() for part in item)
+        return [_STRUCT, 2, len(value), *(number for part in names_and_values for number in encoded(part))]
     if value is None:
         return [_NUMBERS, 0, 0]
     with suppress(ValueError):  # a ragged list
@@ -183,6 +178,11 @@ def encoded(value: object) -> list[float]:
     if isinstance(value, list | tuple):
         return [_CELL, len(value), 1, *(number for item in value for number in encoded(item))]
     raise BadInput(f"{value!r:.60} cannot be handed to MATLAB; numbers, text, lists and dictionaries can")
+
+
+def check_names(struct: Mapping[str, object]) -> None:
+    if wrong := [name for name in struct if not (isinstance(name, str) and is_name(name))]:
+        raise BadInput(f"MATLAB's names have only ASCII letters, digits and _, unlike {wrong[0]!r:.60}")
 
 
 def is_name(text: str) -> bool:

@@ -150,7 +150,10 @@ def test_a_second_solver_is_refused(capsys):
     assert "solve takes one --solver" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("body", ["1 / 0", "raise SystemExit(0)", "return 'half'"])
+@pytest.mark.usefixtures("quick")
+@pytest.mark.parametrize(
+    "body", ["1 / 0", pytest.param("raise SystemExit(0)", marks=pytest.mark.processes), "return 'half'"]
+)
 def test_a_failing_solver_is_bad_input(solve, tmp_path, body):
     code = text_file(tmp_path, f"def solve(pair):\n    {body}\n", name="mine.py")
     assert "mine.py:solve failed" in solve(*EXAMPLE, "--solver", f"{code}:solve", status=2)

@@ -6,7 +6,7 @@ from pytest import approx
 
 from problems import Cell, draw_cells
 from solvers import solve_cell
-from tests.bench.running import run
+from tests.bench.running import run, save_nothing
 
 pytestmark = pytest.mark.usefixtures("quick")
 CELL = draw_cells("macro", 7, 3)[2]
@@ -84,7 +84,8 @@ def test_pairs_that_are_no_pairing_get_a_message(solve, tmp_path):
         ),
     ],
 )
-def test_the_wider_problem(solve, tmp_path, flags, cell):
+def test_the_wider_problem(solve, tmp_path, monkeypatch, flags, cell):
+    monkeypatch.setattr("bench.drawing.canvas.save", save_nothing)
     found, plan = solve(*flags, "--json"), solve_cell(cell)
     assert (found["users_served"], found["value"]) == (plan.users_served, approx(plan.value))
     assert any(pair["served_alone"] for pair in found["pairs"]) == (cell.fallback == "alone")

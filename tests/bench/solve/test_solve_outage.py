@@ -36,6 +36,7 @@ def test_causes_and_powers_worked_out_by_hand(gain, settings, cause, p_bs):
         assert 0 <= pair.p_bs_dbm_needed - (30 + 10 * np.log10(p_bs)) <= 0.01
 
 
+@pytest.mark.usefixtures("quick")
 @pytest.mark.parametrize(("returned", "cause"), [("None", "missed"), ("0.1, 0", "invalid")])
 def test_a_solvers_fault_is_not_put_down_to_the_channel(tmp_path, returned, cause):
     (tmp_path / "mine.py").write_text(f"def solve(pair):\n    return {returned}\n")

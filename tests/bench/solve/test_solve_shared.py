@@ -61,6 +61,7 @@ def test_with_equal_shares_a_pair_needs_its_power_for_every_subchannel(tmp_path,
     assert served == [2, 4]
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_planner_that_overspends_is_told_so(tmp_path, capsys):
     code = "def plan(cell):\n    return [[0, 1], [2, 3]], None, None, [cell.p_bs, cell.p_bs]\n"
     planner = f"{text_file(tmp_path, code, name='spender.py')}:plan"
