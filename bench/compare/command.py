@@ -2,9 +2,14 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bench.command import CHECK_FAILED, Command
 from problems.checks import BadInput
+
+if TYPE_CHECKING:
+    from bench.compare.regressions import Comparison
+    from bench.harness.storage.reader import Run
 
 _MOST_LISTED = 30
 _COMPARABLE = ("sweep", "score", "validate", "scaling")
@@ -17,9 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bench.compare.means import HEADER, compare_means
-    from bench.compare.regressions import compare
-    from bench.drawing.terminal import print_table, printable
+    from bench.compare.means import compare_means
+    from bench.compare.regressions import compare_solves
     from bench.harness.storage.reader import open_run
 
     old, new = open_run(arguments.old), open_run(arguments.new)
@@ -28,19 +32,27 @@ def run(arguments: argparse.Namespace) -> int:
         raise BadInput(f"compare takes two runs of one of {', '.join(_COMPARABLE)}, not {kinds[0]} and {kinds[1]}")
     if old.rows.empty or new.rows.empty:
         raise BadInput("the runs have no solve in common: one of them has no rows yet")
-    result = (compare_means if "methods" in old.record else compare)(old, new)
+    result = compare_means(old, new) if "methods" in old.record else compare_solves(old, new)
+    _print(result, old, new, arguments.all)
+    return CHECK_FAILED if result.regressions else 0
+
+
+def _print(result: "Comparison", old: "Run", new: "Run", every_row: bool) -> None:
+    from bench.compare.means import HEADER
+    from bench.drawing.terminal import print_table, printable
+
     if set(old.processors) != set(new.processors):
         before, after = (", ".join(each.processors) for each in (old, new))
         print(printable(f"Warning: the processors differ, and so may the times: {before}, then {after}."))
     for each in (old, new):
         if not each.finished:
-            print(f"Warning: {each.folder} is unfinished.")
+            print(printable(f"Warning: {each.folder} is unfinished."))
     for warning in result.warnings:
         print(printable(f"Warning: {warning}."))
     print(f"Solves in both runs: {result.matched:,}; only in OLD: {result.only_old:,}; in NEW: {result.only_new:,}.")
     if result.means:
         print_table(HEADER, result.means, (0, 1, 5))
-        if kinds[0] == "sweep":
+        if old.record["command"] == "sweep":
             print("Points at which nothing changed are not listed.")
     if result.times:
         rows = [[name, str(n), f"{ratio:.2f}", "slower" if slower else ""] for name, n, ratio, slower in result.times]
@@ -49,15 +61,13 @@ def run(arguments: argparse.Namespace) -> int:
         ("Timed out or skipped, and not judged", result.unanswered),
         ("Regressions", result.regressions),
     ):
-        shown = lines if arguments.all else lines[:_MOST_LISTED]
+        shown = lines if every_row else lines[:_MOST_LISTED]
         if lines:
             print(f"{title}: {len(lines):,}", *map(printable, shown), sep="\n  ")
         if len(shown) < len(lines):
             print(f"  and {len(lines) - len(shown):,} more, which --all lists")
-    if result.regressions:
-        return CHECK_FAILED
-    print("No regression." if len(result.unanswered) < result.matched else "No solve could be judged.")
-    return 0
+    if not result.regressions:
+        print("No regression." if len(result.unanswered) < result.matched else "No solve could be judged.")
 
 
 COMMAND = Command(

@@ -13,6 +13,7 @@ from problems.checks import BadInput
 from problems.objectives import Objective
 
 HEADER = ("method", "point", "cells", "users served", "change", "objective", "value", "then", "new / old time")
+# These may differ between the runs: they choose which cells are solved and by whom, not what a cell is.
 _SELECTING = (
     "no_baselines",
     "answers",

@@ -1,8 +1,9 @@
-"""What got worse between two stored runs."""
+"""What got worse between two runs of `validate` or of `scaling`, and the checks that any two runs must pass."""
 
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,10 +23,21 @@ SLOWDOWN = 1.10
 _RUN_NOISE, _RUN_NOISE_OF_SHORT_SOLVES, _SHORT_SECONDS = 0.04, 0.12, 0.002
 # There are many parts, and the few timings of each were taken close together.
 _STRICTER_FOR_PARTS = 3.0
+# A busy machine can hold up any one solve for many times its length.
+_LEAST_TIMINGS = 2
 # These choose which cells are solved, not what a cell is.
 _SELECTING = ("solver", "pairing", "planner", "max_users", "repeats", "time_limit", "fewer_repeats", "longer_limit")
 # The columns that state a model's group in a run of `validate`.
 _GROUP_COLUMN = re.compile(r"p_bs|p_relay_max|(gain|r_min|weight|data)_.*\d")
+
+
+class Times(NamedTuple):
+    """Of a method, or of one of its sizes or families. `ratio` is the geometric mean of new time over old."""
+
+    name: str
+    timings: int
+    ratio: float
+    is_slower: bool
 
 
 @dataclass
@@ -36,43 +48,60 @@ class Comparison:
     regressions: list[str] = field(default_factory=list)
     unanswered: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    # A solver's name, its number of timings, the ratio of new time to old, and whether that is a regression.
-    times: list[tuple[str, int, float, bool]] = field(default_factory=list)
+    times: list[Times] = field(default_factory=list)
     # The lines of a table of means.
     means: list[list[str]] = field(default_factory=list)
 
 
-def compare(old: Run, new: Run) -> Comparison:
+def compare_solves(old: Run, new: Run) -> Comparison:
     both = _match(old, new)
     result = Comparison(len(both), len(old.rows) - len(both), len(new.rows) - len(both))
-    series = [name for name in ("solver", "pairing") if name in old.record["key"]]
-    both["name"] = both["solver"] + (" / " + both["pairing"] if "pairing" in series else "")
+    both["name"] = both["solver"]
+    if "pairing" in old.record["key"]:
+        both["name"] += " / " + both["pairing"]
+    _judge_answers(result, old, new, both)
+    for name, rows in both.dropna(subset=["seconds_old", "seconds_new"]).groupby("name", sort=False):
+        _judge_times(result, name, rows)
+    return result
+
+
+def _judge_answers(result: Comparison, old: Run, new: Run, both: pd.DataFrame) -> None:
     was, now = both["verdict_old"], both["verdict_new"]
-    unanswered = was.isin(UNANSWERED) | now.isin(UNANSWERED)
-    # A valid answer that is lost altogether is a gap grown as far as it can.
-    spoiled = (was.isin(RIGHT) & now.isin(WRONG)) | (was.isin(VALID) & now.isin(WRONG) & ~now.isin(VALID))
     served_old, served_new = (both.get(f"users_served_{side}", 2) for side in ("old", "new"))
-    valid = was.isin(VALID) & now.isin(VALID) & ~spoiled
-    fewer = valid & (served_new < served_old)
-    growth = (both["gap_new"] - both["gap_old"]).fillna(_loss(new, both))
-    tolerance = both["objective"].map(
-        lambda name: objective_named(name, new.settings.get("model")).tolerance
-    ) * _mean_weight(new, both)
+    growth, tolerance = (both["gap_new"] - both["gap_old"]).fillna(_loss(new, both)), _tolerance(new, both)
+    both_valid = was.isin(VALID) & now.isin(VALID)
+    # A valid answer that is lost altogether is a gap grown as far as it can.
+    spoiled = now.isin(WRONG) & (was.isin(RIGHT) | (was.isin(VALID) & ~now.isin(VALID)))
+    fewer = both_valid & ~spoiled & (served_new < served_old)
+    grown = both_valid & ~spoiled & (served_new == served_old) & (growth > tolerance)
     if old.record["format_version"] != new.record["format_version"]:
         # Up to format 2 the tolerance did not scale with the weights, so the same answer may get another verdict.
-        spoiled &= ~(was.isin(VALID) & now.isin(VALID) & (served_new == served_old) & (growth.abs() <= tolerance))
-    grown = valid & (served_new == served_old) & (growth > tolerance)
+        spoiled &= ~(both_valid & (served_new == served_old) & (growth.abs() <= tolerance))
     label = both["name"] + ", " + both["instance"] + ": "
     result.regressions += (label + was + " became " + now)[spoiled].tolist()
     result.regressions += (label[fewer] + "serves fewer users").tolist()
     result.regressions += [f"{at}the gap grew by {by:.3g}" for at, by in zip(label[grown], growth[grown], strict=True)]
-    result.unanswered = (label + was + ", then " + now)[unanswered].tolist()
-    for name, rows in both.dropna(subset=["seconds_old", "seconds_new"]).groupby("name", sort=False):
-        count, ratio, slower = _slowdown(rows)
-        causes = [f"{name}: slower by {ratio - 1:.0%}"] if slower else _slower_parts(name, rows)
-        result.times.append((name, count, ratio, bool(causes)))
-        result.regressions += causes
-    return result
+    result.unanswered = (label + was + ", then " + now)[was.isin(UNANSWERED) | now.isin(UNANSWERED)].tolist()
+
+
+def _judge_times(result: Comparison, method: str, rows: pd.DataFrame) -> None:
+    """One size or family can be far slower while the mean over all hides it, so each is also tested alone."""
+    whole = _times(method, rows)
+    if whole.is_slower:
+        slower = [whole._replace(name="")]
+    else:
+        column, place = ("users_new", " at {:g} users") if "users_new" in rows else ("family_new", " on the family {}")
+        parts = (_times(place.format(key), part, _STRICTER_FOR_PARTS) for key, part in rows.groupby(column))
+        slower = [part for part in parts if part.is_slower]
+    findings = [f"{method}: slower by {each.ratio - 1:.0%}{each.name}" for each in slower]
+    is_regression = sum(each.timings for each in slower) >= _LEAST_TIMINGS
+    if is_regression:
+        result.regressions += findings
+    else:
+        more = "--repeats" if "users_new" in rows else "--instances"
+        doubt = f"in a single timing, which may be noise and is not judged; time it again, or with more {more}"
+        result.warnings += [f"{finding}, {doubt}" for finding in findings]
+    result.times.append(whole._replace(is_slower=is_regression))
 
 
 def check_same_cells(old: Run, new: Run, but: Collection[str] = ()) -> None:
@@ -90,10 +119,14 @@ def check_same_optima(run: Run, old: pd.Series, new: pd.Series) -> None:
         raise BadInput(f"the runs have no solve in common: the channel {channel} drew other cells")
 
 
-def _mean_weight(run: Run, both: pd.DataFrame) -> pd.Series | float:
-    if run.settings.get("model"):
-        return 1.0
-    return sum(both.get(f"{name}_new", run.settings.get(name, 1.0)) for name in ("weight_strong", "weight_weak")) / 2
+def _tolerance(run: Run, both: pd.DataFrame) -> pd.Series:
+    """Of each row's gap. For our own model it grows with the mean weight."""
+    model = run.settings.get("model")
+    tolerance = both["objective"].map(lambda name: objective_named(name, model).tolerance)
+    if model:
+        return tolerance
+    strong, weak = (both.get(f"{name}_new", run.settings.get(name, 1.0)) for name in ("weight_strong", "weight_weak"))
+    return tolerance * (strong + weak) / 2
 
 
 def _loss(run: Run, both: pd.DataFrame) -> pd.Series:
@@ -107,6 +140,7 @@ def _loss(run: Run, both: pd.DataFrame) -> pd.Series:
 
 
 def _match(old: Run, new: Run) -> pd.DataFrame:
+    """The solves that are in both runs, with the suffixes _old and _new."""
     fields: Collection[str] = ("objective",)
     if old.record["command"] == "scaling":
         check_same_cells(old, new)
@@ -127,15 +161,8 @@ def _match(old: Run, new: Run) -> pd.DataFrame:
     return both.copy()
 
 
-def _slower_parts(name: str, rows: pd.DataFrame) -> list[str]:
-    """One size or family can be far slower while the mean over all hides it."""
-    column, place = ("users_new", "at {:g} users") if "users_new" in rows else ("family_new", "on the family {}")
-    tests = ((key, *_slowdown(part, _STRICTER_FOR_PARTS)) for key, part in rows.groupby(column))
-    return [f"{name}: slower by {ratio - 1:.0%} {place.format(key)}" for key, _, ratio, slower in tests if slower]
-
-
-def _slowdown(rows: pd.DataFrame, strictness: float = 1.0) -> tuple[int, float, bool]:
-    """It must show both in seconds and against the yardstick, which a busier machine slows as well."""
+def _times(name: str, rows: pd.DataFrame, strictness: float = 1.0) -> Times:
+    """A slowdown must show both in seconds and against the yardstick, which a busier machine slows as well."""
     if "batch_size_new" in rows:  # the rows of a batch share one timing
         shared = (rows["batch_size_new"] > 1) & rows.duplicated(["seconds_old", "seconds_new", "batch_size_new"])
         rows = rows[~shared]
@@ -143,8 +170,5 @@ def _slowdown(rows: pd.DataFrame, strictness: float = 1.0) -> tuple[int, float, 
     machine = np.log(rows["yardstick_seconds_new"] / rows["yardstick_seconds_old"]).median()
     own = raw - max(machine, 0.0)
     noise = _RUN_NOISE_OF_SHORT_SOLVES if rows["seconds_new"].median() < _SHORT_SECONDS else _RUN_NOISE
-    return (
-        len(raw),
-        float(np.exp(raw.mean())),
-        own.mean() > np.log(SLOWDOWN) and significantly_positive(own, strictness * noise),
-    )
+    is_slower = own.mean() > np.log(SLOWDOWN) and significantly_positive(own, strictness * noise)
+    return Times(name, len(raw), float(np.exp(raw.mean())), is_slower)

@@ -4,26 +4,19 @@ import shutil
 import pandas as pd
 import pytest
 
-from tests.bench.running import run
+from tests.bench.in_process import InProcessWorker
+from tests.bench.running import run, save_nothing
 
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compare")
-    run(
-        "validate",
-        "--solver",
-        "paper",
-        "--solver",
-        "slsqp[starts=5]",
-        "--family",
-        "paper",
-        "--instances",
-        30,
-        "--out",
-        folder / "validate",
-    )
-    run("scaling", "--solver", "paper", "--max-users", 8, "--out", folder / "scaling")
+    solvers = ("--solver", "paper", "--solver", "slsqp[starts=5]")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bench.drawing.page.save", save_nothing)
+        patch.setattr("bench.harness.execution.runner.Worker", InProcessWorker)
+        run("validate", *solvers, "--family", "paper", "--instances", 30, "--jobs", 1, "--out", folder / "validate")
+        run("scaling", "--solver", "paper", "--max-users", 8, "--jobs", 1, "--out", folder / "scaling")
     rows = pd.read_csv(folder / "validate" / "results.csv", dtype=str)
     rows.assign(seconds=0.01, yardstick_seconds=1e-5).to_csv(folder / "validate" / "results.csv", index=False)
     return folder
@@ -100,3 +93,16 @@ def test_a_slowdown_at_one_size_is_not_hidden_by_the_others(compare):
 
     status, output = compare(edit, "scaling")
     assert (status, "paper / hungarian: slower by 1900% at 8 users" in output) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("timed", "slow", "status"), [((8,), (8,), 0), ((2, 4, 6, 8), (8,), 0), ((2, 4, 6, 8), (6, 8), 1)]
+)
+def test_one_slow_timing_is_a_warning_and_two_are_a_regression(compare, timed, slow, status):
+    def edit(rows):
+        rows.loc[rows.duplicated("users") | ~rows["users"].isin(timed), "seconds"] = None
+        rows.loc[rows["users"].isin(slow), "seconds"] *= 20
+
+    result, output = compare(edit, "scaling")
+    assert "paper / hungarian: slower by 1900%" in output
+    assert (result, "in a single timing" in output, "Regressions" in output) == (status, not status, bool(status))
