@@ -1,1 +1,1 @@
-"""`export`: the cells of a set and their optimal plans, as a file."""
+"""`export`: the cells of a set or of a user's channel, and their optimal plans, as a file."""

@@ -3,7 +3,7 @@
 import argparse
 import time
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,10 @@ from bench import flags
 from bench.command import Command
 from problems.channels.stream import Split
 from problems.checks import BadInput
+from problems.combinations import check_fits_model
+from problems.models.own import load_model
+from problems.own_code.spec import parse
+from problems.population import Population
 from problems.sets import FINGERPRINTS, TEST_CELLS, cell_set
 
 if TYPE_CHECKING:
@@ -18,10 +22,12 @@ if TYPE_CHECKING:
 
 _SPLITS = {"test": Split.TEST, "train": Split.TRAIN}
 _TRAINING_CELLS = 10_000
+_USERS = 20
+_CHOICES = f"{', '.join(FINGERPRINTS)}, or a channel of your own as FILE.py:FUNCTION"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("set", choices=FINGERPRINTS, metavar="SET", help=", ".join(FINGERPRINTS))
+    parser.add_argument("set", type=_set_or_channel, metavar="SET", help=_CHOICES)
     parser.add_argument("file", type=Path, metavar="FILE", help="an .npz, or a .mat, in which users count from 1")
     parser.add_argument("--split", choices=_SPLITS, default="test", help=f"default: test, which has {TEST_CELLS} cells")
     parser.add_argument(
@@ -30,41 +36,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"of the split train (default: {_TRAINING_CELLS})",
     )
+    parser.add_argument(
+        "--users",
+        type=flags.number(1, whole=True),
+        metavar="N",
+        help=f"in each cell of your own channel (default: {_USERS})",
+    )
     parser.add_argument("--overwrite", "--force", action="store_true", help="replace FILE if it exists")
     flags.add_own_model(parser)
     flags.add_model_of_sets(parser)
     flags.add_coupling(parser)
 
 
+def _set_or_channel(text: str) -> str:
+    if text not in FINGERPRINTS and not parse(text.partition("[")[0], "channel").is_users:
+        raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {_CHOICES})")
+    return text
+
+
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.terminal import printable
     from bench.export.labelled import constants, parts
     from bench.export.writing import check_room, clear_abandoned, format_of, whole_or_none
-    from problems.models.own import load_model
 
-    path, split, given = arguments.file, _SPLITS[arguments.split], flags.given_settings(arguments)
-    if split == Split.TEST and arguments.cells not in (None, TEST_CELLS):
-        raise BadInput(f"the test split always has {TEST_CELLS:,} cells; --cells is for --split train")
-    count = TEST_CELLS if split == Split.TEST else arguments.cells or _TRAINING_CELLS
-    kind, model = format_of(path, arguments.overwrite), load_model(arguments.model) if arguments.model else None
-    drawn = cell_set(arguments.set, split, given, model)
-    first = next(parts(drawn, 1))
-    clear_abandoned(path.parent)
-    check_room(path, kind, {name: array.nbytes for name, array in first.items()}, count)
+    path, count = arguments.file, _count(arguments)
+    kind = format_of(path, arguments.overwrite)
     unproven: list[int] = []
-    with (
-        whole_or_none(path, arguments.overwrite) as file,
-        closing(_counted(parts(drawn, count), count, unproven)) as counted,
-    ):
-        kind.write(file, counted, count, constants(drawn))
-    cells = f"{count:,} {arguments.split} cells of {arguments.set} (fingerprint {FINGERPRINTS[arguments.set]})"
-    if given:
-        cells += f", with {flags.typed(given)}"
-    if model:
-        users = first["gain"].shape[-1]
-        cells += f", under the model {model!r}"
-        if users < drawn.source.users:
-            cells += f", which gets their first {users} users"
+    with _population(arguments, count) as drawn:
+        first = next(parts(drawn, 1))
+        clear_abandoned(path.parent)
+        check_room(path, kind, {name: array.nbytes for name, array in first.items()}, count)
+        with (
+            whole_or_none(path, arguments.overwrite) as file,
+            closing(_counted(parts(drawn, count), count, unproven)) as counted,
+        ):
+            kind.write(file, counted, count, constants(drawn))
+    cells = _described(arguments, count, drawn)
     print(printable(f"Wrote {cells}, and their {'best known' if any(unproven) else 'optimal'} plans, to {path}."))
     if any(unproven):
         print(
@@ -72,6 +79,58 @@ def run(arguments: argparse.Namespace) -> int:
             "best_proven is 0, and best_bound bounds the value of plans that serve as many."
         )
     return 0
+
+
+def _count(arguments: argparse.Namespace) -> int:
+    if arguments.split == "train":
+        return arguments.cells or _TRAINING_CELLS
+    if arguments.cells not in (None, TEST_CELLS):
+        raise BadInput(f"the test split always has {TEST_CELLS:,} cells; --cells is for --split train")
+    return TEST_CELLS
+
+
+@contextmanager
+def _population(arguments: argparse.Namespace, count: int) -> Iterator[Population]:
+    """A user's channel draws in a worker, which ends with this context."""
+    split, given = _SPLITS[arguments.split], flags.given_settings(arguments)
+    model = load_model(arguments.model) if arguments.model else None
+    if arguments.set in FINGERPRINTS:
+        if arguments.users:
+            raise BadInput("--users is for a channel of your own; a set has as many as its name says")
+        yield cell_set(arguments.set, split, given, model)
+        return
+
+    from bench.export.labelled import check_data_names
+    from bench.harness.draws import Draws
+    from bench.harness.execution import guests
+
+    if model:
+        check_data_names(model)
+    if model and arguments.users:
+        check_fits_model(model, arguments.users, {})
+    draws = Draws.of(arguments.set, seed=0, count=count, limit=0.0, model=model)
+    try:
+        drawn = draws.population(arguments.users or _USERS, given).in_split(split)
+        drawn.source.check_draws_anew()
+        yield drawn
+    finally:
+        guests.dismiss()
+
+
+def _described(arguments: argparse.Namespace, count: int, drawn: Population) -> str:
+    users, model = drawn.source.users, drawn.source.model
+    text = f"{count:,} {arguments.split} cells of "
+    if arguments.set in FINGERPRINTS:
+        text += f"{arguments.set} (fingerprint {FINGERPRINTS[arguments.set]})"
+    else:
+        text += f"{users} users from the channel {arguments.set}"
+    if given := flags.given_settings(arguments):
+        text += f", with {flags.typed(given)}"
+    if model:
+        text += f", under the model {model!r}"
+        if spare := users % model.users:
+            text += f", which gets their first {users - spare} users"
+    return text
 
 
 def _counted(parts: Iterator["Arrays"], count: int, unproven: list[int]) -> Generator["Arrays", None, None]:

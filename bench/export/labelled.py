@@ -1,14 +1,20 @@
-"""A set's cells and their best plans, as named arrays, a part at a time."""
+"""Cells and their best plans, as named arrays, a part at a time."""
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import fields
 
 import numpy as np
 
-from problems.cell import COOPERATIVE_DEFAULTS, USER_AXES, Cell, model_of, shared
+from problems.cell import USER_AXES, Cell, model_of
+from problems.checks import BadInput
+from problems.combinations import COOPERATIVE_DEFAULTS
+from problems.models.own import OwnModel
+from problems.own_code.matlab.engine import is_name
 from problems.parameters import FIELD_SETTINGS, WIDER_SETTINGS
 from problems.population import Population
 from problems.settings import Value
+from problems.user_arrays import shared
 from solvers import Plan, solve_cell
 from solvers.backend import StoppedEarly
 from solvers.pairing import BEST_PAIRING
@@ -16,6 +22,17 @@ from solvers.pairing import BEST_PAIRING
 Arrays = dict[str, np.ndarray]
 
 _GAINS_AT_ONCE = 400_000
+
+
+def check_data_names(model: OwnModel) -> None:
+    """Each becomes a variable beside the cells' own, and must be read back as itself."""
+    taken = [each.name for each in fields(Cell)]
+    for name in model.data_names:
+        if not is_name(name) or name in taken or name.startswith("best_"):
+            raise BadInput(
+                f"data[{name!r}] of the model {model.name} cannot be a variable in the file; give it a name of ASCII "
+                "letters, digits and _ that is none of Cell's, and does not begin with best_"
+            )
 
 
 def constants(drawn: Population) -> dict[str, Value]:
@@ -29,8 +46,8 @@ def constants(drawn: Population) -> dict[str, Value]:
             return bool(getattr(cells, name) != COOPERATIVE_DEFAULTS[name])
         return cells.model is None or name not in COOPERATIVE_DEFAULTS
 
-    fields = {name: getattr(cells, name) for name in FIELD_SETTINGS if not USER_AXES.get(name) and applies(name)}
-    return fields if cells.model is None else fields | {"best_model": repr(cells.model)}
+    values = {name: getattr(cells, name) for name in FIELD_SETTINGS if not USER_AXES.get(name) and applies(name)}
+    return values if cells.model is None else values | {"best_model": repr(cells.model)}
 
 
 def parts(drawn: Population, count: int) -> Iterator[Arrays]:
@@ -49,7 +66,7 @@ def _arrays(cells: Cell) -> Arrays:
     for name, usual in (("r_min_user", 0), ("weight", 1)):
         if np.any(shared(getattr(cells, name)) != usual):
             arrays[name] = np.broadcast_to(getattr(cells, name), cells.gain.shape)
-    return arrays
+    return {**arrays, **cells.data}
 
 
 def _labels(cells: Cell, plan: Plan) -> Arrays:

@@ -69,10 +69,12 @@ def _gathered(parts: Iterable[Arrays], count: int, whole: Arrays, but: str = "")
     """Pass the parts on, and copy them into `whole` on the way."""
     done = 0
     for part in parts:
-        for name in (name for name in part if name != but):
-            if not done:
-                whole[name] = np.empty((count, *part[name].shape[1:]), part[name].dtype)
-            whole[name][done : done + len(part[name])] = part[name]
+        if not done:
+            whole |= {name: np.empty((count, *part[name].shape[1:]), part[name].dtype) for name in part if name != but}
+        for name in whole.keys() - part.keys():  # a user's channel need not give positions each time
+            del whole[name]
+        for name, array in whole.items():
+            array[done : done + len(part[name])] = part[name]
         done += len(part[_LARGEST])
         yield part
 

@@ -14,9 +14,9 @@ from problems.cell import Cell, model_of
 from problems.channels import CHANNELS
 from problems.checks import BadInput, check_name
 from problems.models.own import OwnModel
-from problems.parameters import FIELD_SETTINGS, Parameters
-from problems.population import population
-from problems.settings import settings_of
+from problems.parameters import FIELD_SETTINGS, Parameters, with_noise_of_band
+from problems.population import population, subchannels_for
+from problems.settings import Value, settings_of
 from problems.units import from_db
 
 _FLAGS_FOR = {"gain_d2d": "--d2d, --d2d-db or --d2d-column", "gain_si": "--si-db or --si-column"}
@@ -38,23 +38,28 @@ def own_cells(
     file_flags: Mapping[str, Any],
     model: OwnModel | None,
     selective: bool,
-    band: bool = False,
+    band: Mapping[str, Value],
 ) -> OwnCells:
-    """`given` are settings of `Parameters`, and `file_flags` are of `CELL_FLAGS`.
+    """`given` are settings of `Parameters`, `file_flags` are of `CELL_FLAGS`, and `band` of `Band`.
 
-    With `band`, the given noise is that of a band, and so replaces the noise that the file's powers are ratios to.
+    A band's noise replaces the noise that the file's powers are ratios to.
     """
     asked = [name for name, is_asked in (("budget", "budget" in given), ("gain_subchannel", selective)) if is_asked]
     own, position, notes, labelled_for = read_cells(path, file_flags, asked, model.data_names if model else ())
     if labelled_for and labelled_for != repr(model):
         scored = f"under {model!r}" if model else "as cooperative pairs, since no --model is given"
         notes.append(f"{path} was exported for the model {labelled_for}, but is scored {scored}")
+    users = own["gain"].shape[-1]
+    if band:
+        given = {
+            **given,
+            "noise_dbm": with_noise_of_band({**given, **band}, subchannels_for(users, model))["noise_dbm"],
+        }
     overruled = {name for field in own for name in FIELD_SETTINGS.get(field, ()) if name in given}
     used = {name: value for name, value in given.items() if name not in overruled}
     try:
         parameters = Parameters(**used | _words(own))
         _check_has_gains(own, parameters.mode, model)
-        users = own["gain"].shape[-1]
         unused_gains = {"gain_d2d": np.zeros((users, users)), "gain_si": np.zeros(users)}
         cells = parameters.cell(**unused_gains | own, position=position, model=model)
     except BadInput as error:

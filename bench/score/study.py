@@ -21,7 +21,7 @@ from bench.sweep.tally import SCORE_COLUMNS
 from problems.checks import BadInput, check_switch
 from problems.models.cooperative.words import posed
 from problems.models.own import OwnModel, load_model
-from problems.parameters import Band, Parameters, with_noise_of_band
+from problems.parameters import Band, Parameters
 from problems.population import block_size
 from problems.settings import settings_of
 from problems.units import watts
@@ -102,15 +102,8 @@ def run_score(
 def _cells(name: str, model: OwnModel | None, keywords: dict[str, Any]) -> Scored:
     reading = {flag: keywords.pop(flag, None) for flag in CELL_FLAGS}
     given = flags.checked_settings("score", keywords, [*settings_of(Parameters), *settings_of(Band), "selective"])
-    reading |= {"model": model, "selective": given.pop("selective", None)}
-    reading = {flag: value for flag, value in reading.items() if value is not None}
-    band = {setting: given.pop(setting) for setting in settings_of(Band) if setting in given}
-    if not band:
-        return cells_named(name, given, **reading)
-    subchannels = cells_named(name, given, **reading).cells.subchannels  # only the cells tell how the band is split
-    noise = with_noise_of_band(given | band, subchannels)["noise_dbm"]
-    scored = cells_named(name, given | {"noise_dbm": noise}, band=True, **reading)
-    return scored._replace(settings=scored.settings | band)
+    selective = bool(given.pop("selective", False))
+    return cells_named(name, given, model, selective, **reading)
 
 
 class ScoreStudy(TrialStudy):

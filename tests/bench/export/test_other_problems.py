@@ -149,8 +149,7 @@ def test_a_file_that_was_exported_for_a_model_says_so_under_another(tmp_path):
 
 
 def test_a_band_changes_an_exported_sets_noise_as_it_does_the_sets(tmp_path):
-    noise = {"noise_dbm": -120.0}
-    of_file, of_set = (
-        cells_named(name, noise, band=True).cells for name in (exported(tmp_path, "macro-10"), "macro-10")
-    )
+    band = {"bandwidth_mhz": 0.005, "noise_dbm_hz": -150.0}  # −120 dBm on each of the five subchannels
+    of_file, of_set = (cells_named(name, band).cells for name in (exported(tmp_path, "macro-10"), "macro-10"))
+    assert_allclose([of_set.p_bs, of_set.p_relay_max], [10**15, 10**14.3])
     assert_allclose([of_file.p_bs, of_file.p_relay_max], [of_set.p_bs, of_set.p_relay_max])
