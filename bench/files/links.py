@@ -108,15 +108,19 @@ def _both_ways(table: TextTable, name: str, relay: Indices, other: Indices, gain
     if (clash := gain != gain[earlier]).any():
         line = table.lines[earlier[clash.argmax()]]
         table.check(name, clash, f"is ambiguous, for line {line} gives the same link another gain")
-    # With an entry past the last place, every search ends on one.
-    known, gains = np.append(known, count**2), np.append(np.tile(gain, 2)[first], 0.0)
+    (relays, others), gains = np.divmod(known, count), np.tile(gain, 2)[first]
+    starts = relays.searchsorted(np.arange(count + 1))
 
-    def row(relay: int, users: Indices) -> Floats:
-        wanted = relay * count + users
-        at = known.searchsorted(wanted)
-        return np.where(known[at] == wanted, gains[at], 0.0)
+    def among(users: Indices) -> Floats:
+        matrix, from_relay = np.empty((len(users), len(users))), np.zeros(count)
+        for row, user in enumerate(users):
+            own = slice(starts[user], starts[user + 1])
+            from_relay[others[own]] = gains[own]
+            matrix[row] = from_relay[users]
+            from_relay[others[own]] = 0.0
+        return matrix
 
-    return lambda users: np.array([row(relay, users) for relay in users])
+    return among
 
 
 def _list_header(file: TableFile, users: list[str], reading: Reading) -> tuple[Header, dict[str, str]] | None:
