@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -20,6 +21,7 @@ SMALLER = {
     "scaling": "--max-users 4 --repeats 1",
     "validate": "--instances 2",
     "export": "--cells 100",
+    "score": "--baselines exact/nested",  # a set has a fixed size
     "paper": "--trials 20 --points 2 --marker-draws 1 --max-users 2 --repeats 1",
 }
 
@@ -38,11 +40,18 @@ def blocks(page):
     return re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
+def run_without_figures(*arguments):
+    """Each command's own tests look at its figures. Here they would take a third of the time."""
+    with mock.patch("bench.drawing.page.draw_on"):
+        return run(*arguments)
+
+
 def follow(line, smaller=SMALLER):
     words = shlex.split(line.replace("python -m bench.", "cnoma-bench "), comments=True)
     if words[0] == "cnoma-bench":
-        sized = "--input" not in words and (words[1] != "export" or "train" in words)
-        assert run(*words[1:], *smaller.get(words[1], "").split() * sized) == 0, line
+        has_fixed_size = "--input" in words or (words[1] == "export" and "train" not in words)
+        shrinking = [] if has_fixed_size else smaller.get(words[1], "").split()
+        assert run_without_figures(*words[1:], *shrinking) == 0, line
     elif words[0] == "make":  # tests/test_install.py installs, and CI runs the tests
         recipe = subprocess.check_output(["make", "-n", "-C", ROOT, "ARGS=", *words[1:]], encoding="utf-8")
         for command in re.findall(r"python -m bench\..*", recipe):
@@ -68,7 +77,7 @@ def test_a_page_can_be_followed(page, folder):
 
 
 def test_the_readme_quotes_what_its_example_finds(folder, capsys):
-    assert run("sweep", "--pairing", "examples/pairing.py:pair", "--over", "p-bs-dbm", 30) == 0
+    assert run_without_figures("sweep", "--pairing", "examples/pairing.py:pair", "--over", "p-bs-dbm", 30) == 0
     [quoted] = [text for language, text in blocks(ROOT / "README.md") if language == "text"]
     assert " ".join(quoted.split()) in capsys.readouterr().out
 
@@ -76,7 +85,7 @@ def test_the_readme_quotes_what_its_example_finds(folder, capsys):
 def test_the_matlab_script_pairs_as_the_python_one_does(folder):
     follow("cnoma-bench export macro-10 test.mat")
     follow("octave-cli examples/pair_users.m")
-    follow("cnoma-bench score macro-10 answers.mat --pairing examples/pairing.py:pair --no-baselines --out out")
+    follow("cnoma-bench score macro-10 answers.mat --pairing examples/pairing.py:pair --no-baselines --out out", {})
     matlab, python, _ = summary_of(folder / "out")[["users_served", "sum_rate", "failed"]].to_numpy().tolist()
     assert matlab == pytest.approx(python) and matlab[2] == 0
 
