@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from unittest import mock
 
 import pytest
 
@@ -40,18 +39,12 @@ def blocks(page):
     return re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
-def run_without_figures(*arguments):
-    """Each command's own tests look at its figures. Here they would take a third of the time."""
-    with mock.patch("bench.drawing.page.draw_on"):
-        return run(*arguments)
-
-
 def follow(line, smaller=SMALLER):
     words = shlex.split(line.replace("python -m bench.", "cnoma-bench "), comments=True)
     if words[0] == "cnoma-bench":
         has_fixed_size = "--input" in words or (words[1] == "export" and "train" not in words)
         shrinking = [] if has_fixed_size else smaller.get(words[1], "").split()
-        assert run_without_figures(*words[1:], *shrinking) == 0, line
+        assert run(*words[1:], *shrinking) == 0, line
     elif words[0] == "make":  # tests/test_install.py installs, and CI runs the tests
         recipe = subprocess.check_output(["make", "-n", "-C", ROOT, "ARGS=", *words[1:]], encoding="utf-8")
         for command in re.findall(r"python -m bench\..*", recipe):
@@ -77,7 +70,7 @@ def test_a_page_can_be_followed(page, folder):
 
 
 def test_the_readme_quotes_what_its_example_finds(folder, capsys):
-    assert run_without_figures("sweep", "--pairing", "examples/pairing.py:pair", "--over", "p-bs-dbm", 30) == 0
+    assert run("sweep", "--pairing", "examples/pairing.py:pair", "--over", "p-bs-dbm", 30) == 0
     [quoted] = [text for language, text in blocks(ROOT / "README.md") if language == "text"]
     assert " ".join(quoted.split()) in capsys.readouterr().out
 
