@@ -24,9 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from bench.compare.means import compare_means
     from bench.compare.regressions import compare_solves
-    from bench.harness.storage.reader import open_run
+    from bench.harness.storage.reader import read_run
 
-    old, new = open_run(arguments.old), open_run(arguments.new)
+    old, new = read_run(arguments.old), read_run(arguments.new)
     kinds = old.record["command"], new.record["command"]
     if kinds[0] != kinds[1] or kinds[0] not in _COMPARABLE:
         raise BadInput(f"compare takes two runs of one of {', '.join(_COMPARABLE)}, not {kinds[0]} and {kinds[1]}")
