@@ -12,7 +12,7 @@ Mask = NDArray[np.bool_]
 Words = NDArray[np.str_]
 # A float, or an array of them: the same arithmetic serves both.
 Numbers = float | Floats
-# Those, or the vector registers of a kernel, in a formula that is compiled too.
+# In a formula that is compiled too: a float, an array, a mask or a vector register, which share no type.
 Operand = Any
 
 MAX_SNR = 1e30

@@ -21,8 +21,8 @@ from problems.checks import (
     unravelled,
     weights,
 )
+from problems.models.calling import GROUP_AXES
 from problems.models.own import OwnModel, load_model
-from problems.models.tracing import GROUP_AXES
 from problems.user_arrays import check_last_axes, check_snrs, checked_data, filled, link_gains
 
 

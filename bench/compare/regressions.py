@@ -86,6 +86,9 @@ def _judge_answers(result: Comparison, old: Run, new: Run, both: pd.DataFrame) -
 
 def _judge_times(result: Comparison, method: str, rows: pd.DataFrame) -> None:
     """One size or family can be far slower while the mean over all hides it, so each is also tested alone."""
+    if "batch_size_new" in rows:  # the rows of a batch share one timing
+        shared = (rows["batch_size_new"] > 1) & rows.duplicated(["seconds_old", "seconds_new", "batch_size_new"])
+        rows = rows[~shared]
     whole = _times(method, rows)
     if whole.is_slower:
         slower = [whole._replace(name="")]
@@ -163,9 +166,6 @@ def _match(old: Run, new: Run) -> pd.DataFrame:
 
 def _times(name: str, rows: pd.DataFrame, strictness: float = 1.0) -> Times:
     """A slowdown must show both in seconds and against the yardstick, which a busier machine slows as well."""
-    if "batch_size_new" in rows:  # the rows of a batch share one timing
-        shared = (rows["batch_size_new"] > 1) & rows.duplicated(["seconds_old", "seconds_new", "batch_size_new"])
-        rows = rows[~shared]
     raw = np.log(rows["seconds_new"] / rows["seconds_old"]).to_numpy()
     machine = np.log(rows["yardstick_seconds_new"] / rows["yardstick_seconds_old"]).median()
     own = raw - max(machine, 0.0)

@@ -143,7 +143,7 @@ def _split(grid: TextGrid, listed: list[str]) -> tuple[_MatrixRow | None, list[_
                 raise _wrong_size(grid.at(number), users, "it has more")
             lines.append(_MatrixRow(number, np.array(cells, dtype=TEXT)))
     if len(lines) < users:
-        raise _wrong_size(grid.place, users, f"it has {len(lines)} rows")
+        raise _wrong_size(grid.place, users, "it has 1 row" if len(lines) == 1 else f"it has {len(lines)} rows")
     return (lines[0], lines[1:]) if len(lines) > users else (None, lines)
 
 

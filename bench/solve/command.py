@@ -70,7 +70,7 @@ def _solve(arguments: argparse.Namespace) -> None:
     from bench.files.sectors import read_channels
     from bench.harness.execution.runner import Runner
     from bench.solve.output import as_csv, as_json, print_answer
-    from bench.solve.planning import Planning
+    from bench.solve.planning import CellPlanning
     from bench.solve.sectors import work_out
 
     out, parameters, method = arguments.out, _parameters(arguments), _method(arguments)
@@ -82,7 +82,7 @@ def _solve(arguments: argparse.Namespace) -> None:
     for text in channels.notes:
         note(printable(text))
     with Runner(echo=True) as runner:
-        planning = Planning(method, arguments.seed, arguments.time_limit, runner)
+        planning = CellPlanning(method, arguments.seed, arguments.time_limit, runner)
         answer = work_out(channels, parameters, arguments.margin_db, planning)
     for text in dict.fromkeys(planning.notes):
         note(printable(text))

@@ -9,7 +9,7 @@ from bench import flags
 from bench.drawing.terminal import print_table, printable
 from bench.harness.storage.csv_text import csv_lines
 from bench.solve.pairs import REASONS, SOLVER_FAULTS, Pair
-from bench.solve.sectors import Compared, Sector, Solved, most_compared
+from bench.solve.sectors import CellAnswer, Compared, Sector, most_compared
 from problems.parameters import WIDER_SETTINGS, Parameters
 from problems.units import watts
 
@@ -27,7 +27,7 @@ _OF_THE_PAIR = (
 )
 
 
-def print_answer(answer: Solved) -> None:
+def print_answer(answer: CellAnswer) -> None:
     print(printable(_settings(answer)), end="\n\n")
     listed = [(sector, pair) for sector in answer.sectors for pair in sector.pairs]
     rows = [_row(answer, sector, pair) for sector, pair in listed]
@@ -47,7 +47,7 @@ def print_answer(answer: Solved) -> None:
     print("\n".join([totals_line(answer), *_remarks(answer)]))
 
 
-def _settings(answer: Solved) -> str:
+def _settings(answer: CellAnswer) -> str:
     parameters, method = answer.parameters, answer.planning.method
     parts = [parameters.mode, f"P_BS {parameters.p_bs_dbm:g} dBm"]
     if answer.shares_budget:
@@ -64,21 +64,21 @@ def _settings(answer: Solved) -> str:
     return f"{who}; {', '.join(parts)}"
 
 
-def totals_line(answer: Solved) -> str:
+def totals_line(answer: CellAnswer) -> str:
     served, sum_rate, value = answer.score
     line = f"{served} of {_count(len(answer.channels.names), 'user')} served; sum rate {sum_rate:.3f} bit/s/Hz"
     value_is_sum_rate = answer.objective.takes_weights and math.isclose(value, sum_rate, rel_tol=1e-12)
     return f"{line}." if value_is_sum_rate else f"{line}; {_value(answer, value)}."
 
 
-def _value(answer: Solved, value: float) -> str:
+def _value(answer: CellAnswer, value: float) -> str:
     objective = answer.objective
     if objective.chooses_p_bs:
         return f"{objective.quantity} {value * watts(answer.parameters.noise_dbm):.4g} W"
     return f"{objective.quantity} {value:.3f} {objective.unit}"
 
 
-def _row(answer: Solved, sector: Sector, pair: Pair) -> dict[str, str]:
+def _row(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, str]:
     names = answer.channels.names
     row = {} if sector.name is None else {"sector": sector.name}
     row |= {
@@ -95,7 +95,7 @@ def _row(answer: Solved, sector: Sector, pair: Pair) -> dict[str, str]:
     return row
 
 
-def _outage(answer: Solved, sector: Sector, pair: Pair) -> str:
+def _outage(answer: CellAnswer, sector: Sector, pair: Pair) -> str:
     who = " and ".join(answer.channels.names[user] for user in (pair.strong, pair.weak) if user is not None)
     remedy = _remedy(answer, pair, "it" if pair.weak is None else "them")
     if pair.served_alone is not None:
@@ -104,7 +104,7 @@ def _outage(answer: Solved, sector: Sector, pair: Pair) -> str:
     return f"{who}{where}: {REASONS[pair.cause or '']}. {remedy}"
 
 
-def _remedy(answer: Solved, pair: Pair, them: str) -> str:
+def _remedy(answer: CellAnswer, pair: Pair, them: str) -> str:
     needed, equal_shares = pair.p_bs_dbm_needed, answer.shares_budget and answer.planning.gives_equal_shares
     if pair.cause in SOLVER_FAULTS:
         if answer.shares_budget and not equal_shares:
@@ -119,7 +119,7 @@ def _remedy(answer: Solved, pair: Pair, them: str) -> str:
     return f"A P_BS of {needed:.2f} dBm would serve {them}."
 
 
-def _remarks(answer: Solved) -> list[str]:
+def _remarks(answer: CellAnswer) -> list[str]:
     remarks = []
     if skipped := answer.channels.skipped:
         remarks.append(f"Skipped {_count(skipped, 'row')} with a missing value.")
@@ -141,7 +141,7 @@ def _remarks(answer: Solved) -> list[str]:
     return remarks
 
 
-def _blossom_is_better(answer: Solved, compared: Compared) -> str:
+def _blossom_is_better(answer: CellAnswer, compared: Compared) -> str:
     gain, method = compared.gain, answer.planning.method
     rate = format(gain.sum_rate, "+.3f" if abs(gain.sum_rate) >= 0.01 else "+.2g")
     change = f"{rate} bit/s/Hz in sum rate" if answer.is_plain else _value(answer, compared.best.value)
@@ -158,7 +158,7 @@ def _count(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def as_json(answer: Solved) -> str:
+def as_json(answer: CellAnswer) -> str:
     method = answer.planning.method
     chosen = {"solver": method.solver.text, "pairing": method.pairing.text, "seed": answer.planning.seed}
     document = {
@@ -176,7 +176,7 @@ def as_json(answer: Solved) -> str:
     return json.dumps(document, indent=2, allow_nan=False)
 
 
-def as_csv(answer: Solved) -> str:
+def as_csv(answer: CellAnswer) -> str:
     """In the order of the user's own file, so that the two can be set side by side."""
     rows: dict[int, list[Any]] = {}
     for sector in answer.sectors:
@@ -191,7 +191,7 @@ def as_csv(answer: Solved) -> str:
     return csv_lines([header, *(rows[user] for user in sorted(rows))])
 
 
-def _sector(answer: Solved, sector: Sector) -> dict[str, Any]:
+def _sector(answer: CellAnswer, sector: Sector) -> dict[str, Any]:
     fields = {"sector": sector.name, "users": sector.users, **sector.score._asdict()}
     fields["blossom_gain"] = _gain(answer, sector.compared)
     if answer.shares_budget:
@@ -200,7 +200,7 @@ def _sector(answer: Solved, sector: Sector) -> dict[str, Any]:
     return fields
 
 
-def _pair(answer: Solved, sector: Sector, pair: Pair) -> dict[str, Any]:
+def _pair(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, Any]:
     names = answer.channels.names
     return {
         "sector": sector.name,
@@ -212,7 +212,7 @@ def _pair(answer: Solved, sector: Sector, pair: Pair) -> dict[str, Any]:
     }
 
 
-def _gain(answer: Solved, compared: Compared | None) -> dict[str, float] | None:
+def _gain(answer: CellAnswer, compared: Compared | None) -> dict[str, float] | None:
     if compared is None:
         return None
     gain = compared.gain._asdict()

@@ -15,7 +15,7 @@ from bench.drawing.styles import label, literal
 from bench.drawing.terminal import printable
 from bench.solve.output import totals_line
 from bench.solve.pairs import Pair
-from bench.solve.sectors import Solved
+from bench.solve.sectors import CellAnswer
 from problems.checks import Floats
 from problems.units import to_db
 
@@ -26,7 +26,7 @@ _WEAK: dict[str, Any] = {"marker": "s", "color": "#e69f00", "linestyle": "none",
 _OUTAGE = "#c0392b"
 
 
-def pairing_figure(answer: Solved) -> Figure:
+def pairing_figure(answer: CellAnswer) -> Figure:
     rows = sum(len(sector.pairs) + (sector.name is not None) for sector in answer.sectors)
     figure = blank_figure()
     if rows <= MAX_ROWS:
@@ -45,7 +45,7 @@ def _decibels(gain: Floats) -> Floats:
     return np.where(gain > 0, db, db[gain > 0].min(initial=db.max() if gain.any() else 0.0) - 10)
 
 
-def _gain_label(answer: Solved, whose: str) -> str:
+def _gain_label(answer: CellAnswer, whose: str) -> str:
     return f"{whose} (dB)" if answer.channels.gain.all() else f"{whose} (dB)\na gain of 0 is drawn lowest"
 
 
@@ -59,7 +59,7 @@ def _label(name: str, number: int) -> str:
     return literal(text if short == text else f"{short} [{number}]")
 
 
-def _by_row(figure: Figure, answer: Solved, rows: int) -> None:
+def _by_row(figure: Figure, answer: CellAnswer, rows: int) -> None:
     figure.set_size_inches(PAGE_WIDTH, 1.35 + 0.19 * rows)
     gains, rates = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     db, names = _decibels(answer.channels.gain), answer.channels.names
@@ -112,7 +112,7 @@ def _draw_row(gains: Axes, rates: Axes, row: int, pair: Pair, db: Floats, with_p
     )
 
 
-def _by_point(figure: Figure, answer: Solved) -> None:
+def _by_point(figure: Figure, answer: CellAnswer) -> None:
     sectors, db = answer.sectors, _decibels(answer.channels.gain)
     if len(sectors) > MAX_PANELS:
         panels = [(f"all {len(sectors)} sectors", [pair for sector in sectors for pair in sector.pairs])]

@@ -36,7 +36,7 @@ class _Job(CellJob):
 
 
 @dataclass(frozen=True)
-class Planning:
+class CellPlanning:
     """`notes` gathers what the method said of limits that it reached."""
 
     method: Method

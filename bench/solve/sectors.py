@@ -9,7 +9,7 @@ import numpy as np
 from bench.files.channels import Channels, equal_links
 from bench.files.tables.grid import shown
 from bench.solve.pairs import Pair, pairs_of
-from bench.solve.planning import Planning
+from bench.solve.planning import CellPlanning
 from problems import Cell
 from problems.cell import gap_tolerance
 from problems.checks import BadInput, Indices
@@ -60,13 +60,13 @@ class Sector:
 
 
 @dataclass(frozen=True)
-class Solved:
+class CellAnswer:
     """A file's users, what was asked for them, and each sector's result."""
 
     channels: Channels
     parameters: Parameters
     margin_db: float
-    planning: Planning
+    planning: CellPlanning
     sectors: list[Sector]
 
     @property
@@ -97,7 +97,7 @@ class Solved:
         return Score(int(served.sum()), math.fsum(rates), value)
 
 
-def work_out(channels: Channels, parameters: Parameters, margin_db: float, planning: Planning) -> Solved:
+def work_out(channels: Channels, parameters: Parameters, margin_db: float, planning: CellPlanning) -> CellAnswer:
     method, members = planning.method, channels.by_sector()
     if channels.halves_only and method.traits.joins_halves:
         raise BadInput(
@@ -125,7 +125,7 @@ def work_out(channels: Channels, parameters: Parameters, margin_db: float, plann
             bound=float(plan.bound) if math.isfinite(plan.bound) else None,
         )
         sectors.append(sector)
-    return Solved(channels, parameters, margin_db, planning, sectors)
+    return CellAnswer(channels, parameters, margin_db, planning, sectors)
 
 
 def _cell(name: str | None, users: Indices, channels: Channels, parameters: Parameters, margin: float) -> Cell:
@@ -147,7 +147,7 @@ def most_compared(budget: str) -> int:
     return MAX_COMPARED_SHARING if budget == "shared" else MAX_COMPARED_USERS
 
 
-def _compare(cell: Cell, plan: Plan, planning: Planning) -> tuple[Compared | None, float | None]:
+def _compare(cell: Cell, plan: Plan, planning: CellPlanning) -> tuple[Compared | None, float | None]:
     """And any open bound. Both sides use `exact`, so that a solver's shortfall is not put down to our pairing."""
     method, chosen = planning.method, Score.of(plan)
     if not method.traits.foreign and (method.traits.optimal or cell.users <= 2):

@@ -1,47 +1,22 @@
 """From a model's function to its graph, and the check that the two agree."""
 
-import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from problems.checks import BadInput
+from problems.models.calling import GROUP_AXES as GROUP_AXES
+from problems.models.calling import OneGroup, Outcome, flat_items, outcomes_in, value_of
 from problems.models.graph import Choice, Graph, Inequality, Input, Node
-from problems.models.mistakes import AtLine, Line, explained
-from problems.models.stand_ins import CannotFollow, StandIn, Tape, lifted
+from problems.models.mistakes import AtLine, explained
+from problems.models.stand_ins import CannotFollow, StandIn, Tape
 from problems.models.watched_numpy import numpy_watched
 
-# Each field that a model may read, and how many of its axes run over the users.
-GROUP_AXES = {"gain": 1, "gain_d2d": 2, "gain_si": 1, "p_bs": 0, "p_relay_max": 0, "r_min": 1, "weight": 1}
 _CHECKED_POINTS = 16
 _HIDDEN_STATE = "A model may depend only on its arguments: put what is random in `data`, and keep no state"
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What a model gives its group at one point. A model that returns a list of them takes the best valid one.
-
-    Args:
-        rates: One for each user, in bit/s/Hz. Each must reach that user's `r_min`.
-        value: What is optimised; by default, the sum of `weight` times rate.
-        require: Inequalities that must hold, written with `<=` or `>=`.
-
-    Example:
-        >>> Outcome(rates=[2.0, 1.0]).rates
-        [2.0, 1.0]
-    """
-
-    rates: Any
-    value: Any = None
-    require: Any = ()
-    line: Line = field(init=False, repr=False)
-
-    def __post_init__(self) -> None:
-        caller = sys._getframe(2)
-        vars(self)["line"] = Line(caller.f_code.co_filename, caller.f_lineno)
 
 
 @dataclass(frozen=True)
@@ -89,54 +64,14 @@ def loosened(graph: Graph, share: float) -> Graph:
     return _compacted(tape, dict(zip(graph.variables, graph.bounds, strict=True)), graph.minimize, choices)
 
 
-class _OneGroup:
-    """What the function gets as its group. `number` gives each input: a stand-in, or a float."""
-
-    users: int
-    weight: np.ndarray
-
-    def __init__(self, users: int, options: Mapping[str, object], number: Callable[[Input], object]) -> None:
-        def array(name: str, axes: int, data_name: str = "") -> Any:
-            if not axes:
-                return number(Input(name))
-            shape = (users,) * axes
-            values = np.array([number(Input(name, index, data_name)) for index in np.ndindex(shape)]).reshape(shape)
-            if axes == 2:
-                np.fill_diagonal(values, 0.0)
-            values.flags.writeable = False
-            return lifted(values)
-
-        vars(self).update({name: array(name, axes) for name, axes in GROUP_AXES.items()})
-        vars(self).update(users=users, options=dict(options), data=_Data(lambda name: array("data", 1, name)))
-
-    def __getattr__(self, name: str) -> NoReturn:
-        raise AttributeError(
-            f"a group has no {name}. It has {', '.join(GROUP_AXES)}, with the strongest user at 0, and "
-            "data['name'] for whatever else is known of each user"
-        )
-
-
-class _Data:
-    def __init__(self, array: Callable[[str], Any]) -> None:
-        self._array = array
-
-    def __getitem__(self, name: object) -> Any:
-        if not isinstance(name, str):
-            raise CannotFollow("read `data` by a name, as in group.data['name'][0]; which names it has is not known")
-        return self._array(name)
-
-    def __getattr__(self, name: str) -> NoReturn:
-        raise AttributeError("read `data` by a name in brackets, as in group.data['name'][0]")
-
-
 def _graph_of(statement: Statement, options: Mapping[str, object]) -> Graph:
     tape = Tape()
     for user in range(statement.users):  # a graph begins with these
         tape.input(Input("r_min", (user,)))
-    group = _OneGroup(statement.users, options, tape.input)
+    group = OneGroup(statement.users, options, tape.input)
     variables = [tape.variable(name) for name in statement.bounds]
     with numpy_watched(statement.function):
-        outcomes = _outcomes(statement.function(group, *variables, **options))
+        outcomes = outcomes_in(statement.function(group, *variables, **options))
     choices = []
     for outcome in outcomes:
         try:
@@ -146,44 +81,19 @@ def _graph_of(statement: Statement, options: Mapping[str, object]) -> Graph:
     return _compacted(tape, statement.bounds, statement.minimize, choices)
 
 
-def _outcomes(returned: object) -> list[Outcome]:
-    outcomes: list[Any] = list(returned) if isinstance(returned, list | tuple) else [returned]
-    if not outcomes or not all(isinstance(each, Outcome) for each in outcomes):
-        raise CannotFollow(f"it returns {returned!r:.80}; return Outcome(rates=[...]), or a list of Outcomes")
-    return outcomes
-
-
-def _items(values: object) -> list[Any]:
-    """The single values in nested lists and arrays."""
-    if isinstance(values, np.ndarray):
-        values = values.tolist()
-    if isinstance(values, str | Mapping) or not np.iterable(values):
-        return [values]
-    return [item for each in values for item in _items(each)]
-
-
-def _value(outcome: Outcome, rates: list[Any], group: _OneGroup) -> Any:
-    if outcome.value is None:
-        return sum(weight * rate for weight, rate in zip(group.weight, rates, strict=True))
-    values = _items(outcome.value)
-    if len(values) != 1:
-        raise CannotFollow(f"the value must be one number, not {len(values)}; sum them, or take np.minimum of them")
-    return values[0]
-
-
-def _choice(tape: Tape, outcome: Outcome, group: _OneGroup) -> Choice:
+def _choice(tape: Tape, outcome: Outcome, group: OneGroup) -> Choice:
     def number(value: object) -> int:
         operand = tape.operand(value)
         if operand.is_condition:
             raise CannotFollow("a rate or a value is a comparison here; list inequalities in `require`")
         return operand.node
 
-    rates = _items(outcome.rates)
+    rates = flat_items(outcome.rates)
     if len(rates) != group.users:
         raise CannotFollow(f"the model has {group.users} users, so give {group.users} rates, not {len(rates)}")
     rate_nodes = tuple(map(number, rates))
-    value = number(_value(outcome, rates, group))
-    require = [_inequality(tape, each) for each in _items(outcome.require)]
+    value = number(value_of(outcome, rates, group))
+    require = [_inequality(tape, each) for each in flat_items(outcome.require)]
     return Choice(rate_nodes, value, _value_terms(tape, value), tuple(require))
 
 
@@ -285,9 +195,9 @@ def _hold_against_calls(graph: Graph, statement: Statement, options: Mapping[str
 
     for _ in range(_CHECKED_POINTS):
         drawn.clear()
-        group = _OneGroup(statement.users, options, number)
+        group = OneGroup(statement.users, options, number)
         point = np.array([rng.uniform(low, high) for low, high in graph.bounds])
-        outcomes = _outcomes(statement.function(group, *point, **options))
+        outcomes = outcomes_in(statement.function(group, *point, **options))
         values = graph.values(np.array([number(source) for source in graph.inputs]), point)
         if len(outcomes) != len(graph.outcomes) or not all(
             _agrees(outcome, choice, values, group) for outcome, choice in zip(outcomes, graph.outcomes, strict=True)
@@ -298,13 +208,13 @@ def _hold_against_calls(graph: Graph, statement: Statement, options: Mapping[str
             )
 
 
-def _agrees(outcome: Outcome, choice: Choice, values: np.ndarray, group: _OneGroup) -> bool:
-    rates, require = _items(outcome.rates), _items(outcome.require)
+def _agrees(outcome: Outcome, choice: Choice, values: np.ndarray, group: OneGroup) -> bool:
+    rates, require = flat_items(outcome.rates), flat_items(outcome.require)
     if len(rates) != len(choice.rates) or len(require) != len(choice.require):
         return False
     # NumPy may sum in another order, and a difference keeps the rounding of its terms.
     rounding = 1e-13 * np.abs(values[np.isfinite(values)]).max()
-    called = np.array([*rates, _value(outcome, rates, group)], dtype=float)
+    called = np.array([*rates, value_of(outcome, rates, group)], dtype=float)
     if not np.allclose(called, values[[*choice.rates, choice.value]], rtol=1e-8, atol=rounding, equal_nan=True):
         return False
     return all(

@@ -8,8 +8,8 @@ import numpy as np
 from problems.cell import USER_AXES, Cell
 from problems.checks import Floats, Numbers
 from problems.group import Group
+from problems.models.calling import GROUP_AXES
 from problems.models.cooperative.pair import InnerProblem
-from problems.models.tracing import GROUP_AXES
 from problems.own_code.matlab.engine import check_names
 
 # A batch with one leading axis.

@@ -70,8 +70,8 @@ def test_a_planner_that_overspends_is_told_so(tmp_path, capsys):
 
 
 def test_an_open_search_is_not_passed_off_as_the_optimum(users, capsys, monkeypatch):
-    plan = planning.Planning.plan
-    monkeypatch.setattr(planning.Planning, "plan", lambda *given: replace(plan(*given), proven=False, bound=99.0))
+    plan = planning.CellPlanning.plan
+    monkeypatch.setattr(planning.CellPlanning, "plan", lambda *given: replace(plan(*given), proven=False, bound=99.0))
     assert run("solve", users, *SHARED, "--pairing", "optimal") == 0
     assert re.search(r"optimum of sector a is not proven.*99\.000", capsys.readouterr().out)
 
