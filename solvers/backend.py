@@ -54,8 +54,8 @@ class Backend:
     """`solve` takes any `InnerProblem` and gives flat arrays.
 
     `propose_one` is the function of one pair behind it; a vectorised back-end has none. If it is `fused`, a pairing
-    may leave it out for a plain cell, and call the cell kernels, which hold the same solution. The registry fills in
-    the `name` and the `options` that it was built from.
+    may leave it out, and call the cell kernels, which hold the same solution. The registry fills in the
+    `name` and the `options` that it was built from.
     """
 
     solve: Callable[[InnerProblem], Solutions]

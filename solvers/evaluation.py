@@ -16,7 +16,7 @@ from solvers.registry import backend_for
 from solvers.results import Plan, joined
 
 # The values of a point, by the names of its variables.
-Point = dict[str, Reals]
+NamedPoint = dict[str, Reals]
 
 
 def evaluate(
@@ -107,7 +107,7 @@ def check_is_cell(name: str, cells: object) -> None:
         raise BadInput(f"{name} must be a Cell, not {type(cells).__name__}")
 
 
-def named_point(cells: Cell, point: ArrayLike | None = None, **parts: ArrayLike | None) -> Point:
+def named_point(cells: Cell, point: ArrayLike | None = None, **parts: ArrayLike | None) -> NamedPoint:
     """From one array with all the variables, or from those of our own model one by one."""
     given = {name: real_numbers(name, part) for name, part in parts.items() if part is not None}
     if given and (point is not None or cells.model is not None):
@@ -127,7 +127,7 @@ def named_point(cells: Cell, point: ArrayLike | None = None, **parts: ArrayLike 
     return {name: values[..., at] for at, name in enumerate(variables)}
 
 
-def judged(cells: Cell, pairs: Reals, point: Point, backend: Backend, assign: bool = False) -> Plan:
+def judged(cells: Cell, pairs: Reals, point: NamedPoint, backend: Backend, assign: bool = False) -> Plan:
     """Those pairs at that point, or without one, at the back-end's. With `assign`, we choose their subchannels."""
     cells, kind = _with_shape_of(cells, pairs, point), kind_of(cells)
     if plan := kind.plan_by_kernel(cells, pairs, point, backend):
@@ -155,7 +155,7 @@ def rechecked(cells: Cell, plan: Plan) -> Plan:
     return in_flat_parts(cells, lambda some, part: kind_of(cells).rechecked(some, claimed[part]))
 
 
-def _with_shape_of(cells: Cell, pairs: Reals, point: Point) -> Cell:
+def _with_shape_of(cells: Cell, pairs: Reals, point: NamedPoint) -> Cell:
     rows, size = cells.subchannels, cells.group_size
     if pairs.shape[-2:] != (rows, size):
         raise WrongAnswer(f"pairs has the shape {pairs.shape}, but {cells.users} users need (..., {rows}, {size})")

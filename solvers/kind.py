@@ -7,6 +7,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ import numpy as np
 from problems.cell import Cell, cells_at
 from problems.checks import Floats, Indices, Numbers, Words
 from solvers.backend import Backend
+from solvers.judging.assessment import lowered
 from solvers.results import Plan, blank_plan, joined
 
 if TYPE_CHECKING:
@@ -68,12 +70,15 @@ class CellKind(ABC):
         """What the objective's `gap` measures a loss against, where `plan` is the reference."""
         return cells.p_bs
 
+    @abstractmethod
     def shortfalls(self, cells: Cell, plan: Plan) -> Floats:
         """(B, K): how far each row's point leaves a user below its threshold, and NaN where that is not known."""
-        needed = np.maximum(np.expand_dims(cells.r_min, -1), cells.r_min_user)
-        short = np.where(plan.served, np.maximum(needed - plan.rates, 0.0), np.nan)
-        users = np.where(plan.pairs < 0, plan.pairs[..., :1], plan.pairs)
-        return np.fmax.reduce(short[np.arange(len(short))[:, None, None], users], axis=-1)
+
+    def eased(self, cells: Cell, plan: Plan) -> Cell | None:
+        """The cells under the constraints that the plan really meets. None if it leans on no tolerance."""
+        if not (short := np.nanmax(self.shortfalls(cells, plan), initial=0.0)):
+            return None
+        return replace(cells, r_min=lowered(cells.r_min, short), r_min_user=lowered(cells.r_min_user, short))
 
 
 def kind_of(cells: Cell) -> CellKind:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.cell import Cell, model_of, shared
+from problems.cell import Cell, model_of
 from problems.checks import Floats, Indices, Mask, Numbers, unravelled
 from problems.models.cooperative.pair import InnerProblem, take, unchecked
 from problems.objectives import OBJECTIVES
+from problems.user_arrays import shared
 from solvers.judging.alone import fall_back, lone_solution
 from solvers.results import Plan, Solutions, stacked
 
@@ -32,7 +33,8 @@ class Subchannels(NamedTuple):
 
     def chosen(self, picks: Indices) -> "Subchannels":
         at = np.arange(len(picks))[:, None], picks
-        return Subchannels(Solutions._make(part[at] for part in self.solved), self[1][at], self[2][at])
+        solved = Solutions._make(part[at] for part in self.solved)
+        return Subchannels(solved, self.strong_served[at], self.weak_served[at])
 
 
 class RankedCells:

@@ -21,7 +21,7 @@ from solvers.results import InnerSolution, PowerSolution, shaped
 
 Solver = str | Callable[[InnerProblem], object] | Backend
 
-# Each is the module of that name in `solvers.inner`. Those of the second line join no run unasked.
+# Each is the module of that name in `solvers.inner`. Those of the second line are run only if they are named.
 SOLVERS = ("exact", "paper", "paper-printed", "slsqp", "sca", "ipopt", "scip")
 BASELINE_SOLVERS = ("branch", "fixed", "ftpa", "equal")
 
@@ -81,7 +81,7 @@ def _users_backend(own: Own) -> Backend:
         return replace(pairwise(own), propose_group=own)
 
     def propose_groups(groups: Group) -> GroupProposal:
-        return import_part("solvers.grouped.groups").from_batched(own)(groups)
+        return import_part("solvers.grouped.groups").propose_batch(own, groups)
 
     return replace(batchwise(partial(_propose_batch, own)), propose_groups=propose_groups)
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bench.harness.storage.reader import Run
 from bench.harness.trials import added, with_means
-from bench.paper.choices import FIG_8_FOLDER
 from bench.paper.experiment import SUMS
+from bench.paper.settings import FIG_8_FOLDER
 
 HOLDS, IN_PART, FAILS = "holds", "holds in part", "fails"
 TOO_SMALL, NOT_RUN = "too small to decide", "not run"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.harness.storage.writer import Row
+from bench.harness.storage.csv_text import Row
 from bench.harness.study import Key
 from bench.harness.trials import Chunk, duel, sum_columns, sums
 from bench.harness.verdicts import GAP_TOLERANCE
@@ -27,7 +27,7 @@ Check = Callable[[Scenario, Fading], tuple[Mask | bool, Mask | bool]]
 
 
 @dataclass(frozen=True)
-class Curve:
+class Setup:
     scenario: Scenario
     solver: str = "exact"
     pairing: str = "hungarian"
@@ -47,7 +47,7 @@ class Experiment:
     points: tuple[float, ...]
     trials: int
     least_chunk: int
-    curves: dict[str, Curve] = field(default_factory=dict)
+    curves: dict[str, Setup] = field(default_factory=dict)
     differences: tuple[tuple[str, str], ...] = ()
     checks: dict[str, tuple[Check, Scenario]] = field(default_factory=dict)
 
@@ -107,7 +107,7 @@ class FigureChunk(Chunk):
                 full = results[second][1] == 0
                 yield [*_moments(rate, outage), wins.sum(), losses.sum(), full.sum(), (wins & full).sum()]
 
-    def _solve(self, curve: Curve, at: dict[str, Any], fading: Fading) -> Floats:
+    def _solve(self, curve: Setup, at: dict[str, Any], fading: Fading) -> Floats:
         """Each trial's sum rate, and its share of users in outage."""
         scenario, users = replace(curve.scenario, **at), self.experiment.users
         if users == ONE_PAIR:

@@ -84,16 +84,11 @@ def figure_3(results: Results) -> Chart:
 
 
 def figure_4(results: Results) -> Chart:
-    lines = [
-        _line(
-            results,
-            4,
-            f"{mode}, {pairing}" + (", blossom's draws" if pairing == "blossom" else ""),
-            f"{mode}, {pairing}",
-            style_of(pairing) | look,
-        )
-        for pairing, (mode, look) in product(("blossom", "hungarian", *BASELINES), (("fd", _SOLID), ("noma", _HOLLOW)))
-    ]
+    lines = []
+    for pairing, (mode, look) in product(("blossom", "hungarian", *BASELINES), (("fd", _SOLID), ("noma", _HOLLOW))):
+        label = f"{mode}, {pairing}"
+        series = f"{label}, blossom's draws" if pairing == "blossom" else label
+        lines.append(_line(results, 4, series, label, style_of(pairing) | look))
     chart = _two_panels(results, 4, lines, _P_BS)
     # blossom has fewer trials, so its own mean can fall below hungarian's by chance.
     same_draws = [results.series(4, f"{mode}, hungarian, blossom's draws") for mode in ("fd", "noma")]
@@ -121,16 +116,12 @@ def figure_7(results: Results) -> Chart:
 def _mode_lines(results: Results, figure: int) -> list[_Line]:
     """Markers of falling size, because several of these curves coincide."""
     looks = {"hd": (RED, "s", 5.5), "fd": (BLUE, "^", 7), "hybrid": (BLACK, "o", 3.5)}
-    return [
-        _line(
-            results,
-            figure,
-            name := f"{mode}, {relay}",
-            name,
-            style(*looks[mode][:2], "-") | look | {"markersize": looks[mode][2] * (0.65 if relay == "fixed" else 1)},
-        )
-        for mode, (relay, look) in product(DUPLEXES, (("adaptive", _SOLID), ("fixed", _HOLLOW)))
-    ]
+    lines = []
+    for mode, (relay, look, shrink) in product(DUPLEXES, (("adaptive", _SOLID, 1), ("fixed", _HOLLOW, 0.65))):
+        name, (colour, marker, size) = f"{mode}, {relay}", looks[mode]
+        own = style(colour, marker, "-") | look | {"markersize": size * shrink}
+        lines.append(_line(results, figure, name, name, own))
+    return lines
 
 
 def _two_panels(results: Results, number: int, lines: list[_Line], x_label: str) -> Chart:
@@ -140,11 +131,8 @@ def _two_panels(results: Results, number: int, lines: list[_Line], x_label: str)
 
     numbers = _numbers([line.points for line in lines])
     fewest, most = numbers["trials"].min(), numbers["trials"].max()
-    fewer = (
-        f" ({fewest:,.0f} for {'blossom' if number == 4 and results.run.finished else 'some curves'})"
-        if fewest < most
-        else ""
-    )
+    whose = "blossom" if number == 4 and results.run.finished else "some curves"
+    fewer = f" ({fewest:,.0f} for {whose})" if fewest < most else ""
     caption = f"{most:,.0f} trials a point{fewer}, on shared draws. The 95% bands may be thinner than the lines."
     caption += " Each pair has a subchannel with the whole power, so more users bring more power and spectrum."
     return Chart(f"fig{number}", draw, numbers, caption)

@@ -79,10 +79,7 @@ _DIFFERENCES = {
     (9, "bound c"): "The printed bound C shuts out the optimum (feasible hd pairs)",
     (10, "bound c"): "The printed bound C shuts out the optimum (feasible fd pairs)",
     (10, "theorem 3"): "Theorem 3 gives the wrong answer (all fd pairs)",
-    (
-        10,
-        "theorem 4 bound a alone",
-    ): "Theorem 4's α = A is invalid at the repaired power (fd pairs that it serves)",
+    (10, "theorem 4 bound a alone"): "Theorem 4's α = A is invalid at the repaired power (fd pairs that it serves)",
     (10, "theorem 4 repaired"): "The repaired Theorem 4 is not optimal (feasible fd pairs)",
     (10, "theorem 4 repaired, Fig. 4's means"): "The same, with Fig. 4's means",
     (9, "full power"): "Theorem 2 stops below the budget (feasible hd pairs)",

@@ -11,9 +11,9 @@ from bench.harness.draws import Draws
 from bench.harness.execution.method import combine, methods_of
 from bench.harness.trials import TrialStudy, chunks_of
 from bench.paper import checks
-from bench.paper.choices import FIG_8_FOLDER, Choices
-from bench.paper.experiment import KEY, ONE_PAIR, SUMS, Check, Curve, Experiment, FigureChunk
-from bench.scaling.design import Cells, Effort
+from bench.paper.experiment import KEY, ONE_PAIR, SUMS, Check, Experiment, FigureChunk, Setup
+from bench.paper.settings import FIG_8_FOLDER, PaperSettings
+from bench.scaling.design import CellSource, Effort
 from bench.scaling.study import ScalingStudy
 
 NUMERICAL = "slsqp[starts=100]"
@@ -38,10 +38,10 @@ def fig_5_name(users: int, mean_d2d_db: float) -> str:
 
 @dataclass(frozen=True)
 class _Planner:
-    choices: Choices
+    settings: PaperSettings
 
     def sweep(self, ends: tuple[float, float]) -> tuple[float, ...]:
-        return tuple(np.linspace(*ends, self.choices.points).tolist())
+        return tuple(np.linspace(*ends, self.settings.points).tolist())
 
     def experiment(
         self,
@@ -53,27 +53,27 @@ class _Planner:
         chunk: int = 20_000,
         **parts: Any,
     ) -> Experiment:
-        trials = min(trials or self.choices.trials, self.choices.trials)
+        trials = min(trials or self.settings.trials, self.settings.trials)
         return Experiment(figure, users, sweep, points, trials, chunk, **parts)
 
     def figure_3(self) -> Iterator[Experiment]:
-        points = self.sweep(self.choices.si_range)
-        lines: dict[str, Curve] = {}
-        markers: dict[str, Curve] = {}
+        points = self.sweep(self.settings.si_range)
+        lines: dict[str, Setup] = {}
+        markers: dict[str, Setup] = {}
         differences = []
         for means in FIG_3_MEANS:
             name = setting_name(means)
-            scenario = self.choices.scenario(mean_strong_db=means[0], mean_d2d_db=means[1], mean_weak_db=means[2])
-            lines |= {f"{solver}, {name}": Curve(scenario, solver) for solver in ("exact", "paper")}
+            scenario = self.settings.scenario(mean_strong_db=means[0], mean_d2d_db=means[1], mean_weak_db=means[2])
+            lines |= {f"{solver}, {name}": Setup(scenario, solver) for solver in ("exact", "paper")}
             markers |= {
-                f"{solver}, {name}, marker draws": Curve(scenario, solver) for solver in (NUMERICAL, "exact", "paper")
+                f"{solver}, {name}, marker draws": Setup(scenario, solver) for solver in (NUMERICAL, "exact", "paper")
             }
             differences += [
                 (f"{NUMERICAL}, {name}, marker draws", f"{solver}, {name}, marker draws")
                 for solver in ("exact", "paper")
             ]
         marked = points[:: max(1, (len(points) - 1) // 3)]
-        draws = self.choices.marker_draws
+        draws = self.settings.marker_draws
         yield self.experiment(
             3,
             ONE_PAIR,
@@ -88,42 +88,42 @@ class _Planner:
         yield self.experiment(3, ONE_PAIR, "mean_si_db", points, curves=lines, differences=tuple(better_link))
 
     def figure_4(self) -> Iterator[Experiment]:
-        points, users = self.sweep(self.choices.p_bs_range), self.choices.users
+        points, users = self.sweep(self.settings.p_bs_range), self.settings.users
 
-        def curves(modes: tuple[str, ...], pairings: tuple[str, ...], suffix: str = "") -> dict[str, Curve]:
+        def curves(modes: tuple[str, ...], pairings: tuple[str, ...], suffix: str = "") -> dict[str, Setup]:
             return {
-                f"{mode}, {pairing}{suffix}": Curve(self.choices.scenario(**_FIG_4_MEANS, mode=mode), pairing=pairing)
+                f"{mode}, {pairing}{suffix}": Setup(self.settings.scenario(**_FIG_4_MEANS, mode=mode), pairing=pairing)
                 for mode, pairing in product(modes, pairings)
             }
 
         few = curves(("fd", "noma"), ("blossom", "hungarian"), ", blossom's draws")
         against = (("fd, blossom, blossom's draws", "fd, hungarian, blossom's draws"),)
         yield self.experiment(
-            4, users, "p_bs_dbm", points, self.choices.blossom_trials, 1000, curves=few, differences=against
+            4, users, "p_bs_dbm", points, self.settings.blossom_trials, 1000, curves=few, differences=against
         )
         differences = [(f"{mode}, hungarian", f"{mode}, {other}") for mode, other in product(("fd", "hd"), BASELINES)]
         differences += [(f"{mode}, hungarian", "noma, hungarian") for mode in ("fd", "hd")]
         every = curves(("fd", "noma", "hd"), ("hungarian", *BASELINES))
         yield self.experiment(4, users, "p_bs_dbm", points, curves=every, differences=tuple(differences))
-        enumerated = {"best assignment": (checks.best_assignment, self.choices.scenario(**_FIG_4_MEANS))}
+        enumerated = {"best assignment": (checks.best_assignment, self.settings.scenario(**_FIG_4_MEANS))}
         yield self.experiment(4, ENUMERATED_USERS, "p_bs_dbm", CHECKED_DBM, checks=enumerated)
 
     def figure_5(self) -> Iterator[Experiment]:
         for users in FIG_5_USERS:
             curves = {
-                fig_5_name(users, db): Curve(self.choices.scenario(mean_d2d_db=db))
-                for db in sorted(set(self.choices.d2d_means))
+                fig_5_name(users, db): Setup(self.settings.scenario(mean_d2d_db=db))
+                for db in sorted(set(self.settings.d2d_means))
             }
             steps = tuple((higher, lower) for lower, higher in pairwise(curves))
             yield self.experiment(
-                5, users, "p_bs_dbm", self.sweep(self.choices.p_bs_range), curves=curves, differences=steps
+                5, users, "p_bs_dbm", self.sweep(self.settings.p_bs_range), curves=curves, differences=steps
             )
 
     def figure_6(self) -> Iterator[Experiment]:
-        yield self._modes(6, "p_bs_dbm", self.choices.p_bs_range)
+        yield self._modes(6, "p_bs_dbm", self.settings.p_bs_range)
 
     def figure_7(self) -> Iterator[Experiment]:
-        yield self._modes(7, "p_relay_dbm", self.choices.p_relay_range, mean_si_db=0.0)
+        yield self._modes(7, "p_relay_dbm", self.settings.p_relay_range, mean_si_db=0.0)
 
     def figure_9(self) -> Iterator[Experiment]:
         yield self._theorems(
@@ -138,13 +138,13 @@ class _Planner:
         )  # fmt: skip
         found.checks["theorem 4 repaired, Fig. 4's means"] = (
             checks.theorem_4_repaired,
-            self.choices.scenario(**_FIG_4_MEANS),
+            self.settings.scenario(**_FIG_4_MEANS),
         )
         yield found
 
     def _modes(self, figure: int, sweep: str, ends: tuple[float, float], **changes: float) -> Experiment:
         curves = {
-            f"{mode}, {relay}": Curve(self.choices.scenario(**changes, mode=mode, relay=relay))
+            f"{mode}, {relay}": Setup(self.settings.scenario(**changes, mode=mode, relay=relay))
             for relay, mode in product(("adaptive", "fixed"), DUPLEXES)
         }
         differences = (
@@ -156,18 +156,18 @@ class _Planner:
             ("hybrid, fixed", "hd, fixed"),
         )
         return self.experiment(
-            figure, self.choices.users, sweep, self.sweep(ends), curves=curves, differences=differences
+            figure, self.settings.users, sweep, self.sweep(ends), curves=curves, differences=differences
         )
 
     def _theorems(self, figure: int, mode: str, *functions: Check) -> Experiment:
-        named = {check.__name__.replace("_", " "): (check, self.choices.scenario(mode=mode)) for check in functions}
+        named = {check.__name__.replace("_", " "): (check, self.settings.scenario(mode=mode)) for check in functions}
         return self.experiment(figure, ONE_PAIR, "p_bs_dbm", CHECKED_DBM, checks=named)
 
 
-def experiments(choices: Choices) -> list[Experiment]:
+def experiments(settings: PaperSettings) -> list[Experiment]:
     """Fig. 8 has none: it is a run of `scaling`."""
-    planner = _Planner(choices)
-    return [each for number in choices.figure if number != 8 for each in getattr(planner, f"figure_{number}")()]
+    planner = _Planner(settings)
+    return [each for number in settings.figure if number != 8 for each in getattr(planner, f"figure_{number}")()]
 
 
 class PaperStudy(TrialStudy):
@@ -175,24 +175,24 @@ class PaperStudy(TrialStudy):
     key = KEY
     columns = (*KEY, *SUMS, "points")
 
-    def __init__(self, choices: Choices, seed: int) -> None:
-        self._choices, self.seed, self.settings = choices, seed, asdict(choices)
+    def __init__(self, settings: PaperSettings, seed: int) -> None:
+        self._paper, self.seed, self.settings = settings, seed, asdict(settings)
         self._chunks = [
             FigureChunk(trials, experiment, seed=seed)
-            for experiment in experiments(choices)
+            for experiment in experiments(settings)
             for trials in chunks_of(experiment.trials, experiment.least_chunk)
         ]
         self.planned_rows = sum(len(chunk.keys()) for chunk in self._chunks)
         self.effort = sum(chunk.effort() for chunk in self._chunks)
 
     def record(self) -> dict[str, Any]:
-        return super().record() | {"parts": [FIG_8_FOLDER] if 8 in self._choices.figure else []}
+        return super().record() | {"parts": [FIG_8_FOLDER] if 8 in self._paper.figure else []}
 
     def chunks(self) -> list[FigureChunk]:
         return sorted(self._chunks, key=lambda chunk: chunk.trials.start / chunk.experiment.trials)
 
     def timing_study(self) -> ScalingStudy:
         """Fig. 8."""
-        own, methods = self._choices, methods_of(combine(["exact", "paper", "sca"], []))
-        cells = Cells(Draws.of("paper", self.seed, own.repeats, own.time_limit), asdict(own.scenario()))
+        own, methods = self._paper, methods_of(combine(["exact", "paper", "sca"], []))
+        cells = CellSource(Draws.of("paper", self.seed, own.repeats, own.time_limit), asdict(own.scenario()))
         return ScalingStudy(methods, cells, own.max_users, Effort(own.repeats, own.time_limit))

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Curve(NamedTuple):
+class MethodCurve(NamedTuple):
     solver: str
     pairing: str
     label: str
@@ -49,19 +49,19 @@ def series_name(solver: str, pairing: str) -> str:
     return solver if solver == pairing else f"{solver} / {pairing}"
 
 
-def panels(run: Run) -> dict[str, list[Curve]]:
+def panels(run: Run) -> dict[str, list[MethodCurve]]:
     """The solvers under the main pairing; and if there are other pairings, those beside it."""
     main, solvers = main_pairing(run), [*run.settings["solver"], *run.settings["planner"]]
     styles, inner = styles_for([*solvers, *run.settings["pairing"]]), []
-    outer: list[Curve] = []
+    outer: list[MethodCurve] = []
     for names, rows in groups(run, ["solver", "pairing"]):
         solver, pairing = names.values()
         if pairing == main:
-            inner.append(Curve(solver, pairing, solver, styles[solver], rows))
+            inner.append(MethodCurve(solver, pairing, solver, styles[solver], rows))
         else:
             own = solver in (solvers[0], pairing) or traits_of(run, pairing).solver
             look = styles[pairing] if own else spare_style(len(styles) + len(outer))
-            outer.append(Curve(solver, pairing, series_name(solver, pairing), look, rows))
+            outer.append(MethodCurve(solver, pairing, series_name(solver, pairing), look, rows))
     first = inner[0]._replace(label=series_name(inner[0].solver, main))
     title = "Planner" if inner[0].solver == main else f"Solvers, under {label(main, 40)}"
     return {title: inner} | ({"Pairings": [first, *outer]} if outer else {})
@@ -71,7 +71,7 @@ _PROJECTED: Style = {"linestyle": (0, (1, 1.8)), "markerfacecolor": "white"}
 _LEAST_GAP = 1e-9
 
 
-def time_points(run: Run, curve: Curve) -> pd.DataFrame:
+def time_points(run: Run, curve: MethodCurve) -> pd.DataFrame:
     """A line for each size that was measured, and one for each larger size that the time limit ruled out."""
     rows = curve.rows
     measured = times_by_size(rows)
@@ -103,25 +103,17 @@ def time_chart(run: Run, name: str = "time") -> Chart:
             sheet.legend(entries, under=axes)
 
     lines = [time_points(run, curve) for members in parts.values() for curve in members]
-    columns = [
-        "solver",
-        "pairing",
-        "users",
-        "kind",
-        "median_seconds",
-        "min_seconds",
-        "max_seconds",
-        "projected_seconds",
-    ]
+    key = ["solver", "pairing", "users"]
+    columns = [*key, "kind", "median_seconds", "min_seconds", "max_seconds", "projected_seconds"]
     caption = (
         "Median time, with a band from the fastest cell to the slowest. In brackets, the exponent of a power law "
         f"fitted to the {FITTED_SIZES} largest sizes measured. Dotted lines with hollow markers, if any, are "
         "projections: the last measured time, in proportion to the number of pairs to solve."
     )
-    return Chart(name, draw, pd.concat(lines)[columns].drop_duplicates(columns[:3]), caption)
+    return Chart(name, draw, pd.concat(lines)[columns].drop_duplicates(key), caption)
 
 
-def _plot_times(axes: "Axes", run: Run, curve: Curve) -> tuple[str, Style]:
+def _plot_times(axes: "Axes", run: Run, curve: MethodCurve) -> tuple[str, Style]:
     """It gives the curve's entry in the legend."""
     points = time_points(run, curve)
     known, ahead = points[points["kind"] == "measured"], points[points["kind"] == "projected"]
@@ -168,7 +160,7 @@ def gap_growth_chart(run: Run) -> Chart:
     return Chart("gap_by_users", draw, pd.concat(lines).drop_duplicates(["solver", "pairing", "users"]), caption)
 
 
-def _gap_points(run: Run, curve: Curve) -> pd.DataFrame:
+def _gap_points(run: Run, curve: MethodCurve) -> pd.DataFrame:
     rows = curve.rows.dropna(subset="users_served")
     values = {
         "mean_gap": losses(rows),

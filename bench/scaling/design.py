@@ -34,7 +34,7 @@ def cell_sizes(most: int, multiple_of: int = 1) -> list[int]:
     return [*sorted(size for size in sizes if size <= 0.85 * most), most]
 
 
-class Cells(NamedTuple):
+class CellSource(NamedTuple):
     draws: Draws
     given: Mapping[str, Any]
 
@@ -81,7 +81,7 @@ class Effort(NamedTuple):
 
 
 def choose_series(
-    solvers: Sequence[Given], pairings: Sequence[Given], cells: Cells | None = None
+    solvers: Sequence[Given], pairings: Sequence[Given], cells: CellSource | None = None
 ) -> list[tuple[Given, Given]]:
     """Each solver under each pairing. With neither: all under the default pairing, and `exact` under all."""
     main = default_pairing(cells.draws.group_size if cells else 2)

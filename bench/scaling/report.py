@@ -47,7 +47,7 @@ def build(run: Run) -> Report:
     )
     summary[UNPROVEN], summary["proven"] = summary.pop(UNPROVEN), [rows["proven"].mean() for rows in parts]
     table, main, caveat = _table(summary), main_pairing(run), _caveat(run)
-    under_main, against = replace(run, rows=run.rows[run.rows["pairing"] == main]), standard(run, main)
+    under_main, against = replace(run, rows=run.rows[run.rows["pairing"] == main]), _standard(run, main)
     verdicts = verdict_chart(summarise(under_main, ["pairing", "solver"]), "pairing", _TITLES)
     counts = verdicts.numbers.assign(verdicts_against=against)
     verdicts = replace(verdicts, numbers=counts.assign(**{UNPROVEN: counts.pop(UNPROVEN)}))  # new columns go last
@@ -62,7 +62,7 @@ def build(run: Run) -> Report:
     ]
     return Report(
         "Solvers and pairings on whole cells",
-        finding(run, under_main, summary),
+        _finding(run, under_main, summary),
         replace(table, note=caveat),
         summary,
         [_with_caveat(section, caveat) for section in sections] if caveat else sections,
@@ -79,11 +79,17 @@ def _caveat(run: Run) -> str:
     cells, [objective] = _optima(run), objectives_of(run.rows)
     if (unproven := cells[cells["proven"] == 0]).empty:
         return ""
-    return (
+    gaps = unproven["bound_gap"][np.isfinite(unproven["bound_gap"])]
+    sentences = [
         f"In {len(unproven)} of {len(cells)} cells, from {unproven['users'].min():g} users on, the best plan known is "
-        f"not proven to be the optimum. Its bound is up to {numbers.gap(unproven['bound_gap'].max())} "
-        f"({objective.gap_unit}) away, for plans that serve as many users."
-    )
+        "not proven to be the optimum."
+    ]
+    if len(gaps):
+        widest = f"{numbers.gap(gaps.max())} ({objective.gap_unit})"
+        sentences.append(f"Its bound is up to {widest} away, for plans that serve as many users.")
+    if len(gaps) < len(unproven):
+        sentences.append(f"In {len(unproven) - len(gaps)} of those cells, no bound was found.")
+    return " ".join(sentences)
 
 
 def _with_caveat(section: Section, caveat: str) -> Section:
@@ -135,7 +141,7 @@ def _against_optimum(run: Run, rows: pd.DataFrame) -> dict[str, Any]:
     level = (rows["users_served"] == rows["best_users_served"]) & (gap <= objective.tolerance)
     return {
         "objective": objective.name,
-        "verdicts_against": standard(run, rows["pairing"].iloc[0]),
+        "verdicts_against": _standard(run, rows["pairing"].iloc[0]),
         "cells_at_optimum": int((known & (level | (rows["users_served"] > rows["best_users_served"]))).sum()),
         "cells_with_known_optimum": int(known.sum()),
     }
@@ -203,7 +209,7 @@ def _remarks(run: Run, summary: pd.DataFrame) -> list[str]:
 
 
 class _Standing(NamedTuple):
-    """A solver at its largest size. The best sorts first, so `size` is negated."""
+    """A solver at its largest size."""
 
     wrong: bool
     size: float
@@ -219,9 +225,9 @@ class _Standing(NamedTuple):
         return f"{cells}, {self.solver} {quality} and took {numbers.duration(self.seconds)}"
 
 
-def finding(run: Run, under_main: Run, summary: pd.DataFrame) -> str:
+def _finding(run: Run, under_main: Run, summary: pd.DataFrame) -> str:
     speed, main = _speed_sentence(under_main), main_pairing(run)
-    basis = f"Under {main}, right means as good as {standard(run, main)}." if speed else ""
+    basis = f"Under {main}, right means as good as {_standard(run, main)}." if speed else ""
     if speed and run.settings.get("budget") == "shared" and len(run.settings["solver"]) > 1:
         basis += " Only exact divides the budget, so any other solver's gap includes what equal shares lose."
     return " ".join(filter(None, [basis, speed, _optimum_sentence(summary), _caveat(run), _beaten_sentence(run.rows)]))
@@ -239,7 +245,7 @@ def _beaten_sentence(rows: pd.DataFrame) -> str:
     return f"In {better['instance'].nunique()} of those cells, {' and '.join(names)} did better than that plan."
 
 
-def standard(run: Run, pairing: str) -> str:
+def _standard(run: Run, pairing: str) -> str:
     """What a verdict under this pairing is against."""
     return "the optimum" if traits_of(run, pairing).foreign else "exact under the same pairing"
 
@@ -265,17 +271,17 @@ def _speed_sentence(run: Run) -> str:
         if len(medians):
             verdicts = rows["verdict"][rows["users"] == medians.index[-1]]
             wrong, unproven = not verdicts.isin((*RIGHT, UNPROVEN)).all(), bool((verdicts == UNPROVEN).any())
-            standings.append(_Standing(wrong, -medians.index[-1], medians.iloc[-1], name, medians, unproven))
+            standings.append(_Standing(wrong, medians.index[-1], medians.iloc[-1], name, medians, unproven))
     if not standings:
         return ""
-    first, *others = sorted(standings, key=lambda standing: standing[:3])
-    sentence = f"For {first.describe(f'{-first.size:g}-user cells')}"
-    if not others or -others[0].size not in first.medians:
+    first, *others = sorted(standings, key=lambda standing: (standing.wrong, -standing.size, standing.seconds))
+    sentence = f"For {first.describe(f'{first.size:g}-user cells')}"
+    if not others or others[0].size not in first.medians:
         return f"{sentence}."
     rival = others[0]
-    own = first.medians[-rival.size]
+    own = first.medians[rival.size]
     ratio = f"{float(f'{rival.seconds / own:.2g}'):,.10g} times"
     if rival.size == first.size:
         return f"{sentence}; for {rival.describe('the same cells')}: {ratio} as long."
     there = f"{ratio} the {numbers.duration(own)} of {first.solver} there"
-    return f"{sentence}; for {rival.describe(f'{-rival.size:g}-user cells')}: {there}."
+    return f"{sentence}; for {rival.describe(f'{rival.size:g}-user cells')}: {there}."

@@ -5,7 +5,6 @@ import statistics
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 from typing import Any
@@ -19,11 +18,11 @@ from bench.harness.execution.cell_jobs import CellJob
 from bench.harness.execution.method import Method, Series, gather_all, methods_of
 from bench.harness.execution.outcome import Failure, Measured, Outcome
 from bench.harness.execution.own_code import Code, Given
-from bench.harness.storage.writer import Row
+from bench.harness.storage.csv_text import Row
 from bench.harness.study import TIMING_COLUMNS, Study, Task, outcome_columns
 from bench.harness.verdicts import TOO_SLOW
 from bench.launch import FilePath, on_its_engine, run_study
-from bench.scaling.design import REPEATS, Cells, Effort, choose_series, growth
+from bench.scaling.design import REPEATS, CellSource, Effort, choose_series, growth
 from bench.scaling.report import build
 from problems.cell import Cell, model_of
 from problems.channels.errors import Errors
@@ -32,8 +31,7 @@ from problems.models.own import OwnModel
 from problems.parameters import Band
 from problems.settings import Value, settings_of
 from solvers.backend import StoppedEarly, Unsupported
-from solvers.coupled.kind import MOST_USERS
-from solvers.judging.verdicts import Proof, Score, judge_plan, reference
+from solvers.judging.verdicts import Proof, Score, is_led_by_solver, judge_plan, reference, seeks_optimum
 from solvers.pairing import BEST_PAIRING
 
 Methods = Given | Iterable[Given] | Mapping[str, Given] | None
@@ -82,7 +80,7 @@ def run_scaling(
     given = flags.checked_settings("scaling", settings, _SETTINGS)
     count = flags.checked_number("repeats", REPEATS if repeats is None else repeats, 1, _MOST_REPEATS, whole=True)
     limit = flags.checked_number("time_limit", flags.TIME_LIMIT if time_limit is None else time_limit)
-    cells = Cells(Draws.of(channel, flags.checked_number("seed", seed, whole=True), count, limit, model), given)
+    cells = CellSource(Draws.of(channel, flags.checked_number("seed", seed, whole=True), count, limit, model), given)
     flags.check_channel_takes(cells.draws.channel.built_in or f"{cells.draws.channel.text} of your own", given)
     if check_switch("assign_subchannels", assign_subchannels) and not given.get("selective"):
         raise BadInput("--assign-subchannels is for --selective; without it, all subchannels are alike")
@@ -106,7 +104,7 @@ class ScalingStudy(Study):
         *("optimum_value", "best_bound", "bound_gap", "proven"),
     )
 
-    def __init__(self, methods: list[Method], cells: Cells, max_users: int, effort: Effort) -> None:
+    def __init__(self, methods: list[Method], cells: CellSource, max_users: int, effort: Effort) -> None:
         self._methods, self._cells, self._sizes, self._effort = methods, cells, cells.sizes(max_users), effort
         if len(set(map(_series, methods))) < len(methods):
             raise BadInput("two methods have one name: give them as a dictionary, whose keys are then their names")
@@ -171,8 +169,8 @@ class ScalingStudy(Study):
 
     def _reason_to_skip(self, method: Method, users: int) -> str | None:
         try:
-            if self._cells.is_coupled and (most := MOST_USERS.get(method.traits.name)):
-                replace(method.traits, most_users=most).check(method.solver.spec.name, users)
+            if self._cells.is_coupled:
+                method.traits.check_coupled(users)
             method.check(users)
         except Unsupported as reason:
             return str(reason)
@@ -193,15 +191,14 @@ class ScalingStudy(Study):
     ) -> list[Row]:
         row, traits = row | outcome_columns(outcome), method.traits
         if row.get("verdict") != "skipped":
-            seeks_optimum = traits.optimal or traits.foreign or (cell.is_coupled and traits.name == "joint")
-            pairing = BEST_PAIRING if seeks_optimum else traits.name
+            pairing = BEST_PAIRING if seeks_optimum(traits, cell) else traits.name
             # Where a solver's own answers lead it to its pairs, it is held against the best that those pairs allow.
-            if (traits.heuristic or cell.is_coupled) and not seeks_optimum and isinstance(outcome.result, Measured):
+            if is_led_by_solver(traits, cell) and isinstance(outcome.result, Measured):
                 same, proof = _reference(cell, self.seed, pairing, outcome.result.value.plan.pairs)
             else:
                 same, proof = best(pairing)
             row |= {"best_sum_rate": same.sum_rate, "best_value": same.value}
-            if cell.users <= _MOST_USERS_FOR_BEST_PAIRING or seeks_optimum:
+            if cell.users <= _MOST_USERS_FOR_BEST_PAIRING or pairing == BEST_PAIRING:
                 row |= _optimum_columns(cell, same, *best(BEST_PAIRING))
             if isinstance(outcome.result, Measured):
                 plan, reasons = outcome.result.value

@@ -10,6 +10,7 @@ from problems.channels import CHANNELS
 from problems.channels.paper import PaperChannel
 from problems.families import ALL_FAMILIES, FAMILIES
 from problems.families.groups import GROUP_FAMILIES
+from problems.models.cooperative.pair import WIDER_FIELDS
 from problems.scenario import Scenario
 from problems.settings import settings_of
 
@@ -39,7 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a table of your own pairs; its columns alpha and p_relay, if any, are judged as the solver 'file'",
     )
     parser.add_argument(
-        "--wider-columns", action="store_true", help="read the columns of the wider problem in --input too"
+        "--wider-columns",
+        action="store_true",
+        help=f"also read these columns of --input: {', '.join(WIDER_FIELDS)} and p_bs_used",
     )
     parser.add_argument("--skip-missing", action="store_true", help="leave out rows of --input that lack a value")
     parser.add_argument(
@@ -53,7 +56,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_settings(parser, "Rayleigh fading", PaperChannel)
     own = parser.add_argument_group("your own model")
     flags.add_own_model(own)
-    own.add_argument("--channel", help=f"draws its groups, for no family: {', '.join(CHANNELS)}, or FILE.py:FUNCTION")
+    own.add_argument(
+        "--channel",
+        help=f"draw the model's users from it, in place of the families: {', '.join(CHANNELS)}, or FILE.py:FUNCTION",
+    )
     for name in _OF_CHANNELS:
         setting = flags.SETTINGS[name]
         own.add_argument(flags.flag(name), type=flags.setting_type(setting), metavar="X", help=setting.meaning)

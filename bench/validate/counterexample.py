@@ -9,8 +9,8 @@ import pandas as pd
 from bench.drawing.canvas import PAGE_WIDTH, Sheet
 from bench.drawing.parts import Chart, Section, Table
 from bench.drawing.styles import Style, label
+from bench.harness.storage.csv_text import Row
 from bench.harness.storage.reader import Run
-from bench.harness.storage.writer import Row
 from bench.validate.groups import group_of
 from bench.validate.pairs import FILE_SOLVER, pair_of
 from bench.validate.source import Instance

@@ -12,18 +12,18 @@ from bench.harness.draws import Draws
 from bench.harness.execution.jobs import CodeJob, Job, time_in_loop, time_once, yardstick
 from bench.harness.execution.outcome import Measured, Outcome
 from bench.harness.execution.own_code import Code
-from bench.harness.storage.csv_text import one_line
-from bench.harness.storage.writer import Row
+from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.study import TIMING_COLUMNS, outcome_columns
 from bench.validate.pairs import note_what_shapes_paper_alone
 from bench.validate.source import Block, Instance, Instances, as_rows, family_blocks, rounded_block, timed
-from problems.cell import Cell, check_fits_model
+from problems.cell import Cell
 from problems.checks import BadInput, Floats, check_name
+from problems.combinations import check_fits_model
 from problems.families import BLOCK
 from problems.families.groups import GROUP_FAMILIES, draw_group_block
 from problems.group import Group
+from problems.models.calling import GROUP_AXES
 from problems.models.own import OwnModel
-from problems.models.tracing import GROUP_AXES
 from solvers.backend import GroupProposal
 from solvers.grouped.groups import propose_each, proposer
 from solvers.grouped.judge import judge

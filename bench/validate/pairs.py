@@ -15,8 +15,7 @@ from bench.command import note
 from bench.harness.execution.jobs import CodeJob, Job, time_in_loop, time_once, yardstick
 from bench.harness.execution.outcome import Failure, Measured, Outcome
 from bench.harness.execution.own_code import Code
-from bench.harness.storage.csv_text import one_line
-from bench.harness.storage.writer import Row
+from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.study import TIMING_COLUMNS, outcome_columns
 from bench.validate.source import Block, Instance, Instances, as_rows, family_blocks, part_of, rounded_block, timed
 from problems.checks import Floats, Indices, check_name
@@ -101,7 +100,7 @@ def from_families(families: list[str], instances: int, seed: int, given: dict[st
 
 def note_what_shapes_paper_alone(families: list[str], given: dict[str, Any]) -> None:
     if set(given) - {"mode", "relay", "r_min", *WIDER_FIELDS} and families != ["paper"]:
-        note("the flags for powers and mean gains shape the family paper alone")
+        note("the flags for powers and mean gains apply only to the family paper")
 
 
 def from_file(path: Path, given: dict[str, Any], skip_missing: bool, wider_columns: bool) -> tuple[Pairs, bool]:
@@ -174,7 +173,7 @@ def _batches(block: Block) -> Iterator[tuple[Indices, InnerProblem]]:
 
 
 def _numbers(name: str, values: np.ndarray) -> Any:
-    """A wider field that all share is passed as one number, as a user would pass it."""
+    """A user's own threshold, a weight or a residual that all pairs share is passed as one number."""
     return float(values[0]) if name in WIDER_NUMBERS and (values == values[0]).all() else values
 
 

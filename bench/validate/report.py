@@ -33,7 +33,8 @@ def build(run: Run) -> Report:
     model, examples = run.settings.get("model"), counterexamples(run)
     if model:
         title, by = f"Solvers on the model {model['name']}", ["solver"]
-        key = _VERDICT_KEY.format(tolerances=_tolerances(run.rows, False), reference="the bound of branch, as a share")
+        tolerances = _tolerances(run.rows, with_unit=False)
+        key = _VERDICT_KEY.format(tolerances=tolerances, reference="the bound of branch, as a share")
         key = f"{key} {_UNPROVEN_KEY}"
         details = ("value", "best_value", "violation", *(name for name in run.rows if name.startswith("point_")))
     else:
@@ -57,9 +58,8 @@ def build(run: Run) -> Report:
     remarks = [*(f"To bring the counter-example back: {example.python}" for example in examples), *remarks]
     sentences = [example.sentence for example in examples]
     # A reference that is beaten puts every other verdict in doubt, so that comes before all else.
-    sentences.insert(
-        0 if (run.rows["verdict"] == "beats-reference").any() else len(sentences), beaten_sentence(run.rows)
-    )
+    was_beaten = (run.rows["verdict"] == "beats-reference").any()
+    sentences.insert(0 if was_beaten else len(sentences), beaten_sentence(run.rows))
     finding = " ".join([*sentences, _success_sentence(summarise(run, ["solver"]))])
     last = ["objective", UNPROVEN]
     in_file = summary[[*summary.columns.drop(last), *last]]
@@ -74,14 +74,17 @@ def _tolerances(rows: pd.DataFrame, with_unit: bool = True) -> str:
 
 
 def _success_sentence(summary: pd.DataFrame) -> str:
-    scores: dict[tuple[int, int], list[str]] = {}
+    scores: dict[str, list[str]] = {}
     for line in summary.to_dict("records"):
         if tried := line["rows"] - line["skipped"]:
-            scores.setdefault((sum(line[verdict] for verdict in RIGHT), tried), []).append(line["solver"])
+            right = sum(line[verdict] for verdict in RIGHT)
+            score = f"{right:,} of {tried:,} ({numbers.share(right, tried)})"
+            if line[UNPROVEN]:
+                score += f", and {line[UNPROVEN]:,} more that are neither proven nor refuted,"
+            scores.setdefault(score, []).append(line["solver"])
     listed = (
-        f"{right:,} of {tried:,} ({numbers.share(right, tried)}) from "
-        + (f"each of {', '.join(names)}" if len(names) > 1 else names[0])
-        for (right, tried), names in scores.items()
+        f"{score} from each of {', '.join(names)}" if len(names) > 1 else f"{score} from {names[0]}"
+        for score, names in scores.items()
     )
     return f"Right answers: {'; '.join(listed)}." if scores else "Every solve was skipped."
 

@@ -10,7 +10,7 @@ import numpy as np
 from bench.harness.execution.jobs import Job, time_once
 from bench.harness.execution.outcome import Outcome
 from bench.harness.execution.own_code import Code
-from bench.harness.storage.writer import Row
+from bench.harness.storage.csv_text import Row
 from problems.checks import Floats
 from problems.families import BLOCK
 

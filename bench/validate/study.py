@@ -14,7 +14,7 @@ from bench.harness.draws import Draws
 from bench.harness.execution.method import gather_all
 from bench.harness.execution.own_code import Code, Given
 from bench.harness.execution.runner import Runner
-from bench.harness.storage.writer import Row
+from bench.harness.storage.csv_text import Row
 from bench.harness.study import Key, Study, Task
 from bench.harness.trials import MOST_TRIALS
 from bench.harness.verdicts import RIGHT
@@ -121,9 +121,8 @@ def not_optimal(result: Result, solvers: list[str]) -> list[str]:
 def _distinct_names(given: str | Iterable[str] | None) -> list[str]:
     if given is None:
         return []
-    return (
-        [str(given)] if isinstance(given, str) or not isinstance(given, Iterable) else flags.distinct(map(str, given))
-    )
+    is_one = isinstance(given, str) or not isinstance(given, Iterable)
+    return [str(given)] if is_one else flags.distinct(map(str, given))
 
 
 def _solvers(asked: Any, must: Any, usual: Iterable[str], has_answers: bool) -> tuple[list[Code], list[str]]:

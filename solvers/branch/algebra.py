@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from solvers.branch import constants
 from solvers.branch.constants import MINUS_ONE, ONE, Constant, Factor
-from solvers.branch.signs import Kind
-from solvers.branch.task import Task
+from solvers.branch.signs import Known
+from solvers.branch.task import SearchTask
 
 # Pairs of an atom's number and its constant, sorted and without zeros.
 Sum = tuple[tuple[int, Constant], ...]
@@ -51,12 +51,12 @@ def as_constant(expression: Sum) -> Constant | None:
     return expression[0][1] if expression else constants.ZERO
 
 
-class Algebra:
+class Rewriting:
     """The `caps` and `constraints` of a task, as sums of `atoms`. Those in `finite` are so at every valid point,
     and so are the sums in `not_negative`.
     """
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: SearchTask) -> None:
         self.atoms = [Atom("unit")]
         self.finite: set[int] = set()
         self._task = task
@@ -90,7 +90,7 @@ class Algebra:
         match op:
             case "constant":
                 return total([(UNIT, constants.number(number))])
-            case "fixed" if self._task.kind(node) == Kind.ZERO:
+            case "fixed" if self._task.kind(node) == Known.ZERO:
                 return ()
             case "fixed":
                 return ((UNIT, constants.symbol(Factor("fixed", int(number)))),)

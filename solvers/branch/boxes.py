@@ -237,10 +237,8 @@ def _choose_split(program: Program, space: Space) -> Any:
     for variable in range(space.box.shape[1]):
         low, high = get(space.box, 0, variable), get(space.box, 1, variable)
         middle, left = 0.5 * low + 0.5 * high, (high - low) / (2.0 * get(space.nodes, 1 + variable, RADIUS) + 1e-320)
-        blame, width = (
-            get(space.blame, 0, variable),
-            (high - low) / (program.bounds[1, variable] - program.bounds[0, variable]),
-        )
+        blame = get(space.blame, 0, variable)
+        width = (high - low) / (program.bounds[1, variable] - program.bounds[0, variable])
         before, after = before + blame, after + blame * left * left
         divisible = (low < middle) & (middle < high)
         better, wider = divisible & (blame * left * left > most), divisible & (width > widest)

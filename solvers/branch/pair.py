@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from problems.checks import Numbers
+from problems.models.calling import Outcome
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import LN2, sinrs, thresholds, time_share
 from problems.models.graph import Graph, Input
-from problems.models.tracing import Outcome, Statement, trace
+from problems.models.tracing import Statement, trace
 from problems.objectives import OBJECTIVES
 from solvers.branch.solve import search
 from solvers.judging.assessment import Proposal

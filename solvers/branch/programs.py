@@ -10,11 +10,11 @@ import numpy as np
 
 from solvers.branch import algebra, constants
 from solvers.branch import steps as s
-from solvers.branch.algebra import UNIT, Algebra, Sum
+from solvers.branch.algebra import UNIT, Rewriting, Sum
 from solvers.branch.boxes import Program
 from solvers.branch.constants import MINUS_ONE, ONE, ZERO, Column, Columns, Constant, Factor
 from solvers.branch.simplex import CAP, CONSTRAINT, LINK
-from solvers.branch.task import Line, Task
+from solvers.branch.task import Line, SearchTask
 
 _OPERATIONS = {
     "mul": s.MULTIPLY, "min": s.MINIMUM, "inverse": s.RECIPROCAL, "abs": s.ABS, "square": s.SQUARE, "sqrt": s.SQRT,
@@ -68,7 +68,7 @@ class _Writer:
         return self._step(_OPERATIONS[op], x, y)
 
 
-def as_written(task: Task) -> Compiled:
+def as_written(task: SearchTask) -> Compiled:
     columns: dict[Column, int] = {}
     writer = _Writer(len(task.bounds), columns, exact=True)
     nodes = _copy(task, [*task.caps, *task.constraints], writer)
@@ -77,7 +77,7 @@ def as_written(task: Task) -> Compiled:
     return _compiled(task, writer, outputs, task.bounds, columns)
 
 
-def _copy(task: Task, tops: list[int], writer: _Writer) -> dict[int, int]:
+def _copy(task: SearchTask, tops: list[int], writer: _Writer) -> dict[int, int]:
     """The writer's node for each of `tops`, and for those below that needed one."""
     nodes: dict[int, int] = {}
 
@@ -105,12 +105,10 @@ def _copy(task: Task, tops: list[int], writer: _Writer) -> dict[int, int]:
             return writer.linear(sign, place(args[1]), offset=first)
         if op in ("add", "sub"):
             return writer.linear(ONE, place(args[0]), sign, place(args[1]))
-        if op == "mul" and (first is not None or last is not None):
-            return (
-                writer.linear(first, place(args[1]))
-                if first is not None
-                else writer.linear(last or ZERO, place(args[0]))
-            )
+        if op == "mul" and first is not None:
+            return writer.linear(first, place(args[1]))
+        if op == "mul" and last is not None:
+            return writer.linear(last, place(args[0]))
         if op == "pow":
             return writer.power(place(args[0]), last or ZERO)
         if op == "div" and not task.is_one_sided(args[1]):
@@ -127,7 +125,7 @@ def _copy(task: Task, tops: list[int], writer: _Writer) -> dict[int, int]:
 
 
 def _compiled(
-    task: Task,
+    task: SearchTask,
     bounding: _Writer,
     outputs: list[tuple[int, int]],
     bounds: Iterable[tuple[float, float]],
@@ -150,12 +148,12 @@ def _compiled(
     return Compiled(program, Columns(columns))
 
 
-def rewritten(task: Task) -> Compiled:
+def rewritten(task: SearchTask) -> Compiled:
     """It also adds a variable for a sum like 1 − a − b, if that can come to 0 inside a curve.
 
     Boxes in a and b alone would have to be as small as that sum, all along the line where it vanishes.
     """
-    terms, own = Algebra(task), len(task.bounds)
+    terms, own = Rewriting(task), len(task.bounds)
     used = _used_atoms(terms)
     added = _sums_that_vanish(task, terms, used)
     columns: dict[Column, int] = {}
@@ -209,7 +207,7 @@ def rewritten(task: Task) -> Compiled:
     return _compiled(task, writer, outputs, bounds, columns)._replace(added=tuple(added))
 
 
-def _used_atoms(terms: Algebra) -> list[int]:
+def _used_atoms(terms: Rewriting) -> list[int]:
     """Those with arguments, each after its own."""
     used = {atom for expression in (*terms.caps, *terms.constraints) for atom, _ in expression}
     for atom in reversed(range(len(terms.atoms))):
@@ -218,7 +216,7 @@ def _used_atoms(terms: Algebra) -> list[int]:
     return [atom for atom in sorted(used) if terms.atoms[atom].args]
 
 
-def _lines(terms: Algebra, expression: Sum, variables: int) -> dict[constants.Monomial, Line]:
+def _lines(terms: Rewriting, expression: Sum, variables: int) -> dict[constants.Monomial, Line]:
     """The linear part of a sum, as a line for each product of the group's numbers."""
     lines: dict[constants.Monomial, list[Fraction]] = {}
     for atom, constant in expression:
@@ -234,7 +232,7 @@ def _direction(line: Line) -> tuple[Fraction, Line]:
     return size, (*(each / size for each in line[:-1]), Fraction(0))
 
 
-def _sums_that_vanish(task: Task, terms: Algebra, used: list[int]) -> list[Line]:
+def _sums_that_vanish(task: SearchTask, terms: Rewriting, used: list[int]) -> list[Line]:
     arguments = [expression for atom in used for expression in terms.atoms[atom].args]
     lines = [line for expression in arguments for line in _lines(terms, expression, len(task.bounds)).values()]
     found = [

@@ -13,18 +13,18 @@ Range = tuple[float, float]
 _LEAST = math.ulp(0.0)
 
 
-class Kind(IntEnum):
-    """What a task knows of a constant."""
+class Known(IntEnum):
+    """The kind of a constant: all that a task knows of it."""
 
     NEGATIVE, NOT_NEGATIVE, ZERO, POSITIVE, INFINITE, UNDEFINED, EVEN, ODD, NEGATIVE_EVEN, NEGATIVE_ODD = range(10)
 
 
 RANGES: dict[int, Range] = {
-    **dict.fromkeys((Kind.NEGATIVE, Kind.NEGATIVE_EVEN, Kind.NEGATIVE_ODD), (-math.inf, -_LEAST)),
-    **dict.fromkeys((Kind.POSITIVE, Kind.EVEN, Kind.ODD), (_LEAST, math.inf)),
-    **dict.fromkeys((Kind.INFINITE, Kind.UNDEFINED), (-math.inf, math.inf)),
-    Kind.NOT_NEGATIVE: (0.0, math.inf),
-    Kind.ZERO: (0.0, 0.0),
+    **dict.fromkeys((Known.NEGATIVE, Known.NEGATIVE_EVEN, Known.NEGATIVE_ODD), (-math.inf, -_LEAST)),
+    **dict.fromkeys((Known.POSITIVE, Known.EVEN, Known.ODD), (_LEAST, math.inf)),
+    **dict.fromkeys((Known.INFINITE, Known.UNDEFINED), (-math.inf, math.inf)),
+    Known.NOT_NEGATIVE: (0.0, math.inf),
+    Known.ZERO: (0.0, 0.0),
 }
 
 
@@ -53,13 +53,13 @@ def constant_roles(graph: Graph) -> dict[int, str]:
 
 
 def kinds_of(values: Floats, role: str) -> np.ndarray:
-    at_least_zero = Kind.NOT_NEGATIVE if role == "factor" else np.where(values == 0, Kind.ZERO, Kind.POSITIVE)
-    kinds = np.where(values < 0, Kind.NEGATIVE, at_least_zero)
+    at_least_zero = Known.NOT_NEGATIVE if role == "factor" else np.where(values == 0, Known.ZERO, Known.POSITIVE)
+    kinds = np.where(values < 0, Known.NEGATIVE, at_least_zero)
     if role == "exponent":
         with np.errstate(invalid="ignore"):
-            kinds = np.where((values % 1 == 0) & (values != 0), Kind.EVEN + values % 2 + 2 * (values < 0), kinds)
+            kinds = np.where((values % 1 == 0) & (values != 0), Known.EVEN + values % 2 + 2 * (values < 0), kinds)
     if not np.isfinite(values).all():
-        kinds = np.select([np.isnan(values), np.isinf(values)], [Kind.UNDEFINED, Kind.INFINITE], kinds)
+        kinds = np.select([np.isnan(values), np.isinf(values)], [Known.UNDEFINED, Known.INFINITE], kinds)
     return kinds.astype(np.int8)
 
 

@@ -97,11 +97,8 @@ def solve(rows: Any, notes: Any, basis: Any, edges: Any, narrowing: float, busy:
             room = slack(rows, row, edges) - narrowing * get(rows, row, MARGIN)
             score = (room + get(notes, TOLERANCE, row)) * get(notes, PER_UNIT, row)
             worse = (score < worst) & busy
-            worst, chosen, miss = (
-                np.where(worse, score, worst),
-                np.where(worse, row, chosen),
-                np.where(worse, room, miss),
-            )
+            worst, chosen = np.where(worse, score, worst), np.where(worse, row, chosen)
+            miss = np.where(worse, room, miss)
         if not any_of(worst < 0.0):
             break
         _fetch(rows, len(rows), chosen, basis, last)

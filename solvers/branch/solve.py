@@ -11,15 +11,12 @@ from numpy.typing import ArrayLike
 from problems.checks import Floats, Indices
 from problems.models.graph import Graph
 from solvers.backend import GroupProposal
-from solvers.branch import kernel, programs
+from solvers.branch import BOXES, GAP, kernel, programs
 from solvers.branch.boxes import Program
 from solvers.branch.programs import Compiled
 from solvers.branch.signs import constant_roles, kinds_of
-from solvers.branch.task import Task
+from solvers.branch.task import SearchTask
 from solvers.compiled.threads import run_in_parts
-
-GAP = 1e-5
-BOXES = 200_000
 
 _BLOCK = 16_384  # groups, so that memory does not grow with the batch
 _BOXES_PER_CALL = 5e6
@@ -89,10 +86,10 @@ def _by_kinds(graph: Graph, fixed: Floats) -> Iterator[tuple[bytes, Indices | sl
         yield kinds[:, alike[0]].tobytes(), alike
 
 
-class _Outcome:
+class _Programs:
     """A task with its two programs, each made when it is first needed."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: SearchTask) -> None:
         self.task = task
 
     @cached_property
@@ -105,13 +102,13 @@ class _Outcome:
 
 
 @lru_cache(maxsize=512)
-def _outcomes(graph: Graph, kinds: bytes) -> list[_Outcome]:
+def _outcomes(graph: Graph, kinds: bytes) -> list[_Programs]:
     known = dict(zip(constant_roles(graph), kinds, strict=True))
-    tasks = [Task(graph, choice, known) for choice in graph.outcomes]
-    return [_Outcome(task) for task in tasks if not task.is_undefined]
+    tasks = [SearchTask(graph, choice, known) for choice in graph.outcomes]
+    return [_Programs(task) for task in tasks if not task.is_undefined]
 
 
-def _search_alike(outcomes: list[_Outcome], fixed: Floats, records: Floats) -> Floats:
+def _search_alike(outcomes: list[_Programs], fixed: Floats, records: Floats) -> Floats:
     """The outcomes are searched in turn, and each has to beat the best point of those before."""
     bounds, left = np.full((len(outcomes), len(records)), np.inf), records[:, kernel.LIMIT].copy()
     for attempt, (number, outcome) in product(_ATTEMPTS, enumerate(outcomes)):

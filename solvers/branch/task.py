@@ -11,7 +11,7 @@ from fractions import Fraction
 from itertools import product
 
 from problems.models.graph import Choice, Graph, Node
-from solvers.branch.signs import RANGES, Kind, Range, range_of
+from solvers.branch.signs import RANGES, Known, Range, range_of
 
 # Of each variable, and last the constant.
 Line = tuple[Fraction, ...]
@@ -21,7 +21,7 @@ _DOMAIN_START = {"log": 0.0, "sqrt": 0.0, "log1p": -1.0, "pow": 0.0}
 _RISING = ("log", "log1p", "sqrt", "exp", "expm1")
 
 
-class Task:
+class SearchTask:
     """Its nodes are those of a `Graph`, but a leaf is a "constant", or else "fixed" or a "variable" with its number.
 
     `value` and `checks` are the outcome as the judge computes it, and `caps` and `constraints` its pieces.
@@ -50,7 +50,7 @@ class Task:
         self.finite = self.finite_with([self.value, *rooms])
         used = self.below([self.value, *rooms])
         self.is_undefined = any(map(self._spoils, used))
-        self.has_infinity = any(self.kind(node) == Kind.INFINITE for node in used)
+        self.has_infinity = any(self.kind(node) == Known.INFINITE for node in used)
         for node, side in product(used, (1, -1)):  # from the leaves up, or a long sum would exhaust Python's stack
             self.pieces(node, side)
         self.caps = self.pieces(self.value, 1)
@@ -99,7 +99,7 @@ class Task:
             elif op == "variable":
                 own.append(self.node("variable", number=index - graph.fixed))
             elif op == "where":
-                own.append(own[args[2 if self.kinds[args[0]] == Kind.ZERO else 1]])
+                own.append(own[args[2 if self.kinds[args[0]] == Known.ZERO else 1]])
             elif op == "pow":
                 own.append(self._power(own[args[0]], own[args[1]], self.kinds[args[1]]))
             else:
@@ -109,22 +109,22 @@ class Task:
     def _power(self, base: int, exponent: int, kind: int) -> int:
         """In terms of a "pow" that is defined only from 0 on."""
         zero, one = self.node("constant"), self.node("constant", number=1.0)
-        if kind == Kind.ZERO:
+        if kind == Known.ZERO:
             return one
-        if kind in (Kind.EVEN, Kind.NEGATIVE_EVEN, Kind.INFINITE):
+        if kind in (Known.EVEN, Known.NEGATIVE_EVEN, Known.INFINITE):
             return self.node("pow", self.node("abs", base), exponent)
-        if kind not in (Kind.ODD, Kind.NEGATIVE_ODD):
+        if kind not in (Known.ODD, Known.NEGATIVE_ODD):
             return self.node("pow", base, exponent)
         even = self.node("pow", self.node("abs", base), exponent)
         if self._free_ranges[base][0] >= 0:
             return even
-        size = exponent if kind == Kind.ODD else self.node("neg", exponent)
+        size = exponent if kind == Known.ODD else self.node("neg", exponent)
         sides = [self.node("pow", self.node("max", side, zero), size) for side in (base, self.node("neg", base))]
         odd = self.node("sub", *sides)
-        return odd if kind == Kind.ODD else self.node("div", one, odd)
+        return odd if kind == Known.ODD else self.node("div", one, odd)
 
     def _spoils(self, node: int) -> bool:
-        return self.kind(node) == Kind.UNDEFINED or (self.kind(node) == Kind.INFINITE and node in self.finite)
+        return self.kind(node) == Known.UNDEFINED or (self.kind(node) == Known.INFINITE and node in self.finite)
 
     def _edge_of_domain(self, node: int) -> int | None:
         """What must be at least 0 for `node` to be defined, unless it always is."""
@@ -192,7 +192,7 @@ class Task:
         if op == "variable":
             return self.bounds[int(number)]
         if not args:
-            return (number, number) if op == "constant" else RANGES[self.kinds.get(int(number), Kind.UNDEFINED)]
+            return (number, number) if op == "constant" else RANGES[self.kinds.get(int(number), Known.UNDEFINED)]
         if op == "div" and ranges[args[1]][0] == 0 and not self._never_minus_zero[args[1]]:
             return -math.inf, math.inf
         return range_of(op, [ranges[arg] for arg in args])

@@ -35,7 +35,8 @@ class Wanted(NamedTuple):
     any_will_do: bool = False
 
     def of(self, rows: Indices) -> "Wanted":
-        return Wanted._make([*(each[rows] for each in self[:5]), self.any_will_do])
+        *arrays, any_will_do = self
+        return Wanted._make([*(np.asarray(each)[rows] for each in arrays), any_will_do])
 
 
 class Chosen(NamedTuple):
@@ -51,6 +52,12 @@ def picked(values: np.ndarray, picks: Indices, otherwise: float) -> np.ndarray:
     return np.where(picks == NOBODY, otherwise, np.take_along_axis(values, np.maximum(picks, 0), axis=1))
 
 
+def picks_of_mates(mates: Indices) -> Indices:
+    """From each vertex's mate, if any: where that pair stands among `all_pairs`, at the higher of its two vertices."""
+    vertex = np.arange(mates.shape[1])
+    return np.where((mates >= 0) & (mates < vertex), vertex * (vertex - 1) // 2 + mates, NOBODY)
+
+
 def _finite(weights: Floats, half: int) -> tuple[Floats, Floats]:
     """Each row's weights above its least, and in place of −∞ one that costs more than `half` others can gain."""
     least = weights.min(axis=1, keepdims=True, where=weights > -np.inf, initial=np.finfo(float).max)
@@ -61,6 +68,8 @@ def _finite(weights: Floats, half: int) -> tuple[Floats, Floats]:
 
 
 class Choices(ABC):
+    """The E candidates of a cell of `half` subchannels: each one's higher vertex, lower vertex and subchannel."""
+
     def __init__(self, half: int, high: Indices, low: Indices, subchannel: Indices) -> None:
         self.half, self.high, self.low, self.subchannel = half, high, low, subchannel
         # What each candidate uses up: its vertices, and where that matters its subchannel, numbered after them.
@@ -78,9 +87,8 @@ class Choices(ABC):
     @cached_property
     def touching(self) -> Indices:
         """The candidates of each vertex."""
-        return np.argsort(np.concatenate([self.high, self.low]), kind="stable").reshape(2 * self.half, -1) % len(
-            self.low
-        )
+        ends = np.argsort(np.concatenate([self.high, self.low]), kind="stable")
+        return ends.reshape(2 * self.half, -1) % len(self.low)
 
     def completed(self, picks: Indices) -> tuple[Indices, Indices]:
         """Each subchannel's two vertices. Those that were not picked fill the empty ones."""
@@ -138,9 +146,7 @@ class AnyPairs(Choices):
             weights[:, low >= dummies] = real
             weights[:, to_dummy] = np.where(required, forbidden, 0.0)[:, high[to_dummy] - dummies]
         mates = best_mates(weights, 2 * self.half + dummies)[:, dummies:] - dummies
-        vertex = np.arange(2 * self.half)
-        picks = np.where((mates >= 0) & (mates < vertex), vertex * (vertex - 1) // 2 + mates, NOBODY)
-        return np.sort(picks, axis=1)[:, self.half :]
+        return np.sort(picks_of_mates(mates), axis=1)[:, self.half :]
 
 
 class AnyTriples(Choices):
@@ -186,7 +192,7 @@ class AnyTriples(Choices):
         columns = np.flatnonzero(weights > -np.inf)
         if len(columns) > program.MOST_COLUMNS:
             return picks, np.inf, False
-        highs = program.Program(self.rows[columns], wanted.required[row], sizes[columns], wanted.size[row])
+        highs = program.IntegerProgram(self.rows[columns], wanted.required[row], sizes[columns], wanted.size[row])
         unit = 0.01 * wanted.tolerance[row] / TOLERANCE  # its tolerances are absolute
         highs.cut(weights[columns] / unit, 0.0)
         if floor > -np.inf:

@@ -10,7 +10,7 @@ from problems.checks import Indices
 from solvers.coupled.choices import AnyTriples, Choices
 from solvers.coupled.own_budgets import Offers, Selection
 from solvers.coupled.pieces import PIECES
-from solvers.coupled.pool import Pool
+from solvers.coupled.pool import PairPool
 from solvers.coupled.powers import NOBODY, points
 from solvers.coupled.price_search import sum_rates_of
 from solvers.coupled.shared_budget import FITS, Allocation, floors_of
@@ -33,7 +33,7 @@ def select(offers: Offers) -> Selection:
     return Selection(np.array(picks), np.array(users), np.array(bound), np.ones(len(picks), bool))
 
 
-def allocate(pool: Pool, bottleneck: bool) -> Allocation:
+def allocate(pool: PairPool, bottleneck: bool) -> Allocation:
     """Like `shared_budget.allocate`."""
     count = len(pool.pairs)
     best, users = np.empty((count, pool.choices.half), np.intp), np.empty(count, np.intp)
@@ -51,7 +51,7 @@ def allocate(pool: Pool, bottleneck: bool) -> Allocation:
     return Allocation(best, found, users, values, np.ones(count, bool))
 
 
-def _fullest_plans(pool: Pool, cell: int) -> tuple[Indices, int]:
+def _fullest_plans(pool: PairPool, cell: int) -> tuple[Indices, int]:
     """Every pairing, with each pair on every piece or left out, that fits and serves the most users; and how many."""
     picks = np.arange(pool.allowed.shape[1] * PIECES)
     least = points(pool.pairs, np.array([cell]), picks[None], np.zeros(1), bottleneck=False).power[0]

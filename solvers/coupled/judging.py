@@ -14,12 +14,11 @@ from solvers.coupled.placed import Placed, budgets, in_rows
 from solvers.independent import causes_of, fell_back, without_shown_fallbacks
 from solvers.judging import assessment
 from solvers.judging.alone import lone_solution
-from solvers.judging.answers import Reals, check_budget_kept, widened, widened_points
+from solvers.judging.answers import SINGLE_ROUNDING, Reals, check_budget_kept, widened, widened_points
 from solvers.judging.assessment import Assessment, Proposal, is_met, proposal_of, solution_from
 from solvers.registry import backend_for
 from solvers.results import Plan, Solutions, served_in_rows
 
-_SINGLE_ROUNDING = 2.0**-23
 _DEAR = 2.0**40
 
 
@@ -49,7 +48,7 @@ def plan_at(cells: Cell, pairs: Indices, point: dict[str, Reals]) -> Plan:
     if "alpha" not in point:
         if power is None:
             return plan_by(cells, pairs, backend_for("exact"))
-        rounding = BOUND_TOLERANCE if given is None or given.dtype != np.float32 else 2 * _SINGLE_ROUNDING
+        rounding = BOUND_TOLERANCE if given is None or given.dtype != np.float32 else 2 * SINGLE_ROUNDING
         alpha, p_relay = _best_points(cells, pairs, power, rounding)
     else:
         relay_budget = np.asarray(cells.p_relay_max * (cells.mode != "noma"))[..., None]
@@ -120,7 +119,7 @@ def _within_budget(cells: Cell, given: Reals) -> Floats:
     power, budget = given.astype(np.float64), budgets(cells)
     if given.dtype != np.float32:
         return power
-    by_rounding = _is_over(cells, power) & (_spent(power) <= budget * (1.0 + cells.subchannels * _SINGLE_ROUNDING))
+    by_rounding = _is_over(cells, power) & (_spent(power) <= budget * (1.0 + cells.subchannels * SINGLE_ROUNDING))
     return power * np.divide(budget, _spent(power), out=np.ones(budget.shape), where=by_rounding)
 
 

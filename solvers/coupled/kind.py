@@ -4,25 +4,20 @@ import numpy as np
 
 from problems.cell import Cell, cells_at
 from problems.checks import Floats, Indices, Words
-from solvers.backend import Backend, Unsupported
+from solvers.backend import Backend
 from solvers.coupled import baselines, judging, optimum
 from solvers.coupled.placed import uncoupled
 from solvers.evaluation import pair_values
 from solvers.kind import CellKind
 from solvers.libraries import import_part
-from solvers.pairing.contract import Pairing
+from solvers.pairing.contract import Pairing, Search
+from solvers.registry import backend_for
 from solvers.results import Plan
-
-MOST_USERS = {"exhaustive": 8, "joint": 6}
 
 
 class Coupled(CellKind):
     def plan(self, cells: Cell, backend: Backend, pairing: Pairing, seed: int) -> Plan:
-        if cells.users > MOST_USERS.get(pairing.name, cells.users):
-            raise Unsupported(
-                f"the cell has {cells.users} users, but with a shared budget or subchannels that differ, the limit of "
-                f"the pairing {pairing.name} is {MOST_USERS[pairing.name]}; the pairing optimal takes more"
-            )
+        pairing.check_coupled(cells.users)
         selective, try_all = cells.gain_subchannel is not None, pairing.name == "exhaustive"
         if pairing.name == "joint":
             return self._plan_jointly(cells, backend)
@@ -32,10 +27,12 @@ class Coupled(CellKind):
             return optimum.at_fixed_powers(cells, backend, try_all)
         if pairing.name == "stable" and selective:
             return self.plan_for_pairs(cells, baselines.stable_pairs(cells), backend)
-        as_if_apart = pairing.plan(uncoupled(cells), backend, seed)
-        if selective or _divides_budget(cells, backend):
-            return self.plan_for_pairs(cells, self.assigned(cells, as_if_apart.pairs), backend)
-        return judging.without_idle_power(cells, as_if_apart)
+        if not selective and not _divides_budget(cells, backend):
+            return judging.without_idle_power(cells, pairing.plan(uncoupled(cells), backend, seed))
+        # Only the pairs are kept. A rule gives the same ones under any solver, so a slow one need not be waited for.
+        chooser = backend if isinstance(pairing.plan, Search) else backend_for("exact")
+        pairs = pairing.plan(uncoupled(cells), chooser, seed).pairs
+        return self.plan_for_pairs(cells, self.assigned(cells, pairs), backend)
 
     def plan_for_pairs(self, cells: Cell, pairs: Indices, backend: Backend) -> Plan:
         if _divides_budget(cells, backend):

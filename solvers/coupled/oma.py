@@ -9,7 +9,7 @@ from problems.objectives import OBJECTIVES, Share
 from solvers.coupled.choices import GivenPairs
 from solvers.coupled.pieces import HALF, PAIR
 from solvers.coupled.placed import budgets, equal_share
-from solvers.coupled.pool import Pool
+from solvers.coupled.pool import PairPool
 from solvers.coupled.powers import NOBODY
 from solvers.coupled.shared_budget import allocate
 from solvers.kind import flat, flat_parts
@@ -61,7 +61,7 @@ def _best_powers(cells: Cell, gain: Floats, needed: Floats) -> tuple[Mask, Float
     """To the search, each user is a pair in half duplex whose partner needs nothing. Half the time, it spends 2P."""
     pairs, no = np.zeros(gain.shape, PAIR), np.zeros(gain.shape, bool)
     pairs["gs"], pairs["strong"], pairs["ws"] = 2 * budgets(cells) * gain, sinr_threshold(needed, "fd"), cells.weight
-    pool = Pool(GivenPairs(cells.users), pairs, np.full(gain.shape, 1 << HALF, np.uint8), lone=no, swapped=no)
+    pool = PairPool(GivenPairs(cells.users), pairs, np.full(gain.shape, 1 << HALF, np.uint8), lone=no, swapped=no)
     found = allocate(pool, OBJECTIVES[cells.objective].bottleneck)
     shares = found.points.power / np.maximum(found.points.power.sum(axis=1, keepdims=True), 1.0)
     return found.plans != NOBODY, 2 * budgets(cells) * shares

@@ -14,7 +14,7 @@ from solvers.coupled.choices import AnyPairs, AnyTriples, GivenPairs, picked
 from solvers.coupled.judging import judged, plan_by
 from solvers.coupled.pieces import HALF, PIECES
 from solvers.coupled.placed import Placed, budgets, each_placed, in_rows, users_at
-from solvers.coupled.pool import Pool, pool_of
+from solvers.coupled.pool import PairPool, pool_of
 from solvers.coupled.powers import NOBODY
 from solvers.judging.assessment import proposal_of
 from solvers.results import Plan
@@ -38,7 +38,7 @@ def for_given_pairs(cells: Cell, pairs: Indices) -> Plan:
     pool = pool_of(GivenPairs(cells.subchannels), placed.problems, placed.lone, placed.swapped)
     found = shared_budget.allocate(pool, placed.objective.bottleneck)
     plan = judged(cells, users_at(placed, placed.strong, placed.weak), proposal_of(*_points(placed, pool, found)))
-    _with_proof(cells, plan, found.users, found.bound, found.most)
+    _with_proof(cells, plan, found.users, found.bound, found.most)  # only for its warning
     return plan
 
 
@@ -55,10 +55,11 @@ def at_fixed_powers(cells: Cell, backend: Backend, try_all: bool) -> Plan:
     pairs, *proof = map(np.concatenate, zip(*parts, strict=True))
     plan = plan_by(cells, pairs, backend)
     with_proof = _with_proof(cells, plan, *proof)
+    # Other points, or equal shares of one budget, are not the best, so the bound on them is none on the optimum.
     return with_proof if backend.fused and cells.budget == "own" else plan
 
 
-def _points(placed: Placed, pool: Pool, found: shared_budget.Allocation) -> tuple[Floats, Floats, Floats]:
+def _points(placed: Placed, pool: PairPool, found: shared_budget.Allocation) -> tuple[Floats, Floats, Floats]:
     """α, the relay's power and the base station's, (B, K). A pair that is left out has no point, and no power."""
     (power, x, t, _, _), (at, piece) = found.points, np.divmod(found.plans, PIECES)
     gain, s, residual = (picked(pool.pairs[name], at, 0.0) for name in ("gs", "s", "residual"))

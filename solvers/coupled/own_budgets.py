@@ -7,7 +7,7 @@ import numpy as np
 from problems.checks import Floats, Indices, Mask
 from problems.objectives import Objective
 from solvers.compiled.front import best_mates
-from solvers.coupled.choices import TOLERANCE, AnyTriples, Chosen, Wanted, picked
+from solvers.coupled.choices import TOLERANCE, AnyTriples, Chosen, Wanted, picked, picks_of_mates
 from solvers.coupled.powers import NOBODY
 from solvers.pairing.optimising import TIE
 
@@ -66,8 +66,7 @@ def _most_matched(offers: Offers, cell: Indices, usable: Mask) -> Indices:
     """
     half = offers.choices.half
     served = (offers.served[cell] * usable).reshape(len(cell), half, -1).max(axis=1)
-    mates, vertex = best_mates(served.astype(float), 2 * half), np.arange(2 * half)
-    return picked(served, np.where(mates < vertex, vertex * (vertex - 1) // 2 + mates, NOBODY), 0).sum(axis=1)
+    return picked(served, picks_of_mates(best_mates(served.astype(float), 2 * half)), 0).sum(axis=1)
 
 
 def _best(offers: Offers, cell: Indices, usable: Mask, users: Indices, scale: Floats, any_will_do: bool) -> Chosen:

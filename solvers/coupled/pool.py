@@ -15,7 +15,7 @@ _PIECES_IN_FD = {"adaptive": 1 << SILENT | 1 << FULL | 1 << CROSSING, "fixed": 1
 
 
 @dataclass(frozen=True)
-class Pool:
+class PairPool:
     """(B, E) each. `swapped` says where the lower vertex is the strong user; a lone user is the higher one."""
 
     choices: Choices
@@ -45,7 +45,7 @@ def with_pieces(picks: Indices, piece: Allowed) -> Indices:
     return np.where(picks == NOBODY, NOBODY, picks * PIECES + picked(piece, picks, 0))
 
 
-def pool_of(choices: Choices, problems: InnerProblem, lone: Mask, swapped: Mask) -> Pool:
+def pool_of(choices: Choices, problems: InnerProblem, lone: Mask, swapped: Mask) -> PairPool:
     """From problems whose `p_bs` is the cell's budget."""
     pairs, (for_strong, for_weak) = np.empty(problems.shape, PAIR), thresholds(problems)
     pairs["gs"], pairs["gw"] = problems.p_bs * problems.gain_strong, problems.p_bs * problems.gain_weak
@@ -58,4 +58,4 @@ def pool_of(choices: Choices, problems: InnerProblem, lone: Mask, swapped: Mask)
         pairs[name][alone] = 0.0
     fd = _PIECES_IN_FD[problems.relay]
     pieces = {"noma": 1 << SILENT, "fd": fd, "hd": 1 << HALF, "hybrid": fd | 1 << HALF}[problems.mode]
-    return Pool(choices, pairs, np.where(lone, 1 << SILENT, pieces).astype(np.uint8), lone, swapped)
+    return PairPool(choices, pairs, np.where(lone, 1 << SILENT, pieces).astype(np.uint8), lone, swapped)

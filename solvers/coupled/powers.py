@@ -21,7 +21,7 @@ NOBODY = -1
 ROUNDING = 1e-12
 _HIGHEST_LEVEL = 1e100  # it is reached only where no user can take more power
 _MOST_STEPS = 600
-# About how many of the plain pairs of `run_in_parts` take as long as one of these.
+# About how many solves of the paper's pair, the unit of `run_in_parts`, take as long as one of these.
 _WORK = 20
 
 # For each candidate, a bit for each piece that it may use.

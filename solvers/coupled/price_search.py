@@ -12,7 +12,7 @@ from problems.checks import Floats, Indices, Mask
 from solvers.coupled import program
 from solvers.coupled.choices import TOLERANCE, Wanted
 from solvers.coupled.pieces import PIECES
-from solvers.coupled.pool import Pool, with_pieces
+from solvers.coupled.pool import PairPool, with_pieces
 from solvers.coupled.powers import NOBODY, ROUNDING, filled, points, priced
 
 # A cell's limit, in steps of its nodes. It is counted, so that no answer depends on the load, or on the batch.
@@ -25,7 +25,7 @@ _OPEN = 1e-7  # a bound that is above the value by this share of it goes to HiGH
 _CANDIDATES_AT_ONCE = 1_000_000
 
 
-def best_sum_rate(pool: Pool, plans: Indices, users: Indices) -> tuple[Indices, Floats, Floats]:
+def best_sum_rate(pool: PairPool, plans: Indices, users: Indices) -> tuple[Indices, Floats, Floats]:
     """The best plans, their levels and their bounds, from plans that fit and serve the most `users`."""
     search = _Search(pool, plans, users)
     nodes = search.roots()
@@ -38,7 +38,7 @@ def best_sum_rate(pool: Pool, plans: Indices, users: Indices) -> tuple[Indices, 
     return search.plans, search.level, np.maximum(search.bound, search.value)
 
 
-def sum_rates_of(pool: Pool, cell: Indices, plans: Indices, start: Floats) -> tuple[Floats, Floats]:
+def sum_rates_of(pool: PairPool, cell: Indices, plans: Indices, start: Floats) -> tuple[Floats, Floats]:
     """The level at which each plan spends the budget, and its value there, which is −∞ if it does not fit."""
     level = filled(pool.pairs, cell, plans, start, bottleneck=False)
     value = points(pool.pairs, cell, plans, np.nan_to_num(level), bottleneck=False).sum_rate.sum(axis=1)
@@ -52,7 +52,7 @@ def _price_at(level: Floats) -> Floats:
 class _Search:
     """For each cell: the best plan so far, and the highest bound of a node that was closed or given up."""
 
-    def __init__(self, pool: Pool, plans: Indices, users: Indices) -> None:
+    def __init__(self, pool: PairPool, plans: Indices, users: Indices) -> None:
         self.pool, self.plans, self.users = pool, plans, users
         self.weight = pool.pairs["ws"].max(axis=1)
         start = 1.0 / (self.weight * pool.choices.half)
@@ -105,8 +105,8 @@ class _Search:
         picks = np.flatnonzero(allowed[0, :, None] >> np.arange(PIECES) & 1)
         if len(picks) > program.MOST_COLUMNS:
             return
-        at, unit = picks // PIECES, self.weight[cell]
-        highs = program.Program(pool.choices.rows[at], required[0], np.ones(len(at)), (self.users[cell] + 1) // 2)
+        at, unit, count = picks // PIECES, self.weight[cell], (self.users[cell] + 1) // 2
+        highs = program.IntegerProgram(pool.choices.rows[at], required[0], np.ones(len(at)), count)
         highs.limit(points(pool.pairs, one, picks[None], np.zeros(1), bottleneck=False).power[0], 1.0)
         level, seen = self.level[one], set()
         for _ in range(MOST_CUTS):

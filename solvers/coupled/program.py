@@ -12,7 +12,7 @@ MOST_COLUMNS = 10_000
 MOST_NODES = 500
 
 
-class Answer(NamedTuple):
+class Incumbent(NamedTuple):
     """The columns taken, which may be none, and a bound on t."""
 
     taken: Indices
@@ -20,7 +20,7 @@ class Answer(NamedTuple):
     ended: bool
 
 
-class Program:
+class IntegerProgram:
     """Maximise t over choices of columns that use no row twice, and each `required` row once.
 
     `rows`, (C, 2 or 3), has each column's rows, and the columns' `sizes` add up to `total`.
@@ -48,15 +48,15 @@ class Program:
         """t is at most `offset` plus the weights of the columns taken."""
         self._add(np.append(-weights, 1.0), -np.inf, offset)
 
-    def solve(self) -> Answer:
+    def solve(self) -> Incumbent:
         self._highs.run()
         status, known = self._highs.getModelStatus(), self._highspy.HighsModelStatus
         if status == known.kInfeasible:
-            return Answer(np.empty(0, np.intp), -np.inf, True)
+            return Incumbent(np.empty(0, np.intp), -np.inf, True)
         solution, trusted = self._highs.getSolution(), status in (known.kOptimal, known.kSolutionLimit)
         amounts = np.array(solution.col_value[: self._count] if solution.value_valid else [])
         bound = -self._highs.getInfo().mip_dual_bound if trusted else np.inf
-        return Answer(np.flatnonzero(amounts > 0.5), bound, status == known.kOptimal)
+        return Incumbent(np.flatnonzero(amounts > 0.5), bound, status == known.kOptimal)
 
     def _add(self, amounts: np.ndarray, least: float, most: float) -> None:
         at = np.flatnonzero(amounts).astype(np.int32)

@@ -8,7 +8,7 @@ import numpy as np
 from problems.checks import Floats, Indices, Mask
 from problems.models.cooperative.rates import capacity, sinr_threshold
 from solvers.coupled.choices import picked
-from solvers.coupled.pool import Pool, with_pieces
+from solvers.coupled.pool import PairPool, with_pieces
 from solvers.coupled.powers import NOBODY, ROUNDING, Points, cheapest, filled, points
 from solvers.coupled.price_search import best_sum_rate
 
@@ -31,7 +31,7 @@ class Allocation(NamedTuple):
     most: Mask
 
 
-def allocate(pool: Pool, bottleneck: bool) -> Allocation:
+def allocate(pool: PairPool, bottleneck: bool) -> Allocation:
     every = np.arange(len(pool.pairs))
     power, piece, covered = cheapest(pool.pairs, every, pool.allowed, np.zeros(len(every)))
     pool = replace(pool, allowed=covered)
@@ -40,7 +40,7 @@ def allocate(pool: Pool, bottleneck: bool) -> Allocation:
     return Allocation(plans, points(pool.pairs, every, plans, height, bottleneck), users, bound, most)
 
 
-def _most_users(pool: Pool, power: Floats) -> tuple[Indices, Indices, Mask]:
+def _most_users(pool: PairPool, power: Floats) -> tuple[Indices, Indices, Mask]:
     """Begin with what the budget covers of the cheapest plan for all. Try ever more users, and then bisect."""
     every, lone_users = np.arange(len(power)), np.minimum(pool.lone.sum(axis=1), 1)
     everyone, step = 2 * pool.choices.half - lone_users, 2 - lone_users
@@ -68,7 +68,7 @@ def _affordable(picks: Indices, power: Floats, lone: Mask) -> tuple[Indices, Ind
     return np.where(kept, picks, NOBODY), (kept * (2 - alone)).sum(axis=1)
 
 
-def floors_of(pool: Pool, cell: Indices, plans: Indices) -> tuple[Floats, Floats]:
+def floors_of(pool: PairPool, cell: Indices, plans: Indices) -> tuple[Floats, Floats]:
     """The highest SINR floor that each plan affords, and its least rate there, which is −∞ if it does not fit."""
     floor = filled(pool.pairs, cell, plans, np.ones(len(cell)), bottleneck=True)
     rates = points(pool.pairs, cell, plans, np.nan_to_num(floor), bottleneck=True).least_rate
@@ -76,7 +76,7 @@ def floors_of(pool: Pool, cell: Indices, plans: Indices) -> tuple[Floats, Floats
     return floor, np.where(np.isnan(floor), -np.inf, np.where(least < np.inf, least, 0.0))
 
 
-def _highest_floor(pool: Pool, plans: Indices, users: Indices) -> tuple[Indices, Floats, Floats]:
+def _highest_floor(pool: PairPool, plans: Indices, users: Indices) -> tuple[Indices, Floats, Floats]:
     """Raise the floor to what the plan affords, and look for a plan that fits just above it, until there is none.
 
     Where a search does not end, or rounding hides so small a step, longer steps still find a bound.

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.checks import Floats, Mask, as_array
+from problems.checks import Floats, Mask
 from problems.group import Group, each_group, flat_groups, input_matrix
 from problems.models.own import OwnModel
 from solvers.backend import Backend, Bounded, GroupProposal, Unsupported
+from solvers.branch import BOXES, GAP
 from solvers.grouped.judge import Judged, judge
-from solvers.judging.answers import Reals, WrongAnswer, real_numbers, widened
-from solvers.libraries import import_part
+from solvers.judging.answers import Reals, WrongAnswer, point_numbers, real_numbers, widened
 from solvers.results import InnerSolution, shaped
 
 
@@ -28,8 +28,8 @@ class Solved(NamedTuple):
 class Branch(NamedTuple):
     """`branch`, with the gap at which it stops, and its limit."""
 
-    gap: float = 1e-5
-    boxes: int = 200_000
+    gap: float = GAP
+    boxes: int = BOXES
 
     def search(self, groups: Group) -> GroupProposal:
         """For a flat batch."""
@@ -83,7 +83,7 @@ def assessed(groups: Group, proposal: GroupProposal) -> Solved:
 def proposer(backend: Backend) -> Callable[[Group], GroupProposal]:
     """The back-end's function of a flat batch. It raises `Unsupported` for one that knows only our own pair."""
     if backend.name == "exact":
-        backend = import_part("solvers.inner.branch").build()
+        return Branch().search
     if backend.propose_groups:
         return backend.propose_groups
     if backend.propose_group:
@@ -100,11 +100,6 @@ def propose_each(propose: Callable[[Group], object], groups: Group) -> GroupProp
         if answer is not None:
             proposal.point[number], proposal.proposed[number] = _one_point(groups.model, answer), True
     return proposal
-
-
-def from_batched(function: Callable[[Group], object]) -> Callable[[Group], GroupProposal]:
-    """For a user's solver that takes a flat batch, and returns an array (B,) for each variable, or one of (B, V)."""
-    return partial(_propose_batch, function)
 
 
 def at_points(groups: Group, point: Floats) -> GroupProposal:
@@ -129,20 +124,15 @@ def _no_points(groups: Group) -> GroupProposal:
 
 def _one_point(model: OwnModel, answer: object) -> Floats:
     try:
-        items = answer if isinstance(answer, tuple | list) else np.atleast_1d(_reals(answer))
-        return as_point(model, [_reals(item).reshape(()) for item in items], ())
+        items = answer if isinstance(answer, tuple | list) else np.atleast_1d(point_numbers(answer))
+        return as_point(model, [point_numbers(item).reshape(()) for item in items], ())
     except (TypeError, ValueError, OverflowError, RuntimeError):
         wanted = f"real numbers for ({', '.join(model.variables)})" if model.variables else "an empty tuple"
         raise WrongAnswer(f"the solver returned {answer!r:.100}, not {wanted} or None") from None
 
 
-def _reals(value: object) -> Reals:
-    if as_array(value).dtype == object:
-        value = float(np.asarray(value).item())  # a Fraction, or a number of SymPy or mpmath
-    return real_numbers("a point", value)
-
-
-def _propose_batch(function: Callable[[Group], object], groups: Group) -> GroupProposal:
+def propose_batch(function: Callable[[Group], object], groups: Group) -> GroupProposal:
+    """For a user's solver that takes a flat batch, and returns an array (B,) for each variable, or one of (B, V)."""
     answer = function(groups) if groups.shape[0] else None
     if answer is None:
         return _no_points(groups)

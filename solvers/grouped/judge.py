@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.checks import Floats, Indices, Mask, Words
+from problems.checks import Floats, Indices, Mask, Numbers, Words
 from problems.group import Group, input_matrix
 from problems.models.cooperative.rates import BOUND_TOLERANCE, RATE_TOLERANCE
 from problems.models.graph import INEQUALITY_TOLERANCE, SCALE_FLOOR, Choice, Graph
+from problems.models.own import OwnModel
+from problems.models.tracing import loosened
 
 # A miss below this may come of an answer with too few digits.
 _ROUNDING = 1e-4
@@ -75,6 +77,16 @@ def faults(groups: Group, found: Judged) -> Words:
     for at in zip(*np.nonzero(~found.valid & (miss < _ROUNDING)), strict=True):
         words[at] += f", by only {miss[at]:.1e}, which may be rounding"
     return words.astype(str)
+
+
+def eased_model(model: OwnModel, excess: float) -> OwnModel:
+    """Its inequalities may miss by `excess`, and by a hair more, so that rounding cannot shut such a point out."""
+    return OwnModel.from_record(model.record() | loosened(model.graph, excess + 1e-15).record())
+
+
+def eased_threshold(r_min: Numbers, shortfall: Numbers) -> Floats:
+    """Likewise. A model's rate can be negative, so this can be too."""
+    return r_min - shortfall - 1e-13 * np.maximum(r_min, shortfall)
 
 
 def _within_bounds(graph: Graph, point: Floats) -> tuple[Floats, Mask]:

@@ -12,9 +12,9 @@ from problems.models.own import OwnModel
 from solvers.backend import Backend, GroupProposal
 from solvers.grouped.groupings import BEST_OF_ALL, RULES, Grouping, by_rule, grouping_of
 from solvers.grouped.groups import Branch, Solved, as_point, assessed, at_points, reference_of, solved
-from solvers.grouped.judge import Judged, faults
+from solvers.grouped.judge import Judged, eased_model, eased_threshold, faults
 from solvers.grouped.partition import all_groups
-from solvers.grouped.search import Knowledge, best_grouping
+from solvers.grouped.search import Knowledge, best_grouping, summable
 from solvers.kind import CellKind
 from solvers.pairing.contract import Pairing
 from solvers.results import Plan, joined
@@ -75,6 +75,16 @@ class Grouped(CellKind):
     def shortfalls(self, cells: Cell, plan: Plan) -> Floats:
         return _as_planned(cells, plan)[1].judged.shortfall.max(axis=1).reshape(plan.proposed.shape)
 
+    def eased(self, cells: Cell, plan: Plan) -> Cell | None:
+        found = _as_planned(cells, plan)[1].judged
+        short, excess = (float(miss[found.valid].max(initial=0.0)) for miss in (found.shortfall, found.excess))
+        if not (short or excess):
+            return None
+        easier = replace(cells, model=eased_model(_model(cells), excess))
+        # Past the checks of a `Cell`, which refuse a threshold below 0.
+        vars(easier).update({name: eased_threshold(getattr(cells, name), short) for name in ("r_min", "r_min_user")})
+        return easier
+
     def gap_scale(self, cells: Cell, plan: Plan) -> Numbers:
         return _size(_as_planned(cells, plan)[1], plan.proposed.shape)
 
@@ -108,7 +118,7 @@ def whole_groups(cells: Cell) -> Group:
 def _by_solving_all(cells: Cell, grouping: Grouping, backend: Backend) -> Plan:
     members = _users_at(cells, grouping.candidates[None])
     found, proposed, bound = solved(groups_of(cells, members), backend)
-    worth = _model(cells).objective.sense * found.value
+    worth = summable(_model(cells).objective.sense * found.value)
     picks = grouping.select(found.valid.reshape(members.shape[:2]), worth.reshape(members.shape[:2]))
     at = (np.arange(len(picks))[:, None] * members.shape[1] + picks).ravel()
     chosen = Solved(Judged._make(part[at] for part in found), proposed[at], bound[at])

@@ -6,12 +6,15 @@ Candidates are all the groups, in the order of `all_groups`. A `worth` is a valu
 import itertools
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
 
 from problems.checks import Floats, Indices, Mask
+
+# SciPy takes a third of a second to load, and groups of two need none of it.
+if TYPE_CHECKING:
+    from scipy import sparse
 
 # HiGHS stops at an absolute gap of 1e-6, so a plan's worth is scaled to about this.
 _SCALED_TOTAL = 1e3
@@ -75,6 +78,8 @@ class Packing:
 
     def relaxed(self, served: Mask, worth: Floats, most: int | None = None) -> Relaxed:
         """For the greatest count, up to `most`, that the relaxation allows."""
+        from scipy import optimize
+
         at = np.flatnonzero(served)
         loss, support = np.full(len(served), np.inf), np.zeros(len(served), dtype=bool)
         most = len(np.unique(self.members[at])) // self.size if most is None else most
@@ -128,6 +133,8 @@ class Packing:
             chosen = better
 
     def _solved(self, at: Indices, worth: Floats, count: int, typical: Floats) -> Indices | None:
+        from scipy import optimize
+
         unit = (count * float(np.abs(typical).mean()) or float(np.abs(worth[at]).max()) or 1.0) / _SCALED_TOTAL
         limits = optimize.LinearConstraint(self._rows(at), [*[0] * self.users, count], [*[1] * self.users, count])
         cost = np.clip(-worth[at] / unit, -_LARGEST_COST, _LARGEST_COST)
@@ -138,8 +145,10 @@ class Packing:
             raise RuntimeError(f"HiGHS did not finish the set packing: {found.message}")
         return at[found.x > 0.5]
 
-    def _rows(self, at: Indices) -> sparse.csc_array:
+    def _rows(self, at: Indices) -> "sparse.csc_array":
         """A row for each user, and a last one that counts the candidates."""
+        from scipy import sparse
+
         rows = np.column_stack([self.members[at, ::-1], np.full(len(at), self.users)]).astype(np.int32)
         starts = np.arange(0, rows.size + 1, self.size + 1, dtype=np.int32)
         return sparse.csc_array((np.ones(rows.size), rows.ravel(), starts), shape=(self.users + 1, len(at)))

@@ -12,6 +12,7 @@ import numpy as np
 from problems.checks import Floats, Indices, Mask
 from problems.group import Group
 from solvers.backend import GroupProposal
+from solvers.branch import GAP
 from solvers.grouped.groups import Branch, assessed
 from solvers.grouped.partition import Packing
 
@@ -21,6 +22,19 @@ Select = Callable[[Mask, Floats], Indices]
 # The most boxes of each short search of a candidate, before the full one. The first closes most candidates. A rougher
 # start saves nothing: half of them are within 1% of a place in the best plan, and each round has its price.
 SHORT_SEARCHES = (200, 5000)
+# A grouping's bound is within this share of its worth if all its groups' searches ended.
+_CLOSED = 1.1 * GAP
+# Beside a pole, a worth or a bound can be as large as any float. Sums of those up to this size do not overflow.
+_HUGE = 1e150
+
+
+def summable(worth: Floats) -> Floats:
+    return np.clip(worth, -_HUGE, _HUGE)
+
+
+def _summable_bound(ceiling: Floats) -> Floats:
+    """It is only ever raised, and so stays a bound."""
+    return np.select([ceiling > _HUGE, ceiling > -np.inf], [np.inf, summable(ceiling)], ceiling)
 
 
 class Knowledge:
@@ -51,7 +65,7 @@ class Knowledge:
         return possible, np.where(possible, np.minimum(ceiling, beyond), 0.0)
 
     def facts(self, cells: Indices | int) -> tuple[Mask, Floats]:
-        return self.served[cells], self.worth[cells]
+        return self.served[cells], summable(self.worth[cells])
 
     def refine(self, cells: Indices, wanted: Mask) -> None:
         """Give the next search to those candidates of `cells` that are wanted and open."""
@@ -74,7 +88,8 @@ class Knowledge:
         self.worth[improved], self.scale[improved] = self._sense * found.value[better], found.scale[better]
         served, worth = self.served[at], self.worth[at]
         ceiling = np.fmin(self.ceiling[at], self._sense * bound)
-        self.ceiling[at] = ceiling = np.where(served, np.maximum(ceiling, worth), ceiling)
+        ceiling = np.where(served, np.maximum(ceiling, worth), ceiling)
+        self.ceiling[at] = _summable_bound(ceiling)
         gap = groups.model.objective.gap(self._sense * worth, self._sense * ceiling, self.scale[at])
         closed = np.where(served, gap <= self._reference.gap, ceiling == -np.inf)
         self._stage[at] = np.where(closed, len(self._searches), stage + 1)
@@ -100,7 +115,7 @@ def best_grouping(known: Knowledge, select: Select, packing: Packing | None = No
 
     # Where a search has stopped at its limit, the best of what is known may be another grouping.
     served, worth = (np.take_along_axis(part, picks, axis=1) for part in known.facts(cells))
-    is_far = ceiling - worth.sum(axis=1) > 1.1e-5 * np.abs(worth).sum(axis=1)
+    is_far = ceiling - worth.sum(axis=1) > _CLOSED * np.abs(worth).sum(axis=1)
     if (doubtful := cells[(served.sum(axis=1) < most) | is_far]).size:
         picks[doubtful] = _settled(known, doubtful, select, known.facts)
     serves_most = np.take_along_axis(known.served, picks, axis=1).sum(axis=1) == most

@@ -6,14 +6,13 @@ import numpy as np
 
 from problems.checks import Floats, Mask, Words
 from problems.group import Group, unchecked_group
-from problems.models.own import OwnModel
-from problems.models.tracing import GROUP_AXES, loosened
+from problems.models.calling import GROUP_AXES
 from solvers.backend import GroupProposal
 from solvers.grouped.groups import Branch, Solved, assessed
-from solvers.grouped.judge import Judged, faults
+from solvers.grouped.judge import Judged, eased_model, eased_threshold, faults
+from solvers.judging.assessment import LEANS_ON_ANY
 
 _NARROWER_GAPS = (1e-6, 1e-7, 1e-9)
-_LEANS = "leans on a tolerance, so it is held against the optimum under the constraints that it meets"
 _OPEN = "branch reached its limit before it could tell"
 
 
@@ -43,7 +42,7 @@ def judge_groups(groups: Group, proposal: GroupProposal, best: Solved) -> Verdic
     leans = (verdict == "beats-reference") & ((found.shortfall > 0).any(axis=1) | (found.excess > 0))
     for at in np.flatnonzero(leans).tolist():
         verdict[at] = _under_constraints_met(groups[[at]], _part(found, [at]))
-    message = np.select([leans, verdict == "unproven"], [_LEANS, _OPEN], "").astype(object)
+    message = np.select([leans, verdict == "unproven"], [LEANS_ON_ANY, _OPEN], "").astype(object)
     if (invalid := verdict == "invalid").any():
         message[invalid] = faults(groups[invalid], _part(found, invalid))
     gap = groups.model.objective.gap(found.value, best.judged.value, np.maximum(found.scale, best.judged.scale))
@@ -63,11 +62,8 @@ def _of_valid_points(groups: Group, found: Judged, best: Solved) -> Words:
 
 def _narrowed(groups: Group, found: Judged, best: Solved) -> Solved:
     """The reference, searched on where a value lies between its point and its bound, and it is not at its limit."""
-    objective = groups.model.objective
-    best, reached = (
-        Solved(_part(best.judged, np.arange(len(best.bound))), best.proposed, best.bound.copy()),
-        Branch().gap,
-    )
+    objective, reached = groups.model.objective, Branch().gap
+    best = Solved(Judged._make(part.copy() for part in best.judged), best.proposed, best.bound.copy())
     for gap in _NARROWER_GAPS:
         is_closed = best.judged.valid & (objective.gap(best.judged.value, best.bound, best.judged.scale) <= 2 * reached)
         if not (again := found.valid & is_closed & (_of_valid_points(groups, found, best) == "unproven")).any():
@@ -82,11 +78,10 @@ def _narrowed(groups: Group, found: Judged, best: Solved) -> Solved:
 
 
 def _under_constraints_met(group: Group, found: Judged) -> str:
-    """For a batch of one. A hair more is given, so that rounding cannot shut the point out of its own constraints."""
-    model = OwnModel.from_record(group.model.record() | loosened(group.model.graph, found.excess[0] + 1e-15).record())
+    """For a batch of one."""
     fields = {name: getattr(group, name) for name in GROUP_AXES}
-    fields["r_min"] = group.r_min - found.shortfall - 1e-13 * np.maximum(group.r_min, found.shortfall)
-    group = unchecked_group(model, group.data, **fields)
+    fields["r_min"] = eased_threshold(group.r_min, found.shortfall)
+    group = unchecked_group(eased_model(group.model, found.excess[0]), group.data, **fields)
     best = _narrowed(group, found, reference(group))
     return str(_of_valid_points(group, found, best)[0])
 

@@ -8,7 +8,7 @@ from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
 
 # A budget may round upwards in float32, by less than this share of itself.
-_SINGLE_ROUNDING = 2.0**-23
+SINGLE_ROUNDING = 2.0**-23
 
 Reals = NDArray[np.number]
 
@@ -42,7 +42,7 @@ def widened(values: Reals, low: Numbers, high: Numbers) -> Floats:
     near = np.minimum(np.maximum(wide, low), high)
     with np.errstate(over="ignore"):
         coarse = near.astype(np.float16) if values.dtype == np.float16 else _in_bfloat16(near)
-    by_rounding = abs(wide - near) <= _SINGLE_ROUNDING * np.maximum(np.abs(low), np.abs(high))
+    by_rounding = abs(wide - near) <= SINGLE_ROUNDING * np.maximum(np.abs(low), np.abs(high))
     return np.where(by_rounding | (np.isfinite(wide) & (wide == coarse)), near, wide)
 
 
@@ -67,7 +67,7 @@ def one_point(pair: InnerProblem, answer: object) -> tuple[float, float, float]:
         if len(parts) not in (2, 3):
             raise TypeError
         if not all(isinstance(part, float) for part in parts):
-            single = [_one_number(part) for part in parts]
+            single = [point_numbers(part).reshape(()) for part in parts]
             parts = [
                 part for part in widened_points(single, pair.p_relay_max, pair.p_bs, pair.relay) if part is not None
             ]
@@ -96,14 +96,15 @@ def batch_points(pairs: InnerProblem, answer: object) -> tuple[Floats, Floats, F
 
 def check_budget_kept(p_bs_used: Reals, p_bs: Numbers, objective: str) -> None:
     """Under an objective that does not choose the base station's power, an answer may still repeat it."""
-    if np.any(np.abs(widened(p_bs_used, p_bs, p_bs) - p_bs) > _SINGLE_ROUNDING * p_bs):
+    if np.any(np.abs(widened(p_bs_used, p_bs, p_bs) - p_bs) > SINGLE_ROUNDING * p_bs):
         raise WrongAnswer(f"p_bs_used differs from p_bs, at which the objective {objective} keeps it")
 
 
-def _one_number(value: object) -> Reals:
+def point_numbers(value: object) -> Reals:
+    """Like `real_numbers`, but it also takes a Fraction, or a number of SymPy or mpmath."""
     if as_array(value).dtype == object:
-        value = float(np.asarray(value).item())  # a Fraction, or a number of SymPy or mpmath
-    return real_numbers("a point", value).reshape(())
+        value = float(np.asarray(value).item())
+    return real_numbers("a point", value)
 
 
 def _point_words(pair: InnerProblem) -> str:

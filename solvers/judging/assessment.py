@@ -10,6 +10,9 @@ from problems.models.cooperative.rates import BOUND_TOLERANCE, RATE_TOLERANCE, r
 from problems.objectives import OBJECTIVES
 from solvers.results import Solutions
 
+LEANS_ON_RATE = "leans on the rate tolerance, so it is held against the optimum at the threshold that it meets"
+LEANS_ON_ANY = "leans on a tolerance, so it is held against the optimum under the constraints that it meets"
+
 
 class Proposal(NamedTuple):
     """A back-end's points. `proposed` is false where it has none. Without `p_bs_used`, they use the budget."""
@@ -43,6 +46,11 @@ def proposal_of(alpha: Floats, p_relay: Floats, p_bs_used: Floats | None = None)
 def is_met(shortfall: Numbers) -> Mask:
     """Whether a rate that is this far below its threshold still counts. NaN does not."""
     return np.less_equal(shortfall, RATE_TOLERANCE)
+
+
+def lowered(threshold: Numbers, shortfall: Numbers) -> Floats:
+    """A hair below what is met, so that rounding cannot make a point infeasible at its own threshold."""
+    return np.maximum((threshold - shortfall) * (1 - 1e-13), 0.0)
 
 
 def assess(pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs_used: Numbers | None = None) -> Assessment:

@@ -12,22 +12,22 @@ from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
 from solvers.cells import solve_cell
 from solvers.evaluation import evaluate, rechecked
-from solvers.judging.assessment import assess_in_modes, faults
+from solvers.judging.assessment import LEANS_ON_ANY, LEANS_ON_RATE, assess_in_modes, faults, lowered
 from solvers.judging.pairing_checks import mended
 from solvers.judging.service import mean_p_bs
 from solvers.kind import flat, kind_of
 from solvers.pairing import BEST_PAIRING
+from solvers.pairing.contract import Pairing
 from solvers.pairing.registry import pairing_for
 from solvers.registry import solve_inner
 from solvers.results import Plan, joined
 
-_LEANS = "leans on the rate tolerance, so it is held against the optimum at the threshold that it meets"
 # For an answer that lies between a model's optimum and its bound.
 _CLOSER_REFERENCE = "branch[gap=1e-7]"
 
 
 class Score(NamedTuple):
-    """Plans are compared by users served, and then by the objective's value. `scale` is that of its `gap`."""
+    """Plans are compared by users served, and then by the objective's value. `scale` is the cell's `gap_scale`."""
 
     users_served: int
     sum_rate: float
@@ -58,17 +58,26 @@ class Proof(NamedTuple):
 _PROVEN = Proof()
 
 
+def seeks_optimum(pairing: Pairing, cell: Cell) -> bool:
+    """Whether its plans are held against the best of all pairings. In a coupled cell, `joint` may pair any two."""
+    return pairing.foreign or pairing.optimal or (cell.is_coupled and pairing.name == "joint")
+
+
+def is_led_by_solver(pairing: Pairing, cell: Cell) -> bool:
+    """Whether a worse solver may lead it to better pairs. In a coupled cell, pairs are chosen at equal shares."""
+    return (pairing.heuristic or cell.is_coupled) and not seeks_optimum(pairing, cell)
+
+
 def reference(
     cell: Cell, pairing: str, seed: int = 0, pairs: np.ndarray | None = None, solver: str = "exact"
 ) -> tuple[Score, Proof]:
     """What `exact` reaches under a pairing, or for a user's own, under the best of all.
 
-    Under a heuristic, it is what `exact` reaches on the `pairs` that another back-end was led to, if they are given.
+    Where the pairing `is_led_by_solver`, it is what `exact` reaches on the `pairs` of that solver, if they are given.
     """
     traits = pairing_for(pairing)
-    # In a coupled cell, `joint` seeks the optimum, and the other searches choose their pairs at equal shares.
-    is_optimal = traits.foreign or traits.optimal or (cell.is_coupled and traits.name == "joint")
-    if (traits.heuristic or cell.is_coupled) and not is_optimal and pairs is not None:
+    is_optimal = seeks_optimum(traits, cell)
+    if pairs is not None and is_led_by_solver(traits, cell):
         plan = evaluate(cell, pairs)
     else:
         plan = solve_cell(cell, solver, BEST_PAIRING if is_optimal else traits.equal_to or pairing, seed=seed)
@@ -76,8 +85,8 @@ def reference(
     return Score.of(plan), Proof(float(plan.bound), is_optimal and not plan.proven, scale)
 
 
-def best_score(cell: Cell, pairing: str, seed: int = 0, pairs: np.ndarray | None = None) -> Score:
-    return reference(cell, pairing, seed, pairs)[0]
+def best_score(cell: Cell, pairing: str, seed: int = 0) -> Score:
+    return reference(cell, pairing, seed)[0]
 
 
 def judge_pairs(
@@ -99,7 +108,7 @@ def judge_pairs(
     leans = valid & (found.violation > 0) & (np.logical_not(best.feasible) | (gap < -tolerance))
     if leans.any():
         short = np.where(leans, found.violation, 0.0)
-        met = {name: _lowered(getattr(pairs, name), short) for name in ("r_min", "r_min_strong", "r_min_weak")}
+        met = {name: lowered(getattr(pairs, name), short) for name in ("r_min", "r_min_strong", "r_min_weak")}
         easier = solve_inner(replace(pairs, **met))  # type: ignore[arg-type]
         gap = np.where(leans, gap_to(easier.feasible, easier.value), gap)
     verdict = np.select(
@@ -107,7 +116,7 @@ def judge_pairs(
         ["missed", "infeasible", "invalid", "beats-reference", "suboptimal"],
         "optimal",
     )
-    message = np.where(leans, _LEANS, "").astype(object)
+    message = np.where(leans, LEANS_ON_RATE, "").astype(object)
     message[verdict == "invalid"] = faults(pairs, found)[verdict == "invalid"]
     return {
         "verdict": verdict,
@@ -136,9 +145,9 @@ def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int, pro
     if cell.model and not (proof.is_open or best.beats(score, cell, proof.scale)) and _is_short(score, proof, cell):
         best, proof = reference(cell, pairing, seed, solver=_CLOSER_REFERENCE)
     beats = _passes_bound(score, best, proof, cell)
-    if beats and (short := np.nanmax(shortfalls, initial=0.0)):
-        easier = replace(cell, r_min=_lowered(cell.r_min, short), r_min_user=_lowered(cell.r_min_user, short))
-        message, beats = _LEANS, _passes_bound(score, *reference(easier, pairing, seed, plan.pairs), cell)
+    if beats and (easier := kind.eased(*as_batch)) is not None:
+        beats = _passes_bound(score, *reference(easier[0], pairing, seed, plan.pairs), cell)
+        message = LEANS_ON_ANY if cell.model else LEANS_ON_RATE
     if beats and cell.model and math.isnan(proof.bound):  # under this pairing, a search may have stopped at its limit
         beats, proof = _passes_bound(score, *reference(cell, BEST_PAIRING), cell), proof._replace(is_open=True)
     if causes:
@@ -174,11 +183,6 @@ def _passes_bound(score: Score, best: Score, proof: Proof, cell: Cell) -> bool:
     if proof.is_open and score.users_served != best.users_served:
         return False
     return score.beats(best._replace(value=proof.bound) if proof.is_open else best, cell, proof.scale)
-
-
-def _lowered(threshold: Numbers, shortfall: Numbers) -> Floats:
-    """A hair below what is met, so that rounding cannot make a point infeasible at its own threshold."""
-    return np.maximum((threshold - shortfall) * (1 - 1e-13), 0.0)
 
 
 def _pairs_everyone(cell: Cell, pairs: np.ndarray) -> bool:

@@ -46,7 +46,7 @@ class Offer(NamedTuple):
     alone: tuple[bool, ...] = ()
 
 
-class Choice(NamedTuple):
+class Decision(NamedTuple):
     """A lone user with a budget of its own has no link."""
 
     offer: Offer
@@ -70,7 +70,7 @@ class CellProblem:
 
     def __init__(self, scip: Scip, cell: Cell, rows: list[list[Offer]]) -> None:
         self.scip, self.cell, self.rows, self.shared = scip, cell, rows, cell.budget == "shared"
-        self.choices: list[Choice] = []
+        self.decisions: list[Decision] = []
         self.unit_weight = max(top_weight(offer.pair) for row in rows for offer in row)
         self.aims = self._least_power() if cell.objective == MIN_POWER else self._best_rates()
 
@@ -78,14 +78,14 @@ class CellProblem:
         # For each row, its value and whether it is in use.
         values, used, links = [], [], []
         for row in self.rows:
-            first, parts = len(self.choices), []
+            first, parts = len(self.decisions), []
             for offer in (offer for offer in row if offer.alone):
                 if self.shared:
                     binary = self.scip.addVar(vtype="B")
                     link, value = add_lone_user(
                         self.scip, scaled(in_mode(offer.pair, "noma"), self.unit_weight), binary
                     )
-                    self.choices.append(Choice(offer, binary, link))
+                    self.decisions.append(Decision(offer, binary, link))
                     parts.append(bits_per_nat("noma") * value)
                     links.append(link)
                 elif added := self._add_alone(offer):
@@ -95,11 +95,13 @@ class CellProblem:
                 binaries = [self.scip.addVar(vtype="B") for _ in together]
                 pairs = [scaled(in_mode(offer.pair, mode), self.unit_weight) for offer in together]
                 link, value = add_link(self.scip, pairs, binaries, self.shared)
-                self.choices += [Choice(offer, binary, link) for offer, binary in zip(together, binaries, strict=True)]
+                self.decisions += [
+                    Decision(offer, binary, link) for offer, binary in zip(together, binaries, strict=True)
+                ]
                 parts.append(bits_per_nat(mode) * value)
                 links.append(link)
             values.append(quicksum(parts))
-            used.append(quicksum(choice.binary for choice in self.choices[first:]))
+            used.append(quicksum(each.binary for each in self.decisions[first:]))
         if self.shared:
             self.scip.addCons(quicksum(link.budget for link in links) <= 1)
         served = self._match()
@@ -120,7 +122,7 @@ class CellProblem:
             for mode in () if offer.alone else modes_tried(self.cell.mode):
                 binary = self.scip.addVar(vtype="B")
                 link, cost = add_power_link(self.scip, in_mode(offer.pair, mode), binary)
-                self.choices.append(Choice(offer, binary, link))
+                self.decisions.append(Decision(offer, binary, link))
                 costs.append(cost)
         return [self._match(), -log_power(self.scip, costs)]
 
@@ -132,14 +134,14 @@ class CellProblem:
         solutions = [lone_solution(offer.pair, weak) for weak in offer.alone]
         if not (values := [float(np.asarray(each.value)) for each in solutions if each.feasible]):
             return None
-        self.choices.append(Choice(offer, self.scip.addVar(vtype="B"), None))
-        return max(values) if OBJECTIVES[self.cell.objective].sense > 0 else min(values), self.choices[-1].binary
+        self.decisions.append(Decision(offer, self.scip.addVar(vtype="B"), None))
+        return max(values) if OBJECTIVES[self.cell.objective].sense > 0 else min(values), self.decisions[-1].binary
 
     def _match(self) -> Expr:
         """Put each place in at most one choice, and count the users served."""
-        for place in sorted({place for choice in self.choices for place in choice.offer.places}):
-            self.scip.addCons(quicksum(each.binary for each in self.choices if place in each.offer.places) <= 1)
-        return quicksum((1 if choice.offer.alone else 2) * choice.binary for choice in self.choices)
+        for place in sorted({place for each in self.decisions for place in each.offer.places}):
+            self.scip.addCons(quicksum(each.binary for each in self.decisions if place in each.offer.places) <= 1)
+        return quicksum((1 if each.offer.alone else 2) * each.binary for each in self.decisions)
 
 
 def solve(ranked: RankedCells, gap: float = 2e-5, node_limit: int = 100_000, time_limit: float = 120.0) -> Plan:
@@ -221,7 +223,7 @@ def _search(cell: Cell, rows: list[list[Offer]], limits: Limits) -> list[Taken]:
             if scip.getNSols():
                 taken = [
                     Taken(offer, link.shares(scip), link.budget_share(scip)) if link else Taken(offer, None, 1.0)
-                    for offer, binary, link in problem.choices
+                    for offer, binary, link in problem.decisions
                     if scip.getVal(binary) > 0.5
                 ]
             if (status := scip.getStatus()) not in ("optimal", "gaplimit") or failed:

@@ -162,21 +162,21 @@ class PowerPair(NamedTuple):
 
     @classmethod
     def of(cls, pair: InnerProblem) -> "PowerPair":
-        plain = scaled(pair)
-        S, W = max(plain.S, _LEAST_GAIN), max(plain.W, _LEAST_GAIN)
-        deltas = [math.expm1(need) if need > NO_NEED else 0.0 for need in (plain.need_strong, plain.need_weak)]
+        gains = scaled(pair)
+        S, W = max(gains.S, _LEAST_GAIN), max(gains.W, _LEAST_GAIN)
+        deltas = [math.expm1(need) if need > NO_NEED else 0.0 for need in (gains.need_strong, gains.need_weak)]
         price = min(float(pair.p_relay_max) / float(pair.p_bs), _DEAREST) if pair.p_bs else _DEAREST
         # No SINR is above its SNR, and a signal that nobody needs is off.
         signals = [(min(math.log(delta / S), 0.0) - 1.0, 0.0) if delta else (OFF, OFF) for delta in deltas]
-        if plain.fixed:
+        if gains.fixed:
             relay = 0.0, 0.0
-        elif deltas[1] and plain.d:
-            reach = max(plain.d / deltas[1], plain.s, price * S / sum(deltas), 1.0)
+        elif deltas[1] and gains.d:
+            reach = max(gains.d / deltas[1], gains.s, price * S / sum(deltas), 1.0)
             relay = math.log(_FAINTEST / reach), 0.0
         else:
             relay = OFF, OFF
         lower, upper = zip(*signals, relay, strict=True)
-        return cls(S, W, plain.d, plain.s, plain.residual, deltas[0], deltas[1], price, lower, upper, Box.around(plain))
+        return cls(S, W, gains.d, gains.s, gains.residual, deltas[0], deltas[1], price, lower, upper, Box.around(gains))
 
     def start(self, fractions: tuple[float, float]) -> Logs:
         """The start of the other objectives, with the whole budget in use."""
@@ -205,7 +205,7 @@ class Linearised(NamedTuple):
 _UNCONSTRAINED = 1.0, (0.0, 0.0, 0.0)
 
 
-def local(pair: PowerPair, x: float, k: float, w: float) -> Linearised:
+def linearised(pair: PowerPair, x: float, k: float, w: float) -> Linearised:
     strong, weak, t = math.exp(x), math.exp(k), math.exp(w)
     own, other, leaked, spent = pair.S * strong, pair.S * weak, pair.s * t, pair.price * t
     total = strong + weak

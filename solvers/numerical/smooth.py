@@ -17,7 +17,7 @@ from solvers.numerical.scaled import (
     PowerPair,
     ScaledPair,
     Shares,
-    local,
+    linearised,
     scaled,
     spread_starts,
 )
@@ -64,11 +64,11 @@ class Smooth(ABC):
 
 def smooth_form(pair: InnerProblem) -> Smooth:
     if pair.objective == MIN_POWER:
-        return LeastPower(PowerPair.of(pair))
-    return (LeastRate if pair.objective == MAX_MIN else SumRate)(scaled(pair))
+        return SmoothLeastPower(PowerPair.of(pair))
+    return (SmoothLeastRate if pair.objective == MAX_MIN else SmoothSumRate)(scaled(pair))
 
 
-class SumRate(Smooth):
+class SmoothSumRate(Smooth):
     """In the coordinates a and b of a `Box`, and the weak user's rate y, which lies below both terms of its minimum."""
 
     constraints = 3
@@ -125,7 +125,7 @@ class SumRate(Smooth):
         )
 
 
-class LeastRate(SumRate):
+class SmoothLeastRate(SmoothSumRate):
     """A fourth variable lies below R_strong and y, and is maximised."""
 
     constraints = 5
@@ -143,7 +143,7 @@ class LeastRate(SumRate):
         return dead_end
 
 
-class LeastPower(Smooth):
+class SmoothLeastPower(Smooth):
     """In the logarithms of a `PowerPair`."""
 
     constraints = 4
@@ -161,7 +161,7 @@ class LeastPower(Smooth):
         return self.pair.shares(*x)
 
     def evaluate(self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT) -> bool:
-        here = local(self.pair, *x)
+        here = linearised(self.pair, *x)
         values[:], slopes[:] = here
         values[0] *= weight
         slopes[0] *= weight

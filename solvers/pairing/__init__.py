@@ -1,7 +1,7 @@
 """Choosing the pairs. contract.py says what a pairing is, and registry.py lists them."""
 
 PAIRINGS = ("hungarian", "blossom", "exhaustive", "nested", "shifted", "random", "joint")
-# These join no run unasked.
+# These are run only if they are named.
 BASELINE_PAIRINGS = ("optimal", "greedy", "swap", "adjacent", "stable")
 # The pairing under which `exact` gives the optimum.
 BEST_PAIRING = "blossom"

@@ -20,18 +20,20 @@ from solvers.ranking import RankedCells, Ranks, ranked_parts
 from solvers.results import Plan, joined
 
 # From a batch of cells, the back-end that chooses the powers, and a seed.
-Planning = Callable[[Cell, Backend, int], Plan]
+PlanFunction = Callable[[Cell, Backend, int], Plan]
 
 
 @dataclass(frozen=True)
 class Pairing:
     name: str
-    plan: "Planning | Search"
+    plan: "PlanFunction | Search"
     # What a cell's time is taken to be proportional to, from its number of pairs K.
     work: Callable[[int], float] = lambda half: half**2
     # Whether that time grows as a power of K, so that it can be projected.
     power_law: bool = True
     most_users: int = MAX_USERS
+    # The same, where pairs compete for one budget or for subchannels that differ.
+    most_coupled_users: int = MAX_USERS
     # The only back-end that it works with, if there is one.
     solver: str | None = None
     # Whether it may join two users of the same half, and whether it finds the best of all pairings.
@@ -51,7 +53,14 @@ class Pairing:
         if users > self.most_users:
             raise Unsupported(
                 f"the cell has {users} users, but the limit of the pairing {self.name} is {self.most_users}, "
-                "or less where pairs compete or groups are larger"
+                "or less with a shared budget, subchannels that differ or larger groups"
+            )
+
+    def check_coupled(self, users: int) -> None:
+        if users > self.most_coupled_users:
+            raise Unsupported(
+                f"the cell has {users} users, but with a shared budget or subchannels that differ, the limit of "
+                f"the pairing {self.name} is {self.most_coupled_users}; the pairing optimal takes more"
             )
 
 

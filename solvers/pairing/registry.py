@@ -46,7 +46,7 @@ _BUILT_IN = {
         replace(_BLOSSOM, name="optimal"),
         Pairing(
             "exhaustive", Search(all_pairs, searches.exhaustive), work=_work_of_exhaustive, power_law=False,
-            most_users=20, joins_halves=True, optimal=True, equal_to="blossom",
+            most_users=20, most_coupled_users=8, joins_halves=True, optimal=True, equal_to="blossom",
         ),
         by_rule("nested", rules.nested),
         by_rule("shifted", rules.shifted),
@@ -56,7 +56,10 @@ _BUILT_IN = {
         replace(_ADJACENT, name="stable"),
         Pairing("greedy", Search(between_halves, searches.greedy), heuristic=True),
         Pairing("swap", Search(all_pairs, searches.swap), joins_halves=True, heuristic=True),
-        Pairing("joint", _plan_jointly, power_law=False, most_users=8, solver="scip", equal_to="hungarian"),
+        Pairing(
+            "joint", _plan_jointly, power_law=False, most_users=8, most_coupled_users=6, solver="scip",
+            equal_to="hungarian",
+        ),
     )
 }  # fmt: skip
 

@@ -101,3 +101,9 @@ def random_groups(own, count, decades=(0.5, 4), seed=0):
         p_relay_max=5e12,
         r_min=rng.choice([0.1, 0.5, 1.0], (count, 1)).repeat(users, axis=1),
     )
+
+
+@model(users=2, variables={"x": SHARE})
+def unprovable(group, x):
+    """At 0 it is 0/0, where `branch` finds no bound, so it proves no group's optimum."""
+    return Outcome([1, 1], value=np.expm1(x) / np.log1p(x) / 10 - (x - 0.6) ** 2 + np.log2(1 + group.gain[0]))

@@ -210,6 +210,20 @@ def test_a_search_that_is_cut_short_keeps_a_true_bound_and_claims_no_proof(name)
     assert short.value[short.proven] == approx(best.value[short.proven], rel=2e-5)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("users", "minimize"), [(2, False), (2, True), (3, False)])
+def test_a_pole_leaves_a_plan_without_a_bound(users, minimize):
+    sense = -1 if minimize else 1
+
+    @model(users=users, variables={"x": (0, 1)}, minimize=minimize)
+    def pole(group, x):
+        return Outcome([1] * users, value=sense / (x - 0.3) ** 2)
+
+    plan = solve_cell(random_cells(pole, 2 * users, 1)[0], pairing="optimal")
+    assert (plan.users_served, sense * plan.bound, plan.proven) == (2 * users, np.inf, False)
+    assert sense * plan.value > 1e20
+
+
 @pytest.mark.parametrize("name", ["harvest", "three"])
 def test_candidates_that_no_best_plan_could_use_stay_open(monkeypatch, name):
     cells, left_open = random_cells(MODELS[name], 12, 3), []

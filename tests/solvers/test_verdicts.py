@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from problems import Cell, InnerProblem
+from problems import Cell, InnerProblem, Outcome, model
 from problems.scenario import Scenario, cell_fading
-from solvers import solve_cell, solve_inner
+from solvers import evaluate, solve_cell, solve_inner
 from solvers.judging import verdicts as judge
 from solvers.judging.verdicts import Score, best_score, judge_pairs, judge_plan
 
@@ -94,3 +94,32 @@ def test_verdicts_on_a_plan():
 def test_a_plan_can_beat_a_wrong_reference(monkeypatch):
     monkeypatch.setattr(judge, "reference", lambda *_: (Score(5, 1.0, 1.0), judge.Proof()))
     assert judged(solve_cell(CELL), best=Score(5, 1.0, 1.0))["verdict"] == "beats-reference"
+
+
+def steep(rate, require):
+    """A step of 1e-10 in x is worth a thousandth of its value at 0.5."""
+
+    @model(users=2, variables={"x": (0, 1)}, minimize=True)
+    def stated(group, x):
+        return Outcome([rate(x), 1], value=x - 0.4999999, require=require(x))
+
+    return stated
+
+
+@pytest.mark.parametrize("pairing", ["optimal", "nested"])
+@pytest.mark.parametrize(
+    ("stated", "r_min", "x"),
+    [
+        pytest.param(steep(lambda x: x, lambda x: [x >= 0.5]), 0, 0.5 - 4e-10, id="an inequality"),
+        pytest.param(steep(lambda x: x, lambda x: []), 0.5, 0.5 - 9e-7, id="a threshold"),
+        pytest.param(steep(lambda x: x - 0.5, lambda x: []), 0, 0.5 - 9e-7, id="a rate below 0"),
+        pytest.param(steep(lambda x: x, lambda x: [x >= 0.5, x <= 0.5 - 8e-10]), 0, 0.5 - 4e-10, id="no valid point"),
+    ],
+)
+def test_a_models_plan_that_leans_on_a_tolerance_does_not_beat_the_optimum(stated, r_min, x, pairing):
+    cell = Cell([1, 2, 3, 4], p_bs=1, r_min=r_min, model=stated)
+    best, proof = judge.reference(cell, pairing)
+    plan = evaluate(cell, [[3, 0], [2, 1]], point=[[x], [x]])
+    assert Score.of(plan).beats(best, cell, proof.scale)
+    row = judge_plan(cell, plan, best, pairing, 0, proof)
+    assert row["verdict"] == "optimal" and "leans on a tolerance" in row["message"]

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import cvxpy as cp
 
 from solvers.inner.sca.conic import CompiledProblem
-from solvers.numerical.scaled import MAX_MIN, NEAR_MISS, PENALTIES, Box, Logs, PowerPair, ScaledPair, Shares, local
+from solvers.numerical.scaled import MAX_MIN, NEAR_MISS, PENALTIES, Box, Logs, PowerPair, ScaledPair, Shares, linearised
 
 # The longest convex step in a logarithm, which keeps the exponential cones well scaled.
 _REACH = 5.0
@@ -125,7 +125,7 @@ class PowerAscent(Ascent):
         return self.pair.start(fractions)
 
     def merit(self, penalty: float, *at: float) -> float:
-        cost, *margins = local(self.pair, *at).values
+        cost, *margins = linearised(self.pair, *at).values
         return -cost + penalty * min(0.0, *margins)
 
     def shares(self, *at: float) -> Shares:
@@ -222,7 +222,7 @@ def step_problem(residual: bool = False, least: bool = False) -> CompiledProblem
 
 def power_tangent(pair: PowerPair, x: float, k: float, w: float) -> dict[str, Sequence[float]]:
     """The constraints' values, the shares in each sum, and the slopes of the tangent."""
-    values, (cost, strong, decoded, combined, budget) = local(pair, x, k, w)
+    values, (cost, strong, decoded, combined, budget) = linearised(pair, x, k, w)
     far = pair.W * math.exp(x)
     near = far / (1 + far)
     # The slope of the logarithm of a sum is a term's share in it.

@@ -2,17 +2,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bench.harness.storage.reader import open_run
+from bench.harness.storage.reader import read_run
 from bench.harness.trials import chunks_of
 from bench.paper import decisions
-from bench.paper.choices import FIGURES, Choices
 from bench.paper.claims import decide_all
 from bench.paper.decisions import Results
 from bench.paper.experiment import Experiment
 from bench.paper.figures import FULL_DUPLEX
+from bench.paper.settings import FIGURES, PaperSettings
 from bench.paper.study import experiments
 from problems.scenario import Fading, Scenario
 from solvers import solve_cell
+from tests.bench.in_process import InProcessWorker
 from tests.bench.running import run
 
 SMALL = ("--points", 3, "--marker-draws", 2, "--blossom-trials", 60, "--max-users", 8, "--repeats", 1)
@@ -21,7 +22,9 @@ SMALL = ("--points", 3, "--marker-draws", 2, "--blossom-trials", 60, "--max-user
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("paper")
-    assert run("paper", "--trials", 4000, *SMALL, "--out", out) == 0
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bench.harness.execution.runner.Worker", InProcessWorker)
+        assert run("paper", "--trials", 4000, *SMALL, "--jobs", 1, "--out", out) == 0
     return out
 
 
@@ -53,7 +56,10 @@ def test_draws_do_not_depend_on_the_chunks():
 
 def test_the_number_of_chunks_is_bounded():
     assert (
-        max(len(chunks_of(each.trials, each.least_chunk)) for each in experiments(Choices(200, 10_000, trials=10**9)))
+        max(
+            len(chunks_of(each.trials, each.least_chunk))
+            for each in experiments(PaperSettings(200, 10_000, trials=10**9))
+        )
         == 40
     )
 
@@ -78,13 +84,14 @@ def test_verdicts(folder, words, verdict):
 
 
 def test_verdicts_follow_the_rows(folder):
-    stored = open_run(folder)
+    stored = read_run(folder)
     stored.rows.loc[stored.rows["series"] == "theorem 4 repaired", "wins"] = 0
     stored.rows.loc[stored.rows["against"] == "noma, hungarian", "rate_sum"] *= -1
     claims = decide_all(Results(stored))
     assert (verdict_on(claims, "algebra is repaired"), verdict_on(claims, "Cooperation raises")) == ("holds", "fails")
 
 
+@pytest.mark.usefixtures("quick", "unrendered")
 def test_a_tiny_run_confirms_nothing(tmp_path):
     assert run("paper", "--trials", 1, "--figure", 4, "--figure", 7, "--points", 2, "--out", tmp_path) == 0
     verdicts = set(pd.read_csv(tmp_path / "summary.csv")["verdict"])
@@ -112,6 +119,7 @@ def test_fig_10_shows_the_three_cases():
     assert np.iscomplexobj(roots[0]) and roots[1].min() > 0 and roots[2].min() < 0 < roots[2].max()
 
 
+@pytest.mark.usefixtures("quick")
 def test_fig_8_alone(tmp_path):
     assert run("paper", "--figure", 8, "--max-users", 4, "--repeats", 1, "--out", tmp_path) == 0
     assert set(pd.read_csv(tmp_path / "fig8.csv")["solver"]) == {"exact", "paper", "sca"}

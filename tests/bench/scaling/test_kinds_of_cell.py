@@ -7,11 +7,12 @@ import pytest
 from bench import open_run, run_scaling
 from bench.harness.draws import Draws
 from bench.scaling import study
-from bench.scaling.design import Cells, choose_series
+from bench.scaling.design import CellSource, choose_series
 from problems import Outcome, model
 from solvers import solve_cell
 from solvers.judging.verdicts import reference
 from tests.bench.running import run
+from tests.solvers.awkward_models import unprovable
 from tests.solvers.model_cases import ROOT, example
 
 pytestmark = pytest.mark.usefixtures("quick")
@@ -25,7 +26,7 @@ def neighbours(cell):
 
 
 def cells_of(own):
-    return Cells(Draws.of("paper", 0, 1, 10, own), {})
+    return CellSource(Draws.of("paper", 0, 1, 10, own), {})
 
 
 def test_methods_take_their_names_from_a_dictionary_and_nothing_is_written(tmp_path, monkeypatch, capsys):
@@ -97,7 +98,7 @@ def test_a_models_run_resumes_and_compares(tmp_path):
 def test_a_coupled_run_stores_and_shows_the_bound_at_each_size():
     result = run_scaling(pairing=["optimal", "nested", "exhaustive"], max_users=10, repeats=1, time_limit=0, **COUPLED)
     rows = result.rows.set_index(["pairing", "users"]).sort_index()
-    cells = Cells(Draws.of("macro", 0, 1, 10), {"budget": "shared", "selective": True})
+    cells = CellSource(Draws.of("macro", 0, 1, 10), {"budget": "shared", "selective": True})
     best = [solve_cell(cells.cell(users, 0), pairing="optimal") for users in (2, 4, 6, 8, 10)]
     assert rows["best_bound"]["nested"].tolist() == [plan.bound for plan in best]
     assert rows["value"]["optimal"].tolist() == pytest.approx([plan.value for plan in best])
@@ -124,3 +125,11 @@ def test_an_optimum_that_is_not_proven_is_never_called_one(monkeypatch):
     assert caveat in result.finding and "did better" in result.finding and "always right" not in result.finding
     assert all(caveat in table.note for section in result.report.sections for table in section.tables)
     assert "not proven" in result.plot("gap_by_users").figure.get_suptitle().replace("\n", " ")
+
+
+def test_a_model_that_branch_cannot_bound_has_no_known_optimum():
+    result = run_scaling(model=unprovable, pairing="optimal", max_users=4, repeats=1, time_limit=0)
+    assert result.rows["verdict"].tolist() == ["unproven"] * 2 and not result.rows["proven"].any()
+    assert result.summary[["cells_at_optimum", "cells_with_known_optimum"]].to_numpy().tolist() == [[0, 0]]
+    assert "not proven to be the optimum. In 2 of those cells, no bound was found." in result.finding
+    assert "always right" not in result.finding

@@ -27,6 +27,7 @@ def test_every_back_end_and_pairing_runs_by_default(tmp_path):
     assert (rows["seconds"].astype(float) < rows["setup_seconds"].astype(float))[rows["solver"] == "exact"].all()
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_what_is_not_run_is_skipped_and_only_projected(mine, tmp_path):
     slow = f"{mine}:honest[pause=0.05]"
     flags = ("--solver", slow, "--mode", "hd", "--max-users", 24, "--repeats", 1, "--time-limit", 1, "--out", tmp_path)
@@ -54,6 +55,7 @@ def test_gaps_between_pairings(tmp_path):
 
 
 @pytest.mark.processes
+@pytest.mark.usefixtures("unrendered")
 def test_solvers_that_always_lie_raise_hang_or_crash(mine, tmp_path):
     expected = {101: "invalid", 102: "error", 104: "timeout", 105: "error"}
     solvers = [flag for trait in expected for flag in ("--solver", f"{mine}:always[trait={trait}]")]

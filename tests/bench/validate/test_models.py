@@ -13,13 +13,13 @@ from problems import InnerProblem, Outcome, model
 from problems.families.groups import GROUP_FAMILIES, draw_group_block
 from problems.models.own import load_model
 from solvers import batched, solve_inner
-from solvers.grouped.groups import Branch
 from solvers.grouped.kind import whole_groups
 from tests.bench.running import rows_of, run, timeless
 
 MODELS = Path(__file__).parents[3] / "examples" / "models"
 COOPERATIVE, THREE = (f"{MODELS / name}.py:{name}" for name in ("cooperative", "three"))
 THEOREM = f"{MODELS / 'theorem.py'}:theorem_4"
+UNPROVABLE = "tests.solvers.awkward_models:unprovable"
 SECRECY = """
 import numpy as np
 from problems import Outcome, model
@@ -65,6 +65,7 @@ def test_the_example_theorem_is_the_papers_rule():
 @pytest.mark.parametrize(
     "flags", [("--model", COOPERATIVE, "--solver", THEOREM), ("--solver", "paper")], ids=["model", "own pair"]
 )
+@pytest.mark.usefixtures("unrendered")
 def test_theorem_4_is_refuted_in_round_numbers(flags, tmp_path, capsys):
     assert run("validate", *flags, "--family", "paper", "--instances", 12, "--out", tmp_path) == 0
     line, (theirs, best) = brought_back(capsys.readouterr().out, capsys)
@@ -92,6 +93,7 @@ def test_a_failure_that_rounding_would_hide_keeps_its_digits(capsys):
     assert theirs == 0 and best == result.rows.best_value.max()
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_model_with_data_and_options_on_its_own_channel(secrecy, tmp_path, capsys):
     flags = "--model", f"{secrecy}:leak[scale=1e-12]", "--channel", f"{secrecy}:draw", "--instances", 8
     right, wrong = f"{secrecy}:least", f"{secrecy}:least[more=0.5]"
@@ -130,13 +132,18 @@ def test_a_model_and_a_batched_solver_from_python_reach_a_worker():
     assert "counterexample" not in result.figures and "Group(quarters, gain=[" in result.report.remarks[0]
 
 
-def test_an_unproven_answer_fails_only_where_it_is_required(tmp_path, monkeypatch, capsys):
-    search = Branch.search
-    monkeypatch.setattr(Branch, "search", lambda branch, groups: search(branch._replace(boxes=2), groups))
-    flags = "validate", "--model", COOPERATIVE, "--solver", "branch", "--family", "paper", "--instances", 5, "--out"
+def test_an_unproven_answer_fails_only_where_it_is_required(tmp_path, capsys):
+    flags = "validate", "--model", UNPROVABLE, "--solver", "branch", "--family", "paper", "--instances", 2, "--out"
     assert run(*flags, tmp_path / "a") == 0 and "Unproven rows" in capsys.readouterr().out
     assert "unproven" in {row["verdict"] for row in rows_of(tmp_path / "a")}
     assert run(*flags, tmp_path / "b", "--require-optimal", "branch") == 1
+
+
+def test_answers_that_branch_cannot_bound_are_called_neither_right_nor_wrong():
+    solvers = {"branch": "branch", "poor": lambda group: 0.1}
+    result = run_validate(model=UNPROVABLE, solver=solvers, family="paper", instances=2)
+    assert result.rows.groupby("solver").verdict.agg(set).to_dict() == {"branch": {"unproven"}, "poor": {"suboptimal"}}
+    assert "and 2 more that are neither proven nor refuted, from branch; 0 of 2 (0%) from poor." in result.finding
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,12 @@
 import json
 import math
-import os
 import re
-import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from bench.harness.storage.reader import open_run
+from bench.harness.storage.reader import read_run
 from problems import InnerProblem
 from problems.models.cooperative.pair import FIELDS
 from solvers import solve_inner
@@ -20,6 +18,7 @@ ROOT = Path(__file__).parents[3]
 
 
 @pytest.mark.processes
+@pytest.mark.usefixtures("unrendered")
 def test_each_kind_of_misbehaviour_costs_one_row(mine, tmp_path, capfd):
     expected = {
         101: ("invalid", "weak user's rate is below r_min"),
@@ -36,10 +35,8 @@ def test_each_kind_of_misbehaviour_costs_one_row(mine, tmp_path, capfd):
         4: ("optimal", ""),
     }
     pairs, out = write_pairs(tmp_path / "pairs.csv", expected), tmp_path / "out"
-    assert (
-        run("validate", "--input", pairs, "--solver", f"{mine}:by_trait", "--time-limit", 1, "--jobs", 1, "--out", out)
-        == 0
-    )
+    flags = "--input", pairs, "--solver", f"{mine}:by_trait", "--time-limit", 1, "--jobs", 1
+    assert run("validate", *flags, "--out", out) == 0
     for row, (verdict, message) in zip(rows_of(out), expected.values(), strict=True):
         assert (row["verdict"], message in row["message"]) == (verdict, True), row
         assert (row["seconds"] == "") == (verdict in ("error", "timeout"))
@@ -105,7 +102,7 @@ def test_answers_in_a_file_are_judged(tmp_path):
         "007,100,0.1,5,1e4,1,1,1,hybrid,0.7575,1,fd\n"
     )
     assert run("validate", "--input", tmp_path / "answers.csv", "--out", tmp_path / "out") == 0
-    rows = open_run(tmp_path / "out").rows.query("solver == 'file'")
+    rows = read_run(tmp_path / "out").rows.query("solver == 'file'")
     assert rows["verdict"].tolist() == ["optimal", "missed", "optimal", "invalid"]
     assert rows["family"].tolist() == ["NA", "=1+1", "007", "007"] and rows["seconds"].isna().all()
     assert rows_of(tmp_path / "out")[1]["family"] == "'=1+1"
@@ -116,7 +113,7 @@ def test_an_instance_depends_only_on_seed_family_and_index_and_its_row_holds_it(
     run("validate", "--solver", "exact", "--family", "edge", "--instances", 4, "--jobs", 1, "--out", tmp_path / "b")
     # All but the batch size, which says how the time was shared out.
     assert {row[:-2] for row in timeless(tmp_path / "b")} < {row[:-2] for row in timeless(tmp_path / "a")}
-    for row in open_run(tmp_path / "a").rows.to_dict("records"):
+    for row in read_run(tmp_path / "a").rows.to_dict("records"):
         assert solve_inner(InnerProblem(*(row[name] for name in FIELDS))).sum_rate == row["best_sum_rate"]
 
 
@@ -145,7 +142,7 @@ def test_bad_flags_exit_2_in_a_line_or_two(flags, tmp_path, capsys):
 
 
 def test_a_closed_pipe_does_not_hide_a_failed_check(tmp_path):
-    flags = ("--solver", "paper", "--family", "two-peak", "--instances", 9, "--require-optimal", "paper")
+    flags = ("--solver", "paper", "--family", "two-peak", "--instances", 9, "--require-optimal", "paper", "--jobs", 1)
     process = start("validate", *flags, "--out", tmp_path)
     process.stdout.close()
     assert "Traceback" not in process.stderr.read() and process.wait() in (1, 141)
@@ -182,12 +179,8 @@ def test_a_mishap_in_a_batch_costs_one_row(tmp_path):
         encoding="utf-8",
     )
     pairs = write_pairs(tmp_path / "pairs.csv", [4, 5, 9, 6, 7])
-    assert (
-        run(
-            "validate", "--input", pairs, "--solver", f"{tmp_path}/all.py:solve", "--jobs", 1, "--out", tmp_path / "out"
-        )
-        == 0
-    )
+    flags = "--input", pairs, "--solver", f"{tmp_path}/all.py:solve", "--jobs", 1
+    assert run("validate", *flags, "--out", tmp_path / "out") == 0
     verdicts = {row["gain_si"]: row["verdict"] for row in rows_of(tmp_path / "out")}
     assert verdicts == {"4.0": "optimal", "5.0": "optimal", "9.0": "error", "6.0": "optimal", "7.0": "optimal"}
 
@@ -197,21 +190,9 @@ def test_the_wider_columns_are_read_only_when_asked(mine, tmp_path, capsys):
     assert run("validate", "--input", path, *solvers, "--out", tmp_path / "plain") == 0
     assert "--wider-columns" in capsys.readouterr().err
     assert {row["objective"] for row in rows_of(tmp_path / "plain")} == {"sum-rate"}
-    assert (
-        run(
-            "validate",
-            "--input",
-            path,
-            *solvers,
-            "--wider-columns",
-            "--require-optimal",
-            "exact",
-            "--out",
-            tmp_path / "wider",
-        )
-        == 0
-    )
-    rows = open_run(tmp_path / "wider").rows
+    flags = "--wider-columns", "--require-optimal", "exact"
+    assert run("validate", "--input", path, *solvers, *flags, "--out", tmp_path / "wider") == 0
+    rows = read_run(tmp_path / "wider").rows
     exact, paper = (rows[rows["solver"] == name] for name in ("exact", "paper"))
     assert exact["value"].tolist() == pytest.approx(
         pd.read_csv(path)["best_value"].fillna(0).tolist(), rel=1e-6, abs=1e-6
@@ -231,10 +212,11 @@ def test_a_solver_that_knows_only_the_papers_problem_is_judged_on_the_one_posed(
     assert float(row["gap"]) == pytest.approx(-10 * math.log10(1 / 7 + 2 / 15))
 
 
-def test_a_back_end_without_its_library_is_skipped_with_the_remedy(tmp_path):
+@pytest.mark.processes
+def test_a_back_end_without_its_library_is_skipped_with_the_remedy(tmp_path, monkeypatch, capsys):
     (tmp_path / "cyipopt.py").write_text("raise ModuleNotFoundError(name='cyipopt')", encoding="utf-8")
-    hidden = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    monkeypatch.syspath_prepend(tmp_path)
     flags = ("--solver", "ipopt", "--solver", "paper", "--family", "paper", "--instances", 3, "--jobs", 1)
-    process = start("validate", *flags, "--out", tmp_path / "out", env=hidden)
-    assert "ipopt was skipped in 3 of its rows: cyipopt" in process.communicate()[0] and process.returncode == 0
+    assert run("validate", *flags, "--out", tmp_path / "out") == 0
+    assert "ipopt was skipped in 3 of its rows: cyipopt" in capsys.readouterr().out
     assert all((row["verdict"] == "skipped") == (row["solver"] == "ipopt") for row in rows_of(tmp_path / "out"))

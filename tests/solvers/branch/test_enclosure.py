@@ -9,7 +9,7 @@ from solvers.branch import programs
 from solvers.branch.enclosure import CENTRE, ERROR, HIGH, LOW, RADIUS, SLOPES, enclose
 from solvers.branch.signs import constant_roles, kinds_of
 from solvers.branch.simplex import CAP, CONSTRAINT
-from solvers.branch.task import Task
+from solvers.branch.task import SearchTask
 from solvers.compiled.jit import kernel
 from solvers.compiled.lanes import WIDTH, store
 from tests.solvers.awkward_models import AWKWARD, random_groups
@@ -57,7 +57,7 @@ class Enclosed:
 
 def task_for(graph, fixed, choice=0):
     kinds = {node: int(kinds_of(fixed[node], role)) for node, role in constant_roles(graph).items()}
-    return Task(graph, graph.outcomes[choice], kinds)
+    return SearchTask(graph, graph.outcomes[choice], kinds)
 
 
 def is_a_quirk(graph, values):

@@ -171,3 +171,11 @@ def test_oma_places_two_users_on_a_subchannel(words, power):
     else:
         np.testing.assert_allclose(found, [power])
         np.testing.assert_allclose(rates, np.log2(1 + found * [15, 7, 15]) / 2)
+
+
+@pytest.mark.parametrize("pairing", ["nested", "shifted", "adjacent", "random"])
+def test_under_a_rule_a_solver_gets_each_pair_once(pairing):
+    cells, seen = awkward_cells(3, 6, 2, selective=True), []
+    plan = solve_cell(cells, seen.append, pairing)
+    assert len(seen) == 6
+    np.testing.assert_array_equal(plan.pairs, solve_cell(cells, pairing=pairing).pairs)

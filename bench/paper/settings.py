@@ -10,7 +10,7 @@ FIG_8_FOLDER = "fig8"
 
 
 @dataclass(frozen=True)
-class Choices:
+class PaperSettings:
     marker_draws: int
     blossom_trials: int
     figure: tuple[int, ...] = FIGURES
