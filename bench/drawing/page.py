@@ -1,7 +1,9 @@
 """Drawing a stored run: the page, the summary and the figures."""
 
 import base64
-from collections.abc import Callable, Mapping
+import gc
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -41,7 +43,7 @@ def write_files(run: Run, report: Report, folder: Path, style: Path | None = Non
     """The figures, the summary and the page. `style` is a user's .mplstyle."""
     import jinja2
 
-    with house_style(style):
+    with house_style(style), _seldom_collecting():
         pictures = {name: write_figure(chart, run, folder) for name, chart in report.charts.items()}
     for name, chart in report.charts.items():
         _write_csv(folder / f"{name}.csv", chart.numbers)
@@ -58,6 +60,17 @@ def write_files(run: Run, report: Report, folder: Path, style: Path | None = Non
         report=report, sections=sections, settings=_settings(run), pictures=pictures, unfinished=unfinished_notice(run)
     )
     _write(folder / "report.html", page.lstrip())
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Figures are made of so many objects that the garbage collector would take an eighth of their time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class Picture(NamedTuple):

@@ -67,8 +67,8 @@ class _Pace:
     def note_compiling(self) -> None:
         self._compiled_at = time.monotonic()
 
-    def start(self, job: Hashable) -> None:
-        self._started_at[job] = time.monotonic()
+    def start(self, job: Hashable, at: float) -> None:
+        self._started_at[job] = at
 
     def end(self, job: Hashable, effort: float) -> None:
         if self._started_at.pop(job) <= self._compiled_at:
@@ -126,9 +126,10 @@ class _Loop:
         elif task.job is None:
             self._finish(task, task.known)
         else:
+            now = time.monotonic()
             future = self._pool.submit(task.job, task.time_limit)
             self._running[future] = task
-            self._pace.start(future)
+            self._pace.start(future, now)
 
     def _collect(self) -> bool:
         """Whether a job has ended and left room for another."""

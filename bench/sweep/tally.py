@@ -93,6 +93,8 @@ def _shortest(value: float) -> float:
 
 def _joined(blocks: Sequence[Mapping[str, Showing]], method: str) -> Measures:
     parts = [block[method].measures for block in blocks]
+    if len(parts) == 1:
+        return parts[0]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -5,11 +5,12 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import psutil
 
 from bench.cli import main
-from bench.drawing.page import Picture
+from bench.drawing.page import Picture, write_figure
 
 TIMES = ("seconds", "setup_seconds", "yardstick_seconds")
 
@@ -60,6 +61,12 @@ def run(*arguments):
         return main(list(map(str, arguments)))
     except SystemExit as stop:
         return stop.code
+
+
+def report_unrendered(folder):
+    """`report`, with its figures built though the test's other runs are undrawn."""
+    with patch.multiple("bench.drawing.page", write_figure=write_figure, save=save_nothing):
+        return run("report", folder)
 
 
 def start(command, *arguments, **options):

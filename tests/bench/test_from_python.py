@@ -51,6 +51,7 @@ def test_a_notebook_runs_the_methods_of_its_cells(tmp_path):
 
 def test_a_script_needs_no_main_guard_under_spawn(tmp_path):
     start = "import multiprocessing\nmultiprocessing.set_start_method('spawn')\nprint('once')\n"
+    start += "from bench.drawing import page\npage.write_figure = lambda *_: page.Picture('', False)\n"  # for speed
     (tmp_path / "script.py").write_text(start + STUDIES)
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, "once\n"), done.stderr

@@ -33,16 +33,16 @@ LINES = (
     "report v",
     "compare v v",
 )
-# Rendering is slow, so only the first command's figures are rendered.
+# Drawing is slow, so only the first command has figures.
 SCRIPT = """
 import json, os, sys
-from tests.bench.running import run, save_nothing
+from tests.bench.running import draw_nothing, run
 assert not hasattr(os, "fork")
 first, *rest = json.loads(sys.argv[1])
 statuses = {first: run(*first.split())}
 os.environ.pop("MPLBACKEND")
 import bench.drawing.page
-bench.drawing.page.save = save_nothing
+bench.drawing.page.write_figure = draw_nothing
 print(json.dumps(statuses | {line: run(*line.split()) for line in rest}))
 """
 

@@ -20,11 +20,9 @@ _ONLY_SHOWN = (
     *("command", "report", "charts", "curves", "figures", "cell_map"),
     *("finding", "labels", "quantities", "means", "table"),
 )
-# A docstring, a string or a comment. Only a string is kept, and is matched so that a # within it starts no comment.
-_PROSE = re.compile(
-    r"""(?:\A|(?<=:\n))\s*"{3}.*?"{3}"""
-    r"""|(?P<kept>"{3}.*?"{3}|"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*')|#[^\n]*""",
-    re.DOTALL,
+# Strings are matched so that a # within one starts no comment.
+_STRING_OR_COMMENT = re.compile(
+    r'''""".*?"""|"[^"\\\n]*(?:\\.[^"\\\n]*)*"|'[^'\\\n]*(?:\\.[^'\\\n]*)*'|#[^\n]*''', re.DOTALL
 )
 _LIBRARIES = (
     "numpy",
@@ -64,9 +62,18 @@ def code_digest(rooms: tuple[str, ...] = ()) -> str:
     digest = hashlib.sha256()
     for path in paths:
         if path.stem not in _ONLY_SHOWN or path.parent.parent != _ROOT / "bench":
-            text = _PROSE.sub(lambda found: found["kept"] or "", path.read_text(encoding="utf-8"))
+            text = _STRING_OR_COMMENT.sub(_unless_prose, path.read_text(encoding="utf-8"))
             digest.update("\n".join(filter(None, map(str.rstrip, text.splitlines()))).encode())
     return digest.hexdigest()[:16]
+
+
+def _unless_prose(found: re.Match[str]) -> str:
+    """Nothing for a comment or a docstring, which opens a file or a block, and any other string as it is."""
+    if found[0].startswith('"""'):
+        before = found.string[: found.start()].rstrip(" ")
+        if not before or before.endswith(":\n"):
+            return ""
+    return "" if found[0].startswith("#") else found[0]
 
 
 def describe() -> dict[str, Any]:

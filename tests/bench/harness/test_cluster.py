@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import distributed
@@ -21,25 +22,25 @@ from tests.bench.running import gone, lines_in, rows_of, run, start, timeless, w
 pytestmark = pytest.mark.usefixtures("undrawn")
 
 
-@pytest.fixture
-def cluster(tmp_path):
+@contextmanager
+def running_cluster(home, workers):
+    """Its address, its scheduler and its workers."""
+
     def launch(module, *flags):
         line = [sys.executable, "-m", f"distributed.cli.dask_{module}", "--host", "127.0.0.1", "--no-dashboard"]
         line += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(file), *flags]
         quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
         processes.append(subprocess.Popen(line, cwd=home, env=os.environ | {"PAUSE": "0.03"}, **quiet))
 
-    processes, home = [], tmp_path / "cluster"
-    file = home / "scheduler.json"
-    home.mkdir()
+    processes, file = [], home / "scheduler.json"
     try:
         launch("scheduler", "--port", "0")
-        for _ in range(2):
+        for _ in range(workers):
             launch("worker", "--nthreads", "1", "--no-nanny")
         wait_for(lambda: file.exists() and file.read_text(encoding="utf-8").endswith("}"))
         address = json.loads(file.read_text(encoding="utf-8"))["address"]
         with distributed.Client(address) as client:
-            client.wait_for_workers(2, timeout=90)
+            client.wait_for_workers(workers, timeout=90)
         yield address, *processes
     finally:
         for process in processes:
@@ -47,14 +48,30 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_the_rows_are_the_same_though_a_worker_is_killed_and_the_solvers_file_is_gone(cluster, mine, tmp_path, capfd):
-    address, _, worker, _ = cluster
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """For the tests that leave it whole."""
+    with running_cluster(tmp_path_factory.mktemp("cluster"), 2) as found:
+        yield found
+
+
+@pytest.fixture
+def doomed_cluster(tmp_path_factory):
+    """Starts one of so many workers, for a test that kills a part of it."""
+    with ExitStack() as stack:
+        yield lambda workers: stack.enter_context(running_cluster(tmp_path_factory.mktemp("cluster"), workers))
+
+
+def test_the_rows_are_the_same_though_a_worker_is_killed_and_the_solvers_file_is_gone(
+    doomed_cluster, mine, tmp_path, capfd
+):
+    address, _, worker, _ = doomed_cluster(2)
     solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1))  # the solver calls `exact`, and has no time to compile it
     solver = "from mine import *\ndef solve(pair): time.sleep(float(os.getenv('PAUSE', 0))); return by_trait(pair)"
     (tmp_path / "main.py").write_text(solver, encoding="utf-8")
     pairs = write_pairs(tmp_path / "pairs.csv", [*range(1, 60), 102, 104, 105, 4])
     flags = ("--input", pairs, "--solver", "paper", "--solver", f"{tmp_path}/main.py:solve", "--time-limit", 1.5)
-    assert run("validate", *flags, "--out", tmp_path / "local") == 0
+    assert run("validate", *flags, "--jobs", 1, "--out", tmp_path / "local") == 0
 
     with ThreadPoolExecutor(1) as thread:
         status = thread.submit(run, "validate", *flags, "--scheduler", address, "--out", tmp_path / "remote")
@@ -68,7 +85,7 @@ def test_the_rows_are_the_same_though_a_worker_is_killed_and_the_solvers_file_is
     assert {"error", "timeout", "optimal"} <= {row["verdict"] for row in rows_of(tmp_path / "remote")}
 
 
-def test_paper_and_scaling_give_the_same_numbers_on_a_cluster(cluster, tmp_path):
+def test_paper_and_scaling_give_the_same_numbers_on_a_cluster(cluster, tmp_path, quick):
     for flags in (
         ("paper", "--figure", 6, "--trials", 45_000, "--points", 2),
         ("scaling", "--solver", "paper", "--max-users", 6),
@@ -81,7 +98,7 @@ def test_paper_and_scaling_give_the_same_numbers_on_a_cluster(cluster, tmp_path)
     ).read_text(encoding="utf-8")
 
 
-def test_a_sweeps_method_and_channel_travel_to_the_cluster(cluster, theirs, tmp_path, monkeypatch):
+def test_a_sweeps_method_and_channel_travel_to_the_cluster(cluster, theirs, tmp_path, monkeypatch, quick):
     flags = ("sweep", "--pairing", f"{theirs}:shuffled", "--channel", f"{theirs}:marked", "--over", "users", 4)
     flags += ("--trials", 20, "--no-baselines", "--jobs", 1)
     assert run(*flags, "--out", tmp_path / "local") == 0
@@ -112,8 +129,8 @@ def test_a_sweeps_method_and_channel_travel_to_the_cluster(cluster, theirs, tmp_
 
 
 @pytest.mark.parametrize("victim", ["client", "scheduler"])
-def test_a_hung_solve_ends_with_the_run(victim, cluster, mine, tmp_path):
-    address, scheduler, *_ = cluster
+def test_a_hung_solve_ends_with_the_run(victim, cluster, doomed_cluster, mine, tmp_path):
+    address, scheduler, *_ = cluster if victim == "client" else doomed_cluster(1)
     mark = tmp_path / "mark"
     flags = ("--solver", f"{mine}:stuck[mark='{mark}']", "--family", "paper", "--instances", 1, "--time-limit", 0)
     process = start("validate", *flags, "--scheduler", address, "--out", tmp_path / "out")
@@ -125,13 +142,12 @@ def test_a_hung_solve_ends_with_the_run(victim, cluster, mine, tmp_path):
     wait_for(lambda: all(gone(int(pid)) for pid in mark.read_text(encoding="utf-8").split()), 60)
 
 
-def test_a_workers_own_worker_ends_with_the_dask_worker(cluster, tmp_path):
-    address, _, *workers = cluster
+def test_a_workers_own_worker_ends_with_the_dask_worker(doomed_cluster, tmp_path):
+    address, _, worker = doomed_cluster(1)
     with distributed.Client(address) as client:
         _task = client.submit(hang, 2, tmp_path / "mark")
         wait_for((tmp_path / "mark").exists)
-        for worker in workers:
-            worker.kill()
+        worker.kill()
     wait_until_gone(tmp_path / "mark")
 
 

@@ -2,10 +2,11 @@ import json
 import os
 import resource
 import signal
+from unittest.mock import patch
 
 import pytest
 
-from tests.bench.running import gone, lines_in, run, start, timeless, wait_for
+from tests.bench.running import draw_nothing, gone, lines_in, report_unrendered, run, start, timeless, wait_for
 
 FLAGS = ("--family", "paper", "--mode", "hd", "--instances", 40, "--solver", "paper")
 PAUSING = """
@@ -21,13 +22,22 @@ def interruptible():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    """Its flags and its folder."""
+    home = tmp_path_factory.mktemp("unbroken")
+    (home / "pausing.py").write_text(PAUSING, encoding="utf-8")
+    flags = (*FLAGS, "--solver", f"{home}/pausing.py:solve")
+    with patch("bench.drawing.page.write_figure", draw_nothing):
+        assert run("validate", *flags, "--jobs", 1, "--out", home / "whole") == 0
+    return flags, home / "whole"
+
+
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL, "full disk"])
-def test_a_broken_run_resumes_to_the_rows_of_an_unbroken_one(how, tmp_path):
-    (tmp_path / "pausing.py").write_text(PAUSING, encoding="utf-8")
-    flags, out = (*FLAGS, "--solver", f"{tmp_path}/pausing.py:solve"), tmp_path / "broken"
-    assert run("validate", *flags, "--out", tmp_path / "whole") == 0
+def test_a_broken_run_resumes_to_the_rows_of_an_unbroken_one(how, unbroken, tmp_path):
+    (flags, whole), out = unbroken, tmp_path / "broken"
     if how == "full disk":
-        size = (tmp_path / "whole" / "results.csv").stat().st_size // 4
+        size = (whole / "results.csv").stat().st_size // 4
         process = start(
             "validate", *flags, "--out", out, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
         )
@@ -42,28 +52,19 @@ def test_a_broken_run_resumes_to_the_rows_of_an_unbroken_one(how, tmp_path):
         file.write('paper-39,paper,"torn')
     kept = (out / "results.csv").read_bytes().rpartition(b"\n")[0]
 
-    assert run("report", out) == 0
+    assert report_unrendered(out) == 0
     assert "This run is unfinished" in (out / "report.html").read_text(encoding="utf-8")
     assert run("validate", *flags, "--out", out, "--resume", "--jobs", 3) == 0
-    assert timeless(out) == timeless(tmp_path / "whole")
+    assert timeless(out) == timeless(whole)
     assert (out / "results.csv").read_bytes().startswith(kept)
     assert "This run is unfinished" not in (out / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_one_writer_at_a_time_and_no_worker_outlives_it(how, mine, tmp_path, capsys):
+def test_one_writer_at_a_time_and_no_worker_outlives_it(how, mine, tmp_path, capsys, quick):
     mark = tmp_path / "mark"
-    flags = (
-        *FLAGS,
-        "--solver",
-        f"{mine}:stuck[mark='{mark}']",
-        "--time-limit",
-        0,
-        "--jobs",
-        1,
-        "--out",
-        tmp_path / "out",
-    )
+    flags = (*FLAGS, "--solver", f"{mine}:stuck[mark='{mark}']", "--time-limit", 0)
+    flags += ("--jobs", 1, "--out", tmp_path / "out")
     process = start("validate", *flags, preexec_fn=interruptible)
     try:
         wait_for(mark.exists)
@@ -75,7 +76,7 @@ def test_one_writer_at_a_time_and_no_worker_outlives_it(how, mine, tmp_path, cap
     wait_for(lambda: all(gone(int(pid)) for pid in mark.read_text(encoding="utf-8").split()), 10)
 
 
-def test_refusals_name_the_difference_and_change_nothing(mine, tmp_path, capsys):
+def test_refusals_name_the_difference_and_change_nothing(mine, tmp_path, capsys, quick):
     out = tmp_path / "out"
     flags = ("validate", *FLAGS, "--solver", f"{mine}:honest", "--out", out)
     assert run(*flags) == 0
@@ -107,12 +108,12 @@ def test_refusals_name_the_difference_and_change_nothing(mine, tmp_path, capsys)
         ("paper", "--figure", 9, "--figure", 6, "--trials", 300, "--points", 2),
     ],
 )
-def test_the_other_commands_resume_from_any_byte(flags, tmp_path):
+def test_the_other_commands_resume_from_any_byte(flags, tmp_path, quick):
     assert run(*flags, "--out", tmp_path) == 0
     whole, results = timeless(tmp_path), tmp_path / "results.csv"
     for kept in (0.01, 0.6):
         results.write_bytes(results.read_bytes()[: int(kept * results.stat().st_size)])
-        assert run("report", tmp_path) == 0
+        assert report_unrendered(tmp_path) == 0
         assert run(*flags, "--out", tmp_path, "--resume") == 0
         assert timeless(tmp_path) == whole
 
@@ -125,7 +126,7 @@ def test_the_other_commands_resume_from_any_byte(flags, tmp_path):
         (("paper", "--trials", 50, "--points", 2), {"--figure": (6, 5)}),
     ],
 )
-def test_a_repeated_flag_may_come_in_another_order(flags, lists, tmp_path):
+def test_a_repeated_flag_may_come_in_another_order(flags, lists, tmp_path, quick):
     def given(step):
         return [word for flag, values in lists.items() for value in values[::step] for word in (flag, value)]
 

@@ -77,5 +77,10 @@ def test_a_workers_start_imports_no_heavy_library(worker):
     assert "bench" in modules and not {"numba", "pandas", "scipy", "matplotlib", "psutil"} & set(modules)
 
 
+def test_a_sweeps_worker_imports_nothing_that_only_a_report_needs(worker):
+    modules = worker.call(partial(eval, "__import__('bench.sweep.chunks') and list(__import__('sys').modules)"), 0)
+    assert "bench.sweep.tally" in modules and not {"pandas", "scipy", "matplotlib", "rich"} & set(modules)
+
+
 def test_a_crash_on_windows_is_named():
     assert describe_status(3221225477) == "the method's process crashed: access violation (0xC0000005)"

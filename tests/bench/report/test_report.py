@@ -58,7 +58,7 @@ def test_the_report_comes_from_the_stored_rows_alone(folder, tmp_path):
 
 
 @pytest.mark.parametrize("stored", sorted(FORMATS.glob("*/*")), ids=lambda path: f"{path.parent.name}-{path.name}")
-@pytest.mark.usefixtures("undrawn")
+@pytest.mark.usefixtures("unrendered")
 def test_runs_of_every_released_format_open_whole(stored, tmp_path):
     copy = shutil.copytree(stored, tmp_path / "run")
     opened = read_run(copy)

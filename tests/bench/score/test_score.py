@@ -49,6 +49,7 @@ def test_a_sets_own_labels_score_as_optimal(tmp_path, capsys):
     )
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_bad_pairing_costs_its_cell_and_a_bad_point_its_pair(own_cells, tmp_path):
     cells, path = own_cells
     best = solve_cell(cells, pairing="blossom")

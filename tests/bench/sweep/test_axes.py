@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 
 from bench import run_score, run_sweep
+from bench.harness.execution import guests
+from bench.harness.execution.method import Method
+from bench.harness.execution.own_code import Code
 from problems import draw_cells
 from problems.models.own import load_model
 from solvers import solve_cell
+from tests.bench.in_process import InProcessWorker
 from tests.bench.running import run
 
 pytestmark = pytest.mark.usefixtures("quick")
@@ -71,6 +75,25 @@ def test_a_built_in_solver_a_channel_and_a_model_have_options_too(options):
         "optimum",
         *(f"exact/{name}" for name in ("hungarian", "nested", "adjacent", "random")),
     ]
+
+
+@pytest.mark.parametrize(("is_users", "workers"), [(False, 1), (True, 3)])
+def test_only_a_users_solver_gets_a_worker_for_each_value_of_its_option(is_users, workers, monkeypatch):
+    def flat(pair, starts):
+        return 0.9, 0.0
+
+    def counted(*arguments):
+        started.append(InProcessWorker())
+        return started[-1]
+
+    started, code = [], Code.gather(flat if is_users else "slsqp")
+    methods = [Method.of(code.with_options(starts=starts), "nested") for starts in (1, 2, 3)]
+    monkeypatch.setattr("bench.harness.execution.runner.Worker", counted)
+    try:
+        assert not any(guests.ask(method, draw_cells("paper", 2, 1), 0, 0, 10).failures for method in methods)
+    finally:
+        guests.dismiss()
+    assert len(started) == workers
 
 
 def test_a_bare_flag_is_the_flag_and_a_prefix_says_whose_option_is_meant(options, tmp_path):

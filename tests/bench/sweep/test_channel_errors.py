@@ -64,7 +64,7 @@ def test_a_planned_pair_breaks_no_more_often_than_the_target(channel, error, tar
     assert target / 20 < service.broken.sum() / service.planned.sum() <= target
 
 
-@pytest.mark.usefixtures("quick")
+@pytest.mark.usefixtures("quick", "unrendered")
 def test_a_tiny_error_breaks_two_thirds_of_the_optimums_pairs(tmp_path, capsys):
     flags = ("--channel", "paper", "--over", "csi-error", 0, 0.001, 0.1, "--by", "outage-target", 1, 0.1)
     assert run("sweep", *flags, "--jobs", 1, "--out", tmp_path) == 0

@@ -42,7 +42,6 @@ def test_a_point_with_many_digits_reads_back_as_it_was(tmp_path):
     assert sweep(tmp_path, *flags, "--resume")["trials"].tolist() == [3, 3]
 
 
-@pytest.mark.processes
 def test_compare_refuses_a_channel_that_has_changed(theirs, tmp_path, capsys):
     for name in ("marked", "stronger"):
         sweep(tmp_path / name, "--over", "users", 4, "--trials", 5, "--no-baselines", "--channel", f"{theirs}:marked")
@@ -158,8 +157,9 @@ def test_crashes_at_the_end_of_a_block_do_not_count_against_the_next(tmp_path, m
     assert [list(answers.failures) for answers in blocks] == [[2], [0]]
 
 
-@pytest.mark.processes
-def test_a_channel_that_ignores_rng_is_repeatable_or_refused(tmp_path, capsys):
+@pytest.fixture
+def rng_ignored(tmp_path):
+    """The flags of a small sweep, and a file of channels that do not draw from their argument."""
     (tmp_path / "c.py").write_text(
         "import numpy as np\n"
         "def drawn(f, n, k): return f(9, (k, n)), f(4, (k, n, n)), f(1, (k, n))\n"
@@ -167,11 +167,20 @@ def test_a_channel_that_ignores_rng_is_repeatable_or_refused(tmp_path, capsys):
         "def spawned(rng, n, k): return drawn(rng.spawn(1)[0].exponential, n, k)\n"
         "def own(rng, n, k): return drawn(np.random.default_rng().exponential, n, k)\n"
     )
-    flags, channel = ("--over", "users", 4, "--trials", 5, "--no-baselines", "--channel"), f"{tmp_path}/c.py"
+    return ("--over", "users", 4, "--trials", 5, "--no-baselines", "--channel"), f"{tmp_path}/c.py"
+
+
+@pytest.mark.processes
+def test_a_channel_that_draws_from_numpys_own_generator_is_repeatable(rng_ignored, tmp_path):
+    flags, channel = rng_ignored
     summary, state = sweep(tmp_path, *flags, f"{channel}:shared"), np.random.get_state()[1:3]
     best = solve_cell(draw_cells(f"{channel}:shared", 4, 5), pairing="blossom")
     assert summary.loc["optimum", "sum_rate"] == approx(best.sum_rate.mean())
     np.testing.assert_equal(np.random.get_state()[1:3], state)
+
+
+def test_a_channel_that_makes_a_generator_is_refused_unless_it_is_spawned(rng_ignored, tmp_path, capsys):
+    flags, channel = rng_ignored
     assert run("sweep", *flags, f"{channel}:spawned", "--out", tmp_path / "spawned") == 0
     assert run("sweep", *flags, f"{channel}:own", "--out", tmp_path / "own") == 2
     assert "draw from rng" in capsys.readouterr().err
@@ -225,6 +234,7 @@ def test_the_worst_cell_comes_back_from_its_line(theirs, tmp_path, capsys, chann
     assert drawn["partner"].to_numpy()[own.pairs[:, 0]].tolist() == own.pairs[:, 1].tolist()
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_each_objective_has_its_own_value_and_unit(theirs, tmp_path, capsys):
     objectives = ("sum-rate", "max-min", "min-power")
     flags = ("--by", "objective", *objectives, "--fallback", "alone", "--r-min-weak", 1.5, "--users", 6, "--trials", 40)
