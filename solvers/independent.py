@@ -22,7 +22,7 @@ from solvers.results import Plan, Solutions, joined, served_in_rows
 if TYPE_CHECKING:
     from solvers.pairing.contract import Pairing
 
-_ROUNDING = 1e-3  # bit/s/Hz
+_ROUNDING = 1e-3  # bit/s/Hz: a smaller shortfall may come of an answer with too few digits
 
 
 class Independent(CellKind):

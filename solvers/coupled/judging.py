@@ -19,7 +19,7 @@ from solvers.judging.assessment import Assessment, Proposal, is_met, proposal_of
 from solvers.registry import backend_for
 from solvers.results import Plan, Solutions, served_in_rows
 
-_DEAR = 2.0**40
+_DEAR = 2.0**40  # a unit for the relay's power, beside which the base station's costs nothing
 
 
 def plan_by(cells: Cell, pairs: Indices, backend: Backend) -> Plan:

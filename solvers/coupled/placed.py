@@ -22,7 +22,7 @@ class Placed(RankedCells):
     def __init__(
         self, ranked: RankedCells, one: Ranks, other: Ranks, subchannel: Indices, power: Numbers | None = None
     ) -> None:
-        vars(self).update(vars(ranked))
+        vars(self).update(vars(ranked))  # the cells are not ranked again
         shape = np.broadcast_shapes((self.count, 1), one.shape, subchannel.shape)
         high, low = np.broadcast_to(np.maximum(one, other), shape), np.broadcast_to(np.minimum(one, other), shape)
         self.lone, self.swapped = self.is_lone(low), np.zeros(shape, bool)
@@ -38,6 +38,7 @@ class Placed(RankedCells):
         self.problems: InnerProblem = unchecked(**vars(super().pairs(self.strong, self.weak)) | changes)
 
     def pairs(self, strong: Ranks, weak: Ranks) -> InnerProblem:
+        """It is only ever asked for its own pairs, which have their subchannels' gains and their powers."""
         return self.problems
 
     def solved(self, backend: Backend) -> Subchannels:

@@ -20,7 +20,7 @@ _FIELDS = [
     ("first", np.uint16),
     ("second", np.uint16),
     ("subchannel", np.uint16),
-    ("bulk", np.uint8),  # its size, which is a name that NumPy keeps
+    ("bulk", np.uint8),  # its size; NumPy keeps the name `size` for itself
     ("banned", np.bool_),
 ]
 COLUMN = np.dtype((np.record, _FIELDS), align=True)

@@ -20,6 +20,7 @@ from tests.solvers.model_cases import GAP, example, group_cases, is_right
 each_solver = pytest.mark.parametrize("solver", ["slsqp", "sca", "ipopt", "scip"])
 each_awkward = pytest.mark.parametrize("own", AWKWARD, ids=lambda own: own.name)
 EXAMPLES = ("cooperative", "harvest", "three", "uplink")
+MODERATE = (0.5, 4)  # the decades of the gains
 
 
 def only_programme(group):
@@ -33,9 +34,8 @@ def random_points(own, count):
 
 
 @cache
-def with_reference(own, decades=(0.5, 4)):
-    groups = random_groups(own, 3, decades)
-    return groups, solve_inner(groups, "branch")
+def solved(own, decades, solver):
+    return solve_inner(random_groups(own, 3, decades), solver)
 
 
 @each_solver
@@ -53,17 +53,16 @@ def test_a_seeded_part_of_the_cases(solver, name):
 @each_solver
 @each_awkward
 def test_awkward_models_end_where_branch_does(solver, own):
-    groups, best = with_reference(own)
-    found = solve_inner(groups, solver)
+    best, found = solved(own, MODERATE, "branch"), solved(own, MODERATE, solver)
     assert best.feasible.any() and (found.feasible == best.feasible).all()
     np.testing.assert_allclose(found.value, best.value, rtol=GAP)
 
 
 @pytest.mark.parametrize("own", [*AWKWARD, *map(example, EXAMPLES)], ids=lambda own: own.name)
-@pytest.mark.parametrize("decades", [(0.5, 4), (3, 9)])
+@pytest.mark.parametrize("decades", [MODERATE, (3, 9)])
 def test_scips_bound_never_contradicts_branch(own, decades):
-    groups, best = with_reference(own, decades)
-    excess = own.objective.sense * (solve_inner(groups, "scip").upper_bound - best.value)
+    best = solved(own, decades, "branch")
+    excess = own.objective.sense * (solved(own, decades, "scip").upper_bound - best.value)
     assert (excess >= -1e-7 * abs(best.value))[best.feasible].all()
     if decades[1] < 7:
         assert (excess <= 1e-3 * abs(best.value))[best.feasible].all()

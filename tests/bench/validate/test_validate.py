@@ -1,6 +1,8 @@
 import json
 import math
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -10,11 +12,19 @@ from bench.harness.storage.reader import read_run
 from problems import InnerProblem
 from problems.models.cooperative.pair import FIELDS
 from solvers import solve_inner
-from tests.bench.running import rows_of, run, start, timeless, write_pairs
+from tests.bench.running import rows_of, run, timeless, write_pairs
 from tests.reference import PAIRS_CSV
 
 pytestmark = pytest.mark.usefixtures("quick")
 ROOT = Path(__file__).parents[3]
+UNDRAWN = """
+import sys
+from bench.cli import main
+from bench.drawing import page
+from tests.bench.running import draw_nothing
+page.write_figure = draw_nothing
+sys.exit(main())
+"""
 
 
 @pytest.mark.processes
@@ -143,7 +153,8 @@ def test_bad_flags_exit_2_in_a_line_or_two(flags, tmp_path, capsys):
 
 def test_a_closed_pipe_does_not_hide_a_failed_check(tmp_path):
     flags = ("--solver", "paper", "--family", "two-peak", "--instances", 9, "--require-optimal", "paper", "--jobs", 1)
-    process = start("validate", *flags, "--out", tmp_path)
+    line = [sys.executable, "-c", UNDRAWN, "validate", *map(str, flags), "--out", tmp_path]
+    process = subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, cwd=ROOT)
     process.stdout.close()
     assert "Traceback" not in process.stderr.read() and process.wait() in (1, 141)
 
