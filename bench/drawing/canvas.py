@@ -194,27 +194,21 @@ def shown_figure(users_style: Path | None) -> "Figure":
 
 def save(figure: "Figure", stem: Path) -> None:
     """Write `stem`.pdf and `stem`.png. Pillow frees the interpreter, so the PNG is packed while the PDF is drawn."""
+    import matplotlib
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    with warnings.catch_warnings(), ThreadPoolExecutor(1) as thread:
+    no_default_engine = matplotlib.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False})
+    with no_default_engine, warnings.catch_warnings(), ThreadPoolExecutor(1) as thread:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         canvas = FigureCanvasAgg(figure)
         figure.set_dpi(_PNG_DPI)
-        _fix_layout(figure)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)  # with any, even "none", each `savefig` would draw the figure twice
         figure.savefig(io.BytesIO(), format="raw", dpi=_PNG_DPI)
         packing = thread.submit(_save_png, np.array(canvas.buffer_rgba()), f"{stem}.png")
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
         packing.result()
-
-
-def _fix_layout(figure: "Figure") -> None:
-    """Lay it out for the last time. With any layout engine, even "none", `savefig` draws a figure twice."""
-    import matplotlib
-
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-    with matplotlib.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
-        figure.set_layout_engine(None)
 
 
 def _save_png(pixels: np.ndarray, path: str) -> None:

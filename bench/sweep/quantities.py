@@ -165,7 +165,7 @@ def unproven_words(means: Means, lines: pd.DataFrame) -> str:
         distance = f"{gap:.2g} {gap_unit(means, objective) or 'of the value'}"
         text += f" In the rest, the bound for as many users lies {distance} beyond the best plan known, on average."
     if unbounded := trials - proven - bounded:
-        text += f" There is no bound in {unbounded:,.0f} of them."
+        text += f" No bound is known for {unbounded:,.0f} of the {trials:,.0f} cells."
     return text
 
 

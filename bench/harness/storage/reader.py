@@ -95,9 +95,6 @@ def read_run(folder: Path) -> Run:
     return Run(folder, record, migrated_rows(record, read_rows(folder)))
 
 
-open_run = read_run
-
-
 def read_record(folder: Path) -> dict[str, Any]:
     path = folder / RUN_FILE
     if not path.is_file():

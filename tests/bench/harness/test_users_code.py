@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -112,7 +113,8 @@ def test_a_function_keeps_its_neighbour_beside_a_file_with_another(tmp_path, mon
     assert not answers.failures and (answers.plan.alpha == 0.7).all()
 
 
-def test_a_pickle_whose_class_is_nowhere_gets_the_remedy(quick):
+def test_a_pickle_whose_class_is_nowhere_gets_the_remedy(quick, monkeypatch):
+    monkeypatch.setitem(sys.modules, "__main__", ModuleType("__main__"))  # as in a worker, however pytest was started
     answers = guests.ask(Method.of("exact", lambda cell: pickle.loads(b"c__main__\nNowhere\n.")), CELLS, 0, 0, 10)
     assert "define or import that class in the file of your method" in answers.failures[0].message
 

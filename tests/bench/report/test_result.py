@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from pytest import approx
 
 from bench import open_run, run_score, run_sweep
-from bench.drawing.canvas import Sheet, read_style
+from bench.drawing.canvas import Sheet, read_style, save
 from bench.sweep.cell_map import draw_cell
 from bench.sweep.labels import method_labels
 from problems import draw_cells
@@ -126,6 +126,17 @@ def test_a_users_style_lies_over_ours(tmp_path):
         (tmp_path / "mine.mplstyle").write_text(wrong)
         with pytest.raises(ValueError, match="--style"):
             read_style(tmp_path / "mine.mplstyle")
+
+
+def test_a_style_that_asks_for_another_layout_moves_no_panel_of_a_saved_figure(tmp_path):
+    def saved(settings):
+        with matplotlib.rc_context(settings):
+            figure = Figure((2, 1), layout="constrained")
+            figure.subplots().set_xlabel("Power")
+            save(figure, tmp_path / "figure")
+        return [(tmp_path / f"figure.{ending}").read_bytes() for ending in ("png", "pdf")]
+
+    assert saved({"figure.autolayout": True}) == saved({})
 
 
 def test_labels_are_as_short_as_tells_methods_apart():

@@ -14,6 +14,7 @@ from bench.sweep import contenders
 from problems import draw_cells
 from problems.models.own import load_model
 from solvers import solve_cell
+from tests.solvers.awkward_models import unprovable
 
 pytestmark = pytest.mark.usefixtures("quick")
 MODELS = Path(__file__).parents[3] / "examples" / "models"
@@ -107,3 +108,10 @@ def test_an_optimum_that_is_not_proven_is_never_shown_as_one(monkeypatch):
     assert words in run.plot("users_served").figure.get_suptitle()
     remarks = " ".join(run.report.remarks)
     assert "exact/hungarian did better than the best plan known" in remarks and "fault" not in remarks
+
+
+def test_a_model_whose_optimum_cannot_be_proven_has_only_a_best_known_plan():
+    run = run_sweep(model=unprovable, channel="paper", over=("r_min", [0, 0.5]), users=2, trials=2, no_baselines=True)
+    assert run.summary["proven"].tolist() == [0, 0] and set(run.summary["label"]) == {"Best known"}
+    assert "optimum" not in run.finding and "No bound is known for 2 of the 2 cells." in run.latex()
+    assert any("No bound is known for 4 of the 4 cells." in text for text in run.report.remarks)
