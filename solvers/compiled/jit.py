@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from types import FunctionType, ModuleType
 from typing import Any
@@ -15,6 +15,7 @@ from solvers.compiled import cache, notice
 # Why no kernel can be built, once that is known.
 failure: Exception | None = None
 _compiling = threading.RLock()
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _registered: set[Callable[..., Any]] = set()
 
 
@@ -31,6 +32,8 @@ def giving_up_on_failure() -> Iterator[None]:
 with giving_up_on_failure():
     import numba
     from numba.extending import overload
+
+    from solvers.compiled import helpers
 
 # A child forked while another thread compiles would otherwise inherit locks that nobody releases.
 if hasattr(os, "register_at_fork"):
@@ -49,7 +52,7 @@ class Kernel:
         self.function = function
         if not failure:
             with giving_up_on_failure(), _jit_enabled():
-                self.dispatcher = cache.cached_on_disk(partial(numba.njit, nogil=True, error_model="numpy"), function)
+                self.dispatcher = cache.cached_on_disk(partial(numba.njit, nogil=True, **_OPTIONS), function)
                 self.dispatcher.compile = self._compile
 
     def __call__(self, *arguments: Any) -> Any:
@@ -148,20 +151,10 @@ def _jit_enabled() -> Iterator[None]:
             config.DISABLE_JIT = disabled
 
 
-def _without_counts() -> dict[str, bool]:
-    """Counts of references to arrays are atomic, and threads would queue for them. The option is private."""
-    with suppress(ImportError):
-        from numba.core.cpu import CPUTargetOptions
-
-        if hasattr(CPUTargetOptions, "_nrt"):
-            return {"_nrt": False}
-    return {}
-
-
 def _register(function: Callable[..., Any], body: Callable[..., Any], allocates: bool = False, **options: bool) -> Any:
     if not failure and function not in _registered:
         _registered.add(function)
-        chosen: Any = {"error_model": "numpy", **options, **({} if allocates else _without_counts())}
+        chosen = {**_OPTIONS, **options, **helpers.options(allocates)}
         overload(function, jit_options=chosen, strict=False)(lambda *arguments, **named: body)
     return function
 

@@ -24,7 +24,7 @@ _NO_POINTS = (np.empty(0), np.empty(0))
 # What ranking a chosen pair and writing its plan cost, in pair solves.
 _WORK_PER_PAIR = 6
 
-cache.usually_needed += [match_ranks, plan_cells, assign_halves, follow_rule]
+cache.usually_needed += [match_ranks, plan_cells, assign_halves, order_rows, follow_rule]
 
 
 class _NoPairing(Exception):
