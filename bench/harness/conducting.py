@@ -17,6 +17,8 @@ from solvers.compiled import notice
 
 Finished = TypeVar("Finished")
 
+_LONG_JOB_SECONDS = 10.0  # beside which the start of a worker does not count
+
 
 class Placement(NamedTuple):
     """Where a study runs and is stored. None of it changes the rows."""
@@ -57,31 +59,37 @@ def conduct(study: Study, place: Placement, progress: Progress, finish: Callable
 
 
 class _Pace:
-    """How fast effort is spent. It is measured anew after each job that may have waited for the compiler."""
+    """How fast effort is spent. It is measured anew after each job that was running while something was set up.
+
+    That is whenever a kernel is compiled, and until the first job has ended, for it also had to start its worker.
+    """
 
     def __init__(self) -> None:
         self._since, self._spent = time.monotonic(), 0.0
-        self._compiled_at = -math.inf
+        self._last_set_up = -math.inf
         self._started_at: dict[Hashable, float] = {}
 
-    def note_compiling(self) -> None:
-        self._compiled_at = time.monotonic()
+    def note_set_up(self) -> None:
+        self._last_set_up = time.monotonic()
 
     def start(self, job: Hashable, at: float) -> None:
         self._started_at[job] = at
 
     def end(self, job: Hashable, effort: float) -> None:
-        if self._started_at.pop(job) <= self._compiled_at:
-            self._since, self._spent = time.monotonic(), 0.0
+        now, started = time.monotonic(), self._started_at.pop(job)
+        is_first = self._last_set_up == -math.inf and not self._spent
+        if is_first and now - started < _LONG_JOB_SECONDS:
+            self.note_set_up()
+        if started < self._last_set_up:
+            self._since, self._spent = now, 0.0
         else:
             self._spent += effort
 
     def seconds_per_effort(self, effort_left: float) -> float | None:
         seconds = time.monotonic() - self._since
-        is_waiting = any(started <= self._compiled_at for started in self._started_at.values())
-        # At first the time is mostly set-up, which says nothing of the pace.
+        is_setting_up = any(started < self._last_set_up for started in self._started_at.values())
         is_telling = self._spent > 0.02 * effort_left or seconds > 60
-        return seconds / self._spent if self._spent and is_telling and not is_waiting else None
+        return seconds / self._spent if self._spent and is_telling and not is_setting_up else None
 
 
 @contextmanager
@@ -112,7 +120,7 @@ class _Loop:
 
     def run(self) -> None:
         tasks = self._study.tasks()
-        with _told_of_compiling(self._pace.note_compiling):
+        with _told_of_compiling(self._pace.note_set_up):
             while (task := self._again.popleft() if self._again else next(tasks, None)) or self._running:
                 if task:
                     self._start(task)

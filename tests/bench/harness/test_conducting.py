@@ -21,6 +21,8 @@ class OneSecond(Chunk):
         return [(self.trials.start,)]
 
     def rows(self):
+        if self.trials.start == 0:  # its worker starts
+            CLOCK.now += 3
         if self.compiles:
             CLOCK.now += 1
             notice.on_compiling()
@@ -42,7 +44,7 @@ class TenSeconds(TrialStudy):
 
 
 @pytest.mark.parametrize("compiling", [None, 0, 4])
-def test_the_time_left_does_not_count_compiling(compiling, tmp_path, monkeypatch, quick):
+def test_the_time_left_counts_neither_starting_nor_compiling(compiling, tmp_path, monkeypatch, quick):
     def progress(done, planned, seconds_left):
         estimates.setdefault(done, seconds_left)
 
@@ -50,6 +52,6 @@ def test_the_time_left_does_not_count_compiling(compiling, tmp_path, monkeypatch
     monkeypatch.setattr(conducting, "time", SimpleNamespace(monotonic=lambda: CLOCK.now))
     monkeypatch.setattr(notice, "on_compiling", lambda: told.append(True))
     conduct(TenSeconds(compiling), Placement(tmp_path), progress, str)
-    unknown = {0} if compiling is None else {0, compiling + 1}
+    unknown = {0, 1} if compiling is None else {0, 1, compiling + 1}
     assert estimates == {done: None if done in unknown else 10 - done for done in range(11)}
     assert len(told) == (compiling is not None)
