@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bench.harness.storage.csv_text import Row
 from bench.harness.study import Key
 from bench.harness.trials import Chunk
-from bench.sweep.contenders import Block, Contender, Field, Played, Replay, Rules
+from bench.sweep.contenders import Block, Field, Rules
 from bench.sweep.contest import Showing, contest
 from bench.sweep.points import Point
 from bench.sweep.tally import KEY, row_names, score_rows, sweep_row
@@ -27,6 +27,8 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True)
 class StageChunk(Chunk):
+    """Some trials of a `sweep`, at the points of one stage."""
+
     stage: Stage
 
     def keys(self) -> list[Key]:
@@ -48,23 +50,18 @@ class StageChunk(Chunk):
         for first in self.trials[::size]:
             sample = population.source.sample(first, min(size, self.trials.stop - first))
             block = Block(*population.cells(sample), first)
-            outcomes: dict[Contender, Played] = {}
+            # A contender that is the same at several points plays once.
+            everyone = dict.fromkeys(each for _, field in fields for each in field.contenders)
+            outcomes = {each: each.play(block, rules) for each in everyone}
             for of_point, (_, field) in zip(showings, fields, strict=True):
-                of_point.append(contest(_replayed(field, block, rules, outcomes), block, rules))
+                plays = {each.name: outcomes[each] for each in field.contenders}
+                of_point.append(contest(plays, field.featured, block, rules))
         return [
             dict(zip(KEY, (method, against, point.x, point.by, self.trials.start), strict=True))
             | sweep_row(model_of(block.true).objective, of_point, method, against)
             for of_point, (point, field) in zip(showings, fields, strict=True)
             for method, against in row_names(**field.record())
         ]
-
-
-def _replayed(field: Field, block: Block, rules: Rules, outcomes: dict[Contender, Played]) -> Field:
-    """A contender that is the same at several points plays once."""
-    for each in field.contenders:
-        if each not in outcomes:
-            outcomes[each] = each.play(block, rules)
-    return field._replace(contenders=[Replay(each.name, outcomes[each]) for each in field.contenders])
 
 
 @dataclass(frozen=True)
@@ -79,4 +76,5 @@ class CellChunk(Chunk):
         return [(cell, each.name) for each in self.field.contenders for cell in self.trials]
 
     def rows(self) -> list[Row]:
-        return score_rows(contest(self.field, self.block, self.rules), self.trials)
+        plays = {each.name: each.play(self.block, self.rules) for each in self.field.contenders}
+        return score_rows(contest(plays, self.field.featured, self.block, self.rules), self.trials)

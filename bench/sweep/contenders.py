@@ -98,16 +98,6 @@ class Oma(Contender):
         return Played(service, np.full(block.true.shape, seconds / len(service.rates)))
 
 
-@dataclass(frozen=True)
-class Replay(Contender):
-    """One that has played this block already."""
-
-    outcome: Played
-
-    def play(self, block: Block, rules: Rules) -> Played:
-        return self.outcome
-
-
 def played(block: Block, answers: Answers) -> Played:
     true, handed, plan = block.true, block.handed, answers.plan
     service = as_planned(true, plan) if handed is true else applied(true, handed, plan)

@@ -1,12 +1,13 @@
 """Every contender on one block of cells, and what is measured in each cell."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bench.harness.execution.guests import Answers
 from bench.harness.trials import duel
-from bench.sweep.contenders import OPTIMUM, Block, Field, Played, Rules
+from bench.sweep.contenders import OPTIMUM, Block, Played, Rules
 from bench.sweep.distributions import rate_counts, step_sums
 from bench.sweep.worst import Snapshot, snapshot
 from problems import Cell
@@ -37,14 +38,14 @@ class Showing(NamedTuple):
     steps: str
 
 
-def contest(field: Field, block: Block, rules: Rules) -> dict[str, Showing]:
-    plays = {each.name: each.play(block, rules) for each in field.contenders}
+def contest(plays: Mapping[str, Played], featured: Sequence[str], block: Block, rules: Rules) -> dict[str, Showing]:
+    """`plays` has each contender's result on this block, by its name. The worst cell is kept of the `featured`."""
     objective, best = model_of(block.true).objective, _reference(block.true, plays[OPTIMUM])
     showings = {}
     for name, played in plays.items():
         measures, messages, worst, steps = _measures(block.true, played, best, rules), {}, None, ""
         if answers := played.answers:
-            if name in field.featured:
+            if name in featured:
                 worst = snapshot(block, measures, played, plays[OPTIMUM])
                 if played.service.rejected.any():
                     messages = _rejections(block.handed, answers)
@@ -56,7 +57,7 @@ def contest(field: Field, block: Block, rules: Rules) -> dict[str, Showing]:
 
 
 def loss(objective: Objective, own: Measures, other: Measures) -> tuple[Floats, Floats]:
-    """The users that one serves fewer than the other; and where both serve equally many, but some, the gap."""
+    """How many fewer users one serves than the other, and the gap where both serve the same, non-zero number."""
     fewer = other["users_served"] - own["users_served"]
     gap = objective.gap(own["value"], other["value"], other["gap_scale"])
     return fewer, np.where((fewer == 0) & (own["users_served"] > 0), gap, np.nan)

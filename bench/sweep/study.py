@@ -111,18 +111,11 @@ def _grid(
 ) -> Grid:
     channel = draws.channel.built_in or f"{draws.channel.text} of your own"
     flags.check_channel_takes(channel, given)
-    options, other_flags = {}, inspect.signature(run_sweep).parameters
-    if not (points.is_setting(over) and points.is_setting(by)):  # asking a user's code takes a second
-        for kind, codes in (*asked._asdict().items(), ("channel", draws.codes)):
-            options[kind] = list(dict.fromkeys(name for code in codes for name in code.option_names()))
-        options["model"] = list(draws.model.settings) if draws.model else []
+    # Asking a user's code for its options starts a worker, so it is done only if an axis may be one.
+    options = {} if points.is_setting(over) and points.is_setting(by) else _option_names(asked, draws)
+    other_flags = inspect.signature(run_sweep).parameters
     families = points.NO_AXIS if by is None else points.read_axis("--by", by, options, other_flags)
-    if over is None:
-        power = "p_relay_dbm" if draws.model and not draws.model.reads("p_bs") else "p_bs_dbm"
-        usual = draws.settings({name: given[name] for name in given.keys() & {power, "budget"}})
-        along = points.default_axis(power, float(usual[power]))
-    else:
-        along = points.read_axis("--over", over, options, other_flags)
+    along = _power_axis(given, draws) if over is None else points.read_axis("--over", over, options, other_flags)
     if families.name == along.name or (families.option == along.option and set(families.owners) & set(along.owners)):
         raise BadInput(f"--by {families.name.replace('_', '-')} is the x axis already; give --over another")
     for flag, choice, axis in (("--over", over, along), ("--by", by, families)):
@@ -137,7 +130,26 @@ def _grid(
     return Grid(along, families, flags.checked_number("users", users, 1, MAX_USERS, whole=True), given)
 
 
+def _option_names(asked: Asked, draws: Draws) -> dict[str, list[str]]:
+    """By the kind of code that has them."""
+    kinds = asked._asdict() | {"channel": draws.codes}
+    options = {
+        kind: list(dict.fromkeys(name for code in codes for name in code.option_names()))
+        for kind, codes in kinds.items()
+    }
+    return options | {"model": list(draws.model.settings) if draws.model else []}
+
+
+def _power_axis(given: dict[str, Value], draws: Draws) -> Axis:
+    """Around the base station's power, or the users' if a model does not read that."""
+    power = "p_relay_dbm" if draws.model and not draws.model.reads("p_bs") else "p_bs_dbm"
+    usual = draws.settings({name: given[name] for name in given.keys() & {power, "budget"}})
+    return points.default_axis(power, float(usual[power]))
+
+
 class SweepStudy(TrialStudy):
+    """It is made in two steps: first the cells of each point, and then `enter` adds the contenders that suit them."""
+
     command = "sweep"
     key = KEY
     columns = SWEEP_COLUMNS

@@ -6,7 +6,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from bench.harness.execution.own_code import Code
 from bench.harness.execution.runner import Runner
 from problems.cell import Cell
 from problems.channels.contract import call_channel
-from problems.checks import BadInput, Floats, Indices
+from problems.checks import BadInput, Floats, Indices, Numbers
 from solvers import Plan
 from solvers.backend import Unsupported
 from solvers.evaluation import rechecked
@@ -62,10 +62,10 @@ class Answers(NamedTuple):
 
 
 # From the numbers of some cells of the batch, and a plan for each of those, to the users served and the value.
-Delivered = Callable[[Indices, Plan], tuple[Any, Any]]
+Delivered = Callable[[Indices, Plan], tuple[int | Indices, Numbers]]
 
 
-def _as_planned(index: Indices, plan: Plan) -> tuple[Any, Any]:
+def _as_planned(index: Indices, plan: Plan) -> tuple[int | Indices, Numbers]:
     return plan.users_served, plan.value
 
 
