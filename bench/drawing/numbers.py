@@ -33,11 +33,17 @@ def share(part: float, whole: float) -> str:
 
 
 def fine_interval(estimate: Estimate, significant: int) -> str:
-    """With two decimals, or as many more as these significant digits of a small value need."""
+    """With two decimals, or as many more as these significant digits of a small value need.
+
+    A value whose interval leaves out 0 gets the digits that show it, and so never reads as 0.01 ± 0.01.
+    """
     size = abs(float(estimate.value))
     if 0 < size < 1e-5 or 1e7 <= size < math.inf:
         return f"{estimate.value:.2e}" + ("" if math.isnan(estimate.margin) else f" ± {estimate.margin:.1e}")
-    return interval(estimate, max(2, significant - 1 - math.floor(math.log10(size))) if 0 < size < math.inf else 2)
+    digits = max(2, significant - 1 - math.floor(math.log10(size))) if 0 < size < math.inf else 2
+    while size > estimate.margin and f"{size:.{digits}f}" == f"{estimate.margin:.{digits}f}":
+        digits += 1
+    return interval(estimate, digits)
 
 
 def interval(estimate: Estimate, digits: int = 2) -> str:

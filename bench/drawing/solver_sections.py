@@ -64,7 +64,7 @@ def verdict_table(
         for line in summary.to_dict("records")
     ]
     header = [*by, *((titles or {}).get(verdict, verdict) for verdict in verdicts)]
-    return Table([*header, "mean gap", "worst gap", "unit", "median time"], rows, range(len(by)))
+    return Table([*header, "mean gap if valid", "worst gap if valid", "unit", "median time"], rows, range(len(by)))
 
 
 def comparison_sections(run: Run, scope: str = "") -> list[Section]:

@@ -43,11 +43,15 @@ class Rules(NamedTuple):
 
 
 class Played(NamedTuple):
-    """What a contender's users got in each cell of a block. OMA makes no plan, and so has no `answers`."""
+    """What a contender's users got in each cell of a block. OMA makes no plan, and so has no `answers`.
+
+    It `solves_the_same` problem as the optimum if it planned for the true cells, unchanged.
+    """
 
     service: Service
     seconds: Floats
     answers: Answers | None = None
+    solves_the_same: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,8 @@ class MethodContender(Contender):
             return service.users_served, service.value
 
         answers = ask(self.method, cells, block.first, rules.seed, rules.time_limit, delivered=delivered)
-        return played(block._replace(handed=told), answers)
+        outcome = played(block._replace(handed=told), answers)
+        return outcome._replace(solves_the_same=False) if self.changes else outcome
 
 
 class Oma(Contender):
@@ -103,7 +108,7 @@ def played(block: Block, answers: Answers) -> Played:
     service = as_planned(true, plan) if handed is true else applied(true, handed, plan)
     if answers.failures:
         service = service.only(~np.isin(np.arange(len(service.rates)), list(answers.failures)))
-    return Played(service, answers.seconds, answers)
+    return Played(service, answers.seconds, answers, solves_the_same=handed is true)
 
 
 class Asked(NamedTuple):

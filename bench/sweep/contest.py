@@ -14,7 +14,9 @@ from problems import Cell
 from problems.cell import gap_tolerance, model_of
 from problems.checks import Floats, Mask, Numbers
 from problems.objectives import Objective
-from solvers.cells import kind_of
+from solvers import solve_cell
+from solvers.kind import kind_of
+from solvers.pairing import BEST_PAIRING
 
 # Each holds one number for each cell. docs/runs.md says what they mean.
 Measures = dict[str, Floats]
@@ -24,6 +26,12 @@ MEASURES = (
 )
 MEASURES_OF_FORMAT_3 = ("call_cells", "users_at_zero", "tolerance", "gap_scale", "proven", "bound_gap")
 
+# How the message of a rejected point starts.
+REJECTED = "the point of users"
+_LEANS = (
+    "its plan beats the optimum only by missing a constraint within the tolerance, so it is held against the optimum "
+    "under the constraints that it does meet"
+)
 _NO_RATE = 1e-6  # bit/s/Hz: as much as a rate may fall short by
 _MOST_REJECTIONS = 3  # that are worded, in one cell
 
@@ -40,16 +48,18 @@ class Showing(NamedTuple):
 
 def contest(plays: Mapping[str, Played], featured: Sequence[str], block: Block, rules: Rules) -> dict[str, Showing]:
     """`plays` has each contender's result on this block, by its name. The worst cell is kept of the `featured`."""
-    objective, best = model_of(block.true).objective, _reference(block.true, plays[OPTIMUM])
+    objective, optimum = model_of(block.true).objective, _reference(block.true, plays[OPTIMUM])
     showings = {}
     for name, played in plays.items():
+        best, leaning = _fair_reference(block.true, played, optimum)
         measures, messages, worst, steps = _measures(block.true, played, best, rules), {}, None, ""
         if answers := played.answers:
             if name in featured:
                 worst = snapshot(block, measures, played, plays[OPTIMUM])
                 if played.service.rejected.any():
                     messages = _rejections(block.handed, answers)
-            messages |= answers.notes | {at: failure.message for at, failure in answers.failures.items()}
+            messages |= dict.fromkeys(leaning, _LEANS) | answers.notes
+            messages |= {at: failure.message for at, failure in answers.failures.items()}
             if answers.steps:
                 steps = step_sums(*loss(objective, _by_step(answers, measures), best))
         showings[name] = Showing(measures, messages, worst, rate_counts(played.service.rates, _NO_RATE), steps)
@@ -83,6 +93,26 @@ def _reference(cells: Cell, best: Played) -> Measures:
         proven=plan.proven,
         bound_gap=np.where(np.isfinite(short) & np.logical_not(plan.proven), short, np.nan),
     )
+
+
+def _fair_reference(cells: Cell, played: Played, best: Measures) -> tuple[Measures, list[int]]:
+    """Where a plan beats a proven optimum by leaning on a tolerance, that of the constraints which it really meets.
+
+    Also gives those cells.
+    """
+    if not (played.answers and played.solves_the_same):
+        return best, []
+    own = _for_each(cells, users_served=played.service.users_served, value=played.service.value)
+    wins, _ = wins_and_losses(*loss(model_of(cells).objective, own, best), best["tolerance"])
+    leaning = []
+    for at in np.flatnonzero(wins & (best["proven"] == 1)).tolist():
+        eased = kind_of(cells).eased(cells[at : at + 1], played.answers.plan[at : at + 1])
+        if eased is not None:
+            plan, best = solve_cell(eased, pairing=BEST_PAIRING), {name: each.copy() for name, each in best.items()}
+            for name in ("users_served", "value", "proven"):
+                best[name][at : at + 1] = getattr(plan, name)
+            leaning.append(at)
+    return best, leaning
 
 
 def _measures(cells: Cell, played: Played, best: Measures, rules: Rules) -> Measures:
@@ -133,7 +163,7 @@ def _rejections(cells: Cell, answers: Answers) -> dict[int, str]:
     def words(cell: int, row: int) -> str:
         *others, last = [str(user + answers.counted_from) for user in answers.plan.pairs[cell, row] if user >= 0]
         users = f"{', '.join(others)} and {last}" if others else last
-        return f"the point of users {users} is rejected: {causes[cell, row]}"
+        return f"{REJECTED} {users} is rejected: {causes[cell, row]}"
 
     return {
         cell: "; ".join(words(cell, row) for row in np.flatnonzero(rejected[cell])[:_MOST_REJECTIONS].tolist())

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bench.drawing import numbers
 from bench.sweep.contenders import OPTIMUM
+from bench.sweep.contest import REJECTED
 from bench.sweep.means import LEAST_CELLS, Line, Means
 from bench.sweep.quantities import gap_unit, gap_words, is_rounding, shown_mean, unproven_words, value_words
 from bench.sweep.tally import reasons_in, reasons_text
@@ -188,16 +189,26 @@ def _method_remarks(means: Means) -> Iterator[str]:
             yield f"{name} gave no plan for {failed:,} of its {trials:,} cells, which count as serving nobody."
         if skipped:
             yield f"{name} was skipped in {skipped:,} of its {trials:,} cells, and has no means there."
-        for count, message in reasons_in(reasons_text(each for text in rows["message"] for each in reasons_in(text))):
+        reasons = list(reasons_in(reasons_text(each for text in rows["message"] for each in reasons_in(text))))
+        if any(REJECTED in message for _, message in reasons):
+            yield _rejected_share(means, name, lines)
+        for count, message in reasons:
             yield f"{name}, in {count:,} of its cells: {message}"
         lines = lines[~lines["solves_another_problem"]]
         if unproven := int(lines["unproven_wins"].sum()):
             yield f"{name} did better than the best plan known in {unproven:,} cells whose optimum is not proven."
         if (wins := int(lines["wins"].sum()) - unproven) and not means.anywhere_not("csi_error", 0.0):
             yield (
-                f"{name} did better than the optimum in {wins:,} cells. A point may fall short of a threshold by 1e-6, "
-                "which can do that; `validate` tells it from a fault of the optimum."
+                f"{name} did better than the optimum in {wins:,} cells. Either its points fall short of a threshold by "
+                "up to 1e-6, or that is a fault of the optimum; `validate` tells which."
             )
+
+
+def _rejected_share(means: Means, name: str, lines: pd.DataFrame) -> str:
+    share = numbers.share(lines["rejected_sum"].sum(), lines["trials"].sum())
+    groups = "groups" if means.run.settings.get("model") else "pairs"
+    outcome = "at most one user of such a pair is" if means.anywhere_not("fallback", "none") else "their users are not"
+    return f"{name} chose powers that break a constraint for {share} of its {groups}, so {outcome} served."
 
 
 def _repeat_remarks(means: Means) -> Iterator[str]:

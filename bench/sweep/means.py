@@ -128,7 +128,8 @@ class Means:
         """
         by = self.lines["by"].iloc[0]
         xs = list(self.lines["x"][self.lines["by"] == by].unique())
-        usual = self.run.settings.get(self.over.name, xs[0])
+        # A run records the first of its bands, which is no usual value.
+        usual = None if self.over.name == "bandwidth_mhz" else self.run.settings.get(self.over.name)
         return float(usual if usual and usual in xs else xs[len(xs) // 2]), by
 
     def at_home(self, method: str) -> Line | None:

@@ -217,7 +217,7 @@ def table_of(
         mark = " †" if line["solves_another_problem"] and not as_typed else ""
         along = [flags.word(means.varied(*point)[axis]) for axis in axes]
         rows.append([*along, name + mark, *(_cell(line, each) for each in shown[line["by"]])])
-    notes = [_scope(means, lines, axes), _another_problem(lines, as_typed)]
+    notes = [_scope(means, lines, axes), _another_problem(lines, as_typed), _cells_compared(means, lines, columns)]
     notes += cautions(means, lines, [each for family in shown.values() for each in family])
     return Table(header, rows, range(len(axes) + 1), " ".join(filter(None, notes)))
 
@@ -265,6 +265,17 @@ def _scope(means: Means, lines: pd.DataFrame, axes: Sequence[str]) -> str:
     fixed = [setting_in_words(name, value, means.points) for name, value in varied.items() if name not in axes]
     where = f", for {' and '.join(fixed)}" if fixed else ""
     return f"Means over {cells_in_words(lines)}, with 95% intervals{where}."
+
+
+def _cells_compared(means: Means, lines: pd.DataFrame, columns: Sequence[str]) -> str:
+    if "gap_trials" not in columns:
+        return ""
+    text = (
+        f"The gap is over the cells compared: those in which a method serves someone, and as many as {means.reference}."
+    )
+    if "gap" in columns and lines["gap_trials"].between(1, LEAST_CELLS - 1).any():
+        text += f" From under {LEAST_CELLS} it is too uncertain to quote."
+    return text
 
 
 def _another_problem(lines: pd.DataFrame, as_typed: bool) -> str:

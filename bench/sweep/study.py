@@ -19,8 +19,8 @@ from bench.sweep.contenders import Asked, Field, Methods, Rules, chosen_baseline
 from bench.sweep.points import Axis, AxisChoice, Point
 from bench.sweep.report import build
 from bench.sweep.tally import KEY, SWEEP_COLUMNS
-from problems.cell import check_fits_model
 from problems.checks import MAX_USERS, BadInput, check_switch
+from problems.combinations import check_fits_model
 from problems.models.own import OwnModel
 from problems.population import block_size
 from problems.settings import Value

@@ -12,7 +12,7 @@ from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.trials import added, sum_columns, sums, with_means
 from bench.sweep import worst
 from bench.sweep.contenders import OPTIMUM
-from bench.sweep.contest import MEASURES, MEASURES_OF_FORMAT_3, Measures, Showing, loss, wins_and_losses
+from bench.sweep.contest import MEASURES, MEASURES_OF_FORMAT_3, REJECTED, Measures, Showing, loss, wins_and_losses
 from bench.sweep.distributions import added_counts, added_steps, step_sums
 from problems.checks import Floats
 from problems.objectives import Objective
@@ -173,7 +173,7 @@ def reasons_text(messages: Iterable[tuple[int, str]]) -> str:
     first: dict[str, str] = {}
     for count, message in messages:
         text = one_line(message).replace(" | ", " / ")
-        text = text.partition("; ")[0] if text.startswith("the point of users") else text
+        text = text.partition("; ")[0] if text.startswith(REJECTED) else text
         kind = re.sub(r"[\d.e+-]*\d", "", text.removeprefix(_SUCH_AS))
         if first.setdefault(kind, text) != text:
             first[kind] = _SUCH_AS + first[kind].removeprefix(_SUCH_AS)

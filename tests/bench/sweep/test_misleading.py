@@ -11,8 +11,9 @@ from pytest import approx
 from scipy import stats
 
 from bench import open_run, run_score, run_sweep
+from bench.sweep.quantities import shown_mean
 from bench.sweep.tally import _call_sums, means_from
-from problems import draw_cells
+from problems import Outcome, draw_cells, model
 from solvers import solve_cell
 
 pytestmark = pytest.mark.usefixtures("quick")
@@ -51,6 +52,7 @@ def test_a_gap_from_few_cells_is_in_no_figure_or_sentence_and_a_table_counts_the
     assert drawn["gap"][drawn["gap_trials"] < 20].isna().all() and drawn.loc["exact/hungarian", "gap"] > 0
     assert f"{line['gap']:.2f}" not in run.finding and "too few" in run.finding
     assert f"{line['gap_margin']:.2f} & {line['gap_trials']} " in run.latex(["gap"])
+    assert "The gap is over the cells compared: " in run.latex() and "too uncertain to quote" in run.latex(["gap"])
 
 
 def test_one_timed_call_gives_no_interval():
@@ -195,3 +197,57 @@ def test_an_earlier_format_keeps_its_numbers_with_a_note(name, tmp_path):
     assert best["gap_trials"].sum() == (len(rows) if name == "score" else rows["gap_trials"].sum())
     assert best["seconds_margin"].notna().all() and run.summary.query("trials > 0")["optimal"].notna().all()
     assert any("earlier release" in text for text in run.report.remarks) and "rate_cdf" not in run.figures
+
+
+@pytest.mark.parametrize(
+    ("value", "margin", "shown"),
+    [(0.012, 0.008, "0.012 ± 0.008"), (0.1204, 0.1201, "0.1204 ± 0.1201"), (0.008, 0.012, "0.008 ± 0.012")],
+)
+def test_a_difference_has_the_digits_that_show_whether_it_is_outside_the_noise(value, margin, shown):
+    assert shown_mean({"users_lost": value, "users_lost_margin": margin}, "users_lost") == shown
+
+
+def turned(cell, turn):
+    return np.roll(np.argsort(cell.gain), turn).reshape(-1, 2)
+
+
+@pytest.mark.parametrize(
+    ("over", "where"),
+    [(("turn", [1, 2, 3]), "At turn=2: "), (("bandwidth_mhz", [1, 2, 3]), "At --bandwidth-mhz 2: ")],
+)
+def test_with_no_usual_value_the_finding_is_of_the_middle_one(over, where):
+    pairing = turned if over[0] == "turn" else "nested"
+    assert run_sweep(over=over, pairing=pairing, users=4, trials=3, no_baselines=True).finding.startswith(where)
+
+
+def test_rejected_points_are_said_to_cost_their_users():
+    def planner(cell):
+        return [[0, 1], [2, 3]], [0.8, 1.5], [0, 0]
+
+    run = run_sweep(over=AT_30, planner=planner, r_min=0, users=4, trials=5, no_baselines=True)
+    assert run.report.remarks[0] == (
+        "planner chose powers that break a constraint for 50% of its pairs, so their users are not served."
+    )
+    assert "alpha is outside [0, 1]" in run.report.remarks[1]
+
+
+def test_a_plan_that_leans_on_the_tolerance_does_not_beat_the_optimum(tmp_path):
+    """Both users of the first cell get 2 bit/s/Hz, which is a hair too little. The second has room to spare."""
+    gain = np.array([[15.0, 15.0], [16.0, 16.0]])
+    np.savez(tmp_path / "cells.npz", gain=gain, p_bs=1, p_relay_max=0, r_min=2 + 5e-7, mode="noma")
+    run = run_score(tmp_path / "cells.npz", planner=lambda cell: ([[0, 1]], [0.8], [0]), no_baselines=True, noise_dbm=0)
+    own, best = (rows for _, rows in run.rows.groupby("method", sort=False))
+    assert (own["users_served"].tolist(), best["users_served"].tolist()) == ([2, 2], [0, 2])
+    assert own["users_lost"].tolist() == [0, 0] and own["gap"].tolist() == approx([0, 0], abs=1e-6)
+    remarks = " ".join(run.report.remarks)
+    assert "in 1 of its cells: its plan beats the optimum only by" in remarks and "did better" not in remarks
+
+
+def test_a_steep_model_shows_no_negative_gap():
+    @model(users=2, variables={"x": (0, 1)})
+    def steep(group, x):
+        return Outcome([1, 1], value=1 + 1e6 * x, require=[1 + x <= 1])
+
+    run = run_sweep(model=steep, solver=lambda group: [5e-10], over=("users", [2]), trials=2, no_baselines=True)
+    own, best = run.summary.to_dict("records")
+    assert own["value"] > 1.0004 * best["value"] and own["gap"] == approx(0, abs=2e-5)
