@@ -1,6 +1,7 @@
 """How numba is to compile a function that only kernels call. All that this touches is private to numba."""
 
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numba
@@ -9,6 +10,7 @@ import numba
 _LAST_TRIED = (0, 68)
 
 
+@cache
 def _linking_pipeline() -> type:
     """numba would optimise each helper and emit its machine code, and do so again in each function that calls it.
 
@@ -39,19 +41,15 @@ def _linking_pipeline() -> type:
     return Pipeline
 
 
-_FOR_ALL: dict[str, Any] = {}
-if numba.version_info.short <= _LAST_TRIED:
-    with suppress(ImportError, AttributeError):
-        _FOR_ALL["pipeline_class"] = _linking_pipeline()
-
-# Counts of references to arrays are atomic, and threads would queue for them.
-_WITHOUT_COUNTS: dict[str, Any] = {}
-with suppress(ImportError):
-    from numba.core.cpu import CPUTargetOptions
-
-    if hasattr(CPUTargetOptions, "_nrt"):
-        _WITHOUT_COUNTS["_nrt"] = False
-
-
 def options(allocates: bool) -> dict[str, Any]:
-    return _FOR_ALL if allocates else _FOR_ALL | _WITHOUT_COUNTS
+    chosen: dict[str, Any] = {}
+    with suppress(ImportError, AttributeError):
+        if numba.version_info.short <= _LAST_TRIED:
+            chosen["pipeline_class"] = _linking_pipeline()
+    with suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        # Counts of references to arrays are atomic, and threads would queue for them.
+        if not allocates and hasattr(CPUTargetOptions, "_nrt"):
+            chosen["_nrt"] = False
+    return chosen

@@ -151,17 +151,18 @@ def _jit_enabled() -> Iterator[None]:
             config.DISABLE_JIT = disabled
 
 
-def _register(function: Callable[..., Any], body: Callable[..., Any], allocates: bool = False, **options: bool) -> Any:
+def _register(function: Callable[..., Any], body: Callable[..., Any], inline: bool = False, allocates: bool = False) -> Any:
     if not failure and function not in _registered:
         _registered.add(function)
-        chosen = {**_OPTIONS, **options, **helpers.options(allocates)}
+        # Unless it is told, a function is inlined whenever its caller is.
+        chosen: Any = {**_OPTIONS, "forceinline": inline, **helpers.options(allocates)}
         overload(function, jit_options=chosen, strict=False)(lambda *arguments, **named: body)
     return function
 
 
 def inlined(function: Callable[..., Any], body: Callable[..., Any] | None = None) -> Any:
     """Let kernels call a plain function, or `body` in its place. It must not allocate. Python sees no change."""
-    return _register(function, body or function, forceinline=True)
+    return _register(function, body or function, inline=True)
 
 
 def inlined_module(module: ModuleType) -> None:
