@@ -30,7 +30,9 @@ scaling: $(READY)
 validate paper: $(READY)
 	$(BIN)/python -m bench.$@ $(ARGS)
 
+# The tests start hundreds of processes, which would each compile the source anew where Python may write no bytecode.
 test: $(READY)
+	$(BIN)/python -m compileall -q bench problems solvers
 	$(BIN)/python $(PYTEST) $(ARGS)
 
 test-browser: $(READY)
