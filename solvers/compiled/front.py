@@ -5,6 +5,7 @@ kernels do not cover that problem, or cannot be built. The searches always give 
 """
 
 from collections.abc import Sequence
+from typing import Protocol
 
 from problems.cell import Cell
 from problems.checks import Floats, Indices
@@ -27,28 +28,34 @@ def solve_wider_pairs(pairs: InnerProblem, mode: str) -> Solutions | None:
     return solve(pairs, mode)
 
 
-# `import … as` takes a quarter of the time of `from … import`, which would show on a small cell.
 def plan_hungarian(cell: Cell) -> Plan | None:
-    import solvers.compiled.cells.fused as fused
-
-    return fused.plan_hungarian(cell) if cell.is_plain else None
+    return _planner(cell).plan_hungarian(cell)
 
 
 def plan_blossom(cell: Cell) -> Plan | None:
-    if cell.is_plain:
-        import solvers.compiled.cells.fused as fused
-
-        return fused.plan_blossom(cell)
-    from solvers.compiled.wider.cells import plan_blossom
-
-    return plan_blossom(cell)
+    return _planner(cell).plan_blossom(cell)
 
 
 def plan_by_rule(cell: Cell, partners: Indices) -> Plan | None:
     """`partners` (B or 1, K) holds the weak rank of each of the upper K."""
-    import solvers.compiled.cells.fused as fused
+    return _planner(cell).plan_by_rule(cell, partners)
 
-    return fused.plan_by_rule(cell, partners) if cell.is_plain else None
+
+class _Planner(Protocol):
+    def plan_hungarian(self, cell: Cell) -> Plan | None: ...
+    def plan_blossom(self, cell: Cell) -> Plan | None: ...
+    def plan_by_rule(self, cell: Cell, partners: Indices) -> Plan | None: ...
+
+
+def _planner(cell: Cell) -> _Planner:
+    # `import … as` takes a quarter of the time of `from … import`, which would show on a small cell.
+    if cell.is_plain:
+        import solvers.compiled.cells.fused as paper
+
+        return paper
+    import solvers.compiled.wider.cells as wider
+
+    return wider
 
 
 def plan_given(cell: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan | None:

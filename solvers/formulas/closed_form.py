@@ -12,17 +12,17 @@ from problems.checks import Operand
 EDGE = 1.0 - 1e-13
 
 
-def crossing_fraction(S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand) -> tuple[Operand, Operand]:
-    """The numerator and the denominator of t×, for S > W and δ > 0."""
+def crossing_terms(S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand) -> tuple[Operand, Operand, Operand]:
+    """The numerator of t×, its denominator, and the square root in that, for S > W and δ > 0."""
     G = d * (S * (W + 1.0) + delta * (S - W))
     H = (1.0 + delta) * delta * s * W
     root = np.sqrt((G - H) * (G - H) + 4.0 * d * H * (S * (W + 1.0)))
-    return 2.0 * (1.0 + delta) * delta * (S - W), G + H + root
+    return 2.0 * (1.0 + delta) * delta * (S - W), G + H + root, root
 
 
 def crossing(S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand) -> Operand:
     """t×, where u_A = u_B; infinite if they never meet."""
-    top, bottom = crossing_fraction(S, W, d, s, delta)
+    top, bottom, _ = crossing_terms(S, W, d, s, delta)
     return np.where(top > 0.0, top / bottom, 0.0)
 
 

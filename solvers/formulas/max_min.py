@@ -10,11 +10,18 @@ def fairest(pair: Scaled, start: Candidate, t_end: Operand, adaptive: bool) -> C
     """The best of the frontier's point `start`, and of the lines t = 0 and t = `t_end`."""
     best = Candidate(start.alpha, start.t, np.fmin(start.merit, pair.weak))
     if adaptive:
-        best = better(best, _fairest_on_line(pair, 0.0 * t_end))
-    return better(best, _fairest_on_line(pair, t_end))
+        best = better(best, fairest_on_line(pair, 0.0 * t_end))
+    return better(best, fairest_on_line(pair, t_end))
 
 
-def _fairest_on_line(pair: Scaled, t: Operand) -> Candidate:
+def raised(pair: Scaled, merit: Operand) -> Scaled:
+    """The pair with thresholds that only a point clearly better than `merit` can meet."""
+    S, W, d, s, strong, weak, residual = pair
+    least = merit * (1.0 + 1e-12)
+    return Scaled(S, W, d, s, np.fmax(least, strong), np.fmax(least, weak), residual)
+
+
+def fairest_on_line(pair: Scaled, t: Operand) -> Candidate:
     """Where x = min(y, z), or as near to it as δs allows."""
     S, W, d, s, _, _, residual = pair
     q, k = 1.0 + s * t, t * d

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import Operand
-from problems.models.cooperative.rates import capacity
-from solvers.formulas.closed_form import EDGE, crossing, weak_share
+from problems.models.cooperative.rates import LN2, capacity
+from solvers.formulas.closed_form import EDGE, crossing, crossing_terms, weak_share
 from solvers.formulas.points import LEAST_U, Candidate, Scaled, better, highest_share, share, sinrs_at, strong_split
 
 
@@ -20,6 +20,9 @@ class Weights(NamedTuple):
 
     strong: Operand
     weak: Operand
+
+
+_MOST_BITS = 31.0  # that the kernels' `sinr_of` takes
 
 
 def relative(strong: Operand, weak: Operand) -> Weights:
@@ -32,23 +35,34 @@ def may_leave_frontier(pair: Scaled, weights: Weights, start: Candidate) -> Oper
     return (start.merit >= 0.0) & ((pair.residual > 0.0) | (weights.weak > weights.strong))
 
 
-def without_relay(pair: Scaled, weights: Weights, start: Candidate, adaptive: bool) -> Candidate:
-    """The better of the frontier's point `start` and, if the relay may be silent, of the line t = 0."""
-    best = Candidate(start.alpha, start.t, _merit(weights, start.merit, pair.weak))
-    return _with_line(pair, weights, best, 0.0 * pair.S) if adaptive else best
+def start_merit(weights: Weights, x: Operand, weak_bits: Operand) -> Operand:
+    """Of the frontier's point, where the weak user has just its threshold."""
+    return weights.strong * bits(x) + weights.weak * weak_bits
 
 
-def may_gain_by_relay(pair: Scaled, weights: Weights, best: Candidate) -> Operand:
-    """Whether a point on the crossing, or past it, might beat `best`.
+def without_relay(pair: Scaled, weights: Weights, best: Candidate) -> Candidate:
+    """The better of `best` and of the line t = 0."""
+    return _with_line(pair, weights, best, 0.0 * pair.S)
 
-    Those have t ≥ t×(δw), and are worth no more than if y bound at that t, where the maximum is at an end. One end is
-    on the frontier, and the other has x = δs.
+
+def may_gain_by_relay(
+    pair: Scaled, weights: Weights, merit: Operand, strong_bits: Operand, level: Operand, delta: Operand
+) -> tuple[Operand, Operand]:
+    """Whether relaying might beat `merit` where the weak user has at least `level` bits, or the SINR `delta`.
+
+    Such a point has t ≥ min(1, t×(δ)), and is worth no more than if y bound at that t. There the sum is convex in the
+    weak user's bits, so it stays under its chord, from this level up to where the strong user has just its threshold,
+    `strong_bits`. Also gives the level up to which that chord is below `merit`, from which to ask again.
     """
-    t = crossing(pair.S, pair.W, pair.d, pair.s, pair.weak)
-    q = 1.0 + pair.s * t
-    a, b = strong_split(pair.S, q, pair.strong, pair.residual)
-    y = np.fmax(a * pair.S / (b * pair.S + (a + b) * q), 0.0)
-    return (t > 1.0) | (_merit(weights, pair.strong, y) * EDGE > best.merit)
+    S, W, d, s, strong, _, residual = pair
+    q = 1.0 + s * np.fmin(crossing(S, W, d, s, delta), 1.0)
+    a, b = strong_split(S, q, strong, residual)
+    x = np.fmax((S - delta * q) / (residual * delta * (S + q) + (1.0 + delta) * q), 0.0)
+    highest = bits(np.fmax(a * S / (b * S + (a + b) * q), 0.0))
+    low = (weights.strong * bits(x) + weights.weak * level) * EDGE - merit
+    high = (weights.strong * strong_bits + weights.weak * highest) * EDGE - merit
+    cleared = np.where(low < 0.0, level + (highest - level) * low / (low - high), level)
+    return (highest > level) & (np.fmax(low, high) > 0.0), np.fmin(cleared, _MOST_BITS)
 
 
 def with_relay(pair: Scaled, weights: Weights, best: Candidate, t_end: Operand) -> Candidate:
@@ -106,6 +120,12 @@ def bits(sinr: Operand) -> Operand:
     return capacity(sinr)
 
 
+@singledispatch
+def sinr_of(level: Operand) -> Operand:
+    """The inverse of `bits`, which the kernels replace too."""
+    return np.expm1(level * LN2)
+
+
 # The scan's steps in log D are 1, 2, … 16, … 2, 1 parts in 16² = 2⁸. They are finest at the ends, for a peak too
 # narrow to be seen can beat both ends only if it is close to one.
 _WIDEST, _ROOTS = 16, 8
@@ -128,14 +148,13 @@ def slope(pair: Scaled, weights: Weights, D: Operand) -> Operand:
     """A positive multiple of the sum's slope along the crossing."""
     S, W, d, s, _, _, residual = pair
     delta = D - 1.0
-    t = crossing(S, W, d, s, delta)
-    q, spare, kept = 1.0 + s * t, D - t * d, 1.0 + residual * delta
-    # dt/dδ = top/bottom.
-    top, bottom = (S - q * W) * (spare + delta), d * ((S - delta * q) * W + S * D) + delta * W * s * spare
+    t_top, t_bottom, root = crossing_terms(S, W, d, s, delta)
+    t = t_top / t_bottom
+    q, kept = 1.0 + s * t, 1.0 + residual * delta
+    rise = (S - q * W) * (D + delta - t * d)  # dt/dδ = rise/root
     gained = weights.weak * (residual * delta * (S + q) + D * q) * kept
-    return (gained - weights.strong * D * (residual * S + q)) * (S + q) * bottom - (
-        weights.strong * D * D * s * S * kept * top
-    )
+    price = weights.strong * D
+    return (gained - price * (residual * S + q)) * (S + q) * root - price * D * s * S * kept * rise
 
 
 def bracket(pair: Scaled, weights: Weights, last: Operand) -> tuple[Operand, Operand]:

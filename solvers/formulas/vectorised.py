@@ -58,10 +58,12 @@ def _sum_rate(pair: Scaled, weights: sum_rate.Weights, adaptive: bool) -> tuple[
     start = frontier(pair, adaptive)
     at = np.flatnonzero(sum_rate.may_leave_frontier(pair, weights, start))
     pair, weights = _taken(pair, at), _taken(weights, at)
-    best = sum_rate.without_relay(pair, weights, _taken(start, at), adaptive)
+    best = _taken(start, at)
+    best = best._replace(merit=sum_rate.start_merit(weights, best.merit, sum_rate.bits(pair.weak)))
     if adaptive:
+        best = sum_rate.without_relay(pair, weights, best)
         start.alpha[at], start.t[at] = best.alpha, best.t
-        left = np.flatnonzero(sum_rate.may_gain_by_relay(pair, weights, best))
+        left = _relaying(pair, weights, best.merit)
         at, pair, weights, best = at[left], _taken(pair, left), _taken(weights, left), _taken(best, left)
     t_end = _end(pair, adaptive, False)
     best = sum_rate.with_relay(pair, weights, best, t_end)
@@ -77,6 +79,15 @@ def _sum_rate(pair: Scaled, weights: sum_rate.Weights, adaptive: bool) -> tuple[
         delta = high - 1.0
         best.alpha[peaks], best.t[peaks], _ = better(_taken(best, peaks), sum_rate.on_crossing(pair, weights, delta))
     return _merged(start, at, best)
+
+
+def _relaying(pair: Scaled, weights: sum_rate.Weights, merit: Floats) -> Indices:
+    """The pairs that may gain by it, after two bounds."""
+    needs = sum_rate.bits(pair.strong)
+    may_gain, level = sum_rate.may_gain_by_relay(pair, weights, merit, needs, sum_rate.bits(pair.weak), pair.weak)
+    at = np.flatnonzero(may_gain)
+    pair, weights, level = _taken(pair, at), _taken(weights, at), level[at]
+    return at[sum_rate.may_gain_by_relay(pair, weights, merit[at], _some(needs, at), level, sum_rate.sinr_of(level))[0]]
 
 
 def _end(pair: Scaled, adaptive: bool, balanced: bool) -> Floats:

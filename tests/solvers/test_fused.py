@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 from problems import Cell, draw_cells
 from solvers import evaluate, evaluation, pair_values, solve_cell
 from solvers.judging.pairing_checks import NoPairing
+from solvers.registry import backend_for
 from tests import strategies
 from tests.benchmarks import matching_rival
 
+IN_NUMPY = replace(backend_for("exact"), fused=False)
 SEEDS = st.integers(0, 2**32)
 
 
@@ -118,7 +120,7 @@ def test_the_table_of_pairs_is_the_general_paths(cells):
 def test_drawn_cells_have_the_general_paths_optimum(channel, p_bs_dbm, mode, pairing):
     for users, count in ((20, 300), (21, 300), (100, 10)):
         cells = draw_cells(channel, users, count, mode=mode, p_bs_dbm=p_bs_dbm)
-        found, expected = solve_cell(cells, pairing=pairing), solve_cell(general(cells), pairing=pairing)
+        found, expected = solve_cell(cells, pairing=pairing), solve_cell(general(cells), IN_NUMPY, pairing)
         np.testing.assert_array_equal(found.users_served, expected.users_served)
         np.testing.assert_allclose(found.sum_rate, expected.sum_rate, rtol=0, atol=1e-9)
 

@@ -14,7 +14,7 @@ from solvers.compiled.jit import INDICES, RANGE, REALS, allocating, entry, inlin
 from solvers.compiled.lanes import LINE, WIDTH, aligned, gather, load, multiply_add, padded, prefetch, spread, store
 from solvers.compiled.logarithm import add_series, reduced
 from solvers.formulas import closed_form
-from solvers.formulas.closed_form import crossing_fraction, reaches, share_without_relay
+from solvers.formulas.closed_form import crossing_terms, reaches, share_without_relay
 
 inlined_module(closed_form)
 
@@ -39,7 +39,7 @@ def _at_full_power(S: float, W: Any, d: Any, s: float, delta: float) -> Any:
 @inlined
 def _at_best_power(S: float, W: Any, d: Any, s: float, delta: float, u_silent: Any) -> Any:
     top, bottom = _at_full_power(S, W, d, s, delta)
-    t_top, t_bottom = crossing_fraction(S, W, d, s, delta)
+    t_top, t_bottom, _ = crossing_terms(S, W, d, s, delta)
     q_top, crosses = t_bottom + s * t_top, t_top < t_bottom
     top, bottom = np.where(crosses, S * t_bottom - delta * q_top, top), np.where(crosses, (1.0 + delta) * q_top, bottom)
     silent = S * u_silent * bottom >= top

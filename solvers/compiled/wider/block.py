@@ -4,35 +4,49 @@ A block goes through many short loops, whose steps the processor can overlap. A 
 which only the pairs that need it are gathered.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from problems.models.cooperative.rates import sinrs
 from solvers.compiled.jit import allocating, called, inlined
-from solvers.compiled.lanes import WIDTH, aligned, load, spread, store
+from solvers.compiled.lanes import WIDTH, aligned, load, store
 from solvers.compiled.logarithm import exp2_m1
 from solvers.compiled.pairs import ALPHA, FEASIBLE, P_RELAY, PROPOSED, RATE_STRONG, RATE_WEAK, SUM_RATE, judged
-from solvers.formulas import points
 from solvers.formulas.points import Candidate, Scaled
+from solvers.formulas.sum_rate import Weights
 
 BLOCK = 520  # not a power of two, whose lines would all compete for the same cache sets
-_LINES = 30
+_LINES = 32
 
-# Where each line starts: the fields of a `Scaled`; what the searches keep; the best `Candidate`; and the inputs, in
-# the order of `ALL_NUMBERS`, with δ of `r_min` last.
+# Where each line starts: the fields of a `Scaled`; the `Weights`, and a level of the weak user; the best `Candidate`;
+# what the searches keep; log2(1 + δ) of both users; and the inputs, in the order of `ALL_NUMBERS`, with δ of `r_min`
+# last.
 (
     STRONG_SNR, WEAK_SNR, LINK, LEAK, STRONG_DELTA, WEAK_DELTA, EPSILON,
-    WEIGHTS, _WEAK_WEIGHT, LAST, LOW, HIGH, END,
-    BEST, BEST_T, BEST_MERIT, CHOSEN,
+    WEIGHTS, _WEAK_WEIGHT, LEVEL,
+    BEST, BEST_T, BEST_MERIT,
+    LOW, HIGH, END, CHOSEN, STRONG_BITS, WEAK_BITS,
     GAIN_STRONG, GAIN_WEAK, GAIN_D2D, GAIN_SI, P_BS, BUDGET, R_MIN,
     R_MIN_STRONG, R_MIN_WEAK, WEIGHT_STRONG, WEIGHT_WEAK, RESIDUAL, DELTA,
 ) = range(0, _LINES * BLOCK, BLOCK)  # fmt: skip
 
 
+class Part(NamedTuple):
+    """A block of gathered pairs, and where each came from."""
+
+    block: Any
+    places: Any
+
+
 @allocating
 def new_block() -> Any:
     return aligned(_LINES * BLOCK)
+
+
+@allocating
+def new_part() -> Part:
+    return Part(new_block(), np.empty(BLOCK, np.uintp))
 
 
 @inlined
@@ -41,6 +55,11 @@ def pair_at(block: Any, at: int) -> Scaled:
         load(block, STRONG_SNR + at), load(block, WEAK_SNR + at), load(block, LINK + at), load(block, LEAK + at),
         load(block, STRONG_DELTA + at), load(block, WEAK_DELTA + at), load(block, EPSILON + at),
     )  # fmt: skip
+
+
+@inlined
+def weights_at(block: Any, at: int) -> Weights:
+    return Weights(load(block, WEIGHTS + at), load(block, _WEAK_WEIGHT + at))
 
 
 @inlined
@@ -61,10 +80,15 @@ def choose(block: Any, at: int, flags: Any) -> None:
     store(block, CHOSEN + at, np.where(flags, 1.0, 0.0))
 
 
+@inlined
+def chosen_at(block: Any, at: int) -> Any:
+    return load(block, CHOSEN + at) > 0.0
+
+
 @called
-def gather(block: Any, size: int, stop: int, into: Any, places: Any) -> int:
-    """Copy the lines before `stop` of the chosen pairs, note their `places`, and count them. The last pads the end."""
-    count = 0
+def gather(block: Any, size: int, stop: int, part: Part) -> int:
+    """Copy the lines before `stop` of the chosen pairs, and count them. The last pads the end."""
+    (into, places), count = part, 0
     for at in range(size):
         places[count] = at
         count += block[np.uintp(CHOSEN + at)] > 0.0
@@ -80,11 +104,12 @@ def gather(block: Any, size: int, stop: int, into: Any, places: Any) -> int:
 
 
 @called
-def scatter(gathered: Any, count: int, line: int, block: Any, places: Any) -> None:
-    """Copy one line back."""
-    source, target = gathered[line:], block[line:]
-    for at in range(count):
-        target[places[at]] = source[at]
+def scatter(part: Part, count: int, start: int, stop: int, block: Any) -> None:
+    """Copy the lines from `start` and before `stop` back."""
+    for line in range(start, stop, BLOCK):
+        source, target = part.block[line:], block[line:]
+        for at in range(count):
+            target[part.places[at]] = source[at]
 
 
 @inlined
@@ -108,31 +133,16 @@ def read(inputs: Any, start: int, size: int, c: float, block: Any, is_first: boo
         S, W = power * load(block, GAIN_STRONG + at), power * load(block, GAIN_WEAK + at)
         put(block, STRONG_SNR + at, (S, W, most * load(block, GAIN_D2D + at), most * load(block, GAIN_SI + at)))
         store(block, EPSILON + at, load(block, RESIDUAL + at))
-    for own, delta in ((R_MIN_STRONG, STRONG_DELTA), (R_MIN_WEAK, WEAK_DELTA)):
+    for own, bits, delta in ((R_MIN_STRONG, STRONG_BITS, STRONG_DELTA), (R_MIN_WEAK, WEAK_BITS, WEAK_DELTA)):
         if is_first or _varies(inputs, R_MIN) or _varies(inputs, own):
             for at in range(0, size, WIDTH):
-                store(block, delta + at, exp2_m1(_needs(block, own, at) * (1.0 / c)))
+                store(block, bits + at, _needs(block, own, at) * (1.0 / c))
+                store(block, delta + at, exp2_m1(load(block, bits + at)))
 
 
 @inlined
 def _needs(block: Any, own: int, at: int) -> Any:
     return np.fmax(load(block, R_MIN + at), load(block, own + at))
-
-
-@called
-def find_ends(block: Any, size: int, balanced: bool, some: Any, places: Any) -> None:
-    """Fill the line END of the chosen pairs."""
-    for at in range(0, size, WIDTH):
-        choose(block, at, (load(block, CHOSEN + at) > 0.0) & points.is_inside(pair_at(block, at), balanced))
-    count = gather(block, size, WEIGHTS, some, places)
-    for at in range(0, count, WIDTH):
-        store(some, END + at, spread(1.0))
-    for factor in points.FACTORS:
-        for at in range(0, count, WIDTH):
-            store(some, END + at, points.narrowed(pair_at(some, at), load(some, END + at), factor, balanced))
-    for at in range(0, count, WIDTH):
-        store(some, END + at, points.interpolated(pair_at(some, at), load(some, END + at), balanced))
-    scatter(some, count, END, block, places)
 
 
 @called

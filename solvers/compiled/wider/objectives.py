@@ -13,17 +13,13 @@ from solvers.compiled.jit import GIVEN_REALS, called, entry, inlined
 from solvers.compiled.lanes import WIDTH, any_of, load, spread, store
 from solvers.compiled.pairs import AFTER_INPUTS, P_RELAY, POWER, RATE_STRONG, RATE_WEAK, VALUE, propose_lanes, run
 from solvers.compiled.wider import block as b
+from solvers.compiled.wider.searches import find_ends, raise_sum
 from solvers.formulas import min_power, sum_rate
 from solvers.formulas.max_min import fairest
-from solvers.formulas.points import Candidate, better, frontier
+from solvers.formulas.points import Candidate, frontier
 from solvers.results import Solutions
 
 _pair_kernel = entry((GIVEN_REALS,) * (len(ALL_NUMBERS) + 1), *AFTER_INPUTS)
-
-
-@inlined
-def _weights_at(block: Any, at: int) -> sum_rate.Weights:
-    return sum_rate.Weights(load(block, b.WEIGHTS + at), load(block, b.WEIGHTS + b.BLOCK + at))
 
 
 @inlined
@@ -46,89 +42,20 @@ def _start(block: Any, size: int, adaptive: bool) -> bool:
         free = sum_rate.may_leave_frontier(pair, weights, known)
         b.put(block, b.BEST + at, known)
         b.put(block, b.WEIGHTS + at, weights)
-        store(block, b.END + at, spread(1.0))
         b.choose(block, at, free)
         some_chosen |= any_of(free)
     return some_chosen
 
 
-@inlined
-def _keep(block: Any, at: int, found: Candidate) -> None:
-    """For the chosen pairs."""
-    chosen, known = load(block, b.CHOSEN + at) > 0.0, b.best_at(block, at)
-    alpha, t = np.where(chosen, found.alpha, known.alpha), np.where(chosen, found.t, known.t)
-    b.put(block, b.BEST + at, (alpha, t, np.where(chosen, found.merit, known.merit)))
-
-
-@called
-def _try_silence(block: Any, size: int, adaptive: bool) -> None:
-    """Leaves those pairs chosen that may gain by relaying."""
-    for at in range(0, size, WIDTH):
-        if any_of(load(block, b.CHOSEN + at) > 0.0):
-            pair, weights = b.pair_at(block, at), _weights_at(block, at)
-            _keep(block, at, sum_rate.without_relay(pair, weights, b.best_at(block, at), adaptive))
-    for at in range(0, size if adaptive else 0, WIDTH):
-        chosen = load(block, b.CHOSEN + at) > 0.0
-        if any_of(chosen):
-            may_gain = sum_rate.may_gain_by_relay(b.pair_at(block, at), _weights_at(block, at), b.best_at(block, at))
-            b.choose(block, at, chosen & may_gain)
-
-
-@called
-def _try_relaying(block: Any, size: int) -> None:
-    """Of gathered pairs. Chooses those whose crossing is to be scanned."""
-    for at in range(0, size, WIDTH):
-        pair, weights = b.pair_at(block, at), _weights_at(block, at)
-        b.put(block, b.BEST + at, sum_rate.with_relay(pair, weights, b.best_at(block, at), load(block, b.END + at)))
-    for at in range(0, size, WIDTH):
-        pair = b.pair_at(block, at)
-        last = sum_rate.last_level(pair, load(block, b.END + at))
-        store(block, b.LAST + at, last)
-        b.choose(block, at, sum_rate.may_peak(pair, last))
-
-
-@called
-def _try_peaks(block: Any, size: int, some: Any, places: Any) -> None:
-    count = b.gather(block, size, b.LOW, some, places)
-    for at in range(0, count, WIDTH):
-        found = sum_rate.bracket(b.pair_at(some, at), _weights_at(some, at), load(some, b.LAST + at))
-        b.put(some, b.LOW + at, found)
-    for at in range(0, size, WIDTH):
-        store(block, b.CHOSEN + at, spread(0.0))
-    for line in (b.LOW, b.HIGH):
-        b.scatter(some, count, line, block, places)
-    for at in range(count):
-        block[b.CHOSEN + places[at]] = some[b.LOW + at]
-    count = b.gather(block, size, b.CHOSEN, some, places)
-    for _ in range(sum_rate.HALVINGS):
-        for at in range(0, count, WIDTH):
-            low, high = load(some, b.LOW + at), load(some, b.HIGH + at)
-            b.put(some, b.LOW + at, sum_rate.halved(b.pair_at(some, at), _weights_at(some, at), low, high))
-    for at in range(0, count, WIDTH):
-        pair, weights, delta = b.pair_at(some, at), _weights_at(some, at), load(some, b.HIGH + at) - 1.0
-        b.put(some, b.BEST + at, better(b.best_at(some, at), sum_rate.on_crossing(pair, weights, delta)))
-    for line in (b.BEST, b.BEST_T):
-        b.scatter(some, count, line, block, places)
-
-
 @_pair_kernel
 def solve_sum_rate(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int) -> None:
-    block, some, few = b.new_block(), b.new_block(), b.new_block()
-    places, in_some = np.empty(b.BLOCK, np.uint32), np.empty(b.BLOCK, np.uint32)
+    block, relaying, few = b.new_block(), b.new_part(), b.new_part()
     row = numbers.shape[1]
     for start in range(first * WIDTH, last * WIDTH, b.BLOCK):
         size = min(b.BLOCK, last * WIDTH - start)
         b.read(inputs, start, size, c, block, start == first * WIDTH)
         if _start(block, size, adaptive):
-            _try_silence(block, size, adaptive)
-            count = b.gather(block, size, b.CHOSEN + b.BLOCK, some, places)
-            if adaptive:
-                b.find_ends(some, count, False, few, in_some)
-            _try_relaying(some, count)
-            if adaptive:
-                _try_peaks(some, count, few, in_some)
-            for line in (b.BEST, b.BEST_T):
-                b.scatter(some, count, line, block, places)
+            raise_sum(block, size, adaptive, relaying, few)
         b.check(block, start, size, c, b.P_BS, numbers, flags)
         for at in range(0, size, WIDTH):
             strong = load(block, b.WEIGHT_STRONG + at) * load(numbers, RATE_STRONG * row + start + at)
@@ -138,7 +65,7 @@ def solve_sum_rate(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: A
 
 @_pair_kernel
 def solve_max_min(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int) -> None:
-    block, some, places = b.new_block(), b.new_block(), np.empty(b.BLOCK, np.uint32)
+    block, part = b.new_block(), b.new_part()
     row = numbers.shape[1]
     for start in range(first * WIDTH, last * WIDTH, b.BLOCK):
         size = min(b.BLOCK, last * WIDTH - start)
@@ -147,9 +74,7 @@ def solve_max_min(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: An
             known = frontier(b.pair_at(block, at), adaptive)
             b.put(block, b.BEST + at, known)
             b.choose(block, at, known.merit >= 0.0)
-            store(block, b.END + at, spread(1.0))
-        if adaptive:
-            b.find_ends(block, size, True, some, places)
+        find_ends(block, size, True, adaptive, part)
         for at in range(0, size, WIDTH):
             known = b.best_at(block, at)
             if any_of(known.merit >= 0.0):
@@ -162,7 +87,7 @@ def solve_max_min(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: An
 
 
 # The lines of the other objectives' searches. `put` fills two in a row, and `check` overwrites LOW and HIGH.
-_MEET, _POWER, _TURN, _SPENT = b.WEIGHTS, b.LAST, b.LOW, b.HIGH
+_MEET, _POWER, _TURN, _SPENT = b.WEIGHTS, b.LEVEL, b.LOW, b.HIGH
 _T, _USED = b.BEST_T, b.BEST_MERIT
 
 
@@ -209,7 +134,7 @@ def solve_min_power(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: 
         b.check(block, start, size, c, _POWER, numbers, flags)
         for at in range(0, size, WIDTH):
             power, p = load(block, _POWER + at), load(numbers, P_RELAY * row + start + at)
-            value = np.where(load(block, b.CHOSEN + at) > 0.0, c * (power + p), 0.0)
+            value = np.where(b.chosen_at(block, at), c * (power + p), 0.0)
             store(numbers, VALUE * row + start + at, value)
             store(numbers, POWER * row + start + at, power)
 
