@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _print(result: "Comparison", old: "Run", new: "Run", every_row: bool) -> None:
-    from bench.compare.means import HEADER
+    from bench.compare.means import HEADER, WORD_COLUMNS
     from bench.drawing.terminal import print_table, printable
 
     if set(old.processors) != set(new.processors):
@@ -51,7 +51,7 @@ def _print(result: "Comparison", old: "Run", new: "Run", every_row: bool) -> Non
         print(printable(f"Warning: {warning}."))
     print(f"Solves in both runs: {result.matched:,}; only in OLD: {result.only_old:,}; in NEW: {result.only_new:,}.")
     if result.means:
-        print_table(HEADER, result.means, (0, 1, 5))
+        print_table(HEADER, result.means, WORD_COLUMNS)
         if old.record["command"] == "sweep":
             print("Points at which nothing changed are not listed.")
     if result.times:

@@ -12,7 +12,11 @@ from bench.harness.summary import objective_of
 from problems.checks import BadInput
 from problems.objectives import Objective
 
-HEADER = ("method", "point", "cells", "users served", "change", "objective", "value", "then", "new / old time")
+HEADER = (
+    *("method", "point", "cells", "old users served", "new users served", "change"),
+    *("objective", "old value", "new value", "change", "new / old time"),
+)
+WORD_COLUMNS = tuple(map(HEADER.index, ("method", "point", "objective")))
 # These may differ between the runs: they choose which cells are solved and by whom, not what a cell is.
 _SELECTING = (
     "no_baselines",
@@ -88,9 +92,9 @@ def _judge(result: Comparison, method: str, point: str, objective: Objective, ro
     elif change.value == 0 and gap > tolerance:
         result.regressions.append(f"{label}the gap grew by {gap:.3g} {objective.gap_unit}")
     if not point or change.value or abs(gap) > tolerance:
-        values = (f"{side['value']:.5g}" for side in (old, new))
+        values = f"{old['value']:.5g}", f"{new['value']:.5g}", f"{new['value'] - old['value']:+.3g}"
         time = f"{new['seconds'] / old['seconds']:.2f}" if old["seconds"] and new["seconds"] else "-"
-        served = f"{old['users_served']:.2f}", numbers.interval(change)
+        served = f"{old['users_served']:.2f}", f"{new['users_served']:.2f}", numbers.fine_interval(change, 1)
         result.means.append(
             [method, point or "-", f"{count:,.0f}", *served, f"{objective.name} ({objective.unit})", *values, time]
         )

@@ -72,10 +72,20 @@ def totals_line(answer: CellAnswer) -> str:
 
 
 def _value(answer: CellAnswer, value: float) -> str:
-    objective = answer.objective
-    if objective.chooses_p_bs:
-        return f"{objective.quantity} {value * watts(answer.parameters.noise_dbm):.4g} W"
-    return f"{objective.quantity} {value:.3f} {objective.unit}"
+    return f"{answer.objective.quantity} {_amount(answer, value)}"
+
+
+def _amount(answer: CellAnswer, value: float) -> str:
+    if answer.objective.chooses_p_bs:
+        return f"{value * watts(answer.parameters.noise_dbm):.4g} W"
+    return f"{value:.3f} {answer.objective.unit}"
+
+
+def _change(answer: CellAnswer, difference: float) -> str:
+    """With its sign, and never rounded to 0."""
+    if answer.objective.chooses_p_bs:
+        return f"{difference * watts(answer.parameters.noise_dbm):+.3g} W"
+    return f"{format(difference, '+.3f' if abs(difference) >= 0.01 else '+.2g')} {answer.objective.unit}"
 
 
 def _row(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, str]:
@@ -143,11 +153,15 @@ def _remarks(answer: CellAnswer) -> list[str]:
 
 def _blossom_is_better(answer: CellAnswer, compared: Compared) -> str:
     gain, method = compared.gain, answer.planning.method
-    rate = format(gain.sum_rate, "+.3f" if abs(gain.sum_rate) >= 0.01 else "+.2g")
-    change = f"{rate} bit/s/Hz in sum rate" if answer.is_plain else _value(answer, compared.best.value)
+    if answer.is_plain:
+        change = f"{_change(answer, gain.sum_rate)} in sum rate"
+    else:
+        best, chosen = _value(answer, compared.best.value), _amount(answer, compared.chosen.value)
+        change = f"{best} instead of {chosen} ({_change(answer, gain.value)})"
     more = f"{_count(gain.users_served, 'more user')} served, and " if gain.users_served > 0 else ""
     basis = "" if method.solver.built_in == "exact" or method.traits.foreign else " (both pairings solved by exact)"
-    return f"--pairing blossom would do better: {more}{change}{basis}."
+    where = "" if all(sector.compared for sector in answer.sectors) else " in the sectors where it was tried"
+    return f"--pairing blossom would do better{where}: {more}{change}{basis}."
 
 
 def _number(value: float | None, form: str) -> str:

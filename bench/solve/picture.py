@@ -23,6 +23,7 @@ MAX_ROWS, MAX_PANELS = 48, 12
 _LONGEST_LABEL = 22
 _STRONG: dict[str, Any] = {"marker": "o", "color": "#0072b2", "linestyle": "none", "markersize": 4.5}
 _WEAK: dict[str, Any] = {"marker": "s", "color": "#e69f00", "linestyle": "none", "markersize": 4}
+_ALONE: dict[str, Any] = {"marker": "D", "color": "0.3", "linestyle": "none", "markersize": 4}
 _OUTAGE = "#c0392b"
 
 
@@ -72,7 +73,7 @@ def _by_row(figure: Figure, answer: CellAnswer, rows: int) -> None:
         for pair in sector.pairs:
             _draw_row(gains, rates, len(labels), pair, db, answer.shares_budget)
             users = [_label(names[user], user + 1) for user in (pair.strong, pair.weak) if user is not None]
-            labels.append(f"{users[0]} (alone)" if pair.weak is None else " → ".join(users))
+            labels.append(f"{users[0]} (alone)" if pair.weak is None else " + ".join(users))
     gains.set_yticks(range(rows), labels)
     for row in headings:
         gains.get_yticklabels()[row].set_fontweight("bold")
@@ -82,12 +83,20 @@ def _by_row(figure: Figure, answer: CellAnswer, rows: int) -> None:
     for axes in (gains, rates):
         axes.tick_params(axis="y", length=0)
         axes.grid(False, axis="y")
-    keys = [
-        Line2D([], [], label="Strong user (relays)", **_STRONG),
-        Line2D([], [], label="Weak user", **_WEAK),
-        Line2D([], [], label="Pair in outage", color=_OUTAGE, linestyle=":"),
-    ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    keys = _keys([pair for sector in answer.sectors for pair in sector.pairs])
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+
+
+def _keys(pairs: list[Pair]) -> list[Line2D]:
+    """Of what the rows show, and no more. None says who relays, since a strong user's relay may be off."""
+    of_two, keys = [pair for pair in pairs if pair.weak is not None], []
+    if of_two:
+        keys += [Line2D([], [], label="Strong user", **_STRONG), Line2D([], [], label="Weak user", **_WEAK)]
+    if len(of_two) < len(pairs):
+        keys.append(Line2D([], [], label="User with no partner", **_ALONE))
+    if not all(pair.served for pair in of_two):
+        keys.append(Line2D([], [], label="Pair in outage", color=_OUTAGE, linestyle=":"))
+    return keys
 
 
 def _draw_row(gains: Axes, rates: Axes, row: int, pair: Pair, db: Floats, with_power: bool) -> None:
@@ -95,9 +104,10 @@ def _draw_row(gains: Axes, rates: Axes, row: int, pair: Pair, db: Floats, with_p
         line: dict[str, Any] = {"color": "0.4"} if pair.served else {"color": _OUTAGE, "linestyle": ":"}
         gains.plot(db[[pair.weak, pair.strong]], [row, row], **line)
         gains.plot(db[pair.weak], row, **_WEAK)
-    gains.plot(db[pair.strong], row, **_STRONG)
+    look = _ALONE if pair.weak is None else _STRONG
+    gains.plot(db[pair.strong], row, **look)
     widths = [pair.rate_weak or 0.0, pair.rate_strong]
-    rates.barh(row, widths, 0.6, left=[0, widths[0]], color=[_WEAK["color"], _STRONG["color"]])
+    rates.barh(row, widths, 0.6, left=[0, widths[0]], color=[_WEAK["color"], look["color"]])
     text = (pair.mode or "outage") if pair.served_alone is None else "one alone"
     if with_power and pair.p_bs_used_dbm is not None:
         text += f", {pair.p_bs_used_dbm:.1f} dBm"
@@ -139,7 +149,7 @@ def _draw_points(axes: Axes, pairs: list[Pair], db: Floats) -> None:
     """A lone user stands where a pair of two such users would."""
     kinds = (
         ("Served", ".", _STRONG["color"], [p for p in pairs if p.served and p.weak is not None]),
-        ("Served alone", "D", "0.3", [p for p in pairs if p.served and p.weak is None]),
+        ("Served alone", _ALONE["marker"], _ALONE["color"], [p for p in pairs if p.served and p.weak is None]),
         ("In outage", "x", _OUTAGE, [p for p in pairs if not p.served]),
     )
     for kind, marker, color, chosen in kinds:

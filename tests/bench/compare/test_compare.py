@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import pandas as pd
@@ -106,3 +107,19 @@ def test_one_slow_timing_is_a_warning_and_two_are_a_regression(compare, timed, s
     result, output = compare(edit, "scaling")
     assert "paper / hungarian: slower by 1900%" in output
     assert (result, "in a single timing" in output, "Regressions" in output) == (status, not status, bool(status))
+
+
+@pytest.mark.usefixtures("quick")
+def test_a_table_of_means_says_which_are_old_and_which_are_new(tmp_path, capsys):
+    means = []
+    for pairing in ("shifted", "greedy"):
+        flags = "--pairing", pairing, "--no-baselines", "--over", "p-bs-dbm", 30, "--users", 6, "--trials", 20
+        assert run("sweep", *flags, "--out", tmp_path / pairing) == 0
+        means.append(pd.read_csv(tmp_path / pairing / "summary.csv").set_index("method").loc[f"exact/{pairing}"])
+    capsys.readouterr()
+    run("compare", tmp_path / "shifted", tmp_path / "greedy")
+    header, line = (re.split(" {2,}", text) for text in capsys.readouterr().out.splitlines()[1:3])
+    for side, mean in zip(("old", "new"), means, strict=True):
+        assert float(line[header.index(f"{side} value")]) == pytest.approx(mean["sum_rate"], abs=1e-3)
+        assert float(line[header.index(f"{side} users served")]) == pytest.approx(mean["users_served"])
+    assert float(line[-2]) == pytest.approx(means[1]["sum_rate"] - means[0]["sum_rate"], rel=1e-2)

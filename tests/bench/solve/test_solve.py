@@ -194,3 +194,27 @@ def test_a_large_picture_has_a_point_for_each_pair(tmp_path, sectors, panels):
     figure = pairing_figure(answer_to(channels, Scenario(mode="noma"), "exact", "nested"))
     assert len(figure.axes) == panels
     assert sum(len(line.get_xdata()) for axes in figure.axes for line in axes.lines) == 100
+
+
+def test_blossoms_value_stands_beside_the_one_that_it_would_replace(solve, monkeypatch):
+    flags = *EXAMPLE, "--objective", "min-power"
+    assert solve(*flags).endswith("1 more user served, and power 0.4636 W instead of 0.4531 W (+0.0105 W).\n")
+    assert solve(*flags, "--pairing", "blossom").endswith("power 0.4636 W.\n")
+    monkeypatch.setattr("bench.solve.sectors.MAX_COMPARED_USERS", 5)
+    assert "would do better in the sectors where it was tried: 1 more user" in solve(*flags)
+
+
+@pytest.mark.parametrize(
+    ("gains", "keys", "markers"),
+    [
+        ("9", ["User with no partner"], ["D"]),
+        ("9\n20", ["Strong user", "Weak user"], ["o", "s"]),
+        ("9\n20\n30", ["Strong user", "Weak user", "User with no partner"], ["D", "o", "s"]),
+        ("0\n20", ["Strong user", "Weak user", "Pair in outage"], ["o", "s"]),
+    ],
+)
+def test_the_picture_calls_no_lone_user_strong_and_nobody_a_relay(tmp_path, gains, keys, markers):
+    channels = read_channels(text_file(tmp_path, f"gain\n{gains}\n"), "noma", Reading())
+    figure = pairing_figure(answer_to(channels, Scenario(mode="noma"), "exact", "nested"))
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == keys
+    assert sorted(line.get_marker() for line in figure.axes[0].lines if len(line.get_xdata()) == 1) == markers
