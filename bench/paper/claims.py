@@ -1,4 +1,4 @@
-"""The paper's testable claims, in our words, each with the measurement that decides it."""
+"""The paper's testable claims, in our words, and our own questions, each with the measurement that decides it."""
 
 from collections.abc import Callable
 from functools import partial
@@ -225,9 +225,6 @@ CLAIMS: dict[str, Callable[[Results], Finding]] = {
     "Theorem 4, as printed, gives the optimum in fd.": partial(
         check, 10, "theorem 4 printed", "Its point is invalid or not optimal on {} feasible pairs."
     ),
-    "Theorem 4 is optimal once its algebra is repaired.": partial(
-        check, 10, "theorem 4 repaired", "exact is better on {} feasible pairs."
-    ),
     "Theorem 4 agrees with a multi-start numerical solver.": matches_numerical,
     "A pair's mean rate falls as self-interference grows.": falls_with_si,
     "A better D2D link gains less as self-interference grows.": d2d_matters_less,
@@ -236,12 +233,6 @@ CLAIMS: dict[str, Callable[[Results], Finding]] = {
         4,
         "best assignment",
         f"Trying every assignment finds a better one in {{}} cells of {ENUMERATED_USERS} users.",
-    ),
-    "It is the best of all pairings where it serves everyone (more than the paper claims).": partial(
-        best_of_all, False
-    ),
-    "It is the best of all pairings where there is outage (a case that the paper leaves out).": partial(
-        best_of_all, True
     ),
     "The Hungarian pairing beats both baselines and random pairing.": beats_baselines,
     "Cooperation raises the sum rate.": cooperation_helps,
@@ -255,7 +246,7 @@ CLAIMS: dict[str, Callable[[Results], Finding]] = {
         check, 9, "full power", "Theorem 2 stops below the budget on {} feasible pairs."
     ),
     "With fixed power, hd can beat fd.": fixed_hd_can_win,
-    "It does so when P_BS is below the relay's budget.": fixed_hd_wins_at_low_power,
+    "With fixed power, hd beats fd when P_BS is below the relay's budget.": fixed_hd_wins_at_low_power,
     "With fixed power, fd beats hd when P_BS is high.": fixed_fd_wins_at_high_power,
     "With adaptive power, the rate stays the same as the relay's budget grows.": adaptive_is_flat,
     "With fixed power, a large budget lowers the rate of fd.": fixed_falls,
@@ -263,12 +254,23 @@ CLAIMS: dict[str, Callable[[Results], Finding]] = {
     "SCA's time grows exponentially with the number of users.": sca_is_exponential,
     "The closed form solves 100 users within about 10 ms.": closed_form_is_quick,
 }
+REPAIRED_THEOREM_4 = "Is Theorem 4 optimal once its algebra is repaired?"
+# The paper says none of these. It pairs only the strong half with the weak half, and takes every pair to be feasible.
+OUR_QUESTIONS: dict[str, Callable[[Results], Finding]] = {
+    REPAIRED_THEOREM_4: partial(check, 10, "theorem 4 repaired", "exact is better on {} feasible pairs."),
+    "Is the Hungarian pairing the best of all pairings where it serves everyone?": partial(best_of_all, False),
+    "Is the Hungarian pairing the best of all pairings where there is outage?": partial(best_of_all, True),
+}
+THE_PAPERS, OURS = "the paper's claim", "our question"
 
 
 def decide_all(results: Results) -> pd.DataFrame:
-    return pd.DataFrame(
-        [(claim, *_decide(rule, results)) for claim, rule in CLAIMS.items()], columns=["claim", *Finding._fields]
-    )
+    lines = [
+        (statement, *_decide(rule, results), source)
+        for source, rules in ((THE_PAPERS, CLAIMS), (OURS, OUR_QUESTIONS))
+        for statement, rule in rules.items()
+    ]
+    return pd.DataFrame(lines, columns=["claim", *Finding._fields, "source"])
 
 
 def _decide(rule: Callable[[Results], Finding], results: Results) -> Finding:

@@ -8,8 +8,8 @@ from bench.drawing import numbers
 from bench.drawing.parts import Chart, Report, Section, Table
 from bench.harness.storage.reader import Run
 from bench.paper import figures
-from bench.paper.claims import decide_all
-from bench.paper.decisions import NOT_RUN, RULES, NotRun, Results
+from bench.paper.claims import OURS, REPAIRED_THEOREM_4, THE_PAPERS, decide_all
+from bench.paper.decisions import FAILS, HOLDS, NOT_RUN, RULES, NotRun, Results
 from bench.paper.study import CHECKED_DBM
 from bench.scaling.charts import time_chart
 
@@ -18,6 +18,7 @@ _REMARK = (
     "here both users of such a pair are in outage and count with the rate 0. Unless a curve says otherwise, powers are "
     "chosen by exact and pairs by hungarian, and the noise is {noise_dbm:g} dBm (--noise-dbm) and r_min {r_min:g}."
 )
+_ANSWERS = {HOLDS: "Yes", FAILS: "No"}
 _USERS = "{users} users (--users)"
 # Each figure's title, what the paper sets, what we chose for it, and its drawing.
 _FIGURES: dict[int, tuple[str, str, str, Callable[[Results], Chart]]] = {
@@ -87,22 +88,36 @@ _DIFFERENCES = {
 
 
 def build(run: Run) -> Report:
+    """Our own questions are kept out of the table of claims and its counts, but are in summary.csv."""
     results = Results(run)
-    claims = decide_all(results)
+    lines = decide_all(results)
+    claims = lines[lines["source"] == THE_PAPERS].drop(columns="source")
     decided = claims[claims["verdict"] != NOT_RUN]
     sections = [*(_figure_section(results, number) for number in run.settings["figure"]), *_differences(results)]
     closing = Section("The claims", RULES, [Table(list(claims.columns), claims.to_numpy().tolist(), (0, 1, 2))])
     summary = Table(["verdict", "claim"], decided[["verdict", "claim"]].to_numpy().tolist(), (0, 1))
-    remarks = [_REMARK.format(**run.settings)]
-    return Report("The paper's figures and claims", _finding(decided), summary, claims, sections, remarks, [closing])
+    remarks = [*_our_answers(lines), _REMARK.format(**run.settings)]
+    return Report(
+        "The paper's figures and claims", _finding(decided, lines), summary, lines, sections, remarks, [closing]
+    )
 
 
-def _finding(decided: pd.DataFrame) -> str:
+def _finding(decided: pd.DataFrame, lines: pd.DataFrame) -> str:
+    if decided.empty:
+        return "This run tests no claim yet."
     counts = "; ".join(f"{verdict}: {count}" for verdict, count in decided["verdict"].value_counts().items())
-    sentence = f"This run tests {len(decided)} claims ({counts})." if len(decided) else "This run tests no claim yet."
-    for line in decided[decided["claim"].str.contains("algebra is repaired")].itertuples():
-        sentence += f" The verdict on Theorem 4, even with its algebra repaired, is “{line.verdict}”: {line.measured}"
+    sentence = f"This run tests {len(decided)} of the paper's claims ({counts})."
+    if ((lines["claim"] == REPAIRED_THEOREM_4) & (lines["verdict"] == FAILS)).any():
+        sentence += " Theorem 4 is not optimal, even with its algebra repaired."
     return sentence
+
+
+def _our_answers(lines: pd.DataFrame) -> list[str]:
+    asked = lines[(lines["source"] == OURS) & (lines["verdict"] != NOT_RUN)]
+    return [
+        f"Our question, not the paper's claim: {question} {_ANSWERS.get(verdict, 'Too few trials to say')}: {measured}"
+        for question, measured, verdict in asked[["claim", "measured", "verdict"]].to_numpy()
+    ]
 
 
 def _figure_section(results: Results, number: int) -> Section:

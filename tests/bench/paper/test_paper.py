@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bench import open_run
 from bench.harness.storage.reader import read_run
 from bench.harness.trials import chunks_of
 from bench.paper import decisions
@@ -81,6 +82,21 @@ def test_the_number_of_chunks_is_bounded():
 )
 def test_verdicts(folder, words, verdict):
     assert verdict_on(pd.read_csv(folder / "summary.csv"), words) == verdict
+
+
+def test_our_own_questions_are_not_counted_against_the_paper(folder):
+    result = open_run(folder)
+    lines, report = result.summary, result.report
+    ours, theirs = (lines[lines["source"] == source] for source in ("our question", "the paper's claim"))
+    assert list(lines.columns) == ["claim", "measured", "verdict", "source"]
+    assert ours["claim"].str.contains("algebra is repaired|best of all pairings").tolist() == [True] * 3
+    assert result.finding.startswith("This run tests 25 of the paper's claims (")
+    assert f"fails: {(theirs['verdict'] == 'fails').sum()};" in result.finding.replace(")", ";")
+    assert result.finding.endswith("Theorem 4 is not optimal, even with its algebra repaired.")
+    assert [claim for _, claim in report.summary.rows] == theirs["claim"].tolist()
+    assert [row[0] for row in report.closing[0].tables[0].rows] == theirs["claim"].tolist()
+    assert report.remarks[2].startswith("Our question, not the paper's claim: Is the Hungarian pairing the best")
+    assert "where there is outage? No: blossom is better in " in report.remarks[2]
 
 
 def test_verdicts_follow_the_rows(folder):
