@@ -28,6 +28,8 @@ _GRID = 400
 _THEIRS: Style = {"marker": "X", "color": "black", "markeredgecolor": "white", "markersize": 8}
 _BEST: Style = {"marker": "*", "color": "white", "markeredgecolor": "black", "markersize": 10}
 _POINT: Style = {"linestyle": "none", "markeredgewidth": 0.6}
+# Beside a curve, a marker's height would be read as a value, and a point that is not valid has none.
+_NO_VALUE: Style = {"color": "black", "linestyle": "--", "linewidth": 1.2}
 
 
 def refutations(rows: pd.DataFrame, solvers: Sequence[str]) -> list[list[Row]]:
@@ -46,6 +48,7 @@ def _clearest(failed: pd.DataFrame) -> list[Row]:
 
 
 class Counterexample(NamedTuple):
+    solver: str
     sentence: str
     python: str
     section: Section
@@ -96,7 +99,7 @@ def _shown(example: dict[str, Any], model: OwnModel | None, number: int) -> Coun
     ]
     name = "counterexample" if number == 1 else f"counterexample_{number}"
     section = Section(f"A counter-example to {solver}", tables=tables, charts=_picture(name, instance, solver))
-    return Counterexample(f"{solver} is refuted: on {where}, {claim}.", python, section)
+    return Counterexample(solver, f"{solver} is refuted: on {where}, {claim}.", python, section)
 
 
 def _digits_that_differ(first: float, second: float) -> int:
@@ -131,6 +134,7 @@ def _picture(name: str, instance: Instance, solver: str) -> list[Chart]:
     marks = {solver: (instance.point, _THEIRS), "Reference": (instance.best_point, _BEST)}
     marks = {who: mark for who, mark in marks.items() if np.isfinite(mark[0]).all()}
     points = np.reshape([point for point, _ in marks.values()], (-1, len(box)))
+    values = {who: float(instance.value_at(point)) for who, (point, _) in marks.items()}
 
     def draw(sheet: Sheet) -> None:
         from matplotlib.patches import Patch
@@ -138,18 +142,23 @@ def _picture(name: str, instance: Instance, solver: str) -> list[Chart]:
         [panels] = sheet.panels(PAGE_WIDTH, 2.6, 1, 2)
         for axes, window, title in zip(panels, (box, _around(points, box)), ("Whole range", "Close up"), strict=True):
             (_draw_curve if len(free) == 1 else _draw_region)(axes, instance, window, free)
-            for point, look in marks.values():
+            for who, (point, look) in marks.items():
                 if len(free) == 2:
                     axes.plot(*point[free], **look, **_POINT, clip_on=False, zorder=5)
-                elif np.isnan(value := instance.value_at(point)):
-                    axes.plot(point[free], 0.05, **look, **_POINT, transform=axes.get_xaxis_transform())
+                elif np.isnan(values[who]):
+                    axes.axvline(point[free].item(), **_NO_VALUE, zorder=5)
                 else:
-                    axes.plot(point[free], value, **look, **_POINT, clip_on=False, zorder=5)
+                    axes.plot(point[free], values[who], **look, **_POINT, clip_on=False, zorder=5)
             axes.set(title=title, xlabel=label(names[0]), ylabel=label(names[1] if len(free) == 2 else _axis(instance)))
             axes.locator_params(axis="x", nbins=4)  # a close-up can need seven digits a tick
             axes.set_facecolor("0.88")
             axes.grid(False)
-        entries: dict[str, Any] = {who: look | _POINT for who, (_, look) in marks.items()}
+        entries: dict[str, Any] = {}
+        for who, (_, look) in marks.items():
+            if np.isnan(values[who]):
+                entries[f"Invalid point of {who}"] = _NO_VALUE if len(free) == 1 else look | _POINT
+            else:
+                entries[who] = look | _POINT
         sheet.legend(entries | {"Not valid": Patch(facecolor="0.88")})
 
     numbers = pd.DataFrame(points, columns=list(instance.bounds))

@@ -1,5 +1,7 @@
 """The report of a `validate` run."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from bench.drawing import numbers
@@ -15,7 +17,7 @@ from bench.drawing.solver_sections import (
 from bench.harness.storage.reader import Run
 from bench.harness.summary import certificates, groups, model_certificates, objectives_of, summarise
 from bench.harness.verdicts import RIGHT, UNPROVEN
-from bench.validate.counterexample import counterexamples
+from bench.validate.counterexample import Counterexample, counterexamples
 from bench.validate.pairs import FILE_SOLVER
 
 _VERDICT_KEY = (
@@ -24,6 +26,7 @@ _VERDICT_KEY = (
     "are over valid answers."
 )
 _UNPROVEN_KEY = "unproven: the reference reached its limit before it could tell."
+_WITHOUT_A_GAP = ("missed", "invalid", "error", "timeout")
 _DETAILS: tuple[str, ...] = ("mode", "objective", "value", "best_value", "violation", "alpha", "p_relay")
 
 
@@ -52,10 +55,11 @@ def build(run: Run) -> Report:
         *comparison_sections(run),
         worst_section(run, ["solver"], details),
     ]
-    remarks = [*_bound_remarks(run), *failure_remarks(run), *_rounding_remark(run.rows), *_batch_remark(run.rows)]
+    # A counter-example shows one kind of failure. The other kinds come before its long line of Python, to be seen.
+    remarks = [*failure_remarks(run), *_invalid_remarks(run.rows), *_rounding_remark(run.rows)]
+    remarks += [*_python_remarks(examples), *_bound_remarks(run), *_batch_remark(run.rows)]
     if left_out := run.settings.get("left_out"):
         remarks.append(f"Rows left out for a missing value: {left_out:,}.")
-    remarks = [*(f"To bring the counter-example back: {example.python}" for example in examples), *remarks]
     sentences = [example.sentence for example in examples]
     # A reference that is beaten puts every other verdict in doubt, so that comes before all else.
     was_beaten = (run.rows["verdict"] == "beats-reference").any()
@@ -63,7 +67,7 @@ def build(run: Run) -> Report:
     finding = " ".join([*sentences, _success_sentence(summarise(run, ["solver"]))])
     last = ["objective", UNPROVEN]
     in_file = summary[[*summary.columns.drop(last), *last]]
-    return Report(title, finding, table, in_file, sections, remarks)
+    return Report(title, finding, replace(table, note=_gap_note(run.rows)), in_file, sections, remarks)
 
 
 def _tolerances(rows: pd.DataFrame, with_unit: bool = True) -> str:
@@ -87,6 +91,31 @@ def _success_sentence(summary: pd.DataFrame) -> str:
         for score, names in scores.items()
     )
     return f"Right answers: {'; '.join(listed)}." if scores else "Every solve was skipped."
+
+
+def _gap_note(rows: pd.DataFrame) -> str:
+    """Without it, a solver that is either optimal or invalid would seem to lose nothing."""
+    counts = rows["verdict"].value_counts()
+    left_out = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in _WITHOUT_A_GAP if verdict in counts)
+    return f"Gaps are over valid answers only, and so leave out these rows: {left_out}." if left_out else ""
+
+
+def _invalid_remarks(rows: pd.DataFrame) -> list[str]:
+    remarks = []
+    for solver, own in rows[rows["verdict"] == "invalid"].groupby("solver", sort=False):
+        causes = own["message"].str.partition(", by only")[0]  # the size of a near miss differs from row to row
+        commonest = causes.mode()[0]
+        first = own["instance"][causes == commonest].iloc[0]
+        remarks.append(
+            f"{solver} gave an invalid point in {len(own):,} of its rows. Most often, as on {first}: {commonest}."
+        )
+    return remarks
+
+
+def _python_remarks(examples: list[Counterexample]) -> list[str]:
+    if len(examples) == 1:
+        return [f"To bring the counter-example back: {examples[0].python}"]
+    return [f"To bring the counter-example to {example.solver} back: {example.python}" for example in examples]
 
 
 def _rounding_remark(rows: pd.DataFrame) -> list[str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from pytest import approx
 
 from bench import open_run, run_validate
@@ -130,6 +131,40 @@ def test_a_model_and_a_batched_solver_from_python_reach_a_worker():
     verdicts = result.rows.groupby("solver").verdict.agg(set)
     assert (verdicts["always"], verdicts["never"]) == ({"optimal", "infeasible"}, {"missed", "infeasible"})
     assert "counterexample" not in result.figures and "Group(quarters, gain=[" in result.report.remarks[0]
+
+
+def test_errors_and_invalid_points_are_explained_before_the_line_of_python():
+    def careless(pair):
+        if pair.gain_weak in gains[:2]:
+            return 1 / 0
+        return 2, 0
+
+    gains = run_validate(solver="exact", family="paper", instances=5).rows.gain_weak.tolist()
+    report = run_validate(solver=careless, family="paper", instances=5).report
+    errors, invalid, python = report.remarks
+    assert errors.startswith("careless failed in 2 of its rows, most often with: ZeroDivisionError")
+    assert invalid.startswith("careless gave an invalid point in 3 of its rows. Most often, as on paper-2: alpha")
+    assert python.startswith("To bring the counter-example back: ")
+    assert report.summary.note == "Gaps are over valid answers only, and so leave out these rows: 3 invalid, 2 error."
+
+
+def test_two_counter_examples_are_told_apart_and_an_invalid_point_is_drawn_at_no_value():
+    @model(users=2, variables={"x": (0, 1)})
+    def capped(group, x):
+        return Outcome([1, 1], value=1 + x, require=[x <= 0.5])
+
+    solvers = {"over": lambda group: 0.75, "under": lambda group: 0.25}
+    result = run_validate(model=capped, solver=solvers, family="paper", instances=2)
+    labels = [remark.partition(":")[0] for remark in result.report.remarks[1:]]
+    assert labels == ["To bring the counter-example to over back", "To bring the counter-example to under back"]
+    for name, keys, heights in (
+        ("counterexample", ["Invalid point of over", "Reference"], [1.5]),
+        ("counterexample_2", ["under", "Reference"], [1.25, 1.5]),
+    ):
+        axes = result.plot(name, Figure().subplots(1, 2))
+        assert [text.get_text() for text in axes.get_legend().get_texts()] == [*keys, "Not valid"]
+        marked = [line.get_ydata()[0] for line in axes.lines if line.get_marker() in ("X", "*")]
+        assert marked == approx(heights, rel=1e-4)
 
 
 def test_an_unproven_answer_fails_only_where_it_is_required(tmp_path, capsys):
