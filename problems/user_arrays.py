@@ -14,6 +14,13 @@ def check_last_axes(name: str, shape: tuple[int, ...], wanted: tuple[int, ...]) 
         raise BadInput(f"{name} has the shape {shape}, but {wanted[-1]} users need (..., {axes})")
 
 
+def advice_on_lone_user(users: int, group_size: int, counted_from: int = 0) -> str:
+    """If a pairing of so many users leaves one alone, the words to add to the message that refuses it."""
+    if users % group_size == 0:
+        return ""
+    return f"; of {users} users one is alone, in a row with the partner {counted_from - 1}"
+
+
 def check_snrs(p_bs: Numbers, p_relay_max: Numbers, gain: Floats, gain_d2d: Floats, gain_si: Floats) -> None:
     check_snr("p_bs", np.expand_dims(p_bs, -1), "gain", gain)
     check_snr("p_relay_max", np.expand_dims(p_relay_max, -1), "gain_si", gain_si)

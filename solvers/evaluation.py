@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from problems.cell import Cell, model_of, spread_over
 from problems.checks import BadInput, Floats, Indices, common_shape
+from problems.user_arrays import advice_on_lone_user
 from solvers.backend import Backend
 from solvers.judging.answers import Reals, WrongAnswer, real_numbers
 from solvers.judging.pairing_checks import mended, refusal
@@ -158,7 +159,8 @@ def rechecked(cells: Cell, plan: Plan) -> Plan:
 def _with_shape_of(cells: Cell, pairs: Reals, point: NamedPoint) -> Cell:
     rows, size = cells.subchannels, cells.group_size
     if pairs.shape[-2:] != (rows, size):
-        raise WrongAnswer(f"pairs has the shape {pairs.shape}, but {cells.users} users need (..., {rows}, {size})")
+        needed = f"{cells.users} users need (..., {rows}, {size})"
+        raise WrongAnswer(f"pairs has the shape {pairs.shape}, but {needed}{advice_on_lone_user(cells.users, size)}")
     leading = {"cells": cells.shape, "pairs": pairs.shape[:-2]}
     for name, part in point.items():
         if part.shape[-1:] not in ((rows,), ()):

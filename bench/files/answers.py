@@ -22,6 +22,7 @@ from bench.files.containers.forms import UNNAMED
 from bench.files.tables.numerals import real_or_nan
 from problems.cell import Cell, model_of
 from problems.checks import BadInput, Floats, Indices, Mask
+from problems.user_arrays import advice_on_lone_user
 
 _PARTS = ("alpha", "p_relay", "p_bs_used")
 Points = NDArray[np.floating]
@@ -113,6 +114,8 @@ def _pairs(file: Container, name: str, shape: Shape, users: int) -> Floats:
         elif squeezed(found) == squeezed((shape[0], shape[1] * shape[2])):
             members = "two users of a pair" if shape[2] == 2 else "users of a group"
             advice = f"; a row of users does not say who is paired, so give the {members} the last axis"
+        elif lone := advice_on_lone_user(users, shape[2]):
+            advice = f"{lone}, or 0 if users count from 1"
         raise wrong_shape(file, name, shape, _axes(shape), advice)
     saved = file.numbers(name)
     if saved.dtype.kind == "c":

@@ -40,7 +40,7 @@ def _reason(entries: list[float], users: int, shift: int) -> str:
             odd = f", and {shift - 1} stands beside the odd one out" if -1 in known else ""
             return f"there is no user {entry + shift:.15g}; they run from {shift} to {users - 1 + shift}{odd}"
     missing = min(user for user in known.difference(entries)) + shift
-    lacking = f"user {missing} is left out" if missing >= shift else "nobody is alone"
+    lacking = f"user {missing} is left out" if missing >= shift else f"the odd one out needs the partner {shift - 1}"
     for entry in entries:
         if entry in seen:
             break

@@ -9,6 +9,7 @@ import numpy as np
 from problems.cell import Cell, cells_at, model_of, spread_over
 from problems.checks import BadInput
 from problems.own_code.functions import own_method
+from problems.user_arrays import advice_on_lone_user
 from solvers.backend import Backend
 from solvers.evaluation import judged, named_point
 from solvers.judging.answers import Reals, WrongAnswer, described, real_numbers
@@ -100,9 +101,17 @@ def copied(returned: Any, kind: str, cells: Cell) -> Answer:
     rows = (*cells.shape, cells.subchannels)
     shape = (*rows, len(model_of(cells).variables)) if cells.model else rows
     parts = {name: _copy(f"the {kind}'s {name}", value, shape) for name, value in given.items()}
-    users = _copy(f"the {kind}'s pairs", _rows(pairs, cells), (*rows, cells.group_size), one_for_all=False)
+    users = _copied_pairs(f"the {kind}'s pairs", pairs, cells)
     of_each_cell = pairs if cells.shape and isinstance(pairs, list) else [pairs]
     return Answer(users, parts, any(isinstance(each, Set) for each in of_each_cell))
+
+
+def _copied_pairs(name: str, pairs: Any, cells: Cell) -> Reals:
+    rows, shape = _rows(pairs, cells), (*cells.shape, cells.subchannels, cells.group_size)
+    try:
+        return _copy(name, rows, shape, one_for_all=False)
+    except WrongAnswer as error:
+        raise WrongAnswer(f"{error}{advice_on_lone_user(cells.users, cells.group_size)}") from None
 
 
 def _rows(pairs: Any, cells: Cell) -> Any:

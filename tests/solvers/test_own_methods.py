@@ -1,5 +1,6 @@
 import doctest
 import inspect
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from pytest import approx
 import problems
 import solvers
 from problems import Cell, InnerProblem, draw_cells
+from problems.own_code.matlab.engine import MatlabError
 from solvers import batched, evaluate, pair_values, solve_cell, solve_inner
 
 CELLS = draw_cells("macro", 7, 40)
@@ -122,3 +124,25 @@ def test_a_batch_can_be_indexed():
 def test_bad_wider_fields_are_named(fields, message):
     with pytest.raises(ValueError, match=message):
         replace(CELLS, **fields)
+
+
+@pytest.mark.parametrize("last_rows", [[], [(6,)], [(6, None)]])
+def test_a_pairing_that_forgets_the_odd_one_out_is_told_how_to_name_it(last_rows):
+    with pytest.raises(ValueError, match=r"; of 7 users one is alone, in a row with the partner -1$"):
+        solve_cell(CELLS[0], pairing=lambda cell: [(0, 1), (2, 3), (4, 5), *last_rows])
+
+
+def test_evaluate_says_how_to_name_the_odd_one_out_only_if_there_is_one():
+    with pytest.raises(ValueError, match=r"; of 7 users one is alone, in a row with the partner -1$"):
+        evaluate(CELLS[0], [(0, 1), (2, 3), (4, 5)])
+    with pytest.raises(ValueError, match=r"more than once, and the odd one out needs the partner -1$"):
+        evaluate(CELLS[0], [(0, 1), (2, 3), (4, 5), (6, 6)])
+    with pytest.raises(ValueError, match=r"but 4 users need \(..., 2, 2\)$"):
+        evaluate(draw_cells("macro", 4, 1), [(0, 1)])
+
+
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
+def test_a_matlab_pairing_that_forgets_the_odd_one_out_is_told_its_own_way_to_name_it(tmp_path):
+    (tmp_path / "forget.m").write_text("function pairs = forget(cell)\n  pairs = [1 2; 3 4; 5 6];\nend\n")
+    with pytest.raises(MatlabError, match="needs 4×2; of 7 users one is alone, in a row with the partner 0"):
+        solve_cell(CELLS[0], pairing=str(tmp_path / "forget.m"))

@@ -11,6 +11,7 @@ from problems.models.cooperative.pair import InnerProblem
 from problems.models.own import OwnModel
 from problems.own_code.matlab.engine import MatlabError
 from problems.own_code.matlab.structs import Problems
+from problems.user_arrays import advice_on_lone_user
 
 
 class Outputs(NamedTuple):
@@ -94,7 +95,8 @@ def _points(returned: Outputs, model: OwnModel | None) -> tuple[np.ndarray, ...]
 
 def _pairs(pairs: np.ndarray, cells: Cell, kind: str) -> np.ndarray:
     """With a leading axis, and with users counted from 0."""
-    _check_shape(f"the {kind}'s pairs", pairs, (cells.subchannels, cells.group_size))
+    advice = advice_on_lone_user(cells.users, cells.group_size, counted_from=1)
+    _check_shape(f"the {kind}'s pairs", pairs, (cells.subchannels, cells.group_size), advice)
     if not np.array_equal(np.sort(pairs, axis=None), np.arange(cells.users + 1)[-pairs.size :]):
         lone = ", and 0 beside the odd one out" if pairs.size > cells.users else ""
         raise MatlabError(f"pairs is no pairing: it must hold each of the users 1 to {cells.users} once{lone}")
@@ -133,6 +135,7 @@ def _no_point(shape: tuple[int, ...]) -> np.ndarray:
     return np.full(shape, np.nan, np.float32)
 
 
-def _check_shape(name: str, value: np.ndarray, shape: tuple[int, ...]) -> None:
+def _check_shape(name: str, value: np.ndarray, shape: tuple[int, ...], advice: str = "") -> None:
     if value.shape != shape:
-        raise MatlabError(f"{name} has the shape {value.shape[0]}×{value.shape[1]}, but it needs {shape[0]}×{shape[1]}")
+        found, needed = ("{}×{}".format(*each) for each in (value.shape, shape))
+        raise MatlabError(f"{name} has the shape {found}, but it needs {needed}{advice}")

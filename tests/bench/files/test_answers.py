@@ -111,3 +111,8 @@ def test_axes_in_another_order_get_a_remedy_that_works(tmp_path):
     octave(tmp_path, code)
     for name, (cells, _) in cases.items():
         assert_array_equal(read_answers(tmp_path / f"{name}.mat", cells, 8).pairs, pairings(cells, 8))
+
+
+def test_pairs_without_the_odd_one_out_are_told_how_to_name_it(saved):
+    with pytest.raises(ValueError, match="of 5 users one is alone, in a row with the partner -1, or 0 if users count"):
+        read_answers(saved({"pairs": pairings(3, 4)}), 3, 5)
