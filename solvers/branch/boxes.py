@@ -20,6 +20,8 @@ SHRANK, TOO_SMALL = -1.0, -2.0
 
 # Of the gap, so that a rounding of the value cannot open a bound again.
 _USED_SHARE = 0.9
+# Beside a pole the search would go on to the largest float, and the sum over a cell's groups would overflow.
+_LARGEST_VALUE = 1e300
 # How much a row counts in the choice of a split, if it has no price but the vertex may violate it.
 _DOUBT_PRICE = 0.3
 # A box that shrank until only this share of its blame is left is bounded again before it is split.
@@ -161,7 +163,7 @@ def _try_point(program: Program, space: Space, blocked: Any) -> Any:
         simplex.widen(space.basis, edges)
     evaluate(program.trying, space.constants, values, space.scratch)
     value, tolerance = get(values, 0, checks[0, 0]), np.where(blocked, get(space.lanes, TOLERANCE, 0), 0.0)
-    valid = np.abs(value) < np.inf
+    valid = np.abs(value) < _LARGEST_VALUE
     for check in range(1, len(checks)):
         room = get(values, 0, checks[check, 0])
         valid = valid & (room + tolerance * _finite(get(values, 0, checks[check, 1])) >= 0.0) & (room < np.inf)

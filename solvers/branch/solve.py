@@ -13,6 +13,7 @@ from problems.models.graph import Graph
 from solvers.backend import GroupProposal
 from solvers.branch import BOXES, GAP, kernel, programs
 from solvers.branch.boxes import Program
+from solvers.branch.enclosure import HUGE
 from solvers.branch.programs import Compiled
 from solvers.branch.signs import constant_roles, kinds_of
 from solvers.branch.task import SearchTask
@@ -127,7 +128,9 @@ def _search_alike(outcomes: list[_Programs], fixed: Floats, records: Floats) -> 
         records[groups] = part
         left[groups] -= part[:, kernel.USED]
         bounds[number, groups] = np.minimum(bounds[number, groups], part[:, kernel.BOUND])
-    records[:, kernel.BOUND] = np.maximum(bounds.max(axis=0, initial=-np.inf), _cut(records))
+    bound, cut = bounds.max(axis=0, initial=-np.inf), _cut(records)
+    # Beside a pole, an open bound is only the largest float, times the model's factors.
+    records[:, kernel.BOUND] = np.where(bound > np.maximum(cut, HUGE), np.inf, np.maximum(bound, cut))
     return records
 
 

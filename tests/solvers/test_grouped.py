@@ -224,6 +224,18 @@ def test_a_pole_leaves_a_plan_without_a_bound(users, minimize):
     assert sense * plan.value > 1e20
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("sense", [1, -1])
+def test_an_unbounded_model_gives_a_plan_a_finite_value(sense):
+    @model(users=2, variables={"x": (0, 1)}, minimize=sense < 0)
+    def unbounded(group, x):
+        return Outcome([1, 1], value=sense * group.gain[0] / x)
+
+    plan = solve_cell(random_cells(unbounded, 4, 1)[0], pairing="optimal")
+    assert (plan.users_served, sense * plan.bound, plan.proven) == (4, np.inf, False)
+    assert 1e20 < sense * plan.value < np.inf
+
+
 @pytest.mark.parametrize("name", ["harvest", "three"])
 def test_candidates_that_no_best_plan_could_use_stay_open(monkeypatch, name):
     cells, left_open = random_cells(MODELS[name], 12, 3), []

@@ -172,7 +172,8 @@ def test_no_secrecy_is_proven():
 def test_a_pole_leaves_no_bound():
     found = of_one_variable(lambda group, x: 1 / (x - 0.3) ** 2)
     assert found.value > 1e20
-    assert found.upper_bound > 1e300
+    assert found.upper_bound == np.inf
+    assert of_one_variable(lambda group, x: 0.1 / (x - 0.3) ** 2).upper_bound == np.inf
 
 
 def test_a_singular_point_does_not_hide_the_best_one():
