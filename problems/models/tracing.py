@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from problems.checks import BadInput
-from problems.models.calling import GROUP_AXES as GROUP_AXES
 from problems.models.calling import OneGroup, Outcome, flat_items, outcomes_in, value_of
 from problems.models.graph import Choice, Graph, Inequality, Input, Node
 from problems.models.mistakes import AtLine, explained

@@ -14,6 +14,7 @@ from typing import NamedTuple
 OUR_PACKAGES = ("bench", "problems", "solvers")
 OUR_ROOT = Path(__file__).resolve().parents[2]
 _INSTALLED = ("site-packages", "dist-packages")
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 
 
 class Sources(NamedTuple):
@@ -153,15 +154,15 @@ def _module_files(root: Path, parts: list[str]) -> list[Path]:
 
 
 def _with_imports(root: Path, start: list[Path], within: str = "") -> Sources:
-    """Follow import statements to the files under `root`. Among installed libraries, stay `within` one."""
+    """Follow import statements to the files under `root`. Among libraries, Python's own too, stay `within` one."""
     found: dict[Path, bytes] = {}
-    waiting = list(start)
+    waiting, holds_libraries = list(start), root.name in _INSTALLED or root == _STANDARD_LIBRARY
     while waiting:
         path = waiting.pop(0)
         if path not in found:
             found[path] = path.read_bytes()
             for parts in _imported(found[path], path.relative_to(root).parts[:-1]):
-                if parts and parts[0] not in OUR_PACKAGES and (root.name not in _INSTALLED or parts[0] == within):
+                if parts and parts[0] not in OUR_PACKAGES and (not holds_libraries or parts[0] == within):
                     waiting += _module_files(root, parts)
     return _sources(root, found)
 

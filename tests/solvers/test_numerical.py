@@ -58,7 +58,7 @@ def test_reference_pairs(solver, capfd):
 
 @each_solver
 def test_fresh_pairs(solver, capfd):
-    pairs = [pair for kind in KINDS for pair in random_pairs(kind, 10)]
+    pairs = [pair for kind in KINDS for pair in random_pairs(kind, 20)]
     assert share_right(solver, with_optimum(pairs)) >= 0.98
     assert capfd.readouterr() == ("", "")
 

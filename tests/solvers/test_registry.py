@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from problems import InnerProblem
+from problems.own_code.loading import sources_of
 from problems.own_code.spec import parse
 from solvers import solve_inner
 
@@ -40,6 +41,10 @@ def test_options(text, name, options):
 def test_bad_names(solver, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         solve_inner(PAIR, solver)
+
+
+def test_the_sources_of_a_standard_module_are_its_own_files_alone():
+    assert {name.partition("/")[0] for name, _ in sources_of("json:solve", "solver").files} == {"json"}
 
 
 @pytest.mark.parametrize("answer", ["ab", 0.5, (1, 2, 3), ("0.5", "0"), (0.5, None), (1j, 0), {0.6, 0}, ([1, 2], 0)])
