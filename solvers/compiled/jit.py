@@ -151,7 +151,9 @@ def _jit_enabled() -> Iterator[None]:
             config.DISABLE_JIT = disabled
 
 
-def _register(function: Callable[..., Any], body: Callable[..., Any], inline: bool = False, allocates: bool = False) -> Any:
+def _register(
+    function: Callable[..., Any], body: Callable[..., Any], inline: bool = False, allocates: bool = False
+) -> Any:
     if not failure and function not in _registered:
         _registered.add(function)
         # Unless it is told, a function is inlined whenever its caller is.
