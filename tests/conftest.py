@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from solvers.compiled import notice
+from solvers.libraries import core_count
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=150, suppress_health_check=list(HealthCheck)
@@ -14,6 +15,12 @@ def compiled_kernels():
     """Otherwise the first small tests of a run would try only the kernels' plain Python."""
     with notice.always_compiled():
         yield
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, for a quarter of the time goes in waiting: for a time limit, or for a kernel."""
+    return core_count() + 1
 
 
 def pytest_configure(config):
