@@ -79,6 +79,9 @@ class Tape:
         """The same value by fewer or plainer steps, if there is such a way."""
         if op == "where" and first.constant is not None:
             return others[0] if first.constant else others[1]
+        # Rounding 1 + z can double a tiny z, and a search would find that in log(1 + g·x)/x, as a false optimum.
+        if op == "log" and (rest := self._without_one(first.node)) is not None:
+            return self.apply("log1p", rest)
         if len(others) != 1:
             return None
         second = others[0]
@@ -90,6 +93,19 @@ class Tape:
             return self.apply("sqrt", first)
         if op == "pow" and second.varies:
             return self.apply("exp", second * self.apply("log", first))
+        return None
+
+    def _without_one(self, total: int) -> "StandIn | None":
+        """The other terms of a sum, if it adds the number 1."""
+        op, args, _ = self.nodes[total]
+        if op not in ("add", "sub"):
+            return None
+        left, right = (StandIn(self, arg) for arg in args)
+        for term, other in ((left, right), (right, left)) if op == "add" else ((left, right),):
+            if term.constant == 1:
+                return other if op == "add" else 0 - other  # which is +0 where log(1 − 0) is
+            if (rest := self._without_one(term.node)) is not None:
+                return self.apply(op, rest, other)
         return None
 
     def _add(self, key: object, node: Node, varies: bool) -> "StandIn":

@@ -22,6 +22,8 @@ SHRANK, TOO_SMALL = -1.0, -2.0
 _USED_SHARE = 0.9
 # Beside a pole the search would go on to the largest float, and the sum over a cell's groups would overflow.
 _LARGEST_VALUE = 1e300
+# Nearer to 0 than this, a variable's products lose digits to underflow, and could overstate the value.
+_LEAST_VARIABLE = 1e-150
 # How much a row counts in the choice of a split, if it has no price but the vertex may violate it.
 _DOUBT_PRICE = 0.3
 # A box that shrank until only this share of its blame is left is bounded again before it is split.
@@ -164,6 +166,9 @@ def _try_point(program: Program, space: Space, blocked: Any) -> Any:
     evaluate(program.trying, space.constants, values, space.scratch)
     value, tolerance = get(values, 0, checks[0, 0]), np.where(blocked, get(space.lanes, TOLERANCE, 0), 0.0)
     valid = np.abs(value) < _LARGEST_VALUE
+    for variable in range(own_variables):
+        size = np.abs(get(values, 0, 1 + variable))
+        valid = valid & ((size == 0.0) | (size >= _LEAST_VARIABLE))
     for check in range(1, len(checks)):
         room = get(values, 0, checks[check, 0])
         valid = valid & (room + tolerance * _finite(get(values, 0, checks[check, 1])) >= 0.0) & (room < np.inf)

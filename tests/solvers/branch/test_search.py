@@ -183,6 +183,18 @@ def test_a_singular_point_does_not_hide_the_best_one():
     assert found.value == pytest.approx((np.expm1(x) / np.log1p(x) / 10 - (x - 0.6) ** 2 + 1).max(), rel=1e-5)
 
 
+@pytest.mark.parametrize("gain", [1e-3, 0.6, 100])
+@pytest.mark.parametrize(
+    "rate",
+    [lambda z: np.log(1 + z), lambda z: np.log(z / 2 + 1 + z / 2), lambda z: -np.log(1 - z / (1 + z))],
+)
+def test_rounding_makes_no_optimum_of_an_efficiency_at_no_power(rate, gain):
+    """Its supremum is the gain. Near z = 1e-16, `np.log(1 + z)` is up to twice too large."""
+    found = of_one_variable(lambda group, x: rate(gain * x) / x)
+    assert found.value == pytest.approx(gain, rel=1e-5)
+    assert found.value <= gain * (1 + 1e-14) <= found.upper_bound * (1 + 1e-14)
+
+
 def test_a_divisor_is_not_taken_apart_across_0():
     found = of_one_variable(lambda group, x: 1 / np.maximum(x, 0.5) - x**2, bounds=(-1, 1))
     assert found.value == pytest.approx(2, rel=1e-5)
