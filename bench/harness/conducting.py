@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from bench.harness.execution.outcome import Failure, Outcome
+from bench.harness.execution.outcome import Failure, JobOutcome
 from bench.harness.execution.pool import Pool, open_pool
 from bench.harness.storage.reader import read_rows
 from bench.harness.storage.writer import Store, choose_folder
@@ -155,7 +155,7 @@ class _Loop:
                 self._finish(task, outcome)
         return bool(ended) and len(self._running) < self._pool.capacity()
 
-    def _finish(self, task: Task, outcome: Outcome) -> None:
+    def _finish(self, task: Task, outcome: JobOutcome) -> None:
         rows = [row for key, row in zip(task.keys, task.rows(outcome), strict=True) if key not in self._done]
         self._store.append(rows)
         self._store.note_processor(outcome.processor)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from bench.harness.execution.jobs import CodeJob, Job
-from bench.harness.execution.outcome import Failure, Outcome
+from bench.harness.execution.outcome import Failure, JobOutcome
 from bench.harness.execution.own_code import Code
 from bench.harness.execution.runner import Runner
 from bench.harness.storage.csv_text import Row, one_line
@@ -21,7 +21,7 @@ if TYPE_CHECKING:  # workers import this module, and pandas would slow their sta
 
 Key = tuple[Hashable, ...]
 
-_NO_JOB = Outcome(Failure("skipped", ""))
+_NO_JOB = JobOutcome(Failure("skipped", ""))
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class Task:
     """
 
     keys: list[Key]
-    rows: Callable[[Outcome], list[Row]]
+    rows: Callable[[JobOutcome], list[Row]]
     job: Job | None = None
     time_limit: float = 0.0
-    known: Outcome = _NO_JOB
+    known: JobOutcome = _NO_JOB
     effort: float = 0.0
     halves: Callable[[], list["Task"]] | None = None
 
@@ -109,7 +109,7 @@ def _load(code: Code, runner: Runner) -> bool:
 TIMING_COLUMNS = ("seconds", "setup_seconds", "yardstick_seconds")
 
 
-def outcome_columns(outcome: Outcome, shared_by: int = 1) -> Row:
+def outcome_columns(outcome: JobOutcome, shared_by: int = 1) -> Row:
     """The times, and for a solve that gave no answer, its verdict and the reason."""
     result = outcome.result
     row: Row = {"setup_seconds": _rounded(outcome.setup_seconds)}

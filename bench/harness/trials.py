@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bench.harness.execution.jobs import Job, time_once
-from bench.harness.execution.outcome import Failure, Measured, Outcome
+from bench.harness.execution.outcome import Failure, Measured, JobOutcome
 from bench.harness.stats import mean_from_sums
 from bench.harness.storage.csv_text import Row
 from bench.harness.study import Key, Study, Task
@@ -59,7 +59,7 @@ class TrialStudy(Study):
             yield Task(chunk.keys(), _rows, chunk, effort=chunk.effort())
 
 
-def _rows(outcome: Outcome) -> list[Row]:
+def _rows(outcome: JobOutcome) -> list[Row]:
     if isinstance(outcome.result, Failure):  # a mean over the chunks that happened to work would mislead
         raise (OSError if outcome.result.lost else BadInput)(f"a chunk of trials failed: {outcome.result.message}")
     rows: list[Row] = outcome.result.value

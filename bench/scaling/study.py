@@ -16,7 +16,7 @@ from bench.drawing.result import Result
 from bench.harness.draws import Draws
 from bench.harness.execution.cell_jobs import CellJob
 from bench.harness.execution.method import Method, Series, gather_all, methods_of
-from bench.harness.execution.outcome import Failure, Measured, Outcome
+from bench.harness.execution.outcome import Failure, Measured, JobOutcome
 from bench.harness.execution.own_code import Code, Given
 from bench.harness.storage.csv_text import Row
 from bench.harness.study import TIMING_COLUMNS, Study, Task, outcome_columns
@@ -145,7 +145,7 @@ class ScalingStudy(Study):
                 row["solver"], row["pairing"], row["objective"] = *_series(method), model_of(cell).objective.name
                 keys, rows = [tuple(row[name] for name in self.key)], partial(self._rows, row, method, cell, best)
                 if reason := self._reason_to_skip(method, users):
-                    yield Task(keys, rows, known=Outcome(Failure("skipped", reason)))
+                    yield Task(keys, rows, known=JobOutcome(Failure("skipped", reason)))
                 else:
                     job = CellJob(method, cell, seed=self.seed, instance=instance)
                     yield Task(keys, rows, job, self._effort.limit_of(method, users))
@@ -187,7 +187,7 @@ class ScalingStudy(Study):
         return 0.0
 
     def _rows(
-        self, row: Row, method: Method, cell: Cell, best: Callable[[str], tuple[Score, Proof]], outcome: Outcome
+        self, row: Row, method: Method, cell: Cell, best: Callable[[str], tuple[Score, Proof]], outcome: JobOutcome
     ) -> list[Row]:
         row, traits = row | outcome_columns(outcome), method.traits
         if row.get("verdict") != "skipped":

@@ -10,7 +10,7 @@ import numpy as np
 
 from bench.harness.draws import Draws
 from bench.harness.execution.jobs import CodeJob, Job, time_in_loop, time_once, yardstick
-from bench.harness.execution.outcome import Measured, Outcome
+from bench.harness.execution.outcome import Measured, JobOutcome
 from bench.harness.execution.own_code import Code
 from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.study import TIMING_COLUMNS, outcome_columns
@@ -56,7 +56,7 @@ class Groups(Instances):
     def job(self, block: Block, solver: Code, seed: int, is_single: bool) -> Job:
         return GroupJob(solver, _groups_in(block, self._model), seed=seed, instance=str(block["instance"][0]))
 
-    def rows(self, block: Block, solver: str, outcome: Outcome) -> list[Row]:
+    def rows(self, block: Block, solver: str, outcome: JobOutcome) -> list[Row]:
         groups = _groups_in(block, self._model)
         best, count = reference(groups), groups.shape[0]
         shared, columns = {"solver": solver, "objective": self._model.objective.name}, dict(block)

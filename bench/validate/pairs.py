@@ -13,7 +13,7 @@ import numpy as np
 from bench import flags
 from bench.command import note
 from bench.harness.execution.jobs import CodeJob, Job, time_in_loop, time_once, yardstick
-from bench.harness.execution.outcome import Failure, Measured, Outcome
+from bench.harness.execution.outcome import Failure, Measured, JobOutcome
 from bench.harness.execution.own_code import Code
 from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.study import TIMING_COLUMNS, outcome_columns
@@ -64,7 +64,7 @@ class Pairs(Instances):
         problems = tuple(take(pairs, 0) if is_single else pairs for _, pairs in _batches(block))
         return PairJob(solver, problems, seed=seed, instance=str(block["instance"][0]))
 
-    def rows(self, block: Block, solver: str, outcome: Outcome) -> list[Row]:
+    def rows(self, block: Block, solver: str, outcome: JobOutcome) -> list[Row]:
         batches, result = list(_batches(block)), outcome.result
         answers: list[Solutions | Failure] = result.value if isinstance(result, Measured) else [result] * len(batches)
         solved = sum(len(found.alpha) for found in answers if isinstance(found, Solutions))
@@ -132,7 +132,7 @@ def from_file(path: Path, given: dict[str, Any], skip_missing: bool, wider_colum
     return Pairs(count, blocks, settings), "alpha" in columns
 
 
-def file_rows(block: Block, _: Outcome) -> list[Row]:
+def file_rows(block: Block, _: JobOutcome) -> list[Row]:
     rows: dict[int, Row] = {}
     for index, pairs in _batches(block):
         answers = (block[name][index] for name in ("alpha", "p_relay", "chosen_mode", "proposed"))

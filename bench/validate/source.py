@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bench.harness.execution.jobs import Job, time_once
-from bench.harness.execution.outcome import Outcome
+from bench.harness.execution.outcome import JobOutcome
 from bench.harness.execution.own_code import Code
 from bench.harness.storage.csv_text import Row
 from problems.checks import Floats
@@ -44,7 +44,7 @@ class Instances(ABC):
         """`is_single` is for a solver that takes no batches, and a block of one."""
 
     @abstractmethod
-    def rows(self, block: Block, solver: str, outcome: Outcome) -> list[Row]: ...
+    def rows(self, block: Block, solver: str, outcome: JobOutcome) -> list[Row]: ...
 
     @abstractmethod
     def rounded(self, row: Row, digits: int) -> Block:

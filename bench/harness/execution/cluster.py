@@ -11,7 +11,7 @@ from typing import Any
 import distributed
 
 from bench.harness.execution.jobs import Job
-from bench.harness.execution.outcome import Failure, Outcome
+from bench.harness.execution.outcome import Failure, JobOutcome
 from bench.harness.execution.runner import Runner
 from bench.harness.storage.provenance import code_digest
 from problems.checks import BadInput
@@ -55,11 +55,11 @@ class ClusterPool:
         self._count_threads()
         return [future for future in futures if future.done()]
 
-    def outcome(self, future: distributed.Future) -> Outcome:
+    def outcome(self, future: distributed.Future) -> JobOutcome:
         try:
             return future.result()
         except distributed.KilledWorker:
-            return Outcome(Failure("error", "every Dask worker that took this solve died"))
+            return JobOutcome(Failure("error", "every Dask worker that took this solve died"))
         except CancelledError:
             raise OSError(f"the Dask scheduler at {self._address} was lost") from None
         except ModuleNotFoundError as error:
@@ -107,7 +107,7 @@ class _Watch:
         return self.abandoned
 
 
-def _execute(sealed: _Sealed, limit: float, client: str, digest: str) -> Outcome:
+def _execute(sealed: _Sealed, limit: float, client: str, digest: str) -> JobOutcome:
     if digest != code_digest():
         raise BadInput("a Dask worker has another version of cnoma-bench; install the same one everywhere")
     runner = _take_idle(client) or Runner()

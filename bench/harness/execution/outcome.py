@@ -46,7 +46,7 @@ class FaultInWorker(Exception):
     """A bug of ours, which must not count against a method."""
 
 
-class Outcome(NamedTuple):
+class JobOutcome(NamedTuple):
     result: Measured | Failure
     setup_seconds: float | None = None
     processor: str | None = None

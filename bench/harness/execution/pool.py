@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol
 
 from bench.harness.execution.jobs import Job
-from bench.harness.execution.outcome import Outcome
+from bench.harness.execution.outcome import JobOutcome
 from bench.harness.execution.process import spare_descriptors
 from bench.harness.execution.runner import RESERVED_DESCRIPTORS, Runner
 from solvers.libraries import core_count, import_part
@@ -18,7 +18,7 @@ class Pool(Protocol):
     def capacity(self) -> int: ...
     def submit(self, job: Job, limit: float) -> Any: ...
     def wait(self, futures: list[Any], seconds: float) -> list[Any]: ...
-    def outcome(self, future: Any) -> Outcome: ...
+    def outcome(self, future: Any) -> JobOutcome: ...
     def close(self) -> None: ...
 
 
@@ -43,13 +43,13 @@ class LocalPool:
     def capacity(self) -> int:
         return len(self._runners)
 
-    def submit(self, job: Job, limit: float) -> Future[Outcome]:
+    def submit(self, job: Job, limit: float) -> Future[JobOutcome]:
         return self._threads.submit(self._execute, job, limit)
 
     def wait(self, futures: list[Any], seconds: float) -> list[Any]:
         return list(wait(futures, seconds, "FIRST_COMPLETED").done)
 
-    def outcome(self, future: Future[Outcome]) -> Outcome:
+    def outcome(self, future: Future[JobOutcome]) -> JobOutcome:
         return future.result()
 
     def close(self) -> None:
@@ -58,7 +58,7 @@ class LocalPool:
         for runner in self._runners:
             runner.close()
 
-    def _execute(self, job: Job, limit: float) -> Outcome:
+    def _execute(self, job: Job, limit: float) -> JobOutcome:
         runner = self._idle.get()
         try:
             return runner.execute(job, limit)

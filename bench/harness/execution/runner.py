@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bench.harness.execution.jobs import Job
-from bench.harness.execution.outcome import Failure, Measured, Outcome
+from bench.harness.execution.outcome import Failure, Measured, JobOutcome
 from bench.harness.execution.own_code import Code
 from bench.harness.execution.process import spare_descriptors
 from bench.harness.execution.worker import TimedOut, Worker, WorkerLost
@@ -87,17 +87,17 @@ class Runner:
         host = self.load(job)
         return isinstance(host, _Host) and host.batched
 
-    def execute(self, job: Job, limit: float) -> Outcome:
+    def execute(self, job: Job, limit: float) -> JobOutcome:
         job = replace(job, time_limit=limit)
         host = self._prepare(job)
         if isinstance(host, Failure):
-            return Outcome(host)
+            return JobOutcome(host)
         setup = host.load_seconds + host.warm_up_seconds.get(job.kind, 0.0)
         try:
             result = _measure(host.worker, job)
         except WorkerLost as lost:
             result = self._after_loss(lost, job, 0)
-        return Outcome(result, setup, processor())
+        return JobOutcome(result, setup, processor())
 
     def stream(self, job: Job, limit: float) -> Iterator[Measured | Failure]:
         """The results of `job.each`, each within the limit. They end early with one that cost the worker."""
