@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bench.harness.execution.jobs import Job, time_once
-from bench.harness.execution.outcome import Failure, Measured, JobOutcome
+from bench.harness.execution.outcome import Failure, JobOutcome, Measured
 from bench.harness.stats import mean_from_sums
 from bench.harness.storage.csv_text import Row
 from bench.harness.study import Key, Study, Task

@@ -16,7 +16,7 @@ from bench.drawing.result import Result
 from bench.harness.draws import Draws
 from bench.harness.execution.cell_jobs import CellJob
 from bench.harness.execution.method import Method, Series, gather_all, methods_of
-from bench.harness.execution.outcome import Failure, Measured, JobOutcome
+from bench.harness.execution.outcome import Failure, JobOutcome, Measured
 from bench.harness.execution.own_code import Code, Given
 from bench.harness.storage.csv_text import Row
 from bench.harness.study import TIMING_COLUMNS, Study, Task, outcome_columns

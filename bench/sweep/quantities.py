@@ -159,7 +159,8 @@ def unproven_words(means: Means, lines: pd.DataFrame) -> str:
     trials, proven, bounded = (points[name].sum() for name in ("trials", "proven_sum", "bound_gap_trials"))
     if (points["proven"] == 1).all():
         return ""
-    text = f"The optimum is proven in only {numbers.share(proven, trials)} of the cells."
+    share = f"only {numbers.share(proven, trials)}" if proven else "none"
+    text = f"The optimum is proven in {share} of the cells."
     if bounded:
         gap, objective = points["bound_gap_sum"].sum() / bounded, means.objective(points["by"].iloc[0])
         distance = f"{gap:.2g} {gap_unit(means, objective) or 'of the value'}"

@@ -10,7 +10,7 @@ import numpy as np
 
 from bench.harness.draws import Draws
 from bench.harness.execution.jobs import CodeJob, Job, time_in_loop, time_once, yardstick
-from bench.harness.execution.outcome import Measured, JobOutcome
+from bench.harness.execution.outcome import JobOutcome, Measured
 from bench.harness.execution.own_code import Code
 from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.study import TIMING_COLUMNS, outcome_columns

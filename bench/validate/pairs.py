@@ -13,7 +13,7 @@ import numpy as np
 from bench import flags
 from bench.command import note
 from bench.harness.execution.jobs import CodeJob, Job, time_in_loop, time_once, yardstick
-from bench.harness.execution.outcome import Failure, Measured, JobOutcome
+from bench.harness.execution.outcome import Failure, JobOutcome, Measured
 from bench.harness.execution.own_code import Code
 from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.study import TIMING_COLUMNS, outcome_columns

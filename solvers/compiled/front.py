@@ -29,25 +29,25 @@ def solve_wider_pairs(pairs: InnerProblem, mode: str) -> Solutions | None:
 
 
 def plan_hungarian(cell: Cell) -> Plan | None:
-    return _planner(cell).plan_hungarian(cell)
+    return _kernels_for(cell).plan_hungarian(cell)
 
 
 def plan_blossom(cell: Cell) -> Plan | None:
-    return _planner(cell).plan_blossom(cell)
+    return _kernels_for(cell).plan_blossom(cell)
 
 
 def plan_by_rule(cell: Cell, partners: Indices) -> Plan | None:
     """`partners` (B or 1, K) holds the weak rank of each of the upper K."""
-    return _planner(cell).plan_by_rule(cell, partners)
+    return _kernels_for(cell).plan_by_rule(cell, partners)
 
 
-class _Planner(Protocol):
+class _CellKernels(Protocol):
     def plan_hungarian(self, cell: Cell) -> Plan | None: ...
     def plan_blossom(self, cell: Cell) -> Plan | None: ...
     def plan_by_rule(self, cell: Cell, partners: Indices) -> Plan | None: ...
 
 
-def _planner(cell: Cell) -> _Planner:
+def _kernels_for(cell: Cell) -> _CellKernels:
     # `import … as` takes a quarter of the time of `from … import`, which would show on a small cell.
     if cell.is_plain:
         import solvers.compiled.cells.fused as paper

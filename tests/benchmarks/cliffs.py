@@ -1,6 +1,6 @@
 """`python -m tests.benchmarks.cliffs [optimum] [first] [avx2]`: what is slower than the paper's problem, compiled.
 
-`optimum` times `blossom` on each wider problem beside the paper's, in turns. `first` times commands with no cache
+`optimum` times two pairings on each variant beside the paper's problem, in turns. `first` times commands with no cache
 beside later runs. `avx2`, which runs only if it is named, is `optimum` compiled without AVX-512.
 """
 
@@ -45,10 +45,10 @@ COMMANDS = {
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,-avx512f"}
 
 
-def wider_problems(cells):
+def variants(cells):
     each = np.random.default_rng(0).uniform(0.5, 2, cells.gain.shape)
     return {
-        "Own thresholds, 0.5 to 2": replace(cells, r_min_user=each),
+        "Per-user thresholds, 0.5 to 2": replace(cells, r_min_user=each),
         '`fallback="alone"`': replace(cells, fallback="alone"),
         "`min-power`": replace(cells, objective="min-power"),
         "`max-min`": replace(cells, objective="max-min"),
@@ -57,9 +57,9 @@ def wider_problems(cells):
     }
 
 
-def column(cells):
-    problems = {"**The paper's problem, a cell**": cells} | wider_problems(cells)
-    ways = {name: partial(solve_cell, each, pairing="blossom") for name, each in problems.items()}
+def column(cells, pairing):
+    problems = {"**The paper's problem, a cell**": cells} | variants(cells)
+    ways = {name: partial(solve_cell, each, pairing=pairing) for name, each in problems.items()}
     for way in ways.values():
         way()
     (title, paper), *others = race(ways, 5, 0.06).items()
@@ -71,10 +71,11 @@ def print_table(head, rows):
 
 
 def optimum():
-    with notice.always_compiled():
-        columns = [column(draw()) for draw in BATCHES.values()]
     print(f"{WIDTH} lanes, {thread_count()} threads\n")
-    print_table(["`blossom`", *BATCHES], ([name, *(each[name] for each in columns)] for name in columns[0]))
+    for pairing in ("blossom", "hungarian"):
+        with notice.always_compiled():
+            columns = [column(draw(), pairing) for draw in BATCHES.values()]
+        print_table([f"`{pairing}`", *BATCHES], ([name, *(each[name] for each in columns)] for name in columns[0]))
 
 
 def avx2():

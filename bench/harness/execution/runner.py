@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bench.harness.execution.jobs import Job
-from bench.harness.execution.outcome import Failure, Measured, JobOutcome
+from bench.harness.execution.outcome import Failure, JobOutcome, Measured
 from bench.harness.execution.own_code import Code
 from bench.harness.execution.process import spare_descriptors
 from bench.harness.execution.worker import TimedOut, Worker, WorkerLost

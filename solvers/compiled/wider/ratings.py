@@ -21,7 +21,7 @@ from solvers.formulas.points import Candidate, Scaled, can_serve, frontier
 _SCALE = b.P_BS  # a line that no search uses
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     """One strong user in one duplex mode, against the `columns` weakest."""
 
     S: float
@@ -37,8 +37,8 @@ class Row(NamedTuple):
     columns: int
 
 
-class Columns(NamedTuple):
-    """An array over the weak ranks for each of their numbers, and for what a row's rating leaves."""
+class WeakUsers(NamedTuple):
+    """A row's columns: an array for each of their numbers, and for what a row's rating leaves."""
 
     W: Any
     d: Any
@@ -51,13 +51,13 @@ class Columns(NamedTuple):
 
 
 @inlined
-def pair_at(row: Row, of: Columns, at: int) -> Scaled:
+def pair_at(row: TableRow, of: WeakUsers, at: int) -> Scaled:
     S, s, strong, residual = spread(row.S), spread(row.s), spread(row.delta), spread(row.residual)
     return Scaled(S, load(of.W, at), load(of.d, at), s, strong, load(of.delta, at), residual)
 
 
 @inlined
-def _may_hold_back(row: Row) -> bool:
+def _may_hold_back(row: TableRow) -> bool:
     """Without self-interference, full relay power gives the highest rates."""
     return row.adaptive and row.s > 0.0
 
@@ -74,7 +74,7 @@ def _highest_x(pair: Scaled, t: Any, before_crossing: Any) -> Any:
 
 
 @inlined
-def rate_sums(row: Row, of: Columns) -> bool:
+def rate_sums(row: TableRow, of: WeakUsers) -> bool:
     """On the frontier."""
     if _may_hold_back(row):
         crossings = of.worth
@@ -118,7 +118,7 @@ def _rate(sinr: Any, c: float) -> Any:
 
 
 @inlined
-def rate_least_rates(row: Row, of: Columns) -> bool:
+def rate_least_rates(row: TableRow, of: WeakUsers) -> bool:
     """On one line. That is the optimum unless the frontier can serve both users with more."""
     line, some_wait = spread(0.0 if _may_hold_back(row) else 1.0), False
     for at in range(0, row.columns, WIDTH):
@@ -149,13 +149,13 @@ def search_least_rates(block: Any, size: int, c: float, adaptive: bool, scratch:
 
 
 @inlined
-def _power_at(row: Row, of: Columns, at: int, t: Any) -> Any:
+def _power_at(row: TableRow, of: WeakUsers, at: int, t: Any) -> Any:
     used = min_power.used_at(pair_at(row, of, at), t, load(of.merit, at))
     return np.where(used <= 1.0, (row.p_bs * used + row.budget * t) * -row.c, -np.inf)
 
 
 @inlined
-def rate_powers(row: Row, of: Columns) -> bool:
+def rate_powers(row: TableRow, of: WeakUsers) -> bool:
     """Without a residual P is concave, so an end is best, unless the budget cuts it off. No pair waits."""
     meet, far = of.merit, of.waits
     for at in range(0, row.columns, WIDTH):

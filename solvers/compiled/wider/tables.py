@@ -15,7 +15,7 @@ from solvers.compiled.logarithm import exp2_m1
 from solvers.compiled.wider import block as b
 from solvers.compiled.wider import ratings
 from solvers.compiled.wider.demands import DEMANDS, Demands
-from solvers.compiled.wider.ratings import Columns, Row
+from solvers.compiled.wider.ratings import TableRow, WeakUsers
 
 
 class Tables(NamedTuple):
@@ -31,13 +31,13 @@ _table_kernel = entry(CELLS, DEMANDS, 1.0, TABLES, *RANGE)
 
 
 @allocating
-def _new_columns(width: int) -> Columns:
+def _new_columns(width: int) -> WeakUsers:
     lines = aligned(8 * width).reshape(8, width)
-    return Columns(lines[0], lines[1], lines[2], lines[3], lines[4], lines[5], lines[6], lines[7])
+    return WeakUsers(lines[0], lines[1], lines[2], lines[3], lines[4], lines[5], lines[6], lines[7])
 
 
 @called
-def _fill_columns(cells: Cells, demands: Demands, number: int, c: float, user_in: Any, of: Columns) -> float:
+def _fill_columns(cells: Cells, demands: Demands, number: int, c: float, user_in: Any, of: WeakUsers) -> float:
     """Gives the least δ."""
     cell, users, least = one_cell(cells, number), cells.users, spread(np.inf)
     own, weight = start_of(demands.r_min_user, number, users), start_of(demands.weight, number, users)
@@ -52,7 +52,7 @@ def _fill_columns(cells: Cells, demands: Demands, number: int, c: float, user_in
 
 
 @inlined
-def _list_waiting(row: Row, of: Columns, listed: Any) -> int:
+def _list_waiting(row: TableRow, of: WeakUsers, listed: Any) -> int:
     """Column 0 pads the end."""
     count = 0
     for column in range(row.columns):  # one that does not wait is written over, which is quicker than a branch
@@ -64,7 +64,7 @@ def _list_waiting(row: Row, of: Columns, listed: Any) -> int:
 
 
 @inlined
-def _put_waiting(row: Row, of: Columns, listed: Any, at: int, start: int, waiting: b.Part, to: int) -> None:
+def _put_waiting(row: TableRow, of: WeakUsers, listed: Any, at: int, start: int, waiting: b.Part, to: int) -> None:
     """A vector of the `listed` columns goes `to` a place in the block. The row's place in the table is `start`."""
     block = waiting.block
     W, d, delta = gather(of.W, 0, listed, at), gather(of.d, 0, listed, at), gather(of.delta, 0, listed, at)
@@ -112,7 +112,7 @@ def _fill(
                 continue
             s = cell.budget * cells.gain_si[cell.gain_si + relay] if c == 1.0 else 0.0
             columns, start = users // 2 if tables.across else strong, ((number - first) * users + strong) * width
-            row = Row(
+            row = TableRow(
                 S, s, delta, of.bits[strong], of.weight[strong], residual, cell.p_bs, cell.budget, c, cells.adaptive,
                 columns,
             )  # fmt: skip
