@@ -1,7 +1,8 @@
 """`python -m tests.benchmarks.cliffs [optimum] [first] [avx2]`: what is slower than the paper's problem, compiled.
 
-`optimum` times two pairings on each variant beside the paper's problem, in turns. `first` times commands with no cache
-beside later runs. `avx2`, which runs only if it is named, is `optimum` compiled without AVX-512.
+`optimum` times two pairings on each variant beside the paper's problem, in turns, and the steps of the slowest.
+`first` times commands with no cache beside later runs. `avx2`, which runs only if it is named, is `optimum` compiled
+without AVX-512.
 """
 
 import os
@@ -12,15 +13,21 @@ import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 from bench.drawing.numbers import duration
 from problems import draw_cells
+from problems.models.cooperative.rates import time_share
 from solvers import solve_cell
 from solvers.compiled import notice
-from solvers.compiled.lanes import WIDTH
-from solvers.libraries import thread_count
+from solvers.compiled.cells.inputs import inputs_of
+from solvers.compiled.lanes import WIDTH, padded
+from solvers.compiled.wider.demands import demands_of
+from solvers.compiled.wider.pairing import choose_pairs
+from solvers.compiled.wider.tables import TABLE_KERNELS, Tables
+from solvers.libraries import THREADS_VARIABLE, thread_count
 from tests.benchmarks.ratios import race
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -31,6 +38,7 @@ BATCHES = {
     "`macro`, fd": partial(draw_cells, "macro", 20, 2000),
     "`paper`, fd, 100 users": partial(draw_cells, "paper", 100, 100),
 }
+SLOWEST = (("`min-power`", "`paper`, hd"), ("Weights, 0.5 to 2", "`paper`, fd, 100 users"))
 COMMANDS = {
     "`solve examples/users.csv`": [
         "bench.solve",
@@ -70,12 +78,31 @@ def print_table(head, rows):
     print(*(f"| {' | '.join(line)} |" for line in (head, ["---"] * len(head), *rows)), "", sep="\n", flush=True)
 
 
+def steps(cells, variant):
+    """On one thread: rating every pair, and matching them, each over the whole time of the paper's problem."""
+    count, users = cells.gain.shape
+    given = inputs_of(variant), demands_of(variant)
+    tables = Tables(np.empty((count, users), np.intp), np.full((count, users, padded(users)), -np.inf), False)
+    rate, choose = (kernel.for_work(np.inf) for kernel in (TABLE_KERNELS[variant.objective], choose_pairs))
+    ways = {
+        "paper": partial(solve_cell, cells, pairing="blossom"),
+        "rating": partial(rate, *given, time_share(cells.mode), tables, 0, count),
+        "matching": partial(choose, *given, tables, np.empty((count * users // 2, 2), np.intp), 0, count),
+    }
+    with patch.dict(os.environ, {THREADS_VARIABLE: "1"}):
+        paper, *others = race(ways, 5, 0.06).values()
+    return [f"{seconds / paper:.1f}×" for seconds in others]
+
+
 def optimum():
     print(f"{WIDTH} lanes, {thread_count()} threads\n")
     for pairing in ("blossom", "hungarian"):
         with notice.always_compiled():
             columns = [column(draw(), pairing) for draw in BATCHES.values()]
         print_table([f"`{pairing}`", *BATCHES], ([name, *(each[name] for each in columns)] for name in columns[0]))
+    slowest = [(name, batch, BATCHES[batch]()) for name, batch in SLOWEST]
+    rows = ([f"{name}; {batch}", *steps(cells, variants(cells)[name])] for name, batch, cells in slowest)
+    print_table(["One thread", "Rating the pairs", "Matching"], rows)
 
 
 def avx2():
