@@ -13,6 +13,7 @@ from solvers.compiled.jit import allocating, inlined
 from solvers.compiled.lanes import (
     WIDTH,
     aligned,
+    any_of,
     first_where,
     four_apart,
     item,
@@ -87,7 +88,7 @@ def workspace(size: int) -> Any:
 
 @inlined
 def _scan(cost: Any, row: int, columns: int, offset: float, price: Any, taken: Any, distance: Any, via: Any) -> Any:
-    """Shorten the distances through `row`. Gives the least, its column, and the least to a free column.
+    """Shorten the distances through `row`. Gives the least, its column, and whether a free column is as near.
 
     A column that is settled, or is padding, has the distance NaN, which no comparison picks.
     """
@@ -105,7 +106,7 @@ def _scan(cost: Any, row: int, columns: int, offset: float, price: Any, taken: A
         nearest_free = np.minimum(known + load(taken, at), nearest_free)
         column = column + WIDTH
     least = smallest(nearest)
-    return least, int(first_where(nearest == least, nearest_column)), smallest(nearest_free)
+    return least, int(first_where(nearest == least, nearest_column)), any_of(nearest_free <= least)
 
 
 @inlined
@@ -125,10 +126,10 @@ def add_row(cost: Any, new_row: int, columns: int, space: Any, limit: float) -> 
         store(distance, at, np.where(lane_numbers() + at < columns, np.inf, np.nan))
     row, offset, count = new_row, 0.0, 0
     while True:
-        least, column, least_free = _scan(cost, row, columns, offset, price, taken, distance, via)
+        least, column, is_free = _scan(cost, row, columns, offset, price, taken, distance, via)
         if least > limit:
             return
-        if least_free <= least:  # ties are the rule in half duplex, and a free column ends the search
+        if is_free:  # ties are the rule in half duplex, and a free column ends the search
             break
         settled[count], settled_at[count] = column, least
         count += 1

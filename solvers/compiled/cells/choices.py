@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from solvers.compiled.assignment import assign, workspace
-from solvers.compiled.cells.costs import cost_space, fill_costs
+from solvers.compiled.cells.costs import cost_space, fill_costs, rank_ahead
 from solvers.compiled.cells.inputs import CELLS, HD, PAIRS, Cells, one_cell, rank, rank_space, start_of
 from solvers.compiled.jit import GIVEN_INDICES, GIVEN_REALS, RANGE, REALS, entry, inlined
-from solvers.compiled.lanes import item, padded, put
+from solvers.compiled.lanes import WIDTH, gather, item, lane_numbers, load, padded, store
 from solvers.compiled.matching.perfect import match, matching_space
 
 
@@ -16,11 +16,11 @@ from solvers.compiled.matching.perfect import match, matching_space
 def assign_halves(cells: Cells, pairs: Any, first: int, last: int) -> bool:
     half = (cells.users + 1) // 2
     ranks, costs, assignment = rank_space(cells.users), cost_space(half), workspace(half)
-    user_at, partner = ranks[0], assignment[0]
+    user_at, partner = np.empty(2 * half, np.intp), assignment[0]
+    rank_ahead(cells, first, last, ranks, user_at)
     for number in range(first, last):
-        cell = one_cell(cells, number)
-        rank(cells.gain, cell.gain, ranks)
-        fill_costs(cells, cell, user_at, half, costs)
+        rank_ahead(cells, number + 1, last, ranks, user_at)
+        fill_costs(cells, one_cell(cells, number), user_at, half, costs)
         assign(costs[0], half, assignment, cells.mode != HD)
         for k in range(half):
             out = np.uintp(number * half + k)
@@ -29,26 +29,27 @@ def assign_halves(cells: Cells, pairs: Any, first: int, last: int) -> bool:
 
 
 @inlined
-def _mirror(cost: Any, size: int) -> None:
-    width = padded(size)
+def _mirror(cost: Any, size: int, starts: Any) -> None:
+    """Copy the costs below the diagonal to above it. `starts` has where each row starts, and is padded."""
     for row in range(size):
-        for column in range(row):
-            put(cost, column * width + row, item(cost, row * width + column))
-        cost[row * width + row] = np.inf
-        for column in range(size, width):
-            cost[row * width + column] = np.inf
+        for at in range(row & -WIDTH, len(starts), WIDTH):
+            column, place = lane_numbers() + at, row * len(starts) + at
+            above = np.where((column > row) & (column < size), gather(cost, row, starts, at), np.inf)
+            store(cost, place, np.where(column < row, load(cost, place), above))
 
 
 @entry(CELLS, PAIRS, *RANGE)
 def match_ranks(cells: Cells, pairs: Any, first: int, last: int) -> bool:
     size = cells.users + cells.users % 2
     ranks, costs, matching = rank_space(cells.users), cost_space(size), matching_space(size)
-    user_at, mate = ranks[0], matching[0]
+    user_at, mate, starts = np.empty(size, np.intp), matching[0], np.empty(padded(size), np.intp)
+    for row in range(len(starts)):
+        starts[row] = min(row, size - 1) * len(starts)
+    rank_ahead(cells, first, last, ranks, user_at)
     for number in range(first, last):
-        cell = one_cell(cells, number)
-        rank(cells.gain, cell.gain, ranks)
-        outage = fill_costs(cells, cell, user_at, 0, costs)
-        _mirror(costs[0], size)
+        rank_ahead(cells, number + 1, last, ranks, user_at)
+        outage = fill_costs(cells, one_cell(cells, number), user_at, 0, costs)
+        _mirror(costs[0], size, starts)
         match(costs[0], size, matching, outage, cells.mode != HD)
         out = number * size // 2
         for strong in range(size):  # a weak rank's row is written over, which is quicker than a branch

@@ -18,7 +18,7 @@ from solvers.formulas.closed_form import crossing_terms, reaches, share_without_
 
 inlined_module(closed_form)
 
-_ROWS_AHEAD = 4
+_ROWS_AHEAD = 6
 
 
 @inlined
@@ -89,6 +89,19 @@ def _prefetch_links(cells: Cells, cell: OneCell, relay: int) -> None:
 
 
 @inlined
+def rank_ahead(cells: Cells, number: int, last: int, ranks: Any, user_at: Any) -> None:
+    """Move the ranks to `user_at`, and rank the cell `number`, whose first links then have time to come from memory."""
+    for at in range(len(user_at)):
+        user_at[at] = ranks[0][at]
+    if number == last:
+        return
+    cell = one_cell(cells, number)
+    rank(cells.gain, cell.gain, ranks)
+    for at in range(max(len(user_at) - _ROWS_AHEAD, 0), len(user_at)):
+        _prefetch_links(cells, cell, ranks[0][at])
+
+
+@inlined
 def fill_costs(cells: Cells, cell: OneCell, user_at: Any, lowest: int, space: Any) -> float:
     """The rows are the ranks from `lowest` up. Only the entries whose column is the lower rank mean anything.
 
@@ -98,8 +111,6 @@ def fill_costs(cells: Cells, cell: OneCell, user_at: Any, lowest: int, space: An
     size, width, odd, mode = len(user_at) - lowest, W.size, cells.users % 2, cells.mode
     # No pair exceeds log2(1 + S).
     per_user = 1.0 + len(user_at) // 2 * math.log2(1.0 + cell.p_bs * cells.gain[cell.gain + user_at[-1]])
-    for row in range(max(size - _ROWS_AHEAD, 0), size):
-        _prefetch_links(cells, cell, user_at[lowest + row])
     for column in range(width):
         user_in[column] = max(user_at[min(column, size - 1)], 0)
     for at in range(0, width, WIDTH):
@@ -136,10 +147,11 @@ def rate_pairs(cells: Cells, served: Any, value: Any, first: int, last: int) -> 
     """The table of `pair_values`: the costs, in the users' own order."""
     users, odd = cells.users, cells.users % 2
     ranks, costs = rank_space(users), cost_space(users + odd)
-    user_at, cost, width = ranks[0], costs[0], padded(users + odd)
+    user_at, cost, width = np.empty(users + odd, np.intp), costs[0], padded(users + odd)
+    rank_ahead(cells, first, last, ranks, user_at)
     for number in range(first, last):
         cell, start = one_cell(cells, number), number * users * users
-        rank(cells.gain, cell.gain, ranks)
+        rank_ahead(cells, number + 1, last, ranks, user_at)
         fill_costs(cells, cell, user_at, 0, costs)
         for strong in range(odd, users + odd):
             i = user_at[strong]

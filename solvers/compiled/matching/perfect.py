@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from solvers.compiled.assignment import add_row, start_prices, workspace
-from solvers.compiled.jit import allocating, called, inlined
+from solvers.compiled.jit import allocating, inlined
 from solvers.compiled.lanes import WIDTH, aligned, lane_numbers, load, padded, smallest, spread, store
 from solvers.compiled.matching.blossoms import NODE, NONE, clear, edge, enclose, far_end, join, open_all
 from solvers.compiled.matching.tree import OFF_TREE, Lines, match_root
@@ -30,7 +30,7 @@ def _least(cost: Any, row: int, price: Any, begin: int, end: int) -> float:
     return smallest(best)
 
 
-@called
+@inlined
 def _add_rows(cost: Any, first: int, size: int, columns: int, space: Any, limit: float) -> None:
     for row in range(size - 1, first - 1, -1):
         if space[0][row] == NONE:
