@@ -1,8 +1,11 @@
 """What this machine has: the heavy libraries, which may be missing, and its cores."""
 
+import gc
 import importlib
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 from problems.checks import BadInput
@@ -52,3 +55,14 @@ def thread_count() -> int:
     if not wanted.isdecimal() or int(wanted) < 1:
         raise BadInput(f"{THREADS_VARIABLE} is {wanted!r}, but it must be a whole number of at least 1")
     return int(wanted)
+
+
+@contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """matplotlib and numba make so many objects that the garbage collector would take an eighth of their time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)

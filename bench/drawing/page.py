@@ -1,9 +1,7 @@
 """Drawing a stored run: the page, the summary and the figures."""
 
 import base64
-import gc
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +14,7 @@ from bench.drawing.parts import Chart, Report, Section, Table
 from bench.drawing.terminal import print_table, printable
 from bench.harness.storage.csv_text import csv_lines
 from bench.harness.storage.reader import Run, read_run
+from solvers.libraries import seldom_collecting
 
 
 def unfinished_notice(run: Run) -> str:
@@ -43,7 +42,7 @@ def write_files(run: Run, report: Report, folder: Path, style: Path | None = Non
     """The figures, the summary and the page. `style` is a user's .mplstyle."""
     import jinja2
 
-    with house_style(style), _seldom_collecting():
+    with house_style(style), seldom_collecting():
         pictures = {name: write_figure(chart, run, folder) for name, chart in report.charts.items()}
     for name, chart in report.charts.items():
         _write_csv(folder / f"{name}.csv", chart.numbers)
@@ -60,17 +59,6 @@ def write_files(run: Run, report: Report, folder: Path, style: Path | None = Non
         report=report, sections=sections, settings=_settings(run), pictures=pictures, unfinished=unfinished_notice(run)
     )
     _write(folder / "report.html", page.lstrip())
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Figures are made of so many objects that the garbage collector would take an eighth of their time."""
-    usual = gc.get_threshold()
-    gc.set_threshold(100_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 class Picture(NamedTuple):

@@ -125,7 +125,7 @@ def _plot_times(axes: "Axes", run: Run, curve: MethodCurve) -> tuple[str, Style]
         seconds = [known["median_seconds"].iloc[-1], *ahead["projected_seconds"]]
         axes.plot(users, seconds, **curve.style | _PROJECTED, markevery=slice(1, None))
     slope = exponent(curve.rows)[0].value
-    return f"{curve.label} ({slope:.1f})" if np.isfinite(slope) else curve.label, curve.style
+    return f"{curve.label} ({slope:z.1f})" if np.isfinite(slope) else curve.label, curve.style
 
 
 def gap_growth_chart(run: Run) -> Chart:

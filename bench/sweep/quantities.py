@@ -136,7 +136,7 @@ def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity], least
     if "seconds" in columns and is_batched.nunique() > 1:
         alone = each_line(lines.loc[is_batched.index[~is_batched]].drop_duplicates("method"))
         names = ", ".join(means.label(line["method"], line["x"], line["by"]) for line in alone)
-        found.append(f"Timed cell by cell, which is far slower than the others' batches: {names}.")
+        found.append(f"Timed cell by cell, with more overhead than the others' batches: {names}.")
     if means.by.name == "budget" and means.over.name != "p_bs_dbm":
         own = means.run.settings["p_bs_dbm"]
         total = own if "p_bs_dbm" in means.run.record["given"] else own + MORE_IF_SHARED_DB

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from solvers.compiled import notice
+from solvers.libraries import seldom_collecting
 
 _HERE = Path(__file__).parent
 _LIBRARIES = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
@@ -74,7 +75,7 @@ def load(dispatcher: Any, signature: Any) -> bool:
 
 def compile_once(dispatcher: Any, signature: Any) -> Any:
     """Of several processes that need a kernel, one compiles it, and the others then find it in the cache."""
-    with notice.while_building():
+    with notice.while_building(), seldom_collecting():
         if not load(dispatcher, signature):
             notice.on_compiling()
             for other in usually_needed:
