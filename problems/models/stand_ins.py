@@ -95,16 +95,16 @@ class Tape:
             return self.apply("exp", second * self.apply("log", first))
         return None
 
-    def _without_one(self, total: int) -> "StandIn | None":
-        """The other terms of a sum, if it adds the number 1."""
+    def _without_one(self, total: int, depth: int = 10) -> "StandIn | None":
+        """The other terms of a sum, if it adds the number 1 within `depth` steps. A sum may have thousands."""
         op, args, _ = self.nodes[total]
-        if op not in ("add", "sub"):
+        if op not in ("add", "sub") or depth == 0:
             return None
         left, right = (StandIn(self, arg) for arg in args)
         for term, other in ((left, right), (right, left)) if op == "add" else ((left, right),):
             if term.constant == 1:
                 return other if op == "add" else 0 - other  # which is +0 where log(1 − 0) is
-            if (rest := self._without_one(term.node)) is not None:
+            if (rest := self._without_one(term.node, depth - 1)) is not None:
                 return self.apply(op, rest, other)
         return None
 

@@ -220,6 +220,12 @@ def test_a_graph_shares_its_steps_and_reads_only_what_counts(tmp_path):
     assert mine.reads("gain") and not any(map(mine.reads, ("p_bs", "weight", "gain_d2d", "eve")))
 
 
+@pytest.mark.parametrize("steps", ["for k in range(2000): y = y + b * k", "for k in range(60): y = y + y"])
+def test_the_logarithm_of_a_long_sum_is_traced(tmp_path, steps):
+    mine = load_model(written(tmp_path, f"y = a + 2\n{steps}\nx = np.log(y)"))
+    assert [node.op for node in mine.graph.nodes].count("log") == 1
+
+
 def test_a_group_broadcasts_and_keeps_its_users_order():
     groups = Group("examples/models/three.py:three", gain=[1, 9, 4], p_bs=[[1], [2]], r_min=np.ones((5, 3)))
     assert groups.shape == (2, 5) and flat_groups(groups).p_bs.tolist() == [1] * 5 + [2] * 5
