@@ -4,8 +4,8 @@ import sys
 from importlib import import_module
 
 from bench.command import Command, Parser
-from solvers.pairing import BASELINE_PAIRINGS, PAIRINGS
-from solvers.registry import BASELINE_SOLVERS, SOLVERS
+from solvers.cell.pairings import BASELINE_PAIRINGS, PAIRINGS
+from solvers.subchannel.registry import BASELINE_SOLVERS, SOLVERS
 
 _NAMES = ("sweep", "score", "export", "validate", "scaling", "solve", "paper", "report", "compare")
 COMMANDS: dict[str, Command] = {name: import_module(f"bench.{name}.command").COMMAND for name in _NAMES}

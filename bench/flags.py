@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from problems.channels import CHANNELS
 from problems.checks import BadInput
-from problems.own_code.matlab.engine import ENGINES
 from problems.parameters import WIDER_SETTINGS, Band, Parameters
 from problems.population import settings_for
 from problems.scenario import Scenario
 from problems.settings import Setting, Value, settings_of
-from solvers.pairing import BASELINE_PAIRINGS, PAIRINGS
-from solvers.registry import BASELINE_SOLVERS, SOLVERS
+from problems.user_code.matlab.engine import ENGINES
+from solvers.cell.pairings import BASELINE_PAIRINGS, PAIRINGS
+from solvers.subchannel.registry import BASELINE_SOLVERS, SOLVERS
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance

@@ -14,12 +14,12 @@ from bench.drawing.canvas import read_style
 from bench.drawing.parts import Report
 from bench.drawing.result import Result
 from bench.drawing.terminal import ProgressLine
-from bench.harness.conducting import Finished, Placement, conduct
-from bench.harness.execution import guests
+from bench.harness.execution import user_methods as guests
+from bench.harness.running import Finished, Placement, conduct
 from bench.harness.storage.reader import Run, read_run
 from bench.harness.study import Study
 from problems.checks import BadInput, check_switch
-from problems.own_code.matlab.engine import engine_chosen
+from problems.user_code.matlab.engine import engine_chosen
 
 Keywords = ParamSpec("Keywords")
 FilePath = str | os.PathLike[str]

@@ -4,7 +4,7 @@ from problems.cell import Cell
 from problems.group import Group
 from problems.models.calling import Outcome
 from problems.models.cooperative.pair import InnerProblem
-from problems.models.own import model
+from problems.models.user_model import model
 from problems.population import draw_cells
 
 __all__ = ["Cell", "Group", "InnerProblem", "Outcome", "draw_cells", "model"]

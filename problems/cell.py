@@ -10,14 +10,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems import checks
-from problems.checks import MAX_R_MIN, MAX_USERS, BadInput, Floats, Indices, Numbers, numbers, real_array, sealed
+from problems.checks import (
+    MAX_R_MIN,
+    MAX_USERS,
+    BadInput,
+    Floats,
+    Indices,
+    Numbers,
+    numbers,
+    real_array,
+    sealed,
+)
 from problems.combinations import check_can_share, check_fits_model
 from problems.models.contract import Model
 from problems.models.cooperative import cooperative_pair
 from problems.models.cooperative.pair import MODES, RELAYS
-from problems.models.own import OwnModel, load_model
+from problems.models.user_model import UserModel, load_model
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
-from problems.user_arrays import check_last_axes, check_snrs, checked_data, link_gains, read_only, repeated, shared
+from problems.user_arrays import (
+    check_last_axes,
+    check_snrs,
+    checked_data,
+    link_gains,
+    read_only,
+    repeated,
+    shared,
+)
 
 FALLBACKS = ("none", "alone")
 BUDGETS = ("own", "shared")
@@ -93,7 +111,7 @@ class Cell:
     budget: str = "own"
     gain_subchannel: Floats | None = None
     position: Floats | None = field(default=None, repr=False)
-    model: OwnModel | None = None
+    model: UserModel | None = None
     data: Mapping[str, Floats] = field(default_factory=dict)
     shape: tuple[int, ...] = field(init=False, repr=False)
     users: int = field(init=False, repr=False)
@@ -105,7 +123,7 @@ class Cell:
             p_bs: ArrayLike = ..., p_relay_max: ArrayLike = ..., r_min: ArrayLike = ..., mode: str = ...,
             relay: str = ..., *, r_min_user: ArrayLike = ..., weight: ArrayLike = ..., sic_residual: ArrayLike = ...,
             objective: str = ..., fallback: str = ..., budget: str = ..., gain_subchannel: ArrayLike | None = ...,
-            position: ArrayLike | None = ..., model: OwnModel | str | None = ..., data: Mapping[str, ArrayLike] = ...,
+            position: ArrayLike | None = ..., model: UserModel | str | None = ..., data: Mapping[str, ArrayLike] = ...,
         ) -> None: ...  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -132,7 +150,7 @@ class Cell:
             check_fits_model(self.model, self.users, own)
         elif self.budget == "shared":
             check_can_share(self.objective, self.mode, self.fallback, self.sic_residual, self.weight)
-        own["is_plain"] = self.is_plain  # now, so that every part of a batch inherits it
+        own["is_base"] = self.is_base  # now, so that every part of a batch inherits it
 
     def _take_gains(self) -> None:
         own = vars(self)
@@ -164,7 +182,7 @@ class Cell:
         own["data"] = checked_data(self.model, self.data, users) if self.model else {}
 
     @cached_property
-    def is_plain(self) -> bool:
+    def is_base(self) -> bool:
         """Whether all its cells pose the paper's problem."""
         if self.objective != DEFAULT_OBJECTIVE or self.fallback != "none" or self.is_coupled or self.model is not None:
             return False

@@ -22,7 +22,7 @@ from problems.checks import (
     weights,
 )
 from problems.models.calling import GROUP_AXES
-from problems.models.own import OwnModel, load_model
+from problems.models.user_model import UserModel, load_model
 from problems.user_arrays import check_last_axes, check_snrs, checked_data, filled, link_gains
 
 
@@ -53,7 +53,7 @@ class Group:
         (3,)
     """
 
-    model: OwnModel
+    model: UserModel
     gain: Floats
     _: KW_ONLY
     p_bs: Numbers
@@ -68,7 +68,7 @@ class Group:
     if TYPE_CHECKING:  # the arguments are looser than the fields that they become
 
         def __init__(
-            self, model: OwnModel | str, gain: ArrayLike, *, p_bs: ArrayLike, r_min: ArrayLike,
+            self, model: UserModel | str, gain: ArrayLike, *, p_bs: ArrayLike, r_min: ArrayLike,
             gain_d2d: ArrayLike = ..., gain_si: ArrayLike = ..., p_relay_max: ArrayLike = ...,
             weight: ArrayLike = ..., data: Mapping[str, ArrayLike] | None = ...,
         ) -> None: ...  # fmt: skip
@@ -111,7 +111,7 @@ class Group:
         return partial(Group, self.model, data=self.data, **{name: getattr(self, name) for name in GROUP_AXES}), ()
 
 
-def unchecked_group(model: OwnModel, data: Mapping[str, Floats], **fields: Floats) -> Group:
+def unchecked_group(model: UserModel, data: Mapping[str, Floats], **fields: Floats) -> Group:
     """From arrays that have passed the checks already, and all have the same leading axes."""
     for array in (*fields.values(), *data.values()):
         array.flags.writeable = False

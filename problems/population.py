@@ -9,16 +9,23 @@ import numpy as np
 
 from problems.cell import MAX_SELECTIVE_USERS, Cell
 from problems.channels import CHANNELS
-from problems.channels.contract import GAINS, Channel, ChannelFunction, DirectLinks, Gains, call_channel
+from problems.channels.contract import (
+    GAINS,
+    Channel,
+    ChannelFunction,
+    DirectLinks,
+    Gains,
+    call_channel,
+)
 from problems.channels.errors import Errors
 from problems.channels.stream import Split, Stream
 from problems.checks import MAX_USERS, BadInput, Floats, check_count, check_name
 from problems.combinations import check_fits_model
-from problems.models.own import OwnModel, load_model
-from problems.own_code.functions import own_method
-from problems.own_code.spec import parse
+from problems.models.user_model import UserModel, load_model
 from problems.parameters import Band, Parameters, with_noise_of_band
 from problems.settings import Setting, Value, built, settings_of
+from problems.user_code.functions import user_method
+from problems.user_code.spec import parse
 
 # The parts of a stream. The numbers are part of the sets, and never change.
 _FADING, _LAYOUT, _ERROR_SIZE, _ERROR_PHASE, _SUBCHANNEL_FADING, _LINE_OF_SIGHT = range(6)
@@ -34,7 +41,7 @@ def block_size(users: int) -> int:
     return max(1, min(100, _GAINS_AT_ONCE // users**2))
 
 
-def subchannels_for(users: int, model: OwnModel | None) -> int:
+def subchannels_for(users: int, model: UserModel | None) -> int:
     """A user's model takes whole groups only, and our own gives the odd one out a subchannel."""
     return max(users // model.users, 1) if model else (users + 1) // 2
 
@@ -66,7 +73,7 @@ class Source:
     function: ChannelFunction | None = None
     end: int | None = None
     links: DirectLinks = field(default_factory=DirectLinks)
-    model: OwnModel | None = None
+    model: UserModel | None = None
 
     def sample(self, first: int, count: int) -> Sample:
         if self.channel is None:
@@ -205,7 +212,7 @@ def settings_for(channel: str | None) -> dict[str, Setting]:
 
 
 def population(
-    channel: str | ChannelFunction, users: int, seed: int, given: Mapping[str, object], model: OwnModel | None = None
+    channel: str | ChannelFunction, users: int, seed: int, given: Mapping[str, object], model: UserModel | None = None
 ) -> Population:
     """`given` are the settings that the user chose, by the names of their flags. They are checked here."""
     check_count("users", users)
@@ -266,7 +273,7 @@ def draw_cells(
     seed: int = 0,
     *,
     first: int = 0,
-    model: OwnModel | str | None = None,
+    model: UserModel | str | None = None,
     **settings: Value,
 ) -> Cell:
     """Draw a batch of cells: the ones that `sweep` draws with the same settings.
@@ -296,7 +303,7 @@ def draw_cells(
     check_count("count", count, least=0)
     check_count("first", first, least=0)
     if isinstance(channel, str) and parse(channel, "channel").is_users:
-        channel = own_method(channel, "channel")
+        channel = user_method(channel, "channel")
     drawn = population(channel, users, seed, settings, None if model is None else load_model(model))
     if drawn.source.model:
         check_fits_model(drawn.source.model, users, {})

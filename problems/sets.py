@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.channels.stream import Split
 from problems.checks import BadInput, Floats, check_name
-from problems.models.own import OwnModel
+from problems.models.user_model import UserModel
 from problems.parameters import Parameters
 from problems.population import Population, block_size, population
 from problems.settings import Value
@@ -44,7 +44,7 @@ DECIMALS = 3
 
 
 def cell_set(
-    name: str, split: Split, changes: Mapping[str, Value] | None = None, model: OwnModel | None = None
+    name: str, split: Split, changes: Mapping[str, Value] | None = None, model: UserModel | None = None
 ) -> Population:
     """One split of a set, perhaps with changes to its problem, once this machine is seen to make the set rightly."""
     check_name("set", name, FINGERPRINTS)
@@ -97,7 +97,7 @@ def _weights(count: int) -> Floats:
     return (1 + steps * 40503 % 65536 / 65536) * (1 - 2 * (steps % 2))
 
 
-def _unchecked(name: str, split: Split, changes: Mapping[str, Value], model: OwnModel | None = None) -> Population:
+def _unchecked(name: str, split: Split, changes: Mapping[str, Value], model: UserModel | None = None) -> Population:
     kind, _, users = name.partition("-")
     channel, settings = _KINDS[kind]
     return population(channel, int(users), 0, {**settings, **changes}, model).in_split(split)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from problems.checks import BadInput, Floats, Numbers, check_snr, real_array, reject, sealed
-from problems.models.own import OwnModel
+from problems.models.user_model import UserModel
 
 
 def check_last_axes(name: str, shape: tuple[int, ...], wanted: tuple[int, ...]) -> None:
@@ -59,7 +59,7 @@ def link_gains(links: Floats, users: int) -> Floats:
     return sealed("gain_d2d", links)
 
 
-def checked_data(model: OwnModel, data: object, users: int) -> dict[str, Floats]:
+def checked_data(model: UserModel, data: object, users: int) -> dict[str, Floats]:
     """Read-only arrays of finite numbers, (..., users), among them all that the model reads."""
     data = {} if data is None else data
     if not isinstance(data, Mapping) or not all(isinstance(name, str) for name in data):

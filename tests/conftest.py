@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from solvers.compiled import notice
+from solvers.jit import notice
 from solvers.libraries import core_count
 
 settings.register_profile(
@@ -25,7 +25,7 @@ def pytest_xdist_auto_num_workers():
 
 def pytest_configure(config):
     """A kernel that no longer compiles would only make the tests slow."""
-    config.addinivalue_line("filterwarnings", "error::solvers.compiled.notice.Uncompiled")
+    config.addinivalue_line("filterwarnings", "error::solvers.jit.notice.Uncompiled")
 
 
 def pytest_collection_modifyitems(config, items):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from bench import __version__
-from solvers.registry import SOLVERS
+from solvers.subchannel.registry import SOLVERS
 from tests.bench.running import rows_of
 
 ROOT = Path(__file__).parents[1]

@@ -7,21 +7,18 @@ from pathlib import Path
 import pytest
 
 from bench.cli import COMMANDS
-from solvers.pairing import PAIRINGS
-from solvers.registry import SOLVERS
+from solvers.cell.pairings import PAIRINGS
+from solvers.subchannel.registry import SOLVERS
 from tests.bench.running import run
 
 ROOT = Path(__file__).parents[1]
-FORMULAS = ("solvers.formulas", "solvers.inner.exact", "solvers.inner.paper", "problems.models.cooperative.threshold")
-CLOSED_FORM = (*FORMULAS, "solvers.compiled")
-REFERENCES = (*CLOSED_FORM, "solvers.branch", "solvers.inner.branch", "solvers.coupled")
-# branch may use the means of compiling, and no kernel.
-MEANS_OF_COMPILING = ("jit", "threads", "notice", "calls", "lanes", "logarithm", "__init__", "__pycache__")
-KERNELS = tuple(
-    f"solvers.compiled.{path.stem}"
-    for path in (ROOT / "solvers" / "compiled").iterdir()
-    if path.stem not in MEANS_OF_COMPILING
+CLOSED_FORM = (
+    "solvers.subchannel.closed_form",
+    "solvers.subchannel.paper",
+    "solvers.cell.fast",
+    "problems.models.cooperative.threshold",
 )
+REFERENCES = (*CLOSED_FORM, "solvers.subchannel.branch", "solvers.cell.coupled")
 # These rooms handle a point as named variables.
 KNOW_NO_MODEL = ("harness", "drawing", "sweep", "score", "export")
 OUR_MODELS_WORDS = re.compile(r"\b(alpha|p_relay|p_relay_max|relay|mode|fd|hd|noma|hybrid)\b")
@@ -50,11 +47,11 @@ def all_but_tables():
         ("bench/[a-z]*.py", commands_but()),
         *((f"bench/{name}/**/*.py", commands_but(name, BUILDS_ON.get(name))) for name in COMMANDS),
         ("bench/files/tables/*.py", all_but_tables()),
-        ("solvers/branch/*.py", (*FORMULAS, *KERNELS, "solvers.grouped.judge")),
-        ("solvers/grouped/judge.py", ("solvers.branch", "numba")),
-        ("solvers/numerical/*.py", REFERENCES),
-        ("solvers/inner/[si]*.py", REFERENCES),
-        ("solvers/inner/[si]*/*.py", REFERENCES),
+        ("solvers/subchannel/branch/*.py", CLOSED_FORM),
+        ("solvers/evaluation/groups.py", ("solvers.subchannel.branch", "numba")),
+        ("solvers/subchannel/numerical/*.py", REFERENCES),
+        ("solvers/subchannel/slsqp.py", REFERENCES),
+        *((f"solvers/subchannel/{name}/*.py", REFERENCES) for name in ("sca", "ipopt", "scip")),
     ],
 )
 def test_imports(files, forbidden):

@@ -15,7 +15,7 @@ from bench.harness.verdicts import RIGHT, UNANSWERED, VALID, WRONG
 from problems.channels import CHANNELS
 from problems.checks import BadInput
 from problems.models.cooperative.pair import FIELDS, WIDER_FIELDS
-from problems.models.own import OwnObjective
+from problems.models.user_model import UserObjective
 
 SLOWDOWN = 1.10
 # How far the times of two healthy runs differ as a whole, in log ratio, through memory layout and neighbours
@@ -117,7 +117,7 @@ def check_same_cells(old: Run, new: Run, but: Collection[str] = ()) -> None:
 def check_same_optima(run: Run, old: pd.Series, new: pd.Series) -> None:
     """A user's channel may have been edited. Its file may hold the methods too, so its checksum cannot tell."""
     channel, model = run.settings.get("channel"), run.settings.get("model")
-    share = 2 * OwnObjective.tolerance if model else 1e-9  # a model's optimum is known only so well
+    share = 2 * UserObjective.tolerance if model else 1e-9  # a model's optimum is known only so well
     if channel and channel not in CHANNELS and ((old - new).abs() > share * old.abs()).any():
         raise BadInput(f"the runs have no solve in common: the channel {channel} drew other cells")
 

@@ -24,7 +24,7 @@ from bench.harness.summary import (
 )
 from bench.harness.verdicts import TOO_SLOW, UNPROVEN, VALID, VERDICTS
 from problems.checks import Floats
-from problems.models.own import OwnObjective
+from problems.models.user_model import UserObjective
 from problems.objectives import DEFAULT_OBJECTIVE, Objective
 
 if TYPE_CHECKING:
@@ -118,7 +118,7 @@ def worst_section(run: Run, by: list[str], details: Sequence[str]) -> Section:
 
 
 def beaten_sentence(rows: pd.DataFrame) -> str:
-    reference = "the reference" if (rows["objective"] == OwnObjective.name).any() else "exact"
+    reference = "the reference" if (rows["objective"] == UserObjective.name).any() else "exact"
     beating = rows[rows["verdict"] == "beats-reference"]
     if beating.empty:
         return f"Nothing beat {reference}." if rows["sum_rate"].notna().any() else "No solve gave an answer."
@@ -190,7 +190,7 @@ def verdict_chart(counts: pd.DataFrame, panel: str, titles: Mapping[str, str] | 
 
 def gap_chart(rows: pd.DataFrame, styles: dict[str, Style], objective: Objective) -> Chart:
     rows = rows[rows["objective"] == objective.name]
-    bounds, is_models = np.logspace(-12, 2, 141), objective.name == OwnObjective.name
+    bounds, is_models = np.logspace(-12, 2, 141), objective.name == UserObjective.name
     standard = "the reference" if is_models else f"exact, {objective.name}"
     judged = rows.loc[~rows["verdict"].isin(("infeasible", "skipped", UNPROVEN)), ["solver", "verdict", "gap"]]
     # An optimal answer has no gap where it leans on the tolerance and `exact` finds no point.

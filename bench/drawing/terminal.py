@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
-from solvers.compiled import notice
+from solvers.jit import notice
 
 _SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_BARS = 10.0, 0.2
 # Control codes, the separators of lines and paragraphs, and the marks that turn the direction of writing.

@@ -12,10 +12,10 @@ from bench.command import Command
 from problems.channels.stream import Split
 from problems.checks import BadInput
 from problems.combinations import check_fits_model
-from problems.models.own import load_model
-from problems.own_code.spec import parse
+from problems.models.user_model import load_model
 from problems.population import Population
 from problems.sets import FINGERPRINTS, TEST_CELLS, cell_set
+from problems.user_code.spec import parse
 
 if TYPE_CHECKING:
     from bench.export.labelled import Arrays
@@ -102,7 +102,7 @@ def _population(arguments: argparse.Namespace, count: int) -> Iterator[Populatio
 
     from bench.export.labelled import check_data_names
     from bench.harness.draws import Draws
-    from bench.harness.execution import guests
+    from bench.harness.execution import user_methods as guests
 
     if model:
         check_data_names(model)

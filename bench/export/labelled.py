@@ -9,22 +9,22 @@ import numpy as np
 from problems.cell import USER_AXES, Cell, model_of
 from problems.checks import BadInput
 from problems.combinations import COOPERATIVE_DEFAULTS
-from problems.models.own import OwnModel
-from problems.own_code.matlab.engine import is_name
+from problems.models.user_model import UserModel
 from problems.parameters import FIELD_SETTINGS, WIDER_SETTINGS
 from problems.population import Population
 from problems.settings import Value
 from problems.user_arrays import shared
+from problems.user_code.matlab.engine import is_name
 from solvers import Plan, solve_cell
-from solvers.backend import StoppedEarly
-from solvers.pairing import BEST_PAIRING
+from solvers.cell.pairings import BEST_PAIRING
+from solvers.subchannel.backend import StoppedEarly
 
 Arrays = dict[str, np.ndarray]
 
 _GAINS_AT_ONCE = 400_000
 
 
-def check_data_names(model: OwnModel) -> None:
+def check_data_names(model: UserModel) -> None:
     """Each becomes a variable beside the cells' own, and must be read back as itself."""
     taken = [each.name for each in fields(Cell)]
     for name in model.data_names:
@@ -73,7 +73,7 @@ def _labels(cells: Cell, plan: Plan) -> Arrays:
     names = ["pairs", "users_served", "sum_rate"]
     if cells.model is None:
         names += model_of(cells).variables
-    if not cells.is_plain:
+    if not cells.is_base:
         names.append("value")
     if cells.is_coupled:
         names.append("p_bs_used")

@@ -13,7 +13,7 @@ from bench.files.channels import gains_needed
 from problems.cell import Cell, model_of
 from problems.channels import CHANNELS
 from problems.checks import BadInput, check_name
-from problems.models.own import OwnModel
+from problems.models.user_model import UserModel
 from problems.parameters import FIELD_SETTINGS, Parameters, with_noise_of_band
 from problems.population import population, subchannels_for
 from problems.settings import Value, settings_of
@@ -36,7 +36,7 @@ def own_cells(
     path: Path,
     given: Mapping[str, Any],
     file_flags: Mapping[str, Any],
-    model: OwnModel | None,
+    model: UserModel | None,
     selective: bool,
     band: Mapping[str, Value],
 ) -> OwnCells:
@@ -87,7 +87,7 @@ def _words(own: Mapping[str, Any]) -> dict[str, Any]:
     return {name: own[name] for name in choices}
 
 
-def _check_has_gains(own: Mapping[str, Any], mode: str, model: OwnModel | None) -> None:
+def _check_has_gains(own: Mapping[str, Any], mode: str, model: UserModel | None) -> None:
     needed = filter(model.reads, _FLAGS_FOR) if model else gains_needed(mode)
     if absent := [name for name in needed if name not in own]:
         who = f"the model {model.name}" if model else f"the mode {mode}"

@@ -8,12 +8,27 @@ import numpy as np
 
 from bench.files.channels import Channels, numbered
 from bench.files.containers.forms import ASCII
-from bench.files.gains import check_unit_above, to_linear, unit_beside, unit_named, unit_notes, unit_of, zero_notes
+from bench.files.gains import (
+    check_unit_above,
+    to_linear,
+    unit_beside,
+    unit_named,
+    unit_notes,
+    unit_of,
+    zero_notes,
+)
 from bench.files.names import check_no_total, check_users, loosely, sector_names
 from bench.files.reading import DEMANDS, Reading, flag_of, out_of_range, unasked_notes
 from bench.files.tables.grid import is_comment, listing, shown
 from bench.files.tables.header import Body, Header, columns_seen, find_body, find_header, key
-from bench.files.tables.headless import bare_header, lacks_header, lone_row, numbered_header, pandas_titles, titled_rows
+from bench.files.tables.headless import (
+    bare_header,
+    lacks_header,
+    lone_row,
+    numbered_header,
+    pandas_titles,
+    titled_rows,
+)
 from bench.files.tables.limits import MB, Limit
 from bench.files.tables.numerals import is_number, is_value
 from bench.files.tables.opening import TableFile, open_table

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 
-from bench.harness.execution.guests import GuestChannel
-from bench.harness.execution.own_code import Code, Given
+from bench.harness.execution.user_code import Code, Given
+from bench.harness.execution.user_methods import GuestChannel
 from problems.channels import CHANNELS
 from problems.channels.contract import DirectLinks
 from problems.checks import check_name
-from problems.models.own import OwnModel, load_model
+from problems.models.user_model import UserModel, load_model
 from problems.parameters import Band, Parameters
 from problems.population import Population, population
 from problems.settings import Value
@@ -25,11 +25,11 @@ class Draws:
     seed: int
     count: int
     limit: float
-    model: OwnModel | None = None
+    model: UserModel | None = None
     typed_model: str = ""
 
     @classmethod
-    def of(cls, channel: Given, seed: int, count: int, limit: float, model: OwnModel | str | None = None) -> "Draws":
+    def of(cls, channel: Given, seed: int, count: int, limit: float, model: UserModel | str | None = None) -> "Draws":
         code = Code.gather(channel, "channel")
         if not code.is_users:
             check_name("channel", code.text, (*CHANNELS, "FILE.py:FUNCTION"))

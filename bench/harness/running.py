@@ -13,7 +13,7 @@ from bench.harness.execution.pool import Pool, open_pool
 from bench.harness.storage.reader import read_rows
 from bench.harness.storage.writer import Store, choose_folder
 from bench.harness.study import Study, Task
-from solvers.compiled import notice
+from solvers.jit import notice
 
 Finished = TypeVar("Finished")
 

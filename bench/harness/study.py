@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from bench.harness.execution.jobs import CodeJob, Job
 from bench.harness.execution.outcome import Failure, JobOutcome
-from bench.harness.execution.own_code import Code
 from bench.harness.execution.runner import Runner
+from bench.harness.execution.user_code import Code
 from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.storage.provenance import code_digest
 from problems.checks import BadInput
-from problems.models.own import OwnModel
-from solvers.backend import Unsupported
+from problems.models.user_model import UserModel
+from solvers.subchannel.backend import Unsupported
 
 if TYPE_CHECKING:  # workers import this module, and pandas would slow their start
     import pandas as pd
@@ -54,7 +54,7 @@ class Study:
     seed: int
     settings: dict[str, Any]
     codes: Sequence[Code] = ()
-    models: Sequence[OwnModel] = ()
+    models: Sequence[UserModel] = ()
     builds_on: tuple[str, ...] = ()
     planned_rows: int
     effort: float = 0.0

@@ -9,7 +9,7 @@ import pandas as pd
 from bench.harness.stats import Estimate, fit_line, performance_ratios, shifted_geometric_mean
 from bench.harness.storage.reader import Run
 from bench.harness.verdicts import RIGHT, TOO_SLOW, UNPROVEN, VALID, VERDICTS
-from problems.models.own import OwnObjective
+from problems.models.user_model import UserObjective
 from problems.objectives import OBJECTIVES, Objective
 
 SHIFT_SECONDS = 0.001
@@ -96,19 +96,19 @@ def model_certificates(rows: pd.DataFrame, objective: Objective) -> Certificates
 def objective_of(settings: Mapping[str, Any]) -> Objective:
     """Of a run, or of one of its points."""
     model = settings.get("model")
-    return objective_named(OwnObjective.name if model else settings["objective"], model)
+    return objective_named(UserObjective.name if model else settings["objective"], model)
 
 
 def objective_named(name: str, model: Mapping[str, Any] | None = None) -> Objective:
     """`model` is a run's setting of that name. Without it, a model's objective is right only in what concerns gaps."""
-    if name != OwnObjective.name:
+    if name != UserObjective.name:
         return OBJECTIVES[name]
-    return OwnObjective(model["minimize"], model["unit"]) if model else OwnObjective(False, "")
+    return UserObjective(model["minimize"], model["unit"]) if model else UserObjective(False, "")
 
 
 def objectives_of(rows: pd.DataFrame, model: Mapping[str, Any] | None = None) -> list[Objective]:
     present = set(rows["objective"])
-    return [objective_named(name, model) for name in (*OBJECTIVES, OwnObjective.name) if name in present]
+    return [objective_named(name, model) for name in (*OBJECTIVES, UserObjective.name) if name in present]
 
 
 def losses(rows: pd.DataFrame) -> pd.Series:

@@ -11,9 +11,9 @@ from problems.models.cooperative.rates import sinr_threshold, snrs
 from problems.models.cooperative.threshold import alpha_bounds
 from problems.scenario import Fading, Scenario
 from solvers import solve_cell, solve_inner
-from solvers.inner import paper, paper_printed
-from solvers.judging.assessment import assess
-from solvers.ranking import RankedCells
+from solvers.cell.ranking import RankedCells
+from solvers.evaluation.assessment import assess
+from solvers.subchannel import paper, paper_printed
 
 Masks = tuple[Mask | bool, Mask | bool]
 

@@ -27,7 +27,15 @@ from bench.paper.decisions import (
     tally,
     unpaired,
 )
-from bench.paper.study import BASELINES, ENUMERATED_USERS, FIG_3_MEANS, FIG_5_USERS, NUMERICAL, fig_5_name, setting_name
+from bench.paper.study import (
+    BASELINES,
+    ENUMERATED_USERS,
+    FIG_3_MEANS,
+    FIG_5_USERS,
+    NUMERICAL,
+    fig_5_name,
+    setting_name,
+)
 
 _SETTINGS = [setting_name(means) for means in FIG_3_MEANS]
 

@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from bench.drawing.page import draw
-    from bench.harness.conducting import Placement
+    from bench.harness.running import Placement
     from bench.harness.storage.reader import Run
     from bench.launch import measure
     from bench.paper.report import build

@@ -23,11 +23,19 @@ from bench.drawing.styles import (
     style_of,
 )
 from bench.paper.decisions import Results
-from bench.paper.study import BASELINES, DUPLEXES, FIG_3_MEANS, FIG_5_USERS, NUMERICAL, fig_5_name, setting_name
+from bench.paper.study import (
+    BASELINES,
+    DUPLEXES,
+    FIG_3_MEANS,
+    FIG_5_USERS,
+    NUMERICAL,
+    fig_5_name,
+    setting_name,
+)
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.threshold import alpha_bounds
 from solvers import solve_inner
-from solvers.inner import paper
+from solvers.subchannel import paper
 
 _P_BS = r"Power per subchannel, $P_\mathrm{BS}$ (dBm)"
 _SOLID: Style = {"linestyle": "-"}

@@ -11,12 +11,19 @@ from bench.drawing.parts import Chart
 from bench.drawing.styles import Style, label, spare_style, styles_for
 from bench.harness.execution.method import DEFAULT_PAIRING
 from bench.harness.storage.reader import Run
-from bench.harness.summary import FITTED_SIZES, exponent, groups, losses, objectives_of, times_by_size
+from bench.harness.summary import (
+    FITTED_SIZES,
+    exponent,
+    groups,
+    losses,
+    objectives_of,
+    times_by_size,
+)
 from bench.harness.verdicts import TOO_SLOW
 from bench.scaling.design import growth
-from solvers.pairing.contract import Pairing
-from solvers.pairing.own import own_pairing
-from solvers.pairing.registry import pairing_for
+from solvers.cell.pairings.contract import Pairing
+from solvers.cell.pairings.registry import pairing_for
+from solvers.cell.pairings.user_defined import user_pairing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +40,7 @@ class MethodCurve(NamedTuple):
 def traits_of(run: Run, pairing: str) -> Pairing:
     """Of a pairing or a planner, by its name in the run. Up to format 2 that was the name as typed."""
     built_in = run.record.get("built_in", {}).get(pairing, pairing)
-    return pairing_for(built_in) if built_in else own_pairing(pairing)
+    return pairing_for(built_in) if built_in else user_pairing(pairing)
 
 
 def main_pairing(run: Run) -> str:
@@ -129,7 +136,7 @@ def _plot_times(axes: "Axes", run: Run, curve: MethodCurve) -> tuple[str, Style]
 
 
 def gap_growth_chart(run: Run) -> Chart:
-    parts, [objective], foreign = panels(run), objectives_of(run.rows), traits_of(run, main_pairing(run)).foreign
+    parts, [objective], foreign = panels(run), objectives_of(run.rows), traits_of(run, main_pairing(run)).is_user_code
     best = "the best plan known" if "proven" in run.rows and (run.rows["proven"] == 0).any() else "the optimum"
     unit = objective.gap_unit if "model" in run.settings else f"{objective.name}, {objective.gap_unit}"
 
@@ -164,7 +171,7 @@ def _gap_points(run: Run, curve: MethodCurve) -> pd.DataFrame:
     rows = curve.rows.dropna(subset="users_served")
     values = {
         "mean_gap": losses(rows),
-        "mean_pairing_gap": losses(rows) if traits_of(run, curve.pairing).foreign else rows["pairing_gap"],
+        "mean_pairing_gap": losses(rows) if traits_of(run, curve.pairing).is_user_code else rows["pairing_gap"],
         "mean_users_unserved": rows["users"] - rows["users_served"],
     }
     points = pd.DataFrame(values).groupby(rows["users"]).mean().reset_index()

@@ -9,16 +9,16 @@ import numpy as np
 
 from bench.harness.draws import Draws
 from bench.harness.execution.method import Method, combine
-from bench.harness.execution.own_code import Given
+from bench.harness.execution.user_code import Given
 from problems.cell import Cell
 from problems.checks import BadInput
 from problems.population import block_size
 from problems.scenario import Scenario, cell_fading
-from solvers.grouped.groupings import MAX_CANDIDATES, candidate_count
-from solvers.pairing import PAIRINGS
-from solvers.pairing.contract import Pairing
-from solvers.pairing.registry import default_pairing
-from solvers.registry import SOLVERS
+from solvers.cell.grouped.groupings import MAX_CANDIDATES, candidate_count
+from solvers.cell.pairings import PAIRINGS
+from solvers.cell.pairings.contract import Pairing
+from solvers.cell.pairings.registry import default_pairing
+from solvers.subchannel.registry import SOLVERS
 
 REPEATS = 3
 # By default these are measured up to the paper's 100 users, which one cell of a size keeps to a few minutes.
@@ -77,7 +77,7 @@ class Effort(NamedTuple):
 
     def limit_of(self, method: Method, users: int) -> float:
         measured = method.solver.built_in in ALWAYS_MEASURED and users <= MEASURED_TO_USERS
-        return _THEIR_TIME_LIMIT if self.longer_limit and measured and not method.traits.foreign else self.time_limit
+        return _THEIR_TIME_LIMIT if self.longer_limit and measured and not method.traits.is_user_code else self.time_limit
 
 
 def choose_series(
@@ -99,6 +99,6 @@ def choose_series(
 
 def growth(pairing: Pairing, group_size: int, users: int, more_users: int) -> float:
     """How many times as long the larger cell is taken to need, for projections."""
-    if group_size > 2 and not pairing.foreign:
+    if group_size > 2 and not pairing.is_user_code:
         return candidate_count(pairing.name, more_users, group_size) / candidate_count(pairing.name, users, group_size)
     return pairing.work(-(-more_users // group_size)) / pairing.work(-(-users // group_size))

@@ -20,7 +20,14 @@ from bench.drawing.solver_sections import (
 )
 from bench.harness.stats import Estimate
 from bench.harness.storage.reader import Run
-from bench.harness.summary import exponent, groups, objective_named, objectives_of, summarise, times_by_size
+from bench.harness.summary import (
+    exponent,
+    groups,
+    objective_named,
+    objectives_of,
+    summarise,
+    times_by_size,
+)
 from bench.harness.verdicts import RIGHT, STOPPED_EARLY, TOO_SLOW, UNPROVEN
 from bench.scaling.charts import gap_growth_chart, main_pairing, series_name, time_chart, traits_of
 
@@ -158,7 +165,7 @@ def _growth(run: Run, rows: pd.DataFrame) -> dict[str, Any]:
         "exponent_high": slope.value + slope.margin,
         "exponent_from_users": sizes[0] if sizes else 0,
         "exponent_to_users": sizes[-1] if sizes else 0,
-        "worst_pairing_gap": np.nan if traits_of(run, rows["pairing"].iloc[0]).foreign else rows["pairing_gap"].max(),
+        "worst_pairing_gap": np.nan if traits_of(run, rows["pairing"].iloc[0]).is_user_code else rows["pairing_gap"].max(),
     }
 
 
@@ -195,7 +202,7 @@ def _remarks(run: Run, summary: pd.DataFrame) -> list[str]:
     if model and run.finished and largest + model["users"] <= run.settings["max_users"]:
         remarks.append(f"The sizes end at {largest:g} users: more would need a search over too many groups.")
     unassigned = run.settings.get("selective") and "assign_subchannels" not in run.settings
-    if unassigned and any(traits_of(run, pairing).foreign for pairing in run.settings["pairing"]):
+    if unassigned and any(traits_of(run, pairing).is_user_code for pairing in run.settings["pairing"]):
         remarks.append("Your pairs got their subchannels by the order of their rows; see --assign-subchannels.")
     early = run.rows[run.rows["message"].str.contains(STOPPED_EARLY)]
     for (solver, pairing), said in early.groupby(_SERIES, sort=False)["message"]:
@@ -247,7 +254,7 @@ def _beaten_sentence(rows: pd.DataFrame) -> str:
 
 def _standard(run: Run, pairing: str) -> str:
     """What a verdict under this pairing is against."""
-    return "the optimum" if traits_of(run, pairing).foreign else "exact under the same pairing"
+    return "the optimum" if traits_of(run, pairing).is_user_code else "exact under the same pairing"
 
 
 def _optimum_sentence(summary: pd.DataFrame) -> str:
@@ -266,7 +273,7 @@ def _speed_sentence(run: Run) -> str:
     """The best solver at the largest size, and then against its closest rival at that rival's largest size."""
     standings = []
     for names, rows in groups(run, ["solver", "pairing"]):
-        name = series_name(*names.values()) if traits_of(run, names["pairing"]).foreign else names["solver"]
+        name = series_name(*names.values()) if traits_of(run, names["pairing"]).is_user_code else names["solver"]
         medians = times_by_size(rows)["median"]
         if len(medians):
             verdicts = rows["verdict"][rows["users"] == medians.index[-1]]

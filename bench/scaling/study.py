@@ -17,7 +17,7 @@ from bench.harness.draws import Draws
 from bench.harness.execution.cell_jobs import CellJob
 from bench.harness.execution.method import Method, Series, gather_all, methods_of
 from bench.harness.execution.outcome import Failure, JobOutcome, Measured
-from bench.harness.execution.own_code import Code, Given
+from bench.harness.execution.user_code import Code, Given
 from bench.harness.storage.csv_text import Row
 from bench.harness.study import TIMING_COLUMNS, Study, Task, outcome_columns
 from bench.harness.verdicts import TOO_SLOW
@@ -27,12 +27,19 @@ from bench.scaling.report import build
 from problems.cell import Cell, model_of
 from problems.channels.errors import Errors
 from problems.checks import MAX_USERS, BadInput, Indices, check_switch
-from problems.models.own import OwnModel
+from problems.models.user_model import UserModel
 from problems.parameters import Band
 from problems.settings import Value, settings_of
-from solvers.backend import StoppedEarly, Unsupported
-from solvers.judging.verdicts import Proof, Score, is_led_by_solver, judge_plan, reference, seeks_optimum
-from solvers.pairing import BEST_PAIRING
+from solvers.cell.pairings import BEST_PAIRING
+from solvers.evaluation.verdicts import (
+    Proof,
+    Score,
+    is_led_by_solver,
+    judge_plan,
+    reference,
+    seeks_optimum,
+)
+from solvers.subchannel.backend import StoppedEarly, Unsupported
 
 Methods = Given | Iterable[Given] | Mapping[str, Given] | None
 
@@ -51,7 +58,7 @@ def run_scaling(
     max_users: int = 100,
     repeats: int | None = None,
     channel: Given = "paper",
-    model: OwnModel | str | None = None,
+    model: UserModel | str | None = None,
     assign_subchannels: bool = False,
     style: FilePath | None = None,
     engine: str | None = None,

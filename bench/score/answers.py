@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from bench.files.answers import AnswerFile, read_answers
-from bench.harness.execution.guests import Answers
 from bench.harness.execution.outcome import Failure
-from bench.sweep.contenders import Block, Contender, Played, Rules, played
+from bench.harness.execution.user_methods import Answers
+from bench.sweep.methods import Block, Contender, Played, Rules, played
 from problems import Cell
-from solvers.evaluation import judged, named_point
-from solvers.judging.pairing_checks import mended
-from solvers.registry import backend_for
+from solvers.evaluation.pairing_checks import mended
+from solvers.evaluation.plans import judged, named_point
+from solvers.subchannel.registry import backend_for
 
 FILE_METHOD = "file"
 

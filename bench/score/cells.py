@@ -11,7 +11,7 @@ from bench.files.own_cells import own_cells
 from problems.cell import Cell
 from problems.channels.stream import Split
 from problems.checks import BadInput
-from problems.models.own import OwnModel
+from problems.models.user_model import UserModel
 from problems.parameters import Band
 from problems.sets import FINGERPRINTS, TEST_CELLS, cell_set, usual_parameters
 from problems.settings import settings_of
@@ -29,7 +29,7 @@ class Scored(NamedTuple):
 def cells_named(
     name: str,
     given: dict[str, Any],
-    model: OwnModel | None = None,
+    model: UserModel | None = None,
     selective: bool = False,
     **file_flags: Any,
 ) -> Scored:
@@ -58,7 +58,7 @@ def checksum(path: Path) -> str:
         return f"{path.name} (checksum {hashlib.file_digest(file, 'sha256').hexdigest()[:12]})"
 
 
-def _of_set(name: str, given: dict[str, Any], band: dict[str, Any], model: OwnModel | None, selective: bool) -> Scored:
+def _of_set(name: str, given: dict[str, Any], band: dict[str, Any], model: UserModel | None, selective: bool) -> Scored:
     drawn = cell_set(name, Split.TEST, given | band | ({"selective": True} if selective else {}), model)
     cells, parameters = drawn.cells(drawn.source.sample(0, TEST_CELLS))[0], drawn.parameters
     if band:

@@ -16,11 +16,11 @@ from bench.score.cells import Scored, cells_named, checksum
 from bench.score.report import build
 from bench.sweep.chunks import CellChunk
 from bench.sweep.command import CIRCUIT_WATTS
-from bench.sweep.contenders import Asked, Block, Field, Methods, Rules, chosen_baselines
+from bench.sweep.methods import Asked, Block, Field, Methods, Rules, chosen_baselines
 from bench.sweep.tally import SCORE_COLUMNS
 from problems.checks import BadInput, check_switch
 from problems.models.cooperative.words import posed
-from problems.models.own import OwnModel, load_model
+from problems.models.user_model import UserModel, load_model
 from problems.parameters import Band, Parameters
 from problems.population import block_size
 from problems.settings import settings_of
@@ -35,7 +35,7 @@ def run_score(
     solver: Methods = None,
     pairing: Methods = None,
     planner: Methods = None,
-    model: OwnModel | str | None = None,
+    model: UserModel | str | None = None,
     baselines: Iterable[str] | None = None,
     no_baselines: bool = False,
     assign_subchannels: bool = False,
@@ -99,7 +99,7 @@ def run_score(
     return run_study(study, build, out, resume, jobs, scheduler, style)
 
 
-def _cells(name: str, model: OwnModel | None, keywords: dict[str, Any]) -> Scored:
+def _cells(name: str, model: UserModel | None, keywords: dict[str, Any]) -> Scored:
     reading = {flag: keywords.pop(flag, None) for flag in CELL_FLAGS}
     given = flags.checked_settings("score", keywords, [*settings_of(Parameters), *settings_of(Band), "selective"])
     selective = bool(given.pop("selective", False))

@@ -9,8 +9,8 @@ from bench import flags
 from bench.command import Command, note
 from bench.files.reading import Reading, add_cell_flags
 from problems.checks import BadInput
-from problems.own_code.matlab.engine import engine_chosen
 from problems.parameters import FIELD_SETTINGS, Parameters
+from problems.user_code.matlab.engine import engine_chosen
 
 if TYPE_CHECKING:
     from bench.harness.execution.method import Method

@@ -136,7 +136,7 @@ def _remarks(answer: CellAnswer) -> list[str]:
     method, compared = answer.planning.method, answer.compared
     if compared and compared.best != compared.chosen:
         remarks.append(_blossom_is_better(answer, compared))
-    elif method.traits.foreign and all(each.compared and each.open_bound is None for each in answer.sectors):
+    elif method.traits.is_user_code and all(each.compared and each.open_bound is None for each in answer.sectors):
         remarks.append("No plan is better.")
     if not answer.channels.halves_only and any(sector.compared is None for sector in answer.sectors):
         most = most_compared(answer.parameters.budget)
@@ -153,13 +153,13 @@ def _remarks(answer: CellAnswer) -> list[str]:
 
 def _blossom_is_better(answer: CellAnswer, compared: Compared) -> str:
     gain, method = compared.gain, answer.planning.method
-    if answer.is_plain:
+    if answer.is_base:
         change = f"{_change(answer, gain.sum_rate)} in sum rate"
     else:
         best, chosen = _value(answer, compared.best.value), _amount(answer, compared.chosen.value)
         change = f"{best} instead of {chosen} ({_change(answer, gain.value)})"
     more = f"{_count(gain.users_served, 'more user')} served, and " if gain.users_served > 0 else ""
-    basis = "" if method.solver.built_in == "exact" or method.traits.foreign else " (both pairings solved by exact)"
+    basis = "" if method.solver.built_in == "exact" or method.traits.is_user_code else " (both pairings solved by exact)"
     where = "" if all(sector.compared for sector in answer.sectors) else " in the sectors where it was tried"
     return f"--pairing blossom would do better{where}: {more}{change}{basis}."
 
@@ -230,6 +230,6 @@ def _gain(answer: CellAnswer, compared: Compared | None) -> dict[str, float] | N
     if compared is None:
         return None
     gain = compared.gain._asdict()
-    if answer.is_plain:  # the value is the sum rate
+    if answer.is_base:  # the value is the sum rate
         del gain["value"]
     return gain

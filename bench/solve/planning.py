@@ -15,7 +15,7 @@ from bench.harness.execution.worker_loop import pulse
 from problems import Cell
 from problems.checks import BadInput
 from solvers import Plan
-from solvers.evaluation import rechecked
+from solvers.evaluation.plans import rechecked
 
 
 class _Job(CellJob):

@@ -17,9 +17,9 @@ from problems.objectives import OBJECTIVES, Objective
 from problems.parameters import Parameters
 from problems.units import from_db
 from solvers import Plan
-from solvers.judging.verdicts import Score, best_score, reference
-from solvers.kind import flat, kind_of
-from solvers.pairing import BEST_PAIRING
+from solvers.cell.kind import flat, kind_of
+from solvers.cell.pairings import BEST_PAIRING
+from solvers.evaluation.verdicts import Score, best_score, reference
 from solvers.results import joined
 
 # Matching takes cubic time, which a line that nobody asked for must not cost.
@@ -44,7 +44,7 @@ class Sector:
     """One sector's plan. `is_proven` and `bound` are that plan's own.
 
     `compared` is None where the best pairing was not worked out. If the search for it ended with no proof,
-    `open_bound` bounds the value of any plan that serves as many users. `is_plain` says that, but for a shared budget,
+    `open_bound` bounds the value of any plan that serves as many users. `is_base` says that, but for a shared budget,
     the problem is the paper's.
     """
 
@@ -53,7 +53,7 @@ class Sector:
     pairs: list[Pair]
     score: Score
     compared: Compared | None
-    is_plain: bool
+    is_base: bool
     open_bound: float | None
     is_proven: bool
     bound: float | None
@@ -78,8 +78,8 @@ class CellAnswer:
         return self.parameters.budget == "shared"
 
     @property
-    def is_plain(self) -> bool:
-        return all(sector.is_plain for sector in self.sectors)
+    def is_base(self) -> bool:
+        return all(sector.is_base for sector in self.sectors)
 
     @property
     def score(self) -> Score:
@@ -93,7 +93,7 @@ class CellAnswer:
 
     def _total(self, scores: list[Score]) -> Score:
         served, rates, values = map(np.array, zip(*scores, strict=True))
-        value = math.fsum(rates) if self.is_plain else float(self.objective.total(values, served > 0))
+        value = math.fsum(rates) if self.is_base else float(self.objective.total(values, served > 0))
         return Score(int(served.sum()), math.fsum(rates), value)
 
 
@@ -119,7 +119,7 @@ def work_out(channels: Channels, parameters: Parameters, margin_db: float, plann
             pairs=pairs_of(cell, plan, users, parameters.noise_dbm, planning.gives_equal_shares),
             score=Score.of(plan),
             compared=compared,
-            is_plain=replace(cell, budget="own").is_plain if cell.is_coupled else cell.is_plain,
+            is_base=replace(cell, budget="own").is_base if cell.is_coupled else cell.is_base,
             open_bound=open_bound,
             is_proven=bool(plan.proven),
             bound=float(plan.bound) if math.isfinite(plan.bound) else None,
@@ -150,12 +150,12 @@ def most_compared(budget: str) -> int:
 def _compare(cell: Cell, plan: Plan, planning: CellPlanning) -> tuple[Compared | None, float | None]:
     """And any open bound. Both sides use `exact`, so that a solver's shortfall is not put down to our pairing."""
     method, chosen = planning.method, Score.of(plan)
-    if not method.traits.foreign and (method.traits.optimal or cell.users <= 2):
+    if not method.traits.is_user_code and (method.traits.optimal or cell.users <= 2):
         is_open = method.traits.optimal and method.solver.built_in == "exact" and not plan.proven
         return Compared(chosen, chosen), float(plan.bound) if is_open else None
     if cell.users > most_compared(cell.budget):
         return None, None
-    if not method.traits.foreign and method.solver.built_in != "exact":
+    if not method.traits.is_user_code and method.solver.built_in != "exact":
         chosen = best_score(cell, method.pairing.built_in, planning.seed)
     best, proof = reference(cell, BEST_PAIRING)
     gap = chosen.gap_to(best, cell)

@@ -10,11 +10,11 @@ from bench.drawing import styles
 from bench.drawing.canvas import COLUMN_WIDTH, Sheet
 from bench.drawing.parts import Chart
 from bench.drawing.styles import Style
-from bench.sweep.contenders import OPTIMUM
 from bench.sweep.curves import PANEL_HEIGHT, capital, draw_means, method_curves, plot_curves
 from bench.sweep.distributions import Columns, added_counts, added_steps, rate_shares, step_means
 from bench.sweep.labels import axis_in_words, setting_in_words
 from bench.sweep.means import LEAST_CELLS, Means
+from bench.sweep.methods import OPTIMUM
 from bench.sweep.quantities import cautions, figure_quantities, quantities, unproven_words
 
 _LEAST_VISIBLE = 0.01  # of a value

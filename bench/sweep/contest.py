@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.harness.execution.guests import Answers
+from bench.harness.execution.user_methods import Answers
 from bench.harness.trials import duel
-from bench.sweep.contenders import OPTIMUM, Block, Played, Rules
 from bench.sweep.distributions import rate_counts, step_sums
+from bench.sweep.methods import OPTIMUM, Block, Played, Rules
 from bench.sweep.worst import Snapshot, snapshot
 from problems import Cell
 from problems.cell import gap_tolerance, model_of
 from problems.checks import Floats, Mask, Numbers
 from problems.objectives import Objective
 from solvers import solve_cell
-from solvers.kind import kind_of
-from solvers.pairing import BEST_PAIRING
+from solvers.cell.kind import kind_of
+from solvers.cell.pairings import BEST_PAIRING
 
 # Each holds one number for each cell. docs/runs.md says what they mean.
 Measures = dict[str, Floats]

@@ -9,9 +9,9 @@ import pandas as pd
 from bench.drawing import styles
 from bench.drawing.canvas import COLUMN_WIDTH, PAGE_WIDTH, Sheet
 from bench.drawing.styles import Markup, Style, label
-from bench.sweep.contenders import OPTIMUM
 from bench.sweep.labels import axis_label, setting_label
 from bench.sweep.means import Means, is_option
+from bench.sweep.methods import OPTIMUM
 from bench.sweep.quantities import Quantity
 from problems.models.cooperative import words
 

@@ -6,14 +6,21 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bench.drawing import numbers
-from bench.sweep.contenders import OPTIMUM
 from bench.sweep.contest import REJECTED
 from bench.sweep.means import LEAST_CELLS, Line, Means
-from bench.sweep.quantities import gap_unit, gap_words, is_rounding, shown_mean, unproven_words, value_words
+from bench.sweep.methods import OPTIMUM
+from bench.sweep.quantities import (
+    gap_unit,
+    gap_words,
+    is_rounding,
+    shown_mean,
+    unproven_words,
+    value_words,
+)
 from bench.sweep.tally import reasons_in, reasons_text
 from problems.channels import CHANNELS
 from problems.models.cooperative import words
-from solvers.pairing import BASELINE_PAIRINGS, PAIRINGS
+from solvers.cell.pairings import BASELINE_PAIRINGS, PAIRINGS
 
 # Fewer cells than this can all differ one way by chance, and then leave no spread to show it.
 _LEAST_DIFFERING = 6

@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.harness.execution.guests import Answers, ask
 from bench.harness.execution.jobs import time_once
 from bench.harness.execution.method import Method, combine, gather_all, methods_of
-from bench.harness.execution.own_code import Code, Given
+from bench.harness.execution.user_code import Code, Given
+from bench.harness.execution.user_methods import Answers, ask
 from problems import Cell
 from problems.checks import BadInput, Floats, Indices, check_switch
 from solvers import Plan
-from solvers.baselines import OMA, Baseline, baselines_for
-from solvers.judging.service import Service, applied, as_planned, oma
-from solvers.kind import kind_of
-from solvers.pairing import BEST_PAIRING
-from solvers.pairing.registry import default_pairing, pairing_for
+from solvers.cell.baselines import OMA, Baseline, baselines_for
+from solvers.cell.kind import kind_of
+from solvers.cell.pairings import BEST_PAIRING
+from solvers.cell.pairings.registry import default_pairing, pairing_for
+from solvers.evaluation.service import Service, applied, as_planned, oma
 
 OPTIMUM = "optimum"
 

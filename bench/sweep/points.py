@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from bench import flags
 from problems.checks import MAX_USERS, BadInput
-from problems.own_code.spec import parse
 from problems.settings import Value
+from problems.user_code.spec import parse
 
 USERS = "users"
 METHOD_KINDS = ("solver", "pairing", "planner")

@@ -11,9 +11,9 @@ from bench import flags
 from bench.drawing import numbers
 from bench.drawing.parts import Table
 from bench.harness.stats import Estimate
-from bench.sweep.contenders import OPTIMUM
 from bench.sweep.labels import column_title, power_scope, setting_in_words
 from bench.sweep.means import LEAST_CELLS, Line, Means, each_line
+from bench.sweep.methods import OPTIMUM
 from problems.objectives import Objective
 from problems.population import MORE_IF_SHARED_DB
 

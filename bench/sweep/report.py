@@ -15,10 +15,10 @@ from bench.harness.storage.reader import Run
 from bench.sweep import worst
 from bench.sweep.cell_map import cell_numbers, draw_cell
 from bench.sweep.charts import convergence_chart, mean_chart, public_points, rate_chart
-from bench.sweep.contenders import OPTIMUM
 from bench.sweep.finding import finding, remarks
 from bench.sweep.labels import column_title
 from bench.sweep.means import Means
+from bench.sweep.methods import OPTIMUM
 from bench.sweep.quantities import (
     cells_in_words,
     figure_quantities,
@@ -31,8 +31,8 @@ from bench.sweep.quantities import (
 from bench.sweep.tally import AT_EQUAL_SERVICE, MEANS
 from problems.channels import CHANNELS
 from problems.checks import BadInput
-from problems.own_code.spec import parse
 from problems.population import block_size, settings_for
+from problems.user_code.spec import parse
 
 # From a point's settings and a trial's number, the sentence that says how to get that cell.
 Recall = Callable[[dict[str, Any], int], str]

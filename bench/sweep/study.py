@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 from bench import flags
 from bench.drawing.result import Result
 from bench.harness.draws import Draws
-from bench.harness.execution.own_code import Code, Given
+from bench.harness.execution.user_code import Code, Given
 from bench.harness.trials import MOST_TRIALS, TrialStudy, chunks_of
 from bench.launch import FilePath, Labels, checked_labels, on_its_engine, run_study
 from bench.sweep import points
 from bench.sweep.chunks import Stage, StageChunk
 from bench.sweep.command import CIRCUIT_WATTS, TRIALS, TRIALS_OF_A_MODEL, USERS
-from bench.sweep.contenders import Asked, Field, Methods, Rules, chosen_baselines
+from bench.sweep.methods import Asked, Field, Methods, Rules, chosen_baselines
 from bench.sweep.points import Axis, AxisChoice, Point
 from bench.sweep.report import build
 from bench.sweep.tally import KEY, SWEEP_COLUMNS
 from problems.checks import MAX_USERS, BadInput, check_switch
 from problems.combinations import check_fits_model
-from problems.models.own import OwnModel
+from problems.models.user_model import UserModel
 from problems.population import block_size
 from problems.settings import Value
 from problems.units import watts
@@ -41,7 +41,7 @@ def run_sweep(
     users: int | None = None,
     trials: int | None = None,
     channel: Given = "macro",
-    model: OwnModel | str | None = None,
+    model: UserModel | str | None = None,
     baselines: Iterable[str] | None = None,
     no_baselines: bool = False,
     assign_subchannels: bool = False,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.sweep.contenders import Block, Played
+from bench.sweep.methods import Block, Played
 from problems.checks import Floats
 from problems.units import to_db
 

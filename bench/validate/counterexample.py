@@ -15,8 +15,8 @@ from bench.validate.groups import group_of
 from bench.validate.pairs import FILE_SOLVER, pair_of
 from bench.validate.source import Instance
 from problems.checks import Floats
-from problems.models.own import OwnModel
-from solvers.registry import BASELINE_SOLVERS, SOLVERS
+from problems.models.user_model import UserModel
+from solvers.subchannel.registry import BASELINE_SOLVERS, SOLVERS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +56,7 @@ class Counterexample(NamedTuple):
 
 def counterexamples(run: Run) -> list[Counterexample]:
     """A run that is unfinished, or of an earlier format, has stored none, and shows its own rows."""
-    model = OwnModel.from_record(run.record["models"][0]) if "models" in run.record else None
+    model = UserModel.from_record(run.record["models"][0]) if "models" in run.record else None
     stored = run.record.get("counterexamples") if run.finished else None
     if stored is None:
         named = {"is_round": False, "model": model.name if model else ""}
@@ -65,7 +65,7 @@ def counterexamples(run: Run) -> list[Counterexample]:
     return [_shown(example, model, number) for number, example in enumerate(stored, 1)]
 
 
-def _shown(example: dict[str, Any], model: OwnModel | None, number: int) -> Counterexample:
+def _shown(example: dict[str, Any], model: UserModel | None, number: int) -> Counterexample:
     row: Row = {name: np.nan if value is None else value for name, value in example["row"].items()}
     solver, verdict = row["solver"], row["verdict"]
     instance = group_of(row, model) if model else pair_of(row)

@@ -11,11 +11,19 @@ import numpy as np
 from bench.harness.draws import Draws
 from bench.harness.execution.jobs import CodeJob, Job, time_in_loop, time_once, yardstick
 from bench.harness.execution.outcome import JobOutcome, Measured
-from bench.harness.execution.own_code import Code
+from bench.harness.execution.user_code import Code
 from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.study import TIMING_COLUMNS, outcome_columns
 from bench.validate.pairs import note_what_shapes_paper_alone
-from bench.validate.source import Block, Instance, Instances, as_rows, family_blocks, rounded_block, timed
+from bench.validate.source import (
+    Block,
+    Instance,
+    Instances,
+    as_rows,
+    family_blocks,
+    rounded_block,
+    timed,
+)
 from problems.cell import Cell
 from problems.checks import BadInput, Floats, check_name
 from problems.combinations import check_fits_model
@@ -23,12 +31,12 @@ from problems.families import BLOCK
 from problems.families.groups import GROUP_FAMILIES, draw_group_block
 from problems.group import Group
 from problems.models.calling import GROUP_AXES
-from problems.models.own import OwnModel
-from solvers.backend import GroupProposal
-from solvers.grouped.groups import propose_each, proposer
-from solvers.grouped.judge import judge
-from solvers.grouped.kind import whole_groups
-from solvers.grouped.verdicts import judge_groups, reference
+from problems.models.user_model import UserModel
+from solvers.cell.grouped.kind import whole_groups
+from solvers.evaluation.group_verdicts import judge_groups, reference
+from solvers.evaluation.groups import judge
+from solvers.subchannel.backend import GroupProposal
+from solvers.subchannel.groups import propose_each, proposer
 
 # What a group has for a field that is left out.
 _DEFAULTS = {"gain_d2d": 0.0, "gain_si": 0.0, "p_relay_max": 0.0, "weight": 1.0}
@@ -36,7 +44,7 @@ _DEFAULTS = {"gain_d2d": 0.0, "gain_si": 0.0, "p_relay_max": 0.0, "weight": 1.0}
 
 class Groups(Instances):
     def __init__(
-        self, model: OwnModel, families: list[str], instances: int, draw: Callable[[str, int], Cell], given: Row
+        self, model: UserModel, families: list[str], instances: int, draw: Callable[[str, int], Cell], given: Row
     ) -> None:
         """`draw` gives a family's block of this number, as cells of one group each."""
         self._model, self._families, self._instances, self._draw = model, families, instances, draw
@@ -103,7 +111,7 @@ class Groups(Instances):
         return {f"{whose}_{name}": values for name, values in zip(self._model.variables, point.T, strict=True)}
 
 
-def from_families(model: OwnModel, families: list[str], instances: int, seed: int, given: dict[str, Any]) -> Groups:
+def from_families(model: UserModel, families: list[str], instances: int, seed: int, given: dict[str, Any]) -> Groups:
     if model.data_names:
         raise BadInput(
             f"the model {model.name} reads data[{model.data_names[0]!r}], which no family draws; give a --channel of "
@@ -133,7 +141,7 @@ def from_channel(draws: Draws, given: dict[str, Any]) -> Groups:
     return Groups(draws.model, [name], draws.count, draw, {"channel": name, **given})
 
 
-def group_of(row: Row, model: OwnModel) -> Instance:
+def group_of(row: Row, model: UserModel) -> Instance:
     group = _groups_in({name: np.array([value]) for name, value in row.items()}, model)[0]
     values = {name: np.asarray(getattr(group, name)) for name in GROUP_AXES}
     arguments = {
@@ -191,11 +199,11 @@ def _columns_of(field: str, users: int) -> dict[tuple[int, ...], str]:
     return {index: "_".join([field, *map(str, index)]) for index in indices if len(set(index)) == len(index)}
 
 
-def _rate_columns(model: OwnModel) -> Sequence[str]:
+def _rate_columns(model: UserModel) -> Sequence[str]:
     return [f"rate_{user}" for user in range(model.users)]
 
 
-def _groups_in(block: Block, model: OwnModel) -> Group:
+def _groups_in(block: Block, model: UserModel) -> Group:
     def array(field: str) -> Floats:
         values = np.zeros((len(block["instance"]), *(model.users,) * GROUP_AXES.get(field, 1)))
         for index, column in _columns_of(field, model.users).items():

@@ -14,10 +14,19 @@ from bench import flags
 from bench.command import note
 from bench.harness.execution.jobs import CodeJob, Job, time_in_loop, time_once, yardstick
 from bench.harness.execution.outcome import Failure, JobOutcome, Measured
-from bench.harness.execution.own_code import Code
+from bench.harness.execution.user_code import Code
 from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.study import TIMING_COLUMNS, outcome_columns
-from bench.validate.source import Block, Instance, Instances, as_rows, family_blocks, part_of, rounded_block, timed
+from bench.validate.source import (
+    Block,
+    Instance,
+    Instances,
+    as_rows,
+    family_blocks,
+    part_of,
+    rounded_block,
+    timed,
+)
 from problems.checks import Floats, Indices, check_name
 from problems.families import ALL_FAMILIES, BLOCK, FAMILIES, NEED_A_THRESHOLD, draw_block
 from problems.models.cooperative.pair import (
@@ -36,10 +45,10 @@ from problems.models.cooperative.pair import (
 from problems.objectives import OBJECTIVES
 from problems.scenario import Scenario
 from solvers import solve_inner
-from solvers.backend import Backend, Unsupported, pairwise
-from solvers.judging.assessment import assess
-from solvers.judging.verdicts import judge_pairs
+from solvers.evaluation.assessment import assess
+from solvers.evaluation.verdicts import judge_pairs
 from solvers.results import Solutions
+from solvers.subchannel.backend import Backend, Unsupported, pairwise
 
 # The name under which the answers in a file are judged.
 FILE_SOLVER = "file"
@@ -225,7 +234,7 @@ class PairJob(CodeJob):
         return [_solve(backend, problem) for problem in self.problems]
 
     def _wider_objectives(self) -> list[str]:
-        return sorted({problem.objective for problem in self.problems if not problem.is_plain})
+        return sorted({problem.objective for problem in self.problems if not problem.is_base})
 
 
 def _solve(backend: Backend, problem: InnerProblem) -> Solutions | Failure:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bench.harness.execution.jobs import Job, time_once
 from bench.harness.execution.outcome import JobOutcome
-from bench.harness.execution.own_code import Code
+from bench.harness.execution.user_code import Code
 from bench.harness.storage.csv_text import Row
 from problems.checks import Floats
 from problems.families import BLOCK

@@ -12,8 +12,8 @@ from bench import flags
 from bench.drawing.result import Result
 from bench.harness.draws import Draws
 from bench.harness.execution.method import gather_all
-from bench.harness.execution.own_code import Code, Given
 from bench.harness.execution.runner import Runner
+from bench.harness.execution.user_code import Code, Given
 from bench.harness.storage.csv_text import Row
 from bench.harness.study import Key, Study, Task
 from bench.harness.trials import MOST_TRIALS
@@ -26,16 +26,16 @@ from bench.validate.pairs import FILE_SOLVER
 from bench.validate.report import build
 from bench.validate.source import Block, Instances, part_of
 from problems.checks import BadInput, check_switch
-from problems.models.own import OwnModel, load_model
+from problems.models.user_model import UserModel, load_model
 from problems.settings import Value
-from solvers.registry import SOLVERS
+from solvers.subchannel.registry import SOLVERS
 
 
 @on_its_engine
 def run_validate(
     *,
     solver: Given | Iterable[Given] | Mapping[str, Given] | None = None,
-    model: OwnModel | str | None = None,
+    model: UserModel | str | None = None,
     family: str | Iterable[str] | None = None,
     channel: Given | None = None,
     instances: int | None = None,
@@ -140,7 +140,7 @@ def _solvers(asked: Any, must: Any, usual: Iterable[str], has_answers: bool) -> 
     return codes, [code.text for code in required]
 
 
-def _in_python(model: OwnModel) -> str:
+def _in_python(model: UserModel) -> str:
     options = ", ".join(f"{name}={value!r}" for name, value in model.settings.items())
     return f"{model.name}.options({options})" if options else model.name
 

@@ -9,7 +9,7 @@ import numpy as np
 from problems.cell import Cell
 from problems.checks import Floats
 from problems.families.pairs import BLOCK
-from problems.models.own import OwnModel
+from problems.models.user_model import UserModel
 from problems.scenario import Scenario, cell_fading
 from problems.units import from_db, power_over_noise
 
@@ -68,7 +68,7 @@ def _degenerate(rng: np.random.Generator, users: int, scenario: Scenario) -> dic
 GROUP_FAMILIES: dict[str, Family] = {"paper": _paper, "physical": _physical, "wide": _wide, "degenerate": _degenerate}
 
 
-def draw_group_block(model: OwnModel, family: str, seed: int, block: int, given: dict[str, Any]) -> Cell:
+def draw_group_block(model: UserModel, family: str, seed: int, block: int, given: dict[str, Any]) -> Cell:
     """A family's instances from `block` × BLOCK on.
 
     `given` holds the `Scenario` fields that the user chose. All shape `paper`; thresholds and weights, every family.

@@ -142,7 +142,7 @@ def wide_edge(draw: Draw) -> InnerProblem:
 def _near_edge(draw: Draw, pair: InnerProblem, margin: Floats) -> InnerProblem:
     """`pair` with that share more than its least `p_bs`. A drawn `r_min` is halved where ε leaves it no edge."""
     draw.require_threshold(np.maximum(*thresholds(pair)))
-    if "r_min" not in draw.given and not pair.is_plain:
+    if "r_min" not in draw.given and not pair.is_base:
         for _ in range(_MOST_HALVINGS):
             strong, weak = (sinr_threshold(rate, pair.mode) for rate in thresholds(pair))
             pair = replace(pair, r_min=np.where(pair.sic_residual * strong * weak > 0.9, pair.r_min / 2, pair.r_min))

@@ -9,7 +9,7 @@ import numpy as np
 
 from problems.models.graph import Input
 from problems.models.mistakes import Line
-from problems.models.stand_ins import CannotFollow, lifted
+from problems.models.tracers import CannotFollow, lifted
 
 # Each field that a model may read, and how many of its axes run over the users.
 GROUP_AXES = {"gain": 1, "gain_d2d": 2, "gain_si": 1, "p_bs": 0, "p_relay_max": 0, "r_min": 1, "weight": 1}

@@ -6,8 +6,8 @@ import traceback
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from problems.models.stand_ins import ALLOWED, AskedForNumber, AskedForTruth, CannotFollow
-from problems.own_code.neighbours import is_users_file
+from problems.models.tracers import ALLOWED, AskedForNumber, AskedForTruth, CannotFollow
+from problems.user_code.neighbours import is_users_file
 
 _NO_BRANCH = (
     "use np.minimum, np.maximum or np.clip; np.where, if the condition holds no variable; or else return a list of "

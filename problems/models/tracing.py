@@ -11,7 +11,7 @@ from problems.checks import BadInput
 from problems.models.calling import OneGroup, Outcome, flat_items, outcomes_in, value_of
 from problems.models.graph import Choice, Graph, Inequality, Input, Node
 from problems.models.mistakes import AtLine, explained
-from problems.models.stand_ins import CannotFollow, StandIn, Tape
+from problems.models.tracers import CannotFollow, StandIn, Tape
 from problems.models.watched_numpy import numpy_watched
 
 _CHECKED_POINTS = 16

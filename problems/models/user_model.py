@@ -15,8 +15,8 @@ from problems.models.graph import Graph
 from problems.models.mistakes import line_of_definition
 from problems.models.tracing import Statement, trace
 from problems.objectives import Objective, Share
-from problems.own_code.loading import load_function
-from problems.own_code.spec import parse
+from problems.user_code.loading import load_function
+from problems.user_code.spec import parse
 
 GROUP_SIZES = (2, 3, 4)
 MAX_VARIABLES = 6
@@ -24,7 +24,7 @@ MAX_VARIABLES = 6
 _loading = ContextVar("loading", default=False)
 
 
-class OwnObjective(Objective):
+class UserObjective(Objective):
     """The value that a model states. Its scale is the user's, so a gap is a share of it."""
 
     name = "model"
@@ -48,14 +48,14 @@ class OwnObjective(Objective):
             return np.where((loss == 0) | np.isinf(loss), loss, loss / size)[()]
 
 
-class OwnModel(Model):
+class UserModel(Model):
     """A user's function at one setting of its options. A pickled copy has the graph, and not the function."""
 
     def __init__(self, statement: Statement, unit: str, settings: dict[str, object]) -> None:
         self.name = statement.function.__name__
         self.users = statement.users
         self.variables = tuple(statement.bounds)
-        self.objective = OwnObjective(statement.minimize, unit)
+        self.objective = UserObjective(statement.minimize, unit)
         self.settings = settings  # the value of every option
         self.__doc__ = statement.function.__doc__
         self._statement: Statement | None = statement
@@ -71,14 +71,14 @@ class OwnModel(Model):
     def reads(self, field: str) -> bool:
         return any(field == each.field or (each.field == "data" and field == each.name) for each in self.graph.inputs)
 
-    def options(self, /, **changes: object) -> "OwnModel":
+    def options(self, /, **changes: object) -> "UserModel":
         """The same model with other values for some of its options, as in `harvest.options(efficiency=0.5)`."""
         if unknown := [name for name in changes if name not in self.settings]:
             known = ", ".join(self.settings) or "none"
             raise BadInput(f"model {self.name} has no option {unknown[0]}; its options are: {known}")
-        return OwnModel(self._stated(), self.objective.unit, self.settings | changes).traced()
+        return UserModel(self._stated(), self.objective.unit, self.settings | changes).traced()
 
-    def traced(self) -> "OwnModel":
+    def traced(self) -> "UserModel":
         """Itself, once it is known that the function can be followed."""
         _ = self.graph
         return self
@@ -89,11 +89,11 @@ class OwnModel(Model):
         return {"name": self.name, "unit": self.objective.unit, "options": options, **self.graph.record()}
 
     @classmethod
-    def from_record(cls, record: dict[str, Any]) -> "OwnModel":
+    def from_record(cls, record: dict[str, Any]) -> "UserModel":
         """Like a pickled copy, it has the graph and not the function. Its options are texts."""
         graph, made = Graph.from_record(record), object.__new__(cls)
         vars(made).update(name=record["name"], users=graph.users, variables=graph.variables, graph=graph)
-        vars(made).update(objective=OwnObjective(graph.minimize, record["unit"]), settings=record["options"])
+        vars(made).update(objective=UserObjective(graph.minimize, record["unit"]), settings=record["options"])
         made._statement = None
         return made
 
@@ -104,7 +104,7 @@ class OwnModel(Model):
     def __getstate__(self) -> dict[str, object]:
         return vars(self.traced()) | {"_statement": None}
 
-    def __deepcopy__(self, memo: object) -> "OwnModel":
+    def __deepcopy__(self, memo: object) -> "UserModel":
         return self
 
     def __repr__(self) -> str:
@@ -123,7 +123,7 @@ def model(
     *,
     minimize: bool = False,
     unit: str = "bit/s/Hz",
-) -> Callable[[Callable[..., Any]], OwnModel]:
+) -> Callable[[Callable[..., Any]], UserModel]:
     """Make a model of a function that says what one subchannel gives its users.
 
     The function takes a group, then the variables, and then any options, with defaults. It returns an `Outcome`, or
@@ -149,7 +149,7 @@ def model(
     if callable(users):
         _refuse(users, 'say what it has, as in @model(users=2, variables={"alpha": (0, 1)})')
 
-    def decorate(function: Callable[..., Any]) -> OwnModel:
+    def decorate(function: Callable[..., Any]) -> UserModel:
         if not inspect.isfunction(function):
             raise BadInput(f"@model takes a plain function, not {function!r:.60}")
         if not isinstance(users, int | np.integer) or users not in GROUP_SIZES:
@@ -157,7 +157,7 @@ def model(
         if not isinstance(minimize, bool | np.bool_) or not isinstance(unit, str):
             _refuse(function, f"minimize must be True or False, and unit a text, not {minimize!r} and {unit!r}")
         bounds = _checked_bounds(function, {} if variables is None else variables)
-        made = OwnModel(Statement(function, int(users), bounds, bool(minimize)), unit, _defaults(function, [*bounds]))
+        made = UserModel(Statement(function, int(users), bounds, bool(minimize)), unit, _defaults(function, [*bounds]))
         try:
             return made if _loading.get() else made.traced()
         except BadInput as error:
@@ -168,9 +168,9 @@ def model(
     return decorate
 
 
-def load_model(given: object) -> OwnModel:
+def load_model(given: object) -> UserModel:
     """From the model itself, or from its name, as in `harvest.py:harvest[efficiency=0.5]`."""
-    if isinstance(given, OwnModel):
+    if isinstance(given, UserModel):
         return given.traced()
     if not isinstance(given, str):
         raise BadInput(f"the model is {given!r:.60}; put @model(users=..., variables=...) above its function")
@@ -184,7 +184,7 @@ def load_model(given: object) -> OwnModel:
         raise error.__cause__ if isinstance(error.__cause__, BadInput) else error from None
     finally:
         _loading.reset(token)
-    if not isinstance(found, OwnModel):
+    if not isinstance(found, UserModel):
         raise BadInput(f"model {given}: put @model(users=..., variables=...) above that function")
     return found.options(**spec.options) if spec.options else found.traced()
 

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from problems.models.stand_ins import StandIn, lifted
-from problems.own_code.neighbours import is_users_file
+from problems.models.tracers import StandIn, lifted
+from problems.user_code.neighbours import is_users_file
 
 _one_at_a_time = threading.RLock()
 

@@ -8,11 +8,11 @@ from types import GeneratorType
 from typing import Any, ParamSpec, TypeVar
 
 from problems.checks import BadInput
-from problems.own_code.loading import load_object, sources_of
-from problems.own_code.matlab.engine import find_engine
-from problems.own_code.matlab.function import MatlabFunction
-from problems.own_code.neighbours import Neighbours, advice_on
-from problems.own_code.spec import parse
+from problems.user_code.loading import load_object, sources_of
+from problems.user_code.matlab.engine import find_engine
+from problems.user_code.matlab.function import MatlabFunction
+from problems.user_code.neighbours import Neighbours, advice_on
+from problems.user_code.spec import parse
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -49,7 +49,7 @@ def batched(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
     return marked
 
 
-class Own:
+class UserFunction:
     """A user's function with its options. Every call of it goes through here, so a traceback tells whose a fault is."""
 
     def __init__(
@@ -80,20 +80,20 @@ class Own:
                 yield item
 
 
-def own_method(method: str | Callable[..., object], kind: str, options: Mapping[str, object] | None = None) -> Own:
+def user_method(method: str | Callable[..., object], kind: str, options: Mapping[str, object] | None = None) -> UserFunction:
     """From the function itself, or from its name, as in `mine.py:pair[steps=9]`. `options` replace those there."""
-    if isinstance(method, Own):
+    if isinstance(method, UserFunction):
         return method
     if not isinstance(method, str):
-        return Own(method, options or {})
+        return UserFunction(method, options or {})
     spec = parse(method, kind)
     options = {**spec.options, **(options or {})}
     if spec.is_matlab:
-        return Own(_matlab_function(spec.name, kind, options), options)
+        return UserFunction(_matlab_function(spec.name, kind, options), options)
     function: Any
     function, neighbours = load_object(spec.name, kind)
     check_options(f"{kind} {method}", function, options, leading_arguments(kind))
-    return Own(function, options, neighbours)
+    return UserFunction(function, options, neighbours)
 
 
 def _matlab_function(file: str, kind: str, options: Mapping[str, object]) -> MatlabFunction:

@@ -15,7 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from problems.checks import BadInput
-from problems.own_code.neighbours import (
+from problems.user_code.neighbours import (
     OUR_PACKAGES,
     Neighbours,
     Sources,
@@ -25,7 +25,7 @@ from problems.own_code.neighbours import (
     namesake,
     put_first_on_path,
 )
-from problems.own_code.spec import is_file, split
+from problems.user_code.spec import is_file, split
 
 _NUMBA_CACHE = "NUMBA_CACHE_DIR"
 _loaded: dict[Path, tuple[bytes, ModuleType]] = {}

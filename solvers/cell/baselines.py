@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from problems.cell import Cell
-from solvers.pairing import BEST_PAIRING
+from solvers.cell.pairings import BEST_PAIRING
 
 # It has no plan: `judging.service.oma` works out what it gives.
 OMA = "oma"

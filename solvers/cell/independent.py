@@ -9,18 +9,25 @@ from problems.cell import Cell
 from problems.checks import BadInput, Floats, Indices, Mask, Words
 from problems.models.cooperative.pair import InnerProblem, modes_tried, take
 from problems.objectives import OBJECTIVES
-from solvers.backend import Backend, best_over_modes
-from solvers.compiled import front
-from solvers.judging.alone import lone_solution
-from solvers.judging.answers import Reals, check_budget_kept, widened_points
-from solvers.judging.assessment import Assessment, Proposal, assess_in_modes, faults, proposal_of, solution_from
-from solvers.kind import CellKind
-from solvers.ranking import RankedCells, ranked_parts
-from solvers.registry import backend_for
+from solvers.cell.fast import dispatch
+from solvers.cell.kind import CellKind
+from solvers.cell.ranking import RankedCells, ranked_parts
+from solvers.evaluation.alone import lone_solution
+from solvers.evaluation.answers import Reals, check_budget_kept, widened_points
+from solvers.evaluation.assessment import (
+    Assessment,
+    Proposal,
+    assess_in_modes,
+    faults,
+    proposal_of,
+    solution_from,
+)
 from solvers.results import Plan, Solutions, joined, served_in_rows
+from solvers.subchannel.backend import Backend, best_over_modes
+from solvers.subchannel.registry import backend_for
 
 if TYPE_CHECKING:
-    from solvers.pairing.contract import Pairing
+    from solvers.cell.pairings.contract import Pairing
 
 _ROUNDING = 1e-3  # bit/s/Hz: a smaller shortfall may come of an answer with too few digits
 
@@ -34,7 +41,7 @@ class Independent(CellKind):
     def plan_by_kernel(self, cells: Cell, pairs: Reals, point: dict[str, np.ndarray], backend: Backend) -> Plan | None:
         if not backend.fused:
             return None
-        plan = front.plan_given(cells, pairs, _widened(cells, point) if point else ())
+        plan = dispatch.plan_given(cells, pairs, _widened(cells, point) if point else ())
         return plan and _with_bound(cells, plan, is_optimum=False)
 
     def plan_for_pairs(self, cells: Cell, pairs: Indices, backend: Backend) -> Plan:
@@ -74,7 +81,7 @@ class Independent(CellKind):
     def pair_values(self, cells: Cell) -> tuple[Indices, Floats]:
         shape = (*cells.shape, cells.users, cells.users)
         served, value = np.empty(shape, np.intp), np.empty(shape)
-        if not front.fill_table(cells, served, value):
+        if not dispatch.fill_table(cells, served, value):
             _fill_table(cells, served, value)
         return served, value
 

@@ -15,12 +15,12 @@ import numpy as np
 
 from problems.cell import Cell, cells_at
 from problems.checks import Floats, Indices, Numbers, Words
-from solvers.backend import Backend
-from solvers.judging.assessment import lowered
+from solvers.evaluation.assessment import lowered
 from solvers.results import Plan, blank_plan, joined
+from solvers.subchannel.backend import Backend
 
 if TYPE_CHECKING:
-    from solvers.pairing.contract import Pairing
+    from solvers.cell.pairings.contract import Pairing
 
 _GAINS_AT_ONCE = 2_000_000
 
@@ -89,14 +89,14 @@ def kind_of(cells: Cell) -> CellKind:
 def _kind(has_model: bool, is_coupled: bool) -> CellKind:
     """Each is imported when it is first needed, for it builds on this contract."""
     if has_model:
-        from solvers.grouped.kind import Grouped
+        from solvers.cell.grouped.kind import Grouped
 
         return Grouped()
     if is_coupled:
-        from solvers.coupled.kind import Coupled
+        from solvers.cell.coupled.kind import Coupled
 
         return Coupled()
-    from solvers.independent import Independent
+    from solvers.cell.independent import Independent
 
     return Independent()
 

@@ -11,7 +11,7 @@ from problems.checks import Floats, Indices, Mask, Numbers, unravelled
 from problems.models.cooperative.pair import InnerProblem, take, unchecked
 from problems.objectives import OBJECTIVES
 from problems.user_arrays import shared
-from solvers.judging.alone import fall_back, lone_solution
+from solvers.evaluation.alone import fall_back, lone_solution
 from solvers.results import Plan, Solutions, stacked
 
 Ranks = Indices
@@ -117,7 +117,7 @@ class RankedCells:
         served[rows, pairs[..., 0]], served[rows, pairs[..., 1]] = found.strong_served, found.weak_served
         rates, served = rates[:, :-1].copy(), served[:, :-1].copy()
         sum_rate = rates.sum(axis=1)
-        value = sum_rate.copy() if self.cell.is_plain else self.objective.total(solved.value, solved.feasible)
+        value = sum_rate.copy() if self.cell.is_base else self.objective.total(solved.value, solved.feasible)
         per_pair = (solved.alpha, solved.p_relay, np.array(solved.mode), solved.proposed)
         totals = served.sum(axis=1), sum_rate, value
         point = stacked(*(getattr(solved, name) for name in model_of(self.cell).variables))

@@ -2,12 +2,12 @@
 
 from problems.cell import Cell
 from problems.checks import BadInput, check_count
-from solvers.evaluation import check_is_cell
-from solvers.kind import in_flat_parts, kind_of
-from solvers.pairing.own import Function, own_pairing
-from solvers.pairing.registry import PairingChoice, default_pairing, pairing_for
-from solvers.registry import Solver, backend_for
+from solvers.cell.kind import in_flat_parts, kind_of
+from solvers.cell.pairings.registry import PairingChoice, default_pairing, pairing_for
+from solvers.cell.pairings.user_defined import Function, user_pairing
+from solvers.evaluation.plans import check_is_cell
 from solvers.results import Plan
+from solvers.subchannel.registry import Solver, backend_for
 
 
 def solve_cell(
@@ -48,12 +48,12 @@ def solve_cell(
     if planner is None:
         rule = pairing_for(default_pairing(cell.group_size) if pairing is None else pairing)
     elif pairing is None and solver == "exact":
-        rule = own_pairing(planner, "planner")
+        rule = user_pairing(planner, "planner")
     else:
         raise BadInput("a planner chooses both the pairs and the powers, so it goes with no solver and no pairing")
     backend, kind = backend_for(solver), kind_of(cell)
     rule.check(backend.name, cell.users)
-    if rule.foreign:
+    if rule.is_user_code:
         return rule.plan(cell, backend, seed)
     if kind.takes_any_shape:
         return kind.plan(cell, backend, rule, seed)

@@ -6,7 +6,13 @@ import numpy as np
 
 from problems.checks import Floats, Mask, Numbers, Words
 from problems.models.cooperative.pair import InnerProblem, in_mode, modes_tried
-from problems.models.cooperative.rates import BOUND_TOLERANCE, RATE_TOLERANCE, rates, thresholds, value_at
+from problems.models.cooperative.rates import (
+    BOUND_TOLERANCE,
+    RATE_TOLERANCE,
+    rates,
+    thresholds,
+    value_at,
+)
 from problems.objectives import OBJECTIVES
 from solvers.results import Solutions
 

@@ -7,10 +7,10 @@ import numpy as np
 from problems.checks import Floats, Mask, Words
 from problems.group import Group, unchecked_group
 from problems.models.calling import GROUP_AXES
-from solvers.backend import GroupProposal
-from solvers.grouped.groups import Branch, Solved, assessed
-from solvers.grouped.judge import Judged, eased_model, eased_threshold, faults
-from solvers.judging.assessment import LEANS_ON_ANY
+from solvers.evaluation.assessment import LEANS_ON_ANY
+from solvers.evaluation.groups import Judged, eased_model, eased_threshold, faults
+from solvers.subchannel.backend import GroupProposal
+from solvers.subchannel.groups import Branch, Solved, assessed
 
 _NARROWER_GAPS = (1e-6, 1e-7, 1e-9)
 _OPEN = "branch reached its limit before it could tell"

@@ -8,8 +8,8 @@ from problems.checks import Floats, Indices, Mask, Numbers, Words
 from problems.group import Group, input_matrix
 from problems.models.cooperative.rates import BOUND_TOLERANCE, RATE_TOLERANCE
 from problems.models.graph import INEQUALITY_TOLERANCE, SCALE_FLOOR, Choice, Graph
-from problems.models.own import OwnModel
 from problems.models.tracing import loosened
+from problems.models.user_model import UserModel
 
 # A miss below this may come of an answer with too few digits.
 _ROUNDING = 1e-4
@@ -79,9 +79,9 @@ def faults(groups: Group, found: Judged) -> Words:
     return words.astype(str)
 
 
-def eased_model(model: OwnModel, excess: float) -> OwnModel:
+def eased_model(model: UserModel, excess: float) -> UserModel:
     """Its inequalities may miss by `excess`, and by a hair more, so that rounding cannot shut such a point out."""
-    return OwnModel.from_record(model.record() | loosened(model.graph, excess + 1e-15).record())
+    return UserModel.from_record(model.record() | loosened(model.graph, excess + 1e-15).record())
 
 
 def eased_threshold(r_min: Numbers, shortfall: Numbers) -> Floats:

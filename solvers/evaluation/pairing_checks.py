@@ -3,7 +3,7 @@
 import numpy as np
 
 from problems.checks import BadInput, Indices
-from solvers.judging.answers import Reals
+from solvers.evaluation.answers import Reals
 from solvers.results import Plan
 
 

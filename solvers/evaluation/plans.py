@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from problems.cell import Cell, model_of, spread_over
 from problems.checks import BadInput, Floats, Indices, common_shape
 from problems.user_arrays import advice_on_lone_user
-from solvers.backend import Backend
-from solvers.judging.answers import Reals, WrongAnswer, real_numbers
-from solvers.judging.pairing_checks import mended, refusal
-from solvers.kind import flat, flat_parts, in_flat_parts, kind_of
-from solvers.registry import backend_for
+from solvers.cell.kind import flat, flat_parts, in_flat_parts, kind_of
+from solvers.evaluation.answers import Reals, WrongAnswer, real_numbers
+from solvers.evaluation.pairing_checks import mended, refusal
 from solvers.results import Plan, joined
+from solvers.subchannel.backend import Backend
+from solvers.subchannel.registry import backend_for
 
 # The values of a point, by the names of its variables.
 NamedPoint = dict[str, Reals]

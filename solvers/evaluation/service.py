@@ -7,10 +7,17 @@ import numpy as np
 from problems.cell import Cell, model_of
 from problems.checks import Floats, Indices, Mask, Numbers
 from problems.models.cooperative.pair import in_mode, unchecked
-from problems.models.cooperative.rates import capacity, lone_user_served, rates, sinr_threshold, thresholds, time_share
+from problems.models.cooperative.rates import (
+    capacity,
+    lone_user_served,
+    rates,
+    sinr_threshold,
+    thresholds,
+    time_share,
+)
 from problems.objectives import OBJECTIVES, Share
-from solvers.independent import inner_problems
-from solvers.judging.assessment import is_met
+from solvers.cell.independent import inner_problems
+from solvers.evaluation.assessment import is_met
 from solvers.libraries import import_part
 from solvers.results import Plan, served_in_rows
 
@@ -98,7 +105,7 @@ def oma(true: Cell, handed: Cell) -> Service:
     """Each user has half a subchannel's time, and so counts as half a subchannel."""
     objective, needed = OBJECTIVES[true.objective], np.maximum(np.expand_dims(true.r_min, -1), true.r_min_user)
     if true.is_coupled:
-        rate, served, power = import_part("solvers.coupled.oma").oma(handed)
+        rate, served, power = import_part("solvers.cell.coupled.oma").oma(handed)
     else:
         power = np.expand_dims(true.p_bs, -1)
         served = lone_user_served(capacity(power * handed.gain) / 2, needed)

@@ -10,17 +10,23 @@ from problems.cell import Cell, gap_tolerance, model_of
 from problems.checks import Floats, Mask, Numbers, Words
 from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
-from solvers.cells import solve_cell
-from solvers.evaluation import evaluate, rechecked
-from solvers.judging.assessment import LEANS_ON_ANY, LEANS_ON_RATE, assess_in_modes, faults, lowered
-from solvers.judging.pairing_checks import mended
-from solvers.judging.service import mean_p_bs
-from solvers.kind import flat, kind_of
-from solvers.pairing import BEST_PAIRING
-from solvers.pairing.contract import Pairing
-from solvers.pairing.registry import pairing_for
-from solvers.registry import solve_inner
+from solvers.cell.kind import flat, kind_of
+from solvers.cell.pairings import BEST_PAIRING
+from solvers.cell.pairings.contract import Pairing
+from solvers.cell.pairings.registry import pairing_for
+from solvers.cell.solve import solve_cell
+from solvers.evaluation.assessment import (
+    LEANS_ON_ANY,
+    LEANS_ON_RATE,
+    assess_in_modes,
+    faults,
+    lowered,
+)
+from solvers.evaluation.pairing_checks import mended
+from solvers.evaluation.plans import evaluate, rechecked
+from solvers.evaluation.service import mean_p_bs
 from solvers.results import Plan, joined
+from solvers.subchannel.registry import solve_inner
 
 # For an answer that lies between a model's optimum and its bound.
 _CLOSER_REFERENCE = "branch[gap=1e-7]"
@@ -60,7 +66,7 @@ _PROVEN = Proof()
 
 def seeks_optimum(pairing: Pairing, cell: Cell) -> bool:
     """Whether its plans are held against the best of all pairings. In a coupled cell, `joint` may pair any two."""
-    return pairing.foreign or pairing.optimal or (cell.is_coupled and pairing.name == "joint")
+    return pairing.is_user_code or pairing.optimal or (cell.is_coupled and pairing.name == "joint")
 
 
 def is_led_by_solver(pairing: Pairing, cell: Cell) -> bool:

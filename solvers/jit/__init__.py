@@ -1,1 +1,1 @@
-"""The tuned code behind `exact`: numba kernels on vector registers. `front` is the way in."""
+"""How kernels are compiled and run: numba, its cache, vector registers and threads."""

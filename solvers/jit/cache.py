@@ -18,14 +18,14 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled import notice
+from solvers.jit import notice
 from solvers.libraries import seldom_collecting
 
 _HERE = Path(__file__).parent
 _LIBRARIES = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
 _PLAIN = (int, float, complex, str, bytes, type(None), np.generic, np.dtype, Enum)
 _PATIENCE_SECONDS = 100  # with another process that compiles, which may have been suspended
-# Each is a `jit.Entry`. A process compiles them while it would otherwise wait for another.
+# Each is a `compiler.Entry`. A process compiles them while it would otherwise wait for another.
 usually_needed: list[Any] = []
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled import cache, notice
+from solvers.jit import cache, notice
 
 # Why no kernel can be built, once that is known.
 failure: Exception | None = None
@@ -33,7 +33,7 @@ with giving_up_on_failure():
     import numba
     from numba.extending import overload
 
-    from solvers.compiled import helpers
+    from solvers.jit import helpers
 
 # A child forked while another thread compiles would otherwise inherit locks that nobody releases.
 if hasattr(os, "register_at_fork"):

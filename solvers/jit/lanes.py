@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from solvers.compiled import jit
-from solvers.compiled.jit import allocating, inlined
+from solvers.jit import compiler
+from solvers.jit.compiler import allocating, inlined
 
 LINE = 8  # the values in a cache line
 WIDTH, _FUSES = 8, False
-with jit.giving_up_on_failure():
-    from solvers.compiled import vector_code
+with compiler.giving_up_on_failure():
+    from solvers.jit import vector_code
 
     WIDTH, _FUSES = vector_code.WIDTH, vector_code.FUSES
 
@@ -51,8 +51,8 @@ def _values(operand: Any) -> Any:
 
 
 def _built_in(function: Callable[..., Any]) -> Any:
-    if not jit.failure:
-        with jit.giving_up_on_failure():
+    if not compiler.failure:
+        with compiler.giving_up_on_failure():
             vector_code.implement(function)
     return function
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.jit import inlined
-from solvers.compiled.lanes import exponent, multiply_add, octave, spread
+from solvers.jit.compiler import inlined
+from solvers.jit.lanes import exponent, multiply_add, octave, spread
 
 # log2(m) = 2/ln 2 · atanh(z) with z = (m − 1)/(m + 1). For m in [2/3, 3/2], the first term left out is 2e-17 of it.
 _SERIES = tuple(2 / math.log(2) / power for power in range(1, 22, 2))

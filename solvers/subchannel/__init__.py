@@ -1,1 +1,1 @@
-"""One module per inner back-end; `solvers.backend` has the contract."""
+"""The solvers of one subchannel. backend.py has their contract, and registry.py their names."""

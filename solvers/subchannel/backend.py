@@ -1,6 +1,6 @@
 """The contract of an inner back-end.
 
-A module in `solvers.inner` has a function `build(**options)` that checks its options, does the work that
+A module in `solvers.subchannel` has a function `build(**options)` that checks its options, does the work that
 can be done once, and returns a `Backend`. Most make it with `pairwise` or `batchwise`, from a function that
 sees only "fd" and "hd" problems and only proposes points: the other modes, the rates and feasibility are
 the library's work. A back-end may be called from several threads, and its answer to a pair must not depend
@@ -18,8 +18,8 @@ from problems.checks import BadInput, Floats, Mask
 from problems.group import Group
 from problems.models.cooperative.pair import InnerProblem, each_pair, in_mode, modes_tried
 from problems.objectives import OBJECTIVES
-from solvers.judging.answers import one_point
-from solvers.judging.assessment import Proposal, better_of, solution_from
+from solvers.evaluation.answers import one_point
+from solvers.evaluation.assessment import Proposal, better_of, solution_from
 from solvers.results import Solutions
 
 # α and the relay's power; under "min-power" the base station's may follow.
@@ -78,8 +78,8 @@ def pairwise(propose: Callable[[InnerProblem], object]) -> Backend:
     return Backend(batchwise(partial(_propose_each, propose)).solve, propose)
 
 
-def require_plain(pair: InnerProblem) -> None:
-    if not pair.is_plain:
+def require_base(pair: InnerProblem) -> None:
+    if not pair.is_base:
         raise Unsupported(
             "the paper's forms cover only its own problem: the sum rate, with one threshold, no weights and "
             "perfect cancellation"

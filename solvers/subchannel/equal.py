@@ -1,7 +1,7 @@
 """`exact`, but without dividing a shared budget: each subchannel gets the same share of it."""
 
-from solvers.backend import Backend
-from solvers.inner import exact
+from solvers.subchannel.backend import Backend
+from solvers.subchannel.closed_form import backend as exact
 
 
 def build() -> Backend:

@@ -1,8 +1,8 @@
 """The baseline of many papers: the same α, and the same share of the relay's budget, for every pair."""
 
 from problems.settings import Setting
-from solvers.backend import Backend, batchwise
-from solvers.judging.assessment import Proposal
+from solvers.evaluation.assessment import Proposal
+from solvers.subchannel.backend import Backend, batchwise
 
 _SHARE = Setting("a share", 0, 1)
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from problems.models.cooperative.pair import InnerProblem
 from problems.settings import Setting
-from solvers.backend import Backend, batchwise
-from solvers.judging.assessment import Proposal
+from solvers.evaluation.assessment import Proposal
+from solvers.subchannel.backend import Backend, batchwise
 
 
 def build(decay: float = 0.4, relay: float = 0.0) -> Backend:

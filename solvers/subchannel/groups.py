@@ -9,12 +9,12 @@ import numpy as np
 
 from problems.checks import Floats, Mask
 from problems.group import Group, each_group, flat_groups, input_matrix
-from problems.models.own import OwnModel
-from solvers.backend import Backend, Bounded, GroupProposal, Unsupported
-from solvers.branch import BOXES, GAP
-from solvers.grouped.judge import Judged, judge
-from solvers.judging.answers import Reals, WrongAnswer, point_numbers, real_numbers, widened
+from problems.models.user_model import UserModel
+from solvers.evaluation.answers import Reals, WrongAnswer, point_numbers, real_numbers, widened
+from solvers.evaluation.groups import Judged, judge
 from solvers.results import InnerSolution, shaped
+from solvers.subchannel.backend import Backend, Bounded, GroupProposal, Unsupported
+from solvers.subchannel.branch import BOXES, GAP
 
 
 class Solved(NamedTuple):
@@ -33,7 +33,7 @@ class Branch(NamedTuple):
 
     def search(self, groups: Group) -> GroupProposal:
         """For a flat batch."""
-        from solvers.branch.solve import search
+        from solvers.subchannel.branch.solve import search
 
         return search(groups.model.graph, input_matrix(groups), gap=self.gap, boxes=self.boxes)
 
@@ -108,7 +108,7 @@ def at_points(groups: Group, point: Floats) -> GroupProposal:
     return GroupProposal(point, np.asarray(proposed), np.full(len(point), np.nan))
 
 
-def as_point(model: OwnModel, parts: list[Reals], shape: tuple[int, ...]) -> Floats:
+def as_point(model: UserModel, parts: list[Reals], shape: tuple[int, ...]) -> Floats:
     """(*shape, V), in float64."""
     point = np.empty((*shape, len(parts)))
     for variable, (part, (low, high)) in enumerate(zip(parts, model.graph.bounds, strict=True)):
@@ -122,7 +122,7 @@ def _no_points(groups: Group) -> GroupProposal:
     return GroupProposal(point, np.zeros(count, dtype=bool), np.full(count, np.nan))
 
 
-def _one_point(model: OwnModel, answer: object) -> Floats:
+def _one_point(model: UserModel, answer: object) -> Floats:
     try:
         items = answer if isinstance(answer, tuple | list) else np.atleast_1d(point_numbers(answer))
         return as_point(model, [point_numbers(item).reshape(()) for item in items], ())

@@ -7,9 +7,14 @@ import numpy as np
 
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import sinr_threshold, snrs
-from solvers.backend import Backend, batchwise, require_plain
-from solvers.formulas.closed_form import crossing, largest_share, reaches, weak_share
-from solvers.judging.assessment import Proposal
+from solvers.evaluation.assessment import Proposal
+from solvers.subchannel.backend import Backend, batchwise, require_base
+from solvers.subchannel.closed_form.formulas.closed_form import (
+    crossing,
+    largest_share,
+    reaches,
+    weak_share,
+)
 
 
 def build() -> Backend:
@@ -17,7 +22,7 @@ def build() -> Backend:
 
 
 def propose(pair: InnerProblem) -> Proposal:
-    require_plain(pair)
+    require_base(pair)
     S, W, d, s = map(np.asarray, snrs(pair))
     delta = sinr_threshold(pair.r_min, pair.mode)
     with np.errstate(all="ignore"):

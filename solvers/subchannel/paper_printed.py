@@ -12,8 +12,8 @@ import numpy as np
 from problems.checks import Mask, Numbers
 from problems.models.cooperative.pair import NUMBER_FIELDS, InnerProblem
 from problems.models.cooperative.rates import sinr_threshold
-from solvers.backend import Backend, Unsupported, batchwise, require_plain
-from solvers.judging.assessment import Proposal
+from solvers.evaluation.assessment import Proposal
+from solvers.subchannel.backend import Backend, Unsupported, batchwise, require_base
 
 
 def build() -> Backend:
@@ -21,7 +21,7 @@ def build() -> Backend:
 
 
 def propose(pair: InnerProblem) -> Proposal:
-    require_plain(pair)
+    require_base(pair)
     if pair.relay == "fixed":
         raise Unsupported("the paper's theorems do not cover fixed relay power")
     if pair.mode == "hd":

@@ -11,17 +11,31 @@ from problems.checks import BadInput, check_name
 from problems.group import Group
 from problems.models.cooperative.pair import ALL_NUMBERS, WORD_FIELDS, InnerProblem, unchecked
 from problems.objectives import OBJECTIVES
-from problems.own_code.functions import Own, check_options, own_method
-from problems.own_code.spec import parse
-from solvers.backend import Backend, GroupProposal, batchwise, pairwise
-from solvers.judging.answers import batch_points
-from solvers.judging.assessment import Proposal, proposal_of
+from problems.user_code.functions import UserFunction, check_options, user_method
+from problems.user_code.spec import parse
+from solvers.evaluation.answers import batch_points
+from solvers.evaluation.assessment import Proposal, proposal_of
 from solvers.libraries import import_part
 from solvers.results import InnerSolution, PowerSolution, shaped
+from solvers.subchannel.backend import Backend, GroupProposal, batchwise, pairwise
 
 Solver = str | Callable[[InnerProblem], object] | Backend
 
-# Each is the module of that name in `solvers.inner`. Those of the second line are run only if they are named.
+# The module in `solvers.subchannel` whose `build(**options)` makes each back-end.
+MODULES = {
+    "exact": "closed_form.backend",
+    "paper": "paper",
+    "paper-printed": "paper_printed",
+    "slsqp": "slsqp",
+    "sca": "sca",
+    "ipopt": "ipopt",
+    "scip": "scip",
+    "branch": "branch.backend",
+    "fixed": "fixed",
+    "ftpa": "ftpa",
+    "equal": "equal",
+}
+# A study runs the first by default, and the second only if they are named.
 SOLVERS = ("exact", "paper", "paper-printed", "slsqp", "sca", "ipopt", "scip")
 BASELINE_SOLVERS = ("branch", "fixed", "ftpa", "equal")
 
@@ -47,7 +61,7 @@ def solve_inner(pair: InnerProblem | Group, solver: Solver = "exact") -> InnerSo
         (3.893, 3.596)
     """
     if isinstance(pair, Group):
-        return import_part("solvers.grouped.groups").solve_groups(pair, backend_for(solver))
+        return import_part("solvers.subchannel.groups").solve_groups(pair, backend_for(solver))
     if not isinstance(pair, InnerProblem):
         raise BadInput(f"pair must be an InnerProblem or a Group, not {type(pair).__name__}")
     kind = PowerSolution if OBJECTIVES[pair.objective].chooses_p_bs else InnerSolution
@@ -56,12 +70,17 @@ def solve_inner(pair: InnerProblem | Group, solver: Solver = "exact") -> InnerSo
 
 def backend_for(solver: Solver) -> Backend:
     if isinstance(solver, str):
-        return _built_in(solver) or replace(_users_backend(own_method(solver, "solver")), name=parse(solver).name)
+        return _built_in(solver) or replace(_users_backend(user_method(solver, "solver")), name=parse(solver).name)
     if callable(solver):
-        return _users_backend(own_method(solver, "solver"))
+        return _users_backend(user_method(solver, "solver"))
     if not isinstance(solver, Backend):
         check_name("solver", solver, SOLVERS)
     return solver
+
+
+def builder_of(name: str) -> Callable[..., Backend]:
+    """Import a built-in solver, and return the function that builds it from its options."""
+    return import_part(f"solvers.subchannel.{MODULES[name]}").build
 
 
 @lru_cache(maxsize=64)
@@ -71,22 +90,22 @@ def _built_in(text: str) -> Backend | None:
     if spec.is_users:
         return None
     check_name("solver", spec.name, (*SOLVERS, *BASELINE_SOLVERS, "FILE.py:FUNCTION"))
-    build = import_part(f"solvers.inner.{spec.name.replace('-', '_')}").build
+    build = builder_of(spec.name)
     check_options(f"solver {text}", build, spec.options)
     return replace(build(**spec.options), name=spec.name, options=spec.options)
 
 
-def _users_backend(own: Own) -> Backend:
+def _users_backend(own: UserFunction) -> Backend:
     if not own.is_batched:
         return replace(pairwise(own), propose_group=own)
 
     def propose_groups(groups: Group) -> GroupProposal:
-        return import_part("solvers.grouped.groups").propose_batch(own, groups)
+        return import_part("solvers.subchannel.groups").propose_batch(own, groups)
 
     return replace(batchwise(partial(_propose_batch, own)), propose_groups=propose_groups)
 
 
-def _propose_batch(own: Own, pairs: InnerProblem) -> Proposal:
+def _propose_batch(own: UserFunction, pairs: InnerProblem) -> Proposal:
     """The function gets a flat copy, in which every number is an array."""
     count, words = math.prod(pairs.shape), {name: getattr(pairs, name) for name in WORD_FIELDS}
     if not count:

@@ -34,7 +34,7 @@ def test_bad_input_and_a_failed_write_show_no_traceback(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("file", "added", "counts"),
     [
-        ("solvers/judging/service.py", "LIMIT = 2", True),
+        ("solvers/evaluation/service.py", "LIMIT = 2", True),
         ("bench/sweep/contest.py", "LIMIT = 2", True),
         ("bench/harness/stats.py", "TEXT = '# no comment'", True),
         ("problems/cell.py", "# a comment", False),

@@ -17,11 +17,11 @@ from bench.harness.storage.provenance import processor
 from problems import draw_cells
 from problems.group import input_matrix
 from solvers import solve_cell, solve_inner
-from solvers.branch.solve import GAP, search
-from solvers.grouped.kind import groups_of, whole_groups
-from solvers.grouped.partition import Packing, all_groups
+from solvers.cell.grouped.kind import groups_of, whole_groups
+from solvers.cell.grouped.partition import Packing, all_groups
 from solvers.libraries import core_count
-from solvers.registry import backend_for
+from solvers.subchannel.branch.solve import GAP, search
+from solvers.subchannel.registry import backend_for
 from tests.benchmarks.branch_rivals import RIVALS, best_value
 from tests.benchmarks.ratios import on_threads, race
 from tests.solvers.branch.traps import EXAMPLES

@@ -21,12 +21,12 @@ from bench.drawing.numbers import duration
 from problems import draw_cells
 from problems.models.cooperative.rates import time_share
 from solvers import solve_cell
-from solvers.compiled import notice
-from solvers.compiled.cells.inputs import inputs_of
-from solvers.compiled.lanes import WIDTH, padded
-from solvers.compiled.wider.demands import demands_of
-from solvers.compiled.wider.pairing import choose_pairs
-from solvers.compiled.wider.tables import TABLE_KERNELS, Tables
+from solvers.cell.fast.base.inputs import inputs_of
+from solvers.cell.fast.extended.demands import demands_of
+from solvers.cell.fast.extended.pairing import choose_pairs
+from solvers.cell.fast.extended.tables import TABLE_KERNELS, Tables
+from solvers.jit import notice
+from solvers.jit.lanes import WIDTH, padded
 from solvers.libraries import THREADS_VARIABLE, thread_count
 from tests.benchmarks.ratios import race
 

@@ -13,8 +13,8 @@ import numpy as np
 import psutil
 
 from bench.harness.execution.jobs import time_in_loop, time_once
-from bench.harness.execution.own_code import Code
 from bench.harness.execution.runner import Runner
+from bench.harness.execution.user_code import Code
 from bench.validate.pairs import PairJob
 from problems import InnerProblem
 from problems.scenario import Scenario, cell_fading

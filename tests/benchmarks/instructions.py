@@ -8,9 +8,9 @@ from collections import Counter
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as empty:
         os.environ["NUMBA_CACHE_DIR"] = empty  # code from the cache cannot be inspected
-        from solvers.compiled.cells.choices import assign_halves, match_ranks
-        from solvers.compiled.cells.plans import plan_cells
-        from solvers.compiled.pairs import solve_pairs
+        from solvers.cell.fast.base.choices import assign_halves, match_ranks
+        from solvers.cell.fast.base.plans import plan_cells
+        from solvers.subchannel.closed_form.pair_kernels import solve_pairs
 
         for kernel in (solve_pairs, assign_halves, match_ranks, plan_cells):
             kernel.dispatcher.compile(kernel.signature)

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.harness.execution import guests
+from bench.harness.execution import user_methods as guests
 from bench.harness.execution.method import Method
 from problems import InnerProblem, draw_cells
-from problems.own_code.functions import own_method
-from problems.own_code.matlab.engine import engine_chosen
 from problems.population import block_size
+from problems.user_code.functions import user_method
+from problems.user_code.matlab.engine import engine_chosen
 
 USERS, ROUNDS = 20, 7
 PAIRS = np.arange(USERS).reshape(-1, 2)
@@ -51,7 +51,7 @@ def own_seconds(kind, file, cells):
     if kind == "solver":
         problems = InnerProblem(np.linspace(15, 20, 1000), 7, 1, 4, 1, 1, 1)
     step = problems.shape[0] if kind == "solver" else 1
-    replies = own_method(file, kind).function.replies(problems, {}, [], step)
+    replies = user_method(file, kind).function.replies(problems, {}, [], step)
     return sum(reply.seconds for reply in replies) / problems.shape[0]
 
 

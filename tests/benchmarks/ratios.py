@@ -14,7 +14,7 @@ from bench.harness.storage.provenance import processor
 from problems import InnerProblem, draw_cells
 from problems.cell import cells_at
 from solvers import evaluate, pair_values, solve_cell, solve_inner
-from solvers.compiled.lanes import WIDTH
+from solvers.jit.lanes import WIDTH
 from solvers.libraries import THREADS_VARIABLE, core_count
 from tests.benchmarks import matching_rival, rival
 

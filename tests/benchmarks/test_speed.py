@@ -6,8 +6,8 @@ import pytest
 from problems.models.cooperative.pair import take
 from problems.scenario import Scenario, cell_fading, pair_fading
 from solvers import solve_cell, solve_inner
-from solvers.pairing import PAIRINGS
-from solvers.registry import SOLVERS
+from solvers.cell.pairings import PAIRINGS
+from solvers.subchannel.registry import SOLVERS
 from tests.benchmarks import rival
 
 CLOSED_FORMS = ("exact", "paper", "paper-printed")

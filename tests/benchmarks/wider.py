@@ -10,8 +10,8 @@ from problems.models.cooperative.pair import take
 from problems.models.cooperative.rates import RATE_TOLERANCE, rates, thresholds, value_at
 from problems.scenario import Scenario, pair_fading
 from solvers import solve_inner
-from solvers.formulas.vectorised import propose
 from solvers.libraries import core_count
+from solvers.subchannel.closed_form.formulas.vectorised import propose
 from tests.benchmarks.ratios import check_agreement, on_threads, race
 
 COUNT = 250_000

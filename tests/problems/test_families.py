@@ -65,7 +65,7 @@ def test_edge_pairs_lie_within_a_percent_of_the_edge_on_both_sides(mode, relay, 
 @pytest.mark.parametrize("mode", ["fd", "hd"])
 def test_wide_edge_pairs_are_badly_scaled_and_barely_feasible(mode):
     pairs = family("wide-edge", mode=mode)
-    assert pairs.is_plain and pairs.gain_d2d.max() / pairs.gain_d2d.min() > 10**14.9
+    assert pairs.is_base and pairs.gain_d2d.max() / pairs.gain_d2d.min() > 10**14.9
     assert solve_inner(pairs).feasible.all()
     assert not solve_inner(replace(pairs, p_bs=pairs.p_bs * 0.989)).feasible.any()
 

@@ -8,7 +8,7 @@ import pytest
 
 from problems import Group, Outcome
 from problems.group import each_group, flat_groups, input_matrix
-from problems.models.own import load_model
+from problems.models.user_model import load_model
 
 HEAD = """import math, random
 import numpy as np

@@ -1,6 +1,6 @@
 import pytest
 
-from problems.own_code.loading import load_function
+from problems.user_code.loading import load_function
 
 
 def test_a_file_runs_once_until_it_changes(tmp_path):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from problems import Group
-from problems.models.own import load_model
+from problems.models.user_model import load_model
 
 ROOT = Path(__file__).parents[2]
 GAP = 2e-5

@@ -11,10 +11,10 @@ from scipy.optimize import linear_sum_assignment
 from problems import Cell, InnerProblem
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell, solve_inner
-from solvers.pairing import PAIRINGS
-from solvers.pairing.contract import Pairing, Search
-from solvers.pairing.table import all_pairs, between_halves, edge_indices
-from solvers.registry import SOLVERS, backend_for
+from solvers.cell.pairings import PAIRINGS
+from solvers.cell.pairings.contract import Pairing, Search
+from solvers.cell.pairings.table import all_pairs, between_halves, edge_indices
+from solvers.subchannel.registry import SOLVERS, backend_for
 from tests import strategies
 from tests.reference import reference_cells
 

@@ -13,10 +13,10 @@ from scipy.optimize import linear_sum_assignment
 
 from problems.scenario import Scenario, cell_fading, pair_fading
 from solvers import solve_cell, solve_inner
-from solvers.compiled.assignment import assign, workspace
-from solvers.compiled.lanes import WIDTH, load, store
-from solvers.compiled.logarithm import add_series, log2_1p, reduced
-from solvers.compiled.searches import best_matching
+from solvers.cell.fast.searches import best_matching
+from solvers.cell.matching.assignment import assign, workspace
+from solvers.jit.lanes import WIDTH, load, store
+from solvers.jit.logarithm import add_series, log2_1p, reduced
 
 
 @numba.njit(error_model="numpy")

@@ -10,8 +10,8 @@ from problems import InnerProblem
 from problems.models.cooperative.rates import sinrs
 from problems.models.cooperative.threshold import alpha_bounds
 from solvers import solve_inner
-from solvers.formulas import closed_form
-from solvers.inner import paper_printed
+from solvers.subchannel import paper_printed
+from solvers.subchannel.closed_form.formulas import closed_form
 
 S, W, d, s, delta, p, u = sp.symbols("S W d s delta p u", positive=True)
 D, q, r = 1 + delta, 1 + s * p, delta - p * d

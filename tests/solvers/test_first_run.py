@@ -20,11 +20,11 @@ from numba.core.typing import templates
 
 from problems import draw_cells
 from solvers import evaluate, pair_values, solve_cell
-from solvers.compiled import cache, jit, notice
+from solvers.jit import cache, compiler, notice
 from tests.solvers.test_kernel_cache import printed, solve  # noqa: F401
 
 TOY = """
-from solvers.compiled.jit import REALS, entry
+from solvers.jit.compiler import REALS, entry
 @entry(REALS)
 def doubled(x): return 2 * x[0]
 @entry(REALS)
@@ -95,7 +95,7 @@ def test_a_build_is_marked_from_its_start_to_its_end_and_a_later_call_is_not(new
 def test_of_processes_that_start_together_one_compiles(new_kernel, tmp_path):
     script = """
 import pathlib, sys, time, toy_entry
-from solvers.compiled import notice
+from solvers.jit import notice
 def wait_for_the_other():
     pathlib.Path(sys.argv[1], sys.argv[2] + ".missed").touch()
     while len(list(pathlib.Path(sys.argv[1]).glob("*.missed"))) < 2:
@@ -189,7 +189,7 @@ def test_kernels_that_cannot_be_built_leave_the_right_answers_and_one_warning(br
 import json, sys, warnings
 from dataclasses import replace
 import numpy as np
-from solvers.compiled import notice
+from solvers.jit import notice
 {BREAKAGES[breakage]}
 from problems import draw_cells
 from solvers import evaluate, pair_values, solve_cell
@@ -207,16 +207,16 @@ def test_a_kernel_that_does_not_compile_runs_as_plain_python_but_one_that_raises
     def refuse(x):
         raise IndexError
 
-    monkeypatch.setattr(jit, "failure", None)
+    monkeypatch.setattr(compiler, "failure", None)
     monkeypatch.setattr(notice, "_warned", threading.Lock())
     monkeypatch.setattr(cache, "cached_on_disk", lambda njit, function: njit(function))
     with pytest.raises(IndexError):
-        jit.kernel(refuse)(0)
-    assert jit.failure is None
+        compiler.kernel(refuse)(0)
+    assert compiler.failure is None
     with pytest.warns(notice.Uncompiled, match="TypingError"):
-        assert jit.kernel(lambda x: 1 / x[len(repr(Path()))])(np.zeros(99)) == np.inf
+        assert compiler.kernel(lambda x: 1 / x[len(repr(Path()))])(np.zeros(99)) == np.inf
 
 
 def test_the_front_and_the_solver_exact_load_no_numba_before_a_solve():
-    code = "import sys, solvers.compiled.front, solvers.inner.exact; sys.exit('numba' in sys.modules)"
+    code = "import sys, solvers.cell.fast.dispatch, solvers.subchannel.closed_form.backend; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

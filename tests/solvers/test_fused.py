@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from problems import Cell, draw_cells
-from solvers import evaluate, evaluation, pair_values, solve_cell
-from solvers.judging.pairing_checks import NoPairing
-from solvers.registry import backend_for
+from solvers import evaluate, pair_values, solve_cell
+from solvers.evaluation import plans as evaluation
+from solvers.evaluation.pairing_checks import NoPairing
+from solvers.subchannel.registry import backend_for
 from tests import strategies
 from tests.benchmarks import matching_rival
 
@@ -22,7 +23,7 @@ SEEDS = st.integers(0, 2**32)
 def general(cells):
     """The same cells, which no kernel for plain ones will take."""
     cells = copy(cells)
-    vars(cells)["is_plain"] = False
+    vars(cells)["is_base"] = False
     return cells
 
 

@@ -11,14 +11,14 @@ from pytest import approx
 
 from problems import Cell, Group, Outcome, model
 from problems.group import flat_groups
-from problems.models.own import load_model
+from problems.models.user_model import load_model
 from solvers import batched, evaluate, pair_values, solve_cell, solve_inner
-from solvers.backend import Unsupported
-from solvers.grouped.groups import assessed, at_points
-from solvers.grouped.judge import faults, judge
-from solvers.grouped.partition import Packing, all_groups, by_trying_all, group_numbers
-from solvers.grouped.search import best_grouping
-from solvers.grouped.verdicts import judge_groups, reference
+from solvers.cell.grouped.partition import Packing, all_groups, by_trying_all, group_numbers
+from solvers.cell.grouped.search import best_grouping
+from solvers.evaluation.group_verdicts import judge_groups, reference
+from solvers.evaluation.groups import faults, judge
+from solvers.subchannel.backend import Unsupported
+from solvers.subchannel.groups import assessed, at_points
 
 ROOT = Path(__file__).parents[2]
 MODELS = {
@@ -246,8 +246,8 @@ def test_candidates_that_no_best_plan_could_use_stay_open(monkeypatch, name):
         left_open.extend(known.is_open(np.arange(3)).sum(axis=1))
         return best
 
-    monkeypatch.setattr("solvers.grouped.kind.best_grouping", watched)
-    monkeypatch.setattr("solvers.grouped.search.SHORT_SEARCHES", (1, 4, 12))
+    monkeypatch.setattr("solvers.cell.grouped.kind.best_grouping", watched)
+    monkeypatch.setattr("solvers.cell.grouped.search.SHORT_SEARCHES", (1, 4, 12))
     best = solve_cell(cells, pairing="optimal")
     assert best.proven.all() and best.value == approx(tried.value, rel=2e-5) and sum(left_open) > 0
 

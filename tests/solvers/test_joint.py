@@ -12,7 +12,7 @@ from problems.models.cooperative.pair import MODES, RELAYS
 from problems.objectives import OBJECTIVES
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell
-from solvers.backend import StoppedEarly
+from solvers.subchannel.backend import StoppedEarly
 from tests.reference import PAIRS_CSV, reference_cells
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -9,7 +9,7 @@ import pytest
 
 from problems import Cell
 from solvers import solve_cell
-from solvers.backend import StoppedEarly, Unsupported
+from solvers.subchannel.backend import StoppedEarly, Unsupported
 
 LINES = (Path(__file__).parents[1] / "cases" / "coupled_cells.jsonl").read_text(encoding="utf-8").splitlines()
 CASES = [(Cell(**{"gain": None} | line["cell"]), line["best"]) for line in map(json.loads, LINES)]

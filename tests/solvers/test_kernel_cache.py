@@ -11,9 +11,9 @@ import numba
 import pytest
 from numba.core import caching
 
-from solvers.compiled import notice
-from solvers.compiled.cache import checksum
-from solvers.compiled.cells.costs import fill_costs
+from solvers.cell.fast.base.costs import fill_costs
+from solvers.jit import notice
+from solvers.jit.cache import checksum
 
 FILES = {
     "toy_constants.py": "import numpy as np\nNAMED = (1, 2)\nDOTTED = 10\nDEFAULT = 100\nTABLE = np.array([1000])\n"
@@ -21,7 +21,7 @@ FILES = {
     "toy_formulas.py": """
 import toy_constants
 from numba.extending import overload
-from solvers.compiled.jit import inlined
+from solvers.jit.compiler import inlined
 from toy_constants import DEFAULT, NAMED, OVERLOADED, TABLE
 
 def stub(): pass
@@ -32,7 +32,7 @@ def _stub(): return lambda: OVERLOADED
 def formula(x, more=DEFAULT): return x + NAMED[0] + toy_constants.DOTTED + more + TABLE[0] + stub()
 """,
     "toy_kernel.py": """
-from solvers.compiled.jit import kernel
+from solvers.jit.compiler import kernel
 @kernel
 def total(x): return formula(x)
 from toy_formulas import formula
@@ -88,10 +88,10 @@ def test_an_edit_compiles_again_just_if_it_reaches_the_kernel(file, old, new, ex
 def test_the_order_of_the_modes_is_in_our_checksums():
     script = """
 import sys, problems.models.cooperative.pair as pair
-from solvers.compiled.cache import checksum
+from solvers.jit.cache import checksum
 if sys.argv[1:]:
     pair.MODES = (*pair.MODES[1::-1], *pair.MODES[2:])
-from solvers.compiled.cells.costs import fill_costs
+from solvers.cell.fast.base.costs import fill_costs
 print(checksum(fill_costs))
 """
     assert printed(script).strip() == checksum(fill_costs) != printed(script, "swapped").strip()

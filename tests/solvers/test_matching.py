@@ -5,8 +5,8 @@ import pytest
 import rustworkx
 from scipy.optimize import linear_sum_assignment
 
-from solvers.compiled.matching import batch
-from solvers.compiled.searches import best_matching
+from solvers.cell.fast.searches import best_matching
+from solvers.cell.matching import batch
 
 
 def mates_and_steps(matrices):

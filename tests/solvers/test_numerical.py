@@ -118,7 +118,7 @@ def test_scip_at_a_limit_leaves_the_bound_open(limit):
 
 @pytest.mark.parametrize("wrong", [-np.inf, 3.0])
 def test_scip_withdraws_a_bound_that_a_valid_point_refutes(wrong, monkeypatch):
-    monkeypatch.setattr("solvers.inner.scip.maximise", lambda model, objective, limits: wrong)
+    monkeypatch.setattr("solvers.subchannel.scip.maximise", lambda model, objective, limits: wrong)
     assert solve_inner(TWO_PEAKS, "scip").upper_bound == np.inf
 
 
@@ -129,7 +129,7 @@ from problems import InnerProblem
 from solvers import solve_inner
 pair = InnerProblem(*{[getattr(TWO_PEAKS, name) for name in NUMBER_FIELDS]})
 assert all(solve_inner(pair, name).feasible for name in ("slsqp", "sca", "ipopt", "scip"))
-assert not {{"solvers.formulas.closed_form", "problems.models.cooperative.threshold"}} & set(sys.modules)
+assert not {{"solvers.subchannel.closed_form.formulas.closed_form", "problems.models.cooperative.threshold"}} & set(sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[2])
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
@@ -137,7 +137,7 @@ assert not {{"solvers.formulas.closed_form", "problems.models.cooperative.thresh
 
 def test_scips_own_bound_holds_on_badly_scaled_pairs(monkeypatch):
     # Without the local searches, nothing can withdraw or raise a wrong bound.
-    monkeypatch.setattr("solvers.inner.scip.polished", lambda pair, rough: None)
+    monkeypatch.setattr("solvers.subchannel.scip.polished", lambda pair, rough: None)
     gains = 10 ** np.random.default_rng(0).uniform([5, -7, -2, -6], [9, 1, 5, -2], (200, 4))
     pairs = InnerProblem(*gains.T, 1, 1, 0.02)
     best, bound = solve_inner(pairs), solve_inner(pairs, "scip").upper_bound

@@ -10,9 +10,9 @@ import pytest
 
 from problems import InnerProblem
 from solvers import solve_inner
-from solvers.inner.ipopt import bridge
 from solvers.libraries import install_advice
-from solvers.numerical import sqp
+from solvers.subchannel.ipopt import bridge
+from solvers.subchannel.numerical import sqp
 
 PAIR = InnerProblem(15, 7, 1, 4, 1, 1, 1)
 # Each has crashed SciPy's NNLS on some processor: the four gains, r_min and the relay.

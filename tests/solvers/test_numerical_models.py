@@ -10,9 +10,9 @@ from scipy.optimize import approx_fprime
 from problems import Group, Outcome, model
 from problems.group import input_matrix
 from solvers import solve_inner
-from solvers.grouped.judge import judge
-from solvers.numerical.local import Smoothed
-from solvers.numerical.programme import programmes
+from solvers.evaluation.groups import judge
+from solvers.subchannel.numerical.local import Smoothed
+from solvers.subchannel.numerical.programme import programmes
 from tests.solvers import awkward_models
 from tests.solvers.awkward_models import AWKWARD, random_groups
 from tests.solvers.model_cases import GAP, example, group_cases, is_right

@@ -9,12 +9,12 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from problems import InnerProblem
-from solvers.inner.ipopt.bridge import IpoptBridge
-from solvers.inner.sca.conic import CompiledProblem
-from solvers.inner.sca.pair import PowerAscent, RateAscent, power_step_problem, step_problem
-from solvers.numerical import sqp
-from solvers.numerical.scaled import PowerPair, scaled
-from solvers.numerical.smooth import smooth_form
+from solvers.subchannel.ipopt.bridge import IpoptBridge
+from solvers.subchannel.numerical import sqp
+from solvers.subchannel.numerical.scaled import PowerPair, scaled
+from solvers.subchannel.numerical.smooth import smooth_form
+from solvers.subchannel.sca.conic import CompiledProblem
+from solvers.subchannel.sca.pair import PowerAscent, RateAscent, power_step_problem, step_problem
 from tests.solvers.random_pairs import random_pairs
 
 WIDER = {"sic_residual": 0.02, "r_min_strong": 1.5}
@@ -48,7 +48,7 @@ def test_slsqp_gradients_match_finite_differences(pair):
 
 
 def test_this_scipys_routine_is_called_directly_and_ends_where_minimize_does(monkeypatch):
-    assert sqp.DRIVER is not sqp.through_minimize, "try this release of SciPy, and list it in solvers/numerical/sqp.py"
+    assert sqp.DRIVER is not sqp.through_minimize, "try this release of SciPy, and list it in solvers/subchannel/numerical/sqp.py"
     dead_end = InnerProblem(1.6e-7, 1.2e-7, 150, 2.3e5, 1, 1, 10, relay="fixed")
     forms = list(map(smooth_form, [*random_pairs("two-peak", 20), *random_pairs("paper", 10), dead_end]))
     direct = [smooth.descend(smooth.start((0.4, 0.7))) for smooth in forms]

@@ -12,7 +12,7 @@ from problems.families import draw_block
 from problems.models.cooperative.pair import ALL_NUMBERS, WORD_FIELDS
 from problems.objectives import OBJECTIVES, MaxMin
 from solvers import solve_inner
-from solvers.backend import Unsupported
+from solvers.subchannel.backend import Unsupported
 from tests.reference import PAIRS_CSV
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -116,7 +116,7 @@ def test_ipopt_steps_back_from_where_its_model_is_undefined():
 
 def test_scips_own_bound_holds_on_badly_scaled_pairs(monkeypatch):
     # Without the local searches, nothing can withdraw or mend a wrong bound.
-    monkeypatch.setattr("solvers.inner.scip.polished", lambda pair, rough: None)
+    monkeypatch.setattr("solvers.subchannel.scip.polished", lambda pair, rough: None)
     for name, objective in OBJECTIVES.items():
         *gains, residual, weight = (
             10 ** np.random.default_rng(0).uniform([3, -5, -2, -6, -6, -1], [9, 3, 5, 3, 0, 1], (25, 6)).T
@@ -133,5 +133,5 @@ def test_scips_own_bound_holds_on_badly_scaled_pairs(monkeypatch):
 
 @pytest.mark.parametrize("wrong", [-np.inf, -np.log(1.001 * ITS_POWER)])
 def test_scip_withdraws_a_lower_bound_that_a_valid_point_refutes(wrong, monkeypatch):
-    monkeypatch.setattr("solvers.inner.scip.maximise", lambda model, objective, limits: wrong)
+    monkeypatch.setattr("solvers.subchannel.scip.maximise", lambda model, objective, limits: wrong)
     assert solve_inner(LEAST_POWER, "scip").upper_bound == -np.inf

@@ -10,7 +10,7 @@ from pytest import approx
 import problems
 import solvers
 from problems import Cell, InnerProblem, draw_cells
-from problems.own_code.matlab.engine import MatlabError
+from problems.user_code.matlab.engine import MatlabError
 from solvers import batched, evaluate, pair_values, solve_cell, solve_inner
 
 CELLS = draw_cells("macro", 7, 40)

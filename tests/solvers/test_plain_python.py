@@ -8,9 +8,10 @@ from hypothesis import given, settings
 
 from problems import Cell, draw_cells
 from solvers import evaluate, pair_values, solve_cell, solve_inner
-from solvers.compiled import front, notice
-from solvers.compiled.jit import Entry
-from solvers.compiled.matching.batch import mates_and_steps
+from solvers.cell.fast import dispatch
+from solvers.cell.matching.batch import mates_and_steps
+from solvers.jit import notice
+from solvers.jit.compiler import Entry
 from tests import strategies
 from tests.solvers.test_kernel_cache import printed
 from tests.solvers.test_matching import draw
@@ -74,17 +75,17 @@ def test_blossoms_nest_and_expand_in_the_same_way():
     weights = draw("clusters", 300, 36)[:, np.tri(36, k=-1, dtype=bool)]
     hard = weights[(mates_and_steps(weights, 36)[1] >= 2).all(axis=1)][:2]
     assert len(hard) == 2
-    assert_same_bits(lambda: (front.best_mates(hard, 36),))
+    assert_same_bits(lambda: (dispatch.best_mates(hard, 36),))
 
 
 def test_ties_go_the_same_way_with_four_lanes_as_with_eight():
     script = """
 from problems import draw_cells
 from solvers import solve_cell
-from solvers.compiled import lanes
+from solvers.jit import lanes
 cells = draw_cells("paper", 21, 4, mode="hd", p_bs_dbm=33)
 print(lanes.WIDTH, [solve_cell(cells, pairing=name).pairs.tolist() for name in ("hungarian", "blossom")])
 """
-    plain = "from solvers.compiled import jit; jit.Entry.for_work = lambda kernel, work: kernel.plain"
+    plain = "from solvers.jit import compiler; compiler.Entry.for_work = lambda kernel, work: kernel.plain"
     four, eight = (printed(plain + script, NUMBA_CPU_FEATURES=f"+fma,{sign}avx512f") for sign in "-+")
     assert four[1:] == eight[1:] and eight[0] == "8"

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from problems import InnerProblem
-from problems.own_code.loading import sources_of
-from problems.own_code.spec import parse
+from problems.user_code.loading import sources_of
+from problems.user_code.spec import parse
 from solvers import solve_inner
 
 PAIR = InnerProblem(15, 7, 1, 4, 1, 2, 1)

@@ -6,8 +6,8 @@ import pytest
 from problems import Cell, InnerProblem, Outcome, model
 from problems.scenario import Scenario, cell_fading
 from solvers import evaluate, solve_cell, solve_inner
-from solvers.judging import verdicts as judge
-from solvers.judging.verdicts import Score, best_score, judge_pairs, judge_plan
+from solvers.evaluation import verdicts as judge
+from solvers.evaluation.verdicts import Score, best_score, judge_pairs, judge_plan
 
 CELL = Scenario().cells(cell_fading(np.random.default_rng(0), 5))
 

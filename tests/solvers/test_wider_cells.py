@@ -12,9 +12,9 @@ from problems import Cell, InnerProblem
 from problems.cell import cells_at
 from problems.objectives import OBJECTIVES
 from solvers import solve_cell, solve_inner
-from solvers.pairing.optimising import best_pairing
-from solvers.pairing.searches import heaviest_assignment, heaviest_matching
-from solvers.pairing.table import Candidates, all_pairs, between_halves
+from solvers.cell.pairings.optimising import best_pairing
+from solvers.cell.pairings.searches import heaviest_assignment, heaviest_matching
+from solvers.cell.pairings.table import Candidates, all_pairs, between_halves
 
 every_problem = pytest.mark.parametrize(("objective", "fallback"), list(product(OBJECTIVES, ["none", "alone"])))
 

@@ -3,10 +3,26 @@
 import pytest
 import sympy as sp
 
-from solvers.formulas.closed_form import crossing
-from solvers.formulas.points import Scaled
-from solvers.formulas.sum_rate import Weights, slope
-from tests.solvers.test_derivation import D, S, W, combined, d, decoded, delta, p, p_cross, q, r, s, same, u, u_a
+from solvers.subchannel.closed_form.formulas.closed_form import crossing
+from solvers.subchannel.closed_form.formulas.points import Scaled
+from solvers.subchannel.closed_form.formulas.sum_rate import Weights, slope
+from tests.solvers.test_derivation import (
+    D,
+    S,
+    W,
+    combined,
+    d,
+    decoded,
+    delta,
+    p,
+    p_cross,
+    q,
+    r,
+    s,
+    same,
+    u,
+    u_a,
+)
 
 e, ws, ww, ds, theta = sp.symbols("epsilon w_s w_w delta_s theta", positive=True)
 own, E, k = u * S / (e * (1 - u) * S + q), e * S + q, p * d

@@ -8,14 +8,14 @@ import pytest
 from problems import Cell, InnerProblem, draw_cells
 from problems.models.cooperative.rates import time_share
 from solvers import evaluate, solve_cell, solve_inner
-from solvers.compiled import front
-from solvers.compiled.cells.inputs import inputs_of
-from solvers.compiled.lanes import padded
-from solvers.compiled.wider import cells as wider_cells
-from solvers.compiled.wider.demands import demands_of
-from solvers.compiled.wider.tables import TABLE_KERNELS, Tables
-from solvers.formulas import vectorised
-from solvers.judging.assessment import solution_from
+from solvers.cell.fast import dispatch
+from solvers.cell.fast.base.inputs import inputs_of
+from solvers.cell.fast.extended import cells as wider_cells
+from solvers.cell.fast.extended.demands import demands_of
+from solvers.cell.fast.extended.tables import TABLE_KERNELS, Tables
+from solvers.evaluation.assessment import solution_from
+from solvers.jit.lanes import padded
+from solvers.subchannel.closed_form.formulas import vectorised
 from tests.solvers.nasty_pairs import SCALES, nasty_pairs
 from tests.solvers.test_fused import IN_NUMPY, assert_same
 
@@ -45,7 +45,7 @@ def test_the_optimum_is_the_general_paths_and_the_plan_is_that_of_its_pairs(kind
     ):
         cells = draw_cells(channel, users, count, mode=mode)
         cells = replace(cells, p_bs=cells.p_bs * 10 ** rng.uniform(-2, 1, count), **KINDS[kind](rng, (count, users)))
-        for pairing, found in (("blossom", front.plan_blossom(cells)), ("hungarian", front.plan_hungarian(cells))):
+        for pairing, found in (("blossom", dispatch.plan_blossom(cells)), ("hungarian", dispatch.plan_hungarian(cells))):
             expected = solve_cell(cells, IN_NUMPY, pairing)
             np.testing.assert_array_equal(found.users_served, expected.users_served)
             np.testing.assert_allclose(found.value, expected.value, rtol=1e-11)

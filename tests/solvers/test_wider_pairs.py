@@ -14,10 +14,10 @@ from problems.models.cooperative.rates import sinr_threshold
 from problems.models.cooperative.threshold import least_p_bs
 from problems.objectives import OBJECTIVES
 from solvers import solve_inner
-from solvers.backend import batchwise
-from solvers.formulas.vectorised import propose
-from solvers.judging.assessment import assess
+from solvers.evaluation.assessment import assess
 from solvers.libraries import THREADS_VARIABLE
+from solvers.subchannel.backend import batchwise
+from solvers.subchannel.closed_form.formulas.vectorised import propose
 from tests.solvers.dense_search import search
 from tests.solvers.nasty_pairs import SCALES, nasty_pairs
 
@@ -118,7 +118,7 @@ def test_a_plain_pair_in_a_mixed_batch_gets_the_plain_answer():
     mixed = replace(
         nasty, r_min=0.3, **{name: np.where(plain, x, getattr(nasty, name)) for name, x in defaults.items()}
     )
-    assert take(mixed, plain).is_plain and not mixed.is_plain
+    assert take(mixed, plain).is_base and not mixed.is_base
     assert_same(solve_inner(mixed), solve_inner(take(mixed, plain)), plain)
 
 
@@ -162,4 +162,4 @@ def test_without_thresholds_the_least_power_is_none():
 
 def test_the_plain_problem_loads_no_wider_kernel():
     code = "import sys, problems, solvers; solvers.solve_inner(problems.InnerProblem(15, 7, 1, 4, 1, 1, 1)); "
-    subprocess.run([sys.executable, "-c", code + "sys.exit('solvers.compiled.wider' in sys.modules)"], check=True)
+    subprocess.run([sys.executable, "-c", code + "sys.exit('solvers.cell.fast.extended' in sys.modules)"], check=True)

@@ -11,7 +11,15 @@ from typing import IO
 
 import numpy as np
 
-from bench.files.containers.forms import GZIP, OCTAVE_TEXT, RESAVE, UNNAMED, Form, form_by_suffix, form_of
+from bench.files.containers.forms import (
+    GZIP,
+    OCTAVE_TEXT,
+    RESAVE,
+    UNNAMED,
+    Form,
+    form_by_suffix,
+    form_of,
+)
 from bench.files.containers.variable import Variable
 from bench.files.tables.grid import listing
 from bench.files.tables.limits import MAX_NAME, MB, Limit, check_exists, check_size, damage_reported

@@ -11,7 +11,14 @@ from typing import Any
 
 from bench.files.tables.delimited import detect_encoding, text_grids
 from bench.files.tables.grid import Row, TextGrid, shown, trimmed
-from bench.files.tables.limits import HEAD_LINES, MB, Limit, check_exists, check_size, damage_reported
+from bench.files.tables.limits import (
+    HEAD_LINES,
+    MB,
+    Limit,
+    check_exists,
+    check_size,
+    damage_reported,
+)
 from problems.checks import BadInput
 
 _OTHER_FORMS = {

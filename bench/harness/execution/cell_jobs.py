@@ -15,21 +15,28 @@ import numpy as np
 from bench.harness.execution.jobs import Job, seed_for, time_in_loop, yardstick
 from bench.harness.execution.method import Method
 from bench.harness.execution.outcome import Failure, Measured, failure_of, raised_by_us
-from bench.harness.execution.own_code import Code
-from bench.harness.execution.worker_loop import MOST_STEPS, Message, keep_step, paused, pulse, tell_parent
+from bench.harness.execution.user_code import Code
+from bench.harness.execution.worker_loop import (
+    MOST_STEPS,
+    Message,
+    keep_step,
+    paused,
+    pulse,
+    tell_parent,
+)
 from bench.harness.verdicts import STOPPED_EARLY
 from problems.cell import Cell, first_users
 from problems.checks import Indices, Mask
-from problems.own_code.clock import clock
-from problems.own_code.functions import Own, batched
-from problems.own_code.matlab.function import MatlabFunction, Reply
 from problems.population import block_size
+from problems.user_code.clock import clock
+from problems.user_code.functions import UserFunction, batched
+from problems.user_code.matlab.function import MatlabFunction, Reply
 from solvers import Plan, evaluate, solve_cell
-from solvers.backend import StoppedEarly
-from solvers.compiled.notice import Uncompiled
-from solvers.judging.pairing_checks import NoPairing
-from solvers.pairing.own import Answer, copied, is_row
+from solvers.cell.pairings.user_defined import Answer, copied, is_row
+from solvers.evaluation.pairing_checks import NoPairing
+from solvers.jit.notice import Uncompiled
 from solvers.results import blank_plan, joined
+from solvers.subchannel.backend import StoppedEarly
 
 _WARM_UP_SECONDS = 0.1  # for a generator, which may never end
 
@@ -49,10 +56,10 @@ class Planned(NamedTuple):
     reasons: dict[int, str]
 
 
-class _Followed(Own):
+class _Followed(UserFunction):
     """A pairing or a planner. If it yields answers, they are pickled into `steps`, and the last is its answer."""
 
-    def __init__(self, own: Own, kind: str, limit: float) -> None:
+    def __init__(self, own: UserFunction, kind: str, limit: float) -> None:
         super().__init__(own.function, own.options, own.neighbours)
         self._kind, self._limit = kind, limit
         self.steps: list[bytes] = []
@@ -102,7 +109,7 @@ def timed_plan(
     """
     followed = None
     if method.pairing.is_users:
-        followed = _Followed(Own(stand_in, {}) if stand_in else method.pairing.function(), method.pairing.kind, limit)
+        followed = _Followed(UserFunction(stand_in, {}) if stand_in else method.pairing.function(), method.pairing.kind, limit)
     call = method.call(cell, seed, before_each_pair, followed)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", StoppedEarly)
@@ -190,7 +197,7 @@ class CellJob(Job):
         # A trained model may take only one number of users, and load another for each.
         size = cell.users if pairing.is_users else None
         coupling = cell.budget, cell.gain_subchannel is not None
-        problem = cell.objective, cell.is_plain, coupling, cell.model and cell.model.name
+        problem = cell.objective, cell.is_base, coupling, cell.model and cell.model.name
         return str((self.method.solver.built_in, pairing.built_in, size, problem))
 
     def prepare(self) -> None:

@@ -12,9 +12,9 @@ from typing import TypeVar
 import numpy as np
 
 from bench.harness.execution.outcome import Failure, Measured
-from bench.harness.execution.own_code import Code
-from problems.own_code.clock import clock
-from problems.own_code.matlab.function import seed_next_call
+from bench.harness.execution.user_code import Code
+from problems.user_code.clock import clock
+from problems.user_code.matlab.function import seed_next_call
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,16 +6,16 @@ from functools import partial
 from itertools import product
 from typing import Any, TypeVar
 
-from bench.harness.execution.own_code import Code, Given
+from bench.harness.execution.user_code import Code, Given
 from problems import Cell, InnerProblem
 from problems.checks import BadInput
-from problems.own_code.functions import Own
+from problems.user_code.functions import UserFunction
 from solvers import Plan, solve_cell
-from solvers.backend import pairwise
-from solvers.pairing.contract import Pairing
-from solvers.pairing.own import own_pairing
-from solvers.pairing.registry import pairing_for
-from solvers.registry import backend_for
+from solvers.cell.pairings.contract import Pairing
+from solvers.cell.pairings.registry import pairing_for
+from solvers.cell.pairings.user_defined import user_pairing
+from solvers.subchannel.backend import pairwise
+from solvers.subchannel.registry import backend_for
 
 DEFAULT_SOLVER, DEFAULT_PAIRING = "exact", "hungarian"
 
@@ -79,19 +79,19 @@ class Method:
         `answer` stands in for the function of a user's pairing or planner.
         """
         if self.is_planner:
-            return partial(solve_cell, cell, pairing=own_pairing(answer or self.pairing.function(), "planner"))
+            return partial(solve_cell, cell, pairing=user_pairing(answer or self.pairing.function(), "planner"))
         backend = self.solver.backend()
         if before_each_pair and self.solver.engine:
             function: Any = self.solver.function().function
-            backend = backend_for(Own(replace(function, after_each_call=before_each_pair), self.solver.spec.options))
+            backend = backend_for(UserFunction(replace(function, after_each_call=before_each_pair), self.solver.spec.options))
         elif before_each_pair and backend.propose_one:
             backend = replace(backend, solve=pairwise(partial(_after, before_each_pair, backend.propose_one)).solve)
-        pairing = self.pairing.built_in or own_pairing(answer or self.pairing.function(), assign=self.assign)
+        pairing = self.pairing.built_in or user_pairing(answer or self.pairing.function(), assign=self.assign)
         return partial(solve_cell, cell, backend, pairing, seed=seed)
 
 
 def _traits(pairing: Code) -> Pairing:
-    return pairing_for(pairing.built_in) if pairing.built_in else own_pairing(pairing.text)
+    return pairing_for(pairing.built_in) if pairing.built_in else user_pairing(pairing.text)
 
 
 def _after(first: Callable[[], None], propose: Callable[[InnerProblem], object], pair: InnerProblem) -> object:

@@ -6,11 +6,11 @@ from types import FrameType
 from typing import Any, NamedTuple
 
 from problems.checks import BadInput
-from problems.own_code.functions import Own
-from problems.own_code.matlab.engine import EngineEnded
-from problems.own_code.neighbours import advice_on, is_ours, is_users_file
-from solvers.backend import Unsupported
-from solvers.judging.answers import WrongAnswer
+from problems.user_code.functions import UserFunction
+from problems.user_code.matlab.engine import EngineEnded
+from problems.user_code.neighbours import advice_on, is_ours, is_users_file
+from solvers.evaluation.answers import WrongAnswer
+from solvers.subchannel.backend import Unsupported
 
 
 class Measured(NamedTuple):
@@ -78,7 +78,7 @@ def raised_by_us(error: BaseException) -> bool:
 
 
 def _is_theirs(frame: FrameType) -> bool:
-    if frame.f_code.co_qualname.startswith(f"{Own.__name__}.") or frame.f_globals.get("__name__") == "__main__":
+    if frame.f_code.co_qualname.startswith(f"{UserFunction.__name__}.") or frame.f_globals.get("__name__") == "__main__":
         return True
     # Libraries have frames of Cython, and of code that they generate, whose paths say nothing.
     file = frame.f_code.co_filename

@@ -9,8 +9,8 @@ from typing import Any
 
 from bench.harness.execution.jobs import Job
 from bench.harness.execution.outcome import Failure, JobOutcome, Measured
-from bench.harness.execution.own_code import Code
 from bench.harness.execution.process import spare_descriptors
+from bench.harness.execution.user_code import Code
 from bench.harness.execution.worker import TimedOut, Worker, WorkerLost
 from bench.harness.storage.provenance import processor
 

@@ -12,15 +12,20 @@ from typing import Any
 
 from bench.harness.execution.outcome import Failure
 from problems.checks import BadInput
-from problems.own_code.functions import Own, check_options, leading_arguments, option_names, own_method
-from problems.own_code.loading import load_function, sources_of
-from problems.own_code.matlab.engine import engine_chosen, find_engine
-from problems.own_code.neighbours import OUR_PACKAGES, Neighbours, Sources, put_first_on_path
-from problems.own_code.spec import Spec, is_file, parse, split
-from solvers.backend import Backend, Unsupported
-from solvers.libraries import import_part
-from solvers.pairing.registry import pairing_for
-from solvers.registry import backend_for
+from problems.user_code.functions import (
+    UserFunction,
+    check_options,
+    leading_arguments,
+    option_names,
+    user_method,
+)
+from problems.user_code.loading import load_function, sources_of
+from problems.user_code.matlab.engine import engine_chosen, find_engine
+from problems.user_code.neighbours import OUR_PACKAGES, Neighbours, Sources, put_first_on_path
+from problems.user_code.spec import Spec, is_file, parse, split
+from solvers.cell.pairings.registry import pairing_for
+from solvers.subchannel.backend import Backend, Unsupported
+from solvers.subchannel.registry import MODULES, backend_for, builder_of
 
 
 @dataclass(frozen=True)
@@ -142,7 +147,7 @@ class Code:
                 raise
             raise Unsupported(str(error)) from None
 
-    def function(self) -> Own:
+    def function(self) -> UserFunction:
         """A user's, loaded into this process."""
         return _function(self)
 
@@ -170,13 +175,13 @@ def _users_backend(code: Code) -> Backend:
 
 
 @lru_cache(maxsize=64)
-def _function(code: Code) -> Own:
+def _function(code: Code) -> UserFunction:
     if code.typed:
         with engine_chosen(code.engine):
-            return own_method(_local_name(code), code.kind, code.spec.options)
+            return user_method(_local_name(code), code.kind, code.spec.options)
     function = _unpickled(code)
     check_options(str(code), function, code.options, leading_arguments(code.kind))
-    return Own(function, code.options, _neighbours(code))
+    return UserFunction(function, code.options, _neighbours(code))
 
 
 def _neighbours(code: Code) -> Neighbours:
@@ -230,9 +235,8 @@ def _declared_options(code: Code) -> list[str]:
     if code.spec.is_matlab or (code.kind == "channel" and not code.is_users):
         return []
     if not code.is_users:
-        room = "inner" if code.kind == "solver" else "pairing"
         try:
-            return option_names(import_part(f"solvers.{room}.{code.spec.name.replace('-', '_')}").build)
+            return option_names(builder_of(code.spec.name))
         except ModuleNotFoundError:  # loading it will say why
             return []
     with Runner() as runner:

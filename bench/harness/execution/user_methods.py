@@ -14,15 +14,15 @@ from bench.harness.execution.cell_jobs import CellsJob, Planned, timed_plan
 from bench.harness.execution.jobs import CodeJob
 from bench.harness.execution.method import Method
 from bench.harness.execution.outcome import Failure, Measured, failure_of
-from bench.harness.execution.own_code import Code
 from bench.harness.execution.runner import Runner
+from bench.harness.execution.user_code import Code
 from problems.cell import Cell
 from problems.channels.contract import call_channel
 from problems.checks import BadInput, Floats, Indices, Numbers
 from solvers import Plan
-from solvers.backend import Unsupported
-from solvers.evaluation import rechecked
+from solvers.evaluation.plans import rechecked
 from solvers.results import blank_plan
+from solvers.subchannel.backend import Unsupported
 
 # A method that hangs on every cell would otherwise take hours to fail. The count starts anew in each block, since a
 # worker's earlier blocks depend on how many workers there are.

@@ -16,7 +16,7 @@ from typing import IO, Any
 from bench.harness.execution.outcome import Failure
 from bench.harness.execution.process import GuardedProcess
 from bench.harness.execution.worker_loop import GREETING, Message, keep_step, receive, send
-from solvers.compiled import notice
+from solvers.jit import notice
 
 _POLL_SECONDS = 0.1
 _LAST_WORDS_SECONDS = 1.0

@@ -14,9 +14,9 @@ from functools import cache
 from typing import IO, Any
 
 from bench.harness.execution.outcome import failure_of
-from problems.own_code.clock import clock
-from problems.own_code.neighbours import is_users_file
-from solvers.compiled import notice
+from problems.user_code.clock import clock
+from problems.user_code.neighbours import is_users_file
+from solvers.jit import notice
 
 # Whatever comes before this was printed while the interpreter started.
 GREETING = b"cnoma-bench worker\n"

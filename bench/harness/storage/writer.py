@@ -11,7 +11,13 @@ from typing import Any
 from bench.harness.storage import provenance
 from bench.harness.storage.csv_text import Row, csv_lines
 from bench.harness.storage.durable import replace_text, sole_writer, sync
-from bench.harness.storage.reader import FORMAT_VERSION, RESULTS, RUN_FILE, read_record, whole_length
+from bench.harness.storage.reader import (
+    FORMAT_VERSION,
+    RESULTS,
+    RUN_FILE,
+    read_record,
+    whole_length,
+)
 from problems.checks import BadInput
 
 DEFAULT_PARENT = Path("reports")

@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from problems.checks import MAX_R_MIN, Indices, Mask, Numbers, check_name, check_snr, common_shape, numbers, weights
+from problems.checks import (
+    MAX_R_MIN,
+    Indices,
+    Mask,
+    Numbers,
+    check_name,
+    check_snr,
+    common_shape,
+    numbers,
+    weights,
+)
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 
 MODES = ("fd", "hd", "noma", "hybrid")
@@ -96,7 +106,7 @@ class InnerProblem:
             check_snr("p_relay_max", self.p_relay_max, name, own[name])
 
     @cached_property
-    def is_plain(self) -> bool:
+    def is_base(self) -> bool:
         """Whether all its pairs pose the paper's problem."""
         plain = plain_pairs(self)
         return plain if isinstance(plain, bool) else bool(plain.all())

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from problems.checks import BadInput
-from problems.own_code.clock import clock
-from problems.own_code.matlab import engine
-from problems.own_code.matlab.engine import EngineEnded, Interpreter, MatlabError, encoded
-from problems.own_code.matlab.outputs import Outputs, joined_answers, outputs_expected
-from problems.own_code.matlab.structs import Problems, flattened
-from problems.own_code.neighbours import Sources
+from problems.user_code.clock import clock
+from problems.user_code.matlab import engine
+from problems.user_code.matlab.engine import EngineEnded, Interpreter, MatlabError, encoded
+from problems.user_code.matlab.outputs import Outputs, joined_answers, outputs_expected
+from problems.user_code.matlab.structs import Problems, flattened
+from problems.user_code.neighbours import Sources
 
 _MOST_INTERPRETERS = 4  # in a process that tries one file after another
 _NUMBERS_AT_ONCE = 1_000_000

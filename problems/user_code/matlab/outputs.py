@@ -8,10 +8,10 @@ import numpy as np
 from problems.cell import Cell
 from problems.checks import Floats, Indices, Mask
 from problems.models.cooperative.pair import InnerProblem
-from problems.models.own import OwnModel
-from problems.own_code.matlab.engine import MatlabError
-from problems.own_code.matlab.structs import Problems
+from problems.models.user_model import UserModel
 from problems.user_arrays import advice_on_lone_user
+from problems.user_code.matlab.engine import MatlabError
+from problems.user_code.matlab.structs import Problems
 
 
 class Outputs(NamedTuple):
@@ -70,11 +70,11 @@ def joined_answers(answers: list[Any]) -> object:
     return tuple(None if parts[0] is None else np.concatenate(parts) for parts in zip(*answers, strict=True))
 
 
-def _model_of(problems: Problems) -> OwnModel | None:
+def _model_of(problems: Problems) -> UserModel | None:
     return None if isinstance(problems, InnerProblem) else problems.model
 
 
-def _points(returned: Outputs, model: OwnModel | None) -> tuple[np.ndarray, ...]:
+def _points(returned: Outputs, model: UserModel | None) -> tuple[np.ndarray, ...]:
     """A solver returns a number in each output, or all of them as one vector. NaN stands for []."""
     names = model.variables if model else ("alpha", "p_relay")
     sizes = returned.rows * returned.columns

@@ -10,7 +10,7 @@ from problems.checks import Floats, Numbers
 from problems.group import Group
 from problems.models.calling import GROUP_AXES
 from problems.models.cooperative.pair import InnerProblem
-from problems.own_code.matlab.engine import check_names
+from problems.user_code.matlab.engine import check_names
 
 # A batch with one leading axis.
 Problems = InnerProblem | Group | Cell

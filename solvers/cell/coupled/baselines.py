@@ -4,13 +4,13 @@ import numpy as np
 
 from problems.cell import Cell
 from problems.checks import Floats, Indices
-from solvers.coupled.placed import Placed, each_placed, users_at
-from solvers.judging.alone import lone_solution
-from solvers.pairing.optimising import best_pairing
-from solvers.pairing.searches import heaviest_assignment
-from solvers.pairing.table import Candidates
-from solvers.ranking import ranked_parts
-from solvers.registry import backend_for
+from solvers.cell.coupled.placed import Placed, each_placed, users_at
+from solvers.cell.pairings.optimising import best_pairing
+from solvers.cell.pairings.searches import heaviest_assignment
+from solvers.cell.pairings.table import Candidates
+from solvers.cell.ranking import ranked_parts
+from solvers.evaluation.alone import lone_solution
+from solvers.subchannel.registry import backend_for
 
 
 def values_by_subchannel(cells: Cell) -> tuple[Indices, Floats]:

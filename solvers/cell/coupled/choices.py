@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import Floats, Indices, Mask
-from solvers.compiled.front import best_columns, best_mates
-from solvers.coupled import program
-from solvers.coupled.powers import NOBODY
-from solvers.coupled.triples import heaviest_triples
-from solvers.pairing.table import all_pairs
+from solvers.cell.coupled import program
+from solvers.cell.coupled.powers import NOBODY
+from solvers.cell.coupled.triples import heaviest_triples
+from solvers.cell.fast.dispatch import best_columns, best_mates
+from solvers.cell.pairings.table import all_pairs
 
 # The share of a plan's value that a search may pass over: far under any gap that counts, and far over the rounding.
 TOLERANCE = 1e-9

@@ -7,14 +7,14 @@ from itertools import permutations, product
 import numpy as np
 
 from problems.checks import Indices
-from solvers.coupled.choices import AnyTriples, Choices
-from solvers.coupled.own_budgets import Offers, Selection
-from solvers.coupled.pieces import PIECES
-from solvers.coupled.pool import PairPool
-from solvers.coupled.powers import NOBODY, points
-from solvers.coupled.price_search import sum_rates_of
-from solvers.coupled.shared_budget import FITS, Allocation, floors_of
-from solvers.pairing.optimising import TIE
+from solvers.cell.coupled.choices import AnyTriples, Choices
+from solvers.cell.coupled.own_budgets import Offers, Selection
+from solvers.cell.coupled.pieces import PIECES
+from solvers.cell.coupled.pool import PairPool
+from solvers.cell.coupled.powers import NOBODY, points
+from solvers.cell.coupled.price_search import sum_rates_of
+from solvers.cell.coupled.shared_budget import FITS, Allocation, floors_of
+from solvers.cell.pairings.optimising import TIE
 
 
 def select(offers: Offers) -> Selection:

@@ -9,15 +9,21 @@ from problems.checks import Floats, Indices, Mask, Words
 from problems.models.cooperative.pair import InnerProblem, unchecked
 from problems.models.cooperative.rates import BOUND_TOLERANCE, capacity, thresholds
 from problems.objectives import OBJECTIVES
-from solvers.backend import Backend, best_over_modes
-from solvers.coupled.placed import Placed, budgets, in_rows
-from solvers.independent import causes_of, fell_back, without_shown_fallbacks
-from solvers.judging import assessment
-from solvers.judging.alone import lone_solution
-from solvers.judging.answers import SINGLE_ROUNDING, Reals, check_budget_kept, widened, widened_points
-from solvers.judging.assessment import Assessment, Proposal, is_met, proposal_of, solution_from
-from solvers.registry import backend_for
+from solvers.cell.coupled.placed import Placed, budgets, in_rows
+from solvers.cell.independent import causes_of, fell_back, without_shown_fallbacks
+from solvers.evaluation import assessment
+from solvers.evaluation.alone import lone_solution
+from solvers.evaluation.answers import (
+    SINGLE_ROUNDING,
+    Reals,
+    check_budget_kept,
+    widened,
+    widened_points,
+)
+from solvers.evaluation.assessment import Assessment, Proposal, is_met, proposal_of, solution_from
 from solvers.results import Plan, Solutions, served_in_rows
+from solvers.subchannel.backend import Backend, best_over_modes
+from solvers.subchannel.registry import backend_for
 
 _DEAR = 2.0**40  # a unit for the relay's power, beside which the base station's costs nothing
 

@@ -4,15 +4,15 @@ import numpy as np
 
 from problems.cell import Cell, cells_at
 from problems.checks import Floats, Indices, Words
-from solvers.backend import Backend
-from solvers.coupled import baselines, judging, optimum
-from solvers.coupled.placed import uncoupled
-from solvers.evaluation import pair_values
-from solvers.kind import CellKind
+from solvers.cell.coupled import baselines, judging, optimum
+from solvers.cell.coupled.placed import uncoupled
+from solvers.cell.kind import CellKind
+from solvers.cell.pairings.contract import Pairing, Search
+from solvers.evaluation.plans import pair_values
 from solvers.libraries import import_part
-from solvers.pairing.contract import Pairing, Search
-from solvers.registry import backend_for
 from solvers.results import Plan
+from solvers.subchannel.backend import Backend
+from solvers.subchannel.registry import backend_for
 
 
 class Coupled(CellKind):
@@ -60,7 +60,7 @@ class Coupled(CellKind):
         return pairs if cells.gain_subchannel is None else baselines.assigned(cells, pairs)
 
     def _plan_jointly(self, cells: Cell, backend: Backend) -> Plan:
-        solve = import_part("solvers.numerical.minlp").solve_coupled
+        solve = import_part("solvers.subchannel.numerical.minlp").solve_coupled
         answers = [solve(cells_at(cells, at), **backend.options) for at in range(cells.shape[0])]
         pairs, points = zip(*answers, strict=True)
         return self.plan_at(cells, np.array(pairs), {name: np.array([p[name] for p in points]) for name in points[0]})

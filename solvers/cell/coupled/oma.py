@@ -6,16 +6,16 @@ from problems.cell import Cell
 from problems.checks import Floats, Mask
 from problems.models.cooperative.rates import capacity, lone_user_served, sinr_threshold
 from problems.objectives import OBJECTIVES, Share
-from solvers.coupled.choices import GivenPairs
-from solvers.coupled.pieces import HALF, PAIR
-from solvers.coupled.placed import budgets, equal_share
-from solvers.coupled.pool import PairPool
-from solvers.coupled.powers import NOBODY
-from solvers.coupled.shared_budget import allocate
-from solvers.kind import flat, flat_parts
-from solvers.pairing.optimising import best_pairing
-from solvers.pairing.searches import heaviest_assignment
-from solvers.pairing.table import Candidates
+from solvers.cell.coupled.choices import GivenPairs
+from solvers.cell.coupled.pieces import HALF, PAIR
+from solvers.cell.coupled.placed import budgets, equal_share
+from solvers.cell.coupled.pool import PairPool
+from solvers.cell.coupled.powers import NOBODY
+from solvers.cell.coupled.shared_budget import allocate
+from solvers.cell.kind import flat, flat_parts
+from solvers.cell.pairings.optimising import best_pairing
+from solvers.cell.pairings.searches import heaviest_assignment
+from solvers.cell.pairings.table import Candidates
 
 
 def oma(cells: Cell) -> tuple[Floats, Mask, Floats]:

@@ -8,16 +8,16 @@ import numpy as np
 from problems.cell import Cell, gap_tolerance
 from problems.checks import Floats, Indices, Mask
 from problems.objectives import OBJECTIVES
-from solvers.backend import Backend, StoppedEarly
-from solvers.coupled import exhaustive, own_budgets, shared_budget
-from solvers.coupled.choices import AnyPairs, AnyTriples, GivenPairs, picked
-from solvers.coupled.judging import judged, plan_by
-from solvers.coupled.pieces import HALF, PIECES
-from solvers.coupled.placed import Placed, budgets, each_placed, in_rows, users_at
-from solvers.coupled.pool import PairPool, pool_of
-from solvers.coupled.powers import NOBODY
-from solvers.judging.assessment import proposal_of
+from solvers.cell.coupled import exhaustive, own_budgets, shared_budget
+from solvers.cell.coupled.choices import AnyPairs, AnyTriples, GivenPairs, picked
+from solvers.cell.coupled.judging import judged, plan_by
+from solvers.cell.coupled.pieces import HALF, PIECES
+from solvers.cell.coupled.placed import Placed, budgets, each_placed, in_rows, users_at
+from solvers.cell.coupled.pool import PairPool, pool_of
+from solvers.cell.coupled.powers import NOBODY
+from solvers.evaluation.assessment import proposal_of
 from solvers.results import Plan
+from solvers.subchannel.backend import Backend, StoppedEarly
 
 
 def under_one_budget(cells: Cell, try_all: bool) -> Plan:

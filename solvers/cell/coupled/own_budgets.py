@@ -6,10 +6,17 @@ import numpy as np
 
 from problems.checks import Floats, Indices, Mask
 from problems.objectives import Objective
-from solvers.compiled.front import best_mates
-from solvers.coupled.choices import TOLERANCE, AnyTriples, Chosen, Wanted, picked, picks_of_mates
-from solvers.coupled.powers import NOBODY
-from solvers.pairing.optimising import TIE
+from solvers.cell.coupled.choices import (
+    TOLERANCE,
+    AnyTriples,
+    Chosen,
+    Wanted,
+    picked,
+    picks_of_mates,
+)
+from solvers.cell.coupled.powers import NOBODY
+from solvers.cell.fast.dispatch import best_mates
+from solvers.cell.pairings.optimising import TIE
 
 # A least power that is this many times below the scale of its search is searched for again.
 _SWAMPED = 100.0

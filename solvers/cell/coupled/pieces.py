@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from problems.models.cooperative.rates import LN2
-from solvers.compiled.jit import called, inlined
+from solvers.jit.compiler import called, inlined
 
 # In full duplex the lines t = 0 and t = 1, and the crossing; and the line t = 1 in half duplex.
 SILENT, FULL, CROSSING, HALF = range(4)

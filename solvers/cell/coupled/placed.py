@@ -8,9 +8,9 @@ import numpy as np
 from problems.cell import Cell
 from problems.checks import Floats, Indices, Numbers
 from problems.models.cooperative.pair import InnerProblem, unchecked
-from solvers.backend import Backend
-from solvers.ranking import RankedCells, Ranks, Subchannels, ranked_parts
+from solvers.cell.ranking import RankedCells, Ranks, Subchannels, ranked_parts
 from solvers.results import Plan
+from solvers.subchannel.backend import Backend
 
 
 class Placed(RankedCells):

@@ -7,9 +7,9 @@ import numpy as np
 from problems.checks import Floats, Indices, Mask
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import sinr_threshold, thresholds
-from solvers.coupled.choices import Choices, Chosen, Wanted, picked
-from solvers.coupled.pieces import CROSSING, FULL, HALF, PAIR, PIECES, SILENT
-from solvers.coupled.powers import NOBODY, Allowed
+from solvers.cell.coupled.choices import Choices, Chosen, Wanted, picked
+from solvers.cell.coupled.pieces import CROSSING, FULL, HALF, PAIR, PIECES, SILENT
+from solvers.cell.coupled.powers import NOBODY, Allowed
 
 _PIECES_IN_FD = {"adaptive": 1 << SILENT | 1 << FULL | 1 << CROSSING, "fixed": 1 << FULL}
 

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.checks import Floats, Indices
-from solvers.compiled.jit import called, kernel
-from solvers.compiled.threads import run_in_parts
-from solvers.coupled.pieces import PIECES, best_point, next_guess, rate, sum_rate
+from solvers.cell.coupled.pieces import PIECES, best_point, next_guess, rate, sum_rate
+from solvers.jit.compiler import called, kernel
+from solvers.jit.threads import run_in_parts
 
 NOBODY = -1
 # The share by which rounding may take a plan's powers past the budget, so that a budget that just fits does.

@@ -9,11 +9,11 @@ spends too much and one that spends too little, the node is split so as to part 
 import numpy as np
 
 from problems.checks import Floats, Indices, Mask
-from solvers.coupled import program
-from solvers.coupled.choices import TOLERANCE, Wanted
-from solvers.coupled.pieces import PIECES
-from solvers.coupled.pool import PairPool, with_pieces
-from solvers.coupled.powers import NOBODY, ROUNDING, filled, points, priced
+from solvers.cell.coupled import program
+from solvers.cell.coupled.choices import TOLERANCE, Wanted
+from solvers.cell.coupled.pieces import PIECES
+from solvers.cell.coupled.pool import PairPool, with_pieces
+from solvers.cell.coupled.powers import NOBODY, ROUNDING, filled, points, priced
 
 # A cell's limit, in steps of its nodes. It is counted, so that no answer depends on the load, or on the batch.
 MOST_STEPS = 1000

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.compiled.jit import called, inlined
+from solvers.jit.compiler import called, inlined
 
 # A slack names the row past the last, whose entries are 0, in place of the rows that it lacks.
 _FIELDS = [

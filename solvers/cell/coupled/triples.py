@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from problems.checks import Floats, Indices, Mask
-from solvers.compiled.jit import called, kernel
-from solvers.compiled.threads import run_in_parts
-from solvers.coupled.powers import NOBODY
-from solvers.coupled.simplex import COLUMN, SLACK, ZERO, Basis, drop_costly, relax, swap
+from solvers.cell.coupled.powers import NOBODY
+from solvers.cell.coupled.simplex import COLUMN, SLACK, ZERO, Basis, drop_costly, relax, swap
+from solvers.jit.compiler import called, kernel
+from solvers.jit.threads import run_in_parts
 
 # A search's limit, in columns and entries of the inverse visited. It is counted, so that no answer depends on the load.
 MOST_WORK = 300_000_000

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from problems.checks import Floats, Indices
-from solvers.compiled.jit import entry, inlined
+from solvers.jit.compiler import entry, inlined
 
 
 def best_matching(weights: Floats, levels: Floats) -> tuple[Indices, int, float]:

@@ -12,12 +12,12 @@ import numpy as np
 
 from problems.checks import Floats, Indices, Mask
 from problems.objectives import OBJECTIVES
-from solvers.backend import Unsupported
-from solvers.grouped.partition import Packing, all_groups, by_trying_all
-from solvers.grouped.search import Select
-from solvers.pairing.contract import Pairing, Search
-from solvers.pairing.rules import random
-from solvers.pairing.table import Candidates
+from solvers.cell.grouped.partition import Packing, all_groups, by_trying_all
+from solvers.cell.grouped.search import Select
+from solvers.cell.pairings.contract import Pairing, Search
+from solvers.cell.pairings.rules import random
+from solvers.cell.pairings.table import Candidates
+from solvers.subchannel.backend import Unsupported
 
 RULES = ("shifted", "nested", "random", "adjacent")
 BEST_OF_ALL = ("optimal", "blossom", "exhaustive")

@@ -8,16 +8,24 @@ import numpy as np
 from problems.cell import Cell
 from problems.checks import Floats, Indices, Numbers, Words
 from problems.group import Group, unchecked_group
-from problems.models.own import OwnModel
-from solvers.backend import Backend, GroupProposal
-from solvers.grouped.groupings import BEST_OF_ALL, RULES, Grouping, by_rule, grouping_of
-from solvers.grouped.groups import Branch, Solved, as_point, assessed, at_points, reference_of, solved
-from solvers.grouped.judge import Judged, eased_model, eased_threshold, faults
-from solvers.grouped.partition import all_groups
-from solvers.grouped.search import Knowledge, best_grouping, summable
-from solvers.kind import CellKind
-from solvers.pairing.contract import Pairing
+from problems.models.user_model import UserModel
+from solvers.cell.grouped.groupings import BEST_OF_ALL, RULES, Grouping, by_rule, grouping_of
+from solvers.cell.grouped.partition import all_groups
+from solvers.cell.grouped.search import Knowledge, best_grouping, summable
+from solvers.cell.kind import CellKind
+from solvers.cell.pairings.contract import Pairing
+from solvers.evaluation.groups import Judged, eased_model, eased_threshold, faults
 from solvers.results import Plan, joined
+from solvers.subchannel.backend import Backend, GroupProposal
+from solvers.subchannel.groups import (
+    Branch,
+    Solved,
+    as_point,
+    assessed,
+    at_points,
+    reference_of,
+    solved,
+)
 
 # Cells are solved in parts of about this many groups, so that a large batch needs little extra memory.
 _GROUPS_AT_ONCE = 40_000
@@ -25,7 +33,7 @@ _GROUPS_AT_ONCE = 40_000
 
 class Grouped(CellKind):
     def check(self, cells: Cell, pairing: Pairing) -> None:
-        if pairing.name not in RULES and not pairing.foreign:
+        if pairing.name not in RULES and not pairing.is_user_code:
             grouping_of(pairing, cells.users, _model(cells).users)
 
     def plan(self, cells: Cell, backend: Backend, pairing: Pairing, seed: int) -> Plan:
@@ -211,6 +219,6 @@ def _parts(cells: Cell, groups_each: int) -> Iterator[Cell]:
     return (cells[start : start + step] for start in range(0, cells.shape[0], step))
 
 
-def _model(cells: Cell) -> OwnModel:
-    assert isinstance(cells.model, OwnModel)
+def _model(cells: Cell) -> UserModel:
+    assert isinstance(cells.model, UserModel)
     return cells.model

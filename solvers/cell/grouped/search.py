@@ -11,10 +11,10 @@ import numpy as np
 
 from problems.checks import Floats, Indices, Mask
 from problems.group import Group
-from solvers.backend import GroupProposal
-from solvers.branch import GAP
-from solvers.grouped.groups import Branch, assessed
-from solvers.grouped.partition import Packing
+from solvers.cell.grouped.partition import Packing
+from solvers.subchannel.backend import GroupProposal
+from solvers.subchannel.branch import GAP
+from solvers.subchannel.groups import Branch, assessed
 
 # From which candidates are served and what each is worth, (B, C), the rising numbers of the chosen ones, (B, K).
 Select = Callable[[Mask, Floats], Indices]

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.jit import allocating, inlined
-from solvers.compiled.lanes import (
+from solvers.jit.compiler import allocating, inlined
+from solvers.jit.lanes import (
     WIDTH,
     aligned,
     any_of,

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from problems.checks import BadInput, Floats, Indices
-from solvers.compiled.assignment import assign, workspace
-from solvers.compiled.jit import RANGE, entry
-from solvers.compiled.lanes import aligned, padded
-from solvers.compiled.matching.perfect import match, matching_space
-from solvers.compiled.threads import run_in_parts
+from solvers.cell.matching.assignment import assign, workspace
+from solvers.cell.matching.perfect import match, matching_space
+from solvers.jit.compiler import RANGE, entry
+from solvers.jit.lanes import aligned, padded
+from solvers.jit.threads import run_in_parts
 
 _MOST_WEIGHT = 1e300  # so that no sum along a path overflows
 _ROWS = np.empty((0, 0), np.intp)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.jit import called, inlined
+from solvers.jit.compiler import called, inlined
 
 NONE, _UNUSED = -1, -2
 _FIELDS = np.dtype(

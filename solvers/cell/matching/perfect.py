@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.assignment import add_row, start_prices, workspace
-from solvers.compiled.jit import allocating, inlined
-from solvers.compiled.lanes import WIDTH, aligned, lane_numbers, load, padded, smallest, spread, store
-from solvers.compiled.matching.blossoms import NODE, NONE, clear, edge, enclose, far_end, join, open_all
-from solvers.compiled.matching.tree import OFF_TREE, Lines, match_root
+from solvers.cell.matching.assignment import add_row, start_prices, workspace
+from solvers.cell.matching.blossoms import NODE, NONE, clear, edge, enclose, far_end, join, open_all
+from solvers.cell.matching.tree import OFF_TREE, Lines, match_root
+from solvers.jit.compiler import allocating, inlined
+from solvers.jit.lanes import WIDTH, aligned, lane_numbers, load, padded, smallest, spread, store
 
 
 @inlined

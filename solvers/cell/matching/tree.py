@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.compiled.jit import called, inlined
-from solvers.compiled.lanes import WIDTH, first_where, lane_numbers, load, smallest, spread, store
-from solvers.compiled.matching.blossoms import (
+from solvers.cell.matching.blossoms import (
     NONE,
     edge,
     enclose,
@@ -22,6 +20,8 @@ from solvers.compiled.matching.blossoms import (
     open_up,
     reverse,
 )
+from solvers.jit.compiler import called, inlined
+from solvers.jit.lanes import WIDTH, first_where, lane_numbers, load, smallest, spread, store
 
 OUTER, OFF_TREE, INNER = 1.0, 0.0, -1.0
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from problems.cell import Cell
 from problems.checks import MAX_USERS, Floats, Indices
-from solvers.backend import Backend, Unsupported
-from solvers.compiled import front
-from solvers.pairing.table import Candidates, Edges
-from solvers.ranking import RankedCells, Ranks, ranked_parts
+from solvers.cell.fast import dispatch
+from solvers.cell.pairings.table import Candidates, Edges
+from solvers.cell.ranking import RankedCells, Ranks, ranked_parts
 from solvers.results import Plan, joined
+from solvers.subchannel.backend import Backend, Unsupported
 
 # From a batch of cells, the back-end that chooses the powers, and a seed.
 PlanFunction = Callable[[Cell, Backend, int], Plan]
@@ -44,7 +44,7 @@ class Pairing:
     # A quicker pairing under which `exact` reaches the same value.
     equal_to: str | None = None
     # Whether the pairs come from outside the project, so that asking again need not give the same ones.
-    foreign: bool = False
+    is_user_code: bool = False
 
     def check(self, solver: str, users: int) -> None:
         """Raise `Unsupported` if it cannot run with the back-end of this name, or with this many users."""
@@ -74,7 +74,7 @@ def by_rule(name: str, partners: Callable[[Floats, int], Ranks]) -> Pairing:
     def plan(cell: Cell, backend: Backend, seed: int) -> Plan:
         if backend.fused:
             gain = np.broadcast_to(np.sort(cell.gain), (*cell.shape, cell.users)).reshape(-1, cell.users)
-            if fused := front.plan_by_rule(cell, np.array(partners(gain, seed), np.intp, order="C")):
+            if fused := dispatch.plan_by_rule(cell, np.array(partners(gain, seed), np.intp, order="C")):
                 return fused
         return joined(map(partial(part, backend, seed), ranked_parts(cell, cell.users)), cell.shape)
 

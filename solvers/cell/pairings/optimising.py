@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from problems.checks import Floats, Indices
-from solvers.pairing.table import Candidates
+from solvers.cell.pairings.table import Candidates
 
 # From the candidates' weights (B, M) and K, the rising indices (B, K) of the heaviest pairing.
 Heaviest = Callable[[Floats, int], Indices]

@@ -7,24 +7,24 @@ from functools import lru_cache, partial
 
 from problems.cell import Cell
 from problems.checks import BadInput, check_name
-from problems.own_code.spec import parse
-from solvers.backend import Backend
-from solvers.compiled import front
+from problems.user_code.spec import parse
+from solvers.cell.fast import dispatch
+from solvers.cell.pairings import BASELINE_PAIRINGS, PAIRINGS, rules, searches
+from solvers.cell.pairings.contract import Pairing, Search, by_rule
+from solvers.cell.pairings.optimising import best_pairing
+from solvers.cell.pairings.table import all_pairs, between_halves
+from solvers.cell.pairings.user_defined import user_pairing
+from solvers.cell.ranking import RankedCells
 from solvers.libraries import import_part
-from solvers.pairing import BASELINE_PAIRINGS, PAIRINGS, rules, searches
-from solvers.pairing.contract import Pairing, Search, by_rule
-from solvers.pairing.optimising import best_pairing
-from solvers.pairing.own import own_pairing
-from solvers.pairing.table import all_pairs, between_halves
-from solvers.ranking import RankedCells
 from solvers.results import Plan, blank_plan, joined
+from solvers.subchannel.backend import Backend
 
 PairingChoice = str | Callable[[Cell], object] | Pairing
 
 
 def _plan_jointly(cell: Cell, backend: Backend, seed: int) -> Plan:
     """The problem of `hungarian` as one MINLP, in which SCIP chooses the pairs and their points together."""
-    solve = import_part("solvers.numerical.minlp").solve
+    solve = import_part("solvers.subchannel.numerical.minlp").solve
     plans = [solve(RankedCells(cell, slice(at, at + 1)), **backend.options) for at in range(math.prod(cell.shape))]
     return joined(plans or [blank_plan(cell)], cell.shape)
 
@@ -34,8 +34,8 @@ def _work_of_exhaustive(half: int) -> float:
     return 1000 * half**2 + math.prod(range(1, 2 * half, 2))
 
 
-_HUNGARIAN = Search(between_halves, partial(best_pairing, searches.heaviest_assignment), front.plan_hungarian)
-_MATCHING = Search(all_pairs, partial(best_pairing, searches.heaviest_matching), front.plan_blossom)
+_HUNGARIAN = Search(between_halves, partial(best_pairing, searches.heaviest_assignment), dispatch.plan_hungarian)
+_MATCHING = Search(all_pairs, partial(best_pairing, searches.heaviest_matching), dispatch.plan_blossom)
 _BLOSSOM = Pairing("blossom", _MATCHING, joins_halves=True, optimal=True)
 _ADJACENT = Pairing("adjacent", rules.plan_adjacent, work=float, joins_halves=True)
 _BUILT_IN = {
@@ -73,7 +73,7 @@ def pairing_for(pairing: PairingChoice) -> Pairing:
     if isinstance(pairing, str):
         return _named(pairing)
     if callable(pairing):
-        return own_pairing(pairing)
+        return user_pairing(pairing)
     if not isinstance(pairing, Pairing):
         check_name("pairing", pairing, PAIRINGS)
     return pairing
@@ -83,7 +83,7 @@ def pairing_for(pairing: PairingChoice) -> Pairing:
 def _named(text: str) -> Pairing:
     spec = parse(text, "pairing")
     if spec.is_users:
-        return own_pairing(text)
+        return user_pairing(text)
     check_name("pairing", spec.name, (*PAIRINGS, *BASELINE_PAIRINGS, "FILE.py:FUNCTION"))
     if spec.options:
         raise BadInput(f"pairing {text}: {next(iter(spec.options))} is no option of it; its options are: none")

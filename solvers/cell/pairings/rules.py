@@ -4,10 +4,10 @@ import numpy as np
 
 from problems.cell import Cell
 from problems.checks import Floats
-from solvers.backend import Backend
-from solvers.evaluation import judged
-from solvers.ranking import Ranks
+from solvers.cell.ranking import Ranks
+from solvers.evaluation.plans import judged
 from solvers.results import Plan
+from solvers.subchannel.backend import Backend
 
 
 def nested(gain: Floats, seed: int) -> Ranks:

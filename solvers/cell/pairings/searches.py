@@ -3,18 +3,18 @@
 import numpy as np
 
 from problems.checks import Floats, Indices
-from solvers.compiled import front
-from solvers.pairing.optimising import TIE, best_above, best_pairing
-from solvers.pairing.table import Candidates, edge_indices, symmetric
+from solvers.cell.fast import dispatch
+from solvers.cell.pairings.optimising import TIE, best_above, best_pairing
+from solvers.cell.pairings.table import Candidates, edge_indices, symmetric
 
 
 def heaviest_assignment(weights: Floats, half: int) -> Indices:
     """Of the upper half to the lower."""
-    return np.arange(half) * half + front.best_columns(weights.reshape(-1, half, half))
+    return np.arange(half) * half + dispatch.best_columns(weights.reshape(-1, half, half))
 
 
 def heaviest_matching(weights: Floats, half: int) -> Indices:
-    mates = front.best_mates(weights, 2 * half)
+    mates = dispatch.best_mates(weights, 2 * half)
     strong = np.nonzero(mates < np.arange(2 * half))[1].reshape(-1, half)
     return edge_indices(np.stack([strong, np.take_along_axis(mates, strong, axis=1)], axis=-1))
 
@@ -25,20 +25,20 @@ def exhaustive(table: Candidates) -> Indices:
         return best_pairing(_heaviest_of_all, table)
     outage = symmetric(table.outage.astype(float), table.half)
     value = symmetric(np.where(table.used, table.value, np.inf), table.half)
-    floors = [front.best_matching(-each, least)[2] for each, least in zip(outage, value, strict=True)]
+    floors = [dispatch.best_matching(-each, least)[2] for each, least in zip(outage, value, strict=True)]
     return best_above(_heaviest_of_all, table, np.where(np.isfinite(floors), floors, 0.0))
 
 
 def _heaviest_of_all(weights: Floats, half: int) -> Indices:
     no_floor = np.zeros((2 * half, 2 * half))
-    orders = [front.best_matching(matrix, no_floor)[0] for matrix in symmetric(weights, half)]
+    orders = [dispatch.best_matching(matrix, no_floor)[0] for matrix in symmetric(weights, half)]
     return edge_indices(np.reshape(orders, (-1, half, 2)))
 
 
 def greedy(table: Candidates) -> Indices:
     """Take the best pair that is left, again and again: it serves the most users, and then has the best value."""
     order = np.lexsort((-table.objective.sense * table.value, -table.served), axis=1)
-    return front.take_in_order(order, table.half)
+    return dispatch.take_in_order(order, table.half)
 
 
 def swap(table: Candidates) -> Indices:
@@ -47,4 +47,4 @@ def swap(table: Candidates) -> Indices:
     # with a tolerance, so that exchanges cannot go round in a circle.
     floor = np.where(table.used & table.objective.bottleneck, np.rint(table.value / TIE), np.inf)
     parts = (table.served.astype(float), floor, table.objective.sense * table.value)
-    return edge_indices(front.exchange(*(symmetric(part, table.half) for part in parts)))
+    return edge_indices(dispatch.exchange(*(symmetric(part, table.half) for part in parts)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from problems.checks import Floats, Indices, Mask
 from problems.objectives import Objective
-from solvers.ranking import Ranks
+from solvers.cell.ranking import Ranks
 
 
 class Edges(NamedTuple):

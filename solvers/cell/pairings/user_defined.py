@@ -8,13 +8,13 @@ import numpy as np
 
 from problems.cell import Cell, cells_at, model_of, spread_over
 from problems.checks import BadInput
-from problems.own_code.functions import own_method
 from problems.user_arrays import advice_on_lone_user
-from solvers.backend import Backend
-from solvers.evaluation import judged, named_point
-from solvers.judging.answers import Reals, WrongAnswer, described, real_numbers
-from solvers.pairing.contract import Pairing
+from problems.user_code.functions import user_method
+from solvers.cell.pairings.contract import Pairing
+from solvers.evaluation.answers import Reals, WrongAnswer, described, real_numbers
+from solvers.evaluation.plans import judged, named_point
 from solvers.results import Plan, blank_plan, joined
+from solvers.subchannel.backend import Backend
 
 Function = str | Callable[[Cell], object]
 
@@ -27,13 +27,13 @@ class Answer(NamedTuple):
     is_set: bool = False
 
 
-def own_pairing(function: Function, kind: str = "pairing", assign: bool = False) -> Pairing:
+def user_pairing(function: Function, kind: str = "pairing", assign: bool = False) -> Pairing:
     """`kind` is "pairing" or "planner". With `assign`, we choose the subchannels of a pairing's rows."""
     if not (callable(function) or isinstance(function, str)):
         raise BadInput(f"{kind} must be a function, or its name as in mine.py:plan, not {function!r:.60}")
 
     def plan(cells: Cell, backend: Backend, seed: int) -> Plan:
-        own, count = own_method(function, kind), math.prod(cells.shape)
+        own, count = user_method(function, kind), math.prod(cells.shape)
 
         def ask(index: Any) -> Answer:
             """The function sees only a copy of those cells."""
@@ -46,7 +46,7 @@ def own_pairing(function: Function, kind: str = "pairing", assign: bool = False)
         point = named_point(cells, **{name: part.reshape(cells.shape + part.shape[1:]) for name, part in parts.items()})
         return judged(cells, pairs.reshape(cells.shape + pairs.shape[1:]), point, backend, assign or is_set)
 
-    return Pairing(str(function), plan, joins_halves=True, foreign=True)
+    return Pairing(str(function), plan, joins_halves=True, is_user_code=True)
 
 
 def _last_answer(returned: object, kind: str, cells: Cell) -> Answer:

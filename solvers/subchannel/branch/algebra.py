@@ -11,10 +11,10 @@ from collections.abc import Iterable
 from itertools import permutations
 from typing import NamedTuple
 
-from solvers.branch import constants
-from solvers.branch.constants import MINUS_ONE, ONE, Constant, Factor
-from solvers.branch.signs import Known
-from solvers.branch.task import SearchTask
+from solvers.subchannel.branch import constants
+from solvers.subchannel.branch.constants import MINUS_ONE, ONE, Constant, Factor
+from solvers.subchannel.branch.signs import Known
+from solvers.subchannel.branch.task import SearchTask
 
 # Pairs of an atom's number and its constant, sorted and without zeros.
 Sum = tuple[tuple[int, Constant], ...]

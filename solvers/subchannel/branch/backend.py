@@ -5,9 +5,9 @@ from functools import partial
 from numbers import Real
 
 from problems.checks import BadInput, check_count
-from solvers.backend import Backend, batchwise
-from solvers.branch import BOXES, GAP, pair
-from solvers.grouped.groups import Branch
+from solvers.subchannel.backend import Backend, batchwise
+from solvers.subchannel.branch import BOXES, GAP, pair
+from solvers.subchannel.groups import Branch
 
 
 def build(gap: float = GAP, boxes: int = BOXES) -> Backend:

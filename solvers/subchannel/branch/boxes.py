@@ -5,11 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.models.graph import SCALE_FLOOR
-from solvers.branch import simplex
-from solvers.branch.enclosure import CENTRE, ERROR, HIGH, HUGE, LOW, RADIUS, SLOPES, enclose
-from solvers.branch.steps import ROUNDING, evaluate, get, put
-from solvers.compiled.jit import allocating, inlined
-from solvers.compiled.lanes import WIDTH, aligned, spread
+from solvers.jit.compiler import allocating, inlined
+from solvers.jit.lanes import WIDTH, aligned, spread
+from solvers.subchannel.branch import simplex
+from solvers.subchannel.branch.enclosure import (
+    CENTRE,
+    ERROR,
+    HIGH,
+    HUGE,
+    LOW,
+    RADIUS,
+    SLOPES,
+    enclose,
+)
+from solvers.subchannel.branch.steps import ROUNDING, evaluate, get, put
 
 # The rows of `lanes`. The search gives the first five, and gets the others.
 # A box matters only if it can beat CUT. VALUE is the trial point's, or NaN if that is not valid. REACH adds the gap as

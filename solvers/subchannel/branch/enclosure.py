@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers.branch import steps as s
-from solvers.branch.steps import LARGEST, ROUNDING, curve, get, put, times
-from solvers.compiled.jit import inlined
-from solvers.compiled.lanes import spread
+from solvers.jit.compiler import inlined
+from solvers.jit.lanes import spread
+from solvers.subchannel.branch import steps as s
+from solvers.subchannel.branch.steps import LARGEST, ROUNDING, curve, get, put, times
 
 # The columns of a node. RADIUS is Σ|slope|. A slope for each variable follows, and then each variable's blame: the
 # part of the error that splitting it would mend. Blame only guides the search.

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from problems.models.graph import INEQUALITY_TOLERANCE
-from solvers.branch import boxes
-from solvers.branch.boxes import Program, Space, examine, make_space
-from solvers.compiled.jit import inlined, kernel
-from solvers.compiled.lanes import WIDTH
+from solvers.jit.compiler import inlined, kernel
+from solvers.jit.lanes import WIDTH
+from solvers.subchannel.branch import boxes
+from solvers.subchannel.branch.boxes import Program, Space, examine, make_space
 
 # The columns of a group's record. The caller gives the first six, and what earlier searches found of the best point.
 # LIMIT is in boxes, FINEST and STRICT are those of `solve._Attempt`, and the gaps and reaches are as in `boxes`.

@@ -12,8 +12,8 @@ from problems.models.cooperative.rates import LN2, sinrs, thresholds, time_share
 from problems.models.graph import Graph, Input
 from problems.models.tracing import Statement, trace
 from problems.objectives import OBJECTIVES
-from solvers.branch.solve import search
-from solvers.judging.assessment import Proposal
+from solvers.evaluation.assessment import Proposal
+from solvers.subchannel.branch.solve import search
 
 
 @cache

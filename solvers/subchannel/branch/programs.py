@@ -8,13 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.branch import algebra, constants
-from solvers.branch import steps as s
-from solvers.branch.algebra import UNIT, Rewriting, Sum
-from solvers.branch.boxes import Program
-from solvers.branch.constants import MINUS_ONE, ONE, ZERO, Column, Columns, Constant, Factor
-from solvers.branch.simplex import CAP, CONSTRAINT, LINK
-from solvers.branch.task import Line, SearchTask
+from solvers.subchannel.branch import algebra, constants
+from solvers.subchannel.branch import steps as s
+from solvers.subchannel.branch.algebra import UNIT, Rewriting, Sum
+from solvers.subchannel.branch.boxes import Program
+from solvers.subchannel.branch.constants import (
+    MINUS_ONE,
+    ONE,
+    ZERO,
+    Column,
+    Columns,
+    Constant,
+    Factor,
+)
+from solvers.subchannel.branch.simplex import CAP, CONSTRAINT, LINK
+from solvers.subchannel.branch.task import Line, SearchTask
 
 _OPERATIONS = {
     "mul": s.MULTIPLY, "min": s.MINIMUM, "inverse": s.RECIPROCAL, "abs": s.ABS, "square": s.SQUARE, "sqrt": s.SQRT,

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers.branch.enclosure import CENTRE, ERROR, HUGE, RADIUS, SLOPES
-from solvers.branch.steps import ROUNDING, get, put, times
-from solvers.compiled.jit import inlined
-from solvers.compiled.lanes import any_of, spread
+from solvers.jit.compiler import inlined
+from solvers.jit.lanes import any_of, spread
+from solvers.subchannel.branch.enclosure import CENTRE, ERROR, HUGE, RADIUS, SLOPES
+from solvers.subchannel.branch.steps import ROUNDING, get, put, times
 
 # The value is at most each CAP, and each CONSTRAINT is at least 0. A LINK is half of an equation that defines an
 # added variable, so a trial point need not keep clear of it.

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from problems.checks import Floats, Indices
 from problems.models.graph import Graph
-from solvers.backend import GroupProposal
-from solvers.branch import BOXES, GAP, kernel, programs
-from solvers.branch.boxes import Program
-from solvers.branch.enclosure import HUGE
-from solvers.branch.programs import Compiled
-from solvers.branch.signs import constant_roles, kinds_of
-from solvers.branch.task import SearchTask
-from solvers.compiled.threads import run_in_parts
+from solvers.jit.threads import run_in_parts
+from solvers.subchannel.backend import GroupProposal
+from solvers.subchannel.branch import BOXES, GAP, kernel, programs
+from solvers.subchannel.branch.boxes import Program
+from solvers.subchannel.branch.enclosure import HUGE
+from solvers.subchannel.branch.programs import Compiled
+from solvers.subchannel.branch.signs import constant_roles, kinds_of
+from solvers.subchannel.branch.task import SearchTask
 
 _BLOCK = 16_384  # groups, so that memory does not grow with the batch
 _BOXES_PER_CALL = 5e6

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.jit import inlined
-from solvers.compiled.lanes import WIDTH, load, spread, store
-from solvers.compiled.logarithm import add_series, reduced
+from solvers.jit.compiler import inlined
+from solvers.jit.lanes import WIDTH, load, spread, store
+from solvers.jit.logarithm import add_series, reduced
 
 # LINEAR is p·x + q·y + offset. The divisor of a TWO_SIDED_DIVIDE may be a zero of either sign at an end of its range.
 # From RECIPROCAL on, a step has one argument, and is convex or concave.

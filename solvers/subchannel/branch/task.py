@@ -11,7 +11,7 @@ from fractions import Fraction
 from itertools import product
 
 from problems.models.graph import Choice, Graph, Node
-from solvers.branch.signs import RANGES, Known, Range, range_of
+from solvers.subchannel.branch.signs import RANGES, Known, Range, range_of
 
 # Of each variable, and last the constant.
 Line = tuple[Fraction, ...]

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 from problems.models.cooperative.pair import InnerProblem, in_mode, take
-from solvers.backend import Backend, Unsupported, best_over_modes
-from solvers.compiled import front
-from solvers.formulas import vectorised
-from solvers.judging.assessment import solution_from
+from solvers.cell.fast import dispatch
+from solvers.evaluation.assessment import solution_from
 from solvers.results import Solutions
+from solvers.subchannel.backend import Backend, Unsupported, best_over_modes
+from solvers.subchannel.closed_form.formulas import vectorised
 
 
 def build() -> Backend:
@@ -19,7 +19,7 @@ def build() -> Backend:
 def _solve(pairs: InnerProblem, mode: str) -> Solutions:
     if pairs.objective not in vectorised.SOLVED_OBJECTIVES:
         raise Unsupported(f"no exact solution is known for the objective {pairs.objective}")
-    solve = front.solve_paper_pairs if pairs.is_plain else front.solve_wider_pairs
+    solve = dispatch.solve_paper_pairs if pairs.is_base else dispatch.solve_wider_pairs
     if solved := solve(pairs, mode):
         return solved
     flat = take(pairs, np.ones(pairs.shape, dtype=bool))

@@ -12,13 +12,21 @@ from problems.checks import Floats, Numbers
 from problems.models.cooperative.pair import NUMBER_FIELDS, InnerProblem, in_mode
 from problems.models.cooperative.rates import RATE_TOLERANCE, sinr_threshold, sinrs, time_share
 from problems.objectives import OBJECTIVES
-from solvers.compiled.jit import GIVEN_REALS, RANGE, Entry, entry, inlined, inlined_module, read_only
-from solvers.compiled.lanes import WIDTH, aligned, load, spread, store
-from solvers.compiled.logarithm import log2_1p
-from solvers.compiled.threads import run_in_parts
-from solvers.formulas import closed_form
-from solvers.formulas.closed_form import optimum, reaches, weak_share
+from solvers.jit.compiler import (
+    GIVEN_REALS,
+    RANGE,
+    Entry,
+    entry,
+    inlined,
+    inlined_module,
+    read_only,
+)
+from solvers.jit.lanes import WIDTH, aligned, load, spread, store
+from solvers.jit.logarithm import log2_1p
+from solvers.jit.threads import run_in_parts
 from solvers.results import Solutions
+from solvers.subchannel.closed_form.formulas import closed_form
+from solvers.subchannel.closed_form.formulas.closed_form import optimum, reaches, weak_share
 
 inlined(sinrs)
 inlined_module(closed_form)

@@ -5,13 +5,13 @@ from dataclasses import replace
 from functools import partial
 
 from problems.models.cooperative.pair import InnerProblem
-from solvers.backend import Backend, Point, pairwise
-from solvers.inner.ipopt.bridge import OPTIONS, IpoptBridge
-from solvers.inner.ipopt.group import descend
-from solvers.inner.ipopt.pair import power_model, rate_model
-from solvers.numerical.candidates import best_point
-from solvers.numerical.multistart import search_group
-from solvers.numerical.scaled import (
+from solvers.subchannel.backend import Backend, Point, pairwise
+from solvers.subchannel.ipopt.bridge import OPTIONS, IpoptBridge
+from solvers.subchannel.ipopt.group import descend
+from solvers.subchannel.ipopt.pair import power_model, rate_model
+from solvers.subchannel.numerical.candidates import best_point
+from solvers.subchannel.numerical.multistart import search_group
+from solvers.subchannel.numerical.scaled import (
     MAX_MIN,
     MIN_POWER,
     NEAR_MISS,

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import pyomo.core as pyo
 
-from solvers.inner.ipopt.bridge import OPTIONS, IpoptBridge
-from solvers.numerical.local import ROOM, Generated, Local, shortfall
+from solvers.subchannel.ipopt.bridge import OPTIONS, IpoptBridge
+from solvers.subchannel.numerical.local import ROOM, Generated, Local, shortfall
 
 _FUNCTIONS = {
     "log": pyo.log,

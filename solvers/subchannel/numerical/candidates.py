@@ -10,10 +10,10 @@ from problems.group import Group
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import thresholds
 from problems.objectives import OBJECTIVES
-from solvers.backend import Point
-from solvers.grouped.judge import judge
-from solvers.judging.assessment import assess
-from solvers.numerical.scaled import NO_NEED, Shares
+from solvers.evaluation.assessment import assess
+from solvers.evaluation.groups import judge
+from solvers.subchannel.backend import Point
+from solvers.subchannel.numerical.scaled import NO_NEED, Shares
 
 # In bit/s/Hz. Far below the model's own tolerance, so that only a barely feasible pair gains by it.
 SHORTFALL = 1e-8

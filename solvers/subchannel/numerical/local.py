@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.checks import Floats
-from solvers.numerical.algebra import Sum
-from solvers.numerical.programme import Programme
+from solvers.subchannel.numerical.algebra import Sum
+from solvers.subchannel.numerical.programme import Programme
 
 # Each margin is to be at least this share of its scale, so that a solver's tolerance leaves the point inside.
 ROOM = 2e-8

@@ -18,14 +18,27 @@ from problems.checks import Floats, Indices
 from problems.models.cooperative.pair import InnerProblem, in_mode, modes_tried, take
 from problems.models.cooperative.rates import capacity
 from problems.objectives import OBJECTIVES
-from solvers.backend import Point, StoppedEarly, pairwise
-from solvers.judging.alone import lone_solution
-from solvers.numerical.scaled import MAX_MIN, MIN_POWER, Shares, bits_per_nat, scaled, top_weight
-from solvers.numerical.signomial import add_link, add_lone_user, add_power_link, constant_cost, log_power
-from solvers.numerical.smooth import polished
-from solvers.numerical.spatial import Limits, Link, Scip, maximise, quiet_scip
-from solvers.ranking import RankedCells
+from solvers.cell.ranking import RankedCells
+from solvers.evaluation.alone import lone_solution
 from solvers.results import Plan, Solutions
+from solvers.subchannel.backend import Point, StoppedEarly, pairwise
+from solvers.subchannel.numerical.scaled import (
+    MAX_MIN,
+    MIN_POWER,
+    Shares,
+    bits_per_nat,
+    scaled,
+    top_weight,
+)
+from solvers.subchannel.numerical.signomial import (
+    add_link,
+    add_lone_user,
+    add_power_link,
+    constant_cost,
+    log_power,
+)
+from solvers.subchannel.numerical.smooth import polished
+from solvers.subchannel.numerical.spatial import Limits, Link, Scip, maximise, quiet_scip
 
 # What a later aim may cost an earlier one: room for SCIP's tolerances.
 _YIELD = 1e-6

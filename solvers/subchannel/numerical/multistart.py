@@ -10,12 +10,12 @@ import numpy as np
 
 from problems.checks import Floats
 from problems.group import Group, input_matrix
-from solvers.backend import Point
-from solvers.numerical.algebra import Intractable
-from solvers.numerical.candidates import best_in_group
-from solvers.numerical.local import ROOM, Local, Smoothed, shortfall
-from solvers.numerical.programme import Programme, programmes
-from solvers.numerical.sqp import minimise
+from solvers.subchannel.backend import Point
+from solvers.subchannel.numerical.algebra import Intractable
+from solvers.subchannel.numerical.candidates import best_in_group
+from solvers.subchannel.numerical.local import ROOM, Local, Smoothed, shortfall
+from solvers.subchannel.numerical.programme import Programme, programmes
+from solvers.subchannel.numerical.sqp import minimise
 
 # From a problem to the variables at which a solver ends, feasible or not.
 Descend = Callable[[Local], Sequence[float]]

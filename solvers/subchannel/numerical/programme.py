@@ -11,7 +11,7 @@ import numpy as np
 from problems.checks import Floats
 from problems.models.cooperative.rates import RATE_TOLERANCE
 from problems.models.graph import INEQUALITY_TOLERANCE, OPERATIONS, Choice, Graph
-from solvers.numerical.algebra import Algebra, Intractable, Range, Sum, Term, number
+from solvers.subchannel.numerical.algebra import Algebra, Intractable, Range, Sum, Term, number
 
 # Numbers, arrays, or a solver's expressions.
 Value = TypeVar("Value")

@@ -8,7 +8,7 @@ import numpy as np
 from problems.checks import check_count
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import LN2, snrs, time_share
-from solvers.backend import Unsupported
+from solvers.subchannel.backend import Unsupported
 
 # The prices of a nat by which the rates fall short, for the solvers that allow it while they search. A low
 # one keeps their steps well conditioned, but on a barely feasible pair a small shortfall can be worth paying

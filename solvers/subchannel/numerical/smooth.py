@@ -9,8 +9,8 @@ import numpy as np
 
 from problems.checks import Floats
 from problems.models.cooperative.pair import InnerProblem
-from solvers.numerical.candidates import Found, best_of
-from solvers.numerical.scaled import (
+from solvers.subchannel.numerical.candidates import Found, best_of
+from solvers.subchannel.numerical.scaled import (
     MAX_MIN,
     MIN_POWER,
     Box,
@@ -21,7 +21,7 @@ from solvers.numerical.scaled import (
     scaled,
     spread_starts,
 )
-from solvers.numerical.sqp import minimise
+from solvers.subchannel.numerical.sqp import minimise
 
 # SLSQP's first model has unit curvature, and the objective is often nearly flat. Without this weight
 # the first steps are so short that it takes them for convergence.

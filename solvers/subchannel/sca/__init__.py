@@ -6,12 +6,18 @@ from itertools import islice
 
 from problems.checks import check_count
 from problems.models.cooperative.pair import InnerProblem
-from solvers.backend import Backend, Point, pairwise
-from solvers.inner.sca.group import descend
-from solvers.inner.sca.pair import Ascent, PowerAscent, RateAscent, power_step_problem, step_problem
-from solvers.numerical.candidates import best_point
-from solvers.numerical.multistart import search_group
-from solvers.numerical.scaled import MAX_MIN, MIN_POWER, PowerPair, scaled, spread_starts
+from solvers.subchannel.backend import Backend, Point, pairwise
+from solvers.subchannel.numerical.candidates import best_point
+from solvers.subchannel.numerical.multistart import search_group
+from solvers.subchannel.numerical.scaled import MAX_MIN, MIN_POWER, PowerPair, scaled, spread_starts
+from solvers.subchannel.sca.group import descend
+from solvers.subchannel.sca.pair import (
+    Ascent,
+    PowerAscent,
+    RateAscent,
+    power_step_problem,
+    step_problem,
+)
 
 
 def build(starts: int = 6, seed: int = 0, steps: int = 50) -> Backend:

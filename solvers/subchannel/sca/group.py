@@ -9,8 +9,8 @@ import cvxpy as cp
 import numpy as np
 
 from problems.checks import Floats
-from solvers.inner.sca.conic import CompiledProblem
-from solvers.numerical.local import ROOM, Local, shortfall
+from solvers.subchannel.numerical.local import ROOM, Local, shortfall
+from solvers.subchannel.sca.conic import CompiledProblem
 
 # As a share of the aim's scale: the least progress that is worth another step.
 _PROGRESS = 1e-9

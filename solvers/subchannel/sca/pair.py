@@ -18,8 +18,18 @@ from typing import NamedTuple
 
 import cvxpy as cp
 
-from solvers.inner.sca.conic import CompiledProblem
-from solvers.numerical.scaled import MAX_MIN, NEAR_MISS, PENALTIES, Box, Logs, PowerPair, ScaledPair, Shares, linearised
+from solvers.subchannel.numerical.scaled import (
+    MAX_MIN,
+    NEAR_MISS,
+    PENALTIES,
+    Box,
+    Logs,
+    PowerPair,
+    ScaledPair,
+    Shares,
+    linearised,
+)
+from solvers.subchannel.sca.conic import CompiledProblem
 
 # The longest convex step in a logarithm, which keeps the exponential cones well scaled.
 _REACH = 5.0

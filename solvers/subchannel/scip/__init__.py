@@ -6,12 +6,12 @@ from functools import partial
 
 from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
-from solvers.backend import Backend, Bounded, pairwise
-from solvers.inner.scip import group
-from solvers.numerical.scaled import MIN_POWER, bits_per_nat, scaled, top_weight
-from solvers.numerical.signomial import add_link, add_power_link, log_power
-from solvers.numerical.smooth import polished
-from solvers.numerical.spatial import Limits, Link, Scip, maximise, quiet_scip
+from solvers.subchannel.backend import Backend, Bounded, pairwise
+from solvers.subchannel.numerical.scaled import MIN_POWER, bits_per_nat, scaled, top_weight
+from solvers.subchannel.numerical.signomial import add_link, add_power_link, log_power
+from solvers.subchannel.numerical.smooth import polished
+from solvers.subchannel.numerical.spatial import Limits, Link, Scip, maximise, quiet_scip
+from solvers.subchannel.scip import group
 
 # The share of the objective's tolerance by which SCIP's own can explain a valid point that is better than its bound.
 _ROUNDING = 0.01

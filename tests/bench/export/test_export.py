@@ -28,7 +28,7 @@ def test_an_npz_holds_cells_and_their_optimal_plans(tmp_path, monkeypatch, flags
     labels = evaluate(
         cells, file["best_pairs"], file["best_alpha"], file["best_p_relay"], p_bs_used=file.get("best_p_bs_used")
     )
-    assert (cells.shape, cells.is_plain, file["position"].shape) == ((30,), not flags, (30, 10, 2))
+    assert (cells.shape, cells.is_base, file["position"].shape) == ((30,), not flags, (30, 10, 2))
     assert labels.users_served.tolist() == best.users_served.tolist() == file["best_users_served"].tolist()
     assert labels.value == pytest.approx(best.value) == file.get("best_value", file["best_sum_rate"])
 

@@ -11,10 +11,10 @@ from scipy.io import loadmat
 from bench.export import labelled
 from bench.score.answers import FileAnswers
 from bench.score.cells import cells_named
-from bench.sweep.contenders import Block, Rules
+from bench.sweep.methods import Block, Rules
 from problems import Outcome, model
 from problems.checks import BadInput
-from problems.models.own import load_model
+from problems.models.user_model import load_model
 from solvers import evaluate, solve_cell
 from tests.bench.running import run
 

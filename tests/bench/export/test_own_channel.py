@@ -8,7 +8,7 @@ from scipy.io import loadmat
 from bench.export import labelled
 from bench.score.cells import cells_named
 from problems import draw_cells
-from problems.models.own import load_model
+from problems.models.user_model import load_model
 from solvers import evaluate
 from tests.bench.running import run
 

@@ -10,7 +10,7 @@ from contextlib import closing
 from functools import partial
 
 from bench.harness.execution.worker import Worker
-from solvers.compiled import notice
+from solvers.jit import notice
 
 
 def items_then(ending, pause=0.0):

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from bench.harness import conducting
-from bench.harness.conducting import Placement, conduct
+from bench.harness import running as conducting
+from bench.harness.running import Placement, conduct
 from bench.harness.trials import Chunk, TrialStudy
-from solvers.compiled import notice
+from solvers.jit import notice
 
 CLOCK = SimpleNamespace(now=0.0)
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench.harness.execution import guests
+from bench.harness.execution import user_methods as guests
 from bench.harness.execution.method import Method, combine, gather_all, methods_of
-from bench.harness.execution.own_code import Code
+from bench.harness.execution.user_code import Code
 from problems import draw_cells
 from solvers import batched
 
@@ -21,7 +21,7 @@ SCRIPT = """
 import dataclasses, enum, functools, os, sys
 import numpy as np
 import config
-from bench.harness.execution import guests
+from bench.harness.execution import user_methods as guests
 from bench.harness.execution.method import Method
 from problems import draw_cells
 

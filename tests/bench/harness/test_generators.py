@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench.harness.execution import guests
+from bench.harness.execution import user_methods as guests
 from bench.harness.execution.method import Method
 from problems import draw_cells
 from solvers import batched, evaluate

@@ -10,12 +10,12 @@ import numpy as np
 import psutil
 import pytest
 
-from bench.harness.execution import guests
+from bench.harness.execution import user_methods as guests
 from bench.harness.execution.method import Method
-from bench.harness.execution.own_code import Code
+from bench.harness.execution.user_code import Code
 from problems import Cell, Outcome, draw_cells, model
-from problems.own_code.matlab import function as matlab
-from problems.own_code.matlab.engine import engine_chosen
+from problems.user_code.matlab import function as matlab
+from problems.user_code.matlab.engine import engine_chosen
 from solvers import solve_cell
 from tests.bench.running import gone, rows_of, run, wait_for, write_pairs
 

@@ -6,7 +6,16 @@ from unittest.mock import patch
 
 import pytest
 
-from tests.bench.running import draw_nothing, gone, lines_in, report_unrendered, run, start, timeless, wait_for
+from tests.bench.running import (
+    draw_nothing,
+    gone,
+    lines_in,
+    report_unrendered,
+    run,
+    start,
+    timeless,
+    wait_for,
+)
 
 FLAGS = ("--family", "paper", "--mode", "hd", "--instances", 40, "--solver", "paper")
 PAUSING = """

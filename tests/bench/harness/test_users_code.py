@@ -14,16 +14,17 @@ from types import ModuleType
 import numpy as np
 import pytest
 
-from bench.harness.execution import guests, process
+from bench.harness.execution import process
+from bench.harness.execution import user_methods as guests
 from bench.harness.execution.jobs import time_once
 from bench.harness.execution.method import Method
 from bench.harness.execution.outcome import FaultInWorker
 from bench.harness.execution.worker import Worker
 from problems import draw_cells
-from problems.own_code.functions import own_method
-from problems.own_code.spec import parse
+from problems.user_code.functions import user_method
+from problems.user_code.spec import parse
 from solvers import solve_cell
-from solvers.backend import StoppedEarly
+from solvers.subchannel.backend import StoppedEarly
 from tests.bench.harness.nesting import build_slowly
 from tests.bench.running import write_pairs
 
@@ -65,7 +66,7 @@ def test_each_method_gets_its_own_neighbours(neighbour, source, tmp_path):
     helper = "def share():\n  import config\n  return config.SHARE"
     for side in ("left", "right"):
         write(tmp_path / side, {neighbour: f"SHARE = {side!r}", "method.py": source, "helper.py": helper})
-    left, right = (own_method(f"{tmp_path}/{side}/method.py:f", "solver") for side in ("left", "right"))
+    left, right = (user_method(f"{tmp_path}/{side}/method.py:f", "solver") for side in ("left", "right"))
     assert [each(None) for each in (right, left, right, left)] == ["right", "left"] * 2
 
 
@@ -81,7 +82,7 @@ def test_a_scripts_own_module_stays_its_own(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     import config
 
-    assert list(own_method(f"{tmp_path}/a/m.py:f", "pairing")(None)) == [2]
+    assert list(user_method(f"{tmp_path}/a/m.py:f", "pairing")(None)) == [2]
     assert sys.modules["config"] is config
 
 
@@ -143,7 +144,7 @@ def test_a_file_without_its_function_is_told_so(name):
 
 
 def test_our_bug_is_not_the_methods(quick, monkeypatch):
-    monkeypatch.setattr("solvers.pairing.own.judged", np.zeros)
+    monkeypatch.setattr("solvers.cell.pairings.user_defined.judged", np.zeros)
     with pytest.raises(FaultInWorker, match=r"(?s)TypeError.*own\.py"):
         guests.ask(Method.of("exact", lambda cell: [[0, 1], [2, 3]]), CELLS, 0, 0, 1)
 
@@ -184,7 +185,7 @@ def test_a_library_that_does_not_load_skips_its_solver(monkeypatch):
     def broken(name):
         raise ImportError("DLL load failed", name="clarabel")
 
-    monkeypatch.setattr("bench.harness.execution.own_code.backend_for", broken)
+    monkeypatch.setattr("bench.harness.execution.user_code.backend_for", broken)
     assert guests.ask(Method.of("sca", "nested"), CELLS, 0, 0, 1).failures[0][:2] == ("skipped", "DLL load failed")
 
 

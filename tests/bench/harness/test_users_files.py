@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from bench.harness.execution.own_code import Code
+from bench.harness.execution.user_code import Code
 from bench.harness.execution.worker import Worker
 from tests.bench.running import rows_of, run, write_pairs
 

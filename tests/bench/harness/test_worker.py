@@ -10,8 +10,14 @@ import pytest
 
 from bench.harness.execution.process import describe_status
 from bench.harness.execution.worker import Abandoned, Crashed, TimedOut, Worker
-from solvers.compiled import notice
-from tests.bench.harness.nesting import compile_at_depth, hang, items_then, leave_a_child, wait_until_gone
+from solvers.jit import notice
+from tests.bench.harness.nesting import (
+    compile_at_depth,
+    hang,
+    items_then,
+    leave_a_child,
+    wait_until_gone,
+)
 from tests.bench.running import wait_for
 
 

@@ -1,7 +1,7 @@
 from contextlib import closing
 
 from bench.drawing.terminal import ProgressLine, printable
-from solvers.compiled import notice
+from solvers.jit import notice
 
 
 def test_text_cannot_break_or_turn_a_line():

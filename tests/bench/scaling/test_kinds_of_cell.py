@@ -10,7 +10,7 @@ from bench.scaling import study
 from bench.scaling.design import CellSource, choose_series
 from problems import Outcome, model
 from solvers import solve_cell
-from solvers.judging.verdicts import reference
+from solvers.evaluation.verdicts import reference
 from tests.bench.running import run
 from tests.solvers.awkward_models import unprovable
 from tests.solvers.model_cases import ROOT, example

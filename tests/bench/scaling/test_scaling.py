@@ -4,8 +4,8 @@ import pytest
 from bench.harness.execution.method import Method
 from bench.harness.verdicts import TOO_SLOW
 from bench.scaling.design import Effort, cell_sizes, choose_series
-from solvers.pairing import PAIRINGS
-from solvers.registry import SOLVERS
+from solvers.cell.pairings import PAIRINGS
+from solvers.subchannel.registry import SOLVERS
 from tests.bench.running import rows_of, run
 
 pytestmark = pytest.mark.usefixtures("quick")

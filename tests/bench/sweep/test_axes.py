@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from bench import run_score, run_sweep
-from bench.harness.execution import guests
+from bench.harness.execution import user_methods as guests
 from bench.harness.execution.method import Method
-from bench.harness.execution.own_code import Code
+from bench.harness.execution.user_code import Code
 from problems import draw_cells
-from problems.models.own import load_model
+from problems.models.user_model import load_model
 from solvers import solve_cell
 from tests.bench.in_process import InProcessWorker
 from tests.bench.running import run

@@ -4,7 +4,7 @@ from pytest import approx
 
 from problems.population import population
 from solvers import solve_cell
-from solvers.judging.service import applied, as_planned
+from solvers.evaluation.service import applied, as_planned
 from tests.bench.methods import summary_of
 from tests.bench.running import run
 

@@ -10,9 +10,9 @@ from pytest import approx
 
 from bench import run_sweep
 from bench.drawing.latex import escape
-from bench.sweep import contenders
+from bench.sweep import methods as contenders
 from problems import draw_cells
-from problems.models.own import load_model
+from problems.models.user_model import load_model
 from solvers import solve_cell
 from tests.solvers.awkward_models import unprovable
 

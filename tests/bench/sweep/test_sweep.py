@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from bench.harness.execution import guests
+from bench.harness.execution import user_methods as guests
 from bench.harness.execution.method import Method
 from bench.sweep.finding import shown_mean
 from problems import draw_cells

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from problems.group import input_matrix
-from solvers.branch import programs
-from solvers.branch.enclosure import CENTRE, ERROR, HIGH, LOW, RADIUS, SLOPES, enclose
-from solvers.branch.signs import constant_roles, kinds_of
-from solvers.branch.simplex import CAP, CONSTRAINT
-from solvers.branch.task import SearchTask
-from solvers.compiled.jit import kernel
-from solvers.compiled.lanes import WIDTH, store
+from solvers.jit.compiler import kernel
+from solvers.jit.lanes import WIDTH, store
+from solvers.subchannel.branch import programs
+from solvers.subchannel.branch.enclosure import CENTRE, ERROR, HIGH, LOW, RADIUS, SLOPES, enclose
+from solvers.subchannel.branch.signs import constant_roles, kinds_of
+from solvers.subchannel.branch.simplex import CAP, CONSTRAINT
+from solvers.subchannel.branch.task import SearchTask
 from tests.solvers.awkward_models import AWKWARD, random_groups
 from tests.solvers.branch import random_graphs as graphs
 from tests.solvers.branch.random_graphs import X, Y, judged

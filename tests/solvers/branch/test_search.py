@@ -11,9 +11,9 @@ from problems import Group, Outcome, model
 from problems.checks import BadInput
 from problems.group import input_matrix
 from solvers import solve_inner
-from solvers.branch.solve import search
-from solvers.grouped.judge import judge
+from solvers.evaluation.groups import judge
 from solvers.libraries import THREADS_VARIABLE
+from solvers.subchannel.branch.solve import search
 from tests.solvers.awkward_models import AWKWARD, SHARE, downlink, random_groups
 from tests.solvers.branch import random_graphs as graphs
 from tests.solvers.branch import traps

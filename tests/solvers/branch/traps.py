@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from problems import Outcome, model
-from problems.models.own import load_model
+from problems.models.user_model import load_model
 from tests.solvers.awkward_models import SHARE, downlink
 
 _FOLDER = Path(__file__).parents[3] / "examples" / "models"

@@ -9,9 +9,9 @@ from scipy.optimize import brentq
 
 from problems import Cell
 from solvers import evaluate, pair_values, solve_cell
-from solvers.backend import Unsupported
-from solvers.coupled.oma import oma
-from solvers.evaluation import rechecked
+from solvers.cell.coupled.oma import oma
+from solvers.evaluation.plans import rechecked
+from solvers.subchannel.backend import Unsupported
 from tests.solvers.coupled.cells import awkward_cells
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,8 +8,8 @@ import pytest
 from problems import Cell, draw_cells
 from problems.checks import BadInput
 from solvers import evaluate, solve_cell
-from solvers.evaluation import rechecked
-from solvers.kind import flat, kind_of
+from solvers.cell.kind import flat, kind_of
+from solvers.evaluation.plans import rechecked
 from solvers.results import joined
 from tests.solvers.coupled.cells import WAYS, any_pairs, awkward_cells
 

@@ -10,9 +10,9 @@ import pytest
 from problems import Cell, draw_cells
 from problems.models.cooperative.threshold import least_p_bs
 from solvers import evaluate, solve_cell
-from solvers.backend import StoppedEarly
-from solvers.compiled.jit import Kernel
-from solvers.coupled.placed import in_rows
+from solvers.cell.coupled.placed import in_rows
+from solvers.jit.compiler import Kernel
+from solvers.subchannel.backend import StoppedEarly
 from tests.benchmarks import coupled_rival
 from tests.solvers.coupled.cells import WAYS, any_pairs, awkward_cells
 
@@ -170,7 +170,7 @@ LIMITS = [
 def test_highs_settles_what_our_searches_leave(monkeypatch, limit, selective, words):
     cells = awkward_cells(15, 7, 12, selective, **words)
     best = solve_cell(cells, pairing="optimal")
-    monkeypatch.setattr(f"solvers.coupled.{limit}", 1)
+    monkeypatch.setattr(f"solvers.cell.coupled.{limit}", 1)
     plan = solve_cell(cells, pairing="optimal")
     assert plan.proven.all()
     np.testing.assert_array_equal(plan.users_served, best.users_served)
@@ -181,8 +181,8 @@ def test_highs_settles_what_our_searches_leave(monkeypatch, limit, selective, wo
 def test_a_search_that_is_stopped_says_so_and_keeps_a_bound(monkeypatch, limit, selective, words):
     cells = awkward_cells(15, 7, 12, selective, **words)
     best = solve_cell(cells, pairing="optimal")
-    monkeypatch.setattr(f"solvers.coupled.{limit}", 1)
-    monkeypatch.setattr("solvers.coupled.program.MOST_COLUMNS", 0)
+    monkeypatch.setattr(f"solvers.cell.coupled.{limit}", 1)
+    monkeypatch.setattr("solvers.cell.coupled.program.MOST_COLUMNS", 0)
     with pytest.warns(StoppedEarly, match="limit"):
         plan = solve_cell(cells, pairing="optimal")
     sense, as_many = -1 if cells.objective == "min-power" else 1, plan.users_served == best.users_served
@@ -195,7 +195,7 @@ def test_a_search_that_is_stopped_says_so_and_keeps_a_bound(monkeypatch, limit, 
 def test_highs_settles_a_cell_of_ties_at_the_real_limits(monkeypatch):
     cell = awkward_cells(15, 41, 45, budget="shared", mode="hd")[38]
     assert solve_cell(cell, pairing="optimal").proven
-    monkeypatch.setattr("solvers.coupled.program.MOST_COLUMNS", 0)
+    monkeypatch.setattr("solvers.cell.coupled.program.MOST_COLUMNS", 0)
     with pytest.warns(StoppedEarly):
         assert not solve_cell(cell, pairing="optimal").proven
 

@@ -4,12 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.assignment import assign, workspace
-from solvers.compiled.cells.costs import cost_space, fill_costs, rank_ahead
-from solvers.compiled.cells.inputs import CELLS, HD, PAIRS, Cells, one_cell, rank, rank_space, start_of
-from solvers.compiled.jit import GIVEN_INDICES, GIVEN_REALS, RANGE, REALS, entry, inlined
-from solvers.compiled.lanes import WIDTH, gather, item, lane_numbers, load, padded, store
-from solvers.compiled.matching.perfect import match, matching_space
+from solvers.cell.fast.base.costs import cost_space, fill_costs, rank_ahead
+from solvers.cell.fast.base.inputs import (
+    CELLS,
+    HD,
+    PAIRS,
+    Cells,
+    one_cell,
+    rank,
+    rank_space,
+    start_of,
+)
+from solvers.cell.matching.assignment import assign, workspace
+from solvers.cell.matching.perfect import match, matching_space
+from solvers.jit.compiler import GIVEN_INDICES, GIVEN_REALS, RANGE, REALS, entry, inlined
+from solvers.jit.lanes import WIDTH, gather, item, lane_numbers, load, padded, store
 
 
 @entry(CELLS, PAIRS, *RANGE)

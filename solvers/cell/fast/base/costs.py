@@ -9,12 +9,37 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.cells.inputs import CELLS, HD, HYBRID, Cells, OneCell, lone_rate, one_cell, rank, rank_space
-from solvers.compiled.jit import INDICES, RANGE, REALS, allocating, entry, inlined, inlined_module
-from solvers.compiled.lanes import LINE, WIDTH, aligned, gather, load, multiply_add, padded, prefetch, spread, store
-from solvers.compiled.logarithm import add_series, reduced
-from solvers.formulas import closed_form
-from solvers.formulas.closed_form import crossing_terms, reaches, share_without_relay
+from solvers.cell.fast.base.inputs import (
+    CELLS,
+    HD,
+    HYBRID,
+    Cells,
+    OneCell,
+    lone_rate,
+    one_cell,
+    rank,
+    rank_space,
+)
+from solvers.jit.compiler import INDICES, RANGE, REALS, allocating, entry, inlined, inlined_module
+from solvers.jit.lanes import (
+    LINE,
+    WIDTH,
+    aligned,
+    gather,
+    load,
+    multiply_add,
+    padded,
+    prefetch,
+    spread,
+    store,
+)
+from solvers.jit.logarithm import add_series, reduced
+from solvers.subchannel.closed_form.formulas import closed_form
+from solvers.subchannel.closed_form.formulas.closed_form import (
+    crossing_terms,
+    reaches,
+    share_without_relay,
+)
 
 inlined_module(closed_form)
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from problems.cell import Cell
 from problems.checks import Floats, Indices
-from solvers.compiled import cache
-from solvers.compiled.cells.choices import assign_halves, follow_rule, match_ranks, order_rows
-from solvers.compiled.cells.costs import rate_pairs
-from solvers.compiled.cells.inputs import inputs_of
-from solvers.compiled.cells.plans import plan_cells
-from solvers.compiled.jit import Entry
-from solvers.compiled.threads import run_in_parts
-from solvers.judging.answers import Reals
-from solvers.ranking import Ranks
+from solvers.cell.fast.base.choices import assign_halves, follow_rule, match_ranks, order_rows
+from solvers.cell.fast.base.costs import rate_pairs
+from solvers.cell.fast.base.inputs import inputs_of
+from solvers.cell.fast.base.plans import plan_cells
+from solvers.cell.ranking import Ranks
+from solvers.evaluation.answers import Reals
+from solvers.jit import cache
+from solvers.jit.compiler import Entry
+from solvers.jit.threads import run_in_parts
 from solvers.results import Plan
 
 _MODE_NAME, _FLAG, _INDEX = np.dtype("U4"), np.dtype(bool), np.dtype(np.intp)

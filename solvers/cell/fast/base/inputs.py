@@ -10,8 +10,8 @@ from problems.cell import Cell
 from problems.checks import Floats, Indices, Numbers
 from problems.models.cooperative.pair import MODES
 from problems.models.cooperative.rates import LN2, lone_user_served, sinr_threshold
-from solvers.compiled.jit import GIVEN_REALS, allocating, inlined
-from solvers.compiled.lanes import WIDTH, aligned, item, load, spread, store
+from solvers.jit.compiler import GIVEN_REALS, allocating, inlined
+from solvers.jit.lanes import WIDTH, aligned, item, load, spread, store
 
 inlined(lone_user_served)
 

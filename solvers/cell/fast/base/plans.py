@@ -9,10 +9,10 @@ import numpy as np
 
 from problems.models.cooperative.pair import MODES
 from problems.models.cooperative.rates import BOUND_TOLERANCE, sinrs
-from solvers.compiled.cells.inputs import CELLS, HD, HYBRID, NOMA, PAIRS, Cells, lone_rate, one_cell
-from solvers.compiled.jit import FLAGS, RANGE, REALS, entry, inlined
-from solvers.compiled.lanes import WIDTH, aligned, item, load, padded, put, spread, store
-from solvers.compiled.pairs import judged, propose_lanes
+from solvers.cell.fast.base.inputs import CELLS, HD, HYBRID, NOMA, PAIRS, Cells, lone_rate, one_cell
+from solvers.jit.compiler import FLAGS, RANGE, REALS, entry, inlined
+from solvers.jit.lanes import WIDTH, aligned, item, load, padded, put, spread, store
+from solvers.subchannel.closed_form.pair_kernels import judged, propose_lanes
 
 BLOCK = 136  # pairs: not a power of two, whose lines would all compete for the same cache sets
 LINES = 19
@@ -46,7 +46,7 @@ def _clipped(value: Any, low: Any, high: Any) -> Any:
 
 @inlined
 def hold_to_bounds(block: Any, size: int, adaptive: bool) -> None:
-    """Clip the caller's points as `solvers.judging.assessment.assess` does. A point with one NaN is none."""
+    """Clip the caller's points as `solvers.evaluation.assessment.assess` does. A point with one NaN is none."""
     for at in range(0, size, WIDTH):
         alpha, power, budget = load(block, ALPHA + at), load(block, POWER + at), load(block, BUDGET + at)
         near_alpha, alpha_inside = _clipped(alpha, spread(0.0), spread(1.0))

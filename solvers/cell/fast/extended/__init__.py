@@ -1,13 +1,13 @@
 """The kernels for the variants: other objectives, and per-user thresholds, weights, a residual or a fallback.
 
-They run the formulas of `solvers.formulas` on blocks of pairs. The ways in are `objectives` for pairs, and `cells`.
+They run the formulas of `solvers.subchannel.closed_form.formulas` on blocks of pairs. The ways in are `objectives` for pairs, and `cells`.
 """
 
 from problems.models.cooperative import threshold
-from solvers.compiled.jit import inlined, inlined_module
-from solvers.compiled.lanes import Lanes
-from solvers.compiled.logarithm import exp2_m1, log2_1p
-from solvers.formulas import max_min, min_power, points, sum_rate
+from solvers.jit.compiler import inlined, inlined_module
+from solvers.jit.lanes import Lanes
+from solvers.jit.logarithm import exp2_m1, log2_1p
+from solvers.subchannel.closed_form.formulas import max_min, min_power, points, sum_rate
 
 sum_rate.bits.register(Lanes, log2_1p)
 inlined(sum_rate.bits, lambda sinr: log2_1p(sinr))

@@ -9,12 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.models.cooperative.rates import sinrs
-from solvers.compiled.jit import allocating, called, inlined
-from solvers.compiled.lanes import WIDTH, aligned, load, store
-from solvers.compiled.logarithm import exp2_m1
-from solvers.compiled.pairs import ALPHA, FEASIBLE, P_RELAY, PROPOSED, RATE_STRONG, RATE_WEAK, SUM_RATE, judged
-from solvers.formulas.points import Candidate, Scaled
-from solvers.formulas.sum_rate import Weights
+from solvers.jit.compiler import allocating, called, inlined
+from solvers.jit.lanes import WIDTH, aligned, load, store
+from solvers.jit.logarithm import exp2_m1
+from solvers.subchannel.closed_form.formulas.points import Candidate, Scaled
+from solvers.subchannel.closed_form.formulas.sum_rate import Weights
+from solvers.subchannel.closed_form.pair_kernels import (
+    ALPHA,
+    FEASIBLE,
+    P_RELAY,
+    PROPOSED,
+    RATE_STRONG,
+    RATE_WEAK,
+    SUM_RATE,
+    judged,
+)
 
 BLOCK = 520  # not a power of two, whose lines would all compete for the same cache sets
 _LINES = 32

@@ -14,17 +14,17 @@ from problems.cell import Cell, model_of
 from problems.checks import Floats, Indices
 from problems.models.cooperative.pair import MODES, modes_tried
 from problems.models.cooperative.rates import time_share
-from solvers.compiled.cells.choices import follow_rule
-from solvers.compiled.cells.inputs import Cells, inputs_of
-from solvers.compiled.lanes import WIDTH, padded
-from solvers.compiled.pairs import POWER
-from solvers.compiled.threads import run_in_parts
-from solvers.compiled.wider.demands import Demands, demands_of
-from solvers.compiled.wider.objectives import KERNELS
-from solvers.compiled.wider.pairing import choose_pairs
-from solvers.compiled.wider.plans import LISTED, list_pairs, new_fields, write_plans
-from solvers.compiled.wider.tables import TABLE_KERNELS, Tables
+from solvers.cell.fast.base.choices import follow_rule
+from solvers.cell.fast.base.inputs import Cells, inputs_of
+from solvers.cell.fast.extended.demands import Demands, demands_of
+from solvers.cell.fast.extended.objectives import KERNELS
+from solvers.cell.fast.extended.pairing import choose_pairs
+from solvers.cell.fast.extended.plans import LISTED, list_pairs, new_fields, write_plans
+from solvers.cell.fast.extended.tables import TABLE_KERNELS, Tables
+from solvers.jit.lanes import WIDTH, padded
+from solvers.jit.threads import run_in_parts
 from solvers.results import Plan, shaped, stacked
+from solvers.subchannel.closed_form.pair_kernels import POWER
 
 _PAIRS_AT_ONCE = 30_000
 _MODE_NAMES = np.array(MODES, dtype="U4")

@@ -9,10 +9,10 @@ from problems.cell import Cell
 from problems.checks import Floats, Numbers
 from problems.models.cooperative.rates import LN2
 from problems.objectives import OBJECTIVES
-from solvers.compiled.cells.inputs import NOMA, Cells, lone_rate, one_cell, start_of
-from solvers.compiled.jit import GIVEN_REALS, called, inlined
-from solvers.compiled.lanes import smallest, spread
-from solvers.compiled.logarithm import exp2_m1
+from solvers.cell.fast.base.inputs import NOMA, Cells, lone_rate, one_cell, start_of
+from solvers.jit.compiler import GIVEN_REALS, called, inlined
+from solvers.jit.lanes import smallest, spread
+from solvers.jit.logarithm import exp2_m1
 
 
 class Demands(NamedTuple):

@@ -9,15 +9,24 @@ import numpy as np
 
 from problems.models.cooperative.pair import ALL_NUMBERS, InnerProblem
 from problems.models.cooperative.rates import sinr_threshold
-from solvers.compiled.jit import GIVEN_REALS, called, entry, inlined
-from solvers.compiled.lanes import WIDTH, any_of, load, spread, store
-from solvers.compiled.pairs import AFTER_INPUTS, P_RELAY, POWER, RATE_STRONG, RATE_WEAK, VALUE, propose_lanes, run
-from solvers.compiled.wider import block as b
-from solvers.compiled.wider.searches import find_ends, raise_sum
-from solvers.formulas import min_power, sum_rate
-from solvers.formulas.max_min import fairest
-from solvers.formulas.points import Candidate, frontier
+from solvers.cell.fast.extended import block as b
+from solvers.cell.fast.extended.searches import find_ends, raise_sum
+from solvers.jit.compiler import GIVEN_REALS, called, entry, inlined
+from solvers.jit.lanes import WIDTH, any_of, load, spread, store
 from solvers.results import Solutions
+from solvers.subchannel.closed_form.formulas import min_power, sum_rate
+from solvers.subchannel.closed_form.formulas.max_min import fairest
+from solvers.subchannel.closed_form.formulas.points import Candidate, frontier
+from solvers.subchannel.closed_form.pair_kernels import (
+    AFTER_INPUTS,
+    P_RELAY,
+    POWER,
+    RATE_STRONG,
+    RATE_WEAK,
+    VALUE,
+    propose_lanes,
+    run,
+)
 
 _pair_kernel = entry((GIVEN_REALS,) * (len(ALL_NUMBERS) + 1), *AFTER_INPUTS)
 

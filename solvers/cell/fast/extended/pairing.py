@@ -4,10 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.compiled.assignment import assign, workspace
-from solvers.compiled.cells.inputs import CELLS, HD, PAIRS, Cells
-from solvers.compiled.jit import RANGE, allocating, called, entry, inlined
-from solvers.compiled.lanes import (
+from solvers.cell.fast.base.inputs import CELLS, HD, PAIRS, Cells
+from solvers.cell.fast.extended.demands import DEMANDS, Demands, alone, weak_is_better
+from solvers.cell.fast.extended.tables import TABLES, Tables
+from solvers.cell.matching.assignment import assign, workspace
+from solvers.cell.matching.perfect import match, matching_space
+from solvers.cell.pairings.optimising import SWAMPED, TIE
+from solvers.jit.compiler import RANGE, allocating, called, entry, inlined
+from solvers.jit.lanes import (
     WIDTH,
     aligned,
     item,
@@ -19,10 +23,6 @@ from solvers.compiled.lanes import (
     spread,
     store,
 )
-from solvers.compiled.matching.perfect import match, matching_space
-from solvers.compiled.wider.demands import DEMANDS, Demands, alone, weak_is_better
-from solvers.compiled.wider.tables import TABLES, Tables
-from solvers.pairing.optimising import SWAMPED, TIE
 
 # Values are scaled up to this, as if they were sum rates, which the matching's starting prices suit.
 _SPAN = 16.0

@@ -7,10 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.models.cooperative.pair import ALL_NUMBERS
-from solvers.compiled.cells.inputs import CELLS, HYBRID, PAIRS, Cells, one_cell, start_of
-from solvers.compiled.jit import RANGE, entry, inlined
-from solvers.compiled.pairs import ALPHA, FEASIBLE, P_RELAY, POWER, PROPOSED, RATE_STRONG, RATE_WEAK, VALUE
-from solvers.compiled.wider.demands import DEMANDS, Demands, Subchannel, alone, weak_is_better
+from solvers.cell.fast.base.inputs import CELLS, HYBRID, PAIRS, Cells, one_cell, start_of
+from solvers.cell.fast.extended.demands import DEMANDS, Demands, Subchannel, alone, weak_is_better
+from solvers.jit.compiler import RANGE, entry, inlined
+from solvers.subchannel.closed_form.pair_kernels import (
+    ALPHA,
+    FEASIBLE,
+    P_RELAY,
+    POWER,
+    PROPOSED,
+    RATE_STRONG,
+    RATE_WEAK,
+    VALUE,
+)
 
 # The rows of a list: the numbers of the problem, and then δ of `r_min` in full and in half duplex.
 LISTED = (*ALL_NUMBERS, "delta_fd", "delta_hd")

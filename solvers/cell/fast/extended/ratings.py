@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.compiled.jit import called, inlined
-from solvers.compiled.lanes import WIDTH, any_of, load, spread, store
-from solvers.compiled.logarithm import log2_1p
-from solvers.compiled.wider import block as b
-from solvers.compiled.wider.searches import find_ends, raise_sum
-from solvers.formulas import max_min, min_power, sum_rate
-from solvers.formulas.closed_form import EDGE, crossing
-from solvers.formulas.points import Candidate, Scaled, can_serve, frontier
+from solvers.cell.fast.extended import block as b
+from solvers.cell.fast.extended.searches import find_ends, raise_sum
+from solvers.jit.compiler import called, inlined
+from solvers.jit.lanes import WIDTH, any_of, load, spread, store
+from solvers.jit.logarithm import log2_1p
+from solvers.subchannel.closed_form.formulas import max_min, min_power, sum_rate
+from solvers.subchannel.closed_form.formulas.closed_form import EDGE, crossing
+from solvers.subchannel.closed_form.formulas.points import Candidate, Scaled, can_serve, frontier
 
 _SCALE = b.P_BS  # a line that no search uses
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers.compiled.jit import called, inlined
-from solvers.compiled.lanes import WIDTH, any_of, load, spread, store
-from solvers.compiled.wider import block as b
-from solvers.formulas import points, sum_rate
-from solvers.formulas.points import Candidate, better
+from solvers.cell.fast.extended import block as b
+from solvers.jit.compiler import called, inlined
+from solvers.jit.lanes import WIDTH, any_of, load, spread, store
+from solvers.subchannel.closed_form.formulas import points, sum_rate
+from solvers.subchannel.closed_form.formulas.points import Candidate, better
 
 
 @called

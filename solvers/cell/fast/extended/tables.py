@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.compiled.cells.inputs import CELLS, PAIRS, Cells, one_cell, rank, rank_space, start_of
-from solvers.compiled.jit import RANGE, allocating, called, entry, inlined
-from solvers.compiled.lanes import WIDTH, aligned, gather, item, load, put, smallest, spread, store
-from solvers.compiled.logarithm import exp2_m1
-from solvers.compiled.wider import block as b
-from solvers.compiled.wider import ratings
-from solvers.compiled.wider.demands import DEMANDS, Demands
-from solvers.compiled.wider.ratings import TableRow, WeakUsers
+from solvers.cell.fast.base.inputs import CELLS, PAIRS, Cells, one_cell, rank, rank_space, start_of
+from solvers.cell.fast.extended import block as b
+from solvers.cell.fast.extended import ratings
+from solvers.cell.fast.extended.demands import DEMANDS, Demands
+from solvers.cell.fast.extended.ratings import TableRow, WeakUsers
+from solvers.jit.compiler import RANGE, allocating, called, entry, inlined
+from solvers.jit.lanes import WIDTH, aligned, gather, item, load, put, smallest, spread, store
+from solvers.jit.logarithm import exp2_m1
 
 
 class Tables(NamedTuple):

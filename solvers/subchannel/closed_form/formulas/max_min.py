@@ -3,7 +3,15 @@
 import numpy as np
 
 from problems.checks import Operand
-from solvers.formulas.points import Candidate, Scaled, better, even_split, highest_share, share, sinrs_at
+from solvers.subchannel.closed_form.formulas.points import (
+    Candidate,
+    Scaled,
+    better,
+    even_split,
+    highest_share,
+    share,
+    sinrs_at,
+)
 
 
 def fairest(pair: Scaled, start: Candidate, t_end: Operand, adaptive: bool) -> Candidate:

@@ -7,8 +7,8 @@ import numpy as np
 
 from problems.checks import Operand
 from problems.models.cooperative.threshold import meeting_point, power_needed
-from solvers.formulas.closed_form import EDGE
-from solvers.formulas.points import Scaled, can_serve, share, strong_split
+from solvers.subchannel.closed_form.formulas.closed_form import EDGE
+from solvers.subchannel.closed_form.formulas.points import Scaled, can_serve, share, strong_split
 
 
 def far_end(pair: Scaled, adaptive: bool) -> tuple[Operand, Operand]:

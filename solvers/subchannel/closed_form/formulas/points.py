@@ -9,7 +9,7 @@ import numpy as np
 
 from problems.checks import Operand
 from problems.models.cooperative.rates import sinrs
-from solvers.formulas.closed_form import EDGE, crossing, weak_share
+from solvers.subchannel.closed_form.formulas.closed_form import EDGE, crossing, weak_share
 
 # The least positive u that a float64 α can leave. Relaying for a smaller one would be wasted.
 LEAST_U = 2.0**-53

@@ -11,8 +11,22 @@ import numpy as np
 
 from problems.checks import Operand
 from problems.models.cooperative.rates import LN2, capacity
-from solvers.formulas.closed_form import EDGE, crossing, crossing_terms, weak_share
-from solvers.formulas.points import LEAST_U, Candidate, Scaled, better, highest_share, share, sinrs_at, strong_split
+from solvers.subchannel.closed_form.formulas.closed_form import (
+    EDGE,
+    crossing,
+    crossing_terms,
+    weak_share,
+)
+from solvers.subchannel.closed_form.formulas.points import (
+    LEAST_U,
+    Candidate,
+    Scaled,
+    better,
+    highest_share,
+    share,
+    sinrs_at,
+    strong_split,
+)
 
 
 class Weights(NamedTuple):

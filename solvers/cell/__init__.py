@@ -1,0 +1,1 @@
+"""A whole cell: who shares which subchannel, and how the power is divided among them."""

@@ -1,0 +1,1 @@
+"""The fused kernels for cells of our pair. `dispatch` is the way in."""

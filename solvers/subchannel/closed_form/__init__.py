@@ -1,0 +1,1 @@
+"""The closed form of our pair, which is the solver `exact`."""
