@@ -25,7 +25,9 @@ def __getattr__(name: str) -> object:
     """Each loads when it is first asked for, since every worker and every `--help` imports this package."""
     if name not in __all__:
         raise AttributeError(f"module 'bench' has no attribute {name!r}")
-    module = "bench.report.command" if name == "open_run" else f"bench.{name.removeprefix('run_')}.study"
+    module = (
+        "bench.report.command" if name == "open_run" else f"bench.{name.removeprefix('run_')}.study"
+    )
     return getattr(import_module(module), name)
 
 

@@ -8,7 +8,9 @@ from solvers.cell.pairings import BASELINE_PAIRINGS, PAIRINGS
 from solvers.subchannel.registry import BASELINE_SOLVERS, SOLVERS
 
 _NAMES = ("sweep", "score", "export", "validate", "scaling", "solve", "paper", "report", "compare")
-COMMANDS: dict[str, Command] = {name: import_module(f"bench.{name}.command").COMMAND for name in _NAMES}
+COMMANDS: dict[str, Command] = {
+    name: import_module(f"bench.{name}.command").COMMAND for name in _NAMES
+}
 
 _EPILOG = "\n".join(
     [
@@ -28,5 +30,7 @@ def main(argv: list[str] | None = None) -> int:
         description="A benchmark for user pairing and power control in cooperative NOMA.",
         epilog=_EPILOG,
     )
-    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help="COMMAND --help gives its flags")
+    parser.add_argument(
+        "command", choices=COMMANDS, metavar="COMMAND", help="COMMAND --help gives its flags"
+    )
     return COMMANDS[parser.parse_args(argv[:1] or ["--help"]).command].main(argv[1:])

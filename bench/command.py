@@ -45,9 +45,16 @@ def _say(text: str) -> None:
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # No abbreviated flags: a later flag could make one ambiguous, and break a user's script.
-        super().__init__(**settings, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False)
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # as from Python 3.14, so that -1e2 is no flag
-        for stream in (sys.stdout, sys.stderr):  # before any help is shown: not every console can print α
+        super().__init__(
+            **settings, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+        )
+        self._negative_number_matcher = re.compile(
+            r"-\.?\d"
+        )  # as from Python 3.14, so that -1e2 is no flag
+        for stream in (
+            sys.stdout,
+            sys.stderr,
+        ):  # before any help is shown: not every console can print α
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
         self.add_argument("--version", action="version", version=f"cnoma-bench {__version__}")
@@ -66,7 +73,11 @@ class Command(NamedTuple):
     run: Callable[[argparse.Namespace], int]
 
     def main(self, argv: list[str] | None = None) -> int:
-        parser = Parser(prog=f"cnoma-bench {self.name}", description=self.summary, epilog=f"example:\n  {self.example}")
+        parser = Parser(
+            prog=f"cnoma-bench {self.name}",
+            description=self.summary,
+            epilog=f"example:\n  {self.example}",
+        )
         self.add_arguments(parser)
         arguments = parser.parse_args(argv)
         status, outer = _PIPE_CLOSED, _in_command.set(True)
@@ -87,7 +98,10 @@ class Command(NamedTuple):
             cause = str(error)
         except Exception:
             traceback.print_exc()
-            print(f"{parser.prog}: this is our fault, not yours. Please report the lines above.", file=sys.stderr)
+            print(
+                f"{parser.prog}: this is our fault, not yours. Please report the lines above.",
+                file=sys.stderr,
+            )
             return OUR_FAULT
         finally:
             _in_command.reset(outer)

@@ -33,14 +33,18 @@ METHOD_HELP = {
     "planner": "your own FILE.py:FUNCTION or FILE.m, which chooses both the pairs and the powers",
 }
 # Every setting of the model, a channel or its errors.
-SETTINGS = {name: setting for channel in CHANNELS for name, setting in settings_for(channel).items()}
+SETTINGS = {
+    name: setting for channel in CHANNELS for name, setting in settings_for(channel).items()
+}
 
 
 def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def number(least: float = -math.inf, most: float = math.inf, whole: bool = False) -> Callable[[str], Any]:
+def number(
+    least: float = -math.inf, most: float = math.inf, whole: bool = False
+) -> Callable[[str], Any]:
     """An argparse type for a finite number within limits."""
 
     def convert(text: str) -> float:
@@ -49,7 +53,9 @@ def number(least: float = -math.inf, most: float = math.inf, whole: bool = False
         except ValueError:
             value = math.nan
         if not math.isfinite(value) or (whole and not value.is_integer()):
-            raise argparse.ArgumentTypeError(f"{text!r} is not a {'whole' if whole else 'finite'} number")
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not a {'whole' if whole else 'finite'} number"
+            )
         if not least <= value <= most:
             limit = f"at least {least:g}" if value < least else f"at most {most:g}"
             raise argparse.ArgumentTypeError(f"{text} is out of range: it must be {limit}")
@@ -62,7 +68,11 @@ class Once(argparse.Action):
     """For a flag that a user may take to be repeatable: a second one must not silently win."""
 
     def __call__(
-        self, parser: argparse.ArgumentParser, found: argparse.Namespace, value: object, flag: str | None = None
+        self,
+        parser: argparse.ArgumentParser,
+        found: argparse.Namespace,
+        value: object,
+        flag: str | None = None,
     ) -> None:
         if getattr(found, self.dest) is not None:
             parser.error(f"{parser.prog.split()[-1]} takes one {flag}; run it once for each")
@@ -72,7 +82,9 @@ class Once(argparse.Action):
 def setting_type(setting: Setting) -> Callable[[str], Value]:
     def convert(text: str) -> Value:
         if setting.choices and text not in setting.choices:
-            raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {', '.join(setting.choices)})")
+            raise argparse.ArgumentTypeError(
+                f"invalid choice: {text!r} (choose from {', '.join(setting.choices)})"
+            )
         if not setting.choices and (fault := setting.fault(number()(text))):
             raise argparse.ArgumentTypeError(f"{text} is out of range: {fault}")
         return text if setting.choices else float(text)
@@ -80,7 +92,9 @@ def setting_type(setting: Setting) -> Callable[[str], Value]:
     return convert
 
 
-def add_model(parser: argparse.ArgumentParser, without: Iterable[str] = (), **defaults: str) -> None:
+def add_model(
+    parser: argparse.ArgumentParser, without: Iterable[str] = (), **defaults: str
+) -> None:
     """A flag that is not given is None. `defaults` words those that are not the model's own."""
     usual = parser.add_argument_group("powers, QoS and duplex mode")
     variants = parser.add_argument_group("variants of the problem")
@@ -92,22 +106,35 @@ def add_model(parser: argparse.ArgumentParser, without: Iterable[str] = (), **de
 
 def add_model_and_channel(parser: argparse.ArgumentParser, channel: str) -> None:
     powers = CHANNELS["macro"].powers
-    defaults = {name: f"{dbm:g} on macro, else {getattr(Parameters, name):g}" for name, dbm in powers.items()}
+    defaults = {
+        name: f"{dbm:g} on macro, else {getattr(Parameters, name):g}"
+        for name, dbm in powers.items()
+    }
     add_model(parser, (), **defaults)
     group = parser.add_argument_group("channel")
-    group.add_argument("--channel", default=channel, help=f"{', '.join(CHANNELS)}, {_OWN} (default: {channel})")
+    group.add_argument(
+        "--channel", default=channel, help=f"{', '.join(CHANNELS)}, {_OWN} (default: {channel})"
+    )
     for name in dict.fromkeys(name for kind in CHANNELS.values() for name in settings_of(kind)):
         has = {title: kind for title, kind in CHANNELS.items() if name in settings_of(kind)}
-        _add_setting(group, name, ", ".join(f"{getattr(kind, name):g} on {title}" for title, kind in has.items()))
+        _add_setting(
+            group,
+            name,
+            ", ".join(f"{getattr(kind, name):g} on {title}" for title, kind in has.items()),
+        )
     _add_setting(group, "rician_k_db", "Rayleigh fading")
 
 
 def add_model_of_sets(parser: argparse.ArgumentParser) -> None:
-    defaults = {name: f"the set's, else {getattr(Parameters, name):g}" for name in CHANNELS["macro"].powers}
+    defaults = {
+        name: f"the set's, else {getattr(Parameters, name):g}" for name in CHANNELS["macro"].powers
+    }
     add_model(parser, (), **defaults)
 
 
-def add_settings(parser: argparse.ArgumentParser, title: str, kind: "type[DataclassInstance]") -> None:
+def add_settings(
+    parser: argparse.ArgumentParser, title: str, kind: "type[DataclassInstance]"
+) -> None:
     group = parser.add_argument_group(title)
     for name in settings_of(kind):
         _add_setting(group, name, getattr(kind, name))
@@ -115,14 +142,24 @@ def add_settings(parser: argparse.ArgumentParser, title: str, kind: "type[Datacl
 
 def add_coupling(parser: argparse.ArgumentParser, selective: bool = True) -> Group:
     group = parser.add_argument_group("shared budget and frequency-selective fading")
-    _add_setting(group, "budget", "own; shared adds 10 dB to the power of drawn cells" if selective else "own")
+    _add_setting(
+        group,
+        "budget",
+        "own; shared adds 10 dB to the power of drawn cells" if selective else "own",
+    )
     if selective:
-        group.add_argument("--selective", action="store_true", default=None, help=SETTINGS["selective"].meaning)
+        group.add_argument(
+            "--selective", action="store_true", default=None, help=SETTINGS["selective"].meaning
+        )
     return group
 
 
 def add_own_model(group: Group) -> None:
-    group.add_argument("--model", metavar="FILE.py:FUNCTION", help="your own model, in place of the cooperative pair")
+    group.add_argument(
+        "--model",
+        metavar="FILE.py:FUNCTION",
+        help="your own model, in place of the cooperative pair",
+    )
 
 
 def add_band(parser: argparse.ArgumentParser) -> None:
@@ -134,7 +171,11 @@ def add_band(parser: argparse.ArgumentParser) -> None:
 def add_looks(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("figures and tables")
     group.add_argument(
-        "--label", nargs=2, action="append", metavar=("METHOD", "TEXT"), help="what to call a method; repeatable"
+        "--label",
+        nargs=2,
+        action="append",
+        metavar=("METHOD", "TEXT"),
+        help="what to call a method; repeatable",
     )
     group.add_argument("--style", type=Path, metavar="FILE", help="an .mplstyle to lay over ours")
 
@@ -149,25 +190,39 @@ def add_methods(parser: argparse.ArgumentParser, **defaults: str) -> Group:
 
 
 def add_engine(group: Group) -> None:
-    group.add_argument("--engine", choices=ENGINES, help="what runs FILE.m (default: matlab, if it is on the PATH)")
+    group.add_argument(
+        "--engine", choices=ENGINES, help="what runs FILE.m (default: matlab, if it is on the PATH)"
+    )
 
 
 def add_seed(group: Group) -> None:
-    group.add_argument("--seed", type=number(0, whole=True), default=0, metavar="N", help="default: 0")
+    group.add_argument(
+        "--seed", type=number(0, whole=True), default=0, metavar="N", help="default: 0"
+    )
 
 
-def add_time_limit(group: Group, meaning: str, default: float | None = TIME_LIMIT, default_help: str = "") -> None:
+def add_time_limit(
+    group: Group, meaning: str, default: float | None = TIME_LIMIT, default_help: str = ""
+) -> None:
     text = f"{meaning}; 0 for none (default: {default_help or format(default, 'g')})"
-    group.add_argument("--time-limit", type=number(0), default=default, metavar="SECONDS", help=text)
+    group.add_argument(
+        "--time-limit", type=number(0), default=default, metavar="SECONDS", help=text
+    )
 
 
 def add_run(parser: argparse.ArgumentParser, jobs_help: str = "default: one a core") -> Group:
     group = parser.add_argument_group("run")
     add_seed(group)
-    group.add_argument("--jobs", type=number(1, whole=True), metavar="N", help=f"local workers ({jobs_help})")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    group.add_argument(
+        "--jobs", type=number(1, whole=True), metavar="N", help=f"local workers ({jobs_help})"
+    )
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address"
+    )
     group.add_argument("--resume", action="store_true", help="finish the run in --out")
-    group.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder under reports/")
+    group.add_argument(
+        "--out", type=Path, metavar="DIR", help="default: a new folder under reports/"
+    )
     return group
 
 
@@ -184,10 +239,16 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, for the study's function. Without --out, a command writes under reports/."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    return {"out": UNDER_REPORTS} | given | {kind: distinct(given[kind]) for kind in METHOD_HELP if kind in given}
+    return (
+        {"out": UNDER_REPORTS}
+        | given
+        | {kind: distinct(given[kind]) for kind in METHOD_HELP if kind in given}
+    )
 
 
-def checked_settings(command: str, settings: Mapping[str, object], known: Iterable[str]) -> dict[str, Value]:
+def checked_settings(
+    command: str, settings: Mapping[str, object], known: Iterable[str]
+) -> dict[str, Value]:
     """Keywords that are settings of the problem or its channel, as their flags would give them. None is not given."""
     allowed = list(known)
     for name in settings:
@@ -195,10 +256,16 @@ def checked_settings(command: str, settings: Mapping[str, object], known: Iterab
             close = get_close_matches(name, allowed, 1)
             advice = f"; did you mean {close[0]}?" if close else ""
             raise BadInput(f"{command} takes no {name} ({flag(name)}){advice}")
-    return {name: SETTINGS[name].checked(name, value) for name, value in settings.items() if value is not None}
+    return {
+        name: SETTINGS[name].checked(name, value)
+        for name, value in settings.items()
+        if value is not None
+    }
 
 
-def checked_number(name: str, value: object, least: float = 0, most: float = math.inf, whole: bool = False) -> Any:
+def checked_number(
+    name: str, value: object, least: float = 0, most: float = math.inf, whole: bool = False
+) -> Any:
     """A keyword's value, within the limits of its flag."""
     label = f"{name} ({flag(name)})"
     found = float(Setting("", least, most).checked(label, value))
@@ -213,7 +280,9 @@ def check_channel_takes(channel: str, names: Iterable[str]) -> None:
     for name in names:
         if name in SETTINGS and name not in settings_for(built_in):
             others = " and ".join(other for other in CHANNELS if name in settings_for(other))
-            raise BadInput(f"{flag(name)} does not apply to the channel {channel}; it is for {others}")
+            raise BadInput(
+                f"{flag(name)} does not apply to the channel {channel}; it is for {others}"
+            )
 
 
 def scenario(arguments: argparse.Namespace) -> Scenario:
@@ -235,7 +304,9 @@ def typed(settings: Mapping[str, Value]) -> str:
 def _add_setting(group: Group, name: str, default: Value) -> None:
     setting = SETTINGS[name]
     meaning = f"{setting.meaning} (default: {word(default)})"
-    group.add_argument(flag(name), type=setting_type(setting), metavar=_placeholder(name), help=meaning)
+    group.add_argument(
+        flag(name), type=setting_type(setting), metavar=_placeholder(name), help=meaning
+    )
 
 
 def _placeholder(name: str) -> str:

@@ -43,10 +43,14 @@ def checked_labels(labels: Labels | None, methods: list[str]) -> dict[str, str]:
     try:
         texts = dict(labels or {})
     except (TypeError, ValueError):
-        raise BadInput(f"label must be a dictionary from methods to texts, not {labels!r:.60}") from None
+        raise BadInput(
+            f"label must be a dictionary from methods to texts, not {labels!r:.60}"
+        ) from None
     for method, text in texts.items():
         if method not in methods:
-            raise BadInput(f"--label {method}: there is no such method; they are {', '.join(methods)}")
+            raise BadInput(
+                f"--label {method}: there is no such method; they are {', '.join(methods)}"
+            )
         if not isinstance(text, str) or not text.strip():
             raise BadInput(f"--label {method} needs some text, not {text!r:.60}")
     return texts
@@ -74,7 +78,10 @@ def run_study(
 ) -> Result:
     """With `out`, the rows and the report are written there. Without it, the run is kept in memory alone."""
     jobs = None if jobs is None else flags.checked_number("jobs", jobs, 1, whole=True)
-    place, look = Placement(None, check_switch("resume", resume), jobs, scheduler), checked_style(style)
+    place, look = (
+        Placement(None, check_switch("resume", resume), jobs, scheduler),
+        checked_style(style),
+    )
 
     def written(folder: Path) -> Result:
         result = Result(read_run(folder), build, look)

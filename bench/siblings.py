@@ -17,5 +17,7 @@ def prefer_ours() -> None:
     for name in _SIBLINGS:
         file = getattr(sys.modules.get(name), "__file__", None)
         if file and not Path(file).with_name("py.typed").exists():
-            raise ImportError(f"{file} hides cnoma-bench's package `{name}`: rename it, and the imports of it")
+            raise ImportError(
+                f"{file} hides cnoma-bench's package `{name}`: rename it, and the imports of it"
+            )
     sys.meta_path.insert(0, _Finder())

@@ -44,7 +44,9 @@ class Network(nn.Module):
         for of_user, of_pair in zip(self.users, self.pairs, strict=True):
             heard = of_user(torch.cat([state.max(dim=2).values, state.mean(dim=2)], dim=-1))
             state = state + torch.relu(of_pair(state) + heard[:, :, None] + heard[:, None, :])
-        return self.score(state)[..., 0].masked_fill(torch.eye(inputs.shape[1], dtype=torch.bool), -1e9)
+        return self.score(state)[..., 0].masked_fill(
+            torch.eye(inputs.shape[1], dtype=torch.bool), -1e9
+        )
 
 
 def train(cells, model, steps=5000):
@@ -52,7 +54,9 @@ def train(cells, model, steps=5000):
     data = dict(np.load(cells))
     pairs = torch.from_numpy(data["best_pairs"])
     # partner[cell, user] is the label: whom the optimum pairs that user with.
-    partner = torch.empty(data["gain"].shape, dtype=torch.long).scatter_(1, pairs.flatten(1), pairs.flip(2).flatten(1))
+    partner = torch.empty(data["gain"].shape, dtype=torch.long).scatter_(
+        1, pairs.flatten(1), pairs.flip(2).flatten(1)
+    )
     network = Network()
     optimiser = torch.optim.Adam(network.parameters())
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 1e-2, total_steps=steps)
@@ -81,7 +85,9 @@ def trained(model):
 @torch.no_grad()
 def pair(cells, model="model.pt"):
     """For an even number of users: take the likeliest pair that is left, again and again."""
-    scores = trained(model)(features(cells.gain, cells.gain_d2d, cells.gain_si, cells.p_bs, cells.p_relay_max))
+    scores = trained(model)(
+        features(cells.gain, cells.gain_d2d, cells.gain_si, cells.p_bs, cells.p_relay_max)
+    )
     belief = scores.log_softmax(dim=2) + scores.log_softmax(dim=1)
     each, pairs = torch.arange(len(belief)), []
     for _ in range(cells.users // 2):

@@ -12,7 +12,9 @@ def solve(pair, steps=50):
     p_relay = np.linspace(pair.p_relay_max if pair.relay == "fixed" else 0, pair.p_relay_max, steps)
     noise = 1 + gain_si * p_relay
     direct = np.maximum(need - pair.gain_d2d * p_relay, 0)  # the SINR that the direct link must add
-    alpha = np.maximum(need * (strong + noise) / (strong * (1 + need)), direct * (weak + 1) / (weak * (1 + direct)))
+    alpha = np.maximum(
+        need * (strong + noise) / (strong * (1 + need)), direct * (weak + 1) / (weak * (1 + direct))
+    )
     sinr = (1 - alpha) * strong / noise  # the strong user's
     best = sinr.argmax()
     return (alpha[best], p_relay[best]) if sinr[best] >= need else None

@@ -18,7 +18,9 @@ def plan(cell):
     lower, higher = np.sort([gains[subchannels, weak], gains[subchannels, strong]], axis=0)
 
     need = 2**cell.r_min - 1  # the SINR that gives r_min
-    least = (1 + need) * need / higher + need / lower  # the power that serves both users without a relay
+    least = (
+        1 + need
+    ) * need / higher + need / lower  # the power that serves both users without a relay
     served = np.argsort(least)[np.sort(least).cumsum() <= cell.p_bs]
     power = np.zeros(len(subchannels))
     power[served] = least[served] + (cell.p_bs - least[served].sum()) / max(len(served), 1)

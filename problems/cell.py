@@ -52,7 +52,13 @@ USER_AXES = {
     "r_min": 0,
     "sic_residual": 0,
 }
-_WORDS = {"mode": MODES, "relay": RELAYS, "objective": OBJECTIVES, "fallback": FALLBACKS, "budget": BUDGETS}
+_WORDS = {
+    "mode": MODES,
+    "relay": RELAYS,
+    "objective": OBJECTIVES,
+    "fallback": FALLBACKS,
+    "budget": BUDGETS,
+}
 _ABSENT: Any = None  # as a default, so that a message can say which argument is missing
 
 Index = int | slice | ArrayLike | tuple[int | slice, ...]
@@ -129,7 +135,9 @@ class Cell:
     def __post_init__(self) -> None:
         own = vars(self)
         for name, known in _WORDS.items():
-            if isinstance(own[name], np.ndarray) and own[name].size == 1:  # as an .npz or a .mat holds a word
+            if (
+                isinstance(own[name], np.ndarray) and own[name].size == 1
+            ):  # as an .npz or a .mat holds a word
                 own[name] = own[name].item()
             checks.check_name(name, own[name], known)
         if self.model is not None:
@@ -145,11 +153,15 @@ class Cell:
             own["position"] = _position_if_it_fits(self.position, (*self.shape, self.users, 2))
         check_snrs(self.p_bs, self.p_relay_max, self.gain, self.gain_d2d, self.gain_si)
         if self.gain_subchannel is not None:
-            checks.check_snr("p_bs", np.expand_dims(self.p_bs, (-1, -2)), "gain_subchannel", self.gain_subchannel)
+            checks.check_snr(
+                "p_bs", np.expand_dims(self.p_bs, (-1, -2)), "gain_subchannel", self.gain_subchannel
+            )
         if self.model is not None:
             check_fits_model(self.model, self.users, own)
         elif self.budget == "shared":
-            check_can_share(self.objective, self.mode, self.fallback, self.sic_residual, self.weight)
+            check_can_share(
+                self.objective, self.mode, self.fallback, self.sic_residual, self.weight
+            )
         own["is_base"] = self.is_base  # now, so that every part of a batch inherits it
 
     def _take_gains(self) -> None:
@@ -161,9 +173,15 @@ class Cell:
         own["gain"] = sealed("gain", real_array("gain", self.gain))
         own["users"] = users = _count_users(self.gain.shape)
         if self.gain_subchannel is not None:
-            check_last_axes("gain_subchannel", self.gain_subchannel.shape, ((users + 1) // 2, users))
+            check_last_axes(
+                "gain_subchannel", self.gain_subchannel.shape, ((users + 1) // 2, users)
+            )
         if self.model is not None:
-            zeros = {"gain_d2d": np.zeros((users, users)), "gain_si": np.zeros(users), "p_relay_max": 0.0}
+            zeros = {
+                "gain_d2d": np.zeros((users, users)),
+                "gain_si": np.zeros(users),
+                "p_relay_max": 0.0,
+            }
             own.update({name: zero for name, zero in zeros.items() if own[name] is None})
         own["gain_si"] = sealed("gain_si", real_array("gain_si", self.gain_si))
         check_last_axes("gain_si", self.gain_si.shape, (users,))
@@ -171,25 +189,47 @@ class Cell:
 
     def _take_numbers(self) -> None:
         own, users = vars(self), self.users
-        for name, most in (("p_bs", np.inf), ("p_relay_max", np.inf), ("r_min", MAX_R_MIN), ("sic_residual", 1.0)):
+        for name, most in (
+            ("p_bs", np.inf),
+            ("p_relay_max", np.inf),
+            ("r_min", MAX_R_MIN),
+            ("sic_residual", 1.0),
+        ):
             own[name] = numbers(name, own[name], most)
         takes_weights = OBJECTIVES[self.objective].takes_weights
         weights = checks.weights("weight", shared(self.weight), self.objective, takes_weights)
-        own["r_min_user"] = repeated("r_min_user", numbers("r_min_user", shared(self.r_min_user), MAX_R_MIN), users)
+        own["r_min_user"] = repeated(
+            "r_min_user", numbers("r_min_user", shared(self.r_min_user), MAX_R_MIN), users
+        )
         own["weight"] = repeated("weight", weights, users)
         if self.model is None and self.data:
-            raise BadInput("data is for a model of your own, and this cell has none; give it as model=")
+            raise BadInput(
+                "data is for a model of your own, and this cell has none; give it as model="
+            )
         own["data"] = checked_data(self.model, self.data, users) if self.model else {}
 
     @cached_property
     def is_base(self) -> bool:
         """Whether all its cells pose the paper's problem."""
-        if self.objective != DEFAULT_OBJECTIVE or self.fallback != "none" or self.is_coupled or self.model is not None:
+        if (
+            self.objective != DEFAULT_OBJECTIVE
+            or self.fallback != "none"
+            or self.is_coupled
+            or self.model is not None
+        ):
             return False
         weight, own, residual = shared(self.weight), shared(self.r_min_user), self.sic_residual
-        if all(isinstance(each, float) for each in (weight, own, residual)) and (weight, own, residual) == (1, 0, 0):
+        if all(isinstance(each, float) for each in (weight, own, residual)) and (
+            weight,
+            own,
+            residual,
+        ) == (1, 0, 0):
             return True  # the usual case, without NumPy's overhead
-        return bool(np.all(weight == 1) and np.all(own <= np.expand_dims(self.r_min, -1)) and not np.any(residual))
+        return bool(
+            np.all(weight == 1)
+            and np.all(own <= np.expand_dims(self.r_min, -1))
+            and not np.any(residual)
+        )
 
     @property
     def is_coupled(self) -> bool:
@@ -222,7 +262,11 @@ class Cell:
 
 
 def model_of(cell: Cell) -> Model:
-    return cell.model if cell.model is not None else cooperative_pair(cell.objective, cell.budget == "shared")
+    return (
+        cell.model
+        if cell.model is not None
+        else cooperative_pair(cell.objective, cell.budget == "shared")
+    )
 
 
 def gap_tolerance(cell: Cell) -> Numbers:
@@ -254,7 +298,9 @@ def cells_at(cells: Cell, index: int | Indices) -> Cell:
             return float(value)
         return read_only(value if numbers.ndim else value.copy())
 
-    own: dict[str, object] = {"data": {name: part(values, 1) for name, values in cells.data.items()}}
+    own: dict[str, object] = {
+        "data": {name: part(values, 1) for name, values in cells.data.items()}
+    }
     for name, axes in USER_AXES.items():
         value = getattr(cells, name)
         if name.startswith("gain") or leading_shape(cells, name):
@@ -269,12 +315,18 @@ def cells_at(cells: Cell, index: int | Indices) -> Cell:
 
 def first_users(cells: Cell, count: int) -> Cell:
     """The same cells with only their first `count` users, and the subchannels that those need."""
-    changes: dict[str, Any] = {name: getattr(cells, name)[..., :count] for name, axes in USER_AXES.items() if axes == 1}
+    changes: dict[str, Any] = {
+        name: getattr(cells, name)[..., :count] for name, axes in USER_AXES.items() if axes == 1
+    }
     changes["gain_d2d"] = cells.gain_d2d[..., :count, :count]
     changes["data"] = {name: values[..., :count] for name, values in cells.data.items()}
     if cells.gain_subchannel is not None:
         changes["gain_subchannel"] = cells.gain_subchannel[..., : (count + 1) // 2, :count]
-    return replace(cells, position=None if cells.position is None else cells.position[..., :count, :], **changes)
+    return replace(
+        cells,
+        position=None if cells.position is None else cells.position[..., :count, :],
+        **changes,
+    )
 
 
 def spread_over(cells: Cell, shape: tuple[int, ...]) -> Cell:
@@ -293,7 +345,9 @@ def _subchannel_gains(value: object) -> Floats:
     if gains.ndim < 2 or 0 in gains.shape[-2:]:
         raise BadInput(f"gain_subchannel has the shape {gains.shape}, but it needs (..., ⌈N/2⌉, N)")
     if gains.shape[-1] > MAX_SELECTIVE_USERS:
-        raise BadInput(f"gain_subchannel has {gains.shape[-1]} users, but its limit is {MAX_SELECTIVE_USERS}")
+        raise BadInput(
+            f"gain_subchannel has {gains.shape[-1]} users, but its limit is {MAX_SELECTIVE_USERS}"
+        )
     return gains
 
 
@@ -301,7 +355,9 @@ def _position_if_it_fits(given: object, whole: tuple[int, ...]) -> Floats | None
     position = real_array("position", given)
     if position.shape[-2:] != whole[-2:] or position.ndim > len(whole):
         return None
-    fits = all(size in (1, wanted) for size, wanted in zip(position.shape[::-1], whole[::-1], strict=False))
+    fits = all(
+        size in (1, wanted) for size, wanted in zip(position.shape[::-1], whole[::-1], strict=False)
+    )
     return read_only(position) if fits else None
 
 

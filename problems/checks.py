@@ -51,16 +51,24 @@ def reject(field: str, values: NDArray[np.generic], bad: Mask, rule: str) -> NoR
 
 def as_array(value: object) -> np.ndarray:
     """Users' numbers in their own precision, from whatever NumPy or PyTorch holds them in. bfloat16 becomes float32."""
-    if hasattr(value, "detach"):  # a tensor, which NumPy refuses while it has a gradient or is on a GPU
+    if hasattr(
+        value, "detach"
+    ):  # a tensor, which NumPy refuses while it has a gradient or is on a GPU
         tensor = value.detach().cpu()
-        return np.asarray(tensor.float() if "bfloat16" in str(getattr(tensor, "dtype", "")) else tensor)
+        return np.asarray(
+            tensor.float() if "bfloat16" in str(getattr(tensor, "dtype", "")) else tensor
+        )
     try:
         array = np.asarray(value)
     except (TypeError, RuntimeError):
         if not isinstance(value, list | tuple):
             raise
         array = np.asarray([as_array(item) for item in value])  # it holds such tensors
-    return array.astype(np.float32) if array.dtype.kind == "V" and array.dtype.name == "bfloat16" else array
+    return (
+        array.astype(np.float32)
+        if array.dtype.kind == "V" and array.dtype.name == "bfloat16"
+        else array
+    )
 
 
 def real_array(field: str, value: object) -> Floats:
@@ -72,9 +80,13 @@ def real_array(field: str, value: object) -> Floats:
     except ValueError:
         raise BadInput(f"{field} has the wrong shape: its rows differ in length") from None
     except (TypeError, RuntimeError) as error:
-        raise BadInput(f"{field} must hold real numbers, but NumPy cannot read it: {error}") from None
+        raise BadInput(
+            f"{field} must hold real numbers, but NumPy cannot read it: {error}"
+        ) from None
     if array.dtype.kind == "c" and array.size:
-        reject(field, array, array.imag != 0, "it must be real, not complex: pass the power gain |h|²")
+        reject(
+            field, array, array.imag != 0, "it must be real, not complex: pass the power gain |h|²"
+        )
     if array.dtype.kind in "biufO" and value is not None:
         try:
             return np.array(array, dtype=np.float64, order="C")
@@ -89,7 +101,9 @@ def check_range(field: str, array: Floats, most: float = np.inf) -> None:
         return
     highest = array.max()
     if not (array.min() >= 0 and highest < np.inf):
-        reject(field, array, ~((array >= 0) & (array < np.inf)), "it must be finite and not negative")
+        reject(
+            field, array, ~((array >= 0) & (array < np.inf)), "it must be finite and not negative"
+        )
     if highest > most:
         reject(field, array, array > most, f"the limit is {most:g}")
 
@@ -128,7 +142,9 @@ def check_snr(power_field: str, power: Numbers, gain_field: str, gain: Numbers) 
     with np.errstate(over="ignore"):
         product = np.asarray(np.multiply(power, gain))
     if (product > MAX_SNR).any():
-        reject(f"{power_field} × {gain_field}", product, product > MAX_SNR, f"the limit is {MAX_SNR:g}")
+        reject(
+            f"{power_field} × {gain_field}", product, product > MAX_SNR, f"the limit is {MAX_SNR:g}"
+        )
 
 
 def common_shape(shapes: dict[str, tuple[int, ...]], what: str = "shapes") -> tuple[int, ...]:

@@ -28,18 +28,32 @@ def check_fits_model(model: Model, users: int, fields: Mapping[str, object]) -> 
         )
     for name, usual in COOPERATIVE_DEFAULTS.items():
         if np.any(fields.get(name, usual) != usual):
-            raise BadInput(f"{name} does not apply beside a model, which states its own problem; leave it at {usual!r}")
+            raise BadInput(
+                f"{name} does not apply beside a model, which states its own problem; leave it at {usual!r}"
+            )
     if fields.get("gain_subchannel") is not None:
-        raise BadInput("gain_subchannel (--selective) does not apply beside a model, whose subchannels are all alike")
+        raise BadInput(
+            "gain_subchannel (--selective) does not apply beside a model, whose subchannels are all alike"
+        )
 
 
-def check_can_share(objective: str, mode: str, fallback: str, sic_residual: Numbers, weight: Floats) -> None:
+def check_can_share(
+    objective: str, mode: str, fallback: str, sic_residual: Numbers, weight: Floats
+) -> None:
     """Refuse what has no known optimum under a shared budget."""
     if objective == "min-power":
-        raise BadInput("a shared budget does not take the objective min-power; use sum-rate or max-min, or own budgets")
+        raise BadInput(
+            "a shared budget does not take the objective min-power; use sum-rate or max-min, or own budgets"
+        )
     if fallback != "none":
-        raise BadInput(f"a shared budget does not take the fallback {fallback}; use the fallback none, or own budgets")
+        raise BadInput(
+            f"a shared budget does not take the fallback {fallback}; use the fallback none, or own budgets"
+        )
     if objective == "sum-rate" and np.any(sic_residual):
-        raise BadInput("under sum-rate, a shared budget needs a sic_residual of 0; max-min and own budgets take any")
+        raise BadInput(
+            "under sum-rate, a shared budget needs a sic_residual of 0; max-min and own budgets take any"
+        )
     if mode != "noma" and np.any(weight != weight[..., :1]):
-        raise BadInput("a shared budget needs one weight for all users, except in the mode noma; own budgets take any")
+        raise BadInput(
+            "a shared budget needs one weight for all users, except in the mode noma; own budgets take any"
+        )

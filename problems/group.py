@@ -87,7 +87,10 @@ class Group:
         for name in ("p_bs", "p_relay_max"):
             own[name] = numbers(name, own[name])
         own["data"] = checked_data(self.model, self.data, users)
-        shapes = {name: np.shape(own[name])[: np.ndim(own[name]) - axes] for name, axes in GROUP_AXES.items()}
+        shapes = {
+            name: np.shape(own[name])[: np.ndim(own[name]) - axes]
+            for name, axes in GROUP_AXES.items()
+        }
         shapes |= {f"data[{name!r}]": each.shape[:-1] for name, each in self.data.items()}
         own["shape"] = common_shape(shapes, "leading shapes")
         check_snrs(self.p_bs, self.p_relay_max, self.gain, self.gain_d2d, self.gain_si)
@@ -108,7 +111,9 @@ class Group:
 
     def __reduce__(self) -> tuple[Callable[[], "Group"], tuple[()]]:
         """A copy is built anew, so that its arrays are read-only too."""
-        return partial(Group, self.model, data=self.data, **{name: getattr(self, name) for name in GROUP_AXES}), ()
+        return partial(
+            Group, self.model, data=self.data, **{name: getattr(self, name) for name in GROUP_AXES}
+        ), ()
 
 
 def unchecked_group(model: UserModel, data: Mapping[str, Floats], **fields: Floats) -> Group:
@@ -150,4 +155,6 @@ def _groups_at(groups: Group, numbers: int | Indices) -> Group:
         return np.array(np.broadcast_to(values, shape + (groups.users,) * axes)[at], copy=None)
 
     fields = {name: part(getattr(groups, name), axes) for name, axes in GROUP_AXES.items()}
-    return unchecked_group(groups.model, {name: part(each, 1) for name, each in groups.data.items()}, **fields)
+    return unchecked_group(
+        groups.model, {name: part(each, 1) for name, each in groups.data.items()}, **fields
+    )

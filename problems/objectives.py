@@ -87,5 +87,7 @@ class MinPower(Objective):
         return to_db(np.maximum(value, floor)) - to_db(np.maximum(best, floor))
 
 
-OBJECTIVES: dict[str, Objective] = {each.name: each for each in (MaxSumRate(), MaxMin(), MinPower())}
+OBJECTIVES: dict[str, Objective] = {
+    each.name: each for each in (MaxSumRate(), MaxMin(), MinPower())
+}
 DEFAULT_OBJECTIVE = MaxSumRate.name

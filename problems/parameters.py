@@ -30,12 +30,18 @@ class Parameters:
     """The powers are those of the paper's Fig. 6, at 42 dBm."""
 
     p_bs_dbm: float = number(
-        42.0, "base station's power on one subchannel, or if shared, in all", title="base station's power"
+        42.0,
+        "base station's power on one subchannel, or if shared, in all",
+        title="base station's power",
     )
     p_relay_dbm: float = number(30.0, "relay's budget")
     noise_dbm: float = number(30.0, "noise power")
     r_min: float = number(
-        1.0, "QoS threshold: the rate that each user needs, bit/s/Hz", 0, MAX_R_MIN, title="least rate (bit/s/Hz)"
+        1.0,
+        "QoS threshold: the rate that each user needs, bit/s/Hz",
+        0,
+        MAX_R_MIN,
+        title="least rate (bit/s/Hz)",
     )
     mode: str = word("fd", "duplex mode", MODES)
     relay: str = word("adaptive", "the relay's power", RELAYS)
@@ -53,7 +59,9 @@ class Parameters:
         MAX_R_MIN,
         title="own threshold of the weak half, bit/s/Hz",
     )
-    weight_strong: float = number(1.0, "weight of the strong half's rates", 0, MAX_WEIGHT, open=True)
+    weight_strong: float = number(
+        1.0, "weight of the strong half's rates", 0, MAX_WEIGHT, open=True
+    )
     weight_weak: float = number(1.0, "weight of the weak half's rates", 0, MAX_WEIGHT, open=True)
     sic_residual: float = number(
         0.0,
@@ -63,12 +71,18 @@ class Parameters:
         title="residual after cancellation, ε",
     )
     objective: str = word(DEFAULT_OBJECTIVE, "what to optimise, after the users served", OBJECTIVES)
-    fallback: str = word("none", "alone: a pair in outage gives its subchannel to one user", FALLBACKS)
-    budget: str = word("own", "own: each subchannel has --p-bs-dbm; shared: all subchannels share it", BUDGETS)
+    fallback: str = word(
+        "none", "alone: a pair in outage gives its subchannel to one user", FALLBACKS
+    )
+    budget: str = word(
+        "own", "own: each subchannel has --p-bs-dbm; shared: all subchannels share it", BUDGETS
+    )
 
     def __post_init__(self) -> None:
         for name in ("weight_strong", "weight_weak"):
-            weights(name, getattr(self, name), self.objective, OBJECTIVES[self.objective].takes_weights)
+            weights(
+                name, getattr(self, name), self.objective, OBJECTIVES[self.objective].takes_weights
+            )
         if self.budget == "shared":
             both = np.array([self.weight_strong, self.weight_weak])
             check_can_share(self.objective, self.mode, self.fallback, self.sic_residual, both)
@@ -76,19 +90,30 @@ class Parameters:
     def pair_fields(self) -> dict[str, Value]:
         """The arguments of an `InnerProblem`, but for the gains."""
         own = {name: getattr(self, name) for name in ("r_min", "mode", "relay", *WIDER_FIELDS)}
-        return {"p_bs": self._power(self.p_bs_dbm), "p_relay_max": self._power(self.p_relay_dbm)} | own
+        return {
+            "p_bs": self._power(self.p_bs_dbm),
+            "p_relay_max": self._power(self.p_relay_dbm),
+        } | own
 
     def pair(self, strong: Numbers, weak: Numbers, d2d: Numbers, si: Numbers) -> InnerProblem:
         return InnerProblem(strong, weak, d2d, si, **self.pair_fields())  # type: ignore[arg-type]
 
     def cell(self, gain: Floats, gain_d2d: Floats, gain_si: Floats, **own: Any) -> Cell:
         """The settings for the weak half go to the lowest ⌊N/2⌋ ranks. `own` arguments overrule the settings."""
-        of_cell = {name: value for name, value in self.pair_fields().items() if name in FIELD_SETTINGS}
+        of_cell = {
+            name: value for name, value in self.pair_fields().items() if name in FIELD_SETTINGS
+        }
         by_user = {
             "r_min_user": _by_half(gain, self.r_min_weak, self.r_min_strong),
             "weight": _by_half(gain, self.weight_weak, self.weight_strong),
         }
-        arguments: dict[str, Any] = {**of_cell, **by_user, "fallback": self.fallback, "budget": self.budget, **own}
+        arguments: dict[str, Any] = {
+            **of_cell,
+            **by_user,
+            "fallback": self.fallback,
+            "budget": self.budget,
+            **own,
+        }
         return Cell(gain, gain_d2d, gain_si, **arguments)
 
     def _power(self, dbm: float) -> float:
@@ -101,7 +126,9 @@ class Band:
         "the whole band, split evenly over the subchannels; it sets their noise, and adds the throughput",
         0, 1e9, open=True, title="bandwidth (MHz)",
     )  # fmt: skip
-    noise_dbm_hz: float = number(-174.0, "density of the noise in that band", title="noise density (dBm/Hz)")
+    noise_dbm_hz: float = number(
+        -174.0, "density of the noise in that band", title="noise density (dBm/Hz)"
+    )
 
     def noise_dbm(self, subchannels: int) -> float:
         assert self.bandwidth_mhz
@@ -115,7 +142,9 @@ def with_noise_of_band(given: Mapping[str, Value], subchannels: int) -> dict[str
             raise BadInput("--noise-dbm-hz needs --bandwidth-mhz; without a band, give --noise-dbm")
         return dict(given)
     if "noise_dbm" in given:
-        raise BadInput("--bandwidth-mhz sets the noise, so it does not go with --noise-dbm; give --noise-dbm-hz")
+        raise BadInput(
+            "--bandwidth-mhz sets the noise, so it does not go with --noise-dbm; give --noise-dbm-hz"
+        )
     return {**given, "noise_dbm": built(Band, given).noise_dbm(subchannels)}
 
 

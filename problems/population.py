@@ -81,7 +81,9 @@ class Source:
         else:  # in blocks, so that the working arrays stay in the cache
             step = max(1, _GAINS_AT_ONCE // self.users**2)
             starts = range(0, max(count, 1), step)
-            arrays = _joined([self._built_in(self.channel, first + at, min(step, count - at)) for at in starts])
+            arrays = _joined(
+                [self._built_in(self.channel, first + at, min(step, count - at)) for at in starts]
+            )
         if self.model and (spare := self.users % self.model.users):
             arrays = {name: part[:, :-spare] for name, part in arrays.items()}
             arrays["gain_d2d"] = arrays["gain_d2d"][..., :-spare]
@@ -99,9 +101,13 @@ class Source:
             return
         count = max(2, min(block_size(self.users), self.end or 2))
         first = self._own_block(0, count)
-        varies = (first["gain"] != first["gain"][:1]).any()  # cells that are all alike claim nothing
+        varies = (
+            first["gain"] != first["gain"][:1]
+        ).any()  # cells that are all alike claim nothing
         # Cells that are resampled from a short list may repeat by chance, but not this often.
-        if varies and all(_is_same(first, self._own_block(number, count)) for number in range(1, 30)):
+        if varies and all(
+            _is_same(first, self._own_block(number, count)) for number in range(1, 30)
+        ):
             raise BadInput(
                 "the channel gives the same block of cells for different generators, so those cells would be counted "
                 "again and again, and every interval would be too narrow. Draw from its argument rng, and set no seed "
@@ -117,7 +123,9 @@ class Source:
         users, where = self.users, (first, count, self.users)
 
         def uniforms(part: int, *shape: int) -> Floats:
-            return stream.part(part).uniforms(first, count, int(np.prod(shape))).reshape(count, *shape)
+            return (
+                stream.part(part).uniforms(first, count, int(np.prod(shape))).reshape(count, *shape)
+            )
 
         means, position = channel.layout(uniforms(_LAYOUT, users, channel.uniforms_per_user))
         fading = Gains(*(-np.log(draws) for draws in stream.part(_FADING).on_links(*where)))
@@ -129,10 +137,16 @@ class Source:
             arrays["gain_subchannel"] = means.direct[..., None, :] * faded
             arrays["gain"] = arrays["gain_subchannel"].mean(axis=1)
         else:
-            arrays["gain"] = means.direct * self.links.fading(fading.direct, lambda: uniforms(_LINE_OF_SIGHT, users))
+            arrays["gain"] = means.direct * self.links.fading(
+                fading.direct, lambda: uniforms(_LINE_OF_SIGHT, users)
+            )
         if self.errors.csi_error:
-            size, phase = (stream.part(number).on_links(*where) for number in (_ERROR_SIZE, _ERROR_PHASE))
-            arrays.update(zip(_TOLD, means.times(self.errors.told(fading, size, phase)), strict=True))
+            size, phase = (
+                stream.part(number).on_links(*where) for number in (_ERROR_SIZE, _ERROR_PHASE)
+            )
+            arrays.update(
+                zip(_TOLD, means.times(self.errors.told(fading, size, phase)), strict=True)
+            )
         return arrays if position is None else arrays | {"position": position}
 
     def _own(self, first: int, count: int) -> Arrays:
@@ -141,7 +155,9 @@ class Source:
         blocks = [self._own_block(start // size, min(size, end - start)) for start in starts]
         if len(blocks) > 1 and _is_same(*blocks[:2]):
             replace(self, end=end).check_draws_anew()
-        whole = _joined(blocks or [{name: np.empty(shape) for name, shape in self._shapes(0).items()}])
+        whole = _joined(
+            blocks or [{name: np.empty(shape) for name, shape in self._shapes(0).items()}]
+        )
         return {name: part[first % size :][:count] for name, part in whole.items()}
 
     def _own_block(self, number: int, count: int) -> Arrays:
@@ -149,16 +165,24 @@ class Source:
         stream = () if self.split is Split.DRAWN else (self.split.value,)
         rng = np.random.default_rng(np.random.SeedSequence([self.seed, number], spawn_key=stream))
         given = call_channel(self.function, rng, self.users, count)
-        if self.links.selective and "gain" not in given and np.ndim(given.get("gain_subchannel", 0)) == 3:
+        if (
+            self.links.selective
+            and "gain" not in given
+            and np.ndim(given.get("gain_subchannel", 0)) == 3
+        ):
             given["gain"] = given["gain_subchannel"].mean(axis=1)
         arrays = {}
         for name, shape in self._shapes(count).items():
             if name in GAINS[1:] and self.model and not self.model.reads(name):
                 given.setdefault(name, np.zeros(shape))
             if name not in given:
-                raise BadInput(f"the channel returned no {name}: return a dictionary that has it, of the shape {shape}")
+                raise BadInput(
+                    f"the channel returned no {name}: return a dictionary that has it, of the shape {shape}"
+                )
             if given[name].shape != shape:
-                raise BadInput(f"the channel's {name} has the shape {given[name].shape}, but it needs {shape}")
+                raise BadInput(
+                    f"the channel's {name} has the shape {given[name].shape}, but it needs {shape}"
+                )
             arrays[name] = given[name]
         has_places = np.shape(given.get("position", 0)) == (count, self.users, 2)
         return arrays | {"position": given["position"]} if has_places else arrays
@@ -196,11 +220,15 @@ class Population(NamedTuple):
 
     def cells(self, sample: Sample) -> tuple[Cell, Cell]:
         """The true cells, and those that a method is handed. A user's threshold and weight are the same in both."""
-        more: dict[str, Any] = {name: getattr(sample, name) for name in ("gain_subchannel", "position", "data")}
+        more: dict[str, Any] = {
+            name: getattr(sample, name) for name in ("gain_subchannel", "position", "data")
+        }
         true = self.parameters.cell(*sample.gains, model=self.source.model, **more)
         if sample.told is None:
             return true, true
-        return true, replace(true, gain=sample.told.direct, gain_d2d=sample.told.d2d, gain_si=sample.told.si)
+        return true, replace(
+            true, gain=sample.told.direct, gain_d2d=sample.told.d2d, gain_si=sample.told.si
+        )
 
 
 def settings_for(channel: str | None) -> dict[str, Setting]:
@@ -212,7 +240,11 @@ def settings_for(channel: str | None) -> dict[str, Setting]:
 
 
 def population(
-    channel: str | ChannelFunction, users: int, seed: int, given: Mapping[str, object], model: UserModel | None = None
+    channel: str | ChannelFunction,
+    users: int,
+    seed: int,
+    given: Mapping[str, object],
+    model: UserModel | None = None,
 ) -> Population:
     """`given` are the settings that the user chose, by the names of their flags. They are checked here."""
     check_count("users", users)
@@ -227,8 +259,13 @@ def population(
     known = settings_for(name or None)
     if foreign := [key for key in given if key not in known]:
         whose = f"the channel {name}" if name else "a channel of your own"
-        raise BadInput(f"{foreign[0]} does not apply to {whose}; its settings are {', '.join(known)}")
-    values: dict[str, Any] = {"p_bs_dbm": Parameters.p_bs_dbm, **(CHANNELS[name].powers if name else {})}
+        raise BadInput(
+            f"{foreign[0]} does not apply to {whose}; its settings are {', '.join(known)}"
+        )
+    values: dict[str, Any] = {
+        "p_bs_dbm": Parameters.p_bs_dbm,
+        **(CHANNELS[name].powers if name else {}),
+    }
     checked = {key: known[key].checked(key, value) for key, value in given.items()}
     if checked.get("budget") == "shared":
         values["p_bs_dbm"] += MORE_IF_SHARED_DB
@@ -250,9 +287,13 @@ def population(
 def _check_combination(source: Source, values: Mapping[str, Value]) -> None:
     model, links, has_errors = source.model, source.links, source.errors != Errors()
     if model:
-        check_fits_model(model, model.users, {**values, "gain_subchannel": True if links.selective else None})
+        check_fits_model(
+            model, model.users, {**values, "gain_subchannel": True if links.selective else None}
+        )
         if has_errors:
-            raise BadInput("--csi-error and --outage-target do not apply beside a model; state the error in the model")
+            raise BadInput(
+                "--csi-error and --outage-target do not apply beside a model; state the error in the model"
+            )
         if model.data_names and source.channel:
             raise BadInput(
                 f"the model {model.name} reads data[{model.data_names[0]!r}], which the channel {source.name} does "
@@ -263,7 +304,9 @@ def _check_combination(source: Source, values: Mapping[str, Value]) -> None:
         raise BadInput(f"--selective takes up to {MAX_SELECTIVE_USERS} users, not {source.users}")
     if source.errors.csi_error and (links.selective or links.rician_k_db is not None):
         other = "--selective" if links.selective else "--rician-k-db"
-        raise BadInput(f"--csi-error is for one Rayleigh coefficient on each link; leave out either it or {other}")
+        raise BadInput(
+            f"--csi-error is for one Rayleigh coefficient on each link; leave out either it or {other}"
+        )
 
 
 def draw_cells(

@@ -44,7 +44,10 @@ DECIMALS = 3
 
 
 def cell_set(
-    name: str, split: Split, changes: Mapping[str, Value] | None = None, model: UserModel | None = None
+    name: str,
+    split: Split,
+    changes: Mapping[str, Value] | None = None,
+    model: UserModel | None = None,
 ) -> Population:
     """One split of a set, perhaps with changes to its problem, once this machine is seen to make the set rightly."""
     check_name("set", name, FINGERPRINTS)
@@ -55,7 +58,9 @@ def cell_set(
         )
     is_selective = name.startswith("selective")
     if (changes or {}).get("selective", is_selective) != is_selective:
-        raise BadInput(f"--selective would change the cells of {name}; the sets with it are selective-10 and -20")
+        raise BadInput(
+            f"--selective would change the cells of {name}; the sets with it are selective-10 and -20"
+        )
     return _unchecked(name, split, changes or {}, model)
 
 
@@ -66,7 +71,10 @@ def usual_parameters(name: str) -> Parameters:
 
 def fingerprint(name: str) -> str:
     parameters = usual_parameters(name)
-    problem = [f"{value:.9g}" if isinstance(value, float) else value for value in parameters.pair_fields().values()]
+    problem = [
+        f"{value:.9g}" if isinstance(value, float) else value
+        for value in parameters.pair_fields().values()
+    ]
     if parameters.budget != "own":
         problem.append(parameters.budget)
     digits = [f"{total:.{DECIMALS}f}" for total in checksums(name)]
@@ -76,18 +84,25 @@ def fingerprint(name: str) -> str:
 def checksums(name: str) -> Floats:
     """Weighted sums of the logarithms of each kind of gain, over the test split and the start of the training one."""
     splits = ((Split.TEST, TEST_CELLS), (Split.TRAIN, _TRAINING_CELLS_CHECKED))
-    return np.concatenate([np.sum(list(_sums(_unchecked(name, split, {}), count)), axis=0) for split, count in splits])
+    return np.concatenate(
+        [np.sum(list(_sums(_unchecked(name, split, {}), count)), axis=0) for split, count in splits]
+    )
 
 
 def _sums(cells: Population, count: int) -> Iterator[list[float]]:
     size = block_size(cells.source.users)
     for first in range(0, count, size):
         sample = cells.source.sample(first, min(size, count - first))
-        parts = [*map(np.log, sample.gains), *([] if sample.position is None else [sample.position / 1000])]
+        parts = [
+            *map(np.log, sample.gains),
+            *([] if sample.position is None else [sample.position / 1000]),
+        ]
         if sample.gain_subchannel is not None:
             parts.append(np.log(sample.gain_subchannel))
         rows = _weights(count)[first : first + size]
-        yield [float(rows @ (part.reshape(len(rows), -1) @ _weights(part[0].size))) for part in parts]
+        yield [
+            float(rows @ (part.reshape(len(rows), -1) @ _weights(part[0].size))) for part in parts
+        ]
 
 
 @cache
@@ -97,7 +112,9 @@ def _weights(count: int) -> Floats:
     return (1 + steps * 40503 % 65536 / 65536) * (1 - 2 * (steps % 2))
 
 
-def _unchecked(name: str, split: Split, changes: Mapping[str, Value], model: UserModel | None = None) -> Population:
+def _unchecked(
+    name: str, split: Split, changes: Mapping[str, Value], model: UserModel | None = None
+) -> Population:
     kind, _, users = name.partition("-")
     channel, settings = _KINDS[kind]
     return population(channel, int(users), 0, {**settings, **changes}, model).in_split(split)

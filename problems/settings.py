@@ -50,14 +50,27 @@ class Setting(NamedTuple):
 
 
 def number(
-    default: float, meaning: str, least: float = -MAX_DB, most: float = MAX_DB, open: bool = False, title: str = ""
+    default: float,
+    meaning: str,
+    least: float = -MAX_DB,
+    most: float = MAX_DB,
+    open: bool = False,
+    title: str = "",
 ) -> float:
     """A dataclass's field. The default limits are those of decibels."""
-    return field(default=default, metadata={"setting": Setting(meaning, least, most, open, title=title or meaning)})
+    return field(
+        default=default,
+        metadata={"setting": Setting(meaning, least, most, open, title=title or meaning)},
+    )
 
 
-def optional_number(meaning: str, least: float, most: float, open: bool = False, title: str = "") -> float | None:
-    return field(default=None, metadata={"setting": Setting(meaning, least, most, open, title=title or meaning)})
+def optional_number(
+    meaning: str, least: float, most: float, open: bool = False, title: str = ""
+) -> float | None:
+    return field(
+        default=None,
+        metadata={"setting": Setting(meaning, least, most, open, title=title or meaning)},
+    )
 
 
 def switch(meaning: str) -> bool:

@@ -21,7 +21,9 @@ def advice_on_lone_user(users: int, group_size: int, counted_from: int = 0) -> s
     return f"; of {users} users one is alone, in a row with the partner {counted_from - 1}"
 
 
-def check_snrs(p_bs: Numbers, p_relay_max: Numbers, gain: Floats, gain_d2d: Floats, gain_si: Floats) -> None:
+def check_snrs(
+    p_bs: Numbers, p_relay_max: Numbers, gain: Floats, gain_d2d: Floats, gain_si: Floats
+) -> None:
     check_snr("p_bs", np.expand_dims(p_bs, -1), "gain", gain)
     check_snr("p_relay_max", np.expand_dims(p_relay_max, -1), "gain_si", gain_si)
     check_snr("p_relay_max", np.expand_dims(p_relay_max, (-1, -2)), "gain_d2d", gain_d2d)
@@ -49,7 +51,11 @@ def shared(value: Numbers) -> Numbers:
 
     So `dataclasses.replace` can change the number of users of a cell that has no values of its users' own.
     """
-    return float(value[0]) if isinstance(value, np.ndarray) and value.strides == (0,) and value.size else value
+    return (
+        float(value[0])
+        if isinstance(value, np.ndarray) and value.strides == (0,) and value.size
+        else value
+    )
 
 
 def link_gains(links: Floats, users: int) -> Floats:
@@ -65,7 +71,9 @@ def checked_data(model: UserModel, data: object, users: int) -> dict[str, Floats
     if not isinstance(data, Mapping) or not all(isinstance(name, str) for name in data):
         raise BadInput(f"data must be a dictionary from names to arrays, not {data!r:.60}")
     if missing := [name for name in model.data_names if name not in data]:
-        raise BadInput(f"the model {model.name} reads data[{missing[0]!r}]; give that, with a number for each user")
+        raise BadInput(
+            f"the model {model.name} reads data[{missing[0]!r}]; give that, with a number for each user"
+        )
     checked = {}
     for name, given in data.items():
         label = f"data[{name!r}]"

@@ -9,4 +9,12 @@ from solvers.evaluation.plans import evaluate, pair_values
 from solvers.results import InnerSolution, Plan
 from solvers.subchannel.registry import solve_inner
 
-__all__ = ["InnerSolution", "Plan", "batched", "evaluate", "pair_values", "solve_cell", "solve_inner"]
+__all__ = [
+    "InnerSolution",
+    "Plan",
+    "batched",
+    "evaluate",
+    "pair_values",
+    "solve_cell",
+    "solve_inner",
+]

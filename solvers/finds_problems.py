@@ -5,4 +5,6 @@ from pathlib import Path
 
 _found = getattr(find_spec("problems"), "origin", None)
 if _found and not Path(_found).with_name("py.typed").exists():
-    raise ImportError(f"{_found} hides cnoma-bench's package `problems`: rename it, and the imports of it")
+    raise ImportError(
+        f"{_found} hides cnoma-bench's package `problems`: rename it, and the imports of it"
+    )

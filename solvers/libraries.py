@@ -53,7 +53,9 @@ def thread_count() -> int:
     if not wanted:
         return core_count()
     if not wanted.isdecimal() or int(wanted) < 1:
-        raise BadInput(f"{THREADS_VARIABLE} is {wanted!r}, but it must be a whole number of at least 1")
+        raise BadInput(
+            f"{THREADS_VARIABLE} is {wanted!r}, but it must be a whole number of at least 1"
+        )
     return int(wanted)
 
 

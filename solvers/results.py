@@ -142,7 +142,9 @@ class Plan:
         if not shape:
             raise TypeError("this Plan is a single one, and no batch")
         chosen = np.arange(math.prod(shape)).reshape(shape)[index]  # type: ignore[index]
-        return shaped(Plan, (part[np.ravel(chosen)] for part in _flat_fields(self)), np.shape(chosen))
+        return shaped(
+            Plan, (part[np.ravel(chosen)] for part in _flat_fields(self)), np.shape(chosen)
+        )
 
 
 class Solutions(NamedTuple):
@@ -164,7 +166,9 @@ class Solutions(NamedTuple):
         return Solutions._make(part.reshape(shape) for part in self)
 
     def replaced(self, where: Mask, other: "Solutions") -> "Solutions":
-        return Solutions._make(np.where(where, new, old) for new, old in zip(other, self, strict=True))
+        return Solutions._make(
+            np.where(where, new, old) for new, old in zip(other, self, strict=True)
+        )
 
 
 Result = TypeVar("Result", InnerSolution, Plan)
@@ -179,7 +183,9 @@ def shaped(kind: type[Result], flat: Iterable[np.ndarray], shape: tuple[int, ...
 def joined(plans: Iterable[Plan], shape: tuple[int, ...]) -> Plan:
     """One plan of `shape`, from those of its cells, or of batches of them."""
     parts = [_flat_fields(plan) for plan in plans]
-    return shaped(Plan, parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True)), shape)
+    return shaped(
+        Plan, parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True)), shape
+    )
 
 
 def blank_plan(cells: Cell) -> Plan:
@@ -207,7 +213,9 @@ def blank_plan(cells: Cell) -> Plan:
 def served_in_rows(plan: Plan) -> Mask:
     """(..., K, M): whether each user of each row is served."""
     users = plan.pairs.reshape(*plan.pairs.shape[:-2], plan.pairs.shape[-2] * plan.pairs.shape[-1])
-    return np.take_along_axis(plan.served, users, axis=-1).reshape(plan.pairs.shape) & (plan.pairs >= 0)
+    return np.take_along_axis(plan.served, users, axis=-1).reshape(plan.pairs.shape) & (
+        plan.pairs >= 0
+    )
 
 
 def _flat_fields(plan: Plan) -> list[np.ndarray]:

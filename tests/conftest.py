@@ -5,7 +5,12 @@ from solvers.jit import notice
 from solvers.libraries import core_count
 
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, max_examples=150, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=150,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -31,5 +36,7 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(config, items):
     """Benchmarks run under --benchmark-only, and the other tests without it."""
     wanted = config.getoption("benchmark_only")
-    config.hook.pytest_deselected(items=[item for item in items if ("benchmark" in item.fixturenames) != wanted])
+    config.hook.pytest_deselected(
+        items=[item for item in items if ("benchmark" in item.fixturenames) != wanted]
+    )
     items[:] = [item for item in items if ("benchmark" in item.fixturenames) == wanted]

@@ -3,7 +3,9 @@
 import tomllib
 from pathlib import Path
 
-PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))[
+    "project"
+]
 NEEDED = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["cluster"]]
 
 if __name__ == "__main__":

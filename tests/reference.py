@@ -16,7 +16,9 @@ def reference_pairs():
         return [
             (
                 row["family"],
-                InnerProblem(*(float(row[name]) for name in NUMBER_FIELDS), row["mode"], row["relay"]),
+                InnerProblem(
+                    *(float(row[name]) for name in NUMBER_FIELDS), row["mode"], row["relay"]
+                ),
                 float(row["best_sum_rate"]) if row["best_sum_rate"] else None,
             )
             for row in csv.DictReader(file)

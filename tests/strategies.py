@@ -7,7 +7,9 @@ from problems import Cell, InnerProblem
 from problems.models.cooperative.pair import MODES, RELAYS
 
 gains = st.one_of(
-    st.floats(-2, 3).map(lambda e: 10**e), st.floats(-6, 9).map(lambda e: 10**e), st.sampled_from([0.0, 1.0])
+    st.floats(-2, 3).map(lambda e: 10**e),
+    st.floats(-6, 9).map(lambda e: 10**e),
+    st.sampled_from([0.0, 1.0]),
 )
 settings = {
     "p_bs": st.sampled_from([1.0, 4.0, 15.85]),
@@ -29,7 +31,10 @@ _SHAPES = {
 
 @st.composite
 def cells(draw, most_users=10, batch=()):
-    users, rng = draw(st.integers(1, most_users)), np.random.default_rng(draw(st.integers(0, 2**32)))
+    users, rng = (
+        draw(st.integers(1, most_users)),
+        np.random.default_rng(draw(st.integers(0, 2**32))),
+    )
     make = _SHAPES[draw(st.sampled_from(list(_SHAPES)))]
     arrays = (make(rng, (*batch, *shape)) for shape in ((users,), (users, users), (users,)))
     return Cell(*arrays, **{name: draw(strategy) for name, strategy in settings.items()})

@@ -27,7 +27,9 @@ def environment(tmp_path_factory):
 def source(kind, folder):
     if kind == "git":
         return f"git+{ROOT.as_uri()}"
-    subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", folder, ROOT], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", folder, ROOT], check=True
+    )
     return next(folder.glob("*.whl"))
 
 
@@ -66,18 +68,32 @@ def test_every_command_runs(kind, read_only, environment, tmp_path):
         subprocess.run(["chmod", "-R", "a-w" if read_only else "u+w", site], check=True)
         assert __version__ in cnoma("--version")
         assert "Nothing beat exact" in cnoma("validate --instances 1 --out v")
-        solved = {row["solver"] for row in rows_of(work / "v") if row["verdict"] not in ("skipped", "error")}
+        solved = {
+            row["solver"]
+            for row in rows_of(work / "v")
+            if row["verdict"] not in ("skipped", "error")
+        }
         assert solved == set(SOLVERS), "a back-end is missing"
-        assert "mine.py:solve" in cnoma("scaling --solver mine.py:solve --pairing blossom --max-users 4 --out s")
+        assert "mine.py:solve" in cnoma(
+            "scaling --solver mine.py:solve --pairing blossom --max-users 4 --out s"
+        )
         assert "Theorem 4" in cnoma("paper --figure 10 --trials 100 --out p")
-        assert "sum_rate" in cnoma("solve users.csv --d2d links.csv --noise-dbm -100 --json --out c")
-        if not read_only:  # their kernels take a while to compile, and both kinds of install have the same files
-            assert "optimum" in cnoma("sweep --pairing pairing.py:pair --trials 3 --over users 4 --jobs 1 --out w")
+        assert "sum_rate" in cnoma(
+            "solve users.csv --d2d links.csv --noise-dbm -100 --json --out c"
+        )
+        if (
+            not read_only
+        ):  # their kernels take a while to compile, and both kinds of install have the same files
+            assert "optimum" in cnoma(
+                "sweep --pairing pairing.py:pair --trials 3 --over users 4 --jobs 1 --out w"
+            )
             assert "fingerprint" in cnoma("export macro-10 cells.mat --split train --cells 3")
             assert "optimum" in cnoma("score cells.mat --no-baselines --jobs 1 --out e")
         assert "report.html" in cnoma("report v")
         assert "No regression" in cnoma("compare v v")
-        assert "pip install distributed" in cnoma("validate --solver exact --scheduler tcp://127.0.0.1:1", status=2)
+        assert "pip install distributed" in cnoma(
+            "validate --solver exact --scheduler tcp://127.0.0.1:1", status=2
+        )
         assert files() == before
     finally:
         subprocess.run(["chmod", "-R", "u+w", site], check=True)

@@ -33,7 +33,9 @@ def commands_but(*allowed):
 def all_but_tables():
     parts = [*(ROOT / "problems").iterdir(), *(ROOT / "bench" / "files").iterdir()]
     names = [".".join(part.relative_to(ROOT).with_suffix("").parts) for part in parts]
-    return tuple(f"{name}." for name in names if name not in ("problems.checks", "bench.files.tables"))
+    return tuple(
+        f"{name}." for name in names if name not in ("problems.checks", "bench.files.tables")
+    )
 
 
 @pytest.mark.parametrize(
@@ -41,9 +43,15 @@ def all_but_tables():
     [
         ("problems/**/*.py", ("solvers", "bench")),
         ("solvers/**/*.py", ("bench", "matplotlib", "time")),
-        ("bench/harness/**/*.py", ("bench.drawing", "bench.flags", "bench.command", "matplotlib", "rich")),
+        (
+            "bench/harness/**/*.py",
+            ("bench.drawing", "bench.flags", "bench.command", "matplotlib", "rich"),
+        ),
         ("bench/harness/**/*.py", commands_but()),
-        ("bench/drawing/**/*.py", (*commands_but(), "bench.flags", "bench.command", "bench.launch")),
+        (
+            "bench/drawing/**/*.py",
+            (*commands_but(), "bench.flags", "bench.command", "bench.launch"),
+        ),
         ("bench/[a-z]*.py", commands_but()),
         *((f"bench/{name}/**/*.py", commands_but(name, BUILDS_ON.get(name))) for name in COMMANDS),
         ("bench/files/tables/*.py", all_but_tables()),
@@ -60,7 +68,10 @@ def test_imports(files, forbidden):
     for path in paths:
         for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".") for alias in node.names]
+                names = [
+                    f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".")
+                    for alias in node.names
+                ]
                 assert not [name for name in names if name.startswith(forbidden)], path
 
 
@@ -81,7 +92,9 @@ def test_only_the_model_knows_alpha_the_relay_and_the_modes(room):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_command_has_one_folder(command):
-    assert {"command.py", "__main__.py"} <= {path.name for path in (ROOT / "bench" / command).iterdir()}
+    assert {"command.py", "__main__.py"} <= {
+        path.name for path in (ROOT / "bench" / command).iterdir()
+    }
     assert list((ROOT / "tests" / "bench" / command).glob("test_*.py"))
 
 

@@ -18,7 +18,9 @@ _COMPARABLE = ("sweep", "score", "validate", "scaling")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("old", type=Path, metavar="OLD", help=f"a run of {', '.join(_COMPARABLE)}")
     parser.add_argument("new", type=Path, metavar="NEW", help="a later run of the same command")
-    parser.add_argument("--all", action="store_true", help=f"list every row, not the first {_MOST_LISTED}")
+    parser.add_argument(
+        "--all", action="store_true", help=f"list every row, not the first {_MOST_LISTED}"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -29,7 +31,9 @@ def run(arguments: argparse.Namespace) -> int:
     old, new = read_run(arguments.old), read_run(arguments.new)
     kinds = old.record["command"], new.record["command"]
     if kinds[0] != kinds[1] or kinds[0] not in _COMPARABLE:
-        raise BadInput(f"compare takes two runs of one of {', '.join(_COMPARABLE)}, not {kinds[0]} and {kinds[1]}")
+        raise BadInput(
+            f"compare takes two runs of one of {', '.join(_COMPARABLE)}, not {kinds[0]} and {kinds[1]}"
+        )
     if old.rows.empty or new.rows.empty:
         raise BadInput("the runs have no solve in common: one of them has no rows yet")
     result = compare_means(old, new) if "methods" in old.record else compare_solves(old, new)
@@ -43,19 +47,28 @@ def _print(result: "Comparison", old: "Run", new: "Run", every_row: bool) -> Non
 
     if set(old.processors) != set(new.processors):
         before, after = (", ".join(each.processors) for each in (old, new))
-        print(printable(f"Warning: the processors differ, and so may the times: {before}, then {after}."))
+        print(
+            printable(
+                f"Warning: the processors differ, and so may the times: {before}, then {after}."
+            )
+        )
     for each in (old, new):
         if not each.finished:
             print(printable(f"Warning: {each.folder} is unfinished."))
     for warning in result.warnings:
         print(printable(f"Warning: {warning}."))
-    print(f"Solves in both runs: {result.matched:,}; only in OLD: {result.only_old:,}; in NEW: {result.only_new:,}.")
+    print(
+        f"Solves in both runs: {result.matched:,}; only in OLD: {result.only_old:,}; in NEW: {result.only_new:,}."
+    )
     if result.means:
         print_table(HEADER, result.means, WORD_COLUMNS)
         if old.record["command"] == "sweep":
             print("Points at which nothing changed are not listed.")
     if result.times:
-        rows = [[name, str(n), f"{ratio:.2f}", "slower" if slower else ""] for name, n, ratio, slower in result.times]
+        rows = [
+            [name, str(n), f"{ratio:.2f}", "slower" if slower else ""]
+            for name, n, ratio, slower in result.times
+        ]
         print_table(["solver", "timings", "new / old time", ""], rows)
     for title, lines in (
         ("Timed out or skipped, and not judged", result.unanswered),
@@ -67,7 +80,11 @@ def _print(result: "Comparison", old: "Run", new: "Run", every_row: bool) -> Non
         if len(shown) < len(lines):
             print(f"  and {len(lines) - len(shown):,} more, which --all lists")
     if not result.regressions:
-        print("No regression." if len(result.unanswered) < result.matched else "No solve could be judged.")
+        print(
+            "No regression."
+            if len(result.unanswered) < result.matched
+            else "No solve could be judged."
+        )
 
 
 COMMAND = Command(

@@ -26,7 +26,16 @@ _STRICTER_FOR_PARTS = 3.0
 # A busy machine can hold up any one solve for many times its length.
 _LEAST_TIMINGS = 2
 # These choose which cells are solved, not what a cell is.
-_SELECTING = ("solver", "pairing", "planner", "max_users", "repeats", "time_limit", "fewer_repeats", "longer_limit")
+_SELECTING = (
+    "solver",
+    "pairing",
+    "planner",
+    "max_users",
+    "repeats",
+    "time_limit",
+    "fewer_repeats",
+    "longer_limit",
+)
 # The columns that state a model's group in a run of `validate`.
 _GROUP_COLUMN = re.compile(r"p_bs|p_relay_max|(gain|r_min|weight|data)_.*\d")
 
@@ -60,7 +69,9 @@ def compare_solves(old: Run, new: Run) -> Comparison:
     if "pairing" in old.record["key"]:
         both["name"] += " / " + both["pairing"]
     _judge_answers(result, old, new, both)
-    for name, rows in both.dropna(subset=["seconds_old", "seconds_new"]).groupby("name", sort=False):
+    for name, rows in both.dropna(subset=["seconds_old", "seconds_new"]).groupby(
+        "name", sort=False
+    ):
         _judge_times(result, name, rows)
     return result
 
@@ -68,7 +79,10 @@ def compare_solves(old: Run, new: Run) -> Comparison:
 def _judge_answers(result: Comparison, old: Run, new: Run, both: pd.DataFrame) -> None:
     was, now = both["verdict_old"], both["verdict_new"]
     served_old, served_new = (both.get(f"users_served_{side}", 2) for side in ("old", "new"))
-    growth, tolerance = (both["gap_new"] - both["gap_old"]).fillna(_loss(new, both)), _tolerance(new, both)
+    growth, tolerance = (
+        (both["gap_new"] - both["gap_old"]).fillna(_loss(new, both)),
+        _tolerance(new, both),
+    )
     both_valid = was.isin(VALID) & now.isin(VALID)
     # A valid answer that is lost altogether is a gap grown as far as it can.
     spoiled = now.isin(WRONG) & (was.isin(RIGHT) | (was.isin(VALID) & ~now.isin(VALID)))
@@ -80,21 +94,34 @@ def _judge_answers(result: Comparison, old: Run, new: Run, both: pd.DataFrame) -
     label = both["name"] + ", " + both["instance"] + ": "
     result.regressions += (label + was + " became " + now)[spoiled].tolist()
     result.regressions += (label[fewer] + "serves fewer users").tolist()
-    result.regressions += [f"{at}the gap grew by {by:.3g}" for at, by in zip(label[grown], growth[grown], strict=True)]
-    result.unanswered = (label + was + ", then " + now)[was.isin(UNANSWERED) | now.isin(UNANSWERED)].tolist()
+    result.regressions += [
+        f"{at}the gap grew by {by:.3g}" for at, by in zip(label[grown], growth[grown], strict=True)
+    ]
+    result.unanswered = (label + was + ", then " + now)[
+        was.isin(UNANSWERED) | now.isin(UNANSWERED)
+    ].tolist()
 
 
 def _judge_times(result: Comparison, method: str, rows: pd.DataFrame) -> None:
     """One size or family can be far slower while the mean over all hides it, so each is also tested alone."""
     if "batch_size_new" in rows:  # the rows of a batch share one timing
-        shared = (rows["batch_size_new"] > 1) & rows.duplicated(["seconds_old", "seconds_new", "batch_size_new"])
+        shared = (rows["batch_size_new"] > 1) & rows.duplicated(
+            ["seconds_old", "seconds_new", "batch_size_new"]
+        )
         rows = rows[~shared]
     whole = _times(method, rows)
     if whole.is_slower:
         slower = [whole._replace(name="")]
     else:
-        column, place = ("users_new", " at {:g} users") if "users_new" in rows else ("family_new", " on the family {}")
-        parts = (_times(place.format(key), part, _STRICTER_FOR_PARTS) for key, part in rows.groupby(column))
+        column, place = (
+            ("users_new", " at {:g} users")
+            if "users_new" in rows
+            else ("family_new", " on the family {}")
+        )
+        parts = (
+            _times(place.format(key), part, _STRICTER_FOR_PARTS)
+            for key, part in rows.groupby(column)
+        )
         slower = [part for part in parts if part.is_slower]
     findings = [f"{method}: slower by {each.ratio - 1:.0%}{each.name}" for each in slower]
     is_regression = sum(each.timings for each in slower) >= _LEAST_TIMINGS
@@ -111,13 +138,17 @@ def check_same_cells(old: Run, new: Run, but: Collection[str] = ()) -> None:
     first, second = ({"seed": run.record["seed"], **run.settings} for run in (old, new))
     names = [name for name in first | second if name not in (*_SELECTING, *but)]
     if changed := [name for name in names if first.get(name) != second.get(name)]:
-        raise BadInput(f"the runs have no solve in common: their cells differ in {', '.join(changed)}")
+        raise BadInput(
+            f"the runs have no solve in common: their cells differ in {', '.join(changed)}"
+        )
 
 
 def check_same_optima(run: Run, old: pd.Series, new: pd.Series) -> None:
     """A user's channel may have been edited. Its file may hold the methods too, so its checksum cannot tell."""
     channel, model = run.settings.get("channel"), run.settings.get("model")
-    share = 2 * UserObjective.tolerance if model else 1e-9  # a model's optimum is known only so well
+    share = (
+        2 * UserObjective.tolerance if model else 1e-9
+    )  # a model's optimum is known only so well
     if channel and channel not in CHANNELS and ((old - new).abs() > share * old.abs()).any():
         raise BadInput(f"the runs have no solve in common: the channel {channel} drew other cells")
 
@@ -128,7 +159,10 @@ def _tolerance(run: Run, both: pd.DataFrame) -> pd.Series:
     tolerance = both["objective"].map(lambda name: objective_named(name, model).tolerance)
     if model:
         return tolerance
-    strong, weak = (both.get(f"{name}_new", run.settings.get(name, 1.0)) for name in ("weight_strong", "weight_weak"))
+    strong, weak = (
+        both.get(f"{name}_new", run.settings.get(name, 1.0))
+        for name in ("weight_strong", "weight_weak")
+    )
     return tolerance * (strong + weak) / 2
 
 
@@ -136,7 +170,9 @@ def _loss(run: Run, both: pd.DataFrame) -> pd.Series:
     """Of the new value against the old."""
     names = list(both["objective"].unique())
     losses = [
-        objective_named(name, run.settings.get("model")).gap(both["value_new"], both["value_old"], 0.0)
+        objective_named(name, run.settings.get("model")).gap(
+            both["value_new"], both["value_old"], 0.0
+        )
         for name in names
     ]
     return pd.Series(np.select([both["objective"] == name for name in names], losses), both.index)
@@ -157,9 +193,13 @@ def _match(old: Run, new: Run) -> pd.DataFrame:
     same = [*old.record["key"], *(name for name in fields if name not in numbers)]
     both = old.rows.merge(new.rows, on=same, suffixes=("_old", "_new"))
     for name in numbers:  # the same draw differs in its last digit between processors
-        both = both[np.isclose(both[f"{name}_old"], both[f"{name}_new"], rtol=1e-12, atol=0, equal_nan=True)]
+        both = both[
+            np.isclose(both[f"{name}_old"], both[f"{name}_new"], rtol=1e-12, atol=0, equal_nan=True)
+        ]
     if both.empty:
-        raise BadInput("the runs have no solve in common: they need the same solver on the same instance")
+        raise BadInput(
+            "the runs have no solve in common: they need the same solver on the same instance"
+        )
     check_same_optima(new, both["best_value_old"], both["best_value_new"])
     return both.copy()
 
@@ -169,6 +209,8 @@ def _times(name: str, rows: pd.DataFrame, strictness: float = 1.0) -> Times:
     raw = np.log(rows["seconds_new"] / rows["seconds_old"]).to_numpy()
     machine = np.log(rows["yardstick_seconds_new"] / rows["yardstick_seconds_old"]).median()
     own = raw - max(machine, 0.0)
-    noise = _RUN_NOISE_OF_SHORT_SOLVES if rows["seconds_new"].median() < _SHORT_SECONDS else _RUN_NOISE
+    noise = (
+        _RUN_NOISE_OF_SHORT_SOLVES if rows["seconds_new"].median() < _SHORT_SECONDS else _RUN_NOISE
+    )
     is_slower = own.mean() > np.log(SLOWDOWN) and significantly_positive(own, strictness * noise)
     return Times(name, len(raw), float(np.exp(raw.mean())), is_slower)

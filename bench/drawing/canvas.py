@@ -54,14 +54,18 @@ def read_style(path: Path) -> dict[Any, Any]:
     for number, line in enumerate(lines, 1):
         name, colon, _ = line.partition("#")[0].partition(":")
         if name.strip() and (not colon or name.strip() not in matplotlib.rcParams):
-            raise BadInput(f"--style {path}, line {number}: it needs one of matplotlib's settings, as in font.size: 9")
+            raise BadInput(
+                f"--style {path}, line {number}: it needs one of matplotlib's settings, as in font.size: 9"
+            )
     try:
         read = matplotlib.rc_params_from_file(path, fail_on_error=True, use_default_template=False)
     except (ValueError, KeyError) as error:
         raise BadInput(f"--style {path}: {error}") from None
     settings: dict[Any, Any] = dict(read.items())
     if settings.get("text.usetex"):
-        raise BadInput(f"--style {path}: text.usetex would send methods' names to TeX as code; leave that line out")
+        raise BadInput(
+            f"--style {path}: text.usetex would send methods' names to TeX as code; leave that line out"
+        )
     if "font.size" in settings:
         settings.setdefault("legend.fontsize", _LEGEND_TYPE * settings["font.size"])
     return settings
@@ -75,7 +79,9 @@ class Sheet:
         self.axes: list[Axes] = []
         self._legend_inches = 0.0
 
-    def panels(self, width: float, height: float, down: int = 1, across: int = 1, **options: Any) -> np.ndarray:
+    def panels(
+        self, width: float, height: float, down: int = 1, across: int = 1, **options: Any
+    ) -> np.ndarray:
         """Axes, (down, across). The size is in inches, without the legend; `options` are those of `subplots`."""
         if self._given:
             grid = self._on_given(down, across, options)
@@ -85,11 +91,16 @@ class Sheet:
         self.axes = list(grid.flat)
         return grid
 
-    def legend(self, entries: Mapping[str, Any], under: "Axes | None" = None, most_columns: int = 6) -> None:
+    def legend(
+        self, entries: Mapping[str, Any], under: "Axes | None" = None, most_columns: int = 6
+    ) -> None:
         """Below the figure, or `under` one panel, where it hides no data. An entry is a `Style`, or an artist."""
         from matplotlib.lines import Line2D
 
-        handles = [Line2D([], [], **entry) if isinstance(entry, dict) else entry for entry in entries.values()]
+        handles = [
+            Line2D([], [], **entry) if isinstance(entry, dict) else entry
+            for entry in entries.values()
+        ]
         labels = [label(name) for name in entries]
         if not entries:
             return
@@ -129,16 +140,28 @@ class Sheet:
 
     def stamp(self, text: str) -> None:
         axes = self.axes[0]
-        look: Style = {"ha": "center", "rotation": 20, "size": 20, "color": "0.5", "in_layout": False}
+        look: Style = {
+            "ha": "center",
+            "rotation": 20,
+            "size": 20,
+            "color": "0.5",
+            "in_layout": False,
+        }
         axes.text(0.5, 0.4, text, transform=axes.transAxes, alpha=0.3, **look)
 
-    def _place(self, handles: list[Any], labels: list[str], columns: int, under: "Axes | None") -> "Legend":
+    def _place(
+        self, handles: list[Any], labels: list[str], columns: int, under: "Axes | None"
+    ) -> "Legend":
         from matplotlib.transforms import ScaledTranslation
 
         if under is None:
             return self.figure.legend(handles, labels, loc="outside lower center", ncols=columns)
         anchor = under.transAxes + ScaledTranslation(0, -_BELOW_LABELS, self.figure.dpi_scale_trans)
-        place: Style = {"loc": "upper center", "bbox_to_anchor": (0.45, 0), "bbox_transform": anchor}
+        place: Style = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.45, 0),
+            "bbox_transform": anchor,
+        }
         return under.legend(handles, labels, ncols=columns, **place)
 
     def _on_given(self, down: int, across: int, options: dict[str, Any]) -> np.ndarray:
@@ -148,17 +171,28 @@ class Sheet:
             [first] = axes
             if (room := first.get_subplotspec()) is None:
                 box = first.get_position()
-                room = self.figure.add_gridspec(left=box.x0, right=box.x1, bottom=box.y0, top=box.y1)[0]
+                room = self.figure.add_gridspec(
+                    left=box.x0, right=box.x1, bottom=box.y0, top=box.y1
+                )[0]
             ratios = {name: value for name, value in options.items() if name.endswith("_ratios")}
             places = room.subgridspec(down, across, **ratios)
             first.set_subplotspec(places[0])
-            axes = [first, *(first.figure.add_subplot(places[at]) for at in range(1, down * across))]
+            axes = [
+                first,
+                *(first.figure.add_subplot(places[at]) for at in range(1, down * across)),
+            ]
         if len(axes) != down * across:
-            raise BadInput(f"ax holds {len(axes)} Axes, but this figure has {down * across} panels; give one, or all")
+            raise BadInput(
+                f"ax holds {len(axes)} Axes, but this figure has {down * across} panels; give one, or all"
+            )
         for other in axes[1:]:
-            if options.get("sharex") is True and not other.get_shared_x_axes().joined(other, axes[0]):
+            if options.get("sharex") is True and not other.get_shared_x_axes().joined(
+                other, axes[0]
+            ):
                 other.sharex(axes[0])
-            if options.get("sharey") is True and not other.get_shared_y_axes().joined(other, axes[0]):
+            if options.get("sharey") is True and not other.get_shared_y_axes().joined(
+                other, axes[0]
+            ):
                 other.sharey(axes[0])
         return np.array(axes, dtype=object).reshape(down, across)
 
@@ -170,7 +204,8 @@ def _column_counts(labels: list[str], most: int, inches: float) -> list[int]:
     return [
         columns
         for columns in rows.values()
-        if columns == 1 or sum(0.3 + 0.034 * part.max() for part in np.array_split(lengths, columns)) < inches
+        if columns == 1
+        or sum(0.3 + 0.034 * part.max() for part in np.array_split(lengths, columns)) < inches
     ]
 
 
@@ -197,14 +232,18 @@ def save(figure: "Figure", stem: Path) -> None:
     import matplotlib
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    no_default_engine = matplotlib.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False})
+    no_default_engine = matplotlib.rc_context(
+        {"figure.autolayout": False, "figure.constrained_layout.use": False}
+    )
     with no_default_engine, warnings.catch_warnings(), ThreadPoolExecutor(1) as thread:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         canvas = FigureCanvasAgg(figure)
         figure.set_dpi(_PNG_DPI)
         if engine := figure.get_layout_engine():
             engine.execute(figure)
-        figure.set_layout_engine(None)  # with any, even "none", each `savefig` would draw the figure twice
+        figure.set_layout_engine(
+            None
+        )  # with any, even "none", each `savefig` would draw the figure twice
         figure.savefig(io.BytesIO(), format="raw", dpi=_PNG_DPI)
         packing = thread.submit(_save_png, np.array(canvas.buffer_rgba()), f"{stem}.png")
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
@@ -215,5 +254,9 @@ def _save_png(pixels: np.ndarray, path: str) -> None:
     """With a palette, which makes it far smaller."""
     from PIL import Image
 
-    image = Image.fromarray(pixels).convert("RGB").quantize(96, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
+    image = (
+        Image.fromarray(pixels)
+        .convert("RGB")
+        .quantize(96, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
+    )
     image.save(path, dpi=(_PNG_DPI, _PNG_DPI), optimize=True)

@@ -7,12 +7,36 @@ from typing import NamedTuple
 
 from bench.drawing.parts import Table
 
-_TEXT_WIDTH, _PADDING = 510.0, 4.0  # points: IEEEtran's 516 with some to spare, and either side of a column
+_TEXT_WIDTH, _PADDING = (
+    510.0,
+    4.0,
+)  # points: IEEEtran's 516 with some to spare, and either side of a column
 _SIZES = {r"\footnotesize": 8.0, r"\scriptsize": 7.0}
-_WORD_COLUMNS = (24.0, 18.0, 14.0)  # ems: the widths at which a column of words may be wrapped, the roomiest first
+_WORD_COLUMNS = (
+    24.0,
+    18.0,
+    14.0,
+)  # ems: the widths at which a column of words may be wrapped, the roomiest first
 
-_MATH = {"µ": "mu", "±": "pm", "≥": "geq", "≤": "leq", "×": "times", "·": "cdot", "→": "rightarrow", "∞": "infty"}
-_MATH |= {"≈": "approx", "≠": "neq", "†": "dagger", "‡": "ddagger", "ς": "varsigma", "ϵ": "epsilon", "ε": "varepsilon"}
+_MATH = {
+    "µ": "mu",
+    "±": "pm",
+    "≥": "geq",
+    "≤": "leq",
+    "×": "times",
+    "·": "cdot",
+    "→": "rightarrow",
+    "∞": "infty",
+}
+_MATH |= {
+    "≈": "approx",
+    "≠": "neq",
+    "†": "dagger",
+    "‡": "ddagger",
+    "ς": "varsigma",
+    "ϵ": "epsilon",
+    "ε": "varepsilon",
+}
 _GREEK = "alpha beta gamma delta zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
 _MATH |= dict(zip("αβγδζηθικλμνξπρστυφχψω", _GREEK.split(), strict=True))
 _CAPITAL_GREEK = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
@@ -22,14 +46,37 @@ _ESCAPES = (
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {character: f"{{{character}}}" for character in "[]*`"}
     | {character: f"$\\{name}$" for character, name in _MATH.items()}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "−": "$-$", "–": r"\textendash{}", "—": r"\textemdash{}"}
-    | {"…": r"\ldots{}", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "|": r"\textbar{}",
+    }
+    | {
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "−": "$-$",
+        "–": r"\textendash{}",
+        "—": r"\textemdash{}",
+    }
+    | {
+        "…": r"\ldots{}",
+        "ß": r"\ss{}",
+        "ø": r"\o{}",
+        "Ø": r"\O{}",
+        "æ": r"\ae{}",
+        "ł": r"\l{}",
+        "Ł": r"\L{}",
+    }
     | {"²": "$^2$", "³": "$^3$", "°": r"$^\circ$", "‘": "{`}", "’": "'", "“": "``", "”": "''"}
     | dict(zip("οΑΒΕΖΗΙΚΜΝΟΡΤΧ", "oABEZHIKMNOPTX", strict=True))
 )
 _ACCENTS = dict(
-    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
 )
 
 
@@ -66,7 +113,12 @@ def _ems(text: str) -> float:
     def width(character: str) -> float:
         if _escaped(character).startswith("(U+"):
             return 5.5
-        for characters, ems in ((" .,:;ijlt/", 0.28), ("frI()[]-!", 0.34), ("mw±&+=<>#", 0.78), ("MW%@", 0.95)):
+        for characters, ems in (
+            (" .,:;ijlt/", 0.28),
+            ("frI()[]-!", 0.34),
+            ("mw±&+=<>#", 0.78),
+            ("MW%@", 0.95),
+        ):
             if character in characters:
                 return ems
         if not character.isascii():
@@ -83,7 +135,9 @@ def tabular(table: Table) -> str:
         if _points(columns, size) <= _TEXT_WIDTH:
             break
     parts = list(_parts(columns, size))
-    bodies = ["\n".join(_lines(part, size, table.note if part is parts[-1] else "")) for part in parts]
+    bodies = [
+        "\n".join(_lines(part, size, table.note if part is parts[-1] else "")) for part in parts
+    ]
     opening = rf"{{{size}\setlength{{\tabcolsep}}{{{_PADDING:g}pt}}\renewcommand{{\arraystretch}}{{1.15}}%"
     remark = r"% A fragment: \input it inside a table, or a table* if it is wider than a column."
     body = bodies[0]
@@ -93,12 +147,18 @@ def tabular(table: Table) -> str:
 
 
 def _column(table: Table, number: int, word_ems: float) -> _Column:
-    title, cells, has_words = table.header[number], [row[number] for row in table.rows], number in table.left
+    title, cells, has_words = (
+        table.header[number],
+        [row[number] for row in table.rows],
+        number in table.left,
+    )
     title = title[:1].upper() + title[1:]
     widest = max(map(_ems, cells), default=0.0)
     if has_words:
         widest = min(widest, word_ems)
-    title_ems = max([_ems(title) * word_ems / 42, *map(_ems, title.split())])  # so that it takes two or three lines
+    title_ems = max(
+        [_ems(title) * word_ems / 42, *map(_ems, title.split())]
+    )  # so that it takes two or three lines
     return _Column(title, cells, has_words, max(widest, min(title_ems, word_ems)))
 
 
@@ -108,7 +168,9 @@ def _points(columns: Sequence[_Column], size: str) -> float:
 
 def _parts(columns: list[_Column], size: str) -> Iterator[list[_Column]]:
     """Each starts with the columns of words that name the rows."""
-    naming = next((at for at, column in enumerate(columns[:3]) if not column.has_words), min(3, len(columns)))
+    naming = next(
+        (at for at, column in enumerate(columns[:3]) if not column.has_words), min(3, len(columns))
+    )
     part = columns[:naming]
     for column in columns[naming:]:
         if len(part) > naming and _points([*part, column], size) > _TEXT_WIDTH:
@@ -130,10 +192,15 @@ def _lines(columns: list[_Column], size: str, note: str) -> Iterator[str]:
     yield " & ".join(cell(column.title, column, "b") for column in columns) + r" \\"
     yield r"\hline"
     for row in zip(*(column.cells for column in columns), strict=True):
-        yield " & ".join(cell(text, column, "t") for text, column in zip(row, columns, strict=True)) + r" \\"
+        yield (
+            " & ".join(cell(text, column, "t") for text, column in zip(row, columns, strict=True))
+            + r" \\"
+        )
     yield r"\hline"
     if note:
-        width = 0.9 * _points(columns, size) - 2 * _PADDING  # the columns are a little narrower than was reckoned
+        width = (
+            0.9 * _points(columns, size) - 2 * _PADDING
+        )  # the columns are a little narrower than was reckoned
         words = _breakable(note, width / _SIZES[size])
         box = rf"\parbox[t]{{{width:.0f}pt}}{{\scriptsize\raggedright\strut {words}}}"
         yield rf"\multicolumn{{{len(columns)}}}{{l}}{{{box}}}"
@@ -147,6 +214,8 @@ def _breakable(text: str, ems: float) -> str:
         if _ems(word) <= ems:
             return [word]
         parts = re.findall(r"[^/:,=\[]*[/:,=\[]?", word)
-        return [piece for part in parts if part for piece in ([part] if _ems(part) <= ems else part)]
+        return [
+            piece for part in parts if part for piece in ([part] if _ems(part) <= ems else part)
+        ]
 
     return " ".join(r"\hspace{0pt}".join(map(escape, pieces(word))) for word in text.split())

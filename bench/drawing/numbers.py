@@ -39,7 +39,9 @@ def fine_interval(estimate: Estimate, significant: int) -> str:
     """
     size = abs(float(estimate.value))
     if 0 < size < 1e-5 or 1e7 <= size < math.inf:
-        return f"{estimate.value:.2e}" + ("" if math.isnan(estimate.margin) else f" ± {estimate.margin:.1e}")
+        return f"{estimate.value:.2e}" + (
+            "" if math.isnan(estimate.margin) else f" ± {estimate.margin:.1e}"
+        )
     digits = max(2, significant - 1 - math.floor(math.log10(size))) if 0 < size < math.inf else 2
     while size > estimate.margin and f"{size:.{digits}f}" == f"{estimate.margin:.{digits}f}":
         digits += 1
@@ -49,4 +51,6 @@ def fine_interval(estimate: Estimate, significant: int) -> str:
 def interval(estimate: Estimate, digits: int = 2) -> str:
     if math.isnan(estimate.value):
         return "-"
-    return f"{estimate.value:z.{digits}f}" + ("" if math.isnan(estimate.margin) else f" ± {estimate.margin:.{digits}f}")
+    return f"{estimate.value:z.{digits}f}" + (
+        "" if math.isnan(estimate.margin) else f" ± {estimate.margin:.{digits}f}"
+    )

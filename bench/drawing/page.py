@@ -56,7 +56,11 @@ def write_files(run: Run, report: Report, folder: Path, style: Path | None = Non
     )
     sections = [*report.sections, *report.closing]
     page = templates.get_template("report.html").render(
-        report=report, sections=sections, settings=_settings(run), pictures=pictures, unfinished=unfinished_notice(run)
+        report=report,
+        sections=sections,
+        settings=_settings(run),
+        pictures=pictures,
+        unfinished=unfinished_notice(run),
     )
     _write(folder / "report.html", page.lstrip())
 
@@ -84,7 +88,9 @@ def print_summary(run: Run, report: Report, folder: Path) -> None:
     if (table := report.brief or report.summary).rows:
         print_table(table.header, table.rows, table.left)
         print(printable(table.note) + "\n" if table.note else "")
-    for line in filter(None, (unfinished_notice(run), report.finding, *report.remarks, *report.hints)):
+    for line in filter(
+        None, (unfinished_notice(run), report.finding, *report.remarks, *report.hints)
+    ):
         print(printable(line))
     print(f"Report: {folder / 'report.html'}")
 
@@ -92,20 +98,30 @@ def print_summary(run: Run, report: Report, folder: Path) -> None:
 def _settings(run: Run) -> Section:
     record = run.record
     settings = {"command": record["command"], "seed": record["seed"], **run.settings}
-    machine = {name: record.get(name, "") for name in ("started", "system", "cores")} | {"processor": run.processors}
-    machine |= record["versions"] | {f"checksum of {name}": digest for name, digest in record["code"].items()}
+    machine = {name: record.get(name, "") for name in ("started", "system", "cores")} | {
+        "processor": run.processors
+    }
+    machine |= record["versions"] | {
+        f"checksum of {name}": digest for name, digest in record["code"].items()
+    }
     return Section(
-        "Settings and versions", tables=[_listing("setting", settings), _listing("machine and code", machine)]
+        "Settings and versions",
+        tables=[_listing("setting", settings), _listing("machine and code", machine)],
     )
 
 
 def _listing(title: str, values: Mapping[str, object]) -> Table:
-    rows = [[name, ", ".join(map(str, each)) if isinstance(each, list) else str(each)] for name, each in values.items()]
+    rows = [
+        [name, ", ".join(map(str, each)) if isinstance(each, list) else str(each)]
+        for name, each in values.items()
+    ]
     return Table([title, "value"], rows, (0, 1))
 
 
 def _write_csv(path: Path, numbers: pd.DataFrame) -> None:
-    _write(path, csv_lines([list(numbers.columns), *numbers.astype(object).itertuples(index=False)]))
+    _write(
+        path, csv_lines([list(numbers.columns), *numbers.astype(object).itertuples(index=False)])
+    )
 
 
 def _write(path: Path, text: str) -> None:

@@ -57,4 +57,8 @@ class Report:
 
     @property
     def charts(self) -> dict[str, Chart]:
-        return {chart.name: chart for section in (*self.sections, *self.closing) for chart in section.charts}
+        return {
+            chart.name: chart
+            for section in (*self.sections, *self.closing)
+            for chart in section.charts
+        }

@@ -57,7 +57,9 @@ class Result:
         For a figure of several panels, `ax` is one Axes for each, or one to divide. The first is returned.
         """
         if name not in self.figures:
-            raise BadInput(f"this run has no figure {name!r}; it has {', '.join(self.figures) or 'none'}")
+            raise BadInput(
+                f"this run has no figure {name!r}; it has {', '.join(self.figures) or 'none'}"
+            )
         chart = self.report.charts[name]
         if ax is None:
             sheet = Sheet(shown_figure(self._style))
@@ -75,7 +77,9 @@ class Result:
         if columns is None and x is None:
             table = self.report.summary
         else:
-            names = [columns] if isinstance(columns, str) else list(() if columns is None else columns)
+            names = (
+                [columns] if isinstance(columns, str) else list(() if columns is None else columns)
+            )
             table = (self.report.tabulate or self._tabulate)(names, x)
         return tabular(page.with_notice(table, self.run))
 
@@ -99,19 +103,25 @@ class Result:
         """For a summary with no axis. The columns of words that it starts with name its rows."""
         summary = self.report.numbers
         if x is not None:
-            raise BadInput(f"x is {x!r}, but the summary of {self.run.record['command']} has no x; leave it out")
+            raise BadInput(
+                f"x is {x!r}, but the summary of {self.run.record['command']} has no x; leave it out"
+            )
         if unknown := [name for name in columns if name not in summary]:
             raise BadInput(f"the summary has no column {unknown[0]!r}; it has {', '.join(summary)}")
         naming = [name for name in ("figure", "solver", "pairing", "objective") if name in summary]
         names = list(dict.fromkeys([*naming, *columns]))
         rows = [[_cell(value) for value in row] for row in summary[names].itertuples(index=False)]
-        left = [at for at, name in enumerate(names) if not pd.api.types.is_numeric_dtype(summary[name])]
+        left = [
+            at for at, name in enumerate(names) if not pd.api.types.is_numeric_dtype(summary[name])
+        ]
         return Table([name.replace("_", " ") for name in names], rows, left)
 
 
 def _as_read(numbers: pd.DataFrame) -> pd.DataFrame:
     """As pandas reads the CSV: an empty cell is NaN, and a column of numbers has their type."""
-    return pd.DataFrame({name: [np.nan if cell == "" else cell for cell in numbers[name]] for name in numbers})
+    return pd.DataFrame(
+        {name: [np.nan if cell == "" else cell for cell in numbers[name]] for name in numbers}
+    )
 
 
 def _axes_in(ax: Any) -> list[Any]:

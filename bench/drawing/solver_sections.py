@@ -48,7 +48,10 @@ _MOST_PANELS = 15
 
 
 def verdict_table(
-    summary: pd.DataFrame, by: Sequence[str], hide_unseen: bool = False, titles: Mapping[str, str] | None = None
+    summary: pd.DataFrame,
+    by: Sequence[str],
+    hide_unseen: bool = False,
+    titles: Mapping[str, str] | None = None,
 ) -> Table:
     """`titles` words the verdicts whose own name would mislead."""
     hidden = VERDICTS if hide_unseen else (UNPROVEN,)
@@ -64,7 +67,11 @@ def verdict_table(
         for line in summary.to_dict("records")
     ]
     header = [*by, *((titles or {}).get(verdict, verdict) for verdict in verdicts)]
-    return Table([*header, "mean gap if valid", "worst gap if valid", "unit", "median time"], rows, range(len(by)))
+    return Table(
+        [*header, "mean gap if valid", "worst gap if valid", "unit", "median time"],
+        rows,
+        range(len(by)),
+    )
 
 
 def comparison_sections(run: Run, scope: str = "") -> list[Section]:
@@ -75,13 +82,18 @@ def comparison_sections(run: Run, scope: str = "") -> list[Section]:
     times = ("median_seconds", "sgm_seconds_right", "sgm_seconds", "setup_seconds")
     table = Table(
         ["solver", "median", "mean of right answers", "mean with failures charged", "set-up"],
-        [[line["solver"], *(numbers.duration(line[name]) for name in times)] for line in summary.to_dict("records")],
+        [
+            [line["solver"], *(numbers.duration(line[name]) for name in times)]
+            for line in summary.to_dict("records")
+        ],
     )
     return [
         Section(
             "Gap distributions",
             scope,
-            charts=[gap_chart(run.rows, styles, objective) for objective in objectives_of(run.rows)],
+            charts=[
+                gap_chart(run.rows, styles, objective) for objective in objectives_of(run.rows)
+            ],
         ),
         Section(
             "Performance profiles",
@@ -114,14 +126,20 @@ def worst_section(run: Run, by: list[str], details: Sequence[str]) -> Section:
         return Section("Worst instances", "Every solve that ran was right.")
     header = [*by, "instance", "verdict", *details, "message"]
     text = f"Up to {_WORST} for each solver that was not always right. results.csv has the same rows with every digit."
-    return Section("Worst instances", text, [Table(header, rows, [*range(len(by) + 2), len(header) - 1])])
+    return Section(
+        "Worst instances", text, [Table(header, rows, [*range(len(by) + 2), len(header) - 1])]
+    )
 
 
 def beaten_sentence(rows: pd.DataFrame) -> str:
     reference = "the reference" if (rows["objective"] == UserObjective.name).any() else "exact"
     beating = rows[rows["verdict"] == "beats-reference"]
     if beating.empty:
-        return f"Nothing beat {reference}." if rows["sum_rate"].notna().any() else "No solve gave an answer."
+        return (
+            f"Nothing beat {reference}."
+            if rows["sum_rate"].notna().any()
+            else "No solve gave an answer."
+        )
     first = beating.iloc[0]
     where = f"{len(beating):,} of the rows, first by {first['solver']} on {first['instance']}"
     return f"{reference.capitalize()} was BEATEN in {where}."
@@ -131,20 +149,36 @@ def failure_remarks(run: Run) -> list[str]:
     """What would otherwise take a look into the CSV: each solver's commonest error or skip, and a hopeless run."""
     best = run.rows["best_sum_rate"].dropna()
     general = []
-    if len(best) and not best.any() and not run.rows["verdict"].isin((*VALID, "missed", UNPROVEN)).any():
+    if (
+        len(best)
+        and not best.any()
+        and not run.rows["verdict"].isin((*VALID, "missed", UNPROVEN)).any()
+    ):
         general.append("No instance can be served at all, so finding no point counts as right.")
     if unproven := (run.rows["verdict"] == UNPROVEN).sum():
-        general.append(f"Unproven rows: {unproven:,}. The reference reached its limit before it could tell.")
-    weights = [run.rows.get(name, run.settings.get(name, 1)) for name in ("weight_strong", "weight_weak")]
+        general.append(
+            f"Unproven rows: {unproven:,}. The reference reached its limit before it could tell."
+        )
+    weights = [
+        run.rows.get(name, run.settings.get(name, 1)) for name in ("weight_strong", "weight_weak")
+    ]
     if run.record["format_version"] < 3 and np.any(sum(weights) != 2):
-        general.append("These verdicts took one tolerance whatever the weights. A new run scales it by their mean.")
+        general.append(
+            "These verdicts took one tolerance whatever the weights. A new run scales it by their mean."
+        )
     is_skipped = (run.rows["verdict"] == "skipped") & (run.rows["message"] != TOO_SLOW)
     skips = run.rows[is_skipped].groupby("solver", sort=False)["message"]
     errors = run.rows[run.rows["verdict"] == "error"].groupby("solver", sort=False)["message"]
     return [
         *general,
-        *(f"{solver} failed in {len(why):,} of its rows, most often with: {why.mode()[0]}" for solver, why in errors),
-        *(f"{solver} was skipped in {len(why):,} of its rows: {why.mode()[0]}" for solver, why in skips),
+        *(
+            f"{solver} failed in {len(why):,} of its rows, most often with: {why.mode()[0]}"
+            for solver, why in errors
+        ),
+        *(
+            f"{solver} was skipped in {len(why):,} of its rows: {why.mode()[0]}"
+            for solver, why in skips
+        ),
     ]
 
 
@@ -152,7 +186,9 @@ def _cell(value: str | float) -> str:
     return value if isinstance(value, str) else "-" if pd.isna(value) else f"{value:.4g}"
 
 
-def verdict_chart(counts: pd.DataFrame, panel: str, titles: Mapping[str, str] | None = None) -> Chart:
+def verdict_chart(
+    counts: pd.DataFrame, panel: str, titles: Mapping[str, str] | None = None
+) -> Chart:
     """`counts` has a line for each solver and each value of the column `panel`."""
     panels, solvers = list(counts[panel].unique())[:_MOST_PANELS], list(counts["solver"].unique())
 
@@ -161,10 +197,18 @@ def verdict_chart(counts: pd.DataFrame, panel: str, titles: Mapping[str, str] | 
 
         across = min(3, len(panels))
         down = -(-len(panels) // across)
-        width, height = COLUMN_WIDTH if across == 1 else PAGE_WIDTH, 0.3 + down * (0.4 + 0.16 * len(solvers))
+        width, height = (
+            COLUMN_WIDTH if across == 1 else PAGE_WIDTH,
+            0.3 + down * (0.4 + 0.16 * len(solvers)),
+        )
         grid = sheet.panels(width, height, down, across, sharey=True)
         fills: dict[str, Style] = {
-            verdict: {"facecolor": _FILLS[verdict][0], "hatch": _FILLS[verdict][1], "edgecolor": "0.2", "lw": 0.4}
+            verdict: {
+                "facecolor": _FILLS[verdict][0],
+                "hatch": _FILLS[verdict][1],
+                "edgecolor": "0.2",
+                "lw": 0.4,
+            }
             for verdict in VERDICTS
             if counts[verdict].any()
         }
@@ -181,10 +225,16 @@ def verdict_chart(counts: pd.DataFrame, panel: str, titles: Mapping[str, str] | 
             axes.grid(False)
         for axes in grid.flat[len(panels) :]:
             axes.remove()
-        sheet.legend({(titles or {}).get(v, v): Patch(**fill) for v, fill in fills.items()}, most_columns=9)
+        sheet.legend(
+            {(titles or {}).get(v, v): Patch(**fill) for v, fill in fills.items()}, most_columns=9
+        )
 
     caption = f"The share of each verdict, by solver and {panel}."
-    caption += f" Only the first {_MOST_PANELS} are drawn." if counts[panel].nunique() > _MOST_PANELS else ""
+    caption += (
+        f" Only the first {_MOST_PANELS} are drawn."
+        if counts[panel].nunique() > _MOST_PANELS
+        else ""
+    )
     return Chart("verdicts", draw, counts[["solver", panel, "rows", *VERDICTS]], caption)
 
 
@@ -192,7 +242,9 @@ def gap_chart(rows: pd.DataFrame, styles: dict[str, Style], objective: Objective
     rows = rows[rows["objective"] == objective.name]
     bounds, is_models = np.logspace(-12, 2, 141), objective.name == UserObjective.name
     standard = "the reference" if is_models else f"exact, {objective.name}"
-    judged = rows.loc[~rows["verdict"].isin(("infeasible", "skipped", UNPROVEN)), ["solver", "verdict", "gap"]]
+    judged = rows.loc[
+        ~rows["verdict"].isin(("infeasible", "skipped", UNPROVEN)), ["solver", "verdict", "gap"]
+    ]
     # An optimal answer has no gap where it leans on the tolerance and `exact` finds no point.
     gaps = (
         judged["gap"]
@@ -200,13 +252,17 @@ def gap_chart(rows: pd.DataFrame, styles: dict[str, Style], objective: Objective
         .fillna((judged["verdict"] != "optimal").map({True: np.inf, False: 0.0}))
     )
     curves = {
-        name: share_within(own.to_numpy(), bounds) for name in styles if len(own := gaps[judged["solver"] == name])
+        name: share_within(own.to_numpy(), bounds)
+        for name in styles
+        if len(own := gaps[judged["solver"] == name])
     }
 
     def draw(sheet: Sheet) -> None:
         axes = _share_curves(sheet, bounds, curves, styles)
         axes.axvline(objective.tolerance, color="0.6", linewidth=0.6, zorder=1)
-        axes.set(xlabel=f"Gap to {standard} ({objective.gap_unit})", ylabel="Instances within the gap")
+        axes.set(
+            xlabel=f"Gap to {standard} ({objective.gap_unit})", ylabel="Instances within the gap"
+        )
 
     caption = (
         "The share of instances answered within each gap; the vertical line is the tolerance for a right answer. "
@@ -224,7 +280,9 @@ def profile_chart(ratios: pd.DataFrame, styles: dict[str, Style]) -> Chart:
 
     def draw(sheet: Sheet) -> None:
         axes = _share_curves(sheet, bounds, curves, styles)
-        axes.set(xlabel="Time, relative to the fastest right answer", ylabel="Instances answered rightly")
+        axes.set(
+            xlabel="Time, relative to the fastest right answer", ylabel="Instances answered rightly"
+        )
 
     caption = (
         f"Dolan–Moré profiles on {len(ratios):,} instances. Only a right answer counts as solved, so a "
@@ -234,11 +292,18 @@ def profile_chart(ratios: pd.DataFrame, styles: dict[str, Style]) -> Chart:
 
 
 def mean_time_chart(summary: pd.DataFrame, styles: dict[str, Style], charge: float) -> Chart:
-    lines = summary.loc[summary["sgm_seconds"].notna(), ["solver", "sgm_seconds", "sgm_seconds_right", "setup_seconds"]]
+    lines = summary.loc[
+        summary["sgm_seconds"].notna(),
+        ["solver", "sgm_seconds", "sgm_seconds_right", "setup_seconds"],
+    ]
 
     def draw(sheet: Sheet) -> None:
         [[axes]] = sheet.panels(COLUMN_WIDTH, 0.8 + 0.2 * len(lines))
-        axes.set(xscale="log", xlabel="Shifted geometric mean time (s)", ylim=(max(len(lines), 1) - 0.5, -0.5))
+        axes.set(
+            xscale="log",
+            xlabel="Shifted geometric mean time (s)",
+            ylim=(max(len(lines), 1) - 0.5, -0.5),
+        )
         for at, line in enumerate(lines.itertuples()):
             look: Style = styles[line.solver] | {"linestyle": "none", "markersize": 5}
             axes.plot(line.sgm_seconds_right, at, **look, markerfacecolor="white")
@@ -247,7 +312,9 @@ def mean_time_chart(summary: pd.DataFrame, styles: dict[str, Style], charge: flo
             axes.set_xlim(1e-6, 1)
         axes.set_yticks(range(len(lines)), [label(name, 28) for name in lines["solver"]])
         key = {"color": "0.4", "marker": "o", "linestyle": "none"}
-        sheet.legend({"Failures charged": key, "Right answers only": key | {"markerfacecolor": "white"}})
+        sheet.legend(
+            {"Failures charged": key, "Right answers only": key | {"markerfacecolor": "white"}}
+        )
 
     caption = (
         f"The shift is {SHIFT_SECONDS:g} s. A wrong answer, an error or a timeout is charged {charge:.3g} s, so a "
@@ -256,14 +323,18 @@ def mean_time_chart(summary: pd.DataFrame, styles: dict[str, Style], charge: flo
     return Chart("mean_times", draw, lines, caption)
 
 
-def _share_curves(sheet: Sheet, bounds: Floats, curves: dict[str, Floats], styles: dict[str, Style]) -> "Axes":
+def _share_curves(
+    sheet: Sheet, bounds: Floats, curves: dict[str, Floats], styles: dict[str, Style]
+) -> "Axes":
     [[axes]] = sheet.panels(COLUMN_WIDTH, 2.3)
     axes.set(xscale="log", xlim=(bounds[0], bounds[-1]), ylim=(-0.03, 1.03))
     axes.yaxis.set_major_formatter(percent)
     step = len(bounds) // 5
     for number, (name, shares) in enumerate(curves.items()):
         # Staggered markers keep curves that coincide visible.
-        axes.plot(bounds, shares, **styles[name], markevery=(2 + number * step // len(curves), step))
+        axes.plot(
+            bounds, shares, **styles[name], markevery=(2 + number * step // len(curves), step)
+        )
     sheet.legend({name: styles[name] for name in curves})
     return axes
 

@@ -52,7 +52,10 @@ def spare_style(number: int) -> Style:
 
 def styles_for(names: Sequence[str]) -> dict[str, Style]:
     others = [name for name in names if name not in _KNOWN]
-    return {name: spare_style(others.index(name)) if name in others else style_of(name) for name in names}
+    return {
+        name: spare_style(others.index(name)) if name in others else style_of(name)
+        for name in names
+    }
 
 
 class Markup(str):

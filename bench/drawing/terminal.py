@@ -25,14 +25,18 @@ def printable(text: str) -> str:
     return _STEERING.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Collection[int] = (0,)) -> None:
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], left: Collection[int] = (0,)
+) -> None:
     """The columns numbered in `left` hold words; the others hold numbers. No cell is cut or wrapped."""
     table = Table(box=None, pad_edge=False, header_style="bold")
     for number, title in enumerate(header):
         table.add_column(_cell(title), justify="left" if number in left else "right")
     for row in rows:
         table.add_row(*(_cell(cell) for cell in row))
-    styled = sys.stdout.isatty() and not Console().legacy_windows  # which would show the codes for bold as text
+    styled = (
+        sys.stdout.isatty() and not Console().legacy_windows
+    )  # which would show the codes for bold as text
     console = Console(width=100_000, force_terminal=styled, highlight=False)
     with console.capture() as capture:
         console.print(table)
@@ -68,7 +72,9 @@ class ProgressLine:
             return
         if self._bar is None:
             columns = (TextColumn(self._title), BarColumn(), TextColumn("{task.description}"))
-            bar = Progress(*columns, console=Console(stderr=True), auto_refresh=False, redirect_stdout=False)
+            bar = Progress(
+                *columns, console=Console(stderr=True), auto_refresh=False, redirect_stdout=False
+            )
             bar.add_task(text, total=planned)
             bar.start()
             # The bar's stand-in for the stream prints lines above the bar, but in older rich denies being a terminal.

@@ -28,8 +28,15 @@ _CHOICES = f"{', '.join(FINGERPRINTS)}, or a channel of your own as FILE.py:FUNC
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("set", type=_set_or_channel, metavar="SET", help=_CHOICES)
-    parser.add_argument("file", type=Path, metavar="FILE", help="an .npz, or a .mat, in which users count from 1")
-    parser.add_argument("--split", choices=_SPLITS, default="test", help=f"default: test, which has {TEST_CELLS} cells")
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="an .npz, or a .mat, in which users count from 1"
+    )
+    parser.add_argument(
+        "--split",
+        choices=_SPLITS,
+        default="test",
+        help=f"default: test, which has {TEST_CELLS} cells",
+    )
     parser.add_argument(
         "--cells",
         type=flags.number(1, whole=True),
@@ -42,7 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"in each cell of your own channel (default: {_USERS})",
     )
-    parser.add_argument("--overwrite", "--force", action="store_true", help="replace FILE if it exists")
+    parser.add_argument(
+        "--overwrite", "--force", action="store_true", help="replace FILE if it exists"
+    )
     flags.add_own_model(parser)
     flags.add_model_of_sets(parser)
     flags.add_coupling(parser)
@@ -72,7 +81,11 @@ def run(arguments: argparse.Namespace) -> int:
         ):
             kind.write(file, counted, count, constants(drawn))
     cells = _described(arguments, count, drawn)
-    print(printable(f"Wrote {cells}, and their {'best known' if any(unproven) else 'optimal'} plans, to {path}."))
+    print(
+        printable(
+            f"Wrote {cells}, and their {'best known' if any(unproven) else 'optimal'} plans, to {path}."
+        )
+    )
     if any(unproven):
         print(
             f"{sum(unproven):,} of the plans are not proven optimal, for the search reached its limit. There "
@@ -85,7 +98,9 @@ def _count(arguments: argparse.Namespace) -> int:
     if arguments.split == "train":
         return arguments.cells or _TRAINING_CELLS
     if arguments.cells not in (None, TEST_CELLS):
-        raise BadInput(f"the test split always has {TEST_CELLS:,} cells; --cells is for --split train")
+        raise BadInput(
+            f"the test split always has {TEST_CELLS:,} cells; --cells is for --split train"
+        )
     return TEST_CELLS
 
 
@@ -96,7 +111,9 @@ def _population(arguments: argparse.Namespace, count: int) -> Iterator[Populatio
     model = load_model(arguments.model) if arguments.model else None
     if arguments.set in FINGERPRINTS:
         if arguments.users:
-            raise BadInput("--users is for a channel of your own; a set has as many as its name says")
+            raise BadInput(
+                "--users is for a channel of your own; a set has as many as its name says"
+            )
         yield cell_set(arguments.set, split, given, model)
         return
 
@@ -133,7 +150,9 @@ def _described(arguments: argparse.Namespace, count: int, drawn: Population) -> 
     return text
 
 
-def _counted(parts: Iterator["Arrays"], count: int, unproven: list[int]) -> Generator["Arrays", None, None]:
+def _counted(
+    parts: Iterator["Arrays"], count: int, unproven: list[int]
+) -> Generator["Arrays", None, None]:
     """It adds to `unproven` the number of such plans in each part."""
     from bench.drawing.terminal import ProgressLine
 

@@ -46,7 +46,11 @@ def constants(drawn: Population) -> dict[str, Value]:
             return bool(getattr(cells, name) != COOPERATIVE_DEFAULTS[name])
         return cells.model is None or name not in COOPERATIVE_DEFAULTS
 
-    values = {name: getattr(cells, name) for name in FIELD_SETTINGS if not USER_AXES.get(name) and applies(name)}
+    values = {
+        name: getattr(cells, name)
+        for name in FIELD_SETTINGS
+        if not USER_AXES.get(name) and applies(name)
+    }
     return values if cells.model is None else values | {"best_model": repr(cells.model)}
 
 

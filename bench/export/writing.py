@@ -38,7 +38,9 @@ class Format(NamedTuple):
     most_bytes_of_array: float
 
 
-def _write_npz(file: IO[bytes], parts: Iterable[Arrays], count: int, constants: Mapping[str, Value]) -> None:
+def _write_npz(
+    file: IO[bytes], parts: Iterable[Arrays], count: int, constants: Mapping[str, Value]
+) -> None:
     """What `np.savez` writes, but the largest array goes to the disk as it comes."""
     whole: Arrays = {}
     with zipfile.ZipFile(file, "w") as archive:
@@ -46,14 +48,18 @@ def _write_npz(file: IO[bytes], parts: Iterable[Arrays], count: int, constants: 
             for number, part in enumerate(_gathered(parts, count, whole, but=_LARGEST)):
                 if not number:
                     header = np.lib.format.header_data_from_array_1_0(part[_LARGEST])
-                    np.lib.format.write_array_header_1_0(member, header | {"shape": (count, *header["shape"][1:])})
+                    np.lib.format.write_array_header_1_0(
+                        member, header | {"shape": (count, *header["shape"][1:])}
+                    )
                 member.write(part[_LARGEST].tobytes())
         for name, array in {**whole, **constants}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array))
 
 
-def _write_mat(file: IO[bytes], parts: Iterable[Arrays], count: int, constants: Mapping[str, Value]) -> None:
+def _write_mat(
+    file: IO[bytes], parts: Iterable[Arrays], count: int, constants: Mapping[str, Value]
+) -> None:
     """Users count from 1, and every number is a double. Fading does not compress, so nothing is compressed."""
     from scipy.io import savemat
 
@@ -65,13 +71,21 @@ def _write_mat(file: IO[bytes], parts: Iterable[Arrays], count: int, constants: 
     savemat(file, {**whole, **constants}, oned_as="column")
 
 
-def _gathered(parts: Iterable[Arrays], count: int, whole: Arrays, but: str = "") -> Iterator[Arrays]:
+def _gathered(
+    parts: Iterable[Arrays], count: int, whole: Arrays, but: str = ""
+) -> Iterator[Arrays]:
     """Pass the parts on, and copy them into `whole` on the way."""
     done = 0
     for part in parts:
         if not done:
-            whole |= {name: np.empty((count, *part[name].shape[1:]), part[name].dtype) for name in part if name != but}
-        for name in whole.keys() - part.keys():  # a user's channel need not give positions each time
+            whole |= {
+                name: np.empty((count, *part[name].shape[1:]), part[name].dtype)
+                for name in part
+                if name != but
+            }
+        for name in (
+            whole.keys() - part.keys()
+        ):  # a user's channel need not give positions each time
             del whole[name]
         for name, array in whole.items():
             array[done : done + len(part[name])] = part[name]
@@ -87,7 +101,9 @@ FORMATS = {
 
 def format_of(path: Path, overwrite: bool) -> Format:
     if path.suffix.lower() not in FORMATS:
-        raise BadInput(f"{path}: the name must end in {' or '.join(FORMATS)}, which chooses the format")
+        raise BadInput(
+            f"{path}: the name must end in {' or '.join(FORMATS)}, which chooses the format"
+        )
     _check_free(path, overwrite)
     if not path.parent.is_dir():
         raise BadInput(f"{path}: there is no folder {path.parent}")
@@ -164,7 +180,9 @@ def _put_in_place(draft: Path, path: Path, overwrite: bool) -> None:
         try:
             draft.rename(kept)
         except OSError:
-            raise OSError(f"{cause}. The finished file is {draft}: rename it before the next export") from None
+            raise OSError(
+                f"{cause}. The finished file is {draft}: rename it before the next export"
+            ) from None
         raise OSError(f"{cause}. The finished file is kept as {kept}") from None
 
 
@@ -172,7 +190,9 @@ def _check_free(path: Path, overwrite: bool) -> None:
     if path.is_dir():
         raise BadInput(f"{path} is a folder")
     if path.exists() and not overwrite:
-        raise BadInput(f"{path} already exists; choose another name, or replace it with --overwrite")
+        raise BadInput(
+            f"{path} already exists; choose another name, or replace it with --overwrite"
+        )
 
 
 def _size(count: float) -> str:

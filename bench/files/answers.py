@@ -45,7 +45,11 @@ class AnswerFile(NamedTuple):
 
     def variables(self) -> dict[str, Points]:
         """Those that it has, as keywords of `evaluate`."""
-        return {name: values for name in (*_PARTS, "point") if (values := getattr(self, name)) is not None}
+        return {
+            name: values
+            for name in (*_PARTS, "point")
+            if (values := getattr(self, name)) is not None
+        }
 
     def part(self, cells: slice) -> "AnswerFile":
         variables = {name: values[cells] for name, values in self.variables().items()}
@@ -64,7 +68,9 @@ def read_answers(path: Path, cells: int, users: int, problem: Cell | None = None
                 "as pairs, or score those labels by saving best_pairs under the name pairs"
             )
         if name is None:
-            raise file.lacks(f"pairs, and perhaps {'point' if problem and problem.model else 'alpha and p_relay'}")
+            raise file.lacks(
+                f"pairs, and perhaps {'point' if problem and problem.model else 'alpha and p_relay'}"
+            )
         if problem and problem.model:
             shapes = _shapes_for_model(file, rows, problem.model.variables)
         else:
@@ -93,11 +99,22 @@ def _shapes_for_model(file: Container, rows: Shape, variables: tuple[str, ...]) 
 def _shapes_for_pairs(file: Container, rows: Shape, problem: Cell | None) -> dict[str, Shape]:
     given = [part for part in _PARTS if part in file]
     # Older files may have a point that means something else, and that has no entries for each pair.
-    numbers_a_pair = math.prod(file.shape("point")) / math.prod(rows) if file.has_numbers("point") else 0
+    numbers_a_pair = (
+        math.prod(file.shape("point")) / math.prod(rows) if file.has_numbers("point") else 0
+    )
     if not given and numbers_a_pair >= 2:
-        return {"point": (*rows, len(model_of(problem).variables) if problem and numbers_a_pair > 2 else 2)}
+        return {
+            "point": (
+                *rows,
+                len(model_of(problem).variables) if problem and numbers_a_pair > 2 else 2,
+            )
+        }
     splits_budget = given == ["p_bs_used"] and problem is not None and problem.budget == "shared"
-    if given and not splits_budget and (absent := [part for part in _PARTS[:2] if part not in file]):
+    if (
+        given
+        and not splits_budget
+        and (absent := [part for part in _PARTS[:2] if part not in file])
+    ):
         raise BadInput(
             f"{file.path}: it has {given[0]} but no {absent[0]}; save both alpha and p_relay, or pairs alone "
             "to have exact powers"
@@ -113,7 +130,9 @@ def _pairs(file: Container, name: str, shape: Shape, users: int) -> Floats:
             advice = f"; it answers {found[0]:,} cells, and there are {shape[0]:,}"
         elif squeezed(found) == squeezed((shape[0], shape[1] * shape[2])):
             members = "two users of a pair" if shape[2] == 2 else "users of a group"
-            advice = f"; a row of users does not say who is paired, so give the {members} the last axis"
+            advice = (
+                f"; a row of users does not say who is paired, so give the {members} the last axis"
+            )
         elif lone := advice_on_lone_user(users, shape[2]):
             advice = f"{lone}, or 0 if users count from 1"
         raise wrong_shape(file, name, shape, _axes(shape), advice)
@@ -121,7 +140,11 @@ def _pairs(file: Container, name: str, shape: Shape, users: int) -> Floats:
     if saved.dtype.kind == "c":
         raise BadInput(f"{file.path}: {name} is complex, but it must hold the users' numbers")
     pairs = saved.reshape(shape).astype(np.float64, order="C")
-    if saved.dtype.kind == "u" and users % shape[2] and (largest := np.iinfo(saved.dtype).max) > users:
+    if (
+        saved.dtype.kind == "u"
+        and users % shape[2]
+        and (largest := np.iinfo(saved.dtype).max) > users
+    ):
         pairs[saved.reshape(shape) == largest] = -1  # NumPy wraps −1 round to this
     if not any(valid.any() for valid in _valid(pairs, users)):
         _check_order(file.path, name, pairs, users)
@@ -164,10 +187,16 @@ def _first_user(path: Path, pairs: Floats, users: int) -> int:
             f"and {from_one.argmax() + 1}, counted from 1. Count one way throughout"
         )
     if not (from_zero.any() or from_one.any()):
-        fitting = [first for first in (0, 1) if np.isin(pairs - first, _everyone(pairs, users)).all()]
+        fitting = [
+            first for first in (0, 1) if np.isin(pairs - first, _everyone(pairs, users)).all()
+        ]
         if len(fitting) == 1:
             return fitting[0]
-        odd = (", with -1 beside the odd one out", ", with 0 beside it") if users % pairs.shape[2] else ("", "")
+        odd = (
+            (", with -1 beside the odd one out", ", with 0 beside it")
+            if users % pairs.shape[2]
+            else ("", "")
+        )
         start = shorten(" ".join(f"{user:g}" for user in pairs[0].flat), 40, placeholder=" …")
         raise BadInput(
             f"{path}: its way of counting is unknown, for no cell of pairs has each user once, either from 0 to "
@@ -178,10 +207,14 @@ def _first_user(path: Path, pairs: Floats, users: int) -> int:
 
 def _points(file: Container, name: str, shape: Shape, notes: list[str]) -> Points:
     if squeezed(file.shape(name)) != squeezed(shape):
-        raise wrong_shape(file, name, shape, "(cells, pairs, variables)" if name == "point" else "(cells, pairs)")
+        raise wrong_shape(
+            file, name, shape, "(cells, pairs, variables)" if name == "point" else "(cells, pairs)"
+        )
     values = file.numbers(name).reshape(shape)
     if np.iscomplexobj(values) and (count := values.imag.reshape(*shape[:2], -1).any(axis=2).sum()):
-        notes.append(f"{file.path}: {name} is complex for {count:,} of the pairs, which therefore have no point.")
+        notes.append(
+            f"{file.path}: {name} is complex for {count:,} of the pairs, which therefore have no point."
+        )
         values = real_or_nan(values)
     single = values.real.dtype.kind == "f" and values.real.itemsize == 4
     return np.require(values.real, np.float32 if single else np.float64, "W")

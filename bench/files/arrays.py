@@ -19,7 +19,11 @@ _NO_FLAGS = Reading()
 
 
 def read_arrays(
-    path: Path, reading: Reading = _NO_FLAGS, with_links: bool = True, with_si: bool = True, referred_to: bool = False
+    path: Path,
+    reading: Reading = _NO_FLAGS,
+    with_links: bool = True,
+    with_si: bool = True,
+    referred_to: bool = False,
 ) -> Channels:
     """What is not asked for is not loaded, so that another variable of the same name does no harm.
 
@@ -56,11 +60,16 @@ def _gain(file: Container) -> str:
     has_g = file.has_numbers("g") and math.prod(file.shape("g")) > 1
     if has_g and file.has_numbers("gain"):
         if file.has_numbers("D") or math.prod(file.shape("gain")) == 1:
-            raise BadInput(f"{file.path}: it is ambiguous, for it holds both gain and g; pick one with --gain-column")
+            raise BadInput(
+                f"{file.path}: it is ambiguous, for it holds both gain and g; pick one with --gain-column"
+            )
         return "gain"
     if name := file.only_name() or file.find(["g"] if has_g else ["gain", "gain_db", "g"]):
         return name
-    raise file.lacks("gain, gain_d2d and gain_si, or the paper's g, D and s", "; pick the gains with --gain-column")
+    raise file.lacks(
+        "gain, gain_d2d and gain_si, or the paper's g, D and s",
+        "; pick the gains with --gain-column",
+    )
 
 
 def _has_papers_form(file: Container, gain: str, reading: Reading) -> bool:
@@ -70,25 +79,39 @@ def _has_papers_form(file: Container, gain: str, reading: Reading) -> bool:
     return bool(file.find(["D"], gain)) if reading.gain_column else not file.only_name()
 
 
-def _users(file: Container, names: dict[str, str], papers_form: bool, reading: Reading) -> tuple[Channels, Mask]:
+def _users(
+    file: Container, names: dict[str, str], papers_form: bool, reading: Reading
+) -> tuple[Channels, Mask]:
     """The users with their gains from the base station, and which of those that the file lists are kept."""
     name = names["gain"]
     users = _count_users(file, name)
     values, unit = load_gains(file, name, "gain", reading)
     values = values.ravel()
-    keep = ~np.isnan(values) if reading.skip_missing and not papers_form else np.ones(users, dtype=bool)
+    keep = (
+        ~np.isnan(values)
+        if reading.skip_missing and not papers_form
+        else np.ones(users, dtype=bool)
+    )
     if not keep.any():
         raise BadInput(f"{file.path}: every gain is missing, so no user is left")
     notes = unit_notes(file.at(name), name, values, unit, "--gain-unit")
     gain = array_gains(file, name, "gain", values, unit, keep)
-    if papers_form:  # g rises, so the weak half comes first. D is strong by weak, and s is the strong half's.
+    if (
+        papers_form
+    ):  # g rises, so the weak half comes first. D is strong by weak, and s is the strong half's.
         if users % 2:
-            raise BadInput(f"{file.path}: g has {users} entries, but the paper's form needs an even number, 2K")
+            raise BadInput(
+                f"{file.path}: g has {users} entries, but the paper's form needs an even number, 2K"
+            )
         if "sector" in names:
-            raise BadInput(f"{file.path}: the paper's form is one sector; save gain, gain_d2d and gain_si")
+            raise BadInput(
+                f"{file.path}: the paper's form is one sector; save gain, gain_d2d and gain_si"
+            )
         rule = "g must be sorted in ascending order, or the users of D and s are ambiguous"
         file.check(name, values, np.diff(gain, prepend=0.0) < 0, rule)
-    listed = _labels(file, names["user"], users, unique=True) if "user" in names else numbered(users)
+    listed = (
+        _labels(file, names["user"], users, unique=True) if "user" in names else numbered(users)
+    )
     sectors = _labels(file, names["sector"], users, unique=False) if "sector" in names else None
     demands = {role: _demand(file, role, names[role], keep) for role in DEMANDS if role in names}
     channels = Channels(
@@ -110,7 +133,9 @@ def _count_users(file: Container, name: str) -> int:
     if 0 in shape:
         raise BadInput(f"{file.path}: {name} is empty")
     if min(extents) > MAX_USERS:
-        raise BadInput(f"{file.path}: {name} has the shape {shape}, but the limit is {MAX_USERS} users")
+        raise BadInput(
+            f"{file.path}: {name} has the shape {shape}, but the limit is {MAX_USERS} users"
+        )
     if len(extents) > 1:
         raise BadInput(
             f"{file.path}: {name} has the shape {shape}, so it holds many cells: use cnoma-bench score. "
@@ -119,7 +144,9 @@ def _count_users(file: Container, name: str) -> int:
     return extents[0]
 
 
-def _with_self_interference(channels: Channels, file: Container, name: str, keep: Mask, reading: Reading) -> Channels:
+def _with_self_interference(
+    channels: Channels, file: Container, name: str, keep: Mask, reading: Reading
+) -> Channels:
     weak = len(keep) // 2 if channels.halves_only else 0
     _check_length(file, name, len(keep) - weak)
     values, unit = load_gains(file, name, "gain_si", reading)
@@ -173,6 +200,10 @@ def _other_names(file: Container, names: dict[str, str], users: int) -> dict[str
 def _notes(file: Container, used: dict[str, str], users: int, reading: Reading) -> list[str]:
     unused = file.names(besides=used.values())
     notes = [f"{file.path}: these arrays are not used: {unused}."] if unused else []
-    spare = [name for name in file.variables if name not in used.values() and file.has_numbers(name)]
+    spare = [
+        name for name in file.variables if name not in used.values() and file.has_numbers(name)
+    ]
     one_for_each = [name for name in spare if math.prod(file.shape(name)) == users]
-    return notes + linear_notes(file, used, reading) + unasked_notes(file.path, one_for_each, reading)
+    return (
+        notes + linear_notes(file, used, reading) + unasked_notes(file.path, one_for_each, reading)
+    )

@@ -65,20 +65,27 @@ class CellFile(NamedTuple):
 
 
 def read_cells(
-    path: Path, given: Mapping[str, Any] | None = None, asked: Collection[str] = (), data: Collection[str] = ()
+    path: Path,
+    given: Mapping[str, Any] | None = None,
+    asked: Collection[str] = (),
+    data: Collection[str] = (),
 ) -> CellFile:
     """`given` has those of `CELL_FLAGS` that were given. Limits such as the largest SNR are left to `Cell`.
 
     `asked` says which of `budget` and `gain_subchannel` a flag asks for, and `data` which names a model reads.
     """
     given = given or {}
-    reading, without = Reading.of(given), [role for flag, role in _GAIN_FLAGS.items() if flag in given]
+    reading, without = (
+        Reading.of(given),
+        [role for flag, role in _GAIN_FLAGS.items() if flag in given],
+    )
     notes: list[str] = []
     with _opened(path, reading, data, notes) as file:
         names = _names(file, reading, asked, without, notes)
         cells, users = _count(file, names, notes)
         arguments: dict[str, Any] = {
-            role: _argument(file, name, role, cells, users, reading, notes) for role, name in names.items()
+            role: _argument(file, name, role, cells, users, reading, notes)
+            for role, name in names.items()
         }
         if "gain" not in arguments:
             arguments["gain"] = arguments["gain_subchannel"].mean(axis=1)
@@ -87,10 +94,14 @@ def read_cells(
         known = {*names.values(), *without, *data, *_ON_REQUEST}
         spare = [name for name in file.variables if name not in known]
         if unused := [name for name in spare if file.form is TABLE or _seems_meant(name)]:
-            notes.append(f"{path}: these are not used: {listing(unused)}. Names must be Cell's, and powers linear.")
+            notes.append(
+                f"{path}: these are not used: {listing(unused)}. Names must be Cell's, and powers linear."
+            )
         notes += linear_notes(file, names, reading)
         position = _position(file, cells, users, notes)
-        model = file.words("best_model", 1)[0] if "best_model" in file and "best_point" in file else ""
+        model = (
+            file.words("best_model", 1)[0] if "best_model" in file and "best_point" in file else ""
+        )
     if "d2d" in given:
         arguments["gain_d2d"] = _links_from(Path(given["d2d"]), cells, users, reading, notes)
     if "d2d_db" in given:
@@ -105,13 +116,17 @@ def _links_from(path: Path, cells: int, users: int, reading: Reading, notes: lis
     if holds_arrays(path):
         with open_container(path, BATCHES) as file:
             return _links(file, link_variable(file, reading), cells, users, reading, notes)
-    channels = with_links(Channels(numbered(users), numbered(users), np.zeros(users)), path, reading)
+    channels = with_links(
+        Channels(numbered(users), numbered(users), np.zeros(users)), path, reading
+    )
     notes += [*channels.notes, f"{path}: all the cells share its D2D gains."]
     assert channels.links is not None
     return channels.links(np.arange(users))
 
 
-def _opened(path: Path, reading: Reading, data: Collection[str], notes: list[str]) -> AbstractContextManager[Container]:
+def _opened(
+    path: Path, reading: Reading, data: Collection[str], notes: list[str]
+) -> AbstractContextManager[Container]:
     # The rows of an -ascii file may be those of several variables.
     if holds_arrays(path) or form_by_suffix(path) is ASCII:
         return open_container(path, BATCHES)
@@ -119,28 +134,47 @@ def _opened(path: Path, reading: Reading, data: Collection[str], notes: list[str
 
 
 def _names(
-    file: Container, reading: Reading, asked: Collection[str], without: Collection[str], notes: list[str]
+    file: Container,
+    reading: Reading,
+    asked: Collection[str],
+    without: Collection[str],
+    notes: list[str],
 ) -> dict[str, str]:
     """The variable for each argument that is to be read."""
     picked = picked_variables(file, reading, "gain_d2d" not in without)
     beside = picked.get("gain", "")
-    usual = {role: file.find([role, f"{role}_db"] if role in _GAINS else [role], beside) for role in _ARGUMENTS}
+    usual = {
+        role: file.find([role, f"{role}_db"] if role in _GAINS else [role], beside)
+        for role in _ARGUMENTS
+    }
     names = {role: name for role, name in usual.items() if name and role not in without}
     if "gain" not in names and (only := file.only_name()):
         names["gain"] = only
     names |= {role: name for role, name in picked.items() if role not in without}
-    if "gain_subchannel" in asked and "gain" in names and len(squeezed(file.shape(names["gain"]))) == 3:
+    if (
+        "gain_subchannel" in asked
+        and "gain" in names
+        and len(squeezed(file.shape(names["gain"]))) == 3
+    ):
         names["gain_subchannel"] = names.pop("gain")
     is_exported = "best_pairs" in file and "best_bound" in file
     for role, flag in _ON_REQUEST.items():
         if role in names and not (role in asked or is_exported):
-            notes.append(f"{file.path}: {names.pop(role)} is not used; {flag} would take it into account.")
+            notes.append(
+                f"{file.path}: {names.pop(role)} is not used; {flag} would take it into account."
+            )
     if file.has_numbers(names.get("budget", "")):
-        notes.append(f"{file.path}: {names.pop('budget')} is not used, for it is no word; the power goes in p_bs.")
+        notes.append(
+            f"{file.path}: {names.pop('budget')} is not used, for it is no word; the power goes in p_bs."
+        )
     if "gain_subchannel" in asked and "gain_subchannel" not in names:
         raise file.lacks("gain_subchannel, (cells, subchannels, users), for --selective")
     if "gain" not in names and "gain_subchannel" not in names:
-        advice = "pass --selective" if usual["gain_subchannel"] else "pick the gains with --gain-column and --gain-unit"
+        advice = (
+            "pass --selective"
+            if usual["gain_subchannel"]
+            else "pick the gains with --gain-column and --gain-unit"
+        )
         raise file.lacks("gain, with a row for each cell", f"; {advice}")
     return names
 
@@ -159,10 +193,14 @@ def _count(file: Container, names: dict[str, str], notes: list[str]) -> tuple[in
     file.check_order(name)
     if "gain" not in names:
         if 0 in shape or len(shape) not in (2, 3):
-            raise BadInput(f"{file.path}: {name} has the shape {shape}, but it must be (cells, subchannels, users)")
+            raise BadInput(
+                f"{file.path}: {name} has the shape {shape}, but it must be (cells, subchannels, users)"
+            )
         return math.prod(shape[:-2]), shape[-1]
     if 0 in shape or len(squeezed(shape)) > 2:
-        raise BadInput(f"{file.path}: {name} has the shape {shape}, but it must be (cells, users), and not empty")
+        raise BadInput(
+            f"{file.path}: {name} has the shape {shape}, but it must be (cells, users), and not empty"
+        )
     cells, users = (1, 1, *squeezed(shape))[-2:]
     # A column is one cell, unless the links show it to be many cells of one user.
     is_column = cells == 1 and shape[-1:] == (1,)
@@ -175,7 +213,9 @@ def _count(file: Container, names: dict[str, str], notes: list[str]) -> tuple[in
             f"{MAX_USERS} users; {turned}"
         )
     if users > cells > 1 and name != "gain" and "gain_d2d" not in names:
-        notes.append(f"{file.at(name)}: it is read as {cells:,} cells of {users:,} users; {turned}.")
+        notes.append(
+            f"{file.at(name)}: it is read as {cells:,} cells of {users:,} users; {turned}."
+        )
     return cells, users
 
 
@@ -190,7 +230,11 @@ def _shape(file: Container, name: str, role: str, cells: int, users: int) -> Sha
         return wanted
     if role in _OF_A_CELL:
         if found not in ((), (cells,)):
-            advice = "; each user's own threshold goes in r_min_user" if role == "r_min" and users in found else ""
+            advice = (
+                "; each user's own threshold goes in r_min_user"
+                if role == "r_min" and users in found
+                else ""
+            )
             raise wrong_shape(file, name, (cells,), "one number, or one for each cell", advice)
         return found
     # In a table, one column has a value for each cell, and not for each user.
@@ -201,14 +245,22 @@ def _shape(file: Container, name: str, role: str, cells: int, users: int) -> Sha
 
 
 def _argument(
-    file: Container, name: str, role: str, cells: int, users: int, reading: Reading, notes: list[str]
+    file: Container,
+    name: str,
+    role: str,
+    cells: int,
+    users: int,
+    reading: Reading,
+    notes: list[str],
 ) -> Numbers | str:
     if role in _WORDS:
         return file.words(name, 1)[0].lower()
     if role == "gain_d2d":
         return _links(file, name, cells, users, reading, notes)
     shape = _shape(file, name, role, cells, users)
-    values, unit = load_gains(file, name, role, reading) if role in _GAINS else (file.numbers(name), "linear")
+    values, unit = (
+        load_gains(file, name, role, reading) if role in _GAINS else (file.numbers(name), "linear")
+    )
     if role in UNIT_FLAGS:
         notes += unit_notes(file.at(name), name, values, unit, UNIT_FLAGS[role])
     else:
@@ -228,14 +280,20 @@ def _data(file: Container, name: str, cells: int, users: int) -> Floats:
     if found is None:
         raise file.lacks(f"{name}, (cells, users), which the model reads in its data")
     shape = _shape(file, found, "data", cells, users)
-    return np.broadcast_to(_linear(file, found, "data", file.numbers(found).reshape(shape), "linear"), shape or users)
+    return np.broadcast_to(
+        _linear(file, found, "data", file.numbers(found).reshape(shape), "linear"), shape or users
+    )
 
 
-def _links(file: Container, name: str, cells: int, users: int, reading: Reading, notes: list[str]) -> Floats:
+def _links(
+    file: Container, name: str, cells: int, users: int, reading: Reading, notes: list[str]
+) -> Floats:
     """One matrix for all the cells stays one, since a copy for each may not fit into memory."""
     found, wanted = squeezed(file.shape(name)), (cells, users, users)
     file.check_order(name)
-    cells_last = f"{file.path}: the cells lie along the last axis, but they must lie along the first; "
+    cells_last = (
+        f"{file.path}: the cells lie along the last axis, but they must lie along the first; "
+    )
     cells_last += f"{reordering(name, (2, 0, 1))}, and give gain and gain_si a row for each cell"
     if found not in (squeezed(wanted), squeezed(wanted[1:])):
         if found == (cells, cells, users):
@@ -251,7 +309,9 @@ def _links(file: Container, name: str, cells: int, users: int, reading: Reading,
         notes.append(f"{file.path}: it has one {name}, which all {cells:,} cells share.")
     notes += triangle_notes(file.at(name), np.max(linked.reshape(-1, users, users), axis=0), others)
     if unit in NO_GAIN:
-        notes += unit_notes(file.at(name), name, values[..., others], unit, "--d2d-unit", matrix=True)
+        notes += unit_notes(
+            file.at(name), name, values[..., others], unit, "--d2d-unit", matrix=True
+        )
     links = _linear(file, name, "gain_d2d", values, unit)
     links[..., own, own] = 0.0
     return _checked(file, name, "gain_d2d", links)
@@ -268,15 +328,21 @@ def _linear(file: Container, name: str, role: str, values: np.ndarray, unit: str
 def _checked(file: Container, name: str, role: str, values: Floats) -> Floats:
     if role.startswith(("gain", "p_")):
         advice = f", or pass {UNIT_FLAGS[role]} db" if role in UNIT_FLAGS else ""
-        file.check(name, values, values < 0, f"a negative value suggests dB; save 10^(dB/10){advice}")
-    file.check(name, values, ~((values >= 0) & (values < np.inf)), "it must be finite and not negative")
+        file.check(
+            name, values, values < 0, f"a negative value suggests dB; save 10^(dB/10){advice}"
+        )
+    file.check(
+        name, values, ~((values >= 0) & (values < np.inf)), "it must be finite and not negative"
+    )
     return values
 
 
 def _position(file: Container, cells: int, users: int, notes: list[str]) -> Floats | None:
     shape = (cells, users, 2)
     if file.has_numbers("position") and squeezed(file.shape("position")) == squeezed(shape):
-        return _linear(file, "position", "position", file.numbers("position").reshape(shape), "linear")
+        return _linear(
+            file, "position", "position", file.numbers("position").reshape(shape), "linear"
+        )
     if "position" in file:
         notes.append(f"{file.path}: position is not used, for it is no array of the shape {shape}.")
     return None

@@ -26,12 +26,16 @@ TABLE = Form("a table")
 _CELLS = Limit("a table of cells", 1000 * MB, 2_000_000)
 _NUMBERED = re.compile(r"(.*?)(\d{1,9})(\D*)")
 _RANGE = re.compile(r"(\d{1,9})[:-](\d{1,9})")
-_INDEX = re.compile(r"|unnamed:0|(cell|trial|sample|drop|realization|row)?(id|idx|index|no|number)?")
+_INDEX = re.compile(
+    r"|unnamed:0|(cell|trial|sample|drop|realization|row)?(id|idx|index|no|number)?"
+)
 _LEAST_COUNT = 4  # fewer gains may be 1, 2, 3 by chance
 
 
 @contextmanager
-def open_cell_table(path: Path, reading: Reading, known: Collection[str], notes: list[str]) -> Iterator[Container]:
+def open_cell_table(
+    path: Path, reading: Reading, known: Collection[str], notes: list[str]
+) -> Iterator[Container]:
     """Numbered columns, such as h1, h2 and h3, make one variable, h. `known` are the names that have a meaning."""
     with open_table(path, _CELLS, reading.encoding) as file:
         header, titles = _header(file)
@@ -40,15 +44,25 @@ def open_cell_table(path: Path, reading: Reading, known: Collection[str], notes:
     spelling = {key(name): name for name in (*known, *picked)}
     columns = {spelling.get(key(name), name): places for name, places in _families(titles).items()}
     for name in picked:
-        if (ends := _RANGE.fullmatch(name)) and 0 < int(ends[1]) < int(ends[2]) <= len(header.titles):
+        if (ends := _RANGE.fullmatch(name)) and 0 < int(ends[1]) < int(ends[2]) <= len(
+            header.titles
+        ):
             columns[name] = header.titles[int(ends[1]) - 1 : int(ends[2])]
-    gain = reading.gain_column or next((name for name in ("gain", "gain_db") if name in columns), UNNAMED)
+    gain = reading.gain_column or next(
+        (name for name in ("gain", "gain_db") if name in columns), UNNAMED
+    )
     if gain == UNNAMED:
         columns[gain] = _unnamed_gains(header, titles, columns, known)
         check_unit_above(header.grid, header.below[0][0], reading)
         unit = reading.gain_unit or "linear"
-        which = f"the columns {listing([titles[place] for place in columns[gain]])}" if titles else "its entries"
-        file.notes.append(f"{path}: each row is taken as a cell, and {which} as its users' gains, in the unit {unit}.")
+        which = (
+            f"the columns {listing([titles[place] for place in columns[gain]])}"
+            if titles
+            else "its entries"
+        )
+        file.notes.append(
+            f"{path}: each row is taken as a cell, and {which} as its users' gains, in the unit {unit}."
+        )
     if gain in columns and len(columns[gain]) < 2:
         raise BadInput(
             f"{path}: its gains are one column, but a table for score has a cell in each row and a column for each "
@@ -56,7 +70,9 @@ def open_cell_table(path: Path, reading: Reading, known: Collection[str], notes:
             "For a table with a user in each row, use cnoma-bench solve"
         )
     notes += file.notes
-    yield Container(path, TABLE, BATCHES, {name: _variable(table, places) for name, places in columns.items()})
+    yield Container(
+        path, TABLE, BATCHES, {name: _variable(table, places) for name, places in columns.items()}
+    )
 
 
 def _header(file: TableFile) -> tuple[Header, dict[str, str]]:
@@ -69,15 +85,21 @@ def _header(file: TableFile) -> tuple[Header, dict[str, str]]:
         )
     titles = body.titles[1] if body.titles else []
     first, place = header.below[0][1], header.grid.at(header.line)
-    numbers_users = _INDEX.fullmatch(key(first[0])) and _counts(first[1:], least=2) and len(header.below) > 1
+    numbers_users = (
+        _INDEX.fullmatch(key(first[0])) and _counts(first[1:], least=2) and len(header.below) > 1
+    )
     if not titles and (numbers_users or pandas_titles(file)):
         titles, header = first, header._replace(below=header.below[1:])
         file.notes.append(f"{place}: {listing(first)} are taken as titles.")
     elif not titles and _counts(first):
         file.notes.append(f"{place}: it is taken as a cell. If it numbers the users, delete it.")
     if titles and len(titles) < len(header.titles):
-        header = header._replace(titles=header.titles[: len(titles)])  # so that a longer row is refused
-    return header._replace(main=len(header.titles) - 1), dict(zip(header.titles, titles, strict=False))
+        header = header._replace(
+            titles=header.titles[: len(titles)]
+        )  # so that a longer row is refused
+    return header._replace(main=len(header.titles) - 1), dict(
+        zip(header.titles, titles, strict=False)
+    )
 
 
 def _families(titles: dict[str, str]) -> dict[str, list[str]]:
@@ -89,7 +111,9 @@ def _families(titles: dict[str, str]) -> dict[str, list[str]]:
             stem = re.sub(r"[\W_]+", "_", f"{parts[1]}_{parts[3]}").strip("_") if parts else title
             numbered.setdefault(stem, []).append((int(parts[2]) if parts else 0, place))
     return {
-        stem if len(members) > 1 else titles[members[0][1]]: [place for _, place in sorted(members, key=lambda m: m[0])]
+        stem if len(members) > 1 else titles[members[0][1]]: [
+            place for _, place in sorted(members, key=lambda m: m[0])
+        ]
         for stem, members in numbered.items()
     }
 
@@ -117,7 +141,9 @@ def _unnamed_gains(
 
 def _counts(texts: list[str], least: int = _LEAST_COUNT) -> bool:
     numbers = list(map(whole_number, texts))
-    return len(texts) >= least and any(numbers == list(range(first, first + len(texts))) for first in (0, 1))
+    return len(texts) >= least and any(
+        numbers == list(range(first, first + len(texts))) for first in (0, 1)
+    )
 
 
 def _variable(table: TextTable, places: list[str]) -> Variable:

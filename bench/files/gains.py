@@ -35,13 +35,18 @@ def power_gains(values: np.ndarray, unit: str) -> Floats:
     return from_db(-values.real if unit == "loss-db" else values.real)
 
 
-def to_linear(check: Check, values: np.ndarray, unit: str, advice: str, flag: str = "--gain-unit") -> Floats:
+def to_linear(
+    check: Check, values: np.ndarray, unit: str, advice: str, flag: str = "--gain-unit"
+) -> Floats:
     """`advice` says what to do if linear values are in decibels after all."""
     if unit != "amplitude":
         check(values.imag != 0, f"is complex; to take the power gain |h|², pass {flag} amplitude")
     linear = power_gains(values, unit)
     check(linear < 0, f"is negative, which suggests dB; {advice}" if advice else "is negative")
-    check(np.isinf(linear), "is too large for a value in dB" if unit.endswith("db") else "is not finite")
+    check(
+        np.isinf(linear),
+        "is too large for a value in dB" if unit.endswith("db") else "is not finite",
+    )
     return linear
 
 
@@ -54,7 +59,9 @@ def unit_of(place: str, title: str, given: str | None, flag: str, linear: bool) 
     """The unit that is given, or that the title names. `linear` says that a title which names none is linear."""
     in_decibels = unit_named(title) == "db"
     if given is None and not (in_decibels or linear or key(title).endswith("linear")):
-        raise BadInput(f"{place}: its unit is ambiguous; give it with {flag} linear, db, loss-db or amplitude")
+        raise BadInput(
+            f"{place}: its unit is ambiguous; give it with {flag} linear, db, loss-db or amplitude"
+        )
     if given in ("linear", "amplitude") and in_decibels:
         raise BadInput(f"{place}: its name says dB, but {flag} says {given}")
     return given or unit_named(title)
@@ -64,13 +71,17 @@ def unit_named(title: str) -> str:
     return "db" if key(title).endswith(("db", "dbm")) else "linear"
 
 
-def unit_notes(place: str, title: str, values: np.ndarray, unit: str, flag: str, matrix: bool = False) -> list[str]:
+def unit_notes(
+    place: str, title: str, values: np.ndarray, unit: str, flag: str, matrix: bool = False
+) -> list[str]:
     """A loss that is read as a gain ranks the users backwards. If its title says so too, it is an error."""
     if unit not in NO_GAIN:
         return []
     notes, gains = zero_notes(place, values, unit, matrix), _gains_db(values, unit)
     if unit == "db" and _LOSS.search(key(title)) and gains.size and gains.min() > 0:
-        raise BadInput(f"{place}: a loss is a gain with the other sign; read it with {flag} loss-db")
+        raise BadInput(
+            f"{place}: a loss is a gain with the other sign; read it with {flag} loss-db"
+        )
     if gains.size and gains.min() > 0 and np.median(gains) >= _LOSS_LIKE_DB:
         kind, other = ("path losses", "loss-db") if unit == "db" else ("gains, not losses", "db")
         notes.append(
@@ -115,7 +126,11 @@ def _gains_db(values: np.ndarray, unit: str) -> Floats:
 
 def check_unit_above(grid: TextGrid, first_value: int, reading: Reading) -> None:
     for line, cells in grid.head:
-        if line < first_value and not reading.gain_unit and (word := NOT_LINEAR.search(" ".join(cells))):
+        if (
+            line < first_value
+            and not reading.gain_unit
+            and (word := NOT_LINEAR.search(" ".join(cells)))
+        ):
             raise BadInput(
                 f"{grid.at(line)}: it mentions {shown(word[0])}, so the unit of the numbers below is "
                 "ambiguous; give it with --gain-unit"
@@ -136,7 +151,9 @@ def load_gains(file: Container, name: str, role: str, reading: Reading) -> tuple
     return values, unit_beside(values, unit, reading)
 
 
-def array_gains(file: Container, name: str, role: str, values: np.ndarray, unit: str, used: Mask) -> Floats:
+def array_gains(
+    file: Container, name: str, role: str, values: np.ndarray, unit: str, used: Mask
+) -> Floats:
     """Linear, and 0 where they are not `used`."""
     check, flag = partial(file.check, name, values), UNIT_FLAGS.get(role)
     if unit != "amplitude":
@@ -152,7 +169,11 @@ def array_gains(file: Container, name: str, role: str, values: np.ndarray, unit:
 def linear_notes(file: Container, loaded: dict[str, str], reading: Reading) -> list[str]:
     """`loaded` names variables by their roles. --gain-unit is for the gains from the base station alone."""
     roles = ["gain_si"] if reading.d2d_unit else ["gain_d2d", "gain_si"]
-    linear = [loaded[role] for role in roles if role in loaded and unit_named(loaded[role]) == "linear"]
+    linear = [
+        loaded[role] for role in roles if role in loaded and unit_named(loaded[role]) == "linear"
+    ]
     if not linear or reading.gain_unit in (None, "linear"):
         return []
-    return [f"{file.path}: whatever --gain-unit says, real values in {' and '.join(linear)} are power gains."]
+    return [
+        f"{file.path}: whatever --gain-unit says, real values in {' and '.join(linear)} are power gains."
+    ]

@@ -43,11 +43,15 @@ def read_matrix(file: TableFile, channels: Channels, reading: Reading) -> Floats
     """The file covers every listed user. The result follows `channels.names`, and has a diagonal of 0."""
     listed = list(map(identity, channels.listed))
     if len(listed) > MAX_USERS:
-        raise BadInput(f"{file.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain")
+        raise BadInput(
+            f"{file.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain"
+        )
     grid = _grid(file, len(listed))
     header, body = _split(grid, listed)
     starts_with_names = not any(is_value(line.cells[0]) for line in body)
-    labelled_rows = body if starts_with_names or any(len(line.cells) > len(listed) for line in body) else []
+    labelled_rows = (
+        body if starts_with_names or any(len(line.cells) > len(listed) for line in body) else []
+    )
     first_column = 1 if labelled_rows else 0
     labels = [line.cells[0] for line in labelled_rows] + (header.cells.tolist() if header else [])
     if labels:
@@ -71,7 +75,10 @@ def read_matrix(file: TableFile, channels: Channels, reading: Reading) -> Floats
 
     values = np.array(numerals.parse(texts, at, grid.separator == ";", range(len(texts))))
     unit = unit_beside(values, reading.d2d_unit or "linear", reading)
-    check(np.isnan(values), f"is a missing value; where there is no link, write {NO_GAIN.get(unit, 0)}")
+    check(
+        np.isnan(values),
+        f"is a missing value; where there is no link, write {NO_GAIN.get(unit, 0)}",
+    )
     used = (sector[:, None] == sector) & ~np.eye(len(kept), dtype=bool)
     as_saved = np.ix_(rows.argsort(), rows.argsort())
     file.notes.extend(unit_notes(grid.place, "", values[used], unit, "--d2d-unit", matrix=True))
@@ -90,14 +97,20 @@ def link_variable(file: Container, reading: Reading) -> str:
     raise file.lacks("gain_d2d", "; pick the matrix with --d2d-column")
 
 
-def with_array_links(channels: Channels, file: Container, name: str, reading: Reading, halves: bool) -> Channels:
+def with_array_links(
+    channels: Channels, file: Container, name: str, reading: Reading, halves: bool
+) -> Channels:
     """With `halves` the matrix is the paper's, strong by weak. Otherwise it spans every listed user."""
     users, kept = len(channels.listed), channels.kept()
     side, who = (users // 2, f"the {users} users of g") if halves else (users, f"{users} users")
     if squeezed(file.shape(name)) != squeezed((side, side)):
-        raise BadInput(f"{file.path}: {name} has the shape {file.shape(name)}, but {who} need ({side}, {side})")
+        raise BadInput(
+            f"{file.path}: {name} has the shape {file.shape(name)}, but {who} need ({side}, {side})"
+        )
     if side > MAX_USERS:
-        raise BadInput(f"{file.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain")
+        raise BadInput(
+            f"{file.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain"
+        )
     values, unit = load_gains(file, name, "gain_d2d", reading)
     values = values.reshape(side, side)
     if halves:
@@ -110,7 +123,9 @@ def with_array_links(channels: Channels, file: Container, name: str, reading: Re
     notes += unit_notes(file.at(name), name, values[used], unit, "--d2d-unit", matrix=True)
     gains = array_gains(file, name, "gain_d2d", values, unit, used)
     matrix = np.pad(gains, ((side, 0), (0, side))) if halves else gains[np.ix_(kept, kept)]
-    return replace(channels, links=matrix_links(matrix), halves_only=halves, notes=(*channels.notes, *notes))
+    return replace(
+        channels, links=matrix_links(matrix), halves_only=halves, notes=(*channels.notes, *notes)
+    )
 
 
 def _grid(file: TableFile, users: int) -> TextGrid:
@@ -133,9 +148,13 @@ def _split(grid: TextGrid, listed: list[str]) -> tuple[_MatrixRow | None, list[_
         return identity(cells[0]) in names or not (is_comment(cells) or cells == [QUOTED_NOTHING])
 
     def is_title(cells: list[str]) -> bool:
-        return len(cells) < max(2, users) and not any(is_value(c) or identity(c) in names for c in cells)
+        return len(cells) < max(2, users) and not any(
+            is_value(c) or identity(c) in names for c in cells
+        )
 
-    start = next((line for line, cells in grid.head if is_content(cells) and not is_title(cells)), 1)
+    start = next(
+        (line for line, cells in grid.head if is_content(cells) and not is_title(cells)), 1
+    )
     lines: list[_MatrixRow] = []
     for number, row in grid.rows(start):
         if is_content(cells := trimmed(row)):
@@ -143,14 +162,19 @@ def _split(grid: TextGrid, listed: list[str]) -> tuple[_MatrixRow | None, list[_
                 raise _wrong_size(grid.at(number), users, "it has more")
             lines.append(_MatrixRow(number, np.array(cells, dtype=TEXT)))
     if len(lines) < users:
-        raise _wrong_size(grid.place, users, "it has 1 row" if len(lines) == 1 else f"it has {len(lines)} rows")
+        raise _wrong_size(
+            grid.place, users, "it has 1 row" if len(lines) == 1 else f"it has {len(lines)} rows"
+        )
     return (lines[0], lines[1:]) if len(lines) > users else (None, lines)
 
 
 def _list_notes(grid: TextGrid, body: list[_MatrixRow], listed: list[str]) -> list[str]:
     """Rows of two users and a gain, with no header, may be as many as the users."""
     name_of, names = as_listed(listed), set(listed)
-    if not all(len(line.cells) == 3 and len(names.intersection(map(name_of, line.cells[:2]))) == 2 for line in body):
+    if not all(
+        len(line.cells) == 3 and len(names.intersection(map(name_of, line.cells[:2]))) == 2
+        for line in body
+    ):
         return []
     if len(listed) > 3:
         raise _wrong_size(grid.place, len(listed), "it has 3 columns")
@@ -181,20 +205,28 @@ def _positions(labels: list[str], listed: list[str], place: str) -> Indices | No
     name_of = as_listed(listed)
     for spelling in (str, str.casefold):
         position = {spelling(name_of(label)): at for at, label in enumerate(labels)}
-        if len(labels) == len(position) == len(listed) and position.keys() == set(map(spelling, listed)):
+        if len(labels) == len(position) == len(listed) and position.keys() == set(
+            map(spelling, listed)
+        ):
             return np.array([position[spelling(name)] for name in listed])
     if len(labels) == len(listed) and _counts(labels):
         return None
     names = set(listed)
     stranger = next((label for label in labels if name_of(label) not in names), None)
-    cause = "its labels do not name each user once" if stranger is None else f"{shown(stranger)} is not a user"
+    cause = (
+        "its labels do not name each user once"
+        if stranger is None
+        else f"{shown(stranger)} is not a user"
+    )
     if all(map(is_number, labels)):
         raise _wrong_size(place, len(listed), "it has more")
     raise BadInput(f"{place}: read as a matrix, {cause}; {_AS_A_LIST}")
 
 
 def _counts(labels: list[str]) -> bool:
-    numbers = [int(match[1]) if (match := _COUNTER.fullmatch(loosely(label))) else -1 for label in labels]
+    numbers = [
+        int(match[1]) if (match := _COUNTER.fullmatch(loosely(label))) else -1 for label in labels
+    ]
     return any(numbers == list(range(first, first + len(labels))) for first in (0, 1))
 
 

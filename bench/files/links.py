@@ -29,7 +29,13 @@ _ENDS = ("from", "to")
 _STRANGER, _UNNAMED, _SKIPPED = -3, -2, -1
 _FROM_ONE = "users without names are numbered from 1"
 _GAINS = ("gain", "gain_db", "gain_d2d", "gain_d2d_db")
-_OTHER_ENDS = (("src", "dst"), ("src", "dest"), ("source", "target"), ("source", "destination"), ("tx", "rx"))
+_OTHER_ENDS = (
+    ("src", "dst"),
+    ("src", "dest"),
+    ("source", "target"),
+    ("source", "destination"),
+    ("tx", "rx"),
+)
 LINKS = Limit("a table of D2D gains", 128 * MB, 2_000_000)
 
 
@@ -37,33 +43,51 @@ def with_links(channels: Channels, path: Path, reading: Reading) -> Channels:
     if holds_arrays(path):
         with open_container(path, ARRAYS) as arrays:
             name = link_variable(arrays, reading)
-            halves = channels.halves_only and max(arrays.shape(name), default=1) == len(channels.listed) // 2
+            halves = (
+                channels.halves_only
+                and max(arrays.shape(name), default=1) == len(channels.listed) // 2
+            )
             return with_array_links(channels, arrays, name, reading, halves)
     with open_table(path, LINKS, reading.encoding) as file:
         if found := _list_header(file, channels.listed, reading):
             header, titles = found
             table = read_table(header, titles, LINKS)
             if not len(table):
-                raise BadInput(f"{header.grid.at(header.line)}: there are no links below the header")
+                raise BadInput(
+                    f"{header.grid.at(header.line)}: there are no links below the header"
+                )
             channels = _from_rows(channels, table, reading, file.notes)
         else:
             channels = replace(channels, links=matrix_links(read_matrix(file, channels, reading)))
     return replace(channels, halves_only=False, notes=(*channels.notes, *file.notes))
 
 
-def _from_rows(channels: Channels, table: TextTable, reading: Reading, notes: list[str]) -> Channels:
+def _from_rows(
+    channels: Channels, table: TextTable, reading: Reading, notes: list[str]
+) -> Channels:
     name = table.one_of(_GAINS, "pick one with --d2d-column") or "gain"
     title, place = table.titles[name], f"{table.grid.place}, column {table.titles[name]}"
     values = table.numbers([name], [name])[name]
-    unit = unit_of(place, title, reading.d2d_unit, "--d2d-unit", linear=key(title) in map(key, _GAINS))
-    notes += check_numbering(table.grid.place, channels, chain(*(table.texts[end] for end in _ENDS)))
+    unit = unit_of(
+        place, title, reading.d2d_unit, "--d2d-unit", linear=key(title) in map(key, _GAINS)
+    )
+    notes += check_numbering(
+        table.grid.place, channels, chain(*(table.texts[end] for end in _ENDS))
+    )
     relay, other = (_users(table, end, channels, reading) for end in _ENDS)
     foreign = (relay == _STRANGER) | (other == _STRANGER)
     if foreign.any():
         notes.append(_left_out(table, relay == _STRANGER, other == _STRANGER))
-    needed = ~foreign & (relay != _SKIPPED) & (other != _SKIPPED) & ((relay != other) | (relay == _UNNAMED))
+    needed = (
+        ~foreign
+        & (relay != _SKIPPED)
+        & (other != _SKIPPED)
+        & ((relay != other) | (relay == _UNNAMED))
+    )
     missing = {"from": relay == _UNNAMED, "to": other == _UNNAMED, name: np.isnan(values)}
-    complete = table.complete_rows({n: mask & needed for n, mask in missing.items()}, reading.skip_missing)
+    complete = table.complete_rows(
+        {n: mask & needed for n, mask in missing.items()}, reading.skip_missing
+    )
     keep = complete & needed
     table, unit = table.only(keep), unit_beside(values, unit, reading)
     notes += unit_notes(place, title, values[keep], unit, "--d2d-unit")
@@ -85,21 +109,31 @@ def _users(table: TextTable, end: str, channels: Channels, reading: Reading) -> 
     if by_row and strangers.any():
         # To skip these would leave every other link one user off.
         zeros = strangers & np.array([whole_number(name) == 0 for name in table.texts[end]])
-        table.check(end, zeros, f"is not one of the users; {_FROM_ONE}, so add 1 to both ends, or name the users")
+        table.check(
+            end,
+            zeros,
+            f"is not one of the users; {_FROM_ONE}, so add 1 to both ends, or name the users",
+        )
     if strangers.all() or not reading.skip_unknown:
         hint = f"; {_FROM_ONE}" if by_row else ""
-        remedy = "" if strangers.all() else "; correct it, or leave such links out with --skip-unknown"
+        remedy = (
+            "" if strangers.all() else "; correct it, or leave such links out with --skip-unknown"
+        )
         table.check(end, strangers, f"is not one of the users{hint}{remedy}")
     return users
 
 
 def _left_out(table: TextTable, *strangers: np.ndarray) -> str:
-    names = dict.fromkeys(chain(*(table.texts[end][mask] for end, mask in zip(_ENDS, strangers, strict=True))))
+    names = dict.fromkeys(
+        chain(*(table.texts[end][mask] for end, mask in zip(_ENDS, strangers, strict=True)))
+    )
     count = int(np.any(strangers, axis=0).sum())
     return f"{table.grid.place}: {count:,} of its links left out, for these are no users: {listing(list(names))}."
 
 
-def _both_ways(table: TextTable, name: str, relay: Indices, other: Indices, gain: Floats, count: int) -> Links:
+def _both_ways(
+    table: TextTable, name: str, relay: Indices, other: Indices, gain: Floats, count: int
+) -> Links:
     """A link that is given once also stands for its reverse, and one that is not given has a gain of 0."""
     # A link's place is where it would stand in a flat matrix of all the users, which may be too large to make.
     places = np.concatenate([relay * count + other, other * count + relay])
@@ -123,7 +157,9 @@ def _both_ways(table: TextTable, name: str, relay: Indices, other: Indices, gain
     return among
 
 
-def _list_header(file: TableFile, users: list[str], reading: Reading) -> tuple[Header, dict[str, str]] | None:
+def _list_header(
+    file: TableFile, users: list[str], reading: Reading
+) -> tuple[Header, dict[str, str]] | None:
     """With the titles to look for, by what they stand for. None for a matrix."""
     gains = {"gain": reading.d2d_column} if reading.d2d_column else {name: name for name in _GAINS}
     if reading.d2d_ends and len(set(map(key, reading.d2d_ends))) == 1:
@@ -142,7 +178,9 @@ def _list_header(file: TableFile, users: list[str], reading: Reading) -> tuple[H
             continue
         header = find_header(file, gains.values(), ends)
         if header is None or not end_keys <= set(map(key, header.titles)):
-            titles = next((grid.head[at][1] for grid, at in candidates if _is_header(grid, at, ends)), None)
+            titles = next(
+                (grid.head[at][1] for grid, at in candidates if _is_header(grid, at, ends)), None
+            )
             if titles is None:
                 continue
             gains = {"gain": _only_other(file, titles, end_keys, reading)}

@@ -44,8 +44,14 @@ def own_cells(
 
     A band's noise replaces the noise that the file's powers are ratios to.
     """
-    asked = [name for name, is_asked in (("budget", "budget" in given), ("gain_subchannel", selective)) if is_asked]
-    own, position, notes, labelled_for = read_cells(path, file_flags, asked, model.data_names if model else ())
+    asked = [
+        name
+        for name, is_asked in (("budget", "budget" in given), ("gain_subchannel", selective))
+        if is_asked
+    ]
+    own, position, notes, labelled_for = read_cells(
+        path, file_flags, asked, model.data_names if model else ()
+    )
     if labelled_for and labelled_for != repr(model):
         scored = f"under {model!r}" if model else "as cooperative pairs, since no --model is given"
         notes.append(f"{path} was exported for the model {labelled_for}, but is scored {scored}")
@@ -53,7 +59,9 @@ def own_cells(
     if band:
         given = {
             **given,
-            "noise_dbm": with_noise_of_band({**given, **band}, subchannels_for(users, model))["noise_dbm"],
+            "noise_dbm": with_noise_of_band({**given, **band}, subchannels_for(users, model))[
+                "noise_dbm"
+            ],
         }
     overruled = {name for field in own for name in FIELD_SETTINGS.get(field, ()) if name in given}
     used = {name: value for name, value in given.items() if name not in overruled}
@@ -65,7 +73,9 @@ def own_cells(
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
     if overruled:
-        notes.append(f"the file's own values are used, not {', '.join(map(flags.flag, sorted(overruled)))}")
+        notes.append(
+            f"the file's own values are used, not {', '.join(map(flags.flag, sorted(overruled)))}"
+        )
     if lacking := _lacking(own, cells):
         values = {name: getattr(parameters, name) for name in lacking}
         notes.append(f"for what {path} lacks, the flags give {flags.typed(values)}")
@@ -81,7 +91,11 @@ def own_cells(
 
 def _words(own: Mapping[str, Any]) -> dict[str, Any]:
     """Such as the objective, on which it depends whether the flags go together."""
-    choices = {name: each.choices for name, each in settings_of(Parameters).items() if each.choices and name in own}
+    choices = {
+        name: each.choices
+        for name, each in settings_of(Parameters).items()
+        if each.choices and name in own
+    }
     for name, known in choices.items():
         check_name(name, own[name], known)
     return {name: own[name] for name in choices}
@@ -108,9 +122,13 @@ def _at_noise(path: Path, cells: Cell, noise_dbm: float, notes: list[str]) -> Ce
     """The same powers in watts, if it is known which noise the file's are ratios to."""
     earlier = _noise_of_channel(path, cells, [])
     if earlier is None:
-        notes.append(f"{path} has powers as ratios to the noise, which is taken to be the band's: {noise_dbm:.4g} dBm")
+        notes.append(
+            f"{path} has powers as ratios to the noise, which is taken to be the band's: {noise_dbm:.4g} dBm"
+        )
         return cells
-    notes.append(f"{path} has a built-in channel's budgets; the band's noise replaces its {earlier:g} dBm")
+    notes.append(
+        f"{path} has a built-in channel's budgets; the band's noise replaces its {earlier:g} dBm"
+    )
     factor = float(from_db(earlier - noise_dbm))
     return replace(cells, p_bs=cells.p_bs * factor, p_relay_max=cells.p_relay_max * factor)
 
@@ -119,9 +137,16 @@ def _noise_of_channel(path: Path, cells: Cell, notes: list[str]) -> float | None
     """That of the built-in channel whose two budgets the cells have, as an exported set has."""
     for channel in CHANNELS:
         usual = population(channel, 2, 0, {"budget": cells.budget}).parameters
-        if all(np.allclose(getattr(cells, name), usual.pair_fields()[name], 1e-9, 0) for name in _POWERS):
+        if all(
+            np.allclose(getattr(cells, name), usual.pair_fields()[name], 1e-9, 0)
+            for name in _POWERS
+        ):
             noise = usual.noise_dbm
-            notes.append(f"{path} has a built-in channel's budgets, so watts assume its noise: --noise-dbm {noise:g}")
+            notes.append(
+                f"{path} has a built-in channel's budgets, so watts assume its noise: --noise-dbm {noise:g}"
+            )
             return noise
-    notes.append(f"{path} has powers as ratios to the noise; --noise-dbm would add watts and the energy efficiency")
+    notes.append(
+        f"{path} has powers as ratios to the noise; --noise-dbm would add watts and the energy efficiency"
+    )
     return None

@@ -29,7 +29,12 @@ from problems.models.cooperative.pair import (
 )
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 
-_POWER_OF = {"gain_strong": "p_bs", "gain_weak": "p_bs", "gain_d2d": "p_relay_max", "gain_si": "p_relay_max"}
+_POWER_OF = {
+    "gain_strong": "p_bs",
+    "gain_weak": "p_bs",
+    "gain_d2d": "p_relay_max",
+    "gain_si": "p_relay_max",
+}
 _POINT = ("alpha", "p_relay")
 _COLUMNS = (*FIELDS, *_POINT, "chosen_mode", "family")
 _LONGEST_FAMILY = 100
@@ -54,27 +59,40 @@ class PairsFile:
 
 
 def read_pairs(
-    path: Path, defaults: Mapping[str, float | str], skip_missing: bool = False, wider_columns: bool = False
+    path: Path,
+    defaults: Mapping[str, float | str],
+    skip_missing: bool = False,
+    wider_columns: bool = False,
 ) -> PairsFile:
     """Every pair is held against `InnerProblem`'s limits. Answers are not: a wrong one is for the judge.
 
     With `wider_columns`, `columns` also has those of `WIDER_COLUMNS` that the file has.
     """
     table, notes = _read(path, wider_columns)
-    needed = [name for name in (*NUMBER_FIELDS, *(WIDER_NUMBERS if wider_columns else ())) if name in table]
-    answers = [name for name in ((*_POINT, "p_bs_used") if wider_columns else _POINT) if name in table]
+    needed = [
+        name
+        for name in (*NUMBER_FIELDS, *(WIDER_NUMBERS if wider_columns else ()))
+        if name in table
+    ]
+    answers = [
+        name for name in ((*_POINT, "p_bs_used") if wider_columns else _POINT) if name in table
+    ]
     numbers = table.numbers(needed + answers, complex_in=answers)
     numbers |= {name: real_or_nan(numbers[name]) for name in answers}
     columns = dict(numbers)
     missing = {name: np.isnan(numbers[name]) for name in needed}
-    choices = {"mode": MODES, "relay": RELAYS} | ({"objective": tuple(OBJECTIVES)} if wider_columns else {})
+    choices = {"mode": MODES, "relay": RELAYS} | (
+        {"objective": tuple(OBJECTIVES)} if wider_columns else {}
+    )
     for name, known in choices.items():
         if name in table:
             columns[name] = _choices(table, name, known, np.ones(len(table), dtype=bool))
             missing[name] = columns[name] == ""
     defaulted = tuple(name for name in FIELDS if name not in table)
     for name in defaulted:
-        columns[name] = np.full(len(table), defaults[name], dtype=float if name in NUMBER_FIELDS else None)
+        columns[name] = np.full(
+            len(table), defaults[name], dtype=float if name in NUMBER_FIELDS else None
+        )
     if "alpha" in table:
         columns["proposed"] = ~(np.isnan(numbers["alpha"]) & np.isnan(numbers["p_relay"]))
         columns["chosen_mode"] = _chosen_modes(table, columns["mode"], columns["proposed"])
@@ -109,7 +127,9 @@ def _read(path: Path, wider_columns: bool) -> tuple[TextTable, tuple[str, ...]]:
     if absent := [name for name in _POWER_OF if name not in table]:
         raise BadInput(f"{place}: there is no column {' or '.join(absent)}; {needed}")
     if len(absent := [name for name in _POINT if name not in table]) == 1:
-        raise BadInput(f"{place}: there is no column {absent[0]}; answers need both alpha and p_relay")
+        raise BadInput(
+            f"{place}: there is no column {absent[0]}; answers need both alpha and p_relay"
+        )
     if not len(table):
         raise BadInput(f"{place}: there are no pairs below the header")
     return table, tuple(file.notes) if "family" in table else ()
@@ -121,7 +141,9 @@ def _choices(table: TextTable, name: str, known: Sequence[str], needed: Mask) ->
     words = np.array([spelling.get(text.lower(), "") for text in table.texts[name]], dtype=str)
     unknown = needed & (words == "")
     if unknown.any():
-        table.check(name, unknown & ~table.lacks(name), f"is unknown; the known ones are {', '.join(known)}")
+        table.check(
+            name, unknown & ~table.lacks(name), f"is unknown; the known ones are {', '.join(known)}"
+        )
     return words
 
 
@@ -141,7 +163,11 @@ def _families(table: TextTable) -> np.ndarray:
     if "family" not in table:
         return np.full(len(table), "input")
     texts = table.texts["family"]
-    table.check("family", np.strings.str_len(texts) > _LONGEST_FAMILY, f"is over {_LONGEST_FAMILY} characters")
+    table.check(
+        "family",
+        np.strings.str_len(texts) > _LONGEST_FAMILY,
+        f"is over {_LONGEST_FAMILY} characters",
+    )
     names = {text: without_guard(text) or "input" for text in set(texts)}
     return np.array([names[text] for text in texts], dtype=str)
 
@@ -154,30 +180,40 @@ def _make_linear(table: TextTable, columns: dict[str, Floats]) -> tuple[str, ...
         if name in _POWER_OF:
             advice += f", or be named {name}_db"
         notes += zero_notes(f"{table.grid.place}, column {table.titles[name]}", columns[name], unit)
-        columns[name] = to_linear(partial(table.check, name), columns[name], unit, "" if name == "r_min" else advice)
+        columns[name] = to_linear(
+            partial(table.check, name), columns[name], unit, "" if name == "r_min" else advice
+        )
     return tuple(notes)
 
 
 def _check_limits(table: TextTable, columns: dict[str, Floats]) -> None:
     if "r_min" in table:
-        table.check("r_min", columns["r_min"] > MAX_R_MIN, f"is past the limit of {MAX_R_MIN:g} bit/s/Hz")
+        table.check(
+            "r_min", columns["r_min"] > MAX_R_MIN, f"is past the limit of {MAX_R_MIN:g} bit/s/Hz"
+        )
     for gain, power in _POWER_OF.items():
         with np.errstate(over="ignore"):
             too_high = columns[gain] * columns[power] > MAX_SNR
         table.check(gain, too_high, f"times {power} is past the limit of {MAX_SNR:g}")
 
 
-def _check_wider(table: TextTable, columns: Mapping[str, np.ndarray], defaults: Mapping[str, float | str]) -> None:
+def _check_wider(
+    table: TextTable, columns: Mapping[str, np.ndarray], defaults: Mapping[str, float | str]
+) -> None:
     for name in filter(table.__contains__, WIDER_NUMBERS):
         bad, rule = out_of_range(name, columns[name])
         table.check(name, bad, f"is out of range: {rule}")
-    unweighted = ~np.isin(columns.get("objective", defaults.get("objective", DEFAULT_OBJECTIVE)), _WEIGHTED)
+    unweighted = ~np.isin(
+        columns.get("objective", defaults.get("objective", DEFAULT_OBJECTIVE)), _WEIGHTED
+    )
     cause = f"must be 1, for only {' or '.join(_WEIGHTED)} takes weights"
     for name in _WEIGHTS:
         if name in table:
             table.check(name, unweighted & (columns[name] != 1), cause)
         elif "objective" in table and defaults.get(name, 1) != 1:
-            table.check("objective", unweighted, f"takes no weights, but {name} is {defaults[name]}")
+            table.check(
+                "objective", unweighted, f"takes no weights, but {name} is {defaults[name]}"
+            )
 
 
 def _ignored_notes(path: Path, table: TextTable, p_bs: np.ndarray) -> list[str]:
@@ -186,7 +222,10 @@ def _ignored_notes(path: Path, table: TextTable, p_bs: np.ndarray) -> list[str]:
 
     def matters(name: str) -> bool:
         if name == "objective":
-            return any(text.lower() != DEFAULT_OBJECTIVE and not is_missing(text) for text in set(table.texts[name]))
+            return any(
+                text.lower() != DEFAULT_OBJECTIVE and not is_missing(text)
+                for text in set(table.texts[name])
+            )
         try:
             values = table.numbers([name])[name]
         except BadInput:
@@ -194,4 +233,8 @@ def _ignored_notes(path: Path, table: TextTable, p_bs: np.ndarray) -> list[str]:
         return bool(((values != usual[name]) & ~np.isnan(values)).any())
 
     names = [name for name in WIDER_COLUMNS if name in table and matters(name)]
-    return [f"{path}: these columns are ignored: {listing(names)}. --wider-columns reads them."] if names else []
+    return (
+        [f"{path}: these columns are ignored: {listing(names)}. --wider-columns reads them."]
+        if names
+        else []
+    )

@@ -17,7 +17,11 @@ from problems.units import from_db
 
 
 def read_channels(
-    path: Path, mode: str, reading: Reading, d2d: Path | float | None = None, si_db: float | None = None
+    path: Path,
+    mode: str,
+    reading: Reading,
+    d2d: Path | float | None = None,
+    si_db: float | None = None,
 ) -> Channels:
     """`d2d` is a file, or one gain in dB. Gains that `mode` needs and that are not given are an error."""
     needs_d2d, needs_si = (gain in gains_needed(mode) for gain in ("gain_d2d", "gain_si"))
@@ -50,4 +54,6 @@ def _check_sizes(path: Path, channels: Channels) -> None:
     for sector, users in channels.by_sector().items():
         if len(users) > MAX_USERS:
             which = "it" if sector is None else f"the sector {shown(sector)}"
-            raise BadInput(f"{path}: {which} has {len(users):,} users, but the limit is {MAX_USERS} a sector")
+            raise BadInput(
+                f"{path}: {which} has {len(users):,} users, but the limit is {MAX_USERS} a sector"
+            )

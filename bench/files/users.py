@@ -37,7 +37,9 @@ from problems.checks import BadInput, Floats
 
 _SI, _WORDS = ("gain_si", "gain_si_db"), ("user", "sector")
 _GAINS = ("gain", "gain_db")
-_BY_NUMBER = "pick the gains' column by its number and give its unit, as in --gain-column 2 --gain-unit db"
+_BY_NUMBER = (
+    "pick the gains' column by its number and give its unit, as in --gain-column 2 --gain-unit db"
+)
 _AS_ASCII_SAVES = re.compile(r"-?\d\.(?:\d{7,8}|\d{15,16})e[+-]\d\d+")
 USERS = Limit("a table of users", 32 * MB, 100_000)
 _MOST_COLUMNS = 100
@@ -52,7 +54,9 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
     with open_table(path, USERS, reading.encoding) as file:
         header = _find_gains(file, list(titles.values()), reading)
         _check_picked(header, reading)
-        table = read_table(header, {n: title for n, title in titles.items() if with_si or n not in _SI}, USERS)
+        table = read_table(
+            header, {n: title for n, title in titles.items() if with_si or n not in _SI}, USERS
+        )
         known = {"", "unnamed:0", *map(key, titles.values())}
         unused = [title for title in header.titles if key(title) not in known]
         rivals = _other_names(header, table) if referred_to and "user" not in table else {}
@@ -60,7 +64,9 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
         raise BadInput(f"{header.grid.at(header.line)}: there are no users below the header")
     gain = table.one_of(_GAINS, "pick one with --gain-column") or "gain"
     si = table.one_of(_SI)
-    numbers = table.numbers([name for name in (gain, si, *DEMANDS) if name and name in table], (*_GAINS, *_SI))
+    numbers = table.numbers(
+        [name for name in (gain, si, *DEMANDS) if name and name in table], (*_GAINS, *_SI)
+    )
     keep = table.complete_rows(_missing(table, numbers, gain), reading.skip_missing)
     if not keep.any():
         raise BadInput(f"{path}: every row lacks a value, so no user is left")
@@ -69,7 +75,11 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
     for name in filter(table.__contains__, DEMANDS):
         bad, rule = out_of_range(name, numbers[name])
         table.check(name, bad, f"is out of range: {rule}")
-    notes = [*file.notes, *_unused_notes(path, unused, table), *unasked_notes(path, unused, reading)]
+    notes = [
+        *file.notes,
+        *_unused_notes(path, unused, table),
+        *unasked_notes(path, unused, reading),
+    ]
     return Channels(
         names=[name for name, kept in zip(listed, keep, strict=True) if kept],
         listed=listed,
@@ -113,21 +123,34 @@ def _missing(table: TextTable, numbers: dict[str, np.ndarray], gain: str) -> dic
 
 
 def _gains(
-    header: Header, table: TextTable, name: str, values: np.ndarray, reading: Reading, notes: list[str]
+    header: Header,
+    table: TextTable,
+    name: str,
+    values: np.ndarray,
+    reading: Reading,
+    notes: list[str],
 ) -> Floats:
     title, given = table.titles[name], reading.gain_unit
     place = f"{table.grid.place}, column {title}"
     if given is None and _is_ns3_sinr(header):
         given = "linear"
-        notes.append(f"{place}: it is taken as linear, as ns-3 writes it; --gain-unit gives another unit.")
+        notes.append(
+            f"{place}: it is taken as linear, as ns-3 writes it; --gain-unit gives another unit."
+        )
     if _is_ns3_sinr(header) and "user" not in table:
-        notes.append(f"{place}: each row is taken as a user, so a trace must be cut down to one moment.")
+        notes.append(
+            f"{place}: each row is taken as a user, so a trace must be cut down to one moment."
+        )
     unit = unit_of(place, title, given, "--gain-unit", linear=key(title) == "gain")
     notes += unit_notes(place, title, values, unit, "--gain-unit")
-    return to_linear(partial(table.check, name), values, unit, "name the column gain_db, or pass --gain-unit db")
+    return to_linear(
+        partial(table.check, name), values, unit, "name the column gain_db, or pass --gain-unit db"
+    )
 
 
-def _self_interference(table: TextTable, name: str, values: np.ndarray, reading: Reading, notes: list[str]) -> Floats:
+def _self_interference(
+    table: TextTable, name: str, values: np.ndarray, reading: Reading, notes: list[str]
+) -> Floats:
     unit = unit_beside(values, unit_named(table.titles[name]), reading)
     notes += zero_notes(f"{table.grid.place}, column {table.titles[name]}", values, unit)
     return to_linear(partial(table.check, name), values, unit, "name the column gain_si_db")
@@ -158,7 +181,11 @@ def _find_gains(file: TableFile, others: list[str], reading: Reading) -> Header:
         _check_has_columns(body)
         advice = f"{_BY_NUMBER}; if each row is a cell, use cnoma-bench score"
     else:
-        advice = "pick one of those" if picked else "name one so, or pick one with --gain-column and --gain-unit"
+        advice = (
+            "pick one of those"
+            if picked
+            else "name one so, or pick one with --gain-column and --gain-unit"
+        )
     raise BadInput(f"{_no_column(file, picked)}; {columns_seen(file)}; {advice}")
 
 
@@ -194,7 +221,9 @@ def _check_first_zero(header: Header, notes: list[str]) -> None:
             f"{place}: '0' is ambiguous, for it may be a gain, or the title that pandas writes. If it is a title, "
             f"{as_title}; if it is a gain, add a line gain above it"
         )
-    notes.append(f"{place}: '0' is taken as a user's gain. If it is the title that pandas writes, {as_title}.")
+    notes.append(
+        f"{place}: '0' is taken as a user's gain. If it is the title that pandas writes, {as_title}."
+    )
 
 
 def _check_has_columns(body: Body) -> None:
@@ -217,7 +246,9 @@ def _bare(file: TableFile, reading: Reading) -> Header | None:
     elif (across := lone_row(file, "gain")) and (body := find_body(file)):
         check_unit_above(body.grid, body.grid.head[body.start][0], reading)
         header = find_header(across, ["gain"], ())
-        file.notes.append(f"{file.path}: it is one row of numbers, so each is taken as a user's gain.")
+        file.notes.append(
+            f"{file.path}: it is one row of numbers, so each is taken as a user's gain."
+        )
     if header and header.below and _AS_ASCII_SAVES.fullmatch(header.below[0][1][0]):
         file.notes.append(
             f"{file.path}: every number is taken as a user's gain. If save -ascii wrote it, check that it "
@@ -229,11 +260,17 @@ def _bare(file: TableFile, reading: Reading) -> Header | None:
 def _other_names(header: Header, table: TextTable) -> dict[str, list[str]]:
     """The columns that are not in `table` and could name the users, since no value stands twice in a sector."""
     keys, used = list(map(key, header.titles)), set(map(key, table.titles.values()))
-    spare = [title for title in header.titles[:_MOST_COLUMNS] if key(title) not in used and keys.count(key(title)) == 1]
+    spare = [
+        title
+        for title in header.titles[:_MOST_COLUMNS]
+        if key(title) not in used and keys.count(key(title)) == 1
+    ]
     if not spare:
         return {}
     found, sectors = {}, table.texts["sector"].tolist() if "sector" in table else [""] * len(table)
-    for title, texts in read_table(header, spare, USERS, names_first=table.names_first).texts.items():
+    for title, texts in read_table(
+        header, spare, USERS, names_first=table.names_first
+    ).texts.items():
         names = list(map(loosely, texts))
         given = [entry for entry in zip(names, sectors, strict=False) if entry[0]]
         if len(set(given)) == len(given):

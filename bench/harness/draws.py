@@ -29,7 +29,14 @@ class Draws:
     typed_model: str = ""
 
     @classmethod
-    def of(cls, channel: Given, seed: int, count: int, limit: float, model: UserModel | str | None = None) -> "Draws":
+    def of(
+        cls,
+        channel: Given,
+        seed: int,
+        count: int,
+        limit: float,
+        model: UserModel | str | None = None,
+    ) -> "Draws":
         code = Code.gather(channel, "channel")
         if not code.is_users:
             check_name("channel", code.text, (*CHANNELS, "FILE.py:FUNCTION"))
@@ -46,7 +53,9 @@ class Draws:
 
     def population(self, users: int, given: Mapping[str, Value]) -> Population:
         own = GuestChannel(self.channel, self.limit, seed=self.seed)
-        drawn = population(own if self.channel.is_users else self.channel.text, users, self.seed, given, self.model)
+        drawn = population(
+            own if self.channel.is_users else self.channel.text, users, self.seed, given, self.model
+        )
         return drawn._replace(source=replace(drawn.source, end=self.count))
 
     def settings(self, given: Mapping[str, Value], users: int = 1) -> dict[str, Value]:
@@ -59,4 +68,8 @@ class Draws:
         }
         every |= {name: given[name] for name in _RECORDED_IF_GIVEN if name in given}
         usual = asdict(Parameters()) | asdict(DirectLinks()) | asdict(Band())
-        return {name: value for name, value in every.items() if name not in _RECORDED_IF_GIVEN or value != usual[name]}
+        return {
+            name: value
+            for name, value in every.items()
+            if name not in _RECORDED_IF_GIVEN or value != usual[name]
+        }

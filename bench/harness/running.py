@@ -34,7 +34,9 @@ class Placement(NamedTuple):
 Progress = Callable[[int, int, float | None], None]
 
 
-def conduct(study: Study, place: Placement, progress: Progress, finish: Callable[[Path], Finished]) -> Finished:
+def conduct(
+    study: Study, place: Placement, progress: Progress, finish: Callable[[Path], Finished]
+) -> Finished:
     """Run what the folder does not hold yet. Then call `finish` on it, while it is still locked."""
     study.check()
     record = study.record()
@@ -54,7 +56,9 @@ def conduct(study: Study, place: Placement, progress: Progress, finish: Callable
             except BrokenPipeError:
                 raise
             except OSError as error:
-                cause = str(error).partition("\n")[0]  # a part of this run may have added advice of its own
+                cause = str(error).partition("\n")[
+                    0
+                ]  # a part of this run may have added advice of its own
                 raise OSError(f"{cause}\n{advice}") from None
 
 
@@ -121,7 +125,9 @@ class _Loop:
     def run(self) -> None:
         tasks = self._study.tasks()
         with _told_of_compiling(self._pace.note_set_up):
-            while (task := self._again.popleft() if self._again else next(tasks, None)) or self._running:
+            while (
+                task := self._again.popleft() if self._again else next(tasks, None)
+            ) or self._running:
                 if task:
                     self._start(task)
                 while self._running and (not task or len(self._running) >= self._pool.capacity()):
@@ -156,7 +162,11 @@ class _Loop:
         return bool(ended) and len(self._running) < self._pool.capacity()
 
     def _finish(self, task: Task, outcome: JobOutcome) -> None:
-        rows = [row for key, row in zip(task.keys, task.rows(outcome), strict=True) if key not in self._done]
+        rows = [
+            row
+            for key, row in zip(task.keys, task.rows(outcome), strict=True)
+            if key not in self._done
+        ]
         self._store.append(rows)
         self._store.note_processor(outcome.processor)
         self._stored += len(rows)
@@ -165,4 +175,8 @@ class _Loop:
 
     def _report(self) -> None:
         pace = self._pace.seconds_per_effort(self._effort_left)
-        self._progress(self._stored, self._study.planned_rows, self._study.seconds_left(self._effort_left, pace))
+        self._progress(
+            self._stored,
+            self._study.planned_rows,
+            self._study.seconds_left(self._effort_left, pace),
+        )

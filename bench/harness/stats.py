@@ -39,12 +39,19 @@ def mean_of(values: Floats) -> Estimate:
 
 
 def ratio_from_sums(
-    count: Floats, tops: Floats, top_squares: Floats, bottoms: Floats, bottom_squares: Floats, products: Floats
+    count: Floats,
+    tops: Floats,
+    top_squares: Floats,
+    bottoms: Floats,
+    bottom_squares: Floats,
+    products: Floats,
 ) -> Estimate:
     """Σy ÷ Σw over independent draws of (y, w), with the delta method's interval."""
     with np.errstate(all="ignore"):
         ratio = tops / bottoms
-        residuals = mean_from_sums(count, 0.0, top_squares - 2 * ratio * products + ratio**2 * bottom_squares)
+        residuals = mean_from_sums(
+            count, 0.0, top_squares - 2 * ratio * products + ratio**2 * bottom_squares
+        )
         return Estimate(ratio, residuals.margin * count / bottoms)
 
 
@@ -56,7 +63,11 @@ def shifted_geometric_mean(seconds: Floats, shift: float) -> float:
 def performance_ratios(seconds: Floats) -> Floats:
     """Dolan and Moré's ratios to the best time, for (instances, solvers). A failure is ∞ in and out."""
     with np.errstate(invalid="ignore"):
-        return np.where(np.isfinite(seconds), seconds / seconds.min(axis=1, keepdims=True, initial=np.inf), np.inf)
+        return np.where(
+            np.isfinite(seconds),
+            seconds / seconds.min(axis=1, keepdims=True, initial=np.inf),
+            np.inf,
+        )
 
 
 def share_within(values: Floats, bounds: Floats) -> Floats:
@@ -81,5 +92,7 @@ def significantly_positive(values: Floats, shared_noise: float) -> bool:
     `shared_noise` is the standard deviation of an error common to all the values, which no number of them
     averages away. Each value's own is taken to be at least twice that, since a few may agree by chance.
     """
-    own = max(values.std(ddof=1) if len(values) > 1 else 0.0, 2 * shared_noise) / np.sqrt(len(values))
+    own = max(values.std(ddof=1) if len(values) > 1 else 0.0, 2 * shared_noise) / np.sqrt(
+        len(values)
+    )
     return bool(values.mean() > 3.09 * np.hypot(own, shared_noise))

@@ -85,12 +85,25 @@ class Study:
         digests = {"cnoma-bench": code_digest((self.command, *self.builds_on))}
         for code in self.codes:
             digests |= {f"{name} in {code.text}": digest for name, digest in code.digests().items()}
-        what = {"command": self.command, "seed": self.seed, "settings": self.settings, "code": digests}
+        what = {
+            "command": self.command,
+            "seed": self.seed,
+            "settings": self.settings,
+            "code": digests,
+        }
         if self.models:
             first, graphs = self.models[0], [model.record() for model in self.models]
             checksum = hashlib.sha256(json.dumps(graphs).encode()).hexdigest()[:16]
-            named = {"name": first.name, "users": first.users, "unit": first.objective.unit, "checksum": checksum}
-            what |= {"settings": self.settings | {"model": named | {"minimize": first.objective.sense < 0}}}
+            named = {
+                "name": first.name,
+                "users": first.users,
+                "unit": first.objective.unit,
+                "checksum": checksum,
+            }
+            what |= {
+                "settings": self.settings
+                | {"model": named | {"minimize": first.objective.sense < 0}}
+            }
             what |= {"models": graphs}
         return what | {"key": list(self.key), "planned_rows": self.planned_rows}
 

@@ -23,8 +23,12 @@ MOST_CHUNKS = 40
 MOST_TRIALS = 100_000_000
 
 
-def chunks_of(trials: int, least: int, multiple_of: int = 1, most: int = sys.maxsize) -> list[range]:
-    size = max(least, min(-(-trials // (MOST_CHUNKS * multiple_of)), most // multiple_of) * multiple_of)
+def chunks_of(
+    trials: int, least: int, multiple_of: int = 1, most: int = sys.maxsize
+) -> list[range]:
+    size = max(
+        least, min(-(-trials // (MOST_CHUNKS * multiple_of)), most // multiple_of) * multiple_of
+    )
     return [range(start, min(start + size, trials)) for start in range(0, trials, size)]
 
 
@@ -60,8 +64,12 @@ class TrialStudy(Study):
 
 
 def _rows(outcome: JobOutcome) -> list[Row]:
-    if isinstance(outcome.result, Failure):  # a mean over the chunks that happened to work would mislead
-        raise (OSError if outcome.result.lost else BadInput)(f"a chunk of trials failed: {outcome.result.message}")
+    if isinstance(
+        outcome.result, Failure
+    ):  # a mean over the chunks that happened to work would mislead
+        raise (OSError if outcome.result.lost else BadInput)(
+            f"a chunk of trials failed: {outcome.result.message}"
+        )
     rows: list[Row] = outcome.result.value
     return rows
 
@@ -72,19 +80,31 @@ def sum_columns(*quantities: str) -> list[str]:
 
 def sums(**quantities: Floats) -> dict[str, float]:
     """The `sum_columns` of each quantity's values in some trials."""
-    totals = [total for values in quantities.values() for total in (values.sum(), (values * values).sum())]
+    totals = [
+        total for values in quantities.values() for total in (values.sum(), (values * values).sum())
+    ]
     return dict(zip(sum_columns(*quantities), map(float, totals), strict=True))
 
 
 def duel(more_served: Floats, gain: Floats, tolerance: float) -> tuple[Mask, Mask]:
     """The trials that a method wins, and those that it loses, from its differences to another on the same draws."""
     level = more_served == 0
-    return (more_served > 0) | (level & (gain > tolerance)), (more_served < 0) | (level & (gain < -tolerance))
+    return (more_served > 0) | (level & (gain > tolerance)), (more_served < 0) | (
+        level & (gain < -tolerance)
+    )
 
 
-def added(rows: "pd.DataFrame", key: Sequence[str], by: Sequence[str], columns: Sequence[str]) -> "pd.DataFrame":
+def added(
+    rows: "pd.DataFrame", key: Sequence[str], by: Sequence[str], columns: Sequence[str]
+) -> "pd.DataFrame":
     """Chunks are added in a fixed order, so that the last digits do not depend on which finished first."""
-    return rows.sort_values(list(key)).groupby(list(by))[list(columns)].sum(min_count=1).astype(float).reset_index()
+    return (
+        rows.sort_values(list(key))
+        .groupby(list(by))[list(columns)]
+        .sum(min_count=1)
+        .astype(float)
+        .reset_index()
+    )
 
 
 def with_means(table: "pd.DataFrame", *quantities: str) -> "pd.DataFrame":
@@ -92,5 +112,7 @@ def with_means(table: "pd.DataFrame", *quantities: str) -> "pd.DataFrame":
     means = {}
     for name in quantities:
         count = table.get(f"{name}_trials", table["trials"])
-        means[name], means[f"{name}_margin"] = mean_from_sums(count, *(table[column] for column in sum_columns(name)))
+        means[name], means[f"{name}_margin"] = mean_from_sums(
+            count, *(table[column] for column in sum_columns(name))
+        )
     return table.assign(**means)

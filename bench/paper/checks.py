@@ -87,10 +87,14 @@ def best_assignment(scenario: Scenario, fading: Fading) -> Masks:
     for weak in permutations(range(ranked.half)):
         other = solve_inner(ranked.pairs(strong, np.broadcast_to(weak, strong.shape)))
         served, rate = 2 * np.sum(other.feasible, axis=1), np.sum(other.sum_rate, axis=1)
-        beaten |= (served > plan.users_served) | ((served == plan.users_served) & (rate > plan.sum_rate + 1e-9))
+        beaten |= (served > plan.users_served) | (
+            (served == plan.users_served) & (rate > plan.sum_rate + 1e-9)
+        )
     return True, beaten
 
 
 def _not_optimal(pairs: InnerProblem, alpha: Numbers, p_relay: Numbers) -> Masks:
     best, found = solve_inner(pairs), assess(pairs, alpha, p_relay)
-    return best.feasible, ~found.valid | (found.rate_strong + found.rate_weak < best.sum_rate - GAP_TOLERANCE)
+    return best.feasible, ~found.valid | (
+        found.rate_strong + found.rate_weak < best.sum_rate - GAP_TOLERANCE
+    )

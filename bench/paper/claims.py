@@ -43,7 +43,9 @@ _SETTINGS = [setting_name(means) for means in FIG_3_MEANS]
 def matches_numerical(results: Results) -> Finding:
     rule, exact = (
         pd.concat(
-            results.series(3, f"{NUMERICAL}, {name}, marker draws", f"{solver}, {name}, marker draws")
+            results.series(
+                3, f"{NUMERICAL}, {name}, marker draws", f"{solver}, {name}, marker draws"
+            )
             for name in _SETTINGS
         )
         for solver in ("paper", "exact")
@@ -63,7 +65,9 @@ def falls_with_si(results: Results) -> Finding:
 
 
 def d2d_matters_less(results: Results) -> Finding:
-    gains = (results.series(3, f"exact, {_SETTINGS[at]}", f"exact, {_SETTINGS[at + 1]}") for at in (0, 2))
+    gains = (
+        results.series(3, f"exact, {_SETTINGS[at]}", f"exact, {_SETTINGS[at + 1]}") for at in (0, 2)
+    )
     steps = (unpaired(gain.iloc[:-1], gain.iloc[1:]) for gain in gains)
     return advantage(steps, "Gain from λd = 12 dB over 3 dB, at each λSI less that at the next")
 
@@ -86,18 +90,24 @@ def beats_baselines(results: Results) -> Finding:
     parts = _over_baselines("fd", results)
     found = advantage(parts, "Its mean sum rate less each baseline's")
     worse = count_of(*(sum(part[name].sum() for part in parts) for name in ("losses", "trials")))
-    return found._replace(measured=f"{found.measured} Counting users served first, it is worse in {worse} cells.")
+    return found._replace(
+        measured=f"{found.measured} Counting users served first, it is worse in {worse} cells."
+    )
 
 
 def cooperation_helps(results: Results) -> Finding:
-    return advantage([results.series(4, "fd, hungarian", "noma, hungarian")], "fd less conventional NOMA")
+    return advantage(
+        [results.series(4, "fd, hungarian", "noma, hungarian")], "fd less conventional NOMA"
+    )
 
 
 def half_duplex_is_similar(results: Results) -> Finding:
     pairing = advantage(_over_baselines("hd", results), "In hd, hungarian less each baseline")
     relaying = [results.series(4, "hd, hungarian", "noma, hungarian")]
     verdict = advantage([*_over_baselines("hd", results), *relaying], "").verdict
-    return Finding(f"{pairing.measured} {advantage(relaying, 'hd less conventional NOMA').measured}", verdict)
+    return Finding(
+        f"{pairing.measured} {advantage(relaying, 'hd less conventional NOMA').measured}", verdict
+    )
 
 
 def _d2d_means(results: Results) -> list[float]:
@@ -105,7 +115,10 @@ def _d2d_means(results: Results) -> list[float]:
 
 
 def grows_with_users(results: Results) -> Finding:
-    sizes = ([results.series(5, fig_5_name(users, db)) for users in FIG_5_USERS[::-1]] for db in _d2d_means(results))
+    sizes = (
+        [results.series(5, fig_5_name(users, db)) for users in FIG_5_USERS[::-1]]
+        for db in _d2d_means(results)
+    )
     return advantage((unpaired(*both) for both in sizes), "40 users less 20")
 
 
@@ -121,40 +134,59 @@ def grows_with_d2d(results: Results) -> Finding:
 
 def _in_figs_6_and_7(results: Results, name: str, against: str = "") -> pd.DataFrame:
     figures = [figure for figure in (6, 7) if figure in results.run.settings["figure"]] or [6]
-    return pd.concat([results.series(figure, name, against) for figure in figures], ignore_index=True)
+    return pd.concat(
+        [results.series(figure, name, against) for figure in figures], ignore_index=True
+    )
 
 
 def adaptive_fd_is_best(results: Results) -> Finding:
-    return advantage([_in_figs_6_and_7(results, "fd, adaptive", "hd, adaptive")], "Adaptive fd less adaptive hd")
+    return advantage(
+        [_in_figs_6_and_7(results, "fd, adaptive", "hd, adaptive")], "Adaptive fd less adaptive hd"
+    )
 
 
 def fd_equals_hybrid(results: Results) -> Finding:
     lines = _in_figs_6_and_7(results, "hybrid, adaptive", "fd, adaptive")
     signs = alike(lines, _in_figs_6_and_7(results, "fd, adaptive")["rate"])
     cells = count_of(lines["wins"].sum(), lines["trials"].sum())
-    return Finding(f"The means are alike {tally(signs)}. hybrid is better in {cells} cells.", everywhere(signs))
+    return Finding(
+        f"The means are alike {tally(signs)}. hybrid is better in {cells} cells.", everywhere(signs)
+    )
 
 
 def hd_needs_no_adaptation(results: Results) -> Finding:
-    return exceptions(_in_figs_6_and_7(results, "hd, adaptive", "hd, fixed"), "Adaptive power is better in {} cells.")
+    return exceptions(
+        _in_figs_6_and_7(results, "hd, adaptive", "hd, fixed"),
+        "Adaptive power is better in {} cells.",
+    )
 
 
 def fixed_hd_can_win(results: Results) -> Finding:
-    return advantage([_in_figs_6_and_7(results, "hd, fixed", "fd, fixed")], "With fixed power, hd less fd", somewhere)
+    return advantage(
+        [_in_figs_6_and_7(results, "hd, fixed", "fd, fixed")],
+        "With fixed power, hd less fd",
+        somewhere,
+    )
 
 
 def fixed_hd_wins_at_low_power(results: Results) -> Finding:
     """Both figures are needed: Fig. 6 alone would make the verdict one on our choice of its budget."""
     settings = results.run.settings
     by_power, by_budget = (results.series(figure, "hd, fixed", "fd, fixed") for figure in (6, 7))
-    below = [by_power[by_power["x"] < settings["p_relay_dbm"]], by_budget[by_budget["x"] > settings["p_bs_dbm"]]]
+    below = [
+        by_power[by_power["x"] < settings["p_relay_dbm"]],
+        by_budget[by_budget["x"] > settings["p_bs_dbm"]],
+    ]
     if all(part.empty for part in below):
         return Finding("No P_BS below the relay's budget was run.", TOO_SMALL)
     return advantage(below, "With fixed power, hd less fd, at such points of Figs. 6 and 7")
 
 
 def fixed_fd_wins_at_high_power(results: Results) -> Finding:
-    last, budget = results.series(6, "hd, fixed", "fd, fixed").tail(1), results.run.settings["p_relay_dbm"]
+    last, budget = (
+        results.series(6, "hd, fixed", "fd, fixed").tail(1),
+        results.run.settings["p_relay_dbm"],
+    )
     if last["x"].item() <= budget:
         return Finding("No P_BS above the relay's budget was run.", TOO_SMALL)
     what = f"At {last['x'].item():g} dBm with a fixed {budget:g} dBm (both our choices), fd less hd"
@@ -198,7 +230,9 @@ def _measured(results: Results, solver: str) -> pd.DataFrame:
 def sca_is_exponential(results: Results) -> Finding:
     rows = _measured(results, "sca")
     if rows["users"].nunique() < 4:
-        return Finding(f"SCA was timed at {rows['users'].nunique()} sizes, and 4 are needed.", TOO_SMALL)
+        return Finding(
+            f"SCA was timed at {rows['users'].nunique()} sizes, and 4 are needed.", TOO_SMALL
+        )
     users, log_time = rows["users"].to_numpy(), np.log(rows["seconds"].to_numpy())
     power, exponential = fit_line(np.log(users), log_time), fit_line(users, log_time)
     measured = (
@@ -216,7 +250,8 @@ def closed_form_is_quick(results: Results) -> Finding:
     if seconds.empty:
         return Finding("No cell of 100 users was timed.", TOO_SMALL)
     return Finding(
-        f"The repaired rule takes {1000 * seconds.median():.2g} ms here.", HOLDS if seconds.median() <= 0.01 else FAILS
+        f"The repaired rule takes {1000 * seconds.median():.2g} ms here.",
+        HOLDS if seconds.median() <= 0.01 else FAILS,
     )
 
 
@@ -265,9 +300,15 @@ CLAIMS: dict[str, Callable[[Results], Finding]] = {
 REPAIRED_THEOREM_4 = "Is Theorem 4 optimal once its algebra is repaired?"
 # The paper says none of these. It pairs only the strong half with the weak half, and takes every pair to be feasible.
 OUR_QUESTIONS: dict[str, Callable[[Results], Finding]] = {
-    REPAIRED_THEOREM_4: partial(check, 10, "theorem 4 repaired", "exact is better on {} feasible pairs."),
-    "Is the Hungarian pairing the best of all pairings where it serves everyone?": partial(best_of_all, False),
-    "Is the Hungarian pairing the best of all pairings where there is outage?": partial(best_of_all, True),
+    REPAIRED_THEOREM_4: partial(
+        check, 10, "theorem 4 repaired", "exact is better on {} feasible pairs."
+    ),
+    "Is the Hungarian pairing the best of all pairings where it serves everyone?": partial(
+        best_of_all, False
+    ),
+    "Is the Hungarian pairing the best of all pairings where there is outage?": partial(
+        best_of_all, True
+    ),
 }
 THE_PAPERS, OURS = "the paper's claim", "our question"
 

@@ -59,7 +59,11 @@ def unpaired(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     first, second = first.reset_index(drop=True), second.reset_index(drop=True)
     sums = {name: first[name] + second[name] for name in ("rate_margin", "rate_squares")}
     return pd.DataFrame(
-        {"rate": first["rate"] - second["rate"], "trials": np.minimum(first["trials"], second["trials"]), **sums}
+        {
+            "rate": first["rate"] - second["rate"],
+            "trials": np.minimum(first["trials"], second["trials"]),
+            **sums,
+        }
     )
 
 
@@ -94,7 +98,11 @@ class Results:
     def series(self, figure: int, name: str, against: str = "") -> pd.DataFrame:
         """Its lines, by rising x."""
         table = self.table
-        lines = table[(table["figure"] == str(figure)) & (table["series"] == name) & (table["against"] == against)]
+        lines = table[
+            (table["figure"] == str(figure))
+            & (table["series"] == name)
+            & (table["against"] == against)
+        ]
         if lines.empty:
             raise NotRun(figure)
         return lines.reset_index(drop=True)
@@ -108,7 +116,9 @@ class Results:
 
 
 def count_of(part: float, whole: float) -> str:
-    percent = f" ({100 * part / whole:.1f}%)" if 0.001 * whole <= part <= 0.999 * whole and part else ""
+    percent = (
+        f" ({100 * part / whole:.1f}%)" if 0.001 * whole <= part <= 0.999 * whole and part else ""
+    )
     return f"{part:,.0f}{percent} of {whole:,.0f}"
 
 
@@ -126,12 +136,15 @@ def check(figure: int, name: str, what: str, results: Results) -> Finding:
     return exceptions(results.series(figure, name), what)
 
 
-def advantage(parts: Iterable[pd.DataFrame], what: str, rule: Callable[[np.ndarray], str] = everywhere) -> Finding:
+def advantage(
+    parts: Iterable[pd.DataFrame], what: str, rule: Callable[[np.ndarray], str] = everywhere
+) -> Finding:
     lines = pd.concat(parts)
     signs = positive(lines)
     low, high = (f"{value:+.3g}" for value in (lines["rate"].min(), lines["rate"].max()))
     return Finding(
-        f"{what}: {low if low == high else f'{low} to {high}'} bit/s/Hz; above 0 {tally(signs)}.", rule(signs)
+        f"{what}: {low if low == high else f'{low} to {high}'} bit/s/Hz; above 0 {tally(signs)}.",
+        rule(signs),
     )
 
 

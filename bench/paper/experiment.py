@@ -73,12 +73,20 @@ class FigureChunk(Chunk):
     experiment: Experiment
 
     def keys(self) -> list[Key]:
-        return [(str(self.experiment.figure), *name, self.trials.start) for name in self.experiment.row_names()]
+        return [
+            (str(self.experiment.figure), *name, self.trials.start)
+            for name in self.experiment.row_names()
+        ]
 
     def rows(self) -> list[Row]:
         blocks = self.experiment.draws(self.seed, self.trials.start, self.trials.stop)
-        totals = reduce(np.add, (np.array(list(self._lines(fading)), dtype=float) for fading in blocks))
-        lines = ([int(value) if value.is_integer() else value for value in line] for line in totals.tolist())
+        totals = reduce(
+            np.add, (np.array(list(self._lines(fading)), dtype=float) for fading in blocks)
+        )
+        lines = (
+            [int(value) if value.is_integer() else value for value in line]
+            for line in totals.tolist()
+        )
         return [
             dict(zip((*KEY, *SUMS), (*key, *line), strict=True), points=len(self.experiment.points))
             for key, line in zip(self.keys(), lines, strict=True)
@@ -86,16 +94,25 @@ class FigureChunk(Chunk):
 
     def effort(self) -> float:
         """A rough count of operations."""
-        experiment, per_point = self.experiment, len(self.experiment.checks) * (1 + self.experiment.users**2)
+        experiment, per_point = (
+            self.experiment,
+            len(self.experiment.checks) * (1 + self.experiment.users**2),
+        )
         for curve in experiment.curves.values():
-            per_point += 1 + experiment.users**2 // 4 + (1_000_000 if curve.solver.startswith("slsqp") else 0)
+            per_point += (
+                1
+                + experiment.users**2 // 4
+                + (1_000_000 if curve.solver.startswith("slsqp") else 0)
+            )
         return per_point * len(experiment.points) * len(self.trials)
 
     def _lines(self, fading: Fading) -> Iterator[list[float]]:
         experiment = self.experiment
         for x in experiment.points:
             at: dict[str, Any] = {experiment.sweep: x}
-            results = {name: self._solve(curve, at, fading) for name, curve in experiment.curves.items()}
+            results = {
+                name: self._solve(curve, at, fading) for name, curve in experiment.curves.items()
+            }
             for rate, outage in results.values():
                 yield [*_moments(rate, outage), 0, 0, 0, 0]
             for check, scenario in experiment.checks.values():
@@ -105,7 +122,13 @@ class FigureChunk(Chunk):
                 rate, outage = results[first] - results[second]
                 wins, losses = duel(-outage, rate, GAP_TOLERANCE)
                 full = results[second][1] == 0
-                yield [*_moments(rate, outage), wins.sum(), losses.sum(), full.sum(), (wins & full).sum()]
+                yield [
+                    *_moments(rate, outage),
+                    wins.sum(),
+                    losses.sum(),
+                    full.sum(),
+                    (wins & full).sum(),
+                ]
 
     def _solve(self, curve: Setup, at: dict[str, Any], fading: Fading) -> Floats:
         """Each trial's sum rate, and its share of users in outage."""

@@ -67,11 +67,24 @@ def figure_3(results: Results) -> Chart:
     kinds = [
         ("exact", "", "Optimum", style_of("exact") | {"marker": ""}),
         ("paper", "", "Repaired Theorem 4", style_of("paper") | {"marker": ""}),
-        (NUMERICAL, ", marker draws", "SLSQP, 100 starts", style_of("slsqp") | unjoined | _LARGE_AND_HOLLOW),
-        ("exact", ", marker draws", "Optimum, on SLSQP's draws", style_of("exact") | unjoined | _DOT),
+        (
+            NUMERICAL,
+            ", marker draws",
+            "SLSQP, 100 starts",
+            style_of("slsqp") | unjoined | _LARGE_AND_HOLLOW,
+        ),
+        (
+            "exact",
+            ", marker draws",
+            "Optimum, on SLSQP's draws",
+            style_of("exact") | unjoined | _DOT,
+        ),
     ]
     settings = {
-        name: [_line(results, 3, f"{solver}, {name}{draws}", label, look) for solver, draws, label, look in kinds]
+        name: [
+            _line(results, 3, f"{solver}, {name}{draws}", label, look)
+            for solver, draws, label, look in kinds
+        ]
         for name in map(setting_name, FIG_3_MEANS)
     }
 
@@ -93,13 +106,17 @@ def figure_3(results: Results) -> Chart:
 
 def figure_4(results: Results) -> Chart:
     lines = []
-    for pairing, (mode, look) in product(("blossom", "hungarian", *BASELINES), (("fd", _SOLID), ("noma", _HOLLOW))):
+    for pairing, (mode, look) in product(
+        ("blossom", "hungarian", *BASELINES), (("fd", _SOLID), ("noma", _HOLLOW))
+    ):
         label = f"{mode}, {pairing}"
         series = f"{label}, blossom's draws" if pairing == "blossom" else label
         lines.append(_line(results, 4, series, label, style_of(pairing) | look))
     chart = _two_panels(results, 4, lines, _P_BS)
     # blossom has fewer trials, so its own mean can fall below hungarian's by chance.
-    same_draws = [results.series(4, f"{mode}, hungarian, blossom's draws") for mode in ("fd", "noma")]
+    same_draws = [
+        results.series(4, f"{mode}, hungarian, blossom's draws") for mode in ("fd", "noma")
+    ]
     caption = f"{chart.caption} For a close comparison with blossom, the CSV also has hungarian on blossom's draws."
     return replace(chart, numbers=pd.concat([chart.numbers, _numbers(same_draws)]), caption=caption)
 
@@ -108,7 +125,9 @@ def figure_5(results: Results) -> Chart:
     means = sorted(set(results.run.settings["d2d_means"]))
     lines = [
         _line(results, 5, fig_5_name(users, db), fig_5_name(users, db), spare_style(number) | look)
-        for (number, db), (users, look) in product(enumerate(means), zip(FIG_5_USERS, (_HOLLOW, _SOLID), strict=True))
+        for (number, db), (users, look) in product(
+            enumerate(means), zip(FIG_5_USERS, (_HOLLOW, _SOLID), strict=True)
+        )
     ]
     return _two_panels(results, 5, lines, _P_BS)
 
@@ -125,7 +144,9 @@ def _mode_lines(results: Results, figure: int) -> list[_Line]:
     """Markers of falling size, because several of these curves coincide."""
     looks = {"hd": (RED, "s", 5.5), "fd": (BLUE, "^", 7), "hybrid": (BLACK, "o", 3.5)}
     lines = []
-    for mode, (relay, look, shrink) in product(DUPLEXES, (("adaptive", _SOLID, 1), ("fixed", _HOLLOW, 0.65))):
+    for mode, (relay, look, shrink) in product(
+        DUPLEXES, (("adaptive", _SOLID, 1), ("fixed", _HOLLOW, 0.65))
+    ):
         name, (colour, marker, size) = f"{mode}, {relay}", looks[mode]
         own = style(colour, marker, "-") | look | {"markersize": size * shrink}
         lines.append(_line(results, figure, name, name, own))
@@ -149,8 +170,16 @@ def _two_panels(results: Results, number: int, lines: list[_Line], x_label: str)
 def _plot(panels: np.ndarray, lines: list[_Line], x_label: str) -> None:
     for axes, name in zip(panels, ("rate", "outage"), strict=True):
         for points, _, look in lines:
-            x, mean, margin, colour = points["x"], points[name], points[f"{name}_margin"], look["color"]
-            low, high = ((mean - margin).clip(lower=0), (mean + margin).clip(upper=1 if name == "outage" else None))
+            x, mean, margin, colour = (
+                points["x"],
+                points[name],
+                points[f"{name}_margin"],
+                look["color"],
+            )
+            low, high = (
+                (mean - margin).clip(lower=0),
+                (mean + margin).clip(upper=1 if name == "outage" else None),
+            )
             if look["linestyle"] == "none":
                 axes.vlines(x, low, high, color=colour, linewidth=0.5, alpha=0.6)
             else:
@@ -186,19 +215,37 @@ _REGION = {"feasible": {"color": "0.85", "linewidth": 6, "solid_capstyle": "butt
 
 def region_chart(number: int) -> Chart:
     cases = HALF_DUPLEX if number == 9 else FULL_DUPLEX
-    regions = {title: _region(pair).assign(case=title[1:2] or pair.mode) for title, pair in cases.items()}
+    regions = {
+        title: _region(pair).assign(case=title[1:2] or pair.mode) for title, pair in cases.items()
+    }
 
     def draw(sheet: Sheet) -> None:
         [panels] = sheet.panels(COLUMN_WIDTH if number == 9 else PAGE_WIDTH, 2.3, 1, len(cases))
         for axes, (title, region) in zip(panels, regions.items(), strict=True):
             series = dict(list(region.groupby("series")))
-            p, (a, b, c) = series["A"]["p_relay"], (series[name]["alpha"].to_numpy() for name in _BOUNDS)
+            p, (a, b, c) = (
+                series["A"]["p_relay"],
+                (series[name]["alpha"].to_numpy() for name in _BOUNDS),
+            )
             least = np.maximum(a, b)
-            axes.fill_between(p, least, c, where=least <= c, interpolate=True, color="0.85", linewidth=0)
+            axes.fill_between(
+                p, least, c, where=least <= c, interpolate=True, color="0.85", linewidth=0
+            )
             for name, look in (_BOUNDS | _POINTS).items():
                 axes.plot(series[name]["p_relay"], series[name]["alpha"], **look)
-            axes.set(title=title, xlabel="Relay power $p$", ylabel=r"$\alpha$", xlim=(0, p.max()), ylim=(0.4, 1))
-        sheet.legend({name[0].upper() + name[1:]: look for name, look in (_BOUNDS | _REGION | _POINTS).items()})
+            axes.set(
+                title=title,
+                xlabel="Relay power $p$",
+                ylabel=r"$\alpha$",
+                xlim=(0, p.max()),
+                ylim=(0.4, 1),
+            )
+        sheet.legend(
+            {
+                name[0].upper() + name[1:]: look
+                for name, look in (_BOUNDS | _REGION | _POINTS).items()
+            }
+        )
 
     caption = " ".join(_describe(title[:3], pair) for title, pair in cases.items())
     return Chart(f"fig{number}", draw, pd.concat(regions.values()), caption)
@@ -209,7 +256,10 @@ def _region(pair: InnerProblem) -> pd.DataFrame:
     bounds = zip(_BOUNDS, np.broadcast_arrays(*alpha_bounds(pair, p)), strict=True)
     lines = [(name, *values) for name, alpha in bounds for values in zip(p, alpha, strict=True)]
     rule, best = paper.propose(pair), solve_inner(pair)
-    lines += [("the paper's point", float(rule.p_relay), float(rule.alpha)), ("optimum", best.p_relay, best.alpha)]
+    lines += [
+        ("the paper's point", float(rule.p_relay), float(rule.alpha)),
+        ("optimum", best.p_relay, best.alpha),
+    ]
     return pd.DataFrame(lines, columns=["series", "p_relay", "alpha"]).round(9)
 
 

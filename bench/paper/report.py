@@ -75,12 +75,21 @@ _FIGURES: dict[int, tuple[str, str, str, Callable[[Results], Chart]]] = {
 }
 # A check's figure and name, and what its exceptions are.
 _DIFFERENCES = {
-    (9, "theorem 1 first condition"): "Theorem 1's first condition gives the wrong answer (all hd pairs)",
-    (9, "theorem 1 least power"): "Theorem 1's P_min gives the wrong answer (hd pairs that meet the first condition)",
+    (
+        9,
+        "theorem 1 first condition",
+    ): "Theorem 1's first condition gives the wrong answer (all hd pairs)",
+    (
+        9,
+        "theorem 1 least power",
+    ): "Theorem 1's P_min gives the wrong answer (hd pairs that meet the first condition)",
     (9, "bound c"): "The printed bound C shuts out the optimum (feasible hd pairs)",
     (10, "bound c"): "The printed bound C shuts out the optimum (feasible fd pairs)",
     (10, "theorem 3"): "Theorem 3 gives the wrong answer (all fd pairs)",
-    (10, "theorem 4 bound a alone"): "Theorem 4's α = A is invalid at the repaired power (fd pairs that it serves)",
+    (
+        10,
+        "theorem 4 bound a alone",
+    ): "Theorem 4's α = A is invalid at the repaired power (fd pairs that it serves)",
     (10, "theorem 4 repaired"): "The repaired Theorem 4 is not optimal (feasible fd pairs)",
     (10, "theorem 4 repaired, Fig. 4's means"): "The same, with Fig. 4's means",
     (9, "full power"): "Theorem 2 stops below the budget (feasible hd pairs)",
@@ -93,19 +102,32 @@ def build(run: Run) -> Report:
     lines = decide_all(results)
     claims = lines[lines["source"] == THE_PAPERS].drop(columns="source")
     decided = claims[claims["verdict"] != NOT_RUN]
-    sections = [*(_figure_section(results, number) for number in run.settings["figure"]), *_differences(results)]
-    closing = Section("The claims", RULES, [Table(list(claims.columns), claims.to_numpy().tolist(), (0, 1, 2))])
+    sections = [
+        *(_figure_section(results, number) for number in run.settings["figure"]),
+        *_differences(results),
+    ]
+    closing = Section(
+        "The claims", RULES, [Table(list(claims.columns), claims.to_numpy().tolist(), (0, 1, 2))]
+    )
     summary = Table(["verdict", "claim"], decided[["verdict", "claim"]].to_numpy().tolist(), (0, 1))
     remarks = [*_our_answers(lines), _REMARK.format(**run.settings)]
     return Report(
-        "The paper's figures and claims", _finding(decided, lines), summary, lines, sections, remarks, [closing]
+        "The paper's figures and claims",
+        _finding(decided, lines),
+        summary,
+        lines,
+        sections,
+        remarks,
+        [closing],
     )
 
 
 def _finding(decided: pd.DataFrame, lines: pd.DataFrame) -> str:
     if decided.empty:
         return "This run tests no claim yet."
-    counts = "; ".join(f"{verdict}: {count}" for verdict, count in decided["verdict"].value_counts().items())
+    counts = "; ".join(
+        f"{verdict}: {count}" for verdict, count in decided["verdict"].value_counts().items()
+    )
     sentence = f"This run tests {len(decided)} of the paper's claims ({counts})."
     if ((lines["claim"] == REPAIRED_THEOREM_4) & (lines["verdict"] == FAILS)).any():
         sentence += " Theorem 4 is not optimal, even with its algebra repaired."
@@ -122,7 +144,9 @@ def _our_answers(lines: pd.DataFrame) -> list[str]:
 
 def _figure_section(results: Results, number: int) -> Section:
     title, given, chosen, draw = _FIGURES[number]
-    text = f"{given} Our choices, where the paper gives none: {chosen}.".format(**results.run.settings)
+    text = f"{given} Our choices, where the paper gives none: {chosen}.".format(
+        **results.run.settings
+    )
     try:
         return Section(f"Fig. {number}: {title}", text, charts=[draw(results)])
     except NotRun:

@@ -31,5 +31,7 @@ class PaperSettings:
 
     def scenario(self, **changes: Any) -> Scenario:
         """Fig. 6's means with the chosen powers and threshold, but for `changes`."""
-        chosen = {name: getattr(self, name) for name in ("p_bs_dbm", "p_relay_dbm", "noise_dbm", "r_min")}
+        chosen = {
+            name: getattr(self, name) for name in ("p_bs_dbm", "p_relay_dbm", "noise_dbm", "r_min")
+        }
         return Scenario(**chosen | changes)

@@ -63,10 +63,13 @@ class _Planner:
         differences = []
         for means in FIG_3_MEANS:
             name = setting_name(means)
-            scenario = self.settings.scenario(mean_strong_db=means[0], mean_d2d_db=means[1], mean_weak_db=means[2])
+            scenario = self.settings.scenario(
+                mean_strong_db=means[0], mean_d2d_db=means[1], mean_weak_db=means[2]
+            )
             lines |= {f"{solver}, {name}": Setup(scenario, solver) for solver in ("exact", "paper")}
             markers |= {
-                f"{solver}, {name}, marker draws": Setup(scenario, solver) for solver in (NUMERICAL, "exact", "paper")
+                f"{solver}, {name}, marker draws": Setup(scenario, solver)
+                for solver in (NUMERICAL, "exact", "paper")
             }
             differences += [
                 (f"{NUMERICAL}, {name}, marker draws", f"{solver}, {name}, marker draws")
@@ -84,28 +87,51 @@ class _Planner:
             curves=markers,
             differences=tuple(differences),
         )
-        better_link = [tuple(f"exact, {setting_name(means)}" for means in FIG_3_MEANS[at : at + 2]) for at in (0, 2)]
-        yield self.experiment(3, ONE_PAIR, "mean_si_db", points, curves=lines, differences=tuple(better_link))
+        better_link = [
+            tuple(f"exact, {setting_name(means)}" for means in FIG_3_MEANS[at : at + 2])
+            for at in (0, 2)
+        ]
+        yield self.experiment(
+            3, ONE_PAIR, "mean_si_db", points, curves=lines, differences=tuple(better_link)
+        )
 
     def figure_4(self) -> Iterator[Experiment]:
         points, users = self.sweep(self.settings.p_bs_range), self.settings.users
 
-        def curves(modes: tuple[str, ...], pairings: tuple[str, ...], suffix: str = "") -> dict[str, Setup]:
+        def curves(
+            modes: tuple[str, ...], pairings: tuple[str, ...], suffix: str = ""
+        ) -> dict[str, Setup]:
             return {
-                f"{mode}, {pairing}{suffix}": Setup(self.settings.scenario(**_FIG_4_MEANS, mode=mode), pairing=pairing)
+                f"{mode}, {pairing}{suffix}": Setup(
+                    self.settings.scenario(**_FIG_4_MEANS, mode=mode), pairing=pairing
+                )
                 for mode, pairing in product(modes, pairings)
             }
 
         few = curves(("fd", "noma"), ("blossom", "hungarian"), ", blossom's draws")
         against = (("fd, blossom, blossom's draws", "fd, hungarian, blossom's draws"),)
         yield self.experiment(
-            4, users, "p_bs_dbm", points, self.settings.blossom_trials, 1000, curves=few, differences=against
+            4,
+            users,
+            "p_bs_dbm",
+            points,
+            self.settings.blossom_trials,
+            1000,
+            curves=few,
+            differences=against,
         )
-        differences = [(f"{mode}, hungarian", f"{mode}, {other}") for mode, other in product(("fd", "hd"), BASELINES)]
+        differences = [
+            (f"{mode}, hungarian", f"{mode}, {other}")
+            for mode, other in product(("fd", "hd"), BASELINES)
+        ]
         differences += [(f"{mode}, hungarian", "noma, hungarian") for mode in ("fd", "hd")]
         every = curves(("fd", "noma", "hd"), ("hungarian", *BASELINES))
-        yield self.experiment(4, users, "p_bs_dbm", points, curves=every, differences=tuple(differences))
-        enumerated = {"best assignment": (checks.best_assignment, self.settings.scenario(**_FIG_4_MEANS))}
+        yield self.experiment(
+            4, users, "p_bs_dbm", points, curves=every, differences=tuple(differences)
+        )
+        enumerated = {
+            "best assignment": (checks.best_assignment, self.settings.scenario(**_FIG_4_MEANS))
+        }
         yield self.experiment(4, ENUMERATED_USERS, "p_bs_dbm", CHECKED_DBM, checks=enumerated)
 
     def figure_5(self) -> Iterator[Experiment]:
@@ -116,7 +142,12 @@ class _Planner:
             }
             steps = tuple((higher, lower) for lower, higher in pairwise(curves))
             yield self.experiment(
-                5, users, "p_bs_dbm", self.sweep(self.settings.p_bs_range), curves=curves, differences=steps
+                5,
+                users,
+                "p_bs_dbm",
+                self.sweep(self.settings.p_bs_range),
+                curves=curves,
+                differences=steps,
             )
 
     def figure_6(self) -> Iterator[Experiment]:
@@ -142,7 +173,9 @@ class _Planner:
         )
         yield found
 
-    def _modes(self, figure: int, sweep: str, ends: tuple[float, float], **changes: float) -> Experiment:
+    def _modes(
+        self, figure: int, sweep: str, ends: tuple[float, float], **changes: float
+    ) -> Experiment:
         curves = {
             f"{mode}, {relay}": Setup(self.settings.scenario(**changes, mode=mode, relay=relay))
             for relay, mode in product(("adaptive", "fixed"), DUPLEXES)
@@ -156,18 +189,31 @@ class _Planner:
             ("hybrid, fixed", "hd, fixed"),
         )
         return self.experiment(
-            figure, self.settings.users, sweep, self.sweep(ends), curves=curves, differences=differences
+            figure,
+            self.settings.users,
+            sweep,
+            self.sweep(ends),
+            curves=curves,
+            differences=differences,
         )
 
     def _theorems(self, figure: int, mode: str, *functions: Check) -> Experiment:
-        named = {check.__name__.replace("_", " "): (check, self.settings.scenario(mode=mode)) for check in functions}
+        named = {
+            check.__name__.replace("_", " "): (check, self.settings.scenario(mode=mode))
+            for check in functions
+        }
         return self.experiment(figure, ONE_PAIR, "p_bs_dbm", CHECKED_DBM, checks=named)
 
 
 def experiments(settings: PaperSettings) -> list[Experiment]:
     """Fig. 8 has none: it is a run of `scaling`."""
     planner = _Planner(settings)
-    return [each for number in settings.figure if number != 8 for each in getattr(planner, f"figure_{number}")()]
+    return [
+        each
+        for number in settings.figure
+        if number != 8
+        for each in getattr(planner, f"figure_{number}")()
+    ]
 
 
 class PaperStudy(TrialStudy):
@@ -194,5 +240,7 @@ class PaperStudy(TrialStudy):
     def timing_study(self) -> ScalingStudy:
         """Fig. 8."""
         own, methods = self._paper, methods_of(combine(["exact", "paper", "sca"], []))
-        cells = CellSource(Draws.of("paper", self.seed, own.repeats, own.time_limit), asdict(own.scenario()))
+        cells = CellSource(
+            Draws.of("paper", self.seed, own.repeats, own.time_limit), asdict(own.scenario())
+        )
         return ScalingStudy(methods, cells, own.max_users, Effort(own.repeats, own.time_limit))

@@ -19,7 +19,10 @@ _STORING = ("sweep", "score", "validate", "scaling", "paper")
 
 
 def open_run(
-    folder: str | os.PathLike[str], *, label: "Labels | None" = None, style: str | os.PathLike[str] | None = None
+    folder: str | os.PathLike[str],
+    *,
+    label: "Labels | None" = None,
+    style: str | os.PathLike[str] | None = None,
 ) -> "Result":
     """Any stored run, of any format, finished or not. Its files stay as they are.
 
@@ -38,8 +41,12 @@ def open_run(
         raise BadInput(f"{folder} is a run of {command!r}, which this cnoma-bench cannot draw")
     if label:
         if "methods" not in run.record:
-            raise BadInput(f"--label is for runs of sweep and score, and {folder} is one of {command}")
-        run.record["labels"] = run.record.get("labels", {}) | checked_labels(label, run.record["methods"])
+            raise BadInput(
+                f"--label is for runs of sweep and score, and {folder} is one of {command}"
+            )
+        run.record["labels"] = run.record.get("labels", {}) | checked_labels(
+            label, run.record["methods"]
+        )
     return Result(run, import_module(f"bench.{command}.report").build, checked_style(style))
 
 

@@ -47,7 +47,9 @@ def main_pairing(run: Run) -> str:
     """The one under which the solvers are compared."""
     present = set(run.rows["pairing"])
     return next(
-        name for name in (DEFAULT_PAIRING, *run.settings["pairing"], *run.settings["planner"]) if name in present
+        name
+        for name in (DEFAULT_PAIRING, *run.settings["pairing"], *run.settings["planner"])
+        if name in present
     )
 
 
@@ -83,13 +85,22 @@ def time_points(run: Run, curve: MethodCurve) -> pd.DataFrame:
     rows = curve.rows
     measured = times_by_size(rows)
     points = measured.add_suffix("_seconds").assign(kind="measured", projected_seconds=np.nan)
-    traits, group_size = traits_of(run, curve.pairing), run.settings.get("model", {}).get("users", 2)
+    traits, group_size = (
+        traits_of(run, curve.pairing),
+        run.settings.get("model", {}).get("users", 2),
+    )
     if len(measured) and traits.power_law:
         last = measured.index[-1]
-        late = rows["users"][(rows["users"] > last) & ((rows["verdict"] == "timeout") | (rows["message"] == TOO_SLOW))]
+        late = rows["users"][
+            (rows["users"] > last)
+            & ((rows["verdict"] == "timeout") | (rows["message"] == TOO_SLOW))
+        ]
         sizes = pd.Index(sorted(late.unique()), name="users")
         factors = [growth(traits, group_size, int(last), int(size)) for size in sizes]
-        ahead = {"kind": "projected", "projected_seconds": measured["median"].iloc[-1] * np.array(factors)}
+        ahead = {
+            "kind": "projected",
+            "projected_seconds": measured["median"].iloc[-1] * np.array(factors),
+        }
         points = pd.concat([points, pd.DataFrame(ahead, index=sizes)]) if len(sizes) else points
     return points.reset_index().assign(solver=curve.solver, pairing=curve.pairing)
 
@@ -136,13 +147,27 @@ def _plot_times(axes: "Axes", run: Run, curve: MethodCurve) -> tuple[str, Style]
 
 
 def gap_growth_chart(run: Run) -> Chart:
-    parts, [objective], foreign = panels(run), objectives_of(run.rows), traits_of(run, main_pairing(run)).is_user_code
-    best = "the best plan known" if "proven" in run.rows and (run.rows["proven"] == 0).any() else "the optimum"
-    unit = objective.gap_unit if "model" in run.settings else f"{objective.name}, {objective.gap_unit}"
+    parts, [objective], foreign = (
+        panels(run),
+        objectives_of(run.rows),
+        traits_of(run, main_pairing(run)).is_user_code,
+    )
+    best = (
+        "the best plan known"
+        if "proven" in run.rows and (run.rows["proven"] == 0).any()
+        else "the optimum"
+    )
+    unit = (
+        objective.gap_unit if "model" in run.settings else f"{objective.name}, {objective.gap_unit}"
+    )
 
     def draw(sheet: Sheet) -> None:
-        grid = sheet.panels(COLUMN_WIDTH * len(parts), 3.2, 2, len(parts), sharex=True, height_ratios=(3, 2))
-        for number, ((top, bottom), (title, members)) in enumerate(zip(grid.T, parts.items(), strict=True)):
+        grid = sheet.panels(
+            COLUMN_WIDTH * len(parts), 3.2, 2, len(parts), sharex=True, height_ratios=(3, 2)
+        )
+        for number, ((top, bottom), (title, members)) in enumerate(
+            zip(grid.T, parts.items(), strict=True)
+        ):
             _users_axis(bottom, run)
             for curve in members:
                 points = _gap_points(run, curve)
@@ -164,18 +189,27 @@ def gap_growth_chart(run: Run) -> Chart:
         "if it is less; the horizontal line is the tolerance for a right answer. A gap exists only between valid plans "
         "that serve equally many users, so read it with the outage below."
     )
-    return Chart("gap_by_users", draw, pd.concat(lines).drop_duplicates(["solver", "pairing", "users"]), caption)
+    return Chart(
+        "gap_by_users",
+        draw,
+        pd.concat(lines).drop_duplicates(["solver", "pairing", "users"]),
+        caption,
+    )
 
 
 def _gap_points(run: Run, curve: MethodCurve) -> pd.DataFrame:
     rows = curve.rows.dropna(subset="users_served")
     values = {
         "mean_gap": losses(rows),
-        "mean_pairing_gap": losses(rows) if traits_of(run, curve.pairing).is_user_code else rows["pairing_gap"],
+        "mean_pairing_gap": losses(rows)
+        if traits_of(run, curve.pairing).is_user_code
+        else rows["pairing_gap"],
         "mean_users_unserved": rows["users"] - rows["users_served"],
     }
     points = pd.DataFrame(values).groupby(rows["users"]).mean().reset_index()
-    return points.assign(solver=curve.solver, pairing=curve.pairing)[["solver", "pairing", *points.columns]]
+    return points.assign(solver=curve.solver, pairing=curve.pairing)[
+        ["solver", "pairing", *points.columns]
+    ]
 
 
 def _users_axis(axes: "Axes", run: Run) -> None:

@@ -10,20 +10,32 @@ from problems.checks import MAX_USERS
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     users, count = flags.number(1, MAX_USERS, whole=True), flags.number(1, whole=True)
-    parser.add_argument("--max-users", type=users, default=100, metavar="N", help="the last size (default: 100)")
     parser.add_argument(
-        "--repeats", type=count, metavar="N", help="cells of each size (default: 3, but 1 for slow built-in solves)"
+        "--max-users", type=users, default=100, metavar="N", help="the last size (default: 100)"
+    )
+    parser.add_argument(
+        "--repeats",
+        type=count,
+        metavar="N",
+        help="cells of each size (default: 3, but 1 for slow built-in solves)",
     )
     flags.add_own_model(parser)
-    flags.add_methods(parser, solver="all", pairing="hungarian; with no method named, also the others, with exact")
+    flags.add_methods(
+        parser, solver="all", pairing="hungarian; with no method named, also the others, with exact"
+    )
     flags.add_model_and_channel(parser, "paper")
     flags.add_coupling(parser).add_argument(
-        "--assign-subchannels", action="store_true", help="choose the subchannels of your pairs as the baselines do"
+        "--assign-subchannels",
+        action="store_true",
+        help="choose the subchannels of your pairs as the baselines do",
     )
     parser.add_argument("--style", type=Path, metavar="FILE", help="an .mplstyle to lay over ours")
     group = flags.add_run(parser, "default: 1, so that one solve is timed at a time")
     flags.add_time_limit(
-        group, "for one cell", None, "10, but on the paper's problem slsqp, sca and ipopt go on to 100 users"
+        group,
+        "for one cell",
+        None,
+        "10, but on the paper's problem slsqp, sca and ipopt go on to 100 users",
     )
 
 

@@ -46,9 +46,15 @@ class CellSource(NamedTuple):
         """For a model, the multiples of its groups' size whose best grouping can be searched for."""
         if not (model := self.draws.model):
             return cell_sizes(most)
-        within = [n for n in range(model.users, most + 1, model.users) if math.comb(n, model.users) <= MAX_CANDIDATES]
+        within = [
+            n
+            for n in range(model.users, most + 1, model.users)
+            if math.comb(n, model.users) <= MAX_CANDIDATES
+        ]
         if not within:
-            raise BadInput(f"--max-users is {most}, but one group of the model {model.name} has {model.users} users")
+            raise BadInput(
+                f"--max-users is {most}, but one group of the model {model.name} has {model.users} users"
+            )
         return cell_sizes(within[-1], model.users)
 
     def cell(self, users: int, repeat: int) -> Cell:
@@ -77,7 +83,11 @@ class Effort(NamedTuple):
 
     def limit_of(self, method: Method, users: int) -> float:
         measured = method.solver.built_in in ALWAYS_MEASURED and users <= MEASURED_TO_USERS
-        return _THEIR_TIME_LIMIT if self.longer_limit and measured and not method.traits.is_user_code else self.time_limit
+        return (
+            _THEIR_TIME_LIMIT
+            if self.longer_limit and measured and not method.traits.is_user_code
+            else self.time_limit
+        )
 
 
 def choose_series(
@@ -100,5 +110,7 @@ def choose_series(
 def growth(pairing: Pairing, group_size: int, users: int, more_users: int) -> float:
     """How many times as long the larger cell is taken to need, for projections."""
     if group_size > 2 and not pairing.is_user_code:
-        return candidate_count(pairing.name, more_users, group_size) / candidate_count(pairing.name, users, group_size)
+        return candidate_count(pairing.name, more_users, group_size) / candidate_count(
+            pairing.name, users, group_size
+        )
     return pairing.work(-(-more_users // group_size)) / pairing.work(-(-users // group_size))

@@ -46,24 +46,44 @@ _RIGHT = (
 
 
 def build(run: Run) -> Report:
-    if "proven" not in run.rows:  # up to format 2, every optimum that was found was the closed form's
-        run = replace(run, rows=run.rows.assign(proven=np.where(run.rows["best_users_served"].isna(), np.nan, 1.0)))
+    if (
+        "proven" not in run.rows
+    ):  # up to format 2, every optimum that was found was the closed form's
+        run = replace(
+            run,
+            rows=run.rows.assign(
+                proven=np.where(run.rows["best_users_served"].isna(), np.nan, 1.0)
+            ),
+        )
     parts = [rows for _, rows in groups(run, _SERIES)]
     summary = summarise(run, _SERIES).join(
         pd.DataFrame(_growth(run, rows) | _against_optimum(run, rows) for rows in parts)
     )
-    summary[UNPROVEN], summary["proven"] = summary.pop(UNPROVEN), [rows["proven"].mean() for rows in parts]
+    summary[UNPROVEN], summary["proven"] = (
+        summary.pop(UNPROVEN),
+        [rows["proven"].mean() for rows in parts],
+    )
     table, main, caveat = _table(summary), main_pairing(run), _caveat(run)
-    under_main, against = replace(run, rows=run.rows[run.rows["pairing"] == main]), _standard(run, main)
+    under_main, against = (
+        replace(run, rows=run.rows[run.rows["pairing"] == main]),
+        _standard(run, main),
+    )
     verdicts = verdict_chart(summarise(under_main, ["pairing", "solver"]), "pairing", _TITLES)
     counts = verdicts.numbers.assign(verdicts_against=against)
-    verdicts = replace(verdicts, numbers=counts.assign(**{UNPROVEN: counts.pop(UNPROVEN)}))  # new columns go last
+    verdicts = replace(
+        verdicts, numbers=counts.assign(**{UNPROVEN: counts.pop(UNPROVEN)})
+    )  # new columns go last
     scope = f"The cells that all solvers got, under {main}, against {against}. A cell too slow to try is a failure."
     sections = [
         Section("Time against users", _KEY, [table], [time_chart(run)]),
         Section("Gap against users", charts=[gap_growth_chart(run)]),
         *_bound_sections(run),
-        Section("Verdicts", _RIGHT, [verdict_table(summary, _SERIES, hide_unseen=True, titles=_TITLES)], [verdicts]),
+        Section(
+            "Verdicts",
+            _RIGHT,
+            [verdict_table(summary, _SERIES, hide_unseen=True, titles=_TITLES)],
+            [verdicts],
+        ),
         *comparison_sections(_common_cells(under_main), scope),
         worst_section(run, _SERIES, ("users_served", "value", "best_value", "violation")),
     ]
@@ -105,7 +125,11 @@ def _with_caveat(section: Section, caveat: str) -> Section:
         sheet.note(caveat)
 
     tables = [replace(table, note=f"{table.note} {caveat}".strip()) for table in section.tables]
-    return replace(section, tables=tables, charts=[replace(each, draw=partial(draw, each)) for each in section.charts])
+    return replace(
+        section,
+        tables=tables,
+        charts=[replace(each, draw=partial(draw, each)) for each in section.charts],
+    )
 
 
 def _bounds_by_size(run: Run) -> Table | None:
@@ -123,7 +147,14 @@ def _bounds_by_size(run: Run) -> Table | None:
         ]
         for _, own in cells.groupby("users")
     ]
-    header = ["users", "served", f"value ({objective.unit})", "bound", f"largest gap ({objective.gap_unit})", "proven"]
+    header = [
+        "users",
+        "served",
+        f"value ({objective.unit})",
+        "bound",
+        f"largest gap ({objective.gap_unit})",
+        "proven",
+    ]
     return Table(header, rows, ())
 
 
@@ -132,7 +163,11 @@ def _bound_sections(run: Run) -> list[Section]:
         "The best plan known, of any pairing, as a mean over the cells of each size. No plan that serves as many users "
         "is better than the bound. A plan is proven if none serves more, and its gap to the bound counts as none."
     )
-    return [Section("The optimum and its bound", text, [table])] if (table := _bounds_by_size(run)) else []
+    return (
+        [Section("The optimum and its bound", text, [table])]
+        if (table := _bounds_by_size(run))
+        else []
+    )
 
 
 def _common_cells(run: Run) -> Run:
@@ -144,12 +179,17 @@ def _common_cells(run: Run) -> Run:
 def _against_optimum(run: Run, rows: pd.DataFrame) -> dict[str, Any]:
     [objective], known = objectives_of(rows), rows["proven"] == 1
     # A right verdict allows for the weights, which widen the tolerance.
-    gap = rows["gap"].mask(rows["verdict"].isin(RIGHT) & (rows["gap"] > objective.tolerance), 0.0) + rows["pairing_gap"]
+    gap = (
+        rows["gap"].mask(rows["verdict"].isin(RIGHT) & (rows["gap"] > objective.tolerance), 0.0)
+        + rows["pairing_gap"]
+    )
     level = (rows["users_served"] == rows["best_users_served"]) & (gap <= objective.tolerance)
     return {
         "objective": objective.name,
         "verdicts_against": _standard(run, rows["pairing"].iloc[0]),
-        "cells_at_optimum": int((known & (level | (rows["users_served"] > rows["best_users_served"]))).sum()),
+        "cells_at_optimum": int(
+            (known & (level | (rows["users_served"] > rows["best_users_served"]))).sum()
+        ),
         "cells_with_known_optimum": int(known.sum()),
     }
 
@@ -165,7 +205,9 @@ def _growth(run: Run, rows: pd.DataFrame) -> dict[str, Any]:
         "exponent_high": slope.value + slope.margin,
         "exponent_from_users": sizes[0] if sizes else 0,
         "exponent_to_users": sizes[-1] if sizes else 0,
-        "worst_pairing_gap": np.nan if traits_of(run, rows["pairing"].iloc[0]).is_user_code else rows["pairing_gap"].max(),
+        "worst_pairing_gap": np.nan
+        if traits_of(run, rows["pairing"].iloc[0]).is_user_code
+        else rows["pairing_gap"].max(),
     }
 
 
@@ -186,7 +228,16 @@ def _table(summary: pd.DataFrame) -> Table:
     objective = objective_named(summary["objective"].iloc[0])
     gaps = [f"worst {objective.name} gap ({objective.gap_unit})", "worst pairing gap"]
     return Table(
-        [*_SERIES, "users", "time", "exponent", "right for its pairing", "at the optimum", "skipped", *gaps],
+        [
+            *_SERIES,
+            "users",
+            "time",
+            "exponent",
+            "right for its pairing",
+            "at the optimum",
+            "skipped",
+            *gaps,
+        ],
         rows,
         (0, 1),
         "A gap is between plans that serve equally many, so a plan that serves fewer shows only under the counts.",
@@ -200,18 +251,32 @@ def _remarks(run: Run, summary: pd.DataFrame) -> list[str]:
         remarks.append(f"The best known value and its bound, by users. {'; '.join(sizes)}.")
     model, largest = run.settings.get("model"), run.rows["users"].max()
     if model and run.finished and largest + model["users"] <= run.settings["max_users"]:
-        remarks.append(f"The sizes end at {largest:g} users: more would need a search over too many groups.")
+        remarks.append(
+            f"The sizes end at {largest:g} users: more would need a search over too many groups."
+        )
     unassigned = run.settings.get("selective") and "assign_subchannels" not in run.settings
-    if unassigned and any(traits_of(run, pairing).is_user_code for pairing in run.settings["pairing"]):
-        remarks.append("Your pairs got their subchannels by the order of their rows; see --assign-subchannels.")
+    if unassigned and any(
+        traits_of(run, pairing).is_user_code for pairing in run.settings["pairing"]
+    ):
+        remarks.append(
+            "Your pairs got their subchannels by the order of their rows; see --assign-subchannels."
+        )
     early = run.rows[run.rows["message"].str.contains(STOPPED_EARLY)]
     for (solver, pairing), said in early.groupby(_SERIES, sort=False)["message"]:
-        remarks.append(f"{series_name(solver, pairing)}, in {len(said)} of its cells: {said.iloc[0]}")
+        remarks.append(
+            f"{series_name(solver, pairing)}, in {len(said)} of its cells: {said.iloc[0]}"
+        )
     skipped = run.rows[run.rows["message"] == TOO_SLOW]
     if len(skipped):
-        remarks.append(f"{len(skipped)} solves were skipped as too slow. With --time-limit 0, no size is left out.")
-    if steep := [pairing for pairing in summary["pairing"].unique() if not traits_of(run, pairing).power_law]:
-        remarks.append(f"No power law holds for {' or '.join(steep)}: the exponent there is only a local slope.")
+        remarks.append(
+            f"{len(skipped)} solves were skipped as too slow. With --time-limit 0, no size is left out."
+        )
+    if steep := [
+        pairing for pairing in summary["pairing"].unique() if not traits_of(run, pairing).power_law
+    ]:
+        remarks.append(
+            f"No power law holds for {' or '.join(steep)}: the exponent there is only a local slope."
+        )
     return remarks
 
 
@@ -237,14 +302,20 @@ def _finding(run: Run, under_main: Run, summary: pd.DataFrame) -> str:
     basis = f"Under {main}, right means as good as {_standard(run, main)}." if speed else ""
     if speed and run.settings.get("budget") == "shared" and len(run.settings["solver"]) > 1:
         basis += " Only exact divides the budget, so any other solver's gap includes what equal shares lose."
-    return " ".join(filter(None, [basis, speed, _optimum_sentence(summary), _caveat(run), _beaten_sentence(run.rows)]))
+    return " ".join(
+        filter(
+            None,
+            [basis, speed, _optimum_sentence(summary), _caveat(run), _beaten_sentence(run.rows)],
+        )
+    )
 
 
 def _beaten_sentence(rows: pd.DataFrame) -> str:
     """To do better than a plan that is not proven is no error."""
     [objective], open_rows = objectives_of(rows), rows[rows["verdict"] == UNPROVEN]
     better = open_rows[
-        (open_rows["gap"] < -objective.tolerance) | (open_rows["users_served"] > open_rows["best_users_served"])
+        (open_rows["gap"] < -objective.tolerance)
+        | (open_rows["users_served"] > open_rows["best_users_served"])
     ]
     if better.empty or (rows["verdict"] == "beats-reference").any():
         return beaten_sentence(rows)
@@ -259,29 +330,48 @@ def _standard(run: Run, pairing: str) -> str:
 
 def _optimum_sentence(summary: pd.DataFrame) -> str:
     """For each pairing, with the first of its solvers."""
-    lines = summary[summary["cells_with_known_optimum"] > 0].drop_duplicates("pairing").to_dict("records")
+    lines = (
+        summary[summary["cells_with_known_optimum"] > 0]
+        .drop_duplicates("pairing")
+        .to_dict("records")
+    )
     counts = (
         "{} in {cells_at_optimum} of {cells_with_known_optimum}".format(
             series_name(line["solver"], line["pairing"]), **line
         )
         for line in lines
     )
-    return f"Cells planned as well as the best of all pairings does: {'; '.join(counts)}." if lines else ""
+    return (
+        f"Cells planned as well as the best of all pairings does: {'; '.join(counts)}."
+        if lines
+        else ""
+    )
 
 
 def _speed_sentence(run: Run) -> str:
     """The best solver at the largest size, and then against its closest rival at that rival's largest size."""
     standings = []
     for names, rows in groups(run, ["solver", "pairing"]):
-        name = series_name(*names.values()) if traits_of(run, names["pairing"]).is_user_code else names["solver"]
+        name = (
+            series_name(*names.values())
+            if traits_of(run, names["pairing"]).is_user_code
+            else names["solver"]
+        )
         medians = times_by_size(rows)["median"]
         if len(medians):
             verdicts = rows["verdict"][rows["users"] == medians.index[-1]]
-            wrong, unproven = not verdicts.isin((*RIGHT, UNPROVEN)).all(), bool((verdicts == UNPROVEN).any())
-            standings.append(_Standing(wrong, medians.index[-1], medians.iloc[-1], name, medians, unproven))
+            wrong, unproven = (
+                not verdicts.isin((*RIGHT, UNPROVEN)).all(),
+                bool((verdicts == UNPROVEN).any()),
+            )
+            standings.append(
+                _Standing(wrong, medians.index[-1], medians.iloc[-1], name, medians, unproven)
+            )
     if not standings:
         return ""
-    first, *others = sorted(standings, key=lambda standing: (standing.wrong, -standing.size, standing.seconds))
+    first, *others = sorted(
+        standings, key=lambda standing: (standing.wrong, -standing.size, standing.seconds)
+    )
     sentence = f"For {first.describe(f'{first.size:g}-user cells')}"
     if not others or others[0].size not in first.medians:
         return f"{sentence}."

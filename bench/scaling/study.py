@@ -85,19 +85,40 @@ def run_scaling(
         [2.0, 4.0, 6.0]
     """
     given = flags.checked_settings("scaling", settings, _SETTINGS)
-    count = flags.checked_number("repeats", REPEATS if repeats is None else repeats, 1, _MOST_REPEATS, whole=True)
-    limit = flags.checked_number("time_limit", flags.TIME_LIMIT if time_limit is None else time_limit)
-    cells = CellSource(Draws.of(channel, flags.checked_number("seed", seed, whole=True), count, limit, model), given)
-    flags.check_channel_takes(cells.draws.channel.built_in or f"{cells.draws.channel.text} of your own", given)
+    count = flags.checked_number(
+        "repeats", REPEATS if repeats is None else repeats, 1, _MOST_REPEATS, whole=True
+    )
+    limit = flags.checked_number(
+        "time_limit", flags.TIME_LIMIT if time_limit is None else time_limit
+    )
+    cells = CellSource(
+        Draws.of(channel, flags.checked_number("seed", seed, whole=True), count, limit, model),
+        given,
+    )
+    flags.check_channel_takes(
+        cells.draws.channel.built_in or f"{cells.draws.channel.text} of your own", given
+    )
     if check_switch("assign_subchannels", assign_subchannels) and not given.get("selective"):
-        raise BadInput("--assign-subchannels is for --selective; without it, all subchannels are alike")
+        raise BadInput(
+            "--assign-subchannels is for --selective; without it, all subchannels are alike"
+        )
     solvers, pairings = gather_all(solver, "solver"), gather_all(pairing, "pairing")
     planners = gather_all(planner, "planner")
     series = choose_series(solvers, pairings, cells) if solvers or pairings or not planners else []
-    methods = [Method(each.solver, each.pairing, assign_subchannels) for each in methods_of(series, planners)]
+    methods = [
+        Method(each.solver, each.pairing, assign_subchannels)
+        for each in methods_of(series, planners)
+    ]
     # Only the paper's own cells are worth minutes for one solve.
-    effort = Effort(count, limit, repeats is None, time_limit is None and model is None and not cells.is_coupled)
-    study = ScalingStudy(methods, cells, flags.checked_number("max_users", max_users, 1, MAX_USERS, whole=True), effort)
+    effort = Effort(
+        count, limit, repeats is None, time_limit is None and model is None and not cells.is_coupled
+    )
+    study = ScalingStudy(
+        methods,
+        cells,
+        flags.checked_number("max_users", max_users, 1, MAX_USERS, whole=True),
+        effort,
+    )
     return run_study(study, build, out, resume, 1 if jobs is None else jobs, scheduler, style)
 
 
@@ -105,23 +126,44 @@ class ScalingStudy(Study):
     command = "scaling"
     key = ("instance", "solver", "pairing")
     columns = (
-        *("instance", "users", "repeat", "solver", "pairing", "verdict", "sum_rate", "best_sum_rate", "gap"),
+        *(
+            "instance",
+            "users",
+            "repeat",
+            "solver",
+            "pairing",
+            "verdict",
+            "sum_rate",
+            "best_sum_rate",
+            "gap",
+        ),
         *("violation", "users_served", "best_users_served", "pairing_gap"),
         *("objective", "value", "best_value", "p_bs_used", *TIMING_COLUMNS, "message"),
         *("optimum_value", "best_bound", "bound_gap", "proven"),
     )
 
-    def __init__(self, methods: list[Method], cells: CellSource, max_users: int, effort: Effort) -> None:
-        self._methods, self._cells, self._sizes, self._effort = methods, cells, cells.sizes(max_users), effort
+    def __init__(
+        self, methods: list[Method], cells: CellSource, max_users: int, effort: Effort
+    ) -> None:
+        self._methods, self._cells, self._sizes, self._effort = (
+            methods,
+            cells,
+            cells.sizes(max_users),
+            effort,
+        )
         if len(set(map(_series, methods))) < len(methods):
-            raise BadInput("two methods have one name: give them as a dictionary, whose keys are then their names")
+            raise BadInput(
+                "two methods have one name: give them as a dictionary, whose keys are then their names"
+            )
         self.seed, self.models = cells.draws.seed, [cells.draws.model] if cells.draws.model else []
         self.codes = [*(code for method in methods for code in method.codes), *cells.draws.codes]
         named = {
             kind: list(dict.fromkeys(code.text for code in self.codes if code.kind == kind))
             for kind in ("solver", "pairing", "planner")
         }
-        self.settings = named | {"max_users": max_users} | effort._asdict() | cells.draws.settings(cells.given)
+        self.settings = (
+            named | {"max_users": max_users} | effort._asdict() | cells.draws.settings(cells.given)
+        )
         if any(method.assign for method in methods):
             self.settings["assign_subchannels"] = True
         # For each series and size, what each row so far says of its time: ∞ for a timeout, None for nothing.
@@ -130,7 +172,9 @@ class ScalingStudy(Study):
 
     def record(self) -> dict[str, Any]:
         """A pairing may have any name, so the record says which of ours each is, and "" for a user's."""
-        return super().record() | {"built_in": {each.pairing.text: each.pairing.built_in for each in self._methods}}
+        return super().record() | {
+            "built_in": {each.pairing.text: each.pairing.built_in for each in self._methods}
+        }
 
     def check(self) -> set[Code]:
         batched = super().check()
@@ -138,19 +182,31 @@ class ScalingStudy(Study):
         self._cells.cell(self._sizes[0], 0)
         self._cells.draws.population(self._sizes[-1], self._cells.given)
         self._cells.draws.population(self._sizes[0], self._cells.given).source.check_draws_anew()
-        built_in = [method for method in self._methods if not any(code.is_users for code in method.codes)]
+        built_in = [
+            method for method in self._methods if not any(code.is_users for code in method.codes)
+        ]
         self._slow = [method for method in built_in if method.solver not in batched]
-        self.planned_rows = sum(self._repeats(*each) for each in product(self._methods, self._sizes))
+        self.planned_rows = sum(
+            self._repeats(*each) for each in product(self._methods, self._sizes)
+        )
         return batched
 
     def tasks(self) -> Iterator[Task]:
         for users, repeat in product(self._sizes, range(self._effort.repeats)):
             cell, instance = self._cells.cell(users, repeat), f"{users}-users-{repeat}"
             best = cache(partial(_reference, cell, self.seed))
-            for method in (method for method in self._methods if repeat < self._repeats(method, users)):
+            for method in (
+                method for method in self._methods if repeat < self._repeats(method, users)
+            ):
                 row: Row = {"instance": instance, "users": users, "repeat": repeat}
-                row["solver"], row["pairing"], row["objective"] = *_series(method), model_of(cell).objective.name
-                keys, rows = [tuple(row[name] for name in self.key)], partial(self._rows, row, method, cell, best)
+                row["solver"], row["pairing"], row["objective"] = (
+                    *_series(method),
+                    model_of(cell).objective.name,
+                )
+                keys, rows = (
+                    [tuple(row[name] for name in self.key)],
+                    partial(self._rows, row, method, cell, best),
+                )
                 if reason := self._reason_to_skip(method, users):
                     yield Task(keys, rows, known=JobOutcome(Failure("skipped", reason)))
                 else:
@@ -181,20 +237,35 @@ class ScalingStudy(Study):
             method.check(users)
         except Unsupported as reason:
             return str(reason)
-        return TOO_SLOW if 0 < self._effort.limit_of(method, users) < self._expected_seconds(method, users) else None
+        return (
+            TOO_SLOW
+            if 0 < self._effort.limit_of(method, users) < self._expected_seconds(method, users)
+            else None
+        )
 
     def _expected_seconds(self, method: Method, users: int) -> float:
         """From the largest smaller size that was timed, in proportion to the pairs or pairings to try."""
         for smaller in reversed(self._sizes[: self._sizes.index(users)]):
-            times = [seconds for seconds in self._times.get((_series(method), smaller), []) if seconds is not None]
+            times = [
+                seconds
+                for seconds in self._times.get((_series(method), smaller), [])
+                if seconds is not None
+            ]
             if measured := [seconds for seconds in times if seconds < math.inf]:
-                return statistics.median(measured) * growth(method.traits, self._cells.draws.group_size, smaller, users)
+                return statistics.median(measured) * growth(
+                    method.traits, self._cells.draws.group_size, smaller, users
+                )
             if times:
                 return math.inf
         return 0.0
 
     def _rows(
-        self, row: Row, method: Method, cell: Cell, best: Callable[[str], tuple[Score, Proof]], outcome: JobOutcome
+        self,
+        row: Row,
+        method: Method,
+        cell: Cell,
+        best: Callable[[str], tuple[Score, Proof]],
+        outcome: JobOutcome,
     ) -> list[Row]:
         row, traits = row | outcome_columns(outcome), method.traits
         if row.get("verdict") != "skipped":
@@ -209,7 +280,9 @@ class ScalingStudy(Study):
                 row |= _optimum_columns(cell, same, *best(BEST_PAIRING))
             if isinstance(outcome.result, Measured):
                 plan, reasons = outcome.result.value
-                judged = judge_plan(cell, plan, same, pairing, self.seed, proof) if not reasons else {}
+                judged = (
+                    judge_plan(cell, plan, same, pairing, self.seed, proof) if not reasons else {}
+                )
                 said = [*reasons.values(), row["message"], judged.get("message")]
                 row |= {"verdict": "invalid", **judged, "message": "; ".join(filter(None, said))}
         self._note(row)
@@ -217,10 +290,14 @@ class ScalingStudy(Study):
 
     def _note(self, row: Row) -> None:
         seconds = math.inf if row["verdict"] == "timeout" else row.get("seconds", math.nan)
-        self._times[(row["solver"], row["pairing"]), int(row["users"])].append(None if math.isnan(seconds) else seconds)
+        self._times[(row["solver"], row["pairing"]), int(row["users"])].append(
+            None if math.isnan(seconds) else seconds
+        )
 
 
-def _reference(cell: Cell, seed: int, pairing: str, pairs: Indices | None = None) -> tuple[Score, Proof]:
+def _reference(
+    cell: Cell, seed: int, pairing: str, pairs: Indices | None = None
+) -> tuple[Score, Proof]:
     """Its proof says whether its search was cut short, so no warning has to."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StoppedEarly)

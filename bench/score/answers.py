@@ -28,7 +28,9 @@ class FileAnswers(Contender):
     def read(cls, name: str, path: Path, cells: Cell, assign: bool = False) -> "FileAnswers":
         file = read_answers(path, cells.shape[0], cells.users, cells[0])
         if assign and file.variables():
-            file.notes.append(f"{path}: its powers were chosen for its own rows, so --assign-subchannels leaves them.")
+            file.notes.append(
+                f"{path}: its powers were chosen for its own rows, so --assign-subchannels leaves them."
+            )
         return cls(name, file, assign and not file.variables())
 
     def for_cells(self, cells: range) -> "FileAnswers":
@@ -38,6 +40,12 @@ class FileAnswers(Contender):
     def play(self, block: Block, rules: Rules) -> Played:
         file, cells = self.file, block.true
         pairs, reasons = mended(file.pairs, cells.users, file.counted_from)
-        plan = judged(cells, pairs, named_point(cells, **file.variables()), backend_for("exact"), self.assign)
-        failures = {at: Failure("error", f"pairs is no pairing: {reason}") for at, reason in reasons.items()}
-        return played(block, Answers(plan, failures, np.full(cells.shape, np.nan), {}, file.counted_from))
+        plan = judged(
+            cells, pairs, named_point(cells, **file.variables()), backend_for("exact"), self.assign
+        )
+        failures = {
+            at: Failure("error", f"pairs is no pairing: {reason}") for at, reason in reasons.items()
+        }
+        return played(
+            block, Answers(plan, failures, np.full(cells.shape, np.nan), {}, file.counted_from)
+        )

@@ -10,9 +10,14 @@ from problems.sets import FINGERPRINTS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("cells", metavar="CELLS", help=f"a set ({', '.join(FINGERPRINTS)}), or a file of your own")
     parser.add_argument(
-        "answers", nargs="*", metavar="ANSWERS", help="each an .npz or .mat with pairs, and perhaps their points"
+        "cells", metavar="CELLS", help=f"a set ({', '.join(FINGERPRINTS)}), or a file of your own"
+    )
+    parser.add_argument(
+        "answers",
+        nargs="*",
+        metavar="ANSWERS",
+        help="each an .npz or .mat with pairs, and perhaps their points",
     )
     add_contest(parser)
     flags.add_model_of_sets(parser)

@@ -17,11 +17,19 @@ from bench.sweep.tally import row_names, sweep_row
 
 
 def build(run: Run) -> Report:
-    whole = run.rows[run.rows.groupby("cell")["method"].transform("size") == len(run.record["methods"])]
+    whole = run.rows[
+        run.rows.groupby("cell")["method"].transform("size") == len(run.record["methods"])
+    ]
     if whole.empty:
-        return Report("A run of score", "No cell has finished yet.", Table(["cells"], [["0"]]), pd.DataFrame())
+        return Report(
+            "A run of score", "No cell has finished yet.", Table(["cells"], [["0"]]), pd.DataFrame()
+        )
     means, settings = Means(run, _as_sweep_rows(run, whole.sort_values("cell"))), run.settings
-    cells = f"{settings['cells']} with {settings['changes']}" if settings["changes"] else settings["cells"]
+    cells = (
+        f"{settings['cells']} with {settings['changes']}"
+        if settings["changes"]
+        else settings["cells"]
+    )
     scored = int(means.lines["trials"].max())
     if not run.finished:
         part = f"only {scored:,} of its {settings['trials']:,} cells"
@@ -38,15 +46,30 @@ def _as_sweep_rows(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows that a sweep would have stored, from those of a score."""
     record, objective = run.record, objective_of(run.settings)
     if "call_cells" not in rows:  # as the earlier formats had it
-        usual = {"call_cells": 1.0, "tolerance": objective.tolerance, "gap_scale": rows["p_bs"], "proven": 1.0}
-        rows = rows.assign(**usual, users_at_zero=np.nan, bound_gap=np.nan, rate_counts="", steps="")
+        usual = {
+            "call_cells": 1.0,
+            "tolerance": objective.tolerance,
+            "gap_scale": rows["p_bs"],
+            "proven": 1.0,
+        }
+        rows = rows.assign(
+            **usual, users_at_zero=np.nan, bound_gap=np.nan, rate_counts="", steps=""
+        )
     block_numbers = (rows["rate_counts"] != "").groupby(rows["method"]).cumsum()
     blocks = [
         {str(method): _showing(own) for method, own in block.groupby("method")}
         for _, block in rows.groupby(block_numbers)
     ]
     sums = [
-        {"method": method, "against": against, "x": 0.0, "by": "", "first_trial": 0, "message": "", "worst": ""}
+        {
+            "method": method,
+            "against": against,
+            "x": 0.0,
+            "by": "",
+            "first_trial": 0,
+            "message": "",
+            "worst": "",
+        }
         | sweep_row(objective, blocks, method, against)
         for method, against in row_names(record["methods"], record["featured"], record["baselines"])
     ]

@@ -69,13 +69,23 @@ def run_score(
     """
     asked, own = Asked.of(solver, pairing, planner), None if model is None else load_model(model)
     scored = _cells(str(checked_path("cells", cells)), own, settings)
-    if check_switch("assign_subchannels", assign_subchannels) and scored.cells.gain_subchannel is None:
-        raise BadInput("--assign-subchannels is for subchannels that differ, and these cells' are all alike")
-    listed = [] if answers is None else [answers] if isinstance(answers, str | os.PathLike) else answers
+    if (
+        check_switch("assign_subchannels", assign_subchannels)
+        and scored.cells.gain_subchannel is None
+    ):
+        raise BadInput(
+            "--assign-subchannels is for subchannels that differ, and these cells' are all alike"
+        )
+    listed = (
+        [] if answers is None else [answers] if isinstance(answers, str | os.PathLike) else answers
+    )
     paths = {str(each): checked_path("answers", each) for each in (*listed, *more_answers)}
     files = [
         FileAnswers.read(
-            f"{FILE_METHOD}:{typed}" if len(paths) > 1 else FILE_METHOD, path, scored.cells, assign_subchannels
+            f"{FILE_METHOD}:{typed}" if len(paths) > 1 else FILE_METHOD,
+            path,
+            scored.cells,
+            assign_subchannels,
         )
         for typed, path in paths.items()
     ]
@@ -88,20 +98,26 @@ def run_score(
         "baselines": None if baselines is None else field.baselines,
         "assign_subchannels": assign_subchannels,
     }
-    recorded = asked.names() | {name: value for name, value in chosen.items() if value or value == []}
+    recorded = asked.names() | {
+        name: value for name, value in chosen.items() if value or value == []
+    }
     recorded |= {
         "no_baselines": no_baselines,
         "circuit_watts": flags.checked_number("circuit_watts", circuit_watts),
         "time_limit": flags.checked_number("time_limit", time_limit),
     }
     labels = field.own_labels() | checked_labels(label, field.record()["methods"])
-    study = ScoreStudy(field, scored, flags.checked_number("seed", seed, whole=True), recorded, labels)
+    study = ScoreStudy(
+        field, scored, flags.checked_number("seed", seed, whole=True), recorded, labels
+    )
     return run_study(study, build, out, resume, jobs, scheduler, style)
 
 
 def _cells(name: str, model: UserModel | None, keywords: dict[str, Any]) -> Scored:
     reading = {flag: keywords.pop(flag, None) for flag in CELL_FLAGS}
-    given = flags.checked_settings("score", keywords, [*settings_of(Parameters), *settings_of(Band), "selective"])
+    given = flags.checked_settings(
+        "score", keywords, [*settings_of(Parameters), *settings_of(Band), "selective"]
+    )
     selective = bool(given.pop("selective", False))
     return cells_named(name, given, model, selective, **reading)
 
@@ -113,17 +129,32 @@ class ScoreStudy(TrialStudy):
     columns = SCORE_COLUMNS
 
     def __init__(
-        self, field: Field, scored: Scored, seed: int, settings: dict[str, Any], labels: dict[str, str]
+        self,
+        field: Field,
+        scored: Scored,
+        seed: int,
+        settings: dict[str, Any],
+        labels: dict[str, str],
     ) -> None:
         """`settings` has the flags that chose the field, `time_limit` and `circuit_watts`."""
-        self._field, self._cells, self._labels, self.seed, self.codes = field, scored.cells, labels, seed, field.codes
+        self._field, self._cells, self._labels, self.seed, self.codes = (
+            field,
+            scored.cells,
+            labels,
+            seed,
+            field.codes,
+        )
         self.settings = scored.settings | settings
         self.models = [scored.cells.model] if scored.cells.model else []
         self.effort = scored.cells.shape[0]
         self.planned_rows = scored.cells.shape[0] * len(field.contenders)
 
     def record(self) -> dict[str, Any]:
-        return super().record() | self._field.record() | {"labels": self._labels, "problem": posed(self._cells)}
+        return (
+            super().record()
+            | self._field.record()
+            | {"labels": self._labels, "problem": posed(self._cells)}
+        )
 
     def chunks(self) -> Iterator[CellChunk]:
         own, size, every = self.settings, block_size(self._cells.users), range(self._cells.shape[0])
@@ -131,5 +162,7 @@ class ScoreStudy(TrialStudy):
         rules = Rules(self.seed, own["time_limit"], noise, own["circuit_watts"])
         for first in every[::size]:
             trials, some = every[first : first + size], self._cells[first : first + size]
-            field = self._field._replace(contenders=[each.for_cells(trials) for each in self._field.contenders])
+            field = self._field._replace(
+                contenders=[each.for_cells(trials) for each in self._field.contenders]
+            )
             yield CellChunk(trials, field, Block(some, some, first), rules, seed=self.seed)

@@ -15,15 +15,31 @@ _MORE_BASELINES = ("swap", "greedy", "shifted")
 
 def table_of(names: list[str]) -> str:
     """Each method's users served and sum rate on each of these sets, the best on the last set first."""
-    summaries = [run_score(name, pairing=_MORE_BASELINES, time_limit=0).summary.set_index("method") for name in names]
-    methods = summaries[-1].round(9).sort_values(["users_served", "optimal", "sum_rate"], ascending=False).index
+    summaries = [
+        run_score(name, pairing=_MORE_BASELINES, time_limit=0).summary.set_index("method")
+        for name in names
+    ]
+    methods = (
+        summaries[-1]
+        .round(9)
+        .sort_values(["users_served", "optimal", "sum_rate"], ascending=False)
+        .index
+    )
     lines = [
         ["method", *(f"`{name}`, fingerprint `{FINGERPRINTS[name]}`" for name in names)],
         ["---"] * (len(names) + 1),
-        ["optimum proven in", *(f"{100 * summary.at['optimum', 'proven']:g}% of cells" for summary in summaries)],
-        *([f"`{method}`", *(_entry(summary.loc[method]) for summary in summaries)] for method in methods),
+        [
+            "optimum proven in",
+            *(f"{100 * summary.at['optimum', 'proven']:g}% of cells" for summary in summaries),
+        ],
+        *(
+            [f"`{method}`", *(_entry(summary.loc[method]) for summary in summaries)]
+            for method in methods
+        ),
     ]
-    return f"### The `{_kind(names[0])}` sets\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return f"### The `{_kind(names[0])}` sets\n\n" + "".join(
+        f"| {' | '.join(line)} |\n" for line in lines
+    )
 
 
 def _entry(line: pd.Series) -> str:

@@ -29,16 +29,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "sector; or an .npz, .npy or .mat with gain, gain_d2d and gain_si, or the paper's g, D and s",
     )
     group = add_cell_flags(parser, "reading the files")
-    group.add_argument("--user-column", metavar="NAME", help="the column or variable with the users' names")
+    group.add_argument(
+        "--user-column", metavar="NAME", help="the column or variable with the users' names"
+    )
     group.add_argument("--sector-column", metavar="NAME", help="that with their sectors")
-    group.add_argument("--d2d-ends", nargs=2, metavar=("FROM", "TO"), help="the two users of a link in --d2d")
-    group.add_argument("--skip-missing", action="store_true", help="leave out, and count, rows that lack a value")
-    group.add_argument("--skip-unknown", action="store_true", help="leave out links to those who are no users")
+    group.add_argument(
+        "--d2d-ends", nargs=2, metavar=("FROM", "TO"), help="the two users of a link in --d2d"
+    )
+    group.add_argument(
+        "--skip-missing", action="store_true", help="leave out, and count, rows that lack a value"
+    )
+    group.add_argument(
+        "--skip-unknown", action="store_true", help="leave out links to those who are no users"
+    )
     flags.add_model(parser)
     flags.add_coupling(parser, selective=False)
     group = parser.add_argument_group("method")
-    for kind, default in (("solver", " (default: exact)"), ("pairing", " (default: hungarian)"), ("planner", "")):
-        group.add_argument(flags.flag(kind), action=flags.Once, help=flags.METHOD_HELP[kind] + default)
+    for kind, default in (
+        ("solver", " (default: exact)"),
+        ("pairing", " (default: hungarian)"),
+        ("planner", ""),
+    ):
+        group.add_argument(
+            flags.flag(kind), action=flags.Once, help=flags.METHOD_HELP[kind] + default
+        )
     group.add_argument(
         "--margin-db",
         type=flags.number(0, 100),
@@ -51,7 +65,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_time_limit(group, "for one call of your own function")
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print JSON in place of the table")
-    group.add_argument("--out", type=Path, metavar="DIR", help=f"also write {_STEM}.csv, .png and .pdf there")
+    group.add_argument(
+        "--out", type=Path, metavar="DIR", help=f"also write {_STEM}.csv, .png and .pdf there"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -60,7 +76,9 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         with engine_chosen(arguments.engine):
             _solve(arguments)
-    except BadInput as error:  # a line break in it can only be that of a file's or a variable's name
+    except (
+        BadInput
+    ) as error:  # a line break in it can only be that of a file's or a variable's name
         raise BadInput(printable(str(error))) from None
     return 0
 
@@ -87,7 +105,9 @@ def _solve(arguments: argparse.Namespace) -> None:
     for text in dict.fromkeys(planning.notes):
         note(printable(text))
     if answer.score.users_served == 0 and arguments.noise_dbm is None:
-        note(f"the noise is the paper's {parameters.noise_dbm:g} dBm. Measured gains need --noise-dbm.")
+        note(
+            f"the noise is the paper's {parameters.noise_dbm:g} dBm. Measured gains need --noise-dbm."
+        )
     if out:
         from bench.drawing.canvas import house_style, save
         from bench.solve.picture import pairing_figure
@@ -107,8 +127,12 @@ def _solve(arguments: argparse.Namespace) -> None:
 def _parameters(arguments: argparse.Namespace) -> Parameters:
     given = flags.given_settings(arguments)
     for column, field in (("r_min_column", "r_min_user"), ("weight_column", "weight")):
-        if getattr(arguments, column) and (clash := [name for name in FIELD_SETTINGS[field] if name in given]):
-            raise BadInput(f"{flags.flag(column)} gives each user's own, so it does not go with {flags.flag(clash[0])}")
+        if getattr(arguments, column) and (
+            clash := [name for name in FIELD_SETTINGS[field] if name in given]
+        ):
+            raise BadInput(
+                f"{flags.flag(column)} gives each user's own, so it does not go with {flags.flag(clash[0])}"
+            )
     return Parameters(**given)
 
 
@@ -118,7 +142,9 @@ def _method(arguments: argparse.Namespace) -> "Method":
     if not arguments.planner:
         return Method.of(arguments.solver or DEFAULT_SOLVER, arguments.pairing or DEFAULT_PAIRING)
     if arguments.solver or arguments.pairing:
-        raise BadInput("a planner chooses both the pairs and the powers, so it takes no --solver or --pairing")
+        raise BadInput(
+            "a planner chooses both the pairs and the powers, so it takes no --solver or --pairing"
+        )
     return Method.of_planner(arguments.planner)
 
 

@@ -40,7 +40,8 @@ def print_answer(answer: CellAnswer) -> None:
     print()
     if len(answer.sectors) > 1:
         totals = [
-            [s.name or "", str(s.users), str(s.score.users_served), f"{s.score.sum_rate:.3f}"] for s in answer.sectors
+            [s.name or "", str(s.users), str(s.score.users_served), f"{s.score.sum_rate:.3f}"]
+            for s in answer.sectors
         ]
         print_table(["sector", "users", "served", "sum rate"], totals)
         print()
@@ -51,7 +52,9 @@ def _settings(answer: CellAnswer) -> str:
     parameters, method = answer.parameters, answer.planning.method
     parts = [parameters.mode, f"P_BS {parameters.p_bs_dbm:g} dBm"]
     if answer.shares_budget:
-        parts[-1] += " shared within each sector" if len(answer.sectors) > 1 else " shared by all pairs"
+        parts[-1] += (
+            " shared within each sector" if len(answer.sectors) > 1 else " shared by all pairs"
+        )
     if parameters.mode != "noma":
         parts.append(f"{parameters.relay} relay power, budget {parameters.p_relay_dbm:g} dBm")
     parts += [f"noise {parameters.noise_dbm:g} dBm", f"r_min {parameters.r_min:g}"]
@@ -67,7 +70,9 @@ def _settings(answer: CellAnswer) -> str:
 def totals_line(answer: CellAnswer) -> str:
     served, sum_rate, value = answer.score
     line = f"{served} of {_count(len(answer.channels.names), 'user')} served; sum rate {sum_rate:.3f} bit/s/Hz"
-    value_is_sum_rate = answer.objective.takes_weights and math.isclose(value, sum_rate, rel_tol=1e-12)
+    value_is_sum_rate = answer.objective.takes_weights and math.isclose(
+        value, sum_rate, rel_tol=1e-12
+    )
     return f"{line}." if value_is_sum_rate else f"{line}; {_value(answer, value)}."
 
 
@@ -106,7 +111,9 @@ def _row(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, str]:
 
 
 def _outage(answer: CellAnswer, sector: Sector, pair: Pair) -> str:
-    who = " and ".join(answer.channels.names[user] for user in (pair.strong, pair.weak) if user is not None)
+    who = " and ".join(
+        answer.channels.names[user] for user in (pair.strong, pair.weak) if user is not None
+    )
     remedy = _remedy(answer, pair, "it" if pair.weak is None else "them")
     if pair.served_alone is not None:
         remedy += f" {answer.channels.names[pair.served_alone]} has the subchannel alone."
@@ -115,7 +122,10 @@ def _outage(answer: CellAnswer, sector: Sector, pair: Pair) -> str:
 
 
 def _remedy(answer: CellAnswer, pair: Pair, them: str) -> str:
-    needed, equal_shares = pair.p_bs_dbm_needed, answer.shares_budget and answer.planning.gives_equal_shares
+    needed, equal_shares = (
+        pair.p_bs_dbm_needed,
+        answer.shares_budget and answer.planning.gives_equal_shares,
+    )
     if pair.cause in SOLVER_FAULTS:
         if answer.shares_budget and not equal_shares:
             return f"This P_BS is enough for {them} and all who are served."
@@ -125,7 +135,9 @@ def _remedy(answer: CellAnswer, pair: Pair, them: str) -> str:
     if equal_shares:
         return f"In equal shares, a total P_BS of {needed:.2f} dBm would serve {them}."
     if answer.shares_budget:
-        return f"A total P_BS of {needed:.2f} dBm would be enough for {them} and all who are served."
+        return (
+            f"A total P_BS of {needed:.2f} dBm would be enough for {them} and all who are served."
+        )
     return f"A P_BS of {needed:.2f} dBm would serve {them}."
 
 
@@ -136,11 +148,17 @@ def _remarks(answer: CellAnswer) -> list[str]:
     method, compared = answer.planning.method, answer.compared
     if compared and compared.best != compared.chosen:
         remarks.append(_blossom_is_better(answer, compared))
-    elif method.traits.is_user_code and all(each.compared and each.open_bound is None for each in answer.sectors):
+    elif method.traits.is_user_code and all(
+        each.compared and each.open_bound is None for each in answer.sectors
+    ):
         remarks.append("No plan is better.")
-    if not answer.channels.halves_only and any(sector.compared is None for sector in answer.sectors):
+    if not answer.channels.halves_only and any(
+        sector.compared is None for sector in answer.sectors
+    ):
         most = most_compared(answer.parameters.budget)
-        remarks.append(f"Past {most} users a sector, blossom is not tried unasked; --pairing blossom may do better.")
+        remarks.append(
+            f"Past {most} users a sector, blossom is not tried unasked; --pairing blossom may do better."
+        )
     for sector in answer.sectors:
         if sector.open_bound is not None:
             where = "" if sector.name is None else f" of sector {printable(sector.name)}"
@@ -159,8 +177,16 @@ def _blossom_is_better(answer: CellAnswer, compared: Compared) -> str:
         best, chosen = _value(answer, compared.best.value), _amount(answer, compared.chosen.value)
         change = f"{best} instead of {chosen} ({_change(answer, gain.value)})"
     more = f"{_count(gain.users_served, 'more user')} served, and " if gain.users_served > 0 else ""
-    basis = "" if method.solver.built_in == "exact" or method.traits.is_user_code else " (both pairings solved by exact)"
-    where = "" if all(sector.compared for sector in answer.sectors) else " in the sectors where it was tried"
+    basis = (
+        ""
+        if method.solver.built_in == "exact" or method.traits.is_user_code
+        else " (both pairings solved by exact)"
+    )
+    where = (
+        ""
+        if all(sector.compared for sector in answer.sectors)
+        else " in the sectors where it was tried"
+    )
     return f"--pairing blossom would do better{where}: {more}{change}{basis}."
 
 
@@ -174,7 +200,11 @@ def _count(count: int, noun: str) -> str:
 
 def as_json(answer: CellAnswer) -> str:
     method = answer.planning.method
-    chosen = {"solver": method.solver.text, "pairing": method.pairing.text, "seed": answer.planning.seed}
+    chosen = {
+        "solver": method.solver.text,
+        "pairing": method.pairing.text,
+        "seed": answer.planning.seed,
+    }
     document = {
         "sum_rate": answer.score.sum_rate,
         "users_served": answer.score.users_served,
@@ -184,7 +214,9 @@ def as_json(answer: CellAnswer) -> str:
         "blossom_gain": _gain(answer, answer.compared),
         "settings": chosen | asdict(answer.parameters) | {"margin_db": answer.margin_db},
         "sectors": [_sector(answer, sector) for sector in answer.sectors],
-        "pairs": [_pair(answer, sector, pair) for sector in answer.sectors for pair in sector.pairs],
+        "pairs": [
+            _pair(answer, sector, pair) for sector in answer.sectors for pair in sector.pairs
+        ],
         "notes": list(dict.fromkeys(answer.planning.notes)),
     }
     return json.dumps(document, indent=2, allow_nan=False)
@@ -196,11 +228,31 @@ def as_csv(answer: CellAnswer) -> str:
     for sector in answer.sectors:
         for pair in sector.pairs:
             fields = _pair(answer, sector, pair)
-            strong, weak, shared = fields["strong"], fields["weak"], [fields[name] for name in _OF_THE_PAIR]
+            strong, weak, shared = (
+                fields["strong"],
+                fields["weak"],
+                [fields[name] for name in _OF_THE_PAIR],
+            )
             role = "alone" if pair.weak is None else "strong"
-            rows[pair.strong] = [strong, sector.name, role, weak, pair.rate_strong, pair.serves(pair.strong), *shared]
+            rows[pair.strong] = [
+                strong,
+                sector.name,
+                role,
+                weak,
+                pair.rate_strong,
+                pair.serves(pair.strong),
+                *shared,
+            ]
             if pair.weak is not None:
-                rows[pair.weak] = [weak, sector.name, "weak", strong, pair.rate_weak, pair.serves(pair.weak), *shared]
+                rows[pair.weak] = [
+                    weak,
+                    sector.name,
+                    "weak",
+                    strong,
+                    pair.rate_weak,
+                    pair.serves(pair.weak),
+                    *shared,
+                ]
     header = ["user", "sector", "role", "partner", "rate", "served", *_OF_THE_PAIR]
     return csv_lines([header, *(rows[user] for user in sorted(rows))])
 

@@ -56,7 +56,9 @@ class Pair:
         return self.served or user == self.served_alone
 
 
-def pairs_of(cell: Cell, plan: Plan, users: Indices, noise_dbm: float, equal_shares: bool) -> list[Pair]:
+def pairs_of(
+    cell: Cell, plan: Plan, users: Indices, noise_dbm: float, equal_shares: bool
+) -> list[Pair]:
     """The strongest relay comes first. `equal_shares` says that the method splits a shared budget evenly."""
     faults = _faults(cell, plan, noise_dbm, equal_shares)
     pairs = []
@@ -65,22 +67,33 @@ def pairs_of(cell: Cell, plan: Plan, users: Indices, noise_dbm: float, equal_sha
         if served := [user for user in (strong, weak) if user >= 0 and plan.served[user]]:
             details |= {"mode": str(plan.mode[at]), "alpha": float(plan.alpha[at])}
             for name, power in (("p_relay", plan.p_relay[at]), ("p_bs_used", plan.p_bs_used[at])):
-                details |= {name: float(power), f"{name}_dbm": _finite(float(to_db(power)) + noise_dbm)}
+                details |= {
+                    name: float(power),
+                    f"{name}_dbm": _finite(float(to_db(power)) + noise_dbm),
+                }
             details["served_alone"] = int(users[served[0]]) if at in faults else None
-        partner, rate_weak = (None, None) if weak < 0 else (int(users[weak]), float(plan.rates[weak]))
+        partner, rate_weak = (
+            (None, None) if weak < 0 else (int(users[weak]), float(plan.rates[weak]))
+        )
         rate_strong = float(plan.rates[strong])
-        pairs.append(Pair(int(users[strong]), partner, at not in faults, rate_strong, rate_weak, **details))
+        pairs.append(
+            Pair(int(users[strong]), partner, at not in faults, rate_strong, rate_weak, **details)
+        )
     return pairs[::-1]
 
 
-def _faults(cell: Cell, plan: Plan, noise_dbm: float, equal_shares: bool) -> dict[int, dict[str, Any]]:
+def _faults(
+    cell: Cell, plan: Plan, noise_dbm: float, equal_shares: bool
+) -> dict[int, dict[str, Any]]:
     """Under a shared budget, the power that a pair needs is a total, which also keeps the others served."""
     unserved = ~plan.served[plan.pairs[:, 0]] | fell_back(plan)
     if not unserved.any():
         return {}
     pairs, lone = inner_problems(cell, plan.pairs), plan.pairs[:, 1] < 0
     with np.errstate(all="ignore"):
-        alone = np.nan_to_num(sinr_threshold(thresholds(pairs)[0], "noma") / pairs.gain_strong, posinf=np.inf)
+        alone = np.nan_to_num(
+            sinr_threshold(thresholds(pairs)[0], "noma") / pairs.gain_strong, posinf=np.inf
+        )
     least = needed = np.where(lone, alone, least_p_bs(pairs))
     if cell.budget == "shared" and equal_shares:
         pairs, needed = replace(pairs, p_bs=cell.p_bs / cell.subchannels), least * cell.subchannels
@@ -90,7 +103,8 @@ def _faults(cell: Cell, plan: Plan, noise_dbm: float, equal_shares: bool) -> dic
     # Rounded up to 0.01 dB, so that the value is enough when it is typed back in.
     needed_dbm = np.ceil(100 * (to_db(needed) + noise_dbm) + 1e-7) / 100
     return {
-        int(at): {"cause": causes[at], "p_bs_dbm_needed": _finite(needed_dbm[at])} for at in np.flatnonzero(unserved)
+        int(at): {"cause": causes[at], "p_bs_dbm_needed": _finite(needed_dbm[at])}
+        for at in np.flatnonzero(unserved)
     }
 
 
@@ -98,7 +112,9 @@ def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _causes(pairs: InnerProblem, lone: Mask, proposed: Mask, least: Floats, too_dear: Mask) -> list[str]:
+def _causes(
+    pairs: InnerProblem, lone: Mask, proposed: Mask, least: Floats, too_dear: Mask
+) -> list[str]:
     """The first of `REASONS` that would hold, for each pair of a flat batch, if a solver did not serve it."""
     servable = np.where(lone, least <= pairs.p_bs, solve_inner(pairs).feasible)
     # With a partner as good as itself, the strong user is all that can hold a pair back.

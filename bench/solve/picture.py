@@ -21,7 +21,12 @@ from problems.units import to_db
 
 MAX_ROWS, MAX_PANELS = 48, 12
 _LONGEST_LABEL = 22
-_STRONG: dict[str, Any] = {"marker": "o", "color": "#0072b2", "linestyle": "none", "markersize": 4.5}
+_STRONG: dict[str, Any] = {
+    "marker": "o",
+    "color": "#0072b2",
+    "linestyle": "none",
+    "markersize": 4.5,
+}
 _WEAK: dict[str, Any] = {"marker": "s", "color": "#e69f00", "linestyle": "none", "markersize": 4}
 _ALONE: dict[str, Any] = {"marker": "D", "color": "0.3", "linestyle": "none", "markersize": 4}
 _OUTAGE = "#c0392b"
@@ -35,7 +40,11 @@ def pairing_figure(answer: CellAnswer) -> Figure:
     else:
         _by_point(figure, answer)
     code = answer.planning.method.pairing
-    problem = f"{answer.parameters.mode}, shared budget" if answer.shares_budget else answer.parameters.mode
+    problem = (
+        f"{answer.parameters.mode}, shared budget"
+        if answer.shares_budget
+        else answer.parameters.mode
+    )
     figure.suptitle(f"{label(code.text)} {code.kind}, {problem}: {totals_line(answer)}", wrap=True)
     return figure
 
@@ -47,7 +56,11 @@ def _decibels(gain: Floats) -> Floats:
 
 
 def _gain_label(answer: CellAnswer, whose: str) -> str:
-    return f"{whose} (dB)" if answer.channels.gain.all() else f"{whose} (dB)\na gain of 0 is drawn lowest"
+    return (
+        f"{whose} (dB)"
+        if answer.channels.gain.all()
+        else f"{whose} (dB)\na gain of 0 is drawn lowest"
+    )
 
 
 def _label(name: str, number: int) -> str:
@@ -72,7 +85,11 @@ def _by_row(figure: Figure, answer: CellAnswer, rows: int) -> None:
             labels.append(f"sector {_label(sector.name, number)}")
         for pair in sector.pairs:
             _draw_row(gains, rates, len(labels), pair, db, answer.shares_budget)
-            users = [_label(names[user], user + 1) for user in (pair.strong, pair.weak) if user is not None]
+            users = [
+                _label(names[user], user + 1)
+                for user in (pair.strong, pair.weak)
+                if user is not None
+            ]
             labels.append(f"{users[0]} (alone)" if pair.weak is None else " + ".join(users))
     gains.set_yticks(range(rows), labels)
     for row in headings:
@@ -91,7 +108,10 @@ def _keys(pairs: list[Pair]) -> list[Line2D]:
     """Of what the rows show, and no more. None says who relays, since a strong user's relay may be off."""
     of_two, keys = [pair for pair in pairs if pair.weak is not None], []
     if of_two:
-        keys += [Line2D([], [], label="Strong user", **_STRONG), Line2D([], [], label="Weak user", **_WEAK)]
+        keys += [
+            Line2D([], [], label="Strong user", **_STRONG),
+            Line2D([], [], label="Weak user", **_WEAK),
+        ]
     if len(of_two) < len(pairs):
         keys.append(Line2D([], [], label="User with no partner", **_ALONE))
     if not all(pair.served for pair in of_two):
@@ -101,7 +121,9 @@ def _keys(pairs: list[Pair]) -> list[Line2D]:
 
 def _draw_row(gains: Axes, rates: Axes, row: int, pair: Pair, db: Floats, with_power: bool) -> None:
     if pair.weak is not None:
-        line: dict[str, Any] = {"color": "0.4"} if pair.served else {"color": _OUTAGE, "linestyle": ":"}
+        line: dict[str, Any] = (
+            {"color": "0.4"} if pair.served else {"color": _OUTAGE, "linestyle": ":"}
+        )
         gains.plot(db[[pair.weak, pair.strong]], [row, row], **line)
         gains.plot(db[pair.weak], row, **_WEAK)
     look = _ALONE if pair.weak is None else _STRONG
@@ -125,7 +147,9 @@ def _draw_row(gains: Axes, rates: Axes, row: int, pair: Pair, db: Floats, with_p
 def _by_point(figure: Figure, answer: CellAnswer) -> None:
     sectors, db = answer.sectors, _decibels(answer.channels.gain)
     if len(sectors) > MAX_PANELS:
-        panels = [(f"all {len(sectors)} sectors", [pair for sector in sectors for pair in sector.pairs])]
+        panels = [
+            (f"all {len(sectors)} sectors", [pair for sector in sectors for pair in sector.pairs])
+        ]
     else:
         panels = [
             ("" if s.name is None else f"sector {_label(s.name, number)}", s.pairs)
@@ -149,7 +173,12 @@ def _draw_points(axes: Axes, pairs: list[Pair], db: Floats) -> None:
     """A lone user stands where a pair of two such users would."""
     kinds = (
         ("Served", ".", _STRONG["color"], [p for p in pairs if p.served and p.weak is not None]),
-        ("Served alone", _ALONE["marker"], _ALONE["color"], [p for p in pairs if p.served and p.weak is None]),
+        (
+            "Served alone",
+            _ALONE["marker"],
+            _ALONE["color"],
+            [p for p in pairs if p.served and p.weak is None],
+        ),
         ("In outage", "x", _OUTAGE, [p for p in pairs if not p.served]),
     )
     for kind, marker, color, chosen in kinds:

@@ -49,7 +49,9 @@ class CellPlanning:
     def gives_equal_shares(self) -> bool:
         """Of a shared budget. Only `exact`, `joint` and a planner choose each subchannel's power."""
         method = self.method
-        return not (method.is_planner or method.solver.built_in == "exact" or method.traits.name == "joint")
+        return not (
+            method.is_planner or method.solver.built_in == "exact" or method.traits.name == "joint"
+        )
 
     def plan(self, cell: Cell, name: str) -> Plan:
         job = _Job(self.method, cell, seed=self.seed, instance=name)
@@ -63,7 +65,9 @@ class CellPlanning:
             raise BadInput(f"the {job.host} failed: {' '.join(result.message.split())}{advice}")
         planned: Planned = result.value
         if planned.reasons:
-            raise BadInput(f"the {self.method.pairing} failed: {planned.reasons[0]} (users count from 0)")
+            raise BadInput(
+                f"the {self.method.pairing} failed: {planned.reasons[0]} (users count from 0)"
+            )
         self.notes.extend(filter(None, [result.note]))
         return rechecked(cell, planned.plan) if job.is_users else planned.plan
 

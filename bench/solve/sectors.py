@@ -89,15 +89,23 @@ class CellAnswer:
     def compared(self) -> Compared | None:
         """Over the sectors in which it was worked out."""
         known = [sector.compared for sector in self.sectors if sector.compared]
-        return Compared(*(self._total(list(side)) for side in zip(*known, strict=True))) if known else None
+        return (
+            Compared(*(self._total(list(side)) for side in zip(*known, strict=True)))
+            if known
+            else None
+        )
 
     def _total(self, scores: list[Score]) -> Score:
         served, rates, values = map(np.array, zip(*scores, strict=True))
-        value = math.fsum(rates) if self.is_base else float(self.objective.total(values, served > 0))
+        value = (
+            math.fsum(rates) if self.is_base else float(self.objective.total(values, served > 0))
+        )
         return Score(int(served.sum()), math.fsum(rates), value)
 
 
-def work_out(channels: Channels, parameters: Parameters, margin_db: float, planning: CellPlanning) -> CellAnswer:
+def work_out(
+    channels: Channels, parameters: Parameters, margin_db: float, planning: CellPlanning
+) -> CellAnswer:
     method, members = planning.method, channels.by_sector()
     if channels.halves_only and method.traits.joins_halves:
         raise BadInput(
@@ -109,10 +117,16 @@ def work_out(channels: Channels, parameters: Parameters, margin_db: float, plann
     for name, users in members.items():
         cell = _cell(name, users, channels, parameters, float(from_db(margin_db)))
         plan = planning.plan(cell, name or "")
-        if cell.budget == "shared" and method.is_planner:  # one pair's fault may lie in the powers of all
+        if (
+            cell.budget == "shared" and method.is_planner
+        ):  # one pair's fault may lie in the powers of all
             faults = kind_of(cell).faults(flat(cell), joined([plan], (1,)))[0]
-            planning.notes.extend(f"the planner's answer is rejected for a pair: {each}" for each in faults if each)
-        compared, open_bound = (None, None) if channels.halves_only else _compare(cell, plan, planning)
+            planning.notes.extend(
+                f"the planner's answer is rejected for a pair: {each}" for each in faults if each
+            )
+        compared, open_bound = (
+            (None, None) if channels.halves_only else _compare(cell, plan, planning)
+        )
         sector = Sector(
             name=name,
             users=len(users),
@@ -128,7 +142,9 @@ def work_out(channels: Channels, parameters: Parameters, margin_db: float, plann
     return CellAnswer(channels, parameters, margin_db, planning, sectors)
 
 
-def _cell(name: str | None, users: Indices, channels: Channels, parameters: Parameters, margin: float) -> Cell:
+def _cell(
+    name: str | None, users: Indices, channels: Channels, parameters: Parameters, margin: float
+) -> Cell:
     """Gains that are not given are ones that the mode does not use."""
     links = (channels.links or equal_links(0.0))(users)
     leaks = np.zeros(len(users)) if channels.gain_si is None else channels.gain_si[users]
@@ -147,7 +163,9 @@ def most_compared(budget: str) -> int:
     return MAX_COMPARED_SHARING if budget == "shared" else MAX_COMPARED_USERS
 
 
-def _compare(cell: Cell, plan: Plan, planning: CellPlanning) -> tuple[Compared | None, float | None]:
+def _compare(
+    cell: Cell, plan: Plan, planning: CellPlanning
+) -> tuple[Compared | None, float | None]:
     """And any open bound. Both sides use `exact`, so that a solver's shortfall is not put down to our pairing."""
     method, chosen = planning.method, Score.of(plan)
     if not method.traits.is_user_code and (method.traits.optimal or cell.users <= 2):

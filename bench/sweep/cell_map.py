@@ -28,12 +28,25 @@ _STATION: Style = {"marker": "^", "color": BLACK, "linestyle": "none", "markersi
 def cell_numbers(shot: Snapshot, side: str, method: str) -> pd.DataFrame:
     """Of the plan "own" or "best". In a group of more than two, a user's partner is the next one."""
     pairs, served = np.array(shot[side]["pairs"]), shot[side]["served"]
-    partner = np.empty(len(served) + 1, dtype=int)  # the last place is for a lone user's missing partner
+    partner = np.empty(
+        len(served) + 1, dtype=int
+    )  # the last place is for a lone user's missing partner
     partner[pairs] = np.roll(pairs, -1, axis=1)
-    columns = {"method": method, "user": np.arange(len(served)), "partner": partner[:-1], "served": served}
-    places = dict(zip(("x_m", "y_m"), np.array(shot["position"]).T, strict=True)) if "position" in shot else {}
+    columns = {
+        "method": method,
+        "user": np.arange(len(served)),
+        "partner": partner[:-1],
+        "served": served,
+    }
+    places = (
+        dict(zip(("x_m", "y_m"), np.array(shot["position"]).T, strict=True))
+        if "position" in shot
+        else {}
+    )
     return pd.DataFrame(
-        columns | (places or {"gain_db": shot["gain_db"]}) | {"subchannel": _rows_of(pairs, len(served))}
+        columns
+        | (places or {"gain_db": shot["gain_db"]})
+        | {"subchannel": _rows_of(pairs, len(served))}
     )
 
 
@@ -45,7 +58,9 @@ def draw_cell(shot: Snapshot, titles: Mapping[str, str], note: str, sheet: Sheet
     for axes, (side, title) in zip(panels, titles.items(), strict=True):
         pairs, served = np.array(shot[side]["pairs"]), np.array(shot[side]["served"], dtype=bool)
         places: Floats = (
-            np.array(shot["position"]) if on_map else np.column_stack([shot["gain_db"], _rows_of(pairs, len(served))])
+            np.array(shot["position"])
+            if on_map
+            else np.column_stack([shot["gain_db"], _rows_of(pairs, len(served))])
         )
         _draw_plan(axes, places, pairs, served)
         drawn.append(places)
@@ -55,7 +70,9 @@ def draw_cell(shot: Snapshot, titles: Mapping[str, str], note: str, sheet: Sheet
             reach = 1.12 * np.abs(places).max() or 1.0
             axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="$x$ (m)")
         else:
-            axes.set(xlabel="Gain from the base station (dB)", yticks=[], ylim=(-0.8, len(pairs) - 0.2))
+            axes.set(
+                xlabel="Gain from the base station (dB)", yticks=[], ylim=(-0.8, len(pairs) - 0.2)
+            )
     panels[0].set_ylabel("$y$ (m)" if on_map else group)
     entries = {"Strong user, served": _STRONG, "Weak user, served": _WEAK, "In outage": _OUTAGE}
     entries |= {f"{group} served": _WHOLE, f"{group} not served": _BROKEN}
@@ -80,7 +97,11 @@ def _draw_plan(axes: "Axes", places: Floats, pairs: Indices, served: Mask) -> No
     for look, chosen in ((_WHOLE, real[whole]), (_BROKEN, real[~whole])):
         ends = np.concatenate([places[chosen], np.full((len(chosen), 1, 2), np.nan)], axis=1)
         axes.plot(*ends.reshape(-1, 2).T, **look)
-    for look, users in ((_STRONG, served & is_strong), (_WEAK, served & ~is_strong), (_OUTAGE, ~served)):
+    for look, users in (
+        (_STRONG, served & is_strong),
+        (_WEAK, served & ~is_strong),
+        (_OUTAGE, ~served),
+    ):
         axes.plot(*places[users].T, **look)
 
 
@@ -91,7 +112,9 @@ def _number_users(axes: "Axes", places: Floats, landmarks: Floats) -> None:
     corners = axes.bbox.get_points() * to_points
     centres, halves = marks, np.full_like(marks, 2.3)  # of the boxes that are taken
     turns = np.exp(1j * np.pi / 8 * np.r_[2, 6, 14, 10, 0:16:4, 1:16:2])  # the diagonals first
-    offsets = np.concatenate([reach * np.column_stack([turns.real, turns.imag]) for reach in _NUMBER_DISTANCES])
+    offsets = np.concatenate(
+        [reach * np.column_stack([turns.real, turns.imag]) for reach in _NUMBER_DISTANCES]
+    )
     for user, place in enumerate(places):
         half = _NUMBER_SIZE * np.array([0.33 * len(str(user)) + 0.08, 0.62])
         spots = marks[user] + offsets
@@ -100,10 +123,29 @@ def _number_users(axes: "Axes", places: Floats, landmarks: Floats) -> None:
         if not is_clear.any():
             continue
         offset = offsets[is_clear.argmax()]
-        look: Style = {"fontsize": _NUMBER_SIZE, "color": "0.2", "ha": "center", "va": "center", "in_layout": False}
-        look["bbox"] = {"facecolor": "white", "linewidth": 0, "pad": 0}  # a pair's line must not strike it out
+        look: Style = {
+            "fontsize": _NUMBER_SIZE,
+            "color": "0.2",
+            "ha": "center",
+            "va": "center",
+            "in_layout": False,
+        }
+        look["bbox"] = {
+            "facecolor": "white",
+            "linewidth": 0,
+            "pad": 0,
+        }  # a pair's line must not strike it out
         axes.annotate(str(user), tuple(place), tuple(offset), textcoords="offset points", **look)
         if (distance := np.hypot(*offset)) > 10:  # too far to tell whose it is
-            end = axes.transData.inverted().transform((marks[user] + offset * (1 - 4 / distance)) / to_points)
-            axes.plot(*np.column_stack([place, end]), color="0.6", linewidth=0.3, zorder=1, scalex=False, scaley=False)
+            end = axes.transData.inverted().transform(
+                (marks[user] + offset * (1 - 4 / distance)) / to_points
+            )
+            axes.plot(
+                *np.column_stack([place, end]),
+                color="0.6",
+                linewidth=0.3,
+                zorder=1,
+                scalex=False,
+                scaley=False,
+            )
         centres, halves = np.vstack([centres, marks[user] + offset]), np.vstack([halves, half])

@@ -21,16 +21,25 @@ _LEAST_VISIBLE = 0.01  # of a value
 
 
 def mean_chart(means: Means, name: str) -> Chart:
-    lines, by_family = means.shown, {by: figure_quantities(means, by)[name] for by in means.shown["by"].unique()}
+    lines, by_family = (
+        means.shown,
+        {by: figure_quantities(means, by)[name] for by in means.shown["by"].unique()},
+    )
     notes = cautions(means, lines, list(by_family.values()), _LEAST_VISIBLE)
     if name == "gap":
         lines, left_out = _without_misleading_gaps(lines)
         notes = left_out + notes
     elif name != "seconds":
         notes += _beaten_by_another_problem(means, lines)
-    logarithmic = [lines[each.column][lines["by"] == by] for by, each in by_family.items() if each.is_logarithmic]
+    logarithmic = [
+        lines[each.column][lines["by"] == by]
+        for by, each in by_family.items()
+        if each.is_logarithmic
+    ]
     if any((values == 0).any() for values in logarithmic):
-        notes.insert(0, f"Points with {'an outage' if name == 'outage' else 'a value'} of 0 are left out.")
+        notes.insert(
+            0, f"Points with {'an outage' if name == 'outage' else 'a value'} of 0 are left out."
+        )
     columns = [name, f"{name}_margin"]
     for column in dict.fromkeys(each.column for each in by_family.values() if each.column != name):
         columns += [column, f"{column}_margin", "gap_trials"]
@@ -43,14 +52,25 @@ def mean_chart(means: Means, name: str) -> Chart:
         along = f" against {axis_in_words(means.over.name, means.points)}"
     caption = " ".join([f"{capital(subject)}{along}.", first.meaning, *notes])
     numbers = public_points(means, lines)[["method", "x", "by", "trials", *columns, "label"]]
-    return Chart(name, partial(draw_means, means, lines, by_family, " ".join(notes)), numbers, caption.strip())
+    return Chart(
+        name,
+        partial(draw_means, means, lines, by_family, " ".join(notes)),
+        numbers,
+        caption.strip(),
+    )
 
 
 def public_points(means: Means, lines: pd.DataFrame) -> pd.DataFrame:
     """For a CSV: with `by` as a number where it is one, no x where there is no axis, and each method's label."""
     by = pd.Series([means.by_value(by) for by in lines["by"]], lines.index, object)
-    counts = {name: lines[name].astype(int) for name in ("trials", "failed", "gap_trials") if name in lines}
-    return lines.assign(x=lines["x"] if means.over.name else np.nan, by=by, label=_labels(means, lines), **counts)
+    counts = {
+        name: lines[name].astype(int)
+        for name in ("trials", "failed", "gap_trials")
+        if name in lines
+    }
+    return lines.assign(
+        x=lines["x"] if means.over.name else np.nan, by=by, label=_labels(means, lines), **counts
+    )
 
 
 def _labels(means: Means, lines: pd.DataFrame) -> list[str]:
@@ -67,7 +87,10 @@ def _beaten_by_another_problem(means: Means, lines: pd.DataFrame) -> list[str]:
 
 
 def _without_misleading_gaps(lines: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    few, foreign = (lines["gap_trials"] < LEAST_CELLS) | (lines["users_served"] == 0), lines["solves_another_problem"]
+    few, foreign = (
+        (lines["gap_trials"] < LEAST_CELLS) | (lines["users_served"] == 0),
+        lines["solves_another_problem"],
+    )
     reasons = {
         f"gaps from under {LEAST_CELLS} cells": (few & ~foreign).any(),
         "baselines that solve another problem": foreign.any(),
@@ -87,10 +110,16 @@ def rate_chart(means: Means) -> Chart | None:
     def draw(sheet: Sheet) -> None:
         [[axes]] = sheet.panels(COLUMN_WIDTH, PANEL_HEIGHT)
         curves = method_curves(means, lines)
-        for number, curve in enumerate(curves):  # staggered markers keep curves that coincide visible
+        for number, curve in enumerate(
+            curves
+        ):  # staggered markers keep curves that coincide visible
             marks = {"markevery": (0.25 * number / len(curves), 0.25)}
-            axes.plot(curve.lines["rate"], curve.lines["share"], **curve.look, **marks, label=curve.label)
-        reach = lines[lines["share"] >= 0.995].groupby("method")["rate"].min().max()  # a few users get far more
+            axes.plot(
+                curve.lines["rate"], curve.lines["share"], **curve.look, **marks, label=curve.label
+            )
+        reach = (
+            lines[lines["share"] >= 0.995].groupby("method")["rate"].min().max()
+        )  # a few users get far more
         axes.set(xlabel="Rate of a user (bit/s/Hz)", ylabel="Cumulative share of users")
         axes.set(xlim=(0, reach or 1.0), ylim=(0, 1.02))
         sheet.note(note)
@@ -114,7 +143,10 @@ def convergence_chart(means: Means) -> Chart | None:
         marks = {"markevery": max(1, lines["step"].max() // 10)}
         curves = [curve._replace(look=curve.look | marks) for curve in method_curves(means, lines)]
         reference: Style = {"color": styles.BLACK, "linewidth": 0.7}
-        grid, known = sheet.panels(COLUMN_WIDTH, 2.7, 2, sharex=True), quantities(means, means.home[1])
+        grid, known = (
+            sheet.panels(COLUMN_WIDTH, 2.7, 2, sharex=True),
+            quantities(means, means.home[1]),
+        )
         for axes, quantity in zip(grid.flat, (known["users_lost"], known["gap"]), strict=True):
             plot_curves(axes, curves, quantity, "step")
             axes.axhline(0, **reference, zorder=1)
@@ -124,7 +156,10 @@ def convergence_chart(means: Means) -> Chart | None:
         grid[1, 0].set_xlabel("Step")
         sheet.figure.align_ylabels(grid[:, 0])
         sheet.note(note)
-        sheet.legend({curve.label: curve.look for curve in curves} | {means.label(OPTIMUM, *means.home): reference})
+        sheet.legend(
+            {curve.label: curve.look for curve in curves}
+            | {means.label(OPTIMUM, *means.home): reference}
+        )
 
     caption = (
         f"The loss against {means.reference} after each step; a cell that ends early keeps its last answer. The gap is "
@@ -133,7 +168,9 @@ def convergence_chart(means: Means) -> Chart | None:
     return Chart("convergence", draw, public_points(means, lines), caption.strip())
 
 
-def _stored_at_home(means: Means, column: str, read: Callable[[pd.Series], Columns]) -> pd.DataFrame | None:
+def _stored_at_home(
+    means: Means, column: str, read: Callable[[pd.Series], Columns]
+) -> pd.DataFrame | None:
     """What each method's texts in this column add up to, if any method has some."""
     (x, by), rows, frames = means.home, means.rows.sort_values("first_trial"), []
     if column not in rows:
@@ -143,14 +180,20 @@ def _stored_at_home(means: Means, column: str, read: Callable[[pd.Series], Colum
         texts, line = rows[column][rows["method"] == method].fillna(""), means.at_home(method)
         if line and not line["skipped"] and (texts != "").any():
             found = pd.DataFrame(read(texts))
-            frames.append(found.assign(method=method, x=x, by=by)[["method", "x", "by", *found.columns]])
+            frames.append(
+                found.assign(method=method, x=x, by=by)[["method", "x", "by", *found.columns]]
+            )
     return pd.concat(frames, ignore_index=True) if frames else None
 
 
 def _where(means: Means, with_family: bool = True) -> str:
     varied = means.varied(*means.home)
     names = [name for name in varied if with_family or name != means.by.name]
-    return f" for {' and '.join(setting_in_words(name, varied[name], means.points) for name in names)}" if names else ""
+    return (
+        f" for {' and '.join(setting_in_words(name, varied[name], means.points) for name in names)}"
+        if names
+        else ""
+    )
 
 
 def _home_note(means: Means) -> str:

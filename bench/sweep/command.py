@@ -15,9 +15,15 @@ def add_contest(parser: argparse.ArgumentParser) -> None:
     """The flags that `score` shares."""
     flags.add_own_model(parser)
     group = flags.add_methods(parser)
-    group.add_argument("--no-baselines", action="store_true", help="run only your methods and the optimum")
     group.add_argument(
-        "--baselines", nargs="+", action="extend", metavar="NAME", help="only these, named as in summary.csv"
+        "--no-baselines", action="store_true", help="run only your methods and the optimum"
+    )
+    group.add_argument(
+        "--baselines",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="only these, named as in summary.csv",
     )
     flags.add_looks(parser)
     group = flags.add_run(parser)
@@ -44,7 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the x axis: users, a numeric flag below, or an option of your method, channel or model, such as beta or "
         "channel.k (default: p-bs-dbm, 15 dB either side in steps of 5)",
     )
-    parser.add_argument("--by", **axis, help="a family of curves for each value of one more flag or option")
+    parser.add_argument(
+        "--by", **axis, help="a family of curves for each value of one more flag or option"
+    )
     users, trials = flags.number(1, MAX_USERS, whole=True), flags.number(1, whole=True)
     parser.add_argument("--users", type=users, metavar="N", help=f"in each cell (default: {USERS})")
     meaning = f"Monte Carlo trials for each swept value (default: {TRIALS}; {TRIALS_OF_A_MODEL} with --model)"

@@ -21,10 +21,28 @@ from solvers.cell.pairings import BEST_PAIRING
 # Each holds one number for each cell. docs/runs.md says what they mean.
 Measures = dict[str, Floats]
 MEASURES = (
-    *("users_served", "outage", "sum_rate", "value", "optimal", "users_lost", "gap", "rejected", "failed", "skipped"),
+    *(
+        "users_served",
+        "outage",
+        "sum_rate",
+        "value",
+        "optimal",
+        "users_lost",
+        "gap",
+        "rejected",
+        "failed",
+        "skipped",
+    ),
     *("jain", "energy_efficiency", "planned", "broken", "p_bs", "p_bs_used", "seconds"),
 )
-MEASURES_OF_FORMAT_3 = ("call_cells", "users_at_zero", "tolerance", "gap_scale", "proven", "bound_gap")
+MEASURES_OF_FORMAT_3 = (
+    "call_cells",
+    "users_at_zero",
+    "tolerance",
+    "gap_scale",
+    "proven",
+    "bound_gap",
+)
 
 # How the message of a rejected point starts.
 REJECTED = "the point of users"
@@ -46,7 +64,9 @@ class Showing(NamedTuple):
     steps: str
 
 
-def contest(plays: Mapping[str, Played], featured: Sequence[str], block: Block, rules: Rules) -> dict[str, Showing]:
+def contest(
+    plays: Mapping[str, Played], featured: Sequence[str], block: Block, rules: Rules
+) -> dict[str, Showing]:
     """`plays` has each contender's result on this block, by its name. The worst cell is kept of the `featured`."""
     objective, optimum = model_of(block.true).objective, _reference(block.true, plays[OPTIMUM])
     showings = {}
@@ -62,7 +82,9 @@ def contest(plays: Mapping[str, Played], featured: Sequence[str], block: Block, 
             messages |= {at: failure.message for at, failure in answers.failures.items()}
             if answers.steps:
                 steps = step_sums(*loss(objective, _by_step(answers, measures), best))
-        showings[name] = Showing(measures, messages, worst, rate_counts(played.service.rates, _NO_RATE), steps)
+        showings[name] = Showing(
+            measures, messages, worst, rate_counts(played.service.rates, _NO_RATE), steps
+        )
     return showings
 
 
@@ -108,7 +130,10 @@ def _fair_reference(cells: Cell, played: Played, best: Measures) -> tuple[Measur
     for at in np.flatnonzero(wins & (best["proven"] == 1)).tolist():
         eased = kind_of(cells).eased(cells[at : at + 1], played.answers.plan[at : at + 1])
         if eased is not None:
-            plan, best = solve_cell(eased, pairing=BEST_PAIRING), {name: each.copy() for name, each in best.items()}
+            plan, best = (
+                solve_cell(eased, pairing=BEST_PAIRING),
+                {name: each.copy() for name, each in best.items()},
+            )
             for name in ("users_served", "value", "proven"):
                 best[name][at : at + 1] = getattr(plan, name)
             leaning.append(at)
@@ -121,17 +146,24 @@ def _measures(cells: Cell, played: Played, best: Measures, rules: Rules) -> Meas
     watts = service.power * rules.noise_watts + service.subchannels * rules.circuit_watts
     measures = best | _for_each(
         cells,
-        **{name: getattr(service, name) for name in ("users_served", "value", "planned", "broken", "p_bs_used")},
+        **{
+            name: getattr(service, name)
+            for name in ("users_served", "value", "planned", "broken", "p_bs_used")
+        },
         outage=1 - service.users_served / cells.users,
         sum_rate=total,
         rejected=service.rejected / max(cells.users // model.users, 1),
         failed=0.0,
         skipped=0.0,
-        jain=np.divide(total**2, cells.users * squares, out=np.zeros_like(total), where=squares > 0),
+        jain=np.divide(
+            total**2, cells.users * squares, out=np.zeros_like(total), where=squares > 0
+        ),
         energy_efficiency=np.divide(total, watts, out=np.zeros_like(total), where=watts != 0),
         p_bs=cells.p_bs,
         seconds=played.seconds,
-        call_cells=len(total) if answers is None or answers.call_cells is None else answers.call_cells,
+        call_cells=len(total)
+        if answers is None or answers.call_cells is None
+        else answers.call_cells,
         users_at_zero=np.maximum(service.users_served - (service.rates > _NO_RATE).sum(axis=1), 0),
     )
     for at, failure in answers.failures.items() if answers else ():
@@ -139,7 +171,11 @@ def _measures(cells: Cell, played: Played, best: Measures, rules: Rules) -> Meas
     fewer, gap = loss(model.objective, measures, best)
     _, loses = wins_and_losses(fewer, gap, best["tolerance"])
     has_plan = measures["failed"] + measures["skipped"] == 0
-    return measures | {"users_lost": fewer, "gap": gap, "optimal": (has_plan & ~loses).astype(float)}
+    return measures | {
+        "users_lost": fewer,
+        "gap": gap,
+        "optimal": (has_plan & ~loses).astype(float),
+    }
 
 
 def _for_each(cells: Cell, **values: Numbers | np.ndarray) -> Measures:
@@ -161,11 +197,15 @@ def _rejections(cells: Cell, answers: Answers) -> dict[int, str]:
     rejected = causes != ""
 
     def words(cell: int, row: int) -> str:
-        *others, last = [str(user + answers.counted_from) for user in answers.plan.pairs[cell, row] if user >= 0]
+        *others, last = [
+            str(user + answers.counted_from) for user in answers.plan.pairs[cell, row] if user >= 0
+        ]
         users = f"{', '.join(others)} and {last}" if others else last
         return f"{REJECTED} {users} is rejected: {causes[cell, row]}"
 
     return {
-        cell: "; ".join(words(cell, row) for row in np.flatnonzero(rejected[cell])[:_MOST_REJECTIONS].tolist())
+        cell: "; ".join(
+            words(cell, row) for row in np.flatnonzero(rejected[cell])[:_MOST_REJECTIONS].tolist()
+        )
         for cell in np.flatnonzero(rejected.any(axis=1)).tolist()
     }

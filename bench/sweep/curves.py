@@ -34,7 +34,16 @@ _LOOKS = {
     words.NO_RELAY: styles.style("#332288", "+", styles.LONG) | {"markersize": 5},
     words.ORTHOGONAL: styles.style(styles.GREY, "x", styles.DASH_DOT),
 }
-_FAMILY_DASHES = ("-", "--", ":", "-.", styles.LONG, (0, (4, 1, 1, 1, 1, 1)), (0, (2, 3)), (0, (8, 1.5, 2, 1.5)))
+_FAMILY_DASHES = (
+    "-",
+    "--",
+    ":",
+    "-.",
+    styles.LONG,
+    (0, (4, 1, 1, 1, 1, 1)),
+    (0, (2, 3)),
+    (0, (8, 1.5, 2, 1.5)),
+)
 _MOST_SHARING = len(_FAMILY_DASHES)  # curves of several families in one panel
 _ACROSS = 3
 _ROW_LABEL = 34  # characters in a line
@@ -67,7 +76,9 @@ def method_curves(means: Means, lines: pd.DataFrame) -> list[Curve]:
     curves: list[Curve] = []
     for method, own in lines.groupby("method", sort=False):
         text = label(means.label(str(method), own["x"].iloc[0], own["by"].iloc[0]))
-        if any(curve.label == text for curve in curves):  # a legend would have one entry for the two
+        if any(
+            curve.label == text for curve in curves
+        ):  # a legend would have one entry for the two
             text += f" ({len(curves) + 1})"
         curves.append(Curve(Markup(text), _look(means, str(method)), own))
     return curves
@@ -84,10 +95,13 @@ def _panels(means: Means, lines: pd.DataFrame, by_family: dict[str, Quantity]) -
     together = _family_curves(means, lines, apart[0].quantity)
     if len(together) <= _MOST_SHARING and len(set(by_family.values())) == 1:
         return [_Panel("", apart[0].quantity, together)]
-    if means.by.name == words.MODE_SETTING:  # the title has the mode, and one legend serves all the panels
+    if (
+        means.by.name == words.MODE_SETTING
+    ):  # the title has the mode, and one legend serves all the panels
         for panel in apart:
             panel.curves[:] = [
-                curve._replace(label=Markup(curve.label.replace(f" ({panel.title})", ""))) for curve in panel.curves
+                curve._replace(label=Markup(curve.label.replace(f" ({panel.title})", "")))
+                for curve in panel.curves
             ]
     return apart
 
@@ -96,8 +110,14 @@ def _family_curves(means: Means, lines: pd.DataFrame, quantity: Quantity) -> lis
     """Colour and marker tell the method, and the dash the family. A method that lacks the option has one curve."""
     curves, families = [], list(lines["by"].unique())
     for _, own in lines.groupby("method", sort=False):
-        each = [curve for _, family in own.groupby("by", sort=False) for curve in method_curves(means, family)]
-        if is_option(means.by.name) and (own.groupby("x")[["value", quantity.column]].nunique() <= 1).all(axis=None):
+        each = [
+            curve
+            for _, family in own.groupby("by", sort=False)
+            for curve in method_curves(means, family)
+        ]
+        if is_option(means.by.name) and (
+            own.groupby("x")[["value", quantity.column]].nunique() <= 1
+        ).all(axis=None):
             curves.append(each[0]._replace(look=each[0].look | {"linestyle": "-"}))
             continue
         for curve in each:
@@ -108,8 +128,16 @@ def _family_curves(means: Means, lines: pd.DataFrame, quantity: Quantity) -> lis
                 look["color"] = styles.PALETTE[number % _MOST_SHARING]
             if curve.look is not _LOOKS[OPTIMUM]:
                 look["markerfacecolor"] = "white" if number % 2 else look["color"]
-            text = f"{curve.label} ({family})" if means.by.name == words.MODE_SETTING else f"{curve.label}, {family}"
-            curves.append(Curve(curve.label if f"({family}" in curve.label else Markup(text), look, curve.lines))
+            text = (
+                f"{curve.label} ({family})"
+                if means.by.name == words.MODE_SETTING
+                else f"{curve.label}, {family}"
+            )
+            curves.append(
+                Curve(
+                    curve.label if f"({family}" in curve.label else Markup(text), look, curve.lines
+                )
+            )
     return curves
 
 
@@ -117,7 +145,9 @@ def _family_label(means: Means, by: str) -> str:
     return setting_label(means.by.name, means.by_value(by), means.points) if means.by.name else ""
 
 
-def draw_means(means: Means, lines: pd.DataFrame, by_family: dict[str, Quantity], note: str, sheet: Sheet) -> None:
+def draw_means(
+    means: Means, lines: pd.DataFrame, by_family: dict[str, Quantity], note: str, sheet: Sheet
+) -> None:
     panels, is_curve = _panels(means, lines, by_family), lines["x"].nunique() > 1
     across = 2 if len(panels) == 4 else min(_ACROSS, len(panels))
     down, alike = -(-len(panels) // across), len(set(by_family.values())) == 1
@@ -135,10 +165,14 @@ def draw_means(means: Means, lines: pd.DataFrame, by_family: dict[str, Quantity]
         else:
             _plot_dots(axes, panel, rows)
         if not (is_curve and alike and number % across):
-            (axes.yaxis if is_curve else axes.xaxis).set_label_text(_value_label(panel.quantity, is_curve))
+            (axes.yaxis if is_curve else axes.xaxis).set_label_text(
+                _value_label(panel.quantity, is_curve)
+            )
         if panel.title:
             axes.set_title(capital(panel.title))
-    for axes, panel in zip(grid.flat, panels, strict=False):  # last, for shared axes take their range from all
+    for axes, panel in zip(
+        grid.flat, panels, strict=False
+    ):  # last, for shared axes take their range from all
         drawn = lines if alike else pd.concat(curve.lines for curve in panel.curves)
         _value_axis(axes, "y" if is_curve else "x", panel.quantity, drawn[panel.quantity.column])
     for axes in grid.flat[len(panels) :]:
@@ -162,20 +196,32 @@ def _range(lines: pd.DataFrame, quantity: Quantity) -> tuple[pd.Series, pd.Serie
         least = mean / 10
     elif quantity.column.startswith(("gap", "users_lost", "value")):
         least = None
-    return mean, (mean - margin).clip(lower=least), (mean + margin).clip(upper=1 if quantity.is_share else None)
+    return (
+        mean,
+        (mean - margin).clip(lower=least),
+        (mean + margin).clip(upper=1 if quantity.is_share else None),
+    )
 
 
-def plot_curves(axes: "Axes", curves: Sequence[Curve], quantity: Quantity, x: str) -> dict[str, Style]:
+def plot_curves(
+    axes: "Axes", curves: Sequence[Curve], quantity: Quantity, x: str
+) -> dict[str, Style]:
     """Gives the legend's entries: those with something to show."""
     entries: dict[str, Style] = {}
     for curve in curves:
         mean, low, high = _range(curve.lines, quantity)
         if mean.notna().any():
             axes.plot(curve.lines[x], mean, **curve.look, label=curve.label)
-            if quantity.column == "seconds":  # a few timed calls give wide intervals, whose bands would hide all else
-                axes.vlines(curve.lines[x], low, high, color=curve.look["color"], alpha=0.5, linewidth=0.5)
+            if (
+                quantity.column == "seconds"
+            ):  # a few timed calls give wide intervals, whose bands would hide all else
+                axes.vlines(
+                    curve.lines[x], low, high, color=curve.look["color"], alpha=0.5, linewidth=0.5
+                )
             else:
-                axes.fill_between(curve.lines[x], low, high, color=curve.look["color"], alpha=0.18, linewidth=0)
+                axes.fill_between(
+                    curve.lines[x], low, high, color=curve.look["color"], alpha=0.18, linewidth=0
+                )
             entries[curve.label] = curve.look
     return entries
 
@@ -187,19 +233,32 @@ def _plot_dots(axes: "Axes", panel: _Panel, rows: list[Markup]) -> None:
         axes.plot(mean, [at], **curve.look, label=curve.label)
     axes.set_yticks(range(len(rows)), [styles.wrapped(text, _ROW_LABEL) for text in rows])
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.locator_params("x", nbins=5)  # left to matplotlib, they change with the layout, and the last may be cut off
+    axes.locator_params(
+        "x", nbins=5
+    )  # left to matplotlib, they change with the layout, and the last may be cut off
 
 
 def _value_axis(axes: "Axes", side: str, quantity: Quantity, values: pd.Series) -> None:
     axis = axes.yaxis if side == "y" else axes.xaxis
     if quantity.is_logarithmic:
-        _logarithmic_axis(axes, side, values[values > 0].to_numpy(), 1.1 if quantity.is_share else np.inf)
+        _logarithmic_axis(
+            axes, side, values[values > 0].to_numpy(), 1.1 if quantity.is_share else np.inf
+        )
     elif quantity.is_share:
         axis.set_major_formatter(styles.percent)
-    elif quantity.column == "users_served" or (quantity.column == "users_lost" and values.abs().max() >= 1):
+    elif quantity.column == "users_served" or (
+        quantity.column == "users_lost" and values.abs().max() >= 1
+    ):
         low, high = axis.get_view_interval()
         if high - low < 2:
-            axes.set(**{f"{side}lim": (min(low, np.ceil(low) - 1.05), max(high, np.ceil(values.max()) + 0.05))})
+            axes.set(
+                **{
+                    f"{side}lim": (
+                        min(low, np.ceil(low) - 1.05),
+                        max(high, np.ceil(values.max()) + 0.05),
+                    )
+                }
+            )
         axes.locator_params(side, integer=True, steps=[1, 2, 5, 10])  # type: ignore[arg-type]
 
 
@@ -222,7 +281,9 @@ def _logarithmic_axis(axes: "Axes", side: str, values: np.ndarray, most: float) 
 def _x_axis(axes: "Axes", means: Means, lines: pd.DataFrame, inches: float) -> None:
     xs = np.sort(means.lines["x"].unique())
     text = axis_label(means.over.name, [means.settings(xs[0], by) for by in lines["by"].unique()])
-    axes.set_xlabel(text if inches > 3 else text.replace("Base station's", "BS").replace(" (more", "\n(more"))
+    axes.set_xlabel(
+        text if inches > 3 else text.replace("Base station's", "BS").replace(" (more", "\n(more")
+    )
     if "(dB" not in text and xs[0] >= 0 and xs[-1] >= 50 * (least := xs[xs > 0][0]):
         if xs[0]:
             axes.set_xscale("log")
@@ -230,10 +291,15 @@ def _x_axis(axes: "Axes", means: Means, lines: pd.DataFrame, inches: float) -> N
             axes.set_xscale("symlog", linthresh=least)
     places = axes.xaxis.get_transform().transform(xs)
     places = (places - places[0]) / (places[-1] - places[0]) * (inches - 0.7)
-    labels = [f"{x:.4g}" if len({f"{x:.4g}" for x in xs}) == len(xs) and abs(x) < 1e3 else f"{x:.12g}" for x in xs]
+    labels = [
+        f"{x:.4g}" if len({f"{x:.4g}" for x in xs}) == len(xs) and abs(x) < 1e3 else f"{x:.12g}"
+        for x in xs
+    ]
     ticks = [0]
     for at in range(1, len(xs)):
-        if places[at] - places[ticks[-1]] >= 0.06 + 0.03 * (len(labels[at]) + len(labels[ticks[-1]])):
+        if places[at] - places[ticks[-1]] >= 0.06 + 0.03 * (
+            len(labels[at]) + len(labels[ticks[-1]])
+        ):
             ticks.append(at)
     axes.set_xticks(xs[ticks], [labels[at].replace("-", "−") for at in ticks])
     axes.set_xticks([], minor=True)

@@ -30,12 +30,16 @@ def added_counts(texts: Iterable[str]) -> str:
     if not parts:
         return ""
     bins = np.concatenate([part[1] + np.arange(len(part) - 2) for part in parts])
-    return _counts_text(sum(part[0] for part in parts), bins, np.concatenate([part[2:] for part in parts]))
+    return _counts_text(
+        sum(part[0] for part in parts), bins, np.concatenate([part[2:] for part in parts])
+    )
 
 
 def _counts_text(nothing: int, bins: np.ndarray, counts: np.ndarray) -> str:
     first = bins.min() if len(bins) else 0
-    return " ".join(map(str, [nothing, first, *np.bincount(bins - first, counts).astype(np.int64).tolist()]))
+    return " ".join(
+        map(str, [nothing, first, *np.bincount(bins - first, counts).astype(np.int64).tolist()])
+    )
 
 
 def rate_shares(text: str) -> Columns:
@@ -58,19 +62,25 @@ def added_steps(texts: Iterable[str]) -> str:
     if not parts:
         return ""
     count = max(map(len, parts))
-    return _steps_text(np.sum([np.pad(part, ((0, count - len(part)), (0, 0)), "edge") for part in parts], axis=0))
+    return _steps_text(
+        np.sum([np.pad(part, ((0, count - len(part)), (0, 0)), "edge") for part in parts], axis=0)
+    )
 
 
 def _steps_text(sums: Floats) -> str:
     """Only the last step, and those at which something changes."""
     kept = np.r_[True, (sums[1:] != sums[:-1]).any(axis=1)]
     kept[-1] = True
-    return json.dumps([[int(at) + 1, *sums[at].tolist()] for at in np.flatnonzero(kept)], separators=(",", ":"))
+    return json.dumps(
+        [[int(at) + 1, *sums[at].tolist()] for at in np.flatnonzero(kept)], separators=(",", ":")
+    )
 
 
 def _steps_in(text: str) -> Floats:
     stored = np.array(json.loads(text))
-    return stored[np.searchsorted(stored[:, 0], np.arange(1, stored[-1, 0] + 1), side="right") - 1, 1:]
+    return stored[
+        np.searchsorted(stored[:, 0], np.arange(1, stored[-1, 0] + 1), side="right") - 1, 1:
+    ]
 
 
 def step_means(text: str) -> Columns:

@@ -72,7 +72,9 @@ def standing(means: Means, method: str) -> str:
     served = f"serves {shown_mean(line, 'users_served')} of {settings['users']} users"
     if method != OPTIMUM:
         served += f", {_fewer(line)} than {means.reference}"
-    against = "" if method == OPTIMUM else f", {_gap_clause(means, line)}; {_optimal_clause(means, line)}"
+    against = (
+        "" if method == OPTIMUM else f", {_gap_clause(means, line)}; {_optimal_clause(means, line)}"
+    )
     if line["users_served"] == 0 and line["rejected"] > 0:
         return f"{subject} {served}: its points break the constraints, as the report's remarks say."
     if not _service_says_little(line, settings):
@@ -87,7 +89,8 @@ def standing(means: Means, method: str) -> str:
 
 def _service_says_little(line: Line, settings: dict) -> bool:
     thresholds = (
-        float(settings.get(name, usual)) for name, usual in (("r_min", 1), ("r_min_strong", 0), ("r_min_weak", 0))
+        float(settings.get(name, usual))
+        for name, usual in (("r_min", 1), ("r_min_strong", 0), ("r_min_weak", 0))
     )
     return line["users_at_zero"] > 0 or not any(thresholds)
 
@@ -98,13 +101,17 @@ def _gap_clause(means: Means, line: Line) -> str:
     if not line["gap_trials"] or line["users_served"] == 0:
         return "and never as many"
     kind = gap_words(means, means.objective(line["by"]))
-    return f"and as many in only {line['gap_trials']:.0f} of the cells, too few to state a {kind} loss"
+    return (
+        f"and as many in only {line['gap_trials']:.0f} of the cells, too few to state a {kind} loss"
+    )
 
 
 def _optimal_clause(means: Means, line: Line) -> str:
     if line["solves_another_problem"]:
         return "it solves another problem"
-    share = {0: "none", 1: "all"}.get(line["optimal"], shown_mean(line, "optimal", is_share=True) + "%")
+    share = {0: "none", 1: "all"}.get(
+        line["optimal"], shown_mean(line, "optimal", is_share=True) + "%"
+    )
     text = f"it is {'optimal' if means.is_proven else 'at least as good'} in {share} of the cells"
     if line["hopeless"] > 0 and line["optimal"] > 0:
         text += f", though in {numbers.share(line['hopeless'], line['trials'])} of all cells nobody can be served"
@@ -115,7 +122,10 @@ def against_baseline(means: Means, method: str, subject: str = "it") -> str:
     line = _duel_with_best(means, means.home, method)
     if line is None:
         return ""
-    rival, which = means.name(line["against"]), "best other" if method in means.run.record["baselines"] else "best"
+    rival, which = (
+        means.name(line["against"]),
+        "best other" if method in means.run.record["baselines"] else "best",
+    )
     if words.solves_another_problem(line["against"], means.settings(*means.home)):
         rival += ", which solves another problem"
     start = f"Against the {which} baseline, {rival}, {subject}"
@@ -134,7 +144,9 @@ def _elsewhere(means: Means, method: str) -> str:
     signs = Counter(_sign(line, "users_lost") or _sign(line, "gap") for line in duels if line)
     if signs.total() < 2:
         return ""
-    ahead, behind, level = (f"{signs[sign]} of them" if signs[sign] else "none" for sign in (-1, 1, 0))
+    ahead, behind, level = (
+        f"{signs[sign]} of them" if signs[sign] else "none" for sign in (-1, 1, 0)
+    )
     return (
         f"Of the {signs.total()} points, it is ahead of the best baseline at {ahead}, behind at {behind}, "
         f"and within the noise at {level}."
@@ -146,7 +158,9 @@ def _duel_with_best(means: Means, point: tuple[float, str], method: str) -> Line
     here, by = means.by_point[point], point[1]
     own = {line["method"]: line for line in here if not line["against"] and line["skipped"] == 0}
     duels = {line["against"]: line for line in here if line["method"] == method}
-    rivals = [line for name, line in own.items() if name in duels and (by, name) not in means.repeats]
+    rivals = [
+        line for name, line in own.items() if name in duels and (by, name) not in means.repeats
+    ]
     if not rivals or method not in own:
         return None
     sense = means.objective(by).sense
@@ -176,12 +190,21 @@ def _fewer(line: Line) -> str:
 
 def _loss(means: Means, line: Line) -> str:
     objective, is_gain = means.objective(line["by"]), line["gap"] < 0 and not is_rounding(line)
-    size = f"gain of {shown_mean(line, 'gap', sign=-1)}" if is_gain else f"loss of {shown_mean(line, 'gap')}"
+    size = (
+        f"gain of {shown_mean(line, 'gap', sign=-1)}"
+        if is_gain
+        else f"loss of {shown_mean(line, 'gap')}"
+    )
     return f"a {gap_words(means, objective)} {size} {gap_unit(means, objective)}".strip()
 
 
 def remarks(means: Means) -> list[str]:
-    found = [unproven_words(means, means.lines), *_method_remarks(means), *_repeat_remarks(means), _row_order(means)]
+    found = [
+        unproven_words(means, means.lines),
+        *_method_remarks(means),
+        *_repeat_remarks(means),
+        _row_order(means),
+    ]
     found += [words.searched_step(point, means.is_weighted) for point in means.points]
     if means.run.record["format_version"] < 3:
         found.append(_EARLIER_FORMAT)
@@ -191,12 +214,16 @@ def remarks(means: Means) -> list[str]:
 def _method_remarks(means: Means) -> Iterator[str]:
     for method, rows in means.rows[means.rows["against"] == ""].groupby("method"):
         name, lines = means.name(str(method)), means.lines[means.lines["method"] == method]
-        trials, failed, skipped = (int(rows[column].sum()) for column in ("trials", "failed", "skipped"))
+        trials, failed, skipped = (
+            int(rows[column].sum()) for column in ("trials", "failed", "skipped")
+        )
         if failed:
             yield f"{name} gave no plan for {failed:,} of its {trials:,} cells, which count as serving nobody."
         if skipped:
             yield f"{name} was skipped in {skipped:,} of its {trials:,} cells, and has no means there."
-        reasons = list(reasons_in(reasons_text(each for text in rows["message"] for each in reasons_in(text))))
+        reasons = list(
+            reasons_in(reasons_text(each for text in rows["message"] for each in reasons_in(text)))
+        )
         if any(REJECTED in message for _, message in reasons):
             yield _rejected_share(means, name, lines)
         for count, message in reasons:
@@ -204,7 +231,9 @@ def _method_remarks(means: Means) -> Iterator[str]:
         lines = lines[~lines["solves_another_problem"]]
         if unproven := int(lines["unproven_wins"].sum()):
             yield f"{name} did better than the best plan known in {unproven:,} cells whose optimum is not proven."
-        if (wins := int(lines["wins"].sum()) - unproven) and not means.anywhere_not("csi_error", 0.0):
+        if (wins := int(lines["wins"].sum()) - unproven) and not means.anywhere_not(
+            "csi_error", 0.0
+        ):
             yield (
                 f"{name} did better than the optimum in {wins:,} cells. Either its points fall short of a threshold by "
                 "up to 1e-6, or that is a fault of the optimum; `validate` tells which."
@@ -214,7 +243,11 @@ def _method_remarks(means: Means) -> Iterator[str]:
 def _rejected_share(means: Means, name: str, lines: pd.DataFrame) -> str:
     share = numbers.share(lines["rejected_sum"].sum(), lines["trials"].sum())
     groups = "groups" if means.run.settings.get("model") else "pairs"
-    outcome = "at most one user of such a pair is" if means.anywhere_not("fallback", "none") else "their users are not"
+    outcome = (
+        "at most one user of such a pair is"
+        if means.anywhere_not("fallback", "none")
+        else "their users are not"
+    )
     return f"{name} chose powers that break a constraint for {share} of its {groups}, so {outcome} served."
 
 
@@ -229,7 +262,11 @@ def _row_order(means: Means) -> str:
     ours = {*PAIRINGS, *BASELINE_PAIRINGS} - means.functions
     pairings = [name for name in settings.get("pairing") or () if name not in ours]
     has_own_pairs = pairings or settings.get("planner") or settings.get("answers")
-    if not has_own_pairs or settings.get("assign_subchannels") or not means.anywhere_not("selective", False):
+    if (
+        not has_own_pairs
+        or settings.get("assign_subchannels")
+        or not means.anywhere_not("selective", False)
+    ):
         return ""
     return (
         "The order of the rows of your pairs was used: row k is on subchannel k, unless they came as a set. For a "

@@ -53,7 +53,9 @@ _UNITS = {"_db": "dB", "_dbm": "dBm", "_m": "m", "_mhz": "MHz", "_dbm_hz": "dBm/
 _WITH_OPTIONS = re.compile(r"(?P<name>.*?)(?P<options>\[[^\W\d]\w*\s*=.*\])?", re.DOTALL)
 
 
-def method_labels(methods: Sequence[str], settings: Mapping[str, Any], functions: Collection[str]) -> dict[str, str]:
+def method_labels(
+    methods: Sequence[str], settings: Mapping[str, Any], functions: Collection[str]
+) -> dict[str, str]:
     """As short as still tells them apart: without options, then with them, and at last as typed.
 
     A user's Python function keeps its name, even if that is one of ours: `functions` has those names.
@@ -65,11 +67,16 @@ def method_labels(methods: Sequence[str], settings: Mapping[str, Any], functions
     labels = short
     for next_try in (longer, {method: method for method in methods}):
         uses = Counter(labels.values())
-        labels = {method: next_try[method] if uses[label] > 1 else label for method, label in labels.items()}
+        labels = {
+            method: next_try[method] if uses[label] > 1 else label
+            for method, label in labels.items()
+        }
     return labels
 
 
-def _label(method: str, settings: Mapping[str, Any], functions: Collection[str], with_options: bool) -> str:
+def _label(
+    method: str, settings: Mapping[str, Any], functions: Collection[str], with_options: bool
+) -> str:
     if method in functions:
         return method
     if method in words.BASELINE_LABELS:
@@ -78,7 +85,11 @@ def _label(method: str, settings: Mapping[str, Any], functions: Collection[str],
         return "Answers from the file"
     if method.startswith("file:"):
         return method if with_options else re.split(r"[/\\]", method.removeprefix("file:"))[-1]
-    solvers = [name for name in (*(settings.get("solver") or ()), "exact", *_SOLVERS) if method.startswith(f"{name}/")]
+    solvers = [
+        name
+        for name in (*(settings.get("solver") or ()), "exact", *_SOLVERS)
+        if method.startswith(f"{name}/")
+    ]
     if method in (settings.get("planner") or ()) or not solvers:
         return _words_for(method, {}, with_options)
     solver = max(solvers, key=len)
@@ -90,7 +101,11 @@ def _label(method: str, settings: Mapping[str, Any], functions: Collection[str],
     if solver == "exact":
         return pairs_by
     powers_by = solver if solver in functions else _words_for(solver, _SOLVERS, with_options)
-    if solver not in _SOLVERS and pairing not in (settings.get("pairing") or ()) and not with_options:
+    if (
+        solver not in _SOLVERS
+        and pairing not in (settings.get("pairing") or ())
+        and not with_options
+    ):
         return powers_by  # nobody chose its pairing
     if is_ours and pairing != "hungarian":
         pairs_by = pairs_by.lower().replace("far pairing", "far")
@@ -103,7 +118,10 @@ def _words_for(typed: str, known: Mapping[str, str], with_options: bool) -> str:
         return known[typed]
     parts = _WITH_OPTIONS.fullmatch(typed)
     assert parts
-    name = known.get(parts["name"]) or re.split(r"[:/\\]", parts["name"])[-1].removesuffix(".m").strip()
+    name = (
+        known.get(parts["name"])
+        or re.split(r"[:/\\]", parts["name"])[-1].removesuffix(".m").strip()
+    )
     return f"{name} {parts['options']}" if with_options and parts["options"] else name
 
 
@@ -139,7 +157,11 @@ def setting_label(name: str, value: Value, points: Points) -> str:
     if isinstance(value, str) and name in flags.SETTINGS:
         return words.choice_words(name, value)
     title, symbol = _title_and_symbol(name, points)
-    shown = literal(flags.word(value)) if isinstance(value, str) else flags.word(value).replace("-", "−")
+    shown = (
+        literal(flags.word(value))
+        if isinstance(value, str)
+        else flags.word(value).replace("-", "−")
+    )
     return f"{symbol or title} = {shown} {_unit(name)}".strip()
 
 
@@ -166,7 +188,10 @@ def _growing_with_users(points: Points) -> str:
         "power": any(point.get("budget") != "shared" for point in points),
         "spectrum": not any(point.get("bandwidth_mhz") for point in points),
     }
-    return " and ".join(name for name, grows in growing.items() if grows) or "subchannels, in the same band"
+    return (
+        " and ".join(name for name, grows in growing.items() if grows)
+        or "subchannels, in the same band"
+    )
 
 
 def _title_and_symbol(name: str, points: Points) -> tuple[str, str]:

@@ -70,7 +70,11 @@ class Means:
         def place(column: pd.Series) -> pd.Series:
             return column.map(orders[column.name].index) if column.name in orders else column
 
-        return means_from(self.rows).sort_values(["by", "x", "method"], key=place, ignore_index=True).copy()
+        return (
+            means_from(self.rows)
+            .sort_values(["by", "x", "method"], key=place, ignore_index=True)
+            .copy()
+        )
 
     @cached_property
     def lines(self) -> pd.DataFrame:
@@ -78,7 +82,9 @@ class Means:
         lines = self.table[self.table["against"] == ""].reset_index(drop=True)
         points = [self.settings(x, by) for x, by in zip(lines["x"], lines["by"], strict=True)]
         foreign = np.array(list(map(self._solves_another_problem, lines["method"], points)))
-        megahertz = np.array([point.get("bandwidth_mhz", np.nan) / _subchannels(point) for point in points])
+        megahertz = np.array(
+            [point.get("bandwidth_mhz", np.nan) / _subchannels(point) for point in points]
+        )
         lines = lines.assign(
             solves_another_problem=foreign,
             throughput=lines["sum_rate"] * megahertz,
@@ -113,11 +119,21 @@ class Means:
     def shown(self) -> pd.DataFrame:
         """The lines of figures, tables and sentences: with no repeats, and a power in watts."""
         lines = self.lines[
-            [key not in self.repeats for key in zip(self.lines["by"], self.lines["method"], strict=True)]
+            [
+                key not in self.repeats
+                for key in zip(self.lines["by"], self.lines["method"], strict=True)
+            ]
         ]
-        scale = np.array([self.value_unit(x, by)[0] for x, by in zip(lines["x"], lines["by"], strict=True)])
-        values = [f"{name}{end}" for name in ("value", "value_equal_service") for end in ("", "_margin")]
-        shares = {name: lines[name].mask(lines["solves_another_problem"]) for name in ("optimal", "optimal_margin")}
+        scale = np.array(
+            [self.value_unit(x, by)[0] for x, by in zip(lines["x"], lines["by"], strict=True)]
+        )
+        values = [
+            f"{name}{end}" for name in ("value", "value_equal_service") for end in ("", "_margin")
+        ]
+        shares = {
+            name: lines[name].mask(lines["solves_another_problem"])
+            for name in ("optimal", "optimal_margin")
+        }
         return lines.assign(**{name: lines[name] * scale for name in values}, **shares).copy()
 
     @cached_property
@@ -151,14 +167,23 @@ class Means:
     @cached_property
     def points(self) -> list[dict[str, Any]]:
         """The settings of each."""
-        return [self.settings(x, by) for x, by in dict.fromkeys(zip(self.lines["x"], self.lines["by"], strict=True))]
+        return [
+            self.settings(x, by)
+            for x, by in dict.fromkeys(zip(self.lines["x"], self.lines["by"], strict=True))
+        ]
 
     def objective(self, by: str) -> Objective:
-        return objective_of(self.run.settings | ({"objective": by} if self.by.name == "objective" else {}))
+        return objective_of(
+            self.run.settings | ({"objective": by} if self.by.name == "objective" else {})
+        )
 
     def varied(self, x: float, by: str) -> dict[str, Value]:
         """The settings that make a point."""
-        along = {self.over.name: next(value for value in self.over.values if value == x)} if self.over.name else {}
+        along = (
+            {self.over.name: next(value for value in self.over.values if value == x)}
+            if self.over.name
+            else {}
+        )
         return along | ({self.by.name: self.by_value(by)} if self.by.name else {})
 
     def settings(self, x: float, by: str) -> dict[str, Any]:
@@ -169,7 +194,9 @@ class Means:
         objective, settings = self.objective(by), self.settings(x, by)
         if not objective.chooses_p_bs or settings["noise_dbm"] is None:
             return 1.0, objective.unit
-        if band := {name: settings[name] for name in settings_of(Band) if settings.get(name) is not None}:
+        if band := {
+            name: settings[name] for name in settings_of(Band) if settings.get(name) is not None
+        }:
             settings = with_noise_of_band(band, _subchannels(settings))
         return watts(float(settings["noise_dbm"])), "W"
 
@@ -195,7 +222,9 @@ class Means:
     @cached_property
     def value_is_sum_rate(self) -> bool:
         if self.run.settings.get("model"):
-            return bool(np.allclose(self.lines["value"], self.lines["sum_rate"], 1e-9, 0, equal_nan=True))
+            return bool(
+                np.allclose(self.lines["value"], self.lines["sum_rate"], 1e-9, 0, equal_nan=True)
+            )
         return not (self.is_weighted or self.anywhere_not("objective", "sum-rate"))
 
     @cached_property
@@ -216,29 +245,43 @@ class Means:
         if method != OPTIMUM or method in self.run.record.get("labels", {}):
             return self._labels[method]
         settings = self.settings(x, by)
-        details = [words.mode_words(settings), "true channel" if self.anywhere_not("csi_error", 0.0) else ""]
+        details = [
+            words.mode_words(settings),
+            "true channel" if self.anywhere_not("csi_error", 0.0) else "",
+        ]
         name = "Optimum" if self.is_proven else "Best known"
         return f"{name} ({', '.join(filter(None, details))})" if any(details) else name
 
     @cached_property
     def functions(self) -> set[str]:
         """The names of the methods and the channel that came as Python functions. One may be that of a built-in."""
-        return {key.partition(" in ")[2] for key in self.run.record["code"] if key.startswith("the function in ")}
+        return {
+            key.partition(" in ")[2]
+            for key in self.run.record["code"]
+            if key.startswith("the function in ")
+        }
 
     @cached_property
     def _labels(self) -> dict[str, str]:
         record = self.run.record
-        return method_labels(record["methods"], self.run.settings, self.functions) | record.get("labels", {})
+        return method_labels(record["methods"], self.run.settings, self.functions) | record.get(
+            "labels", {}
+        )
 
     @cached_property
     def _problem(self) -> dict[str, Any]:
         """What a score's settings leave out. Before format 3, only the flags that were given tell of it."""
         typed = self.run.settings.get("changes", "").split()
-        given = {flag[2:].replace("-", "_"): value for flag, value in zip(typed[::2], typed[1::2], strict=False)}
+        given = {
+            flag[2:].replace("-", "_"): value
+            for flag, value in zip(typed[::2], typed[1::2], strict=False)
+        }
         return self.run.record.get("problem", given)
 
     def _solves_another_problem(self, method: str, settings: dict[str, Any]) -> bool:
-        return method in self.run.record["baselines"] and words.solves_another_problem(method, settings)
+        return method in self.run.record["baselines"] and words.solves_another_problem(
+            method, settings
+        )
 
     def _axis(self, option: str) -> Axis:
         stored = self.run.settings.get(option)
@@ -261,15 +304,26 @@ def _at_equal_service(lines: pd.DataFrame) -> dict[str, pd.Series]:
     columns = {}
     for name in AT_EQUAL_SERVICE:
         ratio = lines[f"{name}_ratio"].where(lines["gap_trials"] >= LEAST_CELLS)
-        margin = np.hypot(ratio * best[f"{name}_margin"], lines[f"{name}_ratio_margin"] * best[name])
+        margin = np.hypot(
+            ratio * best[f"{name}_margin"], lines[f"{name}_ratio_margin"] * best[name]
+        )
         columns[f"{name}_equal_service"] = lines[name].where(always_level, ratio * best[name])
-        columns[f"{name}_equal_service_margin"] = lines[f"{name}_margin"].where(always_level, margin)
+        columns[f"{name}_equal_service_margin"] = lines[f"{name}_margin"].where(
+            always_level, margin
+        )
     return columns
 
 
 def _is_the_same(one: pd.DataFrame, other: pd.DataFrame) -> bool:
     """Whether two methods agree at every point, on so many cells in which they serve someone that it is no chance."""
-    sums = ["x", "users_served_sum", "users_served_squares", "value_sum", "value_squares", "sum_rate_squares"]
+    sums = [
+        "x",
+        "users_served_sum",
+        "users_served_squares",
+        "value_sum",
+        "value_squares",
+        "sum_rate_squares",
+    ]
     agree = (np.allclose(one[name].to_numpy(), other[name].to_numpy(), 1e-12, 0) for name in sums)
     if len(one) != len(other) or not all(agree):
         return False

@@ -88,11 +88,15 @@ class MethodContender(Contender):
 
         def delivered(index: Indices, plan: Plan) -> tuple[Indices, Floats]:
             service = (
-                as_planned(told[index], plan) if told is block.true else applied(block.true[index], told[index], plan)
+                as_planned(told[index], plan)
+                if told is block.true
+                else applied(block.true[index], told[index], plan)
             )
             return service.users_served, service.value
 
-        answers = ask(self.method, cells, block.first, rules.seed, rules.time_limit, delivered=delivered)
+        answers = ask(
+            self.method, cells, block.first, rules.seed, rules.time_limit, delivered=delivered
+        )
         outcome = played(block._replace(handed=told), answers)
         return outcome._replace(solves_the_same=False) if self.changes else outcome
 
@@ -119,15 +123,23 @@ class Asked(NamedTuple):
     planner: list[Code]
 
     @classmethod
-    def of(cls, solver: Methods = None, pairing: Methods = None, planner: Methods = None) -> "Asked":
-        return cls(gather_all(solver, "solver"), gather_all(pairing, "pairing"), gather_all(planner, "planner"))
+    def of(
+        cls, solver: Methods = None, pairing: Methods = None, planner: Methods = None
+    ) -> "Asked":
+        return cls(
+            gather_all(solver, "solver"),
+            gather_all(pairing, "pairing"),
+            gather_all(planner, "planner"),
+        )
 
     def names(self) -> dict[str, list[str]]:
         return {kind: [code.text for code in codes] for kind, codes in self._asdict().items()}
 
     def contenders(self, group_size: int = 2, assign: bool = False) -> list[Contender]:
         """Each solver under each pairing, and the planners. With `assign`, we choose a user's pairs' subchannels."""
-        methods = methods_of(combine(self.solver, self.pairing, default_pairing(group_size)), self.planner)
+        methods = methods_of(
+            combine(self.solver, self.pairing, default_pairing(group_size)), self.planner
+        )
         return [MethodContender(method.name, replace(method, assign=assign)) for method in methods]
 
 
@@ -144,9 +156,15 @@ class Field(NamedTuple):
     @classmethod
     def of(cls, asked: Sequence[Contender], baselines: Sequence[Contender]) -> "Field":
         everyone: dict[str, Contender] = {}
-        for each in (*asked, MethodContender(OPTIMUM, Method.of("exact", BEST_PAIRING), knows_truth=True), *baselines):
+        for each in (
+            *asked,
+            MethodContender(OPTIMUM, Method.of("exact", BEST_PAIRING), knows_truth=True),
+            *baselines,
+        ):
             if _as_run(everyone.setdefault(each.name, each)) != _as_run(each):
-                raise BadInput(f"two methods are called {each.name}: give yours in a dictionary, under another name")
+                raise BadInput(
+                    f"two methods are called {each.name}: give yours in a dictionary, under another name"
+                )
         names = [[each.name for each in group] for group in (asked or baselines[:1], baselines)]
         return cls(list(everyone.values()), *names)
 
@@ -163,17 +181,27 @@ class Field(NamedTuple):
 
     def own_labels(self) -> dict[str, str]:
         """A name that the user chose is the method's label too."""
-        return {each.name: each.name for each in self.contenders if any(code.is_named for code in each.codes)}
+        return {
+            each.name: each.name
+            for each in self.contenders
+            if any(code.is_named for code in each.codes)
+        }
 
 
 def _as_run(contender: Contender) -> object:
     """What tells two contenders of one name apart. A baseline may also be asked for."""
     if not isinstance(contender, MethodContender):
         return type(contender)
-    return [(code.typed, code.function_digest) for code in contender.codes], contender.knows_truth, contender.changes
+    return (
+        [(code.typed, code.function_digest) for code in contender.codes],
+        contender.knows_truth,
+        contender.changes,
+    )
 
 
-def chosen_baselines(cells: Sequence[Cell], names: str | Iterable[str] | None, none: bool) -> list[Contender]:
+def chosen_baselines(
+    cells: Sequence[Cell], names: str | Iterable[str] | None, none: bool
+) -> list[Contender]:
     """The usual ones for cells like these, or only those named. Any built-in SOLVER/PAIRING may be named."""
     for each in cells:  # without an optimum, no method could be judged
         kind_of(each).check(each, pairing_for("optimal"))
@@ -187,8 +215,12 @@ def chosen_baselines(cells: Sequence[Cell], names: str | Iterable[str] | None, n
     wanted = [names] if isinstance(names, str) else names
     chosen: list[Contender] = []
     for name in dict.fromkeys(name for name in wanted if name != OPTIMUM):
-        if name not in usual and not (isinstance(name, str) and name.count("/") == 1 and ":" not in name):
-            raise BadInput(f"--baselines {name}: they are {', '.join(usual)}, or any other built-in SOLVER/PAIRING")
+        if name not in usual and not (
+            isinstance(name, str) and name.count("/") == 1 and ":" not in name
+        ):
+            raise BadInput(
+                f"--baselines {name}: they are {', '.join(usual)}, or any other built-in SOLVER/PAIRING"
+            )
         if name == OMA:
             chosen.append(Oma(name))
         else:

@@ -46,7 +46,9 @@ class Point(NamedTuple):
 
     def has_cells_of(self, other: "Point") -> bool:
         """Whether they differ only in the options of methods."""
-        same_options = all(self.options[owner] == other.options[owner] for owner in ("channel", "model"))
+        same_options = all(
+            self.options[owner] == other.options[owner] for owner in ("channel", "model")
+        )
         return same_options and (self.users, self.given) == (other.users, other.given)
 
 
@@ -73,7 +75,10 @@ def is_setting(choice: AxisChoice | None) -> bool:
 
 
 def read_axis(
-    flag: str, choice: AxisChoice, options: Mapping[str, Collection[str]], other_flags: Collection[str]
+    flag: str,
+    choice: AxisChoice,
+    options: Mapping[str, Collection[str]],
+    other_flags: Collection[str],
 ) -> Axis:
     """`flag` is --over or --by. `options` has the names of the options that each kind of code has."""
     name, typed = _split(flag, choice)
@@ -90,14 +95,21 @@ def read_axis(
 
 
 def _split(flag: str, choice: AxisChoice) -> tuple[str, list[Any]]:
-    if isinstance(choice, str) or not isinstance(choice, Sequence) or not choice or not isinstance(choice[0], str):
+    if (
+        isinstance(choice, str)
+        or not isinstance(choice, Sequence)
+        or not choice
+        or not isinstance(choice[0], str)
+    ):
         raise BadInput(
             f'{flag or "an axis"} takes a name and its values, as in ("p_bs_dbm", [20, 30]), not {choice!r:.60}'
         )
     name, *values = choice
     if len(values) == 1 and isinstance(values[0], Iterable) and not isinstance(values[0], str):
         values = list(values[0])
-    return name.lstrip("-").replace("-", "_"), [each.item() if hasattr(each, "item") else each for each in values]
+    return name.lstrip("-").replace("-", "_"), [
+        each.item() if hasattr(each, "item") else each for each in values
+    ]
 
 
 def _setting_value(label: str, name: str, value: object, numeric: bool) -> Value:
@@ -113,15 +125,23 @@ def _setting_value(label: str, name: str, value: object, numeric: bool) -> Value
         raise BadInput(f"{label}: {error}") from None
 
 
-def _option_axis(label: str, name: str, options: Mapping[str, Collection[str]], is_flag: bool, numeric: bool) -> Axis:
+def _option_axis(
+    label: str, name: str, options: Mapping[str, Collection[str]], is_flag: bool, numeric: bool
+) -> Axis:
     prefix, _, option = name.rpartition(".")
-    owners = tuple(owner for owner, known in options.items() if option in known and prefix in ("", owner))
+    owners = tuple(
+        owner for owner, known in options.items() if option in known and prefix in ("", owner)
+    )
     spelt_out = [f"{owner}.{option}" for owner in owners]
     if is_flag:
         advice = f"; for the option, write {' or '.join(spelt_out)}" if owners else ""
         raise BadInput(f"{label}: that flag cannot be varied{advice}")
     if not owners:
-        settings = [name for name, each in flags.SETTINGS.items() if not (each.is_switch or (numeric and each.choices))]
+        settings = [
+            name
+            for name, each in flags.SETTINGS.items()
+            if not (each.is_switch or (numeric and each.choices))
+        ]
         listed = [f"{owner}.{each}" for owner, known in options.items() for each in known]
         listed += [flags.flag(each)[2:] for each in (USERS, *settings)]
         raise BadInput(f"{label}: the known names are {', '.join(listed)}")
@@ -132,7 +152,11 @@ def _option_axis(label: str, name: str, options: Mapping[str, Collection[str]], 
 
 def _option_value(label: str, value: Any, numeric: bool) -> Value:
     """Text is read as it would be in brackets."""
-    read = parse(f"name[option={value}]").options.get("option") if isinstance(value, str) and value.strip() else value
+    read = (
+        parse(f"name[option={value}]").options.get("option")
+        if isinstance(value, str) and value.strip()
+        else value
+    )
     if isinstance(read, Real) and not isinstance(read, bool) and math.isfinite(read):
         return read if isinstance(read, int) else float(read)
     if numeric:

@@ -46,7 +46,9 @@ class Quantity(NamedTuple):
 def quantities(means: Means, by: str) -> dict[str, Quantity]:
     """By column, as they are in one family."""
     objective, unit = means.objective(by), means.value_unit(means.home[0], by)[1]
-    value = Quantity("value", value_words(means, objective), unit, is_logarithmic=objective.chooses_p_bs)
+    value = Quantity(
+        "value", value_words(means, objective), unit, is_logarithmic=objective.chooses_p_bs
+    )
     circuit = f"Each subchannel in use also draws {means.run.settings['circuit_watts']:g} W."
     efficiency = Quantity("energy_efficiency", "energy efficiency", "bit/s/Hz/W", circuit)
     listed = [
@@ -90,10 +92,13 @@ def figure_quantities(means: Means, by: str) -> dict[str, Quantity]:
         "broken": means.anywhere_not("csi_error", 0.0),
         "throughput": means.lines["throughput"].notna().any(),
         "value": not means.value_is_sum_rate,
-        "energy_efficiency": means.run.settings["noise_dbm"] is not None and not means.run.settings.get("model"),
+        "energy_efficiency": means.run.settings["noise_dbm"] is not None
+        and not means.run.settings.get("model"),
     }
     shown = {name: known[name] for name in names if wanted.get(name, True)}
-    if means.lines["hopeless"].isna().all():  # an earlier format, which has no sums at equal service
+    if (
+        means.lines["hopeless"].isna().all()
+    ):  # an earlier format, which has no sums at equal service
         return shown
     users_cost = objective.sense < 0 or objective.bottleneck or (means.lines["value"] < 0).any()
     for name in ("value", "energy_efficiency") if users_cost else ("energy_efficiency",):
@@ -111,14 +116,20 @@ def value_words(means: Means, objective: Objective) -> str:
 def gap_words(means: Means, objective: Objective) -> str:
     if means.run.settings.get("model"):
         return "relative"
-    return f"weighted {objective.name}" if objective.takes_weights and means.is_weighted else objective.name
+    return (
+        f"weighted {objective.name}"
+        if objective.takes_weights and means.is_weighted
+        else objective.name
+    )
 
 
 def gap_unit(means: Means, objective: Objective) -> str:
     return "" if means.run.settings.get("model") else objective.gap_unit
 
 
-def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity], least_visible: float = 1e-9) -> list[str]:
+def cautions(
+    means: Means, lines: pd.DataFrame, shown: Sequence[Quantity], least_visible: float = 1e-9
+) -> list[str]:
     """What must stand beside these quantities wherever they go, in a figure or a table.
 
     A reader cannot see a difference of under `least_visible` of a value.
@@ -140,14 +151,23 @@ def cautions(means: Means, lines: pd.DataFrame, shown: Sequence[Quantity], least
     if means.by.name == "budget" and means.over.name != "p_bs_dbm":
         own = means.run.settings["p_bs_dbm"]
         total = own if "p_bs_dbm" in means.run.record["given"] else own + MORE_IF_SHARED_DB
-        found.append(f"Own budgets are {own:g} dBm on each subchannel; the shared one is {total:g} dBm in all.")
+        found.append(
+            f"Own budgets are {own:g} dBm on each subchannel; the shared one is {total:g} dBm in all."
+        )
     return list(dict.fromkeys(filter(None, [*found, unproven_words(means, lines)])))
 
 
-def _is_flattered(means: Means, lines: pd.DataFrame, quantity: Quantity, least_visible: float) -> bool:
+def _is_flattered(
+    means: Means, lines: pd.DataFrame, quantity: Quantity, least_visible: float
+) -> bool:
     """Whether a method looks better than the optimum at some point where it serves fewer users."""
     points = zip(lines["x"], lines["by"], strict=True)
-    best = np.array([means.shown_lines.get((*point, OPTIMUM), {}).get(quantity.column, np.nan) for point in points])
+    best = np.array(
+        [
+            means.shown_lines.get((*point, OPTIMUM), {}).get(quantity.column, np.nan)
+            for point in points
+        ]
+    )
     ahead = quantity.sense * (lines[quantity.column] - best) > least_visible * np.abs(best)
     return bool((ahead & (lines["users_lost"] > 0)).any())
 
@@ -156,13 +176,18 @@ def unproven_words(means: Means, lines: pd.DataFrame) -> str:
     if means.is_proven:
         return ""
     points = lines[lines["trials"] > 0].drop_duplicates(["x", "by"])
-    trials, proven, bounded = (points[name].sum() for name in ("trials", "proven_sum", "bound_gap_trials"))
+    trials, proven, bounded = (
+        points[name].sum() for name in ("trials", "proven_sum", "bound_gap_trials")
+    )
     if (points["proven"] == 1).all():
         return ""
     share = f"only {numbers.share(proven, trials)}" if proven else "none"
     text = f"The optimum is proven in {share} of the cells."
     if bounded:
-        gap, objective = points["bound_gap_sum"].sum() / bounded, means.objective(points["by"].iloc[0])
+        gap, objective = (
+            points["bound_gap_sum"].sum() / bounded,
+            means.objective(points["by"].iloc[0]),
+        )
         distance = f"{gap:.2g} {gap_unit(means, objective) or 'of the value'}"
         text += f" In the rest, the bound for as many users lies {distance} beyond the best plan known, on average."
     if unbounded := trials - proven - bounded:
@@ -195,7 +220,11 @@ def usual_columns(means: Means, left_out: Sequence[str] = ()) -> list[str]:
 
 
 def table_of(
-    means: Means, lines: pd.DataFrame, columns: Sequence[str], as_drawn: bool, as_typed: bool = False
+    means: Means,
+    lines: pd.DataFrame,
+    columns: Sequence[str],
+    as_drawn: bool,
+    as_typed: bool = False,
 ) -> Table:
     """`as_drawn` has each quantity as its figure has it, and `as_typed` names methods and axes as a command does."""
     columns = _with_counts(lines, columns, as_drawn)
@@ -204,12 +233,17 @@ def table_of(
         known = quantities(means, by) | (figure_quantities(means, by) if as_drawn else {})
         shown[by] = [known[name] for name in columns]
     axes = [
-        axis.name for axis, column in ((means.by, "by"), (means.over, "x")) if axis.name and lines[column].nunique() > 1
+        axis.name
+        for axis, column in ((means.by, "by"), (means.over, "x"))
+        if axis.name and lines[column].nunique() > 1
     ]
     header = [flags.flag(name)[2:] if as_typed else _axis_title(means, name) for name in axes]
     header += [
         "method",
-        *(" or ".join(dict.fromkeys(map(_header, alike))) for alike in zip(*shown.values(), strict=True)),
+        *(
+            " or ".join(dict.fromkeys(map(_header, alike)))
+            for alike in zip(*shown.values(), strict=True)
+        ),
     ]
     rows = []
     for line in each_line(lines):
@@ -218,7 +252,11 @@ def table_of(
         mark = " †" if line["solves_another_problem"] and not as_typed else ""
         along = [flags.word(means.varied(*point)[axis]) for axis in axes]
         rows.append([*along, name + mark, *(_cell(line, each) for each in shown[line["by"]])])
-    notes = [_scope(means, lines, axes), _another_problem(lines, as_typed), _cells_compared(means, lines, columns)]
+    notes = [
+        _scope(means, lines, axes),
+        _another_problem(lines, as_typed),
+        _cells_compared(means, lines, columns),
+    ]
     notes += cautions(means, lines, [each for family in shown.values() for each in family])
     return Table(header, rows, range(len(axes) + 1), " ".join(filter(None, notes)))
 
@@ -234,7 +272,11 @@ def _with_counts(lines: pd.DataFrame, columns: Sequence[str], always: bool) -> l
 
 
 def _axis_title(means: Means, name: str) -> str:
-    return f"power {power_scope(means.points)} (dBm)" if name == "p_bs_dbm" else column_title(name, means.points)
+    return (
+        f"power {power_scope(means.points)} (dBm)"
+        if name == "p_bs_dbm"
+        else column_title(name, means.points)
+    )
 
 
 def _header(quantity: Quantity) -> str:
@@ -248,7 +290,9 @@ def _cell(line: Line, quantity: Quantity) -> str:
         return numbers.duration(line["seconds"])
     if quantity.column in _COUNTS:
         return "-" if line["skipped"] else f"{line[quantity.column]:,.0f}"
-    if quantity.sense < 0 and line["users_served"] == 0:  # serving nobody costs nothing, and would look best
+    if (
+        quantity.sense < 0 and line["users_served"] == 0
+    ):  # serving nobody costs nothing, and would look best
         return "-"
     return shown_mean(line, quantity.column, quantity.is_share)
 
@@ -263,7 +307,11 @@ def cells_in_words(lines: pd.DataFrame) -> str:
 def _scope(means: Means, lines: pd.DataFrame, axes: Sequence[str]) -> str:
     """With the settings of the point, where no column has them."""
     varied = means.varied(lines["x"].iloc[0], lines["by"].iloc[0])
-    fixed = [setting_in_words(name, value, means.points) for name, value in varied.items() if name not in axes]
+    fixed = [
+        setting_in_words(name, value, means.points)
+        for name, value in varied.items()
+        if name not in axes
+    ]
     where = f", for {' and '.join(fixed)}" if fixed else ""
     return f"Means over {cells_in_words(lines)}, with 95% intervals{where}."
 
@@ -271,9 +319,7 @@ def _scope(means: Means, lines: pd.DataFrame, axes: Sequence[str]) -> str:
 def _cells_compared(means: Means, lines: pd.DataFrame, columns: Sequence[str]) -> str:
     if "gap_trials" not in columns:
         return ""
-    text = (
-        f"The gap is over the cells compared: those in which a method serves someone, and as many as {means.reference}."
-    )
+    text = f"The gap is over the cells compared: those in which a method serves someone, and as many as {means.reference}."
     if "gap" in columns and lines["gap_trials"].between(1, LEAST_CELLS - 1).any():
         text += f" From under {LEAST_CELLS} it is too uncertain to quote."
     return text
@@ -283,5 +329,7 @@ def _another_problem(lines: pd.DataFrame, as_typed: bool) -> str:
     methods = lines["method"][lines["solves_another_problem"]].unique()
     if not len(methods):
         return ""
-    subject = f"Each of {' and '.join(methods)} solves" if len(methods) > 1 else f"{methods[0]} solves"
+    subject = (
+        f"Each of {' and '.join(methods)} solves" if len(methods) > 1 else f"{methods[0]} solves"
+    )
     return f"{subject if as_typed else '† Solves'} another problem, and so can beat the optimum."

@@ -89,43 +89,87 @@ def _summary(means: Means) -> pd.DataFrame:
         value_unit=[each.unit for each in objectives],
         gap_unit=[each.gap_unit for each in objectives],
     )
-    columns = ["method", "x", "by", "trials", *with_margins(*MEANS, "broken"), "failed", "gap_trials"]
-    columns += ["objective", "value_unit", "gap_unit", "label", *with_margins("throughput"), "proven", "bound_gap"]
-    return lines[[*columns, "users_at_zero", *with_margins(*(f"{name}_equal_service" for name in AT_EQUAL_SERVICE))]]
+    columns = [
+        "method",
+        "x",
+        "by",
+        "trials",
+        *with_margins(*MEANS, "broken"),
+        "failed",
+        "gap_trials",
+    ]
+    columns += [
+        "objective",
+        "value_unit",
+        "gap_unit",
+        "label",
+        *with_margins("throughput"),
+        "proven",
+        "bound_gap",
+    ]
+    return lines[
+        [
+            *columns,
+            "users_at_zero",
+            *with_margins(*(f"{name}_equal_service" for name in AT_EQUAL_SERVICE)),
+        ]
+    ]
 
 
 def _tabulate(means: Means, columns: Sequence[str], x: float | None) -> Table:
     lines, known = means.shown, quantities(means, means.home[1])
     # A table has its intervals, and the names of its rows, anyway.
-    wanted = [name.removesuffix("_margin") for name in columns if name not in ("method", "label", "x", "by")]
+    wanted = [
+        name.removesuffix("_margin")
+        for name in columns
+        if name not in ("method", "label", "x", "by")
+    ]
     if unknown := [name for name in wanted if name not in known]:
-        raise BadInput(f"a table has no column {unknown[0]!r}; it takes {', '.join(known)}, each with its interval")
+        raise BadInput(
+            f"a table has no column {unknown[0]!r}; it takes {', '.join(known)}, each with its interval"
+        )
     if "throughput" in wanted and lines["throughput"].isna().all():
         raise BadInput("this run has no throughput; that needs bandwidth_mhz")
     if x is not None:
         if not means.over.name:
             raise BadInput(f"x is {x!r}, but a score has no x; leave it out")
-        if not isinstance(x, Real) or not (here := np.isclose(lines["x"], float(x), 1e-12, 0)).any():
-            raise BadInput(f"x is {x!r}, but the run has only {', '.join(map(flags.word, lines['x'].unique()))}")
+        if (
+            not isinstance(x, Real)
+            or not (here := np.isclose(lines["x"], float(x), 1e-12, 0)).any()
+        ):
+            raise BadInput(
+                f"x is {x!r}, but the run has only {', '.join(map(flags.word, lines['x'].unique()))}"
+            )
         lines = lines[here]
     if "value" in wanted and (drawn := figure_quantities(means, means.home[1]).get("value")):
-        wanted.insert(wanted.index("value") + 1, drawn.column)  # so that the table has what the figure shows
-    return table_of(means, lines, wanted or usual_columns(means, _NOT_IN_BRIEF), as_drawn=not wanted)
+        wanted.insert(
+            wanted.index("value") + 1, drawn.column
+        )  # so that the table has what the figure shows
+    return table_of(
+        means, lines, wanted or usual_columns(means, _NOT_IN_BRIEF), as_drawn=not wanted
+    )
 
 
 def _worst_cells(means: Means, recall: Recall) -> Iterator[Section]:
     rows = means.rows[means.rows["worst"] != ""].sort_values(["by", "x", "first_trial"])
     for number, method in enumerate(means.run.record["featured"], 1):
         own = rows[rows["method"] == method].to_dict("records")
-        shot = worst.worst_of((worst.from_text(row["worst"]) or {}) | {"point": (row["x"], row["by"])} for row in own)
+        shot = worst.worst_of(
+            (worst.from_text(row["worst"]) or {}) | {"point": (row["x"], row["by"])} for row in own
+        )
         if shot is None:
             continue
         (x, by), name = shot["point"], means.name(method)
-        if (shot["users_lost"], shot["gap"]) <= (0, shot.get("tolerance", means.objective(by).tolerance)):
+        if (shot["users_lost"], shot["gap"]) <= (
+            0,
+            shot.get("tolerance", means.objective(by).tolerance),
+        ):
             continue
         where = f" at {means.typed(x, by)}" if means.over.name else ""
         text = f"{name} did worst in cell {shot['trial']}{where}. {recall(means.settings(x, by), shot['trial'])}"
-        chart = _cell_chart(means, "worst_cell" if number == 1 else f"worst_cell_{number}", method, shot)
+        chart = _cell_chart(
+            means, "worst_cell" if number == 1 else f"worst_cell_{number}", method, shot
+        )
         yield Section(f"The worst cell of {name}", text, charts=[chart])
 
 
@@ -152,11 +196,22 @@ def _python_line(means: Means, settings: dict[str, Any], trial: int) -> str:
         count = min(block_size(users), int(settings["trials"]) - first)
     chosen = {*record.get("given", settings), means.over.name, means.by.name}
     keywords = {"users": users, "count": count, "seed": record["seed"], "first": first}
-    keywords |= {name: settings[name] for name in settings_for(channel if is_built_in else None) if name in chosen}
-    arguments = [_channel_in_python(means, settings), *(f"{name}={value!r}" for name, value in keywords.items())]
+    keywords |= {
+        name: settings[name]
+        for name in settings_for(channel if is_built_in else None)
+        if name in chosen
+    }
+    arguments = [
+        _channel_in_python(means, settings),
+        *(f"{name}={value!r}" for name, value in keywords.items()),
+    ]
     if "model" in settings:
         arguments.append(f"model={_model_in_python(record, settings)}")
-    told = "It was handed this cell, whose true gains come without csi_error" if settings["csi_error"] else "In Python"
+    told = (
+        "It was handed this cell, whose true gains come without csi_error"
+        if settings["csi_error"]
+        else "In Python"
+    )
     return f"{told}: from problems import draw_cells; cell = draw_cells({', '.join(arguments)})[{trial - first}]"
 
 
@@ -180,7 +235,11 @@ def _model_in_python(record: dict[str, Any], settings: dict[str, Any]) -> str:
 
 def _options_of(owner: str, settings: dict[str, Any]) -> dict[str, Any]:
     """Those that an axis sets."""
-    return {name.removeprefix(f"{owner}."): value for name, value in settings.items() if name.startswith(f"{owner}.")}
+    return {
+        name.removeprefix(f"{owner}."): value
+        for name, value in settings.items()
+        if name.startswith(f"{owner}.")
+    }
 
 
 def _typed_with(text: str, options: dict[str, Any]) -> str:

@@ -86,7 +86,9 @@ def run_sweep(
     asked = Asked.of(solver, pairing, planner)
     grid = _grid(over, by, users, given, asked, draws)
     if check_switch("assign_subchannels", assign_subchannels) and not given.get("selective"):
-        raise BadInput("--assign-subchannels is for --selective; without it, all subchannels are alike")
+        raise BadInput(
+            "--assign-subchannels is for --selective; without it, all subchannels are alike"
+        )
     study = SweepStudy(grid, draws, flags.checked_number("circuit_watts", circuit_watts))
     study.enter(asked, baselines, no_baselines, assign_subchannels, label)
     return run_study(study, build, out, resume, jobs, scheduler, style)
@@ -112,22 +114,40 @@ def _grid(
     channel = draws.channel.built_in or f"{draws.channel.text} of your own"
     flags.check_channel_takes(channel, given)
     # Asking a user's code for its options starts a worker, so it is done only if an axis may be one.
-    options = {} if points.is_setting(over) and points.is_setting(by) else _option_names(asked, draws)
+    options = (
+        {} if points.is_setting(over) and points.is_setting(by) else _option_names(asked, draws)
+    )
     other_flags = inspect.signature(run_sweep).parameters
     families = points.NO_AXIS if by is None else points.read_axis("--by", by, options, other_flags)
-    along = _power_axis(given, draws) if over is None else points.read_axis("--over", over, options, other_flags)
-    if families.name == along.name or (families.option == along.option and set(families.owners) & set(along.owners)):
-        raise BadInput(f"--by {families.name.replace('_', '-')} is the x axis already; give --over another")
+    along = (
+        _power_axis(given, draws)
+        if over is None
+        else points.read_axis("--over", over, options, other_flags)
+    )
+    if families.name == along.name or (
+        families.option == along.option and set(families.owners) & set(along.owners)
+    ):
+        raise BadInput(
+            f"--by {families.name.replace('_', '-')} is the x axis already; give --over another"
+        )
     for flag, choice, axis in (("--over", over, along), ("--by", by, families)):
-        if choice is not None and (axis.name in given or (axis.name == points.USERS and users is not None)):
-            raise BadInput(f"{flags.flag(axis.name)} is given, and also varied by {flag}; leave one of them out")
+        if choice is not None and (
+            axis.name in given or (axis.name == points.USERS and users is not None)
+        ):
+            raise BadInput(
+                f"{flags.flag(axis.name)} is given, and also varied by {flag}; leave one of them out"
+            )
     named = {*given, along.name, families.name}
     flags.check_channel_takes(channel, named)
     if "outage_target" in named and "csi_error" not in named:
-        raise BadInput("--outage-target needs --csi-error: with no errors there is nothing to be cautious of")
+        raise BadInput(
+            "--outage-target needs --csi-error: with no errors there is nothing to be cautious of"
+        )
     if users is None:
         users = USERS + -USERS % draws.group_size
-    return Grid(along, families, flags.checked_number("users", users, 1, MAX_USERS, whole=True), given)
+    return Grid(
+        along, families, flags.checked_number("users", users, 1, MAX_USERS, whole=True), given
+    )
 
 
 def _option_names(asked: Asked, draws: Draws) -> dict[str, list[str]]:
@@ -170,15 +190,30 @@ class SweepStudy(TrialStudy):
         # Only the band's noise is needed of the first point, for the axis may be the band.
         first = self._points[0][0].given
         shared = grid.given | {name: first[name] for name in first.keys() & {"bandwidth_mhz"}}
-        self.settings = {"over": grid.over.stored(), "by": grid.by.stored(), "trials": draws.count, "users": grid.users}
-        self.settings |= draws.settings(shared, grid.users) | asdict(draws.population(1, shared).source.errors)
+        self.settings = {
+            "over": grid.over.stored(),
+            "by": grid.by.stored(),
+            "trials": draws.count,
+            "users": grid.users,
+        }
+        self.settings |= draws.settings(shared, grid.users) | asdict(
+            draws.population(1, shared).source.errors
+        )
         self.settings |= {"circuit_watts": circuit_watts, "time_limit": draws.limit}
 
     def enter(
-        self, asked: Asked, baselines: Iterable[str] | None, no_baselines: bool, assign: bool, label: Labels | None
+        self,
+        asked: Asked,
+        baselines: Iterable[str] | None,
+        no_baselines: bool,
+        assign: bool,
+        label: Labels | None,
     ) -> None:
         """Put the contenders on each stage. A wrong channel, or powers past the limits, are refused here."""
-        samples = [stage.population.cells(stage.population.source.sample(0, 1))[0] for stage in self._stages]
+        samples = [
+            stage.population.cells(stage.population.source.sample(0, 1))[0]
+            for stage in self._stages
+        ]
         rivals = chosen_baselines(samples, baselines, no_baselines)
         for stage, its_points in zip(self._stages, self._points, strict=True):
             for point in its_points:
@@ -202,7 +237,9 @@ class SweepStudy(TrialStudy):
         return super().record() | self._more
 
     def check(self) -> set[Code]:
-        for source in {stage.population.source.function: stage.population.source for stage in self._stages}.values():
+        for source in {
+            stage.population.source.function: stage.population.source for stage in self._stages
+        }.values():
             source.check_draws_anew()
         return super().check()
 
@@ -215,7 +252,9 @@ class SweepStudy(TrialStudy):
         return merge(*map(of_stage, self._stages), key=lambda chunk: chunk.trials.start)
 
     def _stage(self, point: Point, circuit_watts: float) -> Stage:
-        draws = replace(self._draws, channel=self._draws.channel.with_options(**point.options["channel"]))
+        draws = replace(
+            self._draws, channel=self._draws.channel.with_options(**point.options["channel"])
+        )
         if draws.model:
             check_fits_model(draws.model, point.users, {})
             if point.options["model"]:
@@ -223,7 +262,9 @@ class SweepStudy(TrialStudy):
         self.codes = [*self.codes, *draws.codes]
         population = draws.population(point.users, point.given)
         return Stage(
-            population, [], Rules(self.seed, draws.limit, watts(population.parameters.noise_dbm), circuit_watts)
+            population,
+            [],
+            Rules(self.seed, draws.limit, watts(population.parameters.noise_dbm), circuit_watts),
         )
 
 
@@ -232,6 +273,8 @@ def _with_options(asked: Asked, point: Point) -> Asked:
 
     def changed(code: Code) -> Code:
         values = point.options[code.kind]
-        return code.with_options(**{name: values[name] for name in values if name in code.option_names()})
+        return code.with_options(
+            **{name: values[name] for name in values if name in code.option_names()}
+        )
 
     return Asked._make([changed(code) for code in codes] for codes in asked)

@@ -47,23 +47,45 @@ _SUMS_OF_FORMAT_3 = (
     *(f"level_{name}_{part}" for name in AT_EQUAL_SERVICE for part in _RATIO_PARTS),
 )
 SWEEP_COLUMNS = (*KEY, *SUMS, "message", "worst", *_SUMS_OF_FORMAT_3, "rate_counts", "steps")
-SCORE_COLUMNS = ("cell", "method", *MEASURES, "message", "worst", *MEASURES_OF_FORMAT_3, "rate_counts", "steps")
+SCORE_COLUMNS = (
+    "cell",
+    "method",
+    *MEASURES,
+    "message",
+    "worst",
+    *MEASURES_OF_FORMAT_3,
+    "rate_counts",
+    "steps",
+)
 
 _MOST_REASONS, _SUCH_AS = 8, "for example, "
 
 
-def row_names(methods: Sequence[str], featured: Sequence[str], baselines: Sequence[str]) -> list[tuple[str, str]]:
+def row_names(
+    methods: Sequence[str], featured: Sequence[str], baselines: Sequence[str]
+) -> list[tuple[str, str]]:
     """Each method with "", for its own sums, and with whatever it is held against."""
-    return [*((name, "") for name in methods), *((a, b) for a in featured for b in baselines if a != b)]
+    return [
+        *((name, "") for name in methods),
+        *((a, b) for a in featured for b in baselines if a != b),
+    ]
 
 
-def sweep_row(objective: Objective, blocks: Sequence[Mapping[str, Showing]], method: str, against: str) -> Row:
+def sweep_row(
+    objective: Objective, blocks: Sequence[Mapping[str, Showing]], method: str, against: str
+) -> Row:
     """All but its key: a method's own sums, with its loss against the optimum; or only its loss against another."""
     own, other = (_joined(blocks, name) for name in (method, against or OPTIMUM))
-    row: Row = {name: int(own[name].sum()) for name in ("failed", "skipped")} | {"trials": len(own["value"])}
+    row: Row = {name: int(own[name].sum()) for name in ("failed", "skipped")} | {
+        "trials": len(own["value"])
+    }
     fewer, gap = loss(objective, own, other) if against else (own["users_lost"], own["gap"])
     wins, losses = wins_and_losses(fewer, gap, own["tolerance"])
-    row |= sums(users_lost=fewer) | _where_known(gap=gap) | {"wins": int(wins.sum()), "losses": int(losses.sum())}
+    row |= (
+        sums(users_lost=fewer)
+        | _where_known(gap=gap)
+        | {"wins": int(wins.sum()), "losses": int(losses.sum())}
+    )
     row["tolerance_sum"] = float(own["tolerance"].sum())
     if against:
         return row
@@ -74,7 +96,9 @@ def sweep_row(objective: Objective, blocks: Sequence[Mapping[str, Showing]], met
         "message": reasons_text((1, text) for each in showings for text in each.messages.values()),
         "worst": worst.as_text(worst.worst_of(each.worst for each in showings)),
         "rate_counts": added_counts(each.rate_counts for each in showings),
-        "steps": added_steps(map(_steps_of, showings)) if any(each.steps for each in showings) else "",
+        "steps": added_steps(map(_steps_of, showings))
+        if any(each.steps for each in showings)
+        else "",
     }
 
 
@@ -108,11 +132,19 @@ def _joined(blocks: Sequence[Mapping[str, Showing]], method: str) -> Measures:
 
 def _steps_of(showing: Showing) -> str:
     """A block in which no cell has steps, as when all of them failed, still counts in each step's mean."""
-    return showing.steps or step_sums(showing.measures["users_lost"][None], showing.measures["gap"][None])
+    return showing.steps or step_sums(
+        showing.measures["users_lost"][None], showing.measures["gap"][None]
+    )
 
 
 def _own_sums(own: Measures, best: Measures) -> Row:
-    row: Row = sums(**{name: own[name] for name in (*MEANS, "planned", "broken") if name not in ("gap", "seconds")})
+    row: Row = sums(
+        **{
+            name: own[name]
+            for name in (*MEANS, "planned", "broken")
+            if name not in ("gap", "seconds")
+        }
+    )
     row |= _where_known(seconds=own["seconds"]) | _call_sums(own["seconds"], own["call_cells"])
     bounded, level = own["bound_gap"][~np.isnan(own["bound_gap"])], ~np.isnan(own["gap"])
     row |= {
@@ -125,8 +157,17 @@ def _own_sums(own: Measures, best: Measures) -> Row:
     }
     for name in AT_EQUAL_SERVICE:
         top, bottom = own[name][level], best[name][level]
-        totals = (top.sum(), (top * top).sum(), bottom.sum(), (bottom * bottom).sum(), (top * bottom).sum())
-        row |= {f"level_{name}_{part}": float(total) for part, total in zip(_RATIO_PARTS, totals, strict=True)}
+        totals = (
+            top.sum(),
+            (top * top).sum(),
+            bottom.sum(),
+            (bottom * bottom).sum(),
+            (top * bottom).sum(),
+        )
+        row |= {
+            f"level_{name}_{part}": float(total)
+            for part, total in zip(_RATIO_PARTS, totals, strict=True)
+        }
     return row
 
 
@@ -153,17 +194,29 @@ def means_from(rows: "pd.DataFrame") -> "pd.DataFrame":
     A run of an earlier format lacks some sums. It has no means that need them, and its times keep their intervals.
     """
     columns = [*SUMS, *_SUMS_OF_FORMAT_3]
-    table = with_means(added(rows.reindex(columns=[*KEY, *columns]), KEY, KEY[:-1], columns), *MEANS)
+    table = with_means(
+        added(rows.reindex(columns=[*KEY, *columns]), KEY, KEY[:-1], columns), *MEANS
+    )
 
     def ratio(*parts: str) -> Estimate:
         return ratio_from_sums(*(table[name].to_numpy() for name in parts))
 
     more = {"broken": ratio("trials", *sum_columns("broken", "planned"), "broken_by_planned")}
     table["calls"] = table["calls"].round()
-    by_call = ("seconds_sum", "call_seconds_squares", "seconds_trials", "call_cells_squares", "call_seconds_by_cells")
-    table["seconds_margin"] = table["seconds_margin"].where(table["calls"].isna(), ratio("calls", *by_call).margin)
+    by_call = (
+        "seconds_sum",
+        "call_seconds_squares",
+        "seconds_trials",
+        "call_cells_squares",
+        "call_seconds_by_cells",
+    )
+    table["seconds_margin"] = table["seconds_margin"].where(
+        table["calls"].isna(), ratio("calls", *by_call).margin
+    )
     for name in AT_EQUAL_SERVICE:
-        more[f"{name}_ratio"] = ratio("gap_trials", *(f"level_{name}_{part}" for part in _RATIO_PARTS))
+        more[f"{name}_ratio"] = ratio(
+            "gap_trials", *(f"level_{name}_{part}" for part in _RATIO_PARTS)
+        )
     table = table.assign(
         **{name: each.value for name, each in more.items()},
         **{f"{name}_margin": each.margin for name, each in more.items()},
@@ -171,7 +224,10 @@ def means_from(rows: "pd.DataFrame") -> "pd.DataFrame":
         bound_gap=table["bound_gap_sum"] / table["bound_gap_trials"],
         proven=(table["proven_sum"] / table["trials"]).fillna(1.0),
     )
-    table.loc[table["skipped"] > 0, [f"{name}{end}" for name in (*MEANS, *more) for end in ("", "_margin")]] = np.nan
+    table.loc[
+        table["skipped"] > 0,
+        [f"{name}{end}" for name in (*MEANS, *more) for end in ("", "_margin")],
+    ] = np.nan
     return table.assign(trials=table["trials"].where(table["skipped"] == 0, 0))
 
 
@@ -186,7 +242,9 @@ def reasons_text(messages: Iterable[tuple[int, str]]) -> str:
         if first.setdefault(kind, text) != text:
             first[kind] = _SUCH_AS + first[kind].removeprefix(_SUCH_AS)
         counts[kind] += count
-    return " | ".join(f"{count}: {first[kind]}" for kind, count in counts.most_common(_MOST_REASONS))
+    return " | ".join(
+        f"{count}: {first[kind]}" for kind, count in counts.most_common(_MOST_REASONS)
+    )
 
 
 def reasons_in(text: str) -> Iterator[tuple[int, str]]:

@@ -17,7 +17,10 @@ from problems.settings import settings_of
 INSTANCES = 100
 MODEL_SOLVERS = ("branch", "slsqp", "sca", "ipopt", "scip")
 _OF_FAMILIES = [name for name in settings_of(Scenario) if name not in ("fallback", "budget")]
-_OF_CHANNELS = [*(name for name in settings_of(CHANNELS["macro"]) if name not in _OF_FAMILIES), "rician_k_db"]
+_OF_CHANNELS = [
+    *(name for name in settings_of(CHANNELS["macro"]) if name not in _OF_FAMILIES),
+    "rician_k_db",
+]
 SETTINGS = (*_OF_FAMILIES, *_OF_CHANNELS)
 
 
@@ -26,12 +29,21 @@ class NotOptimal(UserWarning):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--solver", action="append", help=f"{flags.METHOD_HELP['solver']}. Repeatable (default: all)")
+    parser.add_argument(
+        "--solver",
+        action="append",
+        help=f"{flags.METHOD_HELP['solver']}. Repeatable (default: all)",
+    )
     flags.add_engine(parser)
     families = f"{', '.join(FAMILIES)}; for a model, {', '.join(GROUP_FAMILIES)}"
-    parser.add_argument("--family", action="append", choices=ALL_FAMILIES, help=f"repeatable (default: {families})")
     parser.add_argument(
-        "--instances", type=flags.number(1, whole=True), metavar="N", help=f"of each family (default: {INSTANCES})"
+        "--family", action="append", choices=ALL_FAMILIES, help=f"repeatable (default: {families})"
+    )
+    parser.add_argument(
+        "--instances",
+        type=flags.number(1, whole=True),
+        metavar="N",
+        help=f"of each family (default: {INSTANCES})",
     )
     parser.add_argument(
         "--input",
@@ -44,7 +56,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help=f"also read these columns of --input: {', '.join(WIDER_FIELDS)} and p_bs_used",
     )
-    parser.add_argument("--skip-missing", action="store_true", help="leave out rows of --input that lack a value")
+    parser.add_argument(
+        "--skip-missing", action="store_true", help="leave out rows of --input that lack a value"
+    )
     parser.add_argument(
         "--require-optimal",
         action="append",
@@ -62,7 +76,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for name in _OF_CHANNELS:
         setting = flags.SETTINGS[name]
-        own.add_argument(flags.flag(name), type=flags.setting_type(setting), metavar="X", help=setting.meaning)
+        own.add_argument(
+            flags.flag(name), type=flags.setting_type(setting), metavar="X", help=setting.meaning
+        )
     flags.add_time_limit(flags.add_run(parser), "for one instance")
 
 

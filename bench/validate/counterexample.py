@@ -36,14 +36,23 @@ def refutations(rows: pd.DataFrame, solvers: Sequence[str]) -> list[list[Row]]:
     """For the user's solvers that are refuted, or else for the first of ours: its clearest failures, the best first."""
     failed = rows[rows["verdict"].isin(_REFUTING)]
     refuted = [name for name in solvers if (failed["solver"] == name).any()]
-    users = [name for name in refuted if name.partition("[")[0] not in (*SOLVERS, *BASELINE_SOLVERS)]
-    return [_clearest(failed[failed["solver"] == name]) for name in users[:_MOST_SOLVERS] or refuted[:1]]
+    users = [
+        name for name in refuted if name.partition("[")[0] not in (*SOLVERS, *BASELINE_SOLVERS)
+    ]
+    return [
+        _clearest(failed[failed["solver"] == name]) for name in users[:_MOST_SOLVERS] or refuted[:1]
+    ]
 
 
 def _clearest(failed: pd.DataFrame) -> list[Row]:
     """The family paper has the most homely numbers. Within a family, the largest loss is the hardest to doubt."""
     loss = failed["gap"].fillna(failed["violation"]).fillna(failed["best_value"].abs())
-    keys = failed["instance"], -loss, failed["family"] != "paper", failed["verdict"].map(_REFUTING.index)
+    keys = (
+        failed["instance"],
+        -loss,
+        failed["family"] != "paper",
+        failed["verdict"].map(_REFUTING.index),
+    )
     return failed.iloc[np.lexsort(keys)[:_ROWS_TO_TRY]].to_dict("records")
 
 
@@ -78,7 +87,9 @@ def _shown(example: dict[str, Any], model: UserModel | None, number: int) -> Cou
         "missed": f"it finds no point, but {other} is valid, and worth {best} {instance.unit}",
         "invalid": f"its point {theirs} is not valid: {row['message']}",
     }[verdict]
-    where = f"the {instance.noun} {row['instance']}" + (", put into round numbers" if example["is_round"] else "")
+    where = f"the {instance.noun} {row['instance']}" + (
+        ", put into round numbers" if example["is_round"] else ""
+    )
 
     given = [f"{name}={_literal(value)}" for name, value in instance.arguments.items()]
     made = f"{instance.noun} = {instance.kind}({', '.join([example['model'], *given] if model else given)})"
@@ -90,7 +101,11 @@ def _shown(example: dict[str, Any], model: UserModel | None, number: int) -> Cou
 
     lines = [
         [solver, *_coordinates(instance.point), own if verdict == "suboptimal" else "-", verdict],
-        ["reference", *_coordinates(instance.best_point), *([best, "valid"] if has_best else ["-", "no point"])],
+        [
+            "reference",
+            *_coordinates(instance.best_point),
+            *([best, "valid"] if has_best else ["-", "no point"]),
+        ],
     ]
     header = ["point of", *instance.bounds, f"value ({instance.unit})", "verdict"]
     tables = [
@@ -98,12 +113,20 @@ def _shown(example: dict[str, Any], model: UserModel | None, number: int) -> Cou
         Table([f"the {instance.noun}", "value"], [text.split("=", 1) for text in given], (0, 1)),
     ]
     name = "counterexample" if number == 1 else f"counterexample_{number}"
-    section = Section(f"A counter-example to {solver}", tables=tables, charts=_picture(name, instance, solver))
+    section = Section(
+        f"A counter-example to {solver}", tables=tables, charts=_picture(name, instance, solver)
+    )
     return Counterexample(solver, f"{solver} is refuted: on {where}, {claim}.", python, section)
 
 
 def _digits_that_differ(first: float, second: float) -> int:
-    return next((digits for digits in range(3, 12) if f"{first:.{digits}g}" != f"{second:.{digits}g}"), 3) + 1
+    return (
+        next(
+            (digits for digits in range(3, 12) if f"{first:.{digits}g}" != f"{second:.{digits}g}"),
+            3,
+        )
+        + 1
+    )
 
 
 def _in_words(instance: Instance, point: Floats) -> str:
@@ -121,7 +144,9 @@ def _literal(value: object) -> str:
         return f"[{', '.join(map(_literal, value))}]"
     if isinstance(value, dict):
         return "{" + ", ".join(f"{name!r}: {_literal(each)}" for name, each in value.items()) + "}"
-    return f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else repr(value)
+    return (
+        f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else repr(value)
+    )
 
 
 def _picture(name: str, instance: Instance, solver: str) -> list[Chart]:
@@ -140,7 +165,9 @@ def _picture(name: str, instance: Instance, solver: str) -> list[Chart]:
         from matplotlib.patches import Patch
 
         [panels] = sheet.panels(PAGE_WIDTH, 2.6, 1, 2)
-        for axes, window, title in zip(panels, (box, _around(points, box)), ("Whole range", "Close up"), strict=True):
+        for axes, window, title in zip(
+            panels, (box, _around(points, box)), ("Whole range", "Close up"), strict=True
+        ):
             (_draw_curve if len(free) == 1 else _draw_region)(axes, instance, window, free)
             for who, (point, look) in marks.items():
                 if len(free) == 2:
@@ -149,7 +176,11 @@ def _picture(name: str, instance: Instance, solver: str) -> list[Chart]:
                     axes.axvline(point[free].item(), **_NO_VALUE, zorder=5)
                 else:
                     axes.plot(point[free], values[who], **look, **_POINT, clip_on=False, zorder=5)
-            axes.set(title=title, xlabel=label(names[0]), ylabel=label(names[1] if len(free) == 2 else _axis(instance)))
+            axes.set(
+                title=title,
+                xlabel=label(names[0]),
+                ylabel=label(names[1] if len(free) == 2 else _axis(instance)),
+            )
             axes.locator_params(axis="x", nbins=4)  # a close-up can need seven digits a tick
             axes.set_facecolor("0.88")
             axes.grid(False)
@@ -180,10 +211,14 @@ def _around(points: Floats, box: Floats) -> Floats:
     to_bound = np.minimum(low - box[:, 0], box[:, 1] - high)
     margin = np.maximum(high - low, np.minimum(to_bound, 0.05 * width))
     margin = np.where(margin > 1e-12 * width, margin, 0.05 * width)
-    return np.column_stack([np.maximum(low - margin, box[:, 0]), np.minimum(high + margin, box[:, 1])])
+    return np.column_stack(
+        [np.maximum(low - margin, box[:, 0]), np.minimum(high + margin, box[:, 1])]
+    )
 
 
-def _on_grid(instance: Instance, window: Floats, free: np.ndarray, steps: int) -> tuple[list[Floats], Floats]:
+def _on_grid(
+    instance: Instance, window: Floats, free: np.ndarray, steps: int
+) -> tuple[list[Floats], Floats]:
     ticks = [np.linspace(window[at, 0], window[at, 1], steps) for at in free]
     points = np.broadcast_to(window[:, 0], (*(steps,) * len(free), len(window))).copy()
     points[..., free] = np.stack(np.meshgrid(*ticks), axis=-1)
@@ -194,13 +229,24 @@ def _range_shown(instance: Instance, values: Floats) -> tuple[float, float] | No
     """Of nearly all values, and of both points. A pole, as of a delay at the rate 0, would flatten the rest."""
     if np.isnan(values).all():
         return None
-    shown = np.r_[np.nanpercentile(values, [2, 98]), instance.value_at(np.array([instance.point, instance.best_point]))]
+    shown = np.r_[
+        np.nanpercentile(values, [2, 98]),
+        instance.value_at(np.array([instance.point, instance.best_point])),
+    ]
     return np.nanmin(shown), np.nanmax(shown)
 
 
 def _draw_curve(axes: "Axes", instance: Instance, window: Floats, free: np.ndarray) -> None:
     [ticks], values = _on_grid(instance, window, free, 10 * _GRID)
-    axes.fill_between(ticks, 0, 1, ~np.isnan(values), color="white", transform=axes.get_xaxis_transform(), zorder=0)
+    axes.fill_between(
+        ticks,
+        0,
+        1,
+        ~np.isnan(values),
+        color="white",
+        transform=axes.get_xaxis_transform(),
+        zorder=0,
+    )
     axes.plot(ticks, values, color="#2166ac")
     axes.set_xlim(ticks[0], ticks[-1])
     if (shown := _range_shown(instance, values)) and shown[0] < shown[1]:
@@ -211,7 +257,14 @@ def _draw_curve(axes: "Axes", instance: Instance, window: Floats, free: np.ndarr
 def _draw_region(axes: "Axes", instance: Instance, window: Floats, free: np.ndarray) -> None:
     _, values = _on_grid(instance, window, free, _GRID)
     extent = tuple(window[free].ravel())
-    image = axes.imshow(values, origin="lower", extent=extent, aspect="auto", cmap="viridis", interpolation="nearest")
+    image = axes.imshow(
+        values,
+        origin="lower",
+        extent=extent,
+        aspect="auto",
+        cmap="viridis",
+        interpolation="nearest",
+    )
     axes.set(xlim=extent[:2], ylim=extent[2:])
     if shown := _range_shown(instance, values):
         image.set_clim(*shown)

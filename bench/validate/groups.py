@@ -44,16 +44,41 @@ _DEFAULTS = {"gain_d2d": 0.0, "gain_si": 0.0, "p_relay_max": 0.0, "weight": 1.0}
 
 class Groups(Instances):
     def __init__(
-        self, model: UserModel, families: list[str], instances: int, draw: Callable[[str, int], Cell], given: Row
+        self,
+        model: UserModel,
+        families: list[str],
+        instances: int,
+        draw: Callable[[str, int], Cell],
+        given: Row,
     ) -> None:
         """`draw` gives a family's block of this number, as cells of one group each."""
         self._model, self._families, self._instances, self._draw = model, families, instances, draw
-        self.size, self.settings = instances * len(families), {"family": families, "instances": instances, **given}
+        self.size, self.settings = (
+            instances * len(families),
+            {"family": families, "instances": instances, **given},
+        )
         # A setting that a family cannot take is refused here, before the run starts.
         self._posed = [list(self._block(family, 0)) for family in families][-1]
         self.columns = (
-            *("instance", "family", "solver", "verdict", "sum_rate", "best_sum_rate", "gap", "violation"),
-            *("upper_bound", "objective", "value", "best_value", *TIMING_COLUMNS, "batch_size", "message"),
+            *(
+                "instance",
+                "family",
+                "solver",
+                "verdict",
+                "sum_rate",
+                "best_sum_rate",
+                "gap",
+                "violation",
+            ),
+            *(
+                "upper_bound",
+                "objective",
+                "value",
+                "best_value",
+                *TIMING_COLUMNS,
+                "batch_size",
+                "message",
+            ),
             *("best_bound", "gap_scale", *self._posed, *_rate_columns(model)),
             *(f"{whose}_{name}" for whose in ("point", "best_point") for name in model.variables),
         )
@@ -62,7 +87,9 @@ class Groups(Instances):
         return family_blocks(self._families, self._instances, self._block)
 
     def job(self, block: Block, solver: Code, seed: int, is_single: bool) -> Job:
-        return GroupJob(solver, _groups_in(block, self._model), seed=seed, instance=str(block["instance"][0]))
+        return GroupJob(
+            solver, _groups_in(block, self._model), seed=seed, instance=str(block["instance"][0])
+        )
 
     def rows(self, block: Block, solver: str, outcome: JobOutcome) -> list[Row]:
         groups = _groups_in(block, self._model)
@@ -101,17 +128,25 @@ class Groups(Instances):
         groups = whole_groups(self._draw(family, number))
         block: Block = {}
         arrays: dict[str, Any] = {name: getattr(groups, name) for name in GROUP_AXES}
-        for field, values in (arrays | {f"data_{name}": values for name, values in groups.data.items()}).items():
+        for field, values in (
+            arrays | {f"data_{name}": values for name, values in groups.data.items()}
+        ).items():
             block |= {
-                column: np.moveaxis(values, 0, -1)[index] for index, column in _columns_of(field, groups.users).items()
+                column: np.moveaxis(values, 0, -1)[index]
+                for index, column in _columns_of(field, groups.users).items()
             }
         return block
 
     def _point_columns(self, whose: str, point: Floats) -> Block:
-        return {f"{whose}_{name}": values for name, values in zip(self._model.variables, point.T, strict=True)}
+        return {
+            f"{whose}_{name}": values
+            for name, values in zip(self._model.variables, point.T, strict=True)
+        }
 
 
-def from_families(model: UserModel, families: list[str], instances: int, seed: int, given: dict[str, Any]) -> Groups:
+def from_families(
+    model: UserModel, families: list[str], instances: int, seed: int, given: dict[str, Any]
+) -> Groups:
     if model.data_names:
         raise BadInput(
             f"the model {model.name} reads data[{model.data_names[0]!r}], which no family draws; give a --channel of "
@@ -135,7 +170,9 @@ def from_channel(draws: Draws, given: dict[str, Any]) -> Groups:
     population.source.check_draws_anew()
 
     def draw(family: str, number: int) -> Cell:
-        return population.cells(population.source.sample(number * BLOCK, min(BLOCK, draws.count - number * BLOCK)))[0]
+        return population.cells(
+            population.source.sample(number * BLOCK, min(BLOCK, draws.count - number * BLOCK))
+        )[0]
 
     name = one_line(draws.channel.text)
     return Groups(draws.model, [name], draws.count, draw, {"channel": name, **given})
@@ -156,9 +193,14 @@ def group_of(row: Row, model: UserModel) -> Instance:
         found = judge(group, points)
         return np.where(found.valid, found.value, np.nan)
 
-    point, best = (np.array([row[f"{whose}_{v}"] for v in model.variables], float) for whose in ("point", "best_point"))
+    point, best = (
+        np.array([row[f"{whose}_{v}"] for v in model.variables], float)
+        for whose in ("point", "best_point")
+    )
     bounds = dict(zip(model.variables, model.graph.bounds, strict=True))
-    return Instance("group", "Group", arguments, model.objective.unit, bounds, point, best, value_at)
+    return Instance(
+        "group", "Group", arguments, model.objective.unit, bounds, point, best, value_at
+    )
 
 
 @dataclass(frozen=True)
@@ -183,7 +225,9 @@ class GroupJob(CodeJob):
         if backend.propose_groups or not backend.propose_group:
             return Measured(*time_once(partial(proposer(backend), self.groups)), yardstick())
         times: list[float] = []
-        proposal: GroupProposal = propose_each(partial(timed, backend.propose_group, times), self.groups)
+        proposal: GroupProposal = propose_each(
+            partial(timed, backend.propose_group, times), self.groups
+        )
         return Measured(proposal, sum(times), yardstick())
 
     def retime(self) -> float:
@@ -196,7 +240,11 @@ class GroupJob(CodeJob):
 def _columns_of(field: str, users: int) -> dict[tuple[int, ...], str]:
     """The column of each of a field's numbers, such as gain_d2d_0_1. A user has no link to itself."""
     indices = np.ndindex((users,) * GROUP_AXES.get(field, 1))
-    return {index: "_".join([field, *map(str, index)]) for index in indices if len(set(index)) == len(index)}
+    return {
+        index: "_".join([field, *map(str, index)])
+        for index in indices
+        if len(set(index)) == len(index)
+    }
 
 
 def _rate_columns(model: UserModel) -> Sequence[str]:
@@ -210,6 +258,8 @@ def _groups_in(block: Block, model: UserModel) -> Group:
             np.moveaxis(values, 0, -1)[index] = block[column]
         return values
 
-    names = [found[1] for column in block if (found := re.fullmatch("data_(.*)_0", column, re.DOTALL))]
+    names = [
+        found[1] for column in block if (found := re.fullmatch("data_(.*)_0", column, re.DOTALL))
+    ]
     fields = {name: array(name) for name in GROUP_AXES}
     return Group(model, **fields, data={name: array(f"data_{name}") for name in names})

@@ -58,12 +58,32 @@ _FLAGS_OF_FIELD = {"p_bs": {"p_bs_dbm", "noise_dbm"}, "p_relay_max": {"p_relay_d
 
 class Pairs(Instances):
     columns = (
-        *("instance", "family", "solver", "verdict", "sum_rate", "best_sum_rate", "gap", "violation"),
-        *("alpha", "p_relay", "chosen_mode", "upper_bound", *FIELDS, *WIDER_FIELDS, "value", "best_value"),
+        *(
+            "instance",
+            "family",
+            "solver",
+            "verdict",
+            "sum_rate",
+            "best_sum_rate",
+            "gap",
+            "violation",
+        ),
+        *(
+            "alpha",
+            "p_relay",
+            "chosen_mode",
+            "upper_bound",
+            *FIELDS,
+            *WIDER_FIELDS,
+            "value",
+            "best_value",
+        ),
         *("p_bs_used", *TIMING_COLUMNS, "batch_size", "message"),
     )
 
-    def __init__(self, size: int, blocks: Callable[[], Iterator[Block]], settings: dict[str, Any]) -> None:
+    def __init__(
+        self, size: int, blocks: Callable[[], Iterator[Block]], settings: dict[str, Any]
+    ) -> None:
         self.size, self._blocks, self.settings = size, blocks, settings
 
     def blocks(self) -> Iterator[Block]:
@@ -75,16 +95,23 @@ class Pairs(Instances):
 
     def rows(self, block: Block, solver: str, outcome: JobOutcome) -> list[Row]:
         batches, result = list(_batches(block)), outcome.result
-        answers: list[Solutions | Failure] = result.value if isinstance(result, Measured) else [result] * len(batches)
+        answers: list[Solutions | Failure] = (
+            result.value if isinstance(result, Measured) else [result] * len(batches)
+        )
         solved = sum(len(found.alpha) for found in answers if isinstance(found, Solutions))
         rows: dict[int, Row] = {}
         for (index, pairs), found in zip(batches, answers, strict=True):
             if isinstance(found, Failure):
                 best, shared = solve_inner(pairs), outcome_columns(outcome._replace(result=found))
-                columns = {"best_sum_rate": np.asarray(best.sum_rate), "best_value": np.asarray(best.value)}
+                columns = {
+                    "best_sum_rate": np.asarray(best.sum_rate),
+                    "best_value": np.asarray(best.value),
+                }
             else:
                 shared = outcome_columns(outcome, solved) | {"batch_size": solved}
-                columns = judge_pairs(pairs, found.alpha, found.p_relay, found.mode, found.proposed, found.p_bs_used)
+                columns = judge_pairs(
+                    pairs, found.alpha, found.p_relay, found.mode, found.proposed, found.p_bs_used
+                )
                 columns["upper_bound"] = found.upper_bound
             rows |= _rows_at(block, index, {"solver": solver, **shared}, columns)
         return [rows[at] for at in range(len(rows))]
@@ -103,8 +130,15 @@ def from_families(families: list[str], instances: int, seed: int, given: dict[st
     note_what_shapes_paper_alone(families, given)
     for family in families:  # a setting that a family cannot take is refused before the run starts
         draw_block(family, seed, 0, given)
-    blocks = partial(family_blocks, families, instances, lambda family, number: draw_block(family, seed, number, given))
-    return Pairs(instances * len(families), blocks, {"family": families, "instances": instances, **given})
+    blocks = partial(
+        family_blocks,
+        families,
+        instances,
+        lambda family, number: draw_block(family, seed, number, given),
+    )
+    return Pairs(
+        instances * len(families), blocks, {"family": families, "instances": instances, **given}
+    )
 
 
 def note_what_shapes_paper_alone(families: list[str], given: dict[str, Any]) -> None:
@@ -112,32 +146,45 @@ def note_what_shapes_paper_alone(families: list[str], given: dict[str, Any]) -> 
         note("the flags for powers and mean gains apply only to the family paper")
 
 
-def from_file(path: Path, given: dict[str, Any], skip_missing: bool, wider_columns: bool) -> tuple[Pairs, bool]:
+def from_file(
+    path: Path, given: dict[str, Any], skip_missing: bool, wider_columns: bool
+) -> tuple[Pairs, bool]:
     """Its pairs, and whether it has answers to them."""
     from bench.files.pairs import read_pairs
 
     defaults = Scenario(**given).pair_fields()
     file = read_pairs(path, defaults, skip_missing, wider_columns)
     count = len(file.columns["line"])
-    wider = {name: np.full(count, defaults[name]) for name in WIDER_FIELDS if name not in file.columns}
+    wider = {
+        name: np.full(count, defaults[name]) for name in WIDER_FIELDS if name not in file.columns
+    }
     for text in file.notes:
         note(text)
     if file.defaulted:
         values = ", ".join(f"{name} = {defaults[name]}" for name in file.defaulted)
         note(f"for the columns that {path} lacks, the flags give {values}")
-    used = {flag for name in (*file.defaulted, *wider) for flag in _FLAGS_OF_FIELD.get(name, {name})}
+    used = {
+        flag for name in (*file.defaulted, *wider) for flag in _FLAGS_OF_FIELD.get(name, {name})
+    }
     if unused := [flags.flag(name) for name in given if name not in used]:
         note(f"the file's own columns are used, not {', '.join(unused)}")
     columns = {name: values for name, values in (file.columns | wider).items() if name != "line"}
-    digest = hashlib.sha256(repr([values.tolist() for values in columns.values()]).encode()).hexdigest()[:16]
+    digest = hashlib.sha256(
+        repr([values.tolist() for values in columns.values()]).encode()
+    ).hexdigest()[:16]
 
     def blocks() -> Iterator[Block]:
         for start in range(0, count, BLOCK):
             block = part_of(columns, slice(start, start + BLOCK))
             names = [f"row-{start + 1 + index}" for index in range(len(block["family"]))]
-            yield block | {"instance": np.array(names), "family": np.array(list(map(one_line, block["family"])))}
+            yield block | {
+                "instance": np.array(names),
+                "family": np.array(list(map(one_line, block["family"]))),
+            }
 
-    settings = {"input": f"{path.name} (checksum {digest})"} | ({"left_out": file.skipped} if file.skipped else {})
+    settings = {"input": f"{path.name} (checksum {digest})"} | (
+        {"left_out": file.skipped} if file.skipped else {}
+    )
     return Pairs(count, blocks, settings), "alpha" in columns
 
 
@@ -146,14 +193,18 @@ def file_rows(block: Block, _: JobOutcome) -> list[Row]:
     for index, pairs in _batches(block):
         answers = (block[name][index] for name in ("alpha", "p_relay", "chosen_mode", "proposed"))
         power = block.get("p_bs_used", block["p_bs"])[index]
-        columns = judge_pairs(pairs, *answers, p_bs_used=np.where(np.isnan(power), pairs.p_bs, power))  # type: ignore[misc]
+        columns = judge_pairs(
+            pairs, *answers, p_bs_used=np.where(np.isnan(power), pairs.p_bs, power)
+        )  # type: ignore[misc]
         rows |= _rows_at(block, index, {"solver": FILE_SOLVER}, columns)
     return [rows[at] for at in range(len(rows))]
 
 
 def pair_of(row: Row) -> Instance:
     defaults = {each.name: each.default for each in fields(InnerProblem) if each.init}
-    arguments: dict[str, Any] = {name: row[name] for name, usual in defaults.items() if row[name] != usual}
+    arguments: dict[str, Any] = {
+        name: row[name] for name, usual in defaults.items() if row[name] != usual
+    }
     pair = InnerProblem(**arguments)
     objective, best = OBJECTIVES[pair.objective], solve_inner(pair)
     most = 0.0 if pair.mode == "noma" else float(pair.p_relay_max)
@@ -162,11 +213,19 @@ def pair_of(row: Row) -> Instance:
         bounds["p_bs_used"] = 0.0, float(pair.p_bs)
 
     def value_at(points: Floats) -> Floats:
-        tried = (assess(in_mode(pair, mode), *np.moveaxis(points, -1, 0)) for mode in modes_tried(pair.mode))
-        return reduce(np.fmax if objective.sense > 0 else np.fmin, (np.where(t.valid, t.value, np.nan) for t in tried))
+        tried = (
+            assess(in_mode(pair, mode), *np.moveaxis(points, -1, 0))
+            for mode in modes_tried(pair.mode)
+        )
+        return reduce(
+            np.fmax if objective.sense > 0 else np.fmin,
+            (np.where(t.valid, t.value, np.nan) for t in tried),
+        )
 
     point = np.array([row[name] for name in bounds], dtype=float)
-    return Instance("pair", "InnerProblem", arguments, objective.unit, bounds, point, best.point, value_at)
+    return Instance(
+        "pair", "InnerProblem", arguments, objective.unit, bounds, point, best.point, value_at
+    )
 
 
 def _batches(block: Block) -> Iterator[tuple[Indices, InnerProblem]]:
@@ -178,7 +237,13 @@ def _batches(block: Block) -> Iterator[tuple[Indices, InnerProblem]]:
         plain = plain_pairs(unchecked(**block | named))
         for index in map(np.flatnonzero, (alike & plain, alike & np.logical_not(plain))):
             if index.size:
-                yield index, InnerProblem(**{name: _numbers(name, block[name][index]) for name in ALL_NUMBERS}, **named)
+                yield (
+                    index,
+                    InnerProblem(
+                        **{name: _numbers(name, block[name][index]) for name in ALL_NUMBERS},
+                        **named,
+                    ),
+                )
 
 
 def _numbers(name: str, values: np.ndarray) -> Any:
@@ -210,7 +275,9 @@ class PairJob(CodeJob):
 
     def warm_up(self) -> None:
         self.reseed("warm-up")
-        wider = [{"sic_residual": 0.01, "objective": objective} for objective in self._wider_objectives()]
+        wider = [
+            {"sic_residual": 0.01, "objective": objective} for objective in self._wider_objectives()
+        ]
         for more in ({}, *wider):
             _solve(self.code.backend(), InnerProblem(15, 7, 1, 4, 1, 1, 1, **more))  # type: ignore[arg-type]
 
@@ -227,7 +294,9 @@ class PairJob(CodeJob):
         backend, first = self.code.backend(), self.problems[0]
         if backend.propose_one is None:
             return time_in_loop(partial(self._solve_all, backend), 0.005)
-        calls = [partial(backend.propose_one, in_mode(first, mode)) for mode in modes_tried(first.mode)]
+        calls = [
+            partial(backend.propose_one, in_mode(first, mode)) for mode in modes_tried(first.mode)
+        ]
         return sum(time_in_loop(call, 0.0005) for call in calls)
 
     def _solve_all(self, backend: Backend) -> list[Solutions | Failure]:

@@ -27,19 +27,37 @@ _VERDICT_KEY = (
 )
 _UNPROVEN_KEY = "unproven: the reference reached its limit before it could tell."
 _WITHOUT_A_GAP = ("missed", "invalid", "error", "timeout")
-_DETAILS: tuple[str, ...] = ("mode", "objective", "value", "best_value", "violation", "alpha", "p_relay")
+_DETAILS: tuple[str, ...] = (
+    "mode",
+    "objective",
+    "value",
+    "best_value",
+    "violation",
+    "alpha",
+    "p_relay",
+)
 
 
 def build(run: Run) -> Report:
     """Gaps of different objectives are never added up."""
-    summary, by_family = summarise(run, ["solver", "objective"]), summarise(run, ["family", "solver", "objective"])
+    summary, by_family = (
+        summarise(run, ["solver", "objective"]),
+        summarise(run, ["family", "solver", "objective"]),
+    )
     model, examples = run.settings.get("model"), counterexamples(run)
     if model:
         title, by = f"Solvers on the model {model['name']}", ["solver"]
         tolerances = _tolerances(run.rows, with_unit=False)
-        key = _VERDICT_KEY.format(tolerances=tolerances, reference="the bound of branch, as a share")
+        key = _VERDICT_KEY.format(
+            tolerances=tolerances, reference="the bound of branch, as a share"
+        )
         key = f"{key} {_UNPROVEN_KEY}"
-        details = ("value", "best_value", "violation", *(name for name in run.rows if name.startswith("point_")))
+        details = (
+            "value",
+            "best_value",
+            "violation",
+            *(name for name in run.rows if name.startswith("point_")),
+        )
     else:
         title, by, details = "Solvers on single pairs", ["solver", "objective"], _DETAILS
         key = _VERDICT_KEY.format(tolerances=_tolerances(run.rows), reference="exact")
@@ -67,12 +85,15 @@ def build(run: Run) -> Report:
     finding = " ".join([*sentences, _success_sentence(summarise(run, ["solver"]))])
     last = ["objective", UNPROVEN]
     in_file = summary[[*summary.columns.drop(last), *last]]
-    return Report(title, finding, replace(table, note=_gap_note(run.rows)), in_file, sections, remarks)
+    return Report(
+        title, finding, replace(table, note=_gap_note(run.rows)), in_file, sections, remarks
+    )
 
 
 def _tolerances(rows: pd.DataFrame, with_unit: bool = True) -> str:
     texts = (
-        f"{each.tolerance:g} {each.gap_unit}" if with_unit else f"{each.tolerance:g}" for each in objectives_of(rows)
+        f"{each.tolerance:g} {each.gap_unit}" if with_unit else f"{each.tolerance:g}"
+        for each in objectives_of(rows)
     )
     return " or ".join(dict.fromkeys(texts))
 
@@ -96,14 +117,22 @@ def _success_sentence(summary: pd.DataFrame) -> str:
 def _gap_note(rows: pd.DataFrame) -> str:
     """Without it, a solver that is either optimal or invalid would seem to lose nothing."""
     counts = rows["verdict"].value_counts()
-    left_out = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in _WITHOUT_A_GAP if verdict in counts)
-    return f"Gaps are over valid answers only, and so leave out these rows: {left_out}." if left_out else ""
+    left_out = ", ".join(
+        f"{counts[verdict]:,} {verdict}" for verdict in _WITHOUT_A_GAP if verdict in counts
+    )
+    return (
+        f"Gaps are over valid answers only, and so leave out these rows: {left_out}."
+        if left_out
+        else ""
+    )
 
 
 def _invalid_remarks(rows: pd.DataFrame) -> list[str]:
     remarks = []
     for solver, own in rows[rows["verdict"] == "invalid"].groupby("solver", sort=False):
-        causes = own["message"].str.partition(", by only")[0]  # the size of a near miss differs from row to row
+        causes = own["message"].str.partition(", by only")[
+            0
+        ]  # the size of a near miss differs from row to row
         commonest = causes.mode()[0]
         first = own["instance"][causes == commonest].iloc[0]
         remarks.append(
@@ -115,22 +144,40 @@ def _invalid_remarks(rows: pd.DataFrame) -> list[str]:
 def _python_remarks(examples: list[Counterexample]) -> list[str]:
     if len(examples) == 1:
         return [f"To bring the counter-example back: {examples[0].python}"]
-    return [f"To bring the counter-example to {example.solver} back: {example.python}" for example in examples]
+    return [
+        f"To bring the counter-example to {example.solver} back: {example.python}"
+        for example in examples
+    ]
 
 
 def _rounding_remark(rows: pd.DataFrame) -> list[str]:
-    near = ((rows["solver"] == FILE_SOLVER) & (rows["verdict"] == "invalid") & (rows["violation"] < 1e-3)).sum()
+    near = (
+        (rows["solver"] == FILE_SOLVER)
+        & (rows["verdict"] == "invalid")
+        & (rows["violation"] < 1e-3)
+    ).sum()
     advice = "Rounding does that: write the pairs and the answers with all their digits (%.17g)."
-    return [f"Invalid answers in the file that miss r_min by under 0.001: {near:,}. {advice}"] if near else []
+    return (
+        [f"Invalid answers in the file that miss r_min by under 0.001: {near:,}. {advice}"]
+        if near
+        else []
+    )
 
 
 def _bound_remarks(run: Run) -> list[str]:
     remarks, model = [], run.settings.get("model")
     reference, instances = ("the reference", "groups") if model else ("exact", "pairs")
     for names, rows in groups(run, ["solver"]):
-        is_reference = model and names["solver"] in ("exact", "branch")  # it cannot vouch for itself
+        is_reference = model and names["solver"] in (
+            "exact",
+            "branch",
+        )  # it cannot vouch for itself
         if rows["upper_bound"].notna().any() and not is_reference:
-            count = model_certificates(rows, objectives_of(rows, model)[0]) if model else certificates(rows)
+            count = (
+                model_certificates(rows, objectives_of(rows, model)[0])
+                if model
+                else certificates(rows)
+            )
             remark = (
                 f"The bound of {names['solver']} certifies {reference} within "
                 f"{_tolerances(rows, with_unit=False)} on {count.certified:,} of {len(rows):,} {instances}, and stayed "
@@ -144,4 +191,8 @@ def _bound_remarks(run: Run) -> list[str]:
 
 def _batch_remark(rows: pd.DataFrame) -> list[str]:
     batched = rows["solver"][rows["batch_size"] > 1].unique()
-    return [f"Timed by the batch, with the time shared out: {', '.join(batched)}."] if len(batched) else []
+    return (
+        [f"Timed by the batch, with the time shared out: {', '.join(batched)}."]
+        if len(batched)
+        else []
+    )

@@ -51,11 +51,15 @@ class Instances(ABC):
         """A block of that row's instance alone, with so many significant digits. It may then pass a limit."""
 
 
-def family_blocks(families: list[str], instances: int, draw: Callable[[str, int], Block]) -> Iterator[Block]:
+def family_blocks(
+    families: list[str], instances: int, draw: Callable[[str, int], Block]
+) -> Iterator[Block]:
     """`draw` gives a family's block of this number."""
     for start in range(0, instances, BLOCK):
         for family in families:
-            names = np.array([f"{family}-{index}" for index in range(start, min(start + BLOCK, instances))])
+            names = np.array(
+                [f"{family}-{index}" for index in range(start, min(start + BLOCK, instances))]
+            )
             drawn = part_of(draw(family, start // BLOCK), slice(len(names)))
             yield {"instance": names, "family": np.full(len(names), family), **drawn}
 

@@ -69,12 +69,19 @@ def run_validate(
         ['infeasible', 'optimal']
     """
     given = flags.checked_settings("validate", settings, SETTINGS)
-    seed, limit = flags.checked_number("seed", seed, whole=True), flags.checked_number("time_limit", time_limit)
-    count = flags.checked_number("instances", INSTANCES if instances is None else instances, 1, MOST_TRIALS, whole=True)
+    seed, limit = (
+        flags.checked_number("seed", seed, whole=True),
+        flags.checked_number("time_limit", time_limit),
+    )
+    count = flags.checked_number(
+        "instances", INSTANCES if instances is None else instances, 1, MOST_TRIALS, whole=True
+    )
     families = _distinct_names(family)
     own, has_answers = None if model is None else load_model(model), False
     draws = None if channel is None else Draws.of(channel, seed, count, limit, own)
-    flags.check_channel_takes("paper" if draws is None else draws.channel.built_in or "of your own", given)
+    flags.check_channel_takes(
+        "paper" if draws is None else draws.channel.built_in or "of your own", given
+    )
 
     source: Instances
     if input is not None:
@@ -82,7 +89,10 @@ def run_validate(
             raise BadInput(
                 "--input brings its own pairs, so it does not go with --family, --instances, --model or --channel"
             )
-        switches = check_switch("skip_missing", skip_missing), check_switch("wider_columns", wider_columns)
+        switches = (
+            check_switch("skip_missing", skip_missing),
+            check_switch("wider_columns", wider_columns),
+        )
         source, has_answers = pairs.from_file(checked_path("input", input), given, *switches)
     elif wider_columns:
         raise BadInput("--wider-columns is for the file of --input")
@@ -97,11 +107,16 @@ def run_validate(
     else:
         source = pairs.from_families(families, count, seed, given)
 
-    solvers, required = _solvers(solver, require_optimal, MODEL_SOLVERS if own else SOLVERS, has_answers)
+    solvers, required = _solvers(
+        solver, require_optimal, MODEL_SOLVERS if own else SOLVERS, has_answers
+    )
     study = ValidateStudy(source, solvers, seed, limit)
     study.codes = [*study.codes, *(draws.codes if draws else ())]
     if own:
-        study.models, study.model_in_python = [own], repr(model) if isinstance(model, str) else _in_python(own)
+        study.models, study.model_in_python = (
+            [own],
+            repr(model) if isinstance(model, str) else _in_python(own),
+        )
     result = run_study(study, build, out, resume, jobs, scheduler, style)
     for failure in not_optimal(result, required):
         warnings.warn(failure, NotOptimal, stacklevel=3)
@@ -114,7 +129,9 @@ def not_optimal(result: Result, solvers: list[str]) -> list[str]:
     for name in solvers:
         verdicts = rows["verdict"][rows["solver"] == name]
         if wrong := int((~verdicts.isin(RIGHT)).sum()):
-            sentences.append(f"{wrong:,} of the {len(verdicts):,} rows of {name} are neither optimal nor infeasible.")
+            sentences.append(
+                f"{wrong:,} of the {len(verdicts):,} rows of {name} are neither optimal nor infeasible."
+            )
     return sentences
 
 
@@ -125,7 +142,9 @@ def _distinct_names(given: str | Iterable[str] | None) -> list[str]:
     return [str(given)] if is_one else flags.distinct(map(str, given))
 
 
-def _solvers(asked: Any, must: Any, usual: Iterable[str], has_answers: bool) -> tuple[list[Code], list[str]]:
+def _solvers(
+    asked: Any, must: Any, usual: Iterable[str], has_answers: bool
+) -> tuple[list[Code], list[str]]:
     """Those to run, and the names of those that must be right. One of these may be given by its function."""
     codes, required = gather_all(asked, "solver"), gather_all(must, "solver")
     if not codes:
@@ -136,7 +155,9 @@ def _solvers(asked: Any, must: Any, usual: Iterable[str], has_answers: bool) -> 
     if FILE_SOLVER in names and not has_answers:
         raise BadInput("the solver file needs an --input with the columns alpha and p_relay")
     if absent := [code.text for code in required if code.text not in names]:
-        raise BadInput(f"--require-optimal {absent[0]}: that is not among the solvers, {', '.join(names)}")
+        raise BadInput(
+            f"--require-optimal {absent[0]}: that is not among the solvers, {', '.join(names)}"
+        )
     return codes, [code.text for code in required]
 
 
@@ -151,10 +172,21 @@ class ValidateStudy(Study):
     builds_on = ("files",)
     model_in_python = ""
 
-    def __init__(self, source: Instances, solvers: list[Code], seed: int, time_limit: float) -> None:
-        self._source, self.seed, self._time_limit, self.columns = source, seed, time_limit, source.columns
+    def __init__(
+        self, source: Instances, solvers: list[Code], seed: int, time_limit: float
+    ) -> None:
+        self._source, self.seed, self._time_limit, self.columns = (
+            source,
+            seed,
+            time_limit,
+            source.columns,
+        )
         self.codes = self._solvers = [code for code in solvers if code.text != FILE_SOLVER]
-        self.settings = {"solver": [code.text for code in solvers], **source.settings, "time_limit": time_limit}
+        self.settings = {
+            "solver": [code.text for code in solvers],
+            **source.settings,
+            "time_limit": time_limit,
+        }
         self.planned_rows = source.size * len(solvers)
         self._one_by_one: list[Code] = []
 
@@ -182,9 +214,14 @@ class ValidateStudy(Study):
             for failed in refutations(rows(), self.settings["solver"]):
                 code = solvers.get(str(failed[0]["solver"]))
                 row = self._failing_when_rounded(failed, code, runner) if code else None
-                example = {"row": {name: _for_json(value) for name, value in (row or failed[0]).items()}}
+                example = {
+                    "row": {name: _for_json(value) for name, value in (row or failed[0]).items()}
+                }
                 in_python = repr(code.typed) if code and code.typed else failed[0]["solver"]
-                examples.append(example | {"is_round": bool(row), "model": self.model_in_python, "solver": in_python})
+                examples.append(
+                    example
+                    | {"is_round": bool(row), "model": self.model_in_python, "solver": in_python}
+                )
         return {"counterexamples": examples}
 
     def _failing_when_rounded(self, failed: list[Row], solver: Code, runner: Runner) -> Row | None:
@@ -207,7 +244,10 @@ class ValidateStudy(Study):
         size, is_single = len(block["instance"]), solver in self._one_by_one
 
         def halves() -> list[Task]:
-            return [self._task(part_of(block, half), solver) for half in (slice(size // 2), slice(size // 2, None))]
+            return [
+                self._task(part_of(block, half), solver)
+                for half in (slice(size // 2), slice(size // 2, None))
+            ]
 
         return Task(
             _keys(block, solver.text),

@@ -23,7 +23,9 @@ def exchange(cell, steps=10):
         crossed = worth[first[:, None], second] + worth[second[:, None], first]
         straight = worth[first[:, None], first] + worth[second[:, None], second]
         improvement = np.stack([crossed, straight]) - now - now[:, None]
-        improvement[:, np.arange(len(pairs)), np.arange(len(pairs))] = 0  # a pair cannot exchange with itself
+        improvement[:, np.arange(len(pairs)), np.arange(len(pairs))] = (
+            0  # a pair cannot exchange with itself
+        )
         if improvement.max() < 1e-9:
             return
         way, one, other = np.unravel_index(improvement.argmax(), improvement.shape)
@@ -33,7 +35,10 @@ def exchange(cell, steps=10):
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
 folder.mkdir(parents=True, exist_ok=True)
-common = {"pairing": {"Proposed": exchange}, "trials": int(sys.argv[2]) if len(sys.argv) > 2 else 1000}
+common = {
+    "pairing": {"Proposed": exchange},
+    "trials": int(sys.argv[2]) if len(sys.argv) > 2 else 1000,
+}
 
 baselines = ["exact/hungarian", "exact/nested", "noma", "oma"]
 power = run_sweep(over=("p_bs_dbm", [20, 25, 30, 35, 40]), baselines=baselines, **common)

@@ -80,14 +80,18 @@ def _global_generators_from(rng: np.random.Generator) -> Iterator[None]:
         np.random.set_state(numpy_state)
 
 
-def call_channel(function: ChannelFunction, rng: np.random.Generator, users: int, count: int) -> dict[str, Floats]:
+def call_channel(
+    function: ChannelFunction, rng: np.random.Generator, users: int, count: int
+) -> dict[str, Floats]:
     """Its arrays by name. An entry that holds no numbers is left out, unless it is one of the gains."""
     with _global_generators_from(rng):
         answer = function(rng, users, count)
     if isinstance(answer, tuple | list) and len(answer) == len(GAINS):
         answer = dict(zip(GAINS, answer, strict=True))
     if not isinstance(answer, Mapping) or not {"gain", "gain_subchannel"} & set(answer):
-        raise BadInput(f"the channel returned {answer!r:.80}, not the three arrays gain, gain_d2d and gain_si")
+        raise BadInput(
+            f"the channel returned {answer!r:.80}, not the three arrays gain, gain_d2d and gain_si"
+        )
     arrays = {}
     for name, value in answer.items():
         try:

@@ -22,7 +22,11 @@ _TABLE_END = 80.0
 @dataclass(frozen=True)
 class Errors:
     csi_error: float = number(
-        0.0, "variance of the error in each fading coefficient", 0, 1, title="variance of the channel error, ρ"
+        0.0,
+        "variance of the error in each fading coefficient",
+        0,
+        1,
+        title="variance of the channel error, ρ",
     )
     outage_target: float = number(
         1.0,
@@ -56,7 +60,11 @@ class Errors:
         direct, z = np.sqrt(2 * estimate / self.csi_error), ndtri(level)
         far = np.maximum(direct, _TABLE_END)
         near = np.exp(_log_amplitudes(level)(np.minimum(direct, _TABLE_END)))
-        return self.csi_error / 2 * np.where(direct < _TABLE_END, near, far + z + (0.5 - z / (4 * far)) / far) ** 2
+        return (
+            self.csi_error
+            / 2
+            * np.where(direct < _TABLE_END, near, far + z + (0.5 - z / (4 * far)) / far) ** 2
+        )
 
 
 @lru_cache(maxsize=32)

@@ -25,7 +25,11 @@ class MacroChannel(Channel):
     d2d_loss_exponent: float = number(4.0, "exponent of the loss between users", 0, 10)
     mean_si_db: float = number(-110.0, "mean self-interference gain")
 
-    powers: ClassVar[Mapping[str, float]] = {"p_bs_dbm": 30.0, "p_relay_dbm": 23.0, "noise_dbm": -104.0}
+    powers: ClassVar[Mapping[str, float]] = {
+        "p_bs_dbm": 30.0,
+        "p_relay_dbm": 23.0,
+        "noise_dbm": -104.0,
+    }
     uniforms_per_user: ClassVar[int] = 4
 
     def layout(self, uniforms: Floats) -> Layout:
@@ -33,8 +37,13 @@ class MacroChannel(Channel):
         radius = np.sqrt(INNER_RADIUS_M**2 + area * (self.radius_m**2 - INNER_RADIUS_M**2))
         x, y = radius * np.cos(2 * np.pi * turn), radius * np.sin(2 * np.pi * turn)
         normal = np.sqrt(-2 * np.log(size)) * np.cos(2 * np.pi * phase)  # Box and Muller
-        direct = from_db(self.shadowing_db * normal - self.loss_at_km_db) * (radius / 1000) ** -self.loss_exponent
-        squares = (x[..., :, None] - x[..., None, :]) ** 2 + (y[..., :, None] - y[..., None, :]) ** 2
+        direct = (
+            from_db(self.shadowing_db * normal - self.loss_at_km_db)
+            * (radius / 1000) ** -self.loss_exponent
+        )
+        squares = (x[..., :, None] - x[..., None, :]) ** 2 + (
+            y[..., :, None] - y[..., None, :]
+        ) ** 2
         d2d = (np.maximum(squares, _NEAREST_M**2) / 1e6) ** (-self.d2d_loss_exponent / 2)
         means = Gains(direct, d2d * from_db(-self.d2d_loss_at_km_db), from_db(self.mean_si_db))
         return Layout(means, np.stack([x, y], axis=-1))

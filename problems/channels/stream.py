@@ -29,7 +29,9 @@ class Stream(NamedTuple):
         """(count, width) draws on the open interval (0, 1), for the cells from `first` on."""
         words = np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=self.key))
         words.advance(first * width)
-        return (((words.random_raw(count * width) >> np.uint64(12)) + 0.5) * 2.0**-52).reshape(count, width)
+        return (((words.random_raw(count * width) >> np.uint64(12)) + 0.5) * 2.0**-52).reshape(
+            count, width
+        )
 
     def part(self, number: int) -> "Stream":
         """An independent one."""
@@ -38,4 +40,6 @@ class Stream(NamedTuple):
     def on_links(self, first: int, count: int, users: int) -> Gains:
         """One uniform draw for each link of each cell."""
         draws = self.uniforms(first, count, users * (users + 2))
-        return Gains(draws[:, :users], draws[:, users:-users].reshape(count, users, users), draws[:, -users:])
+        return Gains(
+            draws[:, :users], draws[:, users:-users].reshape(count, users, users), draws[:, -users:]
+        )

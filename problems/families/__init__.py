@@ -46,8 +46,12 @@ def draw_block(family: str, seed: int, block: int, given: dict[str, Any]) -> dic
     columns = {name: np.empty(BLOCK) for name in ALL_NUMBERS}
     for turn, mode in enumerate(modes):
         rng = np.random.default_rng([seed, zlib.crc32(family.encode()), block])
-        pair = (_DEFAULT | _ON_REQUEST)[family](Draw(family, rng, Scenario(**{**given, "mode": mode}), given))
+        pair = (_DEFAULT | _ON_REQUEST)[family](
+            Draw(family, rng, Scenario(**{**given, "mode": mode}), given)
+        )
         for name, column in columns.items():
-            column[turn :: len(modes)] = np.broadcast_to(getattr(pair, name), BLOCK)[turn :: len(modes)]
+            column[turn :: len(modes)] = np.broadcast_to(getattr(pair, name), BLOCK)[
+                turn :: len(modes)
+            ]
     words = {name: np.full(BLOCK, getattr(pair, name)) for name in ("relay", "objective")}
     return {**columns, "mode": np.resize(modes, BLOCK), **words}

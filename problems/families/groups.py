@@ -29,7 +29,8 @@ def _physical(rng: np.random.Generator, users: int, scenario: Scenario) -> dict[
     apart = rng.uniform(0.01, 0.2, (BLOCK, users, users))
     return {
         "gain": from_db(-128.1 - 37.6 * np.log10(km)) * fading.direct,
-        "gain_d2d": from_db(-148 - 40 * np.log10(np.tril(apart) + np.tril(apart, -1).mT)) * fading.d2d,
+        "gain_d2d": from_db(-148 - 40 * np.log10(np.tril(apart) + np.tril(apart, -1).mT))
+        * fading.d2d,
         "gain_si": from_db(rng.uniform(-130, -90, (BLOCK, users))) * fading.si,
         "p_bs": power_over_noise(30, -104),
         "p_relay_max": power_over_noise(20, -104),
@@ -57,23 +58,40 @@ def _degenerate(rng: np.random.Generator, users: int, scenario: Scenario) -> dic
     gain = -np.sort(-drawn["gain"])
     gain[rng.random(BLOCK) < 0.05, 0] = 0.0
     for user in range(1, users):
-        tied = np.where(rng.random(BLOCK) < 0.4, gain[:, user - 1], np.minimum(gain[:, user], gain[:, user - 1]))
+        tied = np.where(
+            rng.random(BLOCK) < 0.4, gain[:, user - 1], np.minimum(gain[:, user], gain[:, user - 1])
+        )
         gain[:, user] = np.where(rng.random(BLOCK) < 0.25 / (users - 1), 0.0, tied)
     for name in ("gain_d2d", "gain_si"):
         drawn[name][rng.random(drawn[name].shape) < 0.3] = 0.0
     budget, r_min = rng.choice([0.0, 1, 1, 1], (2, BLOCK))
-    return drawn | {"gain": gain, "p_bs": Scenario().pair_fields()["p_bs"], "p_relay_max": budget, "r_min": r_min}
+    return drawn | {
+        "gain": gain,
+        "p_bs": Scenario().pair_fields()["p_bs"],
+        "p_relay_max": budget,
+        "r_min": r_min,
+    }
 
 
-GROUP_FAMILIES: dict[str, Family] = {"paper": _paper, "physical": _physical, "wide": _wide, "degenerate": _degenerate}
+GROUP_FAMILIES: dict[str, Family] = {
+    "paper": _paper,
+    "physical": _physical,
+    "wide": _wide,
+    "degenerate": _degenerate,
+}
 
 
-def draw_group_block(model: UserModel, family: str, seed: int, block: int, given: dict[str, Any]) -> Cell:
+def draw_group_block(
+    model: UserModel, family: str, seed: int, block: int, given: dict[str, Any]
+) -> Cell:
     """A family's instances from `block` × BLOCK on.
 
     `given` holds the `Scenario` fields that the user chose. All shape `paper`; thresholds and weights, every family.
     """
-    rng, scenario = np.random.default_rng([seed, zlib.crc32(family.encode()), block]), Scenario(**given)
+    rng, scenario = (
+        np.random.default_rng([seed, zlib.crc32(family.encode()), block]),
+        Scenario(**given),
+    )
     fields = GROUP_FAMILIES[family](rng, model.users, scenario)
     if "r_min" in given:
         fields.pop("r_min", None)

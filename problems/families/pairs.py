@@ -67,9 +67,13 @@ class Draw:
             if (chosen.weight_strong, chosen.weight_weak) != (1, 1):
                 self.refuse("takes no weights")
             own |= {"weight_strong": 1.0, "weight_weak": 1.0}
-        wider = {name: self.setting(name, own.get(name, getattr(chosen, name))) for name in WIDER_NUMBERS}
+        wider = {
+            name: self.setting(name, own.get(name, getattr(chosen, name))) for name in WIDER_NUMBERS
+        }
         gains = np.maximum(first, second), np.minimum(first, second), d2d, si
-        return InnerProblem(*gains, p_bs, budget, r_min, chosen.mode, chosen.relay, objective=objective, **wider)
+        return InnerProblem(
+            *gains, p_bs, budget, r_min, chosen.mode, chosen.relay, objective=objective, **wider
+        )
 
     def default_pairs(self) -> InnerProblem:
         """The paper's setting, whatever the user chose."""
@@ -82,7 +86,9 @@ def paper(draw: Draw) -> InnerProblem:
 
 def physical(draw: Draw) -> InnerProblem:
     """A 2 GHz macro cell: path loss 128.1 + 37.6·log10(km) dB, and 148 + 40·log10(km) between users."""
-    near, far, apart = (draw.rng.uniform(*km, BLOCK) for km in ((0.035, 0.3), (0.3, 1.2), (0.01, 0.2)))
+    near, far, apart = (
+        draw.rng.uniform(*km, BLOCK) for km in ((0.035, 0.3), (0.3, 1.2), (0.01, 0.2))
+    )
     strong, weak = (from_db(-128.1 - 37.6 * np.log10(km)) * draw.fading() for km in (near, far))
     d2d = from_db(-148 - 40 * np.log10(apart)) * draw.fading()
     si = from_db(draw.rng.uniform(-130, -90, BLOCK)) * draw.fading()
@@ -99,7 +105,9 @@ def wide(draw: Draw) -> InnerProblem:
 def degenerate(draw: Draw) -> InnerProblem:
     base = draw.default_pairs()
     strong = draw.sometimes(0.05, 0.0, base.gain_strong)
-    weak = np.minimum(strong, draw.sometimes(0.25, 0.0, draw.sometimes(0.4, strong, base.gain_weak)))
+    weak = np.minimum(
+        strong, draw.sometimes(0.25, 0.0, draw.sometimes(0.4, strong, base.gain_weak))
+    )
     d2d, si = draw.sometimes(0.3, 0.0, base.gain_d2d), draw.sometimes(0.3, 0.0, base.gain_si)
     budget, r_min = draw.one_of(0, 1, 1, 1), draw.r_min(draw.one_of(0, 1, 1, 1))
     return draw.pair(strong, weak, d2d, si, base.p_bs, budget, r_min)
@@ -145,15 +153,22 @@ def _near_edge(draw: Draw, pair: InnerProblem, margin: Floats) -> InnerProblem:
     if "r_min" not in draw.given and not pair.is_base:
         for _ in range(_MOST_HALVINGS):
             strong, weak = (sinr_threshold(rate, pair.mode) for rate in thresholds(pair))
-            pair = replace(pair, r_min=np.where(pair.sic_residual * strong * weak > 0.9, pair.r_min / 2, pair.r_min))
+            pair = replace(
+                pair,
+                r_min=np.where(pair.sic_residual * strong * weak > 0.9, pair.r_min / 2, pair.r_min),
+            )
     least = least_p_bs(pair)
     if np.isinf(least).any():
-        draw.refuse(f"has no edge in {pair.mode}: with this sic_residual, no power reaches these thresholds")
+        draw.refuse(
+            f"has no edge in {pair.mode}: with this sic_residual, no power reaches these thresholds"
+        )
     return replace(pair, p_bs=least * (1 + margin))
 
 
 def weighted(draw: Draw) -> InnerProblem:
-    return _varied(draw, weight_strong=draw.log_uniform(0.25, 4), weight_weak=draw.log_uniform(0.25, 4))
+    return _varied(
+        draw, weight_strong=draw.log_uniform(0.25, 4), weight_weak=draw.log_uniform(0.25, 4)
+    )
 
 
 def max_min(draw: Draw) -> InnerProblem:
@@ -173,7 +188,9 @@ def _varied(draw: Draw, objective: str | None = None, **own: Numbers) -> InnerPr
     )
     own |= {name: draw.rng.uniform(0, 2, BLOCK) for name in ("r_min_strong", "r_min_weak")}
     own["sic_residual"] = draw.sometimes(0.25, 0.0, draw.log_uniform(1e-4, 0.1))
-    return draw.pair(first, second, d2d, si, base.p_bs, base.p_relay_max, draw.r_min(0.25), objective, **own)
+    return draw.pair(
+        first, second, d2d, si, base.p_bs, base.p_relay_max, draw.r_min(0.25), objective, **own
+    )
 
 
 def inner_peak(draw: Draw) -> InnerProblem:
@@ -183,7 +200,10 @@ def inner_peak(draw: Draw) -> InnerProblem:
     large, the weak user reaches D = 1 + δ at p·d ≈ δD/(W + D), and x ≈ S/(Dq). That trade-off is concave while q
     turns from 1 to s·p, so weights that make its two ends tie put the optimum between them.
     """
-    r_min, r_min_weak = draw.r_min(0.25), draw.setting("r_min_weak", draw.rng.uniform(0.5, 2, BLOCK))
+    r_min, r_min_weak = (
+        draw.r_min(0.25),
+        draw.setting("r_min_weak", draw.rng.uniform(0.5, 2, BLOCK)),
+    )
     needed = np.maximum(r_min, r_min_weak)
     draw.require_threshold(needed)
     first = 1 + sinr_threshold(needed, "fd")

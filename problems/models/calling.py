@@ -12,7 +12,15 @@ from problems.models.mistakes import Line
 from problems.models.tracers import CannotFollow, lifted
 
 # Each field that a model may read, and how many of its axes run over the users.
-GROUP_AXES = {"gain": 1, "gain_d2d": 2, "gain_si": 1, "p_bs": 0, "p_relay_max": 0, "r_min": 1, "weight": 1}
+GROUP_AXES = {
+    "gain": 1,
+    "gain_d2d": 2,
+    "gain_si": 1,
+    "p_bs": 0,
+    "p_relay_max": 0,
+    "r_min": 1,
+    "weight": 1,
+}
 
 
 class OneGroup:
@@ -21,19 +29,25 @@ class OneGroup:
     users: int
     weight: np.ndarray
 
-    def __init__(self, users: int, options: Mapping[str, object], number: Callable[[Input], object]) -> None:
+    def __init__(
+        self, users: int, options: Mapping[str, object], number: Callable[[Input], object]
+    ) -> None:
         def array(name: str, axes: int, data_name: str = "") -> Any:
             if not axes:
                 return number(Input(name))
             shape = (users,) * axes
-            values = np.array([number(Input(name, index, data_name)) for index in np.ndindex(shape)]).reshape(shape)
+            values = np.array(
+                [number(Input(name, index, data_name)) for index in np.ndindex(shape)]
+            ).reshape(shape)
             if axes == 2:
                 np.fill_diagonal(values, 0.0)
             values.flags.writeable = False
             return lifted(values)
 
         vars(self).update({name: array(name, axes) for name, axes in GROUP_AXES.items()})
-        vars(self).update(users=users, options=dict(options), data=_Data(lambda name: array("data", 1, name)))
+        vars(self).update(
+            users=users, options=dict(options), data=_Data(lambda name: array("data", 1, name))
+        )
 
     def __getattr__(self, name: str) -> NoReturn:
         raise AttributeError(
@@ -48,7 +62,9 @@ class _Data:
 
     def __getitem__(self, name: object) -> Any:
         if not isinstance(name, str):
-            raise CannotFollow("read `data` by a name, as in group.data['name'][0]; which names it has is not known")
+            raise CannotFollow(
+                "read `data` by a name, as in group.data['name'][0]; which names it has is not known"
+            )
         return self._array(name)
 
     def __getattr__(self, name: str) -> NoReturn:
@@ -82,7 +98,9 @@ class Outcome:
 def outcomes_in(returned: object) -> list[Outcome]:
     outcomes: list[Any] = list(returned) if isinstance(returned, list | tuple) else [returned]
     if not outcomes or not all(isinstance(each, Outcome) for each in outcomes):
-        raise CannotFollow(f"it returns {returned!r:.80}; return Outcome(rates=[...]), or a list of Outcomes")
+        raise CannotFollow(
+            f"it returns {returned!r:.80}; return Outcome(rates=[...]), or a list of Outcomes"
+        )
     return outcomes
 
 
@@ -100,5 +118,7 @@ def value_of(outcome: Outcome, rates: list[Any], group: OneGroup) -> Any:
         return sum(weight * rate for weight, rate in zip(group.weight, rates, strict=True))
     values = flat_items(outcome.value)
     if len(values) != 1:
-        raise CannotFollow(f"the value must be one number, not {len(values)}; sum them, or take np.minimum of them")
+        raise CannotFollow(
+            f"the value must be one number, not {len(values)}; sum them, or take np.minimum of them"
+        )
     return values[0]

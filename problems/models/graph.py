@@ -98,7 +98,9 @@ class Graph:
 
     def values(self, inputs: Floats, point: Floats) -> Floats:
         """(nodes, ...): every node, from `inputs`, (..., I), and `point`, (..., V), which broadcast."""
-        values = np.empty((len(self.nodes), *np.broadcast_shapes(inputs.shape[:-1], point.shape[:-1])))
+        values = np.empty(
+            (len(self.nodes), *np.broadcast_shapes(inputs.shape[:-1], point.shape[:-1]))
+        )
         for node, value in enumerate(self.fixed_values(inputs)):
             values[node] = value
         for variable in range(len(self.variables)):
@@ -112,12 +114,20 @@ class Graph:
             f"{op} {number!r}" if op == "constant" else " ".join([op, *map(str, args)])
             for op, args, number in self.nodes
         ]
-        return json.loads(json.dumps({each.name: getattr(self, each.name) for each in fields(self)} | {"nodes": nodes}))
+        return json.loads(
+            json.dumps(
+                {each.name: getattr(self, each.name) for each in fields(self)} | {"nodes": nodes}
+            )
+        )
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Graph":
         def node(op: str, *words: str) -> Node:
-            return Node(op, number=float(words[0])) if op == "constant" else Node(op, tuple(map(int, words)))
+            return (
+                Node(op, number=float(words[0]))
+                if op == "constant"
+                else Node(op, tuple(map(int, words)))
+            )
 
         def choice(rates: list[int], value: int, terms: list[int], require: list[Any]) -> Choice:
             inequalities = tuple(Inequality(low, high, tuple(own)) for low, high, own in require)
@@ -128,7 +138,9 @@ class Graph:
             variables=tuple(record["variables"]),
             bounds=tuple((low, high) for low, high in record["bounds"]),
             minimize=record["minimize"],
-            inputs=tuple(Input(field, tuple(index), name) for field, index, name in record["inputs"]),
+            inputs=tuple(
+                Input(field, tuple(index), name) for field, index, name in record["inputs"]
+            ),
             fixed=record["fixed"],
             nodes=tuple(node(*text.split()) for text in record["nodes"]),
             outcomes=tuple(choice(*each) for each in record["outcomes"]),
@@ -138,4 +150,6 @@ class Graph:
         with np.errstate(all="ignore"):
             for number in range(start, len(values)):
                 op, args, constant = self.nodes[number]
-                values[number] = constant if op == "constant" else OPERATIONS[op](*(values[arg] for arg in args))
+                values[number] = (
+                    constant if op == "constant" else OPERATIONS[op](*(values[arg] for arg in args))
+                )

@@ -13,7 +13,15 @@ from problems.models.graph import Input, Node
 CONDITIONS = ("less", "less_equal", "equal", "not_equal")
 _COMMUTATIVE = ("add", "mul", "min", "max", "equal")
 # The second argument that leaves the first as it is.
-_NEUTRAL = {"add": 0.0, "sub": 0.0, "mul": 1.0, "div": 1.0, "pow": 1.0, "min": math.inf, "max": -math.inf}
+_NEUTRAL = {
+    "add": 0.0,
+    "sub": 0.0,
+    "mul": 1.0,
+    "div": 1.0,
+    "pow": 1.0,
+    "min": math.inf,
+    "max": -math.inf,
+}
 ALLOWED = (
     "+ - * / **, abs, sum, and NumPy's log, log2, log10, log1p, exp, expm1, sqrt, square, power, minimum, maximum, "
     "clip, sum and where"
@@ -54,7 +62,9 @@ class Tape:
             value = value.item()
         if isinstance(value, StandIn):
             if value.tape is not self:
-                raise CannotFollow("this uses a value kept from an earlier call; a model must keep no state")
+                raise CannotFollow(
+                    "this uses a value kept from an earlier call; a model must keep no state"
+                )
             return value
         if not isinstance(value, numbers.Real | np.bool_):
             raise CannotFollow(f"a real number is needed here, not {value!r:.60}")
@@ -62,7 +72,9 @@ class Tape:
 
     def apply(self, op: str, *values: object) -> "StandIn":
         operands = [self.operand(value) for value in values]
-        if any(each.is_condition and each.varies for each in operands) or (op == "where" and operands[0].varies):
+        if any(each.is_condition and each.varies for each in operands) or (
+            op == "where" and operands[0].varies
+        ):
             raise CannotFollow(
                 "a condition that holds a variable can only be listed in `require`. For the lesser or the greater of "
                 "two values, use np.minimum or np.maximum; for two cases, return a list of two Outcomes, each of "
@@ -150,7 +162,11 @@ class StandIn:
     __pow__, __rpow__ = _operator(np.power), _operator(np.power, reflected=True)
     __floordiv__ = __rfloordiv__ = _operator(np.floor_divide)
     __mod__ = __rmod__ = _operator(np.remainder)
-    __neg__, __pos__, __abs__ = _operator(np.negative), _operator(np.positive), _operator(np.absolute)
+    __neg__, __pos__, __abs__ = (
+        _operator(np.negative),
+        _operator(np.positive),
+        _operator(np.absolute),
+    )
     __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
     __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
     __eq__, __ne__ = _operator(np.equal), _operator(np.not_equal)
@@ -159,7 +175,12 @@ class StandIn:
     __invert__ = _operator(np.invert)
     __hash__ = object.__hash__
     # NumPy looks for these on the items of a plain array of objects.
-    log, log2, log10, log1p = _operator(np.log), _operator(np.log2), _operator(np.log10), _operator(np.log1p)
+    log, log2, log10, log1p = (
+        _operator(np.log),
+        _operator(np.log2),
+        _operator(np.log10),
+        _operator(np.log1p),
+    )
     exp, expm1, sqrt = _operator(np.exp), _operator(np.expm1), _operator(np.sqrt)
 
     def sum(self, **options: object) -> "StandIn":
@@ -223,7 +244,10 @@ def _step(op: str) -> Callable[..., StandIn]:
 _log, _min, _max = _step("log"), _step("min"), _step("max")
 _less, _less_equal, _equal = _step("less"), _step("less_equal"), _step("equal")
 _RULES: dict[str, Callable[..., Any]] = {
-    **{name: _step(name) for name in ("add", "square", "sqrt", "log", "log1p", "exp", "expm1", *CONDITIONS)},
+    **{
+        name: _step(name)
+        for name in ("add", "square", "sqrt", "log", "log1p", "exp", "expm1", *CONDITIONS)
+    },
     **dict.fromkeys(("power", "float_power"), _step("pow")),
     **dict.fromkeys(("absolute", "fabs"), _step("abs")),
     **dict.fromkeys(("bitwise_and", "logical_and"), _min),
@@ -248,7 +272,9 @@ def _plain(value: object) -> np.ndarray:
     return np.asarray(value, dtype=object)
 
 
-def _item_by_item(rule: Callable[..., Any], on_numbers: Callable[..., Any], arguments: int) -> np.ufunc:
+def _item_by_item(
+    rule: Callable[..., Any], on_numbers: Callable[..., Any], arguments: int
+) -> np.ufunc:
     def one(*items: object) -> Any:
         if any(isinstance(item, StandIn) for item in items):
             return rule(*items)
@@ -257,12 +283,17 @@ def _item_by_item(rule: Callable[..., Any], on_numbers: Callable[..., Any], argu
     return np.frompyfunc(one, arguments, 1)
 
 
-def _call_ufunc(ufunc: np.ufunc, method: str, *inputs: object, out: Any = None, **options: Any) -> Any:
+def _call_ufunc(
+    ufunc: np.ufunc, method: str, *inputs: object, out: Any = None, **options: Any
+) -> Any:
     if ufunc is np.matmul:
         result = np.matmul(*map(_plain, inputs))
     elif ufunc.__name__ not in _RULES:
         raise CannotFollow(f"{ufunc.__name__} cannot be followed; a model may use {ALLOWED}")
-    elif method == "reduce" and ufunc in (np.add, np.multiply):  # NumPy's own knows an empty sum, and several axes
+    elif method == "reduce" and ufunc in (
+        np.add,
+        np.multiply,
+    ):  # NumPy's own knows an empty sum, and several axes
         options["dtype"] = object
         result = ufunc.reduce(_plain(inputs[0]), **options)
     else:
@@ -273,7 +304,9 @@ def _call_ufunc(ufunc: np.ufunc, method: str, *inputs: object, out: Any = None, 
         if method == "reduce" and options.get("axis", 0) is None:
             inputs, options = (_plain(inputs[0]).ravel(),), options | {"axis": 0}
         result = getattr(each, method)(*map(_plain, inputs), **options)
-    if out is None or out[0].dtype != object:  # `+=` on an array of floats gets a new array, which can hold stand-ins
+    if (
+        out is None or out[0].dtype != object
+    ):  # `+=` on an array of floats gets a new array, which can hold stand-ins
         return lifted(result)
     _plain(out[0])[...] = result
     return lifted(out[0])
@@ -288,7 +321,12 @@ def _call_function(function: Any, args: tuple[Any, ...], options: dict[str, Any]
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
-    for limit, ufunc in ((a_min, np.maximum), (min, np.maximum), (a_max, np.minimum), (max, np.minimum)):
+    for limit, ufunc in (
+        (a_min, np.maximum),
+        (min, np.maximum),
+        (a_max, np.minimum),
+        (max, np.minimum),
+    ):
         if limit is not None:
             a = _call_ufunc(ufunc, "__call__", a, limit)
     return a

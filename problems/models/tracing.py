@@ -15,7 +15,9 @@ from problems.models.tracers import CannotFollow, StandIn, Tape
 from problems.models.watched_numpy import numpy_watched
 
 _CHECKED_POINTS = 16
-_HIDDEN_STATE = "A model may depend only on its arguments: put what is random in `data`, and keep no state"
+_HIDDEN_STATE = (
+    "A model may depend only on its arguments: put what is random in `data`, and keep no state"
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,9 @@ def trace(statement: Statement, options: Mapping[str, object]) -> Graph:
         with np.errstate(all="ignore"):
             graph = _graph_of(statement, options)
             if graph.record() != _graph_of(statement, options).record():
-                raise CannotFollow(f"two calls with the same arguments did different sums. {_HIDDEN_STATE}")
+                raise CannotFollow(
+                    f"two calls with the same arguments did different sums. {_HIDDEN_STATE}"
+                )
             _hold_against_calls(graph, statement, options)
     except Exception as error:
         raise BadInput(explained(error, statement.function)) from error
@@ -49,7 +53,11 @@ def loosened(graph: Graph, share: float) -> Graph:
         if op == "variable":
             made.append(tape.variable(graph.variables[place - graph.fixed]))
         else:
-            made.append(tape.operand(number) if op == "constant" else tape.apply(op, *(made[arg] for arg in args)))
+            made.append(
+                tape.operand(number)
+                if op == "constant"
+                else tape.apply(op, *(made[arg] for arg in args))
+            )
 
     def looser(low: int, high: int, terms: tuple[int, ...]) -> Inequality:
         slack = share * reduce(np.maximum, (abs(made[term]) for term in terms))
@@ -60,7 +68,9 @@ def loosened(graph: Graph, share: float) -> Graph:
         require = tuple(looser(*each) for each in old.require)
         rates, value = tuple(made[at].node for at in old.rates), made[old.value].node
         choices.append(Choice(rates, value, _value_terms(tape, value), require))
-    return _compacted(tape, dict(zip(graph.variables, graph.bounds, strict=True)), graph.minimize, choices)
+    return _compacted(
+        tape, dict(zip(graph.variables, graph.bounds, strict=True)), graph.minimize, choices
+    )
 
 
 def _graph_of(statement: Statement, options: Mapping[str, object]) -> Graph:
@@ -84,12 +94,16 @@ def _choice(tape: Tape, outcome: Outcome, group: OneGroup) -> Choice:
     def number(value: object) -> int:
         operand = tape.operand(value)
         if operand.is_condition:
-            raise CannotFollow("a rate or a value is a comparison here; list inequalities in `require`")
+            raise CannotFollow(
+                "a rate or a value is a comparison here; list inequalities in `require`"
+            )
         return operand.node
 
     rates = flat_items(outcome.rates)
     if len(rates) != group.users:
-        raise CannotFollow(f"the model has {group.users} users, so give {group.users} rates, not {len(rates)}")
+        raise CannotFollow(
+            f"the model has {group.users} users, so give {group.users} rates, not {len(rates)}"
+        )
     rate_nodes = tuple(map(number, rates))
     value = number(value_of(outcome, rates, group))
     require = [_inequality(tape, each) for each in flat_items(outcome.require)]
@@ -154,23 +168,34 @@ def _terms_within(tape: Tape, term: int) -> tuple[int, ...]:
     return tuple(tape.apply(op, StandIn(tape, each), StandIn(tape, other)).node for each in within)
 
 
-def _compacted(tape: Tape, bounds: dict[str, tuple[float, float]], minimize: bool, choices: list[Choice]) -> Graph:
+def _compacted(
+    tape: Tape, bounds: dict[str, tuple[float, float]], minimize: bool, choices: list[Choice]
+) -> Graph:
     """Without the nodes that nothing uses, and in the order that a `Graph` promises."""
     users = len(choices[0].rates)
     used = {*range(users), *(tape.variable(name).node for name in bounds)}
     for choice in choices:
-        used.update(choice.rates, [choice.value], choice.terms, *((each.low, each.high) for each in choice.require))
+        used.update(
+            choice.rates,
+            [choice.value],
+            choice.terms,
+            *((each.low, each.high) for each in choice.require),
+        )
     for number in reversed(range(len(tape.nodes))):
         if number in used:
             used.update(tape.nodes[number].args)
-    order = sorted(used, key=lambda number: (tape.varies[number], number not in tape.inputs, number))
+    order = sorted(
+        used, key=lambda number: (tape.varies[number], number not in tape.inputs, number)
+    )
     place = {old: new for new, old in enumerate(order)}
 
     def moved(numbers: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(place[number] for number in numbers)
 
     def moved_choice(choice: Choice) -> Choice:
-        require = tuple(Inequality(place[low], place[high], moved(terms)) for low, high, terms in choice.require)
+        require = tuple(
+            Inequality(place[low], place[high], moved(terms)) for low, high, terms in choice.require
+        )
         return Choice(moved(choice.rates), place[choice.value], moved(choice.terms), require)
 
     return Graph(
@@ -180,7 +205,10 @@ def _compacted(tape: Tape, bounds: dict[str, tuple[float, float]], minimize: boo
         minimize=minimize,
         inputs=tuple(tape.inputs[number] for number in order if number in tape.inputs),
         fixed=sum(not tape.varies[number] for number in order),
-        nodes=tuple(Node(op, moved(args), number) for op, args, number in (tape.nodes[each] for each in order)),
+        nodes=tuple(
+            Node(op, moved(args), number)
+            for op, args, number in (tape.nodes[each] for each in order)
+        ),
         outcomes=tuple(map(moved_choice, choices)),
     )
 
@@ -199,7 +227,8 @@ def _hold_against_calls(graph: Graph, statement: Statement, options: Mapping[str
         outcomes = outcomes_in(statement.function(group, *point, **options))
         values = graph.values(np.array([number(source) for source in graph.inputs]), point)
         if len(outcomes) != len(graph.outcomes) or not all(
-            _agrees(outcome, choice, values, group) for outcome, choice in zip(outcomes, graph.outcomes, strict=True)
+            _agrees(outcome, choice, values, group)
+            for outcome, choice in zip(outcomes, graph.outcomes, strict=True)
         ):
             raise CannotFollow(
                 "called with numbers, it gives other results than its steps do with stand-ins. "
@@ -214,9 +243,12 @@ def _agrees(outcome: Outcome, choice: Choice, values: np.ndarray, group: OneGrou
     # NumPy may sum in another order, and a difference keeps the rounding of its terms.
     rounding = 1e-13 * np.abs(values[np.isfinite(values)]).max()
     called = np.array([*rates, value_of(outcome, rates, group)], dtype=float)
-    if not np.allclose(called, values[[*choice.rates, choice.value]], rtol=1e-8, atol=rounding, equal_nan=True):
+    if not np.allclose(
+        called, values[[*choice.rates, choice.value]], rtol=1e-8, atol=rounding, equal_nan=True
+    ):
         return False
     return all(
-        holds == (values[low] <= values[high]) or np.isclose(values[low], values[high], rtol=1e-8, atol=rounding)
+        holds == (values[low] <= values[high])
+        or np.isclose(values[low], values[high], rtol=1e-8, atol=rounding)
         for holds, (low, high, _) in zip(require, choice.require, strict=True)
     )

@@ -69,13 +69,18 @@ class UserModel(Model):
         return tuple(dict.fromkeys(each.name for each in self.graph.inputs if each.field == "data"))
 
     def reads(self, field: str) -> bool:
-        return any(field == each.field or (each.field == "data" and field == each.name) for each in self.graph.inputs)
+        return any(
+            field == each.field or (each.field == "data" and field == each.name)
+            for each in self.graph.inputs
+        )
 
     def options(self, /, **changes: object) -> "UserModel":
         """The same model with other values for some of its options, as in `harvest.options(efficiency=0.5)`."""
         if unknown := [name for name in changes if name not in self.settings]:
             known = ", ".join(self.settings) or "none"
-            raise BadInput(f"model {self.name} has no option {unknown[0]}; its options are: {known}")
+            raise BadInput(
+                f"model {self.name} has no option {unknown[0]}; its options are: {known}"
+            )
         return UserModel(self._stated(), self.objective.unit, self.settings | changes).traced()
 
     def traced(self) -> "UserModel":
@@ -86,14 +91,23 @@ class UserModel(Model):
     def record(self) -> dict[str, Any]:
         """What a stored run keeps of it, for JSON."""
         options = {name: repr(value) for name, value in self.settings.items()}
-        return {"name": self.name, "unit": self.objective.unit, "options": options, **self.graph.record()}
+        return {
+            "name": self.name,
+            "unit": self.objective.unit,
+            "options": options,
+            **self.graph.record(),
+        }
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "UserModel":
         """Like a pickled copy, it has the graph and not the function. Its options are texts."""
         graph, made = Graph.from_record(record), object.__new__(cls)
-        vars(made).update(name=record["name"], users=graph.users, variables=graph.variables, graph=graph)
-        vars(made).update(objective=UserObjective(graph.minimize, record["unit"]), settings=record["options"])
+        vars(made).update(
+            name=record["name"], users=graph.users, variables=graph.variables, graph=graph
+        )
+        vars(made).update(
+            objective=UserObjective(graph.minimize, record["unit"]), settings=record["options"]
+        )
         made._statement = None
         return made
 
@@ -113,7 +127,9 @@ class UserModel(Model):
 
     def _stated(self) -> Statement:
         if self._statement is None:
-            raise BadInput(f"this copy of the model {self.name} has only its graph; import the model from its file")
+            raise BadInput(
+                f"this copy of the model {self.name} has only its graph; import the model from its file"
+            )
         return self._statement
 
 
@@ -155,9 +171,16 @@ def model(
         if not isinstance(users, int | np.integer) or users not in GROUP_SIZES:
             _refuse(function, f"users is {users!r}, but a subchannel takes 2, 3 or 4")
         if not isinstance(minimize, bool | np.bool_) or not isinstance(unit, str):
-            _refuse(function, f"minimize must be True or False, and unit a text, not {minimize!r} and {unit!r}")
+            _refuse(
+                function,
+                f"minimize must be True or False, and unit a text, not {minimize!r} and {unit!r}",
+            )
         bounds = _checked_bounds(function, {} if variables is None else variables)
-        made = UserModel(Statement(function, int(users), bounds, bool(minimize)), unit, _defaults(function, [*bounds]))
+        made = UserModel(
+            Statement(function, int(users), bounds, bool(minimize)),
+            unit,
+            _defaults(function, [*bounds]),
+        )
         try:
             return made if _loading.get() else made.traced()
         except BadInput as error:
@@ -173,7 +196,9 @@ def load_model(given: object) -> UserModel:
     if isinstance(given, UserModel):
         return given.traced()
     if not isinstance(given, str):
-        raise BadInput(f"the model is {given!r:.60}; put @model(users=..., variables=...) above its function")
+        raise BadInput(
+            f"the model is {given!r:.60}; put @model(users=..., variables=...) above its function"
+        )
     spec = parse(given, "model")
     if not spec.is_users:
         raise BadInput(f"model {given}: name its file and its function, as in harvest.py:harvest")
@@ -193,7 +218,9 @@ def _refuse(function: Callable[..., Any], remedy: str) -> NoReturn:
     raise BadInput(f"model {function.__name__}: {remedy}\n  in {line_of_definition(function)}")
 
 
-def _checked_bounds(function: Callable[..., Any], variables: object) -> dict[str, tuple[float, float]]:
+def _checked_bounds(
+    function: Callable[..., Any], variables: object
+) -> dict[str, tuple[float, float]]:
     if not isinstance(variables, Mapping):
         _refuse(function, 'give each variable with its bounds, as in variables={"alpha": (0, 1)}')
     if len(variables) > MAX_VARIABLES:
@@ -218,11 +245,19 @@ def _defaults(function: Callable[..., Any], variables: list[str]) -> dict[str, o
     """The options, once the arguments before them are seen to be the group and the variables."""
     parameters = list(inspect.signature(function).parameters.values())
     leading, options = parameters[: 1 + len(variables)], parameters[1 + len(variables) :]
-    is_positional = all(each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD) for each in leading)
+    is_positional = all(
+        each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD) for each in leading
+    )
     if not leading or not is_positional or [each.name for each in leading[1:]] != variables:
         wanted = ", ".join(map(str, ["group", *variables]))
-        _refuse(function, f"its arguments must begin ({wanted}): the group, then the variables in their order")
+        _refuse(
+            function,
+            f"its arguments must begin ({wanted}): the group, then the variables in their order",
+        )
     for each in options:
         if each.default is each.empty:
-            _refuse(function, f"list {each.name} in `variables` with its bounds, or give it a default, as an option")
+            _refuse(
+                function,
+                f"list {each.name} in `variables` with its bounds, or give it a default, as an option",
+            )
     return {each.name: each.default for each in options}

@@ -34,7 +34,11 @@ class _Watched:
             return self._original(*args, **options)
         if self._original in (np.array, np.asarray):  # whatever `dtype` was asked for
             return lifted(np.array(args[0], dtype=object))
-        return lifted(self._original(*map(_as_array, args), **{key: _as_array(each) for key, each in options.items()}))
+        return lifted(
+            self._original(
+                *map(_as_array, args), **{key: _as_array(each) for key, each in options.items()}
+            )
+        )
 
 
 def _holds_stand_in(value: object) -> bool:
@@ -56,7 +60,10 @@ def _as_array(value: Any) -> Any:
 def _is_numpys(value: object) -> bool:
     if value is np or isinstance(value, np.ufunc):
         return True
-    return isinstance(value, type(np.sum) | type(np.array)) and getattr(np, value.__name__, None) is value
+    return (
+        isinstance(value, type(np.sum) | type(np.array))
+        and getattr(np, value.__name__, None) is value
+    )
 
 
 def _users_namespaces(function: Callable[..., Any]) -> list[dict[str, Any]]:
@@ -67,7 +74,11 @@ def _users_namespaces(function: Callable[..., Any]) -> list[dict[str, Any]]:
             if isinstance(value, FunctionType | ModuleType):
                 other = value.__globals__ if isinstance(value, FunctionType) else vars(value)
                 file = other.get("__file__")
-                if isinstance(file, str) and is_users_file(file) and all(other is not each for each in spaces):
+                if (
+                    isinstance(file, str)
+                    and is_users_file(file)
+                    and all(other is not each for each in spaces)
+                ):
                     spaces.append(other)
     return spaces
 
@@ -76,7 +87,12 @@ def _users_namespaces(function: Callable[..., Any]) -> list[dict[str, Any]]:
 def numpy_watched(function: Callable[..., Any]) -> Iterator[None]:
     with _one_at_a_time:
         spaces = _users_namespaces(function)
-        originals = [(space, name, each) for space in spaces for name, each in list(space.items()) if _is_numpys(each)]
+        originals = [
+            (space, name, each)
+            for space in spaces
+            for name, each in list(space.items())
+            if _is_numpys(each)
+        ]
         for space, name, original in originals:
             space[name] = _Watched(original)
         try:

@@ -53,7 +53,10 @@ class UserFunction:
     """A user's function with its options. Every call of it goes through here, so a traceback tells whose a fault is."""
 
     def __init__(
-        self, function: Callable[..., object], options: Mapping[str, object], neighbours: Neighbours | None = None
+        self,
+        function: Callable[..., object],
+        options: Mapping[str, object],
+        neighbours: Neighbours | None = None,
     ) -> None:
         self.function, self.options, self.is_batched = function, options, _is_batched(function)
         self.neighbours = neighbours
@@ -80,7 +83,9 @@ class UserFunction:
                 yield item
 
 
-def user_method(method: str | Callable[..., object], kind: str, options: Mapping[str, object] | None = None) -> UserFunction:
+def user_method(
+    method: str | Callable[..., object], kind: str, options: Mapping[str, object] | None = None
+) -> UserFunction:
     """From the function itself, or from its name, as in `mine.py:pair[steps=9]`. `options` replace those there."""
     if isinstance(method, UserFunction):
         return method
@@ -120,11 +125,14 @@ def option_names(function: Callable[..., object], leading: int = 0) -> list[str]
     return [
         each.name
         for at, each in enumerate(parameters)
-        if each.kind is each.KEYWORD_ONLY or (each.kind is each.POSITIONAL_OR_KEYWORD and at >= leading)
+        if each.kind is each.KEYWORD_ONLY
+        or (each.kind is each.POSITIONAL_OR_KEYWORD and at >= leading)
     ]
 
 
-def check_options(label: str, function: Callable[..., object], options: Mapping[str, object], leading: int = 0) -> None:
+def check_options(
+    label: str, function: Callable[..., object], options: Mapping[str, object], leading: int = 0
+) -> None:
     try:
         inspect.signature(function).bind(*range(leading), **options)
     except ValueError:  # some compiled functions do not tell

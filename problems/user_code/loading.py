@@ -50,7 +50,11 @@ def load_object(name: str, kind: str) -> tuple[object, Neighbours]:
     neighbours = Neighbours([sources] if sources else [])
     try:
         with neighbours:
-            module = _run_file(Path(source).expanduser().resolve()) if is_file(source) else _import(source)
+            module = (
+                _run_file(Path(source).expanduser().resolve())
+                if is_file(source)
+                else _import(source)
+            )
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {error}{advice_on(error)}"
         raise BadInput(f"{kind} {name}: {source} does not import: {cause}") from error
@@ -68,7 +72,9 @@ def load_function(name: str, kind: str = "solver") -> Callable[..., Any]:
 def _import(module: str) -> ModuleType:
     if theirs := namesake(module):
         return _run_file(theirs)
-    if not {"", str(Path.cwd())} & set(sys.path):  # as under `python -m`, but not under a console command
+    if not {"", str(Path.cwd())} & set(
+        sys.path
+    ):  # as under `python -m`, but not under a console command
         sys.path.append(str(Path.cwd()))
     return importlib.import_module(module)
 
@@ -81,7 +87,9 @@ def _run_file(path: Path) -> ModuleType:
         return _loaded[path][1]
     name = path.stem if _own_name_is_free(path) else _alias(path)
     loader = importlib.machinery.SourceFileLoader(name, str(path))
-    spec = importlib.util.spec_from_file_location(name, path, loader=loader, submodule_search_locations=None)
+    spec = importlib.util.spec_from_file_location(
+        name, path, loader=loader, submodule_search_locations=None
+    )
     assert spec
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
@@ -98,7 +106,11 @@ def _run_file(path: Path) -> ModuleType:
 def _own_name_is_free(path: Path) -> bool:
     """Whether importing the file's name finds that file, and replaces nothing."""
     name, earlier = path.stem, _loaded[path][1] if path in _loaded else None
-    if "." in name or name in (*OUR_PACKAGES, *sys.stdlib_module_names) or sys.modules.get(name) not in (None, earlier):
+    if (
+        "." in name
+        or name in (*OUR_PACKAGES, *sys.stdlib_module_names)
+        or sys.modules.get(name) not in (None, earlier)
+    ):
         return False
     return path.suffix == ".py" and not (path.with_suffix("") / "__init__.py").exists()
 
@@ -106,7 +118,9 @@ def _own_name_is_free(path: Path) -> bool:
 def _alias(path: Path) -> str:
     """Another name. A process that the user's code spawns imports it, so a file of that name is put on the path."""
     name = f"user_code_{zlib.crc32(bytes(path)):08x}"
-    stand_in = f"__file__ = {str(path)!a}\nexec(compile(open(__file__, 'rb').read(), __file__, 'exec'))\n"
+    stand_in = (
+        f"__file__ = {str(path)!a}\nexec(compile(open(__file__, 'rb').read(), __file__, 'exec'))\n"
+    )
     with suppress(OSError):  # all else works without it
         Path(_alias_folder().name, f"{name}.py").write_text(stand_in, encoding="utf-8")
     return name

@@ -33,7 +33,11 @@ def is_users_file(file: str) -> bool:
     """Whether it is neither ours, nor Python's, nor an installed library's."""
     if is_ours(file) or file.startswith("<frozen") or set(_INSTALLED) & set(Path(file).parts):
         return False
-    libraries = (sysconfig.get_path("stdlib"), sysconfig.get_path("platstdlib"), site.getusersitepackages())
+    libraries = (
+        sysconfig.get_path("stdlib"),
+        sysconfig.get_path("platstdlib"),
+        site.getusersitepackages(),
+    )
     return not any(Path(file).is_relative_to(folder) for folder in libraries)
 
 
@@ -62,7 +66,9 @@ class Neighbours:
             name: Path(root)
             for root, files in sources
             for name in (file.partition("/")[0].removesuffix(".py") for file, _ in files)
-            if name not in sys.stdlib_module_names and name not in OUR_PACKAGES and is_users_file(root)
+            if name not in sys.stdlib_module_names
+            and name not in OUR_PACKAGES
+            and is_users_file(root)
         }
         self._aside: list[dict[str, dict[str, ModuleType]]] = []
 
@@ -70,7 +76,9 @@ class Neighbours:
         return bool(self._roots)
 
     def __enter__(self) -> None:
-        self._aside.append({name: _take_modules(name) for name in self._roots if self._is_foreign(name)})
+        self._aside.append(
+            {name: _take_modules(name) for name in self._roots if self._is_foreign(name)}
+        )
         for name, root in self._roots.items():
             put_first_on_path(root)
             if name not in sys.modules:
@@ -87,7 +95,9 @@ class Neighbours:
             return False
         # A folder without an __init__.py has no file, and is told by the first of its modules that was imported.
         inner = (each for key, each in list(sys.modules.items()) if key.startswith(f"{name}."))
-        file = getattr(module, "__file__", None) or next(filter(None, (vars(m).get("__file__") for m in inner)), None)
+        file = getattr(module, "__file__", None) or next(
+            filter(None, (vars(m).get("__file__") for m in inner)), None
+        )
         return file is not None and not _is_module_of(file, self._roots[name], name)
 
 
@@ -118,12 +128,22 @@ def namesake(module: str) -> Path | None:
     if module.partition(".")[0] not in OUR_PACKAGES:
         return None
     stems = (folder.joinpath(*module.split(".")) for folder in _their_folders())
-    return next((file for stem in stems for file in (stem / "__init__.py", Path(f"{stem}.py")) if file.is_file()), None)
+    return next(
+        (
+            file
+            for stem in stems
+            for file in (stem / "__init__.py", Path(f"{stem}.py"))
+            if file.is_file()
+        ),
+        None,
+    )
 
 
 def advice_on(error: BaseException) -> str:
     """If `error` came of finding another module than the user meant, the words to add to its message."""
-    if isinstance(error, AttributeError) and re.match(r"Can't get attribute .* on <module '__main__'", str(error)):
+    if isinstance(error, AttributeError) and re.match(
+        r"Can't get attribute .* on <module '__main__'", str(error)
+    ):
         return "; the pickle was written by a script: define or import that class in the file of your method"
     if isinstance(error, AttributeError) and isinstance(error.obj, ModuleType):
         name = error.obj.__name__
@@ -144,7 +164,11 @@ def advice_on(error: BaseException) -> str:
 def _their_folders() -> Iterator[Path]:
     folders = (Path(entry).resolve() for entry in (".", *sys.path))
     # Another copy of cnoma-bench, such as the clone that was installed, is not the user's.
-    return (folder for folder in folders if folder != OUR_ROOT and not (folder / "problems" / "py.typed").exists())
+    return (
+        folder
+        for folder in folders
+        if folder != OUR_ROOT and not (folder / "problems" / "py.typed").exists()
+    )
 
 
 def _module_files(root: Path, parts: list[str]) -> list[Path]:
@@ -162,7 +186,11 @@ def _with_imports(root: Path, start: list[Path], within: str = "") -> Sources:
         if path not in found:
             found[path] = path.read_bytes()
             for parts in _imported(found[path], path.relative_to(root).parts[:-1]):
-                if parts and parts[0] not in OUR_PACKAGES and (not holds_libraries or parts[0] == within):
+                if (
+                    parts
+                    and parts[0] not in OUR_PACKAGES
+                    and (not holds_libraries or parts[0] == within)
+                ):
                     waiting += _module_files(root, parts)
     return _sources(root, found)
 
@@ -182,7 +210,9 @@ def _imported(source: bytes, package: tuple[str, ...]) -> list[list[str]]:
                 base = list(package[: len(package) + 1 - node.level]) if node.level else []
                 base += node.module.split(".") if node.module else []
                 names += [base, *([*base, alias.name] for alias in node.names)]
-            case ast.Call(function, [ast.Constant(str(name)), *_]) if re.fullmatch(r"\w[\w.]*", name):
+            case ast.Call(function, [ast.Constant(str(name)), *_]) if re.fullmatch(
+                r"\w[\w.]*", name
+            ):
                 if ast.unparse(function).endswith(("import_module", "__import__")):
                     names.append(name.split("."))
     return names
@@ -200,9 +230,16 @@ def _with_mentioned(start: Path) -> Sources:
         path = waiting.pop(0)
         if path not in found:
             found[path] = path.read_bytes()
-            waiting += [each for word in re.findall(rb"\w+", found[path]) for each in by_name.get(word.decode(), ())]
+            waiting += [
+                each
+                for word in re.findall(rb"\w+", found[path])
+                for each in by_name.get(word.decode(), ())
+            ]
     return _sources(root, found)
 
 
 def _sources(root: Path, found: dict[Path, bytes]) -> Sources:
-    return Sources(str(root), tuple((path.relative_to(root).as_posix(), content) for path, content in found.items()))
+    return Sources(
+        str(root),
+        tuple((path.relative_to(root).as_posix(), content) for path, content in found.items()),
+    )

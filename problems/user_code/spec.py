@@ -51,7 +51,9 @@ def split(name: str, kind: str) -> tuple[str, str]:
         return name, ""
     source, _, function = (part.strip() for part in name.rpartition(":"))
     if source.endswith(".m"):
-        raise BadInput(f"{kind} {name}: a MATLAB function is named by its file alone, as in {source}")
+        raise BadInput(
+            f"{kind} {name}: a MATLAB function is named by its file alone, as in {source}"
+        )
     if not (source and function.isidentifier()):
         raise BadInput(f"{kind} {name}: name the function, as in {name.rstrip(': ')}:FUNCTION")
     return source, function

@@ -22,7 +22,10 @@ def baselines_for(cells: Sequence[Cell]) -> dict[str, Baseline | None]:
     """By name, for a study that meets cells like these."""
     if cells[0].model is not None:
         pairings = ["hungarian"] if cells[0].group_size == 2 else []
-        return {f"exact/{name}": Baseline("exact", name) for name in (*pairings, "nested", "adjacent", "random")}
+        return {
+            f"exact/{name}": Baseline("exact", name)
+            for name in (*pairings, "nested", "adjacent", "random")
+        }
     usual = [Baseline("exact", name) for name in ("hungarian", "nested", "random")]
     usual += [Baseline(solver, "nested") for solver in ("fixed", "fixed[relay=0]")]
     if any(cell.budget == "shared" for cell in cells):

@@ -36,9 +36,13 @@ class Independent(CellKind):
     takes_any_shape = True
 
     def plan(self, cells: Cell, backend: Backend, pairing: "Pairing", seed: int) -> Plan:
-        return _with_bound(cells, pairing.plan(cells, backend, seed), pairing.optimal and backend.fused)
+        return _with_bound(
+            cells, pairing.plan(cells, backend, seed), pairing.optimal and backend.fused
+        )
 
-    def plan_by_kernel(self, cells: Cell, pairs: Reals, point: dict[str, np.ndarray], backend: Backend) -> Plan | None:
+    def plan_by_kernel(
+        self, cells: Cell, pairs: Reals, point: dict[str, np.ndarray], backend: Backend
+    ) -> Plan | None:
         if not backend.fused:
             return None
         plan = dispatch.plan_given(cells, pairs, _widened(cells, point) if point else ())
@@ -53,22 +57,41 @@ class Independent(CellKind):
 
     def plan_at(self, cells: Cell, pairs: Indices, point: dict[str, np.ndarray]) -> Plan:
         points = _widened(cells, point)
-        return joined(map(partial(_at_points, pairs, points), ranked_parts(cells, cells.users)), cells.shape)
+        return joined(
+            map(partial(_at_points, pairs, points), ranked_parts(cells, cells.users)), cells.shape
+        )
 
     def rechecked(self, cells: Cell, plan: Plan) -> Plan:
         ranked = RankedCells(cells)
         strong, weak, order = ranked.ranks_of(plan.pairs)
-        parts: list[np.ndarray] = [plan.alpha, plan.p_relay, plan.proposed, plan.mode, plan.p_bs_used, fell_back(plan)]
-        alpha, p_relay, proposed, mode, p_bs_used, shows_one = (np.take_along_axis(each, order, 1) for each in parts)
-        problems, power = ranked.pairs(strong, weak), p_bs_used if ranked.objective.chooses_p_bs else None
+        parts: list[np.ndarray] = [
+            plan.alpha,
+            plan.p_relay,
+            plan.proposed,
+            plan.mode,
+            plan.p_bs_used,
+            fell_back(plan),
+        ]
+        alpha, p_relay, proposed, mode, p_bs_used, shows_one = (
+            np.take_along_axis(each, order, 1) for each in parts
+        )
+        problems, power = (
+            ranked.pairs(strong, weak),
+            p_bs_used if ranked.objective.chooses_p_bs else None,
+        )
         proposal = Proposal(np.where(shows_one, np.nan, alpha), p_relay, proposed, np.nan, power)
 
         def where_chosen(first: Solutions, other: Solutions) -> Solutions:
             return first.replaced(other.mode == mode, other)
 
-        tried = (solution_from(problems, each, proposal).reshaped(problems.shape) for each in modes_tried(cells.mode))
+        tried = (
+            solution_from(problems, each, proposal).reshaped(problems.shape)
+            for each in modes_tried(cells.mode)
+        )
         solved = reduce(where_chosen, tried).replaced(ranked.is_lone(weak), lone_solution(problems))
-        return joined([ranked.plan(strong, weak, ranked.settle(problems, weak, solved))], cells.shape)
+        return joined(
+            [ranked.plan(strong, weak, ranked.settle(problems, weak, solved))], cells.shape
+        )
 
     def faults(self, cells: Cell, plan: Plan) -> Words:
         pairs, found = _assessed(cells, plan)
@@ -76,7 +99,9 @@ class Independent(CellKind):
         return np.where(rejected, causes_of(plan, pairs, found, rejected), "").astype(str)
 
     def shortfalls(self, cells: Cell, plan: Plan) -> Floats:
-        return np.where(plan.proposed & (plan.pairs[..., 1] >= 0), _assessed(cells, plan)[1].violation, np.nan)
+        return np.where(
+            plan.proposed & (plan.pairs[..., 1] >= 0), _assessed(cells, plan)[1].violation, np.nan
+        )
 
     def pair_values(self, cells: Cell) -> tuple[Indices, Floats]:
         shape = (*cells.shape, cells.users, cells.users)
@@ -131,10 +156,16 @@ def _assessed(cells: Cell, plan: Plan) -> tuple[InnerProblem, Assessment]:
 def _widened(cells: Cell, point: dict[str, np.ndarray]) -> list[Floats]:
     """α, the relay's power, and the base station's if it is given and chosen."""
     if "alpha" not in point:
-        raise BadInput("a point needs both alpha and p_relay; without any, the powers are the best ones")
+        raise BadInput(
+            "a point needs both alpha and p_relay; without any, the powers are the best ones"
+        )
     relay_budget = cells.p_relay_max * (cells.mode != "noma")
     p_relay_max, p_bs = np.asarray(relay_budget)[..., None], np.asarray(cells.p_bs)[..., None]
-    wide = [part for part in widened_points(list(point.values()), p_relay_max, p_bs, cells.relay) if part is not None]
+    wide = [
+        part
+        for part in widened_points(list(point.values()), p_relay_max, p_bs, cells.relay)
+        if part is not None
+    ]
     if "p_bs_used" in point and not OBJECTIVES[cells.objective].chooses_p_bs:
         wide.pop()
         check_budget_kept(point["p_bs_used"], p_bs, cells.objective)
@@ -144,7 +175,9 @@ def _widened(cells: Cell, point: dict[str, np.ndarray]) -> list[Floats]:
 def _at_points(pairs: Indices, points: list[Floats], ranked: RankedCells) -> Plan:
     strong, weak, order = ranked.ranks_of(pairs[ranked.part])
     problems = ranked.pairs(strong, weak)
-    proposal = proposal_of(*(np.take_along_axis(part[ranked.part], order, axis=1) for part in points))
+    proposal = proposal_of(
+        *(np.take_along_axis(part[ranked.part], order, axis=1) for part in points)
+    )
 
     def judge(pair: InnerProblem, mode: str) -> Solutions:
         return solution_from(pair, mode, proposal)

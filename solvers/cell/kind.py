@@ -78,7 +78,9 @@ class CellKind(ABC):
         """The cells under the constraints that the plan really meets. None if it leans on no tolerance."""
         if not (short := np.nanmax(self.shortfalls(cells, plan), initial=0.0)):
             return None
-        return replace(cells, r_min=lowered(cells.r_min, short), r_min_user=lowered(cells.r_min_user, short))
+        return replace(
+            cells, r_min=lowered(cells.r_min, short), r_min_user=lowered(cells.r_min_user, short)
+        )
 
 
 def kind_of(cells: Cell) -> CellKind:

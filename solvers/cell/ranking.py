@@ -47,7 +47,9 @@ class RankedCells:
         self.cell, self.part, self.objective = cell, part, OBJECTIVES[cell.objective]
         self.half = (cell.users + 1) // 2
         self.odd = cell.users % 2 == 1
-        self._index = unravelled(np.arange(*part.indices(math.prod(cell.shape)))[:, None], cell.shape or (1,))
+        self._index = unravelled(
+            np.arange(*part.indices(math.prod(cell.shape)))[:, None], cell.shape or (1,)
+        )
         gain = np.asarray(self._pick(cell.gain, np.arange(cell.users)))
         order = np.argsort(gain, axis=1, kind="stable")
         self.count = len(gain)
@@ -68,7 +70,10 @@ class RankedCells:
             **{f"{name}_weak": self._pick(value, other) for name, value in own.items()},
             gain_d2d=self._pick(cell.gain_d2d, relay, other),
             gain_si=self._pick(cell.gain_si, relay),
-            **{name: self._pick(getattr(cell, name)) for name in ("p_bs", "p_relay_max", "r_min", "sic_residual")},
+            **{
+                name: self._pick(getattr(cell, name))
+                for name in ("p_bs", "p_relay_max", "r_min", "sic_residual")
+            },
             mode=cell.mode,
             relay=cell.relay,
             objective=cell.objective,
@@ -80,7 +85,9 @@ class RankedCells:
 
     def ranks_of(self, pairs: Indices) -> tuple[Ranks, Ranks, Indices]:
         """Pairs of users (B, K, 2), by rising strong rank: that rank, the weak one, and the row that they came from."""
-        rank = np.zeros((self.count, self.cell.users + 1), dtype=np.intp)  # the last column is the virtual user's
+        rank = np.zeros(
+            (self.count, self.cell.users + 1), dtype=np.intp
+        )  # the last column is the virtual user's
         rows = np.arange(self.count)[:, None]
         rank[rows, self.user] = np.arange(2 * self.half)
         first, second = rank[rows, pairs[..., 0]], rank[rows, pairs[..., 1]]
@@ -88,7 +95,9 @@ class RankedCells:
         order = np.argsort(strong, axis=1)
         return strong[rows, order], weak[rows, order], order
 
-    def solve(self, solve: Callable[[InnerProblem], Solutions], strong: Ranks, weak: Ranks) -> Subchannels:
+    def solve(
+        self, solve: Callable[[InnerProblem], Solutions], strong: Ranks, weak: Ranks
+    ) -> Subchannels:
         """Solve those pairs, as arrays of shape (B, M). `solve` never sees a lone user."""
         pairs = self.pairs(strong, weak)
         if not self.odd:
@@ -113,11 +122,21 @@ class RankedCells:
         rates = np.zeros((self.count, self.cell.users + 1))
         served = np.zeros(rates.shape, dtype=bool)
         rows = np.arange(self.count)[:, None]
-        rates[rows, pairs[..., 0]], rates[rows, pairs[..., 1]] = solved.rate_strong, solved.rate_weak
-        served[rows, pairs[..., 0]], served[rows, pairs[..., 1]] = found.strong_served, found.weak_served
+        rates[rows, pairs[..., 0]], rates[rows, pairs[..., 1]] = (
+            solved.rate_strong,
+            solved.rate_weak,
+        )
+        served[rows, pairs[..., 0]], served[rows, pairs[..., 1]] = (
+            found.strong_served,
+            found.weak_served,
+        )
         rates, served = rates[:, :-1].copy(), served[:, :-1].copy()
         sum_rate = rates.sum(axis=1)
-        value = sum_rate.copy() if self.cell.is_base else self.objective.total(solved.value, solved.feasible)
+        value = (
+            sum_rate.copy()
+            if self.cell.is_base
+            else self.objective.total(solved.value, solved.feasible)
+        )
         per_pair = (solved.alpha, solved.p_relay, np.array(solved.mode), solved.proposed)
         totals = served.sum(axis=1), sum_rate, value
         point = stacked(*(getattr(solved, name) for name in model_of(self.cell).variables))
@@ -138,4 +157,7 @@ class RankedCells:
 def ranked_parts(cell: Cell, pairs_each: int) -> Iterator[RankedCells]:
     """A batch in parts. An empty one has one part."""
     step = max(1, _PAIRS_AT_ONCE // pairs_each)
-    return (RankedCells(cell, slice(at, at + step)) for at in range(0, max(math.prod(cell.shape), 1), step))
+    return (
+        RankedCells(cell, slice(at, at + step))
+        for at in range(0, max(math.prod(cell.shape), 1), step)
+    )

@@ -50,7 +50,9 @@ def solve_cell(
     elif pairing is None and solver == "exact":
         rule = user_pairing(planner, "planner")
     else:
-        raise BadInput("a planner chooses both the pairs and the powers, so it goes with no solver and no pairing")
+        raise BadInput(
+            "a planner chooses both the pairs and the powers, so it goes with no solver and no pairing"
+        )
     backend, kind = backend_for(solver), kind_of(cell)
     rule.check(backend.name, cell.users)
     if rule.is_user_code:

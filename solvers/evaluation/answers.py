@@ -20,7 +20,11 @@ class WrongAnswer(BadInput):
 def real_numbers(name: str, value: object) -> Reals:
     """`value` as an array, in its own precision."""
     try:
-        array = np.ma.filled(value.astype(float), np.nan) if isinstance(value, np.ma.MaskedArray) else as_array(value)
+        array = (
+            np.ma.filled(value.astype(float), np.nan)
+            if isinstance(value, np.ma.MaskedArray)
+            else as_array(value)
+        )
         if array.dtype.kind in "iuf":
             return array
     except (TypeError, ValueError, RuntimeError):
@@ -31,7 +35,11 @@ def real_numbers(name: str, value: object) -> Reals:
 def described(value: object) -> str:
     """A short answer as it is, and a long one by its type, so that like mistakes get one message."""
     advice = "; return its pairs" if hasattr(value, "users_served") else ""
-    return repr(value) if len(repr(value)) <= 60 else f"a value of the type {type(value).__name__}{advice}"
+    return (
+        repr(value)
+        if len(repr(value)) <= 60
+        else f"a value of the type {type(value).__name__}{advice}"
+    )
 
 
 def widened(values: Reals, low: Numbers, high: Numbers) -> Floats:
@@ -56,39 +64,57 @@ def widened_points(
     parts: list[Reals], p_relay_max: Numbers, p_bs: Numbers, relay: str
 ) -> tuple[Floats, Floats, Floats | None]:
     """α, the relay's power, and the base station's if it is there."""
-    alpha, p_relay = widened(parts[0], 0.0, 1.0), widened(parts[1], p_relay_max * (relay == "fixed"), p_relay_max)
+    alpha, p_relay = (
+        widened(parts[0], 0.0, 1.0),
+        widened(parts[1], p_relay_max * (relay == "fixed"), p_relay_max),
+    )
     return alpha, p_relay, widened(parts[2], 0.0, p_bs) if len(parts) > 2 else None
 
 
 def one_point(pair: InnerProblem, answer: object) -> tuple[float, float, float]:
     """α, the relay's power and the base station's, from a solver's answer to one pair."""
     try:
-        parts = list(answer if isinstance(answer, (tuple, list, np.ndarray)) else real_numbers("the answer", answer))
+        parts = list(
+            answer
+            if isinstance(answer, (tuple, list, np.ndarray))
+            else real_numbers("the answer", answer)
+        )
         if len(parts) not in (2, 3):
             raise TypeError
         if not all(isinstance(part, float) for part in parts):
             single = [point_numbers(part).reshape(()) for part in parts]
             parts = [
-                part for part in widened_points(single, pair.p_relay_max, pair.p_bs, pair.relay) if part is not None
+                part
+                for part in widened_points(single, pair.p_relay_max, pair.p_bs, pair.relay)
+                if part is not None
             ]
         alpha, p_relay, p_bs = (*map(float, parts), float(pair.p_bs))[:3]
         if p_bs != pair.p_bs and not OBJECTIVES[pair.objective].chooses_p_bs:
             raise TypeError
         return alpha, p_relay, p_bs
     except (TypeError, ValueError, OverflowError):
-        raise WrongAnswer(f"the solver returned {answer!r:.100}, not {_point_words(pair)} or None") from None
+        raise WrongAnswer(
+            f"the solver returned {answer!r:.100}, not {_point_words(pair)} or None"
+        ) from None
 
 
 def batch_points(pairs: InnerProblem, answer: object) -> tuple[Floats, Floats, Floats | None]:
     """The same from a batched solver's answer to a flat batch. One number may stand for all."""
     most = 2 + OBJECTIVES[pairs.objective].chooses_p_bs
     if not isinstance(answer, tuple | list) or len(answer) not in (2, 3):
-        raise WrongAnswer(f"the solver returned {answer!r:.100}, not a tuple of arrays: {_point_words(pairs)}")
+        raise WrongAnswer(
+            f"the solver returned {answer!r:.100}, not a tuple of arrays: {_point_words(pairs)}"
+        )
     names = ("alpha", "p_relay", "p_bs_used")
-    parts = [real_numbers(f"the solver's {name}", part) for name, part in zip(names, answer, strict=False)]
+    parts = [
+        real_numbers(f"the solver's {name}", part)
+        for name, part in zip(names, answer, strict=False)
+    ]
     for name, part in zip(names, parts, strict=False):
         if part.shape not in (pairs.shape, ()):
-            raise WrongAnswer(f"the solver's {name} has the shape {part.shape}, but it needs {pairs.shape}")
+            raise WrongAnswer(
+                f"the solver's {name} has the shape {part.shape}, but it needs {pairs.shape}"
+            )
     if len(parts) > most:
         check_budget_kept(parts.pop(), pairs.p_bs, pairs.objective)
     return widened_points(parts, pairs.p_relay_max, pairs.p_bs, pairs.relay)
@@ -97,7 +123,9 @@ def batch_points(pairs: InnerProblem, answer: object) -> tuple[Floats, Floats, F
 def check_budget_kept(p_bs_used: Reals, p_bs: Numbers, objective: str) -> None:
     """Under an objective that does not choose the base station's power, an answer may still repeat it."""
     if np.any(np.abs(widened(p_bs_used, p_bs, p_bs) - p_bs) > SINGLE_ROUNDING * p_bs):
-        raise WrongAnswer(f"p_bs_used differs from p_bs, at which the objective {objective} keeps it")
+        raise WrongAnswer(
+            f"p_bs_used differs from p_bs, at which the objective {objective} keeps it"
+        )
 
 
 def point_numbers(value: object) -> Reals:

@@ -45,7 +45,9 @@ def judge(groups: Group, point: Floats) -> Judged:
     valid = np.asarray(valid[chosen])
     return Judged(
         valid=valid,
-        point=np.broadcast_to(np.where(all_inside[..., None], near, point), (*valid.shape, point.shape[-1])).copy(),
+        point=np.broadcast_to(
+            np.where(all_inside[..., None], near, point), (*valid.shape, point.shape[-1])
+        ).copy(),
         outcome=outcome,
         value=np.where(valid, value[chosen], 0.0),
         rates=np.where(valid[..., None], rates[chosen], 0.0),
@@ -72,7 +74,9 @@ def faults(groups: Group, found: Judged) -> Words:
             causes[f"require[{number}]{of_outcome} does not hold"] = broken
     for user in range(graph.users):
         causes[f"rates[{user}] is below r_min"] = found.shortfall[..., user] > RATE_TOLERANCE
-    words = np.select(list(causes.values()), list(causes), "the model is not finite there").astype(object)
+    words = np.select(list(causes.values()), list(causes), "the model is not finite there").astype(
+        object
+    )
     miss = np.maximum(found.shortfall.max(axis=-1), found.excess)
     for at in zip(*np.nonzero(~found.valid & (miss < _ROUNDING)), strict=True):
         words[at] += f", by only {miss[at]:.1e}, which may be rounding"
@@ -99,10 +103,19 @@ def _under(choice: Choice, values: Floats, inside: Mask) -> tuple[Floats, ...]:
     """One outcome's value, rates, scale, shortfall and excess."""
     sides = [side for each in choice.require for side in (each.low, each.high)]
     defined = inside & np.isfinite(values[[*choice.rates, choice.value, *sides]]).all(axis=0)
-    rates, r_min = np.moveaxis(values[list(choice.rates)], 0, -1), np.moveaxis(values[: len(choice.rates)], 0, -1)
+    rates, r_min = (
+        np.moveaxis(values[list(choice.rates)], 0, -1),
+        np.moveaxis(values[: len(choice.rates)], 0, -1),
+    )
     shortfall = np.where(defined[..., None], np.maximum(r_min - rates, 0.0), np.nan)
     excess = _excesses(choice, values).max(axis=0, initial=0.0)
-    return values[choice.value], rates, SCALE_FLOOR * _largest(values, choice.terms), shortfall, excess
+    return (
+        values[choice.value],
+        rates,
+        SCALE_FLOOR * _largest(values, choice.terms),
+        shortfall,
+        excess,
+    )
 
 
 def _excesses(choice: Choice, values: Floats) -> Floats:

@@ -10,7 +10,9 @@ from solvers.results import Plan
 class NoPairing(BadInput):
     """`reasons` has one for each bad cell, counted in C order. `plan` is whole, but means nothing in those cells."""
 
-    def __init__(self, message: str, reasons: dict[int, str] | None = None, plan: Plan | None = None) -> None:
+    def __init__(
+        self, message: str, reasons: dict[int, str] | None = None, plan: Plan | None = None
+    ) -> None:
         super().__init__(message)
         self.reasons, self.plan = reasons or {}, plan
 
@@ -20,10 +22,14 @@ def mended(pairs: Reals, users: int, counted_from: int = 0) -> tuple[Indices, di
 
     A reason names users as the one who counts from `counted_from` would.
     """
-    everyone = np.arange(users - pairs.shape[1] * pairs.shape[2], users)  # −1 is the partner of the odd one out
+    everyone = np.arange(
+        users - pairs.shape[1] * pairs.shape[2], users
+    )  # −1 is the partner of the odd one out
     flat = pairs.reshape(len(pairs), everyone.size)
     bad = (np.sort(flat, axis=1) != everyone).any(axis=1)
-    reasons = {int(at): _reason(flat[at].tolist(), users, counted_from) for at in np.flatnonzero(bad)}
+    reasons = {
+        int(at): _reason(flat[at].tolist(), users, counted_from) for at in np.flatnonzero(bad)
+    }
     return np.where(bad[:, None], everyone, flat).astype(np.intp).reshape(pairs.shape), reasons
 
 
@@ -40,7 +46,11 @@ def _reason(entries: list[float], users: int, shift: int) -> str:
             odd = f", and {shift - 1} stands beside the odd one out" if -1 in known else ""
             return f"there is no user {entry + shift:.15g}; they run from {shift} to {users - 1 + shift}{odd}"
     missing = min(user for user in known.difference(entries)) + shift
-    lacking = f"user {missing} is left out" if missing >= shift else f"the odd one out needs the partner {shift - 1}"
+    lacking = (
+        f"user {missing} is left out"
+        if missing >= shift
+        else f"the odd one out needs the partner {shift - 1}"
+    )
     for entry in entries:
         if entry in seen:
             break

@@ -94,13 +94,17 @@ def pair_values(cells: Cell) -> PairValues:
     """
     check_is_cell("cells", cells)
     if cells.group_size != 2:
-        raise BadInput(f"pair_values is for pairs, but the model serves groups of {cells.group_size}; use evaluate")
+        raise BadInput(
+            f"pair_values is for pairs, but the model serves groups of {cells.group_size}; use evaluate"
+        )
     kind = kind_of(cells)
     if kind.takes_any_shape:
         return PairValues(*kind.pair_values(cells))
     tables = [kind.pair_values(flat(cells, part)) for part in flat_parts(cells) or [slice(0)]]
     served, value = (np.concatenate(parts) for parts in zip(*tables, strict=True))
-    return PairValues(served.reshape(cells.shape + served.shape[1:]), value.reshape(cells.shape + value.shape[1:]))
+    return PairValues(
+        served.reshape(cells.shape + served.shape[1:]), value.reshape(cells.shape + value.shape[1:])
+    )
 
 
 def check_is_cell(name: str, cells: object) -> None:
@@ -108,17 +112,25 @@ def check_is_cell(name: str, cells: object) -> None:
         raise BadInput(f"{name} must be a Cell, not {type(cells).__name__}")
 
 
-def named_point(cells: Cell, point: ArrayLike | None = None, **parts: ArrayLike | None) -> NamedPoint:
+def named_point(
+    cells: Cell, point: ArrayLike | None = None, **parts: ArrayLike | None
+) -> NamedPoint:
     """From one array with all the variables, or from those of our own model one by one."""
     given = {name: real_numbers(name, part) for name, part in parts.items() if part is not None}
     if given and (point is not None or cells.model is not None):
-        raise BadInput(f"{next(iter(given))} does not go with a model or a point; give the variables as point alone")
+        raise BadInput(
+            f"{next(iter(given))} does not go with a model or a point; give the variables as point alone"
+        )
     if point is None:
         if ("alpha" in given) != ("p_relay" in given):
-            raise BadInput("a point needs both alpha and p_relay; without any, the powers are the best ones")
+            raise BadInput(
+                "a point needs both alpha and p_relay; without any, the powers are the best ones"
+            )
         return given
     values, variables = real_numbers("point", point), model_of(cells).variables
-    if cells.model is None and values.shape[-1:] == (2,):  # the base station's power may be left out
+    if cells.model is None and values.shape[-1:] == (
+        2,
+    ):  # the base station's power may be left out
         variables = variables[:2]
     if values.shape[-2:] != (cells.subchannels, len(variables)):
         raise WrongAnswer(
@@ -128,7 +140,9 @@ def named_point(cells: Cell, point: ArrayLike | None = None, **parts: ArrayLike 
     return {name: values[..., at] for at, name in enumerate(variables)}
 
 
-def judged(cells: Cell, pairs: Reals, point: NamedPoint, backend: Backend, assign: bool = False) -> Plan:
+def judged(
+    cells: Cell, pairs: Reals, point: NamedPoint, backend: Backend, assign: bool = False
+) -> Plan:
     """Those pairs at that point, or without one, at the back-end's. With `assign`, we choose their subchannels."""
     cells, kind = _with_shape_of(cells, pairs, point), kind_of(cells)
     if plan := kind.plan_by_kernel(cells, pairs, point, backend):
@@ -136,12 +150,19 @@ def judged(cells: Cell, pairs: Reals, point: NamedPoint, backend: Backend, assig
     rows = (math.prod(cells.shape), cells.subchannels)
     whole = np.broadcast_to(pairs, cells.shape + pairs.shape[-2:])
     users, reasons = mended(whole.reshape(*rows, cells.group_size), cells.users)
-    point = {name: np.broadcast_to(part, (*cells.shape, rows[1])).reshape(rows) for name, part in point.items()}
+    point = {
+        name: np.broadcast_to(part, (*cells.shape, rows[1])).reshape(rows)
+        for name, part in point.items()
+    }
 
     def plan_part(some: Cell, part: slice) -> Plan:
         if point:
-            return kind.plan_at(some, users[part], {name: values[part] for name, values in point.items()})
-        return kind.plan_for_pairs(some, kind.assigned(some, users[part]) if assign else users[part], backend)
+            return kind.plan_at(
+                some, users[part], {name: values[part] for name, values in point.items()}
+            )
+        return kind.plan_for_pairs(
+            some, kind.assigned(some, users[part]) if assign else users[part], backend
+        )
 
     plan = in_flat_parts(cells, plan_part)
     if reasons:
@@ -160,11 +181,17 @@ def _with_shape_of(cells: Cell, pairs: Reals, point: NamedPoint) -> Cell:
     rows, size = cells.subchannels, cells.group_size
     if pairs.shape[-2:] != (rows, size):
         needed = f"{cells.users} users need (..., {rows}, {size})"
-        raise WrongAnswer(f"pairs has the shape {pairs.shape}, but {needed}{advice_on_lone_user(cells.users, size)}")
+        raise WrongAnswer(
+            f"pairs has the shape {pairs.shape}, but {needed}{advice_on_lone_user(cells.users, size)}"
+        )
     leading = {"cells": cells.shape, "pairs": pairs.shape[:-2]}
     for name, part in point.items():
         if part.shape[-1:] not in ((rows,), ()):
-            raise WrongAnswer(f"{name} has the shape {part.shape}, but {cells.users} users need (..., {rows})")
+            raise WrongAnswer(
+                f"{name} has the shape {part.shape}, but {cells.users} users need (..., {rows})"
+            )
         leading[name] = part.shape[:-1]
     shapes = set(leading.values()) - {()}
-    return spread_over(cells, shapes.pop() if len(shapes) == 1 else common_shape(leading, "leading shapes"))
+    return spread_over(
+        cells, shapes.pop() if len(shapes) == 1 else common_shape(leading, "leading shapes")
+    )

@@ -41,7 +41,9 @@ class Service(NamedTuple):
 
     def only(self, kept: Mask) -> "Service":
         """A cell with no plan serves nobody."""
-        blank = Service._make(np.where(kept[:, None] if np.ndim(part) > 1 else kept, part, 0) for part in self)
+        blank = Service._make(
+            np.where(kept[:, None] if np.ndim(part) > 1 else kept, part, 0) for part in self
+        )
         return blank._replace(p_bs_used=np.where(kept, self.p_bs_used, np.nan))
 
 
@@ -65,9 +67,21 @@ def as_planned(cells: Cell, plan: Plan) -> Service:
     strong, weak = served_in_pairs(plan)
     used, both = strong | weak, strong & weak
     rejected = plan.proposed & ~both & (plan.pairs[..., 1] >= 0)
-    power = np.full(cells.shape, np.nan) if cells.model else np.where(used, _mean_power(plan), 0.0).sum(axis=1)
-    totals = np.asarray(plan.users_served), np.asarray(plan.value), power, used.sum(axis=1), mean_p_bs(cells, plan)
-    return Service(plan.rates, *totals, rejected.sum(axis=1), both.sum(axis=1), np.zeros(cells.shape, np.intp))
+    power = (
+        np.full(cells.shape, np.nan)
+        if cells.model
+        else np.where(used, _mean_power(plan), 0.0).sum(axis=1)
+    )
+    totals = (
+        np.asarray(plan.users_served),
+        np.asarray(plan.value),
+        power,
+        used.sum(axis=1),
+        mean_p_bs(cells, plan),
+    )
+    return Service(
+        plan.rates, *totals, rejected.sum(axis=1), both.sum(axis=1), np.zeros(cells.shape, np.intp)
+    )
 
 
 def applied(true: Cell, handed: Cell, plan: Plan) -> Service:
@@ -78,7 +92,10 @@ def applied(true: Cell, handed: Cell, plan: Plan) -> Service:
 
     def rates_with(gain_weak: Numbers) -> Floats:
         other = unchecked(**vars(pairs) | {"gain_weak": gain_weak})
-        fd, hd = (rates(in_mode(other, mode), plan.alpha, plan.p_relay, plan.p_bs_used) for mode in ("fd", "hd"))
+        fd, hd = (
+            rates(in_mode(other, mode), plan.alpha, plan.p_relay, plan.p_bs_used)
+            for mode in ("fd", "hd")
+        )
         return np.where(plan.mode == "hd", hd, fd)
 
     # A partner as good as the strong user decodes its message whenever the strong user does, which must cancel it.
@@ -88,9 +105,16 @@ def applied(true: Cell, handed: Cell, plan: Plan) -> Service:
     on_strong = planned[0] & is_met(for_strong - strong) & (cancels | ~both)
     on_weak = planned[1] & is_met(for_weak - weak)
 
-    shares, used = [Share(strong, pairs.weight_strong), Share(weak, pairs.weight_weak)], on_strong | on_weak
-    of_one = np.where(on_strong, objective.value(shares[:1], spent), objective.value(shares[1:], spent))
-    value = objective.total(np.where(on_strong & on_weak, objective.value(shares, spent), of_one), used)
+    shares, used = (
+        [Share(strong, pairs.weight_strong), Share(weak, pairs.weight_weak)],
+        on_strong | on_weak,
+    )
+    of_one = np.where(
+        on_strong, objective.value(shares[:1], spent), objective.value(shares[1:], spent)
+    )
+    value = objective.total(
+        np.where(on_strong & on_weak, objective.value(shares, spent), of_one), used
+    )
     return as_planned(handed, plan)._replace(
         rates=_by_user(plan, np.where(on_strong, strong, 0.0), np.where(on_weak, weak, 0.0)),
         users_served=on_strong.sum(axis=1) + on_weak.sum(axis=1),
@@ -103,7 +127,10 @@ def applied(true: Cell, handed: Cell, plan: Plan) -> Service:
 
 def oma(true: Cell, handed: Cell) -> Service:
     """Each user has half a subchannel's time, and so counts as half a subchannel."""
-    objective, needed = OBJECTIVES[true.objective], np.maximum(np.expand_dims(true.r_min, -1), true.r_min_user)
+    objective, needed = (
+        OBJECTIVES[true.objective],
+        np.maximum(np.expand_dims(true.r_min, -1), true.r_min_user),
+    )
     if true.is_coupled:
         rate, served, power = import_part("solvers.cell.coupled.oma").oma(handed)
     else:
@@ -111,14 +138,22 @@ def oma(true: Cell, handed: Cell) -> Service:
         served = lone_user_served(capacity(power * handed.gain) / 2, needed)
         if objective.chooses_p_bs:
             with np.errstate(all="ignore"):
-                power = np.minimum(power, np.where(needed > 0, sinr_threshold(needed, "hd") / handed.gain, 0.0))
+                power = np.minimum(
+                    power, np.where(needed > 0, sinr_threshold(needed, "hd") / handed.gain, 0.0)
+                )
     if true.gain_subchannel is None:  # or else there are no channel errors, and the rates stand
         rate = capacity(power * true.gain) / 2
     served = served & is_met(needed - rate)
-    spent, count, no_pairs = np.where(served, power / 2, 0.0), served.sum(axis=1), np.zeros(true.shape, np.intp)
+    spent, count, no_pairs = (
+        np.where(served, power / 2, 0.0),
+        served.sum(axis=1),
+        np.zeros(true.shape, np.intp),
+    )
     value = objective.total(np.asarray(objective.value([Share(rate, true.weight)], spent)), served)
     with np.errstate(invalid="ignore"):
-        mean = 2 * spent.sum(axis=1) / count if "p_bs_used" in model_of(true).variables else true.p_bs
+        mean = (
+            2 * spent.sum(axis=1) / count if "p_bs_used" in model_of(true).variables else true.p_bs
+        )
     totals = count, value, spent.sum(axis=1), count / 2, mean
     return Service(np.where(served, rate, 0.0), *totals, no_pairs, no_pairs, no_pairs)
 
@@ -128,7 +163,9 @@ def _mean_power(plan: Plan) -> Floats:
 
 
 def _by_user(plan: Plan, strong: Floats, weak: Floats) -> Floats:
-    whole = np.zeros((len(strong), plan.rates.shape[1] + 1))  # the last column is for a lone user's partner
+    whole = np.zeros(
+        (len(strong), plan.rates.shape[1] + 1)
+    )  # the last column is for a lone user's partner
     for role, part in enumerate((strong, weak)):
         np.put_along_axis(whole, plan.pairs[..., role], part, axis=1)
     return whole[:, :-1]

@@ -45,12 +45,18 @@ class Score(NamedTuple):
 
     def gap_to(self, best: "Score", cell: Cell, scale: float | None = None) -> float | None:
         """There is one only between plans that serve equally many."""
-        gap = model_of(cell).objective.gap(self.value, best.value, cell.p_bs if scale is None else scale)
+        gap = model_of(cell).objective.gap(
+            self.value, best.value, cell.p_bs if scale is None else scale
+        )
         return float(gap) if best.users_served == self.users_served else None
 
     def beats(self, other: "Score", cell: Cell, scale: float | None = None) -> bool:
         gap = other.gap_to(self, cell, scale)
-        return self.users_served > other.users_served if gap is None else bool(gap > gap_tolerance(cell))
+        return (
+            self.users_served > other.users_served
+            if gap is None
+            else bool(gap > gap_tolerance(cell))
+        )
 
 
 class Proof(NamedTuple):
@@ -86,7 +92,9 @@ def reference(
     if pairs is not None and is_led_by_solver(traits, cell):
         plan = evaluate(cell, pairs)
     else:
-        plan = solve_cell(cell, solver, BEST_PAIRING if is_optimal else traits.equal_to or pairing, seed=seed)
+        plan = solve_cell(
+            cell, solver, BEST_PAIRING if is_optimal else traits.equal_to or pairing, seed=seed
+        )
     scale = float(np.ravel(kind_of(cell).gap_scale(flat(cell), joined([plan], (1,))))[0])
     return Score.of(plan), Proof(float(plan.bound), is_optimal and not plan.proven, scale)
 
@@ -96,17 +104,27 @@ def best_score(cell: Cell, pairing: str, seed: int = 0) -> Score:
 
 
 def judge_pairs(
-    pairs: InnerProblem, alpha: Floats, p_relay: Floats, mode: Words, proposed: Mask, p_bs_used: Floats | None = None
+    pairs: InnerProblem,
+    alpha: Floats,
+    p_relay: Floats,
+    mode: Words,
+    proposed: Mask,
+    p_bs_used: Floats | None = None,
 ) -> dict[str, np.ndarray]:
     """The judgement of a flat batch's points, as columns."""
-    objective, found = OBJECTIVES[pairs.objective], assess_in_modes(pairs, alpha, p_relay, mode, p_bs_used)
+    objective, found = (
+        OBJECTIVES[pairs.objective],
+        assess_in_modes(pairs, alpha, p_relay, mode, p_bs_used),
+    )
     valid = found.valid & proposed
     value, best = np.where(valid, found.value, 0.0), solve_inner(pairs)
 
     def gap_to(feasible: bool | Mask, standard: Numbers) -> Floats:
         """Where no point exists, any power at all is a gain."""
         return np.asarray(
-            objective.gap(value, np.where(feasible | (objective.sense > 0), standard, np.inf), pairs.p_bs)
+            objective.gap(
+                value, np.where(feasible | (objective.sense > 0), standard, np.inf), pairs.p_bs
+            )
         )
 
     gap = gap_to(best.feasible, best.value)
@@ -114,7 +132,10 @@ def judge_pairs(
     leans = valid & (found.violation > 0) & (np.logical_not(best.feasible) | (gap < -tolerance))
     if leans.any():
         short = np.where(leans, found.violation, 0.0)
-        met = {name: lowered(getattr(pairs, name), short) for name in ("r_min", "r_min_strong", "r_min_weak")}
+        met = {
+            name: lowered(getattr(pairs, name), short)
+            for name in ("r_min", "r_min_strong", "r_min_weak")
+        }
         easier = solve_inner(replace(pairs, **met))  # type: ignore[arg-type]
         gap = np.where(leans, gap_to(easier.feasible, easier.value), gap)
     verdict = np.select(
@@ -130,7 +151,9 @@ def judge_pairs(
         "best_sum_rate": np.asarray(best.sum_rate),
         "value": value,
         "best_value": np.asarray(best.value),
-        "gap": np.where(valid == best.feasible, objective.gap(value, best.value, pairs.p_bs), np.nan),
+        "gap": np.where(
+            valid == best.feasible, objective.gap(value, best.value, pairs.p_bs), np.nan
+        ),
         "violation": np.where(proposed, found.violation, np.nan),
         "message": message,
         "alpha": np.where(proposed, found.alpha, np.nan),
@@ -140,33 +163,57 @@ def judge_pairs(
     }
 
 
-def judge_plan(cell: Cell, plan: Plan, best: Score, pairing: str, seed: int, proof: Proof = _PROVEN) -> dict[str, Any]:
+def judge_plan(
+    cell: Cell, plan: Plan, best: Score, pairing: str, seed: int, proof: Proof = _PROVEN
+) -> dict[str, Any]:
     """The judgement of one cell's plan, where `best` and `proof` are the `reference` under the same pairing."""
     if not _pairs_everyone(cell, plan.pairs):
-        return {"verdict": "invalid", "message": "the plan does not pair each user once, the stronger as relay"}
+        return {
+            "verdict": "invalid",
+            "message": "the plan does not pair each user once, the stronger as relay",
+        }
     kind, checked = kind_of(cell), rechecked(cell, plan)
     as_batch = flat(cell), joined([checked], (1,))
-    causes, shortfalls = [str(each) for each in kind.faults(*as_batch)[0] if each], kind.shortfalls(*as_batch)[0]
+    causes, shortfalls = (
+        [str(each) for each in kind.faults(*as_batch)[0] if each],
+        kind.shortfalls(*as_batch)[0],
+    )
     score, message = Score.of(checked), ""
-    if cell.model and not (proof.is_open or best.beats(score, cell, proof.scale)) and _is_short(score, proof, cell):
+    if (
+        cell.model
+        and not (proof.is_open or best.beats(score, cell, proof.scale))
+        and _is_short(score, proof, cell)
+    ):
         best, proof = reference(cell, pairing, seed, solver=_CLOSER_REFERENCE)
     beats = _passes_bound(score, best, proof, cell)
     if beats and (easier := kind.eased(*as_batch)) is not None:
         beats = _passes_bound(score, *reference(easier[0], pairing, seed, plan.pairs), cell)
         message = LEANS_ON_ANY if cell.model else LEANS_ON_RATE
-    if beats and cell.model and math.isnan(proof.bound):  # under this pairing, a search may have stopped at its limit
-        beats, proof = _passes_bound(score, *reference(cell, BEST_PAIRING), cell), proof._replace(is_open=True)
+    if (
+        beats and cell.model and math.isnan(proof.bound)
+    ):  # under this pairing, a search may have stopped at its limit
+        beats, proof = (
+            _passes_bound(score, *reference(cell, BEST_PAIRING), cell),
+            proof._replace(is_open=True),
+        )
     if causes:
-        verdict, message = "invalid", f"{len(causes)} of the plan's pairs have a rejected point: {causes[0]}"
+        verdict, message = (
+            "invalid",
+            f"{len(causes)} of the plan's pairs have a rejected point: {causes[0]}",
+        )
     elif beats:
         verdict = "beats-reference"
     elif best.beats(score, cell, proof.scale):
         verdict = "suboptimal" if score.users_served else "missed"
-    elif proof.is_open or (score.users_served == best.users_served and cell.model and _is_short(score, proof, cell)):
+    elif proof.is_open or (
+        score.users_served == best.users_served and cell.model and _is_short(score, proof, cell)
+    ):
         verdict = "unproven"
     else:
         verdict = "optimal" if score.users_served else "infeasible"
-    has_no_point = np.isnan(shortfalls).all() and (causes or not score.users_served)  # none within the bounds
+    has_no_point = np.isnan(shortfalls).all() and (
+        causes or not score.users_served
+    )  # none within the bounds
     return {
         "verdict": verdict,
         "users_served": score.users_served,
@@ -188,7 +235,9 @@ def _passes_bound(score: Score, best: Score, proof: Proof, cell: Cell) -> bool:
     """Doing better than a reference that is not proven is no contradiction, unless it passes the bound too."""
     if proof.is_open and score.users_served != best.users_served:
         return False
-    return score.beats(best._replace(value=proof.bound) if proof.is_open else best, cell, proof.scale)
+    return score.beats(
+        best._replace(value=proof.bound) if proof.is_open else best, cell, proof.scale
+    )
 
 
 def _pairs_everyone(cell: Cell, pairs: np.ndarray) -> bool:

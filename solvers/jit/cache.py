@@ -39,8 +39,14 @@ def cached_on_disk(njit: Callable[..., Any], function: Callable[..., Any]) -> An
         _guard(dispatcher._cache, function)
     except (AttributeError, ImportError, TypeError):
         # The public way: numba names the files after the function. Any edit then compiles again, and loading is slower.
-        folders = (_HERE.parent, _HERE.parents[1] / "problems", Path(inspect.getfile(function)).parent)
-        function.__qualname__ += "_" + hashlib.sha256(b"".join(map(_sources, folders))).hexdigest()[:16]
+        folders = (
+            _HERE.parent,
+            _HERE.parents[1] / "problems",
+            Path(inspect.getfile(function)).parent,
+        )
+        function.__qualname__ += (
+            "_" + hashlib.sha256(b"".join(map(_sources, folders))).hexdigest()[:16]
+        )
         return njit(function, cache=True)
     return dispatcher
 
@@ -92,7 +98,9 @@ def _compile_in_turn(dispatcher: Any, signature: Any, seconds: float) -> bool:
     from filelock import FileLock
 
     if folder := dispatcher.stats.cache_path:
-        lock = FileLock(Path(folder, f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}.lock"))
+        lock = FileLock(
+            Path(folder, f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}.lock")
+        )
         with suppress(OSError, NotImplementedError), lock.acquire(timeout=seconds):
             type(dispatcher).compile(dispatcher, signature)
             return True
@@ -158,7 +166,9 @@ def checksum(kernel: Callable[..., Any]) -> str:
 
 
 def _sources(folder: Path) -> bytes:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))).digest()
+    return hashlib.sha256(
+        b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
+    ).digest()
 
 
 # Now, for a file may be edited while this process runs on with the old code.
@@ -176,14 +186,23 @@ def _parts(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
     elif isinstance(value, frozenset):
         yield sorted(map(repr, value))
     elif isinstance(value, CodeType):
-        yield value.co_code, value.co_names, value.co_varnames, list(_parts(value.co_consts, names, seen))
+        yield (
+            value.co_code,
+            value.co_names,
+            value.co_varnames,
+            list(_parts(value.co_consts, names, seen)),
+        )
     elif isinstance(value, ModuleType):
         yield value.__name__
         if not _in_library(value.__name__) and (value, names) not in seen:
             seen.add((value, names))
             yield from _parts([vars(value).get(name) for name in names], names, seen)
     elif isinstance(value, type):
-        yield value.__name__, getattr(value, "_fields", None), getattr(value, "_field_defaults", None)
+        yield (
+            value.__name__,
+            getattr(value, "_fields", None),
+            getattr(value, "_field_defaults", None),
+        )
         yield list(value) if issubclass(value, Enum) else None
     elif callable(value):
         yield from _function_parts(inspect.unwrap(value), seen)
@@ -191,7 +210,11 @@ def _parts(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
 
 def _function_parts(function: Any, seen: set[Any]) -> Iterator[Any]:
     yield getattr(function, "__name__", None)
-    if isinstance(function, FunctionType) and not _in_library(function.__module__) and function not in seen:
+    if (
+        isinstance(function, FunctionType)
+        and not _in_library(function.__module__)
+        and function not in seen
+    ):
         seen.add(function)
         names = tuple(_names(function.__code__))
         used = [function.__globals__.get(name) for name in names]
@@ -205,7 +228,9 @@ def _overloads_of(function: Callable[..., Any]) -> list[Any]:
     from numba.core.typing.templates import builtin_registry
 
     kinds = [kind for known, kind in builtin_registry.globals if known is function]
-    return [getattr(template, "_overload_func", None) for kind in kinds for template in kind.templates]
+    return [
+        getattr(template, "_overload_func", None) for kind in kinds for template in kind.templates
+    ]
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -38,7 +38,9 @@ with giving_up_on_failure():
 # A child forked while another thread compiles would otherwise inherit locks that nobody releases.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        before=_compiling.acquire, after_in_parent=_compiling.release, after_in_child=_compiling.release
+        before=_compiling.acquire,
+        after_in_parent=_compiling.release,
+        after_in_child=_compiling.release,
     )
 
 
@@ -52,7 +54,9 @@ class Kernel:
         self.function = function
         if not failure:
             with giving_up_on_failure(), _jit_enabled():
-                self.dispatcher = cache.cached_on_disk(partial(numba.njit, nogil=True, **_OPTIONS), function)
+                self.dispatcher = cache.cached_on_disk(
+                    partial(numba.njit, nogil=True, **_OPTIONS), function
+                )
                 self.dispatcher.compile = self._compile
 
     def __call__(self, *arguments: Any) -> Any:
@@ -114,7 +118,9 @@ class Entry(Kernel):
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         given = zip(self._examples, arguments, strict=True)
-        return function(*(like._make(value) if hasattr(like, "_make") else value for like, value in given))
+        return function(
+            *(like._make(value) if hasattr(like, "_make") else value for like, value in given)
+        )
 
 
 def entry(*examples: Any) -> Callable[[Callable[..., Any]], Entry]:
@@ -124,7 +130,9 @@ def entry(*examples: Any) -> Callable[[Callable[..., Any]], Entry]:
 def _warn() -> None:
     try:
         notice.warn_uncompiled(f"{type(failure).__name__}: {' '.join(str(failure).split())[:200]}")
-    except notice.Uncompiled as warning:  # warnings are errors, and the traceback should show the whole cause
+    except (
+        notice.Uncompiled
+    ) as warning:  # warnings are errors, and the traceback should show the whole cause
         raise warning from failure
 
 
@@ -152,7 +160,10 @@ def _jit_enabled() -> Iterator[None]:
 
 
 def _register(
-    function: Callable[..., Any], body: Callable[..., Any], inline: bool = False, allocates: bool = False
+    function: Callable[..., Any],
+    body: Callable[..., Any],
+    inline: bool = False,
+    allocates: bool = False,
 ) -> Any:
     if not failure and function not in _registered:
         _registered.add(function)

@@ -30,7 +30,11 @@ def _smaller(a: Any, b: Any) -> Any:
 
 
 # As the processor does, these give the second argument if either is NaN.
-_AS_THE_PROCESSOR = {np.minimum: _smaller, np.fmin: _smaller, np.fmax: lambda a, b: np.where(a > b, a, b)}
+_AS_THE_PROCESSOR = {
+    np.minimum: _smaller,
+    np.fmin: _smaller,
+    np.fmax: lambda a, b: np.where(a > b, a, b),
+}
 
 
 class Lanes(NDArrayOperatorsMixin):
@@ -94,14 +98,18 @@ def multiply_add(a: Any, b: Any, c: Any) -> Any:
     """a·b + c, rounded once if the processor can do that."""
     if not _FUSES:
         return spread(a) * b + c
-    return Lanes(np.array(list(map(_rounded_once, *(spread(each).values.tolist() for each in (a, b, c))))))
+    return Lanes(
+        np.array(list(map(_rounded_once, *(spread(each).values.tolist() for each in (a, b, c)))))
+    )
 
 
 def _rounded_once(a: float, b: float, c: float) -> float:
     if a == 0 or b == 0 or not abs(a * b + c) < 1e308:
         return a * b + c
     (a_top, a_bottom), (b_top, b_bottom), (c_top, c_bottom) = map(float.as_integer_ratio, (a, b, c))
-    return (a_top * b_top * c_bottom + c_top * a_bottom * b_bottom) / (a_bottom * b_bottom * c_bottom)
+    return (a_top * b_top * c_bottom + c_top * a_bottom * b_bottom) / (
+        a_bottom * b_bottom * c_bottom
+    )
 
 
 @_built_in
@@ -139,7 +147,9 @@ def exponent(x: Any) -> Any:
 @_built_in
 def octave(top: Any, bottom: Any) -> Any:
     """A power of two within a factor of 3/2 of top/bottom, which are positive, found without a division."""
-    return Lanes(((_bits(top) - _bits(bottom) + (1023 << 52) + (1 << 51)) & (0x7FF << 52)).view(float))
+    return Lanes(
+        ((_bits(top) - _bits(bottom) + (1023 << 52) + (1 << 51)) & (0x7FF << 52)).view(float)
+    )
 
 
 def _bits(x: Any) -> Any:

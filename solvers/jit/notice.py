@@ -21,7 +21,9 @@ class Uncompiled(RuntimeWarning):
 
 def say_compiling() -> None:
     """To a terminal, once in a process, however many kernels, threads and workers compile."""
-    with suppress(AttributeError, ValueError, OSError):  # a program that embeds Python may give it no real stream
+    with suppress(
+        AttributeError, ValueError, OSError
+    ):  # a program that embeds Python may give it no real stream
         if sys.stderr.isatty() and _said.acquire(blocking=False):
             print(_LINE, file=sys.stderr, flush=True)
 

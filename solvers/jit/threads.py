@@ -24,7 +24,9 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
 
 def run_in_parts(run: Callable[[int, int], None], count: int, work: int) -> None:
     """Call `run(start, stop)` on ranges that cover `count` items, which take `work` pair solves in all."""
-    threads = 1 if work < 2 * _WORK_PER_THREAD else min(thread_count(), count, work // _WORK_PER_THREAD)
+    threads = (
+        1 if work < 2 * _WORK_PER_THREAD else min(thread_count(), count, work // _WORK_PER_THREAD)
+    )
     if threads <= 1:
         run(0, count)
         return

@@ -22,7 +22,9 @@ def _target_has(feature: str) -> bool:
     if not binding.get_process_triple().startswith("x86"):
         return True
     named = getattr(numba.config, "CPU_FEATURES", None)
-    return f"+{feature}" in (binding.get_host_cpu_features().flatten() if named is None else named).split(",")
+    return f"+{feature}" in (
+        binding.get_host_cpu_features().flatten() if named is None else named
+    ).split(",")
 
 
 # Without AVX-512, x86 has too few registers for eight, and short rows lose less to padding with four.
@@ -52,7 +54,9 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _FLOATS if numba_type == _LANES else _FLAGS)
 
 
-def _teach(function: Any, result: Any, operands: tuple[Any, ...], emit: Callable[..., Any], is_ours: bool) -> None:
+def _teach(
+    function: Any, result: Any, operands: tuple[Any, ...], emit: Callable[..., Any], is_ours: bool
+) -> None:
     """`emit(builder, *values)` writes the code. A function that is not ours keeps its meaning where no vector is."""
 
     def typer(*given: Any) -> Any:
@@ -64,7 +68,9 @@ def _teach(function: Any, result: Any, operands: tuple[Any, ...], emit: Callable
         given = zip(values, signature.args, operands, strict=True)
         return emit(builder, *(_prepared(context, builder, *each) for each in given))
 
-    like: Any = (lambda: 0, lambda a: 0, lambda a, b: 0, lambda a, b, c: 0, lambda a, b, c, d: 0)[len(operands)]
+    like: Any = (lambda: 0, lambda a: 0, lambda a, b: 0, lambda a, b, c: 0, lambda a, b, c, d: 0)[
+        len(operands)
+    ]
     typer = wraps(like)(typer)  # numba reads the number of arguments from it
     type_callable(function)(lambda context: typer)
     if is_ours:
@@ -96,7 +102,9 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
 
 def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     declared = ir.FunctionType(result, [value.type for value in values])
-    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, declared, name), values)
+    return builder.call(
+        builder.module.globals.get(name) or ir.Function(builder.module, declared, name), values
+    )
 
 
 def _llvm(name: str) -> Callable[..., Any]:
@@ -129,7 +137,11 @@ class _WholeStore(ir.StoreInstr):
 
 
 def _store(builder: Any, array: Any, start: Any, vector: Any) -> None:
-    value = vector if vector.type == _FLOATS else builder.zext(vector, ir.VectorType(ir.IntType(8), WIDTH))
+    value = (
+        vector
+        if vector.type == _FLOATS
+        else builder.zext(vector, ir.VectorType(ir.IntType(8), WIDTH))
+    )
     stored = builder.store(value, _address(builder, array, start, value.type), align=1)
     if WIDTH == 4:
         stored.__class__ = _WholeStore
@@ -155,7 +167,9 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 def _smallest(builder: Any, vector: Any) -> Any:
     for step in (WIDTH >> shift for shift in range(1, WIDTH.bit_length())):
-        vector = _smaller(builder, vector, _shuffle(builder, vector, [lane ^ step for lane in range(WIDTH)]))
+        vector = _smaller(
+            builder, vector, _shuffle(builder, vector, [lane ^ step for lane in range(WIDTH)])
+        )
     return builder.extract_element(vector, _INT32(0))
 
 

@@ -86,12 +86,16 @@ def require_base(pair: InnerProblem) -> None:
         )
 
 
-def best_over_modes(solve_in_mode: Callable[[InnerProblem, str], Solutions], pair: InnerProblem) -> Solutions:
+def best_over_modes(
+    solve_in_mode: Callable[[InnerProblem, str], Solutions], pair: InnerProblem
+) -> Solutions:
     solved = [solve_in_mode(pair, mode) for mode in modes_tried(pair.mode)]
     return reduce(partial(better_of, OBJECTIVES[pair.objective].sense), solved)
 
 
-def _solve_in_mode(propose: Callable[[InnerProblem], Proposal], pair: InnerProblem, mode: str) -> Solutions:
+def _solve_in_mode(
+    propose: Callable[[InnerProblem], Proposal], pair: InnerProblem, mode: str
+) -> Solutions:
     return solution_from(pair, mode, propose(in_mode(pair, mode)))
 
 
@@ -101,6 +105,18 @@ def _propose_each(propose: Callable[[InnerProblem], object], pairs: InnerProblem
         answer, bound = propose(pair), np.nan
         if isinstance(answer, Bounded):
             answer, bound = answer
-        answers.append((np.nan,) * 3 + (False, bound) if answer is None else (*one_point(pair, answer), True, bound))
-    alpha, p_relay, p_bs, proposed, bounds = np.array(answers).reshape(-1, 5).T.reshape(5, *pairs.shape)
-    return Proposal(alpha, p_relay, proposed > 0, bounds, p_bs if OBJECTIVES[pairs.objective].chooses_p_bs else None)
+        answers.append(
+            (np.nan,) * 3 + (False, bound)
+            if answer is None
+            else (*one_point(pair, answer), True, bound)
+        )
+    alpha, p_relay, p_bs, proposed, bounds = (
+        np.array(answers).reshape(-1, 5).T.reshape(5, *pairs.shape)
+    )
+    return Proposal(
+        alpha,
+        p_relay,
+        proposed > 0,
+        bounds,
+        p_bs if OBJECTIVES[pairs.objective].chooses_p_bs else None,
+    )

@@ -14,7 +14,9 @@ def build(decay: float = 0.4, relay: float = 0.0) -> Backend:
 
     def propose(pair: InnerProblem) -> Proposal:
         with np.errstate(all="ignore"):
-            ratio = np.where(pair.gain_weak == pair.gain_strong, 1.0, np.divide(pair.gain_weak, pair.gain_strong))
+            ratio = np.where(
+                pair.gain_weak == pair.gain_strong, 1.0, np.divide(pair.gain_weak, pair.gain_strong)
+            )
             return Proposal(1 / (1 + ratio**decay), relay * pair.p_relay_max, True)
 
     return batchwise(propose)

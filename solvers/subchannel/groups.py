@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,7 +42,8 @@ def reference_of(backend: Backend) -> Branch | None:
     """Its settings, if it is `branch`, for which `exact` stands beside a model."""
     if backend.name not in ("exact", "branch"):
         return None
-    return Branch(**{name: value for name, value in backend.options.items() if name in Branch._fields})  # type: ignore[arg-type]
+    options: dict[str, Any] = dict(backend.options)
+    return Branch(**options)
 
 
 def solve_groups(groups: Group, backend: Backend) -> InnerSolution:
@@ -76,7 +77,9 @@ def assessed(groups: Group, proposal: GroupProposal) -> Solved:
     found = judge(groups, np.where(proposal.proposed[:, None], proposal.point, np.nan))
     if not groups.model.variables:  # no NaN can stand for "no point" there
         valid = found.valid & proposal.proposed
-        found = found._replace(valid=valid, value=found.value * valid, rates=found.rates * valid[:, None])
+        found = found._replace(
+            valid=valid, value=found.value * valid, rates=found.rates * valid[:, None]
+        )
     return Solved(found, proposal.proposed, proposal.bound)
 
 
@@ -98,13 +101,18 @@ def propose_each(propose: Callable[[Group], object], groups: Group) -> GroupProp
         if isinstance(answer, Bounded):
             answer, proposal.bound[number] = answer
         if answer is not None:
-            proposal.point[number], proposal.proposed[number] = _one_point(groups.model, answer), True
+            proposal.point[number], proposal.proposed[number] = (
+                _one_point(groups.model, answer),
+                True,
+            )
     return proposal
 
 
 def at_points(groups: Group, point: Floats) -> GroupProposal:
     """Points in which NaN means none. Without variables there is no such mark, so only a valid point is proposed."""
-    proposed = ~np.isnan(point).any(axis=1) if groups.model.variables else judge(groups, point).valid
+    proposed = (
+        ~np.isnan(point).any(axis=1) if groups.model.variables else judge(groups, point).valid
+    )
     return GroupProposal(point, np.asarray(proposed), np.full(len(point), np.nan))
 
 
@@ -127,7 +135,11 @@ def _one_point(model: UserModel, answer: object) -> Floats:
         items = answer if isinstance(answer, tuple | list) else np.atleast_1d(point_numbers(answer))
         return as_point(model, [point_numbers(item).reshape(()) for item in items], ())
     except (TypeError, ValueError, OverflowError, RuntimeError):
-        wanted = f"real numbers for ({', '.join(model.variables)})" if model.variables else "an empty tuple"
+        wanted = (
+            f"real numbers for ({', '.join(model.variables)})"
+            if model.variables
+            else "an empty tuple"
+        )
         raise WrongAnswer(f"the solver returned {answer!r:.100}, not {wanted} or None") from None
 
 

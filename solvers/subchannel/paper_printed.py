@@ -43,7 +43,9 @@ def theorem_1(pair: InnerProblem) -> tuple[Numbers, Numbers]:
 def theorem_2(pair: InnerProblem) -> tuple[Numbers, Numbers]:
     """α and p in half duplex, for a feasible pair."""
     m, n, d, _, P, budget, delta = _symbols(pair)
-    p_int = _quotient(P, d) * _quotient(delta * (delta + 1) * (m - n), P * m * (delta + P * n + 1) - delta * P * n)
+    p_int = _quotient(P, d) * _quotient(
+        delta * (delta + 1) * (m - n), P * m * (delta + P * n + 1) - delta * P * n
+    )
     at_budget = _quotient((delta - budget * d) * (P * n + 1), P * n * (delta - d * budget + 1))
     at_p_int = _quotient(delta * (P * m + 1), P * m * (delta + 1))
     return np.where(budget <= p_int, at_budget, at_p_int), np.where(budget <= p_int, budget, p_int)
@@ -81,7 +83,9 @@ def _intersections(pair: InnerProblem) -> tuple[Numbers, Numbers, Numbers, Numbe
     delta_1 = (P * (m * d - n * si * delta**2 - n * si * delta + n * d * delta)) ** 2
     delta_1 -= factor * (P * m * n - m * delta - n * delta**2 - n * delta)
     common = P**2 * m * n * d
-    common += P * (m * d * delta + m * delta + m * d + n * si * delta**2 + n * si * delta - n * d * delta)
+    common += P * (
+        m * d * delta + m * delta + m * d + n * si * delta**2 + n * si * delta - n * d * delta
+    )
     delta_2 = common**2 - factor * (m * delta**2 + m * delta - n * delta**2 - n * delta)
     b1, b2, b3 = (
         _quotient(term + common, 2 * P**2 * m * si * d * delta)

@@ -70,7 +70,9 @@ def solve_inner(pair: InnerProblem | Group, solver: Solver = "exact") -> InnerSo
 
 def backend_for(solver: Solver) -> Backend:
     if isinstance(solver, str):
-        return _built_in(solver) or replace(_users_backend(user_method(solver, "solver")), name=parse(solver).name)
+        return _built_in(solver) or replace(
+            _users_backend(user_method(solver, "solver")), name=parse(solver).name
+        )
     if callable(solver):
         return _users_backend(user_method(solver, "solver"))
     if not isinstance(solver, Backend):
@@ -110,9 +112,15 @@ def _propose_batch(own: UserFunction, pairs: InnerProblem) -> Proposal:
     count, words = math.prod(pairs.shape), {name: getattr(pairs, name) for name in WORD_FIELDS}
     if not count:
         return Proposal(np.nan, np.nan, False)
-    numbers = {name: np.broadcast_to(getattr(pairs, name), pairs.shape).ravel() for name in ALL_NUMBERS}
-    answer = own(unchecked(**{name: part.copy() for name, part in numbers.items()}, **words, shape=(count,)))
+    numbers = {
+        name: np.broadcast_to(getattr(pairs, name), pairs.shape).ravel() for name in ALL_NUMBERS
+    }
+    answer = own(
+        unchecked(**{name: part.copy() for name, part in numbers.items()}, **words, shape=(count,))
+    )
     if answer is None:
         return Proposal(np.nan, np.nan, False)
     points = batch_points(unchecked(**numbers, **words, shape=(count,)), answer)
-    return proposal_of(*(np.broadcast_to(part, count).reshape(pairs.shape) for part in points if part is not None))
+    return proposal_of(
+        *(np.broadcast_to(part, count).reshape(pairs.shape) for part in points if part is not None)
+    )

@@ -18,4 +18,6 @@ def build(starts: int = 10, seed: int = 0) -> Backend:
         smooth = smooth_form(pair)
         return best_point(pair, [smooth.descend(smooth.start(start)) for start in fractions])
 
-    return replace(pairwise(propose), propose_group=partial(search_group, descend_by_slsqp, starts, seed))
+    return replace(
+        pairwise(propose), propose_group=partial(search_group, descend_by_slsqp, starts, seed)
+    )

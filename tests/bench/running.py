@@ -71,7 +71,9 @@ def report_unrendered(folder):
 
 def start(command, *arguments, **options):
     line = [sys.executable, "-m", f"bench.{command}", *map(str, arguments)]
-    return subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen(
+        line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
 
 
 def rows_of(folder):
@@ -80,7 +82,9 @@ def rows_of(folder):
 
 
 def timeless(folder):
-    return sorted(tuple(value for name, value in row.items() if name not in TIMES) for row in rows_of(folder))
+    return sorted(
+        tuple(value for name, value in row.items() if name not in TIMES) for row in rows_of(folder)
+    )
 
 
 def lines_in(folder):
@@ -104,7 +108,9 @@ def gone(pid):
 
 def write_pairs(path, traits):
     lines = [f"15,7,1,{trait},1,1,1" for trait in traits]
-    path.write_text("\n".join(["gain_strong,gain_weak,gain_d2d,gain_si,p_bs,p_relay_max,r_min", *lines]))
+    path.write_text(
+        "\n".join(["gain_strong,gain_weak,gain_d2d,gain_si,p_bs,p_relay_max,r_min", *lines])
+    )
     return path
 
 

@@ -39,7 +39,9 @@ assert open_run(sweep.save("saved")).finding == sweep.finding
 
 
 def test_a_notebook_runs_the_methods_of_its_cells(tmp_path):
-    cells = [nbformat.v4.new_code_cell(text) for text in (STUDIES, "sweep", "ax = sweep.plot('outage')")]
+    cells = [
+        nbformat.v4.new_code_cell(text) for text in (STUDIES, "sweep", "ax = sweep.plot('outage')")
+    ]
     book = nbformat.v4.new_notebook(cells=cells)
     NotebookClient(book, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     studies, table, figure = (cell.outputs for cell in book.cells)
@@ -53,20 +55,40 @@ def test_a_script_needs_no_main_guard_under_spawn(tmp_path):
     start = "import multiprocessing\nmultiprocessing.set_start_method('spawn')\nprint('once')\n"
     start += "from bench.drawing import page\npage.write_figure = lambda *_: page.Picture('', False)\n"  # for speed
     (tmp_path / "script.py").write_text(start + STUDIES)
-    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
+    )
     assert (done.returncode, done.stdout) == (0, "once\n"), done.stderr
 
 
 @pytest.mark.usefixtures("quick")
 class TestInThisProcess:
     def test_the_function_and_the_command_give_the_same_run(self, tmp_path):
-        flags = ["--over", "p-bs-dbm", 20, 30, "--users", 4, "--trials", 6, "--baselines", "oma", "--r-min", 0.5]
+        flags = [
+            "--over",
+            "p-bs-dbm",
+            20,
+            30,
+            "--users",
+            4,
+            "--trials",
+            6,
+            "--baselines",
+            "oma",
+            "--r-min",
+            0.5,
+        ]
         assert run("sweep", *flags, "--pairing", "greedy", "--out", tmp_path / "typed") == 0
-        called, typed = run_sweep(**SMALL, r_min=0.5, pairing="greedy"), open_run(tmp_path / "typed")
+        called, typed = (
+            run_sweep(**SMALL, r_min=0.5, pairing="greedy"),
+            open_run(tmp_path / "typed"),
+        )
         timeless = [name for name in called.summary if "seconds" not in name]
         pd.testing.assert_frame_equal(called.summary[timeless], typed.summary[timeless])
         saved = called.save(tmp_path / "called")
-        assert {path.name for path in saved.iterdir()} == {path.name for path in typed.run.folder.glob("[!.]*")}
+        assert {path.name for path in saved.iterdir()} == {
+            path.name for path in typed.run.folder.glob("[!.]*")
+        }
         assert open_run(saved).run.settings == typed.run.settings
         with pytest.raises(ValueError, match="already holds another run"):
             called.save(tmp_path / "typed")
@@ -123,7 +145,14 @@ class TestInThisProcess:
     def test_several_files_of_answers_are_named_by_their_paths(self, tmp_path, monkeypatch):
         monkeypatch.chdir(tmp_path)
         rng = np.random.default_rng(0)
-        np.savez("cells.npz", gain=rng.exponential(9, (5, 4)), p_bs=9, p_relay_max=0, r_min=1, mode="noma")
+        np.savez(
+            "cells.npz",
+            gain=rng.exponential(9, (5, 4)),
+            p_bs=9,
+            p_relay_max=0,
+            r_min=1,
+            mode="noma",
+        )
         for name, rows in (("a.npz", [[0, 1], [2, 3]]), ("b.npz", [[0, 2], [1, 3]])):
             np.savez(name, pairs=np.tile(rows, (5, 1, 1)))
         both = run_score("cells.npz", ["a.npz", "./b.npz"], no_baselines=True, noise_dbm=0).summary

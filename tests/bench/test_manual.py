@@ -14,7 +14,11 @@ from tests.bench.methods import summary_of
 from tests.bench.running import run
 
 ROOT = Path(__file__).parents[2]
-RUN_PAGES = [ROOT / "README.md", *sorted((ROOT / "docs" / "guides").glob("*.md")), ROOT / "docs" / "python.md"]
+RUN_PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs" / "guides").glob("*.md")),
+    ROOT / "docs" / "python.md",
+]
 SMALLER = {
     "sweep": "--trials 4",
     "scaling": "--max-users 4 --repeats 1",
@@ -46,13 +50,17 @@ def follow(line, smaller=SMALLER):
         shrinking = [] if has_fixed_size else smaller.get(words[1], "").split()
         assert run(*words[1:], *shrinking) == 0, line
     elif words[0] == "make":  # tests/test_install.py installs, and CI runs the tests
-        recipe = subprocess.check_output(["make", "-n", "-C", ROOT, "ARGS=", *words[1:]], encoding="utf-8")
+        recipe = subprocess.check_output(
+            ["make", "-n", "-C", ROOT, "ARGS=", *words[1:]], encoding="utf-8"
+        )
         for command in re.findall(r"python -m bench\..*", recipe):
             follow(command)
     elif words[:4] == ["python", "-m", "pip", "install"]:
         assert (ROOT / words[4] / "pyproject.toml").exists()
     else:
-        subprocess.run([sys.executable if words[0] == "python" else words[0], *words[1:]], check=True)
+        subprocess.run(
+            [sys.executable if words[0] == "python" else words[0], *words[1:]], check=True
+        )
 
 
 @pytest.mark.parametrize("page", RUN_PAGES, ids=lambda page: page.name)
@@ -64,7 +72,9 @@ def test_a_page_can_be_followed(page, folder):
         elif language == "python":
             assert "print(" in text or text in examples, "a listing must be the file itself"
             exec(text, {})
-        elif language == "sh" and "learn.py" not in text:  # that needs PyTorch, and is followed below
+        elif (
+            language == "sh" and "learn.py" not in text
+        ):  # that needs PyTorch, and is followed below
             for line in text.splitlines():
                 follow(line)
 
@@ -78,8 +88,13 @@ def test_the_readme_quotes_what_its_example_finds(folder, capsys):
 def test_the_matlab_script_pairs_as_the_python_one_does(folder):
     follow("cnoma-bench export macro-10 test.mat")
     follow("octave-cli examples/pair_users.m")
-    follow("cnoma-bench score macro-10 answers.mat --pairing examples/pairing.py:pair --no-baselines --out out", {})
-    matlab, python, _ = summary_of(folder / "out")[["users_served", "sum_rate", "failed"]].to_numpy().tolist()
+    follow(
+        "cnoma-bench score macro-10 answers.mat --pairing examples/pairing.py:pair --no-baselines --out out",
+        {},
+    )
+    matlab, python, _ = (
+        summary_of(folder / "out")[["users_served", "sum_rate", "failed"]].to_numpy().tolist()
+    )
     assert matlab == pytest.approx(python) and matlab[2] == 0
 
 
@@ -96,7 +111,8 @@ def test_a_briefly_trained_network_beats_nested(folder):
     learnt, nested = summary.iloc[0], summary.loc["exact/nested"]
     assert learnt["failed"] == 0
     assert (
-        learnt["users_served"] - learnt["users_served_margin"] > nested["users_served"] + nested["users_served_margin"]
+        learnt["users_served"] - learnt["users_served_margin"]
+        > nested["users_served"] + nested["users_served_margin"]
     )
 
 
@@ -104,12 +120,16 @@ def test_a_briefly_trained_network_beats_nested(folder):
     "page", [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))], ids=lambda page: page.name
 )
 def test_every_link_leads_somewhere(page):
-    for path, anchor in re.findall(r'(?:\]\(|src=")([^)#"]*)#?([^)"]*)', page.read_text(encoding="utf-8")):
+    for path, anchor in re.findall(
+        r'(?:\]\(|src=")([^)#"]*)#?([^)"]*)', page.read_text(encoding="utf-8")
+    ):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], (
+            assert anchor in [
+                re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
+            ], (
                 path,
                 anchor,
             )

@@ -33,14 +33,18 @@ def pair_model(objective, mode, relay):
         own = rest * strong / (group.data["residual"][0] * alpha * strong + noise)
         decoded = alpha * strong / (rest * strong + noise)
         combined = p_relay * group.gain_d2d[0, 1] + alpha * weak / (rest * weak + 1)
-        rates = [time_share(mode) * np.log2(1 + sinr) for sinr in (own, np.minimum(decoded, combined))]
+        rates = [
+            time_share(mode) * np.log2(1 + sinr) for sinr in (own, np.minimum(decoded, combined))
+        ]
         values = {"max-min": np.minimum(*rates), "min-power": time_share(mode) * (p_bs + p_relay)}
         return Outcome(rates, values.get(objective))
 
     if least_power:
         return model(users=2, variables=variables, minimize=True)(outcome)
     del variables["used"]
-    return model(users=2, variables=variables)(lambda group, alpha, relayed: outcome(group, alpha, relayed, 1))
+    return model(users=2, variables=variables)(
+        lambda group, alpha, relayed: outcome(group, alpha, relayed, 1)
+    )
 
 
 def as_group(pair):
@@ -63,7 +67,9 @@ def timed(problem, solver):
 
 
 def on_cases():
-    print("| Model | " + " | ".join(f"`{name}`" for name in NUMERICAL) + " | `scip`'s bound closes |")
+    print(
+        "| Model | " + " | ".join(f"`{name}`" for name in NUMERICAL) + " | `scip`'s bound closes |"
+    )
     print("|---" * (len(NUMERICAL) + 2) + "|")
     for name, cases in group_cases().items():
         cells = []
@@ -73,16 +79,23 @@ def on_cases():
             right = sum(map(is_right, found, cases))
             cells.append(f"{right}/{len(cases)}, {duration(np.median(seconds))}")
         bounds = [(each.upper_bound, case.value) for each, case in zip(found, cases, strict=True)]
-        closed = sum(bound == -np.inf if best is None else abs(bound - best) <= GAP * best for bound, best in bounds)
+        closed = sum(
+            bound == -np.inf if best is None else abs(bound - best) <= GAP * best
+            for bound, best in bounds
+        )
         print(f"| `{name}` | {' | '.join(cells)} | {closed}/{len(cases)} |")
 
 
 def on_our_pair(count):
     columns = [draw_block(family, 0, 0, {}) for family in ALL_FAMILIES]
     pairs = [
-        InnerProblem(**{name: part[at].item() for name, part in own.items()}) for own in columns for at in range(count)
+        InnerProblem(**{name: part[at].item() for name, part in own.items()})
+        for own in columns
+        for at in range(count)
     ]
-    print("\n| Solver | Right, as a pair | As a model | Median time, as a pair | As a model |\n|---|---|---|---|---|")
+    print(
+        "\n| Solver | Right, as a pair | As a model | Median time, as a pair | As a model |\n|---|---|---|---|---|"
+    )
     for solver in NUMERICAL:
         tallies = []
         for pair in pairs:
@@ -99,13 +112,20 @@ def on_our_pair(count):
         right, closed, seconds = np.reshape(tallies, (-1, 2, 3)).T
         counts = [f"{each.sum():.0f}/{len(pairs)}" for each in right]
         if solver == "scip":
-            counts = [f"{text}, {each.sum():.0f} proven" for text, each in zip(counts, closed, strict=True)]
-        print(f"| `{solver}` | {' | '.join([*counts, *map(duration, np.median(seconds, axis=1))])} |")
+            counts = [
+                f"{text}, {each.sum():.0f} proven"
+                for text, each in zip(counts, closed, strict=True)
+            ]
+        print(
+            f"| `{solver}` | {' | '.join([*counts, *map(duration, np.median(seconds, axis=1))])} |"
+        )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=12, help="of each of our families (default: 12)")
+    parser.add_argument(
+        "--pairs", type=int, default=12, help="of each of our families (default: 12)"
+    )
     count = parser.parse_args().pairs
     on_cases()
     on_our_pair(count)

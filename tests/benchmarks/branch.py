@@ -54,16 +54,30 @@ def beside_the_rivals(own, channel):
     """The rivals take the first of the same groups, and must agree. Of a library's settings, the fastest counts."""
     groups = whole_groups(draw_cells(channel, own.users, GROUPS, model=own))
     found, few = solve_inner(groups, "branch"), [groups[number] for number in range(RIVAL_GROUPS)]
-    is_open = np.where(found.feasible, found.upper_bound > found.value * (1 + GAP), found.upper_bound > -np.inf)
+    is_open = np.where(
+        found.feasible, found.upper_bound > found.value * (1 + GAP), found.upper_bound > -np.inf
+    )
 
     def rival(solve):
         values = [best_value(solve, own.name, group, GAP) for group in few]
         np.testing.assert_allclose(values, found.value[:RIVAL_GROUPS], rtol=3 * GAP)
 
-    ours = {threads: partial(on_threads, threads, partial(solve_inner, groups, "branch")) for threads in (2, 1)}
-    seconds = race(ours | {name: partial(rival, solve) for name, solve in RIVALS.items()}, ROUNDS, 0.2)
-    scip, maingo = (min(seconds[each] for each in RIVALS if each[0] == name) for name in ("SCIP", "MAiNGO"))
-    scip, maingo, two, one = scip / RIVAL_GROUPS, maingo / RIVAL_GROUPS, seconds[2] / GROUPS, seconds[1] / GROUPS
+    ours = {
+        threads: partial(on_threads, threads, partial(solve_inner, groups, "branch"))
+        for threads in (2, 1)
+    }
+    seconds = race(
+        ours | {name: partial(rival, solve) for name, solve in RIVALS.items()}, ROUNDS, 0.2
+    )
+    scip, maingo = (
+        min(seconds[each] for each in RIVALS if each[0] == name) for name in ("SCIP", "MAiNGO")
+    )
+    scip, maingo, two, one = (
+        scip / RIVAL_GROUPS,
+        maingo / RIVAL_GROUPS,
+        seconds[2] / GROUPS,
+        seconds[1] / GROUPS,
+    )
     ratios = (f"{min(scip, maingo) / each:,.0f}×" for each in (two, one))
     return duration(scip), duration(maingo), duration(two), *ratios, f"{is_open.sum()}"
 
@@ -72,7 +86,9 @@ def in_a_cell(own, channel):
     """The last figure is for a lazy search that is told for nothing what each pair needs to enter the best plan."""
     cells = draw_cells(channel, USERS, CELLS, model=own)
     # Without its name it is a solver like any other, which is given every pair.
-    lazy, every = (partial(solve_cell, cells, each, "optimal") for each in ("branch", replace(BRANCH, name="")))
+    lazy, every = (
+        partial(solve_cell, cells, each, "optimal") for each in ("branch", replace(BRANCH, name=""))
+    )
     np.testing.assert_allclose(lazy().value, every().value, rtol=2 * GAP)
     members = np.argsort(-cells.gain)[:, USERS - 1 - all_groups(USERS, 2)]
     pairs = groups_of(cells, members)
@@ -80,23 +96,55 @@ def in_a_cell(own, channel):
     served, value = found.feasible.reshape(CELLS, -1), found.value.reshape(CELLS, -1)
     loss = np.array([packing.relaxed(*cell).loss for cell in zip(served, value, strict=True)])
     needed = np.where(served, value + loss, -np.inf).ravel()
-    ways = every, lazy, partial(search, own.graph, inputs), partial(search, own.graph, inputs, cutoff=needed)
-    every, lazy, closing, told = race({way: partial(on_threads, 2, way) for way in ways}, ROUNDS, 0.1).values()
-    return duration(every / CELLS), duration(lazy / CELLS), f"{every / lazy:.1f}×", f"{closing / told:.1f}×"
+    ways = (
+        every,
+        lazy,
+        partial(search, own.graph, inputs),
+        partial(search, own.graph, inputs, cutoff=needed),
+    )
+    every, lazy, closing, told = race(
+        {way: partial(on_threads, 2, way) for way in ways}, ROUNDS, 0.1
+    ).values()
+    return (
+        duration(every / CELLS),
+        duration(lazy / CELLS),
+        f"{every / lazy:.1f}×",
+        f"{closing / told:.1f}×",
+    )
 
 
 def first_answer():
     """In a new process, with the loading of numba and of the cached kernel."""
-    done, whole = time_once(lambda: subprocess.run([sys.executable, "-c", _UNSEEN], capture_output=True, check=True))
+    done, whole = time_once(
+        lambda: subprocess.run([sys.executable, "-c", _UNSEEN], capture_output=True, check=True)
+    )
     return duration(float(done.stdout)), duration(whole)
 
 
 if __name__ == "__main__":
-    print(f"{processor()}, {core_count()} cores; a gap of {GAP:g}; times are for one group, or one cell of 20 users")
-    print_head("Model", "Channel", "SCIP", "MAiNGO", "`branch`", "Ratio", "On one thread", f"Open, of {GROUPS:,}")
+    print(
+        f"{processor()}, {core_count()} cores; a gap of {GAP:g}; times are for one group, or one cell of 20 users"
+    )
+    print_head(
+        "Model",
+        "Channel",
+        "SCIP",
+        "MAiNGO",
+        "`branch`",
+        "Ratio",
+        "On one thread",
+        f"Open, of {GROUPS:,}",
+    )
     for own, channel in product(EXAMPLES, CHANNELS):
         print_row(f"`{own.name}`", f"`{channel}`", *beside_the_rivals(own, channel))
-    print_head("Model", "Channel", "Every pair closed", "`optimal`", "Ratio", "Search alone, told the cut-offs")
+    print_head(
+        "Model",
+        "Channel",
+        "Every pair closed",
+        "`optimal`",
+        "Ratio",
+        "Search alone, told the cut-offs",
+    )
     for own, channel in product((each for each in EXAMPLES if each.users == 2), CHANNELS):
         print_row(f"`{own.name}`", f"`{channel}`", *in_a_cell(own, channel))
     print_head("An unseen model's first answer", "With Python's start")

@@ -18,15 +18,27 @@ def cooperative(group, variable, log):
     u, p = variable(0, 1 / D), variable(0, 1)
     q, top = 1 + s * p, W + 1 + d * p * (u * W + 1)
     rooms = [u - (D - 1) * q / S, (S + q - D * (u * S + q)) / S, (top - D * (u * W + 1)) / (W + 1)]
-    return [log(S + q) - log(q), log(u * S + q) - log(q) + log(top) - log(u * W + 1)], rooms, math.log1p(S)
+    return (
+        [log(S + q) - log(q), log(u * S + q) - log(q) + log(top) - log(u * W + 1)],
+        rooms,
+        math.log1p(S),
+    )
 
 
 def harvest(group, variable, log, efficiency=0.7):
     (S, W), D = group.p_bs * group.gain, 4 ** group.r_min[0]
     u, split = variable(0, 1 / D), variable(0, 1)
     kept, top = (1 - split) * S, W + 1 + efficiency * S * group.gain_d2d[0, 1] * split * (u * W + 1)
-    rooms = [(u * kept + 1 - D) / S, (kept * (1 - D * u) + 1 - D) / S, (top - D * (u * W + 1)) / (W + 1)]
-    return [log(1 + kept) / 2, (log(1 + u * kept) + log(top) - log(u * W + 1)) / 2], rooms, math.log1p(S) / 2
+    rooms = [
+        (u * kept + 1 - D) / S,
+        (kept * (1 - D * u) + 1 - D) / S,
+        (top - D * (u * W + 1)) / (W + 1),
+    ]
+    return (
+        [log(1 + kept) / 2, (log(1 + u * kept) + log(top) - log(u * W + 1)) / 2],
+        rooms,
+        math.log1p(S) / 2,
+    )
 
 
 def three(group, variable, log, gap=0.5):
@@ -35,7 +47,11 @@ def three(group, variable, log, gap=0.5):
     x, y = variable(0, 1), variable(0, 1)
     rooms = [x - (D - 1) / a, y - D * x - (D - 1) / b, 1 - D * y - (D - 1) / c]
     rooms += [y - 2 * x - gap / a, 1 - 2 * y - gap / b]
-    value = log(a / b - (a / b - 1) / (1 + x * b)) + log(b / c - (b / c - 1) / (1 + y * c)) + math.log1p(c)
+    value = (
+        log(a / b - (a / b - 1) / (1 + x * b))
+        + log(b / c - (b / c - 1) / (1 + y * c))
+        + math.log1p(c)
+    )
     return [value], rooms, math.log1p(a)
 
 
@@ -70,7 +86,13 @@ def by_scip(case, gap, to_beat):
     scip.hideOutput()
     scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
     scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
-    scip.setParams({"nlp/disable": True, "numerics/feastol": 1e-7, "constraints/nonlinear/tightenlpfeastol": False})
+    scip.setParams(
+        {
+            "nlp/disable": True,
+            "numerics/feastol": 1e-7,
+            "constraints/nonlinear/tightenlpfeastol": False,
+        }
+    )
     scip.setParams({"limits/gap": gap, "limits/time": 1.0})
     caps, rooms, ceiling = case(lambda low, high: scip.addVar(lb=low, ub=high), pyscipopt.log)
     value = scip.addVar(lb=to_beat, ub=max(to_beat, ceiling))
@@ -90,13 +112,18 @@ class _MaingoModel(maingopy.MAiNGOmodel):
             self._bounds.append((0, ceiling))
 
     def get_variables(self):
-        return [maingopy.OptimizationVariable(maingopy.Bounds(*ends), maingopy.VT_CONTINUOUS) for ends in self._bounds]
+        return [
+            maingopy.OptimizationVariable(maingopy.Bounds(*ends), maingopy.VT_CONTINUOUS)
+            for ends in self._bounds
+        ]
 
     def evaluate(self, variables):
         given, result = iter(variables), maingopy.EvaluationContainer()
         caps, rooms, _ = self._case(lambda *_: next(given), lambda x: maingopy.log(maingopy.pos(x)))
         value = variables[-1] if len(caps) > 1 else caps[0]
-        rooms += [cap - value for cap in caps if cap is not value] + ([value - self._to_beat] if self._to_beat else [])
+        rooms += [cap - value for cap in caps if cap is not value] + (
+            [value - self._to_beat] if self._to_beat else []
+        )
         result.objective, result.ineq = -value, [-room for room in rooms]
         return result
 
@@ -115,7 +142,9 @@ _QUIET = {"loggingDestination": maingopy.LOGGING_NONE, "writeResultFile": 0}
 def by_maingo(case, gap, to_beat, **options):
     model = _MaingoModel(case, to_beat)
     solver = maingopy.MAiNGO(model)
-    for name, value in (_LEAN | _QUIET | {"epsilonR": gap, "epsilonA": 1e-9, "deltaIneq": 1e-9} | options).items():
+    for name, value in (
+        _LEAN | _QUIET | {"epsilonR": gap, "epsilonA": 1e-9, "deltaIneq": 1e-9} | options
+    ).items():
         solver.set_option(name, float(value))
     found = solver.solve() in (maingopy.GLOBALLY_OPTIMAL, maingopy.FEASIBLE_POINT)
     return -solver.get_objective_value() if found else 0.0
@@ -125,6 +154,9 @@ RIVALS = {
     ("SCIP", "lean"): by_scip,
     ("MAiNGO", "lean"): by_maingo,
     ("MAiNGO", "local searches in the tree"): partial(
-        by_maingo, PRE_maxLocalSearches=0, BAB_alwaysSolveObbt=1, UBP_solverBab=maingopy.UBP_SOLVER_SLSQP
+        by_maingo,
+        PRE_maxLocalSearches=0,
+        BAB_alwaysSolveObbt=1,
+        UBP_solverBab=maingopy.UBP_SOLVER_SLSQP,
     ),
 }

@@ -48,7 +48,11 @@ COMMANDS = {
         "--noise-dbm",
         "-100",
     ],
-    "`sweep --pairing examples/pairing.py:pair`": ["bench.sweep", "--pairing", f"{EXAMPLES / 'pairing.py'}:pair"],
+    "`sweep --pairing examples/pairing.py:pair`": [
+        "bench.sweep",
+        "--pairing",
+        f"{EXAMPLES / 'pairing.py'}:pair",
+    ],
 }
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,-avx512f"}
 
@@ -71,23 +75,36 @@ def column(cells, pairing):
     for way in ways.values():
         way()
     (title, paper), *others = race(ways, 5, 0.06).items()
-    return {title: duration(paper / cells.shape[0])} | {name: f"{seconds / paper:.1f}×" for name, seconds in others}
+    return {title: duration(paper / cells.shape[0])} | {
+        name: f"{seconds / paper:.1f}×" for name, seconds in others
+    }
 
 
 def print_table(head, rows):
-    print(*(f"| {' | '.join(line)} |" for line in (head, ["---"] * len(head), *rows)), "", sep="\n", flush=True)
+    print(
+        *(f"| {' | '.join(line)} |" for line in (head, ["---"] * len(head), *rows)),
+        "",
+        sep="\n",
+        flush=True,
+    )
 
 
 def steps(cells, variant):
     """On one thread: rating every pair, and matching them, each over the whole time of the paper's problem."""
     count, users = cells.gain.shape
     given = inputs_of(variant), demands_of(variant)
-    tables = Tables(np.empty((count, users), np.intp), np.full((count, users, padded(users)), -np.inf), False)
-    rate, choose = (kernel.for_work(np.inf) for kernel in (TABLE_KERNELS[variant.objective], choose_pairs))
+    tables = Tables(
+        np.empty((count, users), np.intp), np.full((count, users, padded(users)), -np.inf), False
+    )
+    rate, choose = (
+        kernel.for_work(np.inf) for kernel in (TABLE_KERNELS[variant.objective], choose_pairs)
+    )
     ways = {
         "paper": partial(solve_cell, cells, pairing="blossom"),
         "rating": partial(rate, *given, time_share(cells.mode), tables, 0, count),
-        "matching": partial(choose, *given, tables, np.empty((count * users // 2, 2), np.intp), 0, count),
+        "matching": partial(
+            choose, *given, tables, np.empty((count * users // 2, 2), np.intp), 0, count
+        ),
     }
     with patch.dict(os.environ, {THREADS_VARIABLE: "1"}):
         paper, *others = race(ways, 5, 0.06).values()
@@ -99,9 +116,14 @@ def optimum():
     for pairing in ("blossom", "hungarian"):
         with notice.always_compiled():
             columns = [column(draw(), pairing) for draw in BATCHES.values()]
-        print_table([f"`{pairing}`", *BATCHES], ([name, *(each[name] for each in columns)] for name in columns[0]))
+        print_table(
+            [f"`{pairing}`", *BATCHES],
+            ([name, *(each[name] for each in columns)] for name in columns[0]),
+        )
     slowest = [(name, batch, BATCHES[batch]()) for name, batch in SLOWEST]
-    rows = ([f"{name}; {batch}", *steps(cells, variants(cells)[name])] for name, batch, cells in slowest)
+    rows = (
+        [f"{name}; {batch}", *steps(cells, variants(cells)[name])] for name, batch, cells in slowest
+    )
     print_table(["One thread", "Rating the pairs", "Matching"], rows)
 
 

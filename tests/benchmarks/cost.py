@@ -47,27 +47,45 @@ COMMANDS = (
 def measure(command):
     """Seconds, the peak resident memory of all its processes together, and the bytes written."""
     with tempfile.TemporaryDirectory() as folder:
-        examples = shutil.copytree(Path(__file__).parents[2] / "examples", Path(folder) / "examples")
+        examples = shutil.copytree(
+            Path(__file__).parents[2] / "examples", Path(folder) / "examples"
+        )
         start, peak = time.perf_counter(), 0
         line = [sys.executable, "-m", *f"bench.{command}".split()]
-        process = psutil.Popen(line, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        process = psutil.Popen(
+            line, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
-                peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+                peak = max(
+                    peak,
+                    sum(
+                        each.memory_info().rss
+                        for each in (process, *process.children(recursive=True))
+                    ),
+                )
             time.sleep(0.1)
         assert process.returncode == 0
         seconds = time.perf_counter() - start
         shutil.rmtree(examples)
-        return seconds, peak, sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file())
+        return (
+            seconds,
+            peak,
+            sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file()),
+        )
 
 
 def overshoot(limit=1.0):
     """How long after the limit a solver that hangs in C code is dead, and has its outcome."""
     with tempfile.TemporaryDirectory() as folder, Runner() as runner:
         path = Path(folder) / "hang.py"
-        path.write_text("import ctypes\ndef solve(pair): ctypes.PyDLL(None).sleep(int(pair.gain_d2d == 0) * 99)")
+        path.write_text(
+            "import ctypes\ndef solve(pair): ctypes.PyDLL(None).sleep(int(pair.gain_d2d == 0) * 99)"
+        )
         solver = Code.gather(f"{path}:solve")
-        quick, endless = (PairJob(solver, (InnerProblem(15, 7, link, 4, 1, 1, 1),)) for link in (1, 0))
+        quick, endless = (
+            PairJob(solver, (InnerProblem(15, 7, link, 4, 1, 1, 1),)) for link in (1, 0)
+        )
         runner.execute(quick, limit)
         outcome, seconds = time_once(lambda: runner.execute(endless, limit))
     assert outcome.result.verdict == "timeout"
@@ -110,4 +128,7 @@ if __name__ == "__main__":
     for command in COMMANDS:
         if command.startswith(tuple(sys.argv[1:]) or ""):
             seconds, peak, size = measure(command)
-            print(f"| `{command}` | {seconds:.0f} s | {peak / 1e6:,.0f} MB | {size / 1e6:,.1f} MB |", flush=True)
+            print(
+                f"| `{command}` | {seconds:.0f} s | {peak / 1e6:,.0f} MB | {size / 1e6:,.1f} MB |",
+                flush=True,
+            )

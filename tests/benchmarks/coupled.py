@@ -41,9 +41,15 @@ def speed(name):
     ways = {threads: partial(on_threads, threads, ours) for threads in (2, 1)}
     ways["same"] = partial(on_threads, 2, partial(solve_cell, cells[:count], pairing="optimal"))
     seconds = race(ways | {"rival": partial(by_rival, cells[:count], found)}, 2, 0.5)
-    np.testing.assert_allclose(np.stack([best.users_served, best.value], axis=1), found, rtol=0, atol=1e-4)
+    np.testing.assert_allclose(
+        np.stack([best.users_served, best.value], axis=1), found, rtol=0, atol=1e-4
+    )
     rival, two, one = seconds["rival"] / count, seconds[2] / TEST_CELLS, seconds[1] / TEST_CELLS
-    return duration(rival), duration(two), *(f"{rival / each:,.0f}×" for each in (two, one, seconds["same"] / count))
+    return (
+        duration(rival),
+        duration(two),
+        *(f"{rival / each:,.0f}×" for each in (two, one, seconds["same"] / count)),
+    )
 
 
 def proofs(name):
@@ -62,7 +68,13 @@ if __name__ == "__main__":
         measure, names, titles = proofs, SETS, ["Proven", "Widest gap to the bound", "A cell"]
     else:
         measure, names = speed, tuple(RIVAL_CELLS)
-        titles = ["Plain method, a cell", "`optimal`, a cell", "Ratio", "On one thread", "On the rival's cells alone"]
+        titles = [
+            "Plain method, a cell",
+            "`optimal`, a cell",
+            "Ratio",
+            "On one thread",
+            "On the rival's cells alone",
+        ]
     print(f"{processor()}, {core_count()} cores; {TEST_CELLS:,} cells of each test split\n")
     print(f"| Set | {' | '.join(titles)} |", "| --- " * (len(titles) + 1) + "|", sep="\n")
     for name in names:

@@ -43,7 +43,9 @@ def on_crossings(pieces, delta, level):
         root = np.sqrt(B * B + 4 * beta * d * s * x * c)
         t, needed = 2 * c / (B + root), (1 + delta) * (1 + x) - 1
         q = 1 + s * t
-        better = np.maximum(level * gs / (q * (1 + delta - s * beta * d * t * needed / root)) - 1, least)
+        better = np.maximum(
+            level * gs / (q * (1 + delta - s * beta * d * t * needed / root)) - 1, least
+        )
         if np.all(abs(better - x) <= 1e-9 * x):
             return 1 + x, q * needed / gs
         x = better
@@ -62,9 +64,16 @@ def candidates(cell):
     gains = cell.gain[None] if cell.gain_subchannel is None else cell.gain_subchannel
     k, strong, weak = np.repeat(np.nonzero(gains[:, :, None] > gains[:, None, :]), 3, axis=1)
     links = cell.p_relay_max * cell.gain_d2d[strong, weak], cell.p_relay_max * cell.gain_si[strong]
-    pieces = Pieces(cell.p_bs * gains[k, strong], cell.p_bs * gains[k, weak], *links, np.resize([0, 1, np.nan], len(k)))
+    pieces = Pieces(
+        cell.p_bs * gains[k, strong],
+        cell.p_bs * gains[k, weak],
+        *links,
+        np.resize([0, 1, np.nan], len(k)),
+    )
     least = best_points(pieces, cell.r_min, 0.0)[1]
-    rows = np.array([strong, weak] if cell.gain_subchannel is None else [strong, weak, cell.users + k])[:, least <= 1]
+    rows = np.array(
+        [strong, weak] if cell.gain_subchannel is None else [strong, weak, cell.users + k]
+    )[:, least <= 1]
     columns = np.broadcast_to(np.arange(rows.shape[1]), rows.shape)
     uses = sparse.csr_array((np.ones(rows.size), (rows.ravel(), columns.ravel())))
     return pieces.at(least <= 1), least[least <= 1], uses
@@ -87,7 +96,13 @@ def solve(cell):
 
     def best_plan(goal):
         while True:
-            found = milp(-goal, constraints=rules, integrality=whole, bounds=bounds, options={"mip_rel_gap": 0})
+            found = milp(
+                -goal,
+                constraints=rules,
+                integrality=whole,
+                bounds=bounds,
+                options={"mip_rel_gap": 0},
+            )
             plan = np.append(found.x[:-1] > 0.5, False)
             if least[plan[:-1]].sum() <= 1:
                 return np.flatnonzero(plan), -found.mip_dual_bound

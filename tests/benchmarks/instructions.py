@@ -17,4 +17,6 @@ if __name__ == "__main__":
             code = kernel.dispatcher.inspect_asm(kernel.signature)
             found = re.findall(r"\b(v?(?:div|sqrt|min)[ps]d)\s.*?([xyz]mm)", code)
             counts = sorted(Counter(map(" ".join, found)).items())
-            print(f"{kernel.function.__name__}: {', '.join(f'{count} × {name}' for name, count in counts)}")
+            print(
+                f"{kernel.function.__name__}: {', '.join(f'{count} × {name}' for name, count in counts)}"
+            )

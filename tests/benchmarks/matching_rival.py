@@ -42,8 +42,20 @@ def solve_batch(cells):
         weak = mate[cell, strong]
         at = cell, strong * (strong - 1) // 2 + weak
         chosen = (x[at], p[at], *((q, None) if s is None else (q[at], silent[at])))
-        feasible, alpha, p, rate_strong, rate_weak = point_of(snr[cell, strong], *chosen, delta, c, cells.r_min)
+        feasible, alpha, p, rate_strong, rate_weak = point_of(
+            snr[cell, strong], *chosen, delta, c, cells.r_min
+        )
         strong, weak, rates = order[cell, strong], order[cell, weak], np.empty(gain.shape)
         rates[cell, strong], rates[cell, weak] = rate_strong, rate_weak
-        parts.append((np.stack([strong, weak], -1), alpha, p, rates, rates > 0, 2 * feasible.sum(1), rates.sum(1)))
+        parts.append(
+            (
+                np.stack([strong, weak], -1),
+                alpha,
+                p,
+                rates,
+                rates > 0,
+                2 * feasible.sum(1),
+                rates.sum(1),
+            )
+        )
     return [np.concatenate(field) for field in zip(*parts, strict=True)]

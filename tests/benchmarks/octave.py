@@ -67,10 +67,15 @@ def main():
             file.write_text(f"function {source} end", encoding="utf-8")
             methods = method_of(kind, str(file)), method_of(kind, twin)
             rounds = [
-                [*(seconds_a_cell(method, cells) for method in methods), calls * own_seconds(kind, str(file), cells)]
+                [
+                    *(seconds_a_cell(method, cells) for method in methods),
+                    calls * own_seconds(kind, str(file), cells),
+                ]
                 for _ in range(ROUNDS + 1)
             ]
-            octave, python, own = (1e3 * statistics.median(column) for column in zip(*rounds[1:], strict=True))
+            octave, python, own = (
+                1e3 * statistics.median(column) for column in zip(*rounds[1:], strict=True)
+            )
             print(f"| {kind} | {octave:.2f} | {own:.2f} | **{octave - own:.2f}** | {python:.2f} |")
             guests.dismiss()
 

@@ -58,7 +58,10 @@ def on_threads(count, call):
 def timed(ways, count=1, turns=TURNS):
     """The first way's time for each of `count`, and the others' as multiples of it."""
     own, *others = race(ways, *turns).items()
-    return [duration(own[1] / count), *((name, f"{seconds / own[1]:.1f}×") for name, seconds in others)]
+    return [
+        duration(own[1] / count),
+        *((name, f"{seconds / own[1]:.1f}×") for name, seconds in others),
+    ]
 
 
 def on_two_threads_and_one(call):
@@ -68,13 +71,18 @@ def on_two_threads_and_one(call):
 def blossom(users, count, draw):
     cells = draw(users, count)
     ways = on_two_threads_and_one(lambda: solve_cell(cells, pairing="blossom").sum_rate)
-    return timed(check_agreement(ways | {"rustworkx": lambda: matching_rival.solve_batch(cells)[-1]}), count)
+    return timed(
+        check_agreement(ways | {"rustworkx": lambda: matching_rival.solve_batch(cells)[-1]}), count
+    )
 
 
 def one_by_one(together):
     cells = [cells_at(together, at) for at in range(*together.shape)]
     ways = {"": lambda: [solve_cell(cell).sum_rate for cell in cells]}
-    return ways | {name: lambda a=a: [rival.solve_cell(cell, a)[-1] for cell in cells] for name, a in LIBRARIES.items()}
+    return ways | {
+        name: lambda a=a: [rival.solve_cell(cell, a)[-1] for cell in cells]
+        for name, a in LIBRARIES.items()
+    }
 
 
 def single(users, count, rounds, draw):
@@ -84,7 +92,10 @@ def single(users, count, rounds, draw):
 def batch(users, count, draw):
     cells = draw(users, count)
     ways = one_by_one(cells) | on_two_threads_and_one(lambda: solve_cell(cells).sum_rate)
-    ways |= {f"{name}, batched": lambda a=a: rival.solve_batch(cells, a)[-1] for name, a in LIBRARIES.items()}
+    ways |= {
+        f"{name}, batched": lambda a=a: rival.solve_batch(cells, a)[-1]
+        for name, a in LIBRARIES.items()
+    }
     return timed(check_agreement(ways), count)
 
 
@@ -99,7 +110,9 @@ def million_pairs(draw):
         "NumPy, in blocks": lambda: rival.solve_pairs(pairs)[-1],
     }
     # What no solver can avoid: reading the four gains, and writing five new arrays. It runs on one thread.
-    return timed(check_agreement(ways) | {"only copying the arrays": lambda: np.array([*gains, gains[0]])})
+    return timed(
+        check_agreement(ways) | {"only copying the arrays": lambda: np.array([*gains, gains[0]])}
+    )
 
 
 def rewards(draw):
@@ -113,7 +126,9 @@ def rewards(draw):
         "`evaluate`, pairs": lambda: evaluate(cells, pairs).sum_rate,
         "`evaluate`, pairs and points": lambda: evaluate(cells, pairs, alpha, p_relay).sum_rate,
     }
-    return timed(check_agreement(ways) | {"`pair_values`": partial(pair_values, cells)}, 5000, (3, 0.2))
+    return timed(
+        check_agreement(ways) | {"`pair_values`": partial(pair_values, cells)}, 5000, (3, 0.2)
+    )
 
 
 def population(draw):
@@ -154,7 +169,10 @@ def table(title):
     lines = [[f"`{title}`", *CONDITIONS], ["---"] * (1 + len(CONDITIONS))]
     for work, measure in TABLES[title].items():
         own, *others = zip(*map(measure, CONDITIONS.values()), strict=True)
-        lines += [[f"**{work}**", *own], *([row[0][0], *(ratio for _, ratio in row)] for row in others)]
+        lines += [
+            [f"**{work}**", *own],
+            *([row[0][0], *(ratio for _, ratio in row)] for row in others),
+        ]
     print(*(f"| {' | '.join(line)} |" for line in lines), "", sep="\n", flush=True)
 
 

@@ -31,7 +31,9 @@ def strong_sinr(S, W, d, s, delta, budget):
         p, q = np.minimum(top / G, budget), 1.0
     else:
         H = ((1 + delta) * delta * s) * W
-        p = np.minimum(2 * top / (G + H + np.sqrt((G - H) ** 2 + (4 * S) * (W + 1) * d * H)), budget)
+        p = np.minimum(
+            2 * top / (G + H + np.sqrt((G - H) ** 2 + (4 * S) * (W + 1) * d * H)), budget
+        )
         q = 1 + s * p
     r = delta - p * d
     x = S * (W - r) / (W * (1 + r))
@@ -109,14 +111,30 @@ def solve_batch(cells, assignment):
         strong, weak = order[:, :half], order[:, half:]
         S, W = cells.p_bs * gain[cell, strong], cells.p_bs * gain[cell, weak]
         s = cells.gain_si[start + cell, strong][..., None] if cells.mode == "fd" else None
-        d = cells.gain_d2d.take((((start + cell) * cells.users + strong) * cells.users)[..., None] + weak[:, None])
+        d = cells.gain_d2d.take(
+            (((start + cell) * cells.users + strong) * cells.users)[..., None] + weak[:, None]
+        )
         x, p, q, silent = strong_sinr(S[..., None], W[:, None], d, s, delta, cells.p_relay_max)
         column = np.array([assignment(cost) for cost in _costs(x, silent, delta)])
         at = (cell * half + np.arange(half)) * half + column
-        chosen = (x.take(at), p.take(at), *((q, None) if s is None else (q.take(at), silent.take(at))))
+        chosen = (
+            x.take(at),
+            p.take(at),
+            *((q, None) if s is None else (q.take(at), silent.take(at))),
+        )
         feasible, alpha, p, rate_strong, rate_weak = point_of(S, *chosen, delta, c, cells.r_min)
         weak = weak[cell, column]
         rates = np.empty(gain.shape)
         rates[cell, strong], rates[cell, weak] = rate_strong, rate_weak
-        parts.append((np.stack([strong, weak], -1), alpha, p, rates, rates > 0, 2 * feasible.sum(1), rates.sum(1)))
+        parts.append(
+            (
+                np.stack([strong, weak], -1),
+                alpha,
+                p,
+                rates,
+                rates > 0,
+                2 * feasible.sum(1),
+                rates.sum(1),
+            )
+        )
     return [np.concatenate(field) for field in zip(*parts, strict=True)]

@@ -39,7 +39,9 @@ def test_inner(benchmark, solver):
 def test_inner_full_duplex(benchmark, solver):
     pairs = Scenario().pairs(pair_fading(np.random.default_rng(0), 20))
     solve_inner(take(pairs, 0), solver)
-    assert benchmark(solve_inner, pairs, solver).sum_rate == pytest.approx(rival.solve_pairs(pairs)[-1], abs=1e-4)
+    assert benchmark(solve_inner, pairs, solver).sum_rate == pytest.approx(
+        rival.solve_pairs(pairs)[-1], abs=1e-4
+    )
 
 
 @pytest.mark.benchmark(group="pairings: 8 users", max_time=0.3, min_rounds=3)
@@ -52,7 +54,9 @@ def test_pairing(benchmark, pairing):
         assert plan.sum_rate == pytest.approx(optimum(problem), abs=1e-4)
     else:
         other = {"blossom": "exhaustive", "exhaustive": "blossom"}.get(pairing, pairing)
-        assert plan.sum_rate == pytest.approx(solve_cell(problem, "exact[]", other).sum_rate, abs=1e-9)
+        assert plan.sum_rate == pytest.approx(
+            solve_cell(problem, "exact[]", other).sum_rate, abs=1e-9
+        )
 
 
 @pytest.mark.benchmark(group="pairings: large cells", max_time=0.5)
@@ -82,7 +86,8 @@ def test_cell(benchmark, users, way):
 
 
 @pytest.mark.parametrize(
-    ("users", "solver"), [(10, name) for name in NUMERICAL] + [(20, name) for name in NUMERICAL] + [(100, "slsqp")]
+    ("users", "solver"),
+    [(10, name) for name in NUMERICAL] + [(20, name) for name in NUMERICAL] + [(100, "slsqp")],
 )
 def test_cell_numerically(benchmark, users, solver):
     benchmark.group, problem = f"cells, numerically: {users} users", cell(users)

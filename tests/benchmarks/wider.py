@@ -31,11 +31,16 @@ def in_numpy(pairs, block):
         part = pairs_from(pairs, start, block)
         alpha, p_relay, _, _, power = propose(part)
         power = part.p_bs if power is None else power
-        (strong, weak), (for_strong, for_weak) = rates(part, alpha, p_relay, power), thresholds(part)
+        (strong, weak), (for_strong, for_weak) = (
+            rates(part, alpha, p_relay, power),
+            thresholds(part),
+        )
         invalid = ~((strong >= for_strong - RATE_TOLERANCE) & (weak >= for_weak - RATE_TOLERANCE))
         value = value_at(part, strong, weak, p_relay, power)
         strong[invalid] = weak[invalid] = value[invalid] = 0.0
-        for row, values in zip(found, (alpha, p_relay, power, strong, weak, strong + weak, value), strict=True):
+        for row, values in zip(
+            found, (alpha, p_relay, power, strong, weak, strong + weak, value), strict=True
+        ):
             row[start : start + block] = values
     return found[-1]
 
@@ -43,23 +48,43 @@ def in_numpy(pairs, block):
 def pairs_from(pairs, start, count):
     """A part of the batch, in which what all pairs share is still one number."""
     part = take(pairs, slice(start, start + count))
-    vars(part).update({name: value for name, value in vars(pairs).items() if isinstance(value, float)})
+    vars(part).update(
+        {name: value for name, value in vars(pairs).items() if isinstance(value, float)}
+    )
     return part
 
 
 def measure(scenario):
     """The seconds a pair of NumPy, and of `exact` on two threads and on one."""
     pairs = scenario.pairs(pair_fading(np.random.default_rng(0), COUNT))
-    ways = {threads: partial(on_threads, threads, lambda: solve_inner(pairs).value) for threads in (2, 1)}
-    seconds = race(check_agreement(ways | {block: partial(in_numpy, pairs, block) for block in BLOCKS}), 3, 0.25)
+    ways = {
+        threads: partial(on_threads, threads, lambda: solve_inner(pairs).value)
+        for threads in (2, 1)
+    }
+    seconds = race(
+        check_agreement(ways | {block: partial(in_numpy, pairs, block) for block in BLOCKS}),
+        3,
+        0.25,
+    )
     return min(seconds[block] for block in BLOCKS) / COUNT, seconds[2] / COUNT, seconds[1] / COUNT
 
 
 if __name__ == "__main__":
     print(f"{processor()}, {core_count()} cores; {COUNT:,} pairs of the default scenario\n")
-    print("| Problem | Mode | NumPy, a pair | `exact`, a pair | Ratio | On one thread |", "| --- " * 6 + "|", sep="\n")
+    print(
+        "| Problem | Mode | NumPy, a pair | `exact`, a pair | Ratio | On one thread |",
+        "| --- " * 6 + "|",
+        sep="\n",
+    )
     for title, settings in PROBLEMS.items():
         for mode in ("fd", "hd"):
             rival, two, one = measure(Scenario(mode=mode, **settings))
-            cells = title, f"`{mode}`", duration(rival), duration(two), f"{rival / two:.1f}×", f"{rival / one:.1f}×"
+            cells = (
+                title,
+                f"`{mode}`",
+                duration(rival),
+                duration(two),
+                f"{rival / two:.1f}×",
+                f"{rival / one:.1f}×",
+            )
             print(f"| {' | '.join(cells)} |", flush=True)

@@ -19,24 +19,51 @@ def lacks_encoding(call):
     if "encoding" in keywords:
         return False
     given = [*call.args, keywords.get("mode")]
-    modes = [node.value for node in given if isinstance(node, ast.Constant) and isinstance(node.value, str)]
+    modes = [
+        node.value
+        for node in given
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
     modes = [mode for mode in modes if set(mode) <= set("rwaxbt+")]
     if name == "open" and ast.unparse(call.func).partition(".")[0] not in BINARY_OWNERS:
         return not any("b" in mode for mode in modes)
     if name in ("open", "fdopen") or name.endswith("TemporaryFile"):
         return any("t" in mode if name == "open" else "b" not in mode for mode in modes)
-    decodes = any(getattr(keywords.get(flag), "value", None) is True for flag in ("text", "universal_newlines"))
+    decodes = any(
+        getattr(keywords.get(flag), "value", None) is True
+        for flag in ("text", "universal_newlines")
+    )
     return decodes or name in ("read_text", "write_text", "TextIOWrapper")
 
 
 def unstated(source):
-    return [node.lineno for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call) and lacks_encoding(node)]
+    return [
+        node.lineno
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Call) and lacks_encoding(node)
+    ]
 
 
 def test_every_text_file_is_opened_with_a_stated_encoding():
-    wrong = ["open(f)", "p.open('w')", "p.read_text()", "gzip.open(f, 'rt')", "subprocess.run(c, text=True)"]
-    assert unstated("\n".join([*wrong, "p.open('ab')", "open(f, encoding='utf-8')"])) == [1, 2, 3, 4, 5]
-    paths = [path for name in ("bench", "problems", "solvers", "examples") for path in (ROOT / name).rglob("*.py")]
+    wrong = [
+        "open(f)",
+        "p.open('w')",
+        "p.read_text()",
+        "gzip.open(f, 'rt')",
+        "subprocess.run(c, text=True)",
+    ]
+    assert unstated("\n".join([*wrong, "p.open('ab')", "open(f, encoding='utf-8')"])) == [
+        1,
+        2,
+        3,
+        4,
+        5,
+    ]
+    paths = [
+        path
+        for name in ("bench", "problems", "solvers", "examples")
+        for path in (ROOT / name).rglob("*.py")
+    ]
     assert [f"{path}:{line}" for path in paths for line in unstated(path.read_bytes())] == []
 
 

@@ -14,14 +14,17 @@ from tests.bench.harness.nesting import wait_until_gone
 from tests.bench.running import SOLVERS, rows_of, start, timeless, wait_for, write_pairs
 
 ROOT = Path(__file__).parents[2]
-WINDOWS = os.environ | {
-    "PYTHONPATH": os.pathsep.join(map(str, (Path(__file__).with_name("no_posix"), ROOT))),
-    "PYTHONIOENCODING": "cp1252:strict",
-    "LC_ALL": "C",
-    "PYTHONUTF8": "0",
-    "PYTHONCOERCECLOCALE": "0",
-    "MPLBACKEND": "module://not_installed.backend_inline",  # as a notebook's kernel leaves it to its children
-}
+WINDOWS = (
+    os.environ
+    | {
+        "PYTHONPATH": os.pathsep.join(map(str, (Path(__file__).with_name("no_posix"), ROOT))),
+        "PYTHONIOENCODING": "cp1252:strict",
+        "LC_ALL": "C",
+        "PYTHONUTF8": "0",
+        "PYTHONCOERCECLOCALE": "0",
+        "MPLBACKEND": "module://not_installed.backend_inline",  # as a notebook's kernel leaves it to its children
+    }
+)
 LINES = (
     "solve users.csv --d2d links.csv --noise-dbm -100 --out c",
     "validate --input pairs.csv --solver odd.py:α --solver paper --time-limit 1 --out v",
@@ -65,8 +68,12 @@ def folder(tmp_path):
 def test_every_command_runs_and_a_hang_or_a_crash_costs_one_row(folder):
     write_pairs(folder / "pairs.csv", [104, 105, 110])
     printed = run_all([*LINES, *(f"{name} --help" for name in COMMANDS)], folder)
-    assert r"odd.py:\u03b1" in printed and "odd.py:α" in (folder / "v" / "report.html").read_text(encoding="utf-8")
-    verdicts = {row["gain_si"]: row["verdict"] for row in rows_of(folder / "v") if row["solver"] != "paper"}
+    assert r"odd.py:\u03b1" in printed and "odd.py:α" in (folder / "v" / "report.html").read_text(
+        encoding="utf-8"
+    )
+    verdicts = {
+        row["gain_si"]: row["verdict"] for row in rows_of(folder / "v") if row["solver"] != "paper"
+    }
     assert verdicts == {"104.0": "timeout", "105.0": "error", "110.0": "suboptimal"}
 
 
@@ -82,5 +89,12 @@ def test_a_killed_run_leaves_no_worker_and_resumes(folder):
         finally:
             process.kill()
     wait_until_gone(folder / "mark")
-    run_all(["compare --help", f"validate {flags} --out killed --resume", f"validate {flags} --out whole"], folder)
+    run_all(
+        [
+            "compare --help",
+            f"validate {flags} --out killed --resume",
+            f"validate {flags} --out whole",
+        ],
+        folder,
+    )
     assert timeless(folder / "killed") == timeless(folder / "whole") != []

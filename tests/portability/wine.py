@@ -81,15 +81,25 @@ class Windows:
         self.folder = folder.resolve()
         drive = self.folder / "prefix" / "drive_c"
         self.home, self.work = drive / "python", drive / WORK
-        self.python, self.command = str(self.home / "python.exe"), str(self.home / "Scripts" / "cnoma-bench.exe")
-        ours = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "NUMBA", "LC_"))}
-        self.variables = ours | {
-            "WINEPREFIX": str(drive.parent),
-            "WINEDEBUG": "-all",
-            "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase=n,b;winedbg.exe=d",
-            "WINEPATH": r"C:\python;C:\python\Library\bin",
-            "LC_ALL": "C.UTF-8",  # for Wine's view of file names; Python's own encoding there is cp1252
+        self.python, self.command = (
+            str(self.home / "python.exe"),
+            str(self.home / "Scripts" / "cnoma-bench.exe"),
+        )
+        ours = {
+            name: value
+            for name, value in os.environ.items()
+            if not name.startswith(("PYTHON", "NUMBA", "LC_"))
         }
+        self.variables = (
+            ours
+            | {
+                "WINEPREFIX": str(drive.parent),
+                "WINEDEBUG": "-all",
+                "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase=n,b;winedbg.exe=d",
+                "WINEPATH": r"C:\python;C:\python\Library\bin",
+                "LC_ALL": "C.UTF-8",  # for Wine's view of file names; Python's own encoding there is cp1252
+            }
+        )
 
     def start(self, *line):
         """With pipes, for Python does not start there with a file for a standard stream."""
@@ -101,16 +111,24 @@ class Windows:
         """What it printed, and its standard error."""
         with self.start(*line) as process:
             printed = [text.decode("cp1252", "replace") for text in process.communicate()]
-        assert process.returncode == status, f"{line} ended with {process.returncode}\n" + "\n".join(printed)
+        assert process.returncode == status, (
+            f"{line} ended with {process.returncode}\n" + "\n".join(printed)
+        )
         return printed
 
     def processes(self):
         """Its Pythons that are alive."""
         found = psutil.process_iter(["name", "environ", "status"])
         ours = (
-            each for each in found if (each.info["environ"] or {}).get("WINEPREFIX") == self.variables["WINEPREFIX"]
+            each
+            for each in found
+            if (each.info["environ"] or {}).get("WINEPREFIX") == self.variables["WINEPREFIX"]
         )
-        return [each for each in ours if each.info["name"] == "python.exe" and each.info["status"] != "zombie"]
+        return [
+            each
+            for each in ours
+            if each.info["name"] == "python.exe" and each.info["status"] != "zombie"
+        ]
 
     def rows(self, run):
         with (self.work / run / "results.csv").open(encoding="utf-8", newline="") as file:
@@ -122,20 +140,52 @@ class Windows:
         Path(self.variables["WINEPREFIX"]).mkdir(parents=True, exist_ok=True)
         # Wine's own processes start first, or they would hold the first command's pipes open.
         for line in (["wineserver", "--persistent"], ["wine", "wineboot"]):
-            subprocess.run(line, env=self.variables, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+            subprocess.run(
+                line,
+                env=self.variables,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                check=True,
+            )
         if not self.home.exists():
-            conda = ["create", "--yes", "--quiet", "--platform", "win-64", "--channel", "conda-forge", "python=3.11"]
+            conda = [
+                "create",
+                "--yes",
+                "--quiet",
+                "--platform",
+                "win-64",
+                "--channel",
+                "conda-forge",
+                "python=3.11",
+            ]
             subprocess.run(["micromamba", *conda, "--prefix", self.home], check=True)
             # micromamba has put pip where Linux has it, and Wine would take that folder for Windows's `Lib`.
             shutil.rmtree(self.home / "lib", ignore_errors=True)
         self.run(self.python, "-m", "ensurepip")
-        needed = [f"{each.name}{each.specifier}" for each in map(Requirement, PROJECT["dependencies"])]
-        for_windows = ["--platform", "win_amd64", "--python-version", "3.11", "--only-binary", ":all:"]
+        needed = [
+            f"{each.name}{each.specifier}" for each in map(Requirement, PROJECT["dependencies"])
+        ]
+        for_windows = [
+            "--platform",
+            "win_amd64",
+            "--python-version",
+            "3.11",
+            "--only-binary",
+            ":all:",
+        ]
         subprocess.run([*pip, "download", *for_windows, "--dest", wheels, *needed], check=True)
         subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", wheels, ROOT], check=True)
         self.run(self.python, "-m", "pip", "uninstall", "--yes", "cnoma-bench")
         self.run(
-            self.python, "-m", "pip", "install", "--no-compile", "--no-index", "--find-links", "wheels", "cnoma-bench"
+            self.python,
+            "-m",
+            "pip",
+            "install",
+            "--no-compile",
+            "--no-index",
+            "--find-links",
+            "wheels",
+            "cnoma-bench",
         )
         shutil.copytree(ROOT / "examples", self.work)
         for name, text in {"mine.py": METHODS, "study.py": STUDY, "holding.py": HOLDING}.items():
@@ -154,21 +204,49 @@ def every_command(windows):
         except AssertionError as error:
             failures.append(str(error))
     assert not failures, "\n".join(failures)
-    unanswered = {row["solver"] for row in windows.rows("v") if row["verdict"] in ("error", "skipped", "timeout")}
-    assert unanswered <= {"sca"}, unanswered  # Clarabel needs bcryptprimitives.dll, which Wine 8 lacks
+    unanswered = {
+        row["solver"]
+        for row in windows.rows("v")
+        if row["verdict"] in ("error", "skipped", "timeout")
+    }
+    assert unanswered <= {"sca"}, (
+        unanswered
+    )  # Clarabel needs bcryptprimitives.dll, which Wine 8 lacks
 
 
 def models_and_coupled_cells(windows):
     flags = "--trials 2 --users 4 --over p-bs-dbm 30 --no-baselines --pairing nested --jobs 1"
-    windows.run(windows.command, "sweep", *flags.split(), "--budget", "shared", "--selective", "--out", "shared")
-    windows.run(windows.command, "sweep", *flags.split(), "--model", "models/harvest.py:harvest", "--out", "model")
+    windows.run(
+        windows.command,
+        "sweep",
+        *flags.split(),
+        "--budget",
+        "shared",
+        "--selective",
+        "--out",
+        "shared",
+    )
+    windows.run(
+        windows.command,
+        "sweep",
+        *flags.split(),
+        "--model",
+        "models/harvest.py:harvest",
+        "--out",
+        "model",
+    )
 
 
 def a_time_limit_and_a_crash(windows):
     flags = "--input pairs.csv --solver mine.py:by_trait --time-limit 2 --out mishaps"
     windows.run(windows.command, "validate", *flags.split())
     verdicts = {row["gain_si"]: row["verdict"] for row in windows.rows("mishaps")}
-    assert verdicts == {"103.0": "suboptimal", "104.0": "timeout", "105.0": "error", "110.0": "suboptimal"}, verdicts
+    assert verdicts == {
+        "103.0": "suboptimal",
+        "104.0": "timeout",
+        "105.0": "error",
+        "110.0": "suboptimal",
+    }, verdicts
 
 
 def a_kill_and_a_resume(windows):
@@ -190,7 +268,9 @@ def paths_and_prints(windows):
         "C:\\" + WORK.replace("/", "\\") + r"\mine.py",
         (windows.command, "solve", "users.csv", "--mode", "noma"),
     )
-    out, err = windows.run(*solve, "--noise-dbm", "-100", "--pairing", rf"{file}:told[path='C:\temp\new.pt']")
+    out, err = windows.run(
+        *solve, "--noise-dbm", "-100", "--pairing", rf"{file}:told[path='C:\temp\new.pt']"
+    )
     assert "said the pairing" in err and "said the pairing" not in out
     assert "name the function" in windows.run(*solve, "--pairing", file, status=2)[1]
 
@@ -237,7 +317,9 @@ def main(folder, *names):
                 print(f"{name}: FAILED\n{error}", flush=True)
                 failed = True
     finally:
-        subprocess.run(["wineserver", "--kill"], env=windows.variables, check=False)  # that of this prefix alone
+        subprocess.run(
+            ["wineserver", "--kill"], env=windows.variables, check=False
+        )  # that of this prefix alone
     return int(failed)
 
 

@@ -19,7 +19,10 @@ def delayed(group, share):
 
 def test_positions_follow_their_cells_and_take_no_part_in_the_shape():
     cells = draw_cells("macro", 4, 6)
-    assert np.array_equal(cells[2:4][1].position, cells.position[3]) and draw_cells("paper", 4, 1).position is None
+    assert (
+        np.array_equal(cells[2:4][1].position, cells.position[3])
+        and draw_cells("paper", 4, 1).position is None
+    )
     assert replace(cells, p_bs=[[1], [2]])[1, 3].position.shape == (4, 2)
     one = replace(cells, gain=cells.gain[0], gain_d2d=cells.gain_d2d[0], gain_si=cells.gain_si[0])
     assert (one.shape, one.position) == ((), None)
@@ -28,12 +31,19 @@ def test_positions_follow_their_cells_and_take_no_part_in_the_shape():
 
 def test_subchannels_fade_apart_about_the_same_mean():
     cells = draw_cells("paper", 5, 2000, selective=True)
-    assert cells.gain_subchannel.shape == (2000, 3, 5) and np.allclose(cells.gain, cells.gain_subchannel.mean(axis=1))
-    assert stats.kstest(cells.gain_subchannel[:, :, 4].ravel(), stats.expon(scale=10).cdf).pvalue > 0.01
+    assert cells.gain_subchannel.shape == (2000, 3, 5) and np.allclose(
+        cells.gain, cells.gain_subchannel.mean(axis=1)
+    )
+    assert (
+        stats.kstest(cells.gain_subchannel[:, :, 4].ravel(), stats.expon(scale=10).cdf).pvalue
+        > 0.01
+    )
     assert abs(np.corrcoef(cells.gain_subchannel[:, :2, 0].T)[0, 1]) < 0.06
     assert np.array_equal(cells.gain_d2d, draw_cells("paper", 5, 2000).gain_d2d)
     assert np.array_equal(replace(cells, gain=None).gain, cells.gain)
-    with pytest.raises(ValueError, match=r"gain_subchannel has the shape \(2, 5\), but 5 users need \(..., 3, 5\)"):
+    with pytest.raises(
+        ValueError, match=r"gain_subchannel has the shape \(2, 5\), but 5 users need \(..., 3, 5\)"
+    ):
         replace(cells, gain_subchannel=np.ones((2, 5)))
 
 
@@ -55,11 +65,19 @@ def test_todays_sets_refuse_subchannels_that_differ():
 
 def test_a_channel_gives_what_is_read_and_no_more():
     def draw(rng, users, count):
-        named = {"gain": rng.random((count, users)), "delay": np.full((count, users), 2), "note": "no numbers"}
+        named = {
+            "gain": rng.random((count, users)),
+            "delay": np.full((count, users), 2),
+            "note": "no numbers",
+        }
         return named | {"gain_subchannel": "not read", "position": np.ones((count, users, 2))}
 
     cells = draw_cells(draw, 6, 150, model=delayed)
-    assert (cells.data["delay"].shape, cells.position.shape, cells.gain_d2d.any()) == ((150, 6), (150, 6, 2), False)
+    assert (cells.data["delay"].shape, cells.position.shape, cells.gain_d2d.any()) == (
+        (150, 6),
+        (150, 6, 2),
+        False,
+    )
     assert cells[7].data["delay"].tolist() == [2] * 6
     for keywords, words in (({}, "no gain_d2d"), ({"selective": True}, "no gain_subchannel")):
         with pytest.raises(ValueError, match=words):
@@ -96,5 +114,7 @@ def test_a_channel_that_seeds_itself_is_refused(direct):
 @pytest.mark.parametrize("measured", [1, 2])
 def test_measured_cells_may_be_resampled(measured):
     table = np.arange(4.0 * measured).reshape(measured, 4)
-    cells = draw_cells(lambda rng, users, count: gains_of(table[rng.integers(measured, size=count)]), 4, 101)
+    cells = draw_cells(
+        lambda rng, users, count: gains_of(table[rng.integers(measured, size=count)]), 4, 101
+    )
     assert len(np.unique(cells.gain, axis=0)) == measured

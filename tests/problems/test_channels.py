@@ -34,14 +34,24 @@ def test_macro_has_the_distributions_that_it_claims():
     }
     (direct, d2d, si), _, position, *_ = sample("macro", **settings)
     unshadowed = sample("macro", **settings, shadowing_db=0).gains.direct
-    metres, apart = np.linalg.norm(position, axis=-1), np.linalg.norm(position[:, None] - position[:, :, None], axis=-1)
+    metres, apart = (
+        np.linalg.norm(position, axis=-1),
+        np.linalg.norm(position[:, None] - position[:, :, None], axis=-1),
+    )
     assert fits(metres**2, stats.uniform(35**2, 600**2 - 35**2))
     assert fits(np.arctan2(position[..., 1], position[..., 0]), stats.uniform(-np.pi, 2 * np.pi))
     assert fits(unshadowed * 10 ** ((120 + 30 * np.log10(metres / 1000)) / 10), stats.expon())
     assert fits(10 * np.log10(direct / unshadowed), stats.norm(0, 8))
     fading = d2d * 10 ** ((140 + 35 * np.log10(np.maximum(apart, 3) / 1000)) / 10)
     assert fits(fading[:, OTHERS], stats.expon()) and fits(si, stats.expon(scale=1e-11))
-    independent = [fading[:, 0, 1], fading[:, 1, 0], si[:, 0], metres[:, 0], metres[:, 1], (direct / unshadowed)[:, 0]]
+    independent = [
+        fading[:, 0, 1],
+        fading[:, 1, 0],
+        si[:, 0],
+        metres[:, 0],
+        metres[:, 1],
+        (direct / unshadowed)[:, 0],
+    ]
     assert np.abs(stats.spearmanr(np.transpose(independent)).statistic[OTHERS]).max() < 0.06
 
 
@@ -73,7 +83,11 @@ def test_macro_has_the_distributions_that_it_claims():
 def test_the_means_of_an_independent_prototype(channel, means):
     cells = draw_cells(channel, 20, 20_000)
     for name, (users, rate) in means.items():
-        rates = np.log2(1 + cells.p_bs * cells.gain) / 2 if name == "oma" else solve_cell(cells, pairing=name).rates
+        rates = (
+            np.log2(1 + cells.p_bs * cells.gain) / 2
+            if name == "oma"
+            else solve_cell(cells, pairing=name).rates
+        )
         served = rates >= 1 - 1e-6
         assert (served.sum(axis=1).mean(), (rates * served).sum(axis=1).mean()) == (
             approx(users, abs=0.08),
@@ -83,7 +97,10 @@ def test_the_means_of_an_independent_prototype(channel, means):
 
 @pytest.mark.parametrize("settings", [{}, {"csi_error": 0.1}])
 def test_a_cell_depends_on_its_number_alone(settings):
-    many, some = draw_cells("macro", 50, 200, 7, **settings), draw_cells("macro", 50, 3, 7, first=79, **settings)
+    many, some = (
+        draw_cells("macro", 50, 200, 7, **settings),
+        draw_cells("macro", 50, 3, 7, first=79, **settings),
+    )
     for name in ("gain", "gain_d2d", "gain_si"):
         assert np.array_equal(getattr(many[79:82], name), getattr(some, name))
     assert not np.array_equal(draw_cells("macro", 50, 3, 8, first=79, **settings).gain, some.gain)
@@ -92,17 +109,27 @@ def test_a_cell_depends_on_its_number_alone(settings):
 def test_an_estimate_and_its_error_are_independent_normals():
     drawn = sample("paper", csi_error=0.3, mean_d2d_db=0)
     true, told = drawn.gains.d2d, drawn.told.d2d
-    assert np.array_equal(true, sample("paper", mean_d2d_db=0).gains.d2d) and fits(told, stats.expon(scale=0.7))
+    assert np.array_equal(true, sample("paper", mean_d2d_db=0).gains.d2d) and fits(
+        told, stats.expon(scale=0.7)
+    )
     assert fits(stats.ncx2.cdf(2 * true / 0.3, 2, 2 * told / 0.3), stats.uniform())
 
 
 @pytest.mark.parametrize(("error", "target"), [(0.5, 0.1), (1e-3, 0.1), (0.01, 1e-4), (1e-5, 0.5)])
 def test_cautious_gains_are_the_quantiles(error, target):
     settings = {"csi_error": error, "mean_d2d_db": 0, "mean_si_db": 0}
-    told, cautious = sample("paper", **settings).told, sample("paper", **settings, outage_target=target).told
+    told, cautious = (
+        sample("paper", **settings).told,
+        sample("paper", **settings, outage_target=target).told,
+    )
     risk = 1 - (1 - target) ** 0.25
-    for estimate, found, level in ((told.d2d, cautious.d2d, risk), (told.si, cautious.si, 1 - risk)):
-        assert found[:40] == approx(error / 2 * stats.ncx2.ppf(level, 2, 2 * estimate[:40] / error), rel=1e-5)
+    for estimate, found, level in (
+        (told.d2d, cautious.d2d, risk),
+        (told.si, cautious.si, 1 - risk),
+    ):
+        assert found[:40] == approx(
+            error / 2 * stats.ncx2.ppf(level, 2, 2 * estimate[:40] / error), rel=1e-5
+        )
 
 
 def test_a_channel_of_ones_own_has_the_papers_powers():
@@ -110,7 +137,12 @@ def test_a_channel_of_ones_own_has_the_papers_powers():
         return rng.random((count, users)), np.ones((count, users, users)), np.zeros((count, users))
 
     cells = draw_cells(draw, 3, 250, r_min=2)
-    assert (cells.shape, cells.p_bs, cells.p_relay_max, cells.r_min) == ((250,), approx(10**1.2), 1, 2)
+    assert (cells.shape, cells.p_bs, cells.p_relay_max, cells.r_min) == (
+        (250,),
+        approx(10**1.2),
+        1,
+        2,
+    )
     assert len(np.unique(cells.gain)) == 750
 
 

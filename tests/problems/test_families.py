@@ -16,19 +16,36 @@ from tests import strategies
 
 def family(name, **given):
     columns = draw_block(name, 0, 0, {"mode": "fd"} | given)
-    return InnerProblem(**{field: column[0] if field in WORD_FIELDS else column for field, column in columns.items()})
+    return InnerProblem(
+        **{
+            field: column[0] if field in WORD_FIELDS else column
+            for field, column in columns.items()
+        }
+    )
 
 
 @pytest.mark.parametrize("name", ALL_FAMILIES)
 def test_draws_repeat_and_differ_by_seed_and_block(name):
-    first, again, *others = (draw_block(name, *at, {})["gain_strong"] for at in ((0, 0), (0, 0), (1, 0), (0, 1)))
+    first, again, *others = (
+        draw_block(name, *at, {})["gain_strong"] for at in ((0, 0), (0, 0), (1, 0), (0, 1))
+    )
     assert np.array_equal(first, again)
     assert all((first != other).mean() > 0.9 for other in others)
 
 
 def test_the_default_families_keep_their_instances():
-    sums = [sum(np.log1p(draw_block(name, 0, 0, {})[field]).sum() for field in NUMBER_FIELDS) for name in FAMILIES]
-    kept = [41890.182568619, 247162.927101066, 121271.849041853, 36776.761022239, 56903.442501071, 35808.740579261]
+    sums = [
+        sum(np.log1p(draw_block(name, 0, 0, {})[field]).sum() for field in NUMBER_FIELDS)
+        for name in FAMILIES
+    ]
+    kept = [
+        41890.182568619,
+        247162.927101066,
+        121271.849041853,
+        36776.761022239,
+        56903.442501071,
+        35808.740579261,
+    ]
     assert sums == pytest.approx(kept, rel=1e-12)
 
 
@@ -54,7 +71,9 @@ def test_every_two_peak_pair_has_two_local_optima(given):
 
 @pytest.mark.parametrize("mode", ["fd", "hd", "noma", "hybrid"])
 @pytest.mark.parametrize("relay", ["adaptive", "fixed"])
-@pytest.mark.parametrize("wider", [{}, {"sic_residual": 0.3, "r_min_weak": 0.8}, {"r_min": 0.0, "r_min_strong": 2.0}])
+@pytest.mark.parametrize(
+    "wider", [{}, {"sic_residual": 0.3, "r_min_weak": 0.8}, {"r_min": 0.0, "r_min_strong": 2.0}]
+)
 def test_edge_pairs_lie_within_a_percent_of_the_edge_on_both_sides(mode, relay, wider):
     pairs = family("edge", mode=mode, relay=relay, **wider)
     assert 0.45 < solve_inner(pairs).feasible.mean() < 0.55
@@ -80,7 +99,9 @@ def test_every_inner_peak_pair_has_its_optimum_inside_the_crossing(given):
     assert (np.array([best.rate_strong, best.rate_weak]) > np.array(thresholds(pairs)) + 1).all()
 
 
-@pytest.mark.parametrize(("name", "objective"), [("weighted", "sum-rate"), ("max-min",) * 2, ("min-power",) * 2])
+@pytest.mark.parametrize(
+    ("name", "objective"), [("weighted", "sum-rate"), ("max-min",) * 2, ("min-power",) * 2]
+)
 def test_the_wider_families_pose_their_problems(name, objective):
     pairs = family(name)
     strong, weak = (sinr_threshold(rate, "fd") for rate in thresholds(pairs))
@@ -93,8 +114,12 @@ def test_the_wider_families_pose_their_problems(name, objective):
 @pytest.mark.parametrize("name", ALL_FAMILIES)
 def test_the_wider_settings_apply_to_every_family(name):
     chosen = {"r_min_strong": 0.7, "r_min_weak": 0.4, "sic_residual": 0.02}
-    settings = [{"objective": name}] if name in ("max-min", "min-power") else [{"objective": "max-min"}]
-    settings += [] if name in ("max-min", "min-power") else [{"weight_strong": 2.0, "weight_weak": 3.0}]
+    settings = (
+        [{"objective": name}] if name in ("max-min", "min-power") else [{"objective": "max-min"}]
+    )
+    settings += (
+        [] if name in ("max-min", "min-power") else [{"weight_strong": 2.0, "weight_weak": 3.0}]
+    )
     for setting in settings:
         columns = draw_block(name, 0, 0, chosen | setting)
         assert set(columns) == {*FIELDS, *WIDER_FIELDS}
@@ -127,7 +152,9 @@ def test_the_other_families_stress_what_they_say():
 def test_the_default_scenario_has_the_means_of_fig_6():
     cells = Scenario().cells(cell_fading(np.random.default_rng(0), 4, (40_000,)))
     assert cells.gain.mean(axis=0) == pytest.approx([10**0.6, 10**0.6, 10, 10], rel=0.02)
-    assert (cells.gain_d2d[:, 0, 1].mean(), cells.gain_si.mean()) == pytest.approx((10**0.6, 10**0.6), rel=0.02)
+    assert (cells.gain_d2d[:, 0, 1].mean(), cells.gain_si.mean()) == pytest.approx(
+        (10**0.6, 10**0.6), rel=0.02
+    )
     assert (cells.p_bs, cells.p_relay_max) == pytest.approx((15.8489, 1), rel=1e-5)
 
 

@@ -24,16 +24,22 @@ FIRST_LINE = HEAD.count("\n") + 3
 def written(folder, body, decorator=DECORATOR, arguments="group, a, b, k=0.5"):
     """The name of a model with this body, which may leave it to a last line to return `x`."""
     lines = [*body.splitlines(), "return Outcome(rates=[a, b], value=np.sum(x))"]
-    source = f"{HEAD}{decorator}\ndef mine({arguments}):\n" + "".join(f"    {line}\n" for line in lines)
+    source = f"{HEAD}{decorator}\ndef mine({arguments}):\n" + "".join(
+        f"    {line}\n" for line in lines
+    )
     (folder / "stated.py").write_text(source, encoding="utf-8")
     return f"{folder / 'stated.py'}:mine"
 
 
 def some_groups(model, count=20):
     rng, users = np.random.default_rng(1), model.users
-    by_user = {name: rng.uniform(0.1, 3, (count, users)) for name in ("gain", "gain_si", "weight", "r_min")}
+    by_user = {
+        name: rng.uniform(0.1, 3, (count, users)) for name in ("gain", "gain_si", "weight", "r_min")
+    }
     links, data = rng.uniform(0, 2, (count, users, users)), {"eve": rng.normal(size=(count, users))}
-    return Group(model, **by_user, gain_d2d=links, p_bs=rng.uniform(1, 9, count), p_relay_max=2, data=data)
+    return Group(
+        model, **by_user, gain_d2d=links, p_bs=rng.uniform(1, 9, count), p_relay_max=2, data=data
+    )
 
 
 FOLLOWED = [
@@ -77,9 +83,13 @@ def test_the_graph_computes_what_the_function_does(tmp_path, body):
     mine = load_model(written(tmp_path, body))
     groups, point = some_groups(mine), np.random.default_rng(2).uniform([0, 0.5], [1, 2], (20, 2))
     with np.errstate(all="ignore"):
-        called = [mine(group, *at).value for group, at in zip(each_group(groups), point, strict=True)]
+        called = [
+            mine(group, *at).value for group, at in zip(each_group(groups), point, strict=True)
+        ]
     graph = mine.graph
-    np.testing.assert_allclose(graph.values(input_matrix(groups), point)[graph.outcomes[0].value], called, rtol=1e-12)
+    np.testing.assert_allclose(
+        graph.values(input_matrix(groups), point)[graph.outcomes[0].value], called, rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize(
@@ -181,10 +191,16 @@ def test_hidden_state_and_other_faults_of_the_whole_function(tmp_path, body, rem
         ({"decorator": ""}, "put @model"),
         ({"decorator": "@model(users=5)"}, "2, 3 or 4"),
         ({"decorator": "@model(users=2, variables=['a', 'b'])"}, "with its bounds"),
-        ({"decorator": "@model(users=2, variables={'a': (0, np.inf), 'b': (0, 1)})"}, "share of its budget"),
+        (
+            {"decorator": "@model(users=2, variables={'a': (0, np.inf), 'b': (0, 1)})"},
+            "share of its budget",
+        ),
         ({"decorator": "@model(users=2, variables={'a': (1, 0), 'b': (0, 1)})"}, "the lower first"),
         ({"decorator": "@model(users=2, variables={'a': 1, 'b': (0, 1)})"}, "two finite numbers"),
-        ({"decorator": "@model(users=2, variables=dict.fromkeys('abcdefg', (0, 1)))"}, "limit is 6"),
+        (
+            {"decorator": "@model(users=2, variables=dict.fromkeys('abcdefg', (0, 1)))"},
+            "limit is 6",
+        ),
     ],
 )
 def test_a_wrong_statement_is_refused(tmp_path, changes, remedy):
@@ -210,27 +226,43 @@ def test_options_make_another_graph_and_a_pickle_needs_no_function(tmp_path):
         mine.options(c=1)
     (tmp_path / "stated.py").unlink()
     copy = pickle.loads(pickle.dumps(some_groups(other)))
-    assert json.dumps(copy.model.record()) == json.dumps(other.record()) and not copy.gain.flags.writeable
+    assert (
+        json.dumps(copy.model.record()) == json.dumps(other.record())
+        and not copy.gain.flags.writeable
+    )
     assert type(other).from_record(json.loads(json.dumps(other.record()))).graph == other.graph
 
 
 def test_a_graph_shares_its_steps_and_reads_only_what_counts(tmp_path):
-    mine = load_model(written(tmp_path, "unused = group.p_bs * a\nx = np.log(a * b) + np.log(b * a) * group.gain[1]"))
+    mine = load_model(
+        written(
+            tmp_path, "unused = group.p_bs * a\nx = np.log(a * b) + np.log(b * a) * group.gain[1]"
+        )
+    )
     assert [node.op for node in mine.graph.nodes].count("log") == 1
     assert mine.reads("gain") and not any(map(mine.reads, ("p_bs", "weight", "gain_d2d", "eve")))
 
 
-@pytest.mark.parametrize("steps", ["for k in range(2000): y = y + b * k", "for k in range(60): y = y + y"])
+@pytest.mark.parametrize(
+    "steps", ["for k in range(2000): y = y + b * k", "for k in range(60): y = y + y"]
+)
 def test_the_logarithm_of_a_long_sum_is_traced(tmp_path, steps):
     mine = load_model(written(tmp_path, f"y = a + 2\n{steps}\nx = np.log(y)"))
     assert [node.op for node in mine.graph.nodes].count("log") == 1
 
 
 def test_a_group_broadcasts_and_keeps_its_users_order():
-    groups = Group("examples/models/three.py:three", gain=[1, 9, 4], p_bs=[[1], [2]], r_min=np.ones((5, 3)))
+    groups = Group(
+        "examples/models/three.py:three", gain=[1, 9, 4], p_bs=[[1], [2]], r_min=np.ones((5, 3))
+    )
     assert groups.shape == (2, 5) and flat_groups(groups).p_bs.tolist() == [1] * 5 + [2] * 5
     one = groups[1, 3]
-    assert (one.shape, one.p_bs, one.gain.tolist(), one.weight.tolist()) == ((), 2.0, [1, 9, 4], [1, 1, 1])
+    assert (one.shape, one.p_bs, one.gain.tolist(), one.weight.tolist()) == (
+        (),
+        2.0,
+        [1, 9, 4],
+        [1, 1, 1],
+    )
     assert one.gain_d2d.shape == (3, 3) and Outcome(one.gain).value is None
 
 
@@ -251,4 +283,7 @@ def test_a_group_broadcasts_and_keeps_its_users_order():
 def test_a_bad_group_is_refused(tmp_path, changes, message):
     mine = written(tmp_path, "x = a * group.data['eve']")
     with pytest.raises(ValueError, match=message):
-        Group(**{"model": mine, "gain": [2, 1], "p_bs": 1, "r_min": 0, "data": {"eve": [1, -1]}} | changes)
+        Group(
+            **{"model": mine, "gain": [2, 1], "p_bs": 1, "r_min": 0, "data": {"eve": [1, -1]}}
+            | changes
+        )

@@ -33,7 +33,11 @@ def test_a_set_that_differs_is_an_error(change, monkeypatch):
     patches = {
         "one draw": (Stream, "uniforms", one_off),
         "a constant": (macro, "INNER_RADIUS_M", 35.1),
-        "a power": (macro.MacroChannel, "powers", macro.MacroChannel.powers | {"p_relay_dbm": 23.01}),
+        "a power": (
+            macro.MacroChannel,
+            "powers",
+            macro.MacroChannel.powers | {"p_relay_dbm": 23.01},
+        ),
     }
     monkeypatch.setattr(*patches[change])
     with pytest.raises(ValueError, match="so it is not the set of that name"):
@@ -41,5 +45,8 @@ def test_a_set_that_differs_is_an_error(change, monkeypatch):
 
 
 def test_the_splits_and_the_drawn_cells_share_nothing():
-    gains = [cell_set("paper-10", split).source.sample(0, 1000).gains.direct for split in (Split.TEST, Split.TRAIN)]
+    gains = [
+        cell_set("paper-10", split).source.sample(0, 1000).gains.direct
+        for split in (Split.TEST, Split.TRAIN)
+    ]
     assert len(np.unique([*gains, draw_cells("paper", 10).gain])) == 30_000

@@ -9,7 +9,9 @@ SHARE = (0, 1)
 
 def downlink(group, alpha, power=1.0):
     strong, weak = power * group.p_bs * group.gain[0], power * group.p_bs * group.gain[1]
-    sinr = np.minimum(alpha * weak / ((1 - alpha) * weak + 1), alpha * strong / ((1 - alpha) * strong + 1))
+    sinr = np.minimum(
+        alpha * weak / ((1 - alpha) * weak + 1), alpha * strong / ((1 - alpha) * strong + 1)
+    )
     return [np.log2(1 + (1 - alpha) * strong), np.log2(1 + sinr)]
 
 
@@ -27,10 +29,14 @@ def delay(group, first, second):
     """Infinite where a rate is 0, and of the order of 1e-3."""
     a, b = first * group.p_relay_max * group.gain[0], second * group.p_relay_max * group.gain[1]
     rates = [np.log2(1 + a / (b + 1)), np.log2(1 + b)]
-    return Outcome(rates, value=np.maximum(1e-3 / rates[0], 2e-3 / rates[1]) + 1e-4 * (first + second))
+    return Outcome(
+        rates, value=np.maximum(1e-3 / rates[0], 2e-3 / rates[1]) + 1e-4 * (first + second)
+    )
 
 
-@model(users=2, variables={"alpha": SHARE, "power": SHARE}, minimize=True, unit="ratio to the noise")
+@model(
+    users=2, variables={"alpha": SHARE, "power": SHARE}, minimize=True, unit="ratio to the noise"
+)
 def least_power(group, alpha, power):
     """A value of up to 1e13, at a share that may be tiny."""
     return Outcome(downlink(group, alpha, power), value=power * group.p_bs, require=[alpha >= 0.5])
@@ -40,7 +46,9 @@ def least_power(group, alpha, power):
 def capped(group, alpha, power):
     """One minimum helps the value and harms an inequality."""
     rates = downlink(group, alpha, power)
-    return Outcome(rates, value=rates[0] + 3 * rates[1] - power, require=[rates[1] <= group.r_min[1] + 1])
+    return Outcome(
+        rates, value=rates[0] + 3 * rates[1] - power, require=[rates[1] <= group.r_min[1] + 1]
+    )
 
 
 @model(users=2, variables={"alpha": SHARE, "split": SHARE, "time": (0.05, 0.95)})
@@ -59,7 +67,10 @@ def saturating(group, alpha, split, time):
 def disc(group, x, y):
     """Undefined outside a disc, with a kink, a power and an exponential inside it."""
     alpha = np.sqrt(1 - x**2 - np.square(y))
-    rates = [np.log1p(alpha * group.p_bs * group.gain[0]), np.log10(10 + group.p_bs * group.gain[1] * np.exp(y))]
+    rates = [
+        np.log1p(alpha * group.p_bs * group.gain[0]),
+        np.log10(10 + group.p_bs * group.gain[1] * np.exp(y)),
+    ]
     return Outcome(rates, value=sum(rates) - 2 * abs(x - 0.3) + np.expm1(x) + (y + 1) ** 1.5)
 
 
@@ -71,7 +82,9 @@ def fair(group, a, b, c, d):
     for user in range(4):
         sinr = np.inf
         for decoder in range(user + 1):
-            sinr = np.minimum(sinr, shares[user] * snr[decoder] / (sum(shares[:user]) * snr[decoder] + 1))
+            sinr = np.minimum(
+                sinr, shares[user] * snr[decoder] / (sum(shares[:user]) * snr[decoder] + 1)
+            )
         rates.append(np.log2(1 + sinr) / 0.25)
     least = np.minimum(np.minimum(rates[0], rates[1]), np.minimum(rates[2], rates[3]))
     return Outcome(rates, value=least, require=[sum(shares) <= 1])
@@ -106,4 +119,6 @@ def random_groups(own, count, decades=(0.5, 4), seed=0):
 @model(users=2, variables={"x": SHARE})
 def unprovable(group, x):
     """At 0 it is 0/0, where `branch` finds no bound, so it proves no group's optimum."""
-    return Outcome([1, 1], value=np.expm1(x) / np.log1p(x) / 10 - (x - 0.6) ** 2 + np.log2(1 + group.gain[0]))
+    return Outcome(
+        [1, 1], value=np.expm1(x) / np.log1p(x) / 10 - (x - 0.6) ** 2 + np.log2(1 + group.gain[0])
+    )

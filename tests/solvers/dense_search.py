@@ -88,7 +88,10 @@ def _at_power(p, pair):
     if pair.goal == MIN_POWER:
         return 0.0
     low = _last_alpha(pair, power, p, False)
-    first, last = (math.log(max(low, 1e-40) / max(1 - low, 1e-17)), math.log(max(high, 1e-40) / max(1 - high, 1e-17)))
+    first, last = (
+        math.log(max(low, 1e-40) / max(1 - low, 1e-17)),
+        math.log(max(high, 1e-40) / max(1 - high, 1e-17)),
+    )
     return _best_alpha(np.linspace(first, last, 40), (pair, p, low, high))
 
 
@@ -108,7 +111,9 @@ def search(pairs, cap=np.inf):
         "goal": ["sum-rate", "max-min", "min-power"].index(pairs.objective),
         "cap": cap / c,
     }
-    records = np.rec.fromarrays([np.full(pairs.shape, x, dtype=float) for x in columns.values()], names=list(columns))
+    records = np.rec.fromarrays(
+        [np.full(pairs.shape, x, dtype=float) for x in columns.values()], names=list(columns)
+    )
     found = []
     for pair in np.asarray(records):
         most = pair["p_relay_max"]

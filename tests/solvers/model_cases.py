@@ -28,9 +28,14 @@ def example(name):
 @cache
 def group_cases():
     cases = defaultdict(list)
-    for line in map(json.loads, (ROOT / "tests" / "cases" / "models.jsonl").read_text(encoding="utf-8").splitlines()):
+    for line in map(
+        json.loads,
+        (ROOT / "tests" / "cases" / "models.jsonl").read_text(encoding="utf-8").splitlines(),
+    ):
         if "group" in line:
-            cases[line["model"]].append(Case(Group(example(line["model"]), **line["group"]), line["value"]))
+            cases[line["model"]].append(
+                Case(Group(example(line["model"]), **line["group"]), line["value"])
+            )
     return dict(cases)
 
 

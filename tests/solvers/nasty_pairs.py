@@ -24,13 +24,32 @@ def nasty_pairs(count, scale, objective, mode="fd", relay="adaptive", seed=0):
     strong = np.maximum(first, second)
     weak = mostly(np.minimum(first, second), strong, strong * (1 - decades(-15, -1)))
     strong = mostly(strong, np.minimum(first, second) * rng.random(count), 0.0)
-    needs = [mostly(rng.uniform(0, 2, count), 0.0, 0.0, 1.0, decades(-12, 0), rng.uniform(0, 15, count)) for _ in "sw"]
+    needs = [
+        mostly(rng.uniform(0, 2, count), 0.0, 0.0, 1.0, decades(-12, 0), rng.uniform(0, 15, count))
+        for _ in "sw"
+    ]
     weights = [mostly(decades(-0.5, 0.5), 1.0, 1.0, decades(-3, 3), decades(-30, 30)) for _ in "sw"]
     return InnerProblem(
-        *(strong, weak, d2d, si, mostly(decades(-1, 2), 1.0), mostly(decades(-1, 2), 1.0, 0.0), 0.0, mode, relay),
+        *(
+            strong,
+            weak,
+            d2d,
+            si,
+            mostly(decades(-1, 2), 1.0),
+            mostly(decades(-1, 2), 1.0, 0.0),
+            0.0,
+            mode,
+            relay,
+        ),
         r_min_strong=needs[0],
         r_min_weak=needs[1],
-        sic_residual=mostly(decades(-5, -0.5), 0.0, 0.0, 0.0, 1.0, rng.random(count), decades(-30, 0)),
+        sic_residual=mostly(
+            decades(-5, -0.5), 0.0, 0.0, 0.0, 1.0, rng.random(count), decades(-30, 0)
+        ),
         objective=objective,
-        **({"weight_strong": weights[0], "weight_weak": weights[1]} if objective == "sum-rate" else {}),
+        **(
+            {"weight_strong": weights[0], "weight_weak": weights[1]}
+            if objective == "sum-rate"
+            else {}
+        ),
     )

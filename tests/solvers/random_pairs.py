@@ -14,7 +14,10 @@ def random_pairs(kind, count, seed=0):
 
 
 def _draw(kind, rng):
-    mode, relay = str(rng.choice(["fd", "fd", "hd"])), str(rng.choice(["adaptive", "adaptive", "fixed"]))
+    mode, relay = (
+        str(rng.choice(["fd", "fd", "hd"])),
+        str(rng.choice(["adaptive", "adaptive", "fixed"])),
+    )
     gains = rng.exponential([10, 4, 4, 4])
     budgets = [rng.choice([1, 4, 15.85]), 1.0, 1.0]
     if kind == "physical":
@@ -31,7 +34,9 @@ def _draw(kind, rng):
         gains = 10 ** rng.uniform([2, 0, -0.5, -0.5], [3.2, 1.4, 0.7, 0.7])
         budgets, mode, relay = [1, 3, rng.integers(1, 4)], "fd", "adaptive"
     elif kind == "edge":
-        budgets[2] = _highest_r_min(gains, budgets, mode, relay) * (1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-6, -2))
+        budgets[2] = _highest_r_min(gains, budgets, mode, relay) * (
+            1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-6, -2)
+        )
     return InnerProblem(*gains, *budgets, mode, relay)
 
 

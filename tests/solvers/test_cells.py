@@ -25,13 +25,18 @@ EXACT_UNFUSED = replace(backend_for("exact"), fused=False)
 
 def scipys_assignment(table):
     matrices = table.weights().reshape(-1, table.half, table.half)
-    return np.arange(table.half) * table.half + [linear_sum_assignment(each, maximize=True)[1] for each in matrices]
+    return np.arange(table.half) * table.half + [
+        linear_sum_assignment(each, maximize=True)[1] for each in matrices
+    ]
 
 
 def rustworkxs_matching(table):
     ends, picks = [ranks.tolist() for ranks in all_pairs(table.half)], []
     for weights in table.weights():
-        graph, whole = rustworkx.PyGraph(), np.rint((weights - weights.min()) * 2.0**44).astype(np.int64) + 1
+        graph, whole = (
+            rustworkx.PyGraph(),
+            np.rint((weights - weights.min()) * 2.0**44).astype(np.int64) + 1,
+        )
         graph.extend_from_weighted_edge_list(list(zip(*ends, whole.tolist(), strict=True)))
         picks.append(list(rustworkx.max_weight_matching(graph, True, int)))
     return edge_indices(np.array(picks))
@@ -56,7 +61,9 @@ def equal(first, second):
 @pytest.mark.parametrize("solver", ["exact", EXACT_UNFUSED])
 def test_the_reference_cells(solver):
     for cell, optima in reference_cells():
-        for pairing, best in (optima | ({"exhaustive": optima["blossom"]} if cell.users <= 14 else {})).items():
+        for pairing, best in (
+            optima | ({"exhaustive": optima["blossom"]} if cell.users <= 14 else {})
+        ).items():
             plan = solve_cell(cell, solver, pairing)
             assert (plan.users_served, plan.sum_rate) == (
                 best["users_served"],
@@ -69,17 +76,24 @@ def test_the_order_of_the_pairings(cell):
     plans = {pairing: solve_cell(cell, pairing=pairing) for pairing in SPLIT_PAIRINGS}
     assert equal(plans["exhaustive"], plans["blossom"])
     assert at_least(plans["blossom"], plans["hungarian"])
-    assert all(at_least(plans["hungarian"], plans[baseline]) for baseline in ("nested", "shifted", "random"))
+    assert all(
+        at_least(plans["hungarian"], plans[baseline])
+        for baseline in ("nested", "shifted", "random")
+    )
 
 
 @settings(max_examples=600)
-@given(strategies.cells(most_users=70), st.sampled_from(["hungarian", "hungarian", "nested", "random"]))
+@given(
+    strategies.cells(most_users=70), st.sampled_from(["hungarian", "hungarian", "nested", "random"])
+)
 def test_the_compiled_cell_has_the_optimum_of_scipys_assignment(cell, pairing):
     other = solve_cell(cell, EXACT_UNFUSED, BY_SCIPY if pairing == "hungarian" else pairing)
     assert equal(solve_cell(cell, "exact", pairing), other)
 
 
-@pytest.mark.parametrize("scenario", [{}, {"p_bs_dbm": 30}, {"mode": "hd"}, {"mode": "hybrid", "p_bs_dbm": 27}])
+@pytest.mark.parametrize(
+    "scenario", [{}, {"p_bs_dbm": 30}, {"mode": "hd"}, {"mode": "hybrid", "p_bs_dbm": 27}]
+)
 def test_it_does_for_a_thousand_users_too(scenario):
     cell = rayleigh(1001, **scenario)
     assert equal(solve_cell(cell), solve_cell(cell, pairing=BY_SCIPY))
@@ -95,22 +109,40 @@ def test_blossom_has_the_optimum_of_rustworkxs_matching(cell, solver):
 def test_a_plan_is_made_of_its_pairs_solutions(cell, pairing):
     plan = solve_cell(cell, pairing=pairing)
     assert sorted(plan.pairs.ravel()) == list(range(-(cell.users % 2), cell.users))
-    for (strong, weak), alpha, p_relay, mode in zip(plan.pairs, plan.alpha, plan.p_relay, plan.mode, strict=True):
+    for (strong, weak), alpha, p_relay, mode in zip(
+        plan.pairs, plan.alpha, plan.p_relay, plan.mode, strict=True
+    ):
         if weak < 0:
             rate = np.log2(1 + cell.p_bs * cell.gain[strong])
             assert (alpha, p_relay, mode, plan.served[strong]) == (0, 0, "noma", rate >= cell.r_min)
             assert plan.rates[strong] == pytest.approx(rate * plan.served[strong])
             continue
         assert (cell.gain[strong], strong) > (cell.gain[weak], weak)
-        gains = cell.gain[strong], cell.gain[weak], cell.gain_d2d[strong, weak], cell.gain_si[strong]
-        best = solve_inner(InnerProblem(*gains, cell.p_bs, cell.p_relay_max, cell.r_min, cell.mode, cell.relay))
+        gains = (
+            cell.gain[strong],
+            cell.gain[weak],
+            cell.gain_d2d[strong, weak],
+            cell.gain_si[strong],
+        )
+        best = solve_inner(
+            InnerProblem(*gains, cell.p_bs, cell.p_relay_max, cell.r_min, cell.mode, cell.relay)
+        )
         np.testing.assert_equal((alpha, p_relay, mode), (best.alpha, best.p_relay, best.mode))
-        assert plan.rates[[strong, weak]] == pytest.approx([best.rate_strong, best.rate_weak], abs=1e-12)
+        assert plan.rates[[strong, weak]] == pytest.approx(
+            [best.rate_strong, best.rate_weak], abs=1e-12
+        )
         assert plan.served[strong] == plan.served[weak] == best.feasible
-    assert (plan.users_served, plan.sum_rate) == (plan.served.sum(), pytest.approx(plan.rates.sum()))
+    assert (plan.users_served, plan.sum_rate) == (
+        plan.served.sum(),
+        pytest.approx(plan.rates.sum()),
+    )
 
 
-@given(strategies.cells(batch=(2, 3)), st.sampled_from(SPLIT_PAIRINGS), st.sampled_from(["exact", "paper"]))
+@given(
+    strategies.cells(batch=(2, 3)),
+    st.sampled_from(SPLIT_PAIRINGS),
+    st.sampled_from(["exact", "paper"]),
+)
 @settings(max_examples=60)
 def test_a_batch_equals_its_loop(cells, pairing, solver):
     powers = np.array([1.0, 4.0, 16.0])
@@ -118,7 +150,11 @@ def test_a_batch_equals_its_loop(cells, pairing, solver):
     together = solve_cell(cells, solver, pairing)
     for i, j in np.ndindex(2, 3):
         one = replace(
-            cells, gain=cells.gain[i, j], gain_d2d=cells.gain_d2d[i, 0], gain_si=cells.gain_si[j], p_bs=powers[j]
+            cells,
+            gain=cells.gain[i, j],
+            gain_d2d=cells.gain_d2d[i, 0],
+            gain_si=cells.gain_si[j],
+            p_bs=powers[j],
         )
         for name, value in vars(solve_cell(one, solver, pairing)).items():
             np.testing.assert_array_equal(getattr(together, name)[i, j], value)
@@ -146,7 +182,9 @@ def test_every_back_end_works_under_every_pairing(solver, pairing):
 def test_random_is_uniform_over_cells_and_follows_its_seed():
     cells = rayleigh(6, (6000,))
     cells = replace(cells, gain=np.sort(cells.gain))
-    first, second = (solve_cell(cells, pairing="random", seed=seed).pairs[..., 1] for seed in (0, 1))
+    first, second = (
+        solve_cell(cells, pairing="random", seed=seed).pairs[..., 1] for seed in (0, 1)
+    )
     counts = Counter(map(tuple, first))
     assert len(counts) == 6 and all(880 < count < 1120 for count in counts.values())
     assert (first == second).all(axis=1).mean() == pytest.approx(1 / 6, abs=0.02)

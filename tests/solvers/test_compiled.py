@@ -34,7 +34,10 @@ def test_the_logarithms_are_accurate_and_vectorised():
     logarithms(x, y, out)
     np.testing.assert_allclose(out[0], np.log1p(x) / np.log(2), rtol=1e-15)
     np.testing.assert_allclose(out[1, 8:], np.log2(x[8:] / y[8:]), rtol=1e-15, atol=1e-15)
-    assert re.search(r"vdivpd|divpd|fdiv\S*\.2d|fdiv\s+v\d+\.2d", logarithms.inspect_asm(logarithms.signatures[0]))
+    assert re.search(
+        r"vdivpd|divpd|fdiv\S*\.2d|fdiv\s+v\d+\.2d",
+        logarithms.inspect_asm(logarithms.signatures[0]),
+    )
 
 
 @numba.njit(error_model="numpy")
@@ -45,7 +48,9 @@ def cheapest_assignment(flat, size, guess_prices):
 
 
 @given(
-    integers(1, 30).flatmap(lambda n: arrays(float, (n, n), elements=sampled_from([0, 1, 2, -3.5, 1e-9, 500]))),
+    integers(1, 30).flatmap(
+        lambda n: arrays(float, (n, n), elements=sampled_from([0, 1, 2, -3.5, 1e-9, 500]))
+    ),
     booleans(),
 )
 def test_the_assignment_and_its_duals_are_optimal(cost, guess_prices):
@@ -53,7 +58,9 @@ def test_the_assignment_and_its_duals_are_optimal(cost, guess_prices):
     column, price = cheapest_assignment(flat, len(cost), guess_prices)
     rows = np.arange(len(cost))
     assert sorted(column) == list(rows)
-    assert cost[rows, column].sum() == pytest.approx(cost[linear_sum_assignment(cost)].sum(), abs=1e-11)
+    assert cost[rows, column].sum() == pytest.approx(
+        cost[linear_sum_assignment(cost)].sum(), abs=1e-11
+    )
     assert ((cost - price).min(axis=1) >= (cost - price)[rows, column] - 1e-11).all()
 
 
@@ -70,7 +77,9 @@ def test_the_enumeration_visits_every_pairing_and_finds_a_planted_one(half):
 def large_batches():
     rng = np.random.default_rng(0)
     plan = solve_cell(Scenario(p_bs_dbm=30).cells(cell_fading(rng, 21, (2001,))))
-    return np.r_[plan.rates.ravel(), solve_inner(Scenario().pairs(pair_fading(rng, 200_003))).sum_rate]
+    return np.r_[
+        plan.rates.ravel(), solve_inner(Scenario().pairs(pair_fading(rng, 200_003))).sum_rate
+    ]
 
 
 def test_threads_change_no_digit(monkeypatch):
@@ -78,7 +87,10 @@ def test_threads_change_no_digit(monkeypatch):
     alone = large_batches()
     monkeypatch.setenv("CNOMA_THREADS", "3")
     with ThreadPoolExecutor(4) as callers:
-        assert all(np.array_equal(alone, call.result()) for call in [callers.submit(large_batches) for _ in range(8)])
+        assert all(
+            np.array_equal(alone, call.result())
+            for call in [callers.submit(large_batches) for _ in range(8)]
+        )
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])

@@ -33,7 +33,9 @@ def test_the_symbols_are_the_codes():
     )
     assert closed_form.crossing(15, 7, 1.5, 4, 1.2) == pytest.approx(float(p_cross.subs(at)))
     bounds = alpha_bounds(InnerProblem(15, 7, 1.5, 4, 1, 1, np.log2(2.2)), 0.05)
-    assert bounds == pytest.approx([float((1 - bound).subs(at)) for bound in (u_a, u_b, delta * q / S)])
+    assert bounds == pytest.approx(
+        [float((1 - bound).subs(at)) for bound in (u_a, u_b, delta * q / S)]
+    )
 
 
 def test_step_1_the_sum_rate_never_falls_with_u():
@@ -51,7 +53,9 @@ def test_step_2_the_bounds_on_u():
 
 
 def test_step_3_the_crossing():
-    assert same(sp.diff(u_a, p), -delta * s / (S * D)) and same(sp.diff(u_b, p), d * (W + 1) / (W * (1 + r) ** 2))
+    assert same(sp.diff(u_a, p), -delta * s / (S * D)) and same(
+        sp.diff(u_b, p), d * (W + 1) / (W * (1 + r) ** 2)
+    )
     quadratic = delta * W * s * d * p**2 - (G + H) * p + D * delta * (S - W)
     assert same((u_a - u_b) * S * D * W * (1 + r), quadratic)
     assert same(sp.discriminant(quadratic, p), discriminant)
@@ -76,7 +80,10 @@ def test_the_repairs_of_theorems_1_and_2():
 
 def test_b1_and_b3_repaired_solve_this_quadratic():
     quadratic = (
-        delta * W * s * d * p**2 + (d * (S + delta * W) - D * delta * W * s) * p + S * (W - delta) - D * delta * W
+        delta * W * s * d * p**2
+        + (d * (S + delta * W) - D * delta * W * s) * p
+        + S * (W - delta)
+        - D * delta * W
     )
     assert same((u_b - delta * q / S) * S * W * (1 + r), quadratic)
 
@@ -107,8 +114,12 @@ def test_the_printed_theorems_do_not_cover_fixed_power():
 
 def test_the_other_examples():
     assert solve_inner(InnerProblem(15, 7, 1, 6, 1, 1, 1)).alpha == pytest.approx(4 / 7)
-    assert alpha_bounds(InnerProblem(15, 1, 0.25, 1, 1, 1, 1), 1)[:2] == pytest.approx((17 / 30, 6 / 7))
-    assert solve_inner(InnerProblem(40, 2, 4, 0, 1, 1, 1, "hd")).p_relay == pytest.approx(0.49, abs=5e-3)
+    assert alpha_bounds(InnerProblem(15, 1, 0.25, 1, 1, 1, 1), 1)[:2] == pytest.approx(
+        (17 / 30, 6 / 7)
+    )
+    assert solve_inner(InnerProblem(40, 2, 4, 0, 1, 1, 1, "hd")).p_relay == pytest.approx(
+        0.49, abs=5e-3
+    )
     # The printed P_min is 31/33, and the true one 40/33.
     budgets = InnerProblem(16, 2, 1.5, 0, 1, np.array([30.9, 31.1, 39.9, 40.1]) / 33, 1, "hd")
     assert paper_printed.theorem_1(budgets)[1].tolist() == [False, True, True, True]
@@ -117,4 +128,7 @@ def test_the_other_examples():
 
 def test_the_mean_square_of_a_rayleigh_amplitude():
     x, sigma = sp.symbols("x sigma", positive=True)
-    assert sp.integrate(x**3 / sigma**2 * sp.exp(-(x**2) / (2 * sigma**2)), (x, 0, sp.oo)) == 2 * sigma**2
+    assert (
+        sp.integrate(x**3 / sigma**2 * sp.exp(-(x**2) / (2 * sigma**2)), (x, 0, sp.oo))
+        == 2 * sigma**2
+    )

@@ -36,7 +36,9 @@ def test_no_point_of_a_grid_beats_it(pair):
     alpha = 1 - np.r_[np.linspace(0, 1, 201), np.geomspace(1e-9, 1, 100)][:, None]
     for own in (in_mode(pair, mode) for mode in modes_tried(pair.mode)):
         p = own.p_relay_max * (
-            1.0 if pair.relay == "fixed" else np.r_[np.linspace(0, 1, 51), np.geomspace(1e-12, 1, 80)]
+            1.0
+            if pair.relay == "fixed"
+            else np.r_[np.linspace(0, 1, 51), np.geomspace(1e-12, 1, 80)]
         )
         strong, weak = rates(own, alpha, p)
         allowed = np.minimum(strong, weak) >= pair.r_min
@@ -58,7 +60,12 @@ def test_the_compiled_rates_are_the_models(pair):
 @given(strategies.pairs, st.integers(-40, 40))
 def test_units_change_nothing(pair, bits):
     factor = 2.0**bits
-    scaled = replace(pair, **{n: getattr(pair, n) * (factor if "gain" in n else 1 / factor) for n in NUMBER_FIELDS[:6]})
+    scaled = replace(
+        pair,
+        **{
+            n: getattr(pair, n) * (factor if "gain" in n else 1 / factor) for n in NUMBER_FIELDS[:6]
+        },
+    )
     assert solve_inner(scaled).sum_rate == solve_inner(pair).sum_rate
 
 
@@ -67,7 +74,13 @@ def test_units_change_nothing(pair, bits):
 def test_a_batch_equals_its_loop(solver, mode):
     rng = np.random.default_rng(0)
     shapes = ((3, 1, 1), (5, 1), (11,), (3, 5, 11))
-    batch = InnerProblem(*(rng.exponential(5, shape) for shape in shapes), [[[1]], [[4]], [[16]]], 1, [0.5] * 11, mode)
+    batch = InnerProblem(
+        *(rng.exponential(5, shape) for shape in shapes),
+        [[[1]], [[4]], [[16]]],
+        1,
+        [0.5] * 11,
+        mode,
+    )
     together = solve_inner(batch, solver)
     for index in np.ndindex(batch.shape):
         for name, value in vars(solve_inner(take(batch, index), solver)).items():
@@ -80,7 +93,9 @@ def test_the_papers_rule_is_optimal_in_half_duplex_and_never_better(name):
     for mode in ("fd", "hd"):
         pairs = InnerProblem(*(columns[field] for field in NUMBER_FIELDS), mode)
         best, rule = solve_inner(pairs), solve_inner(pairs, "paper")
-        assert np.array_equal(rule.feasible, rule.proposed) and np.array_equal(best.feasible, best.proposed)
+        assert np.array_equal(rule.feasible, rule.proposed) and np.array_equal(
+            best.feasible, best.proposed
+        )
         assert (rule.sum_rate <= best.sum_rate + 1e-9).all()
         assert mode == "fd" or rule.sum_rate == pytest.approx(best.sum_rate, abs=1e-9)
 
@@ -90,7 +105,10 @@ def test_the_papers_rule_is_optimal_in_half_duplex_and_never_better(name):
     [
         (InnerProblem(15, 15, 0, 0, 1, 0, 1, "hd"), 2),  # exactly on the edge
         (InnerProblem(13, 13, 1, 0, 1, 1, 1, "hd"), 0),  # passes Theorem 1 as printed
-        (InnerProblem(7, 0, 1, 0, 1, 1, 1, "fd", "fixed"), 3),  # the relay alone just serves the weak user
+        (
+            InnerProblem(7, 0, 1, 0, 1, 1, 1, "fd", "fixed"),
+            3,
+        ),  # the relay alone just serves the weak user
         (InnerProblem(0, 0, 0, 0, 0, 0, 0), 0),
         (InnerProblem(1, 1, 1, 1, 1e30, 1e30, 15), np.log2(1e30)),
         (InnerProblem(15, 7, 1e300, 4e300, 1, 1e-300, 1), np.log2(104 / 7)),

@@ -76,7 +76,9 @@ def test_timed_work_never_runs_plain(new_kernel):
         assert not runs_plain(kernel, 1)
 
 
-def test_a_build_is_marked_from_its_start_to_its_end_and_a_later_call_is_not(new_kernel, monkeypatch):
+def test_a_build_is_marked_from_its_start_to_its_end_and_a_later_call_is_not(
+    new_kernel, monkeypatch
+):
     @contextmanager
     def marking():
         compiled.append(len(kernel.dispatcher.signatures))
@@ -105,11 +107,16 @@ toy_entry.doubled.for_work(1e9)
 print(len(toy_entry.doubled.dispatcher.stats.cache_hits))
 """
     with ThreadPoolExecutor(2) as pool:
-        hits = pool.map(lambda name: printed(script, tmp_path, name, NUMBA_CACHE_DIR=str(tmp_path / "cache")), "ab")
+        hits = pool.map(
+            lambda name: printed(script, tmp_path, name, NUMBA_CACHE_DIR=str(tmp_path / "cache")),
+            "ab",
+        )
         assert sorted(map(int, hits)) == [0, 1]
 
 
-def test_while_another_process_compiles_a_kernel_this_one_compiles_the_next(new_kernel, monkeypatch):
+def test_while_another_process_compiles_a_kernel_this_one_compiles_the_next(
+    new_kernel, monkeypatch
+):
     kernel = new_kernel()
     other = kernel.function.__globals__["halved"]
     monkeypatch.setattr(cache, "usually_needed", [other])
@@ -144,15 +151,25 @@ HIDINGS = {
 
 
 @pytest.mark.parametrize("part", HIDINGS)
-def test_without_a_private_part_a_kernel_is_still_compiled_cached_and_renewed(part, solve, tmp_path):  # noqa: F811
+def test_without_a_private_part_a_kernel_is_still_compiled_cached_and_renewed(
+    part,
+    solve,
+    tmp_path,
+):
     numba.njit(lambda: 0)()  # numba imports its own parts first
     with pytest.MonkeyPatch.context() as patch:
         HIDINGS[part](patch)
         assert [solve(), solve()] == [(11111, True), (11111, False)]
         constants = tmp_path / "toy_constants.py"
-        constants.write_text(constants.read_text(encoding="utf-8").replace("10_000", "20_000"), encoding="utf-8")
+        constants.write_text(
+            constants.read_text(encoding="utf-8").replace("10_000", "20_000"), encoding="utf-8"
+        )
         assert solve() == (21111, True)
-        (index,) = (path for path in tmp_path.rglob("*.nbi") if path.stat().st_mtime_ns >= constants.stat().st_mtime_ns)
+        (index,) = (
+            path
+            for path in tmp_path.rglob("*.nbi")
+            if path.stat().st_mtime_ns >= constants.stat().st_mtime_ns
+        )
         index.write_bytes(b"junk")
         assert [solve(), solve()] == [(21111, True), (21111, False)]
 
@@ -167,12 +184,20 @@ def test_without_the_code_from_compile_the_dispatcher_serves(new_kernel, monkeyp
 def answers():
     """Of each way through the front."""
     found = []
-    for changes in ({}, {"mode": "hybrid", "objective": "max-min"}, {"objective": "min-power"}, {"sic_residual": 0.01}):
+    for changes in (
+        {},
+        {"mode": "hybrid", "objective": "max-min"},
+        {"objective": "min-power"},
+        {"sic_residual": 0.01},
+    ):
         cells = replace(draw_cells("paper", 7, 3, p_bs_dbm=33), **changes)
         for pairing in ("hungarian", "blossom", "exhaustive", "nested", "greedy", "swap"):
             plan = solve_cell(cells, pairing=pairing)
             found += [plan.users_served, plan.value]
-        found += [evaluate(cells, [[0, 1], [2, 3], [4, 5], [6, -1]]).value, pair_values(cells).value.ravel()]
+        found += [
+            evaluate(cells, [[0, 1], [2, 3], [4, 5], [6, -1]]).value,
+            pair_values(cells).value.ravel(),
+        ]
     return np.concatenate(found).tolist()
 
 
@@ -203,7 +228,9 @@ with warnings.catch_warnings(record=True) as said:
     assert len(said) == 1 and "slow" in said[0] and "Error: " in said[0]
 
 
-def test_a_kernel_that_does_not_compile_runs_as_plain_python_but_one_that_raises_does_not(monkeypatch):
+def test_a_kernel_that_does_not_compile_runs_as_plain_python_but_one_that_raises_does_not(
+    monkeypatch,
+):
     def refuse(x):
         raise IndexError
 
@@ -218,5 +245,6 @@ def test_a_kernel_that_does_not_compile_runs_as_plain_python_but_one_that_raises
 
 
 def test_the_front_and_the_solver_exact_load_no_numba_before_a_solve():
-    code = "import sys, solvers.cell.fast.dispatch, solvers.subchannel.closed_form.backend; sys.exit('numba' in sys.modules)"
+    code = "import sys, solvers.cell.fast.dispatch, solvers.subchannel.closed_form.backend"
+    code += "; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

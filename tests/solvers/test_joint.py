@@ -28,13 +28,17 @@ def agreed_plan(cell):
     objective = OBJECTIVES[cell.objective]
     assert np.all(abs(objective.gap(joint.value, split.value, cell.p_bs)) <= objective.tolerance)
     for side in range(2):
-        np.testing.assert_array_equal(np.sort(joint.pairs[..., side]), np.sort(split.pairs[..., side]))
+        np.testing.assert_array_equal(
+            np.sort(joint.pairs[..., side]), np.sort(split.pairs[..., side])
+        )
     return joint
 
 
 @pytest.mark.parametrize(("mode", "relay", "users"), list(product(MODES, RELAYS, (4, 5))))
 def test_every_mode(mode, relay, users, capfd):
-    assert agreed_plan(drawn(users, users, mode=mode, relay=relay, p_bs_dbm=46)).users_served == users
+    assert (
+        agreed_plan(drawn(users, users, mode=mode, relay=relay, p_bs_dbm=46)).users_served == users
+    )
     assert capfd.readouterr() == ("", "")
 
 
@@ -60,14 +64,28 @@ def test_the_small_reference_cells_of_the_wider_problem():
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("users", [4, 5])
 def test_the_fallback_is_part_of_the_search(objective, users):
-    cell = replace(drawn(users, 2, (3,), p_bs_dbm=28), r_min_user=[0, 2.5, 0, 1.5, 0][:users], objective=objective)
-    assert np.any(agreed_plan(replace(cell, fallback="alone")).users_served > solve_cell(cell).users_served)
+    cell = replace(
+        drawn(users, 2, (3,), p_bs_dbm=28),
+        r_min_user=[0, 2.5, 0, 1.5, 0][:users],
+        objective=objective,
+    )
+    assert np.any(
+        agreed_plan(replace(cell, fallback="alone")).users_served > solve_cell(cell).users_served
+    )
 
 
 def test_a_residual_at_low_power():
-    links = [[0, 3.64612028e-2, 2.70616289e-6], [1.91818079e7, 0, 32.3256799], [2.81323086e-5, 1.38781011e-4, 0]]
+    links = [
+        [0, 3.64612028e-2, 2.70616289e-6],
+        [1.91818079e7, 0, 32.3256799],
+        [2.81323086e-5, 1.38781011e-4, 0],
+    ]
     gain, leak = [1.05688545e-5, 6.65266799e-3, 4.08390763], [3.76308707e-3, 1491.5595, 75.3462465]
-    own = {"r_min_user": [0, 0, 2.74132276], "weight": [1.85623799, 6.28217954, 1.51333744], "sic_residual": 0.0137922}
+    own = {
+        "r_min_user": [0, 0, 2.74132276],
+        "weight": [1.85623799, 6.28217954, 1.51333744],
+        "sic_residual": 0.0137922,
+    }
     cells = Cell(gain, links, leak, np.linspace(1, 1.2, 5), 1, 0, "hybrid", **own)
     assert agreed_plan(cells).users_served.min() == 2
 
@@ -76,8 +94,20 @@ def test_a_tie_in_the_least_rate_goes_to_the_higher_sum():
     # The weakest user's own link sets the least rate, whoever its partner is.
     for seed in range(3):
         links = np.random.default_rng(seed).exponential(5, (6, 6)) * [0, 1, 1, 1, 1, 1]
-        cell = Cell([0.1, 1, 2, 1e12, 2e12, 3e12], links, np.zeros(6), 1, 1, 0, relay="fixed", objective="max-min")
-        sums = [plan.rates[plan.pairs].min(axis=1).sum() for plan in (agreed_plan(cell), solve_cell(cell))]
+        cell = Cell(
+            [0.1, 1, 2, 1e12, 2e12, 3e12],
+            links,
+            np.zeros(6),
+            1,
+            1,
+            0,
+            relay="fixed",
+            objective="max-min",
+        )
+        sums = [
+            plan.rates[plan.pairs].min(axis=1).sum()
+            for plan in (agreed_plan(cell), solve_cell(cell))
+        ]
         assert sums[0] == pytest.approx(sums[1], abs=1e-4)
 
 

@@ -42,7 +42,9 @@ from toy_formulas import formula
 
 def printed(script, *arguments, **variables):
     variables = os.environ | variables | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    return subprocess.check_output([sys.executable, "-c", script, *arguments], env=variables, encoding="utf-8")
+    return subprocess.check_output(
+        [sys.executable, "-c", script, *arguments], env=variables, encoding="utf-8"
+    )
 
 
 @pytest.fixture
@@ -79,7 +81,9 @@ def solve(tmp_path, monkeypatch):
         ("toy_constants.py", "UNUSED = 0", "UNUSED = 1", (11111, False)),
     ],
 )
-def test_an_edit_compiles_again_just_if_it_reaches_the_kernel(file, old, new, expected, solve, tmp_path):
+def test_an_edit_compiles_again_just_if_it_reaches_the_kernel(
+    file, old, new, expected, solve, tmp_path
+):
     assert solve() == (11111, True)
     (tmp_path / file).write_text(FILES[file].replace(old, new), encoding="utf-8")
     assert solve() == expected
@@ -105,7 +109,11 @@ def flip_a_bit(content):
 @pytest.mark.parametrize(
     ("suffix", "damage"),
     [
-        *((suffix, damage) for suffix in ("nbc", "nbi") for damage in (lambda _: b"", lambda whole: whole[:-40])),
+        *(
+            (suffix, damage)
+            for suffix in ("nbc", "nbi")
+            for damage in (lambda _: b"", lambda whole: whole[:-40])
+        ),
         ("nbi", lambda whole: b"junk" + whole),
         ("nbc", flip_a_bit),
     ],
@@ -118,7 +126,8 @@ def test_a_damaged_cache_mends_itself(suffix, damage, solve, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("owner", "step"), [(caching._CacheLocator, "ensure_cache_path"), (caching.IndexDataCacheFile, "_open_for_write")]
+    ("owner", "step"),
+    [(caching._CacheLocator, "ensure_cache_path"), (caching.IndexDataCacheFile, "_open_for_write")],
 )
 def test_a_cache_that_cannot_be_written_is_done_without(owner, step, solve, monkeypatch):
     def full(*_):

@@ -30,14 +30,21 @@ def distances(points):
 def clusters(rng, shape):
     """Groups of three within groups of three, so that odd cycles nest."""
     count, size, _ = shape
-    scales = (4.0**level * rng.random((count, size, 2))[:, np.arange(size) // 3**level] for level in range(4))
+    scales = (
+        4.0**level * rng.random((count, size, 2))[:, np.arange(size) // 3**level]
+        for level in range(4)
+    )
     return -np.rint(1e6 * distances(sum(scales)[:, rng.permutation(size)]))
 
 
 def outage(rng, shape):
     """A few links whose rate is mostly one user's, and a penalty that outweighs all rates for the others."""
     rates = np.sort(rng.integers(0, 2**30, shape[:2]))[:, :, None] + rng.integers(0, 2**24, shape)
-    return np.where(rng.random(shape) < rng.uniform(1, 4, (shape[0], 1, 1)) / shape[1], rates, -(2.0**31) * shape[1])
+    return np.where(
+        rng.random(shape) < rng.uniform(1, 4, (shape[0], 1, 1)) / shape[1],
+        rates,
+        -(2.0**31) * shape[1],
+    )
 
 
 # Whole numbers, so that totals are exact and rustworkx can take them.
@@ -58,12 +65,18 @@ def draw(kind, count, size):
 
 def totals(weights, mates):
     vertices = np.arange(mates.shape[1])
-    assert (mates != vertices).all() and (np.take_along_axis(mates, mates, axis=1) == vertices).all()
-    return [math.fsum(matrix[vertices, mate]) / 2 for matrix, mate in zip(weights, mates, strict=True)]
+    assert (mates != vertices).all() and (
+        np.take_along_axis(mates, mates, axis=1) == vertices
+    ).all()
+    return [
+        math.fsum(matrix[vertices, mate]) / 2 for matrix, mate in zip(weights, mates, strict=True)
+    ]
 
 
 def by_rustworkx(matrix):
-    graph = rustworkx.PyGraph.from_adjacency_matrix(np.where(np.eye(len(matrix)), 0, matrix - matrix.min() + 1))
+    graph = rustworkx.PyGraph.from_adjacency_matrix(
+        np.where(np.eye(len(matrix)), 0, matrix - matrix.min() + 1)
+    )
     return math.fsum(matrix[pair] for pair in rustworkx.max_weight_matching(graph, True, int))
 
 
@@ -72,7 +85,8 @@ def test_small_matchings_weigh_as_much_as_the_best_of_all(kind):
     for size in range(2, 13, 2):
         weights = draw(kind, 150, size)
         best = [
-            matrix[tuple(best_matching(matrix, np.zeros(matrix.shape))[0].reshape(-1, 2).T)].sum() for matrix in weights
+            matrix[tuple(best_matching(matrix, np.zeros(matrix.shape))[0].reshape(-1, 2).T)].sum()
+            for matrix in weights
         ]
         assert totals(weights, best_mates(weights)) == best
 
@@ -136,4 +150,7 @@ def test_assignments_weigh_as_much_as_scipys(kind):
         weights = KINDS[kind](np.random.default_rng(size), (40, size, size))
         for matrix, column in zip(weights, batch.best_columns(weights), strict=True):
             assert sorted(column) == list(range(size))
-            assert matrix[np.arange(size), column].sum() == matrix[linear_sum_assignment(matrix, maximize=True)].sum()
+            assert (
+                matrix[np.arange(size), column].sum()
+                == matrix[linear_sum_assignment(matrix, maximize=True)].sum()
+            )

@@ -42,7 +42,10 @@ def share_right(solver, cases):
 
 def with_optimum(pairs):
     solved = map(solve_inner, pairs)
-    return [(pair, best.sum_rate if best.feasible else None) for pair, best in zip(pairs, solved, strict=True)]
+    return [
+        (pair, best.sum_rate if best.feasible else None)
+        for pair, best in zip(pairs, solved, strict=True)
+    ]
 
 
 def answer(pair, solver):
@@ -66,7 +69,9 @@ def test_fresh_pairs(solver, capfd):
 @each_solver
 def test_zero_and_extreme_gains(solver, capfd):
     pairs = [InnerProblem(*gains, 1, 1, 1) for gains in product([0, 1e-300, 1e30], repeat=4)]
-    pairs += [InnerProblem(*gains, 1, 1, 0, relay="fixed") for gains in product([0, 1e30], repeat=4)]
+    pairs += [
+        InnerProblem(*gains, 1, 1, 0, relay="fixed") for gains in product([0, 1e30], repeat=4)
+    ]
     assert share_right(solver, with_optimum(pairs)) >= 0.9
     assert capfd.readouterr() == ("", "")
 
@@ -93,14 +98,22 @@ def test_a_child_forked_during_a_solve_gives_the_same_answer(solver):
     with ThreadPoolExecutor(1) as threads:
         busy = threads.submit(answer, BATCH, solver)
         with multiprocessing.get_context("fork").Pool(1) as child:
-            np.testing.assert_array_equal(child.apply_async(answer, (TWO_PEAKS, solver)).get(30), expected)
+            np.testing.assert_array_equal(
+                child.apply_async(answer, (TWO_PEAKS, solver)).get(30), expected
+            )
         busy.result()
 
 
 @pytest.mark.parametrize(
     "solver",
     [
-        *("slsqp[starts=0]", "slsqp[seed=-1]", "slsqp[starts=2.5]", "sca[steps=0]", "sca[starts=true]"),
+        *(
+            "slsqp[starts=0]",
+            "slsqp[seed=-1]",
+            "slsqp[starts=2.5]",
+            "sca[steps=0]",
+            "sca[starts=true]",
+        ),
         *("ipopt[starts=many]", "scip[node_limit=0]", "scip[time_limit=0]", "scip[gap=small]"),
     ],
 )
@@ -129,9 +142,11 @@ from problems import InnerProblem
 from solvers import solve_inner
 pair = InnerProblem(*{[getattr(TWO_PEAKS, name) for name in NUMBER_FIELDS]})
 assert all(solve_inner(pair, name).feasible for name in ("slsqp", "sca", "ipopt", "scip"))
-assert not {{"solvers.subchannel.closed_form.formulas.closed_form", "problems.models.cooperative.threshold"}} & set(sys.modules)
+assert not {{"solvers.subchannel.closed_form", "problems.models.cooperative.threshold"}} & set(sys.modules)
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[2])
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[2]
+    )
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
 
 

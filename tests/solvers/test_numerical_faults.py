@@ -20,11 +20,32 @@ CRASHES = [
     (1.4e-5, 1e-5, 1400, 1.1e8, 5, "fixed"),
     (1.6e-7, 1.2e-7, 150, 2.3e5, 10, "fixed"),
     (1.5e8, 1.6e10, 8e13, 2.2e21, 5, "fixed"),
-    (1.1533169767274234e-07, 0.0009769008138061492, 92193097348.99333, 1153878.6732346795, 5, "fixed"),
-    (2929342889.983529, 1.0494653077997173e-26, 8.308329824412058e-23, 8.109885516509974e19, 15, "fixed"),
+    (
+        1.1533169767274234e-07,
+        0.0009769008138061492,
+        92193097348.99333,
+        1153878.6732346795,
+        5,
+        "fixed",
+    ),
+    (
+        2929342889.983529,
+        1.0494653077997173e-26,
+        8.308329824412058e-23,
+        8.109885516509974e19,
+        15,
+        "fixed",
+    ),
     (8.736985805705044e21, 44520922501.45958, 28524416734449.86, 8.746180542634643e18, 10, "fixed"),
     (41.47337245587822, 1.3195240488238915e18, 65745.62382167715, 808069938148.5183, 1, "fixed"),
-    (2.781729573189056e-12, 1.321178406065189e-09, 4.1328626510001172e-16, 7.239785985090578e-27, 5, "adaptive"),
+    (
+        2.781729573189056e-12,
+        1.321178406065189e-09,
+        4.1328626510001172e-16,
+        7.239785985090578e-27,
+        5,
+        "adaptive",
+    ),
 ]
 
 
@@ -44,9 +65,14 @@ except ModuleNotFoundError as error:
     print(error.name, error)
 assert solve_inner(pair, "sca").feasible
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[2])
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[2]
+    )
     assert (done.returncode, done.stderr) == (0, b"")
-    assert done.stdout.startswith(b"cyipopt cyipopt is not installed") and b"pip install" in done.stdout
+    assert (
+        done.stdout.startswith(b"cyipopt cyipopt is not installed")
+        and b"pip install" in done.stdout
+    )
 
 
 @pytest.mark.parametrize(("version", "has_wheel"), [((3, 13, 1), True), ((3, 14, 0), False)])
@@ -82,8 +108,12 @@ def stop(number, frame):
     ("number", "handler", "raised"),
     [(signal.SIGINT, signal.default_int_handler, KeyboardInterrupt), (signal.SIGTERM, stop, Stop)],
 )
-@pytest.mark.parametrize("callback", ["objective", "gradient", "constraints", "jacobian", "hessian"])
-def test_a_signal_in_one_of_ipopts_callbacks_is_raised_after_that_start(number, handler, raised, callback, monkeypatch):
+@pytest.mark.parametrize(
+    "callback", ["objective", "gradient", "constraints", "jacobian", "hessian"]
+)
+def test_a_signal_in_one_of_ipopts_callbacks_is_raised_after_that_start(
+    number, handler, raised, callback, monkeypatch
+):
     expected, problem, finished = solve_inner(PAIR, "ipopt").alpha, bridge.cyipopt.Problem, []
 
     def signalling(variables, constraints, callbacks, *limits):

@@ -47,7 +47,9 @@ def test_a_seeded_part_of_the_cases(solver, name):
         assert is_right(found, case), at
         if solver == "scip":
             best = -np.inf if case.value is None else pytest.approx(case.value, rel=4e-6)
-            assert found.upper_bound == best and (not found.feasible or found.upper_bound >= found.value)
+            assert found.upper_bound == best and (
+                not found.feasible or found.upper_bound >= found.value
+            )
 
 
 @each_solver
@@ -74,12 +76,20 @@ def test_a_programme_has_the_models_value_and_its_valid_points(own):
     judged, best = judge(group, points), np.full(len(points), -np.inf)
     for programme in programmes(own.graph, input_matrix(group)):
         aim, *margins = programme.at(points, [programme.aim, *programme.margins])
-        best = np.where(np.isfinite(aim) & np.all(np.greater_equal(margins, 0), axis=0), np.maximum(aim, best), best)
+        best = np.where(
+            np.isfinite(aim) & np.all(np.greater_equal(margins, 0), axis=0),
+            np.maximum(aim, best),
+            best,
+        )
     assert judged.valid.any() and (np.isfinite(best) == judged.valid).all()
-    np.testing.assert_allclose(own.objective.sense * best[judged.valid], judged.value[judged.valid], rtol=1e-9)
+    np.testing.assert_allclose(
+        own.objective.sense * best[judged.valid], judged.value[judged.valid], rtol=1e-9
+    )
 
 
-@pytest.mark.parametrize(("name", "lifted", "minima"), [("fair", True, 9), ("delay", True, 1), ("capped", False, 1)])
+@pytest.mark.parametrize(
+    ("name", "lifted", "minima"), [("fair", True, 9), ("delay", True, 1), ("capped", False, 1)]
+)
 def test_a_minimum_becomes_a_variable_only_where_that_is_sound(name, lifted, minima):
     smoothed = Smoothed(only_programme(random_groups(getattr(awkward_models, name), 1)[0]))
     assert (len(smoothed.minima), len(smoothed.lifted)) == (minima, minima if lifted else 0)
@@ -111,7 +121,9 @@ def test_infinities_within_a_finite_outcome(solver):
     def of_either_sign(group, x):
         return Outcome([np.clip(x / group.gain[1], -1, 1), 1 + x * 0])
 
-    assert solve_inner(Group(limited, [1, 0], p_bs=1, r_min=0.25), solver).value == pytest.approx(1.75)
+    assert solve_inner(Group(limited, [1, 0], p_bs=1, r_min=0.25), solver).value == pytest.approx(
+        1.75
+    )
     found = solve_inner(Group(of_either_sign, [1, 0], p_bs=1, r_min=0.25), solver)
     assert found.value == 2 and not found.upper_bound < np.inf
 
@@ -127,9 +139,13 @@ def test_scip_claims_no_bound_where_its_tolerances_could_cut_off_the_optimum():
         pytest.param(lambda x, y: -np.maximum(np.log(y), -50), 50, id="a logarithm of 0"),
         pytest.param(lambda x, y: -3 / (1 + (x + 1) * y**-0.5), 0, id="a pole"),
         pytest.param(lambda x, y: -np.sqrt(1 - x - y) - x, 0, id="the edge of a root's domain"),
-        pytest.param(lambda x, y: np.sqrt(y / (2 - x)) * np.sqrt(y**3), 1, id="two roots that look symmetric"),
+        pytest.param(
+            lambda x, y: np.sqrt(y / (2 - x)) * np.sqrt(y**3), 1, id="two roots that look symmetric"
+        ),
     ],
 )
 def test_scips_bound_holds_beside_a_singularity(value, reached):
-    own = model(users=2, variables={"x": (0, 1), "y": (0, 1)})(lambda group, x, y: Outcome(group.gain, value(x, y)))
+    own = model(users=2, variables={"x": (0, 1), "y": (0, 1)})(
+        lambda group, x, y: Outcome(group.gain, value(x, y))
+    )
     assert solve_inner(Group(own, [1, 1], p_bs=1, r_min=0), "scip").upper_bound >= reached

@@ -27,7 +27,10 @@ def cases_in(name):
     with PAIRS_CSV.with_name(name).open(encoding="utf-8") as file:
         return [
             (
-                InnerProblem(**{key: float(row[key]) for key in ALL_NUMBERS}, **{key: row[key] for key in WORD_FIELDS}),
+                InnerProblem(
+                    **{key: float(row[key]) for key in ALL_NUMBERS},
+                    **{key: row[key] for key in WORD_FIELDS},
+                ),
                 float(row["best_value"]) if row["best_value"] else None,
             )
             for row in csv.DictReader(file)
@@ -36,7 +39,10 @@ def cases_in(name):
 
 def with_optimum(pairs):
     solved = map(solve_inner, pairs)
-    return [(pair, best.value if best.feasible else None) for pair, best in zip(pairs, solved, strict=True)]
+    return [
+        (pair, best.value if best.feasible else None)
+        for pair, best in zip(pairs, solved, strict=True)
+    ]
 
 
 def misses(solver, cases):
@@ -46,7 +52,9 @@ def misses(solver, cases):
         found, objective = solve_inner(pair, solver), OBJECTIVES[pair.objective]
         assert found.feasible == found.proposed and (best is not None or not found.feasible), pair
         if best is None:
-            gaps = [0 if solver != "scip" or found.upper_bound == -objective.sense * np.inf else np.inf]
+            gaps = [
+                0 if solver != "scip" or found.upper_bound == -objective.sense * np.inf else np.inf
+            ]
         else:
             gaps = [objective.gap(found.value, best, pair.p_bs) if found.feasible else np.inf]
             gaps += [objective.gap(best, found.upper_bound, pair.p_bs)] if solver == "scip" else []
@@ -67,14 +75,26 @@ def test_a_sample_of_the_reference_pairs(solver, capfd):
 @each_solver
 def test_an_optimum_inside_the_crossing(solver):
     block = draw_block("inner-peak", 0, 0, {})
-    pairs = [InnerProblem(**{name: column[at].item() for name, column in block.items()}) for at in range(4)]
+    pairs = [
+        InnerProblem(**{name: column[at].item() for name, column in block.items()})
+        for at in range(4)
+    ]
     assert not misses(solver, with_optimum(pairs))
 
 
 @each_solver
 def test_no_threshold_no_gain_or_no_cancellation(solver, capfd):
     pairs = [
-        InnerProblem(*gains, 1, 1, 0, r_min_strong=strong, r_min_weak=weak, sic_residual=residual, objective=objective)
+        InnerProblem(
+            *gains,
+            1,
+            1,
+            0,
+            r_min_strong=strong,
+            r_min_weak=weak,
+            sic_residual=residual,
+            objective=objective,
+        )
         for objective, (strong, weak) in product(OBJECTIVES, [(0, 0), (1, 0), (0, 1)])
         for gains, residual in (((1e12, 7, 1, 4), 1), ((15, 0, 3, 0), 0.1), ((0, 0, 0, 0), 0))
     ]
@@ -119,11 +139,21 @@ def test_scips_own_bound_holds_on_badly_scaled_pairs(monkeypatch):
     monkeypatch.setattr("solvers.subchannel.scip.polished", lambda pair, rough: None)
     for name, objective in OBJECTIVES.items():
         *gains, residual, weight = (
-            10 ** np.random.default_rng(0).uniform([3, -5, -2, -6, -6, -1], [9, 3, 5, 3, 0, 1], (25, 6)).T
+            10
+            ** np.random.default_rng(0)
+            .uniform([3, -5, -2, -6, -6, -1], [9, 3, 5, 3, 0, 1], (25, 6))
+            .T
         )
         weight = weight if objective.takes_weights else 1
         pairs = InnerProblem(
-            *gains, 1, 1, 0.1, r_min_strong=1, weight_weak=weight, sic_residual=residual, objective=name
+            *gains,
+            1,
+            1,
+            0.1,
+            r_min_strong=1,
+            weight_weak=weight,
+            sic_residual=residual,
+            objective=name,
         )
         best, bound = solve_inner(pairs), solve_inner(pairs, "scip").upper_bound
         excess = objective.gap(best.value, bound, 1)[best.feasible]

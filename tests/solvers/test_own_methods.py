@@ -58,13 +58,15 @@ def test_a_budget_may_round_upwards_in_single_precision_only():
     over = np.float32([0.1])
     assert float(over[0]) > 0.1
     served = [
-        evaluate(cell, [[0, 1]], [0.6], p).users_served for p in (over, over.astype(float), over * np.float32(1.00001))
+        evaluate(cell, [[0, 1]], [0.6], p).users_served
+        for p in (over, over.astype(float), over * np.float32(1.00001))
     ]
     assert served == [2, 0, 0]
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"mode": "hybrid"}, {"objective": "min-power", "fallback": "alone"}, {"weight_weak": 3}]
+    "settings",
+    [{}, {"mode": "hybrid"}, {"objective": "min-power", "fallback": "alone"}, {"weight_weak": 3}],
 )
 def test_a_plans_own_points_and_its_table_give_the_plan(settings):
     cells = draw_cells("macro", 7, 40, **settings)
@@ -77,9 +79,9 @@ def test_a_plans_own_points_and_its_table_give_the_plan(settings):
         assert np.array_equal(again.served, plan.served) and again.value == approx(plan.value)
     strong, weak = np.moveaxis(plan.pairs, -1, 0)
     at = np.arange(40)[:, None], np.where(weak < 0, strong, weak), strong
-    assert np.array_equal(table.served[at].sum(axis=1), plan.users_served) and table.value[at].sum(axis=1) == approx(
-        plan.value
-    )
+    assert np.array_equal(table.served[at].sum(axis=1), plan.users_served) and table.value[at].sum(
+        axis=1
+    ) == approx(plan.value)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +100,9 @@ def test_pairs_that_are_no_pairing_name_the_cell_and_the_user(row, message):
 
 
 def test_only_min_power_lets_an_answer_choose_the_base_stations_power():
-    with pytest.raises(ValueError, match="p_bs_used differs from p_bs, at which the objective sum-rate keeps it"):
+    with pytest.raises(
+        ValueError, match="p_bs_used differs from p_bs, at which the objective sum-rate keeps it"
+    ):
         evaluate(CELLS, solve_cell(CELLS).pairs, 0.8, 0, p_bs_used=CELLS.p_bs / 2)
 
 
@@ -117,7 +121,10 @@ def test_a_batch_can_be_indexed():
         ({"weight": [1, 0, 1, 1, 1, 1, 1]}, r"weight\[1\] is 0"),
         ({"sic_residual": 1.1}, "sic_residual is 1.1"),
         ({"r_min_user": [1, 2]}, r"r_min_user has the shape \(2,\)"),
-        ({"weight": 2, "objective": "max-min"}, "weight is 2.0, but the objective max-min takes no weights"),
+        (
+            {"weight": 2, "objective": "max-min"},
+            "weight is 2.0, but the objective max-min takes no weights",
+        ),
         ({"fallback": "both"}, "unknown fallback"),
     ],
 )
@@ -128,14 +135,20 @@ def test_bad_wider_fields_are_named(fields, message):
 
 @pytest.mark.parametrize("last_rows", [[], [(6,)], [(6, None)]])
 def test_a_pairing_that_forgets_the_odd_one_out_is_told_how_to_name_it(last_rows):
-    with pytest.raises(ValueError, match=r"; of 7 users one is alone, in a row with the partner -1$"):
+    with pytest.raises(
+        ValueError, match=r"; of 7 users one is alone, in a row with the partner -1$"
+    ):
         solve_cell(CELLS[0], pairing=lambda cell: [(0, 1), (2, 3), (4, 5), *last_rows])
 
 
 def test_evaluate_says_how_to_name_the_odd_one_out_only_if_there_is_one():
-    with pytest.raises(ValueError, match=r"; of 7 users one is alone, in a row with the partner -1$"):
+    with pytest.raises(
+        ValueError, match=r"; of 7 users one is alone, in a row with the partner -1$"
+    ):
         evaluate(CELLS[0], [(0, 1), (2, 3), (4, 5)])
-    with pytest.raises(ValueError, match=r"more than once, and the odd one out needs the partner -1$"):
+    with pytest.raises(
+        ValueError, match=r"more than once, and the odd one out needs the partner -1$"
+    ):
         evaluate(CELLS[0], [(0, 1), (2, 3), (4, 5), (6, 6)])
     with pytest.raises(ValueError, match=r"but 4 users need \(..., 2, 2\)$"):
         evaluate(draw_cells("macro", 4, 1), [(0, 1)])
@@ -143,6 +156,10 @@ def test_evaluate_says_how_to_name_the_odd_one_out_only_if_there_is_one():
 
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
 def test_a_matlab_pairing_that_forgets_the_odd_one_out_is_told_its_own_way_to_name_it(tmp_path):
-    (tmp_path / "forget.m").write_text("function pairs = forget(cell)\n  pairs = [1 2; 3 4; 5 6];\nend\n")
-    with pytest.raises(MatlabError, match="needs 4×2; of 7 users one is alone, in a row with the partner 0"):
+    (tmp_path / "forget.m").write_text(
+        "function pairs = forget(cell)\n  pairs = [1 2; 3 4; 5 6];\nend\n"
+    )
+    with pytest.raises(
+        MatlabError, match="needs 4×2; of 7 users one is alone, in a row with the partner 0"
+    ):
         solve_cell(CELLS[0], pairing=str(tmp_path / "forget.m"))

@@ -87,5 +87,7 @@ cells = draw_cells("paper", 21, 4, mode="hd", p_bs_dbm=33)
 print(lanes.WIDTH, [solve_cell(cells, pairing=name).pairs.tolist() for name in ("hungarian", "blossom")])
 """
     plain = "from solvers.jit import compiler; compiler.Entry.for_work = lambda kernel, work: kernel.plain"
-    four, eight = (printed(plain + script, NUMBA_CPU_FEATURES=f"+fma,{sign}avx512f") for sign in "-+")
+    four, eight = (
+        printed(plain + script, NUMBA_CPU_FEATURES=f"+fma,{sign}avx512f") for sign in "-+"
+    )
     assert four[1:] == eight[1:] and eight[0] == "8"

@@ -16,7 +16,11 @@ class Tensor:
     """Like PyTorch's that need a gradient: NumPy can read it only once it is detached, and never as bfloat16."""
 
     def __init__(self, values, dtype="torch.float32", is_detached=False):
-        self.values, self.dtype, self.is_detached = np.asarray(values, np.float32), dtype, is_detached
+        self.values, self.dtype, self.is_detached = (
+            np.asarray(values, np.float32),
+            dtype,
+            is_detached,
+        )
 
     def detach(self):
         return Tensor(self.values, self.dtype, True)
@@ -39,10 +43,17 @@ class Tensor:
 @pytest.mark.parametrize("index", [2, slice(1, 4), [5, 0]])
 def test_part_of_a_plan_is_the_plan_of_that_part(index, objective):
     cells = draw_cells("macro", 5, 6, objective=objective)
-    part, alone = solve_cell(cells, pairing="optimal")[index], solve_cell(cells[index], pairing="optimal")
+    part, alone = (
+        solve_cell(cells, pairing="optimal")[index],
+        solve_cell(cells[index], pairing="optimal"),
+    )
     for field in fields(part):
-        np.testing.assert_array_equal(getattr(part, field.name), getattr(alone, field.name), strict=True)
-    assert part.point.shape[-2:] == (3, 2 + (objective == "min-power")) and np.array(part).shape == ()
+        np.testing.assert_array_equal(
+            getattr(part, field.name), getattr(alone, field.name), strict=True
+        )
+    assert (
+        part.point.shape[-2:] == (3, 2 + (objective == "min-power")) and np.array(part).shape == ()
+    )
     again = evaluate(cells[index], part.pairs, point=part.point)
     assert again.value == pytest.approx(part.value)
 
@@ -53,19 +64,29 @@ def test_only_the_reference_under_an_optimal_pairing_has_a_bound(cells):
         plan = solve_cell(cells, pairing=pairing)
         assert np.all(plan.proven) and np.array_equal(plan.bound, plan.value)
     for plan in (solve_cell(cells), solve_cell(cells, "paper", "optimal"), evaluate(cells, ROWS)):
-        assert np.shape(plan.proven) == cells.shape and not np.any(plan.proven) and np.isnan(plan.bound).all()
+        assert (
+            np.shape(plan.proven) == cells.shape
+            and not np.any(plan.proven)
+            and np.isnan(plan.bound).all()
+        )
 
 
 def test_a_pair_has_a_point_and_rates_too():
     best = solve_inner(InnerProblem(15, [7, 3], 1, 4, 1, 1, 1, objective="min-power"))
     assert np.array_equal(best.point, np.column_stack([best.alpha, best.p_relay, best.p_bs_used]))
-    assert solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1)).rates.tolist() == pytest.approx([2.893, 1], abs=1e-3)
+    assert solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1)).rates.tolist() == pytest.approx(
+        [2.893, 1], abs=1e-3
+    )
 
 
 def test_adjacent_takes_consecutive_ranks_and_ftpa_follows_the_gains():
     cell = Cell([9, 1, 7, 3, 5], np.ones((5, 5)), np.ones(5), 30, 2, 0.1)
     plan = solve_cell(cell, "ftpa[decay=1,relay=0.5]", "adjacent")
-    assert plan.pairs.tolist() == [[1, -1], [4, 3], [0, 2]] == solve_cell(cell, pairing="stable").pairs.tolist()
+    assert (
+        plan.pairs.tolist()
+        == [[1, -1], [4, 3], [0, 2]]
+        == solve_cell(cell, pairing="stable").pairs.tolist()
+    )
     assert plan.point[1:] == pytest.approx(np.array([[5 / 8, 1], [9 / 16, 1]]))
 
 
@@ -89,7 +110,10 @@ def test_the_forms_of_a_pairing(pairing):
 
 def test_a_planner_goes_alone():
     best = solve_cell(CELLS[0])
-    assert solve_cell(CELLS[0], planner=lambda cell: (best.pairs, best.alpha, best.p_relay)).value == best.value
+    assert (
+        solve_cell(CELLS[0], planner=lambda cell: (best.pairs, best.alpha, best.p_relay)).value
+        == best.value
+    )
     with pytest.raises(ValueError, match="no solver and no pairing"):
         solve_cell(CELLS, pairing="nested", planner=print)
     with pytest.raises(ValueError, match="yielded no answer"):
@@ -97,8 +121,18 @@ def test_a_planner_goes_alone():
 
 
 def test_tensors_may_make_a_cell_and_a_budget_may_round_up_in_bfloat16():
-    cell = Cell([Tensor(15), Tensor(7)], Tensor(np.ones((2, 2)), "torch.bfloat16"), Tensor([1, 1]), 1, 0.1, 0.1)
-    rounded, beyond = (evaluate(cell, [[0, 1]], [0.5], Tensor([p], "torch.bfloat16")) for p in (0.10009765625, 0.1006))
+    cell = Cell(
+        [Tensor(15), Tensor(7)],
+        Tensor(np.ones((2, 2)), "torch.bfloat16"),
+        Tensor([1, 1]),
+        1,
+        0.1,
+        0.1,
+    )
+    rounded, beyond = (
+        evaluate(cell, [[0, 1]], [0.5], Tensor([p], "torch.bfloat16"))
+        for p in (0.10009765625, 0.1006)
+    )
     assert (rounded.users_served, rounded.p_relay[0], beyond.users_served) == (2, 0.1, 0)
 
 
@@ -112,5 +146,7 @@ def test_each_cell_of_a_large_batch_gets_its_own_gains():
 def test_a_planner_that_names_no_powers_gets_equal_shares_and_a_pairing_the_best():
     cells = draw_cells("macro", 5, 6, budget="shared")
     equal = evaluate(cells, ROWS, p_bs_used=np.full(3, cells.p_bs / 3))
-    assert solve_cell(cells, planner=lambda cell: (ROWS, None, None)).value == pytest.approx(equal.value)
+    assert solve_cell(cells, planner=lambda cell: (ROWS, None, None)).value == pytest.approx(
+        equal.value
+    )
     assert solve_cell(cells, pairing=lambda cell: ROWS).value != pytest.approx(equal.value)

@@ -18,8 +18,16 @@ PAIR = InnerProblem(15, 7, 1, 4, 1, 2, 1)
     ("text", "name", "options"),
     [
         ("slsqp[starts=100]", "slsqp", {"starts": 100}),
-        ("a[1]/m.py:f[ x = 1e-3, fast=true, tag=ab, ]", "a[1]/m.py:f", {"x": 0.001, "fast": True, "tag": "ab"}),
-        ("p.m:f[grid=(1, 2),more=[3,4],s='a,b=c']", "p.m:f", {"grid": (1, 2), "more": [3, 4], "s": "a,b=c"}),
+        (
+            "a[1]/m.py:f[ x = 1e-3, fast=true, tag=ab, ]",
+            "a[1]/m.py:f",
+            {"x": 0.001, "fast": True, "tag": "ab"},
+        ),
+        (
+            "p.m:f[grid=(1, 2),more=[3,4],s='a,b=c']",
+            "p.m:f",
+            {"grid": (1, 2), "more": [3, 4], "s": "a,b=c"},
+        ),
     ],
 )
 def test_options(text, name, options):
@@ -44,10 +52,14 @@ def test_bad_names(solver, message):
 
 
 def test_the_sources_of_a_standard_module_are_its_own_files_alone():
-    assert {name.partition("/")[0] for name, _ in sources_of("json:solve", "solver").files} == {"json"}
+    assert {name.partition("/")[0] for name, _ in sources_of("json:solve", "solver").files} == {
+        "json"
+    }
 
 
-@pytest.mark.parametrize("answer", ["ab", 0.5, (1, 2, 3), ("0.5", "0"), (0.5, None), (1j, 0), {0.6, 0}, ([1, 2], 0)])
+@pytest.mark.parametrize(
+    "answer", ["ab", 0.5, (1, 2, 3), ("0.5", "0"), (0.5, None), (1j, 0), {0.6, 0}, ([1, 2], 0)]
+)
 def test_a_wrong_return_value_is_named(answer):
     with pytest.raises(ValueError, match="the solver returned"):
         solve_inner(PAIR, lambda pair: answer)
@@ -67,13 +79,20 @@ def test_a_wrong_return_value_is_named(answer):
 )
 def test_the_model_decides_what_is_feasible(point, feasible, kept):
     found = solve_inner(PAIR, lambda pair: point)
-    assert (found.feasible, found.proposed, found.sum_rate > 0) == (feasible, point is not None, feasible)
+    assert (found.feasible, found.proposed, found.sum_rate > 0) == (
+        feasible,
+        point is not None,
+        feasible,
+    )
     np.testing.assert_equal((found.alpha, found.p_relay), kept)
 
 
 def test_a_fixed_relay_must_use_its_budget():
     fixed = replace(PAIR, gain_si=0, relay="fixed")
-    assert [solve_inner(fixed, lambda pair, p=p: (0.6, p)).feasible for p in (2, 1)] == [True, False]
+    assert [solve_inner(fixed, lambda pair, p=p: (0.6, p)).feasible for p in (2, 1)] == [
+        True,
+        False,
+    ]
 
 
 def test_a_users_function_sees_only_scalar_duplex_problems():

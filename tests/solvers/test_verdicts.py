@@ -39,8 +39,12 @@ def test_verdicts_on_a_pair(point, expected, message):
 
 
 def test_gap_and_violation():
-    assert verdict((15, 7, 1, 4, 1, 1, 1), 0.6, 0)["gap"] == pytest.approx(np.log2(104 / 7) - np.log2(7 * 8 / 3.8))
-    assert verdict((15, 7, 1, 4, 1, 1, 1), 0.5, 0)["violation"] == pytest.approx(1 - np.log2(8 / 4.5))
+    assert verdict((15, 7, 1, 4, 1, 1, 1), 0.6, 0)["gap"] == pytest.approx(
+        np.log2(104 / 7) - np.log2(7 * 8 / 3.8)
+    )
+    assert verdict((15, 7, 1, 4, 1, 1, 1), 0.5, 0)["violation"] == pytest.approx(
+        1 - np.log2(8 / 4.5)
+    )
 
 
 def test_leaning_on_the_tolerance_is_optimal_where_exact_just_finds_none():
@@ -62,7 +66,9 @@ def test_a_wrong_reference_is_beaten(monkeypatch):
 def test_a_hybrid_point_is_judged_in_its_own_mode():
     numbers = (100, 0.1, 5, 1e4, 1, 1, 1, "hybrid")
     best = solve_inner(InnerProblem(*numbers))
-    assert [verdict(numbers, best.alpha, best.p_relay, mode)["verdict"] for mode in ("hd", "fd")] == [
+    assert [
+        verdict(numbers, best.alpha, best.p_relay, mode)["verdict"] for mode in ("hd", "fd")
+    ] == [
         "optimal",
         "invalid",
     ]
@@ -75,7 +81,11 @@ def judged(plan, cell=CELL, best=None):
 def test_a_plans_own_rates_are_never_read():
     plan = solve_cell(CELL)
     row = judged(replace(plan, sum_rate=1e6, rates=plan.rates * 9, users_served=99))
-    assert (row["verdict"], row["users_served"], row["sum_rate"]) == ("optimal", 5, pytest.approx(plan.sum_rate))
+    assert (row["verdict"], row["users_served"], row["sum_rate"]) == (
+        "optimal",
+        5,
+        pytest.approx(plan.sum_rate),
+    )
 
 
 def test_verdicts_on_a_plan():
@@ -113,10 +123,17 @@ def steep(rate, require):
         pytest.param(steep(lambda x: x, lambda x: [x >= 0.5]), 0, 0.5 - 4e-10, id="an inequality"),
         pytest.param(steep(lambda x: x, lambda x: []), 0.5, 0.5 - 9e-7, id="a threshold"),
         pytest.param(steep(lambda x: x - 0.5, lambda x: []), 0, 0.5 - 9e-7, id="a rate below 0"),
-        pytest.param(steep(lambda x: x, lambda x: [x >= 0.5, x <= 0.5 - 8e-10]), 0, 0.5 - 4e-10, id="no valid point"),
+        pytest.param(
+            steep(lambda x: x, lambda x: [x >= 0.5, x <= 0.5 - 8e-10]),
+            0,
+            0.5 - 4e-10,
+            id="no valid point",
+        ),
     ],
 )
-def test_a_models_plan_that_leans_on_a_tolerance_does_not_beat_the_optimum(stated, r_min, x, pairing):
+def test_a_models_plan_that_leans_on_a_tolerance_does_not_beat_the_optimum(
+    stated, r_min, x, pairing
+):
     cell = Cell([1, 2, 3, 4], p_bs=1, r_min=r_min, model=stated)
     best, proof = judge.reference(cell, pairing)
     plan = evaluate(cell, [[3, 0], [2, 1]], point=[[x], [x]])

@@ -18,7 +18,9 @@ def test_the_reference_pairs():
         rows = list(csv.DictReader(file))
     assert len(rows) > 400
     for row in rows:
-        fields = {name: float(row[name]) for name in ALL_NUMBERS} | {name: row[name] for name in WORD_FIELDS}
+        fields = {name: float(row[name]) for name in ALL_NUMBERS} | {
+            name: row[name] for name in WORD_FIELDS
+        }
         found = solve_inner(InnerProblem(**fields))
         assert found.feasible == found.proposed == bool(row["best_value"]), row
         assert found.value == pytest.approx(float(row["best_value"] or 0), rel=1e-9, abs=1e-12), row
@@ -31,4 +33,6 @@ def test_the_reference_cells(pairing):
     for number, line in enumerate(map(json.loads, lines)):
         best = line["best"]["hungarian" if pairing == "hungarian" else "blossom"]
         plan = solve_cell(Cell(**line["cell"]), pairing=pairing)
-        assert (plan.users_served, plan.value) == pytest.approx((best["users_served"], best["value"]), rel=1e-9), number
+        assert (plan.users_served, plan.value) == pytest.approx(
+            (best["users_served"], best["value"]), rel=1e-9
+        ), number

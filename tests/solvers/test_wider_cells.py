@@ -16,7 +16,9 @@ from solvers.cell.pairings.optimising import best_pairing
 from solvers.cell.pairings.searches import heaviest_assignment, heaviest_matching
 from solvers.cell.pairings.table import Candidates, all_pairs, between_halves
 
-every_problem = pytest.mark.parametrize(("objective", "fallback"), list(product(OBJECTIVES, ["none", "alone"])))
+every_problem = pytest.mark.parametrize(
+    ("objective", "fallback"), list(product(OBJECTIVES, ["none", "alone"]))
+)
 
 
 def random_cells(users, kind, objective, fallback, count=12):
@@ -24,7 +26,9 @@ def random_cells(users, kind, objective, fallback, count=12):
     rng = np.random.default_rng([users, len(kind)])
 
     def draw(low, high, *shape):
-        decades = rng.uniform(*((4 * low, 4 * high) if kind == "wide" else (low, high)), (count, *shape))
+        decades = rng.uniform(
+            *((4 * low, 4 * high) if kind == "wide" else (low, high)), (count, *shape)
+        )
         return 10 ** (decades.round() if kind == "tied" else decades)
 
     needs = rng.choice([0, 0, 0.5, 1, 2, 3], (count, users))
@@ -45,14 +49,20 @@ def alone(cell, user):
     rate, needed = math.log2(1 + cell.p_bs * cell.gain[user]), cell.r_min_user[user]
     if rate < needed:
         return 0, 0.0
-    return 1, (2**needed - 1) / cell.gain[user] if cell.objective == "min-power" else cell.weight[user] * rate
+    return 1, (2**needed - 1) / cell.gain[user] if cell.objective == "min-power" else cell.weight[
+        user
+    ] * rate
 
 
 def merit(cell, worths):
     """What plans are compared by: users served, the least rate if that is the objective, and the sum."""
     values = [value for served, value in worths if served]
     floor = round(min(values, default=0), 10) if cell.objective == "max-min" else 0
-    return sum(served for served, _ in worths), floor, math.fsum(values) * OBJECTIVES[cell.objective].sense
+    return (
+        sum(served for served, _ in worths),
+        floor,
+        math.fsum(values) * OBJECTIVES[cell.objective].sense,
+    )
 
 
 @cache
@@ -60,7 +70,10 @@ def cases(objective, fallback):
     """For each batch: its cells, and for each of them its users by rank and what each two are worth."""
     sizes = product([1, 2, 5, 6, 7, 8], ["ordinary", "tied", "wide"])
     batches = [random_cells(users, kind, objective, fallback) for users, kind in sizes]
-    return [(cells, [tabulated(cells_at(cells, at)) for at in range(cells.shape[0])]) for cells in batches]
+    return [
+        (cells, [tabulated(cells_at(cells, at)) for at in range(cells.shape[0])])
+        for cells in batches
+    ]
 
 
 def tabulated(cell):
@@ -73,7 +86,10 @@ def tabulated(cell):
             **{f"{name}_weak": value[weak] for name, value in own.items()},
             gain_d2d=cell.gain_d2d,
             gain_si=cell.gain_si[strong],
-            **{name: getattr(cell, name) for name in ("p_bs", "p_relay_max", "r_min", "sic_residual", "mode")},
+            **{
+                name: getattr(cell, name)
+                for name in ("p_bs", "p_relay_max", "r_min", "sic_residual", "mode")
+            },
             objective=cell.objective,
         )
     )
@@ -108,7 +124,11 @@ def planned(objective, fallback, pairing):
             assert sorted(np.ravel(pairs)) == sorted(ranked)
             served, floor, total = merit(cell, [worth[pair] for pair in pairs])
             assert plan.users_served[at] == served
-            expected = pytest.approx(floor, abs=1e-10) if objective == "max-min" else pytest.approx(abs(total), 1e-9, 0)
+            expected = (
+                pytest.approx(floor, abs=1e-10)
+                if objective == "max-min"
+                else pytest.approx(abs(total), 1e-9, 0)
+            )
             assert plan.value[at] == expected
             yield cell, ranked, worth, pairs
 
@@ -140,7 +160,10 @@ def test_greedy_takes_the_best_pair_that_is_left(objective, fallback):
         left = list(product(ranked[len(ranked) // 2 :], ranked[: len(ranked) // 2]))
         while left:
             best = max(merit(cell, [worth[pair]]) for pair in left)
-            taken = max((pair for pair in left if pair in pairs), key=lambda pair: merit(cell, [worth[pair]]))
+            taken = max(
+                (pair for pair in left if pair in pairs),
+                key=lambda pair: merit(cell, [worth[pair]]),
+            )
             assert merit(cell, [worth[taken]]) == pytest.approx(best, rel=1e-9, abs=0)
             left = [pair for pair in left if not set(pair) & set(taken)]
 
@@ -155,8 +178,13 @@ def test_swap_exchanges_users_while_that_improves_the_plan(objective, fallback):
             for (first, second), turn in product(combinations(range(half), 2), range(2)):
                 (a, b), (c, d), trial = plan[first], plan[second], plan.copy()
                 trial[first], trial[second] = ((a, d), (c, b)) if turn else ((a, c), (b, d))
-                old, new = (merit(cell, [worth[each[at]] for at in (first, second)])[2] for each in (plan, trial))
-                before, after = (merit(cell, [worth[pair] for pair in each])[:2] for each in (plan, trial))
+                old, new = (
+                    merit(cell, [worth[each[at]] for at in (first, second)])[2]
+                    for each in (plan, trial)
+                )
+                before, after = (
+                    merit(cell, [worth[pair] for pair in each])[:2] for each in (plan, trial)
+                )
                 if (*after, new - old) > (*before, 1e-12 * abs(old)):
                     plan, improved = trial, True
         assert set(map(frozenset, pairs)) == set(map(frozenset, plan))
@@ -167,16 +195,25 @@ def test_swap_exchanges_users_while_that_improves_the_plan(objective, fallback):
 def test_blossom_agrees_with_exhaustive_on_larger_cells(objective, fallback, kind):
     for users in (11, 12):
         cells = random_cells(users, kind, objective, fallback, count=150)
-        matched, visited = (solve_cell(cells, pairing=pairing) for pairing in ("blossom", "exhaustive"))
+        matched, visited = (
+            solve_cell(cells, pairing=pairing) for pairing in ("blossom", "exhaustive")
+        )
         np.testing.assert_array_equal(matched.users_served, visited.users_served)
-        np.testing.assert_allclose(matched.value, visited.value, rtol=1e-9, atol=1e-10 * (objective == "max-min"))
+        np.testing.assert_allclose(
+            matched.value, visited.value, rtol=1e-9, atol=1e-10 * (objective == "max-min")
+        )
 
 
 def test_the_fallback_shows_who_has_the_subchannel():
     cell = Cell([1, 3], np.zeros((2, 2)), [0, 0], 1, 1, 1, fallback="alone")
     for weight, alpha, rates in (([1, 1], 0, [0, 2]), ([2, 1], 0, [0, 2]), ([3, 1], 1, [1, 0])):
         plan = solve_cell(replace(cell, weight=weight))
-        assert (plan.mode[0], plan.p_relay[0], plan.alpha[0], plan.users_served) == ("noma", 0, alpha, 1)
+        assert (plan.mode[0], plan.p_relay[0], plan.alpha[0], plan.users_served) == (
+            "noma",
+            0,
+            alpha,
+            1,
+        )
         assert plan.rates == pytest.approx(rates)
 
 

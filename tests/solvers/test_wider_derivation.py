@@ -35,7 +35,12 @@ def test_x_rises_with_u_and_its_level_sets_are_as_stated():
 
 def test_where_x_equals_y():
     A, B = sp.symbols("A B", positive=True)  # √(S + q) and √(εS + q)
-    assert same(*(part.subs(u, B / (A + B)).subs(e, (B**2 - q) / S).subs(S, A**2 - q) for part in (own, decoded)))
+    assert same(
+        *(
+            part.subs(u, B / (A + B)).subs(e, (B**2 - q) / S).subs(S, A**2 - q)
+            for part in (own, decoded)
+        )
+    )
 
 
 def test_where_y_binds_the_trade_off_only_gets_cheaper():
@@ -50,7 +55,9 @@ def test_where_z_binds_the_slope_is_a_convex_quadratic():
     left, right = (u * W + 1) * (k * (u * W + 1) + W + 1), ((1 - e) * S * u + E) * (E - e * S * u)
     quadratic = ws * S * E * left - ww * W * (W + 1) * right
     assert same(sp.diff(total, u) * left * right, quadratic)
-    assert same(sp.diff(quadratic, u, 2) / 2, ws * S * E * k * W**2 + ww * W * (W + 1) * e * (1 - e) * S**2)
+    assert same(
+        sp.diff(quadratic, u, 2) / 2, ws * S * E * k * W**2 + ww * W * (W + 1) * e * (1 - e) * S**2
+    )
 
 
 def test_the_slope_along_the_crossing_vanishes_with_the_derivative():
@@ -58,7 +65,9 @@ def test_the_slope_along_the_crossing_vanishes_with_the_derivative():
     price = float((-D * sp.diff(sp.log(1 + own.subs(u, u_a).subs(p, p_cross)), delta)).subs(at))
     pair = Scaled(150, 7, 1.5, 4, 0, 0, 0.01)
     assert crossing(150, 7, 1.5, 4, 2.2) > 0
-    assert -slope(pair, Weights(1, 0), 3.2) / slope(pair, Weights(0, 1), 3.2) == pytest.approx(price, rel=1e-12)
+    assert -slope(pair, Weights(1, 0), 3.2) / slope(pair, Weights(0, 1), 3.2) == pytest.approx(
+        price, rel=1e-12
+    )
 
 
 def test_the_least_powers_put_both_users_at_their_thresholds():
@@ -66,6 +75,8 @@ def test_the_least_powers_put_both_users_at_their_thresholds():
     for_strong = (ds + delta + (1 + e) * ds * delta) * q / (gs * (1 - e * ds * delta))
     for_weak = ((1 + e * ds) * r / gw + ds * (1 + r) * q / gs) / (1 - e * ds * r)
     for power, sinr in ((for_strong, decoded), (for_weak, combined)):
-        assert same(sinr.subs(u, ds * E / (S * (1 + e * ds))).subs({S: power * gs, W: power * gw}), delta)
+        assert same(
+            sinr.subs(u, ds * E / (S * (1 + e * ds))).subs({S: power * gs, W: power * gw}), delta
+        )
     # A line plus a constant over a line.
     assert same(sp.diff(sp.diff(for_weak, p, 2) * (1 - e * ds * r) ** 3, p), 0)

@@ -23,17 +23,33 @@ KINDS = {
     "own thresholds": lambda rng, shape: {"r_min_user": rng.uniform(0, 3, shape)},
     "alone": lambda rng, shape: {"fallback": "alone"},
     "weights": lambda rng, shape: {"weight": 10 ** rng.uniform(-6, 6, shape[-1])},
-    "residual": lambda rng, shape: {"sic_residual": rng.uniform(0, 0.1, shape[0]), "fallback": "alone"},
+    "residual": lambda rng, shape: {
+        "sic_residual": rng.uniform(0, 0.1, shape[0]),
+        "fallback": "alone",
+    },
     "max-min": lambda rng, shape: {"objective": "max-min"},
-    "max-min, alone": lambda rng, shape: {"objective": "max-min", "fallback": "alone", "r_min_user": 1.5},
-    "min-power": lambda rng, shape: {"objective": "min-power", "r_min": rng.choice([0, 1e-6, 0.5, 2], shape[0])},
-    "min-power, alone": lambda rng, shape: {"objective": "min-power", "fallback": "alone", "relay": "fixed"},
+    "max-min, alone": lambda rng, shape: {
+        "objective": "max-min",
+        "fallback": "alone",
+        "r_min_user": 1.5,
+    },
+    "min-power": lambda rng, shape: {
+        "objective": "min-power",
+        "r_min": rng.choice([0, 1e-6, 0.5, 2], shape[0]),
+    },
+    "min-power, alone": lambda rng, shape: {
+        "objective": "min-power",
+        "fallback": "alone",
+        "relay": "fixed",
+    },
 }
 
 
 @pytest.mark.parametrize("mode", ["fd", "hd", "noma", "hybrid"])
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_optimum_is_the_general_paths_and_the_plan_is_that_of_its_pairs(kind, mode, monkeypatch):
+def test_the_optimum_is_the_general_paths_and_the_plan_is_that_of_its_pairs(
+    kind, mode, monkeypatch
+):
     rng = np.random.default_rng(0)
     monkeypatch.setattr(wider_cells, "_PAIRS_AT_ONCE", 500)
     for channel, users, count in (
@@ -44,8 +60,15 @@ def test_the_optimum_is_the_general_paths_and_the_plan_is_that_of_its_pairs(kind
         ("macro", 35, 4),
     ):
         cells = draw_cells(channel, users, count, mode=mode)
-        cells = replace(cells, p_bs=cells.p_bs * 10 ** rng.uniform(-2, 1, count), **KINDS[kind](rng, (count, users)))
-        for pairing, found in (("blossom", dispatch.plan_blossom(cells)), ("hungarian", dispatch.plan_hungarian(cells))):
+        cells = replace(
+            cells,
+            p_bs=cells.p_bs * 10 ** rng.uniform(-2, 1, count),
+            **KINDS[kind](rng, (count, users)),
+        )
+        for pairing, found in (
+            ("blossom", dispatch.plan_blossom(cells)),
+            ("hungarian", dispatch.plan_hungarian(cells)),
+        ):
             expected = solve_cell(cells, IN_NUMPY, pairing)
             np.testing.assert_array_equal(found.users_served, expected.users_served)
             np.testing.assert_allclose(found.value, expected.value, rtol=1e-11)
@@ -68,16 +91,22 @@ def cells_of(pairs):
     )  # fmt: skip
 
 
-@pytest.mark.parametrize("mode, relay", [("fd", "adaptive"), ("hd", "adaptive"), ("noma", "adaptive"), ("fd", "fixed")])
+@pytest.mark.parametrize(
+    "mode, relay", [("fd", "adaptive"), ("hd", "adaptive"), ("noma", "adaptive"), ("fd", "fixed")]
+)
 @pytest.mark.parametrize("scale", SCALES)
 @pytest.mark.parametrize("objective", TABLE_KERNELS)
-def test_a_table_holds_what_each_pair_gives_when_it_is_solved_in_full(objective, scale, mode, relay):
+def test_a_table_holds_what_each_pair_gives_when_it_is_solved_in_full(
+    objective, scale, mode, relay
+):
     count = 20_000
     pairs = nasty_pairs(count, scale, objective, mode, relay)
     pairs = replace(pairs, gain_strong=np.maximum(pairs.gain_strong, pairs.gain_weak))
     cells, solved = cells_of(pairs), solve_inner(pairs)
     tables = Tables(np.empty((count, 2), np.intp), np.full((count, 2, padded(2)), -np.inf), False)
-    TABLE_KERNELS[objective].for_work(count)(inputs_of(cells), demands_of(cells), time_share(mode), tables, 0, count)
+    TABLE_KERNELS[objective].for_work(count)(
+        inputs_of(cells), demands_of(cells), time_share(mode), tables, 0, count
+    )
     worth, served = tables.worth[:, 1, 0], solved.feasible
     np.testing.assert_array_equal(worth > -np.inf, served)
     assert 0.1 < served.mean() < 0.9
@@ -86,15 +115,21 @@ def test_a_table_holds_what_each_pair_gives_when_it_is_solved_in_full(objective,
     else:
         # A float64 α fixes the rates only so far: see "Limiting cases and rounding" in docs/model.md.
         slack = 1e-10 + 4e-16 / np.maximum(1 - solved.alpha, 1e-16)
-        assert (abs(worth - solved.value) <= slack * np.maximum(pairs.weight_strong, pairs.weight_weak))[served].all()
+        assert (
+            abs(worth - solved.value) <= slack * np.maximum(pairs.weight_strong, pairs.weight_weak)
+        )[served].all()
 
 
 @pytest.mark.parametrize("shape", [(), (0,), (1,), (3, 2)])
 def test_fields_broadcast_over_any_shape(shape):
     rng, cell = np.random.default_rng(0), draw_cells("paper", 5, 1)[0]
-    cells = replace(cell, weight=rng.uniform(1, 2, (*shape, 5)), r_min_user=rng.uniform(0, 2, (*shape[-1:], 5)))
+    cells = replace(
+        cell, weight=rng.uniform(1, 2, (*shape, 5)), r_min_user=rng.uniform(0, 2, (*shape[-1:], 5))
+    )
     plan = solve_cell(cells, pairing="blossom")
-    np.testing.assert_allclose(plan.value, solve_cell(cells, pairing="exhaustive").value, rtol=1e-12, strict=True)
+    np.testing.assert_allclose(
+        plan.value, solve_cell(cells, pairing="exhaustive").value, rtol=1e-12, strict=True
+    )
     assert plan.pairs.shape == (*shape, 3, 2)
 
 
@@ -107,10 +142,14 @@ def test_the_pairs_whose_crossing_is_passed_over_would_gain_nothing_on_it(monkey
     )  # fmt: skip
     asked, relaying = [], vectorised._relaying
     monkeypatch.setattr(
-        vectorised, "_relaying", lambda *given: asked.append((relaying(*given), given[2])) or asked[0][0]
+        vectorised,
+        "_relaying",
+        lambda *given: asked.append((relaying(*given), given[2])) or asked[0][0],
     )
     found = solution_from(pairs, "fd", vectorised.propose(pairs))
     monkeypatch.setattr(vectorised, "_relaying", lambda pair, *_: np.arange(len(pair.S)))
     kept, free = asked[0]
     assert 0.2 < len(kept) / len(free) < 0.8
-    np.testing.assert_allclose(found.value, solution_from(pairs, "fd", vectorised.propose(pairs)).value, rtol=1e-11)
+    np.testing.assert_allclose(
+        found.value, solution_from(pairs, "fd", vectorised.propose(pairs)).value, rtol=1e-11
+    )

@@ -51,7 +51,9 @@ def test_a_dense_search_finds_no_higher_rates(objective, scale, mode, relay):
 def test_a_dense_search_finds_no_lower_power(scale, mode, relay):
     pairs = nasty_pairs(200, scale, "min-power", mode, relay)
     best = solve_inner(pairs)
-    assert np.isnan(search(pairs, np.where(best.feasible, best.value * (1 - 1e-8) - 1e-300, np.inf))).all()
+    assert np.isnan(
+        search(pairs, np.where(best.feasible, best.value * (1 - 1e-8) - 1e-300, np.inf))
+    ).all()
     assert (search(pairs, best.value * (1 + 1e-6))[best.feasible] == 0).mean() > 0.97
 
 
@@ -60,7 +62,9 @@ def test_the_rare_kinds_of_least_power_are_the_least():
     pairs = nasty_pairs(200_000, "ordinary", "min-power")
     best = solve_inner(pairs)
     S, q = best.p_bs_used * pairs.gain_strong, 1 + best.p_relay * pairs.gain_si
-    z_binds = best.alpha * S / ((1 - best.alpha) * S + q) > 1.001 * sinr_threshold(pairs.r_min_weak, "fd")
+    z_binds = best.alpha * S / ((1 - best.alpha) * S + q) > 1.001 * sinr_threshold(
+        pairs.r_min_weak, "fd"
+    )
     inside = z_binds & (best.p_relay > 0) & (best.p_relay < pairs.p_relay_max)
     for kind in (best.p_bs_used < 0.999 * pairs.p_bs, best.p_bs_used > (1 - 1e-9) * pairs.p_bs):
         at = np.flatnonzero(inside & kind)[:200]
@@ -74,19 +78,28 @@ def test_a_dense_search_finds_the_same_peak_inside_the_crossing():
     np.testing.assert_allclose(solve_inner(pairs).value, search(pairs), rtol=1e-9)
 
 
-@pytest.mark.parametrize(("mode", "relay"), [*SETTINGS, ("hd", "fixed"), ("noma", "adaptive"), ("noma", "fixed")])
+@pytest.mark.parametrize(
+    ("mode", "relay"), [*SETTINGS, ("hd", "fixed"), ("noma", "adaptive"), ("noma", "fixed")]
+)
 @pytest.mark.parametrize("scale", SCALES)
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_every_point_passes_the_models_check_and_numpy_agrees(objective, scale, mode, relay):
     pairs = nasty_pairs(10_000, scale, objective, mode, relay)
     best, plain = solve_inner(pairs), batchwise(propose).solve(pairs)
-    checked, served = assess(in_mode(pairs, mode), best.alpha, best.p_relay, best.p_bs_used), best.feasible
+    checked, served = (
+        assess(in_mode(pairs, mode), best.alpha, best.p_relay, best.p_bs_used),
+        best.feasible,
+    )
     for flags in (best.proposed, checked.valid, plain.feasible):
         np.testing.assert_array_equal(flags, served)
     assert checked.violation[served].max() < 2e-7
     for name in ("rate_strong", "rate_weak", "value"):
-        np.testing.assert_allclose(getattr(best, name), np.where(served, getattr(checked, name), 0), rtol=1e-13)
-    np.testing.assert_allclose(in_units(pairs, best.value), in_units(pairs, plain.value), rtol=1e-9, atol=1e-9)
+        np.testing.assert_allclose(
+            getattr(best, name), np.where(served, getattr(checked, name), 0), rtol=1e-13
+        )
+    np.testing.assert_allclose(
+        in_units(pairs, best.value), in_units(pairs, plain.value), rtol=1e-9, atol=1e-9
+    )
     np.testing.assert_allclose(best.p_bs_used, plain.p_bs_used, rtol=1e-9)
 
 
@@ -114,15 +127,25 @@ def test_an_answer_depends_on_neither_the_batch_nor_the_threads(objective, monke
 
 def test_a_plain_pair_in_a_mixed_batch_gets_the_plain_answer():
     nasty, plain = nasty_pairs(2000, "wide", "sum-rate"), np.arange(2000) % 3 == 0
-    defaults = {"r_min_strong": 0.2, "r_min_weak": 0.0, "weight_strong": 1.0, "weight_weak": 1.0, "sic_residual": 0.0}
+    defaults = {
+        "r_min_strong": 0.2,
+        "r_min_weak": 0.0,
+        "weight_strong": 1.0,
+        "weight_weak": 1.0,
+        "sic_residual": 0.0,
+    }
     mixed = replace(
-        nasty, r_min=0.3, **{name: np.where(plain, x, getattr(nasty, name)) for name, x in defaults.items()}
+        nasty,
+        r_min=0.3,
+        **{name: np.where(plain, x, getattr(nasty, name)) for name, x in defaults.items()},
     )
     assert take(mixed, plain).is_base and not mixed.is_base
     assert_same(solve_inner(mixed), solve_inner(take(mixed, plain)), plain)
 
 
-@pytest.mark.parametrize(("mode", "relay"), [*SETTINGS, ("hybrid", "adaptive"), ("noma", "adaptive")])
+@pytest.mark.parametrize(
+    ("mode", "relay"), [*SETTINGS, ("hybrid", "adaptive"), ("noma", "adaptive")]
+)
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_a_pair_is_feasible_from_exactly_its_least_power(objective, mode, relay):
     pairs = nasty_pairs(20_000, "wide", objective, mode, relay)
@@ -144,8 +167,13 @@ def test_no_power_will_do_once_the_residual_times_both_thresholds_is_one(objecti
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_a_relay_that_only_just_carries_a_user_without_a_direct_link(objective):
     rate = np.linspace(0.1, 5, 200)
-    pairs = InnerProblem(1e4, 0, sinr_threshold(rate, "fd"), 1, 1, 1, 0, r_min_weak=rate, objective=objective)
-    best, roomy = solve_inner(pairs), solve_inner(replace(pairs, gain_d2d=pairs.gain_d2d * (1 + 1e-10)))
+    pairs = InnerProblem(
+        1e4, 0, sinr_threshold(rate, "fd"), 1, 1, 1, 0, r_min_weak=rate, objective=objective
+    )
+    best, roomy = (
+        solve_inner(pairs),
+        solve_inner(replace(pairs, gain_d2d=pairs.gain_d2d * (1 + 1e-10))),
+    )
     np.testing.assert_allclose(best.value, roomy.value, rtol=1e-8)
 
 
@@ -157,9 +185,14 @@ def test_no_relay_power_is_spent_on_a_share_too_small_for_a_float():
 
 def test_without_thresholds_the_least_power_is_none():
     best = solve_inner(InnerProblem([0, 5], [0, 2], 1, 1, 3, 1, 0, objective="min-power"))
-    assert best.feasible.all() and not np.any([best.alpha, best.p_relay, best.p_bs_used, best.value])
+    assert best.feasible.all() and not np.any(
+        [best.alpha, best.p_relay, best.p_bs_used, best.value]
+    )
 
 
 def test_the_plain_problem_loads_no_wider_kernel():
     code = "import sys, problems, solvers; solvers.solve_inner(problems.InnerProblem(15, 7, 1, 4, 1, 1, 1)); "
-    subprocess.run([sys.executable, "-c", code + "sys.exit('solvers.cell.fast.extended' in sys.modules)"], check=True)
+    subprocess.run(
+        [sys.executable, "-c", code + "sys.exit('solvers.cell.fast.extended' in sys.modules)"],
+        check=True,
+    )

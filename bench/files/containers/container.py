@@ -59,7 +59,10 @@ class Container:
     def find(self, names: Sequence[str], beside: str = "") -> str | None:
         """The first of `names` that it holds in the group of the variable `beside`, or else outside all groups."""
         group = beside[: beside.rfind("/") + 1]
-        return next((found for start in (group, "") for name in names if (found := start + name) in self), None)
+        return next(
+            (found for start in (group, "") for name in names if (found := start + name) in self),
+            None,
+        )
 
     def picked(self, name: str, flag: str) -> str:
         """HDF5's own tools show a path with a slash before it."""
@@ -83,8 +86,14 @@ class Container:
         variable = self._once(name)
         assert variable.numbers is not None
         with _damage_reported(self.path, self.form):
-            values = variable.numbers().reshape(variable.shape)  # a damaged file may hold more or fewer
-            return np.where(values.mask, absent, values.data) if isinstance(values, np.ma.MaskedArray) else values
+            values = variable.numbers().reshape(
+                variable.shape
+            )  # a damaged file may hold more or fewer
+            return (
+                np.where(values.mask, absent, values.data)
+                if isinstance(values, np.ma.MaskedArray)
+                else values
+            )
 
     def check_order(self, name: str) -> None:
         if self.variables[name].unordered and len(squeezed(self.shape(name))) > 1:
@@ -96,14 +105,21 @@ class Container:
     def check(self, name: str, values: np.ndarray, bad: Mask, rule: str) -> None:
         """Raise for the first of a variable's values that `bad` marks, with the rule that it breaks."""
         if bad.any():
-            reject(f"{self.path}: {name}", values, bad, f"{rule} (indices count from 0)" if bad.ndim else rule)
+            reject(
+                f"{self.path}: {name}",
+                values,
+                bad,
+                f"{rule} (indices count from 0)" if bad.ndim else rule,
+            )
 
     def words(self, name: str, count: int) -> list[str]:
         """The entries of an array of strings, or the rows of a matrix of characters."""
         variable, found = self._once(name), []
         if variable.text and math.prod(variable.shape) <= MAX_NAME * count:
             with _damage_reported(self.path, self.form):
-                found = [word.strip(" \0").encode(errors="replace").decode() for word in variable.text()]
+                found = [
+                    word.strip(" \0").encode(errors="replace").decode() for word in variable.text()
+                ]
         if len(found) != count:
             raise BadInput(
                 f"{self.path}: {name} must be {'one word' if count == 1 else f'{count} words'} of plain text; save "
@@ -118,12 +134,20 @@ class Container:
 
     def lacks(self, needed: str, advice: str = "") -> BadInput:
         packed = any(not (each.numbers or each.text) for each in self.variables.values())
-        unpack = "; if they are fields of a struct x, save them with save -v7 new.mat -struct x" if packed else ""
-        return BadInput(f"{self.path}: it must hold {needed}, but it holds {self.names() or 'nothing'}{advice}{unpack}")
+        unpack = (
+            "; if they are fields of a struct x, save them with save -v7 new.mat -struct x"
+            if packed
+            else ""
+        )
+        return BadInput(
+            f"{self.path}: it must hold {needed}, but it holds {self.names() or 'nothing'}{advice}{unpack}"
+        )
 
     def _once(self, name: str) -> Variable:
         if self.variables[name].repeated:
-            raise BadInput(f"{self.path}: it is ambiguous, for it holds {name} twice; load it, and {RESAVE}")
+            raise BadInput(
+                f"{self.path}: it is ambiguous, for it holds {name} twice; load it, and {RESAVE}"
+            )
         return self.variables[name]
 
 
@@ -133,7 +157,9 @@ def open_container(path: Path, limit: Limit) -> Iterator[Container]:
     size = check_exists(path)
     form = form_of(path) or form_by_suffix(path)
     if form is None:
-        raise BadInput(f"{path}: it is no file of arrays; save them as .npz with numpy.savez, or as .mat with -v7")
+        raise BadInput(
+            f"{path}: it is no file of arrays; save them as .npz with numpy.savez, or as .mat with -v7"
+        )
     if form.listing is None:
         raise BadInput(f"{path}: it is {form.name}; {form.remedy}")
     if form is OCTAVE_TEXT:
@@ -166,14 +192,18 @@ def squeezed(shape: Shape) -> Shape:
     return tuple(extent for extent in shape if extent != 1)
 
 
-def wrong_shape(file: Container, name: str, wanted: Shape, meaning: str, advice: str = "") -> BadInput:
+def wrong_shape(
+    file: Container, name: str, wanted: Shape, meaning: str, advice: str = ""
+) -> BadInput:
     """`meaning` names the wanted axes. Where the axes are merely in another order, the remedy is given."""
     file.check_order(name)
     found = file.shape(name)
     padded = found + (1,) * (len(wanted) - len(found))
     if sorted(padded) == sorted(wanted):
         advice = f"; its axes are in another order: {reordering(name, _order(padded, wanted))}"
-    return BadInput(f"{file.path}: {name} has the shape {found}, but it must be {meaning}, {wanted}{advice}")
+    return BadInput(
+        f"{file.path}: {name} has the shape {found}, but it must be {meaning}, {wanted}{advice}"
+    )
 
 
 def reordering(name: str, order: Shape) -> str:
@@ -185,5 +215,9 @@ def _order(found: Shape, wanted: Shape) -> Shape:
     """Axes of one length keep their order."""
     order: list[int] = []
     for extent in wanted:
-        order.append(next(axis for axis, length in enumerate(found) if length == extent and axis not in order))
+        order.append(
+            next(
+                axis for axis, length in enumerate(found) if length == extent and axis not in order
+            )
+        )
     return tuple(order)

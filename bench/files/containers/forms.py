@@ -17,16 +17,33 @@ from bench.files.containers.octave_text import STARTS_OCTAVE_TEXT, list_octave_t
 from bench.files.containers.variable import Variable, dense
 
 UNNAMED = "the array"
-_SPARSE_PARTS = {"format", "shape", "data", "indices", "indptr", "row", "col", "coords", "offsets", "_is_array"}
+_SPARSE_PARTS = {
+    "format",
+    "shape",
+    "data",
+    "indices",
+    "indptr",
+    "row",
+    "col",
+    "coords",
+    "offsets",
+    "_is_array",
+}
 _LONGEST_TEXT = 4096  # bytes
 
 
 def _list_npz(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     archive = stack.enter_context(zipfile.ZipFile(file))
-    if {"format", "shape", "data"} <= {name.removesuffix(".npy") for name in archive.namelist()} <= _SPARSE_PARTS:
+    if (
+        {"format", "shape", "data"}
+        <= {name.removesuffix(".npy") for name in archive.namelist()}
+        <= _SPARSE_PARTS
+    ):
         return {UNNAMED: _saved_by_scipy(file, archive)}
     return {
-        name.removesuffix(".npy"): _npy_variable(partial(archive.open, name)) if name.endswith(".npy") else Variable()
+        name.removesuffix(".npy"): _npy_variable(partial(archive.open, name))
+        if name.endswith(".npy")
+        else Variable()
         for name in archive.namelist()
     }
 
@@ -63,8 +80,14 @@ def _npy_variable(opened: Callable[[], AbstractContextManager[IO[bytes]]]) -> Va
 
     with opened() as file:
         first_version = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
-    if dtype.kind in "US" and dtype.itemsize <= _LONGEST_TEXT and sum(extent > 1 for extent in shape) <= 1:
+        shape, _, dtype = (
+            npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
+        )(file)
+    if (
+        dtype.kind in "US"
+        and dtype.itemsize <= _LONGEST_TEXT
+        and sum(extent > 1 for extent in shape) <= 1
+    ):
         return Variable(shape, text=lambda: load().astype(str).ravel().tolist())
     return Variable(shape, load if dtype.kind in "biufc" else None)
 
@@ -94,13 +117,17 @@ def _list_hdf5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
 
 
 NPY, NPZ = Form("an .npy file", _list_npy), Form("an .npz file", _list_npz)
-V4 = Form("a MATLAB -v4 file", list_v4, "that format cannot hold structs, cells, integers or logicals")
+V4 = Form(
+    "a MATLAB -v4 file", list_v4, "that format cannot hold structs, cells, integers or logicals"
+)
 V5, HDF5 = Form("a MATLAB file", list_v5), Form("a MATLAB -v7.3 or HDF5 file", _list_hdf5)
 OCTAVE_TEXT = Form("an Octave -text file", list_octave_text)
 OCTAVE_BINARY = Form("an Octave -binary file, which only Octave reads")
 ASCII = Form("an -ascii file, which runs its variables together without their names")
 TEXT = Form("text, and neither what its suffix says nor an Octave -text file as Octave left it")
-PICKLE = Form("a Python pickle, which is never loaded", remedy="save the arrays by name with numpy.savez")
+PICKLE = Form(
+    "a Python pickle, which is never loaded", remedy="save the arrays by name with numpy.savez"
+)
 
 
 def form_of(path: Path) -> Form | None:

@@ -13,7 +13,11 @@ from bench.files.containers.variable import MATLAB_TYPES, Variable, dense, octav
 from problems.checks import BadInput
 
 _LARGEST_CHUNK = 2**26  # entries; a chunk is unpacked whole, however small its dataset
-_WHOLE_VARIABLE = {"MATLAB_class", "MATLAB_sparse", "OCTAVE_NEW_FORMAT"}  # the marks of a group that is no folder
+_WHOLE_VARIABLE = {
+    "MATLAB_class",
+    "MATLAB_sparse",
+    "OCTAVE_NEW_FORMAT",
+}  # the marks of a group that is no folder
 
 
 def list_hdf5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
@@ -21,15 +25,23 @@ def list_hdf5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     has_header = file.read(6) == b"MATLAB"
     items = dict(_items(stack.enter_context(h5py.File(file, "r")), "", set()))
     # Where MATLAB has marked some arrays, another program has added the others.
-    all_reversed = has_header and not any(item is not None and "MATLAB_class" in item.attrs for item in items.values())
+    all_reversed = has_header and not any(
+        item is not None and "MATLAB_class" in item.attrs for item in items.values()
+    )
     return {name: _variable(item, all_reversed) for name, item in items.items()}
 
 
-def _items(group: h5py.Group, prefix: str, seen: set[h5py.Group]) -> Iterator[tuple[str, h5py.HLObject | None]]:
+def _items(
+    group: h5py.Group, prefix: str, seen: set[h5py.Group]
+) -> Iterator[tuple[str, h5py.HLObject | None]]:
     seen.add(group)  # a group may hold itself
     for name in (name for name in group if not name.startswith("#")):
         item = _member(group, name)
-        if isinstance(item, h5py.Group) and item not in seen and _WHOLE_VARIABLE.isdisjoint(item.attrs):
+        if (
+            isinstance(item, h5py.Group)
+            and item not in seen
+            and _WHOLE_VARIABLE.isdisjoint(item.attrs)
+        ):
             yield from _items(item, f"{prefix}{name}/", seen)
         else:
             yield prefix + name, item
@@ -62,12 +74,22 @@ def _variable(item: h5py.HLObject | None, all_reversed: bool) -> Variable:
 
 def _octaves(group: h5py.Group) -> Variable:
     label, value = _member(group, "type"), _member(group, "value")
-    if not (isinstance(label, h5py.Dataset) and label.shape == () and label.dtype.kind == "S" and label.nbytes < 99):
+    if not (
+        isinstance(label, h5py.Dataset)
+        and label.shape == ()
+        and label.dtype.kind == "S"
+        and label.nbytes < 99
+    ):
         return Variable()
     kind = label[()].decode()
     if kind.endswith("string"):
         return _text(_array(value))
-    if kind.endswith("range") and isinstance(value, h5py.Dataset) and value.shape == () and value.nbytes < 99:
+    if (
+        kind.endswith("range")
+        and isinstance(value, h5py.Dataset)
+        and value.shape == ()
+        and value.nbytes < 99
+    ):
         return octave_range(*(float(value[()][part]) for part in ("base", "limit", "increment")))
     if kind.startswith("sparse") and isinstance(value, h5py.Group):
         shape = tuple(int(_values(value, name, 1).item()) for name in ("nr", "nc"))
@@ -76,13 +98,23 @@ def _octaves(group: h5py.Group) -> Variable:
 
 
 def _array(item: h5py.HLObject | None) -> Variable:
-    if not isinstance(item, h5py.Dataset) or item.shape is None or math.prod(item.chunks or ()) > _LARGEST_CHUNK:
+    if (
+        not isinstance(item, h5py.Dataset)
+        or item.shape is None
+        or math.prod(item.chunks or ()) > _LARGEST_CHUNK
+    ):
         return Variable()
-    if item.attrs.get("MATLAB_empty", 0) or "OCTAVE_EMPTY_MATRIX" in item.parent.attrs:  # it holds its shape
+    if (
+        item.attrs.get("MATLAB_empty", 0) or "OCTAVE_EMPTY_MATRIX" in item.parent.attrs
+    ):  # it holds its shape
         return Variable((0, 0), lambda: np.empty((0, 0)))
     if item.dtype.names == ("real", "imag") and item.dtype.itemsize <= 16:
         return Variable(item.shape[::-1], lambda: np.asarray(item["real"] + 1j * item["imag"]).T)
-    return Variable(item.shape[::-1], lambda: np.asarray(item[()]).T) if item.dtype.kind in "biufc" else Variable()
+    return (
+        Variable(item.shape[::-1], lambda: np.asarray(item[()]).T)
+        if item.dtype.kind in "biufc"
+        else Variable()
+    )
 
 
 def _text(codes: Variable) -> Variable:

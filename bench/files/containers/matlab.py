@@ -115,7 +115,11 @@ def _load(file: IO[bytes], start: int, order: str) -> np.ndarray:
     element.check_values()
     values = _load_one(file, element.name)
     # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
-    return values.astype(np.float32) if element.kind == _SINGLE and values.dtype.kind in "iu" else values
+    return (
+        values.astype(np.float32)
+        if element.kind == _SINGLE and values.dtype.kind in "iu"
+        else values
+    )
 
 
 def _load_text(load: partial[np.ndarray]) -> list[str]:
@@ -139,7 +143,10 @@ def starts_v4(start: bytes) -> bool:
     if name is None:
         return False
     headers = (struct.unpack_from(f"{order}5I", start) for order in "<>")
-    return any(kind < 2000 and imaginary < 2 and length == name.end() for kind, _, _, imaginary, length in headers)
+    return any(
+        kind < 2000 and imaginary < 2 and length == name.end()
+        for kind, _, _, imaginary, length in headers
+    )
 
 
 def list_v4(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
@@ -150,6 +157,10 @@ def list_v4(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
         if not name.isidentifier():
             raise BadInput("a variable has no name")
         load = partial(_load_one, file, name)
-        variable = Variable(shape, text=partial(_load_text, load)) if kind == "char" else Variable(shape, load)
+        variable = (
+            Variable(shape, text=partial(_load_text, load))
+            if kind == "char"
+            else Variable(shape, load)
+        )
         add(variables, name, variable)
     return variables

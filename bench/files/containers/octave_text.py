@@ -13,9 +13,13 @@ import numpy as np
 from bench.files.containers.variable import MATLAB_TYPES, Variable, add, octave_range
 from problems.checks import BadInput
 
-STARTS_OCTAVE_TEXT = re.compile(rb"(?:\xef\xbb\xbf)?(?:[#%].*\n|[ \t\r]*\n)*?[#%] name: .*\n[#%] type: ")
+STARTS_OCTAVE_TEXT = re.compile(
+    rb"(?:\xef\xbb\xbf)?(?:[#%].*\n|[ \t\r]*\n)*?[#%] name: .*\n[#%] type: "
+)
 _KEYWORD = re.compile(rb"^[#%] (\w+)[:,] *(.*)\n", re.MULTILINE)
-_NUMBERS = re.compile(r"(?:(float|u?int\d+) )?(?:sparse )?(?:complex |bool )?(?:diagonal )?(?:matrix|scalar|bool)")
+_NUMBERS = re.compile(
+    r"(?:(float|u?int\d+) )?(?:sparse )?(?:complex |bool )?(?:diagonal )?(?:matrix|scalar|bool)"
+)
 
 
 @dataclass
@@ -46,7 +50,9 @@ def list_octave_text(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
         name, outer = outer, None
         if entry.name != "<cell-element>" and name is None:
             name, fields_to_come = ("", fields_to_come - 1) if fields_to_come else (entry.name, 0)
-        if entry.kind == "lazy_index":  # what `find` and `sort` return; the next entry has its values
+        if (
+            entry.kind == "lazy_index"
+        ):  # what `find` and `sort` return; the next entry has its values
             outer = name or ""
         elif name:
             add(variables, name, _variable(content, entry))
@@ -68,7 +74,10 @@ def _entries(content: bytes) -> Iterator[_Entry]:
         if keyword == "ndims":
             entry.start = at = content.index(b"\n", at) + 1
             entry.keywords["shape"] = content[line.end() : at].decode("latin-1")
-        if entry.kind.endswith("string") and keyword in ("length", "ndims"):  # text may look like keywords
+        if entry.kind.endswith("string") and keyword in (
+            "length",
+            "ndims",
+        ):  # text may look like keywords
             length = max(0, int(value) if keyword == "length" else math.prod(_shape(entry)))
             entry.strings.append(content[at : at + length])
             at += length
@@ -76,14 +85,18 @@ def _entries(content: bytes) -> Iterator[_Entry]:
 
 
 def _shape(entry: _Entry) -> tuple[int, ...]:
-    extents = entry.keywords.get("shape") or " ".join(entry.keywords.get(axis, "1") for axis in ("rows", "columns"))
+    extents = entry.keywords.get("shape") or " ".join(
+        entry.keywords.get(axis, "1") for axis in ("rows", "columns")
+    )
     return tuple(map(int, extents.split()))
 
 
 def _variable(content: bytes, entry: _Entry) -> Variable:
     if entry.kind.endswith("string"):
         rows = entry.strings
-        return Variable((sum(map(len, rows)),), text=lambda: [row.decode(errors="replace") for row in rows])
+        return Variable(
+            (sum(map(len, rows)),), text=lambda: [row.decode(errors="replace") for row in rows]
+        )
     if entry.kind in ("range", "double_range"):
         return octave_range(*map(float, content[entry.start : entry.end].split()[:3]))
     kind = _NUMBERS.fullmatch(entry.kind.removeprefix("null_"))
@@ -91,7 +104,11 @@ def _variable(content: bytes, entry: _Entry) -> Variable:
 
 
 def _load(content: bytes, entry: _Entry, precision: str | None) -> np.ndarray:
-    text = content[entry.start : entry.end].replace(b"NA", b"nan").translate(bytes.maketrans(b"(,)", b"   "))
+    text = (
+        content[entry.start : entry.end]
+        .replace(b"NA", b"nan")
+        .translate(bytes.maketrans(b"(,)", b"   "))
+    )
     numbers = np.empty(0) if text.isspace() else np.fromstring(text, sep=" ")
     shape = _shape(entry)
     sparse, diagonal, in_parts = (word in entry.kind for word in ("sparse", "diagonal", "complex"))
@@ -101,7 +118,9 @@ def _load(content: bytes, entry: _Entry, precision: str | None) -> np.ndarray:
     else:
         count = min(shape) if diagonal else math.prod(shape)
     if numbers.size != count * width:
-        raise BadInput(f"{entry.name} has {numbers.size} numbers where its shape needs {count * width}")
+        raise BadInput(
+            f"{entry.name} has {numbers.size} numbers where its shape needs {count * width}"
+        )
     numbers = numbers.reshape(count, width)
     values = numbers[:, -2] + 1j * numbers[:, -1] if in_parts else numbers[:, -1]
     if precision and not in_parts:

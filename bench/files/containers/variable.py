@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 MATLAB_TYPES = {"double": "f8", "single": "f4", "logical": "u1"} | {
-    f"{sign}int{bits}": f"{sign or 'i'}{bits // 8}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+    f"{sign}int{bits}": f"{sign or 'i'}{bits // 8}"
+    for sign in ("", "u")
+    for bits in (8, 16, 32, 64)
 }
 
 
@@ -29,11 +31,15 @@ def add(variables: dict[str, Variable], name: str, variable: Variable) -> None:
     variables[name] = variable._replace(repeated=name in variables)
 
 
-def dense(shape: tuple[int, ...], values: np.ndarray, rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def dense(
+    shape: tuple[int, ...], values: np.ndarray, rows: np.ndarray, starts: np.ndarray
+) -> np.ndarray:
     """From a sparse matrix's columns, each of which begins at its entry of `starts`."""
     from scipy.sparse import csc_array
 
-    matrix = csc_array((values.ravel(), rows.ravel().astype(np.int64), starts.ravel().astype(np.int64)), shape)
+    matrix = csc_array(
+        (values.ravel(), rows.ravel().astype(np.int64), starts.ravel().astype(np.int64)), shape
+    )
     matrix.check_format()  # `toarray` trusts the indices, and a damaged file's may point anywhere
     values = matrix.toarray()
     matrix.data = np.ones(len(matrix.data), dtype=bool)

@@ -36,7 +36,9 @@ _WIDE = ("cp932", "cp936", "cp949")
 # Windows extends these standards with rare characters, as which almost any bytes can be read.
 _COMMON_PART = {"cp932": "shift_jis", "cp936": "gb2312", "cp949": "euc_kr"}
 # What other scripts look like as cp1252: a run of accented letters, or a sign within a word.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[^\x00-\x7f]{4}|[¡-¬®¯±³¶¸¹¼-¿ƒ†‡ˆ‰˜][A-Za-zÀ-ÿ]|[A-Za-zÀ-ÿ][¢-¨¬¯¶¸¹¼-¿]")
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{3}|[^\x00-\x7f]{4}|[¡-¬®¯±³¶¸¹¼-¿ƒ†‡ˆ‰˜][A-Za-zÀ-ÿ]|[A-Za-zÀ-ÿ][¢-¨¬¯¶¸¹¼-¿]"
+)
 
 
 def text_grids(path: Path, encoding: str, limit: Limit) -> list[TextGrid]:
@@ -50,7 +52,9 @@ def text_grids(path: Path, encoding: str, limit: Limit) -> list[TextGrid]:
             break
     quoted = next((line for line in reversed(head) if line.strip()), "").startswith('"')
     return [
-        TextGrid(str(path), mark, list(_head(head, mark)), partial(_rows, path, lines, mark), quoted)
+        TextGrid(
+            str(path), mark, list(_head(head, mark)), partial(_rows, path, lines, mark), quoted
+        )
         for mark in SEPARATORS
     ]
 
@@ -60,11 +64,15 @@ def _lines(path: Path, encoding: str, limit: Limit) -> Iterator[str]:
         with path.open(encoding=encoding) as file:
             for number, line in enumerate(iter(partial(file.readline, MAX_LINE), ""), 1):
                 if len(line) == MAX_LINE:
-                    raise BadInput(f"{path}, line {number}: it passes the limit of {MAX_LINE:,} characters")
+                    raise BadInput(
+                        f"{path}, line {number}: it passes the limit of {MAX_LINE:,} characters"
+                    )
                 if number > 3 * limit.rows:  # empty lines cost time too
                     raise too_many_rows(str(path), limit)
                 if "\0" in line:
-                    raise BadInput(f"{path}, line {number}: it holds zero bytes, so the file is damaged")
+                    raise BadInput(
+                        f"{path}, line {number}: it holds zero bytes, so the file is damaged"
+                    )
                 line.encode()  # some codecs let half a character through, which no array of text can hold
                 # Joined files have a mark in the middle, and DOS ends a file with Ctrl-Z.
                 line = line.strip("\ufeff\x1a")
@@ -91,7 +99,9 @@ def _head(lines: list[str], separator: str) -> Iterator[Row]:
         at += used
 
 
-def _rows(path: Path, lines: Callable[[], Iterator[str]], separator: str, start: int) -> Iterator[Row]:
+def _rows(
+    path: Path, lines: Callable[[], Iterator[str]], separator: str, start: int
+) -> Iterator[Row]:
     reader = _reader(islice(lines(), start - 1, None), separator)
     line = start
     try:
@@ -142,7 +152,9 @@ def _code_page(path: Path, sample: bytes) -> str:
 
     mostly = sample.decode("utf-8", errors="replace")
     if 3 * mostly.count("\ufffd") < sum(not character.isascii() for character in mostly):
-        raise BadInput(f"{path}: it mixes UTF-8 with another encoding, or is cut short; save it as UTF-8")
+        raise BadInput(
+            f"{path}: it mixes UTF-8 with another encoding, or is cut short; save it as UTF-8"
+        )
     western = sample.decode("cp1252", errors="replace")
     if "\ufffd" not in western and not _NOT_WESTERN.search(western):
         return "cp1252"
@@ -166,6 +178,7 @@ def _is_everyday(words: bytes, page: str, script: str) -> bool:
         return False
     found = [word for word in re.findall(r"[^\x00-@\[-`{-\x7f]+", text) if not word.isascii()]
     return all(
-        re.fullmatch(f"[{script}]+", word) and (word[1:] == word[1:].lower() or word.isupper() or page in _WIDE)
+        re.fullmatch(f"[{script}]+", word)
+        and (word[1:] == word[1:].lower() or word.isupper() or page in _WIDE)
         for word in found
     )

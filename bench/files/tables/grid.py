@@ -41,7 +41,9 @@ def trimmed(cells: list[str]) -> list[str]:
 def is_comment(cells: list[str]) -> bool:
     """For rows above the data. A spreadsheet's errors, such as #N/A and #DIV/0!, are values."""
     first = cells[0]
-    is_error = first.isupper() and " " not in first and (first == "#N/A" or first.endswith(("!", "?")))
+    is_error = (
+        first.isupper() and " " not in first and (first == "#N/A" or first.endswith(("!", "?")))
+    )
     return first.startswith(("#", "%", "//")) and not is_error
 
 

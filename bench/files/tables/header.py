@@ -43,7 +43,9 @@ def find_header(file: TableFile, main: Collection[str], others: Collection[str])
             raise several_sheets([header.grid for header in found])
         return found[0]
     # Any sentence splits at its spaces, so they count only when nothing else does.
-    found = [header for header in found if header.grid.separator != " " or _has_row_names(header)] or found
+    found = [
+        header for header in found if header.grid.separator != " " or _has_row_names(header)
+    ] or found
     return max(found, key=lambda header: (_rank(header.titles, known), _numbers_below(header)))
 
 
@@ -83,7 +85,9 @@ def _has_row_names(header: Header) -> bool:
 
 
 def _numbers_below(header: Header) -> int:
-    return sum(is_number(cells[header.main]) for _, cells in header.below if len(cells) > header.main)
+    return sum(
+        is_number(cells[header.main]) for _, cells in header.below if len(cells) > header.main
+    )
 
 
 def _with_row_names(header: Header) -> Header:
@@ -91,11 +95,15 @@ def _with_row_names(header: Header) -> Header:
     grid, rows = header.grid, [cells for _, cells in header.below]
     if grid.separator == " " and header.titles[0] in ("#", "%"):
         return header._replace(titles=header.titles[1:], main=header.main - 1)
-    if not (rows and grid.separator and all(len(cells) == len(header.titles) + 1 for cells in rows)):
+    if not (
+        rows and grid.separator and all(len(cells) == len(header.titles) + 1 for cells in rows)
+    ):
         return header
     numbered = all(cells[0] == str(number) for number, cells in enumerate(rows, 1))
     # Without quotation marks, the extra cell might be the second half of a number with a decimal comma.
-    if (grid.quoted and all(cells[0].isdecimal() for cells in rows)) or (numbered and grid.separator != ","):
+    if (grid.quoted and all(cells[0].isdecimal() for cells in rows)) or (
+        numbered and grid.separator != ","
+    ):
         return header._replace(titles=["", *header.titles], main=header.main + 1)
     return header
 

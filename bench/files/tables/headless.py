@@ -34,7 +34,10 @@ def _above_column(grid: TextGrid, name: str) -> Header | None:
     line, cells = grid.head[0]
     if cells in _UNNAMED:
         return Header(grid, line, ["", name], grid.head[1:], 1)
-    start = next((at for at, (_, cells) in enumerate(grid.head) if len(cells) == 1 and is_value(cells[0])), None)
+    start = next(
+        (at for at, (_, cells) in enumerate(grid.head) if len(cells) == 1 and is_value(cells[0])),
+        None,
+    )
     if start is None or not _are_titles(grid.head[:start], grid.head[start][0]):
         return None
     return Header(grid, grid.head[start][0], [name], grid.head[start:], 0)
@@ -44,15 +47,21 @@ def _are_titles(rows: list[Row], first_value: int) -> bool:
     """A word or two right above the numbers is the name of some other quantity, or a mistyped number."""
     for line, cells in rows:
         text = " ".join(cells)
-        is_title = len(text.split()) > (2 if line == first_value - 1 else 1) or text.startswith("sep=")
-        if not (is_comment(cells) or (is_title and len(cells) == 1 and text[0] not in "+-−.0123456789")):
+        is_title = len(text.split()) > (2 if line == first_value - 1 else 1) or text.startswith(
+            "sep="
+        )
+        if not (
+            is_comment(cells) or (is_title and len(cells) == 1 and text[0] not in "+-−.0123456789")
+        ):
             return False
     return True
 
 
 def _check_commas(header: Header) -> None:
     values = [(line, cells[0]) for line, cells in header.below if is_number(cells[0])]
-    several = len(values) == 1 and re.search(r"\d[, ]\d", values[0][1])  # one grouped number, or a row
+    several = len(values) == 1 and re.search(
+        r"\d[, ]\d", values[0][1]
+    )  # one grouped number, or a row
     if several or (values and all(re.fullmatch(r"[^,.]+,[^,.]+", text) for _, text in values)):
         line, text = values[0]
         apart = ", and give each a line of its own" if several else ""
@@ -64,7 +73,9 @@ def _check_commas(header: Header) -> None:
 
 def lacks_header(file: TableFile) -> bool:
     body = find_body(file)
-    return body is not None and all(is_comment(cells) or len(cells) == 1 for _, cells in body.grid.head[: body.start])
+    return body is not None and all(
+        is_comment(cells) or len(cells) == 1 for _, cells in body.grid.head[: body.start]
+    )
 
 
 def header_of_places(file: TableFile, main: int) -> Header | None:
@@ -85,12 +96,18 @@ def pandas_titles(file: TableFile) -> Row | None:
     if body is None or body.start or len(body.grid.head) < 2:
         return None
     (line, first), *others = body.grid.head
-    return (line, first) if _counts_columns(first) and all(len(row) == len(first) for _, row in others) else None
+    return (
+        (line, first)
+        if _counts_columns(first) and all(len(row) == len(first) for _, row in others)
+        else None
+    )
 
 
 def _counts_columns(cells: list[str]) -> bool:
     numbers = list(filter(is_number, cells))
-    return (len(numbers) > 1 or cells == ["", "0"]) and numbers == list(map(str, range(len(numbers))))
+    return (len(numbers) > 1 or cells == ["", "0"]) and numbers == list(
+        map(str, range(len(numbers)))
+    )
 
 
 def numbered_header(file: TableFile, main: str) -> Header | None:
@@ -120,10 +137,13 @@ def titled_rows(file: TableFile, main: Collection[str]) -> TableFile | None:
     for grid in file.grids:
         rows = [cells for _, cells in grid.head if not is_comment(cells)]
         if not any(
-            key(cells[0]) in keys and len(cells) > 2 and all(map(is_value, cells[1:])) for cells in rows[:_MOST_ROWS]
+            key(cells[0]) in keys and len(cells) > 2 and all(map(is_value, cells[1:]))
+            for cells in rows[:_MOST_ROWS]
         ):
             continue
-        upright = any(is_value(cells[0]) or keys.intersection(map(key, cells[1:20])) for cells in rows)
+        upright = any(
+            is_value(cells[0]) or keys.intersection(map(key, cells[1:20])) for cells in rows
+        )
         start = next(line for line, cells in grid.head if len(cells) > 2 and not is_comment(cells))
         if not upright and len(whole := _rows_from(grid, start)) <= _MOST_ROWS:
             return _turned(file, grid, whole)
@@ -138,7 +158,10 @@ def lone_row(file: TableFile, name: str) -> TableFile | None:
     grid, (line, cells) = body.grid, body.grid.head[body.start]
     if not (len(cells) > 1 and all(map(is_value, cells)) and len(_rows_from(grid, line)) == 1):
         return None
-    above = [(number, [" ".join(row)] if grid.separator == " " else row) for number, row in grid.head[: body.start]]
+    above = [
+        (number, [" ".join(row)] if grid.separator == " " else row)
+        for number, row in grid.head[: body.start]
+    ]
     return _turned(file, grid, [[name, *cells]], first=0) if _are_titles(above, line) else None
 
 
@@ -153,6 +176,10 @@ def _turned(file: TableFile, grid: TextGrid, rows: list[list[str]], first: int =
         raise several_sheets(file.grids)
     entries: list[Row] = list(enumerate(map(list, zip_longest(*rows, fillvalue="")), first))
     across = TextGrid(
-        grid.place, grid.separator, entries[:10], lambda start: iter(entries[start - first :]), row="entry"
+        grid.place,
+        grid.separator,
+        entries[:10],
+        lambda start: iter(entries[start - first :]),
+        row="entry",
     )
     return replace(file, grids=[across])

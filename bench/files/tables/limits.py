@@ -26,7 +26,9 @@ class Limit(NamedTuple):
 def check_exists(path: Path) -> int:
     """Gives its size."""
     if not path.is_file():
-        cause = "it is a folder or a stream, not a file" if path.exists() else "there is no such file"
+        cause = (
+            "it is a folder or a stream, not a file" if path.exists() else "there is no such file"
+        )
         raise BadInput(f"{path}: {cause}")
     size = path.stat().st_size
     if size == 0:
@@ -42,7 +44,9 @@ def check_size(path: Path, size: int, limit: Limit, verb: str = "unpacks to") ->
 
 
 def too_many_rows(place: str, limit: Limit) -> BadInput:
-    return BadInput(f"{place}: it has over {limit.rows:,} rows, which is the limit for {limit.kind}")
+    return BadInput(
+        f"{place}: it has over {limit.rows:,} rows, which is the limit for {limit.kind}"
+    )
 
 
 @contextmanager
@@ -50,7 +54,9 @@ def damage_reported(path: Path, form: str, instead: str = "") -> Iterator[None]:
     """Our own messages, which start with the path, pass unchanged. `instead` replaces the cause."""
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they are about styles and other parts that are not read
+            warnings.simplefilter(
+                "ignore"
+            )  # they are about styles and other parts that are not read
             yield
     except (ImportError, PermissionError):
         raise

@@ -13,7 +13,24 @@ from problems.checks import BadInput
 # An array of `numpy.dtypes.StringDType`, which takes a fraction of the memory of Python's strings.
 Texts = NDArray[Any]
 
-MISSING = frozenset({"", "-", "--", "−", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", QUOTED_NOTHING})
+MISSING = frozenset(
+    {
+        "",
+        "-",
+        "--",
+        "−",
+        "–",
+        "—",
+        "na",
+        "n/a",
+        "#n/a",
+        "<na>",
+        "nan",
+        "null",
+        "none",
+        QUOTED_NOTHING,
+    }
+)
 
 _PLAIN = str.maketrans(
     {chr(ord(c) + 0xFEE0): c for c in "0123456789.+-eE"}  # their full-width forms
@@ -26,7 +43,9 @@ _GROUPED = re.compile(
 )
 _PART = r"(?:\d+\.?|\d*[.,]\d+)(?:e[+-]?\d+)?"
 # As MATLAB, NumPy and Excel write them. Older NumPy writes a negative imaginary part with +-.
-_COMPLEX = re.compile(rf"\(?(?:(?P<real>[+-]?{_PART}) ?(?=[+-]))?(?:\+(?=-))?(?P<imag>[+-]? ?{_PART})\*?[ij]\)?")
+_COMPLEX = re.compile(
+    rf"\(?(?:(?P<real>[+-]?{_PART}) ?(?=[+-]))?(?:\+(?=-))?(?P<imag>[+-]? ?{_PART})\*?[ij]\)?"
+)
 _LONGEST = 400
 
 
@@ -45,21 +64,33 @@ def is_value(text: str) -> bool:
 def whole_number(text: str) -> int | None:
     """None unless it is one that a float holds exactly. 1,000 and 1.000 may be 1 or 1000, so they are none."""
     found = _read(text)
-    if found is None or _GROUPED.fullmatch(text) or not (found[0].is_integer() and abs(found[0]) < 2**53):
+    if (
+        found is None
+        or _GROUPED.fullmatch(text)
+        or not (found[0].is_integer() and abs(found[0]) < 2**53)
+    ):
         return None
     return int(found[0])
 
 
 def parse(
-    columns: Sequence[Texts], at: Callable[[int, int], str], semicolons: bool, complex_in: Collection[int] = ()
+    columns: Sequence[Texts],
+    at: Callable[[int, int], str],
+    semicolons: bool,
+    complex_in: Collection[int] = (),
 ) -> list[np.ndarray]:
     """The columns of one file, which share one decimal mark. `at(column, row)` names a cell's place.
 
     1,234 could be a thousand times 1.234. It is taken as a decimal only between semicolons, or beside a
     number such as 1,5 that can be nothing else. A column of `complex_in` is complex if a cell of it is.
     """
-    firsts: dict[str, tuple[int, int]] = {}  # the column and the row of the first cell with each mark
-    parsed = [_parse_column(texts, column, at, firsts, column in complex_in) for column, texts in enumerate(columns)]
+    firsts: dict[
+        str, tuple[int, int]
+    ] = {}  # the column and the row of the first cell with each mark
+    parsed = [
+        _parse_column(texts, column, at, firsts, column in complex_in)
+        for column, texts in enumerate(columns)
+    ]
 
     def cell(kind: str) -> str:
         column, row = firsts[kind]
@@ -79,7 +110,11 @@ def parse(
 
 
 def _parse_column(
-    texts: Texts, column: int, at: Callable[[int, int], str], firsts: dict[str, tuple[int, int]], complex_too: bool
+    texts: Texts,
+    column: int,
+    at: Callable[[int, int], str],
+    firsts: dict[str, tuple[int, int]],
+    complex_too: bool,
 ) -> np.ndarray:
     values: np.ndarray = np.full(len(texts), np.nan)
     if _parse_plain(texts, values):
@@ -121,7 +156,9 @@ def _parts(text: str) -> list[tuple[float, str]] | None:
     if len(text) > _LONGEST or not text.endswith(("i", "j", "I", "J", ")")):
         return None
     match = _COMPLEX.fullmatch(text.translate(_PLAIN).lower())
-    parts = [_read((match[part] or "0").replace(" ", "")) for part in ("real", "imag")] if match else []
+    parts = (
+        [_read((match[part] or "0").replace(" ", "")) for part in ("real", "imag")] if match else []
+    )
     return [part for part in parts if part] or None
 
 

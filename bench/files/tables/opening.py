@@ -60,7 +60,11 @@ def open_table(path: Path, limit: Limit, encoding: str | None = None) -> Iterato
             yield _table_file(path, grids, [])
     else:
         encoding, certain = detect_encoding(path, encoding)
-        notes = [] if certain else [f"{path} is not Unicode, so its names were read as {encoding}. {_ADVICE}"]
+        notes = (
+            []
+            if certain
+            else [f"{path} is not Unicode, so its names were read as {encoding}. {_ADVICE}"]
+        )
         yield _table_file(path, text_grids(path, encoding, limit), notes)
 
 
@@ -82,7 +86,9 @@ def _sheet_grids(path: Path, limit: Limit) -> Iterator[list[TextGrid]]:
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":
                     rows = partial(_rows, path, sheet, stack)
-                    grids.append(TextGrid(f"{path}, sheet {shown(sheet.title)}", "", _head(rows(1)), rows))
+                    grids.append(
+                        TextGrid(f"{path}, sheet {shown(sheet.title)}", "", _head(rows(1)), rows)
+                    )
         yield grids
 
 
@@ -90,11 +96,17 @@ def _check_parts(path: Path, limit: Limit) -> None:
     """`zipfile` reads no more than the size that a part declares, so the declared sizes are enough."""
     with zipfile.ZipFile(path) as archive:
         parts = archive.infolist()
-    if not any(part.filename.startswith("xl/") and part.filename.endswith(".xml") for part in parts):
-        raise BadInput(f"{path}: it is a zip archive, but not {_WORKBOOK}; save the table as xlsx or CSV")
+    if not any(
+        part.filename.startswith("xl/") and part.filename.endswith(".xml") for part in parts
+    ):
+        raise BadInput(
+            f"{path}: it is a zip archive, but not {_WORKBOOK}; save the table as xlsx or CSV"
+        )
     check_size(path, sum(part.file_size for part in parts), limit)
     if any(part.file_size > max(_SMALL_PART, _MAX_PACKING * part.compress_size) for part in parts):
-        raise BadInput(f"{path}: it unpacks to over {_MAX_PACKING} times its size, which is the limit")
+        raise BadInput(
+            f"{path}: it unpacks to over {_MAX_PACKING} times its size, which is the limit"
+        )
 
 
 def _open(path: Path, stack: ExitStack, values: bool) -> Any:
@@ -117,7 +129,9 @@ def _head(rows: Iterator[Row]) -> list[Row]:
 
 def _cells(sheet: Any, start: int) -> Iterator[tuple[int, Any]]:
     sheet.reset_dimensions()  # some writers state too few rows, and the rest would be lost
-    return takewhile(lambda row: row[0] <= _LAST_ROW, enumerate(sheet.iter_rows(min_row=start), start))
+    return takewhile(
+        lambda row: row[0] <= _LAST_ROW, enumerate(sheet.iter_rows(min_row=start), start)
+    )
 
 
 def _rows(path: Path, sheet: Any, stack: ExitStack, start: int) -> Iterator[Row]:

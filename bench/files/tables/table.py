@@ -52,11 +52,15 @@ class TextTable:
             row = int(bad.argmax())
             raise BadInput(f"{self.at(name, row)}: {shown(self.texts[name][row])} {cause}")
 
-    def numbers(self, names: Sequence[str], complex_in: Collection[str] = ()) -> dict[str, np.ndarray]:
+    def numbers(
+        self, names: Sequence[str], complex_in: Collection[str] = ()
+    ) -> dict[str, np.ndarray]:
         """Floats, but for the columns of `complex_in` that hold a complex number."""
         columns = [self.texts[name] for name in names]
         allowed = [column for column, name in enumerate(names) if name in complex_in]
-        parsed = numerals.parse(columns, lambda column, row: self.at(names[column], row), self.semicolons, allowed)
+        parsed = numerals.parse(
+            columns, lambda column, row: self.at(names[column], row), self.semicolons, allowed
+        )
         return dict(zip(names, parsed, strict=True))
 
     def one_of(self, names: Sequence[str], advice: str = "remove one") -> str | None:
@@ -64,7 +68,9 @@ class TextTable:
         present = [name for name in names if name in self]
         if len(present) > 1:
             titles = " and ".join(self.titles[name] for name in present)
-            raise BadInput(f"{self.grid.place}: it is ambiguous, for it has the columns {titles}; {advice}")
+            raise BadInput(
+                f"{self.grid.place}: it is ambiguous, for it has the columns {titles}; {advice}"
+            )
         return present[0] if present else None
 
     def lacks(self, name: str) -> Mask:
@@ -87,10 +93,14 @@ class TextTable:
     def only(self, rows: Mask) -> "TextTable":
         if rows.all():
             return self
-        return replace(self, lines=self.lines[rows], texts={n: t[rows] for n, t in self.texts.items()})
+        return replace(
+            self, lines=self.lines[rows], texts={n: t[rows] for n, t in self.texts.items()}
+        )
 
 
-def read_table(header: Header, wanted: Collection[str], limit: Limit, names_first: bool | None = None) -> TextTable:
+def read_table(
+    header: Header, wanted: Collection[str], limit: Limit, names_first: bool | None = None
+) -> TextTable:
     """`wanted` are titles, or map a name to each. Other columns are dropped as the rows stream by.
 
     `names_first` says whether the first column holds names, which it does by default if it is wanted.
@@ -134,7 +144,9 @@ def _positions(header: Header, wanted: Collection[str]) -> dict[str, int]:
 def _data_rows(header: Header, names_first: bool) -> Iterator[Row]:
     """The rows below the header, each at least as wide as it."""
     grid, width = header.grid, len(header.titles)
-    rows = grid.rows(header.below[0][0]) if header.below else islice(grid.rows(header.line), 1, None)
+    rows = (
+        grid.rows(header.below[0][0]) if header.below else islice(grid.rows(header.line), 1, None)
+    )
     # Joined files repeat the header. One that was made up for a file without any is not to be found in it.
     made_up = bool(header.below) and header.below[0][0] == header.line
     main_title = None if made_up else header.titles[header.main]
@@ -153,7 +165,11 @@ def _fitted(header: Header, line: int, cells: list[str]) -> list[str]:
     grid, width, count = header.grid, len(header.titles), len(trimmed(cells))
     # In a sheet no cell can slip into the next column, and between spaces an empty one leaves no trace.
     if (count > width and grid.separator) or (count < width and grid.separator == " "):
-        advice = "; a decimal comma, or a comma in a name, needs quotation marks" if grid.separator == "," else ""
+        advice = (
+            "; a decimal comma, or a comma in a name, needs quotation marks"
+            if grid.separator == ","
+            else ""
+        )
         raise BadInput(
             f"{grid.at(line)}, column {min(count, width) + 1}: the row has {count} cells, "
             f"but the header has {width}{advice}"
@@ -180,7 +196,9 @@ def _is_remark(header: Header, line: int, row: list[str], names_first: bool) -> 
 def _check_comment(header: Header, line: int, cells: list[str]) -> None:
     place = header.grid.at(line)
     if variable := _NEXT_VARIABLE.fullmatch(" ".join(cells)):
-        raise BadInput(f"{place}: another of Octave's variables, {variable[1]}, begins here; save them with save -v7")
+        raise BadInput(
+            f"{place}: another of Octave's variables, {variable[1]}, begins here; save them with save -v7"
+        )
     if 0 < header.main < len(cells) <= len(header.titles) and is_number(cells[header.main]):
         raise BadInput(
             f"{place}, column 1: {shown(cells[0])} is ambiguous, for the row may be data or "

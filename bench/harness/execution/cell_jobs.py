@@ -68,7 +68,11 @@ class _Followed(UserFunction):
     def __call__(self, *arguments: Any) -> object:
         start = clock.now()
         returned = super().__call__(*arguments)
-        return self._last(returned, arguments[0], start) if isinstance(returned, Iterator) else returned
+        return (
+            self._last(returned, arguments[0], start)
+            if isinstance(returned, Iterator)
+            else returned
+        )
 
     def _last(self, items: Iterator[object], cells: Cell, start: float) -> object:
         last, copying = None, 0.0
@@ -109,7 +113,11 @@ def timed_plan(
     """
     followed = None
     if method.pairing.is_users:
-        followed = _Followed(UserFunction(stand_in, {}) if stand_in else method.pairing.function(), method.pairing.kind, limit)
+        followed = _Followed(
+            UserFunction(stand_in, {}) if stand_in else method.pairing.function(),
+            method.pairing.kind,
+            limit,
+        )
     call = method.call(cell, seed, before_each_pair, followed)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", StoppedEarly)
@@ -117,14 +125,20 @@ def timed_plan(
         try:
             planned = Planned(call(), {})
         except NoPairing as error:
-            if not (raised_by_us(error) and error.plan):  # a method may call `evaluate` on cells of its own
+            if not (
+                raised_by_us(error) and error.plan
+            ):  # a method may call `evaluate` on cells of its own
                 raise
-            planned = Planned(error.plan, {at: f"pairs is no pairing: {why}" for at, why in error.reasons.items()})
+            planned = Planned(
+                error.plan, {at: f"pairs is no pairing: {why}" for at, why in error.reasons.items()}
+            )
         seconds = clock.now() - start
     for each in said:
         if each.category is Uncompiled:
             warnings.warn(each.message, stacklevel=1)
-    note = next((STOPPED_EARLY + str(each.message) for each in said if each.category is StoppedEarly), "")
+    note = next(
+        (STOPPED_EARLY + str(each.message) for each in said if each.category is StoppedEarly), ""
+    )
     if not (followed and followed.steps):
         return Measured(planned, seconds, np.nan, note)
     steps = None
@@ -144,7 +158,11 @@ def _limit_note(limit: float) -> str:
 def _judged(method: Method, cells: Cell, seed: int, steps: list[bytes]) -> JudgedSteps:
     number_of = {step: number for number, step in enumerate(dict.fromkeys(steps))}
     count, parts = cells.shape[0], []
-    at_once = 1 if method.solver.is_users and not method.is_planner else max(1, block_size(cells.users) // count)
+    at_once = (
+        1
+        if method.solver.is_users and not method.is_planner
+        else max(1, block_size(cells.users) // count)
+    )
     for _, alike in groupby(map(pickle.loads, number_of), _form_of):
         answers = list(alike)
         for first in range(0, len(answers), at_once):
@@ -159,14 +177,18 @@ def _form_of(answer: Answer) -> object:
     return answer.is_set, {name: part.dtype for name, part in answer.parts.items()}
 
 
-def _judged_together(method: Method, cells: Cell, seed: int, answers: list[Answer]) -> tuple[Plan, Mask]:
+def _judged_together(
+    method: Method, cells: Cell, seed: int, answers: list[Answer]
+) -> tuple[Plan, Mask]:
     repeated = cells[np.tile(np.arange(cells.shape[0]), len(answers))]
     join = np.concatenate if answers[0].pairs.ndim == 3 else np.stack
     parts = {name: join([each.parts[name] for each in answers]) for name in answers[0].parts}
     whole = Answer(join([each.pairs for each in answers]), parts, answers[0].is_set)
     try:
         plan, reasons = timed_plan(method, repeated, seed, stand_in=batched(lambda _: whole)).value
-    except Exception as error:  # only the last answer counts, so an earlier one may be beyond the user's solver
+    except (
+        Exception
+    ) as error:  # only the last answer counts, so an earlier one may be beyond the user's solver
         failure = failure_of(error)
         if failure.trace or failure.lost:
             raise
@@ -222,9 +244,13 @@ class CellJob(Job):
         replay: Callable[[Cell], object] = partial(_replay, self.yielded)
         if self.method.pairing.function().is_batched:
             replay = batched(replay)
-        result = timed_plan(self.method, self.cell, self.seed, stand_in=replay, with_steps=self.with_steps)
+        result = timed_plan(
+            self.method, self.cell, self.seed, stand_in=replay, with_steps=self.with_steps
+        )
         return result._replace(
-            seconds=self.time_limit, yardstick_seconds=yardstick(), note=_limit_note(self.time_limit)
+            seconds=self.time_limit,
+            yardstick_seconds=yardstick(),
+            note=_limit_note(self.time_limit),
         )
 
     def from_steps(self, steps: Sequence[bytes], done: int) -> Job:
@@ -234,7 +260,9 @@ class CellJob(Job):
         return time_in_loop(self.method.call(self.cell, self.seed), 0.02)
 
     def _small_cell(self) -> Cell:
-        return _like_the_first(first_users(self.cell, min(self.cell.users, 2 * self.cell.group_size)))
+        return _like_the_first(
+            first_users(self.cell, min(self.cell.users, 2 * self.cell.group_size))
+        )
 
 
 def _like_the_first(cells: Cell) -> Cell:
@@ -266,7 +294,9 @@ class CellsJob(CellJob):
                 if replies:
                     result = self._judged_reply(cells, next(replies))
                 else:
-                    result = timed_plan(self.method, cells, self.seed, limit=self.time_limit, with_steps=True)
+                    result = timed_plan(
+                        self.method, cells, self.seed, limit=self.time_limit, with_steps=True
+                    )
             except BaseException as error:
                 # A method may not leave out the cells that it dislikes by declaring them unsupported.
                 failure = failure_of(error)
@@ -276,7 +306,12 @@ class CellsJob(CellJob):
 
     def from_steps(self, steps: Sequence[bytes], done: int) -> Job:
         part = self.parts[done]
-        return replace(self, cell=self.cell[part.start : part.stop], instance=self._instance(part), yielded=steps)
+        return replace(
+            self,
+            cell=self.cell[part.start : part.stop],
+            instance=self._instance(part),
+            yielded=steps,
+        )
 
     def _instance(self, part: range) -> str:
         return f"trial-{self.first + part.start}"
@@ -286,7 +321,9 @@ class CellsJob(CellJob):
         own = self.method.pairing.function()
         assert isinstance(own.function, MatlabFunction)
         seeds = [seed_for(self.seed, self._instance(part)) for part in self.parts]
-        return own.function.replies(self.cell[[part.start for part in self.parts]], own.options, seeds)
+        return own.function.replies(
+            self.cell[[part.start for part in self.parts]], own.options, seeds
+        )
 
     def _judged_reply(self, cells: Cell, reply: Reply) -> Measured:
         if reply.error:

@@ -28,13 +28,18 @@ _idle_lock = threading.Lock()
 
 class ClusterPool:
     def __init__(self, address: str, most_jobs: int | None) -> None:
-        for name in ("distributed", "distributed.client"):  # we say ourselves when the scheduler is lost
+        for name in (
+            "distributed",
+            "distributed.client",
+        ):  # we say ourselves when the scheduler is lost
             logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address, self._most_jobs = address, most_jobs
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+                self._client = distributed.Client(
+                    address, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
         except (OSError, ValueError) as error:
             raise OSError(f"no Dask scheduler answers at {address}: {error}") from None
         self._threads = 0
@@ -46,7 +51,9 @@ class ClusterPool:
 
     def submit(self, job: Job, limit: float) -> distributed.Future:
         self._check_connection()
-        return self._client.submit(_execute, _Sealed(job), limit, self._client.id, code_digest(), pure=False)
+        return self._client.submit(
+            _execute, _Sealed(job), limit, self._client.id, code_digest(), pure=False
+        )
 
     def wait(self, futures: list[Any], seconds: float) -> list[Any]:
         self._check_connection()
@@ -101,15 +108,21 @@ class _Watch:
             self.abandoned = True
         if not self.abandoned and time.monotonic() - self._asked > _SECONDS_BETWEEN_QUESTIONS:
             address = self._worker.address
-            with contextlib.suppress(OSError, KeyError):  # a scheduler that is lost, or that has lost this worker
-                self.abandoned = self._task not in distributed.get_client().processing([address])[address]
+            with contextlib.suppress(
+                OSError, KeyError
+            ):  # a scheduler that is lost, or that has lost this worker
+                self.abandoned = (
+                    self._task not in distributed.get_client().processing([address])[address]
+                )
             self._asked = time.monotonic()
         return self.abandoned
 
 
 def _execute(sealed: _Sealed, limit: float, client: str, digest: str) -> JobOutcome:
     if digest != code_digest():
-        raise BadInput("a Dask worker has another version of cnoma-bench; install the same one everywhere")
+        raise BadInput(
+            "a Dask worker has another version of cnoma-bench; install the same one everywhere"
+        )
     runner = _take_idle(client) or Runner()
     runner.abandoned = watch = _Watch()
     try:

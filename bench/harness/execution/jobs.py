@@ -138,4 +138,6 @@ def time_in_loop(call: Callable[[], object], budget: float) -> float:
 
 def yardstick() -> float:
     """The time of a fixed piece of work. It tells a slower machine from a slower solver."""
-    return statistics.median(time_once(lambda: sorted(str(n * 0.37) for n in range(100)))[1] for _ in range(3))
+    return statistics.median(
+        time_once(lambda: sorted(str(n * 0.37) for n in range(100)))[1] for _ in range(3)
+    )

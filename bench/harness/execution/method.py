@@ -51,7 +51,11 @@ class Method:
         """A name that the user chose stands alone, beside the default of the other part."""
         if self.is_planner or (self.pairing.is_named and self.solver.text == DEFAULT_SOLVER):
             return self.pairing.text
-        if self.solver.is_named and self.pairing.text in (DEFAULT_PAIRING, "optimal") and not self.pairing.is_named:
+        if (
+            self.solver.is_named
+            and self.pairing.text in (DEFAULT_PAIRING, "optimal")
+            and not self.pairing.is_named
+        ):
             return self.solver.text
         return f"{self.solver.text}/{self.pairing.text}"
 
@@ -79,14 +83,25 @@ class Method:
         `answer` stands in for the function of a user's pairing or planner.
         """
         if self.is_planner:
-            return partial(solve_cell, cell, pairing=user_pairing(answer or self.pairing.function(), "planner"))
+            return partial(
+                solve_cell, cell, pairing=user_pairing(answer or self.pairing.function(), "planner")
+            )
         backend = self.solver.backend()
         if before_each_pair and self.solver.engine:
             function: Any = self.solver.function().function
-            backend = backend_for(UserFunction(replace(function, after_each_call=before_each_pair), self.solver.spec.options))
+            backend = backend_for(
+                UserFunction(
+                    replace(function, after_each_call=before_each_pair), self.solver.spec.options
+                )
+            )
         elif before_each_pair and backend.propose_one:
-            backend = replace(backend, solve=pairwise(partial(_after, before_each_pair, backend.propose_one)).solve)
-        pairing = self.pairing.built_in or user_pairing(answer or self.pairing.function(), assign=self.assign)
+            backend = replace(
+                backend,
+                solve=pairwise(partial(_after, before_each_pair, backend.propose_one)).solve,
+            )
+        pairing = self.pairing.built_in or user_pairing(
+            answer or self.pairing.function(), assign=self.assign
+        )
         return partial(solve_cell, cell, backend, pairing, seed=seed)
 
 
@@ -94,12 +109,16 @@ def _traits(pairing: Code) -> Pairing:
     return pairing_for(pairing.built_in) if pairing.built_in else user_pairing(pairing.text)
 
 
-def _after(first: Callable[[], None], propose: Callable[[InnerProblem], object], pair: InnerProblem) -> object:
+def _after(
+    first: Callable[[], None], propose: Callable[[InnerProblem], object], pair: InnerProblem
+) -> object:
     first()
     return propose(pair)
 
 
-def gather_all(methods: Given | Iterable[Given] | Mapping[str, Given] | None, kind: str) -> list[Code]:
+def gather_all(
+    methods: Given | Iterable[Given] | Mapping[str, Given] | None, kind: str
+) -> list[Code]:
     """From none, one, a list, or a dictionary whose keys are their names."""
     if isinstance(methods, Mapping):
         return [Code.gather(method, kind, name) for name, method in methods.items()]
@@ -108,7 +127,9 @@ def gather_all(methods: Given | Iterable[Given] | Mapping[str, Given] | None, ki
     codes = list(dict.fromkeys(Code.gather(method, kind) for method in methods))
     names = [code.text for code in codes]
     if twice := [name for name in names if names.count(name) > 1]:
-        raise BadInput(f"two {kind}s are called {twice[0]}: give them as a dictionary, whose keys are then their names")
+        raise BadInput(
+            f"two {kind}s are called {twice[0]}: give them as a dictionary, whose keys are then their names"
+        )
     return codes
 
 
@@ -122,12 +143,18 @@ def combine(
     if not solvers:
         return [(needed or DEFAULT_SOLVER, rules[rule]) for rule, needed in needs.items()]
     named = [(solver, Code.gather(solver).spec.name) for solver in solvers]
-    series = [(solver, rule) for (solver, name), rule in product(named, rules) if needs[rule] in (None, name)]
+    series = [
+        (solver, rule)
+        for (solver, name), rule in product(named, rules)
+        if needs[rule] in (None, name)
+    ]
     taken = {rule for _, rule in series}
     if unmet := [rule for rule in rules if rule not in taken]:
         raise BadInput(f"the {unmet[0]} needs --solver {needs[unmet[0]]}")
     return [(solver, rules[rule]) for solver, rule in series]
 
 
-def methods_of(series: Sequence[tuple[Given, Given]], planners: Sequence[Given] = ()) -> list[Method]:
+def methods_of(
+    series: Sequence[tuple[Given, Given]], planners: Sequence[Given] = ()
+) -> list[Method]:
     return [*(Method.of(*each) for each in series), *map(Method.of_planner, planners)]

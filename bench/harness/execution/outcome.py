@@ -59,14 +59,23 @@ def failure_of(error: BaseException, call: object = None) -> Failure:
         return Failure("skipped", str(error), final=True)
     words = f"{type(error).__name__}: {error!s:.300}"
     if may_be_theirs and not raised_by_us(error):
-        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_ours(frame.filename)]
+        frames = [
+            frame
+            for frame in traceback.extract_tb(error.__traceback__)
+            if not is_ours(frame.filename)
+        ]
         # The method's own file says more than the library in which the error surfaced.
         frames = [frame for frame in frames if frame.filename == frames[0].filename]
         where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
         if frames or not isinstance(error, BadInput):
             return Failure("error", f"{words}{where}{advice_on(error)}")
     if isinstance(error, BadInput | ModuleNotFoundError):
-        return Failure("error", str(error), final=isinstance(error, WrongAnswer), lost=isinstance(error, EngineEnded))
+        return Failure(
+            "error",
+            str(error),
+            final=isinstance(error, WrongAnswer),
+            lost=isinstance(error, EngineEnded),
+        )
     if isinstance(error, OSError | MemoryError):  # the machine's
         return Failure("error", words)
     return Failure("error", words, final=True, trace="".join(traceback.format_exception(error)))
@@ -78,7 +87,10 @@ def raised_by_us(error: BaseException) -> bool:
 
 
 def _is_theirs(frame: FrameType) -> bool:
-    if frame.f_code.co_qualname.startswith(f"{UserFunction.__name__}.") or frame.f_globals.get("__name__") == "__main__":
+    if (
+        frame.f_code.co_qualname.startswith(f"{UserFunction.__name__}.")
+        or frame.f_globals.get("__name__") == "__main__"
+    ):
         return True
     # Libraries have frames of Cython, and of code that they generate, whose paths say nothing.
     file = frame.f_code.co_filename

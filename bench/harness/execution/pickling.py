@@ -22,8 +22,13 @@ def pack(function: object) -> tuple[bytes, str, tuple[Sources, ...]]:
     """Its pickle, a digest of what it does, and the user's modules that it needs. It raises what pickling raises."""
     try:
         # By value, since a script may have changed them after importing them, as in `config.SHARE = 0.5`.
-        return _pack(function, [name for name, module in list(sys.modules.items()) if _is_users(name, module)])
-    except Exception:  # such as for a module that holds an open file; the worker then imports them all anew
+        return _pack(
+            function,
+            [name for name, module in list(sys.modules.items()) if _is_users(name, module)],
+        )
+    except (
+        Exception
+    ):  # such as for a module that holds an open file; the worker then imports them all anew
         return _pack(function, [])
 
 
@@ -42,13 +47,19 @@ def _pack(function: object, by_value: list[str]) -> tuple[bytes, str, tuple[Sour
             cloudpickle.unregister_pickle_by_value(sys.modules[name])
     digest = _Digest(by_value)
     text = digest.of(function)
-    names = [name for name in sorted(digest.modules) if name not in sys.modules or _is_users(name, sys.modules[name])]
+    names = [
+        name
+        for name in sorted(digest.modules)
+        if name not in sys.modules or _is_users(name, sys.modules[name])
+    ]
     found = (module_sources(name) for name in names if name.partition(".")[0] not in OUR_PACKAGES)
     return file.getvalue(), text, tuple(each for each in found if each and is_users_file(each.root))
 
 
 def _is_users(name: str, module: object) -> bool:
-    known = vars(module) if isinstance(module, ModuleType) else {}  # getattr would wake a lazy module
+    known = (
+        vars(module) if isinstance(module, ModuleType) else {}
+    )  # getattr would wake a lazy module
     file = known.get("__file__")
     if name == "__main__" or known.get("__name__") != name or not isinstance(file, str):
         return False
@@ -58,7 +69,9 @@ def _is_users(name: str, module: object) -> bool:
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         # cloudpickle would send only its name, which means nothing outside the script.
-        if isinstance(thing, _CACHED_FUNCTION) and not _is_library(getattr(thing, "__module__", None)):
+        if isinstance(thing, _CACHED_FUNCTION) and not _is_library(
+            getattr(thing, "__module__", None)
+        ):
             cached: Any = thing
             return _cached, (cached.__wrapped__, cached.cache_parameters())
         if isinstance(thing, cached_property):  # which holds a lock in Python 3.11
@@ -71,7 +84,11 @@ def _cached(function: Callable[..., object], parameters: dict[str, Any]) -> obje
 
 
 def _is_library(module: str | None) -> bool:
-    return module != "__main__" and module in sys.modules and not _is_users(module, sys.modules[module])
+    return (
+        module != "__main__"
+        and module in sys.modules
+        and not _is_users(module, sys.modules[module])
+    )
 
 
 class _Digest(cloudpickle.Pickler):
@@ -95,8 +112,12 @@ class _Digest(cloudpickle.Pickler):
     def persistent_id(self, thing: object) -> object:
         if type(thing) is str:  # or it would matter which equal strings are one object
             return thing.encode(errors="surrogatepass")
-        if type(thing) in (set, frozenset) and isinstance(thing, Iterable):  # their order differs by process
-            return sorted(thing, key=lambda item: repr(item) if isinstance(item, str | int | tuple) else "")
+        if type(thing) in (set, frozenset) and isinstance(
+            thing, Iterable
+        ):  # their order differs by process
+            return sorted(
+                thing, key=lambda item: repr(item) if isinstance(item, str | int | tuple) else ""
+            )
         return None
 
     def reducer_override(self, thing: Any) -> Any:
@@ -108,15 +129,26 @@ class _Digest(cloudpickle.Pickler):
         if isinstance(thing, CodeType):
             self.modules |= _named(thing, "IMPORT_NAME")
             names = thing.co_names, thing.co_varnames, thing.co_freevars
-            return thing.co_code, thing.co_exceptiontable, list(thing.co_consts), [list(each) for each in names]
+            return (
+                thing.co_code,
+                thing.co_exceptiontable,
+                list(thing.co_consts),
+                [list(each) for each in names],
+            )
         if isinstance(thing, ModuleType):
             self.modules.add(thing.__name__)
-            return thing.__name__, _public(vars(thing)) if thing.__name__ in self._by_value else None
+            return thing.__name__, _public(
+                vars(thing)
+            ) if thing.__name__ in self._by_value else None
         if isinstance(thing, FunctionType | type):
             self.modules.add(thing.__module__ or "")
             if self._goes_by_name(thing):
                 return None
-            return _function_content(thing) if isinstance(thing, FunctionType) else _class_content(thing)
+            return (
+                _function_content(thing)
+                if isinstance(thing, FunctionType)
+                else _class_content(thing)
+            )
         if isinstance(thing, _CACHED_FUNCTION):
             return [thing.__wrapped__]
         if isinstance(thing, cached_property):
@@ -125,12 +157,18 @@ class _Digest(cloudpickle.Pickler):
         if library == "numba" and hasattr(thing, "py_func"):
             return [thing.py_func]
         if hasattr(type(thing), "__torch_function__") and hasattr(thing, "detach"):
-            with suppress(TypeError, RuntimeError):  # a sparse or a quantised tensor is hashed as it pickles
+            with suppress(
+                TypeError, RuntimeError
+            ):  # a sparse or a quantised tensor is hashed as it pickles
                 return str(thing.dtype), thing.detach().cpu().cdouble().numpy()
         return None
 
     def _goes_by_name(self, thing: FunctionType | type) -> bool:
-        if thing.__module__ == "__main__" or thing.__module__ in self._by_value or "<" in thing.__qualname__:
+        if (
+            thing.__module__ == "__main__"
+            or thing.__module__ in self._by_value
+            or "<" in thing.__qualname__
+        ):
             return False
         if isinstance(thing, type) and thing.__module__ == "builtins":
             return True
@@ -145,14 +183,31 @@ def _function_content(function: FunctionType) -> object:
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # a variable that has no value yet
             cells.append(cell.cell_contents)
-    names = sorted(_named(function.__code__, "LOAD_GLOBAL", "LOAD_NAME") & function.__globals__.keys())
+    names = sorted(
+        _named(function.__code__, "LOAD_GLOBAL", "LOAD_NAME") & function.__globals__.keys()
+    )
     used = {name: function.__globals__[name] for name in names}
-    return function.__code__, function.__defaults__, function.__kwdefaults__, cells, used, vars(function)
+    return (
+        function.__code__,
+        function.__defaults__,
+        function.__kwdefaults__,
+        cells,
+        used,
+        vars(function),
+    )
 
 
 def _class_content(kind: type) -> object:
-    members = {name: each for name, each in vars(kind).items() if callable(each) or not name.startswith("__")}
-    return kind.__name__, list(kind.__bases__), {name: members[name] for name in sorted(members.keys() - {"_abc_impl"})}
+    members = {
+        name: each
+        for name, each in vars(kind).items()
+        if callable(each) or not name.startswith("__")
+    }
+    return (
+        kind.__name__,
+        list(kind.__bases__),
+        {name: members[name] for name in sorted(members.keys() - {"_abc_impl"})},
+    )
 
 
 def _public(names: dict[str, object]) -> dict[str, object]:

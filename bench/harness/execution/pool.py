@@ -26,7 +26,9 @@ def open_pool(jobs: int | None, scheduler: str | None) -> Pool:
     if scheduler:
         return import_part("bench.harness.execution.cluster").ClusterPool(scheduler, jobs)
     # Each job needs a descriptor for its worker, and may be reading a file.
-    return LocalPool(max(1, min(jobs or core_count(), (spare_descriptors() - RESERVED_DESCRIPTORS) // 2)))
+    return LocalPool(
+        max(1, min(jobs or core_count(), (spare_descriptors() - RESERVED_DESCRIPTORS) // 2))
+    )
 
 
 class LocalPool:

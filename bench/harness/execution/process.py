@@ -22,12 +22,18 @@ from solvers.libraries import THREADS_VARIABLE
 
 # One core a worker, so that times do not depend on what the other cores are doing.
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR", "RAYON")
-_THREAD_VARIABLES = (THREADS_VARIABLE, "VECLIB_MAXIMUM_THREADS", *(f"{name}_NUM_THREADS" for name in _LIBRARIES))
+_THREAD_VARIABLES = (
+    THREADS_VARIABLE,
+    "VECLIB_MAXIMUM_THREADS",
+    *(f"{name}_NUM_THREADS" for name in _LIBRARIES),
+)
 
 # Ctrl-C reaches every process of a terminal, and is the parent's to act on.
 _PRELUDE = "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
 # The parent's path may begin with a user's folder, which may have a `bench` of its own.
-_FIND_US = "root, *path = sys.argv[{}:]; sys.path.insert(0, root); import bench; sys.path[:] = path; "
+_FIND_US = (
+    "root, *path = sys.argv[{}:]; sys.path.insert(0, root); import bench; sys.path[:] = path; "
+)
 _WORKER = _PRELUDE + _FIND_US.format(1) + "from bench.harness.execution.worker_loop import main; "
 # A process of its own, because a solver that hangs in C code lets no other thread run. Nothing is ever written
 # to its input, which closes when the parent ends, however it ends. Until then it imports nothing.
@@ -54,16 +60,27 @@ _WINDOWS_FAULTS = {
 
 class GuardedProcess:
     def __init__(self, scratch: str, echo: bool = False) -> None:
-        self._mark = f"CNOMA_WORKER_{uuid.uuid4().hex.upper()}"  # Windows keeps such names in capitals
-        forced = {self._mark: "1", "MPLBACKEND": "agg", **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch)}
+        self._mark = (
+            f"CNOMA_WORKER_{uuid.uuid4().hex.upper()}"  # Windows keeps such names in capitals
+        )
+        forced = {
+            self._mark: "1",
+            "MPLBACKEND": "agg",
+            **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch),
+        }
         # What a method prints must never fail for a character that the console's encoding lacks.
-        forced["PYTHONIOENCODING"] = os.environ.get("PYTHONIOENCODING", "").partition(":")[0] + ":backslashreplace"
+        forced["PYTHONIOENCODING"] = (
+            os.environ.get("PYTHONIOENCODING", "").partition(":")[0] + ":backslashreplace"
+        )
         variables = dict.fromkeys(_THREAD_VARIABLES, "1") | dict(os.environ) | forced
         with _starting:
             self._worker, self.input, self.output = _start_worker(variables, echo)
             try:
                 self._guard = _python(
-                    _GUARD, [str(self._worker.pid), self._mark], _lifeline(os.getpid()), subprocess.DEVNULL
+                    _GUARD,
+                    [str(self._worker.pid), self._mark],
+                    _lifeline(os.getpid()),
+                    subprocess.DEVNULL,
                 )
             except OSError:
                 self._worker.kill()
@@ -111,10 +128,14 @@ def describe_status(status: int) -> str:
     if status >= 0:
         return f"the method's process exited with status {status}"
     names = {number.value: number.name for number in signal.Signals}
-    return f"the method's process crashed: {signal.strsignal(-status)} ({names.get(-status, -status)})"
+    return (
+        f"the method's process crashed: {signal.strsignal(-status)} ({names.get(-status, -status)})"
+    )
 
 
-def _start_worker(variables: dict[str, str], echo: bool) -> tuple[subprocess.Popen[bytes], IO[bytes], IO[bytes]]:
+def _start_worker(
+    variables: dict[str, str], echo: bool
+) -> tuple[subprocess.Popen[bytes], IO[bytes], IO[bytes]]:
     """With the streams to it and from it. They share one descriptor where a socket can stand for two pipes."""
     code = f"{_WORKER}main(is_timed={not echo})"
     if sys.platform == "win32":
@@ -125,7 +146,11 @@ def _start_worker(variables: dict[str, str], echo: bool) -> tuple[subprocess.Pop
     with ours, theirs:  # ours stays open for as long as one of its streams does
         for end in (ours, theirs):
             end.settimeout(None)
-        return _python(code, [], theirs, theirs, variables, echo), ours.makefile("wb"), ours.makefile("rb")
+        return (
+            _python(code, [], theirs, theirs, variables, echo),
+            ours.makefile("wb"),
+            ours.makefile("rb"),
+        )
 
 
 @cache
@@ -155,7 +180,9 @@ def _python(
 
 
 def end_family(worker: psutil.Process | None, mark: str) -> None:
-    since = (worker or psutil.Process()).create_time() - _CLOCK_SLACK  # no older process is looked at
+    since = (
+        worker or psutil.Process()
+    ).create_time() - _CLOCK_SLACK  # no older process is looked at
     ended: set[psutil.Process] = set()
     # Again until none is left, since one may have started another in the meantime.
     while members := _with_descendants([*filter(None, [worker]), *_marked(mark, since)]) - ended:
@@ -171,7 +198,9 @@ def end_orphans() -> None:
     worker = None
     with suppress(psutil.Error):
         found = psutil.Process(int(sys.argv[1]))
-        if found.create_time() <= psutil.Process().create_time():  # a later one has only inherited the number
+        if (
+            found.create_time() <= psutil.Process().create_time()
+        ):  # a later one has only inherited the number
             worker = found
     end_family(worker, sys.argv[2])
 

@@ -58,7 +58,9 @@ class Runner:
             return self._missing[job.guests]
         while self._hosts and spare_descriptors() < RESERVED_DESCRIPTORS:
             self._hosts.pop(next(iter(self._hosts))).worker.close()
-        host = self._hosts[job.guests] = _Host(Worker(lambda: self.abandoned(), self._scratch.name, self._echo))
+        host = self._hosts[job.guests] = _Host(
+            Worker(lambda: self.abandoned(), self._scratch.name, self._echo)
+        )
         try:
             host.worker.call(int, 0)  # the interpreter's own start is no part of a method's set-up
             start = time.perf_counter()
@@ -121,7 +123,9 @@ class Runner:
         if isinstance(host, Failure):
             return host
         try:
-            result: Measured | Failure = host.worker.call(job.from_steps(lost.steps, done).run, job.time_limit + _GRACE)
+            result: Measured | Failure = host.worker.call(
+                job.from_steps(lost.steps, done).run, job.time_limit + _GRACE
+            )
         except WorkerLost as again:
             return _failure_of_loss(again, job.time_limit)
         return result
@@ -137,7 +141,9 @@ class Runner:
             host.worker.call(job.prepare, _SETUP_LIMIT)
             if job.guests not in self._never_warm:
                 host.worker.call(job.warm_up, patience)
-        except WorkerLost as lost:  # the warm-up problem is not one of the run's, so it earns no row
+        except (
+            WorkerLost
+        ) as lost:  # the warm-up problem is not one of the run's, so it earns no row
             if job.guests in self._never_warm:
                 return Failure("error", str(lost) or "the set-up did not end", lost=True)
             self._never_warm.add(job.guests)
@@ -156,7 +162,11 @@ def _measure(worker: Worker, job: Job) -> Measured | Failure:
             seconds = worker.call(job.retime, 1.0)
             if isinstance(seconds, float) and not _remembered(result.seconds, seconds):
                 result = result._replace(seconds=seconds)
-    return _failure_of_loss(TimedOut(), job.time_limit) if allowed and result.seconds > allowed else result
+    return (
+        _failure_of_loss(TimedOut(), job.time_limit)
+        if allowed and result.seconds > allowed
+        else result
+    )
 
 
 def _failure_of_loss(lost: WorkerLost, limit: float) -> Failure:

@@ -43,7 +43,9 @@ class Code:
     pickled: bytes = field(default=b"", repr=False, compare=False)
     function_digest: str = ""
     engine: str = ""  # of a .m file
-    options: Mapping[str, object] = field(default_factory=dict, compare=False)  # in place of those in brackets
+    options: Mapping[str, object] = field(
+        default_factory=dict, compare=False
+    )  # in place of those in brackets
     options_digest: str = ""
 
     @classmethod
@@ -106,7 +108,11 @@ class Code:
 
     def digests(self) -> dict[str, str]:
         """What must be the same for a run to be resumed."""
-        files = {name: hashlib.sha256(text).hexdigest()[:16] for each in self.sources for name, text in each.files}
+        files = {
+            name: hashlib.sha256(text).hexdigest()[:16]
+            for each in self.sources
+            for name, text in each.files
+        }
         more = {"the function": self.function_digest, "the engine": self.engine}
         more["the name"] = self.typed if self.is_named else ""
         return files | {name: value for name, value in more.items() if value}
@@ -127,7 +133,9 @@ class Code:
             return self
         known = self.option_names()
         if unknown := sorted(values.keys() - set(known)):
-            raise BadInput(f"the {self} has no option {unknown[0]}; its options are: {', '.join(known) or 'none'}")
+            raise BadInput(
+                f"the {self} has no option {unknown[0]}; its options are: {', '.join(known) or 'none'}"
+            )
         options = {**self.options, **values}
         return replace(self, options=options, options_digest=digest_of(options))
 
@@ -135,7 +143,11 @@ class Code:
         """Import it, and say whether it is best called on batches."""
         if self.is_users:  # a .m function takes one problem at a time, and each has the time limit
             return self.function().is_batched and not self.engine
-        return self.backend().propose_one is None if self.kind == "solver" else pairing_for(self.built_in).power_law
+        return (
+            self.backend().propose_one is None
+            if self.kind == "solver"
+            else pairing_for(self.built_in).power_law
+        )
 
     def backend(self) -> Backend:
         if self.is_users:
@@ -159,7 +171,9 @@ Given = str | Callable[..., Any] | Code
 def _name_of(function: object) -> str:
     if isinstance(function, partial):
         return _name_of(function.func)
-    if not hasattr(function, "__name__") or getattr(function, "__qualname__", "").startswith("batched."):
+    if not hasattr(function, "__name__") or getattr(function, "__qualname__", "").startswith(
+        "batched."
+    ):
         wrapped = getattr(function, "__wrapped__", None)
         return type(function).__name__ if wrapped is None else _name_of(wrapped)
     return str(function.__name__)
@@ -206,13 +220,20 @@ def _local_name(code: Code) -> str:
         return code.spec.name
     [sources], (source, function) = code.sources, split(code.spec.name, code.kind)
     root = _local_root(sources)
-    return f"{root / sources.files[0][0]}:{function}".removesuffix(":") if is_file(source) else code.spec.name
+    return (
+        f"{root / sources.files[0][0]}:{function}".removesuffix(":")
+        if is_file(source)
+        else code.spec.name
+    )
 
 
 def _local_root(sources: Sources) -> Path:
     """The folder that holds these files, which is put on the path."""
     root = Path(sources.root)
-    if not all((root / name).is_file() and (root / name).read_bytes() == text for name, text in sources.files):
+    if not all(
+        (root / name).is_file() and (root / name).read_bytes() == text
+        for name, text in sources.files
+    ):
         root = _copy(sources)  # another machine, or the user has edited a file since the run began
     put_first_on_path(root)
     sys.dont_write_bytecode = True
@@ -232,9 +253,11 @@ def _copy(sources: Sources) -> Path:
 def _declared_options(code: Code) -> list[str]:
     from bench.harness.execution.runner import Runner  # which imports this module
 
-    if code.spec.is_matlab or (code.kind == "channel" and not code.is_users):
+    if code.spec.is_matlab:
         return []
     if not code.is_users:
+        if code.kind != "solver" or code.spec.name not in MODULES:
+            return []
         try:
             return option_names(builder_of(code.spec.name))
         except ModuleNotFoundError:  # loading it will say why
@@ -243,7 +266,11 @@ def _declared_options(code: Code) -> list[str]:
         names = runner.call(partial(_signature_options, code))
     if isinstance(names, Failure):
         names.raise_if_ours()
-        raise BadInput(names.message if str(code) in names.message else f"{code} does not import: {names.message}")
+        raise BadInput(
+            names.message
+            if str(code) in names.message
+            else f"{code} does not import: {names.message}"
+        )
     return list(names)
 
 

@@ -97,7 +97,11 @@ def _solved_in_a_worker(job: CellsJob, limit: float, delivered: Delivered) -> An
     cells, count = job.cell, job.cell.shape[0]
     answers, losses = _no_answers(cells), 0
     steps: dict[int, Steps] = {}
-    waiting = deque([range(count)] if _runner().takes_batches(job) else (range(at, at + 1) for at in range(count)))
+    waiting = deque(
+        [range(count)]
+        if _runner().takes_batches(job)
+        else (range(at, at + 1) for at in range(count))
+    )
     while waiting:
         for result in _runner().stream(replace(job, parts=tuple(waiting)), limit):
             part = waiting.popleft()
@@ -117,7 +121,9 @@ def _solved_in_a_worker(job: CellsJob, limit: float, delivered: Delivered) -> An
                 losses += 1
         if isinstance(result, Failure) and losses >= _MOST_LOSSES:
             cause = f"not tried, after {_MOST_LOSSES} cells in a row ended so: {result.message}"
-            answers.failures.update({at: Failure("error", cause) for part in waiting for at in part})
+            answers.failures.update(
+                {at: Failure("error", cause) for part in waiting for at in part}
+            )
             break
     return answers._replace(plan=rechecked(cells, answers.plan), steps=steps)
 
@@ -132,9 +138,19 @@ def _solved_here(job: CellsJob) -> Answers:
     if result.note:  # which does not say of which cells
         for at in np.flatnonzero(~plan.proven).tolist():
             is_open = count == 1 or np.isfinite(plan.bound[at])
-            notes[at] = result.note if is_open else timed_plan(job.method, job.cell[at : at + 1], job.seed).note
+            notes[at] = (
+                result.note
+                if is_open
+                else timed_plan(job.method, job.cell[at : at + 1], job.seed).note
+            )
     notes = {at: note for at, note in notes.items() if note}
-    return Answers(plan, {}, np.full(count, result.seconds / count), notes, call_cells=np.full(count, float(count)))
+    return Answers(
+        plan,
+        {},
+        np.full(count, result.seconds / count),
+        notes,
+        call_cells=np.full(count, float(count)),
+    )
 
 
 def _steps(cells: Cell, part: range, result: Measured, delivered: Delivered) -> dict[int, Steps]:
@@ -151,7 +167,13 @@ def _steps(cells: Cell, part: range, result: Measured, delivered: Delivered) -> 
 
 
 def _no_answers(cells: Cell) -> Answers:
-    return Answers(blank_plan(cells), {}, np.full(cells.shape, np.nan), {}, call_cells=np.full(cells.shape, np.nan))
+    return Answers(
+        blank_plan(cells),
+        {},
+        np.full(cells.shape, np.nan),
+        {},
+        call_cells=np.full(cells.shape, np.nan),
+    )
 
 
 def _record(answers: Answers, part: range, result: Measured) -> None:
@@ -161,7 +183,9 @@ def _record(answers: Answers, part: range, result: Measured) -> None:
     answers.seconds[part.start : part.stop] = result.seconds / len(part)
     assert answers.call_cells is not None
     answers.call_cells[part.start : part.stop] = len(part)
-    answers.failures.update({part[at]: Failure("error", reason) for at, reason in planned.reasons.items()})
+    answers.failures.update(
+        {part[at]: Failure("error", reason) for at, reason in planned.reasons.items()}
+    )
     answers.notes.update(dict.fromkeys(part if result.note else (), result.note))
 
 
@@ -187,10 +211,18 @@ class GuestChannel(CodeJob):
         assert self.arguments
         rng, untouched = self.arguments[0], deepcopy(self.arguments[0])
         gains = self._draw(rng)
-        if rng.bit_generator.state == untouched.bit_generator.state and self.code not in _repeatable:
+        if (
+            rng.bit_generator.state == untouched.bit_generator.state
+            and self.code not in _repeatable
+        ):
             again = self._draw(untouched)
-            if not all(np.array_equal(part, again.get(name, ()), equal_nan=True) for name, part in gains.items()):
-                raise BadInput("asked again, it gives other gains, so the points would share no draws; draw from rng")
+            if not all(
+                np.array_equal(part, again.get(name, ()), equal_nan=True)
+                for name, part in gains.items()
+            ):
+                raise BadInput(
+                    "asked again, it gives other gains, so the points would share no draws; draw from rng"
+                )
             _repeatable.add(self.code)
         return Measured(gains, 0.0, np.nan)
 

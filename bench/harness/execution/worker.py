@@ -54,7 +54,9 @@ class Worker:
         self._process = GuardedProcess(scratch, echo)
         # Windows cannot wait on a pipe with a time limit, so a thread reads it.
         self._inbox: _Inbox = queue.SimpleQueue()
-        threading.Thread(target=_listen, args=(self._process.output, self._inbox), daemon=True).start()
+        threading.Thread(
+            target=_listen, args=(self._process.output, self._inbox), daemon=True
+        ).start()
 
     @property
     def alive(self) -> bool:
@@ -122,7 +124,9 @@ class Worker:
                 keep_step(steps, content)
             elif kind in (Message.ARRIVED, Message.ITEM, Message.RESULT):
                 value = pickle.loads(content) if content else None
-                if isinstance(value, Failure) and value.lost:  # a process that the method lives in has ended
+                if (
+                    isinstance(value, Failure) and value.lost
+                ):  # a process that the method lives in has ended
                     self.close()
                     raise Crashed(value.message)
                 return kind, value
@@ -131,7 +135,9 @@ class Worker:
     def _wait(self, deadline: float, steps: list[bytes]) -> tuple[int, bytes] | None:
         while True:
             with contextlib.suppress(queue.Empty):
-                return self._inbox.get(timeout=max(0.0, min(_POLL_SECONDS, deadline - time.monotonic())))
+                return self._inbox.get(
+                    timeout=max(0.0, min(_POLL_SECONDS, deadline - time.monotonic()))
+                )
             if self._abandoned():
                 raise Abandoned
             if not self.alive:

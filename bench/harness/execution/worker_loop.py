@@ -108,7 +108,11 @@ def paused() -> Iterator[None]:
 def _from_the_calling_file(name: str) -> object:
     """A pickle that a user's file wrote as a script looks for its classes in `__main__`, which here is ours."""
     for frame, _ in traceback.walk_stack(sys._getframe()):
-        if not name.startswith("__") and name in frame.f_globals and is_users_file(frame.f_code.co_filename):
+        if (
+            not name.startswith("__")
+            and name in frame.f_globals
+            and is_users_file(frame.f_code.co_filename)
+        ):
             return frame.f_globals[name]
     raise AttributeError(name)
 
@@ -122,13 +126,20 @@ def main(is_timed: bool) -> None:
     parent = _Parent()
     _parents.append(parent)
     notice.on_compiling = lambda: parent.send(Message.COMPILING)
-    notice.warn_uncompiled = cache(lambda reason: parent.send(Message.UNCOMPILED, reason.encode(errors="replace")))
+    notice.warn_uncompiled = cache(
+        lambda reason: parent.send(Message.UNCOMPILED, reason.encode(errors="replace"))
+    )
     notice.while_building = paused
     vars(sys.modules["__main__"])["__getattr__"] = _from_the_calling_file
-    with contextlib.suppress(EOFError, OSError), notice.always_compiled() if is_timed else contextlib.nullcontext():
+    with (
+        contextlib.suppress(EOFError, OSError),
+        notice.always_compiled() if is_timed else contextlib.nullcontext(),
+    ):
         while True:
             _obey(parent, *receive(parent.orders))
-    time.sleep(_SECONDS_FOR_THE_GUARD)  # it finds this process's children most surely while this process lives
+    time.sleep(
+        _SECONDS_FOR_THE_GUARD
+    )  # it finds this process's children most surely while this process lives
     os._exit(0)
 
 

@@ -24,5 +24,7 @@ def csv_lines(rows: Iterable[Sequence[Any]]) -> str:
     """Strings are guarded, None and NaN are empty, and floats keep every digit."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerows([guard(v) if isinstance(v, str) else v if v == v else None for v in row] for row in rows)
+    writer.writerows(
+        [guard(v) if isinstance(v, str) else v if v == v else None for v in row] for row in rows
+    )
     return buffer.getvalue()

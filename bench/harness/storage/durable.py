@@ -36,13 +36,19 @@ def sync(descriptor: int) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):  # some file systems cannot
+        if error.errno not in (
+            errno.EINVAL,
+            errno.ENOSYS,
+            errno.ENOTSUP,
+        ):  # some file systems cannot
             raise
 
 
 def _rename(draft: Path, path: Path) -> None:
     for pause in _PAUSES:
-        with suppress(PermissionError):  # Windows refuses while a reader or a virus scanner has either file open
+        with suppress(
+            PermissionError
+        ):  # Windows refuses while a reader or a virus scanner has either file open
             draft.replace(path)
             return
         time.sleep(pause)

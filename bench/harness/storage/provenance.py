@@ -48,7 +48,11 @@ def processor() -> str:
     fields = dict(re.findall(r"^(.+?)\s*: (.+)$", text, re.MULTILINE))
     name = fields.get("model name") or platform.processor() or platform.machine()
     # A virtual machine often gives only the brand as its name.
-    return f"{name} (family {fields['cpu family']}, model {fields['model']})" if "cpu family" in fields else name
+    return (
+        f"{name} (family {fields['cpu family']}, model {fields['model']})"
+        if "cpu family" in fields
+        else name
+    )
 
 
 @cache
@@ -57,8 +61,17 @@ def code_digest(rooms: tuple[str, ...] = ()) -> str:
 
     Comments, docstrings, blank lines and the line ends that Git has given do not count.
     """
-    folders = [_ROOT / "problems", _ROOT / "solvers", *(_ROOT / "bench" / name for name in ("harness", *rooms))]
-    paths = [path for folder in folders for path in sorted(folder.rglob("*")) if path.suffix in (".py", ".m")]
+    folders = [
+        _ROOT / "problems",
+        _ROOT / "solvers",
+        *(_ROOT / "bench" / name for name in ("harness", *rooms)),
+    ]
+    paths = [
+        path
+        for folder in folders
+        for path in sorted(folder.rglob("*"))
+        if path.suffix in (".py", ".m")
+    ]
     digest = hashlib.sha256()
     for path in paths:
         if path.stem not in _ONLY_SHOWN or path.parent.parent != _ROOT / "bench":
@@ -90,5 +103,7 @@ def _version(distribution: str) -> str:
     try:
         return importlib.metadata.version(distribution)
     except importlib.metadata.PackageNotFoundError:
-        plain = distribution.removesuffix("-wheels")  # Ipopt's binding, where it was built or came from conda
+        plain = distribution.removesuffix(
+            "-wheels"
+        )  # Ipopt's binding, where it was built or came from conda
         return "not installed" if plain == distribution else _version(plain)

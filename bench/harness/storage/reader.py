@@ -23,7 +23,9 @@ RUN_FILE, RESULTS = "run.json", "results.csv"
 
 # Numbers are keys too, so they must read back to the last digit. From 3.1, pandas does that unasked.
 _EXACT_FLOATS: dict[str, Any] = (
-    {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+    {"float_precision": "round_trip"}
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    else {}
 )
 _REQUIRED = ("command", "seed", "settings", "code", "key", "planned_rows", "versions", "processor")
 _TEXT_COLUMNS = (
@@ -31,7 +33,13 @@ _TEXT_COLUMNS = (
     *("figure", "series", "against", "method", "by", "worst", "rate_counts", "steps"),
 )
 # What format 1 took for granted.
-_PAPERS_PAIR = {"r_min_strong": 0.0, "r_min_weak": 0.0, "weight_strong": 1.0, "weight_weak": 1.0, "sic_residual": 0.0}
+_PAPERS_PAIR = {
+    "r_min_strong": 0.0,
+    "r_min_weak": 0.0,
+    "weight_strong": 1.0,
+    "weight_weak": 1.0,
+    "sic_residual": 0.0,
+}
 _OBJECTIVE = "sum-rate"
 
 
@@ -51,7 +59,9 @@ class Run:
     @property
     def finished(self) -> bool:
         parts = map(self.part, self.record.get("parts", []))
-        return len(self.rows) >= self.record["planned_rows"] and all(part and part.finished for part in parts)
+        return len(self.rows) >= self.record["planned_rows"] and all(
+            part and part.finished for part in parts
+        )
 
     def part(self, name: str) -> "Run | None":
         """A run that belongs to this one, in a folder of its own, if it has begun."""
@@ -67,7 +77,10 @@ class Run:
         files = self._contents()
         if folder.exists() and not folder.is_dir():
             raise BadInput(f"{folder} is a file; a run needs a folder")
-        if any((folder / name).exists() and (folder / name).read_bytes() != text for name, text in files.items()):
+        if any(
+            (folder / name).exists() and (folder / name).read_bytes() != text
+            for name, text in files.items()
+        ):
             raise BadInput(f"{folder} already holds another run; choose another folder")
         folder.mkdir(parents=True, exist_ok=True)
         for name, text in files.items():
@@ -134,7 +147,9 @@ def read_rows(folder: Path) -> pd.DataFrame:
             raise BadInput(f"{path} is damaged: {str(error).strip()}") from None
     for column in rows.columns.intersection(_TEXT_COLUMNS):
         codes, texts = pd.factorize(rows[column].fillna(""))
-        rows[column] = pd.Series(pd.Index(map(unguard, texts), dtype=object).take(codes), dtype=object)
+        rows[column] = pd.Series(
+            pd.Index(map(unguard, texts), dtype=object).take(codes), dtype=object
+        )
     return rows
 
 
@@ -152,7 +167,13 @@ def whole_length(path: Path) -> int:
 
 def migrated_record(record: dict[str, Any]) -> dict[str, Any]:
     if record["format_version"] == 1 and record["command"] == "scaling":
-        added = {**_PAPERS_PAIR, "objective": _OBJECTIVE, "fallback": "none", "channel": "paper", "planner": []}
+        added = {
+            **_PAPERS_PAIR,
+            "objective": _OBJECTIVE,
+            "fallback": "none",
+            "channel": "paper",
+            "planner": [],
+        }
         return record | {"settings": record["settings"] | added}
     return record
 

@@ -27,7 +27,9 @@ _START_ANEW = "Run it as it began, or start anew with another --out"
 class Store:
     """`record` says what the run is: its command, seed, settings, code and planned rows."""
 
-    def __init__(self, folder: Path, record: dict[str, Any], columns: Sequence[str], resume: bool) -> None:
+    def __init__(
+        self, folder: Path, record: dict[str, Any], columns: Sequence[str], resume: bool
+    ) -> None:
         self.folder, self._columns = folder, columns
         if folder.exists() and not folder.is_dir():
             raise BadInput(f"{folder} is a file; --out needs a folder")
@@ -45,7 +47,11 @@ class Store:
 
     def note_processor(self, name: str | None) -> None:
         """A resumed run, or one on a cluster, may be solved on other processors than it began on."""
-        if name and name != self._record["processor"] and name not in self._record["other_processors"]:
+        if (
+            name
+            and name != self._record["processor"]
+            and name not in self._record["other_processors"]
+        ):
             self._record["other_processors"].append(name)
             self._save_record()
 
@@ -66,7 +72,11 @@ class Store:
             if record.get("labels", {}) != self._record.get("labels", {}):  # they change no row
                 self.extend_record({"labels": record["labels"]})
         elif (self.folder / RUN_FILE).exists() or results.exists():
-            advice = "finish it with --resume, or choose another --out" if not resume else f"its {RUN_FILE} is gone"
+            advice = (
+                "finish it with --resume, or choose another --out"
+                if not resume
+                else f"its {RUN_FILE} is gone"
+            )
             raise BadInput(f"{self.folder} already holds a run; {advice}")
         else:
             started = datetime.now(UTC).isoformat(timespec="seconds")
@@ -97,7 +107,9 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     if stored["command"] != wanted["command"]:
         return [f"it is a run of {stored['command']}"]
     if stored.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-        return [f"it has format {stored['format_version']}, and today's rows have format {FORMAT_VERSION}"]
+        return [
+            f"it has format {stored['format_version']}, and today's rows have format {FORMAT_VERSION}"
+        ]
     old, new = ({"seed": record["seed"], **record["settings"]} for record in (stored, wanted))
     changes = [
         f"{_named(name, new.get(name))} was {_show(old.get(name))} and is now {_show(new.get(name))}"
@@ -105,9 +117,13 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
         if _comparable(old.get(name)) != _comparable(new.get(name))
     ]
     if not changes and stored["planned_rows"] != wanted["planned_rows"]:
-        changes = [f"it has {stored['planned_rows']} solves to do, and this command has {wanted['planned_rows']}"]
+        changes = [
+            f"it has {stored['planned_rows']} solves to do, and this command has {wanted['planned_rows']}"
+        ]
     old, new = stored["code"], wanted["code"]
-    return changes + [f"the code of {name} has changed" for name in new if name in old and old[name] != new[name]]
+    return changes + [
+        f"the code of {name} has changed" for name in new if name in old and old[name] != new[name]
+    ]
 
 
 def _named(setting: str, value: object) -> str:
@@ -121,11 +137,19 @@ def choose_folder(record: dict[str, Any], resume: bool) -> Path:
     If none has them it is the latest of all, so that the refusal to resume it names the difference.
     """
     if resume:
-        paths = sorted(DEFAULT_PARENT.glob(f"{record['command']}-*/{RUN_FILE}"), key=os.path.getmtime, reverse=True)
+        paths = sorted(
+            DEFAULT_PARENT.glob(f"{record['command']}-*/{RUN_FILE}"),
+            key=os.path.getmtime,
+            reverse=True,
+        )
         if not paths:
-            raise BadInput(f"there is no run under {DEFAULT_PARENT}/ to resume; name its folder with --out")
+            raise BadInput(
+                f"there is no run under {DEFAULT_PARENT}/ to resume; name its folder with --out"
+            )
         wanted = json.loads(json.dumps(record))
-        return next((path for path in paths if not differences(read_record(path.parent), wanted)), paths[0]).parent
+        return next(
+            (path for path in paths if not differences(read_record(path.parent), wanted)), paths[0]
+        ).parent
     return _new_folder(f"{record['command']}-{datetime.now():%Y%m%d-%H%M%S}")
 
 
@@ -143,8 +167,18 @@ def _new_folder(name: str) -> Path:
 
 def _comparable(value: Any) -> Any:
     """The order of names, such as solvers or families, changes no row. That of numbers may: they can be a range."""
-    return sorted(value) if isinstance(value, list) and all(isinstance(item, str) for item in value) else value
+    return (
+        sorted(value)
+        if isinstance(value, list) and all(isinstance(item, str) for item in value)
+        else value
+    )
 
 
 def _show(value: Any) -> str:
-    return "not given" if value is None else ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+    return (
+        "not given"
+        if value is None
+        else ", ".join(map(str, value))
+        if isinstance(value, list)
+        else str(value)
+    )

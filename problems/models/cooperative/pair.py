@@ -33,7 +33,12 @@ WIDER_FIELDS = (*WIDER_NUMBERS, "objective")
 ALL_NUMBERS = (*NUMBER_FIELDS, *WIDER_NUMBERS)
 WORD_FIELDS = ("mode", "relay", "objective")
 
-_LIMITS = {"r_min": MAX_R_MIN, "r_min_strong": MAX_R_MIN, "r_min_weak": MAX_R_MIN, "sic_residual": 1.0}
+_LIMITS = {
+    "r_min": MAX_R_MIN,
+    "r_min_strong": MAX_R_MIN,
+    "r_min_weak": MAX_R_MIN,
+    "sic_residual": 1.0,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +101,9 @@ class InnerProblem:
         own = vars(self)
         for name in ALL_NUMBERS:
             if name.startswith("weight"):
-                own[name] = weights(name, own[name], self.objective, OBJECTIVES[self.objective].takes_weights)
+                own[name] = weights(
+                    name, own[name], self.objective, OBJECTIVES[self.objective].takes_weights
+                )
             else:
                 own[name] = numbers(name, own[name], _LIMITS.get(name, np.inf))
         own["shape"] = common_shape({name: getattr(own[name], "shape", ()) for name in ALL_NUMBERS})
@@ -128,19 +135,30 @@ def unchecked(**fields: object) -> InnerProblem:
     return pair
 
 
-def take(pair: InnerProblem, index: Indices | Mask | slice | EllipsisType | tuple[int, ...] | int) -> InnerProblem:
+def take(
+    pair: InnerProblem, index: Indices | Mask | slice | EllipsisType | tuple[int, ...] | int
+) -> InnerProblem:
     """The pairs of a batch at a NumPy index. A single pair has plain floats."""
-    varying = [name for name in ALL_NUMBERS if name in NUMBER_FIELDS or not isinstance(getattr(pair, name), float)]
+    varying = [
+        name
+        for name in ALL_NUMBERS
+        if name in NUMBER_FIELDS or not isinstance(getattr(pair, name), float)
+    ]
     parts = {name: np.broadcast_to(getattr(pair, name), pair.shape)[index] for name in varying}
     shape = parts["p_bs"].shape
     shared = {name: getattr(pair, name) for name in (*WIDER_NUMBERS, *WORD_FIELDS)}
-    return unchecked(**shared | {name: part if shape else float(part) for name, part in parts.items()}, shape=shape)
+    return unchecked(
+        **shared | {name: part if shape else float(part) for name, part in parts.items()},
+        shape=shape,
+    )
 
 
 def each_pair(pairs: InnerProblem) -> Iterator[InnerProblem]:
     """The single pairs of a batch, in C order."""
     shared = {name: getattr(pairs, name) for name in (*ALL_NUMBERS, *WORD_FIELDS)} | {"shape": ()}
-    varying = [name for name in ALL_NUMBERS if name == "p_bs" or not isinstance(shared[name], float)]
+    varying = [
+        name for name in ALL_NUMBERS if name == "p_bs" or not isinstance(shared[name], float)
+    ]
     columns = (np.broadcast_to(shared[name], pairs.shape).ravel().tolist() for name in varying)
     for values in zip(*columns, strict=True):
         pair = object.__new__(InnerProblem)

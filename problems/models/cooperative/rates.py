@@ -7,7 +7,9 @@ from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES, Share
 
 RATE_TOLERANCE = 1e-6  # bit/s/Hz by which a valid point may fall short of a threshold
-BOUND_TOLERANCE = 1e-9  # share of its range by which α or a power may lie outside it, and is clipped
+BOUND_TOLERANCE = (
+    1e-9  # share of its range by which α or a power may lie outside it, and is clipped
+)
 LN2 = float(np.log(2.0))
 
 
@@ -43,7 +45,12 @@ def thresholds(pair: InnerProblem) -> tuple[Numbers, Numbers]:
 
 
 def sinrs(
-    S: Numbers, W: Numbers, relayed: Numbers, leaked: Numbers, alpha: Numbers, residual: Numbers | None = None
+    S: Numbers,
+    W: Numbers,
+    relayed: Numbers,
+    leaked: Numbers,
+    alpha: Numbers,
+    residual: Numbers | None = None,
 ) -> tuple[Numbers, Numbers]:
     """The strong and the weak user's SINR, where `relayed` is p·d, `leaked` is p·s and `residual` is ε."""
     u = 1.0 - alpha
@@ -54,7 +61,9 @@ def sinrs(
     return u * S / after_cancelling, np.minimum(decoded_by_strong, combined_by_weak)
 
 
-def rates(pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs: Numbers | None = None) -> tuple[Floats, Floats]:
+def rates(
+    pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs: Numbers | None = None
+) -> tuple[Floats, Floats]:
     """R_strong and R_weak, in bit/s/Hz, of an "fd" or "hd" pair at a point. `p_bs` is the budget unless given."""
     power = pair.p_bs if p_bs is None else p_bs
     S, W = power * pair.gain_strong, power * pair.gain_weak
@@ -64,7 +73,9 @@ def rates(pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs: Numbers | 
     return c * capacity(strong), c * capacity(weak)
 
 
-def value_at(pair: InnerProblem, strong: Numbers, weak: Numbers, p_relay: Numbers, p_bs: Numbers) -> Numbers:
+def value_at(
+    pair: InnerProblem, strong: Numbers, weak: Numbers, p_relay: Numbers, p_bs: Numbers
+) -> Numbers:
     """The objective's value for an "fd" or "hd" pair that is served at these rates and powers."""
     served = [Share(strong, pair.weight_strong), Share(weak, pair.weight_weak)]
     return OBJECTIVES[pair.objective].value(served, time_share(pair.mode) * (p_bs + p_relay))

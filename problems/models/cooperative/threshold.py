@@ -15,11 +15,19 @@ from problems.models.cooperative.rates import self_interference, sinr_threshold,
 
 def least_p_bs(pair: InnerProblem) -> Numbers:
     """The `p_bs` from which `pair` is feasible, whatever its own; infinite if no power would do."""
-    return reduce(np.minimum, (_least_in_mode(in_mode(pair, mode)) for mode in modes_tried(pair.mode)))
+    return reduce(
+        np.minimum, (_least_in_mode(in_mode(pair, mode)) for mode in modes_tried(pair.mode))
+    )
 
 
 def meeting_point(
-    gs: Numbers, gw: Numbers, d: Numbers, s: Numbers, strong: Numbers, weak: Numbers, residual: Numbers
+    gs: Numbers,
+    gw: Numbers,
+    d: Numbers,
+    s: Numbers,
+    strong: Numbers,
+    weak: Numbers,
+    residual: Numbers,
 ) -> Numbers:
     """The t from which the strong user, and no longer the weak one, sets the power: where v_A = v_B."""
     ratio, kappa = gw / gs, strong * (1.0 + residual * weak) / (1.0 - residual * strong * weak)
@@ -44,13 +52,24 @@ def _least_in_mode(pair: InnerProblem) -> Numbers:
     """P rises past the meeting point, and is quasi-concave before it, so it is least at t = 0 or at min(1, meet)."""
     needs = (sinr_threshold(rate, pair.mode) for rate in thresholds(pair))
     gs, gw, d, s, strong, weak, residual, _ = np.broadcast_arrays(
-        pair.gain_strong, pair.gain_weak, *snrs(pair)[2:], *needs, pair.sic_residual, np.empty(pair.shape)
+        pair.gain_strong,
+        pair.gain_weak,
+        *snrs(pair)[2:],
+        *needs,
+        pair.sic_residual,
+        np.empty(pair.shape),
     )
     with np.errstate(all="ignore"):
         meet = meeting_point(gs, gw, d, s, strong, weak, residual)
         ends = (1.0,) if pair.relay == "fixed" else (0.0, np.fmin(meet, 1.0))
-        least = reduce(np.minimum, (power_needed(gs, gw, d, s, strong, weak, residual, t, meet) for t in ends))
-    return np.where(strong + weak == 0, 0.0, np.where((gs == 0) | (residual * strong * weak >= 1), np.inf, least))
+        least = reduce(
+            np.minimum, (power_needed(gs, gw, d, s, strong, weak, residual, t, meet) for t in ends)
+        )
+    return np.where(
+        strong + weak == 0,
+        0.0,
+        np.where((gs == 0) | (residual * strong * weak >= 1), np.inf, least),
+    )
 
 
 def alpha_bounds(pair: InnerProblem, p_relay: Numbers) -> tuple[Numbers, Numbers, Numbers]:

@@ -75,7 +75,9 @@ def repeats(settings: Settings, optimum: str) -> dict[str, str]:
 
 def searched_step(settings: Settings, is_weighted: bool) -> str:
     """The one part of our optimum that has no closed form, if it is in use."""
-    in_full_duplex = settings.get("mode", "fd") in ("fd", "hybrid") and settings.get("relay") != "fixed"
+    in_full_duplex = (
+        settings.get("mode", "fd") in ("fd", "hybrid") and settings.get("relay") != "fixed"
+    )
     if settings.get("model") or settings["objective"] != "sum-rate" or not in_full_duplex:
         return ""
     if not is_weighted and not settings.get("sic_residual"):

@@ -84,12 +84,19 @@ def find_engine() -> tuple[str, str]:
     chosen = os.environ.get(ENGINE_VARIABLE)
     if chosen:
         check_name(ENGINE_VARIABLE, chosen, ENGINES)
-    found = {name: path for name in ENGINES for each in _PROGRAMS[name][::-1] if (path := shutil.which(each))}
+    found = {
+        name: path
+        for name in ENGINES
+        for each in _PROGRAMS[name][::-1]
+        if (path := shutil.which(each))
+    }
     name = chosen or next(iter(found), None)
     if name in found:
         return name, found[name]
     if not chosen:
-        raise BadInput("a .m method needs MATLAB or Octave, and neither matlab nor octave is on the PATH")
+        raise BadInput(
+            "a .m method needs MATLAB or Octave, and neither matlab nor octave is on the PATH"
+        )
     other = f", or use --engine {next(iter(found))}" if found else ""
     raise BadInput(f"--engine {chosen}: {chosen} is not on the PATH; add its folder to that{other}")
 
@@ -105,12 +112,27 @@ class Interpreter:
         if self.name == "octave":
             flags = ["--quiet", "--no-history", "--no-window-system", "--eval"]
         else:
-            flags = ["-singleCompThread", "-batch"] if os.environ.get("OMP_NUM_THREADS") == "1" else ["-batch"]
-        variables = {"CNOMA_EXCHANGE": str(self._folder), "CNOMA_SERVER": str(Path(__file__).parent)}
+            flags = (
+                ["-singleCompThread", "-batch"]
+                if os.environ.get("OMP_NUM_THREADS") == "1"
+                else ["-batch"]
+            )
+        variables = {
+            "CNOMA_EXCHANGE": str(self._folder),
+            "CNOMA_SERVER": str(Path(__file__).parent),
+        }
         self._process = subprocess.Popen(
             [program, *flags, _START], stdin=subprocess.DEVNULL, env=os.environ | variables
         )
-        line = [sys.executable, "-P", "-c", _GUARD, str(self._process.pid), str(self._folder), *map(str, sys.path)]
+        line = [
+            sys.executable,
+            "-P",
+            "-c",
+            _GUARD,
+            str(self._process.pid),
+            str(self._folder),
+            *map(str, sys.path),
+        ]
         guard = subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
         self.close = weakref.finalize(self, _end, os.getpid(), self._process, guard, self._replies)
 
@@ -120,19 +142,25 @@ class Interpreter:
 
     def send(self, *parts: ArrayLike) -> None:
         """Only once every reply to the last request has been read."""
-        if self._replies.tell() > _MOST_BYTES_KEPT:  # not each time, for emptying a file waits for the disk
+        if (
+            self._replies.tell() > _MOST_BYTES_KEPT
+        ):  # not each time, for emptying a file waits for the disk
             self._replies.seek(0)
             self._replies.truncate()
         self._request.unlink(missing_ok=True)
         self._requests += 1
         self._request = self._folder / f"request-{self._requests}"
-        self._draft.write_bytes(np.concatenate([np.ravel(part) for part in parts], dtype=float).tobytes())
+        self._draft.write_bytes(
+            np.concatenate([np.ravel(part) for part in parts], dtype=float).tobytes()
+        )
         self._draft.rename(self._request)
 
     def reply(self) -> Floats:
         numbers = self._read(int(self._read(1)[0]))
         if numbers[0]:
-            raise MatlabError(" ".join(numbers[1:].astype(np.uint8).tobytes().decode(errors="replace").split()))
+            raise MatlabError(
+                " ".join(numbers[1:].astype(np.uint8).tobytes().decode(errors="replace").split())
+            )
         return numbers[1:]
 
     def _read(self, count: int) -> Floats:
@@ -144,13 +172,17 @@ class Interpreter:
                 return np.frombuffer(content)
             if status is not None:
                 self.close()
-                ending = f"exited with status {status}" if 0 <= status < 256 else f"crashed ({status})"
+                ending = (
+                    f"exited with status {status}" if 0 <= status < 256 else f"crashed ({status})"
+                )
                 raise EngineEnded(f"the method's process, {self.name}, {ending}")
             time.sleep(delay)
             delay = min(1.05 * delay, 0.005)
 
 
-def _end(owner: int, engine: subprocess.Popen[bytes], guard: subprocess.Popen[bytes], replies: IO[bytes]) -> None:
+def _end(
+    owner: int, engine: subprocess.Popen[bytes], guard: subprocess.Popen[bytes], replies: IO[bytes]
+) -> None:
     if os.getpid() == owner:  # not in a child that the user has forked
         replies.close()
         with suppress(OSError):
@@ -167,22 +199,37 @@ def encoded(value: object) -> list[float]:
     if isinstance(value, Mapping):
         check_names(value)
         names_and_values = (part for item in value.items() for part in item)
-        return [_STRUCT, 2, len(value), *(number for part in names_and_values for number in encoded(part))]
+        return [
+            _STRUCT,
+            2,
+            len(value),
+            *(number for part in names_and_values for number in encoded(part)),
+        ]
     if value is None:
         return [_NUMBERS, 0, 0]
     with suppress(ValueError):  # a ragged list
-        array = np.asarray(float(value) if isinstance(value, Real) and not isinstance(value, bool) else value)
+        array = np.asarray(
+            float(value) if isinstance(value, Real) and not isinstance(value, bool) else value
+        )
         if array.dtype.kind in "biuf" and array.ndim <= 2:
             shape = (*array.shape, 1, 1)[:2]
-            return [_LOGICAL if array.dtype == bool else _NUMBERS, *shape, *array.ravel("F").tolist()]
+            return [
+                _LOGICAL if array.dtype == bool else _NUMBERS,
+                *shape,
+                *array.ravel("F").tolist(),
+            ]
     if isinstance(value, list | tuple):
         return [_CELL, len(value), 1, *(number for item in value for number in encoded(item))]
-    raise BadInput(f"{value!r:.60} cannot be handed to MATLAB; numbers, text, lists and dictionaries can")
+    raise BadInput(
+        f"{value!r:.60} cannot be handed to MATLAB; numbers, text, lists and dictionaries can"
+    )
 
 
 def check_names(struct: Mapping[str, object]) -> None:
     if wrong := [name for name in struct if not (isinstance(name, str) and is_name(name))]:
-        raise BadInput(f"MATLAB's names have only ASCII letters, digits and _, unlike {wrong[0]!r:.60}")
+        raise BadInput(
+            f"MATLAB's names have only ASCII letters, digits and _, unlike {wrong[0]!r:.60}"
+        )
 
 
 def is_name(text: str) -> bool:

@@ -58,7 +58,9 @@ class MatlabFunction:
         encoded(options)
         with _lock:
             if self._session().arguments == 1 and options:
-                raise BadInput("options arrive as a struct in a second argument, which it does not have")
+                raise BadInput(
+                    "options arrive as a struct in a second argument, which it does not have"
+                )
 
     def __call__(self, problems: Problems, /, **options: object) -> object:
         count, answers = problems.shape[0], []
@@ -86,14 +88,19 @@ class MatlabFunction:
         most = max(1, _NUMBERS_AT_ONCE // numbers.shape[1])
         step = min(step, most)
         done = calls_done = 0
-        while done < len(numbers):  # one request at a time, and a new interpreter if the last has ended
+        while done < len(
+            numbers
+        ):  # one request at a time, and a new interpreter if the last has ended
             session, block = self._session(), numbers[done : done + most // step * step]
             calls_left = math.ceil(len(block) / step)
             block_seeds = list(seeds[calls_done : calls_done + calls_left])
             block_seeds += [_NO_SEED] * (calls_left - len(block_seeds))
             outputs = outputs_expected(self.kind, problems, session.outputs)
             try:
-                session.use(layout | {"outputs": outputs, "options": options if session.takes(options) else None})
+                session.use(
+                    layout
+                    | {"outputs": outputs, "options": options if session.takes(options) else None}
+                )
                 session.interpreter.send(engine.SOLVE, step, calls_left, block_seeds, block)
                 while calls_left:
                     count = min(step, len(numbers) - done)
@@ -134,24 +141,34 @@ class _Session:
     def __init__(self, sources: Sources, engine_name: str) -> None:
         name = sources.files[0][0].removesuffix(".m")
         if not engine.is_name(name):
-            raise BadInput("its name may have only ASCII letters, digits and _, as a function's; rename the file")
+            raise BadInput(
+                "its name may have only ASCII letters, digits and _, as a function's; rename the file"
+            )
         # The current folder comes before the path, and a path cannot hold a folder with the separator in its name.
         is_hidden = any(Path(file.partition("/")[0]).exists() for file, _ in sources.files)
-        source = {"folder": sources.root, "name": name, "enter": is_hidden or os.pathsep in sources.root}
+        source = {
+            "folder": sources.root,
+            "name": name,
+            "enter": is_hidden or os.pathsep in sources.root,
+        }
         with engine.engine_chosen(engine_name):
             self.sources, self.interpreter, self._layout = sources, Interpreter(), b""
         try:
             self.interpreter.send(engine.LOAD, encoded(source))
             self.arguments, self.outputs = map(int, self.interpreter.reply())
             if not (self.arguments and self.outputs):
-                raise BadInput(f"it needs an argument and an output, as in: function answer = {name}(problem)")
+                raise BadInput(
+                    f"it needs an argument and an output, as in: function answer = {name}(problem)"
+                )
         except BaseException:
             self.interpreter.close()
             raise
 
     def takes(self, options: Mapping[str, object]) -> bool:
         """No options are an empty struct, except to a function that looks for itself whether it got any."""
-        looks = re.search(rb"\bnargin\b|\bexist\s*\(|(?m:^\s*arguments\s*$)", self.sources.files[0][1])
+        looks = re.search(
+            rb"\bnargin\b|\bexist\s*\(|(?m:^\s*arguments\s*$)", self.sources.files[0][1]
+        )
         return bool(options) or (self.arguments > 1 and not looks)
 
     def use(self, layout: dict[str, object]) -> None:

@@ -39,9 +39,13 @@ class Outputs(NamedTuple):
     def _matrices(self) -> list[np.ndarray]:
         """Those of the first problem."""
         matrices, start = [], 0
-        for rows, columns, is_single in zip(self.rows[0], self.columns[0], self.is_single[0], strict=True):
+        for rows, columns, is_single in zip(
+            self.rows[0], self.columns[0], self.is_single[0], strict=True
+        ):
             numbers = self.numbers[start : start + rows * columns]
-            matrices.append(numbers.reshape(rows, columns, order="F").astype(np.float32 if is_single else float))
+            matrices.append(
+                numbers.reshape(rows, columns, order="F").astype(np.float32 if is_single else float)
+            )
             start += numbers.size
         return matrices
 
@@ -64,10 +68,14 @@ def joined_answers(answers: list[Any]) -> object:
         return np.concatenate(answers)
     # A solver that found no point has not shown how many numbers it returns.
     width = max(map(len, answers))
-    answers = [(_no_point(each[0].shape),) * width if np.isnan(each[0]).all() else each for each in answers]
+    answers = [
+        (_no_point(each[0].shape),) * width if np.isnan(each[0]).all() else each for each in answers
+    ]
     if len({tuple(part is None for part in each) for each in answers}) > 1:
         raise MatlabError("an output is [] for some cells and not for others; NaN is no point too")
-    return tuple(None if parts[0] is None else np.concatenate(parts) for parts in zip(*answers, strict=True))
+    return tuple(
+        None if parts[0] is None else np.concatenate(parts) for parts in zip(*answers, strict=True)
+    )
 
 
 def _model_of(problems: Problems) -> UserModel | None:
@@ -83,14 +91,21 @@ def _points(returned: Outputs, model: UserModel | None) -> tuple[np.ndarray, ...
         return tuple(np.full((len(names), len(sizes)), np.nan))
     width = int(totals[has_point].max())
     widths = (len(names),) if model else (2, 3)  # a third is the base station's power
-    if not (width in widths and sizes.shape[1] in (1, width) and (totals[has_point] == width).all()):
+    if not (
+        width in widths and sizes.shape[1] in (1, width) and (totals[has_point] == width).all()
+    ):
         at = int(np.argmax(totals * has_point))
         shapes = ", ".join(map("{}×{}".format, returned.rows[at], returned.columns[at]))
-        raise MatlabError(f"a solver returns [{', '.join(names)}], a number each, or []; its outputs are {shapes}")
+        raise MatlabError(
+            f"a solver returns [{', '.join(names)}], a number each, or []; its outputs are {shapes}"
+        )
     points = np.full((len(sizes), width), np.nan)
     points[has_point] = returned.numbers[np.repeat(has_point, totals)].reshape(-1, width)
     singles = np.broadcast_to(returned.is_single[has_point].all(axis=0), width)
-    return tuple(part.astype(np.float32) if single else part for part, single in zip(points.T, singles, strict=True))
+    return tuple(
+        part.astype(np.float32) if single else part
+        for part, single in zip(points.T, singles, strict=True)
+    )
 
 
 def _pairs(pairs: np.ndarray, cells: Cell, kind: str) -> np.ndarray:
@@ -99,7 +114,9 @@ def _pairs(pairs: np.ndarray, cells: Cell, kind: str) -> np.ndarray:
     _check_shape(f"the {kind}'s pairs", pairs, (cells.subchannels, cells.group_size), advice)
     if not np.array_equal(np.sort(pairs, axis=None), np.arange(cells.users + 1)[-pairs.size :]):
         lone = ", and 0 beside the odd one out" if pairs.size > cells.users else ""
-        raise MatlabError(f"pairs is no pairing: it must hold each of the users 1 to {cells.users} once{lone}")
+        raise MatlabError(
+            f"pairs is no pairing: it must hold each of the users 1 to {cells.users} once{lone}"
+        )
     return pairs[None] - 1
 
 
@@ -107,11 +124,16 @@ def _planned_points(outputs: list[np.ndarray], cells: Cell) -> Sequence[np.ndarr
     """From the outputs that follow a planner's pairs."""
     if len(outputs) not in ((1,) if cells.model else (2, 3)):
         form = "pairs, point" if cells.model else "pairs, alpha, p_relay"
-        raise MatlabError(f"a planner returns [{form}], not {len(outputs) + 1} outputs; --pairing takes pairs alone")
+        raise MatlabError(
+            f"a planner returns [{form}], not {len(outputs) + 1} outputs; --pairing takes pairs alone"
+        )
     if cells.model:
         return [_spread("point", outputs[0], (cells.subchannels, len(cells.model.variables)))]
     names = ("alpha", "p_relay", "p_bs_used")
-    parts = [_spread(name, each, (cells.subchannels,)) for name, each in zip(names, outputs, strict=False)]
+    parts = [
+        _spread(name, each, (cells.subchannels,))
+        for name, each in zip(names, outputs, strict=False)
+    ]
     given = {name for name, each in zip(names, outputs, strict=False) if each.size}
     if "alpha" in given and "p_bs_used" not in given:
         return parts[:2]  # at the default power
@@ -123,7 +145,11 @@ def _planned_points(outputs: list[np.ndarray], cells: Cell) -> Sequence[np.ndarr
 def _spread(name: str, value: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """A vector may be a row or a column, one number stands for all, and [] is no point."""
     if value.size <= 1:
-        return np.full((1, *shape), value.item(), value.dtype) if value.size else _no_point((1, *shape))
+        return (
+            np.full((1, *shape), value.item(), value.dtype)
+            if value.size
+            else _no_point((1, *shape))
+        )
     if 1 in value.shape and value.size == max(shape) == np.prod(shape):
         return value.reshape(1, *shape)
     _check_shape(f"the planner's {name}", value, (*shape, 1)[:2])

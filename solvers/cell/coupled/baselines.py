@@ -18,13 +18,24 @@ def values_by_subchannel(cells: Cell) -> tuple[Indices, Floats]:
     shape = (*cells.shape, cells.subchannels, cells.users, cells.users)
     served, value = np.empty(shape, np.intp), np.empty(shape)
     ranks = np.array(np.tril_indices(cells.users)) + cells.users % 2
-    (high, low), subchannel = np.tile(ranks, cells.subchannels), np.repeat(np.arange(cells.subchannels), ranks.shape[1])
+    (high, low), subchannel = (
+        np.tile(ranks, cells.subchannels),
+        np.repeat(np.arange(cells.subchannels), ranks.shape[1]),
+    )
     for placed in each_placed(cells, high, low, subchannel, whole_budget=False):
         found, alone = placed.solved(backend_for("exact")), lone_solution(placed.problems)
-        cell, (i, j) = np.arange(placed.count)[:, None], np.moveaxis(users_at(placed, high[None], low[None]), -1, 0)
-        for whole, of_two, of_one in ((served, found.served, alone.feasible), (value, found.solved.value, alone.value)):
+        cell, (i, j) = (
+            np.arange(placed.count)[:, None],
+            np.moveaxis(users_at(placed, high[None], low[None]), -1, 0),
+        )
+        for whole, of_two, of_one in (
+            (served, found.served, alone.feasible),
+            (value, found.solved.value, alone.value),
+        ):
             part = whole[placed.part]
-            part[cell, subchannel, i, j] = part[cell, subchannel, j, i] = np.where(high == low, of_one, of_two)
+            part[cell, subchannel, i, j] = part[cell, subchannel, j, i] = np.where(
+                high == low, of_one, of_two
+            )
     return served, value
 
 
@@ -36,8 +47,12 @@ def assigned(cells: Cell, pairs: Indices) -> Indices:
         high, low, order = ranked.ranks_of(pairs[ranked.part])
         placed = Placed(ranked, high[:, pair], low[:, pair], subchannel)
         found = placed.solved(backend_for("exact"))
-        table = Candidates(half, found.served, 2 - placed.lone - found.served, found.solved.value, ranked.objective)
-        parts.append(np.take_along_axis(order, pair[best_pairing(heaviest_assignment, table)], axis=1))
+        table = Candidates(
+            half, found.served, 2 - placed.lone - found.served, found.solved.value, ranked.objective
+        )
+        parts.append(
+            np.take_along_axis(order, pair[best_pairing(heaviest_assignment, table)], axis=1)
+        )
     return np.take_along_axis(pairs, np.concatenate(parts)[..., None], axis=1)
 
 

@@ -49,7 +49,9 @@ class Chosen(NamedTuple):
 
 def picked(values: np.ndarray, picks: Indices, otherwise: float) -> np.ndarray:
     """The picks' entries, (M, K), among the candidates', (M, E)."""
-    return np.where(picks == NOBODY, otherwise, np.take_along_axis(values, np.maximum(picks, 0), axis=1))
+    return np.where(
+        picks == NOBODY, otherwise, np.take_along_axis(values, np.maximum(picks, 0), axis=1)
+    )
 
 
 def picks_of_mates(mates: Indices) -> Indices:
@@ -81,7 +83,9 @@ class Choices(ABC):
     def picks_of(self, candidates: Indices) -> Indices:
         """The picks of one choice."""
         picks = np.full(self.half, NOBODY)
-        picks[self.subchannel[candidates] if self.subchannel.any() else np.arange(len(candidates))] = candidates
+        picks[
+            self.subchannel[candidates] if self.subchannel.any() else np.arange(len(candidates))
+        ] = candidates
         return picks
 
     @cached_property
@@ -102,10 +106,17 @@ class Choices(ABC):
     def _settled(self, wanted: Wanted, picks: Indices) -> Chosen:
         """The answer of an exact method, which breaks the rules only if they cannot be kept."""
         used = picks != NOBODY
-        covered = sum(np.take_along_axis(wanted.required, ends[picks], axis=1) & used for ends in (self.high, self.low))
-        kept = (used.sum(axis=1) == wanted.size) & (np.sum(covered, axis=1) == wanted.required.sum(axis=1))
+        covered = sum(
+            np.take_along_axis(wanted.required, ends[picks], axis=1) & used
+            for ends in (self.high, self.low)
+        )
+        kept = (used.sum(axis=1) == wanted.size) & (
+            np.sum(covered, axis=1) == wanted.required.sum(axis=1)
+        )
         bound = np.where(kept, picked(wanted.weights, picks, 0.0).sum(axis=1), -np.inf)
-        return Chosen(np.where(bound[:, None] > -np.inf, picks, NOBODY), bound, np.ones(len(picks), bool))
+        return Chosen(
+            np.where(bound[:, None] > -np.inf, picks, NOBODY), bound, np.ones(len(picks), bool)
+        )
 
 
 class GivenPairs(Choices):
@@ -133,7 +144,9 @@ class AnyPairs(Choices):
         picks = np.empty((len(weights), self.half), np.intp)
         for count in np.unique(wanted.size):
             rows = wanted.size == count
-            picks[rows] = self._matched(weights[rows], forbidden[rows], wanted.required[rows], count)
+            picks[rows] = self._matched(
+                weights[rows], forbidden[rows], wanted.required[rows], count
+            )
         return self._settled(wanted, picks)
 
     def _matched(self, weights: Floats, forbidden: Floats, required: Mask, count: int) -> Indices:
@@ -154,7 +167,9 @@ class AnyTriples(Choices):
 
     def __init__(self, half: int) -> None:
         high, low = all_pairs(half)
-        super().__init__(half, np.tile(high, half), np.tile(low, half), np.repeat(np.arange(half), len(low)))
+        super().__init__(
+            half, np.tile(high, half), np.tile(low, half), np.repeat(np.arange(half), len(low))
+        )
         self.rows = np.stack([self.high, self.low, 2 * half + self.subchannel], axis=1)
         self._alike = AnyPairs(half)
 
@@ -168,31 +183,48 @@ class AnyTriples(Choices):
         count, half = len(wanted.weights), self.half
         by_subchannel = wanted.weights.reshape(count, half, len(self._alike.low))
         pairs, bound, _ = self._alike.heaviest(wanted._replace(weights=by_subchannel.max(axis=1)))
-        table = np.where(pairs[:, None] == NOBODY, 0.0, np.take_along_axis(by_subchannel, pairs[:, None], axis=2))
-        order = best_columns(_finite(table.reshape(count, half * half), half)[0].reshape(table.shape))
+        table = np.where(
+            pairs[:, None] == NOBODY, 0.0, np.take_along_axis(by_subchannel, pairs[:, None], axis=2)
+        )
+        order = best_columns(
+            _finite(table.reshape(count, half * half), half)[0].reshape(table.shape)
+        )
         pairs = np.take_along_axis(pairs, order, axis=1)
-        return np.where(pairs == NOBODY, NOBODY, np.arange(half) * len(self._alike.low) + pairs), bound
+        return np.where(
+            pairs == NOBODY, NOBODY, np.arange(half) * len(self._alike.low) + pairs
+        ), bound
 
-    def searched(self, wanted: Wanted, sizes: np.ndarray, picks: Indices, weight: Floats, bound: Floats) -> Chosen:
+    def searched(
+        self, wanted: Wanted, sizes: np.ndarray, picks: Indices, weight: Floats, bound: Floats
+    ) -> Chosen:
         """Improve on `picks` of that `weight`, and on a `bound`. The size wanted is the sum of the `sizes`, (M, E)."""
         floor = np.maximum(wanted.floor, weight + 0.5 * wanted.tolerance)
         ended = (bound <= floor) | (wanted.any_will_do & (weight > wanted.floor))
         rows = np.flatnonzero(~ended)
-        found, above, ended[rows] = heaviest_triples(self.rows, sizes[rows], *wanted._replace(floor=floor).of(rows))
+        found, above, ended[rows] = heaviest_triples(
+            self.rows, sizes[rows], *wanted._replace(floor=floor).of(rows)
+        )
         better = (found != NOBODY).any(axis=1)
-        picks[rows[better]], bound[rows] = found[better], np.minimum(bound[rows], np.maximum(above, weight[rows]))
+        picks[rows[better]], bound[rows] = (
+            found[better],
+            np.minimum(bound[rows], np.maximum(above, weight[rows])),
+        )
         for row in np.flatnonzero(~ended).tolist():
             picks[row], its_bound, ended[row] = self._by_highs(wanted, sizes[row], row, picks[row])
             bound[row] = min(bound[row], its_bound)
         return Chosen(picks, bound, ended)
 
-    def _by_highs(self, wanted: Wanted, sizes: np.ndarray, row: int, picks: Indices) -> tuple[Indices, float, bool]:
+    def _by_highs(
+        self, wanted: Wanted, sizes: np.ndarray, row: int, picks: Indices
+    ) -> tuple[Indices, float, bool]:
         """For one problem: the better of `picks` and HiGHS's, its bound, and whether it ended."""
         weights, floor = wanted.weights[row], wanted.floor[row]
         columns = np.flatnonzero(weights > -np.inf)
         if len(columns) > program.MOST_COLUMNS:
             return picks, np.inf, False
-        highs = program.IntegerProgram(self.rows[columns], wanted.required[row], sizes[columns], wanted.size[row])
+        highs = program.IntegerProgram(
+            self.rows[columns], wanted.required[row], sizes[columns], wanted.size[row]
+        )
         unit = 0.01 * wanted.tolerance[row] / TOLERANCE  # its tolerances are absolute
         highs.cut(weights[columns] / unit, 0.0)
         if floor > -np.inf:

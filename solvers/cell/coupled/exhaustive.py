@@ -22,11 +22,16 @@ def select(offers: Offers) -> Selection:
     pairings, objective = _pairings_among(offers.choices), offers.objective
     picks, users, bound = [], [], []
     for served, value in zip(offers.served, offers.value, strict=True):
-        count, total = served[pairings].sum(axis=1), objective.total(value[pairings], served[pairings] > 0)
+        count, total = (
+            served[pairings].sum(axis=1),
+            objective.total(value[pairings], served[pairings] > 0),
+        )
         merit = np.where(count == count.max(), objective.sense * total, -np.inf)
         best = merit.argmax()
         if objective.bottleneck:
-            best = np.where(merit >= merit[best] - TIE, value[pairings].sum(axis=1), -np.inf).argmax()
+            best = np.where(
+                merit >= merit[best] - TIE, value[pairings].sum(axis=1), -np.inf
+            ).argmax()
         picks.append(pairings[best])
         users.append(count[best])
         bound.append(objective.sense * merit.max())
@@ -54,7 +59,9 @@ def allocate(pool: PairPool, bottleneck: bool) -> Allocation:
 def _fullest_plans(pool: PairPool, cell: int) -> tuple[Indices, int]:
     """Every pairing, with each pair on every piece or left out, that fits and serves the most users; and how many."""
     picks = np.arange(pool.allowed.shape[1] * PIECES)
-    least = points(pool.pairs, np.array([cell]), picks[None], np.zeros(1), bottleneck=False).power[0]
+    least = points(pool.pairs, np.array([cell]), picks[None], np.zeros(1), bottleneck=False).power[
+        0
+    ]
     allowed = pool.allowed[cell, picks // PIECES] >> picks % PIECES & 1 == 1
     # The last entries are those of `NOBODY`.
     power = np.append(np.where(allowed, least, np.inf), 0.0)
@@ -80,7 +87,9 @@ def _pairings(half: int, selective: bool) -> Indices:
     rows = list(_ways_to_pair(tuple(range(2 * half))))
     if not selective:
         return np.array(rows)
-    return np.array([order for row in rows for order in permutations(row)]) + np.arange(half) * half * (2 * half - 1)
+    return np.array([order for row in rows for order in permutations(row)]) + np.arange(
+        half
+    ) * half * (2 * half - 1)
 
 
 def _ways_to_pair(ranks: tuple[int, ...]) -> Iterator[tuple[int, ...]]:

@@ -39,14 +39,18 @@ def without_idle_power(cells: Cell, plan: Plan) -> Plan:
     if cells.budget != "shared":
         return plan
     power = np.where(plan.proposed, plan.p_bs_used, 0.0)
-    return replace(plan, p_bs_used=power, point=np.stack([plan.alpha, plan.p_relay, power], axis=-1))
+    return replace(
+        plan, p_bs_used=power, point=np.stack([plan.alpha, plan.p_relay, power], axis=-1)
+    )
 
 
 def plan_at(cells: Cell, pairs: Indices, point: dict[str, Reals]) -> Plan:
     """Without α and the relay's power, they are the best at `p_bs_used`."""
     given, power = point.get("p_bs_used"), None
     if cells.budget == "shared":
-        power = budgets(cells) / cells.subchannels if given is None else _within_budget(cells, given)
+        power = (
+            budgets(cells) / cells.subchannels if given is None else _within_budget(cells, given)
+        )
     elif given is not None and not OBJECTIVES[cells.objective].chooses_p_bs:
         check_budget_kept(given, budgets(cells), cells.objective)
     elif given is not None:
@@ -54,11 +58,15 @@ def plan_at(cells: Cell, pairs: Indices, point: dict[str, Reals]) -> Plan:
     if "alpha" not in point:
         if power is None:
             return plan_by(cells, pairs, backend_for("exact"))
-        rounding = BOUND_TOLERANCE if given is None or given.dtype != np.float32 else 2 * SINGLE_ROUNDING
+        rounding = (
+            BOUND_TOLERANCE if given is None or given.dtype != np.float32 else 2 * SINGLE_ROUNDING
+        )
         alpha, p_relay = _best_points(cells, pairs, power, rounding)
     else:
         relay_budget = np.asarray(cells.p_relay_max * (cells.mode != "noma"))[..., None]
-        alpha, p_relay, _ = widened_points([point["alpha"], point["p_relay"]], relay_budget, 0.0, cells.relay)
+        alpha, p_relay, _ = widened_points(
+            [point["alpha"], point["p_relay"]], relay_budget, 0.0, cells.relay
+        )
     power = None if power is None else np.broadcast_to(power, alpha.shape)
     return judged(cells, pairs, proposal_of(alpha, p_relay, power))
 
@@ -67,21 +75,28 @@ def rechecked(cells: Cell, plan: Plan) -> Plan:
     chosen = cells.budget == "shared" or OBJECTIVES[cells.objective].chooses_p_bs
     alpha = np.where(fell_back(plan), np.nan, plan.alpha)
     return judged(
-        cells, plan.pairs, Proposal(alpha, plan.p_relay, plan.proposed, np.nan, plan.p_bs_used if chosen else None)
+        cells,
+        plan.pairs,
+        Proposal(alpha, plan.p_relay, plan.proposed, np.nan, plan.p_bs_used if chosen else None),
     )
 
 
 def judged(cells: Cell, pairs: Indices, proposal: Proposal) -> Plan:
     """Each of the proposal's arrays is (B, K). A shared budget needs its `p_bs_used`."""
     is_shared = cells.budget == "shared"
-    placed, order = in_rows(cells, pairs, _counted(np.asarray(proposal.p_bs_used)) if is_shared else None)
+    placed, order = in_rows(
+        cells, pairs, _counted(np.asarray(proposal.p_bs_used)) if is_shared else None
+    )
     proposal = Proposal._make(
-        np.take_along_axis(each, order, 1) if isinstance(each, np.ndarray) else each for each in proposal
+        np.take_along_axis(each, order, 1) if isinstance(each, np.ndarray) else each
+        for each in proposal
     )
     if is_shared:
         solved = _under_one_budget(placed, proposal)
     else:
-        solved = _in_best_mode(placed.problems, proposal).replaced(placed.lone, lone_solution(placed.problems))
+        solved = _in_best_mode(placed.problems, proposal).replaced(
+            placed.lone, lone_solution(placed.problems)
+        )
         if cells.fallback == "alone":
             solved = without_shown_fallbacks(solved)
     return placed.plan_of(placed.settle(placed.problems, placed.weak, solved))
@@ -92,17 +107,27 @@ def faults(cells: Cell, plan: Plan) -> Words:
     rejected = plan.proposed & ~served_in_rows(plan).all(axis=-1) & (plan.pairs[..., 1] >= 0)
     causes = causes_of(plan, problems, found, rejected)
     if cells.budget == "shared":
-        negative, over = plan.p_bs_used < 0, np.broadcast_to(_is_over(cells, plan.p_bs_used), rejected.shape)
-        causes[negative], causes[over] = "p_bs_used is negative", "the sum of p_bs_used is over the budget p_bs"
+        negative, over = (
+            plan.p_bs_used < 0,
+            np.broadcast_to(_is_over(cells, plan.p_bs_used), rejected.shape),
+        )
+        causes[negative], causes[over] = (
+            "p_bs_used is negative",
+            "the sum of p_bs_used is over the budget p_bs",
+        )
         rejected = rejected | negative | over
     return np.where(rejected, causes, "").astype(str)
 
 
 def assessed(cells: Cell, plan: Plan) -> tuple[InnerProblem, Assessment]:
     """Of a plan that was judged, whose rows are therefore in order."""
-    problems = in_rows(cells, plan.pairs, _counted(plan.p_bs_used) if cells.budget == "shared" else None)[0].problems
+    problems = in_rows(
+        cells, plan.pairs, _counted(plan.p_bs_used) if cells.budget == "shared" else None
+    )[0].problems
     alpha = np.where(fell_back(plan), np.nan, plan.alpha)
-    return problems, assessment.assess_in_modes(problems, alpha, plan.p_relay, plan.mode, plan.p_bs_used)
+    return problems, assessment.assess_in_modes(
+        problems, alpha, plan.p_relay, plan.mode, plan.p_bs_used
+    )
 
 
 def _counted(power: Floats) -> Floats:
@@ -125,11 +150,15 @@ def _within_budget(cells: Cell, given: Reals) -> Floats:
     power, budget = given.astype(np.float64), budgets(cells)
     if given.dtype != np.float32:
         return power
-    by_rounding = _is_over(cells, power) & (_spent(power) <= budget * (1.0 + cells.subchannels * SINGLE_ROUNDING))
+    by_rounding = _is_over(cells, power) & (
+        _spent(power) <= budget * (1.0 + cells.subchannels * SINGLE_ROUNDING)
+    )
     return power * np.divide(budget, _spent(power), out=np.ones(budget.shape), where=by_rounding)
 
 
-def _best_points(cells: Cell, pairs: Indices, power: Floats, rounding: float) -> tuple[Floats, Floats]:
+def _best_points(
+    cells: Cell, pairs: Indices, power: Floats, rounding: float
+) -> tuple[Floats, Floats]:
     """α and the relay's power of `exact` at given powers, in the order of `pairs`.
 
     A pair's least power is worked out with rounding. So one that fails is tried with a trifle more, which the
@@ -143,17 +172,25 @@ def _best_points(cells: Cell, pairs: Indices, power: Floats, rounding: float) ->
         fields = vars(pair) | {"mode": mode, "p_relay_max": pair.p_relay_max * unit}
         fields |= {"gain_d2d": pair.gain_d2d / unit, "gain_si": pair.gain_si / unit}
         at_power, with_more = (
-            backend_for("exact").solve(unchecked(**fields | {"p_bs": pair.p_bs * by})) for by in (1.0, 1.0 + rounding)
+            backend_for("exact").solve(unchecked(**fields | {"p_bs": pair.p_bs * by}))
+            for by in (1.0, 1.0 + rounding)
         )
         found = with_more.replaced(at_power.feasible, at_power).reshaped(pair.shape)
         return solution_from(pair, mode, proposal_of(found.alpha, found.p_relay / unit))
 
-    solved, rows = best_over_modes(in_one_mode, placed.problems).reshaped(order.shape), np.argsort(order, axis=1)
-    return np.take_along_axis(solved.alpha, rows, axis=1), np.take_along_axis(solved.p_relay, rows, axis=1)
+    solved, rows = (
+        best_over_modes(in_one_mode, placed.problems).reshaped(order.shape),
+        np.argsort(order, axis=1),
+    )
+    return np.take_along_axis(solved.alpha, rows, axis=1), np.take_along_axis(
+        solved.p_relay, rows, axis=1
+    )
 
 
 def _in_best_mode(problems: InnerProblem, proposal: Proposal) -> Solutions:
-    return best_over_modes(lambda pair, mode: solution_from(pair, mode, proposal), problems).reshaped(problems.shape)
+    return best_over_modes(
+        lambda pair, mode: solution_from(pair, mode, proposal), problems
+    ).reshaped(problems.shape)
 
 
 def _under_one_budget(placed: Placed, proposal: Proposal) -> Solutions:
@@ -173,6 +210,7 @@ def _under_one_budget(placed: Placed, proposal: Proposal) -> Solutions:
 def _only(kept: Mask, solved: Solutions) -> Solutions:
     """The others serve nobody."""
     nothing = {
-        name: np.where(kept, getattr(solved, name), 0.0) for name in ("rate_strong", "rate_weak", "sum_rate", "value")
+        name: np.where(kept, getattr(solved, name), 0.0)
+        for name in ("rate_strong", "rate_weak", "sum_rate", "value")
     }
     return solved._replace(feasible=solved.feasible & kept, **nothing)

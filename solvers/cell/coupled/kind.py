@@ -49,7 +49,11 @@ class Coupled(CellKind):
         return judging.faults(cells, plan)
 
     def shortfalls(self, cells: Cell, plan: Plan) -> Floats:
-        return np.where(plan.proposed & (plan.pairs[..., 1] >= 0), judging.assessed(cells, plan)[1].violation, np.nan)
+        return np.where(
+            plan.proposed & (plan.pairs[..., 1] >= 0),
+            judging.assessed(cells, plan)[1].violation,
+            np.nan,
+        )
 
     def pair_values(self, cells: Cell) -> tuple[Indices, Floats]:
         if cells.gain_subchannel is None:
@@ -63,7 +67,11 @@ class Coupled(CellKind):
         solve = import_part("solvers.subchannel.numerical.minlp").solve_coupled
         answers = [solve(cells_at(cells, at), **backend.options) for at in range(cells.shape[0])]
         pairs, points = zip(*answers, strict=True)
-        return self.plan_at(cells, np.array(pairs), {name: np.array([p[name] for p in points]) for name in points[0]})
+        return self.plan_at(
+            cells,
+            np.array(pairs),
+            {name: np.array([p[name] for p in points]) for name in points[0]},
+        )
 
 
 def _divides_budget(cells: Cell, backend: Backend) -> bool:

@@ -26,10 +26,20 @@ def oma(cells: Cell) -> tuple[Floats, Mask, Floats]:
 
 
 def _oma(cells: Cell) -> tuple[Floats, Mask, Floats]:
-    needed = np.broadcast_to(np.maximum(np.expand_dims(cells.r_min, -1), cells.r_min_user), cells.gain.shape)
+    needed = np.broadcast_to(
+        np.maximum(np.expand_dims(cells.r_min, -1), cells.r_min_user), cells.gain.shape
+    )
     share = np.broadcast_to(equal_share(cells), cells.shape)[:, None]
-    gain = cells.gain if cells.gain_subchannel is None else _placed(cells, cells.gain_subchannel, needed, share)
-    served, power = _best_powers(cells, gain, needed) if cells.budget == "shared" else _at(cells, gain, needed, share)
+    gain = (
+        cells.gain
+        if cells.gain_subchannel is None
+        else _placed(cells, cells.gain_subchannel, needed, share)
+    )
+    served, power = (
+        _best_powers(cells, gain, needed)
+        if cells.budget == "shared"
+        else _at(cells, gain, needed, share)
+    )
     return np.where(served, capacity(power * gain) / 2, 0.0), served, np.where(served, power, 0.0)
 
 
@@ -38,16 +48,24 @@ def _at(cells: Cell, gain: Floats, needed: Floats, budget: Floats) -> tuple[Mask
     served = lone_user_served(capacity(budget * gain) / 2, needed)
     if not OBJECTIVES[cells.objective].chooses_p_bs:
         return served, np.broadcast_to(budget, served.shape)
-    least = np.divide(sinr_threshold(needed, "hd"), gain, out=np.zeros(gain.shape), where=served & (needed > 0))
+    least = np.divide(
+        sinr_threshold(needed, "hd"), gain, out=np.zeros(gain.shape), where=served & (needed > 0)
+    )
     return served, np.minimum(least, budget)
 
 
 def _placed(cells: Cell, gains: Floats, needed: Floats, share: Floats) -> Floats:
     """Each user's gain, in the best assignment of users to the halves of the subchannels."""
-    objective, (count, users), halves = OBJECTIVES[cells.objective], needed.shape, 2 * cells.subchannels
+    objective, (count, users), halves = (
+        OBJECTIVES[cells.objective],
+        needed.shape,
+        2 * cells.subchannels,
+    )
     gains = np.repeat(gains.swapaxes(1, 2), 2, axis=2)
     served, power = _at(cells, gains, needed[..., None], share[..., None])
-    value = objective.value([Share(capacity(power * gains) / 2, cells.weight[..., None])], power / 2)
+    value = objective.value(
+        [Share(capacity(power * gains) / 2, cells.weight[..., None])], power / 2
+    )
     # With an odd number of users, one more takes the half that is left.
     counted, value, outage = (
         np.pad(each, ((0, 0), (0, halves - users), (0, 0))).reshape(count, halves**2)
@@ -60,8 +78,18 @@ def _placed(cells: Cell, gains: Floats, needed: Floats, share: Floats) -> Floats
 def _best_powers(cells: Cell, gain: Floats, needed: Floats) -> tuple[Mask, Floats]:
     """To the search, each user is a pair in half duplex whose partner needs nothing. Half the time, it spends 2P."""
     pairs, no = np.zeros(gain.shape, PAIR), np.zeros(gain.shape, bool)
-    pairs["gs"], pairs["strong"], pairs["ws"] = 2 * budgets(cells) * gain, sinr_threshold(needed, "fd"), cells.weight
-    pool = PairPool(GivenPairs(cells.users), pairs, np.full(gain.shape, 1 << HALF, np.uint8), lone=no, swapped=no)
+    pairs["gs"], pairs["strong"], pairs["ws"] = (
+        2 * budgets(cells) * gain,
+        sinr_threshold(needed, "fd"),
+        cells.weight,
+    )
+    pool = PairPool(
+        GivenPairs(cells.users),
+        pairs,
+        np.full(gain.shape, 1 << HALF, np.uint8),
+        lone=no,
+        swapped=no,
+    )
     found = allocate(pool, OBJECTIVES[cells.objective].bottleneck)
     shares = found.points.power / np.maximum(found.points.power.sum(axis=1, keepdims=True), 1.0)
     return found.plans != NOBODY, 2 * budgets(cells) * shares

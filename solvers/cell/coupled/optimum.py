@@ -23,7 +23,9 @@ from solvers.subchannel.backend import Backend, StoppedEarly
 def under_one_budget(cells: Cell, try_all: bool) -> Plan:
     choices = (AnyPairs if cells.gain_subchannel is None else AnyTriples)(cells.subchannels)
     allocate, parts = exhaustive.allocate if try_all else shared_budget.allocate, []
-    for placed in each_placed(cells, choices.high, choices.low, choices.subchannel, whole_budget=True):
+    for placed in each_placed(
+        cells, choices.high, choices.low, choices.subchannel, whole_budget=True
+    ):
         pool = pool_of(choices, placed.problems, placed.lone, placed.swapped)
         found = allocate(pool, placed.objective.bottleneck)
         pairs = users_at(placed, *choices.completed(found.plans // PIECES))
@@ -37,7 +39,11 @@ def for_given_pairs(cells: Cell, pairs: Indices) -> Plan:
     placed = in_rows(cells, pairs, budgets(cells))[0]
     pool = pool_of(GivenPairs(cells.subchannels), placed.problems, placed.lone, placed.swapped)
     found = shared_budget.allocate(pool, placed.objective.bottleneck)
-    plan = judged(cells, users_at(placed, placed.strong, placed.weak), proposal_of(*_points(placed, pool, found)))
+    plan = judged(
+        cells,
+        users_at(placed, placed.strong, placed.weak),
+        proposal_of(*_points(placed, pool, found)),
+    )
     _with_proof(cells, plan, found.users, found.bound, found.most)  # only for its warning
     return plan
 
@@ -45,13 +51,27 @@ def for_given_pairs(cells: Cell, pairs: Indices) -> Plan:
 def at_fixed_powers(cells: Cell, backend: Backend, try_all: bool) -> Plan:
     """Where subchannels differ, the best choice among the back-end's points for own budgets, or for equal shares."""
     choices, parts = AnyTriples(cells.subchannels), []
-    for placed in each_placed(cells, choices.high, choices.low, choices.subchannel, whole_budget=False):
+    for placed in each_placed(
+        cells, choices.high, choices.low, choices.subchannel, whole_budget=False
+    ):
         table = placed.solved(backend)
         offers = own_budgets.Offers(
-            choices, table.served, table.solved.value, placed.objective, placed.odd, whole=cells.fallback == "none"
+            choices,
+            table.served,
+            table.solved.value,
+            placed.objective,
+            placed.odd,
+            whole=cells.fallback == "none",
         )
         found = (exhaustive.select if try_all else own_budgets.select)(offers)
-        parts.append((users_at(placed, *choices.completed(found.picks)), found.users, found.bound, found.most))
+        parts.append(
+            (
+                users_at(placed, *choices.completed(found.picks)),
+                found.users,
+                found.bound,
+                found.most,
+            )
+        )
     pairs, *proof = map(np.concatenate, zip(*parts, strict=True))
     plan = plan_by(cells, pairs, backend)
     with_proof = _with_proof(cells, plan, *proof)
@@ -59,18 +79,29 @@ def at_fixed_powers(cells: Cell, backend: Backend, try_all: bool) -> Plan:
     return with_proof if backend.fused and cells.budget == "own" else plan
 
 
-def _points(placed: Placed, pool: PairPool, found: shared_budget.Allocation) -> tuple[Floats, Floats, Floats]:
+def _points(
+    placed: Placed, pool: PairPool, found: shared_budget.Allocation
+) -> tuple[Floats, Floats, Floats]:
     """α, the relay's power and the base station's, (B, K). A pair that is left out has no point, and no power."""
     (power, x, t, _, _), (at, piece) = found.points, np.divmod(found.plans, PIECES)
     gain, s, residual = (picked(pool.pairs[name], at, 0.0) for name in ("gs", "s", "residual"))
     S, q = power * gain, np.where(piece == HALF, 1.0, 1.0 + s * t)
-    u = np.minimum(np.divide(x * (residual * S + q), S * (1.0 + residual * x), out=np.ones(S.shape), where=S > 0), 1.0)
+    u = np.minimum(
+        np.divide(
+            x * (residual * S + q), S * (1.0 + residual * x), out=np.ones(S.shape), where=S > 0
+        ),
+        1.0,
+    )
     # A tiny u is rounded up, for the strong user's rate hangs on it.
     alpha = np.where(1.0 - (1.0 - u) < u, np.nextafter(1.0 - u, 0.0), 1.0 - u)
     if placed.cell.relay == "fixed":
         t = np.ones(t.shape)
     p_relay = t * placed.problems.p_relay_max * (placed.cell.mode != "noma")
-    spent = power * budgets(placed.cell)[placed.part] / np.maximum(power.sum(axis=1, keepdims=True), 1.0)
+    spent = (
+        power
+        * budgets(placed.cell)[placed.part]
+        / np.maximum(power.sum(axis=1, keepdims=True), 1.0)
+    )
     left_out = found.plans == NOBODY
     return np.where(left_out, np.nan, alpha), np.where(left_out, np.nan, p_relay), spent
 

@@ -45,13 +45,26 @@ class Selection(NamedTuple):
 def select(offers: Offers) -> Selection:
     """The most users, counted down from what a matching allows, and then the best value."""
     every, usable, sense = np.arange(len(offers.served)), offers.served > 0, offers.objective.sense
-    users, scale = _most_matched(offers, every, usable), offers.choices.half * offers.value.max(axis=1)
+    users, scale = (
+        _most_matched(offers, every, usable),
+        offers.choices.half * offers.value.max(axis=1),
+    )
     picks, bound = np.full((len(every), offers.choices.half), NOBODY), np.zeros(len(every))
     most, trying = np.ones(len(every), bool), every[users > 0]
     while trying.size:
-        chosen = _best(offers, trying, usable[trying], users[trying], scale[trying], offers.objective.bottleneck)
+        chosen = _best(
+            offers,
+            trying,
+            usable[trying],
+            users[trying],
+            scale[trying],
+            offers.objective.bottleneck,
+        )
         found = _found(chosen)
-        picks[trying[found]], bound[trying[found]] = chosen.picks[found], sense * chosen.bound[found]
+        picks[trying[found]], bound[trying[found]] = (
+            chosen.picks[found],
+            sense * chosen.bound[found],
+        )
         most[trying] &= found | chosen.ended
         trying = trying[~found]
         users[trying] -= 2 if offers.whole and not offers.odd else 1
@@ -76,7 +89,9 @@ def _most_matched(offers: Offers, cell: Indices, usable: Mask) -> Indices:
     return picked(served, picks_of_mates(best_mates(served.astype(float), 2 * half)), 0).sum(axis=1)
 
 
-def _best(offers: Offers, cell: Indices, usable: Mask, users: Indices, scale: Floats, any_will_do: bool) -> Chosen:
+def _best(
+    offers: Offers, cell: Indices, usable: Mask, users: Indices, scale: Floats, any_will_do: bool
+) -> Chosen:
     """Among the usable candidates, the best sum of values that serves just so many users."""
     required = np.zeros((len(cell), 2 * offers.choices.half), bool)
     if offers.whole and offers.odd:
@@ -89,12 +104,17 @@ def _best(offers: Offers, cell: Indices, usable: Mask, users: Indices, scale: Fl
         return offers.choices.heaviest(wanted._replace(size=(users + 1) // 2))
     # A matching cannot count the users served, but it can be paid for them.
     served, pay = offers.served[cell] * usable, np.where(scale > 0, 2 * scale, 1.0)
-    paid, all_pairs = np.where(usable, weights + pay[:, None] * served, 0.0), np.full(len(cell), offers.choices.half)
+    paid, all_pairs = (
+        np.where(usable, weights + pay[:, None] * served, 0.0),
+        np.full(len(cell), offers.choices.half),
+    )
     picks, bound = offers.choices.suggested(wanted._replace(weights=paid, size=all_pairs))
     enough = picked(served, picks, 0).sum(axis=1) == users
     picks = np.where(enough[:, None] & picked(usable, picks, False), picks, NOBODY)
     weight = np.where(enough, picked(weights, picks, 0.0).sum(axis=1), -np.inf)
-    return offers.choices.searched(wanted, served.astype(np.uint8), picks, weight, bound - pay * users)
+    return offers.choices.searched(
+        wanted, served.astype(np.uint8), picks, weight, bound - pay * users
+    )
 
 
 def _with_least_power(offers: Offers, selection: Selection, scale: Floats) -> Selection:
@@ -108,7 +128,9 @@ def _with_least_power(offers: Offers, selection: Selection, scale: Floats) -> Se
         scale[again] = total[again]
         usable = (offers.served[again] > 0) & (offers.value[again] <= total[again, None])
         chosen = _best(offers, again, usable, users[again], scale[again], any_will_do=False)
-        better = _found(chosen) & (picked(offers.value[again], chosen.picks, 0.0).sum(axis=1) < total[again])
+        better = _found(chosen) & (
+            picked(offers.value[again], chosen.picks, 0.0).sum(axis=1) < total[again]
+        )
         picks[again[better]], bound[again] = chosen.picks[better], -chosen.bound
 
 
@@ -122,7 +144,11 @@ def _with_highest_floor(offers: Offers, selection: Selection, scale: Floats) -> 
         return picked(offers.value[cell], picks[cell], np.inf).min(axis=1, keepdims=True)
 
     # The places among the levels of the floor reached, of the first that was not, and of the first that cannot be.
-    low, high, refuted = (levels <= least(every)).sum(axis=1) - 1, used.sum(axis=1), used.sum(axis=1)
+    low, high, refuted = (
+        (levels <= least(every)).sum(axis=1) - 1,
+        used.sum(axis=1),
+        used.sum(axis=1),
+    )
     while (cell := every[(high - low > 1) & (users > 0)]).size:
         middle = (low[cell] + high[cell]) // 2
         usable = used[cell] & (offers.value[cell] >= levels[cell, middle][:, None])

@@ -41,7 +41,9 @@ def _cost(sinr: float, gain: float) -> float:
 
 
 @inlined
-def next_guess(last: float, miss: float, before: float, miss_before: float, low: float, high: float) -> float:
+def next_guess(
+    last: float, miss: float, before: float, miss_before: float, low: float, high: float
+) -> float:
     """A secant's step towards a root, or the middle of its bracket if that step would leave it."""
     if math.isfinite(miss - miss_before) and miss != miss_before:
         guess = last - miss * (last - before) / (miss - miss_before)
@@ -51,7 +53,9 @@ def next_guess(last: float, miss: float, before: float, miss_before: float, low:
 
 
 @inlined
-def _on_line(pair: Any, least: float, y: float, q: float, r: float, slope: float) -> tuple[float, float]:
+def _on_line(
+    pair: Any, least: float, y: float, q: float, r: float, slope: float
+) -> tuple[float, float]:
     """P and x, where P is the larger of two lines in x, and should rise with ln X by `slope`."""
     x = least
     if slope > 0.0:
@@ -59,7 +63,9 @@ def _on_line(pair: Any, least: float, y: float, q: float, r: float, slope: float
         reach = slope * pair.gs / q
         x = max(min(max(kink, reach / (1.0 + y) - 1.0), reach / (1.0 + r) - 1.0), least)
     leak = pair.residual * x
-    for_weak = _cost(_cost((1.0 + leak) * r, pair.gw) + _cost(x * (1.0 + r) * q, pair.gs), 1.0 - leak * r)
+    for_weak = _cost(
+        _cost((1.0 + leak) * r, pair.gw) + _cost(x * (1.0 + r) * q, pair.gs), 1.0 - leak * r
+    )
     for_strong = _cost((x + y + (x + leak) * y) * q, pair.gs * (1.0 - leak * y))
     return max(for_strong, for_weak), x
 
@@ -93,10 +99,14 @@ def _on_crossing(pair: Any, least: float, y: float, slope: float) -> tuple[float
     if not (pair.gs > pair.gw and pair.d > 0.0 and room > 0.0):
         return math.inf, least, 0.0
     beta = pair.gw / pair.gs
-    start = _cost(y * (1.0 - beta) - pair.d - beta * y * pair.s, beta * pair.d * (1.0 + pair.s))  # where t = 1
+    start = _cost(
+        y * (1.0 - beta) - pair.d - beta * y * pair.s, beta * pair.d * (1.0 + pair.s)
+    )  # where t = 1
     if start > pair.gs:
         return math.inf, least, 0.0
-    x = max(least * (1.0 + pair.residual * y) / room, start)  # until the end, as if cancellation were perfect
+    x = max(
+        least * (1.0 + pair.residual * y) / room, start
+    )  # until the end, as if cancellation were perfect
     t, rise = _crossing_at(pair, x, y)
     target = slope * pair.gs
     low, high, before, miss_before = x, 2.0 * target, -1.0, -target
@@ -111,11 +121,17 @@ def _on_crossing(pair: Any, least: float, y: float, slope: float) -> tuple[float
         x, before, miss_before = next_guess(x, miss, before, miss_before, low, high), x, miss
         t, rise = _crossing_at(pair, x, y)
     t = min(t, 1.0)
-    return (x + y + x * y) * (1.0 + pair.s * t) / pair.gs, x / (1.0 + pair.residual * y * (1.0 + x)), t
+    return (
+        (x + y + x * y) * (1.0 + pair.s * t) / pair.gs,
+        x / (1.0 + pair.residual * y * (1.0 + x)),
+        t,
+    )
 
 
 @called
-def best_point(pair: Any, piece: int, level: float, floor: float) -> tuple[float, float, float, float]:
+def best_point(
+    pair: Any, piece: int, level: float, floor: float
+) -> tuple[float, float, float, float]:
     """P, the strong and the weak user's SINR, and t. Each user needs at least the SINR `floor`, as for c = 1."""
     least, y = max(pair.strong, floor), max(pair.weak, floor) if pair.ww > 0.0 else 0.0
     slope = level * pair.ws / LN2
@@ -144,4 +160,6 @@ def rate(piece: int, sinr: float) -> float:
 @inlined
 def sum_rate(pair: Any, piece: int, x: float, y: float) -> float:
     """The weighted sum of both rates, at a point without a floor."""
-    return pair.ws * rate(piece, x) + pair.ww * (rate(piece, y) if pair.ww > pair.ws else pair.weak_rate)
+    return pair.ws * rate(piece, x) + pair.ww * (
+        rate(piece, y) if pair.ww > pair.ws else pair.weak_rate
+    )

@@ -20,22 +20,39 @@ class Placed(RankedCells):
     """
 
     def __init__(
-        self, ranked: RankedCells, one: Ranks, other: Ranks, subchannel: Indices, power: Numbers | None = None
+        self,
+        ranked: RankedCells,
+        one: Ranks,
+        other: Ranks,
+        subchannel: Indices,
+        power: Numbers | None = None,
     ) -> None:
         vars(self).update(vars(ranked))  # the cells are not ranked again
         shape = np.broadcast_shapes((self.count, 1), one.shape, subchannel.shape)
-        high, low = np.broadcast_to(np.maximum(one, other), shape), np.broadcast_to(np.minimum(one, other), shape)
+        high, low = (
+            np.broadcast_to(np.maximum(one, other), shape),
+            np.broadcast_to(np.minimum(one, other), shape),
+        )
         self.lone, self.swapped = self.is_lone(low), np.zeros(shape, bool)
         self.strong, self.weak = high, low
         changes = {"p_bs": self._pick(equal_share(self.cell)) if power is None else power}
         if self.cell.gain_subchannel is not None:
-            gains = np.take_along_axis(self.cell.gain_subchannel[self.part], self.user[:, None], axis=2)
-            of_high, of_low = (gains[np.arange(self.count)[:, None], subchannel, ranks] for ranks in (high, low))
+            gains = np.take_along_axis(
+                self.cell.gain_subchannel[self.part], self.user[:, None], axis=2
+            )
+            of_high, of_low = (
+                gains[np.arange(self.count)[:, None], subchannel, ranks] for ranks in (high, low)
+            )
             self.swapped = (of_low > of_high) & ~self.lone
-            self.strong, self.weak = np.where(self.swapped, low, high), np.where(self.swapped, high, low)
+            self.strong, self.weak = (
+                np.where(self.swapped, low, high),
+                np.where(self.swapped, high, low),
+            )
             changes["gain_strong"] = np.where(self.swapped, of_low, of_high)
             changes["gain_weak"] = np.minimum(of_low, of_high)
-        self.problems: InnerProblem = unchecked(**vars(super().pairs(self.strong, self.weak)) | changes)
+        self.problems: InnerProblem = unchecked(
+            **vars(super().pairs(self.strong, self.weak)) | changes
+        )
 
     def pairs(self, strong: Ranks, weak: Ranks) -> InnerProblem:
         """It is only ever asked for its own pairs, which have their subchannels' gains and their powers."""
@@ -67,18 +84,27 @@ def in_rows(cells: Cell, pairs: Indices, power: Floats | None = None) -> tuple[P
     ranked, rows = RankedCells(cells), np.arange(cells.subchannels)
     high, low, order = ranked.ranks_of(pairs)
     if cells.gain_subchannel is not None:  # row k stays on subchannel k
-        high, low, order = (np.take_along_axis(each, np.argsort(order, axis=1), axis=1) for each in (high, low, order))
+        high, low, order = (
+            np.take_along_axis(each, np.argsort(order, axis=1), axis=1)
+            for each in (high, low, order)
+        )
     if power is not None:
         power = np.take_along_axis(np.broadcast_to(power, order.shape), order, axis=1)
     return Placed(ranked, high, low, rows, power), order
 
 
-def each_placed(cells: Cell, one: Ranks, other: Ranks, subchannel: Indices, whole_budget: bool) -> Iterator[Placed]:
+def each_placed(
+    cells: Cell, one: Ranks, other: Ranks, subchannel: Indices, whole_budget: bool
+) -> Iterator[Placed]:
     """The same candidates in every cell, for some cells at a time."""
     for ranked in ranked_parts(cells, len(subchannel)):
-        yield Placed(ranked, one, other, subchannel, budgets(cells)[ranked.part] if whole_budget else None)
+        yield Placed(
+            ranked, one, other, subchannel, budgets(cells)[ranked.part] if whole_budget else None
+        )
 
 
 def users_at(ranked: RankedCells, one: Ranks, other: Ranks) -> Indices:
     """(B, K, 2)."""
-    return np.stack([np.take_along_axis(ranked.user, ranks, axis=1) for ranks in (one, other)], axis=-1)
+    return np.stack(
+        [np.take_along_axis(ranked.user, ranks, axis=1) for ranks in (one, other)], axis=-1
+    )

@@ -37,7 +37,9 @@ class PairPool:
         usable, required = self.rules(cell, users, np.ones(power.shape, np.uint8))
         floor, tolerance = np.full(len(cell), -most), np.full(len(cell), 1e-10)
         weights = np.where(usable, -power, -np.inf)
-        return self.choices.heaviest(Wanted(weights, (users + 1) // 2, required, floor, tolerance, any_will_do=True))
+        return self.choices.heaviest(
+            Wanted(weights, (users + 1) // 2, required, floor, tolerance, any_will_do=True)
+        )
 
 
 def with_pieces(picks: Indices, piece: Allowed) -> Indices:
@@ -48,14 +50,27 @@ def with_pieces(picks: Indices, piece: Allowed) -> Indices:
 def pool_of(choices: Choices, problems: InnerProblem, lone: Mask, swapped: Mask) -> PairPool:
     """From problems whose `p_bs` is the cell's budget."""
     pairs, (for_strong, for_weak) = np.empty(problems.shape, PAIR), thresholds(problems)
-    pairs["gs"], pairs["gw"] = problems.p_bs * problems.gain_strong, problems.p_bs * problems.gain_weak
-    pairs["d"], pairs["s"] = problems.p_relay_max * problems.gain_d2d, problems.p_relay_max * problems.gain_si
-    pairs["strong"], pairs["weak"] = sinr_threshold(for_strong, "fd"), sinr_threshold(for_weak, "fd")
+    pairs["gs"], pairs["gw"] = (
+        problems.p_bs * problems.gain_strong,
+        problems.p_bs * problems.gain_weak,
+    )
+    pairs["d"], pairs["s"] = (
+        problems.p_relay_max * problems.gain_d2d,
+        problems.p_relay_max * problems.gain_si,
+    )
+    pairs["strong"], pairs["weak"] = (
+        sinr_threshold(for_strong, "fd"),
+        sinr_threshold(for_weak, "fd"),
+    )
     pairs["weak_rate"], pairs["residual"] = for_weak, problems.sic_residual
     pairs["ws"], pairs["ww"] = problems.weight_strong, problems.weight_weak
     alone = np.nonzero(lone)
     for name in ("gw", "d", "s", "ww", "residual"):
         pairs[name][alone] = 0.0
     fd = _PIECES_IN_FD[problems.relay]
-    pieces = {"noma": 1 << SILENT, "fd": fd, "hd": 1 << HALF, "hybrid": fd | 1 << HALF}[problems.mode]
-    return PairPool(choices, pairs, np.where(lone, 1 << SILENT, pieces).astype(np.uint8), lone, swapped)
+    pieces = {"noma": 1 << SILENT, "fd": fd, "hd": 1 << HALF, "hybrid": fd | 1 << HALF}[
+        problems.mode
+    ]
+    return PairPool(
+        choices, pairs, np.where(lone, 1 << SILENT, pieces).astype(np.uint8), lone, swapped
+    )

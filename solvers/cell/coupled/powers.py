@@ -38,43 +38,73 @@ class Points(NamedTuple):
     least_rate: Floats
 
 
-def cheapest(pairs: np.ndarray, cell: Indices, allowed: Allowed, floor: Floats) -> tuple[Floats, Allowed, Allowed]:
+def cheapest(
+    pairs: np.ndarray, cell: Indices, allowed: Allowed, floor: Floats
+) -> tuple[Floats, Allowed, Allowed]:
     """Each candidate's least power above an SINR floor, the piece that has it, and all pieces that the budget covers.
 
     The power is infinite if there is none.
     """
     power, piece, covered = np.empty(allowed.shape), np.empty_like(allowed), np.empty_like(allowed)
-    run_in_parts(partial(_cheapest, pairs, cell, allowed, floor, power, piece, covered), len(cell), _WORK * power.size)
+    run_in_parts(
+        partial(_cheapest, pairs, cell, allowed, floor, power, piece, covered),
+        len(cell),
+        _WORK * power.size,
+    )
     return power, piece, covered
 
 
-def priced(pairs: np.ndarray, cell: Indices, allowed: Allowed, price: Floats) -> tuple[Floats, Allowed]:
+def priced(
+    pairs: np.ndarray, cell: Indices, allowed: Allowed, price: Floats
+) -> tuple[Floats, Allowed]:
     """Each candidate's highest value − λP, or −∞, and the piece that has it."""
     worth, piece = np.empty(allowed.shape), np.empty_like(allowed)
-    run_in_parts(partial(_priced, pairs, cell, allowed, price, worth, piece), len(cell), _WORK * worth.size)
+    run_in_parts(
+        partial(_priced, pairs, cell, allowed, price, worth, piece), len(cell), _WORK * worth.size
+    )
     return worth, piece
 
 
-def filled(pairs: np.ndarray, cell: Indices, plans: Indices, start: Floats, bottleneck: bool) -> Floats:
+def filled(
+    pairs: np.ndarray, cell: Indices, plans: Indices, start: Floats, bottleneck: bool
+) -> Floats:
     """The level at which each plan spends the budget, or for a `bottleneck` the floor; NaN if the plan does not fit.
 
     The search begins at `start`, which is positive.
     """
     height = np.empty(len(cell))
-    run_in_parts(partial(_filled, pairs, cell, plans, start, bottleneck, height), len(cell), 4 * _WORK * plans.size)
+    run_in_parts(
+        partial(_filled, pairs, cell, plans, start, bottleneck, height),
+        len(cell),
+        4 * _WORK * plans.size,
+    )
     return height
 
 
-def points(pairs: np.ndarray, cell: Indices, plans: Indices, height: Floats, bottleneck: bool) -> Points:
+def points(
+    pairs: np.ndarray, cell: Indices, plans: Indices, height: Floats, bottleneck: bool
+) -> Points:
     """The plans' points at a level, or for a `bottleneck` at a floor."""
     found = np.zeros((len(Points._fields), *plans.shape))
-    run_in_parts(partial(_points, pairs, cell, plans, height, bottleneck, found), len(cell), _WORK * plans.size)
+    run_in_parts(
+        partial(_points, pairs, cell, plans, height, bottleneck, found),
+        len(cell),
+        _WORK * plans.size,
+    )
     return Points(*found)
 
 
 @kernel
 def _cheapest(
-    pairs: Any, cell: Any, allowed: Any, floor: Any, power: Any, piece: Any, covered: Any, first: int, last: int
+    pairs: Any,
+    cell: Any,
+    allowed: Any,
+    floor: Any,
+    power: Any,
+    piece: Any,
+    covered: Any,
+    first: int,
+    last: int,
 ) -> None:
     for row in range(first, last):
         for at in range(allowed.shape[1]):
@@ -90,7 +120,9 @@ def _cheapest(
 
 
 @kernel
-def _priced(pairs: Any, cell: Any, allowed: Any, price: Any, worth: Any, piece: Any, first: int, last: int) -> None:
+def _priced(
+    pairs: Any, cell: Any, allowed: Any, price: Any, worth: Any, piece: Any, first: int, last: int
+) -> None:
     for row in range(first, last):
         level = 1.0 / price[row]
         for at in range(allowed.shape[1]):
@@ -105,7 +137,9 @@ def _priced(pairs: Any, cell: Any, allowed: Any, price: Any, worth: Any, piece: 
 
 
 @called
-def _point_of(pairs: Any, pick: int, height: float, bottleneck: bool) -> tuple[float, float, float, float]:
+def _point_of(
+    pairs: Any, pick: int, height: float, bottleneck: bool
+) -> tuple[float, float, float, float]:
     level, floor = (0.0, height) if bottleneck else (height, 0.0)
     return best_point(pairs[pick // PIECES], pick % PIECES, level, floor)
 
@@ -120,14 +154,27 @@ def _excess(pairs: Any, plan: Any, height: float, bottleneck: bool) -> float:
 
 
 @kernel
-def _filled(pairs: Any, cell: Any, plans: Any, start: Any, bottleneck: bool, found: Any, first: int, last: int) -> None:
+def _filled(
+    pairs: Any,
+    cell: Any,
+    plans: Any,
+    start: Any,
+    bottleneck: bool,
+    found: Any,
+    first: int,
+    last: int,
+) -> None:
     for row in range(first, last):
         low, high, height, before = 0.0, math.inf, start[row], 0.0
         miss_before = _excess(pairs[cell[row]], plans[row], before, bottleneck)
-        if miss_before > 2.0 * ROUNDING:  # twice, for whoever found that it fits added in another order
+        if (
+            miss_before > 2.0 * ROUNDING
+        ):  # twice, for whoever found that it fits added in another order
             found[row] = math.nan
             continue
-        if miss_before >= -2.0 * ROUNDING:  # any low level fits, but a secant would give one whose price is vast
+        if (
+            miss_before >= -2.0 * ROUNDING
+        ):  # any low level fits, but a secant would give one whose price is vast
             miss_before = math.nan
         for step in range(_MOST_STEPS):
             miss = _excess(pairs[cell[row]], plans[row], height, bottleneck)
@@ -146,7 +193,14 @@ def _filled(pairs: Any, cell: Any, plans: Any, start: Any, bottleneck: bool, fou
 
 @kernel
 def _points(
-    pairs: Any, cell: Any, plans: Any, height: Any, bottleneck: bool, found: Any, first: int, last: int
+    pairs: Any,
+    cell: Any,
+    plans: Any,
+    height: Any,
+    bottleneck: bool,
+    found: Any,
+    first: int,
+    last: int,
 ) -> None:
     for row in range(first, last):
         for at in range(plans.shape[1]):

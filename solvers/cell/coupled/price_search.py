@@ -30,18 +30,26 @@ def best_sum_rate(pool: PairPool, plans: Indices, users: Indices) -> tuple[Indic
     search = _Search(pool, plans, users)
     nodes = search.roots()
     while nodes.size:
-        best = search.value.copy()  # as it was before the round, so that no cell's steps depend on the others' number
+        best = (
+            search.value.copy()
+        )  # as it was before the round, so that no cell's steps depend on the others' number
         parts = np.array_split(nodes, -(-nodes["allowed"].size // _CANDIDATES_AT_ONCE))
         nodes = search.following(np.concatenate([search.stepped(part, best) for part in parts]))
-    for cell in np.flatnonzero(search.bound > search.value + _OPEN * (search.value + search.weight)).tolist():
+    for cell in np.flatnonzero(
+        search.bound > search.value + _OPEN * (search.value + search.weight)
+    ).tolist():
         search.hand_over(cell)
     return search.plans, search.level, np.maximum(search.bound, search.value)
 
 
-def sum_rates_of(pool: PairPool, cell: Indices, plans: Indices, start: Floats) -> tuple[Floats, Floats]:
+def sum_rates_of(
+    pool: PairPool, cell: Indices, plans: Indices, start: Floats
+) -> tuple[Floats, Floats]:
     """The level at which each plan spends the budget, and its value there, which is −∞ if it does not fit."""
     level = filled(pool.pairs, cell, plans, start, bottleneck=False)
-    value = points(pool.pairs, cell, plans, np.nan_to_num(level), bottleneck=False).sum_rate.sum(axis=1)
+    value = points(pool.pairs, cell, plans, np.nan_to_num(level), bottleneck=False).sum_rate.sum(
+        axis=1
+    )
     return level, np.where(np.isnan(level), -np.inf, value)
 
 
@@ -58,30 +66,46 @@ class _Search:
         start = 1.0 / (self.weight * pool.choices.half)
         self.level, self.value = sum_rates_of(pool, np.arange(len(plans)), plans, start)
         self.bound, self.steps = np.full(len(plans), -np.inf), np.zeros(len(plans))
-        self.most_steps = min(MOST_STEPS, max(_MOST_CANDIDATES_PRICED // pool.allowed.shape[1], _STEPS_OF_A_NODE))
+        self.most_steps = min(
+            MOST_STEPS, max(_MOST_CANDIDATES_PRICED // pool.allowed.shape[1], _STEPS_OF_A_NODE)
+        )
 
     def roots(self) -> np.ndarray:
         half, cell = self.pool.choices.half, np.flatnonzero(self.users)
         # A node's last choice that spent too much, and too little: each is a tangent to the bound.
         tangent = [("price", float), ("value", float), ("power", float), ("plan", np.intp, (half,))]
-        rules = [("allowed", np.uint8, self.pool.allowed.shape[1:]), ("required", bool, (2 * half,))]
+        rules = [
+            ("allowed", np.uint8, self.pool.allowed.shape[1:]),
+            ("required", bool, (2 * half,)),
+        ]
         state = [("cell", np.intp), ("price", float), ("bound", float), ("steps", np.intp)]
-        nodes = np.zeros(len(cell), np.dtype([*state, ("over", tangent), ("under", tangent), *rules], align=True))
+        nodes = np.zeros(
+            len(cell), np.dtype([*state, ("over", tangent), ("under", tangent), *rules], align=True)
+        )
         nodes["cell"], nodes["price"], nodes["bound"] = cell, _price_at(self.level[cell]), np.inf
-        nodes["allowed"], nodes["required"] = self.pool.rules(cell, self.users[cell], self.pool.allowed[cell])
+        nodes["allowed"], nodes["required"] = self.pool.rules(
+            cell, self.users[cell], self.pool.allowed[cell]
+        )
         nodes["under"]["price"] = np.inf
         return nodes
 
     def tolerance(self, cell: Indices, best: Floats, price: Floats) -> Floats:
-        return TOLERANCE * (best[cell] + self.weight[cell]) + 8 * ROUNDING * np.minimum(price, 1e6 * self.weight[cell])
+        return TOLERANCE * (best[cell] + self.weight[cell]) + 8 * ROUNDING * np.minimum(
+            price, 1e6 * self.weight[cell]
+        )
 
     def stepped(self, nodes: np.ndarray, best: Floats) -> np.ndarray:
         """Bound the nodes at their prices. Each then has, as its price, that at which its choice spends the budget."""
         pool, cell, price = self.pool, nodes["cell"].copy(), nodes["price"].copy()
         worth, piece = priced(pool.pairs, cell, nodes["allowed"].copy(), price)
         count, tolerance = (self.users[cell] + 1) // 2, self.tolerance(cell, best, price)
-        chosen = pool.choices.heaviest(Wanted(worth, count, nodes["required"], best[cell] - price, 0.5 * tolerance))
-        nodes["bound"], nodes["steps"] = np.minimum(nodes["bound"], price + chosen.bound), nodes["steps"] + 1
+        chosen = pool.choices.heaviest(
+            Wanted(worth, count, nodes["required"], best[cell] - price, 0.5 * tolerance)
+        )
+        nodes["bound"], nodes["steps"] = (
+            np.minimum(nodes["bound"], price + chosen.bound),
+            nodes["steps"] + 1,
+        )
         np.add.at(self.steps, cell, np.where(chosen.ended, 1, self.most_steps / _UNENDED_SEARCHES))
 
         plans = with_pieces(chosen.picks, piece)
@@ -90,7 +114,12 @@ class _Search:
         self._keep_best(cell[found], plans[found], level[found], value[found])
         at_price = points(pool.pairs, cell, plans, 1.0 / price, bottleneck=False)
         power = at_price.power.sum(axis=1)
-        tangent = {"price": price, "value": at_price.sum_rate.sum(axis=1), "power": power, "plan": plans}
+        tangent = {
+            "price": price,
+            "value": at_price.sum_rate.sum(axis=1),
+            "power": power,
+            "plan": plans,
+        }
         for side, where in (("over", found & (power > 1.0)), ("under", found & (power <= 1.0))):
             for name, part in tangent.items():
                 nodes[side][name][where] = part[where]
@@ -107,14 +136,21 @@ class _Search:
             return
         at, unit, count = picks // PIECES, self.weight[cell], (self.users[cell] + 1) // 2
         highs = program.IntegerProgram(pool.choices.rows[at], required[0], np.ones(len(at)), count)
-        highs.limit(points(pool.pairs, one, picks[None], np.zeros(1), bottleneck=False).power[0], 1.0)
+        highs.limit(
+            points(pool.pairs, one, picks[None], np.zeros(1), bottleneck=False).power[0], 1.0
+        )
         level, seen = self.level[one], set()
         for _ in range(MOST_CUTS):
             if level[0] >= 0:
-                price, found = _price_at(level)[0], points(pool.pairs, one, picks[None], level, bottleneck=False)
+                price, found = (
+                    _price_at(level)[0],
+                    points(pool.pairs, one, picks[None], level, bottleneck=False),
+                )
                 highs.cut((found.sum_rate[0] - price * found.power[0]) / unit, price / unit)
             taken, bound, ended = highs.solve()
-            if not taken.size or bound * unit < self.value[cell] * (1.0 - 1e-6):  # it has lost a plan to rounding
+            if not taken.size or bound * unit < self.value[cell] * (
+                1.0 - 1e-6
+            ):  # it has lost a plan to rounding
                 return
             piece = np.zeros_like(allowed)
             piece[0, at[taken]] = picks[taken] % PIECES
@@ -122,7 +158,11 @@ class _Search:
             level, value = sum_rates_of(pool, one, plan, self.level[one])
             self._keep_best(one, plan, level, value)
             self.bound[cell] = min(self.bound[cell], bound * unit)
-            if not ended or tuple(taken) in seen or self.bound[cell] <= self.value[cell] + _OPEN * unit:
+            if (
+                not ended
+                or tuple(taken) in seen
+                or self.bound[cell] <= self.value[cell] + _OPEN * unit
+            ):
                 return
             seen.add(tuple(taken))
             if np.isnan(level[0]):  # it lets a plan pass that is a little over the budget
@@ -146,12 +186,18 @@ class _Search:
             lowest = under["value"] + meeting * (1.0 - under["power"])
             bottomed = (lowest > enough) & (nodes["bound"] - lowest < lowest - self.value[cell])
             # With no plan that fits, aim past the price at which the tangent falls to the best value.
-            higher = 2.0 * np.maximum(over["price"], (over["value"] - self.value[cell]) / (over["power"] - 1.0))
+            higher = 2.0 * np.maximum(
+                over["price"], (over["value"] - self.value[cell]) / (over["power"] - 1.0)
+            )
         inside = (over["price"] < nodes["price"]) & (nodes["price"] < under["price"])
-        guess = np.where(two_sided, meeting, np.where(over["price"] > 0, higher, 0.5 * under["price"]))
+        guess = np.where(
+            two_sided, meeting, np.where(over["price"] > 0, higher, 0.5 * under["price"])
+        )
         usable = (over["price"] < guess) & (guess < under["price"])
         stuck = (nodes["steps"] >= _STEPS_OF_A_NODE) | ~(inside | usable)
-        nodes["price"] = np.where(inside & ~(two_sided & bottomed), nodes["price"], np.where(usable, guess, last))
+        nodes["price"] = np.where(
+            inside & ~(two_sided & bottomed), nodes["price"], np.where(usable, guess, last)
+        )
 
         going_on = (nodes["bound"] > enough) & (self.steps[cell] < self.most_steps)
         differ = (np.sort(over["plan"]) != np.sort(under["plan"])).any(axis=1)
@@ -159,7 +205,11 @@ class _Search:
         going_on &= ~split & ~stuck
         ended = ~(going_on | split)
         np.maximum.at(self.bound, cell[ended], nodes["bound"][ended])
-        return np.concatenate([nodes[going_on], *self._halves(nodes[split])]) if split.any() else nodes[going_on]
+        return (
+            np.concatenate([nodes[going_on], *self._halves(nodes[split])])
+            if split.any()
+            else nodes[going_on]
+        )
 
     def _halves(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In one half a vertex has a trait that it has in just one of the node's two plans, and in the other not.
@@ -167,7 +217,9 @@ class _Search:
         The coarsest trait that differs is taken, since pairings of the same strong and weak users often tie.
         """
         cell, rows = nodes["cell"].copy(), np.arange(len(nodes))
-        (over, spent_over), (under, spent_under) = (self._by_vertex(cell, nodes[side]) for side in ("over", "under"))
+        (over, spent_over), (under, spent_under) = (
+            self._by_vertex(cell, nodes[side]) for side in ("over", "under")
+        )
         kind = (over != under).any(axis=2).argmax(axis=0)
         over, under = over[kind, rows], under[kind, rows]
         vertex = np.where(over != under, abs(spent_over - spent_under), -1.0).argmax(axis=1)
@@ -175,7 +227,10 @@ class _Search:
 
         touching = self.pool.choices.touching[vertex]
         picks = touching[..., None] * PIECES + np.arange(PIECES)
-        has = self._traits(cell[:, None, None], picks, vertex[:, None, None])[kind, rows] == trait[:, None, None]
+        has = (
+            self._traits(cell[:, None, None], picks, vertex[:, None, None])[kind, rows]
+            == trait[:, None, None]
+        )
         pieces = np.packbits(has, axis=-1, bitorder="little")[..., 0]
         nodes["steps"], nodes["over"]["price"], nodes["under"]["price"] = 0, 0.0, np.inf
         with_it, without = nodes.copy(), nodes
@@ -198,8 +253,16 @@ class _Search:
         used: Mask = plans != NOBODY
         rows, picks = np.nonzero(used)[0], plans[used]
         pair = self.pool.pairs[cell[rows], picks // PIECES]
-        own = np.divide(found.x[used] * (1 + pair["weak"]), pair["gs"], out=np.zeros(len(rows)), where=pair["gs"] > 0)
-        traits, spent = np.full((5, len(cell), 2 * choices.half), NOBODY), np.zeros((len(cell), 2 * choices.half))
+        own = np.divide(
+            found.x[used] * (1 + pair["weak"]),
+            pair["gs"],
+            out=np.zeros(len(rows)),
+            where=pair["gs"] > 0,
+        )
+        traits, spent = (
+            np.full((5, len(cell), 2 * choices.half), NOBODY),
+            np.zeros((len(cell), 2 * choices.half)),
+        )
         for ends in (choices.high, choices.low):
             vertex = ends[picks // PIECES]
             traits[:, rows, vertex] = self._traits(cell[rows], picks, vertex)

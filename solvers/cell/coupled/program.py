@@ -29,7 +29,12 @@ class IntegerProgram:
     def __init__(self, rows: Indices, required: Mask, sizes: np.ndarray, total: int) -> None:
         self._highspy, self._count = import_part("highspy"), len(rows)
         self._highs = highs = self._highspy.Highs()
-        options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-7, "mip_max_nodes": MOST_NODES}
+        options = {
+            "output_flag": False,
+            "mip_rel_gap": 0.0,
+            "mip_abs_gap": 1e-7,
+            "mip_max_nodes": MOST_NODES,
+        }
         for name, value in options.items():
             highs.setOptionValue(name, value)
         columns = np.arange(self._count, dtype=np.int32)
@@ -53,7 +58,10 @@ class IntegerProgram:
         status, known = self._highs.getModelStatus(), self._highspy.HighsModelStatus
         if status == known.kInfeasible:
             return Incumbent(np.empty(0, np.intp), -np.inf, True)
-        solution, trusted = self._highs.getSolution(), status in (known.kOptimal, known.kSolutionLimit)
+        solution, trusted = (
+            self._highs.getSolution(),
+            status in (known.kOptimal, known.kSolutionLimit),
+        )
         amounts = np.array(solution.col_value[: self._count] if solution.value_valid else [])
         bound = -self._highs.getInfo().mip_dual_bound if trusted else np.inf
         return Incumbent(np.flatnonzero(amounts > 0.5), bound, status == known.kOptimal)

@@ -36,8 +36,12 @@ def allocate(pool: PairPool, bottleneck: bool) -> Allocation:
     power, piece, covered = cheapest(pool.pairs, every, pool.allowed, np.zeros(len(every)))
     pool = replace(pool, allowed=covered)
     picks, users, most = _most_users(pool, power)
-    plans, height, bound = (_highest_floor if bottleneck else best_sum_rate)(pool, with_pieces(picks, piece), users)
-    return Allocation(plans, points(pool.pairs, every, plans, height, bottleneck), users, bound, most)
+    plans, height, bound = (_highest_floor if bottleneck else best_sum_rate)(
+        pool, with_pieces(picks, piece), users
+    )
+    return Allocation(
+        plans, points(pool.pairs, every, plans, height, bottleneck), users, bound, most
+    )
 
 
 def _most_users(pool: PairPool, power: Floats) -> tuple[Indices, Indices, Mask]:
@@ -48,7 +52,9 @@ def _most_users(pool: PairPool, power: Floats) -> tuple[Indices, Indices, Mask]:
     picks, users = _affordable(first.picks, power, pool.lone)
     too_many, most, leap = everyone + step, np.ones(len(every), bool), 1
     while (cell := every[too_many - users > step]).size:
-        wanted = users[cell] + step[cell] * np.minimum(leap, (too_many - users)[cell] // (2 * step[cell]))
+        wanted = users[cell] + step[cell] * np.minimum(
+            leap, (too_many - users)[cell] // (2 * step[cell])
+        )
         chosen = pool.cheapest_choice(cell, wanted, power[cell], FITS)
         found, served = _affordable(chosen.picks, power[cell], pool.lone[cell])
         more, failed = served > users[cell], served < wanted
@@ -63,7 +69,9 @@ def _affordable(picks: Indices, power: Floats, lone: Mask) -> tuple[Indices, Ind
     needed, alone = picked(power, picks, np.inf), picked(lone, picks, False)
     of_pairs = np.where(alone, np.inf, needed)
     order, kept = np.argsort(of_pairs, axis=1, kind="stable"), np.empty(picks.shape, bool)
-    np.put_along_axis(kept, order, np.take_along_axis(of_pairs, order, axis=1).cumsum(axis=1) <= FITS, axis=1)
+    np.put_along_axis(
+        kept, order, np.take_along_axis(of_pairs, order, axis=1).cumsum(axis=1) <= FITS, axis=1
+    )
     kept |= alone & (needed + needed.sum(axis=1, keepdims=True, where=kept) <= FITS)
     return np.where(kept, picks, NOBODY), (kept * (2 - alone)).sum(axis=1)
 
@@ -76,7 +84,9 @@ def floors_of(pool: PairPool, cell: Indices, plans: Indices) -> tuple[Floats, Fl
     return floor, np.where(np.isnan(floor), -np.inf, np.where(least < np.inf, least, 0.0))
 
 
-def _highest_floor(pool: PairPool, plans: Indices, users: Indices) -> tuple[Indices, Floats, Floats]:
+def _highest_floor(
+    pool: PairPool, plans: Indices, users: Indices
+) -> tuple[Indices, Floats, Floats]:
     """Raise the floor to what the plan affords, and look for a plan that fits just above it, until there is none.
 
     Where a search does not end, or rounding hides so small a step, longer steps still find a bound.
@@ -88,10 +98,14 @@ def _highest_floor(pool: PairPool, plans: Indices, users: Indices) -> tuple[Indi
         if not trying.size:
             break
         target = value[trying] + step[trying]
-        power, piece, _ = cheapest(pool.pairs, trying, pool.allowed[trying], np.asarray(sinr_threshold(target, "fd")))
+        power, piece, _ = cheapest(
+            pool.pairs, trying, pool.allowed[trying], np.asarray(sinr_threshold(target, "fd"))
+        )
         chosen = pool.cheapest_choice(trying, users[trying], power, FITS)
         found = with_pieces(chosen.picks, piece)
-        fits = (found != NOBODY).any(axis=1) & (picked(power, chosen.picks, 0.0).sum(axis=1) <= FITS)
+        fits = (found != NOBODY).any(axis=1) & (
+            picked(power, chosen.picks, 0.0).sum(axis=1) <= FITS
+        )
         higher, reached = floors_of(pool, trying, found)
         better = fits & (reached > value[trying] + 0.5 * step[trying])
         step[trying] = np.where(better, _FLOOR_STEP, 30 * step[trying])

@@ -42,7 +42,12 @@ class Basis(NamedTuple):
 
 @inlined
 def _times(row: Any, column: Any) -> float:
-    return row[column.first] + row[column.second] + row[column.subchannel] + row[len(row) - 2] * column.bulk
+    return (
+        row[column.first]
+        + row[column.second]
+        + row[column.subchannel]
+        + row[len(row) - 2] * column.bulk
+    )
 
 
 @called
@@ -128,7 +133,9 @@ def _pivot(basis: Basis, row: int, column: Any) -> None:
 
 
 @called
-def relax(columns: Any, live: int, basis: Basis, cutoff: float, most_pivots: int) -> tuple[float, int]:
+def relax(
+    columns: Any, live: int, basis: Basis, cutoff: float, most_pivots: int
+) -> tuple[float, int]:
     """Pivot to the optimum, or until the bound is down to `cutoff`. Gives the bound, and the pivots made.
 
     The bound is −∞ if nothing is feasible. It is worked out from the duals, so it holds whatever rounding has done to

@@ -38,20 +38,38 @@ def heaviest_triples(
     if not count:
         return picks, bound, ended
     targets = np.stack([total, floor, tolerance], axis=1)
-    rows, sizes, weights, required = map(np.ascontiguousarray, (rows, sizes, weights, required))  # compiled once
-    run = partial(_search_each, rows, weights, sizes, required, targets, any_will_do, MOST_WORK, picks, bound, ended)
+    rows, sizes, weights, required = map(
+        np.ascontiguousarray, (rows, sizes, weights, required)
+    )  # compiled once
+    run = partial(
+        _search_each,
+        rows,
+        weights,
+        sizes,
+        required,
+        targets,
+        any_will_do,
+        MOST_WORK,
+        picks,
+        bound,
+        ended,
+    )
     run_in_parts(run, count, 100 * weights.size)
     return picks, bound, ended
 
 
 @called
-def _set(column: Any, weight: float, candidate: int, first: int, second: int, subchannel: int, size: int) -> None:
+def _set(
+    column: Any, weight: float, candidate: int, first: int, second: int, subchannel: int, size: int
+) -> None:
     column.weight, column.candidate, column.bulk, column.banned = weight, candidate, size, False
     column.first, column.second, column.subchannel = first, second, subchannel
 
 
 @called
-def _pose(rows: Any, weights: Any, sizes: Any, required: Any, tolerance: float, columns: Any, basis: Basis) -> Any:
+def _pose(
+    rows: Any, weights: Any, sizes: Any, required: Any, tolerance: float, columns: Any, basis: Basis
+) -> Any:
     """The live columns, and the weight of a unit of size and the scale that bring their weights into [−1, 0].
 
     So the slacks make a dual feasible basis. The weights are raised by unequal trifles, for ties would stall it.
@@ -63,7 +81,11 @@ def _pose(rows: Any, weights: Any, sizes: Any, required: Any, tolerance: float, 
             top = max(top, weights[at] / sizes[at])
     for at in range(len(weights)):
         if weights[at] > -math.inf:
-            weight = weights[at] - top * sizes[at] + tolerance / (2 * users) * (at * at * 40503 % 65521) / 65521
+            weight = (
+                weights[at]
+                - top * sizes[at]
+                + tolerance / (2 * users) * (at * at * 40503 % 65521) / 65521
+            )
             _set(columns[live], weight, at, rows[at, 0], rows[at, 1], rows[at, 2], sizes[at])
             scale, live = max(scale, -weight), live + 1
     for at in range(live):
@@ -149,7 +171,14 @@ def _take(basis: Basis, picks: Any) -> float:
 
 @called
 def _descend(
-    columns: Any, live: int, basis: Basis, stack: Any, cutoff: float, margin: float, work: int, picks: Any
+    columns: Any,
+    live: int,
+    basis: Basis,
+    stack: Any,
+    cutoff: float,
+    margin: float,
+    work: int,
+    picks: Any,
 ) -> tuple[float, int]:
     """Search below a basis. Each choice above `cutoff` goes to `picks`, and raises the cutoff to `margin` above it.
 
@@ -164,7 +193,9 @@ def _descend(
             return cutoff, -1
         if bound > cutoff:
             if _choose_fork(basis, forks[depth]):
-                live = forks[depth].live = drop_costly(columns, live, basis, bound - cutoff + ZERO * ZERO)
+                live = forks[depth].live = drop_costly(
+                    columns, live, basis, bound - cutoff + ZERO * ZERO
+                )
                 _copy(basis.columns, basis.inverse, saved_columns[depth], saved_inverse[depth])
                 live, depth = _ban(columns, live, basis, forks[depth], 1), depth + 1
                 continue
@@ -178,12 +209,21 @@ def _descend(
 
 @called
 def _search(
-    columns: Any, live: int, basis: Basis, stack: Any, cutoff: float, margin: float, work: int, picks: Any
+    columns: Any,
+    live: int,
+    basis: Basis,
+    stack: Any,
+    cutoff: float,
+    margin: float,
+    work: int,
+    picks: Any,
 ) -> tuple[float, bool]:
     """The bound, and whether the search ended."""
     _, saved_columns, saved_inverse = stack
     size = len(basis.columns)
-    for _ in range(_PIVOTS_PER_ROW):  # as the bound falls, ever more columns are too costly to look at again
+    for _ in range(
+        _PIVOTS_PER_ROW
+    ):  # as the bound falls, ever more columns are too costly to look at again
         bound, pivots = relax(columns, live, basis, cutoff, size)
         if bound <= cutoff:
             return cutoff, True
@@ -215,14 +255,27 @@ def _search_each(
     size = 3 * picks.shape[1] + 1
     columns = np.empty(weights.shape[1] + size + 1, COLUMN)
     basis = Basis(
-        np.empty(size, COLUMN), np.empty((size, size + 1)), np.empty(size), np.empty(size + 1), np.empty(size)
+        np.empty(size, COLUMN),
+        np.empty((size, size + 1)),
+        np.empty(size),
+        np.empty(size + 1),
+        np.empty(size),
     )
-    stack = np.empty(size + 1, _FORK), np.empty((size + 1, size), COLUMN), np.empty((size + 1, size, size + 1))
+    stack = (
+        np.empty(size + 1, _FORK),
+        np.empty((size + 1, size), COLUMN),
+        np.empty((size + 1, size, size + 1)),
+    )
     for each in range(first, last):
         total, floor, tolerance = targets[each, 0], targets[each, 1], targets[each, 2]
         for row in range(size):
             basis.limits[row] = total if row == size - 1 else 1.0
-        live, unit, scale = _pose(rows, weights[each], sizes[each], required[each], tolerance, columns, basis)
-        cutoff, margin = (floor - unit * total) / scale, math.inf if any_will_do else 0.5 * tolerance / scale
+        live, unit, scale = _pose(
+            rows, weights[each], sizes[each], required[each], tolerance, columns, basis
+        )
+        cutoff, margin = (
+            (floor - unit * total) / scale,
+            math.inf if any_will_do else 0.5 * tolerance / scale,
+        )
         found, ended[each] = _search(columns, live, basis, stack, cutoff, margin, work, picks[each])
         bound[each] = found * scale + unit * total

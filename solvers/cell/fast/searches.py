@@ -26,7 +26,9 @@ def _visit_all(weights: Any, levels: Any) -> Any:
     total_before = np.zeros(last + 2)
     depth = 0
     while True:
-        total_before[depth + 1] = total_before[depth] + weights[order[2 * depth], order[2 * depth + 1]]
+        total_before[depth + 1] = (
+            total_before[depth] + weights[order[2 * depth], order[2 * depth + 1]]
+        )
         if depth < last:
             depth += 1
             taken_from[depth] = 2 * depth + 1
@@ -89,7 +91,9 @@ def _floor_of_others(floor: Any, pairs: Any, first: int, second: int) -> float:
 
 
 @inlined
-def _improves(served: Any, floor: Any, merit: Any, pairs: Any, first: int, second: int, turn: int) -> bool:
+def _improves(
+    served: Any, floor: Any, merit: Any, pairs: Any, first: int, second: int, turn: int
+) -> bool:
     """Whether a–c and b–d beat a–b and c–d: by users served, then by the plan's floor, and then by the sum."""
     a, b, c, d = pairs[first, 0], pairs[first, 1], pairs[second, turn], pairs[second, 1 - turn]
     more = served[a, c] + served[b, d] - served[a, b] - served[c, d]
@@ -115,7 +119,12 @@ def _exchange(served: Any, floor: Any, merit: Any) -> Any:
             for first in range(half):
                 for second in range(first + 1, half):
                     for turn in range(2):
-                        if _improves(served[cell], floor[cell], merit[cell], pairs, first, second, turn):
-                            pairs[first, 1], pairs[second, turn] = pairs[second, turn], pairs[first, 1]
+                        if _improves(
+                            served[cell], floor[cell], merit[cell], pairs, first, second, turn
+                        ):
+                            pairs[first, 1], pairs[second, turn] = (
+                                pairs[second, turn],
+                                pairs[first, 1],
+                            )
                             improved = True
     return found

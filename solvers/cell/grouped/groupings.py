@@ -44,7 +44,10 @@ def by_rule(name: str, gain: Floats, size: int, seed: int) -> Indices:
             return shuffled[shuffled < count].reshape(-1, count)
         return np.arange(count)[None, :: -1 if name == "nested" and depth % 2 else 1]
 
-    return np.stack(np.broadcast_arrays(*((size - 1 - depth) * count + places(depth) for depth in range(size))), -1)
+    return np.stack(
+        np.broadcast_arrays(*((size - 1 - depth) * count + places(depth) for depth in range(size))),
+        -1,
+    )
 
 
 def candidate_count(name: str, users: int, size: int) -> int:
@@ -61,7 +64,9 @@ def grouping_of(pairing: Pairing, users: int, size: int) -> Grouping:
         raise Unsupported(f"the pairing {name} takes no model")
     if size > 2 and name not in BEST_OF_ALL:
         others = ", ".join(("optimal", "exhaustive", *RULES))
-        raise Unsupported(f"the pairing {name} is for groups of 2, and the model has {size} users; use {others}")
+        raise Unsupported(
+            f"the pairing {name} is for groups of 2, and the model has {size} users; use {others}"
+        )
     if (count := candidate_count(name, users, size)) > MAX_CANDIDATES:
         raise Unsupported(
             f"for {users} users, the pairing {name} would search {count:,} groups of {size}, but the limit is "
@@ -69,10 +74,14 @@ def grouping_of(pairing: Pairing, users: int, size: int) -> Grouping:
         )
     if size == 2:
         candidates, select, _ = pairing.plan
-        return Grouping(np.column_stack(candidates(users // 2)), partial(_select_pairs, select, users // 2))
+        return Grouping(
+            np.column_stack(candidates(users // 2)), partial(_select_pairs, select, users // 2)
+        )
     if name != "exhaustive":
         packing = Packing(users, size)
-        return Grouping(packing.members, lambda *table: np.array(list(map(packing.best, *table))), packing)
+        return Grouping(
+            packing.members, lambda *table: np.array(list(map(packing.best, *table))), packing
+        )
     if users > _MOST_USERS_TO_TRY_ALL:
         raise Unsupported(
             f"the cell has {users} users, but for groups of {size} the limit of the pairing exhaustive is "
@@ -81,7 +90,9 @@ def grouping_of(pairing: Pairing, users: int, size: int) -> Grouping:
     return Grouping(all_groups(users, size), partial(by_trying_all, users, size))
 
 
-def _select_pairs(select: Callable[[Candidates], Indices], half: int, served: Mask, worth: Floats) -> Indices:
+def _select_pairs(
+    select: Callable[[Candidates], Indices], half: int, served: Mask, worth: Floats
+) -> Indices:
     """`Candidates` hold gains or costs, and no value below 0. So a cell with a negative worth is stated in costs.
 
     Every pair's may be moved by one amount, since the number of pairs that are served is settled first.
@@ -92,5 +103,7 @@ def _select_pairs(select: Callable[[Candidates], Indices], half: int, served: Ma
     for cells, values, objective in ((~is_cost, worth, "sum-rate"), (is_cost, cost, "min-power")):
         if cells.any():
             users = 2 * served[cells].astype(np.intp)
-            picks[cells] = select(Candidates(half, users, 2 - users, values[cells], OBJECTIVES[objective]))
+            picks[cells] = select(
+                Candidates(half, users, 2 - users, values[cells], OBJECTIVES[objective])
+            )
     return picks

@@ -44,7 +44,10 @@ class Grouped(CellKind):
         grouping = grouping_of(pairing, cells.users, size)
         reference, parts = reference_of(backend), _parts(cells, len(grouping.candidates))
         if reference and not pairing.heuristic:
-            return joined((_by_reference(part, grouping, reference, pairing.name) for part in parts), cells.shape)
+            return joined(
+                (_by_reference(part, grouping, reference, pairing.name) for part in parts),
+                cells.shape,
+            )
         return joined((_by_solving_all(part, grouping, backend) for part in parts), cells.shape)
 
     def plan_for_pairs(self, cells: Cell, pairs: Indices, backend: Backend) -> Plan:
@@ -60,12 +63,16 @@ class Grouped(CellKind):
 
     def rechecked(self, cells: Cell, plan: Plan) -> Plan:
         pairs, rows = _in_order(cells, plan.pairs)
-        proposal = GroupProposal(_flat(plan.point, rows), _flat(plan.proposed, rows), np.full(rows.size, np.nan))
+        proposal = GroupProposal(
+            _flat(plan.point, rows), _flat(plan.proposed, rows), np.full(rows.size, np.nan)
+        )
         return _plan(cells, pairs, assessed(groups_of(cells, pairs), proposal))
 
     def faults(self, cells: Cell, plan: Plan) -> Words:
         groups, found = _as_planned(cells, plan)
-        return np.where(found.proposed, faults(groups, found.judged), "").reshape(plan.proposed.shape)
+        return np.where(found.proposed, faults(groups, found.judged), "").reshape(
+            plan.proposed.shape
+        )
 
     def pair_values(self, cells: Cell) -> tuple[Indices, Floats]:
         ranks, shape = all_groups(cells.users, 2), (cells.shape[0], cells.users, cells.users)
@@ -74,9 +81,15 @@ class Grouped(CellKind):
             pairs = _users_at(part, ranks[None])
             groups = groups_of(part, pairs)
             found = assessed(groups, Branch().search(groups)).judged
-            rows, strong, weak = start + np.arange(len(pairs))[:, None], pairs[..., 0], pairs[..., 1]
+            rows, strong, weak = (
+                start + np.arange(len(pairs))[:, None],
+                pairs[..., 0],
+                pairs[..., 1],
+            )
             for table, entries in ((served, 2 * found.valid), (value, found.value)):
-                table[rows, strong, weak] = table[rows, weak, strong] = entries.reshape(strong.shape)
+                table[rows, strong, weak] = table[rows, weak, strong] = entries.reshape(
+                    strong.shape
+                )
             start += len(pairs)
         return served, value
 
@@ -85,12 +98,16 @@ class Grouped(CellKind):
 
     def eased(self, cells: Cell, plan: Plan) -> Cell | None:
         found = _as_planned(cells, plan)[1].judged
-        short, excess = (float(miss[found.valid].max(initial=0.0)) for miss in (found.shortfall, found.excess))
+        short, excess = (
+            float(miss[found.valid].max(initial=0.0)) for miss in (found.shortfall, found.excess)
+        )
         if not (short or excess):
             return None
         easier = replace(cells, model=eased_model(_model(cells), excess))
         # Past the checks of a `Cell`, which refuse a threshold below 0.
-        vars(easier).update({name: eased_threshold(getattr(cells, name), short) for name in ("r_min", "r_min_user")})
+        vars(easier).update(
+            {name: eased_threshold(getattr(cells, name), short) for name in ("r_min", "r_min_user")}
+        )
         return easier
 
     def gap_scale(self, cells: Cell, plan: Plan) -> Numbers:
@@ -99,7 +116,10 @@ class Grouped(CellKind):
 
 def groups_of(cells: Cell, members: Indices) -> Group:
     """A flat batch of the groups `members`, (B, G, M), of a flat batch of cells."""
-    rows, users = np.repeat(np.arange(len(members)), members.shape[1]), members.reshape(-1, members.shape[2])
+    rows, users = (
+        np.repeat(np.arange(len(members)), members.shape[1]),
+        members.reshape(-1, members.shape[2]),
+    )
 
     def of_users(values: Numbers) -> Floats:
         return _per_user(cells, values)[rows[:, None], users]
@@ -127,7 +147,9 @@ def _by_solving_all(cells: Cell, grouping: Grouping, backend: Backend) -> Plan:
     members = _users_at(cells, grouping.candidates[None])
     found, proposed, bound = solved(groups_of(cells, members), backend)
     worth = summable(_model(cells).objective.sense * found.value)
-    picks = grouping.select(found.valid.reshape(members.shape[:2]), worth.reshape(members.shape[:2]))
+    picks = grouping.select(
+        found.valid.reshape(members.shape[:2]), worth.reshape(members.shape[:2])
+    )
     at = (np.arange(len(picks))[:, None] * members.shape[1] + picks).ravel()
     chosen = Solved(Judged._make(part[at] for part in found), proposed[at], bound[at])
     return _plan(cells, _users_at(cells, grouping.candidates[picks]), chosen)
@@ -152,7 +174,10 @@ def _by_reference(cells: Cell, grouping: Grouping, reference: Branch, pairing: s
 def _plan(cells: Cell, pairs: Indices, found: Solved) -> Plan:
     """From the flat batch of the groups `pairs`, (B, K, M), which are in a plan's order."""
     shape, rows = pairs.shape[:2], np.arange(len(pairs))[:, None, None]
-    rates, served = np.zeros((len(pairs), cells.users)), np.zeros((len(pairs), cells.users), dtype=bool)
+    rates, served = (
+        np.zeros((len(pairs), cells.users)),
+        np.zeros((len(pairs), cells.users), dtype=bool),
+    )
     rates[rows, pairs] = found.judged.rates.reshape(pairs.shape)
     served[rows, pairs] = found.judged.valid.reshape(*shape, 1)
     return Plan(
@@ -177,7 +202,9 @@ def _as_planned(cells: Cell, plan: Plan) -> tuple[Group, Solved]:
     """A plan's groups and points, judged in the order of its own rows."""
     groups = groups_of(cells, _users_at(cells, _falling_ranks(cells, plan.pairs)))
     point = plan.point.reshape(plan.proposed.size, len(groups.model.variables))
-    return groups, assessed(groups, GroupProposal(point, plan.proposed.ravel(), np.full(len(point), np.nan)))
+    return groups, assessed(
+        groups, GroupProposal(point, plan.proposed.ravel(), np.full(len(point), np.nan))
+    )
 
 
 def _size(found: Solved, shape: tuple[int, ...]) -> Floats:

@@ -25,13 +25,20 @@ _INFEASIBLE = 2  # SciPy's status
 @lru_cache(maxsize=8)
 def all_groups(users: int, size: int) -> Indices:
     """(C, size): ranks, the strongest first, sorted by that one, then by the next, and so on."""
-    return np.array(list(itertools.combinations(range(users - 1, -1, -1), size))[::-1], dtype=np.intp)
+    return np.array(
+        list(itertools.combinations(range(users - 1, -1, -1), size))[::-1], dtype=np.intp
+    )
 
 
 def group_numbers(ranks: Indices) -> Indices:
     """Where groups of ranks, (..., size), stand among `all_groups`."""
     rising = np.sort(ranks, axis=-1)
-    choose = np.array([[math.comb(rank, 1 + k) for k in range(ranks.shape[-1])] for rank in range(ranks.max() + 1)])
+    choose = np.array(
+        [
+            [math.comb(rank, 1 + k) for k in range(ranks.shape[-1])]
+            for rank in range(ranks.max() + 1)
+        ]
+    )
     return choose[rising, np.arange(ranks.shape[-1])].sum(axis=-1)
 
 
@@ -52,7 +59,11 @@ def _all_splits(users: int, size: int) -> Indices:
         if not ranks:
             return [[]]
         firsts = [(ranks[0], *others) for others in itertools.combinations(ranks[1:], size - 1)]
-        return [[first, *rest] for first in firsts for rest in splits(tuple(r for r in ranks if r not in first))]
+        return [
+            [first, *rest]
+            for first in firsts
+            for rest in splits(tuple(r for r in ranks if r not in first))
+        ]
 
     return np.sort(group_numbers(np.array(splits(tuple(range(users))))), axis=1)
 
@@ -88,12 +99,21 @@ class Packing:
             cost = np.clip(-worth[at] / unit, -_LARGEST_COST, _LARGEST_COST)
             rows = self._rows(at)
             found = optimize.linprog(
-                cost, rows[:-1], np.ones(self.users), rows[-1:], [count], options={"presolve": False}
+                cost,
+                rows[:-1],
+                np.ones(self.users),
+                rows[-1:],
+                [count],
+                options={"presolve": False},
             )
             if found.status == _INFEASIBLE:
                 continue
             # Any prices give a true ceiling, so nothing rests on the tolerances of HiGHS, or on its success.
-            prices = np.maximum(-found.ineqlin.marginals, 0.0) * unit if found.success else np.zeros(self.users)
+            prices = (
+                np.maximum(-found.ineqlin.marginals, 0.0) * unit
+                if found.success
+                else np.zeros(self.users)
+            )
             surplus = worth[at] - prices[self.members[at]].sum(axis=1)
             loss[at], support[at] = surplus.max() - surplus, found.success and found.x > 1e-9
             return Relaxed(count, prices.sum() + count * surplus.max(), loss, support)
@@ -113,11 +133,18 @@ class Packing:
             return np.empty(0, dtype=np.intp)
         by_loss = np.argsort(relaxed.loss, kind="stable")[: np.isfinite(relaxed.loss).sum()]
         chosen, width = np.flatnonzero(relaxed.support), 4 * self.users
-        if len(chosen) == relaxed.groups and len(np.unique(self.members[chosen])) == relaxed.groups * self.size:
+        if (
+            len(chosen) == relaxed.groups
+            and len(np.unique(self.members[chosen])) == relaxed.groups * self.size
+        ):
             if relaxed.ceiling - worth[chosen].sum() <= 1e-9 * np.abs(worth[chosen]).sum():
                 return chosen
         else:
-            while (first := self._solved(by_loss[:width], worth, relaxed.groups, worth[by_loss[:width]])) is None:
+            while (
+                first := self._solved(
+                    by_loss[:width], worth, relaxed.groups, worth[by_loss[:width]]
+                )
+            ) is None:
                 if width >= len(by_loss):
                     return None
                 width *= 4
@@ -128,17 +155,25 @@ class Packing:
             useful = np.union1d(np.flatnonzero(relaxed.loss <= slack), chosen)
             better = self._solved(useful, worth, relaxed.groups, worth[chosen])
             assert better is not None
-            if np.abs(worth[better]).sum() >= size / 10:  # else its digits were lost to the earlier scale
+            if (
+                np.abs(worth[better]).sum() >= size / 10
+            ):  # else its digits were lost to the earlier scale
                 return better
             chosen = better
 
     def _solved(self, at: Indices, worth: Floats, count: int, typical: Floats) -> Indices | None:
         from scipy import optimize
 
-        unit = (count * float(np.abs(typical).mean()) or float(np.abs(worth[at]).max()) or 1.0) / _SCALED_TOTAL
-        limits = optimize.LinearConstraint(self._rows(at), [*[0] * self.users, count], [*[1] * self.users, count])
+        unit = (
+            count * float(np.abs(typical).mean()) or float(np.abs(worth[at]).max()) or 1.0
+        ) / _SCALED_TOTAL
+        limits = optimize.LinearConstraint(
+            self._rows(at), [*[0] * self.users, count], [*[1] * self.users, count]
+        )
         cost = np.clip(-worth[at] / unit, -_LARGEST_COST, _LARGEST_COST)
-        found = optimize.milp(cost, constraints=limits, integrality=1, bounds=(0, 1), options={"mip_rel_gap": 1e-9})
+        found = optimize.milp(
+            cost, constraints=limits, integrality=1, bounds=(0, 1), options={"mip_rel_gap": 1e-9}
+        )
         if found.status == _INFEASIBLE:
             return None
         if not found.success:
@@ -149,6 +184,10 @@ class Packing:
         """A row for each user, and a last one that counts the candidates."""
         from scipy import sparse
 
-        rows = np.column_stack([self.members[at, ::-1], np.full(len(at), self.users)]).astype(np.int32)
+        rows = np.column_stack([self.members[at, ::-1], np.full(len(at), self.users)]).astype(
+            np.int32
+        )
         starts = np.arange(0, rows.size + 1, self.size + 1, dtype=np.int32)
-        return sparse.csc_array((np.ones(rows.size), rows.ravel(), starts), shape=(self.users + 1, len(at)))
+        return sparse.csc_array(
+            (np.ones(rows.size), rows.ravel(), starts), shape=(self.users + 1, len(at))
+        )

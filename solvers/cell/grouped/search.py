@@ -48,7 +48,11 @@ class Knowledge:
         shape = count, groups.shape[0] // count
         self.point = np.full((*shape, len(groups.model.variables)), np.nan)
         self.served = np.zeros(shape, dtype=bool)
-        self.worth, self.scale, self.ceiling = np.zeros(shape), np.zeros(shape), np.full(shape, np.inf)
+        self.worth, self.scale, self.ceiling = (
+            np.zeros(shape),
+            np.zeros(shape),
+            np.full(shape, np.inf),
+        )
         self._stage = np.zeros(shape, dtype=np.intp)
         self.refine(np.arange(count), np.ones(shape, dtype=bool))
 
@@ -85,7 +89,10 @@ class Knowledge:
         better = found.valid & (~self.served[at] | (self._sense * found.value >= self.worth[at]))
         improved = rows[better], columns[better]
         self.point[improved], self.served[improved] = found.point[better], True
-        self.worth[improved], self.scale[improved] = self._sense * found.value[better], found.scale[better]
+        self.worth[improved], self.scale[improved] = (
+            self._sense * found.value[better],
+            found.scale[better],
+        )
         served, worth = self.served[at], self.worth[at]
         ceiling = np.fmin(self.ceiling[at], self._sense * bound)
         ceiling = np.where(served, np.maximum(ceiling, worth), ceiling)
@@ -119,10 +126,14 @@ def best_grouping(known: Knowledge, select: Select, packing: Packing | None = No
     if (doubtful := cells[(served.sum(axis=1) < most) | is_far]).size:
         picks[doubtful] = _settled(known, doubtful, select, known.facts)
     serves_most = np.take_along_axis(known.served, picks, axis=1).sum(axis=1) == most
-    if (unsure := cells[~serves_most]).size:  # the bound must then hold for any number of users served
+    if (
+        unsure := cells[~serves_most]
+    ).size:  # the bound must then hold for any number of users served
         _, hopes = known.hopes(unsure)
         free = select(np.ones(hopes.shape, dtype=bool), np.maximum(hopes, 0.0))
-        ceiling[unsure] = np.maximum(np.take_along_axis(known.ceiling[unsure], free, axis=1), 0.0).sum(axis=1)
+        ceiling[unsure] = np.maximum(
+            np.take_along_axis(known.ceiling[unsure], free, axis=1), 0.0
+        ).sum(axis=1)
     return Best(picks, ceiling, serves_most)
 
 

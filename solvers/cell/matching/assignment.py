@@ -44,8 +44,14 @@ def _along_the_diagonal(cost: Any, first: int, size: int, columns: int, price: A
     total, in_order = 0.0, 0
     for column in range(columns - 2, -1, -1):
         row = max(size - columns + column + 1, first)
-        below, above = max(row - 1, first) * price.size + column, min(row + 1, size - 1) * price.size + column
-        low, high = item(cost, below) - item(cost, below + 1), item(cost, above) - item(cost, above + 1)
+        below, above = (
+            max(row - 1, first) * price.size + column,
+            min(row + 1, size - 1) * price.size + column,
+        )
+        low, high = (
+            item(cost, below) - item(cost, below + 1),
+            item(cost, above) - item(cost, above + 1),
+        )
         own = item(cost, row * price.size + column) - item(cost, row * price.size + column + 1)
         in_order += (low <= own) & (own <= high)
         total += min(max(min(low, high), min(max(low, high), own), 0.0), _STEP_CAP)
@@ -59,7 +65,9 @@ def _by_regret(cost: Any, first: int, size: int, columns: int, price: Any) -> No
     for row in range(first, size):
         start, best = row * price.size, spread(np.inf)
         for at in range(0, columns, WIDTH):
-            best = np.minimum(np.where(lane_numbers() < columns - at, load(cost, start + at), np.inf), best)
+            best = np.minimum(
+                np.where(lane_numbers() < columns - at, load(cost, start + at), np.inf), best
+            )
         least = smallest(best)
         for at in range(0, columns, WIDTH):
             regret = np.minimum(load(cost, start + at) - least, _REGRET_CAP)
@@ -87,7 +95,16 @@ def workspace(size: int) -> Any:
 
 
 @inlined
-def _scan(cost: Any, row: int, columns: int, offset: float, price: Any, taken: Any, distance: Any, via: Any) -> Any:
+def _scan(
+    cost: Any,
+    row: int,
+    columns: int,
+    offset: float,
+    price: Any,
+    taken: Any,
+    distance: Any,
+    via: Any,
+) -> Any:
     """Shorten the distances through `row`. Gives the least, its column, and whether a free column is as near.
 
     A column that is settled, or is padding, has the distance NaN, which no comparison picks.

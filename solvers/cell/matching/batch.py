@@ -48,9 +48,13 @@ def _checked(weights: Floats, shape: tuple[int, ...]) -> Floats:
     """A batch on which the searches are sure to end, laid out for the kernels."""
     weights = np.require(weights, np.float64, ["C", "W"])
     if weights.shape[1:] != shape:
-        raise BadInput(f"the weights have the shape {weights.shape}, but each of the batch needs {shape}")
+        raise BadInput(
+            f"the weights have the shape {weights.shape}, but each of the batch needs {shape}"
+        )
     if not (weights.min(initial=0.0) >= -_MOST_WEIGHT and weights.max(initial=0.0) <= _MOST_WEIGHT):
-        raise BadInput(f"the weights must be numbers between {-_MOST_WEIGHT:g} and {_MOST_WEIGHT:g}")
+        raise BadInput(
+            f"the weights must be numbers between {-_MOST_WEIGHT:g} and {_MOST_WEIGHT:g}"
+        )
     return weights
 
 

@@ -19,7 +19,10 @@ _FIELDS = np.dtype(
         ("first", np.intp),  # its vertices run from `first` to `last`, along `next_vertex`
         ("last", np.intp),
         ("next_vertex", np.intp),
-        ("link", np.int64),  # the edges from it to `next`, to its mate, and to its parent in the tree
+        (
+            "link",
+            np.int64,
+        ),  # the edges from it to `next`, to its mate, and to its parent in the tree
         ("match", np.int64),
         ("up", np.int64),
         ("dual", np.float64),  # ∞ for a vertex, which can never be opened
@@ -54,7 +57,13 @@ def reverse(joined: int) -> int:
 def clear(nodes: Any, top: Any, size: int) -> None:
     for vertex in range(size):
         node = nodes[vertex]
-        node.parent, node.first, node.last, node.dual, top[vertex] = NONE, vertex, vertex, np.inf, vertex
+        node.parent, node.first, node.last, node.dual, top[vertex] = (
+            NONE,
+            vertex,
+            vertex,
+            np.inf,
+            vertex,
+        )
     for blossom in range(size, len(nodes)):
         nodes[blossom].parent = _UNUSED
 
@@ -96,7 +105,11 @@ def open_up(nodes: Any, blossom: int) -> int:
     base = near_end(nodes[blossom].match)
     while nodes[base].parent != blossom:
         base = nodes[base].parent
-    nodes[base].match, nodes[base].parent, nodes[blossom].parent = nodes[blossom].match, NONE, _UNUSED
+    nodes[base].match, nodes[base].parent, nodes[blossom].parent = (
+        nodes[blossom].match,
+        NONE,
+        _UNUSED,
+    )
     child = nodes[base].next
     while child != base:
         one, other = nodes[child], nodes[nodes[child].next]

@@ -26,7 +26,9 @@ def _least(cost: Any, row: int, price: Any, begin: int, end: int) -> float:
     best = spread(np.inf)
     for at in range(begin & -WIDTH, end, WIDTH):
         inside = (lane_numbers() >= begin - at) & (lane_numbers() < end - at)
-        best = np.minimum(np.where(inside, load(cost, row * price.size + at) - load(price, at), np.inf), best)
+        best = np.minimum(
+            np.where(inside, load(cost, row * price.size + at) - load(price, at), np.inf), best
+        )
     return smallest(best)
 
 
@@ -75,7 +77,11 @@ def _room(cost: Any, price: Any, begin: int, end: int, ceiling: float) -> float:
     room = np.inf
     for vertex in range(begin, end):
         if price[vertex] > -np.inf:
-            room = min(room, 0.5 * (_least(cost, vertex, price, begin, end) - price[vertex]), ceiling - price[vertex])
+            room = min(
+                room,
+                0.5 * (_least(cost, vertex, price, begin, end) - price[vertex]),
+                ceiling - price[vertex],
+            )
     return room
 
 
@@ -102,7 +108,11 @@ def _pair_leftovers(cost: Any, size: int, space: Any) -> None:
             continue
         least = _least(cost, vertex, price, 0, size)
         between = cost[vertex * price.size + max(waiting, 0)]
-        if waiting != NONE and between - price[waiting] <= least and between - price[vertex] <= its_least:
+        if (
+            waiting != NONE
+            and between - price[waiting] <= least
+            and between - price[vertex] <= its_least
+        ):
             for one, other in ((vertex, waiting), (waiting, vertex)):
                 column_of[one], row_of[one], taken[one] = other, other, np.inf
             waiting = NONE
@@ -140,7 +150,13 @@ def matching_space(size: int) -> Any:
     width = padded(size)
     real = aligned(7 * width).reshape(7, width)
     for at in range(width):
-        real[0, at], real[1, at], real[2, at], real[3, at], real[6, at] = np.nan, OFF_TREE, NONE, np.inf, np.inf
+        real[0, at], real[1, at], real[2, at], real[3, at], real[6, at] = (
+            np.nan,
+            OFF_TREE,
+            NONE,
+            np.inf,
+            np.inf,
+        )
     lines = Lines(real[0], real[1], real[2], real[3], real[4], real[5], real[6])
     return np.empty(size, np.intp), workspace(size), lines, np.empty(size + size // 2, NODE)
 
@@ -187,7 +203,9 @@ def match(cost: Any, size: int, space: Any, worst: float, guess_prices: bool) ->
         return 0, 0
     for vertex in range(size):
         column = successor[vertex]
-        lines.level[vertex] = 0.5 * (cost[vertex * price.size + column] - price[column] + price[vertex])
+        lines.level[vertex] = 0.5 * (
+            cost[vertex * price.size + column] - price[column] + price[vertex]
+        )
     _enclose_odd_cycles(successor, mate, nodes, lines.top)
     expanded = 0
     for vertex in range(size):

@@ -49,7 +49,9 @@ def scan(cost: Any, lines: Lines, vertex: int) -> None:
         through = np.where(outer, np.inf, costs - own_level)
         store(via, at, np.where(through < known, vertex, load(via, at)))
         store(key, at, np.minimum(through, known))
-        back = np.where(outer, np.where(load(top, at) == own_top, np.inf, costs - load(level, at)), np.inf)
+        back = np.where(
+            outer, np.where(load(top, at) == own_top, np.inf, costs - load(level, at)), np.inf
+        )
         best_other = np.where(back < best, lane_numbers() + at, best_other)
         best = np.minimum(back, best)
     key[vertex] = smallest(best)

@@ -49,7 +49,9 @@ class Pairing:
     def check(self, solver: str, users: int) -> None:
         """Raise `Unsupported` if it cannot run with the back-end of this name, or with this many users."""
         if self.solver and solver != self.solver:
-            raise Unsupported(f"the pairing {self.name} needs the solver {self.solver}, not {solver or 'your own'!r}")
+            raise Unsupported(
+                f"the pairing {self.name} needs the solver {self.solver}, not {solver or 'your own'!r}"
+            )
         if users > self.most_users:
             raise Unsupported(
                 f"the cell has {users} users, but the limit of the pairing {self.name} is {self.most_users}, "
@@ -73,8 +75,12 @@ def by_rule(name: str, partners: Callable[[Floats, int], Ranks]) -> Pairing:
 
     def plan(cell: Cell, backend: Backend, seed: int) -> Plan:
         if backend.fused:
-            gain = np.broadcast_to(np.sort(cell.gain), (*cell.shape, cell.users)).reshape(-1, cell.users)
-            if fused := dispatch.plan_by_rule(cell, np.array(partners(gain, seed), np.intp, order="C")):
+            gain = np.broadcast_to(np.sort(cell.gain), (*cell.shape, cell.users)).reshape(
+                -1, cell.users
+            )
+            if fused := dispatch.plan_by_rule(
+                cell, np.array(partners(gain, seed), np.intp, order="C")
+            ):
                 return fused
         return joined(map(partial(part, backend, seed), ranked_parts(cell, cell.users)), cell.shape)
 
@@ -100,7 +106,10 @@ class Search(NamedTuple):
         if self.fused and backend.fused and (plan := self.fused(cell)):
             return plan
         edges = self.candidates(cell.subchannels)
-        return joined(map(partial(self._part, backend, edges), ranked_parts(cell, len(edges.strong))), cell.shape)
+        return joined(
+            map(partial(self._part, backend, edges), ranked_parts(cell, len(edges.strong))),
+            cell.shape,
+        )
 
     def _part(self, backend: Backend, edges: Edges, ranked: RankedCells) -> Plan:
         strong, weak = (np.broadcast_to(ranks, (ranked.count, len(ranks))) for ranks in edges)

@@ -29,7 +29,9 @@ def best_above(heaviest: Heaviest, table: Candidates, floor: Floats) -> Indices:
     Such a pair is counted as serving nobody. If some pairing serves the most without one, none is chosen.
     """
     low = table.used & (table.value < floor[:, None] - TIE)
-    kept = table._replace(outage=table.outage + low * table.served, value=np.where(low, 0.0, table.value))
+    kept = table._replace(
+        outage=table.outage + low * table.served, value=np.where(low, 0.0, table.value)
+    )
     return heaviest(kept.weights(), table.half)
 
 
@@ -66,7 +68,11 @@ def _refined(heaviest: Heaviest, table: Candidates, picks: Indices) -> Indices:
     while True:
         total = np.take_along_axis(table.value, picks, axis=1).sum(axis=1, keepdims=True)
         # A gain is known to be in no such pairing only if it stands clear of the rounding.
-        floor = np.where(total > 0, 0.0, np.inf) if is_cost else table.value.max(axis=1, keepdims=True) / SWAMPED
+        floor = (
+            np.where(total > 0, 0.0, np.inf)
+            if is_cost
+            else table.value.max(axis=1, keepdims=True) / SWAMPED
+        )
         far = table.value > np.maximum(SWAMPED * total, floor)
         if not (again := far.any(axis=1)).any():
             return picks

@@ -25,7 +25,10 @@ PairingChoice = str | Callable[[Cell], object] | Pairing
 def _plan_jointly(cell: Cell, backend: Backend, seed: int) -> Plan:
     """The problem of `hungarian` as one MINLP, in which SCIP chooses the pairs and their points together."""
     solve = import_part("solvers.subchannel.numerical.minlp").solve
-    plans = [solve(RankedCells(cell, slice(at, at + 1)), **backend.options) for at in range(math.prod(cell.shape))]
+    plans = [
+        solve(RankedCells(cell, slice(at, at + 1)), **backend.options)
+        for at in range(math.prod(cell.shape))
+    ]
     return joined(plans or [blank_plan(cell)], cell.shape)
 
 
@@ -34,8 +37,12 @@ def _work_of_exhaustive(half: int) -> float:
     return 1000 * half**2 + math.prod(range(1, 2 * half, 2))
 
 
-_HUNGARIAN = Search(between_halves, partial(best_pairing, searches.heaviest_assignment), dispatch.plan_hungarian)
-_MATCHING = Search(all_pairs, partial(best_pairing, searches.heaviest_matching), dispatch.plan_blossom)
+_HUNGARIAN = Search(
+    between_halves, partial(best_pairing, searches.heaviest_assignment), dispatch.plan_hungarian
+)
+_MATCHING = Search(
+    all_pairs, partial(best_pairing, searches.heaviest_matching), dispatch.plan_blossom
+)
 _BLOSSOM = Pairing("blossom", _MATCHING, joins_halves=True, optimal=True)
 _ADJACENT = Pairing("adjacent", rules.plan_adjacent, work=float, joins_halves=True)
 _BUILT_IN = {
@@ -86,5 +93,7 @@ def _named(text: str) -> Pairing:
         return user_pairing(text)
     check_name("pairing", spec.name, (*PAIRINGS, *BASELINE_PAIRINGS, "FILE.py:FUNCTION"))
     if spec.options:
-        raise BadInput(f"pairing {text}: {next(iter(spec.options))} is no option of it; its options are: none")
+        raise BadInput(
+            f"pairing {text}: {next(iter(spec.options))} is no option of it; its options are: none"
+        )
     return _BUILT_IN[spec.name]

@@ -25,7 +25,9 @@ def exhaustive(table: Candidates) -> Indices:
         return best_pairing(_heaviest_of_all, table)
     outage = symmetric(table.outage.astype(float), table.half)
     value = symmetric(np.where(table.used, table.value, np.inf), table.half)
-    floors = [dispatch.best_matching(-each, least)[2] for each, least in zip(outage, value, strict=True)]
+    floors = [
+        dispatch.best_matching(-each, least)[2] for each, least in zip(outage, value, strict=True)
+    ]
     return best_above(_heaviest_of_all, table, np.where(np.isfinite(floors), floors, 0.0))
 
 

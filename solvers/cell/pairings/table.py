@@ -32,7 +32,9 @@ class Candidates(NamedTuple):
         return self.served > 0
 
     def of_cells(self, index: Indices | Mask) -> "Candidates":
-        return self._replace(served=self.served[index], outage=self.outage[index], value=self.value[index])
+        return self._replace(
+            served=self.served[index], outage=self.outage[index], value=self.value[index]
+        )
 
     def weights(self) -> Floats:
         """Weights whose sum orders pairings by users served, and then by the sum of the values.
@@ -42,7 +44,9 @@ class Candidates(NamedTuple):
         """
         top = self.value.max(axis=1, keepdims=True)
         unit = np.where((top > 0) & (top < 1), top, 1.0)
-        return self.objective.sense * self.value / unit - (1.0 + self.half * top / unit) * self.outage
+        return (
+            self.objective.sense * self.value / unit - (1.0 + self.half * top / unit) * self.outage
+        )
 
 
 def between_halves(half: int) -> Edges:

@@ -30,7 +30,9 @@ class Answer(NamedTuple):
 def user_pairing(function: Function, kind: str = "pairing", assign: bool = False) -> Pairing:
     """`kind` is "pairing" or "planner". With `assign`, we choose the subchannels of a pairing's rows."""
     if not (callable(function) or isinstance(function, str)):
-        raise BadInput(f"{kind} must be a function, or its name as in mine.py:plan, not {function!r:.60}")
+        raise BadInput(
+            f"{kind} must be a function, or its name as in mine.py:plan, not {function!r:.60}"
+        )
 
     def plan(cells: Cell, backend: Backend, seed: int) -> Plan:
         own, count = user_method(function, kind), math.prod(cells.shape)
@@ -42,9 +44,16 @@ def user_pairing(function: Function, kind: str = "pairing", assign: bool = False
 
         if not count:
             return joined([blank_plan(cells)], cells.shape)
-        pairs, parts, is_set = ask(np.arange(count)) if own.is_batched else _stacked(list(map(ask, range(count))))
-        point = named_point(cells, **{name: part.reshape(cells.shape + part.shape[1:]) for name, part in parts.items()})
-        return judged(cells, pairs.reshape(cells.shape + pairs.shape[1:]), point, backend, assign or is_set)
+        pairs, parts, is_set = (
+            ask(np.arange(count)) if own.is_batched else _stacked(list(map(ask, range(count))))
+        )
+        point = named_point(
+            cells,
+            **{name: part.reshape(cells.shape + part.shape[1:]) for name, part in parts.items()},
+        )
+        return judged(
+            cells, pairs.reshape(cells.shape + pairs.shape[1:]), point, backend, assign or is_set
+        )
 
     return Pairing(str(function), plan, joins_halves=True, is_user_code=True)
 
@@ -73,7 +82,13 @@ def is_row(item: object) -> bool:
 
 def _listed(row: Any) -> Any:
     """A copy, for a generator may fill the same row again."""
-    return list(row) if isinstance(row, Set | list | Iterator) else row.copy() if isinstance(row, np.ndarray) else row
+    return (
+        list(row)
+        if isinstance(row, Set | list | Iterator)
+        else row.copy()
+        if isinstance(row, np.ndarray)
+        else row
+    )
 
 
 def copied(returned: Any, kind: str, cells: Cell) -> Answer:
@@ -88,16 +103,27 @@ def copied(returned: Any, kind: str, cells: Cell) -> Answer:
             raise WrongAnswer(f"a pairing returns pairs alone; --planner takes {form}")
         returned = [returned]
     elif not isinstance(returned, tuple | list) or len(returned) not in lengths:
-        raise WrongAnswer(f"a planner returns {form}, not {described(returned)}; --pairing takes pairs alone")
+        raise WrongAnswer(
+            f"a planner returns {form}, not {described(returned)}; --pairing takes pairs alone"
+        )
     pairs, *values = returned
     given = {name: value for name, value in zip(names, values, strict=False) if value is not None}
     if values and not (given or cells.is_coupled):
-        raise WrongAnswer(f"a planner returns {form}, but its point is None; --pairing takes pairs alone")
-    if values and not given and cells.budget == "shared":  # only a pairing has its powers chosen for it
+        raise WrongAnswer(
+            f"a planner returns {form}, but its point is None; --pairing takes pairs alone"
+        )
+    if (
+        values and not given and cells.budget == "shared"
+    ):  # only a pairing has its powers chosen for it
         each = np.expand_dims(cells.p_bs, -1) / cells.subchannels
-        given, pairs = {"p_bs_used": np.broadcast_to(each, (*cells.shape, cells.subchannels))}, _rows(pairs, cells)
+        given, pairs = (
+            {"p_bs_used": np.broadcast_to(each, (*cells.shape, cells.subchannels))},
+            _rows(pairs, cells),
+        )
     if given and isinstance(pairs, Set):
-        raise WrongAnswer("a set has no order, so the planner's points belong to no pair; return a list of pairs")
+        raise WrongAnswer(
+            "a set has no order, so the planner's points belong to no pair; return a list of pairs"
+        )
     rows = (*cells.shape, cells.subchannels)
     shape = (*rows, len(model_of(cells).variables)) if cells.model else rows
     parts = {name: _copy(f"the {kind}'s {name}", value, shape) for name, value in given.items()}
@@ -151,5 +177,11 @@ def _stacked(answers: list[Answer]) -> Answer:
     for name in {name for answer in answers for name in answer.parts}:
         if any(name not in answer.parts for answer in answers):
             raise WrongAnswer(f"the planner returned {name} for some cells and not for others")
-    parts = {name: np.array([answer.parts[name] for answer in answers]) for name in answers[0].parts}
-    return Answer(np.array([answer.pairs for answer in answers]), parts, any(answer.is_set for answer in answers))
+    parts = {
+        name: np.array([answer.parts[name] for answer in answers]) for name in answers[0].parts
+    }
+    return Answer(
+        np.array([answer.pairs for answer in answers]),
+        parts,
+        any(answer.is_set for answer in answers),
+    )

@@ -111,7 +111,9 @@ class Rewriting:
             case "div" if not (finite or self._task.is_one_sided(places[1])):
                 return self._atom("two-sided div", *args)
             case "log" | "log1p":
-                return self._logarithm(args[0] if op == "log" else total((*args[0], (UNIT, ONE))), node)
+                return self._logarithm(
+                    args[0] if op == "log" else total((*args[0], (UNIT, ONE))), node
+                )
             case "abs" if self._task.sign(places[0]) == 1:
                 return args[0]
         return self._atom(op, *map(self._with_ratios, args), finite=finite)
@@ -121,7 +123,9 @@ class Rewriting:
 
         Logarithms and plain shares are too small for that to matter.
         """
-        weights = {(atom, monomial): weight for atom, constant in first for monomial, weight in constant}
+        weights = {
+            (atom, monomial): weight for atom, constant in first for monomial, weight in constant
+        }
         noise = [
             (atom, constants.product(((monomial, weight),), constants.symbol(Factor("noise"))))
             for atom, constant in second
@@ -135,8 +139,15 @@ class Rewriting:
         for one, other in ((first, second), (second, first)):
             if (factor := as_constant(one)) is not None:
                 return scaled(other, factor)
-        (a, first), (b, second) = _common_factor(self._with_ratios(first)), _common_factor(self._with_ratios(second))
-        atom = self._atom("square", first) if first == second else self._atom("mul", *sorted((first, second)))
+        (a, first), (b, second) = (
+            _common_factor(self._with_ratios(first)),
+            _common_factor(self._with_ratios(second)),
+        )
+        atom = (
+            self._atom("square", first)
+            if first == second
+            else self._atom("mul", *sorted((first, second)))
+        )
         return scaled(atom, constants.product(a, b))
 
     def _logarithm(self, argument: Sum, node: int) -> Sum:
@@ -152,25 +163,37 @@ class Rewriting:
 
     def _as_fraction(self, expression: Sum) -> tuple[Sum, Sum] | None:
         """Over its one denominator, if it has just one, and that is never negative."""
-        bottoms = {self.atoms[atom].args[1] for atom, _ in expression if self.atoms[atom].op == "div"}
+        bottoms = {
+            self.atoms[atom].args[1] for atom, _ in expression if self.atoms[atom].op == "div"
+        }
         if len(bottoms) != 1 or not bottoms <= self.not_negative:
             return None
         bottom = bottoms.pop()
         top: list[tuple[int, Constant]] = []
         for atom, constant in expression:
             op, args, _ = self.atoms[atom]
-            top += scaled(args[0] if op == "div" else self._product(((atom, ONE),), bottom), constant)
+            top += scaled(
+                args[0] if op == "div" else self._product(((atom, ONE),), bottom), constant
+            )
         return self._factored(total(top)), bottom
 
     def _factored(self, expression: Sum) -> Sum:
         """With x·k + (1 − x)·k as k, and likewise wherever a shared factor lets a variable cancel."""
-        products = [(atom, constant) for atom, constant in expression if self.atoms[atom].op == "mul"]
-        for shared in dict.fromkeys(factor for atom, _ in products for factor in self.atoms[atom].args):
-            sharing = [(atom, constant) for atom, constant in products if shared in self.atoms[atom].args]
+        products = [
+            (atom, constant) for atom, constant in expression if self.atoms[atom].op == "mul"
+        ]
+        for shared in dict.fromkeys(
+            factor for atom, _ in products for factor in self.atoms[atom].args
+        ):
+            sharing = [
+                (atom, constant) for atom, constant in products if shared in self.atoms[atom].args
+            ]
             others = [
                 term
                 for atom, constant in sharing
-                for term in scaled(self.atoms[atom].args[self.atoms[atom].args[0] == shared], constant)
+                for term in scaled(
+                    self.atoms[atom].args[self.atoms[atom].args[0] == shared], constant
+                )
             ]
             if {atom for atom, _ in others} - {atom for atom, _ in total(others)} - {UNIT}:
                 rest = tuple(term for term in expression if term not in sharing)
@@ -180,9 +203,13 @@ class Rewriting:
     def _with_ratios(self, expression: Sum) -> Sum:
         """With each difference of two like logarithms as one logarithm."""
         logs = [(atom, weight) for atom, weight in expression if self.atoms[atom].op == "log"]
-        for (top, weight), (bottom, other) in permutations(logs if len(logs) <= _MOST_LOGS else [], 2):
+        for (top, weight), (bottom, other) in permutations(
+            logs if len(logs) <= _MOST_LOGS else [], 2
+        ):
             signs = self._sign(weight), self._sign(other)
-            if signs == (1, -1) and (ratio := self._log_of_ratio(*self.atoms[top].args, *self.atoms[bottom].args)):
+            if signs == (1, -1) and (
+                ratio := self._log_of_ratio(*self.atoms[top].args, *self.atoms[bottom].args)
+            ):
                 nothing = total((*scaled(ratio, MINUS_ONE), (top, ONE), (bottom, MINUS_ONE)))
                 return self._with_ratios(total(expression + scaled(nothing, other)))
         return expression
@@ -213,13 +240,20 @@ class Rewriting:
     def _without_logarithms(self, room: Sum) -> Sum | None:
         """For c·log a − c·log b + offset, where either logarithm may be missing."""
         terms = [(self.atoms[atom], constant) for atom, constant in room if atom != UNIT]
-        if not terms or any(atom.op != "log" or not self._sign(constant) for atom, constant in terms):
+        if not terms or any(
+            atom.op != "log" or not self._sign(constant) for atom, constant in terms
+        ):
             return None
         sides = {self._sign(constant): atom.args[0] for atom, constant in terms}
-        sizes = {constants.product(constant, constants.number(self._sign(constant))) for _, constant in terms}
+        sizes = {
+            constants.product(constant, constants.number(self._sign(constant)))
+            for _, constant in terms
+        }
         if len(sides) != len(terms) or len(sizes) != 1:
             return None
-        needed = constants.product(dict(room).get(UNIT, ()), constants.product(constants.inverse(*sizes), MINUS_ONE))
+        needed = constants.product(
+            dict(room).get(UNIT, ()), constants.product(constants.inverse(*sizes), MINUS_ONE)
+        )
         ratio = constants.product(constants.symbol(Factor("exp", of=needed)), MINUS_ONE)
         return total(sides.get(1, ((UNIT, ONE),)) + scaled(sides.get(-1, ((UNIT, ONE),)), ratio))
 
@@ -230,7 +264,11 @@ class Rewriting:
         monomial, weight = constant[0]
         sign = 1 if weight > 0 else -1
         for op, node, of in monomial:
-            sign *= self._task.sign(self._task.node("fixed", number=node)) if op == "fixed" else self._sign(of)
+            sign *= (
+                self._task.sign(self._task.node("fixed", number=node))
+                if op == "fixed"
+                else self._sign(of)
+            )
         return sign
 
 
@@ -243,6 +281,10 @@ def _common_factor(expression: Sum) -> tuple[Constant, Sum]:
     size = abs(expression[0][1][0][1])
 
     def divided(constant: Constant) -> Constant:
-        return constants.total((tuple(sorted((Counter(m) - shared).elements())), w / size) for m, w in constant)
+        return constants.total(
+            (tuple(sorted((Counter(m) - shared).elements())), w / size) for m, w in constant
+        )
 
-    return ((tuple(sorted(shared.elements())), size),), tuple((atom, divided(each)) for atom, each in expression)
+    return ((tuple(sorted(shared.elements())), size),), tuple(
+        (atom, divided(each)) for atom, each in expression
+    )

@@ -13,5 +13,10 @@ from solvers.subchannel.groups import Branch
 def build(gap: float = GAP, boxes: int = BOXES) -> Backend:
     check_count("boxes", boxes)
     if isinstance(gap, bool) or not isinstance(gap, Real) or not 0 < float(gap) < 1:
-        raise BadInput(f"gap is {gap!r}, but it is a share of the value, so it must be above 0 and below 1")
-    return replace(batchwise(partial(pair.propose, gap=gap, boxes=boxes)), propose_groups=Branch(gap, boxes).search)
+        raise BadInput(
+            f"gap is {gap!r}, but it is a share of the value, so it must be above 0 and below 1"
+        )
+    return replace(
+        batchwise(partial(pair.propose, gap=gap, boxes=boxes)),
+        propose_groups=Branch(gap, boxes).search,
+    )

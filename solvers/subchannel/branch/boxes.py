@@ -135,7 +135,10 @@ def _examine(program: Program, space: Space) -> None:
     empty = enclose(program.bounding, space.constants, space.box, nodes, space.scratch)
     bound, floor = np.where(empty, -np.inf, get(lanes, BOUND, 0)), spread(np.inf)
     for row in range(len(program.outputs)):
-        low, high = get(nodes, program.outputs[row, 0], LOW), get(nodes, program.outputs[row, 0], HIGH)
+        low, high = (
+            get(nodes, program.outputs[row, 0], LOW),
+            get(nodes, program.outputs[row, 0], HIGH),
+        )
         if program.outputs[row, 1] == simplex.CAP:
             bound, floor = np.fmin(high, bound), np.fmin(low, floor)
         else:
@@ -168,20 +171,41 @@ def _try_point(program: Program, space: Space, blocked: Any) -> Any:
         for variable in range(own_variables):
             place = get(edges, vertex, 1 + variable)
             low, high = get(space.box, 0, variable), get(space.box, 1, variable)
-            x = get(space.nodes, 1 + variable, CENTRE) + place * get(space.nodes, 1 + variable, RADIUS)
-            x = np.where(place > 1.0 - 1e-12, high, np.where(place > 1e-12 - 1.0, np.fmin(np.fmax(x, low), high), low))
-            put(values, 0, 1 + variable, np.where(blocked | (turn == 0), x, get(values, 0, 1 + variable)))
+            x = get(space.nodes, 1 + variable, CENTRE) + place * get(
+                space.nodes, 1 + variable, RADIUS
+            )
+            x = np.where(
+                place > 1.0 - 1e-12,
+                high,
+                np.where(place > 1e-12 - 1.0, np.fmin(np.fmax(x, low), high), low),
+            )
+            put(
+                values,
+                0,
+                1 + variable,
+                np.where(blocked | (turn == 0), x, get(values, 0, 1 + variable)),
+            )
         simplex.widen(space.basis, edges)
     evaluate(program.trying, space.constants, values, space.scratch)
-    value, tolerance = get(values, 0, checks[0, 0]), np.where(blocked, get(space.lanes, TOLERANCE, 0), 0.0)
+    value, tolerance = (
+        get(values, 0, checks[0, 0]),
+        np.where(blocked, get(space.lanes, TOLERANCE, 0), 0.0),
+    )
     valid = np.abs(value) < _LARGEST_VALUE
     for variable in range(own_variables):
         size = np.abs(get(values, 0, 1 + variable))
         valid = valid & ((size == 0.0) | (size >= _LEAST_VARIABLE))
     for check in range(1, len(checks)):
         room = get(values, 0, checks[check, 0])
-        valid = valid & (room + tolerance * _finite(get(values, 0, checks[check, 1])) >= 0.0) & (room < np.inf)
-    value, scale = np.where(valid, value, np.nan), SCALE_FLOOR * _finite(get(values, 0, checks[0, 1]))
+        valid = (
+            valid
+            & (room + tolerance * _finite(get(values, 0, checks[check, 1])) >= 0.0)
+            & (room < np.inf)
+        )
+    value, scale = (
+        np.where(valid, value, np.nan),
+        SCALE_FLOOR * _finite(get(values, 0, checks[0, 1])),
+    )
     put(space.lanes, VALUE, 0, value)
     put(space.lanes, REACH, 0, value + _gap(space.lanes, np.abs(value)))
     put(space.lanes, FAR_REACH, 0, value + _gap(space.lanes, np.fmax(np.abs(value), scale)))
@@ -195,7 +219,9 @@ def _finite(size: Any) -> Any:
 
 @inlined
 def _gap(lanes: Any, scale: Any) -> Any:
-    return _USED_SHARE * np.fmin(get(lanes, GAP, 0) * scale, np.fmax(get(lanes, WIDEST_GAP, 0), 1e-9 * scale))
+    return _USED_SHARE * np.fmin(
+        get(lanes, GAP, 0) * scale, np.fmax(get(lanes, WIDEST_GAP, 0), 1e-9 * scale)
+    )
 
 
 @inlined
@@ -235,7 +261,10 @@ def _shrink(program: Program, space: Space, floor: Any) -> Any:
         simplex.shrink(space.rows, row, floor, part)
     empty = floor > np.inf
     for variable in range(box.shape[1]):
-        centre, radius = get(space.nodes, 1 + variable, CENTRE), get(space.nodes, 1 + variable, RADIUS)
+        centre, radius = (
+            get(space.nodes, 1 + variable, CENTRE),
+            get(space.nodes, 1 + variable, RADIUS),
+        )
         rounding = 0.25 * ROUNDING * (np.abs(centre) + radius) + 1e-320
         low = np.fmax(centre + radius * get(part, 0, variable) - rounding, get(box, 0, variable))
         high = np.fmin(centre + radius * get(part, 1, variable) + rounding, get(box, 1, variable))
@@ -252,7 +281,10 @@ def _choose_split(program: Program, space: Space) -> Any:
     before, after = spread(0.0), spread(0.0)
     for variable in range(space.box.shape[1]):
         low, high = get(space.box, 0, variable), get(space.box, 1, variable)
-        middle, left = 0.5 * low + 0.5 * high, (high - low) / (2.0 * get(space.nodes, 1 + variable, RADIUS) + 1e-320)
+        middle, left = (
+            0.5 * low + 0.5 * high,
+            (high - low) / (2.0 * get(space.nodes, 1 + variable, RADIUS) + 1e-320),
+        )
         blame = get(space.blame, 0, variable)
         width = (high - low) / (program.bounds[1, variable] - program.bounds[0, variable])
         before, after = before + blame, after + blame * left * left
@@ -260,4 +292,6 @@ def _choose_split(program: Program, space: Space) -> Any:
         better, wider = divisible & (blame * left * left > most), divisible & (width > widest)
         most, split = np.where(better, blame * left * left, most), np.where(better, variable, split)
         widest, fallback = np.where(wider, width, widest), np.where(wider, variable, fallback)
-    return np.where(after < _WORTH_ANOTHER_LOOK * before, SHRANK, np.where(most > 0.0, split, fallback))
+    return np.where(
+        after < _WORTH_ANOTHER_LOOK * before, SHRANK, np.where(most > 0.0, split, fallback)
+    )

@@ -73,9 +73,14 @@ class Columns:
     def _place(self, item: Constant | Factor) -> int:
         if item not in self._known:
             if isinstance(item, Factor):
-                self._recipes.append((item.op, item.node if item.op == "fixed" else self._place(item.of), []))
+                self._recipes.append(
+                    (item.op, item.node if item.op == "fixed" else self._place(item.of), [])
+                )
             else:
-                terms = [(_rounded(weight), [self._place(each) for each in monomial]) for monomial, weight in item]
+                terms = [
+                    (_rounded(weight), [self._place(each) for each in monomial])
+                    for monomial, weight in item
+                ]
                 self._recipes.append(("sum", 0, terms))
             self._known[item] = len(self._recipes) - 1
         return self._known[item]
@@ -85,7 +90,9 @@ class Columns:
         found: list[tuple[Numbers, Numbers]] = []
         with np.errstate(all="ignore"):
             for op, place, terms in self._recipes:
-                found.append((fixed[place], 0.0) if op == "fixed" else _worked_out(op, place, terms, found))
+                found.append(
+                    (fixed[place], 0.0) if op == "fixed" else _worked_out(op, place, terms, found)
+                )
         table = np.empty((len(self._columns), fixed.shape[1]))
         for row, (place, is_error) in zip(table, self._columns, strict=True):
             row[:] = found[place][is_error]
@@ -107,7 +114,9 @@ def _worked_out(
         return 0.0, 2 * _ROUNDING
     if op == "inverse":
         value, error = found[place]
-        return np.divide(1.0, value), np.divide(error, np.abs(value) * np.maximum(np.abs(value) - error, 0.0))
+        return np.divide(1.0, value), np.divide(
+            error, np.abs(value) * np.maximum(np.abs(value) - error, 0.0)
+        )
     if op == "exp":
         value, error = found[place]
         return np.exp(value), np.exp(value) * (np.expm1(error) + _ROUNDING)
@@ -116,7 +125,9 @@ def _worked_out(
         term: Numbers = weight
         doubt: Numbers = abs(weight) * _ROUNDING * (2 + (len(factors) + len(terms)) / 2)
         for factor, factor_error in (found[each] for each in factors):
-            doubt = doubt * np.abs(factor) + ((np.abs(term) + doubt) * factor_error if np.any(factor_error) else 0.0)
+            doubt = doubt * np.abs(factor) + (
+                (np.abs(term) + doubt) * factor_error if np.any(factor_error) else 0.0
+            )
             term = term * factor
         value, error = value + term, error + doubt
     return value, error

@@ -60,8 +60,17 @@ def enclose(steps: Any, constants: Any, box: Any, nodes: Any, scratch: Any) -> A
             low = low * np.where(low > 0.0, 1.0 - widening, 1.0 + widening)
             high = high * np.where(high > 0.0, 1.0 + widening, 1.0 - widening)
         limit = LARGEST if finite else np.inf
-        found = np.fmax(low, 0.0 if steps[step, s.NOT_NEGATIVE] else -limit), np.fmin(high, limit), p, q, offset, error
-        empty = empty | _combine(nodes, 1 + variables + step, x, y, found, operation == s.LINEAR, variables)
+        found = (
+            np.fmax(low, 0.0 if steps[step, s.NOT_NEGATIVE] else -limit),
+            np.fmin(high, limit),
+            p,
+            q,
+            offset,
+            error,
+        )
+        empty = empty | _combine(
+            nodes, 1 + variables + step, x, y, found, operation == s.LINEAR, variables
+        )
     return empty
 
 
@@ -74,8 +83,18 @@ def _linear(steps: Any, step: int, constants: Any, nodes: Any) -> Any:
     p, q = get(constants, 0, steps[step, s.P]), get(constants, 0, steps[step, s.Q])
     x_low, x_high, x_doubt = _scaled(nodes, x, p, get(constants, 0, steps[step, s.P_ERROR]))
     y_low, y_high, y_doubt = _scaled(nodes, y, q, get(constants, 0, steps[step, s.Q_ERROR]))
-    offset, doubt = get(constants, 0, steps[step, s.OFFSET]), get(constants, 0, steps[step, s.OFFSET_ERROR])
-    return x_low + y_low + (offset - doubt), x_high + y_high + (offset + doubt), p, q, offset, doubt + x_doubt + y_doubt
+    offset, doubt = (
+        get(constants, 0, steps[step, s.OFFSET]),
+        get(constants, 0, steps[step, s.OFFSET_ERROR]),
+    )
+    return (
+        x_low + y_low + (offset - doubt),
+        x_high + y_high + (offset + doubt),
+        p,
+        q,
+        offset,
+        doubt + x_doubt + y_doubt,
+    )
 
 
 @inlined
@@ -91,8 +110,16 @@ def _scaled(nodes: Any, x: int, factor: Any, error: Any) -> Any:
 
 @inlined
 def _minimum(nodes: Any, x: int, y: int, variables: int) -> Any:
-    x_low, x_high, y_low, y_high = get(nodes, x, LOW), get(nodes, x, HIGH), get(nodes, y, LOW), get(nodes, y, HIGH)
-    apart, reach = get(nodes, x, CENTRE) - get(nodes, y, CENTRE), get(nodes, x, ERROR) + get(nodes, y, ERROR)
+    x_low, x_high, y_low, y_high = (
+        get(nodes, x, LOW),
+        get(nodes, x, HIGH),
+        get(nodes, y, LOW),
+        get(nodes, y, HIGH),
+    )
+    apart, reach = (
+        get(nodes, x, CENTRE) - get(nodes, y, CENTRE),
+        get(nodes, x, ERROR) + get(nodes, y, ERROR),
+    )
     for variable in range(variables):
         reach = reach + np.abs(get(nodes, x, SLOPES + variable) - get(nodes, y, SLOPES + variable))
     reach = reach + ROUNDING * (reach + np.abs(apart))
@@ -128,7 +155,10 @@ def _product(operation: int, nodes: Any, x: int, y: int, factor: int, finite: bo
 def _divisor(low: Any, high: Any) -> Any:
     """The ends, with a zero signed like the rest of the range, and whether 1/y may take either sign of ∞."""
     above = low >= 0.0
-    first, last = np.where(above, np.abs(low), low), np.where(above | (high > 0.0), 1.0, -1.0) * np.abs(high)
+    first, last = (
+        np.where(above, np.abs(low), low),
+        np.where(above | (high > 0.0), 1.0, -1.0) * np.abs(high),
+    )
     return first, last, ((low < 0.0) & (high > 0.0)) | ((low == 0.0) & (high == 0.0))
 
 
@@ -140,9 +170,14 @@ def _bend(operation: int, nodes: Any, x: int, exponent: Any, finite: bool, scrat
     if operation == s.RECIPROCAL:
         low, high, pole = _divisor(low, high)
     elif operation in (s.SQRT, s.LOG, s.LOG1P, s.POWER):
-        low = np.fmax(low, -1.0 if operation == s.LOG1P else _LEAST if operation == s.LOG and finite else 0.0)
+        low = np.fmax(
+            low, -1.0 if operation == s.LOG1P else _LEAST if operation == s.LOG and finite else 0.0
+        )
         high = high + 0.0  # a power of −0 can be negative
-    at_low, at_high = curve(operation, low, exponent, scratch), curve(operation, high, exponent, scratch)
+    at_low, at_high = (
+        curve(operation, low, exponent, scratch),
+        curve(operation, high, exponent, scratch),
+    )
     lined = np.abs(exponent) + (high - low) < np.inf
     slope = np.where(pole, np.nan, np.where(lined, (at_high - at_low) / (high - low), np.nan))
     turn = np.fmin(np.fmax(_where_slope_is(operation, slope, low, exponent, scratch), low), high)
@@ -153,8 +188,12 @@ def _bend(operation: int, nodes: Any, x: int, exponent: Any, finite: bool, scrat
     least, most = np.fmin(at_low, at_high), np.fmax(at_low, at_high)
     if operation >= s.LOG:
         # Every library has exp(0) = 1, and 1 − exp(0) must be exactly 0.
-        down = np.where((low == 0.0) & (operation == s.EXP), 0.0, np.where(least > 0.0, -ROUNDING, ROUNDING))
-        up = np.where((high == 0.0) & (operation == s.EXP), 0.0, np.where(most > 0.0, ROUNDING, -ROUNDING))
+        down = np.where(
+            (low == 0.0) & (operation == s.EXP), 0.0, np.where(least > 0.0, -ROUNDING, ROUNDING)
+        )
+        up = np.where(
+            (high == 0.0) & (operation == s.EXP), 0.0, np.where(most > 0.0, ROUNDING, -ROUNDING)
+        )
         least, most = least * (1.0 + down), most * (1.0 + up)
     elif operation in (s.ABS, s.SQUARE):
         least = np.where((low < 0.0) & (high > 0.0), 0.0, least)
@@ -176,18 +215,26 @@ def _where_slope_is(operation: int, slope: Any, low: Any, exponent: Any, scratch
     if operation == s.SQRT:
         return 0.25 / slope / slope
     logarithm = curve(s.LOG, slope / exponent if operation == s.POWER else slope, exponent, scratch)
-    return curve(s.EXP, logarithm / (exponent - 1.0), exponent, scratch) if operation == s.POWER else logarithm
+    return (
+        curve(s.EXP, logarithm / (exponent - 1.0), exponent, scratch)
+        if operation == s.POWER
+        else logarithm
+    )
 
 
 @inlined
-def _combine(nodes: Any, node: int, x: int, y: int, found: Any, straight: bool, variables: int) -> Any:
+def _combine(
+    nodes: Any, node: int, x: int, y: int, found: Any, straight: bool, variables: int
+) -> Any:
     """Store a node, from its range and its line. The result is the lanes in which its range is empty."""
     low, high, p, q, offset, own_error = found
     x_weight, y_weight = np.abs(p), np.abs(q)
     x_centre, y_centre = get(nodes, x, CENTRE), get(nodes, y, CENTRE)
     x_error, y_error = get(nodes, x, ERROR), get(nodes, y, ERROR)
     error = times(x_weight, x_error) + times(y_weight, y_error) + own_error
-    size = x_weight * (np.abs(x_centre) + get(nodes, x, RADIUS)) + y_weight * (np.abs(y_centre) + get(nodes, y, RADIUS))
+    size = x_weight * (np.abs(x_centre) + get(nodes, x, RADIUS)) + y_weight * (
+        np.abs(y_centre) + get(nodes, y, RADIUS)
+    )
     size = size + np.abs(offset) + error
     error = error + ROUNDING * size + _UNDERFLOW
     centre = p * x_centre + q * y_centre + offset
@@ -211,7 +258,9 @@ def _combine(nodes: Any, node: int, x: int, y: int, found: Any, straight: bool, 
         slope = p * x_slope + q * y_slope
         put(nodes, node, SLOPES + variable, slope)
         radius = radius + np.abs(slope)
-        moved = x_weight * get(nodes, x, blame + variable) + y_weight * get(nodes, y, blame + variable)
+        moved = x_weight * get(nodes, x, blame + variable) + y_weight * get(
+            nodes, y, blame + variable
+        )
         if not straight:
             moved = moved + x_weight * np.abs(x_slope) + y_weight * np.abs(y_slope)
             movement = movement + moved
@@ -219,8 +268,15 @@ def _combine(nodes: Any, node: int, x: int, y: int, found: Any, straight: bool, 
     if not straight:
         share = np.fmin(np.where(kept, own_error, error), HUGE)
         for variable in range(variables):
-            passed = np.abs(p) * get(nodes, x, blame + variable) + np.abs(q) * get(nodes, y, blame + variable)
-            put(nodes, node, blame + variable, passed + share * (get(nodes, node, blame + variable) / movement))
+            passed = np.abs(p) * get(nodes, x, blame + variable) + np.abs(q) * get(
+                nodes, y, blame + variable
+            )
+            put(
+                nodes,
+                node,
+                blame + variable,
+                passed + share * (get(nodes, node, blame + variable) / movement),
+            )
 
     low = np.where(kept, np.fmax(centre - (radius + error), low), low)
     high = np.where(kept, np.fmin(centre + (radius + error), high), high)

@@ -15,7 +15,9 @@ from solvers.subchannel.branch.boxes import Program, Space, examine, make_space
 
 # The columns of a group's record. The caller gives the first six, and what earlier searches found of the best point.
 # LIMIT is in boxes, FINEST and STRICT are those of `solve._Attempt`, and the gaps and reaches are as in `boxes`.
-GAP, WIDEST_GAP, CUTOFF, LIMIT, FINEST, STRICT, VALUE, REACH, FAR_REACH, BOUND, USED, POINT = range(12)
+GAP, WIDEST_GAP, CUTOFF, LIMIT, FINEST, STRICT, VALUE, REACH, FAR_REACH, BOUND, USED, POINT = range(
+    12
+)
 
 _LONG = 256  # boxes
 _MOST_WAITING = 2**19  # boxes of one search, which bounds its memory
@@ -51,9 +53,13 @@ def _run(
     while True:
         long, busy = _IDLE, False
         for search in range(len(heaps)):
-            if groups[search] != _IDLE and not _goes_on(records, groups[search], heaps, sizes, search):
+            if groups[search] != _IDLE and not _goes_on(
+                records, groups[search], heaps, sizes, search
+            ):
                 if sizes[search] > 0:
-                    records[groups[search], BOUND] = max(records[groups[search], BOUND], heaps[search, 1, 0])
+                    records[groups[search], BOUND] = max(
+                        records[groups[search], BOUND], heaps[search, 1, 0]
+                    )
                 groups[search], sizes[search] = _IDLE, 0
             if groups[search] == _IDLE and waiting < stop:
                 groups[search], waiting = waiting, waiting + 1
@@ -79,7 +85,9 @@ def _run(
         examine(program, space)
         for lane in range(WIDTH):
             if owners[lane] != _IDLE:
-                _take_back(program, records, groups[owners[lane]], heaps, sizes, owners[lane], space, lane)
+                _take_back(
+                    program, records, groups[owners[lane]], heaps, sizes, owners[lane], space, lane
+                )
 
 
 @inlined
@@ -94,17 +102,24 @@ def _begin(program: Program, records: Any, group: int, heaps: Any, sizes: Any, s
 
 @inlined
 def _goes_on(records: Any, group: int, heaps: Any, sizes: Any, search: int) -> bool:
-    if sizes[search] > 0 and heaps[search, 1, 0] <= max(records[group, REACH], records[group, CUTOFF]):
+    if sizes[search] > 0 and heaps[search, 1, 0] <= max(
+        records[group, REACH], records[group, CUTOFF]
+    ):
         sizes[search] = 0
     return bool(0 < sizes[search] <= _MOST_WAITING and records[group, USED] < records[group, LIMIT])
 
 
 @inlined
-def _hand_out(records: Any, group: int, heaps: Any, sizes: Any, search: int, space: Space, lane: int) -> None:
+def _hand_out(
+    records: Any, group: int, heaps: Any, sizes: Any, search: int, space: Space, lane: int
+) -> None:
     """Move the box with the best bound into a lane."""
     lanes, variables = space.lanes, space.box.shape[1]
     records[group, USED] += 1.0
-    lanes[boxes.GAP, 0, lane], lanes[boxes.WIDEST_GAP, 0, lane] = records[group, GAP], records[group, WIDEST_GAP]
+    lanes[boxes.GAP, 0, lane], lanes[boxes.WIDEST_GAP, 0, lane] = (
+        records[group, GAP],
+        records[group, WIDEST_GAP],
+    )
     is_strict = records[group, USED] <= records[group, STRICT]
     lanes[boxes.TOLERANCE, 0, lane] = 0.0 if is_strict else 0.5 * INEQUALITY_TOLERANCE
     if not is_strict:
@@ -149,7 +164,9 @@ def _take_back(
     bound, split = lanes[boxes.BOUND, 0, lane], lanes[boxes.SPLIT, 0, lane]
     if bound == -np.inf:
         return
-    if split == boxes.TOO_SMALL or (split >= 0 and _share(program, space, int(split), lane) < records[group, FINEST]):
+    if split == boxes.TOO_SMALL or (
+        split >= 0 and _share(program, space, int(split), lane) < records[group, FINEST]
+    ):
         records[group, BOUND] = max(records[group, BOUND], bound)
         return
     heaps[search, 0, 0] = bound

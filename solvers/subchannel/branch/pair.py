@@ -27,7 +27,10 @@ def _graph(objective: str, mode: str, fixed_relay: bool, has_residual: bool) -> 
         strong, weak = power * group.gain
         both = sinrs(strong, weak, p_relay * group.gain_d2d[0, 1], leaked, alpha, residual)
         rates = [np.log1p(sinr) * (c / LN2) for sinr in both]
-        return Outcome(rates, {"max-min": np.minimum(*rates), "min-power": c * (power + p_relay)}.get(objective))
+        return Outcome(
+            rates,
+            {"max-min": np.minimum(*rates), "min-power": c * (power + p_relay)}.get(objective),
+        )
 
     bounds = {"alpha": (0.0, 1.0), "relay": (1.0 if fixed_relay else 0.0, 1.0)}
     if OBJECTIVES[objective].chooses_p_bs:
@@ -37,19 +40,34 @@ def _graph(objective: str, mode: str, fixed_relay: bool, has_residual: bool) -> 
 
 def propose(pair: InnerProblem, gap: float, boxes: int) -> Proposal:
     """For a batch in "fd" or "hd"."""
-    objective, residual = OBJECTIVES[pair.objective], np.broadcast_to(pair.sic_residual, pair.shape).ravel()
-    point, proposed, bound = np.ones((len(residual), 3)), np.empty(len(residual), bool), np.empty(len(residual))
+    objective, residual = (
+        OBJECTIVES[pair.objective],
+        np.broadcast_to(pair.sic_residual, pair.shape).ravel(),
+    )
+    point, proposed, bound = (
+        np.ones((len(residual), 3)),
+        np.empty(len(residual), bool),
+        np.empty(len(residual)),
+    )
     # Rates are judged in bit/s/Hz, where a share of a high rate would be too wide a gap.
     widest_gap = np.inf if objective.chooses_p_bs else 2 * gap
     for has_residual in set((residual > 0).tolist()):
         graph = _graph(pair.objective, pair.mode, pair.relay == "fixed", has_residual)
         these, numbers = (residual > 0) == has_residual, _inputs(pair)
-        inputs = np.stack([np.broadcast_to(numbers[each], pair.shape).ravel()[these] for each in graph.inputs], -1)
+        inputs = np.stack(
+            [np.broadcast_to(numbers[each], pair.shape).ravel()[these] for each in graph.inputs], -1
+        )
         found = search(graph, inputs, gap, boxes=boxes, widest_gap=widest_gap)
         point[these, : len(graph.variables)], proposed[these], bound[these] = found
     alpha, relay, base = point.T.reshape(3, *pair.shape)
     p_bs = base * pair.p_bs if objective.chooses_p_bs else None
-    return Proposal(alpha, relay * pair.p_relay_max, proposed.reshape(pair.shape), bound.reshape(pair.shape), p_bs)
+    return Proposal(
+        alpha,
+        relay * pair.p_relay_max,
+        proposed.reshape(pair.shape),
+        bound.reshape(pair.shape),
+        p_bs,
+    )
 
 
 def _inputs(pair: InnerProblem) -> dict[Input, Numbers]:
@@ -60,7 +78,11 @@ def _inputs(pair: InnerProblem) -> dict[Input, Numbers]:
         "gain_si": (pair.gain_si,),
     }
     return {
-        **{Input(field, (user,)): each for field, both in by_user.items() for user, each in enumerate(both)},
+        **{
+            Input(field, (user,)): each
+            for field, both in by_user.items()
+            for user, each in enumerate(both)
+        },
         Input("gain_d2d", (0, 1)): pair.gain_d2d,
         Input("p_bs"): pair.p_bs,
         Input("p_relay_max"): pair.p_relay_max,

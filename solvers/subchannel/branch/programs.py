@@ -40,27 +40,47 @@ class Compiled(NamedTuple):
 class _Writer:
     """Steps, none twice. If they are `exact`, they are the judge's own, and their constants have no error."""
 
-    def __init__(self, variables: int, columns: dict[Column, int], exact: bool, encloses: bool = True) -> None:
-        self._first, self._columns, self._exact, self._encloses = 1 + variables, columns, exact, encloses
+    def __init__(
+        self, variables: int, columns: dict[Column, int], exact: bool, encloses: bool = True
+    ) -> None:
+        self._first, self._columns, self._exact, self._encloses = (
+            1 + variables,
+            columns,
+            exact,
+            encloses,
+        )
         self._nodes: dict[tuple[int, ...], int] = {}
         self.finite: set[int] = set()
         self.not_negative: set[int] = set()
 
     def array(self) -> np.ndarray:
         rows = [
-            (*step[:4], node in self.finite, node in self.not_negative, *step[4:]) for step, node in self._nodes.items()
+            (*step[:4], node in self.finite, node in self.not_negative, *step[4:])
+            for step, node in self._nodes.items()
         ]
         return np.array(rows, np.int64).reshape(-1, s.OFFSET_ERROR + 1)
 
-    def _step(self, operation: int, x: int, y: int = 0, inverse: int = 0, given: tuple[Constant, ...] = ()) -> int:
+    def _step(
+        self, operation: int, x: int, y: int = 0, inverse: int = 0, given: tuple[Constant, ...] = ()
+    ) -> int:
         numbers = (*given, ZERO, ZERO, ZERO)[:3]
-        errors = [Column(ZERO) if self._exact or not each else Column(each, is_error=True) for each in numbers]
+        errors = [
+            Column(ZERO) if self._exact or not each else Column(each, is_error=True)
+            for each in numbers
+        ]
         if operation != s.LINEAR and not self._exact:
             errors[0] = Column(constants.number(s.ROUNDING))
-        places = [self._columns.setdefault(column, len(self._columns)) for column in (*map(Column, numbers), *errors)]
-        return self._nodes.setdefault((operation, x, y, inverse, *places), self._first + len(self._nodes))
+        places = [
+            self._columns.setdefault(column, len(self._columns))
+            for column in (*map(Column, numbers), *errors)
+        ]
+        return self._nodes.setdefault(
+            (operation, x, y, inverse, *places), self._first + len(self._nodes)
+        )
 
-    def linear(self, p: Constant, x: int, q: Constant = ZERO, y: int = 0, offset: Constant = ZERO) -> int:
+    def linear(
+        self, p: Constant, x: int, q: Constant = ZERO, y: int = 0, offset: Constant = ZERO
+    ) -> int:
         return self._step(s.LINEAR, x, y, given=(p, q, offset))
 
     def power(self, x: int, exponent: Constant) -> int:
@@ -69,7 +89,9 @@ class _Writer:
     def apply(self, op: str, x: int, y: int = 0) -> int:
         """One of the graph's operations that are not linear, but for "pow"."""
         if op == "max":
-            return self.linear(MINUS_ONE, self.apply("min", self.linear(MINUS_ONE, x), self.linear(MINUS_ONE, y)))
+            return self.linear(
+                MINUS_ONE, self.apply("min", self.linear(MINUS_ONE, x), self.linear(MINUS_ONE, y))
+            )
         if op in ("div", "two-sided div"):
             inverse = self._step(s.RECIPROCAL, y) if self._encloses else 0
             return self._step(s.DIVIDE if op == "div" else s.TWO_SIDED_DIVIDE, x, y, inverse)
@@ -81,7 +103,9 @@ def as_written(task: SearchTask) -> Compiled:
     writer = _Writer(len(task.bounds), columns, exact=True)
     nodes = _copy(task, [*task.caps, *task.constraints], writer)
     writer.finite.update(nodes[node] for node in task.finite & nodes.keys())
-    outputs = [(nodes[node], CAP) for node in task.caps] + [(nodes[node], CONSTRAINT) for node in task.constraints]
+    outputs = [(nodes[node], CAP) for node in task.caps] + [
+        (nodes[node], CONSTRAINT) for node in task.constraints
+    ]
     return _compiled(task, writer, outputs, task.bounds, columns)
 
 
@@ -143,7 +167,9 @@ def _compiled(
         sizes = [task.node("neg", task.node("abs", term)) for term in terms]
         return task.node("neg", reduce(lambda a, b: task.node("min", a, b), sizes))
 
-    checks = [(node, largest(terms)) for node, terms in ((task.value, task.value_terms), *task.checks)]
+    checks = [
+        (node, largest(terms)) for node, terms in ((task.value, task.value_terms), *task.checks)
+    ]
     trying = _Writer(len(task.bounds), columns, exact=True, encloses=False)
     nodes = _copy(task, [node for check in checks for node in check], trying)
     program = Program(
@@ -184,7 +210,11 @@ def rewritten(task: SearchTask) -> Compiled:
             if direction in added:
                 parts.append((1 + own + added.index(direction), ((monomial, size),)))
             else:
-                parts += [(1 + variable, ((monomial, each),)) for variable, each in enumerate(line[:-1]) if each]
+                parts += [
+                    (1 + variable, ((monomial, each),))
+                    for variable, each in enumerate(line[:-1])
+                    if each
+                ]
         return chain(list(algebra.total(parts)), dict(expression).get(UNIT, ZERO))
 
     def argument(expression: Sum) -> int:
@@ -207,7 +237,11 @@ def rewritten(task: SearchTask) -> Compiled:
     outputs += [(written(each), CONSTRAINT) for each in terms.constraints]
     bounds = list(task.bounds)
     for number, direction in enumerate(added):
-        parts = [(1 + variable, constants.number(each)) for variable, each in enumerate(direction) if each]
+        parts = [
+            (1 + variable, constants.number(each))
+            for variable, each in enumerate(direction)
+            if each
+        ]
         apart = chain([*parts, (1 + own + number, MINUS_ONE)], ZERO)
         outputs += [(apart, LINK), (writer.linear(MINUS_ONE, apart), LINK)]
         low, high = task.least(direction), -task.least(tuple(-each for each in direction))
@@ -230,7 +264,9 @@ def _lines(terms: Rewriting, expression: Sum, variables: int) -> dict[constants.
     for atom, constant in expression:
         op, args, number = terms.atoms[atom]
         for monomial, weight in () if args else constant:
-            lines.setdefault(monomial, [Fraction(0)] * (variables + 1))[number if op == "variable" else -1] = weight
+            lines.setdefault(monomial, [Fraction(0)] * (variables + 1))[
+                number if op == "variable" else -1
+            ] = weight
     return {monomial: tuple(line) for monomial, line in lines.items() if any(line[:-1])}
 
 
@@ -242,11 +278,17 @@ def _direction(line: Line) -> tuple[Fraction, Line]:
 
 def _sums_that_vanish(task: SearchTask, terms: Rewriting, used: list[int]) -> list[Line]:
     arguments = [expression for atom in used for expression in terms.atoms[atom].args]
-    lines = [line for expression in arguments for line in _lines(terms, expression, len(task.bounds)).values()]
+    lines = [
+        line
+        for expression in arguments
+        for line in _lines(terms, expression, len(task.bounds)).values()
+    ]
     found = [
         _direction(line)[1]
         for line in dict.fromkeys(lines)
-        if sum(map(bool, line[:-1])) > 1 and task.least(line) <= 0 and max(map(abs, _direction(line)[1])) < 1e100
+        if sum(map(bool, line[:-1])) > 1
+        and task.least(line) <= 0
+        and max(map(abs, _direction(line)[1])) < 1e100
     ]
     return list(dict.fromkeys(found))[:_MOST_ADDED]
 

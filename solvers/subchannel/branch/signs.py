@@ -16,11 +16,24 @@ _LEAST = math.ulp(0.0)
 class Known(IntEnum):
     """The kind of a constant: all that a task knows of it."""
 
-    NEGATIVE, NOT_NEGATIVE, ZERO, POSITIVE, INFINITE, UNDEFINED, EVEN, ODD, NEGATIVE_EVEN, NEGATIVE_ODD = range(10)
+    (
+        NEGATIVE,
+        NOT_NEGATIVE,
+        ZERO,
+        POSITIVE,
+        INFINITE,
+        UNDEFINED,
+        EVEN,
+        ODD,
+        NEGATIVE_EVEN,
+        NEGATIVE_ODD,
+    ) = range(10)
 
 
 RANGES: dict[int, Range] = {
-    **dict.fromkeys((Known.NEGATIVE, Known.NEGATIVE_EVEN, Known.NEGATIVE_ODD), (-math.inf, -_LEAST)),
+    **dict.fromkeys(
+        (Known.NEGATIVE, Known.NEGATIVE_EVEN, Known.NEGATIVE_ODD), (-math.inf, -_LEAST)
+    ),
     **dict.fromkeys((Known.POSITIVE, Known.EVEN, Known.ODD), (_LEAST, math.inf)),
     **dict.fromkeys((Known.INFINITE, Known.UNDEFINED), (-math.inf, math.inf)),
     Known.NOT_NEGATIVE: (0.0, math.inf),
@@ -40,26 +53,40 @@ def constant_roles(graph: Graph) -> dict[int, str]:
     terms: set[int] = set()
     exponents: set[int] = set()
     for choice in graph.outcomes:
-        read.update([choice.value], choice.rates, *((each.low, each.high) for each in choice.require))
+        read.update(
+            [choice.value], choice.rates, *((each.low, each.high) for each in choice.require)
+        )
     for op, args, _ in graph.nodes[graph.fixed :]:
         read.update(args)
         terms.update(() if op == "mul" else args)
         exponents.update(args[1:] if op == "pow" else ())
     return {
-        node: "exponent" if node in exponents else "factor" if many[node] and node not in terms else "term"
+        node: "exponent"
+        if node in exponents
+        else "factor"
+        if many[node] and node not in terms
+        else "term"
         for node in sorted(read)
         if node < graph.fixed
     }
 
 
 def kinds_of(values: Floats, role: str) -> np.ndarray:
-    at_least_zero = Known.NOT_NEGATIVE if role == "factor" else np.where(values == 0, Known.ZERO, Known.POSITIVE)
+    at_least_zero = (
+        Known.NOT_NEGATIVE
+        if role == "factor"
+        else np.where(values == 0, Known.ZERO, Known.POSITIVE)
+    )
     kinds = np.where(values < 0, Known.NEGATIVE, at_least_zero)
     if role == "exponent":
         with np.errstate(invalid="ignore"):
-            kinds = np.where((values % 1 == 0) & (values != 0), Known.EVEN + values % 2 + 2 * (values < 0), kinds)
+            kinds = np.where(
+                (values % 1 == 0) & (values != 0), Known.EVEN + values % 2 + 2 * (values < 0), kinds
+            )
     if not np.isfinite(values).all():
-        kinds = np.select([np.isnan(values), np.isinf(values)], [Known.UNDEFINED, Known.INFINITE], kinds)
+        kinds = np.select(
+            [np.isnan(values), np.isinf(values)], [Known.UNDEFINED, Known.INFINITE], kinds
+        )
     return kinds.astype(np.int8)
 
 

@@ -47,10 +47,19 @@ def start(outputs: Any, nodes: Any, rows: Any, notes: Any, basis: Any, edges: An
             lower = constant + radius < lowest
             lowest, first = np.where(lower, constant + radius, lowest), np.where(lower, row, first)
             unit = np.where(lower, radius, unit)
-        margin = 2.05 * error + 1e-9 * radius if kind == CONSTRAINT else error * (1.0 if kind == CAP else 0.0)
+        margin = (
+            2.05 * error + 1e-9 * radius
+            if kind == CONSTRAINT
+            else error * (1.0 if kind == CAP else 0.0)
+        )
         put(rows, row, MARGIN, np.where(radius > 0.0, margin, 0.0))
         put(notes, TOLERANCE, row, 0.01 * error + 1e-10 * radius)
-        put(notes, PER_UNIT, row, 1.0 / (radius + error + (unit if kind == CAP else spread(0.0)) + 1e-300))
+        put(
+            notes,
+            PER_UNIT,
+            row,
+            1.0 / (radius + error + (unit if kind == CAP else spread(0.0)) + 1e-300),
+        )
     _fetch(rows, len(outputs), first, basis, variables)
     t = get(basis, variables, CONSTANT) - get(basis, variables, MARGIN)
     for variable in range(variables):
@@ -80,7 +89,12 @@ def _fetch(rows: Any, count: int, chosen: Any, basis: Any, place: int) -> None:
         here = chosen == row
         if any_of(here):
             for column in range(rows.shape[1]):
-                put(basis, place, column, np.where(here, get(rows, row, column), get(basis, place, column)))
+                put(
+                    basis,
+                    place,
+                    column,
+                    np.where(here, get(rows, row, column), get(basis, place, column)),
+                )
 
 
 @inlined
@@ -144,7 +158,12 @@ def _pivot(basis: Any, edges: Any, leaving: Any, scale: Any, miss: Any) -> None:
         put(edges, last, column, get(edges, last, column) - miss * way)
     for edge in range(last):
         for column in range(basis.shape[1]):
-            put(basis, edge, column, np.where(leaving == edge, get(basis, last, column), get(basis, edge, column)))
+            put(
+                basis,
+                edge,
+                column,
+                np.where(leaving == edge, get(basis, last, column), get(basis, edge, column)),
+            )
 
 
 @inlined
@@ -180,7 +199,9 @@ def highest(basis: Any, edges: Any, blocked: Any, multipliers: Any, total: Any) 
     top = get(total, 0, CONSTANT) + 2.0 * ROUNDING * get(total, 0, SIZE) + 1e-300
     for variable in range(last - 1):
         top = top + np.abs(get(total, 0, SLOPE + variable))
-    return np.where(np.abs(top) < 1e290, np.fmin(top / np.abs(get(total, 0, WEIGHT)), np.inf), np.inf)
+    return np.where(
+        np.abs(top) < 1e290, np.fmin(top / np.abs(get(total, 0, WEIGHT)), np.inf), np.inf
+    )
 
 
 @inlined
@@ -188,19 +209,30 @@ def shrink(rows: Any, row: int, floor: Any, part: Any) -> None:
     """Cut from `part`, (2, variables) in ε, what one row rules out once t must reach `floor`."""
     variables = part.shape[1]
     needed = times(get(rows, row, WEIGHT), floor)
-    room = get(rows, row, CONSTANT) + needed + 2.0 * ROUNDING * (get(rows, row, SIZE) + np.abs(needed)) + 1e-300
+    room = (
+        get(rows, row, CONSTANT)
+        + needed
+        + 2.0 * ROUNDING * (get(rows, row, SIZE) + np.abs(needed))
+        + 1e-300
+    )
     for variable in range(variables):
         slope = get(rows, row, SLOPE + variable)
         room = room + np.fmax(slope * get(part, 0, variable), slope * get(part, 1, variable))
     for variable in range(variables):
-        slope, low, high = get(rows, row, SLOPE + variable), get(part, 0, variable), get(part, 1, variable)
+        slope, low, high = (
+            get(rows, row, SLOPE + variable),
+            get(part, 0, variable),
+            get(part, 1, variable),
+        )
         reach = np.where(np.abs(room) < 1e290, room / slope, np.nan)
         put(part, 0, variable, np.where(slope > 0.0, np.fmax(high - reach, low), low))
         put(part, 1, variable, np.where(slope < 0.0, np.fmin(low - reach, high), high))
 
 
 @inlined
-def shrink_to_simplex(basis: Any, edges: Any, floor: Any, multipliers: Any, total: Any, part: Any) -> None:
+def shrink_to_simplex(
+    basis: Any, edges: Any, floor: Any, multipliers: Any, total: Any, part: Any
+) -> None:
     """The rows of the basis and t ≥ `floor` leave a simplex. Cut `part` down to the box around it."""
     last = len(basis) - 1
     put(multipliers, 0, last, spread(0.0))
@@ -209,7 +241,9 @@ def shrink_to_simplex(basis: Any, edges: Any, floor: Any, multipliers: Any, tota
         steepest = spread(0.0)
         for edge in range(last):
             price = 0.0 - get(edges, edge, 0)
-            steepest = np.where(price > 0.0, np.fmax(side * get(edges, edge, column) / price, steepest), steepest)
+            steepest = np.where(
+                price > 0.0, np.fmax(side * get(edges, edge, column) / price, steepest), steepest
+            )
         for edge in range(last):
             multiplier = 0.0 - steepest * get(edges, edge, 0) - side * get(edges, edge, column)
             put(multipliers, 0, edge, np.fmax(multiplier, 0.0))

@@ -64,15 +64,29 @@ def search(
     """
     sense = -1.0 if graph.minimize else 1.0
     records = np.empty((len(inputs), kernel.POINT + len(graph.variables)))
-    records[:, kernel.GAP], records[:, kernel.WIDEST_GAP], records[:, kernel.LIMIT] = gap, widest_gap, boxes
-    records[:, kernel.CUTOFF] = -np.inf if cutoff is None else np.fmax(sense * np.asarray(cutoff), -np.inf)
-    records[:, [kernel.VALUE, kernel.REACH, kernel.FAR_REACH]], records[:, kernel.POINT :] = -np.inf, np.nan
+    records[:, kernel.GAP], records[:, kernel.WIDEST_GAP], records[:, kernel.LIMIT] = (
+        gap,
+        widest_gap,
+        boxes,
+    )
+    records[:, kernel.CUTOFF] = (
+        -np.inf if cutoff is None else np.fmax(sense * np.asarray(cutoff), -np.inf)
+    )
+    records[:, [kernel.VALUE, kernel.REACH, kernel.FAR_REACH]], records[:, kernel.POINT :] = (
+        -np.inf,
+        np.nan,
+    )
     for start in range(0, len(inputs), _BLOCK):
-        block, fixed = records[start : start + _BLOCK], graph.fixed_values(inputs[start : start + _BLOCK])
+        block, fixed = (
+            records[start : start + _BLOCK],
+            graph.fixed_values(inputs[start : start + _BLOCK]),
+        )
         for kinds, alike in _by_kinds(graph, fixed):
             block[alike] = _search_alike(_outcomes(graph, kinds), fixed[:, alike], block[alike])
     return GroupProposal(
-        records[:, kernel.POINT :], records[:, kernel.VALUE] > -np.inf, sense * records[:, kernel.BOUND]
+        records[:, kernel.POINT :],
+        records[:, kernel.VALUE] > -np.inf,
+        sense * records[:, kernel.BOUND],
     )
 
 
@@ -99,7 +113,11 @@ class _Programs:
 
     @cached_property
     def rewritten(self) -> Compiled | None:
-        return programs.rewritten(self.task) if self.task.bounds and not self.task.has_infinity else None
+        return (
+            programs.rewritten(self.task)
+            if self.task.bounds and not self.task.has_infinity
+            else None
+        )
 
 
 @lru_cache(maxsize=512)
@@ -115,12 +133,19 @@ def _search_alike(outcomes: list[_Programs], fixed: Floats, records: Floats) -> 
     for attempt, (number, outcome) in product(_ATTEMPTS, enumerate(outcomes)):
         still_open = bounds[number:] > _cut(records)
         groups = np.flatnonzero(still_open[0] & (left > 0))
-        if not len(groups) or not (compiled := outcome.rewritten if attempt.rewrites else outcome.as_written):
+        if not len(groups) or not (
+            compiled := outcome.rewritten if attempt.rewrites else outcome.as_written
+        ):
             continue
-        constants = compiled.table.values(fixed if len(groups) == len(records) else fixed[:, groups])
+        constants = compiled.table.values(
+            fixed if len(groups) == len(records) else fixed[:, groups]
+        )
         if attempt.rewrites and not (usable := np.isfinite(constants).all(axis=0)).all():
             groups, constants = groups[usable], np.ascontiguousarray(constants[:, usable])
-        part, fair_share = records[groups], np.ceil(attempt.share * left[groups] / still_open.sum(axis=0)[groups])
+        part, fair_share = (
+            records[groups],
+            np.ceil(attempt.share * left[groups] / still_open.sum(axis=0)[groups]),
+        )
         part[:, kernel.LIMIT] = np.minimum(fair_share, attempt.boxes)
         part[:, kernel.FINEST], part[:, kernel.STRICT] = attempt.finest, attempt.strict
         work = len(groups) * (_WORK if attempt.boxes < np.inf else _LONG_WORK)
@@ -130,11 +155,15 @@ def _search_alike(outcomes: list[_Programs], fixed: Floats, records: Floats) -> 
         bounds[number, groups] = np.minimum(bounds[number, groups], part[:, kernel.BOUND])
     bound, cut = bounds.max(axis=0, initial=-np.inf), _cut(records)
     # Beside a pole, an open bound is only the largest float, times the model's factors.
-    records[:, kernel.BOUND] = np.where(bound > np.maximum(cut, HUGE), np.inf, np.maximum(bound, cut))
+    records[:, kernel.BOUND] = np.where(
+        bound > np.maximum(cut, HUGE), np.inf, np.maximum(bound, cut)
+    )
     return records
 
 
-def _run_kernel(program: Program, constants: Floats, records: Floats, start: int, stop: int) -> None:
+def _run_kernel(
+    program: Program, constants: Floats, records: Floats, start: int, stop: int
+) -> None:
     """In calls of a few seconds at the worst, since Ctrl-C is seen only between them."""
     step = max(int(_BOXES_PER_CALL / records[start:stop, kernel.LIMIT].max(initial=1)), 1)
     for first in range(start, stop, step):

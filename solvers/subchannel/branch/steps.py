@@ -22,7 +22,9 @@ RECIPROCAL, ABS, SQUARE, SQRT, LOG, LOG1P, EXP, EXPM1, POWER = range(5, 14)
 # A division has the reciprocal of Y as the node INVERSE. FINITE and NOT_NEGATIVE are 1 if all valid points make it so.
 # The rest are places among the constants. P is also the exponent of a POWER. An error is that of its constant, but the
 # P_ERROR of a step that is not LINEAR is a share by which its range is widened.
-OPERATION, X, Y, INVERSE, FINITE, NOT_NEGATIVE, P, Q, OFFSET, P_ERROR, Q_ERROR, OFFSET_ERROR = range(12)
+OPERATION, X, Y, INVERSE, FINITE, NOT_NEGATIVE, P, Q, OFFSET, P_ERROR, Q_ERROR, OFFSET_ERROR = (
+    range(12)
+)
 
 # Sixteen roundings, which is more than any one step makes, and more than two libraries' logarithms differ by.
 ROUNDING = 2.0**-49
@@ -52,7 +54,9 @@ def _log(x: Any) -> Any:
     shift = np.where(x < 1e-290, 200.0, np.where(x > 1e290, -200.0, 0.0))
     scale = np.where(x < 1e-290, 2.0**200, np.where(x > 1e290, 2.0**-200, 1.0))
     octaves, rest = reduced(x * scale, spread(1.0))
-    result = np.where(x > 0.0, add_series(octaves - shift, rest) * _LN2, np.where(x == 0.0, -np.inf, np.nan))
+    result = np.where(
+        x > 0.0, add_series(octaves - shift, rest) * _LN2, np.where(x == 0.0, -np.inf, np.nan)
+    )
     return np.where(x > LARGEST, x, result)
 
 
@@ -91,9 +95,17 @@ def evaluate(steps: Any, constants: Any, values: Any, scratch: Any) -> None:
     first = values.shape[1] - len(steps)
     for step in range(len(steps)):
         operation = steps[step, OPERATION]
-        x, y, p = get(values, 0, steps[step, X]), get(values, 0, steps[step, Y]), get(constants, 0, steps[step, P])
+        x, y, p = (
+            get(values, 0, steps[step, X]),
+            get(values, 0, steps[step, Y]),
+            get(constants, 0, steps[step, P]),
+        )
         if operation == LINEAR:
-            result = p * x + get(constants, 0, steps[step, Q]) * y + get(constants, 0, steps[step, OFFSET])
+            result = (
+                p * x
+                + get(constants, 0, steps[step, Q]) * y
+                + get(constants, 0, steps[step, OFFSET])
+            )
         elif operation == MULTIPLY:
             result = x * y
         elif operation in (DIVIDE, TWO_SIDED_DIVIDE):

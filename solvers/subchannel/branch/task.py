@@ -42,27 +42,38 @@ class SearchTask:
         self.value = self.node("neg", own[choice.value]) if graph.minimize else own[choice.value]
         self.value_terms = [own[term] for term in choice.terms]
         # Each is a node that must be at least 0, and the terms by which its tolerance is measured.
-        self.checks = [(self.node("sub", own[rate], own[user]), [own[user]]) for user, rate in enumerate(choice.rates)]
+        self.checks = [
+            (self.node("sub", own[rate], own[user]), [own[user]])
+            for user, rate in enumerate(choice.rates)
+        ]
         for low, high, terms in choice.require:
-            self.checks.append((self.node("sub", own[high], own[low]), [own[term] for term in terms]))
+            self.checks.append(
+                (self.node("sub", own[high], own[low]), [own[term] for term in terms])
+            )
         rooms = [room for room, _ in self.checks]
         self._fences = [line for room in rooms for line in self._lines_under(room)]
         self.finite = self.finite_with([self.value, *rooms])
         used = self.below([self.value, *rooms])
         self.is_undefined = any(map(self._spoils, used))
         self.has_infinity = any(self.kind(node) == Known.INFINITE for node in used)
-        for node, side in product(used, (1, -1)):  # from the leaves up, or a long sum would exhaust Python's stack
+        for node, side in product(
+            used, (1, -1)
+        ):  # from the leaves up, or a long sum would exhaust Python's stack
             self.pieces(node, side)
         self.caps = self.pieces(self.value, 1)
         rooms += [edge for node in used if (edge := self._edge_of_domain(node)) is not None]
-        self.constraints = list(dict.fromkeys(piece for room in rooms for piece in self.pieces(room, 1)))
+        self.constraints = list(
+            dict.fromkeys(piece for room in rooms for piece in self.pieces(room, 1))
+        )
 
     def node(self, op: str, *args: int, number: float = 0.0) -> int:
         node = Node(op, args, number)
         if node not in self._numbers:
             self._numbers[node] = len(self.nodes)
             self.nodes.append(node)
-            self._has_kink.append(op in ("min", "max", "abs") or any(self._has_kink[arg] for arg in args))
+            self._has_kink.append(
+                op in ("min", "max", "abs") or any(self._has_kink[arg] for arg in args)
+            )
             self._lines.append(self._line(*node))
             self._free_ranges.append(self._range_from(self._free_ranges, len(self.nodes) - 1))
             self._never_minus_zero.append(self._is_never_minus_zero(*node))
@@ -85,7 +96,9 @@ class SearchTask:
         finite = set(tops)
         for node in reversed(self.below(finite)):
             op, args, _ = self.nodes[node]
-            hides_infinity = op in ("min", "max", "exp", "expm1") or (op == "pow" and self.range(args[1])[0] <= 0)
+            hides_infinity = op in ("min", "max", "exp", "expm1") or (
+                op == "pow" and self.range(args[1])[0] <= 0
+            )
             if node in finite and not hides_infinity:
                 finite.update(args[:1] if op in ("div", "pow") else args)
         return finite
@@ -95,7 +108,11 @@ class SearchTask:
         for index, (op, args, number) in enumerate(graph.nodes):
             if index < graph.fixed:
                 literal = op == "constant" and math.isfinite(number)
-                own.append(self.node("constant", number=number) if literal else self.node("fixed", number=index))
+                own.append(
+                    self.node("constant", number=number)
+                    if literal
+                    else self.node("fixed", number=index)
+                )
             elif op == "variable":
                 own.append(self.node("variable", number=index - graph.fixed))
             elif op == "where":
@@ -119,19 +136,28 @@ class SearchTask:
         if self._free_ranges[base][0] >= 0:
             return even
         size = exponent if kind == Known.ODD else self.node("neg", exponent)
-        sides = [self.node("pow", self.node("max", side, zero), size) for side in (base, self.node("neg", base))]
+        sides = [
+            self.node("pow", self.node("max", side, zero), size)
+            for side in (base, self.node("neg", base))
+        ]
         odd = self.node("sub", *sides)
         return odd if kind == Known.ODD else self.node("div", one, odd)
 
     def _spoils(self, node: int) -> bool:
-        return self.kind(node) == Known.UNDEFINED or (self.kind(node) == Known.INFINITE and node in self.finite)
+        return self.kind(node) == Known.UNDEFINED or (
+            self.kind(node) == Known.INFINITE and node in self.finite
+        )
 
     def _edge_of_domain(self, node: int) -> int | None:
         """What must be at least 0 for `node` to be defined, unless it always is."""
         op, args, _ = self.nodes[node]
         if op not in _DOMAIN_START or self.range(args[0])[0] >= _DOMAIN_START[op]:
             return None
-        return self.node("add", args[0], self.node("constant", number=1.0)) if op == "log1p" else args[0]
+        return (
+            self.node("add", args[0], self.node("constant", number=1.0))
+            if op == "log1p"
+            else args[0]
+        )
 
     def _lines_under(self, node: int) -> list[Line]:
         """Lines that are at least 0 if `node` is, such as the share in log(1 + share·gain) − r_min."""
@@ -139,13 +165,23 @@ class SearchTask:
         if line := self._lines[node]:
             return [line]
         if op == "log" and self.nodes[args[0]].op == "add":
-            others = [arg for arg in self.nodes[args[0]].args if self.nodes[arg] != Node("constant", number=1.0)]
+            others = [
+                arg
+                for arg in self.nodes[args[0]].args
+                if self.nodes[arg] != Node("constant", number=1.0)
+            ]
             return self._lines_under(others[0]) if len(others) == 1 else []
         if op in ("min", "log1p") or (op == "sub" and self._free_ranges[args[1]][0] >= 0):
-            return [line for arg in (args if op == "min" else args[:1]) for line in self._lines_under(arg)]
+            return [
+                line
+                for arg in (args if op == "min" else args[:1])
+                for line in self._lines_under(arg)
+            ]
         if op in ("mul", "div") and self._free_ranges[args[1]][0] > 0:
             return self._lines_under(args[0])
-        return self._lines_under(args[1]) if op == "mul" and self._free_ranges[args[0]][0] > 0 else []
+        return (
+            self._lines_under(args[1]) if op == "mul" and self._free_ranges[args[0]][0] > 0 else []
+        )
 
     def _line(self, op: str, args: tuple[int, ...], number: float) -> Line | None:
         """A node's coefficients, if it is linear and reads nothing of the group."""
@@ -154,7 +190,11 @@ class SearchTask:
             return tuple(Fraction(place == number) for place in places)
         if op == "constant":
             return tuple(Fraction(number if place == places[-1] else 0) for place in places)
-        lines = [line for arg in args if op in ("add", "sub", "neg", "mul", "div") and (line := self._lines[arg])]
+        lines = [
+            line
+            for arg in args
+            if op in ("add", "sub", "neg", "mul", "div") and (line := self._lines[arg])
+        ]
         if not args or len(lines) < len(args):
             return None
         first, last = lines[0], lines[-1]
@@ -172,17 +212,27 @@ class SearchTask:
         """A lower bound on a line over the valid points, from the box and any one linear constraint."""
         lines = [line]
         for fence in self._fences:
-            shares = {own / other for own, other in zip(line[:-1], fence, strict=False) if own * other > 0}
-            lines += [tuple(own - share * other for own, other in zip(line, fence, strict=True)) for share in shares]
+            shares = {
+                own / other for own, other in zip(line[:-1], fence, strict=False) if own * other > 0
+            }
+            lines += [
+                tuple(own - share * other for own, other in zip(line, fence, strict=True))
+                for share in shares
+            ]
         ends = [(Fraction(low), Fraction(high)) for low, high in self.bounds]
-        return max(each[-1] + sum(a * end[a < 0] for a, end in zip(each, ends, strict=False)) for each in lines)
+        return max(
+            each[-1] + sum(a * end[a < 0] for a, end in zip(each, ends, strict=False))
+            for each in lines
+        )
 
     def range(self, node: int) -> Range:
         """Over the valid points of any group. Only its signs are used."""
         for each in range(len(self._ranges), node + 1):
             line = self._lines[each]
             if line and max(map(abs, line)) < 1e100:
-                self._ranges.append((float(self.least(line)), -float(self.least(tuple(-part for part in line)))))
+                self._ranges.append(
+                    (float(self.least(line)), -float(self.least(tuple(-part for part in line))))
+                )
             else:
                 self._ranges.append(self._range_from(self._ranges, each))
         return self._ranges[node]
@@ -192,13 +242,20 @@ class SearchTask:
         if op == "variable":
             return self.bounds[int(number)]
         if not args:
-            return (number, number) if op == "constant" else RANGES[self.kinds.get(int(number), Known.UNDEFINED)]
+            return (
+                (number, number)
+                if op == "constant"
+                else RANGES[self.kinds.get(int(number), Known.UNDEFINED)]
+            )
         if op == "div" and ranges[args[1]][0] == 0 and not self._never_minus_zero[args[1]]:
             return -math.inf, math.inf
         return range_of(op, [ranges[arg] for arg in args])
 
     def _is_never_minus_zero(self, op: str, args: tuple[int, ...], number: float) -> bool:
-        never, lows = [self._never_minus_zero[arg] for arg in args], [self._free_ranges[arg][0] for arg in args]
+        never, lows = (
+            [self._never_minus_zero[arg] for arg in args],
+            [self._free_ranges[arg][0] for arg in args],
+        )
         if op == "constant":
             return number != 0 or math.copysign(1, number) > 0
         if op in ("mul", "div"):
@@ -230,16 +287,23 @@ class SearchTask:
         if (op, side) == ("abs", -1) and not self.sign(args[0]):
             return self.pieces(args[0], side) + self.pieces(self.node("neg", args[0]), side)
         if op in ("add", "sub", "min", "max"):
-            both = product(self.pieces(args[0], side), self.pieces(args[1], -side if op == "sub" else side))
+            both = product(
+                self.pieces(args[0], side), self.pieces(args[1], -side if op == "sub" else side)
+            )
             return [self.node(op, *pair) for pair in both]
         for place, arg in enumerate(args):
             trend = self._trend(op, args, place)
             parts = self.pieces(arg, side * trend) if trend else [arg]
-            if op in ("abs", "square") or (op, place) == ("div", 1):  # these turn at 0, so no part may cross it
+            if op in ("abs", "square") or (op, place) == (
+                "div",
+                1,
+            ):  # these turn at 0, so no part may cross it
                 fits = all(self.sign(part) == self.sign(arg) for part in parts)
                 fits = fits and (op != "div" or all(map(self.is_one_sided, parts)))
             else:
-                fits = side * trend == 1 or all(self.range(p)[0] >= _DOMAIN_START.get(op, -math.inf) for p in parts)
+                fits = side * trend == 1 or all(
+                    self.range(p)[0] >= _DOMAIN_START.get(op, -math.inf) for p in parts
+                )
             if len(parts) > 1 and fits:
                 return [self.node(op, *args[:place], part, *args[place + 1 :]) for part in parts]
         return [node]

@@ -49,7 +49,9 @@ def propose_lanes(S: Any, W: Any, d: Any, s: Any, delta: Any, adaptive: bool) ->
 
 
 @inlined
-def judged(alpha: Any, sinr_strong: Any, sinr_weak: Any, c: float, strong_needs: Any, weak_needs: Any) -> Any:
+def judged(
+    alpha: Any, sinr_strong: Any, sinr_weak: Any, c: float, strong_needs: Any, weak_needs: Any
+) -> Any:
     """Whether a point is valid, by the rule of `judging.assessment.assess`, and both rates, which are 0 if not."""
     strong, weak = c * log2_1p(sinr_strong), c * log2_1p(sinr_weak)
     enough = (strong_needs - strong <= RATE_TOLERANCE) & (weak_needs - weak <= RATE_TOLERANCE)
@@ -71,7 +73,9 @@ def _fetch(values: Any, start: int, block: Any, line: int) -> None:
 
 
 @entry((GIVEN_REALS,) * 8, *AFTER_INPUTS)
-def solve_pairs(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int) -> None:
+def solve_pairs(
+    inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
+) -> None:
     """`inputs` holds the seven numbers of "fd" or "hd" pairs, and then δ.
 
     A block goes through three short loops, whose steps the processor can overlap.
@@ -94,15 +98,22 @@ def solve_pairs(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any,
         for at in range(0, size, WIDTH):
             power, p = load(block, p_bs + at), load(block, t + at) * load(block, budget + at)
             S, W = power * load(block, strong_gain + at), power * load(block, weak_gain + at)
-            found = sinrs(S, W, p * load(block, d2d + at), p * load(block, si + at), load(block, alpha + at))
+            found = sinrs(
+                S, W, p * load(block, d2d + at), p * load(block, si + at), load(block, alpha + at)
+            )
             store(block, own + at, found[0])
             store(block, relayed + at, found[1])
             store(numbers, ALPHA * row + start + at, load(block, alpha + at))
             store(numbers, P_RELAY * row + start + at, p)
             store(flags, PROPOSED * row + start + at, p >= 0.0)
         for at in range(0, size, WIDTH):
-            found, needs = (load(block, own + at), load(block, relayed + at)), load(block, r_min + at)
-            valid, strong, weak = judged(load(block, alpha + at), found[0], found[1], c, needs, needs)
+            found, needs = (
+                (load(block, own + at), load(block, relayed + at)),
+                load(block, r_min + at),
+            )
+            valid, strong, weak = judged(
+                load(block, alpha + at), found[0], found[1], c, needs, needs
+            )
             store(numbers, RATE_STRONG * row + start + at, strong)
             store(numbers, RATE_WEAK * row + start + at, weak)
             store(numbers, SUM_RATE * row + start + at, strong + weak)
@@ -110,11 +121,25 @@ def solve_pairs(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any,
 
 
 def solve(pairs: InnerProblem, mode: str) -> Solutions | None:
-    return run(solve_pairs, 1, pairs, mode, NUMBER_FIELDS, sinr_threshold(pairs.r_min, mode), value_row=SUM_RATE)
+    return run(
+        solve_pairs,
+        1,
+        pairs,
+        mode,
+        NUMBER_FIELDS,
+        sinr_threshold(pairs.r_min, mode),
+        value_row=SUM_RATE,
+    )
 
 
 def run(
-    kernel: Entry, cost: int, pairs: InnerProblem, mode: str, names: tuple[str, ...], *more: Numbers, value_row: int
+    kernel: Entry,
+    cost: int,
+    pairs: InnerProblem,
+    mode: str,
+    names: tuple[str, ...],
+    *more: Numbers,
+    value_row: int,
 ) -> Solutions | None:
     """The kernel's `inputs` are the fields of those `names`, and `more`. A pair takes it `cost` pair solves."""
     count, chooses_p_bs = math.prod(pairs.shape), OBJECTIVES[pairs.objective].chooses_p_bs
@@ -122,25 +147,38 @@ def run(
     if not (code := kernel.for_work(groups * WIDTH * cost)):
         return None
     fields = vars(in_mode(pairs, mode)) | ({"gain_si": 0.0} if mode == "hd" else {})
-    inputs = tuple(_flat(value, pairs.shape) for value in (*(fields[name] for name in names), *more))
+    inputs = tuple(
+        _flat(value, pairs.shape) for value in (*(fields[name] for name in names), *more)
+    )
     rows = 1 + (POWER if chooses_p_bs else value_row)
     numbers, flags = np.empty((rows, groups * WIDTH)), np.empty((2, groups * WIDTH), dtype=bool)
     run_in_parts(
-        partial(code, inputs, time_share(mode), pairs.relay == "adaptive", numbers, flags), groups, count * cost
+        partial(code, inputs, time_share(mode), pairs.relay == "adaptive", numbers, flags),
+        groups,
+        count * cost,
     )
     numbers, flags = numbers[:, :count], flags[:, :count]
     power = numbers[POWER] if chooses_p_bs else inputs[names.index("p_bs")]
     power = power if power.size == count else _repeated(power, count)
-    modes, no_bound = _repeated(np.array(mode, dtype="U4"), count), _repeated(np.array(np.nan), count)
+    modes, no_bound = (
+        _repeated(np.array(mode, dtype="U4"), count),
+        _repeated(np.array(np.nan), count),
+    )
     alpha, p_relay, strong, weak, total = numbers[:VALUE]
     value, (feasible, proposed) = numbers[value_row], flags
-    return Solutions(feasible, alpha, p_relay, modes, strong, weak, total, proposed, no_bound, value, power)
+    return Solutions(
+        feasible, alpha, p_relay, modes, strong, weak, total, proposed, no_bound, value, power
+    )
 
 
 def _flat(value: Numbers, shape: tuple[int, ...]) -> Floats:
     """One value, or all of them."""
     array = np.asarray(value)
-    return read_only((array if array.size == 1 or array.shape == shape else np.broadcast_to(array, shape)).ravel())
+    return read_only(
+        (
+            array if array.size == 1 or array.shape == shape else np.broadcast_to(array, shape)
+        ).ravel()
+    )
 
 
 def _repeated(value: np.ndarray, count: int) -> np.ndarray:

@@ -40,7 +40,10 @@ def build(starts: int = 5, seed: int = 0) -> Backend:
             return best_point(pair, _least_power(for_power, PowerPair.of(pair), fractions))
         gains = scaled(pair)
         return best_point(
-            pair, _best_rates(for_rates[gains.residual > 0, gains.objective == MAX_MIN], gains, fractions)
+            pair,
+            _best_rates(
+                for_rates[gains.residual > 0, gains.objective == MAX_MIN], gains, fractions
+            ),
         )
 
     return replace(pairwise(propose), propose_group=partial(search_group, descend, starts, seed))
@@ -49,31 +52,50 @@ def build(starts: int = 5, seed: int = 0) -> Backend:
 def _best_rates(bridge: IpoptBridge, pair: ScaledPair, fractions: Starts) -> list[Shares]:
     box = Box.around(pair)
     parameters = pair._asdict() | box._asdict() | _sides("ab", box.lower, box.upper)
-    rest = ([0.0, 0.0] if pair.objective == MAX_MIN else [0.0]) + [max(pair.need_strong, pair.need_weak)]
-    return [box.shares(*x[:2]) for x in _ends(bridge, parameters, [[*box.at(start), *rest] for start in fractions], 2)]
+    rest = ([0.0, 0.0] if pair.objective == MAX_MIN else [0.0]) + [
+        max(pair.need_strong, pair.need_weak)
+    ]
+    return [
+        box.shares(*x[:2])
+        for x in _ends(bridge, parameters, [[*box.at(start), *rest] for start in fractions], 2)
+    ]
 
 
 def _least_power(bridge: IpoptBridge, pair: PowerPair, fractions: Starts) -> list[Shares]:
     parameters = pair._asdict() | _sides("xkw", pair.lower, pair.upper)
     for user, delta in (("strong", pair.delta_strong), ("weak", pair.delta_weak)):
-        parameters |= {f"per_{user}": 1 / delta if delta else 0.0, f"idle_{user}": 0.0 if delta else _IDLE}
+        parameters |= {
+            f"per_{user}": 1 / delta if delta else 0.0,
+            f"idle_{user}": 0.0 if delta else _IDLE,
+        }
     starts = [[*pair.start(start), 1.0] for start in fractions]
     return [pair.shares(*x[:3]) for x in _ends(bridge, parameters, starts, 3)]
 
 
 def _ends(
-    bridge: IpoptBridge, parameters: Mapping[str, float], starts: list[list[float]], coordinates: int
+    bridge: IpoptBridge,
+    parameters: Mapping[str, float],
+    starts: list[list[float]],
+    coordinates: int,
 ) -> Iterator[list[float]]:
     """Where the searches end, at each price of the shortfall that they need."""
     for penalty in PENALTIES:
         ends = bridge.solve({**parameters, "penalty": penalty}, starts)
         yield from ends
         # Starts that ended at the same place go on as one.
-        near = {tuple(round(at, 3) for at in x[:coordinates]): x for x in ends if NEAR_MISS[0] < x[-1] < NEAR_MISS[1]}
+        near = {
+            tuple(round(at, 3) for at in x[:coordinates]): x
+            for x in ends
+            if NEAR_MISS[0] < x[-1] < NEAR_MISS[1]
+        }
         if not (starts := list(near.values())):
             return
 
 
 def _sides(letters: str, lower: Sequence[float], upper: Sequence[float]) -> dict[str, float]:
     sides = (("min", lower), ("max", upper))
-    return {f"{letter}_{side}": at for side, values in sides for letter, at in zip(letters, values, strict=True)}
+    return {
+        f"{letter}_{side}": at
+        for side, values in sides
+        for letter, at in zip(letters, values, strict=True)
+    }

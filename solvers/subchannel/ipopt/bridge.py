@@ -49,7 +49,9 @@ _UNBOUNDED = 1e20
 _ONE_SOLVE = threading.Lock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        before=_ONE_SOLVE.acquire, after_in_parent=_ONE_SOLVE.release, after_in_child=_ONE_SOLVE.release
+        before=_ONE_SOLVE.acquire,
+        after_in_parent=_ONE_SOLVE.release,
+        after_in_child=_ONE_SOLVE.release,
     )
 
 
@@ -66,7 +68,9 @@ class IpoptBridge:
 
         def function(expressions: Sequence[Any], *more: Any) -> Compiled:
             # Ipopt can move a bound by a rounding error. On this exception it takes a shorter step.
-            return compiled(expressions, [*variables, *more], parameters, cyipopt.CyIpoptEvaluationError)
+            return compiled(
+                expressions, [*variables, *more], parameters, cyipopt.CyIpoptEvaluationError
+            )
 
         def slopes(expression: Any) -> list[Any]:
             if not pyo.is_potentially_variable(expression):
@@ -77,17 +81,26 @@ class IpoptBridge:
         weights = [pyo.Param(mutable=True, initialize=1.0) for _ in range(1 + len(bodies))]
         for weight in weights:
             weight.construct()
-        lagrangian = sum(w * term for w, term in zip(weights, [objective.expr, *bodies], strict=True))
-        self._objective, self._gradient = function([objective.expr]), function(slopes(objective.expr))
+        lagrangian = sum(
+            w * term for w, term in zip(weights, [objective.expr, *bodies], strict=True)
+        )
+        self._objective, self._gradient = (
+            function([objective.expr]),
+            function(slopes(objective.expr)),
+        )
         self._constraints = function(bodies)
         self._jacobian_at, entries = _nonzero([slopes(body) for body in bodies])
         self._jacobian = function(entries)
         triangle = [slopes(slope)[: row + 1] for row, slope in enumerate(slopes(lagrangian))]
         self._hessian_at, entries = _nonzero(triangle)
         self._hessian = function(entries, *weights)
-        self._limits = [function(side) for parts in (variables, constraints) for side in _sides(parts)]
+        self._limits = [
+            function(side) for parts in (variables, constraints) for side in _sides(parts)
+        ]
 
-    def solve(self, parameters: Mapping[str, float], starts: Sequence[Sequence[float]]) -> list[list[float]]:
+    def solve(
+        self, parameters: Mapping[str, float], starts: Sequence[Sequence[float]]
+    ) -> list[list[float]]:
         """The last iterate from each start, with the variables in the order in which they were declared."""
         p = [parameters[name] for name in self._names]
         callbacks = SimpleNamespace(
@@ -96,7 +109,9 @@ class IpoptBridge:
             constraints=lambda x: self._constraints(x.tolist(), p),
             jacobian=lambda x: self._jacobian(x.tolist(), p),
             jacobianstructure=lambda: self._jacobian_at,
-            hessian=lambda x, duals, weight: self._hessian([*x.tolist(), weight, *duals.tolist()], p),
+            hessian=lambda x, duals, weight: self._hessian(
+                [*x.tolist(), weight, *duals.tolist()], p
+            ),
             hessianstructure=lambda: self._hessian_at,
         )
         lower, upper, least, most = (limit([], p) for limit in self._limits)
@@ -142,7 +157,10 @@ Compiled = Callable[[Sequence[float], Sequence[float]], list[float]]
 
 
 def compiled(
-    expressions: Sequence[Any], variables: Sequence[Any], parameters: Sequence[Any], undefined: type[Exception]
+    expressions: Sequence[Any],
+    variables: Sequence[Any],
+    parameters: Sequence[Any],
+    undefined: type[Exception],
 ) -> Compiled:
     """A function from the values of `variables` and `parameters` to those of `expressions`, far faster than Pyomo's.
 
@@ -193,7 +211,9 @@ def signals_held() -> Iterator[Callable[[], None]]:
     """
     # Handlers run in the main thread alone, so no other has anything to hold back.
     numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else ()
-    handlers = {int(number): handler for number in numbers if callable(handler := signal.getsignal(number))}
+    handlers = {
+        int(number): handler for number in numbers if callable(handler := signal.getsignal(number))
+    }
     waiting: list[tuple[int, FrameType | None]] = []
     holding = True
 

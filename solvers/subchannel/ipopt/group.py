@@ -31,7 +31,9 @@ def _bridge(source: Generated, variables: int, rows: int, numbers: int) -> Ipopt
     m.given = pyo.Param(range(numbers), mutable=True, initialize=0.5)
     given = iter(m.given.values())
     penalty = next(given)
-    factors, lower, upper = ([next(given) for _ in range(count)] for count in (rows, variables, variables))
+    factors, lower, upper = (
+        [next(given) for _ in range(count)] for count in (rows, variables, variables)
+    )
     m.x = pyo.Var(range(variables), bounds=lambda _, at: (lower[at], upper[at]), initialize=0.5)
     m.shortfall = pyo.Var(bounds=(0, None), initialize=0.0)
     aim, *margins = source.rows_from(list(m.x.values()), list(given), _FUNCTIONS)

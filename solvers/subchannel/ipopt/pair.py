@@ -13,7 +13,9 @@ def rate_model(residual: bool, least: bool) -> ConcreteModel:
 
     For the `least` rate, a further variable lies below both users' rates.
     """
-    m = _with_parameters("S W d s residual need_strong need_weak weight_strong weight_weak u_gain t_gain bend", "ab")
+    m = _with_parameters(
+        "S W d s residual need_strong need_weak weight_strong weight_weak u_gain t_gain bend", "ab"
+    )
     m.weak = Var(initialize=0.0)
     if least:
         m.least = Var(initialize=0.0)
@@ -29,10 +31,15 @@ def rate_model(residual: bool, least: bool) -> ConcreteModel:
     m.strong_served = Constraint(expr=strong + m.shortfall >= m.need_strong)
     m.weak_served = Constraint(expr=m.weak + m.shortfall >= m.need_weak)
     if least:
-        m.below_strong, m.below_weak = Constraint(expr=strong - m.least >= 0), Constraint(expr=m.weak - m.least >= 0)
+        m.below_strong, m.below_weak = (
+            Constraint(expr=strong - m.least >= 0),
+            Constraint(expr=m.weak - m.least >= 0),
+        )
         m.loss = Objective(expr=m.penalty * m.shortfall - m.least)
     else:
-        m.loss = Objective(expr=m.penalty * m.shortfall - m.weight_strong * strong - m.weight_weak * m.weak)
+        m.loss = Objective(
+            expr=m.penalty * m.shortfall - m.weight_strong * strong - m.weight_weak * m.weak
+        )
     return m
 
 
@@ -44,10 +51,17 @@ def power_model() -> ConcreteModel:
     m.shortfall = Var(bounds=(0, None), initialize=0.0)
     strong, weak, t = exp(m.x), exp(m.k), exp(m.w)
     q, far = 1 + m.s * t, 1 + m.W * strong
-    signal = {"strong": m.per_strong * m.S * strong + m.idle_strong, "weak": m.per_weak * m.S * weak + m.idle_weak}
-    m.strong = Constraint(expr=log(signal["strong"]) - log(q + m.residual * m.S * weak) + m.shortfall >= 0)
+    signal = {
+        "strong": m.per_strong * m.S * strong + m.idle_strong,
+        "weak": m.per_weak * m.S * weak + m.idle_weak,
+    }
+    m.strong = Constraint(
+        expr=log(signal["strong"]) - log(q + m.residual * m.S * weak) + m.shortfall >= 0
+    )
     m.decoded = Constraint(expr=log(signal["weak"]) - log(q + m.S * strong) + m.shortfall >= 0)
-    m.combined = Constraint(expr=log(m.per_weak * (m.d * t + m.W * weak / far) + m.idle_weak) + m.shortfall >= 0)
+    m.combined = Constraint(
+        expr=log(m.per_weak * (m.d * t + m.W * weak / far) + m.idle_weak) + m.shortfall >= 0
+    )
     m.budget = Constraint(expr=log(strong + weak) <= 0)
     m.loss = Objective(expr=m.penalty * m.shortfall + log(strong + weak + m.price * t))
     return m
@@ -56,7 +70,11 @@ def power_model() -> ConcreteModel:
 def _with_parameters(names: str, coordinates: str) -> ConcreteModel:
     """Also a variable for each letter, between parameters such as `a_min` and `a_max`."""
     m = ConcreteModel()
-    for name in (*names.split(), "penalty", *(f"{letter}_{side}" for letter in coordinates for side in ("min", "max"))):
+    for name in (
+        *names.split(),
+        "penalty",
+        *(f"{letter}_{side}" for letter in coordinates for side in ("min", "max")),
+    ):
         m.add_component(name, pyo.Param(mutable=True, initialize=0.5))
     for letter in coordinates:
         bounds = m.component(f"{letter}_min"), m.component(f"{letter}_max")

@@ -125,10 +125,18 @@ class Algebra:
         for known in self._known:
             for multiple in {factors.get(term, 0.0) / factor for term, factor in known.parts}:
                 if multiple > 0:
-                    rest = {term: factors.get(term, 0.0) - multiple * factor for term, factor in known.parts}
+                    rest = {
+                        term: factors.get(term, 0.0) - multiple * factor
+                        for term, factor in known.parts
+                    }
                     tries.append((formula.constant - multiple * known.constant, factors | rest))
         floor = max(
-            constant + sum(factor * self.terms[term].range[factor < 0] for term, factor in parts.items() if factor)
+            constant
+            + sum(
+                factor * self.terms[term].range[factor < 0]
+                for term, factor in parts.items()
+                if factor
+            )
             for constant, parts in tries
         )
         return 0.0 if abs(floor) < _ROUNDING * abs(formula.constant) else floor
@@ -136,7 +144,9 @@ class Algebra:
     def _term(self, op: str, args: tuple[Sum, ...], within: Range) -> Sum:
         at = self._numbers.setdefault((op, *map(_rounded, args)), len(self.terms))
         if at == len(self.terms):
-            self.terms.append(Term(op, args, within, op == "mul" and all(map(self._is_polynomial, args))))
+            self.terms.append(
+                Term(op, args, within, op == "mul" and all(map(self._is_polynomial, args)))
+            )
         return Sum(0.0, ((at, 1.0),), self.terms[at].range)
 
     def _is_polynomial(self, formula: Sum) -> bool:
@@ -148,7 +158,10 @@ class Algebra:
     def _multiply(self, a: Sum, b: Sum) -> Sum:
         if not a.parts or not b.parts:
             return a.times(b.constant) if a.parts else b.times(a.constant)
-        if not (self._is_polynomial(a) and self._is_polynomial(b)) or len(a.parts) * len(b.parts) > _MOST_PARTS:
+        if (
+            not (self._is_polynomial(a) and self._is_polynomial(b))
+            or len(a.parts) * len(b.parts) > _MOST_PARTS
+        ):
             return self._product_term(_unit(a), _unit(b)).times(a.size * b.size)
         parts = [*a.times(b.constant).parts, *b.times(a.constant).parts]
         for first, of_first in a.parts:
@@ -165,14 +178,18 @@ class Algebra:
             return a.times(1.0 / b.size if b.parts else 1.0 / b.constant)
         unit = _least_value(b)
         top, bottom = _unit(a), b.times(1.0 / unit)
-        return self._term("div", (top, bottom), _product(top.range, _raised(bottom.range, -1.0))).times(a.size / unit)
+        return self._term(
+            "div", (top, bottom), _product(top.range, _raised(bottom.range, -1.0))
+        ).times(a.size / unit)
 
     def _least(self, a: Sum, b: Sum) -> Sum:
         if a.range[1] <= b.range[0] or b.range[1] <= a.range[0] or a[:2] == b[:2]:
             return a if a.range[1] <= b.range[1] else b
         low, high = min(a.range[0], b.range[0]), min(a.range[1], b.range[1])
         unit = min(each.size for each in (a, b) if each.size)
-        return self._term("min", (a.times(1 / unit), b.times(1 / unit)), (low / unit, high / unit)).times(unit)
+        return self._term(
+            "min", (a.times(1 / unit), b.times(1 / unit)), (low / unit, high / unit)
+        ).times(unit)
 
     def _greatest(self, a: Sum, b: Sum) -> Sum:
         return self._least(a.times(-1.0), b.times(-1.0)).times(-1.0)
@@ -181,7 +198,9 @@ class Algebra:
         if exponent in (0.0, 1.0):
             return a if exponent else number(1.0)
         base = _unit(a)
-        return self._term("pow", (base, number(exponent)), _raised(base.range, exponent)).times(a.size**exponent)
+        return self._term("pow", (base, number(exponent)), _raised(base.range, exponent)).times(
+            a.size**exponent
+        )
 
     def _exp(self, a: Sum) -> Sum:
         low, high = np.exp(a.range).tolist()
@@ -200,10 +219,16 @@ class Algebra:
                 return self.apply("min" if factor > 0 else "max", *map(self._log, sides))
         for at, factor in a.parts:
             rest = self._sum(a.constant, [part for part in a.parts if part[0] != at], _ANYTHING)
-            if self.terms[at].op == "div" and self.terms[at].args[1].range[0] > 0 and self._is_polynomial(rest):
+            if (
+                self.terms[at].op == "div"
+                and self.terms[at].args[1].range[0] > 0
+                and self._is_polynomial(rest)
+            ):
                 signal, noise = self.terms[at].args
                 total = self.add(self._multiply(rest, noise), signal.times(factor))
-                return self.apply("sub", self._log(total.within(_product(a.range, noise.range))), self._log(noise))
+                return self.apply(
+                    "sub", self._log(total.within(_product(a.range, noise.range))), self._log(noise)
+                )
         unit = _least_value(a)
         scaled = a.times(1.0 / unit)
         low, high = np.log(np.maximum(scaled.range, 0.0)).tolist()
@@ -246,5 +271,7 @@ def _raised(base: Range, exponent: float) -> Range:
     low, high = base if exponent.is_integer() else (max(base[0], 0.0), max(base[1], 0.0))
     if exponent < 0 and low < 0 <= high:
         return _ANYTHING
-    ends = np.power([low or 0.0, high or 0.0, min(max(0.0, low), high)], exponent)  # `or` turns −0 into 0
+    ends = np.power(
+        [low or 0.0, high or 0.0, min(max(0.0, low), high)], exponent
+    )  # `or` turns −0 into 0
     return float(ends.min()), float(ends.max())

@@ -38,7 +38,9 @@ def best_of(pair: InnerProblem, candidates: Sequence[Shares]) -> Found | None:
     judged = assess(pair, alpha, p_relay, *power)
     meets = judged.violation <= SHORTFALL
     if objective.chooses_p_bs:
-        for rate, need in zip((judged.rate_strong, judged.rate_weak), thresholds(pair), strict=True):
+        for rate, need in zip(
+            (judged.rate_strong, judged.rate_weak), thresholds(pair), strict=True
+        ):
             meets &= rate >= need * (1.0 - _SHARE_SHORT) - NO_NEED
     if not np.any(meets):
         return None

@@ -29,7 +29,10 @@ _RULES = {
     "exp": ("exp({a})", "{v}"),
     "pow": ("power({a}, {b})", "{b} * power({a} or 1e-30, {b} - 1)", "0"),
 }
-_MATH = {name: getattr(math, name) for name in ("log", "exp", "expm1")} | {"power": math.pow, "capped": min}
+_MATH = {name: getattr(math, name) for name in ("log", "exp", "expm1")} | {
+    "power": math.pow,
+    "capped": min,
+}
 
 
 class Axes:
@@ -40,33 +43,48 @@ class Axes:
     """
 
     def __init__(self, programme: Programme) -> None:
-        self.low, self.high = np.array([term.range for term in programme.terms[: programme.variables]]).T
+        self.low, self.high = np.array(
+            [term.range for term in programme.terms[: programme.variables]]
+        ).T
         self.near, far = self._scales(programme)
         self.finest = float(min(self.near.min(), far.min()))
         self.bend = self.near / (1 + far)
         self.upper = np.where(self.low < self.high, np.log((1 + self.near) / far / self.bend), 0.0)
 
     def points(self, coordinates: Floats) -> Floats:
-        return self.at_shares(self.near * np.expm1(coordinates) / (1 + self.bend * np.exp(coordinates)))
+        return self.at_shares(
+            self.near * np.expm1(coordinates) / (1 + self.bend * np.exp(coordinates))
+        )
 
     def at_shares(self, shares: Floats) -> Floats:
         return np.clip(self.low + (self.high - self.low) * shares, self.low, self.high)
 
     def coordinates(self, points: Floats) -> Floats:
-        shares = np.clip((points - self.low) / np.where(self.upper > 0, self.high - self.low, 1.0), 0.0, 1.0)
-        return np.minimum(np.log((self.near + shares) / (self.near - self.bend * shares)), self.upper)
+        shares = np.clip(
+            (points - self.low) / np.where(self.upper > 0, self.high - self.low, 1.0), 0.0, 1.0
+        )
+        return np.minimum(
+            np.log((self.near + shares) / (self.near - self.bend * shares)), self.upper
+        )
 
     def _scales(self, programme: Programme) -> Floats:
         """(2, V): how near to each end a denominator, a logarithm's argument or a margin still changes by half."""
         count, terms = programme.variables, [programme.terms[at] for at in programme.helps]
-        watched = [*programme.margins, *(term.args[-1] for term in terms if term.op in ("log", "div", "exp"))]
+        watched = [
+            *programme.margins,
+            *(term.args[-1] for term in terms if term.op in ("log", "div", "exp")),
+        ]
         shares = np.empty((2, count, 3, len(_PROBES), count))
         shares[:] = np.array([0.0, 0.3, 1.0])[:, None, None]
         for at in range(count):
             shares[0, at, ..., at], shares[1, at, ..., at] = _PROBES, 1 - _PROBES
-        values = programme.at(self.at_shares(shares.reshape(-1, count)), watched).reshape(-1, *shares.shape[:-1])
+        values = programme.at(self.at_shares(shares.reshape(-1, count)), watched).reshape(
+            -1, *shares.shape[:-1]
+        )
         with np.errstate(all="ignore"):
-            changed = (abs(values - values[..., :1]) > abs(values[..., :1]) / 2) & (values[..., :1] != 0)
+            changed = (abs(values - values[..., :1]) > abs(values[..., :1]) / 2) & (
+                values[..., :1] != 0
+            )
         return np.where(changed.any(axis=(0, 3)), _PROBES, 1.0).min(axis=-1)
 
 
@@ -81,7 +99,9 @@ class Generated(NamedTuple):
     slope_steps: str
     slopes: str
 
-    def rows_from(self, x: Sequence[Any], p: Sequence[Any], functions: dict[str, Callable[..., Any]]) -> list[Any]:
+    def rows_from(
+        self, x: Sequence[Any], p: Sequence[Any], functions: dict[str, Callable[..., Any]]
+    ) -> list[Any]:
         """The rows alone, in another library's expressions."""
         scope: dict[str, Any] = {"x": x, "p": p, **functions}
         exec(f"{self.steps}\nrows = [{self.rows}]", scope)
@@ -89,9 +109,15 @@ class Generated(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _compiled(source: Generated) -> Callable[[Sequence[float], Sequence[float]], tuple[list[float], list[float]]]:
+def _compiled(
+    source: Generated,
+) -> Callable[[Sequence[float], Sequence[float]], tuple[list[float], list[float]]]:
     scope: dict[str, Any] = dict(_MATH)
-    lines = [*source.steps.splitlines(), *source.slope_steps.splitlines(), f"return [{source.rows}], [{source.slopes}]"]
+    lines = [
+        *source.steps.splitlines(),
+        *source.slope_steps.splitlines(),
+        f"return [{source.rows}], [{source.slopes}]",
+    ]
     exec("def evaluate(x, p):\n    " + "\n    ".join(lines), scope)
     return scope["evaluate"]
 
@@ -115,7 +141,9 @@ class Smoothed:
             self._write_term(at)
         rows = [*map(self._write_sum, (programme.aim, *programme.margins)), *self._sides]
         columns = range(programme.variables + len(self.lifted))
-        slopes = [f"{row}_{at}" if at in self._varies[row] else "0.0" for row in rows for at in columns]
+        slopes = [
+            f"{row}_{at}" if at in self._varies[row] else "0.0" for row in rows for at in columns
+        ]
         self.source = Generated(
             "\n".join(self._steps), ", ".join(rows), "\n".join(self._slope_steps), ", ".join(slopes)
         )
@@ -123,10 +151,18 @@ class Smoothed:
     def around(self, coordinates: Floats, penalty: float, tie: float) -> "Local | None":
         """The problem from a start at which the formulas are defined. `tie` leans a minimum towards its first term."""
         terms = [self.programme.terms[at] for at in self.minima]
-        sides = self.programme.at(self.axes.points(coordinates)[None], [each for term in terms for each in term.args])
-        start, lower, upper = coordinates.tolist(), [0.0] * len(coordinates), self.axes.upper.tolist()
+        sides = self.programme.at(
+            self.axes.points(coordinates)[None], [each for term in terms for each in term.args]
+        )
+        start, lower, upper = (
+            coordinates.tolist(),
+            [0.0] * len(coordinates),
+            self.axes.upper.tolist(),
+        )
         numbers = list(self.numbers)
-        for slot, (term, (a, b)) in enumerate(zip(terms, sides.reshape(-1, 2).tolist(), strict=True)):
+        for slot, (term, (a, b)) in enumerate(
+            zip(terms, sides.reshape(-1, 2).tolist(), strict=True)
+        ):
             if self.minima[slot] in self.lifted:
                 numbers[slot] = unit = max(abs(min(a, b)), min(abs(a - b), 1.0)) or 1.0
                 start.append(min(a, b) / unit)
@@ -149,22 +185,32 @@ class Smoothed:
         self._steps.append(f"{name} = {formula}")
         self._varies[name] = sorted({at for used, _ in slopes for at in self._varies[used]})
         for at in self._varies[name]:
-            chain = " + ".join(f"{slope} * {used}_{at}" for used, slope in slopes if at in self._varies[used])
+            chain = " + ".join(
+                f"{slope} * {used}_{at}" for used, slope in slopes if at in self._varies[used]
+            )
             self._slope_steps.append(f"{name}_{at} = {chain}")
         return name
 
     def _write_variable(self, at: int) -> None:
         axes = self.axes
-        low, width, near, bend = (self._number(x[at]) for x in (axes.low, axes.high - axes.low, axes.near, axes.bend))
+        low, width, near, bend = (
+            self._number(x[at]) for x in (axes.low, axes.high - axes.low, axes.near, axes.bend)
+        )
         self._steps.append(f"e{at} = exp(x[{at}])")
-        self._steps.append(f"t{at} = {low} + {width} * capped({near} * expm1(x[{at}]) / (1 + {bend} * e{at}), 1.0)")
-        self._slope_steps.append(f"t{at}_{at} = {width} * {near} * e{at} * (1 + {bend}) / (1 + {bend} * e{at}) ** 2")
+        self._steps.append(
+            f"t{at} = {low} + {width} * capped({near} * expm1(x[{at}]) / (1 + {bend} * e{at}), 1.0)"
+        )
+        self._slope_steps.append(
+            f"t{at}_{at} = {width} * {near} * e{at} * (1 + {bend}) / (1 + {bend} * e{at}) ** 2"
+        )
         self._varies[f"t{at}"] = [at]
 
     def _write_sum(self, formula: Sum) -> str:
         slopes = [(f"t{term}", self._number(factor)) for term, factor in formula.parts]
         products = [f"{factor} * {term}" for term, factor in slopes]
-        return self._write(f"s{len(self._steps)}", " + ".join([*products, self._number(formula.constant)]), slopes)
+        return self._write(
+            f"s{len(self._steps)}", " + ".join([*products, self._number(formula.constant)]), slopes
+        )
 
     def _write_term(self, at: int) -> None:
         term, name = self.programme.terms[at], f"t{at}"
@@ -184,7 +230,10 @@ class Smoothed:
             self._write(name, f"{own} * {a} + (1 - {own}) * {b}", [(a, own), (b, f"(1 - {own})")])
         # Where a lower minimum never harms, the wrong term only understates how good a point is.
         if self.programme.helps[at] >= 0:
-            self._sides += [self._write(f"{name}{arg}", f"{arg} - {name}", [(arg, "1"), (name, "-1")]) for arg in args]
+            self._sides += [
+                self._write(f"{name}{arg}", f"{arg} - {name}", [(arg, "1"), (name, "-1")])
+                for arg in args
+            ]
 
 
 class Local(NamedTuple):

@@ -109,7 +109,8 @@ class CellProblem:
                 pairs = [scaled(in_mode(offer.pair, mode), self.unit_weight) for offer in together]
                 link, value = add_link(self.scip, pairs, binaries, self.shared)
                 self.decisions += [
-                    Decision(offer, binary, link) for offer, binary in zip(together, binaries, strict=True)
+                    Decision(offer, binary, link)
+                    for offer, binary in zip(together, binaries, strict=True)
                 ]
                 parts.append(bits_per_nat(mode) * value)
                 links.append(link)
@@ -119,9 +120,13 @@ class CellProblem:
             self.scip.addCons(quicksum(link.budget for link in links) <= 1)
         served = self._match()
         # A weak user's gain is no higher than the strong one's.
-        ceilings = [float(capacity(row[0].pair.p_bs * row[0].pair.gain_strong)) for row in self.rows]
+        ceilings = [
+            float(capacity(row[0].pair.p_bs * row[0].pair.gain_strong)) for row in self.rows
+        ]
         if self.cell.objective != MAX_MIN:
-            return [(1.0 + sum(sorted(ceilings)[-self.cell.subchannels :])) * served + quicksum(values)]
+            return [
+                (1.0 + sum(sorted(ceilings)[-self.cell.subchannels :])) * served + quicksum(values)
+            ]
         least = self.scip.addVar(lb=-1.0, ub=max(ceilings))
         for value, in_use in zip(values, used, strict=True):
             self.scip.addCons(least <= value + max(ceilings) * (1 - in_use))
@@ -148,16 +153,22 @@ class CellProblem:
         if not (values := [float(np.asarray(each.value)) for each in solutions if each.feasible]):
             return None
         self.decisions.append(Decision(offer, self.scip.addVar(vtype="B"), None))
-        return max(values) if OBJECTIVES[self.cell.objective].sense > 0 else min(values), self.decisions[-1].binary
+        return max(values) if OBJECTIVES[self.cell.objective].sense > 0 else min(
+            values
+        ), self.decisions[-1].binary
 
     def _match(self) -> Expr:
         """Put each place in at most one choice, and count the users served."""
         for place in sorted({place for each in self.decisions for place in each.offer.places}):
-            self.scip.addCons(quicksum(each.binary for each in self.decisions if place in each.offer.places) <= 1)
+            self.scip.addCons(
+                quicksum(each.binary for each in self.decisions if place in each.offer.places) <= 1
+            )
         return quicksum((1 if each.offer.alone else 2) * each.binary for each in self.decisions)
 
 
-def solve(ranked: RankedCells, gap: float = 2e-5, node_limit: int = 100_000, time_limit: float = 120.0) -> Plan:
+def solve(
+    ranked: RankedCells, gap: float = 2e-5, node_limit: int = 100_000, time_limit: float = 120.0
+) -> Plan:
     """The plan of one cell, strong half by weak half. At a limit it is the best that SCIP has found, with a warning."""
     half = ranked.half
     strong, weak = np.divmod(np.arange(half * half)[None], half)
@@ -169,11 +180,17 @@ def solve(ranked: RankedCells, gap: float = 2e-5, node_limit: int = 100_000, tim
         if ranked.odd and n == 0:
             rows[m].append(offer._replace(alone=(False,)))
         else:
-            rows[m] += [offer, offer._replace(alone=(False, True))] if ranked.cell.fallback == "alone" else [offer]
+            rows[m] += (
+                [offer, offer._replace(alone=(False, True))]
+                if ranked.cell.fallback == "alone"
+                else [offer]
+            )
     found = _search(ranked.cell, rows, Limits(gap, node_limit, time_limit))
     taken = {each.offer.places[0] - half: (each.offer.places[1], each.rough) for each in found}
     spare = (n for n in range(half) if n not in {partner for partner, _ in taken.values()})
-    partners, rough = zip(*(taken[m] if m in taken else (next(spare), None) for m in range(half)), strict=True)
+    partners, rough = zip(
+        *(taken[m] if m in taken else (next(spare), None) for m in range(half)), strict=True
+    )
     solved = [
         lone_solution(grid[m][n]) if ranked.odd and n == 0 else _finish(grid[m][n], rough[m])
         for m, n in enumerate(partners)
@@ -190,7 +207,9 @@ def solve_coupled(
     taken = _search(cell, _coupled_offers(cell), Limits(gap, node_limit, time_limit))
     pairs, points = np.full((cell.subchannels, 2), cell.users), np.zeros((3, cell.subchannels))
     points[:2] = np.nan
-    finished = _finish_sharing(taken) if cell.budget == "shared" else [_point(each, 1.0) for each in taken]
+    finished = (
+        _finish_sharing(taken) if cell.budget == "shared" else [_point(each, 1.0) for each in taken]
+    )
     for number, (each, point) in enumerate(zip(taken, finished, strict=True)):
         seated = [place for place in each.offer.places if place < cell.users]
         row = number if cell.gain_subchannel is None else max(each.offer.places) - cell.users
@@ -207,7 +226,9 @@ def _coupled_offers(cell: Cell) -> list[list[Offer]]:
     """An offer's places are its users, the strong one first, and then N + k for a subchannel k that differs."""
     ranked, rows = RankedCells(cell), []
     by_rank = np.argsort(cell.gain, kind="stable")
-    for k, gains in enumerate([cell.gain] if cell.gain_subchannel is None else cell.gain_subchannel):
+    for k, gains in enumerate(
+        [cell.gain] if cell.gain_subchannel is None else cell.gain_subchannel
+    ):
         on = () if cell.gain_subchannel is None else (cell.users + k,)
         order = by_rank[np.argsort(gains[by_rank], kind="stable")].tolist()
         for place, strong in enumerate(order):
@@ -235,15 +256,23 @@ def _search(cell: Cell, rows: list[list[Offer]], limits: Limits) -> list[Taken]:
             failed = maximise(scip, aim, left) == math.inf
             if scip.getNSols():
                 taken = [
-                    Taken(offer, link.shares(scip), link.budget_share(scip)) if link else Taken(offer, None, 1.0)
+                    Taken(offer, link.shares(scip), link.budget_share(scip))
+                    if link
+                    else Taken(offer, None, 1.0)
                     for offer, binary, link in problem.decisions
                     if scip.getVal(binary) > 0.5
                 ]
             if (status := scip.getStatus()) not in ("optimal", "gaplimit") or failed:
                 warnings.warn(_stopped(status, limits), StoppedEarly, stacklevel=3)
                 break
-            nodes, seconds = left.node_limit - scip.getNTotalNodes(), left.time_limit - scip.getSolvingTime()
-            left, reached = replace(left, node_limit=max(nodes, 1), time_limit=max(seconds, 1e-9)), scip.getObjVal()
+            nodes, seconds = (
+                left.node_limit - scip.getNTotalNodes(),
+                left.time_limit - scip.getSolvingTime(),
+            )
+            left, reached = (
+                replace(left, node_limit=max(nodes, 1), time_limit=max(seconds, 1e-9)),
+                scip.getObjVal(),
+            )
             if aim is not problem.aims[-1]:
                 scip.freeTransform()
                 scip.addCons(aim >= reached - _YIELD)
@@ -284,7 +313,8 @@ def _finish_sharing(taken: list[Taken]) -> list[Point]:
     if not np.isnan(points).any():
         return points
     return [
-        _as_found(each, point[2]) if np.isnan(point[0]) else point for each, point in zip(taken, first, strict=True)
+        _as_found(each, point[2]) if np.isnan(point[0]) else point
+        for each, point in zip(taken, first, strict=True)
     ]
 
 

@@ -44,23 +44,32 @@ def search_group(descend: Descend, starts: int, seed: int, group: Group) -> Poin
     return found.point if found else None
 
 
-def search(programme: Programme, descend: Descend, starts: int, seed: int, given: Sequence[Floats] = ()) -> Floats:
+def search(
+    programme: Programme, descend: Descend, starts: int, seed: int, given: Sequence[Floats] = ()
+) -> Floats:
     """(P, V): where searches begin and end, from the `given` points and from `starts` others; and the corners."""
     if not programme.variables:
         return np.empty((1, 0))
     smoothed = Smoothed(programme)
-    firsts = [*map(smoothed.axes.coordinates, given), *(_starts(smoothed, starts, seed) if starts else ())]
+    firsts = [
+        *map(smoothed.axes.coordinates, given),
+        *(_starts(smoothed, starts, seed) if starts else ()),
+    ]
     ends: list[Floats] = []
     for first in firsts:
         ends += list(_rounds(smoothed, descend, first, ends))
     axes, reached = smoothed.axes, np.reshape([*firsts, *ends], (-1, programme.variables))
     points = axes.points(reached)
     # An interior-point method stops just short of a bound, and so would miss a best value of 0.
-    at_ends = np.where(reached < _AT_BOUND, axes.low, np.where(reached > axes.upper - _AT_BOUND, axes.high, points))
+    at_ends = np.where(
+        reached < _AT_BOUND, axes.low, np.where(reached > axes.upper - _AT_BOUND, axes.high, points)
+    )
     return np.vstack([at_ends, points, list(product(*zip(axes.low, axes.high, strict=True)))])
 
 
-def _rounds(smoothed: Smoothed, descend: Descend, at: Floats, earlier: list[Floats]) -> Iterator[Floats]:
+def _rounds(
+    smoothed: Smoothed, descend: Descend, at: Floats, earlier: list[Floats]
+) -> Iterator[Floats]:
     penalty = _FIRST_PENALTY
     for turn in range(_ROUNDS):
         # Where a search ends on a kink, the next one tries its other side.
@@ -69,7 +78,9 @@ def _rounds(smoothed: Smoothed, descend: Descend, at: Floats, earlier: list[Floa
         end = descend(local)
         before, at = at, np.array(end[: len(at)])
         yield at
-        if (found := local.rows_at(end)) is None or (missed := shortfall(found[0]) - ROOM) > _NEAR_MISS:
+        if (found := local.rows_at(end)) is None or (
+            missed := shortfall(found[0]) - ROOM
+        ) > _NEAR_MISS:
             return
         if any(abs(at - other).max() < 1e-4 for other in earlier):
             return
@@ -84,7 +95,9 @@ def _starts(smoothed: Smoothed, starts: int, seed: int) -> Floats:
     programme, axes = smoothed.programme, smoothed.axes
     spread = _spread(programme.variables, starts, seed)
     half = len(spread) // 2
-    samples = np.vstack([spread[:half] * axes.upper, axes.coordinates(axes.at_shares(spread[half:]))])
+    samples = np.vstack(
+        [spread[:half] * axes.upper, axes.coordinates(axes.at_shares(spread[half:]))]
+    )
     rows = programme.at(axes.points(samples), [programme.aim, *programme.margins])
     if not (defined := np.isfinite(rows).all(axis=0)).any():
         return samples[:0]
@@ -95,7 +108,9 @@ def _starts(smoothed: Smoothed, starts: int, seed: int) -> Floats:
     for count in range(1, starts + 1):
         # The first is the best, and each later one comes from a wider share of the ranking.
         taken.append(ranked[distance[: math.ceil(len(ranked) * (count / starts) ** 2)].argmax()])
-        distance = np.minimum(distance, (abs(ranked - taken[-1]) / np.maximum(axes.upper, 1.0)).sum(axis=1))
+        distance = np.minimum(
+            distance, (abs(ranked - taken[-1]) / np.maximum(axes.upper, 1.0)).sum(axis=1)
+        )
     return np.array(taken)
 
 
@@ -122,4 +137,6 @@ def descend_by_slsqp(local: Local) -> list[float]:
 
     first = local.rows_at(local.start)
     start = [*local.start, shortfall(first[0]) if first else 0.0]
-    return minimise(evaluate, start, [*local.lower, 0.0], [*local.upper, 2.0], len(local.factors) - 1)[:-1]
+    return minimise(
+        evaluate, start, [*local.lower, 0.0], [*local.upper, 2.0], len(local.factors) - 1
+    )[:-1]

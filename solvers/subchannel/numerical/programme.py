@@ -42,11 +42,15 @@ class Programme:
             note(formula, 1)
         for at in reversed(range(len(self.terms))):
             if at in found:
-                for argument, sign in zip(self.terms[at].args, _slope_signs(self.terms[at]), strict=True):
+                for argument, sign in zip(
+                    self.terms[at].args, _slope_signs(self.terms[at]), strict=True
+                ):
                     note(argument, found[at] * sign)
         return {at: found[at] for at in sorted(found) if at >= self.variables}
 
-    def walk(self, variables: Sequence[Value], apply: Callable[[int, list[Value]], Value]) -> Callable[[Sum], Value]:
+    def walk(
+        self, variables: Sequence[Value], apply: Callable[[int, list[Value]], Value]
+    ) -> Callable[[Sum], Value]:
         """What gives any formula's value. `apply` gives a term's, from its number and its arguments' values."""
         values = dict(enumerate(variables))
 
@@ -61,7 +65,9 @@ class Programme:
         """(formulas, P), at `points`, (P, V)."""
         values = np.empty((len(formulas), len(points)))
         with np.errstate(all="ignore"):
-            value_of = self.walk(list(points.T), lambda at, args: OPERATIONS[self.terms[at].op](*args))
+            value_of = self.walk(
+                list(points.T), lambda at, args: OPERATIONS[self.terms[at].op](*args)
+            )
             for row, formula in enumerate(formulas):
                 values[row] = value_of(formula)
         return values
@@ -72,16 +78,23 @@ def programmes(graph: Graph, inputs: Floats) -> list[Programme]:
     fixed = [number(each) for each in graph.fixed_values(inputs).tolist()]
     try:
         with np.errstate(all="ignore"):
-            return [found for outcome in graph.outcomes if (found := _programme(graph, fixed, outcome))]
+            return [
+                found for outcome in graph.outcomes if (found := _programme(graph, fixed, outcome))
+            ]
     except (OverflowError, ZeroDivisionError):
         raise Intractable from None
 
 
-def _programme(graph: Graph, fixed: list[Sum], outcome: Choice, known: Sequence[Sum] = ()) -> Programme | None:
+def _programme(
+    graph: Graph, fixed: list[Sum], outcome: Choice, known: Sequence[Sum] = ()
+) -> Programme | None:
     algebra = Algebra(graph.bounds, known)
     formulas = dict(enumerate([*fixed, *algebra.variables]))
     # What uses a rate may count on its threshold, as a delay does for its denominator. The rate's margin may not.
-    r_min, as_used = {rate: fixed[user].constant for user, rate in enumerate(outcome.rates)}, dict(formulas)
+    r_min, as_used = (
+        {rate: fixed[user].constant for user, rate in enumerate(outcome.rates)},
+        dict(formulas),
+    )
     for node in _needed(graph, outcome):
         op, args, _ = graph.nodes[node]
         as_used[node] = formulas[node] = algebra.apply(op, *(as_used[each] for each in args))
@@ -89,22 +102,38 @@ def _programme(graph: Graph, fixed: list[Sum], outcome: Choice, known: Sequence[
             as_used[node] = formulas[node].within((r_min[node], math.inf))
     sides = [(user, rate, RATE_TOLERANCE) for user, rate in enumerate(outcome.rates)]
     for low, high, terms in outcome.require:
-        sides.append((low, high, INEQUALITY_TOLERANCE * max(abs(end) for at in terms for end in formulas[at].range)))
+        sides.append(
+            (
+                low,
+                high,
+                INEQUALITY_TOLERANCE * max(abs(end) for at in terms for end in formulas[at].range),
+            )
+        )
     aim, margins = formulas[outcome.value], list(known)
     for low, high, tolerance in sides:
         margin = algebra.apply("sub", formulas[high], formulas[low])
-        if not math.isfinite(margin.constant + aim.constant) or (not margin.parts and margin.constant < -tolerance):
+        if not math.isfinite(margin.constant + aim.constant) or (
+            not margin.parts and margin.constant < -tolerance
+        ):
             return None
         if margin.parts and margin.range[0] < 0:
             margins.append(margin)
     # Shares that add up to at most 1 keep what is left of a budget positive, and with it an SINR's denominator.
-    if not known and (linear := [each for each in margins if algebra.is_linear(each) and len(each.parts) > 1]):
+    if not known and (
+        linear := [each for each in margins if algebra.is_linear(each) and len(each.parts) > 1]
+    ):
         return _programme(graph, fixed, outcome, linear)
     # A root or a fractional power has a value at the edge of its domain, so the optimum may lie there.
     for term in algebra.terms:
-        if term.op == "pow" and not term.args[1].constant.is_integer() and term.args[0].range[0] < 0:
+        if (
+            term.op == "pow"
+            and not term.args[1].constant.is_integer()
+            and term.args[0].range[0] < 0
+        ):
             margins.append(term.args[0])
-    return Programme(len(graph.variables), algebra.terms, aim.times(-1.0 if graph.minimize else 1.0), margins)
+    return Programme(
+        len(graph.variables), algebra.terms, aim.times(-1.0 if graph.minimize else 1.0), margins
+    )
 
 
 def _needed(graph: Graph, outcome: Choice) -> list[int]:

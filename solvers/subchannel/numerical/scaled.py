@@ -41,7 +41,9 @@ class ScaledPair(NamedTuple):
 
 def scaled(pair: InnerProblem, unit_weight: float | None = None) -> ScaledPair:
     if pair.objective not in _POSED:
-        raise Unsupported(f"the numerical back-ends have no formulation of the objective {pair.objective}")
+        raise Unsupported(
+            f"the numerical back-ends have no formulation of the objective {pair.objective}"
+        )
     S, W, d, s = map(float, snrs(pair))
     bits, common, top = bits_per_nat(pair.mode), float(pair.r_min), unit_weight or top_weight(pair)
     return ScaledPair(
@@ -93,11 +95,20 @@ class Box(NamedTuple):
         left = pair.residual * pair.S if pair.objective == SUM_RATE else 0.0
         alpha_gain = left / (1.0 + left * max(pair.need_weak, _LEAST_ALPHA))
         upper = math.log1p(u_gain) + math.log1p(alpha_gain), math.log1p(t_gain)
-        return cls(u_gain, t_gain, alpha_gain / (1.0 + alpha_gain), (0.0, upper[1] if pair.fixed else 0.0), upper)
+        return cls(
+            u_gain,
+            t_gain,
+            alpha_gain / (1.0 + alpha_gain),
+            (0.0, upper[1] if pair.fixed else 0.0),
+            upper,
+        )
 
     def at(self, fractions: tuple[float, float]) -> tuple[float, float]:
         """The coordinates that lie these fractions of the way along the two sides."""
-        a, b = (lo + part * (hi - lo) for part, lo, hi in zip(fractions, self.lower, self.upper, strict=True))
+        a, b = (
+            lo + part * (hi - lo)
+            for part, lo, hi in zip(fractions, self.lower, self.upper, strict=True)
+        )
         return a, b
 
     def shares(self, a: float, b: float) -> Shares:
@@ -105,14 +116,22 @@ class Box(NamedTuple):
         if not self.bend:
             return math.expm1(a) / self.u_gain, t
         alpha = self.alpha(a)
-        return 1.0 - alpha if alpha < 0.5 else math.expm1(a) / (self.u_gain + self.bend * math.exp(a)), t
+        return 1.0 - alpha if alpha < 0.5 else math.expm1(a) / (
+            self.u_gain + self.bend * math.exp(a)
+        ), t
 
     def alpha(self, a: float) -> float:
         """1 − u, with all its digits."""
-        return -math.expm1(a - self.upper[0]) * (self.u_gain + 1.0) / (self.u_gain + self.bend * math.exp(a))
+        return (
+            -math.expm1(a - self.upper[0])
+            * (self.u_gain + 1.0)
+            / (self.u_gain + self.bend * math.exp(a))
+        )
 
     def coordinates(self, u: float, t: float) -> tuple[float, float]:
-        return math.log1p(u * self.u_gain) - math.log1p(-min(u, 1.0) * self.bend), math.log1p(t * self.t_gain)
+        return math.log1p(u * self.u_gain) - math.log1p(-min(u, 1.0) * self.bend), math.log1p(
+            t * self.t_gain
+        )
 
 
 def spread_starts(starts: int, seed: int) -> list[tuple[float, float]]:
@@ -120,7 +139,9 @@ def spread_starts(starts: int, seed: int) -> list[tuple[float, float]]:
     check_count("starts", starts)
     check_count("seed", seed, least=0)
     levels = np.linspace(_INSET, 1.0 - _INSET, starts) if starts > 1 else np.array([0.5])
-    return list(zip(np.random.default_rng(seed).permutation(levels).tolist(), levels.tolist(), strict=True))
+    return list(
+        zip(np.random.default_rng(seed).permutation(levels).tolist(), levels.tolist(), strict=True)
+    )
 
 
 # A threshold up to this counts as none. With the next three, it keeps every derivative within a float's range.
@@ -164,10 +185,15 @@ class PowerPair(NamedTuple):
     def of(cls, pair: InnerProblem) -> "PowerPair":
         gains = scaled(pair)
         S, W = max(gains.S, _LEAST_GAIN), max(gains.W, _LEAST_GAIN)
-        deltas = [math.expm1(need) if need > NO_NEED else 0.0 for need in (gains.need_strong, gains.need_weak)]
+        deltas = [
+            math.expm1(need) if need > NO_NEED else 0.0
+            for need in (gains.need_strong, gains.need_weak)
+        ]
         price = min(float(pair.p_relay_max) / float(pair.p_bs), _DEAREST) if pair.p_bs else _DEAREST
         # No SINR is above its SNR, and a signal that nobody needs is off.
-        signals = [(min(math.log(delta / S), 0.0) - 1.0, 0.0) if delta else (OFF, OFF) for delta in deltas]
+        signals = [
+            (min(math.log(delta / S), 0.0) - 1.0, 0.0) if delta else (OFF, OFF) for delta in deltas
+        ]
         if gains.fixed:
             relay = 0.0, 0.0
         elif deltas[1] and gains.d:
@@ -176,7 +202,19 @@ class PowerPair(NamedTuple):
         else:
             relay = OFF, OFF
         lower, upper = zip(*signals, relay, strict=True)
-        return cls(S, W, gains.d, gains.s, gains.residual, deltas[0], deltas[1], price, lower, upper, Box.around(gains))
+        return cls(
+            S,
+            W,
+            gains.d,
+            gains.s,
+            gains.residual,
+            deltas[0],
+            deltas[1],
+            price,
+            lower,
+            upper,
+            Box.around(gains),
+        )
 
     def start(self, fractions: tuple[float, float]) -> Logs:
         """The start of the other objectives, with the whole budget in use."""
@@ -187,7 +225,10 @@ class PowerPair(NamedTuple):
         return self.clip(*(math.log(share) if share > 0 else -math.inf for share in shares))
 
     def clip(self, *logs: float) -> Logs:
-        return tuple(min(max(log, low), high) for log, low, high in zip(logs, self.lower, self.upper, strict=True))
+        return tuple(
+            min(max(log, low), high)
+            for log, low, high in zip(logs, self.lower, self.upper, strict=True)
+        )
 
     def shares(self, *logs: float) -> Shares:
         sides = zip(logs, self.upper, strict=True)
@@ -220,6 +261,9 @@ def linearised(pair: PowerPair, x: float, k: float, w: float) -> Linearised:
         direct, relayed = pair.W * weak / (1.0 + far), pair.d * t
         both = direct + relayed
         rows[2] = math.log(other / noise / pair.delta_weak), (-own / noise, 1.0, -leaked / noise)
-        rows[3] = math.log(both / pair.delta_weak), (-direct / both * far / (1.0 + far), direct / both, relayed / both)
+        rows[3] = (
+            math.log(both / pair.delta_weak),
+            (-direct / both * far / (1.0 + far), direct / both, relayed / both),
+        )
     rows.append((-math.log(total), (-strong / total, -weak / total, 0.0)))
     return Linearised(*zip(*rows, strict=True))

@@ -69,7 +69,9 @@ def add_link(
         direct -= _log_sum(scip, 0.0, log_W + log_own)
     # Only a search over several links needs the speed. A lone pair's bound is worth the safer form.
     linear = len(pairs) > 1 and not fixed and max(d, s, 1.0) <= _LINEAR_SPAN * min(d, s, 1.0)
-    t, log_q, combined = (_linear_relay if linear else _logarithmic_relay)(scip, pairs, chosen, direct)
+    t, log_q, combined = (_linear_relay if linear else _logarithmic_relay)(
+        scip, pairs, chosen, direct
+    )
 
     strong = _log_sum(scip, 0.0, _log(S) + log_own - log_q)
     # R_strong plus the first term of R_weak is ln(1 + S/q).
@@ -86,12 +88,17 @@ def add_link(
         # some room between them it finds feasible models infeasible.
         scip.addCons(strong <= cancelled + 1e-4)
     scip.addCons(strong >= pairs[0].need_strong * served - _EASING)
-    scip.addCons(weak >= quicksum(pair.need_weak * b for pair, b in zip(pairs, chosen, strict=True)) - _EASING)
+    scip.addCons(
+        weak
+        >= quicksum(pair.need_weak * b for pair, b in zip(pairs, chosen, strict=True)) - _EASING
+    )
     if pairs[0].objective == MAX_MIN:
         scip.addCons(value <= strong)
         scip.addCons(value <= weak)
     else:
-        scip.addCons(value <= pairs[0].weight_strong * strong + _weighted(scip, pairs, chosen, weak))
+        scip.addCons(
+            value <= pairs[0].weight_strong * strong + _weighted(scip, pairs, chosen, weak)
+        )
     scip.addCons(value <= most * served)
     if shared:
         return _with_share(scip, Link((exp(log_u), t)), S, value, served, log_share), value
@@ -103,10 +110,14 @@ def add_lone_user(scip: Scip, pair: ScaledPair, chosen: Expr) -> tuple[Link, Exp
     log_share = _log_share(scip, pair.S, chosen)
     rate = _log_sum(scip, 0.0, _log(pair.S) + log_share)
     scip.addCons(rate >= pair.need_strong * chosen - _EASING)
-    return _with_share(scip, Link((1.0, 0.0)), pair.S, rate, chosen, log_share), pair.weight_strong * rate
+    return _with_share(
+        scip, Link((1.0, 0.0)), pair.S, rate, chosen, log_share
+    ), pair.weight_strong * rate
 
 
-def _with_share(scip: Scip, link: Link, S: float, value: Expr, served: Expr, log_share: Linear) -> Link:
+def _with_share(
+    scip: Scip, link: Link, S: float, value: Expr, served: Expr, log_share: Linear
+) -> Link:
     """No value is above ln(1 + S·share), whose tangents let SCIP rule out whole pairings early."""
     share = scip.addVar(lb=0.0, ub=1.0)
     scip.addCons(exp(log_share) <= share)
@@ -123,7 +134,9 @@ def _log_share(scip: Scip, snr: float, served: Expr) -> Expr:
     return log_share
 
 
-def _weighted(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], weak: Expr) -> Expr:
+def _weighted(
+    scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], weak: Expr
+) -> Expr:
     """The weak user's rate times the chosen partner's weight."""
     if len({pair.weight_weak for pair in pairs}) == 1:
         return pairs[0].weight_weak * weak
@@ -134,7 +147,9 @@ def _weighted(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch],
     return quicksum(pair.weight_weak * part for pair, part in zip(pairs, parts, strict=True))
 
 
-def _logarithmic_relay(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], direct: Linear) -> _Relay:
+def _logarithmic_relay(
+    scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], direct: Linear
+) -> _Relay:
     s, d = pairs[0].s, max(pair.d for pair in pairs)
     least = 0.0 if pairs[0].fixed or d == s == 0 else math.log(_FAINTEST / max(d, s, 1.0))
     log_t = scip.addVar(lb=least, ub=0.0)
@@ -147,7 +162,9 @@ def _logarithmic_relay(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence
     )
 
 
-def _linear_relay(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], direct: Linear) -> _Relay:
+def _linear_relay(
+    scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], direct: Linear
+) -> _Relay:
     """Its relaxation is far tighter at low power, where a logarithm leaves a long range to branch on."""
     s, d = pairs[0].s, max(pair.d for pair in pairs)
     # In these units no coefficient is above 1, so none magnifies an error in a power.
@@ -156,7 +173,9 @@ def _linear_relay(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Swit
     for power, binary in zip(powers, chosen, strict=True):
         scip.addCons(power <= budget * binary)
     relayed, leaked = scip.addVar(lb=0.0, ub=d), scip.addVar(lb=0.0, ub=s)
-    scip.addCons(relayed == quicksum(p.d / budget * power for p, power in zip(pairs, powers, strict=True)))
+    scip.addCons(
+        relayed == quicksum(p.d / budget * power for p, power in zip(pairs, powers, strict=True))
+    )
     scip.addCons(leaked == s / budget * quicksum(powers))
     log_q, combined = scip.addVar(lb=0.0, ub=_WIDEST), scip.addVar(lb=0.0, ub=_WIDEST)
     share = scip.addVar(lb=-_WIDEST, ub=0.0)
@@ -168,7 +187,9 @@ def _linear_relay(scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Swit
 
 def _select(chosen: Sequence[Switch], values: Sequence[float]) -> Linear:
     """The chosen partner's value, or the first if none is chosen."""
-    return values[0] + quicksum(b * (value - values[0]) for b, value in zip(chosen, values, strict=True))
+    return values[0] + quicksum(
+        b * (value - values[0]) for b, value in zip(chosen, values, strict=True)
+    )
 
 
 def _log(snr: float) -> float:
@@ -203,7 +224,9 @@ def add_power_link(scip: Scip, problem: InnerProblem, on: Switch) -> tuple[Link,
     one = Expr()
 
     def hold(delta: float, signal: Expr, noise: list[Expr]) -> None:
-        _at_most_one(scip, [(math.log(delta / pair.S) - _EASING + term - signal, on) for term in noise])
+        _at_most_one(
+            scip, [(math.log(delta / pair.S) - _EASING + term - signal, on) for term in noise]
+        )
 
     if x is not None:
         hold(pair.delta_strong, x, _terms((1.0, one), (pair.s, w), (pair.residual * pair.S, k)))
@@ -225,7 +248,11 @@ def constant_cost(power: float, on: Switch) -> Cost:
 
 def log_power(scip: Scip, costs: Sequence[Cost]) -> Expr:
     """A variable that is at least the logarithm of the sum of the costs."""
-    return _log_total(scip, costs) if any(terms for terms, _ in costs) else scip.addVar(lb=_FREE, ub=_FREE)
+    return (
+        _log_total(scip, costs)
+        if any(terms for terms, _ in costs)
+        else scip.addVar(lb=_FREE, ub=_FREE)
+    )
 
 
 def _log_total(scip: Scip, costs: Sequence[Cost]) -> Expr:
@@ -265,7 +292,9 @@ def _at_least_one(scip: Scip, terms: Sequence[Expr], on: Switch) -> None:
 
 def _range(linear: Expr) -> tuple[float, float]:
     ends = [
-        sorted((factor * term[0].getLbOriginal(), factor * term[0].getUbOriginal())) if len(term) else (factor, factor)
+        sorted((factor * term[0].getLbOriginal(), factor * term[0].getUbOriginal()))
+        if len(term)
+        else (factor, factor)
         for term, factor in linear.terms.items()
     ]
     return sum(low for low, _ in ends), sum(high for _, high in ends)

@@ -49,7 +49,9 @@ class Smooth(ABC):
     def shares(self, x: list[float]) -> Shares: ...
 
     @abstractmethod
-    def evaluate(self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT) -> bool:
+    def evaluate(
+        self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT
+    ) -> bool:
         """An `Evaluate`, whose objective is multiplied by `weight`."""
 
     def descend(self, start: Sequence[float]) -> Shares:
@@ -58,7 +60,9 @@ class Smooth(ABC):
         values = np.empty(1 + self.constraints)
         self.evaluate(x, values, np.empty((len(values), len(x))))
         if _STALLED[0] < -min(values.tolist()[1:]) < _STALLED[1]:
-            x = minimise(partial(self.evaluate, weight=0.0), x, self.lower, self.upper, self.constraints)
+            x = minimise(
+                partial(self.evaluate, weight=0.0), x, self.lower, self.upper, self.constraints
+            )
         return self.shares(x)
 
 
@@ -87,7 +91,9 @@ class SmoothSumRate(Smooth):
     def shares(self, x: list[float]) -> Shares:
         return self.box.shares(x[0], x[1])
 
-    def evaluate(self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT) -> bool:
+    def evaluate(
+        self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT
+    ) -> bool:
         S, W, d, s, need_strong, need_weak, fixed, residual, for_strong, for_weak, _ = self.pair
         a, b, y = x
         box = self.box
@@ -105,12 +111,24 @@ class SmoothSumRate(Smooth):
         if residual:
             noise = q + residual * S * box.alpha(a)
             kept = noise + u * S
-            strong, strong_a = math.log(kept / noise), S * du * ((1.0 - residual) / kept + residual / noise)
+            strong, strong_a = (
+                math.log(kept / noise),
+                S * du * ((1.0 - residual) / kept + residual / noise),
+            )
             strong_b = s * dt * (1.0 / kept - 1.0 / noise)
         else:
-            strong, strong_a, strong_b = math.log(heard / q), -decoded_a, s * dt * (1.0 / heard - 1.0 / q)
+            strong, strong_a, strong_b = (
+                math.log(heard / q),
+                -decoded_a,
+                s * dt * (1.0 / heard - 1.0 / q),
+            )
         gain = -weight * for_strong
-        values[:] = -weight * (for_strong * strong + for_weak * y), strong - need_strong, decoded - y, combined - y
+        values[:] = (
+            -weight * (for_strong * strong + for_weak * y),
+            strong - need_strong,
+            decoded - y,
+            combined - y,
+        )
         slopes.flat[:] = (
             gain * strong_a, gain * strong_b, -weight * for_weak,
             strong_a, strong_b, 0.0,
@@ -134,10 +152,16 @@ class SmoothLeastRate(SmoothSumRate):
         super().__init__(pair)
         self.lower, self.upper = (*self.lower, 0.0), (*self.upper, self.upper[2])
 
-    def evaluate(self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT) -> bool:
+    def evaluate(
+        self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT
+    ) -> bool:
         dead_end = super().evaluate(x[:3], values[:4], slopes[:4, :3])
         y, least = x[2:]
-        values[0], values[4], values[5] = -weight * least, values[1] + self.pair.need_strong - least, y - least
+        values[0], values[4], values[5] = (
+            -weight * least,
+            values[1] + self.pair.need_strong - least,
+            y - least,
+        )
         slopes[0, :3], slopes[4, :3], slopes[5, :3] = 0.0, slopes[1, :3], (0.0, 0.0, 1.0)
         slopes[:, 3] = -weight, 0.0, 0.0, 0.0, -1.0, -1.0
         return dead_end
@@ -160,7 +184,9 @@ class SmoothLeastPower(Smooth):
     def shares(self, x: list[float]) -> Shares:
         return self.pair.shares(*x)
 
-    def evaluate(self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT) -> bool:
+    def evaluate(
+        self, x: list[float], values: Floats, slopes: Floats, weight: float = _WEIGHT
+    ) -> bool:
         here = linearised(self.pair, *x)
         values[:], slopes[:] = here
         values[0] *= weight

@@ -44,7 +44,9 @@ class Link(NamedTuple):
 
     def budget_share(self, scip: Scip) -> float:
         """From its logarithm, which has the digits of a tiny share too."""
-        return math.exp(self.log_budget if isinstance(self.log_budget, float) else scip.getVal(self.log_budget))
+        return math.exp(
+            self.log_budget if isinstance(self.log_budget, float) else scip.getVal(self.log_budget)
+        )
 
 
 @dataclass(frozen=True)

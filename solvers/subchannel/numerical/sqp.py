@@ -23,7 +23,11 @@ ITERATIONS = 50
 
 
 def through_c(
-    evaluate: Evaluate, start: Sequence[float], lower: Sequence[float], upper: Sequence[float], count: int
+    evaluate: Evaluate,
+    start: Sequence[float],
+    lower: Sequence[float],
+    upper: Sequence[float],
+    count: int,
 ) -> list[float]:
     """From SciPy 1.16 on."""
     n, m, (routine, index_type) = len(start), count, _routine()
@@ -42,14 +46,20 @@ def through_c(
     gradient, normals, slack = np.empty(n), np.empty((m, n), order="F"), np.empty(m)
 
     def step(objective: float) -> float:
-        routine(state, objective, gradient, normals, slack, x, multipliers, low, high, work, indices)
+        routine(
+            state, objective, gradient, normals, slack, x, multipliers, low, high, work, indices
+        )
         return state["mode"]
 
     return _iterate(step, evaluate, x, lower, upper, (gradient, normals, slack))
 
 
 def through_fortran(
-    evaluate: Evaluate, start: Sequence[float], lower: Sequence[float], upper: Sequence[float], count: int
+    evaluate: Evaluate,
+    start: Sequence[float],
+    lower: Sequence[float],
+    upper: Sequence[float],
+    count: int,
 ) -> list[float]:
     """Up to SciPy 1.15. The state is 21 scalars that it changes in place, and the slopes have a spare column."""
     n, m, (routine, index_type) = len(start), count, _routine()
@@ -122,7 +132,11 @@ _DRIVERS: dict[str, Driver] = {
 
 
 def minimise(
-    evaluate: Evaluate, start: Sequence[float], lower: Sequence[float], upper: Sequence[float], count: int
+    evaluate: Evaluate,
+    start: Sequence[float],
+    lower: Sequence[float],
+    upper: Sequence[float],
+    count: int,
 ) -> list[float]:
     """A `Driver` that keeps from SLSQP any variable whose bounds are equal.
 
@@ -148,7 +162,11 @@ def minimise(
 
 
 def through_minimize(
-    evaluate: Evaluate, start: Sequence[float], lower: Sequence[float], upper: Sequence[float], count: int
+    evaluate: Evaluate,
+    start: Sequence[float],
+    lower: Sequence[float],
+    upper: Sequence[float],
+    count: int,
 ) -> list[float]:
     """The same steps by SciPy's public function."""
     seen: dict[bytes, tuple[Floats, Floats, bool]] = {}

@@ -34,6 +34,11 @@ def build(starts: int = 6, seed: int = 0, steps: int = 50) -> Backend:
 
     def propose(pair: InnerProblem) -> Point | None:
         ascent = ascent_of(pair)
-        return best_point(pair, [at for start in fractions for at in islice(ascent.iterates(start), steps)])
+        return best_point(
+            pair, [at for start in fractions for at in islice(ascent.iterates(start), steps)]
+        )
 
-    return replace(pairwise(propose), propose_group=partial(search_group, partial(descend, steps), starts, seed))
+    return replace(
+        pairwise(propose),
+        propose_group=partial(search_group, partial(descend, steps), starts, seed),
+    )

@@ -21,15 +21,21 @@ class CompiledProblem:
     def __init__(self, problem: cp.Problem, answer: cp.Variable) -> None:
         self._parameters = {parameter.name(): parameter.size for parameter in problem.parameters()}
         count = sum(self._parameters.values())
-        probes = [_data_at(problem, values) for values in np.vstack([np.zeros(count), np.eye(count)])]
+        probes = [
+            _data_at(problem, values) for values in np.vstack([np.zeros(count), np.eye(count)])
+        ]
         first = probes[0]
         self._dims = first["dims"]
         start = first[cp.settings.PARAM_PROB].var_id_to_col[answer.id]
         self._answer = slice(start, start + answer.size)
         self._pattern = sparse.csc_array(sum(abs(probe["A"]) for probe in probes))
-        self._quadratic = sparse.triu(first.get("P", sparse.csc_array((len(first["c"]),) * 2)), format="csc")
+        self._quadratic = sparse.triu(
+            first.get("P", sparse.csc_array((len(first["c"]),) * 2)), format="csc"
+        )
         entries = self._pattern.tocoo().coords
-        flat = np.array([np.concatenate([p["A"].toarray()[entries], p["b"], p["c"]]) for p in probes])
+        flat = np.array(
+            [np.concatenate([p["A"].toarray()[entries], p["b"], p["c"]]) for p in probes]
+        )
         self._constant, self._slopes = flat[0], sparse.csr_array((flat[1:] - flat[0]).T)
 
     def solve(self, **parameters: ArrayLike) -> Floats:
@@ -38,7 +44,9 @@ class CompiledProblem:
 
     def solve_with_duals(self, **parameters: ArrayLike) -> tuple[Floats, Floats]:
         """Also the multipliers of the inequalities, in the order in which those were stated."""
-        data = self._constant + self._slopes @ np.concatenate([parameters[name] for name in self._parameters])
+        data = self._constant + self._slopes @ np.concatenate(
+            [parameters[name] for name in self._parameters]
+        )
         entries, rows = self._pattern.nnz, self._pattern.shape[0]
         matrix = self._pattern.copy()
         matrix.data = data[:entries]

@@ -72,13 +72,21 @@ def _convex_step(
 @lru_cache(maxsize=64)
 def _step_problem(variables: int, margins: int) -> CompiledProblem:
     step, short = cp.Variable(variables), cp.Variable()
-    gradient, lower, upper = (cp.Parameter(variables, name=name) for name in ("gradient", "lower", "upper"))
+    gradient, lower, upper = (
+        cp.Parameter(variables, name=name) for name in ("gradient", "lower", "upper")
+    )
     root = cp.reshape(cp.Parameter(variables**2, name="root"), (variables, variables), order="C")
     constraints = [step >= lower, step <= upper, short >= 0]
     if margins:
-        normals = cp.reshape(cp.Parameter(margins * variables, name="normals"), (margins, variables), order="C")
+        normals = cp.reshape(
+            cp.Parameter(margins * variables, name="normals"), (margins, variables), order="C"
+        )
         constraints.insert(0, cp.Parameter(margins, name="margins") + normals @ step + short >= 0)
-    gain = gradient @ step - cp.sum_squares(root @ step) / 2 - cp.Parameter(1, name="penalty")[0] * short
+    gain = (
+        gradient @ step
+        - cp.sum_squares(root @ step) / 2
+        - cp.Parameter(1, name="penalty")[0] * short
+    )
     return CompiledProblem(cp.Problem(cp.Maximize(gain), constraints), step)
 
 
@@ -90,4 +98,8 @@ def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
         return curvature
     if met < 0.2 * modelled:
         change = expected + 0.8 * modelled / (modelled - met) * (change - expected)
-    return curvature - np.outer(expected, expected) / modelled + np.outer(change, change) / (step @ change)
+    return (
+        curvature
+        - np.outer(expected, expected) / modelled
+        + np.outer(change, change) / (step @ change)
+    )

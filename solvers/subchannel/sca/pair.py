@@ -90,16 +90,27 @@ class RateAscent(Ascent):
 
     def advance(self, penalty: float, *at: float) -> Logs | None:
         (v, w), (dv, dw) = at, self.convex_step(penalty, *at)
-        return self._extend(penalty, *self._clip(v + dv, w + dw), dv, dw) if math.isfinite(dv + dw) else None
+        return (
+            self._extend(penalty, *self._clip(v + dv, w + dw), dv, dw)
+            if math.isfinite(dv + dw)
+            else None
+        )
 
     def convex_step(self, penalty: float, v: float, w: float) -> list[float]:
         pair, here = self.pair, tangent(self.pair, v, w)
         strong, decoded, combined = rates_at(pair, v, w)
         return self.problem.solve(
-            margins=(strong - pair.need_strong, decoded - pair.need_weak, combined - pair.need_weak),
+            margins=(
+                strong - pair.need_strong,
+                decoded - pair.need_weak,
+                combined - pair.need_weak,
+            ),
             needs=(pair.need_strong, pair.need_weak),
             weights=(pair.weight_strong, pair.weight_weak),
-            weighted_slopes=(pair.weight_strong * here.slope_v[0], pair.weight_strong * here.slope_w[0]),
+            weighted_slopes=(
+                pair.weight_strong * here.slope_v[0],
+                pair.weight_strong * here.slope_w[0],
+            ),
             penalty=[penalty],
             lower=(max(self.least_v - v, -_REACH), max(self.least_w - w, -_REACH)),
             upper=(min(-v, _REACH), min(-w, _REACH)),
@@ -145,7 +156,9 @@ class PowerAscent(Ascent):
         step = self.problem.solve(
             penalty=[penalty],
             lower=[max(low - here, -_REACH) for low, here in zip(self.pair.lower, at, strict=True)],
-            upper=[min(high - here, _REACH) for high, here in zip(self.pair.upper, at, strict=True)],
+            upper=[
+                min(high - here, _REACH) for high, here in zip(self.pair.upper, at, strict=True)
+            ],
             **power_tangent(self.pair, *at),
         )
         return self.pair.clip(*(step + at).tolist()) if math.isfinite(step.sum()) else None
@@ -193,21 +206,29 @@ def merit(pair: ScaledPair, penalty: float, v: float, w: float) -> float:
     """The true value of what a step maximises: the objective, less the price of any shortfall."""
     strong, decoded, combined = rates_at(pair, v, w)
     weak = min(decoded, combined)
-    value = min(strong, weak) if pair.objective == MAX_MIN else pair.weight_strong * strong + pair.weight_weak * weak
+    value = (
+        min(strong, weak)
+        if pair.objective == MAX_MIN
+        else pair.weight_strong * strong + pair.weight_weak * weak
+    )
     return value - penalty * max(0.0, pair.need_strong - strong, pair.need_weak - weak)
 
 
 def step_problem(residual: bool = False, least: bool = False) -> CompiledProblem:
     """The best step in (v, w). Written in changes and shares, its data stay small whatever the gains are."""
     step, rise, weak, shortfall = cp.Variable(2), cp.Variable(3), cp.Variable(), cp.Variable()
-    margins, slope_v, slope_w = (cp.Parameter(3, name=name) for name in ("margins", "slope_v", "slope_w"))
+    margins, slope_v, slope_w = (
+        cp.Parameter(3, name=name) for name in ("margins", "slope_v", "slope_w")
+    )
     lower, upper = cp.Parameter(2, name="lower"), cp.Parameter(2, name="upper")
     shares = cp.Parameter(6, name="shares", nonneg=True)
     # A priced shortfall lets a step start from an infeasible point.
     penalty = cp.Parameter(1, name="penalty")
     dv, dw = step[0], step[1]
     # `rise` bounds the growth of the second terms. The second of them contains the first.
-    exponents = cp.hstack([-rise[0], dw - rise[0], rise[0] - rise[1], dv - rise[1], -rise[2], dv - rise[2]])
+    exponents = cp.hstack(
+        [-rise[0], dw - rise[0], rise[0] - rise[1], dv - rise[1], -rise[2], dv - rise[2]]
+    )
     terms = cp.multiply(shares, cp.exp(exponents))
     constraints = [terms[::2] + terms[1::2] <= 1]
     rises: cp.Expression = rise
@@ -218,7 +239,13 @@ def step_problem(residual: bool = False, least: bool = False) -> CompiledProblem
         constraints += [change >= -cp.Parameter(1, name="fall")[0] * dv]
         rises = cp.hstack([own, rise[1], rise[2]])
     strong, decoded, combined = margins + slope_v * dv + slope_w * dw - rises
-    constraints += [weak <= decoded, weak <= combined, strong + shortfall >= 0, weak + shortfall >= 0, shortfall >= 0]
+    constraints += [
+        weak <= decoded,
+        weak <= combined,
+        strong + shortfall >= 0,
+        weak + shortfall >= 0,
+        shortfall >= 0,
+    ]
     constraints += [step >= lower, step <= upper]
     if least:
         needs = cp.Parameter(2, name="needs")
@@ -227,7 +254,9 @@ def step_problem(residual: bool = False, least: bool = False) -> CompiledProblem
         # The slopes come weighted already, for a product of two parameters is not DPP.
         weights, weighted = cp.Parameter(2, name="weights"), cp.Parameter(2, name="weighted_slopes")
         value = weighted @ step - weights[0] * rises[0] + weights[1] * weak
-    return CompiledProblem(cp.Problem(cp.Maximize(value - penalty[0] * shortfall), constraints), step)
+    return CompiledProblem(
+        cp.Problem(cp.Maximize(value - penalty[0] * shortfall), constraints), step
+    )
 
 
 def power_tangent(pair: PowerPair, x: float, k: float, w: float) -> dict[str, Sequence[float]]:
@@ -238,7 +267,10 @@ def power_tangent(pair: PowerPair, x: float, k: float, w: float) -> dict[str, Se
     # The slope of the logarithm of a sum is a term's share in it.
     noises = [(max(1 + a + b, 0.0), -a, -b) for a, b in (strong[1:], decoded[::2])]
     # Far above anything that one step could use up.
-    idle = [0.0 if delta else 100.0 for delta in (pair.delta_strong, pair.delta_weak, pair.delta_weak, 1.0)]
+    idle = [
+        0.0 if delta else 100.0
+        for delta in (pair.delta_strong, pair.delta_weak, pair.delta_weak, 1.0)
+    ]
     return {
         "margins": [value + extra for value, extra in zip(values[1:], idle, strict=True)],
         "shares": (*cost, *noises[0], *noises[1], 1 / (1 + far), near, -budget[0], -budget[1]),
@@ -253,9 +285,13 @@ def power_step_problem() -> CompiledProblem:
     margins, penalty = cp.Parameter(4, name="margins"), cp.Parameter(1, name="penalty")
     dx, dk, dw = step[0], step[1], step[2]
     sums = [(dx, dk, dw), (0, dk, dw), (0, dx, dw), (0, dx), (dx, dk)]
-    exponents = cp.hstack([change - rise[at] for at, changes in enumerate(sums) for change in changes])
+    exponents = cp.hstack(
+        [change - rise[at] for at, changes in enumerate(sums) for change in changes]
+    )
     terms = cp.multiply(cp.Parameter(13, name="shares", nonneg=True), cp.exp(exponents))
     constraints = [cp.sum(terms[at]) <= 1 for at in map(slice, (0, 3, 6, 9, 11), (3, 6, 9, 11, 13))]
     constraints += [margins[:3] + cp.hstack([dx, dk, slopes @ step]) - rise[1:4] + shortfall >= 0]
     constraints += [rise[4] <= margins[3], shortfall >= 0, step >= lower, step <= upper]
-    return CompiledProblem(cp.Problem(cp.Minimize(rise[0] + penalty[0] * shortfall), constraints), step)
+    return CompiledProblem(
+        cp.Problem(cp.Minimize(rise[0] + penalty[0] * shortfall), constraints), step
+    )

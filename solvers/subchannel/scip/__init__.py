@@ -23,13 +23,17 @@ def build(gap: float = 1e-6, node_limit: int = 2000, time_limit: float = 10.0) -
     def propose(pair: InnerProblem) -> Bounded:
         objective = OBJECTIVES[pair.objective]
         with quiet_scip() as scip:
-            link, bound = (_least_power if pair.objective == MIN_POWER else _best_rates)(scip, pair, limits)
+            link, bound = (_least_power if pair.objective == MIN_POWER else _best_rates)(
+                scip, pair, limits
+            )
             rough = link.shares(scip) if scip.getNSols() else None
         found = polished(pair, rough)
         if found is None:
             return Bounded(None, bound)
         # A valid point that is better than the bound refutes the search, and then nothing is proven.
-        if objective.gap(found.value, bound, pair.p_bs) < -_ROUNDING * objective.tolerance * top_weight(pair):
+        if objective.gap(
+            found.value, bound, pair.p_bs
+        ) < -_ROUNDING * objective.tolerance * top_weight(pair):
             return Bounded(found.point, objective.sense * math.inf)
         return Bounded(found.point, (max if objective.sense > 0 else min)(bound, found.value))
 
@@ -38,7 +42,9 @@ def build(gap: float = 1e-6, node_limit: int = 2000, time_limit: float = 10.0) -
 
 def _best_rates(scip: Scip, pair: InnerProblem, limits: Limits) -> tuple[Link, float]:
     (link, value), weight = add_link(scip, [scaled(pair)], [1]), top_weight(pair)
-    return link, weight * maximise(scip, bits_per_nat(pair.mode) * value, limits.for_weights_over(weight))
+    return link, weight * maximise(
+        scip, bits_per_nat(pair.mode) * value, limits.for_weights_over(weight)
+    )
 
 
 def _least_power(scip: Scip, pair: InnerProblem, limits: Limits) -> tuple[Link, float]:

@@ -31,7 +31,10 @@ def propose(limits: Limits, group: Group) -> Bounded:
         outcomes = programmes(group.model.graph, input_matrix(group))
     except Intractable:
         return Bounded(search_group(descend_by_slsqp, _STARTS, 0, group), sense * math.inf)
-    points = [np.empty((0, variables)), *(search(programme, descend_by_slsqp, _STARTS, 0) for programme in outcomes)]
+    points = [
+        np.empty((0, variables)),
+        *(search(programme, descend_by_slsqp, _STARTS, 0) for programme in outcomes),
+    ]
     found = best_in_group(group, np.vstack(points))
     if not variables:
         return Bounded(found.point, found.value) if found else Bounded(None, -sense * math.inf)
@@ -58,16 +61,24 @@ def _is_within_reach(programme: Programme, found: Found | None) -> bool:
     if max(sizes, default=1.0) > _WIDEST_SPAN or Axes(programme).finest < 0.05 / _WIDEST_SPAN:
         return False
     singular_at_0 = [term.args[-1] for term in terms if term.op in ("log", "div")]
-    return not found or not (abs(programme.at(np.array([found.point]), singular_at_0)) < 1 / _WIDEST_SPAN).any()
+    return (
+        not found
+        or not (abs(programme.at(np.array([found.point]), singular_at_0)) < 1 / _WIDEST_SPAN).any()
+    )
 
 
 def _may_seek_a_pole(programme: Programme) -> bool:
     """Whether a term can be infinite to the aim's or a margin's gain. SCIP does not look closely at such places."""
     ranges = ((programme.terms[at].range, helps) for at, helps in programme.helps.items())
-    return any((helps >= 0 and high == math.inf) or (helps <= 0 and low == -math.inf) for (low, high), helps in ranges)
+    return any(
+        (helps >= 0 and high == math.inf) or (helps <= 0 and low == -math.inf)
+        for (low, high), helps in ranges
+    )
 
 
-def _bound(programme: Programme, found: Found | None, sense: int, limits: Limits) -> tuple[float, list[Floats]]:
+def _bound(
+    programme: Programme, found: Found | None, sense: int, limits: Limits
+) -> tuple[float, list[Floats]]:
     """A bound on the aim, if that can come near what was `found`, and SCIP's best point, if it has one."""
     known = sense * found.value if found else None
     largest = max((abs(factor) for _, factor in programme.aim.parts), default=0.0)
@@ -78,7 +89,9 @@ def _bound(programme: Programme, found: Found | None, sense: int, limits: Limits
         if known is not None:
             scip.addCons(aim / unit >= known / unit - _CUTOFF)
         bound = unit * maximise(scip, aim / unit, limits) + _EASING * largest
-        return bound, [np.array([scip.getVal(each) for each in variables])] if scip.getNSols() else []
+        return bound, [
+            np.array([scip.getVal(each) for each in variables])
+        ] if scip.getNSols() else []
 
 
 def _pose(scip: Scip, programme: Programme, found: Found | None) -> tuple[list[Expr], Expr]:
@@ -94,7 +107,11 @@ def _pose(scip: Scip, programme: Programme, found: Found | None) -> tuple[list[E
         The LP solver ignores slopes under 1e-7, so the variable must be of order 1 where the optimum is likely.
         """
         if formula[:2] not in arguments:
-            usual = abs(programme.at(np.array([found.point]), [formula]).item()) if found else math.sqrt(formula.size)
+            usual = (
+                abs(programme.at(np.array([found.point]), [formula]).item())
+                if found
+                else math.sqrt(formula.size)
+            )
             unit = min(usual, formula.size) if usual > 1 and formula.size > 1 else 1.0
             arguments[formula[:2]] = variable(formula.times(1 / unit).range), unit
             scip.addCons(arguments[formula[:2]][0] == expression / unit)
@@ -122,7 +139,11 @@ def _pose(scip: Scip, programme: Programme, found: Found | None) -> tuple[list[E
         else:
             # SCIP keeps a root's argument a little away from 0. The inverse cuts off nothing there.
             power = term.args[1].constant
-            scip.addCons(value ** (1 / power) == unit * a if 0 < power < 1 else value == unit**power * a**power)
+            scip.addCons(
+                value ** (1 / power) == unit * a
+                if 0 < power < 1
+                else value == unit**power * a**power
+            )
         return value
 
     # A variable's share of its range is of order 1, whatever its unit.

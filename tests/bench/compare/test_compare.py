@@ -16,10 +16,33 @@ def stored(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("bench.drawing.page.save", save_nothing)
         patch.setattr("bench.harness.execution.runner.Worker", InProcessWorker)
-        run("validate", *solvers, "--family", "paper", "--instances", 30, "--jobs", 1, "--out", folder / "validate")
-        run("scaling", "--solver", "paper", "--max-users", 8, "--jobs", 1, "--out", folder / "scaling")
+        run(
+            "validate",
+            *solvers,
+            "--family",
+            "paper",
+            "--instances",
+            30,
+            "--jobs",
+            1,
+            "--out",
+            folder / "validate",
+        )
+        run(
+            "scaling",
+            "--solver",
+            "paper",
+            "--max-users",
+            8,
+            "--jobs",
+            1,
+            "--out",
+            folder / "scaling",
+        )
     rows = pd.read_csv(folder / "validate" / "results.csv", dtype=str)
-    rows.assign(seconds=0.01, yardstick_seconds=1e-5).to_csv(folder / "validate" / "results.csv", index=False)
+    rows.assign(seconds=0.01, yardstick_seconds=1e-5).to_csv(
+        folder / "validate" / "results.csv", index=False
+    )
     return folder
 
 
@@ -30,7 +53,9 @@ def compare(stored, tmp_path, capsys):
         rows = pd.read_csv(new / "results.csv", dtype={"message": str})
         edit(rows)
         rows.to_csv(new / "results.csv", index=False)
-        (new / "run.json").write_text(json.dumps(json.loads((new / "run.json").read_text()) | record))
+        (new / "run.json").write_text(
+            json.dumps(json.loads((new / "run.json").read_text()) | record)
+        )
         capsys.readouterr()
         return run("compare", stored / command, new), "".join(capsys.readouterr())
 
@@ -62,7 +87,9 @@ def test_answers(compare, edit, status, text):
     assert (result, text in output) == (status, True), output
 
 
-@pytest.mark.parametrize(("solver", "machine", "status"), [(1.08, 1, 0), (1.3, 1, 1), (1.3, 1.3, 0), (1, 0.5, 0)])
+@pytest.mark.parametrize(
+    ("solver", "machine", "status"), [(1.08, 1, 0), (1.3, 1, 1), (1.3, 1.3, 0), (1, 0.5, 0)]
+)
 def test_a_slowdown_must_be_large_and_the_solvers_own(compare, solver, machine, status):
     def edit(rows):
         rows["seconds"] *= solver
@@ -97,7 +124,8 @@ def test_a_slowdown_at_one_size_is_not_hidden_by_the_others(compare):
 
 
 @pytest.mark.parametrize(
-    ("timed", "slow", "status"), [((8,), (8,), 0), ((2, 4, 6, 8), (8,), 0), ((2, 4, 6, 8), (6, 8), 1)]
+    ("timed", "slow", "status"),
+    [((8,), (8,), 0), ((2, 4, 6, 8), (8,), 0), ((2, 4, 6, 8), (6, 8), 1)],
 )
 def test_one_slow_timing_is_a_warning_and_two_are_a_regression(compare, timed, slow, status):
     def edit(rows):
@@ -106,20 +134,43 @@ def test_one_slow_timing_is_a_warning_and_two_are_a_regression(compare, timed, s
 
     result, output = compare(edit, "scaling")
     assert "paper / hungarian: slower by 1900%" in output
-    assert (result, "in a single timing" in output, "Regressions" in output) == (status, not status, bool(status))
+    assert (result, "in a single timing" in output, "Regressions" in output) == (
+        status,
+        not status,
+        bool(status),
+    )
 
 
 @pytest.mark.usefixtures("quick")
 def test_a_table_of_means_says_which_are_old_and_which_are_new(tmp_path, capsys):
     means = []
     for pairing in ("shifted", "greedy"):
-        flags = "--pairing", pairing, "--no-baselines", "--over", "p-bs-dbm", 30, "--users", 6, "--trials", 20
+        flags = (
+            "--pairing",
+            pairing,
+            "--no-baselines",
+            "--over",
+            "p-bs-dbm",
+            30,
+            "--users",
+            6,
+            "--trials",
+            20,
+        )
         assert run("sweep", *flags, "--out", tmp_path / pairing) == 0
-        means.append(pd.read_csv(tmp_path / pairing / "summary.csv").set_index("method").loc[f"exact/{pairing}"])
+        means.append(
+            pd.read_csv(tmp_path / pairing / "summary.csv")
+            .set_index("method")
+            .loc[f"exact/{pairing}"]
+        )
     capsys.readouterr()
     run("compare", tmp_path / "shifted", tmp_path / "greedy")
     header, line = (re.split(" {2,}", text) for text in capsys.readouterr().out.splitlines()[1:3])
     for side, mean in zip(("old", "new"), means, strict=True):
-        assert float(line[header.index(f"{side} value")]) == pytest.approx(mean["sum_rate"], abs=1e-3)
-        assert float(line[header.index(f"{side} users served")]) == pytest.approx(mean["users_served"])
+        assert float(line[header.index(f"{side} value")]) == pytest.approx(
+            mean["sum_rate"], abs=1e-3
+        )
+        assert float(line[header.index(f"{side} users served")]) == pytest.approx(
+            mean["users_served"]
+        )
     assert float(line[-2]) == pytest.approx(means[1]["sum_rate"] - means[0]["sum_rate"], rel=1e-2)

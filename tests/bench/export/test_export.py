@@ -15,10 +15,14 @@ TRAIN = ("--split", "train", "--cells")
 
 
 def cells_in(file):
-    return Cell(**{name: file[name] for name in file if not name.startswith("best_") and name != "position"})
+    return Cell(
+        **{name: file[name] for name in file if not name.startswith("best_") and name != "position"}
+    )
 
 
-@pytest.mark.parametrize("flags", [(), ("--objective", "min-power", "--r-min-weak", 2, "--fallback", "alone")])
+@pytest.mark.parametrize(
+    "flags", [(), ("--objective", "min-power", "--r-min-weak", 2, "--fallback", "alone")]
+)
 def test_an_npz_holds_cells_and_their_optimal_plans(tmp_path, monkeypatch, flags):
     monkeypatch.setattr(labelled, "_GAINS_AT_ONCE", 700)
     assert run("export", "macro-10", tmp_path / "train.npz", *TRAIN, 30, *flags) == 0
@@ -26,11 +30,21 @@ def test_an_npz_holds_cells_and_their_optimal_plans(tmp_path, monkeypatch, flags
     cells = cells_in(file)
     best = solve_cell(cells, pairing="exhaustive")
     labels = evaluate(
-        cells, file["best_pairs"], file["best_alpha"], file["best_p_relay"], p_bs_used=file.get("best_p_bs_used")
+        cells,
+        file["best_pairs"],
+        file["best_alpha"],
+        file["best_p_relay"],
+        p_bs_used=file.get("best_p_bs_used"),
     )
     assert (cells.shape, cells.is_base, file["position"].shape) == ((30,), not flags, (30, 10, 2))
-    assert labels.users_served.tolist() == best.users_served.tolist() == file["best_users_served"].tolist()
-    assert labels.value == pytest.approx(best.value) == file.get("best_value", file["best_sum_rate"])
+    assert (
+        labels.users_served.tolist()
+        == best.users_served.tolist()
+        == file["best_users_served"].tolist()
+    )
+    assert (
+        labels.value == pytest.approx(best.value) == file.get("best_value", file["best_sum_rate"])
+    )
 
 
 def test_a_mat_holds_the_same_and_counts_from_one(tmp_path):
@@ -39,7 +53,9 @@ def test_a_mat_holds_the_same_and_counts_from_one(tmp_path):
     npz, mat = np.load(tmp_path / "a.npz"), loadmat(tmp_path / "a.mat", squeeze_me=True)
     assert {name for name in mat if not name.startswith("__")} == set(npz) and "position" not in npz
     for name in npz:
-        np.testing.assert_array_equal(mat[name], npz[name] + 1.0 if name == "best_pairs" else npz[name])
+        np.testing.assert_array_equal(
+            mat[name], npz[name] + 1.0 if name == "best_pairs" else npz[name]
+        )
 
 
 def test_an_npz_takes_less_memory_than_its_size(tmp_path):
@@ -65,14 +81,20 @@ def test_a_file_is_whole_or_absent_and_never_replaced_unasked(tmp_path, monkeypa
         patch.setattr(labelled, "solve_cell", interrupted)
         assert run("export", "paper-10", path, "--overwrite") == 130
     assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == b"mine"
-    assert run("export", "paper-10", path, "--overwrite") == 0 and len(np.load(path)["gain"]) == 1000
+    assert (
+        run("export", "paper-10", path, "--overwrite") == 0 and len(np.load(path)["gain"]) == 1000
+    )
 
 
 @pytest.mark.parametrize(
     ("name", "flags", "message"),
     [
         ("a.mat", (*TRAIN, 700_000), "write an .npz, or ask for --cells 671088 or fewer"),
-        ("a.npz", (*TRAIN, 5000), "has 10.0 MB free; write it to another, or ask for --cells 2370 or fewer"),
+        (
+            "a.npz",
+            (*TRAIN, 5000),
+            "has 10.0 MB free; write it to another, or ask for --cells 2370 or fewer",
+        ),
         ("a.csv", (), "must end in .npz or .mat"),
         ("nowhere/a.npz", (), "there is no folder"),
         ("a.npz", ("--cells", 10), "always has 1,000 cells"),

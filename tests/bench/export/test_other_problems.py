@@ -24,7 +24,9 @@ FEW = ("--split", "train", "--cells", 4)
 
 @model(users=2, variables={"share": (0, 1)})
 def biased(group, share):
-    return Outcome(rates=[share * group.gain[0], (1 - share) * group.gain[1] + group.data["bias"][1]])
+    return Outcome(
+        rates=[share * group.gain[0], (1 - share) * group.gain[1] + group.data["bias"][1]]
+    )
 
 
 def exported(folder, name, *flags, suffix=".npz"):
@@ -34,7 +36,9 @@ def exported(folder, name, *flags, suffix=".npz"):
 
 def plan_of(folder, cells, assign=False, **arrays):
     np.savez(folder / "answers.npz", **arrays)
-    answers = FileAnswers.read("file", folder / "answers.npz", cells, assign).for_cells(range(cells.shape[0]))
+    answers = FileAnswers.read("file", folder / "answers.npz", cells, assign).for_cells(
+        range(cells.shape[0])
+    )
     return answers.play(Block(cells, cells, 0), Rules(0, 0.0, 1.0, 0.0)).answers.plan
 
 
@@ -42,16 +46,25 @@ def plan_of(folder, cells, assign=False, **arrays):
 def test_the_labels_of_a_coupled_set_are_its_optimum_in_each_form_of_answer(tmp_path, name):
     path = exported(tmp_path, name)
     file, scored = dict(np.load(path)), cells_named(path, {})
-    cells, best = scored.cells, {name[5:]: array for name, array in file.items() if name.startswith("best_")}
+    cells, best = (
+        scored.cells,
+        {name[5:]: array for name, array in file.items() if name.startswith("best_")},
+    )
     assert (cells.budget, cells.gain_subchannel is not None) == ("shared", name == "selective-10")
     assert scored.settings["noise_dbm"] == cells_named("macro-10", {}).settings["noise_dbm"]
     assert best["proven"].all()
-    assert_allclose([solve_cell(cells, pairing="optimal").value, best["bound"]], [best["value"]] * 2, 1e-5)
+    assert_allclose(
+        [solve_cell(cells, pairing="optimal").value, best["bound"]], [best["value"]] * 2, 1e-5
+    )
     for parts in ([], ["p_bs_used"], ["point"], ["alpha", "p_relay", "p_bs_used"]):
-        plan = plan_of(tmp_path, cells, pairs=best["pairs"] + 1, **{part: best[part] for part in parts})
+        plan = plan_of(
+            tmp_path, cells, pairs=best["pairs"] + 1, **{part: best[part] for part in parts}
+        )
         assert_array_equal(plan.users_served, best["users_served"])
         assert_allclose(plan.value, best["value"], 1e-6)
-    assert not plan_of(tmp_path, cells, pairs=best["pairs"], p_bs_used=2 * best["p_bs_used"]).users_served.any()
+    assert not plan_of(
+        tmp_path, cells, pairs=best["pairs"], p_bs_used=2 * best["p_bs_used"]
+    ).users_served.any()
 
 
 def test_rows_are_subchannels_unless_they_are_to_be_assigned(tmp_path):
@@ -72,7 +85,9 @@ def test_the_new_names_in_a_users_file_are_read_only_on_request(tmp_path):
     assert asked.cells.budget == "shared" and "--selective" in asked.settings["changes"]
     assert_array_equal(asked.cells.gain_subchannel, gains)
     np.savez(path, H=np.sqrt(gains), budget=30.0, mode="noma")
-    cells = cells_named(path, {"budget": "shared"}, selective=True, gain_column="H", gain_unit="amplitude").cells
+    cells = cells_named(
+        path, {"budget": "shared"}, selective=True, gain_column="H", gain_unit="amplitude"
+    ).cells
     assert_allclose(cells.gain, gains.mean(axis=1))
 
 
@@ -81,8 +96,16 @@ def test_the_new_names_in_a_users_file_are_read_only_on_request(tmp_path):
     [
         ({"gain": np.ones((3, 4))}, True, "must hold gain_subchannel"),
         ({"gain_subchannel": np.ones((3, 2, 4))}, False, "pass --selective"),
-        ({"gain": np.ones((3, 4)), "gain_subchannel": np.ones((3, 4, 2))}, True, r"permute\(gain_subchannel, \[1 3 2"),
-        ({"gain_subchannel": np.ones((3, 3, 4))}, True, r"gain_subchannel has the shape \(3, 3, 4\)"),
+        (
+            {"gain": np.ones((3, 4)), "gain_subchannel": np.ones((3, 4, 2))},
+            True,
+            r"permute\(gain_subchannel, \[1 3 2",
+        ),
+        (
+            {"gain_subchannel": np.ones((3, 3, 4))},
+            True,
+            r"gain_subchannel has the shape \(3, 3, 4\)",
+        ),
         ({"gain": np.ones((3, 4)), "objective": "fair"}, False, "unknown objective 'fair'"),
     ],
 )
@@ -100,7 +123,8 @@ def test_the_earlier_sets_refuse_selective(tmp_path):
 
 def test_another_budget_states_its_power():
     changes = [
-        cells_named("macro-10", {"budget": "shared", **more}).settings["changes"] for more in ({}, {"p_bs_dbm": 30})
+        cells_named("macro-10", {"budget": "shared", **more}).settings["changes"]
+        for more in ({}, {"p_bs_dbm": 30})
     ]
     assert changes == ["--budget shared --p-bs-dbm 40", "--budget shared --p-bs-dbm 30"]
 
@@ -108,13 +132,22 @@ def test_another_budget_states_its_power():
 def test_a_model_gets_a_sets_first_users_and_its_labels_are_answers(tmp_path, capsys):
     three, path = load_model(THREE), exported(tmp_path, "paper-10", "--model", THREE, suffix=".mat")
     assert "first 9 users" in capsys.readouterr().out
-    file, cells, of_set = loadmat(path), cells_named(path, {}, model=three).cells, cells_named("paper-10", {}, three)
+    file, cells, of_set = (
+        loadmat(path),
+        cells_named(path, {}, model=three).cells,
+        cells_named("paper-10", {}, three),
+    )
     assert "its first 9 users" in of_set.settings["cells"]
     assert_array_equal(of_set.cells.gain, cells_named("paper-10", {}).cells.gain[:, :9])
-    assert file["best_point"].shape == (4, 3, len(three.variables)) and not {"best_alpha", "mode"} & file.keys()
+    assert (
+        file["best_point"].shape == (4, 3, len(three.variables))
+        and not {"best_alpha", "mode"} & file.keys()
+    )
     for point in ({}, {"point": file["best_point"]}):
         plan = plan_of(tmp_path, cells, pairs=file["best_pairs"], **point)
-        assert_allclose([plan.value, file["best_bound"].ravel()], [file["best_value"].ravel()] * 2, 2e-5)
+        assert_allclose(
+            [plan.value, file["best_bound"].ravel()], [file["best_value"].ravel()] * 2, 2e-5
+        )
     with pytest.raises(BadInput, match="it has alpha but no point"):
         plan_of(tmp_path, cells, pairs=file["best_pairs"], alpha=np.ones((4, 3)))
     with pytest.raises(BadInput, match=r"must be \(cells, groups, 3\)"):
@@ -135,7 +168,12 @@ def test_an_unproven_plan_is_not_called_optimal(tmp_path, monkeypatch, capsys):
         return replace(solve_cell(cells, pairing=pairing), proven=np.arange(cells.shape[0]) > 0)
 
     monkeypatch.setattr(labelled, "solve_cell", stopped_early)
-    assert np.load(exported(tmp_path, "shared-10"))["best_proven"].tolist() == [False, True, True, True]
+    assert np.load(exported(tmp_path, "shared-10"))["best_proven"].tolist() == [
+        False,
+        True,
+        True,
+        True,
+    ]
     text = capsys.readouterr().out
     assert "best known plans" in text and "1 of the plans are not proven" in text
 
@@ -143,13 +181,23 @@ def test_an_unproven_plan_is_not_called_optimal(tmp_path, monkeypatch, capsys):
 def test_a_file_that_was_exported_for_a_model_says_so_under_another(tmp_path):
     path = exported(tmp_path, "paper-10", "--model", THREE)
     notes = [
-        " ".join(cells_named(path, {}, each).notes) for each in (None, load_model(f"{THREE}[gap=1]"), load_model(THREE))
+        " ".join(cells_named(path, {}, each).notes)
+        for each in (None, load_model(f"{THREE}[gap=1]"), load_model(THREE))
     ]
-    assert ["exported for the model three[gap=0.5]" in text for text in notes] == [True, True, False]
+    assert ["exported for the model three[gap=0.5]" in text for text in notes] == [
+        True,
+        True,
+        False,
+    ]
 
 
 def test_a_band_changes_an_exported_sets_noise_as_it_does_the_sets(tmp_path):
-    band = {"bandwidth_mhz": 0.005, "noise_dbm_hz": -150.0}  # −120 dBm on each of the five subchannels
-    of_file, of_set = (cells_named(name, band).cells for name in (exported(tmp_path, "macro-10"), "macro-10"))
+    band = {
+        "bandwidth_mhz": 0.005,
+        "noise_dbm_hz": -150.0,
+    }  # −120 dBm on each of the five subchannels
+    of_file, of_set = (
+        cells_named(name, band).cells for name in (exported(tmp_path, "macro-10"), "macro-10")
+    )
     assert_allclose([of_set.p_bs, of_set.p_relay_max], [10**15, 10**14.3])
     assert_allclose([of_file.p_bs, of_file.p_relay_max], [of_set.p_bs, of_set.p_relay_max])

@@ -46,14 +46,19 @@ def export(tmp_path, monkeypatch):
 
 def test_a_models_data_is_exported_and_scored(export, capsys):
     for name in ("a.npz", "a.mat"):
-        assert export(f"own.py:draw {name} --model own.py:secret --users 4 --split train --cells 3") == 0
+        assert (
+            export(f"own.py:draw {name} --model own.py:secret --users 4 --split train --cells 3")
+            == 0
+        )
     assert "3 train cells of 4 users from the channel own.py:draw" in capsys.readouterr().out
     file = np.load("a.npz")
     assert_array_equal(loadmat("a.mat")["eve"], file["eve"])
     for name in ("a.npz", "a.mat"):
         cells = cells_named(name, {}, load_model("own.py:secret")).cells
         assert cells.data["eve"].shape == (3, 4)
-        assert_allclose(evaluate(cells, file["best_pairs"], point=file["best_point"]).value, file["best_value"])
+        assert_allclose(
+            evaluate(cells, file["best_pairs"], point=file["best_point"]).value, file["best_value"]
+        )
 
 
 def test_no_cell_comes_twice_or_in_two_splits_whatever_the_size_of_a_part(export, monkeypatch):
@@ -78,7 +83,10 @@ def test_no_cell_comes_twice_or_in_two_splits_whatever_the_size_of_a_part(export
         ("own.py:seeded", "set no seed of your own"),
         ("own.py:broken", "ZeroDivisionError"),
         ("own.py:draw --model own.py:secret --users 5", "must be a multiple of that, not 5"),
-        ("own.py:draw --model own.py:secret[name=best_eve]", "data['best_eve'] of the model secret cannot be"),
+        (
+            "own.py:draw --model own.py:secret[name=best_eve]",
+            "data['best_eve'] of the model secret cannot be",
+        ),
     ],
 )
 def test_refusals(export, tmp_path, capsys, line, message):

@@ -16,7 +16,9 @@ FORMS = {
 def saved(request, tmp_path):
     def save(arrays):
         path = tmp_path / f"cell.{request.param}"
-        FORMS[request.param](path, {name: v if isinstance(v, str) else np.asarray(v) for name, v in arrays.items()})
+        FORMS[request.param](
+            path, {name: v if isinstance(v, str) else np.asarray(v) for name, v in arrays.items()}
+        )
         return path
 
     return save

@@ -35,8 +35,14 @@ def matlab_v73(path, arrays):
         for name, value in arrays.items():
             if issparse(value):
                 item = file.create_group(name)
-                item["data"], item["ir"], item["jc"] = value.data, np.uint64(value.indices), np.uint64(value.indptr)
-                item.attrs.update(MATLAB_sparse=np.uint64(value.shape[0]), MATLAB_class=np.bytes_("double"))
+                item["data"], item["ir"], item["jc"] = (
+                    value.data,
+                    np.uint64(value.indices),
+                    np.uint64(value.indptr),
+                )
+                item.attrs.update(
+                    MATLAB_sparse=np.uint64(value.shape[0]), MATLAB_class=np.bytes_("double")
+                )
                 continue
             kind = {"float64": "double", "complex128": "double", "float32": "single"}
             if isinstance(value, str):
@@ -55,7 +61,12 @@ def matlab_v73(path, arrays):
 
 def octave(folder, code):
     """Without Octave this fails, and does not skip."""
-    subprocess.run(["octave-cli", "--norc", "--quiet", "--eval", code], cwd=folder, check=True, capture_output=True)
+    subprocess.run(
+        ["octave-cli", "--norc", "--quiet", "--eval", code],
+        cwd=folder,
+        check=True,
+        capture_output=True,
+    )
 
 
 def matlab_object(path, name):
@@ -64,7 +75,12 @@ def matlab_object(path, name):
     def part(kind, data):
         return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
 
-    handle = part(6, struct.pack("<II", 13, 0)) + part(5, struct.pack("<II", 1, 1)) + part(1, b"") + part(6, bytes(4))
+    handle = (
+        part(6, struct.pack("<II", 13, 0))
+        + part(5, struct.pack("<II", 1, 1))
+        + part(1, b"")
+        + part(6, bytes(4))
+    )
     names = b"".join(part(1, text.encode()) for text in (name, "MCOS", "string"))
     content = path.read_bytes()
     item = part(14, part(6, struct.pack("<II", 17, 0)) + names + part(14, handle))

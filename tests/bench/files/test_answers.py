@@ -14,14 +14,18 @@ def pairings(cells, users):
     return np.random.default_rng(1).permuted(listed, axis=1).reshape(cells, -1, 2).astype(float)
 
 
-@pytest.mark.parametrize(("cells", "users"), [(3, 6), (4, 5), (1, 5), (1, 4), (3, 2), (2, 2), (1, 1), (3, 1)])
+@pytest.mark.parametrize(
+    ("cells", "users"), [(3, 6), (4, 5), (1, 5), (1, 4), (3, 2), (2, 2), (1, 1), (3, 1)]
+)
 @pytest.mark.parametrize("first", [0, 1])
 def test_either_count_with_or_without_its_axes_of_one(saved, cells, users, first):
     pairs = pairings(cells, users)
     alpha = np.random.default_rng(2).random(pairs.shape[:2], dtype=np.float32)
     for form in (np.asarray, np.squeeze):
         arrays = {"pairs": pairs + first, "alpha": alpha, "p_relay": alpha.astype(float)}
-        found = read_answers(saved({name: form(value) for name, value in arrays.items()}), cells, users)
+        found = read_answers(
+            saved({name: form(value) for name, value in arrays.items()}), cells, users
+        )
         assert_array_equal(found.pairs, pairs, strict=True)
         assert_array_equal(found.alpha, alpha, strict=True)
         assert_array_equal(found.p_relay, alpha.astype(float), strict=True)
@@ -40,7 +44,11 @@ def test_any_type_of_index(saved, kind, first):
 @pytest.mark.parametrize("form", ["text", "hdf5", "v6", "v7", "zip"])
 def test_what_octave_wrote(form):
     found = read_answers(CASES / f"batch-{form}.mat", 3, 5)
-    assert found.pairs.tolist() == [[[0, 1], [2, 3], [4, -1]], [[-1, 0], [4, 1], [3, 2]], [[1, 3], [2, -1], [0, 4]]]
+    assert found.pairs.tolist() == [
+        [[0, 1], [2, 3], [4, -1]],
+        [[-1, 0], [4, 1], [3, 2]],
+        [[1, 3], [2, -1], [0, 4]],
+    ]
     assert_array_equal(found.alpha, np.float32(np.arange(1, 10).reshape(3, 3) / 10), strict=True)
     assert_array_equal(found.p_relay, [[0, 1, 2], [0, np.nan, 2], [1, 1, 1]])
     assert "not used: 'gain'" in found.notes[0]
@@ -60,14 +68,18 @@ def test_bad_cells_are_left_for_the_judge(saved, first):
     assert found.counted_from == first
 
 
-@pytest.mark.parametrize(("listed", "first"), [([0, 1, 1, 3], 0), ([1, 2, 2, 4], 1), ([-1, 1, 1, 2], 0)])
+@pytest.mark.parametrize(
+    ("listed", "first"), [([0, 1, 1, 3], 0), ([1, 2, 2, 4], 1), ([-1, 1, 1, 2], 0)]
+)
 def test_with_no_good_cell_the_range_may_still_show_the_count(saved, listed, first):
     found = read_answers(saved({"pairs": np.reshape(listed, (2, 2))}), 1, 4 - (-1 in listed))
     assert (found.counted_from, (found.pairs.ravel() + first).tolist()) == (first, listed)
 
 
 def test_a_complex_point_costs_only_its_pair(saved):
-    found = read_answers(saved({"pairs": [[1, 2], [3, 4]], "alpha": [0.5, 0.5 + 1j], "p_relay": [1, 2]}), 1, 4)
+    found = read_answers(
+        saved({"pairs": [[1, 2], [3, 4]], "alpha": [0.5, 0.5 + 1j], "p_relay": [1, 2]}), 1, 4
+    )
     assert_array_equal(found.alpha, [[0.5, np.nan]], strict=True)
     assert "alpha is complex for 1 of the pairs" in found.notes[0]
 
@@ -78,7 +90,10 @@ PAIRS, POINTS = pairings(5, 6), np.ones((5, 3))
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"pairs": PAIRS + np.reshape([0, 0, 1, 0, 1], (5, 1, 1))}, "from 0 in 3 of its cells and from 1 in 2"),
+        (
+            {"pairs": PAIRS + np.reshape([0, 0, 1, 0, 1], (5, 1, 1))},
+            "from 0 in 3 of its cells and from 1 in 2",
+        ),
         ({"pairs": PAIRS + 2}, "no cell of pairs has each user once"),
         ({"pairs": PAIRS.clip(1, 5)}, "its way of counting is unknown"),
         ({"pairs": PAIRS[:4]}, "it answers 4 cells, and there are 5"),
@@ -105,14 +120,21 @@ def test_axes_in_another_order_get_a_remedy_that_works(tmp_path):
         savemat(tmp_path / f"{name}.mat", {"pairs": pairs + 1})
         with pytest.raises(ValueError, match="another order") as fault:
             read_answers(tmp_path / f"{name}.mat", cells, 8)
-        matlab, numpy = re.search(r"save (.*) in MATLAB, or (.*) in NumPy", str(fault.value)).groups()
+        matlab, numpy = re.search(
+            r"save (.*) in MATLAB, or (.*) in NumPy", str(fault.value)
+        ).groups()
         assert_array_equal(eval(numpy), pairings(cells, 8))
         code += f"load {name}.mat; pairs = {matlab}; save -v7 {name}.mat pairs;"
     octave(tmp_path, code)
     for name, (cells, _) in cases.items():
-        assert_array_equal(read_answers(tmp_path / f"{name}.mat", cells, 8).pairs, pairings(cells, 8))
+        assert_array_equal(
+            read_answers(tmp_path / f"{name}.mat", cells, 8).pairs, pairings(cells, 8)
+        )
 
 
 def test_pairs_without_the_odd_one_out_are_told_how_to_name_it(saved):
-    with pytest.raises(ValueError, match="of 5 users one is alone, in a row with the partner -1, or 0 if users count"):
+    with pytest.raises(
+        ValueError,
+        match="of 5 users one is alone, in a row with the partner -1, or 0 if users count",
+    ):
         read_answers(saved({"pairs": pairings(3, 4)}), 3, 5)

@@ -10,7 +10,11 @@ from scipy.sparse import csc_array
 from bench.files.arrays import read_arrays
 from tests.bench.files.saving import matlab_v73
 
-CELL = {"gain": [3.0, 1, 2], "gain_d2d": [[0.0, 1, 2], [3, 0, 4], [5, 6, 0]], "gain_si": [7.0, 8, 9]}
+CELL = {
+    "gain": [3.0, 1, 2],
+    "gain_d2d": [[0.0, 1, 2], [3, 0, 4], [5, 6, 0]],
+    "gain_si": [7.0, 8, 9],
+}
 PAPER = {"g": [1.0, 2, 3, 4], "D": [[5.0, 6], [7, 8]], "s": [9.0, 10]}
 
 
@@ -25,7 +29,12 @@ def test_a_cell_keeps_its_orientation(saved, shape):
 
 def test_the_papers_form_is_strong_by_weak(saved):
     cell = read_arrays(saved(PAPER))
-    assert cell.links(np.arange(4)).tolist() == [[0, 0, 0, 0], [0, 0, 0, 0], [5, 6, 0, 0], [7, 8, 0, 0]]
+    assert cell.links(np.arange(4)).tolist() == [
+        [0, 0, 0, 0],
+        [0, 0, 0, 0],
+        [5, 6, 0, 0],
+        [7, 8, 0, 0],
+    ]
     assert cell.gain_si.tolist() == [0, 0, 9, 10]
     assert cell.halves_only
 
@@ -74,8 +83,13 @@ def test_nothing_is_unpickled(tmp_path):
 
 def test_a_huge_array_is_refused_by_its_shape(tmp_path):
     shape = (10**6, 10**6)
-    with zipfile.ZipFile(tmp_path / "cell.npz", "w") as archive, archive.open("gain.npy", "w") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": shape})
+    with (
+        zipfile.ZipFile(tmp_path / "cell.npz", "w") as archive,
+        archive.open("gain.npy", "w") as file,
+    ):
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<f8", "fortran_order": False, "shape": shape}
+        )
     with h5py.File(tmp_path / "cell.mat", "w") as file:
         file.create_dataset("gain", shape, "f8", chunks=(10, 10))
     for name in ("cell.npz", "cell.mat"):
@@ -109,7 +123,9 @@ def test_a_matrix_in_plain_hdf5_is_not_transposed_on_a_guess(tmp_path):
         ("a.mat", "# name: gain\n# type: scalar\n1\n".encode("utf-16"), "it is text.*save -v7"),
     ],
 )
-def test_a_sound_file_under_the_wrong_suffix_is_not_called_damaged(tmp_path, name, content, message):
+def test_a_sound_file_under_the_wrong_suffix_is_not_called_damaged(
+    tmp_path, name, content, message
+):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(ValueError, match=message):
         read_arrays(tmp_path / name)

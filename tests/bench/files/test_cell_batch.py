@@ -14,7 +14,11 @@ from tests.bench.files.saving import CASES, matlab_v73, octave
 def gains(cells, users):
     rng = np.random.default_rng(0)
     links = rng.random((cells, users, users)) * (1 - np.eye(users))
-    return {"gain": rng.random((cells, users)), "gain_d2d": links, "gain_si": rng.random((cells, users))}
+    return {
+        "gain": rng.random((cells, users)),
+        "gain_d2d": links,
+        "gain_si": rng.random((cells, users)),
+    }
 
 
 def assert_same(found, expected):
@@ -23,9 +27,17 @@ def assert_same(found, expected):
         assert_array_equal(found[name], value, strict=True, err_msg=name)
 
 
-@pytest.mark.parametrize(("cells", "users"), [(3, 4), (4, 4), (1, 4), (3, 1), (1, 1), (2, 2), (6000, 2)])
+@pytest.mark.parametrize(
+    ("cells", "users"), [(3, 4), (4, 4), (1, 4), (3, 1), (1, 1), (2, 2), (6000, 2)]
+)
 def test_every_argument_comes_back_and_no_label(saved, cells, users):
-    given = gains(cells, users) | {"p_bs": 2.5, "r_min": 1.0, "mode": "hd", "objective": "max-min", "fallback": "none"}
+    given = gains(cells, users) | {
+        "p_bs": 2.5,
+        "r_min": 1.0,
+        "mode": "hd",
+        "objective": "max-min",
+        "fallback": "none",
+    }
     if cells > 1:
         given |= {"p_relay_max": np.arange(cells) / 2, "sic_residual": np.linspace(0, 1, cells)}
     if min(cells, users) > 1:
@@ -39,7 +51,13 @@ def test_every_argument_comes_back_and_no_label(saved, cells, users):
 
 
 def test_a_file_may_hold_all_of_a_cells_arguments(saved):
-    given = gains(3, 4) | {"p_bs": 2.0, "p_relay_max": [1, 2, 3], "r_min": 0.5, "mode": "hd", "relay": "fixed"}
+    given = gains(3, 4) | {
+        "p_bs": 2.0,
+        "p_relay_max": [1, 2, 3],
+        "r_min": 0.5,
+        "mode": "hd",
+        "relay": "fixed",
+    }
     given |= {"r_min_user": np.ones((3, 4)), "weight": [1, 2, 3, 4], "sic_residual": 0.25}
     given |= {"objective": "sum-rate", "fallback": "alone"}
     given |= {"budget": "own", "gain_subchannel": np.arange(24.0).reshape(3, 2, 4)}
@@ -53,23 +71,43 @@ def test_a_file_may_hold_all_of_a_cells_arguments(saved):
 def test_what_octave_wrote(form):
     gain = np.arange(1.0, 16).reshape(3, 5)
     links = np.arange(1.0, 76).reshape(3, 5, 5) * (1 - np.eye(5))
-    model = {"p_bs": [10.0, 20, 30], "p_relay_max": 2.0, "r_min": 1.0, "mode": "hd", "relay": "fixed"}
+    model = {
+        "p_bs": [10.0, 20, 30],
+        "p_relay_max": 2.0,
+        "r_min": 1.0,
+        "mode": "hd",
+        "relay": "fixed",
+    }
     found = read_cells(CASES / f"batch-{form}.mat").arguments
-    assert_same(found, {"gain": gain, "gain_d2d": links, "gain_si": gain / 4, "weight": np.arange(1.0, 6)} | model)
+    assert_same(
+        found,
+        {"gain": gain, "gain_d2d": links, "gain_si": gain / 4, "weight": np.arange(1.0, 6)} | model,
+    )
     assert Cell(**found).shape == (3,)
 
 
 @pytest.mark.parametrize("shape", [(4,), (4, 1), (1, 4)])
 def test_one_cell_needs_no_leading_axis(saved, shape):
     one = gains(1, 4)
-    path = saved({name: value[0] if name == "gain_d2d" else value.reshape(shape) for name, value in one.items()})
+    path = saved(
+        {
+            name: value[0] if name == "gain_d2d" else value.reshape(shape)
+            for name, value in one.items()
+        }
+    )
     assert_same(read_cells(path).arguments, one)
 
 
 @pytest.mark.parametrize("save", [savemat, matlab_v73])
 def test_sparse_and_single_gains(tmp_path, save):
-    save(tmp_path / "a.mat", {"gain": np.float32([[1, 2]]), "gain_d2d": csc_array([[0.0, 3], [0, 0]])})
-    assert_same(read_cells(tmp_path / "a.mat").arguments, {"gain": [[1.0, 2]], "gain_d2d": [[[0.0, 3], [0, 0]]]})
+    save(
+        tmp_path / "a.mat",
+        {"gain": np.float32([[1, 2]]), "gain_d2d": csc_array([[0.0, 3], [0, 0]])},
+    )
+    assert_same(
+        read_cells(tmp_path / "a.mat").arguments,
+        {"gain": [[1.0, 2]], "gain_d2d": [[[0.0, 3], [0, 0]]]},
+    )
 
 
 def test_shared_gains_and_an_odd_position_are_noted(saved):
@@ -111,13 +149,17 @@ def test_faults(saved, change, message):
 @pytest.mark.parametrize("cells", [3, 4])
 def test_cells_along_the_last_axis_are_refused(saved, cells):
     with pytest.raises(ValueError, match=r"along the last axis.*permute\(gain_d2d, \[3 1 2\]\)"):
-        read_cells(saved({name: np.moveaxis(value, 0, -1) for name, value in gains(cells, 4).items()}))
+        read_cells(
+            saved({name: np.moveaxis(value, 0, -1) for name, value in gains(cells, 4).items()})
+        )
 
 
 def test_the_remedies_work_in_octave(tmp_path):
     given = gains(3, 4)
     savemat(tmp_path / "packed.mat", {"x": given})
-    savemat(tmp_path / "last.mat", {name: np.moveaxis(value, 0, -1) for name, value in given.items()})
+    savemat(
+        tmp_path / "last.mat", {name: np.moveaxis(value, 0, -1) for name, value in given.items()}
+    )
     with pytest.raises(ValueError, match=r"save -v7 new\.mat -struct x"):
         read_cells(tmp_path / "packed.mat")
     octave(

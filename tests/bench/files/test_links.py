@@ -49,8 +49,16 @@ def test_labels_that_are_numbers_are_names_first(tmp_path):
 
 
 def test_a_link_given_once_holds_both_ways_and_one_not_given_is_zero(tmp_path):
-    assert matrix(read(tmp_path, "from,to,gain_db\nc,a,10\n")) == [[0, 0, 10], [0, 0, 0], [10, 0, 0]]
-    assert matrix(read(tmp_path, "from,to,gain\na,b,2\nb,a,0\n")) == [[0, 2, 0], [0, 0, 0], [0, 0, 0]]
+    assert matrix(read(tmp_path, "from,to,gain_db\nc,a,10\n")) == [
+        [0, 0, 10],
+        [0, 0, 0],
+        [10, 0, 0],
+    ]
+    assert matrix(read(tmp_path, "from,to,gain\na,b,2\nb,a,0\n")) == [
+        [0, 2, 0],
+        [0, 0, 0],
+        [0, 0, 0],
+    ]
 
 
 def test_links_between_sectors_may_be_left_empty(tmp_path):
@@ -64,7 +72,8 @@ def test_a_matrix_in_decibels(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "skipped"), [("0,NA,2\nNA,NA,NA\n5,NA,0\n", 1), ("from,to,gain\na,b,9\na,c,2\nc,a,5\nc,,1\n", 2)]
+    ("text", "skipped"),
+    [("0,NA,2\nNA,NA,NA\n5,NA,0\n", 1), ("from,to,gain\na,b,9\na,c,2\nc,a,5\nc,,1\n", 2)],
 )
 def test_a_skipped_user_does_not_shift_the_links(tmp_path, text, skipped):
     channels = read(tmp_path, text, users=USERS.replace("b,2", "b,NA"), skip_missing=True)

@@ -36,7 +36,11 @@ def sparse_files(tmp_path_factory):
     arrays |= {"gain_si_db": csc_array([[0, -100.0, 0]]), "G": csc_array([[-10.0, 0, -20]])}
     savemat(folder / "scipy.mat", arrays)
     matlab_v73(folder / "v73.mat", arrays)
-    octave(folder, "load scipy.mat;" + "".join(f"save -{form} {form}.mat gain* L P G;" for form in OCTAVE_FORMS))
+    octave(
+        folder,
+        "load scipy.mat;"
+        + "".join(f"save -{form} {form}.mat gain* L P G;" for form in OCTAVE_FORMS),
+    )
     return folder
 
 
@@ -58,20 +62,36 @@ def test_what_a_sparse_matrix_of_decibels_leaves_out_is_no_gain(sparse_files, fo
 def test_a_sparse_matrix_as_scipy_saves_it(tmp_path, form):
     save_npz(tmp_path / "links.npz", csc_array(SPARSE_DB).asformat(form))
     users = text_file(tmp_path, "gain\n1\n2\n3\n")
-    assert_allclose(links_of(read_channels(users, "hd", Reading(d2d_unit="db"), tmp_path / "links.npz")), SPARSE)
+    assert_allclose(
+        links_of(read_channels(users, "hd", Reading(d2d_unit="db"), tmp_path / "links.npz")), SPARSE
+    )
 
 
 def test_absent_links_serve_nobody(tmp_path, capsys):
     users = text_file(tmp_path, "gain_db\n-90\n-150\n-95\n-153\n")
     savemat(tmp_path / "links.mat", {"L": csc_array(([-100.0, -100], ([0, 1], [1, 0])), (4, 4))})
-    flags = ("--d2d", tmp_path / "links.mat", "--d2d-unit", "db", "--mode", "hd", "--noise-dbm", -100, "--json")
+    flags = (
+        "--d2d",
+        tmp_path / "links.mat",
+        "--d2d-unit",
+        "db",
+        "--mode",
+        "hd",
+        "--noise-dbm",
+        -100,
+        "--json",
+    )
     assert run("solve", users, *flags) == 0
     assert json.loads(capsys.readouterr().out)["users_served"] == 2
 
 
 def notes_on(tmp_path, matrix, unit):
     """From each way to give a matrix to `solve` and to `score`."""
-    users, cell, table = text_file(tmp_path, "gain\n" + "1\n" * len(matrix)), tmp_path / "a.npz", tmp_path / "d.csv"
+    users, cell, table = (
+        text_file(tmp_path, "gain\n" + "1\n" * len(matrix)),
+        tmp_path / "a.npz",
+        tmp_path / "d.csv",
+    )
     np.savez(cell, gain=np.ones(len(matrix)), gain_d2d=matrix)
     np.savetxt(table, matrix, delimiter=",")
     np.savez(tmp_path / "many.npz", gain=np.ones((2, len(matrix))), gain_d2d=[matrix, matrix])
@@ -96,9 +116,13 @@ def test_a_doubtful_matrix_gets_a_note(tmp_path, matrix, unit, words):
     assert all(words in notes for notes in notes_on(tmp_path, matrix, unit))
 
 
-@pytest.mark.parametrize(("matrix", "unit"), [(LINKS, "linear"), (SPARSE, "linear"), (0 * LINKS, None), (-LINKS, "db")])
+@pytest.mark.parametrize(
+    ("matrix", "unit"), [(LINKS, "linear"), (SPARSE, "linear"), (0 * LINKS, None), (-LINKS, "db")]
+)
 def test_a_sound_matrix_gets_none(tmp_path, matrix, unit):
-    assert not any("triangle" in notes or "0 dB" in notes for notes in notes_on(tmp_path, matrix, unit))
+    assert not any(
+        "triangle" in notes or "0 dB" in notes for notes in notes_on(tmp_path, matrix, unit)
+    )
 
 
 def test_a_triangle_is_seen_in_the_order_of_its_own_file(tmp_path):
@@ -110,20 +134,32 @@ def test_a_triangle_is_seen_in_the_order_of_its_own_file(tmp_path):
 def test_zeros_among_physical_gains_in_decibels_get_a_note(tmp_path):
     users = text_file(tmp_path, "gain_db,gain_si_db\n-90,0\n0,-110\n-95,-100\n")
     links = text_file(tmp_path, "from,to,gain_db\n1,2,0\n2,3,-80\n", name="links.csv")
-    assert ["0 dB in 1 of" in note for note in read_channels(users, "fd", Reading(), links).notes] == [True] * 3
+    assert [
+        "0 dB in 1 of" in note for note in read_channels(users, "fd", Reading(), links).notes
+    ] == [True] * 3
     assert not read_channels(text_file(tmp_path, "gain_db\n0\n-3\n12\n"), "noma", Reading()).notes
 
 
 def test_every_gain_may_be_named_in_decibels(saved, tmp_path):
     with np.errstate(divide="ignore"):
-        path = saved({"gain_db": 10 * np.log10(GAIN), "gain_d2d_db": 10 * np.log10(LINKS), "gain_si_db": [-10.0] * 4})
+        path = saved(
+            {
+                "gain_db": 10 * np.log10(GAIN),
+                "gain_d2d_db": 10 * np.log10(LINKS),
+                "gain_si_db": [-10.0] * 4,
+            }
+        )
     one, many = read_channels(path, "fd", Reading()), read_cells(path).arguments
     for name, found, expected in (("gain", one.gain, GAIN), ("gain_d2d", links_of(one), LINKS)):
         assert_allclose([found, many[name][0]], [expected, expected])
     assert_allclose([one.gain_si, many["gain_si"][0]], 0.1)
-    table = text_file(tmp_path, "gain_strong_db,Gain weak (dB),gain_d2d,gain_si_db\n10,-10,2,-inf\n")
+    table = text_file(
+        tmp_path, "gain_strong_db,Gain weak (dB),gain_d2d,gain_si_db\n10,-10,2,-inf\n"
+    )
     pairs = read_pairs(table, Parameters().pair_fields()).columns
-    assert_allclose([pairs[f"gain_{name}"][0] for name in ("strong", "weak", "d2d", "si")], [10, 0.1, 2, 0])
+    assert_allclose(
+        [pairs[f"gain_{name}"][0] for name in ("strong", "weak", "d2d", "si")], [10, 0.1, 2, 0]
+    )
 
 
 @pytest.mark.parametrize(("name", "header"), [("a.mat", 0), ("a.mat", 512), ("a.h5", 0)])
@@ -148,11 +184,15 @@ def test_an_array_that_python_added_to_matlabs_file_is_not_turned(tmp_path):
 @pytest.mark.parametrize("name", ["snr/run1/gain", "/snr/run1/gain"])
 def test_a_variable_in_a_group_goes_by_its_path_and_brings_its_neighbours(tmp_path, name):
     with h5py.File(tmp_path / "a.h5", "w") as file:
-        file.update({"snr/run1/gain": GAIN, "snr/run1/gain_si": GAIN / 2, "gain_si": GAIN, "r_min": 2.0})
+        file.update(
+            {"snr/run1/gain": GAIN, "snr/run1/gain_si": GAIN / 2, "gain_si": GAIN, "r_min": 2.0}
+        )
         file["snr/itself"] = file["snr"]
     one = read_channels(tmp_path / "a.h5", "fd", Reading(gain_column=name), d2d=0.0)
     many = read_cells(tmp_path / "a.h5", {"gain_column": name}).arguments
-    assert_array_equal([one.gain, one.gain_si, many["gain"][0], many["gain_si"][0]], [GAIN, GAIN / 2] * 2)
+    assert_array_equal(
+        [one.gain, one.gain_si, many["gain"][0], many["gain_si"][0]], [GAIN, GAIN / 2] * 2
+    )
     assert many["r_min"] == 2
     with pytest.raises(BadInput, match="'snr/run1/gain'"):
         read_channels(tmp_path / "a.h5", "noma", Reading())

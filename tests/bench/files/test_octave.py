@@ -27,10 +27,16 @@ OTHERS = {
 COLUMN = "# name: {}\n# type: matrix\n# rows: 2\n# columns: 1\n 9\n 4\n\n\n"
 
 
-@pytest.mark.parametrize("name", ["cell-v4", *(f"{stem}-{form}" for stem in ("cell", "workspace") for form in FORMS)])
+@pytest.mark.parametrize(
+    "name", ["cell-v4", *(f"{stem}-{form}" for stem in ("cell", "workspace") for form in FORMS)]
+)
 def test_a_cell_alone_and_in_a_workspace(name):
     cell = read_channels(CASES / f"{name}.mat", "fd", Reading())
-    for found, expected in ((cell.gain, GAIN), (cell.gain_si, SI), (cell.links(np.arange(4)), LINKS)):
+    for found, expected in (
+        (cell.gain, GAIN),
+        (cell.gain_si, SI),
+        (cell.links(np.arange(4)), LINKS),
+    ):
         assert_allclose(found, expected, rtol=1e-7 if "float" in name else 0)
 
 
@@ -44,18 +50,28 @@ def test_every_kind_of_variable(form):
             assert_allclose(file.numbers(name), expected, rtol=1e-7, err_msg=name)
 
 
-@pytest.mark.parametrize("change", [str, lambda text: text.replace("\n", "\r\n"), lambda text: "\ufeff" + text])
+@pytest.mark.parametrize(
+    "change", [str, lambda text: text.replace("\n", "\r\n"), lambda text: "\ufeff" + text]
+)
 def test_text_under_any_suffix_keeps_its_variables_apart(tmp_path, change):
-    path = text_file(tmp_path, change((CASES / "workspace-text.mat").read_text(encoding="utf-8")), name="a.txt")
+    path = text_file(
+        tmp_path, change((CASES / "workspace-text.mat").read_text(encoding="utf-8")), name="a.txt"
+    )
     assert read_channels(path, "noma", Reading()).gain.tolist() == GAIN
 
 
 def test_a_lone_variable_in_text_is_the_gains_and_a_second_is_never_a_user(tmp_path):
     for name in ("g", "h2"):
-        assert read_channels(text_file(tmp_path, COLUMN.format(name)), "noma", Reading()).gain.tolist() == [9, 4]
+        assert read_channels(
+            text_file(tmp_path, COLUMN.format(name)), "noma", Reading()
+        ).gain.tolist() == [9, 4]
     for encoding, message in (("utf-8", "holds 'a', 'b'"), ("utf-16", "variables, b, begins here")):
         with pytest.raises(ValueError, match=message):
-            read_channels(text_file(tmp_path, COLUMN.format("a") + COLUMN.format("b"), encoding), "noma", Reading())
+            read_channels(
+                text_file(tmp_path, COLUMN.format("a") + COLUMN.format("b"), encoding),
+                "noma",
+                Reading(),
+            )
 
 
 def test_an_object_is_no_damage_even_under_a_needed_name(tmp_path):
@@ -63,7 +79,10 @@ def test_an_object_is_no_damage_even_under_a_needed_name(tmp_path):
     path.write_bytes((CASES / "cell-v7.mat").read_bytes())
     matlab_object(path, "mode")
     assert read_channels(path, "fd", Reading()).gain.tolist() == GAIN
-    with open_container(path, ARRAYS) as file, pytest.raises(ValueError, match=r"save char\(mode\)"):
+    with (
+        open_container(path, ARRAYS) as file,
+        pytest.raises(ValueError, match=r"save char\(mode\)"),
+    ):
         file.words("mode", 1)
 
 

@@ -33,8 +33,22 @@ def test_amplitudes_under_a_name_of_their_own():
 
 def test_each_flag_picks_its_variable(saved):
     links = np.arange(18.0).reshape(2, 3, 3) + 1
-    path = saved({"PL": -10 * np.log10(GAIN), "h": np.sqrt(links) * 1j, "leak": GAIN, "need": GAIN, "w": GAIN[0]})
-    picked = {"gain_column": "PL", "d2d_column": "h", "si_column": "leak", "r_min_column": "need", "weight_column": "w"}
+    path = saved(
+        {
+            "PL": -10 * np.log10(GAIN),
+            "h": np.sqrt(links) * 1j,
+            "leak": GAIN,
+            "need": GAIN,
+            "w": GAIN[0],
+        }
+    )
+    picked = {
+        "gain_column": "PL",
+        "d2d_column": "h",
+        "si_column": "leak",
+        "r_min_column": "need",
+        "weight_column": "w",
+    }
     cells = cells_named(str(path), {}, **picked, gain_unit="loss-db", d2d_unit="amplitude").cells
     assert_allclose([cells.gain, cells.gain_si, cells.r_min_user], [GAIN] * 3)
     assert_allclose(cells.gain_d2d, links * (1 - np.eye(3)))
@@ -52,7 +66,9 @@ def test_bare_arrays_and_flags_give_the_other_gains(tmp_path):
     assert_array_equal(cells.gain, GAIN)
     assert_array_equal(cells.gain_d2d, links)
     assert_allclose(cells.gain_si, 0.1)
-    assert_allclose(cells_named(path, {"mode": "hd"}, d2d_db=20).cells[1].gain_d2d, 100 * (1 - np.eye(3)))
+    assert_allclose(
+        cells_named(path, {"mode": "hd"}, d2d_db=20).cells[1].gain_d2d, 100 * (1 - np.eye(3))
+    )
     with pytest.raises(BadInput, match=r"no gain_d2d or gain_si.*--d2d-db"):
         cells_named(path, {})
 
@@ -95,8 +111,20 @@ def test_a_table_with_a_cell_in_each_row(tmp_path, text, given):
 
 
 def test_a_table_may_hold_the_rest_of_the_problem(tmp_path):
-    titles = ["gain1", "gain2", "gain3", "gain_si_1", "gain_si_2", "gain_si_3", "p_bs", "mode", "p_relay_dbm"]
-    rows = [[*gains, *gains / 2, power, "noma", 20] for gains, power in zip(GAIN, (10, 20), strict=True)]
+    titles = [
+        "gain1",
+        "gain2",
+        "gain3",
+        "gain_si_1",
+        "gain_si_2",
+        "gain_si_3",
+        "p_bs",
+        "mode",
+        "p_relay_dbm",
+    ]
+    rows = [
+        [*gains, *gains / 2, power, "noma", 20] for gains, power in zip(GAIN, (10, 20), strict=True)
+    ]
     file = read_cells(workbook(tmp_path, cells=[titles, *rows]))
     assert_array_equal(file.arguments["gain_si"], GAIN / 2)
     assert (file.arguments["p_bs"].tolist(), file.arguments["mode"]) == ([10, 20], "noma")

@@ -27,7 +27,9 @@ def test_the_reference_cases_are_read_to_the_last_digit():
     assert found.columns.pop("line").tolist() == list(range(2, 302))
     assert len(found.columns) == 10
     for name, values in found.columns.items():
-        assert values.tolist() == [float(row[name]) if name in NUMBER_FIELDS else row[name] for row in rows]
+        assert values.tolist() == [
+            float(row[name]) if name in NUMBER_FIELDS else row[name] for row in rows
+        ]
 
 
 def test_absent_fields_come_from_the_defaults(tmp_path):
@@ -59,14 +61,26 @@ def test_answers_are_not_judged_here(tmp_path):
         ("r_min", "16", "line 2, column r_min: '16' is past the limit of 15"),
         ("p_bs", "-3", "line 2, column p_bs: '-3' is negative, which suggests dB"),
         ("p_bs", "inf", "line 2, column p_bs: 'inf' is not finite"),
-        ("p_bs", "1e29", "line 2, column gain_strong: '15' times p_bs is past the limit of 1e\\+30"),
+        (
+            "p_bs",
+            "1e29",
+            "line 2, column gain_strong: '15' times p_bs is past the limit of 1e\\+30",
+        ),
         ("p_bs", "NA", "line 2, column p_bs: the value is missing"),
         ("mode", "duplex", "line 2, column mode: 'duplex' is unknown; the known ones are fd, hd"),
         ("alpha", "0.5", "line 1: there is no column p_relay"),
         ("alpha,p_relay", "half,0", "line 2, column alpha: 'half' is not a number"),
         ("mode,alpha,p_relay", "hybrid,0.5,0", "line 2: .* needs the column chosen_mode"),
-        ("mode,alpha,p_relay,chosen_mode", "hybrid,0.5,0,", "column chosen_mode: the value is missing"),
-        ("mode,alpha,p_relay,chosen_mode", "hybrid,0.5,0,noma", "column chosen_mode: 'noma' is unknown"),
+        (
+            "mode,alpha,p_relay,chosen_mode",
+            "hybrid,0.5,0,",
+            "column chosen_mode: the value is missing",
+        ),
+        (
+            "mode,alpha,p_relay,chosen_mode",
+            "hybrid,0.5,0,noma",
+            "column chosen_mode: 'noma' is unknown",
+        ),
     ],
 )
 def test_faults(tmp_path, titles, row, message):
@@ -90,7 +104,9 @@ def test_skipping(tmp_path):
 
 def test_our_own_results_give_their_families_back(tmp_path):
     families = ["=1+1", "'quoted", "plain", "-"]
-    text = csv_lines([["family", *GAINS.split(",")], *([family, 1.0, 1.0, 1.0, 1.0] for family in families)])
+    text = csv_lines(
+        [["family", *GAINS.split(",")], *([family, 1.0, 1.0, 1.0, 1.0] for family in families)]
+    )
     assert read_pairs(text_file(tmp_path, text), DEFAULTS).columns["family"].tolist() == families
 
 
@@ -101,7 +117,13 @@ def test_a_workbook(tmp_path):
 
 
 def test_the_example():
-    assert read_pairs(ROOT / "examples/answers.csv", DEFAULTS).columns["proposed"].tolist() == [1, 1, 1, 0, 0]
+    assert read_pairs(ROOT / "examples/answers.csv", DEFAULTS).columns["proposed"].tolist() == [
+        1,
+        1,
+        1,
+        0,
+        0,
+    ]
 
 
 WIDER = "r_min_strong,r_min_weak,weight_strong,weight_weak,sic_residual,objective"
@@ -143,7 +165,11 @@ def test_unasked_they_change_nothing(tmp_path, titles, row, noted):
         ("r_min_weak", "-1", "r_min_weak must be from 0 to 15"),
         ("r_min_strong", "NA", "r_min_strong: the value is missing"),
         ("objective", "fair", "objective: 'fair' is unknown"),
-        ("objective,weight_weak", "max-min,2", "weight_weak: '2' must be 1, for only sum-rate takes weights"),
+        (
+            "objective,weight_weak",
+            "max-min,2",
+            "weight_weak: '2' must be 1, for only sum-rate takes weights",
+        ),
     ],
 )
 def test_faults_of_the_wider_columns(tmp_path, titles, row, message):

@@ -34,7 +34,10 @@ def matrix(channels):
         ("gain,2.5,1,4\n", {}),
         ("user,a,b,c\ngain,2.5,1,4\n", {}),
         ("h2;2,5;1;4\nx;1;2;3\n", {"gain_column": "h2", "gain_unit": "linear"}),
-        *((f"t,gain\n1,2.5\n2,1\n3,4\n{end}\n", {}) for end in ("#eof", "%EOF,", "END", "--- end of log ---", "#a, b")),
+        *(
+            (f"t,gain\n1,2.5\n2,1\n3,4\n{end}\n", {})
+            for end in ("#eof", "%EOF,", "END", "--- end of log ---", "#a, b")
+        ),
         ("user,gain\na,2.5\n#b,1\nEnd,4\n#eof\n", {}),
         ("user,gain\na,2.5\nb,1\nc,4\n#eof,\n", {}),
         ("2.5\n1\n#more\n4\nEOF\n", {}),
@@ -68,12 +71,24 @@ def test_a_row_in_a_workbook(read, tmp_path):
         ("[1.5, 2, 3]\n", {}, r"no row of gains either, for '\[1.5' is not a number"),
         ("1.5,-2,3\n", {}, "entry 2, column gain: '-2' is negative"),
         ("a,2\nb,3\n", {"gain_column": "2", "gain_unit": "db"}, "may be a title or a value"),
-        ("x,y\n1,5\n2,7\n3,9\n", {"gain_column": "2", "gain_unit": "db"}, "no column '2'; line 1 has 'x', 'y'"),
+        (
+            "x,y\n1,5\n2,7\n3,9\n",
+            {"gain_column": "2", "gain_unit": "db"},
+            "no column '2'; line 1 has 'x', 'y'",
+        ),
         ("gain\n1\n#2\n", {}, "'#2' is not a number"),
         ("user,gain\na,1\n#b,\n", {}, "line 3, column gain: the value is missing"),
-        ("gain\n1\n", {"sector_column": "site"}, "no column 'site' for --sector-column; it has 'gain'"),
+        (
+            "gain\n1\n",
+            {"sector_column": "site"},
+            "no column 'site' for --sector-column; it has 'gain'",
+        ),
         ("gain_db\n1\n", {"gain_unit": "amplitude"}, "its name says dB"),
-        ("gain,w\n1,1\n1,0\n", {"weight_column": "w"}, "line 3, column w: '0' .*weight must be above 0"),
+        (
+            "gain,w\n1,1\n1,0\n",
+            {"weight_column": "w"},
+            "line 3, column w: '0' .*weight must be above 0",
+        ),
         ("gain,w\n1,1+2i\n", {"weight_column": "w"}, "is not a real number"),
         ("gain,r\n1,15.5\n", {"r_min_column": "r"}, "line 2, column r: '15.5' .*from 0 to 15"),
         ("gain,r\n1,\n", {"r_min_column": "r"}, "line 2, column r: the value is missing"),
@@ -85,8 +100,19 @@ def test_faults(read, text, flags, message):
 
 
 PICKED = {"gain_column": "h2", "user_column": "id", "sector_column": "site", "si_column": "leak_db"}
-PICKED |= {"r_min_column": "need", "weight_column": "w", "gain_unit": "linear", "skip_missing": True}
-COLUMNS = {"h2": [1, np.nan, 3], "id": [7, 8, 9], "site": [2, 2, 1], "leak_db": [0, 0, 10], "need": [0, 1, 2]}
+PICKED |= {
+    "r_min_column": "need",
+    "weight_column": "w",
+    "gain_unit": "linear",
+    "skip_missing": True,
+}
+COLUMNS = {
+    "h2": [1, np.nan, 3],
+    "id": [7, 8, 9],
+    "site": [2, 2, 1],
+    "leak_db": [0, 0, 10],
+    "need": [0, 1, 2],
+}
 COLUMNS |= {"w": [4, 5, 6], "gain": [9, 9, 9], "user": [1, 1, 1]}
 
 
@@ -100,7 +126,10 @@ def test_flags_pick_columns_and_variables_alike(read, saved):
 
 
 def test_thresholds_and_weights_are_not_read_unasked(read, saved):
-    for users in ("gain,r_min,Weight\n1,99,0\n2,99,0\n", saved({"gain": [1, 2], "r_min": [99, 99], "weight": [0, 0]})):
+    for users in (
+        "gain,r_min,Weight\n1,99,0\n2,99,0\n",
+        saved({"gain": [1, 2], "r_min": [99, 99], "weight": [0, 0]}),
+    ):
         found = read(users)
         assert found.r_min_user is found.weight is None
         assert "--r-min-column r_min" in found.notes[-2]
@@ -117,10 +146,17 @@ def test_a_bad_weight_in_an_array(read, saved):
 def test_units_of_arrays(read, saved):
     path = saved({"gain": [1j, -2], "gain_d2d": [[np.nan, 3j], [1 + 1j, 0]], "gain_si": [2.0, 3]})
     found = read(path, mode="fd", gain_unit="amplitude")
-    assert (found.gain.tolist(), matrix(found), found.gain_si.tolist()) == ([1, 4], [[0, 9], [2, 0]], [2, 3])
+    assert (found.gain.tolist(), matrix(found), found.gain_si.tolist()) == (
+        [1, 4],
+        [[0, 9], [2, 0]],
+        [2, 3],
+    )
     assert ["in gain_d2d and gain_si are power gains" in note for note in found.notes] == [True]
     found = read(
-        saved({"gain": [10, 20], "gain_d2d": [[0, -10], [10, 0]]}), mode="hd", gain_unit="loss-db", d2d_unit="db"
+        saved({"gain": [10, 20], "gain_d2d": [[0, -10], [10, 0]]}),
+        mode="hd",
+        gain_unit="loss-db",
+        d2d_unit="db",
     )
     assert (found.gain, matrix(found)) == (approx([0.1, 0.01]), [[0, 0.1], [10, 0]])
 
@@ -139,7 +175,10 @@ def test_links_as_an_array(read, saved, name):
         ("source,target,gain\n1,2,100\n", {}),
         ("% tx rx rssi\n1 2 20\n", {"d2d_unit": "db"}),
         ("src;dst;path loss\n1;2;-20\n#eof\n", {"d2d_unit": "loss-db"}),
-        ("t,u,v,h\n0,1,2,6+8i\n", {"d2d_ends": ["u", "v"], "d2d_column": "h", "d2d_unit": "amplitude"}),
+        (
+            "t,u,v,h\n0,1,2,6+8i\n",
+            {"d2d_ends": ["u", "v"], "d2d_column": "h", "d2d_unit": "amplitude"},
+        ),
         (",2.0,1e0\n2.0,0,100\n１,100,0\n", {}),
         ("0,6+8i\n-10,0\n", {"gain_unit": "amplitude"}),
         ("from,to,gain\n1,2,100\n1,7,NA\n", {"skip_unknown": True}),
@@ -149,7 +188,9 @@ def test_links_as_an_array(read, saved, name):
 def test_forms_of_links(read, links, flags):
     found = read("gain\n1\n2\n", links, **flags)
     assert matrix(found) == [[0, 100], [100, 0]]
-    assert any("1 of its links left out" in note and "'7'" in note for note in found.notes) == ("skip_unknown" in flags)
+    assert any("1 of its links left out" in note and "'7'" in note for note in found.notes) == (
+        "skip_unknown" in flags
+    )
 
 
 @pytest.mark.parametrize("links", ["from,to,gain\n2,1,5\n", ",1,2,3\n1,0,1,1\n2,1,0,1\n3,1,1,0\n"])
@@ -159,17 +200,27 @@ def test_links_never_go_to_rows_when_a_column_may_name_the_users(read, links):
             read("id,gain\n" + "".join(f"{name},1\n" for name in ids), links)
     harmless = ",id,floor,metres,gain\n0,1,2,50,1\n1,2,1,2,1\n2,3,1,70,1\n"
     assert read(harmless, links).names == ["1", "2", "3"]
-    assert read("id,user,gain\n3,1,1\n1,2,1\n2,3,1\n", links, user_column="user").names == ["1", "2", "3"]
+    assert read("id,user,gain\n3,1,1\n1,2,1\n2,3,1\n", links, user_column="user").names == [
+        "1",
+        "2",
+        "3",
+    ]
 
 
 @pytest.mark.parametrize(
     ("users", "links", "remedy"),
     [
-        ("node,gain\n5,9\n1,1\n4,6\n2,1\n7,3\n", "5,1,5\n4,2,4\n3,1,1\n", "users, pass --user-column node"),
+        (
+            "node,gain\n5,9\n1,1\n4,6\n2,1\n7,3\n",
+            "5,1,5\n4,2,4\n3,1,1\n",
+            "users, pass --user-column node",
+        ),
         ("sector,node,gain\nA,2,9\nA,1,1\nB,1,5\nB,2,1\n", "1,2,5\n", "differ between the sectors"),
     ],
 )
-def test_a_column_may_name_the_users_despite_a_stranger_or_a_second_sector(read, users, links, remedy):
+def test_a_column_may_name_the_users_despite_a_stranger_or_a_second_sector(
+    read, users, links, remedy
+):
     with pytest.raises(ValueError, match=remedy):
         read(users, f"from,to,gain\n{links}")
 
@@ -188,7 +239,10 @@ def test_the_titles_that_pandas_makes_up_are_never_a_user(read, columns, index):
     if (columns, index) == (1, True):
         assert read(text).gain.tolist() == gains
     else:
-        with pytest.raises(ValueError, match="that pandas writes" if columns == 1 else f"--gain-column {columns - 1} "):
+        with pytest.raises(
+            ValueError,
+            match="that pandas writes" if columns == 1 else f"--gain-column {columns - 1} ",
+        ):
             read(text)
     assert read(text, gain_column=str(columns - 1), gain_unit="linear").gain.tolist() == gains
     if columns > 1 or index:
@@ -203,11 +257,16 @@ def test_a_first_zero_among_whole_numbers_is_a_gain_with_a_note(read):
 
 def test_labels_that_are_numbers_follow_the_users_names_in_any_spelling(read):
     for first, second in (("1", "2"), ("1.0", "2.0"), ("１", "２"), ("1e+00", "2e+00")):
-        assert matrix(read("user,gain\n2,1\n1,1\n", f",{first},{second}\n{first},0,5\n{second},7,0\n")) == [
+        assert matrix(
+            read("user,gain\n2,1\n1,1\n", f",{first},{second}\n{first},0,5\n{second},7,0\n")
+        ) == [
             [0, 7],
             [5, 0],
         ]
-    assert matrix(read("user,gain\n1,1\n01,1\n", "from,to,gain\n01,1,5\n1,01,7\n")) == [[0, 7], [5, 0]]
+    assert matrix(read("user,gain\n1,1\n01,1\n", "from,to,gain\n01,1,5\n1,01,7\n")) == [
+        [0, 7],
+        [5, 0],
+    ]
 
 
 def test_links_that_count_from_0_are_never_skipped_into_place(read):
@@ -233,8 +292,14 @@ def test_words_as_names_and_sectors_in_arrays(read, tmp_path):
     for name in ("a.npz", "a.mat"):
         with pytest.raises(ValueError, match="--user-column who"):
             read(tmp_path / name, "from,to,gain\nB,Zoë,5\n")
-        found = read(tmp_path / name, "from,to,gain\nB,Zoë,5\n", user_column="who", sector_column="site")
-        assert (found.names, found.sectors, matrix(found)) == (["Zoë", "B"], ["N", "N"], [[0, 5], [5, 0]])
+        found = read(
+            tmp_path / name, "from,to,gain\nB,Zoë,5\n", user_column="who", sector_column="site"
+        )
+        assert (found.names, found.sectors, matrix(found)) == (
+            ["Zoë", "B"],
+            ["N", "N"],
+            [[0, 5], [5, 0]],
+        )
 
 
 def test_a_title_in_a_remedy_is_quoted_for_any_shell(read):

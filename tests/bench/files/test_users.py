@@ -12,7 +12,9 @@ def read(path, **flags):
     return read_users(path, Reading(**flags), with_si=True)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
 def test_encodings_and_line_ends(tmp_path, encoding, end):
     users = read(text_file(tmp_path, CLEAN.replace("\n", end), encoding))
@@ -101,7 +103,10 @@ def test_users_without_names_are_numbered_from_one(tmp_path, text, gains):
         ("gain,gain_si\n1,-80\n", "column gain_si: '-80' is negative, which suggests dB"),
         ("gain\n1e999\n", "is not finite"),
         ("gain_db\n4000\n", "too large"),
-        ("user,gain\na,1\nb,2\na,3\n", "line 4, column user: 'a' is a duplicate of the name on line 2"),
+        (
+            "user,gain\na,1\nb,2\na,3\n",
+            "line 4, column user: 'a' is a duplicate of the name on line 2",
+        ),
         ("user,gain\né,1\ne\u0301,2\n", "is a duplicate"),
         ("user,gain\n1,1,5\n2,2,5\n", "line 2, column 3: the row has 3 cells"),
         ("user\tgain\na\t1,234\n", "line 2, column gain: '1,234' is ambiguous"),
@@ -162,7 +167,13 @@ def test_a_column_of_a_log(tmp_path):
 
 
 def test_a_workbook_is_searched_for_its_table(tmp_path):
-    rows = [["Drive test"], [], [None, "User", "Gain"], [None, "Zoë", 15.5, "noisy"], [None, 7, "1.5E-03"]]
+    rows = [
+        ["Drive test"],
+        [],
+        [None, "User", "Gain"],
+        [None, "Zoë", 15.5, "noisy"],
+        [None, 7, "1.5E-03"],
+    ]
     users = read(workbook(tmp_path, notes=[["Read me"]], data=[*rows, [None, "=A1", 7]]))
     assert (users.names, users.gain.tolist()) == (["Zoë", "7", "=A1"], GAINS)
     assert read(workbook(tmp_path, only=[[2], [3.5]])).gain.tolist() == [2, 3.5]
@@ -172,8 +183,14 @@ def test_a_workbook_is_searched_for_its_table(tmp_path):
     ("sheets", "message"),
     [
         ({"a": [["gain"], [1]], "b": [["gain"], [2]]}, "the sheet 'b' holds such a table too"),
-        ({"a": [["user", "gain"], [], ["x", None]]}, "sheet 'a', row 3, column gain: the value is missing"),
-        ({"a": [["gain"], [1], ["=1+1"]]}, "row 3, column gain: '=1\\+1' is not a number; a formula needs"),
+        (
+            {"a": [["user", "gain"], [], ["x", None]]},
+            "sheet 'a', row 3, column gain: the value is missing",
+        ),
+        (
+            {"a": [["gain"], [1], ["=1+1"]]},
+            "row 3, column gain: '=1\\+1' is not a number; a formula needs",
+        ),
     ],
 )
 def test_faults_of_workbooks(tmp_path, sheets, message):
@@ -185,5 +202,7 @@ def test_faults_of_workbooks(tmp_path, sheets, message):
 def test_a_stray_stop_or_wide_letters_do_not_split_a_sector(other, tmp_path):
     path = tmp_path / "users.csv"
     path.write_text(f"gain,sector\n1,north\n2,{other}\n", encoding="utf-8")
-    with pytest.raises(ValueError, match=r"line 3, column sector: .* there is also a sector 'north'"):
+    with pytest.raises(
+        ValueError, match=r"line 3, column sector: .* there is also a sector 'north'"
+    ):
         read_users(path, Reading(), False)

@@ -27,7 +27,9 @@ def in_a_worker(function):
 
 def leave_a_child(mark, ending, above=()):
     child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
-    mark.with_suffix(".part").write_text(" ".join(map(str, (*above, os.getpid(), child.pid))), encoding="utf-8")
+    mark.with_suffix(".part").write_text(
+        " ".join(map(str, (*above, os.getpid(), child.pid))), encoding="utf-8"
+    )
     mark.with_suffix(".part").rename(mark)
     ending()
 
@@ -51,7 +53,9 @@ def compile_at_depth(depth):
 def wait_until_gone(mark):
     from tests.bench.running import gone, wait_for
 
-    wait_for(lambda: all(gone(int(number)) for number in mark.read_text(encoding="utf-8").split()), 20)
+    wait_for(
+        lambda: all(gone(int(number)) for number in mark.read_text(encoding="utf-8").split()), 20
+    )
 
 
 def build_slowly(seconds):

@@ -27,10 +27,19 @@ def running_cluster(home, workers):
     """Its address, its scheduler and its workers."""
 
     def launch(module, *flags):
-        line = [sys.executable, "-m", f"distributed.cli.dask_{module}", "--host", "127.0.0.1", "--no-dashboard"]
+        line = [
+            sys.executable,
+            "-m",
+            f"distributed.cli.dask_{module}",
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
         line += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(file), *flags]
         quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
-        processes.append(subprocess.Popen(line, cwd=home, env=os.environ | {"PAUSE": "0.03"}, **quiet))
+        processes.append(
+            subprocess.Popen(line, cwd=home, env=os.environ | {"PAUSE": "0.03"}, **quiet)
+        )
 
     processes, file = [], home / "scheduler.json"
     try:
@@ -59,22 +68,37 @@ def cluster(tmp_path_factory):
 def doomed_cluster(tmp_path_factory):
     """Starts one of so many workers, for a test that kills a part of it."""
     with ExitStack() as stack:
-        yield lambda workers: stack.enter_context(running_cluster(tmp_path_factory.mktemp("cluster"), workers))
+        yield lambda workers: stack.enter_context(
+            running_cluster(tmp_path_factory.mktemp("cluster"), workers)
+        )
 
 
 def test_the_rows_are_the_same_though_a_worker_is_killed_and_the_solvers_file_is_gone(
     doomed_cluster, mine, tmp_path, capfd
 ):
     address, _, worker, _ = doomed_cluster(2)
-    solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1))  # the solver calls `exact`, and has no time to compile it
+    solve_inner(
+        InnerProblem(15, 7, 1, 4, 1, 1, 1)
+    )  # the solver calls `exact`, and has no time to compile it
     solver = "from mine import *\ndef solve(pair): time.sleep(float(os.getenv('PAUSE', 0))); return by_trait(pair)"
     (tmp_path / "main.py").write_text(solver, encoding="utf-8")
     pairs = write_pairs(tmp_path / "pairs.csv", [*range(1, 60), 102, 104, 105, 4])
-    flags = ("--input", pairs, "--solver", "paper", "--solver", f"{tmp_path}/main.py:solve", "--time-limit", 1.5)
+    flags = (
+        "--input",
+        pairs,
+        "--solver",
+        "paper",
+        "--solver",
+        f"{tmp_path}/main.py:solve",
+        "--time-limit",
+        1.5,
+    )
     assert run("validate", *flags, "--jobs", 1, "--out", tmp_path / "local") == 0
 
     with ThreadPoolExecutor(1) as thread:
-        status = thread.submit(run, "validate", *flags, "--scheduler", address, "--out", tmp_path / "remote")
+        status = thread.submit(
+            run, "validate", *flags, "--scheduler", address, "--out", tmp_path / "remote"
+        )
         wait_for(lambda: lines_in(tmp_path / "remote") > 0)
         mine.unlink()
         wait_for(lambda: lines_in(tmp_path / "remote") > 70)
@@ -82,7 +106,9 @@ def test_the_rows_are_the_same_though_a_worker_is_killed_and_the_solvers_file_is
         assert lines_in(tmp_path / "remote") < 127
         assert (status.result(120), capfd.readouterr().err.count("Traceback")) == (0, 0)
     assert timeless(tmp_path / "remote") == timeless(tmp_path / "local")
-    assert {"error", "timeout", "optimal"} <= {row["verdict"] for row in rows_of(tmp_path / "remote")}
+    assert {"error", "timeout", "optimal"} <= {
+        row["verdict"] for row in rows_of(tmp_path / "remote")
+    }
 
 
 def test_paper_and_scaling_give_the_same_numbers_on_a_cluster(cluster, tmp_path, quick):
@@ -91,15 +117,30 @@ def test_paper_and_scaling_give_the_same_numbers_on_a_cluster(cluster, tmp_path,
         ("scaling", "--solver", "paper", "--max-users", 6),
     ):
         local, remote = tmp_path / f"local-{flags[0]}", tmp_path / f"remote-{flags[0]}"
-        assert run(*flags, "--jobs", 1, "--out", local) == run(*flags, "--scheduler", cluster[0], "--out", remote) == 0
+        assert (
+            run(*flags, "--jobs", 1, "--out", local)
+            == run(*flags, "--scheduler", cluster[0], "--out", remote)
+            == 0
+        )
         assert timeless(local) == timeless(remote)
     assert (tmp_path / "local-paper/fig6.csv").read_text(encoding="utf-8") == (
         tmp_path / "remote-paper/fig6.csv"
     ).read_text(encoding="utf-8")
 
 
-def test_a_sweeps_method_and_channel_travel_to_the_cluster(cluster, theirs, tmp_path, monkeypatch, quick):
-    flags = ("sweep", "--pairing", f"{theirs}:shuffled", "--channel", f"{theirs}:marked", "--over", "users", 4)
+def test_a_sweeps_method_and_channel_travel_to_the_cluster(
+    cluster, theirs, tmp_path, monkeypatch, quick
+):
+    flags = (
+        "sweep",
+        "--pairing",
+        f"{theirs}:shuffled",
+        "--channel",
+        f"{theirs}:marked",
+        "--over",
+        "users",
+        4,
+    )
     flags += ("--trials", 20, "--no-baselines", "--jobs", 1)
     assert run(*flags, "--out", tmp_path / "local") == 0
     with ThreadPoolExecutor(1) as thread:
@@ -107,7 +148,9 @@ def test_a_sweeps_method_and_channel_travel_to_the_cluster(cluster, theirs, tmp_
         wait_for((tmp_path / "remote" / "run.json").exists)
         theirs.unlink()
         assert status.result(120) == 0
-    local, remote = (summary_of(tmp_path / name).filter(regex="^(?!seconds)") for name in ("local", "remote"))
+    local, remote = (
+        summary_of(tmp_path / name).filter(regex="^(?!seconds)") for name in ("local", "remote")
+    )
     assert local.equals(remote) and not remote["failed"].any()
 
     # And so do functions, with a module that only this process can import.
@@ -120,9 +163,18 @@ def test_a_sweeps_method_and_channel_travel_to_the_cluster(cluster, theirs, tmp_
         return np.random.permutation(lab_rows.ROWS)
 
     def channel(rng, users, count):
-        return [rng.exponential(9, (count, *shape)) for shape in ((users,), (users, users), (users,))]
+        return [
+            rng.exponential(9, (count, *shape)) for shape in ((users,), (users, users), (users,))
+        ]
 
-    study = partial(run_sweep, pairing=pairing, channel=channel, over=("users", [4]), trials=20, no_baselines=True)
+    study = partial(
+        run_sweep,
+        pairing=pairing,
+        channel=channel,
+        over=("users", [4]),
+        trials=20,
+        no_baselines=True,
+    )
     runs = study(jobs=1), study(scheduler=cluster[0])
     local, remote = (each.summary.filter(regex="^(?!seconds)") for each in runs)
     assert local.equals(remote) and not remote["failed"].any()
@@ -132,13 +184,26 @@ def test_a_sweeps_method_and_channel_travel_to_the_cluster(cluster, theirs, tmp_
 def test_a_hung_solve_ends_with_the_run(victim, cluster, doomed_cluster, mine, tmp_path):
     address, scheduler, *_ = cluster if victim == "client" else doomed_cluster(1)
     mark = tmp_path / "mark"
-    flags = ("--solver", f"{mine}:stuck[mark='{mark}']", "--family", "paper", "--instances", 1, "--time-limit", 0)
+    flags = (
+        "--solver",
+        f"{mine}:stuck[mark='{mark}']",
+        "--family",
+        "paper",
+        "--instances",
+        1,
+        "--time-limit",
+        0,
+    )
     process = start("validate", *flags, "--scheduler", address, "--out", tmp_path / "out")
     wait_for(mark.exists)
     (process if victim == "client" else scheduler).kill()
     error = process.communicate(timeout=90)[1]
     if victim == "scheduler":
-        assert (process.returncode, "was lost" in error, "Traceback" in error) == (2, True, False), error
+        assert (process.returncode, "was lost" in error, "Traceback" in error) == (
+            2,
+            True,
+            False,
+        ), error
     wait_for(lambda: all(gone(int(pid)) for pid in mark.read_text(encoding="utf-8").split()), 60)
 
 
@@ -154,5 +219,16 @@ def test_a_workers_own_worker_ends_with_the_dask_worker(doomed_cluster, tmp_path
 def test_without_dask_the_install_command_is_given(monkeypatch, tmp_path, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.delitem(sys.modules, "bench.harness.execution.cluster", raising=False)
-    assert run("validate", "--solver", "paper", "--scheduler", "tcp://127.0.0.1:1", "--out", tmp_path / "out") == 2
+    assert (
+        run(
+            "validate",
+            "--solver",
+            "paper",
+            "--scheduler",
+            "tcp://127.0.0.1:1",
+            "--out",
+            tmp_path / "out",
+        )
+        == 2
+    )
     assert "python -m pip install distributed" in capsys.readouterr().err

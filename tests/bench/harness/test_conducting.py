@@ -44,7 +44,9 @@ class TenSeconds(TrialStudy):
 
 
 @pytest.mark.parametrize("compiling", [None, 0, 4])
-def test_the_time_left_counts_neither_starting_nor_compiling(compiling, tmp_path, monkeypatch, quick):
+def test_the_time_left_counts_neither_starting_nor_compiling(
+    compiling, tmp_path, monkeypatch, quick
+):
     def progress(done, planned, seconds_left):
         estimates.setdefault(done, seconds_left)
 

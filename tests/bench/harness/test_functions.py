@@ -75,23 +75,39 @@ def dismissed(quick):
 
 
 def test_a_function_is_called_by_its_name_or_the_given_one():
-    given = [shifted, partial(shifted, by=1), Policy(), lambda cell: None, batched(Policy()), batched(shifted)]
+    given = [
+        shifted,
+        partial(shifted, by=1),
+        Policy(),
+        lambda cell: None,
+        batched(Policy()),
+        batched(shifted),
+    ]
     names = ["shifted", "shifted", "Policy", "<lambda>", "Policy", "shifted"]
     assert [Code.gather(each, "pairing").text for each in given] == names
     series = combine([], [*gather_all({"a:b[": shifted, "Ours": "swap"}, "pairing"), shifted])
-    assert [method.name for method in methods_of(series, [Policy()])] == ["a:b[", "Ours", "exact/shifted", "Policy"]
+    assert [method.name for method in methods_of(series, [Policy()])] == [
+        "a:b[",
+        "Ours",
+        "exact/shifted",
+        "Policy",
+    ]
 
 
 def test_two_functions_of_one_name_are_refused_together_and_never_mixed_up():
     first, second = (lambda cell, by=by: shifted(cell, by) for by in (0, 1))
-    with pytest.raises(ValueError, match="two pairings are called <lambda>: give them as a dictionary"):
+    with pytest.raises(
+        ValueError, match="two pairings are called <lambda>: give them as a dictionary"
+    ):
         gather_all([first, second], "pairing")
     assert [groups(first), groups(second)] == [[[0, 1], [2, 3]], [[0, 3], [1, 2]]]
 
 
 def test_what_cannot_be_pickled_is_refused():
     lock = threading.Lock()
-    with pytest.raises(ValueError, match=r"pairing <lambda> cannot be pickled.*lock.*inside the function"):
+    with pytest.raises(
+        ValueError, match=r"pairing <lambda> cannot be pickled.*lock.*inside the function"
+    ):
         Code.gather(lambda cell: lock, "pairing")
 
 
@@ -106,13 +122,19 @@ def test_options_are_listed_and_replaced(tmp_path):
         assert groups(code) == [[0, 1], [2, 3]] != groups(other)
         with pytest.raises(ValueError, match="has no option beta; its options are: by, "):
             code.with_options(beta=1)
-    assert Code.gather("fixed[relay=0]").with_options(alpha=np.float64(0.5)).built_in == "fixed[relay=0,alpha=0.5]"
+    assert (
+        Code.gather("fixed[relay=0]").with_options(alpha=np.float64(0.5)).built_in
+        == "fixed[relay=0,alpha=0.5]"
+    )
 
 
 def test_a_script_without_a_guard_sends_its_neighbours_and_has_a_stable_digest(tmp_path):
     def printed(script, *arguments):
         (tmp_path / "script.py").write_text(script)
-        variables = os.environ | {"PYTHONPATH": str(Path(__file__).parents[3]), "PYTHONHASHSEED": str(len(script))}
+        variables = os.environ | {
+            "PYTHONPATH": str(Path(__file__).parents[3]),
+            "PYTHONHASHSEED": str(len(script)),
+        }
         line = [sys.executable, "script.py", *arguments]
         done = subprocess.run(line, cwd=tmp_path, env=variables, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr

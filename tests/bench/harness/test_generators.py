@@ -42,7 +42,9 @@ def test_each_answer_is_copied_and_judged_and_the_last_counts(pairing):
     np.testing.assert_array_equal(answers.plan.pairs, PLANS[2].pairs)
     for at, steps in answers.steps.items():
         expected = [(0, 0) if way is None else PLANS[way][at] for way in (0, 1, 0, None, 2)]
-        expected = [each if each == (0, 0) else (each.users_served, each.value) for each in expected]
+        expected = [
+            each if each == (0, 0) else (each.users_served, each.value) for each in expected
+        ]
         np.testing.assert_allclose(np.transpose(steps), expected)
     assert list(answers.steps) == [0, 1, 2]
 
@@ -53,14 +55,18 @@ def test_a_planners_steps_are_scored_as_they_are_delivered():
             yield WAYS[0], [share] * 2, [0, 0]
 
     method = Method.of_planner(planner)
-    answers = guests.ask(method, CELLS, 0, 0, 10, delivered=lambda index, plan: (index, plan.alpha[:, 0]))
+    answers = guests.ask(
+        method, CELLS, 0, 0, 10, delivered=lambda index, plan: (index, plan.alpha[:, 0])
+    )
     np.testing.assert_array_equal(answers.steps[2], [[2, 2], [0.7, 0.9]])
 
 
 def test_rows_are_one_answer_and_no_answer_is_an_error():
     answers = ask(lambda cell: (row for row in WAYS[1]))
     assert not answers.steps and (answers.plan.pairs == PLANS[1].pairs).all()
-    assert ask(lambda cell: (row for row in ())).failures[0].message == "the pairing yielded no answer"
+    assert (
+        ask(lambda cell: (row for row in ())).failures[0].message == "the pairing yielded no answer"
+    )
 
 
 def test_beyond_a_thousand_steps_only_the_last_is_kept():
@@ -93,7 +99,9 @@ def test_the_last_answer_counts_at_the_limit_though_it_never_ends_or_hangs():
     cells = replace(CELLS, r_min=[1, 0.5, 0.25])
     answers = ask(anytime, cells, 0.5)
     assert {at: failure.verdict for at, failure in answers.failures.items()} == {2: "timeout"}
-    assert [answers.plan.pairs[at].tolist() for at in (0, 1)] == [PLANS[2 - at].pairs[at].tolist() for at in (0, 1)]
+    assert [answers.plan.pairs[at].tolist() for at in (0, 1)] == [
+        PLANS[2 - at].pairs[at].tolist() for at in (0, 1)
+    ]
     assert (answers.seconds[:2] >= 0.5).all()
     assert len(answers.steps[1].value) == 2 < len(answers.steps[0].value)
     assert [("time limit of 0.5 s" in note) for note in answers.notes.values()] == [True, True]

@@ -106,7 +106,9 @@ def test_a_pairing_a_planner_and_a_solver_equal_their_twins(folder):
     cells = replace(CELLS, mode="hybrid", r_min=0.2)
     assert_same(solve_cell(cells, pairing=f"{folder}/pair.m"), solve_cell(cells, pairing=pair))
     assert_same(solve_cell(cells[1], f"{folder}/choose.m"), solve_cell(cells[1], choose))
-    twin = solve_cell(cells, planner=lambda cell: (pair(cell), [0.89, 0.88, 0.87], cell.p_relay_max / 2))
+    twin = solve_cell(
+        cells, planner=lambda cell: (pair(cell), [0.89, 0.88, 0.87], cell.p_relay_max / 2)
+    )
     assert_same(solve_cell(cells, planner=f"{folder}/plan.m[share=0.9]"), twin)
 
 
@@ -118,7 +120,10 @@ def test_a_planner_may_have_no_point_in_some_cells_and_work_in_single(tmp_path):
         end"""
     )
     cells = replace(CELLS[:2], objective="min-power", r_min=[0, 1], p_relay_max=0.1)
-    for plan in (solve_cell(cells, planner=f"{tmp_path}/f.m")[0], solve_cell(cells[0], planner=f"{tmp_path}/f.m")):
+    for plan in (
+        solve_cell(cells, planner=f"{tmp_path}/f.m")[0],
+        solve_cell(cells[0], planner=f"{tmp_path}/f.m"),
+    ):
         assert plan.users_served == 5
     assert solve_cell(cells, planner=f"{tmp_path}/f.m").users_served[1] <= 1
 
@@ -133,10 +138,14 @@ def test_a_planner_of_coupled_cells_equals_its_twin(folder):
 
 def test_the_methods_of_a_model_equal_their_twins(folder):
     rng = np.random.default_rng(0)
-    cells = Cell(gain=rng.random((2, 6)), p_bs=1, r_min=0, model=trio, data={"cost": rng.random((2, 6))})
+    cells = Cell(
+        gain=rng.random((2, 6)), p_bs=1, r_min=0, model=trio, data={"cost": rng.random((2, 6))}
+    )
     twin = solve_cell(cells, lambda group: (group.data["cost"][0] / 9, 0.25), "nested")
     assert_same(solve_cell(cells, f"{folder}/shares.m", "nested"), twin)
-    twin = solve_cell(cells, planner=lambda cell: (pair(cell), np.c_[cell.data["cost"][:2] / 9, [0.1, 0.2]]))
+    twin = solve_cell(
+        cells, planner=lambda cell: (pair(cell), np.c_[cell.data["cost"][:2] / 9, [0.1, 0.2]])
+    )
     assert_same(solve_cell(cells, planner=f"{folder}/points.m"), twin)
 
 
@@ -149,7 +158,9 @@ def test_options_arrive_as_data(tmp_path):
         pairs = [1 2; 3 4; 5 0]; end""",
         encoding="utf-8",
     )
-    text = f"""{tmp_path}/told.m[text="α'); exit(9); %",list=[1,2],flag=True,none=None,mix=(1,'a')]"""
+    text = (
+        f"""{tmp_path}/told.m[text="α'); exit(9); %",list=[1,2],flag=True,none=None,mix=(1,'a')]"""
+    )
     assert sorted(solve_cell(CELLS[0], pairing=text).pairs.ravel()) == [-1, 0, 1, 2, 3, 4]
     assert Code.gather(text, "pairing").option_names() == ["text", "list", "flag", "none", "mix"]
 
@@ -171,7 +182,10 @@ def test_a_file_that_is_no_method_is_refused(name, text, words, tmp_path):
 
 def test_a_missing_engine_is_named(folder, monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: "octave" if name == "octave" else None)
-    with engine_chosen("matlab"), pytest.raises(ValueError, match=r"not on the PATH.*--engine octave"):
+    with (
+        engine_chosen("matlab"),
+        pytest.raises(ValueError, match=r"not on the PATH.*--engine octave"),
+    ):
         Code.gather(f"{folder}/pair.m", "pairing")
 
 
@@ -187,7 +201,9 @@ def test_a_namesake_in_the_current_folder_or_an_edit_is_not_missed(tmp_path, mon
 def test_each_mishap_costs_its_own_cell_and_no_interpreter_is_left(folder):
     cells = replace(draw_cells("paper", users=4, count=9), r_min=[1, 2, 3, 4, 5, 6, 7, 1, 1])
     answers = guests.ask(Method.of("exact", f"{folder}/wayward.m"), cells, 0, 0, 1)
-    engines = [each.pid for each in psutil.Process().children(recursive=True) if "octave" in each.name()]
+    engines = [
+        each.pid for each in psutil.Process().children(recursive=True) if "octave" in each.name()
+    ]
     guests.dismiss()
     assert {at: each.message for at, each in answers.failures.items()} == {
         1: "no luck α (wayward.m, line 5)",
@@ -202,7 +218,10 @@ def test_each_mishap_costs_its_own_cell_and_no_interpreter_is_left(folder):
 
 
 def test_a_cells_seed_depends_on_its_trial_alone(folder, quick):
-    cells, method = replace(draw_cells("paper", users=4, count=12), r_min=8), Method.of("exact", f"{folder}/wayward.m")
+    cells, method = (
+        replace(draw_cells("paper", users=4, count=12), r_min=8),
+        Method.of("exact", f"{folder}/wayward.m"),
+    )
     whole, other = (guests.ask(method, cells, 0, seed, 5).plan.pairs for seed in (0, 1))
     np.testing.assert_array_equal(guests.ask(method, cells[5:], 5, 0, 5).plan.pairs, whole[5:])
     assert not np.array_equal(whole, other)
@@ -225,7 +244,9 @@ def test_an_interpreter_ends_with_a_script_that_is_killed(tmp_path):
         "function p = f(c), m = fopen('part', 'w'); fprintf(m, '%d', getpid()); fclose(m); rename('part', 'mark');"
         "while true, end, end"
     )
-    script = "import problems, solvers; solvers.solve_cell(problems.draw_cells(count=1), pairing='f.m')"
+    script = (
+        "import problems, solvers; solvers.solve_cell(problems.draw_cells(count=1), pairing='f.m')"
+    )
     line = [sys.executable, "-c", f"import sys; sys.path.insert(0, {str(ROOT)!r}); {script}"]
     with subprocess.Popen(line, cwd=tmp_path) as process:
         try:

@@ -48,10 +48,21 @@ def test_a_broken_run_resumes_to_the_rows_of_an_unbroken_one(how, unbroken, tmp_
     if how == "full disk":
         size = (whole / "results.csv").stat().st_size // 4
         process = start(
-            "validate", *flags, "--out", out, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+            "validate",
+            *flags,
+            "--out",
+            out,
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
         )
     else:
-        process = start("validate", *flags, "--out", out, preexec_fn=interruptible, env=os.environ | {"PAUSE": "0.05"})
+        process = start(
+            "validate",
+            *flags,
+            "--out",
+            out,
+            preexec_fn=interruptible,
+            env=os.environ | {"PAUSE": "0.05"},
+        )
         wait_for(lambda: lines_in(out) > 45)
         process.send_signal(how)
     error = process.communicate(timeout=60)[1]
@@ -99,7 +110,9 @@ def test_refusals_name_the_difference_and_change_nothing(mine, tmp_path, capsys,
     assert "already holds a run" in refusal(*flags)
     assert "seed (--seed) was 0 and is now 1" in refusal(*flags, "--resume", "--seed", 1)
     assert "r_min (--r-min) was not given and is now 2" in refusal(*flags, "--resume", "--r-min", 2)
-    assert "it is a run of validate" in refusal("scaling", "--solver", "paper", "--out", out, "--resume")
+    assert "it is a run of validate" in refusal(
+        "scaling", "--solver", "paper", "--out", out, "--resume"
+    )
     mine.write_text(mine.read_text(encoding="utf-8") + "\n# edited", encoding="utf-8")
     assert "the code of mine.py in" in refusal(*flags, "--resume")
     record = json.loads((out / "run.json").read_text(encoding="utf-8"))
@@ -130,14 +143,25 @@ def test_the_other_commands_resume_from_any_byte(flags, tmp_path, quick):
 @pytest.mark.parametrize(
     ("flags", "lists"),
     [
-        (("validate", "--instances", 3), {"--solver": ("paper", "paper-printed"), "--family": ("edge", "wide")}),
-        (("scaling", "--max-users", 4), {"--solver": ("paper", "paper-printed"), "--pairing": ("nested", "random")}),
+        (
+            ("validate", "--instances", 3),
+            {"--solver": ("paper", "paper-printed"), "--family": ("edge", "wide")},
+        ),
+        (
+            ("scaling", "--max-users", 4),
+            {"--solver": ("paper", "paper-printed"), "--pairing": ("nested", "random")},
+        ),
         (("paper", "--trials", 50, "--points", 2), {"--figure": (6, 5)}),
     ],
 )
 def test_a_repeated_flag_may_come_in_another_order(flags, lists, tmp_path, quick):
     def given(step):
-        return [word for flag, values in lists.items() for value in values[::step] for word in (flag, value)]
+        return [
+            word
+            for flag, values in lists.items()
+            for value in values[::step]
+            for word in (flag, value)
+        ]
 
     assert run(*flags, *given(1), "--out", tmp_path) == 0
     whole, results = timeless(tmp_path), tmp_path / "results.csv"

@@ -14,7 +14,14 @@ from bench.harness.storage import durable
 from bench.harness.storage.durable import sole_writer
 from bench.harness.storage.writer import Store, differences
 
-RECORD = {"command": "sweep", "seed": 0, "settings": {}, "code": {}, "key": ["a"], "planned_rows": 1}
+RECORD = {
+    "command": "sweep",
+    "seed": 0,
+    "settings": {},
+    "code": {},
+    "key": ["a"],
+    "planned_rows": 1,
+}
 KILLED_WRITER = """
 import errno, fcntl, os, pathlib, sys
 def flock(*_): raise OSError(errno.ENOSYS, "Function not implemented")
@@ -50,15 +57,25 @@ def test_without_flock_a_killed_writer_keeps_nobody_out(tmp_path, monkeypatch):
     assert not (tmp_path / ".writer").exists()
 
 
-def test_the_record_is_on_disk_before_it_has_its_name_and_the_rows_by_the_end(tmp_path, monkeypatch):
+def test_the_record_is_on_disk_before_it_has_its_name_and_the_rows_by_the_end(
+    tmp_path, monkeypatch
+):
     def fsync(descriptor):
-        same = (path for path in (tmp_path, *tmp_path.iterdir()) if os.path.samestat(path.stat(), os.stat(descriptor)))  # noqa: PTH116
+        same = (
+            path
+            for path in (tmp_path, *tmp_path.iterdir())
+            if os.path.samestat(path.stat(), os.stat(descriptor))  # noqa: PTH116
+        )
         synced.append(next(same).name)
 
     synced = []
     monkeypatch.setattr(os, "fsync", fsync)
     Store(tmp_path, RECORD, ["a"], resume=False).close()
-    assert [name for name in synced if name != ".lock"] == ["run.json.part", tmp_path.name, "results.csv"]
+    assert [name for name in synced if name != ".lock"] == [
+        "run.json.part",
+        tmp_path.name,
+        "results.csv",
+    ]
 
 
 def test_a_file_system_that_cannot_sync_still_takes_a_run(tmp_path, monkeypatch):
@@ -81,5 +98,7 @@ def test_names_may_be_reordered_but_not_changed():
         return differences(RECORD | {"settings": stored}, RECORD | {"settings": stored | settings})
 
     assert changes(planner=["b.py:f", "a.py:f"]) == []
-    assert changes(planner=["b.py:f"]) == ["planner (--planner) was a.py:f, b.py:f and is now b.py:f"]
+    assert changes(planner=["b.py:f"]) == [
+        "planner (--planner) was a.py:f, b.py:f and is now b.py:f"
+    ]
     assert changes(over=[20, 10]) == ["over (--over) was 10, 20 and is now 20, 10"]

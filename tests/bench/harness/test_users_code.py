@@ -41,7 +41,9 @@ def tidy(monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     yield
     guests.dismiss()
-    for name in [name for name in sys.modules if name.partition(".")[0] in ("config", "helper", "tools")]:
+    for name in [
+        name for name in sys.modules if name.partition(".")[0] in ("config", "helper", "tools")
+    ]:
         del sys.modules[name]
 
 
@@ -65,8 +67,13 @@ def write(folder, files):
 def test_each_method_gets_its_own_neighbours(neighbour, source, tmp_path):
     helper = "def share():\n  import config\n  return config.SHARE"
     for side in ("left", "right"):
-        write(tmp_path / side, {neighbour: f"SHARE = {side!r}", "method.py": source, "helper.py": helper})
-    left, right = (user_method(f"{tmp_path}/{side}/method.py:f", "solver") for side in ("left", "right"))
+        write(
+            tmp_path / side,
+            {neighbour: f"SHARE = {side!r}", "method.py": source, "helper.py": helper},
+        )
+    left, right = (
+        user_method(f"{tmp_path}/{side}/method.py:f", "solver") for side in ("left", "right")
+    )
     assert [each(None) for each in (right, left, right, left)] == ["right", "left"] * 2
 
 
@@ -86,13 +93,18 @@ def test_a_scripts_own_module_stays_its_own(tmp_path, monkeypatch):
     assert sys.modules["config"] is config
 
 
-def test_one_worker_keeps_neighbours_apart_finds_a_scripts_classes_and_prints_anything(tmp_path, monkeypatch):
+def test_one_worker_keeps_neighbours_apart_finds_a_scripts_classes_and_prints_anything(
+    tmp_path, monkeypatch
+):
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252:strict")
     solver = "import config\ndef solve(pair):\n  print('α')\n  return config.SHARE, 0.0"
     write(tmp_path / "left", {"config.py": "SHARE = 0.7", "power.py": solver})
     write(
         tmp_path / "right",
-        {"config.py": "SHARE = 0.9", "match.py": "import config\nassert config.SHARE == 0.9" + PICKLED},
+        {
+            "config.py": "SHARE = 0.9",
+            "match.py": "import config\nassert config.SHARE == 0.9" + PICKLED,
+        },
     )
     method = Method.of(f"{tmp_path}/left/power.py:solve", f"{tmp_path}/right/match.py:pair")
     answers = guests.ask(method, CELLS, 0, 0, 10)
@@ -115,8 +127,12 @@ def test_a_function_keeps_its_neighbour_beside_a_file_with_another(tmp_path, mon
 
 
 def test_a_pickle_whose_class_is_nowhere_gets_the_remedy(quick, monkeypatch):
-    monkeypatch.setitem(sys.modules, "__main__", ModuleType("__main__"))  # as in a worker, however pytest was started
-    answers = guests.ask(Method.of("exact", lambda cell: pickle.loads(b"c__main__\nNowhere\n.")), CELLS, 0, 0, 10)
+    monkeypatch.setitem(
+        sys.modules, "__main__", ModuleType("__main__")
+    )  # as in a worker, however pytest was started
+    answers = guests.ask(
+        Method.of("exact", lambda cell: pickle.loads(b"c__main__\nNowhere\n.")), CELLS, 0, 0, 10
+    )
     assert "define or import that class in the file of your method" in answers.failures[0].message
 
 
@@ -137,7 +153,9 @@ def test_a_windows_path_in_an_option_is_taken_as_typed(typed, value):
         assert parse(f"{name}[model={typed},n=1]") == (name, {"model": value, "n": 1})
 
 
-@pytest.mark.parametrize("name", [r"C:\x\mine.py", "C:/x/mine.py[a=1]", "C:mine.py", "mine.py", "mine.py:"])
+@pytest.mark.parametrize(
+    "name", [r"C:\x\mine.py", "C:/x/mine.py[a=1]", "C:mine.py", "mine.py", "mine.py:"]
+)
 def test_a_file_without_its_function_is_told_so(name):
     with pytest.raises(ValueError, match=r"name the function, as in .*mine\.py:FUNCTION"):
         solve_cell(CELLS, pairing=name)
@@ -165,13 +183,21 @@ def test_a_blocks_losses_do_not_depend_on_the_blocks_before(monkeypatch):
 
 def test_each_cell_knows_how_many_shared_its_timed_call(quick):
     assert guests.ask(Method.of("exact", "nested"), CELLS, 0, 0, 1).call_cells.tolist() == [3] * 3
-    assert guests.ask(Method.of("exact", lambda cell: [[0, 1], [2, 3]]), CELLS, 0, 0, 1).call_cells.tolist() == [1] * 3
+    assert (
+        guests.ask(
+            Method.of("exact", lambda cell: [[0, 1], [2, 3]]), CELLS, 0, 0, 1
+        ).call_cells.tolist()
+        == [1] * 3
+    )
 
 
 @pytest.mark.parametrize("pairing", ["optimal", "nested"])
 def test_only_the_cell_whose_search_stopped_early_gets_the_note(pairing, monkeypatch):
     def stopping(cells, *arguments, **options):
-        plan, is_open = solve_cell(cells, *arguments, **options), np.broadcast_to(cells.r_min == 2, cells.shape)
+        plan, is_open = (
+            solve_cell(cells, *arguments, **options),
+            np.broadcast_to(cells.r_min == 2, cells.shape),
+        )
         if is_open.any():
             warnings.warn("at its limit", StoppedEarly, stacklevel=1)
         return replace(plan, proven=plan.proven & ~is_open)
@@ -186,7 +212,10 @@ def test_a_library_that_does_not_load_skips_its_solver(monkeypatch):
         raise ImportError("DLL load failed", name="clarabel")
 
     monkeypatch.setattr("bench.harness.execution.user_code.backend_for", broken)
-    assert guests.ask(Method.of("sca", "nested"), CELLS, 0, 0, 1).failures[0][:2] == ("skipped", "DLL load failed")
+    assert guests.ask(Method.of("sca", "nested"), CELLS, 0, 0, 1).failures[0][:2] == (
+        "skipped",
+        "DLL load failed",
+    )
 
 
 def test_building_our_kernels_is_neither_timed_nor_limited(tmp_path):
@@ -204,7 +233,24 @@ def test_on_windows_a_worker_that_is_watched_keeps_the_console(echo, flags, monk
 
 def test_few_descriptors_are_enough(tmp_path):
     solvers = [word for share in range(3) for word in ("--solver", f"fixed[alpha=0.{share}]")]
-    line = [sys.executable, "-m", "bench.validate", *solvers, "--input", write_pairs(tmp_path / "pairs.csv", [4, 5])]
-    limited = ["sh", "-c", 'ulimit -n 20 && exec "$@"', "sh", *line, "--jobs", "9", "--out", tmp_path / "out"]
+    line = [
+        sys.executable,
+        "-m",
+        "bench.validate",
+        *solvers,
+        "--input",
+        write_pairs(tmp_path / "pairs.csv", [4, 5]),
+    ]
+    limited = [
+        "sh",
+        "-c",
+        'ulimit -n 20 && exec "$@"',
+        "sh",
+        *line,
+        "--jobs",
+        "9",
+        "--out",
+        tmp_path / "out",
+    ]
     done = subprocess.run(limited, cwd=Path(__file__).parents[3], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

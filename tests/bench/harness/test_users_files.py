@@ -67,7 +67,9 @@ def test_being_benchmarked_leaves_their_numba_cache_working(module, folder, ask)
     assert done.stdout == "(0.9, 0.0)\n", done.stderr
 
 
-@pytest.mark.parametrize("file", ["pooled.py", "my-method.py", "pooled.v2.py", "solvers.py", "this.py"])
+@pytest.mark.parametrize(
+    "file", ["pooled.py", "my-method.py", "pooled.v2.py", "solvers.py", "this.py"]
+)
 def test_a_solver_may_spawn_a_pool(file, ask):
     assert ask(f"{file}:solve", {file: POOLED}) == (0.9, 0.0)
 
@@ -82,7 +84,11 @@ def test_a_solver_has_one_thread_unless_more_are_asked_for(ask, monkeypatch):
 
 @pytest.mark.parametrize(
     ("solver", "file"),
-    [("solvers:solve", "solvers.py"), ("problems.py:solve", "problems.py"), ("bench.mine:solve", "bench/mine.py")],
+    [
+        ("solvers:solve", "solvers.py"),
+        ("problems.py:solve", "problems.py"),
+        ("bench.mine:solve", "bench/mine.py"),
+    ],
 )
 def test_a_solver_may_have_the_name_of_one_of_our_packages(solver, file, ask):
     assert ask(solver, {file: "from problems import InnerProblem\n" + POINT}) == (0.9, 0.0)
@@ -98,7 +104,10 @@ def test_a_solver_may_have_the_name_of_one_of_our_packages(solver, file, ask):
 )
 def test_importing_a_neighbour_that_we_hide_names_the_clash(source, neighbour, ask, tmp_path):
     message = ask("mine.py:solve", {"mine.py": source, neighbour: POINT})
-    assert f"{tmp_path / neighbour.partition('/')[0]} is hidden by" in message and "rename it" in message
+    assert (
+        f"{tmp_path / neighbour.partition('/')[0]} is hidden by" in message
+        and "rename it" in message
+    )
 
 
 def test_a_mere_mistake_is_not_called_a_clash(ask):
@@ -114,7 +123,10 @@ def test_a_command_runs_in_a_folder_with_our_packages_names(tmp_path):
     assert (done.returncode, "has no function 'sole'" in done.stderr) == (2, True), done.stderr
     (tmp_path / "solvers.py").unlink()
     for script in ("import problems, bench", "import solvers"):
-        assert "problems.py hides cnoma-bench's package" in python("-c", script, folder=tmp_path).stderr
+        assert (
+            "problems.py hides cnoma-bench's package"
+            in python("-c", script, folder=tmp_path).stderr
+        )
 
 
 def test_a_worker_starts_though_a_users_bench_is_first_on_the_path(tmp_path, monkeypatch, undrawn):
@@ -122,4 +134,6 @@ def test_a_worker_starts_though_a_users_bench_is_first_on_the_path(tmp_path, mon
     monkeypatch.syspath_prepend(tmp_path)
     flags = ("--input", write_pairs(tmp_path / "pairs.csv", [4]), "--out", tmp_path / "out")
     assert run("validate", "--solver", "bench:solve", *flags) == 0
-    assert [(row["verdict"], row["alpha"]) for row in rows_of(tmp_path / "out")] == [("suboptimal", "0.9")]
+    assert [(row["verdict"], row["alpha"]) for row in rows_of(tmp_path / "out")] == [
+        ("suboptimal", "0.9")
+    ]

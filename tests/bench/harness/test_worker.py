@@ -30,11 +30,17 @@ def worker(tmp_path):
 def test_a_stream_allows_its_limit_for_each_item_and_leaves_the_worker_ready(worker):
     assert list(worker.stream(partial(items_then, int, 0.25), 0.7)) == [0, None, 2]
     *items, failure = worker.stream(partial(items_then, partial(divmod, 1, 0)), 0)
-    assert (items, failure.verdict, "ZeroDivisionError" in failure.message) == ([0, None, 2], "error", True)
+    assert (items, failure.verdict, "ZeroDivisionError" in failure.message) == (
+        [0, None, 2],
+        "error",
+        True,
+    )
     assert worker.call(int, 0) == 0
 
 
-@pytest.mark.parametrize(("ending", "lost"), [(partial(time.sleep, 60), TimedOut), (partial(os._exit, 3), Crashed)])
+@pytest.mark.parametrize(
+    ("ending", "lost"), [(partial(time.sleep, 60), TimedOut), (partial(os._exit, 3), Crashed)]
+)
 def test_a_stream_gives_what_was_sent_before_the_worker_was_lost(ending, lost, worker):
     items = []
     with pytest.raises(lost):
@@ -57,7 +63,9 @@ def test_what_a_crashed_worker_started_is_ended(worker, tmp_path):
 
 def test_a_workers_own_worker_ends_with_it(tmp_path):
     with pytest.raises(Abandoned):
-        Worker((tmp_path / "mark").exists, str(tmp_path)).call(partial(hang, 1, tmp_path / "mark"), 0)
+        Worker((tmp_path / "mark").exists, str(tmp_path)).call(
+            partial(hang, 1, tmp_path / "mark"), 0
+        )
     wait_until_gone(tmp_path / "mark")
 
 
@@ -80,13 +88,21 @@ def test_a_terminal_hears_once_that_workers_compile(monkeypatch, capsys):
 
 def test_a_workers_start_imports_no_heavy_library(worker):
     modules = worker.call(partial(eval, "list(__import__('sys').modules)"), 0)
-    assert "bench" in modules and not {"numba", "pandas", "scipy", "matplotlib", "psutil"} & set(modules)
+    assert "bench" in modules and not {"numba", "pandas", "scipy", "matplotlib", "psutil"} & set(
+        modules
+    )
 
 
 def test_a_sweeps_worker_imports_nothing_that_only_a_report_needs(worker):
-    modules = worker.call(partial(eval, "__import__('bench.sweep.chunks') and list(__import__('sys').modules)"), 0)
-    assert "bench.sweep.tally" in modules and not {"pandas", "scipy", "matplotlib", "rich"} & set(modules)
+    modules = worker.call(
+        partial(eval, "__import__('bench.sweep.chunks') and list(__import__('sys').modules)"), 0
+    )
+    assert "bench.sweep.tally" in modules and not {"pandas", "scipy", "matplotlib", "rich"} & set(
+        modules
+    )
 
 
 def test_a_crash_on_windows_is_named():
-    assert describe_status(3221225477) == "the method's process crashed: access violation (0xC0000005)"
+    assert (
+        describe_status(3221225477) == "the method's process crashed: access violation (0xC0000005)"
+    )

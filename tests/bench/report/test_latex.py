@@ -33,15 +33,27 @@ def test_every_table_compiles_and_fits(tmp_path):
     tables = [open_run(folder).latex() for folder in sorted(FORMAT_2.iterdir())]
     for count in (1, 8, 30):
         header = ["method", *["weighted sum-rate gap (bit/s/Hz)"] * count]
-        tables.append(tabular(Table(header, [[name, *["-1234.56 ± 12.34"] * count] for name in NAMES], note=NAMES[2])))
-    tables.append(tabular(Table(["solver", "pairing", "message"], [NAMES[1:4], [NAMES[1]] * 3], (0, 1, 2))))
+        tables.append(
+            tabular(
+                Table(
+                    header, [[name, *["-1234.56 ± 12.34"] * count] for name in NAMES], note=NAMES[2]
+                )
+            )
+        )
+    tables.append(
+        tabular(Table(["solver", "pairing", "message"], [NAMES[1:4], [NAMES[1]] * 3], (0, 1, 2)))
+    )
     for number, table in enumerate(tables):
         (tmp_path / f"t{number}.tex").write_text(table, encoding="ascii")
-    measured = [rf"\sbox0{{\input{{t{number}}}}}\typeout{{WIDTH \the\wd0}}" for number in range(len(tables))]
+    measured = [
+        rf"\sbox0{{\input{{t{number}}}}}\typeout{{WIDTH \the\wd0}}" for number in range(len(tables))
+    ]
     lines = [r"\documentclass{IEEEtran}", r"\begin{document}", *measured, r"\end{document}"]
     (tmp_path / "page.tex").write_text("\n".join(lines), encoding="ascii")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "page"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace", check=False)
+    done = subprocess.run(
+        command, cwd=tmp_path, capture_output=True, text=True, errors="replace", check=False
+    )
     assert done.returncode == 0 and "Overfull" not in done.stdout, done.stdout
     widths = list(map(float, re.findall(r"WIDTH ([\d.]+)pt", done.stdout)))
     assert len(widths) == len(tables) and min(widths) > 50 and max(widths) <= 516, widths

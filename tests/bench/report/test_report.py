@@ -45,7 +45,10 @@ def test_a_wrong_answer_is_a_failure_however_fast(folder):
 def test_users_text_stays_text(folder):
     page = (folder / "report.html").read_text()
     assert "<img src=x" not in page and "&lt;img src=x" in page
-    assert r"\$\textbackslash{}\textbackslash{}frac\$ \& 100\%\_\#" in (folder / "summary.tex").read_text()
+    assert (
+        r"\$\textbackslash{}\textbackslash{}frac\$ \& 100\%\_\#"
+        in (folder / "summary.tex").read_text()
+    )
     assert "'=SUM(A1)" in (folder / "verdicts.csv").read_text()
     assert escape("[a]--~^{}") == r"{[}a{]}-{}-\textasciitilde{}\textasciicircum{}\{\}"
 
@@ -57,12 +60,16 @@ def test_the_report_comes_from_the_stored_rows_alone(folder, tmp_path):
     assert (tmp_path / "report.html").read_bytes() == (folder / "report.html").read_bytes()
 
 
-@pytest.mark.parametrize("stored", sorted(FORMATS.glob("*/*")), ids=lambda path: f"{path.parent.name}-{path.name}")
+@pytest.mark.parametrize(
+    "stored", sorted(FORMATS.glob("*/*")), ids=lambda path: f"{path.parent.name}-{path.name}"
+)
 @pytest.mark.usefixtures("unrendered")
 def test_runs_of_every_released_format_open_whole(stored, tmp_path):
     copy = shutil.copytree(stored, tmp_path / "run")
     opened = read_run(copy)
-    assert opened.finished and len(opened.rows) == (stored / "results.csv").read_text().count("\n") - 1
+    assert (
+        opened.finished and len(opened.rows) == (stored / "results.csv").read_text().count("\n") - 1
+    )
     assert run("report", copy) == 0
 
 
@@ -70,13 +77,20 @@ def test_runs_of_every_released_format_open_whole(stored, tmp_path):
 def test_format_1_reads_as_format_2_stored_the_same_run(command, capsys):
     old, new = (read_run(FORMATS / version / command) for version in "12")
     key, times = old.record["key"], ["seconds", "setup_seconds", "yardstick_seconds"]
-    before, after = (each.rows.drop(columns=times).sort_values(key, ignore_index=True) for each in (old, new))
-    for rows in (before, after):  # SCIP stops anywhere within its own tolerance, which is no matter of format
+    before, after = (
+        each.rows.drop(columns=times).sort_values(key, ignore_index=True) for each in (old, new)
+    )
+    for rows in (
+        before,
+        after,
+    ):  # SCIP stops anywhere within its own tolerance, which is no matter of format
         rows.loc[rows["solver"] == "scip", rows.columns.intersection(ANSWER)] = 0.0
     pd.testing.assert_frame_equal(before[after.columns], after, rtol=1e-9, atol=1e-9)
     assert old.settings.items() <= new.settings.items()
     run("compare", old.folder, new.folder)
-    assert f"Solves in both runs: {len(before)}; only in OLD: 0; in NEW: 0." in capsys.readouterr().out
+    assert (
+        f"Solves in both runs: {len(before)}; only in OLD: 0; in NEW: 0." in capsys.readouterr().out
+    )
 
 
 def test_the_reference_run_is_finished_and_small():
@@ -87,8 +101,18 @@ def test_the_reference_run_is_finished_and_small():
 
 
 def test_numbers():
-    assert [numbers.duration(t) for t in (0.00099996, 1234.5, 3e-10, float("nan"))] == ["1 ms", "1230 s", "0.3 ns", "-"]
-    assert [numbers.share(k, 10_000) for k in (0, 1, 5000, 9999)] == ["0%", "under 0.1%", "50%", "over 99.9%"]
+    assert [numbers.duration(t) for t in (0.00099996, 1234.5, 3e-10, float("nan"))] == [
+        "1 ms",
+        "1230 s",
+        "0.3 ns",
+        "-",
+    ]
+    assert [numbers.share(k, 10_000) for k in (0, 1, 5000, 9999)] == [
+        "0%",
+        "under 0.1%",
+        "50%",
+        "over 99.9%",
+    ]
 
 
 @pytest.mark.browser
@@ -113,7 +137,10 @@ def test_the_page_opens_offline_in_chromium(command, folder, tmp_path):
         for event in ("dialog", "pageerror", "console"):
             page.on(event, lambda what: trouble.append(what))
         page.goto(alone.as_uri())
-        assert ([url for url in requests if not url.startswith("data:")], trouble) == ([alone.as_uri()], [])
+        assert ([url for url in requests if not url.startswith("data:")], trouble) == (
+            [alone.as_uri()],
+            [],
+        )
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
         assert len(widths) == len(list(drawn.glob("*.png"))) and min(widths) > 1000
         assert page.locator("h1 + p").get_attribute("id") == "finding"

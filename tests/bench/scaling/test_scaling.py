@@ -24,13 +24,28 @@ def test_every_back_end_and_pairing_runs_by_default(tmp_path):
     assert set(zip(rows["solver"], rows["pairing"], strict=True)) == set(choose_series([], []))
     assert (set(rows["solver"]), set(rows["pairing"])) == (set(SOLVERS), set(PAIRINGS))
     assert set(rows["verdict"][~rows["solver"].str.startswith("paper")]) == {"optimal"}
-    assert (rows["seconds"].astype(float) < rows["setup_seconds"].astype(float))[rows["solver"] == "exact"].all()
+    assert (rows["seconds"].astype(float) < rows["setup_seconds"].astype(float))[
+        rows["solver"] == "exact"
+    ].all()
 
 
 @pytest.mark.usefixtures("unrendered")
 def test_what_is_not_run_is_skipped_and_only_projected(mine, tmp_path):
     slow = f"{mine}:honest[pause=0.05]"
-    flags = ("--solver", slow, "--mode", "hd", "--max-users", 24, "--repeats", 1, "--time-limit", 1, "--out", tmp_path)
+    flags = (
+        "--solver",
+        slow,
+        "--mode",
+        "hd",
+        "--max-users",
+        24,
+        "--repeats",
+        1,
+        "--time-limit",
+        1,
+        "--out",
+        tmp_path,
+    )
     assert run("scaling", *flags) == 0
     rows = rows_of(tmp_path)
     assert rows[0]["verdict"] == "optimal" and float(rows[0]["seconds"]) >= 0.05
@@ -44,7 +59,9 @@ def test_gaps_between_pairings(tmp_path):
     pairings = ("--pairing", "nested", "--pairing", "blossom", "--pairing", "exhaustive")
     assert run("scaling", *pairings, "--p-bs-dbm", 30, "--max-users", 24, "--out", tmp_path) == 0
     rows = pd.read_csv(tmp_path / "results.csv")
-    nested, best = (rows[rows["pairing"] == name].set_index("instance") for name in ("nested", "blossom"))
+    nested, best = (
+        rows[rows["pairing"] == name].set_index("instance") for name in ("nested", "blossom")
+    )
     assert nested["best_users_served"].equals(best["users_served"])
     same = nested["users_served"] == best["users_served"]
     assert 0 < same.mean() < 1 and nested["pairing_gap"].notna().equals(same)
@@ -59,7 +76,21 @@ def test_gaps_between_pairings(tmp_path):
 def test_solvers_that_always_lie_raise_hang_or_crash(mine, tmp_path):
     expected = {101: "invalid", 102: "error", 104: "timeout", 105: "error"}
     solvers = [flag for trait in expected for flag in ("--solver", f"{mine}:always[trait={trait}]")]
-    assert run("scaling", *solvers, "--max-users", 2, "--repeats", 1, "--time-limit", 0.5, "--out", tmp_path) == 0
+    assert (
+        run(
+            "scaling",
+            *solvers,
+            "--max-users",
+            2,
+            "--repeats",
+            1,
+            "--time-limit",
+            0.5,
+            "--out",
+            tmp_path,
+        )
+        == 0
+    )
     assert [row["verdict"] for row in rows_of(tmp_path)] == list(expected.values())
 
 
@@ -89,18 +120,36 @@ def test_no_pairing_passes_for_optimal_unless_it_is(tmp_path, capsys):
 
 
 def test_a_users_pairing_or_planner_is_held_against_the_optimum(theirs, tmp_path):
-    methods = ("--pairing", f"{theirs}:nested", "--pairing", f"{theirs}:astray", "--planner", f"{theirs}:all_best")
-    flags = ("--channel", f"{theirs}:marked", "--objective", "min-power", "--max-users", 6, "--repeats", 2)
+    methods = (
+        "--pairing",
+        f"{theirs}:nested",
+        "--pairing",
+        f"{theirs}:astray",
+        "--planner",
+        f"{theirs}:all_best",
+    )
+    flags = (
+        "--channel",
+        f"{theirs}:marked",
+        "--objective",
+        "min-power",
+        "--max-users",
+        6,
+        "--repeats",
+        2,
+    )
     assert run("scaling", *methods, *flags, "--out", tmp_path / "out") == 0
     rows = pd.read_csv(tmp_path / "out" / "results.csv")
-    nested, astray, planner = (own.set_index("instance") for _, own in rows.groupby("pairing", sort=False))
+    nested, astray, planner = (
+        own.set_index("instance") for _, own in rows.groupby("pairing", sort=False)
+    )
     assert planner["verdict"].tolist() == [
         "optimal" if served else "infeasible" for served in nested["best_users_served"]
     ]
     assert (planner["p_bs_used"].dropna() < 10**1.2).all()
-    assert nested["best_value"].tolist() == pytest.approx(planner["value"].tolist()) and "suboptimal" in set(
-        nested["verdict"]
-    )
+    assert nested["best_value"].tolist() == pytest.approx(
+        planner["value"].tolist()
+    ) and "suboptimal" in set(nested["verdict"])
     assert (astray["verdict"] == "invalid").tolist() == (astray["users"] == 4).tolist()
 
 
@@ -114,17 +163,48 @@ def test_a_users_pairing_or_planner_is_held_against_the_optimum(theirs, tmp_path
     ],
 )
 def test_slow_solvers_get_fewer_cells_and_longer_unless_told(solver, users, effort, expected):
-    assert (effort.repeats_of(True, users), effort.limit_of(Method.of(solver, "hungarian"), users)) == expected
+    assert (
+        effort.repeats_of(True, users),
+        effort.limit_of(Method.of(solver, "hungarian"), users),
+    ) == expected
 
 
 def test_a_worse_solver_that_leads_a_heuristic_to_better_pairs_does_not_beat_exact(tmp_path):
     methods = ("--solver", "exact", "--solver", "paper", "--pairing", "greedy", "--pairing", "swap")
-    assert run("scaling", *methods, "--channel", "macro", "--max-users", 12, "--repeats", 5, "--out", tmp_path) == 0
-    rows = pd.read_csv(tmp_path / "results.csv").pivot(index=["instance", "pairing"], columns="solver")
+    assert (
+        run(
+            "scaling",
+            *methods,
+            "--channel",
+            "macro",
+            "--max-users",
+            12,
+            "--repeats",
+            5,
+            "--out",
+            tmp_path,
+        )
+        == 0
+    )
+    rows = pd.read_csv(tmp_path / "results.csv").pivot(
+        index=["instance", "pairing"], columns="solver"
+    )
     assert (rows["users_served", "paper"] > rows["users_served", "exact"]).any()
 
 
 def test_a_search_that_stops_at_its_limit_says_so(tmp_path, capsys):
-    flags = ("--solver", "scip[node_limit=1]", "--pairing", "joint", "--max-users", 4, "--repeats", 1)
+    flags = (
+        "--solver",
+        "scip[node_limit=1]",
+        "--pairing",
+        "joint",
+        "--max-users",
+        4,
+        "--repeats",
+        1,
+    )
     assert run("scaling", *flags, "--out", tmp_path) == 0
-    assert "node_limit" in rows_of(tmp_path)[-1]["message"] and "stopped early" in capsys.readouterr().out
+    assert (
+        "node_limit" in rows_of(tmp_path)[-1]["message"]
+        and "stopped early" in capsys.readouterr().out
+    )

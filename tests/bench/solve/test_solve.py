@@ -60,14 +60,18 @@ def test_a_pair_that_can_be_checked_by_hand(solve, tmp_path):
 @pytest.mark.parametrize("case", CELLS, ids=lambda case: str(len(case["cell"]["gain"])))
 def test_the_reference_cells(solve, tmp_path, case):
     cell = case["cell"]
-    np.savez(tmp_path / "cell.npz", **{name: cell[name] for name in ("gain", "gain_d2d", "gain_si")})
+    np.savez(
+        tmp_path / "cell.npz", **{name: cell[name] for name in ("gain", "gain_d2d", "gain_si")}
+    )
     dbm = {name: 30 + 10 * math.log10(cell[name]) for name in ("p_bs", "p_relay_max")}
     model = ["--mode", cell["mode"], "--relay", cell["relay"], "--r-min", cell["r_min"]]
     powers = ["--p-bs-dbm", dbm["p_bs"], "--p-relay-dbm", dbm["p_relay_max"]]
     found = solve(tmp_path / "cell.npz", *model, *powers, "--json")
     for name in ("users_served", "sum_rate"):
         assert found[name] == approx(case["best"]["hungarian"][name], abs=1e-9)
-        assert found[name] + found["blossom_gain"][name] == approx(case["best"]["blossom"][name], abs=1e-7)
+        assert found[name] + found["blossom_gain"][name] == approx(
+            case["best"]["blossom"][name], abs=1e-7
+        )
 
 
 def test_sectors_are_solved_apart(solve, tmp_path):
@@ -89,7 +93,10 @@ def test_the_manual_shows_what_the_example_prints(solve):
 
 def test_blossom_is_not_tried_unasked_on_a_large_sector(solve, monkeypatch):
     monkeypatch.setattr("bench.solve.sectors.MAX_COMPARED_USERS", 5)
-    assert [s["blossom_gain"] is None for s in solve(*EXAMPLE, "--json")["sectors"]] == [True, False]
+    assert [s["blossom_gain"] is None for s in solve(*EXAMPLE, "--json")["sectors"]] == [
+        True,
+        False,
+    ]
     assert "blossom is not tried unasked" in solve(*EXAMPLE)
 
 
@@ -98,7 +105,9 @@ def test_the_papers_form(solve, tmp_path):
     found = solve(tmp_path / "cell.npz", "--p-bs-dbm", 30, "--json")
     assert (found["sum_rate"], found["blossom_gain"]) == (approx(math.log2(104 / 7)), None)
     for pairing in ("blossom", "exhaustive"):
-        assert "links within each half" in solve(tmp_path / "cell.npz", "--pairing", pairing, status=2)
+        assert "links within each half" in solve(
+            tmp_path / "cell.npz", "--pairing", pairing, status=2
+        )
 
 
 def test_gains_that_a_mode_needs_are_never_invented(solve, tmp_path):
@@ -107,18 +116,32 @@ def test_gains_that_a_mode_needs_are_never_invented(solve, tmp_path):
     assert all(flag in message for flag in ("--d2d FILE", "--d2d-db", "--si-db"))
     assert "--si-db" not in solve(path, "--mode", "hd", status=2)
     assert "--d2d" not in solve(path, "--mode", "hybrid", "--d2d-db", 0, status=2)
-    assert solve(path, "--mode", "noma", "--p-bs-dbm", 30, "--json")["sum_rate"] == approx(math.log2(104 / 7))
+    assert solve(path, "--mode", "noma", "--p-bs-dbm", 30, "--json")["sum_rate"] == approx(
+        math.log2(104 / 7)
+    )
 
 
 def test_snr_rsrp_and_path_loss_agree_as_the_manual_maps_them(solve, tmp_path):
     path = text_file(tmp_path, "loss,rsrp,snr\n100,-85,42\n125,-110,17\n")
-    loss = ["--gain-column", "loss", "--gain-unit", "loss-db", "--p-bs-dbm", 42, "--noise-dbm", -100]
+    loss = [
+        "--gain-column",
+        "loss",
+        "--gain-unit",
+        "loss-db",
+        "--p-bs-dbm",
+        42,
+        "--noise-dbm",
+        -100,
+    ]
     rsrp = ["--gain-column", "rsrp", "--gain-unit", "db", "--p-bs-dbm", 27, "--noise-dbm", -100]
     snr = ["--gain-column", "snr", "--gain-unit", "db", "--p-bs-dbm", 42, "--noise-dbm", 42]
     # The relay's link is 110 dB down and its leak 120 dB, with the relay at 23 dBm and the noise at −100 dBm.
     real = ["--d2d-db", -110, "--si-db", -120, "--p-relay-dbm", 23]
     as_snr = ["--d2d-db", 13, "--si-db", 3, "--p-relay-dbm", 42]
-    rates = [solve(path, *flags, "--json")["sum_rate"] for flags in (loss + real, rsrp + real, snr + as_snr)]
+    rates = [
+        solve(path, *flags, "--json")["sum_rate"]
+        for flags in (loss + real, rsrp + real, snr + as_snr)
+    ]
     assert rates[0] > 10
     assert rates == approx([rates[0]] * 3)
 
@@ -152,7 +175,8 @@ def test_a_second_solver_is_refused(capsys):
 
 @pytest.mark.usefixtures("quick")
 @pytest.mark.parametrize(
-    "body", ["1 / 0", pytest.param("raise SystemExit(0)", marks=pytest.mark.processes), "return 'half'"]
+    "body",
+    ["1 / 0", pytest.param("raise SystemExit(0)", marks=pytest.mark.processes), "return 'half'"],
 )
 def test_a_failing_solver_is_bad_input(solve, tmp_path, body):
     code = text_file(tmp_path, f"def solve(pair):\n    {body}\n", name="mine.py")
@@ -171,7 +195,9 @@ def test_what_a_solver_prints_stays_out_of_the_json(tmp_path):
 
 
 def test_names_stay_text_and_results_are_not_overwritten(solve, tmp_path):
-    path = text_file(tmp_path, "user,gain\n" + "".join(f"{name},{n}\n" for n, name in enumerate(AWKWARD)))
+    path = text_file(
+        tmp_path, "user,gain\n" + "".join(f"{name},{n}\n" for n, name in enumerate(AWKWARD))
+    )
     arguments = path, "--mode", "noma", "--out", tmp_path / "out"
     printed = solve(*arguments)
     assert all(name.replace("\x1b", r"\x1b") in printed for name in AWKWARD)
@@ -189,7 +215,9 @@ def test_names_stay_text_and_results_are_not_overwritten(solve, tmp_path):
 
 @pytest.mark.parametrize(("sectors", "panels"), [(1, 1), (5, 5), (20, 1)])
 def test_a_large_picture_has_a_point_for_each_pair(tmp_path, sectors, panels):
-    path = text_file(tmp_path, "gain,sector\n" + "".join(f"{n},{n % sectors}\n" for n in range(200)))
+    path = text_file(
+        tmp_path, "gain,sector\n" + "".join(f"{n},{n % sectors}\n" for n in range(200))
+    )
     channels = read_channels(path, "noma", Reading())
     figure = pairing_figure(answer_to(channels, Scenario(mode="noma"), "exact", "nested"))
     assert len(figure.axes) == panels
@@ -198,7 +226,9 @@ def test_a_large_picture_has_a_point_for_each_pair(tmp_path, sectors, panels):
 
 def test_blossoms_value_stands_beside_the_one_that_it_would_replace(solve, monkeypatch):
     flags = *EXAMPLE, "--objective", "min-power"
-    assert solve(*flags).endswith("1 more user served, and power 0.4636 W instead of 0.4531 W (+0.0105 W).\n")
+    assert solve(*flags).endswith(
+        "1 more user served, and power 0.4636 W instead of 0.4531 W (+0.0105 W).\n"
+    )
     assert solve(*flags, "--pairing", "blossom").endswith("power 0.4636 W.\n")
     monkeypatch.setattr("bench.solve.sectors.MAX_COMPARED_USERS", 5)
     assert "would do better in the sectors where it was tried: 1 more user" in solve(*flags)
@@ -217,4 +247,7 @@ def test_the_picture_calls_no_lone_user_strong_and_nobody_a_relay(tmp_path, gain
     channels = read_channels(text_file(tmp_path, f"gain\n{gains}\n"), "noma", Reading())
     figure = pairing_figure(answer_to(channels, Scenario(mode="noma"), "exact", "nested"))
     assert [text.get_text() for text in figure.legends[0].get_texts()] == keys
-    assert sorted(line.get_marker() for line in figure.axes[0].lines if len(line.get_xdata()) == 1) == markers
+    assert (
+        sorted(line.get_marker() for line in figure.axes[0].lines if len(line.get_xdata()) == 1)
+        == markers
+    )

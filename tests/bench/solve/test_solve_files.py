@@ -24,7 +24,8 @@ TEXTS = {
     "row.csv": "12.5,0.8,6.25,0.3\n",
     "complex.csv": "0.5+1.2i\n-0.3-0.1i\n1.1+0.2i\n0.2-0.7i\n",
     "sites.csv": "site,PLmeas\nA,101\nB,104\nA,128\nB,126\nA,112\nB,119\nA,135\nB,109\n",
-    "trace.txt": "% time\tcellId\tIMSI\tsinr\n" + "".join(f"0.01\t1\t{n}\t{g}\n" for n, g in enumerate(GAIN, 1)),
+    "trace.txt": "% time\tcellId\tIMSI\tsinr\n"
+    + "".join(f"0.01\t1\t{n}\t{g}\n" for n, g in enumerate(GAIN, 1)),
     "bare.txt": "".join(f"{10 * n}\t{10 * np.log10(g)}\n" for n, g in enumerate(GAIN)),
     "end_mark.csv": "time;rsrp;dl_snr\n1000;-81;27\n2000;-108;6.5\n3000;-92;18\n4000;-99;11\n#eof\n",
     "nodes.csv": "node,gain\n3,9\n1,0.05\n4,6\n2,0.04\n",
@@ -35,7 +36,9 @@ TEXTS = {
     "table.mat": "gain\n12.5\n0.8\n6.25\n0.3\n",
     "odd.csv": "a,b,level,when\n3,1,7,0\n4,2,6,0\n",
 }
-FIXTURES = sorted(path.name for stem in ("cell", "workspace") for path in CASES.glob(f"{stem}-*.mat"))
+FIXTURES = sorted(
+    path.name for stem in ("cell", "workspace") for path in CASES.glob(f"{stem}-*.mat")
+)
 REFUSED = [name for name in FIXTURES if re.search("ascii|binary|workspace-v4", name)]
 
 
@@ -55,7 +58,13 @@ def solve(capsys, tmp_path, monkeypatch):
     matlab_object(tmp_path / "beside_string.mat", "label")
 
     def run_solve(line, *more):
-        status = run("solve", *more, *shlex.split(line), *(["--mode", "noma"] * ("--mode" not in line)), "--json")
+        status = run(
+            "solve",
+            *more,
+            *shlex.split(line),
+            *(["--mode", "noma"] * ("--mode" not in line)),
+            "--json",
+        )
         out, err = capsys.readouterr()
         assert status == (0 if out else 2)
         found = json.loads(out or "null")
@@ -67,13 +76,25 @@ def solve(capsys, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("line", "result"),
     [
-        *((name, PLAIN) for name in ("plain.csv", "row.csv", "gain.npy", "beside_struct.mat", "beside_string.mat")),
+        *(
+            (name, PLAIN)
+            for name in (
+                "plain.csv",
+                "row.csv",
+                "gain.npy",
+                "beside_struct.mat",
+                "beside_string.mat",
+            )
+        ),
         ("octave.txt", PLAIN),
         ("table.mat", PLAIN),
         ("trace.txt --gain-column sinr", PLAIN),
         ("nodes.csv --user-column node --d2d as_doubles.txt --mode hd", (4, 6.876)),
         ("plain.csv --d2d links.npz --mode hd", (4, 6.937)),
-        ("sites.csv --gain-column PLmeas --gain-unit loss-db --noise-dbm -100 --sector-column site", (8, 46.754)),
+        (
+            "sites.csv --gain-column PLmeas --gain-unit loss-db --noise-dbm -100 --sector-column site",
+            (8, 46.754),
+        ),
         ("end_mark.csv --gain-column dl_snr --gain-unit db --noise-dbm 42", (4, 14.528)),
     ],
 )
@@ -99,7 +120,12 @@ def test_files_that_are_read(solve, line, result):
             None,
             (4, 6.876),
         ),
-        ("nodes.csv --user-column node --d2d measured.csv --d2d-unit db --mode hd", "--skip-unknown", None, (4, 6.876)),
+        (
+            "nodes.csv --user-column node --d2d measured.csv --d2d-unit db --mode hd",
+            "--skip-unknown",
+            None,
+            (4, 6.876),
+        ),
         (
             "nodes.csv --user-column node --d2d odd.csv --d2d-unit db --mode hd",
             "--d2d-ends and --d2d-column",
@@ -134,9 +160,12 @@ def test_octaves_other_formats_are_named(solve, name):
 
 def test_their_remedy_works(solve, tmp_path):
     """What Octave cannot load again (-ascii, and a workspace in -v4 or -float-binary) is saved from the session."""
-    sources = [name for name in REFUSED if "binary" in name and "workspace-float" not in name] + ["workspace-text.mat"]
+    sources = [name for name in REFUSED if "binary" in name and "workspace-float" not in name] + [
+        "workspace-text.mat"
+    ]
     steps = (
-        f"clear; load('{CASES / name}'); save -v7 new{n}.mat gain gain_d2d gain_si" for n, name in enumerate(sources)
+        f"clear; load('{CASES / name}'); save -v7 new{n}.mat gain gain_d2d gain_si"
+        for n, name in enumerate(sources)
     )
     octave(tmp_path, "\n".join(steps))
     assert len(sources) == 6
@@ -146,7 +175,10 @@ def test_their_remedy_works(solve, tmp_path):
 
 
 def test_variables_that_ascii_ran_together_under_another_suffix(solve, tmp_path):
-    octave(tmp_path, f"gain = {GAIN}; h = gain'; p = 40; save -ascii a.txt gain p; save -ascii -double b.txt h p")
+    octave(
+        tmp_path,
+        f"gain = {GAIN}; h = gain'; p = 40; save -ascii a.txt gain p; save -ascii -double b.txt h p",
+    )
     assert "it is an -ascii file" in solve("a.txt")[1]
     assert "check that it was given one variable" in solve("b.txt")[1]
 
@@ -157,7 +189,9 @@ def test_names_in_a_cell_array_have_a_remedy_that_works(solve, tmp_path):
     octave(tmp_path, code + "".join(f"save {form} chars{form}.mat gain site;" for form in forms))
     assert "save char(site)" in solve("cells.mat --sector-column site")[1]
     for form in forms:
-        assert read_arrays(tmp_path / f"chars{form}.mat", Reading(sector_column="site")).sectors == [
+        assert read_arrays(
+            tmp_path / f"chars{form}.mat", Reading(sector_column="site")
+        ).sectors == [
             "A",
             "Bee",
             "Bee",
@@ -170,5 +204,7 @@ def test_a_struct_and_a_repeated_variable_have_remedies_that_work(solve, tmp_pat
            "save -append two.mat gain; save -v7 packed.mat x")  # fmt: skip
     assert "save -v7 new.mat -struct x" in solve("packed.mat")[1]
     assert "holds gain twice; load it, and save" in solve("two.mat")[1]
-    octave(tmp_path, "load packed.mat; save -v7 new.mat -struct x\nload two.mat; save -v7 one.mat gain")
+    octave(
+        tmp_path, "load packed.mat; save -v7 new.mat -struct x\nload two.mat; save -v7 one.mat gain"
+    )
     assert solve("new.mat")[0] == solve("one.mat")[0] == PLAIN

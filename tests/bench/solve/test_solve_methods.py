@@ -17,7 +17,12 @@ POWERS = ("--p-bs-dbm", 30, "--p-relay-dbm", 23, "--noise-dbm", -104)
 def solve(tmp_path, capsys):
     path = tmp_path / "cell.npz"
     np.savez(
-        path, gain=CELL.gain, gain_d2d=CELL.gain_d2d, gain_si=CELL.gain_si, need=np.linspace(0, 3, 7), w=np.arange(1, 8)
+        path,
+        gain=CELL.gain,
+        gain_d2d=CELL.gain_d2d,
+        gain_si=CELL.gain_si,
+        need=np.linspace(0, 3, 7),
+        w=np.arange(1, 8),
     )
 
     def call(*flags, status=0):
@@ -30,7 +35,13 @@ def solve(tmp_path, capsys):
 
 def posed(margin=1.0, **wider):
     return Cell(
-        CELL.gain / margin, CELL.gain_d2d / margin, CELL.gain_si * margin, CELL.p_bs, CELL.p_relay_max, 1, **wider
+        CELL.gain / margin,
+        CELL.gain_d2d / margin,
+        CELL.gain_si * margin,
+        CELL.p_bs,
+        CELL.p_relay_max,
+        1,
+        **wider,
     )
 
 
@@ -42,10 +53,15 @@ def test_a_users_pairing_and_planner_are_held_against_the_optimum(solve, theirs)
     )
     assert found["sum_rate"] == approx(own.sum_rate) != best.sum_rate
     assert found["blossom_gain"] == approx(
-        {"users_served": best.users_served - own.users_served, "sum_rate": best.sum_rate - own.sum_rate}
+        {
+            "users_served": best.users_served - own.users_served,
+            "sum_rate": best.sum_rate - own.sum_rate,
+        }
     )
     assert "No plan is better." in solve("--planner", f"{theirs}:best")
-    assert "takes no --solver" in solve("--planner", f"{theirs}:best", "--solver", "exact", status=2)
+    assert "takes no --solver" in solve(
+        "--planner", f"{theirs}:best", "--solver", "exact", status=2
+    )
 
 
 @pytest.mark.parametrize(
@@ -53,7 +69,9 @@ def test_a_users_pairing_and_planner_are_held_against_the_optimum(solve, theirs)
 )
 @pytest.mark.processes
 def test_a_crash_or_a_hang_gets_a_message(solve, mine, trait, message):
-    assert message in solve("--solver", f"{mine}:always[trait={trait}]", "--time-limit", 0.5, status=2)
+    assert message in solve(
+        "--solver", f"{mine}:always[trait={trait}]", "--time-limit", 0.5, status=2
+    )
 
 
 @pytest.mark.processes
@@ -63,7 +81,9 @@ def test_the_limit_is_for_each_call(solve, mine):
 
 
 def test_pairs_that_are_no_pairing_get_a_message(solve, tmp_path):
-    (tmp_path / "twice.py").write_text("def pair(cell): return [[0, 1], [1, 2], [4, 5], [6, -1]]", encoding="utf-8")
+    (tmp_path / "twice.py").write_text(
+        "def pair(cell): return [[0, 1], [1, 2], [4, 5], [6, -1]]", encoding="utf-8"
+    )
     assert "user 1 appears more than once, and user 3 is left out" in solve(
         "--pairing", f"{tmp_path}/twice.py:pair", status=2
     )
@@ -77,7 +97,10 @@ def test_pairs_that_are_no_pairing_get_a_message(solve, tmp_path):
             ("--r-min-column", "need", "--weight-column", "w"),
             posed(r_min_user=np.linspace(0, 3, 7), weight=np.arange(1, 8)),
         ),
-        (("--objective", "max-min", "--sic-residual", 0.01), posed(objective="max-min", sic_residual=0.01)),
+        (
+            ("--objective", "max-min", "--sic-residual", 0.01),
+            posed(objective="max-min", sic_residual=0.01),
+        ),
         (
             ("--objective", "min-power", "--fallback", "alone", "--margin-db", 12),
             posed(10**1.2, objective="min-power", fallback="alone"),

@@ -9,7 +9,9 @@ from tests.bench.solve.answering import answer_to
 
 def only_pair(gain, d2d=0.0, si=0.0, solver="exact", **model):
     names = numbered(len(gain))
-    channels = Channels(names, names, np.array(gain, float), np.full(len(gain), si), equal_links(d2d))
+    channels = Channels(
+        names, names, np.array(gain, float), np.full(len(gain), si), equal_links(d2d)
+    )
     answer = answer_to(channels, Scenario(**{"p_bs_dbm": 30.0} | model), solver, "hungarian")
     return answer.sectors[0].pairs[0]
 

@@ -19,13 +19,19 @@ SHARED = ("--budget", "shared", "--mode", "noma")
 
 @pytest.fixture
 def users(tmp_path):
-    rows = [f"{sector}{at},{gain},{sector}\n" for sector, gains in GAINS.items() for at, gain in enumerate(gains)]
+    rows = [
+        f"{sector}{at},{gain},{sector}\n"
+        for sector, gains in GAINS.items()
+        for at, gain in enumerate(gains)
+    ]
     return text_file(tmp_path, "user,gain,sector\n" + "".join(rows))
 
 
 def cell_of(sector, dbm=42.0):
     gain = np.array(GAINS[sector], dtype=float)
-    return Parameters(mode="noma", budget="shared", p_bs_dbm=dbm).cell(gain, np.zeros(gain.shape * 2), 0 * gain)
+    return Parameters(mode="noma", budget="shared", p_bs_dbm=dbm).cell(
+        gain, np.zeros(gain.shape * 2), 0 * gain
+    )
 
 
 def answer(capsys, *arguments):
@@ -37,27 +43,54 @@ def test_each_sector_has_the_whole_budget_and_its_optimum(users, capsys):
     found = answer(capsys, users, *SHARED, "--pairing", "optimal")
     for sector in found["sectors"]:
         best = solve_cell(cell_of(sector["sector"]), pairing="exhaustive")
-        spent = sum(pair["p_bs_used"] or 0 for pair in found["pairs"] if pair["sector"] == sector["sector"])
+        spent = sum(
+            pair["p_bs_used"] or 0 for pair in found["pairs"] if pair["sector"] == sector["sector"]
+        )
         assert (sector["users_served"], sector["proven"]) == (best.users_served, True)
-        assert [sector["value"], sector["bound"], spent] == pytest.approx([best.value, best.value, 10**1.2], 1e-5)
+        assert [sector["value"], sector["bound"], spent] == pytest.approx(
+            [best.value, best.value, 10**1.2], 1e-5
+        )
 
 
 def test_the_total_for_a_pair_in_outage_is_just_enough_for_it_and_the_served(users, capsys):
-    pairs = [pair for pair in answer(capsys, users, *SHARED, "--p-bs-dbm", 37)["pairs"] if pair["sector"] == "b"]
+    pairs = [
+        pair
+        for pair in answer(capsys, users, *SHARED, "--p-bs-dbm", 37)["pairs"]
+        if pair["sector"] == "b"
+    ]
     [left_out] = [pair for pair in pairs if not pair["served"]]
     assert left_out["cause"] == "budget"
-    rows, needed = [[int(pair[role][1]) for role in ("strong", "weak")] for pair in pairs], left_out["p_bs_dbm_needed"]
-    assert [evaluate(cell_of("b", dbm), rows).users_served for dbm in (needed - 0.02, needed)] == [2, 4]
+    rows, needed = (
+        [[int(pair[role][1]) for role in ("strong", "weak")] for pair in pairs],
+        left_out["p_bs_dbm_needed"],
+    )
+    assert [evaluate(cell_of("b", dbm), rows).users_served for dbm in (needed - 0.02, needed)] == [
+        2,
+        4,
+    ]
     assert run("solve", users, *SHARED, "--p-bs-dbm", 37) == 0
     text = capsys.readouterr().out
     assert "P_BS 37 dBm shared within each sector" in text and "P_BS dBm" in text
-    assert f"A total P_BS of {needed:.2f} dBm would be enough for them and all who are served." in text
+    assert (
+        f"A total P_BS of {needed:.2f} dBm would be enough for them and all who are served." in text
+    )
 
 
 def test_with_equal_shares_a_pair_needs_its_power_for_every_subchannel(tmp_path, capsys):
-    flags = (text_file(tmp_path, "gain\n3\n1\n0.5\n0.1\n"), *SHARED, "--solver", "equal", "--pairing", "nested")
-    needed = max(pair["p_bs_dbm_needed"] for pair in answer(capsys, *flags, "--p-bs-dbm", 30)["pairs"])
-    served = [answer(capsys, *flags, "--p-bs-dbm", dbm)["users_served"] for dbm in (needed - 0.02, needed)]
+    flags = (
+        text_file(tmp_path, "gain\n3\n1\n0.5\n0.1\n"),
+        *SHARED,
+        "--solver",
+        "equal",
+        "--pairing",
+        "nested",
+    )
+    needed = max(
+        pair["p_bs_dbm_needed"] for pair in answer(capsys, *flags, "--p-bs-dbm", 30)["pairs"]
+    )
+    served = [
+        answer(capsys, *flags, "--p-bs-dbm", dbm)["users_served"] for dbm in (needed - 0.02, needed)
+    ]
     assert served == [2, 4]
 
 
@@ -71,7 +104,11 @@ def test_a_planner_that_overspends_is_told_so(tmp_path, capsys):
 
 def test_an_open_search_is_not_passed_off_as_the_optimum(users, capsys, monkeypatch):
     plan = planning.CellPlanning.plan
-    monkeypatch.setattr(planning.CellPlanning, "plan", lambda *given: replace(plan(*given), proven=False, bound=99.0))
+    monkeypatch.setattr(
+        planning.CellPlanning,
+        "plan",
+        lambda *given: replace(plan(*given), proven=False, bound=99.0),
+    )
     assert run("solve", users, *SHARED, "--pairing", "optimal") == 0
     assert re.search(r"optimum of sector a is not proven.*99\.000", capsys.readouterr().out)
 
@@ -82,7 +119,9 @@ def test_what_cannot_be_shared_is_refused(users, capsys):
 
 
 def test_an_octave_function_pairs_the_users(tmp_path, capsys):
-    code = "function pairs = neighbours(cell)\n  pairs = reshape(1:numel(cell.gain), 2, [])';\nend\n"
+    code = (
+        "function pairs = neighbours(cell)\n  pairs = reshape(1:numel(cell.gain), 2, [])';\nend\n"
+    )
     flags = ("--pairing", text_file(tmp_path, code, name="neighbours.m"), "--engine", "octave")
     found = answer(capsys, text_file(tmp_path, "gain\n3\n1\n2\n4\n"), *SHARED, *flags)
     assert [(pair["strong"], pair["weak"]) for pair in found["pairs"]] == [("4", "3"), ("1", "2")]
@@ -96,5 +135,7 @@ def test_no_name_steers_the_terminal(tmp_path, capsys, odd):
     assert run("solve", tmp_path / "a.npz", "--mode", "noma", "--gain-column", f"g{odd}h") == 2
     assert run("solve", f"no{odd}file.csv") == 2
     shown = "".join(capsys.readouterr())
-    assert not any(f"{start}{odd}{end}" in shown for start, end in ("ab", "cd", "st", "xy", "gh", "of"))
+    assert not any(
+        f"{start}{odd}{end}" in shown for start, end in ("ab", "cd", "st", "xy", "gh", "of")
+    )
     assert f"a{repr(odd)[1:-1]}b" in shown

@@ -46,11 +46,16 @@ def column(result, method, name="sum_rate"):
     return result.summary.query("method == @method")[name].tolist()
 
 
-def test_an_option_replaces_its_value_in_brackets_and_a_method_without_it_runs_once(options, tmp_path):
+def test_an_option_replaces_its_value_in_brackets_and_a_method_without_it_runs_once(
+    options, tmp_path
+):
     log, cells = tmp_path / "log", draw_cells("paper", 4, 5)
     methods = {"Turned": f"{options}:pair[turn=7]", "Flat": f"{options}:counted[log={str(log)!r}]"}
     result = run_sweep(**FEW, pairing=methods, over=("turn", [1, 0, 2]), no_baselines=True)
-    expected = [solve_cell(cells, pairing=f"{options}:pair[turn={turn}]").sum_rate.mean() for turn in range(3)]
+    expected = [
+        solve_cell(cells, pairing=f"{options}:pair[turn={turn}]").sum_rate.mean()
+        for turn in range(3)
+    ]
     assert column(result, "Turned") == pytest.approx(expected) and expected[0] != expected[1]
     assert len(set(column(result, "Flat"))) == 1 and column(result, "Flat", "x") == [0, 1, 2]
     assert len(log.read_text()) == 5 + 1  # and its warm-up
@@ -68,7 +73,10 @@ def test_a_built_in_solver_a_channel_and_a_model_have_options_too(options):
         [solve_cell(c, pairing="optimal").sum_rate.mean() for c in of_means]
     )
     modelled = run_sweep(**FEW, model=HARVEST, over=("efficiency", [0.01, 0.9]))
-    of_models = [draw_cells("paper", 4, 5, model=load_model(HARVEST).options(efficiency=x)) for x in (0.01, 0.9)]
+    of_models = [
+        draw_cells("paper", 4, 5, model=load_model(HARVEST).options(efficiency=x))
+        for x in (0.01, 0.9)
+    ]
     best = [solve_cell(each, pairing="optimal").value.mean() for each in of_models]
     assert column(modelled, "optimum", "value") == pytest.approx(best) and best[0] < best[1]
     assert list(modelled.summary.method.unique()) == [
@@ -78,7 +86,9 @@ def test_a_built_in_solver_a_channel_and_a_model_have_options_too(options):
 
 
 @pytest.mark.parametrize(("is_users", "workers"), [(False, 1), (True, 3)])
-def test_only_a_users_solver_gets_a_worker_for_each_value_of_its_option(is_users, workers, monkeypatch):
+def test_only_a_users_solver_gets_a_worker_for_each_value_of_its_option(
+    is_users, workers, monkeypatch
+):
     def flat(pair, starts):
         return 0.9, 0.0
 
@@ -90,7 +100,9 @@ def test_only_a_users_solver_gets_a_worker_for_each_value_of_its_option(is_users
     methods = [Method.of(code.with_options(starts=starts), "nested") for starts in (1, 2, 3)]
     monkeypatch.setattr("bench.harness.execution.runner.Worker", counted)
     try:
-        assert not any(guests.ask(method, draw_cells("paper", 2, 1), 0, 0, 10).failures for method in methods)
+        assert not any(
+            guests.ask(method, draw_cells("paper", 2, 1), 0, 0, 10).failures for method in methods
+        )
     finally:
         guests.dismiss()
     assert len(started) == workers
@@ -100,10 +112,24 @@ def test_a_bare_flag_is_the_flag_and_a_prefix_says_whose_option_is_meant(options
     own = {**FEW, "pairing": f"{options}:pair[turn=0]", "baselines": []}
     assert len(set(column(run_sweep(**own, over=("r-min", [0.1, 3])), "optimum"))) == 2
     assert len(set(column(run_sweep(**own, over=("pairing.r_min", [0.1, 3])), "optimum"))) == 1
-    for axis, words in (("seed", "write pairing.seed"), ("beta", r"pairing\.turn"), ("model.turn", "known names")):
+    for axis, words in (
+        ("seed", "write pairing.seed"),
+        ("beta", r"pairing\.turn"),
+        ("model.turn", "known names"),
+    ):
         with pytest.raises(ValueError, match=words):
             run_sweep(**own, over=(axis, [1]))
-    flags = ["--pairing", f"{options}:pair", "--users", 4, "--trials", 2, "--no-baselines", "--out", tmp_path / "out"]
+    flags = [
+        "--pairing",
+        f"{options}:pair",
+        "--users",
+        4,
+        "--trials",
+        2,
+        "--no-baselines",
+        "--out",
+        tmp_path / "out",
+    ]
     assert run("sweep", *flags, "--over", "turn", "x") == 2
     assert run("sweep", *flags, "--over", "turn", 0, 1, "--by", "pairing.seed", "a", "b") == 0
 
@@ -112,10 +138,13 @@ def test_a_band_is_split_over_the_subchannels():
     result = run_sweep(over=("users", [3, 8]), trials=5, bandwidth_mhz=10, baselines=[])
     noises = {3: -174 + 10 * np.log10(1e7 / 2), 8: -174 + 10 * np.log10(1e7 / 4)}
     rates = [
-        solve_cell(draw_cells("macro", n, 5, noise_dbm=x), pairing="optimal").sum_rate.mean() for n, x in noises.items()
+        solve_cell(draw_cells("macro", n, 5, noise_dbm=x), pairing="optimal").sum_rate.mean()
+        for n, x in noises.items()
     ]
     assert column(result, "optimum") == pytest.approx(rates)
-    assert column(result, "optimum", "throughput") == pytest.approx([rates[0] * 10 / 2, rates[1] * 10 / 4])
+    assert column(result, "optimum", "throughput") == pytest.approx(
+        [rates[0] * 10 / 2, rates[1] * 10 / 4]
+    )
     scored = run_score("macro-10", bandwidth_mhz=5, no_baselines=True)
     assert scored.run.settings["noise_dbm"] == pytest.approx(-114)
     assert column(scored, "optimum", "throughput") == pytest.approx(column(scored, "optimum"))
@@ -135,7 +164,12 @@ def test_the_rows_of_a_pairing_are_its_subchannels_unless_they_are_assigned():
         order = np.argsort(cell.gain)
         return [(order[k], order[-1 - k]) for k in range(3)]
 
-    common = {"over": ("users", [6]), "trials": 20, "selective": True, "baselines": ["exact/nested"]}
+    common = {
+        "over": ("users", [6]),
+        "trials": 20,
+        "selective": True,
+        "baselines": ["exact/nested"],
+    }
     methods = {"Rows": nested, "Set": lambda cell: set(nested(cell))}
     as_given = run_sweep(**common, pairing=methods)
     assigned = run_sweep(**common, pairing=methods, assign_subchannels=True)

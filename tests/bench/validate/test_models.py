@@ -59,12 +59,16 @@ def test_the_example_theorem_is_the_papers_rule():
     for family in GROUP_FAMILIES:
         groups = whole_groups(draw_group_block(load_model(COOPERATIVE), family, 0, 0, {})[:40])
         gains = *groups.gain.T, groups.gain_d2d[:, 0, 1], groups.gain_si[:, 0]
-        paper = solve_inner(InnerProblem(*gains, groups.p_bs, groups.p_relay_max, groups.r_min[:, 0]), "paper")
+        paper = solve_inner(
+            InnerProblem(*gains, groups.p_bs, groups.p_relay_max, groups.r_min[:, 0]), "paper"
+        )
         assert solve_inner(groups, THEOREM).value == approx(paper.value, rel=1e-5)
 
 
 @pytest.mark.parametrize(
-    "flags", [("--model", COOPERATIVE, "--solver", THEOREM), ("--solver", "paper")], ids=["model", "own pair"]
+    "flags",
+    [("--model", COOPERATIVE, "--solver", THEOREM), ("--solver", "paper")],
+    ids=["model", "own pair"],
 )
 @pytest.mark.usefixtures("unrendered")
 def test_theorem_4_is_refuted_in_round_numbers(flags, tmp_path, capsys):
@@ -73,18 +77,24 @@ def test_theorem_4_is_refuted_in_round_numbers(flags, tmp_path, capsys):
     assert 0 < theirs < 0.99 * best and not re.search(r"\d\.\d{3}", line)
     result = open_run(tmp_path)
     claim = re.match(
-        r".* is refuted: .* round numbers, its point .* is worth (\S+) .* is worth (\S+)\. ", result.finding
+        r".* is refuted: .* round numbers, its point .* is worth (\S+) .* is worth (\S+)\. ",
+        result.finding,
     )
     assert list(map(float, claim.groups())) == approx([theirs, best], rel=1e-3)
     assert result.figures[0] == "counterexample" and (tmp_path / "counterexample.png").exists()
-    assert len(result.rows) == 12 and result.summary.columns[-2:].tolist() == ["objective", "unproven"]
+    assert len(result.rows) == 12 and result.summary.columns[-2:].tolist() == [
+        "objective",
+        "unproven",
+    ]
 
 
 def test_a_failure_that_rounding_would_hide_keeps_its_digits(capsys):
     def fussy(pair):
         best = solve_inner(pair)
         return (
-            (best.alpha, best.p_relay) if best.feasible and pair.gain_weak == float(f"{pair.gain_weak:.3g}") else None
+            (best.alpha, best.p_relay)
+            if best.feasible and pair.gain_weak == float(f"{pair.gain_weak:.3g}")
+            else None
         )
 
     result = run_validate(solver=fussy, family="paper", instances=4)
@@ -96,22 +106,69 @@ def test_a_failure_that_rounding_would_hide_keeps_its_digits(capsys):
 
 @pytest.mark.usefixtures("unrendered")
 def test_a_model_with_data_and_options_on_its_own_channel(secrecy, tmp_path, capsys):
-    flags = "--model", f"{secrecy}:leak[scale=1e-12]", "--channel", f"{secrecy}:draw", "--instances", 8
+    flags = (
+        "--model",
+        f"{secrecy}:leak[scale=1e-12]",
+        "--channel",
+        f"{secrecy}:draw",
+        "--instances",
+        8,
+    )
     right, wrong = f"{secrecy}:least", f"{secrecy}:least[more=0.5]"
-    assert run("validate", *flags, "--solver", right, "--require-optimal", right, "--out", tmp_path / "a") == 0
+    assert (
+        run(
+            "validate",
+            *flags,
+            "--solver",
+            right,
+            "--require-optimal",
+            right,
+            "--out",
+            tmp_path / "a",
+        )
+        == 0
+    )
     assert "refuted" not in capsys.readouterr().out
-    assert run("validate", *flags, "--solver", wrong, "--require-optimal", wrong, "--out", tmp_path / "b") == 1
+    assert (
+        run(
+            "validate",
+            *flags,
+            "--solver",
+            wrong,
+            "--require-optimal",
+            wrong,
+            "--out",
+            tmp_path / "b",
+        )
+        == 1
+    )
     _, (theirs, best) = brought_back(capsys.readouterr().out, capsys)
     assert theirs > 1.01 * best > 0
     assert "<b>$leak" not in (tmp_path / "b" / "report.html").read_text(encoding="utf-8")
-    assert {"data_eve_1", "point_share", "best_point_share", "best_bound"} <= set(rows_of(tmp_path / "b")[0])
+    assert {"data_eve_1", "point_share", "best_point_share", "best_bound"} <= set(
+        rows_of(tmp_path / "b")[0]
+    )
 
 
 def test_each_family_for_three_users_resumes_to_the_same_rows(tmp_path):
-    flags = "validate", "--model", THREE, "--solver", "exact", "--solver", "fixed", "--instances", 6, "--out", tmp_path
+    flags = (
+        "validate",
+        "--model",
+        THREE,
+        "--solver",
+        "exact",
+        "--solver",
+        "fixed",
+        "--instances",
+        6,
+        "--out",
+        tmp_path,
+    )
     assert run(*flags, "--require-optimal", "exact") == 0
     whole, rows = timeless(tmp_path), open_run(tmp_path).rows
-    assert set(rows.family) == set(GROUP_FAMILIES) and set(rows.verdict[rows.solver == "fixed"]) == {"skipped"}
+    assert set(rows.family) == set(GROUP_FAMILIES) and set(
+        rows.verdict[rows.solver == "fixed"]
+    ) == {"skipped"}
     assert (rows.gain_0 >= rows.gain_1).all() and (rows.gain_1 >= rows.gain_2).all()
     lines = (tmp_path / "results.csv").read_bytes().splitlines(keepends=True)
     (tmp_path / "results.csv").write_bytes(b"".join(lines[:10]))
@@ -127,10 +184,18 @@ def test_a_model_and_a_batched_solver_from_python_reach_a_worker():
 
     solvers = {"always": batched(lambda groups: ()), "never": lambda group: None}
     with pytest.warns(NotOptimal, match="rows of never"):
-        result = run_validate(model=quarters, solver=solvers, instances=5, jobs=1, require_optimal=list(solvers))
+        result = run_validate(
+            model=quarters, solver=solvers, instances=5, jobs=1, require_optimal=list(solvers)
+        )
     verdicts = result.rows.groupby("solver").verdict.agg(set)
-    assert (verdicts["always"], verdicts["never"]) == ({"optimal", "infeasible"}, {"missed", "infeasible"})
-    assert "counterexample" not in result.figures and "Group(quarters, gain=[" in result.report.remarks[0]
+    assert (verdicts["always"], verdicts["never"]) == (
+        {"optimal", "infeasible"},
+        {"missed", "infeasible"},
+    )
+    assert (
+        "counterexample" not in result.figures
+        and "Group(quarters, gain=[" in result.report.remarks[0]
+    )
 
 
 def test_errors_and_invalid_points_are_explained_before_the_line_of_python():
@@ -143,9 +208,14 @@ def test_errors_and_invalid_points_are_explained_before_the_line_of_python():
     report = run_validate(solver=careless, family="paper", instances=5).report
     errors, invalid, python = report.remarks
     assert errors.startswith("careless failed in 2 of its rows, most often with: ZeroDivisionError")
-    assert invalid.startswith("careless gave an invalid point in 3 of its rows. Most often, as on paper-2: alpha")
+    assert invalid.startswith(
+        "careless gave an invalid point in 3 of its rows. Most often, as on paper-2: alpha"
+    )
     assert python.startswith("To bring the counter-example back: ")
-    assert report.summary.note == "Gaps are over valid answers only, and so leave out these rows: 3 invalid, 2 error."
+    assert (
+        report.summary.note
+        == "Gaps are over valid answers only, and so leave out these rows: 3 invalid, 2 error."
+    )
 
 
 def test_two_counter_examples_are_told_apart_and_an_invalid_point_is_drawn_at_no_value():
@@ -156,7 +226,10 @@ def test_two_counter_examples_are_told_apart_and_an_invalid_point_is_drawn_at_no
     solvers = {"over": lambda group: 0.75, "under": lambda group: 0.25}
     result = run_validate(model=capped, solver=solvers, family="paper", instances=2)
     labels = [remark.partition(":")[0] for remark in result.report.remarks[1:]]
-    assert labels == ["To bring the counter-example to over back", "To bring the counter-example to under back"]
+    assert labels == [
+        "To bring the counter-example to over back",
+        "To bring the counter-example to under back",
+    ]
     for name, keys, heights in (
         ("counterexample", ["Invalid point of over", "Reference"], [1.5]),
         ("counterexample_2", ["under", "Reference"], [1.25, 1.5]),
@@ -168,7 +241,18 @@ def test_two_counter_examples_are_told_apart_and_an_invalid_point_is_drawn_at_no
 
 
 def test_an_unproven_answer_fails_only_where_it_is_required(tmp_path, capsys):
-    flags = "validate", "--model", UNPROVABLE, "--solver", "branch", "--family", "paper", "--instances", 2, "--out"
+    flags = (
+        "validate",
+        "--model",
+        UNPROVABLE,
+        "--solver",
+        "branch",
+        "--family",
+        "paper",
+        "--instances",
+        2,
+        "--out",
+    )
     assert run(*flags, tmp_path / "a") == 0 and "Unproven rows" in capsys.readouterr().out
     assert "unproven" in {row["verdict"] for row in rows_of(tmp_path / "a")}
     assert run(*flags, tmp_path / "b", "--require-optimal", "branch") == 1
@@ -177,8 +261,14 @@ def test_an_unproven_answer_fails_only_where_it_is_required(tmp_path, capsys):
 def test_answers_that_branch_cannot_bound_are_called_neither_right_nor_wrong():
     solvers = {"branch": "branch", "poor": lambda group: 0.1}
     result = run_validate(model=UNPROVABLE, solver=solvers, family="paper", instances=2)
-    assert result.rows.groupby("solver").verdict.agg(set).to_dict() == {"branch": {"unproven"}, "poor": {"suboptimal"}}
-    assert "and 2 more that are neither proven nor refuted, from branch; 0 of 2 (0%) from poor." in result.finding
+    assert result.rows.groupby("solver").verdict.agg(set).to_dict() == {
+        "branch": {"unproven"},
+        "poor": {"suboptimal"},
+    }
+    assert (
+        "and 2 more that are neither proven nor refuted, from branch; 0 of 2 (0%) from poor."
+        in result.finding
+    )
 
 
 @pytest.mark.parametrize(
@@ -194,7 +284,9 @@ def test_answers_that_branch_cannot_bound_are_called_neither_right_nor_wrong():
         (("--model", "secrecy.py:least"), "put @model"),
     ],
 )
-def test_what_does_not_go_with_a_model_is_refused(flags, reason, secrecy, tmp_path, monkeypatch, capsys):
+def test_what_does_not_go_with_a_model_is_refused(
+    flags, reason, secrecy, tmp_path, monkeypatch, capsys
+):
     monkeypatch.chdir(tmp_path)
     assert run("validate", *flags, "--out", "out") == 2
     assert reason in capsys.readouterr().err and not (tmp_path / "out").exists()

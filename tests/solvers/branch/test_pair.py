@@ -18,20 +18,31 @@ def drawn(family, count):
     columns = draw_block(family, 0, 0, {})
     for mode in sorted(set(columns["mode"])):
         rows = np.flatnonzero(columns["mode"] == mode)[:count]
-        fields = {name: each[rows] if each.dtype == float else str(each[rows[0]]) for name, each in columns.items()}
+        fields = {
+            name: each[rows] if each.dtype == float else str(each[rows[0]])
+            for name, each in columns.items()
+        }
         yield InnerProblem(**fields)
 
 
 def share_closed(pairs):
     """It also asserts that neither solver refutes the other."""
-    exact, found, objective = solve_inner(pairs), solve_inner(pairs, "branch"), OBJECTIVES[pairs.objective]
+    exact, found, objective = (
+        solve_inner(pairs),
+        solve_inner(pairs, "branch"),
+        OBJECTIVES[pairs.objective],
+    )
     assert (found.feasible == exact.feasible).all()
     assert (found.feasible == found.proposed).all()
     served, sense = found.feasible, objective.sense
     assert (sense * (found.upper_bound - exact.value) >= 0)[served].all()
     assert (sense * (found.value - exact.value) <= 1e-9 * exact.value)[served].all()
-    assert (objective.gap(found.value, exact.value, pairs.p_bs) <= objective.tolerance)[served].all()
-    return np.mean(sense * (found.upper_bound - found.value) <= np.where(served, 1e-5 * found.value, -np.inf))
+    assert (objective.gap(found.value, exact.value, pairs.p_bs) <= objective.tolerance)[
+        served
+    ].all()
+    return np.mean(
+        sense * (found.upper_bound - found.value) <= np.where(served, 1e-5 * found.value, -np.inf)
+    )
 
 
 @pytest.mark.parametrize("family", ALL_FAMILIES)
@@ -46,12 +57,18 @@ def test_each_objective_mode_and_relay(objective, mode, relay):
 
 
 def test_shapes():
-    pairs = InnerProblem([[15], [30]], [7, 3, 1], gain_d2d=1, gain_si=4, p_bs=1, p_relay_max=1, r_min=1)
+    pairs = InnerProblem(
+        [[15], [30]], [7, 3, 1], gain_d2d=1, gain_si=4, p_bs=1, p_relay_max=1, r_min=1
+    )
     assert solve_inner(pairs, "branch").value == pytest.approx(solve_inner(pairs).value, rel=1e-5)
-    assert solve_inner(replace(pairs, gain_strong=15, gain_weak=7), "branch").value == pytest.approx(3.893, abs=1e-3)
+    assert solve_inner(
+        replace(pairs, gain_strong=15, gain_weak=7), "branch"
+    ).value == pytest.approx(3.893, abs=1e-3)
     assert solve_inner(replace(pairs, gain_weak=np.empty(0)), "branch").upper_bound.shape == (2, 0)
 
 
 def test_a_limit_leaves_the_bound_open():
     pairs = next(drawn("inner-peak", 20))
-    assert (solve_inner(pairs, "branch[boxes=2]").upper_bound > solve_inner(pairs).value + 1e-3).all()
+    assert (
+        solve_inner(pairs, "branch[boxes=2]").upper_bound > solve_inner(pairs).value + 1e-3
+    ).all()

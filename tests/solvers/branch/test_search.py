@@ -20,7 +20,10 @@ from tests.solvers.branch import traps
 from tests.solvers.branch.random_graphs import judged
 from tests.solvers.branch.traps import EXAMPLES, TRAPS
 
-CASES = [json.loads(line) for line in (Path(__file__).parents[2] / "cases/models.jsonl").read_text().splitlines()]
+CASES = [
+    json.loads(line)
+    for line in (Path(__file__).parents[2] / "cases/models.jsonl").read_text().splitlines()
+]
 
 
 def is_closed(groups, found, gap=1e-5):
@@ -28,7 +31,9 @@ def is_closed(groups, found, gap=1e-5):
     assert (point.valid == found.proposed).all()
     loss = groups.model.objective.sense * (found.bound - point.value)
     assert (loss[point.valid] >= 0).all()
-    return np.where(point.valid, loss <= gap * np.maximum(np.abs(point.value), point.scale), loss == -np.inf)
+    return np.where(
+        point.valid, loss <= gap * np.maximum(np.abs(point.value), point.scale), loss == -np.inf
+    )
 
 
 def searched(groups, **options):
@@ -39,7 +44,9 @@ def sampled(rng, bounds, near):
     """Points all over the bounds, and around the points `near`, (B, V)."""
     low, high = np.reshape(bounds, (-1, 2)).T
     anywhere = graphs.points_in(rng, np.tile([low, high], (len(near), 1, 1)), 300)
-    close = near + (high - low) * rng.normal(size=anywhere.shape) * 10 ** rng.uniform(-7, -1, (300, 1, 1))
+    close = near + (high - low) * rng.normal(size=anywhere.shape) * 10 ** rng.uniform(
+        -7, -1, (300, 1, 1)
+    )
     return np.concatenate([anywhere, np.clip(close, low, high)])
 
 
@@ -60,7 +67,11 @@ def test_it_closes_the_known_optima(own):
 @pytest.mark.parametrize("own", EXAMPLES + AWKWARD + TRAPS, ids=str)
 def test_no_sampled_point_beats_the_bound(own):
     groups, rng = random_groups(own, 8), np.random.default_rng(0)
-    groups = replace(groups, weight=rng.choice([1, 1, 2.5], groups.gain.shape), r_min=groups.r_min * (np.c_[:8] > 1))
+    groups = replace(
+        groups,
+        weight=rng.choice([1, 1, 2.5], groups.gain.shape),
+        r_min=groups.r_min * (np.c_[:8] > 1),
+    )
     found = searched(groups, boxes=3000 if own is traps.jain else 200_000)
     assert is_closed(groups, found).all() or own is traps.jain
     assert found.proposed.any()
@@ -74,7 +85,9 @@ def test_the_bound_holds_on_random_graphs(boxes):
     rng, checked = np.random.default_rng(boxes), 0
     for _ in range(100):
         steps = graphs.random_steps(rng, rng.integers(2, 12))
-        require = rng.integers(graphs.NUMBERS[0], graphs.Y + 1 + len(steps), (rng.integers(3), 2)).tolist()
+        require = rng.integers(
+            graphs.NUMBERS[0], graphs.Y + 1 + len(steps), (rng.integers(3), 2)
+        ).tolist()
         bounds = map(tuple, np.sort(graphs.numbers(rng, (2, 2), wild=False)).tolist())
         graph = graphs.graph_of(steps, bounds, require, minimize=rng.random() < 0.5)
         inputs = graphs.random_inputs(rng, 1, wild=False)
@@ -161,7 +174,9 @@ def test_no_secrecy_is_proven():
     @model(users=2, variables={"alpha": SHARE, "power": SHARE})
     def secret(group, alpha, power):
         rates = downlink(group, alpha, power)
-        return Outcome(rates, value=rates[0] - np.log2(1 + (1 - alpha) * power * group.p_bs * group.gain_si[0]))
+        return Outcome(
+            rates, value=rates[0] - np.log2(1 + (1 - alpha) * power * group.p_bs * group.gain_si[0])
+        )
 
     groups = Group(secret, [[1e-9, 1e-10]], gain_si=[1.01e-9, 0], p_bs=1e13, r_min=0)
     found = searched(groups)
@@ -180,13 +195,19 @@ def test_a_singular_point_does_not_hide_the_best_one():
     """At 0 this is 0/0, where no bound is found."""
     found = of_one_variable(lambda group, x: np.expm1(x) / np.log1p(x) / 10 - (x - 0.6) ** 2 + 1)
     x = np.linspace(0.5, 0.8, 10_001)
-    assert found.value == pytest.approx((np.expm1(x) / np.log1p(x) / 10 - (x - 0.6) ** 2 + 1).max(), rel=1e-5)
+    assert found.value == pytest.approx(
+        (np.expm1(x) / np.log1p(x) / 10 - (x - 0.6) ** 2 + 1).max(), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("gain", [1e-3, 0.6, 100])
 @pytest.mark.parametrize(
     "rate",
-    [lambda z: np.log(1 + z), lambda z: np.log(z / 2 + 1 + z / 2), lambda z: -np.log(1 - z / (1 + z))],
+    [
+        lambda z: np.log(1 + z),
+        lambda z: np.log(z / 2 + 1 + z / 2),
+        lambda z: -np.log(1 - z / (1 + z)),
+    ],
 )
 def test_rounding_makes_no_optimum_of_an_efficiency_at_no_power(rate, gain):
     """Its supremum is the gain. Near z = 1e-16, `np.log(1 + z)` is up to twice too large."""
@@ -202,7 +223,9 @@ def test_a_divisor_is_not_taken_apart_across_0():
 
 
 def test_a_divisor_that_is_0_throughout_may_be_minus_0():
-    found = of_one_variable(lambda group, x: -np.clip(1 / (-x * group.gain_si[0]), -50, 50) - x, bounds=(1, 2))
+    found = of_one_variable(
+        lambda group, x: -np.clip(1 / (-x * group.gain_si[0]), -50, 50) - x, bounds=(1, 2)
+    )
     assert found.upper_bound >= found.value == pytest.approx(49)
 
 
@@ -212,7 +235,9 @@ def test_a_negative_divisor_may_end_in_plus_0():
 
 
 def test_a_poor_point_with_huge_terms_does_not_end_the_search():
-    found = of_one_variable(lambda group, x: np.maximum(2 - 1 / x**4, 0) + x * (1.3 - x) ** 2, bounds=(1e-9, 0.8))
+    found = of_one_variable(
+        lambda group, x: np.maximum(2 - 1 / x**4, 0) + x * (1.3 - x) ** 2, bounds=(1e-9, 0.8)
+    )
     assert found.upper_bound == pytest.approx(4 * 1.3**3 / 27, rel=1e-5)
 
 
@@ -245,9 +270,14 @@ def test_a_model_that_is_nowhere_finite_has_no_point(value):
 def test_each_group_of_a_batch_has_its_own_signs_conditions_and_exponents():
     def value(group, x):
         first, second = group.data["k"]
-        return np.where(first > 0, first * np.minimum(x, 0.5), first * np.minimum(x, -0.25)) + x**second
+        return (
+            np.where(first > 0, first * np.minimum(x, 0.5), first * np.minimum(x, -0.25))
+            + x**second
+        )
 
-    found = of_one_variable(value, bounds=(-1, 1), data={"k": [[1, 3], [-4, 2], [-4, 3], [0, 0], [2, 0.5]]})
+    found = of_one_variable(
+        value, bounds=(-1, 1), data={"k": [[1, 3], [-4, 2], [-4, 3], [0, 0], [2, 0.5]]}
+    )
     assert found.value == pytest.approx([1.5, 5, 3, 1, 2], rel=1e-5)
 
 

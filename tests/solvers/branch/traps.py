@@ -9,18 +9,26 @@ from problems.models.user_model import load_model
 from tests.solvers.awkward_models import SHARE, downlink
 
 _FOLDER = Path(__file__).parents[3] / "examples" / "models"
-EXAMPLES = [load_model(f"{_FOLDER / name}.py:{name}") for name in ("cooperative", "harvest", "three", "uplink")]
+EXAMPLES = [
+    load_model(f"{_FOLDER / name}.py:{name}")
+    for name in ("cooperative", "harvest", "three", "uplink")
+]
 
 
 def superposed(shares, snr):
-    return [np.log2(1 + share * snr[m] / (sum(shares[:m]) * snr[m] + 1)) for m, share in enumerate(shares)]
+    return [
+        np.log2(1 + share * snr[m] / (sum(shares[:m]) * snr[m] + 1))
+        for m, share in enumerate(shares)
+    ]
 
 
 @model(users=2, variables={"alpha": SHARE, "tilt": SHARE})
 def needle(group, alpha, tilt):
     """A peak that is 1e-6 wide, beside a broad one."""
     rates = downlink(group, alpha)
-    return Outcome(rates, value=sum(rates) * (1 - (tilt - 0.2) ** 2 + np.exp(-(((tilt - 0.7312) / 1e-6) ** 2))))
+    return Outcome(
+        rates, value=sum(rates) * (1 - (tilt - 0.2) ** 2 + np.exp(-(((tilt - 0.7312) / 1e-6) ** 2)))
+    )
 
 
 @model(users=2, variables={"time": SHARE, "power": SHARE})
@@ -28,7 +36,10 @@ def time_sharing(group, time, power):
     """0·∞ at both ends of `time`."""
     snr = group.p_bs * group.gain
     return Outcome(
-        [time * np.log2(1 + power * snr[0] / time), (1 - time) * np.log2(1 + (1 - power) * snr[1] / (1 - time))]
+        [
+            time * np.log2(1 + power * snr[0] / time),
+            (1 - time) * np.log2(1 + (1 - power) * snr[1] / (1 - time)),
+        ]
     )
 
 
@@ -36,8 +47,14 @@ def time_sharing(group, time, power):
 def wiretap(group, alpha, power):
     """Differences of rates, whose best sum is often exactly 0."""
     rates, heard = downlink(group, alpha, power), power * group.p_bs * group.gain_si[0] * 30
-    leaks = [np.log2(1 + (1 - alpha) * heard), np.log2(1 + alpha * heard / ((1 - alpha) * heard + 1))]
-    return Outcome(rates, value=sum(np.maximum(rate - leak, 0) for rate, leak in zip(rates, leaks, strict=True)))
+    leaks = [
+        np.log2(1 + (1 - alpha) * heard),
+        np.log2(1 + alpha * heard / ((1 - alpha) * heard + 1)),
+    ]
+    return Outcome(
+        rates,
+        value=sum(np.maximum(rate - leak, 0) for rate, leak in zip(rates, leaks, strict=True)),
+    )
 
 
 @model(users=2, variables={"first": SHARE, "second": SHARE})
@@ -51,7 +68,9 @@ def overheard(group, first, second):
 @model(users=3, variables=dict.fromkeys("abc", SHARE))
 def whole_budget(group, a, b, c):
     """Two inequalities that make a linear equation."""
-    return Outcome(superposed([a, b, c], group.p_bs * group.gain), require=[a + b + c <= 1, a + b + c >= 1])
+    return Outcome(
+        superposed([a, b, c], group.p_bs * group.gain), require=[a + b + c <= 1, a + b + c >= 1]
+    )
 
 
 @model(users=2, variables={"x": SHARE, "y": SHARE})
@@ -65,13 +84,17 @@ def on_a_circle(group, x, y):
 def equal_rates(group, alpha, power):
     """An equation between the rates."""
     rates = downlink(group, alpha, power)
-    return Outcome(rates, value=sum(rates) - 2 * power, require=[rates[0] <= rates[1], rates[1] <= rates[0]])
+    return Outcome(
+        rates, value=sum(rates) - 2 * power, require=[rates[0] <= rates[1], rates[1] <= rates[0]]
+    )
 
 
 @model(users=4, variables=dict.fromkeys("bcd", SHARE))
 def four(group, b, c, d):
     """Nearly flat in all directions, with poles just outside the valid part."""
-    return Outcome(superposed([1 - b - c - d, b, c, d], group.p_bs * group.gain), require=[b + c + d <= 1])
+    return Outcome(
+        superposed([1 - b - c - d, b, c, d], group.p_bs * group.gain), require=[b + c + d <= 1]
+    )
 
 
 @model(users=3, variables={"b": SHARE, "c": SHARE})
@@ -92,7 +115,9 @@ def uplink_of_four(group, a, b, c, d):
 def six(group, alpha, power, split, time, relay, jam):
     strong, weak = downlink(group, alpha, power * (1 - split))
     stored = 0.7 * split * power * group.p_bs * group.gain[0]
-    helped = np.log2(1 + (relay * group.p_relay_max + stored / group.gain[0] / 100) * group.gain_d2d[0, 1])
+    helped = np.log2(
+        1 + (relay * group.p_relay_max + stored / group.gain[0] / 100) * group.gain_d2d[0, 1]
+    )
     rates = [time * strong, time * weak + (1 - time) * helped]
     return Outcome(rates, value=sum(rates) - 1 / (jam + 0.1) - 3 * (power + relay + jam))
 
@@ -101,7 +126,9 @@ def six(group, alpha, power, split, time, relay, jam):
 def outage(group, alpha, rate):
     """exp(−∞) at an end, and a variable as an exponent."""
     snr, needed = group.p_bs * group.gain, 2**rate - 1
-    return Outcome([rate * np.exp(-needed / ((1 - alpha) * snr[0])), rate * np.exp(-needed / (alpha * snr[1]))])
+    return Outcome(
+        [rate * np.exp(-needed / ((1 - alpha) * snr[0])), rate * np.exp(-needed / (alpha * snr[1]))]
+    )
 
 
 @model(users=2, variables={"alpha": SHARE, "power": SHARE})
@@ -116,7 +143,9 @@ def short_packets(group, alpha, power):
 def near_parity(group, alpha, power, idle):
     """A kink along the ridge of the optimum, and a variable that changes nothing."""
     rates = downlink(group, alpha, power)
-    return Outcome(rates, value=sum(rates) - 2 * abs(rates[0] - rates[1]) - 3 * np.clip(power, 0.2, 0.9))
+    return Outcome(
+        rates, value=sum(rates) - 2 * abs(rates[0] - rates[1]) - 3 * np.clip(power, 0.2, 0.9)
+    )
 
 
 @model(users=2, variables={"alpha": SHARE, "power": SHARE})
@@ -131,9 +160,16 @@ def logistic(group, alpha, split):
     """A harvester that saturates, and relays only if its link is the better one."""
     snr = group.p_bs * group.gain
     stored = 20 / (1 + np.exp(-0.3 * (split * snr[0] - 14))) - 20 / (1 + np.exp(4.2))
-    relayed = np.where(group.gain_d2d[0, 1] > 0.01 * group.gain[1], stored * group.gain_d2d[0, 1] / group.gain[0], 0)
+    relayed = np.where(
+        group.gain_d2d[0, 1] > 0.01 * group.gain[1],
+        stored * group.gain_d2d[0, 1] / group.gain[0],
+        0,
+    )
     kept = (1 - split) * snr[0]
-    weak = np.minimum(alpha * kept / ((1 - alpha) * kept + 1), relayed + alpha * snr[1] / ((1 - alpha) * snr[1] + 1))
+    weak = np.minimum(
+        alpha * kept / ((1 - alpha) * kept + 1),
+        relayed + alpha * snr[1] / ((1 - alpha) * snr[1] + 1),
+    )
     return Outcome([np.log2(1 + (1 - alpha) * kept), np.log2(1 + weak)])
 
 
@@ -142,7 +178,10 @@ def rate_splitting(group, common, first, second, portion):
     snr = group.p_bs * group.gain
     shared = np.minimum(*np.log2(1 + common * snr / ((first + second) * snr + 1)))
     own = np.log2(1 + snr * [first, second] / (0.3 * snr * [second, first] + 1))
-    return Outcome([own[0] + portion * shared, own[1] + (1 - portion) * shared], require=[common + first + second <= 1])
+    return Outcome(
+        [own[0] + portion * shared, own[1] + (1 - portion) * shared],
+        require=[common + first + second <= 1],
+    )
 
 
 TRAPS = [

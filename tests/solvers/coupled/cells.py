@@ -15,7 +15,10 @@ def awkward_cells(seed, users, count, selective=False, **words):
     tied, sparse = (np.arange(count) % 3 == each for each in (1, 2))
 
     def gains(*shape, decades=3.0):
-        values, each = 10 ** rng.uniform(-decades / 2, decades / 2, (count, *shape)), (-1, *[1] * len(shape))
+        values, each = (
+            10 ** rng.uniform(-decades / 2, decades / 2, (count, *shape)),
+            (-1, *[1] * len(shape)),
+        )
         values = np.where(tied.reshape(each), rng.choice([0.25, 1.0, 4.0], values.shape), values)
         return values * ~(sparse.reshape(each) & (rng.random(values.shape) < 0.25))
 
@@ -24,7 +27,9 @@ def awkward_cells(seed, users, count, selective=False, **words):
     wider = {"r_min_user": rng.choice([0, 0.5, 2], (count, users)) * (rng.random((count, 1)) < 0.4)}
     if objective == "sum-rate":
         unequal = words.get("mode") == "noma" or not is_shared
-        wider["weight"] = np.broadcast_to(rng.choice([0.5, 1, 3], (count, users if unequal else 1)), gain.shape)
+        wider["weight"] = np.broadcast_to(
+            rng.choice([0.5, 1, 3], (count, users if unequal else 1)), gain.shape
+        )
     if objective != "sum-rate" or not is_shared:
         wider["sic_residual"] = rng.choice([0, 0, 0.02, 0.3], count)
     if selective:

@@ -21,7 +21,13 @@ KINDS = [("shared", False), ("shared", True), ("own", True)]
 
 def apart(cells, gain=None):
     share = cells.p_bs / (cells.subchannels if cells.budget == "shared" else 1)
-    return replace(cells, gain=cells.gain if gain is None else gain, p_bs=share, budget="own", gain_subchannel=None)
+    return replace(
+        cells,
+        gain=cells.gain if gain is None else gain,
+        p_bs=share,
+        budget="own",
+        gain_subchannel=None,
+    )
 
 
 def as_sets(pairs):
@@ -61,13 +67,17 @@ def test_equal_shares_under_optimal_are_the_optimum_of_own_budgets(selective):
     plan = solve_cell(cells, "equal", "optimal")
     own = solve_cell(replace(cells, budget="own", p_bs=cells.p_bs / 4), pairing="optimal")
     np.testing.assert_allclose(plan.value, own.value, rtol=1e-8)
-    np.testing.assert_array_equal(plan.p_bs_used, np.where(plan.proposed, cells.p_bs[:, None] / 4, 0))
+    np.testing.assert_array_equal(
+        plan.p_bs_used, np.where(plan.proposed, cells.p_bs[:, None] / 4, 0)
+    )
     assert np.isnan(plan.bound).all() and not plan.proven.any()
 
 
 def test_equal_is_exact_where_nothing_is_shared():
     cells = awkward_cells(4, 6, 12)
-    np.testing.assert_array_equal(solve_cell(cells, "equal").rates, solve_cell(cells, "exact").rates)
+    np.testing.assert_array_equal(
+        solve_cell(cells, "equal").rates, solve_cell(cells, "exact").rates
+    )
 
 
 @pytest.mark.parametrize("selective", [False, True])
@@ -87,12 +97,17 @@ def test_another_solver_gets_each_pair_with_an_equal_share(selective):
 def test_stable_is_deferred_acceptance(users):
     cells = awkward_cells(6, users, 18, selective=True)
     for at, pairs in enumerate(solve_cell(cells, pairing="stable").pairs):
-        gains, rank = cells.gain_subchannel[at], np.argsort(np.argsort(cells.gain[at], kind="stable"))
+        gains, rank = (
+            cells.gain_subchannel[at],
+            np.argsort(np.argsort(cells.gain[at], kind="stable")),
+        )
         wishes = {user: list(np.argsort(-gains[:, user], kind="stable")) for user in range(users)}
         kept, waiting = [[] for _ in gains], list(range(users))
         while waiting:
             k = wishes[waiting[-1]].pop(0)
-            asking = sorted((gains[k, user], rank[user], user) for user in [*kept[k], waiting.pop()])
+            asking = sorted(
+                (gains[k, user], rank[user], user) for user in [*kept[k], waiting.pop()]
+            )
             kept[k] = [user for *_, user in asking[-2:]]
             waiting += [user for *_, user in asking[:-2]]
         assert pairs.tolist() == [[*each[::-1], -1][:2] for each in kept]
@@ -100,7 +115,9 @@ def test_stable_is_deferred_acceptance(users):
 
 @pytest.mark.parametrize(("budget", "selective"), KINDS)
 def test_pair_values_are_those_of_each_subchannel_at_an_equal_share(budget, selective):
-    cells = awkward_cells(7, 5, 6, selective, budget=budget)[::3]  # without ties, which the ranks decide
+    cells = awkward_cells(7, 5, 6, selective, budget=budget)[
+        ::3
+    ]  # without ties, which the ranks decide
     table = pair_values(cells)
     assert table.value.shape == ((2, 3, 5, 5) if selective else (2, 5, 5))
     for k in range(3 if selective else 1):
@@ -113,7 +130,9 @@ def test_pair_values_are_those_of_each_subchannel_at_an_equal_share(budget, sele
 @pytest.mark.parametrize(("budget", "selective"), KINDS)
 @pytest.mark.parametrize("solver", ["exact", "equal", "fixed"])
 def test_a_plan_is_the_same_when_it_is_checked_again(solver, budget, selective):
-    cells = awkward_cells(8, 5, 24, selective, budget=budget, fallback="alone" if budget == "own" else "none")
+    cells = awkward_cells(
+        8, 5, 24, selective, budget=budget, fallback="alone" if budget == "own" else "none"
+    )
     for pairing in ("optimal", "nested"):
         plan = solve_cell(cells, solver, pairing)
         again = rechecked(cells, plan)
@@ -145,13 +164,19 @@ def test_oma_serves_the_most_users_and_fills_water_among_the_best_of_them():
         least = (4 ** np.maximum(cell.r_min, cell.r_min_user) - 1) / cell.gain
         for some in (list(some) for size in range(1, 6) for some in combinations(range(5), size)):
             if least[some].sum() / 2 <= cell.p_bs:
-                filled = water_filled(cell.gain[some], least[some], cell.weight[some], 2 * cell.p_bs)
-                plans.append((len(some), cell.weight[some] @ np.log2(1 + filled * cell.gain[some]) / 2))
+                filled = water_filled(
+                    cell.gain[some], least[some], cell.weight[some], 2 * cell.p_bs
+                )
+                plans.append(
+                    (len(some), cell.weight[some] @ np.log2(1 + filled * cell.gain[some]) / 2)
+                )
         assert (served[at].sum(), cell.weight @ rates[at]) == pytest.approx(max(plans))
 
 
 def test_oma_under_max_min_gives_all_one_rate():
-    cell = Cell([1, 2, 4], np.zeros((3, 3)), np.zeros(3), 7, 0, 0.5, budget="shared", objective="max-min")
+    cell = Cell(
+        [1, 2, 4], np.zeros((3, 3)), np.zeros(3), 7, 0, 0.5, budget="shared", objective="max-min"
+    )
     rates, served, power = oma(cell)
     np.testing.assert_allclose(power, [[8, 4, 2]])
     np.testing.assert_allclose(rates, np.log2(9) / 2)
@@ -160,11 +185,20 @@ def test_oma_under_max_min_gives_all_one_rate():
 
 @pytest.mark.parametrize(
     ("words", "power"),
-    [({}, [1, 1, 1]), ({"objective": "min-power"}, [1 / 5, 3 / 7, 1 / 5]), ({"budget": "shared", "p_bs": 0.25}, None)],
+    [
+        ({}, [1, 1, 1]),
+        ({"objective": "min-power"}, [1 / 5, 3 / 7, 1 / 5]),
+        ({"budget": "shared", "p_bs": 0.25}, None),
+    ],
 )
 def test_oma_places_two_users_on_a_subchannel(words, power):
     """All three are best on the first subchannel, and user 1 loses least by giving way."""
-    given = {"p_bs": 1, "p_relay_max": 0, "r_min": 1, "gain_subchannel": [[15, 8, 15], [1, 7, 1]]} | words
+    given = {
+        "p_bs": 1,
+        "p_relay_max": 0,
+        "r_min": 1,
+        "gain_subchannel": [[15, 8, 15], [1, 7, 1]],
+    } | words
     rates, served, found = oma(Cell(None, np.zeros((3, 3)), np.zeros(3), **given))
     if power is None:  # at an equal share nobody is served, but the whole budget serves some
         assert served.any() and found.sum() / 2 == pytest.approx(0.25)

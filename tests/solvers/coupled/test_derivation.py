@@ -5,7 +5,9 @@ import sympy as sp
 gs, gw, d, s, delta, p, x = sp.symbols("gs gw d s delta p x", positive=True)
 q, beta = 1 + s * p, gw / gs
 POWER = q * ((1 + delta) * (1 + x) - 1) / gs
-CROSSING = beta * d * s * x * p**2 + (d * (1 + beta * x) + beta * delta * s) * p - delta * (1 - beta)
+CROSSING = (
+    beta * d * s * x * p**2 + (d * (1 + beta * x) + beta * delta * s) * p - delta * (1 - beta)
+)
 X_AT = sp.solve(CROSSING, x)[0]
 
 
@@ -19,5 +21,7 @@ def test_on_the_crossing_both_users_decode_the_weak_message_at_its_threshold():
 def test_the_slope_of_the_power_along_the_crossing():
     a, g = delta / d, gs / gw - 1
     slope = gs * (1 + X_AT) * sp.diff(POWER.subs(x, X_AT), p) / sp.diff(X_AT, p)
-    stated = ((1 + delta) * a * g / p - delta * s * p) / (1 + p / (a - p) + s * p / (g - s * p) + s * p / q)
+    stated = ((1 + delta) * a * g / p - delta * s * p) / (
+        1 + p / (a - p) + s * p / (g - s * p) + s * p / q
+    )
     assert sp.factor(sp.together(slope)) / sp.factor(stated) == 1

@@ -26,7 +26,9 @@ def faults(cell, plan):
 @pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
 @pytest.mark.parametrize(("mode", "relay"), WAYS)
 def test_the_optimums_points_and_its_powers_alone_give_it_again(mode, relay, objective, selective):
-    cells = awkward_cells(1, 7, 18, selective, budget="shared", mode=mode, relay=relay, objective=objective)
+    cells = awkward_cells(
+        1, 7, 18, selective, budget="shared", mode=mode, relay=relay, objective=objective
+    )
     best = solve_cell(cells, pairing="optimal")
     for given in ({"point": best.point}, {"p_bs_used": best.p_bs_used}, {}):
         plan = evaluate(cells, best.pairs[..., ::-1], **given)
@@ -51,7 +53,9 @@ def test_each_pair_gets_the_best_point_at_its_power_in_any_order_of_the_rows():
 
 
 def test_without_powers_a_point_is_at_an_equal_share():
-    plan, own = (evaluate(cell, PAIRS, 0.8, 0.0) for cell in (CELL, replace(CELL, budget="own", p_bs=10)))
+    plan, own = (
+        evaluate(cell, PAIRS, 0.8, 0.0) for cell in (CELL, replace(CELL, budget="own", p_bs=10))
+    )
     np.testing.assert_array_equal(plan.rates, own.rates)
     assert plan.users_served == 5 and plan.p_bs_used.tolist() == [10, 10, 10]
 
@@ -102,13 +106,17 @@ def test_row_k_is_on_subchannel_k_where_the_higher_gain_and_then_the_higher_rank
     assert evaluate(cell, [[2, 3], [1, 0]]).pairs.tolist() == [[3, 2], [0, 1]]
     plan = evaluate(cell, [[1, 0], [3, 2]])
     assert plan.pairs.tolist() == [[0, 1], [2, 3]]
-    np.testing.assert_allclose(plan.rates, [np.log2(1 + 90 * 9 / 20), 1, np.log2(1 + 80 * 19 / 40), 1])
+    np.testing.assert_allclose(
+        plan.rates, [np.log2(1 + 90 * 9 / 20), 1, np.log2(1 + 80 * 19 / 40), 1]
+    )
 
 
 @pytest.mark.parametrize("fallback", ["none", "alone"])
 @pytest.mark.parametrize("objective", ["sum-rate", "max-min", "min-power"])
 def test_under_own_budgets_too_a_plans_points_and_powers_give_it_again(objective, fallback):
-    cells = awkward_cells(2, 7, 240, selective=True, mode="hybrid", objective=objective, fallback=fallback)
+    cells = awkward_cells(
+        2, 7, 240, selective=True, mode="hybrid", objective=objective, fallback=fallback
+    )
     plan = evaluate(cells, any_pairs(cells))
     for given in ({"point": plan.point}, {"p_bs_used": plan.p_bs_used}):
         again = evaluate(cells, plan.pairs, **given)

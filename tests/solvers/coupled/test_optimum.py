@@ -25,10 +25,15 @@ def test_the_reference_cases():
         cell = Cell(**line["cell"])
         best = solve_cell(cell, pairing="optimal")
         assert best.proven, number
-        plans = {"best": best} | ({"given": evaluate(cell, line["given"]["pairs"])} if "given" in line else {})
+        plans = {"best": best} | (
+            {"given": evaluate(cell, line["given"]["pairs"])} if "given" in line else {}
+        )
         for name, plan in plans.items():
             assert plan.users_served == line[name]["users_served"], (number, name)
-            assert plan.value == pytest.approx(line[name]["value"], rel=1e-7, abs=1e-7), (number, name)
+            assert plan.value == pytest.approx(line[name]["value"], rel=1e-7, abs=1e-7), (
+                number,
+                name,
+            )
 
 
 def assert_is_the_optimum(cells):
@@ -46,7 +51,9 @@ def assert_is_the_optimum(cells):
 @pytest.mark.parametrize(("mode", "relay"), WAYS)
 def test_one_budget_agrees_with_exhaustive(mode, relay, objective, selective):
     for users in (1, 2, 5, 6):
-        cells = awkward_cells(users, users, 9, selective, budget="shared", mode=mode, relay=relay, objective=objective)
+        cells = awkward_cells(
+            users, users, 9, selective, budget="shared", mode=mode, relay=relay, objective=objective
+        )
         best = assert_is_the_optimum(cells)
         assert np.all(best.p_bs_used.sum(axis=1) <= cells.p_bs * (1 + 1e-15))
 
@@ -92,7 +99,9 @@ def test_no_other_division_of_the_budget_is_better(mode, relay, objective):
     cells = awkward_cells(13, 4, 120, budget="shared", mode=mode, relay=relay, objective=objective)
     pairs, share = any_pairs(cells), np.linspace(0, 1, 61)[:, None, None]
     best = evaluate(cells, pairs)
-    tried = evaluate(cells, pairs, p_bs_used=cells.p_bs[:, None] * np.concatenate([share, 1 - share], axis=-1))
+    tried = evaluate(
+        cells, pairs, p_bs_used=cells.p_bs[:, None] * np.concatenate([share, 1 - share], axis=-1)
+    )
     assert np.all(tried.users_served <= best.users_served)
     assert np.all((tried.value <= best.value + 1e-7)[tried.users_served == best.users_served])
 
@@ -106,13 +115,21 @@ def test_the_published_water_filling():
         power = np.maximum(least, level - A / gs + (A - 1) / gw)
         assert np.any(power > least) and np.any(power == least) == (level < 100)
         cell = Cell(gain, np.ones((8, 8)), np.ones(8), power.sum(), 1, 0.7, "noma", budget="shared")
-        np.testing.assert_allclose(evaluate(cell, np.arange(8).reshape(2, 4).T).p_bs_used, power, rtol=1e-9)
+        np.testing.assert_allclose(
+            evaluate(cell, np.arange(8).reshape(2, 4).T).p_bs_used, power, rtol=1e-9
+        )
 
 
-@pytest.mark.parametrize(("budget", "objective"), [("shared", "sum-rate"), ("shared", "max-min"), ("own", "sum-rate")])
+@pytest.mark.parametrize(
+    ("budget", "objective"), [("shared", "sum-rate"), ("shared", "max-min"), ("own", "sum-rate")]
+)
 def test_subchannels_that_are_alike_change_nothing(budget, objective):
-    cells = replace(draw_cells("macro", users=13, count=10, p_bs_dbm=35), budget=budget, objective=objective)
-    alike = solve_cell(replace(cells, gain_subchannel=np.repeat(cells.gain[:, None], 7, axis=1)), pairing="optimal")
+    cells = replace(
+        draw_cells("macro", users=13, count=10, p_bs_dbm=35), budget=budget, objective=objective
+    )
+    alike = solve_cell(
+        replace(cells, gain_subchannel=np.repeat(cells.gain[:, None], 7, axis=1)), pairing="optimal"
+    )
     best = solve_cell(cells, pairing="optimal")
     np.testing.assert_array_equal(alike.users_served, best.users_served)
     np.testing.assert_allclose(alike.value, best.value, rtol=1e-7)
@@ -134,7 +151,9 @@ def test_cells_too_large_for_exhaustive_agree_with_the_plain_method(users, count
     cells = draw_cells("macro", users, count, budget="shared", selective=selective, p_bs_dbm=32)
     best = solve_cell(cells, pairing="optimal")
     expected = np.array([coupled_rival.solve(cells[at]) for at in range(count)])
-    np.testing.assert_allclose(np.stack([best.users_served, best.value], axis=1), expected, atol=1e-5)
+    np.testing.assert_allclose(
+        np.stack([best.users_served, best.value], axis=1), expected, atol=1e-5
+    )
 
 
 @pytest.mark.parametrize(
@@ -185,11 +204,18 @@ def test_a_search_that_is_stopped_says_so_and_keeps_a_bound(monkeypatch, limit, 
     monkeypatch.setattr("solvers.cell.coupled.program.MOST_COLUMNS", 0)
     with pytest.warns(StoppedEarly, match="limit"):
         plan = solve_cell(cells, pairing="optimal")
-    sense, as_many = -1 if cells.objective == "min-power" else 1, plan.users_served == best.users_served
+    sense, as_many = (
+        -1 if cells.objective == "min-power" else 1,
+        plan.users_served == best.users_served,
+    )
     assert not plan.proven.all() and as_many[plan.proven].all()
-    np.testing.assert_allclose(plan.value[plan.proven], best.value[plan.proven], rtol=3e-4, atol=1e-4)
+    np.testing.assert_allclose(
+        plan.value[plan.proven], best.value[plan.proven], rtol=3e-4, atol=1e-4
+    )
     assert np.all((sense * (plan.bound - best.value) >= -1e-9)[as_many])
-    assert np.isfinite(plan.bound).all() and plan.users_served.sum() >= 0.8 * best.users_served.sum()
+    assert (
+        np.isfinite(plan.bound).all() and plan.users_served.sum() >= 0.8 * best.users_served.sum()
+    )
 
 
 def test_highs_settles_a_cell_of_ties_at_the_real_limits(monkeypatch):
@@ -202,7 +228,11 @@ def test_highs_settles_a_cell_of_ties_at_the_real_limits(monkeypatch):
 
 @pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
 def test_without_numba_the_kernels_run_as_plain_python(monkeypatch, objective):
-    cells = awkward_cells(17, 7, 6, selective=True, budget="shared", mode="hybrid", objective=objective)
+    cells = awkward_cells(
+        17, 7, 6, selective=True, budget="shared", mode="hybrid", objective=objective
+    )
     compiled = solve_cell(cells, pairing="optimal")
     monkeypatch.setattr(Kernel, "__call__", Kernel.plain)
-    np.testing.assert_allclose(solve_cell(cells, pairing="optimal").rates, compiled.rates, atol=1e-9)
+    np.testing.assert_allclose(
+        solve_cell(cells, pairing="optimal").rates, compiled.rates, atol=1e-9
+    )

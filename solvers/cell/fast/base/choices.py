@@ -43,7 +43,9 @@ def _mirror(cost: Any, size: int, starts: Any) -> None:
     for row in range(size):
         for at in range(row & -WIDTH, len(starts), WIDTH):
             column, place = lane_numbers() + at, row * len(starts) + at
-            above = np.where((column > row) & (column < size), gather(cost, row, starts, at), np.inf)
+            above = np.where(
+                (column > row) & (column < size), gather(cost, row, starts, at), np.inf
+            )
             store(cost, place, np.where(column < row, load(cost, place), above))
 
 
@@ -61,7 +63,9 @@ def match_ranks(cells: Cells, pairs: Any, first: int, last: int) -> bool:
         _mirror(costs[0], size, starts)
         match(costs[0], size, matching, outage, cells.mode != HD)
         out = number * size // 2
-        for strong in range(size):  # a weak rank's row is written over, which is quicker than a branch
+        for strong in range(
+            size
+        ):  # a weak rank's row is written over, which is quicker than a branch
             pairs[out, 0], pairs[out, 1] = user_at[strong], user_at[mate[strong]]
             out += mate[strong] < strong
     return True
@@ -81,7 +85,9 @@ def follow_rule(partners: Any, cells: Cells, pairs: Any, first: int, last: int) 
 
 
 @inlined
-def _place_rows(given: Any, start: int, rank_of: Any, users: int, weak_of: Any, row_of: Any) -> bool:
+def _place_rows(
+    given: Any, start: int, rank_of: Any, users: int, weak_of: Any, row_of: Any
+) -> bool:
     """Note each row under its strong rank, and −1 under its weak one. Gives whether the rows are a pairing."""
     size, odd = len(weak_of), users % 2
     for at in range(size):
@@ -100,14 +106,23 @@ def _place_rows(given: Any, start: int, rank_of: Any, users: int, weak_of: Any, 
 
 
 @entry(GIVEN_INDICES, (GIVEN_REALS,) * 2, (REALS,) * 2, CELLS, PAIRS, *RANGE)
-def order_rows(given: Any, points: Any, ordered: Any, cells: Cells, pairs: Any, first: int, last: int) -> bool:
+def order_rows(
+    given: Any, points: Any, ordered: Any, cells: Cells, pairs: Any, first: int, last: int
+) -> bool:
     """Gives whether every cell had a pairing. `given`, and α and p in `points`, are for every cell or for one.
 
     The points go to the two arrays of `ordered`, unless they are empty.
     """
     odd, half, ranks = cells.users % 2, (cells.users + 1) // 2, rank_space(cells.users)
     whole = np.empty((4, 2 * half), np.intp)
-    user_at, rank_of, weak_of, row_of, strong_of, ranked = ranks[0], whole[0], whole[1], whole[2], whole[3], -1
+    user_at, rank_of, weak_of, row_of, strong_of, ranked = (
+        ranks[0],
+        whole[0],
+        whole[1],
+        whole[2],
+        whole[3],
+        -1,
+    )
     for number in range(first, last):
         start = one_cell(cells, number).gain
         if start != ranked:
@@ -115,7 +130,9 @@ def order_rows(given: Any, points: Any, ordered: Any, cells: Cells, pairs: Any, 
             for at in range(2 * half):
                 rank_of[np.uintp(user_at[at] + odd)] = at
             ranked = start
-        if not _place_rows(given, start_of(given, number, 2 * half), rank_of, cells.users, weak_of, row_of):
+        if not _place_rows(
+            given, start_of(given, number, 2 * half), rank_of, cells.users, weak_of, row_of
+        ):
             return False
         count = 0
         for at in range(2 * half):  # a weak rank is written over, which is quicker than a branch
@@ -123,9 +140,14 @@ def order_rows(given: Any, points: Any, ordered: Any, cells: Cells, pairs: Any, 
             count += row_of[at] >= 0
         for k in range(half):
             out = np.uintp(number * half + k)
-            pairs[out, 0], pairs[out, 1] = item(user_at, strong_of[k]), item(user_at, item(weak_of, strong_of[k]))
+            pairs[out, 0], pairs[out, 1] = (
+                item(user_at, strong_of[k]),
+                item(user_at, item(weak_of, strong_of[k])),
+            )
         for part in range(2 if points[0].size else 0):
             start = start_of(points[part], number, half)
             for k in range(half):
-                ordered[part][np.uintp(number * half + k)] = item(points[part], start + item(row_of, strong_of[k]))
+                ordered[part][np.uintp(number * half + k)] = item(
+                    points[part], start + item(row_of, strong_of[k])
+                )
     return True

@@ -66,14 +66,24 @@ def _at_best_power(S: float, W: Any, d: Any, s: float, delta: float, u_silent: A
     top, bottom = _at_full_power(S, W, d, s, delta)
     t_top, t_bottom, _ = crossing_terms(S, W, d, s, delta)
     q_top, crosses = t_bottom + s * t_top, t_top < t_bottom
-    top, bottom = np.where(crosses, S * t_bottom - delta * q_top, top), np.where(crosses, (1.0 + delta) * q_top, bottom)
+    top, bottom = (
+        np.where(crosses, S * t_bottom - delta * q_top, top),
+        np.where(crosses, (1.0 + delta) * q_top, bottom),
+    )
     silent = S * u_silent * bottom >= top
     return np.where(silent, S * u_silent, top), np.where(silent, 1.0, bottom)
 
 
 @inlined
 def lower_costs(
-    cost: Any, start: int, columns: int, row: Any, c: float, r_min: float, delta: float, adaptive: bool
+    cost: Any,
+    start: int,
+    columns: int,
+    row: Any,
+    c: float,
+    r_min: float,
+    delta: float,
+    adaptive: bool,
 ) -> None:
     """Lower each cost of a row to minus the pair's sum rate in one duplex mode, where the pair is feasible.
 
@@ -91,7 +101,9 @@ def lower_costs(
     for at in range(0, columns, WIDTH):
         top, bottom = load(tops, at), load(bottoms, at)
         whole, z = reduced(top + bottom, bottom)
-        store(tops, at, np.where(reaches(top, delta * bottom), whole, np.nan))  # which lowers no cost
+        store(
+            tops, at, np.where(reaches(top, delta * bottom), whole, np.nan)
+        )  # which lowers no cost
         store(bottoms, at, z)
     for at in range(0, columns, WIDTH):
         found = multiply_add(add_series(load(tops, at), load(bottoms, at)), -c, -r_min)
@@ -103,7 +115,15 @@ def cost_space(size: int) -> Any:
     """What `fill_costs` needs for `size` rows and columns. The first array is the flat matrix, with padded rows."""
     width = padded(size)
     lines = aligned(5 * width).reshape(5, width)
-    return aligned(size * width), np.empty(width, np.intp), lines[0], lines[1], lines[2], lines[3], lines[4]
+    return (
+        aligned(size * width),
+        np.empty(width, np.intp),
+        lines[0],
+        lines[1],
+        lines[2],
+        lines[3],
+        lines[4],
+    )
 
 
 @inlined
@@ -135,7 +155,9 @@ def fill_costs(cells: Cells, cell: OneCell, user_at: Any, lowest: int, space: An
     cost, user_in, W, d, u_silent, tops, bottoms = space
     size, width, odd, mode = len(user_at) - lowest, W.size, cells.users % 2, cells.mode
     # No pair exceeds log2(1 + S).
-    per_user = 1.0 + len(user_at) // 2 * math.log2(1.0 + cell.p_bs * cells.gain[cell.gain + user_at[-1]])
+    per_user = 1.0 + len(user_at) // 2 * math.log2(
+        1.0 + cell.p_bs * cells.gain[cell.gain + user_at[-1]]
+    )
     for column in range(width):
         user_in[column] = max(user_at[min(column, size - 1)], 0)
     for at in range(0, width, WIDTH):
@@ -145,7 +167,10 @@ def fill_costs(cells: Cells, cell: OneCell, user_at: Any, lowest: int, space: An
         store(cost, at, spread(2 * per_user))
     for row in range(size - 1, -1 if lowest else 0, -1):
         relay, columns = user_at[lowest + row], min(size, lowest + row)
-        S, s = cell.p_bs * cells.gain[cell.gain + relay], cell.budget * cells.gain_si[cell.gain_si + relay]
+        S, s = (
+            cell.p_bs * cells.gain[cell.gain + relay],
+            cell.budget * cells.gain_si[cell.gain_si + relay],
+        )
         try_fd = mode != HD and can_decode(S, cell.delta_fd)
         try_hd = mode in (HD, HYBRID) and can_decode(S, cell.delta_hd)
         if not (try_fd or try_hd):
@@ -157,12 +182,18 @@ def fill_costs(cells: Cells, cell: OneCell, user_at: Any, lowest: int, space: An
             store(d, at, cell.budget * gather(cells.gain_d2d, links, user_in, at))
         if try_fd:
             line = (S, s, W, d, u_silent, tops, bottoms)
-            lower_costs(cost, row * width, columns, line, 1.0, cell.r_min, cell.delta_fd, cells.adaptive)
+            lower_costs(
+                cost, row * width, columns, line, 1.0, cell.r_min, cell.delta_fd, cells.adaptive
+            )
         if try_hd:
             line = (S, 0.0, W, d, u_silent, tops, bottoms)
-            lower_costs(cost, row * width, columns, line, 0.5, cell.r_min, cell.delta_hd, cells.adaptive)
+            lower_costs(
+                cost, row * width, columns, line, 0.5, cell.r_min, cell.delta_hd, cells.adaptive
+            )
     for row in range(0 if lowest else 1, size if odd else 0):
-        rate, served = lone_rate(cell.p_bs * cells.gain[cell.gain + user_at[lowest + row]], cell.r_min)
+        rate, served = lone_rate(
+            cell.p_bs * cells.gain[cell.gain + user_at[lowest + row]], cell.r_min
+        )
         cost[row * width] = -rate if served else per_user
     return 2 * per_user
 

@@ -55,24 +55,39 @@ def plan_given(cell: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan 
         given = _flat(points[0], rows, 1), _flat(points[1], rows, 1)
         ordered = np.empty(math.prod(rows)), np.empty(math.prod(rows))
     try:
-        return _plan(cell, order_rows, (_flat(users, (*rows, 2), 2), given, ordered or _NO_POINTS), 0, ordered)
+        return _plan(
+            cell,
+            order_rows,
+            (_flat(users, (*rows, 2), 2), given, ordered or _NO_POINTS),
+            0,
+            ordered,
+        )
     except _NoPairing:
         return None
 
 
 def _flat(values: np.ndarray, shape: tuple[int, ...], own_axes: int) -> np.ndarray:
     """For every cell, or for one."""
-    return (values if values.shape in (shape, shape[-own_axes:]) else np.broadcast_to(values, shape)).ravel()
+    return (
+        values if values.shape in (shape, shape[-own_axes:]) else np.broadcast_to(values, shape)
+    ).ravel()
 
 
 def _plan(
-    cell: Cell, choice: Entry, given: tuple[object, ...], work: int = 0, points: tuple[Floats, Floats] | None = None
+    cell: Cell,
+    choice: Entry,
+    given: tuple[object, ...],
+    work: int = 0,
+    points: tuple[Floats, Floats] | None = None,
 ) -> Plan | None:
     """`choice` takes `given` first, and `work` pair solves to choose one pair. It fills in any `points`."""
     shape, users, cells, empty = cell.shape, cell.users, inputs_of(cell), np.empty
     count, half = math.prod(shape) if shape else 1, (users + 1) // 2
     size = count * half
-    choose, finish = choice.for_work(size * (work + _WORK_PER_PAIR)), plan_cells.for_work(size * _WORK_PER_PAIR)
+    choose, finish = (
+        choice.for_work(size * (work + _WORK_PER_PAIR)),
+        plan_cells.for_work(size * _WORK_PER_PAIR),
+    )
     if not (choose and finish):
         return None
     pairs, mode, proposed = empty((size, 2), _INDEX), empty(size, _MODE_NAME), empty(size, _FLAG)
@@ -103,7 +118,11 @@ def _plan(
 def _batch_plan(cell: Cell, *fields: np.ndarray) -> Plan:
     pairs, alpha, p_relay, mode, proposed, rates, served, totals = fields
     shape, p_bs = cell.shape, cell.p_bs
-    rows, each, sum_rate = (*shape, (cell.users + 1) // 2), (*shape, cell.users), totals[1::2].reshape(shape)
+    rows, each, sum_rate = (
+        (*shape, (cell.users + 1) // 2),
+        (*shape, cell.users),
+        totals[1::2].reshape(shape),
+    )
     return Plan(
         pairs.reshape(*rows, 2), alpha.reshape(rows), p_relay.reshape(rows), mode.reshape(rows), proposed.reshape(rows),
         rates.reshape(each), served.reshape(each), totals[::2].astype(_INDEX).reshape(shape), sum_rate.copy(),
@@ -119,5 +138,9 @@ def _repeated(value: float, shape: int | tuple[int, ...]) -> Floats:
 
 def fill_table(cells: Cell, served: Indices, value: Floats) -> bool:
     if code := rate_pairs.for_work(work := value.size // 2):
-        run_in_parts(partial(code, inputs_of(cells), served.ravel(), value.ravel()), math.prod(cells.shape), work)
+        run_in_parts(
+            partial(code, inputs_of(cells), served.ravel(), value.ravel()),
+            math.prod(cells.shape),
+            work,
+        )
     return code is not None

@@ -92,10 +92,14 @@ def _sources(cell: Cell) -> Indices:
     shapes = (cell.gain.shape[:-1], cell.gain_d2d.shape[:-2], cell.gain_si.shape[:-1])
     if {cell.shape, (), (1,)}.issuperset(shapes):
         return _NO_SOURCES
-    return np.array([np.broadcast_to(np.arange(math.prod(s)).reshape(s), cell.shape).ravel() for s in shapes])
+    return np.array(
+        [np.broadcast_to(np.arange(math.prod(s)).reshape(s), cell.shape).ravel() for s in shapes]
+    )
 
 
-def _budgets(p_bs: Numbers, p_relay_max: Numbers, r_min: Numbers, shape: tuple[int, ...] = ()) -> Floats:
+def _budgets(
+    p_bs: Numbers, p_relay_max: Numbers, r_min: Numbers, shape: tuple[int, ...] = ()
+) -> Floats:
     values = (p_bs, p_relay_max, r_min, sinr_threshold(r_min, "fd"), sinr_threshold(r_min, "hd"))
     return np.stack([np.broadcast_to(value, shape).ravel() for value in values], axis=1)
 
@@ -106,7 +110,11 @@ _shared_budgets = lru_cache(maxsize=256)(_budgets)
 @allocating
 def rank_space(users: int) -> Any:
     """What `rank` needs. After it, the first array holds the user at each of 2K ranks, or −1 for the virtual one."""
-    return np.empty(users + users % 2, np.intp), aligned(users + 3 * WIDTH), np.empty(users, np.intp)
+    return (
+        np.empty(users + users % 2, np.intp),
+        aligned(users + 3 * WIDTH),
+        np.empty(users, np.intp),
+    )
 
 
 @inlined

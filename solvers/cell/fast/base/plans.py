@@ -48,7 +48,11 @@ def _clipped(value: Any, low: Any, high: Any) -> Any:
 def hold_to_bounds(block: Any, size: int, adaptive: bool) -> None:
     """Clip the caller's points as `solvers.evaluation.assessment.assess` does. A point with one NaN is none."""
     for at in range(0, size, WIDTH):
-        alpha, power, budget = load(block, ALPHA + at), load(block, POWER + at), load(block, BUDGET + at)
+        alpha, power, budget = (
+            load(block, ALPHA + at),
+            load(block, POWER + at),
+            load(block, BUDGET + at),
+        )
         near_alpha, alpha_inside = _clipped(alpha, spread(0.0), spread(1.0))
         near_power, power_inside = _clipped(power, spread(0.0) if adaptive else budget, budget)
         inside, exists = alpha_inside & power_inside, (alpha == alpha) & (power == power)
@@ -69,7 +73,10 @@ def keep_better(block: Any, size: int, mode: int, is_first: bool) -> None:
         store(block, SINR_WEAK + at, sinr_weak)
     for at in range(0, size, WIDTH):
         alpha, power = load(block, ALPHA + at), load(block, POWER + at)
-        inside, needs = np.where(load(block, INSIDE + at) > 0.0, alpha, np.nan), load(block, R_MIN + at)
+        inside, needs = (
+            np.where(load(block, INSIDE + at) > 0.0, alpha, np.nan),
+            load(block, R_MIN + at),
+        )
         own, relayed = load(block, SINR_STRONG + at), load(block, SINR_WEAK + at)
         valid, strong, weak = judged(inside, own, relayed, c, needs, needs)
         standing = np.where(valid, strong + weak, np.where(power == power, REJECTED, NO_POINT))
@@ -114,12 +121,20 @@ def _write(block: Any, start: int, size: int, users: int, plan: Any) -> None:
     pairs, alphas, powers, mode_words, proposed, rates, served, totals = plan
     half = (users + 1) // 2
     for number in range(start // half, (start + size - 1) // half + 1):
-        count, total = (0, 0.0) if number * half >= start else (int(totals[2 * number]), totals[2 * number + 1])
+        count, total = (
+            (0, 0.0)
+            if number * half >= start
+            else (int(totals[2 * number]), totals[2 * number + 1])
+        )
         for out in range(max(number * half, start), min((number + 1) * half, start + size)):
             at, strong, weak = out - start, pairs[np.uintp(out), 0], pairs[np.uintp(out), 1]
             alpha, power = item(block, BEST_ALPHA + at), item(block, BEST_POWER + at)
             rate, standing = item(block, RATE_STRONG + at), item(block, STANDING + at)
-            valid, has_point, mode = standing >= 0.0, standing > NO_POINT, int(item(block, MODE + at))
+            valid, has_point, mode = (
+                standing >= 0.0,
+                standing > NO_POINT,
+                int(item(block, MODE + at)),
+            )
             if weak < 0:
                 rate, valid = lone_rate(block[STRONG + at], block[R_MIN + at])
                 alpha, power, has_point, mode = 0.0, 0.0, valid, NOMA

@@ -1,6 +1,6 @@
 """The kernels for the variants: other objectives, and per-user thresholds, weights, a residual or a fallback.
 
-They run the formulas of `solvers.subchannel.closed_form.formulas` on blocks of pairs. The ways in are `objectives` for pairs, and `cells`.
+They run the closed form on blocks of pairs. The ways in are `objectives` for pairs, and `cells`.
 """
 
 from problems.models.cooperative import threshold

@@ -140,9 +140,16 @@ def read(inputs: Any, start: int, size: int, c: float, block: Any, is_first: boo
     for at in range(0, size, WIDTH):
         power, most = load(block, P_BS + at), load(block, BUDGET + at)
         S, W = power * load(block, GAIN_STRONG + at), power * load(block, GAIN_WEAK + at)
-        put(block, STRONG_SNR + at, (S, W, most * load(block, GAIN_D2D + at), most * load(block, GAIN_SI + at)))
+        put(
+            block,
+            STRONG_SNR + at,
+            (S, W, most * load(block, GAIN_D2D + at), most * load(block, GAIN_SI + at)),
+        )
         store(block, EPSILON + at, load(block, RESIDUAL + at))
-    for own, bits, delta in ((R_MIN_STRONG, STRONG_BITS, STRONG_DELTA), (R_MIN_WEAK, WEAK_BITS, WEAK_DELTA)):
+    for own, bits, delta in (
+        (R_MIN_STRONG, STRONG_BITS, STRONG_DELTA),
+        (R_MIN_WEAK, WEAK_BITS, WEAK_DELTA),
+    ):
         if is_first or _varies(inputs, R_MIN) or _varies(inputs, own):
             for at in range(0, size, WIDTH):
                 store(block, bits + at, _needs(block, own, at) * (1.0 / c))
@@ -155,13 +162,18 @@ def _needs(block: Any, own: int, at: int) -> Any:
 
 
 @called
-def check(block: Any, start: int, size: int, c: float, power_line: int, numbers: Any, flags: Any) -> None:
+def check(
+    block: Any, start: int, size: int, c: float, power_line: int, numbers: Any, flags: Any
+) -> None:
     """Hold the best points against the model's rates, and write all but value and P."""
     row = numbers.shape[1]
     for at in range(0, size, WIDTH):
         alpha, t, merit = best_at(block, at)
         proposed, power = merit >= 0.0, load(block, power_line + at)
-        alpha, p = np.where(proposed, alpha, np.nan), np.where(proposed, t * load(block, BUDGET + at), np.nan)
+        alpha, p = (
+            np.where(proposed, alpha, np.nan),
+            np.where(proposed, t * load(block, BUDGET + at), np.nan),
+        )
         S, W = power * load(block, GAIN_STRONG + at), power * load(block, GAIN_WEAK + at)
         relayed, leaked = p * load(block, GAIN_D2D + at), p * load(block, GAIN_SI + at)
         put(block, LOW + at, sinrs(S, W, relayed, leaked, alpha, load(block, RESIDUAL + at)))
@@ -169,7 +181,11 @@ def check(block: Any, start: int, size: int, c: float, power_line: int, numbers:
         store(numbers, P_RELAY * row + start + at, p)
         store(flags, PROPOSED * row + start + at, proposed)
     for at in range(0, size, WIDTH):
-        alpha, own, relayed = load(numbers, ALPHA * row + start + at), load(block, LOW + at), load(block, HIGH + at)
+        alpha, own, relayed = (
+            load(numbers, ALPHA * row + start + at),
+            load(block, LOW + at),
+            load(block, HIGH + at),
+        )
         needs = _needs(block, R_MIN_STRONG, at), _needs(block, R_MIN_WEAK, at)
         valid, strong, weak = judged(alpha, own, relayed, c, needs[0], needs[1])
         store(numbers, RATE_STRONG * row + start + at, strong)

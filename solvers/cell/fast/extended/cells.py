@@ -53,14 +53,21 @@ def _best_plan(cell: Cell, across: bool) -> Plan | None:
     """`across` pairs the upper half with the lower."""
     users, cost = cell.users, KERNELS[cell.objective][1]
     pairs_rated = math.prod(cell.shape) * users * users // (4 if across else 2)
-    rate, choose = TABLE_KERNELS[cell.objective].for_work(pairs_rated * cost), choose_pairs.for_work(pairs_rated * 3)
+    rate, choose = (
+        TABLE_KERNELS[cell.objective].for_work(pairs_rated * cost),
+        choose_pairs.for_work(pairs_rated * 3),
+    )
     if not (rate and choose):
         return None
     step = max(_PAIRS_AT_ONCE // (users * users), 1)
 
     def choose_best(cells: Cells, demands: Demands, pairs: Indices, first: int, last: int) -> None:
         most = min(step, last - first)
-        tables = Tables(np.empty((most, users + users % 2), np.intp), np.empty((most, users, padded(users))), across)
+        tables = Tables(
+            np.empty((most, users + users % 2), np.intp),
+            np.empty((most, users, padded(users))),
+            across,
+        )
         for start in range(first, last, step):
             stop = min(start + step, last)
             tables.worth.fill(-np.inf)
@@ -73,13 +80,29 @@ def _best_plan(cell: Cell, across: bool) -> Plan | None:
 
 def _plan(cell: Cell, choose: Chooser, work: int) -> Plan | None:
     """`choose` takes `work` pair solves for all the cells."""
-    count, half, (kernel, cost) = math.prod(cell.shape), (cell.users + 1) // 2, KERNELS[cell.objective]
+    count, half, (kernel, cost) = (
+        math.prod(cell.shape),
+        (cell.users + 1) // 2,
+        KERNELS[cell.objective],
+    )
     size = count * half
-    write_out, solve, write = list_pairs.for_work(size), kernel.for_work(size * cost), write_plans.for_work(size)
+    write_out, solve, write = (
+        list_pairs.for_work(size),
+        kernel.for_work(size * cost),
+        write_plans.for_work(size),
+    )
     if not (write_out and solve and write):
         return None
-    cells, demands, plan = Cells._make(inputs_of(cell)), demands_of(cell), new_fields(count, cell.users)
-    modes, pairs, step = modes_tried(cell.mode), plan.pairs.reshape(size, 2), max(_PAIRS_AT_ONCE // (16 * half), 1)
+    cells, demands, plan = (
+        Cells._make(inputs_of(cell)),
+        demands_of(cell),
+        new_fields(count, cell.users),
+    )
+    modes, pairs, step = (
+        modes_tried(cell.mode),
+        plan.pairs.reshape(size, 2),
+        max(_PAIRS_AT_ONCE // (16 * half), 1),
+    )
 
     def run(first: int, last: int) -> None:
         for start in range(first, last, step):
@@ -87,7 +110,10 @@ def _plan(cell: Cell, choose: Chooser, work: int) -> Plan | None:
             choose(cells, demands, pairs, start, stop)
             listed = np.empty((len(LISTED), (stop - start) * half))
             room = padded(listed.shape[1])
-            numbers, flags = np.empty((len(modes), POWER + 1, room)), np.empty((len(modes), 2, room), bool)
+            numbers, flags = (
+                np.empty((len(modes), POWER + 1, room)),
+                np.empty((len(modes), 2, room), bool),
+            )
             write_out(cells, demands, pairs, listed, start, stop)
             for turn, mode in enumerate(modes):
                 solve(
@@ -104,7 +130,9 @@ def _plan(cell: Cell, choose: Chooser, work: int) -> Plan | None:
     if count:
         run_in_parts(run, count, work + size * (cost + 3))
     variables = [getattr(plan, name) for name in model_of(cell).variables]
-    return shaped(Plan, (*plan._replace(mode=_MODE_NAMES.take(plan.mode)), stacked(*variables)), cell.shape)
+    return shaped(
+        Plan, (*plan._replace(mode=_MODE_NAMES.take(plan.mode)), stacked(*variables)), cell.shape
+    )
 
 
 def _inputs_in(mode: str, listed: Floats) -> tuple[Floats, ...]:

@@ -38,7 +38,9 @@ def demands_of(cell: Cell) -> Demands:
 
 def _flat(values: Numbers, shape: tuple[int, ...], own_axes: tuple[int, ...]) -> Floats:
     """For one cell, or for each."""
-    return np.broadcast_to(values, own_axes if np.shape(values) == own_axes else shape + own_axes).ravel()
+    return np.broadcast_to(
+        values, own_axes if np.shape(values) == own_axes else shape + own_axes
+    ).ravel()
 
 
 class Subchannel(NamedTuple):
@@ -75,6 +77,8 @@ def alone(cells: Cells, demands: Demands, number: int, user: int, is_weak: bool)
 
 
 @inlined
-def weak_is_better(strong_served: bool, strong_value: float, weak_served: bool, weak_value: float, sense: int) -> bool:
+def weak_is_better(
+    strong_served: bool, strong_value: float, weak_served: bool, weak_value: float, sense: int
+) -> bool:
     """Of a pair's two users, each alone."""
     return weak_served and (not strong_served or sense * weak_value > sense * strong_value)

@@ -43,10 +43,16 @@ def _start(block: Any, size: int, adaptive: bool) -> bool:
         known = Candidate(own, own, own)
         if any_of(np.where(is_papers, 0.0, 1.0) > 0.0):
             known = frontier(pair, adaptive)
-        if any_of(is_papers):  # a pair's answer must not depend on its batch, even in the last digit
-            alpha, t = propose_lanes(pair.S, pair.W, pair.d, pair.s, load(block, b.DELTA + at), adaptive)
+        if any_of(
+            is_papers
+        ):  # a pair's answer must not depend on its batch, even in the last digit
+            alpha, t = propose_lanes(
+                pair.S, pair.W, pair.d, pair.s, load(block, b.DELTA + at), adaptive
+            )
             merit = np.where(is_papers, np.where(t >= 0.0, 0.0, -np.inf), known.merit)
-            known = Candidate(np.where(is_papers, alpha, known.alpha), np.where(is_papers, t, known.t), merit)
+            known = Candidate(
+                np.where(is_papers, alpha, known.alpha), np.where(is_papers, t, known.t), merit
+            )
         weights = sum_rate.relative(strong, weak)
         free = sum_rate.may_leave_frontier(pair, weights, known)
         b.put(block, b.BEST + at, known)
@@ -57,7 +63,9 @@ def _start(block: Any, size: int, adaptive: bool) -> bool:
 
 
 @_pair_kernel
-def solve_sum_rate(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int) -> None:
+def solve_sum_rate(
+    inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
+) -> None:
     block, relaying, few = b.new_block(), b.new_part(), b.new_part()
     row = numbers.shape[1]
     for start in range(first * WIDTH, last * WIDTH, b.BLOCK):
@@ -67,13 +75,17 @@ def solve_sum_rate(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: A
             raise_sum(block, size, adaptive, relaying, few)
         b.check(block, start, size, c, b.P_BS, numbers, flags)
         for at in range(0, size, WIDTH):
-            strong = load(block, b.WEIGHT_STRONG + at) * load(numbers, RATE_STRONG * row + start + at)
+            strong = load(block, b.WEIGHT_STRONG + at) * load(
+                numbers, RATE_STRONG * row + start + at
+            )
             weak = load(block, b.WEIGHT_WEAK + at) * load(numbers, RATE_WEAK * row + start + at)
             store(numbers, VALUE * row + start + at, strong + weak)
 
 
 @_pair_kernel
-def solve_max_min(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int) -> None:
+def solve_max_min(
+    inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
+) -> None:
     block, part = b.new_block(), b.new_part()
     row = numbers.shape[1]
     for start in range(first * WIDTH, last * WIDTH, b.BLOCK):
@@ -87,11 +99,16 @@ def solve_max_min(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: An
         for at in range(0, size, WIDTH):
             known = b.best_at(block, at)
             if any_of(known.merit >= 0.0):
-                alpha, t, _ = fairest(b.pair_at(block, at), known, load(block, b.END + at), adaptive)
+                alpha, t, _ = fairest(
+                    b.pair_at(block, at), known, load(block, b.END + at), adaptive
+                )
                 b.put(block, b.BEST + at, (alpha, t))
         b.check(block, start, size, c, b.P_BS, numbers, flags)
         for at in range(start, start + size, WIDTH):
-            strong, weak = load(numbers, RATE_STRONG * row + at), load(numbers, RATE_WEAK * row + at)
+            strong, weak = (
+                load(numbers, RATE_STRONG * row + at),
+                load(numbers, RATE_WEAK * row + at),
+            )
             store(numbers, VALUE * row + at, np.fmin(strong, weak))
 
 
@@ -112,7 +129,11 @@ def _try(block: Any, at: int, trial: Any) -> None:
 def _try_less_relaying(block: Any, size: int) -> None:
     for at in range(0, size, WIDTH):
         price = load(block, b.BUDGET + at) / load(block, b.P_BS + at)
-        b.put(block, _TURN + at, min_power.inner_candidates(b.pair_at(block, at), price, load(block, _T + at)))
+        b.put(
+            block,
+            _TURN + at,
+            min_power.inner_candidates(b.pair_at(block, at), price, load(block, _T + at)),
+        )
     for line in (_TURN, _SPENT):
         for at in range(0, size, WIDTH):
             if any_of(load(block, line + at) > 0.0):
@@ -122,7 +143,9 @@ def _try_less_relaying(block: Any, size: int) -> None:
 
 
 @_pair_kernel
-def solve_min_power(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int) -> None:
+def solve_min_power(
+    inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
+) -> None:
     block, row = b.new_block(), numbers.shape[1]
     for start in range(first * WIDTH, last * WIDTH, b.BLOCK):
         size = min(b.BLOCK, last * WIDTH - start)
@@ -137,7 +160,9 @@ def solve_min_power(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: 
         if adaptive:
             _try_less_relaying(block, size)
         for at in range(0, size, WIDTH):
-            found = min_power.point(b.pair_at(block, at), load(block, _T + at), load(block, _USED + at))
+            found = min_power.point(
+                b.pair_at(block, at), load(block, _T + at), load(block, _USED + at)
+            )
             b.put(block, b.BEST + at, found)
             store(block, _POWER + at, found[2] * load(block, b.P_BS + at))
         b.check(block, start, size, c, _POWER, numbers, flags)
@@ -149,9 +174,15 @@ def solve_min_power(inputs: Any, c: float, adaptive: bool, numbers: Any, flags: 
 
 
 # Each objective's kernel, and about how many of the paper's pairs take as long as one of its own.
-KERNELS = {"sum-rate": (solve_sum_rate, 12), "max-min": (solve_max_min, 6), "min-power": (solve_min_power, 3)}
+KERNELS = {
+    "sum-rate": (solve_sum_rate, 12),
+    "max-min": (solve_max_min, 6),
+    "min-power": (solve_min_power, 3),
+}
 
 
 def solve(pairs: InnerProblem, mode: str) -> Solutions | None:
-    delta = sinr_threshold(pairs.r_min, mode) if pairs.objective == "sum-rate" else 0.0  # no other kernel reads it
+    delta = (
+        sinr_threshold(pairs.r_min, mode) if pairs.objective == "sum-rate" else 0.0
+    )  # no other kernel reads it
     return run(*KERNELS[pairs.objective], pairs, mode, ALL_NUMBERS, delta, value_row=VALUE)

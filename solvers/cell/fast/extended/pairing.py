@@ -51,7 +51,16 @@ def _table_space(size: int, odd: int, across: bool) -> PairTable:
         members[at] = 1.0 if at < size else np.inf
     members[0] = 1 - odd
     spaces = matching_space(size), workspace(size // 2)
-    return PairTable(served, value, aligned(size * width), members, aligned(3 * width), spaces[0], spaces[1], across)
+    return PairTable(
+        served,
+        value,
+        aligned(size * width),
+        members,
+        aligned(3 * width),
+        spaces[0],
+        spaces[1],
+        across,
+    )
 
 
 @called
@@ -69,7 +78,9 @@ def _match_above(table: PairTable, floor: float, slope: float, guess_prices: boo
         for at in range(0, stride, WIDTH):
             worth, both = load(value, row * width + at), load(members, at) + item(members, row)
             kept = multiply_add(both - load(served, row * width + at), per_user, worth * -slope)
-            store(cost, (row - lowest) * stride + at, np.where(worth >= floor, kept, both * per_user))
+            store(
+                cost, (row - lowest) * stride + at, np.where(worth >= floor, kept, both * per_user)
+            )
     if across:
         assign(cost, half, assignment, guess_prices)
         for row in range(half):
@@ -82,7 +93,11 @@ def _match_above(table: PairTable, floor: float, slope: float, guess_prices: boo
     for row in range(size):
         at = row * width + item(mate, row)
         if item(served, at) > 0.0 and item(value, at) >= floor:
-            count, least, total = count + item(served, at), min(least, item(value, at)), total + item(value, at)
+            count, least, total = (
+                count + item(served, at),
+                min(least, item(value, at)),
+                total + item(value, at),
+            )
     return count / 2, least, total / 2
 
 
@@ -110,7 +125,11 @@ def _reached_by(levels: Any, count: float) -> float:
 def _ceiling(table: PairTable, count: float) -> float:
     """Serving `count` users takes as many who reach the floor, and half as many strong users and weak ones who do."""
     value, width = table.value, table.members.size
-    as_strong, as_weak, as_either = table.best[:width], table.best[width : 2 * width], table.best[2 * width :]
+    as_strong, as_weak, as_either = (
+        table.best[:width],
+        table.best[width : 2 * width],
+        table.best[2 * width :],
+    )
     for at in range(0, width, WIDTH):
         strong = weak = spread(0.0)
         for partner in range(value.size // width):
@@ -120,7 +139,11 @@ def _ceiling(table: PairTable, count: float) -> float:
         store(as_strong, at, strong)
         store(as_weak, at, weak)
         store(as_either, at, np.where(load(table.members, at) == 1.0, np.fmax(strong, weak), 0.0))
-    return min(_reached_by(as_either, count), _reached_by(as_strong, count / 2), _reached_by(as_weak, count / 2))
+    return min(
+        _reached_by(as_either, count),
+        _reached_by(as_strong, count / 2),
+        _reached_by(as_weak, count / 2),
+    )
 
 
 @inlined
@@ -151,7 +174,11 @@ def _pair_up(table: PairTable, sense: int, bottleneck: bool, guess_prices: bool)
         if bottleneck or top <= limit or limit == 0.0:
             return
         for at in range(0, value.size, WIDTH):
-            store(value, at, np.where(load(value, at) > limit, 0.0 if sense > 0 else 2 * total, load(value, at)))
+            store(
+                value,
+                at,
+                np.where(load(value, at) > limit, 0.0 if sense > 0 else 2 * total, load(value, at)),
+            )
 
 
 @inlined
@@ -169,7 +196,11 @@ def _fill_table(worths: Any, lone: Any, demands: Demands, table: PairTable) -> N
             count, worth = (2.0, abs(worth)) if worth > -np.inf else (0.0, 0.0)
             if demands.falls_back and count == 0.0:
                 to_weak = weak_is_better(
-                    lone[strong, 0] > 0, lone[strong, 1], lone[weak, 0] > 0, lone[weak, 1], demands.sense
+                    lone[strong, 0] > 0,
+                    lone[strong, 1],
+                    lone[weak, 0] > 0,
+                    lone[weak, 1],
+                    demands.sense,
                 )
                 one = weak if to_weak else strong
                 count, worth = lone[one, 0], lone[one, 1]
@@ -178,7 +209,9 @@ def _fill_table(worths: Any, lone: Any, demands: Demands, table: PairTable) -> N
 
 
 @entry(CELLS, DEMANDS, TABLES, PAIRS, *RANGE)
-def choose_pairs(cells: Cells, demands: Demands, tables: Tables, pairs: Any, first: int, last: int) -> None:
+def choose_pairs(
+    cells: Cells, demands: Demands, tables: Tables, pairs: Any, first: int, last: int
+) -> None:
     """Write each cell's [strong, weak] users, by rising rank of the strong one."""
     odd = cells.users % 2
     size = cells.users + odd
@@ -191,6 +224,8 @@ def choose_pairs(cells: Cells, demands: Demands, tables: Tables, pairs: Any, fir
             lone[at, 0], lone[at, 1] = found.strong_served, found.value
         _fill_table(tables.worth[number - first], lone, demands, table)
         _pair_up(table, demands.sense, demands.bottleneck, cells.mode != HD)
-        for strong in range(size):  # a weak rank's row is written over, which is quicker than a branch
+        for strong in range(
+            size
+        ):  # a weak rank's row is written over, which is quicker than a branch
             pairs[out, 0], pairs[out, 1] = user_at[strong], user_at[mate[strong]]
             out += mate[strong] < strong

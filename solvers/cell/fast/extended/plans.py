@@ -26,12 +26,21 @@ LISTED = (*ALL_NUMBERS, "delta_fd", "delta_hd")
 
 
 @entry(CELLS, DEMANDS, PAIRS, np.empty((0, 0)), *RANGE)
-def list_pairs(cells: Cells, demands: Demands, pairs: Any, listed: Any, first: int, last: int) -> None:
+def list_pairs(
+    cells: Cells, demands: Demands, pairs: Any, listed: Any, first: int, last: int
+) -> None:
     """A lone user's partner is a placeholder."""
     users, half = cells.users, (cells.users + 1) // 2
     for number in range(first, last):
-        cell, residual = one_cell(cells, number), demands.residual[start_of(demands.residual, number, 1)]
-        gain, links, leaks = cells.gain[cell.gain :], cells.gain_d2d[cell.gain_d2d :], cells.gain_si[cell.gain_si :]
+        cell, residual = (
+            one_cell(cells, number),
+            demands.residual[start_of(demands.residual, number, 1)],
+        )
+        gain, links, leaks = (
+            cells.gain[cell.gain :],
+            cells.gain_d2d[cell.gain_d2d :],
+            cells.gain_si[cell.gain_si :],
+        )
         needs = demands.r_min_user[start_of(demands.r_min_user, number, users) :]
         weight = demands.weight[start_of(demands.weight, number, users) :]
         for at in range(number * half, (number + 1) * half):
@@ -73,14 +82,23 @@ def new_fields(count: int, users: int) -> Fields:
 def _better_turn(numbers: Any, flags: Any, at: int, sense: int) -> int:
     """Of the two modes of "hybrid", as `judging.assessment.better_of`."""
     if flags[0, FEASIBLE, at]:
-        return int(flags[1, FEASIBLE, at] and sense * numbers[1, VALUE, at] > sense * numbers[0, VALUE, at])
+        return int(
+            flags[1, FEASIBLE, at] and sense * numbers[1, VALUE, at] > sense * numbers[0, VALUE, at]
+        )
     return int(flags[1, FEASIBLE, at] or flags[1, PROPOSED, at] > flags[0, PROPOSED, at])
 
 
 @inlined
-def _fall_back(cells: Cells, demands: Demands, number: int, strong: int, weak: int, outage: Subchannel) -> Subchannel:
-    upper, lower = alone(cells, demands, number, strong, False), alone(cells, demands, number, weak, True)
-    if weak_is_better(upper.strong_served, upper.value, lower.weak_served, lower.value, demands.sense):
+def _fall_back(
+    cells: Cells, demands: Demands, number: int, strong: int, weak: int, outage: Subchannel
+) -> Subchannel:
+    upper, lower = (
+        alone(cells, demands, number, strong, False),
+        alone(cells, demands, number, weak, True),
+    )
+    if weak_is_better(
+        upper.strong_served, upper.value, lower.weak_served, lower.value, demands.sense
+    ):
         return lower
     return upper if upper.strong_served else outage
 
@@ -95,18 +113,26 @@ def _write(found: Subchannel, strong: int, weak: int, plan: Fields, number: int,
 
 
 @entry(CELLS, DEMANDS, np.empty((0, 0, 0)), np.empty((0, 0, 0), bool), new_fields(1, 1), *RANGE)
-def write_plans(cells: Cells, demands: Demands, numbers: Any, flags: Any, plan: Fields, first: int, last: int) -> None:
+def write_plans(
+    cells: Cells, demands: Demands, numbers: Any, flags: Any, plan: Fields, first: int, last: int
+) -> None:
     """`numbers` and `flags` are those of the objective's kernel, for each mode. The plan has its pairs already."""
     half = (cells.users + 1) // 2
     for number in range(first, last):
         count, sum_rate, total, least, p_bs = 0, 0.0, 0.0, np.inf, one_cell(cells, number).p_bs
         for k in range(half):
-            at, strong, weak = (number - first) * half + k, plan.pairs[number, k, 0], plan.pairs[number, k, 1]
+            at, strong, weak = (
+                (number - first) * half + k,
+                plan.pairs[number, k, 0],
+                plan.pairs[number, k, 1],
+            )
             if weak < 0:
                 found = alone(cells, demands, number, strong, False)
                 plan.proposed[number, k] = found.strong_served
             else:
-                turn = _better_turn(numbers, flags, at, demands.sense) if cells.mode == HYBRID else 0
+                turn = (
+                    _better_turn(numbers, flags, at, demands.sense) if cells.mode == HYBRID else 0
+                )
                 solved, both = numbers[turn, :, at], flags[turn, FEASIBLE, at]
                 plan.proposed[number, k] = flags[turn, PROPOSED, at]
                 found = Subchannel(

@@ -70,7 +70,9 @@ def _highest_x(pair: Scaled, t: Any, before_crossing: Any) -> Any:
     a_A, b_A, a_B, b_B = delta * (S + q), S - delta * q, r * (W + 1.0), W - r
     use_b = before_crossing & (b_B * a_A < b_A * a_B)
     a, u = np.where(use_b, a_B, a_A), np.where(use_b, b_B, b_A)
-    return np.where(can_serve(pair, t), np.fmax(u * S / (residual * a * S + (a + u) * q), strong), -np.inf)
+    return np.where(
+        can_serve(pair, t), np.fmax(u * S / (residual * a * S + (a + u) * q), strong), -np.inf
+    )
 
 
 @inlined
@@ -124,12 +126,20 @@ def rate_least_rates(row: TableRow, of: WeakUsers) -> bool:
     for at in range(0, row.columns, WIDTH):
         store(of.merit, at, max_min.fairest_on_line(pair_at(row, of, at), line).merit)
     for at in range(0, row.columns, WIDTH):
-        store(of.worth, at, np.where(can_serve(pair_at(row, of, at), line), _rate(load(of.merit, at), row.c), -np.inf))
+        store(
+            of.worth,
+            at,
+            np.where(
+                can_serve(pair_at(row, of, at), line), _rate(load(of.merit, at), row.c), -np.inf
+            ),
+        )
     for at in range(0, row.columns, WIDTH):
         pair = max_min.raised(pair_at(row, of, at), load(of.merit, at))
         waits = can_serve(pair, line)
         if _may_hold_back(row):
-            waits = waits | can_serve(pair, np.fmin(crossing(pair.S, pair.W, pair.d, pair.s, pair.weak), 1.0))
+            waits = waits | can_serve(
+                pair, np.fmin(crossing(pair.S, pair.W, pair.d, pair.s, pair.weak), 1.0)
+            )
         store(of.waits, at, np.where(waits, 1.0, 0.0))
         some_wait |= any_of(waits)
     return some_wait
@@ -168,7 +178,9 @@ def rate_powers(row: TableRow, of: WeakUsers) -> bool:
         silent, relaying = _power_at(row, of, at, spread(0.0)), load(of.worth, at)
         worth = np.fmax(silent, relaying)
         if row.residual > 0.0 or any_of((silent == -np.inf) & (relaying > -np.inf)):
-            turn, spent = min_power.inner_candidates(pair_at(row, of, at), spread(row.budget / row.p_bs), load(far, at))
+            turn, spent = min_power.inner_candidates(
+                pair_at(row, of, at), spread(row.budget / row.p_bs), load(far, at)
+            )
             worth = np.fmax(_power_at(row, of, at, spent), worth)
             if row.residual > 0.0:
                 worth = np.fmax(_power_at(row, of, at, turn), worth)

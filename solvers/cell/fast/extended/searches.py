@@ -19,15 +19,25 @@ def find_ends(block: Any, size: int, balanced: bool, adaptive: bool, part: b.Par
     if not adaptive:
         return
     for at in range(0, size, WIDTH):
-        b.choose(block, at, b.chosen_at(block, at) & points.is_inside(b.pair_at(block, at), balanced))
+        b.choose(
+            block, at, b.chosen_at(block, at) & points.is_inside(b.pair_at(block, at), balanced)
+        )
     some, count = part.block, b.gather(block, size, b.WEIGHTS, part)
     for at in range(0, count, WIDTH):
         store(some, b.END + at, spread(1.0))
     for factor in points.FACTORS:
         for at in range(0, count, WIDTH):
-            store(some, b.END + at, points.narrowed(b.pair_at(some, at), load(some, b.END + at), factor, balanced))
+            store(
+                some,
+                b.END + at,
+                points.narrowed(b.pair_at(some, at), load(some, b.END + at), factor, balanced),
+            )
     for at in range(0, count, WIDTH):
-        store(some, b.END + at, points.interpolated(b.pair_at(some, at), load(some, b.END + at), balanced))
+        store(
+            some,
+            b.END + at,
+            points.interpolated(b.pair_at(some, at), load(some, b.END + at), balanced),
+        )
     b.scatter(part, count, b.END, b.CHOSEN, block)
 
 
@@ -45,7 +55,11 @@ def _try_silence(block: Any, size: int) -> None:
     for at in range(0, size, WIDTH):
         if any_of(b.chosen_at(block, at)):
             _keep(
-                block, at, sum_rate.without_relay(b.pair_at(block, at), b.weights_at(block, at), b.best_at(block, at))
+                block,
+                at,
+                sum_rate.without_relay(
+                    b.pair_at(block, at), b.weights_at(block, at), b.best_at(block, at)
+                ),
             )
     _bound_relaying(block, size, b.WEAK_BITS, b.WEAK_DELTA)
     for at in range(0, size, WIDTH):
@@ -76,7 +90,9 @@ def _try_peaks(block: Any, size: int, part: b.Part) -> None:
         b.choose(block, at, sum_rate.may_peak(pair, last))
     some, count = part.block, b.gather(block, size, b.BEST, part)
     for at in range(0, count, WIDTH):
-        found = sum_rate.bracket(b.pair_at(some, at), b.weights_at(some, at), load(some, b.LEVEL + at))
+        found = sum_rate.bracket(
+            b.pair_at(some, at), b.weights_at(some, at), load(some, b.LEVEL + at)
+        )
         b.put(some, b.LOW + at, found)
     b.scatter(part, count, b.LOW, b.END, block)
     for at in range(0, size, WIDTH):
@@ -85,10 +101,22 @@ def _try_peaks(block: Any, size: int, part: b.Part) -> None:
     for _ in range(sum_rate.HALVINGS):
         for at in range(0, count, WIDTH):
             low, high = load(some, b.LOW + at), load(some, b.HIGH + at)
-            b.put(some, b.LOW + at, sum_rate.halved(b.pair_at(some, at), b.weights_at(some, at), low, high))
+            b.put(
+                some,
+                b.LOW + at,
+                sum_rate.halved(b.pair_at(some, at), b.weights_at(some, at), low, high),
+            )
     for at in range(0, count, WIDTH):
-        pair, weights, delta = b.pair_at(some, at), b.weights_at(some, at), load(some, b.HIGH + at) - 1.0
-        b.put(some, b.BEST + at, better(b.best_at(some, at), sum_rate.on_crossing(pair, weights, delta)))
+        pair, weights, delta = (
+            b.pair_at(some, at),
+            b.weights_at(some, at),
+            load(some, b.HIGH + at) - 1.0,
+        )
+        b.put(
+            some,
+            b.BEST + at,
+            better(b.best_at(some, at), sum_rate.on_crossing(pair, weights, delta)),
+        )
     b.scatter(part, count, b.BEST, b.LOW, block)
 
 
@@ -107,7 +135,11 @@ def raise_sum(block: Any, size: int, adaptive: bool, relaying: b.Part, few: b.Pa
     find_ends(some, count, False, adaptive, few)
     for at in range(0, count, WIDTH):
         pair, weights = b.pair_at(some, at), b.weights_at(some, at)
-        b.put(some, b.BEST + at, sum_rate.with_relay(pair, weights, b.best_at(some, at), load(some, b.END + at)))
+        b.put(
+            some,
+            b.BEST + at,
+            sum_rate.with_relay(pair, weights, b.best_at(some, at), load(some, b.END + at)),
+        )
     if adaptive:
         _try_peaks(some, count, few)
     b.scatter(relaying, count, b.BEST, b.LOW, block)

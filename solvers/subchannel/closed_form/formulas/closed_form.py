@@ -12,7 +12,9 @@ from problems.checks import Operand
 EDGE = 1.0 - 1e-13
 
 
-def crossing_terms(S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand) -> tuple[Operand, Operand, Operand]:
+def crossing_terms(
+    S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand
+) -> tuple[Operand, Operand, Operand]:
     """The numerator of t×, its denominator, and the square root in that, for S > W and δ > 0."""
     G = d * (S * (W + 1.0) + delta * (S - W))
     H = (1.0 + delta) * delta * s * W

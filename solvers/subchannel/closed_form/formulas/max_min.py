@@ -40,11 +40,19 @@ def fairest_on_line(pair: Scaled, t: Operand) -> Candidate:
     a_z, b_z = np.where(B > 0.0, half, A), np.where(B > 0.0, C, half)
     a_y, b_y = even_split(S, q, residual)
     z_binds = b_z * a_y < b_y * a_z
-    alpha, most = share(np.where(z_binds, a_z, a_y), np.where(z_binds, b_z, b_y)), highest_share(pair, t)
+    alpha, most = (
+        share(np.where(z_binds, a_z, a_y), np.where(z_binds, b_z, b_y)),
+        highest_share(pair, t),
+    )
     # Where 1 − α has few digits, `share` has rounded α down, and the next float may be the better one.
-    return better(_fairness(pair, np.fmin(alpha, most), t), _fairness(pair, np.fmin(alpha + 2.0**-53, most), t))
+    return better(
+        _fairness(pair, np.fmin(alpha, most), t),
+        _fairness(pair, np.fmin(alpha + 2.0**-53, most), t),
+    )
 
 
 def _fairness(pair: Scaled, alpha: Operand, t: Operand) -> Candidate:
     x, relayed = sinrs_at(pair, alpha, t)
-    return Candidate(alpha, t, np.where((alpha >= 0.0) & (relayed >= pair.weak), np.fmin(x, relayed), -np.inf))
+    return Candidate(
+        alpha, t, np.where((alpha >= 0.0) & (relayed >= pair.weak), np.fmin(x, relayed), -np.inf)
+    )

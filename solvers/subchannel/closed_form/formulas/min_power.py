@@ -29,7 +29,9 @@ def inner_candidates(pair: Scaled, price: Operand, far: Operand) -> tuple[Operan
     A, B, C = h * s * d, h * (s * D - d) - g * d - m1, h * D + g * weak - m0
     half = 0.5 * (np.abs(B) + np.sqrt(B * B + 4.0 * A * C))
     spent = np.where(B > 0.0, half, C) / np.where(B > 0.0, A, half)
-    return np.where((turn > 0.0) & (turn < far), turn, np.nan), np.where((spent > 0.0) & (spent < far), spent, np.nan)
+    return np.where((turn > 0.0) & (turn < far), turn, np.nan), np.where(
+        (spent > 0.0) & (spent < far), spent, np.nan
+    )
 
 
 def used_at(pair: Scaled, t: Operand, meet: Operand) -> Operand:
@@ -42,12 +44,17 @@ def used_at(pair: Scaled, t: Operand, meet: Operand) -> Operand:
 def cheaper(
     p_bs: Operand, budget: Operand, t: Operand, used: Operand, trial: Operand, needed: Operand
 ) -> tuple[Operand, Operand]:
-    wins = (needed <= 1.0) & ((used > 1.0) | (p_bs * needed + budget * trial <= p_bs * used + budget * t))
+    wins = (needed <= 1.0) & (
+        (used > 1.0) | (p_bs * needed + budget * trial <= p_bs * used + budget * t)
+    )
     return np.where(wins, trial, t), np.where(wins, needed, used)
 
 
 def point(pair: Scaled, t: Operand, used: Operand) -> tuple[Operand, Operand, Operand]:
     """α, t and `used`, or NaN for an infeasible pair."""
     a, b = strong_split(used * pair.S, 1.0 + pair.s * t, pair.strong, pair.residual)
-    alpha, missing = np.where(pair.weak > 0.0, np.fmax(share(a, b), 0.0), 0.0), np.where(used > 1.0, np.nan, 0.0)
+    alpha, missing = (
+        np.where(pair.weak > 0.0, np.fmax(share(a, b), 0.0), 0.0),
+        np.where(used > 1.0, np.nan, 0.0),
+    )
     return alpha + missing, t + missing, used + missing

@@ -52,7 +52,9 @@ def sinrs_at(pair: Scaled, alpha: Operand, t: Operand) -> tuple[Operand, Operand
     return sinrs(pair.S, pair.W, t * pair.d, t * pair.s, alpha, pair.residual)
 
 
-def strong_split(S: Operand, q: Operand, delta: Operand, residual: Operand) -> tuple[Operand, Operand]:
+def strong_split(
+    S: Operand, q: Operand, delta: Operand, residual: Operand
+) -> tuple[Operand, Operand]:
     """Where x = δ. With δ = 0 that is u = 0, even if S = 0."""
     return np.where(delta > 0.0, S - delta * q, 1.0), delta * (residual * S + q)
 
@@ -76,8 +78,12 @@ def can_serve(pair: Scaled, t: Operand) -> Operand:
 def frontier(pair: Scaled, adaptive: bool) -> Candidate:
     """The point of the highest x, which is its merit, at which the weak user has δw."""
     t_cross = crossing(pair.S, pair.W, pair.d, pair.s, pair.weak)
-    relaying = _at_weak_threshold(pair, np.fmin(t_cross, 1.0) if adaptive else 0.0 * pair.S + 1.0, t_cross)
-    return better(_at_weak_threshold(pair, 0.0 * pair.S, t_cross), relaying) if adaptive else relaying
+    relaying = _at_weak_threshold(
+        pair, np.fmin(t_cross, 1.0) if adaptive else 0.0 * pair.S + 1.0, t_cross
+    )
+    return (
+        better(_at_weak_threshold(pair, 0.0 * pair.S, t_cross), relaying) if adaptive else relaying
+    )
 
 
 def _at_weak_threshold(pair: Scaled, t: Operand, t_cross: Operand) -> Candidate:

@@ -60,7 +60,12 @@ def without_relay(pair: Scaled, weights: Weights, best: Candidate) -> Candidate:
 
 
 def may_gain_by_relay(
-    pair: Scaled, weights: Weights, merit: Operand, strong_bits: Operand, level: Operand, delta: Operand
+    pair: Scaled,
+    weights: Weights,
+    merit: Operand,
+    strong_bits: Operand,
+    level: Operand,
+    delta: Operand,
 ) -> tuple[Operand, Operand]:
     """Whether relaying might beat `merit` where the weak user has at least `level` bits, or the SINR `delta`.
 
@@ -121,7 +126,11 @@ def _with_line(pair: Scaled, weights: Weights, best: Candidate, t: Operand) -> C
 def _judged(pair: Scaled, weights: Weights, alpha: Operand, t: Operand) -> Candidate:
     """A point that is known to keep x ≥ δs, if its α is not negative."""
     x, relayed = sinrs_at(pair, alpha, t)
-    return Candidate(alpha, t, np.where((alpha >= 0.0) & (relayed >= pair.weak), _merit(weights, x, relayed), -np.inf))
+    return Candidate(
+        alpha,
+        t,
+        np.where((alpha >= 0.0) & (relayed >= pair.weak), _merit(weights, x, relayed), -np.inf),
+    )
 
 
 def _merit(weights: Weights, x: Operand, relayed: Operand) -> Operand:

@@ -31,18 +31,24 @@ def propose(pairs: InnerProblem) -> Proposal:
         if pairs.objective == "max-min":
             alpha, t = _max_min(pair, adaptive)
         else:
-            alpha, t = _sum_rate(pair, sum_rate.relative(pairs.weight_strong, pairs.weight_weak), adaptive)
+            alpha, t = _sum_rate(
+                pair, sum_rate.relative(pairs.weight_strong, pairs.weight_weak), adaptive
+            )
     return proposal_of(alpha, t * pairs.p_relay_max)
 
 
-def _min_power(pair: Scaled, p_bs: Numbers, budget: Numbers, adaptive: bool) -> tuple[Floats, Floats, Floats]:
+def _min_power(
+    pair: Scaled, p_bs: Numbers, budget: Numbers, adaptive: bool
+) -> tuple[Floats, Floats, Floats]:
     meet, t = min_power.far_end(pair, adaptive)
     used = min_power.used_at(pair, t, meet)
     if adaptive:
         for trial in min_power.inner_candidates(pair, np.divide(budget, p_bs), t):
             at = np.flatnonzero(trial > 0.0)
             needed = min_power.used_at(_taken(pair, at), trial[at], meet[at])
-            t[at], used[at] = min_power.cheaper(_some(p_bs, at), _some(budget, at), t[at], used[at], trial[at], needed)
+            t[at], used[at] = min_power.cheaper(
+                _some(p_bs, at), _some(budget, at), t[at], used[at], trial[at], needed
+            )
         t, used = min_power.cheaper(p_bs, budget, t, used, 0.0, min_power.used_at(pair, 0.0, meet))
     return min_power.point(pair, t, used)
 
@@ -51,7 +57,9 @@ def _max_min(pair: Scaled, adaptive: bool) -> tuple[Floats, Floats]:
     best = frontier(pair, adaptive)
     at = np.flatnonzero(best.merit >= 0.0)
     pair = _taken(pair, at)
-    return _merged(best, at, max_min.fairest(pair, _taken(best, at), _end(pair, adaptive, True), adaptive))
+    return _merged(
+        best, at, max_min.fairest(pair, _taken(best, at), _end(pair, adaptive, True), adaptive)
+    )
 
 
 def _sum_rate(pair: Scaled, weights: sum_rate.Weights, adaptive: bool) -> tuple[Floats, Floats]:
@@ -64,7 +72,12 @@ def _sum_rate(pair: Scaled, weights: sum_rate.Weights, adaptive: bool) -> tuple[
         best = sum_rate.without_relay(pair, weights, best)
         start.alpha[at], start.t[at] = best.alpha, best.t
         left = _relaying(pair, weights, best.merit)
-        at, pair, weights, best = at[left], _taken(pair, left), _taken(weights, left), _taken(best, left)
+        at, pair, weights, best = (
+            at[left],
+            _taken(pair, left),
+            _taken(weights, left),
+            _taken(best, left),
+        )
     t_end = _end(pair, adaptive, False)
     best = sum_rate.with_relay(pair, weights, best, t_end)
     if adaptive and np.any(pair.s):
@@ -77,17 +90,25 @@ def _sum_rate(pair: Scaled, weights: sum_rate.Weights, adaptive: bool) -> tuple[
         for _ in range(sum_rate.HALVINGS):
             low, high = sum_rate.halved(pair, weights, low, high)
         delta = high - 1.0
-        best.alpha[peaks], best.t[peaks], _ = better(_taken(best, peaks), sum_rate.on_crossing(pair, weights, delta))
+        best.alpha[peaks], best.t[peaks], _ = better(
+            _taken(best, peaks), sum_rate.on_crossing(pair, weights, delta)
+        )
     return _merged(start, at, best)
 
 
 def _relaying(pair: Scaled, weights: sum_rate.Weights, merit: Floats) -> Indices:
     """The pairs that may gain by it, after two bounds."""
     needs = sum_rate.bits(pair.strong)
-    may_gain, level = sum_rate.may_gain_by_relay(pair, weights, merit, needs, sum_rate.bits(pair.weak), pair.weak)
+    may_gain, level = sum_rate.may_gain_by_relay(
+        pair, weights, merit, needs, sum_rate.bits(pair.weak), pair.weak
+    )
     at = np.flatnonzero(may_gain)
     pair, weights, level = _taken(pair, at), _taken(weights, at), level[at]
-    return at[sum_rate.may_gain_by_relay(pair, weights, merit[at], _some(needs, at), level, sum_rate.sinr_of(level))[0]]
+    return at[
+        sum_rate.may_gain_by_relay(
+            pair, weights, merit[at], _some(needs, at), level, sum_rate.sinr_of(level)
+        )[0]
+    ]
 
 
 def _end(pair: Scaled, adaptive: bool, balanced: bool) -> Floats:

@@ -56,11 +56,15 @@ def test_a_huge_file_is_refused_by_its_size(tmp_path):
     path = text_file(tmp_path, "gain\n1\n")
     with path.open("r+b") as file:
         file.truncate(USERS.size + 1)
-    with pytest.raises(ValueError, match="it is 33 MB, but the limit for a table of users is 32 MB"):
+    with pytest.raises(
+        ValueError, match="it is 33 MB, but the limit for a table of users is 32 MB"
+    ):
         read(path)
 
 
-@pytest.mark.parametrize(("size", "message"), [(40 * MB, "unpacks to 41 MB"), (8 * MB, "over 100 times its size")])
+@pytest.mark.parametrize(
+    ("size", "message"), [(40 * MB, "unpacks to 41 MB"), (8 * MB, "over 100 times its size")]
+)
 def test_a_workbook_is_refused_by_what_it_unpacks_to(tmp_path, size, message):
     path = with_sheet_changed(workbook(tmp_path, a=[["gain"], [1]]), lambda xml: xml + b" " * size)
     with pytest.raises(ValueError, match=message):
@@ -68,14 +72,18 @@ def test_a_workbook_is_refused_by_what_it_unpacks_to(tmp_path, size, message):
 
 
 def test_a_sheet_that_is_cut_short(tmp_path):
-    path = with_sheet_changed(workbook(tmp_path, a=[["gain"], *[[1]] * 2000]), lambda xml: xml[:-500])
+    path = with_sheet_changed(
+        workbook(tmp_path, a=[["gain"], *[[1]] * 2000]), lambda xml: xml[:-500]
+    )
     with pytest.raises(ValueError, match="damaged, cut short"):
         read(path)
 
 
 def test_a_sheet_that_understates_its_size_is_read_whole(tmp_path):
     path = workbook(tmp_path, a=[["gain"], [1], [2], [3]])
-    assert read(with_sheet_changed(path, lambda xml: xml.replace(b"A1:A4", b"A1:A2"))).gain.tolist() == [
+    assert read(
+        with_sheet_changed(path, lambda xml: xml.replace(b"A1:A4", b"A1:A2"))
+    ).gain.tolist() == [
         1,
         2,
         3,
@@ -84,7 +92,9 @@ def test_a_sheet_that_understates_its_size_is_read_whole(tmp_path):
 
 def test_a_formula_gives_its_stored_result(tmp_path):
     path = workbook(tmp_path, a=[["gain"], [1], ["=2*3"], [4], ["=2*3"]])
-    with_sheet_changed(path, lambda xml: xml.replace(b"<v />", b"<v>6</v>").replace(b"<v/>", b"<v>6</v>"))
+    with_sheet_changed(
+        path, lambda xml: xml.replace(b"<v />", b"<v>6</v>").replace(b"<v/>", b"<v>6</v>")
+    )
     assert read(path).gain.tolist() == [1, 6, 4, 6]
 
 
