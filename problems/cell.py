@@ -208,6 +208,11 @@ class Cell:
             )
         own["data"] = checked_data(self.model, self.data, users) if self.model else {}
 
+    @property
+    def is_plain(self) -> bool:
+        """Another name for `is_base`."""
+        return self.is_base
+
     @cached_property
     def is_base(self) -> bool:
         """Whether all its cells pose the paper's problem."""

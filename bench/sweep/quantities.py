@@ -319,7 +319,10 @@ def _scope(means: Means, lines: pd.DataFrame, axes: Sequence[str]) -> str:
 def _cells_compared(means: Means, lines: pd.DataFrame, columns: Sequence[str]) -> str:
     if "gap_trials" not in columns:
         return ""
-    text = f"The gap is over the cells compared: those in which a method serves someone, and as many as {means.reference}."
+    text = (
+        "The gap is over the cells compared: those in which a method serves someone, "
+        f"and as many as {means.reference}."
+    )
     if "gap" in columns and lines["gap_trials"].between(1, LEAST_CELLS - 1).any():
         text += f" From under {LEAST_CELLS} it is too uncertain to quote."
     return text

@@ -153,7 +153,7 @@ HIDINGS = {
 @pytest.mark.parametrize("part", HIDINGS)
 def test_without_a_private_part_a_kernel_is_still_compiled_cached_and_renewed(
     part,
-    solve,
+    solve,  # noqa: F811
     tmp_path,
 ):
     numba.njit(lambda: 0)()  # numba imports its own parts first

@@ -112,6 +112,11 @@ class InnerProblem:
         for name in ("gain_d2d", "gain_si"):
             check_snr("p_relay_max", self.p_relay_max, name, own[name])
 
+    @property
+    def is_plain(self) -> bool:
+        """Another name for `is_base`."""
+        return self.is_base
+
     @cached_property
     def is_base(self) -> bool:
         """Whether all its pairs pose the paper's problem."""

@@ -89,7 +89,10 @@ def test_a_new_figure_has_the_type_of_an_ieee_page_and_leaves_the_callers_settin
 
 
 def test_a_run_without_figures_needs_no_matplotlib():
-    script = f"import sys, bench; bench.open_run({str(FORMAT_2 / 'sweep')!r}).summary; print('matplotlib' in sys.modules)"
+    script = (
+        f"import sys, bench; bench.open_run({str(FORMAT_2 / 'sweep')!r}).summary; "
+        "print('matplotlib' in sys.modules)"
+    )
     assert (
         subprocess.run(
             [sys.executable, "-c", script], capture_output=True, text=True, check=True
