@@ -33,7 +33,7 @@ class Branch(NamedTuple):
 
     def search(self, groups: Group) -> GroupProposal:
         """For a flat batch."""
-        from solvers.subchannel.branch.solve import search
+        from solvers.subchannel.reference import search
 
         return search(groups.model.graph, input_matrix(groups), gap=self.gap, boxes=self.boxes)
 
