@@ -4,7 +4,8 @@ from problems.cell import Cell
 from problems.group import Group
 from problems.models.calling import Outcome
 from problems.models.cooperative.pair import InnerProblem
+from problems.models.layout import Array
 from problems.models.user_model import model
 from problems.population import draw_cells
 
-__all__ = ["Cell", "Group", "InnerProblem", "Outcome", "draw_cells", "model"]
+__all__ = ["Array", "Cell", "Group", "InnerProblem", "Outcome", "draw_cells", "model"]

@@ -1,4 +1,4 @@
-"""The users of one subchannel under a user's own model: its inner problem."""
+"""The users of one subchannel under a user's model: its inner problem."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.checks import (
-    MAX_R_MIN,
+    BadInput,
     Floats,
     Indices,
     Numbers,
@@ -25,23 +25,28 @@ from problems.models.calling import GROUP_AXES
 from problems.models.user_model import UserModel, load_model
 from problems.user_arrays import check_last_axes, check_snrs, checked_data, filled, link_gains
 
+_ABSENT: Any = None
+
 
 @dataclass(frozen=True, eq=False)
 class Group:
     """The M users of one subchannel, in the order given: choose the variables of `model` for them.
 
-    Gains are linear power gains |h|², powers are linear ratios to the noise, and rates are in bit/s/Hz. Leading axes
-    broadcast to `shape`, which makes a batch, and `groups[3]` or `groups[:100]` takes some of it. `options` has the
-    model's options. Bad input raises ValueError.
+    Gains are linear power gains |h|², powers are linear ratios to the noise, and thresholds are in
+    the unit of the model's rates. Leading axes broadcast to `shape`, which makes a batch, and
+    `groups[3]` or `groups[:100]` takes some of it. `options` has the model's options. A model that
+    does not read `gain`, `p_bs` or `r_min` needs none. Bad input raises ValueError.
 
     Args:
         model: A function under `@model`, or its name, as in "harvest.py:harvest[efficiency=0.5]".
+            If it takes a range of sizes, M is that of the arrays.
         gain: (..., M), from the base station to each user.
         p_bs, p_relay_max: (...), the budgets of the base station and of each user.
-        r_min, weight: (..., M) or one number: the rate that each user needs, and how much its rate counts.
+        r_min, weight: (..., M) or one number: the rate that each user needs, and how much its rate
+            counts.
         gain_d2d: (..., M, M), from the row's user to the column's. The diagonal is ignored.
         gain_si: (..., M), each user's self-interference.
-        data: Names, each with (..., M): whatever else is known of each user.
+        data: Whatever else is known, by name. Each is (..., M), or has the model's shape for it.
 
     Example:
         >>> import numpy as np
@@ -54,10 +59,10 @@ class Group:
     """
 
     model: UserModel
-    gain: Floats
+    gain: Floats = _ABSENT
     _: KW_ONLY
-    p_bs: Numbers
-    r_min: Floats
+    p_bs: Numbers = _ABSENT
+    r_min: Floats = _ABSENT
     gain_d2d: Floats = 0.0  # type: ignore[assignment]
     gain_si: Floats = 0.0  # type: ignore[assignment]
     p_relay_max: Numbers = 0.0
@@ -68,31 +73,33 @@ class Group:
     if TYPE_CHECKING:  # the arguments are looser than the fields that they become
 
         def __init__(
-            self, model: UserModel | str, gain: ArrayLike, *, p_bs: ArrayLike, r_min: ArrayLike,
-            gain_d2d: ArrayLike = ..., gain_si: ArrayLike = ..., p_relay_max: ArrayLike = ...,
-            weight: ArrayLike = ..., data: Mapping[str, ArrayLike] | None = ...,
-        ) -> None: ...  # fmt: skip
+            self,
+            model: UserModel | str,
+            gain: ArrayLike | None = ...,
+            *,
+            p_bs: ArrayLike | None = ...,
+            r_min: ArrayLike | None = ...,
+            gain_d2d: ArrayLike = ...,
+            gain_si: ArrayLike = ...,
+            p_relay_max: ArrayLike = ...,
+            weight: ArrayLike = ...,
+            data: Mapping[str, ArrayLike] | None = ...,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
-        own = vars(self)
-        own["model"] = load_model(self.model)
-        users = self.users
-        gain = real_array("gain", self.gain)
-        check_last_axes("gain", gain.shape, (users,))
-        own["gain"] = sealed("gain", gain)
-        own["gain_d2d"] = link_gains(filled("gain_d2d", self.gain_d2d, (users, users)), users)
-        own["weight"] = weights("weight", self.weight, self.model.name, allowed=True)
-        for name, most in (("gain_si", np.inf), ("r_min", MAX_R_MIN), ("weight", np.inf)):
-            own[name] = sealed(name, filled(name, own[name], (users,)), most)
-        for name in ("p_bs", "p_relay_max"):
-            own[name] = numbers(name, own[name])
-        own["data"] = checked_data(self.model, self.data, users)
-        shapes = {
-            name: np.shape(own[name])[: np.ndim(own[name]) - axes]
-            for name, axes in GROUP_AXES.items()
-        }
-        shapes |= {f"data[{name!r}]": each.shape[:-1] for name, each in self.data.items()}
-        own["shape"] = common_shape(shapes, "leading shapes")
+        fields = vars(self)
+        fields["model"] = load_model(self.model)
+        if self.gain is not None:
+            fields["gain"] = real_array("gain", self.gain)
+        fields["model"] = self.model.of_size(self._count_users())
+        self._fill_what_is_unread()
+        self._check_fields()
+        read = [name for source, name in self.model.graph.input_blocks if source == "data"]
+        fields["data"] = checked_data(self.model, self.data, self.users, needed=read)
+        leading = {name: _leading(fields[name], axes) for name, axes in GROUP_AXES.items()}
+        for name, values in self.data.items():
+            leading[f"data[{name!r}]"] = _leading(values, len(self.model.data_shape(name).axes))
+        fields["shape"] = common_shape(leading, "leading shapes")
         check_snrs(self.p_bs, self.p_relay_max, self.gain, self.gain_d2d, self.gain_si)
 
     @property
@@ -104,57 +111,121 @@ class Group:
         return dict(self.model.settings)
 
     def __getitem__(self, index: Any) -> "Group":
-        """One group of a batch, or some, by a NumPy index of its leading axes. Every field then has those axes."""
+        """Take one group of a batch, or some, by a NumPy index of its leading axes.
+
+        Every field then has those axes.
+        """
         if not self.shape:
             raise TypeError("this Group is a single one, and no batch")
         return _groups_at(self, np.arange(math.prod(self.shape)).reshape(self.shape)[index])
 
     def __reduce__(self) -> tuple[Callable[[], "Group"], tuple[()]]:
-        """A copy is built anew, so that its arrays are read-only too."""
-        return partial(
-            Group, self.model, data=self.data, **{name: getattr(self, name) for name in GROUP_AXES}
-        ), ()
+        """Build a copy anew, so that its arrays are read-only too."""
+        fields = {name: getattr(self, name) for name in GROUP_AXES}
+        return partial(Group, self.model, data=self.data, **fields), ()
+
+    def _count_users(self) -> int:
+        """Find M: the model's only size, or else the length of the first array over users."""
+        model = self.model
+        if len(model.sizes) == 1:
+            return model.users
+        arrays = {name: (getattr(self, name), ("users",)) for name in ("gain", "gain_d2d")}
+        for name, values in self.data.items() if isinstance(self.data, Mapping) else ():
+            arrays[f"data[{name!r}]"] = values, model.data_shape(name).axes  # type: ignore[assignment]
+        for name in ("gain_si", "weight", "r_min"):
+            arrays[name] = getattr(self, name), ("users",)
+        for name, (values, axes) in arrays.items():
+            shape = () if values is None else real_array(name, values).shape
+            if "users" in axes and len(shape) >= len(axes):
+                users = shape[axes.index("users") - len(axes)]
+                if users not in model.sizes:
+                    raise BadInput(
+                        f"{name} has the shape {shape}, but the model {model.name} takes "
+                        f"{model.sizes_in_words}"
+                    )
+                return users
+        raise BadInput(
+            f"the model {model.name} takes {model.sizes_in_words}; to say how many there are, give "
+            "gain, or a name in data, with a number for each"
+        )
+
+    def _fill_what_is_unread(self) -> None:
+        for name, unread in (("gain", np.ones(self.users)), ("p_bs", 1.0), ("r_min", 0.0)):
+            if getattr(self, name) is None:
+                if self.model.reads(name):
+                    raise BadInput(f"the model {self.model.name} needs {name}; it has no default")
+                vars(self)[name] = unread
+
+    def _check_fields(self) -> None:
+        fields = vars(self)
+        users = self.users
+        check_last_axes("gain", self.gain.shape, (users,))
+        fields["gain"] = sealed("gain", self.gain)
+        fields["gain_d2d"] = link_gains(filled("gain_d2d", self.gain_d2d, (users, users)), users)
+        fields["weight"] = weights("weight", self.weight, self.model.name, allowed=True)
+        for name in ("gain_si", "r_min", "weight"):
+            fields[name] = sealed(name, filled(name, fields[name], (users,)))
+        for name in ("p_bs", "p_relay_max"):
+            fields[name] = numbers(name, fields[name])
 
 
 def unchecked_group(model: UserModel, data: Mapping[str, Floats], **fields: Floats) -> Group:
-    """From arrays that have passed the checks already, and all have the same leading axes."""
+    """Make groups of arrays that have passed the checks, and all have the same leading axes."""
     for array in (*fields.values(), *data.values()):
         array.flags.writeable = False
     group = object.__new__(Group)
-    plain = {name: each if each.ndim else float(each) for name, each in fields.items()}
-    vars(group).update(plain, model=model, data=data, shape=fields["p_bs"].shape)
+    vars(group).update(
+        {name: each if each.ndim else float(each) for name, each in fields.items()},
+        model=model.of_size(fields["gain"].shape[-1]),
+        data=data,
+        shape=fields["p_bs"].shape,
+    )
     return group
 
 
 def flat_groups(groups: Group) -> Group:
-    """The batch with one leading axis, in C order. A single group becomes a batch of one."""
+    """Give the batch one leading axis, in C order. A single group becomes a batch of one."""
     return _groups_at(groups, np.arange(math.prod(groups.shape)))
 
 
 def each_group(groups: Group) -> Iterator[Group]:
-    """The single groups of a batch, in C order."""
+    """Go through the single groups of a batch, in C order."""
     return (_groups_at(groups, number) for number in range(math.prod(groups.shape)))
 
 
 def input_matrix(groups: Group) -> Floats:
-    """(*shape, I): the inputs of the model's graph, in its order."""
-    inputs = groups.model.graph.inputs
-    matrix = np.empty((*groups.shape, len(inputs)))
-    for column, (source, index, name) in enumerate(inputs):
-        values: Any = groups.data[name] if source == "data" else np.asarray(getattr(groups, source))
-        matrix[..., column] = values[(..., *index)]
+    """Gather the inputs of the model's graph, as (*shape, I)."""
+    graph = groups.model.graph
+    matrix = np.empty((*groups.shape, len(graph.inputs)))
+    for (source, name), (columns, index) in graph.input_blocks.items():
+        values = np.asarray(groups.data[name] if source == "data" else getattr(groups, source))
+        matrix[..., columns] = values[(..., *index)] if index else values[..., None]
     return matrix
 
 
+def check_model(groups: Group, point: Floats | None = None) -> None:
+    """Make sure that the model's graph is its function, on these groups."""
+    groups.model.refresh()
+
+
+def _leading(values: Numbers, axes: int) -> tuple[int, ...]:
+    return np.shape(values)[: np.ndim(values) - axes]
+
+
 def _groups_at(groups: Group, numbers: int | Indices) -> Group:
-    """One group of a batch, counted in C order, or a batch of some."""
+    """Take one group of a batch, counted in C order, or a batch of some."""
     shape = groups.shape or (1,)
     at = unravelled(np.asarray(numbers), shape) if len(shape) > 1 else numbers
 
-    def part(values: Numbers, axes: int) -> Floats:
-        return np.array(np.broadcast_to(values, shape + (groups.users,) * axes)[at], copy=None)
+    def part(values: Any, axes: int) -> Floats:
+        whole = shape + np.shape(values)[np.ndim(values) - axes :]
+        if np.shape(values) != whole:
+            values = np.broadcast_to(values, whole)
+        return np.asarray(values[at])
 
+    model = groups.model
     fields = {name: part(getattr(groups, name), axes) for name, axes in GROUP_AXES.items()}
-    return unchecked_group(
-        groups.model, {name: part(each, 1) for name, each in groups.data.items()}, **fields
-    )
+    data = {
+        name: part(values, len(model.data_shape(name).axes)) for name, values in groups.data.items()
+    }
+    return unchecked_group(model, data, **fields)

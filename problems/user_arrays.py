@@ -1,10 +1,20 @@
 """The arrays of a `Cell` or a `Group` whose last axes run over the users, and their checks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from problems.checks import BadInput, Floats, Numbers, check_snr, real_array, reject, sealed
+from problems.checks import (
+    BadInput,
+    Floats,
+    Indices,
+    Numbers,
+    check_snr,
+    real_array,
+    reject,
+    sealed,
+)
+from problems.models.layout import DataShape
 from problems.models.user_model import UserModel
 
 
@@ -65,23 +75,85 @@ def link_gains(links: Floats, users: int) -> Floats:
     return sealed("gain_d2d", links)
 
 
-def checked_data(model: UserModel, data: object, users: int) -> dict[str, Floats]:
-    """Read-only arrays of finite numbers, (..., users), among them all that the model reads."""
+def checked_data(
+    model: UserModel,
+    data: object,
+    users: int,
+    subchannels: int | None = None,
+    needed: Iterable[str] | None = None,
+) -> dict[str, Floats]:
+    """Make read-only arrays of finite numbers, whose last axes are those that the model declares.
+
+    Args:
+        model, data: As the user gave them.
+        users: M for a group, or N for a cell.
+        subchannels: K for a cell, which then has that many rows where the model declares them.
+        needed: The names that must be there; by default, all that the model reads or sorts by.
+    """
     data = {} if data is None else data
     if not isinstance(data, Mapping) or not all(isinstance(name, str) for name in data):
         raise BadInput(f"data must be a dictionary from names to arrays, not {data!r:.60}")
-    if missing := [name for name in model.data_names if name not in data]:
-        raise BadInput(
-            f"the model {model.name} reads data[{missing[0]!r}]; give that, with a number for each user"
-        )
+
+    def shape_of(name: str) -> tuple[int, ...]:
+        stated = model.data_shape(name)
+        return stated.in_group(users) if subchannels is None else stated.in_cell(users, subchannels)
+
+    for name in model.data_names if needed is None else needed:
+        if name not in data:
+            raise BadInput(
+                f"the model {model.name} reads data[{name!r}]; give that, "
+                + _in_words(model.data_shape(name), shape_of(name))
+            )
     checked = {}
     for name, given in data.items():
         label = f"data[{name!r}]"
-        array = filled(label, given, (users,))
+        array = real_array(label, given)
+        shape = shape_of(name)
+        if array.ndim == 0:
+            array = np.full(shape, array)
+        if array.shape[max(array.ndim - len(shape), 0) :] != shape:
+            raise BadInput(
+                f"{label} has the shape {array.shape}, but {users} users need "
+                f"(..., {', '.join(map(str, shape))}). For another shape, tell @model, as in "
+                f'data={{{name!r}: ("users", 1000)}}, or data={{{name!r}: ()}} for one number'
+            )
         if not np.isfinite(array).all():
             reject(label, array, ~np.isfinite(array), "it must be finite")
         checked[name] = read_only(array)
     return checked
+
+
+def data_of_members(
+    model: UserModel,
+    name: str,
+    values: Floats,
+    cell: Indices,
+    members: Indices,
+    subchannel: Indices,
+) -> Floats:
+    """Gather one name of some cells' data for G groups of m users.
+
+    Args:
+        model, name: Whose data it is.
+        values: (B, ...), that name in a flat batch of cells.
+        cell, subchannel: (G,), where each group is.
+        members: (G, m), its users in order.
+    """
+    stated = model.data_shape(name)
+    ones = (1,) * len(stated.axes)
+    index = [cell.reshape(-1, *ones)]
+    if stated.by_subchannel:
+        index.append(subchannel.reshape(-1, *ones))
+    for place, axis in enumerate(stated.axes):
+        along = members if isinstance(axis, str) else np.arange(axis)[None]
+        index.append(along.reshape(len(along), *ones[:place], along.shape[1], *ones[place + 1 :]))
+    return values[tuple(index)]
+
+
+def _in_words(stated: DataShape, shape: tuple[int, ...]) -> str:
+    if stated == DataShape():
+        return "with a number for each user"
+    return f"with the shape {shape}" if shape else "as one number"
 
 
 def read_only(array: Floats) -> Floats:

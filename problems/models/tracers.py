@@ -1,66 +1,79 @@
-"""What a model's function gets in place of numbers: objects that write down the arithmetic done with them."""
+"""What a model's function gets in place of numbers: tracers, which record its arithmetic."""
 
 import math
 import numbers
+import sys
 from collections.abc import Callable
+from functools import cache, partial
+from types import FrameType
 from typing import Any, NoReturn
 
 import numpy as np
 
-from problems.checks import BadInput
-from problems.models.graph import Input, Node
+from problems.models.builder import CannotFollow, GraphBuilder
+from problems.models.graph import Input
+from problems.models.lines import Line, read_line
+from problems.models.operations import OPERATIONS, library_op
+from problems.user_code.sources import is_users_file
 
 CONDITIONS = ("less", "less_equal", "equal", "not_equal")
-_COMMUTATIVE = ("add", "mul", "min", "max", "equal")
-# The second argument that leaves the first as it is.
-_NEUTRAL = {
-    "add": 0.0,
-    "sub": 0.0,
-    "mul": 1.0,
-    "div": 1.0,
-    "pow": 1.0,
-    "min": math.inf,
-    "max": -math.inf,
-}
 ALLOWED = (
-    "+ - * / **, abs, sum, and NumPy's log, log2, log10, log1p, exp, expm1, sqrt, square, power, minimum, maximum, "
-    "clip, sum and where"
+    "+ - * / **, abs and sum; NumPy's log, log2, log10, log1p, exp, exp2, expm1, sqrt, square, "
+    "power, sin, cos, tanh, minimum, maximum, fmin, fmax, clip, sum, mean, var and std; "
+    "scipy.special's erf, erfc, ndtr and exp1; and norm.sf and norm.cdf"
 )
-
-
-class CannotFollow(BadInput):
-    """The function did something that no graph can hold. The message is the remedy; the tracer adds the line."""
+_WHOLE_NUMBER = "for a whole number, give the variable a range, as in range(1, 41)"
+_TWO_CASES = "for two cases, return two Outcomes, each of which requires its side of the condition"
+_INVERSE = "make its result the variable, and compute the argument from that"
+# What to do without a function that takes no variable.
+_REMEDIES = {
+    **dict.fromkeys(("floor", "ceil", "rint", "trunc", "round"), _WHOLE_NUMBER),
+    **dict.fromkeys(("remainder", "fmod", "floor_divide", "divmod"), _WHOLE_NUMBER),
+    **dict.fromkeys(("sign", "heaviside", "signbit", "copysign"), _TWO_CASES),
+    **dict.fromkeys(("ndtri", "erfinv", "erfcinv", "norm.isf", "norm.ppf"), _INVERSE),
+    **dict.fromkeys(("arcsin", "arccos", "arctan", "arctan2", "arctanh"), _INVERSE),
+    **dict.fromkeys(
+        ("nan_to_num", "isnan", "isinf", "isfinite", "nansum", "nanmean", "nanmin", "nanmax"),
+        "keep the formula defined, by a bound such as (1e-9, 1) or by np.maximum(x, 1e-9)",
+    ),
+    "expi": "for x > 0, expi(-x) is -exp1(x)",
+    "cbrt": "write x ** (1 / 3)",
+}
+# NumPy's functions that change their first argument.
+_IN_PLACE = (np.fill_diagonal, np.put, np.place, np.putmask, np.copyto, np.put_along_axis)
 
 
 class AskedForTruth(CannotFollow):
-    """The remedy depends on what asked, which only the user's line tells."""
+    """Python asked whether a tracer is true. The remedy depends on the user's line."""
 
 
 class AskedForNumber(CannotFollow):
-    """So does this one."""
+    """Python or NumPy asked for a tracer's number. The remedy depends on the user's line."""
 
 
-class Tape:
-    """The nodes so far, in the order of their making."""
+class AskedForIndex(AskedForNumber):
+    """Python asked for a tracer as an index or a count."""
 
-    def __init__(self) -> None:
-        self.nodes: list[Node] = []
-        self.varies: list[bool] = []
-        self.inputs: dict[int, Input] = {}
-        self._known: dict[object, StandIn] = {}
 
-    def input(self, source: Input) -> "StandIn":
-        made = self._add(source, Node("input"), varies=False)
-        self.inputs[made.node] = source
-        return made
+class Tape(GraphBuilder):
+    """A graph that tracers are making. Its lines are those of `file`, or of any user's file."""
 
-    def variable(self, name: str) -> "StandIn":
-        return self._add(name, Node("variable"), varies=True)
+    def __init__(self, file: str = "") -> None:
+        super().__init__()
+        self._file = file
+        self._line_at = cache(read_line)
 
-    def operand(self, value: object) -> "StandIn":
+    def input(self, source: Input) -> "Tracer":
+        return Tracer(self, self.input_node(source))
+
+    def variable(self, name: str) -> "Tracer":
+        return Tracer(self, self.variable_node(name))
+
+    def operand(self, value: object) -> "Tracer":
+        """Take a tracer of this tape as it is, and make a constant of a number."""
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
-        if isinstance(value, StandIn):
+        if isinstance(value, Tracer):
             if value.tape is not self:
                 raise CannotFollow(
                     "this uses a value kept from an earlier call; a model must keep no state"
@@ -68,129 +81,114 @@ class Tape:
             return value
         if not isinstance(value, numbers.Real | np.bool_):
             raise CannotFollow(f"a real number is needed here, not {value!r:.60}")
-        return self._add(float(value).hex(), Node("constant", number=float(value)), varies=False)
+        return Tracer(self, self.constant_node(float(value)), isinstance(value, bool | np.bool_))
 
-    def apply(self, op: str, *values: object) -> "StandIn":
+    def apply(self, op: str, *values: object) -> "Tracer":
+        """Record an operation on tracers and numbers."""
         operands = [self.operand(value) for value in values]
         if any(each.is_condition and each.varies for each in operands) or (
             op == "where" and operands[0].varies
         ):
             raise CannotFollow(
-                "a condition that holds a variable can only be listed in `require`. For the lesser or the greater of "
-                "two values, use np.minimum or np.maximum; for two cases, return a list of two Outcomes, each of "
-                "which requires its side of the condition"
+                "a condition that holds a variable can only be listed in `require`. For the lesser "
+                f"or the greater of two values, use np.minimum or np.maximum; {_TWO_CASES}"
             )
-        if op in _COMMUTATIVE:
-            operands.sort(key=lambda each: (each.constant is not None, each.node))
-        if (simpler := self._simplified(op, *operands)) is not None:
-            return simpler
-        node = Node(op, tuple(each.node for each in operands))
-        return self._add(node, node, any(each.varies for each in operands))
+        chosen = operands[1:] if op == "where" else operands
+        of_conditions = all(each.is_condition for each in chosen)
+        if of_conditions and op == "add":  # NumPy adds two truth values as `or`
+            op = "max"
+        is_condition = op in CONDITIONS or (of_conditions and op in ("min", "max", "mul", "where"))
+        return Tracer(self, self.step(op, *[each.node for each in operands]), is_condition)
 
-    def _simplified(self, op: str, first: "StandIn", *others: "StandIn") -> "StandIn | None":
-        """The same value by fewer or plainer steps, if there is such a way."""
-        if op == "where" and first.constant is not None:
-            return others[0] if first.constant else others[1]
-        # Rounding 1 + z can double a tiny z, and a search would find that in log(1 + g·x)/x, as a false optimum.
-        if op == "log" and (rest := self._without_one(first.node)) is not None:
-            return self.apply("log1p", rest)
-        if len(others) != 1:
-            return None
-        second = others[0]
-        if op in _NEUTRAL and second.constant == _NEUTRAL[op]:
-            return first
-        if (op == "mul" and first is second) or (op == "pow" and second.constant == 2):
-            return self.apply("square", first)
-        if op == "pow" and second.constant == 0.5:
-            return self.apply("sqrt", first)
-        if op == "pow" and second.varies:
-            return self.apply("exp", second * self.apply("log", first))
+    def current_line(self) -> Line | None:
+        frame: FrameType | None = sys._getframe(1)
+        while frame:
+            file = frame.f_code.co_filename
+            if file == self._file or is_users_file(file):
+                return self._line_at(file, frame.f_lineno)
+            frame = frame.f_back
         return None
-
-    def _without_one(self, total: int, depth: int = 10) -> "StandIn | None":
-        """The other terms of a sum, if it adds the number 1 within `depth` steps. A sum may have thousands."""
-        op, args, _ = self.nodes[total]
-        if op not in ("add", "sub") or depth == 0:
-            return None
-        left, right = (StandIn(self, arg) for arg in args)
-        for term, other in ((left, right), (right, left)) if op == "add" else ((left, right),):
-            if term.constant == 1:
-                return other if op == "add" else 0 - other  # which is +0 where log(1 − 0) is
-            if (rest := self._without_one(term.node, depth - 1)) is not None:
-                return self.apply(op, rest, other)
-        return None
-
-    def _add(self, key: object, node: Node, varies: bool) -> "StandIn":
-        key = node.op, key
-        if key not in self._known:
-            self._known[key] = StandIn(self, len(self.nodes))
-            self.nodes.append(node)
-            self.varies.append(varies)
-        return self._known[key]
 
 
 def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
     def method(*operands: object) -> Any:
-        return _call_ufunc(ufunc, "__call__", *(operands[::-1] if reflected else operands))
+        operands = operands[::-1] if reflected else operands
+        if all(isinstance(each, Tracer | float | int) for each in operands):
+            return _rule(ufunc)(*operands)
+        return call_ufunc(ufunc, "__call__", *operands)
 
     return method
 
 
-class StandIn:
-    """One number that is not known yet."""
+class Tracer:
+    """One number that is not known yet. A condition stands for one of NumPy's truth values."""
 
-    def __init__(self, tape: Tape, node: int) -> None:
-        self.tape, self.node = tape, node
+    __slots__ = ("is_condition", "node", "tape")
+    shape = ()
+    ndim = 0
+    size = 1
+
+    def __init__(self, tape: Tape, node: int, is_condition: bool = False) -> None:
+        self.tape = tape
+        self.node = node
+        self.is_condition = is_condition
 
     @property
     def varies(self) -> bool:
         return self.tape.varies[self.node]
 
     @property
-    def is_condition(self) -> bool:
-        return self.tape.nodes[self.node].op in CONDITIONS
+    def real(self) -> "Tracer":
+        return self
 
-    @property
-    def constant(self) -> float | None:
-        node = self.tape.nodes[self.node]
-        return node.number if node.op == "constant" else None
-
-    __add__, __radd__ = _operator(np.add), _operator(np.add, reflected=True)
-    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, reflected=True)
-    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, reflected=True)
-    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, reflected=True)
-    __pow__, __rpow__ = _operator(np.power), _operator(np.power, reflected=True)
-    __floordiv__ = __rfloordiv__ = _operator(np.floor_divide)
-    __mod__ = __rmod__ = _operator(np.remainder)
-    __neg__, __pos__, __abs__ = (
-        _operator(np.negative),
-        _operator(np.positive),
-        _operator(np.absolute),
-    )
-    __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
-    __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
-    __eq__, __ne__ = _operator(np.equal), _operator(np.not_equal)
+    __add__ = _operator(np.add)
+    __radd__ = _operator(np.add, reflected=True)
+    __sub__ = _operator(np.subtract)
+    __rsub__ = _operator(np.subtract, reflected=True)
+    __mul__ = _operator(np.multiply)
+    __rmul__ = _operator(np.multiply, reflected=True)
+    __truediv__ = _operator(np.divide)
+    __rtruediv__ = _operator(np.divide, reflected=True)
+    __pow__ = _operator(np.power)
+    __rpow__ = _operator(np.power, reflected=True)
+    __floordiv__ = _operator(np.floor_divide)
+    __rfloordiv__ = _operator(np.floor_divide, reflected=True)
+    __mod__ = _operator(np.remainder)
+    __rmod__ = _operator(np.remainder, reflected=True)
+    __neg__ = _operator(np.negative)
+    __pos__ = _operator(np.positive)
+    __abs__ = _operator(np.absolute)
+    __lt__ = _operator(np.less)
+    __le__ = _operator(np.less_equal)
+    __gt__ = _operator(np.greater)
+    __ge__ = _operator(np.greater_equal)
+    __eq__ = _operator(np.equal)
+    __ne__ = _operator(np.not_equal)
     __and__ = __rand__ = _operator(np.bitwise_and)
     __or__ = __ror__ = _operator(np.bitwise_or)
+    __xor__ = __rxor__ = _operator(np.bitwise_xor)
     __invert__ = _operator(np.invert)
-    __hash__ = object.__hash__
-    # NumPy looks for these on the items of a plain array of objects.
-    log, log2, log10, log1p = (
-        _operator(np.log),
-        _operator(np.log2),
-        _operator(np.log10),
-        _operator(np.log1p),
-    )
-    exp, expm1, sqrt = _operator(np.exp), _operator(np.expm1), _operator(np.sqrt)
 
-    def sum(self, **options: object) -> "StandIn":
+    def __getattr__(self, name: str) -> Any:
+        """Give a ufunc as a method, as NumPy looks for it on the items of an array of objects."""
+        ufunc = getattr(np, name, None) if not name.startswith("_") else None
+        if not isinstance(ufunc, np.ufunc):
+            raise AttributeError(f"a number that is not known yet has no {name}")
+        return partial(_rule(ufunc), self)
+
+    def sum(self, **options: object) -> "Tracer":
+        return _as_number(self)
+
+    def item(self) -> "Tracer":
         return self
+
+    copy = item
+
+    def astype(self, dtype: Any, **options: object) -> "Tracer":
+        return _converted(dtype, self)
 
     def clip(self, min: Any = None, max: Any = None) -> Any:
         return _clip(self, min, max)
-
-    def __xor__(self, other: object) -> NoReturn:
-        raise CannotFollow("^ is no power in Python; write **")
 
     def __bool__(self) -> NoReturn:
         raise AskedForTruth
@@ -198,135 +196,348 @@ class StandIn:
     def __float__(self, *digits: object) -> NoReturn:
         raise AskedForNumber
 
-    __rxor__ = __xor__
-    __int__ = __index__ = __round__ = __trunc__ = __float__
+    __int__ = __round__ = __trunc__ = __float__
+
+    def __index__(self) -> NoReturn:
+        raise AskedForIndex
+
+    def __hash__(self) -> NoReturn:
+        raise CannotFollow(
+            "a number that is not known yet cannot be looked up in a dictionary or a set. Choose "
+            "by np.where(x == 2, 5.0, 1.0), or put what you would look up in `data`; if x is a "
+            "variable, return an Outcome for each case"
+        )
 
     def __repr__(self) -> str:
-        return "<a stand-in for a number>"
+        return "<a number that is not known yet>"
 
     def __format__(self, spec: str) -> str:
         return repr(self)
 
-    def __deepcopy__(self, memo: object) -> "StandIn":
+    def __copy__(self) -> "Tracer":
+        return self
+
+    def __deepcopy__(self, memo: object) -> "Tracer":
         return self
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: Any) -> Any:
-        return _call_ufunc(ufunc, method, *inputs, **options)
+        return call_ufunc(ufunc, method, *inputs, **options)
 
     def __array_function__(self, function: Any, types: object, args: Any, options: Any) -> Any:
         return _call_function(function, args, options)
 
 
-class StandIns(np.ndarray):
-    """An array of stand-ins and numbers. A plain array of objects would ask for truth to compare or to clip them."""
+class Tracers(np.ndarray):
+    """An array of tracers and numbers. An ordinary array of objects could not compare them."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: Any) -> Any:
-        return _call_ufunc(ufunc, method, *inputs, **options)
+        return call_ufunc(ufunc, method, *inputs, **options)
 
     def __array_function__(self, function: Any, types: object, args: Any, options: Any) -> Any:
         return _call_function(function, args, options)
+
+    def __getitem__(self, index: Any) -> Any:
+        return super().__getitem__(_checked_index(index))
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        super().__setitem__(_checked_index(index), value)
+
+    def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
+        if not holds_tracer(self) or np.dtype(dtype) == object:
+            return assignable(_objects(self).astype(dtype))
+        return lifted(np.frompyfunc(partial(_converted, dtype), 1, 1)(_objects(self)))
+
+    def var(self, *args: Any, **options: Any) -> Any:
+        return np.var(self, *args, **options)
+
+    def std(self, *args: Any, **options: Any) -> Any:
+        return np.std(self, *args, **options)
 
 
 def lifted(value: Any) -> Any:
-    """A plain array of objects as `StandIns`, and anything else as it is."""
+    """View an array of objects as `Tracers`, and leave anything else as it is."""
     if isinstance(value, np.ndarray) and value.dtype == object:
-        return value.view(StandIns) if value.ndim else value.item()
+        return value.view(Tracers) if value.ndim else value.item()
     return value
 
 
-def _step(op: str) -> Callable[..., StandIn]:
-    def step(*values: object) -> StandIn:
-        return next(each for each in values if isinstance(each, StandIn)).tape.apply(op, *values)
+def assignable(value: Any) -> Any:
+    """Copy an array of floats into `Tracers`, whose items can then be set to tracers."""
+    if isinstance(value, np.ndarray) and value.dtype == float and value.ndim:
+        return np.frompyfunc(np.float64, 1, 1)(value).view(Tracers)
+    return value
+
+
+def holds_tracer(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype == object and any(isinstance(item, Tracer) for item in value.flat)
+    if isinstance(value, list | tuple):
+        return any(map(holds_tracer, value))
+    return isinstance(value, Tracer)
+
+
+def call_on_numbers(function: Callable[..., Any], args: Any, options: dict[str, Any]) -> Any:
+    """Call NumPy or SciPy where no argument holds a tracer, with `Tracers` as ordinary arrays."""
+    if function in _IN_PLACE and isinstance(args[0], Tracers):
+        return function(_objects(args[0]), *_numeric(args[1:]), **options)
+    if isinstance(options.get("out"), Tracers):
+        return function(*args, **options)
+    return function(*_numeric(args), **{key: _numeric(each) for key, each in options.items()})
+
+
+def call_ufunc(
+    ufunc: np.ufunc, method: str, *inputs: object, out: Any = None, **options: Any
+) -> Any:
+    """Do what `getattr(ufunc, method)` does, for inputs that may hold tracers."""
+    if method == "at":
+        return _item_by_item(_rule(ufunc), ufunc, ufunc.nin).at(_objects(inputs[0]), *inputs[1:])
+    if not holds_tracer(inputs):
+        options.pop("dtype", None)
+        result = assignable(call_on_numbers(getattr(ufunc, method), inputs, options))
+    else:
+        result = _traced_ufunc(ufunc, method, [_objects(each) for each in inputs], options)
+    if isinstance(result, tuple):
+        return tuple(map(lifted, result))
+    # `+=` on an array of floats gets a new array, which can hold tracers.
+    if out is None or out[0].dtype != object:
+        return lifted(result)
+    _objects(out[0])[...] = result
+    return lifted(out[0])
+
+
+def refuse_on_variables(name: str) -> NoReturn:
+    remedy = _REMEDIES.get(name, f"on variables a model may use {ALLOWED}")
+    raise CannotFollow(f"{name} cannot be followed where it holds a variable; {remedy}")
+
+
+def varies(value: object) -> bool:
+    """Tell whether a tracer, or any item of an array or a list, holds a variable."""
+    return any(isinstance(item, Tracer) and item.varies for item in _objects(value).flat)
+
+
+def _objects(value: object) -> np.ndarray:
+    return np.asarray(value, dtype=object)
+
+
+def _numeric(value: Any) -> Any:
+    """Turn `Tracers` that hold only numbers into an ordinary array, also inside a list."""
+    if isinstance(value, Tracers):
+        return np.array(value.tolist(), dtype=float).reshape(value.shape)
+    if type(value) in (list, tuple):
+        return type(value)(map(_numeric, value))
+    return value
+
+
+def _checked_index(index: object) -> object:
+    if holds_tracer(index):
+        raise CannotFollow(
+            "an index must be known beforehand, and this one depends on the group or a variable; "
+            "keep every item, and choose by np.where(condition, x, 0)"
+        )
+    return index
+
+
+def _as_number(value: Any) -> Any:
+    """Count a condition as 1 or 0."""
+    if isinstance(value, Tracer):
+        return value * 1.0 if value.is_condition else value
+    return int(value) if isinstance(value, bool | np.bool_) else value
+
+
+def _converted(dtype: Any, value: Any) -> Any:
+    """Do what `astype` does to one item."""
+    dtype = np.dtype(dtype)
+    if dtype.kind == "b":
+        return value != 0
+    if dtype.kind in "iu":
+        is_whole = isinstance(value, Tracer) and value.is_condition
+        return _as_number(value) if is_whole else np.trunc(value)
+    if dtype != np.float64:
+        raise AskedForNumber
+    return _as_number(value)
+
+
+def _step(op: str) -> Callable[..., Tracer]:
+    def step(*values: object) -> Tracer:
+        return next(each for each in values if isinstance(each, Tracer)).tape.apply(op, *values)
 
     return step
 
 
-_log, _min, _max = _step("log"), _step("min"), _step("max")
-_less, _less_equal, _equal = _step("less"), _step("less_equal"), _step("equal")
+def _bitwise(symbol: str, rule: Callable[..., Tracer]) -> Callable[..., Tracer]:
+    def step(*values: Any) -> Tracer:
+        if any(isinstance(each, Tracer) and not each.is_condition for each in values):
+            raise CannotFollow(
+                "^ is no power in Python; write **"
+                if symbol == "^"
+                else f"{symbol} joins conditions; put each in brackets, as in (a < b) & (c < d)"
+            )
+        return rule(*values)
+
+    return step
+
+
+def _truth(value: Any) -> Any:
+    return value if isinstance(value, Tracer) and value.is_condition else value != 0
+
+
+def _ndtr(x: Tracer) -> Tracer:
+    return _step("erfc")(x * -math.sqrt(0.5)) * 0.5
+
+
+# The ufuncs that are operations under another name, or are made of operations.
 _RULES: dict[str, Callable[..., Any]] = {
-    **{
-        name: _step(name)
-        for name in ("add", "square", "sqrt", "log", "log1p", "exp", "expm1", *CONDITIONS)
-    },
-    **dict.fromkeys(("power", "float_power"), _step("pow")),
-    **dict.fromkeys(("absolute", "fabs"), _step("abs")),
-    **dict.fromkeys(("bitwise_and", "logical_and"), _min),
-    **dict.fromkeys(("bitwise_or", "logical_or"), _max),
-    **dict.fromkeys(("invert", "logical_not"), lambda x: _equal(x, 0)),
     "subtract": _step("sub"),
     "multiply": _step("mul"),
     "divide": _step("div"),
     "negative": _step("neg"),
-    "positive": lambda x: x,
-    "minimum": _min,
-    "maximum": _max,
+    "minimum": _step("min"),
+    "maximum": _step("max"),
+    **dict.fromkeys(("power", "float_power"), _step("pow")),
+    **dict.fromkeys(("absolute", "fabs"), _step("abs")),
+    **dict.fromkeys(("positive", "conjugate"), lambda x: x),
+    **dict.fromkeys(("deg2rad", "radians"), lambda x: x * (math.pi / 180)),
+    **dict.fromkeys(("rad2deg", "degrees"), lambda x: x * (180 / math.pi)),
+    "reciprocal": lambda x: 1 / x,
     "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
-    "log2": lambda x: _log(x) * (1 / math.log(2)),
-    "log10": lambda x: _log(x) * (1 / math.log(10)),
-    "greater": lambda x, y: _less(y, x),
-    "greater_equal": lambda x, y: _less_equal(y, x),
+    "log2": lambda x: _step("log")(x) * (1 / math.log(2)),
+    "log10": lambda x: _step("log")(x) * (1 / math.log(10)),
+    "exp2": lambda x: 2**x,
+    "exp10": lambda x: 10**x,
+    "ldexp": lambda x, exponent: x * 2.0**exponent,
+    "greater": lambda x, y: _step("less")(y, x),
+    "greater_equal": lambda x, y: _step("less_equal")(y, x),
+    "logical_and": lambda x, y: _step("min")(_truth(x), _truth(y)),
+    "logical_or": lambda x, y: _step("max")(_truth(x), _truth(y)),
+    "logical_not": lambda x: x == 0,
+    "bitwise_and": _bitwise("&", _step("min")),
+    "bitwise_or": _bitwise("|", _step("max")),
+    "bitwise_xor": _bitwise("^", _step("not_equal")),
+    "invert": _bitwise("~", lambda x: x == 0),
+}
+# How to follow these where they hold a variable. Elsewhere the library's own function is used.
+_ON_VARIABLES: dict[str, Callable[..., Any]] = {
+    "fmin": _step("min"),
+    "fmax": _step("max"),
+    "ndtr": _ndtr,
+    "tan": lambda x: np.sin(x) / np.cos(x),
+    "hypot": lambda x, y: np.sqrt(x * x + y * y),
+    "expit": lambda x: 1 / (1 + np.exp(-x)),
 }
 
 
-def _plain(value: object) -> np.ndarray:
-    return np.asarray(value, dtype=object)
+@cache
+def _rule(ufunc: np.ufunc) -> Callable[..., Any]:
+    """Find how to follow a ufunc on single items, of which at least one is a tracer."""
+    name = ufunc.__name__
+    if name in _RULES:
+        return _RULES[name]
+    if name in OPERATIONS:
+        return _step(name)
+    ops = [library_op(ufunc, output) for output in range(ufunc.nout)]
+
+    def rule(*items: object) -> Any:
+        if varies(items):
+            if name not in _ON_VARIABLES:
+                refuse_on_variables(name)
+            return _ON_VARIABLES[name](*items)
+        if None in ops or ufunc.signature:
+            raise CannotFollow(f"{name} cannot be followed; a model may use {ALLOWED}")
+        kinds = [each.kind for each in _result_types(ufunc)]
+        if "c" in kinds:
+            raise CannotFollow(f"{name} gives a complex number, but a model's numbers are real")
+        results = [_step(str(op))(*items) for op in ops]
+        for result, kind in zip(results, kinds, strict=True):
+            result.is_condition = kind == "b"
+        return tuple(results) if ufunc.nout > 1 else results[0]
+
+    return rule
+
+
+def _result_types(ufunc: np.ufunc) -> tuple[np.dtype, ...]:
+    """Find what a ufunc makes of floats. It raises NumPy's own error if it takes none."""
+    return ufunc.resolve_dtypes((np.dtype(float),) * ufunc.nin + (None,) * ufunc.nout)[ufunc.nin :]
 
 
 def _item_by_item(
-    rule: Callable[..., Any], on_numbers: Callable[..., Any], arguments: int
+    rule: Callable[..., Any], on_numbers: Callable[..., Any], inputs: int, outputs: int = 1
 ) -> np.ufunc:
     def one(*items: object) -> Any:
-        if any(isinstance(item, StandIn) for item in items):
+        if any(isinstance(item, Tracer) for item in items):
             return rule(*items)
-        return np.asarray(on_numbers(*items)).item()
+        result = on_numbers(*items)
+        return result[()] if isinstance(result, np.ndarray) else result
 
-    return np.frompyfunc(one, arguments, 1)
+    return np.frompyfunc(one, inputs, outputs)
 
 
-def _call_ufunc(
-    ufunc: np.ufunc, method: str, *inputs: object, out: Any = None, **options: Any
+def _traced_ufunc(
+    ufunc: np.ufunc, method: str, inputs: list[np.ndarray], options: dict[str, Any]
 ) -> Any:
+    options.pop("dtype", None)
     if ufunc is np.matmul:
-        result = np.matmul(*map(_plain, inputs))
-    elif ufunc.__name__ not in _RULES:
-        raise CannotFollow(f"{ufunc.__name__} cannot be followed; a model may use {ALLOWED}")
-    elif method == "reduce" and ufunc in (
-        np.add,
-        np.multiply,
-    ):  # NumPy's own knows an empty sum, and several axes
-        options["dtype"] = object
-        result = ufunc.reduce(_plain(inputs[0]), **options)
-    else:
-        each = _item_by_item(_RULES[ufunc.__name__], ufunc, ufunc.nin)
-        options.pop("dtype", None)
-        if options.pop("where", True) is not True:
-            raise CannotFollow(f"the `where` of {ufunc.__name__} cannot be followed; use np.where")
-        if method == "reduce" and options.get("axis", 0) is None:
-            inputs, options = (_plain(inputs[0]).ravel(),), options | {"axis": 0}
-        result = getattr(each, method)(*map(_plain, inputs), **options)
-    if (
-        out is None or out[0].dtype != object
-    ):  # `+=` on an array of floats gets a new array, which can hold stand-ins
-        return lifted(result)
-    _plain(out[0])[...] = result
-    return lifted(out[0])
+        return np.matmul(*inputs)
+    if ufunc is np.vecdot:
+        return np.sum(lifted(inputs[0]) * inputs[1], axis=options.get("axis", -1))
+    if method in ("reduce", "accumulate") and ufunc in (np.add, np.multiply):
+        # NumPy counts truth values here. Its own method knows an empty sum, and several axes.
+        counted = _objects(np.frompyfunc(_as_number, 1, 1)(inputs[0]))
+        return getattr(ufunc, method)(counted, dtype=object, **options)
+    if options.pop("where", True) is not True:
+        raise CannotFollow(f"the `where` of {ufunc.__name__} cannot be followed; use np.where")
+    if method == "reduce" and options.get("axis", 0) is None:
+        inputs = [inputs[0].ravel()]
+        options["axis"] = 0
+    each = _item_by_item(_rule(ufunc), ufunc, ufunc.nin, ufunc.nout)
+    return getattr(each, method)(*inputs, **options)
 
 
 def _call_function(function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """Do what one of NumPy's functions does, for arguments that may hold tracers."""
+    if not holds_tracer([args, list(options.values())]) and "out" not in options:
+        return assignable(call_on_numbers(function, args, options))
     if function is np.where and len(args) == 3:
-        return lifted(_item_by_item(_step("where"), np.where, 3)(*map(_plain, args)))
-    if function is np.clip:
-        return _clip(*args, **options)
-    return lifted(function._implementation(*args, **options))
+        return lifted(_item_by_item(_step("where"), np.where, 3)(*map(_objects, args)))
+    name = function.__name__
+    if (name.startswith("nan") or name in _REMEDIES) and varies(args[0]):
+        refuse_on_variables(name)
+    return lifted(_FUNCTIONS.get(function, function._implementation)(*args, **options))
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
-    for limit, ufunc in (
-        (a_min, np.maximum),
-        (min, np.maximum),
-        (a_max, np.minimum),
-        (max, np.minimum),
-    ):
-        if limit is not None:
-            a = _call_ufunc(ufunc, "__call__", a, limit)
+    for limits, ufunc in (((a_min, min), np.maximum), ((a_max, max), np.minimum)):
+        for limit in limits:
+            if limit is not None:
+                a = call_ufunc(ufunc, "__call__", a, limit)
     return a
+
+
+def _variance(a: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = False) -> Any:
+    items = _objects(a).view(Tracers)
+    total = np.sum(items, axis=axis, keepdims=True)
+    count = items.size // np.size(total)
+    return np.sum((items - total / count) ** 2, axis=axis, keepdims=keepdims) / (count - ddof)
+
+
+def _nan_to_num(
+    x: Any, copy: bool = True, nan: float = 0.0, posinf: Any = None, neginf: Any = None
+) -> Any:
+    largest = np.finfo(float).max
+    x = np.where(x == np.inf, largest if posinf is None else posinf, x)
+    x = np.where(x == -np.inf, -largest if neginf is None else neginf, x)
+    return np.where(np.isnan(x), nan, x)
+
+
+def _round(a: Any, decimals: int = 0) -> Any:
+    return np.rint(a * 10.0**decimals) / 10.0**decimals
+
+
+# NumPy's functions whose own code does not work on objects, or silently does something else.
+_FUNCTIONS: dict[object, Callable[..., Any]] = {
+    np.clip: _clip,
+    np.var: _variance,
+    np.std: lambda *args, **options: np.sqrt(_variance(*args, **options)),
+    np.nan_to_num: _nan_to_num,
+    np.round: _round,
+    np.around: _round,
+}

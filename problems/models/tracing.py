@@ -1,254 +1,172 @@
-"""From a model's function to its graph, and the check that the two agree."""
+"""From a model's function to its graph."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import reduce
-from typing import Any
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from problems.checks import BadInput
-from problems.models.calling import OneGroup, Outcome, flat_items, outcomes_in, value_of
-from problems.models.graph import Choice, Graph, Inequality, Input, Node
-from problems.models.mistakes import AtLine, explained
-from problems.models.tracers import CannotFollow, StandIn, Tape
+from problems.models.agreement import HIDDEN_STATE, Trial, check_agreement, random_point
+from problems.models.builder import CannotFollow, check_node_count
+from problems.models.calling import GROUP_AXES, ArraySource, AtLine, FlatOutcome, Statement
+from problems.models.graph import Choice, Graph, Inequality, Input
+from problems.models.layout import DataShape
+from problems.models.mistakes import explained, root_of
+from problems.models.tracers import AskedForNumber, Tape, Tracer
 from problems.models.watched_numpy import numpy_watched
 
-_CHECKED_POINTS = 16
-_HIDDEN_STATE = (
-    "A model may depend only on its arguments: put what is random in `data`, and keep no state"
-)
+__all__ = ["Statement", "trace"]
 
-
-@dataclass(frozen=True)
-class Statement:
-    """A function with all that its decorator said of it."""
-
-    function: Callable[..., Any]
-    users: int
-    bounds: dict[str, tuple[float, float]]
-    minimize: bool
+_RANDOM_TRIALS = 12
 
 
 def trace(statement: Statement, options: Mapping[str, object]) -> Graph:
-    """It raises `BadInput`, with the user's line, for a function that no graph stands for."""
+    """Record a function's arithmetic, and check the graph against calls with numbers.
+
+    It raises `BadInput`, with the user's line, for a function that no graph stands for.
+    """
     try:
         with np.errstate(all="ignore"):
-            graph = _graph_of(statement, options)
-            if graph.record() != _graph_of(statement, options).record():
-                raise CannotFollow(
-                    f"two calls with the same arguments did different sums. {_HIDDEN_STATE}"
-                )
-            _hold_against_calls(graph, statement, options)
+            _warm_up(statement, options)
+            return _checked_graph(statement, options)
     except Exception as error:
         raise BadInput(explained(error, statement.function)) from error
+
+
+def _warm_up(statement: Statement, options: Mapping[str, object]) -> None:
+    """Call it with numbers, so that numba compiles its helpers while NumPy is still itself."""
+    point = np.array([each.bounds[1] for each in statement.layout.items.values()])
+    with suppress(Exception):  # the trace meets the same fault, and can say more of it
+        statement.call(options, _random_source(np.random.default_rng(0), whole=False), point)
+
+
+def _checked_graph(statement: Statement, options: Mapping[str, object]) -> Graph:
+    """Trace with NumPy's own arrays, and if one of them must take a tracer, with ours.
+
+    Ours come second because they hold objects, which not every library takes.
+    """
+    try:
+        return _graph_that_agrees(statement, options, assigns=False)
+    except Exception as error:
+        if not isinstance(root_of(error), AskedForNumber | AtLine):
+            raise
+        try:
+            return _graph_that_agrees(statement, options, assigns=True)
+        except Exception as second:
+            raise second if _is_later(second, error) else error from error.__cause__
+
+
+def _is_later(second: Exception, first: Exception) -> bool:
+    """Tell whether the second attempt's error is the user's, and not one that our arrays caused."""
+    return isinstance(root_of(second), CannotFollow) or not isinstance(first, AtLine)
+
+
+def _graph_that_agrees(statement: Statement, options: Mapping[str, object], assigns: bool) -> Graph:
+    graph = _graph_of(statement, options, assigns)
+    again = _graph_of(statement, options, assigns)
+    if graph != again and graph.record() != again.record():  # a NaN equals only as text
+        raise CannotFollow(f"two calls with the same arguments did different sums. {HIDDEN_STATE}")
+    check_agreement(graph, statement, options, _trials(graph, statement))
     return graph
 
 
-def loosened(graph: Graph, share: float) -> Graph:
-    """With each inequality allowed to miss by this share of its largest term."""
-    tape = Tape()
-    made = [tape.input(source) for source in graph.inputs]
-    for place, (op, args, number) in enumerate(graph.nodes[len(made) :], len(made)):
-        if op == "variable":
-            made.append(tape.variable(graph.variables[place - graph.fixed]))
-        else:
-            made.append(
-                tape.operand(number)
-                if op == "constant"
-                else tape.apply(op, *(made[arg] for arg in args))
-            )
+def _graph_of(statement: Statement, options: Mapping[str, object], assigns: bool) -> Graph:
+    tape = Tape(statement.function.__code__.co_filename)
 
-    def looser(low: int, high: int, terms: tuple[int, ...]) -> Inequality:
-        slack = share * reduce(np.maximum, (abs(made[term]) for term in terms))
-        return _inequality(tape, made[low] <= made[high] + slack)
+    def tracers(field: str, name: str, shape: tuple[int, ...]) -> np.ndarray:
+        check_node_count(math.prod(shape))
+        items = [tape.input(Input(field, index, name)) for index in np.ndindex(shape)]
+        return np.array(items, dtype=object).reshape(shape)
 
-    choices = []
-    for old in graph.outcomes:
-        require = tuple(looser(*each) for each in old.require)
-        rates, value = tuple(made[at].node for at in old.rates), made[old.value].node
-        choices.append(Choice(rates, value, _value_terms(tape, value), require))
-    return _compacted(
-        tape, dict(zip(graph.variables, graph.bounds, strict=True)), graph.minimize, choices
-    )
-
-
-def _graph_of(statement: Statement, options: Mapping[str, object]) -> Graph:
-    tape = Tape()
-    for user in range(statement.users):  # a graph begins with these
-        tape.input(Input("r_min", (user,)))
-    group = OneGroup(statement.users, options, tape.input)
-    variables = [tape.variable(name) for name in statement.bounds]
-    with numpy_watched(statement.function):
-        outcomes = outcomes_in(statement.function(group, *variables, **options))
+    variables = statement.layout.items
+    point = np.array([tape.variable(name) for name in variables], dtype=object)
+    with numpy_watched(statement.function, assigns):
+        outcomes = statement.call(options, tracers, point)
     choices = []
     for outcome in outcomes:
         try:
-            choices.append(_choice(tape, outcome, group))
+            if bool(outcome.rates) != bool(outcomes[0].rates):
+                raise CannotFollow("give `rates` in every Outcome of the list, or in none")
+            choices.append(_choice(tape, outcome, len(outcomes)))
         except CannotFollow as error:
-            raise AtLine(str(error), outcome.line) from None
-    return _compacted(tape, statement.bounds, statement.minimize, choices)
+            raise AtLine(str(error), outcome.given.line) from None
+    graph = tape.graph(statement.users, variables, statement.minimize, choices)
+    return replace(graph, states_value=any(each.given.value is not None for each in outcomes))
 
 
-def _choice(tape: Tape, outcome: Outcome, group: OneGroup) -> Choice:
-    def number(value: object) -> int:
-        operand = tape.operand(value)
-        if operand.is_condition:
+def _choice(tape: Tape, outcome: FlatOutcome, outcomes: int) -> Choice:
+    def node(number: object) -> int:
+        operand = tape.operand(number)
+        if operand.is_condition and isinstance(number, Tracer):
             raise CannotFollow(
                 "a rate or a value is a comparison here; list inequalities in `require`"
             )
         return operand.node
 
-    rates = flat_items(outcome.rates)
-    if len(rates) != group.users:
-        raise CannotFollow(
-            f"the model has {group.users} users, so give {group.users} rates, not {len(rates)}"
-        )
-    rate_nodes = tuple(map(number, rates))
-    value = number(value_of(outcome, rates, group))
-    require = [_inequality(tape, each) for each in flat_items(outcome.require)]
-    return Choice(rate_nodes, value, _value_terms(tape, value), tuple(require))
+    rates = tuple(map(node, outcome.rates))
+    value = node(outcome.value)
+    return Choice(
+        rates=rates,
+        value=value,
+        require=tuple(_inequality(tape, each) for each in outcome.require),
+        terms=tape.value_terms(value, outcomes),
+        power=None if outcome.power is None else node(outcome.power),
+    )
 
 
 def _inequality(tape: Tape, given: object) -> Inequality:
     if isinstance(given, bool | np.bool_):
         raise CannotFollow(
-            f"an item of `require` is always {given}, since it holds no variable and nothing of the group; remove it"
+            f"an item of `require` is always {given}, since it holds no variable and nothing of "
+            "the group; remove it"
         )
-    node = tape.nodes[tape.operand(given).node] if isinstance(given, StandIn) else None
-    if node and node.op == "less":
+    node = tape.operand(given).node if isinstance(given, Tracer) else None
+    op = None if node is None else tape.nodes[node].op
+    if op == "less":
         raise CannotFollow("a strict inequality may leave no optimum; write <= or >=")
-    if node and node.op in ("equal", "not_equal"):
+    if op == "not_equal":
+        raise CannotFollow("`require` takes no !=; return two Outcomes, one for each side")
+    if node is None or op not in ("less_equal", "equal"):
         raise CannotFollow(
-            "`require` takes no == or !=. Solve the equation for one variable and drop that one, as in "
-            "`second = 1 - first`; or write <= or >="
+            "each item of `require` must be one comparison, written with <= or >=, or with =="
         )
-    if not node or node.op != "less_equal":
-        raise CannotFollow("each item of `require` must be one inequality, written with <= or >=")
-    low, high = node.args
-    return Inequality(low, high, _terms(tape, low, high))
+    low, high = tape.nodes[node].args
+    return Inequality(low, high, tape.terms(low, high), op == "equal", tape.lines[node])
 
 
-def _terms(tape: Tape, *sums: int) -> tuple[int, ...]:
-    """The nodes that are added or subtracted to make these."""
-    seen, waiting, terms = set(sums), list(sums), []
-    while waiting:
-        number = waiting.pop()
-        if tape.nodes[number].op in ("add", "sub", "neg"):
-            waiting += set(tape.nodes[number].args) - seen
-            seen.update(waiting)
-        else:
-            terms.append(number)
-    return tuple(sorted(set(terms)))
-
-
-def _value_terms(tape: Tape, value: int) -> tuple[int, ...]:
-    """Also those of a sum that is scaled or cut off at 0, as in w·max(a − b, 0), whose value 0 must be provable."""
-    terms: set[int] = set()
-    for term in _terms(tape, value):
-        terms.update(_terms_within(tape, term) or [term])
-    return tuple(sorted(terms))
-
-
-def _terms_within(tape: Tape, term: int) -> tuple[int, ...]:
-    """There are none unless the term is a sum that is scaled, or cut off at 0."""
-    op, args, _ = tape.nodes[term]
-    if op not in ("min", "max", "mul", "div"):
-        return ()
-    inner, other = args
-    if op == "mul" and not tape.varies[inner]:
-        inner, other = other, inner
-    is_cut = op in ("min", "max") and tape.nodes[other] == Node("constant", number=0.0)
-    is_scaled = op in ("mul", "div") and tape.varies[inner] and not tape.varies[other]
-    within = _value_terms(tape, inner) if is_cut or is_scaled else ()
-    if len(within) < 2:
-        return ()
-    if is_cut:
-        return within
-    return tuple(tape.apply(op, StandIn(tape, each), StandIn(tape, other)).node for each in within)
-
-
-def _compacted(
-    tape: Tape, bounds: dict[str, tuple[float, float]], minimize: bool, choices: list[Choice]
-) -> Graph:
-    """Without the nodes that nothing uses, and in the order that a `Graph` promises."""
-    users = len(choices[0].rates)
-    used = {*range(users), *(tape.variable(name).node for name in bounds)}
-    for choice in choices:
-        used.update(
-            choice.rates,
-            [choice.value],
-            choice.terms,
-            *((each.low, each.high) for each in choice.require),
-        )
-    for number in reversed(range(len(tape.nodes))):
-        if number in used:
-            used.update(tape.nodes[number].args)
-    order = sorted(
-        used, key=lambda number: (tape.varies[number], number not in tape.inputs, number)
-    )
-    place = {old: new for new, old in enumerate(order)}
-
-    def moved(numbers: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(place[number] for number in numbers)
-
-    def moved_choice(choice: Choice) -> Choice:
-        require = tuple(
-            Inequality(place[low], place[high], moved(terms)) for low, high, terms in choice.require
-        )
-        return Choice(moved(choice.rates), place[choice.value], moved(choice.terms), require)
-
-    return Graph(
-        users=users,
-        variables=tuple(bounds),
-        bounds=tuple(bounds.values()),
-        minimize=minimize,
-        inputs=tuple(tape.inputs[number] for number in order if number in tape.inputs),
-        fixed=sum(not tape.varies[number] for number in order),
-        nodes=tuple(
-            Node(op, moved(args), number)
-            for op, args, number in (tape.nodes[each] for each in order)
-        ),
-        outcomes=tuple(map(moved_choice, choices)),
-    )
-
-
-def _hold_against_calls(graph: Graph, statement: Statement, options: Mapping[str, object]) -> None:
+def _trials(graph: Graph, statement: Statement) -> list[Trial]:
+    """Make up groups and points: some with whole numbers as inputs, and some on the bounds."""
     rng = np.random.default_rng(0)
-    drawn: dict[Input, np.float64] = {}
-
-    def number(source: Input) -> np.float64:
-        return drawn.setdefault(source, np.exp(rng.uniform(-2, 2)))
-
-    for _ in range(_CHECKED_POINTS):
-        drawn.clear()
-        group = OneGroup(statement.users, options, number)
-        point = np.array([rng.uniform(low, high) for low, high in graph.bounds])
-        outcomes = outcomes_in(statement.function(group, *point, **options))
-        values = graph.values(np.array([number(source) for source in graph.inputs]), point)
-        if len(outcomes) != len(graph.outcomes) or not all(
-            _agrees(outcome, choice, values, group)
-            for outcome, choice in zip(outcomes, graph.outcomes, strict=True)
-        ):
-            raise CannotFollow(
-                "called with numbers, it gives other results than its steps do with stand-ins. "
-                f"{_HIDDEN_STATE}. Nor may it test a type, or catch an exception"
-            )
+    low, high = np.reshape(graph.bounds, (-1, 2)).T
+    inside = [random_point(graph, rng) for _ in range(_RANDOM_TRIALS)]
+    on_bounds = [low, high, *np.where(rng.random((2, len(low))) < 0.5, low, high)]
+    trials = []
+    for number, point in enumerate(inside + on_bounds):
+        source = _random_source(rng, whole=number % 4 == 3)
+        inputs = _inputs_from(source, graph, statement)
+        trials.append(Trial(source, inputs, point, edge=number >= len(inside)))
+    return trials
 
 
-def _agrees(outcome: Outcome, choice: Choice, values: np.ndarray, group: OneGroup) -> bool:
-    rates, require = flat_items(outcome.rates), flat_items(outcome.require)
-    if len(rates) != len(choice.rates) or len(require) != len(choice.require):
-        return False
-    # NumPy may sum in another order, and a difference keeps the rounding of its terms.
-    rounding = 1e-13 * np.abs(values[np.isfinite(values)]).max()
-    called = np.array([*rates, value_of(outcome, rates, group)], dtype=float)
-    if not np.allclose(
-        called, values[[*choice.rates, choice.value]], rtol=1e-8, atol=rounding, equal_nan=True
-    ):
-        return False
-    return all(
-        holds == (values[low] <= values[high])
-        or np.isclose(values[low], values[high], rtol=1e-8, atol=rounding)
-        for holds, (low, high, _) in zip(require, choice.require, strict=True)
-    )
+def _random_source(rng: np.random.Generator, whole: bool) -> ArraySource:
+    @cache
+    def drawn(field: str, name: str, shape: tuple[int, ...]) -> np.ndarray:
+        check_node_count(math.prod(shape))
+        values = np.exp(rng.uniform(-2, 2, shape))
+        return np.ceil(values) if whole else values
+
+    return lambda field, name, shape: np.array(drawn(field, name, shape))
+
+
+def _inputs_from(source: ArraySource, graph: Graph, statement: Statement) -> np.ndarray:
+    inputs = np.empty(len(graph.inputs))
+    for (field, name), (columns, index) in graph.input_blocks.items():
+        if field == "data":
+            shape = statement.data.get(name, DataShape()).in_group(graph.users)
+        else:
+            shape = (graph.users,) * GROUP_AXES[field]
+        inputs[columns] = source(field, name, shape)[index]
+    return inputs

@@ -1,9 +1,8 @@
-"""Users' own models: the decorator, the model that it makes, and loading one by its name."""
+"""Users' models: the decorator, the model that it makes, and loading one by its name."""
 
 import inspect
-import math
 from collections.abc import Callable, Mapping
-from contextvars import ContextVar
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -12,16 +11,22 @@ import numpy as np
 from problems.checks import BadInput, Numbers
 from problems.models.contract import Model
 from problems.models.graph import Graph
-from problems.models.mistakes import line_of_definition
-from problems.models.tracing import Statement, trace
+from problems.models.layout import (
+    DataShape,
+    Layout,
+    checked_data_shapes,
+    checked_sizes,
+    checked_variables,
+)
+from problems.models.lines import line_of_definition
+from problems.models.traces import Declaration, Traces
 from problems.objectives import Objective, Share
-from problems.user_code.loading import load_function
+from problems.user_code.loading import is_loading, load_function
 from problems.user_code.spec import parse
 
-GROUP_SIZES = (2, 3, 4)
-MAX_VARIABLES = 6
-# While a file is run for one of its models, the others are not traced: a mistake in them is not in the way.
-_loading = ContextVar("loading", default=False)
+# A model with a range of sizes stands for the one that is nearest to this, until it is told another.
+DEFAULT_GROUP_SIZE = 4
+RATE_UNIT = "bit/s/Hz"
 
 
 class UserObjective(Objective):
@@ -41,7 +46,10 @@ class UserObjective(Objective):
         raise TypeError("a model's value comes from its graph")
 
     def gap(self, value: Numbers, best: Numbers, scale: Numbers) -> Numbers:
-        """As a share of the largest of |value|, |best| and `scale`. Against an infinite bound it is infinite."""
+        """Give the loss as a share of the largest of |value|, |best| and `scale`.
+
+        Against an infinite bound it is infinite.
+        """
         loss = self.sense * np.subtract(best, value)
         size = np.fmax(np.maximum(np.abs(value), np.abs(best)), scale)
         with np.errstate(invalid="ignore"):
@@ -49,74 +57,138 @@ class UserObjective(Objective):
 
 
 class UserModel(Model):
-    """A user's function at one setting of its options. A pickled copy has the graph, and not the function."""
+    """A user's function, at one setting of its options and for one of its numbers of users.
 
-    def __init__(self, statement: Statement, unit: str, settings: dict[str, object]) -> None:
-        self.name = statement.function.__name__
-        self.users = statement.users
-        self.variables = tuple(statement.bounds)
-        self.objective = UserObjective(statement.minimize, unit)
-        self.settings = settings  # the value of every option
-        self.__doc__ = statement.function.__doc__
-        self._statement: Statement | None = statement
+    `users`, `variables`, `layout` and `graph` are those of that size. `of_size` gives the others.
+    """
+
+    def __init__(self, traces: Traces, users: int | None = None) -> None:
+        stated = traces.declaration
+        self.name = stated.name
+        self.sizes = stated.sizes
+        self.users = users or min(self.sizes, key=lambda size: abs(size - DEFAULT_GROUP_SIZE))
+        self.order_by = stated.order_by
+        self.layout = Layout(stated.variables, self.users)
+        self.variables = tuple(self.layout.items)
+        self.settings = traces.settings  # the value of every option
+        self.traces = traces
+        self.__doc__ = stated.doc
+        self._of_size = {self.users: self}
+
+    @property
+    def graph(self) -> Graph:
+        return self.traces.graph(self.users)
 
     @cached_property
-    def graph(self) -> Graph:
-        return trace(self._stated(), self.settings)
+    def objective(self) -> UserObjective:  # type: ignore[override]
+        stated = self.traces.declaration
+        if stated.unit is not None:
+            return UserObjective(stated.minimize, stated.unit)
+        return UserObjective(stated.minimize, "" if self.states_value else RATE_UNIT)
+
+    @property
+    def states_value(self) -> bool:
+        """Whether it gives a value of its own, in place of the weighted sum of its rates."""
+        return self.graph.states_value
+
+    @property
+    def has_rates(self) -> bool:
+        return self.graph.has_rates
+
+    @property
+    def gives_power(self) -> bool:
+        """Whether it states its power, by `Outcome(power=)`."""
+        return any(graph.gives_power for graph in self._typical_graphs())
+
+    @property
+    def needs_gain(self) -> bool:
+        """Whether it reads the gains, or its users are sorted by them."""
+        return self.order_by is None or self.reads("gain")
 
     @property
     def data_names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(each.name for each in self.graph.inputs if each.field == "data"))
+        """The names in `data` that it reads, or by which its users are sorted."""
+        names = [name for source, name in self._inputs_read() if source == "data"]
+        return tuple(dict.fromkeys(names + ([self.order_by] if self.order_by else [])))
+
+    @property
+    def data_shapes(self) -> dict[str, DataShape]:
+        return {name: self.data_shape(name) for name in self.data_names}
+
+    def data_shape(self, name: str) -> DataShape:
+        return self.traces.declaration.data.get(name, DataShape())
 
     def reads(self, field: str) -> bool:
-        return any(
-            field == each.field or (each.field == "data" and field == each.name)
-            for each in self.graph.inputs
-        )
+        if field == "r_min" and not self.has_rates:
+            return any(_uses_thresholds(graph) for graph in self._typical_graphs())
+        return any(field in source for source in self._inputs_read())
+
+    def of_size(self, users: int) -> "UserModel":
+        """Give the same model for another of its numbers of users."""
+        if users not in self._of_size:
+            if users not in self.sizes:
+                raise BadInput(f"the model {self.name} takes {self.sizes_in_words}, not {users}")
+            other = UserModel(self.traces, int(users))
+            other._of_size = self._of_size
+            self._of_size[users] = other
+        return self._of_size[users]
+
+    @property
+    def sizes_in_words(self) -> str:
+        """Such as "2 users" or "1 to 100 users"."""
+        if len(self.sizes) == 1:
+            return "1 user" if self.users == 1 else f"{self.users} users"
+        steps = f", in steps of {self.sizes.step}" if self.sizes.step > 1 else ""
+        return f"{self.sizes[0]} to {self.sizes[-1]} users{steps}"
 
     def options(self, /, **changes: object) -> "UserModel":
-        """The same model with other values for some of its options, as in `harvest.options(efficiency=0.5)`."""
-        if unknown := [name for name in changes if name not in self.settings]:
+        """Give the same model with other options, as in `harvest.options(efficiency=0.5)`."""
+        unknown = [name for name in changes if name not in self.settings]
+        if unknown:
             known = ", ".join(self.settings) or "none"
             raise BadInput(
                 f"model {self.name} has no option {unknown[0]}; its options are: {known}"
             )
-        return UserModel(self._stated(), self.objective.unit, self.settings | changes).traced()
+        return UserModel(self.traces.with_settings(self.settings | changes), self.users).traced()
+
+    def with_graph(self, graph: Graph) -> "UserModel":
+        """Give a model of this name that is the graph alone, and has no function."""
+        return UserModel(self.traces.with_graph(graph))
+
+    def refresh(self) -> "UserModel":
+        """Forget its graphs if anything that its function reads has changed. It returns itself."""
+        self.traces.refresh()
+        return self
 
     def traced(self) -> "UserModel":
-        """Itself, once it is known that the function can be followed."""
-        _ = self.graph
+        """Give itself, once it is known that its function, as that is now, can be followed."""
+        _ = self.refresh().graph
         return self
 
     def record(self) -> dict[str, Any]:
-        """What a stored run keeps of it, for JSON."""
-        options = {name: repr(value) for name, value in self.settings.items()}
+        """Write what a stored run keeps of it, for JSON. That has the graph of this size only."""
         return {
             "name": self.name,
             "unit": self.objective.unit,
-            "options": options,
+            "options": {name: repr(value) for name, value in self.settings.items()},
             **self.graph.record(),
+            **self.traces.declaration.record(),
         }
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "UserModel":
-        """Like a pickled copy, it has the graph and not the function. Its options are texts."""
-        graph, made = Graph.from_record(record), object.__new__(cls)
-        vars(made).update(
-            name=record["name"], users=graph.users, variables=graph.variables, graph=graph
-        )
-        vars(made).update(
-            objective=UserObjective(graph.minimize, record["unit"]), settings=record["options"]
-        )
-        made._statement = None
-        return made
+        """Read a stored model. It has one graph and no function, and its options are texts."""
+        graph = Graph.from_record(record)
+        traces = Traces(Declaration.from_record(record, graph), record["options"], graph=graph)
+        return cls(traces, graph.users)
 
     def __call__(self, group: object, /, *point: object, **named: object) -> Any:
         """Call the function itself, with this model's options."""
-        return self._stated().function(group, *point, **self.settings | named)
+        return self.traces.function(group, *point, **self.settings | named)
 
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self.traced()) | {"_statement": None}
+    def __reduce__(self) -> tuple[Any, ...]:
+        self.traced().traces.prepare_to_travel(max(self._of_size))
+        return UserModel, (self.traces, self.users)
 
     def __deepcopy__(self, memo: object) -> "UserModel":
         return self
@@ -125,31 +197,52 @@ class UserModel(Model):
         options = ", ".join(f"{name}={value!r}" for name, value in self.settings.items())
         return f"{self.name}[{options}]" if options else self.name
 
-    def _stated(self) -> Statement:
-        if self._statement is None:
-            raise BadInput(
-                f"this copy of the model {self.name} has only its graph; import the model from its file"
-            )
-        return self._statement
+    def _typical_graphs(self) -> list[Graph]:
+        """List its graph, and those of its smallest sizes, which may be special cases."""
+        graphs = [self.graph]
+        for size in self.sizes[:DEFAULT_GROUP_SIZE] if len(self.sizes) > 1 else ():
+            with suppress(BadInput):  # it is reported if that size is ever used
+                graphs.append(self.traces.graph(size))
+        return graphs
+
+    def _inputs_read(self) -> list[tuple[str, str]]:
+        return [source for graph in self._typical_graphs() for source in graph.input_blocks]
+
+
+def _uses_thresholds(graph: Graph) -> bool:
+    """Tell whether any step or result is made of `r_min`, whose nodes every graph begins with."""
+    used = [arg for node in graph.nodes for arg in node.args]
+    for choice in graph.outcomes:
+        used += [choice.value, *(side for each in choice.require for side in (each.low, each.high))]
+    return min(used) < graph.users
 
 
 def model(
-    users: int,
-    variables: Mapping[str, tuple[float, float]] | None = None,
+    users: int | range,
+    variables: Mapping[str, object] | None = None,
     *,
     minimize: bool = False,
-    unit: str = "bit/s/Hz",
+    unit: str | None = None,
+    data: Mapping[str, object] | None = None,
+    order_by: str | None = None,
 ) -> Callable[[Callable[..., Any]], UserModel]:
     """Make a model of a function that says what one subchannel gives its users.
 
-    The function takes a group, then the variables, and then any options, with defaults. It returns an `Outcome`, or
-    a list of them to choose from. One that cannot be followed raises ValueError, with its line and the remedy.
+    The function takes a group, then the variables, and then any options, with defaults. It returns
+    an `Outcome`, or a list of them to choose from. One that cannot be followed raises ValueError,
+    with its line and the remedy.
 
     Args:
-        users: On one subchannel, from 2 to 4.
-        variables: Up to 6 names with finite bounds, in the order of the function's arguments.
+        users: On one subchannel: a number from 1 to 100, or a range of those.
+        variables: Names, in the order of the function's arguments. Each has `(low, high)` for a
+            real number, a range or a set for one of those values, or an `Array` of either. A group
+            has up to 200 numbers in all.
         minimize: Whether lower values are the better ones.
-        unit: Of the value.
+        unit: Of the value. The default is bit/s/Hz for the sum of the rates, and otherwise none.
+        data: The shape in one group of names in `group.data`, such as `()` or `("users", 1000)`.
+            The default is `("users",)`. With "subchannels" first, a cell has a row for each.
+        order_by: The name in `data` by which a cell sorts a group's users, the highest first. The
+            default is the gain.
 
     Example:
         >>> import numpy as np
@@ -168,31 +261,41 @@ def model(
     def decorate(function: Callable[..., Any]) -> UserModel:
         if not inspect.isfunction(function):
             raise BadInput(f"@model takes a plain function, not {function!r:.60}")
-        if not isinstance(users, int | np.integer) or users not in GROUP_SIZES:
-            _refuse(function, f"users is {users!r}, but a subchannel takes 2, 3 or 4")
-        if not isinstance(minimize, bool | np.bool_) or not isinstance(unit, str):
-            _refuse(
-                function,
-                f"minimize must be True or False, and unit a text, not {minimize!r} and {unit!r}",
-            )
-        bounds = _checked_bounds(function, {} if variables is None else variables)
-        made = UserModel(
-            Statement(function, int(users), bounds, bool(minimize)),
-            unit,
-            _defaults(function, [*bounds]),
-        )
         try:
-            return made if _loading.get() else made.traced()
+            if not isinstance(minimize, bool | np.bool_) or not isinstance(unit, str | None):
+                raise BadInput(
+                    "minimize must be True or False, and unit a text, not "
+                    f"{minimize!r} and {unit!r}"
+                )
+            sizes = checked_sizes(users)
+            shapes = checked_data_shapes({} if data is None else data)
+            declaration = Declaration(
+                name=function.__name__,
+                doc=function.__doc__,
+                sizes=sizes,
+                variables=checked_variables({} if variables is None else variables, sizes),
+                minimize=bool(minimize),
+                unit=unit,
+                data=shapes,
+                order_by=_checked_order(order_by, shapes),
+            )
+            settings = _default_options(function, list(declaration.variables))
         except BadInput as error:
-            if isinstance(error.__cause__, NameError):  # its file may define that name further down
-                return made
-            raise
+            _refuse(function, str(error))
+        made = UserModel(Traces(declaration, settings, function))
+        if not is_loading():  # or a mistake in this model would stop all else in its file
+            try:
+                made.traced()
+            except BadInput as error:
+                if not isinstance(error.__cause__, NameError):  # it may be defined further down
+                    raise
+        return made
 
     return decorate
 
 
 def load_model(given: object) -> UserModel:
-    """From the model itself, or from its name, as in `harvest.py:harvest[efficiency=0.5]`."""
+    """Take a model as it is now, or load it by a name, as in `harvest.py:harvest[efficiency=0.5]`."""
     if isinstance(given, UserModel):
         return given.traced()
     if not isinstance(given, str):
@@ -202,62 +305,48 @@ def load_model(given: object) -> UserModel:
     spec = parse(given, "model")
     if not spec.is_users:
         raise BadInput(f"model {given}: name its file and its function, as in harvest.py:harvest")
-    token = _loading.set(True)
     try:
         found = load_function(spec.name, "model")
     except BadInput as error:
         raise error.__cause__ if isinstance(error.__cause__, BadInput) else error from None
-    finally:
-        _loading.reset(token)
     if not isinstance(found, UserModel):
         raise BadInput(f"model {given}: put @model(users=..., variables=...) above that function")
     return found.options(**spec.options) if spec.options else found.traced()
 
 
 def _refuse(function: Callable[..., Any], remedy: str) -> NoReturn:
-    raise BadInput(f"model {function.__name__}: {remedy}\n  in {line_of_definition(function)}")
+    place = line_of_definition(function)
+    raise BadInput(f"model {function.__name__}: {remedy}\n  in {place}") from None
 
 
-def _checked_bounds(
-    function: Callable[..., Any], variables: object
-) -> dict[str, tuple[float, float]]:
-    if not isinstance(variables, Mapping):
-        _refuse(function, 'give each variable with its bounds, as in variables={"alpha": (0, 1)}')
-    if len(variables) > MAX_VARIABLES:
-        _refuse(function, f"it has {len(variables)} variables, but the limit is {MAX_VARIABLES}")
-    bounds = {}
-    for name, given in variables.items():
-        try:
-            low, high = map(float, given)
-        except (TypeError, ValueError):
-            low = high = math.nan
-        if not (low <= high and math.isfinite(high - low)):
-            _refuse(
-                function,
-                f"the bounds of {name} are {given!r}, but they must be two finite numbers, the lower first. State a "
-                "power as a share of its budget, from 0 to 1",
-            )
-        bounds[name] = low, high
-    return bounds
+def _checked_order(order_by: object, shapes: dict[str, DataShape]) -> str | None:
+    if order_by is None or (order_by == "gain" and "gain" not in shapes):
+        return None
+    if not isinstance(order_by, str) or shapes.get(order_by, DataShape()).axes != ("users",):
+        raise BadInput(
+            f"order_by is {order_by!r:.60}, but it must be a name in `data` that has one number "
+            "for each user"
+        )
+    return order_by
 
 
-def _defaults(function: Callable[..., Any], variables: list[str]) -> dict[str, object]:
-    """The options, once the arguments before them are seen to be the group and the variables."""
+def _default_options(function: Callable[..., Any], variables: list[str]) -> dict[str, object]:
+    """Read the options, once the arguments before them are seen to be a group and the variables."""
     parameters = list(inspect.signature(function).parameters.values())
-    leading, options = parameters[: 1 + len(variables)], parameters[1 + len(variables) :]
+    leading = parameters[: 1 + len(variables)]
+    options = parameters[1 + len(variables) :]
     is_positional = all(
         each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD) for each in leading
     )
     if not leading or not is_positional or [each.name for each in leading[1:]] != variables:
         wanted = ", ".join(map(str, ["group", *variables]))
-        _refuse(
-            function,
-            f"its arguments must begin ({wanted}): the group, then the variables in their order",
+        raise BadInput(
+            f"its arguments must begin ({wanted}): the group, then the variables in their order"
         )
     for each in options:
         if each.default is each.empty:
-            _refuse(
-                function,
-                f"list {each.name} in `variables` with its bounds, or give it a default, as an option",
+            raise BadInput(
+                f"list {each.name} in `variables` with its bounds, or give it a default, as an "
+                "option"
             )
     return {each.name: each.default for each in options}

@@ -8,7 +8,7 @@ from problems.checks import Floats, Indices, Mask, Numbers, Words
 from problems.group import Group, input_matrix
 from problems.models.cooperative.rates import BOUND_TOLERANCE, RATE_TOLERANCE
 from problems.models.graph import INEQUALITY_TOLERANCE, SCALE_FLOOR, Choice, Graph
-from problems.models.tracing import loosened
+from problems.models.rewriting import loosened
 from problems.models.user_model import UserModel
 
 # A miss below this may come of an answer with too few digits.
@@ -120,7 +120,8 @@ def _under(choice: Choice, values: Floats, inside: Mask) -> tuple[Floats, ...]:
 
 def _excesses(choice: Choice, values: Floats) -> Floats:
     excesses = np.zeros((len(choice.require), *values.shape[1:]))
-    for number, (low, high, terms) in enumerate(choice.require):
+    for number, each in enumerate(choice.require):
+        low, high, terms = each.low, each.high, each.terms
         miss = values[low] - values[high]
         excesses[number] = np.where(miss <= 0, 0.0, miss / _largest(values, terms))
     return excesses

@@ -214,7 +214,7 @@ def test_a_helper_may_follow_the_model_and_numpy_is_put_back(tmp_path):
         file.write("def later(x): return 2 * x if np.ndarray else None\n")
     mine = load_model(name)
     assert mine(None, 0.25, 1).value == 0.5
-    assert mine._statement.function.__globals__["np"] is np
+    assert mine.traces.function.__globals__["np"] is np
 
 
 def test_options_make_another_graph_and_a_pickle_needs_no_function(tmp_path):

@@ -46,7 +46,8 @@ class SearchTask:
             (self.node("sub", own[rate], own[user]), [own[user]])
             for user, rate in enumerate(choice.rates)
         ]
-        for low, high, terms in choice.require:
+        for each in choice.require:
+            low, high, terms = each.low, each.high, each.terms
             self.checks.append(
                 (self.node("sub", own[high], own[low]), [own[term] for term in terms])
             )

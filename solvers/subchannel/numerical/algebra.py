@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.models.graph import OPERATIONS
+from problems.models.operations import OPERATIONS
 
 Range = tuple[float, float]
 _ANYTHING = (-math.inf, math.inf)

@@ -10,7 +10,8 @@ import numpy as np
 
 from problems.checks import Floats
 from problems.models.cooperative.rates import RATE_TOLERANCE
-from problems.models.graph import INEQUALITY_TOLERANCE, OPERATIONS, Choice, Graph
+from problems.models.graph import INEQUALITY_TOLERANCE, Choice, Graph
+from problems.models.operations import OPERATIONS
 from solvers.subchannel.numerical.algebra import Algebra, Intractable, Range, Sum, Term, number
 
 # Numbers, arrays, or a solver's expressions.
@@ -101,7 +102,8 @@ def _programme(
         if node in r_min and formulas[node].parts:
             as_used[node] = formulas[node].within((r_min[node], math.inf))
     sides = [(user, rate, RATE_TOLERANCE) for user, rate in enumerate(outcome.rates)]
-    for low, high, terms in outcome.require:
+    for each in outcome.require:
+        low, high, terms = each.low, each.high, each.terms
         sides.append(
             (
                 low,
@@ -139,7 +141,8 @@ def _programme(
 def _needed(graph: Graph, outcome: Choice) -> list[int]:
     """The steps on which an outcome depends, in order."""
     needed = {outcome.value, *outcome.rates}
-    for low, high, terms in outcome.require:
+    for each in outcome.require:
+        low, high, terms = each.low, each.high, each.terms
         needed |= {low, high, *terms}
     steps = range(graph.fixed + len(graph.variables), len(graph.nodes))
     for node in reversed(steps):

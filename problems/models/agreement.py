@@ -1,0 +1,149 @@
+"""The check that a graph gives what its function gives, when that is called with numbers."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from problems.checks import Floats
+from problems.models.calling import ArraySource, AtLine, FlatOutcome, Statement
+from problems.models.graph import Choice, Graph
+from problems.models.intervals import EPSILON
+from problems.models.operations import operation
+
+HIDDEN_STATE = (
+    "A model may depend only on its arguments: put what is random in `data`, and keep no state"
+)
+_TOLERANCE = 1e-9
+_TINY = 1e-290
+# To learn what rounding can do, the graph is evaluated so many times with errors of this size.
+_NOISY_RUNS = 24
+_NOISE = 8 * EPSILON
+# A difference of up to so many times the spread of those runs is put down to rounding.
+_SPREADS = 20
+
+
+class Trial(NamedTuple):
+    """One group and one point at which to compare.
+
+    At an `edge`, a point on the bounds that no solver has returned, the graph may be undefined
+    where the function is not, as for 0**0.
+    """
+
+    source: ArraySource
+    inputs: Floats
+    point: Floats
+    edge: bool = False
+
+
+def check_agreement(
+    graph: Graph, statement: Statement, options: Mapping[str, object], trials: list[Trial]
+) -> None:
+    """Raise `CannotFollow` if the function differs from the graph by more than rounding."""
+    inputs = np.array([trial.inputs for trial in trials])
+    points = np.array([trial.point for trial in trials])
+    for trial, values in zip(trials, graph.values(inputs, points).T, strict=True):
+        outcomes = statement.call(options, trial.source, trial.point)
+        if not _has_same_form(graph, outcomes):
+            raise _mismatch(graph, trial, values, None)
+        doubts = [
+            doubt
+            for outcome, choice in zip(outcomes, graph.outcomes, strict=True)
+            for doubt in _doubts(outcome, choice, values)
+        ]
+        noisy = _noisy_values(graph, values) if doubts else values
+        for node, is_rounding in doubts:
+            if not is_rounding(noisy) and not (trial.edge and np.isnan(values[node])):
+                raise _mismatch(graph, trial, values, node)
+
+
+def random_point(graph: Graph, rng: np.random.Generator) -> Floats:
+    """Draw a point within the bounds, with each discrete variable at one of its levels."""
+    low, high = np.reshape(graph.bounds, (-1, 2)).T
+    shares = rng.random(len(low))
+    point = low + shares * (high - low)
+    for variable, levels in enumerate(graph.levels):
+        if levels:
+            point[variable] = levels[int(shares[variable] * len(levels))]
+    return point
+
+
+def _has_same_form(graph: Graph, outcomes: list[FlatOutcome]) -> bool:
+    return len(outcomes) == len(graph.outcomes) and all(
+        len(outcome.rates) == len(choice.rates) and len(outcome.require) == len(choice.require)
+        for outcome, choice in zip(outcomes, graph.outcomes, strict=True)
+    )
+
+
+def _doubts(
+    outcome: FlatOutcome, choice: Choice, values: Floats
+) -> list[tuple[int, Callable[[Floats], bool]]]:
+    """List the nodes that differ, each with a test of whether the noisy values explain that."""
+    doubts: list[tuple[int, Callable[[Floats], bool]]] = []
+    results = [*zip(choice.rates, outcome.rates, strict=True), (choice.value, outcome.value)]
+    if outcome.power is not None and choice.power is not None:
+        results.append((choice.power, outcome.power))
+    for node, called in results:
+        if not _is_close(float(called), float(values[node])):
+            doubts.append((node, lambda noisy, at=node, x=called: _may_be(x, noisy[at])))  # type: ignore[misc]
+    for each, holds in zip(choice.require, outcome.require, strict=True):
+        low = float(values[each.low])
+        high = float(values[each.high])
+        if holds != (low == high if each.equation else low <= high) and not (
+            np.isfinite(low) and _is_close(low, high)
+        ):
+            node = each.low if np.isnan(low) else each.high
+            doubts.append((node, lambda noisy, c=each: _may_be(0, noisy[c.high] - noisy[c.low])))  # type: ignore[misc]
+    return doubts
+
+
+def _is_close(first: float, second: float) -> bool:
+    if first == second or (first != first and second != second):
+        return True
+    return abs(first - second) <= _TOLERANCE * min(abs(first), abs(second)) + _TINY
+
+
+def _may_be(called: float, noisy: Floats) -> bool:
+    """Tell whether rounding, which gave the values `noisy`, could also have given `called`."""
+    finite = np.isfinite(noisy)
+    if not finite.any():
+        return not np.isfinite(called)
+    if not finite.all():
+        return True
+    spread = _SPREADS * np.ptp(noisy)
+    size = np.abs(noisy).min()
+    return bool(abs(called - noisy[0]) <= spread or (not np.isfinite(called) and spread > size))
+
+
+def _noisy_values(graph: Graph, values: Floats) -> Floats:
+    """Evaluate the graph again, as (nodes, runs), with a random rounding error in each step."""
+    rng = np.random.default_rng(0)
+    noisy = np.repeat(values[:, None], _NOISY_RUNS, axis=1)
+    for op, nodes, args in graph.steps(1, varying=False) + graph.steps(1, varying=True):
+        arguments = [noisy[arg] for arg in args]
+        errors = rng.uniform(-_NOISE, _NOISE, arguments[0].shape)
+        if op == "log1p":  # the function may have rounded 1 + z
+            arguments[0] = arguments[0] + errors * (arguments[0] != 0)
+        if not operation(op).takes_variables and op != "where":
+            errors *= noisy[nodes] != np.round(noisy[nodes])
+        noisy[nodes] = operation(op).value(*arguments) * (1 + errors)
+    return noisy
+
+
+def _mismatch(graph: Graph, trial: Trial, values: Floats, node: int | None) -> AtLine:
+    """Word a difference at a node, or in the number of outcomes, rates or constraints."""
+    shown = [f"{name} = {x:.6g}" for name, x in zip(graph.variables, trial.point, strict=True)]
+    where = f" at {', '.join(shown[:6])}{', ...' * (len(shown) > 6)}" if shown else ""
+    if node is None or not np.isnan(values[node]):
+        return AtLine(
+            f"called with numbers{where}, it gives other results than the formulas that were "
+            f"recorded from it. {HIDDEN_STATE}. Nor may it test a type, or catch an exception",
+            None,
+        )
+    while undefined := [arg for arg in graph.nodes[node].args if np.isnan(values[arg])]:
+        node = undefined[0]
+    return AtLine(
+        f"this is undefined{where}, and a later step hides that, as np.fmin, np.fmax and x ** y "
+        "can. Keep it defined, by a bound such as (1e-9, 1) or by np.maximum(x, 1e-9)",
+        graph.line_of(node),
+    )

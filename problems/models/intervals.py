@@ -1,0 +1,162 @@
+"""Interval arithmetic on arrays, rounded outward: a result holds the exact value at every point.
+
+NaN at both ends means that the value may be undefined somewhere in the interval. The callers
+silence NumPy's warnings.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from problems.checks import Floats, Mask
+
+EPSILON = float(np.finfo(float).eps)
+_LARGEST = float(np.finfo(float).max)
+_SMALLEST = 5e-324
+# Below this a library's result may have lost digits, or have been flushed to 0.
+_UNDERFLOW = 1e-300
+# The relative error that we allow NumPy's elementary functions, which promise 4 ulps at most.
+LIBRARY_ERROR = 8 * EPSILON
+
+
+class Interval(NamedTuple):
+    """The numbers from `low` to `high`, item by item."""
+
+    low: Floats
+    high: Floats
+
+    def holds(self, number: float) -> Mask:
+        return (self.low <= number) & (number <= self.high)
+
+
+def outward(low: Floats, high: Floats, error: float = EPSILON, floor: Any = _SMALLEST) -> Interval:
+    """Widen by the share `error`, and by `floor`. An end that overflowed is truly finite."""
+    low = np.minimum(low, _LARGEST)
+    high = np.maximum(high, -_LARGEST)
+    return Interval(low - (np.abs(low) * error + floor), high + (np.abs(high) * error + floor))
+
+
+def undefined_where(undefined: Mask, x: Interval) -> Interval:
+    """Put NaN at both ends where `undefined` says so, or where either end has one."""
+    undefined = undefined | np.isnan(x.low) | np.isnan(x.high)
+    return Interval(np.where(undefined, np.nan, x.low), np.where(undefined, np.nan, x.high))
+
+
+def negative(x: Interval) -> Interval:
+    return Interval(-x.high, -x.low)
+
+
+def add(x: Interval, y: Interval) -> Interval:
+    """Add. An exact sum is not widened, so that 1 − x is 0 at x = 1."""
+    low = _sum_rounded_down(x.low, y.low)
+    high = -_sum_rounded_down(-x.high, -y.high)
+    return undefined_where(np.False_, Interval(low, high))
+
+
+def subtract(x: Interval, y: Interval) -> Interval:
+    return add(x, negative(y))
+
+
+def multiply(x: Interval, y: Interval) -> Interval:
+    return _over_corners(np.multiply, x, y)
+
+
+def divide(x: Interval, y: Interval) -> Interval:
+    """Divide. Across a pole the result is any number, and 0/0 is undefined."""
+    quotient = _over_corners(np.divide, x, y)
+    pole = y.holds(0) & ~np.isnan(x.low)
+    whole = Interval(np.where(pole, -np.inf, quotient.low), np.where(pole, np.inf, quotient.high))
+    return undefined_where(pole & x.holds(0), whole)
+
+
+def minimum(x: Interval, y: Interval) -> Interval:
+    return Interval(np.minimum(x.low, y.low), np.minimum(x.high, y.high))
+
+
+def maximum(x: Interval, y: Interval) -> Interval:
+    return Interval(np.maximum(x.low, y.low), np.maximum(x.high, y.high))
+
+
+def absolute(x: Interval) -> Interval:
+    return Interval(np.maximum(np.maximum(x.low, -x.high), 0.0), np.maximum(-x.low, x.high))
+
+
+def square(x: Interval) -> Interval:
+    size = absolute(x)
+    low, high = multiply(size, size)
+    return Interval(np.maximum(low, 0.0), high)
+
+
+def power(x: Interval, y: Interval) -> Interval:
+    """Raise x to the power y. A negative x needs one whole number as y."""
+    size = absolute(x)
+    corners = [np.power(base, exponent) for base in size for exponent in y]
+    low, high = outward(np.min(corners, 0), np.max(corners, 0), LIBRARY_ERROR, _UNDERFLOW)
+    low = np.maximum(low, 0.0)
+    high = np.where((size.high == 0) & (y.low > 0), 0.0, high)
+    is_whole = (y.low == y.high) & (y.low == np.round(y.low))
+    has_negatives = x.low < 0
+    flips = has_negatives & is_whole & (y.low % 2 == 1)
+    signed = Interval(np.where(flips, -high, low), np.where(flips & (x.high < 0), -low, high))
+    undefined = (has_negatives & ~is_whole) | np.isnan(x.low) | np.isnan(y.low)
+    return undefined_where(undefined, signed)
+
+
+def monotone(
+    function: Callable[[Floats], Floats],
+    direction: int,
+    domain: tuple[float, float],
+    image: tuple[float, float],
+    error: float,
+    root: float,
+    x: Interval,
+) -> Interval:
+    """Enclose a function that only rises (`direction` 1) or falls (−1).
+
+    It is computed to the relative `error`, and is exactly 0 at `root`.
+    """
+    least, most = x if direction > 0 else x[::-1]
+    low, high = outward(function(least), function(most), error, _UNDERFLOW)
+    low = np.where(least == root, 0.0, np.maximum(low, image[0]))
+    high = np.where(most == root, 0.0, np.minimum(high, image[1]))
+    return undefined_where((x.low < domain[0]) | (x.high > domain[1]), Interval(low, high))
+
+
+def wave(function: Callable[[Floats], Floats], crest: float, x: Interval) -> Interval:
+    """Enclose the sine or the cosine, which is 1 at `crest` and repeats every 2π."""
+    first = function(x.low)
+    last = function(x.high)
+    floor = np.where((x.low == 0) & (x.high == 0), 0.0, _UNDERFLOW)
+    low, high = outward(np.minimum(first, last), np.maximum(first, last), LIBRARY_ERROR, floor)
+    low = np.where(_may_pass(crest + np.pi, x), -1.0, np.maximum(low, -1.0))
+    high = np.where(_may_pass(crest, x), 1.0, np.minimum(high, 1.0))
+    return undefined_where(~np.isfinite(x.low) | ~np.isfinite(x.high), Interval(low, high))
+
+
+def _may_pass(angle: float, x: Interval) -> Mask:
+    """Tell whether x may hold `angle` plus a whole number of turns, other than as its one point."""
+    first, last = ((end - angle) / (2 * np.pi) for end in x)
+    first, last = outward(first, last, LIBRARY_ERROR, LIBRARY_ERROR)
+    return (np.floor(last) >= first) & (x.low < x.high)
+
+
+def _sum_rounded_down(a: Floats, b: Floats) -> Floats:
+    """Add, and step down wherever Knuth's two-sum does not show that the sum is low enough."""
+    total = a + b
+    b_share = total - a
+    lost = (a - (total - b_share)) + (b - b_share)
+    return np.where(lost >= 0, total, np.nextafter(total, -np.inf))
+
+
+def _over_corners(function: np.ufunc, x: Interval, y: Interval) -> Interval:
+    """Enclose a product or a quotient. It keeps its sign, and is exact where a factor is 0."""
+    corners = [function(first, second) for first in x for second in y]
+    low, high = outward(np.min(corners, axis=0), np.max(corners, axis=0))
+    is_zero = (x.low == 0) & (x.high == 0) | (y.low == 0) & (y.high == 0)
+    same_signs = (x.low >= 0) & (y.low >= 0) | (x.high <= 0) & (y.high <= 0) | is_zero
+    other_signs = (x.low >= 0) & (y.high <= 0) | (x.high <= 0) & (y.low >= 0) | is_zero
+    return Interval(
+        np.where(same_signs, np.maximum(low, 0.0), low),
+        np.where(other_signs, np.minimum(high, 0.0), high),
+    )
