@@ -16,7 +16,7 @@ from problems.models.graph import Choice, Graph, Inequality, Input
 from problems.models.layout import DataShape
 from problems.models.mistakes import explained, root_of
 from problems.models.tracers import AskedForNumber, Tape, Tracer
-from problems.models.watched_numpy import numpy_watched
+from problems.models.watched_numpy import numpy_watched, uses_numba
 
 __all__ = ["Statement", "trace"]
 
@@ -30,7 +30,8 @@ def trace(statement: Statement, options: Mapping[str, object]) -> Graph:
     """
     try:
         with np.errstate(all="ignore"):
-            _warm_up(statement, options)
+            if uses_numba(statement.function):
+                _warm_up(statement, options)
             return _checked_graph(statement, options)
     except Exception as error:
         raise BadInput(explained(error, statement.function)) from error
@@ -51,17 +52,20 @@ def _checked_graph(statement: Statement, options: Mapping[str, object]) -> Graph
     try:
         return _graph_that_agrees(statement, options, assigns=False)
     except Exception as error:
-        if not isinstance(root_of(error), AskedForNumber | AtLine):
+        was_assigned_to = isinstance(root_of(error), AskedForNumber)
+        if not (
+            was_assigned_to or (isinstance(error, AtLine) and _adds_in_place(statement, options))
+        ):
             raise
-        try:
-            return _graph_that_agrees(statement, options, assigns=True)
-        except Exception as second:
-            raise second if _is_later(second, error) else error from error.__cause__
+    return _graph_that_agrees(statement, options, assigns=True)
 
 
-def _is_later(second: Exception, first: Exception) -> bool:
-    """Tell whether the second attempt's error is the user's, and not one that our arrays caused."""
-    return isinstance(root_of(second), CannotFollow) or not isinstance(first, AtLine)
+def _adds_in_place(statement: Statement, options: Mapping[str, object]) -> bool:
+    """Tell whether our arrays give another graph, as where `+=` changes an array of two names."""
+    try:
+        return _graph_of(statement, options, True) != _graph_of(statement, options, False)
+    except Exception:
+        return False
 
 
 def _graph_that_agrees(statement: Statement, options: Mapping[str, object], assigns: bool) -> Graph:

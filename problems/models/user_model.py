@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -21,12 +22,13 @@ from problems.models.layout import (
 from problems.models.lines import line_of_definition
 from problems.models.traces import Declaration, Traces
 from problems.objectives import Objective, Share
-from problems.user_code.loading import is_loading, load_function
+from problems.user_code.loading import load_function
 from problems.user_code.spec import parse
 
 # A model with a range of sizes stands for the one that is nearest to this, until it is told another.
 DEFAULT_GROUP_SIZE = 4
 RATE_UNIT = "bit/s/Hz"
+_loading = ContextVar("loading", default=False)
 
 
 class UserObjective(Objective):
@@ -283,7 +285,7 @@ def model(
         except BadInput as error:
             _refuse(function, str(error))
         made = UserModel(Traces(declaration, settings, function))
-        if not is_loading():  # or a mistake in this model would stop all else in its file
+        if not _loading.get():  # or a mistake in this model would stop all else in its file
             try:
                 made.traced()
             except BadInput as error:
@@ -305,10 +307,13 @@ def load_model(given: object) -> UserModel:
     spec = parse(given, "model")
     if not spec.is_users:
         raise BadInput(f"model {given}: name its file and its function, as in harvest.py:harvest")
+    token = _loading.set(True)
     try:
         found = load_function(spec.name, "model")
     except BadInput as error:
         raise error.__cause__ if isinstance(error.__cause__, BadInput) else error from None
+    finally:
+        _loading.reset(token)
     if not isinstance(found, UserModel):
         raise BadInput(f"model {given}: put @model(users=..., variables=...) above that function")
     return found.options(**spec.options) if spec.options else found.traced()

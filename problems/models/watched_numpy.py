@@ -23,7 +23,7 @@ from problems.models.tracers import (
     refuse_on_variables,
     varies,
 )
-from problems.user_code.sources import is_users_file
+from problems.user_code.neighbours import is_users_file
 
 _one_at_a_time = threading.RLock()
 _MODULES = ("numpy", "numpy.linalg", "scipy", "scipy.special")
@@ -96,6 +96,21 @@ def numpy_watched(function: Callable[..., Any], assigns: bool) -> Iterator[None]
                 undo.callback(delattr, normal, name)
                 setattr(normal, name, _normal_method(name, getattr(normal, name)))
         yield
+
+
+def uses_numba(function: Callable[..., Any]) -> bool:
+    """Tell whether the user's code that a function can reach has anything of numba's."""
+    spaces, cells = _users_names(function)
+    values = [each for space in spaces for each in space.values()]
+    values += [cell.cell_contents for cell in cells]
+    modules = [_module_of(each) for each in values]
+    return any(module.partition(".")[0] == "numba" for module in modules)
+
+
+def _module_of(value: object) -> str:
+    if isinstance(value, ModuleType):
+        return value.__name__
+    return str(value.__module__ if isinstance(value, FunctionType) else type(value).__module__)
 
 
 def _wrapper(value: Any, assigns: bool) -> object:

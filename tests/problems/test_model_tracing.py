@@ -75,6 +75,8 @@ FOLLOWED = [
     "x = [a * gain for gain in group.gain] + [np.sin(k)]",
     "x = (a * group.p_bs).clip(0.5, 2) + (b * group.gain[0]).sum()",
     "x = 3",
+    "x = group.gain.astype(float) * np.sin(a) + np.tanh([a, b])",
+    "x = np.zeros(2); x[0] = a",
 ]
 
 
@@ -118,11 +120,11 @@ MISTAKES = [
     ("assert a <= b", "`require`"),
     ("x = math.log2(1 + a)", "np.log2"),
     ("x = float(a)", "leave the conversion out"),
-    ("x = group.gain.astype(float)", "leave the conversion out"),
+    ("x = group.gain.astype(np.float32)", "leave the conversion out"),
     ("x = round(a)", "whole number"),
-    ("x = np.zeros(2); x[0] = a", "in a list"),
-    ("x = np.sin(a)", "sin cannot be followed"),
-    ("x = np.tanh([a, b])", "tanh cannot be followed"),
+    ("x = np.zeros(2, int); x[0] = a", "in a list"),
+    ("x = np.arcsin(a)", "arcsin cannot be followed"),
+    ("x = np.cosh([a, b])", "cosh cannot be followed"),
     ("x = a % 2", "remainder cannot be followed"),
     ("x = a^2", "write **"),
     ("x = a * 1j", "real number"),
@@ -138,8 +140,7 @@ MISTAKES = [
     ("return Outcome([a, b], require=[0.2 <= a <= 0.8])", "chained"),
     ("return Outcome([a, b], require=[a <= 1 and b <= 1])", "each inequality apart"),
     ("return Outcome([a, b], require=[(a <= 1) & (b <= 1)])", "listed in `require`"),
-    ("return Outcome([a, b], require=[a + b == 1])", "Solve the equation"),
-    ("return Outcome([a, b], require=[a != b])", "no == or !="),
+    ("return Outcome([a, b], require=[a != b])", "no !="),
     ("return Outcome([a, b], require=[a < b])", "<= or >="),
     ("return Outcome([a, b], require=[a - b])", "<= or >="),
     ("return Outcome([a, b], require=[k <= 1])", "always True"),
@@ -189,7 +190,7 @@ def test_hidden_state_and_other_faults_of_the_whole_function(tmp_path, body, rem
         ({"arguments": "group, a, b, c"}, "list c in `variables`"),
         ({"decorator": "@model"}, "users=2"),
         ({"decorator": ""}, "put @model"),
-        ({"decorator": "@model(users=5)"}, "2, 3 or 4"),
+        ({"decorator": "@model(users=101)"}, "1 to 100"),
         ({"decorator": "@model(users=2, variables=['a', 'b'])"}, "with its bounds"),
         (
             {"decorator": "@model(users=2, variables={'a': (0, np.inf), 'b': (0, 1)})"},
@@ -198,8 +199,8 @@ def test_hidden_state_and_other_faults_of_the_whole_function(tmp_path, body, rem
         ({"decorator": "@model(users=2, variables={'a': (1, 0), 'b': (0, 1)})"}, "the lower first"),
         ({"decorator": "@model(users=2, variables={'a': 1, 'b': (0, 1)})"}, "two finite numbers"),
         (
-            {"decorator": "@model(users=2, variables=dict.fromkeys('abcdefg', (0, 1)))"},
-            "limit is 6",
+            {"decorator": "@model(users=2, variables=dict.fromkeys(map(str, range(201)), (0, 1)))"},
+            "limit is 200",
         ),
     ],
 )
@@ -272,7 +273,7 @@ def test_a_group_broadcasts_and_keeps_its_users_order():
         ({"gain": [1, 2, 3]}, r"gain has the shape \(3,\), but 2 users need"),
         ({"gain": [1, -2]}, r"gain\[1\] is -2"),
         ({"r_min": [1, 2, 3]}, "r_min has the shape"),
-        ({"r_min": 16}, "limit is 15"),
+        ({"r_min": -1}, "not negative"),
         ({"weight": [1, 0]}, "above 0"),
         ({"gain": np.ones((3, 2)), "p_bs": [1, 2]}, "do not broadcast"),
         ({"data": {}}, r"reads data\['eve'\]"),
