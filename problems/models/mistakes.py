@@ -9,7 +9,7 @@ from problems.models.builder import CannotFollow
 from problems.models.calling import AtLine
 from problems.models.lines import line_of_definition, read_line
 from problems.models.tracers import ALLOWED, AskedForIndex, AskedForNumber, AskedForTruth
-from problems.user_code.neighbours import is_users_file
+from problems.user_code.sources import is_users_file
 
 _NO_BRANCH = (
     "use np.minimum, np.maximum or np.clip; np.where, if the condition holds no variable; or else "

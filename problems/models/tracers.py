@@ -14,7 +14,7 @@ from problems.models.builder import CannotFollow, GraphBuilder
 from problems.models.graph import Input
 from problems.models.lines import Line, read_line
 from problems.models.operations import OPERATIONS, library_op
-from problems.user_code.neighbours import is_users_file
+from problems.user_code.sources import is_users_file
 
 CONDITIONS = ("less", "less_equal", "equal", "not_equal")
 ALLOWED = (

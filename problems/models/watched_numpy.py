@@ -23,7 +23,7 @@ from problems.models.tracers import (
     refuse_on_variables,
     varies,
 )
-from problems.user_code.neighbours import is_users_file
+from problems.user_code.sources import is_users_file
 
 _one_at_a_time = threading.RLock()
 _MODULES = ("numpy", "numpy.linalg", "scipy", "scipy.special")

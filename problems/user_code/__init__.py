@@ -1,1 +1,1 @@
-"""Users' own functions, named as `mine.py:pair[steps=9]`: reading the name, and loading the code."""
+"""Reads a name such as `mine.py:pair[steps=9]`, and loads the user's function of that name."""

@@ -1,4 +1,4 @@
-"""The clock by which a method is timed. It leaves out what is not the method's work, such as compiling our kernels."""
+"""The clock that times a method. It leaves out other work, such as compiling our kernels."""
 
 import threading
 import time
@@ -10,6 +10,7 @@ class _Clock(threading.local):
     left_out = 0.0
 
     def now(self) -> float:
+        """Read the clock, in seconds."""
         return time.perf_counter() - self.left_out
 
     def add(self, seconds: float) -> None:
@@ -18,6 +19,7 @@ class _Clock(threading.local):
 
     @contextmanager
     def stopped(self) -> Iterator[None]:
+        """Leave out the time that passes within this context."""
         start = self.now()
         try:
             yield

@@ -23,10 +23,11 @@ def batched(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
     """Mark a solver, a pairing or a planner as one that takes a whole batch in each call.
 
     Args:
-        function: It gets an `InnerProblem` or a `Cell` with one leading axis, of the length B, and returns what it
-            would for one, with that axis first: `pairs` as (B, ⌈N/2⌉, 2), a planner's points as (B, ⌈N/2⌉), and a
-            solver's as (B,). NaN means no point. Whatever NumPy can convert will do, float32 and PyTorch's
-            tensors included. Of a `Cell`, a number that the batch shares, such as `p_bs`, stays one float.
+        function: It gets an `InnerProblem`, a `Group` or a `Cell` with one leading axis, of the
+            length B. It returns what it would for one, with that axis first: `pairs` as (B, K, M),
+            a planner's points as (B, K), and a solver's as (B,). NaN means no point. Whatever NumPy
+            can convert will do, float32 and PyTorch's tensors included. Of a `Cell`, a number that
+            the batch shares, such as `p_bs`, stays one float.
 
     Example:
         >>> import numpy as np
@@ -50,7 +51,10 @@ def batched(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
 
 
 class UserFunction:
-    """A user's function with its options. Every call of it goes through here, so a traceback tells whose a fault is."""
+    """A user's function with its options.
+
+    Every call of user code goes through here, so a traceback tells whose a fault is.
+    """
 
     def __init__(
         self,
@@ -58,7 +62,9 @@ class UserFunction:
         options: Mapping[str, object],
         neighbours: Neighbours | None = None,
     ) -> None:
-        self.function, self.options, self.is_batched = function, options, _is_batched(function)
+        self.function = function
+        self.options = options
+        self.is_batched = _is_batched(function)
         self.neighbours = neighbours
         self._context = neighbours or nullcontext()
 
@@ -73,6 +79,7 @@ class UserFunction:
         return self._items(answer) if isinstance(answer, GeneratorType) else answer
 
     def _items(self, generator: Generator[object, None, object]) -> Generator[object, None, object]:
+        """Pass on a generator's items, and run each of its steps among its own modules."""
         with closing(generator):
             while True:
                 try:
@@ -86,7 +93,13 @@ class UserFunction:
 def user_method(
     method: str | Callable[..., object], kind: str, options: Mapping[str, object] | None = None
 ) -> UserFunction:
-    """From the function itself, or from its name, as in `mine.py:pair[steps=9]`. `options` replace those there."""
+    """Load a user's solver, pairing, planner or channel.
+
+    Args:
+        method: The function itself, or its name, as in `mine.py:pair[steps=9]`.
+        kind: Which of those four it is.
+        options: These replace any that stand in the name.
+    """
     if isinstance(method, UserFunction):
         return method
     if not isinstance(method, str):
@@ -113,11 +126,12 @@ def _matlab_function(file: str, kind: str, options: Mapping[str, object]) -> Mat
 
 
 def leading_arguments(kind: str) -> int:
-    """Those that a user's function gets before its options."""
+    """Count the arguments that a user's function gets before its options."""
     return 3 if kind == "channel" else 1
 
 
 def option_names(function: Callable[..., object], leading: int = 0) -> list[str]:
+    """List the parameters that can be given by name, after the `leading` ones."""
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except ValueError:  # some compiled functions do not tell
@@ -133,6 +147,7 @@ def option_names(function: Callable[..., object], leading: int = 0) -> list[str]
 def check_options(
     label: str, function: Callable[..., object], options: Mapping[str, object], leading: int = 0
 ) -> None:
+    """Refuse options that do not fit the function's signature. `label` begins the message."""
     try:
         inspect.signature(function).bind(*range(leading), **options)
     except ValueError:  # some compiled functions do not tell

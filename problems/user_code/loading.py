@@ -1,4 +1,4 @@
-"""Loading a user's function, named as `mine.py:solve` or `package.module:solve`, to behave as it does alone."""
+"""Loads a user's function, named as `mine.py:solve` or `package.module:solve`."""
 
 import importlib
 import importlib.machinery
@@ -9,30 +9,36 @@ import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from problems.checks import BadInput
-from problems.user_code.neighbours import (
-    OUR_PACKAGES,
-    Neighbours,
-    Sources,
-    advice_on,
-    file_sources,
-    module_sources,
-    namesake,
-    put_first_on_path,
-)
+from problems.user_code.edits import note_edits, rerun_stale_modules
+from problems.user_code.neighbours import Neighbours, advice_on, hidden_user_file, put_first_on_path
+from problems.user_code.sources import OUR_PACKAGES, Sources, file_sources, module_sources
 from problems.user_code.spec import is_file, split
 
 _NUMBA_CACHE = "NUMBA_CACHE_DIR"
-_loaded: dict[Path, tuple[bytes, ModuleType]] = {}
+_loaded: dict[Path, tuple[Sources, ModuleType]] = {}
+_loading = ContextVar("loading", default=False)
+
+
+def is_loading() -> bool:
+    """Whether a user's file is being run for one of its names.
+
+    A model that is defined meanwhile is not traced yet, so that its mistakes stop nothing else.
+    """
+    return _loading.get()
 
 
 def sources_of(name: str, kind: str) -> Sources | None:
-    """None for a module that is in no folder of the path. No code is run."""
+    """Gather the files of a named function, without running any.
+
+    Returns None for a module that is in no folder of the path.
+    """
     source = split(name, kind)[0]
     if not is_file(source):
         return module_sources(source)
@@ -43,21 +49,34 @@ def sources_of(name: str, kind: str) -> Sources | None:
 
 
 def load_object(name: str, kind: str) -> tuple[object, Neighbours]:
-    """What the name stands for, and the context in which its code is to run. Messages call it a `kind`."""
-    (source, attribute), sources = split(name, kind), sources_of(name, kind)
-    if sources and is_file(source):  # which gets another name if its own is taken
-        sources = sources._replace(files=sources.files[1:])
-    neighbours = Neighbours([sources] if sources else [])
+    """Load what a name stands for, as its file and the files that it imports are now.
+
+    Args:
+        name: Such as `mine.py:solve`, without options.
+        kind: What messages call it, such as "solver" or "model".
+
+    Returns:
+        The object, and the context in which its code is to run.
+    """
+    source, attribute = split(name, kind)
+    sources = sources_of(name, kind)
+    imported = sources
+    if sources:
+        note_edits(sources)
+        if is_file(source):  # the named file is run, and not imported
+            imported = sources._replace(files=sources.files[1:])
+    neighbours = Neighbours([imported] if imported else [])
+    token = _loading.set(True)
     try:
         with neighbours:
-            module = (
-                _run_file(Path(source).expanduser().resolve())
-                if is_file(source)
-                else _import(source)
-            )
+            if imported:
+                rerun_stale_modules(imported)
+            module = _run_file(sources) if sources and is_file(source) else _import(source)
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {error}{advice_on(error)}"
         raise BadInput(f"{kind} {name}: {source} does not import: {cause}") from error
+    finally:
+        _loading.reset(token)
     found = getattr(module, attribute, None)
     if found is None or not (callable(found) or kind == "model"):
         raise BadInput(f"{kind} {name}: {source} has no function {attribute!r}")
@@ -65,27 +84,28 @@ def load_object(name: str, kind: str) -> tuple[object, Neighbours]:
 
 
 def load_function(name: str, kind: str = "solver") -> Callable[..., Any]:
+    """Load what a name stands for, as `load_object` does, but without its context."""
     function: Any = load_object(name, kind)[0]
     return function
 
 
 def _import(module: str) -> ModuleType:
-    if theirs := namesake(module):
-        return _run_file(theirs)
-    if not {"", str(Path.cwd())} & set(
-        sys.path
-    ):  # as under `python -m`, but not under a console command
+    """Import a module, also from the current folder, which a console command does not search."""
+    if hidden := hidden_user_file(module):
+        return _run_file(file_sources(hidden))
+    if not {"", str(Path.cwd())} & set(sys.path):
         sys.path.append(str(Path.cwd()))
     return importlib.import_module(module)
 
 
-def _run_file(path: Path) -> ModuleType:
-    """A file is run once in a process, and again only if it has changed."""
+def _run_file(sources: Sources) -> ModuleType:
+    """Run the first of these files, unless this process has done so and none has changed since."""
+    file, source = sources.files[0]
+    path = Path(sources.root, file)
     put_first_on_path(path.parent)
-    source = path.read_bytes()
-    if path in _loaded and _loaded[path][0] == source:
+    if path in _loaded and _loaded[path][0] == sources:
         return _loaded[path][1]
-    name = path.stem if _own_name_is_free(path) else _alias(path)
+    name = path.stem if _name_is_free(path) else _alias(path)
     loader = importlib.machinery.SourceFileLoader(name, str(path))
     spec = importlib.util.spec_from_file_location(
         name, path, loader=loader, submodule_search_locations=None
@@ -94,35 +114,37 @@ def _run_file(path: Path) -> ModuleType:
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
         with _numba_cache_apart(path, name) if b"cache" in source else nullcontext():
-            # Compiled from the source, because cached bytecode can miss an edit made within the same second.
+            # Cached bytecode could miss an edit that is made within the same second.
             exec(compile(source, path, "exec"), vars(module))
     except BaseException:
         sys.modules.pop(name, None)
         raise
-    _loaded[path] = source, module
+    _loaded[path] = sources, module
     return module
 
 
-def _own_name_is_free(path: Path) -> bool:
+def _name_is_free(path: Path) -> bool:
     """Whether importing the file's name finds that file, and replaces nothing."""
-    name, earlier = path.stem, _loaded[path][1] if path in _loaded else None
-    if (
-        "." in name
-        or name in (*OUR_PACKAGES, *sys.stdlib_module_names)
-        or sys.modules.get(name) not in (None, earlier)
-    ):
+    name = path.stem
+    if "." in name or name in OUR_PACKAGES or name in sys.stdlib_module_names:
+        return False
+    earlier = _loaded[path][1] if path in _loaded else None
+    if sys.modules.get(name) not in (None, earlier):
         return False
     return path.suffix == ".py" and not (path.with_suffix("") / "__init__.py").exists()
 
 
 def _alias(path: Path) -> str:
-    """Another name. A process that the user's code spawns imports it, so a file of that name is put on the path."""
+    """Make up a module name for a file whose own is taken.
+
+    A process that the user's code spawns imports that name, so a file of it is put on the path.
+    """
     name = f"user_code_{zlib.crc32(bytes(path)):08x}"
-    stand_in = (
+    forwarder = (
         f"__file__ = {str(path)!a}\nexec(compile(open(__file__, 'rb').read(), __file__, 'exec'))\n"
     )
     with suppress(OSError):  # all else works without it
-        Path(_alias_folder().name, f"{name}.py").write_text(stand_in, encoding="utf-8")
+        Path(_alias_folder().name, f"{name}.py").write_text(forwarder, encoding="utf-8")
     return name
 
 
@@ -135,7 +157,10 @@ def _alias_folder() -> tempfile.TemporaryDirectory[str]:
 
 @contextmanager
 def _numba_cache_apart(path: Path, name: str) -> Iterator[None]:
-    """numba's cache notes a module's name, and fails whoever imports that file under another, as `lab.mine`, say."""
+    """Give the file's `@njit(cache=True)` functions a cache folder for this module name alone.
+
+    numba stores a module's name, and fails whoever imports the file under another, as `lab.mine`.
+    """
     chosen = os.environ.get(_NUMBA_CACHE)
     configured = sys.modules["numba"].config.CACHE_DIR if "numba" in sys.modules else chosen or ""
     apart = str(Path(configured or path.parent / "__pycache__", "cnoma-bench", name))
@@ -148,6 +173,7 @@ def _numba_cache_apart(path: Path, name: str) -> Iterator[None]:
 
 
 def _point_numba_at(variable: str | None, setting: str) -> None:
+    """Set the cache folder in the environment, and in numba if it is already imported."""
     os.environ.pop(_NUMBA_CACHE, None)
     os.environ.update({} if variable is None else {_NUMBA_CACHE: variable})
     if "numba" in sys.modules:

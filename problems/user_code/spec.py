@@ -1,4 +1,4 @@
-"""Names with options in brackets, such as `slsqp[starts=100]`, `mine.py:solve[step=0.1]` or `pair.m[step=0.1]`."""
+"""Parses names with options, such as `slsqp[starts=100]` or `mine.py:solve[step=0.1]`."""
 
 import ast
 import re
@@ -10,16 +10,19 @@ _SPEC = re.compile(r"(?P<name>.*?(?::\s*\w+|\.m)|[^\[\]]+?)\s*\[(?P<options>.*)\
 # A comma that starts the next `key=`; the others belong to a value such as (1, 2).
 _NEXT_OPTION = re.compile(r""",(?=\s*[^\W\d]\w*\s*=)(?=(?:[^'"]|'[^']*'|"[^"]*")*$)""")
 _WORDS = {"true": True, "false": False, "none": None, "inf": float("inf")}
-# In quotes, with a drive letter and a single backslash. Python would read the \t of C:\temp as a tab.
+# A path in quotes, with single backslashes. Python would read the \t of C:\temp as a tab.
 _WINDOWS_PATH = re.compile(r"""(?:^|(?<=[\s(\[{,:]))(['"])([A-Za-z]:\\(?!\\).*?)\1""")
 
 
 class Spec(NamedTuple):
+    """A name, and the options that stood in brackets after it."""
+
     name: str
     options: dict[str, object]
 
     @property
     def is_users(self) -> bool:
+        """Whether it names user code, and not something built in."""
         return ":" in self.name or self.name.endswith((".py", ".m"))
 
     @property
@@ -28,7 +31,7 @@ class Spec(NamedTuple):
 
 
 def parse(text: str, kind: str = "solver") -> Spec:
-    """Option values are Python literals; anything else is kept as a string."""
+    """Split a name from its options. A value that is no Python literal is kept as a string."""
     match = _SPEC.fullmatch(text.strip())
     if match is None:
         return Spec(text.strip(), {})
@@ -44,7 +47,7 @@ def parse(text: str, kind: str = "solver") -> Spec:
 
 
 def split(name: str, kind: str) -> tuple[str, str]:
-    """The file or module, and the function. A MATLAB file is its function, and gets "" for it."""
+    """Split a name into its file or module, and its function, which is "" for a MATLAB file."""
     if name.endswith(".m"):
         if kind not in ("solver", "pairing", "planner"):
             raise BadInput(f"{kind} {name}: a {kind} is written in Python, as in mine.py:FUNCTION")
@@ -60,6 +63,7 @@ def split(name: str, kind: str) -> tuple[str, str]:
 
 
 def is_file(source: str) -> bool:
+    """Whether the source is a path, and not the dotted name of a module."""
     return source.endswith((".py", ".m")) or "/" in source or "\\" in source
 
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from problems.checks import BadInput
 from problems.user_code.functions import UserFunction
 from problems.user_code.matlab.engine import EngineEnded
-from problems.user_code.neighbours import advice_on, is_ours, is_users_file
+from problems.user_code.neighbours import advice_on
+from problems.user_code.sources import is_ours, is_users_file
 from solvers.evaluation.answers import WrongAnswer
 from solvers.subchannel.backend import Unsupported
 

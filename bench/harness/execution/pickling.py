@@ -13,7 +13,7 @@ from typing import Any
 
 import cloudpickle
 
-from problems.user_code.neighbours import OUR_PACKAGES, Sources, is_users_file, module_sources
+from problems.user_code.sources import OUR_PACKAGES, Sources, is_users_file, module_sources
 
 _CACHED_FUNCTION = type(lru_cache(print))
 

@@ -17,7 +17,7 @@ from typing import IO, Any
 
 import psutil
 
-from problems.user_code.neighbours import OUR_ROOT
+from problems.user_code.sources import OUR_ROOT
 from solvers.libraries import THREADS_VARIABLE
 
 # One core a worker, so that times do not depend on what the other cores are doing.

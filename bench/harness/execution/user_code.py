@@ -21,7 +21,8 @@ from problems.user_code.functions import (
 )
 from problems.user_code.loading import load_function, sources_of
 from problems.user_code.matlab.engine import engine_chosen, find_engine
-from problems.user_code.neighbours import OUR_PACKAGES, Neighbours, Sources, put_first_on_path
+from problems.user_code.neighbours import Neighbours, put_first_on_path
+from problems.user_code.sources import OUR_PACKAGES, Sources
 from problems.user_code.spec import Spec, is_file, parse, split
 from solvers.cell.pairings.registry import pairing_for
 from solvers.subchannel.backend import Backend, Unsupported

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from bench.harness.execution.outcome import failure_of
 from problems.user_code.clock import clock
-from problems.user_code.neighbours import is_users_file
+from problems.user_code.sources import is_users_file
 from solvers.jit import notice
 
 # Whatever comes before this was printed while the interpreter started.

@@ -1,6 +1,7 @@
 function cnoma_serve()
-% Calls a user's function for cnoma-bench, in the part of the language that MATLAB and Octave share.
-% engine.py describes the requests and the replies. All of them are doubles, and none is evaluated as code.
+% Calls a user's function for cnoma-bench, in the language that MATLAB and Octave share.
+% engine.py describes the requests and the replies. They hold only doubles, and none is run as code.
+% A local function hides a user's file of the same name, so each name here begins with cnoma_.
     folder = getenv('CNOMA_EXCHANGE');
     replies = fullfile(folder, 'replies');
     prefix = fullfile(folder, 'request-');
@@ -11,9 +12,9 @@ function cnoma_serve()
     number = 0;
     while true
         number = number + 1;
-        request = wait_for(sprintf('%s%d', prefix, number));
+        request = cnoma_wait_for(sprintf('%s%d', prefix, number));
         if request(1) == 1
-            source = decode(request, 2, in_octave);
+            source = cnoma_decode(request, 2, in_octave);
             try
                 if source.enter
                     cd(source.folder);
@@ -24,37 +25,39 @@ function cnoma_serve()
                 reply = [0; nargin(source.name); nargout(source.name)];
                 method = str2func(source.name);
             catch failure
-                reply = refusal(failure, source.folder, in_octave);
+                reply = cnoma_refusal(failure, source.folder, in_octave);
             end
-            send(replies, reply);
+            cnoma_send(replies, reply);
         elseif request(1) == 2
-            layout = decode(request, 2, in_octave);
-            send(replies, 0);
+            layout = cnoma_decode(request, 2, in_octave);
+            cnoma_send(replies, 0);
         else
             step = request(2);
             calls = request(3);
             seeds = request(4:3 + calls);
-            problems = structs(layout, reshape(request(4 + calls:end), sum(layout.sizes), []));
+            numbers = reshape(request(4 + calls:end), sum(layout.sizes), []);
+            problems = cnoma_structs(layout, numbers);
             for call = 1:calls
                 if seeds(call) >= 0
-                    seed(seeds(call), in_octave);
+                    cnoma_seed(seeds(call), in_octave);
                 end
                 try
-                    reply = answer(method, problems((call - 1) * step + 1:min(call * step, end)), layout);
+                    batch = problems((call - 1) * step + 1:min(call * step, end));
+                    reply = cnoma_answer(method, batch, layout);
                 catch failure
-                    reply = refusal(failure, source.folder, in_octave);
+                    reply = cnoma_refusal(failure, source.folder, in_octave);
                 end
                 if in_octave
                     fflush(stdout);
                 end
-                send(replies, reply);
+                cnoma_send(replies, reply);
             end
         end
     end
 end
 
-function request = wait_for(name)
-% The longer nothing has come, the less often it looks.
+function request = cnoma_wait_for(name)
+% Reads a request once its file appears. The longer nothing has come, the less often it looks.
     delay = 5e-5;
     file = fopen(name, 'r');
     while file < 0
@@ -66,14 +69,14 @@ function request = wait_for(name)
     fclose(file);
 end
 
-function send(name, reply)
-% The file is opened each time, since the user's function may call fclose('all').
+function cnoma_send(name, reply)
+% Appends a reply. The file is opened each time, since the user's function may call fclose('all').
     file = fopen(name, 'a');
     fwrite(file, [numel(reply); reply], 'double');
     fclose(file);
 end
 
-function seed(number, in_octave)
+function cnoma_seed(number, in_octave)
     if in_octave % where each distribution has a generator of its own
         rand('state', [number 1]);
         randn('state', [number 2]);
@@ -85,30 +88,41 @@ function seed(number, in_octave)
     end
 end
 
-function problems = structs(layout, numbers)
-% A struct for each column. Its fields are the problem's numbers, then its data, then what all problems share.
+function problems = cnoma_structs(layout, numbers)
+% Makes a struct of each column: the problem's numbers, then its data, then what all problems share.
     count = size(numbers, 2);
     if layout.scalars
         values = num2cell(numbers);
     else
         values = mat2cell(numbers, layout.sizes, ones(1, count));
-        for field = find(layout.columns > 1)'
-            pages = reshape([values{field, :}], [], layout.columns(field), count);
-            values(field, :) = reshape(num2cell(pages, [1 2]), 1, count);
+        for field = 1:numel(layout.sizes)
+            shape = layout.shapes.(sprintf('field%d', field))';
+            if numel(shape) > 1
+                pages = reshape([values{field, :}], [shape, count]);
+                values(field, :) = reshape(num2cell(pages, 1:numel(shape)), 1, count);
+            end
         end
     end
     if ~isempty(layout.data)
-        own = size(values, 1) - numel(layout.data);
-        values = [values(1:own, :); num2cell(cell2struct(values(own + 1:end, :), layout.data, 1))'];
+        last = size(values, 1) - numel(layout.data);
+        data = cell2struct(values(last + 1:end, :), layout.data, 1);
+        values = [values(1:last, :); num2cell(data)'];
     end
-    problems = num2cell(cell2struct([values; layout.shared(:, ones(1, count))], layout.names, 1))';
+    values = [values; layout.shared(:, ones(1, count))];
+    problems = num2cell(cell2struct(values, layout.names, 1))';
 end
 
-function reply = answer(method, problems, layout)
+function reply = cnoma_answer(method, problems, layout)
+% Calls the method on each problem. signature.py names the forms in which options are passed.
     options = cell(1, 0);
-    if isstruct(layout.options)
-        each = {layout.options};
-        options = {each(ones(size(problems)))};
+    if layout.options_form == 1
+        options = {layout.options};
+    elseif layout.options_form == 2
+        options = reshape([fieldnames(layout.options), struct2cell(layout.options)]', 1, []);
+    end
+    for at = 1:numel(options)
+        each = options(at);
+        options{at} = each(ones(size(problems)));
     end
     outputs = cell(layout.outputs, 1);
     start = tic;
@@ -119,15 +133,17 @@ function reply = answer(method, problems, layout)
     rows = cellfun('size', outputs, 1);
     columns = cellfun('size', outputs, 2);
     singles = cellfun('isclass', outputs, 'single');
-    if ~all(cellfun('isclass', outputs, 'double') & cellfun('isreal', outputs) & cellfun('prodofsize', outputs) <= 1)
+    real_doubles = cellfun('isclass', outputs, 'double') & cellfun('isreal', outputs);
+    if ~all(real_doubles & cellfun('prodofsize', outputs) <= 1)
         for at = 1:numel(outputs)
-            outputs{at} = column(outputs{at}, mod(at - 1, layout.outputs) + 1);
+            outputs{at} = cnoma_column(outputs{at}, mod(at - 1, layout.outputs) + 1);
         end
     end
     reply = [0; seconds; rows; columns; singles; full(vertcat(outputs{rows & columns}))];
 end
 
-function numbers = column(output, place)
+function numbers = cnoma_column(output, place)
+% Checks an output, and gives its numbers as a column of doubles.
     if ~(isnumeric(output) || islogical(output))
         error('output %d is a %s, but it must be real numbers', place, class(output));
     elseif ~isreal(output)
@@ -138,12 +154,14 @@ function numbers = column(output, place)
     numbers = double(output(:));
 end
 
-function reply = refusal(failure, folder, in_octave)
+function reply = cnoma_refusal(failure, folder, in_octave)
+% Makes the reply for an error, with the line of the user's file on which it arose.
     text = failure.message;
     for at = 1:numel(failure.stack)
         frame = failure.stack(at);
         [~, name, suffix] = fileparts(frame.file);
-        if strncmp(frame.file, folder, numel(folder)) && frame.line > 0 && ~strcmp(name, mfilename())
+        in_folder = strncmp(frame.file, folder, numel(folder));
+        if in_folder && frame.line > 0 && ~strcmp(name, mfilename())
             text = sprintf('%s (%s%s, line %d)', text, name, suffix, frame.line);
             break
         end
@@ -154,7 +172,8 @@ function reply = refusal(failure, folder, in_octave)
     reply = [1; double(uint8(text(:)))];
 end
 
-function [value, at] = decode(numbers, at, in_octave)
+function [value, at] = cnoma_decode(numbers, at, in_octave)
+% Reads the value that begins at numbers(at), as encoded in engine.py, and says where it ends.
     kind = numbers(at);
     shape = numbers(at + 1:at + 2)';
     at = at + 3;
@@ -171,7 +190,7 @@ function [value, at] = decode(numbers, at, in_octave)
     else
         value = cell(shape);
         for item = 1:prod(shape)
-            [value{item}, at] = decode(numbers, at, in_octave);
+            [value{item}, at] = cnoma_decode(numbers, at, in_octave);
         end
         if kind == 5
             named = value;

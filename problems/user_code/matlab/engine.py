@@ -1,16 +1,17 @@
-"""A running MATLAB or Octave, and how to talk to it.
+"""Starts MATLAB or Octave, and talks to it.
 
-No bridge serves both programs: oct2py knows only Octave, and the MATLAB Engine only MATLAB, where it cannot be stopped
-inside a built-in function. Files are the one channel that both can read on every system. So each request is a numbered
-file in a private folder, and `cnoma_serve.m` appends its replies to another. Both hold doubles:
+No bridge serves both programs. oct2py knows only Octave. The MATLAB Engine knows only MATLAB, and
+cannot stop it inside a built-in function. Files are the one channel that both can read on every
+system. So each request is a numbered file in a private folder, and `cnoma_serve.m` appends its
+replies to another. Both hold doubles:
 
-    request                                                     replies, each led by its length
-    LOAD, the encoded source                                    0, nargin, nargout
-    LAYOUT, the encoded layout of the problems to come          0
-    SOLVE, problems a call, calls, their seeds, the problems    for each call: 0, seconds, the outputs
+    request                                             replies, each led by its length
+    LOAD, the encoded source                            0, nargin, nargout
+    LAYOUT, the encoded layout of the problems          0
+    SOLVE, problems a call, calls, seeds, problems      for each call: 0, seconds, the outputs
 
-A reply that begins with 1 is an error, and the rest is its text. Outputs are their rows, their columns, whether each
-is of the class single, and then all their numbers.
+A reply that begins with 1 is an error, and the rest is its text. The outputs are given as their
+rows, their columns, whether each is of the class single, and then all their numbers.
 """
 
 import os
@@ -18,9 +19,10 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from numbers import Real
 from pathlib import Path
@@ -39,20 +41,15 @@ _NUMBERS, _LOGICAL, _TEXT, _CELL, _STRUCT = range(1, 6)
 _PROGRAMS = {"matlab": ("matlab",), "octave": ("octave-cli", "octave")}
 _MOST_BYTES_KEPT = 2**22
 _START = "addpath(getenv('CNOMA_SERVER')); cnoma_serve"
-# A process of its own, which ends the interpreter when it is told to or when ours ends, however that does.
+_LAST_WORDS = 600  # bytes of what an interpreter printed, for the message if it does not start
+# The guard runs `guard.py` once it is told to, or once our process ends, however that does.
 _GUARD = """
-import contextlib, shutil, signal, sys
-signal.signal(signal.SIGINT, signal.SIG_IGN), signal.signal(signal.SIGTERM, signal.SIG_IGN)
+import runpy, signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
 sys.stdin.buffer.read(1)
-sys.path[:] = sys.argv[3:]
-import psutil
-with contextlib.suppress(psutil.Error):
-    engine = psutil.Process(int(sys.argv[1]))
-    if engine.create_time() <= psutil.Process().create_time():
-        for process in [*engine.children(recursive=True), engine]:
-            with contextlib.suppress(psutil.Error):
-                process.kill()
-shutil.rmtree(sys.argv[2], ignore_errors=True)
+sys.path[:] = sys.argv[4:]
+runpy.run_path(sys.argv[1], run_name="__main__")
 """
 
 
@@ -66,7 +63,7 @@ class EngineEnded(MatlabError):
 
 @contextmanager
 def engine_chosen(name: str | None) -> Iterator[None]:
-    """Within it, `.m` methods that are gathered or loaded run on this engine. None leaves the choice as it is."""
+    """Run the `.m` methods that are loaded in this context on that engine, if one is named."""
     earlier = os.environ.get(ENGINE_VARIABLE)
     if name:
         check_name("--engine", name, ENGINES)
@@ -80,16 +77,14 @@ def engine_chosen(name: str | None) -> Iterator[None]:
 
 
 def find_engine() -> tuple[str, str]:
-    """The name of the chosen one, or else of the first that is installed, and its program."""
+    """Find the chosen engine, or else the first that is installed: its name and its program."""
     chosen = os.environ.get(ENGINE_VARIABLE)
     if chosen:
         check_name(ENGINE_VARIABLE, chosen, ENGINES)
-    found = {
-        name: path
-        for name in ENGINES
-        for each in _PROGRAMS[name][::-1]
-        if (path := shutil.which(each))
-    }
+    found: dict[str, str] = {}
+    for engine in ENGINES:
+        for program in filter(None, map(shutil.which, _PROGRAMS[engine])):
+            found.setdefault(engine, program)
     name = chosen or next(iter(found), None)
     if name in found:
         return name, found[name]
@@ -102,49 +97,46 @@ def find_engine() -> tuple[str, str]:
 
 
 class Interpreter:
-    """What it prints goes where this process's own output does."""
+    """A running MATLAB or Octave. What it prints goes where this process's own output does."""
 
     def __init__(self) -> None:
         self.name, program = find_engine()
-        self._folder, self._requests = Path(tempfile.mkdtemp(prefix="cnoma-engine-")), 0
+        self._folder = Path(tempfile.mkdtemp(prefix="cnoma-engine-"))
+        self._requests = 0
         self._request = self._draft = self._folder / "draft"
         self._replies = (self._folder / "replies").open("w+b", buffering=0)
-        if self.name == "octave":
-            flags = ["--quiet", "--no-history", "--no-window-system", "--eval"]
-        else:
-            flags = (
-                ["-singleCompThread", "-batch"]
-                if os.environ.get("OMP_NUM_THREADS") == "1"
-                else ["-batch"]
-            )
-        variables = {
-            "CNOMA_EXCHANGE": str(self._folder),
-            "CNOMA_SERVER": str(Path(__file__).parent),
-        }
+        here = Path(__file__).parent
         self._process = subprocess.Popen(
-            [program, *flags, _START], stdin=subprocess.DEVNULL, env=os.environ | variables
+            [program, *_flags(self.name), _START],
+            bufsize=0,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"CNOMA_EXCHANGE": str(self._folder), "CNOMA_SERVER": str(here)},
         )
-        line = [
-            sys.executable,
-            "-P",
-            "-c",
-            _GUARD,
-            str(self._process.pid),
-            str(self._folder),
-            *map(str, sys.path),
-        ]
-        guard = subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
+        arguments = [here / "guard.py", self._process.pid, self._folder, *sys.path]
+        guard = subprocess.Popen(
+            [sys.executable, "-P", "-c", _GUARD, *map(str, arguments)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+        )
         self.close = weakref.finalize(self, _end, os.getpid(), self._process, guard, self._replies)
+        self._printed = bytearray()
+        self._echoes = [
+            threading.Thread(target=_echo, args=(pipe, os.dup(stream), self._printed), daemon=True)
+            for pipe, stream in ((self._process.stdout, 1), (self._process.stderr, 2))
+        ]
+        for echo in self._echoes:
+            echo.start()
 
     @property
     def alive(self) -> bool:
         return self.close.alive and self._process.poll() is None
 
     def send(self, *parts: ArrayLike) -> None:
-        """Only once every reply to the last request has been read."""
-        if (
-            self._replies.tell() > _MOST_BYTES_KEPT
-        ):  # not each time, for emptying a file waits for the disk
+        """Send a request. Every reply to the last one must have been read."""
+        # Emptying a file waits for the disk, so it is not done each time.
+        if self._replies.tell() > _MOST_BYTES_KEPT:
             self._replies.seek(0)
             self._replies.truncate()
         self._request.unlink(missing_ok=True)
@@ -156,15 +148,15 @@ class Interpreter:
         self._draft.rename(self._request)
 
     def reply(self) -> Floats:
+        """Wait for the next reply. One that is an error is raised."""
         numbers = self._read(int(self._read(1)[0]))
         if numbers[0]:
-            raise MatlabError(
-                " ".join(numbers[1:].astype(np.uint8).tobytes().decode(errors="replace").split())
-            )
+            raise MatlabError(_one_line(numbers[1:].astype(np.uint8).tobytes()))
         return numbers[1:]
 
     def _read(self, count: int) -> Floats:
-        content, delay = b"", 5e-5
+        content = b""
+        delay = 5e-5
         while True:
             status = self._process.poll()  # before reading, so that its last words are not missed
             content += self._replies.read(8 * count - len(content))
@@ -172,12 +164,43 @@ class Interpreter:
                 return np.frombuffer(content)
             if status is not None:
                 self.close()
-                ending = (
-                    f"exited with status {status}" if 0 <= status < 256 else f"crashed ({status})"
-                )
-                raise EngineEnded(f"the method's process, {self.name}, {ending}")
+                raise EngineEnded(self._cause_of_end(status))
             time.sleep(delay)
             delay = min(1.05 * delay, 0.005)
+
+    def _cause_of_end(self, status: int) -> str:
+        """Word the end. If it never started, as without a licence, only its output says why."""
+        ending = f"exited with status {status}" if 0 <= status < 256 else f"crashed ({status})"
+        cause = f"the method's process, {self.name}, {ending}"
+        if self._requests > 1:
+            return cause
+        for echo in self._echoes:
+            echo.join(timeout=0.5)  # MATLAB's service host may keep the pipe open
+        printed = _one_line(bytes(self._printed))
+        return f"{cause}; the last that it printed was: {printed}" if printed else cause
+
+
+def _flags(engine: str) -> list[str]:
+    """List the flags that start an engine with no window. The code to run follows the last."""
+    if engine == "octave":
+        return ["--quiet", "--no-history", "--no-window-system", "--eval"]
+    if os.environ.get("OMP_NUM_THREADS") == "1":
+        return ["-singleCompThread", "-batch"]
+    return ["-batch"]
+
+
+def _echo(pipe: IO[bytes], descriptor: int, last_words: bytearray) -> None:
+    """Copy what comes through the pipe to the descriptor, and keep its end in `last_words`."""
+    with pipe:
+        while printed := pipe.read(65_536):
+            last_words[:] = (last_words + printed)[-_LAST_WORDS:]
+            with suppress(OSError):  # the pipe must be drained, even if nobody listens
+                os.write(descriptor, printed)
+    os.close(descriptor)
+
+
+def _one_line(text: bytes) -> str:
+    return " ".join(text.decode(errors="replace").split())
 
 
 def _end(
@@ -192,40 +215,40 @@ def _end(
 
 
 def encoded(value: object) -> list[float]:
-    """Its kind, rows and columns, and then its content. A list of numbers is a column, and any other a cell array."""
+    """Encode a value for `cnoma_serve.m`: its kind, its rows, its columns, and then its content.
+
+    A list of numbers becomes a column, and any other list a cell array.
+    """
     if isinstance(value, str | os.PathLike):
         text = os.fspath(value).encode(errors="surrogateescape")
         return [_TEXT, int(bool(text)), len(text), *text]
     if isinstance(value, Mapping):
         check_names(value)
-        names_and_values = (part for item in value.items() for part in item)
-        return [
-            _STRUCT,
-            2,
-            len(value),
-            *(number for part in names_and_values for number in encoded(part)),
-        ]
+        names_and_values = [part for item in value.items() for part in item]
+        return [_STRUCT, 2, len(value), *_encoded_each(names_and_values)]
     if value is None:
         return [_NUMBERS, 0, 0]
+    if isinstance(value, Real) and not isinstance(value, bool):
+        value = float(value)
     with suppress(ValueError):  # a ragged list
-        array = np.asarray(
-            float(value) if isinstance(value, Real) and not isinstance(value, bool) else value
-        )
+        array = np.asarray(value)
         if array.dtype.kind in "biuf" and array.ndim <= 2:
-            shape = (*array.shape, 1, 1)[:2]
-            return [
-                _LOGICAL if array.dtype == bool else _NUMBERS,
-                *shape,
-                *array.ravel("F").tolist(),
-            ]
+            kind = _LOGICAL if array.dtype == bool else _NUMBERS
+            rows, columns = (*array.shape, 1, 1)[:2]
+            return [kind, rows, columns, *array.ravel("F").tolist()]
     if isinstance(value, list | tuple):
-        return [_CELL, len(value), 1, *(number for item in value for number in encoded(item))]
+        return [_CELL, len(value), 1, *_encoded_each(value)]
     raise BadInput(
         f"{value!r:.60} cannot be handed to MATLAB; numbers, text, lists and dictionaries can"
     )
 
 
+def _encoded_each(values: Iterable[object]) -> list[float]:
+    return [number for value in values for number in encoded(value)]
+
+
 def check_names(struct: Mapping[str, object]) -> None:
+    """Refuse keys that cannot be the fields of a struct."""
     if wrong := [name for name in struct if not (isinstance(name, str) and is_name(name))]:
         raise BadInput(
             f"MATLAB's names have only ASCII letters, digits and _, unlike {wrong[0]!r:.60}"
@@ -233,4 +256,5 @@ def check_names(struct: Mapping[str, object]) -> None:
 
 
 def is_name(text: str) -> bool:
+    """Whether MATLAB allows it as the name of a variable or a function."""
     return text.isascii() and text.isidentifier() and not text.startswith("_")

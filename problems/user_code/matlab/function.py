@@ -1,9 +1,8 @@
-"""A `.m` file as a batched Python function, and the interpreters that are kept running for it."""
+"""Makes a batched Python function of a `.m` file, and keeps interpreters running for it."""
 
 import math
 import os
 import pickle
-import re
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,8 +14,9 @@ from problems.user_code.clock import clock
 from problems.user_code.matlab import engine
 from problems.user_code.matlab.engine import EngineEnded, Interpreter, MatlabError, encoded
 from problems.user_code.matlab.outputs import Outputs, joined_answers, outputs_expected
+from problems.user_code.matlab.signature import OptionsForm, options_form
 from problems.user_code.matlab.structs import Problems, flattened
-from problems.user_code.neighbours import Sources
+from problems.user_code.sources import Sources
 
 _MOST_INTERPRETERS = 4  # in a process that tries one file after another
 _NUMBERS_AT_ONCE = 1_000_000
@@ -26,12 +26,12 @@ _lock = threading.RLock()
 
 
 def seed_next_call(number: int) -> None:
-    """Outside a run nobody calls this, and an interpreter's generators go their own way, as Python's do."""
+    """Seed MATLAB's generators before the next call. Outside a run they are left unseeded."""
     _next_seed.update(dict.fromkeys(("solver", "pairing", "planner"), number))
 
 
 class Reply(NamedTuple):
-    """`seconds` are the function's own. The `answer` is that of a batched Python function, unless there is an error."""
+    """One call's result: a batched Python function's `answer` and its time, or an `error`."""
 
     answer: object
     seconds: float = 0.0
@@ -40,7 +40,10 @@ class Reply(NamedTuple):
 
 @dataclass(frozen=True)
 class MatlabFunction:
-    """With `after_each_call`, a solver replies after each pair, and not only after the last."""
+    """A `.m` file that is called like a batched Python function.
+
+    With `after_each_call`, a solver replies after each problem, and not only after the last.
+    """
 
     sources: Sources
     kind: str
@@ -54,19 +57,21 @@ class MatlabFunction:
         return self.sources.files[0][0]
 
     def check(self, options: Mapping[str, object]) -> None:
-        """Start the interpreter, and load the function."""
+        """Start the interpreter, load the function, and see that it can take these options."""
         encoded(options)
         with _lock:
-            if self._session().arguments == 1 and options:
+            form = self._session().options_form(options)
+            if options and form is OptionsForm.NONE:
                 raise BadInput(
                     "options arrive as a struct in a second argument, which it does not have"
                 )
 
     def __call__(self, problems: Problems, /, **options: object) -> object:
-        count, answers = problems.shape[0], []
+        count = problems.shape[0]
         if not count:
             return None
         step = count if self.kind == "solver" and not self.after_each_call else 1
+        answers = []
         seconds = 0.0
         with _lock, clock.stopped():
             seeds = [_next_seed.pop(self.kind, _NO_SEED)]
@@ -83,24 +88,25 @@ class MatlabFunction:
     def replies(
         self, problems: Problems, options: Mapping[str, object], seeds: Sequence[int], step: int = 1
     ) -> Iterator[Reply]:
-        """One for each call, on up to `step` problems of a flat batch. The first calls get the `seeds`."""
+        """Call the function on a flat batch, `step` problems at a time, and yield each reply.
+
+        The first calls get the `seeds`. If the interpreter ends, a new one takes the calls left.
+        """
         layout, numbers = flattened(problems)
         most = max(1, _NUMBERS_AT_ONCE // numbers.shape[1])
         step = min(step, most)
+        per_request = most // step * step
         done = calls_done = 0
-        while done < len(
-            numbers
-        ):  # one request at a time, and a new interpreter if the last has ended
-            session, block = self._session(), numbers[done : done + most // step * step]
+        while done < len(numbers):
+            session = self._session()
+            block = numbers[done : done + per_request]
             calls_left = math.ceil(len(block) / step)
             block_seeds = list(seeds[calls_done : calls_done + calls_left])
             block_seeds += [_NO_SEED] * (calls_left - len(block_seeds))
-            outputs = outputs_expected(self.kind, problems, session.outputs)
+            outputs = outputs_expected(self.kind, problems, session.nargout)
+            form = int(session.options_form(options))
             try:
-                session.use(
-                    layout
-                    | {"outputs": outputs, "options": options if session.takes(options) else None}
-                )
+                session.use(layout | {"outputs": outputs, "options": options, "options_form": form})
                 session.interpreter.send(engine.SOLVE, step, calls_left, block_seeds, block)
                 while calls_left:
                     count = min(step, len(numbers) - done)
@@ -124,6 +130,7 @@ class MatlabFunction:
         return Reply(answer, seconds=float(numbers[0]))
 
     def _session(self) -> "_Session":
+        """Find this function's running interpreter, or start one. The oldest makes room."""
         key = os.getpid(), Path.cwd(), self.sources.root, self.file, self.kind, self.engine
         session = _sessions.pop(key, None)
         if session and not (session.sources == self.sources and session.interpreter.alive):
@@ -136,27 +143,32 @@ class MatlabFunction:
 
 
 class _Session:
-    """An interpreter with one function loaded. `arguments` and `outputs` are its nargin and nargout."""
+    """An interpreter with one function loaded, whose `nargin` and `nargout` it has counted."""
 
     def __init__(self, sources: Sources, engine_name: str) -> None:
         name = sources.files[0][0].removesuffix(".m")
         if not engine.is_name(name):
             raise BadInput(
-                "its name may have only ASCII letters, digits and _, as a function's; rename the file"
+                "its name may have only ASCII letters, digits and _, as a function's; "
+                "rename the file"
             )
-        # The current folder comes before the path, and a path cannot hold a folder with the separator in its name.
+        # The interpreter enters the function's folder if a file of the current folder would hide
+        # one of these, or if the path cannot hold the folder, whose name has the path's separator.
         is_hidden = any(Path(file.partition("/")[0]).exists() for file, _ in sources.files)
         source = {
             "folder": sources.root,
             "name": name,
             "enter": is_hidden or os.pathsep in sources.root,
         }
+        self.sources = sources
+        self._layout = b""
+        self._forms: dict[bool, OptionsForm] = {}
         with engine.engine_chosen(engine_name):
-            self.sources, self.interpreter, self._layout = sources, Interpreter(), b""
+            self.interpreter = Interpreter()
         try:
             self.interpreter.send(engine.LOAD, encoded(source))
-            self.arguments, self.outputs = map(int, self.interpreter.reply())
-            if not (self.arguments and self.outputs):
+            self.nargin, self.nargout = map(int, self.interpreter.reply())
+            if not (self.nargin and self.nargout):
                 raise BadInput(
                     f"it needs an argument and an output, as in: function answer = {name}(problem)"
                 )
@@ -164,15 +176,17 @@ class _Session:
             self.interpreter.close()
             raise
 
-    def takes(self, options: Mapping[str, object]) -> bool:
-        """No options are an empty struct, except to a function that looks for itself whether it got any."""
-        looks = re.search(
-            rb"\bnargin\b|\bexist\s*\(|(?m:^\s*arguments\s*$)", self.sources.files[0][1]
-        )
-        return bool(options) or (self.arguments > 1 and not looks)
+    def options_form(self, options: Mapping[str, object]) -> OptionsForm:
+        """Say how the function takes these options."""
+        given = bool(options)
+        if given not in self._forms:
+            self._forms[given] = options_form(self.sources.files[0][1], self.nargin, given)
+        return self._forms[given]
 
     def use(self, layout: dict[str, object]) -> None:
-        if (key := pickle.dumps(layout)) != self._layout:
+        """Tell the interpreter how the next problems are laid out, unless it knows already."""
+        key = pickle.dumps(layout)
+        if key != self._layout:
             self.interpreter.send(engine.LAYOUT, encoded(layout))
             self.interpreter.reply()
             self._layout = key

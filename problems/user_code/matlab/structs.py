@@ -1,7 +1,8 @@
-"""A batch of problems as the numbers from which cnoma_serve.m builds a struct for each."""
+"""Flattens a batch of problems to the numbers of which `cnoma_serve.m` makes a struct for each."""
 
 from collections.abc import Mapping
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -17,40 +18,61 @@ Problems = InnerProblem | Group | Cell
 
 
 def flattened(problems: Problems) -> tuple[dict[str, object], Floats]:
-    """How `structs` in cnoma_serve.m is to read the numbers, and those: a row for each problem."""
-    user_axes: Mapping[str, int] = {}
-    names = [each.name for each in fields(problems) if each.init]
-    if isinstance(problems, Cell):
-        user_axes = USER_AXES | {"gain_subchannel": 2, "position": 2}
-        names += ["users", "subchannels", "group_size"]
-    elif isinstance(problems, Group):
-        user_axes = GROUP_AXES
-        names += ["users", "options"]
-    values = {name: getattr(problems, name) for name in names}
-    if model := values.get("model"):
-        values["model"] = model.name
+    """Flatten a batch for `cnoma_structs` in `cnoma_serve.m`.
+
+    Returns:
+        The layout, which names the fields and gives their shapes, and a row of numbers for each
+        problem. Fields that are no arrays, such as the mode, stand once in the layout.
+    """
+    values = _fields(problems)
     data = values.pop("data") if values.get("data") else {}
     check_names(data)
     arrays = {name: each for name, each in values.items() if isinstance(each, float | np.ndarray)}
     shared = {name: each for name, each in values.items() if name not in arrays}
     count = problems.shape[0]
-    parts = [_by_columns(each, user_axes.get(name, 0), count) for name, each in arrays.items()]
-    parts += [_by_columns(each, 1, count) for each in data.values()]
+    axes = _axes(problems)
+    parts = [_for_each(each, axes.get(name, 0), count) for name, each in arrays.items()]
+    parts += [_for_each(each, _data_axes(problems, name), count) for name, each in data.items()]
     sizes = [part[0].size for part in parts]
     layout = {
         "names": [*arrays, *(["data"] if data else []), *shared],
         "shared": list(shared.values()),
         "data": list(data),
         "sizes": sizes,
-        "columns": [part.shape[1] if part.ndim == 3 else 1 for part in parts],
+        "shapes": {f"field{number}": part.shape[1:] for number, part in enumerate(parts, 1)},
         "scalars": max(sizes) == 1,
     }
-    return layout, np.concatenate([part.reshape(count, -1) for part in parts], axis=1)
+    # MATLAB stores an array with its first axis running fastest.
+    return layout, np.concatenate([part.reshape(count, -1, order="F") for part in parts], axis=1)
 
 
-def _by_columns(value: Numbers, axes: int, count: int) -> Floats:
-    """With an entry for each problem, and with a matrix in MATLAB's order."""
+def _fields(problems: Problems) -> dict[str, Any]:
+    """Collect what a Python method could read of a problem. A model is given by its name."""
+    values = {each.name: getattr(problems, each.name) for each in fields(problems) if each.init}
+    if isinstance(problems, InnerProblem):
+        return values
+    values["users"] = problems.users
+    if isinstance(problems, Cell):
+        values["subchannels"] = int(problems.subchannels)
+        values["group_size"] = int(problems.group_size)
+    values["model"] = problems.model.name if problems.model else None
+    values["options"] = dict(problems.model.settings) if problems.model else {}
+    return values
+
+
+def _axes(problems: Problems) -> Mapping[str, int]:
+    """Count the axes that each field has in one problem, where it has any."""
+    if isinstance(problems, Cell):
+        return USER_AXES | {"gain_subchannel": 2, "position": 2}
+    return GROUP_AXES if isinstance(problems, Group) else {}
+
+
+def _data_axes(problems: Problems, name: str) -> int:
+    """Count the axes that an entry of `data` has in one problem."""
+    return 1
+
+
+def _for_each(value: Numbers, axes: int, count: int) -> Floats:
+    """Broadcast a field, so that it has an entry for each problem."""
     array = np.asarray(value)
-    whole = (count, *array.shape[array.ndim - axes :])
-    array = array if array.shape == whole else np.broadcast_to(array, whole)
-    return array.swapaxes(1, 2) if axes == 2 else array
+    return np.broadcast_to(array, (count, *array.shape[array.ndim - axes :]))

@@ -1,0 +1,139 @@
+"""Finds the files that a user's function needs, by reading them and without running any."""
+
+import ast
+import re
+import site
+import sys
+import sysconfig
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+OUR_PACKAGES = ("bench", "problems", "solvers")
+OUR_ROOT = Path(__file__).resolve().parents[2]
+_INSTALLED = ("site-packages", "dist-packages")
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
+
+
+class Sources(NamedTuple):
+    """A user's file, and then those that it needs: each path from `root`, with the contents."""
+
+    root: str
+    files: tuple[tuple[str, bytes], ...]
+
+
+def is_ours(file: str) -> bool:
+    """Whether the file is part of cnoma-bench."""
+    return any(Path(file).is_relative_to(OUR_ROOT / name) for name in OUR_PACKAGES)
+
+
+@cache
+def is_users_file(file: str) -> bool:
+    """Whether the file is neither ours, nor Python's, nor an installed library's."""
+    if is_ours(file) or file.startswith("<frozen") or set(_INSTALLED) & set(Path(file).parts):
+        return False
+    libraries = (
+        sysconfig.get_path("stdlib"),
+        sysconfig.get_path("platstdlib"),
+        site.getusersitepackages(),
+    )
+    return not any(Path(file).is_relative_to(folder) for folder in libraries)
+
+
+def file_sources(path: Path) -> Sources:
+    """Gather a Python or MATLAB file, and the files of its folder that it needs."""
+    if path.suffix == ".m":
+        return _with_mentioned(path)
+    return _with_imports(path.parent, [path])
+
+
+def module_sources(module: str) -> Sources | None:
+    """Gather a module and what it imports from its folder. None if no folder of the path has it."""
+    parts = module.split(".")
+    for folder in (".", *sys.path):
+        root = Path(folder).resolve()
+        if found := _module_files(root, parts):
+            return _with_imports(root, found, package=parts[0])
+    return None
+
+
+def imported_files(root: Path, path: Path) -> set[Path]:
+    """Find all the files under `root` that running `path` imports, with `path` itself."""
+    return {root / name for name, _ in _with_imports(root, [path]).files}
+
+
+def _module_files(root: Path, parts: list[str]) -> list[Path]:
+    """List the files that importing a dotted name from `root` runs."""
+    packages = [root.joinpath(*parts[: end + 1], "__init__.py") for end in range(len(parts))]
+    return [path for path in (*packages, Path(f"{root.joinpath(*parts)}.py")) if path.is_file()]
+
+
+def _with_imports(root: Path, start: list[Path], package: str = "") -> Sources:
+    """Follow import statements to the files under `root`.
+
+    In a folder of libraries, only imports from `package` are followed.
+    """
+    holds_libraries = root.name in _INSTALLED or root == _STANDARD_LIBRARY
+    found: dict[Path, bytes] = {}
+    waiting = list(start)
+    while waiting:
+        path = waiting.pop(0)
+        if path in found:
+            continue
+        found[path] = path.read_bytes()
+        for parts in _imported_names(found[path], path.relative_to(root).parts[:-1]):
+            if not parts or parts[0] in OUR_PACKAGES:
+                continue
+            if parts[0] == package or not holds_libraries:
+                waiting += _module_files(root, parts)
+    return _sources(root, found)
+
+
+@cache
+def _imported_names(source: bytes, package: tuple[str, ...]) -> list[list[str]]:
+    """List the dotted names, split at their dots, that a file of `package` may import."""
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):  # importing it will give the user the cause
+        return []
+    names = []
+    for node in ast.walk(tree):
+        match node:
+            case ast.Import():
+                names += [alias.name.split(".") for alias in node.names]
+            case ast.ImportFrom():
+                base = list(package[: len(package) + 1 - node.level]) if node.level else []
+                base += node.module.split(".") if node.module else []
+                names += [base, *([*base, alias.name] for alias in node.names)]
+            case ast.Call(function, [ast.Constant(str(name)), *_]):
+                imports = ast.unparse(function).endswith(("import_module", "__import__"))
+                if imports and re.fullmatch(r"\w[\w.]*", name):
+                    names.append(name.split("."))
+    return names
+
+
+def _with_mentioned(start: Path) -> Sources:
+    """Follow the names of the `.m` files beside `start`, wherever they stand in the text.
+
+    MATLAB has no imports, so any word may be a call.
+    """
+    root = start.parent
+    by_name: dict[str, list[Path]] = {}
+    for path in sorted([*root.glob("*.m"), *root.glob("private/*.m")]):
+        by_name.setdefault(path.stem, []).append(path)
+    for folder in sorted(root.glob("[+@]*")):  # packages and classes
+        by_name.setdefault(folder.name[1:], []).extend(sorted(folder.rglob("*.m")))
+    found: dict[Path, bytes] = {}
+    waiting = [start]
+    while waiting:
+        path = waiting.pop(0)
+        if path not in found:
+            found[path] = path.read_bytes()
+            for word in re.findall(rb"\w+", found[path]):
+                waiting += by_name.get(word.decode(), ())
+    return _sources(root, found)
+
+
+def _sources(root: Path, found: dict[Path, bytes]) -> Sources:
+    files = ((path.relative_to(root).as_posix(), content) for path, content in found.items())
+    return Sources(str(root), tuple(files))
