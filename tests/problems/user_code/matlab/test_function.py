@@ -16,12 +16,13 @@ from bench.harness.execution.user_code import Code
 from problems import Cell, Outcome, draw_cells, model
 from problems.user_code.matlab import function as matlab
 from problems.user_code.matlab.engine import engine_chosen
+from problems.user_code.matlab.signature import OptionsForm
 from solvers import solve_cell
 from tests.bench.running import gone, rows_of, run, wait_for, write_pairs
 
 pytestmark = pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
 
-ROOT = Path(__file__).parents[3]
+ROOT = Path(__file__).parents[4]
 CELLS = draw_cells("paper", users=5, count=4)
 FILES = {
     "pair": """function pairs = pair(c)
@@ -44,7 +45,9 @@ FILES = {
         p_bs = c.p_bs * c.gain_subchannel(:, 2) / sum(c.gain_subchannel(:, 2));
     end""",
     "shares": "function [a, b] = shares(g), a = g.data.cost(1) / 9; b = g.options.least; end",
-    "points": "function [pairs, point] = points(c), pairs = pair(c); point = [c.data.cost(1:2) / 9, [0.1; 0.2]]; end",
+    "points": """function [pairs, point] = points(c)
+        pairs = pair(c); point = [c.data.cost(1:2) / 9, [0.1; 0.2]];
+    end""",
     "wayward": """function pairs = wayward(c)
         pairs = [1 2; 3 4];
         disp('chatter'); fclose('all');
@@ -152,9 +155,10 @@ def test_the_methods_of_a_model_equal_their_twins(folder):
 def test_options_arrive_as_data(tmp_path):
     (tmp_path / "told.m").write_text(
         """function pairs = told(c, o)
-        assert(isequal(o, struct('text', 'α''); exit(9); %', 'list', [1; 2], 'flag', true, 'none', [], ...
-                                 'mix', {{1; 'a'}})));
-        assert(islogical(o.flag) && iscolumn(c.gain) && iscolumn(c.weight) && isempty(c.gain_subchannel));
+        assert(isequal(o, struct('text', 'α''); exit(9); %', 'list', [1; 2], 'flag', true, ...
+                                 'none', [], 'mix', {{1; 'a'}})));
+        assert(islogical(o.flag) && iscolumn(c.gain) && iscolumn(c.weight));
+        assert(isempty(c.gain_subchannel));
         pairs = [1 2; 3 4; 5 0]; end""",
         encoding="utf-8",
     )
@@ -241,7 +245,8 @@ def test_the_commands_take_them(folder, tmp_path, quick, capfd):
 
 def test_an_interpreter_ends_with_a_script_that_is_killed(tmp_path):
     (tmp_path / "f.m").write_text(
-        "function p = f(c), m = fopen('part', 'w'); fprintf(m, '%d', getpid()); fclose(m); rename('part', 'mark');"
+        "function p = f(c), m = fopen('part', 'w'); fprintf(m, '%d', getpid()); fclose(m);"
+        "rename('part', 'mark');"
         "while true, end, end"
     )
     script = (
@@ -254,3 +259,40 @@ def test_an_interpreter_ends_with_a_script_that_is_killed(tmp_path):
         finally:
             process.kill()
     wait_for(lambda: gone(int((tmp_path / "mark").read_text())))
+
+
+@pytest.mark.parametrize("name", ["answer", "decode", "column", "seed"])
+def test_a_file_may_have_any_name(name, tmp_path):
+    (tmp_path / f"{name}.m").write_text(f"function p = {name}(c), p = [1 2; 3 4; 5 0]; end")
+    assert [4, -1] in solve_cell(CELLS[0], pairing=f"{tmp_path}/{name}.m").pairs.tolist()
+
+
+def test_no_options_are_an_empty_struct(tmp_path):
+    (tmp_path / "f.m").write_text(
+        """function p = f(c, options, varargin)
+        assert(isempty(fieldnames(options)) && ~exist('weights.mat', 'file'));
+        p = [1 2; 3 4; 5 0]; end"""
+    )
+    assert [4, -1] in solve_cell(CELLS[0], pairing=f"{tmp_path}/f.m").pairs.tolist()
+
+
+def test_options_can_be_passed_as_names_and_values(tmp_path, monkeypatch):
+    """Octave has no `arguments` blocks, so this function takes what such a block would."""
+    monkeypatch.setattr(matlab, "options_form", lambda *_: OptionsForm.NAMES_AND_VALUES)
+    (tmp_path / "f.m").write_text(
+        """function p = f(c, varargin)
+        assert(isequal(varargin, {'share', 0.5, 'rule', 'near'}) || nargin == 1);
+        p = [1 2; 3 4; 5 0]; if nargin == 1, p = [5 2; 3 4; 1 0]; end; end"""
+    )
+    for options, lone in (("[share=0.5,rule=near]", 4), ("", 0)):
+        plan = solve_cell(CELLS[0], pairing=f"{tmp_path}/f.m{options}")
+        assert [lone, -1] in plan.pairs.tolist()
+
+
+def test_a_planner_reads_its_models_options(tmp_path):
+    (tmp_path / "f.m").write_text(
+        "function [pairs, point] = f(c), pairs = [1 2 3]; point = [c.options.least, 1]; end"
+    )
+    chosen = trio.options(least=0.125)
+    cell = Cell(gain=[3, 2, 1], p_bs=1, r_min=0, model=chosen, data={"cost": [1, 1, 1]})
+    assert solve_cell(cell, planner=f"{tmp_path}/f.m").point.tolist() == [[0.125, 1]]

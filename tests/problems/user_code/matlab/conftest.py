@@ -1,0 +1,1 @@
+from tests.bench.conftest import quick  # noqa: F401 (a fixture)
