@@ -1,1 +1,1 @@
-from tests.bench.conftest import quick  # noqa: F401 (a fixture)
+from tests.bench.conftest import quick, undrawn  # noqa: F401 (fixtures)
