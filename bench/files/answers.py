@@ -64,12 +64,14 @@ def read_answers(path: Path, cells: int, users: int, problem: Cell | None = None
         name = file.find([UNNAMED, "pairs"])
         if name is None and "best_pairs" in file:
             raise BadInput(
-                f"{path}: it has best_pairs but no pairs, so it holds exported cells and no answers; save your own "
-                "as pairs, or score those labels by saving best_pairs under the name pairs"
+                f"{path}: it has best_pairs but no pairs, so it holds exported cells and no "
+                "answers; save your own as pairs, or score those labels by saving best_pairs "
+                "under the name pairs"
             )
         if name is None:
             raise file.lacks(
-                f"pairs, and perhaps {'point' if problem and problem.model else 'alpha and p_relay'}"
+                "pairs, and perhaps "
+                f"{'point' if problem and problem.model else 'alpha and p_relay'}"
             )
         if problem and problem.model:
             shapes = _shapes_for_model(file, rows, problem.model.variables)
@@ -90,8 +92,9 @@ def _shapes_for_model(file: Container, rows: Shape, variables: tuple[str, ...]) 
         return {"point": (*rows, len(variables))}
     if variables and (apart := file.find([*variables, *_PARTS])):
         raise BadInput(
-            f"{file.path}: it has {apart} but no point; save the model's {', '.join(variables)} along the last axis "
-            f"of point, {(*rows, len(variables))}, or pairs alone to have the best points"
+            f"{file.path}: it has {apart} but no point; save the model's {', '.join(variables)} "
+            f"along the last axis of point, {(*rows, len(variables))}, or pairs alone to have the "
+            "best points"
         )
     return {}
 
@@ -116,8 +119,8 @@ def _shapes_for_pairs(file: Container, rows: Shape, problem: Cell | None) -> dic
         and (absent := [part for part in _PARTS[:2] if part not in file])
     ):
         raise BadInput(
-            f"{file.path}: it has {given[0]} but no {absent[0]}; save both alpha and p_relay, or pairs alone "
-            "to have exact powers"
+            f"{file.path}: it has {given[0]} but no {absent[0]}; save both alpha and p_relay, or "
+            "pairs alone to have exact powers"
         )
     return dict.fromkeys(given, rows)
 
@@ -182,9 +185,10 @@ def _first_user(path: Path, pairs: Floats, users: int) -> int:
     from_zero, from_one = _valid(pairs, users)
     if from_zero.any() and from_one.any():
         raise BadInput(
-            f"{path}: its way of counting is ambiguous, for pairs counts users from 0 in {from_zero.sum():,} of "
-            f"its cells and from 1 in {from_one.sum():,}; the first of each are the rows {from_zero.argmax() + 1} "
-            f"and {from_one.argmax() + 1}, counted from 1. Count one way throughout"
+            f"{path}: its way of counting is ambiguous, for pairs counts users from 0 in "
+            f"{from_zero.sum():,} of its cells and from 1 in {from_one.sum():,}; the first of each "
+            f"are the rows {from_zero.argmax() + 1} and {from_one.argmax() + 1}, counted from 1. "
+            "Count one way throughout"
         )
     if not (from_zero.any() or from_one.any()):
         fitting = [
@@ -199,8 +203,9 @@ def _first_user(path: Path, pairs: Floats, users: int) -> int:
         )
         start = shorten(" ".join(f"{user:g}" for user in pairs[0].flat), 40, placeholder=" …")
         raise BadInput(
-            f"{path}: its way of counting is unknown, for no cell of pairs has each user once, either from 0 to "
-            f"{users - 1}{odd[0]}, or from 1 to {users}{odd[1]}; the first cell has {start}"
+            f"{path}: its way of counting is unknown, for no cell of pairs has each user once, "
+            f"either from 0 to {users - 1}{odd[0]}, or from 1 to {users}{odd[1]}; the first cell "
+            f"has {start}"
         )
     return int(from_one.any())
 
@@ -213,7 +218,8 @@ def _points(file: Container, name: str, shape: Shape, notes: list[str]) -> Point
     values = file.numbers(name).reshape(shape)
     if np.iscomplexobj(values) and (count := values.imag.reshape(*shape[:2], -1).any(axis=2).sum()):
         notes.append(
-            f"{file.path}: {name} is complex for {count:,} of the pairs, which therefore have no point."
+            f"{file.path}: {name} is complex for {count:,} of the pairs, which therefore have no "
+            "point."
         )
         values = real_or_nan(values)
     single = values.real.dtype.kind == "f" and values.real.itemsize == 4

@@ -1,4 +1,4 @@
-"""A cell as named arrays: `gain`, `gain_d2d` and `gain_si`, or the paper's `g`, `D` and `s`."""
+"""Reads a cell from arrays: `gain`, `gain_d2d` and `gain_si`, or the paper's `g`, `D` and `s`."""
 
 import math
 from contextlib import suppress
@@ -25,9 +25,11 @@ def read_arrays(
     with_si: bool = True,
     referred_to: bool = False,
 ) -> Channels:
-    """What is not asked for is not loaded, so that another variable of the same name does no harm.
+    """Read the users of one file of arrays.
 
-    `referred_to` says that another file will refer to these users.
+    The D2D and self-interference gains are loaded only `with_links` and `with_si`, so that another
+    variable of the same name does no harm. `referred_to` says that another file will refer to these
+    users.
     """
     with open_container(path, ARRAYS) as file:
         names = picked_variables(file, reading, with_links)
@@ -49,7 +51,10 @@ def read_arrays(
 
 
 def picked_variables(file: Container, reading: Reading, with_links: bool) -> dict[str, str]:
-    """The variables that flags name, by what they stand for. `with_links` says that the D2D gains are this file's."""
+    """Find the variables that flags name, by the argument of `Cell` that each stands for.
+
+    `with_links` says that the D2D gains are in this file.
+    """
     names = {role: file.picked(name, flag_of(role)) for role, name in reading.picked().items()}
     if with_links and reading.d2d_column:
         names["gain_d2d"] = file.picked(reading.d2d_column, "--d2d-column")
@@ -57,11 +62,13 @@ def picked_variables(file: Container, reading: Reading, with_links: bool) -> dic
 
 
 def _gain(file: Container) -> str:
+    """Find the variable with the gains from the base station, when no flag names it."""
     has_g = file.has_numbers("g") and math.prod(file.shape("g")) > 1
     if has_g and file.has_numbers("gain"):
         if file.has_numbers("D") or math.prod(file.shape("gain")) == 1:
             raise BadInput(
-                f"{file.path}: it is ambiguous, for it holds both gain and g; pick one with --gain-column"
+                f"{file.path}: it is ambiguous, for it holds both gain and g; pick one with "
+                "--gain-column"
             )
         return "gain"
     if name := file.only_name() or file.find(["g"] if has_g else ["gain", "gain_db", "g"]):
@@ -73,7 +80,10 @@ def _gain(file: Container) -> str:
 
 
 def _has_papers_form(file: Container, gain: str, reading: Reading) -> bool:
-    """Alone in Octave's text, or picked without its D, g is a name like any other."""
+    """Whether the gains are the paper's g.
+
+    Alone in Octave's text, or picked without its D, g is a name like any other.
+    """
     if gain.rpartition("/")[2] != "g":
         return False
     return bool(file.find(["D"], gain)) if reading.gain_column else not file.only_name()
@@ -82,7 +92,7 @@ def _has_papers_form(file: Container, gain: str, reading: Reading) -> bool:
 def _users(
     file: Container, names: dict[str, str], papers_form: bool, reading: Reading
 ) -> tuple[Channels, Mask]:
-    """The users with their gains from the base station, and which of those that the file lists are kept."""
+    """Read the users and their gains from the base station, and mark those who are not skipped."""
     name = names["gain"]
     users = _count_users(file, name)
     values, unit = load_gains(file, name, "gain", reading)
@@ -96,9 +106,8 @@ def _users(
         raise BadInput(f"{file.path}: every gain is missing, so no user is left")
     notes = unit_notes(file.at(name), name, values, unit, "--gain-unit")
     gain = array_gains(file, name, "gain", values, unit, keep)
-    if (
-        papers_form
-    ):  # g rises, so the weak half comes first. D is strong by weak, and s is the strong half's.
+    if papers_form:
+        # g rises, so the weak half comes first. D is strong by weak, and s is the strong half's.
         if users % 2:
             raise BadInput(
                 f"{file.path}: g has {users} entries, but the paper's form needs an even number, 2K"
@@ -138,8 +147,8 @@ def _count_users(file: Container, name: str) -> int:
         )
     if len(extents) > 1:
         raise BadInput(
-            f"{file.path}: {name} has the shape {shape}, so it holds many cells: use cnoma-bench score. "
-            "For solve, it must be a row or a column"
+            f"{file.path}: {name} has the shape {shape}, so it holds many cells: use cnoma-bench "
+            "score. For solve, it must be a row or a column"
         )
     return extents[0]
 
@@ -147,6 +156,7 @@ def _count_users(file: Container, name: str) -> int:
 def _with_self_interference(
     channels: Channels, file: Container, name: str, keep: Mask, reading: Reading
 ) -> Channels:
+    """Add the self-interference gains. In the paper's form, only the strong half has them."""
     weak = len(keep) // 2 if channels.halves_only else 0
     _check_length(file, name, len(keep) - weak)
     values, unit = load_gains(file, name, "gain_si", reading)
@@ -156,6 +166,7 @@ def _with_self_interference(
 
 
 def _demand(file: Container, role: str, name: str, keep: Mask) -> Floats:
+    """Read each user's threshold or weight."""
     _check_length(file, name, len(keep))
     values = file.numbers(name).ravel() + 0.0
     bad, rule = out_of_range(role, values.real)
@@ -164,7 +175,7 @@ def _demand(file: Container, role: str, name: str, keep: Mask) -> Floats:
 
 
 def _labels(file: Container, name: str, length: int, unique: bool) -> list[str]:
-    """Whole numbers or words, as text."""
+    """Read the names of users or sectors, which are whole numbers or words, as text."""
     if file.has_numbers(name):
         _check_length(file, name, length)
         values = file.numbers(name).ravel()
@@ -184,12 +195,13 @@ def _labels(file: Container, name: str, length: int, unique: bool) -> list[str]:
 def _check_length(file: Container, name: str, length: int) -> None:
     if squeezed(shape := file.shape(name)) != squeezed((length,)):
         raise BadInput(
-            f"{file.path}: {name} has the shape {shape}, but it must be a row or a column of {length} entries"
+            f"{file.path}: {name} has the shape {shape}, but it must be a row or a column of "
+            f"{length} entries"
         )
 
 
 def _other_names(file: Container, names: dict[str, str], users: int) -> dict[str, list[str]]:
-    """The unused variables that could name the users. Of a workspace's many rows of numbers, only whole ones count."""
+    """Find the unused variables that could name the users: distinct words or whole numbers."""
     found = {}
     for name in (name for name in file.variables if name not in names.values()):
         with suppress(BadInput):
@@ -198,6 +210,7 @@ def _other_names(file: Container, names: dict[str, str], users: int) -> dict[str
 
 
 def _notes(file: Container, used: dict[str, str], users: int, reading: Reading) -> list[str]:
+    """Write the notes on the variables that were not used, and on units."""
     unused = file.names(besides=used.values())
     notes = [f"{file.path}: these arrays are not used: {unused}."] if unused else []
     spare = [

@@ -82,7 +82,7 @@ def read_cells(
     notes: list[str] = []
     with _opened(path, reading, data, notes) as file:
         names = _names(file, reading, asked, without, notes)
-        cells, users = _count(file, names, notes)
+        cells, users = _count(file, names, bool(reading.cell_column), notes)
         arguments: dict[str, Any] = {
             role: _argument(file, name, role, cells, users, reading, notes)
             for role, name in names.items()
@@ -95,7 +95,8 @@ def read_cells(
         spare = [name for name in file.variables if name not in known]
         if unused := [name for name in spare if file.form is TABLE or _seems_meant(name)]:
             notes.append(
-                f"{path}: these are not used: {listing(unused)}. Names must be Cell's, and powers linear."
+                f"{path}: these are not used: {listing(unused)}. Names must be Cell's, and powers "
+                "linear."
             )
         notes += linear_notes(file, names, reading)
         position = _position(file, cells, users, notes)
@@ -129,6 +130,10 @@ def _opened(
 ) -> AbstractContextManager[Container]:
     # The rows of an -ascii file may be those of several variables.
     if holds_arrays(path) or form_by_suffix(path) is ASCII:
+        if reading.cell_column:
+            raise BadInput(
+                f"{path}: --cell-column is for a table; give each array a row for each cell"
+            )
         return open_container(path, BATCHES)
     return open_cell_table(path, reading, (*_ARGUMENTS, *data, "gain_db", "gain_si_db"), notes)
 
@@ -148,6 +153,8 @@ def _names(
         for role in _ARGUMENTS
     }
     names = {role: name for role, name in usual.items() if name and role not in without}
+    if reading.cell_column:  # a column r_min that a flag picks is each user's, and not the cell's
+        names = {role: name for role, name in names.items() if name not in picked.values()}
     if "gain" not in names and (only := file.only_name()):
         names["gain"] = only
     names |= {role: name for role, name in picked.items() if role not in without}
@@ -165,7 +172,8 @@ def _names(
             )
     if file.has_numbers(names.get("budget", "")):
         notes.append(
-            f"{file.path}: {names.pop('budget')} is not used, for it is no word; the power goes in p_bs."
+            f"{file.path}: {names.pop('budget')} is not used, for it is no word; the power goes in "
+            "p_bs."
         )
     if "gain_subchannel" in asked and "gain_subchannel" not in names:
         raise file.lacks("gain_subchannel, (cells, subchannels, users), for --selective")
@@ -186,7 +194,9 @@ def _seems_meant(name: str) -> bool:
     return re.sub("dbm?$", "", title) in map(key, known) or title == "prelaydbm"
 
 
-def _count(file: Container, names: dict[str, str], notes: list[str]) -> tuple[int, int]:
+def _count(
+    file: Container, names: dict[str, str], by_cell_column: bool, notes: list[str]
+) -> tuple[int, int]:
     """The cells, and the users in each."""
     name = names.get("gain") or names["gain_subchannel"]
     shape = file.shape(name)
@@ -194,12 +204,14 @@ def _count(file: Container, names: dict[str, str], notes: list[str]) -> tuple[in
     if "gain" not in names:
         if 0 in shape or len(shape) not in (2, 3):
             raise BadInput(
-                f"{file.path}: {name} has the shape {shape}, but it must be (cells, subchannels, users)"
+                f"{file.path}: {name} has the shape {shape}, but it must be (cells, subchannels, "
+                "users)"
             )
         return math.prod(shape[:-2]), shape[-1]
     if 0 in shape or len(squeezed(shape)) > 2:
         raise BadInput(
-            f"{file.path}: {name} has the shape {shape}, but it must be (cells, users), and not empty"
+            f"{file.path}: {name} has the shape {shape}, but it must be (cells, users), and not "
+            "empty"
         )
     cells, users = (1, 1, *squeezed(shape))[-2:]
     # A column is one cell, unless the links show it to be many cells of one user.
@@ -209,10 +221,10 @@ def _count(file: Container, names: dict[str, str], notes: list[str]) -> tuple[in
     turned = "if the cells lie along its columns, save it transposed"
     if users > MAX_USERS:
         raise BadInput(
-            f"{file.path}: {name} has the shape {shape}, but it must be (cells, users), and the limit is "
-            f"{MAX_USERS} users; {turned}"
+            f"{file.path}: {name} has the shape {shape}, but it must be (cells, users), and the "
+            f"limit is {MAX_USERS} users; {turned}"
         )
-    if users > cells > 1 and name != "gain" and "gain_d2d" not in names:
+    if users > cells > 1 and name != "gain" and "gain_d2d" not in names and not by_cell_column:
         notes.append(
             f"{file.at(name)}: it is read as {cells:,} cells of {users:,} users; {turned}."
         )

@@ -13,11 +13,13 @@ Links = Callable[[Indices], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """Gains are linear, and None where they are not given.
+    """A file's users. Gains are linear, and None where they are not given.
 
-    `listed` names every user in the file's order, and `names` those who were not skipped; the arrays
-    follow `names`. `halves_only` says that the links within the strong and the weak half are unknown.
-    `r_min_user` and `weight` are None unless a flag asked for them. `other_names` are the unused columns that
+    `listed` names every user in the file's order, and `names` those who were not skipped. The
+    arrays follow `names`.
+
+    `halves_only` says that the links within the strong and the weak half are unknown. `r_min_user`
+    and `weight` are None unless a flag asked for them. `other_names` are the unused columns that
     could name the listed users.
     """
 
@@ -39,15 +41,16 @@ class Channels:
         return len(self.listed) - len(self.names) + self.skipped_links
 
     def kept(self) -> Indices:
-        """Where the users of `names` are in `listed`."""
+        """Find where the users of `names` stand in `listed`."""
         names = set(self.names)
         return np.array([user for user, name in enumerate(self.listed) if name in names])
 
     def sector_numbers(self) -> Indices:
+        """Give each user the number of its sector."""
         return np.unique(self.sectors or [""] * len(self.names), return_inverse=True)[1]
 
     def by_sector(self) -> dict[str | None, Indices]:
-        """Each sector's users, in the order in which the file first names the sectors."""
+        """List each sector's users, in the order in which the file first names the sectors."""
         members: dict[str | None, list[int]] = {}
         for user in range(len(self.names)):
             members.setdefault(self.sectors[user] if self.sectors else None, []).append(user)
@@ -55,18 +58,20 @@ class Channels:
 
 
 def gains_needed(mode: str) -> list[str]:
-    """Besides those from the base station."""
+    """Name the gains that a duplex mode needs, besides those from the base station."""
     return {"noma": [], "hd": ["gain_d2d"]}.get(mode, ["gain_d2d", "gain_si"])
 
 
 def numbered(count: int) -> list[str]:
-    """The names of users who have none."""
+    """Name users who have no names by their numbers, from 1."""
     return [str(number) for number in range(1, count + 1)]
 
 
 def matrix_links(matrix: Floats) -> Links:
+    """Make the links of a matrix of D2D gains."""
     return lambda users: matrix[np.ix_(users, users)]
 
 
 def equal_links(gain: float) -> Links:
+    """Make links that all have one gain."""
     return lambda users: np.broadcast_to(gain, (len(users), len(users)))

@@ -1,4 +1,7 @@
-"""Gains in each of their units: "linear", "db", "loss-db", and "amplitude", which is h where the gain is |h|²."""
+"""Converts gains from their units, and warns where a unit seems wrong.
+
+The units are "linear", "db", "loss-db", and "amplitude", which is h where the gain is |h|².
+"""
 
 import re
 from collections.abc import Callable
@@ -26,7 +29,7 @@ _LOSS_LIKE_DB = 50.0  # SNRs lie mostly below it, and path losses above
 
 
 def power_gains(values: np.ndarray, unit: str) -> Floats:
-    """−∞ dB is a gain of 0, and NaN stays NaN."""
+    """Convert values to linear power gains. −∞ dB is a gain of 0, and NaN stays NaN."""
     if unit == "amplitude":
         with np.errstate(over="ignore"):
             return values.real**2 + values.imag**2
@@ -38,7 +41,7 @@ def power_gains(values: np.ndarray, unit: str) -> Floats:
 def to_linear(
     check: Check, values: np.ndarray, unit: str, advice: str, flag: str = "--gain-unit"
 ) -> Floats:
-    """`advice` says what to do if linear values are in decibels after all."""
+    """Convert and check a table's gains. `advice` says what to do if they are in dB after all."""
     if unit != "amplitude":
         check(values.imag != 0, f"is complex; to take the power gain |h|², pass {flag} amplitude")
     linear = power_gains(values, unit)
@@ -51,12 +54,18 @@ def to_linear(
 
 
 def unit_beside(values: np.ndarray, unit: str, reading: Reading) -> str:
-    """Of gains other than the base station's: complex ones can only be amplitudes, once those are expected."""
+    """Choose the unit of D2D or self-interference gains.
+
+    Complex ones are amplitudes if those from the base station are.
+    """
     return "amplitude" if np.iscomplexobj(values) and reading.gain_unit == "amplitude" else unit
 
 
 def unit_of(place: str, title: str, given: str | None, flag: str, linear: bool) -> str:
-    """The unit that is given, or that the title names. `linear` says that a title which names none is linear."""
+    """Choose the unit that is `given`, or else the one that the title names.
+
+    `linear` says that a title which names none is linear. Otherwise such a title is an error.
+    """
     in_decibels = unit_named(title) == "db"
     if given is None and not (in_decibels or linear or key(title).endswith("linear")):
         raise BadInput(
@@ -68,16 +77,22 @@ def unit_of(place: str, title: str, given: str | None, flag: str, linear: bool) 
 
 
 def unit_named(title: str) -> str:
+    """Read the unit off a title: dB if it ends so, and else linear."""
     return "db" if key(title).endswith(("db", "dbm")) else "linear"
 
 
 def unit_notes(
     place: str, title: str, values: np.ndarray, unit: str, flag: str, matrix: bool = False
 ) -> list[str]:
-    """A loss that is read as a gain ranks the users backwards. If its title says so too, it is an error."""
+    """Warn of values in dB that seem to have the wrong sign.
+
+    A loss that is read as a gain ranks the users backwards. If its title says that it is a loss,
+    that is an error.
+    """
     if unit not in NO_GAIN:
         return []
-    notes, gains = zero_notes(place, values, unit, matrix), _gains_db(values, unit)
+    notes = zero_notes(place, values, unit, matrix)
+    gains = _gains_db(values, unit)
     if unit == "db" and _LOSS.search(key(title)) and gains.size and gains.min() > 0:
         raise BadInput(
             f"{place}: a loss is a gain with the other sign; read it with {flag} loss-db"
@@ -85,60 +100,61 @@ def unit_notes(
     if gains.size and gains.min() > 0 and np.median(gains) >= _LOSS_LIKE_DB:
         kind, other = ("path losses", "loss-db") if unit == "db" else ("gains, not losses", "db")
         notes.append(
-            f"{place}: it gives gains of up to {gains.max():+.4g} dB. If these are {kind}, pass {flag} {other}."
+            f"{place}: it gives gains of up to {gains.max():+.4g} dB. If these are {kind}, pass "
+            f"{flag} {other}."
         )
     return notes
 
 
 def zero_notes(place: str, values: np.ndarray, unit: str, matrix: bool = False) -> list[str]:
-    """People write 0 for no link, and above all in a `matrix`, which has an entry for every link."""
-    if unit not in NO_GAIN or not (zeros := np.count_nonzero(values == 0)):
+    """Warn of 0 dB where it seems to mean no link, as it often does in a `matrix`."""
+    zeros = np.count_nonzero(values == 0)
+    if unit not in NO_GAIN or not zeros:
         return []
     others = _gains_db(values, unit)
     if not (matrix or (others.size and others.max() < _FAR_BELOW_DB)):
         return []
     return [
-        f"{place}: it is 0 dB in {zeros:,} of its entries, which is a gain of 1. Where there is no link, write "
-        f"{NO_GAIN[unit]} in place of 0."
+        f"{place}: it is 0 dB in {zeros:,} of its entries, which is a gain of 1. Where there is no "
+        f"link, write {NO_GAIN[unit]} in place of 0."
     ]
 
 
 def triangle_notes(place: str, linked: Mask, used: Mask) -> list[str]:
-    """`linked` says which entries of a matrix of D2D gains are other than 0, or than no gain."""
+    """Warn of a matrix with one triangle empty. `linked` marks its entries that hold a link."""
     for side, half in (("lower", np.tril(used, -1)), ("upper", np.triu(used, 1))):
         if half.any() and not linked[half].any() and linked[used].any():
             return [
-                f"{place}: its {side} triangle is all 0, so each link holds one way only, from the row's user to the "
-                "column's. If the links hold both ways, fill in both triangles."
+                f"{place}: its {side} triangle is all 0, so each link holds one way only, from the "
+                "row's user to the column's. If the links hold both ways, fill in both triangles."
             ]
     return []
 
 
 def is_linked(values: np.ndarray, unit: str) -> Mask:
+    """Mark the values that are neither 0 nor their unit's way to say that there is no link."""
     return (values != 0) & (values != NO_GAIN.get(unit, 0))
 
 
 def _gains_db(values: np.ndarray, unit: str) -> Floats:
-    """Without those that may stand for no gain."""
+    """Give the values as gains in dB, without those that may stand for no link."""
     given = values.real[np.isfinite(values) & (values != 0)]
     return given if unit == "db" else -given
 
 
 def check_unit_above(grid: TextGrid, first_value: int, reading: Reading) -> None:
+    """Refuse bare numbers with no given unit, if a line above them speaks of dB or the like."""
     for line, cells in grid.head:
-        if (
-            line < first_value
-            and not reading.gain_unit
-            and (word := NOT_LINEAR.search(" ".join(cells)))
-        ):
+        word = NOT_LINEAR.search(" ".join(cells)) if line < first_value else None
+        if word and not reading.gain_unit:
             raise BadInput(
-                f"{grid.at(line)}: it mentions {shown(word[0])}, so the unit of the numbers below is "
-                "ambiguous; give it with --gain-unit"
+                f"{grid.at(line)}: it mentions {shown(word[0])}, so the unit of the numbers below "
+                "is ambiguous; give it with --gain-unit"
             )
 
 
 def load_gains(file: Container, name: str, role: str, reading: Reading) -> tuple[np.ndarray, str]:
-    """A variable's values and their unit. `role` is the argument of `Cell` that it stands for."""
+    """Load a variable's values, and find their unit. `role` is its argument of `Cell`."""
     title = name.rpartition("/")[2]
     if role in UNIT_FLAGS:
         given = reading.d2d_unit if role == "gain_d2d" else reading.gain_unit
@@ -154,8 +170,9 @@ def load_gains(file: Container, name: str, role: str, reading: Reading) -> tuple
 def array_gains(
     file: Container, name: str, role: str, values: np.ndarray, unit: str, used: Mask
 ) -> Floats:
-    """Linear, and 0 where they are not `used`."""
-    check, flag = partial(file.check, name, values), UNIT_FLAGS.get(role)
+    """Convert and check an array's gains. Those that are not `used` become 0."""
+    check = partial(file.check, name, values)
+    flag = UNIT_FLAGS.get(role)
     if unit != "amplitude":
         remedy = f"pass the power gain |h|², or {flag or '--gain-unit'} amplitude"
         check((values.imag != 0) & used, f"it must be real, not complex: {remedy}")
@@ -167,7 +184,7 @@ def array_gains(
 
 
 def linear_notes(file: Container, loaded: dict[str, str], reading: Reading) -> list[str]:
-    """`loaded` names variables by their roles. --gain-unit is for the gains from the base station alone."""
+    """Say which arrays --gain-unit does not apply to. `loaded` names the variables by role."""
     roles = ["gain_si"] if reading.d2d_unit else ["gain_d2d", "gain_si"]
     linear = [
         loaded[role] for role in roles if role in loaded and unit_named(loaded[role]) == "linear"
@@ -175,5 +192,6 @@ def linear_notes(file: Container, loaded: dict[str, str], reading: Reading) -> l
     if not linear or reading.gain_unit in (None, "linear"):
         return []
     return [
-        f"{file.path}: whatever --gain-unit says, real values in {' and '.join(linear)} are power gains."
+        f"{file.path}: --gain-unit is only for the gains from the base station. The real values in "
+        f"{' and '.join(linear)} are power gains, and linear."
     ]

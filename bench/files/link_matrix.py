@@ -1,4 +1,4 @@
-"""A matrix of D2D gains, from the row's user to the column's: a table, with or without labels, or an array."""
+"""Reads a matrix of D2D gains, from the row's user to the column's, as a table or an array."""
 
 import re
 from dataclasses import replace
@@ -40,7 +40,10 @@ class _MatrixRow(NamedTuple):
 
 
 def read_matrix(file: TableFile, channels: Channels, reading: Reading) -> Floats:
-    """The file covers every listed user. The result follows `channels.names`, and has a diagonal of 0."""
+    """Read a table that covers every listed user.
+
+    The result follows `channels.names`, and has a diagonal of 0.
+    """
     listed = list(map(identity, channels.listed))
     if len(listed) > MAX_USERS:
         raise BadInput(
@@ -59,8 +62,10 @@ def read_matrix(file: TableFile, channels: Channels, reading: Reading) -> Floats
     else:
         file.notes.extend(_list_notes(grid, body, listed))
     rows, columns = _orders(grid, header, labelled_rows, listed)
-    kept, sector = channels.kept(), channels.sector_numbers()
-    rows, columns = rows[kept], columns[kept] + first_column
+    kept = channels.kept()
+    sector = channels.sector_numbers()
+    rows = rows[kept]
+    columns = columns[kept] + first_column
     texts = [_padded(body[row].cells, len(listed) + first_column)[columns] for row in rows]
     for user, row_texts in enumerate(texts):  # what is never used may be left empty
         row_texts[user] = row_texts[sector != sector[user]] = "0"
@@ -87,7 +92,7 @@ def read_matrix(file: TableFile, channels: Channels, reading: Reading) -> Floats
 
 
 def link_variable(file: Container, reading: Reading) -> str:
-    """In a file that is given for its links."""
+    """Find the matrix in a file of arrays that is given for its links."""
     if reading.d2d_column:
         return file.picked(reading.d2d_column, "--d2d-column")
     if len(file.variables) == 1:
@@ -100,9 +105,11 @@ def link_variable(file: Container, reading: Reading) -> str:
 def with_array_links(
     channels: Channels, file: Container, name: str, reading: Reading, halves: bool
 ) -> Channels:
-    """With `halves` the matrix is the paper's, strong by weak. Otherwise it spans every listed user."""
-    users, kept = len(channels.listed), channels.kept()
-    side, who = (users // 2, f"the {users} users of g") if halves else (users, f"{users} users")
+    """Add the links of an array, which spans all users, or with `halves` is strong by weak."""
+    users = len(channels.listed)
+    kept = channels.kept()
+    side = users // 2 if halves else users
+    who = f"the {users} users of g" if halves else f"{users} users"
     if squeezed(file.shape(name)) != squeezed((side, side)):
         raise BadInput(
             f"{file.path}: {name} has the shape {file.shape(name)}, but {who} need ({side}, {side})"
@@ -114,7 +121,8 @@ def with_array_links(
     values, unit = load_gains(file, name, "gain_d2d", reading)
     values = values.reshape(side, side)
     if halves:
-        used, notes = np.ones(values.shape, dtype=bool), []
+        used = np.ones(values.shape, dtype=bool)
+        notes = []
     else:
         sector = np.full(users, -1)
         sector[kept] = channels.sector_numbers()
@@ -129,7 +137,7 @@ def with_array_links(
 
 
 def _grid(file: TableFile, users: int) -> TextGrid:
-    """The separator that leaves the most numbers, or the one sheet that has enough of them."""
+    """Choose the separator that leaves the most numbers, or the one sheet that has enough."""
     counts = [sum(sum(map(is_number, cells)) for _, cells in grid.head[-5:]) for grid in file.grids]
     if not file.grids[0].separator:
         wide = [grid for grid in file.grids if sum(map(is_number, grid.head[-1][1])) >= users - 1]
@@ -141,8 +149,9 @@ def _grid(file: TableFile, users: int) -> TextGrid:
 
 
 def _split(grid: TextGrid, listed: list[str]) -> tuple[_MatrixRow | None, list[_MatrixRow]]:
-    """The line of column labels, if there is one, and a line for each user."""
-    users, names = len(listed), set(listed)
+    """Split a table into its row of column labels, if there is one, and a row for each user."""
+    users = len(listed)
+    names = set(listed)
 
     def is_content(cells: list[str]) -> bool:
         return identity(cells[0]) in names or not (is_comment(cells) or cells == [QUOTED_NOTHING])
@@ -157,7 +166,8 @@ def _split(grid: TextGrid, listed: list[str]) -> tuple[_MatrixRow | None, list[_
     )
     lines: list[_MatrixRow] = []
     for number, row in grid.rows(start):
-        if is_content(cells := trimmed(row)):
+        cells = trimmed(row)
+        if is_content(cells):
             if len(cells) > users + 1 or len(lines) > users:
                 raise _wrong_size(grid.at(number), users, "it has more")
             lines.append(_MatrixRow(number, np.array(cells, dtype=TEXT)))
@@ -169,8 +179,9 @@ def _split(grid: TextGrid, listed: list[str]) -> tuple[_MatrixRow | None, list[_
 
 
 def _list_notes(grid: TextGrid, body: list[_MatrixRow], listed: list[str]) -> list[str]:
-    """Rows of two users and a gain, with no header, may be as many as the users."""
-    name_of, names = as_listed(listed), set(listed)
+    """Note or refuse a list of links with no header that happens to have a row for each user."""
+    name_of = as_listed(listed)
+    names = set(listed)
     if not all(
         len(line.cells) == 3 and len(names.intersection(map(name_of, line.cells[:2]))) == 2
         for line in body
@@ -184,7 +195,10 @@ def _list_notes(grid: TextGrid, body: list[_MatrixRow], listed: list[str]) -> li
 def _orders(
     grid: TextGrid, header: _MatrixRow | None, body: list[_MatrixRow], listed: list[str]
 ) -> tuple[Indices, Indices]:
-    """Each listed user's row and column. An axis without names follows the other, or the users' file."""
+    """Find each listed user's row and column.
+
+    An axis without names follows the other axis, or else the users' file.
+    """
     users = len(listed)
     row_labels = [line.cells[0] for line in body]
     rows = _positions(row_labels, listed, f"{grid.at(body[0].number)}, column 1") if body else None
@@ -194,14 +208,14 @@ def _orders(
         if body and len(labels) > users:
             del labels[0]  # the corner, above the rows' labels
         columns = _positions(labels, listed, grid.at(header.number))
-        if columns is None and _counts(row_labels):
+        if columns is None and _is_numbering(row_labels):
             rows = None
     by_row = next(order for order in (rows, columns, np.arange(users)) if order is not None)
     return by_row, by_row if columns is None else columns
 
 
 def _positions(labels: list[str], listed: list[str], place: str) -> Indices | None:
-    """Where each listed user is among the labels, or None if they merely count."""
+    """Find each listed user among the labels. None if the labels merely count."""
     name_of = as_listed(listed)
     for spelling in (str, str.casefold):
         position = {spelling(name_of(label)): at for at, label in enumerate(labels)}
@@ -209,24 +223,24 @@ def _positions(labels: list[str], listed: list[str], place: str) -> Indices | No
             map(spelling, listed)
         ):
             return np.array([position[spelling(name)] for name in listed])
-    if len(labels) == len(listed) and _counts(labels):
+    if len(labels) == len(listed) and _is_numbering(labels):
         return None
     names = set(listed)
-    stranger = next((label for label in labels if name_of(label) not in names), None)
+    unknown = next((label for label in labels if name_of(label) not in names), None)
     cause = (
         "its labels do not name each user once"
-        if stranger is None
-        else f"{shown(stranger)} is not a user"
+        if unknown is None
+        else f"{shown(unknown)} is not a user"
     )
     if all(map(is_number, labels)):
         raise _wrong_size(place, len(listed), "it has more")
     raise BadInput(f"{place}: read as a matrix, {cause}; {_AS_A_LIST}")
 
 
-def _counts(labels: list[str]) -> bool:
-    numbers = [
-        int(match[1]) if (match := _COUNTER.fullmatch(loosely(label))) else -1 for label in labels
-    ]
+def _is_numbering(labels: list[str]) -> bool:
+    """Whether these labels count up from 0 or from 1, as in V1, V2, V3."""
+    matches = [_COUNTER.fullmatch(loosely(label)) for label in labels]
+    numbers = [int(match[1]) if match else -1 for match in matches]
     return any(numbers == list(range(first, first + len(labels))) for first in (0, 1))
 
 
@@ -236,6 +250,6 @@ def _padded(cells: Texts, width: int) -> Texts:
 
 def _wrong_size(place: str, users: int, found: str) -> BadInput:
     return BadInput(
-        f"{place}: {users} users need a matrix of {users} rows and {users} columns, but {found}; {_AS_A_LIST}. "
-        f"Without a header, give the columns' numbers, as in {_BY_NUMBER}"
+        f"{place}: {users} users need a matrix of {users} rows and {users} columns, but {found}; "
+        f"{_AS_A_LIST}. Without a header, give the columns' numbers, as in {_BY_NUMBER}"
     )

@@ -1,4 +1,4 @@
-"""A file of D2D gains: rows of `from`, `to` and a gain, or else a matrix, in a table or as an array."""
+"""Reads a file of D2D gains: rows of `from`, `to` and a gain, or else a matrix."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,8 +25,10 @@ from bench.files.tables.table import TextTable, read_table
 from problems.checks import BadInput, Floats, Indices
 
 _ENDS = ("from", "to")
-# In place of a user's number: a name that is no user's, no name at all, and a user whose row was skipped.
-_STRANGER, _UNNAMED, _SKIPPED = -3, -2, -1
+# These stand in place of a user's number.
+_UNKNOWN = -3  # a name that is no user's
+_UNNAMED = -2  # no name at all
+_SKIPPED = -1  # a user whose row was skipped
 _FROM_ONE = "users without names are numbered from 1"
 _GAINS = ("gain", "gain_db", "gain_d2d", "gain_d2d_db")
 _OTHER_ENDS = (
@@ -40,6 +42,7 @@ LINKS = Limit("a table of D2D gains", 128 * MB, 2_000_000)
 
 
 def with_links(channels: Channels, path: Path, reading: Reading) -> Channels:
+    """Add to these users the D2D gains of a file, which is a table or a file of arrays."""
     if holds_arrays(path):
         with open_container(path, ARRAYS) as arrays:
             name = link_variable(arrays, reading)
@@ -65,8 +68,10 @@ def with_links(channels: Channels, path: Path, reading: Reading) -> Channels:
 def _from_rows(
     channels: Channels, table: TextTable, reading: Reading, notes: list[str]
 ) -> Channels:
+    """Add the links of a table that has one in each row."""
     name = table.one_of(_GAINS, "pick one with --d2d-column") or "gain"
-    title, place = table.titles[name], f"{table.grid.place}, column {table.titles[name]}"
+    title = table.titles[name]
+    place = f"{table.grid.place}, column {title}"
     values = table.numbers([name], [name])[name]
     unit = unit_of(
         place, title, reading.d2d_unit, "--d2d-unit", linear=key(title) in map(key, _GAINS)
@@ -75,11 +80,11 @@ def _from_rows(
         table.grid.place, channels, chain(*(table.texts[end] for end in _ENDS))
     )
     relay, other = (_users(table, end, channels, reading) for end in _ENDS)
-    foreign = (relay == _STRANGER) | (other == _STRANGER)
-    if foreign.any():
-        notes.append(_left_out(table, relay == _STRANGER, other == _STRANGER))
+    has_unknown = (relay == _UNKNOWN) | (other == _UNKNOWN)
+    if has_unknown.any():
+        notes.append(_left_out(table, relay == _UNKNOWN, other == _UNKNOWN))
     needed = (
-        ~foreign
+        ~has_unknown
         & (relay != _SKIPPED)
         & (other != _SKIPPED)
         & ((relay != other) | (relay == _UNNAMED))
@@ -89,7 +94,8 @@ def _from_rows(
         {n: mask & needed for n, mask in missing.items()}, reading.skip_missing
     )
     keep = complete & needed
-    table, unit = table.only(keep), unit_beside(values, unit, reading)
+    table = table.only(keep)
+    unit = unit_beside(values, unit, reading)
     notes += unit_notes(place, title, values[keep], unit, "--d2d-unit")
     advice = "name the column gain_db, or pass --d2d-unit db"
     gain = to_linear(partial(table.check, name), values[keep], unit, advice, "--d2d-unit")
@@ -98,60 +104,68 @@ def _from_rows(
 
 
 def _users(table: TextTable, end: str, channels: Channels, reading: Reading) -> Indices:
+    """Look up the user at one end of each link, or the mark that stands in for a user."""
     index = dict.fromkeys(map(identity, channels.listed), _SKIPPED) | {"": _UNNAMED}
     index |= {identity(name): user for user, name in enumerate(channels.names)}
     spelling = as_listed(channels.listed)
-    users = np.array([index.get(spelling(name), _STRANGER) for name in table.texts[end]])
-    if (users == _STRANGER).any():
-        users[(users == _STRANGER) & table.lacks(end)] = _UNNAMED
-    strangers = users == _STRANGER
+    users = np.array([index.get(spelling(name), _UNKNOWN) for name in table.texts[end]])
+    if (users == _UNKNOWN).any():
+        users[(users == _UNKNOWN) & table.lacks(end)] = _UNNAMED
+    unknown = users == _UNKNOWN
     by_row = channels.listed == numbered(len(channels.listed))
-    if by_row and strangers.any():
+    if by_row and unknown.any():
         # To skip these would leave every other link one user off.
-        zeros = strangers & np.array([whole_number(name) == 0 for name in table.texts[end]])
+        zeros = unknown & np.array([whole_number(name) == 0 for name in table.texts[end]])
         table.check(
             end,
             zeros,
             f"is not one of the users; {_FROM_ONE}, so add 1 to both ends, or name the users",
         )
-    if strangers.all() or not reading.skip_unknown:
+    if unknown.all() or not reading.skip_unknown:
         hint = f"; {_FROM_ONE}" if by_row else ""
         remedy = (
-            "" if strangers.all() else "; correct it, or leave such links out with --skip-unknown"
+            "" if unknown.all() else "; correct it, or leave such links out with --skip-unknown"
         )
-        table.check(end, strangers, f"is not one of the users{hint}{remedy}")
+        table.check(end, unknown, f"is not one of the users{hint}{remedy}")
     return users
 
 
-def _left_out(table: TextTable, *strangers: np.ndarray) -> str:
+def _left_out(table: TextTable, *unknown: np.ndarray) -> str:
+    """Write the note on the links that --skip-unknown leaves out."""
     names = dict.fromkeys(
-        chain(*(table.texts[end][mask] for end, mask in zip(_ENDS, strangers, strict=True)))
+        chain(*(table.texts[end][mask] for end, mask in zip(_ENDS, unknown, strict=True)))
     )
-    count = int(np.any(strangers, axis=0).sum())
-    return f"{table.grid.place}: {count:,} of its links left out, for these are no users: {listing(list(names))}."
+    count = int(np.any(unknown, axis=0).sum())
+    return (
+        f"{table.grid.place}: {count:,} of its links left out, because these are not among the "
+        f"users: {listing(list(names))}."
+    )
 
 
 def _both_ways(
     table: TextTable, name: str, relay: Indices, other: Indices, gain: Floats, count: int
 ) -> Links:
-    """A link that is given once also stands for its reverse, and one that is not given has a gain of 0."""
-    # A link's place is where it would stand in a flat matrix of all the users, which may be too large to make.
+    """Make the links of these rows. One given once holds both ways, and one not given is 0."""
+    # A link's place is its index in a flat matrix of all the users, which is too large to make.
     places = np.concatenate([relay * count + other, other * count + relay])
     known, first, inverse = np.unique(places, return_index=True, return_inverse=True)
     earlier = first[inverse[: len(gain)]]
-    if (clash := gain != gain[earlier]).any():
+    clash = gain != gain[earlier]
+    if clash.any():
         line = table.lines[earlier[clash.argmax()]]
         table.check(name, clash, f"is ambiguous, for line {line} gives the same link another gain")
-    (relays, others), gains = np.divmod(known, count), np.tile(gain, 2)[first]
+    relays, others = np.divmod(known, count)
+    gains = np.tile(gain, 2)[first]
     starts = relays.searchsorted(np.arange(count + 1))
 
     def among(users: Indices) -> Floats:
-        matrix, from_relay = np.empty((len(users), len(users))), np.zeros(count)
+        matrix = np.empty((len(users), len(users)))
+        from_relay = np.zeros(count)
         for row, user in enumerate(users):
-            own = slice(starts[user], starts[user + 1])
-            from_relay[others[own]] = gains[own]
+            outgoing = slice(starts[user], starts[user + 1])
+            from_relay[others[outgoing]] = gains[outgoing]
             matrix[row] = from_relay[users]
-            from_relay[others[own]] = 0.0
+            from_relay[others[outgoing]] = 0.0
         return matrix
 
     return among
@@ -160,7 +174,7 @@ def _both_ways(
 def _list_header(
     file: TableFile, users: list[str], reading: Reading
 ) -> tuple[Header, dict[str, str]] | None:
-    """With the titles to look for, by what they stand for. None for a matrix."""
+    """Find the header of a list of links, and the titles to read. None for a matrix."""
     gains = {"gain": reading.d2d_column} if reading.d2d_column else {name: name for name in _GAINS}
     if reading.d2d_ends and len(set(map(key, reading.d2d_ends))) == 1:
         raise BadInput(f"{file.path}: --d2d-ends must name two different columns")
@@ -174,7 +188,8 @@ def _list_header(
     ]
     for ends in _possible_ends(users, reading):
         end_keys = set(map(key, ends))
-        if not (candidates := [(grid, at) for grid, at, keys in rows if end_keys.issubset(keys)]):
+        candidates = [(grid, at) for grid, at, keys in rows if end_keys.issubset(keys)]
+        if not candidates:
             continue
         header = find_header(file, gains.values(), ends)
         if header is None or not end_keys <= set(map(key, header.titles)):
@@ -192,7 +207,7 @@ def _list_header(
 
 
 def _possible_ends(users: list[str], reading: Reading) -> list[Sequence[str]]:
-    """The titles that the two ends of a link may have. In a matrix, tx and rx may be the names of users."""
+    """List the titles that a link's two ends may have. In a matrix, tx and rx may be users."""
     if reading.d2d_ends:
         return [reading.d2d_ends]
     names = set(map(key, users))
@@ -200,7 +215,7 @@ def _possible_ends(users: list[str], reading: Reading) -> list[Sequence[str]]:
 
 
 def _by_number(file: TableFile, reading: Reading) -> Header | None:
-    """For a list that has no header."""
+    """Make up the header of a list that has none, if flags give its columns' numbers."""
     columns = [*(reading.d2d_ends or [""]), reading.d2d_column or ""]
     if not (all(map(str.isdecimal, columns)) and lacks_header(file)):
         return None
@@ -209,7 +224,7 @@ def _by_number(file: TableFile, reading: Reading) -> Header | None:
 
 
 def _is_header(grid: TextGrid, at: int, ends: Sequence[str]) -> bool:
-    """Not a remark above a matrix, such as "gains from row to column"."""
+    """Whether a row is a list's header, and not a remark such as "gains from row to column"."""
     cells = grid.head[at][1]
     if grid.separator != " " and not is_comment(cells):
         return True
@@ -219,7 +234,7 @@ def _is_header(grid: TextGrid, at: int, ends: Sequence[str]) -> bool:
 
 
 def _only_other(file: TableFile, titles: list[str], end_keys: set[str], reading: Reading) -> str:
-    """A unit that is given can only be that of the one column beside the ends."""
+    """Take the one column beside the two ends as the gains, if a unit is given for them."""
     others = [title for title in titles if key(title) not in ("", *end_keys)]
     if len(others) == 1 and reading.d2d_unit and not reading.d2d_column:
         return others[0]
@@ -231,6 +246,7 @@ def _only_other(file: TableFile, titles: list[str], end_keys: set[str], reading:
 
 
 def _check_no_list(file: TableFile, rows: list[list[str]], reading: Reading) -> None:
+    """Refuse a table that is meant as a list of links, but lacks the two ends."""
     has_one_end = any(set(_ENDS) & set(keys) and set(map(key, _GAINS)) & set(keys) for keys in rows)
     if reading.d2d_ends or reading.d2d_column or (has_one_end and find_header(file, _GAINS, _ENDS)):
         ends = " and ".join(reading.d2d_ends or _ENDS)

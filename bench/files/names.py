@@ -1,4 +1,4 @@
-"""The names of users and sectors, and the numbers by which links refer to users who have none."""
+"""Checks and matches the names of users and sectors."""
 
 import re
 import unicodedata
@@ -20,20 +20,21 @@ _TOTAL = re.compile(r"(grand )?total:?|(sum|mean|average):?", re.IGNORECASE)
 
 
 def identity(name: str) -> str:
-    """Names that differ only in how an accent is stored are one name."""
+    """Normalise a name, so that two which differ only in how an accent is stored are equal."""
     return unicodedata.normalize("NFC", name)
 
 
 def loosely(name: str) -> str:
-    """MATLAB, NumPy and pandas write user 3 as 3.0 or 3e+00 once it shares an array with gains."""
+    """Normalise a name, and a whole number too: MATLAB and pandas may write user 3 as 3.0."""
     number = whole_number(name)
     return identity(name) if number is None else str(number)
 
 
 def as_listed(listed: list[str]) -> Callable[[str], str]:
-    """Gives a name's identity, or that of the one listed user who has the same number in another spelling."""
-    exact, counts = set(map(identity, listed)), Counter(map(loosely, listed))
-    by_number = {loose: identity(name) for name in listed if counts[loose := loosely(name)] == 1}
+    """Make a function that spells a name as the users' file does, such as 3 for 3.0."""
+    exact = set(map(identity, listed))
+    counts = Counter(map(loosely, listed))
+    by_number = {loosely(name): identity(name) for name in listed if counts[loosely(name)] == 1}
 
     @cache
     def spelling(name: str) -> str:
@@ -47,10 +48,12 @@ def as_listed(listed: list[str]) -> Callable[[str], str]:
 
 
 def check_users(table: TextTable) -> None:
+    """Refuse names of users that are too long, or that stand twice."""
     _check_length(table, "user")
     first: dict[str, int] = {}
     for row, name in enumerate(table.texts["user"]):
-        if name and (earlier := first.setdefault(identity(name), row)) != row:
+        earlier = first.setdefault(identity(name), row)
+        if name and earlier != row:
             raise BadInput(
                 f"{table.at('user', row)}: {shown(name)} is a duplicate of the name on line "
                 f"{table.lines[earlier]}; each user needs a name of its own"
@@ -58,20 +61,21 @@ def check_users(table: TextTable) -> None:
 
 
 def check_no_total(table: TextTable, gains: Floats) -> None:
-    """A spreadsheet's last row may sum up the others, and would pass for one more user."""
-    name, others = table.texts["user"][-1], gains[:-1][np.isfinite(gains[:-1])]
+    """Refuse a last row that sums up the others, which would pass for one more user."""
+    name = table.texts["user"][-1]
+    others = gains[:-1][np.isfinite(gains[:-1])]
     if _TOTAL.fullmatch(name) and others.size > 1:
         with np.errstate(over="ignore"):
             summaries = [others.sum(), others.mean()]
         if np.isclose(gains[-1], summaries, rtol=0.01, atol=0).any():
             raise BadInput(
-                f"{table.at('user', len(table) - 1)}: {shown(name)} is ambiguous, for the row seems to sum "
-                "up the others; delete it, or rename the user"
+                f"{table.at('user', len(table) - 1)}: {shown(name)} is ambiguous, for the row "
+                "seems to sum up the others; delete it, or rename the user"
             )
 
 
 def sector_names(table: TextTable) -> list[str]:
-    """Two spellings of one name would silently split a sector, so they are an error."""
+    """Read the sectors. Two spellings of one name would split a sector, so they are an error."""
     _check_length(table, "sector")
     first: dict[str, str] = {}
     names = []
@@ -80,8 +84,8 @@ def sector_names(table: TextTable) -> list[str]:
         earlier = first.setdefault(loose.removesuffix(".0").rstrip(".,;:"), name)
         if identity(earlier) != identity(name):
             raise BadInput(
-                f"{table.at('sector', row)}: {shown(name)} is ambiguous, for there is also a sector "
-                f"{shown(earlier)}; spell them alike, or more differently"
+                f"{table.at('sector', row)}: {shown(name)} is ambiguous, for there is also a "
+                f"sector {shown(earlier)}; spell them alike, or more differently"
             )
         names.append(earlier)
     return names
@@ -94,13 +98,15 @@ def _check_length(table: TextTable, column: str) -> None:
 
 
 def check_numbering(place: str, channels: Channels, mentioned: Iterable[str]) -> list[str]:
-    """Refuses the names by which a file refers to users, if another column explains them about as well as the rows do.
+    """Refuse links whose numbers may mean another column of the users' file, and not its rows.
 
-    An index that pandas added is no choice of the user's, so it gets only a note.
+    An index that pandas added is no choice of the user's, so it gets only a note, which is
+    returned.
     """
     if not channels.other_names:
         return []
-    used, notes = set(map(loosely, set(mentioned))) - {""}, []
+    used = set(map(loosely, set(mentioned))) - {""}
+    notes = []
     by_row = {name: row for row, name in enumerate(channels.listed) if name in used}
     for title, names in channels.other_names.items():
         by_column = {name: row for row, name in enumerate(names) if name in used}
@@ -111,19 +117,20 @@ def check_numbering(place: str, channels: Channels, mentioned: Iterable[str]) ->
             continue
         if from_zero and key(title) in ("", "unnamed:0"):
             notes.append(
-                f"{place}: its numbers are taken as the users' rows, counted from 1. If they mean the index, which "
-                "counts from 0, give that column the title user."
+                f"{place}: its numbers are taken as the users' rows, counted from 1. If they mean "
+                "the index, which counts from 0, give that column the title user."
             )
             continue
         raise BadInput(
-            f"{place}: it is ambiguous whether the links mean the users' rows or their column {shown(title)}. "
-            f"If that column names the users, {_remedy(title, names)}; if not, number the rows in a column user, and "
-            "pass --user-column user"
+            f"{place}: it is ambiguous whether the links mean the users' rows or their column "
+            f"{shown(title)}. If that column names the users, {_remedy(title, names)}; if not, "
+            "number the rows in a column user, and pass --user-column user"
         )
     return notes
 
 
 def _remedy(title: str, names: list[str]) -> str:
+    """Say how to make this column name the users."""
     given = list(filter(None, names))
     pick = f"pass --user-column {as_argument(title)}" if title else "give it the title user"
     if len(set(given)) < len(given):

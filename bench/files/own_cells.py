@@ -123,7 +123,8 @@ def _at_noise(path: Path, cells: Cell, noise_dbm: float, notes: list[str]) -> Ce
     earlier = _noise_of_channel(path, cells, [])
     if earlier is None:
         notes.append(
-            f"{path} has powers as ratios to the noise, which is taken to be the band's: {noise_dbm:.4g} dBm"
+            f"{path} has powers as ratios to the noise, which is taken to be the band's: "
+            f"{noise_dbm:.4g} dBm"
         )
         return cells
     notes.append(
@@ -143,10 +144,12 @@ def _noise_of_channel(path: Path, cells: Cell, notes: list[str]) -> float | None
         ):
             noise = usual.noise_dbm
             notes.append(
-                f"{path} has a built-in channel's budgets, so watts assume its noise: --noise-dbm {noise:g}"
+                f"{path} has a built-in channel's budgets, so watts assume its noise: --noise-dbm "
+                f"{noise:g}"
             )
             return noise
     notes.append(
-        f"{path} has powers as ratios to the noise; --noise-dbm would add watts and the energy efficiency"
+        f"{path} has powers as ratios to the noise; --noise-dbm would add watts and the energy "
+        "efficiency"
     )
     return None

@@ -1,4 +1,4 @@
-"""A table with one pair a row, and perhaps an answer to each."""
+"""Reads a table with one pair in each row, and perhaps an answer to each."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -46,10 +46,11 @@ PAIRS = Limit("a table of pairs", 1000 * MB, 2_000_000)
 
 @dataclass(frozen=True, eq=False)
 class PairsFile:
-    """`columns` has one entry a row for the nine fields of a pair, `family` and `line`.
+    """A table of pairs. `columns` has the nine fields of a pair, `family` and `line`.
 
-    A file with answers also gives `alpha`, `p_relay`, `proposed` and `chosen_mode`. `defaulted` names the
-    fields that the file lacks, `skipped` counts the rows left out, and `notes` are for the user.
+    A file with answers also gives `alpha`, `p_relay`, `proposed` and `chosen_mode`. `defaulted`
+    names the fields that the file lacks, `skipped` counts the rows left out, and `notes` are for
+    the user.
     """
 
     columns: dict[str, np.ndarray]
@@ -63,12 +64,14 @@ def read_pairs(
     defaults: Mapping[str, float | str],
     skip_missing: bool = False,
     wider_columns: bool = False,
+    encoding: str | None = None,
 ) -> PairsFile:
-    """Every pair is held against `InnerProblem`'s limits. Answers are not: a wrong one is for the judge.
+    """Read pairs, and check them against `InnerProblem`'s limits. Answers are judged later.
 
-    With `wider_columns`, `columns` also has those of `WIDER_COLUMNS` that the file has.
+    `defaults` fills in for absent columns. With `wider_columns`, those of `WIDER_COLUMNS` that the
+    file has are read too.
     """
-    table, notes = _read(path, wider_columns)
+    table, notes = _read(path, wider_columns, encoding)
     needed = [
         name
         for name in (*NUMBER_FIELDS, *(WIDER_NUMBERS if wider_columns else ()))
@@ -107,15 +110,18 @@ def read_pairs(
     notes += _make_linear(table, columns)
     _check_limits(table, columns)
     if wider_columns:
-        _check_wider(table, columns, defaults)
+        _check_variants(table, columns, defaults)
     else:
         notes += tuple(_ignored_notes(path, table, columns["p_bs"]))
     return PairsFile(columns, defaulted, int((~keep).sum()), notes)
 
 
-def _read(path: Path, wider_columns: bool) -> tuple[TextTable, tuple[str, ...]]:
+def _read(
+    path: Path, wider_columns: bool, encoding: str | None
+) -> tuple[TextTable, tuple[str, ...]]:
+    """Read the columns as text, with any notes, and refuse a table that lacks a needed one."""
     needed = f"a pair needs the columns {', '.join(_POWER_OF)}"
-    with open_table(path, PAIRS) as file:
+    with open_table(path, PAIRS, encoding) as file:
         header = find_header(file, [*_POWER_OF, *(f"{gain}_db" for gain in _POWER_OF)], _COLUMNS)
         if header is None:
             raise BadInput(f"{path}: {needed}, but {columns_seen(file)}")
@@ -126,7 +132,8 @@ def _read(path: Path, wider_columns: bool) -> tuple[TextTable, tuple[str, ...]]:
     place = header.grid.at(header.line)
     if absent := [name for name in _POWER_OF if name not in table]:
         raise BadInput(f"{place}: there is no column {' or '.join(absent)}; {needed}")
-    if len(absent := [name for name in _POINT if name not in table]) == 1:
+    absent = [name for name in _POINT if name not in table]
+    if len(absent) == 1:
         raise BadInput(
             f"{place}: there is no column {absent[0]}; answers need both alpha and p_relay"
         )
@@ -136,7 +143,7 @@ def _read(path: Path, wider_columns: bool) -> tuple[TextTable, tuple[str, ...]]:
 
 
 def _choices(table: TextTable, name: str, known: Sequence[str], needed: Mask) -> np.ndarray:
-    """The column in lower case, with "" where it has no value."""
+    """Read a column of `known` words, in lower case, with "" where it has no value."""
     spelling = {choice: choice for choice in known}
     words = np.array([spelling.get(text.lower(), "") for text in table.texts[name]], dtype=str)
     unknown = needed & (words == "")
@@ -148,13 +155,14 @@ def _choices(table: TextTable, name: str, known: Sequence[str], needed: Mask) ->
 
 
 def _chosen_modes(table: TextTable, mode: np.ndarray, proposed: Mask) -> np.ndarray:
+    """Read the mode of each answer. Only the answer to a hybrid pair has a choice."""
     needed = proposed & (mode == "hybrid")
     if not needed.any():
         return mode
     if "chosen_mode" not in table:
         raise BadInput(
-            f"{table.grid.at(table.lines[needed.argmax()])}: the answer to a hybrid pair needs the column "
-            "chosen_mode, with fd or hd"
+            f"{table.grid.at(table.lines[needed.argmax()])}: the answer to a hybrid pair needs the "
+            "column chosen_mode, with fd or hd"
         )
     return np.where(needed, _choices(table, "chosen_mode", modes_tried("hybrid"), needed), mode)
 
@@ -173,10 +181,11 @@ def _families(table: TextTable) -> np.ndarray:
 
 
 def _make_linear(table: TextTable, columns: dict[str, Floats]) -> tuple[str, ...]:
-    """Converts `columns` in place, and gives the notes on their units."""
+    """Convert `columns` in place, and return the notes on their units."""
     notes = []
     for name in filter(table.__contains__, NUMBER_FIELDS):
-        unit, advice = unit_named(table.titles[name]), "this column must be linear: 10^(dB/10)"
+        unit = unit_named(table.titles[name])
+        advice = "this column must be linear: 10^(dB/10)"
         if name in _POWER_OF:
             advice += f", or be named {name}_db"
         notes += zero_notes(f"{table.grid.place}, column {table.titles[name]}", columns[name], unit)
@@ -197,9 +206,10 @@ def _check_limits(table: TextTable, columns: dict[str, Floats]) -> None:
         table.check(gain, too_high, f"times {power} is past the limit of {MAX_SNR:g}")
 
 
-def _check_wider(
+def _check_variants(
     table: TextTable, columns: Mapping[str, np.ndarray], defaults: Mapping[str, float | str]
 ) -> None:
+    """Refuse thresholds, weights and residuals that are out of range or unfit for the objective."""
     for name in filter(table.__contains__, WIDER_NUMBERS):
         bad, rule = out_of_range(name, columns[name])
         table.check(name, bad, f"is out of range: {rule}")
@@ -217,7 +227,7 @@ def _check_wider(
 
 
 def _ignored_notes(path: Path, table: TextTable, p_bs: np.ndarray) -> list[str]:
-    """For a table that is read without --wider-columns, so that nothing in those columns may be an error."""
+    """Name the columns that would matter under --wider-columns. Nothing in them is an error."""
     usual = {name: getattr(InnerProblem, name) for name in WIDER_NUMBERS} | {"p_bs_used": p_bs}
 
     def matters(name: str) -> bool:

@@ -1,4 +1,4 @@
-"""How a user asks for files to be read, and the thresholds and weights that are read only on request."""
+"""The flags that say how to read users' files."""
 
 import argparse
 import re
@@ -23,12 +23,21 @@ _FIELDS = {
 }
 _COLUMNS = {
     "gain_column": "the column or variable with the gains; in a table without a header, its number",
-    "d2d_column": "that with the D2D gains",
-    "si_column": "that with the self-interference gains",
-    "r_min_column": "that with each user's QoS threshold, in bit/s/Hz",
-    "weight_column": "that with each user's weight in the sum rate",
+    "d2d_column": "the one with the D2D gains",
+    "si_column": "the one with the self-interference gains",
+    "r_min_column": "the one with each user's QoS threshold, in bit/s/Hz",
+    "weight_column": "the one with each user's weight in the sum rate",
 }
-CELL_FLAGS = ("d2d", "d2d_db", "si_db", *_COLUMNS, "gain_unit", "d2d_unit", "encoding")
+CELL_FLAGS = (
+    "d2d",
+    "d2d_db",
+    "si_db",
+    *_COLUMNS,
+    "cell_column",
+    "gain_unit",
+    "d2d_unit",
+    "encoding",
+)
 _UNITS = ("linear", "db", "loss-db", "amplitude")
 DEMANDS = ("r_min_user", "weight")
 _TITLES = {
@@ -40,7 +49,7 @@ _TITLES = {
 
 
 class Reading(NamedTuple):
-    """The fields are flags. A column is also a variable, in a file of arrays."""
+    """The values of those flags. In a file of arrays, a column is a variable."""
 
     gain_column: str | None = None
     gain_unit: str | None = None
@@ -55,17 +64,19 @@ class Reading(NamedTuple):
     d2d_column: str | None = None
     d2d_ends: list[str] | None = None
     skip_unknown: bool = False
+    cell_column: str | None = None
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Reading":
-        """From parsed flags or from keywords, among which there may be others."""
+        """Check and gather them from parsed flags or keywords, and ignore any others."""
         given = {name: value for name, value in keywords.items() if value is not None}
         for name in given.keys() & {"gain_unit", "d2d_unit"}:
             check_name(name, given[name], _UNITS)
         for name in given.keys() & {"d2d_db", "si_db"}:
             if not (isinstance(given[name], Real) and abs(given[name]) <= MAX_DB):
                 raise BadInput(
-                    f"{name} is {given[name]!r}, but it must be a number from -{MAX_DB:g} to {MAX_DB:g}"
+                    f"{name} is {given[name]!r}, but it must be a number from -{MAX_DB:g} to "
+                    f"{MAX_DB:g}"
                 )
         if {"d2d", "d2d_db"} <= given.keys():
             raise BadInput("d2d and d2d_db both give the D2D gains; leave one out")
@@ -75,22 +86,24 @@ class Reading(NamedTuple):
             raise BadInput(
                 f"--encoding: {given['encoding']!r} is not a text encoding, as cp1252 is"
             ) from None
-        given |= {
-            name: str(given[name]) for name in given.keys() & _COLUMNS
-        }  # a column may go by its number
+        for name in given.keys() & {*_COLUMNS, "cell_column"}:
+            given[name] = str(given[name])  # a column may go by its number
         return cls(**{name: given[name] for name in cls._fields if name in given})
 
     def picked(self) -> dict[str, str]:
-        """The users' columns that flags name, by what they stand for."""
+        """List the users' columns that flags name, by what each stands for."""
         names = {role: getattr(self, field) for role, field in _FIELDS.items()}
         return {role: name for role, name in names.items() if name}
 
 
 def add_cell_flags(
-    parser: argparse.ArgumentParser, title: str = "a file of your own cells"
+    parser: argparse.ArgumentParser,
+    title: str = "a file of your own cells",
+    many_cells: bool = True,
 ) -> flags.Group:
-    """The flags that `solve` and `score` share. Their names are `CELL_FLAGS`, and one that is not given is None."""
-    group, decibels = parser.add_argument_group(title), flags.number(-MAX_DB, MAX_DB)
+    """Add the flags of `CELL_FLAGS`, which `solve` and `score` share. One not given is None."""
+    group = parser.add_argument_group(title)
+    decibels = flags.number(-MAX_DB, MAX_DB)
     d2d = group.add_mutually_exclusive_group()
     d2d.add_argument(
         "--d2d", type=Path, metavar="FILE", help="D2D gains: a matrix, or rows of from, to, gain"
@@ -101,7 +114,16 @@ def add_cell_flags(
     )
     for name, meaning in _COLUMNS.items():
         group.add_argument(flags.flag(name), metavar="NAME", help=meaning)
-    meaning = "loss-db is a path loss, the gain in dB with the other sign; amplitude is h, whose gain is |h|^2"
+    if many_cells:
+        group.add_argument(
+            "--cell-column",
+            metavar="NAME",
+            help="in a table with a user in each row, the column that names each user's cell",
+        )
+    meaning = (
+        "loss-db is a path loss, the gain in dB with the other sign; amplitude is h, whose gain "
+        "is |h|^2"
+    )
     group.add_argument("--gain-unit", type=str.lower, choices=_UNITS, help=meaning)
     group.add_argument(
         "--d2d-unit",
@@ -110,28 +132,29 @@ def add_cell_flags(
         help="the same for D2D gains (default: linear)",
     )
     group.add_argument(
-        "--encoding", metavar="NAME", help="of a table, such as cp1250 (default: detected)"
+        "--encoding", metavar="NAME", help="of a table, such as cp1250 (default: guessed)"
     )
     return group
 
 
 def flag_of(role: str) -> str:
+    """Name the flag that picks the column for this role, such as --gain-column for "gain"."""
     return flags.flag(_FIELDS[role])
 
 
 def out_of_range(name: str, values: Floats) -> tuple[Mask, str]:
-    """Where a threshold, a weight or `sic_residual` breaks its rule, and that rule."""
+    """Mark where a threshold, a weight or `sic_residual` breaks its rule, and word that rule."""
     if name.startswith("weight"):
-        return ~(
-            (values > 0) & (values <= MAX_WEIGHT)
-        ), f"{name} must be above 0, and at most {MAX_WEIGHT:g}"
+        is_allowed = (values > 0) & (values <= MAX_WEIGHT)
+        return ~is_allowed, f"{name} must be above 0, and at most {MAX_WEIGHT:g}"
     most, unit = (1.0, "") if name == "sic_residual" else (MAX_R_MIN, " bit/s/Hz")
     return ~((values >= 0) & (values <= most)), f"{name} must be from 0 to {most:g}{unit}"
 
 
 def unasked_notes(path: Path, unused: Iterable[str], reading: Reading) -> list[str]:
+    """Point out unused columns that look like thresholds or weights, which are read on request."""
     return [
-        f"{path}: {shown(title)} is ignored; to give each user its own, pass {flag_of(role)} {as_argument(title)}."
+        f"{path}: {shown(title)} is ignored; to use it, pass {flag_of(role)} {as_argument(title)}."
         for title in unused
         for role, pattern in _TITLES.items()
         if role not in reading.picked() and pattern.fullmatch(key(title))

@@ -1,4 +1,4 @@
-"""From a user's files and flags to the channels of each sector."""
+"""Reads the users and the channels that `solve` is given, from files and flags."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -23,9 +23,13 @@ def read_channels(
     d2d: Path | float | None = None,
     si_db: float | None = None,
 ) -> Channels:
-    """`d2d` is a file, or one gain in dB. Gains that `mode` needs and that are not given are an error."""
+    """Read a file of users, and add the gains that flags give.
+
+    `d2d` is a file, or one gain in dB. Gains that `mode` needs and that are not given are an error.
+    """
     needs_d2d, needs_si = (gain in gains_needed(mode) for gain in ("gain_d2d", "gain_si"))
-    with_si, referred_to = needs_si and si_db is None, isinstance(d2d, Path)
+    with_si = needs_si and si_db is None
+    referred_to = isinstance(d2d, Path)
     if form_of(path) or form_by_suffix(path) not in (None, TEXT):
         channels = read_arrays(path, reading, needs_d2d and d2d is None, with_si, referred_to)
     else:

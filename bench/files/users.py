@@ -1,4 +1,4 @@
-"""A table with one user a row. It may have no header, or run across."""
+"""Reads a table with one user in each row. It may have no header, or run across."""
 
 import re
 from functools import partial
@@ -35,7 +35,8 @@ from bench.files.tables.opening import TableFile, open_table
 from bench.files.tables.table import TextTable, read_table
 from problems.checks import BadInput, Floats
 
-_SI, _WORDS = ("gain_si", "gain_si_db"), ("user", "sector")
+_SI = ("gain_si", "gain_si_db")
+_WORDS = ("user", "sector")
 _GAINS = ("gain", "gain_db")
 _BY_NUMBER = (
     "pick the gains' column by its number and give its unit, as in --gain-column 2 --gain-unit db"
@@ -46,9 +47,10 @@ _MOST_COLUMNS = 100
 
 
 def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = False) -> Channels:
-    """Without `with_si` the self-interference is not read, so a gap in its column costs no user.
+    """Read the users of a table.
 
-    `referred_to` says that another file will refer to these users.
+    The self-interference is read only `with_si`, so that otherwise a gap in its column costs no
+    user. `referred_to` says that another file will refer to these users.
     """
     titles = _titles(reading)
     with open_table(path, USERS, reading.encoding) as file:
@@ -59,7 +61,7 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
         )
         known = {"", "unnamed:0", *map(key, titles.values())}
         unused = [title for title in header.titles if key(title) not in known]
-        rivals = _other_names(header, table) if referred_to and "user" not in table else {}
+        other_names = _other_names(header, table) if referred_to and "user" not in table else {}
     if not len(table):
         raise BadInput(f"{header.grid.at(header.line)}: there are no users below the header")
     gain = table.one_of(_GAINS, "pick one with --gain-column") or "gain"
@@ -71,7 +73,8 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
     if not keep.any():
         raise BadInput(f"{path}: every row lacks a value, so no user is left")
     listed = table.texts["user"].tolist() if "user" in table else numbered(len(table))
-    table, numbers = table.only(keep), {name: values[keep] for name, values in numbers.items()}
+    table = table.only(keep)
+    numbers = {name: values[keep] for name, values in numbers.items()}
     for name in filter(table.__contains__, DEMANDS):
         bad, rule = out_of_range(name, numbers[name])
         table.check(name, bad, f"is out of range: {rule}")
@@ -88,13 +91,13 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
         sectors=sector_names(table) if "sector" in table else None,
         r_min_user=numbers.get("r_min_user"),
         weight=numbers.get("weight"),
-        other_names=rivals,
+        other_names=other_names,
         notes=tuple(notes),
     )
 
 
 def _titles(reading: Reading) -> dict[str, str]:
-    """The title to look for, by what its column stands for. One that a flag picks displaces the usual ones."""
+    """List the title to look for, for each role. One that a flag picks displaces the usual ones."""
     picked = reading.picked()
     taken = set(map(key, picked.values()))
     usual = [word for word in _WORDS if word not in taken]
@@ -106,12 +109,13 @@ def _check_picked(header: Header, reading: Reading) -> None:
     for role, title in reading.picked().items():
         if key(title) not in map(key, header.titles):
             raise BadInput(
-                f"{header.grid.at(header.line)}: there is no column {shown(title)} for {flag_of(role)}; "
-                f"it has {listing(header.titles)}"
+                f"{header.grid.at(header.line)}: there is no column {shown(title)} for "
+                f"{flag_of(role)}; it has {listing(header.titles)}"
             )
 
 
 def _missing(table: TextTable, numbers: dict[str, np.ndarray], gain: str) -> dict[str, np.ndarray]:
+    """Mark the missing values of each column, once the users' names have been checked."""
     missing = {name: np.isnan(values) for name, values in numbers.items()}
     if "user" in table:
         check_users(table)
@@ -130,7 +134,9 @@ def _gains(
     reading: Reading,
     notes: list[str],
 ) -> Floats:
-    title, given = table.titles[name], reading.gain_unit
+    """Convert the gains from the base station to linear ones, and add to `notes` on their unit."""
+    title = table.titles[name]
+    given = reading.gain_unit
     place = f"{table.grid.place}, column {title}"
     if given is None and _is_ns3_sinr(header):
         given = "linear"
@@ -157,14 +163,14 @@ def _self_interference(
 
 
 def _unused_notes(path: Path, unused: list[str], table: TextTable) -> list[str]:
-    """A misspelt `sector` or `user` would otherwise go unnoticed."""
+    """Name the unused columns, so that a misspelt `sector` or `user` is noticed."""
     flags = " or ".join(flag_of(word) for word in _WORDS if word not in table)
     advice = f" {flags} picks one." if flags else ""
     return [f"{path}: these columns are not used: {listing(unused)}.{advice}"] if unused else []
 
 
 def _find_gains(file: TableFile, others: list[str], reading: Reading) -> Header:
-    """`others` are the titles that may stand beside the gains'."""
+    """Find or make up the header above the gains. `others` are titles that may stand in it too."""
     picked = reading.gain_column
     gains = (picked,) if picked else _GAINS
     if picked and is_number(picked):
@@ -174,7 +180,8 @@ def _find_gains(file: TableFile, others: list[str], reading: Reading) -> Header:
     if header:
         return header
     _check_pandas_titles(file, picked)
-    if not picked and (header := _bare(file, reading)):
+    header = None if picked else _bare(file, reading)
+    if header:
         return header
     body = find_body(file)
     if body and not body.titles and lacks_header(file):
@@ -190,7 +197,7 @@ def _find_gains(file: TableFile, others: list[str], reading: Reading) -> Header:
 
 
 def _is_ns3_sinr(header: Header) -> bool:
-    """The LTE traces of ns-3 hold the SINR as a linear ratio."""
+    """Whether this is an LTE trace of ns-3, which holds the SINR as a linear ratio."""
     keys = list(map(key, header.titles))
     return keys[header.main] == "sinr" and {"time", "cellid", "imsi"} <= set(keys)
 
@@ -200,46 +207,54 @@ def _no_column(file: TableFile, picked: str | None) -> str:
 
 
 def _check_pandas_titles(file: TableFile, picked: str | None) -> None:
+    """Refuse a first row of 0, 1, 2 and so on, which is not to be taken as gains."""
     line, titles = pandas_titles(file) or (0, [])
     if titles and (picked or titles != ["", "0"]):
         raise BadInput(
-            f"{_no_column(file, picked)}; line {line} has "
-            f"{listing(list(filter(None, titles)))}, which pandas writes as titles. Pick one and give its unit, as in "
-            f"--gain-column {titles[-1]} --gain-unit db. If that line is data, add a header; if the users run across, "
-            "save the table transposed"
+            f"{_no_column(file, picked)}; line {line} has {listing(list(filter(None, titles)))}, "
+            "which pandas writes as titles. Pick one and give its unit, as in --gain-column "
+            f"{titles[-1]} --gain-unit db. If that line is data, add a header; if the users run "
+            "across, save the table transposed"
         )
 
 
 def _check_first_zero(header: Header, notes: list[str]) -> None:
-    """pandas calls a column that has no name 0, and would write a gain of zero as 0.0."""
+    """Refuse or note a bare column that begins with 0, the title that pandas gives a column.
+
+    pandas would write a gain of zero as 0.0.
+    """
     values = [cells[0] for _, cells in header.below if is_number(cells[0])]
     if header.titles != ["gain"] or len(values) < 2 or header.grid.head[0][1] != ["0"]:
         return
-    place, as_title = header.grid.at(header.line), "write gain in its place"
+    place = header.grid.at(header.line)
+    as_title = "write gain in its place"
     if not any(text.lstrip("-").isdecimal() for text in values[1:]):
         raise BadInput(
-            f"{place}: '0' is ambiguous, for it may be a gain, or the title that pandas writes. If it is a title, "
-            f"{as_title}; if it is a gain, add a line gain above it"
+            f"{place}: '0' is ambiguous, for it may be a gain, or the title that pandas writes. If "
+            f"it is a title, {as_title}; if it is a gain, add a line gain above it"
         )
     notes.append(
-        f"{place}: '0' is taken as a user's gain. If it is the title that pandas writes, {as_title}."
+        f"{place}: '0' is taken as a user's gain. If it is the title that pandas writes, "
+        f"{as_title}."
     )
 
 
 def _check_has_columns(body: Body) -> None:
-    """Where it has none, the advice to pick one would not work."""
+    """Refuse a file that has no columns, where the advice to pick one would not work."""
     (line, first), *others = (row for row in body.grid.head[body.start :] if not is_comment(row[1]))
     if _AS_ASCII_SAVES.fullmatch(first[0]) and any(len(cells) != len(first) for _, cells in others):
         raise BadInput(f"{body.grid.place}: it is {ASCII.name}; {ASCII.remedy}")
     odd = next((at for at, cell in enumerate(first) if not is_value(cell)), None)
     if not others and odd is not None and len(first) > 2:
         raise BadInput(
-            f"{body.grid.at(line)}, column {odd + 1}: there is no column gain or gain_db, and it is no row of gains "
-            f"either, for {shown(first[odd])} is not a number; correct that, or add a header"
+            f"{body.grid.at(line)}, column {odd + 1}: there is no column gain or gain_db, and it "
+            f"is no row of gains either, for {shown(first[odd])} is not a number; correct that, or "
+            "add a header"
         )
 
 
 def _bare(file: TableFile, reading: Reading) -> Header | None:
+    """Make up the header of a file that is one column or one row of gains."""
     if header := bare_header(file, "gain"):
         check_unit_above(header.grid, header.line, reading)
         _check_first_zero(header, file.notes)
@@ -251,15 +266,16 @@ def _bare(file: TableFile, reading: Reading) -> Header | None:
         )
     if header and header.below and _AS_ASCII_SAVES.fullmatch(header.below[0][1][0]):
         file.notes.append(
-            f"{file.path}: every number is taken as a user's gain. If save -ascii wrote it, check that it "
-            "was given one variable, for it runs them together."
+            f"{file.path}: every number is taken as a user's gain. If save -ascii wrote it, check "
+            "that it was given one variable, for it runs them together."
         )
     return header
 
 
 def _other_names(header: Header, table: TextTable) -> dict[str, list[str]]:
-    """The columns that are not in `table` and could name the users, since no value stands twice in a sector."""
-    keys, used = list(map(key, header.titles)), set(map(key, table.titles.values()))
+    """Find the unused columns that could name the users: no value stands twice in a sector."""
+    keys = list(map(key, header.titles))
+    used = set(map(key, table.titles.values()))
     spare = [
         title
         for title in header.titles[:_MOST_COLUMNS]
@@ -267,10 +283,10 @@ def _other_names(header: Header, table: TextTable) -> dict[str, list[str]]:
     ]
     if not spare:
         return {}
-    found, sectors = {}, table.texts["sector"].tolist() if "sector" in table else [""] * len(table)
-    for title, texts in read_table(
-        header, spare, USERS, names_first=table.names_first
-    ).texts.items():
+    sectors = table.texts["sector"].tolist() if "sector" in table else [""] * len(table)
+    columns = read_table(header, spare, USERS, names_first=table.names_first)
+    found = {}
+    for title, texts in columns.texts.items():
         names = list(map(loosely, texts))
         given = [entry for entry in zip(names, sectors, strict=False) if entry[0]]
         if len(set(given)) == len(given):

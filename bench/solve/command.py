@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a CSV, TSV or xlsx table with gain or gain_db, and perhaps user, gain_si or gain_si_db, and "
         "sector; or an .npz, .npy or .mat with gain, gain_d2d and gain_si, or the paper's g, D and s",
     )
-    group = add_cell_flags(parser, "reading the files")
+    group = add_cell_flags(parser, "reading the files", many_cells=False)
     group.add_argument(
         "--user-column", metavar="NAME", help="the column or variable with the users' names"
     )

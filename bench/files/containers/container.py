@@ -1,4 +1,4 @@
-"""An open file of arrays. Only the variables that are asked for are loaded, and their size is checked first."""
+"""Opens a file of arrays. A variable is loaded only on request, once its size has been checked."""
 
 import gzip
 import math
@@ -32,6 +32,8 @@ BATCHES = Limit("an array of many cells", 8000 * MB)
 
 @dataclass(frozen=True)
 class Container:
+    """An open file of arrays, in any format."""
+
     path: Path
     form: Form
     limit: Limit
@@ -41,43 +43,43 @@ class Container:
         return name in self.variables
 
     def at(self, name: str) -> str:
+        """Name the place of a variable, for a message."""
         return str(self.path) if name == UNNAMED else f"{self.path}, variable {name}"
 
     def has_numbers(self, name: str) -> bool:
         return name in self and self.variables[name].numbers is not None
 
     def shape(self, name: str) -> Shape:
-        """Of a variable that must hold numbers."""
+        """Give the shape of a variable, which must hold numbers."""
         if not self.has_numbers(name):
             raise BadInput(
-                f"{self.path}: {name} is not a plain array of numbers; "
-                "text, cells, structs and pickled objects are never loaded. Save each array as a variable of its own: "
-                "a struct's fields with save -v7 new.mat -struct x, a special matrix as full(x), or with numpy.savez"
+                f"{self.path}: {name} is not a plain array of numbers; text, cells, structs and "
+                "pickled objects are never loaded. Save each array as a variable of its own: a "
+                "struct's fields with save -v7 new.mat -struct x, a special matrix as full(x), or "
+                "with numpy.savez"
             )
         return tuple(map(int, self.variables[name].shape))
 
     def find(self, names: Sequence[str], beside: str = "") -> str | None:
-        """The first of `names` that it holds in the group of the variable `beside`, or else outside all groups."""
+        """Find the first of `names` in the HDF5 group of `beside`, or else at the top."""
         group = beside[: beside.rfind("/") + 1]
-        return next(
-            (found for start in (group, "") for name in names if (found := start + name) in self),
-            None,
-        )
+        paths = (prefix + name for prefix in (group, "") for name in names)
+        return next((path for path in paths if path in self), None)
 
     def picked(self, name: str, flag: str) -> str:
-        """HDF5's own tools show a path with a slash before it."""
+        """Find the variable that a flag names. A path may begin with a slash, as HDF5 shows it."""
         if found := self.find([name, name.lstrip("/")]):
             return found
         raise self.lacks(f"{name}, which {flag} names")
 
     def only_name(self) -> str | None:
-        """Of the one variable in a file that is no more than a bare array."""
+        """Name the one variable of a file that is no more than a bare array."""
         if self.form is OCTAVE_TEXT and len(self.variables) == 1:
             return next(iter(self.variables))
         return self.find([UNNAMED])
 
     def numbers(self, name: str, absent: float = 0) -> np.ndarray:
-        """In the type in which it was saved, with its axes as its writer saw them.
+        """Load a variable in the type in which it was saved, with its axes as its writer saw them.
 
         What a sparse matrix leaves out is `absent`.
         """
@@ -86,24 +88,23 @@ class Container:
         variable = self._once(name)
         assert variable.numbers is not None
         with _damage_reported(self.path, self.form):
-            values = variable.numbers().reshape(
-                variable.shape
-            )  # a damaged file may hold more or fewer
-            return (
-                np.where(values.mask, absent, values.data)
-                if isinstance(values, np.ma.MaskedArray)
-                else values
-            )
+            # A damaged file may hold more or fewer values than its shape says.
+            values = variable.numbers().reshape(variable.shape)
+            if isinstance(values, np.ma.MaskedArray):
+                return np.where(values.mask, absent, values.data)
+            return values
 
     def check_order(self, name: str) -> None:
+        """Refuse a matrix of which the file does not show whether its axes are reversed."""
         if self.variables[name].unordered and len(squeezed(self.shape(name))) > 1:
             raise BadInput(
-                f"{self.path}: it is plain HDF5, in which Python and MATLAB put the axes of {name} in opposite "
-                "orders; save the arrays with numpy.savez in Python, or with save -v7 in MATLAB"
+                f"{self.path}: it is plain HDF5, in which Python and MATLAB put the axes of {name} "
+                "in opposite orders; save the arrays with numpy.savez in Python, or with save -v7 "
+                "in MATLAB"
             )
 
     def check(self, name: str, values: np.ndarray, bad: Mask, rule: str) -> None:
-        """Raise for the first of a variable's values that `bad` marks, with the rule that it breaks."""
+        """Refuse the first of a variable's values that `bad` marks, with the broken rule."""
         if bad.any():
             reject(
                 f"{self.path}: {name}",
@@ -113,26 +114,29 @@ class Container:
             )
 
     def words(self, name: str, count: int) -> list[str]:
-        """The entries of an array of strings, or the rows of a matrix of characters."""
-        variable, found = self._once(name), []
+        """Load the `count` entries of an array of strings, or rows of a matrix of characters."""
+        variable = self._once(name)
+        found = []
         if variable.text and math.prod(variable.shape) <= MAX_NAME * count:
             with _damage_reported(self.path, self.form):
                 found = [
                     word.strip(" \0").encode(errors="replace").decode() for word in variable.text()
                 ]
         if len(found) != count:
+            wanted = "one word" if count == 1 else f"{count} words"
             raise BadInput(
-                f"{self.path}: {name} must be {'one word' if count == 1 else f'{count} words'} of plain text; save "
-                f"char({name}) in place of a string or a cell in MATLAB, or {name}.astype(str) in NumPy"
+                f"{self.path}: {name} must be {wanted} of plain text; save char({name}) in place "
+                f"of a string or a cell in MATLAB, or {name}.astype(str) in NumPy"
             )
         return found
 
     def names(self, besides: Iterable[str] = ()) -> str:
-        """For a message."""
+        """List the variables, for a message."""
         left_out = set(besides)
         return listing([name for name in self.variables if name not in left_out])
 
     def lacks(self, needed: str, advice: str = "") -> BadInput:
+        """Make the error for a file that does not hold what is `needed`."""
         packed = any(not (each.numbers or each.text) for each in self.variables.values())
         unpack = (
             "; if they are fields of a struct x, save them with save -v7 new.mat -struct x"
@@ -140,10 +144,12 @@ class Container:
             else ""
         )
         return BadInput(
-            f"{self.path}: it must hold {needed}, but it holds {self.names() or 'nothing'}{advice}{unpack}"
+            f"{self.path}: it must hold {needed}, but it holds "
+            f"{self.names() or 'nothing'}{advice}{unpack}"
         )
 
     def _once(self, name: str) -> Variable:
+        """Look up a variable, which the file must not hold twice."""
         if self.variables[name].repeated:
             raise BadInput(
                 f"{self.path}: it is ambiguous, for it holds {name} twice; load it, and {RESAVE}"
@@ -153,12 +159,13 @@ class Container:
 
 @contextmanager
 def open_container(path: Path, limit: Limit) -> Iterator[Container]:
-    """`limit` bounds each variable that is loaded, and a file that must be held or unpacked whole."""
+    """Open a file of arrays. `limit` bounds each variable, and a file that is unpacked whole."""
     size = check_exists(path)
     form = form_of(path) or form_by_suffix(path)
     if form is None:
         raise BadInput(
-            f"{path}: it is no file of arrays; save them as .npz with numpy.savez, or as .mat with -v7"
+            f"{path}: it is no file of arrays; save them as .npz with numpy.savez, or as .mat with "
+            "-v7"
         )
     if form.listing is None:
         raise BadInput(f"{path}: it is {form.name}; {form.remedy}")
@@ -176,6 +183,7 @@ def _damage_reported(path: Path, form: Form) -> AbstractContextManager[None]:
 
 
 def _opened(path: Path, limit: Limit, stack: ExitStack) -> IO[bytes]:
+    """Open a file, or an unpacked copy if it is compressed with gzip."""
     file = stack.enter_context(path.open("rb"))
     if not file.peek(2).startswith(GZIP):
         return file
@@ -189,13 +197,17 @@ def _opened(path: Path, limit: Limit, stack: ExitStack) -> IO[bytes]:
 
 
 def squeezed(shape: Shape) -> Shape:
+    """Drop the axes of length 1, which MATLAB adds and removes at will."""
     return tuple(extent for extent in shape if extent != 1)
 
 
 def wrong_shape(
     file: Container, name: str, wanted: Shape, meaning: str, advice: str = ""
 ) -> BadInput:
-    """`meaning` names the wanted axes. Where the axes are merely in another order, the remedy is given."""
+    """Make the error for a variable of the wrong shape. `meaning` names the wanted axes.
+
+    Where the axes are merely in another order, the error gives the remedy.
+    """
     file.check_order(name)
     found = file.shape(name)
     padded = found + (1,) * (len(wanted) - len(found))
@@ -207,17 +219,15 @@ def wrong_shape(
 
 
 def reordering(name: str, order: Shape) -> str:
+    """Say how to put a variable's axes into this order."""
     from_one = " ".join(str(axis + 1) for axis in order)
     return f"save permute({name}, [{from_one}]) in MATLAB, or {name}.transpose{order} in NumPy"
 
 
 def _order(found: Shape, wanted: Shape) -> Shape:
-    """Axes of one length keep their order."""
+    """Find the order of axes that turns one shape into the other. Equal axes keep their order."""
     order: list[int] = []
     for extent in wanted:
-        order.append(
-            next(
-                axis for axis, length in enumerate(found) if length == extent and axis not in order
-            )
-        )
+        fitting = (axis for axis, length in enumerate(found) if length == extent)
+        order.append(next(axis for axis in fitting if axis not in order))
     return tuple(order)

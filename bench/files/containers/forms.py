@@ -1,4 +1,4 @@
-"""Which format a file of arrays has. Its first bytes decide, since MATLAB and Octave take any suffix."""
+"""Tells the format of a file of arrays by its first bytes, since MATLAB takes any suffix."""
 
 import gzip
 import re
@@ -34,22 +34,17 @@ _LONGEST_TEXT = 4096  # bytes
 
 def _list_npz(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     archive = stack.enter_context(zipfile.ZipFile(file))
-    if (
-        {"format", "shape", "data"}
-        <= {name.removesuffix(".npy") for name in archive.namelist()}
-        <= _SPARSE_PARTS
-    ):
+    names = {member.removesuffix(".npy"): member for member in archive.namelist()}
+    if {"format", "shape", "data"} <= names.keys() <= _SPARSE_PARTS:
         return {UNNAMED: _saved_by_scipy(file, archive)}
     return {
-        name.removesuffix(".npy"): _npy_variable(partial(archive.open, name))
-        if name.endswith(".npy")
-        else Variable()
-        for name in archive.namelist()
+        name: Variable() if name == member else _npy_variable(partial(archive.open, member))
+        for name, member in names.items()
     }
 
 
 def _saved_by_scipy(file: IO[bytes], archive: zipfile.ZipFile) -> Variable:
-    """The one sparse matrix that `scipy.sparse.save_npz` writes."""
+    """List the one sparse matrix that `scipy.sparse.save_npz` writes."""
     from scipy.sparse import load_npz
 
     def load() -> np.ndarray:
@@ -71,6 +66,7 @@ def _list_npy(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
 
 
 def _npy_variable(opened: Callable[[], AbstractContextManager[IO[bytes]]]) -> Variable:
+    """List an .npy array from its header alone."""
     npy = np.lib.format
 
     def load() -> np.ndarray:
@@ -79,10 +75,10 @@ def _npy_variable(opened: Callable[[], AbstractContextManager[IO[bytes]]]) -> Va
             return npy.read_array(file, allow_pickle=False)
 
     with opened() as file:
-        first_version = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (
-            npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
-        )(file)
+        if npy.read_magic(file) == (1, 0):
+            shape, _, dtype = npy.read_array_header_1_0(file)
+        else:
+            shape, _, dtype = npy.read_array_header_2_0(file)
     if (
         dtype.kind in "US"
         and dtype.itemsize <= _LONGEST_TEXT
@@ -102,7 +98,11 @@ _PICKLE = re.compile(rb"\x80[\x02-\x05]")
 
 
 class Form(NamedTuple):
-    """A form without `listing` is refused, with `remedy`. If reading fails, `doubt` is said in place of "damaged"."""
+    """A format of files. `listing` lists a file's variables.
+
+    A format without one is refused, with `remedy`. If reading fails, `doubt` is said in place of
+    "damaged".
+    """
 
     name: str
     listing: Callable[[IO[bytes], ExitStack], dict[str, Variable]] | None = None
@@ -116,11 +116,13 @@ def _list_hdf5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     return list_hdf5(file, stack)
 
 
-NPY, NPZ = Form("an .npy file", _list_npy), Form("an .npz file", _list_npz)
+NPY = Form("an .npy file", _list_npy)
+NPZ = Form("an .npz file", _list_npz)
 V4 = Form(
     "a MATLAB -v4 file", list_v4, "that format cannot hold structs, cells, integers or logicals"
 )
-V5, HDF5 = Form("a MATLAB file", list_v5), Form("a MATLAB -v7.3 or HDF5 file", _list_hdf5)
+V5 = Form("a MATLAB file", list_v5)
+HDF5 = Form("a MATLAB -v7.3 or HDF5 file", _list_hdf5)
 OCTAVE_TEXT = Form("an Octave -text file", list_octave_text)
 OCTAVE_BINARY = Form("an Octave -binary file, which only Octave reads")
 ASCII = Form("an -ascii file, which runs its variables together without their names")
@@ -131,7 +133,7 @@ PICKLE = Form(
 
 
 def form_of(path: Path) -> Form | None:
-    """By the contents alone. None for anything else, such as a table."""
+    """Tell the format by the contents alone. None for anything else, such as a table."""
     start = _start(path)
     if start.startswith(b"\x93NUMPY"):
         return NPY
@@ -149,7 +151,7 @@ def form_of(path: Path) -> Form | None:
 
 
 def form_by_suffix(path: Path) -> Form | None:
-    """What a file that `form_of` does not know was meant to be, or plainly is instead."""
+    """Tell what a file that `form_of` does not know was meant to be, or plainly is instead."""
     form = {".npy": NPY, ".npz": NPZ, ".mat": V5}.get(path.suffix.lower())
     start = _start(path) if form else b""
     if form is V5 and _ONLY_NUMBERS.fullmatch(start):
@@ -160,12 +162,15 @@ def form_by_suffix(path: Path) -> Form | None:
 
 
 def holds_arrays(path: Path) -> bool:
-    """Where a matrix is wanted, what -ascii wrote is a table: its size shows whether it is alone in the file."""
+    """Whether to read a matrix from this file as an array, and not as a table.
+
+    What -ascii wrote is read as a table, whose size shows whether the matrix is alone in the file.
+    """
     return bool(form_of(path)) or form_by_suffix(path) not in (None, ASCII, TEXT)
 
 
 def _start(path: Path) -> bytes:
-    """Octave's -zip is any of its other formats under gzip."""
+    """Read the first bytes, unpacked, since Octave's -zip is any of its formats under gzip."""
     if not path.is_file():
         return b""
     with path.open("rb") as file:

@@ -1,4 +1,4 @@
-"""HDF5. MATLAB's -v7.3 and Octave's -hdf5 store the axes reversed, and Python does not."""
+"""Lists an HDF5 file. MATLAB's -v7.3 and Octave's -hdf5 reverse the axes, and Python does not."""
 
 import math
 from collections.abc import Iterator
@@ -12,16 +12,14 @@ import numpy as np
 from bench.files.containers.variable import MATLAB_TYPES, Variable, dense, octave_range
 from problems.checks import BadInput
 
+_LONGEST_LABEL = 98  # bytes, of a type's name or of a range
 _LARGEST_CHUNK = 2**26  # entries; a chunk is unpacked whole, however small its dataset
-_WHOLE_VARIABLE = {
-    "MATLAB_class",
-    "MATLAB_sparse",
-    "OCTAVE_NEW_FORMAT",
-}  # the marks of a group that is no folder
+# The marks of a group that is one variable, and no folder of them.
+_WHOLE_VARIABLE = {"MATLAB_class", "MATLAB_sparse", "OCTAVE_NEW_FORMAT"}
 
 
 def list_hdf5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
-    """What lies in a group is called by its path, as in run1/x."""
+    """List the variables. One that lies in a group is called by its path, as in run1/x."""
     has_header = file.read(6) == b"MATLAB"
     items = dict(_items(stack.enter_context(h5py.File(file, "r")), "", set()))
     # Where MATLAB has marked some arrays, another program has added the others.
@@ -34,6 +32,7 @@ def list_hdf5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
 def _items(
     group: h5py.Group, prefix: str, seen: set[h5py.Group]
 ) -> Iterator[tuple[str, h5py.HLObject | None]]:
+    """Walk through the groups that are folders, and yield all else with its path."""
     seen.add(group)  # a group may hold itself
     for name in (name for name in group if not name.startswith("#")):
         item = _member(group, name)
@@ -48,7 +47,7 @@ def _items(
 
 
 def _member(group: h5py.Group, name: str) -> h5py.HLObject | None:
-    """HDF5 can point into other files, which the user did not ask to have read."""
+    """Open a member of a group, unless it points into another file, which nobody asked to read."""
     if not isinstance(group.get(name, getlink=True), h5py.HardLink):
         return None
     item = group[name]
@@ -56,10 +55,11 @@ def _member(group: h5py.Group, name: str) -> h5py.HLObject | None:
 
 
 def _variable(item: h5py.HLObject | None, all_reversed: bool) -> Variable:
+    """Describe one item, by the marks that MATLAB or Octave has left on it."""
     if item is None:
         return Variable()
     if isinstance(item, h5py.Group) and "OCTAVE_NEW_FORMAT" in item.attrs:
-        return _octaves(item)
+        return _octave_variable(item)
     kind = item.attrs.get("MATLAB_class", "double")
     kind = kind.decode() if isinstance(kind, bytes) else str(kind)
     if kind == "char":
@@ -72,13 +72,15 @@ def _variable(item: h5py.HLObject | None, all_reversed: bool) -> Variable:
     return _array(item)._replace(unordered=not (all_reversed or "MATLAB_class" in item.attrs))
 
 
-def _octaves(group: h5py.Group) -> Variable:
-    label, value = _member(group, "type"), _member(group, "value")
+def _octave_variable(group: h5py.Group) -> Variable:
+    """Describe a variable of Octave's, which is a group of its type and its value."""
+    label = _member(group, "type")
+    value = _member(group, "value")
     if not (
         isinstance(label, h5py.Dataset)
         and label.shape == ()
         and label.dtype.kind == "S"
-        and label.nbytes < 99
+        and label.nbytes <= _LONGEST_LABEL
     ):
         return Variable()
     kind = label[()].decode()
@@ -88,7 +90,7 @@ def _octaves(group: h5py.Group) -> Variable:
         kind.endswith("range")
         and isinstance(value, h5py.Dataset)
         and value.shape == ()
-        and value.nbytes < 99
+        and value.nbytes <= _LONGEST_LABEL
     ):
         return octave_range(*(float(value[()][part]) for part in ("base", "limit", "increment")))
     if kind.startswith("sparse") and isinstance(value, h5py.Group):
@@ -98,26 +100,25 @@ def _octaves(group: h5py.Group) -> Variable:
 
 
 def _array(item: h5py.HLObject | None) -> Variable:
+    """Describe a dataset of numbers, with its axes reversed."""
     if (
         not isinstance(item, h5py.Dataset)
         or item.shape is None
         or math.prod(item.chunks or ()) > _LARGEST_CHUNK
     ):
         return Variable()
-    if (
-        item.attrs.get("MATLAB_empty", 0) or "OCTAVE_EMPTY_MATRIX" in item.parent.attrs
-    ):  # it holds its shape
+    # An empty array is stored as its shape.
+    if item.attrs.get("MATLAB_empty", 0) or "OCTAVE_EMPTY_MATRIX" in item.parent.attrs:
         return Variable((0, 0), lambda: np.empty((0, 0)))
     if item.dtype.names == ("real", "imag") and item.dtype.itemsize <= 16:
         return Variable(item.shape[::-1], lambda: np.asarray(item["real"] + 1j * item["imag"]).T)
-    return (
-        Variable(item.shape[::-1], lambda: np.asarray(item[()]).T)
-        if item.dtype.kind in "biufc"
-        else Variable()
-    )
+    if item.dtype.kind in "biufc":
+        return Variable(item.shape[::-1], lambda: np.asarray(item[()]).T)
+    return Variable()
 
 
 def _text(codes: Variable) -> Variable:
+    """Describe an array of character codes as rows of text."""
     load = codes.numbers
     if load is None:
         return Variable()
@@ -132,6 +133,8 @@ def _text(codes: Variable) -> Variable:
 
 
 def _sparse(group: h5py.Group, shape: tuple[int, ...], rows: str, starts: str) -> Variable:
+    """Describe a sparse matrix. `rows` and `starts` name the datasets of its indices."""
+
     def load() -> np.ndarray:
         part = partial(_values, group, most=math.prod(shape) + shape[1] + 1)
         if "data" not in group:  # MATLAB leaves it out of a matrix of zeros
@@ -142,6 +145,7 @@ def _sparse(group: h5py.Group, shape: tuple[int, ...], rows: str, starts: str) -
 
 
 def _values(group: h5py.Group, name: str, most: int) -> np.ndarray:
+    """Load one part of a sparse matrix, which may have at `most` so many entries."""
     part = _array(_member(group, name))
     if part.numbers is None or math.prod(part.shape) > most:
         raise BadInput("the parts of a sparse matrix do not fit its shape")

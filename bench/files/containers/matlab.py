@@ -1,7 +1,8 @@
-"""MATLAB's -v6 and -v7, which share the format of version 5, and its -v4, which has no header.
+"""Lists MATLAB's -v6 and -v7, which share the format of version 5, and its -v4.
 
-SciPy loads the values. It cannot list a file that holds a `string`, a `table` or another object, and it trusts
-the tags, so that a damaged one can crash the interpreter. The listing and a check of the tags are therefore here.
+SciPy loads the values. It cannot list a file that holds a `string`, a `table` or another object. It
+also trusts the tags, so that a damaged one can crash the interpreter. The listing and a check of
+the tags are therefore here.
 """
 
 import math
@@ -18,18 +19,27 @@ import numpy as np
 from bench.files.containers.variable import Variable, add, dense
 from problems.checks import BadInput
 
-_HEADER, _COMPRESSED, _BLOCK = 128, 15, 65_536
+_HEADER = 128  # bytes
+_BLOCK = 65_536  # bytes that are read at once
+# The types of data, the classes of arrays and their flags, by the format's own numbers.
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_TEXT, _SPARSE, _SINGLE, _OBJECT = 4, 5, 7, 17
+_INT32 = 5
+_COMPRESSED = 15
+_TEXT = 4
+_SPARSE = 5
+_SINGLE = 7
+_OBJECT = 17
 _NUMBERS = range(5, 16)
-_LOGICAL_FLAG, _COMPLEX_FLAG, _INT32 = 0x200, 0x800, 5
+_LOGICAL_FLAG = 0x200
+_COMPLEX_FLAG = 0x800
 
 
 class _Element:
     """One variable's bytes as a stream, so that a large one is never held twice."""
 
     def __init__(self, file: IO[bytes], start: int, order: str) -> None:
-        self.file, self.order = file, order
+        self.file = file
+        self.order = order
         file.seek(start)
         kind, size = struct.unpack(f"{order}II", file.read(8))
         self.packed = zlib.decompressobj() if kind == _COMPRESSED else None
@@ -43,9 +53,11 @@ class _Element:
         self.name = self.part(_BLOCK).decode("latin-1")
 
     def read(self, count: int) -> bytes:
+        """Read exactly so many bytes, and unpack them if they are compressed."""
         found = b""
         while len(found) < count:
-            wanted, left = count - len(found), max(0, self.end - self.file.tell())
+            wanted = count - len(found)
+            left = max(0, self.end - self.file.tell())
             if self.packed:
                 source = self.packed.unconsumed_tail or self.file.read(min(_BLOCK, left))
                 more = self.packed.decompress(source, wanted)
@@ -57,7 +69,7 @@ class _Element:
         return found
 
     def tag(self, most: int) -> tuple[int, bytes]:
-        """The size of the data that follow, and those data that share the tag, which may be four bytes."""
+        """Read a tag: the size of the data that follow, and the few bytes that it holds itself."""
         tag = self.read(8)
         kind, size = struct.unpack(f"{self.order}II", tag)
         within_tag, kind = divmod(kind, 0x10000)
@@ -67,17 +79,22 @@ class _Element:
         return (0, tag[4 : 4 + within_tag]) if within_tag else (size, b"")
 
     def part(self, most: int) -> bytes:
+        """Read a tag and its data, which may have at `most` so many bytes."""
         size, shared = self.tag(most)
         return shared or self.read(size + -size % 8)[:size]
 
     def is_numbers(self) -> bool:
-        """Octave labels a sparse logical matrix as a full one, so its indices would pass for its values."""
+        """Whether SciPy would load it as the right numbers.
+
+        Octave labels a sparse logical matrix as a full one, so its indices would pass for its
+        values.
+        """
         if self.flags & _LOGICAL_FLAG and self.kind != _SPARSE and 0 not in self.shape:
             return struct.unpack(f"{self.order}I", self.read(4))[0] & 0xFFFF != _INT32
         return self.kind in _NUMBERS
 
     def check_values(self) -> None:
-        """The tags of any sparse indices, of the real part, and of any imaginary part."""
+        """Check the tags of any sparse indices, of the real part, and of any imaginary part."""
         most = 8 * (math.prod(self.shape) + sum(self.shape)) + _BLOCK
         indices = 2 if self.kind == _SPARSE else 0
         parts = 2 if self.flags & _COMPLEX_FLAG else 1
@@ -92,10 +109,12 @@ class _Element:
 
 
 def list_v5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
+    """List the variables of a -v6 or -v7 file."""
     order = {b"IM": "<", b"MI": ">"}.get(file.read(_HEADER)[_HEADER - 2 :])
     if order is None:
         raise BadInput("its header is not whole")
-    start, size = _HEADER, file.seek(0, os.SEEK_END)
+    start = _HEADER
+    size = file.seek(0, os.SEEK_END)
     variables: dict[str, Variable] = {}
     while start < size:
         element = _Element(file, start, order)
@@ -115,11 +134,9 @@ def _load(file: IO[bytes], start: int, order: str) -> np.ndarray:
     element.check_values()
     values = _load_one(file, element.name)
     # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
-    return (
-        values.astype(np.float32)
-        if element.kind == _SINGLE and values.dtype.kind in "iu"
-        else values
-    )
+    if element.kind == _SINGLE and values.dtype.kind in "iu":
+        return values.astype(np.float32)
+    return values
 
 
 def _load_text(load: partial[np.ndarray]) -> list[str]:
@@ -138,7 +155,10 @@ def _load_one(file: IO[bytes], name: str) -> np.ndarray:
 
 
 def starts_v4(start: bytes) -> bool:
-    """A variable begins with its type, its shape, whether it is complex, and the length of its name."""
+    """Whether these bytes begin a -v4 file, which has no header.
+
+    A variable begins with its type, its shape, whether it is complex, and the length of its name.
+    """
     name = re.match(rb"[A-Za-z_]\w*\0", start[20:])
     if name is None:
         return False
@@ -150,6 +170,7 @@ def starts_v4(start: bytes) -> bool:
 
 
 def list_v4(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
+    """List the variables of a -v4 file."""
     from scipy.io import whosmat
 
     variables: dict[str, Variable] = {}

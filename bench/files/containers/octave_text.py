@@ -1,4 +1,4 @@
-"""Octave's default format: text, with lines such as `# name: x` and `# type: matrix` above each variable."""
+"""Lists Octave's default format: text, with lines such as `# name: x` above each variable."""
 
 import math
 import re
@@ -24,7 +24,10 @@ _NUMBERS = re.compile(
 
 @dataclass
 class _Entry:
-    """`start` and `end` enclose its values, and `strings` are its rows if it is text."""
+    """A variable or a field in the text. `start` and `end` enclose its values.
+
+    `strings` are its rows, if it is text.
+    """
 
     name: str
     start: int
@@ -38,23 +41,27 @@ class _Entry:
 
 
 def list_octave_text(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
+    """List the variables, without the fields of structs and the elements of cell arrays."""
     content = file.read().removeprefix(b"\xef\xbb\xbf")
     if content[: content.index(b"\n")].endswith(b"\r"):
         content = content.replace(b"\r\n", b"\n")
     if not content.endswith(b"\n"):
         raise BadInput("its last line has no end")
     variables: dict[str, Variable] = {}
-    fields_to_come, outer = 0, None
+    fields_to_come = 0  # nothing but this count tells a struct's fields from later variables
+    index_name = None  # of a `lazy_index`, as `find` returns; the next entry has its values
     for entry in _entries(content):
-        # Nothing but a count tells a struct's fields from the variables that follow it.
-        name, outer = outer, None
-        if entry.name != "<cell-element>" and name is None:
-            name, fields_to_come = ("", fields_to_come - 1) if fields_to_come else (entry.name, 0)
-        if (
-            entry.kind == "lazy_index"
-        ):  # what `find` and `sort` return; the next entry has its values
-            outer = name or ""
-        elif name:
+        if index_name is not None:
+            name = index_name
+        elif entry.name == "<cell-element>":
+            name = ""
+        elif fields_to_come:
+            name = ""
+            fields_to_come -= 1
+        else:
+            name = entry.name
+        index_name = name if entry.kind == "lazy_index" else None
+        if name and index_name is None:
             add(variables, name, _variable(content, entry))
         if not entry.kind.endswith("string"):
             fields_to_come += int(entry.keywords.get("length", 0))
@@ -62,22 +69,25 @@ def list_octave_text(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
 
 
 def _entries(content: bytes) -> Iterator[_Entry]:
-    entry, at = _Entry("<cell-element>", 0, 0), 0
+    """Split the text at each `# name:`, and gather the keywords that follow it."""
+    entry = _Entry("<cell-element>", 0, 0)  # what precedes the first name is no variable
+    at = 0
     while line := _KEYWORD.search(content, at):
-        keyword, value, at = line[1].decode(), line[2].decode("latin-1").strip(), line.end()
+        keyword = line[1].decode()
+        value = line[2].decode("latin-1").strip()
+        at = line.end()
         if keyword == "name":
             entry.end = line.start()
             yield entry
             entry = _Entry(value, at, len(content))
             continue
-        entry.keywords[keyword], entry.start = value, at
+        entry.keywords[keyword] = value
+        entry.start = at
         if keyword == "ndims":
             entry.start = at = content.index(b"\n", at) + 1
             entry.keywords["shape"] = content[line.end() : at].decode("latin-1")
-        if entry.kind.endswith("string") and keyword in (
-            "length",
-            "ndims",
-        ):  # text may look like keywords
+        # A string is cut out by its length, since its text may look like keywords.
+        if entry.kind.endswith("string") and keyword in ("length", "ndims"):
             length = max(0, int(value) if keyword == "length" else math.prod(_shape(entry)))
             entry.strings.append(content[at : at + length])
             at += length
@@ -104,6 +114,7 @@ def _variable(content: bytes, entry: _Entry) -> Variable:
 
 
 def _load(content: bytes, entry: _Entry, precision: str | None) -> np.ndarray:
+    """Parse an entry's numbers to an array: full, diagonal or sparse, and real or complex."""
     text = (
         content[entry.start : entry.end]
         .replace(b"NA", b"nan")
@@ -111,10 +122,13 @@ def _load(content: bytes, entry: _Entry, precision: str | None) -> np.ndarray:
     )
     numbers = np.empty(0) if text.isspace() else np.fromstring(text, sep=" ")
     shape = _shape(entry)
-    sparse, diagonal, in_parts = (word in entry.kind for word in ("sparse", "diagonal", "complex"))
-    width = 2 if in_parts else 1
+    sparse, diagonal, is_complex = (
+        word in entry.kind for word in ("sparse", "diagonal", "complex")
+    )
+    width = 2 if is_complex else 1
     if sparse:  # each value follows its row and its column
-        count, width = int(entry.keywords["nnz"]), width + 2
+        count = int(entry.keywords["nnz"])
+        width += 2
     else:
         count = min(shape) if diagonal else math.prod(shape)
     if numbers.size != count * width:
@@ -122,8 +136,8 @@ def _load(content: bytes, entry: _Entry, precision: str | None) -> np.ndarray:
             f"{entry.name} has {numbers.size} numbers where its shape needs {count * width}"
         )
     numbers = numbers.reshape(count, width)
-    values = numbers[:, -2] + 1j * numbers[:, -1] if in_parts else numbers[:, -1]
-    if precision and not in_parts:
+    values = numbers[:, -2] + 1j * numbers[:, -1] if is_complex else numbers[:, -1]
+    if precision and not is_complex:
         values = values.astype(np.float32 if precision == "float" else MATLAB_TYPES[precision])
     if not (sparse or diagonal):
         return values.reshape(shape, order="F" if "shape" in entry.keywords else "C")

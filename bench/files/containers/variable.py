@@ -13,11 +13,13 @@ MATLAB_TYPES = {"double": "f8", "single": "f4", "logical": "u1"} | {
 
 
 class Variable(NamedTuple):
-    """One of `numbers` and `text` loads it. A struct, an object and their like have neither.
+    """A variable that is not loaded yet. One of `numbers` and `text` loads it.
 
-    A sparse matrix loads as a masked array, in which the entries that it leaves out are masked.
-    `repeated` says that the file has the name twice, as Octave's `save -append` can leave it. `unordered` says
-    that nothing shows whether its axes are reversed.
+    A struct, an object and their like have neither. A sparse matrix loads as a masked array, in
+    which the entries that it leaves out are masked.
+
+    `repeated` says that the file has the name twice, as Octave's `save -append` can leave it.
+    `unordered` says that nothing shows whether its axes are reversed.
     """
 
     shape: tuple[int, ...] = ()
@@ -28,13 +30,14 @@ class Variable(NamedTuple):
 
 
 def add(variables: dict[str, Variable], name: str, variable: Variable) -> None:
+    """Add a variable to a listing, and mark it if its name is there already."""
     variables[name] = variable._replace(repeated=name in variables)
 
 
 def dense(
     shape: tuple[int, ...], values: np.ndarray, rows: np.ndarray, starts: np.ndarray
 ) -> np.ndarray:
-    """From a sparse matrix's columns, each of which begins at its entry of `starts`."""
+    """Expand a sparse matrix, each of whose columns begins at its entry of `starts`."""
     from scipy.sparse import csc_array
 
     matrix = csc_array(
@@ -47,7 +50,7 @@ def dense(
 
 
 def octave_range(base: float, limit: float, step: float) -> Variable:
-    """Octave keeps `base:step:limit` as those three. With a step of 0, the limit is the length."""
+    """Describe Octave's `base:step:limit`. With a step of 0, the limit is the length."""
     count = np.floor((limit - base) / step * (1 + 1e-15)) + 1 if step else limit
     if not np.isfinite(count):
         return Variable()

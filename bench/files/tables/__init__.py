@@ -1,1 +1,1 @@
-"""From a file's bytes to named columns: encodings, delimiters and numerals. Nothing here knows of radio."""
+"""Turns a file's bytes into named columns. Nothing here knows of radio."""

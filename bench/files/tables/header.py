@@ -1,4 +1,4 @@
-"""Finding a table's header, or else where its numbers begin, and with it the separator or the sheet."""
+"""Finds a table's header, or where its numbers begin, and so its separator or its sheet."""
 
 import re
 import unicodedata
@@ -15,9 +15,10 @@ _SAMPLE_ROWS, _SAMPLE_CELLS = 50, 100
 
 
 class Header(NamedTuple):
-    """`titles` are as typed. `below` are the rows of the grid's head that follow.
+    """A table's row of titles.
 
-    `main` is the position of a column that holds a number in every row.
+    `titles` are as typed. `below` are the rows of the grid's head that follow. `main` is the
+    position of a column that holds a number in every row.
     """
 
     grid: TextGrid
@@ -28,13 +29,14 @@ class Header(NamedTuple):
 
 
 def key(title: str) -> str:
-    """What is left of a title without its case, spaces and brackets: `Size (mm)` is `size_mm`."""
+    """Reduce a title to what is compared, so that `Size (mm)` matches `size_mm`."""
     return _IGNORED.sub("", unicodedata.normalize("NFKC", title).casefold())
 
 
 def find_header(file: TableFile, main: Collection[str], others: Collection[str]) -> Header | None:
-    """The row that names one of the number columns `main`, and the most of the `others`."""
-    main_keys, known = set(map(key, main)), set(map(key, (*main, *others)))
+    """Find the row that names one of the number columns `main`, and the most of the `others`."""
+    main_keys = set(map(key, main))
+    known = main_keys | set(map(key, others))
     found = [header for grid in file.grids if (header := _search(grid, main_keys, known))]
     if not found:
         return None
@@ -50,17 +52,20 @@ def find_header(file: TableFile, main: Collection[str], others: Collection[str])
 
 
 def several_sheets(grids: list[TextGrid]) -> BadInput:
+    """Make the error for a workbook in which more than one sheet would do."""
     other = grids[1].place.rpartition(", sheet ")[2]
     return BadInput(
-        f"{grids[0].place}: the sheet {other} holds such a table too; hide all but one, or save it by itself"
+        f"{grids[0].place}: the sheet {other} holds such a table too; hide all but one, or save it "
+        "by itself"
     )
 
 
 def _search(grid: TextGrid, main_keys: set[str], known: set[str]) -> Header | None:
+    """Find the best row of titles above the data of one grid."""
     best = None
     for at, (line, cells) in enumerate(grid.head):
         if best and not is_comment(cells) and any(map(is_number, cells[best.main : best.main + 1])):
-            break
+            break  # the data have begun
         main = next((column for column, title in enumerate(cells) if key(title) in main_keys), None)
         if main is None or (best and _rank(cells, known) < _rank(best.titles, known)):
             continue
@@ -71,11 +76,15 @@ def _search(grid: TextGrid, main_keys: set[str], known: set[str]) -> Header | No
 
 
 def _rank(titles: list[str], known: set[str]) -> tuple[bool, int]:
-    """NumPy writes a header as a comment, which counts unless there is a plain one. A lone # is a title."""
+    """Rank a row as a header: first by not being a comment, then by the titles that are known.
+
+    NumPy writes its header as a comment, so one may count. A lone # is a title.
+    """
     return titles[0] == "#" or not is_comment(titles), len(known.intersection(map(key, titles)))
 
 
 def _fits(header: Header) -> bool:
+    """Whether the first row of data has a cell for each title, and a value in the main column."""
     first = next((cells for _, cells in header.below if not is_comment(cells)), [])
     return len(first) == len(header.titles) and is_value(first[header.main])
 
@@ -91,8 +100,12 @@ def _numbers_below(header: Header) -> int:
 
 
 def _with_row_names(header: Header) -> Header:
-    """R's write.table gives its column of row numbers no title, and NumPy puts `# ` before the titles."""
-    grid, rows = header.grid, [cells for _, cells in header.below]
+    """Line the titles up with the columns.
+
+    R's write.table gives its column of row numbers no title, and NumPy puts `# ` before the titles.
+    """
+    grid = header.grid
+    rows = [cells for _, cells in header.below]
     if grid.separator == " " and header.titles[0] in ("#", "%"):
         return header._replace(titles=header.titles[1:], main=header.main - 1)
     if not (
@@ -100,7 +113,7 @@ def _with_row_names(header: Header) -> Header:
     ):
         return header
     numbered = all(cells[0] == str(number) for number, cells in enumerate(rows, 1))
-    # Without quotation marks, the extra cell might be the second half of a number with a decimal comma.
+    # Without quotation marks, the extra cell might be the digits after a decimal comma.
     if (grid.quoted and all(cells[0].isdecimal() for cells in rows)) or (
         numbered and grid.separator != ","
     ):
@@ -109,7 +122,11 @@ def _with_row_names(header: Header) -> Header:
 
 
 class Body(NamedTuple):
-    """`start` is the position in the grid's head of the first row of data. `titles` is a row above that fits it."""
+    """Where a table's data begin.
+
+    `start` is the position of the first row of data in the grid's head. `titles` is a row above it
+    of the same width, if there is one.
+    """
 
     grid: TextGrid
     start: int
@@ -117,7 +134,7 @@ class Body(NamedTuple):
 
 
 def find_body(file: TableFile) -> Body | None:
-    """Under the separator that leaves the most numbers."""
+    """Find the first row of data, under the separator that leaves the most numbers."""
     grid = max(file.grids, key=_numbers_found)
     start = next((at for at, (_, cells) in enumerate(grid.head) if _is_data(cells)), None)
     if start is None:
@@ -132,7 +149,7 @@ def find_body(file: TableFile) -> Body | None:
 
 
 def columns_seen(file: TableFile) -> str:
-    """For a message: the row most like a header."""
+    """Quote the row that is most like a header, for a message."""
     body = find_body(file)
     if body and body.titles:
         line, titles = body.titles
@@ -151,6 +168,7 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _numbers_found(grid: TextGrid) -> tuple[int, int]:
+    """Rank a grid: by the numbers in its first rows, and then by having few cells."""
     rows = [cells for _, cells in grid.head if not is_comment(cells)][:_SAMPLE_ROWS]
     cells = [cell for row in rows for cell in row[:_SAMPLE_CELLS]]
     return sum(map(is_number, cells)), -len(cells)

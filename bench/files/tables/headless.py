@@ -1,4 +1,4 @@
-"""Tables with no header on top: a bare column, columns that go by their numbers, and tables that run across."""
+"""Reads tables with no header on top: bare columns, and tables that run across."""
 
 import re
 from collections.abc import Collection
@@ -17,7 +17,7 @@ _MOST_ROWS = 50
 
 
 def bare_header(file: TableFile, name: str) -> Header | None:
-    """A header to stand above the numbers, which calls them `name`. None if the file is not of this form."""
+    """Make up a header, `name`, for a file that is one column of numbers. None for any other."""
     if not file.grids[0].separator:
         found = [header for grid in file.grids if (header := _above_column(grid, name))]
         if len(found) > 1:
@@ -31,6 +31,7 @@ def bare_header(file: TableFile, name: str) -> Header | None:
 
 
 def _above_column(grid: TextGrid, name: str) -> Header | None:
+    """Make up that header for one grid, if it is a column of numbers, perhaps beside an index."""
     line, cells = grid.head[0]
     if cells in _UNNAMED:
         return Header(grid, line, ["", name], grid.head[1:], 1)
@@ -38,40 +39,43 @@ def _above_column(grid: TextGrid, name: str) -> Header | None:
         (at for at, (_, cells) in enumerate(grid.head) if len(cells) == 1 and is_value(cells[0])),
         None,
     )
-    if start is None or not _are_titles(grid.head[:start], grid.head[start][0]):
+    if start is None or not _are_captions(grid.head[:start], grid.head[start][0]):
         return None
     return Header(grid, grid.head[start][0], [name], grid.head[start:], 0)
 
 
-def _are_titles(rows: list[Row], first_value: int) -> bool:
-    """A word or two right above the numbers is the name of some other quantity, or a mistyped number."""
+def _are_captions(rows: list[Row], first_value: int) -> bool:
+    """Whether these rows above the numbers are all comments or sentences.
+
+    A word or two right above the numbers is the name of some other quantity, or a mistyped number.
+    """
     for line, cells in rows:
         text = " ".join(cells)
-        is_title = len(text.split()) > (2 if line == first_value - 1 else 1) or text.startswith(
-            "sep="
-        )
-        if not (
-            is_comment(cells) or (is_title and len(cells) == 1 and text[0] not in "+-−.0123456789")
-        ):
+        least_words = 3 if line == first_value - 1 else 2
+        is_sentence = len(text.split()) >= least_words or text.startswith("sep=")
+        is_caption = is_sentence and len(cells) == 1 and text[0] not in "+-−.0123456789"
+        if not (is_comment(cells) or is_caption):
             return False
     return True
 
 
 def _check_commas(header: Header) -> None:
+    """Refuse a bare column whose commas may mark decimals, or may part two columns."""
     values = [(line, cells[0]) for line, cells in header.below if is_number(cells[0])]
-    several = len(values) == 1 and re.search(
-        r"\d[, ]\d", values[0][1]
-    )  # one grouped number, or a row
+    # The only value of a file may be one number with its digits grouped, or a row of them.
+    several = len(values) == 1 and re.search(r"\d[, ]\d", values[0][1])
     if several or (values and all(re.fullmatch(r"[^,.]+,[^,.]+", text) for _, text in values)):
         line, text = values[0]
         apart = ", and give each a line of its own" if several else ""
         raise BadInput(
-            f"{header.grid.at(line)}, column 1: {shown(text)} is ambiguous, for it may be one number or "
-            f"several; add a header line in which the numbers' column is {header.titles[-1]}{apart}"
+            f"{header.grid.at(line)}, column 1: {shown(text)} is ambiguous, for it may be one "
+            "number or several; add a header line in which the numbers' column is "
+            f"{header.titles[-1]}{apart}"
         )
 
 
 def lacks_header(file: TableFile) -> bool:
+    """Whether the file has data, and nothing above them but comments and captions."""
     body = find_body(file)
     return body is not None and all(
         is_comment(cells) or len(cells) == 1 for _, cells in body.grid.head[: body.start]
@@ -79,11 +83,12 @@ def lacks_header(file: TableFile) -> bool:
 
 
 def header_of_places(file: TableFile, main: int) -> Header | None:
-    """Made up, to stand above the first row with numbers. `main` counts from 1."""
+    """Make up a header that calls the columns 1, 2, 3 and so on. `main` counts from 1."""
     body = find_body(file)
     if body is None:
         return None
-    grid, rows = body.grid, body.grid.head[body.start :]
+    grid = body.grid
+    rows = grid.head[body.start :]
     if not grid.separator and len(file.grids) > 1:
         raise several_sheets(file.grids)
     width = max(len(cells) for _, cells in rows if not is_comment(cells))
@@ -91,31 +96,29 @@ def header_of_places(file: TableFile, main: int) -> Header | None:
 
 
 def pandas_titles(file: TableFile) -> Row | None:
-    """The first row, if it is what pandas writes above columns that have no names: 0, 1, 2 and so on."""
+    """Find the titles 0, 1, 2 and so on, which pandas writes above columns that have no names."""
     body = find_body(file)
     if body is None or body.start or len(body.grid.head) < 2:
         return None
     (line, first), *others = body.grid.head
-    return (
-        (line, first)
-        if _counts_columns(first) and all(len(row) == len(first) for _, row in others)
-        else None
-    )
+    if _counts_columns(first) and all(len(row) == len(first) for _, row in others):
+        return line, first
+    return None
 
 
 def _counts_columns(cells: list[str]) -> bool:
     numbers = list(filter(is_number, cells))
-    return (len(numbers) > 1 or cells == ["", "0"]) and numbers == list(
-        map(str, range(len(numbers)))
-    )
+    has_enough = len(numbers) > 1 or cells == ["", "0"]
+    return has_enough and numbers == [str(number) for number in range(len(numbers))]
 
 
 def numbered_header(file: TableFile, main: str) -> Header | None:
-    """For a column that is asked for by a number: its place, or else its title in the first row with numbers."""
+    """Find the header for a column that is asked for by a number: its place, or else its title."""
     places = header_of_places(file, int(main) if main.isdecimal() else 0)
     if places is None:
         return None
-    grid, rows = places.grid, places.below
+    grid = places.grid
+    rows = places.below
     line, first = rows[0]
     numbers = list(filter(is_number, first))
     is_place = main in places.titles and not _counts_columns(first)
@@ -132,7 +135,7 @@ def numbered_header(file: TableFile, main: str) -> Header | None:
 
 
 def titled_rows(file: TableFile, main: Collection[str]) -> TableFile | None:
-    """Turned, if a row is one of the titles `main` and then numbers."""
+    """Transpose a table in which a row is one of the titles `main` and then numbers."""
     keys = set(map(key, main))
     for grid in file.grids:
         rows = [cells for _, cells in grid.head if not is_comment(cells)]
@@ -145,33 +148,38 @@ def titled_rows(file: TableFile, main: Collection[str]) -> TableFile | None:
             is_value(cells[0]) or keys.intersection(map(key, cells[1:20])) for cells in rows
         )
         start = next(line for line, cells in grid.head if len(cells) > 2 and not is_comment(cells))
-        if not upright and len(whole := _rows_from(grid, start)) <= _MOST_ROWS:
+        if upright:
+            continue
+        whole = _rows_from(grid, start)
+        if len(whole) <= _MOST_ROWS:
             return _turned(file, grid, whole)
     return None
 
 
 def lone_row(file: TableFile, name: str) -> TableFile | None:
-    """Turned, and under the title `name`, if the file is one row of numbers."""
+    """Transpose a file that is one row of numbers, to a column with the title `name`."""
     body = find_body(file)
     if body is None or (body.titles and not is_comment(dict(body.grid.head)[body.titles[0]])):
         return None
-    grid, (line, cells) = body.grid, body.grid.head[body.start]
+    grid = body.grid
+    line, cells = grid.head[body.start]
     if not (len(cells) > 1 and all(map(is_value, cells)) and len(_rows_from(grid, line)) == 1):
         return None
     above = [
         (number, [" ".join(row)] if grid.separator == " " else row)
         for number, row in grid.head[: body.start]
     ]
-    return _turned(file, grid, [[name, *cells]], first=0) if _are_titles(above, line) else None
+    return _turned(file, grid, [[name, *cells]], first=0) if _are_captions(above, line) else None
 
 
 def _rows_from(grid: TextGrid, line: int) -> list[list[str]]:
+    """Read the rows from this line on, without comments, up to one more than `_MOST_ROWS`."""
     rows = (trimmed(cells) for _, cells in grid.rows(line))
     return list(islice((cells for cells in rows if not is_comment(cells)), _MOST_ROWS + 1))
 
 
 def _turned(file: TableFile, grid: TextGrid, rows: list[list[str]], first: int = 1) -> TableFile:
-    """`first` is the number of the entry that holds the titles."""
+    """Transpose these rows. `first` is the number of the entry that holds the titles."""
     if not grid.separator and len(file.grids) > 1:
         raise several_sheets(file.grids)
     entries: list[Row] = list(enumerate(map(list, zip_longest(*rows, fillvalue="")), first))

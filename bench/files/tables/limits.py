@@ -1,5 +1,6 @@
-"""How large a file may be, and one message for the many ways in which a library fails on a damaged one."""
+"""Limits the size of a file, and words the many ways in which a library fails on a damaged one."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ HEAD_LINES, HEAD_SIZE = 1000, 2 * MB
 
 
 class Limit(NamedTuple):
-    """`size` is in bytes, and for a compressed file it also bounds the unpacked size."""
+    """The limits for one `kind` of file. `size` is in bytes, and bounds the unpacked size too."""
 
     kind: str
     size: int
@@ -24,7 +25,7 @@ class Limit(NamedTuple):
 
 
 def check_exists(path: Path) -> int:
-    """Gives its size."""
+    """Refuse a path that is no file or an empty one, and return the file's size."""
     if not path.is_file():
         cause = (
             "it is a folder or a stream, not a file" if path.exists() else "there is no such file"
@@ -37,9 +38,11 @@ def check_exists(path: Path) -> int:
 
 
 def check_size(path: Path, size: int, limit: Limit, verb: str = "unpacks to") -> None:
+    """Refuse a size past the limit. The message says that the file `verb` so many megabytes."""
     if size > limit.size:
         raise BadInput(
-            f"{path}: it {verb} {-(-size // MB):,} MB, but the limit for {limit.kind} is {limit.size // MB:,} MB"
+            f"{path}: it {verb} {math.ceil(size / MB):,} MB, but the limit for {limit.kind} is "
+            f"{limit.size // MB:,} MB"
         )
 
 
@@ -51,12 +54,13 @@ def too_many_rows(place: str, limit: Limit) -> BadInput:
 
 @contextmanager
 def damage_reported(path: Path, form: str, instead: str = "") -> Iterator[None]:
-    """Our own messages, which start with the path, pass unchanged. `instead` replaces the cause."""
+    """Turn a library's error into one that says that the file is damaged, or says `instead`.
+
+    Our own messages, which start with the path, pass unchanged.
+    """
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # they are about styles and other parts that are not read
+            warnings.simplefilter("ignore")  # they are about parts that are not read, as styles
             yield
     except (ImportError, PermissionError):
         raise

@@ -1,4 +1,4 @@
-"""Opening a table, whatever its suffix says: its first bytes tell a workbook from text."""
+"""Opens a table, whatever its suffix says. Its first bytes tell a workbook from text."""
 
 import zipfile
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ from bench.files.tables.limits import (
 from problems.checks import BadInput
 
 _OTHER_FORMS = {
-    b"\xd0\xcf\x11\xe0": "it is an old or password-protected Excel file; save it as plain xlsx or CSV",
+    b"\xd0\xcf\x11\xe0": "it is an old or password-protected Excel file; save it as xlsx or CSV",
     b"\x1f\x8b": "it is compressed with gzip; unpack it first",
     b"MATLAB 5.0 MAT": "it is a MATLAB file, but a table (CSV, TSV or xlsx) is needed here",
     b"MATLAB 7.3 MAT": "it is a MATLAB file, but a table (CSV, TSV or xlsx) is needed here",
@@ -30,7 +30,6 @@ _OTHER_FORMS = {
     b"\x89HDF": "it is an HDF5 file, but a table (CSV, TSV or xlsx) is needed here",
     b"\x93NUMPY": "it is a NumPy array, but a table (CSV, TSV or xlsx) is needed here",
 }
-_ADVICE = "If they look wrong, save it as UTF-8, or give solve its --encoding."
 _WORKBOOK = "an xlsx workbook"
 _LAST_ROW = 2**20
 # Real sheets pack about tenfold. The XML of one row is held whole, at many times its size.
@@ -40,7 +39,7 @@ _HEAD_CELLS = 200_000
 
 @dataclass(frozen=True)
 class TableFile:
-    """`notes` collects what the user should know about how the file was read."""
+    """An open table. `notes` collects what the user should know about how it was read."""
 
     path: Path
     grids: list[TextGrid]
@@ -49,6 +48,7 @@ class TableFile:
 
 @contextmanager
 def open_table(path: Path, limit: Limit, encoding: str | None = None) -> Iterator[TableFile]:
+    """Open a text file or a workbook. Without an `encoding`, that of a text is detected."""
     check_size(path, check_exists(path), limit, "is")
     with path.open("rb") as file:
         start = file.read(16)
@@ -59,12 +59,14 @@ def open_table(path: Path, limit: Limit, encoding: str | None = None) -> Iterato
         with _sheet_grids(path, limit) as grids:
             yield _table_file(path, grids, [])
     else:
-        encoding, certain = detect_encoding(path, encoding)
-        notes = (
-            []
-            if certain
-            else [f"{path} is not Unicode, so its names were read as {encoding}. {_ADVICE}"]
-        )
+        notes = []
+        if encoding is None:
+            encoding, is_guess = detect_encoding(path)
+            if is_guess:
+                notes.append(
+                    f"{path} is not Unicode, so its encoding was guessed to be {encoding}. If "
+                    "names look wrong, save it as UTF-8, or give its --encoding."
+                )
         yield _table_file(path, text_grids(path, encoding, limit), notes)
 
 
@@ -77,7 +79,7 @@ def _table_file(path: Path, grids: list[TextGrid], notes: list[str]) -> TableFil
 
 @contextmanager
 def _sheet_grids(path: Path, limit: Limit) -> Iterator[list[TextGrid]]:
-    """One for each visible sheet of an xlsx workbook."""
+    """Open a grid for each visible sheet of an xlsx workbook."""
     with ExitStack() as stack:
         with damage_reported(path, _WORKBOOK):
             _check_parts(path, limit)
@@ -93,7 +95,10 @@ def _sheet_grids(path: Path, limit: Limit) -> Iterator[list[TextGrid]]:
 
 
 def _check_parts(path: Path, limit: Limit) -> None:
-    """`zipfile` reads no more than the size that a part declares, so the declared sizes are enough."""
+    """Refuse a zip archive that is no workbook, or that unpacks to too much.
+
+    `zipfile` reads no more than the size that a part declares, so the declared sizes are enough.
+    """
     with zipfile.ZipFile(path) as archive:
         parts = archive.infolist()
     if not any(
@@ -110,6 +115,7 @@ def _check_parts(path: Path, limit: Limit) -> None:
 
 
 def _open(path: Path, stack: ExitStack, values: bool) -> Any:
+    """Open a workbook, with the stored `values` of its formulas or with the formulas themselves."""
     from openpyxl import load_workbook
 
     # Given a path, openpyxl would judge the file by its suffix.
@@ -118,7 +124,8 @@ def _open(path: Path, stack: ExitStack, values: bool) -> Any:
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:
-    head, cells = [], 0
+    head = []
+    cells = 0
     for line, row in islice(rows, HEAD_LINES):
         head.append((line, trimmed(row)))
         cells += len(row)
@@ -129,18 +136,20 @@ def _head(rows: Iterator[Row]) -> list[Row]:
 
 def _cells(sheet: Any, start: int) -> Iterator[tuple[int, Any]]:
     sheet.reset_dimensions()  # some writers state too few rows, and the rest would be lost
-    return takewhile(
-        lambda row: row[0] <= _LAST_ROW, enumerate(sheet.iter_rows(min_row=start), start)
-    )
+    rows = enumerate(sheet.iter_rows(min_row=start), start)
+    return takewhile(lambda row: row[0] <= _LAST_ROW, rows)
 
 
 def _rows(path: Path, sheet: Any, stack: ExitStack, start: int) -> Iterator[Row]:
-    """A formula gives its stored result, which takes a second pass; one with no result stays as typed."""
+    """Stream a sheet's rows as text, from the row `start` on.
+
+    A formula gives its stored result, which takes a second pass. One with no result stays as typed.
+    """
     results = None
     rows = _cells(sheet, start)
     while True:
         with damage_reported(path, _WORKBOOK):
-            line, cells = next(rows, (0, ()))
+            line, cells = next(rows, (0, ()))  # line 0 marks the end
             if any(cell.data_type == "f" for cell in cells):
                 results = results or _cells(_open(path, stack, values=True)[sheet.title], line)
                 stored = next(row for number, row in results if number == line)

@@ -1,4 +1,4 @@
-"""The named columns of a table: the one reader behind every command."""
+"""Reads the named columns of a table, for every command."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -28,7 +28,11 @@ _NEXT_VARIABLE = re.compile(r"[#%] name: (\w+)")
 
 @dataclass(frozen=True)
 class TextTable:
-    """`texts` and `titles` hold the wanted columns that the file has, by the names asked for."""
+    """A table's columns as text, with the line of each row.
+
+    `texts` and `titles` hold the wanted columns that the file has, by the names that were asked
+    for.
+    """
 
     grid: TextGrid
     lines: NDArray[np.int64]
@@ -44,6 +48,7 @@ class TextTable:
         return len(self.lines)
 
     def at(self, name: str, row: int) -> str:
+        """Name the place of a cell, for a message."""
         return f"{self.grid.at(self.lines[row])}, column {self.titles[name]}"
 
     def check(self, name: str, bad: Mask, cause: str) -> None:
@@ -55,7 +60,7 @@ class TextTable:
     def numbers(
         self, names: Sequence[str], complex_in: Collection[str] = ()
     ) -> dict[str, np.ndarray]:
-        """Floats, but for the columns of `complex_in` that hold a complex number."""
+        """Parse these columns to floats. One of `complex_in` is complex if a cell of it is."""
         columns = [self.texts[name] for name in names]
         allowed = [column for column, name in enumerate(names) if name in complex_in]
         parsed = numerals.parse(
@@ -64,7 +69,7 @@ class TextTable:
         return dict(zip(names, parsed, strict=True))
 
     def one_of(self, names: Sequence[str], advice: str = "remove one") -> str | None:
-        """The column that it has, of several that would say the same."""
+        """Find which of several columns for the same thing the table has. Two are an error."""
         present = [name for name in names if name in self]
         if len(present) > 1:
             titles = " and ".join(self.titles[name] for name in present)
@@ -74,11 +79,11 @@ class TextTable:
         return present[0] if present else None
 
     def lacks(self, name: str) -> Mask:
-        """Where a column of words has no value."""
+        """Mark the rows in which a column of words has no value."""
         return np.fromiter(map(is_missing, self.texts[name]), dtype=bool, count=len(self))
 
     def complete_rows(self, missing: dict[str, Mask], skip_missing: bool) -> Mask:
-        """The rows that lack no needed value. Unless they may be skipped, any other is an error."""
+        """Mark the rows that lack no needed value. Any other is an error, unless it is skipped."""
         incomplete = np.any(list(missing.values()), axis=0)
         if incomplete.any() and not skip_missing:
             row = int(incomplete.argmax())
@@ -91,6 +96,7 @@ class TextTable:
         return ~incomplete
 
     def only(self, rows: Mask) -> "TextTable":
+        """Keep only the marked rows."""
         if rows.all():
             return self
         return replace(
@@ -101,11 +107,13 @@ class TextTable:
 def read_table(
     header: Header, wanted: Collection[str], limit: Limit, names_first: bool | None = None
 ) -> TextTable:
-    """`wanted` are titles, or map a name to each. Other columns are dropped as the rows stream by.
+    """Read the `wanted` columns below a header. The others are dropped as the rows stream by.
 
-    `names_first` says whether the first column holds names, which it does by default if it is wanted.
+    `wanted` holds titles, or maps a name to each. `names_first` says whether the first column holds
+    names, which it does by default if it is wanted.
     """
-    grid, positions = header.grid, _positions(header, wanted)
+    grid = header.grid
+    positions = _positions(header, wanted)
     if names_first is None:
         names_first = header.main > 0 and 0 in positions.values()
     lines: list[int] = []
@@ -124,6 +132,7 @@ def read_table(
 
 
 def _positions(header: Header, wanted: Collection[str]) -> dict[str, int]:
+    """Find the column of each wanted title that the header has."""
     by_key: dict[str, list[int]] = {}
     for column, title in enumerate(header.titles):
         by_key.setdefault(key(title), []).append(column)
@@ -133,8 +142,8 @@ def _positions(header: Header, wanted: Collection[str]) -> dict[str, int]:
         columns = by_key.get(key(title), [])
         if len(columns) > 1:
             raise BadInput(
-                f"{header.grid.at(header.line)}: columns {columns[0] + 1} and {columns[1] + 1} are both "
-                f"{title}; rename or remove one"
+                f"{header.grid.at(header.line)}: columns {columns[0] + 1} and {columns[1] + 1} are "
+                f"both {title}; rename or remove one"
             )
         if columns:
             positions[name] = columns[0]
@@ -142,12 +151,13 @@ def _positions(header: Header, wanted: Collection[str]) -> dict[str, int]:
 
 
 def _data_rows(header: Header, names_first: bool) -> Iterator[Row]:
-    """The rows below the header, each at least as wide as it."""
-    grid, width = header.grid, len(header.titles)
+    """Stream the rows of data below the header, each as wide as it."""
+    grid = header.grid
+    width = len(header.titles)
     rows = (
         grid.rows(header.below[0][0]) if header.below else islice(grid.rows(header.line), 1, None)
     )
-    # Joined files repeat the header. One that was made up for a file without any is not to be found in it.
+    # Files that were joined repeat their header, unless they have none and we made one up.
     made_up = bool(header.below) and header.below[0][0] == header.line
     main_title = None if made_up else header.titles[header.main]
     for line, cells in rows:
@@ -162,8 +172,11 @@ def _data_rows(header: Header, names_first: bool) -> Iterator[Row]:
 
 
 def _fitted(header: Header, line: int, cells: list[str]) -> list[str]:
-    grid, width, count = header.grid, len(header.titles), len(trimmed(cells))
-    # In a sheet no cell can slip into the next column, and between spaces an empty one leaves no trace.
+    """Pad or cut a row to the header's width, unless its cells may be in the wrong columns."""
+    grid = header.grid
+    width = len(header.titles)
+    count = len(trimmed(cells))
+    # In a sheet no cell can slip into the next column. Between spaces an empty cell is not seen.
     if (count > width and grid.separator) or (count < width and grid.separator == " "):
         advice = (
             "; a decimal comma, or a comma in a name, needs quotation marks"
@@ -178,7 +191,10 @@ def _fitted(header: Header, line: int, cells: list[str]) -> list[str]:
 
 
 def _is_remark(header: Header, line: int, row: list[str], names_first: bool) -> bool:
-    """`names_first` says that the first column holds names, which may look like anything."""
+    """Whether a row among the data is a comment or an end mark.
+
+    `names_first` says that the first column holds names, which may look like anything.
+    """
     first = row[0]
     if _COMMENT.match(first):
         _check_comment(header, line, trimmed(row))
@@ -194,10 +210,12 @@ def _is_remark(header: Header, line: int, row: list[str], names_first: bool) -> 
 
 
 def _check_comment(header: Header, line: int, cells: list[str]) -> None:
+    """Refuse a comment that may be a row of data, or that begins another variable."""
     place = header.grid.at(line)
     if variable := _NEXT_VARIABLE.fullmatch(" ".join(cells)):
         raise BadInput(
-            f"{place}: another of Octave's variables, {variable[1]}, begins here; save them with save -v7"
+            f"{place}: another of Octave's variables, {variable[1]}, begins here; save them with "
+            "save -v7"
         )
     if 0 < header.main < len(cells) <= len(header.titles) and is_number(cells[header.main]):
         raise BadInput(

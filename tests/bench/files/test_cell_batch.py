@@ -164,8 +164,9 @@ def test_the_remedies_work_in_octave(tmp_path):
         read_cells(tmp_path / "packed.mat")
     octave(
         tmp_path,
-        "load packed.mat; save -v7 new.mat -struct x; load last.mat; gain_d2d = permute(gain_d2d, [3 1 2]);"
-        "gain = gain'; gain_si = gain_si'; save -v7 first.mat gain gain_d2d gain_si",
+        "load packed.mat; save -v7 new.mat -struct x; load last.mat; gain_d2d = "
+        "permute(gain_d2d, [3 1 2]);gain = gain'; gain_si = gain_si'; save -v7 first.mat gain "
+        "gain_d2d gain_si",
     )
     for name in ("new.mat", "first.mat"):
         assert_same(read_cells(tmp_path / name).arguments, given)

@@ -1,6 +1,7 @@
 import pytest
 from pytest import approx
 
+from bench.files.tables.delimited import detect_encoding
 from bench.files.users import Reading, read_users
 from tests.bench.files.saving import text_file, workbook
 
@@ -131,11 +132,12 @@ def test_faults_name_their_place_and_cause(tmp_path, text, message):
         read(text_file(tmp_path, text))
 
 
-def test_a_stray_byte_does_not_turn_utf8_into_a_code_page(tmp_path):
+def test_a_guessed_encoding_is_named_and_a_given_one_is_held_to(tmp_path):
     path = tmp_path / "users.csv"
     path.write_bytes("user,gain\nZoë,1\nRenée,2\nÅsa,3\n".encode() + b"Jos\xe9,4\n")
-    with pytest.raises(ValueError, match="mixes UTF-8 with another encoding"):
-        read(path)
+    assert detect_encoding(path)[0] in read(path).notes[0]
+    with pytest.raises(ValueError, match="not all of it is utf-8"):
+        read(path, encoding="utf-8")
 
 
 def test_names_are_kept_as_typed(tmp_path):

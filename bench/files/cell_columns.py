@@ -1,0 +1,158 @@
+"""Makes variables of the columns of a table of cells, and tells what a title means."""
+
+import re
+from functools import partial
+
+import numpy as np
+
+from bench.files.containers.variable import Variable
+from bench.files.names import loosely
+from bench.files.reading import Reading, flag_of
+from bench.files.tables.grid import listing, shown
+from bench.files.tables.header import key
+from bench.files.tables.numerals import is_number
+from bench.files.tables.table import TextTable
+from problems.checks import BadInput, Indices
+
+# The arguments of `Cell` that have one number for a whole cell.
+OF_A_CELL = ("p_bs", "p_relay_max", "r_min", "sic_residual", "p_circuit")
+
+# These patterns see a title as its words in lower case, with a space between them.
+_WORD = re.compile(r"[A-Z]?[^\W\d_A-Z]+|[A-Z]+(?![a-z])")
+_GAIN = re.compile(r"\b(gains?|h|g|channel|si?nr|cnr|rsrp|rssi|loss|pathloss|pl)\b")
+_IDENTIFIER = re.compile(
+    r"(ue|user|node|device|imsi|rnti|sector|seed|run|snapshot|iteration|time|timestamp)(id|idx)?"
+    r"|.*\b(id|idx|index)"
+)
+_QUANTITIES = {
+    "a distance": re.compile(r"\b(dist|distances?|radius|metres|meters)\b|^d .| k?m$"),
+    "a share": re.compile(r"\b(alpha|α|shares?|fraction|split)\b"),
+    "a rate": re.compile(r"\b((sum)?rates?|throughput|capacity|[km]?bps)\b|^r ."),
+    "a power": re.compile(r"\b((tx)?powers?|pwr|ptx|watts?)\b|^p .| m?w$"),
+}
+
+
+def other_meaning(title: str, is_numbered: bool) -> str | None:
+    """Say what a title plainly means, such as "a distance", if that is no gain.
+
+    A title that `is_numbered`, as in user1 and user2, names users and does not hold their numbers.
+    """
+    words = " ".join(_WORD.findall(title)).lower()
+    if not is_numbered and not re.search(r"\d", title) and _IDENTIFIER.fullmatch(words):
+        return "an identifier"
+    if _GAIN.search(words):
+        return None
+    return next((name for name, pattern in _QUANTITIES.items() if pattern.search(words)), None)
+
+
+def column_variable(table: TextTable, places: list[str]) -> Variable:
+    """Make a variable of these columns side by side. A column of words gives those that differ."""
+    if len(places) == 1 and not is_number(table.texts[places[0]][0]):
+        return Variable(text=lambda: sorted(set(table.texts[places[0]])))
+    return Variable((len(table), len(places)), partial(_numbers, table, places))
+
+
+def variables_by_cell(
+    table: TextTable, titles: dict[str, str], spelling: dict[str, str], reading: Reading
+) -> dict[str, Variable]:
+    """Make a variable, (cells, users), of each column of a table that has a user in each row.
+
+    Args:
+        table: Its columns are named by their places, from "1".
+        titles: The title at each place, if the table has any.
+        spelling: The variable that a title stands for, by the title's `key`.
+        reading: Its `cell_column` names each user's cell.
+    """
+    assert reading.cell_column
+    cell_place = _place(table, titles, reading.cell_column, "--cell-column")
+    rows = _rows_by_cell(table, cell_place)
+    picked = {
+        name: _place(table, titles, name, flag_of(role)) for role, name in reading.picked().items()
+    }
+    places = {
+        spelling.get(key(title), title): _place(table, titles, title, "that variable")
+        if key(title) in spelling
+        else place
+        for place, title in titles.items()
+        if key(title) and place not in (cell_place, *picked.values())
+    }
+    variables = {}
+    for name, place in (places | picked).items():
+        if name in OF_A_CELL and name not in picked:
+            load = partial(_one_for_each_cell, table, place, rows)
+            variables[name] = Variable((len(rows),), load)
+        elif name in picked or is_number(table.texts[place][0]):
+            variables[name] = Variable(rows.shape, partial(_for_each_user, table, place, rows))
+        else:
+            variables[name] = column_variable(table, [place])
+    return variables
+
+
+def _place(table: TextTable, titles: dict[str, str], name: str, purpose: str) -> str:
+    """Find the one column that has this title, or else this number."""
+    places = [place for place, title in titles.items() if key(title) == key(name)]
+    if len(places) > 1:
+        raise BadInput(
+            f"{table.grid.place}: columns {places[0]} and {places[1]} are both {name}; rename or "
+            "remove one"
+        )
+    if not places and name not in table:
+        raise BadInput(
+            f"{table.grid.place}: there is no column {shown(name)} for {purpose}; it has "
+            f"{listing(list(titles.values()) or list(table.texts))}"
+        )
+    return places[0] if places else name
+
+
+def _rows_by_cell(table: TextTable, place: str) -> Indices:
+    """Group the rows by the cell that this column names: (cells, users), in the file's order."""
+    table.check(place, table.lacks(place), "names no cell; fill it in, or delete the row")
+    names = {text: loosely(text) for text in set(table.texts[place])}
+    cells: dict[str, list[int]] = {}
+    for row, text in enumerate(table.texts[place]):
+        cells.setdefault(names[text], []).append(row)
+    first_name, first_rows = next(iter(cells.items()))
+    for name, rows in cells.items():
+        if len(rows) != len(first_rows):
+            raise BadInput(
+                f"{table.at(place, rows[0])}: all cells need the same number of users, but "
+                f"{shown(name)} has {len(rows)} and {shown(first_name)} has {len(first_rows)}; put "
+                "cells of each size into a file of their own"
+            )
+    if len(first_rows) == 1:
+        raise BadInput(
+            f"{table.at(place, 0)}: no two rows name the same cell; --cell-column needs the column "
+            "that a cell's users have in common"
+        )
+    return np.array(list(cells.values()))
+
+
+def _for_each_user(table: TextTable, place: str, rows: Indices) -> np.ndarray:
+    return _numbers(table, [place])[rows, 0]
+
+
+def _one_for_each_cell(table: TextTable, place: str, rows: Indices) -> np.ndarray:
+    """Read a column in which all the rows of a cell must agree."""
+    values = _for_each_user(table, place, rows)
+    differs = np.zeros(len(table), dtype=bool)
+    differs[rows] = values != values[:, :1]
+    table.check(
+        place,
+        differs,
+        "differs from the first row of its cell, which has one such value. For each user's "
+        "threshold, pass --r-min-column",
+    )
+    return values[:, 0]
+
+
+def _numbers(table: TextTable, places: list[str]) -> np.ndarray:
+    """Parse these columns, as (rows, columns). No value may be missing."""
+    columns = table.numbers(places, complex_in=set(places))
+    for place, values in columns.items():
+        table.check(
+            place,
+            np.isnan(values),
+            "is a missing value, but every cell needs all its users; fill it in, or delete the "
+            "cell",
+        )
+    return np.column_stack(list(columns.values()))
