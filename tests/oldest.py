@@ -11,4 +11,4 @@ NEEDED = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["cluster"]
 if __name__ == "__main__":
     for requirement in NEEDED:
         name, bound = requirement.partition(";")[0].split(">=")
-        print(f"{name}=={bound}")
+        print(f"{name}=={bound.partition(',')[0]}")

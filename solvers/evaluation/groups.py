@@ -1,5 +1,7 @@
-"""What a user's model makes of a point, from its graph in plain NumPy. No back-end has a say in it."""
+"""What a user's model makes of a point, from its graph in plain NumPy. No back-end has a say."""
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,125 +9,283 @@ import numpy as np
 from problems.checks import Floats, Indices, Mask, Numbers, Words
 from problems.group import Group, input_matrix
 from problems.models.cooperative.rates import BOUND_TOLERANCE, RATE_TOLERANCE
-from problems.models.graph import INEQUALITY_TOLERANCE, SCALE_FLOOR, Choice, Graph
+from problems.models.graph import INEQUALITY_TOLERANCE, SCALE_FLOOR, Choice, Graph, Inequality
 from problems.models.rewriting import loosened
 from problems.models.user_model import UserModel
 
 # A miss below this may come of an answer with too few digits.
 _ROUNDING = 1e-4
+# Numbers that are held at once, so that memory does not grow with the batch.
+_BLOCK = 4_000_000
+
+# The values of some of a graph's nodes, by their numbers.
+NodeValues = dict[int, Floats]
 
 
 class Judged(NamedTuple):
-    """Points, each under its best valid outcome, or else under the one that comes nearest to being valid."""
+    """Points, each under its best valid outcome, or else the one that is nearest to valid.
+
+    Attributes:
+        point: (..., V), moved onto a bound or a level if it was within the tolerance of one.
+        outcome: Which of the model's outcomes the rest is of.
+        value: 0 unless valid.
+        rates: (..., M), 0 unless valid, and 0 if the model has none.
+        scale: The least size of which a gap is a share; 0 unless valid.
+        shortfall: (..., M), by which each rate misses r_min. It is NaN for a point outside the
+            variables' domains, or at which the model is not finite.
+        excess: The most by which an item of `require` misses, as a share of its largest term.
+        power: The outcome's `power`; 0 unless valid, and NaN if the model says nothing of it.
+    """
 
     valid: Mask
-    point: Floats  # (..., V), clipped if it was within the bounds' tolerance
+    point: Floats
     outcome: Indices
-    value: Floats  # 0 unless valid
-    rates: Floats  # (..., M), 0 unless valid
-    scale: Floats  # the least size of which a gap is a share; 0 unless valid
-    shortfall: Floats  # (..., M), by which each rate misses r_min; NaN outside the bounds or where it is undefined
-    excess: Floats  # the most by which an inequality misses, as a share of its largest term
+    value: Floats
+    rates: Floats
+    scale: Floats
+    shortfall: Floats
+    excess: Floats
+    power: Floats
+
+    def at(self, index: Mask | Indices | list[int]) -> "Judged":
+        """Take some of a flat batch."""
+        return Judged._make(part[index] for part in self)
+
+    @property
+    def uses_tolerance(self) -> Mask:
+        """Which points miss a threshold or a constraint, however slightly."""
+        return (self.shortfall > 0).any(axis=-1) | (self.excess > 0)
 
 
-def judge(groups: Group, point: Floats) -> Judged:
-    """`point` is (..., V), and its leading axes broadcast with those of the groups."""
-    graph = groups.model.graph
-    near, inside = _within_bounds(graph, point)
-    values = graph.values(input_matrix(groups), near)
-    all_inside = np.asarray(inside.all(axis=-1))
-    with np.errstate(all="ignore"):
-        tried = [_under(choice, values, all_inside) for choice in graph.outcomes]
-    value, rates, scale, shortfall, excess = (np.stack(parts) for parts in zip(*tried, strict=True))
-    valid = (shortfall <= RATE_TOLERANCE).all(axis=-1) & (excess <= INEQUALITY_TOLERANCE)
-    best = np.argmax(np.where(valid, groups.model.objective.sense * value, -np.inf), axis=0)
-    nearest = np.argmin(np.nan_to_num(shortfall.max(axis=-1) + excess, nan=np.inf), axis=0)
-    outcome = np.where(valid.any(axis=0), best, nearest)
-    chosen = outcome, *np.indices(outcome.shape, sparse=True)
-    valid = np.asarray(valid[chosen])
-    return Judged(
-        valid=valid,
-        point=np.broadcast_to(
-            np.where(all_inside[..., None], near, point), (*valid.shape, point.shape[-1])
-        ).copy(),
-        outcome=outcome,
-        value=np.where(valid, value[chosen], 0.0),
-        rates=np.where(valid[..., None], rates[chosen], 0.0),
-        scale=np.where(valid, scale[chosen], 0.0),
-        shortfall=shortfall[chosen],
-        excess=np.asarray(excess[chosen]),
-    )
+def judge(groups: Group, point: Floats, exact_first: bool = False) -> Judged:
+    """Evaluate points of a model, and tell which are valid.
+
+    Args:
+        groups: One group, or a batch.
+        point: (..., V), whose leading axes broadcast with those of the groups.
+        exact_first: Whether an outcome that holds exactly comes before a better one that needs the
+            tolerance, as it does for the reference.
+    """
+    return judge_inputs(groups.model.graph, input_matrix(groups), point, exact_first)
+
+
+def judge_inputs(graph: Graph, inputs: Floats, point: Floats, exact_first: bool = False) -> Judged:
+    """Do as `judge` does, from the graph's inputs, (..., I)."""
+    shape = np.broadcast_shapes(inputs.shape[:-1], point.shape[:-1])
+    count = math.prod(shape)
+    block = max(_BLOCK // len(_judged_nodes(graph)), 1)
+    if count <= block:
+        return _judge_block(graph, inputs, point, exact_first)
+    inputs = np.broadcast_to(inputs, (*shape, inputs.shape[-1]))
+    point = np.broadcast_to(point, (*shape, point.shape[-1]))
+    blocks = []
+    for start in range(0, count, block):
+        at = np.unravel_index(np.arange(start, min(start + block, count)), shape)
+        blocks.append(_judge_block(graph, inputs[at], point[at], exact_first))
+    fields = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+    return Judged._make(field.reshape(shape + field.shape[1:]) for field in fields)
 
 
 def faults(groups: Group, found: Judged) -> Words:
-    """Why each point of a flat batch would be rejected, and "" for a valid one."""
+    """Say why each point of a flat batch is rejected, and "" for a valid one."""
     graph = groups.model.graph
-    _, inside = _within_bounds(graph, found.point)
-    causes = {"": found.valid, "the point is not a number": np.isnan(found.point).any(axis=-1)}
-    for variable, (name, (low, high)) in enumerate(zip(graph.variables, graph.bounds, strict=True)):
-        causes[f"{name} is outside [{low:g}, {high:g}]"] = ~inside[..., variable]
-    values = graph.values(input_matrix(groups), found.point)
-    for outcome, choice in enumerate(graph.outcomes):
-        with np.errstate(all="ignore"):
-            excesses = _excesses(choice, values)
-        of_outcome = f" of outcome {outcome}" if len(graph.outcomes) > 1 else ""
-        for number, excess in enumerate(excesses):
-            broken = (found.outcome == outcome) & (excess > INEQUALITY_TOLERANCE)
-            causes[f"require[{number}]{of_outcome} does not hold"] = broken
-    for user in range(graph.users):
-        causes[f"rates[{user}] is below r_min"] = found.shortfall[..., user] > RATE_TOLERANCE
-    words = np.select(list(causes.values()), list(causes), "the model is not finite there").astype(
-        object
-    )
-    miss = np.maximum(found.shortfall.max(axis=-1), found.excess)
-    for at in zip(*np.nonzero(~found.valid & (miss < _ROUNDING)), strict=True):
-        words[at] += f", by only {miss[at]:.1e}, which may be rounding"
-    return words.astype(str)
+    reasons = np.full(len(found.valid), "", dtype=object)
+    rejected = np.flatnonzero(~found.valid)
+    block = max(_BLOCK // len(_judged_nodes(graph)), 1)
+    inputs = input_matrix(groups)
+    for start in range(0, len(rejected), block):
+        at = rejected[start : start + block]
+        reasons[at] = _faults(graph, inputs[at], found.at(at))
+    return reasons.astype(str)
 
 
 def eased_model(model: UserModel, excess: float) -> UserModel:
-    """Its inequalities may miss by `excess`, and by a hair more, so that rounding cannot shut such a point out."""
-    return UserModel.from_record(model.record() | loosened(model.graph, excess + 1e-15).record())
+    """Let each item of `require` miss by `excess`, and by a hair more against rounding."""
+    return model.with_graph(loosened(model.graph, excess + 1e-15))
 
 
 def eased_threshold(r_min: Numbers, shortfall: Numbers) -> Floats:
-    """Likewise. A model's rate can be negative, so this can be too."""
+    """Lower a threshold by `shortfall`, and by a hair more. Like a rate, it may turn negative."""
     return r_min - shortfall - 1e-13 * np.maximum(r_min, shortfall)
 
 
-def _within_bounds(graph: Graph, point: Floats) -> tuple[Floats, Mask]:
+def name_of(graph: Graph, outcome: int, number: int) -> str:
+    """Name one item of an outcome's `require`, with the line that states it."""
+    name = f"require[{number}]"
+    if len(graph.outcomes) > 1:
+        name += f" of outcome {outcome}"
+    line = graph.outcomes[outcome].require[number].line
+    return f"{name} ({line})" if line else name
+
+
+@lru_cache(maxsize=256)
+def _judged_nodes(graph: Graph) -> tuple[int, ...]:
+    """List the nodes that judging reads. The first M nodes are the thresholds."""
+    nodes = set(range(graph.users))
+    for choice in graph.outcomes:
+        nodes.update(choice.rates, choice.terms, [choice.value])
+        if choice.power is not None:
+            nodes.add(choice.power)
+        for inequality in choice.require:
+            nodes.update(inequality.terms, [inequality.low, inequality.high])
+    return tuple(sorted(nodes))
+
+
+def _node_values(graph: Graph, inputs: Floats, point: Floats) -> NodeValues:
+    nodes = _judged_nodes(graph)
+    return dict(zip(nodes, graph.values_at(nodes, inputs, point), strict=True))
+
+
+def _judge_block(graph: Graph, inputs: Floats, point: Floats, exact_first: bool) -> Judged:
+    nearest, is_inside = _onto_domains(graph, point)
+    all_inside = np.asarray(is_inside.all(axis=-1))
+    values = _node_values(graph, inputs, nearest)
+    shape = values[0].shape
+    judged_point = np.where(all_inside[..., None], nearest, point)
+    judged_point = np.broadcast_to(judged_point, (*shape, point.shape[-1])).copy()
+    with np.errstate(all="ignore"):
+        best = _under(graph, 0, values, judged_point, all_inside)
+        for outcome in range(1, len(graph.outcomes)):
+            other = _under(graph, outcome, values, judged_point, all_inside)
+            best = _chosen(_is_preferred(graph, other, best, exact_first), other, best)
+    return best._replace(
+        value=np.where(best.valid, best.value, 0.0),
+        rates=np.where(best.valid[..., None], best.rates, 0.0),
+        scale=np.where(best.valid, best.scale, 0.0),
+        power=np.where(best.valid, best.power, 0.0),
+    )
+
+
+def _onto_domains(graph: Graph, point: Floats) -> tuple[Floats, Mask]:
+    """Give the nearest point of the variables' domains, and which of its numbers were that near."""
     low, high = np.reshape(graph.bounds, (-1, 2)).T
-    near = np.clip(point, low, high)
-    return near, np.abs(point - near) <= BOUND_TOLERANCE * (high - low)
+    nearest = np.clip(point, low, high)
+    width = high - low
+    for variable in range(len(graph.variables)) if graph.is_discrete else ():
+        if graph.levels[variable]:
+            levels = _levels(graph, variable)
+            midpoints = (levels[:-1] + levels[1:]) / 2
+            nearest[..., variable] = levels[np.searchsorted(midpoints, point[..., variable])]
+            width[variable] = np.diff(levels).min(initial=width[variable])
+    return nearest, np.abs(point - nearest) <= BOUND_TOLERANCE * width
 
 
-def _under(choice: Choice, values: Floats, inside: Mask) -> tuple[Floats, ...]:
-    """One outcome's value, rates, scale, shortfall and excess."""
-    sides = [side for each in choice.require for side in (each.low, each.high)]
-    defined = inside & np.isfinite(values[[*choice.rates, choice.value, *sides]]).all(axis=0)
-    rates, r_min = (
-        np.moveaxis(values[list(choice.rates)], 0, -1),
-        np.moveaxis(values[: len(choice.rates)], 0, -1),
+@lru_cache(maxsize=256)
+def _levels(graph: Graph, variable: int) -> Floats:
+    return np.array(graph.levels[variable], dtype=float)
+
+
+def _under(graph: Graph, outcome: int, values: NodeValues, point: Floats, inside: Mask) -> Judged:
+    """Judge points under one outcome. The numbers of an invalid point are not yet set to 0."""
+    choice = graph.outcomes[outcome]
+    shape = point.shape[:-1]
+    is_defined = inside & np.isfinite(_stacked(values, finite_nodes(choice))).all(axis=-1)
+    rates = np.zeros((*shape, graph.users))
+    shortfall = np.zeros_like(rates)
+    if choice.rates:
+        rates = _stacked(values, choice.rates)
+        shortfall = np.maximum(_stacked(values, range(graph.users)) - rates, 0.0)
+    shortfall = np.where(is_defined[..., None], shortfall, np.nan)
+    excess = np.zeros(shape)
+    for inequality in choice.require:
+        excess = np.maximum(excess, _excess(inequality, values))
+    valid = (shortfall <= RATE_TOLERANCE).all(axis=-1) & (excess <= INEQUALITY_TOLERANCE)
+    return Judged(
+        valid=np.asarray(valid),
+        point=point,
+        outcome=np.full(shape, outcome),
+        value=values[choice.value],
+        rates=rates,
+        scale=SCALE_FLOOR * _largest(values, choice.terms),
+        shortfall=shortfall,
+        excess=np.asarray(excess),
+        power=np.full(shape, np.nan) if choice.power is None else values[choice.power],
     )
-    shortfall = np.where(defined[..., None], np.maximum(r_min - rates, 0.0), np.nan)
-    excess = _excesses(choice, values).max(axis=0, initial=0.0)
-    return (
-        values[choice.value],
-        rates,
-        SCALE_FLOOR * _largest(values, choice.terms),
-        shortfall,
-        excess,
-    )
 
 
-def _excesses(choice: Choice, values: Floats) -> Floats:
-    excesses = np.zeros((len(choice.require), *values.shape[1:]))
-    for number, each in enumerate(choice.require):
-        low, high, terms = each.low, each.high, each.terms
-        miss = values[low] - values[high]
-        excesses[number] = np.where(miss <= 0, 0.0, miss / _largest(values, terms))
-    return excesses
+def finite_nodes(choice: Choice) -> list[int]:
+    """List the nodes that must be finite at a valid point of an outcome."""
+    nodes = [*choice.rates, choice.value]
+    for inequality in choice.require:
+        nodes += [inequality.low, inequality.high]
+    return nodes if choice.power is None else [*nodes, choice.power]
 
 
-def _largest(values: Floats, terms: tuple[int, ...]) -> Floats:
-    return np.abs(values[list(terms)]).max(axis=0)
+def _is_preferred(graph: Graph, new: Judged, old: Judged, exact_first: bool) -> Mask:
+    """Tell where one outcome counts in place of an earlier one."""
+    is_better = new.value < old.value if graph.minimize else new.value > old.value
+    if exact_first:
+        is_better = np.where(
+            new.uses_tolerance == old.uses_tolerance, is_better, old.uses_tolerance
+        )
+    is_nearer = _miss(new) < _miss(old)
+    return np.where(old.valid, new.valid & is_better, new.valid | is_nearer)
+
+
+def _miss(found: Judged) -> Floats:
+    return np.nan_to_num(found.shortfall.max(axis=-1) + found.excess, nan=np.inf)
+
+
+def _chosen(takes_new: Mask, new: Judged, old: Judged) -> Judged:
+    def field(of_new: np.ndarray, of_old: np.ndarray) -> np.ndarray:
+        is_array = np.ndim(of_new) > takes_new.ndim
+        return np.where(takes_new[..., None] if is_array else takes_new, of_new, of_old)
+
+    return Judged._make(map(field, new, old))
+
+
+def _shortage(inequality: Inequality, values: NodeValues) -> Floats:
+    """Give how far an item of `require` misses, in its own unit. It is at most 0 if it holds."""
+    shortage = values[inequality.low] - values[inequality.high]
+    return np.abs(shortage) if inequality.equation else shortage
+
+
+def _excess(inequality: Inequality, values: NodeValues) -> Floats:
+    shortage = _shortage(inequality, values)
+    return np.where(shortage <= 0, 0.0, shortage / _largest(values, inequality.terms))
+
+
+def _stacked(values: NodeValues, nodes: range | list[int] | tuple[int, ...]) -> Floats:
+    return np.stack([values[node] for node in nodes], axis=-1)
+
+
+def _largest(values: NodeValues, terms: tuple[int, ...]) -> Floats:
+    return np.abs([values[term] for term in terms]).max(axis=0)
+
+
+def _faults(graph: Graph, inputs: Floats, found: Judged) -> Words:
+    """Name the first fault of each of some rejected points."""
+    reasons = np.full(len(inputs), "", dtype=object)
+
+    def unexplained(is_faulty: Mask) -> list[int]:
+        at = np.flatnonzero(is_faulty)
+        return at[reasons[at] == ""].tolist()
+
+    reasons[np.isnan(found.point).any(axis=-1)] = "the point is not a number"
+    _, is_inside = _onto_domains(graph, found.point)
+    for variable, name in enumerate(graph.variables):
+        low, high = graph.bounds[variable]
+        is_discrete = graph.is_discrete and graph.levels[variable]
+        domain = "none of its levels" if is_discrete else f"outside [{low:g}, {high:g}]"
+        reasons[unexplained(~is_inside[:, variable])] = f"{name} is {domain}"
+    values = _node_values(graph, inputs, found.point)
+    with np.errstate(all="ignore"):
+        for outcome in np.unique(found.outcome).tolist():
+            for number, inequality in enumerate(graph.outcomes[outcome].require):
+                shortage = _shortage(inequality, values)
+                excess = _excess(inequality, values)
+                name = name_of(graph, outcome, number)
+                for at in unexplained((found.outcome == outcome) & (excess > INEQUALITY_TOLERANCE)):
+                    reasons[at] = f"{name} does not hold{_by(shortage[at], excess[at])}"
+    for user in range(graph.users):
+        shortfall = found.shortfall[:, user]
+        for at in unexplained(shortfall > RATE_TOLERANCE):
+            reasons[at] = f"rates[{user}] is below r_min{_by(shortfall[at], shortfall[at])}"
+    reasons[reasons == ""] = "the model is not finite there"
+    return reasons
+
+
+def _by(miss: float, share: float) -> str:
+    if share < _ROUNDING:
+        return f", by only {miss:.1e}, which may be rounding"
+    return f", by {miss:.3g}"

@@ -3,6 +3,8 @@
 That minimises α, which is optimal in half duplex. In full duplex it overlooks p = 0.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from problems.models.cooperative.pair import InnerProblem
@@ -18,7 +20,7 @@ from solvers.subchannel.closed_form.formulas.closed_form import (
 
 
 def build() -> Backend:
-    return batchwise(propose)
+    return replace(batchwise(propose), is_conjecture=True)
 
 
 def propose(pair: InnerProblem) -> Proposal:

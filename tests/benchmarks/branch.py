@@ -21,6 +21,7 @@ from solvers.cell.grouped.kind import groups_of, whole_groups
 from solvers.cell.grouped.partition import Packing, all_groups
 from solvers.libraries import core_count
 from solvers.subchannel.branch.solve import GAP, search
+from solvers.subchannel.groups import Branch
 from solvers.subchannel.registry import backend_for
 from tests.benchmarks.branch_rivals import RIVALS, best_value
 from tests.benchmarks.ratios import on_threads, race
@@ -87,7 +88,8 @@ def in_a_cell(own, channel):
     cells = draw_cells(channel, USERS, CELLS, model=own)
     # Without its name it is a solver like any other, which is given every pair.
     lazy, every = (
-        partial(solve_cell, cells, each, "optimal") for each in ("branch", replace(BRANCH, name=""))
+        partial(solve_cell, cells, each, "optimal")
+        for each in ("branch", replace(BRANCH, is_reference=False, propose_groups=Branch().search))
     )
     np.testing.assert_allclose(lazy().value, every().value, rtol=2 * GAP)
     members = np.argsort(-cells.gain)[:, USERS - 1 - all_groups(USERS, 2)]

@@ -7,7 +7,6 @@ from numbers import Real
 from problems.checks import BadInput, check_count
 from solvers.subchannel.backend import Backend, batchwise
 from solvers.subchannel.branch import BOXES, GAP, pair
-from solvers.subchannel.groups import Branch
 
 
 def build(gap: float = GAP, boxes: int = BOXES) -> Backend:
@@ -18,5 +17,5 @@ def build(gap: float = GAP, boxes: int = BOXES) -> Backend:
         )
     return replace(
         batchwise(partial(pair.propose, gap=gap, boxes=boxes)),
-        propose_groups=Branch(gap, boxes).search,
+        is_reference=True,
     )

@@ -13,7 +13,7 @@ from solvers.subchannel.closed_form.formulas import vectorised
 
 
 def build() -> Backend:
-    return Backend(partial(best_over_modes, _solve), fused=True)
+    return Backend(partial(best_over_modes, _solve), fused=True, is_reference=True)
 
 
 def _solve(pairs: InnerProblem, mode: str) -> Solutions:
