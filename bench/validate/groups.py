@@ -97,7 +97,9 @@ class Groups(Instances):
         shared, columns = {"solver": solver, "objective": self._model.objective.name}, dict(block)
         shared |= outcome_columns(outcome, count)
         if isinstance(outcome.result, Measured):
-            verdict, message, gap, answer, best = judge_groups(groups, outcome.result.value, best)
+            verdict, message, gap, answer, best, _ = judge_groups(
+                groups, outcome.result.value, best
+            )
             found, shared["batch_size"] = answer.judged, count  # type: ignore[assignment]
             columns |= {
                 "verdict": verdict,

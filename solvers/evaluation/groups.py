@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from problems.checks import Floats, Indices, Mask, Numbers, Words
 from problems.group import Group, input_matrix
 from problems.models.cooperative.rates import BOUND_TOLERANCE, RATE_TOLERANCE
 from problems.models.graph import INEQUALITY_TOLERANCE, SCALE_FLOOR, Choice, Graph, Inequality
+from problems.models.lines import Line
 from problems.models.rewriting import loosened
 from problems.models.user_model import UserModel
 
@@ -109,13 +111,12 @@ def eased_threshold(r_min: Numbers, shortfall: Numbers) -> Floats:
     return r_min - shortfall - 1e-13 * np.maximum(r_min, shortfall)
 
 
-def name_of(graph: Graph, outcome: int, number: int) -> str:
-    """Name one item of an outcome's `require`, with the line that states it."""
-    name = f"require[{number}]"
-    if len(graph.outcomes) > 1:
-        name += f" of outcome {outcome}"
-    line = graph.outcomes[outcome].require[number].line
-    return f"{name} ({line})" if line else name
+def quoted(line: Line | None) -> str:
+    """Quote a line of the user's model, to follow a message. A stored graph has no lines."""
+    if line is None:
+        return ""
+    text = f": {line.text}" if line.text else ""
+    return f" ({Path(line.file).name}, line {line.number}{text})"
 
 
 @lru_cache(maxsize=256)
@@ -271,12 +272,13 @@ def _faults(graph: Graph, inputs: Floats, found: Judged) -> Words:
     values = _node_values(graph, inputs, found.point)
     with np.errstate(all="ignore"):
         for outcome in np.unique(found.outcome).tolist():
+            of_outcome = f" of outcome {outcome}" if len(graph.outcomes) > 1 else ""
             for number, inequality in enumerate(graph.outcomes[outcome].require):
                 shortage = _shortage(inequality, values)
                 excess = _excess(inequality, values)
-                name = name_of(graph, outcome, number)
+                fault = f"require[{number}]{of_outcome} does not hold"
                 for at in unexplained((found.outcome == outcome) & (excess > INEQUALITY_TOLERANCE)):
-                    reasons[at] = f"{name} does not hold{_by(shortage[at], excess[at])}"
+                    reasons[at] = fault + _by(shortage[at], excess[at]) + quoted(inequality.line)
     for user in range(graph.users):
         shortfall = found.shortfall[:, user]
         for at in unexplained(shortfall > RATE_TOLERANCE):

@@ -29,7 +29,7 @@ from tests.solvers.branch.traps import EXAMPLES
 
 CHANNELS = ("paper", "macro")
 GROUPS, RIVAL_GROUPS, ROUNDS, CELLS, USERS = 20_000, 60, 3, 100, 20
-BRANCH = backend_for("branch")
+PLAIN_BRANCH = replace(backend_for("branch"), is_reference=False, propose_groups=Branch().search)
 _UNSEEN = """
 import time
 from problems import Group
@@ -86,11 +86,8 @@ def beside_the_rivals(own, channel):
 def in_a_cell(own, channel):
     """The last figure is for a lazy search that is told for nothing what each pair needs to enter the best plan."""
     cells = draw_cells(channel, USERS, CELLS, model=own)
-    # Without its name it is a solver like any other, which is given every pair.
-    lazy, every = (
-        partial(solve_cell, cells, each, "optimal")
-        for each in ("branch", replace(BRANCH, is_reference=False, propose_groups=Branch().search))
-    )
+    # When it is not the reference it is a solver like any other, which is given every pair.
+    lazy, every = (partial(solve_cell, cells, each, "optimal") for each in ("branch", PLAIN_BRANCH))
     np.testing.assert_allclose(lazy().value, every().value, rtol=2 * GAP)
     members = np.argsort(-cells.gain)[:, USERS - 1 - all_groups(USERS, 2)]
     pairs = groups_of(cells, members)
