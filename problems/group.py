@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -21,11 +22,15 @@ from problems.checks import (
     unravelled,
     weights,
 )
+from problems.models.agreement import Trial
 from problems.models.calling import GROUP_AXES
+from problems.models.graph import Graph
 from problems.models.user_model import UserModel, load_model
 from problems.user_arrays import check_last_axes, check_snrs, checked_data, filled, link_gains
 
 _ABSENT: Any = None
+# After a solve, the function is called at so many points, and at as many that lie on a bound.
+_CHECKED_POINTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +155,7 @@ class Group:
         )
 
     def _fill_what_is_unread(self) -> None:
-        for name, unread in (("gain", np.ones(self.users)), ("p_bs", 1.0), ("r_min", 0.0)):
+        for name, unread in (("gain", np.zeros(self.users)), ("p_bs", 1.0), ("r_min", 0.0)):
             if getattr(self, name) is None:
                 if self.model.reads(name):
                     raise BadInput(f"the model {self.model.name} needs {name}; it has no default")
@@ -204,8 +209,51 @@ def input_matrix(groups: Group) -> Floats:
 
 
 def check_model(groups: Group, point: Floats | None = None) -> None:
-    """Make sure that the model's graph is its function, on these groups."""
-    groups.model.refresh()
+    """Make sure that the model's graph is its function, by direct calls on a few of these groups.
+
+    Before a solve, call it without `point`: a graph that is out of date is then traced again. After
+    one, give it the points, (*shape, V), with NaN for none. If the two differ, it raises `BadInput`.
+    """
+    model = groups.model
+    if 0 in groups.shape:
+        return None
+    if point is None:
+        model.refresh()
+        with suppress(BadInput):  # the graph is then in doubt, and gets one more try
+            return model.traces.check(model.users, _random_trials(groups))
+        return model.traces.check(model.users, _random_trials(groups))
+    point = np.reshape(point, (math.prod(groups.shape), len(model.variables)))
+    trials = [_trial(groups, at, point[at]) for at in _points_to_check(model.graph, point)]
+    return model.traces.check(model.users, trials or _random_trials(groups))
+
+
+def _random_trials(groups: Group) -> list[Trial]:
+    """Take the first and the last group, each at a point that is drawn at random."""
+    ends = sorted({0, math.prod(groups.shape) - 1})
+    points = groups.model.graph.sample_points
+    return [_trial(groups, at, point) for at, point in zip(ends, points, strict=False)]
+
+
+def _points_to_check(graph: Graph, point: Floats) -> list[int]:
+    """Choose a few points within the bounds: evenly, and some of those that lie on a bound."""
+    low, high = graph.box
+    inside = ((low <= point) & (point <= high)).all(axis=1)
+    chosen: set[int] = set()
+    for among in (inside, inside & ((point == low) | (point == high)).any(axis=1)):
+        numbers = np.flatnonzero(among)
+        chosen.update(numbers[:: len(numbers) // _CHECKED_POINTS + 1].tolist())
+    return sorted(chosen)
+
+
+def _trial(groups: Group, number: int, point: Floats) -> Trial:
+    group = _groups_at(groups, number) if groups.shape else groups
+
+    def source(field: str, name: str, shape: tuple[int, ...]) -> Floats:
+        # The function may read what its result does not depend on, which a group need not have.
+        values = group.data.get(name, np.ones(shape)) if field == "data" else getattr(group, field)
+        return np.array(values)
+
+    return Trial(source, input_matrix(group), point)
 
 
 def _leading(values: Numbers, axes: int) -> tuple[int, ...]:
@@ -224,7 +272,15 @@ def _groups_at(groups: Group, numbers: int | Indices) -> Group:
         return np.asarray(values[at])
 
     model = groups.model
-    fields = {name: part(getattr(groups, name), axes) for name, axes in GROUP_AXES.items()}
+    fields = {
+        name: part(getattr(groups, name), axes) for name, axes in GROUP_AXES.items() if axes < 2
+    }
+    links = groups.gain_d2d
+    if links.size and not any(links.strides[:-2]):  # one matrix for all, not to be copied for each
+        one = links[(0,) * (links.ndim - 2)]
+        fields["gain_d2d"] = np.broadcast_to(one, fields["p_bs"].shape + one.shape)
+    else:
+        fields["gain_d2d"] = part(links, 2)
     data = {
         name: part(values, len(model.data_shape(name).axes)) for name, values in groups.data.items()
     }

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,70 +10,109 @@ from problems.cell import Cell
 from problems.checks import Floats
 from problems.families.pairs import BLOCK
 from problems.models.user_model import UserModel
-from problems.scenario import Scenario, cell_fading
+from problems.scenario import Fading, Scenario
 from problems.units import from_db, power_over_noise
 
-# Each takes the random numbers, M and the user's settings, and gives arguments of a `Cell`.
-Family = Callable[[np.random.Generator, int, Scenario], dict[str, Any]]
+# A group of more users comes in shorter blocks, and shares the thresholds of so many.
+_SMALL_GROUP = 4
 
 
-def _paper(rng: np.random.Generator, users: int, scenario: Scenario) -> dict[str, Any]:
-    gain, d2d, si = scenario.means(users).times(cell_fading(rng, users, (BLOCK,)))
+class GroupDraw(NamedTuple):
+    """What a family draws with: `count` groups of `users`, under the user's settings.
+
+    Without `links`, the gains between users are left at 0, since they are many and go unread.
+    """
+
+    rng: np.random.Generator
+    count: int
+    users: int
+    links: bool
+    scenario: Scenario
+
+    @property
+    def by_user(self) -> tuple[int, ...]:
+        return self.count, self.users
+
+    @property
+    def by_link(self) -> tuple[int, ...]:
+        return (self.count, self.users, self.users) if self.links else (0, 0, 0)
+
+    @property
+    def threshold_share(self) -> float:
+        return min(_SMALL_GROUP / self.users, 1.0)
+
+    def fading(self) -> Fading:
+        exponential = self.rng.standard_exponential
+        return Fading(
+            exponential(self.by_user), exponential(self.by_link), exponential(self.by_user)
+        )
+
+    def log_uniform(self, low: float, high: float, shape: int | tuple[int, ...]) -> Floats:
+        return np.exp(self.rng.uniform(np.log(low), np.log(high), shape))
+
+
+def _paper(draw: GroupDraw) -> dict[str, Any]:
+    """Draw Rayleigh fading around the paper's mean gains."""
+    gain, d2d, si = draw.scenario.means(draw.users).times(draw.fading())
     return {"gain": gain, "gain_d2d": d2d, "gain_si": si}
 
 
-def _physical(rng: np.random.Generator, users: int, scenario: Scenario) -> dict[str, Any]:
-    """The macro cell of the pairs' family. The upper half of the users is near, and all share a pair's demand."""
-    fading, is_far = cell_fading(rng, users, (BLOCK,)), np.arange(users) < users // 2
-    km = rng.uniform(np.where(is_far, 0.3, 0.035), np.where(is_far, 1.2, 0.3), (BLOCK, users))
-    apart = rng.uniform(0.01, 0.2, (BLOCK, users, users))
+def _physical(draw: GroupDraw) -> dict[str, Any]:
+    """Draw the macro cell of the pairs' family. Half the users are near, and half are far."""
+    rng = draw.rng
+    fading = draw.fading()
+    is_far = np.arange(draw.users) < draw.users // 2
+    km = rng.uniform(np.where(is_far, 0.3, 0.035), np.where(is_far, 1.2, 0.3), draw.by_user)
+    apart = rng.uniform(0.01, 0.2, draw.by_link)
+    km_apart = np.tril(apart) + np.tril(apart, -1).mT
     return {
         "gain": from_db(-128.1 - 37.6 * np.log10(km)) * fading.direct,
-        "gain_d2d": from_db(-148 - 40 * np.log10(np.tril(apart) + np.tril(apart, -1).mT))
-        * fading.d2d,
-        "gain_si": from_db(rng.uniform(-130, -90, (BLOCK, users))) * fading.si,
+        "gain_d2d": from_db(-148 - 40 * np.log10(km_apart)) * fading.d2d,
+        "gain_si": from_db(rng.uniform(-130, -90, draw.by_user)) * fading.si,
         "p_bs": power_over_noise(30, -104),
         "p_relay_max": power_over_noise(20, -104),
-        "r_min": rng.choice([0.5, 1, 2, 4], BLOCK) / (users // 2),
+        # All the users share one pair's demand.
+        "r_min": rng.choice([0.5, 1, 2, 4], draw.count) / max(draw.users // 2, 1),
     }
 
 
-def _wide(rng: np.random.Generator, users: int, scenario: Scenario) -> dict[str, Any]:
-    def log_uniform(low: float, high: float, *axes: int) -> Floats:
-        return np.exp(rng.uniform(np.log(low), np.log(high), (BLOCK, *axes)))
-
+def _wide(draw: GroupDraw) -> dict[str, Any]:
+    """Draw every number over many orders of magnitude."""
     return {
-        "gain": log_uniform(1e-6, 1e9, users),
-        "gain_d2d": log_uniform(1e-6, 1e9, users, users),
-        "gain_si": log_uniform(1e-6, 1e9, users),
-        "p_bs": log_uniform(1e-2, 1e3),
-        "p_relay_max": log_uniform(1e-2, 1e3),
-        "r_min": log_uniform(0.005, 4),
+        "gain": draw.log_uniform(1e-6, 1e9, draw.by_user),
+        "gain_d2d": draw.log_uniform(1e-6, 1e9, draw.by_link),
+        "gain_si": draw.log_uniform(1e-6, 1e9, draw.by_user),
+        "p_bs": draw.log_uniform(1e-2, 1e3, draw.count),
+        "p_relay_max": draw.log_uniform(1e-2, 1e3, draw.count),
+        "r_min": draw.log_uniform(0.005, 4, draw.count) * draw.threshold_share,
     }
 
 
-def _degenerate(rng: np.random.Generator, users: int, scenario: Scenario) -> dict[str, Any]:
-    """The paper's setting, with gains that are equal or 0, and with no budget or no threshold."""
-    drawn = _paper(rng, users, Scenario())
+def _degenerate(draw: GroupDraw) -> dict[str, Any]:
+    """Draw the paper's setting, with gains that are equal or 0, and no budget or no threshold."""
+    rng = draw.rng
+    drawn = _paper(draw._replace(scenario=Scenario()))
     gain = -np.sort(-drawn["gain"])
-    gain[rng.random(BLOCK) < 0.05, 0] = 0.0
-    for user in range(1, users):
-        tied = np.where(
-            rng.random(BLOCK) < 0.4, gain[:, user - 1], np.minimum(gain[:, user], gain[:, user - 1])
-        )
-        gain[:, user] = np.where(rng.random(BLOCK) < 0.25 / (users - 1), 0.0, tied)
+    gain[rng.random(draw.count) < 0.05, 0] = 0.0
+    for user in range(1, draw.users):
+        stronger = gain[:, user - 1]
+        is_tied = rng.random(draw.count) < 0.4
+        is_zero = rng.random(draw.count) < 0.25 / (draw.users - 1)
+        gain[:, user] = np.where(is_tied, stronger, np.minimum(gain[:, user], stronger))
+        gain[is_zero, user] = 0.0
     for name in ("gain_d2d", "gain_si"):
         drawn[name][rng.random(drawn[name].shape) < 0.3] = 0.0
-    budget, r_min = rng.choice([0.0, 1, 1, 1], (2, BLOCK))
+    budget, r_min = rng.choice([0.0, 1, 1, 1], (2, draw.count))
     return drawn | {
         "gain": gain,
         "p_bs": Scenario().pair_fields()["p_bs"],
         "p_relay_max": budget,
-        "r_min": r_min,
+        "r_min": r_min * draw.threshold_share,
     }
 
 
-GROUP_FAMILIES: dict[str, Family] = {
+# Each gives arguments of a `Cell`.
+GROUP_FAMILIES: dict[str, Callable[[GroupDraw], dict[str, Any]]] = {
     "paper": _paper,
     "physical": _physical,
     "wide": _wide,
@@ -81,18 +120,34 @@ GROUP_FAMILIES: dict[str, Family] = {
 }
 
 
+def block_size(model: UserModel) -> int:
+    """Count the groups in a block. It is a power of two, and a block's memory is bounded."""
+    if model.users <= _SMALL_GROUP:
+        return BLOCK
+    numbers = model.users**2 if model.reads("gain_d2d") else model.users
+    return min(BLOCK, 1 << (BLOCK * 64 // numbers).bit_length() - 1)
+
+
 def draw_group_block(
     model: UserModel, family: str, seed: int, block: int, given: dict[str, Any]
 ) -> Cell:
-    """A family's instances from `block` × BLOCK on.
+    """Draw a family's instances from `block` × `block_size(model)` on, for `model.users` users.
 
-    `given` holds the `Scenario` fields that the user chose. All shape `paper`; thresholds and weights, every family.
+    `given` holds the `Scenario` fields that the user chose. All of them shape the family "paper",
+    and thresholds and weights apply to every family.
     """
-    rng, scenario = (
-        np.random.default_rng([seed, zlib.crc32(family.encode()), block]),
-        Scenario(**given),
+    draw = GroupDraw(
+        rng=np.random.default_rng([seed, zlib.crc32(family.encode()), block]),
+        count=block_size(model),
+        users=model.users,
+        links=model.users <= _SMALL_GROUP or model.reads("gain_d2d"),
+        scenario=Scenario(**given),
     )
-    fields = GROUP_FAMILIES[family](rng, model.users, scenario)
+    fields = GROUP_FAMILIES[family](draw)
+    if not draw.links:
+        fields["gain_d2d"] = np.zeros((draw.users, draw.users))
     if "r_min" in given:
         fields.pop("r_min", None)
-    return scenario.cell(**fields, model=model)
+    elif not model.reads("r_min"):
+        fields["r_min"] = 0.0
+    return draw.scenario.cell(**fields, model=model)

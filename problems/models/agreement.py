@@ -57,17 +57,6 @@ def check_agreement(
                 raise _mismatch(graph, trial, values, node)
 
 
-def random_point(graph: Graph, rng: np.random.Generator) -> Floats:
-    """Draw a point within the bounds, with each discrete variable at one of its levels."""
-    low, high = np.reshape(graph.bounds, (-1, 2)).T
-    shares = rng.random(len(low))
-    point = low + shares * (high - low)
-    for variable, levels in enumerate(graph.levels):
-        if levels:
-            point[variable] = levels[int(shares[variable] * len(levels))]
-    return point
-
-
 def _has_same_form(graph: Graph, outcomes: list[FlatOutcome]) -> bool:
     return len(outcomes) == len(graph.outcomes) and all(
         len(outcome.rates) == len(choice.rates) and len(outcome.require) == len(choice.require)

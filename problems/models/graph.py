@@ -137,6 +137,22 @@ class Graph:
             for key, block in nodes.items()
         }
 
+    @cached_property
+    def box(self) -> Floats:
+        """The lower bounds and the upper ones, as (2, V)."""
+        return np.reshape(self.bounds, (-1, 2)).T
+
+    @cached_property
+    def sample_points(self) -> Floats:
+        """A few points, (12, V), drawn at random from the variables' domains, and always the same."""
+        low, high = self.box
+        shares = np.random.default_rng(0).random((12, len(low)))
+        points = low + shares * (high - low)
+        for variable, levels in enumerate(self.levels):
+            if levels:
+                points[:, variable] = [levels[int(x * len(levels))] for x in shares[:, variable]]
+        return points
+
     def node_of(self, source: Input) -> int | None:
         """Find an input's node. There is none if the model does not read it."""
         return self._input_nodes.get(source)

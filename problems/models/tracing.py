@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from problems.checks import BadInput
-from problems.models.agreement import HIDDEN_STATE, Trial, check_agreement, random_point
+from problems.models.agreement import HIDDEN_STATE, Trial, check_agreement
 from problems.models.builder import CannotFollow, check_node_count
 from problems.models.calling import GROUP_AXES, ArraySource, AtLine, FlatOutcome, Statement
 from problems.models.graph import Choice, Graph, Inequality, Input
@@ -20,19 +20,18 @@ from problems.models.watched_numpy import numpy_watched, uses_numba
 
 __all__ = ["Statement", "trace"]
 
-_RANDOM_TRIALS = 12
 
-
-def trace(statement: Statement, options: Mapping[str, object]) -> Graph:
+def trace(statement: Statement, options: Mapping[str, object], known: Graph | None = None) -> Graph:
     """Record a function's arithmetic, and check the graph against calls with numbers.
 
+    If the graph is the one that is `known` from before, that is returned, and not checked again.
     It raises `BadInput`, with the user's line, for a function that no graph stands for.
     """
     try:
         with np.errstate(all="ignore"):
             if uses_numba(statement.function):
                 _warm_up(statement, options)
-            return _checked_graph(statement, options)
+            return _checked_graph(statement, options, known)
     except Exception as error:
         raise BadInput(explained(error, statement.function)) from error
 
@@ -44,20 +43,22 @@ def _warm_up(statement: Statement, options: Mapping[str, object]) -> None:
         statement.call(options, _random_source(np.random.default_rng(0), whole=False), point)
 
 
-def _checked_graph(statement: Statement, options: Mapping[str, object]) -> Graph:
+def _checked_graph(
+    statement: Statement, options: Mapping[str, object], known: Graph | None
+) -> Graph:
     """Trace with NumPy's own arrays, and if one of them must take a tracer, with ours.
 
     Ours come second because they hold objects, which not every library takes.
     """
     try:
-        return _graph_that_agrees(statement, options, assigns=False)
+        return _graph_that_agrees(statement, options, known, assigns=False)
     except Exception as error:
         was_assigned_to = isinstance(root_of(error), AskedForNumber)
         if not (
             was_assigned_to or (isinstance(error, AtLine) and _adds_in_place(statement, options))
         ):
             raise
-    return _graph_that_agrees(statement, options, assigns=True)
+    return _graph_that_agrees(statement, options, known, assigns=True)
 
 
 def _adds_in_place(statement: Statement, options: Mapping[str, object]) -> bool:
@@ -68,13 +69,20 @@ def _adds_in_place(statement: Statement, options: Mapping[str, object]) -> bool:
         return False
 
 
-def _graph_that_agrees(statement: Statement, options: Mapping[str, object], assigns: bool) -> Graph:
+def _graph_that_agrees(
+    statement: Statement, options: Mapping[str, object], known: Graph | None, assigns: bool
+) -> Graph:
     graph = _graph_of(statement, options, assigns)
-    again = _graph_of(statement, options, assigns)
-    if graph != again and graph.record() != again.record():  # a NaN equals only as text
+    if known and _is_same(graph, known):
+        return known
+    if not _is_same(graph, _graph_of(statement, options, assigns)):
         raise CannotFollow(f"two calls with the same arguments did different sums. {HIDDEN_STATE}")
     check_agreement(graph, statement, options, _trials(graph, statement))
     return graph
+
+
+def _is_same(first: Graph, second: Graph) -> bool:
+    return first == second or first.record() == second.record()  # a NaN is equal only as text
 
 
 def _graph_of(statement: Statement, options: Mapping[str, object], assigns: bool) -> Graph:
@@ -144,8 +152,8 @@ def _inequality(tape: Tape, given: object) -> Inequality:
 def _trials(graph: Graph, statement: Statement) -> list[Trial]:
     """Make up groups and points: some with whole numbers as inputs, and some on the bounds."""
     rng = np.random.default_rng(0)
-    low, high = np.reshape(graph.bounds, (-1, 2)).T
-    inside = [random_point(graph, rng) for _ in range(_RANDOM_TRIALS)]
+    low, high = graph.box
+    inside = list(graph.sample_points)
     on_bounds = [low, high, *np.where(rng.random((2, len(low))) < 0.5, low, high)]
     trials = []
     for number, point in enumerate(inside + on_bounds):

@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from contextvars import ContextVar
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -22,13 +21,12 @@ from problems.models.layout import (
 from problems.models.lines import line_of_definition
 from problems.models.traces import Declaration, Traces
 from problems.objectives import Objective, Share
-from problems.user_code.loading import load_function
+from problems.user_code.loading import is_loading, load_function
 from problems.user_code.spec import parse
 
 # A model with a range of sizes stands for the one that is nearest to this, until it is told another.
 DEFAULT_GROUP_SIZE = 4
 RATE_UNIT = "bit/s/Hz"
-_loading = ContextVar("loading", default=False)
 
 
 class UserObjective(Objective):
@@ -181,7 +179,7 @@ class UserModel(Model):
     def from_record(cls, record: dict[str, Any]) -> "UserModel":
         """Read a stored model. It has one graph and no function, and its options are texts."""
         graph = Graph.from_record(record)
-        traces = Traces(Declaration.from_record(record, graph), record["options"], graph=graph)
+        traces = Traces(Declaration.from_record(record, graph), record["options"], graphs=[graph])
         return cls(traces, graph.users)
 
     def __call__(self, group: object, /, *point: object, **named: object) -> Any:
@@ -189,8 +187,11 @@ class UserModel(Model):
         return self.traces.function(group, *point, **self.settings | named)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        self.traced().traces.prepare_to_travel(max(self._of_size))
-        return UserModel, (self.traces, self.users)
+        return _unpickled, (self.traces.parcel(self.users, max(self._of_size)), self.users)
+
+    def snapshot_parts(self) -> list[object]:
+        """List what a model that calls this one depends on."""
+        return self.traces.snapshot_parts()
 
     def __deepcopy__(self, memo: object) -> "UserModel":
         return self
@@ -209,6 +210,10 @@ class UserModel(Model):
 
     def _inputs_read(self) -> list[tuple[str, str]]:
         return [source for graph in self._typical_graphs() for source in graph.input_blocks]
+
+
+def _unpickled(parcel: bytes, users: int) -> UserModel:
+    return UserModel(Traces.unpacked(parcel), users)
 
 
 def _uses_thresholds(graph: Graph) -> bool:
@@ -285,7 +290,7 @@ def model(
         except BadInput as error:
             _refuse(function, str(error))
         made = UserModel(Traces(declaration, settings, function))
-        if not _loading.get():  # or a mistake in this model would stop all else in its file
+        if not is_loading():  # or a mistake in this model would stop all else in its file
             try:
                 made.traced()
             except BadInput as error:
@@ -307,13 +312,10 @@ def load_model(given: object) -> UserModel:
     spec = parse(given, "model")
     if not spec.is_users:
         raise BadInput(f"model {given}: name its file and its function, as in harvest.py:harvest")
-    token = _loading.set(True)
     try:
         found = load_function(spec.name, "model")
     except BadInput as error:
         raise error.__cause__ if isinstance(error.__cause__, BadInput) else error from None
-    finally:
-        _loading.reset(token)
     if not isinstance(found, UserModel):
         raise BadInput(f"model {given}: put @model(users=..., variables=...) above that function")
     return found.options(**spec.options) if spec.options else found.traced()
