@@ -22,7 +22,7 @@ prefer_ours()
 
 
 def __getattr__(name: str) -> object:
-    """Each loads when it is first asked for, since every worker and every `--help` imports this package."""
+    """Import a public name on first use, since every worker and `--help` imports this package."""
     if name not in __all__:
         raise AttributeError(f"module 'bench' has no attribute {name!r}")
     module = (

@@ -12,13 +12,16 @@ COMMANDS: dict[str, Command] = {
     name: import_module(f"bench.{name}.command").COMMAND for name in _NAMES
 }
 
+_OR_YOURS = "or your own as FILE.py:FUNCTION"
 _EPILOG = "\n".join(
     [
         "commands:",
         *(f"  {name:10}{command.summary}" for name, command in COMMANDS.items()),
-        f"\nsolvers:\n  {', '.join((*SOLVERS, *BASELINE_SOLVERS))}, or your own as FILE.py:FUNCTION",
-        f"\npairings:\n  {', '.join((*PAIRINGS, *BASELINE_PAIRINGS))}, or your own as FILE.py:FUNCTION",
-        "\nexamples:\n  cnoma-bench sweep --pairing mine.py:pair\n  cnoma-bench scaling --max-users 100",
+        f"\nsolvers:\n  {', '.join((*SOLVERS, *BASELINE_SOLVERS))}, {_OR_YOURS}",
+        f"\npairings:\n  {', '.join((*PAIRINGS, *BASELINE_PAIRINGS))}, {_OR_YOURS}",
+        "\nexamples:",
+        "  cnoma-bench sweep --pairing mine.py:pair",
+        "  cnoma-bench scaling --max-users 100",
     ]
 )
 

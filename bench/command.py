@@ -17,9 +17,12 @@ from bench import __version__
 from problems.checks import BadInput
 from solvers.libraries import install_advice
 
-CHECK_FAILED, BAD_INPUT, OUR_FAULT, INTERRUPTED = 1, 2, 70, 130
+# Exit statuses.
+CHECK_FAILED = 1
+BAD_INPUT = 2
+OUR_FAULT = 70
+INTERRUPTED = 130
 _PIPE_CLOSED = 141  # as a shell reports SIGPIPE
-
 
 _in_command = ContextVar("in_command", default=False)
 
@@ -29,7 +32,7 @@ class Note(UserWarning):
 
 
 def note(text: str) -> None:
-    """A command prints it. Called from Python, where nothing is printed, it is a warning."""
+    """Tell the user how an input was taken: a command prints it, and in Python it is a warning."""
     if _in_command.get():
         _say(f"Note: {text}")
     else:
@@ -48,13 +51,10 @@ class Parser(argparse.ArgumentParser):
         super().__init__(
             **settings, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
         )
-        self._negative_number_matcher = re.compile(
-            r"-\.?\d"
-        )  # as from Python 3.14, so that -1e2 is no flag
-        for stream in (
-            sys.stdout,
-            sys.stderr,
-        ):  # before any help is shown: not every console can print α
+        # As from Python 3.14, so that -1e2 is a number and no flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+        # Before any help is shown, for not every console can print α.
+        for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
         self.add_argument("--version", action="version", version=f"cnoma-bench {__version__}")
@@ -64,7 +64,7 @@ class Parser(argparse.ArgumentParser):
 
 
 class Command(NamedTuple):
-    """`run` imports its own heavy libraries, so that `--help` answers at once."""
+    """One of the program's commands. `run` imports its libraries, so that `--help` is quick."""
 
     name: str
     summary: str
@@ -73,6 +73,7 @@ class Command(NamedTuple):
     run: Callable[[argparse.Namespace], int]
 
     def main(self, argv: list[str] | None = None) -> int:
+        """Parse the arguments, run the command, and give its exit status."""
         parser = Parser(
             prog=f"cnoma-bench {self.name}",
             description=self.summary,
@@ -80,7 +81,8 @@ class Command(NamedTuple):
         )
         self.add_arguments(parser)
         arguments = parser.parse_args(argv)
-        status, outer = _PIPE_CLOSED, _in_command.set(True)
+        status = _PIPE_CLOSED
+        outer = _in_command.set(True)
         try:
             with _without_chosen_backend():
                 status = self.run(arguments)
@@ -110,15 +112,19 @@ class Command(NamedTuple):
 
 
 def _reader_has_left(error: Exception) -> bool:
-    """Windows reports a closed pipe as an invalid argument, with no file's name."""
+    """Tell whether our output's pipe was closed. Windows reports that as an invalid argument."""
     unnamed = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
     return isinstance(error, BrokenPipeError) or (sys.platform == "win32" and unnamed)
 
 
 @contextmanager
 def _without_chosen_backend() -> Iterator[None]:
-    """matplotlib does not import if MPLBACKEND names what is not installed. Figures go to files, and need none."""
-    chosen, imported = os.environ.pop("MPLBACKEND", None), "matplotlib" in sys.modules
+    """Hide MPLBACKEND, since matplotlib does not import if that names what is not installed.
+
+    A command's figures go to files, and need no back-end.
+    """
+    chosen = os.environ.pop("MPLBACKEND", None)
+    imported = "matplotlib" in sys.modules
     try:
         yield
     finally:

@@ -14,8 +14,8 @@ from bench.drawing.canvas import read_style
 from bench.drawing.parts import Report
 from bench.drawing.result import Result
 from bench.drawing.terminal import ProgressLine
-from bench.harness.execution import user_methods as guests
-from bench.harness.running import Finished, Placement, conduct
+from bench.harness.execution import user_methods
+from bench.harness.running import Finished, Placement, run_and_store
 from bench.harness.storage.reader import Run, read_run
 from bench.harness.study import Study
 from problems.checks import BadInput, check_switch
@@ -35,7 +35,8 @@ def checked_path(name: str, path: object) -> Path:
 def checked_style(style: FilePath | None) -> Path | None:
     if style is None:
         return None
-    read_style(path := checked_path("style", style))
+    path = checked_path("style", style)
+    read_style(path)
     return path.resolve()
 
 
@@ -76,12 +77,16 @@ def run_study(
     scheduler: str | None,
     style: FilePath | None = None,
 ) -> Result:
-    """With `out`, the rows and the report are written there. Without it, the run is kept in memory alone."""
+    """Run a study, and give its result.
+
+    Args:
+        build: Makes the report of the stored run.
+        out: The folder for the rows and the report. Without it, the run is kept in memory alone.
+        resume, jobs, scheduler, style: The user's keywords of those names, which are checked here.
+    """
     jobs = None if jobs is None else flags.checked_number("jobs", jobs, 1, whole=True)
-    place, look = (
-        Placement(None, check_switch("resume", resume), jobs, scheduler),
-        checked_style(style),
-    )
+    place = Placement(None, check_switch("resume", resume), jobs, scheduler)
+    look = checked_style(style)
 
     def written(folder: Path) -> Result:
         result = Result(read_run(folder), build, look)
@@ -102,12 +107,12 @@ def run_study(
 
 
 def measure(study: Study, place: Placement, finish: Callable[[Path], Finished]) -> Finished:
-    """`conduct`, with a progress line."""
+    """Run and store a study under a progress line, and then end the workers of users' code."""
     try:
         with closing(ProgressLine(study.command)) as progress:
-            return conduct(study, place, progress, finish)
+            return run_and_store(study, place, progress, finish)
     finally:
-        guests.dismiss()
+        user_methods.dismiss()
 
 
 def show(result: Result) -> None:

@@ -1,4 +1,4 @@
-"""`problems` and `solvers` are the packages beside `bench`, though the current folder may have files of those names."""
+"""Finding our `problems` and `solvers`, though the current folder may have files of those names."""
 
 import sys
 from importlib.machinery import ModuleSpec, PathFinder
@@ -14,6 +14,7 @@ class _Finder:
 
 
 def prefer_ours() -> None:
+    """Make those two names import the packages beside `bench`, unless it is too late for that."""
     for name in _SIBLINGS:
         file = getattr(sys.modules.get(name), "__file__", None)
         if file and not Path(file).with_name("py.typed").exists():

@@ -32,7 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
     kinds = old.record["command"], new.record["command"]
     if kinds[0] != kinds[1] or kinds[0] not in _COMPARABLE:
         raise BadInput(
-            f"compare takes two runs of one of {', '.join(_COMPARABLE)}, not {kinds[0]} and {kinds[1]}"
+            f"compare takes two runs of one of {', '.join(_COMPARABLE)}, "
+            f"not {kinds[0]} and {kinds[1]}"
         )
     if old.rows.empty or new.rows.empty:
         raise BadInput("the runs have no solve in common: one of them has no rows yet")
@@ -47,18 +48,16 @@ def _print(result: "Comparison", old: "Run", new: "Run", every_row: bool) -> Non
 
     if set(old.processors) != set(new.processors):
         before, after = (", ".join(each.processors) for each in (old, new))
-        print(
-            printable(
-                f"Warning: the processors differ, and so may the times: {before}, then {after}."
-            )
-        )
+        warning = f"Warning: the processors differ, and so may the times: {before}, then {after}."
+        print(printable(warning))
     for each in (old, new):
         if not each.finished:
             print(printable(f"Warning: {each.folder} is unfinished."))
     for warning in result.warnings:
         print(printable(f"Warning: {warning}."))
     print(
-        f"Solves in both runs: {result.matched:,}; only in OLD: {result.only_old:,}; in NEW: {result.only_new:,}."
+        f"Solves in both runs: {result.matched:,}; only in OLD: {result.only_old:,}; "
+        f"in NEW: {result.only_new:,}."
     )
     if result.means:
         print_table(HEADER, result.means, WORD_COLUMNS)

@@ -1,4 +1,4 @@
-"""What got worse between two runs of `validate` or of `scaling`, and the checks that any two runs must pass."""
+"""What got worse between two runs of `validate` or `scaling`, and what any two must share."""
 
 import re
 from collections.abc import Collection
@@ -18,9 +18,11 @@ from problems.models.cooperative.pair import FIELDS, WIDER_FIELDS
 from problems.models.user_model import UserObjective
 
 SLOWDOWN = 1.10
-# How far the times of two healthy runs differ as a whole, in log ratio, through memory layout and neighbours
-# on the machine. It is larger for the solves that are over before the caches have settled.
-_RUN_NOISE, _RUN_NOISE_OF_SHORT_SOLVES, _SHORT_SECONDS = 0.04, 0.12, 0.002
+# How far the times of two healthy runs differ as a whole, in log ratio, through memory layout and
+# neighbours on the machine. It is more for solves that are over before the caches have settled.
+_RUN_NOISE = 0.04
+_RUN_NOISE_OF_SHORT_SOLVES = 0.12
+_SHORT_SECONDS = 0.002
 # There are many parts, and the few timings of each were taken close together.
 _STRICTER_FOR_PARTS = 3.0
 # A busy machine can hold up any one solve for many times its length.
@@ -41,7 +43,7 @@ _GROUP_COLUMN = re.compile(r"p_bs|p_relay_max|(gain|r_min|weight|data)_.*\d")
 
 
 class Times(NamedTuple):
-    """Of a method, or of one of its sizes or families. `ratio` is the geometric mean of new time over old."""
+    """How a method's times changed. `ratio` is the geometric mean of new time over old."""
 
     name: str
     timings: int
@@ -79,17 +81,15 @@ def compare_solves(old: Run, new: Run) -> Comparison:
 def _judge_answers(result: Comparison, old: Run, new: Run, both: pd.DataFrame) -> None:
     was, now = both["verdict_old"], both["verdict_new"]
     served_old, served_new = (both.get(f"users_served_{side}", 2) for side in ("old", "new"))
-    growth, tolerance = (
-        (both["gap_new"] - both["gap_old"]).fillna(_loss(new, both)),
-        _tolerance(new, both),
-    )
+    growth = (both["gap_new"] - both["gap_old"]).fillna(_loss(new, both))
+    tolerance = _tolerance(new, both)
     both_valid = was.isin(VALID) & now.isin(VALID)
     # A valid answer that is lost altogether is a gap grown as far as it can.
     spoiled = now.isin(WRONG) & (was.isin(RIGHT) | (was.isin(VALID) & ~now.isin(VALID)))
     fewer = both_valid & ~spoiled & (served_new < served_old)
     grown = both_valid & ~spoiled & (served_new == served_old) & (growth > tolerance)
     if old.record["format_version"] != new.record["format_version"]:
-        # Up to format 2 the tolerance did not scale with the weights, so the same answer may get another verdict.
+        # Up to format 2 the tolerance ignored the weights, so one answer may get two verdicts.
         spoiled &= ~(both_valid & (served_new == served_old) & (growth.abs() <= tolerance))
     label = both["name"] + ", " + both["instance"] + ": "
     result.regressions += (label + was + " became " + now)[spoiled].tolist()
@@ -103,7 +103,7 @@ def _judge_answers(result: Comparison, old: Run, new: Run, both: pd.DataFrame) -
 
 
 def _judge_times(result: Comparison, method: str, rows: pd.DataFrame) -> None:
-    """One size or family can be far slower while the mean over all hides it, so each is also tested alone."""
+    """Test a method for a slowdown: as a whole, and in each size or family, which a mean hides."""
     if "batch_size_new" in rows:  # the rows of a batch share one timing
         shared = (rows["batch_size_new"] > 1) & rows.duplicated(
             ["seconds_old", "seconds_new", "batch_size_new"]
@@ -113,11 +113,10 @@ def _judge_times(result: Comparison, method: str, rows: pd.DataFrame) -> None:
     if whole.is_slower:
         slower = [whole._replace(name="")]
     else:
-        column, place = (
-            ("users_new", " at {:g} users")
-            if "users_new" in rows
-            else ("family_new", " on the family {}")
-        )
+        if "users_new" in rows:
+            column, place = "users_new", " at {:g} users"
+        else:
+            column, place = "family_new", " on the family {}"
         parts = (
             _times(place.format(key), part, _STRICTER_FOR_PARTS)
             for key, part in rows.groupby(column)
@@ -129,12 +128,16 @@ def _judge_times(result: Comparison, method: str, rows: pd.DataFrame) -> None:
         result.regressions += findings
     else:
         more = "--repeats" if "users_new" in rows else "--instances"
-        doubt = f"in a single timing, which may be noise and is not judged; time it again, or with more {more}"
+        doubt = (
+            "in a single timing, which may be noise and is not judged; "
+            f"time it again, or with more {more}"
+        )
         result.warnings += [f"{finding}, {doubt}" for finding in findings]
     result.times.append(whole._replace(is_slower=is_regression))
 
 
 def check_same_cells(old: Run, new: Run, but: Collection[str] = ()) -> None:
+    """Refuse two runs whose settings pose other cells, `but` for the settings named."""
     first, second = ({"seed": run.record["seed"], **run.settings} for run in (old, new))
     names = [name for name in first | second if name not in (*_SELECTING, *but)]
     if changed := [name for name in names if first.get(name) != second.get(name)]:
@@ -144,17 +147,19 @@ def check_same_cells(old: Run, new: Run, but: Collection[str] = ()) -> None:
 
 
 def check_same_optima(run: Run, old: pd.Series, new: pd.Series) -> None:
-    """A user's channel may have been edited. Its file may hold the methods too, so its checksum cannot tell."""
-    channel, model = run.settings.get("channel"), run.settings.get("model")
-    share = (
-        2 * UserObjective.tolerance if model else 1e-9
-    )  # a model's optimum is known only so well
+    """Refuse two runs whose optima show that a user's channel was edited between them.
+
+    Its file may hold the methods too, so its checksum cannot tell.
+    """
+    channel = run.settings.get("channel")
+    # A model's optimum is known only to within its tolerance.
+    share = 2 * UserObjective.tolerance if run.settings.get("model") else 1e-9
     if channel and channel not in CHANNELS and ((old - new).abs() > share * old.abs()).any():
         raise BadInput(f"the runs have no solve in common: the channel {channel} drew other cells")
 
 
 def _tolerance(run: Run, both: pd.DataFrame) -> pd.Series:
-    """Of each row's gap. For our own model it grows with the mean weight."""
+    """Give the tolerance of each row's gap. For our pair, it grows with the mean weight."""
     model = run.settings.get("model")
     tolerance = both["objective"].map(lambda name: objective_named(name, model).tolerance)
     if model:
@@ -167,7 +172,7 @@ def _tolerance(run: Run, both: pd.DataFrame) -> pd.Series:
 
 
 def _loss(run: Run, both: pd.DataFrame) -> pd.Series:
-    """Of the new value against the old."""
+    """Give each row's gap from its new value to its old one."""
     names = list(both["objective"].unique())
     losses = [
         objective_named(name, run.settings.get("model")).gap(
@@ -179,7 +184,7 @@ def _loss(run: Run, both: pd.DataFrame) -> pd.Series:
 
 
 def _match(old: Run, new: Run) -> pd.DataFrame:
-    """The solves that are in both runs, with the suffixes _old and _new."""
+    """Join the solves that are in both runs, with the suffixes _old and _new."""
     fields: Collection[str] = ("objective",)
     if old.record["command"] == "scaling":
         check_same_cells(old, new)
@@ -205,12 +210,12 @@ def _match(old: Run, new: Run) -> pd.DataFrame:
 
 
 def _times(name: str, rows: pd.DataFrame, strictness: float = 1.0) -> Times:
-    """A slowdown must show both in seconds and against the yardstick, which a busier machine slows as well."""
+    """Compare the times. A slowdown must also outgrow that of the calibration, a fixed task."""
     raw = np.log(rows["seconds_new"] / rows["seconds_old"]).to_numpy()
     machine = np.log(rows["yardstick_seconds_new"] / rows["yardstick_seconds_old"]).median()
-    own = raw - max(machine, 0.0)
+    net = raw - max(machine, 0.0)
     noise = (
         _RUN_NOISE_OF_SHORT_SOLVES if rows["seconds_new"].median() < _SHORT_SECONDS else _RUN_NOISE
     )
-    is_slower = own.mean() > np.log(SLOWDOWN) and significantly_positive(own, strictness * noise)
+    is_slower = net.mean() > np.log(SLOWDOWN) and significantly_positive(net, strictness * noise)
     return Times(name, len(raw), float(np.exp(raw.mean())), is_slower)

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.legend import Legend
 
-COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16  # inches, as in the IEEE template
+# In inches, as in the IEEE template.
+COLUMN_WIDTH = 3.5
+PAGE_WIDTH = 7.16
 _OUR_STYLE = Path(__file__).with_name("templates") / "ieee.mplstyle"
 _PNG_DPI = 300
 _LEGEND_SHARE = 0.195  # of a figure's height, at most
@@ -32,7 +34,7 @@ _BELOW_LABELS = 0.36  # inches from a panel's lower edge to under its axis label
 
 @contextmanager
 def house_style(users_style: Path | None = None) -> Iterator[None]:
-    """Our settings under those of a user's .mplstyle. A matplotlibrc has no say, and is in force again afterwards."""
+    """Apply our settings, and over them a user's .mplstyle. A matplotlibrc has no say meanwhile."""
     import matplotlib.style
 
     sheets: list[Any] = ["default", _OUR_STYLE]
@@ -44,7 +46,7 @@ def house_style(users_style: Path | None = None) -> Iterator[None]:
 
 
 def read_style(path: Path) -> dict[Any, Any]:
-    """The settings in a .mplstyle. matplotlib itself would only log a wrong line, and go on without it."""
+    """Read a .mplstyle, and refuse a wrong line, which matplotlib itself would only log."""
     import matplotlib
 
     try:
@@ -55,7 +57,8 @@ def read_style(path: Path) -> dict[Any, Any]:
         name, colon, _ = line.partition("#")[0].partition(":")
         if name.strip() and (not colon or name.strip() not in matplotlib.rcParams):
             raise BadInput(
-                f"--style {path}, line {number}: it needs one of matplotlib's settings, as in font.size: 9"
+                f"--style {path}, line {number}: it needs one of matplotlib's settings, "
+                "as in font.size: 9"
             )
     try:
         read = matplotlib.rc_params_from_file(path, fail_on_error=True, use_default_template=False)
@@ -64,7 +67,8 @@ def read_style(path: Path) -> dict[Any, Any]:
     settings: dict[Any, Any] = dict(read.items())
     if settings.get("text.usetex"):
         raise BadInput(
-            f"--style {path}: text.usetex would send methods' names to TeX as code; leave that line out"
+            f"--style {path}: text.usetex would send methods' names to TeX as code; "
+            "leave that line out"
         )
     if "font.size" in settings:
         settings.setdefault("legend.fontsize", _LEGEND_TYPE * settings["font.size"])
@@ -75,15 +79,19 @@ class Sheet:
     """Where a chart draws: on a figure of ours, whose size it sets, or on a caller's Axes."""
 
     def __init__(self, figure: "Figure", given: Sequence["Axes"] = ()) -> None:
-        self.figure, self._given = figure, list(given)
+        self.figure = figure
+        self.caller_axes = list(given)
         self.axes: list[Axes] = []
         self._legend_inches = 0.0
 
     def panels(
         self, width: float, height: float, down: int = 1, across: int = 1, **options: Any
     ) -> np.ndarray:
-        """Axes, (down, across). The size is in inches, without the legend; `options` are those of `subplots`."""
-        if self._given:
+        """Make a grid of Axes, (down, across).
+
+        The size is in inches, without the legend. The `options` are those of `subplots`.
+        """
+        if self.caller_axes:
             grid = self._on_given(down, across, options)
         else:
             self.figure.set_size_inches(width, height)
@@ -94,7 +102,10 @@ class Sheet:
     def legend(
         self, entries: Mapping[str, Any], under: "Axes | None" = None, most_columns: int = 6
     ) -> None:
-        """Below the figure, or `under` one panel, where it hides no data. An entry is a `Style`, or an artist."""
+        """Put a legend where it hides no data: below the figure, or `under` one panel.
+
+        An entry is a `Style`, or an artist.
+        """
         from matplotlib.lines import Line2D
 
         handles = [
@@ -104,7 +115,7 @@ class Sheet:
         labels = [label(name) for name in entries]
         if not entries:
             return
-        if self._given:
+        if self.caller_axes:
             (under or self.axes[0]).legend(handles, labels)
             return
         room = self.figure.bbox.width / (under.get_gridspec().ncols if under else 1)  # type: ignore[union-attr]
@@ -119,19 +130,22 @@ class Sheet:
         self._legend_inches = inches
 
     def note(self, text: str) -> None:
-        """Small print above the panels, for what a reader must know even if the caption is left behind."""
+        """Put small print above the panels, for what a reader must know without the caption."""
         if not text:
             return
         look: Style = {"fontsize": "small", "color": "0.25"}
-        if self._given:
-            self.axes[0].set_title(textwrap.fill(literal(text), 60), loc="right", **look)
+        if self.caller_axes:
+            earlier = self.axes[0].get_title(loc="right")  # of another run on these Axes
+            note = textwrap.fill(literal(text), 60)
+            if note not in earlier:
+                self.axes[0].set_title(f"{earlier}\n{note}".strip(), loc="right", **look)
         else:
             lines = textwrap.wrap(literal(text), int(24 * self.figure.get_figwidth()))
             self.figure.suptitle("\n".join(lines), x=0.99, ha="right", **look)
             self.figure.set_figheight(self.figure.get_figheight() + 0.13 * len(lines))
 
     def settle(self) -> None:
-        """Lay the panels out now, for a chart that places things by their distances on the page."""
+        """Lay the panels out now, for a chart that places things by distances on the page."""
         if engine := self.figure.get_layout_engine():
             engine.execute(self.figure)
         for axes in self.axes:
@@ -165,11 +179,12 @@ class Sheet:
         return under.legend(handles, labels, ncols=columns, **place)
 
     def _on_given(self, down: int, across: int, options: dict[str, Any]) -> np.ndarray:
-        """One Axes for each panel; or one for all, which becomes the first, and shares its room with the rest."""
-        axes = self._given
+        """Arrange the caller's Axes as the panels. A single one shares its room with new ones."""
+        axes = self.caller_axes
         if len(axes) == 1 and down * across > 1:
             [first] = axes
-            if (room := first.get_subplotspec()) is None:
+            room = first.get_subplotspec()
+            if room is None:
                 box = first.get_position()
                 room = self.figure.add_gridspec(
                     left=box.x0, right=box.x1, bottom=box.y0, top=box.y1
@@ -183,22 +198,24 @@ class Sheet:
             ]
         if len(axes) != down * across:
             raise BadInput(
-                f"ax holds {len(axes)} Axes, but this figure has {down * across} panels; give one, or all"
+                f"ax holds {len(axes)} Axes, but this figure has {down * across} panels; "
+                "give one, or all"
             )
         for other in axes[1:]:
-            if options.get("sharex") is True and not other.get_shared_x_axes().joined(
-                other, axes[0]
-            ):
+            has_same_x = other.get_shared_x_axes().joined(other, axes[0])
+            has_same_y = other.get_shared_y_axes().joined(other, axes[0])
+            if options.get("sharex") is True and not has_same_x:
                 other.sharex(axes[0])
-            if options.get("sharey") is True and not other.get_shared_y_axes().joined(
-                other, axes[0]
-            ):
+            if options.get("sharey") is True and not has_same_y:
                 other.sharey(axes[0])
         return np.array(axes, dtype=object).reshape(down, across)
 
 
 def _column_counts(labels: list[str], most: int, inches: float) -> list[int]:
-    """Those that may fit a legend into this width, the most first. Measuring is slow, so the hopeless are left out."""
+    """List the numbers of columns that may fit a legend into this width, the most first.
+
+    Measuring a legend is slow, so those that clearly cannot fit are left out.
+    """
     lengths = [len(text) for text in labels]
     rows = {-(-len(labels) // columns): columns for columns in range(min(most, len(labels)), 0, -1)}
     return [
@@ -210,17 +227,18 @@ def _column_counts(labels: list[str], most: int, inches: float) -> list[int]:
 
 
 def blank_figure() -> "Figure":
-    """One that no window shows. Call it, and draw on it, under `house_style`."""
+    """Make a figure that no window shows. Call it, and draw on it, under `house_style`."""
     from matplotlib.figure import Figure
 
     return Figure(layout="constrained")
 
 
 def shown_figure(users_style: Path | None) -> "Figure":
-    """One of pyplot's, which a notebook shows. It is saved under our settings, whatever the caller's are by then."""
+    """Make a figure of pyplot's, which a notebook shows. It is always saved under our settings."""
     from matplotlib import pyplot
 
-    pyplot.get_backend()  # a notebook's back-end changes settings as it starts, which must outlast ours
+    # A notebook's back-end changes settings as it starts, and those must outlast ours.
+    pyplot.get_backend()
     with house_style(users_style):
         figure = pyplot.figure(layout="constrained")
     figure.savefig = house_style(users_style)(figure.savefig)  # type: ignore[method-assign]
@@ -228,7 +246,7 @@ def shown_figure(users_style: Path | None) -> "Figure":
 
 
 def save(figure: "Figure", stem: Path) -> None:
-    """Write `stem`.pdf and `stem`.png. Pillow frees the interpreter, so the PNG is packed while the PDF is drawn."""
+    """Write `stem`.pdf and `stem`.png. A thread packs the PNG while the PDF is drawn."""
     import matplotlib
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
@@ -241,9 +259,8 @@ def save(figure: "Figure", stem: Path) -> None:
         figure.set_dpi(_PNG_DPI)
         if engine := figure.get_layout_engine():
             engine.execute(figure)
-        figure.set_layout_engine(
-            None
-        )  # with any, even "none", each `savefig` would draw the figure twice
+        # With any engine, even "none", each `savefig` would draw the figure twice.
+        figure.set_layout_engine(None)
         figure.savefig(io.BytesIO(), format="raw", dpi=_PNG_DPI)
         packing = thread.submit(_save_png, np.array(canvas.buffer_rgba()), f"{stem}.png")
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
@@ -251,7 +268,7 @@ def save(figure: "Figure", stem: Path) -> None:
 
 
 def _save_png(pixels: np.ndarray, path: str) -> None:
-    """With a palette, which makes it far smaller."""
+    """Write a PNG with a palette, which makes it far smaller."""
     from PIL import Image
 
     image = (

@@ -1,22 +1,18 @@
-"""A table as LaTeX that needs no package, and fits the text of an IEEEtran page whatever its cells hold."""
+"""A table as LaTeX that needs no package, and fits an IEEEtran page whatever its cells hold."""
 
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
-from bench.drawing.parts import Table
+from bench.drawing.parts import Table, capitalised
 
-_TEXT_WIDTH, _PADDING = (
-    510.0,
-    4.0,
-)  # points: IEEEtran's 516 with some to spare, and either side of a column
+_TEXT_WIDTH = 510.0  # points: IEEEtran's 516, with some to spare
+_PADDING = 4.0  # points, on either side of a column
 _SIZES = {r"\footnotesize": 8.0, r"\scriptsize": 7.0}
-_WORD_COLUMNS = (
-    24.0,
-    18.0,
-    14.0,
-)  # ems: the widths at which a column of words may be wrapped, the roomiest first
+# The widths at which a column of words may be wrapped, in ems, the roomiest first.
+_WORD_COLUMNS = (24.0, 18.0, 14.0)
 
 _MATH = {
     "µ": "mu",
@@ -27,8 +23,6 @@ _MATH = {
     "·": "cdot",
     "→": "rightarrow",
     "∞": "infty",
-}
-_MATH |= {
     "≈": "approx",
     "≠": "neq",
     "†": "dagger",
@@ -37,7 +31,10 @@ _MATH |= {
     "ϵ": "epsilon",
     "ε": "varepsilon",
 }
-_GREEK = "alpha beta gamma delta zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+_GREEK = (
+    "alpha beta gamma delta zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon "
+    "phi chi psi omega"
+)
 _MATH |= dict(zip("αβγδζηθικλμνξπρστυφχψω", _GREEK.split(), strict=True))
 _CAPITAL_GREEK = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 _MATH |= dict(zip("ΓΔΘΛΞΠΣΥΦΨΩ", _CAPITAL_GREEK.split(), strict=True))
@@ -81,7 +78,7 @@ _ACCENTS = dict(
 
 
 class _Column(NamedTuple):
-    """`ems` is its width. Cells of words that are wider than that are wrapped."""
+    """A column and its width in `ems`. Cells of words that are wider than that are wrapped."""
 
     title: str
     cells: list[str]
@@ -90,7 +87,7 @@ class _Column(NamedTuple):
 
 
 def escape(text: str) -> str:
-    """A character that pdfLaTeX has no glyph for is written as its code point."""
+    """Write text for pdfLaTeX. A character that it has no glyph for becomes its code point."""
     return re.sub("-(?=-)", "-{}", "".join(map(_escaped, unicodedata.normalize("NFC", text))))
 
 
@@ -108,7 +105,7 @@ def _escaped(character: str) -> str:
 
 
 def _ems(text: str) -> float:
-    """No less than its width in Times."""
+    """Estimate the width of a text in Times, never too low."""
 
     def width(character: str) -> float:
         if _escaped(character).startswith("(U+"):
@@ -129,8 +126,11 @@ def _ems(text: str) -> float:
 
 
 def tabular(table: Table) -> str:
-    """In the largest type in which it fits, with long words wrapped. Failing that, in parts, one under another."""
-    for size, word_ems in ((size, ems) for size in _SIZES for ems in _WORD_COLUMNS):
+    """Set a table in the largest type in which it fits, with long cells wrapped.
+
+    A table that fits in none is cut into parts, which stand one under another.
+    """
+    for size, word_ems in product(_SIZES, _WORD_COLUMNS):
         columns = [_column(table, number, word_ems) for number in range(len(table.header))]
         if _points(columns, size) <= _TEXT_WIDTH:
             break
@@ -138,7 +138,8 @@ def tabular(table: Table) -> str:
     bodies = [
         "\n".join(_lines(part, size, table.note if part is parts[-1] else "")) for part in parts
     ]
-    opening = rf"{{{size}\setlength{{\tabcolsep}}{{{_PADDING:g}pt}}\renewcommand{{\arraystretch}}{{1.15}}%"
+    padding = rf"\setlength{{\tabcolsep}}{{{_PADDING:g}pt}}"
+    opening = rf"{{{size}{padding}\renewcommand{{\arraystretch}}{{1.15}}%"
     remark = r"% A fragment: \input it inside a table, or a table* if it is wider than a column."
     body = bodies[0]
     if len(bodies) > 1:
@@ -147,18 +148,14 @@ def tabular(table: Table) -> str:
 
 
 def _column(table: Table, number: int, word_ems: float) -> _Column:
-    title, cells, has_words = (
-        table.header[number],
-        [row[number] for row in table.rows],
-        number in table.left,
-    )
-    title = title[:1].upper() + title[1:]
+    title = capitalised(table.header[number])
+    cells = [row[number] for row in table.rows]
+    has_words = number in table.left
     widest = max(map(_ems, cells), default=0.0)
     if has_words:
         widest = min(widest, word_ems)
-    title_ems = max(
-        [_ems(title) * word_ems / 42, *map(_ems, title.split())]
-    )  # so that it takes two or three lines
+    # Wide enough for the title to take two or three lines, and for its longest word.
+    title_ems = max([_ems(title) * word_ems / 42, *map(_ems, title.split())])
     return _Column(title, cells, has_words, max(widest, min(title_ems, word_ems)))
 
 
@@ -167,7 +164,7 @@ def _points(columns: Sequence[_Column], size: str) -> float:
 
 
 def _parts(columns: list[_Column], size: str) -> Iterator[list[_Column]]:
-    """Each starts with the columns of words that name the rows."""
+    """Cut the columns into parts that fit. Each starts with the columns that name the rows."""
     naming = next(
         (at for at, column in enumerate(columns[:3]) if not column.has_words), min(3, len(columns))
     )
@@ -185,22 +182,21 @@ def _lines(columns: list[_Column], size: str, note: str) -> Iterator[str]:
         if _ems(text) <= column.ems:
             return escape(text if column.has_words else re.sub(r"^-(?=\d)", "−", text))
         side = r"\raggedright" if column.has_words else r"\raggedleft"
-        return rf"\parbox[{anchor}]{{{column.ems:.1f}em}}{{{side}\strut {_breakable(text, column.ems)}\strut}}"
+        words = _breakable(text, column.ems)
+        return rf"\parbox[{anchor}]{{{column.ems:.1f}em}}{{{side}\strut {words}\strut}}"
 
-    yield rf"\begin{{tabular}}{{{''.join('l' if column.has_words else 'r' for column in columns)}}}"
+    sides = "".join("l" if column.has_words else "r" for column in columns)
+    yield rf"\begin{{tabular}}{{{sides}}}"
     yield r"\hline"
     yield " & ".join(cell(column.title, column, "b") for column in columns) + r" \\"
     yield r"\hline"
     for row in zip(*(column.cells for column in columns), strict=True):
-        yield (
-            " & ".join(cell(text, column, "t") for text, column in zip(row, columns, strict=True))
-            + r" \\"
-        )
+        cells = [cell(text, column, "t") for text, column in zip(row, columns, strict=True)]
+        yield " & ".join(cells) + r" \\"
     yield r"\hline"
     if note:
-        width = (
-            0.9 * _points(columns, size) - 2 * _PADDING
-        )  # the columns are a little narrower than was reckoned
+        # The columns are a little narrower than was reckoned.
+        width = 0.9 * _points(columns, size) - 2 * _PADDING
         words = _breakable(note, width / _SIZES[size])
         box = rf"\parbox[t]{{{width:.0f}pt}}{{\scriptsize\raggedright\strut {words}}}"
         yield rf"\multicolumn{{{len(columns)}}}{{l}}{{{box}}}"
@@ -208,7 +204,7 @@ def _lines(columns: list[_Column], size: str, note: str) -> Iterator[str]:
 
 
 def _breakable(text: str, ems: float) -> str:
-    """Escaped. A word too wide for a line may break after a sign, or failing that, anywhere."""
+    """Escape a text, and let a word that is too wide break after a sign, or else anywhere."""
 
     def pieces(word: str) -> list[str]:
         if _ems(word) <= ems:

@@ -2,10 +2,26 @@
 
 import math
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from bench.harness.stats import Estimate
+
+_MOST_ENTRIES = 8  # of an array that is written out whole
+
+
+def array(values: ArrayLike, digits: int = 4) -> str:
+    """Write a variable's value for a table: a number, or an array with its middle left out."""
+    entries = ["-" if math.isnan(each) else f"{each:.{digits}g}" for each in np.ravel(values)]
+    if np.ndim(values) == 0:
+        return entries[0]
+    if len(entries) > _MOST_ENTRIES:
+        return f"[{', '.join([*entries[:4], '…', *entries[-2:]])}] ({len(entries)} numbers)"
+    return f"[{', '.join(entries)}]"
 
 
 def duration(seconds: float) -> str:
+    """Write a time with three digits, in the largest unit of which it has a whole one."""
     if math.isnan(seconds):
         return "-"
     seconds = float(f"{seconds:.3g}")
@@ -16,7 +32,7 @@ def duration(seconds: float) -> str:
 
 
 def gap(value: float) -> str:
-    """A gap at the level of rounding is shown as 0."""
+    """Write a gap. One that is only rounding is written as 0."""
     if math.isnan(value):
         return "-"
     if abs(value) < 1e-12:
@@ -25,7 +41,7 @@ def gap(value: float) -> str:
 
 
 def share(part: float, whole: float) -> str:
-    """Never 0% or 100% unless it is exactly that."""
+    """Write a percentage, which is never 0% or 100% unless it is exactly that."""
     percent = 100 * part / whole
     if 0 < percent < 0.1 or 99.9 < percent < 100:
         return "under 0.1%" if percent < 1 else "over 99.9%"
@@ -33,15 +49,14 @@ def share(part: float, whole: float) -> str:
 
 
 def fine_interval(estimate: Estimate, significant: int) -> str:
-    """With two decimals, or as many more as these significant digits of a small value need.
+    """Write a mean and its margin, with two decimals or `significant` digits, whichever is finer.
 
-    A value whose interval leaves out 0 gets the digits that show it, and so never reads as 0.01 ± 0.01.
+    A value whose interval leaves out 0 gets the digits that show it: never 0.01 ± 0.01.
     """
     size = abs(float(estimate.value))
     if 0 < size < 1e-5 or 1e7 <= size < math.inf:
-        return f"{estimate.value:.2e}" + (
-            "" if math.isnan(estimate.margin) else f" ± {estimate.margin:.1e}"
-        )
+        margin = "" if math.isnan(estimate.margin) else f" ± {estimate.margin:.1e}"
+        return f"{estimate.value:.2e}{margin}"
     digits = max(2, significant - 1 - math.floor(math.log10(size))) if 0 < size < math.inf else 2
     while size > estimate.margin and f"{size:.{digits}f}" == f"{estimate.margin:.{digits}f}":
         digits += 1
@@ -49,8 +64,8 @@ def fine_interval(estimate: Estimate, significant: int) -> str:
 
 
 def interval(estimate: Estimate, digits: int = 2) -> str:
+    """Write a mean and its margin, with this many decimals."""
     if math.isnan(estimate.value):
         return "-"
-    return f"{estimate.value:z.{digits}f}" + (
-        "" if math.isnan(estimate.margin) else f" ± {estimate.margin:.{digits}f}"
-    )
+    margin = "" if math.isnan(estimate.margin) else f" ± {estimate.margin:.{digits}f}"
+    return f"{estimate.value:z.{digits}f}{margin}"

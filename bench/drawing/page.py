@@ -10,7 +10,7 @@ import pandas as pd
 
 from bench.drawing.canvas import COLUMN_WIDTH, Sheet, blank_figure, house_style, save
 from bench.drawing.latex import tabular
-from bench.drawing.parts import Chart, Report, Section, Table
+from bench.drawing.parts import Chart, Report, Section, Table, capitalised
 from bench.drawing.terminal import print_table, printable
 from bench.harness.storage.csv_text import csv_lines
 from bench.harness.storage.reader import Run, read_run
@@ -20,9 +20,11 @@ from solvers.libraries import seldom_collecting
 def unfinished_notice(run: Run) -> str:
     if run.finished:
         return ""
-    if len(run.rows) >= run.record["planned_rows"]:
+    stored = len(run.rows)
+    planned = run.record["planned_rows"]
+    if stored >= planned:
         return f"This run is unfinished: it lacks rows in {', '.join(run.record['parts'])}."
-    return f"This run is unfinished: it has {len(run.rows):,} of its {run.record['planned_rows']:,} rows."
+    return f"This run is unfinished: it has {stored:,} of its {planned:,} rows."
 
 
 def report_for(run: Run, build: Callable[[Run], Report]) -> Report:
@@ -39,7 +41,7 @@ def draw_on(sheet: Sheet, chart: Chart, run: Run) -> None:
 
 
 def write_files(run: Run, report: Report, folder: Path, style: Path | None = None) -> None:
-    """The figures, the summary and the page. `style` is a user's .mplstyle."""
+    """Write the figures, the summary and the page. `style` is a user's .mplstyle."""
     import jinja2
 
     with house_style(style), seldom_collecting():
@@ -54,6 +56,7 @@ def write_files(run: Run, report: Report, folder: Path, style: Path | None = Non
         trim_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
+    templates.filters["capitalised"] = capitalised
     sections = [*report.sections, *report.closing]
     page = templates.get_template("report.html").render(
         report=report,
@@ -85,12 +88,12 @@ def with_notice(table: Table, run: Run) -> Table:
 
 
 def print_summary(run: Run, report: Report, folder: Path) -> None:
-    if (table := report.brief or report.summary).rows:
+    table = report.brief or report.summary
+    if table.rows:
         print_table(table.header, table.rows, table.left)
         print(printable(table.note) + "\n" if table.note else "")
-    for line in filter(
-        None, (unfinished_notice(run), report.finding, *report.remarks, *report.hints)
-    ):
+    lines = [unfinished_notice(run), report.finding, *report.remarks, *report.hints]
+    for line in filter(None, lines):
         print(printable(line))
     print(f"Report: {folder / 'report.html'}")
 
@@ -98,12 +101,10 @@ def print_summary(run: Run, report: Report, folder: Path) -> None:
 def _settings(run: Run) -> Section:
     record = run.record
     settings = {"command": record["command"], "seed": record["seed"], **run.settings}
-    machine = {name: record.get(name, "") for name in ("started", "system", "cores")} | {
-        "processor": run.processors
-    }
-    machine |= record["versions"] | {
-        f"checksum of {name}": digest for name, digest in record["code"].items()
-    }
+    machine = {name: record.get(name, "") for name in ("started", "system", "cores")}
+    machine["processor"] = run.processors
+    machine |= record["versions"]
+    machine |= {f"checksum of {name}": digest for name, digest in record["code"].items()}
     return Section(
         "Settings and versions",
         tables=[_listing("setting", settings), _listing("machine and code", machine)],

@@ -8,9 +8,22 @@ import pandas as pd
 from bench.drawing.canvas import Sheet
 
 
+class AsTyped(str):
+    """A title that begins with a user's name for something, and so is never capitalised."""
+
+
+def capitalised(text: str) -> str:
+    return text if isinstance(text, AsTyped) else text[:1].upper() + text[1:]
+
+
 @dataclass(frozen=True)
 class Table:
-    """Cells are plain text. The columns numbered in `left` hold words. The `note` goes wherever the table goes."""
+    """A table of plain text.
+
+    Attributes:
+        left: The numbers of the columns that hold words, and so are set flush left.
+        note: Small print that goes wherever the table goes.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -20,7 +33,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
-    """Becomes `name`.png, `name`.pdf and, from `numbers`, `name`.csv. `draw` is called only when it is wanted."""
+    """A figure, which becomes `name`.png, `name`.pdf and, from its `numbers`, `name`.csv.
+
+    `draw` is called only when the figure is wanted.
+    """
 
     name: str
     draw: Callable[[Sheet], None]
@@ -38,10 +54,16 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """`summary` is typeset, and printed unless there is a `brief` one. `numbers` is summary.csv.
+    """All that is shown of a run.
 
-    The page ends with `closing`. `tabulate` words some columns of `numbers`, at one x or at all. `hints` are
-    printed after the `remarks`, and stand elsewhere on the page.
+    Attributes:
+        finding: The first sentences, on the page and in the terminal.
+        summary: The table of summary.tex. It is printed too, unless there is a `brief` one.
+        numbers: The table of summary.csv.
+        remarks: What else a reader must know, a paragraph each.
+        closing: The sections with which the page ends.
+        tabulate: Makes a table of some columns of `numbers`, at one x or at all.
+        hints: Lines that are printed after the remarks, and stand elsewhere on the page.
     """
 
     title: str

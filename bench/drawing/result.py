@@ -13,6 +13,7 @@ import pandas as pd
 from bench.drawing import page
 from bench.drawing.canvas import Sheet, house_style, shown_figure
 from bench.drawing.latex import tabular
+from bench.drawing.overlay import overlaid
 from bench.drawing.parts import Report, Table
 from bench.harness.storage.reader import Run
 from problems.checks import BadInput
@@ -22,10 +23,12 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """The numbers, findings, figures and tables of a run. Each is worked out when it is first asked for."""
+    """The numbers, findings, figures and tables of a run. Each is made when first asked for."""
 
     def __init__(self, run: Run, build: Callable[[Run], Report], style: Path | None = None) -> None:
-        self.run, self._build, self._style = run, build, style
+        self.run = run
+        self._build = build
+        self._style = style
 
     @cached_property
     def report(self) -> Report:
@@ -33,12 +36,12 @@ class Result:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """summary.csv."""
+        """The means, as in summary.csv."""
         return _as_read(self.report.numbers)
 
     @property
     def rows(self) -> pd.DataFrame:
-        """results.csv."""
+        """The stored rows, as in results.csv."""
         return self.run.rows.copy()
 
     @property
@@ -54,7 +57,9 @@ class Result:
     def plot(self, name: str, ax: "Axes | Sequence[Axes] | None" = None) -> "Axes":
         """Draw one of the report's `figures`: in our style on a new figure, or in yours on `ax`.
 
-        For a figure of several panels, `ax` is one Axes for each, or one to divide. The first is returned.
+        For a figure of several panels, `ax` is one Axes for each, or one to divide. The first is
+        returned. Several runs may share an `ax`: each gets its own markers, and the legend names
+        the settings in which they differ.
         """
         if name not in self.figures:
             raise BadInput(
@@ -65,15 +70,22 @@ class Result:
             sheet = Sheet(shown_figure(self._style))
             with house_style(self._style):
                 page.draw_on(sheet, chart, self.run)
-                sheet.figure.draw_without_rendering()  # ticks take their type from the settings when they are made
+                # Ticks take their type from the settings when they are made.
+                sheet.figure.draw_without_rendering()
         else:
             given = _axes_in(ax)
             sheet = Sheet(given[0].figure, given)
-            page.draw_on(sheet, chart, self.run)
+            with overlaid(
+                sheet.caller_axes, {"seed": self.run.record["seed"], **self.run.settings}
+            ):
+                page.draw_on(sheet, chart, self.run)
         return sheet.axes[0]
 
     def latex(self, columns: str | Sequence[str] | None = None, x: float | None = None) -> str:
-        """A `tabular` of these columns of the `summary`, at one `x` or at all. With neither, it is summary.tex."""
+        """Make a LaTeX `tabular` of these columns of the `summary`, at one `x` or at all.
+
+        With neither argument, it is summary.tex.
+        """
         if columns is None and x is None:
             table = self.report.summary
         else:
@@ -91,7 +103,8 @@ class Result:
 
     def __repr__(self) -> str:
         state = "run" if self.run.finished else "unfinished run"
-        return f"<{state} of {self.run.record['command']}, {len(self.run.rows):,} rows: see .summary and .finding>"
+        command = self.run.record["command"]
+        return f"<{state} of {command}, {len(self.run.rows):,} rows: see .summary and .finding>"
 
     def _repr_html_(self) -> str:
         table = self.report.brief or self.report.summary
@@ -100,12 +113,11 @@ class Result:
         return f'<div class="tex2jax_ignore mathjax_ignore">{shown}{words}</div>'
 
     def _tabulate(self, columns: Sequence[str], x: float | None) -> Table:
-        """For a summary with no axis. The columns of words that it starts with name its rows."""
+        """Make a table of a summary that has no axis. Its first columns name its rows."""
         summary = self.report.numbers
         if x is not None:
-            raise BadInput(
-                f"x is {x!r}, but the summary of {self.run.record['command']} has no x; leave it out"
-            )
+            command = self.run.record["command"]
+            raise BadInput(f"x is {x!r}, but the summary of {command} has no x; leave it out")
         if unknown := [name for name in columns if name not in summary]:
             raise BadInput(f"the summary has no column {unknown[0]!r}; it has {', '.join(summary)}")
         naming = [name for name in ("figure", "solver", "pairing", "objective") if name in summary]
@@ -118,7 +130,7 @@ class Result:
 
 
 def _as_read(numbers: pd.DataFrame) -> pd.DataFrame:
-    """As pandas reads the CSV: an empty cell is NaN, and a column of numbers has their type."""
+    """Convert a table as reading its CSV would: an empty cell is NaN, and numbers are typed."""
     return pd.DataFrame(
         {name: [np.nan if cell == "" else cell for cell in numbers[name]] for name in numbers}
     )

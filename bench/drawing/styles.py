@@ -11,7 +11,9 @@ Style = dict[str, Any]
 PALETTE = ("#000000", "#E69F00", "#56B4E9", "#009E73", "#0072B2", "#D55E00", "#CC79A7", "#777777")
 BLACK, ORANGE, SKY, GREEN, BLUE, RED, PINK, GREY = PALETTE
 # Dots are kept for projections.
-DASHED, DASH_DOT, LONG = (0, (4, 1.5)), (0, (5, 1.2, 1.2, 1.2)), (0, (8, 2))
+DASHED = (0, (4, 1.5))
+DASH_DOT = (0, (5, 1.2, 1.2, 1.2))
+LONG = (0, (8, 2))
 
 _KNOWN = {
     "exact": (BLACK, "o", "-"),
@@ -40,7 +42,7 @@ def style(colour: str, marker: Any, dashes: Any) -> Style:
 
 
 def style_of(name: str) -> Style:
-    """Of a built-in solver or pairing."""
+    """Give the style of a built-in solver or pairing."""
     return style(*_KNOWN[name]) | ({"markersize": 6} if name == "blossom" else {})
 
 
@@ -63,22 +65,22 @@ class Markup(str):
 
 
 def wrapped(text: str, characters: int) -> str:
-    """On several lines if need be, but never broken within a word, which may be mathematics."""
+    """Break a text into lines, but never within a word, which may be mathematics."""
     return textwrap.fill(text, characters, break_long_words=False, break_on_hyphens=False)
 
 
 def literal(text: str) -> str:
-    """Users' text as a label: matplotlib reads $…$ as mathematics, and drops a label that starts with _."""
+    """Escape a user's text: matplotlib reads $…$ as mathematics, and hides a label like _this."""
     return re.sub("^_", "\u200b_", text).replace("$", r"\$")
 
 
 def label(name: str, most: int = 56) -> str:
-    """A name as literal text, cut in the middle if it is long."""
+    """Escape a name for matplotlib, and cut out its middle if it is long."""
     if isinstance(name, Markup):
         return name
     return literal(name if len(name) <= most else f"{name[: most // 3]}…{name[-(2 * most // 3) :]}")
 
 
 def percent(share: float, _position: float | None = None) -> str:
-    """A formatter for the ticks of a share."""
+    """Write the tick of a share as a percentage."""
     return f"{100 * share:z.6g}%"

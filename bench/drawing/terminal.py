@@ -1,4 +1,4 @@
-"""Tables on standard output and progress on standard error, both plain where that is no terminal."""
+"""Tables on standard output and progress on standard error. Only a terminal gets styled text."""
 
 import re
 import sys
@@ -14,29 +14,29 @@ from rich.text import Text
 
 from solvers.jit import notice
 
-_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_BARS = 10.0, 0.2
-# Control codes, the separators of lines and paragraphs, and the marks that turn the direction of writing.
+_SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_BETWEEN_BARS = 0.2
+# Control codes, separators of lines and paragraphs, and marks that turn the direction of writing.
 _STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _COMPILING = "compiling the solver, once for this machine"
 
 
 def printable(text: str) -> str:
-    """Control characters are shown as escapes, so that users' text cannot steer the terminal."""
+    """Show control characters as escapes, so that users' text cannot steer the terminal."""
     return _STEERING.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], left: Collection[int] = (0,)
 ) -> None:
-    """The columns numbered in `left` hold words; the others hold numbers. No cell is cut or wrapped."""
+    """Print a table, with no cell cut or wrapped. The columns numbered in `left` hold words."""
     table = Table(box=None, pad_edge=False, header_style="bold")
     for number, title in enumerate(header):
         table.add_column(_cell(title), justify="left" if number in left else "right")
     for row in rows:
         table.add_row(*(_cell(cell) for cell in row))
-    styled = (
-        sys.stdout.isatty() and not Console().legacy_windows
-    )  # which would show the codes for bold as text
+    # An old Windows console would show the codes for bold as text.
+    styled = sys.stdout.isatty() and not Console().legacy_windows
     console = Console(width=100_000, force_terminal=styled, highlight=False)
     with console.capture() as capture:
         console.print(table)
@@ -44,29 +44,40 @@ def print_table(
 
 
 def _cell(text: str) -> Text:
-    """What the console cannot print is escaped before the columns are measured."""
+    """Escape what the console cannot print, before the columns are measured."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return Text(printable(text).encode(encoding, "backslashreplace").decode(encoding))
 
 
 class ProgressLine:
-    """It draws only when it is called, so no thread of its own competes with a timed solve."""
+    """A line that shows how far a run is.
+
+    It draws only when it is called, so that no thread of its own competes with a timed solve.
+    """
 
     def __init__(self, title: str, unit: str = "rows") -> None:
-        self._title, self._unit, self._shown = title, unit, -float("inf")
+        self._title = title
+        self._unit = unit
+        self._shown = -float("inf")  # when it was last drawn
         self._bar: Progress | None = None
-        self._done, self._is_compiling, self._has_said_so = 0, False, False
-        self._usual_notice, notice.on_compiling = notice.on_compiling, self._note_compiling
+        self._done = 0
+        self._is_compiling = False
+        self._has_said_so = False
+        self._usual_notice = notice.on_compiling
+        notice.on_compiling = self._note_compiling
 
     def __call__(self, done: int, planned: int, seconds_left: float | None) -> None:
-        on_terminal, finished = sys.stderr.isatty(), done >= planned
+        on_terminal = sys.stderr.isatty()
+        finished = done >= planned
         if done > self._done:
-            self._done, self._is_compiling = done, False
+            self._done = done
+            self._is_compiling = False
         pause = _SECONDS_BETWEEN_BARS if on_terminal else _SECONDS_BETWEEN_LINES
         if not finished and time.monotonic() - self._shown < pause:
             return
         self._shown = time.monotonic()
-        text = f"{done:,}/{planned:,} {self._unit}, {'done' if finished else self._outlook(seconds_left)}"
+        outlook = "done" if finished else self._outlook(seconds_left)
+        text = f"{done:,}/{planned:,} {self._unit}, {outlook}"
         if not on_terminal:
             print(f"{self._title}: {text}", file=sys.stderr, flush=True)
             return
@@ -77,7 +88,7 @@ class ProgressLine:
             )
             bar.add_task(text, total=planned)
             bar.start()
-            # The bar's stand-in for the stream prints lines above the bar, but in older rich denies being a terminal.
+            # The bar wraps the stream to print above itself. In older rich, that hides the tty.
             if isinstance(sys.stderr, FileProxy):
                 vars(sys.stderr)["isatty"] = lambda: True
             self._bar = bar
@@ -93,7 +104,7 @@ class ProgressLine:
         return f"about {timedelta(seconds=round(seconds_left))} left"
 
     def _note_compiling(self) -> None:
-        """Called from any thread. The line says so until the next row arrives."""
+        """Say that a kernel is being compiled, until the next row arrives. Any thread may call."""
         self._is_compiling = True
         if bar := self._bar:
             bar.update(bar.task_ids[0], description=_COMPILING, refresh=True)

@@ -34,16 +34,18 @@ class Placement(NamedTuple):
 Progress = Callable[[int, int, float | None], None]
 
 
-def conduct(
+def run_and_store(
     study: Study, place: Placement, progress: Progress, finish: Callable[[Path], Finished]
 ) -> Finished:
-    """Run what the folder does not hold yet. Then call `finish` on it, while it is still locked."""
+    """Run what the folder does not hold yet. Then call `finish` on the folder, still locked."""
     study.check()
     record = study.record()
     with closing(open_pool(place.jobs, place.scheduler)) as pool:
         folder = place.out or choose_folder(record, place.resume)
         with closing(Store(folder, record, study.columns, place.resume)) as store:
-            advice = f"The finished rows are in {folder}; the same command with --resume goes on from there."
+            advice = (
+                f"The finished rows are in {folder}. To go on, repeat the command with --resume."
+            )
             if not place.is_kept:
                 advice = "With out=, a run is kept, and can be resumed."
             try:
@@ -56,20 +58,21 @@ def conduct(
             except BrokenPipeError:
                 raise
             except OSError as error:
-                cause = str(error).partition("\n")[
-                    0
-                ]  # a part of this run may have added advice of its own
+                # A part of this run may have added advice of its own.
+                cause = str(error).partition("\n")[0]
                 raise OSError(f"{cause}\n{advice}") from None
 
 
 class _Pace:
-    """How fast effort is spent. It is measured anew after each job that was running while something was set up.
+    """How fast effort is spent, from which the time left is estimated.
 
-    That is whenever a kernel is compiled, and until the first job has ended, for it also had to start its worker.
+    It is measured anew after each job that ran while something was set up: while a kernel was
+    compiled, or until the first job ended, for that one also had to start its worker.
     """
 
     def __init__(self) -> None:
-        self._since, self._spent = time.monotonic(), 0.0
+        self._since = time.monotonic()
+        self._spent = 0.0
         self._last_set_up = -math.inf
         self._started_at: dict[Hashable, float] = {}
 
@@ -80,12 +83,14 @@ class _Pace:
         self._started_at[job] = at
 
     def end(self, job: Hashable, effort: float) -> None:
-        now, started = time.monotonic(), self._started_at.pop(job)
+        now = time.monotonic()
+        started = self._started_at.pop(job)
         is_first = self._last_set_up == -math.inf and not self._spent
         if is_first and now - started < _LONG_JOB_SECONDS:
             self.note_set_up()
         if started < self._last_set_up:
-            self._since, self._spent = now, 0.0
+            self._since = now
+            self._spent = 0.0
         else:
             self._spent += effort
 
@@ -98,13 +103,14 @@ class _Pace:
 
 @contextmanager
 def _told_of_compiling(listener: Callable[[], None]) -> Iterator[None]:
-    """It is called, from any thread, beside whoever is told already."""
+    """Call the listener too whenever a kernel starts to compile, which may be in any thread."""
 
     def tell_both() -> None:
         listener()
         usual()
 
-    usual, notice.on_compiling = notice.on_compiling, tell_both
+    usual = notice.on_compiling
+    notice.on_compiling = tell_both
     try:
         yield
     finally:
@@ -112,12 +118,18 @@ def _told_of_compiling(listener: Callable[[], None]) -> Iterator[None]:
 
 
 class _Loop:
+    """Keeps the pool busy with a study's tasks, and stores their rows as they come."""
+
     def __init__(self, study: Study, store: Store, pool: Pool, progress: Progress) -> None:
-        self._study, self._store, self._pool, self._progress = study, store, pool, progress
+        self._study = study
+        self._store = store
+        self._pool = pool
+        self._progress = progress
         earlier = read_rows(store.folder)
         self._done = set(zip(*(earlier[name] for name in study.key), strict=True))
         self._stored = len(self._done)
-        self._effort_left, self._pace = study.effort, _Pace()
+        self._effort_left = study.effort
+        self._pace = _Pace()
         self._running: dict[Hashable, Task] = {}
         self._again: deque[Task] = deque()
         study.see(earlier)
@@ -125,9 +137,10 @@ class _Loop:
     def run(self) -> None:
         tasks = self._study.tasks()
         with _told_of_compiling(self._pace.note_set_up):
-            while (
-                task := self._again.popleft() if self._again else next(tasks, None)
-            ) or self._running:
+            while True:
+                task = self._again.popleft() if self._again else next(tasks, None)
+                if not task and not self._running:
+                    return
                 if task:
                     self._start(task)
                 while self._running and (not task or len(self._running) >= self._pool.capacity()):
@@ -146,11 +159,12 @@ class _Loop:
             self._pace.start(future, now)
 
     def _collect(self) -> bool:
-        """Whether a job has ended and left room for another."""
+        """Wait a second for jobs to end, and tell whether that left room for another."""
         self._report()
         ended = self._pool.wait(list(self._running), 1.0)
         for future in ended:
-            task, outcome = self._running.pop(future), self._pool.outcome(future)
+            task = self._running.pop(future)
+            outcome = self._pool.outcome(future)
             if isinstance(outcome.result, Failure):
                 outcome.result.raise_if_ours()
             if task.halves and isinstance(outcome.result, Failure) and not outcome.result.final:

@@ -8,7 +8,7 @@ from problems.checks import Floats, Numbers
 
 
 class Estimate(NamedTuple):
-    """A value and the half-width of its 95% interval, which is NaN if the data cannot give one."""
+    """A value and the half-width of its 95% interval, which is NaN if the data give none."""
 
     value: Numbers
     margin: Numbers
@@ -20,14 +20,14 @@ class LineFit(NamedTuple):
 
 
 def _student(freedom: Numbers) -> Numbers:
-    """The half-width of a 95% interval, in standard errors."""
+    """Give the half-width of a 95% interval, in standard errors."""
     from scipy.special import stdtrit  # slow to import, and no worker needs it
 
     return stdtrit(freedom, 0.975)
 
 
 def mean_from_sums(count: Numbers, total: Numbers, squares: Numbers) -> Estimate:
-    """The mean of independent draws, from their number, sum and sum of squares."""
+    """Estimate the mean of independent draws, from their number, sum and sum of squares."""
     with np.errstate(all="ignore"):
         mean = np.divide(total, count)
         variance = np.maximum(squares - total * mean, 0.0) / (np.asarray(count) - 1.0)
@@ -46,7 +46,7 @@ def ratio_from_sums(
     bottom_squares: Floats,
     products: Floats,
 ) -> Estimate:
-    """Σy ÷ Σw over independent draws of (y, w), with the delta method's interval."""
+    """Estimate Σy ÷ Σw over independent draws of (y, w), with the delta method's interval."""
     with np.errstate(all="ignore"):
         ratio = tops / bottoms
         residuals = mean_from_sums(
@@ -56,12 +56,12 @@ def ratio_from_sums(
 
 
 def shifted_geometric_mean(seconds: Floats, shift: float) -> float:
-    """exp(mean(log(t + shift))) − shift, which neither the quickest nor the slowest solves dominate."""
+    """Give exp(mean(log(t + shift))) − shift, which neither quick nor slow solves dominate."""
     return float(shift * np.expm1(np.log1p(seconds / shift).mean())) if len(seconds) else np.nan
 
 
 def performance_ratios(seconds: Floats) -> Floats:
-    """Dolan and Moré's ratios to the best time, for (instances, solvers). A failure is ∞ in and out."""
+    """Give Dolan and Moré's ratios to the best time, for (instances, solvers). A failure is ∞."""
     with np.errstate(invalid="ignore"):
         return np.where(
             np.isfinite(seconds),
@@ -71,28 +71,29 @@ def performance_ratios(seconds: Floats) -> Floats:
 
 
 def share_within(values: Floats, bounds: Floats) -> Floats:
-    """The share of the values that are at most each bound."""
+    """Give the share of the values that are at most each bound."""
     return np.searchsorted(np.sort(values), bounds, side="right") / len(values)
 
 
 def fit_line(x: Floats, y: Floats) -> LineFit:
-    """Least squares, with Student's interval on the slope and the root mean square residual."""
+    """Fit a line by least squares: its slope with Student's interval, and its RMS residual."""
     if len(np.unique(x)) < 2:
         return LineFit(Estimate(np.nan, np.nan), np.nan)
     x, y = x - x.mean(), y - y.mean()
-    slope, freedom = x @ y / (x @ x), len(x) - 2
+    slope = x @ y / (x @ x)
+    freedom = len(x) - 2
     squares = ((y - slope * x) ** 2).sum()
     margin = _student(freedom) * np.sqrt(squares / freedom / (x @ x)) if freedom else np.nan
     return LineFit(Estimate(float(slope), float(margin)), float(np.sqrt(squares / len(x))))
 
 
 def significantly_positive(values: Floats, shared_noise: float) -> bool:
-    """Whether the mean is above 0 at the 99.9% level.
+    """Tell whether the mean is above 0, at the 99.9% level.
 
-    `shared_noise` is the standard deviation of an error common to all the values, which no number of them
-    averages away. Each value's own is taken to be at least twice that, since a few may agree by chance.
+    `shared_noise` is the standard deviation of an error that is common to all the values, which no
+    number of them averages away. Their spread counts as at least twice that, since a few values
+    may agree by chance.
     """
-    own = max(values.std(ddof=1) if len(values) > 1 else 0.0, 2 * shared_noise) / np.sqrt(
-        len(values)
-    )
-    return bool(values.mean() > 3.09 * np.hypot(own, shared_noise))
+    spread = max(values.std(ddof=1) if len(values) > 1 else 0.0, 2 * shared_noise)
+    standard_error = np.hypot(spread / np.sqrt(len(values)), shared_noise)
+    return bool(values.mean() > 3.09 * standard_error)

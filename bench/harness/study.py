@@ -12,6 +12,7 @@ from bench.harness.execution.runner import Runner
 from bench.harness.execution.user_code import Code
 from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.storage.provenance import code_digest
+from bench.harness.stored_settings import model_setting
 from problems.checks import BadInput
 from problems.models.user_model import UserModel
 from solvers.subchannel.backend import Unsupported
@@ -26,10 +27,13 @@ _NO_JOB = JobOutcome(Failure("skipped", ""))
 
 @dataclass(frozen=True)
 class Task:
-    """`rows` makes the rows named by `keys` from the job's outcome, or from `known` if there is no job.
+    """One job of a study, and the rows that it gives.
 
-    `effort` is the task's share of the study's `effort`, by which the time left is estimated. If the job fails, and
-    there are `halves`, those are tried in its place.
+    Attributes:
+        keys: Name its rows, so that a resumed run can pass over it.
+        rows: Makes those rows from the job's outcome, or from `known` if there is no job.
+        effort: Its share of the study's `effort`, by which the time left is estimated.
+        halves: Gives the tasks to try in its place if the job fails.
     """
 
     keys: list[Key]
@@ -42,10 +46,13 @@ class Task:
 
 
 class Study:
-    """`key` names the columns that tell rows apart, and `codes` are the methods and channels that it calls.
+    """What a command measures: its tasks, and the record that says what they are.
 
-    `builds_on` names the folders of bench, besides its own and the harness, whose code can change its rows. `models`
-    has a user's model, at each setting of its options.
+    Attributes:
+        key: The columns that tell its rows apart.
+        codes: The methods and channels that it calls.
+        models: The user's model, at each setting of its options.
+        builds_on: The other folders of bench whose code can change its rows, besides the harness.
     """
 
     command: str
@@ -68,20 +75,21 @@ class Study:
             return {code for code in dict.fromkeys(self.codes) if _load(code, runner)}
 
     def tasks(self) -> Iterator[Task]:
-        """Each is asked for only when it can start, so it may depend on the rows seen so far."""
+        """Yield the tasks. Each is asked for when it can start, so may depend on earlier rows."""
         raise NotImplementedError
 
     def see(self, earlier: "pd.DataFrame") -> None:
         """Take note of the rows that an earlier attempt stored."""
 
     def conclude(self, rows: Callable[[], "pd.DataFrame"]) -> dict[str, Any]:
-        """What to add to the record once all the `rows` are stored."""
+        """Give what to add to the record, once all the `rows` are stored."""
         return {}
 
     def seconds_left(self, effort_left: float, seconds_per_effort: float | None) -> float | None:
         return None if seconds_per_effort is None else effort_left * seconds_per_effort
 
     def record(self) -> dict[str, Any]:
+        """Give what run.json says of the study. A run is resumed only if this is unchanged."""
         digests = {"cnoma-bench": code_digest((self.command, *self.builds_on))}
         for code in self.codes:
             digests |= {f"{name} in {code.text}": digest for name, digest in code.digests().items()}
@@ -92,29 +100,22 @@ class Study:
             "code": digests,
         }
         if self.models:
-            first, graphs = self.models[0], [model.record() for model in self.models]
+            graphs = [model.record() for model in self.models]
             checksum = hashlib.sha256(json.dumps(graphs).encode()).hexdigest()[:16]
-            named = {
-                "name": first.name,
-                "users": first.users,
-                "unit": first.objective.unit,
-                "checksum": checksum,
-            }
-            what |= {
-                "settings": self.settings
-                | {"model": named | {"minimize": first.objective.sense < 0}}
-            }
-            what |= {"models": graphs}
+            named = model_setting(self.models[0]) | {"checksum": checksum}
+            what |= {"settings": self.settings | {"model": named}, "models": graphs}
         return what | {"key": list(self.key), "planned_rows": self.planned_rows}
 
 
 def _load(code: Code, runner: Runner) -> bool:
+    """Load a method or a channel, and tell whether it takes batches."""
     if not code.is_users:
         try:
             return code.load()
         except Unsupported:  # its library is missing, which its rows will say
             return False
-    if isinstance(loaded := runner.load(CodeJob(code)), Failure):
+    loaded = runner.load(CodeJob(code))
+    if isinstance(loaded, Failure):
         raise BadInput(loaded.message)
     return loaded.batched
 
@@ -123,7 +124,7 @@ TIMING_COLUMNS = ("seconds", "setup_seconds", "yardstick_seconds")
 
 
 def outcome_columns(outcome: JobOutcome, shared_by: int = 1) -> Row:
-    """The times, and for a solve that gave no answer, its verdict and the reason."""
+    """Give a row's times, or for a solve that gave no answer, its verdict and the reason."""
     result = outcome.result
     row: Row = {"setup_seconds": _rounded(outcome.setup_seconds)}
     if isinstance(result, Failure):

@@ -1,4 +1,4 @@
-"""Monte Carlo studies: trials in chunks, each chunk's sums as rows, and the means that those add up to."""
+"""Monte Carlo studies: trials in chunks, each chunk's sums as rows, and the means of those."""
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,22 +19,22 @@ if TYPE_CHECKING:  # workers import this module, and pandas would slow their sta
 
 # So that the stored rows do not grow with the trials.
 MOST_CHUNKS = 40
-# Of one point. They would take hours, and give intervals of a ten-thousandth of a standard deviation.
+# For one point. They take hours, and give intervals of a ten-thousandth of a standard deviation.
 MOST_TRIALS = 100_000_000
 
 
 def chunks_of(
     trials: int, least: int, multiple_of: int = 1, most: int = sys.maxsize
 ) -> list[range]:
-    size = max(
-        least, min(-(-trials // (MOST_CHUNKS * multiple_of)), most // multiple_of) * multiple_of
-    )
+    """Cut the trials into about `MOST_CHUNKS` ranges, each of `least` to `most` trials."""
+    multiples = min(-(-trials // (MOST_CHUNKS * multiple_of)), most // multiple_of)
+    size = max(least, multiples * multiple_of)
     return [range(start, min(start + size, trials)) for start in range(0, trials, size)]
 
 
 @dataclass(frozen=True)
 class Chunk(Job):
-    """Some trials, which depend on nothing but the seed and their numbers. The value is their rows."""
+    """A job of some trials, which depend only on the seed and their numbers. It gives rows."""
 
     trials: range
 
@@ -42,11 +42,11 @@ class Chunk(Job):
         raise NotImplementedError
 
     def rows(self) -> list[Row]:
-        """One for each key, in the worker."""
+        """Run the trials, in the worker, and give one row for each key."""
         raise NotImplementedError
 
     def effort(self) -> float:
-        """For the time left only."""
+        """Estimate its work, for the time left."""
         return len(self.trials)
 
     def run(self) -> Measured:
@@ -55,7 +55,7 @@ class Chunk(Job):
 
 class TrialStudy(Study):
     def chunks(self) -> Iterable[Chunk]:
-        """Early trials first, so that an unfinished run has a look at everything."""
+        """Yield the chunks, early trials first, so that an unfinished run has every point."""
         raise NotImplementedError
 
     def tasks(self) -> Iterator[Task]:
@@ -64,12 +64,10 @@ class TrialStudy(Study):
 
 
 def _rows(outcome: JobOutcome) -> list[Row]:
-    if isinstance(
-        outcome.result, Failure
-    ):  # a mean over the chunks that happened to work would mislead
-        raise (OSError if outcome.result.lost else BadInput)(
-            f"a chunk of trials failed: {outcome.result.message}"
-        )
+    """Give a chunk's rows. A failure ends the run: a mean over the other chunks would mislead."""
+    if isinstance(outcome.result, Failure):
+        error = OSError if outcome.result.lost else BadInput
+        raise error(f"a chunk of trials failed: {outcome.result.message}")
     rows: list[Row] = outcome.result.value
     return rows
 
@@ -79,7 +77,7 @@ def sum_columns(*quantities: str) -> list[str]:
 
 
 def sums(**quantities: Floats) -> dict[str, float]:
-    """The `sum_columns` of each quantity's values in some trials."""
+    """Sum each quantity's values and their squares, under the names of `sum_columns`."""
     totals = [
         total for values in quantities.values() for total in (values.sum(), (values * values).sum())
     ]
@@ -87,17 +85,20 @@ def sums(**quantities: Floats) -> dict[str, float]:
 
 
 def duel(more_served: Floats, gain: Floats, tolerance: float) -> tuple[Mask, Mask]:
-    """The trials that a method wins, and those that it loses, from its differences to another on the same draws."""
-    level = more_served == 0
-    return (more_served > 0) | (level & (gain > tolerance)), (more_served < 0) | (
-        level & (gain < -tolerance)
-    )
+    """Find the trials that a method wins and those that it loses, against another on its draws.
+
+    It wins by serving more users, or as many with a `gain` above the tolerance.
+    """
+    serves_as_many = more_served == 0
+    wins = (more_served > 0) | (serves_as_many & (gain > tolerance))
+    losses = (more_served < 0) | (serves_as_many & (gain < -tolerance))
+    return wins, losses
 
 
 def added(
     rows: "pd.DataFrame", key: Sequence[str], by: Sequence[str], columns: Sequence[str]
 ) -> "pd.DataFrame":
-    """Chunks are added in a fixed order, so that the last digits do not depend on which finished first."""
+    """Add the chunks' rows up in a fixed order, so that no digit depends on which ended first."""
     return (
         rows.sort_values(list(key))
         .groupby(list(by))[list(columns)]
@@ -108,7 +109,7 @@ def added(
 
 
 def with_means(table: "pd.DataFrame", *quantities: str) -> "pd.DataFrame":
-    """Each quantity's mean and `NAME_margin`, over `NAME_trials` if that is a column, and else over all `trials`."""
+    """Add each quantity's mean and `NAME_margin`: over `NAME_trials`, or else over `trials`."""
     means = {}
     for name in quantities:
         count = table.get(f"{name}_trials", table["trials"])

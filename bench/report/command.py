@@ -24,7 +24,7 @@ def open_run(
     label: "Labels | None" = None,
     style: str | os.PathLike[str] | None = None,
 ) -> "Result":
-    """Any stored run, of any format, finished or not. Its files stay as they are.
+    """Open a stored run, of any format, finished or not. Its files stay as they are.
 
     Args:
         folder: What `--out` named.

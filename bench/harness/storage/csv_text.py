@@ -12,16 +12,17 @@ Row = dict[str, Any]
 
 
 def unguard(text: str) -> str:
+    """Remove the apostrophe that kept a spreadsheet from taking the text for a formula."""
     return text.removeprefix("'")
 
 
 def one_line(text: str) -> str:
-    """A stored row is one line, so that a torn row is a torn line."""
+    """Put a text on one line, so that a row whose writing was cut short is a torn line."""
     return " ".join(text.replace("\0", " ").split())
 
 
 def csv_lines(rows: Iterable[Sequence[Any]]) -> str:
-    """Strings are guarded, None and NaN are empty, and floats keep every digit."""
+    """Write rows as CSV: no text can be a formula, None and NaN are empty, and no digit is lost."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerows(

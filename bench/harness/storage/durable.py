@@ -1,4 +1,4 @@
-"""Writing safely: one writer to a folder at a time, and after a power cut the old file or the new one."""
+"""Writing safely: one writer to a folder, and after a power cut the old file or the new one."""
 
 import errno
 import os
@@ -18,6 +18,7 @@ _PATIENCE = 0.5  # seconds; a dead writer's claim is removed on one try, and rep
 
 
 def replace_text(path: Path, text: str) -> None:
+    """Replace a file's text in one step."""
     draft = path.with_name(f"{path.name}.part")
     with draft.open("wb") as file:
         file.write(text.encode("utf-8"))
@@ -33,22 +34,18 @@ def replace_text(path: Path, text: str) -> None:
 
 
 def sync(descriptor: int) -> None:
+    """Flush a file to the disk, if its file system can."""
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno not in (
-            errno.EINVAL,
-            errno.ENOSYS,
-            errno.ENOTSUP,
-        ):  # some file systems cannot
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
             raise
 
 
 def _rename(draft: Path, path: Path) -> None:
+    """Rename with patience: Windows refuses while a reader or a virus scanner has a file open."""
     for pause in _PAUSES:
-        with suppress(
-            PermissionError
-        ):  # Windows refuses while a reader or a virus scanner has either file open
+        with suppress(PermissionError):
             draft.replace(path)
             return
         time.sleep(pause)
@@ -56,6 +53,7 @@ def _rename(draft: Path, path: Path) -> None:
 
 
 def sole_writer(folder: Path) -> AbstractContextManager[object]:
+    """Lock a folder for writing, or refuse if another run has it."""
     busy = f"another run is writing to {folder}"
     if FileLock is not SoftFileLock:
         with suppress(OSError, NotImplementedError):  # the file system has no locks
@@ -63,7 +61,7 @@ def sole_writer(folder: Path) -> AbstractContextManager[object]:
                 return FileLock(folder / ".lock", fallback_to_soft=False).acquire(timeout=0)
             except Timeout:
                 raise BadInput(busy) from None
-    # A file that names its process and machine. Only on that machine can it be seen that the process is dead.
+    # A file that names its process and machine. Only that machine can tell if the process is dead.
     claim = folder / ".writer"
     try:
         return SoftFileLock(claim).acquire(timeout=_PATIENCE)

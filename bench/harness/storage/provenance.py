@@ -18,7 +18,7 @@ _ROOT = Path(__file__).parents[3]
 # In a command's folder, these only draw, word or print what is stored.
 _ONLY_SHOWN = (
     *("command", "report", "charts", "curves", "figures", "cell_map"),
-    *("finding", "labels", "quantities", "means", "table"),
+    *("finding", "remarks", "labels", "quantities", "means", "table", "tables", "recall"),
 )
 # Strings are matched so that a # within one starts no comment.
 _STRING_OR_COMMENT = re.compile(
@@ -56,15 +56,16 @@ def processor() -> str:
 
 
 @cache
-def code_digest(rooms: tuple[str, ...] = ()) -> str:
-    """A checksum of the code that can change a row: the problems, the solvers, the harness, and these `rooms` of bench.
+def code_digest(commands: tuple[str, ...] = ()) -> str:
+    """Make a checksum of the code that can change a row of these commands.
 
-    Comments, docstrings, blank lines and the line ends that Git has given do not count.
+    That is the problems, the solvers, the harness and the commands' own folders. Comments,
+    docstrings, blank lines and the line ends that Git has given do not count.
     """
     folders = [
         _ROOT / "problems",
         _ROOT / "solvers",
-        *(_ROOT / "bench" / name for name in ("harness", *rooms)),
+        *(_ROOT / "bench" / name for name in ("harness", *commands)),
     ]
     paths = [
         path
@@ -81,7 +82,7 @@ def code_digest(rooms: tuple[str, ...] = ()) -> str:
 
 
 def _unless_prose(found: re.Match[str]) -> str:
-    """Nothing for a comment or a docstring, which opens a file or a block, and any other string as it is."""
+    """Drop a comment or a docstring, which opens a file or a block, and keep any other string."""
     if found[0].startswith('"""'):
         before = found.string[: found.start()].rstrip(" ")
         if not before or before.endswith(":\n"):
@@ -103,7 +104,6 @@ def _version(distribution: str) -> str:
     try:
         return importlib.metadata.version(distribution)
     except importlib.metadata.PackageNotFoundError:
-        plain = distribution.removesuffix(
-            "-wheels"
-        )  # Ipopt's binding, where it was built or came from conda
-        return "not installed" if plain == distribution else _version(plain)
+        # Ipopt's binding has no such ending where it was built, or came from conda.
+        other = distribution.removesuffix("-wheels")
+        return "not installed" if other == distribution else _version(other)

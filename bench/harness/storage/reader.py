@@ -1,7 +1,8 @@
 """Reading a stored run, finished or not. docs/runs.md has the format.
 
-A run of an earlier format is read as the current one would have stored it, and its files are never changed. Format 1
-knew only the paper's problem and its channel, so what it lacks has fixed values, whatever the defaults are.
+A run of an earlier format is read as the current one would have stored it, and its files are never
+changed. Format 1 knew only the paper's problem and its channel, so what it lacks has fixed values,
+whatever the defaults are.
 """
 
 import io
@@ -18,10 +19,11 @@ from problems.checks import BadInput
 from problems.models.cooperative.pair import WORD_FIELDS
 from problems.units import power_over_noise
 
-FORMAT_VERSION = 3
-RUN_FILE, RESULTS = "run.json", "results.csv"
+FORMAT_VERSION = 4
+RUN_FILE = "run.json"
+RESULTS = "results.csv"
 
-# Numbers are keys too, so they must read back to the last digit. From 3.1, pandas does that unasked.
+# Numbers are keys too, so they must read back to the last digit. From 3.1, pandas does so unasked.
 _EXACT_FLOATS: dict[str, Any] = (
     {"float_precision": "round_trip"}
     if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -45,7 +47,7 @@ _OBJECTIVE = "sum-rate"
 
 @dataclass(frozen=True)
 class Run:
-    """A stored run. If it was not kept on disk, its `folder` is gone, and `files` has their contents by name."""
+    """A stored run. If it was not kept on disk, its `folder` is gone, and `files` holds it."""
 
     folder: Path
     record: dict[str, Any]
@@ -64,7 +66,7 @@ class Run:
         )
 
     def part(self, name: str) -> "Run | None":
-        """A run that belongs to this one, in a folder of its own, if it has begun."""
+        """Read a run that belongs to this one, in a folder of its own, if it has begun."""
         return read_run(self.folder / name) if (self.folder / name / RUN_FILE).exists() else None
 
     def in_memory(self) -> "Run":
@@ -119,8 +121,8 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise BadInput(f"{path} is damaged: it is not JSON with a format_version") from None
     if version > FORMAT_VERSION:
         raise BadInput(
-            f"{folder} has format version {version}, which is newer than the {FORMAT_VERSION} that this "
-            "cnoma-bench knows; upgrade cnoma-bench to open it"
+            f"{folder} has format version {version}, which is newer than the "
+            f"{FORMAT_VERSION} that this cnoma-bench knows; upgrade cnoma-bench to open it"
         )
     if missing := [name for name in _REQUIRED if name not in record]:
         raise BadInput(f"{path} is damaged: it lacks {', '.join(missing)}")
@@ -128,7 +130,7 @@ def read_record(folder: Path) -> dict[str, Any]:
 
 
 def read_rows(folder: Path) -> pd.DataFrame:
-    """The whole lines of results.csv. Text is never taken for a number or for a missing value."""
+    """Read the whole lines of results.csv. Text is never taken for a number or a missing value."""
     path = folder / RESULTS
     length = whole_length(path) if path.exists() else 0
     if length == 0:
@@ -154,18 +156,20 @@ def read_rows(folder: Path) -> pd.DataFrame:
 
 
 def whole_length(path: Path) -> int:
-    """The length of a file without its torn last line, if it has one."""
+    """Measure a file without its torn last line, if it has one."""
     with path.open("rb") as file:
         end = file.seek(0, io.SEEK_END)
         while end > 0:
             start = file.seek(max(0, end - 65536))
-            if (last := file.read(end - start).rfind(b"\n")) >= 0:
+            last = file.read(end - start).rfind(b"\n")
+            if last >= 0:
                 return start + last + 1
             end = start
     return 0
 
 
 def migrated_record(record: dict[str, Any]) -> dict[str, Any]:
+    """Add the settings that an earlier format took for granted."""
     if record["format_version"] == 1 and record["command"] == "scaling":
         added = {
             **_PAPERS_PAIR,
@@ -179,6 +183,7 @@ def migrated_record(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def migrated_rows(record: dict[str, Any], rows: pd.DataFrame) -> pd.DataFrame:
+    """Add the columns that an earlier format took for granted."""
     if record["format_version"] > 1 or record["command"] == "paper" or rows.columns.empty:
         return rows
     rows = rows.assign(value=rows["sum_rate"], best_value=rows["best_sum_rate"])

@@ -25,12 +25,16 @@ _START_ANEW = "Run it as it began, or start anew with another --out"
 
 
 class Store:
-    """`record` says what the run is: its command, seed, settings, code and planned rows."""
+    """A run's folder, locked and open for more rows.
+
+    `record` says what the run is: its command, seed, settings, code and planned rows.
+    """
 
     def __init__(
         self, folder: Path, record: dict[str, Any], columns: Sequence[str], resume: bool
     ) -> None:
-        self.folder, self._columns = folder, columns
+        self.folder = folder
+        self._columns = columns
         if folder.exists() and not folder.is_dir():
             raise BadInput(f"{folder} is a file; --out needs a folder")
         folder.mkdir(parents=True, exist_ok=True)
@@ -46,12 +50,8 @@ class Store:
         self._write(csv_lines([row.get(column) for column in self._columns] for row in rows))
 
     def note_processor(self, name: str | None) -> None:
-        """A resumed run, or one on a cluster, may be solved on other processors than it began on."""
-        if (
-            name
-            and name != self._record["processor"]
-            and name not in self._record["other_processors"]
-        ):
+        """Record a further processor, as a resumed run or a cluster may bring."""
+        if name and name not in (self._record["processor"], *self._record["other_processors"]):
             self._record["other_processors"].append(name)
             self._save_record()
 
@@ -90,7 +90,7 @@ class Store:
             self._write(csv_lines([self._columns]))
 
     def _write(self, text: str) -> None:
-        """Unbuffered, so that a row is with the operating system as soon as it exists."""
+        """Write unbuffered, so that a row is with the operating system as soon as it exists."""
         left = memoryview(text.encode(errors="backslashreplace"))
         try:
             while left:
@@ -103,22 +103,23 @@ class Store:
 
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
-    """What keeps the run `wanted` from continuing the `stored` one."""
+    """List what keeps the run `wanted` from continuing the `stored` one."""
     if stored["command"] != wanted["command"]:
         return [f"it is a run of {stored['command']}"]
     if stored.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-        return [
-            f"it has format {stored['format_version']}, and today's rows have format {FORMAT_VERSION}"
-        ]
+        version = stored["format_version"]
+        return [f"it has format {version}, and today's rows have format {FORMAT_VERSION}"]
     old, new = ({"seed": record["seed"], **record["settings"]} for record in (stored, wanted))
     changes = [
-        f"{_named(name, new.get(name))} was {_show(old.get(name))} and is now {_show(new.get(name))}"
+        f"{_named(name, new.get(name))} was {_show(old.get(name))} "
+        f"and is now {_show(new.get(name))}"
         for name in {**old, **new}
         if _comparable(old.get(name)) != _comparable(new.get(name))
     ]
     if not changes and stored["planned_rows"] != wanted["planned_rows"]:
         changes = [
-            f"it has {stored['planned_rows']} solves to do, and this command has {wanted['planned_rows']}"
+            f"it has {stored['planned_rows']} solves to do, "
+            f"and this command has {wanted['planned_rows']}"
         ]
     old, new = stored["code"], wanted["code"]
     return changes + [
@@ -127,14 +128,14 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
 
 
 def _named(setting: str, value: object) -> str:
-    """A switch may follow from other flags, and have none of its own."""
+    """Name a setting with its flag. A switch may follow from other flags, and have none."""
     return setting if isinstance(value, bool) else f"{setting} (--{setting.replace('_', '-')})"
 
 
 def choose_folder(record: dict[str, Any], resume: bool) -> Path:
-    """A folder for a run that was given none: a new one, or to resume, the latest with the same settings.
+    """Choose a folder under reports/: a new one, or to resume, the latest with the same settings.
 
-    If none has them it is the latest of all, so that the refusal to resume it names the difference.
+    If none has them it is the latest of all, so that the refusal to resume names the difference.
     """
     if resume:
         paths = sorted(
@@ -154,8 +155,9 @@ def choose_folder(record: dict[str, Any], resume: bool) -> Path:
 
 
 def _new_folder(name: str) -> Path:
-    """With a number after the name, if that is taken."""
-    folder, number = DEFAULT_PARENT / name, 1
+    """Make a folder, with a number after its name if that is taken."""
+    folder = DEFAULT_PARENT / name
+    number = 1
     while True:
         try:
             folder.mkdir(parents=True)
@@ -166,7 +168,7 @@ def _new_folder(name: str) -> Path:
 
 
 def _comparable(value: Any) -> Any:
-    """The order of names, such as solvers or families, changes no row. That of numbers may: they can be a range."""
+    """Sort a list of names, whose order changes no row. That of numbers may, if it is a range."""
     return (
         sorted(value)
         if isinstance(value, list) and all(isinstance(item, str) for item in value)
@@ -175,10 +177,6 @@ def _comparable(value: Any) -> Any:
 
 
 def _show(value: Any) -> str:
-    return (
-        "not given"
-        if value is None
-        else ", ".join(map(str, value))
-        if isinstance(value, list)
-        else str(value)
-    )
+    if value is None:
+        return "not given"
+    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)

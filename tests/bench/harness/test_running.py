@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from bench.harness import running as conducting
-from bench.harness.running import Placement, conduct
+from bench.harness import running
+from bench.harness.running import Placement, run_and_store
 from bench.harness.trials import Chunk, TrialStudy
 from solvers.jit import notice
 
@@ -51,9 +51,9 @@ def test_the_time_left_counts_neither_starting_nor_compiling(
         estimates.setdefault(done, seconds_left)
 
     estimates, told = {}, []
-    monkeypatch.setattr(conducting, "time", SimpleNamespace(monotonic=lambda: CLOCK.now))
+    monkeypatch.setattr(running, "time", SimpleNamespace(monotonic=lambda: CLOCK.now))
     monkeypatch.setattr(notice, "on_compiling", lambda: told.append(True))
-    conduct(TenSeconds(compiling), Placement(tmp_path), progress, str)
+    run_and_store(TenSeconds(compiling), Placement(tmp_path), progress, str)
     unknown = {0, 1} if compiling is None else {0, 1, compiling + 1}
     assert estimates == {done: None if done in unknown else 10 - done for done in range(11)}
     assert len(told) == (compiling is not None)
