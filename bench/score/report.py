@@ -9,11 +9,11 @@ from bench.drawing.parts import Report, Table
 from bench.harness.storage.reader import Run
 from bench.harness.summary import objective_of
 from bench.sweep import worst
-from bench.sweep.contest import MEASURES, MEASURES_OF_FORMAT_3, Showing
+from bench.sweep.aggregate import row_names, sweep_row
 from bench.sweep.finding import against_baseline, nobody_served, standing
 from bench.sweep.means import Means
+from bench.sweep.metrics import MEASURES, MEASURES_OF_FORMAT_3, Showing
 from bench.sweep.report import report_of
-from bench.sweep.tally import row_names, sweep_row
 
 
 def build(run: Run) -> Report:

@@ -14,10 +14,10 @@ from bench.launch import FilePath, Labels, checked_labels, checked_path, on_its_
 from bench.score.answers import FILE_METHOD, FileAnswers
 from bench.score.cells import Scored, cells_named, checksum
 from bench.score.report import build
+from bench.sweep.aggregate import SCORE_COLUMNS
 from bench.sweep.chunks import CellChunk
 from bench.sweep.command import CIRCUIT_WATTS
 from bench.sweep.methods import Asked, Block, Field, Methods, Rules, chosen_baselines
-from bench.sweep.tally import SCORE_COLUMNS
 from problems.checks import BadInput, check_switch
 from problems.models.cooperative.words import posed
 from problems.models.user_model import UserModel, load_model

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from bench.harness.storage.csv_text import Row
 from bench.harness.study import Key
 from bench.harness.trials import Chunk
-from bench.sweep.contest import Showing, contest
+from bench.sweep.aggregate import KEY, row_names, score_rows, sweep_row
 from bench.sweep.methods import Block, Field, Rules
+from bench.sweep.metrics import Showing, contest
 from bench.sweep.points import Point
-from bench.sweep.tally import KEY, row_names, score_rows, sweep_row
 from problems.cell import model_of
 from problems.population import Population, block_size
 

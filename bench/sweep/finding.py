@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from bench.drawing import numbers
-from bench.sweep.contest import REJECTED
+from bench.sweep.aggregate import reasons_in, reasons_text
 from bench.sweep.means import LEAST_CELLS, Line, Means
 from bench.sweep.methods import OPTIMUM
+from bench.sweep.metrics import REJECTED
 from bench.sweep.quantities import (
     gap_unit,
     gap_words,
@@ -17,7 +18,6 @@ from bench.sweep.quantities import (
     unproven_words,
     value_words,
 )
-from bench.sweep.tally import reasons_in, reasons_text
 from problems.channels import CHANNELS
 from problems.models.cooperative import words
 from solvers.cell.pairings import BASELINE_PAIRINGS, PAIRINGS

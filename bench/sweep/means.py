@@ -12,10 +12,10 @@ import pandas as pd
 from bench import flags
 from bench.harness.storage.reader import Run
 from bench.harness.summary import objective_of
+from bench.sweep.aggregate import AT_EQUAL_SERVICE, means_from
 from bench.sweep.labels import method_labels
 from bench.sweep.methods import OPTIMUM
 from bench.sweep.points import NO_AXIS, USERS, Axis
-from bench.sweep.tally import AT_EQUAL_SERVICE, means_from
 from problems.models.cooperative import words
 from problems.objectives import Objective
 from problems.parameters import Band, with_noise_of_band

@@ -13,6 +13,7 @@ from bench.drawing.parts import Chart, Report, Section, Table
 from bench.drawing.styles import label
 from bench.harness.storage.reader import Run
 from bench.sweep import worst
+from bench.sweep.aggregate import AT_EQUAL_SERVICE, MEANS
 from bench.sweep.cell_map import cell_numbers, draw_cell
 from bench.sweep.charts import convergence_chart, mean_chart, public_points, rate_chart
 from bench.sweep.finding import finding, remarks
@@ -28,7 +29,6 @@ from bench.sweep.quantities import (
     usual_columns,
     value_words,
 )
-from bench.sweep.tally import AT_EQUAL_SERVICE, MEANS
 from problems.channels import CHANNELS
 from problems.checks import BadInput
 from problems.population import block_size, settings_for

@@ -13,12 +13,12 @@ from bench.harness.execution.user_code import Code, Given
 from bench.harness.trials import MOST_TRIALS, TrialStudy, chunks_of
 from bench.launch import FilePath, Labels, checked_labels, on_its_engine, run_study
 from bench.sweep import points
+from bench.sweep.aggregate import KEY, SWEEP_COLUMNS
 from bench.sweep.chunks import Stage, StageChunk
 from bench.sweep.command import CIRCUIT_WATTS, TRIALS, TRIALS_OF_A_MODEL, USERS
 from bench.sweep.methods import Asked, Field, Methods, Rules, chosen_baselines
 from bench.sweep.points import Axis, AxisChoice, Point
 from bench.sweep.report import build
-from bench.sweep.tally import KEY, SWEEP_COLUMNS
 from problems.checks import MAX_USERS, BadInput, check_switch
 from problems.combinations import check_fits_model
 from problems.models.user_model import UserModel

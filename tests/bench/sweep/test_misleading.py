@@ -11,8 +11,8 @@ from pytest import approx
 from scipy import stats
 
 from bench import open_run, run_score, run_sweep
+from bench.sweep.aggregate import _call_sums, means_from
 from bench.sweep.quantities import shown_mean
-from bench.sweep.tally import _call_sums, means_from
 from problems import Outcome, draw_cells, model
 from solvers import solve_cell
 

@@ -11,7 +11,9 @@ from bench.harness.stats import Estimate, ratio_from_sums
 from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.trials import added, sum_columns, sums, with_means
 from bench.sweep import worst
-from bench.sweep.contest import (
+from bench.sweep.distributions import added_counts, added_steps, step_sums
+from bench.sweep.methods import OPTIMUM
+from bench.sweep.metrics import (
     MEASURES,
     MEASURES_OF_FORMAT_3,
     REJECTED,
@@ -20,8 +22,6 @@ from bench.sweep.contest import (
     loss,
     wins_and_losses,
 )
-from bench.sweep.distributions import added_counts, added_steps, step_sums
-from bench.sweep.methods import OPTIMUM
 from problems.checks import Floats
 from problems.objectives import Objective
 
