@@ -57,9 +57,9 @@ def all_but_tables():
         ("bench/files/tables/*.py", all_but_tables()),
         ("solvers/subchannel/branch/*.py", CLOSED_FORM),
         ("solvers/evaluation/groups.py", ("solvers.subchannel.branch", "numba")),
-        ("solvers/subchannel/numerical/*.py", REFERENCES),
+        ("solvers/subchannel/numerical/**/*.py", REFERENCES),
         ("solvers/subchannel/slsqp.py", REFERENCES),
-        *((f"solvers/subchannel/{name}/*.py", REFERENCES) for name in ("sca", "ipopt", "scip")),
+        *((f"solvers/subchannel/{name}/**/*.py", REFERENCES) for name in ("sca", "ipopt", "scip")),
     ],
 )
 def test_imports(files, forbidden):

@@ -5,10 +5,10 @@ from functools import partial
 
 from problems.models.cooperative.pair import InnerProblem
 from solvers.subchannel.backend import Backend, Point, pairwise
-from solvers.subchannel.numerical.candidates import best_point
 from solvers.subchannel.numerical.multistart import descend_by_slsqp, search_group
-from solvers.subchannel.numerical.scaled import spread_starts
-from solvers.subchannel.numerical.smooth import smooth_form
+from solvers.subchannel.numerical.pair.candidates import best_point
+from solvers.subchannel.numerical.pair.scaled import spread_starts
+from solvers.subchannel.numerical.pair.smooth import smooth_form
 
 
 def build(starts: int = 10, seed: int = 0) -> Backend:

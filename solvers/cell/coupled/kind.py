@@ -64,7 +64,7 @@ class Coupled(CellKind):
         return pairs if cells.gain_subchannel is None else baselines.assigned(cells, pairs)
 
     def _plan_jointly(self, cells: Cell, backend: Backend) -> Plan:
-        solve = import_part("solvers.subchannel.numerical.minlp").solve_coupled
+        solve = import_part("solvers.subchannel.scip.joint.pair").solve_coupled
         answers = [solve(cells_at(cells, at), **backend.options) for at in range(cells.shape[0])]
         pairs, points = zip(*answers, strict=True)
         return self.plan_at(

@@ -24,7 +24,7 @@ PairingChoice = str | Callable[[Cell], object] | Pairing
 
 def _plan_jointly(cell: Cell, backend: Backend, seed: int) -> Plan:
     """The problem of `hungarian` as one MINLP, in which SCIP chooses the pairs and their points together."""
-    solve = import_part("solvers.subchannel.numerical.minlp").solve
+    solve = import_part("solvers.subchannel.scip.joint.pair").solve
     plans = [
         solve(RankedCells(cell, slice(at, at + 1)), **backend.options)
         for at in range(math.prod(cell.shape))

@@ -9,9 +9,9 @@ from solvers.subchannel.backend import Backend, Point, pairwise
 from solvers.subchannel.ipopt.bridge import OPTIONS, IpoptBridge
 from solvers.subchannel.ipopt.group import descend
 from solvers.subchannel.ipopt.pair import power_model, rate_model
-from solvers.subchannel.numerical.candidates import best_point
 from solvers.subchannel.numerical.multistart import search_group
-from solvers.subchannel.numerical.scaled import (
+from solvers.subchannel.numerical.pair.candidates import best_point
+from solvers.subchannel.numerical.pair.scaled import (
     MAX_MIN,
     MIN_POWER,
     NEAR_MISS,

@@ -12,8 +12,8 @@ from problems.checks import Floats
 from problems.group import Group, input_matrix
 from solvers.subchannel.backend import Point
 from solvers.subchannel.numerical.algebra import Intractable
-from solvers.subchannel.numerical.candidates import best_in_group
 from solvers.subchannel.numerical.local import ROOM, Local, Smoothed, shortfall
+from solvers.subchannel.numerical.pair.candidates import best_in_group
 from solvers.subchannel.numerical.programme import Programme, programmes
 from solvers.subchannel.numerical.sqp import minimise
 

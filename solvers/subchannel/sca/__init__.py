@@ -7,9 +7,15 @@ from itertools import islice
 from problems.checks import check_count
 from problems.models.cooperative.pair import InnerProblem
 from solvers.subchannel.backend import Backend, Point, pairwise
-from solvers.subchannel.numerical.candidates import best_point
 from solvers.subchannel.numerical.multistart import search_group
-from solvers.subchannel.numerical.scaled import MAX_MIN, MIN_POWER, PowerPair, scaled, spread_starts
+from solvers.subchannel.numerical.pair.candidates import best_point
+from solvers.subchannel.numerical.pair.scaled import (
+    MAX_MIN,
+    MIN_POWER,
+    PowerPair,
+    scaled,
+    spread_starts,
+)
 from solvers.subchannel.sca.group import descend
 from solvers.subchannel.sca.pair import (
     Ascent,

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import cvxpy as cp
 
-from solvers.subchannel.numerical.scaled import (
+from solvers.subchannel.numerical.pair.scaled import (
     MAX_MIN,
     NEAR_MISS,
     PENALTIES,

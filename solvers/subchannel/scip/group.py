@@ -10,11 +10,11 @@ from problems.checks import Floats
 from problems.group import Group, input_matrix
 from solvers.subchannel.backend import Bounded
 from solvers.subchannel.numerical.algebra import Intractable, Range, Sum
-from solvers.subchannel.numerical.candidates import Found, best_in_group
 from solvers.subchannel.numerical.local import Axes
 from solvers.subchannel.numerical.multistart import descend_by_slsqp, search, search_group
+from solvers.subchannel.numerical.pair.candidates import Found, best_in_group
 from solvers.subchannel.numerical.programme import Programme, programmes
-from solvers.subchannel.numerical.spatial import Limits, Scip, maximise, quiet_scip
+from solvers.subchannel.scip.spatial import Limits, Scip, maximise, quiet_scip
 
 _STARTS = 10
 # SCIP takes a number under 1e-9 for 0. Where a formula's numbers span more than this, it can cut off the optimum.

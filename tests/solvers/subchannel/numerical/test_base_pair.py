@@ -145,7 +145,7 @@ assert all(solve_inner(pair, name).feasible for name in ("slsqp", "sca", "ipopt"
 assert not {{"solvers.subchannel.closed_form", "problems.models.cooperative.threshold"}} & set(sys.modules)
 """
     done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[2]
+        [sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[4]
     )
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
 

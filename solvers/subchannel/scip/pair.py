@@ -13,8 +13,8 @@ from pyscipopt.scip import GenExpr
 
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import time_share
-from solvers.subchannel.numerical.scaled import MAX_MIN, OFF, PowerPair, ScaledPair
-from solvers.subchannel.numerical.spatial import Link, Scip
+from solvers.subchannel.numerical.pair.scaled import MAX_MIN, OFF, PowerPair, ScaledPair
+from solvers.subchannel.scip.spatial import Link, Scip
 
 # Logarithms cannot reach 0, so an SNR counts as at least this. That moves a rate by no more, in nats.
 _FAINTEST = 1e-9

@@ -22,7 +22,7 @@ from solvers.cell.ranking import RankedCells
 from solvers.evaluation.alone import lone_solution
 from solvers.results import Plan, Solutions
 from solvers.subchannel.backend import Point, StoppedEarly, pairwise
-from solvers.subchannel.numerical.scaled import (
+from solvers.subchannel.numerical.pair.scaled import (
     MAX_MIN,
     MIN_POWER,
     Shares,
@@ -30,15 +30,15 @@ from solvers.subchannel.numerical.scaled import (
     scaled,
     top_weight,
 )
-from solvers.subchannel.numerical.signomial import (
+from solvers.subchannel.numerical.pair.smooth import polished
+from solvers.subchannel.scip.pair import (
     add_link,
     add_lone_user,
     add_power_link,
     constant_cost,
     log_power,
 )
-from solvers.subchannel.numerical.smooth import polished
-from solvers.subchannel.numerical.spatial import Limits, Link, Scip, maximise, quiet_scip
+from solvers.subchannel.scip.spatial import Limits, Link, Scip, maximise, quiet_scip
 
 # What a later aim may cost an earlier one: room for SCIP's tolerances.
 _YIELD = 1e-6

@@ -12,7 +12,7 @@ from pyscipopt import Model as Scip
 from pyscipopt.scip import GenExpr
 
 from problems.checks import BadInput, check_count
-from solvers.subchannel.numerical.scaled import Shares
+from solvers.subchannel.numerical.pair.scaled import Shares
 
 _SETTINGS: dict[str, bool | float | str] = {
     # After numerical trouble SCIP retries at a thousandth of this. Asked for less than 1e-10, the LP solver

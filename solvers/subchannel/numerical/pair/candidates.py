@@ -13,7 +13,7 @@ from problems.objectives import OBJECTIVES
 from solvers.evaluation.assessment import assess
 from solvers.evaluation.groups import judge
 from solvers.subchannel.backend import Point
-from solvers.subchannel.numerical.scaled import NO_NEED, Shares
+from solvers.subchannel.numerical.pair.scaled import NO_NEED, Shares
 
 # In bit/s/Hz. Far below the model's own tolerance, so that only a barely feasible pair gains by it.
 SHORTFALL = 1e-8

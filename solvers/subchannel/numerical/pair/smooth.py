@@ -9,8 +9,8 @@ import numpy as np
 
 from problems.checks import Floats
 from problems.models.cooperative.pair import InnerProblem
-from solvers.subchannel.numerical.candidates import Found, best_of
-from solvers.subchannel.numerical.scaled import (
+from solvers.subchannel.numerical.pair.candidates import Found, best_of
+from solvers.subchannel.numerical.pair.scaled import (
     MAX_MIN,
     MIN_POWER,
     Box,

@@ -11,8 +11,8 @@ from scipy.optimize import approx_fprime
 from problems import InnerProblem
 from solvers.subchannel.ipopt.bridge import IpoptBridge
 from solvers.subchannel.numerical import sqp
-from solvers.subchannel.numerical.scaled import PowerPair, scaled
-from solvers.subchannel.numerical.smooth import smooth_form
+from solvers.subchannel.numerical.pair.scaled import PowerPair, scaled
+from solvers.subchannel.numerical.pair.smooth import smooth_form
 from solvers.subchannel.sca.conic import CompiledProblem
 from solvers.subchannel.sca.pair import PowerAscent, RateAscent, power_step_problem, step_problem
 from tests.solvers.random_pairs import random_pairs

@@ -12,7 +12,7 @@ from solvers import solve_cell
 from solvers.subchannel.backend import StoppedEarly, Unsupported
 
 LINES = (
-    (Path(__file__).parents[1] / "cases" / "coupled_cells.jsonl")
+    (Path(__file__).parents[3] / "cases" / "coupled_cells.jsonl")
     .read_text(encoding="utf-8")
     .splitlines()
 )

@@ -66,7 +66,7 @@ except ModuleNotFoundError as error:
 assert solve_inner(pair, "sca").feasible
 """
     done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[2]
+        [sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[4]
     )
     assert (done.returncode, done.stderr) == (0, b"")
     assert (
