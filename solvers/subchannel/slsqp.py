@@ -5,13 +5,14 @@ from functools import partial
 
 from problems.models.cooperative.pair import InnerProblem
 from solvers.subchannel.backend import Backend, Point, pairwise
-from solvers.subchannel.numerical.multistart import descend_by_slsqp, search_group
+from solvers.subchannel.numerical.descent import DEFAULT_STARTS, descend_by_slsqp
+from solvers.subchannel.numerical.multistart import search_group
 from solvers.subchannel.numerical.pair.candidates import best_point
 from solvers.subchannel.numerical.pair.scaled import spread_starts
 from solvers.subchannel.numerical.pair.smooth import smooth_form
 
 
-def build(starts: int = 10, seed: int = 0) -> Backend:
+def build(starts: int = DEFAULT_STARTS, seed: int = 0) -> Backend:
     fractions = spread_starts(starts, seed)
 
     def propose(pair: InnerProblem) -> Point | None:

@@ -6,7 +6,8 @@ from functools import partial
 
 from problems.models.cooperative.pair import InnerProblem
 from solvers.subchannel.backend import Backend, Point, pairwise
-from solvers.subchannel.ipopt.bridge import OPTIONS, IpoptBridge
+from solvers.subchannel.ipopt.bridge import IpoptBridge
+from solvers.subchannel.ipopt.calling import OPTIONS
 from solvers.subchannel.ipopt.group import descend
 from solvers.subchannel.ipopt.pair import power_model, rate_model
 from solvers.subchannel.numerical.multistart import search_group

@@ -1,44 +1,79 @@
-"""A user's model as a Pyomo model for Ipopt."""
+"""Ipopt as the local solver of a model's programme, with exact first and second derivatives."""
 
-from functools import lru_cache
+import cyipopt
+import numpy as np
 
-import pyomo.core as pyo
+from problems.checks import Floats, Indices
+from solvers.subchannel.ipopt.calling import OPTIONS, UNBOUNDED, Limits, run_ipopt
+from solvers.subchannel.numerical.local import ROOM, Local
 
-from solvers.subchannel.ipopt.bridge import OPTIONS, IpoptBridge
-from solvers.subchannel.numerical.local import ROOM, Generated, Local, shortfall
-
-_FUNCTIONS = {
-    "log": pyo.log,
-    "exp": pyo.exp,
-    "expm1": lambda x: pyo.exp(x) - 1,
-    "power": pow,
-    "capped": lambda share, _: share,  # Ipopt stays inside the bounds
+# Up to so many variables, the options that were chosen for our pair are the quickest.
+_FEW_VARIABLES = 8
+_FOR_MANY = {
+    "max_iter": 300,
+    "mu_strategy": "adaptive",
+    "fast_step_computation": "no",
+    "min_refinement_steps": 1,
+    "mumps_mem_percent": 1000,
 }
 
 
-def descend(local: Local) -> list[float]:
-    numbers = [local.penalty, *local.factors.tolist(), *local.lower, *local.upper, *local.numbers]
-    bridge = _bridge(local.source, len(local.start), len(local.factors), len(numbers))
+def descend(local: Local) -> Floats:
+    """Run Ipopt once. Its last variable is the shortfall."""
+    least = np.full(len(local.rows) - 1, ROOM)
+    most = np.full(len(local.rows) - 1, UNBOUNDED)
+    least[: local.equations] = most[: local.equations] = 0.0
+    limits = Limits(np.append(local.lower, 0.0), np.append(local.upper, UNBOUNDED), least, most)
     first = local.rows_at(local.start)
-    start = [*local.start, shortfall(first[0]) if first else 0.0]
-    [end] = bridge.solve({f"given[{at}]": number for at, number in enumerate(numbers)}, [start])
-    return end[:-1]
+    start = np.append(local.start, local.shortfall(first[0]) if first else 0.0)
+    options = OPTIONS | (_FOR_MANY if len(local.start) > _FEW_VARIABLES else {})
+    [end] = run_ipopt(Callbacks(local), limits, options, [start])
+    return np.clip(end[:-1], local.lower, local.upper)
 
 
-@lru_cache(maxsize=64)
-def _bridge(source: Generated, variables: int, rows: int, numbers: int) -> IpoptBridge:
-    m = pyo.ConcreteModel()
-    m.given = pyo.Param(range(numbers), mutable=True, initialize=0.5)
-    given = iter(m.given.values())
-    penalty = next(given)
-    factors, lower, upper = (
-        [next(given) for _ in range(count)] for count in (rows, variables, variables)
-    )
-    m.x = pyo.Var(range(variables), bounds=lambda _, at: (lower[at], upper[at]), initialize=0.5)
-    m.shortfall = pyo.Var(bounds=(0, None), initialize=0.0)
-    aim, *margins = source.rows_from(list(m.x.values()), list(given), _FUNCTIONS)
-    m.margins = pyo.ConstraintList()
-    for factor, margin in zip(factors[1:], margins, strict=True):
-        m.margins.add(factor * margin + m.shortfall >= ROOM)
-    m.loss = pyo.Objective(expr=penalty * m.shortfall - factors[0] * aim)
-    return IpoptBridge(m, OPTIONS)
+class Callbacks:
+    """The functions that cyipopt asks for, under its names. It minimises."""
+
+    def __init__(self, local: Local) -> None:
+        self._local = local
+        # Each constraint's slope in the shortfall.
+        self._draws = np.ones(len(local.rows) - 1)
+        self._draws[: local.equations] = 0.0
+        self._in_jacobian = np.column_stack([local.pattern[1:], self._draws > 0])
+        self._triangle = np.tril_indices(len(local.start))
+        self._latest = b""
+        self._rows: tuple[Floats, Floats] | None = None
+
+    def objective(self, x: Floats) -> float:
+        return self._local.penalty * x[-1] - self._rows_at(x)[0][0]
+
+    def gradient(self, x: Floats) -> Floats:
+        return np.append(-self._rows_at(x)[1][0], self._local.penalty)
+
+    def constraints(self, x: Floats) -> Floats:
+        return self._rows_at(x)[0][1:] + self._draws * x[-1]
+
+    def jacobianstructure(self) -> tuple[Indices, ...]:
+        return self._in_jacobian.nonzero()
+
+    def jacobian(self, x: Floats) -> Floats:
+        slopes = np.empty(self._in_jacobian.shape)
+        slopes[:, :-1] = self._rows_at(x)[1][1:]
+        slopes[:, -1] = 1.0
+        return slopes[self._in_jacobian]
+
+    def hessianstructure(self) -> tuple[Indices, ...]:
+        return self._triangle
+
+    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
+        entries = self._local.hessian(x[:-1], np.append(-weight, multipliers))[self._triangle]
+        return np.where(np.isfinite(entries), entries, 0.0)
+
+    def _rows_at(self, x: Floats) -> tuple[Floats, Floats]:
+        """Evaluate the rows once for each point. Where they are undefined, Ipopt steps back."""
+        if x.tobytes() != self._latest:
+            self._latest = x.tobytes()
+            self._rows = self._local.rows_at(x[:-1])
+        if self._rows is None:
+            raise cyipopt.CyIpoptEvaluationError
+        return self._rows

@@ -1,142 +1,216 @@
-"""The search that the local solvers share for a user's model: starts, rounds of descent, and the best valid point."""
+"""The search that the local solvers share for a model: starts, rounds of descent, and levels."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
-from problems.checks import Floats
+from problems.checks import Floats, Mask
 from problems.group import Group, input_matrix
+from problems.models.graph import Graph
 from solvers.subchannel.backend import Point
+from solvers.subchannel.numerical import levels
 from solvers.subchannel.numerical.algebra import Intractable
-from solvers.subchannel.numerical.local import ROOM, Local, Smoothed, shortfall
-from solvers.subchannel.numerical.pair.candidates import best_in_group
-from solvers.subchannel.numerical.programme import Programme, programmes
-from solvers.subchannel.numerical.sqp import minimise
+from solvers.subchannel.numerical.local import ROOM, Local, Smoothed
+from solvers.subchannel.numerical.posing import programmes
+from solvers.subchannel.numerical.programme import Programme
+from solvers.subchannel.numerical.settling import settled
+from solvers.subchannel.numerical.starts import Ranking, drawn_inside, far_apart, hypercube, samples
+from solvers.subchannel.numerical.validity import valid_points
 
-# From a problem to the variables at which a solver ends, feasible or not.
-Descend = Callable[[Local], Sequence[float]]
+# A local solver: from a problem to the coordinates at which it ends, feasible or not.
+Descend = Callable[[Local], Floats]
 
-# The starts are picked from this many points for each start and variable.
-_SAMPLES = 16
-# Each round scales the problem anew where the last one ended. A small shortfall raises its price.
+# Each round scales the problem anew where the last one ended. A near miss raises the penalty.
 _ROUNDS = 5
-_FIRST_PENALTY, _DEARER, _NEAR_MISS = 1e2, 1e2, 0.05
+_PENALTIES = (1e2, 1e4, 1e6)
+_NEAR_MISS = 0.05
 # A round that moves no coordinate by more than this has nothing new to scale.
-_SAME_PLACE = 0.02
-_AT_BOUND = 1e-6
-# SLSQP's first model has unit curvature. Without this weight it takes its short first steps for convergence.
-_WEIGHT = 10.0
+_SAME_SCALE = 0.02
+# Two searches that end this near to each other have met.
+_SAME_END = 1e-4
+# Up to so many variables, every corner of their ranges is a candidate.
+_MOST_FOR_CORNERS = 6
+# Up to so many combinations of levels are all evaluated.
+_MOST_COMBINATIONS = 4096
+# A dive holds the discrete variables in so many stages, at most.
+_STAGES = 6
+
+
+class Search:
+    """Local searches of one programme. `points` collects whatever might be its best point.
+
+    Args:
+        programme: What is searched. It has at least one variable.
+        descend: The local solver.
+        starts: How many starts `run` takes.
+        seed: For the samples from which those are picked.
+    """
+
+    def __init__(self, programme: Programme, descend: Descend, starts: int, seed: int) -> None:
+        self.programme = programme
+        self.points = _corners(programme.bounds)
+        self.discrete = levels.discrete(programme.levels)
+        self._descend = descend
+        self._starts = starts
+        self._smoothed = Smoothed(programme)
+        self.axes = self._smoothed.axes
+        self._samples = samples(programme, self.axes, starts, seed)
+        self.ranking = Ranking(programme, self._samples)
+        self._ends: list[Floats] = []
+        self._tried: set[bytes] = set()
+
+    def run(self) -> "Search":
+        """Search from each start, and then among the levels next to the best point's."""
+        with np.errstate(all="ignore"):
+            pool = self.feasible_samples(self._samples)
+            for start in far_apart(self.ranking.ordered(pool), self.axes, self._starts):
+                self.search_from(start)
+            if self.discrete.any():
+                self.climb_levels(descents=2 * self._starts)
+        return self
+
+    def feasible_samples(self, points: Floats) -> Floats:
+        """Add to samples, if too few of them are feasible, some that meet the linear constraints."""
+        if (self.ranking.scores(points)[0] == 0).sum() >= self._starts:
+            return points
+        return np.vstack([points, drawn_inside(self.programme, points)])
+
+    def search_from(self, start: Floats) -> None:
+        """Search from one point: with its own levels, and with the levels relaxed to intervals."""
+        with np.errstate(all="ignore"):
+            self.descend_at_levels(levels.rounded(self.programme.levels, start))
+            if self.discrete.any():
+                self._dive(start)
+
+    def descend_at_levels(self, start: Floats) -> Floats:
+        """Move the real variables from `start` to a local optimum, and return that."""
+        self.points.append(start)
+        found = [levels.rounded(self.programme.levels, each) for each in self._rounds(start)]
+        self.points += found
+        self._tried.add(start[self.discrete].tobytes())
+        if len(found) > 1 and self.discrete.any():
+            return next(iter(self.ranking.ordered(np.array(found))), start)
+        return found[-1] if found else start
+
+    def best(self) -> Floats | None:
+        """Find the best point so far, feasible or not, at which the programme is defined."""
+        ordered = self.ranking.ordered(np.array(self.points))
+        return ordered[0] if len(ordered) else None
+
+    def climb_levels(self, descents: int) -> None:
+        """Move the best point to other levels while that pays, within so many descents."""
+        own_levels = self.programme.levels
+        best = self.best()
+        if best is None:
+            return
+        if levels.count_combinations(own_levels) <= _MOST_COMBINATIONS:
+            self.points += list(self.ranking.ordered(levels.combinations(own_levels, best))[:1])
+            self.descend_at_levels(self.points[-1])
+            best = self.best()
+        while best is not None:
+            nearby = levels.neighbours(best, *levels.next_levels(own_levels, best))
+            for start in self.ranking.ordered(nearby):
+                if not self.discrete.all():
+                    if start[self.discrete].tobytes() in self._tried:
+                        continue
+                    if not descents:
+                        return
+                    descents -= 1
+                if self.ranking.is_better(self.descend_at_levels(start), best):
+                    break
+                if self.discrete.all():  # the later ones are worse still
+                    return
+            else:
+                return
+            best = self.best()
+
+    def _dive(self, point: Floats) -> None:
+        """Solve with the levels relaxed, hold those nearest to a level there, and solve again."""
+        own_levels = self.programme.levels
+        held = np.zeros_like(self.discrete)
+        for stages_left in range(_STAGES, 0, -1):
+            found = list(self._rounds(point, held))
+            if not found:
+                return
+            point = found[-1]
+            loose = np.flatnonzero(self.discrete & ~held)
+            distances = np.array(
+                [levels.distance_from_level(own_levels[at], point[at]) for at in loose]
+            )
+            on_level = int((distances < 1e-6).sum())
+            count = on_level + -(-(len(loose) - on_level) // stages_left)
+            held[loose[distances.argsort(kind="stable")[:count]]] = True
+            point = np.where(held, levels.rounded(own_levels, point), point)
+            if held[self.discrete].all():
+                break
+        self.descend_at_levels(point)
+
+    def _rounds(self, point: Floats, held: Mask | None = None) -> Iterator[Floats]:
+        """Yield where each round of descent ends, and then the last of those when settled.
+
+        By default the discrete variables are held. It stops where an earlier search ended.
+        """
+        held = self.discrete if held is None else held
+        if held.all():
+            return
+        penalties = iter(_PENALTIES)
+        penalty = next(penalties)
+        last = None
+        for turn in range(_ROUNDS):
+            # Where a round ends on a kink, the next one tries its other side.
+            local = self._smoothed.around(point, held, penalty, tie=turn % 2 - 1)
+            if local is None:
+                break
+            end = self._descend(local)
+            found = local.rows_at(end)
+            point = local.point(end)
+            yield point
+            if found is None or local.violation(found[0]) > _NEAR_MISS:
+                break
+            place = np.append(end[: len(point)], held)
+            if any(abs(place - other).max() < _SAME_END for other in self._ends):
+                return
+            last = local, end, place
+            if local.shortfall(found[0]) > ROOM + 1e-10:
+                penalty = next(penalties, penalty)
+            elif abs(end - local.start)[: len(point)].max() < _SAME_SCALE:
+                break
+        if last:
+            self._ends.append(last[2])
+            yield from settled(*last[:2])
+
+
+def _corners(bounds: Floats) -> list[Floats]:
+    """List the corners of the variables' ranges, or with many variables the two extreme ones."""
+    if bounds.shape[1] > _MOST_FOR_CORNERS:
+        return list(bounds)
+    return list(np.array(list(product(*bounds.T.tolist()))))
+
+
+def searches(
+    graph: Graph, inputs: Floats, descend: Descend, starts: int, seed: int
+) -> list[Search]:
+    """Run a search of each outcome of one group. There is none if the formulas are intractable."""
+    with suppress(Intractable):
+        posed = programmes(graph, inputs) if graph.variables else []
+        return [Search(each, descend, starts, seed).run() for each in posed]
+    return []
+
+
+def candidates(graph: Graph, found: list[Search], starts: int, seed: int) -> Floats:
+    """Gather the points of searches, (P, V). Without any search, plain samples stand in."""
+    if found:
+        return np.array([point for search in found for point in search.points])
+    low, high = np.reshape(graph.bounds, (-1, 2)).T
+    return levels.rounded(graph.levels, low + (high - low) * hypercube(len(low), starts, seed))
 
 
 def search_group(descend: Descend, starts: int, seed: int, group: Group) -> Point | None:
+    """Find a group's best valid point by a local solver, from so many starts."""
     graph = group.model.graph
-    low, high = np.reshape(graph.bounds, (-1, 2)).T
-    # These alone remain if the formulas are intractable.
-    candidates = [low + (high - low) * _spread(len(low), starts, seed)]
-    with suppress(Intractable):
-        for programme in programmes(graph, input_matrix(group)):
-            candidates.append(search(programme, descend, starts, seed))
-    found = best_in_group(group, np.vstack(candidates))
-    return found.point if found else None
-
-
-def search(
-    programme: Programme, descend: Descend, starts: int, seed: int, given: Sequence[Floats] = ()
-) -> Floats:
-    """(P, V): where searches begin and end, from the `given` points and from `starts` others; and the corners."""
-    if not programme.variables:
-        return np.empty((1, 0))
-    smoothed = Smoothed(programme)
-    firsts = [
-        *map(smoothed.axes.coordinates, given),
-        *(_starts(smoothed, starts, seed) if starts else ()),
-    ]
-    ends: list[Floats] = []
-    for first in firsts:
-        ends += list(_rounds(smoothed, descend, first, ends))
-    axes, reached = smoothed.axes, np.reshape([*firsts, *ends], (-1, programme.variables))
-    points = axes.points(reached)
-    # An interior-point method stops just short of a bound, and so would miss a best value of 0.
-    at_ends = np.where(
-        reached < _AT_BOUND, axes.low, np.where(reached > axes.upper - _AT_BOUND, axes.high, points)
-    )
-    return np.vstack([at_ends, points, list(product(*zip(axes.low, axes.high, strict=True)))])
-
-
-def _rounds(
-    smoothed: Smoothed, descend: Descend, at: Floats, earlier: list[Floats]
-) -> Iterator[Floats]:
-    penalty = _FIRST_PENALTY
-    for turn in range(_ROUNDS):
-        # Where a search ends on a kink, the next one tries its other side.
-        if (local := smoothed.around(at, penalty, tie=1e-6 if turn % 2 else -1e-6)) is None:
-            return
-        end = descend(local)
-        before, at = at, np.array(end[: len(at)])
-        yield at
-        if (found := local.rows_at(end)) is None or (
-            missed := shortfall(found[0]) - ROOM
-        ) > _NEAR_MISS:
-            return
-        if any(abs(at - other).max() < 1e-4 for other in earlier):
-            return
-        if missed > 1e-10:
-            penalty = min(penalty * _DEARER, _FIRST_PENALTY * _DEARER**2)
-        elif abs(at - before).max() < _SAME_PLACE:
-            return
-
-
-def _starts(smoothed: Smoothed, starts: int, seed: int) -> Floats:
-    """Among points where the model is defined: the most promising, and in turn the farthest from those taken."""
-    programme, axes = smoothed.programme, smoothed.axes
-    spread = _spread(programme.variables, starts, seed)
-    half = len(spread) // 2
-    samples = np.vstack(
-        [spread[:half] * axes.upper, axes.coordinates(axes.at_shares(spread[half:]))]
-    )
-    rows = programme.at(axes.points(samples), [programme.aim, *programme.margins])
-    if not (defined := np.isfinite(rows).all(axis=0)).any():
-        return samples[:0]
-    samples, rows = samples[defined], rows[:, defined]
-    usual = np.maximum(np.median(abs(rows[1:]), axis=1, keepdims=True), 1e-300)
-    ranked = samples[np.lexsort((-rows[0], (np.maximum(-rows[1:], 0.0) / usual).sum(axis=0)))]
-    taken, distance = [], np.full(len(ranked), np.inf)
-    for count in range(1, starts + 1):
-        # The first is the best, and each later one comes from a wider share of the ranking.
-        taken.append(ranked[distance[: math.ceil(len(ranked) * (count / starts) ** 2)].argmax()])
-        distance = np.minimum(
-            distance, (abs(ranked - taken[-1]) / np.maximum(axes.upper, 1.0)).sum(axis=1)
-        )
-    return np.array(taken)
-
-
-@lru_cache(maxsize=32)
-def _spread(variables: int, starts: int, seed: int) -> Floats:
-    """A Latin hypercube in the unit cube."""
-    count = _SAMPLES * starts * max(variables, 1)
-    levels = np.tile(np.linspace(1e-4, 1 - 1e-4, count), (variables, 1))
-    return np.random.default_rng(seed).permuted(levels, axis=1).T
-
-
-def descend_by_slsqp(local: Local) -> list[float]:
-    def evaluate(x: list[float], values: Floats, slopes: Floats) -> bool:
-        if (found := local.rows_at(x)) is None:
-            values[:], slopes[:] = 0.0, 0.0
-            values[0] = 1e10  # the line search steps back from this
-            return True
-        values[:], slopes[:, :-1], slopes[:, -1] = *found, 1.0
-        values[1:] += x[-1] - ROOM
-        values[0] = _WEIGHT * (local.penalty * x[-1] - values[0])
-        slopes[0] *= -_WEIGHT
-        slopes[0, -1] = _WEIGHT * local.penalty
-        return False
-
-    first = local.rows_at(local.start)
-    start = [*local.start, shortfall(first[0]) if first else 0.0]
-    return minimise(
-        evaluate, start, [*local.lower, 0.0], [*local.upper, 2.0], len(local.factors) - 1
-    )[:-1]
+    inputs = input_matrix(group)
+    points = candidates(graph, searches(graph, inputs, descend, starts, seed), starts, seed)
+    valid = valid_points(graph, inputs, points)
+    return tuple(valid.points[0].tolist()) if len(valid.points) else None

@@ -1,105 +1,129 @@
-"""SCA for a user's model: linearise, solve a convex problem in a trust region, and repeat.
+"""SCA for any model: solve a convex approximation in a trust region, and repeat.
 
-The tangents' error is stood for by a convex quadratic, which is learnt from their changes (damped BFGS).
+The constraints are replaced by their tangents. The objective is replaced by its tangent and a
+concave quadratic: the Lagrangian's exact curvature, with its convex directions flattened. So it
+needs no particular form of the rates, and takes every operation of a model.
 """
 
-from functools import lru_cache
+from typing import NamedTuple
 
-import cvxpy as cp
+import clarabel
 import numpy as np
 
 from problems.checks import Floats
-from solvers.subchannel.numerical.local import ROOM, Local, shortfall
-from solvers.subchannel.sca.conic import CompiledProblem
+from solvers.subchannel.numerical.convex import by_column, solve_conic
+from solvers.subchannel.numerical.local import ROOM, Local
 
-# As a share of the aim's scale: the least progress that is worth another step.
+# As a share of the objective's scale: the least progress that is worth another step.
 _PROGRESS = 1e-9
-_FIRST_RADIUS, _LEAST_RADIUS = 2.0, 1e-7
-_FIRST_CURVATURE = 0.02
+_FIRST_RADIUS = 2.0
+_LEAST_RADIUS = 1e-7
+# A step is taken if it gains this share of what the approximation promised.
+_ENOUGH = 0.1
+# A constraint binds if its multiplier is above this.
+_BINDING = 1e-7
 
 
-def descend(steps: int, local: Local) -> list[float]:
-    x, radius, price = np.array(local.start), _FIRST_RADIUS, 0.0
-    here = local.rows_at(local.start)
-    curvature = _FIRST_CURVATURE * np.eye(len(x))
+class Step(NamedTuple):
+    """A move of the coordinates, with the constraints' multipliers."""
+
+    move: Floats
+    multipliers: Floats
+
+
+def descend(steps: int, local: Local) -> Floats:
+    """Take up to so many convex steps from the start."""
+    x = local.start
+    here = local.rows_at(x)
+    radius = _FIRST_RADIUS
+    price = 0.0
+    multipliers = np.zeros(len(local.rows) - 1)
     for _ in range(steps):
         if here is None or radius < _LEAST_RADIUS:
             break
-        rows, slopes = here
-        step, duals = _convex_step(local, x, rows, slopes, curvature, radius)
-        if not np.isfinite(step.sum() + duals.sum()):
+        values, slopes = here
+        curvature = _curvature(local, x, slopes, multipliers)
+        move, multipliers = _convex_step(local, x, values, slopes, curvature, radius)
+        if not np.isfinite(move.sum() + multipliers.sum()):
             break
-        # The least price of a shortfall at which the step is a gain. A higher one would refuse steps along a curve.
-        price = max(1.5 * duals.sum(), (price + 1.5 * duals.sum()) / 2)
-        promised = _merit(rows + slopes @ step, price) - _merit(rows, price)
-        if promised < _PROGRESS * (1 + price * shortfall(rows) * 1e4):
+        # The least price of a miss at which the step is a gain. A higher one would refuse steps
+        # along a curved constraint.
+        least_price = 1.5 * abs(multipliers).sum()
+        price = max(least_price, (price + least_price) / 2)
+        merit = _merit(local, values, price)
+        promised = (
+            _merit(local, values + slopes @ move, price) - move @ curvature @ move / 2 - merit
+        )
+        if promised < _PROGRESS * (1 + 1e4 * price * _miss(local, values)):
             break
-        further = local.rows_at((x + step).tolist())
-        if further and _merit(further[0], price) - _merit(rows, price) < 0.1 * promised:
+        there = local.rows_at(x + move)
+        if there and _merit(local, there[0], price) - merit < _ENOUGH * promised:
             # Once more, with the tangents moved to the values that were met.
-            step, _ = _convex_step(local, x, further[0] - slopes @ step, slopes, curvature, radius)
-            further = local.rows_at((x + step).tolist())
-        if further is None or _merit(further[0], price) - _merit(rows, price) < 0.1 * promised:
-            radius = min(radius, abs(step).max()) / 3
+            move = _convex_step(local, x, there[0] - slopes @ move, slopes, curvature, radius).move
+            there = local.rows_at(x + move)
+        if there is None or _merit(local, there[0], price) - merit < _ENOUGH * promised:
+            radius = min(radius, abs(move).max()) / 3
             continue
-        curvature = _updated(curvature, step, np.append(1.0, duals) @ (slopes - further[1]))
-        x, here, radius = x + step, further, max(radius, 2 * abs(step).max())
-    return x.tolist()
+        x = x + move
+        here = there
+        radius = max(radius, 2 * abs(move).max())
+    return x
 
 
-def _merit(rows: Floats, price: float) -> float:
-    return rows[0] - price * shortfall(rows)
+def _miss(local: Local, values: Floats) -> float:
+    """Find the most by which a constraint misses, an inequality's room included."""
+    return max(local.shortfall(values), local.violation(values))
+
+
+def _merit(local: Local, values: Floats, price: float) -> float:
+    return values[0] - price * _miss(local, values)
+
+
+def _curvature(local: Local, x: Floats, slopes: Floats, multipliers: Floats) -> Floats:
+    """Make minus the Lagrangian's Hessian positive semidefinite.
+
+    A step is free only along the binding constraints and bounds, so there the curvature is kept
+    exactly wherever it is concave. Across them it is kept apart from that.
+    """
+    hessian = -local.hessian(x, np.append(1.0, multipliers))
+    hessian[~np.isfinite(hessian)] = 0.0
+    on_bound = (x < local.lower + 1e-7) | (x > local.upper - 1e-7)
+    normals = np.vstack([slopes[1:][abs(multipliers) > _BINDING], np.eye(len(x))[on_bound]])
+    sizes, directions = np.linalg.eigh(normals.T @ normals)
+    is_across = sizes > 1e-10
+    across = directions[:, is_across] @ directions[:, is_across].T
+    along = np.eye(len(x)) - across
+    sizes, directions = np.linalg.eigh(along @ hessian @ along + across @ hessian @ across)
+    return (directions * np.clip(sizes, 0.0, 1e8)) @ directions.T
 
 
 def _convex_step(
-    local: Local, x: Floats, rows: Floats, slopes: Floats, curvature: Floats, radius: float
-) -> tuple[Floats, Floats]:
-    """The step, and the multipliers of the margins."""
-    lower, upper = np.maximum(local.lower - x, -radius), np.minimum(local.upper - x, radius)
-    values, vectors = np.linalg.eigh(curvature)
-    step, duals = _step_problem(len(x), len(rows) - 1).solve_with_duals(
-        gradient=slopes[0],
-        margins=rows[1:] - ROOM,
-        normals=slopes[1:].ravel(),
-        root=(vectors * np.sqrt(np.maximum(values, 0.0))).T.ravel(),
-        penalty=[local.penalty],
-        lower=lower,
-        upper=upper,
-    )
-    return np.clip(step, lower, upper), duals[: len(rows) - 1]
+    local: Local, x: Floats, values: Floats, slopes: Floats, curvature: Floats, radius: float
+) -> Step:
+    """Solve the quadratic programme, in the move and a shortfall on which every constraint draws.
 
-
-@lru_cache(maxsize=64)
-def _step_problem(variables: int, margins: int) -> CompiledProblem:
-    step, short = cp.Variable(variables), cp.Variable()
-    gradient, lower, upper = (
-        cp.Parameter(variables, name=name) for name in ("gradient", "lower", "upper")
+    An equation stands in it as two inequalities.
+    """
+    count = len(x)
+    equations = slice(1, 1 + local.equations)
+    lower = np.maximum(local.lower - x, -radius)
+    upper = np.minimum(local.upper - x, radius)
+    normals = np.vstack([slopes[1:], -slopes[equations]])
+    margins = np.concatenate(
+        [values[equations], values[local.inequalities] - ROOM, -values[equations]]
     )
-    root = cp.reshape(cp.Parameter(variables**2, name="root"), (variables, variables), order="C")
-    constraints = [step >= lower, step <= upper, short >= 0]
-    if margins:
-        normals = cp.reshape(
-            cp.Parameter(margins * variables, name="normals"), (margins, variables), order="C"
-        )
-        constraints.insert(0, cp.Parameter(margins, name="margins") + normals @ step + short >= 0)
-    gain = (
-        gradient @ step
-        - cp.sum_squares(root @ step) / 2
-        - cp.Parameter(1, name="penalty")[0] * short
-    )
-    return CompiledProblem(cp.Problem(cp.Maximize(gain), constraints), step)
-
-
-def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
-    """Powell's damping keeps it positive definite."""
-    expected = curvature @ step
-    modelled, met = step @ expected, step @ change
-    if not modelled > 1e-30:
-        return curvature
-    if met < 0.2 * modelled:
-        change = expected + 0.8 * modelled / (modelled - met) * (change - expected)
-    return (
-        curvature
-        - np.outer(expected, expected) / modelled
-        + np.outer(change, change) / (step @ change)
-    )
+    # Clarabel keeps matrix @ (move, shortfall) ≤ limits.
+    matrix = np.zeros((len(normals) + 2 * count + 1, count + 1))
+    matrix[: len(normals), :count] = -normals
+    matrix[: len(normals), count] = -1.0
+    matrix[len(normals) : -1, :count] = np.vstack([np.eye(count), -np.eye(count)])
+    matrix[-1, count] = -1.0
+    limits = np.concatenate([margins, upper, -lower, [0.0]])
+    quadratic = np.zeros((count + 1, count + 1))
+    quadratic[:count, :count] = np.triu(curvature)
+    costs = np.append(-slopes[0], local.penalty)
+    cones = [clarabel.NonnegativeConeT(len(limits))]
+    solution, duals = solve_conic(by_column(quadratic), costs, by_column(matrix), limits, cones)
+    multipliers = duals[: len(values) - 1]
+    multipliers[: local.equations] -= duals[len(values) - 1 : len(normals)]
+    return Step(np.clip(solution[:count], lower, upper), multipliers)

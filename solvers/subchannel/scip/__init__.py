@@ -10,8 +10,8 @@ from solvers.subchannel.backend import Backend, Bounded, pairwise
 from solvers.subchannel.numerical.pair.scaled import MIN_POWER, bits_per_nat, scaled, top_weight
 from solvers.subchannel.numerical.pair.smooth import polished
 from solvers.subchannel.scip import group
-from solvers.subchannel.scip.pair import add_link, add_power_link, log_power
-from solvers.subchannel.scip.spatial import Limits, Link, Scip, maximise, quiet_scip
+from solvers.subchannel.scip.pair import Link, add_link, add_power_link, log_power
+from solvers.subchannel.scip.spatial import Limits, Scip, maximise, quiet_scip
 
 # The share of the objective's tolerance by which SCIP's own can explain a valid point that is better than its bound.
 _ROUNDING = 0.01

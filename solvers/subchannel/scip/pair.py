@@ -13,8 +13,8 @@ from pyscipopt.scip import GenExpr
 
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import time_share
-from solvers.subchannel.numerical.pair.scaled import MAX_MIN, OFF, PowerPair, ScaledPair
-from solvers.subchannel.scip.spatial import Link, Scip
+from solvers.subchannel.numerical.pair.scaled import MAX_MIN, OFF, PowerPair, ScaledPair, Shares
+from solvers.subchannel.scip.spatial import Scip
 
 # Logarithms cannot reach 0, so an SNR counts as at least this. That moves a rate by no more, in nats.
 _FAINTEST = 1e-9
@@ -31,6 +31,26 @@ _TANGENTS_AT, _ROOM = (0.02, 0.1, 0.2, 0.3, 0.4, 0.55, 0.8), 1e-5
 Linear = Expr | float
 # A binary variable that puts a constraint in force, or the number 1.
 Switch = Expr | int
+
+
+class Link(NamedTuple):
+    """A subchannel in SCIP: the expressions of its `Shares`, and of its share of the budget."""
+
+    parts: tuple[Expr | GenExpr | float, ...]
+    budget: Linear = 1.0
+    log_budget: Linear = 0.0
+
+    def shares(self, scip: Scip) -> Shares:
+        """Read its point in SCIP's best solution."""
+        return tuple(_value(scip, part) for part in self.parts)
+
+    def budget_share(self, scip: Scip) -> float:
+        """Read its share of the budget from the logarithm, which has a tiny share's digits too."""
+        return math.exp(_value(scip, self.log_budget))
+
+
+def _value(scip: Scip, expression: Expr | GenExpr | float) -> float:
+    return expression if isinstance(expression, float) else scip.getVal(expression)
 
 
 class _Relay(NamedTuple):

@@ -5,53 +5,38 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import NamedTuple
 
 from pyscipopt import SCIP_PARAMSETTING, Expr
 from pyscipopt import Model as Scip
-from pyscipopt.scip import GenExpr
 
 from problems.checks import BadInput, check_count
-from solvers.subchannel.numerical.pair.scaled import Shares
 
 _SETTINGS: dict[str, bool | float | str] = {
-    # After numerical trouble SCIP retries at a thousandth of this. Asked for less than 1e-10, the LP solver
-    # complains straight to the terminal.
+    # After numerical trouble SCIP retries at a thousandth of this. Asked for less than 1e-10, the
+    # LP solver complains straight to the terminal.
     "numerics/feastol": 1e-7,
     "numerics/dualfeastol": 1e-7,
     "constraints/nonlinear/tightenlpfeastol": False,
-    # Propagation fixes a variable once its range is under 1e-9. Through a share of 1e-7 that can cut off the
-    # optimum, so it works with ranges and sides that are a little wider than they are.
+    # Propagation fixes a variable once its range is under 1e-9. Through a share of 1e-7 that can
+    # cut off the optimum, so it works with ranges and sides that are a little wider than they are.
     "constraints/nonlinear/varboundrelax": "a",
     "constraints/nonlinear/varboundrelaxamount": 1e-8,
     "constraints/nonlinear/conssiderelaxamount": 1e-7,
     # The embedded NLP solver costs more than the whole search, and is not safe in threads.
     "nlp/disable": True,
+    # SCIP 10 can crash as it looks for symmetry.
+    "misc/usesymmetry": 0,
     # Ctrl-C belongs to the caller.
     "misc/catchctrlc": False,
 }
 
 
-class Link(NamedTuple):
-    """A subchannel in SCIP: the expressions of its `Shares`, and of its share of the base station's budget."""
-
-    parts: tuple[Expr | GenExpr | float, ...]
-    budget: Expr | float = 1.0
-    log_budget: Expr | float = 0.0
-
-    def shares(self, scip: Scip) -> Shares:
-        return tuple(part if isinstance(part, float) else scip.getVal(part) for part in self.parts)
-
-    def budget_share(self, scip: Scip) -> float:
-        """From its logarithm, which has the digits of a tiny share too."""
-        return math.exp(
-            self.log_budget if isinstance(self.log_budget, float) else scip.getVal(self.log_budget)
-        )
-
-
 @dataclass(frozen=True)
 class Limits:
-    """The search ends at `gap` (bit/s/Hz, or a share of the power), at `node_limit` or at `time_limit` (seconds)."""
+    """A search ends at `gap`, at `node_limit`, or at `time_limit` in seconds.
+
+    The gap is in the objective's unit: bit/s/Hz for our pair's rates, and else a share of the value.
+    """
 
     gap: float
     node_limit: int
@@ -65,13 +50,19 @@ class Limits:
                 raise BadInput(f"{option} is {value!r}, but it must be a number above 0")
 
     def for_weights_over(self, weight: float) -> "Limits":
-        """For an objective that was divided by `weight`. SCIP's tolerances allow no gap far below the default."""
+        """Narrow the gap for an objective that was divided by `weight`, as far as SCIP allows."""
         return replace(self, gap=max(self.gap / max(weight, 1.0), min(self.gap, 1e-7)))
+
+    def after(self, scip: Scip) -> "Limits":
+        """Take away the nodes and the time that a search has used."""
+        nodes = self.node_limit - scip.getNTotalNodes()
+        seconds = self.time_limit - scip.getSolvingTime()
+        return replace(self, node_limit=max(nodes, 1), time_limit=max(seconds, 1e-9))
 
 
 @contextmanager
 def quiet_scip() -> Iterator[Scip]:
-    """An empty problem. It is a new one, so that no solve affects the next."""
+    """Make an empty problem. It is a new one, so that no solve affects the next."""
     scip = Scip()
     scip.hideOutput()
     # On models this small, neither repays its time.
@@ -85,7 +76,7 @@ def quiet_scip() -> Iterator[Scip]:
 
 
 def maximise(scip: Scip, objective: Expr, limits: Limits) -> float:
-    """SCIP's upper bound on `objective`: −∞ if it found the model infeasible, and +∞ if it has none."""
+    """Run SCIP, and return its upper bound: −∞ if the problem is infeasible, and +∞ for none."""
     scip.setParam("limits/absgap", min(limits.gap, scip.infinity()))
     scip.setParam("limits/totalnodes", min(limits.node_limit, 2**62))
     scip.setParam("limits/time", min(limits.time_limit, scip.infinity()))

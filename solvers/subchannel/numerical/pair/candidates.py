@@ -6,19 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import Floats
-from problems.group import Group
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import thresholds
 from problems.objectives import OBJECTIVES
 from solvers.evaluation.assessment import assess
-from solvers.evaluation.groups import judge
 from solvers.subchannel.backend import Point
 from solvers.subchannel.numerical.pair.scaled import NO_NEED, Shares
+from solvers.subchannel.numerical.validity import SHARE_SHORT, SHORTFALL
 
-# In bit/s/Hz. Far below the model's own tolerance, so that only a barely feasible pair gains by it.
-SHORTFALL = 1e-8
-# The least power is about proportional to a small threshold, so there a shortfall is also at most this share of it.
-_SHARE_SHORT = 1e-6
 # Below this u, the rounding of α = 1 − u can cost the strong user its threshold.
 _FEW_DIGITS = 1e-7
 
@@ -41,7 +36,7 @@ def best_of(pair: InnerProblem, candidates: Sequence[Shares]) -> Found | None:
         for rate, need in zip(
             (judged.rate_strong, judged.rate_weak), thresholds(pair), strict=True
         ):
-            meets &= rate >= need * (1.0 - _SHARE_SHORT) - NO_NEED
+            meets &= rate >= need * (1.0 - SHARE_SHORT) - NO_NEED
     if not np.any(meets):
         return None
     best = np.where(meets, objective.sense * judged.value, -np.inf).argmax()
@@ -51,16 +46,6 @@ def best_of(pair: InnerProblem, candidates: Sequence[Shares]) -> Found | None:
 def best_point(pair: InnerProblem, candidates: Sequence[Shares]) -> Point | None:
     found = best_of(pair, candidates)
     return found.point if found else None
-
-
-def best_in_group(group: Group, points: Floats) -> Found | None:
-    """The same for a user's model, among `points`, (P, V)."""
-    judged = judge(group, points)
-    allowed = np.minimum(SHORTFALL, _SHARE_SHORT * group.r_min)
-    if not (meets := judged.valid & (judged.shortfall <= allowed).all(axis=1)).any():
-        return None
-    best = np.where(meets, group.model.objective.sense * judged.value, -np.inf).argmax()
-    return Found(tuple(judged.point[best].tolist()), float(judged.value[best]))
 
 
 def _points(pair: InnerProblem, shares: Floats) -> list[Floats]:

@@ -21,7 +21,7 @@ from solvers.subchannel.numerical.pair.scaled import (
     scaled,
     spread_starts,
 )
-from solvers.subchannel.numerical.sqp import minimise
+from solvers.subchannel.numerical.sqp import Problem, minimise
 
 # SLSQP's first model has unit curvature, and the objective is often nearly flat. Without this weight
 # the first steps are so short that it takes them for convergence.
@@ -56,13 +56,12 @@ class Smooth(ABC):
 
     def descend(self, start: Sequence[float]) -> Shares:
         """Where a local search ends, feasible or not."""
-        x = minimise(self.evaluate, start, self.lower, self.upper, self.constraints)
+        problem = Problem(self.evaluate, self.lower, self.upper, self.constraints)
+        x = minimise(problem, start)
         values = np.empty(1 + self.constraints)
         self.evaluate(x, values, np.empty((len(values), len(x))))
         if _STALLED[0] < -min(values.tolist()[1:]) < _STALLED[1]:
-            x = minimise(
-                partial(self.evaluate, weight=0.0), x, self.lower, self.upper, self.constraints
-            )
+            x = minimise(problem._replace(evaluate=partial(self.evaluate, weight=0.0)), x)
         return self.shares(x)
 
 

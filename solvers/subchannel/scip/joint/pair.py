@@ -32,13 +32,14 @@ from solvers.subchannel.numerical.pair.scaled import (
 )
 from solvers.subchannel.numerical.pair.smooth import polished
 from solvers.subchannel.scip.pair import (
+    Link,
     add_link,
     add_lone_user,
     add_power_link,
     constant_cost,
     log_power,
 )
-from solvers.subchannel.scip.spatial import Limits, Link, Scip, maximise, quiet_scip
+from solvers.subchannel.scip.spatial import Limits, Scip, maximise, quiet_scip
 
 # What a later aim may cost an earlier one: room for SCIP's tolerances.
 _YIELD = 1e-6

@@ -1,0 +1,120 @@
+"""A strong local search, for groups whose optimum is not proven.
+
+It does all that the default `slsqp` does, so it is never the worse. It then searches from the
+caller's points and from more samples, and jumps from its best point to other local optima.
+"""
+
+import numpy as np
+
+from problems.checks import Floats
+from problems.models.graph import Graph
+from solvers.subchannel.numerical import levels
+from solvers.subchannel.numerical.descent import DEFAULT_STARTS, descend_by_slsqp
+from solvers.subchannel.numerical.multistart import Search, candidates, searches
+from solvers.subchannel.numerical.starts import far_apart, samples
+from solvers.subchannel.numerical.validity import retreats, valid_points
+
+_MORE_STARTS = 6
+# So many samples jump from corner to corner first, and the best few of those are searched from.
+_CLIMBERS = 24
+_BEST_CLIMBERS = 4
+# The best point's most promising jumps are searched from, in so many rounds at most.
+_JUMPS = 4
+_ROUNDS = 5
+# Up to so many combinations of levels each get a search of the real variables.
+_MOST_COMBINATIONS = 64
+
+
+def improve(graph: Graph, inputs: Floats, starts: Floats | None = None) -> Floats:
+    """Find a good point for each group.
+
+    Args:
+        graph: The model.
+        inputs: (B, I), the groups' numbers.
+        starts: (B, S, V), points to search from too. One that holds a NaN is skipped.
+
+    Returns:
+        (B, V): each group's first of `ranked_points`, or NaN if no valid point was found.
+    """
+    points = np.full((len(inputs), len(graph.variables)), np.nan)
+    for at, numbers in enumerate(inputs):
+        found = ranked_points(graph, numbers, None if starts is None else starts[at])
+        if len(found):
+            points[at] = found[0]
+    return points
+
+
+def ranked_points(graph: Graph, inputs: Floats, starts: Floats | None = None) -> Floats:
+    """List valid points of one group, (P, V), the best first, from `inputs`, (I,).
+
+    Those that meet every inequality in floating point come before any that need a tolerance. Among
+    them are points ever farther from the best, for a caller that cannot trust the best one's value.
+    """
+    given = np.empty((0, len(graph.variables))) if starts is None else starts
+    low, high = np.reshape(graph.bounds, (-1, 2)).T
+    given = np.clip(given[~np.isnan(given).any(axis=1)], low, high)
+    found = searches(graph, inputs, descend_by_slsqp, DEFAULT_STARTS, seed=0)
+    for search in found:
+        for start in given:
+            search.search_from(start)
+        with np.errstate(all="ignore"):
+            _search_further(search)
+    points = candidates(graph, found, DEFAULT_STARTS, seed=0)
+    points = np.vstack([points, levels.rounded(graph.levels, given)])
+    valid = valid_points(graph, inputs, points).points
+    if not valid.size:
+        return valid
+    ways_back = [retreats(graph, valid[0], valid[at]) for at in (len(valid) // 2, -1)]
+    return valid_points(graph, inputs, np.unique(np.vstack([valid, *ways_back]), axis=0)).points
+
+
+def _search_further(search: Search) -> None:
+    programme = search.programme
+    pool = search.feasible_samples(samples(programme, search.axes, _CLIMBERS, seed=1))
+    ordered = search.ranking.ordered(pool)
+    climbed = [_climbed(search, each) for each in far_apart(ordered, search.axes, _CLIMBERS)]
+    if not climbed:
+        return
+    peaks = search.ranking.ordered(np.unique(climbed, axis=0))[:_BEST_CLIMBERS]
+    for start in [*peaks, *far_apart(ordered, search.axes, _MORE_STARTS)]:
+        search.search_from(start)
+    best = search.best()
+    if best is not None and search.discrete.any():
+        if levels.count_combinations(programme.levels) <= _MOST_COMBINATIONS:
+            for start in levels.combinations(programme.levels, best):
+                search.descend_at_levels(start)
+        search.climb_levels(descents=_MOST_COMBINATIONS)
+    for _ in range(_ROUNDS):
+        if not _jump_from_best(search):
+            break
+
+
+def _jumps(search: Search, point: Floats) -> Floats:
+    """Rank the points that one or two variables reach by jumping to an end of their range.
+
+    Where users interfere, local optima differ in who is silent.
+    """
+    return search.ranking.ordered(levels.neighbours(point, *search.programme.bounds))
+
+
+def _climbed(search: Search, point: Floats) -> Floats:
+    """Take the best jump of a single variable again and again, while it pays."""
+    ends = np.vstack(search.programme.bounds)
+    moves = np.eye(len(point), dtype=bool)
+    for _ in range(2 * len(point)):
+        ordered = search.ranking.ordered(
+            np.where(moves, ends[:, None], point).reshape(-1, len(point))
+        )
+        if not len(ordered) or not search.ranking.is_better(ordered[0], point):
+            break
+        point = ordered[0]
+    return point
+
+
+def _jump_from_best(search: Search) -> bool:
+    """Search from the best point's most promising jumps, and say whether that gained anything."""
+    best = search.best()
+    if best is None:
+        return False
+    ends = [search.descend_at_levels(start) for start in _jumps(search, best)[:_JUMPS]]
+    return any(search.ranking.is_better(end, best) for end in ends)
