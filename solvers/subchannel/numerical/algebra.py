@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+
 from problems.models.operations import operation
 
 Range = tuple[float, float]

@@ -12,15 +12,26 @@ DEFAULT_STARTS = 10
 _WEIGHT = 10.0
 # The line search steps back from this value of the objective.
 _UNDEFINED = 1e10
+_NEARLY_FEASIBLE = 1e-3
 
 
 def descend_by_slsqp(local: Local) -> Floats:
     """Run SLSQP once. Its last variable is the shortfall."""
+    first = local.rows_at(local.start)
+    shortfall = local.shortfall(first[0]) if first else 0.0
+    # Each row has a size of 1, so more variables leave each less curvature. But a steep slope in
+    # the shortfall swamps the digits of SLSQP's least-squares problem. So from a start that is
+    # nearly feasible, the shortfall is counted in units of its price; and from any other, the
+    # objective counts for little until that is mended.
+    size = max(len(local.start) / 4, 1.0)
+    is_nearly_feasible = shortfall < _NEARLY_FEASIBLE
+    weight = _WEIGHT * size**1.5 if is_nearly_feasible else _WEIGHT / size
+    price = weight * local.penalty
+    unit = 1 / price if is_nearly_feasible else 1.0
     inequalities = local.inequalities
-    weight = _WEIGHT * max(len(local.start) / 4, 1.0)
     shortfall_slopes = np.zeros(len(local.rows))
-    shortfall_slopes[0] = weight * local.penalty
-    shortfall_slopes[inequalities] = 1.0
+    shortfall_slopes[0] = price * unit
+    shortfall_slopes[inequalities] = unit
 
     def evaluate(x: list[float], values: Floats, slopes: Floats) -> bool:
         found = local.rows_at(np.array(x[:-1]))
@@ -29,20 +40,18 @@ def descend_by_slsqp(local: Local) -> Floats:
             values[0] = _UNDEFINED
             return True
         values[:], slopes[:, :-1] = found
-        values[inequalities] += x[-1] - ROOM
-        values[0] = weight * (local.penalty * x[-1] - values[0])
+        values[inequalities] += unit * x[-1] - ROOM
+        values[0] = price * unit * x[-1] - weight * values[0]
         slopes[0] *= -weight
         slopes[:, -1] = shortfall_slopes
         return False
 
-    first = local.rows_at(local.start)
     problem = Problem(
         evaluate,
         lower=[*local.lower.tolist(), 0.0],
-        upper=[*local.upper.tolist(), 2.0],
+        upper=[*local.upper.tolist(), 2.0 / unit],
         constraints=len(local.rows) - 1,
         equations=local.equations,
         iterations=ITERATIONS + 2 * len(local.start),
     )
-    start = [*local.start.tolist(), local.shortfall(first[0]) if first else 0.0]
-    return np.array(minimise(problem, start)[:-1])
+    return np.array(minimise(problem, [*local.start.tolist(), shortfall / unit])[:-1])

@@ -10,10 +10,10 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from problems.models.operations import operation
 from scipy import sparse
 
 from problems.checks import Floats, Indices, Mask
+from problems.models.operations import operation
 from solvers.subchannel.numerical.algebra import Sum, Term
 
 # A matrix is quicker dense if it is this small, or if this share of it is filled.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from problems.models.operations import operation
 
 from problems.checks import Floats
+from problems.models.operations import operation
 from solvers.subchannel.numerical.algebra import Range, Sum, Term, combined, number
 from solvers.subchannel.numerical.layers import Layers
 

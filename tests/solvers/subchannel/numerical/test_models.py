@@ -12,7 +12,7 @@ from problems.group import input_matrix
 from solvers import solve_inner
 from solvers.evaluation.groups import judge
 from solvers.subchannel.numerical.local import Smoothed
-from solvers.subchannel.numerical.programme import programmes
+from solvers.subchannel.numerical.posing import programmes
 from tests.solvers import awkward_models
 from tests.solvers.awkward_models import AWKWARD, random_groups
 from tests.solvers.model_cases import GAP, example, group_cases, is_right
@@ -75,7 +75,7 @@ def test_a_programme_has_the_models_value_and_its_valid_points(own):
     group, points = random_groups(own, 1)[0], random_points(own, 3000)
     judged, best = judge(group, points), np.full(len(points), -np.inf)
     for programme in programmes(own.graph, input_matrix(group)):
-        aim, *margins = programme.at(points, [programme.aim, *programme.margins])
+        aim, *margins = programme.evaluator(programme.rows).values(points)
         best = np.where(
             np.isfinite(aim) & np.all(np.greater_equal(margins, 0), axis=0),
             np.maximum(aim, best),
@@ -88,18 +88,22 @@ def test_a_programme_has_the_models_value_and_its_valid_points(own):
 
 
 @pytest.mark.parametrize(
-    ("name", "lifted", "minima"), [("fair", True, 9), ("delay", True, 1), ("capped", False, 1)]
+    ("name", "lifted", "minima"), [("fair", True, 4), ("delay", True, 1), ("capped", False, 1)]
 )
 def test_a_minimum_becomes_a_variable_only_where_that_is_sound(name, lifted, minima):
     smoothed = Smoothed(only_programme(random_groups(getattr(awkward_models, name), 1)[0]))
-    assert (len(smoothed.minima), len(smoothed.lifted)) == (minima, minima if lifted else 0)
+    programme = smoothed.programme
+    assert sum(programme.terms[at].op == "min" for at in programme.helps) == minima
+    assert len(smoothed.lifted) == (minima if lifted else 0)
 
 
 @pytest.mark.parametrize("own", [own for own in AWKWARD if own.variables], ids=lambda own: own.name)
 def test_the_slopes_match_finite_differences(own):
     smoothed = Smoothed(only_programme(random_groups(own, 1)[0]))
-    local = smoothed.around(smoothed.axes.coordinates(np.full(len(own.variables), 0.21)), 1.0, 0.0)
-    expected = approx_fprime(local.start, lambda x: local.rows_at(x.tolist())[0])
+    local = smoothed.around(
+        np.full(len(own.variables), 0.21), np.zeros(len(own.variables), bool), 1.0
+    )
+    expected = approx_fprime(local.start, lambda x: local.rows_at(x)[0])
     np.testing.assert_allclose(local.rows_at(local.start)[1], expected, atol=1e-6)
 
 

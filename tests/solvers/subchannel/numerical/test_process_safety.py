@@ -11,7 +11,7 @@ import pytest
 from problems import InnerProblem
 from solvers import solve_inner
 from solvers.libraries import install_advice
-from solvers.subchannel.ipopt import bridge
+from solvers.subchannel.ipopt import calling
 from solvers.subchannel.numerical import sqp
 
 PAIR = InnerProblem(15, 7, 1, 4, 1, 1, 1)
@@ -87,9 +87,9 @@ def test_the_wheel_of_ipopt_is_advised_only_where_there_is_one(version, has_whee
 def test_slsqp_is_given_no_equal_bounds(monkeypatch):
     widths, driver = [], sqp.DRIVER
 
-    def watched(evaluate, start, lower, upper, count):
-        widths.extend(high - low for low, high in zip(lower, upper, strict=True))
-        return driver(evaluate, start, lower, upper, count)
+    def watched(problem, start):
+        widths.extend(high - low for low, high in zip(problem.lower, problem.upper, strict=True))
+        return driver(problem, start)
 
     monkeypatch.setattr(sqp, "DRIVER", watched)
     assert solve_inner(InnerProblem(15, 7, 1, 0.5, 1, 1, 1, relay="fixed"), "slsqp").p_relay == 1
@@ -114,7 +114,7 @@ def stop(number, frame):
 def test_a_signal_in_one_of_ipopts_callbacks_is_raised_after_that_start(
     number, handler, raised, callback, monkeypatch
 ):
-    expected, problem, finished = solve_inner(PAIR, "ipopt").alpha, bridge.cyipopt.Problem, []
+    expected, problem, finished = solve_inner(PAIR, "ipopt").alpha, calling.cyipopt.Problem, []
 
     def signalling(variables, constraints, callbacks, *limits):
         function = getattr(callbacks, callback)
@@ -131,7 +131,7 @@ def test_a_signal_in_one_of_ipopts_callbacks_is_raised_after_that_start(
     before = signal.signal(number, handler)
     try:
         with monkeypatch.context() as patch, pytest.raises(raised):
-            patch.setattr(bridge.cyipopt, "Problem", signalling)
+            patch.setattr(calling.cyipopt, "Problem", signalling)
             solve_inner(PAIR, "ipopt[starts=5000]")
         assert signal.getsignal(number) is handler
     finally:
@@ -143,4 +143,4 @@ def test_a_signal_in_one_of_ipopts_callbacks_is_raised_after_that_start(
 
 def test_only_signals_that_have_a_handler_are_asked_for_theirs():
     """On Windows `signal.Signals` also lists two events, for which `getsignal` raises."""
-    assert set(bridge._SIGNALS) == signal.valid_signals()
+    assert set(calling._SIGNALS) == signal.valid_signals()
