@@ -1,0 +1,87 @@
+"""`python -m tests.benchmarks.large`: proofs of the larger models, beside SCIP and MAiNGO.
+
+It needs the extra `rivals`. Everything runs on one thread, at one gap. Of a rival's formulations
+and settings, the one that is quickest on a family's first group is given the others.
+"""
+
+import statistics
+import sys
+from functools import partial
+
+import numpy as np
+
+from bench.drawing.numbers import duration
+from bench.harness.execution.jobs import time_once
+from bench.harness.storage.provenance import processor
+from solvers import solve_inner
+from solvers.subchannel.branch import GAP
+from tests.benchmarks.large_rivals import ways
+from tests.benchmarks.ratios import on_threads, race
+from tests.large_cases import families
+
+RIVALS = ("SCIP", "MAiNGO")
+# A batch repeats a family's groups so that it takes about this long, as a study's batches do.
+BATCH_SECONDS = 0.5
+
+
+def rival_seconds(rival, family):
+    """Its time for each group, which is infinite where it stays open; None if it cannot run."""
+    candidates = ways(rival, family.groups.model.name)
+    if not candidates:
+        return None
+
+    def seconds(way, number):
+        answer, taken = time_once(partial(way, family.groups[number], GAP))
+        is_right = abs(answer.value / family.optimum[number] - 1) <= 3 * GAP
+        return taken if answer.is_closed and is_right else np.inf
+
+    first = [seconds(way, 0) for way in candidates]
+    best = candidates[int(np.argmin(first))]
+    return np.array([min(first), *(seconds(best, at) for at in range(1, len(family.optimum)))])
+
+
+def our_seconds(groups):
+    """For one call of `solve_inner`, which judges and certifies too."""
+    solve = partial(on_threads, 1, partial(solve_inner, groups, "branch"))
+    return race({"ours": solve}, 3, 0.05)["ours"]
+
+
+def in_words(seconds):
+    if seconds is None:
+        return "Cannot state it"
+    closed = seconds[seconds < np.inf]
+    if not len(closed):
+        return "Open"
+    left_open = len(seconds) - len(closed)
+    return duration(statistics.median(closed)) + (f"; {left_open} open" if left_open else "")
+
+
+def row(family):
+    groups = family.groups
+    count = len(family.optimum)
+    found = solve_inner(groups, "branch")
+    np.testing.assert_allclose(found.value, family.optimum, rtol=2 * GAP)
+    closed = (found.upper_bound <= found.value * (1 + GAP)).sum()
+    alone = np.array([our_seconds(groups[number]) for number in range(count)])
+    repeats = np.clip(BATCH_SECONDS / alone, 1, 1000).astype(int)
+    batched = np.array(
+        [our_seconds(groups[[number] * times]) / times for number, times in enumerate(repeats)]
+    )
+    theirs = [rival_seconds(rival, family) for rival in RIVALS]
+    fastest = np.min([each for each in theirs if each is not None], axis=0)
+    closes = fastest < np.inf
+    ratios = [
+        f"{statistics.median((fastest / ours)[closes]):,.0f}×" if closes.any() else "No ratio"
+        for ours in (alone, batched)
+    ]
+    ours = [duration(statistics.median(each)) for each in (alone, batched)]
+    return [family.name, f"{closed} of {count}", *map(in_words, theirs), *ours, *ratios]
+
+
+if __name__ == "__main__":
+    print(f"{processor()}, one thread; a gap of {GAP:g}; medians over a family's groups\n")
+    head = ["Model", "Closed", *RIVALS, "Ours, alone", "In a batch", "Ratio, alone", "In a batch"]
+    print(f"| {' | '.join(head)} |\n|{'---|' * len(head)}")
+    for family in families():
+        if all(word in family.name for word in sys.argv[1:]):
+            print(f"| {' | '.join(row(family))} |", flush=True)
