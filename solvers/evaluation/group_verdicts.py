@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import Floats, Indices, Mask, Words
-from problems.group import Group, input_matrix, unchecked_group
+from problems.group import Group, check_model, input_matrix, unchecked_group
 from problems.models.calling import GROUP_AXES
 from solvers.evaluation.assessment import LEANS_ON_ANY
 from solvers.evaluation.certification import Feasibility, exact_value, feasibility, is_right
@@ -110,7 +110,10 @@ def _in_exact_arithmetic(
         message[at[is_wrong]] = _CORRECTED
         is_unknown[at[np.isnan(exact)]] = True
         message[is_unknown] = _UNKNOWN_VALUE
-    at = _overflowing(groups, answer)
+    at = _not_finite(groups, answer)
+    if len(at):  # a function that hides a NaN must not have a right answer called invalid
+        check_model(groups[at], found.point[at])
+    at = _overflowing(groups, found, at[:_MOST_OVERFLOWS])
     if len(at):
         inputs = input_matrix(groups[at])
         exact = exact_value(graph, inputs, found.at(at))
@@ -124,18 +127,21 @@ def _in_exact_arithmetic(
     return found, is_unknown
 
 
-def _overflowing(groups: Group, answer: Solved) -> Indices:
-    """Find the answers that are within their bounds, and at which float64 overflows."""
-    graph = groups.model.graph
+def _not_finite(groups: Group, answer: Solved) -> Indices:
+    """Find the answers that are within their bounds, and at which the model is not finite."""
     point = answer.judged.point
-    low, high = np.reshape(graph.bounds, (-1, 2)).T
-    is_inside = ((low <= point) & (point <= high)).all(axis=1)
-    at = np.flatnonzero(is_inside & np.isnan(answer.judged.shortfall).any(axis=1))
-    at = at[:_MOST_OVERFLOWS]
-    growing = [number for number, node in enumerate(graph.nodes) if node.op in _GROWING]
-    if not len(at) or not growing or graph.is_discrete:
+    low, high = np.reshape(groups.model.graph.bounds, (-1, 2)).T
+    is_inside = answer.proposed & ((low <= point) & (point <= high)).all(axis=1)
+    return np.flatnonzero(is_inside & np.isnan(answer.judged.shortfall).any(axis=1))
+
+
+def _overflowing(groups: Group, found: Judged, at: Indices) -> Indices:
+    """Keep those of some points at which float64 overflows."""
+    graph = groups.model.graph
+    if not len(at) or graph.is_discrete:
         return at[:0]
-    values = graph.values_at(growing, input_matrix(groups[at]), point[at])
+    growing = [number for number, node in enumerate(graph.nodes) if node.op in _GROWING]
+    values = graph.values_at(growing, input_matrix(groups[at]), found.point[at])
     return at[np.isinf(values).any(axis=0)]
 
 

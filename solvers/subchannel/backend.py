@@ -71,6 +71,8 @@ class Backend:
         is_reference: Whether other solvers are measured against it. For a model it then runs the
             reference's search, with its `options`.
         is_conjecture: Whether it is a claimed closed form, for which `validate` seeks failures.
+        divides_budget: Whether it chooses the subchannels' shares of a budget. Otherwise they are
+            equal.
         name, options: What it was built from. The registry fills them in.
     """
 
@@ -81,6 +83,7 @@ class Backend:
     fused: bool = False
     is_reference: bool = False
     is_conjecture: bool = False
+    divides_budget: bool = False
     name: str = ""
     options: Mapping[str, object] = field(default_factory=dict)
 

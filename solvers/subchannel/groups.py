@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from solvers.libraries import import_part
 from solvers.results import InnerSolution, shaped
 from solvers.subchannel.backend import Backend, Bounded, GroupProposal, StoppedEarly, Unsupported
 from solvers.subchannel.branch import BOXES, GAP
+
+_FLOATS = frozenset((float, np.float64))
 
 
 class Solved(NamedTuple):
@@ -139,16 +141,28 @@ def proposer(backend: Backend) -> Callable[[Group], GroupProposal]:
 
 def propose_each(propose: Callable[[Group], object], groups: Group) -> GroupProposal:
     """Call a solver of one group on each group of a flat batch."""
+    model = groups.model
+    size = len(model.variables)
     proposal = _no_points(groups)
+    point, proposed, bound = proposal
     for number, group in enumerate(each_group(groups)):
-        answer = propose(group)
+        answer: Any = propose(group)
         if isinstance(answer, Bounded):
-            proposal.bound[number] = answer.upper_bound
+            bound[number] = answer.upper_bound
             answer = answer.point
         if answer is not None:
-            proposal.point[number] = _one_point(groups.model, answer)
-            proposal.proposed[number] = True
+            point[number] = answer if _is_a_point(answer, size) else _one_point(model, answer)
+            proposed[number] = True
     return proposal
+
+
+def _is_a_point(answer: object, size: int) -> bool:
+    """Tell whether an answer is so many float64 numbers in a row already, as most are."""
+    if isinstance(answer, tuple | list):
+        return len(answer) == size and _FLOATS.issuperset(map(type, answer))
+    if type(answer) is np.ndarray:
+        return answer.shape == (size,) and answer.dtype == np.float64
+    return size == 1 and isinstance(answer, float)
 
 
 def propose_batch(function: Callable[[Group], object], groups: Group) -> GroupProposal:

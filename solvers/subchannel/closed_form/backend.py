@@ -13,7 +13,9 @@ from solvers.subchannel.closed_form.formulas import vectorised
 
 
 def build() -> Backend:
-    return Backend(partial(best_over_modes, _solve), fused=True, is_reference=True)
+    return Backend(
+        partial(best_over_modes, _solve), fused=True, is_reference=True, divides_budget=True
+    )
 
 
 def _solve(pairs: InnerProblem, mode: str) -> Solutions:
