@@ -1,8 +1,19 @@
-"""`exact`, but without dividing a shared budget: each subchannel gets the same share of it."""
+"""The baseline `equal`: each subchannel's optimum, at an equal share of the budget."""
 
-from solvers.subchannel.backend import Backend
+from dataclasses import replace
+
+from problems.group import Group
+from solvers.libraries import import_part
+from solvers.subchannel.backend import Backend, GroupProposal
 from solvers.subchannel.closed_form import backend as exact
 
 
 def build() -> Backend:
-    return exact.build()
+    """Make `exact`, but without what lets a cell give it the whole budget to divide."""
+    return replace(
+        exact.build(), fused=False, divides_budget=False, is_reference=False, propose_groups=_search
+    )
+
+
+def _search(groups: Group) -> GroupProposal:
+    return import_part("solvers.subchannel.groups").Branch().search(groups)

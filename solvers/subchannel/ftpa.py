@@ -1,4 +1,4 @@
-"""Fractional transmit power allocation: each user's share goes as its gain to the power −`decay`."""
+"""Fractional transmit power allocation: each user's share goes as gain^(−`decay`)."""
 
 import numpy as np
 
@@ -9,14 +9,14 @@ from solvers.subchannel.backend import Backend, batchwise
 
 
 def build(decay: float = 0.4, relay: float = 0.0) -> Backend:
+    """Make the back-end. `relay` is the share of its budget that the relay spends."""
     Setting("an exponent", 0, 100).checked("decay", decay)
     Setting("a share", 0, 1).checked("relay", relay)
 
     def propose(pair: InnerProblem) -> Proposal:
         with np.errstate(all="ignore"):
-            ratio = np.where(
-                pair.gain_weak == pair.gain_strong, 1.0, np.divide(pair.gain_weak, pair.gain_strong)
-            )
+            ratio = np.divide(pair.gain_weak, pair.gain_strong)
+            ratio = np.where(pair.gain_weak == pair.gain_strong, 1.0, ratio)
             return Proposal(1 / (1 + ratio**decay), relay * pair.p_relay_max, True)
 
     return batchwise(propose)

@@ -12,7 +12,7 @@ from solvers.subchannel.numerical import levels
 from solvers.subchannel.numerical.descent import DEFAULT_STARTS, descend_by_slsqp
 from solvers.subchannel.numerical.multistart import Search, candidates, searches
 from solvers.subchannel.numerical.starts import far_apart, samples
-from solvers.subchannel.numerical.validity import retreats, valid_points
+from solvers.subchannel.numerical.validity import valid_points, with_retreats
 
 _MORE_STARTS = 6
 # So many samples jump from corner to corner first, and the best few of those are searched from.
@@ -62,10 +62,7 @@ def ranked_points(graph: Graph, inputs: Floats, starts: Floats | None = None) ->
     points = candidates(graph, found, DEFAULT_STARTS, seed=0)
     points = np.vstack([points, levels.rounded(graph.levels, given)])
     valid = valid_points(graph, inputs, points).points
-    if not valid.size:
-        return valid
-    ways_back = [retreats(graph, valid[0], valid[at]) for at in (len(valid) // 2, -1)]
-    return valid_points(graph, inputs, np.unique(np.vstack([valid, *ways_back]), axis=0)).points
+    return valid_points(graph, inputs, with_retreats(graph, valid)).points if len(valid) else valid
 
 
 def _search_further(search: Search) -> None:

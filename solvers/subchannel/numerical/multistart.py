@@ -17,7 +17,7 @@ from solvers.subchannel.numerical.posing import programmes
 from solvers.subchannel.numerical.programme import Programme
 from solvers.subchannel.numerical.settling import settled
 from solvers.subchannel.numerical.starts import Ranking, drawn_inside, far_apart, hypercube, samples
-from solvers.subchannel.numerical.validity import valid_points
+from solvers.subchannel.numerical.validity import best_point
 
 # A local solver: from a problem to the coordinates at which it ends, feasible or not.
 Descend = Callable[[Local], Floats]
@@ -212,5 +212,5 @@ def search_group(descend: Descend, starts: int, seed: int, group: Group) -> Poin
     graph = group.model.graph
     inputs = input_matrix(group)
     points = candidates(graph, searches(graph, inputs, descend, starts, seed), starts, seed)
-    valid = valid_points(graph, inputs, points)
-    return tuple(valid.points[0].tolist()) if len(valid.points) else None
+    best = best_point(graph, inputs, points)
+    return tuple(best.point.tolist()) if best else None

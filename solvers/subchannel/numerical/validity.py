@@ -6,6 +6,8 @@ import numpy as np
 
 from problems.checks import Floats, Mask
 from problems.models.graph import INEQUALITY_TOLERANCE, Choice, Graph
+from solvers.evaluation.certification import exact_value, is_right
+from solvers.evaluation.groups import judge_inputs
 
 # By how much a rate may fall short. It is far below the model's own tolerance, so that only a
 # barely feasible group gains by it.
@@ -15,32 +17,69 @@ SHORTFALL = 1e-8
 SHARE_SHORT = 1e-6
 # The shares of the way from one point to another at which a retreat stops.
 _RETREATS = np.logspace(-13, -1, 25)[:, None]
+# The points that are examined in higher precision, times the graph's nodes.
+_MOST_EXAMINED = 20_000
 
 
 class Valid(NamedTuple):
-    """Valid points, (P, V), with the model's value at each.
+    """Valid points, (P, V), with their values, negated if the model minimises.
 
     Those that meet every inequality come first, from the best down. Then come those that need a
     tolerance, which may be past a pole.
     """
 
     points: Floats
-    values: Floats
+    objectives: Floats
+
+
+class Incumbent(NamedTuple):
+    """The best point that is known, and its value, negated if the model minimises."""
+
+    point: Floats
+    objective: float
 
 
 def valid_points(graph: Graph, inputs: Floats, points: Floats) -> Valid:
     """Keep and rank the valid ones among `points`, for the group with these `inputs`."""
     strict, tolerated = _objectives(graph, inputs, points)
     if tolerated.max() > strict.max() > -np.inf:
-        more = retreats(graph, points[tolerated.argmax()], points[strict.argmax()])
+        more = _retreats(graph, points[tolerated.argmax()], points[strict.argmax()])
         points = np.vstack([points, more])
         strict, tolerated = np.hstack([[strict, tolerated], _objectives(graph, inputs, more)])
     order = np.lexsort((-tolerated, -strict))
     order = order[tolerated[order] > -np.inf]
-    return Valid(points[order], tolerated[order] * (-1 if graph.minimize else 1))
+    return Valid(points[order], tolerated[order])
 
 
-def retreats(graph: Graph, point: Floats, towards: Floats) -> Floats:
+def best_point(graph: Graph, inputs: Floats, points: Floats) -> Incumbent | None:
+    """Pick the best valid one among `points`, but none that is good only by a rounding error.
+
+    A search for the least (2^x − 1)/x ends where nothing is left of that difference. The best point
+    then lies on the way back from there.
+    """
+    valid = valid_points(graph, inputs, points)
+    if not len(valid.points):
+        return None
+    if not _has_right_value(graph, inputs, valid.points[0]):
+        valid = valid_points(graph, inputs, with_retreats(graph, valid.points))
+        tried = range(min(len(valid.points), max(_MOST_EXAMINED // len(graph.nodes), 3)))
+        first = next((at for at in tried if _has_right_value(graph, inputs, valid.points[at])), 0)
+        return Incumbent(valid.points[first], valid.objectives[first])
+    return Incumbent(valid.points[0], valid.objectives[0])
+
+
+def with_retreats(graph: Graph, ranked: Floats) -> Floats:
+    """Add to ranked points some that lie ever farther from the best, and drop repetitions."""
+    ways_back = [_retreats(graph, ranked[0], ranked[at]) for at in (len(ranked) // 2, -1)]
+    return np.unique(np.vstack([ranked, *ways_back]), axis=0) if ranked.size else ranked
+
+
+def _has_right_value(graph: Graph, inputs: Floats, point: Floats) -> bool:
+    judged = judge_inputs(graph, inputs[None], point[None])
+    return bool(is_right(judged, exact_value(graph, inputs[None], judged))[0])
+
+
+def _retreats(graph: Graph, point: Floats, towards: Floats) -> Floats:
     """List points on the way from `point` towards another, from very near it. Levels stay."""
     is_real = np.array([not levels for levels in graph.levels], dtype=bool)
     return point + _RETREATS * (towards - point) * is_real

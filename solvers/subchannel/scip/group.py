@@ -12,7 +12,7 @@ from solvers.subchannel.numerical.descent import DEFAULT_STARTS, descend_by_slsq
 from solvers.subchannel.numerical.multistart import Search, candidates, search_group
 from solvers.subchannel.numerical.posing import programmes
 from solvers.subchannel.numerical.programme import Programme
-from solvers.subchannel.numerical.validity import valid_points
+from solvers.subchannel.numerical.validity import Incumbent, best_point
 from solvers.subchannel.scip.posing import (
     EASING,
     Posed,
@@ -24,13 +24,6 @@ from solvers.subchannel.scip.spatial import Limits, maximise, quiet_scip
 
 # SCIP looks only at points that are within this share of the best known value, or better.
 _CUTOFF = 1e-3
-
-
-class Incumbent(NamedTuple):
-    """The best point that is known, and its objective."""
-
-    point: Floats
-    objective: float
 
 
 class Searched(NamedTuple):
@@ -54,8 +47,7 @@ def propose(limits: Limits, group: Group) -> Bounded:
     searches = [Search(each, descend_by_slsqp, DEFAULT_STARTS, 0).run() for each in outcomes]
 
     def best_known() -> Incumbent | None:
-        valid = valid_points(graph, inputs, candidates(graph, searches, DEFAULT_STARTS, 0))
-        return Incumbent(valid.points[0], sense * valid.values[0]) if len(valid.values) else None
+        return best_point(graph, inputs, candidates(graph, searches, DEFAULT_STARTS, 0))
 
     best = best_known()
     bound = -math.inf
