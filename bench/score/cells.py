@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bench import flags
-from bench.files.own_cells import own_cells
+from bench.files.cell_problem import pose_cells
 from problems.cell import Cell
 from problems.channels.stream import Split
 from problems.checks import BadInput
@@ -48,7 +48,7 @@ def cells_named(
             f"{name} is neither a file nor a set; the sets are {', '.join(FINGERPRINTS)}"
         )
     try:
-        cells, changes, noise_dbm, notes = own_cells(
+        cells, changes, noise_dbm, notes = pose_cells(
             Path(name), given, file_flags, model, selective, band
         )
     except MemoryError:

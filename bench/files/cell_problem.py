@@ -32,7 +32,7 @@ class OwnCells(NamedTuple):
     notes: list[str]
 
 
-def own_cells(
+def pose_cells(
     path: Path,
     given: Mapping[str, Any],
     file_flags: Mapping[str, Any],
