@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -177,12 +178,13 @@ class Group:
 def unchecked_group(model: UserModel, data: Mapping[str, Floats], **fields: Floats) -> Group:
     """Make groups of arrays that have passed the checks, and all have the same leading axes."""
     for array in (*fields.values(), *data.values()):
-        array.flags.writeable = False
+        if array.ndim:
+            array.flags.writeable = False
     group = object.__new__(Group)
     vars(group).update(
         {name: each if each.ndim else float(each) for name, each in fields.items()},
         model=model.of_size(fields["gain"].shape[-1]),
-        data=data,
+        data={name: each if each.ndim else each[()] for name, each in data.items()},
         shape=fields["p_bs"].shape,
     )
     return group
@@ -194,8 +196,22 @@ def flat_groups(groups: Group) -> Group:
 
 
 def each_group(groups: Group) -> Iterator[Group]:
-    """Go through the single groups of a batch, in C order."""
-    return (_groups_at(groups, number) for number in range(math.prod(groups.shape)))
+    """Go through the single groups of a batch, in C order. Their arrays are read-only views."""
+    flat = flat_groups(groups)
+    names = list(flat.data)
+    columns = [
+        getattr(flat, name) if axes else getattr(flat, name).tolist()
+        for name, axes in GROUP_AXES.items()
+    ]
+    data_rows = zip(*flat.data.values(), strict=True) if names else repeat(())
+    for row, data in zip(zip(*columns, strict=True), data_rows, strict=False):
+        group = object.__new__(Group)
+        fields = vars(group)
+        fields.update(zip(GROUP_AXES, row, strict=True))
+        fields["model"] = flat.model
+        fields["data"] = dict(zip(names, data, strict=True)) if names else {}
+        fields["shape"] = ()
+        yield group
 
 
 def input_matrix(groups: Group) -> Floats:
@@ -228,10 +244,10 @@ def check_model(groups: Group, point: Floats | None = None) -> None:
 
 
 def _random_trials(groups: Group) -> list[Trial]:
-    """Take the first and the last group, each at a point that is drawn at random."""
-    ends = sorted({0, math.prod(groups.shape) - 1})
+    """Take the first, the middle and the last group, each at one of the graph's sample points."""
+    count = math.prod(groups.shape)
     points = groups.model.graph.sample_points
-    return [_trial(groups, at, point) for at, point in zip(ends, points, strict=False)]
+    return [_trial(groups, at, points[turn]) for turn, at in enumerate((0, count // 2, count - 1))]
 
 
 def _points_to_check(graph: Graph, point: Floats) -> list[int]:

@@ -110,6 +110,6 @@ def _precise_step(op: str, args: list[Any]) -> Any:
         value = stated.precise(*args)
     except ZeroDivisionError:
         return mpmath.inf if op == "pow" else mpmath.sign(args[0]) * mpmath.inf
-    except OverflowError:  # so far out that even mpmath's exponent gives up
+    except OverflowError:  # too far out for mpmath, so the limit at infinity stands in
         return mpmath.mpf(float(stated.value(*map(float, args))))
     return value if isinstance(value, mpmath.mpf) else mpmath.nan

@@ -144,9 +144,14 @@ class Graph:
 
     @cached_property
     def sample_points(self) -> Floats:
-        """A few points, (12, V), drawn at random from the variables' domains, and always the same."""
+        """Twelve points of the variables' domains, always the same.
+
+        The second and third lie just inside the lowest and the highest corner. The rest are random.
+        """
         low, high = self.box
         shares = np.random.default_rng(0).random((12, len(low)))
+        shares[1] *= 1e-6
+        shares[2] = 1 - 1e-6 * shares[2]
         points = low + shares * (high - low)
         for variable, levels in enumerate(self.levels):
             if levels:

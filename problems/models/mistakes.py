@@ -9,7 +9,7 @@ from problems.models.builder import CannotFollow
 from problems.models.calling import AtLine
 from problems.models.lines import line_of_definition, read_line
 from problems.models.tracers import ALLOWED, AskedForIndex, AskedForNumber, AskedForTruth
-from problems.user_code.sources import is_users_file
+from problems.user_code.sources import is_ours, is_users_file
 
 _NO_BRANCH = (
     "use np.minimum, np.maximum or np.clip; np.where, if the condition holds no variable; or else "
@@ -20,13 +20,14 @@ _NO_INDEX = (
     "variable. Give a variable the set of the values themselves, as in {2, 4, 16}, or choose by "
     "np.where"
 )
+_SORTING = r"sort|argm(in|ax)|median|percentile|quantile"
 # What a line holds, and the remedy then. The first that matches counts.
 _FOR_TRUTH = {
     r"(?<![\w.])(min|max)\(": (
         "Python's min and max must know which is less; use np.minimum(a, b) or np.maximum(a, b), "
         "or np.min and np.max of an array"
     ),
-    r"sort|argm(in|ax)|median|percentile|quantile": (
+    _SORTING: (
         "nothing can be sorted yet. In a cell, a group has its strongest user first, or is sorted "
         "by `order_by`; for an order that depends on the point, return a list of Outcomes, one for "
         "each order"
@@ -60,32 +61,28 @@ _FOR_NUMBER = {
     ),
     r"\]\s*[-+*/]?=(?!=)": (
         "this array cannot hold a value that is not known yet; make it inside the function, by "
-        "np.zeros(n), or collect the values in a list"
-    ),
-    r"": f"this needs a number, which is not known yet; a model may use {ALLOWED}",
-}
-# What Python's or a library's own error says when it meets a tracer, and the remedy then.
-_FOR_OTHERS = {
-    r"valid indices|used as indices": _NO_INDEX,
-    r"dtype\('O'\)|not supported for the input types|[Oo]bject arrays|pyobject": (
-        f"this function needs numbers, which are not known yet; a model may use {ALLOWED}"
+        "np.zeros(n) with NumPy imported at the top of the file, or collect the values in a list"
     ),
 }
+# What NumPy's own errors say when they meet a tracer.
+_INDEX_ERROR = r"valid indices|used as indices"
+_OBJECT_ERROR = r"dtype\('O'\)|not supported for the input types|[Oo]bject arrays|pyobject"
 
 
 def explained(error: BaseException, function: Callable[..., Any]) -> str:
     """Word an error for the user. One from outside their code is laid at the function's line."""
-    frames = [
-        (frame.f_code.co_filename, number)
-        for frame, number in traceback.walk_tb(error.__traceback__)
-        if frame.f_code.co_filename == function.__code__.co_filename
-        or is_users_file(frame.f_code.co_filename)
-    ]
+    line = line_of_definition(function)
+    called = ""  # the library's function that the user's last line called
+    for frame, number in traceback.walk_tb(error.__traceback__):
+        code = frame.f_code
+        if code.co_filename == function.__code__.co_filename or is_users_file(code.co_filename):
+            line = read_line(code.co_filename, number)
+            called = ""
+        elif not called and not is_ours(code.co_filename) and code.co_name in line.text:
+            called = code.co_name
     if isinstance(error, AtLine) and error.line:
         line = error.line
-    else:
-        line = read_line(*frames[-1]) if frames else line_of_definition(function)
-    return f"model {function.__name__}: {_remedy(root_of(error), line.text)}\n  in {line}"
+    return f"model {function.__name__}: {_remedy(root_of(error), line.text, called)}\n  in {line}"
 
 
 def root_of(error: BaseException) -> BaseException:
@@ -93,16 +90,26 @@ def root_of(error: BaseException) -> BaseException:
     return error.__cause__ if isinstance(error.__cause__, CannotFollow) else error
 
 
-def _remedy(error: BaseException, text: str) -> str:
-    if isinstance(error, AskedForIndex) and "range(" not in text:
-        return _NO_INDEX
-    if isinstance(error, AskedForTruth | AskedForNumber):
-        remedies = _FOR_TRUTH if isinstance(error, AskedForTruth) else _FOR_NUMBER
-        code = text.partition("#")[0]
-        return next(remedy for pattern, remedy in remedies.items() if re.search(pattern, code))
-    if isinstance(error, CannotFollow):
+def _remedy(error: BaseException, text: str, called: str) -> str:
+    is_asked = isinstance(error, AskedForTruth | AskedForNumber)
+    if isinstance(error, CannotFollow) and not is_asked:
         return str(error)
-    for pattern, remedy in _FOR_OTHERS.items():
-        if re.search(pattern, str(error)):
-            return remedy
-    return f"{type(error).__name__}: {error}"
+    is_index = isinstance(error, AskedForIndex) or re.search(_INDEX_ERROR, str(error))
+    met_tracer = is_asked or is_index or re.search(_OBJECT_ERROR, str(error))
+    if not met_tracer:
+        return f"{type(error).__name__}: {error}"
+    if called and not re.search(_SORTING, called):
+        return _needs_numbers(called)
+    if is_index and "range(" not in text:
+        return _NO_INDEX
+    remedies = _FOR_TRUTH if isinstance(error, AskedForTruth) else _FOR_NUMBER
+    code = text.partition("#")[0]
+    fitting = (remedy for pattern, remedy in remedies.items() if re.search(pattern, code))
+    return next(fitting, _needs_numbers("this"))
+
+
+def _needs_numbers(what: str) -> str:
+    return (
+        f"{what} needs numbers, and they are not known yet. If it holds no variable, work it out "
+        f"beforehand and give it in `data`. On variables a model may use {ALLOWED}"
+    )

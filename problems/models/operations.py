@@ -69,6 +69,17 @@ def _imported_on_use(module: str, name: str) -> Callable[..., Any]:
     return function
 
 
+def _within_reach(name: str) -> Callable[..., Any]:
+    """Stand for a function of mpmath's whose work grows with its argument, as that of exp does."""
+
+    def function(x: Any) -> Any:
+        if abs(x) > 2**4096:
+            raise OverflowError
+        return _mpmath(name)(x)
+
+    return function
+
+
 _mpmath = partial(_imported_on_use, "mpmath")
 _special = partial(_imported_on_use, "scipy.special")
 
@@ -170,7 +181,7 @@ OPERATIONS: dict[str, Operation] = {
         direction=1,
         slopes=lambda x: (np.exp(x),),
         bend=lambda x: np.exp(x),
-        precise=_mpmath("exp"),
+        precise=_within_reach("exp"),
         image=_NOT_NEGATIVE,
         curvature="convex",
     ),
@@ -179,7 +190,7 @@ OPERATIONS: dict[str, Operation] = {
         direction=1,
         slopes=lambda x: (np.exp(x),),
         bend=lambda x: np.exp(x),
-        precise=_mpmath("expm1"),
+        precise=_within_reach("expm1"),
         image=(-1.0, math.inf),
         root=0.0,
         curvature="convex",
@@ -189,7 +200,7 @@ OPERATIONS: dict[str, Operation] = {
         slopes=lambda x: (np.cos(x),),
         bend=lambda x: -np.sin(x),
         enclose=partial(intervals.wave, np.sin, math.pi / 2),
-        precise=_mpmath("sin"),
+        precise=_within_reach("sin"),
         image=(-1.0, 1.0),
     ),
     "cos": Operation(
@@ -197,7 +208,7 @@ OPERATIONS: dict[str, Operation] = {
         slopes=lambda x: (-np.sin(x),),
         bend=lambda x: -np.cos(x),
         enclose=partial(intervals.wave, np.cos, 0.0),
-        precise=_mpmath("cos"),
+        precise=_within_reach("cos"),
         image=(-1.0, 1.0),
     ),
     "tanh": _monotone(
@@ -205,7 +216,7 @@ OPERATIONS: dict[str, Operation] = {
         direction=1,
         slopes=lambda x: (1 / np.cosh(x) ** 2,),
         bend=lambda x: -2 * np.tanh(x) / np.cosh(x) ** 2,
-        precise=_mpmath("tanh"),
+        precise=_within_reach("tanh"),
         image=(-1.0, 1.0),
         root=0.0,
         curvature="convex-concave",
@@ -215,7 +226,7 @@ OPERATIONS: dict[str, Operation] = {
         direction=1,
         slopes=lambda x: (_ERF_SLOPE * np.exp(-x * x),),
         bend=lambda x: -2 * _ERF_SLOPE * x * np.exp(-x * x),
-        precise=_mpmath("erf"),
+        precise=_within_reach("erf"),
         image=(-1.0, 1.0),
         root=0.0,
         error=4 * LIBRARY_ERROR,
@@ -226,7 +237,7 @@ OPERATIONS: dict[str, Operation] = {
         direction=-1,
         slopes=lambda x: (-_ERF_SLOPE * np.exp(-x * x),),
         bend=lambda x: 2 * _ERF_SLOPE * x * np.exp(-x * x),
-        precise=_mpmath("erfc"),
+        precise=_within_reach("erfc"),
         image=(0.0, 2.0),
         error=_SPECIAL_ERROR,
         curvature="concave-convex",
@@ -236,7 +247,7 @@ OPERATIONS: dict[str, Operation] = {
         direction=-1,
         slopes=lambda x: (-np.exp(-x) / x,),
         bend=lambda x: np.exp(-x) * (1 + x) / (x * x),
-        precise=_mpmath("e1"),
+        precise=_within_reach("e1"),
         domain=_NOT_NEGATIVE,
         image=_NOT_NEGATIVE,
         error=_SPECIAL_ERROR,

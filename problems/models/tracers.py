@@ -71,6 +71,8 @@ class Tape(GraphBuilder):
 
     def operand(self, value: object) -> "Tracer":
         """Take a tracer of this tape as it is, and make a constant of a number."""
+        if isinstance(value, float):
+            return Tracer(self, self.constant_node(float(value)))
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
         if isinstance(value, Tracer):
@@ -86,9 +88,10 @@ class Tape(GraphBuilder):
     def apply(self, op: str, *values: object) -> "Tracer":
         """Record an operation on tracers and numbers."""
         operands = [self.operand(value) for value in values]
-        if any(each.is_condition and each.varies for each in operands) or (
-            op == "where" and operands[0].varies
-        ):
+        conditions = [each for each in operands if each.is_condition]
+        if not conditions and op != "where":
+            return Tracer(self, self.step(op, *[each.node for each in operands]), op in CONDITIONS)
+        if any(each.varies for each in conditions) or (op == "where" and operands[0].varies):
             raise CannotFollow(
                 "a condition that holds a variable can only be listed in `require`. For the lesser "
                 f"or the greater of two values, use np.minimum or np.maximum; {_TWO_CASES}"
@@ -112,10 +115,7 @@ class Tape(GraphBuilder):
 
 def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
     def method(*operands: object) -> Any:
-        operands = operands[::-1] if reflected else operands
-        if all(isinstance(each, Tracer | float | int) for each in operands):
-            return _rule(ufunc)(*operands)
-        return call_ufunc(ufunc, "__call__", *operands)
+        return call_ufunc(ufunc, "__call__", *(operands[::-1] if reflected else operands))
 
     return method
 
@@ -254,6 +254,9 @@ class Tracers(np.ndarray):
         return np.std(self, *args, **options)
 
 
+_SINGLE_TYPES = frozenset({Tracer, float, int, np.float64})
+
+
 def lifted(value: Any) -> Any:
     """View an array of objects as `Tracers`, and leave anything else as it is."""
     if isinstance(value, np.ndarray) and value.dtype == object:
@@ -289,6 +292,8 @@ def call_ufunc(
     ufunc: np.ufunc, method: str, *inputs: object, out: Any = None, **options: Any
 ) -> Any:
     """Do what `getattr(ufunc, method)` does, for inputs that may hold tracers."""
+    if method == "__call__" and out is None and not options and _are_single(inputs):
+        return _rule(ufunc)(*inputs)
     if method == "at":
         return _item_by_item(_rule(ufunc), ufunc, ufunc.nin).at(_objects(inputs[0]), *inputs[1:])
     if not holds_tracer(inputs):
@@ -313,6 +318,11 @@ def refuse_on_variables(name: str) -> NoReturn:
 def varies(value: object) -> bool:
     """Tell whether a tracer, or any item of an array or a list, holds a variable."""
     return any(isinstance(item, Tracer) and item.varies for item in _objects(value).flat)
+
+
+def _are_single(values: tuple[object, ...]) -> bool:
+    """Tell whether they are tracers and numbers, and no arrays: the usual case, and a quick one."""
+    return _SINGLE_TYPES.issuperset(map(type, values))
 
 
 def _objects(value: object) -> np.ndarray:
@@ -359,7 +369,10 @@ def _converted(dtype: Any, value: Any) -> Any:
 
 def _step(op: str) -> Callable[..., Tracer]:
     def step(*values: object) -> Tracer:
-        return next(each for each in values if isinstance(each, Tracer)).tape.apply(op, *values)
+        for value in values:
+            if isinstance(value, Tracer):
+                return value.tape.apply(op, *values)
+        raise TypeError("a step needs a tracer")
 
     return step
 
@@ -501,7 +514,7 @@ def _call_function(function: Any, args: tuple[Any, ...], options: dict[str, Any]
     name = function.__name__
     if (name.startswith("nan") or name in _REMEDIES) and varies(args[0]):
         refuse_on_variables(name)
-    return lifted(_FUNCTIONS.get(function, function._implementation)(*args, **options))
+    return lifted((_FUNCTIONS.get(function) or function._implementation)(*args, **options))
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
@@ -532,9 +545,41 @@ def _round(a: Any, decimals: int = 0) -> Any:
     return np.rint(a * 10.0**decimals) / 10.0**decimals
 
 
+def _filled_like(fill: Any, a: Any, dtype: Any = None, *, shape: Any = None, **_: Any) -> Any:
+    shape = np.shape(a) if shape is None else shape
+    if holds_tracer(fill):
+        return np.full(shape, _objects(fill), dtype=object)
+    return assignable(np.full(shape, fill, dtype=float if dtype is None else dtype))
+
+
+def _average(a: Any, axis: Any = None, weights: Any = None) -> Any:
+    items = _objects(a).view(Tracers)
+    if weights is None:
+        return np.mean(items, axis=axis)
+    weights = _objects(weights).view(Tracers)
+    if weights.shape != items.shape:  # one weight for each place along the axis
+        return np.sum(np.moveaxis(items, axis, -1) * weights, axis=-1) / np.sum(weights)
+    return np.sum(items * weights, axis=axis) / np.sum(weights, axis=axis)
+
+
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = _call_function(np.where, (condition, choice, default), {})
+    return default
+
+
 # NumPy's functions whose own code does not work on objects, or silently does something else.
 _FUNCTIONS: dict[object, Callable[..., Any]] = {
     np.clip: _clip,
+    np.zeros_like: partial(_filled_like, 0),
+    np.empty_like: partial(_filled_like, 0),
+    np.ones_like: partial(_filled_like, 1),
+    np.full_like: lambda a, fill_value, *args, **options: _filled_like(
+        fill_value, a, *args, **options
+    ),
+    np.average: _average,
+    np.select: _select,
+    np.count_nonzero: lambda a, **options: np.sum(a != 0, **options),
     np.var: _variance,
     np.std: lambda *args, **options: np.sqrt(_variance(*args, **options)),
     np.nan_to_num: _nan_to_num,
