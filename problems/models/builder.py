@@ -76,7 +76,7 @@ class GraphBuilder:
         if simpler is not None:
             return simpler
         node = Node(op, args)
-        return self._add(node, node, any([self.varies[arg] for arg in args]))
+        return self._add(node, node, any(self.varies[arg] for arg in args))
 
     def terms(self, *sums: int) -> tuple[int, ...]:
         """Find the nodes that are added or subtracted to make these."""
