@@ -176,11 +176,11 @@ class UserModel(Model):
         }
 
     @classmethod
-    def from_record(cls, record: dict[str, Any]) -> "UserModel":
-        """Read a stored model. It has one graph and no function, and its options are texts."""
-        graph = Graph.from_record(record)
-        traces = Traces(Declaration.from_record(record, graph), record["options"], graphs=[graph])
-        return cls(traces, graph.users)
+    def from_record(cls, record: dict[str, Any], *other_sizes: dict[str, Any]) -> "UserModel":
+        """Read a stored model. It has its records' graphs and no function, and options as texts."""
+        graphs = [Graph.from_record(each) for each in (record, *other_sizes)]
+        declaration = Declaration.from_record(record, graphs[0])
+        return cls(Traces(declaration, record["options"], graphs=graphs), graphs[0].users)
 
     def __call__(self, group: object, /, *point: object, **named: object) -> Any:
         """Call the function itself, with this model's options."""

@@ -108,7 +108,8 @@ def test_the_default_unit_is_only_that_of_the_default_value():
 
 def test_a_record_keeps_all_but_the_function():
     three = everything.of_size(3)
-    stored = UserModel.from_record(json.loads(json.dumps(three.record())))
+    stored = UserModel.from_record(json.loads(json.dumps(three.record())), everything.record())
+    assert stored.of_size(4).graph == everything.graph
     assert stored.graph == three.graph
     assert stored.layout == three.layout
     assert (stored.sizes, stored.order_by) == (three.sizes, "due")
