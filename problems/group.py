@@ -219,7 +219,7 @@ def input_matrix(groups: Group) -> Floats:
     graph = groups.model.graph
     matrix = np.empty((*groups.shape, len(graph.inputs)))
     for (source, name), (columns, index) in graph.input_blocks.items():
-        values = np.asarray(groups.data[name] if source == "data" else getattr(groups, source))
+        values: Any = np.asarray(groups.data[name] if source == "data" else getattr(groups, source))
         matrix[..., columns] = values[(..., *index)] if index else values[..., None]
     return matrix
 
@@ -228,7 +228,7 @@ def check_model(groups: Group, point: Floats | None = None) -> None:
     """Make sure that the model's graph is its function, by direct calls on a few of these groups.
 
     Before a solve, call it without `point`: a graph that is out of date is then traced again. After
-    one, give it the points, (*shape, V), with NaN for none. If the two differ, it raises `BadInput`.
+    one, give it the points, (*shape, V), with NaN for none. A difference raises `BadInput`.
     """
     model = groups.model
     if 0 in groups.shape:

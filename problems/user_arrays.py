@@ -25,7 +25,7 @@ def check_last_axes(name: str, shape: tuple[int, ...], wanted: tuple[int, ...]) 
 
 
 def advice_on_lone_user(users: int, group_size: int, counted_from: int = 0) -> str:
-    """If a pairing of so many users leaves one alone, the words to add to the message that refuses it."""
+    """Give the words to add to a refusal, if a pairing of so many users leaves one alone."""
     if users % group_size == 0:
         return ""
     return f"; of {users} users one is alone, in a row with the partner {counted_from - 1}"
@@ -34,13 +34,14 @@ def advice_on_lone_user(users: int, group_size: int, counted_from: int = 0) -> s
 def check_snrs(
     p_bs: Numbers, p_relay_max: Numbers, gain: Floats, gain_d2d: Floats, gain_si: Floats
 ) -> None:
+    """Refuse a power that would give an SNR past the limit."""
     check_snr("p_bs", np.expand_dims(p_bs, -1), "gain", gain)
     check_snr("p_relay_max", np.expand_dims(p_relay_max, -1), "gain_si", gain_si)
     check_snr("p_relay_max", np.expand_dims(p_relay_max, (-1, -2)), "gain_d2d", gain_d2d)
 
 
 def filled(name: str, value: object, last_axes: tuple[int, ...]) -> Floats:
-    """A private array with these last axes. One number fills them."""
+    """Make a private array with these last axes. One number fills them."""
     array = real_array(name, value)
     if array.ndim == 0:
         return np.full(last_axes, array)
@@ -49,7 +50,7 @@ def filled(name: str, value: object, last_axes: tuple[int, ...]) -> Floats:
 
 
 def repeated(name: str, value: Numbers, users: int) -> Floats:
-    """An entry for each user. One number is not copied, but gets a stride of 0, by which `shared` knows it."""
+    """Give each user an entry. One number gets a stride of 0, by which `shared` knows it."""
     if isinstance(value, float):
         return np.ndarray(users, np.float64, np.float64(value).tobytes(), strides=(0,))
     check_last_axes(name, value.shape, (users,))
@@ -57,19 +58,17 @@ def repeated(name: str, value: Numbers, users: int) -> Floats:
 
 
 def shared(value: Numbers) -> Numbers:
-    """The one number behind a field that only repeats it for each user, or else the field.
+    """Give the one number behind a field that only repeats it for each user, or else the field.
 
-    So `dataclasses.replace` can change the number of users of a cell that has no values of its users' own.
+    So `dataclasses.replace` can change the number of users of a cell whose users all have the same.
     """
-    return (
-        float(value[0])
-        if isinstance(value, np.ndarray) and value.strides == (0,) and value.size
-        else value
-    )
+    if isinstance(value, np.ndarray) and value.strides == (0,) and value.size:
+        return float(value[0])
+    return value
 
 
 def link_gains(links: Floats, users: int) -> Floats:
-    """A private array as `gain_d2d`: checked, read-only, and with a diagonal of 0, whatever that held."""
+    """Check a private array as `gain_d2d`, set its diagonal to 0, and make it read-only."""
     check_last_axes("gain_d2d", links.shape, (users, users))
     links[..., np.arange(users), np.arange(users)] = 0.0
     return sealed("gain_d2d", links)

@@ -10,7 +10,10 @@ from problems import Outcome, model
     data={"length": ()},
 )
 def short_packets(group, alpha, rate, pilots, target=1e-5):
-    """The strong user's throughput in a short block. More pilots estimate the channel better, and carry no data."""
+    """The strong user's throughput in a short block.
+
+    More pilots estimate the channel better, and carry no data.
+    """
     snr = group.p_bs * group.gain * pilots / (pilots + 1)
     sinr = np.array([(1 - alpha) * snr[0], alpha * snr[1] / ((1 - alpha) * snr[1] + 1)])
     symbols = group.data["length"] - pilots

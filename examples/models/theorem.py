@@ -4,7 +4,8 @@ import numpy as np
 def theorem_4(group):
     """Relay with the power that lets α be least, and take that α."""
     strong, weak = group.p_bs * group.gain + 1e-300  # so that a gain of 0 can divide
-    d2d, si = group.p_relay_max * group.gain_d2d[0, 1], group.p_relay_max * group.gain_si[0]
+    d2d = group.p_relay_max * group.gain_d2d[0, 1]
+    si = group.p_relay_max * group.gain_si[0]
     need = 2 ** group.r_min[1] - 1  # the weak user's SINR
 
     def alpha_for_sic(relay):  # rises with the relay's power

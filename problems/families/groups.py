@@ -18,24 +18,24 @@ _SMALL_GROUP = 4
 
 
 class GroupDraw(NamedTuple):
-    """What a family draws with: `count` groups of `users`, under the user's settings.
+    """What a family draws with: so many `groups` of so many `users`, under the user's settings.
 
     Without `links`, the gains between users are left at 0, since they are many and go unread.
     """
 
     rng: np.random.Generator
-    count: int
+    groups: int
     users: int
     links: bool
     scenario: Scenario
 
     @property
     def by_user(self) -> tuple[int, ...]:
-        return self.count, self.users
+        return self.groups, self.users
 
     @property
     def by_link(self) -> tuple[int, ...]:
-        return (self.count, self.users, self.users) if self.links else (0, 0, 0)
+        return (self.groups, self.users, self.users) if self.links else (0, 0, 0)
 
     @property
     def threshold_share(self) -> float:
@@ -72,7 +72,7 @@ def _physical(draw: GroupDraw) -> dict[str, Any]:
         "p_bs": power_over_noise(30, -104),
         "p_relay_max": power_over_noise(20, -104),
         # All the users share one pair's demand.
-        "r_min": rng.choice([0.5, 1, 2, 4], draw.count) / max(draw.users // 2, 1),
+        "r_min": rng.choice([0.5, 1, 2, 4], draw.groups) / max(draw.users // 2, 1),
     }
 
 
@@ -82,9 +82,9 @@ def _wide(draw: GroupDraw) -> dict[str, Any]:
         "gain": draw.log_uniform(1e-6, 1e9, draw.by_user),
         "gain_d2d": draw.log_uniform(1e-6, 1e9, draw.by_link),
         "gain_si": draw.log_uniform(1e-6, 1e9, draw.by_user),
-        "p_bs": draw.log_uniform(1e-2, 1e3, draw.count),
-        "p_relay_max": draw.log_uniform(1e-2, 1e3, draw.count),
-        "r_min": draw.log_uniform(0.005, 4, draw.count) * draw.threshold_share,
+        "p_bs": draw.log_uniform(1e-2, 1e3, draw.groups),
+        "p_relay_max": draw.log_uniform(1e-2, 1e3, draw.groups),
+        "r_min": draw.log_uniform(0.005, 4, draw.groups) * draw.threshold_share,
     }
 
 
@@ -93,16 +93,16 @@ def _degenerate(draw: GroupDraw) -> dict[str, Any]:
     rng = draw.rng
     drawn = _paper(draw._replace(scenario=Scenario()))
     gain = -np.sort(-drawn["gain"])
-    gain[rng.random(draw.count) < 0.05, 0] = 0.0
+    gain[rng.random(draw.groups) < 0.05, 0] = 0.0
     for user in range(1, draw.users):
         stronger = gain[:, user - 1]
-        is_tied = rng.random(draw.count) < 0.4
-        is_zero = rng.random(draw.count) < 0.25 / (draw.users - 1)
+        is_tied = rng.random(draw.groups) < 0.4
+        is_zero = rng.random(draw.groups) < 0.25 / (draw.users - 1)
         gain[:, user] = np.where(is_tied, stronger, np.minimum(gain[:, user], stronger))
         gain[is_zero, user] = 0.0
     for name in ("gain_d2d", "gain_si"):
         drawn[name][rng.random(drawn[name].shape) < 0.3] = 0.0
-    budget, r_min = rng.choice([0.0, 1, 1, 1], (2, draw.count))
+    budget, r_min = rng.choice([0.0, 1, 1, 1], (2, draw.groups))
     return drawn | {
         "gain": gain,
         "p_bs": Scenario().pair_fields()["p_bs"],
@@ -138,7 +138,7 @@ def draw_group_block(
     """
     draw = GroupDraw(
         rng=np.random.default_rng([seed, zlib.crc32(family.encode()), block]),
-        count=block_size(model),
+        groups=block_size(model),
         users=model.users,
         links=model.users <= _SMALL_GROUP or model.reads("gain_d2d"),
         scenario=Scenario(**given),

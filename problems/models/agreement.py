@@ -1,6 +1,7 @@
 """The check that a graph gives what its function gives, when that is called with numbers."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,17 @@ class Trial(NamedTuple):
     edge: bool = False
 
 
+class _Doubt(NamedTuple):
+    """The graph's `node`, less the node `minus` if there is one, should have been `called`."""
+
+    called: float
+    node: int
+    minus: int | None = None
+
+    def among(self, values: Floats) -> Floats:
+        return values[self.node] - (0.0 if self.minus is None else values[self.minus])
+
+
 def check_agreement(
     graph: Graph, statement: Statement, options: Mapping[str, object], trials: list[Trial]
 ) -> None:
@@ -52,9 +64,10 @@ def check_agreement(
             for doubt in _doubts(outcome, choice, values)
         ]
         noisy = _noisy_values(graph, values) if doubts else values
-        for node, is_rounding in doubts:
-            if not is_rounding(noisy) and not (trial.edge and np.isnan(values[node])):
-                raise _mismatch(graph, trial, values, node)
+        for doubt in doubts:
+            is_excused = trial.edge and np.isnan(values[doubt.node])
+            if not is_excused and not _may_be(doubt.called, doubt.among(noisy)):
+                raise _mismatch(graph, trial, values, doubt.node)
 
 
 def _has_same_form(graph: Graph, outcomes: list[FlatOutcome]) -> bool:
@@ -64,30 +77,28 @@ def _has_same_form(graph: Graph, outcomes: list[FlatOutcome]) -> bool:
     )
 
 
-def _doubts(
-    outcome: FlatOutcome, choice: Choice, values: Floats
-) -> list[tuple[int, Callable[[Floats], bool]]]:
-    """List the nodes that differ, each with a test of whether the noisy values explain that."""
-    doubts: list[tuple[int, Callable[[Floats], bool]]] = []
-    results = [*zip(choice.rates, outcome.rates, strict=True), (choice.value, outcome.value)]
+def _doubts(outcome: FlatOutcome, choice: Choice, values: Floats) -> list[_Doubt]:
+    """List the differences. A constraint may differ only if its two sides could be equal."""
+    results = [*zip(outcome.rates, choice.rates, strict=True), (outcome.value, choice.value)]
     if outcome.power is not None and choice.power is not None:
-        results.append((choice.power, outcome.power))
-    for node, called in results:
-        if not _is_close(float(called), float(values[node])):
-            doubts.append((node, lambda noisy, at=node, x=called: _may_be(x, noisy[at])))  # type: ignore[misc]
+        results.append((outcome.power, choice.power))
+    doubts = [
+        _Doubt(float(called), node)
+        for called, node in results
+        if not _is_close(float(called), float(values[node]))
+    ]
     for each, holds in zip(choice.require, outcome.require, strict=True):
         low = float(values[each.low])
         high = float(values[each.high])
-        if holds != (low == high if each.equation else low <= high) and not (
-            np.isfinite(low) and _is_close(low, high)
-        ):
-            node = each.low if np.isnan(low) else each.high
-            doubts.append((node, lambda noisy, c=each: _may_be(0, noisy[c.high] - noisy[c.low])))  # type: ignore[misc]
+        is_same = holds == (low == high if each.equation else low <= high)
+        if not is_same and not (np.isfinite(low) and _is_close(low, high)):
+            undefined_first = (each.low, each.high) if np.isnan(low) else (each.high, each.low)
+            doubts.append(_Doubt(0.0, *undefined_first))
     return doubts
 
 
 def _is_close(first: float, second: float) -> bool:
-    if first == second or (first != first and second != second):
+    if first == second or (math.isnan(first) and math.isnan(second)):
         return True
     return abs(first - second) <= _TOLERANCE * min(abs(first), abs(second)) + _TINY
 

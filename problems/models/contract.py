@@ -6,7 +6,16 @@ from problems.objectives import Objective
 
 
 class Model(ABC):
-    """What one subchannel gives its `users`: a value by `objective`, at a point of named `variables`."""
+    """What one subchannel gives its users. Our pair is one, and a user's function makes another.
+
+    A solver proposes a point, and the model says whether it is valid and what it is worth.
+
+    Attributes:
+        name: As tables and messages show it.
+        users: How many share the subchannel.
+        variables: The name of each number in a point, in order.
+        objective: How values are compared, with their unit and the gap that counts as none.
+    """
 
     name: str
     users: int
@@ -15,4 +24,4 @@ class Model(ABC):
 
     @abstractmethod
     def reads(self, field: str) -> bool:
-        """Whether its rates or its value depend on this field of a cell, or on this name in `data`."""
+        """Tell whether its results depend on this field of a cell, or on this name in `data`."""

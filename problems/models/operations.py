@@ -56,9 +56,6 @@ class Operation:
     def takes_variables(self) -> bool:
         return self.enclose is not None
 
-    def __call__(self, *args: Any) -> Any:
-        return self.value(*args)
-
 
 def _imported_on_use(module: str, name: str) -> Callable[..., Any]:
     """Stand for a library's function, so that only a model that uses it waits for the import."""

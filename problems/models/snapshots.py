@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from problems.user_code.by_value import CACHED_FUNCTION
 from problems.user_code.sources import is_users_file
 
 # Past so many objects it is quicker to assume a change.
@@ -32,7 +33,7 @@ _READERS = frozenset(
     {"open", "eval", "exec", "globals", "__import__", "input"}
     | {"load", "loadtxt", "genfromtxt", "fromfile", "memmap", "loadmat"}
 )
-_WRAPPERS = (type(lru_cache(print)), staticmethod, classmethod)
+_WRAPPERS = (CACHED_FUNCTION, staticmethod, classmethod)
 
 
 class _Opaque(Exception):

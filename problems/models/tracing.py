@@ -18,8 +18,6 @@ from problems.models.mistakes import explained, root_of
 from problems.models.tracers import AskedForNumber, Tape, Tracer
 from problems.models.watched_numpy import numpy_watched, uses_numba
 
-__all__ = ["Statement", "trace"]
-
 
 def trace(statement: Statement, options: Mapping[str, object], known: Graph | None = None) -> Graph:
     """Record a function's arithmetic, and check the graph against calls with numbers.

@@ -24,7 +24,7 @@ from problems.objectives import Objective, Share
 from problems.user_code.loading import is_loading, load_function
 from problems.user_code.spec import parse
 
-# A model with a range of sizes stands for the one that is nearest to this, until it is told another.
+# A model with a range of sizes stands for the one nearest to this, until it is told another.
 DEFAULT_GROUP_SIZE = 4
 RATE_UNIT = "bit/s/Hz"
 
@@ -302,7 +302,7 @@ def model(
 
 
 def load_model(given: object) -> UserModel:
-    """Take a model as it is now, or load it by a name, as in `harvest.py:harvest[efficiency=0.5]`."""
+    """Take a model as it is now, or load it by a name such as `harvest.py:harvest[efficiency=1]`."""
     if isinstance(given, UserModel):
         return given.traced()
     if not isinstance(given, str):

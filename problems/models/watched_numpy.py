@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import lru_cache, partial
+from functools import partial
 from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -23,11 +23,11 @@ from problems.models.tracers import (
     refuse_on_variables,
     varies,
 )
+from problems.user_code.by_value import CACHED_FUNCTION
 from problems.user_code.sources import is_users_file
 
 _one_at_a_time = threading.RLock()
 _MODULES = ("numpy", "numpy.linalg", "scipy", "scipy.special")
-_CACHED_FUNCTION = type(lru_cache(print))
 _ARRAY_MAKERS = (np.array, np.asarray, np.asanyarray)
 
 
@@ -103,8 +103,7 @@ def uses_numba(function: Callable[..., Any]) -> bool:
     spaces, cells = _users_names(function)
     values = [each for space in spaces for each in space.values()]
     values += [cell.cell_contents for cell in cells]
-    modules = [_module_of(each) for each in values]
-    return any(module.partition(".")[0] == "numba" for module in modules)
+    return any(_module_of(each).partition(".")[0] == "numba" for each in values)
 
 
 def _module_of(value: object) -> str:
@@ -117,7 +116,7 @@ def _wrapper(value: Any, assigns: bool) -> object:
     """Make what stands for one of the user's names, if anything does."""
     if _is_library(value):
         return _Watched(value, assigns)
-    if isinstance(value, _CACHED_FUNCTION) or _is_compiled(value):
+    if isinstance(value, CACHED_FUNCTION) or _is_compiled(value):
         return _Unwrapped(value)
     if isinstance(value, MethodType) and type(value.__self__) is _normal_class():  # Q = norm.sf
         return partial(_call_method, value.__self__, value.__name__)
@@ -179,13 +178,13 @@ def _as_array(value: Any) -> Any:
 
 
 def _users_names(function: Callable[..., Any]) -> tuple[list[dict[str, Any]], list[CellType]]:
-    """Find the namespaces and the closures of a function, and of the user's code that it imports."""
+    """Find the namespaces and the closures of a function, and of the user's code that it uses."""
     spaces: dict[int, dict[str, Any]] = {id(function.__globals__): function.__globals__}
     cells: dict[int, CellType] = {}
     waiting: list[Any] = [function, *function.__globals__.values()]
     while waiting:
         value = waiting.pop()
-        if isinstance(value, _CACHED_FUNCTION) or _is_compiled(value):
+        if isinstance(value, CACHED_FUNCTION) or _is_compiled(value):
             value = value.__wrapped__
         if not isinstance(value, FunctionType | ModuleType):
             continue

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from problems.checks import Numbers
-from problems.models.calling import Outcome
+from problems.models.calling import Outcome, Statement
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import LN2, sinrs, thresholds, time_share
 from problems.models.graph import Graph, Input
-from problems.models.tracing import Statement, trace
+from problems.models.tracing import trace
 from problems.objectives import OBJECTIVES
 from solvers.evaluation.assessment import Proposal
 from solvers.subchannel.branch.solve import search

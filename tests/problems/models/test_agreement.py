@@ -1,4 +1,4 @@
-"""Rounding alone never makes a graph and its function disagree, and a small true difference does."""
+"""Rounding alone never makes a graph and its function disagree, but a small difference does."""
 
 import numpy as np
 import pytest
