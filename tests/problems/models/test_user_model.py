@@ -2,6 +2,8 @@
 
 import json
 import pickle
+import re
+from pathlib import Path
 
 import pytest
 
@@ -123,3 +125,12 @@ def test_a_mistake_in_one_model_leaves_the_rest_of_its_file_usable():
     assert load_model(f"{faults}:all_tie").users == 4
     with pytest.raises(ValueError, match="nan_to_num"):
         load_model(f"{faults}:turns")
+
+
+def test_the_models_of_the_reference_page_run():
+    page = Path("docs/own-models.md").read_text(encoding="utf-8")
+    names = {}
+    for listing in re.findall(r"```python\n(.*?)```", page, re.S):
+        exec(listing, names)
+    assert names["best"].value == pytest.approx(names["best"].upper_bound, rel=2e-5)
+    assert names["ergodic"].data_shape("fading").in_group(2) == (2, 1000)
