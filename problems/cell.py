@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,12 +21,19 @@ from problems.checks import (
     real_array,
     sealed,
 )
-from problems.combinations import check_can_share, check_fits_model
+from problems.combinations import (
+    check_fits_model,
+    check_has_optimum,
+    check_pair_keeps,
+    check_several_subchannels,
+    places_for,
+    whole_number,
+)
 from problems.models.contract import Model
 from problems.models.cooperative import cooperative_pair
 from problems.models.cooperative.pair import MODES, RELAYS
 from problems.models.user_model import UserModel, load_model
-from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
+from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, Objective
 from problems.user_arrays import (
     check_last_axes,
     check_snrs,
@@ -51,6 +58,7 @@ USER_AXES = {
     "p_relay_max": 0,
     "r_min": 0,
     "sic_residual": 0,
+    "p_circuit": 0,
 }
 _WORDS = {
     "mode": MODES,
@@ -59,154 +67,230 @@ _WORDS = {
     "fallback": FALLBACKS,
     "budget": BUDGETS,
 }
-_ABSENT: Any = None  # as a default, so that a message can say which argument is missing
 
 Index = int | slice | ArrayLike | tuple[int | slice, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Cell:
-    """N users of one base station: pair them so as to serve the most, and then for the best value of `objective`.
+    """N users of one base station: serve the most of them, and then optimise `objective`.
 
-    Gains are linear power gains |h|², powers are linear ratios to the noise, and rates are in bit/s/Hz. Leading axes
-    broadcast to `shape`, which makes a batch, and `cells[3]` or `cells[:100]` takes some of it; `users` is N. The
-    arrays are read-only copies. Bad input raises ValueError.
+    Gains are linear power gains |h|², powers are linear ratios to the noise, and rates are in
+    bit/s/Hz. Leading axes broadcast to `shape`, which makes a batch, and `cells[3]` or
+    `cells[:100]` takes some of it; `users` is N. The arrays are read-only copies. Bad input raises
+    ValueError.
 
     Args:
         gain: (..., N), from the base station to each user.
         gain_d2d: (..., N, N), from relay i to user j. The diagonal is ignored.
         gain_si: (..., N), each user's self-interference.
-        p_bs, p_relay_max: (...), the budgets of the base station on one subchannel, and of each relay.
-        r_min: (...), the rate that every user needs, at most 15.
-        mode: "fd", "hd", "noma" (no relaying) or "hybrid" (the better of "fd" and "hd", pair by pair).
+        p_bs, p_relay_max: (...), the budgets of the base station on one subchannel, and of each
+            relay.
+        r_min: (...), the rate that every user needs. For the cooperative pair it is at most 15.
+        mode: "fd", "hd", "noma" (no relaying) or "hybrid" (the better of "fd" and "hd", pair by
+            pair).
         relay: "adaptive" (any power up to the budget) or "fixed" (the budget).
-        r_min_user: (..., N) or one number. A user needs the larger of its own and `r_min`.
-        weight: (..., N) or one number. Positive weights of the rates, under "sum-rate" only.
-        sic_residual: (...), the share, from 0 to 1, of a weak user's signal that cancellation leaves.
-        objective: "sum-rate", "max-min" or "min-power".
-        fallback: "none", or "alone": a pair that is not served gives its subchannel to one of its users.
+        r_min_user: (..., N) or one number. A user needs the larger of this and `r_min`.
+        weight: (..., N) or one number. Positive weights of the rates. The cooperative pair takes
+            them under "sum-rate" and "energy-efficiency".
+        sic_residual: (...), the share, from 0 to 1, of a weak user's signal that cancellation
+            leaves.
+        objective: "sum-rate", "max-min", "min-power" or "energy-efficiency".
+        fallback: "none", or "alone": a pair that is not served gives its subchannel to one of its
+            users.
         budget: "own", or "shared": `p_bs` is then the cell's total, which its subchannels share.
-        gain_subchannel: (..., ⌈N/2⌉, N), each user's gain on each subchannel, if they differ. `gain`, which gives
-            the ranks, may then be None, and is their mean.
-        position: (..., N, 2), in metres, or None. It only informs methods; one that does not fit becomes None.
-        model: Your own model, in place of the cooperative pair. The users then form groups of its size, and
-            `gain_d2d`, `gain_si` and `p_relay_max` are 0 unless given.
-        data: For a model, whatever else is known of each user: names, each with (..., N).
+        gain_subchannel: (..., K, N), each user's gain on each subchannel, if they differ. `gain`,
+            which gives the ranks, may then be None, and is their mean.
+        p_circuit: (...), the power drawn by each subchannel that serves someone.
+        position: (..., N, 2), in metres, or None. It only informs methods; one that does not fit
+            becomes None.
+        model: Your own model, in place of the cooperative pair. `gain_d2d`, `gain_si` and
+            `p_relay_max` are then 0 unless given.
+        data: For a model, whatever else it reads: names, each with (..., N) or the shape that the
+            model declares.
+        group_size: For a model, M, the most users on a subchannel. The default is its largest
+            size up to N.
+        subchannels: For a model, K. The default is ⌈N/M⌉, or the rows of `gain_subchannel`.
+        subchannels_per_user: For a model, the most subchannels that one user may hold. Its rate
+            is the sum over them.
+
+    `dataclasses.replace` derives `group_size` and `subchannels` again, unless they were given.
 
     Example:
         >>> links = [[0, 2, 1], [2, 0, 5], [1, 5, 0]]
-        >>> cell = Cell(gain=[9, 0.5, 4], gain_d2d=links, gain_si=[1, 1, 1], p_bs=[4, 16], p_relay_max=1, r_min=1)
-        >>> cell.users, cell.shape
-        (3, (2,))
+        >>> cell = Cell([9, 0.5, 4], links, gain_si=[1, 1, 1], p_bs=[4, 16], p_relay_max=1, r_min=1)
+        >>> cell.users, cell.subchannels, cell.shape
+        (3, 2, (2,))
     """
 
-    gain: Floats = _ABSENT
-    gain_d2d: Floats = _ABSENT
-    gain_si: Floats = _ABSENT
-    p_bs: Numbers = _ABSENT
-    p_relay_max: Numbers = _ABSENT
-    r_min: Numbers = _ABSENT
-    mode: str = "fd"
-    relay: str = "adaptive"
-    _: KW_ONLY
-    r_min_user: Floats = 0.0  # type: ignore[assignment]
-    weight: Floats = 1.0  # type: ignore[assignment]
-    sic_residual: Numbers = 0.0
-    objective: str = DEFAULT_OBJECTIVE
-    fallback: str = "none"
-    budget: str = "own"
-    gain_subchannel: Floats | None = None
-    position: Floats | None = field(default=None, repr=False)
-    model: UserModel | None = None
-    data: Mapping[str, Floats] = field(default_factory=dict)
+    gain: Floats
+    gain_d2d: Floats
+    gain_si: Floats
+    p_bs: Numbers
+    p_relay_max: Numbers
+    r_min: Numbers
+    mode: str
+    relay: str
+    r_min_user: Floats
+    weight: Floats
+    sic_residual: Numbers
+    objective: str
+    fallback: str
+    budget: str
+    gain_subchannel: Floats | None
+    p_circuit: Numbers
+    position: Floats | None = field(repr=False)
+    model: UserModel | None
+    data: Mapping[str, Floats]
+    subchannels_per_user: int
+    # Those of `group_size` and `subchannels` that were given. `dataclasses.replace` hands every
+    # field on, so this is a field and they are not: what was derived is derived again.
+    _given: Mapping[str, int] = field(repr=False)
     shape: tuple[int, ...] = field(init=False, repr=False)
     users: int = field(init=False, repr=False)
 
-    if TYPE_CHECKING:  # the arguments are looser than the fields that they become
-
-        def __init__(
-            self, gain: ArrayLike | None = ..., gain_d2d: ArrayLike | None = ..., gain_si: ArrayLike | None = ...,
-            p_bs: ArrayLike = ..., p_relay_max: ArrayLike = ..., r_min: ArrayLike = ..., mode: str = ...,
-            relay: str = ..., *, r_min_user: ArrayLike = ..., weight: ArrayLike = ..., sic_residual: ArrayLike = ...,
-            objective: str = ..., fallback: str = ..., budget: str = ..., gain_subchannel: ArrayLike | None = ...,
-            position: ArrayLike | None = ..., model: UserModel | str | None = ..., data: Mapping[str, ArrayLike] = ...,
-        ) -> None: ...  # fmt: skip
-
-    def __post_init__(self) -> None:
-        own = vars(self)
-        for name, known in _WORDS.items():
-            if (
-                isinstance(own[name], np.ndarray) and own[name].size == 1
-            ):  # as an .npz or a .mat holds a word
-                own[name] = own[name].item()
-            checks.check_name(name, own[name], known)
-        if self.model is not None:
-            own["model"] = load_model(self.model)
+    def __init__(
+        self,
+        gain: ArrayLike | None = None,
+        gain_d2d: ArrayLike | None = None,
+        gain_si: ArrayLike | None = None,
+        p_bs: ArrayLike | None = None,
+        p_relay_max: ArrayLike | None = None,
+        r_min: ArrayLike | None = None,
+        mode: str = "fd",
+        relay: str = "adaptive",
+        *,
+        r_min_user: ArrayLike = 0.0,
+        weight: ArrayLike = 1.0,
+        sic_residual: ArrayLike = 0.0,
+        objective: str = DEFAULT_OBJECTIVE,
+        fallback: str = "none",
+        budget: str = "own",
+        gain_subchannel: ArrayLike | None = None,
+        p_circuit: ArrayLike = 0.0,
+        position: ArrayLike | None = None,
+        model: UserModel | str | None = None,
+        data: Mapping[str, ArrayLike] | None = None,
+        group_size: int | None = None,
+        subchannels: int | None = None,
+        subchannels_per_user: int = 1,
+        _given: Mapping[str, int] | None = None,
+    ) -> None:
+        arguments = dict(locals())
+        del arguments["self"], arguments["group_size"], arguments["subchannels"]
+        self._set(**arguments)
+        self._take_words()
+        if model is not None:
+            self._set(model=load_model(model))
         self._take_gains()
+        self._take_places(group_size=group_size, subchannels=subchannels)
         self._take_numbers()
-        leading = {name: leading_shape(self, name) for name in USER_AXES}
-        leading |= {f"data[{name!r}]": values.shape[:-1] for name, values in self.data.items()}
-        if self.gain_subchannel is not None:
-            leading["gain_subchannel"] = self.gain_subchannel.shape[:-2]
-        own["shape"] = checks.common_shape(leading, "leading shapes")
-        if self.position is not None:
-            own["position"] = _position_if_it_fits(self.position, (*self.shape, self.users, 2))
-        check_snrs(self.p_bs, self.p_relay_max, self.gain, self.gain_d2d, self.gain_si)
-        if self.gain_subchannel is not None:
-            checks.check_snr(
-                "p_bs", np.expand_dims(self.p_bs, (-1, -2)), "gain_subchannel", self.gain_subchannel
-            )
-        if self.model is not None:
-            check_fits_model(self.model, self.users, own)
-        elif self.budget == "shared":
-            check_can_share(
-                self.objective, self.mode, self.fallback, self.sic_residual, self.weight
-            )
-        own["is_base"] = self.is_base  # now, so that every part of a batch inherits it
+        self._take_shape()
+        self._check_combination()
+        self._set(is_base=self.is_base)  # now, so that every part of a batch inherits it
+
+    def _set(self, **values: object) -> None:
+        vars(self).update(values)
+
+    def _take_words(self) -> None:
+        for name, known in _WORDS.items():
+            word = getattr(self, name)
+            if isinstance(word, np.ndarray) and word.size == 1:  # as an .npz or a .mat holds it
+                word = word.item()
+            checks.check_name(name, word, known)
+            self._set(**{name: word})
 
     def _take_gains(self) -> None:
-        own = vars(self)
         if self.gain_subchannel is not None:
-            own["gain_subchannel"] = by_subchannel = _subchannel_gains(self.gain_subchannel)
+            by_subchannel = _subchannel_gains(self.gain_subchannel)
+            self._set(gain_subchannel=by_subchannel)
             if self.gain is None:
-                own["gain"] = by_subchannel.mean(axis=-2)
-        own["gain"] = sealed("gain", real_array("gain", self.gain))
-        own["users"] = users = _count_users(self.gain.shape)
-        if self.gain_subchannel is not None:
-            check_last_axes(
-                "gain_subchannel", self.gain_subchannel.shape, ((users + 1) // 2, users)
-            )
+                self._set(gain=by_subchannel.mean(axis=-2))
+        if self.gain is None and self.model is not None and not self.model.needs_gain:
+            self._set(gain=np.zeros(_users_in_data(self.model, self.data)))
+        self._set(gain=sealed("gain", real_array("gain", self.gain)))
+        users = _count_users(self.gain.shape)
         if self.model is not None:
-            zeros = {
-                "gain_d2d": np.zeros((users, users)),
-                "gain_si": np.zeros(users),
-                "p_relay_max": 0.0,
-            }
-            own.update({name: zero for name, zero in zeros.items() if own[name] is None})
-        own["gain_si"] = sealed("gain_si", real_array("gain_si", self.gain_si))
-        check_last_axes("gain_si", self.gain_si.shape, (users,))
-        own["gain_d2d"] = link_gains(real_array("gain_d2d", self.gain_d2d), users)
+            self._fill_in_for_model(self.model, users)
+        gain_si = sealed("gain_si", real_array("gain_si", self.gain_si))
+        check_last_axes("gain_si", gain_si.shape, (users,))
+        gain_d2d = link_gains(real_array("gain_d2d", self.gain_d2d), users)
+        self._set(users=users, gain_si=gain_si, gain_d2d=gain_d2d)
+
+    def _fill_in_for_model(self, model: UserModel, users: int) -> None:
+        """Put 0 for what a model's cell may leave out."""
+        shapes: dict[str, tuple[int, ...]] = {
+            "gain_d2d": (users, users),
+            "gain_si": (users,),
+            "p_relay_max": (),
+        }
+        if not model.has_rates:
+            shapes["r_min"] = ()
+        if not model.reads("p_bs"):
+            shapes["p_bs"] = ()
+        for name, shape in shapes.items():
+            if getattr(self, name) is None:
+                self._set(**{name: np.zeros(shape)})
+
+    def _take_places(self, **sizes: object) -> None:
+        given = dict(self._given or {})
+        for name, value in sizes.items():
+            number = whole_number(name, value)
+            if number is not None:
+                given[name] = number
+        wanted = dict(given)
+        if self.model is not None and self.gain_subchannel is not None:
+            wanted.setdefault("subchannels", self.gain_subchannel.shape[-2])
+        places = places_for(self.users, self.model, **wanted)
+        if self.gain_subchannel is not None:
+            last_axes = (places.subchannels, self.users)
+            check_last_axes("gain_subchannel", self.gain_subchannel.shape, last_axes)
+        per_user = whole_number("subchannels_per_user", self.subchannels_per_user) or 1
+        self._set(_given=given, _places=places, subchannels_per_user=per_user)
+        if self.model is None:
+            check_pair_keeps("subchannels_per_user", per_user, 1)
 
     def _take_numbers(self) -> None:
-        own, users = vars(self), self.users
-        for name, most in (
-            ("p_bs", np.inf),
-            ("p_relay_max", np.inf),
-            ("r_min", MAX_R_MIN),
-            ("sic_residual", 1.0),
-        ):
-            own[name] = numbers(name, own[name], most)
-        takes_weights = OBJECTIVES[self.objective].takes_weights
-        weights = checks.weights("weight", shared(self.weight), self.objective, takes_weights)
-        own["r_min_user"] = repeated(
-            "r_min_user", numbers("r_min_user", shared(self.r_min_user), MAX_R_MIN), users
+        most_rate = MAX_R_MIN if self.model is None else np.inf  # a model has its own unit
+        limits = {"r_min": most_rate, "sic_residual": 1.0}
+        for name in ("p_bs", "p_relay_max", "r_min", "sic_residual", "p_circuit"):
+            self._set(**{name: numbers(name, getattr(self, name), limits.get(name, np.inf))})
+        takes_weights = self.model is not None or OBJECTIVES[self.objective].takes_weights
+        weight = checks.weights("weight", shared(self.weight), self.objective, takes_weights)
+        r_min_user = numbers("r_min_user", shared(self.r_min_user), most_rate)
+        self._set(
+            r_min_user=repeated("r_min_user", r_min_user, self.users),
+            weight=repeated("weight", weight, self.users),
         )
-        own["weight"] = repeated("weight", weights, users)
-        if self.model is None and self.data:
+        if self.model is not None:
+            self._set(data=checked_data(self.model, self.data, self.users, self.subchannels))
+        elif self.data:
             raise BadInput(
                 "data is for a model of your own, and this cell has none; give it as model="
             )
-        own["data"] = checked_data(self.model, self.data, users) if self.model else {}
+        else:
+            self._set(data={})
+
+    def _take_shape(self) -> None:
+        leading = {name: leading_shape(self, name) for name in USER_AXES}
+        for name, values in self.data.items():
+            leading[f"data[{name!r}]"] = values.shape[: values.ndim - data_axes(self, name)]
+        if self.gain_subchannel is not None:
+            leading["gain_subchannel"] = self.gain_subchannel.shape[:-2]
+        self._set(shape=checks.common_shape(leading, "leading shapes"))
+        if self.position is not None:
+            self._set(position=_position_if_it_fits(self.position, (*self.shape, self.users, 2)))
+
+    def _check_combination(self) -> None:
+        check_snrs(self.p_bs, self.p_relay_max, self.gain, self.gain_d2d, self.gain_si)
+        if self.gain_subchannel is not None:
+            p_bs = np.expand_dims(self.p_bs, (-1, -2))
+            checks.check_snr("p_bs", p_bs, "gain_subchannel", self.gain_subchannel)
+        if self.model is not None:
+            check_fits_model(self.model, self.users, vars(self))
+            check_several_subchannels(self.subchannels_per_user, self.objective, self.thresholds)
+        if OBJECTIVES[self.objective].is_ratio:
+            check_has_optimum(self.objective, self.p_circuit, self.thresholds)
 
     @property
     def is_plain(self) -> bool:
@@ -216,130 +300,188 @@ class Cell:
     @cached_property
     def is_base(self) -> bool:
         """Whether all its cells pose the paper's problem."""
-        if (
-            self.objective != DEFAULT_OBJECTIVE
-            or self.fallback != "none"
-            or self.is_coupled
-            or self.model is not None
-        ):
+        if self.model is not None or self.is_coupled:
             return False
-        weight, own, residual = shared(self.weight), shared(self.r_min_user), self.sic_residual
-        if all(isinstance(each, float) for each in (weight, own, residual)) and (
-            weight,
-            own,
-            residual,
-        ) == (1, 0, 0):
+        if self.objective != DEFAULT_OBJECTIVE or self.fallback != "none":
+            return False
+        weight = shared(self.weight)
+        r_min_user = shared(self.r_min_user)
+        extras = (weight, r_min_user, self.sic_residual)
+        if all(isinstance(each, float) for each in extras) and extras == (1, 0, 0):
             return True  # the usual case, without NumPy's overhead
         return bool(
             np.all(weight == 1)
-            and np.all(own <= np.expand_dims(self.r_min, -1))
-            and not np.any(residual)
+            and np.all(r_min_user <= np.expand_dims(self.r_min, -1))
+            and not np.any(self.sic_residual)
         )
 
     @property
     def is_coupled(self) -> bool:
-        """Whether its pairs compete, for one budget or for subchannels that differ."""
-        return self.budget == "shared" or self.gain_subchannel is not None
+        """Whether its groups compete, for one budget or for subchannels that differ."""
+        return self.budget == "shared" or self.subchannels_differ
+
+    @property
+    def subchannels_differ(self) -> bool:
+        """Whether it matters which subchannel a group is on, by its gains or a model's data."""
+        if self.gain_subchannel is not None:
+            return True
+        model = self.model
+        return model is not None and any(model.data_shape(name).by_subchannel for name in self.data)
 
     @property
     def group_size(self) -> int:
-        """M, the users on a subchannel."""
-        return 2 if self.model is None else self.model.users
+        """M, the most users on a subchannel."""
+        return int(vars(self)["_places"].group_size)
 
     @property
     def subchannels(self) -> int:
-        """K = ⌈N/M⌉."""
-        return -(-self.users // self.group_size)
+        """K, the number of subchannels."""
+        return int(vars(self)["_places"].subchannels)
+
+    @property
+    def group_sizes(self) -> tuple[int, ...]:
+        """The numbers of users that a row of a plan may hold and be served, rising."""
+        if self.model is None:
+            return (1, 2) if self.users % 2 else (2,)
+        return tuple(size for size in self.model.sizes if size <= min(self.group_size, self.users))
+
+    @property
+    def places_everyone(self) -> bool:
+        """Whether a plan must name each user exactly once. Elsewhere users may be left out."""
+        if self.model is None:
+            return True
+        is_full = self.users == self.subchannels * self.group_size
+        return is_full and len(self.model.sizes) == 1 and self.subchannels_per_user == 1
+
+    @property
+    def chooses_power(self) -> bool:
+        """Whether each subchannel's power is part of a plan."""
+        return self.budget == "shared" or OBJECTIVES[self.objective].chooses_p_bs
+
+    @property
+    def equal_share(self) -> Numbers:
+        """(...), a subchannel's power unless a plan chooses it: `p_bs`, or if shared, `p_bs`/K."""
+        return self.p_bs / self.subchannels if self.budget == "shared" else self.p_bs
+
+    @property
+    def thresholds(self) -> Floats:
+        """(..., N), the rate that each user needs. A model without rates has no thresholds."""
+        if self.model is not None and not self.model.has_rates:
+            return np.zeros(self.users)
+        return np.maximum(np.expand_dims(self.r_min, -1), self.r_min_user)
 
     def __getitem__(self, index: Index) -> "Cell":
-        """One cell of a batch, or some, by a NumPy index of its leading axes."""
+        """Take one cell of a batch, or some, by a NumPy index of its leading axes."""
         if not self.shape:
             raise TypeError("this Cell is a single one, and no batch")
         if len(self.shape) == 1 and isinstance(index, int | slice):  # without a pass over the batch
             return cells_at(self, np.array(range(self.shape[0])[index], dtype=np.intp))
-        return cells_at(self, np.arange(math.prod(self.shape)).reshape(self.shape)[index])  # type: ignore[index]
+        every = np.arange(math.prod(self.shape)).reshape(self.shape)
+        return cells_at(self, every[index])  # type: ignore[index]
 
     def __reduce__(self) -> tuple[Callable[[], "Cell"], tuple[()]]:
-        """A copy is built anew, so that its arrays are read-only and contiguous too."""
+        """Build a copy anew, so that its arrays are read-only and contiguous too."""
         given = {each.name: getattr(self, each.name) for each in fields(self) if each.init}
         given.update(r_min_user=shared(self.r_min_user), weight=shared(self.weight))
         return partial(Cell, **given), ()
 
 
 def model_of(cell: Cell) -> Model:
-    return (
-        cell.model
-        if cell.model is not None
-        else cooperative_pair(cell.objective, cell.budget == "shared")
-    )
+    """Give the model of a full subchannel, of M users. A plan's `point` has its variables."""
+    if cell.model is not None:
+        return cell.model.of_size(cell.group_size)
+    return cooperative_pair(cell.objective, cell.budget == "shared")
+
+
+def objective_of(cell: Cell) -> Objective:
+    """Give the objective of the whole cell, by which its plans are compared."""
+    objective = OBJECTIVES[cell.objective]
+    return objective if cell.model is None else objective.for_model(cell.model.objective)
 
 
 def gap_tolerance(cell: Cell) -> Numbers:
-    """The largest gap that counts as none, for each cell. A gap in weighted rates grows with the weights."""
-    tolerance, weight = model_of(cell).objective.tolerance, shared(cell.weight)
-    if cell.model is not None:
-        return tolerance
-    return tolerance * (weight if isinstance(weight, float) else weight.mean(axis=-1))
+    """Give the largest gap that counts as none. A gap in weighted rates grows with the weights."""
+    objective = objective_of(cell)
+    if cell.model is not None or objective.is_ratio:
+        return objective.tolerance
+    weight = shared(cell.weight)
+    return objective.tolerance * (weight if isinstance(weight, float) else weight.mean(axis=-1))
 
 
 def leading_shape(cell: Cell, name: str) -> tuple[int, ...]:
-    """Of one field, without its users' axes."""
+    """Give the shape of one field, without its users' axes."""
     shape = getattr(getattr(cell, name), "shape", ())
     return shape[: len(shape) - USER_AXES[name]]
 
 
-def cells_at(cells: Cell, index: int | Indices) -> Cell:
-    """A private copy of one cell of a batch, counted in C order, or of a batch of some. Nothing is checked again.
+def data_axes(cell: Cell, name: str) -> int:
+    """Count the last axes of `cell.data[name]` that belong to one cell."""
+    assert cell.model is not None
+    return len(cell.model.data_shape(name).in_cell(cell.users, cell.subchannels))
 
-    In a batch the gains and `data` always have the leading axes; any other field that all cells share stays as it is.
+
+def cells_at(cells: Cell, index: int | Indices) -> Cell:
+    """Copy one cell of a batch, counted in C order, or a batch of some, with no new checks.
+
+    In a batch the gains and `data` always have the leading axes. Any other field that all cells
+    share stays as it is.
     """
-    numbers, batch = np.asarray(index), cells.shape or (1,)
-    at = checks.unravelled(numbers, batch)
+    chosen = np.asarray(index)
+    batch = cells.shape or (1,)
+    at = checks.unravelled(chosen, batch)
 
     def part(value: Floats, axes: int) -> Numbers:
         whole = batch + value.shape[value.ndim - axes :]
         value = (value if value.shape == whole else np.broadcast_to(value, whole))[at]
-        if not numbers.ndim and not axes:
+        if not chosen.ndim and not axes:
             return float(value)
-        return read_only(value if numbers.ndim else value.copy())
+        return read_only(value if chosen.ndim else value.copy())
 
-    own: dict[str, object] = {
-        "data": {name: part(values, 1) for name, values in cells.data.items()}
+    changes: dict[str, object] = {"shape": chosen.shape}
+    changes["data"] = {
+        name: np.asarray(part(values, data_axes(cells, name)))
+        for name, values in cells.data.items()
     }
     for name, axes in USER_AXES.items():
         value = getattr(cells, name)
         if name.startswith("gain") or leading_shape(cells, name):
-            own[name] = part(value, axes)
+            changes[name] = part(value, axes)
         elif axes and value.strides != (0,):
-            own[name] = read_only(value.copy())
+            changes[name] = read_only(value.copy())
     for name in ("gain_subchannel", "position"):
-        if (value := getattr(cells, name)) is not None:
-            own[name] = part(value, 2)
-    return _changed(cells, **own, shape=numbers.shape)
+        value = getattr(cells, name)
+        if value is not None:
+            changes[name] = part(value, 2)
+    return unchecked_cell(cells, **changes)
 
 
 def first_users(cells: Cell, count: int) -> Cell:
-    """The same cells with only their first `count` users, and the subchannels that those need."""
+    """Keep the first `count` users of each cell, and the subchannels that those need."""
+    size = cells._given.get("group_size")
+    rows = min(cells.subchannels, places_for(count, cells.model, size).subchannels)
     changes: dict[str, Any] = {
         name: getattr(cells, name)[..., :count] for name, axes in USER_AXES.items() if axes == 1
     }
     changes["gain_d2d"] = cells.gain_d2d[..., :count, :count]
-    changes["data"] = {name: values[..., :count] for name, values in cells.data.items()}
+    if cells.model is not None:
+        changes["data"] = {}
+        for name, values in cells.data.items():
+            kept = cells.model.data_shape(name).in_cell(count, rows)
+            changes["data"][name] = values[(..., *map(slice, kept))]
     if cells.gain_subchannel is not None:
-        changes["gain_subchannel"] = cells.gain_subchannel[..., : (count + 1) // 2, :count]
-    return replace(
-        cells,
-        position=None if cells.position is None else cells.position[..., :count, :],
-        **changes,
-    )
+        changes["gain_subchannel"] = cells.gain_subchannel[..., :rows, :count]
+    if cells.position is not None:
+        changes["position"] = cells.position[..., :count, :]
+    return replace(cells, subchannels=rows, **changes)  # type: ignore[call-arg]
 
 
 def spread_over(cells: Cell, shape: tuple[int, ...]) -> Cell:
-    """The same arrays, standing for a batch of a shape to which theirs broadcasts."""
-    return cells if shape == cells.shape else _changed(cells, shape=shape)
+    """Let the same arrays stand for a batch of a shape to which theirs broadcasts."""
+    return cells if shape == cells.shape else unchecked_cell(cells, shape=shape)
 
 
-def _changed(cell: Cell, **changes: object) -> Cell:
+def unchecked_cell(cell: Cell, **changes: object) -> Cell:
+    """Copy a cell with other values for some fields. Nothing is checked or derived again."""
     other = object.__new__(Cell)
     vars(other).update(vars(cell), **changes)
     return other
@@ -348,7 +490,10 @@ def _changed(cell: Cell, **changes: object) -> Cell:
 def _subchannel_gains(value: object) -> Floats:
     gains = sealed("gain_subchannel", real_array("gain_subchannel", value))
     if gains.ndim < 2 or 0 in gains.shape[-2:]:
-        raise BadInput(f"gain_subchannel has the shape {gains.shape}, but it needs (..., ⌈N/2⌉, N)")
+        raise BadInput(
+            f"gain_subchannel has the shape {gains.shape}, but it needs (..., K, N), with a row "
+            "for each subchannel"
+        )
     if gains.shape[-1] > MAX_SELECTIVE_USERS:
         raise BadInput(
             f"gain_subchannel has {gains.shape[-1]} users, but its limit is {MAX_SELECTIVE_USERS}"
@@ -356,14 +501,24 @@ def _subchannel_gains(value: object) -> Floats:
     return gains
 
 
+def _users_in_data(model: UserModel, data: object) -> int:
+    """Count the users of a cell without gains, by the data that orders them."""
+    name = model.order_by
+    shape = np.shape(data[name]) if isinstance(data, Mapping) and name in data else ()
+    if not shape:
+        raise BadInput(
+            f"the model {model.name} orders its users by data[{name!r}]; give that, with a number "
+            "for each user"
+        )
+    return shape[-1]
+
+
 def _position_if_it_fits(given: object, whole: tuple[int, ...]) -> Floats | None:
     position = real_array("position", given)
     if position.shape[-2:] != whole[-2:] or position.ndim > len(whole):
         return None
-    fits = all(
-        size in (1, wanted) for size, wanted in zip(position.shape[::-1], whole[::-1], strict=False)
-    )
-    return read_only(position) if fits else None
+    sizes = zip(position.shape[::-1], whole[::-1], strict=False)
+    return read_only(position) if all(size in (1, wanted) for size, wanted in sizes) else None
 
 
 def _count_users(shape: tuple[int, ...]) -> int:

@@ -1,4 +1,4 @@
-"""What may be optimised, after the number of users served."""
+"""What a cell optimises, after the number of users served."""
 
 from abc import ABC, abstractmethod
 from functools import reduce
@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.checks import Floats, Mask, Numbers
+from problems.checks import BadInput, Floats, Mask, Numbers
 from problems.units import to_db
+
+# The largest gap that counts as none, where a gap is a share of the value.
+RELATIVE_TOLERANCE = 2e-5
 
 
 class Share(NamedTuple):
@@ -18,6 +21,12 @@ class Share(NamedTuple):
 
 
 class Objective(ABC):
+    """How the subchannels' values make a cell's, and how two values are compared.
+
+    To add one, subclass this and list it in `OBJECTIVES`. `value` states it for the cooperative
+    pair, and `for_model` for a user's model.
+    """
+
     name: str
     quantity: str  # a cell's value, in words
     unit = "bit/s/Hz"
@@ -25,26 +34,52 @@ class Objective(ABC):
     tolerance = 1e-4  # the largest gap that counts as optimal
     sense = 1  # 1 if higher values are better, and −1 if lower ones are
     bottleneck = False  # whether a cell's value is its worst subchannel's, and not their sum
+    is_ratio = False  # whether a cell's value is divided by its power
     takes_weights = False
     chooses_p_bs = False  # whether the base station's power is a variable
 
     @abstractmethod
     def value(self, served: list[Share], power: Numbers) -> Numbers:
-        """Of a subchannel that serves these one or two users, at this mean power over time."""
+        """Give the value of a subchannel that serves one or two users at this mean power."""
 
     def total(self, values: Floats, served: Mask) -> Floats:
-        """A cell's value, from its subchannels' on the last axis. With nobody served it is 0."""
+        """Combine the subchannels' values, on the last axis. With nobody served it is 0."""
         if self.bottleneck:
-            least = np.where(served, values, np.inf).min(axis=-1)
-            return np.where(least < np.inf, least, 0.0)
+            worst = np.where(served, self.sense * values, np.inf).min(axis=-1)
+            return np.where(worst < np.inf, self.sense * worst, 0.0)
         return np.where(served, values, 0.0).sum(axis=-1)
 
-    def gap(self, value: Numbers, best: Numbers, scale: Numbers) -> Numbers:
-        """What `value` loses against `best`, in `gap_unit`. It is negative if `value` is the better one.
+    def cell_value(self, values: Floats, power: Floats, served: Mask, p_circuit: Numbers) -> Floats:
+        """Give a cell's value under any model.
 
-        `scale` matters only where the gap is a ratio and `best` is near 0. For our own model it is `p_bs`.
+        Args:
+            values, power, served: (..., K), each subchannel's value and power, and whether it
+                serves anyone.
+            p_circuit: (...), what each subchannel that serves someone draws besides.
+        """
+        return self.total(values, served)
+
+    def gap(self, value: Numbers, best: Numbers, scale: Numbers) -> Numbers:
+        """Measure what `value` loses against `best`, in `gap_unit`. A gain is negative.
+
+        `scale` matters only where the gap is a ratio and `best` is near 0.
         """
         return best - value
+
+    def for_model(self, stated: "Objective") -> "Objective":
+        """Give this objective for a cell under a user's model, whose groups have `stated`."""
+        raise BadInput(f"the objective {self.name} is for the cooperative pair, and takes no model")
+
+
+def relative_gap(sense: int, value: Numbers, best: Numbers, scale: Numbers) -> Numbers:
+    """Measure a loss as a share of the largest of |value|, |best| and `scale`.
+
+    Against an infinite bound it is infinite.
+    """
+    loss = sense * np.subtract(best, value)
+    size = np.fmax(np.maximum(np.abs(value), np.abs(best)), scale)
+    with np.errstate(invalid="ignore"):
+        return np.where((loss == 0) | np.isinf(loss), loss, loss / size)[()]
 
 
 class MaxSumRate(Objective):
@@ -55,6 +90,9 @@ class MaxSumRate(Objective):
     def value(self, served: list[Share], power: Numbers) -> Numbers:
         return sum(user.weight * user.rate for user in served)
 
+    def for_model(self, stated: Objective) -> Objective:
+        return stated
+
 
 class MaxMin(Objective):
     name = "max-min"
@@ -63,6 +101,24 @@ class MaxMin(Objective):
 
     def value(self, served: list[Share], power: Numbers) -> Numbers:
         return reduce(np.minimum, (user.rate for user in served))
+
+    def for_model(self, stated: Objective) -> Objective:
+        return WorstGroup(stated)
+
+
+class WorstGroup(MaxMin):
+    """`max-min` under a user's model: the value of the worst group that is served."""
+
+    gap_unit = "share of the value"
+    tolerance = RELATIVE_TOLERANCE
+
+    def __init__(self, stated: Objective) -> None:
+        self.sense = stated.sense
+        self.unit = stated.unit
+        self.quantity = "least value" if stated.sense > 0 else "greatest value"
+
+    def gap(self, value: Numbers, best: Numbers, scale: Numbers) -> Numbers:
+        return relative_gap(self.sense, value, best, scale)
 
 
 # No ratio to an optimum of 0 exists, so a power under this share of the budget counts as none.
@@ -82,12 +138,59 @@ class MinPower(Objective):
     def value(self, served: list[Share], power: Numbers) -> Numbers:
         return power
 
+    def cell_value(self, values: Floats, power: Floats, served: Mask, p_circuit: Numbers) -> Floats:
+        return self.total(power, served)
+
     def gap(self, value: Numbers, best: Numbers, scale: Numbers) -> Numbers:
         floor = np.maximum(np.where(best == 0, _NO_POWER * scale, 0.0), _TINIEST)
         return to_db(np.maximum(value, floor)) - to_db(np.maximum(best, floor))
 
+    def for_model(self, stated: Objective) -> Objective:
+        return self
+
+
+class EnergyEfficiency(MaxSumRate):
+    """The sum of the values, divided by all the power that is drawn. Only a whole cell has it."""
+
+    name = "energy-efficiency"
+    quantity = "energy efficiency"
+    gap_unit = "share of the value"
+    tolerance = RELATIVE_TOLERANCE
+    is_ratio = True
+    chooses_p_bs = True
+
+    def __init__(self, unit_of_value: str = "bit/s/Hz") -> None:
+        self.unit_of_value = unit_of_value
+        self.unit = f"{unit_of_value} per noise power"
+
+    def total(self, values: Floats, served: Mask) -> Floats:
+        raise TypeError("an energy efficiency needs the powers too; call cell_value")
+
+    def cell_value(self, values: Floats, power: Floats, served: Mask, p_circuit: Numbers) -> Floats:
+        return per_power(np.where(served, values, 0.0).sum(axis=-1), power, served, p_circuit)
+
+    def gap(self, value: Numbers, best: Numbers, scale: Numbers) -> Numbers:
+        return relative_gap(self.sense, value, best, scale)
+
+    def for_model(self, stated: Objective) -> Objective:
+        if stated.sense < 0:
+            raise BadInput(
+                "energy-efficiency maximises a value per power, but this model minimises its "
+                "value; use the objective sum-rate, max-min or min-power"
+            )
+        return EnergyEfficiency(stated.unit)
+
+
+def per_power(amount: Numbers, power: Floats, served: Mask, p_circuit: Numbers) -> Floats:
+    """Divide a cell's `amount` by all that its subchannels in use draw. Nothing gives 0."""
+    drawn = np.where(served, power + np.expand_dims(p_circuit, -1), 0.0).sum(axis=-1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(amount == 0, 0.0, amount / drawn)
+
 
 OBJECTIVES: dict[str, Objective] = {
-    each.name: each for each in (MaxSumRate(), MaxMin(), MinPower())
+    each.name: each for each in (MaxSumRate(), MaxMin(), MinPower(), EnergyEfficiency())
 }
+# Those that one pair has by itself.
+PAIR_OBJECTIVES = {name: each for name, each in OBJECTIVES.items() if not each.is_ratio}
 DEFAULT_OBJECTIVE = MaxSumRate.name

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from problems.cell import BUDGETS, FALLBACKS, Cell
-from problems.checks import MAX_R_MIN, MAX_WEIGHT, BadInput, Floats, Numbers, weights
-from problems.combinations import COOPERATIVE_DEFAULTS, check_can_share
+from problems.checks import MAX_R_MIN, MAX_USERS, MAX_WEIGHT, BadInput, Floats, Numbers, weights
+from problems.combinations import COOPERATIVE_DEFAULTS, Places, places_for
 from problems.models.cooperative.pair import MODES, RELAYS, WIDER_FIELDS, InnerProblem
+from problems.models.user_model import UserModel
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
-from problems.settings import Value, built, number, optional_number, word
-from problems.units import power_over_noise, to_db
+from problems.settings import Value, built, count, number, optional_number, word
+from problems.units import power_over_noise, to_db, watts
 
+_THRESHOLDS = ("r_min", "r_min_strong", "r_min_weak")
+_MAX_THRESHOLD = 1e30  # in a model's own unit; `check_fits_pair` has the cooperative pair's limit
 # The settings that go beyond the paper's problem.
 WIDER_SETTINGS = (*WIDER_FIELDS, "fallback")
 # The settings that give each of a `Cell`'s arguments, the noise aside.
@@ -40,7 +43,7 @@ class Parameters:
         1.0,
         "QoS threshold: the rate that each user needs, bit/s/Hz",
         0,
-        MAX_R_MIN,
+        _MAX_THRESHOLD,
         title="least rate (bit/s/Hz)",
     )
     mode: str = word("fd", "duplex mode", MODES)
@@ -49,14 +52,14 @@ class Parameters:
         0.0,
         "QoS threshold of the strong half, if above --r-min",
         0,
-        MAX_R_MIN,
+        _MAX_THRESHOLD,
         title="own threshold of the strong half, bit/s/Hz",
     )
     r_min_weak: float = number(
         0.0,
         "QoS threshold of the weak half, if above --r-min",
         0,
-        MAX_R_MIN,
+        _MAX_THRESHOLD,
         title="own threshold of the weak half, bit/s/Hz",
     )
     weight_strong: float = number(
@@ -77,55 +80,94 @@ class Parameters:
     budget: str = word(
         "own", "own: each subchannel has --p-bs-dbm; shared: all subchannels share it", BUDGETS
     )
+    circuit_watts: float = number(
+        0.1,
+        "power drawn by each subchannel in use, for the energy efficiency, in watts",
+        0,
+        1e30,
+        title="circuit power (W)",
+    )
 
-    def __post_init__(self) -> None:
+    def check_fits_pair(self) -> None:
+        """Refuse thresholds and weights that only a user's model takes."""
+        for name in _THRESHOLDS:
+            if getattr(self, name) > MAX_R_MIN:
+                raise BadInput(
+                    f"{name} is {getattr(self, name):g}, but it must be at most {MAX_R_MIN:g}"
+                )
+        takes_weights = OBJECTIVES[self.objective].takes_weights
         for name in ("weight_strong", "weight_weak"):
-            weights(
-                name, getattr(self, name), self.objective, OBJECTIVES[self.objective].takes_weights
-            )
-        if self.budget == "shared":
-            both = np.array([self.weight_strong, self.weight_weak])
-            check_can_share(self.objective, self.mode, self.fallback, self.sic_residual, both)
+            weights(name, getattr(self, name), self.objective, takes_weights)
+
+    @property
+    def p_circuit(self) -> float:
+        """`circuit_watts` as a ratio to the noise."""
+        return self.circuit_watts / watts(self.noise_dbm)
 
     def pair_fields(self) -> dict[str, Value]:
-        """The arguments of an `InnerProblem`, but for the gains."""
-        own = {name: getattr(self, name) for name in ("r_min", "mode", "relay", *WIDER_FIELDS)}
-        return {
-            "p_bs": self._power(self.p_bs_dbm),
-            "p_relay_max": self._power(self.p_relay_dbm),
-        } | own
+        """Give the arguments of an `InnerProblem`, but for the gains."""
+        powers = {"p_bs": self._power(self.p_bs_dbm), "p_relay_max": self._power(self.p_relay_dbm)}
+        others = {name: getattr(self, name) for name in ("r_min", "mode", "relay", *WIDER_FIELDS)}
+        return powers | others
 
     def pair(self, strong: Numbers, weak: Numbers, d2d: Numbers, si: Numbers) -> InnerProblem:
+        """Pose the problem on the four gains of a pair."""
         return InnerProblem(strong, weak, d2d, si, **self.pair_fields())  # type: ignore[arg-type]
 
-    def cell(self, gain: Floats, gain_d2d: Floats, gain_si: Floats, **own: Any) -> Cell:
-        """The settings for the weak half go to the lowest ⌊N/2⌋ ranks. `own` arguments overrule the settings."""
-        of_cell = {
+    def cell(self, gain: Floats, gain_d2d: Floats, gain_si: Floats, **overrides: Any) -> Cell:
+        """Pose the problem on a cell's gains. `overrides` are arguments of `Cell`, and win.
+
+        The settings for the weak half go to the lowest ⌊N/2⌋ ranks.
+        """
+        if overrides.get("model") is None:
+            self.check_fits_pair()
+        arguments: dict[str, Any] = {
             name: value for name, value in self.pair_fields().items() if name in FIELD_SETTINGS
         }
-        by_user = {
-            "r_min_user": _by_half(gain, self.r_min_weak, self.r_min_strong),
-            "weight": _by_half(gain, self.weight_weak, self.weight_strong),
-        }
-        arguments: dict[str, Any] = {
-            **of_cell,
-            **by_user,
-            "fallback": self.fallback,
-            "budget": self.budget,
-            **own,
-        }
-        return Cell(gain, gain_d2d, gain_si, **arguments)
+        arguments.update(
+            r_min_user=_by_half(gain, self.r_min_weak, self.r_min_strong),
+            weight=_by_half(gain, self.weight_weak, self.weight_strong),
+            fallback=self.fallback,
+            budget=self.budget,
+            p_circuit=self.p_circuit,
+        )
+        return Cell(gain, gain_d2d, gain_si, **arguments | overrides)
 
     def _power(self, dbm: float) -> float:
         return float(power_over_noise(dbm, self.noise_dbm))
 
 
 @dataclass(frozen=True)
+class Grouping:
+    """How the users of a model share the subchannels. Each setting is an argument of `Cell`."""
+
+    group_size: int | None = count(
+        None, "for a model: the most users on a subchannel", MAX_USERS, "users on a subchannel"
+    )
+    subchannels: int | None = count(
+        None, "for a model: the number of subchannels", MAX_USERS, "subchannels"
+    )
+    subchannels_per_user: int = count(
+        1, "for a model: the most subchannels that a user may hold", MAX_USERS, "subchannels a user"
+    )
+
+    def places(self, users: int, model: UserModel | None) -> Places:
+        """Give K and M for a cell of so many users."""
+        return places_for(users, model, self.group_size, self.subchannels)
+
+
+@dataclass(frozen=True)
 class Band:
+    """The radio band, from which the noise of a subchannel follows."""
+
     bandwidth_mhz: float | None = optional_number(
-        "the whole band, split evenly over the subchannels; it sets their noise, and adds the throughput",
-        0, 1e9, open=True, title="bandwidth (MHz)",
-    )  # fmt: skip
+        "the whole band, split evenly over the subchannels; it sets their noise, and adds the "
+        "throughput",
+        0,
+        1e9,
+        open=True,
+        title="bandwidth (MHz)",
+    )
     noise_dbm_hz: float = number(
         -174.0, "density of the noise in that band", title="noise density (dBm/Hz)"
     )
@@ -136,19 +178,21 @@ class Band:
 
 
 def with_noise_of_band(given: Mapping[str, Value], subchannels: int) -> dict[str, Value]:
-    """These settings, with the `noise_dbm` that their band gives one subchannel, if they have a band."""
+    """Add the `noise_dbm` of one subchannel to settings that have a band."""
     if "bandwidth_mhz" not in given:
         if "noise_dbm_hz" in given:
             raise BadInput("--noise-dbm-hz needs --bandwidth-mhz; without a band, give --noise-dbm")
         return dict(given)
     if "noise_dbm" in given:
         raise BadInput(
-            "--bandwidth-mhz sets the noise, so it does not go with --noise-dbm; give --noise-dbm-hz"
+            "--bandwidth-mhz sets the noise, so it does not go with --noise-dbm; give "
+            "--noise-dbm-hz"
         )
     return {**given, "noise_dbm": built(Band, given).noise_dbm(subchannels)}
 
 
 def _by_half(gain: Floats, weak: float, strong: float) -> Numbers:
+    """Give the lowest ⌊N/2⌋ ranks the value `weak`, and the others `strong`."""
     if weak == strong:
         return weak
     rank = np.argsort(np.argsort(gain, kind="stable"))

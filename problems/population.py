@@ -1,8 +1,8 @@
-"""An endless, seeded row of cells: a channel, the problem's parameters, and any errors in what a method is told."""
+"""An endless, seeded row of cells: a channel, the problem on it, and any channel errors."""
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +20,9 @@ from problems.channels.contract import (
 from problems.channels.errors import Errors
 from problems.channels.stream import Split, Stream
 from problems.checks import MAX_USERS, BadInput, Floats, check_count, check_name
-from problems.combinations import check_fits_model
+from problems.combinations import Places, check_fits_model, check_pair_keeps, places_for
 from problems.models.user_model import UserModel, load_model
-from problems.parameters import Band, Parameters, with_noise_of_band
+from problems.parameters import Band, Grouping, Parameters, with_noise_of_band
 from problems.settings import Setting, Value, built, settings_of
 from problems.user_code.functions import user_method
 from problems.user_code.spec import parse
@@ -37,20 +37,20 @@ Arrays = dict[str, Floats]
 
 
 def block_size(users: int) -> int:
-    """The cells that a user's channel, or a batched method, is asked for at once."""
+    """Count the cells that a user's channel, or a batched method, is asked for at once."""
     return max(1, min(100, _GAINS_AT_ONCE // users**2))
 
 
 def subchannels_for(users: int, model: UserModel | None) -> int:
-    """A user's model takes whole groups only, and our own gives the odd one out a subchannel."""
-    return max(users // model.users, 1) if model else (users + 1) // 2
+    """Give the default number of subchannels."""
+    return places_for(users, model).subchannels
 
 
 class Sample(NamedTuple):
-    """The true gains, those that a method is told if they differ, and whatever else the cells have."""
+    """What was drawn for a batch of cells."""
 
     gains: Gains
-    told: Gains | None
+    told: Gains | None  # the estimates that a method gets, if there are channel errors
     position: Floats | None
     gain_subchannel: Floats | None
     data: Arrays
@@ -58,10 +58,10 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Source:
-    """All that the gains depend on. `channel` is None for a user's own `function`.
+    """All that the gains depend on.
 
-    That is called for whole blocks of cells, but for none from the cell `end` on. A `model` whose groups do not
-    divide the users gets the first ones.
+    `channel` is None for a user's `function`. That is called for whole blocks of cells, but for
+    none from the cell `end` on.
     """
 
     name: str
@@ -74,19 +74,27 @@ class Source:
     end: int | None = None
     links: DirectLinks = field(default_factory=DirectLinks)
     model: UserModel | None = None
+    grouping: Grouping = field(default_factory=Grouping)
+    spare_users: int = 0  # so many of the last users are drawn, and then dropped
+
+    @property
+    def places(self) -> Places:
+        """K and M of its cells."""
+        return self.grouping.places(self.users - self.spare_users, self.model)
 
     def sample(self, first: int, count: int) -> Sample:
+        """Draw `count` cells, from the cell `first` on."""
         if self.channel is None:
-            arrays = self._own(first, count)
+            arrays = self._from_function(first, count)
         else:  # in blocks, so that the working arrays stay in the cache
             step = max(1, _GAINS_AT_ONCE // self.users**2)
             starts = range(0, max(count, 1), step)
             arrays = _joined(
                 [self._built_in(self.channel, first + at, min(step, count - at)) for at in starts]
             )
-        if self.model and (spare := self.users % self.model.users):
-            arrays = {name: part[:, :-spare] for name, part in arrays.items()}
-            arrays["gain_d2d"] = arrays["gain_d2d"][..., :-spare]
+        if self.spare_users:
+            arrays = {name: part[:, : -self.spare_users] for name, part in arrays.items()}
+            arrays["gain_d2d"] = arrays["gain_d2d"][..., : -self.spare_users]
         return Sample(
             Gains(*(arrays[name] for name in GAINS)),
             Gains(*(arrays[name] for name in _TOLD)) if self.errors.csi_error else None,
@@ -96,22 +104,21 @@ class Source:
         )
 
     def check_draws_anew(self) -> None:
-        """Refuse a user's channel that seeds itself, before a run of which every block would be the same."""
+        """Refuse a user's channel that seeds itself, so that every block would be the same."""
         if not self.function or self.end == 1:
             return
         count = max(2, min(block_size(self.users), self.end or 2))
-        first = self._own_block(0, count)
-        varies = (
-            first["gain"] != first["gain"][:1]
-        ).any()  # cells that are all alike claim nothing
+        first = self._block(0, count)
+        drawn = first[_drawn_name(first)]
+        if (drawn == drawn[:1]).all():
+            return  # cells that are all alike claim nothing
         # Cells that are resampled from a short list may repeat by chance, but not this often.
-        if varies and all(
-            _is_same(first, self._own_block(number, count)) for number in range(1, 30)
-        ):
+        if all(_is_same(first, self._block(number, count)) for number in range(1, 30)):
             raise BadInput(
-                "the channel gives the same block of cells for different generators, so those cells would be counted "
-                "again and again, and every interval would be too narrow. Draw from its argument rng, and set no seed "
-                "of your own; to use measured cells, pick them with rng.integers, or give their file to `score`"
+                "the channel gives the same block of cells for different generators, so those "
+                "cells would be counted again and again, and every interval would be too narrow. "
+                "Draw from its argument rng, and set no seed of your own; to use measured cells, "
+                "pick them with rng.integers, or give their file to `score`"
             )
 
     @property
@@ -120,18 +127,18 @@ class Source:
 
     def _built_in(self, channel: Channel, first: int, count: int) -> Arrays:
         stream = Stream(self.seed, (self.split.value, zlib.crc32(self.name.encode()), self.users))
-        users, where = self.users, (first, count, self.users)
+        users = self.users
+        where = (first, count, users)
 
         def uniforms(part: int, *shape: int) -> Floats:
-            return (
-                stream.part(part).uniforms(first, count, int(np.prod(shape))).reshape(count, *shape)
-            )
+            draws = stream.part(part).uniforms(first, count, int(np.prod(shape)))
+            return draws.reshape(count, *shape)
 
         means, position = channel.layout(uniforms(_LAYOUT, users, channel.uniforms_per_user))
         fading = Gains(*(-np.log(draws) for draws in stream.part(_FADING).on_links(*where)))
         arrays = dict(zip(GAINS, means.times(fading), strict=True))
         if self.links.selective:
-            shape = (users + 1) // 2, users
+            shape = (self.places.subchannels, users)
             scattered = -np.log(uniforms(_SUBCHANNEL_FADING, *shape))
             faded = self.links.fading(scattered, lambda: uniforms(_LINE_OF_SIGHT, *shape))
             arrays["gain_subchannel"] = means.direct[..., None, :] * faded
@@ -141,60 +148,67 @@ class Source:
                 fading.direct, lambda: uniforms(_LINE_OF_SIGHT, users)
             )
         if self.errors.csi_error:
-            size, phase = (
-                stream.part(number).on_links(*where) for number in (_ERROR_SIZE, _ERROR_PHASE)
-            )
-            arrays.update(
-                zip(_TOLD, means.times(self.errors.told(fading, size, phase)), strict=True)
-            )
+            size = stream.part(_ERROR_SIZE).on_links(*where)
+            phase = stream.part(_ERROR_PHASE).on_links(*where)
+            told = means.times(self.errors.told(fading, size, phase))
+            arrays.update(zip(_TOLD, told, strict=True))
         return arrays if position is None else arrays | {"position": position}
 
-    def _own(self, first: int, count: int) -> Arrays:
-        size, end = block_size(self.users), self.end or first + count
+    def _from_function(self, first: int, count: int) -> Arrays:
+        """Cut the cells out of the blocks that a user's channel draws."""
+        size = block_size(self.users)
+        end = self.end or first + count
         starts = range(first - first % size, first + count, size)
-        blocks = [self._own_block(start // size, min(size, end - start)) for start in starts]
+        blocks = [self._block(start // size, min(size, end - start)) for start in starts]
         if len(blocks) > 1 and _is_same(*blocks[:2]):
             replace(self, end=end).check_draws_anew()
-        whole = _joined(
-            blocks or [{name: np.empty(shape) for name, shape in self._shapes(0).items()}]
-        )
-        return {name: part[first % size :][:count] for name, part in whole.items()}
+        if not blocks:
+            return {name: np.empty(shape) for name, shape in self._shapes(0).items()}
+        return {name: part[first % size :][:count] for name, part in _joined(blocks).items()}
 
-    def _own_block(self, number: int, count: int) -> Arrays:
+    def _block(self, number: int, count: int) -> Arrays:
+        """Call a user's channel for one block, and check what it returns."""
         assert self.function
         stream = () if self.split is Split.DRAWN else (self.split.value,)
         rng = np.random.default_rng(np.random.SeedSequence([self.seed, number], spawn_key=stream))
         given = call_channel(self.function, rng, self.users, count)
-        if (
-            self.links.selective
-            and "gain" not in given
-            and np.ndim(given.get("gain_subchannel", 0)) == 3
-        ):
-            given["gain"] = given["gain_subchannel"].mean(axis=1)
+        if self.links.selective and np.ndim(given.get("gain_subchannel", 0)) == 3:
+            given.setdefault("gain", given["gain_subchannel"].mean(axis=1))
         arrays = {}
         for name, shape in self._shapes(count).items():
-            if name in GAINS[1:] and self.model and not self.model.reads(name):
+            if self._is_unread(name):
                 given.setdefault(name, np.zeros(shape))
             if name not in given:
                 raise BadInput(
-                    f"the channel returned no {name}: return a dictionary that has it, of the shape {shape}"
+                    f"the channel returned no {name}: return a dictionary that has it, of the "
+                    f"shape {shape}"
                 )
             if given[name].shape != shape:
                 raise BadInput(
                     f"the channel's {name} has the shape {given[name].shape}, but it needs {shape}"
                 )
             arrays[name] = given[name]
-        has_places = np.shape(given.get("position", 0)) == (count, self.users, 2)
-        return arrays | {"position": given["position"]} if has_places else arrays
+        has_positions = np.shape(given.get("position", 0)) == (count, self.users, 2)
+        return arrays | {"position": given["position"]} if has_positions else arrays
+
+    def _is_unread(self, name: str) -> bool:
+        """Tell whether it is a gain that the model does without."""
+        if self.model is None or name not in GAINS:
+            return False
+        return not (self.model.needs_gain if name == "gain" else self.model.reads(name))
 
     def _shapes(self, count: int) -> dict[str, tuple[int, ...]]:
-        """Of what a user's channel must give."""
-        each = count, self.users
+        """Give the shapes of what a user's channel must return."""
+        users = self.users
+        rows = self.places.subchannels
         shapes: dict[str, tuple[int, ...]] = {}
         if self.links.selective:
-            shapes["gain_subchannel"] = count, (self.users + 1) // 2, self.users
-        shapes |= {"gain": each, "gain_d2d": (*each, self.users), "gain_si": each}
-        return shapes | dict.fromkeys(self._data_names, each)
+            shapes["gain_subchannel"] = (rows, users)
+        shapes |= {"gain": (users,), "gain_d2d": (users, users), "gain_si": (users,)}
+        if self.model:
+            for name in self.model.data_names:
+                shapes[name] = self.model.data_shape(name).in_cell(users, rows)
+        return {name: (count, *shape) for name, shape in shapes.items()}
 
 
 def _joined(blocks: list[Arrays]) -> Arrays:
@@ -205,8 +219,14 @@ def _joined(blocks: list[Arrays]) -> Arrays:
 
 
 def _is_same(block: Arrays, later: Arrays) -> bool:
-    """The later one may be shorter."""
-    return np.array_equal(block["gain"][: len(later["gain"])], later["gain"])
+    """Tell whether two blocks begin with the same cells. The later one may be shorter."""
+    name = _drawn_name(block)
+    return np.array_equal(block[name][: len(later[name])], later[name])
+
+
+def _drawn_name(block: Arrays) -> str:
+    """Name the array by which cells are told apart: the gain, unless a model does without it."""
+    return next((name for name in ("gain", *block) if block[name].any()), "gain")
 
 
 class Population(NamedTuple):
@@ -219,22 +239,29 @@ class Population(NamedTuple):
         return self._replace(source=replace(self.source, split=split))
 
     def cells(self, sample: Sample) -> tuple[Cell, Cell]:
-        """The true cells, and those that a method is handed. A user's threshold and weight are the same in both."""
-        more: dict[str, Any] = {
-            name: getattr(sample, name) for name in ("gain_subchannel", "position", "data")
-        }
-        true = self.parameters.cell(*sample.gains, model=self.source.model, **more)
-        if sample.told is None:
-            return true, true
-        return true, replace(
-            true, gain=sample.told.direct, gain_d2d=sample.told.d2d, gain_si=sample.told.si
+        """Pose the problem: the true cells, and the estimated ones that a method gets.
+
+        A user's threshold and weight are the same in both.
+        """
+        true = self.parameters.cell(
+            *sample.gains,
+            gain_subchannel=sample.gain_subchannel,
+            position=sample.position,
+            data=sample.data,
+            model=self.source.model,
+            **asdict(self.source.grouping),
         )
+        told = sample.told
+        if told is None:
+            return true, true
+        return true, replace(true, gain=told.direct, gain_d2d=told.d2d, gain_si=told.si)
 
 
 def settings_for(channel: str | None) -> dict[str, Setting]:
-    """Those that apply to a built-in channel, or with None, to a user's own, whose mean gains nobody knows."""
-    common, links = settings_of(Parameters) | settings_of(Band), settings_of(DirectLinks)
-    if channel is None:
+    """List the settings that apply to a built-in channel, or with None, to a user's."""
+    common = settings_of(Parameters) | settings_of(Grouping) | settings_of(Band)
+    links = settings_of(DirectLinks)
+    if channel is None:  # nobody knows its mean gains
         return common | {"selective": links["selective"]}
     return common | links | settings_of(CHANNELS[channel]) | settings_of(Errors)
 
@@ -245,67 +272,83 @@ def population(
     seed: int,
     given: Mapping[str, object],
     model: UserModel | None = None,
+    spare_users: int = 0,
 ) -> Population:
-    """`given` are the settings that the user chose, by the names of their flags. They are checked here."""
+    """Check the settings that were `given`, by the names of their flags, and make their cells.
+
+    The last `spare_users` of the `users` are dropped from each cell.
+    """
     check_count("users", users)
     check_count("seed", seed, least=0)
     if users > MAX_USERS:
         raise BadInput(f"users is {users}, but the limit is {MAX_USERS}")
-    if callable(channel):
-        name, function = "", channel
-    else:
+    if not callable(channel):
         check_name("channel", channel, (*CHANNELS, "FILE.py:FUNCTION"))
-        name, function = channel, None
-    known = settings_for(name or None)
-    if foreign := [key for key in given if key not in known]:
-        whose = f"the channel {name}" if name else "a channel of your own"
-        raise BadInput(
-            f"{foreign[0]} does not apply to {whose}; its settings are {', '.join(known)}"
-        )
-    values: dict[str, Any] = {
-        "p_bs_dbm": Parameters.p_bs_dbm,
-        **(CHANNELS[name].powers if name else {}),
-    }
-    checked = {key: known[key].checked(key, value) for key, value in given.items()}
+    name = "" if callable(channel) else channel
+    checked = _checked_settings(name, given)
+    grouping = built(Grouping, checked)
+    values: dict[str, Any] = {"p_bs_dbm": Parameters.p_bs_dbm}
+    values |= CHANNELS[name].powers if name else {}
     if checked.get("budget") == "shared":
         values["p_bs_dbm"] += MORE_IF_SHARED_DB
-    values |= with_noise_of_band(checked, subchannels_for(users, model))
+    values |= with_noise_of_band(checked, grouping.places(users - spare_users, model).subchannels)
     source = Source(
         name=name,
         channel=built(CHANNELS[name], values) if name else None,
         users=int(users),
         seed=int(seed),
         errors=built(Errors, values),
-        function=function,
+        function=channel if callable(channel) else None,
         links=built(DirectLinks, values),
         model=model,
+        grouping=grouping,
+        spare_users=spare_users,
     )
-    _check_combination(source, values)
-    return Population(source, built(Parameters, values))
+    parameters = built(Parameters, values)
+    if model is None:
+        parameters.check_fits_pair()
+        check_pair_keeps("subchannels_per_user", grouping.subchannels_per_user, 1)
+    else:
+        _check_model_takes(model, source, values)
+    _check_links(source)
+    return Population(source, parameters)
 
 
-def _check_combination(source: Source, values: Mapping[str, Value]) -> None:
-    model, links, has_errors = source.model, source.links, source.errors != Errors()
-    if model:
-        check_fits_model(
-            model, model.users, {**values, "gain_subchannel": True if links.selective else None}
+def _checked_settings(channel: str, given: Mapping[str, object]) -> dict[str, Value]:
+    """Check each setting. `channel` is "" for a user's."""
+    known = settings_for(channel or None)
+    for key in given:
+        if key not in known:
+            whose = f"the channel {channel}" if channel else "a channel of your own"
+            raise BadInput(f"{key} does not apply to {whose}; its settings are {', '.join(known)}")
+    is_derived = {name for name in ("group_size", "subchannels") if given.get(name) is None}
+    return {key: known[key].checked(key, given[key]) for key in given if key not in is_derived}
+
+
+def _check_model_takes(model: UserModel, source: Source, values: Mapping[str, Value]) -> None:
+    check_fits_model(model, min(model.sizes), values)
+    if source.errors != Errors():
+        raise BadInput(
+            "--csi-error and --outage-target do not apply beside a model; state the error in the "
+            "model"
         )
-        if has_errors:
-            raise BadInput(
-                "--csi-error and --outage-target do not apply beside a model; state the error in the model"
-            )
-        if model.data_names and source.channel:
-            raise BadInput(
-                f"the model {model.name} reads data[{model.data_names[0]!r}], which the channel {source.name} does "
-                "not draw; give a --channel of your own that returns it. In place of a set, export takes such a "
-                "channel, and score a file of cells that has it"
-            )
+    if model.data_names and source.channel:
+        raise BadInput(
+            f"the model {model.name} reads data[{model.data_names[0]!r}], which the channel "
+            f"{source.name} does not draw; give a --channel of your own that returns it. In place "
+            "of a set, export takes such a channel, and score a file of cells that has it"
+        )
+
+
+def _check_links(source: Source) -> None:
+    links = source.links
     if links.selective and source.users > MAX_SELECTIVE_USERS:
         raise BadInput(f"--selective takes up to {MAX_SELECTIVE_USERS} users, not {source.users}")
     if source.errors.csi_error and (links.selective or links.rician_k_db is not None):
         other = "--selective" if links.selective else "--rician-k-db"
         raise BadInput(
-            f"--csi-error is for one Rayleigh coefficient on each link; leave out either it or {other}"
+            "--csi-error is for one Rayleigh coefficient on each link; leave out either it or "
+            f"{other}"
         )
 
 
@@ -322,18 +365,20 @@ def draw_cells(
     """Draw a batch of cells: the ones that `sweep` draws with the same settings.
 
     Args:
-        channel: "paper", "macro", or your own function, or its name as in "mine.py:draw". It takes `(rng, users,
-            count)`, for up to 100 cells at a time, and returns `gain` (count, users), `gain_d2d` (count, users, users)
-            and `gain_si` (count, users) as linear power gains. Or it returns them in a dictionary, which may also have
-            `position`, `gain_subchannel`, and a model's `data`.
+        channel: "paper", "macro", or your own function, or its name as in "mine.py:draw". It takes
+            `(rng, users, count)`, for up to 100 cells at a time. It returns `gain` (count, users),
+            `gain_d2d` (count, users, users) and `gain_si` (count, users) as linear power gains. Or
+            it returns them in a dictionary, which may also have `position`, `gain_subchannel`, and
+            a model's `data`.
         users: The number of users in each cell.
-        count: The number of cells. With a built-in channel, the first n of a larger count are the same n cells.
+        count: The number of cells. With a built-in channel, the first n of a larger count are the
+            same n cells.
         seed: The same seed gives the same cells on every machine.
         first: How many cells to pass over, so that `first=417, count=1` gives cell 417 alone.
         model: Your own model, or its name.
-        settings: Any flag of the problem or the channel, in its unit: `p_bs_dbm=25`, `budget="shared"`,
-            `selective=True`, `radius_m=500`.
-            With `csi_error`, the cells are those that a method is handed, and not the true ones.
+        settings: Any flag of the problem or the channel, in its unit: `p_bs_dbm=25`,
+            `budget="shared"`, `selective=True`, `subchannels=4`, `circuit_watts=0.5`. With
+            `csi_error`, the cells are the estimated ones that a method gets, and not the true ones.
 
     Returns:
         A `Cell` of the shape (count,), with linear gains, and powers as ratios to the noise.
@@ -348,6 +393,4 @@ def draw_cells(
     if isinstance(channel, str) and parse(channel, "channel").is_users:
         channel = user_method(channel, "channel")
     drawn = population(channel, users, seed, settings, None if model is None else load_model(model))
-    if drawn.source.model:
-        check_fits_model(drawn.source.model, users, {})
     return drawn.cells(drawn.source.sample(int(first), int(count)))[1]

@@ -56,12 +56,17 @@ def cell_set(
             f"the set {name} came out with the fingerprint {found}, not {FINGERPRINTS[name]}, so it is not the set "
             f"of that name; please report this, with your processor and your version of NumPy, {np.__version__}"
         )
+    changes = dict(changes or {})
     is_selective = name.startswith("selective")
-    if (changes or {}).get("selective", is_selective) != is_selective:
+    if changes.get("selective", is_selective) != is_selective:
         raise BadInput(
-            f"--selective would change the cells of {name}; the sets with it are selective-10 and -20"
+            f"--selective would change the cells of {name}; the sets with it are selective-10 "
+            "and -20"
         )
-    return _unchecked(name, split, changes or {}, model)
+    rows = _users(name) // 2
+    if is_selective and changes.setdefault("subchannels", rows) != rows:
+        raise BadInput(f"--subchannels would change the cells of {name}, which have {rows}")
+    return _unchecked(name, split, changes, model)
 
 
 def usual_parameters(name: str) -> Parameters:
@@ -115,6 +120,23 @@ def _weights(count: int) -> Floats:
 def _unchecked(
     name: str, split: Split, changes: Mapping[str, Value], model: UserModel | None = None
 ) -> Population:
-    kind, _, users = name.partition("-")
-    channel, settings = _KINDS[kind]
-    return population(channel, int(users), 0, {**settings, **changes}, model).in_split(split)
+    channel, usual = _KINDS[name.partition("-")[0]]
+    settings = {**usual, **changes}
+    spare = _spare_users(_users(name), settings, model)
+    return population(channel, _users(name), 0, settings, model, spare).in_split(split)
+
+
+def _users(name: str) -> int:
+    return int(name.partition("-")[2])
+
+
+def _spare_users(users: int, settings: Mapping[str, Value], model: UserModel | None) -> int:
+    """Count the last users of a set that a model of one size does not get.
+
+    With a budget for each of its default subchannels, it gets the first users that fill whole
+    groups. In any other cell it gets them all.
+    """
+    if model is None or len(model.sizes) > 1 or users < model.sizes[0]:
+        return 0
+    is_default = settings.get("budget", "own") == "own" and "subchannels" not in settings
+    return users % model.sizes[0] if is_default else 0

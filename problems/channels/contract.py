@@ -88,7 +88,7 @@ def call_channel(
         answer = function(rng, users, count)
     if isinstance(answer, tuple | list) and len(answer) == len(GAINS):
         answer = dict(zip(GAINS, answer, strict=True))
-    if not isinstance(answer, Mapping) or not {"gain", "gain_subchannel"} & set(answer):
+    if not isinstance(answer, Mapping):
         raise BadInput(
             f"the channel returned {answer!r:.80}, not the three arrays gain, gain_d2d and gain_si"
         )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from problems.checks import (
     MAX_R_MIN,
+    BadInput,
     Indices,
     Mask,
     Numbers,
@@ -20,7 +21,7 @@ from problems.checks import (
     numbers,
     weights,
 )
-from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
+from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, PAIR_OBJECTIVES
 
 MODES = ("fd", "hd", "noma", "hybrid")
 RELAYS = ("adaptive", "fixed")
@@ -98,6 +99,11 @@ class InnerProblem:
         check_name("mode", self.mode, MODES)
         check_name("relay", self.relay, RELAYS)
         check_name("objective", self.objective, OBJECTIVES)
+        if self.objective not in PAIR_OBJECTIVES:
+            raise BadInput(
+                f"the objective {self.objective} belongs to a whole cell, and one pair has "
+                f"{', '.join(PAIR_OBJECTIVES)}; pose it as a Cell, which may have two users"
+            )
         own = vars(self)
         for name in ALL_NUMBERS:
             if name.startswith("weight"):
