@@ -364,6 +364,11 @@ class Cell:
         return self.p_bs / self.subchannels if self.budget == "shared" else self.p_bs
 
     @property
+    def options(self) -> dict[str, object]:
+        """The options of its model, if it has one."""
+        return {} if self.model is None else dict(self.model.settings)
+
+    @property
     def thresholds(self) -> Floats:
         """(..., N), the rate that each user needs. A model without rates has no thresholds."""
         if self.model is not None and not self.model.has_rates:

@@ -164,6 +164,16 @@ def take(
     )
 
 
+def reshaped(pairs: InnerProblem, shape: tuple[int, ...]) -> InnerProblem:
+    """Give a flat batch another shape."""
+    arrays = {
+        name: np.reshape(getattr(pairs, name), shape)
+        for name in ALL_NUMBERS
+        if not isinstance(getattr(pairs, name), float)
+    }
+    return unchecked(**vars(pairs) | arrays | {"shape": shape})
+
+
 def each_pair(pairs: InnerProblem) -> Iterator[InnerProblem]:
     """The single pairs of a batch, in C order."""
     shared = {name: getattr(pairs, name) for name in (*ALL_NUMBERS, *WORD_FIELDS)} | {"shape": ()}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from problems.checks import Floats, Numbers, Operand
+from problems.checks import Floats, Numbers, Operand, Words
 from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES, Share
 
@@ -79,6 +79,12 @@ def value_at(
     """The objective's value for an "fd" or "hd" pair that is served at these rates and powers."""
     served = [Share(strong, pair.weight_strong), Share(weak, pair.weight_weak)]
     return OBJECTIVES[pair.objective].value(served, time_share(pair.mode) * (p_bs + p_relay))
+
+
+def mean_power(mode: Words, p_bs: Numbers, p_relay: Numbers) -> Floats:
+    """Give the mean over time of all that pairs in these modes send."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where(mode == "hd", time_share("hd"), 1.0) * (p_bs + p_relay)
 
 
 def capacity(sinr: Numbers) -> Floats:

@@ -1,0 +1,97 @@
+"""More about a plan that was judged: its faults, the tolerances that it uses, and its scale.
+
+`cells` and `plan` are flat batches.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from problems.cell import Cell, objective_of, unchecked_cell
+from problems.checks import Floats, Mask, Numbers, Words
+from problems.objectives import per_power
+from solvers.evaluation.assessment import lowered
+from solvers.evaluation.group_plans import diagnose_group_rows, judged_by_size
+from solvers.evaluation.groups import eased_model, eased_threshold
+from solvers.evaluation.pair_plans import diagnose_pair_rows
+from solvers.evaluation.rows import RowDiagnosis, budgets, is_allowed, is_over_budget, total_power
+from solvers.results import Plan
+
+
+def plan_faults(cells: Cell, plan: Plan) -> Words:
+    """(B, K): say why each row's point or power was rejected, and give "" where none was."""
+    causes = _diagnosis(cells, plan).fault.astype(object)
+    if not cells.chooses_power:
+        return causes.astype(str)
+    power = plan.p_bs_used
+    if cells.budget != "shared":
+        causes[~is_allowed(cells, power) & plan.proposed] = "p_bs_used is outside [0, p_bs]"
+        return causes.astype(str)
+    causes[power < 0] = "p_bs_used is negative"
+    with np.errstate(divide="ignore", invalid="ignore"):
+        excess = (total_power(power) / budgets(cells) - 1)[:, 0]
+    for at in np.flatnonzero(is_over_budget(cells, power)):
+        causes[at] = f"the sum of p_bs_used is over the budget p_bs, by {excess[at]:.1e} of it"
+    return causes.astype(str)
+
+
+def plan_shortfalls(cells: Cell, plan: Plan) -> Floats:
+    """(B, K): how far each row's point leaves a user below its threshold, or NaN if not known."""
+    return _diagnosis(cells, plan).shortfall
+
+
+def gap_scale(cells: Cell, plan: Plan) -> Numbers:
+    """Give the `scale` that the objective's `gap` needs, where `plan` is the reference.
+
+    A model's gap is a share of its value. Where values cancel, the scale keeps that share finite.
+    """
+    objective = objective_of(cells)
+    if cells.model is None:
+        return 0.0 if objective.is_ratio else cells.p_bs
+    if objective.chooses_p_bs and not objective.is_ratio:
+        return cells.p_bs
+    floor = np.zeros(plan.proposed.shape)
+    size = np.zeros(plan.proposed.shape)
+    for sized, judged in judged_by_size(cells, plan):
+        floor[sized.at] = judged.scale
+        size[sized.at] = np.maximum(np.abs(judged.value), judged.scale)
+    if objective.bottleneck:
+        return floor.max(axis=1, initial=0.0, where=plan.in_use)
+    total = size.sum(axis=1, where=plan.in_use)
+    if objective.is_ratio:
+        return per_power(total, plan.power, plan.in_use, cells.p_circuit)
+    return total
+
+
+def relaxed_cells(cells: Cell, plan: Plan) -> Cell | None:
+    """Pose the cells under the constraints that the plan really meets.
+
+    It gives None if the plan uses no tolerance.
+    """
+    if cells.model is None:
+        shortfall = np.nanmax(plan_shortfalls(cells, plan), initial=0.0)
+        if not shortfall:
+            return None
+        r_min = lowered(cells.r_min, shortfall)
+        r_min_user = lowered(cells.r_min_user, shortfall)
+        if objective_of(cells).is_ratio:  # a threshold that falls to 0 must not be refused
+            return unchecked_cell(cells, r_min=r_min[()], r_min_user=r_min_user)
+        return replace(cells, r_min=r_min, r_min_user=r_min_user)  # type: ignore[arg-type]
+    shortfall = 0.0
+    excess = 0.0
+    for _, judged in judged_by_size(cells, plan):
+        shortfall = max(shortfall, float(judged.shortfall[judged.valid].max(initial=0.0)))
+        excess = max(excess, float(judged.excess[judged.valid].max(initial=0.0)))
+    if not (shortfall or excess):
+        return None
+    return unchecked_cell(  # a model's threshold may fall below 0, which `Cell` refuses
+        cells,
+        model=eased_model(cells.model, excess),
+        r_min=eased_threshold(cells.r_min, shortfall),
+        r_min_user=eased_threshold(cells.r_min_user, shortfall),
+    )
+
+
+def _diagnosis(cells: Cell, plan: Plan) -> RowDiagnosis:
+    diagnose = diagnose_pair_rows if cells.model is None else diagnose_group_rows
+    return diagnose(cells, plan)

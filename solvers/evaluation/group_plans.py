@@ -1,0 +1,143 @@
+"""What a user's model makes of the rows of a plan.
+
+Every `cells` here is a flat batch, and `pairs`, (B, K, M), has each row in the model's order.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from problems.cell import Cell, model_of, objective_of
+from problems.checks import Floats, Indices, Mask
+from problems.group import Group, with_model
+from problems.models.user_model import UserModel
+from problems.subchannels import NOBODY, groups_on
+from solvers.evaluation.groups import Judged, faults, judge
+from solvers.evaluation.rows import (
+    JudgedRows,
+    RowDiagnosis,
+    chosen,
+    is_allowed,
+    most_efficient,
+    sendable,
+)
+from solvers.results import Plan
+
+
+class SizedRows(NamedTuple):
+    """The C rows of a batch of plans that hold the same number of users."""
+
+    at: tuple[Indices, Indices]  # their cells and their subchannels
+    groups: Group
+    positions: Indices  # where their variables lie in a point for M users
+
+    def point_in(self, point: Floats) -> Floats:
+        """Pick their points out of a plan's (B, K, V)."""
+        return point[self.at][:, self.positions]
+
+    def put_point(self, whole: Floats, point: Floats) -> None:
+        """Write their points into a plan's (B, K, V)."""
+        cell, subchannel = self.at
+        whole[cell[:, None], subchannel[:, None], self.positions] = point
+
+
+def full_model(cells: Cell) -> UserModel:
+    """Give the cells' model for M users."""
+    model = model_of(cells)
+    assert isinstance(model, UserModel)
+    return model
+
+
+def rows_by_size(cells: Cell, pairs: Indices, power: Floats) -> Iterator[SizedRows]:
+    """Gather the rows of each size that the model takes. Any other row serves nobody."""
+    sizes = (pairs != NOBODY).sum(axis=-1)
+    for size in np.intersect1d(sizes, cells.group_sizes).tolist():
+        cell, subchannel = np.nonzero(sizes == size)
+        members = pairs[cell, subchannel, :size]
+        groups = groups_on(cells, cell, members, subchannel, sendable(power[cell, subchannel]))
+        positions = groups.model.layout.positions_in(full_model(cells).layout)
+        yield SizedRows((cell, subchannel), groups, positions)
+
+
+def judge_group_rows(
+    cells: Cell, pairs: Indices, point: Floats, power: Floats, proposed: Mask | None
+) -> JudgedRows:
+    """Judge each row at its point and its power. The arguments are those of `judge_plan`."""
+    rows = pairs.shape[:2]
+    allowed = is_allowed(cells, power)
+    shown_point = np.full(point.shape, np.nan)
+    has_point = np.zeros(rows, dtype=bool)
+    found: list[tuple[SizedRows, list[Judged]]] = []
+    for sized in rows_by_size(cells, pairs, power):
+        given = sized.point_in(point)
+        if proposed is not None:
+            given = np.where(proposed[sized.at][:, None], given, np.nan)
+        alternatives = [judge(each, given) for each in _alternatives(cells, sized.groups)]
+        if proposed is not None:
+            has_point[sized.at] = proposed[sized.at]
+        elif sized.positions.size:
+            has_point[sized.at] = ~np.isnan(given).any(axis=1) & ~np.isnan(power[sized.at])
+        else:  # without variables no NaN can say "no point", so only a valid one is proposed
+            has_point[sized.at] = np.any([each.valid for each in alternatives], axis=0)
+        sized.put_point(shown_point, alternatives[0].point)
+        found.append((sized, alternatives))
+
+    count = max((len(alternatives) for _, alternatives in found), default=1)
+    valid = np.zeros((count, *rows), dtype=bool)
+    value = np.zeros(valid.shape)
+    drawn = np.zeros(valid.shape)
+    rates = np.zeros((count, *pairs.shape))
+    for sized, alternatives in found:
+        for number, judged in enumerate(alternatives):
+            at = (number, *sized.at)
+            valid[at] = judged.valid & has_point[sized.at] & allowed[sized.at]
+            value[at] = judged.value
+            drawn[at] = judged.power
+            rates[(*at, slice(judged.rates.shape[-1]))] = judged.rates
+
+    choice = _best_alternative(cells, value, drawn, valid)
+    in_use = valid.any(axis=0)
+    return JudgedRows(
+        point=shown_point,
+        p_bs_used=power,
+        mode=np.full(rows, "", dtype="U4"),
+        proposed=has_point,
+        served=in_use[..., None] & (pairs != NOBODY),
+        rates=np.where(in_use[..., None], chosen(rates, choice), 0.0),
+        value=np.where(in_use, chosen(value, choice), 0.0),
+        power=chosen(drawn, choice),
+    )
+
+
+def _alternatives(cells: Cell, groups: Group) -> list[Group]:
+    """Split a model's outcomes where the cell, and not the group's value, chooses among them."""
+    graph = groups.model.graph
+    powers = {choice.power for choice in graph.outcomes}
+    if len(powers) == 1 or not objective_of(cells).chooses_p_bs:
+        return [groups]
+    graphs = (graph._replace(outcomes=(choice,)) for choice in graph.outcomes)
+    return [with_model(groups, groups.model.with_graph(each)) for each in graphs]
+
+
+def _best_alternative(cells: Cell, value: Floats, power: Floats, valid: Mask) -> Indices:
+    if len(valid) > 1 and objective_of(cells).is_ratio:
+        return most_efficient(cells, value, power, valid)
+    return np.argmin(np.where(valid, power, np.inf), axis=0)
+
+
+def judged_by_size(cells: Cell, plan: Plan) -> Iterator[tuple[SizedRows, Judged]]:
+    """Judge the points of a judged plan again, for all that the plan does not keep."""
+    for sized in rows_by_size(cells, plan.pairs, plan.p_bs_used):
+        yield sized, judge(sized.groups, sized.point_in(plan.point))
+
+
+def diagnose_group_rows(cells: Cell, plan: Plan) -> RowDiagnosis:
+    """Say why each rejected point of a judged plan was rejected."""
+    fault = np.full(plan.proposed.shape, "", dtype=object)
+    shortfall = np.full(plan.proposed.shape, np.nan)
+    for sized, judged in judged_by_size(cells, plan):
+        shortfall[sized.at] = judged.shortfall.max(axis=1, initial=0.0)
+        if (plan.proposed[sized.at] & ~judged.valid).any():
+            fault[sized.at] = faults(sized.groups, judged)
+    return RowDiagnosis(np.where(plan.proposed, fault, "").astype(str), shortfall)

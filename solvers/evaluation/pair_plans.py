@@ -1,0 +1,173 @@
+"""What the cooperative pair makes of the rows of a plan.
+
+Every `cells` here is a flat batch, and `pairs`, (B, K, 2), has each row's relay first.
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from problems.cell import Cell, model_of, objective_of
+from problems.checks import Floats, Indices, Mask, Words
+from problems.models.cooperative.pair import InnerProblem, modes_tried, reshaped, take
+from problems.models.cooperative.rates import mean_power
+from problems.objectives import OBJECTIVES
+from problems.subchannels import NOBODY, pairs_on
+from solvers.evaluation.alone import fall_back, lone_solution, lone_solution_at_p_bs
+from solvers.evaluation.answers import Reals, widened_points
+from solvers.evaluation.assessment import (
+    Proposal,
+    assess_in_modes,
+    better_of,
+    faults,
+    solution_from,
+)
+from solvers.evaluation.rows import (
+    JudgedRows,
+    RowDiagnosis,
+    chosen,
+    is_allowed,
+    most_efficient,
+    row_numbers,
+    sendable,
+)
+from solvers.results import Plan, Solutions, served_in_rows, stacked
+
+_ROUNDING = 1e-3  # bit/s/Hz: a smaller shortfall may come of an answer with too few digits
+
+
+def is_allotted(cells: Cell) -> bool:
+    """Tell whether a pair is posed at the power that its row was given.
+
+    Otherwise it is posed at its budget, and under "min-power" the power is part of its point.
+    """
+    return cells.budget == "shared" or objective_of(cells).is_ratio
+
+
+def inner_problems(cells: Cell, pairs: Indices, power: Floats | None = None) -> InnerProblem:
+    """Pose the rows, (K, 2) of one cell or (B, K, 2) of a flat batch, at `power` or else `p_bs`.
+
+    Beside a lone user, the weak one is made up.
+    """
+    rows = pairs if cells.shape else pairs[None]
+    cell, subchannel = row_numbers(rows)
+    p_bs = None if power is None else power.ravel()
+    problems = reshaped(pairs_on(cells, cell, rows.reshape(-1, 2), subchannel, p_bs), rows.shape[:2])
+    return problems if cells.shape else take(problems, 0)
+
+
+def widened_point(cells: Cell, alpha: Reals, p_relay: Reals) -> Floats:
+    """Stack α and the relay's power, (B, K) each, as float64."""
+    relay_budget = np.expand_dims(cells.p_relay_max * (cells.mode != "noma"), -1)
+    wide_alpha, wide_relay, _ = widened_points([alpha, p_relay], relay_budget, 0.0, cells.relay)
+    return stacked(*np.broadcast_arrays(wide_alpha, wide_relay))
+
+
+def judge_pair_rows(
+    cells: Cell,
+    pairs: Indices,
+    point: Floats,
+    power: Floats,
+    proposed: Mask | None,
+    mode: Words | None,
+) -> JudgedRows:
+    """Judge each row at its point and its power. The arguments are those of `judge_plan`."""
+    allotted = is_allotted(cells)
+    problems = inner_problems(cells, pairs, sendable(power) if allotted else None)
+    alpha = point[..., 0]
+    p_relay = point[..., 1]
+    if proposed is None:
+        proposed = ~(np.isnan(alpha) | np.isnan(p_relay) | np.isnan(power))
+    is_in_point = cells.chooses_power and not allotted
+    proposal = Proposal(alpha, p_relay, proposed, p_bs_used=power if is_in_point else None)
+
+    alone = lone_solution_at_p_bs if allotted else lone_solution
+    is_pair = pairs[..., 1] != NOBODY
+    by_mode = [
+        solution_from(problems, each, proposal).reshaped(problems.shape)
+        for each in modes_tried(cells.mode)
+    ]
+    outcomes = []
+    for solved in _alternatives(cells, by_mode, mode):
+        if not is_pair.all():
+            solved = solved.replaced(~is_pair, alone(problems))
+        strong_served = solved.feasible
+        weak_served = solved.feasible & is_pair
+        if cells.fallback == "alone":
+            in_outage = is_pair & ~solved.feasible
+            solved, to_strong, to_weak = fall_back(
+                problems, _without_shown_fallbacks(solved), in_outage, alone
+            )
+            strong_served = strong_served | to_strong
+            weak_served = weak_served | to_weak
+        served = np.stack([strong_served, weak_served], axis=-1)
+        if allotted:
+            solved = solved._replace(p_bs_used=power)
+            served &= is_allowed(cells, power)[..., None]
+        outcomes.append(_as_rows(cells, solved, served))
+    return outcomes[0] if len(outcomes) == 1 else _most_efficient(cells, outcomes)
+
+
+def _alternatives(cells: Cell, by_mode: list[Solutions], mode: Words | None) -> list[Solutions]:
+    """Reduce the modes to the one that each row takes, unless that depends on the whole cell."""
+    if mode is not None:
+        return [reduce(lambda first, other: first.replaced(other.mode == mode, other), by_mode)]
+    sense = OBJECTIVES[cells.objective].sense
+    best = reduce(lambda first, other: better_of(sense, first, other), by_mode)
+    if len(by_mode) == 1 or not objective_of(cells).is_ratio:
+        return [best]
+    return [best.replaced(solved.feasible, solved) for solved in by_mode]
+
+
+def _most_efficient(cells: Cell, outcomes: list[JudgedRows]) -> JudgedRows:
+    every = JudgedRows._make(np.stack(parts) for parts in zip(*outcomes, strict=True))
+    choice = most_efficient(cells, every.value, every.power, every.served.any(axis=-1))
+    return JudgedRows._make(chosen(part, choice) for part in every)
+
+
+def _as_rows(cells: Cell, solved: Solutions, served: Mask) -> JudgedRows:
+    rates = np.stack([solved.rate_strong, solved.rate_weak], axis=-1)
+    return JudgedRows(
+        point=stacked(*(getattr(solved, name) for name in model_of(cells).variables)),
+        p_bs_used=solved.p_bs_used,
+        mode=solved.mode,
+        proposed=solved.proposed,
+        served=served,
+        rates=np.where(served, rates, 0.0),
+        value=np.where(served.any(axis=-1), solved.value, 0.0),
+        power=mean_power(solved.mode, solved.p_bs_used, solved.p_relay),
+    )
+
+
+def _without_shown_fallbacks(solved: Solutions) -> Solutions:
+    """Take a failed point with no relay power and an α of 0 or 1 as no attempt to serve both.
+
+    That is how a plan shows a fallback.
+    """
+    to_one = ~solved.feasible & (solved.p_relay == 0) & ((solved.alpha == 0) | (solved.alpha == 1))
+    return solved._replace(proposed=solved.proposed & ~to_one)
+
+
+def fell_back(plan: Plan) -> Mask:
+    """Mark the rows in which a pair gave its subchannel to one of its users."""
+    return (served_in_rows(plan).sum(axis=-1) == 1) & (plan.pairs[..., 1] != NOBODY)
+
+
+def diagnose_pair_rows(cells: Cell, plan: Plan) -> RowDiagnosis:
+    """Say why each rejected point of a judged plan was rejected."""
+    problems = inner_problems(
+        cells, plan.pairs, sendable(plan.p_bs_used) if is_allotted(cells) else None
+    )
+    to_one_user = fell_back(plan)
+    alpha = np.where(to_one_user, np.nan, plan.alpha)
+    found = assess_in_modes(problems, alpha, plan.p_relay, plan.mode, plan.p_bs_used)
+    has_point = plan.proposed & (plan.pairs[..., 1] != NOBODY)
+    rejected = has_point & ~found.valid
+    causes = faults(problems, found).astype(object)
+    for at in zip(*np.nonzero(rejected & (found.violation < _ROUNDING)), strict=True):
+        causes[at] += f", by only {found.violation[at]:.1e}, which in float32 may be rounding"
+    causes[to_one_user] = "it breaks a constraint, and one user was served alone"
+    return RowDiagnosis(
+        fault=np.where(rejected, causes, "").astype(str),
+        shortfall=np.where(has_point, found.violation, np.nan),
+    )
