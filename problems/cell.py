@@ -1,5 +1,6 @@
 """One cell of users: the outer problem."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -224,7 +225,7 @@ class Cell:
             "gain_si": (users,),
             "p_relay_max": (),
         }
-        if not model.has_rates:
+        if not (model.has_rates or model.reads("r_min")):
             shapes["r_min"] = ()
         if not model.reads("p_bs"):
             shapes["p_bs"] = ()
@@ -370,8 +371,8 @@ class Cell:
 
     @property
     def thresholds(self) -> Floats:
-        """(..., N), the rate that each user needs. A model without rates has no thresholds."""
-        if self.model is not None and not self.model.has_rates:
+        """(..., N), the rate that each user needs. It is 0 under a model that takes none."""
+        if self.model is not None and not (self.model.has_rates or self.model.reads("r_min")):
             return np.zeros(self.users)
         return np.maximum(np.expand_dims(self.r_min, -1), self.r_min_user)
 
@@ -389,6 +390,12 @@ class Cell:
         given = {each.name: getattr(self, each.name) for each in fields(self) if each.init}
         given.update(r_min_user=shared(self.r_min_user), weight=shared(self.weight))
         return partial(Cell, **given), ()
+
+
+# So that `help` does not show `_given`, the last argument, which only copies pass.
+Cell.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    list(inspect.signature(Cell).parameters.values())[:-1]
+)
 
 
 def model_of(cell: Cell) -> Model:

@@ -39,8 +39,7 @@ def places_for(
         group_size = max(fitting, default=min(model.sizes))
     elif group_size not in model.sizes:
         raise BadInput(
-            f"group_size is {group_size}, but the model {model.name} serves groups of "
-            f"{_sizes_in_words(model)}"
+            f"group_size is {group_size}, but the model {model.name} takes {model.sizes_in_words}"
         )
     if subchannels is None:
         subchannels = -(-users // group_size)
@@ -78,8 +77,8 @@ def check_fits_model(model: UserModel, users: int, fields: Mapping[str, object])
     """Refuse what a user's model cannot take. `fields` may hold any of a `Cell`'s arguments."""
     if users < min(model.sizes):
         raise BadInput(
-            f"the model {model.name} serves groups of {_sizes_in_words(model)}, so a cell needs "
-            f"at least {min(model.sizes)} users, not {users}"
+            f"the model {model.name} takes {model.sizes_in_words} on a subchannel, so a cell "
+            f"needs at least {min(model.sizes)} users, not {users}"
         )
     for name, usual in PAIR_ONLY.items():
         if np.any(fields.get(name, usual) != usual):
@@ -96,7 +95,7 @@ def check_fits_model(model: UserModel, users: int, fields: Mapping[str, object])
             f"the model {model.name} does not read group.p_bs, so there is no power to share; "
             "let it read group.p_bs, or leave the budget at 'own'"
         )
-    if objective.chooses_p_bs and not model.graph.gives_power:
+    if objective.chooses_p_bs and not model.gives_power:
         raise BadInput(
             f"the objective {objective.name} needs each group's power, but the model "
             f"{model.name} does not read group.p_bs; give it Outcome(..., power=...)"
@@ -126,11 +125,3 @@ def check_has_optimum(objective: str, p_circuit: Numbers, thresholds: Floats) ->
             f"{objective} has no optimum with a p_circuit of 0 and a threshold of 0, for it grows "
             "as the power falls to 0; give p_circuit (--circuit-watts) or r_min above 0"
         )
-
-
-def _sizes_in_words(model: UserModel) -> str:
-    sizes = model.sizes
-    if len(sizes) == 1:
-        return str(sizes[0])
-    steps = f" in steps of {sizes[1] - sizes[0]}" if sizes[1] - sizes[0] > 1 else ""
-    return f"{sizes[0]} to {sizes[-1]}{steps}"

@@ -43,8 +43,8 @@ class _Derived:
             vars(result)[self._name] = value
 
 
-def _stack_of(*names: str) -> Any:
-    return _Derived(lambda result: stacked(*(getattr(result, name) for name in names)))
+def _stack_of(*names: str) -> Callable[[Any], Floats]:
+    return lambda result: stacked(*(getattr(result, name) for name in names))
 
 
 def _rows_in_use(plan: "Plan") -> Mask:
@@ -98,15 +98,15 @@ class InnerSolution:
     upper_bound: Numbers
     value: Numbers = np.nan
     p_bs_used: Numbers = np.nan
-    point: _Derived = _stack_of("alpha", "p_relay")
-    rates: _Derived = _stack_of("rate_strong", "rate_weak")
+    point: _Derived = _Derived(_stack_of("alpha", "p_relay"))
+    rates: _Derived = _Derived(_stack_of("rate_strong", "rate_weak"))
 
 
 @dataclass(frozen=True, eq=False)
 class PowerSolution(InnerSolution):
     """One whose point has the base station's power too."""
 
-    point: _Derived = _stack_of("alpha", "p_relay", "p_bs_used")
+    point: _Derived = _Derived(_stack_of("alpha", "p_relay", "p_bs_used"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +162,7 @@ class Plan:
     sum_rate: Numbers
     value: Numbers = np.nan
     p_bs_used: Floats = field(default_factory=lambda: np.array(np.nan))
-    point: _Derived = _stack_of("alpha", "p_relay")
+    point: _Derived = _Derived(_stack_of("alpha", "p_relay"))
     bound: Numbers = np.nan
     proven: bool | Mask = False
     in_use: _Derived = _Derived(_rows_in_use)

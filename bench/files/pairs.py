@@ -27,7 +27,7 @@ from problems.models.cooperative.pair import (
     InnerProblem,
     modes_tried,
 )
-from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
+from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, PAIR_OBJECTIVES
 
 _POWER_OF = {
     "gain_strong": "p_bs",
@@ -40,7 +40,7 @@ _COLUMNS = (*FIELDS, *_POINT, "chosen_mode", "family")
 _LONGEST_FAMILY = 100
 WIDER_COLUMNS = (*WIDER_FIELDS, "p_bs_used")
 _WEIGHTS = [name for name in WIDER_NUMBERS if name.startswith("weight")]
-_WEIGHTED = [name for name, objective in OBJECTIVES.items() if objective.takes_weights]
+_WEIGHTED = [name for name, objective in PAIR_OBJECTIVES.items() if objective.takes_weights]
 PAIRS = Limit("a table of pairs", 1000 * MB, 2_000_000)
 
 

@@ -14,7 +14,14 @@ from problems.population import Population, population
 from problems.settings import Value
 
 # A run records these only where they are set, so that it has the same settings as one of an earlier format.
-_RECORDED_IF_GIVEN = ("budget", "selective", "rician_k_db", "bandwidth_mhz", "noise_dbm_hz")
+_RECORDED_IF_GIVEN = (
+    "budget",
+    "selective",
+    "rician_k_db",
+    "bandwidth_mhz",
+    "noise_dbm_hz",
+    "circuit_watts",
+)
 
 
 @dataclass(frozen=True)

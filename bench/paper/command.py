@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DB",
         help=f"λd in Fig. 5 (default: {means})",
     )
-    flags.add_model(parser, without=("mode", "relay", *WIDER_SETTINGS))
+    flags.add_model(parser, without=("mode", "relay", "circuit_watts", *WIDER_SETTINGS))
     flags.add_time_limit(flags.add_run(parser), "for one cell of Fig. 8", PaperSettings.time_limit)
 
 

@@ -35,7 +35,7 @@ from solvers.evaluation.verdicts import (
     Proof,
     Score,
     is_led_by_solver,
-    judge_plan,
+    plan_verdict,
     reference,
     seeks_optimum,
 )
@@ -281,7 +281,7 @@ class ScalingStudy(Study):
             if isinstance(outcome.result, Measured):
                 plan, reasons = outcome.result.value
                 judged = (
-                    judge_plan(cell, plan, same, pairing, self.seed, proof) if not reasons else {}
+                    plan_verdict(cell, plan, same, pairing, self.seed, proof) if not reasons else {}
                 )
                 said = [*reasons.values(), row["message"], judged.get("message")]
                 row |= {"verdict": "invalid", **judged, "message": "; ".join(filter(None, said))}

@@ -11,7 +11,7 @@ from bench.harness.execution.user_methods import Answers
 from bench.sweep.methods import Block, Contender, Played, Rules, played
 from problems import Cell
 from solvers.evaluation.pairing_checks import mended
-from solvers.evaluation.plans import judged, named_point
+from solvers.evaluation.plans import evaluate_answer, named_point
 from solvers.subchannel.registry import backend_for
 
 FILE_METHOD = "file"
@@ -39,8 +39,8 @@ class FileAnswers(Contender):
 
     def play(self, block: Block, rules: Rules) -> Played:
         file, cells = self.file, block.true
-        pairs, reasons = mended(file.pairs, cells.users, file.counted_from)
-        plan = judged(
+        pairs, reasons = mended(file.pairs, cells, file.counted_from)
+        plan = evaluate_answer(
             cells, pairs, named_point(cells, **file.variables()), backend_for("exact"), self.assign
         )
         failures = {

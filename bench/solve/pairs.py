@@ -13,7 +13,7 @@ from problems.models.cooperative.rates import sinr_threshold, thresholds
 from problems.models.cooperative.threshold import least_p_bs
 from problems.units import to_db
 from solvers import Plan, solve_inner
-from solvers.cell.independent import fell_back, inner_problems
+from solvers.evaluation.pair_plans import fell_back, inner_problems
 
 REASONS = {
     "no-signal": "the gain from the base station is 0",

@@ -17,8 +17,9 @@ from problems.objectives import OBJECTIVES, Objective
 from problems.parameters import Parameters
 from problems.units import from_db
 from solvers import Plan
-from solvers.cell.kind import flat, kind_of
 from solvers.cell.pairings import BEST_PAIRING
+from solvers.evaluation.batches import flat
+from solvers.evaluation.diagnosis import plan_faults
 from solvers.evaluation.verdicts import Score, best_score, reference
 from solvers.results import joined
 
@@ -120,7 +121,7 @@ def work_out(
         if (
             cell.budget == "shared" and method.is_planner
         ):  # one pair's fault may lie in the powers of all
-            faults = kind_of(cell).faults(flat(cell), joined([plan], (1,)))[0]
+            faults = plan_faults(flat(cell), joined([plan], (1,)))[0]
             planning.notes.extend(
                 f"the planner's answer is rejected for a pair: {each}" for each in faults if each
             )

@@ -28,12 +28,6 @@ def add_contest(parser: argparse.ArgumentParser) -> None:
     flags.add_looks(parser)
     group = flags.add_run(parser)
     flags.add_time_limit(group, "for one cell")
-    group.add_argument(
-        "--circuit-watts",
-        type=flags.number(0),
-        metavar="W",
-        help=f"drawn by each subchannel in use, for the energy efficiency (default: {CIRCUIT_WATTS:g})",
-    )
     flags.add_coupling(parser).add_argument(
         "--assign-subchannels",
         action="store_true",

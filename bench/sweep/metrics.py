@@ -15,8 +15,8 @@ from problems.cell import gap_tolerance, model_of
 from problems.checks import Floats, Mask, Numbers
 from problems.objectives import Objective
 from solvers import solve_cell
-from solvers.cell.kind import kind_of
 from solvers.cell.pairings import BEST_PAIRING
+from solvers.evaluation.diagnosis import gap_scale, plan_faults, relaxed_cells
 
 # Each holds one number for each cell. docs/runs.md says what they mean.
 Measures = dict[str, Floats]
@@ -103,7 +103,7 @@ def _reference(cells: Cell, best: Played) -> Measures:
     """The optimum's measures that others are held against."""
     assert best.answers
     plan, value = best.answers.plan, best.service.value
-    scale = kind_of(cells).gap_scale(cells, plan)
+    scale = gap_scale(cells, plan)
     with np.errstate(invalid="ignore"):
         short = np.maximum(model_of(cells).objective.gap(value, plan.bound, scale), 0.0)
     return _for_each(
@@ -128,7 +128,7 @@ def _fair_reference(cells: Cell, played: Played, best: Measures) -> tuple[Measur
     wins, _ = wins_and_losses(*loss(model_of(cells).objective, own, best), best["tolerance"])
     leaning = []
     for at in np.flatnonzero(wins & (best["proven"] == 1)).tolist():
-        eased = kind_of(cells).eased(cells[at : at + 1], played.answers.plan[at : at + 1])
+        eased = relaxed_cells(cells[at : at + 1], played.answers.plan[at : at + 1])
         if eased is not None:
             plan, best = (
                 solve_cell(eased, pairing=BEST_PAIRING),
@@ -193,7 +193,7 @@ def _by_step(answers: Answers, last: Measures) -> Measures:
 
 
 def _rejections(cells: Cell, answers: Answers) -> dict[int, str]:
-    causes = kind_of(cells).faults(cells, answers.plan)
+    causes = plan_faults(cells, answers.plan)
     rejected = causes != ""
 
     def words(cell: int, row: int) -> str:

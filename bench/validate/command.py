@@ -16,7 +16,8 @@ from problems.settings import settings_of
 
 INSTANCES = 100
 MODEL_SOLVERS = ("branch", "slsqp", "sca", "ipopt", "scip")
-_OF_FAMILIES = [name for name in settings_of(Scenario) if name not in ("fallback", "budget")]
+_OF_CELLS = ("fallback", "budget", "circuit_watts")
+_OF_FAMILIES = [name for name in settings_of(Scenario) if name not in _OF_CELLS]
 _OF_CHANNELS = [
     *(name for name in settings_of(CHANNELS["macro"]) if name not in _OF_FAMILIES),
     "rician_k_db",
@@ -66,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="exit 1 unless all of this solver's rows are optimal or infeasible",
     )
     parser.add_argument("--style", type=Path, metavar="FILE", help="an .mplstyle to lay over ours")
-    flags.add_model(parser, without=["fallback"], mode="fd and hd in turn")
+    flags.add_model(parser, without=["fallback", "circuit_watts"], mode="fd and hd in turn")
     flags.add_settings(parser, "Rayleigh fading", PaperChannel)
     own = parser.add_argument_group("your own model")
     flags.add_own_model(own)

@@ -17,7 +17,7 @@ from problems.cell import Cell, cells_at
 from problems.checks import Floats, Indices, Numbers, Words
 from solvers.evaluation.assessment import lowered
 from solvers.results import Plan, blank_plan, joined
-from solvers.subchannel.backend import Backend
+from solvers.subchannel.backend import Backend, Unsupported
 
 if TYPE_CHECKING:
     from solvers.cell.pairings.contract import Pairing
@@ -84,7 +84,22 @@ class CellKind(ABC):
 
 
 def kind_of(cells: Cell) -> CellKind:
+    if not _is_covered(cells):
+        raise Unsupported("no optimum is built yet for this kind of cell")
     return _kind(cells.model is not None, cells.is_coupled)
+
+
+def _is_covered(cells: Cell) -> bool:
+    if cells.model is not None:
+        is_simple = cells.places_everyone and not cells.is_coupled and not cells.model.order_by
+        return is_simple and cells.objective == "sum-rate"
+    if cells.budget != "shared":
+        return cells.objective != "energy-efficiency"
+    if cells.objective not in ("sum-rate", "max-min") or cells.fallback != "none":
+        return False
+    if cells.objective == "sum-rate" and np.any(cells.sic_residual):
+        return False
+    return cells.mode == "noma" or bool(np.all(cells.weight == cells.weight[..., :1]))
 
 
 @cache

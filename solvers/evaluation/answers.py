@@ -1,11 +1,16 @@
 """From whatever a user's function returns to float64 numbers."""
 
+from collections.abc import Set
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
+from problems.cell import Cell
 from problems.checks import BadInput, Floats, Numbers, as_array
 from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
+from problems.subchannels import NOBODY
 
 # A budget may round upwards in float32, by less than this share of itself.
 SINGLE_ROUNDING = 2.0**-23
@@ -30,6 +35,36 @@ def real_numbers(name: str, value: object) -> Reals:
     except (TypeError, ValueError, RuntimeError):
         pass
     raise WrongAnswer(f"{name} must be an array of real numbers, not {described(value)}")
+
+
+def rows_of_users(name: str, value: object, cells: Cell) -> Reals:
+    """Read `pairs` as an array. Where a plan may leave users out, short lists are filled with −1.
+
+    Whether the result has the shape that the cells need is for the caller to check.
+    """
+    if cells.model is None or cells.places_everyone:
+        return real_numbers(name, value)
+    rows = real_numbers(name, _filled(value, cells.group_size))
+    if rows.shape == (0,):  # no rows at all
+        rows = rows.reshape(0, cells.group_size)
+    if rows.ndim < 2:
+        return rows
+    missing = np.maximum(np.subtract((cells.subchannels, cells.group_size), rows.shape[-2:]), 0)
+    if not missing.any():
+        return rows
+    padding = [(0, 0)] * (rows.ndim - 2) + [(0, count) for count in missing]
+    return np.pad(rows.astype(np.float64), padding, constant_values=NOBODY)
+
+
+def _filled(value: Any, size: int, is_outermost: bool = True) -> Any:
+    """Fill each row in nested lists up to `size` users. An empty list is an empty row."""
+    if isinstance(value, np.ndarray) and (value.dtype == object or value.ndim == 1):
+        value = value.tolist()
+    if not isinstance(value, list | tuple | range | Set):
+        return value
+    if is_outermost or any(np.iterable(item) for item in value):
+        return [_filled(item, size, is_outermost=False) for item in value]
+    return [*value, *[NOBODY] * (size - len(value))]
 
 
 def described(value: object) -> str:

@@ -32,8 +32,7 @@ def has_price_on_point(cells: Cell) -> bool:
     objective = objective_of(cells)
     if cells.model is None:
         return objective.is_ratio
-    models = (cells.model.of_size(size) for size in cells.group_sizes)
-    return objective.chooses_p_bs and any(model.graph.gives_power for model in models)
+    return objective.chooses_p_bs and cells.model.gives_power
 
 
 def plan_at_best_points(cells: Cell, pairs: Indices, p_bs_used: Reals | None) -> Plan:
@@ -47,7 +46,7 @@ def plan_at_best_points(cells: Cell, pairs: Indices, p_bs_used: Reals | None) ->
         point = _pair_points(inner_problems(cells, pairs, usable), rounding)
     else:
         point = _group_points(cells, pairs, usable)
-    return judge_plan(cells, pairs, point, power)
+    return judge_plan(cells, pairs, point, power, exact_first=True)
 
 
 def _group_points(cells: Cell, pairs: Indices, power: Floats) -> Floats:

@@ -9,9 +9,17 @@ import numpy as np
 
 from problems.cell import Cell, objective_of, unchecked_cell
 from problems.checks import Floats, Mask, Numbers, Words
+from problems.models.traces import Traces
+from problems.models.user_model import UserModel
 from problems.objectives import per_power
 from solvers.evaluation.assessment import lowered
-from solvers.evaluation.group_plans import diagnose_group_rows, judged_by_size
+from solvers.evaluation.certification import certified
+from solvers.evaluation.group_plans import (
+    diagnose_group_rows,
+    full_model,
+    judged_by_size,
+    rows_by_size,
+)
 from solvers.evaluation.groups import eased_model, eased_threshold
 from solvers.evaluation.pair_plans import diagnose_pair_rows
 from solvers.evaluation.rows import RowDiagnosis, budgets, is_allowed, is_over_budget, total_power
@@ -86,10 +94,30 @@ def relaxed_cells(cells: Cell, plan: Plan) -> Cell | None:
         return None
     return unchecked_cell(  # a model's threshold may fall below 0, which `Cell` refuses
         cells,
-        model=eased_model(cells.model, excess),
+        model=_relaxed_model(cells, excess) if excess else cells.model,
         r_min=eased_threshold(cells.r_min, shortfall),
         r_min_user=eased_threshold(cells.r_min_user, shortfall),
     )
+
+
+def certified_plans(cells: Cell, plan: Plan) -> Mask:
+    """(B,): tell which plans are right in exact arithmetic. Only those may beat the reference.
+
+    The cooperative pair's rates neither cancel nor overflow, so all its plans are.
+    """
+    is_certified = np.ones(plan.proposed.shape, dtype=bool)
+    if cells.model is not None:
+        for sized in rows_by_size(cells, plan.pairs, plan.p_bs_used):
+            is_certified[sized.at] = certified(sized.groups, sized.point_in(plan.point))
+    return (is_certified | ~plan.in_use).all(axis=1)
+
+
+def _relaxed_model(cells: Cell, excess: float) -> UserModel:
+    """Let the model's constraints miss by `excess`, at every size that the cells need."""
+    model = full_model(cells)
+    sizes = {*cells.group_sizes, cells.group_size}
+    graphs = [eased_model(model.of_size(size), excess).graph for size in sizes]
+    return UserModel(Traces(model.traces.declaration, model.settings, graphs=graphs), model.users)
 
 
 def _diagnosis(cells: Cell, plan: Plan) -> RowDiagnosis:

@@ -4,16 +4,18 @@ Every `cells` here is a flat batch, and `pairs`, (B, K, M), has each row in the 
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from problems.cell import Cell, model_of, objective_of
 from problems.checks import Floats, Indices, Mask
-from problems.group import Group, with_model
+from problems.group import Group, check_model, input_matrix
+from problems.models.graph import Graph
 from problems.models.user_model import UserModel
 from problems.subchannels import NOBODY, groups_on
-from solvers.evaluation.groups import Judged, faults, judge
+from solvers.evaluation.groups import Judged, faults, judge, judge_inputs
 from solvers.evaluation.rows import (
     JudgedRows,
     RowDiagnosis,
@@ -61,7 +63,12 @@ def rows_by_size(cells: Cell, pairs: Indices, power: Floats) -> Iterator[SizedRo
 
 
 def judge_group_rows(
-    cells: Cell, pairs: Indices, point: Floats, power: Floats, proposed: Mask | None
+    cells: Cell,
+    pairs: Indices,
+    point: Floats,
+    power: Floats,
+    proposed: Mask | None,
+    exact_first: bool,
 ) -> JudgedRows:
     """Judge each row at its point and its power. The arguments are those of `judge_plan`."""
     rows = pairs.shape[:2]
@@ -73,7 +80,9 @@ def judge_group_rows(
         given = sized.point_in(point)
         if proposed is not None:
             given = np.where(proposed[sized.at][:, None], given, np.nan)
-        alternatives = [judge(each, given) for each in _alternatives(cells, sized.groups)]
+        inputs = input_matrix(sized.groups)
+        graphs = _alternatives(cells, sized.groups.model.graph)
+        alternatives = [judge_inputs(graph, inputs, given, exact_first) for graph in graphs]
         if proposed is not None:
             has_point[sized.at] = proposed[sized.at]
         elif sized.positions.size:
@@ -94,7 +103,7 @@ def judge_group_rows(
             valid[at] = judged.valid & has_point[sized.at] & allowed[sized.at]
             value[at] = judged.value
             drawn[at] = judged.power
-            rates[(*at, slice(judged.rates.shape[-1]))] = judged.rates
+            rates[(*at, slice(sized.groups.users))] = judged.rates
 
     choice = _best_alternative(cells, value, drawn, valid)
     in_use = valid.any(axis=0)
@@ -110,14 +119,12 @@ def judge_group_rows(
     )
 
 
-def _alternatives(cells: Cell, groups: Group) -> list[Group]:
+def _alternatives(cells: Cell, graph: Graph) -> list[Graph]:
     """Split a model's outcomes where the cell, and not the group's value, chooses among them."""
-    graph = groups.model.graph
     powers = {choice.power for choice in graph.outcomes}
     if len(powers) == 1 or not objective_of(cells).chooses_p_bs:
-        return [groups]
-    graphs = (graph._replace(outcomes=(choice,)) for choice in graph.outcomes)
-    return [with_model(groups, groups.model.with_graph(each)) for each in graphs]
+        return [graph]
+    return [replace(graph, outcomes=(choice,)) for choice in graph.outcomes]
 
 
 def _best_alternative(cells: Cell, value: Floats, power: Floats, valid: Mask) -> Indices:
@@ -132,12 +139,19 @@ def judged_by_size(cells: Cell, plan: Plan) -> Iterator[tuple[SizedRows, Judged]
         yield sized, judge(sized.groups, sized.point_in(plan.point))
 
 
+def check_model_on_plan(cells: Cell, plan: Plan) -> None:
+    """Make sure that a model's graph is its function, on some groups and points of a plan."""
+    if cells.model is not None:
+        for sized in rows_by_size(cells, plan.pairs, plan.p_bs_used):
+            check_model(sized.groups, sized.point_in(plan.point))
+
+
 def diagnose_group_rows(cells: Cell, plan: Plan) -> RowDiagnosis:
     """Say why each rejected point of a judged plan was rejected."""
     fault = np.full(plan.proposed.shape, "", dtype=object)
     shortfall = np.full(plan.proposed.shape, np.nan)
     for sized, judged in judged_by_size(cells, plan):
-        shortfall[sized.at] = judged.shortfall.max(axis=1, initial=0.0)
+        shortfall[sized.at] = judged.shortfall.max(axis=1)
         if (plan.proposed[sized.at] & ~judged.valid).any():
             fault[sized.at] = faults(sized.groups, judged)
     return RowDiagnosis(np.where(plan.proposed, fault, "").astype(str), shortfall)

@@ -28,6 +28,7 @@ def judge_plan(
     p_bs_used: Reals | None = None,
     proposed: Mask | None = None,
     mode: Words | None = None,
+    exact_first: bool = False,
 ) -> Plan:
     """Work out the plan that given rows make at given points.
 
@@ -41,6 +42,8 @@ def judge_plan(
             equal share.
         proposed: (B, K), whether each row has a point. By default NaN tells.
         mode: (B, K), each pair's mode under "hybrid". By default it takes the better one.
+        exact_first: Whether a model's outcome that holds exactly comes before a better one that
+            needs a tolerance, as it does for the reference's points.
 
     Returns:
         The plan, with its rows in their order. It has no bound, and is not proven.
@@ -57,7 +60,8 @@ def judge_plan(
         rows = judge_pair_rows(cells, pairs, wide, power, proposed, mode)
     else:
         low, high = np.reshape(full_model(cells).graph.bounds, (-1, 2)).T
-        rows = judge_group_rows(cells, pairs, widened(point, low, high), power, proposed)
+        wide = widened(point, low, high)
+        rows = judge_group_rows(cells, pairs, wide, power, proposed, exact_first)
     return _plan_of(cells, pairs, rows)
 
 

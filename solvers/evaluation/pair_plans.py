@@ -52,7 +52,9 @@ def inner_problems(cells: Cell, pairs: Indices, power: Floats | None = None) -> 
     rows = pairs if cells.shape else pairs[None]
     cell, subchannel = row_numbers(rows)
     p_bs = None if power is None else power.ravel()
-    problems = reshaped(pairs_on(cells, cell, rows.reshape(-1, 2), subchannel, p_bs), rows.shape[:2])
+    problems = reshaped(
+        pairs_on(cells, cell, rows.reshape(-1, 2), subchannel, p_bs), rows.shape[:2]
+    )
     return problems if cells.shape else take(problems, 0)
 
 

@@ -1,4 +1,4 @@
-"""Verdicts, from a solver's points and the model's rates alone. A solver's own rates are never read."""
+"""Verdicts, from a solver's points and the model's rates. A solver's own rates are never read."""
 
 import math
 from dataclasses import replace
@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.cell import Cell, gap_tolerance, model_of
+from problems.cell import Cell, gap_tolerance, objective_of
 from problems.checks import Floats, Mask, Numbers, Words
 from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
-from solvers.cell.kind import flat, kind_of
+from problems.subchannels import NOBODY
 from solvers.cell.pairings import BEST_PAIRING
 from solvers.cell.pairings.contract import Pairing
 from solvers.cell.pairings.registry import pairing_for
@@ -22,8 +22,17 @@ from solvers.evaluation.assessment import (
     faults,
     lowered,
 )
+from solvers.evaluation.batches import flat
+from solvers.evaluation.diagnosis import (
+    certified_plans,
+    gap_scale,
+    plan_faults,
+    plan_shortfalls,
+    relaxed_cells,
+)
 from solvers.evaluation.pairing_checks import mended
 from solvers.evaluation.plans import evaluate, rechecked
+from solvers.evaluation.rows import with_members_in_order
 from solvers.evaluation.service import mean_p_bs
 from solvers.results import Plan, joined
 from solvers.subchannel.registry import solve_inner
@@ -31,9 +40,16 @@ from solvers.subchannel.registry import solve_inner
 # For an answer that lies between a model's optimum and its bound.
 _CLOSER_REFERENCE = "branch[gap=1e-7]"
 
+_NOT_CERTIFIED = "it beats the reference only by rounding or a tolerance, which refutes nobody"
+_BEATS_BEST_KNOWN = "it is better than the best known plan"
+_MATCHES_BEST_KNOWN = "it is as good as the best known plan, which is not proven optimal"
+
 
 class Score(NamedTuple):
-    """Plans are compared by users served, and then by the objective's value. `scale` is the cell's `gap_scale`."""
+    """What plans are compared by: the users served, and then the objective's value.
+
+    In its methods, `scale` is the reference's `gap_scale`.
+    """
 
     users_served: int
     sum_rate: float
@@ -44,23 +60,27 @@ class Score(NamedTuple):
         return cls(int(plan.users_served), float(plan.sum_rate), float(plan.value))
 
     def gap_to(self, best: "Score", cell: Cell, scale: float | None = None) -> float | None:
-        """There is one only between plans that serve equally many."""
-        gap = model_of(cell).objective.gap(
-            self.value, best.value, cell.p_bs if scale is None else scale
-        )
-        return float(gap) if best.users_served == self.users_served else None
+        """Measure its loss against `best`. There is none unless both serve equally many."""
+        if best.users_served != self.users_served:
+            return None
+        objective = objective_of(cell)
+        if scale is None:
+            scale = float(cell.p_bs) if objective.chooses_p_bs and not objective.is_ratio else 0.0
+        return float(objective.gap(self.value, best.value, scale))
 
     def beats(self, other: "Score", cell: Cell, scale: float | None = None) -> bool:
+        """Tell whether it serves more, or as many with a value that is better by a margin."""
         gap = other.gap_to(self, cell, scale)
-        return (
-            self.users_served > other.users_served
-            if gap is None
-            else bool(gap > gap_tolerance(cell))
-        )
+        if gap is None:
+            return self.users_served > other.users_served
+        return bool(gap > gap_tolerance(cell))
 
 
 class Proof(NamedTuple):
-    """What is known of a reference. It `is_open` if it sought the optimum, and its search ended without a proof."""
+    """What is known of a reference.
+
+    It `is_open` if it sought the optimum and ended without a proof. It is then the best known.
+    """
 
     bound: float = math.nan
     is_open: bool = False
@@ -71,35 +91,41 @@ _PROVEN = Proof()
 
 
 def seeks_optimum(pairing: Pairing, cell: Cell) -> bool:
-    """Whether its plans are held against the best of all pairings. In a coupled cell, `joint` may pair any two."""
+    """Tell whether its plans are held against the best of all pairings.
+
+    In a coupled cell, `joint` may pair any two users.
+    """
     return pairing.is_user_code or pairing.optimal or (cell.is_coupled and pairing.name == "joint")
 
 
 def is_led_by_solver(pairing: Pairing, cell: Cell) -> bool:
-    """Whether a worse solver may lead it to better pairs. In a coupled cell, pairs are chosen at equal shares."""
+    """Tell whether a worse solver may lead it to better pairs.
+
+    That holds for any pairing in a coupled cell, where the pairs are chosen at equal shares.
+    """
     return (pairing.heuristic or cell.is_coupled) and not seeks_optimum(pairing, cell)
 
 
 def reference(
     cell: Cell, pairing: str, seed: int = 0, pairs: np.ndarray | None = None, solver: str = "exact"
 ) -> tuple[Score, Proof]:
-    """What `exact` reaches under a pairing, or for a user's own, under the best of all.
+    """Find what `exact` reaches under a pairing, or for a user's, under the best of all.
 
-    Where the pairing `is_led_by_solver`, it is what `exact` reaches on the `pairs` of that solver, if they are given.
+    Where the pairing `is_led_by_solver`, `exact` gets that solver's `pairs`, if they are given.
     """
     traits = pairing_for(pairing)
     is_optimal = seeks_optimum(traits, cell)
     if pairs is not None and is_led_by_solver(traits, cell):
         plan = evaluate(cell, pairs)
     else:
-        plan = solve_cell(
-            cell, solver, BEST_PAIRING if is_optimal else traits.equal_to or pairing, seed=seed
-        )
-    scale = float(np.ravel(kind_of(cell).gap_scale(flat(cell), joined([plan], (1,))))[0])
+        rule = BEST_PAIRING if is_optimal else traits.equal_to or pairing
+        plan = solve_cell(cell, solver, rule, seed=seed)
+    scale = float(np.ravel(gap_scale(flat(cell), joined([plan], (1,))))[0])
     return Score.of(plan), Proof(float(plan.bound), is_optimal and not plan.proven, scale)
 
 
 def best_score(cell: Cell, pairing: str, seed: int = 0) -> Score:
+    """Give the score of the `reference`."""
     return reference(cell, pairing, seed)[0]
 
 
@@ -111,21 +137,17 @@ def judge_pairs(
     proposed: Mask,
     p_bs_used: Floats | None = None,
 ) -> dict[str, np.ndarray]:
-    """The judgement of a flat batch's points, as columns."""
-    objective, found = (
-        OBJECTIVES[pairs.objective],
-        assess_in_modes(pairs, alpha, p_relay, mode, p_bs_used),
-    )
+    """Give the verdicts on a flat batch's points, as columns of a table."""
+    objective = OBJECTIVES[pairs.objective]
+    found = assess_in_modes(pairs, alpha, p_relay, mode, p_bs_used)
     valid = found.valid & proposed
-    value, best = np.where(valid, found.value, 0.0), solve_inner(pairs)
+    value = np.where(valid, found.value, 0.0)
+    best = solve_inner(pairs)
 
     def gap_to(feasible: bool | Mask, standard: Numbers) -> Floats:
-        """Where no point exists, any power at all is a gain."""
-        return np.asarray(
-            objective.gap(
-                value, np.where(feasible | (objective.sense > 0), standard, np.inf), pairs.p_bs
-            )
-        )
+        """Measure the gap. Where no point exists, any power at all is a gain."""
+        standard = np.where(feasible | (objective.sense > 0), standard, np.inf)
+        return np.asarray(objective.gap(value, standard, pairs.p_bs))
 
     gap = gap_to(best.feasible, best.value)
     tolerance = objective.tolerance * (pairs.weight_strong + pairs.weight_weak) / 2
@@ -163,86 +185,91 @@ def judge_pairs(
     }
 
 
-def judge_plan(
+def plan_verdict(
     cell: Cell, plan: Plan, best: Score, pairing: str, seed: int, proof: Proof = _PROVEN
 ) -> dict[str, Any]:
-    """The judgement of one cell's plan, where `best` and `proof` are the `reference` under the same pairing."""
-    if not _pairs_everyone(cell, plan.pairs):
-        return {
-            "verdict": "invalid",
-            "message": "the plan does not pair each user once, the stronger as relay",
-        }
-    kind, checked = kind_of(cell), rechecked(cell, plan)
-    as_batch = flat(cell), joined([checked], (1,))
-    causes, shortfalls = (
-        [str(each) for each in kind.faults(*as_batch)[0] if each],
-        kind.shortfalls(*as_batch)[0],
-    )
-    score, message = Score.of(checked), ""
-    if (
-        cell.model
-        and not (proof.is_open or best.beats(score, cell, proof.scale))
-        and _is_short(score, proof, cell)
-    ):
+    """Give the verdict on one cell's plan, as columns of a table.
+
+    `best` and `proof` are the `reference` under the same pairing.
+    """
+    if not _is_pairing_in_order(cell, plan.pairs):
+        message = "the plan's rows are no pairing, with the strongest user of each first"
+        return {"verdict": "invalid", "message": message}
+    checked = rechecked(cell, plan)
+    cells = flat(cell)
+    plans = joined([checked], (1,))
+    causes = [str(each) for each in plan_faults(cells, plans)[0] if each]
+    shortfalls = plan_shortfalls(cells, plans)[0]
+    score = Score.of(checked)
+    has_model = cell.model is not None
+    message = ""
+
+    is_decided = proof.is_open or best.beats(score, cell, proof.scale)
+    if has_model and not is_decided and _is_short_of_bound(score, proof, cell):
         best, proof = reference(cell, pairing, seed, solver=_CLOSER_REFERENCE)
-    beats = _passes_bound(score, best, proof, cell)
-    if beats and (easier := kind.eased(*as_batch)) is not None:
-        beats = _passes_bound(score, *reference(easier[0], pairing, seed, plan.pairs), cell)
-        message = LEANS_ON_ANY if cell.model else LEANS_ON_RATE
-    if (
-        beats and cell.model and math.isnan(proof.bound)
-    ):  # under this pairing, a search may have stopped at its limit
-        beats, proof = (
-            _passes_bound(score, *reference(cell, BEST_PAIRING), cell),
-            proof._replace(is_open=True),
-        )
+    refutes = _passes_bound(score, best, proof, cell)
+    relaxed = relaxed_cells(cells, plans) if refutes else None
+    if relaxed is not None:
+        refutes = _passes_bound(score, *reference(relaxed[0], pairing, seed, plan.pairs), cell)
+        message = LEANS_ON_ANY if has_model else LEANS_ON_RATE
+    if refutes and has_model and math.isnan(proof.bound):
+        # Under this pairing, a search may have stopped at its limit.
+        refutes = _passes_bound(score, *reference(cell, BEST_PAIRING), cell)
+        proof = proof._replace(is_open=True)
+    improves = refutes or (proof.is_open and score.beats(best, cell, proof.scale))
+    serves_as_many = score.users_served == best.users_served
+
     if causes:
-        verdict, message = (
-            "invalid",
-            f"{len(causes)} of the plan's pairs have a rejected point: {causes[0]}",
-        )
-    elif beats:
+        verdict = "invalid"
+        message = f"{len(causes)} of the plan's pairs have a rejected point: {causes[0]}"
+    elif improves and not certified_plans(cells, plans)[0]:
+        verdict = "unproven"
+        message = _NOT_CERTIFIED
+    elif refutes:
         verdict = "beats-reference"
     elif best.beats(score, cell, proof.scale):
         verdict = "suboptimal" if score.users_served else "missed"
-    elif proof.is_open or (
-        score.users_served == best.users_served and cell.model and _is_short(score, proof, cell)
-    ):
+    elif proof.is_open:
+        verdict = "unproven"
+        message = message or (_BEATS_BEST_KNOWN if improves else _MATCHES_BEST_KNOWN)
+    elif has_model and serves_as_many and _is_short_of_bound(score, proof, cell):
         verdict = "unproven"
     else:
         verdict = "optimal" if score.users_served else "infeasible"
-    has_no_point = np.isnan(shortfalls).all() and (
-        causes or not score.users_served
-    )  # none within the bounds
+    has_no_point_in_bounds = np.isnan(shortfalls).all() and (causes or not score.users_served)
+    violation = np.nan if has_no_point_in_bounds else float(np.nanmax(shortfalls, initial=0.0))
     return {
         "verdict": verdict,
         "users_served": score.users_served,
         "sum_rate": score.sum_rate,
         "value": score.value,
         "gap": score.gap_to(best, cell, proof.scale),
-        "violation": np.nan if has_no_point else float(np.nanmax(shortfalls, initial=0.0)),
+        "violation": violation,
         "p_bs_used": float(mean_p_bs(cell, checked)),
         "message": message,
     }
 
 
-def _is_short(score: Score, proof: Proof, cell: Cell) -> bool:
-    """Whether the bound leaves room for a better plan. A missing bound leaves none."""
+def _is_short_of_bound(score: Score, proof: Proof, cell: Cell) -> bool:
+    """Tell whether the bound leaves room for a better plan. A missing bound leaves none."""
     return score._replace(value=proof.bound).beats(score, cell, proof.scale)
 
 
 def _passes_bound(score: Score, best: Score, proof: Proof, cell: Cell) -> bool:
-    """Doing better than a reference that is not proven is no contradiction, unless it passes the bound too."""
-    if proof.is_open and score.users_served != best.users_served:
+    """Tell whether a score contradicts the reference. If that is open, it must pass the bound."""
+    if not proof.is_open:
+        return score.beats(best, cell, proof.scale)
+    if score.users_served != best.users_served:
         return False
-    return score.beats(
-        best._replace(value=proof.bound) if proof.is_open else best, cell, proof.scale
-    )
+    return score.beats(best._replace(value=proof.bound), cell, proof.scale)
 
 
-def _pairs_everyone(cell: Cell, pairs: np.ndarray) -> bool:
-    if pairs.shape != (cell.subchannels, cell.group_size) or mended(pairs[None], cell.users)[1]:
+def _is_pairing_in_order(cell: Cell, pairs: np.ndarray) -> bool:
+    """Tell whether rows are a pairing, each with its strongest user first."""
+    if pairs.shape != (cell.subchannels, cell.group_size) or mended(pairs[None], cell)[1]:
         return False
+    if cell.model is not None:
+        return bool(np.array_equal(with_members_in_order(flat(cell), pairs[None])[0], pairs))
     by_row = cell.gain if cell.gain_subchannel is None else cell.gain_subchannel
     gains = np.take_along_axis(np.broadcast_to(by_row, (len(pairs), cell.users)), pairs, axis=1)
-    return bool(np.all(np.diff(np.where(pairs < 0, -1.0, gains), axis=1) <= 0))
+    return bool(np.all(np.diff(np.where(pairs == NOBODY, -1.0, gains), axis=1) <= 0))

@@ -7,7 +7,7 @@ from problems import Cell, InnerProblem, Outcome, model
 from problems.scenario import Scenario, cell_fading
 from solvers import evaluate, solve_cell, solve_inner
 from solvers.evaluation import verdicts as judge
-from solvers.evaluation.verdicts import Score, best_score, judge_pairs, judge_plan
+from solvers.evaluation.verdicts import Score, best_score, judge_pairs, plan_verdict
 
 CELL = Scenario().cells(cell_fading(np.random.default_rng(0), 5))
 
@@ -75,7 +75,7 @@ def test_a_hybrid_point_is_judged_in_its_own_mode():
 
 
 def judged(plan, cell=CELL, best=None):
-    return judge_plan(cell, plan, best or best_score(cell, "hungarian"), "hungarian", 0)
+    return plan_verdict(cell, plan, best or best_score(cell, "hungarian"), "hungarian", 0)
 
 
 def test_a_plans_own_rates_are_never_read():
@@ -138,5 +138,5 @@ def test_a_models_plan_that_leans_on_a_tolerance_does_not_beat_the_optimum(
     best, proof = judge.reference(cell, pairing)
     plan = evaluate(cell, [[3, 0], [2, 1]], point=[[x], [x]])
     assert Score.of(plan).beats(best, cell, proof.scale)
-    row = judge_plan(cell, plan, best, pairing, 0, proof)
+    row = plan_verdict(cell, plan, best, pairing, 0, proof)
     assert row["verdict"] == "optimal" and "leans on a tolerance" in row["message"]

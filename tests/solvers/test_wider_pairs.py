@@ -12,7 +12,7 @@ from problems.families import draw_block
 from problems.models.cooperative.pair import ALL_NUMBERS, each_pair, in_mode, take
 from problems.models.cooperative.rates import sinr_threshold
 from problems.models.cooperative.threshold import least_p_bs
-from problems.objectives import OBJECTIVES
+from problems.objectives import OBJECTIVES, PAIR_OBJECTIVES
 from solvers import solve_inner
 from solvers.evaluation.assessment import assess
 from solvers.libraries import THREADS_VARIABLE
@@ -82,7 +82,7 @@ def test_a_dense_search_finds_the_same_peak_inside_the_crossing():
     ("mode", "relay"), [*SETTINGS, ("hd", "fixed"), ("noma", "adaptive"), ("noma", "fixed")]
 )
 @pytest.mark.parametrize("scale", SCALES)
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 def test_every_point_passes_the_models_check_and_numpy_agrees(objective, scale, mode, relay):
     pairs = nasty_pairs(10_000, scale, objective, mode, relay)
     best, plain = solve_inner(pairs), batchwise(propose).solve(pairs)
@@ -103,7 +103,7 @@ def test_every_point_passes_the_models_check_and_numpy_agrees(objective, scale, 
     np.testing.assert_allclose(best.p_bs_used, plain.p_bs_used, rtol=1e-9)
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 def test_hybrid_takes_the_better_mode(objective):
     pairs, sense = nasty_pairs(5000, "ordinary", objective, "hybrid"), OBJECTIVES[objective].sense
     best, full, half = (solve_inner(replace(pairs, mode=mode)) for mode in ("hybrid", "fd", "hd"))
@@ -113,7 +113,7 @@ def test_hybrid_takes_the_better_mode(objective):
     np.testing.assert_array_equal(best.value, np.where(to_half, half.value, full.value))
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 def test_an_answer_depends_on_neither_the_batch_nor_the_threads(objective, monkeypatch):
     pairs = nasty_pairs(60_001, "wide", objective)
     monkeypatch.setenv(THREADS_VARIABLE, "3")
@@ -146,7 +146,7 @@ def test_a_plain_pair_in_a_mixed_batch_gets_the_plain_answer():
 @pytest.mark.parametrize(
     ("mode", "relay"), [*SETTINGS, ("hybrid", "adaptive"), ("noma", "adaptive")]
 )
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 def test_a_pair_is_feasible_from_exactly_its_least_power(objective, mode, relay):
     pairs = nasty_pairs(20_000, "wide", objective, mode, relay)
     least = least_p_bs(pairs)
@@ -158,13 +158,13 @@ def test_a_pair_is_feasible_from_exactly_its_least_power(objective, mode, relay)
     assert not solve_inner(replace(edge, p_bs=edge.p_bs * (1 - 1e-7))).feasible.any()
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 def test_no_power_will_do_once_the_residual_times_both_thresholds_is_one(objective):
     pair = InnerProblem(1e30, 1e30, 1, 0, 1, 1, 1, sic_residual=[1, 1 - 1e-9], objective=objective)
     assert solve_inner(pair).feasible.tolist() == [False, True]
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 def test_a_relay_that_only_just_carries_a_user_without_a_direct_link(objective):
     rate = np.linspace(0.1, 5, 200)
     pairs = InnerProblem(

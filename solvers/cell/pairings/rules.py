@@ -5,7 +5,7 @@ import numpy as np
 from problems.cell import Cell
 from problems.checks import Floats
 from solvers.cell.ranking import Ranks
-from solvers.evaluation.plans import judged
+from solvers.evaluation.plans import evaluate_answer
 from solvers.results import Plan
 from solvers.subchannel.backend import Backend
 
@@ -45,4 +45,4 @@ def plan_adjacent(cell: Cell, backend: Backend, seed: int) -> Plan:
     order = np.argsort(cell.gain, kind="stable")
     if cell.users % 2:
         order = np.concatenate([np.full((*order.shape[:-1], 1), -1), order], axis=-1)
-    return judged(cell, order.reshape(*order.shape[:-1], cell.subchannels, 2), {}, backend)
+    return evaluate_answer(cell, order.reshape(*order.shape[:-1], cell.subchannels, 2), {}, backend)

@@ -8,7 +8,8 @@ import pytest
 from problems import Cell, draw_cells
 from problems.checks import BadInput
 from solvers import evaluate, solve_cell
-from solvers.cell.kind import flat, kind_of
+from solvers.evaluation.batches import flat
+from solvers.evaluation.diagnosis import plan_faults
 from solvers.evaluation.plans import rechecked
 from solvers.results import joined
 from tests.solvers.coupled.cells import WAYS, any_pairs, awkward_cells
@@ -19,7 +20,7 @@ PAIRS = [[2, -1], [3, 0], [4, 1]]
 
 
 def faults(cell, plan):
-    return kind_of(cell).faults(flat(cell), joined([plan], (1,)))[0].tolist()
+    return plan_faults(flat(cell), joined([plan], (1,)))[0].tolist()
 
 
 @pytest.mark.parametrize("selective", [False, True])
@@ -65,9 +66,10 @@ def test_without_powers_a_point_is_at_an_equal_share():
     ("power", "served"),
     [
         ([10, 10, 10 + 2e-8], 5),
-        ([10, 10, 10 + 4e-8], 0),
+        ([10, 10, 10 + 2.9e-5], 5),  # scaled down to the budget
+        ([10, 10, 10 + 3.1e-5], 0),
         (np.float32([10, 10, 10 + 1e-5]), 5),
-        (np.float32([10, 10, 10 + 1.2e-5]), 0),
+        (np.float32([10, 10, 10 + 3.2e-5]), 0),
         ([10.1, 10, 10], 0),  # a lone user's counts
         ([10, 0.001, 20], 0),  # and that of a pair that fails
         ([10, -5, 21], 0),

@@ -10,7 +10,7 @@ import pytest
 from problems import InnerProblem
 from problems.families import draw_block
 from problems.models.cooperative.pair import ALL_NUMBERS, WORD_FIELDS
-from problems.objectives import OBJECTIVES, MaxMin
+from problems.objectives import OBJECTIVES, PAIR_OBJECTIVES, MaxMin
 from solvers import solve_inner
 from solvers.subchannel.backend import Unsupported
 from tests.reference import PAIRS_CSV
@@ -137,7 +137,7 @@ def test_ipopt_steps_back_from_where_its_model_is_undefined():
 def test_scips_own_bound_holds_on_badly_scaled_pairs(monkeypatch):
     # Without the local searches, nothing can withdraw or mend a wrong bound.
     monkeypatch.setattr("solvers.subchannel.scip.polished", lambda pair, rough: None)
-    for name, objective in OBJECTIVES.items():
+    for name, objective in PAIR_OBJECTIVES.items():
         *gains, residual, weight = (
             10
             ** np.random.default_rng(0)

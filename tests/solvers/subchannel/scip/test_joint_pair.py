@@ -9,7 +9,7 @@ import pytest
 
 from problems import Cell
 from problems.models.cooperative.pair import MODES, RELAYS
-from problems.objectives import OBJECTIVES
+from problems.objectives import OBJECTIVES, PAIR_OBJECTIVES
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell
 from solvers.subchannel.backend import StoppedEarly
@@ -61,7 +61,7 @@ def test_the_small_reference_cells_of_the_wider_problem():
         agreed_plan(cell)
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 @pytest.mark.parametrize("users", [4, 5])
 def test_the_fallback_is_part_of_the_search(objective, users):
     cell = replace(
@@ -123,14 +123,14 @@ def test_gains_across_fifteen_orders_of_magnitude(seed):
     agreed_plan(Cell(*(10 ** rng.uniform(-6, 9, shape) for shape in (6, (6, 6), 6)), 1, 1, 1))
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 @pytest.mark.parametrize(("r_min", "served"), [(0, 4), (1, 0)])
 def test_zero_gains(r_min, served, objective):
     cell = Cell(np.zeros(4), np.zeros((4, 4)), np.zeros(4), 1, 1, r_min, objective=objective)
     assert agreed_plan(cell).users_served == served
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 @pytest.mark.parametrize(("option", "value"), [("node_limit", 1), ("time_limit", 1e-9)])
 def test_a_limit_still_gives_a_whole_plan_and_is_named(objective, option, value):
     cell = replace(drawn(8, 0), objective=objective)
