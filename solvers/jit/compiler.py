@@ -1,4 +1,7 @@
-"""How functions become kernels. Each also runs as plain Python, with the same bits, so this imports without numba."""
+"""How functions become kernels.
+
+Each also runs uncompiled, with the same result to the bit, so this module imports without numba.
+"""
 
 import os
 import threading
@@ -11,17 +14,17 @@ from typing import Any
 import numpy as np
 
 from solvers.jit import cache, notice
+from solvers.jit.checksum import compiled_bodies
 
 # Why no kernel can be built, once that is known.
 failure: Exception | None = None
 _compiling = threading.RLock()
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_registered: set[Callable[..., Any]] = set()
 
 
 @contextmanager
 def giving_up_on_failure() -> Iterator[None]:
-    """A numba that does not fit its NumPy, its llvmlite or us can raise anything."""
+    """Note an exception as the `failure`. A numba that does not fit its NumPy can raise anything."""
     global failure
     try:
         yield
@@ -33,8 +36,6 @@ with giving_up_on_failure():
     import numba
     from numba.extending import overload
 
-    from solvers.jit import helpers
-
 # A child forked while another thread compiles would otherwise inherit locks that nobody releases.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
@@ -45,19 +46,26 @@ if hasattr(os, "register_at_fork"):
 
 
 class Kernel:
-    """A function for Python to call: compiled at its first call, cached on disk, and free of the GIL.
+    """A function for Python to call: compiled at its first call, cached, and free of the GIL.
 
-    There is no fastmath, for zero gains need ∞ and NaN. If it cannot be compiled, it runs as it is, with a warning.
+    There is no fastmath, for zero gains need ∞ and NaN. If it cannot be compiled, it runs as it is,
+    with a warning.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        if not failure:
+        self._dispatcher: Any = None
+
+    @property
+    def dispatcher(self) -> Any:
+        """numba's function. It is made late, since a kernel may use names that stand below it."""
+        if self._dispatcher is None:
             with giving_up_on_failure(), _jit_enabled():
-                self.dispatcher = cache.cached_on_disk(
-                    partial(numba.njit, nogil=True, **_OPTIONS), function
-                )
-                self.dispatcher.compile = self._compile
+                njit = partial(numba.njit, nogil=True, **_OPTIONS)
+                dispatcher = cache.cached_on_disk(njit, self.function)
+                dispatcher.compile = self._compile
+                self._dispatcher = dispatcher
+        return self._dispatcher
 
     def __call__(self, *arguments: Any) -> Any:
         if not failure:
@@ -70,6 +78,7 @@ class Kernel:
         return self.plain(*arguments)
 
     def plain(self, *arguments: Any) -> Any:
+        """Run it uncompiled."""
         with np.errstate(all="ignore"):
             return self.function(*arguments)
 
@@ -85,8 +94,8 @@ kernel = Kernel
 class Entry(Kernel):
     """A kernel of one signature, which small work need not wait for.
 
-    Its arguments have the types of `examples`, which nothing checks. A writable array may stand for a read-only one,
-    and a plain tuple, which is quicker to make, for a named one.
+    Its arguments have the types of `examples`, which nothing checks. A writable array may stand for
+    a read-only one, and a bare tuple, which is quicker to make, for a named one.
     """
 
     def __init__(self, examples: tuple[Any, ...], function: Callable[..., Any]) -> None:
@@ -99,14 +108,17 @@ class Entry(Kernel):
         return tuple(map(numba.typeof, self._examples))
 
     def for_work(self, work: float) -> Callable[..., Any] | None:
-        """What to call for work of this many pair solves: the compiled code, or `plain`. None if nothing compiles."""
+        """Choose what to call for work of so many pair solves: the compiled code, or `plain`.
+
+        It is None if nothing can be compiled.
+        """
         if self._code:
             return self._code
         if not failure:
             with notice.while_building(), giving_up_on_failure(), _jit_enabled():
                 if not cache.load(self.dispatcher, self.signature) and notice.may_run_plain(work):
                     return self.plain
-                # Today's numba returns the code itself, which saves the dispatcher's look at every argument.
+                # Calling the code itself saves the dispatcher's look at every argument.
                 code = self.dispatcher.compile(self.signature)
                 self._code = code if callable(code) else partial(self._call, self.dispatcher)
                 return self._code
@@ -128,11 +140,11 @@ def entry(*examples: Any) -> Callable[[Callable[..., Any]], Entry]:
 
 
 def _warn() -> None:
+    cause = " ".join(str(failure).split())[:200]
     try:
-        notice.warn_uncompiled(f"{type(failure).__name__}: {' '.join(str(failure).split())[:200]}")
-    except (
-        notice.Uncompiled
-    ) as warning:  # warnings are errors, and the traceback should show the whole cause
+        notice.warn_uncompiled(f"{type(failure).__name__}: {cause}")
+    except notice.Uncompiled as warning:
+        # Warnings are errors, and the traceback should show the whole cause.
         raise warning from failure
 
 
@@ -141,18 +153,23 @@ def read_only(array: np.ndarray) -> np.ndarray:
     return array
 
 
-# Examples of the usual arguments. A kernel works on the items of a `RANGE`, so that threads can share a batch.
-REALS, INDICES, FLAGS = np.empty(0), np.empty(0, np.intp), np.empty(0, bool)
-GIVEN_REALS, GIVEN_INDICES = read_only(REALS.copy()), read_only(INDICES.copy())
+# Examples of the usual arguments.
+REALS = np.empty(0)
+INDICES = np.empty(0, np.intp)
+FLAGS = np.empty(0, bool)
+GIVEN_REALS = read_only(REALS.copy())
+GIVEN_INDICES = read_only(INDICES.copy())
+# A kernel works on the items from a start to a stop, so that threads can share a batch.
 RANGE = (0, 0)
 
 
 @contextmanager
 def _jit_enabled() -> Iterator[None]:
-    """NUMBA_DISABLE_JIT is for debugging the user's own functions, and should not slow ours a thousandfold."""
+    """Ignore NUMBA_DISABLE_JIT, which is for debugging the user's functions and not ours."""
     config: Any = numba.config
     with _compiling:
-        disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+        disabled = config.DISABLE_JIT
+        config.DISABLE_JIT = 0
         try:
             yield
         finally:
@@ -165,31 +182,37 @@ def _register(
     inline: bool = False,
     allocates: bool = False,
 ) -> Any:
-    if not failure and function not in _registered:
-        _registered.add(function)
+    if not failure and function not in compiled_bodies:
+        compiled_bodies[function] = body
         # Unless it is told, a function is inlined whenever its caller is.
-        chosen: Any = {**_OPTIONS, "forceinline": inline, **helpers.options(allocates)}
+        chosen: Any = {
+            **_OPTIONS,
+            "forceinline": inline,
+        }
+        if not allocates:
+            # Counting references to arrays would make a cell of 20 users half as slow again.
+            chosen["_nrt"] = False
         overload(function, jit_options=chosen, strict=False)(lambda *arguments, **named: body)
     return function
 
 
 def inlined(function: Callable[..., Any], body: Callable[..., Any] | None = None) -> Any:
-    """Let kernels call a plain function, or `body` in its place. It must not allocate. Python sees no change."""
+    """Let kernels call a function that makes no array, or `body` in its place."""
     return _register(function, body or function, inline=True)
 
 
 def inlined_module(module: ModuleType) -> None:
-    """`inlined` for each function that it defines."""
+    """Apply `inlined` to each function that a module defines."""
     for function in vars(module).values():
         if isinstance(function, FunctionType) and function.__module__ == module.__name__:
             inlined(function)
 
 
 def called(function: Callable[..., Any]) -> Any:
-    """Like `inlined`, for a large function with several callers: each copy would cost compile time."""
+    """Let kernels call a large function from several places, without compiling a copy for each."""
     return _register(function, function)
 
 
 def allocating(function: Callable[..., Any]) -> Any:
-    """Like `called`, for a function that makes arrays."""
+    """Let kernels call a function that makes arrays."""
     return _register(function, function, allocates=True)

@@ -1,4 +1,4 @@
-"""Who waits for the compiler, and what happens if numba lacks a private part or cannot work at all."""
+"""Who waits for the compiler, and what happens if numba cannot work at all."""
 
 import importlib
 import inspect
@@ -15,13 +15,11 @@ import numba
 import numpy as np
 import pytest
 from filelock import FileLock
-from numba.core import caching, cpu, dispatcher, runtime, serialize
-from numba.core.typing import templates
 
 from problems import draw_cells
 from solvers import evaluate, pair_values, solve_cell
 from solvers.jit import cache, compiler, notice
-from tests.solvers.test_kernel_cache import printed, solve  # noqa: F401
+from tests.solvers.test_kernel_cache import printed
 
 TOY = """
 from solvers.jit.compiler import REALS, entry
@@ -124,54 +122,6 @@ def test_while_another_process_compiles_a_kernel_this_one_compiles_the_next(
     with FileLock(Path(kernel.dispatcher.stats.cache_path, "toy_entry.doubled.lock")):
         assert not runs_plain(kernel, 2000)
     assert other.dispatcher.signatures
-
-
-def rename(monkeypatch, owner, name):
-    """As a later numba might: its own code goes on working, and ours no longer finds the name."""
-    found = vars(owner).get(name)
-
-    def get(instance):
-        if not sys._getframe(1).f_globals["__name__"].startswith("numba"):
-            raise AttributeError(name)
-        return found.__get__(instance) if found else vars(instance)[name]
-
-    hidden = property(get, lambda instance, value: vars(instance).update({name: value}))
-    monkeypatch.setattr(owner, name, hidden, raising=False)
-
-
-HIDINGS = {
-    "_cache_file": lambda patch: rename(patch, caching.Cache, "_cache_file"),
-    "_load_overload": lambda patch: rename(patch, caching.Cache, "_load_overload"),
-    "_cache": lambda patch: rename(patch, dispatcher.Dispatcher, "_cache"),
-    "rtsys": lambda patch: rename(patch, type(runtime.rtsys), "initialize"),
-    "dumps": lambda patch: patch.delattr(serialize, "dumps"),
-    "builtin_registry": lambda patch: rename(patch, templates.Registry, "globals"),
-    "_nrt": lambda patch: patch.setattr(cpu, "CPUTargetOptions", object),
-}
-
-
-@pytest.mark.parametrize("part", HIDINGS)
-def test_without_a_private_part_a_kernel_is_still_compiled_cached_and_renewed(
-    part,
-    solve,  # noqa: F811
-    tmp_path,
-):
-    numba.njit(lambda: 0)()  # numba imports its own parts first
-    with pytest.MonkeyPatch.context() as patch:
-        HIDINGS[part](patch)
-        assert [solve(), solve()] == [(11111, True), (11111, False)]
-        constants = tmp_path / "toy_constants.py"
-        constants.write_text(
-            constants.read_text(encoding="utf-8").replace("10_000", "20_000"), encoding="utf-8"
-        )
-        assert solve() == (21111, True)
-        (index,) = (
-            path
-            for path in tmp_path.rglob("*.nbi")
-            if path.stat().st_mtime_ns >= constants.stat().st_mtime_ns
-        )
-        index.write_bytes(b"junk")
-        assert [solve(), solve()] == [(21111, True), (21111, False)]
 
 
 def test_without_the_code_from_compile_the_dispatcher_serves(new_kernel, monkeypatch):

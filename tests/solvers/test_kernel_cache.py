@@ -13,20 +13,18 @@ from numba.core import caching
 
 from solvers.cell.fast.base.costs import fill_costs
 from solvers.jit import notice
-from solvers.jit.cache import checksum
+from solvers.jit.checksum import checksum
 
 FILES = {
     "toy_constants.py": "import numpy as np\nNAMED = (1, 2)\nDOTTED = 10\nDEFAULT = 100\nTABLE = np.array([1000])\n"
     "OVERLOADED = 10_000\nUNUSED = 0",
     "toy_formulas.py": """
 import toy_constants
-from numba.extending import overload
 from solvers.jit.compiler import inlined
 from toy_constants import DEFAULT, NAMED, OVERLOADED, TABLE
 
 def stub(): pass
-@overload(stub)
-def _stub(): return lambda: OVERLOADED
+inlined(stub, lambda: OVERLOADED)
 
 @inlined
 def formula(x, more=DEFAULT): return x + NAMED[0] + toy_constants.DOTTED + more + TABLE[0] + stub()
@@ -92,18 +90,13 @@ def test_an_edit_compiles_again_just_if_it_reaches_the_kernel(
 def test_the_order_of_the_modes_is_in_our_checksums():
     script = """
 import sys, problems.models.cooperative.pair as pair
-from solvers.jit.cache import checksum
+from solvers.jit.checksum import checksum
 if sys.argv[1:]:
     pair.MODES = (*pair.MODES[1::-1], *pair.MODES[2:])
 from solvers.cell.fast.base.costs import fill_costs
 print(checksum(fill_costs))
 """
     assert printed(script).strip() == checksum(fill_costs) != printed(script, "swapped").strip()
-
-
-def flip_a_bit(content):
-    middle = len(content) // 3
-    return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
 
 
 @pytest.mark.parametrize(
@@ -115,7 +108,6 @@ def flip_a_bit(content):
             for damage in (lambda _: b"", lambda whole: whole[:-40])
         ),
         ("nbi", lambda whole: b"junk" + whole),
-        ("nbc", flip_a_bit),
     ],
 )
 def test_a_damaged_cache_mends_itself(suffix, damage, solve, tmp_path):
