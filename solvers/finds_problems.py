@@ -1,4 +1,7 @@
-"""Imported first. Beside a script, a user's `problems.py` comes before our package, and Python's error won't say so."""
+"""A check, made before any other import, that `problems` is our package.
+
+A user's `problems.py` beside their script comes before it, and Python's error would not say so.
+"""
 
 from importlib.util import find_spec
 from pathlib import Path

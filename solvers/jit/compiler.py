@@ -24,7 +24,7 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 @contextmanager
 def giving_up_on_failure() -> Iterator[None]:
-    """Note an exception as the `failure`. A numba that does not fit its NumPy can raise anything."""
+    """Note an exception as the `failure`. A numba that does not fit NumPy can raise anything."""
     global failure
     try:
         yield
@@ -108,7 +108,7 @@ class Entry(Kernel):
         return tuple(map(numba.typeof, self._examples))
 
     def for_work(self, work: float) -> Callable[..., Any] | None:
-        """Choose what to call for work of so many pair solves: the compiled code, or `plain`.
+        """Choose what to call for work of so many pair solves: the compiled code, or `uncompiled`.
 
         It is None if nothing can be compiled.
         """
@@ -136,6 +136,7 @@ class Entry(Kernel):
 
 
 def entry(*examples: Any) -> Callable[[Callable[..., Any]], Entry]:
+    """Make a function an `Entry` whose arguments have the types of these examples."""
     return partial(Entry, examples)
 
 
@@ -185,10 +186,7 @@ def _register(
     if not failure and function not in compiled_bodies:
         compiled_bodies[function] = body
         # Unless it is told, a function is inlined whenever its caller is.
-        chosen: Any = {
-            **_OPTIONS,
-            "forceinline": inline,
-        }
+        chosen: Any = {**_OPTIONS, "forceinline": inline}
         if not allocates:
             # Counting references to arrays would make a cell of 20 users half as slow again.
             chosen["_nrt"] = False

@@ -18,15 +18,18 @@ _PARTS_PER_THREAD = 8
 
 @cache
 def _pool(process_id: int) -> ThreadPoolExecutor:
-    """One pool per process, since a forked child inherits none of the threads."""
+    """Give this process's pool, since a forked child inherits none of the threads."""
     return ThreadPoolExecutor(max(os.cpu_count() or 1, thread_count()), thread_name_prefix="cnoma")
 
 
 def run_in_parts(run: Callable[[int, int], None], count: int, work: int) -> None:
-    """Call `run(start, stop)` on ranges that cover `count` items, which take `work` pair solves in all."""
-    threads = (
-        1 if work < 2 * _WORK_PER_THREAD else min(thread_count(), count, work // _WORK_PER_THREAD)
-    )
+    """Call `run(start, stop)` on ranges that cover `count` items, on as many threads as pays.
+
+    `work` is about how many pairs could be solved in the time that all the items take.
+    """
+    threads = 1
+    if work >= 2 * _WORK_PER_THREAD:
+        threads = min(thread_count(), count, work // _WORK_PER_THREAD)
     if threads <= 1:
         run(0, count)
         return

@@ -1,6 +1,7 @@
 """The numba type behind `lanes`, and the LLVM code of its operations.
 
-The code is written in place. An `overload` would be compiled apart for each mix of types, which takes seconds.
+The code is written in place. An `overload` would be compiled apart for each mix of types, which
+takes seconds.
 """
 
 import operator
@@ -18,16 +19,16 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 
 def _target_has(feature: str) -> bool:
-    """Of the x86 processor that numba compiles for. Any other kind is taken to have its like."""
+    """Tell whether numba's x86 target has a feature. Any other kind is taken to have its like."""
     if not binding.get_process_triple().startswith("x86"):
         return True
-    named = getattr(numba.config, "CPU_FEATURES", None)
-    return f"+{feature}" in (
-        binding.get_host_cpu_features().flatten() if named is None else named
-    ).split(",")
+    features = getattr(numba.config, "CPU_FEATURES", None)
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return f"+{feature}" in features.split(",")
 
 
-# Without AVX-512, x86 has too few registers for eight, and short rows lose less to padding with four.
+# Without AVX-512, x86 has too few registers for eight lanes.
 WIDTH = 8 if _target_has("avx512f") else 4
 FUSES = _target_has("fma")
 
@@ -43,9 +44,19 @@ class _VectorType(types.Type):
         self.element = element
 
 
-_LANES, _MASK = _VectorType("Lanes", types.float64), _VectorType("Mask", types.boolean)
-# Operands that keep the type that they are given in. An array stands for the address of its first value.
-_ARRAY, _VECTOR = types.Array, _VectorType
+_LANES = _VectorType("Lanes", types.float64)
+_MASK = _VectorType("Mask", types.boolean)
+# Operands that keep the type that they are given in. An array stands for its first value's address.
+_ARRAY = types.Array
+_VECTOR = _VectorType
+# numba reads a function's number of arguments from its signature. Item n of these has n.
+_SIGNATURES: tuple[Any, ...] = (
+    lambda: 0,
+    lambda a: 0,
+    lambda a, b: 0,
+    lambda a, b, c: 0,
+    lambda a, b, c, d: 0,
+)
 
 
 @register_model(_VectorType)
@@ -57,7 +68,15 @@ class _VectorModel(models.PrimitiveModel):
 def _teach(
     function: Any, result: Any, operands: tuple[Any, ...], emit: Callable[..., Any], is_ours: bool
 ) -> None:
-    """`emit(builder, *values)` writes the code. A function that is not ours keeps its meaning where no vector is."""
+    """Tell numba the types of a function on vectors, and its code.
+
+    Args:
+        function: A function of `lanes` if `is_ours`. Otherwise it is an operator or one of NumPy's,
+            which keeps its usual meaning where no operand is a vector.
+        result: The type of its result.
+        operands: The type of each operand.
+        emit: `emit(builder, *values)` writes its LLVM code.
+    """
 
     def typer(*given: Any) -> Any:
         if is_ours or any(isinstance(each, _VectorType) for each in given):
@@ -68,10 +87,7 @@ def _teach(
         given = zip(values, signature.args, operands, strict=True)
         return emit(builder, *(_prepared(context, builder, *each) for each in given))
 
-    like: Any = (lambda: 0, lambda a: 0, lambda a, b: 0, lambda a, b, c: 0, lambda a, b, c, d: 0)[
-        len(operands)
-    ]
-    typer = wraps(like)(typer)  # numba reads the number of arguments from it
+    typer = wraps(_SIGNATURES[len(operands)])(typer)
     type_callable(function)(lambda context: typer)
     if is_ours:
         lower_builtin(function, *[types.Any] * len(operands))(generate)
@@ -82,12 +98,14 @@ def _teach(
 
 
 def _taken_as(given: Any, wanted: Any) -> Any:
+    """Give the type to which numba should convert an operand. A scalar stays a scalar."""
     if wanted in (_ARRAY, _VECTOR) or given == wanted:
         return given
     return wanted.element if isinstance(wanted, _VectorType) else wanted
 
 
 def _prepared(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+    """Turn an array into its address, and a scalar into a vector where one is wanted."""
     if wanted is _ARRAY:
         return cgutils.create_struct_proxy(given)(context, builder, value=value).data
     if isinstance(wanted, _VectorType) and given != wanted:
@@ -101,10 +119,10 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
 
 
 def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    """Call one of LLVM's intrinsics, and declare it first if need be."""
     declared = ir.FunctionType(result, [value.type for value in values])
-    return builder.call(
-        builder.module.globals.get(name) or ir.Function(builder.module, declared, name), values
-    )
+    function = builder.module.globals.get(name) or ir.Function(builder.module, declared, name)
+    return builder.call(function, values)
 
 
 def _llvm(name: str) -> Callable[..., Any]:
@@ -120,7 +138,8 @@ def _load(builder: Any, array: Any, start: Any) -> Any:
 
 
 def _gather(builder: Any, array: Any, start: Any, places: Any, at: Any) -> Any:
-    row, first = builder.gep(array, [start]), builder.gep(places, [at])
+    row = builder.gep(array, [start])
+    first = builder.gep(places, [at])
     vector = ir.Constant(_FLOATS, ir.Undefined)
     for lane in map(_INT32, range(WIDTH)):
         value = builder.load(builder.gep(row, [builder.load(builder.gep(first, [lane]))]))
@@ -129,7 +148,10 @@ def _gather(builder: Any, array: Any, start: Any, places: Any, at: Any) -> Any:
 
 
 class _WholeStore(ir.StoreInstr):
-    """Unless a store is volatile, LLVM masks it where some lanes keep their values. AMD's AVX2 is very slow at that."""
+    """A volatile store, which writes every lane.
+
+    LLVM masks any other store where some lanes keep their values. AMD's AVX2 is very slow at that.
+    """
 
     def descr(self, text: list[str]) -> None:
         super().descr(text)
@@ -137,18 +159,17 @@ class _WholeStore(ir.StoreInstr):
 
 
 def _store(builder: Any, array: Any, start: Any, vector: Any) -> None:
-    value = (
-        vector
-        if vector.type == _FLOATS
-        else builder.zext(vector, ir.VectorType(ir.IntType(8), WIDTH))
-    )
-    stored = builder.store(value, _address(builder, array, start, value.type), align=1)
+    if vector.type == _FLAGS:  # a boolean array has a byte for each flag
+        vector = builder.zext(vector, ir.VectorType(ir.IntType(8), WIDTH))
+    stored = builder.store(vector, _address(builder, array, start, vector.type), align=1)
     if WIDTH == 4:
         stored.__class__ = _WholeStore
 
 
 def _prefetch(builder: Any, array: Any, start: Any) -> None:
-    to_read, keep_near, data = _INT32(0), _INT32(3), _INT32(1)
+    to_read = _INT32(0)
+    keep_near = _INT32(3)
+    data = _INT32(1)
     address = _address(builder, array, start, ir.IntType(8))
     _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, to_read, keep_near, data)
 
@@ -166,10 +187,10 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _smallest(builder: Any, vector: Any) -> Any:
+    """Compare lanes that are half the width apart, then a quarter, and so on."""
     for step in (WIDTH >> shift for shift in range(1, WIDTH.bit_length())):
-        vector = _smaller(
-            builder, vector, _shuffle(builder, vector, [lane ^ step for lane in range(WIDTH)])
-        )
+        partners = _shuffle(builder, vector, [lane ^ step for lane in range(WIDTH)])
+        vector = _smaller(builder, vector, partners)
     return builder.extract_element(vector, _INT32(0))
 
 
@@ -204,7 +225,9 @@ def _octave(builder: Any, top: Any, bottom: Any) -> Any:
     return builder.bitcast(builder.and_(rounded, _INTEGERS([0x7FF << 52] * WIDTH)), _FLOATS)
 
 
-_ONE, _TWO, _PLACE = (_LANES,), (_LANES, _LANES), (_ARRAY, types.intp)
+_ONE = (_LANES,)
+_TWO = (_LANES, _LANES)
+_PLACE = (_ARRAY, types.intp)
 # The result, the operands and the code of each function in `lanes`.
 _OURS: dict[str, tuple[Any, tuple[Any, ...], Callable[..., Any]]] = {
     "load": (_LANES, _PLACE, _load),
@@ -221,6 +244,7 @@ _OURS: dict[str, tuple[Any, tuple[Any, ...], Callable[..., Any]]] = {
     "exponent": (_LANES, _ONE, _exponent),
     "octave": (_LANES, _TWO, _octave),
 }
+# The same for the operators, and the functions of NumPy, that take vectors.
 _BORROWED: dict[Any, tuple[Any, tuple[Any, ...], Callable[..., Any]]] = {
     operator.add: (_LANES, _TWO, ir.IRBuilder.fadd),
     operator.sub: (_LANES, _TWO, ir.IRBuilder.fsub),
