@@ -75,9 +75,9 @@ class Kernel:
                 if not failure:  # it was compiled, and raised this as it ran
                     raise
         _warn()
-        return self.plain(*arguments)
+        return self.uncompiled(*arguments)
 
-    def plain(self, *arguments: Any) -> Any:
+    def uncompiled(self, *arguments: Any) -> Any:
         """Run it uncompiled."""
         with np.errstate(all="ignore"):
             return self.function(*arguments)
@@ -116,8 +116,9 @@ class Entry(Kernel):
             return self._code
         if not failure:
             with notice.while_building(), giving_up_on_failure(), _jit_enabled():
-                if not cache.load(self.dispatcher, self.signature) and notice.may_run_plain(work):
-                    return self.plain
+                is_cached = cache.load(self.dispatcher, self.signature)
+                if not is_cached and notice.may_run_uncompiled(work):
+                    return self.uncompiled
                 # Calling the code itself saves the dispatcher's look at every argument.
                 code = self.dispatcher.compile(self.signature)
                 self._code = code if callable(code) else partial(self._call, self.dispatcher)
@@ -125,8 +126,8 @@ class Entry(Kernel):
         _warn()
         return None
 
-    def plain(self, *arguments: Any) -> Any:
-        return self._call(super().plain, *arguments)
+    def uncompiled(self, *arguments: Any) -> Any:
+        return self._call(super().uncompiled, *arguments)
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         given = zip(self._examples, arguments, strict=True)

@@ -57,7 +57,7 @@ def always_compiled() -> Iterator[None]:
         _timed.pop()
 
 
-def may_run_plain(work: float) -> bool:
+def may_run_uncompiled(work: float) -> bool:
     """Tell whether so many pair solves should run uncompiled. If so, they use up the allowance."""
     global _allowance
     if _timed or work + _WORK_OF_A_CALL > _allowance:

@@ -48,30 +48,30 @@ def new_kernel(tmp_path, monkeypatch):
     return new_kernel
 
 
-def runs_plain(kernel, work):
+def runs_uncompiled(kernel, work):
     code = kernel.for_work(work)
     assert code(np.array([4.0])) == 8
-    return code == kernel.plain
+    return code == kernel.uncompiled
 
 
 def test_small_work_compiles_only_once_it_adds_up_and_then_comes_from_the_cache(new_kernel):
     kernel = new_kernel()
-    assert [runs_plain(kernel, 400) for _ in range(4)] == [True, True, False, False]
-    assert not runs_plain(new_kernel(), 1)
+    assert [runs_uncompiled(kernel, 400) for _ in range(4)] == [True, True, False, False]
+    assert not runs_uncompiled(new_kernel(), 1)
 
 
 def test_large_work_compiles_its_own_kernel_at_once_and_no_other(new_kernel, monkeypatch):
     kernel = new_kernel()
     other = kernel.function.__globals__["halved"]
     monkeypatch.setattr(cache, "usually_needed", [other])
-    assert not runs_plain(kernel, 2000) and not other.dispatcher.signatures
+    assert not runs_uncompiled(kernel, 2000) and not other.dispatcher.signatures
 
 
-def test_timed_work_never_runs_plain(new_kernel):
+def test_timed_work_never_runs_uncompiled(new_kernel):
     kernel = new_kernel()
-    assert runs_plain(kernel, 1)
+    assert runs_uncompiled(kernel, 1)
     with notice.always_compiled():
-        assert not runs_plain(kernel, 1)
+        assert not runs_uncompiled(kernel, 1)
 
 
 def test_a_build_is_marked_from_its_start_to_its_end_and_a_later_call_is_not(
@@ -120,7 +120,7 @@ def test_while_another_process_compiles_a_kernel_this_one_compiles_the_next(
     monkeypatch.setattr(cache, "usually_needed", [other])
     monkeypatch.setattr(cache, "_PATIENCE_SECONDS", 0.05)
     with FileLock(Path(kernel.dispatcher.stats.cache_path, "toy_entry.doubled.lock")):
-        assert not runs_plain(kernel, 2000)
+        assert not runs_uncompiled(kernel, 2000)
     assert other.dispatcher.signatures
 
 
@@ -128,7 +128,7 @@ def test_without_the_code_from_compile_the_dispatcher_serves(new_kernel, monkeyp
     kernel = new_kernel()
     build = kernel.dispatcher.compile
     monkeypatch.setattr(kernel.dispatcher, "compile", lambda signature: build(signature) and None)
-    assert not runs_plain(kernel, 2000)
+    assert not runs_uncompiled(kernel, 2000)
 
 
 def answers():

@@ -19,7 +19,7 @@ from tests.solvers.test_matching import draw
 
 def in_plain_python(call):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Entry, "for_work", lambda kernel, work: kernel.plain)
+        patch.setattr(Entry, "for_work", lambda kernel, work: kernel.uncompiled)
         return call()
 
 
@@ -86,7 +86,7 @@ from solvers.jit import lanes
 cells = draw_cells("paper", 21, 4, mode="hd", p_bs_dbm=33)
 print(lanes.WIDTH, [solve_cell(cells, pairing=name).pairs.tolist() for name in ("hungarian", "blossom")])
 """
-    plain = "from solvers.jit import compiler; compiler.Entry.for_work = lambda kernel, work: kernel.plain"
+    plain = "from solvers.jit import compiler; compiler.Entry.for_work = lambda kernel, work: kernel.uncompiled"
     four, eight = (
         printed(plain + script, NUMBA_CPU_FEATURES=f"+fma,{sign}avx512f") for sign in "-+"
     )

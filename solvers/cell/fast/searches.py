@@ -11,7 +11,7 @@ from solvers.jit.compiler import entry, inlined
 
 def best_matching(weights: Floats, levels: Floats) -> tuple[Indices, int, float]:
     visits = math.prod(range(1, len(weights), 2))
-    code = _visit_all.for_work(visits / 4) or _visit_all.plain
+    code = _visit_all.for_work(visits / 4) or _visit_all.uncompiled
     return code(np.ascontiguousarray(weights, float), np.ascontiguousarray(levels, float))
 
 
@@ -59,12 +59,12 @@ _WORTHWHILE = 1e-12
 
 
 def take_in_order(order: Indices, half: int) -> Indices:
-    code = _take_in_order.for_work(order.size / 20) or _take_in_order.plain
+    code = _take_in_order.for_work(order.size / 20) or _take_in_order.uncompiled
     return code(np.ascontiguousarray(order, np.intp), half)
 
 
 def exchange(served: Floats, floor: Floats, merit: Floats) -> Indices:
-    code = _exchange.for_work(merit.size / 2) or _exchange.plain
+    code = _exchange.for_work(merit.size / 2) or _exchange.uncompiled
     return code(*(np.ascontiguousarray(part, float) for part in (served, floor, merit)))
 
 

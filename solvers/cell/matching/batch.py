@@ -26,7 +26,7 @@ def mates_and_steps(weights: Floats, size: int) -> tuple[Indices, Indices]:
         raise BadInput(f"{size} vertices have no perfect matching")
     weights, count = _checked(weights, (size * (size - 1) // 2,)), len(weights)
     mates, steps = np.empty((count, size), np.intp), np.empty((count, 2), np.intp)
-    code = _match_each.for_work(work := 2 * weights.size) or _match_each.plain
+    code = _match_each.for_work(work := 2 * weights.size) or _match_each.uncompiled
     run_in_parts(partial(code, weights, mates, steps), count, work)
     return mates, steps
 

@@ -232,7 +232,7 @@ def test_without_numba_the_kernels_run_as_plain_python(monkeypatch, objective):
         17, 7, 6, selective=True, budget="shared", mode="hybrid", objective=objective
     )
     compiled = solve_cell(cells, pairing="optimal")
-    monkeypatch.setattr(Kernel, "__call__", Kernel.plain)
+    monkeypatch.setattr(Kernel, "__call__", Kernel.uncompiled)
     np.testing.assert_allclose(
         solve_cell(cells, pairing="optimal").rates, compiled.rates, atol=1e-9
     )
