@@ -13,7 +13,7 @@ from solvers.cell.matching.batch import mates_and_steps
 from solvers.jit import notice
 from solvers.jit.compiler import Entry
 from tests import strategies
-from tests.solvers.test_kernel_cache import printed
+from tests.solvers.jit.test_cache import printed
 from tests.solvers.test_matching import draw
 
 

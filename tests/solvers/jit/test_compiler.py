@@ -19,7 +19,7 @@ from filelock import FileLock
 from problems import draw_cells
 from solvers import evaluate, pair_values, solve_cell
 from solvers.jit import cache, compiler, notice
-from tests.solvers.test_kernel_cache import printed
+from tests.solvers.jit.test_cache import printed
 
 TOY = """
 from solvers.jit.compiler import REALS, entry
