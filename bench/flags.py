@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from problems.channels import CHANNELS
 from problems.checks import BadInput
-from problems.parameters import WIDER_SETTINGS, Band, Parameters
+from problems.parameters import WIDER_SETTINGS, Band, Grouping, Parameters
 from problems.population import settings_for
 from problems.scenario import Scenario
 from problems.settings import Setting, Value, settings_of
@@ -23,14 +23,22 @@ if TYPE_CHECKING:
 Group = argparse._ActionsContainer
 
 TIME_LIMIT = 10.0
-# As the `out` of a study: a new folder under reports/, or to resume, the latest there with the same settings.
+# As the `out` of a study, this is a new folder under reports/. To resume, it is the latest folder
+# there that has the same settings.
 UNDER_REPORTS = Path("reports", "*")
 
-_OWN = "or your own as FILE.py:FUNCTION"
+_OR_YOURS = "or your own as FILE.py:FUNCTION"
 METHOD_HELP = {
-    "solver": f"{', '.join((*SOLVERS, *BASELINE_SOLVERS))}, {_OWN} or FILE.m; options as in 'slsqp[starts=100]'",
-    "pairing": f"{', '.join((*PAIRINGS, *BASELINE_PAIRINGS))}, {_OWN} or FILE.m",
+    "solver": f"{', '.join((*SOLVERS, *BASELINE_SOLVERS))}, {_OR_YOURS} or FILE.m; options as in "
+    "'slsqp[starts=100]'",
+    "pairing": f"{', '.join((*PAIRINGS, *BASELINE_PAIRINGS))}, {_OR_YOURS} or FILE.m",
     "planner": "your own FILE.py:FUNCTION or FILE.m, which chooses both the pairs and the powers",
+}
+MODEL_HELP = "your own model, in place of the cooperative pair"
+_GROUPING_DEFAULTS: dict[str, Value] = {
+    "group_size": "the model's largest size, up to the number of users",
+    "subchannels": "the fewest that hold all users",
+    "subchannels_per_user": Grouping.subchannels_per_user,
 }
 # Every setting of the model, a channel or its errors.
 SETTINGS = {
@@ -45,7 +53,7 @@ def flag(name: str) -> str:
 def number(
     least: float = -math.inf, most: float = math.inf, whole: bool = False
 ) -> Callable[[str], Any]:
-    """An argparse type for a finite number within limits."""
+    """Make an argparse type that reads a finite number within limits."""
 
     def convert(text: str) -> float:
         try:
@@ -65,7 +73,7 @@ def number(
 
 
 class Once(argparse.Action):
-    """For a flag that a user may take to be repeatable: a second one must not silently win."""
+    """Refuses a flag's second use, which would otherwise silently replace the first."""
 
     def __call__(
         self,
@@ -80,14 +88,19 @@ class Once(argparse.Action):
 
 
 def setting_type(setting: Setting) -> Callable[[str], Value]:
+    """Make an argparse type that reads a setting, and checks its range or its choices."""
+
     def convert(text: str) -> Value:
         if setting.choices and text not in setting.choices:
             raise argparse.ArgumentTypeError(
                 f"invalid choice: {text!r} (choose from {', '.join(setting.choices)})"
             )
-        if not setting.choices and (fault := setting.fault(number()(text))):
+        if setting.choices:
+            return text
+        value = number(whole=setting.whole)(text)
+        if fault := setting.fault(value):
             raise argparse.ArgumentTypeError(f"{text} is out of range: {fault}")
-        return text if setting.choices else float(text)
+        return value
 
     return convert
 
@@ -95,7 +108,14 @@ def setting_type(setting: Setting) -> Callable[[str], Value]:
 def add_model(
     parser: argparse.ArgumentParser, without: Iterable[str] = (), **defaults: str
 ) -> None:
-    """A flag that is not given is None. `defaults` words those that are not the model's own."""
+    """Add the flags of the problem: its powers, thresholds, mode and objective.
+
+    A flag that is not given is None.
+
+    Args:
+        without: Settings that the command does not take.
+        defaults: What `--help` says of a default that is not the one in `Parameters`.
+    """
     usual = parser.add_argument_group("powers, QoS and duplex mode")
     variants = parser.add_argument_group("variants of the problem")
     for name in settings_of(Parameters):
@@ -105,6 +125,7 @@ def add_model(
 
 
 def add_model_and_channel(parser: argparse.ArgumentParser, channel: str) -> None:
+    """Add the flags of the problem and of the built-in channels. `channel` is the default."""
     powers = CHANNELS["macro"].powers
     defaults = {
         name: f"{dbm:g} on macro, else {getattr(Parameters, name):g}"
@@ -112,20 +133,20 @@ def add_model_and_channel(parser: argparse.ArgumentParser, channel: str) -> None
     }
     add_model(parser, (), **defaults)
     group = parser.add_argument_group("channel")
-    group.add_argument(
-        "--channel", default=channel, help=f"{', '.join(CHANNELS)}, {_OWN} (default: {channel})"
-    )
+    meaning = f"{', '.join(CHANNELS)}, {_OR_YOURS} (default: {channel})"
+    group.add_argument("--channel", default=channel, help=meaning)
     for name in dict.fromkeys(name for kind in CHANNELS.values() for name in settings_of(kind)):
-        has = {title: kind for title, kind in CHANNELS.items() if name in settings_of(kind)}
-        _add_setting(
-            group,
-            name,
-            ", ".join(f"{getattr(kind, name):g} on {title}" for title, kind in has.items()),
-        )
+        usual = [
+            f"{getattr(kind, name):g} on {title}"
+            for title, kind in CHANNELS.items()
+            if name in settings_of(kind)
+        ]
+        _add_setting(group, name, ", ".join(usual))
     _add_setting(group, "rician_k_db", "Rayleigh fading")
 
 
 def add_model_of_sets(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of the problem, for a command whose default powers are a named set's."""
     defaults = {
         name: f"the set's, else {getattr(Parameters, name):g}" for name in CHANNELS["macro"].powers
     }
@@ -135,12 +156,14 @@ def add_model_of_sets(parser: argparse.ArgumentParser) -> None:
 def add_settings(
     parser: argparse.ArgumentParser, title: str, kind: "type[DataclassInstance]"
 ) -> None:
+    """Add a flag for each setting that a dataclass declares."""
     group = parser.add_argument_group(title)
     for name in settings_of(kind):
         _add_setting(group, name, getattr(kind, name))
 
 
 def add_coupling(parser: argparse.ArgumentParser, selective: bool = True) -> Group:
+    """Add `--budget`, and perhaps `--selective`. Give their group, for further flags."""
     group = parser.add_argument_group("shared budget and frequency-selective fading")
     _add_setting(
         group,
@@ -155,11 +178,15 @@ def add_coupling(parser: argparse.ArgumentParser, selective: bool = True) -> Gro
 
 
 def add_own_model(group: Group) -> None:
-    group.add_argument(
-        "--model",
-        metavar="FILE.py:FUNCTION",
-        help="your own model, in place of the cooperative pair",
-    )
+    """Add `--model`, for a command that takes one."""
+    group.add_argument("--model", action=Once, metavar="FILE.py:FUNCTION", help=MODEL_HELP)
+
+
+def add_grouping(parser: argparse.ArgumentParser) -> None:
+    """Add `--group-size`, `--subchannels` and `--subchannels-per-user`."""
+    group = parser.add_argument_group("how a model's users share the subchannels")
+    for name, default in _GROUPING_DEFAULTS.items():
+        _add_setting(group, name, default)
 
 
 def add_band(parser: argparse.ArgumentParser) -> None:
@@ -227,29 +254,27 @@ def add_run(parser: argparse.ArgumentParser, jobs_help: str = "default: one a co
 
 
 def distinct(names: Iterable[str] | None) -> list[str]:
-    """The values of a repeatable flag, each once and on one line."""
+    """List the values of a repeatable flag, each once and on one line."""
     return list(dict.fromkeys(" ".join(name.strip().splitlines()) for name in names or ()))
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Pick the settings of the problem and the channel whose flags were given."""
     values = {name: getattr(arguments, name, None) for name in SETTINGS}
     return {name: value for name, value in values.items() if value is not None}
 
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The flags that were given, for the study's function. Without --out, a command writes under reports/."""
+    """Turn the given flags into a study's keywords. Without --out, it writes under reports/."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    return (
-        {"out": UNDER_REPORTS}
-        | given
-        | {kind: distinct(given[kind]) for kind in METHOD_HELP if kind in given}
-    )
+    methods = {kind: distinct(given[kind]) for kind in METHOD_HELP if kind in given}
+    return {"out": UNDER_REPORTS} | given | methods
 
 
 def checked_settings(
     command: str, settings: Mapping[str, object], known: Iterable[str]
 ) -> dict[str, Value]:
-    """Keywords that are settings of the problem or its channel, as their flags would give them. None is not given."""
+    """Check keywords that are settings, as their flags would be. One that is None is left out."""
     allowed = list(known)
     for name in settings:
         if name not in allowed:
@@ -266,7 +291,7 @@ def checked_settings(
 def checked_number(
     name: str, value: object, least: float = 0, most: float = math.inf, whole: bool = False
 ) -> Any:
-    """A keyword's value, within the limits of its flag."""
+    """Check that a keyword's value is a number within the limits of its flag."""
     label = f"{name} ({flag(name)})"
     found = float(Setting("", least, most).checked(label, value))
     if whole and not found.is_integer():
@@ -275,7 +300,7 @@ def checked_number(
 
 
 def check_channel_takes(channel: str, names: Iterable[str]) -> None:
-    """A flag that a channel would ignore is refused."""
+    """Refuse a setting that this channel would ignore."""
     built_in = channel if channel in CHANNELS else None
     for name in names:
         if name in SETTINGS and name not in settings_for(built_in):
@@ -290,11 +315,12 @@ def scenario(arguments: argparse.Namespace) -> Scenario:
 
 
 def word(value: Value) -> str:
+    """Write a setting's value as it would be typed."""
     return str(value) if isinstance(value, str | bool) else f"{value:.15g}"
 
 
 def typed(settings: Mapping[str, Value]) -> str:
-    """Settings as flags."""
+    """Write settings as the flags that would give them."""
     return " ".join(
         flag(name) if value is True and name in SETTINGS else f"{flag(name)} {word(value)}"
         for name, value in settings.items()
@@ -310,10 +336,12 @@ def _add_setting(group: Group, name: str, default: Value) -> None:
 
 
 def _placeholder(name: str) -> str:
-    """What stands for a setting's value in `--help`."""
+    """Choose what stands for a setting's value in `--help`."""
     if choices := SETTINGS[name].choices:
         return f"{{{','.join(choices)}}}"
     if name.startswith("r_min"):
         return "RATE"
+    if SETTINGS[name].whole:
+        return "N"
     unit = name.rpartition("_")[2]
     return unit.upper() if unit in ("db", "dbm", "m", "mhz") else "X"

@@ -1,7 +1,5 @@
 """What a command wants measured."""
 
-import hashlib
-import json
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,7 +10,7 @@ from bench.harness.execution.runner import Runner
 from bench.harness.execution.user_code import Code
 from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.storage.provenance import code_digest
-from bench.harness.stored_settings import model_setting
+from bench.harness.stored_settings import checksum_of, model_setting
 from problems.checks import BadInput
 from problems.models.user_model import UserModel
 from solvers.subchannel.backend import Unsupported
@@ -100,10 +98,9 @@ class Study:
             "code": digests,
         }
         if self.models:
-            graphs = [model.record() for model in self.models]
-            checksum = hashlib.sha256(json.dumps(graphs).encode()).hexdigest()[:16]
-            named = model_setting(self.models[0]) | {"checksum": checksum}
-            what |= {"settings": self.settings | {"model": named}, "models": graphs}
+            named = model_setting(self.models[0]) | {"checksum": checksum_of(self.models)}
+            what["settings"] = self.settings | {"model": named}
+            what["models"] = [model.record() for model in self.models]
         return what | {"key": list(self.key), "planned_rows": self.planned_rows}
 
 

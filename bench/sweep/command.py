@@ -28,6 +28,7 @@ def add_contest(parser: argparse.ArgumentParser) -> None:
     flags.add_looks(parser)
     group = flags.add_run(parser)
     flags.add_time_limit(group, "for one cell")
+    flags.add_grouping(parser)
     flags.add_coupling(parser).add_argument(
         "--assign-subchannels",
         action="store_true",
