@@ -22,7 +22,7 @@ def model_setting(model: UserModel) -> dict[str, Any]:
         "unit": model.objective.unit,
         "minimize": model.objective.sense < 0,
         "has_rates": model.has_rates,
-        "has_own_value": not model.has_default_value,
+        "states_value": model.states_value,
     }
 
 
@@ -59,6 +59,6 @@ def has_rates(settings: Settings) -> bool:
 def rate_unit(settings: Settings) -> str:
     """Give the unit of rates and thresholds. It is unknown if a model's unit is another thing's."""
     model = settings.get("model")
-    if not model or "has_own_value" not in model:  # which formats up to 3 do not record
+    if not model or "states_value" not in model:  # which formats up to 3 do not record
         return RATE_UNIT
-    return "" if model["has_own_value"] else str(model["unit"])
+    return "" if model["states_value"] else str(model["unit"])
