@@ -41,24 +41,35 @@ BASELINE_SOLVERS = ("branch", "fixed", "ftpa", "equal")
 
 
 def solve_inner(pair: InnerProblem | Group, solver: Solver = "exact") -> InnerSolution:
-    """Choose α and the relay power of one pair, or a model's variables for one group; or of each in a batch.
+    """Solve one subchannel, or each of a batch.
+
+    For the cooperative pair, that is to choose α and the relay's power. For a `Group`, it is to
+    choose the model's variables. A solver only proposes a point: the model says whether it is
+    feasible, and what its rates are.
 
     Args:
         pair: An `InnerProblem` or a `Group`, of any shape.
-        solver: "exact"; the numerical "branch", "slsqp", "sca", "ipopt" and "scip"; or "paper", "paper-printed",
-            "fixed", "ftpa" and "equal". Options go in brackets, as in "slsqp[starts=100]". Or your own function, or
-            its name as in "mine.py:solve", from one "fd" or "hd" pair to `(alpha, p_relay)` or None; under
-            "min-power" it may return the base station's power last. For a `Group` it returns the variables in their
-            order, and "exact" stands for "branch". A solver only proposes: feasibility and rates come from the model.
+        solver: "exact", which for a `Group` stands for "branch"; the numerical "branch", "slsqp",
+            "sca", "ipopt" and "scip"; or "paper", "paper-printed", "fixed", "ftpa" and "equal".
+            Options go in brackets, as in "slsqp[starts=100]".
+
+            Or your function, or its name, as in "mine.py:solve". It gets one "fd" or "hd" pair, and
+            returns `(alpha, p_relay)` or None. Under "min-power" it may return the base station's
+            power last. For a `Group` it returns the variables in their order.
 
     Returns:
-        An `InnerSolution` of the pair's shape, with powers as ratios to the noise and rates in bit/s/Hz.
+        An `InnerSolution` of the pair's shape. Powers are ratios to the noise, and rates are in
+        bit/s/Hz.
 
     Example:
         >>> from problems import InnerProblem
-        >>> pair = InnerProblem(gain_strong=15, gain_weak=7, gain_d2d=1, gain_si=4, p_bs=1, p_relay_max=1, r_min=1)
-        >>> round(solve_inner(pair).sum_rate, 3), round(solve_inner(pair, solver="paper").sum_rate, 3)
-        (3.893, 3.596)
+        >>> pair = InnerProblem(
+        ...     gain_strong=15, gain_weak=7, gain_d2d=1, gain_si=4, p_bs=1, p_relay_max=1, r_min=1
+        ... )
+        >>> round(solve_inner(pair).sum_rate, 3)
+        3.893
+        >>> round(solve_inner(pair, solver="paper").sum_rate, 3)
+        3.596
     """
     if isinstance(pair, Group):
         return import_part("solvers.subchannel.groups").solve_groups(pair, backend_for(solver))
@@ -69,10 +80,11 @@ def solve_inner(pair: InnerProblem | Group, solver: Solver = "exact") -> InnerSo
 
 
 def backend_for(solver: Solver) -> Backend:
+    """Make the back-end that a name or a user's function stands for."""
     if isinstance(solver, str):
-        return _built_in(solver) or replace(
-            _users_backend(user_method(solver, "solver")), name=parse(solver).name
-        )
+        if built_in := _built_in(solver):
+            return built_in
+        return replace(_users_backend(user_method(solver, "solver")), name=parse(solver).name)
     if callable(solver):
         return _users_backend(user_method(solver, "solver"))
     if not isinstance(solver, Backend):
@@ -87,7 +99,7 @@ def builder_of(name: str) -> Callable[..., Backend]:
 
 @lru_cache(maxsize=64)
 def _built_in(text: str) -> Backend | None:
-    """A user's solver is not kept, for its file may change."""
+    """Build a built-in solver once. A user's gives None: it is not kept, as its file may change."""
     spec = parse(text)
     if spec.is_users:
         return None
@@ -97,27 +109,28 @@ def _built_in(text: str) -> Backend | None:
     return replace(build(**spec.options), name=spec.name, options=spec.options)
 
 
-def _users_backend(own: UserFunction) -> Backend:
-    if not own.is_batched:
-        return replace(pairwise(own), propose_group=own)
+def _users_backend(function: UserFunction) -> Backend:
+    """Wrap a user's function, which may be given pairs or a model's groups."""
+    if not function.is_batched:
+        return replace(pairwise(function), propose_group=function)
 
     def propose_groups(groups: Group) -> GroupProposal:
-        return import_part("solvers.subchannel.groups").propose_batch(own, groups)
+        return import_part("solvers.subchannel.groups").propose_batch(function, groups)
 
-    return replace(batchwise(partial(_propose_batch, own)), propose_groups=propose_groups)
+    return replace(batchwise(partial(_propose_batch, function)), propose_groups=propose_groups)
 
 
-def _propose_batch(own: UserFunction, pairs: InnerProblem) -> Proposal:
-    """The function gets a flat copy, in which every number is an array."""
-    count, words = math.prod(pairs.shape), {name: getattr(pairs, name) for name in WORD_FIELDS}
+def _propose_batch(function: UserFunction, pairs: InnerProblem) -> Proposal:
+    """Call a user's batched solver on a flat copy of the pairs, whose every number is an array."""
+    count = math.prod(pairs.shape)
+    words = {name: getattr(pairs, name) for name in WORD_FIELDS}
     if not count:
         return Proposal(np.nan, np.nan, False)
     numbers = {
         name: np.broadcast_to(getattr(pairs, name), pairs.shape).ravel() for name in ALL_NUMBERS
     }
-    answer = own(
-        unchecked(**{name: part.copy() for name, part in numbers.items()}, **words, shape=(count,))
-    )
+    copies = {name: part.copy() for name, part in numbers.items()}
+    answer = function(unchecked(**copies, **words, shape=(count,)))
     if answer is None:
         return Proposal(np.nan, np.nan, False)
     points = batch_points(unchecked(**numbers, **words, shape=(count,)), answer)
