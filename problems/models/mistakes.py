@@ -8,7 +8,14 @@ from typing import Any
 from problems.models.builder import CannotFollow
 from problems.models.calling import AtLine
 from problems.models.lines import line_of_definition, read_line
-from problems.models.tracers import ALLOWED, AskedForIndex, AskedForNumber, AskedForTruth
+from problems.models.tracers import (
+    ALLOWED,
+    IN_DATA,
+    NO_MASK,
+    AskedForIndex,
+    AskedForNumber,
+    AskedForTruth,
+)
 from problems.user_code.sources import is_ours, is_users_file
 
 _NO_BRANCH = (
@@ -20,7 +27,8 @@ _NO_INDEX = (
     "variable. Give a variable the set of the values themselves, as in {2, 4, 16}, or choose by "
     "np.where"
 )
-_SORTING = r"sort|argm(in|ax)|median|percentile|quantile"
+_SORTING = r"sort|argm(in|ax)"
+_MASK = r"\[[^\]]*(<|>|[=!]=)"
 # What a line holds, and the remedy then. The first that matches counts.
 _FOR_TRUTH = {
     r"(?<![\w.])(min|max)\(": (
@@ -32,6 +40,7 @@ _FOR_TRUTH = {
         "by `order_by`; for an order that depends on the point, return a list of Outcomes, one for "
         "each order"
     ),
+    r"median|percentile|quantile": f"a quantile needs numbers; if it holds no variable, {IN_DATA}",
     r"\bassert\b": "`assert` cannot be followed; list the inequality in `require`",
     r"\b(if|elif|while)\b": (
         f"`if` and `while` cannot be followed, since the numbers are not known yet; {_NO_BRANCH}"
@@ -101,7 +110,7 @@ def _remedy(error: BaseException, text: str, called: str) -> str:
     if called and not re.search(_SORTING, called):
         return _needs_numbers(called)
     if is_index and "range(" not in text:
-        return _NO_INDEX
+        return NO_MASK if re.search(_MASK, text) else _NO_INDEX
     remedies = _FOR_TRUTH if isinstance(error, AskedForTruth) else _FOR_NUMBER
     code = text.partition("#")[0]
     fitting = (remedy for pattern, remedy in remedies.items() if re.search(pattern, code))
@@ -110,6 +119,6 @@ def _remedy(error: BaseException, text: str, called: str) -> str:
 
 def _needs_numbers(what: str) -> str:
     return (
-        f"{what} needs numbers, and they are not known yet. If it holds no variable, work it out "
-        f"beforehand and give it in `data`. On variables a model may use {ALLOWED}"
+        f"{what} needs numbers, and they are not known yet. If it holds no variable, {IN_DATA}. "
+        f"On variables a model may use {ALLOWED}"
     )

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from problems.models.builder import CannotFollow, GraphBuilder
+from problems.models.builder import CannotFollow, GraphBuilder, check_node_count
 from problems.models.graph import Input
 from problems.models.lines import Line, read_line
 from problems.models.operations import OPERATIONS, library_op
@@ -22,8 +22,17 @@ ALLOWED = (
     "power, sin, cos, tanh, minimum, maximum, fmin, fmax, clip, sum, mean, var and std; "
     "scipy.special's erf, erfc, ndtr and exp1; and norm.sf and norm.cdf"
 )
+NO_MASK = (
+    "an index must be known beforehand, and this one depends on the group or a variable; keep "
+    "every item, and choose by np.where(condition, x, 0), or cut off by np.maximum(x, 0)"
+)
 _WHOLE_NUMBER = "for a whole number, give the variable a range, as in range(1, 41)"
 _TWO_CASES = "for two cases, return two Outcomes, each of which requires its side of the condition"
+_COMPLEX = (
+    "keep the real and the imaginary part apart: np.exp(1j * x) has np.cos(x) and np.sin(x), and "
+    "abs(z) ** 2 is real**2 + imag**2"
+)
+IN_DATA = "work it out beforehand and give it in `data`"
 _INVERSE = "make its result the variable, and compute the argument from that"
 # What to do without a function that takes no variable.
 _REMEDIES = {
@@ -38,6 +47,10 @@ _REMEDIES = {
     ),
     "expi": "for x > 0, expi(-x) is -exp1(x)",
     "cbrt": "write x ** (1 / 3)",
+    "sinc": "write np.sin(np.pi * x) / (np.pi * x), with bounds that keep x from 0",
+    "sinh": "write (np.exp(x) - np.exp(-x)) / 2",
+    "cosh": "write (np.exp(x) + np.exp(-x)) / 2",
+    "xlogy": "write x * np.log(y), with bounds that keep y above 0",
 }
 # NumPy's functions that change their first argument.
 _IN_PLACE = (np.fill_diagonal, np.put, np.place, np.putmask, np.copyto, np.put_along_axis)
@@ -82,7 +95,8 @@ class Tape(GraphBuilder):
                 )
             return value
         if not isinstance(value, numbers.Real | np.bool_):
-            raise CannotFollow(f"a real number is needed here, not {value!r:.60}")
+            remedy = f"; {_COMPLEX}" if isinstance(value, numbers.Complex) else ""
+            raise CannotFollow(f"a real number is needed here, not {value!r:.60}{remedy}")
         return Tracer(self, self.constant_node(float(value)), isinstance(value, bool | np.bool_))
 
     def apply(self, op: str, *values: object) -> "Tracer":
@@ -182,7 +196,7 @@ class Tracer:
     def item(self) -> "Tracer":
         return self
 
-    copy = item
+    copy = mean = min = max = item
 
     def astype(self, dtype: Any, **options: object) -> "Tracer":
         return _converted(dtype, self)
@@ -311,6 +325,7 @@ def call_ufunc(
 
 
 def refuse_on_variables(name: str) -> NoReturn:
+    name = name.lstrip("_")  # SciPy's function may have a private ufunc inside it
     remedy = _REMEDIES.get(name, f"on variables a model may use {ALLOWED}")
     raise CannotFollow(f"{name} cannot be followed where it holds a variable; {remedy}")
 
@@ -340,10 +355,7 @@ def _numeric(value: Any) -> Any:
 
 def _checked_index(index: object) -> object:
     if holds_tracer(index):
-        raise CannotFollow(
-            "an index must be known beforehand, and this one depends on the group or a variable; "
-            "keep every item, and choose by np.where(condition, x, 0)"
-        )
+        raise CannotFollow(NO_MASK)
     return index
 
 
@@ -455,10 +467,12 @@ def _rule(ufunc: np.ufunc) -> Callable[..., Any]:
                 refuse_on_variables(name)
             return _ON_VARIABLES[name](*items)
         if None in ops or ufunc.signature:
-            raise CannotFollow(f"{name} cannot be followed; a model may use {ALLOWED}")
+            raise CannotFollow(f"{name.lstrip('_')} cannot be followed; {IN_DATA}")
         kinds = [each.kind for each in _result_types(ufunc)]
         if "c" in kinds:
-            raise CannotFollow(f"{name} gives a complex number, but a model's numbers are real")
+            raise CannotFollow(
+                f"{name} gives a complex number, but a model's numbers are real; {IN_DATA}"
+            )
         results = [_step(str(op))(*items) for op in ops]
         for result, kind in zip(results, kinds, strict=True):
             result.is_condition = kind == "b"
@@ -488,13 +502,17 @@ def _traced_ufunc(
     ufunc: np.ufunc, method: str, inputs: list[np.ndarray], options: dict[str, Any]
 ) -> Any:
     options.pop("dtype", None)
-    if ufunc is np.matmul:
-        return np.matmul(*inputs)
+    if method == "__call__" and not ufunc.signature:
+        check_node_count(np.broadcast(*inputs).size)  # at once, and not after as many steps
+    if ufunc is np.matmul or _is_vectorised(ufunc):
+        return getattr(ufunc, method)(*inputs)
     if ufunc is np.vecdot:
         return np.sum(lifted(inputs[0]) * inputs[1], axis=options.get("axis", -1))
     if method in ("reduce", "accumulate") and ufunc in (np.add, np.multiply):
         # NumPy counts truth values here. Its own method knows an empty sum, and several axes.
         counted = _objects(np.frompyfunc(_as_number, 1, 1)(inputs[0]))
+        if options.get("where", True) is not True:
+            counted = _objects(np.where(options.pop("where"), lifted(counted), ufunc.identity))
         return getattr(ufunc, method)(counted, dtype=object, **options)
     if options.pop("where", True) is not True:
         raise CannotFollow(f"the `where` of {ufunc.__name__} cannot be followed; use np.where")
@@ -503,6 +521,11 @@ def _traced_ufunc(
         options["axis"] = 0
     each = _item_by_item(_rule(ufunc), ufunc, ufunc.nin, ufunc.nout)
     return getattr(each, method)(*inputs, **options)
+
+
+def _is_vectorised(ufunc: np.ufunc) -> bool:
+    """Tell whether `np.vectorize` made it of a Python function, which takes tracers as they are."""
+    return ufunc.__name__.endswith("(vectorized)")
 
 
 def _call_function(function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
@@ -562,6 +585,19 @@ def _average(a: Any, axis: Any = None, weights: Any = None) -> Any:
     return np.sum(items * weights, axis=axis) / np.sum(weights, axis=axis)
 
 
+def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    items = _objects(x).view(Tracers)
+    if ord in (None, "fro"):
+        return np.sqrt(np.sum(items * items, axis=axis, keepdims=keepdims))
+    is_of_matrices = items.ndim > 1 if axis is None else np.size(axis) > 1
+    if is_of_matrices or ord <= 0:
+        raise CannotFollow(f"the norm with ord={ord!r} cannot be followed here; write out its sum")
+    if ord == np.inf:
+        return np.max(np.abs(items), axis=axis, keepdims=keepdims)
+    sizes = items if ord == 2 else np.abs(items)
+    return np.sum(sizes**ord, axis=axis, keepdims=keepdims) ** (1 / ord)
+
+
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
         default = _call_function(np.where, (condition, choice, default), {})
@@ -579,6 +615,7 @@ _FUNCTIONS: dict[object, Callable[..., Any]] = {
     ),
     np.average: _average,
     np.select: _select,
+    np.linalg.norm: _norm,
     np.count_nonzero: lambda a, **options: np.sum(a != 0, **options),
     np.var: _variance,
     np.std: lambda *args, **options: np.sqrt(_variance(*args, **options)),

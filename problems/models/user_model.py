@@ -302,7 +302,7 @@ def model(
 
 
 def load_model(given: object) -> UserModel:
-    """Take a model as it is now, or load it by a name such as `harvest.py:harvest[efficiency=1]`."""
+    """Take a model as it is now, or load it by a name like `harvest.py:harvest[efficiency=1]`."""
     if isinstance(given, UserModel):
         return given.traced()
     if not isinstance(given, str):

@@ -6,6 +6,7 @@ import pytest
 from problems import Outcome, model
 from problems.group import each_group, input_matrix
 from problems.models.graph import MAX_NODES
+from problems.models.tracers import Tape
 from problems.models.user_model import load_model
 from tests.problems.models.stating import some_groups, written
 
@@ -125,6 +126,11 @@ FOLLOWED = [
         "x = np.sum(group.gain > 1) * a + np.mean(group.gain > 1) + "
         "np.count_nonzero(group.gain > 1) * b"
     ),
+    "x = sum(np.linalg.norm([a, -b], ord) for ord in (1, 2, 3, np.inf))",
+    "x = np.linalg.norm(group.gain_d2d * a, axis=1) + np.linalg.norm(group.gain_d2d * b, 'fro')",
+    "x = np.vectorize(lambda snr: np.log2(1 + snr))(a * group.gain) + b.mean()",
+    "x = np.sum(a + group.gain_d2d, axis=1, where=~np.eye(2, dtype=bool))",
+    "x = np.prod(a + group.gain, where=group.gain > 1)",
     "x = np.logical_and(group.gain - 1, -1) * a + np.select([group.gain > 1], [b], 0.5)",
 ]
 
@@ -246,6 +252,15 @@ def test_a_hundred_users_are_traced():
     downlink = load_model("examples/models/downlink.py:downlink").of_size(100)
     assert len(downlink.variables) == 100
     assert len(downlink.graph.nodes) < 20 * 100
+
+
+def test_an_array_past_the_limit_of_a_graph_is_refused_before_its_steps(monkeypatch):
+    def averaged(group, a):
+        return Outcome(value=np.mean(a * np.linspace(1, 2, MAX_NODES + 1)))
+
+    monkeypatch.delattr(Tape, "apply")
+    with pytest.raises(ValueError, match=f"{MAX_NODES:,}"):
+        model(users=2, variables={"a": (0, 1)})(averaged)
 
 
 def test_data_past_the_limit_of_a_graph_is_refused_before_it_is_made():
