@@ -1,13 +1,16 @@
-"""The families of our own pair, and what a family draws with."""
+"""The families of the built-in pair. The symbols are those of docs/model.md.
+
+A family's numbers depend on the order of its draws, so that order must stay as it is.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from problems.checks import MAX_R_MIN, BadInput, Floats, Numbers
-from problems.models.cooperative.pair import WIDER_NUMBERS, InnerProblem
+from problems.models.cooperative.pair import EXTENDED_NUMBERS, InnerProblem
 from problems.models.cooperative.rates import capacity, sinr_threshold, thresholds
 from problems.models.cooperative.threshold import least_p_bs
 from problems.objectives import OBJECTIVES
@@ -19,6 +22,15 @@ BLOCK = 4096
 _MOST_HALVINGS = 40
 
 
+class Gains(NamedTuple):
+    """A pair's gains. Whichever of the first two is the higher belongs to the strong user."""
+
+    first: Numbers
+    second: Numbers
+    d2d: Numbers
+    si: Numbers
+
+
 @dataclass(frozen=True)
 class Draw:
     """What a family draws one block with. `given` holds the settings that the user chose."""
@@ -28,8 +40,11 @@ class Draw:
     scenario: Scenario
     given: Mapping[str, object]
 
+    def uniform(self, low: float, high: float) -> Floats:
+        return self.rng.uniform(low, high, BLOCK)
+
     def log_uniform(self, low: float, high: float) -> Floats:
-        return np.exp(self.rng.uniform(np.log(low), np.log(high), BLOCK))
+        return np.exp(self.uniform(np.log(low), np.log(high)))
 
     def fading(self) -> Floats:
         return self.rng.standard_exponential(BLOCK)
@@ -40,12 +55,12 @@ class Draw:
     def sometimes(self, chance: float, special: Numbers, usual: Numbers) -> Floats:
         return np.where(self.rng.random(BLOCK) < chance, np.asarray(special), np.asarray(usual))
 
-    def setting(self, name: str, own: Numbers) -> Numbers:
-        """The user's choice, or else the family's own."""
-        return getattr(self.scenario, name) if name in self.given else own
+    def setting(self, name: str, drawn: Numbers) -> Numbers:
+        """Take the user's choice of a setting, or else what the family has drawn."""
+        return getattr(self.scenario, name) if name in self.given else drawn
 
-    def r_min(self, own: Numbers) -> Numbers:
-        return self.setting("r_min", own)
+    def r_min(self, drawn: Numbers) -> Numbers:
+        return self.setting("r_min", drawn)
 
     def refuse(self, reason: str) -> NoReturn:
         raise BadInput(f"the family {self.family} {reason}; choose others with --family")
@@ -55,10 +70,15 @@ class Draw:
             self.refuse("needs an r_min of at least 1e-6")
 
     def pair(
-        self, first: Numbers, second: Numbers, d2d: Numbers, si: Numbers, p_bs: Numbers, budget: Numbers,
-        r_min: Numbers, objective: str | None = None, **own: Numbers,
-    ) -> InnerProblem:  # fmt: skip
-        """The user with the higher gain is the strong one. `own` holds the family's values for the wider fields."""
+        self,
+        gains: Gains,
+        p_bs: Numbers,
+        p_relay_max: Numbers,
+        r_min: Numbers,
+        objective: str | None = None,
+        **drawn: Numbers,
+    ) -> InnerProblem:
+        """Pose the pairs under the user's settings. `drawn` has the family's extended fields."""
         chosen = self.scenario
         if objective and "objective" in self.given and chosen.objective != objective:
             self.refuse(f"cannot take the objective {chosen.objective}")
@@ -66,57 +86,78 @@ class Draw:
         if not OBJECTIVES[objective].takes_weights:
             if (chosen.weight_strong, chosen.weight_weak) != (1, 1):
                 self.refuse("takes no weights")
-            own |= {"weight_strong": 1.0, "weight_weak": 1.0}
-        wider = {
-            name: self.setting(name, own.get(name, getattr(chosen, name))) for name in WIDER_NUMBERS
+            drawn |= {"weight_strong": 1.0, "weight_weak": 1.0}
+        extended = {
+            name: self.setting(name, drawn.get(name, getattr(chosen, name)))
+            for name in EXTENDED_NUMBERS
         }
-        gains = np.maximum(first, second), np.minimum(first, second), d2d, si
         return InnerProblem(
-            *gains, p_bs, budget, r_min, chosen.mode, chosen.relay, objective=objective, **wider
+            gain_strong=np.maximum(gains.first, gains.second),
+            gain_weak=np.minimum(gains.first, gains.second),
+            gain_d2d=gains.d2d,
+            gain_si=gains.si,
+            p_bs=p_bs,
+            p_relay_max=p_relay_max,
+            r_min=r_min,
+            mode=chosen.mode,
+            relay=chosen.relay,
+            objective=objective,
+            **extended,
         )
 
     def default_pairs(self) -> InnerProblem:
-        """The paper's setting, whatever the user chose."""
+        """Draw pairs in the paper's setting, whatever the user chose."""
         return Scenario().pairs(pair_fading(self.rng, BLOCK))
 
 
 def paper(draw: Draw) -> InnerProblem:
+    """Draw Rayleigh fading around the mean gains of the user's settings."""
     return draw.scenario.pairs(pair_fading(draw.rng, BLOCK))
 
 
 def physical(draw: Draw) -> InnerProblem:
-    """A 2 GHz macro cell: path loss 128.1 + 37.6·log10(km) dB, and 148 + 40·log10(km) between users."""
-    near, far, apart = (
-        draw.rng.uniform(*km, BLOCK) for km in ((0.035, 0.3), (0.3, 1.2), (0.01, 0.2))
+    """Draw a near and a far user of a 2 GHz macro cell, with path loss and Rayleigh fading."""
+    km_near = draw.uniform(0.035, 0.3)
+    km_far = draw.uniform(0.3, 1.2)
+    km_apart = draw.uniform(0.01, 0.2)
+    gains = Gains(
+        first=from_db(-128.1 - 37.6 * np.log10(km_near)) * draw.fading(),
+        second=from_db(-128.1 - 37.6 * np.log10(km_far)) * draw.fading(),
+        d2d=from_db(-148 - 40 * np.log10(km_apart)) * draw.fading(),
+        si=from_db(draw.uniform(-130, -90)) * draw.fading(),
     )
-    strong, weak = (from_db(-128.1 - 37.6 * np.log10(km)) * draw.fading() for km in (near, far))
-    d2d = from_db(-148 - 40 * np.log10(apart)) * draw.fading()
-    si = from_db(draw.rng.uniform(-130, -90, BLOCK)) * draw.fading()
-    p_bs, budget = power_over_noise(30, -104), power_over_noise(20, -104)
-    return draw.pair(strong, weak, d2d, si, p_bs, budget, draw.r_min(draw.one_of(0.5, 1, 2, 4)))
+    p_bs = power_over_noise(30, -104)
+    p_relay_max = power_over_noise(20, -104)
+    return draw.pair(gains, p_bs, p_relay_max, draw.r_min(draw.one_of(0.5, 1, 2, 4)))
 
 
 def wide(draw: Draw) -> InnerProblem:
-    strong, weak, d2d, si = (draw.log_uniform(1e-6, 1e9) for _ in range(4))
-    p_bs, budget = draw.log_uniform(1e-2, 1e3), draw.log_uniform(1e-2, 1e3)
-    return draw.pair(strong, weak, d2d, si, p_bs, budget, draw.r_min(draw.log_uniform(0.005, 4)))
+    """Draw every number over many orders of magnitude."""
+    gains = Gains._make(draw.log_uniform(1e-6, 1e9) for _ in Gains._fields)
+    p_bs = draw.log_uniform(1e-2, 1e3)
+    p_relay_max = draw.log_uniform(1e-2, 1e3)
+    return draw.pair(gains, p_bs, p_relay_max, draw.r_min(draw.log_uniform(0.005, 4)))
 
 
 def degenerate(draw: Draw) -> InnerProblem:
+    """Draw the paper's setting, with gains that are equal or 0, and no budget or no threshold."""
     base = draw.default_pairs()
     strong = draw.sometimes(0.05, 0.0, base.gain_strong)
-    weak = np.minimum(
-        strong, draw.sometimes(0.25, 0.0, draw.sometimes(0.4, strong, base.gain_weak))
-    )
-    d2d, si = draw.sometimes(0.3, 0.0, base.gain_d2d), draw.sometimes(0.3, 0.0, base.gain_si)
-    budget, r_min = draw.one_of(0, 1, 1, 1), draw.r_min(draw.one_of(0, 1, 1, 1))
-    return draw.pair(strong, weak, d2d, si, base.p_bs, budget, r_min)
+    weak = draw.sometimes(0.25, 0.0, draw.sometimes(0.4, strong, base.gain_weak))
+    d2d = draw.sometimes(0.3, 0.0, base.gain_d2d)
+    si = draw.sometimes(0.3, 0.0, base.gain_si)
+    p_relay_max = draw.one_of(0, 1, 1, 1)
+    r_min = draw.r_min(draw.one_of(0, 1, 1, 1))
+    gains = Gains(strong, np.minimum(strong, weak), d2d, si)
+    return draw.pair(gains, base.p_bs, p_relay_max, r_min)
 
 
 def two_peak(draw: Draw) -> InnerProblem:
-    """Built backwards, in y = p·d, so that the rate falls from p = 0 and rises again up to the crossing.
+    """Build pairs whose sum rate falls from p = 0, and rises again up to the crossing.
 
-    The strong user's SINR is S·u_B(y)/(1 + y/σ) with σ = d/s. It rises where σ + y > u_B/u_B′ =: h(y).
+    Write k = p·d and σ = d/s. Before the crossing, the strong user's SINR is S·u_B(k)/(1 + k/σ).
+    That rises wherever σ > u_B/u_B′ − k. So the crossing is drawn first, and then a σ for which
+    the SINR falls at k = 0 and rises at the crossing.
     """
     r_min = draw.r_min(draw.one_of(1, 2, 3))
     needed = np.maximum(r_min, draw.scenario.r_min_weak)
@@ -127,36 +168,93 @@ def two_peak(draw: Draw) -> InnerProblem:
     # u_A = (1 − η)/(1 + δ) at the crossing. A small η keeps the whole path feasible.
     eta = draw.log_uniform(0.01, 0.5) * np.minimum(1 / (3 * (1 + delta)), delta / W)
     u_cross = (1 - eta) / (1 + delta)
-    y = delta - W * (1 - u_cross) / (1 + W * u_cross)
-    tie = y / (u_cross / u_silent - 1)
-    highest, lowest = ((W - delta + at) * (1 + delta - at) / (W + 1) - at for at in (0, y))
-    lean = draw.rng.uniform(-0.6, 0.6, BLOCK)
-    sigma = tie + lean * np.where(lean > 0, highest - tie, tie - np.maximum(lowest, 0))
-    d = y * draw.log_uniform(1.1, 10)
-    return draw.pair(delta * (1 + y / sigma) / eta, W, d, d / sigma, 1.0, 1.0, r_min)
+    k_cross = delta - W * (1 - u_cross) / (1 + W * u_cross)
+    # The σ at which the two peaks tie, and those at which one of them vanishes.
+    tie = k_cross / (u_cross / u_silent - 1)
+    highest, lowest = ((W - delta + k) * (1 + delta - k) / (W + 1) - k for k in (0, k_cross))
+    offset = draw.uniform(-0.6, 0.6)
+    sigma = tie + offset * np.where(offset > 0, highest - tie, tie - np.maximum(lowest, 0))
+    S = delta * (1 + k_cross / sigma) / eta
+    d = k_cross * draw.log_uniform(1.1, 10)
+    return draw.pair(Gains(S, W, d, d / sigma), 1.0, 1.0, r_min)
 
 
 def edge(draw: Draw) -> InnerProblem:
+    """Draw the paper's setting, with a `p_bs` just above or just below the least feasible one."""
     base = draw.default_pairs()
-    gains = base.gain_strong, base.gain_weak, base.gain_d2d, base.gain_si
-    pair = draw.pair(*gains, base.p_bs, base.p_relay_max, draw.r_min(draw.one_of(0.5, 1, 2)))
+    r_min = draw.r_min(draw.one_of(0.5, 1, 2))
+    pair = draw.pair(_gains_of(base), base.p_bs, base.p_relay_max, r_min)
     return _near_edge(draw, pair, draw.one_of(-1, 1) * draw.log_uniform(1e-5, 1e-2))
 
 
 def wide_edge(draw: Draw) -> InnerProblem:
+    """Draw the family "wide", with a `p_bs` just above the least feasible one."""
     return _near_edge(draw, wide(draw), draw.log_uniform(1e-5, 1e-2))
 
 
+def weighted(draw: Draw) -> InnerProblem:
+    weight_strong = draw.log_uniform(0.25, 4)
+    weight_weak = draw.log_uniform(0.25, 4)
+    return _extended(draw, weight_strong=weight_strong, weight_weak=weight_weak)
+
+
+def max_min(draw: Draw) -> InnerProblem:
+    return _extended(draw, "max-min")
+
+
+def min_power(draw: Draw) -> InnerProblem:
+    return _extended(draw, "min-power")
+
+
+def inner_peak(draw: Draw) -> InnerProblem:
+    """Build pairs whose optimum lies strictly inside the crossing y = z.
+
+    W < δw rules out p = 0, and the strong user's threshold ends the crossing before the relay's
+    budget does. With S large, the weak user reaches D = 1 + δ at p·d ≈ δD/(W + D), and x ≈ S/(Dq).
+    That trade-off is concave while q turns from 1 to s·p. So weights that make the first and the
+    last point of the crossing tie put the optimum between them.
+    """
+    r_min = draw.r_min(0.25)
+    r_min_weak = draw.setting("r_min_weak", draw.uniform(0.5, 2))
+    needed = np.maximum(r_min, r_min_weak)
+    draw.require_threshold(needed)
+    D_first = 1 + sinr_threshold(needed, "fd")
+    D_last = D_first * draw.log_uniform(20, 200)
+    W = (D_first - 1) * draw.log_uniform(0.05, 0.8)
+    relayed_first, relayed_last = ((D - 1) * D / (W + D) for D in (D_first, D_last))
+    s_over_d = draw.log_uniform(0.5, 2) / np.sqrt(D_first * D_last)
+    q_first = 1 + s_over_d * relayed_first
+    q_last = 1 + s_over_d * relayed_last
+    x_last = D_first * draw.log_uniform(20, 500)
+    S = x_last * D_last * q_last
+    d = relayed_last * draw.log_uniform(1.5, 10)
+    return draw.pair(
+        Gains(S, W, d, s_over_d * d),
+        p_bs=1.0,
+        p_relay_max=1.0,
+        r_min=r_min,
+        r_min_strong=np.minimum(capacity(x_last), MAX_R_MIN),
+        r_min_weak=r_min_weak,
+        weight_weak=1 + np.log(q_last / q_first) / np.log(D_last / D_first),
+        sic_residual=draw.sometimes(0.5, 0.0, draw.log_uniform(1e-3, 0.1) / S),
+    )
+
+
+def _gains_of(pair: InnerProblem) -> Gains:
+    return Gains(pair.gain_strong, pair.gain_weak, pair.gain_d2d, pair.gain_si)
+
+
 def _near_edge(draw: Draw, pair: InnerProblem, margin: Floats) -> InnerProblem:
-    """`pair` with that share more than its least `p_bs`. A drawn `r_min` is halved where ε leaves it no edge."""
+    """Give the pairs their least `p_bs`, times 1 + `margin`.
+
+    A drawn `r_min` is halved wherever imperfect SIC would let no power reach it.
+    """
     draw.require_threshold(np.maximum(*thresholds(pair)))
     if "r_min" not in draw.given and not pair.is_base:
         for _ in range(_MOST_HALVINGS):
             strong, weak = (sinr_threshold(rate, pair.mode) for rate in thresholds(pair))
-            pair = replace(
-                pair,
-                r_min=np.where(pair.sic_residual * strong * weak > 0.9, pair.r_min / 2, pair.r_min),
-            )
+            is_too_high = pair.sic_residual * strong * weak > 0.9
+            pair = replace(pair, r_min=np.where(is_too_high, pair.r_min / 2, pair.r_min))
     least = least_p_bs(pair)
     if np.isinf(least).any():
         draw.refuse(
@@ -165,58 +263,16 @@ def _near_edge(draw: Draw, pair: InnerProblem, margin: Floats) -> InnerProblem:
     return replace(pair, p_bs=least * (1 + margin))
 
 
-def weighted(draw: Draw) -> InnerProblem:
-    return _varied(
-        draw, weight_strong=draw.log_uniform(0.25, 4), weight_weak=draw.log_uniform(0.25, 4)
-    )
+def _extended(draw: Draw, objective: str | None = None, **drawn: Numbers) -> InnerProblem:
+    """Draw the paper's fading, with per-user thresholds and imperfect SIC.
 
-
-def max_min(draw: Draw) -> InnerProblem:
-    return _varied(draw, "max-min")
-
-
-def min_power(draw: Draw) -> InnerProblem:
-    return _varied(draw, "min-power")
-
-
-def _varied(draw: Draw, objective: str | None = None, **own: Numbers) -> InnerProblem:
-    """Own thresholds and a residual, on the paper's fading. In half of the pairs each link is scaled apart."""
-    base, spread = draw.default_pairs(), draw.rng.random(BLOCK) < 0.5
-    first, second, d2d, si = (
-        gain * np.where(spread, draw.log_uniform(1e-2, 1e4), 1.0)
-        for gain in (base.gain_strong, base.gain_weak, base.gain_d2d, base.gain_si)
-    )
-    own |= {name: draw.rng.uniform(0, 2, BLOCK) for name in ("r_min_strong", "r_min_weak")}
-    own["sic_residual"] = draw.sometimes(0.25, 0.0, draw.log_uniform(1e-4, 0.1))
-    return draw.pair(
-        first, second, d2d, si, base.p_bs, base.p_relay_max, draw.r_min(0.25), objective, **own
-    )
-
-
-def inner_peak(draw: Draw) -> InnerProblem:
-    """Built backwards, so that the optimum lies strictly inside the crossing y = z.
-
-    W < δw rules out p = 0, and the strong user's threshold ends the crossing before the relay's budget does. With S
-    large, the weak user reaches D = 1 + δ at p·d ≈ δD/(W + D), and x ≈ S/(Dq). That trade-off is concave while q
-    turns from 1 to s·p, so weights that make its two ends tie put the optimum between them.
+    In half of the pairs, each link is also scaled by a factor of its own.
     """
-    r_min, r_min_weak = (
-        draw.r_min(0.25),
-        draw.setting("r_min_weak", draw.rng.uniform(0.5, 2, BLOCK)),
+    base = draw.default_pairs()
+    is_scaled = draw.rng.random(BLOCK) < 0.5
+    gains = Gains._make(
+        gain * np.where(is_scaled, draw.log_uniform(1e-2, 1e4), 1.0) for gain in _gains_of(base)
     )
-    needed = np.maximum(r_min, r_min_weak)
-    draw.require_threshold(needed)
-    first = 1 + sinr_threshold(needed, "fd")
-    last, W = first * draw.log_uniform(20, 200), (first - 1) * draw.log_uniform(0.05, 0.8)
-    relayed_first, relayed_last = ((D - 1) * D / (W + D) for D in (first, last))
-    leak = draw.log_uniform(0.5, 2) / np.sqrt(first * last)  # s/d
-    q_first, q_last = 1 + leak * relayed_first, 1 + leak * relayed_last
-    x_last = first * draw.log_uniform(20, 500)
-    S, d = x_last * last * q_last, relayed_last * draw.log_uniform(1.5, 10)
-    own = {
-        "r_min_strong": np.minimum(capacity(x_last), MAX_R_MIN),
-        "r_min_weak": r_min_weak,
-        "weight_weak": 1 + np.log(q_last / q_first) / np.log(last / first),
-        "sic_residual": draw.sometimes(0.5, 0.0, draw.log_uniform(1e-3, 0.1) / S),
-    }
-    return draw.pair(S, W, d, leak * d, 1.0, 1.0, r_min, None, **own)
+    drawn |= {name: draw.uniform(0, 2) for name in ("r_min_strong", "r_min_weak")}
+    drawn["sic_residual"] = draw.sometimes(0.25, 0.0, draw.log_uniform(1e-4, 0.1))
+    return draw.pair(gains, base.p_bs, base.p_relay_max, draw.r_min(0.25), objective, **drawn)

@@ -1,4 +1,4 @@
-"""Our own model: the cooperative pair of docs/model.md. Its closed forms and kernels are its fast path."""
+"""The built-in model: the cooperative pair of docs/model.md."""
 
 from functools import cache
 
@@ -7,6 +7,8 @@ from problems.objectives import OBJECTIVES
 
 
 class CooperativePair(Model):
+    """The pair under one objective. Where the base station's power is chosen, it is a variable."""
+
     name = "cooperative pair"
     users = 2
 

@@ -28,10 +28,12 @@ RELAYS = ("adaptive", "fixed")
 # The paper's problem, in the order of the positional arguments.
 NUMBER_FIELDS = ("gain_strong", "gain_weak", "gain_d2d", "gain_si", "p_bs", "p_relay_max", "r_min")
 FIELDS = (*NUMBER_FIELDS, "mode", "relay")
-# What the wider problem adds.
-WIDER_NUMBERS = ("r_min_strong", "r_min_weak", "weight_strong", "weight_weak", "sic_residual")
-WIDER_FIELDS = (*WIDER_NUMBERS, "objective")
-ALL_NUMBERS = (*NUMBER_FIELDS, *WIDER_NUMBERS)
+# What the extended problem adds.
+EXTENDED_NUMBERS = ("r_min_strong", "r_min_weak", "weight_strong", "weight_weak", "sic_residual")
+EXTENDED_FIELDS = (*EXTENDED_NUMBERS, "objective")
+WIDER_NUMBERS = EXTENDED_NUMBERS
+WIDER_FIELDS = EXTENDED_FIELDS
+ALL_NUMBERS = (*NUMBER_FIELDS, *EXTENDED_NUMBERS)
 WORD_FIELDS = ("mode", "relay", "objective")
 
 _LIMITS = {
@@ -44,10 +46,11 @@ _LIMITS = {
 
 @dataclass(frozen=True, eq=False)
 class InnerProblem:
-    """Two users on one subchannel: choose the weak user's share α of the base station's power, and the relay power.
+    """Two users on one subchannel: choose the weak user's power share α, and the relay's power.
 
-    Gains are linear power gains |h|², powers are linear ratios to the noise, and rates are in bit/s/Hz. Each number
-    may be an array; they broadcast to `shape`, which makes a batch. Bad input raises ValueError.
+    Gains are linear power gains |h|², powers are linear ratios to the noise, and rates are in
+    bit/s/Hz. Each number may be an array; they broadcast to `shape`, which makes a batch. Bad input
+    raises ValueError.
 
     Args:
         gain_strong, gain_weak: From the base station to the user who relays, and to the other.
@@ -63,7 +66,7 @@ class InnerProblem:
         objective: "sum-rate", "max-min" or "min-power".
 
     Example:
-        >>> pairs = InnerProblem(15, [7, 3], gain_d2d=1, gain_si=4, p_bs=1, p_relay_max=1, r_min=1, mode="hd")
+        >>> pairs = InnerProblem(15, [7, 3], gain_d2d=1, gain_si=4, p_bs=1, p_relay_max=1, r_min=1)
         >>> pairs.shape
         (2,)
     """
@@ -89,11 +92,24 @@ class InnerProblem:
     if TYPE_CHECKING:  # the arguments are looser than the fields that they become
 
         def __init__(
-            self, gain_strong: ArrayLike, gain_weak: ArrayLike, gain_d2d: ArrayLike, gain_si: ArrayLike,
-            p_bs: ArrayLike, p_relay_max: ArrayLike, r_min: ArrayLike, mode: str = ..., relay: str = ..., *,
-            r_min_strong: ArrayLike = ..., r_min_weak: ArrayLike = ..., weight_strong: ArrayLike = ...,
-            weight_weak: ArrayLike = ..., sic_residual: ArrayLike = ..., objective: str = ...,
-        ) -> None: ...  # fmt: skip
+            self,
+            gain_strong: ArrayLike,
+            gain_weak: ArrayLike,
+            gain_d2d: ArrayLike,
+            gain_si: ArrayLike,
+            p_bs: ArrayLike,
+            p_relay_max: ArrayLike,
+            r_min: ArrayLike,
+            mode: str = ...,
+            relay: str = ...,
+            *,
+            r_min_strong: ArrayLike = ...,
+            r_min_weak: ArrayLike = ...,
+            weight_strong: ArrayLike = ...,
+            weight_weak: ArrayLike = ...,
+            sic_residual: ArrayLike = ...,
+            objective: str = ...,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         check_name("mode", self.mode, MODES)
@@ -104,19 +120,19 @@ class InnerProblem:
                 f"the objective {self.objective} belongs to a whole cell, and one pair has "
                 f"{', '.join(PAIR_OBJECTIVES)}; pose it as a Cell, which may have two users"
             )
-        own = vars(self)
+        fields = vars(self)
+        takes_weights = OBJECTIVES[self.objective].takes_weights
         for name in ALL_NUMBERS:
             if name.startswith("weight"):
-                own[name] = weights(
-                    name, own[name], self.objective, OBJECTIVES[self.objective].takes_weights
-                )
+                fields[name] = weights(name, fields[name], self.objective, takes_weights)
             else:
-                own[name] = numbers(name, own[name], _LIMITS.get(name, np.inf))
-        own["shape"] = common_shape({name: getattr(own[name], "shape", ()) for name in ALL_NUMBERS})
+                fields[name] = numbers(name, fields[name], _LIMITS.get(name, np.inf))
+        shapes = {name: getattr(fields[name], "shape", ()) for name in ALL_NUMBERS}
+        fields["shape"] = common_shape(shapes)
         for name in ("gain_strong", "gain_weak"):
-            check_snr("p_bs", self.p_bs, name, own[name])
+            check_snr("p_bs", self.p_bs, name, fields[name])
         for name in ("gain_d2d", "gain_si"):
-            check_snr("p_relay_max", self.p_relay_max, name, own[name])
+            check_snr("p_relay_max", self.p_relay_max, name, fields[name])
 
     @property
     def is_plain(self) -> bool:
@@ -126,21 +142,27 @@ class InnerProblem:
     @cached_property
     def is_base(self) -> bool:
         """Whether all its pairs pose the paper's problem."""
-        plain = plain_pairs(self)
-        return plain if isinstance(plain, bool) else bool(plain.all())
+        is_base = base_pairs(self)
+        return is_base if isinstance(is_base, bool) else bool(is_base.all())
 
 
-def plain_pairs(pair: InnerProblem) -> bool | Mask:
-    """Which pairs of a batch pose the paper's problem. A float among the fields costs no pass over the batch."""
-    plain: bool | Mask = pair.objective == DEFAULT_OBJECTIVE
-    for own in (pair.r_min_strong, pair.r_min_weak):
-        if not isinstance(own, float) or own:
-            plain = plain & (own <= pair.r_min)
-    return plain & (pair.weight_strong == 1) & (pair.weight_weak == 1) & (pair.sic_residual == 0)
+def base_pairs(pair: InnerProblem) -> bool | Mask:
+    """Tell which pairs of a batch pose the paper's problem.
+
+    A field that is one float costs no pass over the batch.
+    """
+    is_base: bool | Mask = pair.objective == DEFAULT_OBJECTIVE
+    for threshold in (pair.r_min_strong, pair.r_min_weak):
+        if not isinstance(threshold, float) or threshold:
+            is_base = is_base & (threshold <= pair.r_min)
+    return is_base & (pair.weight_strong == 1) & (pair.weight_weak == 1) & (pair.sic_residual == 0)
+
+
+plain_pairs = base_pairs
 
 
 def unchecked(**fields: object) -> InnerProblem:
-    """An `InnerProblem`, `shape` included, from values that have passed the checks already."""
+    """Make an `InnerProblem` of values, `shape` included, that have passed the checks."""
     pair = object.__new__(InnerProblem)
     vars(pair).update(fields)
     return pair
@@ -149,7 +171,7 @@ def unchecked(**fields: object) -> InnerProblem:
 def take(
     pair: InnerProblem, index: Indices | Mask | slice | EllipsisType | tuple[int, ...] | int
 ) -> InnerProblem:
-    """The pairs of a batch at a NumPy index. A single pair has plain floats."""
+    """Take the pairs of a batch at a NumPy index. A single pair has Python floats."""
     varying = [
         name
         for name in ALL_NUMBERS
@@ -157,7 +179,7 @@ def take(
     ]
     parts = {name: np.broadcast_to(getattr(pair, name), pair.shape)[index] for name in varying}
     shape = parts["p_bs"].shape
-    shared = {name: getattr(pair, name) for name in (*WIDER_NUMBERS, *WORD_FIELDS)}
+    shared = {name: getattr(pair, name) for name in (*EXTENDED_NUMBERS, *WORD_FIELDS)}
     return unchecked(
         **shared | {name: part if shape else float(part) for name, part in parts.items()},
         shape=shape,
@@ -175,7 +197,7 @@ def reshaped(pairs: InnerProblem, shape: tuple[int, ...]) -> InnerProblem:
 
 
 def each_pair(pairs: InnerProblem) -> Iterator[InnerProblem]:
-    """The single pairs of a batch, in C order."""
+    """Go through the single pairs of a batch, in C order."""
     shared = {name: getattr(pairs, name) for name in (*ALL_NUMBERS, *WORD_FIELDS)} | {"shape": ()}
     varying = [
         name for name in ALL_NUMBERS if name == "p_bs" or not isinstance(shared[name], float)
@@ -189,11 +211,11 @@ def each_pair(pairs: InnerProblem) -> Iterator[InnerProblem]:
 
 
 def in_mode(pair: InnerProblem, mode: str) -> InnerProblem:
-    """The "fd" or "hd" problem that stands for `pair` in `mode`, which is not "hybrid"."""
+    """Give the "fd" or "hd" problem that stands for `pair` in `mode`, which is not "hybrid"."""
     changes = {"mode": "fd", "p_relay_max": 0.0} if mode == "noma" else {"mode": mode}
     return unchecked(**{**vars(pair), **changes})
 
 
 def modes_tried(mode: str) -> tuple[str, ...]:
-    """The modes among which `mode` chooses. The first wins a tie."""
+    """List the modes among which `mode` chooses. The first wins a tie."""
     return ("fd", "hd") if mode == "hybrid" else (mode,)

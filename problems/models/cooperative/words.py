@@ -1,4 +1,4 @@
-"""What a report says of our own model: its modes, its relay, and the baselines that do without them.
+"""What a report says of the built-in model: its modes, its relay, and its baselines.
 
 `settings` are those of one point of a run, by the names of the flags.
 """
@@ -14,7 +14,10 @@ Settings = Mapping[str, Any]
 
 MODE_SETTING = "mode"
 _MODES = {"fd": "FD", "hd": "HD", "hybrid": "hybrid", "noma": "no relay"}
-NO_RELAY, ORTHOGONAL, FIXED_NO_RELAY = "noma", "oma", "fixed[relay=0]/nested"
+# The names of baselines.
+NO_RELAY = "noma"
+ORTHOGONAL = "oma"
+FIXED_NO_RELAY = "fixed[relay=0]/nested"
 
 BASELINE_LABELS = {NO_RELAY: "NOMA, no relay, optimal pairing", ORTHOGONAL: "OMA"}
 SOLVER_LABELS = {"fixed": "Fixed split", "fixed[relay=0]": "Fixed, no relay"}
@@ -32,7 +35,7 @@ AXES_OF_A_MODEL = {"p_relay_dbm": ("Power budget of each user", r"$P_\mathrm{U}$
 
 
 def posed(cells: Cell) -> dict[str, Any]:
-    """The settings that reports ask about, for cells that came from no flags. Of a number, its largest value."""
+    """Read the settings of cells that came from no flags. A number that varies gives its most."""
     return {
         "mode": cells.mode,
         "relay": cells.relay,
@@ -44,19 +47,19 @@ def posed(cells: Cell) -> dict[str, Any]:
 
 
 def mode_words(settings: Settings) -> str:
-    """As in "Optimum (FD)". There are none for a user's model."""
+    """Name the mode, as in "Optimum (FD)". A user's model has none."""
     return "" if settings.get("model") else _MODES.get(settings.get("mode", ""), "")
 
 
 def choice_words(name: str, value: str) -> str:
-    """Of a setting that is a word, for a legend."""
+    """Label one value of a setting that is a word, for a legend."""
     if name == MODE_SETTING:
         return _MODES[value]
     return f"{value} {name}" if name in ("relay", "budget") else value
 
 
 def solves_another_problem(method: str, settings: Settings) -> bool:
-    """Whether a baseline's plans are not among those of the problem as posed, so that it can beat the optimum."""
+    """Tell whether a baseline can beat the optimum, by plans that the posed problem lacks."""
     if method != NO_RELAY:
         return method == ORTHOGONAL
     mode = settings.get("mode", "fd")
@@ -64,7 +67,7 @@ def solves_another_problem(method: str, settings: Settings) -> bool:
 
 
 def repeats(settings: Settings, optimum: str) -> dict[str, str]:
-    """The baselines that are another method under a second name."""
+    """Map each baseline that is another method under a second name to that method."""
     found = {}
     if settings.get("budget") != "shared":
         found["equal/optimal"] = optimum
@@ -74,7 +77,7 @@ def repeats(settings: Settings, optimum: str) -> dict[str, str]:
 
 
 def searched_step(settings: Settings, is_weighted: bool) -> str:
-    """The one part of our optimum that has no closed form, if it is in use."""
+    """Word a note on the one step of the optimum that has no closed form, if it is in use."""
     in_full_duplex = (
         settings.get("mode", "fd") in ("fd", "hybrid") and settings.get("relay") != "fixed"
     )
@@ -83,6 +86,6 @@ def searched_step(settings: Settings, is_weighted: bool) -> str:
     if not is_weighted and not settings.get("sic_residual"):
         return ""
     return (
-        "With weights or imperfect cancellation in full duplex, one step of each pair's optimum is a search, which is "
-        "tested but not proven (docs/model.md)."
+        "With weights or imperfect cancellation in full duplex, one step of each pair's optimum "
+        "is a search, which is tested but not proven (docs/model.md)."
     )
