@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from bench.siblings import prefer_ours
 
 if TYPE_CHECKING:
+    from bench.files.cell_problem import load_cells
     from bench.report.command import open_run
     from bench.scaling.study import run_scaling
     from bench.score.study import run_score
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
     from bench.validate.study import run_validate
 
 __version__ = "0.1.0"
-__all__ = ["open_run", "run_scaling", "run_score", "run_sweep", "run_validate"]
+__all__ = ["load_cells", "open_run", "run_scaling", "run_score", "run_sweep", "run_validate"]
+_MODULES = {"load_cells": "bench.files.cell_problem", "open_run": "bench.report.command"}
 
 prefer_ours()
 
@@ -25,9 +27,7 @@ def __getattr__(name: str) -> object:
     """Import a public name on first use, since every worker and `--help` imports this package."""
     if name not in __all__:
         raise AttributeError(f"module 'bench' has no attribute {name!r}")
-    module = (
-        "bench.report.command" if name == "open_run" else f"bench.{name.removeprefix('run_')}.study"
-    )
+    module = _MODULES.get(name, f"bench.{name.removeprefix('run_')}.study")
     return getattr(import_module(module), name)
 
 

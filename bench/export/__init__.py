@@ -1,1 +1,1 @@
-"""`export`: the cells of a set or of a user's channel, and their optimal plans, as a file."""
+"""`export`: writes the cells of a set or of a user's channel, with their optimal plans."""

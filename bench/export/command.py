@@ -64,11 +64,13 @@ def _set_or_channel(text: str) -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Draw the cells, solve them, and write both to the file."""
     from bench.drawing.terminal import printable
     from bench.export.labelled import constants, parts
     from bench.export.writing import check_room, clear_abandoned, format_of, whole_or_none
 
-    path, count = arguments.file, _count(arguments)
+    path = arguments.file
+    count = _count(arguments)
     kind = format_of(path, arguments.overwrite)
     unproven: list[int] = []
     with _population(arguments, count) as drawn:
@@ -81,20 +83,19 @@ def run(arguments: argparse.Namespace) -> int:
         ):
             kind.write(file, counted, count, constants(drawn))
     cells = _described(arguments, count, drawn)
-    print(
-        printable(
-            f"Wrote {cells}, and their {'best known' if any(unproven) else 'optimal'} plans, to {path}."
-        )
-    )
+    quality = "best known" if any(unproven) else "optimal"
+    print(printable(f"Wrote {cells}, and their {quality} plans, to {path}."))
     if any(unproven):
         print(
-            f"{sum(unproven):,} of the plans are not proven optimal, for the search reached its limit. There "
-            "best_proven is 0, and best_bound bounds the value of plans that serve as many."
+            f"{sum(unproven):,} of the plans are not proven optimal, because the search stopped "
+            "early. For those, best_proven is 0, and no plan that serves as many users has a "
+            "better value than best_bound."
         )
     return 0
 
 
 def _count(arguments: argparse.Namespace) -> int:
+    """Count the cells to export."""
     if arguments.split == "train":
         return arguments.cells or _TRAINING_CELLS
     if arguments.cells not in (None, TEST_CELLS):
@@ -106,8 +107,9 @@ def _count(arguments: argparse.Namespace) -> int:
 
 @contextmanager
 def _population(arguments: argparse.Namespace, count: int) -> Iterator[Population]:
-    """A user's channel draws in a worker, which ends with this context."""
-    split, given = _SPLITS[arguments.split], flags.given_settings(arguments)
+    """Open the source of the cells. A user's channel draws in a worker, which ends with this."""
+    split = _SPLITS[arguments.split]
+    given = flags.given_settings(arguments)
     model = load_model(arguments.model) if arguments.model else None
     if arguments.set in FINGERPRINTS:
         if arguments.users:
@@ -119,7 +121,7 @@ def _population(arguments: argparse.Namespace, count: int) -> Iterator[Populatio
 
     from bench.export.labelled import check_data_names
     from bench.harness.draws import Draws
-    from bench.harness.execution import user_methods as guests
+    from bench.harness.execution import user_methods
 
     if model:
         check_data_names(model)
@@ -131,11 +133,13 @@ def _population(arguments: argparse.Namespace, count: int) -> Iterator[Populatio
         drawn.source.check_draws_anew()
         yield drawn
     finally:
-        guests.dismiss()
+        user_methods.dismiss()
 
 
 def _described(arguments: argparse.Namespace, count: int, drawn: Population) -> str:
-    users, model = drawn.source.users, drawn.source.model
+    """Say which cells were exported."""
+    users = drawn.source.users
+    model = drawn.source.model
     text = f"{count:,} {arguments.split} cells of "
     if arguments.set in FINGERPRINTS:
         text += f"{arguments.set} (fingerprint {FINGERPRINTS[arguments.set]})"
@@ -145,7 +149,7 @@ def _described(arguments: argparse.Namespace, count: int, drawn: Population) -> 
         text += f", with {flags.typed(given)}"
     if model:
         text += f", under the model {model!r}"
-        if spare := users % model.users:
+        if spare := drawn.source.spare_users:
             text += f", which gets their first {users - spare} users"
     return text
 
@@ -153,10 +157,11 @@ def _described(arguments: argparse.Namespace, count: int, drawn: Population) -> 
 def _counted(
     parts: Iterator["Arrays"], count: int, unproven: list[int]
 ) -> Generator["Arrays", None, None]:
-    """It adds to `unproven` the number of such plans in each part."""
+    """Pass the parts on and show the progress. Open searches are counted in `unproven`."""
     from bench.drawing.terminal import ProgressLine
 
-    done, started = 0, time.monotonic()
+    done = 0
+    started = time.monotonic()
     with closing(ProgressLine("export", "cells")) as progress:
         progress(0, count, None)
         for part in parts:

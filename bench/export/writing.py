@@ -1,4 +1,4 @@
-"""Writing arrays that come a part at a time, to an .npz or a .mat that appears whole or not at all."""
+"""Writes arrays that come in parts to an .npz or a .mat, which appears whole or not at all."""
 
 import itertools
 import os
@@ -18,30 +18,29 @@ from typing import IO, NamedTuple
 import numpy as np
 import psutil
 
-from bench.export.labelled import Arrays
+from bench.export.labelled import Arrays, Constants
 from bench.harness.storage.durable import sync
 from problems.checks import BadInput
-from problems.settings import Value
 
 _LARGEST = "gain_d2d"
 _MACHINE = f"{zlib.crc32(platform.node().encode(errors='replace')):08x}"
 _DRAFT = re.compile(r"\..+\.(?i:npz|mat)\.(?:(?P<machine>[0-9a-f]{8})-)?(?P<process>\d{1,9})\.part")
 _LONGEST_SILENCE = 2 * 24 * 3600  # seconds
 _HEADERS = 100_000  # bytes, at most
+# A .mat begins with 116 bytes of free text, where SciPy would put the time.
+_MAT_HEADER = b"MATLAB 5.0 MAT-file, written by cnoma-bench".ljust(116)
 
 
 class Format(NamedTuple):
-    """`memory` takes the bytes of each array, and gives those that writing them needs."""
+    """A format of files. `memory` takes each array's bytes, and gives those that writing needs."""
 
-    write: Callable[[IO[bytes], Iterable[Arrays], int, Mapping[str, Value]], None]
+    write: Callable[[IO[bytes], Iterable[Arrays], int, Constants], None]
     memory: Callable[[Mapping[str, int]], int]
     most_bytes_of_array: float
 
 
-def _write_npz(
-    file: IO[bytes], parts: Iterable[Arrays], count: int, constants: Mapping[str, Value]
-) -> None:
-    """What `np.savez` writes, but the largest array goes to the disk as it comes."""
+def _write_npz(file: IO[bytes], parts: Iterable[Arrays], count: int, constants: Constants) -> None:
+    """Write what `np.savez` would, but send the largest array to the disk as it comes."""
     whole: Arrays = {}
     with zipfile.ZipFile(file, "w") as archive:
         with archive.open(f"{_LARGEST}.npy", "w", force_zip64=True) as member:
@@ -57,10 +56,11 @@ def _write_npz(
                 np.lib.format.write_array(member, np.asarray(array))
 
 
-def _write_mat(
-    file: IO[bytes], parts: Iterable[Arrays], count: int, constants: Mapping[str, Value]
-) -> None:
-    """Users count from 1, and every number is a double. Fading does not compress, so nothing is compressed."""
+def _write_mat(file: IO[bytes], parts: Iterable[Arrays], count: int, constants: Constants) -> None:
+    """Write a .mat, in which users count from 1 and numbers are doubles.
+
+    Fading does not compress, so nothing is compressed. The same arrays give the same bytes.
+    """
     from scipy.io import savemat
 
     whole: Arrays = {}
@@ -68,7 +68,10 @@ def _write_mat(
         pass
     whole = {name: array.astype(float, copy=False) for name, array in whole.items()}
     whole["best_pairs"] += 1
-    savemat(file, {**whole, **constants}, oned_as="column")
+    numbers = {name: float(value) for name, value in constants.items() if type(value) is int}
+    savemat(file, whole | constants | numbers, oned_as="column")
+    file.seek(0)
+    file.write(_MAT_HEADER)
 
 
 def _gathered(
@@ -83,9 +86,8 @@ def _gathered(
                 for name in part
                 if name != but
             }
-        for name in (
-            whole.keys() - part.keys()
-        ):  # a user's channel need not give positions each time
+        # A user's channel need not give positions each time.
+        for name in whole.keys() - part.keys():
             del whole[name]
         for name, array in whole.items():
             array[done : done + len(part[name])] = part[name]
@@ -100,6 +102,7 @@ FORMATS = {
 
 
 def format_of(path: Path, overwrite: bool) -> Format:
+    """Choose the format by the suffix, once the path is seen to be free."""
     if path.suffix.lower() not in FORMATS:
         raise BadInput(
             f"{path}: the name must end in {' or '.join(FORMATS)}, which chooses the format"
@@ -111,25 +114,32 @@ def format_of(path: Path, overwrite: bool) -> Format:
 
 
 def check_room(path: Path, kind: Format, bytes_a_cell: Mapping[str, int], count: int) -> None:
-    each, fewer = sum(bytes_a_cell.values()), "--cells {:.0f} or fewer"
-    if count > (most := kind.most_bytes_of_array // max(bytes_a_cell.values())):
+    """Refuse an export that would not fit into its format, the disk or the memory."""
+    total = sum(bytes_a_cell.values())
+    most = kind.most_bytes_of_array // max(bytes_a_cell.values())
+    if count > most:
         raise BadInput(
-            f"{path}: a v7 .mat holds at most 2 GB in one array; write an .npz, or ask for {fewer.format(most)}"
+            f"{path}: a v7 .mat holds at most 2 GB in one array; write an .npz, or ask for --cells "
+            f"{most:.0f} or fewer"
         )
-    if count * each + _HEADERS > (free := shutil.disk_usage(path.parent).free):
+    free = shutil.disk_usage(path.parent).free
+    if count * total + _HEADERS > free:
         raise BadInput(
-            f"{path} would take {_size(count * each)}, but its disk has {_size(free)} free; write it to another, "
-            f"or ask for {fewer.format(max(free - _HEADERS, 0) // each)}"
+            f"{path} would take {_size(count * total)}, but its disk has {_size(free)} free; write "
+            f"it to another, or ask for --cells {max(free - _HEADERS, 0) // total} or fewer"
         )
-    if count * kind.memory(bytes_a_cell) > (free := psutil.virtual_memory().available):
+    free = psutil.virtual_memory().available
+    memory = kind.memory(bytes_a_cell)
+    if count * memory > free:
         raise BadInput(
-            f"writing {path} would need {_size(count * kind.memory(bytes_a_cell))} of memory, but {_size(free)} is "
-            f"free; ask for {fewer.format(free // kind.memory(bytes_a_cell))}"
+            f"writing {path} would need {_size(count * memory)} of memory, but {_size(free)} is "
+            f"free; ask for --cells {free // memory} or fewer"
         )
 
 
 @contextmanager
 def whole_or_none(path: Path, overwrite: bool) -> Iterator[IO[bytes]]:
+    """Open a draft, which takes the name `path` only once it is whole."""
     draft = path.with_name(f".{path.name}.{_MACHINE}-{os.getpid()}.part")
     with ExitStack() as unless_whole, ExitStack() as afterwards:
         if threading.current_thread() is threading.main_thread():  # a scheduler's way to say Ctrl-C
@@ -148,7 +158,7 @@ def whole_or_none(path: Path, overwrite: bool) -> Iterator[IO[bytes]]:
 
 
 def clear_abandoned(folder: Path) -> None:
-    """Delete the drafts of exports that were killed. Of another machine's process, only its long silence tells."""
+    """Delete the drafts of killed exports. Another machine's is known only by its long silence."""
     for path in folder.glob(".*.part"):
         if draft := _DRAFT.fullmatch(path.name):
             with suppress(OSError):  # it may be another user's
@@ -168,15 +178,22 @@ def _is_running(process: int) -> bool:
 
 
 def _put_in_place(draft: Path, path: Path, overwrite: bool) -> None:
-    """Finished work is kept even if it cannot have its name, as on Windows while a program has the old file open."""
+    """Give a finished draft its name, or else a name like it.
+
+    On Windows a file cannot be replaced while a program has it open.
+    """
     try:
         _check_free(path, overwrite)  # it may have appeared since
         draft.replace(path)
     except (BadInput, OSError) as error:
         others = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
-        kept, cause = next(other for other in others if not other.exists()), str(error)
+        kept = next(other for other in others if not other.exists())
+        cause = str(error)
         if isinstance(error, OSError):
-            cause = f"cannot replace {path} ({error.strerror or error}); close any program that has it open"
+            cause = (
+                f"cannot replace {path} ({error.strerror or error}); close any program that has it "
+                "open"
+            )
         try:
             draft.rename(kept)
         except OSError:

@@ -1,6 +1,7 @@
 """Makes variables of the columns of a table of cells, and tells what a title means."""
 
 import re
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
@@ -13,9 +14,6 @@ from bench.files.tables.header import key
 from bench.files.tables.numerals import is_number
 from bench.files.tables.table import TextTable
 from problems.checks import BadInput, Indices
-
-# The arguments of `Cell` that have one number for a whole cell.
-OF_A_CELL = ("p_bs", "p_relay_max", "r_min", "sic_residual", "p_circuit")
 
 # These patterns see a title as its words in lower case, with a space between them.
 _WORD = re.compile(r"[A-Z]?[^\W\d_A-Z]+|[A-Z]+(?![a-z])")
@@ -53,7 +51,11 @@ def column_variable(table: TextTable, places: list[str]) -> Variable:
 
 
 def variables_by_cell(
-    table: TextTable, titles: dict[str, str], spelling: dict[str, str], reading: Reading
+    table: TextTable,
+    titles: dict[str, str],
+    spelling: dict[str, str],
+    reading: Reading,
+    per_cell: Collection[str],
 ) -> dict[str, Variable]:
     """Make a variable, (cells, users), of each column of a table that has a user in each row.
 
@@ -62,6 +64,7 @@ def variables_by_cell(
         titles: The title at each place, if the table has any.
         spelling: The variable that a title stands for, by the title's `key`.
         reading: Its `cell_column` names each user's cell.
+        per_cell: The variables that have one number for a whole cell, and so become (cells,).
     """
     assert reading.cell_column
     cell_place = _place(table, titles, reading.cell_column, "--cell-column")
@@ -69,16 +72,17 @@ def variables_by_cell(
     picked = {
         name: _place(table, titles, name, flag_of(role)) for role, name in reading.picked().items()
     }
-    places = {
-        spelling.get(key(title), title): _place(table, titles, title, "that variable")
-        if key(title) in spelling
-        else place
-        for place, title in titles.items()
-        if key(title) and place not in (cell_place, *picked.values())
-    }
+    places = {}
+    for place, title in titles.items():
+        if place in (cell_place, *picked.values()) or not key(title):
+            continue
+        if key(title) in spelling:  # such a title must stand only once
+            places[spelling[key(title)]] = _place(table, titles, title, "the cells")
+        else:
+            places[title] = place
     variables = {}
     for name, place in (places | picked).items():
-        if name in OF_A_CELL and name not in picked:
+        if name in per_cell and name not in picked:
             load = partial(_one_for_each_cell, table, place, rows)
             variables[name] = Variable((len(rows),), load)
         elif name in picked or is_number(table.texts[place][0]):

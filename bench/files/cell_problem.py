@@ -1,5 +1,7 @@
-"""A file's cells as a problem: what the file lacks of it comes from the flags."""
+"""Poses the problem on a file's cells. What the file lacks of it comes from the flags."""
 
+import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -8,28 +10,73 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bench import flags
-from bench.files.cell_batch import read_cells
+from bench.command import note
+from bench.files.cell_arrays import COUNTS
+from bench.files.cell_batch import read_cells, stored_model
 from bench.files.channels import gains_needed
-from problems.cell import Cell, model_of
+from bench.files.containers.container import BATCHES, open_container
+from bench.files.containers.forms import holds_arrays
+from bench.files.reading import CELL_FLAGS
+from problems.cell import Cell, model_of, objective_of
 from problems.channels import CHANNELS
 from problems.checks import BadInput, check_name
-from problems.models.user_model import UserModel
+from problems.models.user_model import UserModel, load_model
 from problems.parameters import FIELD_SETTINGS, Parameters, with_noise_of_band
-from problems.population import population, subchannels_for
+from problems.population import population
 from problems.settings import Value, settings_of
-from problems.units import from_db
+from problems.units import from_db, watts
 
 _FLAGS_FOR = {"gain_d2d": "--d2d, --d2d-db or --d2d-column", "gain_si": "--si-db or --si-column"}
-_POWERS = ("p_bs", "p_relay_max")
+_BUDGETS = ("p_bs", "p_relay_max")
 
 
-class OwnCells(NamedTuple):
-    """`used` are the given settings that had a say in the cells. `noise_dbm` is None if nothing tells it."""
+class PosedCells(NamedTuple):
+    """A file's cells, ready to be solved.
+
+    Attributes:
+        cells: A batch with one leading axis.
+        used: The given settings that had a say in the cells.
+        noise_dbm: The noise that the powers are ratios to, or None if nothing tells it.
+        notes: What the user should know of how the file and the flags were taken.
+    """
 
     cells: Cell
     used: dict[str, Any]
     noise_dbm: float | None
     notes: list[str]
+
+
+def load_cells(
+    path: str | os.PathLike[str], model: UserModel | str | None = None, **settings: Any
+) -> Cell:
+    """Load the cells of a file, with all that it holds of their problem.
+
+    The file is one that `export` wrote, or any other that `score` reads. Where something had to be
+    assumed, such as a power that the file lacks, a warning says so.
+
+    Args:
+        path: An .npz, a .mat or a table.
+        model: Your own model, or its name. By default it is the one for which the file was
+            exported, if any. That copy can be evaluated and solved, but not called.
+        settings: Flags of `score` that give what the file lacks or say how to read it, such as
+            `p_bs_dbm=30`, `noise_dbm=-100` or `gain_column="H"`.
+
+    Returns:
+        A `Cell` of the shape (cells,).
+    """
+    path = Path(path)
+    settings = {name: value for name, value in settings.items() if value is not None}
+    file_flags = {name: settings.pop(name) for name in CELL_FLAGS if name in settings}
+    known = (*settings_of(Parameters), *COUNTS, "selective")
+    given = flags.checked_settings("load_cells", settings, known)
+    chosen = stored_model(path) if model is None else load_model(model)
+    asked = ["budget"]
+    if given.pop("selective", False) or _has_subchannel_gains(path):
+        asked.append("gain_subchannel")
+    posed, _ = _pose(path, given, file_flags, chosen, asked, band={})
+    for text in posed.notes:
+        note(text)
+    return posed.cells
 
 
 def pose_cells(
@@ -39,117 +86,185 @@ def pose_cells(
     model: UserModel | None,
     selective: bool,
     band: Mapping[str, Value],
-) -> OwnCells:
-    """`given` are settings of `Parameters`, `file_flags` are of `CELL_FLAGS`, and `band` of `Band`.
+) -> PosedCells:
+    """Read the cells that `score` is given.
 
-    A band's noise replaces the noise that the file's powers are ratios to.
+    The file's values win over the flags, but for `--circuit-watts` and those of `Grouping`.
+
+    Args:
+        path: The file.
+        given: Settings of `Parameters` and `Grouping`.
+        file_flags: Those of `CELL_FLAGS` that were given.
+        model: The user's, if any.
+        selective: Whether `--selective` asks for the gains on each subchannel.
+        band: Settings of `Band`. Its noise replaces the one that the file's powers are ratios to.
     """
-    asked = [
-        name
-        for name, is_asked in (("budget", "budget" in given), ("gain_subchannel", selective))
-        if is_asked
-    ]
-    own, position, notes, labelled_for = read_cells(
-        path, file_flags, asked, model.data_names if model else ()
-    )
-    if labelled_for and labelled_for != repr(model):
-        scored = f"under {model!r}" if model else "as cooperative pairs, since no --model is given"
-        notes.append(f"{path} was exported for the model {labelled_for}, but is scored {scored}")
-    users = own["gain"].shape[-1]
-    if band:
-        given = {
-            **given,
-            "noise_dbm": with_noise_of_band({**given, **band}, subchannels_for(users, model))[
-                "noise_dbm"
-            ],
-        }
-    overruled = {name for field in own for name in FIELD_SETTINGS.get(field, ()) if name in given}
+    asked = ["budget"] if "budget" in given else []
+    if selective:
+        asked.append("gain_subchannel")
+    posed, noise_notes = _pose(path, given, file_flags, model, asked, band)
+    return posed._replace(notes=posed.notes + noise_notes)
+
+
+def _pose(
+    path: Path,
+    given: Mapping[str, Any],
+    file_flags: Mapping[str, Any],
+    model: UserModel | None,
+    asked: list[str],
+    band: Mapping[str, Value],
+) -> tuple[PosedCells, list[str]]:
+    """Read the file and pose its problem. The notes on the noise are returned apart."""
+    counts = {name: given[name] for name in COUNTS if name in given}
+    file = read_cells(path, file_flags, asked, model, counts)
+    held = dict(file.arguments)
+    notes = file.notes + _model_notes(path, file.model, model)
+    if "circuit_watts" in given:
+        held.pop("p_circuit", None)
+    overruled = {name for field in held for name in FIELD_SETTINGS.get(field, ()) if name in given}
     used = {name: value for name, value in given.items() if name not in overruled}
+    noise_notes: list[str] = []
     try:
-        parameters = Parameters(**used | _words(own))
-        _check_has_gains(own, parameters.mode, model)
-        unused_gains = {"gain_d2d": np.zeros((users, users)), "gain_si": np.zeros(users)}
-        cells = parameters.cell(**unused_gains | own, position=position, model=model)
+        settings = {name: used[name] for name in used if name not in COUNTS}
+        parameters = Parameters(**settings | _words(held))
+        _check_has_gains(held, parameters.mode, model)
+        if band:
+            subchannels = _cells(parameters, held, model).subchannels
+            used["noise_dbm"] = with_noise_of_band({**given, **band}, subchannels)["noise_dbm"]
+            parameters = replace(parameters, noise_dbm=used["noise_dbm"])
+            held |= _at_band_noise(path, held, parameters, noise_notes)
+        noise: float | None = parameters.noise_dbm
+        if "p_bs" in held and "noise_dbm" not in used:
+            noise = _noise_of_channel(held, parameters)
+            noise_notes.append(_noise_note(path, noise))
+        if noise is not None:
+            held.setdefault("p_circuit", parameters.circuit_watts / watts(noise))
+        cells = _cells(parameters, held | {"position": file.position}, model)
+        if "p_circuit" not in held:
+            cells = _without_circuit_power(cells, given)
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
     if overruled:
-        notes.append(
-            f"the file's own values are used, not {', '.join(map(flags.flag, sorted(overruled)))}"
-        )
-    if lacking := _lacking(own, cells):
-        values = {name: getattr(parameters, name) for name in lacking}
-        notes.append(f"for what {path} lacks, the flags give {flags.typed(values)}")
-    noise: float | None = parameters.noise_dbm
-    if band and own.keys() & set(_POWERS):
-        return OwnCells(_at_noise(path, cells, parameters.noise_dbm, notes), used, noise, notes)
-    if "p_bs" in own and "noise_dbm" not in given and model is None:
-        noise = _noise_of_channel(path, cells, notes)
-    if own.keys() >= set(_POWERS):
+        ignored = ", ".join(map(flags.flag, sorted(overruled)))
+        notes.append(f"the file's own values are used, not {ignored}")
+    lacking = {name: getattr(parameters, name) for name in _lacking(file.arguments, cells)}
+    if lacking:
+        notes.append(f"for what {path} lacks, the flags give {flags.typed(lacking)}")
+    if held.keys() >= set(_BUDGETS) and not band and "circuit_watts" not in given:
         used.pop("noise_dbm", None)
-    return OwnCells(cells, used, noise, notes)
+    return PosedCells(cells, used, noise, notes), noise_notes
 
 
-def _words(own: Mapping[str, Any]) -> dict[str, Any]:
-    """Such as the objective, on which it depends whether the flags go together."""
-    choices = {
-        name: each.choices
-        for name, each in settings_of(Parameters).items()
-        if each.choices and name in own
-    }
-    for name, known in choices.items():
-        check_name(name, own[name], known)
-    return {name: own[name] for name in choices}
+def _cells(parameters: Parameters, held: Mapping[str, Any], model: UserModel | None) -> Cell:
+    """Build the cells from the arguments that the file holds. Gains that it lacks are unused."""
+    users = held["gain"].shape[-1]
+    unused_gains = {"gain_d2d": np.zeros((users, users)), "gain_si": np.zeros(users)}
+    return parameters.cell(**{**unused_gains, **held}, model=model)
 
 
-def _check_has_gains(own: Mapping[str, Any], mode: str, model: UserModel | None) -> None:
-    needed = filter(model.reads, _FLAGS_FOR) if model else gains_needed(mode)
-    if absent := [name for name in needed if name not in own]:
+def _has_subchannel_gains(path: Path) -> bool:
+    if not holds_arrays(path):
+        return False
+    with open_container(path, BATCHES) as file:
+        return bool(file.find(["gain_subchannel", "gain_subchannel_db"]))
+
+
+def _model_notes(path: Path, exported_for: str, model: UserModel | None) -> list[str]:
+    """Warn if the file's labels belong to another model than the one that is used."""
+    if not exported_for:
+        return []
+    if model is None:
+        read_as = "as cooperative pairs, since no --model is given"
+    else:
+        # A stored model has its options as texts, which `repr` puts in quotation marks.
+        if re.sub(r"['\"]", "", exported_for) == re.sub(r"['\"]", "", repr(model)):
+            return []
+        read_as = f"under {model!r}"
+    return [f"{path} was exported for the model {exported_for}, but is read {read_as}"]
+
+
+def _words(held: Mapping[str, Any]) -> dict[str, Any]:
+    """Check the file's words, such as the objective, on which it depends what the flags may be."""
+    words = {}
+    for name, setting in settings_of(Parameters).items():
+        if setting.choices and name in held:
+            check_name(name, held[name], setting.choices)
+            words[name] = held[name]
+    return words
+
+
+def _check_has_gains(held: Mapping[str, Any], mode: str, model: UserModel | None) -> None:
+    """Refuse cells that lack the D2D or self-interference gains which their problem needs."""
+    absent = [name for name in gains_needed(model or mode) if name not in held]
+    if absent:
         who = f"the model {model.name}" if model else f"the mode {mode}"
         remedy = ", and ".join(_FLAGS_FOR[name] for name in absent)
         raise BadInput(f"it has no {' or '.join(absent)}, which {who} needs; give {remedy}")
 
 
-def _lacking(own: Mapping[str, Any], cells: Cell) -> list[str]:
-    """The settings that stand in for the main fields of the problem."""
-    fields = [*filter(model_of(cells).reads, _POWERS), "r_min"]
+def _lacking(held: Mapping[str, Any], cells: Cell) -> list[str]:
+    """Name the settings that stand in for those main fields of the problem that the file lacks."""
+    fields = list(filter(model_of(cells).reads, _BUDGETS))
     if cells.model is None:
-        fields.append("mode")
-    names = [name for field in fields if field not in own for name in FIELD_SETTINGS[field]]
-    return [*names, "noise_dbm"] if any(name.endswith("dbm") for name in names) else names
+        fields += ["r_min", "mode"]
+    elif cells.model.has_rates:
+        fields.append("r_min")
+    names = [name for field in fields if field not in held for name in FIELD_SETTINGS[field]]
+    if any(name.endswith("dbm") for name in names):
+        names.append("noise_dbm")
+    if objective_of(cells).is_ratio and "p_circuit" not in held:
+        names.append("circuit_watts")
+    return names
 
 
-def _at_noise(path: Path, cells: Cell, noise_dbm: float, notes: list[str]) -> Cell:
-    """The same powers in watts, if it is known which noise the file's are ratios to."""
-    earlier = _noise_of_channel(path, cells, [])
+def _without_circuit_power(cells: Cell, given: Mapping[str, Any]) -> Cell:
+    """Set the circuit power to 0 where the noise is unknown, so that watts cannot be converted."""
+    if given.get("circuit_watts", objective_of(cells).is_ratio):
+        raise BadInput(
+            "its powers are ratios to a noise that it does not state, so the circuit power cannot "
+            "be converted from watts; give --noise-dbm, or save p_circuit in the file"
+        )
+    return replace(cells, p_circuit=0.0)
+
+
+def _at_band_noise(
+    path: Path, held: Mapping[str, Any], parameters: Parameters, notes: list[str]
+) -> dict[str, Any]:
+    """Convert the file's powers to ratios to the band's noise, if their own noise is known."""
+    if not held.keys() & set(_BUDGETS):
+        return {}
+    earlier = _noise_of_channel(held, parameters)
     if earlier is None:
         notes.append(
             f"{path} has powers as ratios to the noise, which is taken to be the band's: "
-            f"{noise_dbm:.4g} dBm"
+            f"{parameters.noise_dbm:.4g} dBm"
         )
-        return cells
+        return {}
     notes.append(
         f"{path} has a built-in channel's budgets; the band's noise replaces its {earlier:g} dBm"
     )
-    factor = float(from_db(earlier - noise_dbm))
-    return replace(cells, p_bs=cells.p_bs * factor, p_relay_max=cells.p_relay_max * factor)
+    factor = float(from_db(earlier - parameters.noise_dbm))
+    return {name: held[name] * factor for name in (*_BUDGETS, "p_circuit") if name in held}
 
 
-def _noise_of_channel(path: Path, cells: Cell, notes: list[str]) -> float | None:
-    """That of the built-in channel whose two budgets the cells have, as an exported set has."""
+def _noise_of_channel(held: Mapping[str, Any], parameters: Parameters) -> float | None:
+    """Find the noise of the built-in channel whose two budgets the cells have, as a set's do."""
+    budgets = {**parameters.pair_fields(), **held}
     for channel in CHANNELS:
-        usual = population(channel, 2, 0, {"budget": cells.budget}).parameters
-        if all(
-            np.allclose(getattr(cells, name), usual.pair_fields()[name], 1e-9, 0)
-            for name in _POWERS
-        ):
-            noise = usual.noise_dbm
-            notes.append(
-                f"{path} has a built-in channel's budgets, so watts assume its noise: --noise-dbm "
-                f"{noise:g}"
-            )
-            return noise
-    notes.append(
-        f"{path} has powers as ratios to the noise; --noise-dbm would add watts and the energy "
-        "efficiency"
-    )
+        usual = population(channel, 2, 0, {"budget": parameters.budget}).parameters
+        expected = usual.pair_fields()
+        if all(np.allclose(budgets[name], expected[name], rtol=1e-9, atol=0) for name in _BUDGETS):
+            return usual.noise_dbm
     return None
+
+
+def _noise_note(path: Path, noise_dbm: float | None) -> str:
+    if noise_dbm is None:
+        return (
+            f"{path} has powers as ratios to the noise; --noise-dbm would add watts and the energy "
+            "efficiency"
+        )
+    return (
+        f"{path} has a built-in channel's budgets, so watts assume its noise: --noise-dbm "
+        f"{noise_dbm:g}"
+    )

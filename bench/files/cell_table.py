@@ -36,7 +36,11 @@ _PICK = (
 
 @contextmanager
 def open_cell_table(
-    path: Path, reading: Reading, known: Collection[str], notes: list[str]
+    path: Path,
+    reading: Reading,
+    known: Collection[str],
+    per_cell: Collection[str],
+    notes: list[str],
 ) -> Iterator[Container]:
     """Open a table as if it were a file of arrays.
 
@@ -44,6 +48,7 @@ def open_cell_table(
         path: The table. Each row is a cell, or with `reading.cell_column`, a user.
         reading: The flags that pick columns.
         known: The names of variables that have a meaning, to which titles are matched.
+        per_cell: Those of them that have one number for a whole cell.
         notes: What the user should know of the reading is added to these.
     """
     with open_table(path, _CELLS, reading.encoding) as file:
@@ -51,7 +56,7 @@ def open_cell_table(
         table = read_table(header, header.titles, _CELLS)
     spelling = {key(name): name for name in (*known, *reading.picked().values())}
     if reading.cell_column:
-        variables = variables_by_cell(table, titles, spelling, reading)
+        variables = variables_by_cell(table, titles, spelling, reading, per_cell)
     else:
         columns = _columns(file, header, titles, spelling, reading, known)
         variables = {name: column_variable(table, places) for name, places in columns.items()}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from problems.checks import Floats, Indices
+from problems.models.user_model import UserModel
 
 # The matrix of D2D gains among some users. Made sector by sector, it never has to span them all.
 Links = Callable[[Indices], Floats]
@@ -35,6 +36,7 @@ class Channels:
     r_min_user: Floats | None = None
     weight: Floats | None = None
     other_names: dict[str, list[str]] = field(default_factory=dict)
+    data: dict[str, Floats] = field(default_factory=dict)  # the columns that a model reads
 
     @property
     def skipped(self) -> int:
@@ -57,9 +59,11 @@ class Channels:
         return {sector: np.array(users) for sector, users in members.items()}
 
 
-def gains_needed(mode: str) -> list[str]:
-    """Name the gains that a duplex mode needs, besides those from the base station."""
-    return {"noma": [], "hd": ["gain_d2d"]}.get(mode, ["gain_d2d", "gain_si"])
+def gains_needed(problem: str | UserModel) -> list[str]:
+    """Name the gains that a duplex mode or a model needs, besides those from the base station."""
+    if isinstance(problem, UserModel):
+        return list(filter(problem.reads, ["gain_d2d", "gain_si"]))
+    return {"noma": [], "hd": ["gain_d2d"]}.get(problem, ["gain_d2d", "gain_si"])
 
 
 def numbered(count: int) -> list[str]:

@@ -13,12 +13,14 @@ from bench.files.reading import Reading
 from bench.files.tables.grid import shown
 from bench.files.users import read_users
 from problems.checks import MAX_USERS, BadInput
+from problems.models.layout import DataShape
+from problems.models.user_model import UserModel
 from problems.units import from_db
 
 
 def read_channels(
     path: Path,
-    mode: str,
+    problem: str | UserModel,
     reading: Reading,
     d2d: Path | float | None = None,
     si_db: float | None = None,
@@ -27,13 +29,13 @@ def read_channels(
 
     `d2d` is a file, or one gain in dB. Gains that `mode` needs and that are not given are an error.
     """
-    needs_d2d, needs_si = (gain in gains_needed(mode) for gain in ("gain_d2d", "gain_si"))
+    needs_d2d, needs_si = (gain in gains_needed(problem) for gain in ("gain_d2d", "gain_si"))
     with_si = needs_si and si_db is None
     referred_to = isinstance(d2d, Path)
     if form_of(path) or form_by_suffix(path) not in (None, TEXT):
         channels = read_arrays(path, reading, needs_d2d and d2d is None, with_si, referred_to)
     else:
-        channels = read_users(path, reading, with_si, referred_to)
+        channels = read_users(path, reading, with_si, referred_to, _data_columns(path, problem))
     _check_sizes(path, channels)
     if isinstance(d2d, Path):
         channels = with_links(channels, d2d, reading)
@@ -47,11 +49,26 @@ def read_channels(
     if needs_si and channels.gain_si is None:
         absent["self-interference gains"] = "--si-db, --si-column, or gain_si in the file"
     if absent:
+        who = f"the mode {problem}" if isinstance(problem, str) else f"the model {problem.name}"
+        other = "; or solve without relaying, with --mode noma" if isinstance(problem, str) else ""
         raise BadInput(
-            f"{path}: the mode {mode} needs {' and '.join(absent)}, which the file does not have. "
-            f"Give {', and '.join(absent.values())}; or solve without relaying, with --mode noma."
+            f"{path}: {who} needs {' and '.join(absent)}, which the file does not have. Give "
+            f"{', and '.join(absent.values())}{other}."
         )
     return channels
+
+
+def _data_columns(path: Path, problem: str | UserModel) -> tuple[str, ...]:
+    """Name the columns that a model reads. A table can hold only one number for each user."""
+    if isinstance(problem, str):
+        return ()
+    for name, shape in problem.data_shapes.items():
+        if shape != DataShape():
+            raise BadInput(
+                f"{path}: the model {problem.name} reads {name}, which is not one number for each "
+                "user; save the cell as an .npz or a .mat"
+            )
+    return problem.data_names
 
 
 def _check_sizes(path: Path, channels: Channels) -> None:

@@ -1,6 +1,7 @@
 """Reads a table with one user in each row. It may have no header, or run across."""
 
 import re
+from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 
@@ -46,13 +47,21 @@ USERS = Limit("a table of users", 32 * MB, 100_000)
 _MOST_COLUMNS = 100
 
 
-def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = False) -> Channels:
+def read_users(
+    path: Path,
+    reading: Reading,
+    with_si: bool,
+    referred_to: bool = False,
+    data: Collection[str] = (),
+) -> Channels:
     """Read the users of a table.
 
     The self-interference is read only `with_si`, so that otherwise a gap in its column costs no
-    user. `referred_to` says that another file will refer to these users.
+    user. `referred_to` says that another file will refer to these users. `data` names further columns of
+    numbers, which a model reads.
     """
-    titles = _titles(reading)
+    data_keys = {name: f"data/{name}" for name in data}  # apart from the roles, such as weight
+    titles = _titles(reading) | {data_keys[name]: name for name in data}
     with open_table(path, USERS, reading.encoding) as file:
         header = _find_gains(file, list(titles.values()), reading)
         _check_picked(header, reading)
@@ -64,10 +73,14 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
         other_names = _other_names(header, table) if referred_to and "user" not in table else {}
     if not len(table):
         raise BadInput(f"{header.grid.at(header.line)}: there are no users below the header")
+    for name in data:
+        if data_keys[name] not in table:
+            raise BadInput(f"{path}: there is no column {shown(name)}, which the model reads")
     gain = table.one_of(_GAINS, "pick one with --gain-column") or "gain"
     si = table.one_of(_SI)
     numbers = table.numbers(
-        [name for name in (gain, si, *DEMANDS) if name and name in table], (*_GAINS, *_SI)
+        [name for name in (gain, si, *DEMANDS, *data_keys.values()) if name and name in table],
+        (*_GAINS, *_SI),
     )
     keep = table.complete_rows(_missing(table, numbers, gain), reading.skip_missing)
     if not keep.any():
@@ -92,6 +105,7 @@ def read_users(path: Path, reading: Reading, with_si: bool, referred_to: bool = 
         r_min_user=numbers.get("r_min_user"),
         weight=numbers.get("weight"),
         other_names=other_names,
+        data={name: numbers[data_keys[name]] for name in data},
         notes=tuple(notes),
     )
 

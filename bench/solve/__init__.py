@@ -1,1 +1,1 @@
-"""`solve`: the plan for a user's own cell."""
+"""`solve`: plans a user's own cell."""

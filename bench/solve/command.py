@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,12 +11,19 @@ from bench.command import Command, note
 from bench.files.reading import Reading, add_cell_flags
 from problems.checks import BadInput
 from problems.parameters import FIELD_SETTINGS, Parameters
+from problems.settings import settings_of
 from problems.user_code.matlab.engine import engine_chosen
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from bench.harness.execution.method import Method
+    from bench.solve.planning import CellPlanning
 
 _STEM = "pairing"
+_DEFAULT_NOISE = (
+    f"the noise is the paper's {Parameters.noise_dbm:g} dBm. Measured gains need --noise-dbm."
+)
 # With run.json, the folder holds another command's results.
 _EARLIER_RESULTS = (f"{_STEM}.csv", f"{_STEM}.png", f"{_STEM}.pdf", "run.json")
 
@@ -25,14 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         type=Path,
         metavar="FILE",
-        help="a CSV, TSV or xlsx table with gain or gain_db, and perhaps user, gain_si or gain_si_db, and "
-        "sector; or an .npz, .npy or .mat with gain, gain_d2d and gain_si, or the paper's g, D and s",
+        help="a CSV, TSV or xlsx table with gain or gain_db, and perhaps user, gain_si or "
+        "gain_si_db, and sector; or an .npz, .npy or .mat with gain, gain_d2d and gain_si, "
+        "or the paper's g, D and s",
     )
     group = add_cell_flags(parser, "reading the files", many_cells=False)
     group.add_argument(
         "--user-column", metavar="NAME", help="the column or variable with the users' names"
     )
-    group.add_argument("--sector-column", metavar="NAME", help="that with their sectors")
+    group.add_argument("--sector-column", metavar="NAME", help="the one with their sectors")
     group.add_argument(
         "--d2d-ends", nargs=2, metavar=("FROM", "TO"), help="the two users of a link in --d2d"
     )
@@ -43,11 +52,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--skip-unknown", action="store_true", help="leave out links to those who are no users"
     )
     flags.add_model(parser)
-    flags.add_coupling(parser, selective=False)
+    group = flags.add_coupling(parser, selective=False)
+    group.add_argument(
+        "--selective",
+        action="store_true",
+        default=None,
+        help="with --model: read gain_subchannel, each user's gain on each subchannel",
+    )
+    flags.add_own_model(group)
     group = parser.add_argument_group("method")
     for kind, default in (
         ("solver", " (default: exact)"),
-        ("pairing", " (default: hungarian)"),
+        ("pairing", " (default: hungarian, or with --model, optimal)"),
         ("planner", ""),
     ):
         group.add_argument(
@@ -76,71 +92,124 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         with engine_chosen(arguments.engine):
             _solve(arguments)
-    except (
-        BadInput
-    ) as error:  # a line break in it can only be that of a file's or a variable's name
+    except BadInput as error:
+        # A line break in it can only be that of a file's or a variable's name.
         raise BadInput(printable(str(error))) from None
     return 0
 
 
 def _solve(arguments: argparse.Namespace) -> None:
-    from bench.drawing.terminal import printable
-    from bench.files.sectors import read_channels
+    """Plan the file's cell, and print and write the answer."""
     from bench.harness.execution.runner import Runner
-    from bench.solve.output import as_csv, as_json, print_answer
     from bench.solve.planning import CellPlanning
+
+    _check_columns(arguments)
+    method = _method(arguments)
+    if arguments.out:
+        _check_unused(arguments.out)
+    with Runner(echo=True) as runner:
+        planning = CellPlanning(method, arguments.seed, arguments.time_limit, runner)
+        if arguments.model:
+            _solve_groups(arguments, planning)
+        else:
+            _solve_pairs(arguments, planning)
+
+
+def _solve_pairs(arguments: argparse.Namespace, planning: "CellPlanning") -> None:
+    """Solve under the cooperative pair."""
+    from bench.files.sectors import read_channels
+    from bench.solve.output import as_csv, as_json, print_answer
     from bench.solve.sectors import work_out
 
-    out, parameters, method = arguments.out, _parameters(arguments), _method(arguments)
-    if out:
-        _check_unused(out)
+    given = flags.given_settings(arguments)
+    for_models = [name for name in given if name not in settings_of(Parameters)]
+    if for_models:
+        raise BadInput(
+            f"{flags.flag(for_models[0])} needs --model; the cooperative pair is stated as one in "
+            "examples/models/cooperative.py"
+        )
+    parameters = Parameters(**given)
     reading = Reading.of(vars(arguments))
     d2d = arguments.d2d or arguments.d2d_db
     channels = read_channels(arguments.file, parameters.mode, reading, d2d, arguments.si_db)
-    for text in channels.notes:
-        note(printable(text))
-    with Runner(echo=True) as runner:
-        planning = CellPlanning(method, arguments.seed, arguments.time_limit, runner)
-        answer = work_out(channels, parameters, arguments.margin_db, planning)
-    for text in dict.fromkeys(planning.notes):
-        note(printable(text))
+    _print_notes(channels.notes)
+    answer = work_out(channels, parameters, arguments.margin_db, planning)
+    _print_notes(planning.notes)
     if answer.score.users_served == 0 and arguments.noise_dbm is None:
-        note(
-            f"the noise is the paper's {parameters.noise_dbm:g} dBm. Measured gains need --noise-dbm."
-        )
-    if out:
-        from bench.drawing.canvas import house_style, save
+        note(_DEFAULT_NOISE)
+    if arguments.out:
         from bench.solve.picture import pairing_figure
 
-        out.mkdir(parents=True, exist_ok=True)
-        with (out / f"{_STEM}.csv").open("x", encoding="utf-8", newline="") as file:
-            file.write(as_csv(answer))
-        with house_style():
-            save(pairing_figure(answer), out / _STEM)
-        print(printable(f"Wrote {out / _STEM}.csv, .png and .pdf."), file=sys.stderr)
+        _write(arguments.out, as_csv(answer), lambda: pairing_figure(answer))
     if arguments.json:
         print(as_json(answer))
     else:
         print_answer(answer)
 
 
-def _parameters(arguments: argparse.Namespace) -> Parameters:
+def _solve_groups(arguments: argparse.Namespace, planning: "CellPlanning") -> None:
+    """Solve under a user's model."""
+    from bench.solve.group_output import ModelAnswer
+    from bench.solve.groups import plan_sector, read_model_cells
+    from problems.models.user_model import load_model
+
+    model = load_model(arguments.model)
+    cells = read_model_cells(arguments.file, model, vars(arguments))
+    _print_notes(cells.notes)
+    sectors = [plan_sector(sector, arguments.margin_db, planning) for sector in cells.sectors]
+    answer = ModelAnswer(model, cells, arguments.margin_db, planning, sectors)
+    _print_notes(planning.notes)
+    has_default_noise = arguments.noise_dbm is None and cells.noise_dbm == Parameters.noise_dbm
+    if has_default_noise and not any(sector.score.users_served for sector in sectors):
+        note(_DEFAULT_NOISE)
+    if arguments.out:
+        from bench.solve.picture import groups_figure
+
+        _write(arguments.out, answer.as_csv(), lambda: groups_figure(answer))
+    if arguments.json:
+        print(answer.as_json())
+    else:
+        answer.print()
+
+
+def _print_notes(notes: Iterable[str]) -> None:
+    from bench.drawing.terminal import printable
+
+    for text in dict.fromkeys(notes):
+        note(printable(text))
+
+
+def _write(folder: Path, csv: str, draw: "Callable[[], Figure]") -> None:
+    """Write the table and the picture."""
+    from bench.drawing.canvas import house_style, save
+    from bench.drawing.terminal import printable
+
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / f"{_STEM}.csv").open("x", encoding="utf-8", newline="") as file:
+        file.write(csv)
+    with house_style():
+        save(draw(), folder / _STEM)
+    print(printable(f"Wrote {folder / _STEM}.csv, .png and .pdf."), file=sys.stderr)
+
+
+def _check_columns(arguments: argparse.Namespace) -> None:
+    """Refuse a column of thresholds or weights beside a flag that gives those too."""
     given = flags.given_settings(arguments)
     for column, field in (("r_min_column", "r_min_user"), ("weight_column", "weight")):
-        if getattr(arguments, column) and (
-            clash := [name for name in FIELD_SETTINGS[field] if name in given]
-        ):
+        clash = [name for name in FIELD_SETTINGS[field] if name in given]
+        if getattr(arguments, column) and clash:
             raise BadInput(
-                f"{flags.flag(column)} gives each user's own, so it does not go with {flags.flag(clash[0])}"
+                f"{flags.flag(column)} gives a value for each user, so it does not go with "
+                f"{flags.flag(clash[0])}"
             )
-    return Parameters(**given)
 
 
 def _method(arguments: argparse.Namespace) -> "Method":
     from bench.harness.execution.method import DEFAULT_PAIRING, DEFAULT_SOLVER, Method
 
     if not arguments.planner:
-        return Method.of(arguments.solver or DEFAULT_SOLVER, arguments.pairing or DEFAULT_PAIRING)
+        pairing = arguments.pairing or ("optimal" if arguments.model else DEFAULT_PAIRING)
+        return Method.of(arguments.solver or DEFAULT_SOLVER, pairing)
     if arguments.solver or arguments.pairing:
         raise BadInput(
             "a planner chooses both the pairs and the powers, so it takes no --solver or --pairing"

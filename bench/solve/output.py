@@ -1,4 +1,4 @@
-"""The answer of `solve`: a table for people, JSON by pair, and CSV by user."""
+"""Shows a plan of cooperative pairs: a table for people, JSON by pair, and CSV by user."""
 
 import json
 import math
@@ -8,10 +8,11 @@ from typing import Any
 from bench import flags
 from bench.drawing.terminal import print_table, printable
 from bench.harness.storage.csv_text import csv_lines
-from bench.solve.pairs import REASONS, SOLVER_FAULTS, Pair
+from bench.solve.outage import REASONS, SOLVER_FAULTS
+from bench.solve.pairs import Pair
 from bench.solve.sectors import CellAnswer, Compared, Sector, most_compared
+from bench.solve.units import counted, in_shown_unit
 from problems.parameters import WIDER_SETTINGS, Parameters
-from problems.units import watts
 
 # The columns of the CSV that both users of a pair have alike.
 _OF_THE_PAIR = (
@@ -28,6 +29,7 @@ _OF_THE_PAIR = (
 
 
 def print_answer(answer: CellAnswer) -> None:
+    """Print the pairs, the causes of outage, the totals, and what a better pairing would add."""
     print(printable(_settings(answer)), end="\n\n")
     listed = [(sector, pair) for sector in answer.sectors for pair in sector.pairs]
     rows = [_row(answer, sector, pair) for sector, pair in listed]
@@ -49,7 +51,8 @@ def print_answer(answer: CellAnswer) -> None:
 
 
 def _settings(answer: CellAnswer) -> str:
-    parameters, method = answer.parameters, answer.planning.method
+    """Name the method and the problem, in one line."""
+    parameters = answer.parameters
     parts = [parameters.mode, f"P_BS {parameters.p_bs_dbm:g} dBm"]
     if answer.shares_budget:
         parts[-1] += (
@@ -59,20 +62,26 @@ def _settings(answer: CellAnswer) -> str:
         parts.append(f"{parameters.relay} relay power, budget {parameters.p_relay_dbm:g} dBm")
     parts += [f"noise {parameters.noise_dbm:g} dBm", f"r_min {parameters.r_min:g}"]
     for name in WIDER_SETTINGS:
-        if (value := getattr(parameters, name)) != getattr(Parameters, name):
+        value = getattr(parameters, name)
+        if value != getattr(Parameters, name):
             parts.append(f"{name} {flags.word(value)}")
+    if answer.objective.is_ratio:
+        parts.append(f"circuit power {parameters.circuit_watts:g} W")
     if answer.margin_db > 0:
         parts.append(f"rates with a margin of {answer.margin_db:g} dB")
-    who = method.name if method.is_planner else f"{method.solver.text} under {method.pairing.text}"
-    return f"{who}; {', '.join(parts)}"
+    return f"{answer.planning.description}; {', '.join(parts)}"
 
 
 def totals_line(answer: CellAnswer) -> str:
+    """Say how many users are served, and at what rate and value."""
     served, sum_rate, value = answer.score
-    line = f"{served} of {_count(len(answer.channels.names), 'user')} served; sum rate {sum_rate:.3f} bit/s/Hz"
-    value_is_sum_rate = answer.objective.takes_weights and math.isclose(
-        value, sum_rate, rel_tol=1e-12
+    line = (
+        f"{served} of {counted(len(answer.channels.names), 'user')} served; sum rate "
+        f"{sum_rate:.3f} bit/s/Hz"
     )
+    objective = answer.objective
+    is_sum_of_rates = objective.takes_weights and not objective.is_ratio
+    value_is_sum_rate = is_sum_of_rates and math.isclose(value, sum_rate, rel_tol=1e-12)
     return f"{line}." if value_is_sum_rate else f"{line}; {_value(answer, value)}."
 
 
@@ -81,19 +90,20 @@ def _value(answer: CellAnswer, value: float) -> str:
 
 
 def _amount(answer: CellAnswer, value: float) -> str:
-    if answer.objective.chooses_p_bs:
-        return f"{value * watts(answer.parameters.noise_dbm):.4g} W"
-    return f"{value:.3f} {answer.objective.unit}"
+    shown, unit = in_shown_unit(answer.objective, value, answer.parameters.noise_dbm)
+    return f"{shown:.4g} {unit}" if answer.objective.chooses_p_bs else f"{shown:.3f} {unit}"
 
 
 def _change(answer: CellAnswer, difference: float) -> str:
-    """With its sign, and never rounded to 0."""
+    """Word a difference of values, with its sign, and never rounded to 0."""
+    shown, unit = in_shown_unit(answer.objective, difference, answer.parameters.noise_dbm)
     if answer.objective.chooses_p_bs:
-        return f"{difference * watts(answer.parameters.noise_dbm):+.3g} W"
-    return f"{format(difference, '+.3f' if abs(difference) >= 0.01 else '+.2g')} {answer.objective.unit}"
+        return f"{shown:+.3g} {unit}"
+    return f"{shown:+.3f} {unit}" if abs(shown) >= 0.01 else f"{shown:+.2g} {unit}"
 
 
 def _row(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, str]:
+    """Give one pair's texts for the table, by the columns' titles."""
     names = answer.channels.names
     row = {} if sector.name is None else {"sector": sector.name}
     row |= {
@@ -111,6 +121,7 @@ def _row(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, str]:
 
 
 def _outage(answer: CellAnswer, sector: Sector, pair: Pair) -> str:
+    """Word the cause of a pair's outage, and its remedy."""
     who = " and ".join(
         answer.channels.names[user] for user in (pair.strong, pair.weak) if user is not None
     )
@@ -122,10 +133,9 @@ def _outage(answer: CellAnswer, sector: Sector, pair: Pair) -> str:
 
 
 def _remedy(answer: CellAnswer, pair: Pair, them: str) -> str:
-    needed, equal_shares = (
-        pair.p_bs_dbm_needed,
-        answer.shares_budget and answer.planning.gives_equal_shares,
-    )
+    """Say what would serve a pair in outage. `them` is the pronoun for its users."""
+    needed = pair.p_bs_dbm_needed
+    equal_shares = answer.shares_budget and answer.planning.gives_equal_shares
     if pair.cause in SOLVER_FAULTS:
         if answer.shares_budget and not equal_shares:
             return f"This P_BS is enough for {them} and all who are served."
@@ -142,10 +152,12 @@ def _remedy(answer: CellAnswer, pair: Pair, them: str) -> str:
 
 
 def _remarks(answer: CellAnswer) -> list[str]:
+    """Word what follows the totals: skipped rows, a better pairing, and any open search."""
     remarks = []
     if skipped := answer.channels.skipped:
-        remarks.append(f"Skipped {_count(skipped, 'row')} with a missing value.")
-    method, compared = answer.planning.method, answer.compared
+        remarks.append(f"Skipped {counted(skipped, 'row')} with a missing value.")
+    method = answer.planning.method
+    compared = answer.compared
     if compared and compared.best != compared.chosen:
         remarks.append(_blossom_is_better(answer, compared))
     elif method.traits.is_user_code and all(
@@ -157,36 +169,36 @@ def _remarks(answer: CellAnswer) -> list[str]:
     ):
         most = most_compared(answer.parameters.budget)
         remarks.append(
-            f"Past {most} users a sector, blossom is not tried unasked; --pairing blossom may do better."
+            f"Past {most} users a sector, the plan is not compared with the optimum; --pairing "
+            "blossom may do better."
         )
     for sector in answer.sectors:
         if sector.open_bound is not None:
             where = "" if sector.name is None else f" of sector {printable(sector.name)}"
             remarks.append(
-                f"The optimum{where} is not proven, for its search reached a limit. A plan that serves as many as "
-                f"blossom's has at most the {_value(answer, sector.open_bound)}."
+                f"The optimum{where} is not proven, because its search reached a limit. A plan "
+                "that serves as many as blossom's has at most the "
+                f"{_value(answer, sector.open_bound)}."
             )
     return remarks
 
 
 def _blossom_is_better(answer: CellAnswer, compared: Compared) -> str:
-    gain, method = compared.gain, answer.planning.method
+    gain = compared.gain
     if answer.is_base:
         change = f"{_change(answer, gain.sum_rate)} in sum rate"
     else:
-        best, chosen = _value(answer, compared.best.value), _amount(answer, compared.chosen.value)
+        best = _value(answer, compared.best.value)
+        chosen = _amount(answer, compared.chosen.value)
         change = f"{best} instead of {chosen} ({_change(answer, gain.value)})"
-    more = f"{_count(gain.users_served, 'more user')} served, and " if gain.users_served > 0 else ""
-    basis = (
-        ""
-        if method.solver.built_in == "exact" or method.traits.is_user_code
-        else " (both pairings solved by exact)"
+    more = (
+        f"{counted(gain.users_served, 'more user')} served, and " if gain.users_served > 0 else ""
     )
-    where = (
-        ""
-        if all(sector.compared for sector in answer.sectors)
-        else " in the sectors where it was tried"
-    )
+    basis = " (both pairings solved by exact)"
+    if answer.planning.has_exact_powers or answer.planning.method.traits.is_user_code:
+        basis = ""
+    is_everywhere = all(sector.compared for sector in answer.sectors)
+    where = "" if is_everywhere else " in the sectors where it was tried"
     return f"--pairing blossom would do better{where}: {more}{change}{basis}."
 
 
@@ -194,11 +206,8 @@ def _number(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
-def _count(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
-
-
 def as_json(answer: CellAnswer) -> str:
+    """Write one object. Powers are ratios to the noise, unless a key says dBm."""
     method = answer.planning.method
     chosen = {
         "solver": method.solver.text,
@@ -223,36 +232,18 @@ def as_json(answer: CellAnswer) -> str:
 
 
 def as_csv(answer: CellAnswer) -> str:
-    """In the order of the user's own file, so that the two can be set side by side."""
+    """Write a row for each user, in the order of their file, so that the two can be compared."""
     rows: dict[int, list[Any]] = {}
     for sector in answer.sectors:
         for pair in sector.pairs:
             fields = _pair(answer, sector, pair)
-            strong, weak, shared = (
-                fields["strong"],
-                fields["weak"],
-                [fields[name] for name in _OF_THE_PAIR],
-            )
-            role = "alone" if pair.weak is None else "strong"
-            rows[pair.strong] = [
-                strong,
-                sector.name,
-                role,
-                weak,
-                pair.rate_strong,
-                pair.serves(pair.strong),
-                *shared,
-            ]
-            if pair.weak is not None:
-                rows[pair.weak] = [
-                    weak,
-                    sector.name,
-                    "weak",
-                    strong,
-                    pair.rate_weak,
-                    pair.serves(pair.weak),
-                    *shared,
-                ]
+            shared = [fields[name] for name in _OF_THE_PAIR]
+            for side, other in (("strong", "weak"), ("weak", "strong")):
+                user = getattr(pair, side)
+                if user is not None:
+                    role = "alone" if pair.weak is None else side
+                    who = [fields[side], sector.name, role, fields[other]]
+                    rows[user] = [*who, fields[f"rate_{side}"], pair.serves(user), *shared]
     header = ["user", "sector", "role", "partner", "rate", "served", *_OF_THE_PAIR]
     return csv_lines([header, *(rows[user] for user in sorted(rows))])
 
@@ -260,7 +251,7 @@ def as_csv(answer: CellAnswer) -> str:
 def _sector(answer: CellAnswer, sector: Sector) -> dict[str, Any]:
     fields = {"sector": sector.name, "users": sector.users, **sector.score._asdict()}
     fields["blossom_gain"] = _gain(answer, sector.compared)
-    if answer.shares_budget:
+    if answer.shares_budget or answer.objective.is_ratio:
         fields["proven"] = sector.is_proven
         fields["bound"] = sector.bound
     return fields
@@ -279,6 +270,7 @@ def _pair(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, Any]:
 
 
 def _gain(answer: CellAnswer, compared: Compared | None) -> dict[str, float] | None:
+    """Give what the best pairing would add, for JSON."""
     if compared is None:
         return None
     gain = compared.gain._asdict()

@@ -1,4 +1,4 @@
-"""A picture of the pairing: a row for each pair while names can be read, and else a point."""
+"""Draws a plan: a row for each pair or group while names can be read, and else a point."""
 
 import math
 from typing import Any
@@ -13,13 +13,15 @@ from matplotlib.lines import Line2D
 from bench.drawing.canvas import PAGE_WIDTH, blank_figure
 from bench.drawing.styles import label, literal
 from bench.drawing.terminal import printable
+from bench.solve.group_output import ModelAnswer
 from bench.solve.output import totals_line
 from bench.solve.pairs import Pair
 from bench.solve.sectors import CellAnswer
 from problems.checks import Floats
 from problems.units import to_db
 
-MAX_ROWS, MAX_PANELS = 48, 12
+MAX_ROWS = 48
+MAX_PANELS = 12
 _LONGEST_LABEL = 22
 _STRONG: dict[str, Any] = {
     "marker": "o",
@@ -33,6 +35,7 @@ _OUTAGE = "#c0392b"
 
 
 def pairing_figure(answer: CellAnswer) -> Figure:
+    """Draw a plan of cooperative pairs."""
     rows = sum(len(sector.pairs) + (sector.name is not None) for sector in answer.sectors)
     figure = blank_figure()
     if rows <= MAX_ROWS:
@@ -49,8 +52,49 @@ def pairing_figure(answer: CellAnswer) -> Figure:
     return figure
 
 
+def groups_figure(answer: ModelAnswer) -> Figure:
+    """Draw a model's plan: each user's gain, or what else orders the users, on its subchannel."""
+    order_by = answer.model.order_by
+    labels = []
+    served: list[tuple[float, int]] = []
+    unserved: list[tuple[float, int]] = []
+    for number, sector in enumerate(answer.sectors, 1):
+        cell = sector.cell
+        plan = sector.plan
+        where = "" if sector.name is None else f"{_label(sector.name, number)}: "
+        overall = cell.data[order_by] if order_by else _decibels(cell.gain)
+        for row in np.flatnonzero(plan.in_use):
+            members = plan.pairs[row][plan.pairs[row] >= 0]
+            values = overall[row] if overall.ndim > 1 else overall
+            if cell.gain_subchannel is not None and not order_by:
+                values = _decibels(cell.gain_subchannel[row])
+            served += [(values[user], len(labels)) for user in members]
+            names = " + ".join(_label(sector.names[user], user + 1) for user in members)
+            labels.append(where + (names if len(members) <= 4 else f"{len(members)} users"))
+        if not plan.served.all():
+            values = np.atleast_2d(overall).mean(axis=0)
+            unserved += [(value, len(labels)) for value in values[~plan.served]]
+            labels.append(f"{where}not served")
+    figure = blank_figure()
+    figure.set_size_inches(PAGE_WIDTH, 1.35 + 0.19 * min(len(labels), MAX_ROWS))
+    axes = figure.subplots()
+    if served:
+        axes.plot(*zip(*served, strict=True), label="Served", **_STRONG)
+    if unserved:
+        axes.plot(*zip(*unserved, strict=True), "x", color=_OUTAGE, label="Not served")
+    if len(labels) <= MAX_ROWS:
+        axes.set_yticks(range(len(labels)), labels)
+    else:
+        axes.set_ylabel("Group")
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.set_xlabel(literal(order_by) if order_by else "Gain from the base station (dB)")
+    figure.legend(loc="outside lower center", ncols=2)
+    figure.suptitle(literal(printable(answer.heading())), wrap=True)
+    return figure
+
+
 def _decibels(gain: Floats) -> Floats:
-    """A gain of 0 is drawn 10 dB below the lowest other one."""
+    """Convert gains to dB. A gain of 0 is put 10 dB below the lowest other one."""
     db = to_db(gain)
     return np.where(gain > 0, db, db[gain > 0].min(initial=db.max() if gain.any() else 0.0) - 10)
 
@@ -64,7 +108,7 @@ def _gain_label(answer: CellAnswer, whose: str) -> str:
 
 
 def _label(name: str, number: int) -> str:
-    """A name that is cut short, or that the font cannot show, also gets its place in the listing."""
+    """Make a name's label. One that is cut short, or that the font lacks, also gets its number."""
     fonts = [get_font(findfont(FontProperties(family=[each]))) for each in rcParams["font.family"]]
     text = printable(name)
     short = "".join(c if any(font.get_char_index(ord(c)) for font in fonts) else "?" for c in text)
@@ -74,9 +118,11 @@ def _label(name: str, number: int) -> str:
 
 
 def _by_row(figure: Figure, answer: CellAnswer, rows: int) -> None:
+    """Draw a row for each pair: its users' gains on the left, and their rates on the right."""
     figure.set_size_inches(PAGE_WIDTH, 1.35 + 0.19 * rows)
     gains, rates = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
-    db, names = _decibels(answer.channels.gain), answer.channels.names
+    db = _decibels(answer.channels.gain)
+    names = answer.channels.names
     labels: list[str] = []
     headings = []
     for number, sector in enumerate(answer.sectors, 1):
@@ -105,8 +151,9 @@ def _by_row(figure: Figure, answer: CellAnswer, rows: int) -> None:
 
 
 def _keys(pairs: list[Pair]) -> list[Line2D]:
-    """Of what the rows show, and no more. None says who relays, since a strong user's relay may be off."""
-    of_two, keys = [pair for pair in pairs if pair.weak is not None], []
+    """Make the legend's keys for what the rows show. None says who relays, since that may be off."""
+    of_two = [pair for pair in pairs if pair.weak is not None]
+    keys = []
     if of_two:
         keys += [
             Line2D([], [], label="Strong user", **_STRONG),
@@ -145,7 +192,9 @@ def _draw_row(gains: Axes, rates: Axes, row: int, pair: Pair, db: Floats, with_p
 
 
 def _by_point(figure: Figure, answer: CellAnswer) -> None:
-    sectors, db = answer.sectors, _decibels(answer.channels.gain)
+    """Draw a panel for each sector, with a point for each pair at its two gains."""
+    sectors = answer.sectors
+    db = _decibels(answer.channels.gain)
     if len(sectors) > MAX_PANELS:
         panels = [
             (f"all {len(sectors)} sectors", [pair for sector in sectors for pair in sector.pairs])
@@ -170,7 +219,7 @@ def _by_point(figure: Figure, answer: CellAnswer) -> None:
 
 
 def _draw_points(axes: Axes, pairs: list[Pair], db: Floats) -> None:
-    """A lone user stands where a pair of two such users would."""
+    """Draw each pair as a point. A lone user stands where a pair of two such users would."""
     kinds = (
         ("Served", ".", _STRONG["color"], [p for p in pairs if p.served and p.weak is not None]),
         (

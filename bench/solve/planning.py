@@ -1,4 +1,4 @@
-"""A cell's plan. A user's code runs in a worker, so that a crash or a hang there gets a message."""
+"""Plans a cell. A user's code runs in a worker, so that a crash or a hang gets a message."""
 
 import ctypes
 import os
@@ -15,11 +15,14 @@ from bench.harness.execution.worker_loop import pulse
 from problems import Cell
 from problems.checks import BadInput
 from solvers import Plan
+from solvers.evaluation.batches import flat
+from solvers.evaluation.diagnosis import plan_faults
 from solvers.evaluation.plans import rechecked
+from solvers.results import joined
 
 
 class _Job(CellJob):
-    """Nothing is timed, so there is no warm-up. The limit is for each call of the user's function."""
+    """A job with no warm-up, since nothing is timed. Its limit is for each call of user code."""
 
     def load(self) -> bool:
         with _prints_to_stderr():
@@ -37,7 +40,7 @@ class _Job(CellJob):
 
 @dataclass(frozen=True)
 class CellPlanning:
-    """`notes` gathers what the method said of limits that it reached."""
+    """A method, ready to plan cells. `notes` gathers what the user should know of its plans."""
 
     method: Method
     seed: int
@@ -46,16 +49,33 @@ class CellPlanning:
     notes: list[str] = field(default_factory=list)
 
     @property
-    def gives_equal_shares(self) -> bool:
-        """Of a shared budget. Only `exact`, `joint` and a planner choose each subchannel's power."""
+    def description(self) -> str:
+        """The method, in words."""
         method = self.method
-        return not (
-            method.is_planner or method.solver.built_in == "exact" or method.traits.name == "joint"
-        )
+        if method.is_planner:
+            return method.name
+        return f"{method.solver.text} under {method.pairing.text}"
+
+    @property
+    def has_exact_powers(self) -> bool:
+        """Whether the solver is the closed form, whose powers are the best for its pairs."""
+        solver = self.method.solver
+        return not solver.is_users and solver.backend().fused
+
+    @property
+    def gives_equal_shares(self) -> bool:
+        """Whether a shared budget is split evenly, since no part of the method divides it."""
+        method = self.method
+        # A pairing that needs one solver has it choose the pairs and all the powers at once.
+        if method.is_planner or method.traits.solver:
+            return False
+        return method.solver.is_users or not method.solver.backend().divides_budget
 
     def plan(self, cell: Cell, name: str) -> Plan:
+        """Plan the cell of the sector `name`. A failure of the user's code is bad input."""
         job = _Job(self.method, cell, seed=self.seed, instance=name)
-        if isinstance(loaded := self.runner.load(job) if job.is_users else job.load(), Failure):
+        loaded = self.runner.load(job) if job.is_users else job.load()
+        if isinstance(loaded, Failure):
             loaded.raise_if_ours()
             raise BadInput(loaded.message)
         [result] = self.runner.stream(job, self.time_limit) if job.is_users else job.each()
@@ -69,12 +89,24 @@ class CellPlanning:
                 f"the {self.method.pairing} failed: {planned.reasons[0]} (users count from 0)"
             )
         self.notes.extend(filter(None, [result.note]))
-        return rechecked(cell, planned.plan) if job.is_users else planned.plan
+        if not job.is_users:
+            return planned.plan
+        plan = rechecked(cell, planned.plan)
+        if cell.model or (cell.budget == "shared" and self.method.is_planner):
+            # Nothing else would show these: a row's fault may lie in the powers of all.
+            faults = plan_faults(flat(cell), joined([plan], (1,)))[0]
+            what = "group" if cell.model else "pair"
+            self.notes.extend(
+                f"the {self.method.solver.kind}'s answer is rejected for a {what}: {fault}"
+                for fault in faults
+                if fault
+            )
+        return plan
 
 
 @contextmanager
 def _prints_to_stderr() -> Iterator[None]:
-    """Keeps standard output for the answer alone. It covers Python's `print`, compiled code and child processes."""
+    """Send all printing to standard error, that of compiled code and child processes too."""
     stream = sys.stdout
     stream.flush()
     saved = os.dup(1)

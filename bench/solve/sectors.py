@@ -1,6 +1,7 @@
-"""The answer to a user's own cell: each sector's pairs, their points and their outage."""
+"""Plans a user's cell as cooperative pairs, sector by sector, beside the best pairing."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,43 +11,56 @@ from bench.files.channels import Channels, equal_links
 from bench.files.tables.grid import shown
 from bench.solve.pairs import Pair, pairs_of
 from bench.solve.planning import CellPlanning
+from bench.solve.units import finite
 from problems import Cell
-from problems.cell import gap_tolerance
+from problems.cell import gap_tolerance, objective_of
 from problems.checks import BadInput, Indices
 from problems.objectives import OBJECTIVES, Objective
 from problems.parameters import Parameters
 from problems.units import from_db
-from solvers import Plan
+from solvers import Plan, solve_cell
 from solvers.cell.pairings import BEST_PAIRING
-from solvers.evaluation.batches import flat
-from solvers.evaluation.diagnosis import plan_faults
-from solvers.evaluation.verdicts import Score, best_score, reference
-from solvers.results import joined
+from solvers.evaluation.verdicts import Score
+from solvers.subchannel.backend import StoppedEarly
 
 # Matching takes cubic time, which a line that nobody asked for must not cost.
 MAX_COMPARED_USERS = 1000
 MAX_COMPARED_SHARING = 100
-_ROUNDING = 1e-9  # a user, in the unit of a gap
+_ROUNDING = 1e-9  # for each user, in the unit of a gap
 
 
 class Compared(NamedTuple):
-    """A pairing's score beside that of the best of all pairings. They are one and the same unless that is better."""
+    """A pairing's score beside the best pairing's. Unless that is better, they are the same.
+
+    `chosen_power` and `best_power` are all that each plan draws, as a ratio to the noise.
+    """
 
     chosen: Score
     best: Score
+    chosen_power: float
+    best_power: float
 
     @property
     def gain(self) -> Score:
-        return Score._make(best - chosen for chosen, best in zip(*self, strict=True))
+        """What the best pairing adds."""
+        return Score._make(
+            best - chosen for chosen, best in zip(self.chosen, self.best, strict=True)
+        )
 
 
 @dataclass(frozen=True)
 class Sector:
-    """One sector's plan. `is_proven` and `bound` are that plan's own.
+    """One sector's plan.
 
-    `compared` is None where the best pairing was not worked out. If the search for it ended with no proof,
-    `open_bound` bounds the value of any plan that serves as many users. `is_base` says that, but for a shared budget,
-    the problem is the paper's.
+    Attributes:
+        name: None if the file has no sectors.
+        users, pairs, score: How many users it has, their pairs, and what those achieve.
+        compared: None where the best pairing was not worked out.
+        is_base: Whether the problem is the paper's, but for a shared budget.
+        open_bound: If the search for the best pairing ended with no proof, it bounds the value of
+            any plan that serves as many users.
+        is_proven, bound: Those of this plan.
+        power: All that it draws, as a ratio to the noise.
     """
 
     name: str | None
@@ -58,6 +72,7 @@ class Sector:
     open_bound: float | None
     is_proven: bool
     bound: float | None
+    power: float
 
 
 @dataclass(frozen=True)
@@ -84,30 +99,41 @@ class CellAnswer:
 
     @property
     def score(self) -> Score:
-        return self._total([sector.score for sector in self.sectors])
+        """The score of all sectors together."""
+        return self._total([(sector.score, sector.power) for sector in self.sectors])
 
     @property
     def compared(self) -> Compared | None:
-        """Over the sectors in which it was worked out."""
+        """The comparison over those sectors in which it was worked out."""
         known = [sector.compared for sector in self.sectors if sector.compared]
-        return (
-            Compared(*(self._total(list(side)) for side in zip(*known, strict=True)))
-            if known
-            else None
+        if not known:
+            return None
+        return Compared(
+            chosen=self._total([(each.chosen, each.chosen_power) for each in known]),
+            best=self._total([(each.best, each.best_power) for each in known]),
+            chosen_power=sum(each.chosen_power for each in known),
+            best_power=sum(each.best_power for each in known),
         )
 
-    def _total(self, scores: list[Score]) -> Score:
+    def _total(self, sectors: list[tuple[Score, float]]) -> Score:
+        """Combine the sectors' scores, each given with the power that its plan draws."""
+        scores, powers = zip(*sectors, strict=True)
         served, rates, values = map(np.array, zip(*scores, strict=True))
-        value = (
-            math.fsum(rates) if self.is_base else float(self.objective.total(values, served > 0))
-        )
+        if self.is_base:
+            value = math.fsum(rates)
+        elif self.objective.is_ratio:
+            value = float(np.average(values, weights=powers)) if any(powers) else 0.0
+        else:
+            value = float(self.objective.total(values, served > 0))
         return Score(int(served.sum()), math.fsum(rates), value)
 
 
 def work_out(
     channels: Channels, parameters: Parameters, margin_db: float, planning: CellPlanning
 ) -> CellAnswer:
-    method, members = planning.method, channels.by_sector()
+    """Plan each sector of a file's users as a cell of cooperative pairs."""
+    method = planning.method
+    members = channels.by_sector()
     if channels.halves_only and method.traits.joins_halves:
         raise BadInput(
             f"the {method.pairing} needs the links within each half, which the paper's g, D and s "
@@ -116,18 +142,11 @@ def work_out(
     method.check(max(map(len, members.values())))
     sectors = []
     for name, users in members.items():
-        cell = _cell(name, users, channels, parameters, float(from_db(margin_db)))
+        cell = with_margin(sector_cell(name, users, channels, parameters), margin_db)
         plan = planning.plan(cell, name or "")
-        if (
-            cell.budget == "shared" and method.is_planner
-        ):  # one pair's fault may lie in the powers of all
-            faults = plan_faults(flat(cell), joined([plan], (1,)))[0]
-            planning.notes.extend(
-                f"the planner's answer is rejected for a pair: {each}" for each in faults if each
-            )
-        compared, open_bound = (
-            (None, None) if channels.halves_only else _compare(cell, plan, planning)
-        )
+        compared = open_bound = None
+        if not channels.halves_only:
+            compared, open_bound = _compare(cell, plan, planning)
         sector = Sector(
             name=name,
             users=len(users),
@@ -137,47 +156,90 @@ def work_out(
             is_base=replace(cell, budget="own").is_base if cell.is_coupled else cell.is_base,
             open_bound=open_bound,
             is_proven=bool(plan.proven),
-            bound=float(plan.bound) if math.isfinite(plan.bound) else None,
+            bound=finite(float(plan.bound)),
+            power=_power_drawn(cell, plan),
         )
         sectors.append(sector)
     return CellAnswer(channels, parameters, margin_db, planning, sectors)
 
 
-def _cell(
-    name: str | None, users: Indices, channels: Channels, parameters: Parameters, margin: float
+def sector_cell(
+    name: str | None, users: Indices, channels: Channels, parameters: Parameters, **others: Any
 ) -> Cell:
-    """Gains that are not given are ones that the mode does not use."""
-    links = (channels.links or equal_links(0.0))(users)
-    leaks = np.zeros(len(users)) if channels.gain_si is None else channels.gain_si[users]
-    own: dict[str, Any] = {field: getattr(channels, field) for field in ("r_min_user", "weight")}
-    own = {field: values[users] for field, values in own.items() if values is not None}
+    """Pose the problem for the `users` of one sector. `others` are further arguments of `Cell`.
+
+    Gains that the file does not give are not used by the problem, and are 0.
+    """
+    gain_d2d = (channels.links or equal_links(0.0))(users)
+    gain_si = np.zeros(len(users)) if channels.gain_si is None else channels.gain_si[users]
+    for field in ("r_min_user", "weight"):
+        values = getattr(channels, field)
+        if values is not None:
+            others[field] = values[users]
     try:
-        return parameters.cell(channels.gain[users] / margin, links / margin, leaks * margin, **own)
+        return parameters.cell(channels.gain[users], gain_d2d, gain_si, **others)
     except BadInput as error:
         where = "" if name is None else f"in the sector {shown(name)}, "
-        is_about_weights = str(error).startswith("weight") or "shared budget" in str(error)
-        advice = "" if is_about_weights else "; check the gains' unit, the powers and --noise-dbm"
+        is_about_an_snr = " × " in str(error)
+        advice = "; check the gains' unit, the powers and --noise-dbm" if is_about_an_snr else ""
         raise BadInput(f"{where}{error}{advice}") from None
 
 
+def with_margin(cell: Cell, margin_db: float) -> Cell:
+    """Make each link of a cell worse by the margin, and its self-interference stronger."""
+    if not margin_db:
+        return cell
+    margin = float(from_db(margin_db))
+    by_subchannel = cell.gain_subchannel
+    return replace(
+        cell,
+        gain=cell.gain / margin,
+        gain_d2d=cell.gain_d2d / margin,
+        gain_si=cell.gain_si * margin,
+        gain_subchannel=None if by_subchannel is None else by_subchannel / margin,
+    )
+
+
 def most_compared(budget: str) -> int:
+    """Give the most users of a sector for whom the best pairing is worked out unasked."""
     return MAX_COMPARED_SHARING if budget == "shared" else MAX_COMPARED_USERS
+
+
+def _power_drawn(cell: Cell, plan: Plan) -> float:
+    return float(np.sum(plan.power + cell.p_circuit, where=plan.in_use))
 
 
 def _compare(
     cell: Cell, plan: Plan, planning: CellPlanning
 ) -> tuple[Compared | None, float | None]:
-    """And any open bound. Both sides use `exact`, so that a solver's shortfall is not put down to our pairing."""
-    method, chosen = planning.method, Score.of(plan)
-    if not method.traits.is_user_code and (method.traits.optimal or cell.users <= 2):
-        is_open = method.traits.optimal and method.solver.built_in == "exact" and not plan.proven
-        return Compared(chosen, chosen), float(plan.bound) if is_open else None
+    """Compare a plan with the best pairing's, and give the bound if that search stayed open.
+
+    A built-in pairing is compared at exact powers, so that it is not blamed for its solver.
+    """
+    traits = planning.method.traits
+    if not traits.is_user_code and (traits.optimal or cell.users <= 2):
+        is_open = traits.optimal and planning.has_exact_powers and not plan.proven
+        return _side_by_side(cell, plan, plan), float(plan.bound) if is_open else None
     if cell.users > most_compared(cell.budget):
         return None, None
-    if not method.traits.is_user_code and method.solver.built_in != "exact":
-        chosen = best_score(cell, method.pairing.built_in, planning.seed)
-    best, proof = reference(cell, BEST_PAIRING)
-    gap = chosen.gap_to(best, cell)
-    rounding = gap_tolerance(cell) if cell.is_coupled else _ROUNDING * cell.users
-    better = best.users_served > chosen.users_served if gap is None else gap > rounding
-    return Compared(chosen, best if better else chosen), proof.bound if proof.is_open else None
+    with warnings.catch_warnings(action="ignore", category=StoppedEarly):  # `proven` says so
+        if not (traits.is_user_code or planning.has_exact_powers):
+            pairing = planning.method.pairing.built_in
+            if traits.solver:  # it cannot run with exact powers, but another pairing is its equal
+                pairing = traits.equal_to or BEST_PAIRING
+            plan = solve_cell(cell, pairing=pairing, seed=planning.seed)
+        best = solve_cell(cell, pairing=BEST_PAIRING)
+    objective = objective_of(cell)
+    if best.users_served == plan.users_served:
+        gap = objective.gap(plan.value, best.value, 0.0 if objective.is_ratio else cell.p_bs)
+        is_searched = cell.is_coupled or objective.is_ratio
+        is_better = gap > (gap_tolerance(cell) if is_searched else _ROUNDING * cell.users)
+    else:
+        is_better = best.users_served > plan.users_served
+    open_bound = None if best.proven else float(best.bound)
+    return _side_by_side(cell, plan, best if is_better else plan), open_bound
+
+
+def _side_by_side(cell: Cell, chosen: Plan, best: Plan) -> Compared:
+    powers = [_power_drawn(cell, plan) for plan in (chosen, best)]
+    return Compared(Score.of(chosen), Score.of(best), *powers)

@@ -130,6 +130,11 @@ function reply = cnoma_answer(method, problems, layout)
     seconds = toc(start);
     outputs = vertcat(outputs{:});
     outputs = outputs(:);
+    for at = find(cellfun('ndims', outputs) > 2)'
+        % An array is sent as a matrix whose rows, one after another, hold it in NumPy's order.
+        order = [1, ndims(outputs{at}):-1:2];
+        outputs{at} = reshape(permute(outputs{at}, order), size(outputs{at}, 1), []);
+    end
     rows = cellfun('size', outputs, 1);
     columns = cellfun('size', outputs, 2);
     singles = cellfun('isclass', outputs, 'single');
@@ -148,8 +153,6 @@ function numbers = cnoma_column(output, place)
         error('output %d is a %s, but it must be real numbers', place, class(output));
     elseif ~isreal(output)
         error('output %d is complex, but it must be real numbers', place);
-    elseif ~ismatrix(output)
-        error('output %d has %d dimensions, but it must be a matrix', place, ndims(output));
     end
     numbers = double(output(:));
 end

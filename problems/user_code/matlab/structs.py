@@ -1,12 +1,12 @@
 """Flattens a batch of problems to the numbers of which `cnoma_serve.m` makes a struct for each."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import Field, fields
 from typing import Any
 
 import numpy as np
 
-from problems.cell import USER_AXES, Cell
+from problems.cell import USER_AXES, Cell, data_axes
 from problems.checks import Floats, Numbers
 from problems.group import Group
 from problems.models.calling import GROUP_AXES
@@ -48,16 +48,22 @@ def flattened(problems: Problems) -> tuple[dict[str, object], Floats]:
 
 def _fields(problems: Problems) -> dict[str, Any]:
     """Collect what a Python method could read of a problem. A model is given by its name."""
-    values = {each.name: getattr(problems, each.name) for each in fields(problems) if each.init}
+    values = {
+        each.name: getattr(problems, each.name) for each in fields(problems) if _is_public(each)
+    }
     if isinstance(problems, InnerProblem):
         return values
     values["users"] = problems.users
     if isinstance(problems, Cell):
-        values["subchannels"] = int(problems.subchannels)
-        values["group_size"] = int(problems.group_size)
+        values["subchannels"] = problems.subchannels
+        values["group_size"] = problems.group_size
     values["model"] = problems.model.name if problems.model else None
     values["options"] = dict(problems.model.settings) if problems.model else {}
     return values
+
+
+def _is_public(field: Field[Any]) -> bool:
+    return field.init and not field.name.startswith("_")
 
 
 def _axes(problems: Problems) -> Mapping[str, int]:
@@ -69,7 +75,10 @@ def _axes(problems: Problems) -> Mapping[str, int]:
 
 def _data_axes(problems: Problems, name: str) -> int:
     """Count the axes that an entry of `data` has in one problem."""
-    return 1
+    if isinstance(problems, Cell):
+        return data_axes(problems, name)
+    assert isinstance(problems, Group)
+    return len(problems.model.data_shape(name).axes)
 
 
 def _for_each(value: Numbers, axes: int, count: int) -> Floats:

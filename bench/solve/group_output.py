@@ -1,0 +1,185 @@
+"""Shows the plan of a user's model: a table for people, JSON by group, and CSV by user."""
+
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bench.drawing.terminal import print_table, printable
+from bench.harness.storage.csv_text import csv_lines
+from bench.solve.groups import Group, GroupedSector, ModelCells
+from bench.solve.planning import CellPlanning
+from bench.solve.units import counted, dbm, finite, in_shown_unit
+from problems.cell import objective_of
+from problems.models.user_model import UserModel
+
+
+class ModelAnswer(NamedTuple):
+    """A file's cells under a model, how they were planned, and each sector's result."""
+
+    model: UserModel
+    cells: ModelCells
+    margin_db: float
+    planning: CellPlanning
+    sectors: list[GroupedSector]
+
+    def print(self) -> None:
+        """Print each sector's groups, who is left out, and how good the plan is."""
+        print(printable(self.heading()))
+        for sector in self.sectors:
+            print("" if sector.name is None else printable(f"\nSector {sector.name}"))
+            self._print_groups(sector)
+            unserved = [sector.names[user] for user in np.flatnonzero(~sector.plan.served)]
+            if unserved:
+                print(printable(f"Not served: {', '.join(unserved)}."))
+            print(printable(f"{self._totals(sector)} {self._quality(sector)}".strip()))
+        if self.cells.skipped:
+            print(f"Skipped {counted(self.cells.skipped, 'row')} with a missing value.")
+
+    def heading(self) -> str:
+        """Name the method, the model and the problem."""
+        cell = self.sectors[0].cell
+        parts = [f"model {self.model!r}"]
+        if self.model.reads("p_bs"):
+            power = dbm(float(cell.p_bs), self.cells.noise_dbm)
+            amount = f"{cell.p_bs:g} times the noise" if power is None else f"{power:.6g} dBm"
+            parts.append(f"P_BS {amount}{' in all' if cell.budget == 'shared' else ''}")
+        if self.cells.noise_dbm is not None:
+            parts.append(f"noise {self.cells.noise_dbm:g} dBm")
+        if self.model.has_rates:
+            parts.append(f"r_min {cell.r_min:g}")
+        if self.margin_db:
+            parts.append(f"a margin of {self.margin_db:g} dB")
+        return f"{self.planning.description}; {', '.join(parts)}"
+
+    def as_json(self) -> str:
+        """Write one object. Powers and values are ratios to the noise, unless a key says dBm."""
+        method = self.planning.method
+        document = {
+            "sum_rate": sum(sector.score.sum_rate for sector in self.sectors),
+            "users_served": sum(sector.score.users_served for sector in self.sectors),
+            "users": sum(sector.cell.users for sector in self.sectors),
+            "skipped": self.cells.skipped,
+            "settings": {
+                "solver": method.solver.text,
+                "pairing": method.pairing.text,
+                "seed": self.planning.seed,
+                "model": repr(self.model),
+                "objective": self.sectors[0].cell.objective,
+                "budget": self.sectors[0].cell.budget,
+                "noise_dbm": self.cells.noise_dbm,
+                "margin_db": self.margin_db,
+            },
+            "sectors": [_sector_fields(sector) for sector in self.sectors],
+            "groups": [
+                {"sector": sector.name, **group._asdict(), **self._powers(group)}
+                for sector in self.sectors
+                for group in sector.groups()
+            ],
+            "notes": list(dict.fromkeys(self.planning.notes)),
+        }
+        if len(self.sectors) == 1:
+            document["value"] = finite(self.sectors[0].score.value)
+        return json.dumps(document, indent=2, allow_nan=False)
+
+    def as_csv(self) -> str:
+        """Write a row for each user and subchannel, with the subchannel's whole point."""
+        largest = max(sector.cell.group_size for sector in self.sectors)
+        variables = self.model.of_size(largest).variables
+        header = ["user", "sector", "subchannel", "place", "rate", "served"]
+        rows: list[list[Any]] = [[*header, "p_bs_used", "p_bs_used_dbm", *variables]]
+        for sector in self.sectors:
+            plan = sector.plan
+            names = self.model.of_size(sector.cell.group_size).variables
+            for user, name in enumerate(sector.names):
+                rate = float(plan.rates[user]) if self.model.has_rates else None
+                places = np.argwhere(plan.pairs == user).tolist()
+                for row, place in places:
+                    power = float(plan.p_bs_used[row])
+                    point = dict(zip(names, plan.point[row].tolist(), strict=True))
+                    where = [name, sector.name, row + 1, place + 1]
+                    powers = [power, dbm(power, self.cells.noise_dbm)]
+                    served = bool(plan.in_use[row])
+                    rows.append([*where, rate, served, *powers, *map(point.get, variables)])
+                if not places:
+                    blanks = [None] * (2 + len(variables))
+                    rows.append([name, sector.name, None, None, rate, False, *blanks])
+        return csv_lines(rows)
+
+    def _print_groups(self, sector: GroupedSector) -> None:
+        rows = [self._row(sector, group) for group in sector.groups() if group.served]
+        if rows:
+            print_table(
+                [title for title, _ in rows[0]],
+                [[text for _, text in row] for row in rows],
+                left=range(len(rows[0])),
+            )
+            print()
+
+    def _row(self, sector: GroupedSector, group: Group) -> list[tuple[str, str]]:
+        """Give the title and the text of each column, for one group."""
+        row = [("subchannel", str(group.subchannel)), ("users", ", ".join(group.users))]
+        row += [(name, _numbers(value, ".4g")) for name, value in group.point.items()]
+        if group.rates is not None:
+            title = "rates" if sector.cell.subchannels_per_user == 1 else "users' total rates"
+            row.append((title, _numbers(group.rates, ".3f")))
+        if sector.cell.chooses_power and self.cells.noise_dbm is None:
+            row.append(("P_BS / noise", f"{group.p_bs_used:.4g}"))
+        elif sector.cell.chooses_power:
+            power = dbm(group.p_bs_used, self.cells.noise_dbm)
+            row.append(("P_BS dBm", "off" if power is None else f"{power:.2f}"))
+        return row
+
+    def _powers(self, group: Group) -> dict[str, float | None]:
+        return {
+            "p_bs_used": finite(group.p_bs_used),
+            "p_bs_used_dbm": dbm(group.p_bs_used, self.cells.noise_dbm),
+        }
+
+    def _amount(self, sector: GroupedSector, value: float) -> str:
+        shown, unit = in_shown_unit(objective_of(sector.cell), value, self.cells.noise_dbm)
+        return f"{shown:.6g} {unit}".strip()
+
+    def _totals(self, sector: GroupedSector) -> str:
+        score = sector.score
+        served = f"{score.users_served} of {counted(sector.cell.users, 'user')} served"
+        return (
+            f"{served}; {objective_of(sector.cell).quantity} {self._amount(sector, score.value)}."
+        )
+
+    def _quality(self, sector: GroupedSector) -> str:
+        """Say whether the plan is optimal, the best known, or beaten."""
+        best = sector.best
+        proof = sector.proof
+        if best is None:
+            return ""
+        if best.beats(sector.score, sector.cell, proof.scale):
+            name = "The best known plan" if proof.is_open else "The optimum"
+            return f"{name} serves {best.users_served}, at {self._amount(sector, best.value)}."
+        if not proof.is_open:
+            return "No plan is better."
+        verdict = "It is the best known plan, but it is not proven optimal."
+        if finite(proof.bound) is None or best.users_served != sector.score.users_served:
+            return verdict
+        return f"{verdict} The bound for as many users is {self._amount(sector, proof.bound)}."
+
+
+def _sector_fields(sector: GroupedSector) -> dict[str, Any]:
+    score = sector.score
+    best = sector.best
+    is_beaten = best is None or best.beats(score, sector.cell, sector.proof.scale)
+    return {
+        "sector": sector.name,
+        "users": sector.cell.users,
+        "users_served": score.users_served,
+        "sum_rate": score.sum_rate,
+        "value": finite(score.value),
+        "proven": not (is_beaten or sector.proof.is_open),
+        "bound": finite(sector.proof.bound),
+        "best_users_served": best and best.users_served,
+        "best_value": best and finite(best.value),
+    }
+
+
+def _numbers(values: Any, form: str) -> str:
+    return ", ".join(format(value, form) for value in np.ravel(values))
