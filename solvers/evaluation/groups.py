@@ -17,6 +17,8 @@ from problems.models.user_model import UserModel
 
 # A miss below this may come of an answer with too few digits.
 _ROUNDING = 1e-4
+# The scale of a gap is at most this share of the value's largest term at an ordinary point.
+_MOST_SCALE = 1e-3
 # Numbers that are held at once, so that memory does not grow with the batch.
 _BLOCK = 4_000_000
 
@@ -152,9 +154,28 @@ def _judge_block(graph: Graph, inputs: Floats, point: Floats, exact_first: bool)
     return best._replace(
         value=np.where(best.valid, best.value, 0.0),
         rates=np.where(best.valid[..., None], best.rates, 0.0),
-        scale=np.where(best.valid, best.scale, 0.0),
+        scale=_capped_scale(graph, inputs, best),
         power=np.where(best.valid, best.power, 0.0),
     )
+
+
+def _capped_scale(graph: Graph, inputs: Floats, found: Judged) -> Floats:
+    """Give each valid point's scale, but no more than the model's usual terms would allow.
+
+    Beside a pole, as in 1/x − 1/(x + x²) near 0, the terms are huge and their sum is not. As a
+    share of those terms, any value would pass for the optimum.
+    """
+    scale = np.where(found.valid, found.scale, 0.0)
+    cancels = scale > np.abs(found.value)
+    if cancels.any():
+        numbers = np.broadcast_to(inputs, (*scale.shape, inputs.shape[-1]))[cancels]
+        terms = sorted({term for choice in graph.outcomes for term in choice.terms})
+        sizes = np.abs(graph.values_at(terms, numbers[:, None], graph.sample_points[-3:]))
+        # Where the model is undefined at most of the sample points, there is nothing to go by.
+        largest = np.fmax.reduce(sizes, axis=0)
+        usual = np.median(np.where(np.isnan(largest), np.inf, largest), axis=1)
+        scale[cancels] = np.minimum(scale[cancels], _MOST_SCALE * usual)
+    return scale
 
 
 def _onto_domains(graph: Graph, point: Floats) -> tuple[Floats, Mask]:

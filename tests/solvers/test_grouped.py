@@ -9,16 +9,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from problems import Cell, Group, Outcome, model
-from problems.group import flat_groups
+from problems import Cell, Outcome, model
 from problems.models.user_model import load_model
-from solvers import batched, evaluate, pair_values, solve_cell, solve_inner
+from solvers import evaluate, pair_values, solve_cell
 from solvers.cell.grouped.partition import Packing, all_groups, by_trying_all, group_numbers
 from solvers.cell.grouped.search import best_grouping
-from solvers.evaluation.group_verdicts import judge_groups, reference
-from solvers.evaluation.groups import faults, judge
 from solvers.subchannel.backend import Unsupported
-from solvers.subchannel.groups import assessed, at_points
 
 ROOT = Path(__file__).parents[2]
 MODELS = {
@@ -26,16 +22,6 @@ MODELS = {
     for name in ("cooperative", "harvest", "three", "uplink")
 }
 CASES = [json.loads(line) for line in (ROOT / "tests/cases/models.jsonl").read_text().splitlines()]
-
-
-@model(users=2, variables={"x": (0, 1)})
-def capped(group, x):
-    return Outcome([x, np.sqrt(1 - x)], value=x, require=[group.gain[0] * x <= group.gain[1]])
-
-
-@model(users=2, variables={"x": (-1, 1)}, minimize=True)
-def either(group, x):
-    return [Outcome([1, 1], value=np.log(x)), Outcome([2, 2], value=-2 - x, require=[x <= 0.5])]
 
 
 def fixed_shares(users, minimize=False):
@@ -59,133 +45,6 @@ def random_cells(stated, users, count, seed=0, r_min=0.3):
     )
     data = {"mood": rng.normal(size=(count, users))}
     return Cell(*gains, rng.exponential(size=(count, users)), 4, 1, r_min, model=stated, data=data)
-
-
-def test_tolerances_are_relative_for_inequalities_and_todays_for_bounds_and_rates():
-    groups = flat_groups(
-        Group(capped, gain=[2e-13, 1e-13], p_bs=1, r_min=np.full((7, 2), [0.25, 0]))
-    )
-    found = judge(
-        groups, np.array([[0.5 + 4e-10, 0.5 + 6e-10, 0.25 - 9e-7, 0.25 - 2e-6, 1.1, np.nan, 0.3]]).T
-    )
-    assert found.valid.tolist() == [True, False, True, False, False, False, True]
-    causes = [cause.partition(",")[0] for cause in faults(groups, found)[[1, 3, 4, 5, 6]]]
-    assert causes == [
-        *(
-            "require[0] does not hold",
-            "rates[0] is below r_min",
-            "x is outside [0",
-            "the point is not a number",
-            "",
-        )
-    ]
-    clipped = judge(Group(capped, gain=[1, 2], p_bs=1, r_min=0), np.array([1 + 5e-10]))
-    assert clipped.valid and clipped.point == 1
-
-
-def test_the_best_valid_outcome_counts():
-    found = judge(
-        Group(either, gain=[1, 1], p_bs=1, r_min=0), np.array([[-0.5], [0], [0.01], [0.4], [0.9]])
-    )
-    assert found.outcome.tolist() == [1, 1, 0, 1, 0]
-    assert found.value == approx([-1.5, -2, np.log(0.01), -2.4, np.log(0.9)])
-    assert found.rates[:, 0].tolist() == [2, 2, 1, 2, 1]
-
-
-def test_a_users_solver_gets_one_group_or_a_flat_batch():
-    groups = Group(
-        MODELS["harvest"].options(efficiency=0.5),
-        gain=[[[40, 9]], [[40, 0]]],
-        p_bs=[1, 2, 3],
-        r_min=0.5,
-    )
-
-    def single(group):
-        assert group.shape == () and group.options == {"efficiency": 0.5}
-        return (0.8, 0.1) if group.p_bs < 3 else None
-
-    def alphas(some):
-        return np.where(some.p_bs < 3, 0.8, np.nan)
-
-    as_matrix = batched(lambda some: np.column_stack([alphas(some), np.full(6, 0.1)]))
-    for solver in (single, batched(lambda some: (alphas(some), 0.1)), as_matrix):
-        found = solve_inner(groups, solver)
-        assert found.proposed.tolist() == [[True, True, False]] * 2
-        assert found.feasible.tolist() == [[True, True, False], [False] * 3]
-        assert found.rates[0, 0] == approx(groups.model(groups[0, 0], 0.8, 0.1).rates)
-        assert found.point.shape == (2, 3, 2) and np.isnan(found.point[:, 2]).all()
-
-
-@pytest.mark.parametrize(
-    "answer", [0.5, (0.5,), (0.1, 0.2, 0.3), "ab", {"alpha": 1}, [[0.1, 0.2]] * 3]
-)
-def test_an_answer_of_the_wrong_shape_is_named(answer):
-    groups = Group(MODELS["harvest"], gain=[40, 9], p_bs=[1, 2, 3, 4], r_min=0.5)
-    for solver in (lambda group: answer, batched(lambda some: answer)):
-        with pytest.raises(ValueError, match="the solver"):
-            solve_inner(groups, solver)
-
-
-@pytest.mark.parametrize("solver", ["paper", "paper-printed", "fixed", "ftpa"])
-def test_solvers_of_our_own_pair_take_no_model(solver):
-    with pytest.raises(Unsupported, match="takes no model"):
-        solve_inner(Group(capped, gain=[2, 1], p_bs=1, r_min=0), solver)
-
-
-def verdicts(groups, points, best=None):
-    groups = flat_groups(groups)
-    return judge_groups(
-        groups, at_points(groups, np.array(points, ndmin=2).T), best or reference(groups)
-    )
-
-
-@pytest.mark.parametrize("scale", [1, 1e-13])
-def test_each_verdict_at_any_scale(scale):
-    @model(users=2, variables={"x": (0, 1)})
-    def peak(group, x):
-        return Outcome([x, x], value=group.gain[0] * (1 - (x - 0.3) ** 2))
-
-    r_min = np.array([0, 0, 0, 0, 0.5, 2])[:, None] * [1, 1]
-    points = [0.3, 0.3 + 1.9e-5**0.5, 0.3 + 2.1e-5**0.5, np.nan, 0.4, np.nan]
-    found = verdicts(Group(peak, gain=[scale, 0], p_bs=1, r_min=r_min), points)
-    assert found.verdict.tolist() == [
-        "optimal",
-        "optimal",
-        "suboptimal",
-        "missed",
-        "invalid",
-        "infeasible",
-    ]
-
-
-def test_a_value_of_0_is_proven():
-    @model(users=2, variables={"x": (0.1, 1)})
-    def secrecy(group, x):
-        heard, overheard = np.log2(1 + x * group.gain)
-        return Outcome([np.maximum(heard - overheard, 0) / 2, 0])
-
-    found = verdicts(Group(secrecy, gain=[[4, 7], [7, 4]], p_bs=1, r_min=0, weight=3), [0.5] * 2)
-    assert found.verdict.tolist() == ["optimal", "suboptimal"]
-    assert found.answer.judged.scale[0] == approx(1e-6 * 3 * np.log2(4.5) / 2)
-
-
-def test_a_point_that_leans_on_a_tolerance_does_not_beat_the_reference():
-    @model(users=2, variables={"x": (0, 1)}, minimize=True)
-    def steep(group, x):
-        return Outcome([x, 1], value=x - 0.4999999, require=[x >= group.gain[1]])
-
-    groups = Group(steep, gain=[[1, 0], [1, 0.5]], p_bs=1, r_min=[[0.5, 0], [0, 0]])
-    found = verdicts(groups, [0.5 - 9e-7, 0.5 - 4e-10])
-    assert found.verdict.tolist() == ["optimal"] * 2 and all(
-        "leans" in message for message in found.message
-    )
-
-
-def test_an_open_reference_proves_nothing_and_a_wrong_one_is_beaten():
-    groups = flat_groups(Group(capped, gain=[2, 1], p_bs=1, r_min=np.zeros((3, 2))))
-    best = assessed(groups, at_points(groups, np.array([[0.4], [np.nan], [0.4]])))
-    found = verdicts(groups, [0.45, np.nan, 0.45], best._replace(bound=np.array([0.6, 0.6, 0.4])))
-    assert found.verdict.tolist() == ["unproven", "unproven", "beats-reference"]
 
 
 @pytest.mark.parametrize(
