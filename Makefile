@@ -4,6 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 OLDEST := $(VENV)/oldest
+VERSION ?= 3.13
+NAMED := $(VENV)/python-$(VERSION)
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 FRESH := reports/reference.new
 WIDER := $(addprefix --family ,wide-edge weighted inner-peak max-min min-power) $(addprefix --solver ,exact slsqp sca ipopt scip)
@@ -11,7 +13,7 @@ MODEL := --model examples/models/harvest.py:harvest --channel paper
 COUPLED := --budget shared --selective --planner examples/share.py:plan --over p-bs-dbm 30 35 40 45 --trials 100
 COUPLED += --baselines equal/optimal exact/hungarian exact/stable noma oma
 
-.PHONY: install sweep scores scaling validate paper test test-browser test-install test-oldest test-torch test-wine example-paper lint benchmark speed reference
+.PHONY: install sweep scores scaling validate paper test test-browser test-install test-oldest test-python test-torch test-wine example-paper lint benchmark speed reference
 
 install: $(READY)
 
@@ -64,6 +66,18 @@ $(OLDEST)/.ready: pyproject.toml
 
 test-oldest: $(OLDEST)/.ready
 	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python $(PYTEST) $(ARGS)
+
+# The tests on another Python from conda-forge, as in: make test-python VERSION=3.14. It needs micromamba.
+# Ipopt has no wheel after Python 3.13, so there it comes from conda-forge too.
+$(NAMED)/.ready: pyproject.toml
+	micromamba create --yes --quiet --prefix $(abspath $(NAMED)) --channel conda-forge python=$(VERSION) pip \
+		$(if $(filter 3.11 3.12 3.13,$(VERSION)),,cyipopt)
+	$(NAMED)/bin/python -m pip install --quiet --editable '.[test]'
+	touch $@
+
+test-python: $(NAMED)/.ready
+	$(NAMED)/bin/python -m compileall -q bench problems solvers
+	$(NAMED)/bin/python $(PYTEST) $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
