@@ -7,7 +7,7 @@ from itertools import permutations, product
 import numpy as np
 
 from problems.checks import Indices
-from solvers.cell.coupled.choices import AnyTriples, Choices
+from solvers.cell.selection.pairs import AnyTriples, Choices
 from solvers.cell.coupled.own_budgets import Offers, Selection
 from solvers.cell.coupled.pieces import PIECES
 from solvers.cell.coupled.pool import PairPool

@@ -6,7 +6,7 @@ from problems.cell import Cell
 from problems.checks import Floats, Mask
 from problems.models.cooperative.rates import capacity, lone_user_served, sinr_threshold
 from problems.objectives import OBJECTIVES, Share
-from solvers.cell.coupled.choices import GivenPairs
+from solvers.cell.selection.pairs import GivenPairs
 from solvers.cell.coupled.pieces import HALF, PAIR
 from solvers.cell.coupled.placed import budgets, equal_share
 from solvers.cell.coupled.pool import PairPool

@@ -9,7 +9,7 @@ from problems.cell import Cell, gap_tolerance
 from problems.checks import Floats, Indices, Mask
 from problems.objectives import OBJECTIVES
 from solvers.cell.coupled import exhaustive, own_budgets, shared_budget
-from solvers.cell.coupled.choices import AnyPairs, AnyTriples, GivenPairs, picked
+from solvers.cell.selection.pairs import AnyPairs, AnyTriples, GivenPairs, picked
 from solvers.cell.coupled.judging import judged, plan_by
 from solvers.cell.coupled.pieces import HALF, PIECES
 from solvers.cell.coupled.placed import Placed, budgets, each_placed, in_rows, users_at

@@ -6,7 +6,7 @@ import numpy as np
 
 from problems.checks import Floats, Indices, Mask
 from problems.objectives import Objective
-from solvers.cell.coupled.choices import (
+from solvers.cell.selection.pairs import (
     TOLERANCE,
     AnyTriples,
     Chosen,

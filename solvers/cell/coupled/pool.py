@@ -7,7 +7,7 @@ import numpy as np
 from problems.checks import Floats, Indices, Mask
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import sinr_threshold, thresholds
-from solvers.cell.coupled.choices import Choices, Chosen, Wanted, picked
+from solvers.cell.selection.pairs import Choices, Chosen, Wanted, picked
 from solvers.cell.coupled.pieces import CROSSING, FULL, HALF, PAIR, PIECES, SILENT
 from solvers.cell.coupled.powers import NOBODY, Allowed
 

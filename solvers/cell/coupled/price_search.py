@@ -9,8 +9,8 @@ spends too much and one that spends too little, the node is split so as to part 
 import numpy as np
 
 from problems.checks import Floats, Indices, Mask
-from solvers.cell.coupled import program
-from solvers.cell.coupled.choices import TOLERANCE, Wanted
+from solvers.cell.selection import highs as program
+from solvers.cell.selection.pairs import TOLERANCE, Wanted
 from solvers.cell.coupled.pieces import PIECES
 from solvers.cell.coupled.pool import PairPool, with_pieces
 from solvers.cell.coupled.powers import NOBODY, ROUNDING, filled, points, priced

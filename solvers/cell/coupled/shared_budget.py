@@ -7,7 +7,7 @@ import numpy as np
 
 from problems.checks import Floats, Indices, Mask
 from problems.models.cooperative.rates import capacity, sinr_threshold
-from solvers.cell.coupled.choices import picked
+from solvers.cell.selection.pairs import picked
 from solvers.cell.coupled.pool import PairPool, with_pieces
 from solvers.cell.coupled.powers import NOBODY, ROUNDING, Points, cheapest, filled, points
 from solvers.cell.coupled.price_search import best_sum_rate

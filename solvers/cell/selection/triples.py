@@ -12,7 +12,7 @@ import numpy as np
 
 from problems.checks import Floats, Indices, Mask
 from solvers.cell.coupled.powers import NOBODY
-from solvers.cell.coupled.simplex import COLUMN, SLACK, ZERO, Basis, drop_costly, relax, swap
+from solvers.cell.selection.simplex import COLUMN, SLACK, ZERO, Basis, drop_costly, relax, swap
 from solvers.jit.compiler import called, kernel
 from solvers.jit.threads import run_in_parts
 

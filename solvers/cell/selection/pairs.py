@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.checks import Floats, Indices, Mask
-from solvers.cell.coupled import program
+from solvers.cell.selection import highs as program
 from solvers.cell.coupled.powers import NOBODY
-from solvers.cell.coupled.triples import heaviest_triples
+from solvers.cell.selection.triples import heaviest_triples
 from solvers.cell.fast.dispatch import best_columns, best_mates
 from solvers.cell.pairings.table import all_pairs
 
