@@ -18,7 +18,7 @@ CLOSED_FORM = (
     "solvers.cell.fast",
     "problems.models.cooperative.threshold",
 )
-REFERENCES = (*CLOSED_FORM, "solvers.subchannel.branch", "solvers.cell.coupled")
+REFERENCES = (*CLOSED_FORM, "solvers.subchannel.branch", "solvers.cell.pair_budget")
 # These rooms handle a point as named variables.
 KNOW_NO_MODEL = ("harness", "drawing", "sweep", "score", "export")
 OUR_MODELS_WORDS = re.compile(r"\b(alpha|p_relay|p_relay_max|relay|mode|fd|hd|noma|hybrid)\b")

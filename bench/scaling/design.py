@@ -14,7 +14,7 @@ from problems.cell import Cell
 from problems.checks import BadInput
 from problems.population import block_size
 from problems.scenario import Scenario, cell_fading
-from solvers.cell.grouped.groupings import MAX_CANDIDATES, candidate_count
+from solvers.cell.layouts import MAX_CANDIDATES
 from solvers.cell.pairings import PAIRINGS
 from solvers.cell.pairings.contract import Pairing
 from solvers.cell.pairings.registry import default_pairing
@@ -110,7 +110,5 @@ def choose_series(
 def growth(pairing: Pairing, group_size: int, users: int, more_users: int) -> float:
     """How many times as long the larger cell is taken to need, for projections."""
     if group_size > 2 and not pairing.is_user_code:
-        return candidate_count(pairing.name, more_users, group_size) / candidate_count(
-            pairing.name, users, group_size
-        )
+        return pairing.candidates(more_users, group_size) / pairing.candidates(users, group_size)
     return pairing.work(-(-more_users // group_size)) / pairing.work(-(-users // group_size))

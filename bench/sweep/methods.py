@@ -14,10 +14,10 @@ from problems import Cell
 from problems.checks import BadInput, Floats, Indices, check_switch
 from solvers import Plan
 from solvers.cell.baselines import OMA, Baseline, baselines_for
-from solvers.cell.kind import kind_of
 from solvers.cell.pairings import BEST_PAIRING
 from solvers.cell.pairings.registry import default_pairing, pairing_for
 from solvers.evaluation.service import Service, applied, as_planned, oma
+from solvers.subchannel.registry import backend_for
 
 OPTIMUM = "optimum"
 
@@ -204,7 +204,7 @@ def chosen_baselines(
 ) -> list[Contender]:
     """The usual ones for cells like these, or only those named. Any built-in SOLVER/PAIRING may be named."""
     for each in cells:  # without an optimum, no method could be judged
-        kind_of(each).check(each, pairing_for("optimal"))
+        pairing_for("optimal").check_cells(each, backend_for("exact"))
     usual = baselines_for(cells)
     if check_switch("no_baselines", none) and names is not None:
         raise BadInput("--baselines does not go with --no-baselines; give one of them")

@@ -32,7 +32,7 @@ from problems.families.groups import GROUP_FAMILIES, draw_group_block
 from problems.group import Group
 from problems.models.calling import GROUP_AXES
 from problems.models.user_model import UserModel
-from solvers.cell.grouped.kind import whole_groups
+from solvers.cell.given import whole_groups
 from solvers.evaluation.group_verdicts import judge_groups, reference
 from solvers.evaluation.groups import judge
 from solvers.subchannel.backend import GroupProposal

@@ -6,16 +6,13 @@ from problems.cell import Cell
 from problems.checks import Floats, Mask
 from problems.models.cooperative.rates import capacity, lone_user_served, sinr_threshold
 from problems.objectives import OBJECTIVES, Share
-from solvers.cell.selection.pairs import GivenPairs
-from solvers.cell.coupled.pieces import HALF, PAIR
-from solvers.cell.coupled.placed import budgets, equal_share
-from solvers.cell.coupled.pool import PairPool
-from solvers.cell.coupled.powers import NOBODY
-from solvers.cell.coupled.shared_budget import allocate
-from solvers.cell.kind import flat, flat_parts
-from solvers.cell.pairings.optimising import best_pairing
-from solvers.cell.pairings.searches import heaviest_assignment
-from solvers.cell.pairings.table import Candidates
+from solvers.cell.pair_budget.allocation import allocate
+from solvers.cell.pair_budget.pieces import HALF, PAIR
+from solvers.cell.pair_budget.pool import PairPool
+from solvers.cell.selection.contract import NOBODY, TIE
+from solvers.cell.selection.pairs import Assignment, GivenPairs
+from solvers.evaluation.batches import flat, flat_parts
+from solvers.evaluation.rows import budgets
 
 
 def oma(cells: Cell) -> tuple[Floats, Mask, Floats]:
@@ -29,7 +26,7 @@ def _oma(cells: Cell) -> tuple[Floats, Mask, Floats]:
     needed = np.broadcast_to(
         np.maximum(np.expand_dims(cells.r_min, -1), cells.r_min_user), cells.gain.shape
     )
-    share = np.broadcast_to(equal_share(cells), cells.shape)[:, None]
+    share = np.broadcast_to(cells.equal_share, cells.shape)[:, None]
     gain = (
         cells.gain
         if cells.gain_subchannel is None
@@ -67,11 +64,14 @@ def _placed(cells: Cell, gains: Floats, needed: Floats, share: Floats) -> Floats
         [Share(capacity(power * gains) / 2, cells.weight[..., None])], power / 2
     )
     # With an odd number of users, one more takes the half that is left.
-    counted, value, outage = (
+    counted, value = (
         np.pad(each, ((0, 0), (0, halves - users), (0, 0))).reshape(count, halves**2)
-        for each in (served.astype(np.intp), np.where(served, value, 0.0), 1 - served)
+        for each in (served.astype(np.intp), np.where(served, objective.sense * value, 0.0))
     )
-    picks = best_pairing(heaviest_assignment, Candidates(halves, counted, outage, value, objective))
+    if objective.bottleneck:
+        picks = Assignment(halves).fairest(counted, value, TIE).picks
+    else:
+        picks = Assignment(halves).fullest(counted, value).picks
     return np.take_along_axis(gains, picks[:, :users, None] % halves, axis=2)[..., 0]
 
 

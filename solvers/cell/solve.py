@@ -2,7 +2,6 @@
 
 from problems.cell import Cell
 from problems.checks import BadInput, check_count
-from solvers.cell.kind import in_flat_parts, kind_of
 from solvers.cell.pairings.registry import PairingChoice, default_pairing, pairing_for
 from solvers.cell.pairings.user_defined import Function, user_pairing
 from solvers.evaluation.plans import check_is_cell
@@ -53,10 +52,6 @@ def solve_cell(
         raise BadInput(
             "a planner chooses both the pairs and the powers, so it goes with no solver and no pairing"
         )
-    backend, kind = backend_for(solver), kind_of(cell)
-    rule.check(backend.name, cell.users)
-    if rule.is_user_code:
-        return rule.plan(cell, backend, seed)
-    if kind.takes_any_shape:
-        return kind.plan(cell, backend, rule, seed)
-    return in_flat_parts(cell, lambda some, _: kind.plan(some, backend, rule, seed))
+    backend = backend_for(solver)
+    rule.check_cells(cell, backend)
+    return rule.plan(cell, backend, seed)

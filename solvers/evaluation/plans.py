@@ -10,7 +10,8 @@ from problems.cell import Cell, model_of, objective_of, spread_over
 from problems.checks import BadInput, Floats, Indices, common_shape
 from problems.subchannels import NOBODY
 from problems.user_arrays import advice_on_lone_user
-from solvers.cell.kind import kind_of
+from solvers.cell import fused
+from solvers.cell.given import assigned, pair_table, plan_for_pairs
 from solvers.evaluation.answers import (
     Reals,
     WrongAnswer,
@@ -18,7 +19,7 @@ from solvers.evaluation.answers import (
     real_numbers,
     rows_of_users,
 )
-from solvers.evaluation.batches import flat, flat_parts, in_flat_parts
+from solvers.evaluation.batches import in_flat_parts
 from solvers.evaluation.best_points import has_price_on_point, plan_at_best_points
 from solvers.evaluation.group_plans import check_model_on_plan
 from solvers.evaluation.judge import judge_plan
@@ -124,14 +125,7 @@ def pair_values(cells: Cell) -> PairValues:
         raise BadInput(
             f"pair_values is for pairs, but the cell has groups of {cells.group_size}; use evaluate"
         )
-    kind = kind_of(cells)
-    if kind.takes_any_shape:
-        return PairValues(*kind.pair_values(cells))
-    tables = [kind.pair_values(flat(cells, part)) for part in flat_parts(cells) or [slice(0)]]
-    served, value = (np.concatenate(parts) for parts in zip(*tables, strict=True))
-    return PairValues(
-        served.reshape(cells.shape + served.shape[1:]), value.reshape(cells.shape + value.shape[1:])
-    )
+    return PairValues(*pair_table(cells))
 
 
 def check_is_cell(name: str, cells: object) -> None:
@@ -188,8 +182,8 @@ def evaluate_answer(
     cells = _with_shape_of(cells, pairs, point)
     if "alpha" not in point and point and not needs_no_point(cells):
         raise BadInput(_NEEDS_BOTH)
-    if cells.model is None and not cells.is_coupled and not objective_of(cells).is_ratio:
-        by_kernel = kind_of(cells).plan_by_kernel(cells, pairs, point, backend)
+    if fused.accepts(cells, backend):
+        by_kernel = fused.plan_given(cells, pairs, point)
         if by_kernel:
             return by_kernel
 
@@ -209,8 +203,7 @@ def evaluate_answer(
             plan = _plan_at(some, rows, {name: each[part] for name, each in flat_point.items()})
             check_model_on_plan(some, plan)
             return plan
-        kind = kind_of(some)
-        return kind.plan_for_pairs(some, kind.assigned(some, rows) if assign else rows, backend)
+        return plan_for_pairs(some, assigned(some, rows) if assign else rows, backend)
 
     plan = in_flat_parts(cells, plan_part)
     if reasons:

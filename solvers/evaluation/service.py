@@ -169,7 +169,7 @@ def _oma_plan(cells: Cell) -> tuple[Floats, Mask, Floats]:
         # The powers that an objective of power needs are never above those of the sum rate.
         needs_more = objective.is_ratio or (objective.chooses_p_bs and cells.budget == "shared")
         posed = replace(cells, objective=DEFAULT_OBJECTIVE) if needs_more else cells
-        rate, served, power = import_part("solvers.cell.coupled.oma").oma(posed)
+        rate, served, power = import_part("solvers.cell.oma").oma(posed)
         if cells.gain_subchannel is not None:
             sinr = np.expm1(2 * LN2 * rate)
             gain = np.divide(sinr, power, out=np.zeros(rate.shape), where=power > 0)

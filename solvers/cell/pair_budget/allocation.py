@@ -7,10 +7,10 @@ import numpy as np
 
 from problems.checks import Floats, Indices, Mask
 from problems.models.cooperative.rates import capacity, sinr_threshold
-from solvers.cell.selection.pairs import picked
-from solvers.cell.coupled.pool import PairPool, with_pieces
-from solvers.cell.coupled.powers import NOBODY, ROUNDING, Points, cheapest, filled, points
-from solvers.cell.coupled.price_search import best_sum_rate
+from solvers.cell.pair_budget.pool import PairPool, with_pieces
+from solvers.cell.pair_budget.powers import ROUNDING, Points, cheapest, filled, points
+from solvers.cell.pair_budget.price_search import best_sum_rate
+from solvers.cell.selection.contract import NOBODY, picked
 
 FITS = 1.0 + ROUNDING
 # In bit/s/Hz: a floor is the highest if this much more does not fit.

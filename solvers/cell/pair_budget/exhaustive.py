@@ -7,35 +7,14 @@ from itertools import permutations, product
 import numpy as np
 
 from problems.checks import Indices
-from solvers.cell.selection.pairs import AnyTriples, Choices
-from solvers.cell.coupled.own_budgets import Offers, Selection
-from solvers.cell.coupled.pieces import PIECES
-from solvers.cell.coupled.pool import PairPool
-from solvers.cell.coupled.powers import NOBODY, points
-from solvers.cell.coupled.price_search import sum_rates_of
-from solvers.cell.coupled.shared_budget import FITS, Allocation, floors_of
-from solvers.cell.pairings.optimising import TIE
-
-
-def select(offers: Offers) -> Selection:
-    """Like `own_budgets.select`."""
-    pairings, objective = _pairings_among(offers.choices), offers.objective
-    picks, users, bound = [], [], []
-    for served, value in zip(offers.served, offers.value, strict=True):
-        count, total = (
-            served[pairings].sum(axis=1),
-            objective.total(value[pairings], served[pairings] > 0),
-        )
-        merit = np.where(count == count.max(), objective.sense * total, -np.inf)
-        best = merit.argmax()
-        if objective.bottleneck:
-            best = np.where(
-                merit >= merit[best] - TIE, value[pairings].sum(axis=1), -np.inf
-            ).argmax()
-        picks.append(pairings[best])
-        users.append(count[best])
-        bound.append(objective.sense * merit.max())
-    return Selection(np.array(picks), np.array(users), np.array(bound), np.ones(len(picks), bool))
+from solvers.cell.pair_budget.allocation import FITS, Allocation, floors_of
+from solvers.cell.pair_budget.pieces import PIECES
+from solvers.cell.pair_budget.pool import PairPool
+from solvers.cell.pair_budget.powers import points
+from solvers.cell.pair_budget.price_search import sum_rates_of
+from solvers.cell.selection.contract import NOBODY
+from solvers.cell.selection.pairs import PairChoices
+from solvers.cell.selection.three_way import ThreeWay
 
 
 def allocate(pool: PairPool, bottleneck: bool) -> Allocation:
@@ -77,8 +56,8 @@ def _fullest_plans(pool: PairPool, cell: int) -> tuple[Indices, int]:
     return np.concatenate(fullest), most
 
 
-def _pairings_among(choices: Choices) -> Indices:
-    return _pairings(choices.half, isinstance(choices, AnyTriples))
+def _pairings_among(choices: PairChoices) -> Indices:
+    return _pairings(choices.half, isinstance(choices, ThreeWay))
 
 
 @cache

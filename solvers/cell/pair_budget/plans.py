@@ -1,119 +1,107 @@
-"""From cells to the searches' units, and from what those find to a plan with its bound."""
+"""From a flat batch of cells to a pool of pairs, and from the pool's allocation to a plan."""
 
-import warnings
-from dataclasses import replace
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from problems.cell import Cell, gap_tolerance
+from problems.cell import Cell, objective_of
 from problems.checks import Floats, Indices, Mask
-from problems.objectives import OBJECTIVES
-from solvers.cell.coupled import exhaustive, own_budgets, shared_budget
-from solvers.cell.selection.pairs import AnyPairs, AnyTriples, GivenPairs, picked
-from solvers.cell.coupled.judging import judged, plan_by
-from solvers.cell.coupled.pieces import HALF, PIECES
-from solvers.cell.coupled.placed import Placed, budgets, each_placed, in_rows, users_at
-from solvers.cell.coupled.pool import PairPool, pool_of
-from solvers.cell.coupled.powers import NOBODY
-from solvers.evaluation.assessment import proposal_of
+from solvers.cell.candidates import by_rank, seated
+from solvers.cell.optimum import with_proof
+from solvers.cell.pair_budget import allocation, exhaustive
+from solvers.cell.pair_budget.allocation import Allocation
+from solvers.cell.pair_budget.pieces import HALF, PIECES
+from solvers.cell.pair_budget.pool import PairPool, pool_of
+from solvers.cell.selection.contract import NOBODY, picked
+from solvers.cell.selection.pairs import GivenPairs, Matching, PairChoices
+from solvers.cell.selection.three_way import ThreeWay
+from solvers.evaluation.judge import judge_plan
+from solvers.evaluation.rows import budgets, row_order, with_members_in_order
 from solvers.results import Plan
-from solvers.subchannel.backend import Backend, StoppedEarly
+
+# Cells are solved in parts of about this many pairs, so that a batch needs little memory.
+_PAIRS_AT_ONCE = 250_000
 
 
-def under_one_budget(cells: Cell, try_all: bool) -> Plan:
-    choices = (AnyPairs if cells.gain_subchannel is None else AnyTriples)(cells.subchannels)
-    allocate, parts = exhaustive.allocate if try_all else shared_budget.allocate, []
-    for placed in each_placed(
-        cells, choices.high, choices.low, choices.subchannel, whole_budget=True
-    ):
-        pool = pool_of(choices, placed.problems, placed.lone, placed.swapped)
-        found = allocate(pool, placed.objective.bottleneck)
-        pairs = users_at(placed, *choices.completed(found.plans // PIECES))
-        parts.append((pairs, *_points(placed, pool, found), found.users, found.bound, found.most))
-    pairs, alpha, p_relay, power, *proof = map(np.concatenate, zip(*parts, strict=True))
-    return _with_proof(cells, judged(cells, pairs, proposal_of(alpha, p_relay, power)), *proof)
+class _Answer(NamedTuple):
+    """The rows of some cells' plans, with powers as shares of their budgets, and what is proven."""
+
+    pairs: Indices
+    alpha: Floats
+    relay_share: Floats
+    share: Floats
+    users: Indices
+    bound: Floats
+    serves_most: Mask
 
 
-def for_given_pairs(cells: Cell, pairs: Indices) -> Plan:
-    """Under one budget, the best powers, and whom to leave out. That is not the optimum, and so has no bound."""
-    placed = in_rows(cells, pairs, budgets(cells))[0]
-    pool = pool_of(GivenPairs(cells.subchannels), placed.problems, placed.lone, placed.swapped)
-    found = shared_budget.allocate(pool, placed.objective.bottleneck)
-    plan = judged(
-        cells,
-        users_at(placed, placed.strong, placed.weak),
-        proposal_of(*_points(placed, pool, found)),
+def plan_optimal(cells: Cell, tries_all: bool = False) -> Plan:
+    """Find the best pairs and powers: by the price search, or else by trying every plan."""
+    choices = (ThreeWay if cells.subchannels_differ else Matching)(cells.subchannels)
+    users = seated(by_rank(cells), 2 * cells.subchannels)
+    return _plan(cells, choices, users, exhaustive.allocate if tries_all else allocation.allocate)
+
+
+def plan_for_pairs(cells: Cell, pairs: Indices) -> Plan:
+    """Find the best powers of given pairs, (B, K, 2), and whom to leave out."""
+    pairs = with_members_in_order(cells, pairs)
+    pairs = np.take_along_axis(pairs, row_order(cells, pairs)[..., None], axis=1)
+    users = pairs[..., ::-1].reshape(len(pairs), 2 * cells.subchannels)
+    return _plan(cells, GivenPairs(cells.subchannels), users, allocation.allocate)
+
+
+def _plan(
+    cells: Cell,
+    choices: PairChoices,
+    users: Indices,
+    allocate: Callable[[PairPool, bool], Allocation],
+) -> Plan:
+    """Allocate the budget among some choices. `users`, (B, 2K), has the user on each seat."""
+    step = max(1, _PAIRS_AT_ONCE // len(choices.low))
+    parts = []
+    for start in range(0, len(users), step):
+        some = np.arange(start, min(start + step, len(users)))
+        pool = pool_of(cells, some, users[some], choices)
+        parts.append(_answer(pool, users[some], allocate(pool, objective_of(cells).bottleneck)))
+    found = _Answer._make(map(np.concatenate, zip(*parts, strict=True)))
+    relay_share = found.relay_share
+    if cells.relay == "fixed":
+        relay_share = np.where(np.isnan(relay_share), np.nan, 1.0)
+    p_relay = relay_share * np.expand_dims(cells.p_relay_max, -1) * (cells.mode != "noma")
+    spent = np.maximum(found.share.sum(axis=1, keepdims=True), 1.0)
+    point = np.stack([found.alpha, p_relay], axis=-1)
+    plan = judge_plan(cells, found.pairs, point, found.share * budgets(cells) / spent)
+    return with_proof(cells, plan, found.users, found.bound, found.serves_most)
+
+
+def _answer(pool: PairPool, users: Indices, found: Allocation) -> _Answer:
+    """Work out each row's users and its α. A pair that is left out has no point, and no power."""
+    candidate, piece = np.divmod(found.plans, PIECES)
+    seats = pool.choices.completed(candidate)
+    pairs = np.stack([np.take_along_axis(users, each, axis=1) for each in seats], axis=-1)
+    share, sinr, relay_share, _, _ = found.points
+    snr = share * picked(pool.pairs["gs"], candidate, 0.0)
+    residual = picked(pool.pairs["residual"], candidate, 0.0)
+    leaked = picked(pool.pairs["s"], candidate, 0.0) * relay_share
+    noise = np.where(piece == HALF, 1.0, 1.0 + leaked)
+    for_strong = np.divide(
+        sinr * (residual * snr + noise),
+        snr * (1.0 + residual * sinr),
+        out=np.ones(snr.shape),
+        where=snr > 0,
     )
-    _with_proof(cells, plan, found.users, found.bound, found.most)  # only for its warning
-    return plan
-
-
-def at_fixed_powers(cells: Cell, backend: Backend, try_all: bool) -> Plan:
-    """Where subchannels differ, the best choice among the back-end's points for own budgets, or for equal shares."""
-    choices, parts = AnyTriples(cells.subchannels), []
-    for placed in each_placed(
-        cells, choices.high, choices.low, choices.subchannel, whole_budget=False
-    ):
-        table = placed.solved(backend)
-        offers = own_budgets.Offers(
-            choices,
-            table.served,
-            table.solved.value,
-            placed.objective,
-            placed.odd,
-            whole=cells.fallback == "none",
-        )
-        found = (exhaustive.select if try_all else own_budgets.select)(offers)
-        parts.append(
-            (
-                users_at(placed, *choices.completed(found.picks)),
-                found.users,
-                found.bound,
-                found.most,
-            )
-        )
-    pairs, *proof = map(np.concatenate, zip(*parts, strict=True))
-    plan = plan_by(cells, pairs, backend)
-    with_proof = _with_proof(cells, plan, *proof)
-    # Other points, or equal shares of one budget, are not the best, so the bound on them is none on the optimum.
-    return with_proof if backend.fused and cells.budget == "own" else plan
-
-
-def _points(
-    placed: Placed, pool: PairPool, found: shared_budget.Allocation
-) -> tuple[Floats, Floats, Floats]:
-    """α, the relay's power and the base station's, (B, K). A pair that is left out has no point, and no power."""
-    (power, x, t, _, _), (at, piece) = found.points, np.divmod(found.plans, PIECES)
-    gain, s, residual = (picked(pool.pairs[name], at, 0.0) for name in ("gs", "s", "residual"))
-    S, q = power * gain, np.where(piece == HALF, 1.0, 1.0 + s * t)
-    u = np.minimum(
-        np.divide(
-            x * (residual * S + q), S * (1.0 + residual * x), out=np.ones(S.shape), where=S > 0
-        ),
-        1.0,
-    )
-    # A tiny u is rounded up, for the strong user's rate hangs on it.
-    alpha = np.where(1.0 - (1.0 - u) < u, np.nextafter(1.0 - u, 0.0), 1.0 - u)
-    if placed.cell.relay == "fixed":
-        t = np.ones(t.shape)
-    p_relay = t * placed.problems.p_relay_max * (placed.cell.mode != "noma")
-    spent = (
-        power
-        * budgets(placed.cell)[placed.part]
-        / np.maximum(power.sum(axis=1, keepdims=True), 1.0)
-    )
+    for_strong = np.minimum(for_strong, 1.0)
+    alpha = 1.0 - for_strong
+    # A tiny share is rounded up, for the strong user's rate hangs on it.
+    alpha = np.where(1.0 - alpha < for_strong, np.nextafter(alpha, 0.0), alpha)
     left_out = found.plans == NOBODY
-    return np.where(left_out, np.nan, alpha), np.where(left_out, np.nan, p_relay), spent
-
-
-def _with_proof(cells: Cell, plan: Plan, users: Indices, bound: Floats, most: Mask) -> Plan:
-    """The search's bound is for its own count of `users`. It warns of any cell that is left open."""
-    objective = OBJECTIVES[cells.objective]
-    bound = np.where(plan.users_served == users, objective.sense * bound, np.inf)
-    bound = objective.sense * np.maximum(bound, objective.sense * plan.value)
-    bound = np.maximum(bound, 0.0)
-    proven = most & (objective.gap(plan.value, bound, cells.p_bs) <= gap_tolerance(cells))
-    if not proven.all():
-        message = "the search for the best plan reached its limit of steps or of precision, so a better one may exist"
-        warnings.warn(message, StoppedEarly, stacklevel=2)
-    return replace(plan, bound=bound, proven=proven)
+    return _Answer(
+        pairs=pairs,
+        alpha=np.where(left_out, np.nan, alpha),
+        relay_share=np.where(left_out, np.nan, relay_share),
+        share=share,
+        users=found.users,
+        bound=found.bound,
+        serves_most=found.most,
+    )

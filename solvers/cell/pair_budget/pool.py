@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from problems.cell import Cell
 from problems.checks import Floats, Indices, Mask
-from problems.models.cooperative.pair import InnerProblem
+from problems.models.cooperative.pair import InnerProblem, reshaped
 from problems.models.cooperative.rates import sinr_threshold, thresholds
-from solvers.cell.selection.pairs import Choices, Chosen, Wanted, picked
-from solvers.cell.coupled.pieces import CROSSING, FULL, HALF, PAIR, PIECES, SILENT
-from solvers.cell.coupled.powers import NOBODY, Allowed
+from problems.subchannels import pairs_on
+from solvers.cell.pair_budget.pieces import CROSSING, FULL, HALF, PAIR, PIECES, SILENT
+from solvers.cell.pair_budget.powers import Allowed
+from solvers.cell.selection.contract import NOBODY, Chosen, picked
+from solvers.cell.selection.pairs import PairChoices, Wanted
 
 _PIECES_IN_FD = {"adaptive": 1 << SILENT | 1 << FULL | 1 << CROSSING, "fixed": 1 << FULL}
 
@@ -18,7 +21,7 @@ _PIECES_IN_FD = {"adaptive": 1 << SILENT | 1 << FULL | 1 << CROSSING, "fixed": 1
 class PairPool:
     """(B, E) each. `swapped` says where the lower vertex is the strong user; a lone user is the higher one."""
 
-    choices: Choices
+    choices: PairChoices
     pairs: np.ndarray
     allowed: Allowed
     lone: Mask
@@ -47,30 +50,42 @@ def with_pieces(picks: Indices, piece: Allowed) -> Indices:
     return np.where(picks == NOBODY, NOBODY, picks * PIECES + picked(piece, picks, 0))
 
 
-def pool_of(choices: Choices, problems: InnerProblem, lone: Mask, swapped: Mask) -> PairPool:
-    """From problems whose `p_bs` is the cell's budget."""
-    pairs, (for_strong, for_weak) = np.empty(problems.shape, PAIR), thresholds(problems)
-    pairs["gs"], pairs["gw"] = (
-        problems.p_bs * problems.gain_strong,
-        problems.p_bs * problems.gain_weak,
-    )
-    pairs["d"], pairs["s"] = (
-        problems.p_relay_max * problems.gain_d2d,
-        problems.p_relay_max * problems.gain_si,
-    )
-    pairs["strong"], pairs["weak"] = (
-        sinr_threshold(for_strong, "fd"),
-        sinr_threshold(for_weak, "fd"),
-    )
-    pairs["weak_rate"], pairs["residual"] = for_weak, problems.sic_residual
-    pairs["ws"], pairs["ww"] = problems.weight_strong, problems.weight_weak
+def pool_of(cells: Cell, cell: Indices, users: Indices, choices: PairChoices) -> PairPool:
+    """Pose the choices in some cells, with the `users`, (B, 2K), on the seats."""
+    high = users[:, choices.high]
+    low = users[:, choices.low]
+    lone = low == NOBODY
+    swapped = np.zeros(lone.shape, bool)
+    if cells.gain_subchannel is not None:
+        on_subchannel = cell[:, None], choices.subchannel
+        gains = cells.gain_subchannel
+        swapped = (gains[(*on_subchannel, low)] > gains[(*on_subchannel, high)]) & ~lone
+        high, low = np.where(swapped, low, high), np.where(swapped, high, low)
+    members = np.stack([high.ravel(), low.ravel()]).T
+    subchannel = np.tile(choices.subchannel, len(cell))
+    problems = pairs_on(cells, np.repeat(cell, len(choices.low)), members, subchannel)
+    pairs = in_kernel_units(reshaped(problems, lone.shape), lone)
+    in_fd = _PIECES_IN_FD[cells.relay]
+    pieces = {"noma": 1 << SILENT, "fd": in_fd, "hd": 1 << HALF, "hybrid": in_fd | 1 << HALF}
+    allowed = np.where(lone, 1 << SILENT, pieces[cells.mode]).astype(np.uint8)
+    return PairPool(choices, pairs, allowed, lone, swapped)
+
+
+def in_kernel_units(problems: InnerProblem, lone: Mask) -> np.ndarray:
+    """Turn pairs, whose `p_bs` is the cell's budget, into records of `PAIR`."""
+    for_strong, for_weak = thresholds(problems)
+    pairs = np.empty(problems.shape, PAIR)
+    pairs["gs"] = problems.p_bs * problems.gain_strong
+    pairs["gw"] = problems.p_bs * problems.gain_weak
+    pairs["d"] = problems.p_relay_max * problems.gain_d2d
+    pairs["s"] = problems.p_relay_max * problems.gain_si
+    pairs["strong"] = sinr_threshold(for_strong, "fd")
+    pairs["weak"] = sinr_threshold(for_weak, "fd")
+    pairs["weak_rate"] = for_weak
+    pairs["ws"] = problems.weight_strong
+    pairs["ww"] = problems.weight_weak
+    pairs["residual"] = problems.sic_residual
     alone = np.nonzero(lone)
     for name in ("gw", "d", "s", "ww", "residual"):
         pairs[name][alone] = 0.0
-    fd = _PIECES_IN_FD[problems.relay]
-    pieces = {"noma": 1 << SILENT, "fd": fd, "hd": 1 << HALF, "hybrid": fd | 1 << HALF}[
-        problems.mode
-    ]
-    return PairPool(
-        choices, pairs, np.where(lone, 1 << SILENT, pieces).astype(np.uint8), lone, swapped
-    )
+    return pairs

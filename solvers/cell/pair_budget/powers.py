@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.checks import Floats, Indices
-from solvers.cell.coupled.pieces import PIECES, best_point, next_guess, rate, sum_rate
+from solvers.cell.pair_budget.pieces import PIECES, best_point, next_guess, rate, sum_rate
+from solvers.cell.selection.contract import NOBODY
 from solvers.jit.compiler import called, kernel
 from solvers.jit.threads import run_in_parts
 
-NOBODY = -1
 # The share by which rounding may take a plan's powers past the budget, so that a budget that just fits does.
 ROUNDING = 1e-12
 _HIGHEST_LEVEL = 1e100  # it is reached only where no user can take more power

@@ -9,11 +9,12 @@ spends too much and one that spends too little, the node is split so as to part 
 import numpy as np
 
 from problems.checks import Floats, Indices, Mask
-from solvers.cell.selection import highs as program
-from solvers.cell.selection.pairs import TOLERANCE, Wanted
-from solvers.cell.coupled.pieces import PIECES
-from solvers.cell.coupled.pool import PairPool, with_pieces
-from solvers.cell.coupled.powers import NOBODY, ROUNDING, filled, points, priced
+from solvers.cell.pair_budget.pieces import PIECES
+from solvers.cell.pair_budget.pool import PairPool, with_pieces
+from solvers.cell.pair_budget.powers import ROUNDING, filled, points, priced
+from solvers.cell.selection import highs
+from solvers.cell.selection.contract import NOBODY, TOLERANCE, Resources
+from solvers.cell.selection.pairs import Wanted
 
 # A cell's limit, in steps of its nodes. It is counted, so that no answer depends on the load, or on the batch.
 MOST_STEPS = 1000
@@ -132,11 +133,13 @@ class _Search:
         pool, one = self.pool, np.array([cell])
         allowed, required = pool.rules(one, self.users[one], pool.allowed[one])
         picks = np.flatnonzero(allowed[0, :, None] >> np.arange(PIECES) & 1)
-        if len(picks) > program.MOST_COLUMNS:
+        if len(picks) > highs.MOST_COLUMNS:
             return
         at, unit, count = picks // PIECES, self.weight[cell], (self.users[cell] + 1) // 2
-        highs = program.IntegerProgram(pool.choices.rows[at], required[0], np.ones(len(at)), count)
-        highs.limit(
+        half = pool.choices.half
+        resources = Resources(pool.choices.uses[at], np.ones(3 * half, np.intp), half)
+        program = highs.Program(resources, np.ones(len(at)), count, np.flatnonzero(required[0]))
+        program.limit(
             points(pool.pairs, one, picks[None], np.zeros(1), bottleneck=False).power[0], 1.0
         )
         level, seen = self.level[one], set()
@@ -146,9 +149,9 @@ class _Search:
                     _price_at(level)[0],
                     points(pool.pairs, one, picks[None], level, bottleneck=False),
                 )
-                highs.cut((found.sum_rate[0] - price * found.power[0]) / unit, price / unit)
-            taken, bound, ended = highs.solve()
-            if not taken.size or bound * unit < self.value[cell] * (
+                program.cut((found.sum_rate[0] - price * found.power[0]) / unit, price / unit)
+            taken, bound, ended = program.solve()
+            if taken is None or bound * unit < self.value[cell] * (
                 1.0 - 1e-6
             ):  # it has lost a plan to rounding
                 return
@@ -166,7 +169,7 @@ class _Search:
                 return
             seen.add(tuple(taken))
             if np.isnan(level[0]):  # it lets a plan pass that is a little over the budget
-                highs.limit(np.isin(np.arange(len(at)), taken), len(taken) - 1)
+                program.limit(np.isin(np.arange(len(at)), taken), len(taken) - 1)
 
     def _keep_best(self, cell: Indices, plans: Indices, level: Floats, value: Floats) -> None:
         order = np.lexsort((-value, cell))

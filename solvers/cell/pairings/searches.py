@@ -1,52 +1,218 @@
-"""How each search chooses K pairs from a table of candidates. Each gives their rising indices, (B, K)."""
+"""The pairings that search among some of the groups: `hungarian`, `greedy` and `swap`.
+
+They choose as if the subchannels were alike, and had equal shares of a shared budget. Their groups
+then get their subchannels by one assignment, and their powers as any given groups do.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from problems.cell import Cell, objective_of
 from problems.checks import Floats, Indices
+from solvers.cell import fused
+from solvers.cell.candidates import Layout, Slots, all_groups, group_numbers, padded
 from solvers.cell.fast import dispatch
-from solvers.cell.pairings.optimising import TIE, best_above, best_pairing
-from solvers.cell.pairings.table import Candidates, edge_indices, symmetric
+from solvers.cell.given import assigned, plan_for_pairs
+from solvers.cell.layouts import (
+    MAX_CANDIDATES,
+    MAX_PAIR_CANDIDATES,
+    divides_budget,
+    is_exact,
+    uncoupled,
+)
+from solvers.cell.optimum import best_plan, warn_if_open, without_proof
+from solvers.cell.pairings.contract import Pairing
+from solvers.cell.pairings.rules import layered_seats, nested, places_of, seats_of
+from solvers.cell.selection.contract import Chosen, Selection, picked
+from solvers.cell.selection.pairs import (
+    Assignment,
+    all_pairs,
+    between_halves,
+    edge_indices,
+    symmetric,
+)
+from solvers.evaluation.batches import in_flat_parts
+from solvers.results import Plan
+from solvers.subchannel.backend import Backend, Unsupported
+
+# From the number of rows and of layers: the slots' seats, (C, layers), and the selection.
+Search = Callable[[int, int], tuple[Indices, Selection]]
+
+# An exchange must gain this share of the values involved, so that rounding cannot undo it again.
+_WORTHWHILE = 1e-12
 
 
-def heaviest_assignment(weights: Floats, half: int) -> Indices:
-    """Of the upper half to the lower."""
-    return np.arange(half) * half + dispatch.best_columns(weights.reshape(-1, half, half))
+def by_search(
+    name: str,
+    search: Search,
+    candidates: Callable[[int, int], int],
+    fast: Callable[[Cell], Plan | None] | None = None,
+    only_pairs: bool = False,
+    **declared: Any,
+) -> Pairing:
+    """Make a pairing of a search.
+
+    Args:
+        candidates: How many slots `search` makes, from N and M.
+        fast: A kernel that does the same for the cells that `fused` accepts.
+        only_pairs: Whether it has no meaning for larger groups.
+        declared: Further fields of the `Pairing`.
+    """
+
+    def by_kernel(cells: Cell, backend: Backend) -> Plan | None:
+        return fast(cells) if fast and fused.accepts(cells, backend) else None
+
+    def plan_alike(cells: Cell, backend: Backend) -> Plan:
+        rows, layers, _ = places_of(cells)
+        layers = max(layers, min(cells.group_size, 2))
+        members, selection = search(rows, layers)
+        slots = Slots(rows * layers, padded(members, cells.group_size), None, rows)
+        layout = Layout(cells, seats_of(cells, slots.seats), slots, selection, by_rank=True)
+        plan = best_plan(layout, backend)
+        if is_exact(cells, backend) and not selection.is_heuristic:
+            warn_if_open(cells, plan, backend)
+        return without_proof(plan)
+
+    def plan_flat(cells: Cell, backend: Backend) -> Plan:
+        if not cells.subchannels_differ and not divides_budget(cells, backend):
+            return plan_alike(cells, backend)
+        alike = uncoupled(cells)
+        pairs = (by_kernel(alike, backend) or plan_alike(alike, backend)).pairs
+        return plan_for_pairs(cells, assigned(cells, pairs), backend)
+
+    def plan(cells: Cell, backend: Backend, seed: int) -> Plan:
+        return by_kernel(cells, backend) or in_flat_parts(
+            cells, lambda some, _: plan_flat(some, backend)
+        )
+
+    return Pairing(
+        name, plan, partial(_check, name, candidates, only_pairs), candidates, **declared
+    )
 
 
-def heaviest_matching(weights: Floats, half: int) -> Indices:
-    mates = dispatch.best_mates(weights, 2 * half)
-    strong = np.nonzero(mates < np.arange(2 * half))[1].reshape(-1, half)
-    return edge_indices(np.stack([strong, np.take_along_axis(mates, strong, axis=1)], axis=-1))
+def _check(
+    name: str,
+    candidates: Callable[[int, int], int],
+    only_pairs: bool,
+    cells: Cell,
+    backend: Backend,
+) -> None:
+    if cells.model is None and not objective_of(cells).is_ratio:
+        return
+    if only_pairs and cells.group_size != 2:
+        raise Unsupported(
+            f"the pairing {name} is for groups of 2, and the model has {cells.group_size} users on "
+            "a subchannel; use optimal, greedy, swap or a rule such as nested"
+        )
+    rows, layers, _ = places_of(cells)
+    most = MAX_CANDIDATES if cells.model else MAX_PAIR_CANDIDATES
+    if (count := candidates(rows * layers, layers)) > most:
+        fitting = max(
+            fewer for fewer in range(1, rows) if candidates(fewer * layers, layers) <= most
+        )
+        raise Unsupported(
+            f"for {cells.users} users, the pairing {name} would search {count:,} groups of "
+            f"{layers}, but the limit is {most:,}; take at most {fitting * layers} users, or a "
+            "rule such as nested or adjacent"
+        )
 
 
-def exhaustive(table: Candidates) -> Indices:
-    """Visit each of the (2K − 1)!! pairings. A bottleneck is found so too, which checks the others' bisection."""
-    if not table.objective.bottleneck:
-        return best_pairing(_heaviest_of_all, table)
-    outage = symmetric(table.outage.astype(float), table.half)
-    value = symmetric(np.where(table.used, table.value, np.inf), table.half)
-    floors = [
-        dispatch.best_matching(-each, least)[2] for each, least in zip(outage, value, strict=True)
-    ]
-    return best_above(_heaviest_of_all, table, np.where(np.isfinite(floors), floors, 0.0))
+def one_of_each_layer(users: int, size: int) -> int:
+    return int(math.ceil(users / size) ** size)
 
 
-def _heaviest_of_all(weights: Floats, half: int) -> Indices:
-    no_floor = np.zeros((2 * half, 2 * half))
-    orders = [dispatch.best_matching(matrix, no_floor)[0] for matrix in symmetric(weights, half)]
-    return edge_indices(np.reshape(orders, (-1, half, 2)))
+def hungarian(rows: int, layers: int) -> tuple[Indices, Selection]:
+    """Assign the upper half of the ranks to the lower: the paper's Algorithm 1."""
+    return np.column_stack(between_halves(rows)), Assignment(rows)
 
 
-def greedy(table: Candidates) -> Indices:
-    """Take the best pair that is left, again and again: it serves the most users, and then has the best value."""
-    order = np.lexsort((-table.objective.sense * table.value, -table.served), axis=1)
-    return dispatch.take_in_order(order, table.half)
+def greedy(rows: int, layers: int) -> tuple[Indices, Selection]:
+    """Take the best group that is left, again and again, with one user of each layer."""
+    places = np.array(list(itertools.product(range(rows), repeat=layers)))
+    members = places + rows * np.arange(layers)[::-1]
+    return members, _Greedy(rows, members)
 
 
-def swap(table: Candidates) -> Indices:
-    """From `nested`, let two pairs exchange users while that improves the plan."""
-    # Where every subchannel has the same floor, the sum alone decides. Floors are rounded, and not compared
-    # with a tolerance, so that exchanges cannot go round in a circle.
-    floor = np.where(table.used & table.objective.bottleneck, np.rint(table.value / TIE), np.inf)
-    parts = (table.served.astype(float), floor, table.objective.sense * table.value)
-    return edge_indices(dispatch.exchange(*(symmetric(part, table.half) for part in parts)))
+def swap(rows: int, layers: int) -> tuple[Indices, Selection]:
+    """From `nested`, let two groups exchange users while that improves the plan."""
+    members = np.column_stack(all_pairs(rows)) if layers == 2 else all_groups(rows * layers, layers)
+    return members, _Swap(rows, layers)
+
+
+class _Heuristic(Selection):
+    reads_every_candidate = True
+    is_heuristic = True
+
+    def fullest(self, served: Indices, weights: Floats) -> Chosen:
+        return self._fullest(served, np.where(served > 0, weights, 0.0))
+
+    def _chosen(self, picks: Indices, weights: Floats) -> Chosen:
+        return Chosen(picks, picked(weights, picks, 0.0).sum(axis=1), np.ones(len(picks), bool))
+
+
+class _Greedy(_Heuristic):
+    def __init__(self, rows: int, members: Indices) -> None:
+        self.rows = rows
+        self._members = members
+
+    def fairest(self, served: Indices, values: Floats, tie: float) -> Chosen:
+        return self.fullest(served, values)
+
+    def _fullest(self, served: Indices, weights: Floats) -> Chosen:
+        order = np.lexsort((-weights, -served), axis=1)
+        if self._members.shape[1] == 2:
+            return self._chosen(dispatch.take_in_order(order, self.rows), weights)
+        cells = np.arange(len(order))
+        seats = self._members[order]
+        is_free = np.ones(order.shape, bool)
+        picks = np.empty((len(order), self.rows), np.intp)
+        for row in range(self.rows):
+            first = is_free.argmax(axis=1)
+            picks[:, row] = order[cells, first]
+            is_free &= (seats != seats[cells, first][:, None]).all(axis=2)
+        return self._chosen(picks, weights)
+
+
+class _Swap(_Heuristic):
+    def __init__(self, rows: int, layers: int) -> None:
+        self.rows = rows
+        self._layers = layers
+
+    def fairest(self, served: Indices, values: Floats, tie: float) -> Chosen:
+        # Floors are rounded, not compared with a tolerance, so that exchanges cannot go in a circle.
+        floors = np.where(served > 0, np.rint(values / tie) if tie else values, np.inf)
+        return self._exchanged(served, floors, np.where(served > 0, values, 0.0))
+
+    def _fullest(self, served: Indices, weights: Floats) -> Chosen:
+        return self._exchanged(served, np.full(served.shape, np.inf), weights)
+
+    def _exchanged(self, served: Indices, floors: Floats, weights: Floats) -> Chosen:
+        """Compare plans by users served, then by their least floor, and then by their sum."""
+        if self._layers == 2:
+            tables = (
+                symmetric(each, self.rows) for each in (served.astype(float), floors, weights)
+            )
+            return self._chosen(edge_indices(dispatch.exchange(*tables)), weights)
+        return self._chosen(np.array(list(map(self._of_cell, served, floors, weights))), weights)
+
+    def _of_cell(self, served: Indices, floors: Floats, weights: Floats) -> Indices:
+        """Make the best exchange of two users, until none helps."""
+        plan = layered_seats(nested, np.empty(0), self.rows, self._layers, 0).ravel()
+        one, other = np.triu_indices(len(plan))  # the first exchange changes nothing
+        while True:
+            plans = np.tile(plan, (len(one), 1))
+            plans[np.arange(len(one)), one] = plan[other]
+            plans[np.arange(len(one)), other] = plan[one]
+            picks = group_numbers(plans.reshape(len(one), self.rows, self._layers))
+            totals = weights[picks].sum(axis=1)
+            totals[0] += _WORTHWHILE * np.abs(weights[picks[0]]).sum()
+            merits = -totals, -floors[picks].min(axis=1), -served[picks].sum(axis=1)
+            best = np.lexsort(merits)[0]
+            if best == 0:
+                return picks[0]
+            plan = plans[best]

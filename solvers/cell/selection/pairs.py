@@ -1,30 +1,105 @@
-"""Which pairs a plan may be made of, and the heaviest set of them: by sorting, by a matching, or by a search.
+"""Selection among pairs on subchannels that are alike: by an assignment, or by a matching.
 
-A cell has 2K vertices, and E candidates that each join two of them on a subchannel. Each method solves M problems.
+A cell has an even number of seats, and a candidate joins two of them. If the users are odd in
+number, seat 0 is empty, and a candidate with it is a lone user.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from problems.checks import Floats, Indices, Mask
-from solvers.cell.selection import highs as program
-from solvers.cell.coupled.powers import NOBODY
-from solvers.cell.selection.triples import heaviest_triples
 from solvers.cell.fast.dispatch import best_columns, best_mates
-from solvers.cell.pairings.table import all_pairs
+from solvers.cell.selection.contract import NOBODY, TOLERANCE, Chosen, Selection, picked
 
-# The share of a plan's value that a search may pass over: far under any gap that counts, and far over the rounding.
-TOLERANCE = 1e-9
+
+class Edges(NamedTuple):
+    """The seats of each candidate, sorted by the higher one."""
+
+    high: Indices
+    low: Indices
+
+
+def between_halves(half: int) -> Edges:
+    """List the pairs of a seat in the upper half and one in the lower."""
+    high, low = np.divmod(np.arange(half * half), half)
+    return Edges(half + high, low)
+
+
+def all_pairs(half: int) -> Edges:
+    """List every two of 2·`half` seats."""
+    return Edges(*np.nonzero(np.tri(2 * half, k=-1, dtype=bool)))
+
+
+def symmetric(values: np.ndarray, half: int) -> np.ndarray:
+    """Turn values of `all_pairs`, on the last axis, into symmetric matrices with a 0 diagonal."""
+    matrix = np.zeros((*values.shape[:-1], 2 * half, 2 * half), dtype=values.dtype)
+    high, low = all_pairs(half)
+    matrix[..., high, low] = matrix[..., low, high] = values
+    return matrix
+
+
+def edge_indices(pairs: Indices) -> Indices:
+    """Find where pairs of seats, (..., K, 2) in either order, stand among `all_pairs`."""
+    high = pairs.max(axis=-1)
+    return np.sort(high * (high - 1) // 2 + pairs.min(axis=-1))
+
+
+def picks_of_mates(mates: Indices) -> Indices:
+    """Turn each seat's mate into that pair's place in `all_pairs`, given at the higher seat."""
+    seat = np.arange(mates.shape[1])
+    return np.where((mates >= 0) & (mates < seat), seat * (seat - 1) // 2 + mates, NOBODY)
+
+
+def with_outage_cost(outage: Indices, weights: Floats, rows: int) -> Floats:
+    """Give weights whose sum orders plans by users served, and then by the sum of `weights`.
+
+    A user in outage costs more than any plan's sum, and no more than that needs, so that the
+    weights keep their digits.
+    """
+    span = weights.max(axis=1, keepdims=True, initial=0.0)
+    span -= weights.min(axis=1, keepdims=True, initial=0.0)
+    unit = np.where((span > 0) & (span < 1), span, 1.0)
+    return weights / unit - (1.0 + rows * span / unit) * outage
+
+
+def finite(weights: Floats, half: int) -> tuple[Floats, Floats]:
+    """Shift each cell's weights above their least, and replace −∞. Also gives what replaces it.
+
+    That costs more than `half` other candidates can gain.
+    """
+    least = weights.min(axis=1, keepdims=True, where=weights > -np.inf, initial=np.finfo(float).max)
+    above = weights - least
+    span = above.max(axis=1, keepdims=True, initial=0.0)
+    forbidden = -(half + 1) * np.where(span > 0, span, 1.0)
+    return np.maximum(above, forbidden), forbidden
+
+
+class Assignment(Selection):
+    """Candidate i·K + j puts item j in place i, and each place takes one item."""
+
+    def __init__(self, rows: int) -> None:
+        self.rows = rows
+
+    def _fullest(self, served: Indices, weights: Floats) -> Chosen:
+        outage = served.max(initial=0) - served
+        table = with_outage_cost(outage, weights, self.rows).reshape(-1, self.rows, self.rows)
+        picks = np.arange(self.rows) * self.rows + best_columns(table)
+        return Chosen(picks, picked(weights, picks, 0.0).sum(axis=1), np.ones(len(picks), bool))
 
 
 class Wanted(NamedTuple):
-    """The heaviest `size` candidates, which use each `required` vertex, (M, 2K), and no vertex or subchannel twice.
+    """A request for the heaviest `size` pairs in each of B cells.
 
-    The weight −∞ forbids a candidate. A search may pass over a choice that is not above `floor`, or that gains no
-    more than `tolerance`, and it may stop at its first if `any_will_do`.
+    Attributes:
+        weights: (B, C). The weight −∞ forbids a candidate.
+        size: The number of pairs.
+        required: (B, seats), the seats that must be used.
+        floor: A search may pass over a choice that is not above this,
+        tolerance: or that gains no more than this.
+        any_will_do: Whether it may stop at its first choice above the floor.
     """
 
     weights: Floats
@@ -34,203 +109,133 @@ class Wanted(NamedTuple):
     tolerance: Floats
     any_will_do: bool = False
 
-    def of(self, rows: Indices) -> "Wanted":
+    def of_cells(self, cells: Indices) -> "Wanted":
         *arrays, any_will_do = self
-        return Wanted._make([*(np.asarray(each)[rows] for each in arrays), any_will_do])
+        return Wanted._make([*(np.asarray(each)[cells] for each in arrays), any_will_do])
 
 
-class Chosen(NamedTuple):
-    """`picks`, (M, K), has a candidate or `NOBODY` for each subchannel. No choice weighs more than `bound`."""
-
-    picks: Indices
-    bound: Floats
-    ended: Mask
-
-
-def picked(values: np.ndarray, picks: Indices, otherwise: float) -> np.ndarray:
-    """The picks' entries, (M, K), among the candidates', (M, E)."""
-    return np.where(
-        picks == NOBODY, otherwise, np.take_along_axis(values, np.maximum(picks, 0), axis=1)
-    )
-
-
-def picks_of_mates(mates: Indices) -> Indices:
-    """From each vertex's mate, if any: where that pair stands among `all_pairs`, at the higher of its two vertices."""
-    vertex = np.arange(mates.shape[1])
-    return np.where((mates >= 0) & (mates < vertex), vertex * (vertex - 1) // 2 + mates, NOBODY)
-
-
-def _finite(weights: Floats, half: int) -> tuple[Floats, Floats]:
-    """Each row's weights above its least, and in place of −∞ one that costs more than `half` others can gain."""
-    least = weights.min(axis=1, keepdims=True, where=weights > -np.inf, initial=np.finfo(float).max)
-    above = weights - least
-    span = above.max(axis=1, keepdims=True, initial=0.0)
-    forbidden = -(half + 1) * np.where(span > 0, span, 1.0)
-    return np.maximum(above, forbidden), forbidden
-
-
-class Choices(ABC):
-    """The E candidates of a cell of `half` subchannels: each one's higher vertex, lower vertex and subchannel."""
+class PairChoices:
+    """The candidates among 2·`half` seats: each one's higher seat, lower seat and subchannel."""
 
     def __init__(self, half: int, high: Indices, low: Indices, subchannel: Indices) -> None:
-        self.half, self.high, self.low, self.subchannel = half, high, low, subchannel
-        # What each candidate uses up: its vertices, and where that matters its subchannel, numbered after them.
-        self.rows = np.stack([high, low], axis=1)
+        self.half = half
+        self.high = high
+        self.low = low
+        self.subchannel = subchannel
 
     @abstractmethod
-    def heaviest(self, wanted: Wanted) -> Chosen: ...
+    def heaviest(self, wanted: Wanted) -> Chosen:
+        """Find the heaviest choice that is wanted, or pick nobody if there is none."""
 
-    def picks_of(self, candidates: Indices) -> Indices:
-        """The picks of one choice."""
-        picks = np.full(self.half, NOBODY)
-        picks[
-            self.subchannel[candidates] if self.subchannel.any() else np.arange(len(candidates))
-        ] = candidates
-        return picks
+    @cached_property
+    def uses(self) -> Indices:
+        """What each candidate uses up: its seats, and any subchannel, numbered after them."""
+        return np.stack([self.high, self.low], axis=1)
 
     @cached_property
     def touching(self) -> Indices:
-        """The candidates of each vertex."""
+        """The candidates of each seat."""
         ends = np.argsort(np.concatenate([self.high, self.low]), kind="stable")
         return ends.reshape(2 * self.half, -1) % len(self.low)
 
-    def completed(self, picks: Indices) -> tuple[Indices, Indices]:
-        """Each subchannel's two vertices. Those that were not picked fill the empty ones."""
-        vertices = np.stack([self.low[picks], self.high[picks]], axis=-1)
+    def picks_of(self, candidates: Indices) -> Indices:
+        """Put the candidates of one choice on their subchannels."""
+        picks = np.full(self.half, NOBODY)
+        places = self.subchannel[candidates] if self.subchannel.any() else slice(len(candidates))
+        picks[places] = candidates
+        return picks
+
+    def completed(self, picks: Indices) -> Edges:
+        """Give each subchannel's two seats. Those that were not picked fill the empty ones."""
+        seats = np.stack([self.low[picks], self.high[picks]], axis=-1)
         used = picks != NOBODY
         spare = np.ones((len(picks), 2 * self.half), bool)
-        spare[np.nonzero(used)[0][:, None], vertices[used]] = False
-        vertices[~used] = np.nonzero(spare)[1].reshape(-1, 2)
-        return vertices[..., 1], vertices[..., 0]
+        spare[np.nonzero(used)[0][:, None], seats[used]] = False
+        seats[~used] = np.nonzero(spare)[1].reshape(-1, 2)
+        return Edges(seats[..., 1], seats[..., 0])
 
-    def _settled(self, wanted: Wanted, picks: Indices) -> Chosen:
-        """The answer of an exact method, which breaks the rules only if they cannot be kept."""
+    def _checked(self, wanted: Wanted, picks: Indices) -> Chosen:
+        """Take the answer of an exact method, which breaks the rules only if they cannot hold."""
         used = picks != NOBODY
         covered = sum(
-            np.take_along_axis(wanted.required, ends[picks], axis=1) & used
+            (np.take_along_axis(wanted.required, ends[picks], axis=1) & used).sum(axis=1)
             for ends in (self.high, self.low)
         )
-        kept = (used.sum(axis=1) == wanted.size) & (
-            np.sum(covered, axis=1) == wanted.required.sum(axis=1)
-        )
+        kept = (used.sum(axis=1) == wanted.size) & (covered == wanted.required.sum(axis=1))
         bound = np.where(kept, picked(wanted.weights, picks, 0.0).sum(axis=1), -np.inf)
-        return Chosen(
-            np.where(bound[:, None] > -np.inf, picks, NOBODY), bound, np.ones(len(picks), bool)
-        )
+        picks = np.where(bound[:, None] > -np.inf, picks, NOBODY)
+        return Chosen(picks, bound, np.ones(len(picks), bool))
+
+    def _wanted(self, users: Indices, served: Indices, weights: Floats, need: Floats) -> Wanted:
+        """Ask for whole pairs that serve `users`. An odd number needs the one lone user."""
+        is_odd = users[:, None] % 2 == 1
+        required = is_odd & (np.arange(2 * self.half) == 0)
+        is_lone = self.low == 0
+        usable = ((served == 2) & ~(is_odd & is_lone)) | ((served == 1) & is_odd)
+        scale = self.half * np.abs(np.where(usable, weights, 0.0)).max(axis=1)
+        tolerance = np.maximum(TOLERANCE * scale, 1e-300)
+        weights = np.where(usable, weights, -np.inf)
+        any_will_do = bool((need > -np.inf).all())
+        return Wanted(weights, (users + 1) // 2, required, need, tolerance, any_will_do)
 
 
-class GivenPairs(Choices):
-    """Candidate k is on subchannel k, and joins the vertices 2k and 2k + 1."""
+class GivenPairs(PairChoices):
+    """Candidate k is on subchannel k, and joins the seats 2k and 2k + 1."""
 
     def __init__(self, half: int) -> None:
-        super().__init__(half, 2 * np.arange(half) + 1, 2 * np.arange(half), np.arange(half))
+        rows = np.arange(half)
+        super().__init__(half, 2 * rows + 1, 2 * rows, rows)
 
     def heaviest(self, wanted: Wanted) -> Chosen:
         required = wanted.required[:, self.high] | wanted.required[:, self.low]
         order = np.argsort(np.where(required, -np.inf, -wanted.weights), axis=1, kind="stable")
         taken = np.argsort(order, axis=1) < wanted.size[:, None]
-        return self._settled(wanted, np.where(taken, self.subchannel, NOBODY))
+        return self._checked(wanted, np.where(taken, self.subchannel, NOBODY))
 
 
-class AnyPairs(Choices):
-    """Every two ranks, on subchannels that are alike."""
+class Matching(PairChoices, Selection):
+    """Every two seats, on `rows` subchannels, which are by default enough for all."""
 
-    def __init__(self, half: int) -> None:
+    def __init__(self, half: int, rows: int | None = None) -> None:
         high, low = all_pairs(half)
-        super().__init__(half, high, low, np.zeros_like(low))
+        super().__init__(half, high, low, np.broadcast_to(np.intp(0), low.shape))
+        self.rows = min(rows or half, half)
 
     def heaviest(self, wanted: Wanted) -> Chosen:
-        weights, forbidden = _finite(wanted.weights, self.half)
+        weights, forbidden = finite(wanted.weights, self.half)
         picks = np.empty((len(weights), self.half), np.intp)
-        for count in np.unique(wanted.size):
-            rows = wanted.size == count
-            picks[rows] = self._matched(
-                weights[rows], forbidden[rows], wanted.required[rows], count
-            )
-        return self._settled(wanted, picks)
+        for size in np.unique(wanted.size):
+            cells = wanted.size == size
+            required = wanted.required[cells]
+            picks[cells] = self._matched(weights[cells], forbidden[cells], required, size)
+        return self._checked(wanted, picks)
 
-    def _matched(self, weights: Floats, forbidden: Floats, required: Mask, count: int) -> Indices:
-        """One perfect matching, in which dummies take the vertices that are left out."""
-        dummies = 2 * (self.half - count)
+    def _fullest(self, served: Indices, weights: Floats) -> Chosen:
+        table = with_outage_cost(2 - served, weights, self.half)
+        if self.rows == self.half:
+            picks = self._perfect_matching(table)
+        else:
+            required = np.zeros((len(table), 2 * self.half), bool)
+            picks = self._matched(*finite(table, self.half), required, self.rows)[:, -self.rows :]
+        return Chosen(picks, picked(weights, picks, 0.0).sum(axis=1), np.ones(len(picks), bool))
+
+    def _serving(self, users: Indices, served: Indices, weights: Floats, need: Floats) -> Chosen:
+        chosen = self.heaviest(self._wanted(users, served, weights, need))
+        return chosen._replace(picks=chosen.picks[:, -self.rows :])
+
+    def _perfect_matching(self, weights: Floats) -> Indices:
+        """Find the rising places of the heaviest pairs that use every seat."""
+        return np.sort(picks_of_mates(best_mates(weights, 2 * self.half)), axis=1)[:, self.half :]
+
+    def _matched(self, weights: Floats, forbidden: Floats, required: Mask, size: int) -> Indices:
+        """Find `size` pairs by a perfect matching, in which dummies take the seats left out."""
+        dummies = 2 * (self.half - size)
         if dummies:
             high, low = all_pairs(self.half + dummies // 2)
             to_dummy = (low < dummies) & (high >= dummies)
-            real, weights = weights, np.repeat(forbidden, len(low), axis=1)
-            weights[:, low >= dummies] = real
+            of_seats = weights
+            weights = np.repeat(forbidden, len(low), axis=1)
+            weights[:, low >= dummies] = of_seats
             weights[:, to_dummy] = np.where(required, forbidden, 0.0)[:, high[to_dummy] - dummies]
         mates = best_mates(weights, 2 * self.half + dummies)[:, dummies:] - dummies
         return np.sort(picks_of_mates(mates), axis=1)[:, self.half :]
-
-
-class AnyTriples(Choices):
-    """Every two ranks, on each subchannel."""
-
-    def __init__(self, half: int) -> None:
-        high, low = all_pairs(half)
-        super().__init__(
-            half, np.tile(high, half), np.tile(low, half), np.repeat(np.arange(half), len(low))
-        )
-        self.rows = np.stack([self.high, self.low, 2 * half + self.subchannel], axis=1)
-        self._alike = AnyPairs(half)
-
-    def heaviest(self, wanted: Wanted) -> Chosen:
-        picks, bound = self.suggested(wanted)
-        picks, weight, _ = self._settled(wanted, picks)
-        return self.searched(wanted, np.ones(wanted.weights.shape, np.uint8), picks, weight, bound)
-
-    def suggested(self, wanted: Wanted) -> tuple[Indices, Floats]:
-        """If each pair could have its best subchannel, a matching would do. Its pairs, assigned, and its bound."""
-        count, half = len(wanted.weights), self.half
-        by_subchannel = wanted.weights.reshape(count, half, len(self._alike.low))
-        pairs, bound, _ = self._alike.heaviest(wanted._replace(weights=by_subchannel.max(axis=1)))
-        table = np.where(
-            pairs[:, None] == NOBODY, 0.0, np.take_along_axis(by_subchannel, pairs[:, None], axis=2)
-        )
-        order = best_columns(
-            _finite(table.reshape(count, half * half), half)[0].reshape(table.shape)
-        )
-        pairs = np.take_along_axis(pairs, order, axis=1)
-        return np.where(
-            pairs == NOBODY, NOBODY, np.arange(half) * len(self._alike.low) + pairs
-        ), bound
-
-    def searched(
-        self, wanted: Wanted, sizes: np.ndarray, picks: Indices, weight: Floats, bound: Floats
-    ) -> Chosen:
-        """Improve on `picks` of that `weight`, and on a `bound`. The size wanted is the sum of the `sizes`, (M, E)."""
-        floor = np.maximum(wanted.floor, weight + 0.5 * wanted.tolerance)
-        ended = (bound <= floor) | (wanted.any_will_do & (weight > wanted.floor))
-        rows = np.flatnonzero(~ended)
-        found, above, ended[rows] = heaviest_triples(
-            self.rows, sizes[rows], *wanted._replace(floor=floor).of(rows)
-        )
-        better = (found != NOBODY).any(axis=1)
-        picks[rows[better]], bound[rows] = (
-            found[better],
-            np.minimum(bound[rows], np.maximum(above, weight[rows])),
-        )
-        for row in np.flatnonzero(~ended).tolist():
-            picks[row], its_bound, ended[row] = self._by_highs(wanted, sizes[row], row, picks[row])
-            bound[row] = min(bound[row], its_bound)
-        return Chosen(picks, bound, ended)
-
-    def _by_highs(
-        self, wanted: Wanted, sizes: np.ndarray, row: int, picks: Indices
-    ) -> tuple[Indices, float, bool]:
-        """For one problem: the better of `picks` and HiGHS's, its bound, and whether it ended."""
-        weights, floor = wanted.weights[row], wanted.floor[row]
-        columns = np.flatnonzero(weights > -np.inf)
-        if len(columns) > program.MOST_COLUMNS:
-            return picks, np.inf, False
-        highs = program.IntegerProgram(
-            self.rows[columns], wanted.required[row], sizes[columns], wanted.size[row]
-        )
-        unit = 0.01 * wanted.tolerance[row] / TOLERANCE  # its tolerances are absolute
-        highs.cut(weights[columns] / unit, 0.0)
-        if floor > -np.inf:
-            highs.limit(-weights[columns] / unit, -floor / unit)
-        taken, bound, ended = highs.solve()
-        known = picks[picks != NOBODY]
-        if taken.size and (not known.size or weights[columns[taken]].sum() > weights[known].sum()):
-            picks = self.picks_of(columns[taken])
-        return picks, max(bound * unit, floor), ended

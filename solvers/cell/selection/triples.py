@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from problems.checks import Floats, Indices, Mask
-from solvers.cell.coupled.powers import NOBODY
+from problems.checks import Indices
+from solvers.cell.selection.contract import NOBODY, Chosen
+from solvers.cell.selection.pairs import Wanted
 from solvers.cell.selection.simplex import COLUMN, SLACK, ZERO, Basis, drop_costly, relax, swap
 from solvers.jit.compiler import called, kernel
 from solvers.jit.threads import run_in_parts
@@ -24,38 +25,24 @@ _FIRST_COLUMNS_PER_ROW = 8
 _FORK = np.dtype((np.record, [("live", np.intp), ("one", np.intp), ("other", np.intp)]))
 
 
-def heaviest_triples(
-    rows: Indices, sizes: np.ndarray, weights: Floats, total: Indices, required: Mask,
-    floor: Floats, tolerance: Floats, any_will_do: bool,
-) -> tuple[Indices, Floats, Mask]:  # fmt: skip
-    """For each of M problems, the candidates (M, K) of the heaviest choice, a bound, and whether the search ended.
+def heaviest_triples(rows: Indices, sizes: np.ndarray, wanted: Wanted) -> Chosen:
+    """Find the heaviest choice in each of B cells, or pick nobody if none is above the floor.
 
-    `rows`, (E, 3), has each candidate's two users, of 2K, and its subchannel, numbered after them. `sizes` are (M, E),
-    and add up to `total`. The rest is as in `choices.Wanted`.
+    Args:
+        rows: (C, 3), each candidate's two seats, of 2K, and its subchannel, numbered after them.
+        sizes: (B, C). Those of a choice add up to the size that is wanted.
     """
-    count, half = len(weights), required.shape[1] // 2
-    picks, bound, ended = np.full((count, half), NOBODY), np.empty(count), np.empty(count, bool)
+    count = len(wanted.weights)
+    half = wanted.required.shape[1] // 2
+    chosen = Chosen(np.full((count, half), NOBODY), np.empty(count), np.empty(count, bool))
     if not count:
-        return picks, bound, ended
-    targets = np.stack([total, floor, tolerance], axis=1)
-    rows, sizes, weights, required = map(
-        np.ascontiguousarray, (rows, sizes, weights, required)
-    )  # compiled once
-    run = partial(
-        _search_each,
-        rows,
-        weights,
-        sizes,
-        required,
-        targets,
-        any_will_do,
-        MOST_WORK,
-        picks,
-        bound,
-        ended,
-    )
-    run_in_parts(run, count, 100 * weights.size)
-    return picks, bound, ended
+        return chosen
+    targets = np.stack([wanted.size, wanted.floor, wanted.tolerance], axis=1)
+    # With one layout of the arrays, the kernel is compiled once.
+    arrays = map(np.ascontiguousarray, (rows, wanted.weights, sizes, wanted.required))
+    run = partial(_search_each, *arrays, targets, wanted.any_will_do, MOST_WORK, *chosen)
+    run_in_parts(run, count, 100 * wanted.weights.size)
+    return chosen
 
 
 @called

@@ -14,7 +14,7 @@ from problems import InnerProblem, Outcome, model
 from problems.families.groups import GROUP_FAMILIES, draw_group_block
 from problems.models.user_model import load_model
 from solvers import batched, solve_inner
-from solvers.cell.grouped.kind import whole_groups
+from solvers.cell.given import whole_groups
 from tests.bench.running import rows_of, run, timeless
 
 MODELS = Path(__file__).parents[3] / "examples" / "models"

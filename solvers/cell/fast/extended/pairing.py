@@ -9,7 +9,7 @@ from solvers.cell.fast.extended.demands import DEMANDS, Demands, alone, weak_is_
 from solvers.cell.fast.extended.tables import TABLES, Tables
 from solvers.cell.matching.assignment import assign, workspace
 from solvers.cell.matching.perfect import match, matching_space
-from solvers.cell.pairings.optimising import SWAMPED, TIE
+from solvers.cell.selection.contract import TIE
 from solvers.jit.compiler import RANGE, allocating, called, entry, inlined
 from solvers.jit.lanes import (
     WIDTH,
@@ -23,6 +23,9 @@ from solvers.jit.lanes import (
     spread,
     store,
 )
+
+# A sum that is this many times below the largest candidate has lost digits to it.
+SWAMPED = 1e3
 
 # Values are scaled up to this, as if they were sum rates, which the matching's starting prices suit.
 _SPAN = 16.0

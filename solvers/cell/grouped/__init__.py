@@ -1,1 +1,0 @@
-"""Users' own models: judging a point, solving a group, and splitting a cell into groups."""

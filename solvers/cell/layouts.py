@@ -1,0 +1,169 @@
+"""Which candidates a cell has, and the selection that their structure allows."""
+
+import math
+
+import numpy as np
+
+from problems.cell import Cell, unchecked_cell
+from problems.checks import Indices
+from solvers.cell.candidates import Layout, Slots, all_groups, by_rank, padded, seated
+from solvers.cell.selection.contract import NOBODY, Selection
+from solvers.cell.selection.packing import Packing
+from solvers.cell.selection.pairs import Assignment, Matching
+from solvers.cell.selection.rows import GivenRows, OneRow
+from solvers.cell.selection.three_way import ThreeWay
+from solvers.subchannel.backend import Backend, Unsupported
+
+# The most candidates of one cell, where each needs a search.
+MAX_CANDIDATES = 50_000
+# The same for our pair where power is chosen, and no kernel takes the whole cell.
+MAX_PAIR_CANDIDATES = 500_000
+
+
+def is_exact(cells: Cell, backend: Backend) -> bool:
+    """Tell whether the back-end stands for the best points, and so also chooses the powers."""
+    return backend.fused if cells.model is None else backend.is_reference
+
+
+def divides_budget(cells: Cell, backend: Backend) -> bool:
+    """Tell whether it divides a shared budget. Any other back-end gets equal shares."""
+    return cells.budget == "shared" and is_exact(cells, backend)
+
+
+def any_groups(cells: Cell, backend: Backend) -> Layout:
+    """Lay out every group that may be served, on every subchannel that differs."""
+    ranked = by_rank(cells)
+    differ = cells.subchannels_differ
+    if _is_matching(cells, backend):
+        half = (cells.users + 1) // 2
+        whole_pairs = cells.fallback == "none"
+        pairs = ThreeWay(half, whole_pairs) if differ else Matching(half, cells.subchannels)
+        members = np.column_stack([pairs.high, pairs.low])
+        slots = Slots(2 * half, members, pairs.subchannel if differ else None, pairs.rows)
+        return Layout(cells, seated(ranked, 2 * half), slots, pairs, by_rank=not differ)
+    seats = cells.users
+    sizes = cells.group_sizes
+    if cells.model is None:  # any user may be alone, beside a partner who is left out
+        seats = 2 * cells.subchannels
+        sizes = (1, 2)
+    members = np.concatenate([padded(all_groups(seats, size), cells.group_size) for size in sizes])
+    subchannel = None
+    rows = min(cells.subchannels, seats * cells.subchannels_per_user)
+    if differ:
+        rows = cells.subchannels
+        subchannel = np.repeat(np.arange(rows), len(members))
+        members = np.tile(members, (rows, 1))
+    slots = Slots(seats, members, subchannel, rows, cells.subchannels_per_user)
+    selection = Packing(slots.resources, subchannel)
+    return Layout(cells, seated(ranked, seats), slots, selection, by_rank=not differ)
+
+
+def given_rows(cells: Cell, pairs: Indices, backend: Backend) -> Layout:
+    """Lay out given groups, (B, K, M), each on the subchannel of its row."""
+    count, rows, size = pairs.shape
+    members = np.arange(rows * size).reshape(rows, size)
+    subchannel = np.arange(rows)
+    selection: Selection = GivenRows(rows, counts_users=cells.subchannels_per_user == 1)
+    if has_lone_users := _may_leave_partner_out(cells, backend):
+        members = np.concatenate([members, padded(members.reshape(-1, 1), size)])
+        subchannel = np.concatenate([subchannel, np.repeat(subchannel, size)])
+    slots = Slots(rows * size, members, subchannel, rows, cells.subchannels_per_user)
+    if has_lone_users:
+        selection = Packing(slots.resources, subchannel)
+    users = pairs.reshape(count, rows * size)
+    return Layout(cells, users, slots, selection, by_rank=False, given=pairs)
+
+
+def rows_on_any_subchannel(cells: Cell, pairs: Indices) -> Layout:
+    """Lay out given groups, (B, K, M), so that slot k·K + j has row j on subchannel k."""
+    count, rows, size = pairs.shape
+    members = np.tile(np.arange(rows * size).reshape(rows, size), (rows, 1))
+    slots = Slots(rows * size, members, np.repeat(np.arange(rows), rows), rows)
+    users = pairs.reshape(count, rows * size)
+    return Layout(cells, users, slots, Assignment(rows), by_rank=False)
+
+
+def one_group(cells: Cell, members: Indices) -> Layout:
+    """Lay out some groups of ranks, (C, m), for a cell's only subchannel."""
+    slots = Slots(cells.users, padded(members, cells.group_size), None, rows=1)
+    return Layout(cells, by_rank(cells), slots, OneRow(), by_rank=not cells.subchannels_differ)
+
+
+def with_equal_shares(cells: Cell) -> Cell:
+    """Give each subchannel an equal share of a shared budget as its own."""
+    if cells.budget != "shared":
+        return cells
+    return _changed(cells, p_bs=cells.equal_share, budget="own")
+
+
+def uncoupled(cells: Cell) -> Cell:
+    """Give each subchannel an equal share, and each user its `gain` and mean data on all."""
+    data = dict(cells.data)
+    for name, values in data.items():
+        assert cells.model is not None
+        shape = cells.model.data_shape(name)
+        if shape.by_subchannel:
+            mean = values.mean(axis=-1 - len(shape.axes), keepdims=True)
+            data[name] = np.broadcast_to(mean, values.shape)
+    return _changed(with_equal_shares(cells), gain_subchannel=None, data=data)
+
+
+def count_groups(cells: Cell, users: int | None = None, size: int | None = None) -> int:
+    """Count the candidates of `any_groups`, perhaps with fewer users or a lower group size."""
+    users = users or cells.users
+    size = size or cells.group_size
+    groups = sum(math.comb(users, each) for each in cells.group_sizes if each <= size)
+    subchannels = cells.subchannels
+    if users < cells.users and subchannels == -(-cells.users // cells.group_size):
+        subchannels = -(-users // size)
+    return groups * (subchannels if cells.subchannels_differ else 1)
+
+
+def check_group_count(cells: Cell, name: str, most: int) -> None:
+    """Refuse a search over more than `most` groups, and name the largest sizes that would work."""
+    if (count := count_groups(cells)) <= most:
+        return
+    remedies = []
+    users = next(users for users in range(cells.users, 0, -1) if count_groups(cells, users) <= most)
+    if users >= cells.group_sizes[0]:
+        remedies.append(f"at most {users} users")
+    sizes = [size for size in cells.group_sizes if count_groups(cells, size=size) <= most]
+    if sizes and cells.model is not None:
+        remedies.append(f"a group_size of at most {sizes[-1]}")
+    remedies.append("a rule such as nested or adjacent")
+    shown = f"{count:,}" if count < 10**12 else f"over 1e{len(str(count)) - 1}"
+    raise Unsupported(
+        f"for {cells.users} users, the pairing {name} would search {shown} groups of up to "
+        f"{cells.group_size}, but the limit is {most:,}; take {', or '.join(remedies)}"
+    )
+
+
+def without_weakest(cells: Cell, pairs: Indices) -> Indices:
+    """Shorten each row, whose strongest user is first, to a size that the model takes."""
+    if cells.model is None:
+        return pairs
+    largest_taken = np.zeros(pairs.shape[-1] + 1, np.intp)
+    for size in cells.group_sizes:
+        largest_taken[size:] = size
+    kept = largest_taken[(pairs != NOBODY).sum(axis=-1, keepdims=True)]
+    return np.where(np.arange(pairs.shape[-1]) < kept, pairs, NOBODY)
+
+
+def _may_leave_partner_out(cells: Cell, backend: Backend) -> bool:
+    """Under one budget, a fallback is a choice: a pair that could be served may cost too much."""
+    return cells.fallback == "alone" and divides_budget(cells, backend)
+
+
+def _is_matching(cells: Cell, backend: Backend) -> bool:
+    """Tell whether a plan is a set of pairs that a matching, or a three-way assignment, finds."""
+    if cells.model is None:
+        return not _may_leave_partner_out(cells, backend)
+    if cells.group_sizes != (2,) or cells.group_size != 2 or cells.subchannels_per_user > 1:
+        return False
+    return not cells.subchannels_differ or cells.subchannels == (cells.users + 1) // 2
+
+
+def _changed(cells: Cell, **changes: object) -> Cell:
+    other = unchecked_cell(cells, **changes)
+    vars(other).pop("is_base", None)  # it may have become the paper's problem
+    return other

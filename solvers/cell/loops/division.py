@@ -1,0 +1,202 @@
+"""The best division of one budget among the groups of a plan.
+
+At a price λ, each group takes the power that maximises its merit less λ times its share. λ plus
+the sum of those maxima bounds the plan. The price is moved until the shares add up to 1. Powers
+between those of a price that spends too much and one that spends too little give a valid plan,
+which meets the bound unless some merit is not concave in the power.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from problems.checks import Floats, Indices, Mask
+from solvers.cell.bounds import Bounds
+from solvers.cell.candidates import Candidates
+from solvers.cell.loops.users import FITS, least_shares, rows_that_fit
+from solvers.cell.models.contract import Aim, Arrays, CellModel, Points
+from solvers.cell.selection.contract import NOBODY
+
+MOST_STEPS = 40
+# Of a cell's gap: the part that its groups' searches may use, and that with the division.
+GAP_OF_GROUPS = 0.4
+_GAP_OF_DIVISION = 0.7
+_SECANT_STEPS = 4
+
+
+@dataclass
+class Division(Arrays):
+    """What is known of one plan in each of B cells.
+
+    Attributes:
+        fits: Whether powers were found that serve all its groups.
+        points, total: The best of those, (B, K), and the sum of their merits, or else −∞.
+        bound: On that sum.
+        price: The one that gave the bound.
+        split: (B, K), a share at which a group's merit falls short of being concave, or NaN.
+    """
+
+    fits: Mask
+    points: Points
+    total: Floats
+    bound: Floats
+    price: Floats
+    split: Floats
+
+
+@dataclass
+class _Response(Arrays):
+    """The groups' choice at one price: their shares and merits, (B, K), without the price."""
+
+    price: Floats
+    share: Floats
+    merit: Floats
+
+    @property
+    def spent(self) -> Floats:
+        return self.share.sum(axis=1)
+
+    @property
+    def total(self) -> Floats:
+        return self.merit.sum(axis=1)
+
+    def copy(self) -> "_Response":
+        return _Response(self.price.copy(), self.share.copy(), self.merit.copy())
+
+
+def divided(
+    plan: Candidates, model: CellModel, aim: Aim, gap: float, price: Floats, enough: Floats
+) -> Division:
+    """Divide the budget, from a first `price`, until the gap closes or the bound is `enough`.
+
+    `aim.scale` is a row's part of the size that `gap` is a share of.
+    """
+    return _Divider(plan, model, aim, gap).run(price.copy(), enough)
+
+
+class _Divider:
+    def __init__(self, plan: Candidates, model: CellModel, aim: Aim, gap: float) -> None:
+        assert aim.scale is not None
+        self._plan = plan
+        self._model = model
+        self._aim = aim
+        self._efforts = model.efforts(GAP_OF_GROUPS * gap)
+        self._is_row = plan.slot != NOBODY
+        self._tolerance = gap * aim.scale * plan.slot.shape[1]
+        least = least_shares(plan, model)
+        fits = rows_that_fit(least)
+        may_fit = np.minimum(least.upper, 0.0).sum(axis=1, where=self._is_row) >= -FITS
+        merit = aim.merit(least.points)
+        self._found = Division(
+            fits=fits,
+            points=least.points,
+            total=np.where(fits, merit.sum(axis=1), -np.inf),
+            bound=np.where(may_fit, np.inf, -np.inf),
+            price=np.full(len(fits), np.nan),
+            split=np.full(plan.slot.shape, np.nan),
+        )
+        share = least.points.share * self._is_row
+        # The last choices that spent too little, and too much; and the last of all.
+        self._under = _Response(np.full(len(fits), np.inf), share, merit)
+        self._over = self._under.copy()
+        self._over.price[:] = np.nan
+        self._last = self._under.copy()
+
+    def run(self, price: Floats, enough: Floats) -> Division:
+        found = self._found
+        cells = np.flatnonzero(found.fits)
+        for step in range(MOST_STEPS):
+            if not cells.size:
+                break
+            before = self._last[cells]
+            searches_closed = self._respond(cells, price[cells])
+            hoped = self._mix(cells)
+            tolerance = self._tolerance[cells]
+            closed = found.bound[cells] <= found.total[cells] + _GAP_OF_DIVISION * tolerance
+            closed |= found.bound[cells] <= enough[cells]
+            found.split[cells[closed]] = np.nan
+            # No other price can lower the bound once it is down to what a mixture would give.
+            converged = hoped - found.total[cells] > 0.1 * tolerance
+            converged &= found.bound[cells] - hoped <= np.maximum(
+                0.55 * tolerance, 0.1 * (hoped - found.total[cells])
+            )
+            following = self._next_price(cells, before, step)
+            stuck = (~searches_closed & (step >= _SECANT_STEPS)) | (following == price[cells])
+            price[cells] = following
+            cells = cells[~(closed | converged | stuck)]
+        return found
+
+    def _respond(self, cells: Indices, price: Floats) -> Mask:
+        """Let the groups choose at a price. Tells where their searches closed."""
+        aim = self._aim[cells]
+        found = self._found
+        known = found.points[cells]
+        bounds = Bounds(self._plan[cells], self._model, aim.at(price), self._efforts, known)
+        bounds.close_all()
+        bound = price + bounds.upper.sum(axis=1, where=self._is_row[cells])
+        lower = bound < found.bound[cells]
+        found.bound[cells[lower]] = bound[lower]
+        found.price[cells[lower]] = price[lower]
+        share = bounds.points.share * self._is_row[cells]
+        response = _Response(price, share, aim.merit(bounds.points))
+        is_under = response.spent <= FITS
+        self._last[cells] = response
+        self._under[cells[is_under]] = response[is_under]
+        self._over[cells[~is_under]] = response[~is_under]
+        self._keep(cells, bounds.points, is_under)
+        slack = bound - price - bounds.merit.sum(axis=1)
+        return slack <= self._tolerance[cells]
+
+    def _mix(self, cells: Indices) -> Floats:
+        """Try powers that spend the whole budget. Gives the sum that concave merits would reach."""
+        under = self._under[cells]
+        over = self._over[cells]
+        has_over = ~np.isnan(over.price)
+        # Without a choice that spends too much, `over` is still the least powers: go beyond them.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            weight = np.maximum(1.0 - under.spent, 0.0) / (over.spent - under.spent)
+        weight = np.where(np.isfinite(weight) & (under.price > 0), weight, 0.0)
+        hoped = under.merit + weight[:, None] * (over.merit - under.merit)
+        share = under.share + weight[:, None] * (over.share - under.share)
+        at = np.flatnonzero(weight)
+        some = cells[at]
+        plan = self._plan[some]
+        plan = plan.at_shares(np.clip(share[at], plan.low, plan.high))
+        bounds = Bounds(plan, self._model, self._aim[some], self._efforts).close_all()
+        is_served = (bounds.points.served > 0) | ~self._is_row[some]
+        fits = (plan.high * self._is_row[some]).sum(axis=1) <= FITS
+        self._keep(some, bounds.points, is_served.all(axis=1) & fits)
+        short = np.where(is_served, hoped[at] - bounds.merit, np.inf)
+        is_short = short > 0.1 * self._tolerance[some, None] / plan.slot.shape[1]
+        is_short &= has_over[at, None]
+        self._found.split[some] = np.where(is_short & self._is_row[some], plan.high, np.nan)
+        return np.where(has_over, hoped.sum(axis=1), under.total)
+
+    def _keep(self, cells: Indices, points: Points, is_valid: Mask) -> None:
+        total = self._aim[cells].merit(points).sum(axis=1)
+        better = is_valid & (total > self._found.total[cells])
+        self._found.points[cells[better]] = points[better]
+        self._found.total[cells[better]] = total[better]
+
+    def _next_price(self, cells: Indices, before: _Response, step: int) -> Floats:
+        """Take a secant's step in 1/λ, the water level, in which rates make the power linear.
+
+        Where that leaves the bracket, or crawls along a jump, take the price at which the two
+        sides of the bracket tie.
+        """
+        last = self._last[cells]
+        under = self._under[cells]
+        over = self._over[cells]
+        has_over = ~np.isnan(over.price)
+        with np.errstate(all="ignore"):
+            slope = (1.0 / last.price - 1.0 / before.price) / (last.spent - before.spent)
+            secant = 1.0 / (1.0 / last.price + slope * (1.0 - last.spent))
+            tie = (over.total - under.total) / (over.spent - under.spent)
+        low = np.where(has_over, over.price, 0.0)
+        high = np.minimum(under.price, np.where(has_over, 8 * np.maximum(tie, low), np.inf))
+        takes_secant = (low < secant) & (secant < high) & (step < _SECANT_STEPS or step % 2 == 0)
+        middle = np.where(under.price < np.inf, 0.5 * (low + under.price), 2 * low)
+        otherwise = np.where((low < tie) & (tie < under.price), tie, middle)
+        # With nothing spent too much as yet, the budget may have no price at all.
+        otherwise = np.where(has_over, otherwise, last.price / 4 if step < 2 else 0.0)
+        return np.where(takes_secant, secant, otherwise)

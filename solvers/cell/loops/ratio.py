@@ -1,0 +1,81 @@
+"""The best ratio of value to power, by Dinkelbach's method.
+
+A plan beats the ratio η if its value less η times its power is positive. So the plan with the
+highest such sum either has a better ratio, or shows that none has. That test is made just above
+the best ratio so far, so that it proves a bound with no estimate of any plan's power.
+"""
+
+import numpy as np
+
+from problems.checks import Floats, Indices
+from solvers.cell.loops.contract import Best, CellSearch, Draft
+from solvers.cell.models.contract import Aim, Points
+
+MOST_RATIOS = 40
+_MOST_RETUNINGS = 30
+
+
+def best_ratio(search: CellSearch, p_circuit: Floats, gap: float, counts_users: bool) -> Best:
+    """Find each cell's best ratio, where each group that is served also draws `p_circuit`."""
+    draft = search.first_draft().copy()
+    count = len(p_circuit)
+    bound = np.full(count, np.inf)
+    serves_most = np.zeros(count, bool)
+
+    def users_in(points: Points) -> Indices:
+        return points.served.sum(axis=1, dtype=np.intp) * counts_users
+
+    cells = np.arange(count)
+    for _ in range(MOST_RATIOS):
+        circuit = p_circuit[cells]
+        some = search.of_cells(cells)
+        draft[cells] = current = _best_points(some, draft[cells], circuit, gap)
+        ratio = _ratio(current.points, circuit)
+        target = ratio + gap * _size(current.points, circuit)
+        found = some.best_sum(_aim(target, circuit), 0.8 * gap, current, np.zeros(len(cells)))
+        serves_most[cells] = found.serves_most
+        more = users_in(found.draft.points) - users_in(current.points)
+        proven = (found.bound <= 0) & (more <= 0)
+        # No plan that serves someone draws less than one subchannel's circuit.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            bound[cells] = target + np.where(found.bound <= 0, 0.0, found.bound / circuit)
+        better = (more > 0) | ((more == 0) & (_ratio(found.draft.points, circuit) > ratio))
+        draft[cells[better]] = found.draft[better]
+        gained = (more > 0) | (_ratio(found.draft.points, circuit) > 0.9 * ratio + 0.1 * target)
+        cells = cells[better & gained & ~proven]
+        if not cells.size:
+            break
+    return Best(draft, bound, serves_most)
+
+
+def _aim(ratio: Floats, circuit: Floats) -> Aim:
+    return Aim(power_price=ratio, fixed_cost=ratio * circuit)
+
+
+def _per_power(amount: Floats, points: Points, circuit: Floats) -> Floats:
+    drawn = (points.power + circuit[:, None]).sum(axis=1, where=points.served > 0)
+    return np.divide(amount, drawn, out=np.zeros(len(drawn)), where=drawn > 0)
+
+
+def _ratio(points: Points, circuit: Floats) -> Floats:
+    return _per_power(points.value.sum(axis=1), points, circuit)
+
+
+def _size(points: Points, circuit: Floats) -> Floats:
+    return _per_power(Aim().size(points), points, circuit)
+
+
+def _best_points(search: CellSearch, draft: Draft, circuit: Floats, gap: float) -> Draft:
+    """Run the method on each plan's own groups, which is far quicker than on all candidates."""
+    cells = np.arange(len(circuit))
+    for _ in range(_MOST_RETUNINGS):
+        ratio = _ratio(draft.points[cells], circuit[cells])
+        aim = _aim(ratio, circuit[cells])
+        tuned = search.of_cells(cells).retuned(draft[cells], aim, 0.25 * gap)
+        gain = _ratio(tuned.points, circuit[cells]) - ratio
+        draft[cells[gain > 0]] = tuned[gain > 0]
+        # The error is about the square of the last step.
+        cells = cells[gain > 0.1 * np.sqrt(gap) * np.abs(ratio)]
+        if not cells.size:
+            break
+    return draft

@@ -1,0 +1,104 @@
+"""The best plans under one budget: first the most users, and then the best sum or floor."""
+
+import copy
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from problems.checks import Floats, Indices
+from solvers.cell.bounds import Bounds
+from solvers.cell.candidates import Candidates
+from solvers.cell.loops.contract import Best, CellSearch, Draft
+from solvers.cell.loops.division import divided
+from solvers.cell.loops.floor import highest_floor
+from solvers.cell.loops.price import PriceSearch
+from solvers.cell.loops.users import FITS, least_shares, most_users
+from solvers.cell.models.contract import Aim, CellModel
+from solvers.cell.selection.contract import NOBODY
+
+_ROUGH_GAP = 0.01
+
+
+class SharedBudget(CellSearch):
+    def __init__(self, candidates: Candidates, model: CellModel) -> None:
+        self._candidates = candidates
+        self._model = model
+        self._selection = candidates.layout.selection
+        self._bounds = least = least_shares(candidates, model)
+        picks, self._users, self._serves_most = most_users(least)
+        if not self._selection.counts_users:
+            picks = np.full(picks.shape, NOBODY)
+            self._serves_most[:] = True
+        self._cheapest = Draft(picks, least.picked_points(np.arange(len(picks)), picks))
+        self._least = np.where(least.upper >= -FITS, np.maximum(-least.upper, 0.0), np.inf)
+        # The price at which the last plan spent the budget.
+        self._price = np.zeros(len(picks))
+
+    def of_cells(self, cells: Indices) -> Self:
+        some = copy.copy(self)
+        for name in ("_candidates", "_users", "_serves_most", "_cheapest", "_least", "_price"):
+            setattr(some, name, getattr(self, name)[cells])
+        return some
+
+    def first_draft(self) -> Draft:
+        if self._selection.counts_users:
+            return self._cheapest
+        # The cheapest plan is empty then, so take the best one at equal shares.
+        shares = np.full(self._least.shape, 1.0 / self._selection.rows)
+        table = self._candidates.at_shares(shares)
+        bounds = Bounds(table, self._model, Aim(), self._model.efforts(_ROUGH_GAP)).search_all()
+        cells = np.arange(len(shares))
+        served, merit = bounds.known(cells)
+        picks = self._selection.fullest(served, merit).picks
+        points = bounds.picked_points(cells, picks)
+        return Draft(np.where(points.served > 0, picks, NOBODY), points)
+
+    def retuned(self, draft: Draft, aim: Aim, gap: float) -> Draft:
+        plan = self._candidates.picked(draft.slot)
+        no_limit = np.full(len(plan.cell), -np.inf)
+        found = divided(plan, self._model, self._scaled(aim, draft), gap, self._price, no_limit)
+        self._price = np.nan_to_num(found.price)
+        better = found.total > aim.merit(draft.points).sum(axis=1)
+        draft = draft.copy()
+        draft.points[better] = found.points[better]
+        return draft
+
+    def best_sum(
+        self, aim: Aim, gap: float, start: Draft | None = None, enough: Floats | None = None
+    ) -> Best:
+        draft = self.retuned(self.first_draft() if start is None else start, aim, gap)
+        bound = np.zeros(len(self._users))
+        cells = np.flatnonzero((self._users > 0) | (not self._selection.counts_users))
+        if cells.size:
+            search = PriceSearch(
+                self._candidates[cells],
+                self._model,
+                self._least[cells],
+                self._users[cells],
+                self._scaled(aim, draft)[cells],
+                gap,
+                draft[cells],
+                self._price[cells],
+                np.full(len(cells), -np.inf) if enough is None else enough[cells],
+            )
+            draft[cells], bound[cells] = search.run()
+        return Best(draft, bound, self._serves_most)
+
+    def highest_floor(self, gap: float) -> Best:
+        draft, bound = highest_floor(self._bounds, self._model, self._cheapest, self._users, gap)
+        return Best(draft, bound, self._serves_most)
+
+    def _scaled(self, aim: Aim, draft: Draft) -> Aim:
+        """Let each row have an equal part of the plan's gap.
+
+        Least powers may give no value at all, so their size is taken at equal shares.
+        """
+        size = aim.size(draft.points)
+        if draft is self._cheapest and aim.counts_value:
+            plan = self._candidates.picked(draft.slot)
+            plan = plan.at_shares(np.maximum(draft.points.share, 1.0 / self._selection.rows))
+            efforts = self._model.efforts(_ROUGH_GAP)
+            points = Bounds(plan, self._model, Aim(), efforts).search_all().points
+            size = np.maximum(size, aim.size(points))
+        return replace(aim, scale=size / self._selection.rows)

@@ -1,0 +1,123 @@
+"""Our pair where its power is chosen for a whole cell: under one budget, or for efficiency.
+
+Where the closed forms of `pair_forms` cover a pair, they give its best point. Elsewhere the
+reference searches the pair as it would any traced model.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from problems.cell import Cell
+from problems.checks import Floats
+from problems.group import Group, unchecked_group
+from problems.models.calling import Outcome
+from problems.models.cooperative.pair import modes_tried
+from problems.models.cooperative.rates import LN2, sinrs, thresholds, time_share
+from problems.models.user_model import UserModel, model
+from problems.objectives import OBJECTIVES, Share
+from problems.subchannels import pairs_on
+from solvers.cell.models.contract import Aim, Effort, Found, Groups, Points
+from solvers.cell.models.traced import TracedModel
+from solvers.subchannel.branch import GAP
+from solvers.subchannel.groups import Branch
+
+# A gap in our pair's rates is measured in bit/s/Hz, so as a share it must fall as the cell grows.
+_GAP_OF_ONE_PAIR = 2e-6
+
+
+class CooperativeModel(TracedModel):
+    """A point is α, and the relay's power as a share of its budget."""
+
+    def __init__(self, cells: Cell) -> None:
+        is_ratio = OBJECTIVES[cells.objective].is_ratio
+        super().__init__(cells, Branch(GAP if is_ratio else _GAP_OF_ONE_PAIR / cells.subchannels))
+
+    def best(self, groups: Groups, aim: Aim, effort: Effort, known: Floats) -> Found:
+        points, bound = self._best(groups, aim, effort, known)
+        points.proposed = points.served == 2
+        if self.cells.fallback == "alone" and self.cells.budget == "own":
+            in_outage = np.flatnonzero((bound == -np.inf) & (groups.members[:, 1] >= 0))
+            alone = self._alone(groups[in_outage], aim[in_outage], effort)
+            points[in_outage] = alone.points
+            bound[in_outage] = alone.bound
+        return Found(points, bound)
+
+    def answer(self, points: Points) -> tuple[Floats, Floats]:
+        point, power = super().answer(points)
+        relay_budget = np.expand_dims(self.cells.p_relay_max * (self.cells.mode != "noma"), -1)
+        point = np.stack([point[..., 0], point[..., 1] * relay_budget], axis=-1)
+        return np.where(points.proposed[..., None], point, np.nan), power
+
+    def _best(self, groups: Groups, aim: Aim, effort: Effort, known: Floats) -> Found:
+        return super().best(groups, aim, effort, known)
+
+    def _alone(self, groups: Groups, aim: Aim, effort: Effort) -> Found:
+        """Give each pair's subchannel to the better of its users."""
+        found = []
+        for user in groups.members.T.copy():
+            groups.members = np.column_stack([user, np.full(len(user), -1)])
+            found.append(self._best(groups, aim, effort, np.full(len(user), -np.inf)))
+        strong, weak = found
+        to_weak = (strong.points.served == 0) | (aim.merit(weak.points) > aim.merit(strong.points))
+        to_weak &= weak.points.served > 0
+        strong.points[to_weak] = weak.points[to_weak]
+        strong.points.proposed[:] = False
+        return Found(strong.points, np.maximum(strong.bound, weak.bound))
+
+    def _full_model(self) -> UserModel:
+        cells = self.cells
+        has_residual = bool(np.any(cells.sic_residual))
+        return _traced_pair(cells.objective, cells.mode, cells.relay == "fixed", has_residual)
+
+    def _posed(self, size: int, groups: Groups, power: Floats) -> Group:
+        pairs = pairs_on(self.cells, groups.cell, groups.members, groups.subchannel, power)
+
+        def by_user(*values: Any) -> Floats:
+            return np.stack([np.broadcast_to(each, pairs.shape) for each in values[:size]], axis=1)
+
+        relay_budget = pairs.p_relay_max * (self.cells.mode != "noma")
+        links = np.broadcast_to(np.reshape(pairs.gain_d2d, (-1, 1, 1)), (len(power), size, size))
+        return unchecked_group(
+            self._model.of_size(size),
+            {"sic_residual": by_user(pairs.sic_residual, pairs.sic_residual)},
+            gain=by_user(pairs.gain_strong, pairs.gain_weak),
+            gain_d2d=links,
+            gain_si=by_user(pairs.gain_si, pairs.gain_si),
+            p_bs=power,
+            p_relay_max=np.full(pairs.shape, relay_budget),
+            r_min=by_user(*thresholds(pairs)),
+            weight=by_user(pairs.weight_strong, pairs.weight_weak),
+        )
+
+
+@cache
+def _traced_pair(
+    objective_name: str, mode: str, fixed_relay: bool, has_residual: bool
+) -> UserModel:
+    """State the rates of docs/model.md as a model of one or two users, with an outcome a mode."""
+    objective = OBJECTIVES[objective_name]
+    relay_bounds = (0, 0) if mode == "noma" else (int(fixed_relay), 1)
+
+    def outcome(group: Any, rates: list[Any], power: Any) -> Outcome:
+        served = [Share(rate, weight) for rate, weight in zip(rates, group.weight, strict=True)]
+        return Outcome(rates, objective.value(served, power), power=power)
+
+    def in_mode(group: Any, alpha: Any, p_relay: Any, mode: str) -> Outcome:
+        leaked = 0.0 if mode == "hd" else p_relay * group.gain_si[0]
+        residual = group.data["sic_residual"][0] if has_residual else None
+        strong, weak = group.p_bs * group.gain
+        both = sinrs(strong, weak, p_relay * group.gain_d2d[0, 1], leaked, alpha, residual)
+        share = time_share(mode)
+        rates = [np.log1p(sinr) * (share / LN2) for sinr in both]
+        return outcome(group, rates, share * (group.p_bs + p_relay))
+
+    @model(range(1, 3), {"alpha": (0, 1), "relay": relay_bounds}, minimize=objective.sense < 0)
+    def cooperative_pair(group: Any, alpha: Any, relay: Any) -> list[Outcome]:
+        if len(group.gain) == 1:
+            return [outcome(group, [np.log1p(group.p_bs * group.gain[0]) / LN2], group.p_bs)]
+        p_relay = 0.0 if mode == "noma" else relay * group.p_relay_max
+        return [in_mode(group, alpha, p_relay, each) for each in modes_tried(mode)]
+
+    return cooperative_pair.of_size(2)

@@ -1,0 +1,123 @@
+"""A model at a back-end's points. Each group has a fixed power, and its point is final."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from problems.cell import Cell, model_of
+from problems.checks import Floats
+from problems.models.cooperative.pair import InnerProblem, take
+from problems.models.user_model import UserModel
+from problems.objectives import OBJECTIVES
+from problems.subchannels import groups_on, pairs_on
+from solvers.cell.models.contract import Aim, CellModel, Effort, Found, Groups, Points
+from solvers.cell.models.traced import parts_by_size, points_of
+from solvers.evaluation.alone import fall_back, lone_solution
+from solvers.results import Solutions
+from solvers.subchannel.backend import Backend
+from solvers.subchannel.groups import solved
+
+# Nothing is searched, so a plan can be chosen as closely as rounding allows.
+_GAP = 1e-9
+
+
+class _Proposed(CellModel):
+    gap = _GAP
+    chooses_share = False
+
+    def __init__(self, cells: Cell, backend: Backend) -> None:
+        self.cells = cells
+        self._backend = backend
+
+    def efforts(self, gap: float) -> list[Effort]:
+        return [Effort(gap, boxes=0)]
+
+    def best(self, groups: Groups, aim: Aim, effort: Effort, known: Floats) -> Found:
+        points = self._points(groups)
+        return Found(points, np.where(points.served > 0, aim.merit(points), -np.inf))
+
+    def answer(self, points: Points) -> tuple[Floats, Floats]:
+        """Under a shared budget, a group that has no point gets no power."""
+        is_idle = (self.cells.budget == "shared") & ~points.proposed & (points.served == 0)
+        return points.point, np.where(is_idle, 0.0, np.expand_dims(self.cells.equal_share, -1))
+
+    @abstractmethod
+    def _points(self, groups: Groups) -> Points:
+        """Ask the back-end for the groups' points, and judge them."""
+
+    def _powers(self, groups: Groups) -> Floats | float:
+        """Give each group its own budget, or an equal share of the cell's."""
+        share = self.cells.equal_share
+        if isinstance(share, float):
+            return share
+        return np.broadcast_to(share, self.cells.shape)[groups.cell]
+
+
+class ProposedGroups(_Proposed):
+    """A user's model."""
+
+    def __init__(self, cells: Cell, backend: Backend) -> None:
+        super().__init__(cells, backend)
+        model = model_of(cells)
+        assert isinstance(model, UserModel)
+        self._model = model
+        self.variables = len(model.variables)
+
+    def _points(self, groups: Groups) -> Points:
+        points = Points.none(groups.cell.shape, self.variables)
+        for size, at in parts_by_size(self._model, groups.members):
+            some = groups[at]
+            members = some.members[:, :size]
+            posed = groups_on(self.cells, some.cell, members, some.subchannel, self._powers(some))
+            found = solved(posed, self._backend)
+            of_size = points_of(found.judged, posed.model, self._model, some.high)
+            of_size.proposed = found.proposed
+            points[at] = of_size
+        return points
+
+
+class ProposedPairs(_Proposed):
+    """Our pair. A lone user needs no back-end, and nor does a fallback.
+
+    A point is α, the relay's power and the base station's, which "min-power" may lower.
+    """
+
+    variables = 3
+
+    def answer(self, points: Points) -> tuple[Floats, Floats]:
+        point, power = super().answer(points)
+        is_chosen = points.proposed & ~np.isnan(point[..., 2])
+        return point[..., :2], np.where(is_chosen, point[..., 2], power)
+
+    def _points(self, groups: Groups) -> Points:
+        power = self._powers(groups)
+        pairs = pairs_on(self.cells, groups.cell, groups.members, groups.subchannel, power)
+        is_pair = groups.members[:, 1] >= 0
+        proposal = result = self._solved(pairs, is_pair)
+        served = result.feasible * (1 + is_pair).astype(np.int8)
+        if self.cells.fallback == "alone":
+            result, to_strong, to_weak = fall_back(pairs, proposal, is_pair & ~proposal.feasible)
+            served += to_strong | to_weak
+        objective = OBJECTIVES[pairs.objective]
+        drawn = result.value
+        if not objective.chooses_p_bs:
+            drawn = result.p_bs_used + result.p_relay
+            if self.cells.mode in ("hd", "hybrid"):
+                drawn = np.where(result.mode == "hd", 0.5 * drawn, drawn)
+        return Points(
+            served=served,
+            proposed=proposal.proposed,
+            point=np.stack([proposal.alpha, proposal.p_relay, proposal.p_bs_used], axis=1),
+            share=groups.high,
+            value=objective.sense * result.value,
+            power=np.where(served > 0, drawn, 0.0),
+            scale=np.zeros(len(served)),
+        )
+
+    def _solved(self, pairs: InnerProblem, is_pair: np.ndarray) -> Solutions:
+        if is_pair.all():
+            return self._backend.solve(pairs)
+        merged = lone_solution(pairs)
+        for whole, part in zip(merged, self._backend.solve(take(pairs, is_pair)), strict=True):
+            whole[is_pair] = part
+        return merged

@@ -1,0 +1,196 @@
+"""The one way through a cell: a model, a table of candidates, the loops, and the judge."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from problems.cell import Cell, gap_tolerance, objective_of
+from problems.checks import Floats, Indices, Mask
+from problems.group import Group, check_model
+from problems.subchannels import groups_on, in_model_order
+from solvers.cell.candidates import Candidates, Layout
+from solvers.cell.layouts import divides_budget, is_exact
+from solvers.cell.loops.contract import Best, CellSearch, Draft
+from solvers.cell.loops.own_budgets import OwnBudgets
+from solvers.cell.loops.ratio import best_ratio
+from solvers.cell.loops.shared_budget import SharedBudget
+from solvers.cell.models.contract import Aim, CellModel, Points
+from solvers.cell.models.cooperative import CooperativeModel
+from solvers.cell.models.proposed import ProposedGroups, ProposedPairs
+from solvers.cell.models.traced import TracedModel, parts_by_size
+from solvers.cell.selection.contract import NOBODY
+from solvers.evaluation.diagnosis import gap_scale
+from solvers.evaluation.judge import judge_plan
+from solvers.results import Plan
+from solvers.subchannel.backend import Backend, StoppedEarly
+from solvers.subchannel.groups import reference_of, why_open
+
+# Cells are solved in parts of about this many candidates, so that a batch needs little memory.
+_SEARCHED_AT_ONCE = 40_000
+_PROPOSED_AT_ONCE = 100_000
+# A plan's gap, where its groups' powers are chosen together, over the gap of one group's search.
+_GAP_OF_A_CELL = 1.2
+# A bound that is this share above the value differs from it by rounding.
+_ROUNDING = 1e-12
+_GROUPS_TO_EXPLAIN = 10
+
+STOPPED = (
+    "the search for the best plan reached its limit of steps or of precision, so a better one may "
+    "exist"
+)
+
+
+def best_plan(layout: Layout, backend: Backend) -> Plan:
+    """Find the best plan among a layout's candidates, at the back-end's points.
+
+    Its `bound` and `proven` speak of that layout, and of the back-end's points unless it is exact.
+    """
+    cells = layout.cells
+    model = model_for(cells, backend)
+    draft, bound, serves_most = best_drafts(layout, model, divides_budget(cells, backend))
+    draft = _on_subchannels(layout, draft)
+    point, power = model.answer(draft.points)
+    pairs = layout.pairs(draft.slot)
+    power_used = power if cells.chooses_power else None
+    plan = judge_plan(cells, pairs, point, power_used, draft.points.proposed)
+    if cells.model is not None:
+        _check_model(cells, plan)
+    users = draft.points.served.sum(axis=1) if cells.subchannels_per_user == 1 else cells.users
+    return with_proof(cells, plan, users, bound, serves_most)
+
+
+def model_for(cells: Cell, backend: Backend) -> CellModel:
+    """Give the model that finds the points of a flat batch's candidates."""
+    if cells.model is not None:
+        reference = reference_of(backend)
+        return TracedModel(cells, reference) if reference else ProposedGroups(cells, backend)
+    is_priced = cells.budget == "shared" or objective_of(cells).is_ratio
+    if is_priced and is_exact(cells, backend):
+        return CooperativeModel(cells)
+    return ProposedPairs(cells, backend)
+
+
+def best_drafts(layout: Layout, model: CellModel, shares_budget: bool) -> Best:
+    """Run the loops that the cells' objective and budget need, on some cells at a time."""
+    count = len(layout.users)
+    table = Candidates.all_of(layout, _lowest_share(model), 1.0)
+    shape = count, layout.selection.rows
+    draft = Draft(np.empty(shape, np.intp), Points.none(shape, model.variables))
+    best = Best(draft, np.empty(count), np.empty(count, bool))
+    at_once = _SEARCHED_AT_ONCE if model.chooses_share else _PROPOSED_AT_ONCE
+    step = max(1, at_once // len(layout.slots.members))
+    for start in range(0, count, step):
+        part = slice(start, start + step)
+        candidates = table[part]
+        search = (SharedBudget if shares_budget else OwnBudgets)(candidates, model)
+        found = _best_by_objective(search, candidates, model)
+        for whole, some in zip(best, found, strict=True):
+            whole[part] = some  # type: ignore[index]
+    return best
+
+
+def best_alone(layout: Layout, model: CellModel, cell: Indices, slot: Indices) -> Points:
+    """Find the best point, (G, 1), of each of some slots, as if it were its cell's only one."""
+    low = np.full((len(cell), 1), _lowest_share(model))
+    alone = Candidates(layout, cell, slot[:, None], low, np.ones(low.shape))
+    return _best_by_objective(OwnBudgets(alone, model), alone, model).draft.points
+
+
+def with_proof(cells: Cell, plan: Plan, users: Indices | int, bound: Floats, most: Mask) -> Plan:
+    """Give a plan its bound, and say whether it is proven.
+
+    Args:
+        users: The users that the search has served, which the judge may deny.
+        bound: For plans that serve as many, and negated if the objective minimises.
+        most: Whether no plan serves more.
+    """
+    objective = objective_of(cells)
+    value = objective.sense * plan.value
+    bound = np.where(plan.users_served == users, bound, np.inf)
+    bound = np.where(bound <= value + _ROUNDING * np.abs(value), value, bound)
+    if objective.chooses_p_bs and objective.sense < 0:  # no power is negative
+        bound = np.maximum(np.minimum(bound, 0.0), value)
+    bound = objective.sense * bound + 0.0
+    is_close = bound == plan.value
+    if not is_close.all():
+        is_close |= objective.gap(plan.value, bound, gap_scale(cells, plan)) <= gap_tolerance(cells)
+    return replace(plan, bound=bound, proven=most & is_close)
+
+
+def without_proof(plan: Plan) -> Plan:
+    """Take back the bound of a plan that is the best only among some, or at some points."""
+    shape = np.shape(plan.value)
+    return replace(plan, bound=np.full(shape, np.nan), proven=np.zeros(shape, bool))
+
+
+def warn_if_open(cells: Cell, plan: Plan, backend: Backend) -> None:
+    """Warn if a search has not closed. One that was asked for a wide gap need not."""
+    reference = reference_of(backend)
+    if np.all(plan.proven) or (reference and reference.gap > objective_of(cells).tolerance):
+        return
+    cause = _cause(cells, plan) if cells.model is not None and reference else ""
+    warnings.warn(f"{STOPPED}. {cause}" if cause else STOPPED, StoppedEarly, stacklevel=2)
+
+
+def _lowest_share(model: CellModel) -> float:
+    return 0.0 if model.cells.chooses_power and model.chooses_share else 1.0
+
+
+def _best_by_objective(search: CellSearch, candidates: Candidates, model: CellModel) -> Best:
+    cells = model.cells
+    objective = objective_of(cells)
+    gap = model.gap * (_GAP_OF_A_CELL if cells.chooses_power else 1.0)
+    if objective.is_ratio:
+        p_circuit = np.broadcast_to(cells.p_circuit, cells.shape)[candidates.cell]
+        return best_ratio(search, p_circuit, gap, candidates.layout.selection.counts_users)
+    if objective.bottleneck:
+        return search.highest_floor(gap)
+    if objective.chooses_p_bs:
+        least_power = Aim(counts_value=False, power_price=np.ones(len(candidates.cell)))
+        return search.best_sum(least_power, gap)
+    return search.best_sum(Aim(), gap)
+
+
+def _on_subchannels(layout: Layout, draft: Draft) -> Draft:
+    """Give the plan a row for each subchannel, and each slot the row of its own."""
+    count, rows = draft.slot.shape
+    shape = count, layout.cells.subchannels
+    cell, place = np.nonzero(draft.slot != NOBODY)
+    row = place if layout.slots.subchannel is None else layout.subchannel(draft.slot[cell, place])
+    if rows == shape[1] and np.array_equal(row, place):
+        return draft
+    placed = Draft(np.full(shape, NOBODY), Points.none(shape, draft.points.point.shape[-1]))
+    placed[cell, row] = draft[cell, place]
+    return placed
+
+
+def _groups_of(
+    cells: Cell, plan: Plan, cell: Indices, row: Indices
+) -> Iterator[tuple[Group, Floats]]:
+    """Pose some rows of a model's plans, by size. Each batch comes with its points."""
+    assert cells.model is not None
+    full = cells.model.of_size(cells.group_size)
+    members = in_model_order(cells, cell, plan.pairs[cell, row], row)
+    power = np.nan_to_num(plan.p_bs_used[cell, row])
+    for size, at in parts_by_size(full, members):
+        groups = groups_on(cells, cell[at], members[at, :size], row[at], power[at])
+        columns = groups.model.layout.positions_in(full.layout)
+        yield groups, plan.point[cell[at], row[at]][:, columns]
+
+
+def _check_model(cells: Cell, plan: Plan) -> None:
+    """Hold the model's graph against its function, on some of the plans' groups and points."""
+    cell, row = np.indices(plan.proposed.shape).reshape(2, -1)
+    some = slice(None, None, max(1, len(cell) // 64))
+    for groups, point in _groups_of(cells, plan, cell[some], row[some]):
+        check_model(groups, point)
+
+
+def _cause(cells: Cell, plan: Plan) -> str:
+    """Say why a group of the first open plan stays open, if one does."""
+    row = np.arange(min(cells.subchannels, _GROUPS_TO_EXPLAIN))
+    cell = np.full(len(row), np.argmin(plan.proven))
+    causes = (why_open(groups) for groups, _ in _groups_of(cells, plan, cell, row))
+    return next(filter(None, causes), "")

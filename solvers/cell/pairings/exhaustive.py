@@ -1,0 +1,215 @@
+"""The pairing `exhaustive`: the optimum by trying every plan, which checks `optimal`.
+
+It searches every candidate to the end, and uses no matching, no bisection and no HiGHS to choose
+among the plans. Under one budget, it divides the budget in each plan by itself.
+"""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from problems.cell import Cell, cells_at, objective_of
+from problems.checks import Floats, Indices
+from solvers.cell import pair_budget
+from solvers.cell.candidates import Layout, Slots
+from solvers.cell.fast import dispatch
+from solvers.cell.layouts import (
+    MAX_CANDIDATES,
+    any_groups,
+    check_group_count,
+    divides_budget,
+    given_rows,
+    with_equal_shares,
+)
+from solvers.cell.optimum import best_plan, with_proof
+from solvers.cell.pairings.optimal import as_optimum
+from solvers.cell.selection.contract import NOBODY, Chosen, Selection, least_picked
+from solvers.cell.selection.pairs import Matching, edge_indices, symmetric
+from solvers.evaluation.batches import flat, in_flat_parts
+from solvers.results import Plan, joined
+from solvers.subchannel.backend import Backend, Unsupported
+
+# The most plans that are listed, whole or in part; and the most whose budget is divided.
+MOST_PLANS = 150_000
+MOST_DIVIDED_PLANS = 5_000
+_MOST_EXTENSIONS = 50_000_000
+
+
+def plan(cells: Cell, backend: Backend, seed: int) -> Plan:
+    """Find the optimum by trying every plan."""
+    return in_flat_parts(
+        cells, lambda some, _: as_optimum(some, _plan_flat(some, backend), backend)
+    )
+
+
+def check(cells: Cell, backend: Backend) -> None:
+    """Refuse a model's cells if they have too many plans."""
+    if cells.model is None or not math.prod(cells.shape):
+        return
+    check_group_count(cells, "exhaustive", MAX_CANDIDATES)
+    layout = any_groups(flat(cells, slice(1)), backend)
+    if divides_budget(cells, backend):
+        _check_count(cells, _every_plan(layout.slots, only_full=True), MOST_DIVIDED_PLANS)
+    elif not _is_perfect_matching(layout):
+        _check_count(cells, _every_plan(layout.slots, only_full=False), MOST_PLANS)
+
+
+def work(half: int) -> float:
+    """Count the visits of a cell of K pairs. Solving a pair costs about a thousand."""
+    return 1000 * half**2 + math.prod(range(1, 2 * half, 2))
+
+
+class EveryMatching(Matching):
+    """It visits each of the (2K − 1)!! perfect matchings, in a kernel."""
+
+    reads_every_candidate = True
+
+    def fairest(self, served: Indices, values: Floats, tie: float) -> Chosen:
+        users = symmetric(served.astype(float), self.half)
+        levels = symmetric(np.where(served > 0, values, np.inf), self.half)
+        floors = np.array(
+            [dispatch.best_matching(*each)[2] for each in zip(users, levels, strict=True)]
+        )
+        floors = np.where(floors < np.inf, floors, 0.0)
+        above = served * (values >= floors[:, None] - tie)
+        return self.fullest(above, values)._replace(bound=floors)
+
+    def _perfect_matching(self, weights: Floats) -> Indices:
+        no_floor = np.zeros((2 * self.half, 2 * self.half))
+        matrices = symmetric(weights, self.half)
+        orders = [dispatch.best_matching(matrix, no_floor)[0] for matrix in matrices]
+        return edge_indices(np.reshape(orders, (-1, self.half, 2)))
+
+
+class EveryPlan(Selection):
+    """It looks up each plan of a list, (L, K)."""
+
+    reads_every_candidate = True
+
+    def __init__(self, plans: Indices, counts_users: bool) -> None:
+        self.rows = plans.shape[1]
+        self.counts_users = counts_users
+        self._plans = plans
+
+    def fullest(self, served: Indices, weights: Floats) -> Chosen:
+        return self._fullest(served, np.where(served > 0, weights, 0.0))
+
+    def fairest(self, served: Indices, values: Floats, tie: float) -> Chosen:
+        floors = np.empty(len(served))
+        for cell in range(len(served)):
+            plans = self._serving_most(served[cell])
+            shape = len(plans), served.shape[1]
+            tables = (np.broadcast_to(each[cell], shape) for each in (served, values))
+            floors[cell] = least_picked(*tables, plans).max()
+        floors = np.where(floors < np.inf, floors, 0.0)
+        above = served * (values >= floors[:, None] - tie)
+        return self.fullest(above, values)._replace(bound=floors)
+
+    def _fullest(self, served: Indices, weights: Floats) -> Chosen:
+        picks = np.empty((len(served), self.rows), np.intp)
+        bound = np.empty(len(served))
+        for cell in range(len(served)):
+            plans = self._serving_most(served[cell])
+            totals = np.append(weights[cell], 0.0)[plans].sum(axis=1)
+            picks[cell] = plans[totals.argmax()]
+            bound[cell] = totals.max()
+        return Chosen(picks, bound, np.ones(len(served), bool))
+
+    def _serving_most(self, served: Indices) -> Indices:
+        users = np.append(served, 0)[self._plans].sum(axis=1) * self.counts_users
+        return self._plans[users == users.max()]
+
+
+def _plan_flat(cells: Cell, backend: Backend) -> Plan:
+    if pair_budget.accepts(cells, backend):
+        from solvers.cell.pair_budget.plans import plan_optimal
+
+        return plan_optimal(cells, tries_all=True)
+    if divides_budget(cells, backend):
+        plans = [_with_divided_budget(cells, cell, backend) for cell in range(cells.shape[0])]
+        return joined(plans, cells.shape)
+    layout = any_groups(cells, backend)
+    if _is_perfect_matching(layout):
+        selection: Selection = EveryMatching(layout.slots.rows)
+    else:
+        plans = _every_plan(layout.slots, only_full=False)
+        assert plans is not None
+        selection = EveryPlan(plans, layout.selection.counts_users)
+    return best_plan(replace(layout, selection=selection), backend)
+
+
+def _with_divided_budget(cells: Cell, cell: int, backend: Backend) -> Plan:
+    """Divide one cell's budget in each plan that has no room for another group."""
+    slots = any_groups(with_equal_shares(cells_at(cells, np.array([cell]))), backend).slots
+    picks = _every_plan(slots, only_full=True)
+    assert picks is not None
+    copies = cells_at(cells, np.full(len(picks), cell))
+    layout = any_groups(with_equal_shares(copies), backend)
+    slot = np.full((len(picks), cells.subchannels), NOBODY)
+    plans, places = np.nonzero(picks != NOBODY)
+    taken = picks[plans, places]
+    slot[plans, places if slots.subchannel is None else slots.subchannel[taken]] = taken
+    found = best_plan(given_rows(copies, layout.pairs(slot), backend), backend)
+    sense = objective_of(cells).sense
+    best = np.lexsort((sense * found.value, found.users_served))[-1:]
+    is_rival = found.users_served == found.users_served[best]
+    bound = (sense * found.bound).max(where=is_rival, initial=-np.inf, keepdims=True)
+    # A plan with an open bound may also hide a user who could be served.
+    most = np.all(found.proven | (is_rival & (found.users_served == cells.users)), keepdims=True)
+    return with_proof(cells_at(copies, best), found[best], found.users_served[best], bound, most)
+
+
+def _is_perfect_matching(layout: Layout) -> bool:
+    selection = layout.selection
+    return isinstance(selection, Matching) and selection.rows == selection.half
+
+
+def _check_count(cells: Cell, plans: Indices | None, most: int) -> None:
+    if plans is None or len(plans) > most:
+        raise Unsupported(
+            f"the cell has {cells.users} users, and in groups of up to {cells.group_size} they "
+            f"have more plans than the limit of the pairing exhaustive, {most:,}; optimal gives "
+            "the same value"
+        )
+
+
+def _every_plan(slots: Slots, only_full: bool) -> Indices | None:
+    """List the plans, (L, K), the longest first. Gives None if they are too many.
+
+    With `only_full`, those that have room for another slot are left out.
+    """
+    uses, capacity, rows, _ = slots.resources
+    key = uses.astype(np.intp).tobytes(), uses.shape[1], tuple(capacity.tolist()), rows
+    return _listed_plans(*key, only_full)
+
+
+@lru_cache(maxsize=8)
+def _listed_plans(
+    packed_uses: bytes, width: int, capacity: tuple[int, ...], rows: int, only_full: bool
+) -> Indices | None:
+    """Extend each plan by each slot that fits and does not come before its last one."""
+    uses = np.frombuffer(packed_uses, np.intp).reshape(-1, width)
+    plans = np.full((1, rows), NOBODY)
+    left = np.array([[*capacity, np.iinfo(np.int16).max]], np.int16)  # the last is for −1
+    listed = []
+    count = 0
+    for length in range(rows + 1):
+        count += len(plans)
+        if count > MOST_PLANS or (length < rows and len(plans) * len(uses) > _MOST_EXTENSIONS):
+            return None
+        fits = np.full((len(plans), len(uses) * (length < rows)), True)
+        for resource in uses.T if length < rows else ():
+            fits &= left[:, resource] > 0
+        listed.append(plans[~fits.any(axis=1)] if only_full else plans)
+        shorter, slot = np.nonzero(fits & (np.arange(fits.shape[1]) >= plans.max(axis=1)[:, None]))
+        if not len(slot):
+            break
+        if len(slot) > MOST_PLANS:
+            return None
+        plans = plans[shorter]
+        plans[:, length] = slot
+        left = left[shorter]
+        left[np.arange(len(slot))[:, None], uses[slot]] -= 1
+    return np.concatenate(listed[::-1])

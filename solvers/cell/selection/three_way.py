@@ -1,0 +1,172 @@
+"""Selection among pairs on subchannels that differ: a three-way assignment.
+
+A matching suggests a plan and a bound. The kernel in `triples` closes the gap between them, and
+HiGHS settles the cells with so many ties that the kernel stops.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from problems.checks import Floats, Indices
+from solvers.cell.fast.dispatch import best_columns, best_mates
+from solvers.cell.selection import highs
+from solvers.cell.selection.contract import (
+    NOBODY,
+    TOLERANCE,
+    Chosen,
+    Resources,
+    Selection,
+    picked,
+)
+from solvers.cell.selection.pairs import (
+    Matching,
+    PairChoices,
+    Wanted,
+    all_pairs,
+    finite,
+    picks_of_mates,
+)
+
+
+class ThreeWay(PairChoices, Selection):
+    """Every two of 2K seats, on each of K subchannels.
+
+    Args:
+        half: K.
+        whole_pairs: Whether a pair serves both of its users or neither.
+    """
+
+    def __init__(self, half: int, whole_pairs: bool = True) -> None:
+        high, low = all_pairs(half)
+        subchannel = np.repeat(np.arange(half), len(low))
+        super().__init__(half, np.tile(high, half), np.tile(low, half), subchannel)
+        self.rows = half
+        self._whole_pairs = whole_pairs
+        self._alike = Matching(half)
+
+    @cached_property
+    def uses(self) -> Indices:
+        return np.stack([self.high, self.low, 2 * self.half + self.subchannel], axis=1)
+
+    def heaviest(self, wanted: Wanted) -> Chosen:
+        picks, bound = self._suggested(wanted)
+        picks, weight, _ = self._checked(wanted, picks)
+        return self._searched(wanted, np.ones(wanted.weights.shape, np.uint8), picks, weight, bound)
+
+    def _fullest(self, served: Indices, weights: Floats) -> Chosen:
+        """Count down from the most users that a matching allows."""
+        users = self._most_matched(served)
+        has_lone_user = (served == 1).any(axis=1)
+        picks = np.full((len(served), self.half), NOBODY)
+        bound = np.zeros(len(served))
+        serves_most = np.ones(len(served), bool)
+        cells = np.flatnonzero(users)
+        while cells.size:
+            no_need = np.full(len(cells), -np.inf)
+            chosen = self._serving(users[cells], served[cells], weights[cells], no_need)
+            found = (chosen.picks != NOBODY).any(axis=1)
+            picks[cells[found]] = chosen.picks[found]
+            bound[cells[found]] = chosen.bound[found]
+            serves_most[cells] &= found | chosen.ended
+            cells = cells[~found]
+            users[cells] -= 2 - has_lone_user[cells]
+            cells = cells[users[cells] > 0]
+        high, low = self.completed(picks)
+        filled = np.arange(self.half) * len(self._alike.low) + high * (high - 1) // 2 + low
+        return Chosen(filled, bound, serves_most)
+
+    def _reaching(self, users: Indices, served: Indices, values: Floats) -> Chosen:
+        served = served * (self._most_matched(served) >= users)[:, None]
+        largest = np.abs(np.where(served > 0, values, 0.0)).max(axis=1)
+        return self._serving(users, served, values, -2 * self.half * largest - 1e-200)
+
+    def _serving(self, users: Indices, served: Indices, weights: Floats, need: Floats) -> Chosen:
+        wanted = self._wanted(users, served, weights, need)
+        if self._whole_pairs:
+            return self.heaviest(wanted)
+        usable = served > 0
+        scale = self.half * np.abs(np.where(usable, weights, 0.0)).max(axis=1)
+        wanted = wanted._replace(
+            weights=np.where(usable, weights, -np.inf),
+            size=users,
+            required=np.zeros_like(wanted.required),
+            tolerance=np.maximum(TOLERANCE * scale, 1e-300),
+        )
+        # A matching cannot count the users served, but it can be paid for them.
+        pay = np.where(scale > 0, 2 * scale, 1.0)
+        paid = np.where(usable, weights + pay[:, None] * served, 0.0)
+        all_rows = np.full(len(users), self.half)
+        picks, bound = self._suggested(wanted._replace(weights=paid, size=all_rows))
+        enough = picked(served, picks, 0).sum(axis=1) == users
+        picks = np.where(enough[:, None] & picked(usable, picks, False), picks, NOBODY)
+        weight = np.where(enough, picked(weights, picks, 0.0).sum(axis=1), -np.inf)
+        return self._searched(wanted, served.astype(np.uint8), picks, weight, bound - pay * users)
+
+    def _most_matched(self, served: Indices) -> Indices:
+        """Count the users that could be served if every pair had its best subchannel.
+
+        It settles at once what the relaxation cannot see: that of an odd number who need each
+        other, one is left over.
+        """
+        at_best = served.reshape(len(served), self.half, len(self._alike.low)).max(axis=1)
+        mates = best_mates(at_best.astype(float), 2 * self.half)
+        return picked(at_best, picks_of_mates(mates), 0).sum(axis=1, dtype=np.intp)
+
+    def _suggested(self, wanted: Wanted) -> tuple[Indices, Floats]:
+        """Match as if each pair had its best subchannel. Gives those pairs, assigned, and a bound."""
+        count = len(wanted.weights)
+        pairs_each = len(self._alike.low)
+        by_subchannel = wanted.weights.reshape(count, self.half, pairs_each)
+        pairs, bound, _ = self._alike.heaviest(wanted._replace(weights=by_subchannel.max(axis=1)))
+        table = np.take_along_axis(by_subchannel, pairs[:, None], axis=2)
+        table = np.where(pairs[:, None] == NOBODY, 0.0, table)
+        shifted, _ = finite(table.reshape(count, self.half**2), self.half)
+        pairs = np.take_along_axis(pairs, best_columns(shifted.reshape(table.shape)), axis=1)
+        return np.where(pairs == NOBODY, NOBODY, np.arange(self.half) * pairs_each + pairs), bound
+
+    def _searched(
+        self, wanted: Wanted, sizes: np.ndarray, picks: Indices, weight: Floats, bound: Floats
+    ) -> Chosen:
+        """Improve on `picks` of that `weight`, and on a `bound`.
+
+        The size that is wanted is the sum of the picks' `sizes`, (B, C).
+        """
+        from solvers.cell.selection.triples import heaviest_triples  # it loads numba
+
+        floor = np.maximum(wanted.floor, weight + 0.5 * wanted.tolerance)
+        ended = (bound <= floor) | (wanted.any_will_do & (weight > wanted.floor))
+        cells = np.flatnonzero(~ended)
+        above = wanted._replace(floor=floor).of_cells(cells)
+        found = heaviest_triples(self.uses, sizes[cells], above)
+        better = (found.picks != NOBODY).any(axis=1)
+        picks[cells[better]] = found.picks[better]
+        bound[cells] = np.minimum(bound[cells], np.maximum(found.bound, weight[cells]))
+        ended[cells] = found.ended
+        for cell in np.flatnonzero(~ended).tolist():
+            picks[cell], its_bound, ended[cell] = self._by_highs(wanted, sizes, cell, picks[cell])
+            bound[cell] = min(bound[cell], its_bound)
+        return Chosen(picks, bound, ended)
+
+    def _by_highs(
+        self, wanted: Wanted, sizes: np.ndarray, cell: int, picks: Indices
+    ) -> tuple[Indices, float, bool]:
+        """For one cell, give the better of `picks` and HiGHS's, its bound, and whether it ended."""
+        weights = wanted.weights[cell]
+        floor = wanted.floor[cell]
+        columns = np.flatnonzero(weights > -np.inf)
+        if len(columns) > highs.MOST_COLUMNS:
+            return picks, np.inf, False
+        resources = Resources(self.uses[columns], np.ones(3 * self.half, np.intp), self.half)
+        required = np.flatnonzero(wanted.required[cell])
+        program = highs.Program(resources, sizes[cell, columns], wanted.size[cell], required)
+        unit = 0.01 * wanted.tolerance[cell] / TOLERANCE
+        program.maximise(weights[columns] / unit)
+        if floor > -np.inf:
+            program.limit(-weights[columns] / unit, -floor / unit)
+        taken, bound, ended = program.solve()
+        known = picks[picks != NOBODY]
+        known_weight = weights[known].sum() if known.size else -np.inf
+        if taken is not None and weights[columns[taken]].sum() > known_weight:
+            picks = self.picks_of(columns[taken])
+        return picks, max(bound * unit, floor), ended
