@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from problems.cell import Cell, unchecked_cell
+from problems.cell import Cell, objective_of, unchecked_cell
 from problems.checks import Indices
 from solvers.cell.candidates import Layout, Slots, all_groups, by_rank, padded, seated
 from solvers.cell.selection.contract import NOBODY, Selection
@@ -22,7 +22,14 @@ MAX_PAIR_CANDIDATES = 500_000
 
 def is_exact(cells: Cell, backend: Backend) -> bool:
     """Tell whether the back-end stands for the best points, and so also chooses the powers."""
-    return backend.fused if cells.model is None else backend.is_reference
+    if cells.model is not None:
+        return backend.is_reference
+    return backend.divides_budget if has_priced_power(cells) else backend.fused
+
+
+def has_priced_power(cells: Cell) -> bool:
+    """Tell whether a group's best power depends on the others: by a budget, or by a ratio."""
+    return cells.budget == "shared" or objective_of(cells).is_ratio
 
 
 def divides_budget(cells: Cell, backend: Backend) -> bool:

@@ -11,7 +11,7 @@ from problems.checks import Floats, Indices, Mask
 from problems.group import Group, check_model
 from problems.subchannels import groups_on, in_model_order
 from solvers.cell.candidates import Candidates, Layout
-from solvers.cell.layouts import divides_budget, is_exact
+from solvers.cell.layouts import divides_budget, has_priced_power, is_exact
 from solvers.cell.loops.contract import Best, CellSearch, Draft
 from solvers.cell.loops.own_budgets import OwnBudgets
 from solvers.cell.loops.ratio import best_ratio
@@ -66,8 +66,7 @@ def model_for(cells: Cell, backend: Backend) -> CellModel:
     if cells.model is not None:
         reference = reference_of(backend)
         return TracedModel(cells, reference) if reference else ProposedGroups(cells, backend)
-    is_priced = cells.budget == "shared" or objective_of(cells).is_ratio
-    if is_priced and is_exact(cells, backend):
+    if has_priced_power(cells) and is_exact(cells, backend):
         return CooperativeModel(cells)
     return ProposedPairs(cells, backend)
 

@@ -10,9 +10,7 @@ from solvers.subchannel.closed_form import backend as exact
 
 def build() -> Backend:
     """Make `exact`, but without what lets a cell give it the whole budget to divide."""
-    return replace(
-        exact.build(), fused=False, divides_budget=False, is_reference=False, propose_groups=_search
-    )
+    return replace(exact.build(), divides_budget=False, is_reference=False, propose_groups=_search)
 
 
 def _search(groups: Group) -> GroupProposal:

@@ -16,9 +16,11 @@ from bench.harness.execution.jobs import time_once
 from bench.harness.storage.provenance import processor
 from problems import draw_cells
 from problems.group import input_matrix
+from problems.subchannels import groups_on
 from solvers import solve_cell, solve_inner
-from solvers.cell.grouped.kind import groups_of, whole_groups
-from solvers.cell.grouped.partition import Packing, all_groups
+from solvers.cell.candidates import Slots, all_groups
+from solvers.cell.given import whole_groups
+from solvers.cell.selection.packing import among, relaxed
 from solvers.libraries import core_count
 from solvers.subchannel.branch.solve import GAP, search
 from solvers.subchannel.groups import Branch
@@ -90,10 +92,18 @@ def in_a_cell(own, channel):
     lazy, every = (partial(solve_cell, cells, each, "optimal") for each in ("branch", PLAIN_BRANCH))
     np.testing.assert_allclose(lazy().value, every().value, rtol=2 * GAP)
     members = np.argsort(-cells.gain)[:, USERS - 1 - all_groups(USERS, 2)]
-    pairs = groups_of(cells, members)
-    found, inputs, packing = solve_inner(pairs, "branch"), input_matrix(pairs), Packing(USERS, 2)
-    served, value = found.feasible.reshape(CELLS, -1), found.value.reshape(CELLS, -1)
-    loss = np.array([packing.relaxed(*cell).loss for cell in zip(served, value, strict=True)])
+    cell = np.repeat(np.arange(CELLS), members.shape[1])
+    pairs = groups_on(cells, cell, members.reshape(-1, 2), np.zeros_like(cell))
+    found = solve_inner(pairs, "branch")
+    inputs = input_matrix(pairs)
+    served = found.feasible.reshape(CELLS, -1)
+    value = found.value.reshape(CELLS, -1)
+    resources = Slots(USERS, all_groups(USERS, 2), None, USERS // 2).resources
+    loss = np.zeros(value.shape)
+    for at, users in enumerate(lazy().users_served):
+        usable = np.flatnonzero(served[at])
+        sizes = np.full(len(usable), 2)
+        loss[at, usable] = relaxed(among(resources, usable), sizes, value[at, usable], users).loss
     needed = np.where(served, value + loss, -np.inf).ravel()
     ways = (
         every,

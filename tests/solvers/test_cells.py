@@ -1,3 +1,4 @@
+import math
 from collections import Counter
 from dataclasses import replace
 
@@ -12,8 +13,9 @@ from problems import Cell, InnerProblem
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell, solve_inner
 from solvers.cell.pairings import PAIRINGS
-from solvers.cell.pairings.contract import Pairing, Search
-from solvers.cell.pairings.table import all_pairs, between_halves, edge_indices
+from solvers.cell.pairings.searches import by_search, one_of_each_layer
+from solvers.cell.selection.contract import Chosen, Selection, picked
+from solvers.cell.selection.pairs import all_pairs, between_halves, edge_indices
 from solvers.subchannel.registry import SOLVERS, backend_for
 from tests import strategies
 from tests.reference import reference_cells
@@ -23,27 +25,40 @@ SPLIT_PAIRINGS = [name for name in PAIRINGS if name != "joint"]
 EXACT_UNFUSED = replace(backend_for("exact"), fused=False)
 
 
-def scipys_assignment(table):
-    matrices = table.weights().reshape(-1, table.half, table.half)
-    return np.arange(table.half) * table.half + [
-        linear_sum_assignment(each, maximize=True)[1] for each in matrices
-    ]
+class ByLibrary(Selection):
+    def __init__(self, rows, heaviest):
+        self.rows = rows
+        self.heaviest = heaviest
+
+    def _fullest(self, served, weights):
+        per_user = 1 + self.rows * weights.max(axis=1, keepdims=True)
+        picks = np.array([self.heaviest(each, self.rows) for each in weights + per_user * served])
+        return Chosen(picks, picked(weights, picks, 0).sum(axis=1), np.ones(len(picks), bool))
 
 
-def rustworkxs_matching(table):
-    ends, picks = [ranks.tolist() for ranks in all_pairs(table.half)], []
-    for weights in table.weights():
-        graph, whole = (
-            rustworkx.PyGraph(),
-            np.rint((weights - weights.min()) * 2.0**44).astype(np.int64) + 1,
-        )
-        graph.extend_from_weighted_edge_list(list(zip(*ends, whole.tolist(), strict=True)))
-        picks.append(list(rustworkx.max_weight_matching(graph, True, int)))
-    return edge_indices(np.array(picks))
+def scipys_assignment(weights, half):
+    _, columns = linear_sum_assignment(weights.reshape(half, half), maximize=True)
+    return np.arange(half) * half + columns
 
 
-BY_SCIPY = Pairing("SciPy", Search(between_halves, scipys_assignment))
-BY_RUSTWORKX = Pairing("rustworkx", Search(all_pairs, rustworkxs_matching))
+def rustworkxs_matching(weights, half):
+    ends = [ranks.tolist() for ranks in all_pairs(half)]
+    whole = np.rint((weights - weights.min()) * 2.0**44).astype(np.int64) + 1
+    graph = rustworkx.PyGraph()
+    graph.extend_from_weighted_edge_list(list(zip(*ends, whole.tolist(), strict=True)))
+    return edge_indices(np.array(list(rustworkx.max_weight_matching(graph, True, int))))
+
+
+BY_SCIPY = by_search(
+    "SciPy",
+    lambda rows, _: (np.column_stack(between_halves(rows)), ByLibrary(rows, scipys_assignment)),
+    one_of_each_layer,
+)
+BY_RUSTWORKX = by_search(
+    "rustworkx",
+    lambda rows, _: (np.column_stack(all_pairs(rows)), ByLibrary(rows, rustworkxs_matching)),
+    math.comb,
+)
 
 
 def rayleigh(users, shape=(), **scenario):

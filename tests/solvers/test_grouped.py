@@ -12,9 +12,11 @@ from pytest import approx
 from problems import Cell, Outcome, model
 from problems.models.user_model import load_model
 from solvers import evaluate, pair_values, solve_cell
-from solvers.cell.grouped.partition import Packing, all_groups, by_trying_all, group_numbers
-from solvers.cell.grouped.search import best_grouping
-from solvers.subchannel.backend import Unsupported
+from solvers.cell.bounds import Bounds
+from solvers.cell.candidates import Slots, all_groups, group_numbers
+from solvers.cell.selection.contract import picked
+from solvers.cell.selection.packing import Packing
+from solvers.subchannel.backend import StoppedEarly, Unsupported
 
 ROOT = Path(__file__).parents[2]
 MODELS = {
@@ -101,13 +103,18 @@ def test_set_packing_keeps_the_digits_of_values_that_span_many_decades():
     worth = np.where(
         served, 10 ** rng.uniform(-14, 6, served.shape) * np.resize([1, -1], (24, 1)), 0
     )
-    for own, values, picks in zip(served, worth, by_trying_all(9, 3, served, worth), strict=True):
-        found = Packing(9, 3).best(own, values)
-        assert (
-            sorted(members[found].ravel()) == list(range(9))
-            and own[found].sum() == own[picks].sum()
-        )
-        assert values[found].sum() == approx(values[picks].sum(), rel=1e-6, abs=0)
+    seats = np.reshape(list(itertools.permutations(range(9))), (-1, 3, 3))
+    plans = group_numbers(seats[(np.diff(seats) > 0).all(axis=(1, 2))])
+    resources = Slots(9, members, None, rows=3).resources
+    found = Packing(resources, None).fullest(3 * served, worth).picks
+    counts = served[:, plans].sum(axis=2)
+    most = counts.max(axis=1, keepdims=True)
+    best = np.where(counts == most, worth[:, plans].sum(axis=2), -np.inf).max(axis=1)
+    assert np.array_equal(picked(served, found, 0).sum(axis=1), most[:, 0])
+    assert picked(worth, found, 0).sum(axis=1) == approx(best, rel=1e-6, abs=0)
+    for picks in found:
+        used = members[picks[picks >= 0]]
+        assert len(np.unique(used)) == used.size
 
 
 @pytest.mark.parametrize("name", ["harvest", "three"])
@@ -121,7 +128,7 @@ def test_a_search_that_is_cut_short_keeps_a_true_bound_and_claims_no_proof(name)
     assert short.value[short.proven] == approx(best.value[short.proven], rel=2e-5)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(("users", "minimize"), [(2, False), (2, True), (3, False)])
 def test_a_pole_leaves_a_plan_without_a_bound(users, minimize):
     sense = -1 if minimize else 1
@@ -130,7 +137,8 @@ def test_a_pole_leaves_a_plan_without_a_bound(users, minimize):
     def pole(group, x):
         return Outcome([1] * users, value=sense / (x - 0.3) ** 2)
 
-    plan = solve_cell(random_cells(pole, 2 * users, 1)[0], pairing="optimal")
+    with pytest.warns(StoppedEarly):
+        plan = solve_cell(random_cells(pole, 2 * users, 1)[0], pairing="optimal")
     assert (plan.users_served, sense * plan.bound, plan.proven) == (2 * users, np.inf, False)
     assert sense * plan.value > 1e20
 
@@ -152,13 +160,15 @@ def test_candidates_that_no_best_plan_could_use_stay_open(monkeypatch, name):
     cells, left_open = random_cells(MODELS[name], 12, 3), []
     tried = solve_cell(cells, pairing="exhaustive")
 
-    def watched(known, *others):
-        best = best_grouping(known, *others)
-        left_open.extend(known.is_open(np.arange(3)).sum(axis=1))
-        return best
+    settle = Bounds.settle
 
-    monkeypatch.setattr("solvers.cell.grouped.kind.best_grouping", watched)
-    monkeypatch.setattr("solvers.cell.grouped.search.SHORT_SEARCHES", (1, 4, 12))
+    def watched(bounds, *others):
+        chosen = settle(bounds, *others)
+        left_open.extend(bounds.is_open().sum(axis=1))
+        return chosen
+
+    monkeypatch.setattr(Bounds, "settle", watched)
+    monkeypatch.setattr("solvers.cell.models.traced.SHORT_SEARCHES", (1, 4, 12))
     best = solve_cell(cells, pairing="optimal")
     assert best.proven.all() and best.value == approx(tried.value, rel=2e-5) and sum(left_open) > 0
 
@@ -212,7 +222,7 @@ def test_pair_values_are_symmetric_and_serve_nobody_alone():
     ("users", "pairing", "reason"),
     [
         (69, "optimal", "52,394 groups"),
-        (15, "exhaustive", "is 12"),
+        (15, "exhaustive", "limit of the pairing exhaustive"),
         (6, "hungarian", "groups of 2"),
     ],
 )

@@ -10,14 +10,12 @@ import pytest
 
 from problems import Cell, InnerProblem
 from problems.cell import cells_at
-from problems.objectives import OBJECTIVES
+from problems.objectives import OBJECTIVES, PAIR_OBJECTIVES
 from solvers import solve_cell, solve_inner
-from solvers.cell.pairings.optimising import best_pairing
-from solvers.cell.pairings.searches import heaviest_assignment, heaviest_matching
-from solvers.cell.pairings.table import Candidates, all_pairs, between_halves
+from solvers.cell.selection.pairs import Assignment, Matching, all_pairs, between_halves
 
 every_problem = pytest.mark.parametrize(
-    ("objective", "fallback"), list(product(OBJECTIVES, ["none", "alone"]))
+    ("objective", "fallback"), list(product(PAIR_OBJECTIVES, ["none", "alone"]))
 )
 
 
@@ -217,15 +215,14 @@ def test_the_fallback_shows_who_has_the_subchannel():
         assert plan.rates == pytest.approx(rates)
 
 
-@pytest.mark.parametrize("method", [heaviest_matching, heaviest_assignment])
+@pytest.mark.parametrize("method", [Matching, Assignment])
 def test_a_huge_value_that_no_full_pairing_holds_does_not_blur_the_choice(method):
     value = np.random.default_rng(0).uniform(1, 2, (40, 10, 10))
     value[:, :, 0], value[:, 9, 0] = 0, 1  # only rank 9 can serve rank 0
-    strong, weak = (all_pairs if method is heaviest_matching else between_halves)(5)
+    strong, weak = (all_pairs if method is Matching else between_halves)(5)
     picks = []
     for tempting in (1.0, 1e30):
         value[:, 9, 1] = tempting
         served = 2 * (value[:, strong, weak] > 0)
-        table = Candidates(5, served, 2 - served, value[:, strong, weak], OBJECTIVES["sum-rate"])
-        picks.append(best_pairing(method, table))
+        picks.append(method(5).fullest(served, value[:, strong, weak]).picks)
     np.testing.assert_array_equal(*picks)

@@ -19,7 +19,7 @@ from solvers.subchannel.backend import Backend
 
 def accepts(cells: Cell, backend: Backend) -> bool:
     """Tell whether the back-end is the closed form, and its pieces cover the cells."""
-    if not backend.fused or cells.model is not None:
+    if not (backend.fused and backend.divides_budget) or cells.model is not None:
         return False
     if cells.budget != "shared" or cells.fallback != "none":
         return False

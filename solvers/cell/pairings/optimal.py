@@ -8,6 +8,7 @@ import numpy as np
 from problems.cell import Cell, cells_at, objective_of
 from solvers.cell import fused, pair_budget
 from solvers.cell.candidates import all_groups
+from solvers.cell.given import plan_for_pairs
 from solvers.cell.layouts import (
     MAX_CANDIDATES,
     MAX_PAIR_CANDIDATES,
@@ -17,6 +18,7 @@ from solvers.cell.layouts import (
     divides_budget,
     is_exact,
     one_group,
+    with_equal_shares,
 )
 from solvers.cell.optimum import best_plan, warn_if_open, without_proof
 from solvers.evaluation.batches import in_flat_parts
@@ -55,6 +57,10 @@ def _plan_flat(cells: Cell, backend: Backend) -> Plan:
         from solvers.cell.pair_budget import plans
 
         return as_optimum(cells, plans.plan_optimal(cells), backend)
+    if cells.budget == "shared" and not divides_budget(cells, backend):
+        at_shares = with_equal_shares(cells)
+        if fused.accepts(at_shares, backend) and (found := fused.plan_optimal(at_shares)):
+            return plan_for_pairs(cells, found.pairs, backend)
     tries_subsets = count_groups(cells) <= MAX_CANDIDATES
     if cells.model is None or cells.subchannels > 1:
         return as_optimum(cells, best_plan(any_groups(cells, backend), backend), backend)

@@ -79,10 +79,13 @@ def by_search(
         return without_proof(plan)
 
     def plan_flat(cells: Cell, backend: Backend) -> Plan:
-        if not cells.subchannels_differ and not divides_budget(cells, backend):
+        if not cells.is_coupled:
             return plan_alike(cells, backend)
         alike = uncoupled(cells)
-        pairs = (by_kernel(alike, backend) or plan_alike(alike, backend)).pairs
+        found = by_kernel(alike, backend)
+        if not (found or cells.subchannels_differ or divides_budget(cells, backend)):
+            return plan_alike(cells, backend)
+        pairs = (found or plan_alike(alike, backend)).pairs
         return plan_for_pairs(cells, assigned(cells, pairs), backend)
 
     def plan(cells: Cell, backend: Backend, seed: int) -> Plan:

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from problems import Cell
 from solvers import evaluate, pair_values, solve_cell
-from solvers.cell.coupled.oma import oma
+from solvers.cell.oma import oma
 from solvers.evaluation.plans import rechecked
 from solvers.subchannel.backend import Unsupported
 from tests.solvers.coupled.cells import awkward_cells

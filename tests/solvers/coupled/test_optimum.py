@@ -10,7 +10,7 @@ import pytest
 from problems import Cell, draw_cells
 from problems.models.cooperative.threshold import least_p_bs
 from solvers import evaluate, solve_cell
-from solvers.cell.coupled.placed import in_rows
+from solvers.evaluation.pair_plans import inner_problems
 from solvers.jit.compiler import Kernel
 from solvers.subchannel.backend import StoppedEarly
 from tests.benchmarks import coupled_rival
@@ -75,7 +75,7 @@ def test_a_budget_that_just_fits(mode, relay, objective, selective):
     cells = awkward_cells(11, 6, 12, selective, budget="shared", **words)[::3]
     cells = replace(cells, r_min=0.5, sic_residual=cells.sic_residual / 100, p_bs=1e9)
     best = solve_cell(cells, pairing="optimal")
-    problems = in_rows(cells, best.pairs)[0].problems
+    problems = inner_problems(cells, best.pairs)
     least = least_p_bs(problems).sum(axis=1)
     fitting = evaluate(replace(cells, p_bs=least), best.pairs)
     assert np.all(fitting.users_served == 6)
@@ -175,13 +175,13 @@ def test_scip_confirms_it_from_the_bare_model(users, selective, words):
 
 
 LIMITS = [
-    ("price_search.MOST_STEPS", False, {"budget": "shared"}),
-    ("price_search.MOST_STEPS", True, {"budget": "shared", "mode": "noma"}),
-    ("triples.MOST_WORK", True, {"budget": "shared"}),
-    ("triples.MOST_WORK", True, {"budget": "shared", "objective": "max-min"}),
-    ("triples.MOST_WORK", True, {"objective": "sum-rate", "fallback": "alone"}),
-    ("triples.MOST_WORK", True, {"objective": "max-min"}),
-    ("triples.MOST_WORK", True, {"objective": "min-power"}),
+    ("pair_budget.price_search.MOST_STEPS", False, {"budget": "shared"}),
+    ("pair_budget.price_search.MOST_STEPS", True, {"budget": "shared", "mode": "noma"}),
+    ("selection.triples.MOST_WORK", True, {"budget": "shared"}),
+    ("selection.triples.MOST_WORK", True, {"budget": "shared", "objective": "max-min"}),
+    ("selection.triples.MOST_WORK", True, {"objective": "sum-rate", "fallback": "alone"}),
+    ("selection.triples.MOST_WORK", True, {"objective": "max-min"}),
+    ("selection.triples.MOST_WORK", True, {"objective": "min-power"}),
 ]
 
 
@@ -189,7 +189,7 @@ LIMITS = [
 def test_highs_settles_what_our_searches_leave(monkeypatch, limit, selective, words):
     cells = awkward_cells(15, 7, 12, selective, **words)
     best = solve_cell(cells, pairing="optimal")
-    monkeypatch.setattr(f"solvers.cell.coupled.{limit}", 1)
+    monkeypatch.setattr(f"solvers.cell.{limit}", 1)
     plan = solve_cell(cells, pairing="optimal")
     assert plan.proven.all()
     np.testing.assert_array_equal(plan.users_served, best.users_served)
@@ -200,8 +200,8 @@ def test_highs_settles_what_our_searches_leave(monkeypatch, limit, selective, wo
 def test_a_search_that_is_stopped_says_so_and_keeps_a_bound(monkeypatch, limit, selective, words):
     cells = awkward_cells(15, 7, 12, selective, **words)
     best = solve_cell(cells, pairing="optimal")
-    monkeypatch.setattr(f"solvers.cell.coupled.{limit}", 1)
-    monkeypatch.setattr("solvers.cell.coupled.program.MOST_COLUMNS", 0)
+    monkeypatch.setattr(f"solvers.cell.{limit}", 1)
+    monkeypatch.setattr("solvers.cell.selection.highs.MOST_COLUMNS", 0)
     with pytest.warns(StoppedEarly, match="limit"):
         plan = solve_cell(cells, pairing="optimal")
     sense, as_many = (
@@ -221,7 +221,7 @@ def test_a_search_that_is_stopped_says_so_and_keeps_a_bound(monkeypatch, limit, 
 def test_highs_settles_a_cell_of_ties_at_the_real_limits(monkeypatch):
     cell = awkward_cells(15, 41, 45, budget="shared", mode="hd")[38]
     assert solve_cell(cell, pairing="optimal").proven
-    monkeypatch.setattr("solvers.cell.coupled.program.MOST_COLUMNS", 0)
+    monkeypatch.setattr("solvers.cell.selection.highs.MOST_COLUMNS", 0)
     with pytest.warns(StoppedEarly):
         assert not solve_cell(cell, pairing="optimal").proven
 
