@@ -1,7 +1,6 @@
 """From a study to its stored run, and for a command, on to what it prints."""
 
 import os
-import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from functools import wraps
@@ -19,6 +18,7 @@ from bench.harness.running import Finished, Placement, run_and_store
 from bench.harness.storage.reader import Run, read_run
 from bench.harness.study import Study
 from problems.checks import BadInput, check_switch
+from problems.scratch import scratch_folder
 from problems.user_code.matlab.engine import engine_chosen
 
 Keywords = ParamSpec("Keywords")
@@ -102,7 +102,7 @@ def run_study(
         return measure(study, place._replace(out=checked_path("out", out)), written)
     if resume:
         raise BadInput("resume needs out, the folder of the run that is to be finished")
-    with tempfile.TemporaryDirectory(prefix="cnoma-", ignore_cleanup_errors=True) as scratch:
+    with scratch_folder() as scratch:
         return measure(study, place._replace(out=Path(scratch), is_kept=False), in_memory)
 
 
@@ -112,7 +112,7 @@ def measure(study: Study, place: Placement, finish: Callable[[Path], Finished]) 
         with closing(ProgressLine(study.command)) as progress:
             return run_and_store(study, place, progress, finish)
     finally:
-        user_methods.dismiss()
+        user_methods.close_workers()
 
 
 def show(result: Result) -> None:

@@ -133,7 +133,7 @@ def _population(arguments: argparse.Namespace, count: int) -> Iterator[Populatio
         drawn.source.check_draws_anew()
         yield drawn
     finally:
-        user_methods.dismiss()
+        user_methods.close_workers()
 
 
 def _described(arguments: argparse.Namespace, count: int, drawn: Population) -> str:

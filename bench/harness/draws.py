@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 
+from bench.harness.execution.user_channel import ChannelInWorker
 from bench.harness.execution.user_code import Code, Given
-from bench.harness.execution.user_methods import GuestChannel
 from problems.channels import CHANNELS
 from problems.channels.contract import DirectLinks
 from problems.checks import check_name
@@ -69,7 +69,7 @@ class Draws:
 
     def population(self, users: int, given: Mapping[str, Value]) -> Population:
         """Pose the problem of the `given` settings on cells of so many users."""
-        in_worker = GuestChannel(self.channel, self.limit, seed=self.seed)
+        in_worker = ChannelInWorker(self.channel, self.limit, seed=self.seed)
         channel = in_worker if self.channel.is_users else self.channel.text
         drawn = population(channel, users, self.seed, given, self.model)
         return drawn._replace(source=replace(drawn.source, end=self.count))

@@ -129,7 +129,7 @@ def outcome_columns(outcome: JobOutcome, shared_by: int = 1) -> Row:
     return row | {
         "message": one_line(result.note),
         "seconds": _rounded(result.seconds / shared_by),
-        "yardstick_seconds": _rounded(result.yardstick_seconds),
+        "yardstick_seconds": _rounded(result.calibration_seconds),
     }
 
 

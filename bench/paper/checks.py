@@ -12,7 +12,7 @@ from problems.models.cooperative.threshold import alpha_bounds
 from problems.scenario import Fading, Scenario
 from solvers import solve_cell, solve_inner
 from solvers.cell.ranking import RankedCells
-from solvers.evaluation.assessment import assess
+from solvers.evaluation.pairs import assess
 from solvers.subchannel import paper, paper_printed
 
 Masks = tuple[Mask | bool, Mask | bool]

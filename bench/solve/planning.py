@@ -82,7 +82,7 @@ class CellPlanning:
         if isinstance(result, Failure):
             result.raise_if_ours()
             advice = "; --time-limit allows more" if result.verdict == "timeout" else ""
-            raise BadInput(f"the {job.host} failed: {' '.join(result.message.split())}{advice}")
+            raise BadInput(f"the {job.label} failed: {' '.join(result.message.split())}{advice}")
         planned: Planned = result.value
         if planned.reasons:
             raise BadInput(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bench.harness.draws import Draws
-from bench.harness.execution.jobs import CodeJob, Job, time_in_loop, time_once, yardstick
+from bench.harness.execution.jobs import CodeJob, Job, calibration, time_in_loop, time_once
 from bench.harness.execution.outcome import JobOutcome, Measured
 from bench.harness.execution.user_code import Code
 from bench.harness.storage.csv_text import Row, one_line
@@ -225,12 +225,12 @@ class GroupJob(CodeJob):
         backend = self.code.backend()
         self.reseed(self.instance)
         if backend.propose_groups or not backend.propose_group:
-            return Measured(*time_once(partial(proposer(backend), self.groups)), yardstick())
+            return Measured(*time_once(partial(proposer(backend), self.groups)), calibration())
         times: list[float] = []
         proposal: GroupProposal = propose_each(
             partial(timed, backend.propose_group, times), self.groups
         )
-        return Measured(proposal, sum(times), yardstick())
+        return Measured(proposal, sum(times), calibration())
 
     def retime(self) -> float:
         backend = self.code.backend()

@@ -12,7 +12,7 @@ import numpy as np
 
 from bench import flags
 from bench.command import note
-from bench.harness.execution.jobs import CodeJob, Job, time_in_loop, time_once, yardstick
+from bench.harness.execution.jobs import CodeJob, Job, calibration, time_in_loop, time_once
 from bench.harness.execution.outcome import Failure, JobOutcome, Measured
 from bench.harness.execution.user_code import Code
 from bench.harness.storage.csv_text import Row, one_line
@@ -45,7 +45,7 @@ from problems.models.cooperative.pair import (
 from problems.objectives import OBJECTIVES
 from problems.scenario import Scenario
 from solvers import solve_inner
-from solvers.evaluation.assessment import assess
+from solvers.evaluation.pairs import assess
 from solvers.evaluation.verdicts import judge_pairs
 from solvers.results import Solutions
 from solvers.subchannel.backend import Backend, Unsupported, pairwise
@@ -285,10 +285,10 @@ class PairJob(CodeJob):
         backend = self.code.backend()
         self.reseed(self.instance)
         if backend.propose_one is None:
-            return Measured(*time_once(partial(self._solve_all, backend)), yardstick())
+            return Measured(*time_once(partial(self._solve_all, backend)), calibration())
         times: list[float] = []
         solution = pairwise(partial(timed, backend.propose_one, times)).solve(self.problems[0])
-        return Measured([solution], sum(times), yardstick())
+        return Measured([solution], sum(times), calibration())
 
     def retime(self) -> float:
         backend, first = self.code.backend(), self.problems[0]

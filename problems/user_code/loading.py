@@ -16,6 +16,7 @@ from types import ModuleType
 from typing import Any
 
 from problems.checks import BadInput
+from problems.scratch import scratch_folder
 from problems.user_code.edits import note_edits, rerun_stale_modules
 from problems.user_code.neighbours import Neighbours, advice_on, hidden_user_file, put_first_on_path
 from problems.user_code.sources import OUR_PACKAGES, Sources, file_sources, module_sources
@@ -150,7 +151,7 @@ def _alias(path: Path) -> str:
 
 @cache
 def _alias_folder() -> tempfile.TemporaryDirectory[str]:
-    folder = tempfile.TemporaryDirectory(prefix="cnoma-", ignore_cleanup_errors=True)
+    folder = scratch_folder()
     sys.path.append(folder.name)
     return folder
 

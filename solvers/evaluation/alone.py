@@ -8,7 +8,7 @@ from problems.checks import Floats, Mask
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import capacity, lone_user_served, sinr_threshold, thresholds
 from problems.objectives import OBJECTIVES, Share
-from solvers.evaluation.assessment import is_met
+from solvers.evaluation.pairs import is_met
 from solvers.results import Solutions
 
 

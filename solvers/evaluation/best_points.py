@@ -11,10 +11,10 @@ from problems.models.cooperative.pair import InnerProblem, unchecked
 from problems.models.cooperative.rates import BOUND_TOLERANCE
 from problems.objectives import OBJECTIVES
 from solvers.evaluation.answers import SINGLE_ROUNDING, Reals
-from solvers.evaluation.assessment import proposal_of, solution_from
 from solvers.evaluation.group_plans import full_model, rows_by_size
 from solvers.evaluation.judge import judge_plan
 from solvers.evaluation.pair_plans import inner_problems
+from solvers.evaluation.pairs import proposal_of, solution_from
 from solvers.evaluation.rows import budgets, row_powers, sendable, with_members_in_order
 from solvers.results import Plan, Solutions, stacked
 from solvers.subchannel.backend import best_over_modes

@@ -12,7 +12,6 @@ from problems.checks import Floats, Mask, Numbers, Words
 from problems.models.traces import Traces
 from problems.models.user_model import UserModel
 from problems.objectives import per_power
-from solvers.evaluation.assessment import lowered
 from solvers.evaluation.certification import certified
 from solvers.evaluation.group_plans import (
     diagnose_group_rows,
@@ -22,6 +21,7 @@ from solvers.evaluation.group_plans import (
 )
 from solvers.evaluation.groups import eased_model, eased_threshold
 from solvers.evaluation.pair_plans import diagnose_pair_rows
+from solvers.evaluation.pairs import lowered
 from solvers.evaluation.rows import RowDiagnosis, budgets, is_allowed, is_over_budget, total_power
 from solvers.results import Plan
 

@@ -7,9 +7,9 @@ import numpy as np
 from problems.checks import Floats, Indices, Mask, Words
 from problems.group import Group, check_model, input_matrix, unchecked_group
 from problems.models.calling import GROUP_AXES
-from solvers.evaluation.assessment import LEANS_ON_ANY
 from solvers.evaluation.certification import Feasibility, exact_value, feasibility, is_right
 from solvers.evaluation.groups import Judged, eased_model, eased_threshold, faults
+from solvers.evaluation.pairs import LEANS_ON_ANY
 from solvers.subchannel.backend import GroupProposal
 from solvers.subchannel.groups import Branch, Solved, assessed, why_open
 

@@ -15,7 +15,7 @@ from problems.objectives import OBJECTIVES
 from problems.subchannels import NOBODY, pairs_on
 from solvers.evaluation.alone import fall_back, lone_solution, lone_solution_at_p_bs
 from solvers.evaluation.answers import Reals, widened_points
-from solvers.evaluation.assessment import (
+from solvers.evaluation.pairs import (
     Proposal,
     assess_in_modes,
     better_of,

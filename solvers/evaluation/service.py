@@ -18,8 +18,8 @@ from problems.models.cooperative.rates import (
 )
 from problems.objectives import DEFAULT_OBJECTIVE, Share
 from problems.subchannels import NOBODY
-from solvers.evaluation.assessment import is_met
 from solvers.evaluation.pair_plans import inner_problems
+from solvers.evaluation.pairs import is_met
 from solvers.libraries import import_part
 from solvers.results import Plan, served_in_rows
 

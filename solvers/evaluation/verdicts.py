@@ -15,13 +15,6 @@ from solvers.cell.pairings import BEST_PAIRING
 from solvers.cell.pairings.contract import Pairing
 from solvers.cell.pairings.registry import pairing_for
 from solvers.cell.solve import solve_cell
-from solvers.evaluation.assessment import (
-    LEANS_ON_ANY,
-    LEANS_ON_RATE,
-    assess_in_modes,
-    faults,
-    lowered,
-)
 from solvers.evaluation.batches import flat
 from solvers.evaluation.diagnosis import (
     certified_plans,
@@ -31,6 +24,13 @@ from solvers.evaluation.diagnosis import (
     relaxed_cells,
 )
 from solvers.evaluation.pairing_checks import mended
+from solvers.evaluation.pairs import (
+    LEANS_ON_ANY,
+    LEANS_ON_RATE,
+    assess_in_modes,
+    faults,
+    lowered,
+)
 from solvers.evaluation.plans import evaluate, rechecked
 from solvers.evaluation.rows import with_members_in_order
 from solvers.evaluation.service import mean_p_bs

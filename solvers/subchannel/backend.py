@@ -22,7 +22,7 @@ from problems.group import Group
 from problems.models.cooperative.pair import InnerProblem, each_pair, in_mode, modes_tried
 from problems.objectives import OBJECTIVES
 from solvers.evaluation.answers import one_point
-from solvers.evaluation.assessment import Proposal, better_of, solution_from
+from solvers.evaluation.pairs import Proposal, better_of, solution_from
 from solvers.results import Solutions
 
 # α and the relay's power; under "min-power" the base station's may follow.

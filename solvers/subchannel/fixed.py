@@ -14,7 +14,7 @@ from problems.models.graph import Graph
 from problems.models.layout import Layout, shape_for
 from problems.models.user_model import UserModel
 from problems.settings import Setting
-from solvers.evaluation.assessment import Proposal
+from solvers.evaluation.pairs import Proposal
 from solvers.libraries import import_part
 from solvers.subchannel.backend import Backend, GroupProposal, Unsupported, batchwise
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from problems.models.cooperative.pair import InnerProblem
 from problems.settings import Setting
-from solvers.evaluation.assessment import Proposal
+from solvers.evaluation.pairs import Proposal
 from solvers.subchannel.backend import Backend, batchwise
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import sinr_threshold, snrs
-from solvers.evaluation.assessment import Proposal
+from solvers.evaluation.pairs import Proposal
 from solvers.subchannel.backend import Backend, batchwise, require_base
 from solvers.subchannel.closed_form.formulas.closed_form import (
     crossing,

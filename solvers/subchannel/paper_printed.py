@@ -12,7 +12,7 @@ import numpy as np
 from problems.checks import Mask, Numbers
 from problems.models.cooperative.pair import NUMBER_FIELDS, InnerProblem
 from problems.models.cooperative.rates import sinr_threshold
-from solvers.evaluation.assessment import Proposal
+from solvers.evaluation.pairs import Proposal
 from solvers.subchannel.backend import Backend, Unsupported, batchwise, require_base
 
 

@@ -14,7 +14,7 @@ from problems.objectives import OBJECTIVES
 from problems.user_code.functions import UserFunction, check_options, user_method
 from problems.user_code.spec import parse
 from solvers.evaluation.answers import batch_points
-from solvers.evaluation.assessment import Proposal, proposal_of
+from solvers.evaluation.pairs import Proposal, proposal_of
 from solvers.libraries import import_part
 from solvers.results import InnerSolution, PowerSolution, shaped
 from solvers.subchannel.backend import Backend, GroupProposal, batchwise, pairwise

@@ -39,6 +39,7 @@ def quick(undrawn, monkeypatch, request):
     """And jobs run in this process, one at a time, unless the test is marked `processes`."""
     if not request.node.get_closest_marker("processes"):
         monkeypatch.setattr("bench.harness.execution.runner.Worker", InProcessWorker)
+        monkeypatch.setattr("bench.harness.execution.worker.Worker", InProcessWorker)
         monkeypatch.setattr("bench.harness.execution.pool.core_count", lambda: 1)
         monkeypatch.setattr(sys, "path", list(sys.path))
         monkeypatch.setattr(sys, "dont_write_bytecode", sys.dont_write_bytecode)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.harness.execution import user_methods as guests
+from bench.harness.execution import user_methods
 from bench.harness.execution.method import Method
 from problems import InnerProblem, draw_cells
 from problems.population import block_size
@@ -40,7 +40,7 @@ def method_of(kind, given):
 def seconds_a_cell(method, cells):
     """All that a sweep waits for: the way to the worker and back, the calls, and judging the answers."""
     start = time.perf_counter()
-    answers = guests.ask(method, cells, 0, 0, 10)
+    answers = user_methods.ask(method, cells, 0, 0, 10)
     assert not answers.failures, answers.failures
     return (time.perf_counter() - start) / cells.shape[0]
 
@@ -77,7 +77,7 @@ def main():
                 1e3 * statistics.median(column) for column in zip(*rounds[1:], strict=True)
             )
             print(f"| {kind} | {octave:.2f} | {own:.2f} | **{octave - own:.2f}** | {python:.2f} |")
-            guests.dismiss()
+            user_methods.close_workers()
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from bench.cli import COMMANDS
-from tests.bench.harness.nesting import wait_until_gone
+from tests.bench.harness.execution.nesting import wait_until_gone
 from tests.bench.running import SOLVERS, rows_of, start, timeless, wait_for, write_pairs
 
 ROOT = Path(__file__).parents[2]

@@ -13,7 +13,7 @@ from solvers.cell.fast.base.inputs import inputs_of
 from solvers.cell.fast.extended import cells as wider_cells
 from solvers.cell.fast.extended.demands import demands_of
 from solvers.cell.fast.extended.tables import TABLE_KERNELS, Tables
-from solvers.evaluation.assessment import solution_from
+from solvers.evaluation.pairs import solution_from
 from solvers.jit.lanes import padded
 from solvers.subchannel.closed_form.formulas import vectorised
 from tests.solvers.nasty_pairs import SCALES, nasty_pairs

@@ -14,7 +14,7 @@ from problems.models.cooperative.rates import sinr_threshold
 from problems.models.cooperative.threshold import least_p_bs
 from problems.objectives import OBJECTIVES, PAIR_OBJECTIVES
 from solvers import solve_inner
-from solvers.evaluation.assessment import assess
+from solvers.evaluation.pairs import assess
 from solvers.libraries import THREADS_VARIABLE
 from solvers.subchannel.backend import batchwise
 from solvers.subchannel.closed_form.formulas.vectorised import propose

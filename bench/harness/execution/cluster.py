@@ -1,4 +1,7 @@
-"""Running jobs on a Dask cluster. Each Dask thread drives a `Runner`, so limits and crashes work as at home."""
+"""Running jobs on a Dask cluster.
+
+Each Dask thread drives a `Runner`, so time limits and crashes work as they do on one machine.
+"""
 
 import contextlib
 import logging
@@ -21,19 +24,20 @@ _IDLE_SECONDS = 10.0
 _SECONDS_BETWEEN_QUESTIONS = 1.0
 _ENDING = (distributed.Status.closing, distributed.Status.closed)
 
-# In a Dask worker: the runners that wait for a job, by client. A timer ends one whose client was killed.
+# In a Dask worker: the runners that wait for a job, each with its client. A timer ends a runner
+# whose client was killed.
 _idle: dict[Runner, tuple[str, threading.Timer]] = {}
 _idle_lock = threading.Lock()
 
 
 class ClusterPool:
+    """A `Pool` on the cluster whose scheduler is at `address`."""
+
     def __init__(self, address: str, most_jobs: int | None) -> None:
-        for name in (
-            "distributed",
-            "distributed.client",
-        ):  # we say ourselves when the scheduler is lost
+        for name in ("distributed", "distributed.client"):  # we report a lost scheduler ourselves
             logging.getLogger(name).setLevel(logging.CRITICAL)
-        self._address, self._most_jobs = address, most_jobs
+        self._address = address
+        self._most_jobs = most_jobs
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -46,7 +50,7 @@ class ClusterPool:
         self._count_threads()
 
     def capacity(self) -> int:
-        # One more than the cluster's threads, so that a cluster that scales with its queue goes on growing.
+        # One more than its threads, so that a cluster that scales with its queue goes on growing.
         return self._most_jobs or self._threads + 1
 
     def submit(self, job: Job, limit: float) -> distributed.Future:
@@ -89,18 +93,22 @@ class ClusterPool:
 
 
 class _Sealed:
-    """Dask looks inside a dataclass for futures, and would rebuild it."""
+    """Hides a job from Dask, which looks inside a dataclass for futures, and would rebuild it."""
 
     def __init__(self, job: Job) -> None:
         self.job = job
 
 
 class _Watch:
-    """Whether the current task is no longer wanted. Dask does not tell a running task, so it asks the scheduler."""
+    """Tells whether the current task is no longer wanted.
+
+    Dask does not tell a running task that, so this asks the scheduler from time to time.
+    """
 
     def __init__(self) -> None:
         self._worker = distributed.get_worker()
-        self._task, self._asked = self._worker.get_current_task(), time.monotonic()
+        self._task = self._worker.get_current_task()
+        self._asked = time.monotonic()
         self.abandoned = False
 
     def __call__(self) -> bool:
@@ -108,17 +116,16 @@ class _Watch:
             self.abandoned = True
         if not self.abandoned and time.monotonic() - self._asked > _SECONDS_BETWEEN_QUESTIONS:
             address = self._worker.address
-            with contextlib.suppress(
-                OSError, KeyError
-            ):  # a scheduler that is lost, or that has lost this worker
-                self.abandoned = (
-                    self._task not in distributed.get_client().processing([address])[address]
-                )
+            # The scheduler may be lost, or may have lost this worker.
+            with contextlib.suppress(OSError, KeyError):
+                wanted = distributed.get_client().processing([address])[address]
+                self.abandoned = self._task not in wanted
             self._asked = time.monotonic()
         return self.abandoned
 
 
 def _execute(sealed: _Sealed, limit: float, client: str, digest: str) -> JobOutcome:
+    """Run a job in a Dask worker, and then keep its runner for the same client's next job."""
     if digest != code_digest():
         raise BadInput(
             "a Dask worker has another version of cnoma-bench; install the same one everywhere"
@@ -136,6 +143,7 @@ def _execute(sealed: _Sealed, limit: float, client: str, digest: str) -> JobOutc
 
 
 def _take_idle(client: str) -> Runner | None:
+    """Take one of this client's idle runners. Another run's may hold stale user code."""
     with _idle_lock:
         runner = next((runner for runner, (owner, _) in _idle.items() if owner == client), None)
         if runner:

@@ -19,78 +19,98 @@ from problems.user_code.matlab.function import seed_next_call
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """Jobs with the same `guests` share a worker. Set-up is `load`, and for each `kind`, `prepare` and `warm_up`."""
+    """Some work for a worker. A subclass gives `run`, or `each` if it has many solves.
+
+    A new worker first calls `load`. Before the first job of each `kind`, it calls `prepare` and
+    `warm_up`. Those three are the set-up, which is timed apart.
+
+    Attributes:
+        seed, instance: Together they seed the random generators that user code draws from.
+        time_limit: Seconds for each solve, or 0 for no limit. The runner fills it in.
+    """
 
     seed: int = 0
     instance: str = ""
-    time_limit: float = 0.0  # the runner fills it in
+    time_limit: float = 0.0
 
     @property
     def codes(self) -> tuple[Code, ...]:
-        """The methods that it calls."""
+        """The solvers, pairings, planners and channels that it calls."""
         return ()
 
     @property
-    def guests(self) -> tuple[Code, ...]:
-        """Those that need a worker of their own.
+    def worker_key(self) -> tuple[Code, ...]:
+        """The codes that decide its worker: jobs with the same key share one.
 
-        A built-in solver has one for all the values of a swept option. A user's code has one for each value, since it
-        may keep what it worked out under another.
+        A built-in solver has one worker for all the values of a swept option. User code has one
+        for each value, since it may keep what it worked out under another.
         """
         apart = [code for code in self.codes if code.is_users or code.kind == "solver"]
         return tuple(code if code.is_users else code.as_typed() for code in apart)
 
     @property
-    def host(self) -> str:
-        """What a message calls them."""
-        return " and ".join(map(str, self.guests))
+    def label(self) -> str:
+        """What a message calls its methods, such as "solver mine.py:solve"."""
+        return " and ".join(map(str, self.worker_key))
 
     @property
     def is_users(self) -> bool:
+        """Whether it calls any user code."""
         return any(code.is_users for code in self.codes)
 
     @property
     def kind(self) -> str:
+        """A text that is the same for all the jobs which one warm-up serves."""
         return ""
 
     @property
     def solves(self) -> int:
-        """The time limit is for each of them."""
+        """The number of solves in `run`. The time limit is for each."""
         return 1
 
     def load(self) -> bool:
         """Import the methods, and say whether they all take batches."""
         self.reseed("import")
-        return all([code.load() for code in self.codes])  # noqa: C419 (each must be loaded)
+        take_batches = [code.load() for code in self.codes]
+        return all(take_batches)
 
     def prepare(self) -> None:
-        """Load what the library needs for this kind of job, without calling a user's code."""
+        """Load what the library needs for this kind of job, without calling user code."""
 
     def warm_up(self) -> None:
         """Solve some other problem, so that whatever compiles or loads on first use has done so."""
 
     def run(self) -> Measured:
+        """Do the work, and time it."""
         raise NotImplementedError
 
     def each(self) -> Iterator[Measured | Failure]:
-        """In place of `run`, for a job of many solves: their results, one at a time."""
+        """Yield the results of many solves, one at a time."""
         raise NotImplementedError
 
     def from_steps(self, steps: Sequence[bytes], done: int) -> "Job":
-        """A job whose `run` ends the solve that a generator hung in, after `done` results, from what it had yielded."""
+        """Make a job that finishes the solve in which a generator hung.
+
+        Args:
+            steps: The answers that the generator had yielded, pickled.
+            done: How many results `each` had given before that solve.
+        """
         raise NotImplementedError
 
     def retime(self) -> float | None:
-        """A better time for a solve that `run` found to be very short, if there is one."""
+        """Time again, in a loop, a solve that `run` found to be very short. None if it cannot."""
         return None
 
     def reseed(self, instance: str) -> None:
+        """Seed the generators for one instance, if user code may draw from them."""
         if self.is_users:
             seed_generators(self.seed, instance)
 
 
 @dataclass(frozen=True)
 class CodeJob(Job):
+    """A job that calls one solver or channel."""
+
     code: Code
 
     @property
@@ -99,11 +119,12 @@ class CodeJob(Job):
 
 
 def seed_for(seed: int, instance: str) -> int:
+    """Derive a 32-bit seed for one named instance of a run."""
     return int.from_bytes(hashlib.sha256(f"{seed} {instance}".encode()).digest()[:4], "little")
 
 
 def seed_generators(seed: int, instance: str) -> None:
-    """So that an answer depends on neither the worker nor what it solved before."""
+    """Seed the global generators, so that no answer depends on what a worker solved before."""
     number = seed_for(seed, instance)
     random.seed(number)
     np.random.seed(number)
@@ -117,13 +138,14 @@ _ROUNDS = 5
 
 
 def time_once(call: Callable[[], Result]) -> tuple[Result, float]:
+    """Call a function, and give its result and its seconds."""
     start = clock.now()
     result = call()
     return result, clock.now() - start
 
 
 def time_in_loop(call: Callable[[], object], budget: float) -> float:
-    """Seconds a call: the median of five loops, which take about `budget` seconds together."""
+    """Measure the seconds of one call, as the median of five loops of `budget` seconds in all."""
     start = time.perf_counter()  # the budget is also for what the clock leaves out
     call()
     calls = max(1, int(budget / _ROUNDS / max(time.perf_counter() - start, 1e-7)))
@@ -136,8 +158,8 @@ def time_in_loop(call: Callable[[], object], budget: float) -> float:
     return statistics.median(rounds)
 
 
-def yardstick() -> float:
-    """The time of a fixed piece of work. It tells a slower machine from a slower solver."""
+def calibration() -> float:
+    """Time a fixed piece of work. That tells a slower machine from a slower solver."""
     return statistics.median(
         time_once(lambda: sorted(str(n * 0.37) for n in range(100)))[1] for _ in range(3)
     )

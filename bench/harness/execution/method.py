@@ -7,17 +7,20 @@ from itertools import product
 from typing import Any, TypeVar
 
 from bench.harness.execution.user_code import Code, Given
-from problems import Cell, InnerProblem
+from problems import Cell
 from problems.checks import BadInput
 from problems.user_code.functions import UserFunction
 from solvers import Plan, solve_cell
 from solvers.cell.pairings.contract import Pairing
 from solvers.cell.pairings.registry import pairing_for
 from solvers.cell.pairings.user_defined import user_pairing
-from solvers.subchannel.backend import pairwise
+from solvers.subchannel.backend import Backend, pairwise
 from solvers.subchannel.registry import backend_for
 
-DEFAULT_SOLVER, DEFAULT_PAIRING = "exact", "hungarian"
+DEFAULT_SOLVER = "exact"
+DEFAULT_PAIRING = "hungarian"
+# What a method gets for the part that the user left out. Its name then does not show that part.
+_IMPLIED = (DEFAULT_SOLVER, DEFAULT_PAIRING, "optimal")
 
 Series = tuple[str, str]  # a solver and a pairing, as typed
 Choice = TypeVar("Choice", bound=Given)
@@ -25,7 +28,11 @@ Choice = TypeVar("Choice", bound=Given)
 
 @dataclass(frozen=True)
 class Method:
-    """With `assign`, a user's pairs get the subchannels that the baselines' would, whatever the order of their rows."""
+    """A solver under a pairing. A planner stands in both places.
+
+    With `assign`, a user's groups get the subchannels that a baseline's would, whatever the order
+    of their rows.
+    """
 
     solver: Code
     pairing: Code
@@ -33,12 +40,14 @@ class Method:
 
     @classmethod
     def of(cls, solver: Given, pairing: Given) -> "Method":
+        """Gather a solver and a pairing. A wrong name of a pairing is refused at once."""
         code = Code.gather(pairing, "pairing")
-        _traits(code)  # a wrong name is refused at once
+        _traits(code)
         return cls(Code.gather(solver), code)
 
     @classmethod
     def of_planner(cls, planner: Given) -> "Method":
+        """Gather a planner."""
         code = Code.gather(planner, "planner")
         return cls(code, code)
 
@@ -48,27 +57,31 @@ class Method:
 
     @property
     def name(self) -> str:
-        """A name that the user chose stands alone, beside the default of the other part."""
-        if self.is_planner or (self.pairing.is_named and self.solver.text == DEFAULT_SOLVER):
-            return self.pairing.text
-        if (
-            self.solver.is_named
-            and self.pairing.text in (DEFAULT_PAIRING, "optimal")
-            and not self.pairing.is_named
-        ):
-            return self.solver.text
-        return f"{self.solver.text}/{self.pairing.text}"
+        """SOLVER/PAIRING. A name that the user chose stands alone, if the other part is implied."""
+        solver = self.solver
+        pairing = self.pairing
+        if self.is_planner or (pairing.is_named and solver.text in _IMPLIED):
+            return pairing.text
+        if solver.is_named and not pairing.is_named and pairing.text in _IMPLIED:
+            return solver.text
+        return f"{solver.text}/{pairing.text}"
 
     @property
     def codes(self) -> tuple[Code, ...]:
         return (self.pairing,) if self.is_planner else (self.solver, self.pairing)
 
     @property
+    def has_user_solver(self) -> bool:
+        """Whether user code chooses the points of groups that are given to it."""
+        return self.solver.is_users and not self.is_planner
+
+    @property
     def traits(self) -> Pairing:
-        """What the contract says of its pairing. No code of a user's is run."""
+        """What its pairing declares that it can do. No user code is run."""
         return _traits(self.pairing)
 
     def check(self, users: int) -> None:
+        """Raise `Unsupported` if its pairing does not take its solver, or so many users."""
         self.traits.check(self.solver.spec.name, users)
 
     def call(
@@ -78,48 +91,50 @@ class Method:
         before_each_pair: Callable[[], None] | None = None,
         answer: Callable[[Cell], object] | None = None,
     ) -> Callable[[], Plan]:
-        """The call that is timed. A user's code runs in the process that makes it.
+        """Make the call that is timed. User code runs in the process that makes that call.
 
-        `answer` stands in for the function of a user's pairing or planner.
+        Args:
+            before_each_pair: Called between the groups, if the solver takes one at a time.
+            answer: Called in place of the function of a user's pairing or planner.
         """
         if self.is_planner:
-            return partial(
-                solve_cell, cell, pairing=user_pairing(answer or self.pairing.function(), "planner")
-            )
+            planner = user_pairing(answer or self.pairing.function(), "planner")
+            return partial(solve_cell, cell, pairing=planner)
         backend = self.solver.backend()
-        if before_each_pair and self.solver.engine:
-            function: Any = self.solver.function().function
-            backend = backend_for(
-                UserFunction(
-                    replace(function, after_each_call=before_each_pair), self.solver.spec.options
-                )
-            )
-        elif before_each_pair and backend.propose_one:
-            backend = replace(
-                backend,
-                solve=pairwise(partial(_after, before_each_pair, backend.propose_one)).solve,
-            )
+        if before_each_pair:
+            backend = self._reporting(backend, before_each_pair)
         pairing = self.pairing.built_in or user_pairing(
             answer or self.pairing.function(), assign=self.assign
         )
         return partial(solve_cell, cell, backend, pairing, seed=seed)
+
+    def _reporting(self, backend: Backend, report: Callable[[], None]) -> Backend:
+        """Have the back-end call `report` once for each pair or group that it solves alone."""
+        if self.solver.engine:
+            function: Any = self.solver.function().function
+            reporting = replace(function, after_each_call=report)
+            return backend_for(UserFunction(reporting, self.solver.spec.options))
+        if backend.propose_one:
+            by_pair = pairwise(partial(_after, report, backend.propose_one))
+            backend = replace(backend, solve=by_pair.solve)
+        if backend.propose_group:
+            backend = replace(backend, propose_group=partial(_after, report, backend.propose_group))
+        return backend
 
 
 def _traits(pairing: Code) -> Pairing:
     return pairing_for(pairing.built_in) if pairing.built_in else user_pairing(pairing.text)
 
 
-def _after(
-    first: Callable[[], None], propose: Callable[[InnerProblem], object], pair: InnerProblem
-) -> object:
+def _after(first: Callable[[], None], propose: Callable[[Any], object], problem: object) -> object:
     first()
-    return propose(pair)
+    return propose(problem)
 
 
 def gather_all(
     methods: Given | Iterable[Given] | Mapping[str, Given] | None, kind: str
 ) -> list[Code]:
-    """From none, one, a list, or a dictionary whose keys are their names."""
+    """Gather no method, one, a list of them, or a dictionary whose keys are their names."""
     if isinstance(methods, Mapping):
         return [Code.gather(method, kind, name) for name, method in methods.items()]
     if isinstance(methods, str) or callable(methods) or not isinstance(methods, Iterable):
@@ -128,7 +143,8 @@ def gather_all(
     names = [code.text for code in codes]
     if twice := [name for name in names if names.count(name) > 1]:
         raise BadInput(
-            f"two {kind}s are called {twice[0]}: give them as a dictionary, whose keys are then their names"
+            f"two {kind}s are called {twice[0]}: give them as a dictionary, whose keys are then "
+            "their names"
         )
     return codes
 
@@ -136,7 +152,7 @@ def gather_all(
 def combine(
     solvers: Sequence[Choice], pairings: Sequence[Choice], default_pairing: str = DEFAULT_PAIRING
 ) -> list[tuple[Choice | str, Choice | str]]:
-    """Each solver under each pairing that can take it. Either list may be empty, and then stands for the default."""
+    """Put each solver under each pairing that takes it. An empty list stands for the default."""
     asked: Sequence[Choice | str] = [default_pairing] if solvers and not pairings else pairings
     rules = {Code.gather(each, "pairing"): each for each in asked}
     needs = {rule: _traits(rule).solver for rule in rules}
@@ -157,4 +173,5 @@ def combine(
 def methods_of(
     series: Sequence[tuple[Given, Given]], planners: Sequence[Given] = ()
 ) -> list[Method]:
+    """Make the methods of some (solver, pairing) pairs, and then those of some planners."""
     return [*(Method.of(*each) for each in series), *map(Method.of_planner, planners)]

@@ -15,21 +15,32 @@ from solvers.subchannel.backend import Unsupported
 
 
 class Measured(NamedTuple):
-    """Each kind of job says what its `value` is. `note` is what the method said of a limit that it reached."""
+    """A solve that gave an answer.
+
+    Attributes:
+        value: The answer. Each kind of job says what it is.
+        calibration_seconds: The time of `calibration` just after it, or NaN.
+        note: What the method said of a limit that it reached.
+        is_from_generator: Whether it is a generator's last answer, which counts also at the limit.
+        steps: All that generator's answers, judged, if the job asks for that.
+    """
 
     value: Any
     seconds: float
-    yardstick_seconds: float
+    calibration_seconds: float
     note: str = ""
-    is_from_generator: bool = False  # whose last answer counts also at the time limit
-    steps: Any = None  # its answers, judged, if the job asks for that
+    is_from_generator: bool = False
+    steps: Any = None
 
 
 class Failure(NamedTuple):
-    """Why a solve gave no answer. The verdict is "error", "timeout" or "skipped".
+    """Why a solve gave no answer.
 
-    It is `final` if a part of the batch would fare no better, and `lost` if it cost the worker. It has a
-    `trace` only if the fault is ours.
+    Attributes:
+        verdict: "error", "timeout" or "skipped".
+        final: Whether a part of the batch would fare no better.
+        lost: Whether it ended the worker.
+        trace: The traceback, but only if the fault is ours.
     """
 
     verdict: str
@@ -39,6 +50,7 @@ class Failure(NamedTuple):
     trace: str = ""
 
     def raise_if_ours(self) -> None:
+        """Raise `FaultInWorker` if a bug of ours caused it."""
         if self.trace:
             raise FaultInWorker(f"{self.message}\n\nIn the worker:\n{self.trace}")
 
@@ -48,27 +60,25 @@ class FaultInWorker(Exception):
 
 
 class JobOutcome(NamedTuple):
+    """A job's result, with its method's set-up time and the processor that ran it."""
+
     result: Measured | Failure
     setup_seconds: float | None = None
     processor: str | None = None
 
 
 def failure_of(error: BaseException, call: object = None) -> Failure:
-    """`call` is what raised it. If that belongs to a job with no code of a user's, the error cannot be a user's."""
-    may_be_theirs = getattr(getattr(call, "__self__", None), "is_users", True)
+    """Turn an exception into a `Failure`, and decide whose fault it is.
+
+    `call` is what raised it. If that is a method of a job without user code, no user is at fault.
+    """
     if isinstance(error, Unsupported):
         return Failure("skipped", str(error), final=True)
+    may_be_users = getattr(getattr(call, "__self__", None), "is_users", True)
     words = f"{type(error).__name__}: {error!s:.300}"
-    if may_be_theirs and not raised_by_us(error):
-        frames = [
-            frame
-            for frame in traceback.extract_tb(error.__traceback__)
-            if not is_ours(frame.filename)
-        ]
-        # The method's own file says more than the library in which the error surfaced.
-        frames = [frame for frame in frames if frame.filename == frames[0].filename]
-        where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-        if frames or not isinstance(error, BadInput):
+    if may_be_users and not raised_by_us(error):
+        where = _line_in_user_code(error)
+        if where or not isinstance(error, BadInput):
             return Failure("error", f"{words}{where}{advice_on(error)}")
     if isinstance(error, BadInput | ModuleNotFoundError):
         return Failure(
@@ -77,21 +87,33 @@ def failure_of(error: BaseException, call: object = None) -> Failure:
             final=isinstance(error, WrongAnswer),
             lost=isinstance(error, EngineEnded),
         )
-    if isinstance(error, OSError | MemoryError):  # the machine's
+    if isinstance(error, OSError | MemoryError):  # the machine's fault
         return Failure("error", words)
     return Failure("error", words, final=True, trace="".join(traceback.format_exception(error)))
 
 
 def raised_by_us(error: BaseException) -> bool:
-    """Whether it passed through no code of a user's. That may be compiled or installed, so files alone do not tell."""
-    return not any(_is_theirs(frame) for frame, _ in traceback.walk_tb(error.__traceback__))
+    """Tell whether an exception passed through no user code."""
+    return not any(_is_user_frame(frame) for frame, _ in traceback.walk_tb(error.__traceback__))
 
 
-def _is_theirs(frame: FrameType) -> bool:
-    if (
-        frame.f_code.co_qualname.startswith(f"{UserFunction.__name__}.")
-        or frame.f_globals.get("__name__") == "__main__"
-    ):
+def _line_in_user_code(error: BaseException) -> str:
+    """Name the last line that ran in the method's file, as in " (mine.py, line 7)", or give "".
+
+    That says more than the line of the library in which the error surfaced.
+    """
+    frames = traceback.extract_tb(error.__traceback__)
+    outside = [frame for frame in frames if not is_ours(frame.filename)]
+    if not outside:
+        return ""
+    last = [frame for frame in outside if frame.filename == outside[0].filename][-1]
+    return f" ({Path(last.filename).name}, line {last.lineno})"
+
+
+def _is_user_frame(frame: FrameType) -> bool:
+    # User code may be compiled or installed, so its file alone does not tell.
+    calls_user_code = frame.f_code.co_qualname.startswith(f"{UserFunction.__name__}.")
+    if calls_user_code or frame.f_globals.get("__name__") == "__main__":
         return True
     # Libraries have frames of Cython, and of code that they generate, whose paths say nothing.
     file = frame.f_code.co_filename

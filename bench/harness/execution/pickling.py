@@ -1,104 +1,61 @@
-"""A function that has no file to be loaded from, such as a lambda or one from a notebook, on its way to a worker."""
+"""Packs a function that has no file, such as a lambda or one from a notebook, for a worker."""
 
 import dis
 import hashlib
-import io
 import pickle
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import cached_property
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
+from problems.models.user_model import UserModel
+from problems.user_code.by_value import CACHED_FUNCTION, is_users_module, pickled_by_value
 from problems.user_code.sources import OUR_PACKAGES, Sources, is_users_file, module_sources
 
-_CACHED_FUNCTION = type(lru_cache(print))
+
+class Packed(NamedTuple):
+    """A function's pickle, a digest of what it does, and the user's modules that it needs."""
+
+    pickled: bytes
+    digest: str
+    sources: tuple[Sources, ...]
 
 
-def pack(function: object) -> tuple[bytes, str, tuple[Sources, ...]]:
-    """Its pickle, a digest of what it does, and the user's modules that it needs. It raises what pickling raises."""
-    try:
-        # By value, since a script may have changed them after importing them, as in `config.SHARE = 0.5`.
-        return _pack(
-            function,
-            [name for name, module in list(sys.modules.items()) if _is_users(name, module)],
-        )
-    except (
-        Exception
-    ):  # such as for a module that holds an open file; the worker then imports them all anew
-        return _pack(function, [])
+def pack(function: object) -> Packed:
+    """Pack a function, with the user's modules as they are now. It raises what pickling raises."""
+    pickled, by_value = pickled_by_value(function)
+    hasher = _Digest(by_value)
+    digest = hasher.of(function)
+    sources = []
+    for name in sorted(hasher.modules):
+        is_library = name in sys.modules and not is_users_module(name, sys.modules[name])
+        if is_library or name.partition(".")[0] in OUR_PACKAGES:
+            continue
+        found = module_sources(name)
+        if found and is_users_file(found.root):
+            sources.append(found)
+    return Packed(pickled, digest, tuple(sources))
 
 
 def digest_of(thing: object) -> str:
+    """Hash anything that can be pickled, to the same text in every process."""
     return _Digest(()).of(thing)
 
 
-def _pack(function: object, by_value: list[str]) -> tuple[bytes, str, tuple[Sources, ...]]:
-    added = set(by_value) - cloudpickle.list_registry_pickle_by_value()
-    try:
-        for name in added:
-            cloudpickle.register_pickle_by_value(sys.modules[name])
-        _Pickler(file := io.BytesIO()).dump(function)
-    finally:
-        for name in added & cloudpickle.list_registry_pickle_by_value():
-            cloudpickle.unregister_pickle_by_value(sys.modules[name])
-    digest = _Digest(by_value)
-    text = digest.of(function)
-    names = [
-        name
-        for name in sorted(digest.modules)
-        if name not in sys.modules or _is_users(name, sys.modules[name])
-    ]
-    found = (module_sources(name) for name in names if name.partition(".")[0] not in OUR_PACKAGES)
-    return file.getvalue(), text, tuple(each for each in found if each and is_users_file(each.root))
-
-
-def _is_users(name: str, module: object) -> bool:
-    known = (
-        vars(module) if isinstance(module, ModuleType) else {}
-    )  # getattr would wake a lazy module
-    file = known.get("__file__")
-    if name == "__main__" or known.get("__name__") != name or not isinstance(file, str):
-        return False
-    return file.endswith(".py") and is_users_file(file)
-
-
-class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, thing: Any) -> Any:
-        # cloudpickle would send only its name, which means nothing outside the script.
-        if isinstance(thing, _CACHED_FUNCTION) and not _is_library(
-            getattr(thing, "__module__", None)
-        ):
-            cached: Any = thing
-            return _cached, (cached.__wrapped__, cached.cache_parameters())
-        if isinstance(thing, cached_property):  # which holds a lock in Python 3.11
-            return cached_property, (thing.func,), {"attrname": thing.attrname}
-        return super().reducer_override(thing)
-
-
-def _cached(function: Callable[..., object], parameters: dict[str, Any]) -> object:
-    return lru_cache(**parameters)(function)
-
-
-def _is_library(module: str | None) -> bool:
-    return (
-        module != "__main__"
-        and module in sys.modules
-        and not _is_users(module, sys.modules[module])
-    )
-
-
 class _Digest(cloudpickle.Pickler):
-    """A pickle that is only hashed, and is the same in every process: a real one has addresses, paths and random ids.
+    """Hashes what a thing does. A real pickle has addresses, paths and random ids, and this none.
 
-    `modules` gathers the names of the modules that it comes across.
+    The modules `by_value` are hashed by their contents, and others by their names. `modules`
+    gathers the names of all that it comes across.
     """
 
     def __init__(self, by_value: Iterable[str]) -> None:
-        self._hash, self._by_value = hashlib.sha256(), set(by_value)
+        self._hash = hashlib.sha256()
+        self._by_value = set(by_value)
         self.modules: set[str] = set()
         super().__init__(self, pickle.HIGHEST_PROTOCOL)
 
@@ -112,9 +69,8 @@ class _Digest(cloudpickle.Pickler):
     def persistent_id(self, thing: object) -> object:
         if type(thing) is str:  # or it would matter which equal strings are one object
             return thing.encode(errors="surrogatepass")
-        if type(thing) in (set, frozenset) and isinstance(
-            thing, Iterable
-        ):  # their order differs by process
+        # The order of a set differs from one process to another.
+        if type(thing) in (set, frozenset) and isinstance(thing, Iterable):
             return sorted(
                 thing, key=lambda item: repr(item) if isinstance(item, str | int | tuple) else ""
             )
@@ -122,10 +78,13 @@ class _Digest(cloudpickle.Pickler):
 
     def reducer_override(self, thing: Any) -> Any:
         content = self._content(thing)
-        # As its state, which is written after the thing itself, so that it may refer to the thing.
+        # As a state, which is written after the thing itself, and so may refer to the thing.
         return super().reducer_override(thing) if content is None else (list, (), content)
 
     def _content(self, thing: Any) -> object:
+        """Give what is hashed in place of a thing, or None if its usual pickle will do."""
+        if isinstance(thing, UserModel):  # its pickle holds a real one of its function
+            return [thing.traces.declaration, thing.users, *thing.snapshot_parts()]
         if isinstance(thing, CodeType):
             self.modules |= _named(thing, "IMPORT_NAME")
             names = thing.co_names, thing.co_varnames, thing.co_freevars
@@ -137,19 +96,14 @@ class _Digest(cloudpickle.Pickler):
             )
         if isinstance(thing, ModuleType):
             self.modules.add(thing.__name__)
-            return thing.__name__, _public(
-                vars(thing)
-            ) if thing.__name__ in self._by_value else None
+            names_in_it = _public(vars(thing)) if thing.__name__ in self._by_value else None
+            return thing.__name__, names_in_it
         if isinstance(thing, FunctionType | type):
             self.modules.add(thing.__module__ or "")
             if self._goes_by_name(thing):
                 return None
-            return (
-                _function_content(thing)
-                if isinstance(thing, FunctionType)
-                else _class_content(thing)
-            )
-        if isinstance(thing, _CACHED_FUNCTION):
+            return _class_content(thing) if isinstance(thing, type) else _function_content(thing)
+        if isinstance(thing, CACHED_FUNCTION):
             return [thing.__wrapped__]
         if isinstance(thing, cached_property):
             return [thing.func]
@@ -157,13 +111,13 @@ class _Digest(cloudpickle.Pickler):
         if library == "numba" and hasattr(thing, "py_func"):
             return [thing.py_func]
         if hasattr(type(thing), "__torch_function__") and hasattr(thing, "detach"):
-            with suppress(
-                TypeError, RuntimeError
-            ):  # a sparse or a quantised tensor is hashed as it pickles
+            # A sparse or a quantised tensor is hashed as it pickles.
+            with suppress(TypeError, RuntimeError):
                 return str(thing.dtype), thing.detach().cpu().cdouble().numpy()
         return None
 
     def _goes_by_name(self, thing: FunctionType | type) -> bool:
+        """Tell whether it is a library's, which a worker finds by importing its name."""
         if (
             thing.__module__ == "__main__"
             or thing.__module__ in self._by_value
@@ -179,6 +133,7 @@ class _Digest(cloudpickle.Pickler):
 
 
 def _function_content(function: FunctionType) -> object:
+    """Gather a function's code, and all the values that it can read."""
     cells = []
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # a variable that has no value yet
@@ -198,6 +153,7 @@ def _function_content(function: FunctionType) -> object:
 
 
 def _class_content(kind: type) -> object:
+    """Gather a class's name, its bases, its methods and its constants."""
     members = {
         name: each
         for name, each in vars(kind).items()
@@ -215,6 +171,7 @@ def _public(names: dict[str, object]) -> dict[str, object]:
 
 
 def _named(code: CodeType, *operations: str) -> set[str]:
+    """Collect the names on which some code, or a function inside it, does these operations."""
     return {step.argval for step in _instructions(code) if step.opname in operations}
 
 

@@ -13,7 +13,7 @@ from solvers.libraries import core_count, import_part
 
 
 class Pool(Protocol):
-    """`capacity` is how many jobs should be under way at once."""
+    """Runs jobs side by side. `capacity` is how many should be under way at once."""
 
     def capacity(self) -> int: ...
     def submit(self, job: Job, limit: float) -> Any: ...
@@ -23,16 +23,16 @@ class Pool(Protocol):
 
 
 def open_pool(jobs: int | None, scheduler: str | None) -> Pool:
+    """Connect to a Dask scheduler, or else run `jobs` at once here: by default, one a core."""
     if scheduler:
         return import_part("bench.harness.execution.cluster").ClusterPool(scheduler, jobs)
     # Each job needs a descriptor for its worker, and may be reading a file.
-    return LocalPool(
-        max(1, min(jobs or core_count(), (spare_descriptors() - RESERVED_DESCRIPTORS) // 2))
-    )
+    most = (spare_descriptors() - RESERVED_DESCRIPTORS) // 2
+    return LocalPool(max(1, min(jobs or core_count(), most)))
 
 
 class LocalPool:
-    """Each thread only waits on a `Runner`, whose processes do the work."""
+    """A pool on this machine. Each thread only waits on a `Runner`, whose workers do the work."""
 
     def __init__(self, jobs: int) -> None:
         self._closing = threading.Event()

@@ -1,7 +1,7 @@
-"""Starting a worker's process so that it cannot outlive its parent, and ending it with all that it has started.
+"""Starting a worker so that it cannot outlive its parent, and ending it with all that it started.
 
-A process whose parent has crashed is nobody's descendant any more. So each worker has a mark, an environment
-variable with a random name, which its descendants inherit.
+A process whose parent has crashed is nobody's descendant any more. So each worker has a mark, an
+environment variable with a random name, which its descendants inherit.
 """
 
 import os
@@ -17,6 +17,7 @@ from typing import IO, Any
 
 import psutil
 
+from problems.user_code.matlab.guard import without_service_host
 from problems.user_code.sources import OUR_ROOT
 from solvers.libraries import THREADS_VARIABLE
 
@@ -35,8 +36,9 @@ _FIND_US = (
     "root, *path = sys.argv[{}:]; sys.path.insert(0, root); import bench; sys.path[:] = path; "
 )
 _WORKER = _PRELUDE + _FIND_US.format(1) + "from bench.harness.execution.worker_loop import main; "
-# A process of its own, because a solver that hangs in C code lets no other thread run. Nothing is ever written
-# to its input, which closes when the parent ends, however it ends. Until then it imports nothing.
+# The guard ends a worker whose parent is gone. It is a separate process, because a solver that
+# hangs in C code lets no other thread run. Nothing is ever written to its input, which closes when
+# the parent ends, however it ends. Until then it imports nothing.
 _GUARD = (
     _PRELUDE
     + "signal.signal(signal.SIGTERM, signal.SIG_IGN); sys.stdin.buffer.read(); "
@@ -59,10 +61,11 @@ _WINDOWS_FAULTS = {
 
 
 class GuardedProcess:
+    """A worker's process and its guard, with the streams `input` and `output` of the worker."""
+
     def __init__(self, scratch: str, echo: bool = False) -> None:
-        self._mark = (
-            f"CNOMA_WORKER_{uuid.uuid4().hex.upper()}"  # Windows keeps such names in capitals
-        )
+        # Windows keeps the names of variables in capitals.
+        self._mark = f"CNOMA_WORKER_{uuid.uuid4().hex.upper()}"
         forced = {
             self._mark: "1",
             "MPLBACKEND": "agg",
@@ -97,13 +100,14 @@ class GuardedProcess:
         return self._worker.poll() is None
 
     def cause_of_end(self) -> str:
+        """Say in words how a worker ended whose pipe has closed."""
         with suppress(subprocess.TimeoutExpired):
             self._worker.wait(0.5)
         self.end()
         return describe_status(self._worker.returncode)
 
     def end(self) -> None:
-        """Whoever reads `output` closes it."""
+        """Kill the worker, its guard and its descendants. Whoever reads `output` closes that."""
         if not self._ended:
             end_family(self._handle, self._mark)
             for process in (self._worker, self._guard):
@@ -115,7 +119,7 @@ class GuardedProcess:
 
 
 def spare_descriptors() -> int:
-    """How many more files this process may open. A Mac allows 256 in all, and each worker takes one."""
+    """Count the files that this process may still open. A worker takes one, of 256 on a Mac."""
     if sys.platform == "win32":
         return sys.maxsize
     most = os.sysconf("SC_OPEN_MAX")
@@ -123,8 +127,10 @@ def spare_descriptors() -> int:
 
 
 def describe_status(status: int) -> str:
+    """Put a process's exit status into words."""
     if status >= 0xC0000000:
-        return f"the method's process crashed: {_WINDOWS_FAULTS.get(status, 'system error')} (0x{status:08X})"
+        fault = _WINDOWS_FAULTS.get(status, "system error")
+        return f"the method's process crashed: {fault} (0x{status:08X})"
     if status >= 0:
         return f"the method's process exited with status {status}"
     names = {number.value: number.name for number in signal.Signals}
@@ -136,7 +142,10 @@ def describe_status(status: int) -> str:
 def _start_worker(
     variables: dict[str, str], echo: bool
 ) -> tuple[subprocess.Popen[bytes], IO[bytes], IO[bytes]]:
-    """With the streams to it and from it. They share one descriptor where a socket can stand for two pipes."""
+    """Start a worker, and give it with the streams to it and from it.
+
+    Where a socket can stand for two pipes, they share one descriptor.
+    """
     code = f"{_WORKER}main(is_timed={not echo})"
     if sys.platform == "win32":
         worker = _python(code, [], subprocess.PIPE, subprocess.PIPE, variables, echo)
@@ -155,7 +164,7 @@ def _start_worker(
 
 @cache
 def _lifeline(process: int) -> int:
-    """The input of each guard of this process, which holds the pipe's other end and never writes to it."""
+    """Open the pipe that this process's guards read. It holds the other end, and never writes."""
     return os.pipe()[0]
 
 
@@ -167,6 +176,7 @@ def _python(
     variables: dict[str, str] | None = None,
     echo: bool = False,
 ) -> subprocess.Popen[bytes]:
+    """Start Python on some code. Our folder and our path follow its arguments."""
     # -P, so that a `signal.py` in the current folder is not taken for Python's.
     return subprocess.Popen(
         [sys.executable, "-P", "-c", code, *arguments, str(OUR_ROOT), *map(str, sys.path)],
@@ -174,15 +184,14 @@ def _python(
         stdout=stdout,
         stderr=None if echo else subprocess.DEVNULL,
         env=variables,
-        # Without a window it has a console of its own, on which nobody would see what it prints.
+        # Without a window it gets a separate console, on which nobody would see what it prints.
         creationflags=0 if echo else getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
 
 
 def end_family(worker: psutil.Process | None, mark: str) -> None:
-    since = (
-        worker or psutil.Process()
-    ).create_time() - _CLOCK_SLACK  # no older process is looked at
+    """Kill a worker, every process that has its mark, and all their descendants."""
+    since = (worker or psutil.Process()).create_time() - _CLOCK_SLACK
     ended: set[psutil.Process] = set()
     # Again until none is left, since one may have started another in the meantime.
     while members := _with_descendants([*filter(None, [worker]), *_marked(mark, since)]) - ended:
@@ -194,18 +203,18 @@ def end_family(worker: psutil.Process | None, mark: str) -> None:
 
 
 def end_orphans() -> None:
-    """The guard's one task, once the worker's parent is gone."""
+    """End the family of the worker that the guard's arguments name, once its parent is gone."""
     worker = None
     with suppress(psutil.Error):
         found = psutil.Process(int(sys.argv[1]))
-        if (
-            found.create_time() <= psutil.Process().create_time()
-        ):  # a later one has only inherited the number
+        # A process that is younger than the guard has only inherited the number.
+        if found.create_time() <= psutil.Process().create_time():
             worker = found
     end_family(worker, sys.argv[2])
 
 
 def _marked(mark: str, since: float) -> list[psutil.Process]:
+    """Find the processes that have the mark, among those that started after a time."""
     marked = []
     for number in psutil.pids():
         with suppress(psutil.Error, OSError):
@@ -216,9 +225,10 @@ def _marked(mark: str, since: float) -> list[psutil.Process]:
 
 
 def _with_descendants(processes: list[psutil.Process]) -> set[psutil.Process]:
+    """Add their descendants, but leave out MATLAB's service host, which is meant to outlive it."""
     members: set[psutil.Process] = set()
     for process in processes:
         if process not in members:
             with suppress(psutil.Error):
                 members |= {process, *process.children(recursive=True)}
-    return members
+    return without_service_host(members)

@@ -1,4 +1,4 @@
-"""A solver, pairing, planner or channel as the harness carries it to a worker, on this machine or another."""
+"""A solver, pairing, planner or channel, in the form that travels to a worker on any machine."""
 
 import hashlib
 import pickle
@@ -11,7 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from bench.harness.execution.outcome import Failure
+from bench.harness.execution.pickling import digest_of, pack
+from bench.harness.execution.worker import call_in_new_worker
 from problems.checks import BadInput
+from problems.scratch import scratch_folder
 from problems.user_code.functions import (
     UserFunction,
     check_options,
@@ -31,27 +34,36 @@ from solvers.subchannel.registry import MODULES, backend_for, builder_of
 
 @dataclass(frozen=True)
 class Code:
-    """`text` is what it is called in a run. It is loaded from `typed`, or if that is "", from `pickled`.
+    """A solver, pairing, planner or channel, with all that a worker needs to load it.
 
-    Two of one name are equal only if they run the same code with the same options.
+    Two of one name are equal only if they run the same code with the same options. So a cache
+    that goes by a `Code` never holds a stale one.
+
+    Attributes:
+        text: What a run calls it.
+        kind: Which of those four it is.
+        typed: Its name and options as they were typed, or "" for a Python function.
+        is_named: Whether the user chose `text`.
+        sources: The user's files that it needs, as they were when it was gathered.
+        pickled, function_digest: A Python function, and a hash of what it does.
+        engine: The program that runs a `.m` file.
+        options, options_digest: Values in place of those in its brackets, and their hash.
     """
 
     text: str
     kind: str = "solver"
     typed: str = ""
-    is_named: bool = False  # whether the user chose `text`
+    is_named: bool = False
     sources: tuple[Sources, ...] = field(default=(), repr=False)
     pickled: bytes = field(default=b"", repr=False, compare=False)
     function_digest: str = ""
-    engine: str = ""  # of a .m file
-    options: Mapping[str, object] = field(
-        default_factory=dict, compare=False
-    )  # in place of those in brackets
+    engine: str = ""
+    options: Mapping[str, object] = field(default_factory=dict, compare=False)
     options_digest: str = ""
 
     @classmethod
     def gather(cls, method: "Given", kind: str = "solver", name: str | None = None) -> "Code":
-        """From a name as typed, or from a Python function. No code of a user's is run."""
+        """Make one from a name as typed, or from a Python function. No user code is run."""
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise BadInput(f"the name of a {kind} must be some text, not {name!r:.60}")
         if isinstance(method, Code):
@@ -75,14 +87,13 @@ class Code:
 
     @classmethod
     def _of_function(cls, function: Callable[..., object], kind: str, name: str) -> "Code":
-        from bench.harness.execution.pickling import pack
-
         try:
             pickled, digest, sources = pack(function)
         except Exception as error:
             raise BadInput(
-                f"the {kind} {name} cannot be pickled, which it must be to reach a worker ({error}). Create that "
-                "object inside the function, or put the function into a file and name it as in mine.py:function"
+                f"the {kind} {name} cannot be pickled, which it must be to reach a worker "
+                f"({error}). Create that object inside the function, or put the function into a "
+                "file and name it as in mine.py:function"
             ) from error
         return cls(name, kind, sources=sources, pickled=pickled, function_digest=digest)
 
@@ -97,6 +108,7 @@ class Code:
 
     @property
     def is_users(self) -> bool:
+        """Whether it is user code, and not built in."""
         return not self.typed or self.spec.is_users
 
     @property
@@ -104,11 +116,13 @@ class Code:
         """The name and the options by which `solvers` finds one of ours, and "" for a user's."""
         if self.is_users:
             return ""
-        options = ",".join(f"{name}={_plain(value)!r}" for name, value in self.spec.options.items())
-        return f"{self.spec.name}[{options}]" if self.options else self.typed
+        if not self.options:
+            return self.typed
+        options = (f"{name}={_as_literal(value)!r}" for name, value in self.spec.options.items())
+        return f"{self.spec.name}[{','.join(options)}]"
 
     def digests(self) -> dict[str, str]:
-        """What must be the same for a run to be resumed."""
+        """Hash all that must be the same for a run to be resumed."""
         files = {
             name: hashlib.sha256(text).hexdigest()[:16]
             for each in self.sources
@@ -119,24 +133,24 @@ class Code:
         return files | {name: value for name, value in more.items() if value}
 
     def option_names(self) -> list[str]:
-        """Its arguments after the problem, and whatever stands in its brackets. A user's file is run, in a worker."""
+        """List its arguments after the problem, and whatever stands in its brackets.
+
+        A user's file is run for this, in a worker.
+        """
         return list(dict.fromkeys([*_declared_options(self.as_typed()), *self.spec.options]))
 
     def as_typed(self) -> "Code":
-        """Without the values that `with_options` gave it."""
+        """Take back the values that `with_options` gave it."""
         return replace(self, options={}, options_digest="") if self.options else self
 
     def with_options(self, /, **values: object) -> "Code":
-        """The same under the same name, with these values in place of any in its brackets."""
-        from bench.harness.execution.pickling import digest_of
-
+        """Copy it under the same name, with these values in place of any in its brackets."""
         if not values:
             return self
         known = self.option_names()
         if unknown := sorted(values.keys() - set(known)):
-            raise BadInput(
-                f"the {self} has no option {unknown[0]}; its options are: {', '.join(known) or 'none'}"
-            )
+            listed = ", ".join(known) or "none"
+            raise BadInput(f"the {self} has no option {unknown[0]}; its options are: {listed}")
         options = {**self.options, **values}
         return replace(self, options=options, options_digest=digest_of(options))
 
@@ -144,13 +158,12 @@ class Code:
         """Import it, and say whether it is best called on batches."""
         if self.is_users:  # a .m function takes one problem at a time, and each has the time limit
             return self.function().is_batched and not self.engine
-        return (
-            self.backend().propose_one is None
-            if self.kind == "solver"
-            else pairing_for(self.built_in).power_law
-        )
+        if self.kind == "solver":
+            return self.backend().propose_one is None
+        return pairing_for(self.built_in).power_law
 
     def backend(self) -> Backend:
+        """Load a solver into this process. One whose library is missing raises `Unsupported`."""
         if self.is_users:
             return _users_backend(self)
         try:
@@ -161,7 +174,7 @@ class Code:
             raise Unsupported(str(error)) from None
 
     def function(self) -> UserFunction:
-        """A user's, loaded into this process."""
+        """Load a user's function into this process."""
         return _function(self)
 
 
@@ -170,17 +183,18 @@ Given = str | Callable[..., Any] | Code
 
 
 def _name_of(function: object) -> str:
+    """Find the name of a function or a callable object, through `partial` and `batched`."""
     if isinstance(function, partial):
         return _name_of(function.func)
-    if not hasattr(function, "__name__") or getattr(function, "__qualname__", "").startswith(
-        "batched."
-    ):
+    is_nameless_wrapper = getattr(function, "__qualname__", "").startswith("batched.")
+    if is_nameless_wrapper or not hasattr(function, "__name__"):
         wrapped = getattr(function, "__wrapped__", None)
         return type(function).__name__ if wrapped is None else _name_of(wrapped)
     return str(function.__name__)
 
 
-def _plain(value: Any) -> object:
+def _as_literal(value: Any) -> object:
+    """Turn a NumPy number into Python's, whose `repr` can stand in brackets."""
     return value.item() if hasattr(value, "item") else value
 
 
@@ -209,51 +223,53 @@ def _unpickled(code: Code) -> Callable[..., object]:
             function: Callable[..., object] = pickle.loads(code.pickled)
     except Exception as error:
         raise BadInput(
-            f"the {code} does not load in a worker: {type(error).__name__}: {error}. Put it into a file, and name it "
-            "as in mine.py:function"
+            f"the {code} does not load in a worker: {type(error).__name__}: {error}. Put it into a "
+            "file, and name it as in mine.py:function"
         ) from error
     return function
 
 
 def _local_name(code: Code) -> str:
-    """The name under which this very code is found on this machine."""
+    """Give the name under which this very code is found on this machine."""
     if not code.sources:
         return code.spec.name
-    [sources], (source, function) = code.sources, split(code.spec.name, code.kind)
+    [sources] = code.sources
     root = _local_root(sources)
-    return (
-        f"{root / sources.files[0][0]}:{function}".removesuffix(":")
-        if is_file(source)
-        else code.spec.name
-    )
+    source, function = split(code.spec.name, code.kind)
+    if not is_file(source):
+        return code.spec.name
+    path = root / sources.files[0][0]
+    return f"{path}:{function}" if function else str(path)
 
 
 def _local_root(sources: Sources) -> Path:
-    """The folder that holds these files, which is put on the path."""
+    """Find or make a folder that holds exactly these files, and put it first on the path."""
     root = Path(sources.root)
     if not all(
         (root / name).is_file() and (root / name).read_bytes() == text
         for name, text in sources.files
     ):
-        root = _copy(sources)  # another machine, or the user has edited a file since the run began
+        # This is another machine, or the user has edited a file since the run began.
+        root = Path(_copy(sources).name).resolve()
     put_first_on_path(root)
     sys.dont_write_bytecode = True
     return root
 
 
 @cache
-def _copy(sources: Sources) -> Path:
-    root = Path(tempfile.mkdtemp(prefix="cnoma-solver-")).resolve()
+def _copy(sources: Sources) -> tempfile.TemporaryDirectory[str]:
+    """Write the files into a folder, which lasts as long as this process."""
+    folder = scratch_folder()
+    root = Path(folder.name)
     for name, content in sources.files:
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / name).write_bytes(content)
-    return root
+    return folder
 
 
 @lru_cache(maxsize=64)
 def _declared_options(code: Code) -> list[str]:
-    from bench.harness.execution.runner import Runner  # which imports this module
-
+    """List the options in its function's signature."""
     if code.spec.is_matlab:
         return []
     if not code.is_users:
@@ -263,15 +279,12 @@ def _declared_options(code: Code) -> list[str]:
             return option_names(builder_of(code.spec.name))
         except ModuleNotFoundError:  # loading it will say why
             return []
-    with Runner() as runner:
-        names = runner.call(partial(_signature_options, code))
+    names = call_in_new_worker(partial(_signature_options, code))
     if isinstance(names, Failure):
         names.raise_if_ours()
-        raise BadInput(
-            names.message
-            if str(code) in names.message
-            else f"{code} does not import: {names.message}"
-        )
+        if str(code) in names.message:
+            raise BadInput(names.message)
+        raise BadInput(f"{code} does not import: {names.message}")
     return list(names)
 
 

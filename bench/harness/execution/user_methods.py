@@ -1,9 +1,8 @@
-"""Users' code, called from a process that draws or judges: each method and channel gets a worker of its own."""
+"""Asking a method for the plans of a block of cells. User code runs in a separate worker."""
 
 from collections import deque
 from collections.abc import Callable, Mapping
-from copy import deepcopy
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import fields, replace
 from functools import cache
 from types import MappingProxyType
 from typing import NamedTuple
@@ -11,32 +10,34 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.harness.execution.cell_jobs import CellsJob, Planned, timed_plan
-from bench.harness.execution.jobs import CodeJob
 from bench.harness.execution.method import Method
 from bench.harness.execution.outcome import Failure, Measured, failure_of
 from bench.harness.execution.runner import Runner
-from bench.harness.execution.user_code import Code
 from problems.cell import Cell
-from problems.channels.contract import call_channel
-from problems.checks import BadInput, Floats, Indices, Numbers
+from problems.checks import Floats, Indices, Numbers
 from solvers import Plan
 from solvers.evaluation.plans import rechecked
 from solvers.results import blank_plan
 from solvers.subchannel.backend import Unsupported
 
-# A method that hangs on every cell would otherwise take hours to fail. The count starts anew in each block, since a
-# worker's earlier blocks depend on how many workers there are.
+# After so many cells in a row have cost the worker, the rest of the block is not tried. A method
+# that hangs on every cell would otherwise take hours to fail. The count starts anew in each block,
+# since a worker's earlier blocks depend on how many workers there are.
 _MOST_LOSSES = 16
-_warm: set[tuple[Method, str]] = set()
-_repeatable: set[Code] = set()
-
-_runner = cache(Runner)
+_warmed_up: set[tuple[Method, str]] = set()
 
 
-def dismiss() -> None:
-    if _runner.cache_info().currsize:
-        _runner().close()
-        _runner.cache_clear()
+@cache
+def shared_runner() -> Runner:
+    """Give the runner in which this process calls users' methods and channels."""
+    return Runner()
+
+
+def close_workers() -> None:
+    """End the workers of `shared_runner`, so that the next study loads all user code anew."""
+    if shared_runner.cache_info().currsize:
+        shared_runner().close()
+        shared_runner.cache_clear()
 
 
 class Steps(NamedTuple):
@@ -47,21 +48,27 @@ class Steps(NamedTuple):
 
 
 class Answers(NamedTuple):
-    """A flat batch's plan, which means nothing in the cells that have a failure.
+    """A method's answers to a flat batch. The dictionaries go by a cell's place in that batch.
 
-    A cell's `seconds` are its share of a call that was timed for `call_cells` cells together.
+    Attributes:
+        plan: It means nothing in the cells that have a failure.
+        seconds: Each cell's share of the call that planned it.
+        notes: What the method said of a limit that it reached.
+        counted_from: The number that its author gives the first user.
+        call_cells: For each cell, how many cells that call planned together.
+        steps: The progress of a generator.
     """
 
     plan: Plan
     failures: dict[int, Failure]
     seconds: Floats
     notes: dict[int, str]
-    counted_from: int = 0  # how its author numbers the users
+    counted_from: int = 0
     call_cells: Floats | None = None
     steps: Mapping[int, Steps] = MappingProxyType({})
 
 
-# From the numbers of some cells of the batch, and a plan for each of those, to the users served and the value.
+# From the places of some cells in the batch, and a plan for each, to users served and values.
 Delivered = Callable[[Indices, Plan], tuple[int | Indices, Numbers]]
 
 
@@ -77,9 +84,12 @@ def ask(
     limit: float,
     delivered: Delivered = _as_planned,
 ) -> Answers:
-    """A mishap costs its own cell: a batch that fails is asked for again in halves.
+    """Run a method on a flat batch. An error, a crash or a hang costs only the cell that caused it.
 
-    `delivered` scores the steps of a generator, where the true cells are not those that the method is handed.
+    Args:
+        first: The trial of the first cell. A cell's trial and `seed` seed the user's generators.
+        limit: The seconds for each call, or 0 for no limit.
+        delivered: Scores a generator's steps, where the method sees only estimates of the cells.
     """
     job = CellsJob(method, cells, (), first, seed=seed)
     try:
@@ -94,16 +104,16 @@ def ask(
 
 
 def _solved_in_a_worker(job: CellsJob, limit: float, delivered: Delivered) -> Answers:
-    cells, count = job.cell, job.cell.shape[0]
-    answers, losses = _no_answers(cells), 0
+    """Ask for the whole batch, or cell by cell. A batch that fails is asked for again in halves."""
+    cells = job.cell
+    whole = range(cells.shape[0])
+    runner = shared_runner()
+    waiting = deque([whole] if runner.takes_batches(job) else (range(at, at + 1) for at in whole))
+    answers = _no_answers(cells)
     steps: dict[int, Steps] = {}
-    waiting = deque(
-        [range(count)]
-        if _runner().takes_batches(job)
-        else (range(at, at + 1) for at in range(count))
-    )
+    losses = 0
     while waiting:
-        for result in _runner().stream(replace(job, parts=tuple(waiting)), limit):
+        for result in runner.stream(replace(job, parts=tuple(waiting)), limit):
             part = waiting.popleft()
             if isinstance(result, Measured):
                 _record(answers, part, result)
@@ -121,39 +131,45 @@ def _solved_in_a_worker(job: CellsJob, limit: float, delivered: Delivered) -> An
                 losses += 1
         if isinstance(result, Failure) and losses >= _MOST_LOSSES:
             cause = f"not tried, after {_MOST_LOSSES} cells in a row ended so: {result.message}"
-            answers.failures.update(
-                {at: Failure("error", cause) for part in waiting for at in part}
-            )
+            untried = (at for part in waiting for at in part)
+            answers.failures.update(dict.fromkeys(untried, Failure("error", cause)))
             break
     return answers._replace(plan=rechecked(cells, answers.plan), steps=steps)
 
 
 def _solved_here(job: CellsJob) -> Answers:
-    """A built-in method that takes batches neither hangs nor crashes, and so needs no worker of its own."""
-    if (job.method, job.kind) not in _warm:
+    """Run a built-in method that takes batches. It cannot hang or crash, so needs no worker."""
+    if (job.method, job.kind) not in _warmed_up:
         timed_plan(job.method, job.cell[:1], job.seed)
-        _warm.add((job.method, job.kind))
-    result, count = timed_plan(job.method, job.cell, job.seed), job.cell.shape[0]
-    plan, notes = result.value.plan, {}
-    if result.note:  # which does not say of which cells
-        for at in np.flatnonzero(~plan.proven).tolist():
-            is_open = count == 1 or np.isfinite(plan.bound[at])
-            notes[at] = (
-                result.note
-                if is_open
-                else timed_plan(job.method, job.cell[at : at + 1], job.seed).note
-            )
-    notes = {at: note for at, note in notes.items() if note}
+        _warmed_up.add((job.method, job.kind))
+    result = timed_plan(job.method, job.cell, job.seed)
+    count = job.cell.shape[0]
     return Answers(
-        plan,
-        {},
-        np.full(count, result.seconds / count),
-        notes,
+        plan=result.value.plan,
+        failures={},
+        seconds=np.full(count, result.seconds / count),
+        notes=_notes_by_cell(job, result) if result.note else {},
         call_cells=np.full(count, float(count)),
     )
 
 
+def _notes_by_cell(job: CellsJob, result: Measured) -> dict[int, str]:
+    """Find the cells that a batch's note is about.
+
+    A plan with an open bound is one. A plan with no bound does not tell, and is made again alone.
+    """
+    plan = result.value.plan
+    notes = {}
+    for at in np.flatnonzero(~plan.proven).tolist():
+        is_open = job.cell.shape[0] == 1 or not np.isnan(plan.bound[at])
+        alone = result if is_open else timed_plan(job.method, job.cell[at : at + 1], job.seed)
+        if alone.note:
+            notes[at] = alone.note
+    return notes
+
+
 def _steps(cells: Cell, part: range, result: Measured, delivered: Delivered) -> dict[int, Steps]:
+    """Score a generator's steps in each cell of a part. A step that is no plan scores 0."""
     if result.steps is None:
         return {}
     plans, valid, order = result.steps
@@ -167,66 +183,26 @@ def _steps(cells: Cell, part: range, result: Measured, delivered: Delivered) -> 
 
 
 def _no_answers(cells: Cell) -> Answers:
+    """Make the answers that `_record` fills in."""
     return Answers(
-        blank_plan(cells),
-        {},
-        np.full(cells.shape, np.nan),
-        {},
+        plan=blank_plan(cells),
+        failures={},
+        seconds=np.full(cells.shape, np.nan),
+        notes={},
         call_cells=np.full(cells.shape, np.nan),
     )
 
 
 def _record(answers: Answers, part: range, result: Measured) -> None:
+    """Write the result of one call into its part of the answers."""
     planned: Planned = result.value
-    for name in (each.name for each in fields(Plan)):
-        getattr(answers.plan, name)[part.start : part.stop] = getattr(planned.plan, name)
-    answers.seconds[part.start : part.stop] = result.seconds / len(part)
+    place = slice(part.start, part.stop)
+    for each in fields(Plan):
+        getattr(answers.plan, each.name)[place] = getattr(planned.plan, each.name)
     assert answers.call_cells is not None
-    answers.call_cells[part.start : part.stop] = len(part)
-    answers.failures.update(
-        {part[at]: Failure("error", reason) for at, reason in planned.reasons.items()}
-    )
-    answers.notes.update(dict.fromkeys(part if result.note else (), result.note))
-
-
-@dataclass(frozen=True)
-class GuestChannel(CodeJob):
-    """A user's channel as a function that draws in a worker. As a job, it is one such draw."""
-
-    limit: float = 0.0
-    arguments: tuple[np.random.Generator, int, int] | None = field(default=None, compare=False)
-
-    def __call__(self, rng: np.random.Generator, users: int, count: int) -> dict[str, Floats]:
-        state = str(rng.bit_generator.state["state"])
-        job = GuestChannel(self.code, arguments=(rng, users, count), seed=self.seed, instance=state)
-        result = _runner().execute(job, self.limit * count).result
-        if isinstance(result, Failure):
-            result.raise_if_ours()
-            named = result.message.startswith(str(self.code))
-            raise BadInput(result.message if named else f"the {self.code} failed: {result.message}")
-        gains: dict[str, Floats] = result.value
-        return gains
-
-    def run(self) -> Measured:
-        assert self.arguments
-        rng, untouched = self.arguments[0], deepcopy(self.arguments[0])
-        gains = self._draw(rng)
-        if (
-            rng.bit_generator.state == untouched.bit_generator.state
-            and self.code not in _repeatable
-        ):
-            again = self._draw(untouched)
-            if not all(
-                np.array_equal(part, again.get(name, ()), equal_nan=True)
-                for name, part in gains.items()
-            ):
-                raise BadInput(
-                    "asked again, it gives other gains, so the points would share no draws; draw from rng"
-                )
-            _repeatable.add(self.code)
-        return Measured(gains, 0.0, np.nan)
-
-    def _draw(self, rng: np.random.Generator) -> dict[str, Floats]:
-        assert self.arguments
-        self.reseed(self.instance)
-        return call_channel(self.code.function(), rng, *self.arguments[1:])
+    answers.seconds[place] = result.seconds / len(part)
+    answers.call_cells[place] = len(part)
+    for at, reason in planned.reasons.items():
+        answers.failures[part[at]] = Failure("error", reason)
+    if result.note:
+        answers.notes.update(dict.fromkeys(part, result.note))

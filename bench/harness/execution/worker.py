@@ -1,7 +1,7 @@
 """A worker process that can be killed at a deadline, seen from its parent.
 
-The process pools of the standard library and of pebble or loky do not serve: they cannot be started inside a
-Dask worker, and they leave a child that hangs in C code running when the parent is killed.
+The process pools of the standard library, pebble and loky do not serve. They cannot be started
+inside a Dask worker, and when the parent is killed they leave a child that hangs in C code running.
 """
 
 import contextlib
@@ -16,8 +16,10 @@ from typing import IO, Any
 from bench.harness.execution.outcome import Failure
 from bench.harness.execution.process import GuardedProcess
 from bench.harness.execution.worker_loop import GREETING, Message, keep_step, receive, send
+from problems.scratch import scratch_folder
 from solvers.jit import notice
 
+SETUP_LIMIT = 120.0  # seconds, for importing a method or warming it up
 _POLL_SECONDS = 0.1
 _LAST_WORDS_SECONDS = 1.0
 
@@ -27,17 +29,24 @@ _Inbox = queue.SimpleQueue[tuple[int, bytes] | None]
 class WorkerLost(Exception):
     """The process is gone. The subclass says why."""
 
+    def failure(self, limit: float) -> Failure:
+        """Give the failure of the solve that it was at, whose time limit was `limit`."""
+        return Failure("error", str(self), lost=True)
+
 
 class TimedOut(WorkerLost):
-    """`steps` has what a generator had yielded by then, pickled: its first answers, and the last."""
+    """It was ended at its deadline. `steps` has what a generator had yielded by then, pickled."""
 
     def __init__(self, steps: Sequence[bytes] = ()) -> None:
         super().__init__()
         self.steps = steps
 
+    def failure(self, limit: float) -> Failure:
+        return Failure("timeout", f"stopped at the time limit of {limit:g} s", lost=True)
+
 
 class Crashed(WorkerLost):
-    pass
+    """It ended by itself. The message says how."""
 
 
 class Abandoned(Exception):
@@ -45,11 +54,16 @@ class Abandoned(Exception):
 
 
 class Worker:
-    def __init__(self, abandoned: Callable[[], bool], scratch: str, echo: bool = False) -> None:
-        """A killed process cannot tidy up, so its temporary files go into the folder `scratch`.
+    """A Python process that runs the functions that it is sent.
 
-        With `echo`, it works for someone who watches: its standard error is ours, and small work waits for no compiler.
-        """
+    Args:
+        abandoned: Asked while it works. Once it is true, the call raises `Abandoned`.
+        scratch: The folder for its temporary files, since a killed process cannot tidy up.
+        echo: Whether someone watches. Its standard error is then ours, and small work waits for
+            no compiler.
+    """
+
+    def __init__(self, abandoned: Callable[[], bool], scratch: str, echo: bool = False) -> None:
         self._abandoned = abandoned
         self._process = GuardedProcess(scratch, echo)
         # Windows cannot wait on a pipe with a time limit, so a thread reads it.
@@ -63,18 +77,18 @@ class Worker:
         return self._process.alive
 
     def call(self, function: Callable[[], Any], limit: float) -> Any:
-        """Run `function` there, for at most `limit` seconds (0: no limit) from when it has arrived.
+        """Run `function` there, for at most `limit` seconds from when it has arrived.
 
-        If it raises, the result is a `Failure`.
+        A limit of 0 is none. If the function raises, the result is a `Failure`.
         """
         with self._ending_on_mishap():
             self._start(function, Message.CALL)
             return self._receive(limit)[1]
 
     def stream(self, function: Callable[[], Iterable[Any]], limit: float) -> Iterator[Any]:
-        """Yield the items of `function()` as they come to exist there, allowing `limit` seconds for each.
+        """Yield the items of `function()` as they are made there, with `limit` seconds for each.
 
-        If it raises, the last item is a `Failure`. A stream that is dropped before its end takes the worker with it.
+        If it raises, the last item is a `Failure`. Dropping the stream early ends the worker.
         """
         with self._ending_on_mishap():
             self._start(function, Message.STREAM)
@@ -92,6 +106,7 @@ class Worker:
         self._process.end()
 
     def _start(self, function: Callable[[], Any], kind: Message) -> None:
+        """Send the function, and wait until it is unpickled, which is no part of its time."""
         if not self.alive:
             raise EOFError
         send(self._process.input, kind, pickle.dumps(function))
@@ -99,6 +114,7 @@ class Worker:
 
     @contextlib.contextmanager
     def _ending_on_mishap(self) -> Iterator[None]:
+        """End the process on any exception. A broken pipe means that it has crashed."""
         try:
             yield
         except (EOFError, OSError):
@@ -108,9 +124,10 @@ class Worker:
             raise
 
     def _receive(self, limit: float) -> tuple[int, Any]:
-        """A pulse starts the limit anew, and a pause is not held against it."""
+        """Wait for the next item or result. A pulse starts the limit anew, and a pause stops it."""
         allowed = limit or math.inf
-        deadline, pauses = time.monotonic() + allowed, list[float]()
+        deadline = time.monotonic() + allowed
+        pauses: list[float] = []  # the time that was left as each began
         steps: list[bytes] = []
         while message := self._wait(math.inf if pauses else deadline, steps):
             kind, content = message
@@ -124,15 +141,14 @@ class Worker:
                 keep_step(steps, content)
             elif kind in (Message.ARRIVED, Message.ITEM, Message.RESULT):
                 value = pickle.loads(content) if content else None
-                if (
-                    isinstance(value, Failure) and value.lost
-                ):  # a process that the method lives in has ended
+                if isinstance(value, Failure) and value.lost:  # as when MATLAB has ended
                     self.close()
                     raise Crashed(value.message)
                 return kind, value
         raise EOFError
 
     def _wait(self, deadline: float, steps: list[bytes]) -> tuple[int, bytes] | None:
+        """Wait for any message. It gives None if the process has ended."""
         while True:
             with contextlib.suppress(queue.Empty):
                 return self._inbox.get(
@@ -149,7 +165,17 @@ class Worker:
                 raise TimedOut(steps)
 
 
+def call_in_new_worker(function: Callable[[], Any]) -> Any:
+    """Give a function's result or a `Failure`, from a worker that does nothing else."""
+    with scratch_folder() as scratch, contextlib.closing(Worker(lambda: False, scratch)) as worker:
+        try:
+            return worker.call(function, SETUP_LIMIT)
+        except WorkerLost as lost:
+            return lost.failure(SETUP_LIMIT)
+
+
 def _listen(pipe: IO[bytes], inbox: _Inbox) -> None:
+    """Put a worker's messages into the inbox, and then None when its pipe closes."""
     try:
         with pipe, contextlib.suppress(EOFError, OSError):
             while (line := pipe.readline()) and not line.endswith(GREETING):

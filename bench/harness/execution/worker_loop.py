@@ -21,7 +21,7 @@ from solvers.jit import notice
 # Whatever comes before this was printed while the interpreter started.
 GREETING = b"cnoma-bench worker\n"
 
-MOST_STEPS = 1000
+MOST_STEPS = 1000  # of a generator, that are judged
 
 _HEADER = struct.Struct("<BQ")
 _SECONDS_FOR_THE_GUARD = 10
@@ -44,18 +44,20 @@ class Message(IntEnum):
 
 
 def send(pipe: IO[bytes], kind: Message, content: bytes = b"") -> None:
+    """Write one message: its kind, its length and its content."""
     pipe.write(_HEADER.pack(kind, len(content)))
     pipe.write(content)
     pipe.flush()
 
 
 def receive(pipe: IO[bytes]) -> tuple[int, bytes]:
+    """Read one message. It raises `EOFError` if the other side is gone."""
     kind, size = _HEADER.unpack(_read(pipe, _HEADER.size))
     return kind, _read(pipe, size)
 
 
 def keep_step(steps: list[bytes], answer: bytes) -> None:
-    """Of a generator's answers, the first `MOST_STEPS` are kept, and the last."""
+    """Add an answer to a generator's steps. The first `MOST_STEPS` are kept, and the last."""
     steps[MOST_STEPS:] = [answer]
 
 
@@ -67,11 +69,16 @@ def _read(pipe: IO[bytes], size: int) -> bytes:
 
 
 class _Parent:
-    """The pipes arrive as standard input and output, and are moved out of the reach of solvers and their children."""
+    """The pipes to and from the parent.
+
+    They arrive as standard input and output, and are moved to where no solver can print into them.
+    """
 
     def __init__(self) -> None:
-        self.orders, self._replies = _take(0, "rb"), _take(1, "wb")
-        self._process, self._sending = os.getpid(), threading.Lock()
+        self.orders = _take(0, "rb")
+        self._replies = _take(1, "wb")
+        self._process = os.getpid()
+        self._sending = threading.Lock()
         self._replies.write(GREETING)
 
     def send(self, kind: Message, content: bytes = b"") -> None:
@@ -84,7 +91,7 @@ _parents: list[_Parent] = []
 
 
 def tell_parent(kind: Message, content: bytes = b"") -> None:
-    """Outside a worker there is none."""
+    """Send the parent a message. Outside a worker this does nothing."""
     for parent in _parents:
         parent.send(kind, content)
 
@@ -96,7 +103,7 @@ def pulse() -> None:
 
 @contextlib.contextmanager
 def paused() -> Iterator[None]:
-    """Work of ours, which is neither timed nor held against the time limit."""
+    """Mark some work as ours, so that it is neither timed nor held against the time limit."""
     with clock.stopped():
         tell_parent(Message.PAUSE)
         try:
@@ -106,7 +113,10 @@ def paused() -> Iterator[None]:
 
 
 def _from_the_calling_file(name: str) -> object:
-    """A pickle that a user's file wrote as a script looks for its classes in `__main__`, which here is ours."""
+    """Look a name up in the user's file that is running, for `__main__` here is ours.
+
+    A pickle that such a file wrote as a script looks for its classes in `__main__`.
+    """
     for frame, _ in traceback.walk_stack(sys._getframe()):
         if (
             not name.startswith("__")
@@ -118,6 +128,7 @@ def _from_the_calling_file(name: str) -> object:
 
 
 def main(is_timed: bool) -> None:
+    """Run the parent's orders until it is gone. If they are timed, kernels are always compiled."""
     del sys.argv[1:]
     if sys.platform == "win32":  # a crash must end the process, and not wait for a click
         import msvcrt
@@ -137,13 +148,13 @@ def main(is_timed: bool) -> None:
     ):
         while True:
             _obey(parent, *receive(parent.orders))
-    time.sleep(
-        _SECONDS_FOR_THE_GUARD
-    )  # it finds this process's children most surely while this process lives
+    # The guard finds this process's children most surely while this process lives.
+    time.sleep(_SECONDS_FOR_THE_GUARD)
     os._exit(0)
 
 
 def _obey(parent: _Parent, kind: int, order: bytes) -> None:
+    """Run one pickled function, and send back its items, its result or its `Failure`."""
     function: Any = None
     try:
         try:
@@ -160,6 +171,7 @@ def _obey(parent: _Parent, kind: int, order: bytes) -> None:
 
 
 def _take(descriptor: int, mode: str) -> IO[bytes]:
+    """Open a copy of a standard stream, and point the stream itself at the null device."""
     pipe = os.fdopen(os.dup(descriptor), mode)  # binary on Windows too, and not inherited
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, descriptor)

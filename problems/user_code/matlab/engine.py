@@ -32,6 +32,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.checks import BadInput, Floats, check_name
+from problems.scratch import scratch_prefix
 
 ENGINES = ("matlab", "octave")
 ENGINE_VARIABLE = "CNOMA_ENGINE"
@@ -101,7 +102,7 @@ class Interpreter:
 
     def __init__(self) -> None:
         self.name, program = find_engine()
-        self._folder = Path(tempfile.mkdtemp(prefix="cnoma-engine-"))
+        self._folder = Path(tempfile.mkdtemp(prefix=scratch_prefix()))
         self._requests = 0
         self._request = self._draft = self._folder / "draft"
         self._replies = (self._folder / "replies").open("w+b", buffering=0)

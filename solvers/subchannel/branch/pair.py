@@ -12,7 +12,7 @@ from problems.models.cooperative.rates import LN2, sinrs, thresholds, time_share
 from problems.models.graph import Graph, Input
 from problems.models.tracing import trace
 from problems.objectives import OBJECTIVES
-from solvers.evaluation.assessment import Proposal
+from solvers.evaluation.pairs import Proposal
 from solvers.subchannel.branch.solve import search
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from problems.models.cooperative.pair import InnerProblem, in_mode, take
 from solvers.cell.fast import dispatch
-from solvers.evaluation.assessment import solution_from
+from solvers.evaluation.pairs import solution_from
 from solvers.results import Solutions
 from solvers.subchannel.backend import Backend, Unsupported, best_over_modes
 from solvers.subchannel.closed_form.formulas import vectorised

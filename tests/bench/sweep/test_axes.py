@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bench import run_score, run_sweep
-from bench.harness.execution import user_methods as guests
+from bench.harness.execution import user_methods
 from bench.harness.execution.method import Method
 from bench.harness.execution.user_code import Code
 from problems import draw_cells
@@ -101,10 +101,11 @@ def test_only_a_users_solver_gets_a_worker_for_each_value_of_its_option(
     monkeypatch.setattr("bench.harness.execution.runner.Worker", counted)
     try:
         assert not any(
-            guests.ask(method, draw_cells("paper", 2, 1), 0, 0, 10).failures for method in methods
+            user_methods.ask(method, draw_cells("paper", 2, 1), 0, 0, 10).failures
+            for method in methods
         )
     finally:
-        guests.dismiss()
+        user_methods.close_workers()
     assert len(started) == workers
 
 

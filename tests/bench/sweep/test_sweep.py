@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from bench.harness.execution import user_methods as guests
+from bench.harness.execution import user_methods
 from bench.harness.execution.method import Method
 from bench.sweep.finding import shown_mean
 from problems import draw_cells
@@ -235,13 +235,13 @@ def test_a_mishap_costs_its_own_cell_and_says_why(theirs, tmp_path, capsys, name
 
 @pytest.mark.processes
 def test_a_method_that_always_crashes_is_given_up(theirs, monkeypatch):
-    monkeypatch.setattr(guests, "_MOST_LOSSES", 2)
+    monkeypatch.setattr(user_methods, "_MOST_LOSSES", 2)
     try:
-        answers = guests.ask(
+        answers = user_methods.ask(
             Method.of("exact", f"{theirs}:crash"), draw_cells(users=4, count=50), 0, 0, 5
         )
     finally:
-        guests.dismiss()
+        user_methods.close_workers()
     assert [failure.message.startswith("not tried") for failure in answers.failures.values()] == [
         False
     ] * 2 + [True] * 48
@@ -252,15 +252,15 @@ def test_crashes_at_the_end_of_a_block_do_not_count_against_the_next(tmp_path, m
     (tmp_path / "m.py").write_text(
         "import os\ndef pair(cell): return os._exit(1) if cell.r_min == 2 else [[0, 1]]"
     )
-    monkeypatch.setattr(guests, "_MOST_LOSSES", 2)
+    monkeypatch.setattr(user_methods, "_MOST_LOSSES", 2)
     method, cells = Method.of("exact", f"{tmp_path}/m.py:pair"), draw_cells(users=2, count=3)
     try:
         blocks = [
-            guests.ask(method, replace(cells, r_min=marks), 0, 0, 5)
+            user_methods.ask(method, replace(cells, r_min=marks), 0, 0, 5)
             for marks in ([1, 1, 2], [2, 1, 1])
         ]
     finally:
-        guests.dismiss()
+        user_methods.close_workers()
     assert [list(answers.failures) for answers in blocks] == [[2], [0]]
 
 

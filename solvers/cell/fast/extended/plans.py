@@ -80,7 +80,7 @@ def new_fields(count: int, users: int) -> Fields:
 
 @inlined
 def _better_turn(numbers: Any, flags: Any, at: int, sense: int) -> int:
-    """Of the two modes of "hybrid", as `judging.assessment.better_of`."""
+    """Of the two modes of "hybrid", as `evaluation.pairs.better_of`."""
     if flags[0, FEASIBLE, at]:
         return int(
             flags[1, FEASIBLE, at] and sense * numbers[1, VALUE, at] > sense * numbers[0, VALUE, at]

@@ -10,7 +10,7 @@ import numpy as np
 from problems.checks import Floats, Indices, Numbers, Operand
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import sinr_threshold, snrs, thresholds
-from solvers.evaluation.assessment import Proposal, proposal_of
+from solvers.evaluation.pairs import Proposal, proposal_of
 from solvers.subchannel.closed_form.formulas import max_min, min_power, points, sum_rate
 from solvers.subchannel.closed_form.formulas.points import Candidate, Scaled, better, frontier
 

@@ -9,7 +9,7 @@ from problems.checks import Floats
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import thresholds
 from problems.objectives import OBJECTIVES
-from solvers.evaluation.assessment import assess
+from solvers.evaluation.pairs import assess
 from solvers.subchannel.backend import Point
 from solvers.subchannel.numerical.pair.scaled import NO_NEED, Shares
 from solvers.subchannel.numerical.validity import SHARE_SHORT, SHORTFALL

@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 import pytest
 
-from bench.harness.execution import user_methods as guests
+from bench.harness.execution import user_methods
 from bench.harness.execution.method import Method
 from bench.harness.execution.user_code import Code
 from problems import Cell, Outcome, draw_cells, model
@@ -93,7 +93,7 @@ def folder(tmp_path_factory):
 def octave():
     with engine_chosen("octave"):
         yield
-    guests.dismiss()
+    user_methods.close_workers()
     while matlab._sessions:
         matlab._sessions.popitem()[1].interpreter.close()
 
@@ -204,11 +204,11 @@ def test_a_namesake_in_the_current_folder_or_an_edit_is_not_missed(tmp_path, mon
 
 def test_each_mishap_costs_its_own_cell_and_no_interpreter_is_left(folder):
     cells = replace(draw_cells("paper", users=4, count=9), r_min=[1, 2, 3, 4, 5, 6, 7, 1, 1])
-    answers = guests.ask(Method.of("exact", f"{folder}/wayward.m"), cells, 0, 0, 1)
+    answers = user_methods.ask(Method.of("exact", f"{folder}/wayward.m"), cells, 0, 0, 1)
     engines = [
         each.pid for each in psutil.Process().children(recursive=True) if "octave" in each.name()
     ]
-    guests.dismiss()
+    user_methods.close_workers()
     assert {at: each.message for at, each in answers.failures.items()} == {
         1: "no luck α (wayward.m, line 5)",
         2: "the method's process, octave, exited with status 3",
@@ -226,8 +226,10 @@ def test_a_cells_seed_depends_on_its_trial_alone(folder, quick):
         replace(draw_cells("paper", users=4, count=12), r_min=8),
         Method.of("exact", f"{folder}/wayward.m"),
     )
-    whole, other = (guests.ask(method, cells, 0, seed, 5).plan.pairs for seed in (0, 1))
-    np.testing.assert_array_equal(guests.ask(method, cells[5:], 5, 0, 5).plan.pairs, whole[5:])
+    whole, other = (user_methods.ask(method, cells, 0, seed, 5).plan.pairs for seed in (0, 1))
+    np.testing.assert_array_equal(
+        user_methods.ask(method, cells[5:], 5, 0, 5).plan.pairs, whole[5:]
+    )
     assert not np.array_equal(whole, other)
 
 

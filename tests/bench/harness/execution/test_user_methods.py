@@ -14,8 +14,7 @@ from types import ModuleType
 import numpy as np
 import pytest
 
-from bench.harness.execution import process
-from bench.harness.execution import user_methods as guests
+from bench.harness.execution import process, user_methods
 from bench.harness.execution.jobs import time_once
 from bench.harness.execution.method import Method
 from bench.harness.execution.outcome import FaultInWorker
@@ -25,7 +24,7 @@ from problems.user_code.functions import user_method
 from problems.user_code.spec import parse
 from solvers import solve_cell
 from solvers.subchannel.backend import StoppedEarly
-from tests.bench.harness.nesting import build_slowly
+from tests.bench.harness.execution.nesting import build_slowly
 from tests.bench.running import write_pairs
 
 CELLS = draw_cells("paper", users=4, count=3)
@@ -40,7 +39,7 @@ def pair(cell): return pickle.loads(b"c__main__\\nPolicy\\n)R.").pairs
 def tidy(monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     yield
-    guests.dismiss()
+    user_methods.close_workers()
     for name in [
         name for name in sys.modules if name.partition(".")[0] in ("config", "helper", "tools")
     ]:
@@ -107,7 +106,7 @@ def test_one_worker_keeps_neighbours_apart_finds_a_scripts_classes_and_prints_an
         },
     )
     method = Method.of(f"{tmp_path}/left/power.py:solve", f"{tmp_path}/right/match.py:pair")
-    answers = guests.ask(method, CELLS, 0, 0, 10)
+    answers = user_methods.ask(method, CELLS, 0, 0, 10)
     assert not answers.failures and (answers.plan.alpha == 0.7).all()
     assert sorted(map(sorted, answers.plan.pairs[0].tolist())) == [[0, 2], [1, 3]]
 
@@ -122,7 +121,7 @@ def test_a_function_keeps_its_neighbour_beside_a_file_with_another(tmp_path, mon
 
         return config.ROWS
 
-    answers = guests.ask(Method.of(f"{tmp_path}/a/m.py:solve", pairing), CELLS, 0, 0, 10)
+    answers = user_methods.ask(Method.of(f"{tmp_path}/a/m.py:solve", pairing), CELLS, 0, 0, 10)
     assert not answers.failures and (answers.plan.alpha == 0.7).all()
 
 
@@ -130,7 +129,7 @@ def test_a_pickle_whose_class_is_nowhere_gets_the_remedy(quick, monkeypatch):
     monkeypatch.setitem(
         sys.modules, "__main__", ModuleType("__main__")
     )  # as in a worker, however pytest was started
-    answers = guests.ask(
+    answers = user_methods.ask(
         Method.of("exact", lambda cell: pickle.loads(b"c__main__\nNowhere\n.")), CELLS, 0, 0, 10
     )
     assert "define or import that class in the file of your method" in answers.failures[0].message
@@ -164,27 +163,30 @@ def test_a_file_without_its_function_is_told_so(name):
 def test_our_bug_is_not_the_methods(quick, monkeypatch):
     monkeypatch.setattr("solvers.cell.pairings.user_defined.judged", np.zeros)
     with pytest.raises(FaultInWorker, match=r"(?s)TypeError.*own\.py"):
-        guests.ask(Method.of("exact", lambda cell: [[0, 1], [2, 3]]), CELLS, 0, 0, 1)
+        user_methods.ask(Method.of("exact", lambda cell: [[0, 1], [2, 3]]), CELLS, 0, 0, 1)
 
 
 @pytest.mark.parametrize("function", [float, np.linalg.inv, lambda cell: (1 / 0 for _ in "a")])
 def test_an_error_is_the_methods_though_it_is_compiled_installed_or_late(function, quick):
-    failures = guests.ask(Method.of("exact", function), CELLS, 0, 0, 1).failures
+    failures = user_methods.ask(Method.of("exact", function), CELLS, 0, 0, 1).failures
     assert [(each.verdict, each.trace) for each in failures.values()] == [("error", "")] * 3
 
 
 @pytest.mark.processes
 def test_a_blocks_losses_do_not_depend_on_the_blocks_before(monkeypatch):
-    monkeypatch.setattr(guests, "_MOST_LOSSES", 1)
+    monkeypatch.setattr(user_methods, "_MOST_LOSSES", 1)
     method = Method.of("exact", lambda cell: os._exit(1) if cell.r_min == 2 else [[0, 1], [2, 3]])
-    assert len(guests.ask(method, replace(CELLS, r_min=[1, 2, 1]), 0, 0, 5).failures) == 2
-    assert not guests.ask(method, CELLS, 3, 0, 5).failures
+    assert len(user_methods.ask(method, replace(CELLS, r_min=[1, 2, 1]), 0, 0, 5).failures) == 2
+    assert not user_methods.ask(method, CELLS, 3, 0, 5).failures
 
 
 def test_each_cell_knows_how_many_shared_its_timed_call(quick):
-    assert guests.ask(Method.of("exact", "nested"), CELLS, 0, 0, 1).call_cells.tolist() == [3] * 3
     assert (
-        guests.ask(
+        user_methods.ask(Method.of("exact", "nested"), CELLS, 0, 0, 1).call_cells.tolist()
+        == [3] * 3
+    )
+    assert (
+        user_methods.ask(
             Method.of("exact", lambda cell: [[0, 1], [2, 3]]), CELLS, 0, 0, 1
         ).call_cells.tolist()
         == [1] * 3
@@ -203,7 +205,9 @@ def test_only_the_cell_whose_search_stopped_early_gets_the_note(pairing, monkeyp
         return replace(plan, proven=plan.proven & ~is_open)
 
     monkeypatch.setattr("bench.harness.execution.method.solve_cell", stopping)
-    answers = guests.ask(Method.of("exact", pairing), replace(CELLS, r_min=[1, 2, 1]), 0, 0, 1)
+    answers = user_methods.ask(
+        Method.of("exact", pairing), replace(CELLS, r_min=[1, 2, 1]), 0, 0, 1
+    )
     assert answers.notes == {1: "stopped early: at its limit"}
 
 
@@ -212,7 +216,7 @@ def test_a_library_that_does_not_load_skips_its_solver(monkeypatch):
         raise ImportError("DLL load failed", name="clarabel")
 
     monkeypatch.setattr("bench.harness.execution.user_code.backend_for", broken)
-    assert guests.ask(Method.of("sca", "nested"), CELLS, 0, 0, 1).failures[0][:2] == (
+    assert user_methods.ask(Method.of("sca", "nested"), CELLS, 0, 0, 1).failures[0][:2] == (
         "skipped",
         "DLL load failed",
     )
@@ -252,5 +256,5 @@ def test_few_descriptors_are_enough(tmp_path):
         "--out",
         tmp_path / "out",
     ]
-    done = subprocess.run(limited, cwd=Path(__file__).parents[3], capture_output=True, text=True)
+    done = subprocess.run(limited, cwd=Path(__file__).parents[4], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -13,7 +13,7 @@ from bench.harness.execution.user_code import Code
 from bench.harness.execution.worker import Worker
 from tests.bench.running import rows_of, run, write_pairs
 
-ROOT = Path(__file__).parents[3]
+ROOT = Path(__file__).parents[4]
 CACHED = """
 import numba
 @numba.njit(cache=True)

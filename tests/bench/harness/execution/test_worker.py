@@ -11,7 +11,7 @@ import pytest
 from bench.harness.execution.process import describe_status
 from bench.harness.execution.worker import Abandoned, Crashed, TimedOut, Worker
 from solvers.jit import notice
-from tests.bench.harness.nesting import (
+from tests.bench.harness.execution.nesting import (
     compile_at_depth,
     hang,
     items_then,
@@ -70,7 +70,7 @@ def test_a_workers_own_worker_ends_with_it(tmp_path):
 
 
 def test_a_workers_own_worker_ends_though_the_run_is_killed(tmp_path):
-    script = "import sys, pathlib, tests.bench.harness.nesting as n; n.hang(2, pathlib.Path(sys.argv[1]))"
+    script = "import sys, pathlib, tests.bench.harness.execution.nesting as n; n.hang(2, pathlib.Path(sys.argv[1]))"
     with subprocess.Popen([sys.executable, "-c", script, tmp_path / "mark"]) as run:
         try:
             wait_for((tmp_path / "mark").exists)
@@ -97,9 +97,12 @@ def test_a_sweeps_worker_imports_nothing_that_only_a_report_needs(worker):
     modules = worker.call(
         partial(eval, "__import__('bench.sweep.chunks') and list(__import__('sys').modules)"), 0
     )
-    assert "bench.sweep.tally" in modules and not {"pandas", "scipy", "matplotlib", "rich"} & set(
-        modules
-    )
+    assert "bench.sweep.aggregate" in modules and not {
+        "pandas",
+        "scipy",
+        "matplotlib",
+        "rich",
+    } & set(modules)
 
 
 def test_a_crash_on_windows_is_named():

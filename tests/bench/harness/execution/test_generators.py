@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench.harness.execution import user_methods as guests
+from bench.harness.execution import user_methods
 from bench.harness.execution.method import Method
 from problems import draw_cells
 from solvers import batched, evaluate
@@ -18,13 +18,13 @@ PLANS = [evaluate(CELLS, np.broadcast_to(way, (3, 2, 2))) for way in WAYS]
 
 
 @pytest.fixture(autouse=True)
-def dismissed(quick):
+def workers_closed(quick):
     yield
-    guests.dismiss()
+    user_methods.close_workers()
 
 
 def ask(pairing, cells=CELLS, limit=10, solver="exact", **more):
-    return guests.ask(Method.of(solver, pairing), cells, 0, 0, limit, **more)
+    return user_methods.ask(Method.of(solver, pairing), cells, 0, 0, limit, **more)
 
 
 def in_one_array(cell):
@@ -55,7 +55,7 @@ def test_a_planners_steps_are_scored_as_they_are_delivered():
             yield WAYS[0], [share] * 2, [0, 0]
 
     method = Method.of_planner(planner)
-    answers = guests.ask(
+    answers = user_methods.ask(
         method, CELLS, 0, 0, 10, delivered=lambda index, plan: (index, plan.alpha[:, 0])
     )
     np.testing.assert_array_equal(answers.steps[2], [[2, 2], [0.7, 0.9]])

@@ -15,7 +15,7 @@ import pytest
 from bench import run_sweep
 from problems import InnerProblem
 from solvers import solve_inner
-from tests.bench.harness.nesting import hang, wait_until_gone
+from tests.bench.harness.execution.nesting import hang, wait_until_gone
 from tests.bench.methods import summary_of
 from tests.bench.running import gone, lines_in, rows_of, run, start, timeless, wait_for, write_pairs
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench.harness.execution import user_methods as guests
+from bench.harness.execution import user_methods
 from bench.harness.execution.method import Method, combine, gather_all, methods_of
 from bench.harness.execution.user_code import Code
 from problems import draw_cells
@@ -21,7 +21,7 @@ SCRIPT = """
 import dataclasses, enum, functools, os, sys
 import numpy as np
 import config
-from bench.harness.execution import user_methods as guests
+from bench.harness.execution import user_methods
 from bench.harness.execution.method import Method
 from problems import draw_cells
 
@@ -47,9 +47,9 @@ method = Method.of(Solver(np.ones((2, 3)).T), "nested")
 print(method.solver.digests())
 if sys.argv[1:]:
     os.remove("config.py"), os.remove("late.py")  # as on another machine
-    answers = guests.ask(method, draw_cells("paper", users=2, count=1), 0, 0, 10)
+    answers = user_methods.ask(method, draw_cells("paper", users=2, count=1), 0, 0, 10)
     print(answers.failures, answers.plan.alpha)
-    guests.dismiss()
+    user_methods.close_workers()
 """
 
 
@@ -63,15 +63,15 @@ class Policy:
 
 
 def groups(code):
-    answers = guests.ask(Method.of("exact", code), CELLS, 0, 0, 10)
+    answers = user_methods.ask(Method.of("exact", code), CELLS, 0, 0, 10)
     assert not answers.failures
     return sorted(map(sorted, answers.plan.pairs[0].tolist()))
 
 
 @pytest.fixture(autouse=True)
-def dismissed(quick):
+def workers_closed(quick):
     yield
-    guests.dismiss()
+    user_methods.close_workers()
 
 
 def test_a_function_is_called_by_its_name_or_the_given_one():
@@ -132,7 +132,7 @@ def test_a_script_without_a_guard_sends_its_neighbours_and_has_a_stable_digest(t
     def printed(script, *arguments):
         (tmp_path / "script.py").write_text(script)
         variables = os.environ | {
-            "PYTHONPATH": str(Path(__file__).parents[3]),
+            "PYTHONPATH": str(Path(__file__).parents[4]),
             "PYTHONHASHSEED": str(len(script)),
         }
         line = [sys.executable, "script.py", *arguments]
