@@ -12,7 +12,7 @@ from problems.models.cooperative.threshold import alpha_bounds
 from problems.scenario import Fading, Scenario
 from solvers import solve_cell, solve_inner
 from solvers.cell.ranking import RankedCells
-from solvers.evaluation.pairs import assess
+from solvers.evaluation.pairs import judge_pair
 from solvers.subchannel import paper, paper_printed
 
 Masks = tuple[Mask | bool, Mask | bool]
@@ -61,7 +61,9 @@ def theorem_4_bound_a_alone(scenario: Scenario, fading: Fading) -> Masks:
     """Where the repaired rule has a valid point, whether α = A at its power is invalid."""
     pairs = scenario.pairs(fading)
     rule = paper.propose(pairs)
-    return rule.proposed, ~assess(pairs, alpha_bounds(pairs, rule.p_relay)[0], rule.p_relay).valid
+    return rule.proposed, ~judge_pair(
+        pairs, alpha_bounds(pairs, rule.p_relay)[0], rule.p_relay
+    ).valid
 
 
 def bound_c(scenario: Scenario, fading: Fading) -> Masks:
@@ -94,7 +96,7 @@ def best_assignment(scenario: Scenario, fading: Fading) -> Masks:
 
 
 def _not_optimal(pairs: InnerProblem, alpha: Numbers, p_relay: Numbers) -> Masks:
-    best, found = solve_inner(pairs), assess(pairs, alpha, p_relay)
+    best, found = solve_inner(pairs), judge_pair(pairs, alpha, p_relay)
     return best.feasible, ~found.valid | (
         found.rate_strong + found.rate_weak < best.sum_rate - GAP_TOLERANCE
     )

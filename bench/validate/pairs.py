@@ -45,8 +45,8 @@ from problems.models.cooperative.pair import (
 from problems.objectives import OBJECTIVES
 from problems.scenario import Scenario
 from solvers import solve_inner
-from solvers.evaluation.pairs import assess
-from solvers.evaluation.verdicts import judge_pairs
+from solvers.evaluation.pairs import judge_pair
+from solvers.evaluation.verdicts import pair_verdicts
 from solvers.results import Solutions
 from solvers.subchannel.backend import Backend, Unsupported, pairwise
 
@@ -109,7 +109,7 @@ class Pairs(Instances):
                 }
             else:
                 shared = outcome_columns(outcome, solved) | {"batch_size": solved}
-                columns = judge_pairs(
+                columns = pair_verdicts(
                     pairs, found.alpha, found.p_relay, found.mode, found.proposed, found.p_bs_used
                 )
                 columns["upper_bound"] = found.upper_bound
@@ -193,7 +193,7 @@ def file_rows(block: Block, _: JobOutcome) -> list[Row]:
     for index, pairs in _batches(block):
         answers = (block[name][index] for name in ("alpha", "p_relay", "chosen_mode", "proposed"))
         power = block.get("p_bs_used", block["p_bs"])[index]
-        columns = judge_pairs(
+        columns = pair_verdicts(
             pairs, *answers, p_bs_used=np.where(np.isnan(power), pairs.p_bs, power)
         )  # type: ignore[misc]
         rows |= _rows_at(block, index, {"solver": FILE_SOLVER}, columns)
@@ -214,7 +214,7 @@ def pair_of(row: Row) -> Instance:
 
     def value_at(points: Floats) -> Floats:
         tried = (
-            assess(in_mode(pair, mode), *np.moveaxis(points, -1, 0))
+            judge_pair(in_mode(pair, mode), *np.moveaxis(points, -1, 0))
             for mode in modes_tried(pair.mode)
         )
         return reduce(

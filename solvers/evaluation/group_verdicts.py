@@ -9,7 +9,7 @@ from problems.group import Group, check_model, input_matrix, unchecked_group
 from problems.models.calling import GROUP_AXES
 from solvers.evaluation.certification import Feasibility, exact_value, feasibility, is_right
 from solvers.evaluation.groups import Judged, eased_model, eased_threshold, faults
-from solvers.evaluation.pairs import LEANS_ON_ANY
+from solvers.evaluation.pairs import USES_A_TOLERANCE
 from solvers.subchannel.backend import GroupProposal
 from solvers.subchannel.groups import Branch, Solved, assessed, why_open
 
@@ -68,7 +68,7 @@ def judge_groups(groups: Group, proposal: GroupProposal, best: Solved) -> Verdic
     uses_tolerance = (verdict == "beats-reference") & found.uses_tolerance
     for at in np.flatnonzero(uses_tolerance).tolist():
         verdict[at] = _under_constraints_met(groups[[at]], found.at([at]))
-    message[uses_tolerance] = LEANS_ON_ANY
+    message[uses_tolerance] = USES_A_TOLERANCE
     message[improves & (message == "")] = _BETTER
     unexplained = (verdict == "invalid") & (message == "")
     if unexplained.any():

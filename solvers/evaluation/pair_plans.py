@@ -17,9 +17,9 @@ from solvers.evaluation.alone import fall_back, lone_solution, lone_solution_at_
 from solvers.evaluation.answers import Reals, widened_points
 from solvers.evaluation.pairs import (
     Proposal,
-    assess_in_modes,
     better_of,
     faults,
+    judge_in_modes,
     solution_from,
 )
 from solvers.evaluation.rows import (
@@ -162,7 +162,7 @@ def diagnose_pair_rows(cells: Cell, plan: Plan) -> RowDiagnosis:
     )
     to_one_user = fell_back(plan)
     alpha = np.where(to_one_user, np.nan, plan.alpha)
-    found = assess_in_modes(problems, alpha, plan.p_relay, plan.mode, plan.p_bs_used)
+    found = judge_in_modes(problems, alpha, plan.p_relay, plan.mode, plan.p_bs_used)
     has_point = plan.proposed & (plan.pairs[..., 1] != NOBODY)
     rejected = has_point & ~found.valid
     causes = faults(problems, found).astype(object)

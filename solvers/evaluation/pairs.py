@@ -1,4 +1,4 @@
-"""What the model makes of a proposed point. No back-end has a say in it."""
+"""The judge of the cooperative pair's points. No back-end has a say in it."""
 
 from typing import NamedTuple
 
@@ -16,16 +16,22 @@ from problems.models.cooperative.rates import (
 from problems.objectives import OBJECTIVES
 from solvers.results import Solutions
 
-LEANS_ON_RATE = (
-    "leans on the rate tolerance, so it is held against the optimum at the threshold that it meets"
+USES_RATE_TOLERANCE = (
+    "uses the rate tolerance, so it is held against the optimum at the threshold that it meets"
 )
-LEANS_ON_ANY = (
-    "leans on a tolerance, so it is held against the optimum under the constraints that it meets"
+USES_A_TOLERANCE = (
+    "uses a tolerance, so it is held against the optimum under the constraints that it meets"
 )
 
 
 class Proposal(NamedTuple):
-    """A back-end's points. `proposed` is false where it has none. Without `p_bs_used`, they use the budget."""
+    """A back-end's points.
+
+    Attributes:
+        proposed: False where it has none.
+        upper_bound: A proven bound on the value, or NaN.
+        p_bs_used: The base station's power. None stands for its budget.
+    """
 
     alpha: Numbers
     p_relay: Numbers
@@ -34,8 +40,13 @@ class Proposal(NamedTuple):
     p_bs_used: Numbers | None = None
 
 
-class Assessment(NamedTuple):
-    """The point, clipped if it was within the bounds' tolerance, and its rates and value; NaN outside the bounds."""
+class JudgedPair(NamedTuple):
+    """Points, with what they give. Outside the bounds, the rates and the value are NaN.
+
+    Attributes:
+        alpha, p_relay, p_bs_used: The point. One that is within the bounds' tolerance is clipped.
+        violation: The most by which a rate misses its threshold.
+    """
 
     alpha: Floats
     p_relay: Floats
@@ -48,78 +59,99 @@ class Assessment(NamedTuple):
 
 
 def proposal_of(alpha: Floats, p_relay: Floats, p_bs_used: Floats | None = None) -> Proposal:
-    """Points in which NaN means none."""
-    missing = (
-        np.isnan(alpha) | np.isnan(p_relay) | np.isnan(0.0 if p_bs_used is None else p_bs_used)
-    )
-    return Proposal(alpha, p_relay, ~missing, np.nan, p_bs_used)
+    """Make a proposal of points in which NaN means none."""
+    missing = np.isnan(alpha) | np.isnan(p_relay)
+    if p_bs_used is not None:
+        missing = missing | np.isnan(p_bs_used)
+    return Proposal(alpha, p_relay, ~missing, p_bs_used=p_bs_used)
 
 
 def is_met(shortfall: Numbers) -> Mask:
-    """Whether a rate that is this far below its threshold still counts. NaN does not."""
+    """Tell whether a rate that is this far below its threshold still counts. NaN does not."""
     return np.less_equal(shortfall, RATE_TOLERANCE)
 
 
 def lowered(threshold: Numbers, shortfall: Numbers) -> Floats:
-    """A hair below what is met, so that rounding cannot make a point infeasible at its own threshold."""
+    """Lower a threshold to just below the rate that was reached, so that rounding still meets it."""
     return np.maximum((threshold - shortfall) * (1 - 1e-13), 0.0)
 
 
-def assess(
+def judge_pair(
     pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs_used: Numbers | None = None
-) -> Assessment:
+) -> JudgedPair:
     """Hold points against the bounds and the rate constraints of an "fd" or "hd" pair."""
-    budget, power = pair.p_relay_max, pair.p_bs
-    floor = budget if pair.relay == "fixed" else 0.0
+    most_relay = pair.p_relay_max
+    least_relay = most_relay if pair.relay == "fixed" else 0.0
+    power = pair.p_bs
     with np.errstate(all="ignore"):
         near_alpha = np.minimum(np.maximum(alpha, 0.0), 1.0)
-        near_p = np.minimum(np.maximum(p_relay, floor), budget)
-        inside = (abs(alpha - near_alpha) <= BOUND_TOLERANCE) & (
-            abs(p_relay - near_p) <= BOUND_TOLERANCE * budget
-        )
+        near_relay = np.minimum(np.maximum(p_relay, least_relay), most_relay)
+        inside = abs(alpha - near_alpha) <= BOUND_TOLERANCE
+        inside = inside & (abs(p_relay - near_relay) <= BOUND_TOLERANCE * most_relay)
         if p_bs_used is not None:
             power = np.minimum(np.maximum(p_bs_used, 0.0), pair.p_bs)
             inside = inside & (abs(p_bs_used - power) <= BOUND_TOLERANCE * pair.p_bs)
-        strong, weak = rates(pair, np.where(inside, near_alpha, np.nan), near_p, power)
+        strong, weak = rates(pair, np.where(inside, near_alpha, np.nan), near_relay, power)
         for_strong, for_weak = thresholds(pair)
         violation = np.maximum(np.maximum(for_strong - strong, for_weak - weak), 0.0)
-        value = value_at(pair, strong, weak, near_p, power)
-    point = np.where(inside, near_alpha, alpha), np.where(inside, near_p, p_relay)
-    power = power if p_bs_used is None else np.where(inside, power, p_bs_used)
-    return Assessment(*point, strong, weak, violation, is_met(violation), value, power)
+        value = value_at(pair, strong, weak, near_relay, power)
+    return JudgedPair(
+        alpha=np.where(inside, near_alpha, alpha),
+        p_relay=np.where(inside, near_relay, p_relay),
+        rate_strong=strong,
+        rate_weak=weak,
+        violation=violation,
+        valid=is_met(violation),
+        value=value,
+        p_bs_used=power if p_bs_used is None else np.where(inside, power, p_bs_used),
+    )
+
+
+def judge_in_modes(
+    pairs: InnerProblem, alpha: Floats, p_relay: Floats, mode: Words, p_bs_used: Floats | None
+) -> JudgedPair:
+    """Judge the points of pairs of any mode. Under "hybrid", `mode` says which each pair takes."""
+    power = p_bs_used if OBJECTIVES[pairs.objective].chooses_p_bs else None
+    first, *others = modes_tried(pairs.mode)
+    found = judge_pair(in_mode(pairs, first), alpha, p_relay, power)
+    for other in others:
+        there = judge_pair(in_mode(pairs, other), alpha, p_relay, power)
+        found = JudgedPair._make(
+            np.where(mode == other, new, old) for new, old in zip(there, found, strict=True)
+        )
+    return found
 
 
 def solution_from(pair: InnerProblem, mode: str, proposal: Proposal) -> Solutions:
-    """The flat solutions that `proposal` makes for `pair` in "fd", "hd" or "noma"."""
+    """Judge a proposal in "fd", "hd" or "noma", and give the flat solutions that it makes."""
     proposed = np.full(pair.shape, proposal.proposed, dtype=bool)
-    alpha, p_relay = (
-        np.where(proposed, proposal.alpha, np.nan),
-        np.where(proposed, proposal.p_relay, np.nan),
+    alpha = np.where(proposed, proposal.alpha, np.nan)
+    p_relay = np.where(proposed, proposal.p_relay, np.nan)
+    found = judge_pair(in_mode(pair, mode), alpha, p_relay, proposal.p_bs_used)
+    strong = np.where(found.valid, found.rate_strong, 0.0)
+    weak = np.where(found.valid, found.rate_weak, 0.0)
+    power_without_point = np.nan if OBJECTIVES[pair.objective].chooses_p_bs else pair.p_bs
+    solutions = Solutions(
+        feasible=found.valid,
+        alpha=found.alpha,
+        p_relay=found.p_relay,
+        mode=np.full(pair.shape, mode, dtype="U4"),
+        rate_strong=strong,
+        rate_weak=weak,
+        sum_rate=strong + weak,
+        proposed=proposed,
+        upper_bound=np.full(pair.shape, proposal.upper_bound),
+        value=np.where(found.valid, found.value, 0.0),
+        p_bs_used=np.where(proposed, found.p_bs_used, power_without_point),
     )
-    found = assess(in_mode(pair, mode), alpha, p_relay, proposal.p_bs_used)
-    strong, weak, value = (
-        np.where(found.valid, x, 0.0) for x in (found.rate_strong, found.rate_weak, found.value)
-    )
-    modes, bound = np.full(pair.shape, mode, dtype="U4"), np.full(pair.shape, proposal.upper_bound)
-    power = np.where(
-        proposed, found.p_bs_used, np.nan if OBJECTIVES[pair.objective].chooses_p_bs else pair.p_bs
-    )
-    fields = (
-        found.valid,
-        found.alpha,
-        found.p_relay,
-        modes,
-        strong,
-        weak,
-        strong + weak,
-        proposed,
-        bound,
-    )
-    return Solutions._make(map(np.ravel, (*fields, value, power)))
+    return Solutions._make(map(np.ravel, solutions))
 
 
 def better_of(sense: int, first: Solutions, second: Solutions) -> Solutions:
-    """A valid point beats a rejected one, which beats none. A tie goes to `first`."""
+    """Take the better solution of each pair, and a bound that covers both.
+
+    A valid point beats a rejected one, which beats none. A tie goes to `first`.
+    """
     second_wins = np.where(
         first.feasible,
         second.feasible & (sense * second.value > sense * first.value),
@@ -129,48 +161,27 @@ def better_of(sense: int, first: Solutions, second: Solutions) -> Solutions:
     return first.replaced(second_wins, second)._replace(upper_bound=bound)
 
 
-def assess_in_modes(
-    pairs: InnerProblem, alpha: Floats, p_relay: Floats, mode: Words, p_bs_used: Floats | None
-) -> Assessment:
-    power = p_bs_used if OBJECTIVES[pairs.objective].chooses_p_bs else None
-    first, *others = modes_tried(pairs.mode)
-    found = assess(in_mode(pairs, first), alpha, p_relay, power)
-    for other in others:
-        there = assess(in_mode(pairs, other), alpha, p_relay, power)
-        found = Assessment(
-            *(np.where(mode == other, *values) for values in zip(there, found, strict=True))
-        )
-    return found
-
-
-def faults(pairs: InnerProblem, found: Assessment) -> Words:
-    """Why each point would be rejected."""
-    power = (
-        "p_relay is outside [0, p_relay_max]"
-        if pairs.relay == "adaptive"
-        else "p_relay is not the fixed power"
-    )
+def faults(pairs: InnerProblem, found: JudgedPair) -> Words:
+    """Say why each point would be rejected. For a valid point the text means nothing."""
+    if pairs.mode == "noma":
+        relay_fault = "p_relay is not 0 in noma"
+    elif pairs.relay == "adaptive":
+        relay_fault = "p_relay is outside [0, p_relay_max]"
+    else:
+        relay_fault = "p_relay is not the fixed power"
     strong, weak = thresholds(pairs)
-    short = (
-        "r_min"
-        if np.all(strong == pairs.r_min) and np.all(weak == pairs.r_min)
-        else "its threshold"
-    )
-    causes = {
-        "the point is not a number": np.isnan(found.alpha)
-        | np.isnan(found.p_relay)
-        | np.isnan(found.p_bs_used),
-        "alpha is outside [0, 1]": abs(found.alpha - np.clip(found.alpha, 0, 1)) > BOUND_TOLERANCE,
-        "p_bs_used is outside [0, p_bs]": abs(
-            found.p_bs_used - np.clip(found.p_bs_used, 0, pairs.p_bs)
-        )
-        > BOUND_TOLERANCE * pairs.p_bs,
-        "p_relay is not 0 in noma" if pairs.mode == "noma" else power: np.isnan(found.violation),
-        f"the strong user's rate is below {short}": strong - found.rate_strong
-        > weak - found.rate_weak,
+    is_common = np.all(strong == pairs.r_min) and np.all(weak == pairs.r_min)
+    threshold = "r_min" if is_common else "its threshold"
+    is_nan = np.isnan(found.alpha) | np.isnan(found.p_relay) | np.isnan(found.p_bs_used)
+    alpha_excess = abs(found.alpha - np.clip(found.alpha, 0, 1))
+    power_excess = abs(found.p_bs_used - np.clip(found.p_bs_used, 0, pairs.p_bs))
+    strong_misses_more = strong - found.rate_strong > weak - found.rate_weak
+    causes = {  # the first that holds is given
+        "the point is not a number": is_nan,
+        "alpha is outside [0, 1]": alpha_excess > BOUND_TOLERANCE,
+        "p_bs_used is outside [0, p_bs]": power_excess > BOUND_TOLERANCE * pairs.p_bs,
+        relay_fault: np.isnan(found.violation),
+        f"the strong user's rate is below {threshold}": strong_misses_more,
     }
-    return np.select(
-        np.broadcast_arrays(*causes.values()),
-        list(causes),
-        f"the weak user's rate is below {short}",
-    )
+    otherwise = f"the weak user's rate is below {threshold}"
+    return np.select(np.broadcast_arrays(*causes.values()), list(causes), otherwise)

@@ -25,10 +25,10 @@ from solvers.evaluation.diagnosis import (
 )
 from solvers.evaluation.pairing_checks import mended
 from solvers.evaluation.pairs import (
-    LEANS_ON_ANY,
-    LEANS_ON_RATE,
-    assess_in_modes,
+    USES_A_TOLERANCE,
+    USES_RATE_TOLERANCE,
     faults,
+    judge_in_modes,
     lowered,
 )
 from solvers.evaluation.plans import evaluate, rechecked
@@ -129,7 +129,7 @@ def best_score(cell: Cell, pairing: str, seed: int = 0) -> Score:
     return reference(cell, pairing, seed)[0]
 
 
-def judge_pairs(
+def pair_verdicts(
     pairs: InnerProblem,
     alpha: Floats,
     p_relay: Floats,
@@ -139,7 +139,7 @@ def judge_pairs(
 ) -> dict[str, np.ndarray]:
     """Give the verdicts on a flat batch's points, as columns of a table."""
     objective = OBJECTIVES[pairs.objective]
-    found = assess_in_modes(pairs, alpha, p_relay, mode, p_bs_used)
+    found = judge_in_modes(pairs, alpha, p_relay, mode, p_bs_used)
     valid = found.valid & proposed
     value = np.where(valid, found.value, 0.0)
     best = solve_inner(pairs)
@@ -151,21 +151,23 @@ def judge_pairs(
 
     gap = gap_to(best.feasible, best.value)
     tolerance = objective.tolerance * (pairs.weight_strong + pairs.weight_weak) / 2
-    leans = valid & (found.violation > 0) & (np.logical_not(best.feasible) | (gap < -tolerance))
-    if leans.any():
-        short = np.where(leans, found.violation, 0.0)
+    uses_tolerance = (
+        valid & (found.violation > 0) & (np.logical_not(best.feasible) | (gap < -tolerance))
+    )
+    if uses_tolerance.any():
+        short = np.where(uses_tolerance, found.violation, 0.0)
         met = {
             name: lowered(getattr(pairs, name), short)
             for name in ("r_min", "r_min_strong", "r_min_weak")
         }
         easier = solve_inner(replace(pairs, **met))  # type: ignore[arg-type]
-        gap = np.where(leans, gap_to(easier.feasible, easier.value), gap)
+        gap = np.where(uses_tolerance, gap_to(easier.feasible, easier.value), gap)
     verdict = np.select(
         [~proposed & best.feasible, ~proposed, ~valid, gap < -tolerance, gap > tolerance],
         ["missed", "infeasible", "invalid", "beats-reference", "suboptimal"],
         "optimal",
     )
-    message = np.where(leans, LEANS_ON_RATE, "").astype(object)
+    message = np.where(uses_tolerance, USES_RATE_TOLERANCE, "").astype(object)
     message[verdict == "invalid"] = faults(pairs, found)[verdict == "invalid"]
     return {
         "verdict": verdict,
@@ -211,7 +213,7 @@ def plan_verdict(
     relaxed = relaxed_cells(cells, plans) if refutes else None
     if relaxed is not None:
         refutes = _passes_bound(score, *reference(relaxed[0], pairing, seed, plan.pairs), cell)
-        message = LEANS_ON_ANY if has_model else LEANS_ON_RATE
+        message = USES_A_TOLERANCE if has_model else USES_RATE_TOLERANCE
     if refutes and has_model and math.isnan(proof.bound):
         # Under this pairing, a search may have stopped at its limit.
         refutes = _passes_bound(score, *reference(cell, BEST_PAIRING), cell)

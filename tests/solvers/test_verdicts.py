@@ -7,14 +7,16 @@ from problems import Cell, InnerProblem, Outcome, model
 from problems.scenario import Scenario, cell_fading
 from solvers import evaluate, solve_cell, solve_inner
 from solvers.evaluation import verdicts as judge
-from solvers.evaluation.verdicts import Score, best_score, judge_pairs, plan_verdict
+from solvers.evaluation.verdicts import Score, best_score, pair_verdicts, plan_verdict
 
 CELL = Scenario().cells(cell_fading(np.random.default_rng(0), 5))
 
 
 def verdict(numbers, alpha, p_relay, mode="fd", proposed=True):
     pairs = InnerProblem([numbers[0]], *numbers[1:])
-    columns = judge_pairs(pairs, *(np.array([value]) for value in (alpha, p_relay, mode, proposed)))
+    columns = pair_verdicts(
+        pairs, *(np.array([value]) for value in (alpha, p_relay, mode, proposed))
+    )
     return {name: values[0] for name, values in columns.items()}
 
 
@@ -131,12 +133,10 @@ def steep(rate, require):
         ),
     ],
 )
-def test_a_models_plan_that_leans_on_a_tolerance_does_not_beat_the_optimum(
-    stated, r_min, x, pairing
-):
+def test_a_models_plan_that_uses_a_tolerance_does_not_beat_the_optimum(stated, r_min, x, pairing):
     cell = Cell([1, 2, 3, 4], p_bs=1, r_min=r_min, model=stated)
     best, proof = judge.reference(cell, pairing)
     plan = evaluate(cell, [[3, 0], [2, 1]], point=[[x], [x]])
     assert Score.of(plan).beats(best, cell, proof.scale)
     row = plan_verdict(cell, plan, best, pairing, 0, proof)
-    assert row["verdict"] == "optimal" and "leans on a tolerance" in row["message"]
+    assert row["verdict"] == "optimal" and "tolerance" in row["message"]

@@ -14,7 +14,7 @@ from problems.models.cooperative.rates import sinr_threshold
 from problems.models.cooperative.threshold import least_p_bs
 from problems.objectives import OBJECTIVES, PAIR_OBJECTIVES
 from solvers import solve_inner
-from solvers.evaluation.pairs import assess
+from solvers.evaluation.pairs import judge_pair
 from solvers.libraries import THREADS_VARIABLE
 from solvers.subchannel.backend import batchwise
 from solvers.subchannel.closed_form.formulas.vectorised import propose
@@ -87,7 +87,7 @@ def test_every_point_passes_the_models_check_and_numpy_agrees(objective, scale, 
     pairs = nasty_pairs(10_000, scale, objective, mode, relay)
     best, plain = solve_inner(pairs), batchwise(propose).solve(pairs)
     checked, served = (
-        assess(in_mode(pairs, mode), best.alpha, best.p_relay, best.p_bs_used),
+        judge_pair(in_mode(pairs, mode), best.alpha, best.p_relay, best.p_bs_used),
         best.feasible,
     )
     for flags in (best.proposed, checked.valid, plain.feasible):

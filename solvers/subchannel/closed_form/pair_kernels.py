@@ -52,7 +52,7 @@ def propose_lanes(S: Any, W: Any, d: Any, s: Any, delta: Any, adaptive: bool) ->
 def judged(
     alpha: Any, sinr_strong: Any, sinr_weak: Any, c: float, strong_needs: Any, weak_needs: Any
 ) -> Any:
-    """Whether a point is valid, by the rule of `evaluation.pairs.assess`, and both rates, which are 0 if not."""
+    """Whether a point is valid, by the rule of `evaluation.pairs.judge_pair`, and both rates, which are 0 if not."""
     strong, weak = c * log2_1p(sinr_strong), c * log2_1p(sinr_weak)
     enough = (strong_needs - strong <= RATE_TOLERANCE) & (weak_needs - weak <= RATE_TOLERANCE)
     valid = (alpha >= 0.0) & (alpha <= 1.0) & enough

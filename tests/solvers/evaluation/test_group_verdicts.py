@@ -48,7 +48,7 @@ def test_a_value_of_0_is_proven():
     assert found.answer.judged.scale[0] == approx(1e-6 * 3 * np.log2(4.5) / 2)
 
 
-def test_a_point_that_leans_on_a_tolerance_does_not_beat_the_reference():
+def test_a_point_that_uses_a_tolerance_does_not_beat_the_reference():
     @model(users=2, variables={"x": (0, 1)}, minimize=True)
     def steep(group, x):
         return Outcome([x, 1], value=x - 0.4999999, require=[x >= group.gain[1]])
@@ -56,7 +56,7 @@ def test_a_point_that_leans_on_a_tolerance_does_not_beat_the_reference():
     groups = Group(steep, gain=[[1, 0], [1, 0.5]], p_bs=1, r_min=[[0.5, 0], [0, 0]])
     found = verdicts(groups, [0.5 - 9e-7, 0.5 - 4e-10])
     assert found.verdict.tolist() == ["optimal"] * 2 and all(
-        "leans" in message for message in found.message
+        "tolerance" in message for message in found.message
     )
 
 

@@ -46,7 +46,7 @@ def _clipped(value: Any, low: Any, high: Any) -> Any:
 
 @inlined
 def hold_to_bounds(block: Any, size: int, adaptive: bool) -> None:
-    """Clip the caller's points as `solvers.evaluation.pairs.assess` does. A point with one NaN is none."""
+    """Clip the caller's points as `solvers.evaluation.pairs.judge_pair` does. A point with one NaN is none."""
     for at in range(0, size, WIDTH):
         alpha, power, budget = (
             load(block, ALPHA + at),

@@ -9,7 +9,7 @@ from problems.checks import Floats
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import thresholds
 from problems.objectives import OBJECTIVES
-from solvers.evaluation.pairs import assess
+from solvers.evaluation.pairs import judge_pair
 from solvers.subchannel.backend import Point
 from solvers.subchannel.numerical.pair.scaled import NO_NEED, Shares
 from solvers.subchannel.numerical.validity import SHARE_SHORT, SHORTFALL
@@ -30,7 +30,7 @@ def best_of(pair: InnerProblem, candidates: Sequence[Shares]) -> Found | None:
         return None
     shares = np.clip(candidates, 0.0, 1.0)
     alpha, p_relay, *power = point = _points(pair, shares)
-    judged = assess(pair, alpha, p_relay, *power)
+    judged = judge_pair(pair, alpha, p_relay, *power)
     meets = judged.violation <= SHORTFALL
     if objective.chooses_p_bs:
         for rate, need in zip(
