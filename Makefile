@@ -68,11 +68,13 @@ test-oldest: $(OLDEST)/.ready
 	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python $(PYTEST) $(ARGS)
 
 # The tests on another Python from conda-forge, as in: make test-python VERSION=3.14. It needs micromamba.
-# Ipopt has no wheel after Python 3.13, so there it comes from conda-forge too.
+# Where cyipopt has no wheel, it is compiled against conda-forge's Ipopt.
 $(NAMED)/.ready: pyproject.toml
-	micromamba create --yes --quiet --prefix $(abspath $(NAMED)) --channel conda-forge python=$(VERSION) pip \
-		$(if $(filter 3.11 3.12 3.13,$(VERSION)),,cyipopt)
+	micromamba create --yes --quiet --prefix $(abspath $(NAMED)) --channel conda-forge \
+		python=$(VERSION) pip ipopt pkg-config
 	$(NAMED)/bin/python -m pip install --quiet --editable '.[test]'
+	$(NAMED)/bin/python -c 'import cyipopt' 2>/dev/null || \
+		micromamba run --prefix $(abspath $(NAMED)) python -m pip install --quiet cyipopt
 	touch $@
 
 test-python: $(NAMED)/.ready
