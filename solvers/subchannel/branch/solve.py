@@ -63,6 +63,14 @@ def search(
         widest_gap: A limit on the gap in the value's own unit, down to 1e-9 of the value.
     """
     sense = -1.0 if graph.minimize else 1.0
+    if not _can_bound(graph):
+        return GroupProposal(
+            np.full((len(inputs), len(graph.variables)), np.nan),
+            np.zeros(len(inputs), bool),
+            np.full(len(inputs), sense * np.inf),
+        )
+    if len(graph.variables) > 10:
+        boxes = np.minimum(boxes, 2e7 // len(graph.variables) ** 2)
     records = np.empty((len(inputs), kernel.POINT + len(graph.variables)))
     records[:, kernel.GAP], records[:, kernel.WIDEST_GAP], records[:, kernel.LIMIT] = (
         gap,
@@ -88,6 +96,14 @@ def search(
         records[:, kernel.VALUE] > -np.inf,
         sense * records[:, kernel.BOUND],
     )
+
+
+@lru_cache(maxsize=256)
+def _can_bound(graph: Graph) -> bool:
+    """Tell whether the kernel knows all of a graph's operations and domains."""
+    ops = {node.op for node in graph.nodes[graph.fixed :]}
+    known = "variable where add sub neg mul div pow min max abs square sqrt log log1p exp expm1"
+    return not graph.is_discrete and ops <= set(known.split())
 
 
 def _by_kinds(graph: Graph, fixed: Floats) -> Iterator[tuple[bytes, Indices | slice]]:

@@ -47,10 +47,10 @@ class SearchTask:
             for user, rate in enumerate(choice.rates)
         ]
         for each in choice.require:
-            low, high, terms = each.low, each.high, each.terms
-            self.checks.append(
-                (self.node("sub", own[high], own[low]), [own[term] for term in terms])
-            )
+            terms = [own[term] for term in each.terms]
+            self.checks.append((self.node("sub", own[each.high], own[each.low]), terms))
+            if each.equation:
+                self.checks.append((self.node("sub", own[each.low], own[each.high]), terms))
         rooms = [room for room, _ in self.checks]
         self._fences = [line for room in rooms for line in self._lines_under(room)]
         self.finite = self.finite_with([self.value, *rooms])
