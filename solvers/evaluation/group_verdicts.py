@@ -11,7 +11,7 @@ from solvers.evaluation.certification import Feasibility, exact_value, feasibili
 from solvers.evaluation.groups import Judged, eased_model, eased_threshold, faults
 from solvers.evaluation.pairs import USES_A_TOLERANCE
 from solvers.subchannel.backend import GroupProposal
-from solvers.subchannel.groups import Branch, Solved, assessed, why_open
+from solvers.subchannel.groups import Branch, Solved, judge_proposal, why_open
 
 _NARROWER_GAPS = (1e-6, 1e-7, 1e-9)
 # Each costs a second look at the point, and a solver that is wrong is often wrong everywhere.
@@ -55,7 +55,7 @@ def reference(groups: Group) -> Solved:
 
 def judge_groups(groups: Group, proposal: GroupProposal, best: Solved) -> Verdicts:
     """Give a verdict on each proposed point. `best` is the `reference` of the same flat batch."""
-    answer = assessed(groups, proposal)
+    answer = judge_proposal(groups, proposal)
     message = np.full(len(answer.proposed), "", dtype=object)
     found, is_unknown = _in_exact_arithmetic(groups, answer, best, message)
     found, improves = _without_false_improvements(groups, found, best, ~is_unknown, message)

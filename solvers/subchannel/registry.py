@@ -115,7 +115,7 @@ def _users_backend(function: UserFunction) -> Backend:
         return replace(pairwise(function), propose_group=function)
 
     def propose_groups(groups: Group) -> GroupProposal:
-        return import_part("solvers.subchannel.groups").propose_batch(function, groups)
+        return import_part("solvers.subchannel.group_answers").propose_batch(function, groups)
 
     return replace(batchwise(partial(_propose_batch, function)), propose_groups=propose_groups)
 

@@ -7,7 +7,8 @@ from pytest import approx
 from problems import Group, Outcome, model
 from problems.group import flat_groups
 from solvers.evaluation.group_verdicts import judge_groups, reference
-from solvers.subchannel.groups import assessed, at_points
+from solvers.subchannel.group_answers import at_points
+from solvers.subchannel.groups import judge_proposal
 from tests.solvers.small_models import awkward, batch_of, capped
 
 
@@ -62,14 +63,14 @@ def test_a_point_that_uses_a_tolerance_does_not_beat_the_reference():
 
 def test_an_open_reference_proves_nothing_and_a_wrong_one_is_beaten():
     groups = flat_groups(Group(capped, gain=[2, 1], p_bs=1, r_min=np.zeros((3, 2))))
-    best = assessed(groups, at_points(groups, np.array([[0.4], [np.nan], [0.4]])))
+    best = judge_proposal(groups, at_points(groups, np.array([[0.4], [np.nan], [0.4]])))
     found = verdicts(groups, [0.45, np.nan, 0.45], best._replace(bound=np.array([0.6, 0.6, 0.4])))
     assert found.verdict.tolist() == ["unproven", "unproven", "beats-reference"]
 
 
 def best_known(groups, point, bound):
     """Make up a reference whose search stayed open."""
-    best = assessed(groups, at_points(groups, np.tile(point, (len(groups.p_bs), 1))))
+    best = judge_proposal(groups, at_points(groups, np.tile(point, (len(groups.p_bs), 1))))
     return best._replace(bound=np.full(len(groups.p_bs), float(bound)))
 
 
