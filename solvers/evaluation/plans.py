@@ -11,6 +11,7 @@ from problems.checks import BadInput, Floats, Indices, common_shape
 from problems.subchannels import NOBODY
 from problems.user_arrays import advice_on_lone_user
 from solvers.cell import fused
+from solvers.cell.at_powers import has_price_on_point, plan_at_best_points
 from solvers.cell.given import assigned, pair_table, plan_for_pairs
 from solvers.evaluation.answers import (
     Reals,
@@ -20,7 +21,6 @@ from solvers.evaluation.answers import (
     rows_of_users,
 )
 from solvers.evaluation.batches import in_flat_parts
-from solvers.evaluation.best_points import has_price_on_point, plan_at_best_points
 from solvers.evaluation.group_plans import check_model_on_plan
 from solvers.evaluation.judge import judge_plan
 from solvers.evaluation.pair_plans import fell_back, widened_point
