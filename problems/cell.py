@@ -252,7 +252,7 @@ class Cell:
             check_pair_keeps("subchannels_per_user", per_user, 1)
 
     def _take_numbers(self) -> None:
-        most_rate = MAX_R_MIN if self.model is None else np.inf  # a model has its own unit
+        most_rate = MAX_R_MIN if self.model is None else np.inf  # a model chooses its unit
         limits = {"r_min": most_rate, "sic_residual": 1.0}
         for name in ("p_bs", "p_relay_max", "r_min", "sic_residual", "p_circuit"):
             self._set(**{name: numbers(name, getattr(self, name), limits.get(name, np.inf))})

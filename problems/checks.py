@@ -12,7 +12,7 @@ Mask = NDArray[np.bool_]
 Words = NDArray[np.str_]
 # A float, or an array of them: the same arithmetic serves both.
 Numbers = float | Floats
-# In a formula that is compiled too: a float, an array, a mask or a vector register, which share no type.
+# An argument of a formula that is compiled too: a float, an array, a mask or a vector register.
 Operand = Any
 
 MAX_SNR = 1e30
@@ -22,21 +22,23 @@ MAX_WEIGHT = 1e30
 
 
 class BadInput(ValueError):
-    """What the user gave cannot be used, and the message says why. Any other exception is a fault of ours."""
+    """What the user gave cannot be used, and the message says why. Any other error is our fault."""
 
 
 def check_name(field: str, value: object, known: Collection[str]) -> None:
+    """Refuse a word that is not among the known ones, and list those."""
     if not isinstance(value, str) or value not in known:
         raise BadInput(f"unknown {field} {value!r}; the known ones are {', '.join(known)}")
 
 
 def check_count(option: str, value: object, least: int = 1) -> None:
-    """For options such as `starts` and `seed`."""
+    """Refuse anything but a whole number from `least` on, as for `starts` and `seed`."""
     if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or value < least:
         raise BadInput(f"{option} is {value!r}, but it must be a whole number of at least {least}")
 
 
 def check_switch(option: str, value: object) -> bool:
+    """Give True or False, and refuse anything else."""
     if not isinstance(value, bool | np.bool_):
         raise BadInput(f"{option} is {value!r:.60}, but it must be True or False")
     return bool(value)
@@ -50,10 +52,8 @@ def reject(field: str, values: NDArray[np.generic], bad: Mask, rule: str) -> NoR
 
 
 def as_array(value: object) -> np.ndarray:
-    """Users' numbers in their own precision, from whatever NumPy or PyTorch holds them in. bfloat16 becomes float32."""
-    if hasattr(
-        value, "detach"
-    ):  # a tensor, which NumPy refuses while it has a gradient or is on a GPU
+    """Read lists, arrays or tensors, and keep their precision. Only bfloat16 becomes float32."""
+    if hasattr(value, "detach"):  # NumPy refuses a tensor that has a gradient or is on a GPU
         tensor = value.detach().cpu()
         return np.asarray(
             tensor.float() if "bfloat16" in str(getattr(tensor, "dtype", "")) else tensor
@@ -64,15 +64,12 @@ def as_array(value: object) -> np.ndarray:
         if not isinstance(value, list | tuple):
             raise
         array = np.asarray([as_array(item) for item in value])  # it holds such tensors
-    return (
-        array.astype(np.float32)
-        if array.dtype.kind == "V" and array.dtype.name == "bfloat16"
-        else array
-    )
+    is_bfloat16 = array.dtype.kind == "V" and array.dtype.name == "bfloat16"
+    return array.astype(np.float32) if is_bfloat16 else array
 
 
 def real_array(field: str, value: object) -> Floats:
-    """A private float64 copy, so that the caller's later edits cannot undo a check."""
+    """Make a private float64 copy, so that the caller's later edits cannot undo a check."""
     if np.ma.is_masked(value):
         raise BadInput(f"{field} has masked values; fill or remove them")
     try:
@@ -97,6 +94,7 @@ def real_array(field: str, value: object) -> Floats:
 
 
 def check_range(field: str, array: Floats, most: float = np.inf) -> None:
+    """Refuse the first number that is negative, not finite, or above `most`."""
     if array.size == 0:
         return
     highest = array.max()
@@ -109,7 +107,7 @@ def check_range(field: str, array: Floats, most: float = np.inf) -> None:
 
 
 def numbers(field: str, value: object, most: float = np.inf) -> Numbers:
-    """`value` as a float or a read-only array, finite and within [0, most]."""
+    """Read a float or a read-only array, whose numbers are finite and within [0, most]."""
     if type(value) is float and 0 <= value < most:
         return value + 0.0
     array = sealed(field, real_array(field, value), most)
@@ -117,7 +115,7 @@ def numbers(field: str, value: object, most: float = np.inf) -> Numbers:
 
 
 def sealed(field: str, array: Floats, most: float = np.inf) -> Floats:
-    """Check an array of our own, and make it read-only."""
+    """Check the range of a private array, and make it read-only."""
     check_range(field, array, most)
     array += 0.0  # −0.0 becomes 0.0, whose reciprocal has the sign that the formulas expect
     array.flags.writeable = False
@@ -125,7 +123,7 @@ def sealed(field: str, array: Floats, most: float = np.inf) -> Floats:
 
 
 def weights(field: str, value: object, objective: str, allowed: bool) -> Numbers:
-    """`value` as positive numbers, which are all 1 unless the objective takes weights."""
+    """Read positive weights. Unless they are `allowed` under this objective, all must be 1."""
     if type(value) is float and value == 1:
         return value
     array = real_array(field, value)
@@ -137,6 +135,7 @@ def weights(field: str, value: object, objective: str, allowed: bool) -> Numbers
 
 
 def check_snr(power_field: str, power: Numbers, gain_field: str, gain: Numbers) -> None:
+    """Refuse a power whose product with a gain is past `MAX_SNR`."""
     if _largest(power) * _largest(gain) <= MAX_SNR:
         return
     with np.errstate(over="ignore"):
@@ -148,6 +147,7 @@ def check_snr(power_field: str, power: Numbers, gain_field: str, gain: Numbers) 
 
 
 def common_shape(shapes: dict[str, tuple[int, ...]], what: str = "shapes") -> tuple[int, ...]:
+    """Broadcast the shapes of some fields, or refuse them with all their names."""
     if not any(shapes.values()):
         return ()
     try:
@@ -158,7 +158,7 @@ def common_shape(shapes: dict[str, tuple[int, ...]], what: str = "shapes") -> tu
 
 
 def unravelled(numbers: Indices, shape: tuple[int, ...]) -> tuple[Indices, ...]:
-    """What `np.unravel_index` should give. In some releases it goes wrong on a column of over 8,193 numbers."""
+    """Do as `np.unravel_index`, which in some releases fails on a column of over 8,193 numbers."""
     if numbers.ndim < 2:
         return np.unravel_index(numbers, shape)
     return tuple(axis.reshape(numbers.shape) for axis in np.unravel_index(numbers.ravel(), shape))

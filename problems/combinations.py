@@ -65,7 +65,7 @@ def whole_number(name: str, value: object) -> int | None:
 
 
 def check_pair_keeps(name: str, given: int | None, usual: int) -> None:
-    """Refuse another layout than the cooperative pair's own."""
+    """Refuse any layout but the one that the cooperative pair has."""
     if given not in (None, usual):
         raise BadInput(
             f"{name} is {given}, but the built-in cooperative pair needs {usual} here. To change "

@@ -9,16 +9,16 @@ import numpy as np
 from problems.cell import BUDGETS, FALLBACKS, Cell
 from problems.checks import MAX_R_MIN, MAX_USERS, MAX_WEIGHT, BadInput, Floats, Numbers, weights
 from problems.combinations import COOPERATIVE_DEFAULTS, Places, places_for
-from problems.models.cooperative.pair import MODES, RELAYS, WIDER_FIELDS, InnerProblem
+from problems.models.cooperative.pair import EXTENDED_FIELDS, MODES, RELAYS, InnerProblem
 from problems.models.user_model import UserModel
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 from problems.settings import Value, built, count, number, optional_number, word
 from problems.units import power_over_noise, to_db, watts
 
 _THRESHOLDS = ("r_min", "r_min_strong", "r_min_weak")
-_MAX_THRESHOLD = 1e30  # in a model's own unit; `check_fits_pair` has the cooperative pair's limit
+_MAX_THRESHOLD = 1e30  # in a model's unit; `check_fits_pair` has the cooperative pair's limit
 # The settings that go beyond the paper's problem.
-WIDER_SETTINGS = (*WIDER_FIELDS, "fallback")
+WIDER_SETTINGS = (*EXTENDED_FIELDS, "fallback")
 # The settings that give each of a `Cell`'s arguments, the noise aside.
 FIELD_SETTINGS = {name: (name,) for name in ("r_min", *COOPERATIVE_DEFAULTS)} | {
     "p_bs": ("p_bs_dbm",),
@@ -53,14 +53,14 @@ class Parameters:
         "QoS threshold of the strong half, if above --r-min",
         0,
         _MAX_THRESHOLD,
-        title="own threshold of the strong half, bit/s/Hz",
+        title="threshold of the strong half, bit/s/Hz",
     )
     r_min_weak: float = number(
         0.0,
         "QoS threshold of the weak half, if above --r-min",
         0,
         _MAX_THRESHOLD,
-        title="own threshold of the weak half, bit/s/Hz",
+        title="threshold of the weak half, bit/s/Hz",
     )
     weight_strong: float = number(
         1.0, "weight of the strong half's rates", 0, MAX_WEIGHT, open=True
@@ -107,7 +107,9 @@ class Parameters:
     def pair_fields(self) -> dict[str, Value]:
         """Give the arguments of an `InnerProblem`, but for the gains."""
         powers = {"p_bs": self._power(self.p_bs_dbm), "p_relay_max": self._power(self.p_relay_dbm)}
-        others = {name: getattr(self, name) for name in ("r_min", "mode", "relay", *WIDER_FIELDS)}
+        others = {
+            name: getattr(self, name) for name in ("r_min", "mode", "relay", *EXTENDED_FIELDS)
+        }
         return powers | others
 
     def pair(self, strong: Numbers, weak: Numbers, d2d: Numbers, si: Numbers) -> InnerProblem:

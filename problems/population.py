@@ -20,7 +20,7 @@ from problems.channels.contract import (
 from problems.channels.errors import Errors
 from problems.channels.stream import Split, Stream
 from problems.checks import MAX_USERS, BadInput, Floats, check_count, check_name
-from problems.combinations import Places, check_fits_model, check_pair_keeps, places_for
+from problems.combinations import Places, check_fits_model, check_pair_keeps
 from problems.models.user_model import UserModel, load_model
 from problems.parameters import Band, Grouping, Parameters, with_noise_of_band
 from problems.settings import Setting, Value, built, settings_of
@@ -39,11 +39,6 @@ Arrays = dict[str, Floats]
 def block_size(users: int) -> int:
     """Count the cells that a user's channel, or a batched method, is asked for at once."""
     return max(1, min(100, _GAINS_AT_ONCE // users**2))
-
-
-def subchannels_for(users: int, model: UserModel | None) -> int:
-    """Give the default number of subchannels."""
-    return places_for(users, model).subchannels
 
 
 class Sample(NamedTuple):

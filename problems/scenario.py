@@ -1,4 +1,4 @@
-"""The paper's setting: its channel and a model, on fading from any of NumPy's generators."""
+"""The paper's setting: its channel and its problem, on fading from any of NumPy's generators."""
 
 from dataclasses import dataclass
 
@@ -15,22 +15,27 @@ Fading = Gains
 
 
 def cell_fading(rng: np.random.Generator, users: int, shape: tuple[int, ...] = ()) -> Fading:
+    """Draw the Rayleigh fading of every link of some cells."""
     draw = rng.standard_exponential
     return Fading(draw((*shape, users)), draw((*shape, users, users)), draw((*shape, users)))
 
 
 def pair_fading(rng: np.random.Generator, count: int) -> Fading:
+    """Draw the Rayleigh fading of the four links of some pairs."""
     draws = rng.standard_exponential((count, 4))
     return Fading(draws[:, :2], draws[:, 2], draws[:, 3])
 
 
 @dataclass(frozen=True)
 class Scenario(Parameters, PaperChannel):
+    """The settings of the paper's channel and of its problem, together."""
+
     def cells(self, fading: Fading) -> Cell:
+        """Pose the problem on the cells that have this fading."""
         return self.cell(*self._faded(fading))
 
     def pairs(self, fading: Fading) -> InnerProblem:
-        """Cells of two users, so the one with the higher gain is the strong one."""
+        """Pose it on pairs, in which the user with the higher gain is the strong one."""
         gain, d2d, si = self._faded(fading)
         return self.pair(gain.max(axis=-1), gain.min(axis=-1), d2d, si)
 

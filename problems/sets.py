@@ -1,4 +1,4 @@
-"""The named sets of cells. They are generated, and a fingerprint holds each to what it was when it was named."""
+"""The named sets of cells. They are generated, and a fingerprint shows that none has changed."""
 
 import hashlib
 from collections.abc import Iterator, Mapping
@@ -39,7 +39,8 @@ _KINDS: dict[str, tuple[str, dict[str, Value]]] = {
     "selective": ("macro", {"budget": "shared", "p_bs_dbm": 40.0, "selective": True}),
 }
 _TRAINING_CELLS_CHECKED = 100
-# Machines differ by under 1e-8 in the sums, and the tests hold each far from where its rounding would change.
+# Machines differ by under 1e-8 in a checksum. The tests show that none is that close to a rounding
+# boundary at so many decimals.
 DECIMALS = 3
 
 
@@ -49,12 +50,13 @@ def cell_set(
     changes: Mapping[str, Value] | None = None,
     model: UserModel | None = None,
 ) -> Population:
-    """One split of a set, perhaps with changes to its problem, once this machine is seen to make the set rightly."""
+    """Give one split of a set, perhaps with changes to its problem, if its fingerprint holds."""
     check_name("set", name, FINGERPRINTS)
     if (found := fingerprint(name)) != FINGERPRINTS[name]:
         raise BadInput(
-            f"the set {name} came out with the fingerprint {found}, not {FINGERPRINTS[name]}, so it is not the set "
-            f"of that name; please report this, with your processor and your version of NumPy, {np.__version__}"
+            f"the set {name} came out with the fingerprint {found}, not {FINGERPRINTS[name]}, so "
+            "it is not the set of that name; please report this, with your processor and your "
+            f"version of NumPy, {np.__version__}"
         )
     changes = dict(changes or {})
     is_selective = name.startswith("selective")
@@ -70,11 +72,12 @@ def cell_set(
 
 
 def usual_parameters(name: str) -> Parameters:
-    """The problem that a set poses unless it is changed."""
+    """Give the problem that a set poses unless it is changed."""
     return _unchecked(name, Split.TEST, {}).parameters
 
 
 def fingerprint(name: str) -> str:
+    """Hash a set's name, its problem and the checksums of its cells, as they come out here."""
     parameters = usual_parameters(name)
     problem = [
         f"{value:.9g}" if isinstance(value, float) else value
@@ -87,7 +90,10 @@ def fingerprint(name: str) -> str:
 
 
 def checksums(name: str) -> Floats:
-    """Weighted sums of the logarithms of each kind of gain, over the test split and the start of the training one."""
+    """Sum each kind of gain, over the test split and over the start of the training split.
+
+    The terms are logarithms, and each has another weight.
+    """
     splits = ((Split.TEST, TEST_CELLS), (Split.TRAIN, _TRAINING_CELLS_CHECKED))
     return np.concatenate(
         [np.sum(list(_sums(_unchecked(name, split, {}), count)), axis=0) for split, count in splits]
@@ -95,6 +101,7 @@ def checksums(name: str) -> Floats:
 
 
 def _sums(cells: Population, count: int) -> Iterator[list[float]]:
+    """Yield the weighted sums of each block of the first `count` cells."""
     size = block_size(cells.source.users)
     for first in range(0, count, size):
         sample = cells.source.sample(first, min(size, count - first))
@@ -112,7 +119,7 @@ def _sums(cells: Population, count: int) -> Iterator[list[float]]:
 
 @cache
 def _weights(count: int) -> Floats:
-    """All different and none small, so that a change or an exchange of any two numbers shows."""
+    """Make weights that all differ, with none small, so that any change or exchange shows."""
     steps = np.arange(count)
     return (1 + steps * 40503 % 65536 / 65536) * (1 - 2 * (steps % 2))
 
@@ -120,6 +127,7 @@ def _weights(count: int) -> Floats:
 def _unchecked(
     name: str, split: Split, changes: Mapping[str, Value], model: UserModel | None = None
 ) -> Population:
+    """Give one split of a set, without checking its fingerprint."""
     channel, usual = _KINDS[name.partition("-")[0]]
     settings = {**usual, **changes}
     spare = _spare_users(_users(name), settings, model)

@@ -41,7 +41,7 @@ class Setting(NamedTuple):
         return ""
 
     def checked(self, name: str, value: object) -> Value:
-        """Give a value in the setting's own type, or refuse it."""
+        """Give a value in the setting's type, or refuse it."""
         if self.is_switch:
             return check_switch(name, value)
         if self.choices:

@@ -1,4 +1,4 @@
-"""What a channel states: a built-in one the mean of each gain, and a user's own the gains themselves."""
+"""What a channel gives: a built-in one the mean of each gain, and a user's the gains as drawn."""
 
 import random
 from collections.abc import Callable, Iterator, Mapping
@@ -21,11 +21,12 @@ class Gains(NamedTuple):
     si: Floats
 
     def times(self, other: "Gains") -> "Gains":
-        return Gains(*(own * factor for own, factor in zip(self, other, strict=True)))
+        """Multiply each kind of gain by the other's."""
+        return Gains(*(gain * factor for gain, factor in zip(self, other, strict=True)))
 
 
 class Layout(NamedTuple):
-    """Mean gains that broadcast against a batch's, and where the users stand: (cells, N, 2), in metres."""
+    """Mean gains that broadcast against a batch's, and the positions: (cells, N, 2), in metres."""
 
     means: Gains
     position: Floats | None = None
@@ -33,14 +34,20 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True)
 class Channel:
-    """Its fields are its settings."""
+    """A built-in channel. To add one, subclass this, give `layout`, and list it in `CHANNELS`.
 
-    # The settings of the model whose defaults it changes.
+    Each field that is declared by `settings.number` becomes a flag and a keyword.
+
+    Attributes:
+        powers: The defaults that it has for `p_bs_dbm`, `p_relay_dbm` and `noise_dbm`.
+        uniforms_per_user: How many random numbers `layout` needs for each user.
+    """
+
     powers: ClassVar[Mapping[str, float]] = {}
     uniforms_per_user: ClassVar[int] = 0
 
     def layout(self, uniforms: Floats) -> Layout:
-        """From independent draws on (0, 1), of the shape (cells, N, `uniforms_per_user`)."""
+        """Work out the mean gains, from draws on (0, 1): (cells, N, `uniforms_per_user`)."""
         raise NotImplementedError
 
 
@@ -54,11 +61,15 @@ class DirectLinks:
     )
 
     def fading(self, scattered: Floats, phase: Callable[[], Floats]) -> Floats:
-        """|h|² of mean 1, from that of Rayleigh fading, and uniform draws that only a line of sight needs."""
+        """Give |h|² of mean 1, from the |h|² of Rayleigh fading.
+
+        `phase` draws uniform numbers on (0, 1), which only a line of sight needs.
+        """
         if self.rician_k_db is None:
             return scattered
         k = from_db(self.rician_k_db)
-        sight, rest = np.sqrt(k / (k + 1)), np.sqrt(scattered / (k + 1))
+        sight = np.sqrt(k / (k + 1))
+        rest = np.sqrt(scattered / (k + 1))
         return (sight - rest) ** 2 + 4 * sight * rest * np.cos(np.pi * phase()) ** 2
 
 
@@ -69,8 +80,9 @@ GAINS = ("gain", "gain_d2d", "gain_si")
 
 @contextmanager
 def _global_generators_from(rng: np.random.Generator) -> Iterator[None]:
-    """A channel that draws from `random` or `np.random` gives the same cells too. The caller's states are kept."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()
+    """Seed `random` and `np.random` for a channel that draws from them, and then restore both."""
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()
     random.seed(str(rng.bit_generator.state["state"]))
     np.random.seed(random.getrandbits(32))
     try:
@@ -83,7 +95,10 @@ def _global_generators_from(rng: np.random.Generator) -> Iterator[None]:
 def call_channel(
     function: ChannelFunction, rng: np.random.Generator, users: int, count: int
 ) -> dict[str, Floats]:
-    """Its arrays by name. An entry that holds no numbers is left out, unless it is one of the gains."""
+    """Call a user's channel, and give its arrays by name.
+
+    An entry that holds no numbers is left out, or refused if it is one of the gains.
+    """
     with _global_generators_from(rng):
         answer = function(rng, users, count)
     if isinstance(answer, tuple | list) and len(answer) == len(GAINS):

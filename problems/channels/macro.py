@@ -1,4 +1,4 @@
-"""A macro cell: users at distances, with the path loss of 3GPP TR 36.814 and log-normal shadowing."""
+"""A macro cell, with the path loss of 3GPP TR 36.814 and log-normal shadowing."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,6 +17,8 @@ _NEAREST_M = 3.0  # users who stand closer have the loss of this distance
 
 @dataclass(frozen=True)
 class MacroChannel(Channel):
+    """Users spread evenly over the area of a ring around the base station."""
+
     radius_m: float = number(1000.0, "outer radius of the ring of users", INNER_RADIUS_M, 1e6)
     loss_at_km_db: float = number(128.1, "loss from the base station at 1 km")
     loss_exponent: float = number(3.76, "exponent of the loss from the base station", 0, 10)
@@ -35,15 +37,14 @@ class MacroChannel(Channel):
     def layout(self, uniforms: Floats) -> Layout:
         area, turn, size, phase = np.moveaxis(uniforms, -1, 0)
         radius = np.sqrt(INNER_RADIUS_M**2 + area * (self.radius_m**2 - INNER_RADIUS_M**2))
-        x, y = radius * np.cos(2 * np.pi * turn), radius * np.sin(2 * np.pi * turn)
+        x = radius * np.cos(2 * np.pi * turn)
+        y = radius * np.sin(2 * np.pi * turn)
         normal = np.sqrt(-2 * np.log(size)) * np.cos(2 * np.pi * phase)  # Box and Muller
-        direct = (
-            from_db(self.shadowing_db * normal - self.loss_at_km_db)
-            * (radius / 1000) ** -self.loss_exponent
-        )
-        squares = (x[..., :, None] - x[..., None, :]) ** 2 + (
-            y[..., :, None] - y[..., None, :]
-        ) ** 2
-        d2d = (np.maximum(squares, _NEAREST_M**2) / 1e6) ** (-self.d2d_loss_exponent / 2)
+        gain_at_km = from_db(self.shadowing_db * normal - self.loss_at_km_db)
+        direct = gain_at_km * (radius / 1000) ** -self.loss_exponent
+        dx = x[..., :, None] - x[..., None, :]
+        dy = y[..., :, None] - y[..., None, :]
+        km_squared = np.maximum(dx**2 + dy**2, _NEAREST_M**2) / 1e6
+        d2d = km_squared ** (-self.d2d_loss_exponent / 2)
         means = Gains(direct, d2d * from_db(-self.d2d_loss_at_km_db), from_db(self.mean_si_db))
         return Layout(means, np.stack([x, y], axis=-1))

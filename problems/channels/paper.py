@@ -12,7 +12,7 @@ from problems.units import from_db
 
 @dataclass(frozen=True)
 class PaperChannel(Channel):
-    """The defaults are those of its Fig. 6."""
+    """Users without positions. The default means are those of the paper's Fig. 6."""
 
     mean_strong_db: float = number(10.0, "mean gain of the strong half")
     mean_weak_db: float = number(6.0, "mean gain of the weak half")
@@ -23,6 +23,6 @@ class PaperChannel(Channel):
         return Layout(self.means(uniforms.shape[1]))
 
     def means(self, users: int) -> Gains:
-        """The first ⌊N/2⌋ users have the weak mean and the rest the strong one; solving ranks them all."""
+        """Give the first ⌊N/2⌋ users the weak mean, and the rest the strong one."""
         direct = np.where(np.arange(users) < users // 2, self.mean_weak_db, self.mean_strong_db)
         return Gains(from_db(direct), from_db(self.mean_d2d_db), from_db(self.mean_si_db))

@@ -1,7 +1,8 @@
-"""Random numbers that are the same on every machine and NumPy, and that can be entered at any cell.
+"""Random numbers that are the same on every machine, and that can be entered at any cell.
 
-NumPy keeps the raw output of PCG64 and of `SeedSequence` from release to release, but not the distributions of
-`Generator`. So every draw here is a formula of raw words, and each cell takes a fixed number of them.
+NumPy keeps the raw output of PCG64 and of `SeedSequence` from release to release, but not the
+distributions of `Generator`. So every draw here is a formula of raw words, and each cell takes a
+fixed number of them.
 """
 
 from enum import IntEnum
@@ -14,7 +15,7 @@ from problems.checks import Floats
 
 
 class Split(IntEnum):
-    """Streams that no seed can turn into one another. The numbers are part of the sets, and never change."""
+    """Streams that no seed can turn into one another. The sets rest on these numbers."""
 
     DRAWN = 0
     TEST = 1
@@ -22,23 +23,24 @@ class Split(IntEnum):
 
 
 class Stream(NamedTuple):
+    """An endless row of random numbers. Another `key` gives an independent one."""
+
     seed: int
     key: tuple[int, ...]
 
     def uniforms(self, first: int, count: int, width: int) -> Floats:
-        """(count, width) draws on the open interval (0, 1), for the cells from `first` on."""
+        """Draw (count, width) numbers on the open interval (0, 1), for the cells from `first` on."""
         words = np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=self.key))
         words.advance(first * width)
-        return (((words.random_raw(count * width) >> np.uint64(12)) + 0.5) * 2.0**-52).reshape(
-            count, width
-        )
+        top_52_bits = words.random_raw(count * width) >> np.uint64(12)
+        return ((top_52_bits + 0.5) * 2.0**-52).reshape(count, width)
 
     def part(self, number: int) -> "Stream":
-        """An independent one."""
+        """Derive an independent stream."""
         return Stream(self.seed, (*self.key, number))
 
     def on_links(self, first: int, count: int, users: int) -> Gains:
-        """One uniform draw for each link of each cell."""
+        """Draw one uniform number for each link of each cell."""
         draws = self.uniforms(first, count, users * (users + 2))
         return Gains(
             draws[:, :users], draws[:, users:-users].reshape(count, users, users), draws[:, -users:]

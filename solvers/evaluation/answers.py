@@ -23,13 +23,12 @@ class WrongAnswer(BadInput):
 
 
 def real_numbers(name: str, value: object) -> Reals:
-    """`value` as an array, in its own precision."""
+    """Read an array of real numbers, and keep its precision. A masked entry becomes NaN."""
     try:
-        array = (
-            np.ma.filled(value.astype(float), np.nan)
-            if isinstance(value, np.ma.MaskedArray)
-            else as_array(value)
-        )
+        if isinstance(value, np.ma.MaskedArray):
+            array = np.ma.filled(value.astype(float), np.nan)
+        else:
+            array = as_array(value)
         if array.dtype.kind in "iuf":
             return array
     except (TypeError, ValueError, RuntimeError):
@@ -68,17 +67,15 @@ def _filled(value: Any, size: int, is_outermost: bool = True) -> Any:
 
 
 def described(value: object) -> str:
-    """A short answer as it is, and a long one by its type, so that like mistakes get one message."""
+    """Quote a short answer, and name a long one's type, so that like mistakes get one message."""
+    if len(repr(value)) <= 60:
+        return repr(value)
     advice = "; return its pairs" if hasattr(value, "users_served") else ""
-    return (
-        repr(value)
-        if len(repr(value)) <= 60
-        else f"a value of the type {type(value).__name__}{advice}"
-    )
+    return f"a value of the type {type(value).__name__}{advice}"
 
 
 def widened(values: Reals, low: Numbers, high: Numbers) -> Floats:
-    """As float64. A value that is outside its bounds only by its rounding to a lower precision is put on them."""
+    """Convert to float64. A value that only its low precision puts past a bound is put on it."""
     wide = values.astype(np.float64, copy=False)
     if values.dtype not in (np.float32, np.float16):
         return wide
@@ -90,7 +87,7 @@ def widened(values: Reals, low: Numbers, high: Numbers) -> Floats:
 
 
 def _in_bfloat16(values: Floats) -> Floats:
-    """Rounded to eight bits. NumPy has no such type, so these answers arrive as float32."""
+    """Round to bfloat16's eight bits. NumPy has no such type, so it arrives as float32."""
     fraction, exponent = np.frexp(values)
     return np.ldexp(np.rint(fraction * 256) / 256, exponent)
 
@@ -98,35 +95,28 @@ def _in_bfloat16(values: Floats) -> Floats:
 def widened_points(
     parts: list[Reals], p_relay_max: Numbers, p_bs: Numbers, relay: str
 ) -> tuple[Floats, Floats, Floats | None]:
-    """α, the relay's power, and the base station's if it is there."""
-    alpha, p_relay = (
-        widened(parts[0], 0.0, 1.0),
-        widened(parts[1], p_relay_max * (relay == "fixed"), p_relay_max),
-    )
+    """Convert α, the relay's power and perhaps the base station's, each as `widened` does."""
+    alpha = widened(parts[0], 0.0, 1.0)
+    p_relay = widened(parts[1], p_relay_max * (relay == "fixed"), p_relay_max)
     return alpha, p_relay, widened(parts[2], 0.0, p_bs) if len(parts) > 2 else None
 
 
 def one_point(pair: InnerProblem, answer: object) -> tuple[float, float, float]:
-    """α, the relay's power and the base station's, from a solver's answer to one pair."""
+    """Read α, the relay's power and the base station's from a solver's answer to one pair."""
     try:
-        parts = list(
-            answer
-            if isinstance(answer, (tuple, list, np.ndarray))
-            else real_numbers("the answer", answer)
-        )
+        if isinstance(answer, (tuple, list, np.ndarray)):
+            parts: list[Any] = list(answer)
+        else:
+            parts = list(real_numbers("the answer", answer))
         if len(parts) not in (2, 3):
             raise TypeError
         if not all(isinstance(part, float) for part in parts):
             single = [point_numbers(part).reshape(()) for part in parts]
-            parts = [
-                part
-                for part in widened_points(single, pair.p_relay_max, pair.p_bs, pair.relay)
-                if part is not None
-            ]
-        alpha, p_relay, p_bs = (*map(float, parts), float(pair.p_bs))[:3]
+            parts = [*widened_points(single, pair.p_relay_max, pair.p_bs, pair.relay)][: len(parts)]
+        p_bs = float(parts[2] if len(parts) == 3 else pair.p_bs)
         if p_bs != pair.p_bs and not OBJECTIVES[pair.objective].chooses_p_bs:
             raise TypeError
-        return alpha, p_relay, p_bs
+        return float(parts[0]), float(parts[1]), p_bs
     except (TypeError, ValueError, OverflowError):
         raise WrongAnswer(
             f"the solver returned {answer!r:.100}, not {_point_words(pair)} or None"
@@ -134,7 +124,10 @@ def one_point(pair: InnerProblem, answer: object) -> tuple[float, float, float]:
 
 
 def batch_points(pairs: InnerProblem, answer: object) -> tuple[Floats, Floats, Floats | None]:
-    """The same from a batched solver's answer to a flat batch. One number may stand for all."""
+    """Read the points from a batched solver's answer to a flat batch. One number may stand for all.
+
+    The base station's power is None unless the solver chose it.
+    """
     most = 2 + OBJECTIVES[pairs.objective].chooses_p_bs
     if not isinstance(answer, tuple | list) or len(answer) not in (2, 3):
         raise WrongAnswer(
@@ -156,7 +149,7 @@ def batch_points(pairs: InnerProblem, answer: object) -> tuple[Floats, Floats, F
 
 
 def check_budget_kept(p_bs_used: Reals, p_bs: Numbers, objective: str) -> None:
-    """Under an objective that does not choose the base station's power, an answer may still repeat it."""
+    """Refuse a power other than `p_bs` where that is not chosen. An answer may still repeat it."""
     if np.any(np.abs(widened(p_bs_used, p_bs, p_bs) - p_bs) > SINGLE_ROUNDING * p_bs):
         raise WrongAnswer(
             f"p_bs_used differs from p_bs, at which the objective {objective} keeps it"
@@ -164,13 +157,14 @@ def check_budget_kept(p_bs_used: Reals, p_bs: Numbers, objective: str) -> None:
 
 
 def point_numbers(value: object) -> Reals:
-    """Like `real_numbers`, but it also takes a Fraction, or a number of SymPy or mpmath."""
+    """Read a variable of a point, which may also be a Fraction or a number of SymPy or mpmath."""
     if as_array(value).dtype == object:
         value = float(np.asarray(value).item())
     return real_numbers("a point", value)
 
 
 def _point_words(pair: InnerProblem) -> str:
+    """Say what a solver returns, for a message."""
     if OBJECTIVES[pair.objective].chooses_p_bs:
         return "two or three real numbers (alpha, p_relay, p_bs_used)"
     return "two real numbers (alpha, p_relay)"

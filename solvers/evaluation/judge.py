@@ -1,4 +1,4 @@
-"""The judge of plans: what given users, points and powers are worth, under any model in any cell.
+"""The judge of plans: what given users, points and powers achieve, under any model in any cell.
 
 Solvers only propose. The rates and the value of a plan come from here, or from a compiled kernel
 that is tested against it.

@@ -72,7 +72,7 @@ def is_met(shortfall: Numbers) -> Mask:
 
 
 def lowered(threshold: Numbers, shortfall: Numbers) -> Floats:
-    """Lower a threshold to just below the rate that was reached, so that rounding still meets it."""
+    """Lower a threshold to just below the rate that was reached, with room for rounding."""
     return np.maximum((threshold - shortfall) * (1 - 1e-13), 0.0)
 
 

@@ -11,7 +11,7 @@ from problems.checks import BadInput, Floats, Indices, common_shape
 from problems.subchannels import NOBODY
 from problems.user_arrays import advice_on_lone_user
 from solvers.cell import fused
-from solvers.cell.at_powers import has_price_on_point, plan_at_best_points
+from solvers.cell.at_powers import plan_at_powers
 from solvers.cell.given import assigned, pair_table, plan_for_pairs
 from solvers.evaluation.answers import (
     Reals,
@@ -27,7 +27,7 @@ from solvers.evaluation.pair_plans import fell_back, widened_point
 from solvers.evaluation.pairing_checks import mended, refusal
 from solvers.evaluation.rows import budgets
 from solvers.results import Plan, joined, stacked
-from solvers.subchannel.backend import Backend, Unsupported
+from solvers.subchannel.backend import Backend
 from solvers.subchannel.registry import backend_for
 
 # What an answer gives beside its pairs, each in its author's precision: "alpha" and "p_relay",
@@ -112,11 +112,13 @@ def pair_values(cells: Cell) -> PairValues:
 
         Where subchannels differ, the shape is (..., K, N, N). Under a shared budget each pair has
         `p_bs`/K. Under "min-power" a lower value is better. Under "max-min" a plan has the least
-        of its pairs' values, and not their sum.
+        of its pairs' values, and not their sum. Under "energy-efficiency" each value is that of
+        one subchannel at its best power, and a plan's does not follow from them.
 
     Example:
         >>> from problems import Cell
-        >>> table = pair_values(Cell([7, 15], [[0, 1], [1, 0]], [4, 4], p_bs=1, p_relay_max=1, r_min=1))
+        >>> cell = Cell([7, 15], [[0, 1], [1, 0]], [4, 4], p_bs=1, p_relay_max=1, r_min=1)
+        >>> table = pair_values(cell)
         >>> table.served.tolist(), table.value.round(2).tolist()
         ([[1, 2], [2, 1]], [[3.0, 3.89], [3.89, 4.0]])
     """
@@ -180,7 +182,7 @@ def evaluate_answer(
         NoPairing: If the rows of some cells are no pairing. It holds the plan of the others.
     """
     cells = _with_shape_of(cells, pairs, point)
-    if "alpha" not in point and point and not needs_no_point(cells):
+    if "alpha" not in point and point and not takes_powers_alone(cells):
         raise BadInput(_NEEDS_BOTH)
     if fused.accepts(cells, backend):
         by_kernel = fused.plan_given(cells, pairs, point)
@@ -211,7 +213,7 @@ def evaluate_answer(
     return plan
 
 
-def needs_no_point(cells: Cell) -> bool:
+def takes_powers_alone(cells: Cell) -> bool:
     """Tell whether an answer may give its powers alone, and leave its points to us."""
     return cells.model is not None or cells.is_coupled or objective_of(cells).is_ratio
 
@@ -244,11 +246,7 @@ def _plan_at(cells: Cell, pairs: Indices, point: NamedPoint) -> Plan:
     if "alpha" in point:
         wide = widened_point(cells, point["alpha"], point["p_relay"])
         return judge_plan(cells, pairs, wide, power)
-    if has_price_on_point(cells):
-        raise Unsupported(
-            f"under {cells.objective}, give the points beside p_bs_used, or give the pairs alone"
-        )
-    return plan_at_best_points(cells, pairs, power)
+    return plan_at_powers(cells, pairs, power)
 
 
 def _with_shape_of(cells: Cell, pairs: Reals, point: NamedPoint) -> Cell:

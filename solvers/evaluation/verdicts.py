@@ -93,9 +93,13 @@ _PROVEN = Proof()
 def seeks_optimum(pairing: Pairing, cell: Cell) -> bool:
     """Tell whether its plans are held against the best of all pairings.
 
-    In a coupled cell, `joint` may pair any two users.
+    A pairing that needs one back-end chooses groups and points together. For our pair on
+    independent subchannels it only joins the two halves, but elsewhere it may group any users.
     """
-    return pairing.is_user_code or pairing.optimal or (cell.is_coupled and pairing.name == "joint")
+    if pairing.is_user_code or pairing.optimal:
+        return True
+    is_independent_pair = not (cell.model or cell.is_coupled or objective_of(cell).is_ratio)
+    return pairing.solver is not None and not is_independent_pair
 
 
 def is_led_by_solver(pairing: Pairing, cell: Cell) -> bool:
@@ -122,11 +126,6 @@ def reference(
         plan = solve_cell(cell, solver, rule, seed=seed)
     scale = float(np.ravel(gap_scale(flat(cell), joined([plan], (1,))))[0])
     return Score.of(plan), Proof(float(plan.bound), is_optimal and not plan.proven, scale)
-
-
-def best_score(cell: Cell, pairing: str, seed: int = 0) -> Score:
-    """Give the score of the `reference`."""
-    return reference(cell, pairing, seed)[0]
 
 
 def pair_verdicts(
@@ -198,46 +197,21 @@ def plan_verdict(
         message = "the plan's rows are no pairing, with the strongest user of each first"
         return {"verdict": "invalid", "message": message}
     checked = rechecked(cell, plan)
+    score = Score.of(checked)
     cells = flat(cell)
     plans = joined([checked], (1,))
     causes = [str(each) for each in plan_faults(cells, plans)[0] if each]
-    shortfalls = plan_shortfalls(cells, plans)[0]
-    score = Score.of(checked)
-    has_model = cell.model is not None
-    message = ""
 
     is_decided = proof.is_open or best.beats(score, cell, proof.scale)
-    if has_model and not is_decided and _is_short_of_bound(score, proof, cell):
+    if cell.model is not None and not is_decided and _is_short_of_bound(score, proof, cell):
         best, proof = reference(cell, pairing, seed, solver=_CLOSER_REFERENCE)
-    refutes = _passes_bound(score, best, proof, cell)
-    relaxed = relaxed_cells(cells, plans) if refutes else None
-    if relaxed is not None:
-        refutes = _passes_bound(score, *reference(relaxed[0], pairing, seed, plan.pairs), cell)
-        message = USES_A_TOLERANCE if has_model else USES_RATE_TOLERANCE
-    if refutes and has_model and math.isnan(proof.bound):
-        # Under this pairing, a search may have stopped at its limit.
-        refutes = _passes_bound(score, *reference(cell, BEST_PAIRING), cell)
-        proof = proof._replace(is_open=True)
-    improves = refutes or (proof.is_open and score.beats(best, cell, proof.scale))
-    serves_as_many = score.users_served == best.users_served
-
     if causes:
         verdict = "invalid"
         message = f"{len(causes)} of the plan's pairs have a rejected point: {causes[0]}"
-    elif improves and not certified_plans(cells, plans)[0]:
-        verdict = "unproven"
-        message = _NOT_CERTIFIED
-    elif refutes:
-        verdict = "beats-reference"
-    elif best.beats(score, cell, proof.scale):
-        verdict = "suboptimal" if score.users_served else "missed"
-    elif proof.is_open:
-        verdict = "unproven"
-        message = message or (_BEATS_BEST_KNOWN if improves else _MATCHES_BEST_KNOWN)
-    elif has_model and serves_as_many and _is_short_of_bound(score, proof, cell):
-        verdict = "unproven"
     else:
-        verdict = "optimal" if score.users_served else "infeasible"
+        verdict, message = _verdict_on_valid(cell, checked, best, proof, pairing, seed)
+
+    shortfalls = plan_shortfalls(cells, plans)[0]
     has_no_point_in_bounds = np.isnan(shortfalls).all() and (causes or not score.users_served)
     violation = np.nan if has_no_point_in_bounds else float(np.nanmax(shortfalls, initial=0.0))
     return {
@@ -250,6 +224,44 @@ def plan_verdict(
         "p_bs_used": float(mean_p_bs(cell, checked)),
         "message": message,
     }
+
+
+def _verdict_on_valid(
+    cell: Cell, plan: Plan, best: Score, proof: Proof, pairing: str, seed: int
+) -> tuple[str, str]:
+    """Give the verdict and the message of a judged plan in which no point was rejected.
+
+    One that seems to refute the reference must still do so under the constraints that it really
+    meets, and in exact arithmetic.
+    """
+    score = Score.of(plan)
+    cells = flat(cell)
+    plans = joined([plan], (1,))
+    has_model = cell.model is not None
+    message = ""
+    refutes = _passes_bound(score, best, proof, cell)
+    relaxed = relaxed_cells(cells, plans) if refutes else None
+    if relaxed is not None:
+        refutes = _passes_bound(score, *reference(relaxed[0], pairing, seed, plan.pairs), cell)
+        message = USES_A_TOLERANCE if has_model else USES_RATE_TOLERANCE
+    if refutes and has_model and math.isnan(proof.bound):
+        # Under this pairing, a search may have stopped at its limit.
+        refutes = _passes_bound(score, *reference(cell, BEST_PAIRING), cell)
+        proof = proof._replace(is_open=True)
+    improves = refutes or (proof.is_open and score.beats(best, cell, proof.scale))
+
+    if improves and not certified_plans(cells, plans)[0]:
+        return "unproven", _NOT_CERTIFIED
+    if refutes:
+        return "beats-reference", message
+    if best.beats(score, cell, proof.scale):
+        return "suboptimal" if score.users_served else "missed", message
+    if proof.is_open:
+        return "unproven", message or (_BEATS_BEST_KNOWN if improves else _MATCHES_BEST_KNOWN)
+    serves_as_many = score.users_served == best.users_served
+    if has_model and serves_as_many and _is_short_of_bound(score, proof, cell):
+        return "unproven", message
+    return "optimal" if score.users_served else "infeasible", message
 
 
 def _is_short_of_bound(score: Score, proof: Proof, cell: Cell) -> bool:

@@ -1,32 +1,21 @@
-"""Positions, subchannels that differ, Rician fading, and what a user's channel may return."""
+"""Drawn cells: their settings, their fading, and what a user's channel may return."""
 
-import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from pytest import approx
 from scipy import stats
 
 from problems import Cell, Outcome, draw_cells, model
 from problems.channels.stream import Split
 from problems.sets import cell_set
+from tests.solvers.small_models import example
 
 
 @model(users=3, variables={"share": (0, 1)})
 def delayed(group, share):
     return Outcome(np.log2(1 + share * group.p_bs * group.gain) / group.data["delay"])
-
-
-def test_positions_follow_their_cells_and_take_no_part_in_the_shape():
-    cells = draw_cells("macro", 4, 6)
-    assert (
-        np.array_equal(cells[2:4][1].position, cells.position[3])
-        and draw_cells("paper", 4, 1).position is None
-    )
-    assert replace(cells, p_bs=[[1], [2]])[1, 3].position.shape == (4, 2)
-    one = replace(cells, gain=cells.gain[0], gain_d2d=cells.gain_d2d[0], gain_si=cells.gain_si[0])
-    assert (one.shape, one.position) == ((), None)
-    assert np.array_equal(pickle.loads(pickle.dumps(cells)).position, cells.position)
 
 
 def test_subchannels_fade_apart_about_the_same_mean():
@@ -118,3 +107,91 @@ def test_measured_cells_may_be_resampled(measured):
         lambda rng, users, count: gains_of(table[rng.integers(measured, size=count)]), 4, 101
     )
     assert len(np.unique(cells.gain, axis=0)) == measured
+
+
+@pytest.mark.parametrize("settings", [{}, {"csi_error": 0.1}])
+def test_a_cell_depends_on_its_number_alone(settings):
+    many, some = (
+        draw_cells("macro", 50, 200, 7, **settings),
+        draw_cells("macro", 50, 3, 7, first=79, **settings),
+    )
+    for name in ("gain", "gain_d2d", "gain_si"):
+        assert np.array_equal(getattr(many[79:82], name), getattr(some, name))
+    assert not np.array_equal(draw_cells("macro", 50, 3, 8, first=79, **settings).gain, some.gain)
+
+
+def test_a_users_channel_has_the_papers_powers():
+    def draw(rng, users, count):
+        return rng.random((count, users)), np.ones((count, users, users)), np.zeros((count, users))
+
+    cells = draw_cells(draw, 3, 250, r_min=2)
+    assert (cells.shape, cells.p_bs, cells.p_relay_max, cells.r_min) == (
+        (250,),
+        approx(10**1.2),
+        1,
+        2,
+    )
+    assert len(np.unique(cells.gain)) == 750
+
+
+def test_a_halfs_settings_go_to_its_ranks():
+    cells = draw_cells("macro", 5, 9, r_min_weak=2, weight_strong=3)
+    order = np.argsort(cells.gain)
+    assert (np.take_along_axis(cells.r_min_user, order, 1) == [2, 2, 0, 0, 0]).all()
+    assert (np.take_along_axis(cells.weight, order, 1) == [1, 1, 3, 3, 3]).all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"channel": "paper", "radius_m": 100}, "radius_m does not apply to the channel paper"),
+        ({"channel": "micro"}, "unknown channel"),
+        ({"users": 0}, "users is 0"),
+        ({"p_bs_dbm": "high"}, "p_bs_dbm is 'high'"),
+        ({"sic_residual": 1.5}, "sic_residual is 1.5"),
+        ({"channel": lambda *_: 3}, "not the three arrays"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        draw_cells(**arguments)
+
+
+def test_the_layout_of_a_cell_is_a_keyword():
+    layout = {"group_size": 3, "subchannels": 4, "subchannels_per_user": 2}
+    cells = draw_cells("paper", 7, 2, model=example("downlink"), r_min=0, selective=True, **layout)
+    assert {name: getattr(cells, name) for name in layout} == layout
+    assert cells.gain_subchannel.shape == (2, 4, 7)
+
+
+def test_a_model_gets_the_draws_of_our_pair():
+    cells = draw_cells("macro", 7, 3, model=example("three"), budget="shared", subchannels=2)
+    assert np.array_equal(cells.gain, draw_cells("macro", 7, 3).gain)
+
+
+@pytest.mark.parametrize(
+    ("settings", "p_circuit"),
+    [
+        ({}, 0.1 / 10**-13.4),
+        ({"circuit_watts": 2, "noise_dbm": 0}, 2000),
+        ({"circuit_watts": 0}, 0),
+        ({"bandwidth_mhz": 2, "noise_dbm_hz": -170}, 0.1 / 1e-14),  # 1 MHz for each subchannel
+    ],
+)
+def test_the_circuit_power_is_given_in_watts(settings, p_circuit):
+    assert draw_cells("macro", 4, 1, **settings).p_circuit == approx(p_circuit)
+
+
+def test_a_users_channel_gives_data_in_its_declared_shapes():
+    @model(users=range(1, 3), data={"size": (), "noise": ("subchannels", "users")}, order_by="due")
+    def queued(group):
+        return Outcome(value=group.data["size"] / group.data["noise"].sum())
+
+    def draw(rng, users, count):
+        shapes = {"size": (), "noise": (3, users), "due": (users,)}
+        return {name: rng.random((count, *shape)) for name, shape in shapes.items()}
+
+    cells = draw_cells(draw, 5, 120, model=queued)
+    assert (cells.data["size"].shape, cells.data["noise"].shape) == ((120,), (120, 3, 5))
+    with pytest.raises(ValueError, match=r"noise.*\(100, 4, 5\)"):
+        draw_cells(draw, 5, 120, model=queued, subchannels=4)

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.cell import Cell, cells_at, model_of, objective_of, spread_over
+from problems.cell import Cell, cells_at, model_of, spread_over
 from problems.checks import BadInput
 from problems.subchannels import NOBODY
 from problems.user_arrays import advice_on_lone_user
 from problems.user_code.functions import user_method
 from solvers.cell.pairings.contract import Pairing
 from solvers.evaluation.answers import Reals, WrongAnswer, described, real_numbers, rows_of_users
+from solvers.evaluation.pair_plans import is_allotted
 from solvers.evaluation.plans import evaluate_answer, named_point
 from solvers.results import Plan, blank_plan, joined
 from solvers.subchannel.backend import Backend
@@ -21,7 +22,12 @@ Function = str | Callable[[Cell], object]
 
 
 class Answer(NamedTuple):
-    """Copies of what a function returned. The rows of a set are in no order."""
+    """Copies of what a pairing or a planner returned.
+
+    Attributes:
+        parts: A planner's other arrays, by the names of `evaluate`'s arguments.
+        is_set: Whether the rows came as a set, so that we choose their subchannels.
+    """
 
     pairs: Reals
     parts: dict[str, Reals]
@@ -118,6 +124,7 @@ def _part_names(cells: Cell) -> tuple[str, ...]:
 
 
 def _plan_form(cells: Cell) -> str:
+    """Write what a planner returns, for a message."""
     names = _part_names(cells)
     return f"(pairs, {', '.join(names if cells.chooses_power else names[:-1])})"
 
@@ -142,12 +149,8 @@ def _parts_of_plan(returned: Any, cells: Cell) -> tuple[Any, dict[str, Any]]:
         )
     if given:
         return pairs, given
-    # Only a pairing has its powers chosen for it, and its users dropped.
-    if cells.model is None:
-        keeps_equal_shares = cells.budget == "shared" or objective_of(cells).is_ratio
-    else:
-        keeps_equal_shares = cells.is_coupled or cells.chooses_power or not cells.places_everyone
-    if keeps_equal_shares:
+    # Only a pairing has its powers chosen for it. A planner that names none gets equal shares.
+    if cells.model is not None or is_allotted(cells):
         shares = np.full((*cells.shape, cells.subchannels), np.expand_dims(cells.equal_share, -1))
         return _rows(pairs, cells), {"p_bs_used": shares}
     if not cells.is_coupled:
@@ -158,6 +161,7 @@ def _parts_of_plan(returned: Any, cells: Cell) -> tuple[Any, dict[str, Any]]:
 
 
 def _copied_pairs(name: str, pairs: Any, cells: Cell) -> Reals:
+    """Copy the rows into an array of the shape (..., K, M)."""
     rows = _rows(pairs, cells)
     shape = (*cells.shape, cells.subchannels, cells.group_size)
     try:

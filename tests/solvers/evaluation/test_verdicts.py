@@ -7,7 +7,8 @@ from problems import Cell, InnerProblem, Outcome, model
 from problems.scenario import Scenario, cell_fading
 from solvers import evaluate, solve_cell, solve_inner
 from solvers.evaluation import verdicts as judge
-from solvers.evaluation.verdicts import Score, best_score, pair_verdicts, plan_verdict
+from solvers.evaluation.verdicts import Score, pair_verdicts, plan_verdict
+from tests.solvers.small_models import awkward, example
 
 CELL = Scenario().cells(cell_fading(np.random.default_rng(0), 5))
 
@@ -49,13 +50,13 @@ def test_gap_and_violation():
     )
 
 
-def test_leaning_on_the_tolerance_is_optimal_where_exact_just_finds_none():
+def test_using_the_tolerance_is_optimal_where_exact_just_finds_none():
     edge = (3 - 1e-6, 3, 0, 0, 1, 0, 1)
     assert verdict(edge, np.nan, np.nan, proposed=False)["verdict"] == "infeasible"
     assert verdict(edge, 2 / 3, 0)["verdict"] == "optimal"
 
 
-def test_leaning_for_a_large_gain_does_not_beat_the_reference():
+def test_using_the_tolerance_for_a_large_gain_does_not_beat_the_reference():
     row = verdict((1e12, 1.00001, 0, 0, 1, 0, 1), 1 - 5.5e-6, 0)
     assert (row["verdict"], row["gap"] < -0.1) == ("optimal", True)
 
@@ -65,7 +66,7 @@ def test_a_wrong_reference_is_beaten(monkeypatch):
     assert verdict((15, 7, 1, 4, 1, 1, 1), 4 / 7, 0)["verdict"] == "beats-reference"
 
 
-def test_a_hybrid_point_is_judged_in_its_own_mode():
+def test_a_hybrid_point_is_judged_in_the_mode_that_it_names():
     numbers = (100, 0.1, 5, 1e4, 1, 1, 1, "hybrid")
     best = solve_inner(InnerProblem(*numbers))
     assert [
@@ -77,10 +78,10 @@ def test_a_hybrid_point_is_judged_in_its_own_mode():
 
 
 def judged(plan, cell=CELL, best=None):
-    return plan_verdict(cell, plan, best or best_score(cell, "hungarian"), "hungarian", 0)
+    return plan_verdict(cell, plan, best or judge.reference(cell, "hungarian")[0], "hungarian", 0)
 
 
-def test_a_plans_own_rates_are_never_read():
+def test_the_rates_that_a_plan_claims_are_never_read():
     plan = solve_cell(CELL)
     row = judged(replace(plan, sum_rate=1e6, rates=plan.rates * 9, users_served=99))
     assert (row["verdict"], row["users_served"], row["sum_rate"]) == (
@@ -140,3 +141,28 @@ def test_a_models_plan_that_uses_a_tolerance_does_not_beat_the_optimum(stated, r
     assert Score.of(plan).beats(best, cell, proof.scale)
     row = plan_verdict(cell, plan, best, pairing, 0, proof)
     assert row["verdict"] == "optimal" and "tolerance" in row["message"]
+
+
+def verdict_on(cell, plan, pairing="optimal"):
+    best, proof = judge.reference(cell, pairing)
+    return plan_verdict(cell, plan, best, pairing, 0, proof)
+
+
+@pytest.mark.filterwarnings("ignore::solvers.subchannel.backend.StoppedEarly")
+def test_a_plan_that_is_better_only_by_rounding_refutes_nobody():
+    cell = Cell([2, 1], p_bs=1, r_min=0, model=awkward("energy_per_bit"))
+    plan = evaluate(cell, [[0, 1]], point=[[7e-17]])
+    assert plan.value == 0 < np.log(2)
+    assert verdict_on(cell, plan)["verdict"] == "unproven"
+
+
+@pytest.mark.parametrize("objective", ["sum-rate", "max-min", "min-power", "energy-efficiency"])
+def test_verdicts_on_a_models_plan_under_one_budget(objective):
+    fields = {"group_size": 2, "budget": "shared", "objective": objective, "p_circuit": 1}
+    cell = Cell([1, 8, 2], p_bs=20, r_min=0.5, model=example("downlink"), **fields)
+    best = solve_cell(cell, pairing="optimal")
+    worse = evaluate(cell, [[0, 2], [1]], p_bs_used=[4, 15])
+    over = evaluate(cell, best.pairs, point=best.point, p_bs_used=[10, 10.1])
+    rows = [verdict_on(cell, plan) for plan in (best, worse, over)]
+    assert [row["verdict"] for row in rows] == ["optimal", "suboptimal", "invalid"]
+    assert "5.0e-03" in rows[2]["message"]

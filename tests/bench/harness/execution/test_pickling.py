@@ -147,3 +147,27 @@ def test_a_script_without_a_guard_sends_its_neighbours_and_has_a_stable_digest(t
     digests, answer = printed(SCRIPT, "run")
     assert digests == moved != other and "late.py" in digests
     assert answer == "{} [[0.875]]"
+
+
+MODEL_SCRIPT = """
+from bench.harness.execution.user_code import Code
+from problems import Outcome, model
+
+SCALE = 2
+
+@model(users=2, variables={"x": (0, 1)})
+def scaled(group, x):
+    return Outcome([SCALE * x, 1])
+
+print(Code.gather(lambda group: scaled(group, 0.5).rates[1]).function_digest)
+"""
+
+
+def test_a_function_that_calls_a_model_has_a_digest_that_changes_only_with_it(tmp_path):
+    def digest(script):
+        (tmp_path / "script.py").write_text(script)
+        variables = os.environ | {"PYTHONPATH": str(Path(__file__).parents[4])}
+        return subprocess.check_output([sys.executable, tmp_path / "script.py"], env=variables)
+
+    moved = digest("# Other lines.\n\n" + MODEL_SCRIPT)
+    assert digest(MODEL_SCRIPT) == moved != digest(MODEL_SCRIPT.replace("= 2", "= 3"))

@@ -1,4 +1,4 @@
-"""Users' code that works alone works here, and a fault is laid at the right door."""
+"""User code that works alone works in a run, and each fault is put down to whoever made it."""
 
 import os
 import pickle
@@ -22,10 +22,11 @@ from bench.harness.execution.worker import Worker
 from problems import draw_cells
 from problems.user_code.functions import user_method
 from problems.user_code.spec import parse
-from solvers import solve_cell
+from solvers import batched, evaluate, solve_cell
 from solvers.subchannel.backend import StoppedEarly
 from tests.bench.harness.execution.nesting import build_slowly
 from tests.bench.running import write_pairs
+from tests.solvers.small_models import example
 
 CELLS = draw_cells("paper", users=4, count=3)
 PICKLED = """
@@ -63,7 +64,7 @@ def write(folder, files):
         ("tools/config.py", "def f(_):\n  from tools import config\n  return config.SHARE"),
     ],
 )
-def test_each_method_gets_its_own_neighbours(neighbour, source, tmp_path):
+def test_each_method_gets_the_modules_beside_it(neighbour, source, tmp_path):
     helper = "def share():\n  import config\n  return config.SHARE"
     for side in ("left", "right"):
         write(
@@ -76,7 +77,7 @@ def test_each_method_gets_its_own_neighbours(neighbour, source, tmp_path):
     assert [each(None) for each in (right, left, right, left)] == ["right", "left"] * 2
 
 
-def test_a_scripts_own_module_stays_its_own(tmp_path, monkeypatch):
+def test_a_script_keeps_its_module_beside_a_method_with_another(tmp_path, monkeypatch):
     write(
         tmp_path,
         {
@@ -161,8 +162,8 @@ def test_a_file_without_its_function_is_told_so(name):
 
 
 def test_our_bug_is_not_the_methods(quick, monkeypatch):
-    monkeypatch.setattr("solvers.cell.pairings.user_defined.judged", np.zeros)
-    with pytest.raises(FaultInWorker, match=r"(?s)TypeError.*own\.py"):
+    monkeypatch.setattr("solvers.cell.pairings.user_defined.evaluate_answer", np.zeros)
+    with pytest.raises(FaultInWorker, match=r"(?s)TypeError.*user_defined\.py"):
         user_methods.ask(Method.of("exact", lambda cell: [[0, 1], [2, 3]]), CELLS, 0, 0, 1)
 
 
@@ -258,3 +259,48 @@ def test_few_descriptors_are_enough(tmp_path):
     ]
     done = subprocess.run(limited, cwd=Path(__file__).parents[4], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"budget": "shared", "objective": "energy-efficiency"},
+        {"selective": True, "subchannels": 4, "subchannels_per_user": 2},
+    ],
+    ids=str,
+)
+def test_every_kind_of_method_takes_a_model_in_any_cell(settings, quick):
+    cells = draw_cells("paper", 5, 3, model=example("downlink"), group_size=2, r_min=0, **settings)
+    rows = [[0, 1], [4]]
+    point = np.tile([0.2, 0.8], (cells.subchannels, 1))
+
+    def improving(cell):
+        yield [[2]]
+        yield rows
+
+    def solver(group):
+        return [0.2, 0.8][: group.users]
+
+    at_point = evaluate(cells, rows, point=point).value
+    for method, value in (
+        (Method.of("exact", improving), evaluate(cells, rows).value),
+        (Method.of(solver, batched(lambda cells: [rows] * cells.shape[0])), at_point),
+        (Method.of_planner(lambda cell: (rows, point)), at_point),
+    ):
+        answers = user_methods.ask(method, cells, 0, 0, 10)
+        assert not answers.failures and answers.plan.value == pytest.approx(value, rel=1e-4)
+        assert all(steps.value[-1] > 0 for steps in answers.steps.values())
+
+
+@pytest.mark.processes
+def test_a_solver_that_is_a_function_may_call_the_users_model():
+    harvest = example("harvest")
+
+    def on_a_grid(group):
+        points = [(alpha, 0.1) for alpha in (0.6, 0.9)]
+        return max(points, key=lambda point: min(harvest(group, *point).rates))
+
+    cells = draw_cells("paper", 4, 2, model=harvest, r_min=0)
+    answers = user_methods.ask(Method.of(on_a_grid, "nested"), cells, 0, 0, 10)
+    assert not answers.failures
+    assert answers.plan.value == pytest.approx(solve_cell(cells, on_a_grid, "nested").value)

@@ -1,82 +1,20 @@
-"""What every plan has, and the forms in which users' answers may come."""
+"""Users' pairings and planners, for our pair and for any model in any cell."""
 
-from dataclasses import fields
+import shutil
 
 import numpy as np
 import pytest
+from pytest import approx
 
-from problems import Cell, InnerProblem, draw_cells
-from solvers import batched, evaluate, solve_cell, solve_inner
+from problems import Cell, draw_cells
+from problems.user_code.matlab.engine import MatlabError
+from solvers import batched, evaluate, solve_cell
+from tests.solvers.small_models import example
+from tests.solvers.tensors import Tensor
 
 CELLS = draw_cells("macro", 5, 6)
+SEVEN = draw_cells("macro", 7, 40)
 ROWS = [(0, 1), (2, 3), (4, -1)]
-
-
-class Tensor:
-    """Like PyTorch's that need a gradient: NumPy can read it only once it is detached, and never as bfloat16."""
-
-    def __init__(self, values, dtype="torch.float32", is_detached=False):
-        self.values, self.dtype, self.is_detached = (
-            np.asarray(values, np.float32),
-            dtype,
-            is_detached,
-        )
-
-    def detach(self):
-        return Tensor(self.values, self.dtype, True)
-
-    def cpu(self):
-        return self
-
-    def float(self):
-        return Tensor(self.values, is_detached=self.is_detached)
-
-    def __array__(self, dtype=None, copy=None):
-        if not self.is_detached:
-            raise RuntimeError("Can't call numpy() on Tensor that requires grad")
-        if "bfloat16" in self.dtype:
-            raise TypeError("Got unsupported ScalarType BFloat16")
-        return self.values
-
-
-@pytest.mark.parametrize("objective", ["sum-rate", "min-power"])
-@pytest.mark.parametrize("index", [2, slice(1, 4), [5, 0]])
-def test_part_of_a_plan_is_the_plan_of_that_part(index, objective):
-    cells = draw_cells("macro", 5, 6, objective=objective)
-    part, alone = (
-        solve_cell(cells, pairing="optimal")[index],
-        solve_cell(cells[index], pairing="optimal"),
-    )
-    for field in fields(part):
-        np.testing.assert_array_equal(
-            getattr(part, field.name), getattr(alone, field.name), strict=True
-        )
-    assert (
-        part.point.shape[-2:] == (3, 2 + (objective == "min-power")) and np.array(part).shape == ()
-    )
-    again = evaluate(cells[index], part.pairs, point=part.point)
-    assert again.value == pytest.approx(part.value)
-
-
-@pytest.mark.parametrize("cells", [CELLS, CELLS[0]], ids=["batch", "single"])
-def test_only_the_reference_under_an_optimal_pairing_has_a_bound(cells):
-    for pairing in ("optimal", "blossom", "exhaustive"):
-        plan = solve_cell(cells, pairing=pairing)
-        assert np.all(plan.proven) and np.array_equal(plan.bound, plan.value)
-    for plan in (solve_cell(cells), solve_cell(cells, "paper", "optimal"), evaluate(cells, ROWS)):
-        assert (
-            np.shape(plan.proven) == cells.shape
-            and not np.any(plan.proven)
-            and np.isnan(plan.bound).all()
-        )
-
-
-def test_a_pair_has_a_point_and_rates_too():
-    best = solve_inner(InnerProblem(15, [7, 3], 1, 4, 1, 1, 1, objective="min-power"))
-    assert np.array_equal(best.point, np.column_stack([best.alpha, best.p_relay, best.p_bs_used]))
-    assert solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1)).rates.tolist() == pytest.approx(
-        [2.893, 1], abs=1e-3
-    )
 
 
 def test_adjacent_takes_consecutive_ranks_and_ftpa_follows_the_gains():
@@ -120,29 +58,6 @@ def test_a_planner_goes_alone():
         solve_cell(CELLS, planner=lambda cell: iter(()))
 
 
-def test_tensors_may_make_a_cell_and_a_budget_may_round_up_in_bfloat16():
-    cell = Cell(
-        [Tensor(15), Tensor(7)],
-        Tensor(np.ones((2, 2)), "torch.bfloat16"),
-        Tensor([1, 1]),
-        1,
-        0.1,
-        0.1,
-    )
-    rounded, beyond = (
-        evaluate(cell, [[0, 1]], [0.5], Tensor([p], "torch.bfloat16"))
-        for p in (0.10009765625, 0.1006)
-    )
-    assert (rounded.users_served, rounded.p_relay[0], beyond.users_served) == (2, 0.1, 0)
-
-
-def test_each_cell_of_a_large_batch_gets_its_own_gains():
-    cells = draw_cells("paper", 2, 9000, objective="max-min")
-    whole = solve_cell(cells, "fixed", "nested")
-    assert np.array_equal(whole.value[8500:], solve_cell(cells[8500:], "fixed", "nested").value)
-    assert np.array_equal(cells[np.arange(9000)[:, None]].gain[:, 0], cells.gain)
-
-
 def test_a_planner_that_names_no_powers_gets_equal_shares_and_a_pairing_the_best():
     cells = draw_cells("macro", 5, 6, budget="shared")
     equal = evaluate(cells, ROWS, p_bs_used=np.full(3, cells.p_bs / 3))
@@ -150,3 +65,145 @@ def test_a_planner_that_names_no_powers_gets_equal_shares_and_a_pairing_the_best
         equal.value
     )
     assert solve_cell(cells, pairing=lambda cell: ROWS).value != pytest.approx(equal.value)
+
+
+def nested(cell):
+    order = [-1, *np.argsort(cell.gain)]
+    return [(order[k], order[-1 - k]) for k in (2, 0, 3, 1)]
+
+
+@batched
+def all_nested(cells):
+    assert cells.shape == (40,) and cells.gain_d2d.shape == (40, 7, 7)
+    return [nested(cell) for cell in cells]
+
+
+@pytest.mark.parametrize("pairing", [nested, all_nested])
+def test_a_users_pairing_is_one_more(pairing):
+    cells = SEVEN[np.arange(40).reshape(5, 8)]
+    given, built_in = solve_cell(cells, pairing=pairing), solve_cell(cells, pairing="nested")
+    assert np.array_equal(given.pairs, built_in.pairs) and given.rates == approx(built_in.rates)
+
+
+@pytest.mark.parametrize("last_rows", [[], [(6,)], [(6, None)]])
+def test_a_pairing_that_forgets_the_odd_one_out_is_told_how_to_name_it(last_rows):
+    with pytest.raises(
+        ValueError, match=r"; of 7 users one is alone, in a row with the partner -1$"
+    ):
+        solve_cell(SEVEN[0], pairing=lambda cell: [(0, 1), (2, 3), (4, 5), *last_rows])
+
+
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
+def test_a_matlab_pairing_that_forgets_the_odd_one_out_is_told_to_name_it_with_0(tmp_path):
+    (tmp_path / "forget.m").write_text(
+        "function pairs = forget(cell)\n  pairs = [1 2; 3 4; 5 6];\nend\n"
+    )
+    with pytest.raises(
+        MatlabError, match="needs 4×2; of 7 users one is alone, in a row with the partner 0"
+    ):
+        solve_cell(SEVEN[0], pairing=str(tmp_path / "forget.m"))
+
+
+DOWNLINK = example("downlink")
+KINDS_OF_CELL = [
+    {},
+    {"budget": "shared"},
+    {"selective": True, "subchannels": 2},
+    {"budget": "shared", "selective": True, "objective": "max-min"},
+    {"objective": "min-power"},
+    {"objective": "energy-efficiency", "budget": "shared"},
+    {"subchannels_per_user": 2, "r_min": 0, "selective": True},
+]
+
+
+def model_cells(**settings):
+    return draw_cells("paper", 5, 2, model=DOWNLINK, **{"group_size": 2, "r_min": 0.5} | settings)
+
+
+def looked_up(plan, cells):
+    """Make a function from one of the cells to its part of the plan."""
+    return lambda cell: plan[int(np.argmax(cells.gain[:, 0] == cell.gain[0]))]
+
+
+@pytest.mark.parametrize("settings", KINDS_OF_CELL, ids=str)
+def test_a_pairing_or_a_planner_that_repeats_the_optimum_reaches_it(settings):
+    cells = model_cells(**settings)
+    best = solve_cell(cells, pairing="optimal")
+    part = looked_up(best, cells)
+
+    def pairing(cell):
+        return [[user for user in row[::-1] if user >= 0] for row in part(cell).pairs]
+
+    plans = [
+        solve_cell(cells, pairing=pairing),
+        solve_cell(
+            cells, planner=lambda cell: (pairing(cell), part(cell).point, part(cell).p_bs_used)
+        ),
+        solve_cell(cells, planner=batched(lambda _: (best.pairs, None, best.p_bs_used))),
+    ]
+    for plan in plans:
+        np.testing.assert_array_equal(plan.users_served, best.users_served)
+        assert plan.value == approx(best.value, rel=1e-4) and not plan.proven.any()
+
+
+@pytest.mark.parametrize("budget", ["own", "shared"])
+def test_a_models_planner_gets_equal_shares_and_the_best_points_by_default(budget):
+    cells = draw_cells("paper", 4, 2, model=example("harvest"), budget=budget)
+    share = np.full(2, cells.equal_share)
+    expected = evaluate(cells, ROWS[:2], p_bs_used=share)
+    for answer in ((ROWS[:2], None), (ROWS[:2], None, None)):
+        plan = solve_cell(cells, planner=lambda cell, answer=answer: answer)
+        assert (plan.p_bs_used == share).all() and plan.value == approx(expected.value)
+
+
+def test_under_a_pairing_only_exact_divides_the_budget_and_leaves_a_group_out():
+    gains = [1, 1, 8, 8]
+    cell = Cell(gains, p_bs=3.2, r_min=1, model=DOWNLINK, group_size=2, budget="shared")
+    exact, local = (solve_cell(cell, each, lambda _: ROWS[:2]) for each in ("exact", "slsqp"))
+    assert exact.p_bs_used == approx([0, 3.2], abs=1e-3) and exact.users_served == 2
+    assert local.p_bs_used.tolist() == [1.6, 1.6]
+
+
+@pytest.mark.parametrize("stated", [None, example("oma")], ids=["our pair", "a model"])
+def test_a_softmax_in_float32_keeps_within_the_budget(stated):
+    layout = {"model": stated, "group_size": 2}
+    cells = draw_cells("paper", 10, 200, budget="shared", r_min=0, **layout)
+    scores = np.exp(np.random.default_rng(0).normal(size=(200, 5)).astype(np.float32))
+    power = (scores / scores.sum(axis=1, keepdims=True)).astype(float) * cells.p_bs
+    assert (power.sum(axis=1) > cells.p_bs * (1 + 1e-8)).sum() > 50
+    pairs = np.tile(np.arange(10).reshape(5, 2), (200, 1, 1))
+    no_point = (None,) if stated else (None, None)
+    plan = solve_cell(cells, planner=batched(lambda _: (pairs, *no_point, power)))
+    assert (plan.users_served == 10).all()
+    assert (plan.p_bs_used.sum(axis=1) <= cells.p_bs * (1 + 1e-9)).all()
+
+
+def test_a_pairing_that_returns_a_plan_is_sent_to_the_planner():
+    cell = model_cells(budget="shared")[0]
+    with pytest.raises(ValueError, match=r"--planner.*pairs, point, p_bs_used"):
+        solve_cell(cell, pairing=lambda cell: (ROWS, np.ones((3, 2)), np.ones(3)))
+
+
+def test_a_tuple_of_rows_of_different_lengths_is_a_pairing():
+    for rows in (([0, 1], [2], [3, 4]), ((0, 1), (2,)), ([], [0, 1])):
+        plan = solve_cell(model_cells(r_min=0)[0], pairing=lambda cell, rows=rows: rows)
+        assert plan.users_served == sum(map(len, rows))
+
+
+OCTAVE_PLANNER = """
+function [pairs, point, power] = split(cell)
+  pairs = [1 2; 3 0; 0 0];
+  point = repmat([0.2 0.8], cell.subchannels, 1);
+  power = cell.p_bs * [0.75; 0.25; 0];
+end
+"""
+
+
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
+def test_a_matlab_planner_takes_a_model_in_any_cell(tmp_path):
+    (tmp_path / "split.m").write_text(OCTAVE_PLANNER)
+    cells = model_cells(budget="shared", selective=True, r_min=0)
+    power = cells.p_bs * np.array([0.75, 0.25, 0])
+    expected = evaluate(cells, [[0, 1], [2]], point=[[0.2, 0.8]] * 3, p_bs_used=power)
+    plan = solve_cell(cells, planner=str(tmp_path / "split.m"))
+    assert plan.users_served.tolist() == [3, 3] and plan.rates == approx(expected.rates)
