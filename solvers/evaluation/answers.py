@@ -26,9 +26,8 @@ def real_numbers(name: str, value: object) -> Reals:
     """Read an array of real numbers, and keep its precision. A masked entry becomes NaN."""
     try:
         if isinstance(value, np.ma.MaskedArray):
-            array = np.ma.filled(value.astype(float), np.nan)
-        else:
-            array = as_array(value)
+            return np.ma.filled(value.astype(float), np.nan)
+        array = as_array(value)
         if array.dtype.kind in "iuf":
             return array
     except (TypeError, ValueError, RuntimeError):
