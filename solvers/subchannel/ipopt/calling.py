@@ -65,7 +65,7 @@ class Limits(NamedTuple):
 def run_ipopt(
     callbacks: object, limits: Limits, options: Mapping[str, object], starts: Sequence[ArrayLike]
 ) -> list[Floats]:
-    """Minimise from each start, and return the last iterates. `callbacks` is as cyipopt wants it."""
+    """Minimise from each start, and return the last iterates. `callbacks` goes to cyipopt."""
     ends = []
     with _ONE_SOLVE, _signals_held() as deliver_signals:
         problem = cyipopt.Problem(len(limits.lower), len(limits.least), callbacks, *limits)

@@ -1,82 +1,92 @@
-"""The pair as Pyomo models for Ipopt. Each one's parameters are named for the fields of its pair.
+"""Our pair in Ipopt: the starts, and the parameters of its Pyomo models."""
 
-Each ends with a priced shortfall. That gives every pair a strict interior, so an infeasible one ends without
-Ipopt's slow restoration phase.
-"""
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 
-import pyomo.core as pyo
-from pyomo.core import ConcreteModel, Constraint, Objective, Var, exp, log
+from problems.models.cooperative.pair import InnerProblem
+from solvers.subchannel.backend import Point
+from solvers.subchannel.ipopt.bridge import IpoptBridge
+from solvers.subchannel.ipopt.calling import OPTIONS
+from solvers.subchannel.ipopt.pair_models import power_model, rate_model
+from solvers.subchannel.numerical.pair.candidates import best_point
+from solvers.subchannel.numerical.pair.least_power import PowerPair
+from solvers.subchannel.numerical.pair.scaled import (
+    MAX_MIN,
+    MIN_POWER,
+    NEAR_MISS,
+    PENALTIES,
+    Box,
+    Fractions,
+    ScaledPair,
+    Shares,
+    scaled,
+)
 
-
-def rate_model(residual: bool, least: bool) -> ConcreteModel:
-    """In the coordinates a and b of a `Box`, with the weak user's rate below both terms of its minimum.
-
-    For the `least` rate, a further variable lies below both users' rates.
-    """
-    m = _with_parameters(
-        "S W d s residual need_strong need_weak weight_strong weight_weak u_gain t_gain bend", "ab"
-    )
-    m.weak = Var(initialize=0.0)
-    if least:
-        m.least = Var(initialize=0.0)
-    m.shortfall = Var(bounds=(0, None), initialize=0.0)
-    divisor = m.u_gain + m.bend * exp(m.a) if residual else m.u_gain
-    u, t = (exp(m.a) - 1) / divisor, (exp(m.b) - 1) / m.t_gain
-    noise = q = 1 + m.s * t
-    if residual:
-        noise = q + m.residual * m.S * (m.u_gain + 1) * (1 - exp(m.a - m.a_max)) / divisor
-    strong = log(noise + u * m.S) - log(noise)
-    m.decoded = Constraint(expr=log(m.S + q) - log(q + u * m.S) - m.weak >= 0)
-    m.combined = Constraint(expr=log(m.d * t + (m.W + 1) / (u * m.W + 1)) - m.weak >= 0)
-    m.strong_served = Constraint(expr=strong + m.shortfall >= m.need_strong)
-    m.weak_served = Constraint(expr=m.weak + m.shortfall >= m.need_weak)
-    if least:
-        m.below_strong, m.below_weak = (
-            Constraint(expr=strong - m.least >= 0),
-            Constraint(expr=m.weak - m.least >= 0),
-        )
-        m.loss = Objective(expr=m.penalty * m.shortfall - m.least)
-    else:
-        m.loss = Objective(
-            expr=m.penalty * m.shortfall - m.weight_strong * strong - m.weight_weak * m.weak
-        )
-    return m
+# This is above any interference, as a ratio to the noise.
+_IDLE = 1e31
 
 
-def power_model() -> ConcreteModel:
-    """In the logarithms of a `PowerPair`. `per_strong` and `per_weak` are 1/δ; without a threshold they are 0, and
-    `idle_strong` or `idle_weak` meets the constraint instead.
-    """
-    m = _with_parameters("S W d s residual price per_strong per_weak idle_strong idle_weak", "xkw")
-    m.shortfall = Var(bounds=(0, None), initialize=0.0)
-    strong, weak, t = exp(m.x), exp(m.k), exp(m.w)
-    q, far = 1 + m.s * t, 1 + m.W * strong
-    signal = {
-        "strong": m.per_strong * m.S * strong + m.idle_strong,
-        "weak": m.per_weak * m.S * weak + m.idle_weak,
+class PairSolver:
+    """Differentiates the Pyomo models once, and then solves any pair from the given starts."""
+
+    def __init__(self, starts: list[Fractions]) -> None:
+        self._starts = starts
+        self._for_power = IpoptBridge(power_model(), OPTIONS)
+        self._for_rates = {
+            (has_residual, is_max_min): IpoptBridge(rate_model(has_residual, is_max_min), OPTIONS)
+            for has_residual, is_max_min in product((False, True), repeat=2)
+        }
+
+    def propose(self, pair: InnerProblem) -> Point | None:
+        """Find the best valid point of one "fd" or "hd" pair."""
+        if pair.objective == MIN_POWER:
+            return best_point(pair, self._least_power(PowerPair.of(pair)))
+        return best_point(pair, self._best_rates(scaled(pair)))
+
+    def _best_rates(self, pair: ScaledPair) -> list[Shares]:
+        is_max_min = pair.objective == MAX_MIN
+        bridge = self._for_rates[pair.residual > 0, is_max_min]
+        box = Box.around(pair)
+        parameters = pair._asdict() | box._asdict() | _bounds("ab", box.lower, box.upper)
+        rates = [0.0, 0.0] if is_max_min else [0.0]
+        shortfall = max(pair.need_strong, pair.need_weak)
+        starts = [[*box.at(start), *rates, shortfall] for start in self._starts]
+        return [box.shares(*x) for x in _ends(bridge, parameters, starts, coordinates=2)]
+
+    def _least_power(self, pair: PowerPair) -> list[Shares]:
+        parameters = pair._asdict() | _bounds("xkw", pair.lower, pair.upper)
+        for user, delta in (("strong", pair.delta_strong), ("weak", pair.delta_weak)):
+            parameters[f"per_{user}"] = 1 / delta if delta else 0.0
+            parameters[f"idle_{user}"] = 0.0 if delta else _IDLE
+        starts = [[*pair.start(start), 1.0] for start in self._starts]
+        return [pair.shares(*x) for x in _ends(self._for_power, parameters, starts, coordinates=3)]
+
+
+def _ends(
+    bridge: IpoptBridge,
+    parameters: Mapping[str, float],
+    starts: list[list[float]],
+    coordinates: int,
+) -> Iterator[list[float]]:
+    """Yield the first `coordinates` variables where each search ends, at each penalty it needs."""
+    for penalty in PENALTIES:
+        ends = bridge.solve({**parameters, "penalty": penalty}, starts)
+        yield from (x[:coordinates] for x in ends)
+        # Searches that just miss at the same place go on as one.
+        near_misses = {
+            tuple(round(at, 3) for at in x[:coordinates]): x
+            for x in ends
+            if NEAR_MISS[0] < x[-1] < NEAR_MISS[1]
+        }
+        starts = list(near_misses.values())
+        if not starts:
+            return
+
+
+def _bounds(letters: str, lower: Sequence[float], upper: Sequence[float]) -> dict[str, float]:
+    """Name the bounds of variables as the models' parameters, such as `a_min` and `a_max`."""
+    return {
+        f"{letter}_{side}": bound
+        for side, bounds in (("min", lower), ("max", upper))
+        for letter, bound in zip(letters, bounds, strict=True)
     }
-    m.strong = Constraint(
-        expr=log(signal["strong"]) - log(q + m.residual * m.S * weak) + m.shortfall >= 0
-    )
-    m.decoded = Constraint(expr=log(signal["weak"]) - log(q + m.S * strong) + m.shortfall >= 0)
-    m.combined = Constraint(
-        expr=log(m.per_weak * (m.d * t + m.W * weak / far) + m.idle_weak) + m.shortfall >= 0
-    )
-    m.budget = Constraint(expr=log(strong + weak) <= 0)
-    m.loss = Objective(expr=m.penalty * m.shortfall + log(strong + weak + m.price * t))
-    return m
-
-
-def _with_parameters(names: str, coordinates: str) -> ConcreteModel:
-    """Also a variable for each letter, between parameters such as `a_min` and `a_max`."""
-    m = ConcreteModel()
-    for name in (
-        *names.split(),
-        "penalty",
-        *(f"{letter}_{side}" for letter in coordinates for side in ("min", "max")),
-    ):
-        m.add_component(name, pyo.Param(mutable=True, initialize=0.5))
-    for letter in coordinates:
-        bounds = m.component(f"{letter}_min"), m.component(f"{letter}_max")
-        m.add_component(letter, Var(bounds=bounds, initialize=0.5))
-    return m

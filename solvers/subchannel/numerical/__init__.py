@@ -1,1 +1,1 @@
-"""What the numerical back-ends share. Nothing here uses the closed form: that is what they check."""
+"""What the numerical back-ends share. None of it uses the closed form, which they check."""

@@ -17,7 +17,7 @@ from solvers.subchannel.numerical.posing import programmes
 from solvers.subchannel.numerical.programme import Programme
 from solvers.subchannel.numerical.settling import settled
 from solvers.subchannel.numerical.starts import Ranking, drawn_inside, far_apart, hypercube, samples
-from solvers.subchannel.numerical.validity import best_point
+from solvers.subchannel.numerical.validity import Incumbent, best_point
 
 # A local solver: from a problem to the coordinates at which it ends, feasible or not.
 Descend = Callable[[Local], Floats]
@@ -72,7 +72,7 @@ class Search:
         return self
 
     def feasible_samples(self, points: Floats) -> Floats:
-        """Add to samples, if too few of them are feasible, some that meet the linear constraints."""
+        """If too few samples are feasible, add some that meet the linear constraints."""
         if (self.ranking.scores(points)[0] == 0).sum() >= self._starts:
             return points
         return np.vstack([points, drawn_inside(self.programme, points)])
@@ -98,6 +98,14 @@ class Search:
         """Find the best point so far, feasible or not, at which the programme is defined."""
         ordered = self.ranking.ordered(np.array(self.points))
         return ordered[0] if len(ordered) else None
+
+    def incumbent(self) -> Incumbent | None:
+        """Give the best point so far with its objective, if it meets the constraints."""
+        point = self.best()
+        if point is None:
+            return None
+        [miss], [objective] = self.ranking.scores(point[None])
+        return None if miss else Incumbent(point, float(objective))
 
     def climb_levels(self, descents: int) -> None:
         """Move the best point to other levels while that pays, within so many descents."""

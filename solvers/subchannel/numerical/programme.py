@@ -15,11 +15,12 @@ from solvers.subchannel.numerical.layers import Layers
 
 @dataclass(frozen=True)
 class Programme:
-    """Maximise `objective`, while each of `inequalities` is at least 0 and each of `equations` is 0.
+    """Maximise `objective`, with each of `inequalities` at least 0, and each of `equations` 0.
 
     The first of `terms` are the variables. `levels` has the sorted values that each may take, or
     none for a real one. `objective` is the model's value, negated if that is to be minimised.
-    `power` is what the group spends, if the model says so.
+    `power` is what the group spends, if the model says so. `also_maximised` has formulas that a
+    caller will put in an objective of its own, so that `helps` covers their terms too.
     """
 
     levels: Sequence[Sequence[float]]
@@ -28,6 +29,7 @@ class Programme:
     inequalities: Sequence[Sum]
     equations: Sequence[Sum] = ()
     power: Sum | None = None
+    also_maximised: Sequence[Sum] = ()
 
     @property
     def variables(self) -> int:
@@ -57,7 +59,7 @@ class Programme:
                 sign = direction if factor > 0 else -direction
                 found[term] = sign if found.get(term, sign) == sign else 0
 
-        for formula in (self.objective, *self.inequalities):
+        for formula in (self.objective, *self.also_maximised, *self.inequalities):
             note(formula, 1)
         for formula in self.equations:
             note(formula, 0)

@@ -19,7 +19,7 @@ _DIGITS = 46
 
 
 def settled(local: Local, end: Floats) -> list[Floats]:
-    """List where `end` lies on its nearest bounds, and where Newton's method takes it from there."""
+    """List `end`, put on the bounds that are near, and where Newton's method then takes it."""
     x = np.where(end < local.lower + _AT_BOUND, local.lower, end)
     x = np.where(x > local.upper - _AT_BOUND, local.upper, x)
     points = [local.point(x)]

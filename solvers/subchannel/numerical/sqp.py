@@ -1,8 +1,8 @@
 """SciPy's SLSQP on a problem with bounds, equations and inequalities.
 
-On three variables `scipy.optimize.minimize` spends most of its time in Python wrappers. The compiled
-routine under it is private, so it is called directly only in the SciPy releases that this was tested
-with.
+On three variables `scipy.optimize.minimize` spends most of its time in Python wrappers. The
+compiled routine under it is private, so it is called directly only in the SciPy releases that this
+was tested with.
 """
 
 import warnings
@@ -35,7 +35,7 @@ class Problem(NamedTuple):
     iterations: int = ITERATIONS
 
     def inside(self, x: Floats) -> list[float]:
-        """Clip x. SLSQP can step outside its bounds, or to NaN, where the functions are undefined."""
+        """Clip x. SLSQP can step outside its bounds, or to NaN, where nothing is defined."""
         sides = zip(x.tolist(), self.lower, self.upper, strict=True)
         return [high if at > high else at if at > low else low for at, low, high in sides]
 

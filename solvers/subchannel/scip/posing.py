@@ -56,7 +56,7 @@ def is_within_reach(programme: Programme, point: Floats | None) -> bool:
 
 
 def may_seek_a_pole(programme: Programme) -> bool:
-    """Say whether a term can be infinite to the programme's gain. SCIP does not look closely there."""
+    """Say whether a term can be infinite in a way that helps. SCIP cannot see that closely."""
     for at, helps in programme.helps.items():
         low, high = programme.terms[at].range
         if (helps >= 0 and high == math.inf) or (helps <= 0 and low == -math.inf):

@@ -35,7 +35,7 @@ _SETTINGS: dict[str, bool | float | str] = {
 class Limits:
     """A search ends at `gap`, at `node_limit`, or at `time_limit` in seconds.
 
-    The gap is in the objective's unit: bit/s/Hz for our pair's rates, and else a share of the value.
+    The gap is in the objective's unit: bit/s/Hz for our pair's rates, or a share of the value.
     """
 
     gap: float

@@ -11,10 +11,13 @@ from scipy.optimize import approx_fprime
 from problems import InnerProblem
 from solvers.subchannel.ipopt.bridge import IpoptBridge
 from solvers.subchannel.numerical import sqp
-from solvers.subchannel.numerical.pair.scaled import PowerPair, scaled
+from solvers.subchannel.numerical.pair.least_power import PowerPair
+from solvers.subchannel.numerical.pair.scaled import scaled
 from solvers.subchannel.numerical.pair.smooth import smooth_form
 from solvers.subchannel.sca.conic import CompiledProblem
-from solvers.subchannel.sca.pair import PowerAscent, RateAscent, power_step_problem, step_problem
+from solvers.subchannel.sca.pair import PowerAscent, RateAscent
+from solvers.subchannel.sca.power_step import power_step_problem
+from solvers.subchannel.sca.rate_step import rate_step_problem
 from tests.solvers.random_pairs import random_pairs
 
 WIDER = {"sic_residual": 0.02, "r_min_strong": 1.5}
@@ -31,7 +34,7 @@ each_kind = pytest.mark.parametrize(
         )
     ],
 )
-rate_step, power_step = cache(step_problem), cache(power_step_problem)
+rate_step, power_step = cache(rate_step_problem), cache(power_step_problem)
 
 
 @each_kind
