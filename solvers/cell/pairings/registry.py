@@ -55,7 +55,6 @@ BUILT_IN = {
             joint.check,
             power_law=False,
             most_users=8,
-            most_coupled_users=6,
             solver="scip",
             equal_to="hungarian",
         ),

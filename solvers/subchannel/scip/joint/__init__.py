@@ -4,27 +4,29 @@ It shares no code with the search of `optimal`, so that each checks the other. `
 model in any cell. `pair` is a special formulation for our pair, which holds at any scale of gains.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 from problems.cell import Cell
 from solvers.evaluation.batches import in_flat_parts
 from solvers.evaluation.group_plans import check_model_on_plan
 from solvers.results import Plan, joined
-from solvers.subchannel.backend import Backend
 from solvers.subchannel.scip.joint import candidates, pair, search
 from solvers.subchannel.scip.spatial import Limits
 
 # These stand for the options of `scip` that are not given.
-_DEFAULT_LIMITS = {"gap": 2e-5, "node_limit": 100_000, "time_limit": 120.0}
+_DEFAULT_LIMITS: dict[str, Any] = {"gap": 2e-5, "node_limit": 100_000, "time_limit": 120.0}
 
 
-def check(cells: Cell, backend: Backend) -> None:
+def check(cells: Cell) -> None:
     """Raise `Unsupported`, with no work, if the cells are too large."""
     (pair.check_size if pair.accepts(cells) else candidates.check_size)(cells)
 
 
-def plan(cells: Cell, backend: Backend, seed: int) -> Plan:
+def plan(cells: Cell, options: Mapping[str, Any]) -> Plan:
     """Plan cells of any shape, one at a time. At a limit it warns, and keeps its best plan."""
-    check(cells, backend)
-    limits = Limits(**(_DEFAULT_LIMITS | dict(backend.options)))  # type: ignore[arg-type]
+    check(cells)
+    limits = Limits(**(_DEFAULT_LIMITS | dict(options)))
     plan_one = pair.best_plan if pair.accepts(cells) else search.best_plan
 
     def plan_flat(some: Cell, _: slice) -> Plan:

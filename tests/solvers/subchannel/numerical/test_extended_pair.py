@@ -67,7 +67,7 @@ def misses(solver, cases):
 def test_a_sample_of_the_reference_pairs(solver, capfd):
     cases = cases_in("general_pairs.csv")
     sample = [cases[at] for at in np.random.default_rng(0).choice(len(cases), 45, replace=False)]
-    assert {pair.objective for pair, _ in sample} == set(OBJECTIVES)
+    assert {pair.objective for pair, _ in sample} == set(PAIR_OBJECTIVES)
     assert len(misses(solver, sample)) <= (solver != "scip")
     assert capfd.readouterr() == ("", "")
 
@@ -95,7 +95,7 @@ def test_no_threshold_no_gain_or_no_cancellation(solver, capfd):
             sic_residual=residual,
             objective=objective,
         )
-        for objective, (strong, weak) in product(OBJECTIVES, [(0, 0), (1, 0), (0, 1)])
+        for objective, (strong, weak) in product(PAIR_OBJECTIVES, [(0, 0), (1, 0), (0, 1)])
         for gains, residual in (((1e12, 7, 1, 4), 1), ((15, 0, 3, 0), 0.1), ((0, 0, 0, 0), 0))
     ]
     assert not misses(solver, with_optimum(pairs))

@@ -56,7 +56,7 @@ def test_the_small_reference_cells():
 def test_the_small_reference_cells_of_the_wider_problem():
     lines = PAIRS_CSV.with_name("general_cells.jsonl").read_text(encoding="utf-8").splitlines()
     cells = [cell for line in lines if (cell := Cell(**json.loads(line)["cell"])).users <= 4]
-    assert {cell.objective for cell in cells} == set(OBJECTIVES)
+    assert {cell.objective for cell in cells} == set(PAIR_OBJECTIVES)
     for cell in cells:
         agreed_plan(cell)
 
