@@ -28,8 +28,9 @@ def run(arguments: argparse.Namespace) -> int:
     from bench.compare.regressions import compare_solves
     from bench.harness.storage.reader import read_run
 
-    old, new = read_run(arguments.old), read_run(arguments.new)
-    kinds = old.record["command"], new.record["command"]
+    old = read_run(arguments.old)
+    new = read_run(arguments.new)
+    kinds = [each.record["command"] for each in (old, new)]
     if kinds[0] != kinds[1] or kinds[0] not in _COMPARABLE:
         raise BadInput(
             f"compare takes two runs of one of {', '.join(_COMPARABLE)}, "
@@ -43,12 +44,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _print(result: "Comparison", old: "Run", new: "Run", every_row: bool) -> None:
+    """Print the warnings, the table of means or times, and the regressions."""
     from bench.compare.means import HEADER, WORD_COLUMNS
     from bench.drawing.terminal import print_table, printable
 
     if set(old.processors) != set(new.processors):
         before, after = (", ".join(each.processors) for each in (old, new))
-        warning = f"Warning: the processors differ, and so may the times: {before}, then {after}."
+        warning = f"Warning: the times may differ, since OLD ran on {before} and NEW on {after}."
         print(printable(warning))
     for each in (old, new):
         if not each.finished:

@@ -1,4 +1,4 @@
-"""What got worse between two runs of `validate` or `scaling`, and what any two must share."""
+"""What got worse between two runs of `validate` or `scaling`."""
 
 import re
 from collections.abc import Collection
@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bench.compare.sameness import check_same_cells, check_same_optima, have_same_model
 from bench.harness.stats import significantly_positive
 from bench.harness.storage.reader import Run
 from bench.harness.summary import objective_named
 from bench.harness.verdicts import RIGHT, UNANSWERED, VALID, WRONG
-from problems.channels import CHANNELS
 from problems.checks import BadInput
 from problems.models.cooperative.pair import FIELDS, WIDER_FIELDS
-from problems.models.user_model import UserObjective
 
 SLOWDOWN = 1.10
 # How far the times of two healthy runs differ as a whole, in log ratio, through memory layout and
@@ -27,17 +26,6 @@ _SHORT_SECONDS = 0.002
 _STRICTER_FOR_PARTS = 3.0
 # A busy machine can hold up any one solve for many times its length.
 _LEAST_TIMINGS = 2
-# These choose which cells are solved, not what a cell is.
-_SELECTING = (
-    "solver",
-    "pairing",
-    "planner",
-    "max_users",
-    "repeats",
-    "time_limit",
-    "fewer_repeats",
-    "longer_limit",
-)
 # The columns that state a model's group in a run of `validate`.
 _GROUP_COLUMN = re.compile(r"p_bs|p_relay_max|(gain|r_min|weight|data)_.*\d")
 
@@ -53,6 +41,14 @@ class Times(NamedTuple):
 
 @dataclass
 class Comparison:
+    """What `compare` found.
+
+    Attributes:
+        matched, only_old, only_new: Numbers of solves.
+        unanswered: Solves that timed out or were skipped in either run.
+        means: The lines of the table of a sweep or a score.
+    """
+
     matched: int
     only_old: int
     only_new: int
@@ -60,26 +56,27 @@ class Comparison:
     unanswered: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     times: list[Times] = field(default_factory=list)
-    # The lines of a table of means.
     means: list[list[str]] = field(default_factory=list)
 
 
 def compare_solves(old: Run, new: Run) -> Comparison:
+    """Compare each solver's answers and times on the instances that both runs have."""
     both = _match(old, new)
     result = Comparison(len(both), len(old.rows) - len(both), len(new.rows) - len(both))
     both["name"] = both["solver"]
     if "pairing" in old.record["key"]:
         both["name"] += " / " + both["pairing"]
     _judge_answers(result, old, new, both)
-    for name, rows in both.dropna(subset=["seconds_old", "seconds_new"]).groupby(
-        "name", sort=False
-    ):
+    timed = both.dropna(subset=["seconds_old", "seconds_new"])
+    for name, rows in timed.groupby("name", sort=False):
         _judge_times(result, name, rows)
     return result
 
 
 def _judge_answers(result: Comparison, old: Run, new: Run, both: pd.DataFrame) -> None:
-    was, now = both["verdict_old"], both["verdict_new"]
+    """Add the answers that got worse to the result, and those that cannot be judged."""
+    was = both["verdict_old"]
+    now = both["verdict_new"]
     served_old, served_new = (both.get(f"users_served_{side}", 2) for side in ("old", "new"))
     growth = (both["gap_new"] - both["gap_old"]).fillna(_loss(new, both))
     tolerance = _tolerance(new, both)
@@ -97,9 +94,8 @@ def _judge_answers(result: Comparison, old: Run, new: Run, both: pd.DataFrame) -
     result.regressions += [
         f"{at}the gap grew by {by:.3g}" for at, by in zip(label[grown], growth[grown], strict=True)
     ]
-    result.unanswered = (label + was + ", then " + now)[
-        was.isin(UNANSWERED) | now.isin(UNANSWERED)
-    ].tolist()
+    is_unanswered = was.isin(UNANSWERED) | now.isin(UNANSWERED)
+    result.unanswered = (label + was + ", then " + now)[is_unanswered].tolist()
 
 
 def _judge_times(result: Comparison, method: str, rows: pd.DataFrame) -> None:
@@ -113,10 +109,8 @@ def _judge_times(result: Comparison, method: str, rows: pd.DataFrame) -> None:
     if whole.is_slower:
         slower = [whole._replace(name="")]
     else:
-        if "users_new" in rows:
-            column, place = "users_new", " at {:g} users"
-        else:
-            column, place = "family_new", " on the family {}"
+        column = "users_new" if "users_new" in rows else "family_new"
+        place = " at {:g} users" if "users_new" in rows else " on the family {}"
         parts = (
             _times(place.format(key), part, _STRICTER_FOR_PARTS)
             for key, part in rows.groupby(column)
@@ -134,28 +128,6 @@ def _judge_times(result: Comparison, method: str, rows: pd.DataFrame) -> None:
         )
         result.warnings += [f"{finding}, {doubt}" for finding in findings]
     result.times.append(whole._replace(is_slower=is_regression))
-
-
-def check_same_cells(old: Run, new: Run, but: Collection[str] = ()) -> None:
-    """Refuse two runs whose settings pose other cells, `but` for the settings named."""
-    first, second = ({"seed": run.record["seed"], **run.settings} for run in (old, new))
-    names = [name for name in first | second if name not in (*_SELECTING, *but)]
-    if changed := [name for name in names if first.get(name) != second.get(name)]:
-        raise BadInput(
-            f"the runs have no solve in common: their cells differ in {', '.join(changed)}"
-        )
-
-
-def check_same_optima(run: Run, old: pd.Series, new: pd.Series) -> None:
-    """Refuse two runs whose optima show that a user's channel was edited between them.
-
-    Its file may hold the methods too, so its checksum cannot tell.
-    """
-    channel = run.settings.get("channel")
-    # A model's optimum is known only to within its tolerance.
-    share = 2 * UserObjective.tolerance if run.settings.get("model") else 1e-9
-    if channel and channel not in CHANNELS and ((old - new).abs() > share * old.abs()).any():
-        raise BadInput(f"the runs have no solve in common: the channel {channel} drew other cells")
 
 
 def _tolerance(run: Run, both: pd.DataFrame) -> pd.Series:
@@ -188,7 +160,7 @@ def _match(old: Run, new: Run) -> pd.DataFrame:
     fields: Collection[str] = ("objective",)
     if old.record["command"] == "scaling":
         check_same_cells(old, new)
-    elif old.settings.get("model") != new.settings.get("model"):
+    elif not have_same_model(old, new):
         raise BadInput("the runs have no solve in common: they differ in their model")
     elif new.settings.get("model"):
         fields = ("objective", *filter(_GROUP_COLUMN.fullmatch, new.rows.columns))
@@ -205,7 +177,7 @@ def _match(old: Run, new: Run) -> pd.DataFrame:
         raise BadInput(
             "the runs have no solve in common: they need the same solver on the same instance"
         )
-    check_same_optima(new, both["best_value_old"], both["best_value_new"])
+    check_same_optima(old, new, both["best_value_old"], both["best_value_new"])
     return both.copy()
 
 

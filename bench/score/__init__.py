@@ -1,1 +1,1 @@
-"""`score`: a method, or a file of answers, on a fixed set of cells. It is a `sweep` of one point."""
+"""`score`: a method, or a file of answers, on a fixed set of cells. It is a sweep of one point."""

@@ -5,7 +5,7 @@ import argparse
 from bench import flags
 from bench.command import Command
 from bench.files.reading import add_cell_flags
-from bench.sweep.command import add_contest
+from bench.sweep.command import add_shared_flags
 from problems.sets import FINGERPRINTS
 
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ANSWERS",
         help="each an .npz or .mat with pairs, and perhaps their points",
     )
-    add_contest(parser)
+    add_shared_flags(parser)
     flags.add_model_of_sets(parser)
     add_cell_flags(parser)
 

@@ -1,4 +1,4 @@
-"""The table to beat, as Markdown, with one table for each kind of set: `python -m bench.score.table [SET …]`."""
+"""The table to beat, as Markdown: `python -m bench.score.table [SET …]`."""
 
 import sys
 from itertools import groupby
@@ -14,32 +14,24 @@ _MORE_BASELINES = ("swap", "greedy", "shifted")
 
 
 def table_of(names: list[str]) -> str:
-    """Each method's users served and sum rate on each of these sets, the best on the last set first."""
-    summaries = [
-        run_score(name, pairing=_MORE_BASELINES, time_limit=0).summary.set_index("method")
-        for name in names
-    ]
-    methods = (
-        summaries[-1]
-        .round(9)
-        .sort_values(["users_served", "optimal", "sum_rate"], ascending=False)
-        .index
-    )
+    """Tabulate each method's users served and sum rate on some sets of one kind.
+
+    The methods are sorted by how well they do on the last set.
+    """
+    runs = [run_score(name, pairing=_MORE_BASELINES, time_limit=0) for name in names]
+    summaries = [run.summary.set_index("method") for run in runs]
+    merits = ["users_served", "optimal", "sum_rate"]
+    methods = summaries[-1].round(9).sort_values(merits, ascending=False).index
+    proven = [f"{100 * summary.at['optimum', 'proven']:g}% of cells" for summary in summaries]
     lines = [
         ["method", *(f"`{name}`, fingerprint `{FINGERPRINTS[name]}`" for name in names)],
         ["---"] * (len(names) + 1),
-        [
-            "optimum proven in",
-            *(f"{100 * summary.at['optimum', 'proven']:g}% of cells" for summary in summaries),
-        ],
-        *(
-            [f"`{method}`", *(_entry(summary.loc[method]) for summary in summaries)]
-            for method in methods
-        ),
+        ["optimum proven in", *proven],
     ]
-    return f"### The `{_kind(names[0])}` sets\n\n" + "".join(
-        f"| {' | '.join(line)} |\n" for line in lines
-    )
+    for method in methods:
+        lines.append([f"`{method}`", *(_entry(summary.loc[method]) for summary in summaries)])
+    table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return f"### The `{_kind(names[0])}` sets\n\n{table}"
 
 
 def _entry(line: pd.Series) -> str:

@@ -14,14 +14,13 @@ from bench.sweep import worst
 from bench.sweep.distributions import added_counts, added_steps, step_sums
 from bench.sweep.methods import OPTIMUM
 from bench.sweep.metrics import (
-    MEASURES,
-    MEASURES_OF_FORMAT_3,
+    METRICS,
+    METRICS_OF_FORMAT_3,
+    METRICS_OF_FORMAT_4,
     REJECTED,
-    Measures,
-    Showing,
-    loss,
-    wins_and_losses,
+    BlockResult,
 )
+from bench.sweep.reference import Metrics, loss, wins_and_losses
 from problems.checks import Floats
 from problems.objectives import Objective
 
@@ -37,7 +36,8 @@ SUMS = (
     *("trials", "failed", "skipped", "wins", "losses", "gap_trials", "seconds_trials"),
     *(*sum_columns(*MEANS, "planned", "broken"), "broken_by_planned"),
 )
-# Serving fewer users can improve these, so they are also summed over the cells of equal service.
+# Serving fewer users can improve these. So they are also summed over the cells in which a method
+# serves as many as the optimum, in the columns `level_NAME_PART`.
 AT_EQUAL_SERVICE = ("value", "energy_efficiency")
 _RATIO_PARTS = ("sum", "squares", "best_sum", "best_squares", "by_best")
 _SUMS_OF_FORMAT_3 = (
@@ -48,133 +48,139 @@ _SUMS_OF_FORMAT_3 = (
 )
 SWEEP_COLUMNS = (*KEY, *SUMS, "message", "worst", *_SUMS_OF_FORMAT_3, "rate_counts", "steps")
 SCORE_COLUMNS = (
-    "cell",
-    "method",
-    *MEASURES,
-    "message",
-    "worst",
-    *MEASURES_OF_FORMAT_3,
-    "rate_counts",
-    "steps",
+    *("cell", "method", *METRICS, "message", "worst"),
+    *(*METRICS_OF_FORMAT_3, "rate_counts", "steps", *METRICS_OF_FORMAT_4),
 )
 
-_MOST_REASONS, _SUCH_AS = 8, "for example, "
+# Put before a message that stands for several, which differ in their numbers.
+FOR_EXAMPLE = "for example, "
+_MOST_REASONS = 8
 
 
 def row_names(
     methods: Sequence[str], featured: Sequence[str], baselines: Sequence[str]
 ) -> list[tuple[str, str]]:
-    """Each method with "", for its own sums, and with whatever it is held against."""
-    return [
-        *((name, "") for name in methods),
-        *((a, b) for a in featured for b in baselines if a != b),
-    ]
+    """List the rows of one point as (method, against). A method's main row is against ""."""
+    paired = [(name, rival) for name in featured for rival in baselines if name != rival]
+    return [*((name, "") for name in methods), *paired]
 
 
 def sweep_row(
-    objective: Objective, blocks: Sequence[Mapping[str, Showing]], method: str, against: str
+    objective: Objective, blocks: Sequence[Mapping[str, BlockResult]], method: str, against: str
 ) -> Row:
-    """All but its key: a method's own sums, with its loss against the optimum; or only its loss against another."""
-    own, other = (_joined(blocks, name) for name in (method, against or OPTIMUM))
-    row: Row = {name: int(own[name].sum()) for name in ("failed", "skipped")} | {
-        "trials": len(own["value"])
-    }
-    fewer, gap = loss(objective, own, other) if against else (own["users_lost"], own["gap"])
-    wins, losses = wins_and_losses(fewer, gap, own["tolerance"])
-    row |= (
-        sums(users_lost=fewer)
-        | _where_known(gap=gap)
-        | {"wins": int(wins.sum()), "losses": int(losses.sum())}
+    """Sum some blocks into a row of a sweep, all but its key.
+
+    A method's main row has all its sums, with its loss against the optimum. A row `against` a
+    baseline has only its loss against that.
+    """
+    metrics = _joined(blocks, method)
+    other = _joined(blocks, against or OPTIMUM)
+    fewer, gap = (
+        loss(objective, metrics, other) if against else (metrics["users_lost"], metrics["gap"])
     )
-    row["tolerance_sum"] = float(own["tolerance"].sum())
+    wins, losses = wins_and_losses(fewer, gap, metrics["tolerance"])
+    row: Row = {
+        "trials": len(metrics["value"]),
+        "failed": int(metrics["failed"].sum()),
+        "skipped": int(metrics["skipped"].sum()),
+        "wins": int(wins.sum()),
+        "losses": int(losses.sum()),
+        "tolerance_sum": float(metrics["tolerance"].sum()),
+        **sums(users_lost=fewer),
+        **_sums_where_known(gap=gap),
+    }
     if against:
         return row
-    showings = [block[method] for block in blocks]
+    results = [block[method] for block in blocks]
+    has_steps = any(each.steps for each in results)
+    improves = metrics["improves"] == 1
     return row | {
-        **_own_sums(own, other),
-        "unproven_wins": int((wins & (own["proven"] == 0)).sum()),
-        "message": reasons_text((1, text) for each in showings for text in each.messages.values()),
-        "worst": worst.as_text(worst.worst_of(each.worst for each in showings)),
-        "rate_counts": added_counts(each.rate_counts for each in showings),
-        "steps": added_steps(map(_steps_of, showings))
-        if any(each.steps for each in showings)
-        else "",
+        **_method_sums(metrics, other),
+        "wins": int((wins | improves).sum()),
+        "unproven_wins": int(improves.sum()),
+        "message": reasons_text((1, text) for each in results for text in each.messages.values()),
+        "worst": worst.as_text(worst.worst_of(each.worst for each in results)),
+        "rate_counts": added_counts(each.rate_counts for each in results),
+        "steps": added_steps(map(_steps_of, results)) if has_steps else "",
     }
 
 
-def score_rows(showings: Mapping[str, Showing], cells: range) -> list[Row]:
-    """A row for each method and cell. What holds for the whole block stands in the row of its first cell."""
+def score_rows(results: Mapping[str, BlockResult], cells: range) -> list[Row]:
+    """Make a row for each method and cell. What is of the whole block goes in its first row."""
     rows = []
-    for method, showing in showings.items():
-        columns = {name: values.tolist() for name, values in showing.measures.items()}
-        own: list[Row] = [
-            {"cell": cell, "method": method, "message": one_line(showing.messages.get(at, ""))}
+    for method, result in results.items():
+        columns = {name: values.tolist() for name, values in result.metrics.items()}
+        of_method: list[Row] = [
+            {"cell": cell, "method": method, "message": one_line(result.messages.get(at, ""))}
             | {name: _shortest(values[at]) for name, values in columns.items()}
             for at, cell in enumerate(cells)
         ]
-        own[0] |= {"rate_counts": showing.rate_counts, "steps": showing.steps}
-        if showing.worst:
-            own[cells.index(showing.worst["trial"])]["worst"] = worst.as_text(showing.worst)
-        rows += own
+        of_method[0] |= {"rate_counts": result.rate_counts, "steps": result.steps}
+        if result.worst:
+            of_method[cells.index(result.worst["trial"])]["worst"] = worst.as_text(result.worst)
+        rows += of_method
     return rows
 
 
 def _shortest(value: float) -> float:
+    """Let a whole number be stored without a decimal point."""
     return int(value) if value.is_integer() and abs(value) < 1e9 else value
 
 
-def _joined(blocks: Sequence[Mapping[str, Showing]], method: str) -> Measures:
-    parts = [block[method].measures for block in blocks]
+def _joined(blocks: Sequence[Mapping[str, BlockResult]], method: str) -> Metrics:
+    """Put one method's metrics of all the blocks end to end."""
+    parts = [block[method].metrics for block in blocks]
     if len(parts) == 1:
         return parts[0]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _steps_of(showing: Showing) -> str:
-    """A block in which no cell has steps, as when all of them failed, still counts in each step's mean."""
-    return showing.steps or step_sums(
-        showing.measures["users_lost"][None], showing.measures["gap"][None]
+def _steps_of(result: BlockResult) -> str:
+    """Give a block's steps. One with none, as when all its cells failed, counts as one step."""
+    return result.steps or step_sums(
+        result.metrics["users_lost"][None], result.metrics["gap"][None]
     )
 
 
-def _own_sums(own: Measures, best: Measures) -> Row:
-    row: Row = sums(
-        **{
-            name: own[name]
-            for name in (*MEANS, "planned", "broken")
-            if name not in ("gap", "seconds")
-        }
-    )
-    row |= _where_known(seconds=own["seconds"]) | _call_sums(own["seconds"], own["call_cells"])
-    bounded, level = own["bound_gap"][~np.isnan(own["bound_gap"])], ~np.isnan(own["gap"])
-    row |= {
-        "broken_by_planned": float(own["broken"] @ own["planned"]),
+def _method_sums(metrics: Metrics, best: Metrics) -> Row:
+    """Sum all that a method's row holds beside its loss."""
+    in_every_cell = [name for name in MEANS if name not in ("gap", "seconds")]
+    bound_gaps = metrics["bound_gap"][~np.isnan(metrics["bound_gap"])]
+    return {
+        **sums(**{name: metrics[name] for name in (*in_every_cell, "planned", "broken")}),
+        **_sums_where_known(seconds=metrics["seconds"]),
+        **_call_sums(metrics["seconds"], metrics["call_cells"]),
+        **_equal_service_sums(metrics, best),
+        "broken_by_planned": float(metrics["broken"] @ metrics["planned"]),
         "hopeless": int((best["users_served"] == 0).sum()),
-        "users_at_zero_sum": float(own["users_at_zero"].sum()),
-        "proven_sum": float(own["proven"].sum()),
-        "bound_gap_trials": len(bounded),
-        "bound_gap_sum": float(bounded.sum()),
+        "users_at_zero_sum": float(metrics["users_at_zero"].sum()),
+        "proven_sum": float(metrics["proven"].sum()),
+        "bound_gap_trials": len(bound_gaps),
+        "bound_gap_sum": float(bound_gaps.sum()),
     }
+
+
+def _equal_service_sums(metrics: Metrics, best: Metrics) -> Row:
+    """Sum what a ratio to the optimum needs, over the cells in which both serve equally many."""
+    is_compared = ~np.isnan(metrics["gap"])
+    row = {}
     for name in AT_EQUAL_SERVICE:
-        top, bottom = own[name][level], best[name][level]
-        totals = (
-            top.sum(),
-            (top * top).sum(),
-            bottom.sum(),
-            (bottom * bottom).sum(),
-            (top * bottom).sum(),
-        )
-        row |= {
-            f"level_{name}_{part}": float(total)
-            for part, total in zip(_RATIO_PARTS, totals, strict=True)
-        }
+        top = metrics[name][is_compared]
+        bottom = best[name][is_compared]
+        terms = (top, top * top, bottom, bottom * bottom, top * bottom)
+        for part, term in zip(_RATIO_PARTS, terms, strict=True):
+            row[f"level_{name}_{part}"] = float(term.sum())
     return row
 
 
 def _call_sums(seconds: Floats, call_cells: Floats) -> Row:
-    """A timed call is one sample, however many cells share it. Each cell brings its share of the call's terms."""
-    timed = ~np.isnan(seconds)
-    seconds, cells = seconds[timed], call_cells[timed]
+    """Sum what the interval of a time needs. A call is one sample, however many cells share it.
+
+    Each cell brings its share of its call's terms.
+    """
+    is_timed = ~np.isnan(seconds)
+    seconds = seconds[is_timed]
+    cells = call_cells[is_timed]
     return {
         "calls": float((1 / cells).sum()),
         "call_seconds_squares": float((seconds**2 * cells).sum()),
@@ -183,71 +189,74 @@ def _call_sums(seconds: Floats, call_cells: Floats) -> Row:
     }
 
 
-def _where_known(**quantities: Floats) -> Row:
+def _sums_where_known(**quantities: Floats) -> Row:
+    """Sum each quantity over the cells in which it is not NaN, and count those."""
     known = {name: values[~np.isnan(values)] for name, values in quantities.items()}
     return sums(**known) | {f"{name}_trials": len(values) for name, values in known.items()}
 
 
 def means_from(rows: "pd.DataFrame") -> "pd.DataFrame":
-    """A line for each method, what it is held against, and point. A method that was skipped there has no means.
+    """Add a sweep's rows up to means: a line for each method, `against` and point.
 
-    A run of an earlier format lacks some sums. It has no means that need them, and its times keep their intervals.
+    A method that was skipped at a point has no means there. A run of an earlier format lacks some
+    sums: it has no means that need them, and its times keep their intervals.
     """
     columns = [*SUMS, *_SUMS_OF_FORMAT_3]
-    table = with_means(
-        added(rows.reindex(columns=[*KEY, *columns]), KEY, KEY[:-1], columns), *MEANS
-    )
+    totals = added(rows.reindex(columns=[*KEY, *columns]), KEY, KEY[:-1], columns)
+    table = with_means(totals, *MEANS)
+    table["calls"] = table["calls"].round()
 
     def ratio(*parts: str) -> Estimate:
         return ratio_from_sums(*(table[name].to_numpy() for name in parts))
 
-    more = {"broken": ratio("trials", *sum_columns("broken", "planned"), "broken_by_planned")}
-    table["calls"] = table["calls"].round()
-    by_call = (
-        "seconds_sum",
-        "call_seconds_squares",
-        "seconds_trials",
-        "call_cells_squares",
-        "call_seconds_by_cells",
+    by_call = ratio(
+        *("calls", "seconds_sum", "call_seconds_squares"),
+        *("seconds_trials", "call_cells_squares", "call_seconds_by_cells"),
     )
-    table["seconds_margin"] = table["seconds_margin"].where(
-        table["calls"].isna(), ratio("calls", *by_call).margin
-    )
+    ratios = {"broken": ratio("trials", *sum_columns("broken", "planned"), "broken_by_planned")}
     for name in AT_EQUAL_SERVICE:
-        more[f"{name}_ratio"] = ratio(
-            "gap_trials", *(f"level_{name}_{part}" for part in _RATIO_PARTS)
-        )
+        parts = [f"level_{name}_{part}" for part in _RATIO_PARTS]
+        ratios[f"{name}_ratio"] = ratio("gap_trials", *parts)
     table = table.assign(
-        **{name: each.value for name, each in more.items()},
-        **{f"{name}_margin": each.margin for name, each in more.items()},
-        **{name: table[f"{name}_sum"] / table["trials"] for name in ("users_at_zero", "tolerance")},
+        **{name: each.value for name, each in ratios.items()},
+        **{f"{name}_margin": each.margin for name, each in ratios.items()},
+        seconds_margin=table["seconds_margin"].where(table["calls"].isna(), by_call.margin),
+        users_at_zero=table["users_at_zero_sum"] / table["trials"],
+        tolerance=table["tolerance_sum"] / table["trials"],
         bound_gap=table["bound_gap_sum"] / table["bound_gap_trials"],
         proven=(table["proven_sum"] / table["trials"]).fillna(1.0),
     )
-    table.loc[
-        table["skipped"] > 0,
-        [f"{name}{end}" for name in (*MEANS, *more) for end in ("", "_margin")],
-    ] = np.nan
-    return table.assign(trials=table["trials"].where(table["skipped"] == 0, 0))
+    was_skipped = table["skipped"] > 0
+    table.loc[was_skipped, with_margins(*MEANS, *ratios)] = np.nan
+    return table.assign(trials=table["trials"].mask(was_skipped, 0))
+
+
+def with_margins(*names: str) -> list[str]:
+    """List the columns of these means, each followed by that of its margin."""
+    return [f"{name}{ending}" for name in names for ending in ("", "_margin")]
 
 
 def reasons_text(messages: Iterable[tuple[int, str]]) -> str:
-    """The commonest kinds, each with its count. Messages that differ only in their numbers are of one kind."""
+    """Join the commonest kinds of message into one text, each with its count.
+
+    Messages that differ only in their numbers are of one kind.
+    """
     counts: Counter[str] = Counter()
-    first: dict[str, str] = {}
+    examples: dict[str, str] = {}
     for count, message in messages:
         text = one_line(message).replace(" | ", " / ")
-        text = text.partition("; ")[0] if text.startswith(REJECTED) else text
-        kind = re.sub(r"[\d.e+-]*\d", "", text.removeprefix(_SUCH_AS))
-        if first.setdefault(kind, text) != text:
-            first[kind] = _SUCH_AS + first[kind].removeprefix(_SUCH_AS)
+        if text.startswith(REJECTED):
+            text = text.partition("; ")[0]
+        kind = re.sub(r"[\d.e+-]*\d", "", text.removeprefix(FOR_EXAMPLE))
+        if examples.setdefault(kind, text) != text:
+            examples[kind] = FOR_EXAMPLE + examples[kind].removeprefix(FOR_EXAMPLE)
         counts[kind] += count
-    return " | ".join(
-        f"{count}: {first[kind]}" for kind, count in counts.most_common(_MOST_REASONS)
-    )
+    commonest = counts.most_common(_MOST_REASONS)
+    return " | ".join(f"{count}: {examples[kind]}" for kind, count in commonest)
 
 
 def reasons_in(text: str) -> Iterator[tuple[int, str]]:
+    """Read the counts and messages of a `reasons_text`."""
     for part in filter(None, text.split(" | ")):
         count, _, message = part.partition(": ")
         yield int(count), message

@@ -1,4 +1,4 @@
-"""The jobs of `sweep` and `score`. Each worker imports this, so it imports nothing that only a report needs."""
+"""The jobs of `sweep` and `score`. Each worker imports this, so it imports nothing of a report."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,74 +7,106 @@ from bench.harness.storage.csv_text import Row
 from bench.harness.study import Key
 from bench.harness.trials import Chunk
 from bench.sweep.aggregate import KEY, row_names, score_rows, sweep_row
-from bench.sweep.methods import Block, Field, Rules
-from bench.sweep.metrics import Showing, contest
+from bench.sweep.methods import Block, Conditions, Methods
+from bench.sweep.metrics import BlockResult, measure
 from bench.sweep.points import Point
-from problems.cell import model_of
+from problems.cell import objective_of
 from problems.population import Population, block_size
 
-# A call costs the harness about as much as a few dozen cells do, so the built-in methods get several blocks at once.
+# A call costs the harness as much as dozens of cells, so built-in methods get several blocks.
 _BLOCKS_AT_ONCE = 10
 
 
-class Stage(NamedTuple):
-    """The points that have the same cells, each with the contenders at its values of their options."""
+class Populations(NamedTuple):
+    """Where a point's cells are drawn from: under the run's model, and under each further one."""
 
-    population: Population
-    fields: list[tuple[Point, Field]]
-    rules: Rules
+    main: Population
+    others: dict[str, Population]
+
+    def block(self, first: int, count: int) -> Block:
+        true, estimated = self.main.cells(self.main.source.sample(first, count))
+        others = {
+            name: other.cells(other.source.sample(first, count))[0]
+            for name, other in self.others.items()
+        }
+        return Block(true, estimated, first, others)
+
+
+class PointsAlike(NamedTuple):
+    """The points that have the same cells, each with the methods at its values of their options."""
+
+    populations: Populations
+    conditions: Conditions
+    methods: list[tuple[Point, Methods]]
+
+    @property
+    def users(self) -> int:
+        return self.populations.main.source.users
 
 
 @dataclass(frozen=True)
-class StageChunk(Chunk):
-    """Some trials of a `sweep`, at the points of one stage."""
+class SweepChunk(Chunk):
+    """Some trials of a `sweep`, at points that have the same cells."""
 
-    stage: Stage
+    points: PointsAlike
 
     def keys(self) -> list[Key]:
         return [
             (*names, point.x, str(point.by), self.trials.start)
-            for point, field in self.stage.fields
-            for names in row_names(**field.record())
+            for point, methods in self.points.methods
+            for names in row_names(**methods.record())
         ]
 
     def effort(self) -> float:
-        return len(self.trials) * self.stage.population.source.users**2
+        return len(self.trials) * self.points.users**2
 
     def rows(self) -> list[Row]:
-        population, fields, rules = self.stage
-        size = block_size(population.source.users)
-        if not (population.source.model or any(code.is_users for code in fields[0][1].codes)):
-            size *= _BLOCKS_AT_ONCE
-        showings: list[list[dict[str, Showing]]] = [[] for _ in fields]
+        size = self._block_size()
+        by_block = []
         for first in self.trials[::size]:
-            sample = population.source.sample(first, min(size, self.trials.stop - first))
-            block = Block(*population.cells(sample), first)
-            # A contender that is the same at several points plays once.
-            everyone = dict.fromkeys(each for _, field in fields for each in field.contenders)
-            outcomes = {each: each.play(block, rules) for each in everyone}
-            for of_point, (_, field) in zip(showings, fields, strict=True):
-                plays = {each.name: outcomes[each] for each in field.contenders}
-                of_point.append(contest(plays, field.featured, block, rules))
-        return [
-            dict(zip(KEY, (method, against, point.x, point.by, self.trials.start), strict=True))
-            | sweep_row(model_of(block.true).objective, of_point, method, against)
-            for of_point, (point, field) in zip(showings, fields, strict=True)
-            for method, against in row_names(**field.record())
-        ]
+            block = self.points.populations.block(first, min(size, self.trials.stop - first))
+            by_block.append(self._results(block))
+        objective = objective_of(block.true)
+        by_point = zip(*by_block, strict=True)
+        rows = []
+        for (point, methods), results in zip(self.points.methods, by_point, strict=True):
+            for method, against in row_names(**methods.record()):
+                key = (method, against, point.x, point.by, self.trials.start)
+                sums = sweep_row(objective, results, method, against)
+                rows.append(dict(zip(KEY, key, strict=True)) | sums)
+        return rows
+
+    def _block_size(self) -> int:
+        _, methods = self.points.methods[0]
+        has_user_code = any(code.is_users for code in methods.codes)
+        is_built_in = not (has_user_code or self.points.populations.main.source.model)
+        return block_size(self.points.users) * (_BLOCKS_AT_ONCE if is_built_in else 1)
+
+    def _results(self, block: Block) -> list[dict[str, BlockResult]]:
+        """Measure the methods of each point. One that is the same at several points runs once."""
+        conditions = self.points.conditions
+        of_points = [methods for _, methods in self.points.methods]
+        distinct = dict.fromkeys(method for methods in of_points for method in methods.everyone)
+        runs = {method: method.run(block, conditions) for method in distinct}
+        results = []
+        for methods in of_points:
+            by_name = {method.name: runs[method] for method in methods.everyone}
+            results.append(measure(by_name, methods.featured, block, conditions))
+        return results
 
 
 @dataclass(frozen=True)
-class CellChunk(Chunk):
+class ScoreChunk(Chunk):
     """Some of the cells of a `score`."""
 
-    field: Field
+    methods: Methods
     block: Block
-    rules: Rules
+    conditions: Conditions
 
     def keys(self) -> list[Key]:
-        return [(cell, each.name) for each in self.field.contenders for cell in self.trials]
+        return [(cell, method.name) for method in self.methods.everyone for cell in self.trials]
 
     def rows(self) -> list[Row]:
-        plays = {each.name: each.play(self.block, self.rules) for each in self.field.contenders}
-        return score_rows(contest(plays, self.field.featured, self.block, self.rules), self.trials)
+        runs = {each.name: each.run(self.block, self.conditions) for each in self.methods.everyone}
+        results = measure(runs, self.methods.featured, self.block, self.conditions)
+        return score_rows(results, self.trials)

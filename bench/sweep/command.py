@@ -8,12 +8,20 @@ from bench.command import Command
 from problems.channels.errors import Errors
 from problems.checks import MAX_USERS
 
-USERS, TRIALS, TRIALS_OF_A_MODEL, CIRCUIT_WATTS = 20, 1000, 200, 0.1
+USERS = 20
+TRIALS = 1000
+TRIALS_OF_A_MODEL = 200
 
 
-def add_contest(parser: argparse.ArgumentParser) -> None:
-    """The flags that `score` shares."""
-    flags.add_own_model(parser)
+def add_shared_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `score` has too."""
+    parser.add_argument(
+        "--model",
+        action="append",
+        metavar="FILE.py:FUNCTION",
+        help=f"{flags.MODEL_HELP}. Repeat it to add the optima of further models, on the same "
+        "draws. Methods run on the first",
+    )
     group = flags.add_methods(parser)
     group.add_argument(
         "--no-baselines", action="store_true", help="run only your methods and the optimum"
@@ -28,12 +36,12 @@ def add_contest(parser: argparse.ArgumentParser) -> None:
     flags.add_looks(parser)
     group = flags.add_run(parser)
     flags.add_time_limit(group, "for one cell")
-    flags.add_grouping(parser)
     flags.add_coupling(parser).add_argument(
         "--assign-subchannels",
         action="store_true",
-        help="choose the subchannels of your pairs as the baselines do, and not by the order of their rows",
+        help="choose your pairs' subchannels as the baselines do, not by the order of their rows",
     )
+    flags.add_grouping(parser)
     flags.add_band(parser)
 
 
@@ -42,17 +50,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--over",
         **axis,
-        help="the x axis: users, a numeric flag below, or an option of your method, channel or model, such as beta or "
-        "channel.k (default: p-bs-dbm, 15 dB either side in steps of 5)",
+        help="the x axis: users, a numeric flag below, or an option of your method, channel or "
+        "model, such as beta or channel.k (default: p-bs-dbm, 15 dB either side in steps of 5)",
     )
     parser.add_argument(
         "--by", **axis, help="a family of curves for each value of one more flag or option"
     )
-    users, trials = flags.number(1, MAX_USERS, whole=True), flags.number(1, whole=True)
-    parser.add_argument("--users", type=users, metavar="N", help=f"in each cell (default: {USERS})")
-    meaning = f"Monte Carlo trials for each swept value (default: {TRIALS}; {TRIALS_OF_A_MODEL} with --model)"
-    parser.add_argument("--trials", type=trials, metavar="N", help=meaning)
-    add_contest(parser)
+    parser.add_argument(
+        "--users",
+        type=flags.number(1, MAX_USERS, whole=True),
+        metavar="N",
+        help=f"in each cell (default: {USERS})",
+    )
+    parser.add_argument(
+        "--trials",
+        type=flags.number(1, whole=True),
+        metavar="N",
+        help="Monte Carlo trials for each swept value "
+        f"(default: {TRIALS}; {TRIALS_OF_A_MODEL} with --model)",
+    )
+    add_shared_flags(parser)
     flags.add_model_and_channel(parser, "macro")
     flags.add_settings(parser, "channel errors", Errors)
 
@@ -67,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 COMMAND = Command(
     "sweep",
-    "Hold methods against the optimum and the baselines, along one parameter.",
+    "Compare methods with the optimum and the baselines, along one parameter.",
     "cnoma-bench sweep --pairing mine.py:pair --over users 10 20 40 --by mode fd hd",
     add_arguments,
     run,

@@ -1,6 +1,6 @@
-"""The two results that are more than a mean: how users' rates are spread, and how a method gains step by step.
+"""The two results that are more than a mean: the spread of users' rates, and gains step by step.
 
-Each is stored as text whose length does not grow with the trials, and such texts add up.
+Each is stored as a text whose length does not grow with the trials, and such texts add up.
 """
 
 import json
@@ -14,36 +14,35 @@ from problems.checks import Floats, Indices, Numbers
 Columns = dict[str, Numbers | Indices]
 
 _BINS_IN_AN_OCTAVE = 16
-# Many rates lie on a round threshold, give or take rounding. So the edges lie just under the powers of two.
+# Many rates lie on a round threshold, but for rounding. So edges lie just under the powers of two.
 _FIRST_EDGE = 1 - 1e-5
 
 
 def rate_counts(rates: Floats, no_rate: float) -> str:
-    """A histogram: how many users get nothing, the number of the first bin, and the count in each from there on."""
+    """Write a histogram: the users with no rate, the first bin's number, and each bin's count."""
     some = rates[rates > no_rate]
     bins = np.floor(_BINS_IN_AN_OCTAVE * np.log2(some / _FIRST_EDGE)).astype(int)
     return _counts_text(rates.size - some.size, bins, np.ones(len(bins)))
 
 
 def added_counts(texts: Iterable[str]) -> str:
+    """Add up some texts of `rate_counts`."""
     parts = [np.array(text.split(), dtype=np.int64) for text in texts if text]
     if not parts:
         return ""
     bins = np.concatenate([part[1] + np.arange(len(part) - 2) for part in parts])
-    return _counts_text(
-        sum(part[0] for part in parts), bins, np.concatenate([part[2:] for part in parts])
-    )
+    counts = np.concatenate([part[2:] for part in parts])
+    return _counts_text(sum(part[0] for part in parts), bins, counts)
 
 
 def _counts_text(nothing: int, bins: np.ndarray, counts: np.ndarray) -> str:
     first = bins.min() if len(bins) else 0
-    return " ".join(
-        map(str, [nothing, first, *np.bincount(bins - first, counts).astype(np.int64).tolist()])
-    )
+    histogram = np.bincount(bins - first, counts).astype(np.int64).tolist()
+    return " ".join(map(str, [nothing, first, *histogram]))
 
 
 def rate_shares(text: str) -> Columns:
-    """The share of users with at most each rate: at 0, and at the edges of the bins, where it is exact."""
+    """Give the share of users with at most each rate: at 0 and the bins' edges, and so exactly."""
     nothing, first, *counts = map(int, text.split())
     edges = _FIRST_EDGE * 2.0 ** ((first + np.arange(len(counts) + 1)) / _BINS_IN_AN_OCTAVE)
     below = np.cumsum([nothing, 0, *counts])
@@ -51,24 +50,24 @@ def rate_shares(text: str) -> Columns:
 
 
 def step_sums(users_lost: Floats, gap: Floats) -> str:
-    """From (steps, cells), in which a gap is NaN where there is none."""
+    """Write the sums of each step's loss, from (steps, cells). A gap that is none is NaN."""
     known = np.nan_to_num(gap)
     terms = (np.ones_like(known), users_lost, users_lost**2, ~np.isnan(gap), known, known**2)
     return _steps_text(np.stack([term.sum(axis=1) for term in terms], axis=1))
 
 
 def added_steps(texts: Iterable[str]) -> str:
+    """Add up some texts of `step_sums`. One that ends early keeps its last sums."""
     parts = [_steps_in(text) for text in texts if text]
     if not parts:
         return ""
     count = max(map(len, parts))
-    return _steps_text(
-        np.sum([np.pad(part, ((0, count - len(part)), (0, 0)), "edge") for part in parts], axis=0)
-    )
+    padded = [np.pad(part, ((0, count - len(part)), (0, 0)), "edge") for part in parts]
+    return _steps_text(np.sum(padded, axis=0))
 
 
 def _steps_text(sums: Floats) -> str:
-    """Only the last step, and those at which something changes."""
+    """Write the last step, and those at which something changes, each after its number."""
     kept = np.r_[True, (sums[1:] != sums[:-1]).any(axis=1)]
     kept[-1] = True
     return json.dumps(
@@ -77,13 +76,15 @@ def _steps_text(sums: Floats) -> str:
 
 
 def _steps_in(text: str) -> Floats:
+    """Read the sums of every step, with those that were left out filled in."""
     stored = np.array(json.loads(text))
-    return stored[
-        np.searchsorted(stored[:, 0], np.arange(1, stored[-1, 0] + 1), side="right") - 1, 1:
-    ]
+    numbers = stored[:, 0]
+    last_stored = np.searchsorted(numbers, np.arange(1, numbers[-1] + 1), side="right") - 1
+    return stored[last_stored, 1:]
 
 
 def step_means(text: str) -> Columns:
+    """Give each step's mean users lost and mean gap, with their margins."""
     trials, lost, lost_squares, gap_trials, gap, gap_squares = _steps_in(text).T
     means: Columns = {"step": np.arange(1, len(trials) + 1), "trials": trials.astype(int)}
     means["users_lost"], means["users_lost_margin"] = mean_from_sums(trials, lost, lost_squares)

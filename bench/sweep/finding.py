@@ -1,274 +1,259 @@
-"""How each featured method stands against the optimum and the best baseline, and what else a reader must know."""
+"""The first sentences of a report: how a method stands against the optimum and the baselines."""
 
 from collections import Counter
-from collections.abc import Iterator
 
 import pandas as pd
 
 from bench.drawing import numbers
-from bench.sweep.aggregate import reasons_in, reasons_text
+from bench.sweep.labels import capital
 from bench.sweep.means import LEAST_CELLS, Line, Means
 from bench.sweep.methods import OPTIMUM
-from bench.sweep.metrics import REJECTED
 from bench.sweep.quantities import (
-    gap_unit,
-    gap_words,
+    cell_count,
+    has_relative_gap,
     is_rounding,
     shown_mean,
-    unproven_words,
     value_words,
 )
+from bench.sweep.tables import listed
 from problems.channels import CHANNELS
-from problems.models.cooperative import words
-from solvers.cell.pairings import BASELINE_PAIRINGS, PAIRINGS
 
 # Fewer cells than this can all differ one way by chance, and then leave no spread to show it.
 _LEAST_DIFFERING = 6
-_EARLIER_FORMAT = (
-    "This run was stored by an earlier release, and keeps its numbers. Unlike today, a cell in which nobody is served "
-    "counted as a gap of 0, the tolerance took no account of the weights, and every cell of a batch counted as a "
-    "sample of the time, whose interval is therefore too narrow."
-)
 
 
-def finding(means: Means) -> list[str]:
-    """A paragraph for each featured method, unless there is something to say first."""
+def findings(means: Means) -> list[str]:
+    """Write a paragraph for each featured method, and then one for each further model."""
     where = f"At {means.typed(*means.home)}: " if means.over.name else ""
     hopeless = nobody_served(means)
     if hopeless and not means.lines["users_served"][means.lines["method"] == OPTIMUM].any():
         return [hopeless]
     paragraphs = []
-    for name in means.featured:
+    for name in (*means.featured, *means.other_models):
         here = [hopeless] if hopeless else [standing(means, name), against_baseline(means, name)]
-        paragraphs.append(where + " ".join(filter(None, [*here, _elsewhere(means, name)])))
+        paragraphs.append(where + _joined(*here, _over_all_points(means, name)))
     return list(dict.fromkeys(paragraphs))
 
 
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
 def nobody_served(means: Means) -> str:
-    """If that is so of the optimum at the home point: with the likely cause."""
-    best, settings = means.at_home(OPTIMUM), means.settings(*means.home)
+    """Say so if even the optimum serves nobody at the finding's point, with the likely cause."""
+    best = means.at_home(OPTIMUM)
     if not best or best["users_served"] != 0:
         return ""
-    if "channel" in settings and settings["channel"] not in CHANNELS and settings["noise_dbm"] >= 0:
-        cause = (
-            f"the noise: --noise-dbm {settings['noise_dbm']:g} suits gains near 1. If your channel's gains include the "
-            "path loss, give a receiver's noise, such as --noise-dbm -104"
+    if best["proven"] < 1:
+        return (
+            "No plan was found that serves anyone, so there is nothing to compare. The search "
+            "stayed open, so such a plan may still exist."
         )
-    elif "cells" in settings and "set" not in settings:
-        cause = "the noise: a file's powers must be ratios to it, and for gains with path loss --noise-dbm is near -104"
-    else:
-        cause = "too little power against the noise (--p-bs-dbm, --noise-dbm) for the least rate (--r-min)"
-    return f"Not even {means.reference} serves anyone, so there is nothing to compare. The likely cause is {cause}."
+    start = f"Not even {means.reference} serves anyone, so there is nothing to compare."
+    return f"{start} {_likely_cause(means)}"
 
 
-def standing(means: Means, method: str) -> str:
-    """Against the optimum, at the home point."""
-    line, settings = means.at_home(method), means.settings(*means.home)
-    subject = means.reference.capitalize() if method == OPTIMUM else means.name(method)
-    if not line or line["skipped"]:
-        return f"{subject} was not run."
-    if line["failed"]:
-        subject += f" gave no plan for {line['failed']:,.0f} of the cells, and"
-    served = f"serves {shown_mean(line, 'users_served')} of {settings['users']} users"
-    if method != OPTIMUM:
-        served += f", {_fewer(line)} than {means.reference}"
-    against = (
-        "" if method == OPTIMUM else f", {_gap_clause(means, line)}; {_optimal_clause(means, line)}"
-    )
-    if line["users_served"] == 0 and line["rejected"] > 0:
-        return f"{subject} {served}: its points break the constraints, as the report's remarks say."
-    if not _service_says_little(line, settings):
-        return f"{subject} {served}{against}."
-    unit = means.value_unit(*means.home)[1]
-    value = f"reaches a {value_words(means, means.objective(line['by']))} of {shown_mean(line, 'value')} {unit}"
-    text = f"{subject} {value}{against}. It {served}, but a least rate of 0 counts as met"
-    if pd.isna(line["users_at_zero"]):
-        return f"{text} even by a user who gets nothing."
-    return f"{text}: {numbers.interval(numbers.Estimate(line['users_at_zero'], float('nan')))} of them get nothing."
-
-
-def _service_says_little(line: Line, settings: dict) -> bool:
-    thresholds = (
-        float(settings.get(name, usual))
-        for name, usual in (("r_min", 1), ("r_min_strong", 0), ("r_min_weak", 0))
-    )
-    return line["users_at_zero"] > 0 or not any(thresholds)
-
-
-def _gap_clause(means: Means, line: Line) -> str:
-    if line["gap_trials"] >= LEAST_CELLS and line["users_served"] != 0:
-        return f"with {_loss(means, line)} where it serves as many"
-    if not line["gap_trials"] or line["users_served"] == 0:
-        return "and never as many"
-    kind = gap_words(means, means.objective(line["by"]))
-    return (
-        f"and as many in only {line['gap_trials']:.0f} of the cells, too few to state a {kind} loss"
-    )
-
-
-def _optimal_clause(means: Means, line: Line) -> str:
-    if line["solves_another_problem"]:
-        return "it solves another problem"
-    share = {0: "none", 1: "all"}.get(
-        line["optimal"], shown_mean(line, "optimal", is_share=True) + "%"
-    )
-    text = f"it is {'optimal' if means.is_proven else 'at least as good'} in {share} of the cells"
-    if line["hopeless"] > 0 and line["optimal"] > 0:
-        text += f", though in {numbers.share(line['hopeless'], line['trials'])} of all cells nobody can be served"
+def _likely_cause(means: Means) -> str:
+    settings = means.settings(*means.home)
+    if not means.has_rates:
+        return "No point meets the model's constraints."
+    has_users_channel = "channel" in settings and settings["channel"] not in CHANNELS
+    if has_users_channel and settings["noise_dbm"] >= 0:
+        return (
+            f"The likely cause is the noise: --noise-dbm {settings['noise_dbm']:g} suits gains "
+            "near 1. If your channel's gains include the path loss, give a receiver's noise, such "
+            "as --noise-dbm -104."
+        )
+    if "cells" in settings and "set" not in settings:
+        return (
+            "The likely cause is the noise. A file's powers must be ratios to it. If its gains "
+            "include the path loss, give a receiver's noise, such as --noise-dbm -104."
+        )
+    text = "The power (--p-bs-dbm) is probably too low for the least rate (--r-min)."
+    if settings.get("model"):
+        text += " If it is not, check the model's constraints."
     return text
 
 
+def standing(means: Means, method: str) -> str:
+    """Say how a method does against the optimum, at the finding's point."""
+    line = means.at_home(method)
+    is_reference = method == OPTIMUM
+    subject = means.reference if is_reference else means.name(method)
+    start = capital(subject) if is_reference else subject
+    if not line or line["skipped"]:
+        return f"{start} was not run."
+    served = _service(means, line)
+    failed = f"It gave no plan for {cell_count(line['failed'])}." if line["failed"] else ""
+    if line["users_served"] == 0:
+        broken = "Its points break the constraints." if line["rejected"] > 0 else ""
+        return _joined(f"{start} {served}.", failed, broken)
+    against = "" if is_reference else _joined(_loss(means, line), _share_optimal(means, line))
+    value = _value(means, line)
+    if _service_says_little(means, line) and value:
+        return _joined(
+            f"For {subject}, the {value}.", failed, against, f"It {served}.", _at_rate_zero(line)
+        )
+    needs_value = value and (not means.value_is_sum_rate or not against)
+    return _joined(f"{start} {served}.", failed, f"Its {value}." if needs_value else "", against)
+
+
+def _service(means: Means, line: Line) -> str:
+    users = means.settings(*means.home)["users"]
+    text = f"serves {shown_mean(line, 'users_served')} of {users} users"
+    if line["method"] == OPTIMUM:
+        return text
+    if not line["users_lost_squares"]:
+        return f"{text}, as many as {means.reference}"
+    return f"{text}, {_fewer(line)} than {means.reference}"
+
+
+def _value(means: Means, line: Line) -> str:
+    """Write "sum rate is …", or nothing for a further model whose value is of another kind."""
+    if pd.isna(line["value"]):
+        return ""
+    words = value_words(means, means.objective(line["by"]))
+    unit = means.value_unit(line["x"], line["by"]).name
+    return f"{words} is {shown_mean(line, 'value')} {unit}".strip()
+
+
+def _service_says_little(means: Means, line: Line) -> bool:
+    """Tell whether users count as served whatever they get, so that the value must lead."""
+    settings = means.settings(*means.home)
+    defaults = {"r_min": 1, "r_min_strong": 0, "r_min_weak": 0}
+    has_threshold = any(float(settings.get(name, usual)) for name, usual in defaults.items())
+    return bool(line["users_at_zero"] > 0 or not (has_threshold and means.has_rates))
+
+
+def _at_rate_zero(line: Line) -> str:
+    if line["users_at_zero"] > 0:
+        return (
+            f"But {line['users_at_zero']:.2f} of them get nothing, since a least rate of 0 is "
+            "always met."
+        )
+    is_unknown = pd.isna(line["users_at_zero"]) and not pd.isna(line["sum_rate"])
+    return "With a least rate of 0, even a user who gets nothing counts." if is_unknown else ""
+
+
+def _loss(means: Means, line: Line) -> str:
+    """Say how much value a method loses against the optimum, if enough cells can be compared."""
+    if not means.has_comparable_value(line["method"], line["by"]):
+        return ""
+    words = value_words(means, means.objective(line["by"]))
+    always_as_many = not line["users_lost_squares"]
+    if line["gap_trials"] >= LEAST_CELLS:
+        if always_as_many:
+            return f"Compared with {means.reference}, its {words} is {_difference(means, line)}."
+        where = f"Where it serves as many users as {means.reference}"
+        return f"{where}, its {words} is {_difference(means, line)}."
+    if always_as_many:
+        return f"There are too few cells to state a gap, which takes {LEAST_CELLS}."
+    if not line["gap_trials"]:
+        return f"It never serves as many users as {means.reference}, so no gap is stated."
+    return (
+        f"It serves as many users as {means.reference} in only {cell_count(line['gap_trials'])}, "
+        "too few to state a gap."
+    )
+
+
+def _difference(means: Means, line: Line) -> str:
+    """Put a line's gap in words, as in "2.0 ± 0.1% lower"."""
+    if is_rounding(line):
+        return "the same"
+    objective = means.objective(line["by"])
+    is_relative = has_relative_gap(objective)
+    is_loss = line["gap"] > 0
+    size = shown_mean(line, "gap", is_relative, sign=1 if is_loss else -1)
+    size += "%" if is_relative else f" {objective.gap_unit}"
+    return f"{size} {'lower' if is_loss == (objective.sense > 0) else 'higher'}"
+
+
+def _share_optimal(means: Means, line: Line) -> str:
+    if line["solves_another_problem"]:
+        return "It solves another problem."
+    share = shown_mean(line, "optimal", is_share=True) + "%"
+    share = {0: "none", 1: "all"}.get(line["optimal"], share)
+    verdict = "optimal" if means.is_proven else f"as good as {means.reference}"
+    text = f"It is {verdict} in {share} of the cells"
+    if line["hopeless"] > 0 and line["optimal"] > 0:
+        hopeless = numbers.share(line["hopeless"], line["trials"])
+        text += f", though in {hopeless} of all cells even {means.reference} serves nobody"
+    return f"{text}."
+
+
 def against_baseline(means: Means, method: str, subject: str = "it") -> str:
-    line = _duel_with_best(means, means.home, method)
+    """Say how a method does against the best baseline, from their differences cell by cell."""
+    line = _against_best_baseline(means, means.home, method)
     if line is None:
         return ""
-    rival, which = (
-        means.name(line["against"]),
-        "best other" if method in means.run.record["baselines"] else "best",
-    )
-    if words.solves_another_problem(line["against"], means.settings(*means.home)):
+    rival = means.name(line["against"])
+    if means.solves_another_problem(line["against"], means.settings(*means.home)):
         rival += ", which solves another problem"
+    which = "best other" if method in means.run.record["baselines"] else "best"
     start = f"Against the {which} baseline, {rival}, {subject}"
-    if not line["wins"] + line["losses"]:
+    is_comparable = means.has_comparable_value(line["against"], line["by"])
+    if is_comparable and not line["wins"] + line["losses"]:
         return f"{start} does the same in every cell."
-    users = f"{start} serves {_fewer(line)} users, which is {_noise(line, 'users_lost')}"
+    users = f"{start} serves as many users."
+    if line["users_lost_squares"]:
+        users = f"{start} serves {_fewer(line)} users, {_significance(line, 'users_lost')}."
     if _sign(line, "users_lost") or line["gap_trials"] < LEAST_CELLS:
-        return f"{users}."
-    if not line["users_lost_squares"]:
-        return f"{start} serves as many users, with {_loss(means, line)}, which is {_noise(line, 'gap')}."
-    return f"{users}, with {_loss(means, line)} where it serves as many, which is {_noise(line, 'gap')}."
+        return users
+    ending = "" if is_rounding(line) else f", {_significance(line, 'gap')}"
+    its = "Where both serve equally many, its" if line["users_lost_squares"] else "Its"
+    words = value_words(means, means.objective(line["by"]))
+    return f"{users} {its} {words} is {_difference(means, line)}{ending}."
 
 
-def _elsewhere(means: Means, method: str) -> str:
-    duels = [_duel_with_best(means, point, method) for point in means.by_point]
-    signs = Counter(_sign(line, "users_lost") or _sign(line, "gap") for line in duels if line)
-    if signs.total() < 2:
+def _over_all_points(means: Means, method: str) -> str:
+    """Count the points at which a method beats the best baseline, and those at which it loses."""
+    lines = [_against_best_baseline(means, point, method) for point in means.by_point]
+    signs = Counter(_sign(line, "users_lost") or _sign(line, "gap") for line in lines if line)
+    points = signs.total()
+    if points < 2:
         return ""
-    ahead, behind, level = (
-        f"{signs[sign]} of them" if signs[sign] else "none" for sign in (-1, 1, 0)
-    )
-    return (
-        f"Of the {signs.total()} points, it is ahead of the best baseline at {ahead}, behind at {behind}, "
-        f"and within the noise at {level}."
-    )
+    verbs = {-1: "beats", 1: "loses to", 0: "does not differ significantly from"}
+    first, *others = [sign for sign in verbs if signs[sign]]
+    if not others:
+        where = "any of the" if first == 0 else "all"
+        return f"It {verbs[first]} the best baseline at {where} {points} swept points."
+    clauses = [f"{verbs[first]} the best baseline at {signs[first]}"]
+    clauses += [f"{verbs[sign]} it at {signs[sign]}" for sign in others]
+    return f"Of the {points} swept points, it {listed(clauses)}."
 
 
-def _duel_with_best(means: Means, point: tuple[float, str], method: str) -> Line | None:
-    """The line that holds a method against the best of the baselines at this point."""
-    here, by = means.by_point[point], point[1]
-    own = {line["method"]: line for line in here if not line["against"] and line["skipped"] == 0}
-    duels = {line["against"]: line for line in here if line["method"] == method}
-    rivals = [
-        line for name, line in own.items() if name in duels and (by, name) not in means.repeats
-    ]
-    if not rivals or method not in own:
+def _against_best_baseline(means: Means, point: tuple[float, str], method: str) -> Line | None:
+    """Find the line that holds a method against the best of the baselines at this point."""
+    by = point[1]
+    against = {line["against"]: line for line in means.by_point[point] if line["method"] == method}
+    shown = [means.shown_lines.get((*point, name)) for name in against if name]
+    rivals = [line for line in shown if line and not line["skipped"]]
+    if not rivals or "" not in against or against[""]["skipped"]:
         return None
     sense = means.objective(by).sense
-    best = max(rivals, key=lambda line: (line["users_served"], sense * line["value"]))
-    return duels[best["method"]]
+
+    def merit(line: Line) -> tuple[float, bool, float]:
+        return line["users_served"], not pd.isna(line["value"]), sense * line["value"]
+
+    return against[max(rivals, key=merit)["method"]]
 
 
 def _sign(line: Line, name: str) -> int:
-    """Of a paired loss whose 95% interval leaves out 0, and else 0. Rounding errors are no difference."""
-    value, margin, differing = line[name], line[f"{name}_margin"], line["wins"] + line["losses"]
+    """Give the sign of a paired loss whose 95% interval leaves out 0, and else 0."""
+    margin = line[f"{name}_margin"]
+    differing = line["wins"] + line["losses"]  # rounding errors do not count among these
     if name == "gap" and line["gap_trials"] < LEAST_CELLS:
         return 0
-    if not abs(value) > margin or not differing or (margin == 0 and differing < _LEAST_DIFFERING):
+    if not abs(line[name]) > margin or differing < (_LEAST_DIFFERING if margin == 0 else 1):
         return 0
-    return 1 if value > 0 else -1
+    return 1 if line[name] > 0 else -1
 
 
-def _noise(line: Line, name: str) -> str:
-    return "outside the noise" if _sign(line, name) else "within the noise"
+def _significance(line: Line, name: str) -> str:
+    return "a significant difference" if _sign(line, name) else "which could be chance"
 
 
 def _fewer(line: Line) -> str:
     if line["users_lost"] < 0:
         return f"{shown_mean(line, 'users_lost', sign=-1)} more"
     return f"{shown_mean(line, 'users_lost')} fewer"
-
-
-def _loss(means: Means, line: Line) -> str:
-    objective, is_gain = means.objective(line["by"]), line["gap"] < 0 and not is_rounding(line)
-    size = (
-        f"gain of {shown_mean(line, 'gap', sign=-1)}"
-        if is_gain
-        else f"loss of {shown_mean(line, 'gap')}"
-    )
-    return f"a {gap_words(means, objective)} {size} {gap_unit(means, objective)}".strip()
-
-
-def remarks(means: Means) -> list[str]:
-    found = [
-        unproven_words(means, means.lines),
-        *_method_remarks(means),
-        *_repeat_remarks(means),
-        _row_order(means),
-    ]
-    found += [words.searched_step(point, means.is_weighted) for point in means.points]
-    if means.run.record["format_version"] < 3:
-        found.append(_EARLIER_FORMAT)
-    return list(dict.fromkeys(filter(None, found)))
-
-
-def _method_remarks(means: Means) -> Iterator[str]:
-    for method, rows in means.rows[means.rows["against"] == ""].groupby("method"):
-        name, lines = means.name(str(method)), means.lines[means.lines["method"] == method]
-        trials, failed, skipped = (
-            int(rows[column].sum()) for column in ("trials", "failed", "skipped")
-        )
-        if failed:
-            yield f"{name} gave no plan for {failed:,} of its {trials:,} cells, which count as serving nobody."
-        if skipped:
-            yield f"{name} was skipped in {skipped:,} of its {trials:,} cells, and has no means there."
-        reasons = list(
-            reasons_in(reasons_text(each for text in rows["message"] for each in reasons_in(text)))
-        )
-        if any(REJECTED in message for _, message in reasons):
-            yield _rejected_share(means, name, lines)
-        for count, message in reasons:
-            yield f"{name}, in {count:,} of its cells: {message}"
-        lines = lines[~lines["solves_another_problem"]]
-        if unproven := int(lines["unproven_wins"].sum()):
-            yield f"{name} did better than the best plan known in {unproven:,} cells whose optimum is not proven."
-        if (wins := int(lines["wins"].sum()) - unproven) and not means.anywhere_not(
-            "csi_error", 0.0
-        ):
-            yield (
-                f"{name} did better than the optimum in {wins:,} cells. Either its points fall short of a threshold by "
-                "up to 1e-6, or that is a fault of the optimum; `validate` tells which."
-            )
-
-
-def _rejected_share(means: Means, name: str, lines: pd.DataFrame) -> str:
-    share = numbers.share(lines["rejected_sum"].sum(), lines["trials"].sum())
-    groups = "groups" if means.run.settings.get("model") else "pairs"
-    outcome = (
-        "at most one user of such a pair is"
-        if means.anywhere_not("fallback", "none")
-        else "their users are not"
-    )
-    return f"{name} chose powers that break a constraint for {share} of its {groups}, so {outcome} served."
-
-
-def _repeat_remarks(means: Means) -> Iterator[str]:
-    for (by, method), twin in means.repeats.items():
-        where = f" at {means.by.name} {by}" if means.by.name else ""
-        yield f"The baseline {method} is left out{where}, since it repeats {twin}; summary.csv has it."
-
-
-def _row_order(means: Means) -> str:
-    settings = means.run.settings
-    ours = {*PAIRINGS, *BASELINE_PAIRINGS} - means.functions
-    pairings = [name for name in settings.get("pairing") or () if name not in ours]
-    has_own_pairs = pairings or settings.get("planner") or settings.get("answers")
-    if (
-        not has_own_pairs
-        or settings.get("assign_subchannels")
-        or not means.anywhere_not("selective", False)
-    ):
-        return ""
-    return (
-        "The order of the rows of your pairs was used: row k is on subchannel k, unless they came as a set. For a "
-        "method written for equal subchannels, --assign-subchannels places the pairs as it does the baselines'."
-    )

@@ -1,7 +1,6 @@
-"""The means of a run of `sweep` or `score`, its points, and which of its methods may be compared where."""
+"""The means of a run of `sweep` or `score`, with the settings of its points and its names."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,45 +9,57 @@ import numpy as np
 import pandas as pd
 
 from bench import flags
+from bench.harness import stored_settings
 from bench.harness.storage.reader import Run
-from bench.harness.summary import objective_of
-from bench.sweep.aggregate import AT_EQUAL_SERVICE, means_from
-from bench.sweep.labels import method_labels
+from bench.harness.stored_settings import (
+    RATE_UNIT,
+    ShownUnit,
+    are_comparable,
+    group_size_of,
+    objective_of,
+    rate_unit,
+    shown_unit,
+    subchannels_of,
+)
+from bench.sweep.aggregate import AT_EQUAL_SERVICE, means_from, with_margins
+from bench.sweep.labels import Naming, is_option, method_labels
 from bench.sweep.methods import OPTIMUM
-from bench.sweep.points import NO_AXIS, USERS, Axis
+from bench.sweep.points import NO_AXIS, Axis
 from problems.models.cooperative import words
-from problems.objectives import Objective
-from problems.parameters import Band, with_noise_of_band
-from problems.settings import Value, settings_of
-from problems.units import watts
+from problems.objectives import DEFAULT_OBJECTIVE, Objective
+from problems.settings import Value
 
 # One method's means at one point.
 Line = dict[str, Any]
 
 # A mean over fewer cells than this is in no figure and no sentence, unless those are all the cells.
 LEAST_CELLS = 20
+BEST_KNOWN = "best known"
 
 
 def each_line(lines: pd.DataFrame) -> list[Line]:
-    """As `to_dict("records")`, which takes ten times as long for so many columns."""
+    """List a table's lines. `to_dict("records")` takes ten times as long for so many columns."""
     names = list(lines.columns)
     return [dict(zip(names, row, strict=True)) for row in lines.to_numpy(object).tolist()]
 
 
-def is_option(axis: str) -> bool:
-    """Whether an axis is an option of a method, a channel or a model, and no flag."""
-    return axis not in (USERS, *flags.SETTINGS)
-
-
 @dataclass(frozen=True)
 class Means:
-    """`rows` are those that a `sweep` stores. A score has neither axis, and its one point has the x 0.
+    """All that a report knows of a run. Each part is worked out when it is first asked for.
 
-    Each table ends as a copy, which has its columns in one block: pandas selects rows from that far faster.
+    A point is a value `x` of the x axis in a family `by`, which is text as it is stored. A score
+    has neither axis, and its one point is (0, "").
+
+    Each table ends as a copy, since pandas selects rows far faster from one block of columns.
+
+    Attributes:
+        rows: Those that a `sweep` stores.
     """
 
     run: Run
     rows: pd.DataFrame
+
+    # The points.
 
     @cached_property
     def over(self) -> Axis:
@@ -58,103 +69,98 @@ class Means:
     def by(self) -> Axis:
         return self._axis("by")
 
+    @cached_property
+    def points(self) -> list[dict[str, Any]]:
+        """The settings of each point that has rows."""
+        return [self.settings(x, by) for x, by in self.by_point]
+
+    @cached_property
+    def home(self) -> tuple[float, str]:
+        """The point that the finding speaks of: the setting's default, or else the middle one.
+
+        It is in the first family. A default of 0 turns off what the sweep is about, as with channel
+        errors, and so is passed over.
+        """
+        by = self.lines["by"].iloc[0]
+        xs = list(self.lines["x"][self.lines["by"] == by].unique())
+        # A run records the first of its bands, which is no default.
+        usual = None if self.over.name == "bandwidth_mhz" else self.run.settings.get(self.over.name)
+        return float(usual if usual and usual in xs else xs[len(xs) // 2]), by
+
+    def varied(self, x: float, by: str) -> dict[str, Value]:
+        """Give the one or two settings that make a point."""
+        settings = {}
+        if self.over.name:
+            settings[self.over.name] = next(value for value in self.over.values if value == x)
+        if self.by.name:
+            settings[self.by.name] = self.by_value(by)
+        return settings
+
+    def settings(self, x: float, by: str) -> dict[str, Any]:
+        """Give all the settings of a point."""
+        return self._problem_of_score | self.run.settings | self.varied(x, by)
+
+    def by_value(self, by: str) -> Value:
+        """Turn a family's text back into its value."""
+        return next(value for value in self.by.values if str(value) == by)
+
+    def typed(self, x: float, by: str) -> str:
+        """Write a point as it would be typed."""
+        return " ".join(
+            f"{name}={flags.word(value)}" if is_option(name) else flags.typed({name: value})
+            for name, value in self.varied(x, by).items()
+        )
+
+    def anywhere_not(self, name: str, usual: Value | None) -> bool:
+        """Tell whether a setting departs from this value at some point."""
+        return any(point.get(name, usual) != usual for point in self.points)
+
+    # The problem.
+
+    def objective(self, by: str) -> Objective:
+        """Give what the cells of a family optimise."""
+        family = {"objective": by} if self.by.name == "objective" else {}
+        return objective_of(self.run.settings | family)
+
+    def value_unit(self, x: float, by: str) -> ShownUnit:
+        return shown_unit(self.settings(x, by))
+
     @property
-    def featured(self) -> list[str]:
-        return self.run.record["featured"] or [OPTIMUM]
+    def other_models(self) -> dict[str, dict[str, Any]]:
+        """The settings of the further models, by the names of their optima."""
+        return dict(self.run.settings.get("other_models", {}))
+
+    @property
+    def has_rates(self) -> bool:
+        return stored_settings.has_rates(self.run.settings)
+
+    @cached_property
+    def is_weighted(self) -> bool:
+        usual: dict[str, Value] = {"weight_strong": 1.0, "weight_weak": 1.0, "weighted": False}
+        return any(self.anywhere_not(name, value) for name, value in usual.items())
+
+    @cached_property
+    def value_is_sum_rate(self) -> bool:
+        """Whether every value that is shown equals its sum rate, and so needs no column."""
+        if self.anywhere_not("objective", DEFAULT_OBJECTIVE) or not self.has_rates:
+            return False
+        if not self.run.settings.get("model"):
+            return not self.is_weighted
+        lines = self.shown[self.shown["value"].notna()]
+        return bool(np.allclose(lines["value"], lines["sum_rate"], rtol=1e-9, atol=0))
+
+    # The means.
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """In the order of the families, of x and of the methods. `by` is text, as it is stored."""
+        """A line for each method, point and `against`, sorted by family, x and method."""
         orders = {"by": list(map(str, self.by.values)), "method": self.run.record["methods"]}
 
         def place(column: pd.Series) -> pd.Series:
             return column.map(orders[column.name].index) if column.name in orders else column
 
-        return (
-            means_from(self.rows)
-            .sort_values(["by", "x", "method"], key=place, ignore_index=True)
-            .copy()
-        )
-
-    @cached_property
-    def lines(self) -> pd.DataFrame:
-        """Each method's own."""
-        lines = self.table[self.table["against"] == ""].reset_index(drop=True)
-        points = [self.settings(x, by) for x, by in zip(lines["x"], lines["by"], strict=True)]
-        foreign = np.array(list(map(self._solves_another_problem, lines["method"], points)))
-        megahertz = np.array(
-            [point.get("bandwidth_mhz", np.nan) / _subchannels(point) for point in points]
-        )
-        lines = lines.assign(
-            solves_another_problem=foreign,
-            throughput=lines["sum_rate"] * megahertz,
-            throughput_margin=lines["sum_rate_margin"] * megahertz,
-            **_at_equal_service(lines),
-        )
-        if self.run.record["format_version"] >= 3:
-            lines.loc[foreign, ["optimal", "optimal_margin"]] = np.nan
-        return lines.copy()
-
-    @cached_property
-    def repeats(self) -> dict[tuple[str, str], str]:
-        """For a family and a baseline, the method that it only repeats there."""
-        found = {}
-        for by, family in self.lines.groupby("by", sort=False):
-            known = words.repeats(self.settings(family["x"].iloc[0], str(by)), OPTIMUM)
-            kept: dict[str, pd.DataFrame] = {}
-            for method in dict.fromkeys(family["method"]):
-                own = family[family["method"] == method]
-                if method not in self.run.record["baselines"]:
-                    continue
-                twins = [other for other, lines in kept.items() if _is_the_same(own, lines)]
-                if known.get(method) in self.run.record["methods"]:
-                    twins.insert(0, known[method])
-                if twins and method not in self.featured:
-                    found[str(by), method] = twins[0]
-                else:
-                    kept[method] = own
-        return found
-
-    @cached_property
-    def shown(self) -> pd.DataFrame:
-        """The lines of figures, tables and sentences: with no repeats, and a power in watts."""
-        lines = self.lines[
-            [
-                key not in self.repeats
-                for key in zip(self.lines["by"], self.lines["method"], strict=True)
-            ]
-        ]
-        scale = np.array(
-            [self.value_unit(x, by)[0] for x, by in zip(lines["x"], lines["by"], strict=True)]
-        )
-        values = [
-            f"{name}{end}" for name in ("value", "value_equal_service") for end in ("", "_margin")
-        ]
-        shares = {
-            name: lines[name].mask(lines["solves_another_problem"])
-            for name in ("optimal", "optimal_margin")
-        }
-        return lines.assign(**{name: lines[name] * scale for name in values}, **shares).copy()
-
-    @cached_property
-    def home(self) -> tuple[float, str]:
-        """The point that the finding speaks of: in the first family, the setting's usual value or the middle one.
-
-        A usual value of 0 turns off what the sweep is about, as with channel errors, and so is passed over.
-        """
-        by = self.lines["by"].iloc[0]
-        xs = list(self.lines["x"][self.lines["by"] == by].unique())
-        # A run records the first of its bands, which is no usual value.
-        usual = None if self.over.name == "bandwidth_mhz" else self.run.settings.get(self.over.name)
-        return float(usual if usual and usual in xs else xs[len(xs) // 2]), by
-
-    def at_home(self, method: str) -> Line | None:
-        return self.shown_lines.get((*self.home, method))
-
-    @cached_property
-    def shown_lines(self) -> dict[tuple[float, str, str], Line]:
-        """By x, family and method."""
-        return {(line["x"], line["by"], line["method"]): line for line in each_line(self.shown)}
+        table = means_from(self.rows)
+        return table.sort_values(["by", "x", "method"], key=place, ignore_index=True).copy()
 
     @cached_property
     def by_point(self) -> dict[tuple[float, str], list[Line]]:
@@ -165,166 +171,205 @@ class Means:
         return dict(points)
 
     @cached_property
-    def points(self) -> list[dict[str, Any]]:
-        """The settings of each."""
-        return [
-            self.settings(x, by)
-            for x, by in dict.fromkeys(zip(self.lines["x"], self.lines["by"], strict=True))
-        ]
-
-    def objective(self, by: str) -> Objective:
-        return objective_of(
-            self.run.settings | ({"objective": by} if self.by.name == "objective" else {})
+    def lines(self) -> pd.DataFrame:
+        """The lines of summary.csv: each method against the optimum, in the stored units."""
+        lines = self.table[self.table["against"] == ""].reset_index(drop=True)
+        points = list(map(self.settings, lines["x"], lines["by"]))
+        is_other_problem = np.array(list(map(self.solves_another_problem, lines["method"], points)))
+        megahertz = np.array(list(map(_megahertz_of_a_subchannel, points)))
+        lines = lines.assign(
+            solves_another_problem=is_other_problem,
+            throughput=lines["sum_rate"] * megahertz,
+            throughput_margin=lines["sum_rate_margin"] * megahertz,
+            **_at_equal_service(lines),
         )
-
-    def varied(self, x: float, by: str) -> dict[str, Value]:
-        """The settings that make a point."""
-        along = (
-            {self.over.name: next(value for value in self.over.values if value == x)}
-            if self.over.name
-            else {}
-        )
-        return along | ({self.by.name: self.by_value(by)} if self.by.name else {})
-
-    def settings(self, x: float, by: str) -> dict[str, Any]:
-        return self._problem | self.run.settings | self.varied(x, by)
-
-    def value_unit(self, x: float, by: str) -> tuple[float, str]:
-        """The factor and the unit in which a value is shown: a power is in watts, if the noise is known."""
-        objective, settings = self.objective(by), self.settings(x, by)
-        if not objective.chooses_p_bs or settings["noise_dbm"] is None:
-            return 1.0, objective.unit
-        if band := {
-            name: settings[name] for name in settings_of(Band) if settings.get(name) is not None
-        }:
-            settings = with_noise_of_band(band, _subchannels(settings))
-        return watts(float(settings["noise_dbm"])), "W"
-
-    def by_value(self, by: str) -> Value:
-        return next(value for value in self.by.values if str(value) == by)
-
-    def typed(self, x: float, by: str) -> str:
-        """A point, as flags."""
-        return " ".join(
-            f"{name}={flags.word(value)}" if is_option(name) else flags.typed({name: value})
-            for name, value in self.varied(x, by).items()
-        )
-
-    def anywhere_not(self, name: str, usual: Value | None) -> bool:
-        """Whether a setting departs from this value at some point."""
-        return any(point.get(name, usual) != usual for point in self.points)
+        if self.run.record["format_version"] >= 3:
+            lines.loc[is_other_problem, with_margins("optimal")] = np.nan
+        return lines.copy()
 
     @cached_property
-    def is_weighted(self) -> bool:
-        usual: dict[str, Value] = {"weight_strong": 1.0, "weight_weak": 1.0, "weighted": False}
-        return any(self.anywhere_not(name, value) for name, value in usual.items())
+    def shown(self) -> pd.DataFrame:
+        """The lines of figures, tables and sentences: with no repeats, and with powers in watts.
+
+        A further model's value is left out if its unit is not the first model's.
+        """
+        keys = zip(self.lines["by"], self.lines["method"], strict=True)
+        lines = self.lines[[key not in self.repeats for key in keys]]
+        factors = [self.value_unit(*point).factor for point in zip(lines.x, lines.by, strict=True)]
+        is_comparable = list(map(self.has_comparable_value, lines["method"], lines["by"]))
+        factor = np.where(is_comparable, factors, np.nan)
+        values = {
+            name: lines[name] * factor for name in with_margins("value", "value_equal_service")
+        }
+        shares = {
+            name: lines[name].mask(lines["solves_another_problem"])
+            for name in with_margins("optimal")
+        }
+        return lines.assign(**values, **shares).copy()
 
     @cached_property
-    def value_is_sum_rate(self) -> bool:
-        if self.run.settings.get("model"):
-            return bool(
-                np.allclose(self.lines["value"], self.lines["sum_rate"], 1e-9, 0, equal_nan=True)
-            )
-        return not (self.is_weighted or self.anywhere_not("objective", "sum-rate"))
+    def shown_lines(self) -> dict[tuple[float, str, str], Line]:
+        """The lines of `shown`, by x, family and method."""
+        return {(line["x"], line["by"], line["method"]): line for line in each_line(self.shown)}
+
+    def at_home(self, method: str) -> Line | None:
+        return self.shown_lines.get((*self.home, method))
+
+    # The methods.
+
+    @property
+    def featured(self) -> list[str]:
+        """The methods that the finding is about."""
+        return self.run.record["featured"] or [OPTIMUM]
 
     @cached_property
+    def repeats(self) -> dict[tuple[str, str], str]:
+        """For a family and a baseline, the method that it only repeats there."""
+        baselines = set(self.run.record["baselines"]) - set(self.other_models)
+        found = {}
+        for by, family in self.lines.groupby("by", sort=False):
+            known = words.repeats(self.settings(family["x"].iloc[0], str(by)), OPTIMUM)
+            kept: dict[str, pd.DataFrame] = {}
+            for method in filter(baselines.__contains__, dict.fromkeys(family["method"])):
+                lines = family[family["method"] == method]
+                twins = [other for other in kept if _is_the_same(lines, kept[other])]
+                if known.get(method) in self.run.record["methods"]:
+                    twins.insert(0, known[method])
+                if twins and method not in self.featured:
+                    found[str(by), method] = twins[0]
+                else:
+                    kept[method] = lines
+        return found
+
+    def solves_another_problem(self, method: str, settings: dict[str, Any]) -> bool:
+        """Tell whether a method is a baseline that can beat the optimum of a point's problem."""
+        if method not in self.run.record["baselines"]:
+            return False
+        return method in self.other_models or words.solves_another_problem(method, settings)
+
+    def objective_of_method(self, method: str, by: str) -> Objective:
+        """Give what a method's `value` is of. A further model may have another than the first."""
+        if method not in self.other_models:
+            return self.objective(by)
+        family = {"objective": by} if self.by.name == "objective" else {}
+        return objective_of(self.run.settings | family | {"model": self.other_models[method]})
+
+    def has_comparable_value(self, method: str, by: str) -> bool:
+        return are_comparable(self.objective(by), self.objective_of_method(method, by))
+
+    @cached_property
+    def open_searches(self) -> list[str]:
+        """The optima, of the first model and of any further one, that lack a proof somewhere."""
+        unproven = set(self.lines["method"][self.lines["proven"] < 1])
+        return [name for name in (OPTIMUM, *self.other_models) if name in unproven]
+
+    @property
     def is_proven(self) -> bool:
-        return bool((self.lines["proven"] == 1).all())
+        """Whether the first model's optimum is proven in every cell."""
+        return OPTIMUM not in self.open_searches
 
     @property
     def reference(self) -> str:
         """What the methods are held against, for a sentence."""
-        return "the optimum" if self.is_proven else "the best plan known"
+        return "the optimum" if self.is_proven else f"the {BEST_KNOWN} plan"
 
     def name(self, method: str) -> str:
-        """For a sentence: as it is typed, unless the user gave it a label."""
-        return self.run.record.get("labels", {}).get(method, method)
+        """Name a method for a sentence or the terminal: as it is typed, unless it has a label."""
+        if method in self._users_labels:
+            return self._users_labels[method]
+        is_open = method in self.open_searches
+        return method.replace(OPTIMUM, BEST_KNOWN, 1) if is_open else method
 
     def label(self, method: str, x: float, by: str) -> str:
-        """For a figure or a table."""
-        if method != OPTIMUM or method in self.run.record.get("labels", {}):
-            return self._labels[method]
-        settings = self.settings(x, by)
+        """Name a method for a figure or a table."""
+        if method in self._users_labels:
+            return self._users_labels[method]
+        if method != OPTIMUM and method not in self.other_models:
+            return self._usual_labels[method]
         details = [
-            words.mode_words(settings),
+            self.run.record.get("model_names", {}).get(method, {}).get("text", ""),
+            words.mode_words(self.settings(x, by)),
             "true channel" if self.anywhere_not("csi_error", 0.0) else "",
         ]
-        name = "Optimum" if self.is_proven else "Best known"
+        name = (BEST_KNOWN if method in self.open_searches else OPTIMUM).capitalize()
         return f"{name} ({', '.join(filter(None, details))})" if any(details) else name
 
     @cached_property
     def functions(self) -> set[str]:
-        """The names of the methods and the channel that came as Python functions. One may be that of a built-in."""
-        return {
-            key.partition(" in ")[2]
-            for key in self.run.record["code"]
-            if key.startswith("the function in ")
-        }
+        """The names of the methods and the channel that came as Python functions."""
+        prefix = "the function in "
+        code = self.run.record["code"]
+        return {key.removeprefix(prefix) for key in code if key.startswith(prefix)}
 
     @cached_property
-    def _labels(self) -> dict[str, str]:
-        record = self.run.record
-        return method_labels(record["methods"], self.run.settings, self.functions) | record.get(
-            "labels", {}
+    def _users_labels(self) -> dict[str, str]:
+        """The labels that the user gave. An optimum with no proof is marked as such."""
+        models = self.run.record.get("model_names", {})
+        labels = {method: each["text"] for method, each in models.items() if each["is_label"]}
+        labels |= self.run.record.get("labels", {})
+        for method in self.open_searches:
+            if method in labels and BEST_KNOWN not in labels[method].lower():
+                labels[method] += f" ({BEST_KNOWN})"
+        return labels
+
+    @cached_property
+    def _usual_labels(self) -> dict[str, str]:
+        naming = Naming(
+            self.run.settings,
+            self.functions,
+            has_larger_groups=any(group_size_of(point) > 2 for point in self.points),
+            is_proven=self.is_proven,
         )
+        return method_labels(self.run.record["methods"], naming)
 
     @cached_property
-    def _problem(self) -> dict[str, Any]:
-        """What a score's settings leave out. Before format 3, only the flags that were given tell of it."""
+    def _problem_of_score(self) -> dict[str, Any]:
+        """What a score's settings leave out. Before format 3, only the given flags tell of it."""
         typed = self.run.settings.get("changes", "").split()
-        given = {
-            flag[2:].replace("-", "_"): value
-            for flag, value in zip(typed[::2], typed[1::2], strict=False)
-        }
-        return self.run.record.get("problem", given)
-
-    def _solves_another_problem(self, method: str, settings: dict[str, Any]) -> bool:
-        return method in self.run.record["baselines"] and words.solves_another_problem(
-            method, settings
-        )
+        names = [flag[2:].replace("-", "_") for flag in typed[::2]]
+        given = dict(zip(names, typed[1::2], strict=False))
+        return dict(self.run.record.get("problem", given))
 
     def _axis(self, option: str) -> Axis:
         stored = self.run.settings.get(option)
         return Axis(stored[0], stored[1:]) if stored else NO_AXIS
 
 
-def _subchannels(settings: Mapping[str, Any]) -> int:
-    group_size = settings["model"]["users"] if settings.get("model") else 2
-    return -(-settings[USERS] // group_size)
+def _megahertz_of_a_subchannel(settings: dict[str, Any]) -> float:
+    """Give the factor from a sum rate to a throughput. It is NaN unless rates are per hertz."""
+    if rate_unit(settings) not in (RATE_UNIT, ""):
+        return np.nan
+    return float(settings.get("bandwidth_mhz", np.nan)) / subchannels_of(settings)
 
 
 def _at_equal_service(lines: pd.DataFrame) -> dict[str, pd.Series]:
-    """The optimum's mean, times a method's ratio to it over the cells in which both serve equally many.
+    """Estimate what each method would reach if it always served as many users as the optimum.
 
-    A plain mean over those cells would flatter a method that keeps up only in the easy ones. For a method that always
-    keeps up, this is its own mean.
+    That is the optimum's mean, times the method's ratio to it over the cells in which both serve
+    equally many. A plain mean over those cells would flatter a method that keeps up only in the
+    easy ones. A method that always keeps up gets its plain mean.
     """
     best = lines[["x", "by"]].merge(lines[lines["method"] == OPTIMUM], how="left")
-    always_level = (lines["users_lost_squares"] == 0) & lines["hopeless"].notna()
+    has_sums = lines["hopeless"].notna()  # formats 1 and 2 do not
+    always_keeps_up = (lines["users_lost_squares"] == 0) & has_sums
     columns = {}
     for name in AT_EQUAL_SERVICE:
         ratio = lines[f"{name}_ratio"].where(lines["gap_trials"] >= LEAST_CELLS)
-        margin = np.hypot(
-            ratio * best[f"{name}_margin"], lines[f"{name}_ratio_margin"] * best[name]
-        )
-        columns[f"{name}_equal_service"] = lines[name].where(always_level, ratio * best[name])
-        columns[f"{name}_equal_service_margin"] = lines[f"{name}_margin"].where(
-            always_level, margin
-        )
+        ratio_margin = lines[f"{name}_ratio_margin"]
+        margin = np.hypot(ratio * best[f"{name}_margin"], ratio_margin * best[name])
+        column = f"{name}_equal_service"
+        columns[column] = lines[name].where(always_keeps_up, ratio * best[name])
+        columns[f"{column}_margin"] = lines[f"{name}_margin"].where(always_keeps_up, margin)
     return columns
 
 
 def _is_the_same(one: pd.DataFrame, other: pd.DataFrame) -> bool:
-    """Whether two methods agree at every point, on so many cells in which they serve someone that it is no chance."""
-    sums = [
-        "x",
-        "users_served_sum",
-        "users_served_squares",
-        "value_sum",
-        "value_squares",
-        "sum_rate_squares",
-    ]
-    agree = (np.allclose(one[name].to_numpy(), other[name].to_numpy(), 1e-12, 0) for name in sums)
-    if len(one) != len(other) or not all(agree):
+    """Tell whether two methods agree at every point, on so many cells that it is no chance."""
+    sums = ["x", "users_served_sum", "users_served_squares", "value_sum", "value_squares"]
+    sums.append("sum_rate_squares")
+    if len(one) != len(other):
         return False
-    return bool(np.minimum(one["trials"], one["users_served_sum"]).sum() >= LEAST_CELLS)
+    if not np.allclose(one[sums], other[sums], rtol=1e-12, atol=0, equal_nan=True):
+        return False
+    cells_that_serve = np.minimum(one["trials"], one["users_served_sum"]).sum()
+    return bool(cells_that_serve >= LEAST_CELLS)

@@ -1,7 +1,8 @@
-"""All that has a curve: the optimum, the methods and the baselines."""
+"""The methods of a study: the user's, the optimum, the baselines, and further models' optima."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,68 +12,90 @@ from bench.harness.execution.method import Method, combine, gather_all, methods_
 from bench.harness.execution.user_code import Code, Given
 from bench.harness.execution.user_methods import Answers, ask
 from problems import Cell
-from problems.checks import BadInput, Floats, Indices, check_switch
+from problems.checks import BadInput, Floats, Indices, Numbers, check_switch
 from solvers import Plan
 from solvers.cell.baselines import OMA, Baseline, baselines_for
 from solvers.cell.pairings import BEST_PAIRING
-from solvers.cell.pairings.registry import default_pairing, pairing_for
+from solvers.cell.pairings.registry import default_pairing
 from solvers.evaluation.service import Service, applied, as_planned, oma
+from solvers.subchannel.backend import Unsupported
 from solvers.subchannel.registry import backend_for
 
 OPTIMUM = "optimum"
 
-# One, a list, or a dictionary whose keys are their names.
-Methods = Given | Iterable[Given] | Mapping[str, Given] | None
+# One method, a list of them, or a dictionary whose keys are their names.
+MethodChoice = Given | Iterable[Given] | Mapping[str, Given] | None
 
 
 class Block(NamedTuple):
-    """Some trials, from `first` on: their cells, and those that methods are handed."""
+    """The cells of some trials, from the trial `first` on.
+
+    Attributes:
+        estimated: The cells that a method is given. Without channel errors, they are the `true`.
+        under_other_models: The same draws under each further model, by the name of its optimum.
+    """
 
     true: Cell
-    handed: Cell
+    estimated: Cell
     first: int
+    under_other_models: Mapping[str, Cell] = MappingProxyType({})
 
 
-class Rules(NamedTuple):
-    """What is the same for every contender. The watts are for the energy efficiency."""
+class Conditions(NamedTuple):
+    """What is the same for every method on a block. The watts are for the energy efficiency."""
 
     seed: int
     time_limit: float
     noise_watts: float
-    circuit_watts: float
+    circuit_watts: Numbers
 
 
-class Played(NamedTuple):
-    """What a contender's users got in each cell of a block. OMA makes no plan, and so has no `answers`.
+class MethodRun(NamedTuple):
+    """What a method's users got in each cell of a block.
 
-    It `solves_the_same` problem as the optimum if it planned for the true cells, unchanged.
+    Attributes:
+        answers: Its plans. The baseline OMA makes none.
+        solves_the_same: Whether it planned for the true cells, unchanged, as the optimum does.
+        other_cells: The cells that it solved, if they have another model than the block's.
     """
 
     service: Service
     seconds: Floats
     answers: Answers | None = None
     solves_the_same: bool = False
+    other_cells: Cell | None = None
 
 
 @dataclass(frozen=True)
-class Contender:
+class StudyMethod:
+    """Anything that gets a curve in the figures, under its `name` in summary.csv."""
+
     name: str
 
     @property
     def codes(self) -> tuple[Code, ...]:
+        """The solver, pairing or planner that it calls."""
         return ()
 
-    def for_cells(self, cells: range) -> "Contender":
-        """What is sent with a block of these cells."""
+    def check(self, block: Block) -> None:
+        """Raise `Unsupported`, without any work, if it cannot run on cells like these."""
+
+    def for_cells(self, cells: range) -> "StudyMethod":
+        """Give the part of it that a job needs for these cells."""
         return self
 
-    def play(self, block: Block, rules: Rules) -> Played:
+    def run(self, block: Block, conditions: Conditions) -> MethodRun:
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
-class MethodContender(Contender):
-    """One that makes plans. With `knows_truth` it is told the true channel. It plans for cells with these `changes`."""
+class Planning(StudyMethod):
+    """A method that makes plans.
+
+    Attributes:
+        knows_truth: Whether it is given the true channel, and not the estimates.
+        changes: Arguments of `Cell` that it plans with in place of the block's.
+    """
 
     method: Method
     knows_truth: bool = False
@@ -82,50 +105,79 @@ class MethodContender(Contender):
     def codes(self) -> tuple[Code, ...]:
         return self.method.codes
 
-    def play(self, block: Block, rules: Rules) -> Played:
-        told = block.true if self.knows_truth else block.handed
-        cells = replace(told, **dict(self.changes)) if self.changes else told
+    def check(self, block: Block) -> None:
+        pairing = self.method.traits
+        self.method.check(block.true.users)
+        # No code of a user's may run here, so a built-in solver is asked in its place.
+        pairing.check_cells(block.true, backend_for(pairing.solver or "exact"))
+
+    def run(self, block: Block, conditions: Conditions) -> MethodRun:
+        known = block.true if self.knows_truth else block.estimated
 
         def delivered(index: Indices, plan: Plan) -> tuple[Indices, Floats]:
-            service = (
-                as_planned(told[index], plan)
-                if told is block.true
-                else applied(block.true[index], told[index], plan)
-            )
+            if known is block.true:
+                service = as_planned(known[index], plan)
+            else:
+                service = applied(block.true[index], known[index], plan)
             return service.users_served, service.value
 
-        answers = ask(
-            self.method, cells, block.first, rules.seed, rules.time_limit, delivered=delivered
-        )
-        outcome = played(block._replace(handed=told), answers)
-        return outcome._replace(solves_the_same=False) if self.changes else outcome
+        cells = replace(known, **dict(self.changes)) if self.changes else known
+        seed = conditions.seed
+        answers = ask(self.method, cells, block.first, seed, conditions.time_limit, delivered)
+        result = run_of(block._replace(estimated=known), answers)
+        return result._replace(solves_the_same=False) if self.changes else result
 
 
-class Oma(Contender):
-    def play(self, block: Block, rules: Rules) -> Played:
-        service, seconds = time_once(lambda: oma(block.true, block.handed))
-        return Played(service, np.full(block.true.shape, seconds / len(service.rates)))
+class Oma(StudyMethod):
+    """Orthogonal access in the cooperative pair's cell. It has a formula, and makes no plan."""
+
+    def run(self, block: Block, conditions: Conditions) -> MethodRun:
+        service, seconds = time_once(lambda: oma(block.true, block.estimated))
+        return MethodRun(service, np.full(block.true.shape, seconds / len(service.rates)))
 
 
-def played(block: Block, answers: Answers) -> Played:
-    true, handed, plan = block.true, block.handed, answers.plan
-    service = as_planned(true, plan) if handed is true else applied(true, handed, plan)
+class OtherOptimum(StudyMethod):
+    """The optimum of a further model, on the same draws."""
+
+    def check(self, block: Block) -> None:
+        optimum().check(self._under_its_model(block))
+
+    def run(self, block: Block, conditions: Conditions) -> MethodRun:
+        posed = self._under_its_model(block)
+        result = optimum().run(posed, conditions)
+        return result._replace(solves_the_same=False, other_cells=posed.true)
+
+    def _under_its_model(self, block: Block) -> Block:
+        cells = block.under_other_models[self.name]
+        return Block(cells, cells, block.first)
+
+
+def optimum() -> Planning:
+    """Make the method that all others are measured against."""
+    return Planning(OPTIMUM, Method.of("exact", BEST_PAIRING), knows_truth=True)
+
+
+def run_of(block: Block, answers: Answers) -> MethodRun:
+    """Work out what plans that were made for the estimated cells give in the true ones."""
+    knew_truth = block.estimated is block.true
+    if knew_truth:
+        service = as_planned(block.true, answers.plan)
+    else:
+        service = applied(block.true, block.estimated, answers.plan)
     if answers.failures:
         service = service.only(~np.isin(np.arange(len(service.rates)), list(answers.failures)))
-    return Played(service, answers.seconds, answers, solves_the_same=handed is true)
+    return MethodRun(service, answers.seconds, answers, solves_the_same=knew_truth)
 
 
 class Asked(NamedTuple):
-    """The methods that the user named, of each kind."""
+    """The solvers, pairings and planners that the user named."""
 
     solver: list[Code]
     pairing: list[Code]
     planner: list[Code]
 
     @classmethod
-    def of(
-        cls, solver: Methods = None, pairing: Methods = None, planner: Methods = None
-    ) -> "Asked":
+    def of(cls, solver: MethodChoice, pairing: MethodChoice, planner: MethodChoice) -> "Asked":
         return cls(
             gather_all(solver, "solver"),
             gather_all(pairing, "pairing"),
@@ -133,97 +185,126 @@ class Asked(NamedTuple):
         )
 
     def names(self) -> dict[str, list[str]]:
+        """List them as they were typed, for run.json."""
         return {kind: [code.text for code in codes] for kind, codes in self._asdict().items()}
 
-    def contenders(self, group_size: int = 2, assign: bool = False) -> list[Contender]:
-        """Each solver under each pairing, and the planners. With `assign`, we choose a user's pairs' subchannels."""
-        methods = methods_of(
-            combine(self.solver, self.pairing, default_pairing(group_size)), self.planner
-        )
-        return [MethodContender(method.name, replace(method, assign=assign)) for method in methods]
+    def methods(self, group_size: int, assign: bool) -> list[StudyMethod]:
+        """Put each solver under each pairing, and add the planners.
+
+        With `assign`, we choose the subchannels of a user's pairs.
+        """
+        series = combine(self.solver, self.pairing, default_pairing(group_size))
+        methods = methods_of(series, self.planner)
+        return [Planning(method.name, replace(method, assign=assign)) for method in methods]
 
 
-class Field(NamedTuple):
-    """All the contenders. The `featured` are those that were asked for, or else the first baseline.
+class Methods(NamedTuple):
+    """All the methods of a study. Each is compared with the optimum.
 
-    Each contender is held against the optimum, and the featured also against each of the `baselines`.
+    Attributes:
+        featured: Those that were asked for, or else the first baseline. They are also compared
+            with each baseline.
+        baselines: With the further models' optima at their end.
     """
 
-    contenders: list[Contender]
+    everyone: list[StudyMethod]
     featured: list[str]
     baselines: list[str]
 
     @classmethod
-    def of(cls, asked: Sequence[Contender], baselines: Sequence[Contender]) -> "Field":
-        everyone: dict[str, Contender] = {}
-        for each in (
-            *asked,
-            MethodContender(OPTIMUM, Method.of("exact", BEST_PAIRING), knows_truth=True),
-            *baselines,
-        ):
-            if _as_run(everyone.setdefault(each.name, each)) != _as_run(each):
+    def of(
+        cls,
+        asked: Sequence[StudyMethod],
+        baselines: Sequence[StudyMethod],
+        other_optima: Iterable[str] = (),
+    ) -> "Methods":
+        """Put them in the order of summary.csv, each once, and refuse two of one name."""
+        rivals = [*baselines, *map(OtherOptimum, other_optima)]
+        by_name: dict[str, StudyMethod] = {}
+        for method in (*asked, optimum(), *rivals):
+            if _identity(by_name.setdefault(method.name, method)) != _identity(method):
                 raise BadInput(
-                    f"two methods are called {each.name}: give yours in a dictionary, under another name"
+                    f"two methods are called {method.name}: give yours in a dictionary, "
+                    "under another name"
                 )
-        names = [[each.name for each in group] for group in (asked or baselines[:1], baselines)]
-        return cls(list(everyone.values()), *names)
+        featured = [method.name for method in asked or baselines[:1]]
+        return cls(list(by_name.values()), featured, [method.name for method in rivals])
 
     @property
     def codes(self) -> list[Code]:
-        return [code for each in self.contenders for code in each.codes]
+        return [code for method in self.everyone for code in method.codes]
 
     def record(self) -> dict[str, list[str]]:
+        """List their names, for run.json."""
         return {
-            "methods": [each.name for each in self.contenders],
+            "methods": [method.name for method in self.everyone],
             "featured": self.featured,
             "baselines": self.baselines,
         }
 
-    def own_labels(self) -> dict[str, str]:
-        """A name that the user chose is the method's label too."""
-        return {
-            each.name: each.name
-            for each in self.contenders
-            if any(code.is_named for code in each.codes)
-        }
+    def labels(self) -> dict[str, str]:
+        """Give the names that the user chose, which are those methods' labels too."""
+        named = [each.name for each in self.everyone if any(code.is_named for code in each.codes)]
+        return {name: name for name in named}
 
 
-def _as_run(contender: Contender) -> object:
-    """What tells two contenders of one name apart. A baseline may also be asked for."""
-    if not isinstance(contender, MethodContender):
-        return type(contender)
-    return (
-        [(code.typed, code.function_digest) for code in contender.codes],
-        contender.knows_truth,
-        contender.changes,
-    )
+def _identity(method: StudyMethod) -> object:
+    """Give what tells two methods of one name apart. A baseline may also be asked for."""
+    if not isinstance(method, Planning):
+        return type(method)
+    codes = [(code.typed, code.function_digest) for code in method.codes]
+    return codes, method.knows_truth, method.changes
+
+
+def check_can_run(methods: Methods, samples: Sequence[Block], named: Iterable[str]) -> None:
+    """Refuse, before any work, a study that could not give what was asked of it.
+
+    Args:
+        samples: A block for each kind of cell in the study. Each must have its optimum.
+        named: The methods that the user named. Each must be able to run on some of the blocks.
+    """
+    for method in methods.everyone:
+        refusals = [reason for block in samples if (reason := _refusal(method, block))]
+        if refusals and (method.name == OPTIMUM or isinstance(method, OtherOptimum)):
+            raise refusals[0]
+        if len(refusals) == len(samples) and method.name in named:
+            raise BadInput(f"{method.name} would be skipped in every cell: {refusals[0]}")
+
+
+def _refusal(method: StudyMethod, block: Block) -> Unsupported | None:
+    try:
+        method.check(block)
+    except Unsupported as reason:
+        return reason
+    return None
 
 
 def chosen_baselines(
-    cells: Sequence[Cell], names: str | Iterable[str] | None, none: bool
-) -> list[Contender]:
-    """The usual ones for cells like these, or only those named. Any built-in SOLVER/PAIRING may be named."""
-    for each in cells:  # without an optimum, no method could be judged
-        pairing_for("optimal").check_cells(each, backend_for("exact"))
-    usual = baselines_for(cells)
-    if check_switch("no_baselines", none) and names is not None:
-        raise BadInput("--baselines does not go with --no-baselines; give one of them")
-    if none:
+    cells: Sequence[Cell], names: str | Iterable[str] | None, no_baselines: bool
+) -> list[StudyMethod]:
+    """Give the usual baselines for cells like these, or only those that are named."""
+    if check_switch("no_baselines", no_baselines):
+        if names is not None:
+            raise BadInput("--baselines does not go with --no-baselines; give one of them")
         return []
-    if names is None:
-        names = usual
-    wanted = [names] if isinstance(names, str) else names
-    chosen: list[Contender] = []
-    for name in dict.fromkeys(name for name in wanted if name != OPTIMUM):
-        if name not in usual and not (
-            isinstance(name, str) and name.count("/") == 1 and ":" not in name
-        ):
+    usual = baselines_for(cells)
+    wanted = usual if names is None else [names] if isinstance(names, str) else names
+    # The optima are run in any case.
+    others = [name for name in dict.fromkeys(wanted) if str(name).partition("[")[0] != OPTIMUM]
+    return [_baseline(name, usual) for name in others]
+
+
+def _baseline(name: str, usual: Mapping[str, Baseline | None]) -> StudyMethod:
+    """Make one of the `usual` baselines, or any built-in SOLVER/PAIRING."""
+    if name == OMA and name in usual:
+        return Oma(name)
+    baseline = usual.get(name)
+    if baseline is None:
+        if not isinstance(name, str) or name.count("/") != 1 or ":" in name:
             raise BadInput(
-                f"--baselines {name}: they are {', '.join(usual)}, or any other built-in SOLVER/PAIRING"
+                f"--baselines {name}: they are {', '.join(usual)}, "
+                "or any other built-in SOLVER/PAIRING"
             )
-        if name == OMA:
-            chosen.append(Oma(name))
-        else:
-            solver, pairing, changes = usual.get(name) or Baseline(*name.split("/"))  # type: ignore[arg-type]
-            chosen.append(MethodContender(name, Method.of(solver, pairing), changes=changes))
-    return chosen
+        solver, pairing = name.split("/")
+        baseline = Baseline(solver, pairing)
+    return Planning(name, Method.of(baseline.solver, baseline.pairing), changes=baseline.changes)

@@ -1,4 +1,4 @@
-"""Every contender on one block of cells, and what is measured in each cell."""
+"""What is measured of every method, in each cell of a block."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -6,184 +6,169 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.harness.execution.user_methods import Answers
-from bench.harness.trials import duel
+from bench.harness.stored_settings import are_comparable
 from bench.sweep.distributions import rate_counts, step_sums
-from bench.sweep.methods import OPTIMUM, Block, Played, Rules
+from bench.sweep.methods import OPTIMUM, Block, Conditions, MethodRun
+from bench.sweep.reference import (
+    Metrics,
+    best_known,
+    fair_reference,
+    for_each_cell,
+    loss,
+    reference_metrics,
+    wins_and_losses,
+)
 from bench.sweep.worst import Snapshot, snapshot
 from problems import Cell
-from problems.cell import gap_tolerance, model_of
-from problems.checks import Floats, Mask, Numbers
-from problems.objectives import Objective
-from solvers import solve_cell
-from solvers.cell.pairings import BEST_PAIRING
-from solvers.evaluation.diagnosis import gap_scale, plan_faults, relaxed_cells
+from problems.cell import objective_of
+from problems.checks import Floats
+from solvers.evaluation.diagnosis import plan_faults
 
-# Each holds one number for each cell. docs/runs.md says what they mean.
-Measures = dict[str, Floats]
-MEASURES = (
-    *(
-        "users_served",
-        "outage",
-        "sum_rate",
-        "value",
-        "optimal",
-        "users_lost",
-        "gap",
-        "rejected",
-        "failed",
-        "skipped",
-    ),
-    *("jain", "energy_efficiency", "planned", "broken", "p_bs", "p_bs_used", "seconds"),
+# In the order of the stored columns, to which each format has added at the end.
+METRICS = (
+    *("users_served", "outage", "sum_rate", "value", "optimal", "users_lost", "gap", "rejected"),
+    *("failed", "skipped", "jain", "energy_efficiency", "planned", "broken", "p_bs", "p_bs_used"),
+    "seconds",
 )
-MEASURES_OF_FORMAT_3 = (
-    "call_cells",
-    "users_at_zero",
-    "tolerance",
-    "gap_scale",
-    "proven",
-    "bound_gap",
+METRICS_OF_FORMAT_3 = (
+    *("call_cells", "users_at_zero", "tolerance"),
+    *("gap_scale", "proven", "bound_gap"),
 )
+METRICS_OF_FORMAT_4 = ("improves",)
 
 # How the message of a rejected point starts.
 REJECTED = "the point of users"
-_LEANS = (
-    "its plan beats the optimum only by missing a constraint within the tolerance, so it is held against the optimum "
-    "under the constraints that it does meet"
+_USES_TOLERANCE = (
+    "its plan looks better than the reference only through a constraint's tolerance or rounding, "
+    "so that gain is not counted"
 )
-_NO_RATE = 1e-6  # bit/s/Hz: as much as a rate may fall short by
+_NO_RATE = 1e-6  # as much as a rate may fall short by
 _MOST_REJECTIONS = 3  # that are worded, in one cell
 
 
-class Showing(NamedTuple):
-    """How one method did on a block. `messages` are by cell, counted within it; the last two are stored as text."""
+class BlockResult(NamedTuple):
+    """How one method did on a block.
 
-    measures: Measures
+    Attributes:
+        messages: By cell, counted within the block.
+        worst: Its worst cell, if it is a featured method.
+        rate_counts, steps: The texts of `distributions`.
+    """
+
+    metrics: Metrics
     messages: dict[int, str]
     worst: Snapshot | None
     rate_counts: str
     steps: str
 
 
-def contest(
-    plays: Mapping[str, Played], featured: Sequence[str], block: Block, rules: Rules
-) -> dict[str, Showing]:
-    """`plays` has each contender's result on this block, by its name. The worst cell is kept of the `featured`."""
-    objective, optimum = model_of(block.true).objective, _reference(block.true, plays[OPTIMUM])
-    showings = {}
-    for name, played in plays.items():
-        best, leaning = _fair_reference(block.true, played, optimum)
-        measures, messages, worst, steps = _measures(block.true, played, best, rules), {}, None, ""
-        if answers := played.answers:
+def measure(
+    runs: Mapping[str, MethodRun], featured: Sequence[str], block: Block, conditions: Conditions
+) -> dict[str, BlockResult]:
+    """Measure each method's run on a block, by its name, against the optimum's."""
+    cells = block.true
+    best, improved = best_known(cells, runs)
+    common = reference_metrics(cells, best)
+    results = {}
+    for name, run in {**runs, OPTIMUM: best}.items():
+        solved = cells if run.other_cells is None else run.other_cells
+        reference, uses_tolerance = fair_reference(cells, run, common)
+        metrics = _absolute_metrics(solved, run, conditions)
+        metrics |= _against(cells, run, metrics, reference)
+        metrics |= for_each_cell(cells, improves=improved.get(name, 0.0))
+        messages = dict.fromkeys(uses_tolerance, _USES_TOLERANCE)
+        worst = None
+        steps = ""
+        if run.answers:
             if name in featured:
-                worst = snapshot(block, measures, played, plays[OPTIMUM])
-                if played.service.rejected.any():
-                    messages = _rejections(block.handed, answers)
-            messages |= dict.fromkeys(leaning, _LEANS) | answers.notes
-            messages |= {at: failure.message for at, failure in answers.failures.items()}
-            if answers.steps:
-                steps = step_sums(*loss(objective, _by_step(answers, measures), best))
-        showings[name] = Showing(
-            measures, messages, worst, rate_counts(played.service.rates, _NO_RATE), steps
-        )
-    return showings
+                worst = snapshot(block, metrics, run, best)
+            if name in featured and run.service.rejected.any():
+                messages = _rejections(block.estimated, run.answers) | messages
+            messages |= run.answers.notes
+            messages |= {at: failure.message for at, failure in run.answers.failures.items()}
+            if run.answers.steps:
+                by_step = _by_step(run.answers, metrics)
+                steps = step_sums(*loss(objective_of(cells), by_step, reference))
+        counts = rate_counts(run.service.rates, _NO_RATE) if _has_rates(solved) else ""
+        results[name] = BlockResult(metrics, messages, worst, counts, steps)
+    return results
 
 
-def loss(objective: Objective, own: Measures, other: Measures) -> tuple[Floats, Floats]:
-    """How many fewer users one serves than the other, and the gap where both serve the same, non-zero number."""
-    fewer = other["users_served"] - own["users_served"]
-    gap = objective.gap(own["value"], other["value"], other["gap_scale"])
-    return fewer, np.where((fewer == 0) & (own["users_served"] > 0), gap, np.nan)
-
-
-def wins_and_losses(fewer: Floats, gap: Floats, tolerance: Floats) -> tuple[Mask, Mask]:
-    return duel(-fewer, -gap / tolerance, 1.0)
-
-
-def _reference(cells: Cell, best: Played) -> Measures:
-    """The optimum's measures that others are held against."""
-    assert best.answers
-    plan, value = best.answers.plan, best.service.value
-    scale = gap_scale(cells, plan)
-    with np.errstate(invalid="ignore"):
-        short = np.maximum(model_of(cells).objective.gap(value, plan.bound, scale), 0.0)
-    return _for_each(
+def _absolute_metrics(cells: Cell, run: MethodRun, conditions: Conditions) -> Metrics:
+    """Measure what needs no reference."""
+    service = run.service
+    sum_rate = service.rates.sum(axis=1)
+    squares = np.einsum("ij,ij->i", service.rates, service.rates)
+    watts = service.power * conditions.noise_watts + service.subchannels * conditions.circuit_watts
+    users_with_a_rate = (service.rates > _NO_RATE).sum(axis=1)
+    # A lone user of the cooperative pair has no point that could be rejected.
+    groups = cells.subchannels if cells.model else max(cells.users // 2, 1)
+    call_cells = run.answers.call_cells if run.answers else None
+    metrics = for_each_cell(
         cells,
-        users_served=best.service.users_served,
-        value=value,
-        tolerance=gap_tolerance(cells),
-        gap_scale=scale,
-        proven=plan.proven,
-        bound_gap=np.where(np.isfinite(short) & np.logical_not(plan.proven), short, np.nan),
-    )
-
-
-def _fair_reference(cells: Cell, played: Played, best: Measures) -> tuple[Measures, list[int]]:
-    """Where a plan beats a proven optimum by leaning on a tolerance, that of the constraints which it really meets.
-
-    Also gives those cells.
-    """
-    if not (played.answers and played.solves_the_same):
-        return best, []
-    own = _for_each(cells, users_served=played.service.users_served, value=played.service.value)
-    wins, _ = wins_and_losses(*loss(model_of(cells).objective, own, best), best["tolerance"])
-    leaning = []
-    for at in np.flatnonzero(wins & (best["proven"] == 1)).tolist():
-        eased = relaxed_cells(cells[at : at + 1], played.answers.plan[at : at + 1])
-        if eased is not None:
-            plan, best = (
-                solve_cell(eased, pairing=BEST_PAIRING),
-                {name: each.copy() for name, each in best.items()},
-            )
-            for name in ("users_served", "value", "proven"):
-                best[name][at : at + 1] = getattr(plan, name)
-            leaning.append(at)
-    return best, leaning
-
-
-def _measures(cells: Cell, played: Played, best: Measures, rules: Rules) -> Measures:
-    model, service, answers = model_of(cells), played.service, played.answers
-    total, squares = service.rates.sum(axis=1), np.einsum("ij,ij->i", service.rates, service.rates)
-    watts = service.power * rules.noise_watts + service.subchannels * rules.circuit_watts
-    measures = best | _for_each(
-        cells,
-        **{
-            name: getattr(service, name)
-            for name in ("users_served", "value", "planned", "broken", "p_bs_used")
-        },
+        users_served=service.users_served,
+        value=service.value,
+        planned=service.planned,
+        broken=service.broken,
+        p_bs_used=service.p_bs_used,
         outage=1 - service.users_served / cells.users,
-        sum_rate=total,
-        rejected=service.rejected / max(cells.users // model.users, 1),
+        sum_rate=sum_rate,
+        rejected=service.rejected / groups,
         failed=0.0,
         skipped=0.0,
-        jain=np.divide(
-            total**2, cells.users * squares, out=np.zeros_like(total), where=squares > 0
-        ),
-        energy_efficiency=np.divide(total, watts, out=np.zeros_like(total), where=watts != 0),
+        jain=_ratio_or_zero(sum_rate**2, cells.users * squares),
+        energy_efficiency=_ratio_or_zero(sum_rate, watts),
         p_bs=cells.p_bs,
-        seconds=played.seconds,
-        call_cells=len(total)
-        if answers is None or answers.call_cells is None
-        else answers.call_cells,
-        users_at_zero=np.maximum(service.users_served - (service.rates > _NO_RATE).sum(axis=1), 0),
+        seconds=run.seconds,
+        call_cells=len(sum_rate) if call_cells is None else call_cells,
+        users_at_zero=np.maximum(service.users_served - users_with_a_rate, 0),
     )
-    for at, failure in answers.failures.items() if answers else ():
-        measures["skipped" if failure.verdict == "skipped" else "failed"][at] = 1
-    fewer, gap = loss(model.objective, measures, best)
-    _, loses = wins_and_losses(fewer, gap, best["tolerance"])
-    has_plan = measures["failed"] + measures["skipped"] == 0
-    return measures | {
+    if not _has_rates(cells):
+        of_rates = ("sum_rate", "jain", "energy_efficiency", "users_at_zero")
+        metrics |= for_each_cell(cells, **dict.fromkeys(of_rates, np.nan))
+    for at, failure in run.answers.failures.items() if run.answers else ():
+        metrics["skipped" if failure.verdict == "skipped" else "failed"][at] = 1
+    return metrics
+
+
+def _has_rates(cells: Cell) -> bool:
+    return cells.model is None or cells.model.has_rates
+
+
+def _ratio_or_zero(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0)
+
+
+def _against(cells: Cell, run: MethodRun, absolute: Metrics, reference: Metrics) -> Metrics:
+    """Measure a method's loss, and keep what a report must know of the reference.
+
+    The optimum of a further model keeps the proof and the bound of its search.
+    """
+    objective = objective_of(cells)
+    fewer, gap = loss(objective, absolute, reference)
+    proof = reference
+    if run.other_cells is not None:
+        proof = reference_metrics(run.other_cells, run)
+        if not are_comparable(objective, objective_of(run.other_cells)):
+            gap = np.full_like(gap, np.nan)
+    _, loses = wins_and_losses(fewer, gap, reference["tolerance"])
+    has_plan = absolute["failed"] + absolute["skipped"] == 0
+    return {
         "users_lost": fewer,
         "gap": gap,
         "optimal": (has_plan & ~loses).astype(float),
+        "tolerance": reference["tolerance"],
+        "gap_scale": reference["gap_scale"],
+        "proven": proof["proven"],
+        "bound_gap": proof["bound_gap"],
     }
 
 
-def _for_each(cells: Cell, **values: Numbers | np.ndarray) -> Measures:
-    return {name: np.full(cells.shape, value, dtype=float) for name, value in values.items()}
+def _by_step(answers: Answers, last: Metrics) -> Metrics:
+    """Give an iterative method's users served and value, (steps, cells).
 
-
-def _by_step(answers: Answers, last: Measures) -> Measures:
-    """(steps, cells). A cell that ends early keeps its last answer, and one with no steps has its result in all."""
+    A cell that ends early keeps its last answer, and one with no steps has its result in all.
+    """
     count = max(len(steps.value) for steps in answers.steps.values())
     by_step = {name: np.tile(last[name], (count, 1)) for name in ("users_served", "value")}
     for at, steps in answers.steps.items():
@@ -193,19 +178,18 @@ def _by_step(answers: Answers, last: Measures) -> Measures:
 
 
 def _rejections(cells: Cell, answers: Answers) -> dict[int, str]:
+    """Say, for each cell that has rejected points, whose they are and why."""
     causes = plan_faults(cells, answers.plan)
-    rejected = causes != ""
+    is_rejected = causes != ""
 
     def words(cell: int, row: int) -> str:
-        *others, last = [
-            str(user + answers.counted_from) for user in answers.plan.pairs[cell, row] if user >= 0
-        ]
-        users = f"{', '.join(others)} and {last}" if others else last
+        members = answers.plan.pairs[cell, row]
+        names = [str(user + answers.counted_from) for user in members if user >= 0]
+        users = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
         return f"{REJECTED} {users} is rejected: {causes[cell, row]}"
 
-    return {
-        cell: "; ".join(
-            words(cell, row) for row in np.flatnonzero(rejected[cell])[:_MOST_REJECTIONS].tolist()
-        )
-        for cell in np.flatnonzero(rejected.any(axis=1)).tolist()
-    }
+    messages = {}
+    for cell in np.flatnonzero(is_rejected.any(axis=1)).tolist():
+        rows = np.flatnonzero(is_rejected[cell])[:_MOST_REJECTIONS].tolist()
+        messages[cell] = "; ".join(words(cell, row) for row in rows)
+    return messages

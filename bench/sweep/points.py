@@ -1,4 +1,4 @@
-"""The points of a sweep: one setting or option along the x axis, and perhaps another for each family of curves."""
+"""The points of a sweep: a setting or option along x, and perhaps one for families of curves."""
 
 import argparse
 import math
@@ -21,7 +21,7 @@ AxisChoice = tuple[str, Iterable[Any]] | Sequence[Any]
 
 
 class Axis(NamedTuple):
-    """It is the users or a setting, or else the `option` of the kinds of code that are its `owners`."""
+    """What is varied: the users, a setting, or an `option` of the kinds of code in `owners`."""
 
     name: str
     values: Sequence[Value]
@@ -36,7 +36,7 @@ NO_AXIS = Axis("", [""])
 
 
 class Point(NamedTuple):
-    """`options` has the values that each kind of code takes here."""
+    """One x in one family: its settings, and the `options` that each kind of code takes there."""
 
     x: float
     by: Value
@@ -45,7 +45,7 @@ class Point(NamedTuple):
     options: dict[str, dict[str, Value]]
 
     def has_cells_of(self, other: "Point") -> bool:
-        """Whether they differ only in the options of methods."""
+        """Tell whether two points differ only in the options of methods."""
         same_options = all(
             self.options[owner] == other.options[owner] for owner in ("channel", "model")
         )
@@ -65,12 +65,24 @@ def points_of(over: Axis, by: Axis, users: int, shared: Mapping[str, Value]) -> 
             yield Point(float(x), family, given.pop(USERS), given, options)
 
 
+def with_the_same_cells(points: Iterable[Point]) -> list[list[Point]]:
+    """Gather the points that have the same cells, so that those are drawn and solved once."""
+    gathered: list[list[Point]] = []
+    for point in points:
+        same = next((each for each in gathered if point.has_cells_of(each[0])), None)
+        if same is None:
+            gathered.append([point])
+        else:
+            same.append(point)
+    return gathered
+
+
 def default_axis(name: str, dbm: float) -> Axis:
     return Axis(name, [round(dbm + step, 12) for step in _DEFAULT_STEPS_DB])
 
 
 def is_setting(choice: AxisChoice | None) -> bool:
-    """Whether no code need be asked for its options."""
+    """Tell whether an axis is none or a flag, so that no code need be asked for its options."""
     return choice is None or _split("", choice)[0] in (USERS, *flags.SETTINGS)
 
 
@@ -80,9 +92,16 @@ def read_axis(
     options: Mapping[str, Collection[str]],
     other_flags: Collection[str],
 ) -> Axis:
-    """`flag` is --over or --by. `options` has the names of the options that each kind of code has."""
+    """Read and check an axis, as the user gave it.
+
+    Args:
+        flag: "--over", which takes only numbers, or "--by".
+        options: The names of the options that each kind of code has.
+        other_flags: The study's flags that are no settings, and cannot be varied.
+    """
     name, typed = _split(flag, choice)
-    label, numeric = f"{flag} {name.replace('_', '-')}", flag == "--over"
+    label = f"{flag} {name.replace('_', '-')}"
+    numeric = flag == "--over"
     if name in (USERS, *flags.SETTINGS):
         axis = Axis(name, [_setting_value(label, name, value, numeric) for value in typed])
     else:
@@ -95,21 +114,18 @@ def read_axis(
 
 
 def _split(flag: str, choice: AxisChoice) -> tuple[str, list[Any]]:
-    if (
-        isinstance(choice, str)
-        or not isinstance(choice, Sequence)
-        or not choice
-        or not isinstance(choice[0], str)
-    ):
+    """Split an axis into its name, as a keyword, and its values."""
+    is_list = isinstance(choice, Sequence) and not isinstance(choice, str)
+    if not (is_list and choice and isinstance(choice[0], str)):
         raise BadInput(
-            f'{flag or "an axis"} takes a name and its values, as in ("p_bs_dbm", [20, 30]), not {choice!r:.60}'
+            f'{flag or "an axis"} takes a name and its values, as in ("p_bs_dbm", [20, 30]), '
+            f"not {choice!r:.60}"
         )
     name, *values = choice
     if len(values) == 1 and isinstance(values[0], Iterable) and not isinstance(values[0], str):
         values = list(values[0])
-    return name.lstrip("-").replace("-", "_"), [
-        each.item() if hasattr(each, "item") else each for each in values
-    ]
+    values = [each.item() if hasattr(each, "item") else each for each in values]
+    return name.lstrip("-").replace("-", "_"), values
 
 
 def _setting_value(label: str, name: str, value: object, numeric: bool) -> Value:
@@ -128,6 +144,7 @@ def _setting_value(label: str, name: str, value: object, numeric: bool) -> Value
 def _option_axis(
     label: str, name: str, options: Mapping[str, Collection[str]], is_flag: bool, numeric: bool
 ) -> Axis:
+    """Find whose option an axis is. It has no values yet."""
     prefix, _, option = name.rpartition(".")
     owners = tuple(
         owner for owner, known in options.items() if option in known and prefix in ("", owner)
@@ -151,12 +168,10 @@ def _option_axis(
 
 
 def _option_value(label: str, value: Any, numeric: bool) -> Value:
-    """Text is read as it would be in brackets."""
-    read = (
-        parse(f"name[option={value}]").options.get("option")
-        if isinstance(value, str) and value.strip()
-        else value
-    )
+    """Check one value of an option. Text is read as it would be in brackets after a method."""
+    read = value
+    if isinstance(value, str) and value.strip():
+        read = parse(f"name[option={value}]").options.get("option")
     if isinstance(read, Real) and not isinstance(read, bool) and math.isfinite(read):
         return read if isinstance(read, int) else float(read)
     if numeric:

@@ -1,7 +1,7 @@
-"""`sweep`: every contender at every point, on the same draws."""
+"""`sweep`: every method at every point, on the same draws."""
 
 import inspect
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from heapq import merge
 from typing import Any, NamedTuple
@@ -14,13 +14,30 @@ from bench.harness.trials import MOST_TRIALS, TrialStudy, chunks_of
 from bench.launch import FilePath, Labels, checked_labels, on_its_engine, run_study
 from bench.sweep import points
 from bench.sweep.aggregate import KEY, SWEEP_COLUMNS
-from bench.sweep.chunks import Stage, StageChunk
-from bench.sweep.command import CIRCUIT_WATTS, TRIALS, TRIALS_OF_A_MODEL, USERS
-from bench.sweep.methods import Asked, Field, Methods, Rules, chosen_baselines
+from bench.sweep.chunks import PointsAlike, Populations, SweepChunk
+from bench.sweep.command import TRIALS, TRIALS_OF_A_MODEL, USERS
+from bench.sweep.methods import (
+    Asked,
+    Conditions,
+    MethodChoice,
+    Methods,
+    check_can_run,
+    chosen_baselines,
+)
+from bench.sweep.models import (
+    ModelChoice,
+    NamedModel,
+    grouping_like,
+    load_models,
+    model_names,
+    model_versions,
+    other_model_settings,
+    other_optima,
+    with_options,
+)
 from bench.sweep.points import Axis, AxisChoice, Point
 from bench.sweep.report import build
 from problems.checks import MAX_USERS, BadInput, check_switch
-from problems.combinations import check_fits_model
 from problems.models.user_model import UserModel
 from problems.population import block_size
 from problems.settings import Value
@@ -33,19 +50,18 @@ _MOST_IN_A_ROW = 20_000
 @on_its_engine
 def run_sweep(
     *,
-    solver: Methods = None,
-    pairing: Methods = None,
-    planner: Methods = None,
+    solver: MethodChoice = None,
+    pairing: MethodChoice = None,
+    planner: MethodChoice = None,
     over: AxisChoice | None = None,
     by: AxisChoice | None = None,
     users: int | None = None,
     trials: int | None = None,
     channel: Given = "macro",
-    model: UserModel | str | None = None,
+    model: ModelChoice = None,
     baselines: Iterable[str] | None = None,
     no_baselines: bool = False,
     assign_subchannels: bool = False,
-    circuit_watts: float = CIRCUIT_WATTS,
     label: Labels | None = None,
     style: FilePath | None = None,
     engine: str | None = None,
@@ -57,16 +73,22 @@ def run_sweep(
     out: FilePath | None = None,
     **settings: Value | None,
 ) -> Result:
-    """Hold methods against the optimum and the baselines, along one parameter.
+    """Compare methods with the optimum and the baselines, along one parameter.
 
-    Each keyword is a flag of `cnoma-bench sweep`, whose `--help` explains it. Bad input raises ValueError.
+    Each keyword is a flag of `cnoma-bench sweep`, whose `--help` explains it. Bad input raises
+    ValueError.
 
     Args:
-        solver, pairing, planner: A name or a function, a list of them, or a dictionary whose keys are their names.
-        over, by: A setting, or an option of your method, channel or model, and its values: `("beta", [0.1, 0.5])`.
+        solver, pairing, planner: A name or a function, a list of them, or a dictionary whose keys
+            are their names.
+        over, by: A setting, or an option of your method, channel or model, and its values:
+            `("beta", [0.1, 0.5])`.
+        model: Your model or its name, a list of them, or a dictionary whose keys are their labels.
+            Methods run on the first. Each further one adds its own optimum, as `optimum[NAME]`.
         label: From methods, as `summary` names them, to their names in figures and tables.
         out: The folder to write. Without it, nothing is left on disk.
-        settings: Those of the problem and the channel: `r_min=0.5`, `budget="shared"`, `radius_m=500`.
+        settings: Those of the problem and the channel: `r_min=0.5`, `budget="shared"`,
+            `subchannels=4`, `circuit_watts=0.2`, `radius_m=500`.
 
     Example:
         >>> run = run_sweep(pairing="greedy", over=("users", [4, 8]), baselines=["oma"], trials=50)
@@ -74,28 +96,26 @@ def run_sweep(
         ['exact/greedy', 'optimum', 'oma']
     """
     given = flags.checked_settings("sweep", settings, flags.SETTINGS)
+    models = load_models(model)
     if trials is None:
-        trials = TRIALS if model is None else TRIALS_OF_A_MODEL
+        trials = TRIALS_OF_A_MODEL if models else TRIALS
     draws = Draws.of(
         channel,
         flags.checked_number("seed", seed, whole=True),
         flags.checked_number("trials", trials, 1, MOST_TRIALS, whole=True),
         flags.checked_number("time_limit", time_limit),
-        model,
+        models[0].model if models else None,
     )
     asked = Asked.of(solver, pairing, planner)
-    grid = _grid(over, by, users, given, asked, draws)
-    if check_switch("assign_subchannels", assign_subchannels) and not given.get("selective"):
-        raise BadInput(
-            "--assign-subchannels is for --selective; without it, all subchannels are alike"
-        )
-    study = SweepStudy(grid, draws, flags.checked_number("circuit_watts", circuit_watts))
-    study.enter(asked, baselines, no_baselines, assign_subchannels, label)
+    axes = _axes(over, by, given, asked, draws, models)
+    grid = _grid(*axes, users, given, draws)
+    study = SweepStudy(grid, draws, models)
+    study.add_methods(asked, baselines, no_baselines, assign_subchannels, label)
     return run_study(study, build, out, resume, jobs, scheduler, style)
 
 
 class Grid(NamedTuple):
-    """`users` and `given` are what the points share, but for their axes."""
+    """The axes of a sweep, and the users and `given` settings that its points share."""
 
     over: Axis
     by: Axis
@@ -103,105 +123,111 @@ class Grid(NamedTuple):
     given: dict[str, Value]
 
 
-def _grid(
+def _axes(
     over: AxisChoice | None,
     by: AxisChoice | None,
-    users: int | None,
     given: dict[str, Value],
     asked: Asked,
     draws: Draws,
-) -> Grid:
-    channel = draws.channel.built_in or f"{draws.channel.text} of your own"
-    flags.check_channel_takes(channel, given)
-    # Asking a user's code for its options starts a worker, so it is done only if an axis may be one.
-    options = (
-        {} if points.is_setting(over) and points.is_setting(by) else _option_names(asked, draws)
-    )
+    models: Sequence[NamedModel],
+) -> tuple[Axis, Axis]:
+    """Read the x axis and the axis of the families."""
+    options = {}
+    # Asking a user's code for its options starts a worker, so it is done only if need be.
+    if not (points.is_setting(over) and points.is_setting(by)):
+        options = _option_names(asked, draws, models)
     other_flags = inspect.signature(run_sweep).parameters
     families = points.NO_AXIS if by is None else points.read_axis("--by", by, options, other_flags)
-    along = (
-        _power_axis(given, draws)
-        if over is None
-        else points.read_axis("--over", over, options, other_flags)
-    )
-    if families.name == along.name or (
-        families.option == along.option and set(families.owners) & set(along.owners)
-    ):
+    if over is None:
+        along = _power_axis(given, draws)
+    else:
+        along = points.read_axis("--over", over, options, other_flags)
+        _check_not_given("--over", along, given)
+    _check_not_given("--by", families, given)
+    is_same_option = families.option == along.option and set(families.owners) & set(along.owners)
+    if families.name == along.name or is_same_option:
+        name = families.name.replace("_", "-")
+        raise BadInput(f"--by {name} is the x axis already; give --over another")
+    return along, families
+
+
+def _check_not_given(flag: str, axis: Axis, given: Iterable[str]) -> None:
+    if axis.name in given:
         raise BadInput(
-            f"--by {families.name.replace('_', '-')} is the x axis already; give --over another"
+            f"{flags.flag(axis.name)} is given, and also varied by {flag}; leave one of them out"
         )
-    for flag, choice, axis in (("--over", over, along), ("--by", by, families)):
-        if choice is not None and (
-            axis.name in given or (axis.name == points.USERS and users is not None)
-        ):
-            raise BadInput(
-                f"{flags.flag(axis.name)} is given, and also varied by {flag}; leave one of them out"
-            )
-    named = {*given, along.name, families.name}
+
+
+def _grid(over: Axis, by: Axis, users: int | None, given: dict[str, Value], draws: Draws) -> Grid:
+    """Check that the axes and the other settings go together, and choose the users."""
+    named = [*given, over.name, by.name]
+    channel = draws.channel.built_in or f"{draws.channel.text} of your own"
     flags.check_channel_takes(channel, named)
     if "outage_target" in named and "csi_error" not in named:
         raise BadInput(
             "--outage-target needs --csi-error: with no errors there is nothing to be cautious of"
         )
     if users is None:
-        users = USERS + -USERS % draws.group_size
-    return Grid(
-        along, families, flags.checked_number("users", users, 1, MAX_USERS, whole=True), given
-    )
+        users = _default_users(draws.model)
+    else:
+        _check_not_given("--over", over, [points.USERS])
+        _check_not_given("--by", by, [points.USERS])
+    return Grid(over, by, flags.checked_number("users", users, 1, MAX_USERS, whole=True), given)
 
 
-def _option_names(asked: Asked, draws: Draws) -> dict[str, list[str]]:
-    """By the kind of code that has them."""
+def _default_users(model: UserModel | None) -> int:
+    """Give the usual number of users, or the next that fills whole groups of a model."""
+    if model is None:
+        return USERS
+    least = model.sizes[0]
+    return USERS + -USERS % least if len(model.sizes) == 1 else max(USERS, least)
+
+
+def _option_names(asked: Asked, draws: Draws, models: Sequence[NamedModel]) -> dict[str, list[str]]:
+    """List the options of the user's code, by the kind of code that has them."""
     kinds = asked._asdict() | {"channel": draws.codes}
     options = {
-        kind: list(dict.fromkeys(name for code in codes for name in code.option_names()))
+        kind: [name for code in codes for name in code.option_names()]
         for kind, codes in kinds.items()
     }
-    return options | {"model": list(draws.model.settings) if draws.model else []}
+    options["model"] = [name for each in models for name in each.model.settings]
+    return {kind: list(dict.fromkeys(names)) for kind, names in options.items()}
 
 
 def _power_axis(given: dict[str, Value], draws: Draws) -> Axis:
-    """Around the base station's power, or the users' if a model does not read that."""
+    """Make the default axis: the base station's power, or in an uplink the users'."""
     power = "p_relay_dbm" if draws.model and not draws.model.reads("p_bs") else "p_bs_dbm"
     usual = draws.settings({name: given[name] for name in given.keys() & {power, "budget"}})
     return points.default_axis(power, float(usual[power]))
 
 
 class SweepStudy(TrialStudy):
-    """It is made in two steps: first the cells of each point, and then `enter` adds the contenders that suit them."""
+    """A sweep. It is made with the cells of each point, and `add_methods` then completes it."""
 
     command = "sweep"
     key = KEY
     columns = SWEEP_COLUMNS
 
-    def __init__(self, grid: Grid, draws: Draws, circuit_watts: float) -> None:
-        self.seed, self.codes, self._grid, self._draws = draws.seed, [], grid, draws
-        self._stages: list[Stage] = []
-        self._points: list[list[Point]] = []
-        for point in points.points_of(*grid):
-            same = next((each for each in self._points if point.has_cells_of(each[0])), None)
-            if same is None:
-                self._points.append([point])
-                self._stages.append(self._stage(point, circuit_watts))
-            else:
-                same.append(point)
-        models = (stage.population.source.model for stage in self._stages)
-        self.models = list({repr(model): model for model in models if model}.values())
-        # Only the band's noise is needed of the first point, for the axis may be the band.
-        first = self._points[0][0].given
-        shared = grid.given | {name: first[name] for name in first.keys() & {"bandwidth_mhz"}}
-        self.settings = {
-            "over": grid.over.stored(),
-            "by": grid.by.stored(),
-            "trials": draws.count,
-            "users": grid.users,
+    def __init__(self, grid: Grid, draws: Draws, models: Sequence[NamedModel]) -> None:
+        swept_options = [axis.option for axis in (grid.over, grid.by) if "model" in axis.owners]
+        self.seed = draws.seed
+        self.codes = []
+        self._draws = draws
+        self._other_models = other_optima(models, swept_options)
+        self._points = points.with_the_same_cells(points.points_of(*grid))
+        self._alike = [self._without_methods(each[0]) for each in self._points]
+        populations = [alike.populations for alike in self._alike]
+        self.models = model_versions(each.main for each in populations)
+        others = {
+            name: model_versions(each.others[name] for each in populations)
+            for name in self._other_models
         }
-        self.settings |= draws.settings(shared, grid.users) | asdict(
-            draws.population(1, shared).source.errors
-        )
-        self.settings |= {"circuit_watts": circuit_watts, "time_limit": draws.limit}
+        self.settings = self._settings(grid) | other_model_settings(others)
+        self._more_record = {"given": grid.given, **model_names(models, swept_options)}
+        if models and models[0].typed:
+            self._more_record["typed_model"] = models[0].typed
 
-    def enter(
+    def add_methods(
         self,
         asked: Asked,
         baselines: Iterable[str] | None,
@@ -209,67 +235,91 @@ class SweepStudy(TrialStudy):
         assign: bool,
         label: Labels | None,
     ) -> None:
-        """Put the contenders on each stage. A wrong channel, or powers past the limits, are refused here."""
-        samples = [
-            stage.population.cells(stage.population.source.sample(0, 1))[0]
-            for stage in self._stages
-        ]
-        rivals = chosen_baselines(samples, baselines, no_baselines)
-        for stage, its_points in zip(self._stages, self._points, strict=True):
+        """Give each point its methods. A wrong channel, or a size past a limit, is refused here."""
+        samples = [alike.populations.block(0, 1) for alike in self._alike]
+        if check_switch("assign_subchannels", assign) and not samples[0].true.subchannels_differ:
+            raise BadInput(
+                "--assign-subchannels is for --selective; without it, all subchannels are alike"
+            )
+        rivals = chosen_baselines([block.true for block in samples], baselines, no_baselines)
+        # A method keeps its name at every point, so its default pairing must suit them all.
+        sizes = {block.true.group_size for block in samples}
+        group_size = max(sizes - {2}, default=2)
+        for alike, its_points in zip(self._alike, self._points, strict=True):
             for point in its_points:
-                contenders = _with_options(asked, point).contenders(self._draws.group_size, assign)
-                stage.fields.append((point, Field.of(contenders, rivals)))
-                self.codes = [*self.codes, *stage.fields[-1][1].codes]
-        field = self._stages[0].fields[0][1]
-        labels = field.own_labels() | checked_labels(label, field.record()["methods"])
-        self._more: dict[str, Any] = field.record() | {"labels": labels, "given": self._grid.given}
-        if self._draws.typed_model:
-            self._more["typed_model"] = self._draws.typed_model
+                chosen = _with_options(asked, point).methods(group_size, assign)
+                methods = Methods.of(chosen, rivals, self._other_models)
+                alike.methods.append((point, methods))
+                self.codes = [*self.codes, *methods.codes]
+        named = [*chosen, *([] if baselines is None else rivals)]
+        check_can_run(methods, samples, [method.name for method in named])
+        self._more_record |= methods.record()
+        chosen_labels = checked_labels(label, methods.record()["methods"])
+        self._more_record["labels"] = methods.labels() | chosen_labels
         self.settings = asked.names() | {"no_baselines": no_baselines} | self.settings
         if baselines is not None:
-            self.settings["baselines"] = field.baselines
+            self.settings["baselines"] = [method.name for method in rivals]
         if assign:
             self.settings["assign_subchannels"] = True
         self.planned_rows = sum(len(chunk.keys()) for chunk in self.chunks())
         self.effort = sum(chunk.effort() for chunk in self.chunks())
 
     def record(self) -> dict[str, Any]:
-        return super().record() | self._more
+        return super().record() | self._more_record
 
     def check(self) -> set[Code]:
-        for source in {
-            stage.population.source.function: stage.population.source for stage in self._stages
-        }.values():
+        sources = [alike.populations.main.source for alike in self._alike]
+        for source in {source.function: source for source in sources}.values():
             source.check_draws_anew()
         return super().check()
 
-    def chunks(self) -> Iterator[StageChunk]:
-        def of_stage(stage: Stage) -> Iterator[StageChunk]:
-            size = block_size(stage.population.source.users)
+    def chunks(self) -> Iterator[SweepChunk]:
+        def chunks_at(alike: PointsAlike) -> Iterator[SweepChunk]:
+            size = block_size(alike.users)
             for trials in chunks_of(self._draws.count, size, size, _MOST_IN_A_ROW):
-                yield StageChunk(trials, stage, seed=self.seed)
+                yield SweepChunk(trials, alike, seed=self.seed)
 
-        return merge(*map(of_stage, self._stages), key=lambda chunk: chunk.trials.start)
+        return merge(*map(chunks_at, self._alike), key=lambda chunk: chunk.trials.start)
 
-    def _stage(self, point: Point, circuit_watts: float) -> Stage:
+    def _settings(self, grid: Grid) -> dict[str, Any]:
+        """Give the settings that the points share, whether they were given or not."""
+        # A noise density needs a band, so a swept band is recorded with its first value.
+        first = self._points[0][0].given
+        shared = grid.given | {name: first[name] for name in first.keys() & {"bandwidth_mhz"}}
+        source, parameters = self._draws.population(grid.users, shared)
+        return {
+            "over": grid.over.stored(),
+            "by": grid.by.stored(),
+            "trials": self._draws.count,
+            "users": grid.users,
+            **self._draws.settings(shared, grid.users),
+            **asdict(source.errors),
+            "circuit_watts": parameters.circuit_watts,
+            "time_limit": self._draws.limit,
+        }
+
+    def _without_methods(self, point: Point) -> PointsAlike:
+        """Pose the problem of a point, under each of the models."""
+        options = point.options["model"]
         draws = replace(
-            self._draws, channel=self._draws.channel.with_options(**point.options["channel"])
+            self._draws,
+            channel=self._draws.channel.with_options(**point.options["channel"]),
+            model=self._draws.model and with_options(self._draws.model, options),
         )
-        if draws.model:
-            check_fits_model(draws.model, point.users, {})
-            if point.options["model"]:
-                draws = replace(draws, model=draws.model.options(**point.options["model"]))
         self.codes = [*self.codes, *draws.codes]
-        population = draws.population(point.users, point.given)
-        return Stage(
-            population,
-            [],
-            Rules(self.seed, draws.limit, watts(population.parameters.noise_dbm), circuit_watts),
-        )
+        main = draws.population(point.users, point.given)
+        others = {}
+        for name, other in self._other_models.items():
+            given = point.given | grouping_like(main.source.places, other.model)
+            its_draws = replace(draws, model=with_options(other.model, options))
+            others[name] = its_draws.population(point.users, given)
+        noise_watts = watts(main.parameters.noise_dbm)
+        conditions = Conditions(self.seed, draws.limit, noise_watts, main.parameters.circuit_watts)
+        return PointsAlike(Populations(main, others), conditions, [])
 
 
 def _with_options(asked: Asked, point: Point) -> Asked:
-    """A method that lacks an option stays as it is."""
+    """Set a point's options in the methods that have them."""
 
     def changed(code: Code) -> Code:
         values = point.options[code.kind]

@@ -1,4 +1,4 @@
-"""The cell in which a method did worst: as text for a row, so that a report needs no channel."""
+"""The cell in which a method did worst. It is stored as text, so that a report needs no channel."""
 
 import json
 from collections.abc import Iterable
@@ -6,48 +6,54 @@ from typing import Any
 
 import numpy as np
 
-from bench.sweep.methods import Block, Played
-from problems.checks import Floats
+from bench.sweep.methods import Block, MethodRun
+from bench.sweep.reference import Metrics
 from problems.units import to_db
 
+# One cell for JSON: its `trial`, the loss, the users' places, the method's plan under the key
+# "own", and the optimum's under "best".
 Snapshot = dict[str, Any]
 
 _LOWEST_DB = -400.0
 
 
-def snapshot(
-    block: Block, measures: dict[str, Floats], own: Played, best: Played
-) -> Snapshot | None:
-    """Among the cells that got a plan: the most users lost, and then the largest gap."""
-    planned = np.flatnonzero(measures["failed"] + measures["skipped"] == 0)
+def snapshot(block: Block, metrics: Metrics, run: MethodRun, best: MethodRun) -> Snapshot | None:
+    """Describe the worst cell that got a plan: the most users lost, and then the largest gap."""
+    planned = np.flatnonzero(metrics["failed"] + metrics["skipped"] == 0)
     if not planned.size:
         return None
-    lost, gap = measures["users_lost"], np.nan_to_num(measures["gap"])
-    at = planned[np.lexsort((-gap[planned], -lost[planned]))[0]]
+    lost = metrics["users_lost"]
+    gap = np.nan_to_num(metrics["gap"])
+    at = int(planned[np.lexsort((-gap[planned], -lost[planned]))[0]])
     shot: Snapshot = {
-        "trial": block.first + int(at),
+        "trial": block.first + at,
         "users_lost": int(lost[at]),
         "gap": float(gap[at]),
+        "tolerance": float(metrics["tolerance"][at]),
+        "own": _plan_at(run, at),
+        "best": _plan_at(best, at),
     }
-    shot["tolerance"] = float(measures["tolerance"][at])
-    for name, played in (("own", own), ("best", best)):
-        assert played.answers
-        service, plan = played.service, played.answers.plan
-        served = plan.served[at] & ((service.rates[at] > 0) | (plan.rates[at] == 0))
-        totals = {"users_served": int(service.users_served[at]), "value": float(service.value[at])}
-        shot[name] = {
-            "pairs": plan.pairs[at].tolist(),
-            "served": served.astype(int).tolist(),
-            **totals,
-        }
-    if block.true.position is not None and np.isfinite(block.true.position[at]).all():
-        return shot | {"position": block.true.position[at].round(1).tolist()}
-    return shot | {
-        "gain_db": np.maximum(to_db(block.true[int(at)].gain), _LOWEST_DB).round(2).tolist()
+    cell = block.true[at]
+    if cell.position is not None and np.isfinite(cell.position).all():
+        return shot | {"position": cell.position.round(1).tolist()}
+    return shot | {"gain_db": np.maximum(to_db(cell.gain), _LOWEST_DB).round(2).tolist()}
+
+
+def _plan_at(run: MethodRun, at: int) -> dict[str, Any]:
+    """Describe one cell's plan, with the users that it really serves."""
+    assert run.answers
+    plan = run.answers.plan
+    lost_to_channel_errors = (run.service.rates[at] == 0) & (plan.rates[at] > 0)
+    return {
+        "pairs": plan.pairs[at].tolist(),
+        "served": (plan.served[at] & ~lost_to_channel_errors).astype(int).tolist(),
+        "users_served": int(run.service.users_served[at]),
+        "value": float(run.service.value[at]),
     }
 
 
 def worst_of(shots: Iterable[Snapshot | None]) -> Snapshot | None:
+    """Pick the worst of some cells, and of equal ones the earliest."""
     return max(
         filter(None, shots),
         key=lambda shot: (shot["users_lost"], shot["gap"], -shot["trial"]),

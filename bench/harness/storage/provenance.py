@@ -18,7 +18,8 @@ _ROOT = Path(__file__).parents[3]
 # In a command's folder, these only draw, word or print what is stored.
 _ONLY_SHOWN = (
     *("command", "report", "charts", "curves", "figures", "cell_map"),
-    *("finding", "remarks", "labels", "quantities", "means", "table", "tables", "recall"),
+    *("finding", "remarks", "labels", "quantities", "means", "cautions", "table", "tables"),
+    "recall",
 )
 # Strings are matched so that a # within one starts no comment.
 _STRING_OR_COMMENT = re.compile(

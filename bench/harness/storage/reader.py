@@ -184,8 +184,23 @@ def migrated_record(record: dict[str, Any]) -> dict[str, Any]:
 
 def migrated_rows(record: dict[str, Any], rows: pd.DataFrame) -> pd.DataFrame:
     """Add the columns that an earlier format took for granted."""
-    if record["format_version"] > 1 or record["command"] == "paper" or rows.columns.empty:
+    if rows.columns.empty:
         return rows
+    if record["format_version"] == 1 and record["command"] != "paper":
+        return _with_columns_of_format_2(record, rows)
+    if record["format_version"] == 3 and record["command"] == "score":
+        return rows.assign(improves=_beats_open_search(rows))
+    return rows
+
+
+def _beats_open_search(rows: pd.DataFrame) -> pd.Series:
+    """Mark a score's plans that beat one with no proof. Format 3 stored that as a negative loss."""
+    is_better = (rows["users_lost"] < 0) | (rows["gap"] < -rows["tolerance"])
+    return (is_better & (rows["proven"] == 0)).astype(float)
+
+
+def _with_columns_of_format_2(record: dict[str, Any], rows: pd.DataFrame) -> pd.DataFrame:
+    """Complete the rows of `validate` or `scaling`, which then knew only the sum rate."""
     rows = rows.assign(value=rows["sum_rate"], best_value=rows["best_sum_rate"])
     rows["objective"] = pd.Series(_OBJECTIVE, rows.index, object)
     if record["command"] == "validate":

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from problems.cell import Cell
+from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 
 Settings = Mapping[str, Any]
 
@@ -69,7 +70,8 @@ def solves_another_problem(method: str, settings: Settings) -> bool:
 def repeats(settings: Settings, optimum: str) -> dict[str, str]:
     """Map each baseline that is another method under a second name to that method."""
     found = {}
-    if settings.get("budget") != "shared":
+    objective = OBJECTIVES[settings.get("objective", DEFAULT_OBJECTIVE)]
+    if settings.get("budget") != "shared" and not objective.chooses_p_bs:
         found["equal/optimal"] = optimum
     if settings.get("mode") == "noma":
         found |= {NO_RELAY: optimum, FIXED_NO_RELAY: "fixed/nested"}

@@ -11,7 +11,7 @@ from scipy.io import loadmat
 from bench.export import labelled
 from bench.score.answers import FileAnswers
 from bench.score.cells import cells_named
-from bench.sweep.methods import Block, Rules
+from bench.sweep.methods import Block, Conditions
 from problems import Outcome, model
 from problems.checks import BadInput
 from problems.models.user_model import load_model
@@ -39,7 +39,7 @@ def plan_of(folder, cells, assign=False, **arrays):
     answers = FileAnswers.read("file", folder / "answers.npz", cells, assign).for_cells(
         range(cells.shape[0])
     )
-    return answers.play(Block(cells, cells, 0), Rules(0, 0.0, 1.0, 0.0)).answers.plan
+    return answers.run(Block(cells, cells, 0), Conditions(0, 0.0, 1.0, 0.0)).answers.plan
 
 
 @pytest.mark.parametrize("name", ["shared-10", "selective-10"])
