@@ -50,8 +50,8 @@ def _print(result: "Comparison", old: "Run", new: "Run", every_row: bool) -> Non
 
     if set(old.processors) != set(new.processors):
         before, after = (", ".join(each.processors) for each in (old, new))
-        warning = f"Warning: the times may differ, since OLD ran on {before} and NEW on {after}."
-        print(printable(warning))
+        print("Warning: the processors differ, and so may the times.")
+        print(printable(f"OLD ran on {before}, and NEW on {after}."))
     for each in (old, new):
         if not each.finished:
             print(printable(f"Warning: {each.folder} is unfinished."))

@@ -1,7 +1,8 @@
 """What a report is made of."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -63,6 +64,8 @@ class Report:
         remarks: What else a reader must know, a paragraph each.
         closing: The sections with which the page ends.
         tabulate: Makes a table of some columns of `numbers`, at one x or at all.
+        opening: The table and the figure of the first screen, which stand before the remarks.
+        failures, regions: Those of a run of `validate`, as `Result` gives them.
         hints: Lines that are printed after the remarks, and stand elsewhere on the page.
     """
 
@@ -76,11 +79,11 @@ class Report:
     brief: Table | None = None
     tabulate: Callable[[Sequence[str], float | None], Table] | None = None
     hints: Sequence[str] = ()
+    opening: Section | None = None
+    failures: Callable[[], pd.DataFrame] | None = None
+    regions: Mapping[str, Any] | None = None
 
     @property
     def charts(self) -> dict[str, Chart]:
-        return {
-            chart.name: chart
-            for section in (*self.sections, *self.closing)
-            for chart in section.charts
-        }
+        sections = filter(None, (*self.sections, self.opening, *self.closing))
+        return {chart.name: chart for section in sections for chart in section.charts}

@@ -50,6 +50,23 @@ class Result:
         return f"{page.unfinished_notice(self.run)} {self.report.finding}".strip()
 
     @property
+    def failures(self) -> pd.DataFrame:
+        """Up to 1,000 failures of each solver in a run of `validate`, as in failures.csv."""
+        if self.report.failures is None:
+            raise AttributeError("only a run of validate that has rows has failures")
+        return self.report.failures()
+
+    @property
+    def regions(self) -> dict[str, Any]:
+        """For each solver in a run of `validate`, the rule for where it fails.
+
+        It is None if the solver never failed, or if no short rule tells its failures apart.
+        """
+        if self.report.regions is None:
+            raise AttributeError("only a run of validate that has rows has regions")
+        return dict(self.report.regions)
+
+    @property
     def figures(self) -> list[str]:
         """The names that `plot` takes."""
         return list(self.report.charts)

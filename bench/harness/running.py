@@ -50,8 +50,8 @@ def run_and_store(
                 advice = "With out=, a run is kept, and can be resumed."
             try:
                 _Loop(study, store, pool, progress).run()
+                store.extend_record(study.conclude(folder, pool))
                 pool.close()
-                store.extend_record(study.conclude(lambda: read_rows(folder)))
                 return finish(folder)
             except KeyboardInterrupt:
                 raise KeyboardInterrupt(advice) from None

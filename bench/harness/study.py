@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bench.harness.execution.jobs import CodeJob, Job
@@ -17,6 +18,8 @@ from solvers.subchannel.backend import Unsupported
 
 if TYPE_CHECKING:  # workers import this module, and pandas would slow their start
     import pandas as pd
+
+    from bench.harness.execution.pool import Pool
 
 Key = tuple[Hashable, ...]
 
@@ -79,8 +82,8 @@ class Study:
     def see(self, earlier: "pd.DataFrame") -> None:
         """Take note of the rows that an earlier attempt stored."""
 
-    def conclude(self, rows: Callable[[], "pd.DataFrame"]) -> dict[str, Any]:
-        """Give what to add to the record, once all the `rows` are stored."""
+    def conclude(self, folder: Path, pool: "Pool") -> dict[str, Any]:
+        """Do any work that follows once all rows are stored, and give what to add to the record."""
         return {}
 
     def seconds_left(self, effort_left: float, seconds_per_effort: float | None) -> float | None:

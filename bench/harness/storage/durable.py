@@ -19,9 +19,14 @@ _PATIENCE = 0.5  # seconds; a dead writer's claim is removed on one try, and rep
 
 def replace_text(path: Path, text: str) -> None:
     """Replace a file's text in one step."""
+    replace_bytes(path, text.encode("utf-8"))
+
+
+def replace_bytes(path: Path, content: bytes) -> None:
+    """Replace a file's content in one step."""
     draft = path.with_name(f"{path.name}.part")
     with draft.open("wb") as file:
-        file.write(text.encode("utf-8"))
+        file.write(content)
         file.flush()
         sync(file.fileno())
     _rename(draft, path)

@@ -10,7 +10,7 @@ import json
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
@@ -22,6 +22,8 @@ from problems.units import power_over_noise
 FORMAT_VERSION = 4
 RUN_FILE = "run.json"
 RESULTS = "results.csv"
+FAILURES_FILE = "failures.csv"
+_FURTHER_TABLES = (FAILURES_FILE,)
 
 # Numbers are keys too, so they must read back to the last digit. From 3.1, pandas does so unasked.
 _EXACT_FLOATS: dict[str, Any] = (
@@ -69,6 +71,11 @@ class Run:
         """Read a run that belongs to this one, in a folder of its own, if it has begun."""
         return read_run(self.folder / name) if (self.folder / name / RUN_FILE).exists() else None
 
+    def table(self, name: str) -> pd.DataFrame | None:
+        """Read a further table that the run stores beside its rows, if it has that one."""
+        content = self._contents().get(name)
+        return None if content is None else _parsed(io.BytesIO(content), self.folder / name)
+
     def in_memory(self) -> "Run":
         return replace(self, files=self._contents())
 
@@ -99,9 +106,11 @@ class Run:
         if self.files:
             return self.files
         results = self.folder / RESULTS
+        further = [self.folder / name for name in _FURTHER_TABLES]
         return {
             RUN_FILE: (self.folder / RUN_FILE).read_bytes(),
             RESULTS: results.read_bytes() if results.exists() else b"",
+            **{path.name: path.read_bytes() for path in further if path.exists()},
         }
 
 
@@ -137,16 +146,20 @@ def read_rows(folder: Path) -> pd.DataFrame:
         return pd.DataFrame()
     with path.open("rb") as file:
         source = file if length == path.stat().st_size else io.BytesIO(file.read(length))
-        try:
-            rows = pd.read_csv(
-                source,
-                dtype=defaultdict(lambda: "float64", dict.fromkeys(_TEXT_COLUMNS, "object")),
-                keep_default_na=False,
-                na_values=[""],
-                **_EXACT_FLOATS,
-            )
-        except ValueError as error:
-            raise BadInput(f"{path} is damaged: {str(error).strip()}") from None
+        return _parsed(source, path)
+
+
+def _parsed(source: IO[bytes], path: Path) -> pd.DataFrame:
+    try:
+        rows = pd.read_csv(
+            source,
+            dtype=defaultdict(lambda: "float64", dict.fromkeys(_TEXT_COLUMNS, "object")),
+            keep_default_na=False,
+            na_values=[""],
+            **_EXACT_FLOATS,
+        )
+    except ValueError as error:
+        raise BadInput(f"{path} is damaged: {str(error).strip()}") from None
     for column in rows.columns.intersection(_TEXT_COLUMNS):
         codes, texts = pd.factorize(rows[column].fillna(""))
         rows[column] = pd.Series(
