@@ -110,7 +110,7 @@ def _open_search(means: Means, method: str, lines: pd.DataFrame) -> str:
         return ""
     subject = f"The {BEST_KNOWN} plan"
     if means.other_models:
-        subject += f" of {means.run.record['model_names'][method]['text']}"
+        subject += f" of {means.model_name(method)}"
     if proven:
         sentences = [f"{subject} is proven in only {numbers.share(proven, cells)} of the cells."]
     else:

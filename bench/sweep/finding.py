@@ -88,14 +88,15 @@ def standing(means: Means, method: str) -> str:
     if line["users_served"] == 0:
         broken = "Its points break the constraints." if line["rejected"] > 0 else ""
         return _joined(f"{start} {served}.", failed, broken)
-    against = "" if is_reference else _joined(_loss(means, line), _share_optimal(means, line))
-    value = _value(means, line)
-    if _service_says_little(means, line) and value:
-        return _joined(
-            f"For {subject}, the {value}.", failed, against, f"It {served}.", _at_rate_zero(line)
-        )
-    needs_value = value and (not means.value_is_sum_rate or not against)
-    return _joined(f"{start} {served}.", failed, f"Its {value}." if needs_value else "", against)
+    leads_with_value = _service_says_little(means, line)
+    needs_value = leads_with_value or is_reference or not means.value_is_sum_rate
+    value = _value(means, line) if needs_value else ""
+    loss = "" if is_reference else _loss(means, line, follows_value=bool(value))
+    optimal = "" if is_reference else _share_optimal(means, line)
+    if value and leads_with_value:
+        first = f"For {subject}, the {value}."
+        return _joined(first, loss, f"It {served}.", _at_rate_zero(line), failed, optimal)
+    return _joined(f"{start} {served}.", failed, f"Its {value}." if value else "", loss, optimal)
 
 
 def _service(means: Means, line: Line) -> str:
@@ -135,19 +136,21 @@ def _at_rate_zero(line: Line) -> str:
     return "With a least rate of 0, even a user who gets nothing counts." if is_unknown else ""
 
 
-def _loss(means: Means, line: Line) -> str:
+def _loss(means: Means, line: Line, follows_value: bool) -> str:
     """Say how much value a method loses against the optimum, if enough cells can be compared."""
     if not means.has_comparable_value(line["method"], line["by"]):
         return ""
-    words = value_words(means, means.objective(line["by"]))
     always_as_many = not line["users_lost_squares"]
     if line["gap_trials"] >= LEAST_CELLS:
-        if always_as_many:
-            return f"Compared with {means.reference}, its {words} is {_difference(means, line)}."
-        where = f"Where it serves as many users as {means.reference}"
-        return f"{where}, its {words} is {_difference(means, line)}."
+        words = value_words(means, means.objective(line["by"]))
+        subject = "that" if follows_value else f"its {words}"
+        difference = _difference(means, line)
+        if not always_as_many:
+            return f"Where it serves as many users as {means.reference}, {subject} is {difference}."
+        than = "as" if is_rounding(line) else "than"
+        return f"{capital(subject)} is {difference} {than} for {means.reference}."
     if always_as_many:
-        return f"There are too few cells to state a gap, which takes {LEAST_CELLS}."
+        return f"No gap is stated from fewer than {LEAST_CELLS} cells."
     if not line["gap_trials"]:
         return f"It never serves as many users as {means.reference}, so no gap is stated."
     return (
@@ -215,8 +218,8 @@ def _over_all_points(means: Means, method: str) -> str:
     verbs = {-1: "beats", 1: "loses to", 0: "does not differ significantly from"}
     first, *others = [sign for sign in verbs if signs[sign]]
     if not others:
-        where = "any of the" if first == 0 else "all"
-        return f"It {verbs[first]} the best baseline at {where} {points} swept points."
+        where = "both swept points" if points == 2 else f"all {points} swept points"
+        return f"It {verbs[first]} the best baseline at {where if first else 'any swept point'}."
     clauses = [f"{verbs[first]} the best baseline at {signs[first]}"]
     clauses += [f"{verbs[sign]} it at {signs[sign]}" for sign in others]
     return f"Of the {points} swept points, it {listed(clauses)}."

@@ -271,7 +271,12 @@ class Means:
     @property
     def reference(self) -> str:
         """What the methods are held against, for a sentence."""
-        return "the optimum" if self.is_proven else f"the {BEST_KNOWN} plan"
+        words = "the optimum" if self.is_proven else f"the {BEST_KNOWN} plan"
+        return f"{words} of {self.model_name(OPTIMUM)}" if self.other_models else words
+
+    def model_name(self, optimum: str) -> str:
+        """Name the model that has this optimum, in a run that has several or gives it a label."""
+        return str(self.run.record.get("model_names", {}).get(optimum, {}).get("text", ""))
 
     def name(self, method: str) -> str:
         """Name a method for a sentence or the terminal: as it is typed, unless it has a label."""
@@ -287,7 +292,7 @@ class Means:
         if method != OPTIMUM and method not in self.other_models:
             return self._usual_labels[method]
         details = [
-            self.run.record.get("model_names", {}).get(method, {}).get("text", ""),
+            self.model_name(method),
             words.mode_words(self.settings(x, by)),
             "true channel" if self.anywhere_not("csi_error", 0.0) else "",
         ]

@@ -160,10 +160,9 @@ def optimum() -> Planning:
 def run_of(block: Block, answers: Answers) -> MethodRun:
     """Work out what plans that were made for the estimated cells give in the true ones."""
     knew_truth = block.estimated is block.true
-    if knew_truth:
-        service = as_planned(block.true, answers.plan)
-    else:
-        service = applied(block.true, block.estimated, answers.plan)
+    true = block.true
+    plan = answers.plan
+    service = as_planned(true, plan) if knew_truth else applied(true, block.estimated, plan)
     if answers.failures:
         service = service.only(~np.isin(np.arange(len(service.rates)), list(answers.failures)))
     return MethodRun(service, answers.seconds, answers, solves_the_same=knew_truth)

@@ -13,7 +13,7 @@ from bench.sweep.methods import OPTIMUM
 from bench.sweep.metrics import REJECTED
 from bench.sweep.quantities import cell_count
 from problems.models.cooperative import words
-from solvers.cell.pairings import BASELINE_PAIRINGS, BEST_PAIRING, PAIRINGS
+from solvers.cell.pairings import BASELINE_PAIRINGS, PAIRINGS
 from solvers.subchannel.branch import BOXES
 
 _EARLIER_FORMAT = (
@@ -26,9 +26,8 @@ _EARLIER_FORMAT = (
 def remarks(means: Means) -> list[str]:
     """List the remarks, a paragraph each."""
     found = [unproven_words(means, means.lines)]
-    main_rows = means.rows[means.rows["against"] == ""]
     for method in means.run.record["methods"]:
-        found += _of_method(means, method, main_rows[main_rows["method"] == method])
+        found += _of_method(means, method)
     found.append(_longer_search(means))
     found += _repeats(means)
     found.append(_row_order(means))
@@ -38,26 +37,37 @@ def remarks(means: Means) -> list[str]:
     return list(dict.fromkeys(filter(None, found)))
 
 
-def _of_method(means: Means, method: str, rows: pd.DataFrame) -> Iterator[str]:
+def _of_method(means: Means, method: str) -> Iterator[str]:
     """Say where a method failed, was skipped, stopped early or beat the optimum."""
     name = means.name(method)
     lines = means.lines[means.lines["method"] == method]
-    cells = cell_count(rows["trials"].sum())
-    if failed := int(rows["failed"].sum()):
+    cells = cell_count(_main_rows(means, method)["trials"].sum())
+    if failed := int(lines["failed"].sum()):
         yield f"{name} gave no plan for {failed:,} of its {cells}. Those count as serving nobody."
-    if skipped := int(rows["skipped"].sum()):
+    if skipped := int(lines["skipped"].sum()):
         yield f"{name} was skipped in {skipped:,} of its {cells}, and has no means there."
-    stored = [reason for text in rows["message"] for reason in reasons_in(text)]
-    reasons = list(reasons_in(reasons_text(stored)))
-    if any(REJECTED in message for _, message in reasons):
+    reasons = _reasons(means, method)
+    if any(REJECTED in message for message in reasons):
         yield _rejected_share(means, name, lines)
-    for count, message in reasons:
-        if method == OPTIMUM and not means.other_models and STOPPED_EARLY in message:
+    why_open = [message for message in _reasons(means, OPTIMUM) if STOPPED_EARLY in message]
+    for message, count in reasons.items():
+        if message not in why_open:
+            yield f"{name}, in {count:,} of its cells: {message}"
+        elif method == OPTIMUM:  # a method that stops for the same reason need not say so again
             cause = message.removeprefix(FOR_EXAMPLE).removeprefix(STOPPED_EARLY)
             yield f"In {cell_count(count)}, {cause.removesuffix('.')}."
-        else:
-            yield f"{name}, in {count:,} of its cells: {message}"
     yield from _wins(means, name, lines[~lines["solves_another_problem"]])
+
+
+def _main_rows(means: Means, method: str) -> pd.DataFrame:
+    return means.rows[(means.rows["method"] == method) & (means.rows["against"] == "")]
+
+
+def _reasons(means: Means, method: str) -> dict[str, int]:
+    """Count the cells for each of a method's commonest messages."""
+    texts = _main_rows(means, method)["message"]
+    joined = reasons_text(reason for text in texts for reason in reasons_in(text))
+    return {message: count for count, message in reasons_in(joined)}
 
 
 def _rejected_share(means: Means, name: str, lines: pd.DataFrame) -> str:
@@ -89,12 +99,11 @@ def _longer_search(means: Means) -> str:
     """Say how a study gives the search for a model's optimum more boxes."""
     if means.is_proven or not means.run.settings.get("model"):
         return ""
-    messages = means.rows["message"][means.rows["method"] == OPTIMUM]
-    if not messages.str.contains("boxes=", regex=False).any():
+    if not any("boxes=" in message for message in _reasons(means, OPTIMUM)):
         return ""
     return (
         f"To search for longer, add it as a method: --solver 'branch[boxes={10 * BOXES}]' "
-        f"--pairing {BEST_PAIRING}. Its plans and its proofs then count for the reference."
+        "--pairing optimal. Its plans and its proofs then count for the reference."
     )
 
 

@@ -106,6 +106,8 @@ def _usual_columns(means: Means, left_out: Sequence[str] = ()) -> list[str]:
     """List the columns that have a figure, and the share of optimal cells."""
     if value_is_efficiency(means):  # the column `value` has it
         left_out = [*left_out, "energy_efficiency"]
+    if not means.shown["users_lost_squares"].any():  # service is equal, and needs no estimate
+        left_out = [*left_out, *(f"{name}_equal_service" for name in AT_EQUAL_SERVICE)]
     names = [name for name in figure_names(means) if name not in left_out]
     before = next(name for name in ("users_lost", "gap") if name in names)
     names.insert(names.index(before), "optimal")
