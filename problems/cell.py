@@ -467,6 +467,22 @@ def cells_at(cells: Cell, index: int | Indices) -> Cell:
     return unchecked_cell(cells, **changes)
 
 
+def is_flat(cells: Cell) -> bool:
+    """Tell whether it has one leading axis, and its arrays are as `cells_at` would leave them."""
+    if len(cells.shape) != 1:
+        return False
+    leading = [
+        values.shape[: values.ndim - data_axes(cells, name)] for name, values in cells.data.items()
+    ]
+    for name in USER_AXES:
+        shape = leading_shape(cells, name)
+        if shape or name.startswith("gain"):
+            leading.append(shape)
+    optional = (cells.gain_subchannel, cells.position)
+    leading += [values.shape[:-2] for values in optional if values is not None]
+    return all(shape == cells.shape for shape in leading)
+
+
 def first_users(cells: Cell, count: int) -> Cell:
     """Keep the first `count` users of each cell, and the subchannels that those need."""
     size = cells._given.get("group_size")

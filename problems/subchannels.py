@@ -32,12 +32,17 @@ def in_model_order(cells: Cell, cell: Indices, members: Indices, subchannel: Ind
     """
     picker = _Picker(cells, cell, subchannel)
     overall = picker.of_users(strength(cells), members)
-    if cells.model is None or cells.model.order_by is None:
-        there = picker.gains(members)
-    else:
-        there = picker.data(cells.model.order_by, members)
-    rising = np.lexsort((members, overall, there, members != NOBODY), axis=-1)
-    return np.take_along_axis(members, rising[:, ::-1], axis=-1)
+    keys = [members, overall]  # the last decides first
+    if cells.subchannels_differ:
+        name = cells.model.order_by if cells.model else None
+        keys.append(picker.gains(members) if name is None else picker.data(name, members))
+    keys.append(members != NOBODY)
+    if members.shape[1] != 2:
+        return np.take_along_axis(members, np.lexsort(keys, axis=-1)[:, ::-1], axis=-1)
+    swaps = np.zeros(len(members), dtype=bool)  # comparing two is far quicker than sorting them
+    for key in keys:
+        swaps = (key[:, 1] > key[:, 0]) | ((key[:, 1] == key[:, 0]) & swaps)
+    return np.where(swaps[:, None], members[:, ::-1], members)
 
 
 def groups_on(

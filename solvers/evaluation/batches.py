@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from problems.cell import Cell, cells_at
+from problems.cell import Cell, cells_at, is_flat
 from solvers.results import Plan, blank_plan, joined
 
 _GAINS_AT_ONCE = 2_000_000
@@ -19,8 +19,10 @@ def flat_parts(cells: Cell) -> list[slice]:
 
 
 def flat(cells: Cell, part: slice = slice(None)) -> Cell:
-    """Copy a part of a batch, with one leading axis. A single cell becomes a batch of one."""
-    return cells_at(cells, np.arange(*part.indices(math.prod(cells.shape))))
+    """Give a part of a batch, with one leading axis. A single cell becomes a batch of one."""
+    numbers = np.arange(*part.indices(math.prod(cells.shape)))
+    is_whole = cells.shape == numbers.shape and is_flat(cells)
+    return cells if is_whole else cells_at(cells, numbers)
 
 
 def in_flat_parts(cells: Cell, plan_part: Callable[[Cell, slice], Plan]) -> Plan:

@@ -29,6 +29,7 @@ def judge_plan(
     proposed: Mask | None = None,
     mode: Words | None = None,
     exact_first: bool = False,
+    is_sorted: bool = False,
 ) -> Plan:
     """Work out the plan that given rows make at given points.
 
@@ -44,12 +45,15 @@ def judge_plan(
         mode: (B, K), each pair's mode under "hybrid". By default it takes the better one.
         exact_first: Whether a model's outcome that holds exactly comes before a better one that
             needs a tolerance, as it does for the reference's points.
+        is_sorted: Whether the rows and their users are known to be in a plan's order already.
 
     Returns:
         The plan, with its rows in their order. It has no bound, and is not proven.
     """
-    pairs = with_members_in_order(cells, pairs)
-    in_order = (np.arange(len(pairs))[:, None], row_order(cells, pairs))
+    in_order: tuple[Indices, Indices] | slice = slice(None)
+    if not is_sorted:
+        pairs = with_members_in_order(cells, pairs)
+        in_order = (np.arange(len(pairs))[:, None], row_order(cells, pairs))
     pairs = pairs[in_order]
     point = point[in_order]
     power = row_powers(cells, p_bs_used)[in_order]

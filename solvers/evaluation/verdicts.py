@@ -191,7 +191,8 @@ def plan_verdict(
 ) -> dict[str, Any]:
     """Give the verdict on one cell's plan, as columns of a table.
 
-    `best` and `proof` are the `reference` under the same pairing.
+    `best` and `proof` are the `reference` under the same pairing. The column `improves` is 1 for a
+    certified plan that beats the best known, within its bound.
     """
     if not _is_pairing_in_order(cell, plan.pairs):
         message = "the plan's rows are no pairing, with the strongest user of each first"
@@ -223,6 +224,7 @@ def plan_verdict(
         "violation": violation,
         "p_bs_used": float(mean_p_bs(cell, checked)),
         "message": message,
+        "improves": int(message == _BEATS_BEST_KNOWN),
     }
 
 

@@ -148,12 +148,14 @@ def verdict_on(cell, plan, pairing="optimal"):
     return plan_verdict(cell, plan, best, pairing, 0, proof)
 
 
-@pytest.mark.filterwarnings("ignore::solvers.subchannel.backend.StoppedEarly")
-def test_a_plan_that_is_better_only_by_rounding_refutes_nobody():
+@pytest.mark.parametrize(("x", "improves"), [(7e-17, 0), (0.01, 1), (1.0, 0)])
+def test_only_a_certified_plan_improves_on_the_best_known(x, improves):
     cell = Cell([2, 1], p_bs=1, r_min=0, model=awkward("energy_per_bit"))
-    plan = evaluate(cell, [[0, 1]], point=[[7e-17]])
-    assert plan.value == 0 < np.log(2)
-    assert verdict_on(cell, plan)["verdict"] == "unproven"
+    plan = evaluate(cell, [[0, 1]], point=[[x]])
+    assert (plan.value < np.log(2)) == (x < 1e-16)  # which only rounding allows
+    is_open = judge.Proof(bound=0.0, is_open=True, scale=0.0)
+    row = plan_verdict(cell, plan, Score(2, 2.0, 1.0), "optimal", 0, is_open)
+    assert (row["verdict"], row["improves"]) == ("unproven", improves)
 
 
 @pytest.mark.parametrize("objective", ["sum-rate", "max-min", "min-power", "energy-efficiency"])

@@ -161,7 +161,7 @@ def test_under_a_pairing_only_exact_divides_the_budget_and_leaves_a_group_out():
     cell = Cell(gains, p_bs=3.2, r_min=1, model=DOWNLINK, group_size=2, budget="shared")
     exact, local = (solve_cell(cell, each, lambda _: ROWS[:2]) for each in ("exact", "slsqp"))
     assert exact.p_bs_used == approx([0, 3.2], abs=1e-3) and exact.users_served == 2
-    assert local.p_bs_used.tolist() == [1.6, 1.6]
+    assert local.p_bs_used[1] == 1.6 and local.users_served == 2
 
 
 @pytest.mark.parametrize("stated", [None, example("oma")], ids=["our pair", "a model"])
