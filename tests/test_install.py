@@ -67,7 +67,7 @@ def test_every_command_runs(kind, read_only, environment, tmp_path):
     try:
         subprocess.run(["chmod", "-R", "a-w" if read_only else "u+w", site], check=True)
         assert __version__ in cnoma("--version")
-        assert "Nothing beat exact" in cnoma("validate --instances 1 --out v")
+        assert "Nothing beat exact" in cnoma("validate --instances 1 --search 100 --out v")
         solved = {
             row["solver"]
             for row in rows_of(work / "v")

@@ -14,15 +14,16 @@ from bench.harness.stats import share_within
 from bench.harness.storage.reader import Run
 from bench.harness.summary import (
     SHIFT_SECONDS,
-    failure_charge,
     groups,
+    losses,
     objective_named,
     objectives_of,
     profile_ratios,
+    shifted_mean_time,
     summarise,
     worst_rows,
 )
-from bench.harness.verdicts import TOO_SLOW, UNPROVEN, VALID, VERDICTS
+from bench.harness.verdicts import TOO_SLOW, UNPROVEN, VERDICTS
 from problems.checks import Floats
 from problems.models.user_model import UserObjective
 from problems.objectives import DEFAULT_OBJECTIVE, Objective
@@ -45,15 +46,17 @@ _FILLS = {
     UNPROVEN: ("#a6dba0", "----"),
 }
 _MOST_PANELS = 15
+_WEIGHTS = ("weight_strong", "weight_weak")
 
 
 def verdict_table(
+    run: Run,
     summary: pd.DataFrame,
     by: Sequence[str],
     hide_unseen: bool = False,
     titles: Mapping[str, str] | None = None,
 ) -> Table:
-    """`titles` words the verdicts whose own name would mislead."""
+    """Make a table of each verdict's count. `titles` rewords a verdict whose name would mislead."""
     hidden = VERDICTS if hide_unseen else (UNPROVEN,)
     verdicts = [verdict for verdict in VERDICTS if verdict not in hidden or summary[verdict].any()]
     rows = [
@@ -61,56 +64,58 @@ def verdict_table(
             *(line[name] for name in by),
             *(str(line[verdict]) for verdict in verdicts),
             *(numbers.gap(line[name]) for name in ("mean_gap", "worst_gap")),
-            objective_named(line["objective"]).gap_unit,
+            objective_named(line["objective"], run.settings.get("model")).gap_unit,
             numbers.duration(line["median_seconds"]),
         ]
         for line in summary.to_dict("records")
     ]
     header = [*by, *((titles or {}).get(verdict, verdict) for verdict in verdicts)]
-    return Table(
-        [*header, "mean gap if valid", "worst gap if valid", "unit", "median time"],
-        rows,
-        range(len(by)),
-    )
+    header += ["mean gap if valid", "worst gap if valid", "unit", "median time"]
+    return Table(header, rows, range(len(by)))
 
 
-def comparison_sections(run: Run, scope: str = "") -> list[Section]:
-    """Gaps, profiles and mean times, of a run in which each solver has one row an instance."""
+def gap_section(run: Run, scope: str = "") -> Section:
+    """Show how the gaps are distributed, in a run where each solver has one row an instance."""
+    styles = _solver_styles(run)
+    charts = [gap_chart(run, styles, objective) for objective in objectives_of(run)]
+    return Section("Gap distributions", scope, charts=charts)
+
+
+def timing_sections(run: Run, scope: str = "") -> list[Section]:
+    """Show the performance profiles and the mean times, if there are solvers to compare."""
+    styles = _solver_styles(run)
+    ratios = profile_ratios(run.rows, list(styles))
+    if len(ratios.columns) < 2:
+        return []
     summary = summarise(run, ["solver"])
-    styles = styles_for([*run.settings["solver"], *run.settings.get("planner", [])])
-    styles = {name: style for name, style in styles.items() if name in set(summary["solver"])}
-    times = ("median_seconds", "sgm_seconds_right", "sgm_seconds", "setup_seconds")
+    measured = run.rows.groupby("solver")["seconds"].agg(shifted_mean_time)
+    summary["sgm_seconds_measured"] = summary["solver"].map(measured)
+    times = ("median_seconds", "sgm_seconds_measured", "sgm_seconds_right", "setup_seconds")
     table = Table(
-        ["solver", "median", "mean of right answers", "mean with failures charged", "set-up"],
+        ["solver", "median", "mean of all answers", "mean of right answers", "set-up"],
         [
             [line["solver"], *(numbers.duration(line[name]) for name in times)]
             for line in summary.to_dict("records")
         ],
     )
+    text = (
+        f"{scope} Each time covers only the solves that ended. Set-up is importing, compiling and "
+        "one warm-up solve, and no other time includes it."
+    )
     return [
-        Section(
-            "Gap distributions",
-            scope,
-            charts=[
-                gap_chart(run.rows, styles, objective) for objective in objectives_of(run.rows)
-            ],
-        ),
-        Section(
-            "Performance profiles",
-            scope,
-            charts=[profile_chart(profile_ratios(run.rows, list(styles)), styles)],
-        ),
-        Section(
-            "Shifted geometric mean times",
-            f"{scope} The median and the mean of right answers cover only what each solver ran. "
-            "Set-up is import, compilation, model building and one warm-up solve; no other time includes it.",
-            [table],
-            [mean_time_chart(summary, styles, failure_charge(run))],
-        ),
+        Section("Performance profiles", scope, charts=[profile_chart(ratios, styles)]),
+        Section("Shifted geometric mean times", text, [table], [mean_time_chart(summary, styles)]),
     ]
 
 
+def _solver_styles(run: Run) -> dict[str, Style]:
+    styles = styles_for([*run.settings["solver"], *run.settings.get("planner", [])])
+    present = set(run.rows["solver"])
+    return {name: style for name, style in styles.items() if name in present}
+
+
 def worst_section(run: Run, by: list[str], details: Sequence[str]) -> Section:
+    """List each method's worst rows, with the columns `details`."""
     rows = [
         [
             *names.values(),
@@ -119,67 +124,55 @@ def worst_section(run: Run, by: list[str], details: Sequence[str]) -> Section:
             *(_cell(row[name]) for name in details),
             row["message"],
         ]
-        for names, own in groups(run, by)
-        for row in worst_rows(own, _WORST).to_dict("records")
+        for names, part in groups(run, by)
+        for row in worst_rows(part, _WORST).to_dict("records")
     ]
     if not rows:
-        return Section("Worst instances", "Every solve that ran was right.")
+        return Section("Worst instances", "No row of results.csv is wrong.")
     header = [*by, "instance", "verdict", *details, "message"]
-    text = f"Up to {_WORST} for each solver that was not always right. results.csv has the same rows with every digit."
-    return Section(
-        "Worst instances", text, [Table(header, rows, [*range(len(by) + 2), len(header) - 1])]
-    )
+    text = f"Up to {_WORST} for each method that failed. results.csv has them with every digit."
+    words = [*range(len(by) + 2), len(header) - 1]
+    return Section("Worst instances", text, [Table(header, rows, words)])
 
 
-def beaten_sentence(rows: pd.DataFrame) -> str:
-    reference = "the reference" if (rows["objective"] == UserObjective.name).any() else "exact"
-    beating = rows[rows["verdict"] == "beats-reference"]
-    if beating.empty:
+def reference_name(run: Run) -> str:
+    return "the reference" if run.settings.get("model") else "exact"
+
+
+def beaten_sentence(run: Run) -> str:
+    """Say whether any row disproves the reference."""
+    beating = run.rows[run.rows["verdict"] == "beats-reference"]
+    if not beating.empty:
+        first = beating.iloc[0]
         return (
-            f"Nothing beat {reference}."
-            if rows["sum_rate"].notna().any()
-            else "No solve gave an answer."
+            f"{reference_name(run).capitalize()} was BEATEN in {len(beating):,} of the rows, first "
+            f"by {first['solver']} on {first['instance']}."
         )
-    first = beating.iloc[0]
-    where = f"{len(beating):,} of the rows, first by {first['solver']} on {first['instance']}"
-    return f"{reference.capitalize()} was BEATEN in {where}."
+    if run.rows["value"].isna().all():
+        return "No solve gave an answer."
+    has_improved = "improves" in run.rows and (run.rows["improves"] > 0).any()
+    return "" if has_improved else f"Nothing beat {reference_name(run)}."
 
 
-def failure_remarks(run: Run) -> list[str]:
-    """What would otherwise take a look into the CSV: each solver's commonest error or skip, and a hopeless run."""
-    best = run.rows["best_sum_rate"].dropna()
-    general = []
-    if (
-        len(best)
-        and not best.any()
-        and not run.rows["verdict"].isin((*VALID, "missed", UNPROVEN)).any()
-    ):
-        general.append("No instance can be served at all, so finding no point counts as right.")
-    if unproven := (run.rows["verdict"] == UNPROVEN).sum():
-        general.append(
-            f"Unproven rows: {unproven:,}. The reference reached its limit before it could tell."
-        )
-    weights = [
-        run.rows.get(name, run.settings.get(name, 1)) for name in ("weight_strong", "weight_weak")
-    ]
+def failure_remarks(run: Run, names: pd.Series) -> list[str]:
+    """Give each method's commonest error and cause of a skip. `names` has each row's method."""
+    rows = run.rows
+    remarks = []
+    weights = [rows.get(name, run.settings.get(name, 1)) for name in _WEIGHTS]
     if run.record["format_version"] < 3 and np.any(sum(weights) != 2):
-        general.append(
-            "These verdicts took one tolerance whatever the weights. A new run scales it by their mean."
+        remarks.append(
+            "This old run used one tolerance whatever the weights. A new run scales it by their "
+            "mean."
         )
-    is_skipped = (run.rows["verdict"] == "skipped") & (run.rows["message"] != TOO_SLOW)
-    skips = run.rows[is_skipped].groupby("solver", sort=False)["message"]
-    errors = run.rows[run.rows["verdict"] == "error"].groupby("solver", sort=False)["message"]
-    return [
-        *general,
-        *(
-            f"{solver} failed in {len(why):,} of its rows, most often with: {why.mode()[0]}"
-            for solver, why in errors
-        ),
-        *(
-            f"{solver} was skipped in {len(why):,} of its rows: {why.mode()[0]}"
-            for solver, why in skips
-        ),
-    ]
+    errors = rows["message"][rows["verdict"] == "error"]
+    for name, messages in errors.groupby(names, sort=False):
+        remarks.append(
+            f"{name} failed in {len(messages):,} of its rows, most often with: {messages.mode()[0]}"
+        )
+    skips = rows["message"][(rows["verdict"] == "skipped") & (rows["message"] != TOO_SLOW)]
+    for name, messages in skips.groupby(names, sort=False):
+        remarks.append(f"{name} was skipped in {len(messages):,} of its rows: {messages.iloc[0]}")
+    return remarks
 
 
 def _cell(value: str | float) -> str:
@@ -189,18 +182,17 @@ def _cell(value: str | float) -> str:
 def verdict_chart(
     counts: pd.DataFrame, panel: str, titles: Mapping[str, str] | None = None
 ) -> Chart:
-    """`counts` has a line for each solver and each value of the column `panel`."""
-    panels, solvers = list(counts[panel].unique())[:_MOST_PANELS], list(counts["solver"].unique())
+    """Draw the share of each verdict. `counts` has a line for each solver and each `panel`."""
+    panels = list(counts[panel].unique())[:_MOST_PANELS]
+    solvers = list(counts["solver"].unique())
 
     def draw(sheet: Sheet) -> None:
         from matplotlib.patches import Patch
 
         across = min(3, len(panels))
         down = -(-len(panels) // across)
-        width, height = (
-            COLUMN_WIDTH if across == 1 else PAGE_WIDTH,
-            0.3 + down * (0.4 + 0.16 * len(solvers)),
-        )
+        width = COLUMN_WIDTH if across == 1 else PAGE_WIDTH
+        height = 0.3 + down * (0.4 + 0.16 * len(solvers))
         grid = sheet.panels(width, height, down, across, sharey=True)
         fills: dict[str, Style] = {
             verdict: {
@@ -230,31 +222,24 @@ def verdict_chart(
         )
 
     caption = f"The share of each verdict, by solver and {panel}."
-    caption += (
-        f" Only the first {_MOST_PANELS} are drawn."
-        if counts[panel].nunique() > _MOST_PANELS
-        else ""
-    )
+    if counts[panel].nunique() > _MOST_PANELS:
+        caption += f" Only the first {_MOST_PANELS} are drawn."
     return Chart("verdicts", draw, counts[["solver", panel, "rows", *VERDICTS]], caption)
 
 
-def gap_chart(rows: pd.DataFrame, styles: dict[str, Style], objective: Objective) -> Chart:
-    rows = rows[rows["objective"] == objective.name]
-    bounds, is_models = np.logspace(-12, 2, 141), objective.name == UserObjective.name
-    standard = "the reference" if is_models else f"exact, {objective.name}"
-    judged = rows.loc[
-        ~rows["verdict"].isin(("infeasible", "skipped", UNPROVEN)), ["solver", "verdict", "gap"]
-    ]
-    # An optimal answer has no gap where it leans on the tolerance and `exact` finds no point.
-    gaps = (
-        judged["gap"]
-        .where(judged["verdict"].isin(VALID))
-        .fillna((judged["verdict"] != "optimal").map({True: np.inf, False: 0.0}))
-    )
+def gap_chart(run: Run, styles: dict[str, Style], objective: Objective) -> Chart:
+    """Draw, for each solver, the share of instances that it answers within each gap."""
+    rows = run.rows[run.rows["objective"] == objective.name]
+    rows = rows[~rows["verdict"].isin(("infeasible", "skipped"))]
+    bounds = np.logspace(-12, 2, 141)
+    standard = "the reference" if run.settings.get("model") else f"exact, {objective.name}"
+    # A right answer has no gap where it uses the tolerance, and the reference finds no point.
+    without_gap = rows["verdict"].isin(("optimal", UNPROVEN)).map({True: 0.0, False: np.inf})
+    gaps = losses(rows).fillna(without_gap)
     curves = {
-        name: share_within(own.to_numpy(), bounds)
+        name: share_within(gaps[rows["solver"] == name].to_numpy(), bounds)
         for name in styles
-        if len(own := gaps[judged["solver"] == name])
+        if (rows["solver"] == name).any()
     }
 
     def draw(sheet: Sheet) -> None:
@@ -265,15 +250,17 @@ def gap_chart(rows: pd.DataFrame, styles: dict[str, Style], objective: Objective
         )
 
     caption = (
-        "The share of instances answered within each gap; the vertical line is the tolerance for a right answer. "
-        "Instances that are skipped, unproven or rightly found infeasible are left out. No valid answer means an "
-        "infinite gap."
+        "The share of the instances that are answered within each gap. The vertical line is the "
+        "tolerance. A failure without a valid point has an infinite gap. Instances that are "
+        "skipped, or rightly found infeasible, are left out."
     )
-    name = "gaps" if is_models or objective.name == DEFAULT_OBJECTIVE else f"gaps_{objective.name}"
+    is_usual = objective.name in (UserObjective.name, DEFAULT_OBJECTIVE)
+    name = "gaps" if is_usual else f"gaps_{objective.name}"
     return Chart(name, draw, _share_numbers(bounds, curves, "gap"), caption)
 
 
 def profile_chart(ratios: pd.DataFrame, styles: dict[str, Style]) -> Chart:
+    """Draw how often each solver is right within a multiple of the fastest right answer's time."""
     finite = ratios.to_numpy()[np.isfinite(ratios.to_numpy())]
     bounds = np.geomspace(1, 2 * finite.max(initial=5), 200)
     curves = {name: share_within(ratios[name].to_numpy(), bounds) for name in ratios if len(ratios)}
@@ -285,17 +272,16 @@ def profile_chart(ratios: pd.DataFrame, styles: dict[str, Style]) -> Chart:
         )
 
     caption = (
-        f"Dolan–Moré profiles on {len(ratios):,} instances. Only a right answer counts as solved, so a "
-        "wrong answer is a failure however fast, and so is a timeout or a skipped solve."
+        f"Dolan–Moré profiles on {len(ratios):,} instances. A wrong answer does not count as "
+        "solved, however fast it is. Neither does a timeout or a skipped solve."
     )
     return Chart("profile", draw, _share_numbers(bounds, curves, "time_ratio"), caption)
 
 
-def mean_time_chart(summary: pd.DataFrame, styles: dict[str, Style], charge: float) -> Chart:
-    lines = summary.loc[
-        summary["sgm_seconds"].notna(),
-        ["solver", "sgm_seconds", "sgm_seconds_right", "setup_seconds"],
-    ]
+def mean_time_chart(summary: pd.DataFrame, styles: dict[str, Style]) -> Chart:
+    """Draw each solver's mean time, as it was measured."""
+    columns = ["solver", "sgm_seconds_measured", "sgm_seconds_right", "setup_seconds"]
+    lines = summary.loc[summary["sgm_seconds_measured"].notna(), columns]
 
     def draw(sheet: Sheet) -> None:
         [[axes]] = sheet.panels(COLUMN_WIDTH, 0.8 + 0.2 * len(lines))
@@ -306,19 +292,14 @@ def mean_time_chart(summary: pd.DataFrame, styles: dict[str, Style], charge: flo
         )
         for at, line in enumerate(lines.itertuples()):
             look: Style = styles[line.solver] | {"linestyle": "none", "markersize": 5}
-            axes.plot(line.sgm_seconds_right, at, **look, markerfacecolor="white")
-            axes.plot(line.sgm_seconds, at, **look)
+            axes.plot(line.sgm_seconds_measured, at, **look)
         if lines.empty:
             axes.set_xlim(1e-6, 1)
         axes.set_yticks(range(len(lines)), [label(name, 28) for name in lines["solver"]])
-        key = {"color": "0.4", "marker": "o", "linestyle": "none"}
-        sheet.legend(
-            {"Failures charged": key, "Right answers only": key | {"markerfacecolor": "white"}}
-        )
 
     caption = (
-        f"The shift is {SHIFT_SECONDS:g} s. A wrong answer, an error or a timeout is charged {charge:.3g} s, so a "
-        "filled marker is a score and not a measured time."
+        f"The measured times of all answers, right or wrong, with a shift of {SHIFT_SECONDS:g} s. "
+        "A solve that crashed or ran out of time has none."
     )
     return Chart("mean_times", draw, lines, caption)
 

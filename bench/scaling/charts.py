@@ -11,6 +11,7 @@ from bench.drawing.parts import Chart
 from bench.drawing.styles import Style, label, spare_style, styles_for
 from bench.harness.execution.method import DEFAULT_PAIRING
 from bench.harness.storage.reader import Run
+from bench.harness.stored_settings import group_size_of
 from bench.harness.summary import (
     FITTED_SIZES,
     exponent,
@@ -29,7 +30,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_PROJECTED: Style = {"linestyle": (0, (1, 1.8)), "markerfacecolor": "white"}
+_LEAST_GAP = 1e-9
+
+
 class MethodCurve(NamedTuple):
+    """One solver under one pairing, with its look and its rows."""
+
     solver: str
     pairing: str
     label: str
@@ -38,13 +45,13 @@ class MethodCurve(NamedTuple):
 
 
 def traits_of(run: Run, pairing: str) -> Pairing:
-    """Of a pairing or a planner, by its name in the run. Up to format 2 that was the name as typed."""
+    """Look up a pairing or a planner by its name in the run, which up to format 2 was as typed."""
     built_in = run.record.get("built_in", {}).get(pairing, pairing)
     return pairing_for(built_in) if built_in else user_pairing(pairing)
 
 
 def main_pairing(run: Run) -> str:
-    """The one under which the solvers are compared."""
+    """Name the pairing under which the solvers are compared."""
     present = set(run.rows["pairing"])
     return next(
         name
@@ -54,58 +61,62 @@ def main_pairing(run: Run) -> str:
 
 
 def series_name(solver: str, pairing: str) -> str:
-    """A planner stands in both columns."""
+    """Name a solver under a pairing. A planner stands in both columns, and is named once."""
     return solver if solver == pairing else f"{solver} / {pairing}"
 
 
-def panels(run: Run) -> dict[str, list[MethodCurve]]:
-    """The solvers under the main pairing; and if there are other pairings, those beside it."""
-    main, solvers = main_pairing(run), [*run.settings["solver"], *run.settings["planner"]]
-    styles, inner = styles_for([*solvers, *run.settings["pairing"]]), []
-    outer: list[MethodCurve] = []
+def method_curves(run: Run) -> list[MethodCurve]:
+    """Give a curve for each method. Under the main pairing it is named for its solver alone."""
+    main = main_pairing(run)
+    solvers = [*run.settings["solver"], *run.settings["planner"]]
+    styles = styles_for([*solvers, *run.settings["pairing"]])
+    curves: list[MethodCurve] = []
     for names, rows in groups(run, ["solver", "pairing"]):
         solver, pairing = names.values()
         if pairing == main:
-            inner.append(MethodCurve(solver, pairing, solver, styles[solver], rows))
-        else:
-            own = solver in (solvers[0], pairing) or traits_of(run, pairing).solver
-            look = styles[pairing] if own else spare_style(len(styles) + len(outer))
-            outer.append(MethodCurve(solver, pairing, series_name(solver, pairing), look, rows))
-    first = inner[0]._replace(label=series_name(inner[0].solver, main))
-    title = "Planner" if inner[0].solver == main else f"Solvers, under {label(main, 40)}"
-    return {title: inner} | ({"Pairings": [first, *outer]} if outer else {})
+            curves.append(MethodCurve(solver, pairing, solver, styles[solver], rows))
+            continue
+        is_pairings_first = solver in (solvers[0], pairing) or traits_of(run, pairing).solver
+        look = styles[pairing] if is_pairings_first else spare_style(len(styles) + len(curves))
+        curves.append(MethodCurve(solver, pairing, series_name(solver, pairing), look, rows))
+    return curves
 
 
-_PROJECTED: Style = {"linestyle": (0, (1, 1.8)), "markerfacecolor": "white"}
-_LEAST_GAP = 1e-9
+def panels(run: Run) -> dict[str, list[MethodCurve]]:
+    """Sort the curves into panels: the solvers under the main pairing, and any other pairings."""
+    main = main_pairing(run)
+    curves = method_curves(run)
+    solvers = [curve for curve in curves if curve.pairing == main]
+    pairings = [curve for curve in curves if curve.pairing != main]
+    first = solvers[0]._replace(label=series_name(solvers[0].solver, main))
+    title = "Planner" if first.solver == main else f"Solvers, under the pairing {label(main, 40)}"
+    return {title: solvers} | ({"Pairings": [first, *pairings]} if pairings else {})
+
+
+def group_size(run: Run) -> int:
+    """Give the most users on a subchannel, in the run's largest cells."""
+    return group_size_of({**run.settings, "users": run.settings["max_users"]})
 
 
 def time_points(run: Run, curve: MethodCurve) -> pd.DataFrame:
-    """A line for each size that was measured, and one for each larger size that the time limit ruled out."""
+    """List the times at the measured sizes, and projections for those that were too slow."""
     rows = curve.rows
     measured = times_by_size(rows)
     points = measured.add_suffix("_seconds").assign(kind="measured", projected_seconds=np.nan)
-    traits, group_size = (
-        traits_of(run, curve.pairing),
-        run.settings.get("model", {}).get("users", 2),
-    )
+    traits = traits_of(run, curve.pairing)
     if len(measured) and traits.power_law:
         last = measured.index[-1]
-        late = rows["users"][
-            (rows["users"] > last)
-            & ((rows["verdict"] == "timeout") | (rows["message"] == TOO_SLOW))
-        ]
-        sizes = pd.Index(sorted(late.unique()), name="users")
-        factors = [growth(traits, group_size, int(last), int(size)) for size in sizes]
-        ahead = {
-            "kind": "projected",
-            "projected_seconds": measured["median"].iloc[-1] * np.array(factors),
-        }
-        points = pd.concat([points, pd.DataFrame(ahead, index=sizes)]) if len(sizes) else points
+        is_late = (rows["verdict"] == "timeout") | (rows["message"] == TOO_SLOW)
+        sizes = pd.Index(sorted(set(rows["users"][is_late & (rows["users"] > last)])), name="users")
+        factors = [growth(traits, group_size(run), int(last), int(size)) for size in sizes]
+        seconds = measured["median"].iloc[-1] * np.array(factors)
+        projected = pd.DataFrame({"kind": "projected", "projected_seconds": seconds}, index=sizes)
+        points = pd.concat([points, projected]) if len(sizes) else points
     return points.reset_index().assign(solver=curve.solver, pairing=curve.pairing)
 
 
 def time_chart(run: Run, name: str = "time") -> Chart:
+    """Draw each method's time against the number of users."""
     parts = panels(run)
 
     def draw(sheet: Sheet) -> None:
@@ -124,17 +135,18 @@ def time_chart(run: Run, name: str = "time") -> Chart:
     key = ["solver", "pairing", "users"]
     columns = [*key, "kind", "median_seconds", "min_seconds", "max_seconds", "projected_seconds"]
     caption = (
-        "Median time, with a band from the fastest cell to the slowest. In brackets, the exponent of a power law "
-        f"fitted to the {FITTED_SIZES} largest sizes measured. Dotted lines with hollow markers, if any, are "
-        "projections: the last measured time, in proportion to the number of pairs to solve."
+        "The median time, with a band from the fastest cell to the slowest. In brackets is the "
+        f"exponent of a power law, fitted to the {FITTED_SIZES} largest sizes that were measured. "
+        "Any dotted line with hollow markers is a projection, and was not measured."
     )
     return Chart(name, draw, pd.concat(lines)[columns].drop_duplicates(key), caption)
 
 
 def _plot_times(axes: "Axes", run: Run, curve: MethodCurve) -> tuple[str, Style]:
-    """It gives the curve's entry in the legend."""
+    """Draw one curve, and give its entry in the legend."""
     points = time_points(run, curve)
-    known, ahead = points[points["kind"] == "measured"], points[points["kind"] == "projected"]
+    known = points[points["kind"] == "measured"]
+    ahead = points[points["kind"] == "projected"]
     axes.plot(known["users"], known["median_seconds"], **curve.style)
     band = known["min_seconds"], known["max_seconds"]
     axes.fill_between(known["users"], *band, color=curve.style["color"], alpha=0.2, lw=0)
@@ -147,19 +159,14 @@ def _plot_times(axes: "Axes", run: Run, curve: MethodCurve) -> tuple[str, Style]
 
 
 def gap_growth_chart(run: Run) -> Chart:
-    parts, [objective], foreign = (
-        panels(run),
-        objectives_of(run.rows),
-        traits_of(run, main_pairing(run)).is_user_code,
-    )
-    best = (
-        "the best plan known"
-        if "proven" in run.rows and (run.rows["proven"] == 0).any()
-        else "the optimum"
-    )
-    unit = (
-        objective.gap_unit if "model" in run.settings else f"{objective.name}, {objective.gap_unit}"
-    )
+    """Draw each method's gap, and the users that it leaves out, against the number of users."""
+    parts = panels(run)
+    [objective] = objectives_of(run)
+    main = traits_of(run, main_pairing(run))
+    best = "the best known plan" if (run.rows["proven"] == 0).any() else "the optimum"
+    unit = objective.gap_unit
+    if "model" not in run.settings:
+        unit = f"{objective.name}, {unit}"
 
     def draw(sheet: Sheet) -> None:
         grid = sheet.panels(
@@ -174,7 +181,9 @@ def gap_growth_chart(run: Run) -> Chart:
                 gaps = points["mean_pairing_gap" if number else "mean_gap"]
                 top.plot(points["users"], gaps.clip(lower=_LEAST_GAP), **curve.style)
                 bottom.plot(points["users"], points["mean_users_unserved"], **curve.style)
-            standard = best if number or foreign else "exact, same pairing"
+            standard = (
+                best if number or main.is_user_code or main.optimal else "exact, same pairing"
+            )
             top.axhline(objective.tolerance, color="0.6", linewidth=0.6, zorder=1)
             top.set(title=title, yscale="log", ylabel=f"Gap to {standard}\n({unit})")
             top.set_ylim(_LEAST_GAP / 4, max(1.0, 3 * top.dataLim.y1))
@@ -185,9 +194,9 @@ def gap_growth_chart(run: Run) -> Chart:
 
     lines = [_gap_points(run, curve) for members in parts.values() for curve in members]
     caption = (
-        f"Means over the cells of each size. A gap is the whole cell's, and is drawn as {numbers.gap(_LEAST_GAP)} "
-        "if it is less; the horizontal line is the tolerance for a right answer. A gap exists only between valid plans "
-        "that serve equally many users, so read it with the outage below."
+        "Means over the cells of each size. The horizontal line is the tolerance, and a gap under "
+        f"{numbers.gap(_LEAST_GAP)} is drawn as that. Only plans that serve equally many users have "
+        "a gap, so read it together with the outage below."
     )
     return Chart(
         "gap_by_users",

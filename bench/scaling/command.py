@@ -9,13 +9,16 @@ from problems.checks import MAX_USERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    users, count = flags.number(1, MAX_USERS, whole=True), flags.number(1, whole=True)
     parser.add_argument(
-        "--max-users", type=users, default=100, metavar="N", help="the last size (default: 100)"
+        "--max-users",
+        type=flags.number(1, MAX_USERS, whole=True),
+        default=100,
+        metavar="N",
+        help="the last size (default: 100)",
     )
     parser.add_argument(
         "--repeats",
-        type=count,
+        type=flags.number(1, whole=True),
         metavar="N",
         help="cells of each size (default: 3, but 1 for slow built-in solves)",
     )
@@ -24,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, solver="all", pairing="hungarian; with no method named, also the others, with exact"
     )
     flags.add_model_and_channel(parser, "paper")
+    flags.add_grouping(parser)
     flags.add_coupling(parser).add_argument(
         "--assign-subchannels",
         action="store_true",
@@ -43,7 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
     from bench.launch import exact_was_beaten, show
     from bench.scaling.study import run_scaling
 
-    show(result := run_scaling(**flags.keywords(arguments)))
+    result = run_scaling(**flags.keywords(arguments))
+    show(result)
     return CHECK_FAILED if exact_was_beaten(result.run) else 0
 
 

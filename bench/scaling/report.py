@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,9 @@ from bench.drawing import numbers
 from bench.drawing.canvas import Sheet
 from bench.drawing.parts import Chart, Report, Section, Table
 from bench.drawing.solver_sections import (
-    beaten_sentence,
-    comparison_sections,
     failure_remarks,
+    gap_section,
+    timing_sections,
     verdict_chart,
     verdict_table,
     worst_section,
@@ -21,105 +21,138 @@ from bench.drawing.solver_sections import (
 from bench.harness.stats import Estimate
 from bench.harness.storage.reader import Run
 from bench.harness.summary import (
+    against_best_known,
     exponent,
     groups,
-    objective_named,
     objectives_of,
     summarise,
     times_by_size,
 )
 from bench.harness.verdicts import RIGHT, STOPPED_EARLY, TOO_SLOW, UNPROVEN
-from bench.scaling.charts import gap_growth_chart, main_pairing, series_name, time_chart, traits_of
+from bench.scaling.charts import (
+    gap_growth_chart,
+    group_size,
+    main_pairing,
+    series_name,
+    time_chart,
+    traits_of,
+)
+from bench.scaling.first_screen import FirstScreen, gaps_to_optimum
 
 _SERIES = ["solver", "pairing"]
+_MOST_LIMIT_REMARKS = 4
 _KEY = (
-    "Each line gives the largest cell that was measured, and the median time there. The exponent is the slope of log "
-    "time against log users, with its 95% interval. Gaps are for a whole cell: to exact under the same pairing, and "
-    "from that pairing to the best of all pairings."
+    "Each line gives the largest cell that was measured, and the median time there. The exponent "
+    "is the slope of log time against log users, with its 95% interval. The first gap is to exact "
+    "under the same pairing. The pairing gap is from there to the best of all pairings."
 )
-# A verdict is given under the row's own pairing, so "optimal" would be read as more than it says.
+# A verdict is given under the row's pairing, so "optimal" would be read as more than it says.
 _TITLES = {"optimal": "right", "suboptimal": "falls short"}
 _RIGHT = (
-    "Right means as good as exact under the same pairing, which says nothing of that pairing; a pairing or planner "
-    "of your own is held against the optimum."
+    "Here, right means as good as exact under the same pairing, however poor that pairing is. "
+    "Your own pairing or planner is held against the optimum."
 )
 
 
-def build(run: Run) -> Report:
-    if (
-        "proven" not in run.rows
-    ):  # up to format 2, every optimum that was found was the closed form's
-        run = replace(
-            run,
-            rows=run.rows.assign(
-                proven=np.where(run.rows["best_users_served"].isna(), np.nan, 1.0)
-            ),
-        )
-    parts = [rows for _, rows in groups(run, _SERIES)]
-    summary = summarise(run, _SERIES).join(
-        pd.DataFrame(_growth(run, rows) | _against_optimum(run, rows) for rows in parts)
-    )
-    summary[UNPROVEN], summary["proven"] = (
-        summary.pop(UNPROVEN),
-        [rows["proven"].mean() for rows in parts],
-    )
-    table, main, caveat = _table(summary), main_pairing(run), _caveat(run)
-    under_main, against = (
-        replace(run, rows=run.rows[run.rows["pairing"] == main]),
-        _standard(run, main),
-    )
-    verdicts = verdict_chart(summarise(under_main, ["pairing", "solver"]), "pairing", _TITLES)
-    counts = verdicts.numbers.assign(verdicts_against=against)
-    verdicts = replace(
-        verdicts, numbers=counts.assign(**{UNPROVEN: counts.pop(UNPROVEN)})
-    )  # new columns go last
-    scope = f"The cells that all solvers got, under {main}, against {against}. A cell too slow to try is a failure."
+def build(stored: Run) -> Report:
+    run = against_best_known(_with_later_columns(stored))
+    summary = _summary(run)
+    caveat = _caveat(run)
+    main = main_pairing(run)
+    under_main = replace(run, rows=run.rows[run.rows["pairing"] == main])
+    common = _common_cells(under_main)
+    scope = f"These are the cells that all solvers got, under the pairing {main}."
+    table = _table(run, summary)
+    verdicts = verdict_table(run, summary, _SERIES, hide_unseen=True, titles=_TITLES)
     sections = [
-        Section("Time against users", _KEY, [table], [time_chart(run)]),
+        Section("Time against users", _time_key(run), [table], [time_chart(run)]),
         Section("Gap against users", charts=[gap_growth_chart(run)]),
         *_bound_sections(run),
-        Section(
-            "Verdicts",
-            _RIGHT,
-            [verdict_table(summary, _SERIES, hide_unseen=True, titles=_TITLES)],
-            [verdicts],
-        ),
-        *comparison_sections(_common_cells(under_main), scope),
+        Section("Verdicts", _RIGHT, [verdicts], [_verdict_chart(under_main, main)]),
+        gap_section(common, scope),
         worst_section(run, _SERIES, ("users_served", "value", "best_value", "violation")),
     ]
+    first_screen = FirstScreen(run)
+    opening = first_screen.section()
     return Report(
-        "Solvers and pairings on whole cells",
-        _finding(run, under_main, summary),
-        replace(table, note=caveat),
-        summary,
-        [_with_caveat(section, caveat) for section in sections] if caveat else sections,
-        _remarks(run, summary),
+        title=_title(run),
+        finding=first_screen.headline(caveat),
+        summary=replace(table, note=caveat),
+        numbers=summary,
+        sections=[_with_caveat(section, caveat) for section in sections],
+        remarks=_remarks(run, summary),
+        closing=[_with_caveat(section, caveat) for section in timing_sections(common, scope)],
+        brief=opening.tables[0],
+        opening=opening,
     )
+
+
+def _title(run: Run) -> str:
+    model = run.settings.get("model")
+    of_model = f", on the model {model['name']}" if model else ""
+    return f"Gap and time against the number of users{of_model}"
+
+
+def _time_key(run: Run) -> str:
+    steep = [name for name in run.rows["pairing"].unique() if not traits_of(run, name).power_law]
+    if not steep:
+        return _KEY
+    return f"{_KEY} No power law holds for {' or '.join(steep)}, so that exponent is a local slope."
+
+
+def _with_later_columns(run: Run) -> Run:
+    """Add what an earlier format lacks. Up to format 2, every optimum was the closed form's."""
+    added = {"proven": np.where(run.rows["best_users_served"].isna(), np.nan, 1.0), "improves": 0.0}
+    missing = {name: values for name, values in added.items() if name not in run.rows}
+    return replace(run, rows=run.rows.assign(**missing))
+
+
+def _summary(run: Run) -> pd.DataFrame:
+    """Make summary.csv, in which the columns of later formats stand last."""
+    parts = [rows for _, rows in groups(run, _SERIES)]
+    more = pd.DataFrame(_growth(run, rows) | _against_optimum(run, rows) for rows in parts)
+    summary = summarise(run, _SERIES).join(more)
+    summary[UNPROVEN] = summary.pop(UNPROVEN)
+    summary["proven"] = [rows["proven"].mean() for rows in parts]
+    return summary
+
+
+def _verdict_chart(run: Run, pairing: str) -> Chart:
+    chart = verdict_chart(summarise(run, ["pairing", "solver"]), "pairing", _TITLES)
+    counts = chart.numbers.assign(verdicts_against=_standard(run, pairing))
+    counts[UNPROVEN] = counts.pop(UNPROVEN)  # the columns of later formats stand last
+    return replace(chart, numbers=counts)
 
 
 def _optima(run: Run) -> pd.DataFrame:
-    """A row for each cell whose optimum was sought."""
+    """Give a row for each cell whose optimum was sought."""
     return run.rows.dropna(subset="proven").drop_duplicates("instance")
 
 
 def _caveat(run: Run) -> str:
-    cells, [objective] = _optima(run), objectives_of(run.rows)
-    if (unproven := cells[cells["proven"] == 0]).empty:
+    """Say in which cells the optimum is not proven, and how far away its bound is."""
+    cells = _optima(run)
+    unproven = cells[cells["proven"] == 0]
+    if unproven.empty:
         return ""
+    [objective] = objectives_of(run)
     gaps = unproven["bound_gap"][np.isfinite(unproven["bound_gap"])]
     sentences = [
-        f"In {len(unproven)} of {len(cells)} cells, from {unproven['users'].min():g} users on, the best plan known is "
-        "not proven to be the optimum."
+        f"In {len(unproven)} of {len(cells)} cells, from {unproven['users'].min():g} users on, the "
+        "best known plan is not proven to be the optimum."
     ]
     if len(gaps):
-        widest = f"{numbers.gap(gaps.max())} ({objective.gap_unit})"
-        sentences.append(f"Its bound is up to {widest} away, for plans that serve as many users.")
+        sentences.append(
+            f"Its bound is up to {numbers.gap(gaps.max())} away ({objective.gap_unit})."
+        )
     if len(gaps) < len(unproven):
         sentences.append(f"In {len(unproven) - len(gaps)} of those cells, no bound was found.")
     return " ".join(sentences)
 
 
 def _with_caveat(section: Section, caveat: str) -> Section:
+    """Put the caveat on each table and figure, for they are copied without the page."""
+
     def draw(chart: Chart, sheet: Sheet) -> None:
         chart.draw(sheet)
         sheet.note(caveat)
@@ -132,69 +165,55 @@ def _with_caveat(section: Section, caveat: str) -> Section:
     )
 
 
-def _bounds_by_size(run: Run) -> Table | None:
-    """For the runs whose optimum comes from a search. That of the paper's cell needs no bound."""
-    if not run.settings.keys() & {"model", "budget", "selective"} or (cells := _optima(run)).empty:
-        return None
-    [objective] = objectives_of(run.rows, run.settings.get("model"))
+def _bound_sections(run: Run) -> list[Section]:
+    """Show the optimum's bound at each size, if the optimum comes from a search."""
+    cells = _optima(run)
+    [objective] = objectives_of(run)
+    is_searched = run.settings.keys() & {"model", "budget", "selective"} or objective.is_ratio
+    if not is_searched or cells.empty:
+        return []
     rows = [
         [
-            f"{own['users'].iloc[0]:g}",
-            f"{own['best_users_served'].mean():.4g}",
-            *(f"{own[name].mean():.6g}" for name in ("optimum_value", "best_bound")),
-            numbers.gap(own["bound_gap"].max()),
-            f"{own['proven'].sum():g}/{len(own)}",
+            f"{users:g}",
+            f"{part['best_users_served'].mean():.4g}",
+            *(f"{part[name].mean():.6g}" for name in ("optimum_value", "best_bound")),
+            numbers.gap(part["bound_gap"].max()),
+            f"{part['proven'].sum():g}/{len(part)}",
         ]
-        for _, own in cells.groupby("users")
+        for users, part in cells.groupby("users")
     ]
-    header = [
-        "users",
-        "served",
-        f"value ({objective.unit})",
-        "bound",
-        f"largest gap ({objective.gap_unit})",
-        "proven",
-    ]
-    return Table(header, rows, ())
-
-
-def _bound_sections(run: Run) -> list[Section]:
+    value = f"value ({objective.unit})" if objective.unit else "value"
+    header = ["users", "served", value, "bound", f"largest gap ({objective.gap_unit})", "proven"]
     text = (
-        "The best plan known, of any pairing, as a mean over the cells of each size. No plan that serves as many users "
-        "is better than the bound. A plan is proven if none serves more, and its gap to the bound counts as none."
+        "The best known plan of any pairing, as a mean over the cells of each size. No plan that "
+        "serves as many users is better than the bound. A plan is proven if none serves more, and "
+        "it is within the tolerance of its bound."
     )
-    return (
-        [Section("The optimum and its bound", text, [table])]
-        if (table := _bounds_by_size(run))
-        else []
-    )
+    return [Section("The optimum and its bound", text, [Table(header, rows, ())])]
 
 
 def _common_cells(run: Run) -> Run:
-    """Slow solvers get fewer of the large cells, and a mean over others would flatter them."""
+    """Keep the cells that all solvers got. A mean without the large ones would flatter the slow."""
     solvers = run.rows.groupby("instance")["solver"].transform("nunique")
     return replace(run, rows=run.rows[solvers == solvers.max()])
 
 
 def _against_optimum(run: Run, rows: pd.DataFrame) -> dict[str, Any]:
-    [objective], known = objectives_of(rows), rows["proven"] == 1
-    # A right verdict allows for the weights, which widen the tolerance.
-    gap = (
-        rows["gap"].mask(rows["verdict"].isin(RIGHT) & (rows["gap"] > objective.tolerance), 0.0)
-        + rows["pairing_gap"]
-    )
-    level = (rows["users_served"] == rows["best_users_served"]) & (gap <= objective.tolerance)
+    """Count the cells in which one method reaches a proven optimum."""
+    [objective] = objectives_of(run)
+    is_proven = rows["proven"] == 1
+    reaches_it = gaps_to_optimum(rows, objective) <= objective.tolerance
     return {
         "objective": objective.name,
         "verdicts_against": _standard(run, rows["pairing"].iloc[0]),
-        "cells_at_optimum": int(
-            (known & (level | (rows["users_served"] > rows["best_users_served"]))).sum()
-        ),
-        "cells_with_known_optimum": int(known.sum()),
+        "cells_at_optimum": int((is_proven & reaches_it).sum()),
+        "cells_with_known_optimum": int(is_proven.sum()),
     }
 
 
 def _growth(run: Run, rows: pd.DataFrame) -> dict[str, Any]:
+    """Give one method's time at its largest size, and how that grows."""
+    is_user_code = traits_of(run, rows["pairing"].iloc[0]).is_user_code
     slope, sizes = exponent(rows)
     medians = times_by_size(rows)["median"]
     return {
@@ -205,13 +224,11 @@ def _growth(run: Run, rows: pd.DataFrame) -> dict[str, Any]:
         "exponent_high": slope.value + slope.margin,
         "exponent_from_users": sizes[0] if sizes else 0,
         "exponent_to_users": sizes[-1] if sizes else 0,
-        "worst_pairing_gap": np.nan
-        if traits_of(run, rows["pairing"].iloc[0]).is_user_code
-        else rows["pairing_gap"].max(),
+        "worst_pairing_gap": np.nan if is_user_code else rows["pairing_gap"].max(),
     }
 
 
-def _table(summary: pd.DataFrame) -> Table:
+def _table(run: Run, summary: pd.DataFrame) -> Table:
     rows = [
         [
             *(line[name] for name in _SERIES),
@@ -225,160 +242,71 @@ def _table(summary: pd.DataFrame) -> Table:
         ]
         for line in summary.to_dict("records")
     ]
-    objective = objective_named(summary["objective"].iloc[0])
-    gaps = [f"worst {objective.name} gap ({objective.gap_unit})", "worst pairing gap"]
-    return Table(
-        [
-            *_SERIES,
-            "users",
-            "time",
-            "exponent",
-            "right for its pairing",
-            "at the optimum",
-            "skipped",
-            *gaps,
-        ],
-        rows,
-        (0, 1),
-        "A gap is between plans that serve equally many, so a plan that serves fewer shows only under the counts.",
-    )
+    [objective] = objectives_of(run)
+    header = [
+        *(*_SERIES, "users", "time", "exponent", "right for its pairing", "at the optimum"),
+        *("skipped", f"worst {objective.name} gap ({objective.gap_unit})", "worst pairing gap"),
+    ]
+    note = "A plan that serves too few users has no gap, and shows only in the counts."
+    return Table(header, rows, (0, 1), note)
 
 
 def _remarks(run: Run, summary: pd.DataFrame) -> list[str]:
-    remarks = failure_remarks(run)
-    if bounds := _bounds_by_size(run):
-        sizes = (f"{users}: {value} and {bound}" for users, _, value, bound, *_ in bounds.rows)
-        remarks.append(f"The best known value and its bound, by users. {'; '.join(sizes)}.")
-    model, largest = run.settings.get("model"), run.rows["users"].max()
-    if model and run.finished and largest + model["users"] <= run.settings["max_users"]:
+    rows = run.rows
+    main = main_pairing(run)
+    names = pd.Series(map(series_name, rows["solver"], rows["pairing"]), rows.index)
+    # A skip is named for its cause, which outside the main pairing is the pairing.
+    causes = rows["solver"].where(rows["pairing"] == main, "The pairing " + rows["pairing"])
+    remarks = [
+        _optimum_remark(summary),
+        *failure_remarks(run, names.mask(rows["verdict"] == "skipped", causes)),
+        *_limit_remarks(rows, names),
+    ]
+    largest = rows["users"].max()
+    has_room = largest + group_size(run) <= run.settings["max_users"]
+    if "model" in run.settings and run.finished and has_room:
         remarks.append(
-            f"The sizes end at {largest:g} users: more would need a search over too many groups."
+            f"The sizes end at {largest:g} users: beyond that, the optimum would need a search "
+            "over too many groups."
         )
-    unassigned = run.settings.get("selective") and "assign_subchannels" not in run.settings
-    if unassigned and any(
-        traits_of(run, pairing).is_user_code for pairing in run.settings["pairing"]
-    ):
+    is_unassigned = run.settings.get("selective") and "assign_subchannels" not in run.settings
+    if is_unassigned and any(traits_of(run, each).is_user_code for each in run.settings["pairing"]):
         remarks.append(
             "Your pairs got their subchannels by the order of their rows; see --assign-subchannels."
         )
-    early = run.rows[run.rows["message"].str.contains(STOPPED_EARLY)]
-    for (solver, pairing), said in early.groupby(_SERIES, sort=False)["message"]:
+    return list(filter(None, remarks))
+
+
+def _limit_remarks(rows: pd.DataFrame, names: pd.Series) -> list[str]:
+    """Say which searches stopped at a limit, and which methods were too slow to go on."""
+    remarks = []
+    is_early = rows["message"].str.contains(STOPPED_EARLY)
+    for why, part in rows[is_early].groupby(rows["message"].str.partition(STOPPED_EARLY)[2]):
+        by_reference = part["message"].str.contains(f"the reference {STOPPED_EARLY}")
+        who = dict.fromkeys(names[part.index].mask(by_reference, "the reference"))
         remarks.append(
-            f"{series_name(solver, pairing)}, in {len(said)} of its cells: {said.iloc[0]}"
+            f"In {part['instance'].nunique()} of the cells, {' and '.join(who)} {STOPPED_EARLY}{why}"
         )
-    skipped = run.rows[run.rows["message"] == TOO_SLOW]
-    if len(skipped):
-        remarks.append(
-            f"{len(skipped)} solves were skipped as too slow. With --time-limit 0, no size is left out."
-        )
-    if steep := [
-        pairing for pairing in summary["pairing"].unique() if not traits_of(run, pairing).power_law
-    ]:
-        remarks.append(
-            f"No power law holds for {' or '.join(steep)}: the exponent there is only a local slope."
-        )
-    return remarks
-
-
-class _Standing(NamedTuple):
-    """A solver at its largest size."""
-
-    wrong: bool
-    size: float
-    seconds: float
-    solver: str
-    medians: pd.Series
-    unproven: bool
-
-    def describe(self, cells: str) -> str:
-        quality = "was not always right" if self.wrong else "was always right"
-        if self.unproven and not self.wrong:
-            quality = "did as well as the best plan known"
-        return f"{cells}, {self.solver} {quality} and took {numbers.duration(self.seconds)}"
-
-
-def _finding(run: Run, under_main: Run, summary: pd.DataFrame) -> str:
-    speed, main = _speed_sentence(under_main), main_pairing(run)
-    basis = f"Under {main}, right means as good as {_standard(run, main)}." if speed else ""
-    if speed and run.settings.get("budget") == "shared" and len(run.settings["solver"]) > 1:
-        basis += " Only exact divides the budget, so any other solver's gap includes what equal shares lose."
-    return " ".join(
-        filter(
-            None,
-            [basis, speed, _optimum_sentence(summary), _caveat(run), _beaten_sentence(run.rows)],
-        )
-    )
-
-
-def _beaten_sentence(rows: pd.DataFrame) -> str:
-    """To do better than a plan that is not proven is no error."""
-    [objective], open_rows = objectives_of(rows), rows[rows["verdict"] == UNPROVEN]
-    better = open_rows[
-        (open_rows["gap"] < -objective.tolerance)
-        | (open_rows["users_served"] > open_rows["best_users_served"])
-    ]
-    if better.empty or (rows["verdict"] == "beats-reference").any():
-        return beaten_sentence(rows)
-    names = dict.fromkeys(map(series_name, better["solver"], better["pairing"]))
-    return f"In {better['instance'].nunique()} of those cells, {' and '.join(names)} did better than that plan."
+    too_slow = rows["users"][rows["message"] == TOO_SLOW].groupby(names, sort=False).min()
+    if len(too_slow):
+        listed = ", ".join(f"{name} from {users:g} users" for name, users in too_slow.items())
+        remarks.append(f"Skipped as too slow: {listed}. --time-limit 0 leaves no size out.")
+    return remarks[-_MOST_LIMIT_REMARKS:]
 
 
 def _standard(run: Run, pairing: str) -> str:
-    """What a verdict under this pairing is against."""
+    """Say what a verdict under this pairing is against."""
     return "the optimum" if traits_of(run, pairing).is_user_code else "exact under the same pairing"
 
 
-def _optimum_sentence(summary: pd.DataFrame) -> str:
-    """For each pairing, with the first of its solvers."""
-    lines = (
-        summary[summary["cells_with_known_optimum"] > 0]
-        .drop_duplicates("pairing")
-        .to_dict("records")
-    )
-    counts = (
-        "{} in {cells_at_optimum} of {cells_with_known_optimum}".format(
-            series_name(line["solver"], line["pairing"]), **line
-        )
-        for line in lines
-    )
-    return (
-        f"Cells planned as well as the best of all pairings does: {'; '.join(counts)}."
-        if lines
-        else ""
-    )
-
-
-def _speed_sentence(run: Run) -> str:
-    """The best solver at the largest size, and then against its closest rival at that rival's largest size."""
-    standings = []
-    for names, rows in groups(run, ["solver", "pairing"]):
-        name = (
-            series_name(*names.values())
-            if traits_of(run, names["pairing"]).is_user_code
-            else names["solver"]
-        )
-        medians = times_by_size(rows)["median"]
-        if len(medians):
-            verdicts = rows["verdict"][rows["users"] == medians.index[-1]]
-            wrong, unproven = (
-                not verdicts.isin((*RIGHT, UNPROVEN)).all(),
-                bool((verdicts == UNPROVEN).any()),
-            )
-            standings.append(
-                _Standing(wrong, medians.index[-1], medians.iloc[-1], name, medians, unproven)
-            )
-    if not standings:
+def _optimum_remark(summary: pd.DataFrame) -> str:
+    """Compare the pairings, each with the first of its solvers."""
+    lines = summary[summary["cells_with_known_optimum"] > 0].drop_duplicates("pairing")
+    counts = [
+        f"{series_name(line['solver'], line['pairing'])} in {line['cells_at_optimum']} of "
+        f"{line['cells_with_known_optimum']}"
+        for line in lines.to_dict("records")
+    ]
+    if len(counts) < 2:
         return ""
-    first, *others = sorted(
-        standings, key=lambda standing: (standing.wrong, -standing.size, standing.seconds)
-    )
-    sentence = f"For {first.describe(f'{first.size:g}-user cells')}"
-    if not others or others[0].size not in first.medians:
-        return f"{sentence}."
-    rival = others[0]
-    own = first.medians[rival.size]
-    ratio = f"{float(f'{rival.seconds / own:.2g}'):,.10g} times"
-    if rival.size == first.size:
-        return f"{sentence}; for {rival.describe('the same cells')}: {ratio} as long."
-    there = f"{ratio} the {numbers.duration(own)} of {first.solver} there"
-    return f"{sentence}; for {rival.describe(f'{rival.size:g}-user cells')}: {there}."
+    return f"The cells in which each pairing reaches the optimum: {'; '.join(counts)}."

@@ -5,26 +5,27 @@ import statistics
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bench import flags
 from bench.drawing.result import Result
 from bench.harness.draws import Draws
-from bench.harness.execution.cell_jobs import CellJob
+from bench.harness.execution.cell_jobs import CellJob, Planned
 from bench.harness.execution.method import Method, Series, gather_all, methods_of
 from bench.harness.execution.outcome import Failure, JobOutcome, Measured
 from bench.harness.execution.user_code import Code, Given
-from bench.harness.storage.csv_text import Row
+from bench.harness.storage.csv_text import Row, one_line
 from bench.harness.study import TIMING_COLUMNS, Study, Task, outcome_columns
-from bench.harness.verdicts import TOO_SLOW
+from bench.harness.verdicts import STOPPED_EARLY, TOO_SLOW, UNPROVEN
 from bench.launch import FilePath, on_its_engine, run_study
 from bench.scaling.design import REPEATS, CellSource, Effort, choose_series, growth
 from bench.scaling.report import build
-from problems.cell import Cell, model_of
+from problems.cell import Cell, objective_of
 from problems.channels.errors import Errors
 from problems.checks import MAX_USERS, BadInput, Indices, check_switch
 from problems.models.user_model import UserModel
@@ -72,12 +73,15 @@ def run_scaling(
 ) -> Result:
     """Measure time, and the gap to the optimum, against the number of users.
 
-    Each keyword is a flag of `cnoma-bench scaling`, whose `--help` explains it. Bad input raises ValueError.
+    Each keyword is a flag of `cnoma-bench scaling`, whose `--help` explains it. Bad input raises
+    ValueError.
 
     Args:
-        solver, pairing, planner: A name or a function, a list of them, or a dictionary whose keys are their names.
+        solver, pairing, planner: A name or a function, a list of them, or a dictionary whose keys
+            are their names.
         out: The folder to write. Without it, nothing is left on disk.
-        settings: Those of the problem and the channel: `r_min=0.5`, `budget="shared"`, `selective=True`.
+        settings: Those of the problem and the channel: `r_min=0.5`, `budget="shared"`,
+            `selective=True`, `group_size=3`.
 
     Example:
         >>> run = run_scaling(pairing="nested", max_users=6, repeats=1)
@@ -85,100 +89,97 @@ def run_scaling(
         [2.0, 4.0, 6.0]
     """
     given = flags.checked_settings("scaling", settings, _SETTINGS)
-    count = flags.checked_number(
-        "repeats", REPEATS if repeats is None else repeats, 1, _MOST_REPEATS, whole=True
-    )
-    limit = flags.checked_number(
-        "time_limit", flags.TIME_LIMIT if time_limit is None else time_limit
-    )
-    cells = CellSource(
-        Draws.of(channel, flags.checked_number("seed", seed, whole=True), count, limit, model),
-        given,
-    )
-    flags.check_channel_takes(
-        cells.draws.channel.built_in or f"{cells.draws.channel.text} of your own", given
-    )
+    seed = flags.checked_number("seed", seed, whole=True)
+    max_users = flags.checked_number("max_users", max_users, 1, MAX_USERS, whole=True)
+    count = REPEATS if repeats is None else repeats
+    count = flags.checked_number("repeats", count, 1, _MOST_REPEATS, whole=True)
+    limit = flags.TIME_LIMIT if time_limit is None else time_limit
+    limit = flags.checked_number("time_limit", limit)
+    draws = Draws.of(channel, seed, count, limit, model)
+    flags.check_channel_takes(draws.channel.built_in or f"{draws.channel.text} of your own", given)
+    cells = CellSource(draws, given)
     if check_switch("assign_subchannels", assign_subchannels) and not given.get("selective"):
         raise BadInput(
             "--assign-subchannels is for --selective; without it, all subchannels are alike"
         )
-    solvers, pairings = gather_all(solver, "solver"), gather_all(pairing, "pairing")
+    solvers = gather_all(solver, "solver")
+    pairings = gather_all(pairing, "pairing")
     planners = gather_all(planner, "planner")
-    series = choose_series(solvers, pairings, cells) if solvers or pairings or not planners else []
-    methods = [
-        Method(each.solver, each.pairing, assign_subchannels)
-        for each in methods_of(series, planners)
-    ]
-    # Only the paper's own cells are worth minutes for one solve.
+    has_series = solvers or pairings or not planners
+    series = choose_series(solvers, pairings, cells, max_users) if has_series else []
+    methods = [replace(each, assign=assign_subchannels) for each in methods_of(series, planners)]
     effort = Effort(
-        count, limit, repeats is None, time_limit is None and model is None and not cells.is_coupled
+        repeats=count,
+        time_limit=limit,
+        fewer_repeats=repeats is None,
+        longer_limit=time_limit is None and cells.has_independent_pairs,
     )
-    study = ScalingStudy(
-        methods,
-        cells,
-        flags.checked_number("max_users", max_users, 1, MAX_USERS, whole=True),
-        effort,
-    )
+    study = ScalingStudy(methods, cells, max_users, effort)
     return run_study(study, build, out, resume, 1 if jobs is None else jobs, scheduler, style)
 
 
+class _Reference(NamedTuple):
+    """What a plan is held against. `why_open` is what its search said of a limit, if anything."""
+
+    score: Score
+    proof: Proof
+    why_open: str
+
+
 class ScalingStudy(Study):
+    """Each method on the same cells of each size. A size that would take too long is skipped."""
+
     command = "scaling"
     key = ("instance", "solver", "pairing")
     columns = (
-        *(
-            "instance",
-            "users",
-            "repeat",
-            "solver",
-            "pairing",
-            "verdict",
-            "sum_rate",
-            "best_sum_rate",
-            "gap",
-        ),
-        *("violation", "users_served", "best_users_served", "pairing_gap"),
+        *("instance", "users", "repeat", "solver", "pairing", "verdict", "sum_rate"),
+        *("best_sum_rate", "gap", "violation", "users_served", "best_users_served", "pairing_gap"),
         *("objective", "value", "best_value", "p_bs_used", *TIMING_COLUMNS, "message"),
-        *("optimum_value", "best_bound", "bound_gap", "proven"),
+        *("optimum_value", "best_bound", "bound_gap", "proven", "improves"),
     )
 
     def __init__(
         self, methods: list[Method], cells: CellSource, max_users: int, effort: Effort
     ) -> None:
-        self._methods, self._cells, self._sizes, self._effort = (
-            methods,
-            cells,
-            cells.sizes(max_users),
-            effort,
-        )
         if len(set(map(_series, methods))) < len(methods):
             raise BadInput(
-                "two methods have one name: give them as a dictionary, whose keys are then their names"
+                "two methods have one name: give them as a dictionary, whose keys are then their "
+                "names"
             )
-        self.seed, self.models = cells.draws.seed, [cells.draws.model] if cells.draws.model else []
+        self._methods = methods
+        self._cells = cells
+        self._sizes = cells.sizes(max_users)
+        self._effort = effort
+        self.seed = cells.draws.seed
+        self.models = [cells.draws.model] if cells.draws.model else []
         self.codes = [*(code for method in methods for code in method.codes), *cells.draws.codes]
         named = {
             kind: list(dict.fromkeys(code.text for code in self.codes if code.kind == kind))
             for kind in ("solver", "pairing", "planner")
         }
-        self.settings = (
-            named | {"max_users": max_users} | effort._asdict() | cells.draws.settings(cells.given)
-        )
+        self.settings = {
+            **named,
+            "max_users": max_users,
+            **effort._asdict(),
+            **cells.draws.settings(cells.given, self._sizes[-1]),
+        }
         if any(method.assign for method in methods):
             self.settings["assign_subchannels"] = True
-        # For each series and size, what each row so far says of its time: ∞ for a timeout, None for nothing.
+        # The seconds of each series at each size so far: ∞ for a timeout, and None if unknown.
         self._times: dict[tuple[Series, int], list[float | None]] = defaultdict(list)
         self._slow: list[Method] = []
 
     def record(self) -> dict[str, Any]:
-        """A pairing may have any name, so the record says which of ours each is, and "" for a user's."""
+        """Add what the methods are, since they may have any name. A user's pairing is ""."""
+        solvers = {each.solver.text: each.solver for each in self._methods}
         return super().record() | {
-            "built_in": {each.pairing.text: each.pairing.built_in for each in self._methods}
+            "built_in": {each.pairing.text: each.pairing.built_in for each in self._methods},
+            "user_defined": [name for name, code in solvers.items() if code.is_users],
         }
 
     def check(self) -> set[Code]:
         batched = super().check()
-        # Powers or sizes past the limits, and a channel that seeds itself, are refused before the run starts.
+        # Refuse now any powers or sizes past the limits, and a channel that seeds itself.
         self._cells.cell(self._sizes[0], 0)
         self._cells.draws.population(self._sizes[-1], self._cells.given)
         self._cells.draws.population(self._sizes[0], self._cells.given).source.check_draws_anew()
@@ -193,25 +194,29 @@ class ScalingStudy(Study):
 
     def tasks(self) -> Iterator[Task]:
         for users, repeat in product(self._sizes, range(self._effort.repeats)):
-            cell, instance = self._cells.cell(users, repeat), f"{users}-users-{repeat}"
-            best = cache(partial(_reference, cell, self.seed))
-            for method in (
-                method for method in self._methods if repeat < self._repeats(method, users)
-            ):
-                row: Row = {"instance": instance, "users": users, "repeat": repeat}
-                row["solver"], row["pairing"], row["objective"] = (
-                    *_series(method),
-                    model_of(cell).objective.name,
-                )
-                keys, rows = (
-                    [tuple(row[name] for name in self.key)],
-                    partial(self._rows, row, method, cell, best),
-                )
-                if reason := self._reason_to_skip(method, users):
-                    yield Task(keys, rows, known=JobOutcome(Failure("skipped", reason)))
-                else:
-                    job = CellJob(method, cell, seed=self.seed, instance=instance)
-                    yield Task(keys, rows, job, self._effort.limit_of(method, users))
+            cell = self._cells.cell(users, repeat)
+            reference_under = cache(partial(_reference, cell, self.seed))
+            for method in self._methods:
+                if repeat < self._repeats(method, users):
+                    yield self._task(method, cell, repeat, reference_under)
+
+    def _task(
+        self, method: Method, cell: Cell, repeat: int, reference_under: Callable[[str], _Reference]
+    ) -> Task:
+        row: Row = {
+            "instance": f"{cell.users}-users-{repeat}",
+            "users": cell.users,
+            "repeat": repeat,
+            "solver": method.solver.text,
+            "pairing": method.pairing.text,
+            "objective": objective_of(cell).name,
+        }
+        keys = [tuple(row[name] for name in self.key)]
+        rows = partial(self._rows, row, method, cell, reference_under)
+        if reason := self._reason_to_skip(method, cell.users):
+            return Task(keys, rows, known=JobOutcome(Failure("skipped", reason)))
+        job = CellJob(method, cell, seed=self.seed, instance=row["instance"])
+        return Task(keys, rows, job, self._effort.limit_of(method, cell.users))
 
     def see(self, earlier: pd.DataFrame) -> None:
         for row in earlier.to_dict("records"):
@@ -232,29 +237,22 @@ class ScalingStudy(Study):
 
     def _reason_to_skip(self, method: Method, users: int) -> str | None:
         try:
-            if self._cells.is_coupled:
+            if self._cells.is_coupled and not self.models:
                 method.traits.check_coupled(users)
             method.check(users)
         except Unsupported as reason:
             return str(reason)
-        return (
-            TOO_SLOW
-            if 0 < self._effort.limit_of(method, users) < self._expected_seconds(method, users)
-            else None
-        )
+        limit = self._effort.limit_of(method, users)
+        return TOO_SLOW if 0 < limit < self._expected_seconds(method, users) else None
 
     def _expected_seconds(self, method: Method, users: int) -> float:
-        """From the largest smaller size that was timed, in proportion to the pairs or pairings to try."""
+        """Project a cell's time from the largest smaller size that was timed."""
         for smaller in reversed(self._sizes[: self._sizes.index(users)]):
-            times = [
-                seconds
-                for seconds in self._times.get((_series(method), smaller), [])
-                if seconds is not None
-            ]
+            noted = self._times.get((_series(method), smaller), [])
+            times = [seconds for seconds in noted if seconds is not None]
             if measured := [seconds for seconds in times if seconds < math.inf]:
-                return statistics.median(measured) * growth(
-                    method.traits, self._cells.draws.group_size, smaller, users
-                )
+                factor = growth(method.traits, self._cells.group_size, smaller, users)
+                return statistics.median(measured) * factor
             if times:
                 return math.inf
         return 0.0
@@ -264,55 +262,63 @@ class ScalingStudy(Study):
         row: Row,
         method: Method,
         cell: Cell,
-        best: Callable[[str], tuple[Score, Proof]],
+        reference_under: Callable[[str], _Reference],
         outcome: JobOutcome,
     ) -> list[Row]:
-        row, traits = row | outcome_columns(outcome), method.traits
+        row = row | outcome_columns(outcome)
         if row.get("verdict") != "skipped":
-            pairing = BEST_PAIRING if seeks_optimum(traits, cell) else traits.name
-            # Where a solver's own answers lead it to its pairs, it is held against the best that those pairs allow.
-            if is_led_by_solver(traits, cell) and isinstance(outcome.result, Measured):
-                same, proof = _reference(cell, self.seed, pairing, outcome.result.value.plan.pairs)
+            planned = outcome.result.value if isinstance(outcome.result, Measured) else None
+            pairing = BEST_PAIRING if seeks_optimum(method.traits, cell) else method.traits.name
+            # A solver whose answers lead it to its pairs is held against the best on those pairs.
+            if planned and is_led_by_solver(method.traits, cell):
+                best = _reference(cell, self.seed, pairing, planned.plan.pairs)
             else:
-                same, proof = best(pairing)
-            row |= {"best_sum_rate": same.sum_rate, "best_value": same.value}
+                best = reference_under(pairing)
+            row |= {"best_sum_rate": best.score.sum_rate, "best_value": best.score.value}
             if cell.users <= _MOST_USERS_FOR_BEST_PAIRING or pairing == BEST_PAIRING:
-                row |= _optimum_columns(cell, same, *best(BEST_PAIRING))
-            if isinstance(outcome.result, Measured):
-                plan, reasons = outcome.result.value
-                judged = (
-                    plan_verdict(cell, plan, same, pairing, self.seed, proof) if not reasons else {}
-                )
-                said = [*reasons.values(), row["message"], judged.get("message")]
-                row |= {"verdict": "invalid", **judged, "message": "; ".join(filter(None, said))}
+                row |= _optimum_columns(cell, best.score, reference_under(BEST_PAIRING))
+            if planned:
+                row |= self._verdict_columns(cell, planned, pairing, best, row["message"])
         self._note(row)
         return [row]
 
+    def _verdict_columns(
+        self, cell: Cell, planned: Planned, pairing: str, best: _Reference, note: str
+    ) -> Row:
+        """Judge a plan. `note` is what its method said of a limit that it reached."""
+        judged = {"verdict": "invalid"}
+        if not planned.reasons:
+            judged = plan_verdict(cell, planned.plan, best.score, pairing, self.seed, best.proof)
+        messages = [*planned.reasons.values(), judged.get("message"), note]
+        if judged["verdict"] == UNPROVEN and best.why_open and best.why_open not in note:
+            messages.append(f"the reference {STOPPED_EARLY}{best.why_open}")
+        return judged | {"message": "; ".join(filter(None, messages))}
+
     def _note(self, row: Row) -> None:
         seconds = math.inf if row["verdict"] == "timeout" else row.get("seconds", math.nan)
-        self._times[(row["solver"], row["pairing"]), int(row["users"])].append(
-            None if math.isnan(seconds) else seconds
-        )
+        times = self._times[(row["solver"], row["pairing"]), int(row["users"])]
+        times.append(None if math.isnan(seconds) else seconds)
 
 
-def _reference(
-    cell: Cell, seed: int, pairing: str, pairs: Indices | None = None
-) -> tuple[Score, Proof]:
-    """Its proof says whether its search was cut short, so no warning has to."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StoppedEarly)
-        return reference(cell, pairing, seed, pairs)
+def _reference(cell: Cell, seed: int, pairing: str, pairs: Indices | None = None) -> _Reference:
+    """Find a cell's reference. If its search stops at a limit, it says so here and does not warn."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", StoppedEarly)
+        score, proof = reference(cell, pairing, seed, pairs)
+    said = [str(each.message) for each in caught if issubclass(each.category, StoppedEarly)]
+    return _Reference(score, proof, one_line(said[0]) if said else "")
 
 
-def _optimum_columns(cell: Cell, same: Score, optimum: Score, proof: Proof) -> Row:
-    """The best plan that is known, of any pairing, and how far its bound is from it."""
+def _optimum_columns(cell: Cell, same_pairing: Score, optimum: _Reference) -> Row:
+    """Give the best known plan of any pairing, and how far its bound is from it."""
+    score, proof, _ = optimum
     scale = cell.p_bs if proof.scale is None else proof.scale
     return {
-        "best_users_served": optimum.users_served,
-        "pairing_gap": same.gap_to(optimum, cell, proof.scale),
-        "optimum_value": optimum.value,
+        "best_users_served": score.users_served,
+        "pairing_gap": same_pairing.gap_to(score, cell, proof.scale),
+        "optimum_value": score.value,
         "best_bound": proof.bound,
-        "bound_gap": float(model_of(cell).objective.gap(optimum.value, proof.bound, scale)),
+        "bound_gap": float(objective_of(cell).gap(score.value, proof.bound, scale)),
         "proven": int(not proof.is_open),
     }
 

@@ -1,1 +1,1 @@
-"""`validate`: solvers against the exact optimum, pair by pair."""
+"""`validate`: solvers against the optimum of one subchannel, for our pair or a user's model."""

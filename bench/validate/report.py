@@ -1,198 +1,331 @@
 """The report of a `validate` run."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bench.drawing import numbers
+from bench.drawing.overview import (
+    MethodLine,
+    distinct_titles,
+    overview_chart,
+    overview_table,
+    solver_title,
+)
 from bench.drawing.parts import Report, Section
 from bench.drawing.solver_sections import (
-    beaten_sentence,
-    comparison_sections,
     failure_remarks,
+    gap_section,
+    timing_sections,
     verdict_chart,
     verdict_table,
     worst_section,
 )
-from bench.harness.storage.reader import Run
-from bench.harness.summary import certificates, groups, model_certificates, objectives_of, summarise
-from bench.harness.verdicts import RIGHT, UNPROVEN
-from bench.validate.counterexample import Counterexample, counterexamples
-from bench.validate.pairs import FILE_SOLVER
+from bench.drawing.styles import styles_for
+from bench.harness.storage.reader import FAILURES_FILE, Run
+from bench.harness.summary import (
+    against_best_known,
+    certificates,
+    groups,
+    median,
+    model_certificates,
+    objectives_of,
+    summarise,
+)
+from bench.harness.verdicts import RIGHT, UNPROVEN, VERDICTS
+from bench.validate.counterexample.showing import Counterexample, shown
+from bench.validate.diagnosis import diagnose, failure_table, findings_in_rows
+from bench.validate.headline import headline, where_it_fails
+from bench.validate.region.map import map_chart
+from bench.validate.region.rule import Region
+from bench.validate.scores import Scores, user_defined_solvers
+from bench.validate.solving import FILE_SOLVER
 
 _VERDICT_KEY = (
-    "optimal: valid, and within {tolerances} of {reference}. infeasible: no point, and none exists. suboptimal: "
-    "valid, with a larger gap. missed: no point, though one exists. invalid: a point that breaks a constraint. Gaps "
-    "are over valid answers."
+    "These are the rows of results.csv, without the search. optimal: valid, and within "
+    "{tolerances} of {reference}. infeasible: no point, and none exists. suboptimal: valid, with a "
+    "larger gap. missed: no point, though one exists. invalid: a point that breaks a constraint."
 )
-_UNPROVEN_KEY = "unproven: the reference reached its limit before it could tell."
+_UNPROVEN_KEY = " unproven: as good as the best known point, which is not proven optimal."
+_GAPLESS = "no valid point"
 _WITHOUT_A_GAP = ("missed", "invalid", "error", "timeout")
-_DETAILS: tuple[str, ...] = (
-    "mode",
-    "objective",
-    "value",
-    "best_value",
-    "violation",
-    "alpha",
-    "p_relay",
-)
+# An invalid answer in a file that misses its threshold by less was most likely rounded.
+_ROUNDING_MISS = 1e-3
+_REFERENCES_UP_TO_FORMAT_3 = ("exact", "branch")
 
 
-def build(run: Run) -> Report:
-    """Gaps of different objectives are never added up."""
-    summary, by_family = (
-        summarise(run, ["solver", "objective"]),
-        summarise(run, ["family", "solver", "objective"]),
-    )
-    model, examples = run.settings.get("model"), counterexamples(run)
-    if model:
-        title, by = f"Solvers on the model {model['name']}", ["solver"]
-        tolerances = _tolerances(run.rows, with_unit=False)
-        key = _VERDICT_KEY.format(
-            tolerances=tolerances, reference="the bound of branch, as a share"
-        )
-        key = f"{key} {_UNPROVEN_KEY}"
-        details = (
-            "value",
-            "best_value",
-            "violation",
-            *(name for name in run.rows if name.startswith("point_")),
-        )
-    else:
-        title, by, details = "Solvers on single pairs", ["solver", "objective"], _DETAILS
-        key = _VERDICT_KEY.format(tolerances=_tolerances(run.rows), reference="exact")
-    table = verdict_table(summary, by)
-    sections = [
-        *(example.section for example in examples),
-        Section("Verdicts", key, [table]),
-        Section(
-            "Verdicts by family",
-            tables=[verdict_table(by_family, ["family", *by], hide_unseen=True)],
-            charts=[verdict_chart(summarise(run, ["family", "solver"]), "family")],
-        ),
-        *comparison_sections(run),
-        worst_section(run, ["solver"], details),
+def build(stored: Run) -> Report:
+    """Make the report. Gaps of different objectives are never added up."""
+    scores = Scores(stored)
+    run = against_best_known(stored)
+    formulation = scores.formulation
+    diagnosis = _diagnosis(scores)
+    regions = {
+        solver: record and Region.from_record(record)
+        for solver, record in diagnosis["regions"].items()
+    }
+    examples = [
+        shown(example, formulation, _numbered("counterexample", number))
+        for number, example in enumerate(diagnosis["counterexamples"])
     ]
-    # A counter-example shows one kind of failure. The other kinds come before its long line of Python, to be seen.
-    remarks = [*failure_remarks(run), *_invalid_remarks(run.rows), *_rounding_remark(run.rows)]
-    remarks += [*_python_remarks(examples), *_bound_remarks(run), *_batch_remark(run.rows)]
-    if left_out := run.settings.get("left_out"):
-        remarks.append(f"Rows left out for a missing value: {left_out:,}.")
-    sentences = [example.sentence for example in examples]
-    # A reference that is beaten puts every other verdict in doubt, so that comes before all else.
-    was_beaten = (run.rows["verdict"] == "beats-reference").any()
-    sentences.insert(0 if was_beaten else len(sentences), beaten_sentence(run.rows))
-    finding = " ".join([*sentences, _success_sentence(summarise(run, ["solver"]))])
-    last = ["objective", UNPROVEN]
-    in_file = summary[[*summary.columns.drop(last), *last]]
+    by = ["solver"] if run.settings.get("model") else ["solver", "objective"]
+    summary = summarise(run, ["solver", "objective"])
+    table = verdict_table(run, summary, by)
+    by_family = summarise(run, ["family", "solver", "objective"])
+    opening = _opening(scores)
+    last_columns = ["objective", UNPROVEN]
     return Report(
-        title, finding, replace(table, note=_gap_note(run.rows)), in_file, sections, remarks
+        title=formulation.title,
+        finding=headline(scores, regions, {each.solver: each.sentence for each in examples}),
+        summary=replace(table, note=_gap_note(run.rows)),
+        numbers=summary[[*summary.columns.drop(last_columns), *last_columns]],
+        sections=[
+            *(example.section for example in examples),
+            *_region_sections(scores, regions, diagnosis["maps"]),
+            Section("Verdicts", _verdict_key(run, formulation.reference), [table]),
+            Section(
+                "Verdicts by family",
+                tables=[verdict_table(run, by_family, ["family", *by], hide_unseen=True)],
+                charts=[verdict_chart(summarise(run, ["family", "solver"]), "family")],
+            ),
+            gap_section(run),
+            worst_section(run, ["solver"], formulation.details),
+        ],
+        remarks=_remarks(run, scores, examples),
+        closing=timing_sections(run),
+        brief=opening.tables[0],
+        opening=opening,
+        failures=partial(_failures, scores),
+        regions=regions,
     )
 
 
-def _tolerances(rows: pd.DataFrame, with_unit: bool = True) -> str:
-    texts = (
-        f"{each.tolerance:g} {each.gap_unit}" if with_unit else f"{each.tolerance:g}"
-        for each in objectives_of(rows)
+def _diagnosis(scores: Scores) -> dict[str, Any]:
+    """Give the stored regions and counter-examples. An old or unfinished run's come from its rows."""
+    run = scores.run
+    stored = run.record if run.finished else {}
+    if "regions" in stored:
+        return stored
+    model = run.settings.get("model", {}).get("name", "")
+    found = diagnose(run, scores.formulation, findings_in_rows(run, scores.formulation), model)
+    return found | {"counterexamples": stored.get("counterexamples", found["counterexamples"])}
+
+
+def _failures(scores: Scores) -> pd.DataFrame:
+    stored = scores.run.table(FAILURES_FILE)
+    if stored is not None:
+        return stored
+    return failure_table(findings_in_rows(scores.run, scores.formulation), scores.formulation)
+
+
+def _numbered(name: str, earlier: int) -> str:
+    return f"{name}_{earlier + 1}" if earlier else name
+
+
+def _opening(scores: Scores) -> Section:
+    """Make the first screen. Its counts and gaps include the search."""
+    run = scores.run
+    lines = _method_lines(scores)
+    noun = scores.formulation.noun
+    is_open = any(tally.count(UNPROVEN) for tally in scores.totals.values())
+    notes = ["Times are medians."]
+    if is_open:
+        notes.append("Where no optimum is proven, right means as good as the best known point.")
+    table = overview_table(lines, f"Time for one {noun}", _GAPLESS, " ".join(notes))
+    first = [line for line in lines if line.objective.name == lines[0].objective.name]
+    standard = "the best known" if is_open else "the optimum"
+    charts = overview_chart(
+        first,
+        time_title=f"Median time for one {noun}",
+        gap_title=f"Worst gap to {standard}",
+        gapless=_GAPLESS,
+        note=f"Objective: {first[0].objective.name}" if len(objectives_of(run)) > 1 else "",
     )
+    return Section("At a glance", tables=[table], charts=charts)
+
+
+def _method_lines(scores: Scores) -> list[MethodLine]:
+    """Give a line for each solver under each objective."""
+    run = scores.run
+    names = list(scores.totals)
+    user_defined = set(user_defined_solvers(run)) - {FILE_SOLVER}
+    titles = [solver_title(name, "model" in run.settings, name in user_defined) for name in names]
+    styles = styles_for(run.settings["solver"])
+    objectives = objectives_of(run)
+    lines = []
+    for objective in objectives:
+        rows = run.rows[run.rows["objective"] == objective.name]
+        seconds = rows.groupby("solver")["seconds"].agg(median)
+        for name, title in zip(names, distinct_titles(titles, names), strict=True):
+            tally = scores.totals[name]
+            counts = pd.Series(tally.counts.get(objective.name, {})).reindex(VERDICTS, fill_value=0)
+            line = MethodLine(
+                title=title if len(objectives) == 1 else f"{title}, {objective.name}",
+                style=styles[name],
+                objective=objective,
+                right=int(counts[[*RIGHT, UNPROVEN]].sum()),
+                tried=int(counts.sum() - counts["skipped"]),
+                worst_gap=tally.worst_gap.get(objective.name, np.nan),
+                without_gap=int(counts[["missed", "invalid", "error"]].sum()),
+                seconds=seconds.get(name, np.nan),
+                fastest_seconds=seconds.min(),
+            )
+            lines.append(line)
+    return lines
+
+
+def _region_sections(
+    scores: Scores, regions: dict[str, Region | None], maps: dict[str, Any]
+) -> list[Section]:
+    sections: list[Section] = []
+    for solver, region in regions.items():
+        if region:
+            name = _numbered("region", len(sections))
+            text = (
+                f"{where_it_fails(scores.totals[solver], region)} Its two shares are measured on "
+                "draws that the fit never saw."
+            )
+            charts = [map_chart(name, solver, region, maps[solver])] if maps[solver] else []
+            sections.append(Section(f"Where {solver} fails", text, charts=charts))
+    return sections
+
+
+def _verdict_key(run: Run, reference: str) -> str:
+    key = _VERDICT_KEY.format(tolerances=_tolerances(run), reference=reference)
+    return key + _UNPROVEN_KEY if run.settings.get("model") else key
+
+
+def _tolerances(run: Run, with_unit: bool = True) -> str:
+    has_unit = with_unit and not run.settings.get("model")
+    texts = [
+        f"{each.tolerance:g} {each.gap_unit}" if has_unit else f"{each.tolerance:g}"
+        for each in objectives_of(run)
+    ]
     return " or ".join(dict.fromkeys(texts))
 
 
-def _success_sentence(summary: pd.DataFrame) -> str:
-    scores: dict[str, list[str]] = {}
-    for line in summary.to_dict("records"):
-        if tried := line["rows"] - line["skipped"]:
-            right = sum(line[verdict] for verdict in RIGHT)
-            score = f"{right:,} of {tried:,} ({numbers.share(right, tried)})"
-            if line[UNPROVEN]:
-                score += f", and {line[UNPROVEN]:,} more that are neither proven nor refuted,"
-            scores.setdefault(score, []).append(line["solver"])
-    listed = (
-        f"{score} from each of {', '.join(names)}" if len(names) > 1 else f"{score} from {names[0]}"
-        for score, names in scores.items()
-    )
-    return f"Right answers: {'; '.join(listed)}." if scores else "Every solve was skipped."
-
-
 def _gap_note(rows: pd.DataFrame) -> str:
-    """Without it, a solver that is either optimal or invalid would seem to lose nothing."""
+    """Say what the gaps leave out, or a solver that is optimal or invalid seems to lose nothing."""
     counts = rows["verdict"].value_counts()
-    left_out = ", ".join(
-        f"{counts[verdict]:,} {verdict}" for verdict in _WITHOUT_A_GAP if verdict in counts
-    )
-    return (
-        f"Gaps are over valid answers only, and so leave out these rows: {left_out}."
-        if left_out
-        else ""
-    )
+    left_out = [f"{counts[verdict]:,} {verdict}" for verdict in _WITHOUT_A_GAP if verdict in counts]
+    if not left_out:
+        return ""
+    return f"Gaps are over valid answers only, and so leave out these rows: {', '.join(left_out)}."
+
+
+def _remarks(run: Run, scores: Scores, examples: list[Counterexample]) -> list[str]:
+    """List the remarks. The long lines of Python come after the failures, so that those are seen."""
+    remarks = [
+        *failure_remarks(run, run.rows["solver"]),
+        *_invalid_remarks(run.rows),
+        *_search_remarks(scores),
+        *_rounding_remarks(run.rows),
+        *_open_remarks(run, scores),
+        *_python_remarks(examples),
+        *_bound_remarks(run, scores),
+    ]
+    if len(batched := run.rows["solver"][run.rows["batch_size"] > 1].unique()):
+        remarks.append(
+            f"These solve a batch in one call, and share its time: {', '.join(batched)}."
+        )
+    if left_out := run.settings.get("left_out"):
+        remarks.append(f"Rows left out for a missing value: {left_out:,}.")
+    return remarks
 
 
 def _invalid_remarks(rows: pd.DataFrame) -> list[str]:
     remarks = []
-    for solver, own in rows[rows["verdict"] == "invalid"].groupby("solver", sort=False):
-        causes = own["message"].str.partition(", by only")[
-            0
-        ]  # the size of a near miss differs from row to row
-        commonest = causes.mode()[0]
-        first = own["instance"][causes == commonest].iloc[0]
+    for solver, invalid in rows[rows["verdict"] == "invalid"].groupby("solver", sort=False):
+        causes = invalid["message"].str.partition(", by ")[0]  # by how much differs in each row
+        first = invalid[causes == causes.mode()[0]].iloc[0]
         remarks.append(
-            f"{solver} gave an invalid point in {len(own):,} of its rows. Most often, as on {first}: {commonest}."
+            f"{solver} gave an invalid point in {len(invalid):,} of its rows. Most often, as on "
+            f"{first['instance']}: {first['message']}."
         )
     return remarks
+
+
+def _search_remarks(scores: Scores) -> list[str]:
+    """Explain the kinds of failure that only the search has met."""
+    rows = scores.run.rows
+    remarks = []
+    for solver, tally in scores.searched.items():
+        in_rows = set(rows["verdict"][rows["solver"] == solver])
+        for verdict in ("invalid", "error", "timeout"):
+            if verdict in tally.first and verdict not in in_rows:
+                instance, message = tally.first[verdict]
+                remarks.append(
+                    f"{solver} got the verdict {verdict} in {tally.count(verdict):,} of the "
+                    f"search's draws, first on {instance}: {message}"
+                )
+    return remarks
+
+
+def _rounding_remarks(rows: pd.DataFrame) -> list[str]:
+    is_invalid = (rows["solver"] == FILE_SOLVER) & (rows["verdict"] == "invalid")
+    near = (is_invalid & (rows["violation"] < _ROUNDING_MISS)).sum()
+    if not near:
+        return []
+    return [
+        f"{near:,} of the file's answers miss r_min by under {_ROUNDING_MISS:g}. Rounding does "
+        "that, so write the pairs and the answers with all their digits (%.17g)."
+    ]
+
+
+def _open_remarks(run: Run, scores: Scores) -> list[str]:
+    """Say how far the best known point is from its bound, and why the reference stayed open."""
+    unproven = run.rows[run.rows["verdict"] == UNPROVEN]
+    if unproven.empty:
+        first = [
+            each.first[UNPROVEN] for each in scores.searched.values() if UNPROVEN in each.first
+        ]
+        return [f"The first unproven draw is {instance}. {why}" for instance, why in first[:1]]
+    [objective] = objectives_of(run)
+    groups_left = unproven.drop_duplicates("instance")
+    distance = np.max(
+        objective.gap(*(groups_left[name] for name in ("best_value", "best_bound", "gap_scale")))
+    )
+    remark = (
+        f"No optimum is proven for {len(groups_left):,} of the {run.rows['instance'].nunique():,} "
+        "groups in results.csv. "
+    )
+    if np.isfinite(distance):
+        remark += f"The bound is up to {numbers.gap(distance)} from the best known value, as a share of it."
+    else:
+        remark += "For some, there is no bound."
+    return [f"{remark} {unproven['message'].mode()[0]}".strip()]
 
 
 def _python_remarks(examples: list[Counterexample]) -> list[str]:
     if len(examples) == 1:
         return [f"To bring the counter-example back: {examples[0].python}"]
     return [
-        f"To bring the counter-example to {example.solver} back: {example.python}"
-        for example in examples
+        f"To bring the counter-example to {each.solver} back: {each.python}" for each in examples
     ]
 
 
-def _rounding_remark(rows: pd.DataFrame) -> list[str]:
-    near = (
-        (rows["solver"] == FILE_SOLVER)
-        & (rows["verdict"] == "invalid")
-        & (rows["violation"] < 1e-3)
-    ).sum()
-    advice = "Rounding does that: write the pairs and the answers with all their digits (%.17g)."
-    return (
-        [f"Invalid answers in the file that miss r_min by under 0.001: {near:,}. {advice}"]
-        if near
-        else []
-    )
-
-
-def _bound_remarks(run: Run) -> list[str]:
-    remarks, model = [], run.settings.get("model")
-    reference, instances = ("the reference", "groups") if model else ("exact", "pairs")
+def _bound_remarks(run: Run, scores: Scores) -> list[str]:
+    """Say how often each solver's bound confirms the reference."""
+    formulation = scores.formulation
+    remarks = []
     for names, rows in groups(run, ["solver"]):
-        is_reference = model and names["solver"] in (
-            "exact",
-            "branch",
-        )  # it cannot vouch for itself
-        if rows["upper_bound"].notna().any() and not is_reference:
-            count = (
-                model_certificates(rows, objectives_of(rows, model)[0])
-                if model
-                else certificates(rows)
-            )
-            remark = (
-                f"The bound of {names['solver']} certifies {reference} within "
-                f"{_tolerances(rows, with_unit=False)} on {count.certified:,} of {len(rows):,} {instances}, and stayed "
-                f"open on {count.open:,}."
-            )
-            if count.contradicted:
-                remark += f" On {count.contradicted:,} the bound is wrong: a valid point passes it."
-            remarks.append(remark)
+        if rows["upper_bound"].isna().all():
+            continue
+        if not run.settings.get("model"):
+            count = certificates(rows)
+        elif names["solver"] in run.record.get("references", _REFERENCES_UP_TO_FORMAT_3):
+            continue  # it cannot vouch for itself
+        else:
+            count = model_certificates(rows, objectives_of(run)[0])
+        remark = (
+            f"The bound of {names['solver']} certifies {formulation.reference} within "
+            f"{_tolerances(run, with_unit=False)} on {count.certified:,} of {len(rows):,} "
+            f"{formulation.noun}s, and stayed open on {count.open:,}."
+        )
+        if count.contradicted:
+            remark += f" On {count.contradicted:,} the bound is wrong: a valid point passes it."
+        remarks.append(remark)
     return remarks
-
-
-def _batch_remark(rows: pd.DataFrame) -> list[str]:
-    batched = rows["solver"][rows["batch_size"] > 1].unique()
-    return (
-        [f"Timed by the batch, with the time shared out: {', '.join(batched)}."]
-        if len(batched)
-        else []
-    )

@@ -1,34 +1,41 @@
-"""`validate`: every solver on every instance."""
+"""`validate`: every solver on every instance, and then the search for failures."""
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
-from typing import Any
-
-import pandas as pd
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from bench import flags
+from bench.command import note
 from bench.drawing.result import Result
-from bench.harness.draws import Draws
 from bench.harness.execution.method import gather_all
-from bench.harness.execution.runner import Runner
+from bench.harness.execution.pool import Pool
 from bench.harness.execution.user_code import Code, Given
-from bench.harness.storage.csv_text import Row
 from bench.harness.study import Key, Study, Task
-from bench.harness.trials import MOST_TRIALS
-from bench.harness.verdicts import RIGHT
-from bench.launch import FilePath, checked_path, on_its_engine, run_study
-from bench.validate import groups, pairs
-from bench.validate.command import INSTANCES, MODEL_SOLVERS, SETTINGS, NotOptimal
-from bench.validate.counterexample import refutations
-from bench.validate.pairs import FILE_SOLVER
+from bench.launch import FilePath, on_its_engine, run_study
+from bench.validate.blocks import Block, part_of, size_of
+from bench.validate.command import SEARCH_DRAWS, SEARCH_SECONDS, SETTINGS, NotOptimal
+from bench.validate.conclusion import Request, conclude
+from bench.validate.instances import Instances, choose_instances
 from bench.validate.report import build
-from bench.validate.source import Block, Instances, part_of
+from bench.validate.scores import Scores
+from bench.validate.solving import (
+    FILE_SOLVER,
+    SolveJob,
+    posed_batches,
+    rows_of_given_answers,
+    rows_of_outcome,
+)
+from bench.validate.table import Reading
 from problems.checks import BadInput, check_switch
-from problems.models.user_model import UserModel, load_model
+from problems.models.user_model import UserModel
 from problems.settings import Value
-from solvers.subchannel.registry import SOLVERS
+from solvers.subchannel.backend import Unsupported
+
+_MOST_SEARCHED = 10**12
 
 
 @on_its_engine
@@ -36,12 +43,15 @@ def run_validate(
     *,
     solver: Given | Iterable[Given] | Mapping[str, Given] | None = None,
     model: UserModel | str | None = None,
+    users: int | None = None,
     family: str | Iterable[str] | None = None,
     channel: Given | None = None,
     instances: int | None = None,
+    search: int | None = None,
     input: FilePath | None = None,
     wider_columns: bool = False,
     skip_missing: bool = False,
+    encoding: str | None = None,
     require_optimal: Given | Iterable[Given] | None = None,
     style: FilePath | None = None,
     engine: str | None = None,
@@ -53,106 +63,77 @@ def run_validate(
     out: FilePath | None = None,
     **settings: Value | None,
 ) -> Result:
-    """Hold solvers against the optimum, pair by pair, or for a model, group by group.
+    """Test solvers against the optimum of one subchannel, and find out where they fail.
 
-    Each keyword is a flag of `cnoma-bench validate`, whose `--help` explains it. Bad input raises ValueError.
+    Each keyword is a flag of `cnoma-bench validate`, whose `--help` explains it. Bad input raises
+    ValueError.
 
     Args:
         solver: A name or a function, a list of them, or a dictionary whose keys are their names.
-        require_optimal: Solvers that get a warning unless all their rows are optimal or infeasible.
+        search: On how many further draws your solvers and "paper" are tried. The default is
+            100,000, or as many as take 20 s.
+        require_optimal: Solvers that get a warning unless they are always right.
         out: The folder to write. Without it, nothing is left on disk.
         settings: Those of the problem and the channel: `r_min=0.5`, `mode="hd"`.
 
+    Returns:
+        The run. Its `failures` are a table, and its `regions` say where each solver fails.
+
     Example:
-        >>> run = run_validate(solver="paper", family="paper", mode="hd", instances=20)
-        >>> sorted(set(run.rows.verdict))
-        ['infeasible', 'optimal']
+        >>> run = run_validate(solver="paper", family="paper", mode="hd", instances=20, search=500)
+        >>> sorted(set(run.rows.verdict)), len(run.failures)
+        (['infeasible', 'optimal'], 0)
     """
     given = flags.checked_settings("validate", settings, SETTINGS)
-    seed, limit = (
-        flags.checked_number("seed", seed, whole=True),
-        flags.checked_number("time_limit", time_limit),
+    seed = flags.checked_number("seed", seed, whole=True)
+    time_limit = flags.checked_number("time_limit", time_limit)
+    reading = Reading(
+        check_switch("skip_missing", skip_missing),
+        check_switch("wider_columns", wider_columns),
+        encoding,
     )
-    count = flags.checked_number(
-        "instances", INSTANCES if instances is None else instances, 1, MOST_TRIALS, whole=True
+    draws = SEARCH_DRAWS if search is None else search
+    draws = flags.checked_number("search", draws, 0, _MOST_SEARCHED, whole=True)
+    chosen = choose_instances(
+        model=model,
+        users=users,
+        family=family,
+        channel=channel,
+        count=instances,
+        table=input,
+        reading=reading,
+        given=given,
+        seed=seed,
+        time_limit=time_limit,
     )
-    families = _distinct_names(family)
-    own, has_answers = None if model is None else load_model(model), False
-    draws = None if channel is None else Draws.of(channel, seed, count, limit, own)
-    flags.check_channel_takes(
-        "paper" if draws is None else draws.channel.built_in or "of your own", given
+    if search and not chosen.drawn:
+        note("--input runs no search, so --search is ignored")
+    solvers, required = _solvers(solver, require_optimal, chosen)
+    request = Request(
+        instances=chosen,
+        solvers=solvers,
+        seed=seed,
+        time_limit=time_limit,
+        search_draws=draws if chosen.drawn else 0,
+        search_seconds=SEARCH_SECONDS if search is None and not required else math.inf,
     )
-
-    source: Instances
-    if input is not None:
-        if own or draws or families or instances:
-            raise BadInput(
-                "--input brings its own pairs, so it does not go with --family, --instances, --model or --channel"
-            )
-        switches = (
-            check_switch("skip_missing", skip_missing),
-            check_switch("wider_columns", wider_columns),
-        )
-        source, has_answers = pairs.from_file(checked_path("input", input), given, *switches)
-    elif wider_columns:
-        raise BadInput("--wider-columns is for the file of --input")
-    elif draws:
-        if not own or families:
-            raise BadInput("--channel draws the groups of a --model, in place of any --family")
-        source = groups.from_channel(draws, given)
-    elif "rician_k_db" in given:
-        raise BadInput("--rician-k-db is for a --channel; the families have Rayleigh fading")
-    elif own:
-        source = groups.from_families(own, families, count, seed, given)
-    else:
-        source = pairs.from_families(families, count, seed, given)
-
-    solvers, required = _solvers(
-        solver, require_optimal, MODEL_SOLVERS if own else SOLVERS, has_answers
-    )
-    study = ValidateStudy(source, solvers, seed, limit)
-    study.codes = [*study.codes, *(draws.codes if draws else ())]
-    if own:
-        study.models, study.model_in_python = (
-            [own],
-            repr(model) if isinstance(model, str) else _in_python(own),
-        )
-    result = run_study(study, build, out, resume, jobs, scheduler, style)
-    for failure in not_optimal(result, required):
-        warnings.warn(failure, NotOptimal, stacklevel=3)
+    result = run_study(ValidateStudy(request), build, out, resume, jobs, scheduler, style)
+    for objection in Scores(result.run).objections(required) if required else ():
+        warnings.warn(objection, NotOptimal, stacklevel=3)
     return result
 
 
-def not_optimal(result: Result, solvers: list[str]) -> list[str]:
-    """A sentence for each of these solvers that has a row which is not known to be right."""
-    rows, sentences = result.run.rows, []
-    for name in solvers:
-        verdicts = rows["verdict"][rows["solver"] == name]
-        if wrong := int((~verdicts.isin(RIGHT)).sum()):
-            sentences.append(
-                f"{wrong:,} of the {len(verdicts):,} rows of {name} are neither optimal nor infeasible."
-            )
-    return sentences
-
-
-def _distinct_names(given: str | Iterable[str] | None) -> list[str]:
-    if given is None:
-        return []
-    is_one = isinstance(given, str) or not isinstance(given, Iterable)
-    return [str(given)] if is_one else flags.distinct(map(str, given))
-
-
-def _solvers(
-    asked: Any, must: Any, usual: Iterable[str], has_answers: bool
-) -> tuple[list[Code], list[str]]:
-    """Those to run, and the names of those that must be right. One of these may be given by its function."""
-    codes, required = gather_all(asked, "solver"), gather_all(must, "solver")
+def _solvers(named: Any, must_be_right: Any, instances: Instances) -> tuple[list[Code], list[str]]:
+    """Give the solvers to run, and the names of those that must be right."""
+    codes = gather_all(named, "solver")
+    required = gather_all(must_be_right, "solver")
     if not codes:
-        codes = gather_all([*(["exact"] if has_answers else usual), *required], "solver")
-    if has_answers:
+        usual = instances.formulation.default_solvers
+        codes = gather_all([*(usual[:1] if instances.has_answers else usual), *required], "solver")
+    if instances.has_answers:
         codes = gather_all([*codes, FILE_SOLVER], "solver")
     names = [code.text for code in codes]
-    if FILE_SOLVER in names and not has_answers:
+    if FILE_SOLVER in names and not instances.has_answers:
         raise BadInput("the solver file needs an --input with the columns alpha and p_relay")
     if absent := [code.text for code in required if code.text not in names]:
         raise BadInput(
@@ -161,107 +142,99 @@ def _solvers(
     return codes, [code.text for code in required]
 
 
-def _in_python(model: UserModel) -> str:
-    options = ", ".join(f"{name}={value!r}" for name, value in model.settings.items())
-    return f"{model.name}.options({options})" if options else model.name
-
-
 class ValidateStudy(Study):
+    """The rows of results.csv. The search and the regions follow in `conclude`."""
+
     command = "validate"
     key = ("instance", "solver")
     builds_on = ("files",)
-    model_in_python = ""
 
-    def __init__(
-        self, source: Instances, solvers: list[Code], seed: int, time_limit: float
-    ) -> None:
-        self._source, self.seed, self._time_limit, self.columns = (
-            source,
-            seed,
-            time_limit,
-            source.columns,
-        )
-        self.codes = self._solvers = [code for code in solvers if code.text != FILE_SOLVER]
-        self.settings = {
-            "solver": [code.text for code in solvers],
-            **source.settings,
-            "time_limit": time_limit,
-        }
-        self.planned_rows = source.size * len(solvers)
+    def __init__(self, request: Request) -> None:
+        instances = request.instances
+        self._request = request
+        self._formulation = instances.formulation
+        self._solvers = [code for code in request.solvers if code.text != FILE_SOLVER]
         self._one_by_one: list[Code] = []
+        self.seed = request.seed
+        self.columns = instances.formulation.columns
+        self.codes = [*self._solvers, *instances.codes]
+        self.models = [instances.model] if instances.model else []
+        self.planned_rows = instances.size * len(request.solvers)
+        self.settings = {
+            "solver": [code.text for code in request.solvers],
+            **instances.settings,
+            **({"search": request.search_draws} if instances.drawn else {}),
+            "time_limit": request.time_limit,
+        }
+
+    def record(self) -> dict[str, Any]:
+        """Add what the solvers are, since a solver may have any name."""
+        return super().record() | {
+            "user_defined": [code.text for code in self._solvers if code.is_users],
+            "references": [code.text for code in self._solvers if _declared(code).is_reference],
+            "is_replay": self._request.instances.is_replay,
+        }
 
     def check(self) -> set[Code]:
         batched = super().check()
         self._one_by_one = [solver for solver in self._solvers if solver not in batched]
-        self.effort = self._source.size * (len(self._one_by_one) or len(self._solvers))
+        self.effort = self._request.instances.size * len(self._one_by_one or self._solvers)
         return batched
 
     def tasks(self) -> Iterator[Task]:
-        for block in self._source.blocks():
-            if FILE_SOLVER in self.settings["solver"]:
-                yield Task(_keys(block, FILE_SOLVER), partial(pairs.file_rows, block))
+        for block in self._request.instances.blocks():
+            if self._request.instances.has_answers:
+                rows = partial(rows_of_given_answers, self._formulation, block, FILE_SOLVER)
+                yield Task(_keys(block, FILE_SOLVER), rows)
             for solver in self._solvers:
                 if solver not in self._one_by_one:
                     yield self._task(block, solver)
-            for index in range(len(block["instance"]) if self._one_by_one else 0):
+            for index in range(size_of(block) if self._one_by_one else 0):
                 one = part_of(block, slice(index, index + 1))
                 yield from (self._task(one, solver) for solver in self._one_by_one)
 
-    def conclude(self, rows: Callable[[], pd.DataFrame]) -> dict[str, Any]:
-        """For each solver that the report refutes, its counter-example: in round numbers, if such a one fails too."""
-        solvers, examples = {code.text: code for code in self._solvers}, []
-        with Runner() as runner:
-            for failed in refutations(rows(), self.settings["solver"]):
-                code = solvers.get(str(failed[0]["solver"]))
-                row = self._failing_when_rounded(failed, code, runner) if code else None
-                example = {
-                    "row": {name: _for_json(value) for name, value in (row or failed[0]).items()}
-                }
-                in_python = repr(code.typed) if code and code.typed else failed[0]["solver"]
-                examples.append(
-                    example
-                    | {"is_round": bool(row), "model": self.model_in_python, "solver": in_python}
-                )
-        return {"counterexamples": examples}
-
-    def _failing_when_rounded(self, failed: list[Row], solver: Code, runner: Runner) -> Row | None:
-        for digits in (1, 2, 3):
-            for original in failed:
-                try:
-                    task = self._task(self._source.rounded(original, digits), solver)
-                except BadInput:  # rounding has taken a number past its limit
-                    continue
-                assert task.job
-                [row] = task.rows(runner.execute(task.job, task.time_limit))
-                if row["verdict"] == original["verdict"]:
-                    return row
-                if row["verdict"] == "timeout":
-                    return None
-        return None
+    def conclude(self, folder: Path, pool: Pool) -> dict[str, Any]:
+        searched = [
+            solver for solver in self._solvers if solver.is_users or _declared(solver).is_conjecture
+        ]
+        in_batches = [
+            solver for solver in searched if solver.engine or solver not in self._one_by_one
+        ]
+        return conclude(self._request, searched, in_batches, folder, pool)
 
     def _task(self, block: Block, solver: Code) -> Task:
-        """A user's batch that fails is tried again in halves, so that a mishap costs one row."""
-        size, is_single = len(block["instance"]), solver in self._one_by_one
+        """Make a task. A user's batch that fails is tried in halves, so a mishap costs one row."""
+        size = size_of(block)
 
         def halves() -> list[Task]:
-            return [
-                self._task(part_of(block, half), solver)
-                for half in (slice(size // 2), slice(size // 2, None))
-            ]
+            parts = (slice(size // 2), slice(size // 2, None))
+            return [self._task(part_of(block, part), solver) for part in parts]
 
+        batches = posed_batches(self._formulation, block)
+        first = str(block["instance"][0])
         return Task(
             _keys(block, solver.text),
-            partial(self._source.rows, block, solver.text),
-            self._source.job(block, solver, self.seed, is_single),
-            self._time_limit,
-            effort=size if is_single or not self._one_by_one else 0,
+            partial(rows_of_outcome, self._formulation, block, solver.text),
+            SolveJob(solver, self._formulation, batches, seed=self.seed, instance=first),
+            self._request.time_limit,
+            effort=size if solver in self._one_by_one or not self._one_by_one else 0,
             halves=halves if solver.is_users and size > 1 else None,
         )
 
 
+class _Declared(NamedTuple):
+    is_reference: bool = False
+    is_conjecture: bool = False
+
+
+def _declared(solver: Code) -> _Declared:
+    """Give what a built-in solver says of itself. One without its library says nothing."""
+    if not solver.is_users:
+        with suppress(Unsupported):
+            backend = solver.backend()
+            return _Declared(backend.is_reference, backend.is_conjecture)
+    return _Declared()
+
+
 def _keys(block: Block, solver: str) -> list[Key]:
     return [(instance, solver) for instance in block["instance"].tolist()]
-
-
-def _for_json(value: object) -> object:
-    return None if isinstance(value, float) and not math.isfinite(value) else value

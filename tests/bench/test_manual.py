@@ -22,7 +22,7 @@ RUN_PAGES = [
 SMALLER = {
     "sweep": "--trials 4",
     "scaling": "--max-users 4 --repeats 1",
-    "validate": "--instances 2",
+    "validate": "--instances 2 --search 20",
     "export": "--cells 100",
     "score": "--baselines exact/nested",  # a set has a fixed size
     "paper": "--trials 20 --points 2 --marker-draws 1 --max-users 2 --repeats 1",

@@ -15,7 +15,8 @@ import psutil
 from bench.harness.execution.jobs import time_in_loop, time_once
 from bench.harness.execution.runner import Runner
 from bench.harness.execution.user_code import Code
-from bench.validate.pairs import PairJob
+from bench.validate.formulations.cooperative import CooperativePair
+from bench.validate.solving import SolveJob
 from problems import InnerProblem
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell
@@ -84,7 +85,8 @@ def overshoot(limit=1.0):
         )
         solver = Code.gather(f"{path}:solve")
         quick, endless = (
-            PairJob(solver, (InnerProblem(15, 7, link, 4, 1, 1, 1),)) for link in (1, 0)
+            SolveJob(solver, CooperativePair(), (InnerProblem([15], 7, link, 4, 1, 1, 1),))
+            for link in (1, 0)
         )
         runner.execute(quick, limit)
         outcome, seconds = time_once(lambda: runner.execute(endless, limit))

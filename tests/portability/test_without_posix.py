@@ -82,7 +82,8 @@ def test_a_killed_run_leaves_no_worker_and_resumes(folder):
         "from odd import *\ndef solve(pair): return None if os.path.exists('mark') else stuck(pair, 'mark')",
         encoding="utf-8",
     )
-    flags = "--solver once.py:solve --family paper --instances 3 --time-limit 0 --jobs 1"
+    flags = "--solver once.py:solve --family paper --instances 3 --search 0 --time-limit 0"
+    flags += " --jobs 1"
     with start("validate", *flags.split(), "--out", "killed", cwd=folder, env=WINDOWS) as process:
         try:
             wait_for((folder / "mark").exists)

@@ -65,7 +65,7 @@ main("export macro-10 held.npz --split train --cells 3 --overwrite".split())
 """
 LINES = (
     "solve users.csv --d2d links.csv --noise-dbm -100 --out c",
-    "validate --family paper --instances 2 --out v",
+    "validate --family paper --instances 2 --search 100 --out v",
     "scaling --solver paper --max-users 4 --out s",
     "sweep --pairing pairing.py:pair --trials 3 --over users 4 6 --out w",
     "export macro-10 cells.mat --split train --cells 3",

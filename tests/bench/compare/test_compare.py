@@ -23,6 +23,8 @@ def stored(tmp_path_factory):
             "paper",
             "--instances",
             30,
+            "--search",
+            0,
             "--jobs",
             1,
             "--out",

@@ -17,7 +17,7 @@ from tests.bench.running import (
     wait_for,
 )
 
-FLAGS = ("--family", "paper", "--mode", "hd", "--instances", 40, "--solver", "paper")
+FLAGS = ("--family", "paper", "--mode", "hd", "--instances", 40, "--search", 0, "--solver", "paper")
 PAUSING = """
 import os, time
 def solve(pair):

@@ -40,7 +40,7 @@ def least(group, more=0.0):
     return needed[0] + more * (1 - needed.sum()) if needed.sum() <= 1 else None
 """
 
-pytestmark = pytest.mark.usefixtures("quick")
+pytestmark = pytest.mark.usefixtures("quick", "unsearched")
 
 
 @pytest.fixture
@@ -76,11 +76,8 @@ def test_theorem_4_is_refuted_in_round_numbers(flags, tmp_path, capsys):
     line, (theirs, best) = brought_back(capsys.readouterr().out, capsys)
     assert 0 < theirs < 0.99 * best and not re.search(r"\d\.\d{3}", line)
     result = open_run(tmp_path)
-    claim = re.match(
-        r".* is refuted: .* round numbers, its point .* is worth (\S+) .* is worth (\S+)\. ",
-        result.finding,
-    )
-    assert list(map(float, claim.groups())) == approx([theirs, best], rel=1e-3)
+    values = re.findall(r"gives (\d+\.\d+)", result.finding)
+    assert list(map(float, values)) == approx([theirs, best], rel=1e-3)
     assert result.figures[0] == "counterexample" and (tmp_path / "counterexample.png").exists()
     assert len(result.rows) == 12 and result.summary.columns[-2:].tolist() == [
         "objective",
@@ -253,7 +250,7 @@ def test_an_unproven_answer_fails_only_where_it_is_required(tmp_path, capsys):
         2,
         "--out",
     )
-    assert run(*flags, tmp_path / "a") == 0 and "Unproven rows" in capsys.readouterr().out
+    assert run(*flags, tmp_path / "a") == 0 and "best known" in capsys.readouterr().out
     assert "unproven" in {row["verdict"] for row in rows_of(tmp_path / "a")}
     assert run(*flags, tmp_path / "b", "--require-optimal", "branch") == 1
 
@@ -265,16 +262,18 @@ def test_answers_that_branch_cannot_bound_are_called_neither_right_nor_wrong():
         "branch": {"unproven"},
         "poor": {"suboptimal"},
     }
-    assert (
-        "and 2 more that are neither proven nor refuted, from branch; 0 of 2 (0%) from poor."
-        in result.finding
-    )
+    assert "as good as the best known in 2 of 2" in result.finding
+    assert [row[1] for row in result.report.brief.rows] == ["2 of 2", "0 of 2"]
 
 
 @pytest.mark.parametrize(
     ("flags", "reason"),
     [
-        (("--model", THREE, "--input", "pairs.csv"), "--input brings its own pairs"),
+        (("--model", THREE, "--input", "a.csv", "--family", "wide"), "does not go with --family"),
+        (("--model", THREE, "--users", 4), "takes 3 users"),
+        (("--users", 4), "--users is for a --model"),
+        (("--model", THREE, "--objective", "max-min"), "use scaling or sweep"),
+        (("--objective", "energy-efficiency"), "use scaling or sweep"),
         (("--model", THREE, "--family", "edge"), "paper, physical, wide, degenerate"),
         (("--model", THREE, "--mode", "hd"), "mode does not apply beside a model"),
         (("--model", THREE, "--channel", "macro", "--family", "wide"), "in place of any --family"),

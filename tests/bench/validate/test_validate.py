@@ -15,7 +15,7 @@ from solvers import solve_inner
 from tests.bench.running import rows_of, run, timeless, write_pairs
 from tests.reference import PAIRS_CSV
 
-pytestmark = pytest.mark.usefixtures("quick")
+pytestmark = pytest.mark.usefixtures("quick", "unsearched")
 ROOT = Path(__file__).parents[3]
 UNDRAWN = """
 import sys
@@ -305,7 +305,7 @@ def test_the_wider_columns_are_read_only_when_asked(mine, tmp_path, capsys):
         pd.read_csv(path)["best_value"].fillna(0).tolist(), rel=1e-6, abs=1e-6
     )
     assert (paper["verdict"][paper["objective"] != "sum-rate"] == "skipped").all()
-    assert re.search(r"exact +min-power .* dB", capsys.readouterr().out)
+    assert re.search(r"exact\), min-power .* dB", capsys.readouterr().out)
 
 
 def test_a_solver_that_knows_only_the_papers_problem_is_judged_on_the_one_posed(tmp_path):

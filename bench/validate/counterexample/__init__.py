@@ -1,0 +1,1 @@
+"""The one instance that shows best how a solver fails."""

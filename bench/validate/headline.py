@@ -1,0 +1,198 @@
+"""The first sentences of a report: who is right, how sure that is, and where the others fail."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from bench.drawing.solver_sections import beaten_sentence, reference_name
+from bench.harness.verdicts import FAILURES, RIGHT, UNPROVEN
+from bench.validate.command import SEARCH_SECONDS
+from bench.validate.counterexample.choice import REFUTING
+from bench.validate.region.rule import Region
+from bench.validate.scores import Scores, user_defined_solvers
+from bench.validate.search.findings import Tally
+from bench.validate.search.loop import MOST_LOSSES
+from problems.units import to_db
+
+_CONFIDENCE = 0.95
+# Below this SNR, the gains and the noise are most likely in different units.
+_NO_SIGNAL = 0.01
+
+
+def headline(
+    scores: Scores, regions: Mapping[str, Region | None], examples: Mapping[str, str]
+) -> str:
+    """Write the finding. `examples` has a sentence for each solver that has a counter-example."""
+    totals = {solver: tally for solver, tally in scores.totals.items() if tried(tally)}
+    if not totals:
+        return "Nothing was tested: every solve was skipped."
+    if scores.nothing_was_tested:
+        return _nothing_tested(scores)
+    user_defined = [solver for solver in user_defined_solvers(scores.run) if solver in totals]
+    featured = user_defined or [
+        solver for solver in totals if solver in examples or solver in scores.searched
+    ]
+    sentences = []
+    for solver in featured:
+        if totals[solver].count(*FAILURES):
+            sentences.append(_failing(scores, solver))
+            sentences.append(where_it_fails(totals[solver], regions.get(solver)))
+            sentences.append(examples.get(solver, ""))
+        else:
+            sentences.append(_never_failing(scores, [solver]))
+            sentences.append(_confidence(totals[solver]) if scores.are_drawn else "")
+    sentences += _of_the_others(scores, [solver for solver in totals if solver not in featured])
+    sentences += [_improving(solver, tally, _plural(scores)) for solver, tally in totals.items()]
+    sentences += _search_sentences(scores)
+    # A reference that is beaten puts every other verdict in doubt, so that comes before all else.
+    sentences.insert(0 if scores.reference_was_beaten else len(sentences), _beaten(scores))
+    return " ".join(filter(None, sentences))
+
+
+def tried(tally: Tally) -> int:
+    return tally.draws - tally.count("skipped")
+
+
+def where_it_fails(tally: Tally, region: Region | None) -> str:
+    """Give a solver's rule, and how well it holds, or say that there is none."""
+    if region is None:
+        if tally.count(*FAILURES) >= tally.count("feasible") > 0:
+            return ""
+        return "No short rule tells its failures apart."
+    return (
+        f"It fails where {region}: in {percent(region.inside)} of the feasible draws there, and in "
+        f"{percent(region.outside)} elsewhere. That rule is a fit."
+    )
+
+
+def percent(share: float) -> str:
+    """Write a share so that neither a rare failure nor a rare success is rounded away."""
+    if share in (0, 1):
+        return "all" if share else "none"
+    if share < 0.1:
+        return f"{float(f'{100 * share:.2g}'):.10f}".rstrip("0").rstrip(".") + "%"
+    return "over 99.9%" if share > 0.9994 else f"{100 * share:.1f}".removesuffix(".0") + "%"
+
+
+def _plural(scores: Scores) -> str:
+    return "draws" if scores.are_drawn else f"{scores.formulation.noun}s"
+
+
+def _failing(scores: Scores, solver: str) -> str:
+    tally = scores.totals[solver]
+    failed = tally.count(*FAILURES)
+    counts = {verdict: tally.count(verdict) for verdict in FAILURES if tally.count(verdict)}
+    kinds = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items())
+    subject = f"{solver} is refuted: it fails" if tally.count(*REFUTING) else f"{solver} fails"
+    sentence = f"{subject} in {failed:,} of {tried(tally):,} {_plural(scores)} ({kinds})."
+    if tally.count(UNPROVEN):
+        sentence += f" It is as good as the best known in {tally.count(*RIGHT, UNPROVEN):,}."
+    return sentence
+
+
+def _never_failing(scores: Scores, solvers: Sequence[str]) -> str:
+    """Speak of solvers without a failure, which all have the same counts."""
+    tally = scores.totals[solvers[0]]
+    subject = f"{_listed(solvers)} {'is' if len(solvers) == 1 else 'are'}"
+    instances = f"{tried(tally):,} {_plural(scores)}"
+    if unproven := tally.count(UNPROVEN):
+        return (
+            f"{subject} as good as the best known in {tried(tally):,} of {instances}. In "
+            f"{unproven:,} of them, the best known is not proven optimal."
+        )
+    feasible = f"{tally.count('feasible'):,}" if tally.count("feasible") else "none"
+    return f"{subject} right in all of {instances}, {feasible} of them feasible."
+
+
+def _confidence(tally: Tally) -> str:
+    """Bound the share of failures, by Clopper and Pearson's interval for none in so many draws."""
+    bound = -math.expm1(math.log(1 - _CONFIDENCE) / tried(tally))
+    unit = 10 ** (math.floor(math.log10(bound)) - 1)
+    rounded_up = percent(min(math.ceil(bound / unit) * unit, 0.99))
+    fails = "falls short of the best known" if tally.count(UNPROVEN) else "fails"
+    return (
+        f"So, with {_CONFIDENCE:.0%} confidence, it {fails} in under {rounded_up} of such draws. "
+        "That is evidence, and no proof."
+    )
+
+
+def _of_the_others(scores: Scores, solvers: list[str]) -> list[str]:
+    """Speak of the built-in solvers together, as far as their counts are alike."""
+    alike: dict[tuple[int, ...], list[str]] = {}
+    failing = []
+    for solver in solvers:
+        tally = scores.totals[solver]
+        if not (failed := tally.count(*FAILURES)):
+            counts = tried(tally), tally.count("feasible"), tally.count(UNPROVEN)
+            alike.setdefault(counts, []).append(solver)
+        elif tally.count(UNPROVEN):
+            failing.append(
+                f"{solver} is as good as the best known in {tried(tally) - failed:,} of "
+                f"{tried(tally):,}."
+            )
+        else:
+            failing.append(f"{solver} fails in {failed:,} of {tried(tally):,} {_plural(scores)}.")
+    return [*(_never_failing(scores, names) for names in alike.values()), *failing]
+
+
+def _improving(solver: str, tally: Tally, plural: str) -> str:
+    if not (count := tally.count("improves")):
+        return ""
+    return (
+        f"{solver} beats the reference's best known point in {count:,} of the {plural}. Any other "
+        "solver's rows there are measured against the better point."
+    )
+
+
+def _search_sentences(scores: Scores) -> list[str]:
+    """Say how far the search came, wherever that is short of its plan."""
+    run = scores.run
+    planned = run.settings.get("search", 0)
+    if planned and "search" not in run.record:
+        return [
+            "The search for failures has not finished, so these are the rows alone; --resume it."
+        ]
+    sentences = []
+    short = {solver: each for solver, each in scores.searched.items() if each.draws < planned}
+    for solver, tally in short.items():
+        came = f"after {tally.draws:,} of its {planned:,} draws"
+        if tally.losses >= MOST_LOSSES:
+            sentences.append(
+                f"The search gave up on {solver} {came}, since it hung or crashed {tally.losses} times."
+            )
+        else:
+            sentences.append(
+                f"The search of {solver} stopped {came}, at its limit of {SEARCH_SECONDS:g} s; "
+                f"--search {planned} runs them all."
+            )
+    return sentences
+
+
+def _beaten(scores: Scores) -> str:
+    if not (scores.run.rows["verdict"] == "beats-reference").any():
+        for solver, tally in scores.searched.items():
+            if count := tally.count("beats-reference"):
+                return (
+                    f"{reference_name(scores.run).capitalize()} was BEATEN by {solver} in {count:,} "
+                    f"of the search's draws, first on {tally.first['beats-reference'][0]}."
+                )
+    if any(tally.count("improves") for tally in scores.searched.values()):
+        return ""
+    return beaten_sentence(scores.run)
+
+
+def _nothing_tested(scores: Scores) -> str:
+    count = max(map(tried, scores.totals.values()))
+    sentence = (
+        f"Nothing was tested: none of the {count:,} {_plural(scores)} is feasible, so a solver "
+        "that never answers would pass too."
+    )
+    rows = scores.run.rows
+    snr = scores.formulation.strongest_snr({name: rows[name].to_numpy() for name in rows})
+    if snr < _NO_SIGNAL:
+        highest = f"The highest SNR in the rows is {to_db(snr):.0f} dB" if snr else "Every SNR is 0"
+        return f"{sentence} {highest}; see whether --noise-dbm and --p-bs-dbm fit the gains."
+    return f"{sentence} Lower --r-min, give more power, or check the constraints."
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

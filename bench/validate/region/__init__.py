@@ -1,0 +1,1 @@
+"""Where a solver fails: a short rule, its fit to the draws, and its map."""

@@ -1,0 +1,263 @@
+"""Finding the inequalities that best fence in the marked draws of a sample.
+
+A rule's cost is the entropy of the marks that is left inside it and outside. Unlike a count of
+errors, that rewards a first inequality which only narrows down where a rare failure lies.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from scipy.special import xlogy
+
+from bench.validate.blocks import Block, Quantity, part_of
+from bench.validate.region.rule import Condition, Product
+from problems.checks import Floats, Indices, Mask
+
+MOST_INEQUALITIES = 3
+
+_MOST_FACTORS = 3
+_MOST_PRODUCTS = 1500  # of each number of factors; past it, only the best shorter ones are extended
+# Every product is screened on so many draws and thresholds, and the best few are tried on all.
+_SCREENED_MARKED = 300
+_SCREENED_OTHERS = 1200
+_SCREENED_THRESHOLDS = 32
+_FINALISTS = 6
+_STARTS = 3
+_REFITS = 2
+# What each factor adds to a cost: in nats, and as a share. So of two that fit alike, the shorter wins.
+_NATS_A_FACTOR = 2.0
+_SHARE_A_FACTOR = 0.03
+
+Rule = tuple[Condition, ...]
+
+
+class Sample(NamedTuple):
+    """Draws, of which some are `marked`. A marked one counts `weight` times as much as another."""
+
+    block: Block
+    marked: Mask
+    weight: float = 1.0
+
+    def part(self, index: Mask | Indices) -> "Sample":
+        return Sample(part_of(self.block, index), self.marked[index], self.weight)
+
+    def errors(self, covered: Mask) -> float:
+        """Count the marked draws that are not covered, and the others that are."""
+        missed = np.count_nonzero(self.marked & ~covered)
+        return self.weight * missed + np.count_nonzero(covered & ~self.marked)
+
+
+class _Cut(NamedTuple):
+    cost: float
+    condition: Condition
+
+
+class Fencer:
+    """Fits rules whose conditions must all hold to one sample."""
+
+    def __init__(self, sample: Sample, quantities: Sequence[Quantity]) -> None:
+        self._sample = sample
+        self._numbers = [each for each in quantities if not each.word]
+        self._words = [Product((each,)) for each in quantities if each.word]
+        self._all_marked = sample.weight * np.count_nonzero(sample.marked)
+        self._all_others = np.count_nonzero(~sample.marked)
+        self._cuts: dict[frozenset[Condition], list[_Cut]] = {}
+
+    def rules(self) -> Iterator[Rule]:
+        """Yield the best rule that is found of each length, the shortest first."""
+        beam = [(cut.condition,) for cut in self._best_cuts(())[:_STARTS]]
+        while beam:
+            yield beam[0]
+            longer = [(*rule, cut.condition) for rule in beam for cut in self._best_cuts(rule)[:1]]
+            if len(beam[0]) == 1:
+                longer += self._bands()
+            refitted = {frozenset(rule): rule for rule in map(self._refitted, longer)}
+            beam = sorted(filter(_is_short, refitted.values()), key=self._cost)[: _STARTS - 1]
+
+    def _refitted(self, rule: Rule) -> Rule:
+        """Choose each condition anew beside the others, while that lowers the cost."""
+        for _ in range(_REFITS):
+            before = rule
+            for at in range(len(rule)):
+                others = rule[:at] + rule[at + 1 :]
+                for cut in self._best_cuts(others)[:1]:
+                    changed = (*rule[:at], cut.condition, *rule[at + 1 :])
+                    rule = min(rule, changed, key=self._cost)
+            if rule == before:
+                break
+        return rule
+
+    def _cost(self, rule: Rule) -> float:
+        covered = self._covered(rule)
+        marked = self._sample.weight * np.count_nonzero(covered & self._sample.marked)
+        others = np.count_nonzero(covered & ~self._sample.marked)
+        entropy = float(self._entropy(np.array(marked), np.array(others)))
+        return _penalised(entropy, sum(len(each.product.factors) for each in rule))
+
+    def _covered(self, rule: Rule) -> Mask:
+        covered = np.ones(len(self._sample.marked), dtype=bool)
+        for condition in rule:
+            covered &= condition.holds(self._sample.block)
+        return covered
+
+    def _entropy(self, marked: Floats, others: Floats) -> Floats:
+        """Give the cost of rules that cover so many draws. Marks must be commoner inside."""
+        marked_outside = np.maximum(self._all_marked - marked, 0.0)
+        others_outside = np.maximum(self._all_others - others, 0.0)
+        entropy = _entropy_of(marked, others) + _entropy_of(marked_outside, others_outside)
+        return np.where(marked * others_outside > marked_outside * others, entropy, np.inf)
+
+    def _best_cuts(self, rule: Rule) -> list[_Cut]:
+        """Give the best conditions to add to a rule, the best first."""
+        key = frozenset(rule)
+        if key not in self._cuts:
+            inside = self._sample.part(self._covered(rule))
+            cuts = []
+            if inside.marked.any():
+                finalists = [*self._screened(inside)[:_FINALISTS], *self._words]
+                cuts = self._cuts_of(finalists, inside, inside, None)
+            self._cuts[key] = sorted(cut for cut in cuts if cut.cost < np.inf)
+        return self._cuts[key]
+
+    def _screened(self, inside: Sample) -> list[Product]:
+        """Rank the products of up to three numbers, on some of the draws."""
+        few = _thinned(inside)
+        level = [Product((each,)) for each in self._numbers]
+        ranked: list[_Cut] = []
+        for factors in range(1, _MOST_FACTORS + 1):
+            cuts = sorted(self._cuts_of(level, few, inside, _SCREENED_THRESHOLDS))
+            ranked += cuts
+            if factors < _MOST_FACTORS:
+                level = _longer([cut.condition.product for cut in cuts], self._numbers)
+        return [cut.condition.product for cut in sorted(ranked)]
+
+    def _cuts_of(
+        self, products: list[Product], some: Sample, whole: Sample, most: int | None
+    ) -> list[_Cut]:
+        """Find each product's best threshold among up to `most`, on `some` draws of a `whole`."""
+        if not products:
+            return []
+        counts = _Counts(products, some, whole, most)
+        above = self._entropy(
+            counts.marked - counts.marked_below, counts.others - counts.others_below
+        )
+        below = self._entropy(counts.marked_up_to, counts.others_up_to)
+        costs = np.where(np.isnan(counts.thresholds), np.inf, np.stack([above, below]))
+        cuts = []
+        for row, each in enumerate(products):
+            side, column = np.unravel_index(costs[:, row].argmin(), costs[:, row].shape)
+            condition = Condition(each, (">=", "<=")[side], float(counts.thresholds[row, column]))
+            cost = _penalised(float(costs[side, row, column]), len(each.factors))
+            cuts.append(_Cut(cost, condition))
+        return cuts
+
+    def _bands(self) -> list[Rule]:
+        """Give the product whose marked draws lie in the tightest band, which no one side shows."""
+        products = self._screened(self._sample)
+        if not products:
+            return []
+        counts = _Counts(products, _thinned(self._sample), self._sample, _SCREENED_THRESHOLDS)
+        best: list[tuple[float, Rule]] = []
+        for low, high in product((0, 1), (-1, -2)) if counts.thresholds.shape[1] > 3 else ():
+            costs = self._entropy(
+                np.maximum(counts.marked_up_to[:, high] - counts.marked_below[:, low], 0),
+                np.maximum(counts.others_up_to[:, high] - counts.others_below[:, low], 0),
+            )
+            factors = np.array([len(each.factors) for each in products])
+            row = int(_penalised(costs, factors).argmin())
+            band = (
+                Condition(products[row], ">=", float(counts.thresholds[row, low])),
+                Condition(products[row], "<=", float(counts.thresholds[row, high])),
+            )
+            best.append((self._cost(band), band))
+        return [min(best)[1]] if best else []
+
+
+class _Counts:
+    """How many draws lie below each threshold, and up to it, as arrays (products, thresholds).
+
+    The thresholds are values of marked draws. The counts are scaled from `some` to the `whole`.
+    """
+
+    def __init__(
+        self, products: list[Product], some: Sample, whole: Sample, most: int | None
+    ) -> None:
+        factors = {each for one in products for each in one.factors}
+        values = {each: each.values(some.block) for each in factors}
+        table = np.ones((len(products), len(some.marked)))
+        with np.errstate(all="ignore"):
+            for row, one in zip(table, products, strict=True):
+                for each in one.top:
+                    row *= values[each]
+                if one.bottom:
+                    row /= np.prod([values[each] for each in one.bottom], axis=0)
+        marked = np.sort(table[:, some.marked], axis=1)
+        others = np.sort(table[:, ~some.marked], axis=1)
+        # NaN sorts last, and is no threshold.
+        last = np.maximum(np.count_nonzero(~np.isnan(marked), axis=1) - 1, 0)
+        steps = np.linspace(0, 1, min(most or marked.shape[1], marked.shape[1]))
+        self.thresholds = np.take_along_axis(marked, np.rint(last[:, None] * steps).astype(int), 1)
+
+        marked_scale = whole.weight * np.count_nonzero(whole.marked) / marked.shape[1]
+        others_scale = np.count_nonzero(~whole.marked) / max(others.shape[1], 1)
+        self.marked = marked_scale * np.count_nonzero(~np.isnan(marked), axis=1)[:, None]
+        self.others = others_scale * np.count_nonzero(~np.isnan(others), axis=1)[:, None]
+        self.marked_below = marked_scale * self._ranks(marked, "left")
+        self.marked_up_to = marked_scale * self._ranks(marked, "right")
+        self.others_below = others_scale * self._ranks(others, "left")
+        self.others_up_to = others_scale * self._ranks(others, "right")
+
+    def _ranks(self, ordered: Floats, side: Literal["left", "right"]) -> Indices:
+        rows = zip(ordered, self.thresholds, strict=True)
+        return np.array([row.searchsorted(thresholds, side) for row, thresholds in rows])
+
+
+def _thinned(sample: Sample) -> Sample:
+    """Take some of the marked draws and some of the others, always the same ones."""
+
+    def spread(index: Indices, most: int) -> Indices:
+        return np.random.default_rng(0).permutation(index)[:most]
+
+    marked = spread(np.flatnonzero(sample.marked), _SCREENED_MARKED)
+    others = spread(np.flatnonzero(~sample.marked), _SCREENED_OTHERS)
+    return sample.part(np.concatenate([marked, others]))
+
+
+def _longer(products: list[Product], numbers: list[Quantity]) -> list[Product]:
+    """Multiply and divide the first products by one more quantity. 1/x counts as x."""
+    place = {each: at for at, each in enumerate(numbers)}
+    found: dict[Product, None] = {}
+    for shorter, more in product(products, numbers):
+        if len(found) >= _MOST_PRODUCTS:
+            break
+        if more in shorter.factors:
+            continue
+        for sides in ((*shorter.top, more), shorter.bottom), (shorter.top, (*shorter.bottom, more)):
+            ordered = [tuple(sorted(side, key=place.__getitem__)) for side in sides]
+            ordered.sort(key=lambda side: (-len(side), [place[each] for each in side]))
+            found[Product(*ordered)] = None
+    return list(filter(_is_reduced, found))
+
+
+def _is_reduced(one: Product) -> bool:
+    """Say whether nothing cancels in it, as a gain does under its own SNR."""
+    return not any(
+        set(first.columns) <= set(second.columns) or set(second.columns) <= set(first.columns)
+        for first, second in product(one.top, one.bottom)
+    )
+
+
+def _is_short(rule: Rule) -> bool:
+    """A condition on a word, such as the duplex mode, is no inequality."""
+    inequalities = sum(not each.product.word for each in rule)
+    return inequalities <= MOST_INEQUALITIES and len(rule) <= MOST_INEQUALITIES + 1
+
+
+def _entropy_of(marked: Floats, others: Floats) -> Floats:
+    return xlogy(marked + others, marked + others) - xlogy(marked, marked) - xlogy(others, others)
+
+
+def _penalised(entropy: Any, factors: Any) -> Any:
+    return entropy * (1 + _SHARE_A_FACTOR * factors) + _NATS_A_FACTOR * factors
