@@ -58,8 +58,8 @@ def _lines(path: Path, encoding: str, limit: Limit) -> Iterator[str]:
                 yield _KEPT_QUOTES if line.rstrip() == QUOTED_NOTHING else line
     except UnicodeError:
         raise BadInput(
-            f"{path}: it is cut short, or not all of it is {encoding} text; --encoding names "
-            "another"
+            f"{path}: it is cut short, or it is neither text in {encoding} nor an xlsx workbook. "
+            "If it is text in another encoding, give that as --encoding"
         ) from None
 
 
@@ -109,16 +109,12 @@ def detect_encoding(path: Path) -> tuple[str, bool]:
     import chardet  # slow to import, and not needed for arrays
 
     content = path.read_bytes().removesuffix(_DOS_END.encode())
-    encoding = chardet.detect(
+    detected = chardet.detect(
         content,
         max_bytes=len(content) + 1,
         encoding_era=chardet.EncodingEra.MODERN_WEB,
         prefer_superset=True,
         exclude_encodings=["cp1257"],  # a short list of Western names passes for Baltic
-    )["encoding"]
-    if encoding is None:
-        raise BadInput(
-            f"{path}: it is neither text (CSV, TSV) nor an xlsx workbook. If it is text, give its "
-            "--encoding"
-        )
+    )
+    encoding = detected["encoding"] or "utf-8"  # chardet names none if it sees control characters
     return encoding, not (content.isascii() or encoding.lower().startswith("utf"))

@@ -1,5 +1,6 @@
 """Opens a table, whatever its suffix says. Its first bytes tell a workbook from text."""
 
+import codecs
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -30,6 +31,7 @@ _OTHER_FORMS = {
     b"\x89HDF": "it is an HDF5 file, but a table (CSV, TSV or xlsx) is needed here",
     b"\x93NUMPY": "it is a NumPy array, but a table (CSV, TSV or xlsx) is needed here",
 }
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _WORKBOOK = "an xlsx workbook"
 _LAST_ROW = 2**20
 # Real sheets pack about tenfold. The XML of one row is held whole, at many times its size.
@@ -60,7 +62,8 @@ def open_table(path: Path, limit: Limit, encoding: str | None = None) -> Iterato
             yield _table_file(path, grids, [])
     else:
         notes = []
-        if encoding is None:
+        # One --encoding serves all of a command's files, and some of them may state their own.
+        if encoding is None or start.startswith(_BYTE_ORDER_MARKS):
             encoding, is_guess = detect_encoding(path)
             if is_guess:
                 notes.append(
