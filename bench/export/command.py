@@ -1,4 +1,4 @@
-"""`cnoma-bench export`."""
+"""`cnoma-bench export`: write cells and their best plans to a file."""
 
 import argparse
 import time
@@ -55,9 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_own_model(parser)
     flags.add_model_of_sets(parser)
     flags.add_coupling(parser)
+    flags.add_grouping(parser)
 
 
 def _set_or_channel(text: str) -> str:
+    """Check for argparse that the text names a set, or a user's channel."""
     if text not in FINGERPRINTS and not parse(text.partition("[")[0], "channel").is_users:
         raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {_CHOICES})")
     return text
@@ -84,12 +86,14 @@ def run(arguments: argparse.Namespace) -> int:
             kind.write(file, counted, count, constants(drawn))
     cells = _described(arguments, count, drawn)
     quality = "best known" if any(unproven) else "optimal"
-    print(printable(f"Wrote {cells}, and their {quality} plans, to {path}."))
+    print(printable(f"Wrote {cells} to {path}, with their {quality} plans."))
+    for sentence in _changes(arguments, drawn):
+        print(printable(sentence))
     if any(unproven):
         print(
             f"{sum(unproven):,} of the plans are not proven optimal, because the search stopped "
-            "early. For those, best_proven is 0, and no plan that serves as many users has a "
-            "better value than best_bound."
+            "early. They have a best_proven of 0. No plan that serves as many users does better "
+            "than their best_bound."
         )
     return 0
 
@@ -138,20 +142,22 @@ def _population(arguments: argparse.Namespace, count: int) -> Iterator[Populatio
 
 def _described(arguments: argparse.Namespace, count: int, drawn: Population) -> str:
     """Say which cells were exported."""
-    users = drawn.source.users
-    model = drawn.source.model
-    text = f"{count:,} {arguments.split} cells of "
+    cells = f"{count:,} {arguments.split} cells"
     if arguments.set in FINGERPRINTS:
-        text += f"{arguments.set} (fingerprint {FINGERPRINTS[arguments.set]})"
-    else:
-        text += f"{users} users from the channel {arguments.set}"
+        return f"{cells} of {arguments.set} (fingerprint {FINGERPRINTS[arguments.set]})"
+    return f"{cells} of {drawn.source.users} users from the channel {arguments.set}"
+
+
+def _changes(arguments: argparse.Namespace, drawn: Population) -> Iterator[str]:
+    """Yield a sentence for the model, and one for the flags that change the problem."""
+    source = drawn.source
+    if source.model and source.spare_users:
+        users = source.users - source.spare_users
+        yield f"The model is {source.model!r}, which gets each cell's first {users} users."
+    elif source.model:
+        yield f"The model is {source.model!r}."
     if given := flags.given_settings(arguments):
-        text += f", with {flags.typed(given)}"
-    if model:
-        text += f", under the model {model!r}"
-        if spare := drawn.source.spare_users:
-            text += f", which gets their first {users - spare} users"
-    return text
+        yield f"The problem is posed with {flags.typed(given)}."
 
 
 def _counted(

@@ -26,6 +26,7 @@ Arrays = dict[str, np.ndarray]
 Constants = dict[str, Value | np.ndarray]
 
 _GAINS_AT_ONCE = 400_000
+_MODEL_CELLS_AT_ONCE = 100
 
 
 def check_data_names(model: UserModel) -> None:
@@ -41,25 +42,18 @@ def check_data_names(model: UserModel) -> None:
 
 
 def constants(drawn: Population) -> Constants:
-    """Gather the arguments of `Cell` that all cells share, and the model, if there is one.
-
-    Those that go beyond the paper's problem are left out unless they apply.
-    """
-    cells = drawn.cells(drawn.source.sample(0, 1))[0]
-
-    def applies(name: str) -> bool:
-        if name == "budget":
-            return cells.is_coupled
-        if name in WIDER_SETTINGS:
-            return bool(getattr(cells, name) != COOPERATIVE_DEFAULTS[name])
-        return cells.model is None or name not in COOPERATIVE_DEFAULTS
-
-    names = [name for name in FIELD_SETTINGS if not USER_AXES.get(name) and applies(name)]
-    values: Constants = {name: getattr(cells, name) for name in (*names, "p_circuit")}
+    """Gather the arguments of `Cell` that all cells share, and the model, if there is one."""
+    cells = _cells(drawn, 0, 1)
+    of_whole_cell = [name for name in FIELD_SETTINGS if not USER_AXES.get(name)]
+    values: Constants = {
+        name: getattr(cells, name) for name in of_whole_cell if _is_stated(name, cells)
+    }
+    values["p_circuit"] = cells.p_circuit
     if cells.model is None:
         return values
-    usual = asdict(Grouping())
-    values |= {name: n for name, n in asdict(drawn.source.grouping).items() if n != usual[name]}
+    defaults = asdict(Grouping())
+    grouping = asdict(drawn.source.grouping)
+    values |= {name: count for name, count in grouping.items() if count != defaults[name]}
     sizes = sorted({*cells.group_sizes, cells.group_size}, reverse=True)
     records = json.dumps([cells.model.of_size(size).record() for size in sizes])
     values[MODEL_NAME] = repr(cells.model)
@@ -67,14 +61,35 @@ def constants(drawn: Population) -> Constants:
     return values
 
 
+def _is_stated(name: str, cells: Cell) -> bool:
+    """Tell whether the file states this argument. One beyond the paper's problem must matter."""
+    if name == "budget":
+        return cells.is_coupled
+    if name in WIDER_SETTINGS:
+        return bool(getattr(cells, name) != COOPERATIVE_DEFAULTS[name])
+    return cells.model is None or name not in COOPERATIVE_DEFAULTS
+
+
 def parts(drawn: Population, count: int) -> Iterator[Arrays]:
     """Draw and solve `count` cells, and yield their arrays, each with a row for each cell."""
-    size = max(1, _GAINS_AT_ONCE // drawn.source.users**2)
+    size = _cells_at_once(_cells(drawn, 0, 1))
     for first in range(0, count, size):
-        cells = drawn.cells(drawn.source.sample(first, min(size, count - first)))[0]
+        cells = _cells(drawn, first, min(size, count - first))
         with warnings.catch_warnings(action="ignore", category=StoppedEarly):  # best_proven says so
             plan = solve_cell(cells, pairing=BEST_PAIRING)
         yield _arrays(cells) | _labels(cells, plan)
+
+
+def _cells(drawn: Population, first: int, count: int) -> Cell:
+    true_cells, _ = drawn.cells(drawn.source.sample(first, count))
+    return true_cells
+
+
+def _cells_at_once(cell: Cell) -> int:
+    """Count the cells of a part: few enough for the memory, and for the progress to be seen."""
+    numbers = cell.users**2 + sum(values.size for values in cell.data.values())
+    size = max(1, _GAINS_AT_ONCE // numbers)
+    return min(size, _MODEL_CELLS_AT_ONCE) if cell.model else size
 
 
 def _arrays(cells: Cell) -> Arrays:
@@ -89,7 +104,9 @@ def _arrays(cells: Cell) -> Arrays:
 
 def _labels(cells: Cell, plan: Plan) -> Arrays:
     """Gather the fields of the best plans that say something under this problem."""
-    names = ["pairs", "users_served", "sum_rate"]
+    names = ["pairs", "users_served"]
+    if cells.model is None or cells.model.has_rates:
+        names.append("sum_rate")
     if cells.model is None:
         names += model_of(cells).variables
     if not cells.is_base:
@@ -97,6 +114,6 @@ def _labels(cells: Cell, plan: Plan) -> Arrays:
     if cells.is_coupled or cells.chooses_power:
         names.append("p_bs_used")
     if cells.is_coupled or cells.model or objective_of(cells).is_ratio:
-        # Their search may stop at a limit.
+        # The search for their optimum may stop at a limit.
         names += ["point", "bound", "proven"]
     return {f"best_{name}": np.asarray(getattr(plan, name)) for name in names}

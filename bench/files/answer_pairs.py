@@ -85,10 +85,15 @@ def _first_user(file: Container, pairs: Floats, problem: Cell, notes: list[str])
     too_many = (zeros > 1).any(axis=1) | (zeros.sum(axis=1) > problem.subchannels_per_user)
     if too_many.mean() > 0.5:
         return 1
-    first = 0 if file.form in (NPY, NPZ) else 1
+    if all(np.isin(np.arange(problem.users), cell).all() for cell in pairs):
+        first = 0
+        reason = f"since each cell has the users 0 to {problem.users - 1}"
+    else:
+        first = 0 if file.form in (NPY, NPZ) else 1
+        reason = f"as is usual in {file.form.name}"
     notes.append(
-        f"{file.path}: nothing in pairs shows how it counts the users, so they are taken to count "
-        f"from {first}, as is usual in {file.form.name}."
+        f"{file.path}: pairs has neither -1 nor {problem.users}, which would show how it counts "
+        f"the users. They are taken to count from {first}, {reason}."
     )
     return first
 

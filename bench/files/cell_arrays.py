@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench.files.cell_table import TABLE
 from bench.files.containers.container import Container, Shape, reordering, squeezed, wrong_shape
+from bench.files.containers.forms import TABLE
 from bench.files.gains import (
     NO_GAIN,
     UNIT_FLAGS,

@@ -12,10 +12,10 @@ import numpy as np
 
 from bench.files.arrays import picked_variables
 from bench.files.cell_arrays import COUNTS, GAINS, OF_A_CELL, OF_A_USER, WORDS, CellArrays
-from bench.files.cell_table import TABLE, open_cell_table
+from bench.files.cell_table import open_cell_table
 from bench.files.channels import Channels, numbered
 from bench.files.containers.container import BATCHES, Container, open_container, squeezed
-from bench.files.containers.forms import ASCII, form_by_suffix, holds_arrays
+from bench.files.containers.forms import ASCII, TABLE, form_by_suffix, holds_arrays
 from bench.files.gains import linear_notes
 from bench.files.link_matrix import link_variable
 from bench.files.links import with_links

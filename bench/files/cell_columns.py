@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from bench.files.cell_arrays import WORDS
 from bench.files.containers.variable import Variable
 from bench.files.names import loosely
 from bench.files.reading import Reading, flag_of
@@ -43,9 +44,9 @@ def other_meaning(title: str, is_numbered: bool) -> str | None:
     return next((name for name, pattern in _QUANTITIES.items() if pattern.search(words)), None)
 
 
-def column_variable(table: TextTable, places: list[str]) -> Variable:
+def column_variable(table: TextTable, name: str, places: list[str]) -> Variable:
     """Make a variable of these columns side by side. A column of words gives those that differ."""
-    if len(places) == 1 and not is_number(table.texts[places[0]][0]):
+    if name in WORDS and len(places) == 1 and not is_number(table.texts[places[0]][0]):
         return Variable(text=lambda: sorted(set(table.texts[places[0]])))
     return Variable((len(table), len(places)), partial(_numbers, table, places))
 
@@ -85,10 +86,10 @@ def variables_by_cell(
         if name in per_cell and name not in picked:
             load = partial(_one_for_each_cell, table, place, rows)
             variables[name] = Variable((len(rows),), load)
-        elif name in picked or is_number(table.texts[place][0]):
-            variables[name] = Variable(rows.shape, partial(_for_each_user, table, place, rows))
+        elif name in WORDS and name not in picked:
+            variables[name] = column_variable(table, name, [place])
         else:
-            variables[name] = column_variable(table, [place])
+            variables[name] = Variable(rows.shape, partial(_for_each_user, table, place, rows))
     return variables
 
 

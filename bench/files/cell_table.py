@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bench.files.cell_columns import column_variable, other_meaning, variables_by_cell
 from bench.files.containers.container import BATCHES, Container
-from bench.files.containers.forms import UNNAMED, Form
+from bench.files.containers.forms import TABLE, UNNAMED
 from bench.files.gains import check_unit_above
 from bench.files.reading import Reading
 from bench.files.tables.grid import listing, shown
@@ -19,7 +19,6 @@ from bench.files.tables.opening import TableFile, open_table
 from bench.files.tables.table import read_table
 from problems.checks import BadInput
 
-TABLE = Form("a table")
 _CELLS = Limit("a table of cells", 1000 * MB, 2_000_000)
 _NUMBERED = re.compile(r"(.*?)(\d{1,9})(\D*)")
 _RANGE = re.compile(r"(\d{1,9})[:-](\d{1,9})")
@@ -59,7 +58,7 @@ def open_cell_table(
         variables = variables_by_cell(table, titles, spelling, reading, per_cell)
     else:
         columns = _columns(file, header, titles, spelling, reading, known)
-        variables = {name: column_variable(table, places) for name, places in columns.items()}
+        variables = {name: column_variable(table, name, places) for name, places in columns.items()}
     notes += file.notes
     yield Container(path, TABLE, BATCHES, variables)
 

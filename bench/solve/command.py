@@ -1,4 +1,4 @@
-"""`cnoma-bench solve FILE`: pair the users of one's own cell."""
+"""`cnoma-bench solve FILE`: plan the cell of a user's file."""
 
 import argparse
 import sys
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 _STEM = "pairing"
 _DEFAULT_NOISE = (
-    f"the noise is the paper's {Parameters.noise_dbm:g} dBm. Measured gains need --noise-dbm."
+    f"nobody is served at the default noise, which is the paper's {Parameters.noise_dbm:g} dBm. "
+    "For measured gains, give --noise-dbm."
 )
 # With run.json, the folder holds another command's results.
 _EARLIER_RESULTS = (f"{_STEM}.csv", f"{_STEM}.png", f"{_STEM}.pdf", "run.json")
@@ -60,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with --model: read gain_subchannel, each user's gain on each subchannel",
     )
     flags.add_own_model(group)
+    flags.add_grouping(parser)
     group = parser.add_argument_group("method")
     for kind, default in (
         ("solver", " (default: exact)"),
@@ -87,6 +89,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Solve, with the chosen engine for any `.m` method."""
     from bench.drawing.terminal import printable
 
     try:
@@ -119,21 +122,21 @@ def _solve_pairs(arguments: argparse.Namespace, planning: "CellPlanning") -> Non
     """Solve under the cooperative pair."""
     from bench.files.sectors import read_channels
     from bench.solve.output import as_csv, as_json, print_answer
-    from bench.solve.sectors import work_out
+    from bench.solve.sectors import plan_sectors
 
     given = flags.given_settings(arguments)
     for_models = [name for name in given if name not in settings_of(Parameters)]
     if for_models:
         raise BadInput(
-            f"{flags.flag(for_models[0])} needs --model; the cooperative pair is stated as one in "
-            "examples/models/cooperative.py"
+            f"{flags.flag(for_models[0])} needs --model. For the cooperative pair, give --model "
+            "examples/models/cooperative.py:cooperative"
         )
     parameters = Parameters(**given)
     reading = Reading.of(vars(arguments))
     d2d = arguments.d2d or arguments.d2d_db
     channels = read_channels(arguments.file, parameters.mode, reading, d2d, arguments.si_db)
     _print_notes(channels.notes)
-    answer = work_out(channels, parameters, arguments.margin_db, planning)
+    answer = plan_sectors(channels, parameters, arguments.margin_db, planning)
     _print_notes(planning.notes)
     if answer.score.users_served == 0 and arguments.noise_dbm is None:
         note(_DEFAULT_NOISE)
@@ -169,7 +172,7 @@ def _solve_groups(arguments: argparse.Namespace, planning: "CellPlanning") -> No
     if arguments.json:
         print(answer.as_json())
     else:
-        answer.print()
+        answer.show()
 
 
 def _print_notes(notes: Iterable[str]) -> None:
@@ -205,6 +208,7 @@ def _check_columns(arguments: argparse.Namespace) -> None:
 
 
 def _method(arguments: argparse.Namespace) -> "Method":
+    """Gather the planner, or else the solver and the pairing, with their defaults."""
     from bench.harness.execution.method import DEFAULT_PAIRING, DEFAULT_SOLVER, Method
 
     if not arguments.planner:
@@ -218,6 +222,7 @@ def _method(arguments: argparse.Namespace) -> "Method":
 
 
 def _check_unused(folder: Path) -> None:
+    """Refuse an --out in which earlier results would be overwritten."""
     if folder.exists() and not folder.is_dir():
         raise BadInput(f"--out {folder} is a file, but it must be a folder")
     for name in _EARLIER_RESULTS:

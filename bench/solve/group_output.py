@@ -1,6 +1,8 @@
 """Shows the plan of a user's model: a table for people, JSON by group, and CSV by user."""
 
 import json
+import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,19 @@ from bench.solve.planning import CellPlanning
 from bench.solve.units import counted, dbm, finite, in_shown_unit
 from problems.cell import objective_of
 from problems.models.user_model import UserModel
+from problems.objectives import DEFAULT_OBJECTIVE
+from problems.units import watts
+
+_CSV_COLUMNS = (
+    "user",
+    "sector",
+    "subchannel",
+    "place",
+    "rate",
+    "served",
+    "p_bs_used",
+    "p_bs_used_dbm",
+)
 
 
 class ModelAnswer(NamedTuple):
@@ -23,23 +38,24 @@ class ModelAnswer(NamedTuple):
     planning: CellPlanning
     sectors: list[GroupedSector]
 
-    def print(self) -> None:
+    def show(self) -> None:
         """Print each sector's groups, who is left out, and how good the plan is."""
-        print(printable(self.heading()))
+        print(*map(printable, self.heading()), sep="\n")
         for sector in self.sectors:
-            print("" if sector.name is None else printable(f"\nSector {sector.name}"))
+            print()
+            if sector.name is not None:
+                print(printable(f"Sector {sector.name}"))
             self._print_groups(sector)
-            unserved = [sector.names[user] for user in np.flatnonzero(~sector.plan.served)]
-            if unserved:
-                print(printable(f"Not served: {', '.join(unserved)}."))
+            if left_out := [sector.names[user] for user in sector.left_out()]:
+                print(printable(f"{sector.left_out_title}: {', '.join(left_out)}."))
             print(printable(f"{self._totals(sector)} {self._quality(sector)}".strip()))
         if self.cells.skipped:
             print(f"Skipped {counted(self.cells.skipped, 'row')} with a missing value.")
 
-    def heading(self) -> str:
-        """Name the method, the model and the problem."""
+    def heading(self) -> tuple[str, str]:
+        """Write a sentence that names the method, and one that states the problem."""
         cell = self.sectors[0].cell
-        parts = [f"model {self.model!r}"]
+        parts = [f"Model {self.model!r}"]
         if self.model.reads("p_bs"):
             power = dbm(float(cell.p_bs), self.cells.noise_dbm)
             amount = f"{cell.p_bs:g} times the noise" if power is None else f"{power:.6g} dBm"
@@ -48,9 +64,13 @@ class ModelAnswer(NamedTuple):
             parts.append(f"noise {self.cells.noise_dbm:g} dBm")
         if self.model.has_rates:
             parts.append(f"r_min {cell.r_min:g}")
+        if cell.objective != DEFAULT_OBJECTIVE:
+            parts.append(f"objective {cell.objective}")
+        if objective_of(cell).is_ratio and self.cells.noise_dbm is not None:
+            parts.append(f"circuit power {cell.p_circuit * watts(self.cells.noise_dbm):.6g} W")
         if self.margin_db:
             parts.append(f"a margin of {self.margin_db:g} dB")
-        return f"{self.planning.description}; {', '.join(parts)}"
+        return f"{self.planning.description}.", f"{', '.join(parts)}."
 
     def as_json(self) -> str:
         """Write one object. Powers and values are ratios to the noise, unless a key says dBm."""
@@ -72,7 +92,7 @@ class ModelAnswer(NamedTuple):
             },
             "sectors": [_sector_fields(sector) for sector in self.sectors],
             "groups": [
-                {"sector": sector.name, **group._asdict(), **self._powers(group)}
+                {"sector": sector.name, **group._asdict(), **self._powers(group.p_bs_used)}
                 for sector in self.sectors
                 for group in sector.groups()
             ],
@@ -86,25 +106,32 @@ class ModelAnswer(NamedTuple):
         """Write a row for each user and subchannel, with the subchannel's whole point."""
         largest = max(sector.cell.group_size for sector in self.sectors)
         variables = self.model.of_size(largest).variables
-        header = ["user", "sector", "subchannel", "place", "rate", "served"]
-        rows: list[list[Any]] = [[*header, "p_bs_used", "p_bs_used_dbm", *variables]]
+        rows: list[list[Any]] = [[*_CSV_COLUMNS, *variables]]
         for sector in self.sectors:
-            plan = sector.plan
-            names = self.model.of_size(sector.cell.group_size).variables
-            for user, name in enumerate(sector.names):
-                rate = float(plan.rates[user]) if self.model.has_rates else None
-                places = np.argwhere(plan.pairs == user).tolist()
-                for row, place in places:
-                    power = float(plan.p_bs_used[row])
-                    point = dict(zip(names, plan.point[row].tolist(), strict=True))
-                    where = [name, sector.name, row + 1, place + 1]
-                    powers = [power, dbm(power, self.cells.noise_dbm)]
-                    served = bool(plan.in_use[row])
-                    rows.append([*where, rate, served, *powers, *map(point.get, variables)])
-                if not places:
-                    blanks = [None] * (2 + len(variables))
-                    rows.append([name, sector.name, None, None, rate, False, *blanks])
+            for user in range(sector.cell.users):
+                for fields, point in self._places_of(sector, user):
+                    rows.append([*map(fields.get, _CSV_COLUMNS), *map(point.get, variables)])
         return csv_lines(rows)
+
+    def _places_of(
+        self, sector: GroupedSector, user: int
+    ) -> Iterator[tuple[dict[str, Any], dict[str, float]]]:
+        """Yield the CSV's fields and the point for each of a user's subchannels, or for none."""
+        plan = sector.plan
+        variables = self.model.of_size(sector.cell.group_size).variables
+        of_user = {
+            "user": sector.names[user],
+            "sector": sector.name,
+            "rate": float(plan.rates[user]) if self.model.has_rates else None,
+        }
+        places = np.argwhere(plan.pairs == user).tolist()
+        if not places:
+            yield of_user | {"served": bool(plan.served[user])}, {}
+        for row, place in places:
+            fields = {"subchannel": row + 1, "place": place + 1, "served": bool(plan.in_use[row])}
+            fields |= self._powers(plan.p_bs_used[row])
+            point = dict(zip(variables, map(finite, plan.point[row]), strict=True))
+            yield of_user | fields, point
 
     def _print_groups(self, sector: GroupedSector) -> None:
         rows = [self._row(sector, group) for group in sector.groups() if group.served]
@@ -130,22 +157,23 @@ class ModelAnswer(NamedTuple):
             row.append(("P_BS dBm", "off" if power is None else f"{power:.2f}"))
         return row
 
-    def _powers(self, group: Group) -> dict[str, float | None]:
-        return {
-            "p_bs_used": finite(group.p_bs_used),
-            "p_bs_used_dbm": dbm(group.p_bs_used, self.cells.noise_dbm),
-        }
+    def _powers(self, power: float) -> dict[str, float | None]:
+        return {"p_bs_used": finite(power), "p_bs_used_dbm": dbm(power, self.cells.noise_dbm)}
 
     def _amount(self, sector: GroupedSector, value: float) -> str:
+        """Word a cell's value with its unit."""
         shown, unit = in_shown_unit(objective_of(sector.cell), value, self.cells.noise_dbm)
         return f"{shown:.6g} {unit}".strip()
 
     def _totals(self, sector: GroupedSector) -> str:
+        """Say how many users are served, and what the plan's value is."""
         score = sector.score
+        quantity = objective_of(sector.cell).quantity
+        if sector.cell.objective == DEFAULT_OBJECTIVE:
+            is_sum_rate = self.model.has_rates and math.isclose(score.value, score.sum_rate)
+            quantity = "sum rate" if is_sum_rate else "sum of the groups' values"
         served = f"{score.users_served} of {counted(sector.cell.users, 'user')} served"
-        return (
-            f"{served}; {objective_of(sector.cell).quantity} {self._amount(sector, score.value)}."
-        )
+        return f"{served}; {quantity} {self._amount(sector, score.value)}."
 
     def _quality(self, sector: GroupedSector) -> str:
         """Say whether the plan is optimal, the best known, or beaten."""
@@ -153,28 +181,30 @@ class ModelAnswer(NamedTuple):
         proof = sector.proof
         if best is None:
             return ""
-        if best.beats(sector.score, sector.cell, proof.scale):
+        if sector.is_beaten:
             name = "The best known plan" if proof.is_open else "The optimum"
-            return f"{name} serves {best.users_served}, at {self._amount(sector, best.value)}."
+            served = counted(best.users_served, "user")
+            return f"{name} serves {served}, and has {self._amount(sector, best.value)}."
         if not proof.is_open:
             return "No plan is better."
         verdict = "It is the best known plan, but it is not proven optimal."
         if finite(proof.bound) is None or best.users_served != sector.score.users_served:
             return verdict
-        return f"{verdict} The bound for as many users is {self._amount(sector, proof.bound)}."
+        bound = self._amount(sector, proof.bound)
+        return f"{verdict} No plan that serves as many users does better than {bound}."
 
 
 def _sector_fields(sector: GroupedSector) -> dict[str, Any]:
+    """Give a sector's totals, and what is known of its best plan, for JSON."""
     score = sector.score
     best = sector.best
-    is_beaten = best is None or best.beats(score, sector.cell, sector.proof.scale)
     return {
         "sector": sector.name,
         "users": sector.cell.users,
         "users_served": score.users_served,
         "sum_rate": score.sum_rate,
         "value": finite(score.value),
-        "proven": not (is_beaten or sector.proof.is_open),
+        "proven": sector.is_proven,
         "bound": finite(sector.proof.bound),
         "best_users_served": best and best.users_served,
         "best_value": best and finite(best.value),
@@ -182,4 +212,5 @@ def _sector_fields(sector: GroupedSector) -> dict[str, Any]:
 
 
 def _numbers(values: Any, form: str) -> str:
+    """Write a number, or the items of an array, each in this format."""
     return ", ".join(format(value, form) for value in np.ravel(values))

@@ -1,5 +1,6 @@
-"""Plans a user's cell under their own model, sector by sector."""
+"""Plans a user's cell under their model, sector by sector."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,12 +18,13 @@ from bench.files.sectors import read_channels
 from bench.solve.planning import CellPlanning
 from bench.solve.sectors import sector_cell, with_margin
 from problems import Cell
-from problems.checks import BadInput
+from problems.checks import BadInput, Indices
 from problems.models.user_model import UserModel
 from problems.parameters import Parameters
 from solvers import Plan
 from solvers.cell.pairings import BEST_PAIRING
 from solvers.evaluation.verdicts import Proof, Score, reference
+from solvers.subchannel.backend import StoppedEarly
 
 _ONLY_FOR_TABLES = ("user_column", "sector_column", "d2d_ends", "skip_missing", "skip_unknown")
 
@@ -78,6 +80,23 @@ class GroupedSector:
     @property
     def score(self) -> Score:
         return Score.of(self.plan)
+
+    @property
+    def is_beaten(self) -> bool:
+        return self.best is not None and self.best.beats(self.score, self.cell, self.proof.scale)
+
+    @property
+    def is_proven(self) -> bool:
+        return self.best is not None and not (self.is_beaten or self.proof.is_open)
+
+    @property
+    def left_out_title(self) -> str:
+        """What to call `left_out`. Where users may hold several subchannels, all are served."""
+        return "Not served" if self.cell.subchannels_per_user == 1 else "Without a subchannel"
+
+    def left_out(self) -> Indices:
+        """List the users who are in no group that is served."""
+        return np.setdiff1d(np.arange(self.cell.users), self.plan.pairs[self.plan.in_use])
 
     def groups(self) -> list[Group]:
         """List the subchannels that hold any user."""
@@ -157,7 +176,8 @@ def plan_sector(named: NamedCell, margin_db: float, planning: CellPlanning) -> G
     if plan.proven or not np.isnan(plan.bound):
         return replace(sector, best=sector.score, proof=Proof(float(plan.bound), not plan.proven))
     try:
-        best, proof = reference(cell, BEST_PAIRING)
+        with warnings.catch_warnings(action="ignore", category=StoppedEarly):  # `proof` says so
+            best, proof = reference(cell, BEST_PAIRING)
     except BadInput as error:  # the cell is too large for that search
         planning.notes.append(f"the plan is not compared with the optimum: {error}")
         return sector

@@ -64,8 +64,8 @@ def outages(cell: Cell, plan: Plan, noise_dbm: float, equal_shares: bool) -> dic
     else:
         # The budget must also go on serving those who are served on the other subchannels.
         one_alone = np.where(plan.served[plan.pairs[:, 0]], strong_alone, weak_alone)
-        in_use = np.select([~in_outage, fell_back(plan)], [least_power, one_alone], 0.0)
-        budget_needed = least_power + (in_use.sum() - in_use)
+        committed = np.select([~in_outage, fell_back(plan)], [least_power, one_alone], 0.0)
+        budget_needed = least_power + (committed.sum() - committed)
 
     causes = _causes(pairs, is_lone, plan.proposed, least_power, budget_needed > cell.p_bs)
     return {

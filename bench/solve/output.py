@@ -8,10 +8,11 @@ from typing import Any
 from bench import flags
 from bench.drawing.terminal import print_table, printable
 from bench.harness.storage.csv_text import csv_lines
+from bench.solve.comparison import Comparison
 from bench.solve.outage import REASONS, SOLVER_FAULTS
 from bench.solve.pairs import Pair
-from bench.solve.sectors import CellAnswer, Compared, Sector, most_compared
-from bench.solve.units import counted, in_shown_unit
+from bench.solve.sectors import CellAnswer, Sector
+from bench.solve.units import counted, finite, in_shown_unit
 from problems.parameters import WIDER_SETTINGS, Parameters
 
 # The columns of the CSV that both users of a pair have alike.
@@ -30,7 +31,8 @@ _OF_THE_PAIR = (
 
 def print_answer(answer: CellAnswer) -> None:
     """Print the pairs, the causes of outage, the totals, and what a better pairing would add."""
-    print(printable(_settings(answer)), end="\n\n")
+    print(printable(f"{answer.planning.description}."))
+    print(_problem(answer), end="\n\n")
     listed = [(sector, pair) for sector in answer.sectors for pair in sector.pairs]
     rows = [_row(answer, sector, pair) for sector, pair in listed]
     header = list(rows[0])
@@ -41,25 +43,22 @@ def print_answer(answer: CellAnswer) -> None:
             print(printable(f"  {_outage(answer, sector, pair)}"))
     print()
     if len(answer.sectors) > 1:
-        totals = [
-            [s.name or "", str(s.users), str(s.score.users_served), f"{s.score.sum_rate:.3f}"]
-            for s in answer.sectors
-        ]
+        totals = [_sector_row(sector) for sector in answer.sectors]
         print_table(["sector", "users", "served", "sum rate"], totals)
         print()
     print("\n".join([totals_line(answer), *_remarks(answer)]))
 
 
-def _settings(answer: CellAnswer) -> str:
-    """Name the method and the problem, in one line."""
+def _problem(answer: CellAnswer) -> str:
+    """State the problem in one line."""
     parameters = answer.parameters
-    parts = [parameters.mode, f"P_BS {parameters.p_bs_dbm:g} dBm"]
+    power = f"P_BS {parameters.p_bs_dbm:g} dBm"
     if answer.shares_budget:
-        parts[-1] += (
-            " shared within each sector" if len(answer.sectors) > 1 else " shared by all pairs"
-        )
+        power += " shared within each sector" if len(answer.sectors) > 1 else " shared by all pairs"
+    parts = [f"Mode {parameters.mode}", power]
     if parameters.mode != "noma":
-        parts.append(f"{parameters.relay} relay power, budget {parameters.p_relay_dbm:g} dBm")
+        limit = "fixed at" if parameters.relay == "fixed" else "up to"
+        parts.append(f"relay power {limit} {parameters.p_relay_dbm:g} dBm")
     parts += [f"noise {parameters.noise_dbm:g} dBm", f"r_min {parameters.r_min:g}"]
     for name in WIDER_SETTINGS:
         value = getattr(parameters, name)
@@ -69,7 +68,12 @@ def _settings(answer: CellAnswer) -> str:
         parts.append(f"circuit power {parameters.circuit_watts:g} W")
     if answer.margin_db > 0:
         parts.append(f"rates with a margin of {answer.margin_db:g} dB")
-    return f"{answer.planning.description}; {', '.join(parts)}"
+    return f"{', '.join(parts)}."
+
+
+def _sector_row(sector: Sector) -> list[str]:
+    score = sector.score
+    return [sector.name or "", str(sector.users), str(score.users_served), f"{score.sum_rate:.3f}"]
 
 
 def totals_line(answer: CellAnswer) -> str:
@@ -86,6 +90,7 @@ def totals_line(answer: CellAnswer) -> str:
 
 
 def _value(answer: CellAnswer, value: float) -> str:
+    """Word a value with its name and unit, as in "least rate 1.500 bit/s/Hz"."""
     return f"{answer.objective.quantity} {_amount(answer, value)}"
 
 
@@ -156,50 +161,55 @@ def _remarks(answer: CellAnswer) -> list[str]:
     remarks = []
     if skipped := answer.channels.skipped:
         remarks.append(f"Skipped {counted(skipped, 'row')} with a missing value.")
-    method = answer.planning.method
-    compared = answer.compared
-    if compared and compared.best != compared.chosen:
-        remarks.append(_blossom_is_better(answer, compared))
-    elif method.traits.is_user_code and all(
-        each.compared and each.open_bound is None for each in answer.sectors
-    ):
+    not_compared = [sector for sector in answer.sectors if sector.comparison is None]
+    unproven = [
+        _unproven(answer, sector, sector.comparison.open_bound)
+        for sector in answer.sectors
+        if sector.comparison and sector.comparison.open_bound is not None
+    ]
+    comparison = answer.comparison
+    if comparison and comparison.is_beaten:
+        remarks.append(_blossom_is_better(answer, comparison))
+    elif answer.planning.method.traits.is_user_code and not (not_compared or unproven):
         remarks.append("No plan is better.")
-    if not answer.channels.halves_only and any(
-        sector.compared is None for sector in answer.sectors
-    ):
-        most = most_compared(answer.parameters.budget)
+    if not_compared and not answer.channels.halves_only:
         remarks.append(
-            f"Past {most} users a sector, the plan is not compared with the optimum; --pairing "
-            "blossom may do better."
+            f"A sector of over {not_compared[0].most_compared:,} users is not compared with the "
+            "best pairing. --pairing blossom may do better there."
         )
-    for sector in answer.sectors:
-        if sector.open_bound is not None:
-            where = "" if sector.name is None else f" of sector {printable(sector.name)}"
-            remarks.append(
-                f"The optimum{where} is not proven, because its search reached a limit. A plan "
-                "that serves as many as blossom's has at most the "
-                f"{_value(answer, sector.open_bound)}."
-            )
-    return remarks
+    return remarks + unproven
 
 
-def _blossom_is_better(answer: CellAnswer, compared: Compared) -> str:
-    gain = compared.gain
+def _unproven(answer: CellAnswer, sector: Sector, bound: float) -> str:
+    """Say that the search for a sector's best plan stopped early, and what it did prove."""
+    where = "" if sector.name is None else f" of sector {printable(sector.name)}"
+    text = (
+        f"The optimum{where} is not proven, because the search reached a limit. Blossom's plan is "
+        "only the best known."
+    )
+    if not math.isfinite(bound):
+        return text
+    side = "at most" if answer.objective.sense > 0 else "at least"
+    quantity = answer.objective.quantity
+    return f"{text} With as many users served, the {quantity} is {side} {_amount(answer, bound)}."
+
+
+def _blossom_is_better(answer: CellAnswer, comparison: Comparison) -> str:
+    """Say what the best pairing would add, in users and in value."""
+    gain = comparison.gain
     if answer.is_base:
         change = f"{_change(answer, gain.sum_rate)} in sum rate"
     else:
-        best = _value(answer, compared.best.value)
-        chosen = _amount(answer, compared.chosen.value)
+        best = _value(answer, comparison.best.score.value)
+        chosen = _amount(answer, comparison.chosen.score.value)
         change = f"{best} instead of {chosen} ({_change(answer, gain.value)})"
-    more = (
-        f"{counted(gain.users_served, 'more user')} served, and " if gain.users_served > 0 else ""
-    )
-    basis = " (both pairings solved by exact)"
-    if answer.planning.has_exact_powers or answer.planning.method.traits.is_user_code:
-        basis = ""
-    is_everywhere = all(sector.compared for sector in answer.sectors)
+    if gain.users_served > 0:
+        change = f"{counted(gain.users_served, 'more user')} served, and {change}"
+    if not (answer.planning.has_exact_powers or answer.planning.method.traits.is_user_code):
+        change += " (both pairings solved by exact)"
+    is_everywhere = all(sector.comparison for sector in answer.sectors)
     where = "" if is_everywhere else " in the sectors where it was tried"
-    return f"--pairing blossom would do better{where}: {more}{change}{basis}."
+    return f"--pairing blossom would do better{where}: {change}."
 
 
 def _number(value: float | None, form: str) -> str:
@@ -220,7 +230,7 @@ def as_json(answer: CellAnswer) -> str:
         "value": answer.score.value,
         "users": len(answer.channels.names),
         "skipped": answer.channels.skipped,
-        "blossom_gain": _gain(answer, answer.compared),
+        "blossom_gain": _gain(answer, answer.comparison),
         "settings": chosen | asdict(answer.parameters) | {"margin_db": answer.margin_db},
         "sectors": [_sector(answer, sector) for sector in answer.sectors],
         "pairs": [
@@ -250,10 +260,10 @@ def as_csv(answer: CellAnswer) -> str:
 
 def _sector(answer: CellAnswer, sector: Sector) -> dict[str, Any]:
     fields = {"sector": sector.name, "users": sector.users, **sector.score._asdict()}
-    fields["blossom_gain"] = _gain(answer, sector.compared)
+    fields["blossom_gain"] = _gain(answer, sector.comparison)
     if answer.shares_budget or answer.objective.is_ratio:
-        fields["proven"] = sector.is_proven
-        fields["bound"] = sector.bound
+        fields["proven"] = sector.proven
+        fields["bound"] = finite(sector.bound)
     return fields
 
 
@@ -269,11 +279,11 @@ def _pair(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, Any]:
     }
 
 
-def _gain(answer: CellAnswer, compared: Compared | None) -> dict[str, float] | None:
+def _gain(answer: CellAnswer, comparison: Comparison | None) -> dict[str, float] | None:
     """Give what the best pairing would add, for JSON."""
-    if compared is None:
+    if comparison is None:
         return None
-    gain = compared.gain._asdict()
+    gain = comparison.gain._asdict()
     if answer.is_base:  # the value is the sum rate
         del gain["value"]
     return gain

@@ -1,7 +1,8 @@
 """Draws a plan: a row for each pair or group while names can be read, and else a point."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import rcParams
@@ -14,6 +15,7 @@ from bench.drawing.canvas import PAGE_WIDTH, blank_figure
 from bench.drawing.styles import label, literal
 from bench.drawing.terminal import printable
 from bench.solve.group_output import ModelAnswer
+from bench.solve.groups import GroupedSector
 from bench.solve.output import totals_line
 from bench.solve.pairs import Pair
 from bench.solve.sectors import CellAnswer
@@ -23,6 +25,7 @@ from problems.units import to_db
 MAX_ROWS = 48
 MAX_PANELS = 12
 _LONGEST_LABEL = 22
+_MOST_NAMED = 4  # users of a group
 _STRONG: dict[str, Any] = {
     "marker": "o",
     "color": "#0072b2",
@@ -32,6 +35,7 @@ _STRONG: dict[str, Any] = {
 _WEAK: dict[str, Any] = {"marker": "s", "color": "#e69f00", "linestyle": "none", "markersize": 4}
 _ALONE: dict[str, Any] = {"marker": "D", "color": "0.3", "linestyle": "none", "markersize": 4}
 _OUTAGE = "#c0392b"
+_UNSERVED: dict[str, Any] = {"marker": "x", "color": _OUTAGE, "linestyle": "none"}
 
 
 def pairing_figure(answer: CellAnswer) -> Figure:
@@ -43,68 +47,85 @@ def pairing_figure(answer: CellAnswer) -> Figure:
     else:
         _by_point(figure, answer)
     code = answer.planning.method.pairing
-    problem = (
-        f"{answer.parameters.mode}, shared budget"
-        if answer.shares_budget
-        else answer.parameters.mode
-    )
+    problem = answer.parameters.mode + (", shared budget" if answer.shares_budget else "")
     figure.suptitle(f"{label(code.text)} {code.kind}, {problem}: {totals_line(answer)}", wrap=True)
     return figure
 
 
+class _GroupRow(NamedTuple):
+    """A row of a model's picture: a group, or a sector's users who are not served."""
+
+    label: str
+    values: Floats
+    is_served: bool
+
+
 def groups_figure(answer: ModelAnswer) -> Figure:
-    """Draw a model's plan: each user's gain, or what else orders the users, on its subchannel."""
+    """Draw a model's plan: a row for each group, with its users' gains or what else orders them."""
     order_by = answer.model.order_by
-    labels = []
-    served: list[tuple[float, int]] = []
-    unserved: list[tuple[float, int]] = []
-    for number, sector in enumerate(answer.sectors, 1):
-        cell = sector.cell
-        plan = sector.plan
-        where = "" if sector.name is None else f"{_label(sector.name, number)}: "
-        overall = cell.data[order_by] if order_by else _decibels(cell.gain)
-        for row in np.flatnonzero(plan.in_use):
-            members = plan.pairs[row][plan.pairs[row] >= 0]
-            values = overall[row] if overall.ndim > 1 else overall
-            if cell.gain_subchannel is not None and not order_by:
-                values = _decibels(cell.gain_subchannel[row])
-            served += [(values[user], len(labels)) for user in members]
-            names = " + ".join(_label(sector.names[user], user + 1) for user in members)
-            labels.append(where + (names if len(members) <= 4 else f"{len(members)} users"))
-        if not plan.served.all():
-            values = np.atleast_2d(overall).mean(axis=0)
-            unserved += [(value, len(labels)) for value in values[~plan.served]]
-            labels.append(f"{where}not served")
+    rows = [
+        row
+        for number, sector in enumerate(answer.sectors, 1)
+        for row in _group_rows(sector, number, order_by)
+    ]
     figure = blank_figure()
-    figure.set_size_inches(PAGE_WIDTH, 1.35 + 0.19 * min(len(labels), MAX_ROWS))
+    figure.set_size_inches(PAGE_WIDTH, 1.5 + 0.19 * min(len(rows), MAX_ROWS))
     axes = figure.subplots()
-    if served:
-        axes.plot(*zip(*served, strict=True), label="Served", **_STRONG)
-    if unserved:
-        axes.plot(*zip(*unserved, strict=True), "x", color=_OUTAGE, label="Not served")
-    if len(labels) <= MAX_ROWS:
-        axes.set_yticks(range(len(labels)), labels)
+    kinds = (
+        (True, "User in a group", _STRONG),
+        (False, answer.sectors[0].left_out_title, _UNSERVED),
+    )
+    for is_served, name, look in kinds:
+        points = [
+            (value, height)
+            for height, row in enumerate(rows)
+            if row.is_served == is_served
+            for value in row.values
+        ]
+        if points:
+            axes.plot(*zip(*points, strict=True), label=name, **look)
+    if len(rows) <= MAX_ROWS:
+        axes.set_yticks(range(len(rows)), [row.label for row in rows])
     else:
         axes.set_ylabel("Group")
-    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.set_xlabel(literal(order_by) if order_by else "Gain from the base station (dB)")
     figure.legend(loc="outside lower center", ncols=2)
-    figure.suptitle(literal(printable(answer.heading())), wrap=True)
+    figure.suptitle("\n".join(literal(printable(line)) for line in answer.heading()), wrap=True)
     return figure
+
+
+def _group_rows(sector: GroupedSector, number: int, order_by: str | None) -> Iterator[_GroupRow]:
+    """Yield the rows of the sector that has this `number`."""
+    cell = sector.cell
+    plan = sector.plan
+    where = "" if sector.name is None else f"{_label(sector.name, number)}: "
+    if order_by:
+        overall = cell.data[order_by]
+    else:
+        overall = _decibels(cell.gain if cell.gain_subchannel is None else cell.gain_subchannel)
+    by_subchannel = np.broadcast_to(overall, (cell.subchannels, cell.users))
+    for row in np.flatnonzero(plan.in_use):
+        members = plan.pairs[row][plan.pairs[row] >= 0]
+        names = " + ".join(_label(sector.names[user], user + 1) for user in members)
+        if len(members) > _MOST_NAMED:
+            names = f"{len(members)} users"
+        yield _GroupRow(where + names, by_subchannel[row, members], is_served=True)
+    left_out = by_subchannel.mean(axis=0)[sector.left_out()]
+    if left_out.size:
+        yield _GroupRow(where + sector.left_out_title.lower(), left_out, is_served=False)
 
 
 def _decibels(gain: Floats) -> Floats:
     """Convert gains to dB. A gain of 0 is put 10 dB below the lowest other one."""
     db = to_db(gain)
-    return np.where(gain > 0, db, db[gain > 0].min(initial=db.max() if gain.any() else 0.0) - 10)
+    lowest = db[gain > 0].min() if gain.any() else 0.0
+    return np.where(gain > 0, db, lowest - 10)
 
 
 def _gain_label(answer: CellAnswer, whose: str) -> str:
-    return (
-        f"{whose} (dB)"
-        if answer.channels.gain.all()
-        else f"{whose} (dB)\na gain of 0 is drawn lowest"
-    )
+    remark = "" if answer.channels.gain.all() else "\na gain of 0 is drawn lowest"
+    return f"{whose} (dB){remark}"
 
 
 def _label(name: str, number: int) -> str:
@@ -151,7 +172,7 @@ def _by_row(figure: Figure, answer: CellAnswer, rows: int) -> None:
 
 
 def _keys(pairs: list[Pair]) -> list[Line2D]:
-    """Make the legend's keys for what the rows show. None says who relays, since that may be off."""
+    """Make the legend's keys. They call nobody a relay, since relaying may be off."""
     of_two = [pair for pair in pairs if pair.weak is not None]
     keys = []
     if of_two:
@@ -167,6 +188,7 @@ def _keys(pairs: list[Pair]) -> list[Line2D]:
 
 
 def _draw_row(gains: Axes, rates: Axes, row: int, pair: Pair, db: Floats, with_power: bool) -> None:
+    """Draw one pair. `db` has every user's gain, and `with_power` adds the base station's power."""
     if pair.weak is not None:
         line: dict[str, Any] = (
             {"color": "0.4"} if pair.served else {"color": _OUTAGE, "linestyle": ":"}
@@ -201,8 +223,8 @@ def _by_point(figure: Figure, answer: CellAnswer) -> None:
         ]
     else:
         panels = [
-            ("" if s.name is None else f"sector {_label(s.name, number)}", s.pairs)
-            for number, s in enumerate(sectors, 1)
+            ("" if each.name is None else f"sector {_label(each.name, number)}", each.pairs)
+            for number, each in enumerate(sectors, 1)
         ]
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
@@ -220,15 +242,11 @@ def _by_point(figure: Figure, answer: CellAnswer) -> None:
 
 def _draw_points(axes: Axes, pairs: list[Pair], db: Floats) -> None:
     """Draw each pair as a point. A lone user stands where a pair of two such users would."""
+    served = [pair for pair in pairs if pair.served]
     kinds = (
-        ("Served", ".", _STRONG["color"], [p for p in pairs if p.served and p.weak is not None]),
-        (
-            "Served alone",
-            _ALONE["marker"],
-            _ALONE["color"],
-            [p for p in pairs if p.served and p.weak is None],
-        ),
-        ("In outage", "x", _OUTAGE, [p for p in pairs if not p.served]),
+        ("Served", ".", _STRONG["color"], [pair for pair in served if pair.weak is not None]),
+        ("Served alone", "D", _ALONE["color"], [pair for pair in served if pair.weak is None]),
+        ("In outage", "x", _OUTAGE, [pair for pair in pairs if not pair.served]),
     )
     for kind, marker, color, chosen in kinds:
         weak = [db[pair.strong if pair.weak is None else pair.weak] for pair in chosen]

@@ -53,14 +53,17 @@ class CellPlanning:
         """The method, in words."""
         method = self.method
         if method.is_planner:
-            return method.name
-        return f"{method.solver.text} under {method.pairing.text}"
+            return f"Planner {method.name}"
+        return f"Pairing {method.pairing.text}, solver {method.solver.text}"
 
     @property
     def has_exact_powers(self) -> bool:
         """Whether the solver is the closed form, whose powers are the best for its pairs."""
         solver = self.method.solver
-        return not solver.is_users and solver.backend().fused
+        if solver.is_users:
+            return False
+        backend = solver.backend()
+        return backend.fused and backend.divides_budget
 
     @property
     def gives_equal_shares(self) -> bool:

@@ -127,6 +127,7 @@ OCTAVE_TEXT = Form("an Octave -text file", list_octave_text)
 OCTAVE_BINARY = Form("an Octave -binary file, which only Octave reads")
 ASCII = Form("an -ascii file, which runs its variables together without their names")
 TEXT = Form("text, and neither what its suffix says nor an Octave -text file as Octave left it")
+TABLE = Form("a table")
 PICKLE = Form(
     "a Python pickle, which is never loaded", remedy="save the arrays by name with numpy.savez"
 )

@@ -1,6 +1,7 @@
 """Reads a text file as grids, one for each separator that it might have."""
 
 import csv
+import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import islice
@@ -15,6 +16,7 @@ from problems.checks import BadInput
 SEPARATORS = (";", "\t", ",", "|", " ")
 _KEPT_QUOTES = '""""""\n'  # which the csv module reads as the two marks
 _DOS_END = "\x1a"
+_CODE_FENCE = re.compile(r"```\w*\s*$")  # around a table that was copied from Markdown
 
 
 def text_grids(path: Path, encoding: str, limit: Limit) -> list[TextGrid]:
@@ -55,6 +57,8 @@ def _lines(path: Path, encoding: str, limit: Limit) -> Iterator[str]:
                 line.encode()
                 # Files that were joined have a byte-order mark in the middle.
                 line = line.strip(f"\ufeff{_DOS_END}")
+                if _CODE_FENCE.match(line):
+                    line = "\n"
                 yield _KEPT_QUOTES if line.rstrip() == QUOTED_NOTHING else line
     except UnicodeError:
         raise BadInput(

@@ -128,6 +128,9 @@ function reply = cnoma_answer(method, problems, layout)
     start = tic;
     [outputs{:}] = cellfun(method, problems, options{:}, 'UniformOutput', false);
     seconds = toc(start);
+    if layout.ragged_rows
+        outputs{1} = cellfun(@cnoma_rows, outputs{1}, 'UniformOutput', false);
+    end
     outputs = vertcat(outputs{:});
     outputs = outputs(:);
     for at = find(cellfun('ndims', outputs) > 2)'
@@ -145,6 +148,17 @@ function reply = cnoma_answer(method, problems, layout)
         end
     end
     reply = [0; seconds; rows; columns; singles; full(vertcat(outputs{rows & columns}))];
+end
+
+function pairs = cnoma_rows(pairs)
+% Turns a cell array of groups, such as {[1 3], 2}, into a matrix with 0 in each empty place.
+    if iscell(pairs) && all(cellfun(@isnumeric, pairs(:)))
+        groups = pairs(:);
+        pairs = zeros(numel(groups), 0);
+        for row = 1:numel(groups)
+            pairs(row, 1:numel(groups{row})) = groups{row}(:)';
+        end
+    end
 end
 
 function numbers = cnoma_column(output, place)

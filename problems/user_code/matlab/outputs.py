@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.cell import Cell, model_of
+from problems.cell import Cell, model_of, objective_of
 from problems.checks import Floats, Indices, Mask
 from problems.group import Group
 from problems.models.cooperative.pair import InnerProblem
@@ -214,10 +214,12 @@ def _planned_for_model(outputs: list[np.ndarray], cells: Cell) -> Sequence[np.nd
     form = "pairs, point, p_bs_used" if cells.chooses_power else "pairs, point"
     _check_count(outputs, (1, 2) if cells.chooses_power else (1,), form)
     point = _spread("point", outputs[0], (cells.subchannels, len(model_of(cells).variables)))
+    # [] asks for the best points, as None does, unless the planner would then be a mere pairing.
+    chooses_more = cells.is_coupled or cells.chooses_power or not cells.places_everyone
+    asked = None if chooses_more and not outputs[0].size else point
     if len(outputs) == 1 or not outputs[1].size:
-        return [point]
-    powers = _spread("p_bs_used", outputs[1], (cells.subchannels,))
-    return [point if outputs[0].size else None, powers]  # None asks for the best points
+        return [asked]
+    return [asked, _spread("p_bs_used", outputs[1], (cells.subchannels,))]
 
 
 def _check_count(outputs: list[np.ndarray], allowed: tuple[int, ...], form: str) -> None:
@@ -239,7 +241,7 @@ def _planned_for_pair(outputs: list[np.ndarray], cells: Cell) -> Sequence[np.nda
     given = {name for name, each in zip(names, outputs, strict=False) if each.size}
     if "alpha" in given and "p_bs_used" not in given:
         return parts[:2]  # at the default power
-    if cells.is_coupled and given == {"p_bs_used"}:
+    if (cells.is_coupled or objective_of(cells).is_ratio) and given == {"p_bs_used"}:
         return [None, None, parts[2]]  # the best points at those powers
     return parts
 

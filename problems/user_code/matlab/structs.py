@@ -41,6 +41,7 @@ def flattened(problems: Problems) -> tuple[dict[str, object], Floats]:
         "sizes": sizes,
         "shapes": {f"field{number}": part.shape[1:] for number, part in enumerate(parts, 1)},
         "scalars": max(sizes) == 1,
+        "ragged_rows": isinstance(problems, Cell) and not problems.places_everyone,
     }
     # MATLAB stores an array with its first axis running fastest.
     return layout, np.concatenate([part.reshape(count, -1, order="F") for part in parts], axis=1)

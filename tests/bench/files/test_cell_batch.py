@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
+from bench.files.cell_arrays import COUNTS
 from bench.files.cell_batch import read_cells
 from problems import Cell
 from tests.bench.files.saving import CASES, matlab_v73, octave
@@ -61,7 +62,9 @@ def test_a_file_may_hold_all_of_a_cells_arguments(saved):
     given |= {"r_min_user": np.ones((3, 4)), "weight": [1, 2, 3, 4], "sic_residual": 0.25}
     given |= {"objective": "sum-rate", "fallback": "alone"}
     given |= {"budget": "own", "gain_subchannel": np.arange(24.0).reshape(3, 2, 4)}
-    assert given.keys() == inspect.signature(Cell).parameters.keys() - {"position", "model", "data"}
+    given |= {"p_circuit": [0.5, 1, 2]}
+    for_models = {"model", "data", *COUNTS}  # test_cell_problem.py loads these
+    assert given.keys() == inspect.signature(Cell).parameters.keys() - {"position", *for_models}
     cell = Cell(**read_cells(saved(given), asked=["budget", "gain_subchannel"]).arguments)
     for name, value in given.items():
         assert_array_equal(getattr(cell, name), value, err_msg=name)

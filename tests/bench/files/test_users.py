@@ -136,7 +136,7 @@ def test_a_guessed_encoding_is_named_and_a_given_one_is_held_to(tmp_path):
     path = tmp_path / "users.csv"
     path.write_bytes("user,gain\nZoë,1\nRenée,2\nÅsa,3\n".encode() + b"Jos\xe9,4\n")
     assert detect_encoding(path)[0] in read(path).notes[0]
-    with pytest.raises(ValueError, match="not all of it is utf-8"):
+    with pytest.raises(ValueError, match=r"utf-8.*--encoding"):
         read(path, encoding="utf-8")
 
 

@@ -92,7 +92,7 @@ def test_the_manual_shows_what_the_example_prints(solve):
 
 
 def test_blossom_is_not_tried_unasked_on_a_large_sector(solve, monkeypatch):
-    monkeypatch.setattr("bench.solve.sectors.MAX_COMPARED_USERS", 5)
+    monkeypatch.setattr("bench.solve.comparison.MAX_COMPARED_USERS", 5)
     assert [s["blossom_gain"] is None for s in solve(*EXAMPLE, "--json")["sectors"]] == [
         True,
         False,
@@ -230,7 +230,7 @@ def test_blossoms_value_stands_beside_the_one_that_it_would_replace(solve, monke
         "1 more user served, and power 0.4636 W instead of 0.4531 W (+0.0105 W).\n"
     )
     assert solve(*flags, "--pairing", "blossom").endswith("power 0.4636 W.\n")
-    monkeypatch.setattr("bench.solve.sectors.MAX_COMPARED_USERS", 5)
+    monkeypatch.setattr("bench.solve.comparison.MAX_COMPARED_USERS", 5)
     assert "would do better in the sectors where it was tried: 1 more user" in solve(*flags)
 
 
