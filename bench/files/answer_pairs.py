@@ -99,6 +99,7 @@ def _first_user(file: Container, pairs: Floats, problem: Cell, notes: list[str])
 
 
 def _load(file: Container, name: str, shape: Shape, users: int, has_empty_places: bool) -> Floats:
+    """Load the users' numbers as floats, in which bad entries survive for the judge to name."""
     saved = file.numbers(name).reshape(shape)
     if saved.dtype.kind == "c":
         raise BadInput(f"{file.path}: {name} is complex, but it must hold the users' numbers")
@@ -123,6 +124,7 @@ def _misshapen(file: Container, name: str, shape: Shape, advice: str) -> BadInpu
 
 
 def _axes(shape: Shape) -> str:
+    """Name the axes of `pairs`, for a message."""
     return "(cells, pairs, 2)" if shape[2] == 2 else f"(cells, groups, {shape[2]})"
 
 

@@ -81,6 +81,7 @@ def read_answers(path: Path, cells: int, users: int, problem: Cell | None = None
 
 
 def _name_of_pairs(file: Container, problem: Cell | None) -> str:
+    """Find the variable with the pairs. `problem` only words the error."""
     name = file.find([UNNAMED, "pairs"])
     if name:
         return name
@@ -104,7 +105,7 @@ def _shapes_for_model(file: Container, rows: Shape, problem: Cell) -> dict[str, 
     shape = (*rows, layout.size)
     if "point" in file:
         return shapes | {"point": shape}
-    apart = file.find([name for name in (*layout.names, *_PAIR_VARIABLES) if name not in shapes])
+    apart = file.find([*layout.names, "alpha", "p_relay"])
     if apart:
         raise BadInput(
             f"{file.path}: it has {apart} but no point; save the model's {', '.join(layout.names)} "

@@ -97,11 +97,9 @@ def _users(
     users = _count_users(file, name)
     values, unit = load_gains(file, name, "gain", reading)
     values = values.ravel()
-    keep = (
-        ~np.isnan(values)
-        if reading.skip_missing and not papers_form
-        else np.ones(users, dtype=bool)
-    )
+    keep = np.ones(users, dtype=bool)
+    if reading.skip_missing and not papers_form:
+        keep = ~np.isnan(values)
     if not keep.any():
         raise BadInput(f"{file.path}: every gain is missing, so no user is left")
     notes = unit_notes(file.at(name), name, values, unit, "--gain-unit")
@@ -118,9 +116,9 @@ def _users(
             )
         rule = "g must be sorted in ascending order, or the users of D and s are ambiguous"
         file.check(name, values, np.diff(gain, prepend=0.0) < 0, rule)
-    listed = (
-        _labels(file, names["user"], users, unique=True) if "user" in names else numbered(users)
-    )
+    listed = numbered(users)
+    if "user" in names:
+        listed = _labels(file, names["user"], users, unique=True)
     sectors = _labels(file, names["sector"], users, unique=False) if "sector" in names else None
     demands = {role: _demand(file, role, names[role], keep) for role in DEMANDS if role in names}
     channels = Channels(
@@ -137,6 +135,7 @@ def _users(
 
 
 def _count_users(file: Container, name: str) -> int:
+    """Count the entries of the gains, which must be a row or a column."""
     shape = file.shape(name)
     extents = squeezed(shape) or (1,)
     if 0 in shape:
@@ -168,7 +167,7 @@ def _with_self_interference(
 def _demand(file: Container, role: str, name: str, keep: Mask) -> Floats:
     """Read each user's threshold or weight."""
     _check_length(file, name, len(keep))
-    values = file.numbers(name).ravel() + 0.0
+    values = file.numbers(name).ravel() + 0.0  # whole numbers become floats
     bad, rule = out_of_range(role, values.real)
     file.check(name, values, (bad | (values.imag != 0)) & keep, rule)
     return values.real[keep].astype(float)
@@ -213,10 +212,7 @@ def _notes(file: Container, used: dict[str, str], users: int, reading: Reading) 
     """Write the notes on the variables that were not used, and on units."""
     unused = file.names(besides=used.values())
     notes = [f"{file.path}: these arrays are not used: {unused}."] if unused else []
-    spare = [
-        name for name in file.variables if name not in used.values() and file.has_numbers(name)
-    ]
+    spare = filter(file.has_numbers, (name for name in file.variables if name not in used.values()))
     one_for_each = [name for name in spare if math.prod(file.shape(name)) == users]
-    return (
-        notes + linear_notes(file, used, reading) + unasked_notes(file.path, one_for_each, reading)
-    )
+    notes += linear_notes(file, used, reading)
+    return notes + unasked_notes(file.path, one_for_each, reading)

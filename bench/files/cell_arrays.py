@@ -134,11 +134,12 @@ class CellArrays:
             raise BadInput(f"{self.file.path}: {error}") from None
 
     def _of_a_cell(self, name: str, role: str) -> Numbers:
+        """Load one number for all cells, or one for each."""
         found = squeezed(self.file.shape(name))
         if found not in ((), (self.cells,)):
             advice = ""
             if role == "r_min" and self.users in found:
-                advice = "; each user's own threshold goes in r_min_user"
+                advice = "; a threshold for each user goes in r_min_user"
             meaning = "one number, or one for each cell"
             raise wrong_shape(self.file, name, (self.cells,), meaning, advice)
         values = self._values(name, role, found)
@@ -165,7 +166,7 @@ class CellArrays:
         for shape in [whole] if self.file.form is TABLE else [(), one_cell, whole]:
             if squeezed(self.file.shape(name)) == squeezed(shape):
                 return shape
-        meaning = f"{one_cell} for all the cells, or have a first axis for the cells"
+        meaning = f"{one_cell} for all the cells, or with a first axis for the cells"
         raise wrong_shape(self.file, name, whole, meaning)
 
     def _values(self, name: str, role: str, shape: Shape) -> Floats:
@@ -186,14 +187,14 @@ class CellArrays:
         """Convert values from their unit to a writable array of floats."""
         if np.iscomplexobj(values) and unit != "amplitude":
             flag = UNIT_FLAGS.get(role, "--gain-unit")
-            advice = (
-                f"; save the power gain |h|², or pass {flag} amplitude" if role in GAINS else ""
-            )
-            raise BadInput(f"{self.file.path}: {name} is complex, but it must be real{advice}")
+            fault = f"{self.file.path}: {name} is complex, but it must be real"
+            advice = f"; save the power gain |h|², or pass {flag} amplitude"
+            raise BadInput(fault + advice if role in GAINS else fault)
         linear = values if unit == "linear" else power_gains(values, unit)
         return np.require(linear, np.float64, "W")
 
     def _checked(self, name: str, role: str, values: Floats) -> Floats:
+        """Pass the values on, unless one is negative or not finite."""
         if role.startswith(("gain", "p_")):
             advice = f", or pass {UNIT_FLAGS[role]} db" if role in UNIT_FLAGS else ""
             rule = f"a negative value suggests dB; save 10^(dB/10){advice}"

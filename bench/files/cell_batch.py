@@ -215,6 +215,7 @@ def _count(
 
 
 def _count_by_subchannel(file: Container, name: str) -> tuple[int, int]:
+    """Count the cells and their users by the gains on each subchannel."""
     shape = file.shape(name)
     file.check_order(name)
     if 0 in shape or len(shape) not in (2, 3):

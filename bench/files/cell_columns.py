@@ -133,6 +133,7 @@ def _rows_by_cell(table: TextTable, place: str) -> Indices:
 
 
 def _for_each_user(table: TextTable, place: str, rows: Indices) -> np.ndarray:
+    """Read a column as (cells, users)."""
     return _numbers(table, [place])[rows, 0]
 
 

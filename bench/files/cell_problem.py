@@ -114,7 +114,11 @@ def _pose(
     asked: list[str],
     band: Mapping[str, Value],
 ) -> tuple[PosedCells, list[str]]:
-    """Read the file and pose its problem. The notes on the noise are returned apart."""
+    """Read the file and pose its problem. The notes on the noise are returned apart.
+
+    The arguments are those of `pose_cells`, and `asked` is that of `read_cells`. Below, `held` are
+    the arguments of `Cell` that the file gives, and `used` the settings that it does not overrule.
+    """
     counts = {name: given[name] for name in COUNTS if name in given}
     file = read_cells(path, file_flags, asked, model, counts)
     held = dict(file.arguments)
@@ -134,7 +138,7 @@ def _pose(
             parameters = replace(parameters, noise_dbm=used["noise_dbm"])
             held |= _at_band_noise(path, held, parameters, noise_notes)
         noise: float | None = parameters.noise_dbm
-        if "p_bs" in held and "noise_dbm" not in used:
+        if "p_bs" in held and "noise_dbm" not in used:  # the default noise says nothing of it
             noise = _noise_of_channel(held, parameters)
             noise_notes.append(_noise_note(path, noise))
         if noise is not None:
@@ -151,7 +155,7 @@ def _pose(
     if lacking:
         notes.append(f"for what {path} lacks, the flags give {flags.typed(lacking)}")
     if held.keys() >= set(_BUDGETS) and not band and "circuit_watts" not in given:
-        used.pop("noise_dbm", None)
+        used.pop("noise_dbm", None)  # it then changes no number of the problem
     return PosedCells(cells, used, noise, notes), noise_notes
 
 
@@ -163,6 +167,7 @@ def _cells(parameters: Parameters, held: Mapping[str, Any], model: UserModel | N
 
 
 def _has_subchannel_gains(path: Path) -> bool:
+    """Tell whether a file has `gain_subchannel`, which `load_cells` reads unasked."""
     if not holds_arrays(path):
         return False
     with open_container(path, BATCHES) as file:
@@ -219,7 +224,8 @@ def _lacking(held: Mapping[str, Any], cells: Cell) -> list[str]:
 
 def _without_circuit_power(cells: Cell, given: Mapping[str, Any]) -> Cell:
     """Set the circuit power to 0 where the noise is unknown, so that watts cannot be converted."""
-    if given.get("circuit_watts", objective_of(cells).is_ratio):
+    is_needed = given.get("circuit_watts", 0) > 0
+    if is_needed or (objective_of(cells).is_ratio and "circuit_watts" not in given):
         raise BadInput(
             "its powers are ratios to a noise that it does not state, so the circuit power cannot "
             "be converted from watts; give --noise-dbm, or save p_circuit in the file"
@@ -230,7 +236,7 @@ def _without_circuit_power(cells: Cell, given: Mapping[str, Any]) -> Cell:
 def _at_band_noise(
     path: Path, held: Mapping[str, Any], parameters: Parameters, notes: list[str]
 ) -> dict[str, Any]:
-    """Convert the file's powers to ratios to the band's noise, if their own noise is known."""
+    """Convert the file's powers to ratios to the band's noise, if their noise is known."""
     if not held.keys() & set(_BUDGETS):
         return {}
     earlier = _noise_of_channel(held, parameters)
@@ -259,10 +265,11 @@ def _noise_of_channel(held: Mapping[str, Any], parameters: Parameters) -> float 
 
 
 def _noise_note(path: Path, noise_dbm: float | None) -> str:
+    """Say which noise is assumed for a file's powers, or what is lost without one."""
     if noise_dbm is None:
         return (
-            f"{path} has powers as ratios to the noise; --noise-dbm would add watts and the energy "
-            "efficiency"
+            f"{path} gives its powers as ratios to the noise. To see watts and the energy "
+            "efficiency per watt, give --noise-dbm"
         )
     return (
         f"{path} has a built-in channel's budgets, so watts assume its noise: --noise-dbm "

@@ -99,7 +99,8 @@ def _columns(
 
 def _header(file: TableFile) -> tuple[Header, dict[str, str]]:
     """Make up a header that calls the columns 1, 2, 3 and so on, and find each one's title."""
-    body, header = find_body(file), header_of_places(file, 1)
+    body = find_body(file)
+    header = header_of_places(file, 1)
     if body is None or header is None or not (body.titles or lacks_header(file)):
         raise BadInput(
             f"{file.path}: it needs a row of gains for each cell, and a title for each column or "
@@ -108,11 +109,9 @@ def _header(file: TableFile) -> tuple[Header, dict[str, str]]:
     titles = body.titles[1] if body.titles else []
     first = header.below[0][1]
     place = header.grid.at(header.line)
-    numbers_users = (
-        _INDEX.fullmatch(key(first[0]))
-        and _is_numbering(first[1:], least=2)
-        and len(header.below) > 1
-    )
+    # Such a row as "cell, 1, 2, 3" holds numbers, and yet is the titles.
+    numbers_users = _INDEX.fullmatch(key(first[0])) and _is_numbering(first[1:], least=2)
+    numbers_users = numbers_users and len(header.below) > 1
     if not titles and (numbers_users or pandas_titles(file)):
         titles = first
         header = header._replace(below=header.below[1:])
@@ -172,6 +171,5 @@ def _unnamed_gains(
 def _is_numbering(texts: list[str], least: int = _LEAST_COUNT) -> bool:
     """Whether these texts count up from 0 or from 1."""
     numbers = list(map(whole_number, texts))
-    return len(texts) >= least and any(
-        numbers == list(range(first, first + len(texts))) for first in (0, 1)
-    )
+    counts = [list(range(first, first + len(texts))) for first in (0, 1)]
+    return len(texts) >= least and numbers in counts

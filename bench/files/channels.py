@@ -16,12 +16,15 @@ Links = Callable[[Indices], Floats]
 class Channels:
     """A file's users. Gains are linear, and None where they are not given.
 
-    `listed` names every user in the file's order, and `names` those who were not skipped. The
-    arrays follow `names`.
-
-    `halves_only` says that the links within the strong and the weak half are unknown. `r_min_user`
-    and `weight` are None unless a flag asked for them. `other_names` are the unused columns that
-    could name the listed users.
+    Attributes:
+        names: The users who were not skipped. The arrays and `sectors` follow these.
+        listed: Every user, in the file's order.
+        halves_only: Whether the links within the strong and the weak half are unknown.
+        skipped_links: How many links were left out for a missing value.
+        notes: What the user should know of how the file was read.
+        r_min_user, weight: None unless a flag asked for them.
+        other_names: The unused columns that could name the listed users.
+        data: The columns that a model reads.
     """
 
     names: list[str]
@@ -36,10 +39,11 @@ class Channels:
     r_min_user: Floats | None = None
     weight: Floats | None = None
     other_names: dict[str, list[str]] = field(default_factory=dict)
-    data: dict[str, Floats] = field(default_factory=dict)  # the columns that a model reads
+    data: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def skipped(self) -> int:
+        """The rows of users and of links that were left out for a missing value."""
         return len(self.listed) - len(self.names) + self.skipped_links
 
     def kept(self) -> Indices:

@@ -46,15 +46,13 @@ def to_linear(
         check(values.imag != 0, f"is complex; to take the power gain |h|², pass {flag} amplitude")
     linear = power_gains(values, unit)
     check(linear < 0, f"is negative, which suggests dB; {advice}" if advice else "is negative")
-    check(
-        np.isinf(linear),
-        "is too large for a value in dB" if unit.endswith("db") else "is not finite",
-    )
+    overflow = "is too large for a value in dB" if unit.endswith("db") else "is not finite"
+    check(np.isinf(linear), overflow)
     return linear
 
 
 def unit_beside(values: np.ndarray, unit: str, reading: Reading) -> str:
-    """Choose the unit of D2D or self-interference gains.
+    """Choose the unit of D2D or self-interference gains, which is `unit` unless they are complex.
 
     Complex ones are amplitudes if those from the base station are.
     """

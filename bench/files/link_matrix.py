@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,8 @@ _BY_NUMBER = "--d2d-ends 1 2 --d2d-column 3 --d2d-unit linear"
 
 
 class _MatrixRow(NamedTuple):
+    """A row of the table, with the number of its line."""
+
     number: int
     cells: Texts
 
@@ -45,16 +48,12 @@ def read_matrix(file: TableFile, channels: Channels, reading: Reading) -> Floats
     The result follows `channels.names`, and has a diagonal of 0.
     """
     listed = list(map(identity, channels.listed))
-    if len(listed) > MAX_USERS:
-        raise BadInput(
-            f"{file.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain"
-        )
+    _check_side(file.path, len(listed))
     grid = _grid(file, len(listed))
     header, body = _split(grid, listed)
     starts_with_names = not any(is_value(line.cells[0]) for line in body)
-    labelled_rows = (
-        body if starts_with_names or any(len(line.cells) > len(listed) for line in body) else []
-    )
+    has_extra_column = any(len(line.cells) > len(listed) for line in body)
+    labelled_rows = body if starts_with_names or has_extra_column else []
     first_column = 1 if labelled_rows else 0
     labels = [line.cells[0] for line in labelled_rows] + (header.cells.tolist() if header else [])
     if labels:
@@ -80,10 +79,8 @@ def read_matrix(file: TableFile, channels: Channels, reading: Reading) -> Floats
 
     values = np.array(numerals.parse(texts, at, grid.separator == ";", range(len(texts))))
     unit = unit_beside(values, reading.d2d_unit or "linear", reading)
-    check(
-        np.isnan(values),
-        f"is a missing value; where there is no link, write {NO_GAIN.get(unit, 0)}",
-    )
+    no_link = NO_GAIN.get(unit, 0)
+    check(np.isnan(values), f"is a missing value; where there is no link, write {no_link}")
     used = (sector[:, None] == sector) & ~np.eye(len(kept), dtype=bool)
     as_saved = np.ix_(rows.argsort(), rows.argsort())
     file.notes.extend(unit_notes(grid.place, "", values[used], unit, "--d2d-unit", matrix=True))
@@ -114,10 +111,7 @@ def with_array_links(
         raise BadInput(
             f"{file.path}: {name} has the shape {file.shape(name)}, but {who} need ({side}, {side})"
         )
-    if side > MAX_USERS:
-        raise BadInput(
-            f"{file.path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain"
-        )
+    _check_side(file.path, side)
     values, unit = load_gains(file, name, "gain_d2d", reading)
     values = values.reshape(side, side)
     if halves:
@@ -134,6 +128,13 @@ def with_array_links(
     return replace(
         channels, links=matrix_links(matrix), halves_only=halves, notes=(*channels.notes, *notes)
     )
+
+
+def _check_side(path: Path, users: int) -> None:
+    if users > MAX_USERS:
+        raise BadInput(
+            f"{path}: a matrix may span {MAX_USERS} users; give rows of from, to and gain"
+        )
 
 
 def _grid(file: TableFile, users: int) -> TextGrid:
@@ -157,13 +158,11 @@ def _split(grid: TextGrid, listed: list[str]) -> tuple[_MatrixRow | None, list[_
         return identity(cells[0]) in names or not (is_comment(cells) or cells == [QUOTED_NOTHING])
 
     def is_title(cells: list[str]) -> bool:
-        return len(cells) < max(2, users) and not any(
-            is_value(c) or identity(c) in names for c in cells
-        )
+        has_entries = any(is_value(cell) or identity(cell) in names for cell in cells)
+        return len(cells) < max(2, users) and not has_entries
 
-    start = next(
-        (line for line, cells in grid.head if is_content(cells) and not is_title(cells)), 1
-    )
+    of_matrix = (line for line, cells in grid.head if is_content(cells) and not is_title(cells))
+    start = next(of_matrix, 1)
     lines: list[_MatrixRow] = []
     for number, row in grid.rows(start):
         cells = trimmed(row)
@@ -172,9 +171,8 @@ def _split(grid: TextGrid, listed: list[str]) -> tuple[_MatrixRow | None, list[_
                 raise _wrong_size(grid.at(number), users, "it has more")
             lines.append(_MatrixRow(number, np.array(cells, dtype=TEXT)))
     if len(lines) < users:
-        raise _wrong_size(
-            grid.place, users, "it has 1 row" if len(lines) == 1 else f"it has {len(lines)} rows"
-        )
+        found = "it has 1 row" if len(lines) == 1 else f"it has {len(lines)} rows"
+        raise _wrong_size(grid.place, users, found)
     return (lines[0], lines[1:]) if len(lines) > users else (None, lines)
 
 
@@ -219,19 +217,16 @@ def _positions(labels: list[str], listed: list[str], place: str) -> Indices | No
     name_of = as_listed(listed)
     for spelling in (str, str.casefold):
         position = {spelling(name_of(label)): at for at, label in enumerate(labels)}
-        if len(labels) == len(position) == len(listed) and position.keys() == set(
-            map(spelling, listed)
-        ):
+        has_each_once = len(labels) == len(position) == len(listed)
+        if has_each_once and position.keys() == set(map(spelling, listed)):
             return np.array([position[spelling(name)] for name in listed])
     if len(labels) == len(listed) and _is_numbering(labels):
         return None
     names = set(listed)
     unknown = next((label for label in labels if name_of(label) not in names), None)
-    cause = (
-        "its labels do not name each user once"
-        if unknown is None
-        else f"{shown(unknown)} is not a user"
-    )
+    cause = "its labels do not name each user once"
+    if unknown is not None:
+        cause = f"{shown(unknown)} is not a user"
     if all(map(is_number, labels)):
         raise _wrong_size(place, len(listed), "it has more")
     raise BadInput(f"{place}: read as a matrix, {cause}; {_AS_A_LIST}")
@@ -245,6 +240,7 @@ def _is_numbering(labels: list[str]) -> bool:
 
 
 def _padded(cells: Texts, width: int) -> Texts:
+    """Fill a row up with empty cells."""
     return np.concatenate([cells, np.full(width - len(cells), "", dtype=TEXT)])
 
 

@@ -22,7 +22,7 @@ from bench.files.tables.limits import MB, Limit
 from bench.files.tables.numerals import is_number, whole_number
 from bench.files.tables.opening import TableFile, open_table
 from bench.files.tables.table import TextTable, read_table
-from problems.checks import BadInput, Floats, Indices
+from problems.checks import BadInput, Floats, Indices, Mask
 
 _ENDS = ("from", "to")
 # These stand in place of a user's number.
@@ -46,10 +46,8 @@ def with_links(channels: Channels, path: Path, reading: Reading) -> Channels:
     if holds_arrays(path):
         with open_container(path, ARRAYS) as arrays:
             name = link_variable(arrays, reading)
-            halves = (
-                channels.halves_only
-                and max(arrays.shape(name), default=1) == len(channels.listed) // 2
-            )
+            side = max(arrays.shape(name), default=1)
+            halves = channels.halves_only and side == len(channels.listed) // 2
             return with_array_links(channels, arrays, name, reading, halves)
     with open_table(path, LINKS, reading.encoding) as file:
         if found := _list_header(file, channels.listed, reading):
@@ -73,26 +71,20 @@ def _from_rows(
     title = table.titles[name]
     place = f"{table.grid.place}, column {title}"
     values = table.numbers([name], [name])[name]
-    unit = unit_of(
-        place, title, reading.d2d_unit, "--d2d-unit", linear=key(title) in map(key, _GAINS)
-    )
-    notes += check_numbering(
-        table.grid.place, channels, chain(*(table.texts[end] for end in _ENDS))
-    )
+    has_usual_title = key(title) in map(key, _GAINS)
+    unit = unit_of(place, title, reading.d2d_unit, "--d2d-unit", linear=has_usual_title)
+    mentioned = chain(table.texts["from"], table.texts["to"])
+    notes += check_numbering(table.grid.place, channels, mentioned)
     relay, other = (_users(table, end, channels, reading) for end in _ENDS)
     has_unknown = (relay == _UNKNOWN) | (other == _UNKNOWN)
     if has_unknown.any():
         notes.append(_left_out(table, relay == _UNKNOWN, other == _UNKNOWN))
-    needed = (
-        ~has_unknown
-        & (relay != _SKIPPED)
-        & (other != _SKIPPED)
-        & ((relay != other) | (relay == _UNNAMED))
-    )
+    has_skipped = (relay == _SKIPPED) | (other == _SKIPPED)
+    is_to_itself = (relay == other) & (relay != _UNNAMED)
+    needed = ~(has_unknown | has_skipped | is_to_itself)
     missing = {"from": relay == _UNNAMED, "to": other == _UNNAMED, name: np.isnan(values)}
-    complete = table.complete_rows(
-        {n: mask & needed for n, mask in missing.items()}, reading.skip_missing
-    )
+    missing = {column: mask & needed for column, mask in missing.items()}
+    complete = table.complete_rows(missing, reading.skip_missing)
     keep = complete & needed
     table = table.only(keep)
     unit = unit_beside(values, unit, reading)
@@ -116,28 +108,22 @@ def _users(table: TextTable, end: str, channels: Channels, reading: Reading) -> 
     if by_row and unknown.any():
         # To skip these would leave every other link one user off.
         zeros = unknown & np.array([whole_number(name) == 0 for name in table.texts[end]])
-        table.check(
-            end,
-            zeros,
-            f"is not one of the users; {_FROM_ONE}, so add 1 to both ends, or name the users",
-        )
+        remedy = f"{_FROM_ONE}, so add 1 to both ends, or name the users"
+        table.check(end, zeros, f"is not one of the users; {remedy}")
     if unknown.all() or not reading.skip_unknown:
         hint = f"; {_FROM_ONE}" if by_row else ""
-        remedy = (
-            "" if unknown.all() else "; correct it, or leave such links out with --skip-unknown"
-        )
-        table.check(end, unknown, f"is not one of the users{hint}{remedy}")
+        if not unknown.all():
+            hint += "; correct it, or leave such links out with --skip-unknown"
+        table.check(end, unknown, f"is not one of the users{hint}")
     return users
 
 
-def _left_out(table: TextTable, *unknown: np.ndarray) -> str:
+def _left_out(table: TextTable, unknown_from: Mask, unknown_to: Mask) -> str:
     """Write the note on the links that --skip-unknown leaves out."""
-    names = dict.fromkeys(
-        chain(*(table.texts[end][mask] for end, mask in zip(_ENDS, unknown, strict=True)))
-    )
-    count = int(np.any(unknown, axis=0).sum())
+    names = dict.fromkeys(chain(table.texts["from"][unknown_from], table.texts["to"][unknown_to]))
+    count = np.count_nonzero(unknown_from | unknown_to)
     return (
-        f"{table.grid.place}: {count:,} of its links left out, because these are not among the "
+        f"{table.grid.place}: {count:,} of its links are left out, because these are not among the "
         f"users: {listing(list(names))}."
     )
 
@@ -148,6 +134,7 @@ def _both_ways(
     """Make the links of these rows. One given once holds both ways, and one not given is 0."""
     # A link's place is its index in a flat matrix of all the users, which is too large to make.
     places = np.concatenate([relay * count + other, other * count + relay])
+    # The given directions come first, so they win over the mirrored ones.
     known, first, inverse = np.unique(places, return_index=True, return_inverse=True)
     earlier = first[inverse[: len(gain)]]
     clash = gain != gain[earlier]
@@ -193,12 +180,11 @@ def _list_header(
             continue
         header = find_header(file, gains.values(), ends)
         if header is None or not end_keys <= set(map(key, header.titles)):
-            titles = next(
-                (grid.head[at][1] for grid, at in candidates if _is_header(grid, at, ends)), None
-            )
-            if titles is None:
+            # The ends have their titles, but the gains have another.
+            headers = [grid.head[at][1] for grid, at in candidates if _is_header(grid, at, ends)]
+            if not headers:
                 continue
-            gains = {"gain": _only_other(file, titles, end_keys, reading)}
+            gains = {"gain": _only_other(file, headers[0], end_keys, reading)}
             header = find_header(file, gains.values(), ends)
         if header:
             return header, {"from": ends[0], "to": ends[1]} | gains

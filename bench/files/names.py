@@ -38,11 +38,9 @@ def as_listed(listed: list[str]) -> Callable[[str], str]:
 
     @cache
     def spelling(name: str) -> str:
-        return (
-            identity(name)
-            if identity(name) in exact
-            else by_number.get(loosely(name), identity(name))
-        )
+        if identity(name) in exact:
+            return identity(name)
+        return by_number.get(loosely(name), identity(name))
 
     return spelling
 
@@ -92,9 +90,8 @@ def sector_names(table: TextTable) -> list[str]:
 
 
 def _check_length(table: TextTable, column: str) -> None:
-    table.check(
-        column, np.strings.str_len(table.texts[column]) > MAX_NAME, f"is over {MAX_NAME} characters"
-    )
+    is_too_long = np.strings.str_len(table.texts[column]) > MAX_NAME
+    table.check(column, is_too_long, f"is over {MAX_NAME} characters")
 
 
 def check_numbering(place: str, channels: Channels, mentioned: Iterable[str]) -> list[str]:

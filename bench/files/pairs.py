@@ -18,16 +18,16 @@ from bench.files.tables.opening import open_table
 from bench.files.tables.table import TextTable, read_table
 from problems.checks import MAX_R_MIN, MAX_SNR, BadInput, Floats, Mask
 from problems.models.cooperative.pair import (
+    EXTENDED_FIELDS,
+    EXTENDED_NUMBERS,
     FIELDS,
     MODES,
     NUMBER_FIELDS,
     RELAYS,
-    WIDER_FIELDS,
-    WIDER_NUMBERS,
     InnerProblem,
     modes_tried,
 )
-from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, PAIR_OBJECTIVES
+from problems.objectives import DEFAULT_OBJECTIVE, PAIR_OBJECTIVES
 
 _POWER_OF = {
     "gain_strong": "p_bs",
@@ -38,8 +38,8 @@ _POWER_OF = {
 _POINT = ("alpha", "p_relay")
 _COLUMNS = (*FIELDS, *_POINT, "chosen_mode", "family")
 _LONGEST_FAMILY = 100
-WIDER_COLUMNS = (*WIDER_FIELDS, "p_bs_used")
-_WEIGHTS = [name for name in WIDER_NUMBERS if name.startswith("weight")]
+EXTENDED_COLUMNS = (*EXTENDED_FIELDS, "p_bs_used")
+_WEIGHTS = [name for name in EXTENDED_NUMBERS if name.startswith("weight")]
 _WEIGHTED = [name for name, objective in PAIR_OBJECTIVES.items() if objective.takes_weights]
 PAIRS = Limit("a table of pairs", 1000 * MB, 2_000_000)
 
@@ -68,36 +68,17 @@ def read_pairs(
 ) -> PairsFile:
     """Read pairs, and check them against `InnerProblem`'s limits. Answers are judged later.
 
-    `defaults` fills in for absent columns. With `wider_columns`, those of `WIDER_COLUMNS` that the
-    file has are read too.
+    `defaults` fills in for absent columns. With `wider_columns`, those of `EXTENDED_COLUMNS` that
+    the file has are read too.
     """
     table, notes = _read(path, wider_columns, encoding)
-    needed = [
-        name
-        for name in (*NUMBER_FIELDS, *(WIDER_NUMBERS if wider_columns else ()))
-        if name in table
-    ]
-    answers = [
-        name for name in ((*_POINT, "p_bs_used") if wider_columns else _POINT) if name in table
-    ]
-    numbers = table.numbers(needed + answers, complex_in=answers)
-    numbers |= {name: real_or_nan(numbers[name]) for name in answers}
-    columns = dict(numbers)
-    missing = {name: np.isnan(numbers[name]) for name in needed}
-    choices = {"mode": MODES, "relay": RELAYS} | (
-        {"objective": tuple(OBJECTIVES)} if wider_columns else {}
-    )
-    for name, known in choices.items():
-        if name in table:
-            columns[name] = _choices(table, name, known, np.ones(len(table), dtype=bool))
-            missing[name] = columns[name] == ""
+    columns, missing = _parsed(table, wider_columns)
     defaulted = tuple(name for name in FIELDS if name not in table)
     for name in defaulted:
-        columns[name] = np.full(
-            len(table), defaults[name], dtype=float if name in NUMBER_FIELDS else None
-        )
+        kind = float if name in NUMBER_FIELDS else None
+        columns[name] = np.full(len(table), defaults[name], dtype=kind)
     if "alpha" in table:
-        columns["proposed"] = ~(np.isnan(numbers["alpha"]) & np.isnan(numbers["p_relay"]))
+        columns["proposed"] = ~(np.isnan(columns["alpha"]) & np.isnan(columns["p_relay"]))
         columns["chosen_mode"] = _chosen_modes(table, columns["mode"], columns["proposed"])
         if "chosen_mode" in table:
             missing["chosen_mode"] = columns["chosen_mode"] == ""
@@ -126,9 +107,10 @@ def _read(
         if header is None:
             raise BadInput(f"{path}: {needed}, but {columns_seen(file)}")
         keys = list(map(key, header.titles))
-        wider = [name for name in WIDER_COLUMNS if wider_columns or keys.count(key(name)) == 1]
+        # Unless they are asked for, these are read only for a note, so a doubled one is no error.
+        extra = [name for name in EXTENDED_COLUMNS if wider_columns or keys.count(key(name)) == 1]
         in_db = {gain: f"{gain}_db" for gain in _POWER_OF if key(gain) not in keys}
-        table = read_table(header, {name: name for name in (*_COLUMNS, *wider)} | in_db, PAIRS)
+        table = read_table(header, {name: name for name in (*_COLUMNS, *extra)} | in_db, PAIRS)
     place = header.grid.at(header.line)
     if absent := [name for name in _POWER_OF if name not in table]:
         raise BadInput(f"{place}: there is no column {' or '.join(absent)}; {needed}")
@@ -139,7 +121,30 @@ def _read(
         )
     if not len(table):
         raise BadInput(f"{place}: there are no pairs below the header")
+    # The only note so far is on the encoding, and only a family's name could be garbled.
     return table, tuple(file.notes) if "family" in table else ()
+
+
+def _parsed(table: TextTable, is_extended: bool) -> tuple[dict[str, np.ndarray], dict[str, Mask]]:
+    """Parse the columns of numbers and of words, and mark where those of the problem are empty.
+
+    An answer may be empty, for that means no point.
+    """
+    numbers = [*NUMBER_FIELDS, *(EXTENDED_NUMBERS if is_extended else ())]
+    numbers = [name for name in numbers if name in table]
+    answers = [*_POINT, *(["p_bs_used"] if is_extended else [])]
+    answers = [name for name in answers if name in table]
+    columns = table.numbers(numbers + answers, complex_in=answers)
+    columns |= {name: real_or_nan(columns[name]) for name in answers}
+    missing = {name: np.isnan(columns[name]) for name in numbers}
+    choices: dict[str, Sequence[str]] = {"mode": MODES, "relay": RELAYS}
+    if is_extended:
+        choices["objective"] = tuple(PAIR_OBJECTIVES)
+    for name, known in choices.items():
+        if name in table:
+            columns[name] = _choices(table, name, known, np.ones(len(table), dtype=bool))
+            missing[name] = columns[name] == ""
+    return columns, missing
 
 
 def _choices(table: TextTable, name: str, known: Sequence[str], needed: Mask) -> np.ndarray:
@@ -148,9 +153,8 @@ def _choices(table: TextTable, name: str, known: Sequence[str], needed: Mask) ->
     words = np.array([spelling.get(text.lower(), "") for text in table.texts[name]], dtype=str)
     unknown = needed & (words == "")
     if unknown.any():
-        table.check(
-            name, unknown & ~table.lacks(name), f"is unknown; the known ones are {', '.join(known)}"
-        )
+        cause = f"is unknown; the known ones are {', '.join(known)}"
+        table.check(name, unknown & ~table.lacks(name), cause)
     return words
 
 
@@ -168,14 +172,12 @@ def _chosen_modes(table: TextTable, mode: np.ndarray, proposed: Mask) -> np.ndar
 
 
 def _families(table: TextTable) -> np.ndarray:
+    """Read the names by which rows are grouped. A row without one is in the family `input`."""
     if "family" not in table:
         return np.full(len(table), "input")
     texts = table.texts["family"]
-    table.check(
-        "family",
-        np.strings.str_len(texts) > _LONGEST_FAMILY,
-        f"is over {_LONGEST_FAMILY} characters",
-    )
+    is_too_long = np.strings.str_len(texts) > _LONGEST_FAMILY
+    table.check("family", is_too_long, f"is over {_LONGEST_FAMILY} characters")
     names = {text: without_guard(text) or "input" for text in set(texts)}
     return np.array([names[text] for text in texts], dtype=str)
 
@@ -185,21 +187,19 @@ def _make_linear(table: TextTable, columns: dict[str, Floats]) -> tuple[str, ...
     notes = []
     for name in filter(table.__contains__, NUMBER_FIELDS):
         unit = unit_named(table.titles[name])
-        advice = "this column must be linear: 10^(dB/10)"
+        advice = "" if name == "r_min" else "this column must be linear: 10^(dB/10)"
         if name in _POWER_OF:
             advice += f", or be named {name}_db"
         notes += zero_notes(f"{table.grid.place}, column {table.titles[name]}", columns[name], unit)
-        columns[name] = to_linear(
-            partial(table.check, name), columns[name], unit, "" if name == "r_min" else advice
-        )
+        columns[name] = to_linear(partial(table.check, name), columns[name], unit, advice)
     return tuple(notes)
 
 
 def _check_limits(table: TextTable, columns: dict[str, Floats]) -> None:
+    """Refuse a threshold or an SNR that `InnerProblem` would, but name its line."""
     if "r_min" in table:
-        table.check(
-            "r_min", columns["r_min"] > MAX_R_MIN, f"is past the limit of {MAX_R_MIN:g} bit/s/Hz"
-        )
+        cause = f"is past the limit of {MAX_R_MIN:g} bit/s/Hz"
+        table.check("r_min", columns["r_min"] > MAX_R_MIN, cause)
     for gain, power in _POWER_OF.items():
         with np.errstate(over="ignore"):
             too_high = columns[gain] * columns[power] > MAX_SNR
@@ -210,12 +210,11 @@ def _check_variants(
     table: TextTable, columns: Mapping[str, np.ndarray], defaults: Mapping[str, float | str]
 ) -> None:
     """Refuse thresholds, weights and residuals that are out of range or unfit for the objective."""
-    for name in filter(table.__contains__, WIDER_NUMBERS):
+    for name in filter(table.__contains__, EXTENDED_NUMBERS):
         bad, rule = out_of_range(name, columns[name])
         table.check(name, bad, f"is out of range: {rule}")
-    unweighted = ~np.isin(
-        columns.get("objective", defaults.get("objective", DEFAULT_OBJECTIVE)), _WEIGHTED
-    )
+    objective = columns.get("objective", defaults.get("objective", DEFAULT_OBJECTIVE))
+    unweighted = ~np.isin(objective, _WEIGHTED)
     cause = f"must be 1, for only {' or '.join(_WEIGHTED)} takes weights"
     for name in _WEIGHTS:
         if name in table:
@@ -228,7 +227,7 @@ def _check_variants(
 
 def _ignored_notes(path: Path, table: TextTable, p_bs: np.ndarray) -> list[str]:
     """Name the columns that would matter under --wider-columns. Nothing in them is an error."""
-    usual = {name: getattr(InnerProblem, name) for name in WIDER_NUMBERS} | {"p_bs_used": p_bs}
+    usual = {name: getattr(InnerProblem, name) for name in EXTENDED_NUMBERS} | {"p_bs_used": p_bs}
 
     def matters(name: str) -> bool:
         if name == "objective":
@@ -242,9 +241,7 @@ def _ignored_notes(path: Path, table: TextTable, p_bs: np.ndarray) -> list[str]:
             return True
         return bool(((values != usual[name]) & ~np.isnan(values)).any())
 
-    names = [name for name in WIDER_COLUMNS if name in table and matters(name)]
-    return (
-        [f"{path}: these columns are ignored: {listing(names)}. --wider-columns reads them."]
-        if names
-        else []
-    )
+    names = [name for name in EXTENDED_COLUMNS if name in table and matters(name)]
+    if not names:
+        return []
+    return [f"{path}: these columns are ignored: {listing(names)}. --wider-columns reads them."]

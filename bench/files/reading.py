@@ -1,6 +1,7 @@
 """The flags that say how to read users' files."""
 
 import argparse
+import math
 import re
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -39,6 +40,7 @@ CELL_FLAGS = (
     "encoding",
 )
 _UNITS = ("linear", "db", "loss-db", "amplitude")
+# What each user may ask for. Such a column is read only if a flag names it.
 DEMANDS = ("r_min_user", "weight")
 _TITLES = {
     "r_min_user": re.compile(
@@ -142,13 +144,17 @@ def flag_of(role: str) -> str:
     return flags.flag(_FIELDS[role])
 
 
-def out_of_range(name: str, values: Floats) -> tuple[Mask, str]:
+def out_of_range(name: str, values: Floats, most_rate: float = MAX_R_MIN) -> tuple[Mask, str]:
     """Mark where a threshold, a weight or `sic_residual` breaks its rule, and word that rule."""
     if name.startswith("weight"):
         is_allowed = (values > 0) & (values <= MAX_WEIGHT)
         return ~is_allowed, f"{name} must be above 0, and at most {MAX_WEIGHT:g}"
-    most, unit = (1.0, "") if name == "sic_residual" else (MAX_R_MIN, " bit/s/Hz")
-    return ~((values >= 0) & (values <= most)), f"{name} must be from 0 to {most:g}{unit}"
+    if name == "sic_residual":
+        return ~((values >= 0) & (values <= 1)), f"{name} must be from 0 to 1"
+    if most_rate == math.inf:
+        return ~((values >= 0) & (values < math.inf)), f"{name} must be finite and not negative"
+    is_allowed = (values >= 0) & (values <= most_rate)
+    return ~is_allowed, f"{name} must be from 0 to {most_rate:g} bit/s/Hz"
 
 
 def unasked_notes(path: Path, unused: Iterable[str], reading: Reading) -> list[str]:

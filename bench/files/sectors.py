@@ -13,7 +13,6 @@ from bench.files.reading import Reading
 from bench.files.tables.grid import shown
 from bench.files.users import read_users
 from problems.checks import MAX_USERS, BadInput
-from problems.models.layout import DataShape
 from problems.models.user_model import UserModel
 from problems.units import from_db
 
@@ -27,15 +26,22 @@ def read_channels(
 ) -> Channels:
     """Read a file of users, and add the gains that flags give.
 
-    `d2d` is a file, or one gain in dB. Gains that `mode` needs and that are not given are an error.
+    Args:
+        path: A table or a file of arrays.
+        problem: A duplex mode, or a user's model. A gain that it needs and lacks is an error.
+        reading: The flags that pick columns and units.
+        d2d: A file of D2D gains, or one gain in dB for all links.
+        si_db: One self-interference gain for all users.
     """
-    needs_d2d, needs_si = (gain in gains_needed(problem) for gain in ("gain_d2d", "gain_si"))
-    with_si = needs_si and si_db is None
+    needed = gains_needed(problem)
+    reads_links = "gain_d2d" in needed and d2d is None
+    with_si = "gain_si" in needed and si_db is None
     referred_to = isinstance(d2d, Path)
     if form_of(path) or form_by_suffix(path) not in (None, TEXT):
-        channels = read_arrays(path, reading, needs_d2d and d2d is None, with_si, referred_to)
+        channels = read_arrays(path, reading, reads_links, with_si, referred_to)
     else:
-        channels = read_users(path, reading, with_si, referred_to, _data_columns(path, problem))
+        model = None if isinstance(problem, str) else problem
+        channels = read_users(path, reading, with_si, referred_to, model)
     _check_sizes(path, channels)
     if isinstance(d2d, Path):
         channels = with_links(channels, d2d, reading)
@@ -43,10 +49,17 @@ def read_channels(
         channels = replace(channels, links=equal_links(float(from_db(d2d))), halves_only=False)
     if si_db is not None:
         channels = replace(channels, gain_si=np.full(len(channels.gain), from_db(si_db)))
+    _check_has_gains(path, channels, problem)
+    return channels
+
+
+def _check_has_gains(path: Path, channels: Channels, problem: str | UserModel) -> None:
+    """Refuse users who lack the D2D or self-interference gains that their problem needs."""
+    needed = gains_needed(problem)
     absent = {}
-    if needs_d2d and channels.links is None:
+    if "gain_d2d" in needed and channels.links is None:
         absent["D2D gains"] = "--d2d FILE or --d2d-db"
-    if needs_si and channels.gain_si is None:
+    if "gain_si" in needed and channels.gain_si is None:
         absent["self-interference gains"] = "--si-db, --si-column, or gain_si in the file"
     if absent:
         who = f"the mode {problem}" if isinstance(problem, str) else f"the model {problem.name}"
@@ -55,23 +68,10 @@ def read_channels(
             f"{path}: {who} needs {' and '.join(absent)}, which the file does not have. Give "
             f"{', and '.join(absent.values())}{other}."
         )
-    return channels
-
-
-def _data_columns(path: Path, problem: str | UserModel) -> tuple[str, ...]:
-    """Name the columns that a model reads. A table can hold only one number for each user."""
-    if isinstance(problem, str):
-        return ()
-    for name, shape in problem.data_shapes.items():
-        if shape != DataShape():
-            raise BadInput(
-                f"{path}: the model {problem.name} reads {name}, which is not one number for each "
-                "user; save the cell as an .npz or a .mat"
-            )
-    return problem.data_names
 
 
 def _check_sizes(path: Path, channels: Channels) -> None:
+    """Refuse a sector with more users than a cell may have."""
     for sector, users in channels.by_sector().items():
         if len(users) > MAX_USERS:
             which = "it" if sector is None else f"the sector {shown(sector)}"

@@ -1,7 +1,7 @@
 """Reads a table with one user in each row. It may have no header, or run across."""
 
+import math
 import re
-from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 
@@ -34,7 +34,9 @@ from bench.files.tables.limits import MB, Limit
 from bench.files.tables.numerals import is_number, is_value
 from bench.files.tables.opening import TableFile, open_table
 from bench.files.tables.table import TextTable, read_table
-from problems.checks import BadInput, Floats
+from problems.checks import MAX_R_MIN, BadInput, Floats
+from problems.models.layout import DataShape
+from problems.models.user_model import UserModel
 
 _SI = ("gain_si", "gain_si_db")
 _WORDS = ("user", "sector")
@@ -52,22 +54,25 @@ def read_users(
     reading: Reading,
     with_si: bool,
     referred_to: bool = False,
-    data: Collection[str] = (),
+    model: UserModel | None = None,
 ) -> Channels:
     """Read the users of a table.
 
-    The self-interference is read only `with_si`, so that otherwise a gap in its column costs no
-    user. `referred_to` says that another file will refer to these users. `data` names further columns of
-    numbers, which a model reads.
+    Args:
+        path: The table.
+        reading: The flags that pick columns and units.
+        with_si: Whether to read the self-interference. If not, a gap in its column costs no user.
+        referred_to: Whether a file of links will refer to these users.
+        model: The user's, if any. Its data are further columns, and its thresholds have no limit.
     """
+    data = _data_columns(path, model) if model else ()
     data_keys = {name: f"data/{name}" for name in data}  # apart from the roles, such as weight
     titles = _titles(reading) | {data_keys[name]: name for name in data}
     with open_table(path, USERS, reading.encoding) as file:
         header = _find_gains(file, list(titles.values()), reading)
         _check_picked(header, reading)
-        table = read_table(
-            header, {n: title for n, title in titles.items() if with_si or n not in _SI}, USERS
-        )
+        wanted = {role: title for role, title in titles.items() if with_si or role not in _SI}
+        table = read_table(header, wanted, USERS)
         known = {"", "unnamed:0", *map(key, titles.values())}
         unused = [title for title in header.titles if key(title) not in known]
         other_names = _other_names(header, table) if referred_to and "user" not in table else {}
@@ -78,10 +83,8 @@ def read_users(
             raise BadInput(f"{path}: there is no column {shown(name)}, which the model reads")
     gain = table.one_of(_GAINS, "pick one with --gain-column") or "gain"
     si = table.one_of(_SI)
-    numbers = table.numbers(
-        [name for name in (gain, si, *DEMANDS, *data_keys.values()) if name and name in table],
-        (*_GAINS, *_SI),
-    )
+    numeric = [name for name in (gain, si, *DEMANDS, *data_keys.values()) if name and name in table]
+    numbers = table.numbers(numeric, complex_in=(*_GAINS, *_SI))
     keep = table.complete_rows(_missing(table, numbers, gain), reading.skip_missing)
     if not keep.any():
         raise BadInput(f"{path}: every row lacks a value, so no user is left")
@@ -89,7 +92,7 @@ def read_users(
     table = table.only(keep)
     numbers = {name: values[keep] for name, values in numbers.items()}
     for name in filter(table.__contains__, DEMANDS):
-        bad, rule = out_of_range(name, numbers[name])
+        bad, rule = out_of_range(name, numbers[name], math.inf if model else MAX_R_MIN)
         table.check(name, bad, f"is out of range: {rule}")
     notes = [
         *file.notes,
@@ -110,6 +113,17 @@ def read_users(
     )
 
 
+def _data_columns(path: Path, model: UserModel) -> tuple[str, ...]:
+    """Name the columns that a model reads. A table can hold only one number for each user."""
+    for name, shape in model.data_shapes.items():
+        if shape != DataShape():
+            raise BadInput(
+                f"{path}: the model {model.name} reads {name}, which is not one number for each "
+                "user; save the cell as an .npz or a .mat"
+            )
+    return model.data_names
+
+
 def _titles(reading: Reading) -> dict[str, str]:
     """List the title to look for, for each role. One that a flag picks displaces the usual ones."""
     picked = reading.picked()
@@ -120,6 +134,7 @@ def _titles(reading: Reading) -> dict[str, str]:
 
 
 def _check_picked(header: Header, reading: Reading) -> None:
+    """Refuse a flag that names a column which the table lacks."""
     for role, title in reading.picked().items():
         if key(title) not in map(key, header.titles):
             raise BadInput(
@@ -163,14 +178,14 @@ def _gains(
         )
     unit = unit_of(place, title, given, "--gain-unit", linear=key(title) == "gain")
     notes += unit_notes(place, title, values, unit, "--gain-unit")
-    return to_linear(
-        partial(table.check, name), values, unit, "name the column gain_db, or pass --gain-unit db"
-    )
+    advice = "name the column gain_db, or pass --gain-unit db"
+    return to_linear(partial(table.check, name), values, unit, advice)
 
 
 def _self_interference(
     table: TextTable, name: str, values: np.ndarray, reading: Reading, notes: list[str]
 ) -> Floats:
+    """Convert the self-interference gains to linear ones, and add to `notes` on their unit."""
     unit = unit_beside(values, unit_named(table.titles[name]), reading)
     notes += zero_notes(f"{table.grid.place}, column {table.titles[name]}", values, unit)
     return to_linear(partial(table.check, name), values, unit, "name the column gain_si_db")
@@ -201,12 +216,10 @@ def _find_gains(file: TableFile, others: list[str], reading: Reading) -> Header:
     if body and not body.titles and lacks_header(file):
         _check_has_columns(body)
         advice = f"{_BY_NUMBER}; if each row is a cell, use cnoma-bench score"
+    elif picked:
+        advice = "pick one of those"
     else:
-        advice = (
-            "pick one of those"
-            if picked
-            else "name one so, or pick one with --gain-column and --gain-unit"
-        )
+        advice = "name one so, or pick one with --gain-column and --gain-unit"
     raise BadInput(f"{_no_column(file, picked)}; {columns_seen(file)}; {advice}")
 
 

@@ -1,1 +1,1 @@
-"""`solve`: plans a user's own cell."""
+"""`solve`: plans the cell of a user's file."""

@@ -1,4 +1,4 @@
-"""Pickling the user's functions with their code and their globals, for another process."""
+"""Pickles the user's functions with their code and their globals, for another process."""
 
 import io
 import sys
@@ -35,6 +35,7 @@ def pickled_by_value(thing: object) -> Pickled:
 
 
 def is_users_module(name: str, module: object) -> bool:
+    """Whether an entry of `sys.modules` was imported from one of the user's files."""
     # Not by getattr, which would wake a lazy module.
     known = vars(module) if isinstance(module, ModuleType) else {}
     file = known.get("__file__")
@@ -44,6 +45,7 @@ def is_users_module(name: str, module: object) -> bool:
 
 
 def _pickled(thing: object, modules: list[str]) -> Pickled:
+    """Pickle with these modules by value, and leave cloudpickle's registry as it was."""
     added = set(modules) - cloudpickle.list_registry_pickle_by_value()
     file = io.BytesIO()
     try:
@@ -57,6 +59,8 @@ def _pickled(thing: object, modules: list[str]) -> Pickled:
 
 
 class _Pickler(cloudpickle.Pickler):
+    """cloudpickle, which also takes a user's cached functions and properties."""
+
     def reducer_override(self, thing: Any) -> Any:
         # cloudpickle would send only its name, which means nothing outside the script.
         if isinstance(thing, CACHED_FUNCTION) and not _is_library(thing.__module__):

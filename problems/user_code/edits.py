@@ -47,7 +47,7 @@ def rerun_stale_modules(sources: Sources) -> None:
 
 
 def _run_again(module: ModuleType, path: Path) -> None:
-    """Run the file in the same module object, which the user's own code may hold too."""
+    """Run the file in the same module object, which the user's code may hold too."""
     code = compile(path.read_bytes(), path, "exec")
     for name, value in list(vars(module).items()):
         is_submodule = sys.modules.get(f"{module.__name__}.{name}") is value

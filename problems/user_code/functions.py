@@ -79,7 +79,7 @@ class UserFunction:
         return self._items(answer) if isinstance(answer, GeneratorType) else answer
 
     def _items(self, generator: Generator[object, None, object]) -> Generator[object, None, object]:
-        """Pass on a generator's items, and run each of its steps among its own modules."""
+        """Pass on a generator's items, and run each of its steps among its folder's modules."""
         with closing(generator):
             while True:
                 try:
@@ -115,6 +115,7 @@ def user_method(
 
 
 def _matlab_function(file: str, kind: str, options: Mapping[str, object]) -> MatlabFunction:
+    """Load a `.m` file in its interpreter."""
     sources = sources_of(file, kind)
     assert sources
     function = MatlabFunction(sources, kind, find_engine()[0])
@@ -158,6 +159,7 @@ def check_options(
 
 
 def _is_batched(function: object) -> bool:
+    """Whether `batched` has marked it, or what it wraps, or its class's `__call__`."""
     if isinstance(function, partial):
         return _is_batched(function.func)
     return any(getattr(each, _MARK, False) is True for each in (function, type(function).__call__))

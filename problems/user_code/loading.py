@@ -136,7 +136,7 @@ def _name_is_free(path: Path) -> bool:
 
 
 def _alias(path: Path) -> str:
-    """Make up a module name for a file whose own is taken.
+    """Make up a module name for a file whose name is taken.
 
     A process that the user's code spawns imports that name, so a file of it is put on the path.
     """

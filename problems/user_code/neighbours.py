@@ -13,7 +13,7 @@ _imported_earlier: dict[tuple[Path, str], dict[str, ModuleType]] = {}
 
 
 class Neighbours:
-    """A context in which the modules that a user's file imports are those of its own folder.
+    """A context in which the modules that a user's file imports are those of its folder.
 
     Python holds one module of each name, so a second method would get the `config` of the first.
     The other one is put aside for as long as this method's code runs, since a function may import
@@ -64,6 +64,7 @@ def _file_of(name: str) -> str | None:
 
 @cache
 def _is_module_of(file: str, root: Path, name: str) -> bool:
+    """Whether the file is the module or the package `name` of the folder `root`."""
     path = Path(file).parent.resolve() / Path(file).name
     return path == root / f"{name}.py" or path.is_relative_to(root / name)
 

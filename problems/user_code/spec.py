@@ -68,6 +68,7 @@ def is_file(source: str) -> bool:
 
 
 def _literal(text: str) -> object:
+    """Read an option's value: a Python literal, a word such as true, or else the text itself."""
     try:
         return ast.literal_eval(_WINDOWS_PATH.sub(lambda path: repr(path[2]), text))
     except (ValueError, SyntaxError):

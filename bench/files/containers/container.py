@@ -106,12 +106,8 @@ class Container:
     def check(self, name: str, values: np.ndarray, bad: Mask, rule: str) -> None:
         """Refuse the first of a variable's values that `bad` marks, with the broken rule."""
         if bad.any():
-            reject(
-                f"{self.path}: {name}",
-                values,
-                bad,
-                f"{rule} (indices count from 0)" if bad.ndim else rule,
-            )
+            remark = " (indices count from 0)" if bad.ndim else ""
+            reject(f"{self.path}: {name}", values, bad, rule + remark)
 
     def words(self, name: str, count: int) -> list[str]:
         """Load the `count` entries of an array of strings, or rows of a matrix of characters."""
@@ -138,15 +134,10 @@ class Container:
     def lacks(self, needed: str, advice: str = "") -> BadInput:
         """Make the error for a file that does not hold what is `needed`."""
         packed = any(not (each.numbers or each.text) for each in self.variables.values())
-        unpack = (
-            "; if they are fields of a struct x, save them with save -v7 new.mat -struct x"
-            if packed
-            else ""
-        )
-        return BadInput(
-            f"{self.path}: it must hold {needed}, but it holds "
-            f"{self.names() or 'nothing'}{advice}{unpack}"
-        )
+        if packed:
+            advice += "; if they are fields of a struct x, save it with save -v7 new.mat -struct x"
+        held = self.names() or "nothing"
+        return BadInput(f"{self.path}: it must hold {needed}, but it holds {held}{advice}")
 
     def _once(self, name: str) -> Variable:
         """Look up a variable, which the file must not hold twice."""
@@ -178,6 +169,7 @@ def open_container(path: Path, limit: Limit) -> Iterator[Container]:
 
 
 def _damage_reported(path: Path, form: Form) -> AbstractContextManager[None]:
+    """Word any failure to read a file of this format."""
     instead = f"it is {form.name} that is not whole: {form.doubt}; {RESAVE}" if form.doubt else ""
     return damage_reported(path, form.name, instead)
 

@@ -33,6 +33,7 @@ _LONGEST_TEXT = 4096  # bytes
 
 
 def _list_npz(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
+    """List the arrays of an .npz, which is a zip archive of .npy files."""
     archive = stack.enter_context(zipfile.ZipFile(file))
     names = {member.removesuffix(".npy"): member for member in archive.namelist()}
     if {"format", "shape", "data"} <= names.keys() <= _SPARSE_PARTS:
@@ -79,11 +80,8 @@ def _npy_variable(opened: Callable[[], AbstractContextManager[IO[bytes]]]) -> Va
             shape, _, dtype = npy.read_array_header_1_0(file)
         else:
             shape, _, dtype = npy.read_array_header_2_0(file)
-    if (
-        dtype.kind in "US"
-        and dtype.itemsize <= _LONGEST_TEXT
-        and sum(extent > 1 for extent in shape) <= 1
-    ):
+    is_vector = sum(extent > 1 for extent in shape) <= 1
+    if dtype.kind in "US" and dtype.itemsize <= _LONGEST_TEXT and is_vector:
         return Variable(shape, text=lambda: load().astype(str).ravel().tolist())
     return Variable(shape, load if dtype.kind in "biufc" else None)
 
@@ -186,6 +184,7 @@ def _start(path: Path) -> bytes:
 
 
 def _zip_of_arrays(path: Path) -> bool:
+    """Whether a zip archive is an .npz, and not a workbook."""
     try:
         with zipfile.ZipFile(path) as archive:
             return any(name.endswith(".npy") for name in archive.namelist())

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
-from typing import IO
+from typing import IO, TypeGuard
 
 import h5py
 import numpy as np
@@ -36,11 +36,8 @@ def _items(
     seen.add(group)  # a group may hold itself
     for name in (name for name in group if not name.startswith("#")):
         item = _member(group, name)
-        if (
-            isinstance(item, h5py.Group)
-            and item not in seen
-            and _WHOLE_VARIABLE.isdisjoint(item.attrs)
-        ):
+        is_folder = isinstance(item, h5py.Group) and _WHOLE_VARIABLE.isdisjoint(item.attrs)
+        if is_folder and item not in seen:
             yield from _items(item, f"{prefix}{name}/", seen)
         else:
             yield prefix + name, item
@@ -76,22 +73,12 @@ def _octave_variable(group: h5py.Group) -> Variable:
     """Describe a variable of Octave's, which is a group of its type and its value."""
     label = _member(group, "type")
     value = _member(group, "value")
-    if not (
-        isinstance(label, h5py.Dataset)
-        and label.shape == ()
-        and label.dtype.kind == "S"
-        and label.nbytes <= _LONGEST_LABEL
-    ):
+    if not (_is_small_scalar(label) and label.dtype.kind == "S"):
         return Variable()
     kind = label[()].decode()
     if kind.endswith("string"):
         return _text(_array(value))
-    if (
-        kind.endswith("range")
-        and isinstance(value, h5py.Dataset)
-        and value.shape == ()
-        and value.nbytes <= _LONGEST_LABEL
-    ):
+    if kind.endswith("range") and _is_small_scalar(value):
         return octave_range(*(float(value[()][part]) for part in ("base", "limit", "increment")))
     if kind.startswith("sparse") and isinstance(value, h5py.Group):
         shape = tuple(int(_values(value, name, 1).item()) for name in ("nr", "nc"))
@@ -99,13 +86,16 @@ def _octave_variable(group: h5py.Group) -> Variable:
     return _array(value) if kind.endswith(("matrix", "scalar", "bool")) else Variable()
 
 
+def _is_small_scalar(item: h5py.HLObject | None) -> TypeGuard[h5py.Dataset]:
+    """Whether it is one value that is safe to load unasked."""
+    return isinstance(item, h5py.Dataset) and item.shape == () and item.nbytes <= _LONGEST_LABEL
+
+
 def _array(item: h5py.HLObject | None) -> Variable:
     """Describe a dataset of numbers, with its axes reversed."""
-    if (
-        not isinstance(item, h5py.Dataset)
-        or item.shape is None
-        or math.prod(item.chunks or ()) > _LARGEST_CHUNK
-    ):
+    if not isinstance(item, h5py.Dataset) or item.shape is None:
+        return Variable()
+    if math.prod(item.chunks or ()) > _LARGEST_CHUNK:
         return Variable()
     # An empty array is stored as its shape.
     if item.attrs.get("MATLAB_empty", 0) or "OCTAVE_EMPTY_MATRIX" in item.parent.attrs:
@@ -124,7 +114,7 @@ def _text(codes: Variable) -> Variable:
         return Variable()
 
     def rows() -> list[str]:
-        """Octave stores bytes of UTF-8, and MATLAB units of UTF-16."""
+        """Decode the rows. Octave stores bytes of UTF-8, and MATLAB units of UTF-16."""
         matrix = np.atleast_2d(load())
         kind, encoding = ("u1", "utf-8") if matrix.itemsize == 1 else ("<u2", "utf-16-le")
         return [row.astype(kind).tobytes().decode(encoding, errors="replace") for row in matrix]

@@ -38,6 +38,7 @@ class _Element:
     """One variable's bytes as a stream, so that a large one is never held twice."""
 
     def __init__(self, file: IO[bytes], start: int, order: str) -> None:
+        """Read the head of the variable at `start`. `order` is the byte order, as in `struct`."""
         self.file = file
         self.order = order
         file.seek(start)
@@ -130,6 +131,7 @@ def list_v5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
 
 
 def _load(file: IO[bytes], start: int, order: str) -> np.ndarray:
+    """Load the variable that begins at the byte `start`, once its tags are seen to be sound."""
     element = _Element(file, start, order)
     element.check_values()
     values = _load_one(file, element.name)
@@ -144,6 +146,7 @@ def _load_text(load: partial[np.ndarray]) -> list[str]:
 
 
 def _load_one(file: IO[bytes], name: str) -> np.ndarray:
+    """Have SciPy load one variable."""
     from scipy.io import loadmat
     from scipy.sparse import issparse
 
@@ -178,10 +181,8 @@ def list_v4(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
         if not name.isidentifier():
             raise BadInput("a variable has no name")
         load = partial(_load_one, file, name)
-        variable = (
-            Variable(shape, text=partial(_load_text, load))
-            if kind == "char"
-            else Variable(shape, load)
-        )
-        add(variables, name, variable)
+        if kind == "char":
+            add(variables, name, Variable(shape, text=partial(_load_text, load)))
+        else:
+            add(variables, name, Variable(shape, load))
     return variables

@@ -95,13 +95,14 @@ def _entries(content: bytes) -> Iterator[_Entry]:
 
 
 def _shape(entry: _Entry) -> tuple[int, ...]:
-    extents = entry.keywords.get("shape") or " ".join(
-        entry.keywords.get(axis, "1") for axis in ("rows", "columns")
-    )
-    return tuple(map(int, extents.split()))
+    """Read an entry's shape. A matrix states its rows and columns, and a scalar nothing."""
+    if extents := entry.keywords.get("shape"):
+        return tuple(map(int, extents.split()))
+    return tuple(int(entry.keywords.get(axis, 1)) for axis in ("rows", "columns"))
 
 
 def _variable(content: bytes, entry: _Entry) -> Variable:
+    """Describe an entry by its type: text, a range, numbers, or what cannot be loaded."""
     if entry.kind.endswith("string"):
         rows = entry.strings
         return Variable(
@@ -115,16 +116,13 @@ def _variable(content: bytes, entry: _Entry) -> Variable:
 
 def _load(content: bytes, entry: _Entry, precision: str | None) -> np.ndarray:
     """Parse an entry's numbers to an array: full, diagonal or sparse, and real or complex."""
-    text = (
-        content[entry.start : entry.end]
-        .replace(b"NA", b"nan")
-        .translate(bytes.maketrans(b"(,)", b"   "))
-    )
+    text = content[entry.start : entry.end].replace(b"NA", b"nan")
+    text = text.translate(bytes.maketrans(b"(,)", b"   "))  # a complex number is "(real,imaginary)"
     numbers = np.empty(0) if text.isspace() else np.fromstring(text, sep=" ")
     shape = _shape(entry)
-    sparse, diagonal, is_complex = (
-        word in entry.kind for word in ("sparse", "diagonal", "complex")
-    )
+    sparse = "sparse" in entry.kind
+    diagonal = "diagonal" in entry.kind
+    is_complex = "complex" in entry.kind
     width = 2 if is_complex else 1
     if sparse:  # each value follows its row and its column
         count = int(entry.keywords["nnz"])

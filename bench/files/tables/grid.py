@@ -42,9 +42,8 @@ def trimmed(cells: list[str]) -> list[str]:
 def is_comment(cells: list[str]) -> bool:
     """Whether a row above the data is a comment. A spreadsheet's error, such as #N/A, is not."""
     first = cells[0]
-    is_error = (
-        first.isupper() and " " not in first and (first == "#N/A" or first.endswith(("!", "?")))
-    )
+    is_one_capital_word = first.isupper() and " " not in first
+    is_error = first == "#N/A" or (is_one_capital_word and first.endswith(("!", "?")))
     return first.startswith(("#", "%", "//")) and not is_error
 
 

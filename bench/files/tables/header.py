@@ -11,7 +11,8 @@ from bench.files.tables.opening import TableFile
 from problems.checks import BadInput
 
 _IGNORED = re.compile(r"^(?:[#%]+|//)|[\s_\-.()\[\]\"'\ufeff\u200b]")
-_SAMPLE_ROWS, _SAMPLE_CELLS = 50, 100
+_SAMPLE_ROWS = 50
+_SAMPLE_CELLS = 100
 
 
 class Header(NamedTuple):
@@ -45,9 +46,8 @@ def find_header(file: TableFile, main: Collection[str], others: Collection[str])
             raise several_sheets([header.grid for header in found])
         return found[0]
     # Any sentence splits at its spaces, so they count only when nothing else does.
-    found = [
-        header for header in found if header.grid.separator != " " or _has_row_names(header)
-    ] or found
+    likely = [header for header in found if header.grid.separator != " " or _has_row_names(header)]
+    found = likely or found
     return max(found, key=lambda header: (_rank(header.titles, known), _numbers_below(header)))
 
 
@@ -90,10 +90,12 @@ def _fits(header: Header) -> bool:
 
 
 def _has_row_names(header: Header) -> bool:
+    """Whether the first column has no title, as when R or pandas has numbered the rows."""
     return len(header.titles) > 1 and not header.titles[0] and _fits(header)
 
 
 def _numbers_below(header: Header) -> int:
+    """Count the numbers in the main column of the first rows."""
     return sum(
         is_number(cells[header.main]) for _, cells in header.below if len(cells) > header.main
     )
@@ -108,15 +110,13 @@ def _with_row_names(header: Header) -> Header:
     rows = [cells for _, cells in header.below]
     if grid.separator == " " and header.titles[0] in ("#", "%"):
         return header._replace(titles=header.titles[1:], main=header.main - 1)
-    if not (
-        rows and grid.separator and all(len(cells) == len(header.titles) + 1 for cells in rows)
-    ):
+    has_extra_cell = all(len(cells) == len(header.titles) + 1 for cells in rows)
+    if not (rows and grid.separator and has_extra_cell):
         return header
-    numbered = all(cells[0] == str(number) for number, cells in enumerate(rows, 1))
+    is_counted = all(cells[0] == str(number) for number, cells in enumerate(rows, 1))
+    has_quoted_numbers = grid.quoted and all(cells[0].isdecimal() for cells in rows)
     # Without quotation marks, the extra cell might be the digits after a decimal comma.
-    if (grid.quoted and all(cells[0].isdecimal() for cells in rows)) or (
-        numbered and grid.separator != ","
-    ):
+    if has_quoted_numbers or (is_counted and grid.separator != ","):
         return header._replace(titles=["", *header.titles], main=header.main + 1)
     return header
 
@@ -139,6 +139,7 @@ def find_body(file: TableFile) -> Body | None:
     start = next((at for at, (_, cells) in enumerate(grid.head) if _is_data(cells)), None)
     if start is None:
         return None
+    # The titles are a row of the data's width without numbers. A comment is the last resort.
     above = sorted(grid.head[:start], key=lambda row: is_comment(row[1]))
     named = [(line, [cells[0].lstrip("#%/ "), *cells[1:]]) for line, cells in above]
     if grid.separator == " ":
@@ -155,7 +156,11 @@ def columns_seen(file: TableFile) -> str:
         line, titles = body.titles
         return f"line {line} has {listing(titles)}"
     grids = [grid for grid in file.grids if grid.separator != " "] or file.grids
-    end = body.grid.head[body.start][0] if body else grids[0].head[:_SAMPLE_ROWS][-1][0] + 1
+    if body:
+        end, _ = body.grid.head[body.start]
+    else:
+        last_line, _ = grids[0].head[:_SAMPLE_ROWS][-1]
+        end = last_line + 1
     rows = [row for grid in grids for row in grid.head if row[0] < end and not is_comment(row[1])]
     if not rows:
         return "it has no header"
@@ -164,6 +169,7 @@ def columns_seen(file: TableFile) -> str:
 
 
 def _is_data(cells: list[str]) -> bool:
+    """Whether a row has a number, or nothing but missing values."""
     return not is_comment(cells) and (any(map(is_number, cells)) or all(map(is_missing, cells)))
 
 

@@ -35,10 +35,8 @@ def _above_column(grid: TextGrid, name: str) -> Header | None:
     line, cells = grid.head[0]
     if cells in _UNNAMED:
         return Header(grid, line, ["", name], grid.head[1:], 1)
-    start = next(
-        (at for at, (_, cells) in enumerate(grid.head) if len(cells) == 1 and is_value(cells[0])),
-        None,
-    )
+    values = (at for at, (_, row) in enumerate(grid.head) if len(row) == 1 and is_value(row[0]))
+    start = next(values, None)
     if start is None or not _are_captions(grid.head[:start], grid.head[start][0]):
         return None
     return Header(grid, grid.head[start][0], [name], grid.head[start:], 0)
@@ -107,6 +105,7 @@ def pandas_titles(file: TableFile) -> Row | None:
 
 
 def _counts_columns(cells: list[str]) -> bool:
+    """Whether the numbers in a row are 0, 1, 2 and so on."""
     numbers = list(filter(is_number, cells))
     has_enough = len(numbers) > 1 or cells == ["", "0"]
     return has_enough and numbers == [str(number) for number in range(len(numbers))]
@@ -137,19 +136,18 @@ def numbered_header(file: TableFile, main: str) -> Header | None:
 def titled_rows(file: TableFile, main: Collection[str]) -> TableFile | None:
     """Transpose a table in which a row is one of the titles `main` and then numbers."""
     keys = set(map(key, main))
+
+    def runs_across(cells: list[str]) -> bool:
+        return key(cells[0]) in keys and len(cells) > 2 and all(map(is_value, cells[1:]))
+
+    def is_upright(cells: list[str]) -> bool:
+        return is_value(cells[0]) or not keys.isdisjoint(map(key, cells[1:20]))
+
     for grid in file.grids:
         rows = [cells for _, cells in grid.head if not is_comment(cells)]
-        if not any(
-            key(cells[0]) in keys and len(cells) > 2 and all(map(is_value, cells[1:]))
-            for cells in rows[:_MOST_ROWS]
-        ):
+        if not any(map(runs_across, rows[:_MOST_ROWS])) or any(map(is_upright, rows)):
             continue
-        upright = any(
-            is_value(cells[0]) or keys.intersection(map(key, cells[1:20])) for cells in rows
-        )
         start = next(line for line, cells in grid.head if len(cells) > 2 and not is_comment(cells))
-        if upright:
-            continue
         whole = _rows_from(grid, start)
         if len(whole) <= _MOST_ROWS:
             return _turned(file, grid, whole)
@@ -159,9 +157,11 @@ def titled_rows(file: TableFile, main: Collection[str]) -> TableFile | None:
 def lone_row(file: TableFile, name: str) -> TableFile | None:
     """Transpose a file that is one row of numbers, to a column with the title `name`."""
     body = find_body(file)
-    if body is None or (body.titles and not is_comment(dict(body.grid.head)[body.titles[0]])):
+    if body is None:
         return None
     grid = body.grid
+    if body.titles and not is_comment(dict(grid.head)[body.titles[0]]):
+        return None
     line, cells = grid.head[body.start]
     if not (len(cells) > 1 and all(map(is_value, cells)) and len(_rows_from(grid, line)) == 1):
         return None

@@ -13,7 +13,8 @@ MB = 1_000_000
 MAX_LINE = MB
 MAX_NAME = 1000
 # The header must lie within this much of the start of a file.
-HEAD_LINES, HEAD_SIZE = 1000, 2 * MB
+HEAD_LINES = 1000
+HEAD_SIZE = 2 * MB
 
 
 class Limit(NamedTuple):
@@ -27,10 +28,9 @@ class Limit(NamedTuple):
 def check_exists(path: Path) -> int:
     """Refuse a path that is no file or an empty one, and return the file's size."""
     if not path.is_file():
-        cause = (
-            "it is a folder or a stream, not a file" if path.exists() else "there is no such file"
-        )
-        raise BadInput(f"{path}: {cause}")
+        if path.exists():
+            raise BadInput(f"{path}: it is a folder or a stream, not a file")
+        raise BadInput(f"{path}: there is no such file")
     size = path.stat().st_size
     if size == 0:
         raise BadInput(f"{path}: the file is empty")

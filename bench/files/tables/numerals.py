@@ -55,13 +55,10 @@ def whole_number(text: str) -> int | None:
     1,000 and 1.000 may be 1 or 1000, so they give None.
     """
     found = _read(text)
-    if (
-        found is None
-        or _GROUPED.fullmatch(text)
-        or not (found[0].is_integer() and abs(found[0]) < 2**53)
-    ):
+    if found is None or _GROUPED.fullmatch(text):
         return None
-    return int(found[0])
+    value, _ = found
+    return int(value) if value.is_integer() and abs(value) < 2**53 else None
 
 
 def parse(

@@ -35,7 +35,8 @@ _BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _WORKBOOK = "an xlsx workbook"
 _LAST_ROW = 2**20
 # Real sheets pack about tenfold. The XML of one row is held whole, at many times its size.
-_MAX_PACKING, _SMALL_PART = 100, 4 * MB
+_MAX_PACKING = 100
+_SMALL_PART = 4 * MB  # which may pack as well as it likes
 _HEAD_CELLS = 200_000
 
 
@@ -74,6 +75,7 @@ def open_table(path: Path, limit: Limit, encoding: str | None = None) -> Iterato
 
 
 def _table_file(path: Path, grids: list[TextGrid], notes: list[str]) -> TableFile:
+    """Keep the grids that have any rows."""
     grids = [grid for grid in grids if grid.head]
     if not grids:
         raise BadInput(f"{path}: the file is empty")
@@ -91,9 +93,8 @@ def _sheet_grids(path: Path, limit: Limit) -> Iterator[list[TextGrid]]:
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":
                     rows = partial(_rows, path, sheet, stack)
-                    grids.append(
-                        TextGrid(f"{path}, sheet {shown(sheet.title)}", "", _head(rows(1)), rows)
-                    )
+                    place = f"{path}, sheet {shown(sheet.title)}"
+                    grids.append(TextGrid(place, "", _head(rows(1)), rows))
         yield grids
 
 
@@ -104,9 +105,8 @@ def _check_parts(path: Path, limit: Limit) -> None:
     """
     with zipfile.ZipFile(path) as archive:
         parts = archive.infolist()
-    if not any(
-        part.filename.startswith("xl/") and part.filename.endswith(".xml") for part in parts
-    ):
+    names = [part.filename for part in parts]
+    if not any(name.startswith("xl/") and name.endswith(".xml") for name in names):
         raise BadInput(
             f"{path}: it is a zip archive, but not {_WORKBOOK}; save the table as xlsx or CSV"
         )
@@ -127,6 +127,7 @@ def _open(path: Path, stack: ExitStack, values: bool) -> Any:
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:
+    """Take the first rows of a sheet, among which its header must lie."""
     head = []
     cells = 0
     for line, row in islice(rows, HEAD_LINES):
@@ -138,6 +139,7 @@ def _head(rows: Iterator[Row]) -> list[Row]:
 
 
 def _cells(sheet: Any, start: int) -> Iterator[tuple[int, Any]]:
+    """Stream openpyxl's rows of cells, each with its number."""
     sheet.reset_dimensions()  # some writers state too few rows, and the rest would be lost
     rows = enumerate(sheet.iter_rows(min_row=start), start)
     return takewhile(lambda row: row[0] <= _LAST_ROW, rows)

@@ -30,8 +30,10 @@ _NEXT_VARIABLE = re.compile(r"[#%] name: (\w+)")
 class TextTable:
     """A table's columns as text, with the line of each row.
 
-    `texts` and `titles` hold the wanted columns that the file has, by the names that were asked
-    for.
+    Attributes:
+        texts, titles: The wanted columns that the file has, by the names that were asked for.
+        semicolons: Whether those part the columns, so that a comma is likely to mark decimals.
+        names_first: Whether the first column holds names, which may look like comments.
     """
 
     grid: TextGrid
@@ -99,9 +101,8 @@ class TextTable:
         """Keep only the marked rows."""
         if rows.all():
             return self
-        return replace(
-            self, lines=self.lines[rows], texts={n: t[rows] for n, t in self.texts.items()}
-        )
+        texts = {name: column[rows] for name, column in self.texts.items()}
+        return replace(self, lines=self.lines[rows], texts=texts)
 
 
 def read_table(
@@ -154,11 +155,10 @@ def _data_rows(header: Header, names_first: bool) -> Iterator[Row]:
     """Stream the rows of data below the header, each as wide as it."""
     grid = header.grid
     width = len(header.titles)
-    rows = (
-        grid.rows(header.below[0][0]) if header.below else islice(grid.rows(header.line), 1, None)
-    )
+    start = header.below[0][0] if header.below else None  # the line of the first row below it
+    rows = grid.rows(start) if start else islice(grid.rows(header.line), 1, None)
     # Files that were joined repeat their header, unless they have none and we made one up.
-    made_up = bool(header.below) and header.below[0][0] == header.line
+    made_up = start == header.line
     main_title = None if made_up else header.titles[header.main]
     for line, cells in rows:
         if cells[0][:1] in _REMARK_STARTS and _is_remark(header, line, cells, names_first):
@@ -178,11 +178,9 @@ def _fitted(header: Header, line: int, cells: list[str]) -> list[str]:
     count = len(trimmed(cells))
     # In a sheet no cell can slip into the next column. Between spaces an empty cell is not seen.
     if (count > width and grid.separator) or (count < width and grid.separator == " "):
-        advice = (
-            "; a decimal comma, or a comma in a name, needs quotation marks"
-            if grid.separator == ","
-            else ""
-        )
+        advice = ""
+        if grid.separator == ",":
+            advice = "; a decimal comma, or a comma in a name, needs quotation marks"
         raise BadInput(
             f"{grid.at(line)}, column {min(count, width) + 1}: the row has {count} cells, "
             f"but the header has {width}{advice}"

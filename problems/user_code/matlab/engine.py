@@ -36,9 +36,10 @@ from problems.scratch import scratch_prefix
 
 ENGINES = ("matlab", "octave")
 ENGINE_VARIABLE = "CNOMA_ENGINE"
-LOAD, LAYOUT, SOLVE = 1, 2, 3
-
+# The kinds of request, and of an encoded value, by the numbers that `cnoma_serve.m` knows.
+LOAD, LAYOUT, SOLVE = range(1, 4)
 _NUMBERS, _LOGICAL, _TEXT, _CELL, _STRUCT = range(1, 6)
+
 _PROGRAMS = {"matlab": ("matlab",), "octave": ("octave-cli", "octave")}
 _MOST_BYTES_KEPT = 2**22
 _START = "addpath(getenv('CNOMA_SERVER')); cnoma_serve"
@@ -98,13 +99,14 @@ def find_engine() -> tuple[str, str]:
 
 
 class Interpreter:
-    """A running MATLAB or Octave. What it prints goes where this process's own output does."""
+    """A running MATLAB or Octave. What it prints goes where this process's output does."""
 
     def __init__(self) -> None:
         self.name, program = find_engine()
         self._folder = Path(tempfile.mkdtemp(prefix=scratch_prefix()))
         self._requests = 0
-        self._request = self._draft = self._folder / "draft"
+        self._draft = self._folder / "draft"
+        self._request = self._draft  # the last request's file, which the next one removes
         self._replies = (self._folder / "replies").open("w+b", buffering=0)
         here = Path(__file__).parent
         self._process = subprocess.Popen(
@@ -156,6 +158,7 @@ class Interpreter:
         return numbers[1:]
 
     def _read(self, count: int) -> Floats:
+        """Wait for so many doubles in the file of replies, or for the interpreter to end."""
         content = b""
         delay = 5e-5
         while True:
@@ -207,6 +210,7 @@ def _one_line(text: bytes) -> str:
 def _end(
     owner: int, engine: subprocess.Popen[bytes], guard: subprocess.Popen[bytes], replies: IO[bytes]
 ) -> None:
+    """Have the guard end the interpreter, if this is the process `owner` that started both."""
     if os.getpid() == owner:  # not in a child that the user has forked
         replies.close()
         with suppress(OSError):

@@ -67,6 +67,7 @@ class MatlabFunction:
                 )
 
     def __call__(self, problems: Problems, /, **options: object) -> object:
+        """Answer a flat batch. Only the time inside the interpreter is put on the `clock`."""
         count = problems.shape[0]
         if not count:
             return None
@@ -96,7 +97,8 @@ class MatlabFunction:
         most = max(1, _NUMBERS_AT_ONCE // numbers.shape[1])
         step = min(step, most)
         per_request = most // step * step
-        done = calls_done = 0
+        done = 0  # problems
+        calls_done = 0
         while done < len(numbers):
             session = self._session()
             block = numbers[done : done + per_request]
@@ -122,6 +124,7 @@ class MatlabFunction:
                     session.interpreter.close()
 
     def _reply(self, session: "_Session", problems: Problems, count: int, outputs: int) -> Reply:
+        """Wait for the reply to one call on `count` problems, each with so many `outputs`."""
         try:
             numbers = session.interpreter.reply()
             answer = Outputs.of(numbers[1:], count, outputs).as_answer(self.kind, problems)
@@ -138,8 +141,8 @@ class MatlabFunction:
             session = None
         while len(_sessions) >= _MOST_INTERPRETERS:
             _sessions.pop(next(iter(_sessions))).interpreter.close()
-        _sessions[key] = session = session or _Session(self.sources, self.engine)
-        return session
+        _sessions[key] = session or _Session(self.sources, self.engine)
+        return _sessions[key]
 
 
 class _Session:

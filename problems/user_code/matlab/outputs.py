@@ -112,8 +112,6 @@ def _group_points(returned: Outputs, layout: Layout) -> tuple[np.ndarray, ...]:
     count, outputs = returned.rows.shape
     matrices = returned.matrices()
     shapes = list(layout.shapes.values())
-    if outputs == 1 and len(shapes) > 1:
-        shapes = [(layout.size,)]
     is_single = returned.is_single[returned.rows * returned.columns > 0].all()
     points = np.full((count, layout.size), np.nan, np.float32 if is_single else float)
     for problem in range(count):
@@ -156,9 +154,8 @@ def _numbers(
     if not has_point.any():
         return tuple(np.full((len(names), len(sizes)), np.nan))
     width = int(totals[has_point].max())
-    if not (
-        width in widths and sizes.shape[1] in (1, width) and (totals[has_point] == width).all()
-    ):
+    is_one_or_each = sizes.shape[1] in (1, width)  # all in one output, or an output for each
+    if not (width in widths and is_one_or_each and (totals[has_point] == width).all()):
         at = int(np.argmax(totals * has_point))
         shapes = ", ".join(map("{}×{}".format, returned.rows[at], returned.columns[at]))
         raise MatlabError(
@@ -223,6 +220,7 @@ def _planned_for_model(outputs: list[np.ndarray], cells: Cell) -> Sequence[np.nd
 
 
 def _check_count(outputs: list[np.ndarray], allowed: tuple[int, ...], form: str) -> None:
+    """Refuse a planner that has too few or too many outputs after its pairs."""
     if len(outputs) not in allowed:
         raise MatlabError(
             f"a planner returns [{form}], not {len(outputs) + 1} outputs; --pairing takes pairs "

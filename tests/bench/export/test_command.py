@@ -50,7 +50,8 @@ def test_an_npz_holds_cells_and_their_optimal_plans(tmp_path, monkeypatch, flags
 def test_a_mat_holds_the_same_and_counts_from_one(tmp_path):
     for name in ("a.npz", "a.mat"):
         assert run("export", "paper-10", tmp_path / name, *TRAIN, 5) == 0
-    npz, mat = np.load(tmp_path / "a.npz"), loadmat(tmp_path / "a.mat", squeeze_me=True)
+    npz = np.load(tmp_path / "a.npz")
+    mat = loadmat(tmp_path / "a.mat", squeeze_me=True)
     assert {name for name in mat if not name.startswith("__")} == set(npz) and "position" not in npz
     for name in npz:
         np.testing.assert_array_equal(

@@ -1,4 +1,4 @@
-"""Exports, files of cells and files of answers for a shared budget, for subchannels that differ, and for a model."""
+"""Exports and their labels: for a shared budget, for subchannels that differ, and for a model."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -45,11 +45,10 @@ def plan_of(folder, cells, assign=False, **arrays):
 @pytest.mark.parametrize("name", ["shared-10", "selective-10"])
 def test_the_labels_of_a_coupled_set_are_its_optimum_in_each_form_of_answer(tmp_path, name):
     path = exported(tmp_path, name)
-    file, scored = dict(np.load(path)), cells_named(path, {})
-    cells, best = (
-        scored.cells,
-        {name[5:]: array for name, array in file.items() if name.startswith("best_")},
-    )
+    file = dict(np.load(path))
+    scored = cells_named(path, {})
+    cells = scored.cells
+    best = {name[5:]: array for name, array in file.items() if name.startswith("best_")}
     assert (cells.budget, cells.gain_subchannel is not None) == ("shared", name == "selective-10")
     assert scored.settings["noise_dbm"] == cells_named("macro-10", {}).settings["noise_dbm"]
     assert best["proven"].all()
@@ -77,9 +76,11 @@ def test_rows_are_subchannels_unless_they_are_to_be_assigned(tmp_path):
 
 
 def test_the_new_names_in_a_users_file_are_read_only_on_request(tmp_path):
-    gains, path = np.arange(1.0, 25).reshape(3, 2, 4), str(tmp_path / "a.npz")
+    gains = np.arange(1.0, 25).reshape(3, 2, 4)
+    path = str(tmp_path / "a.npz")
     np.savez(path, gain=gains[:, 0], gain_subchannel=gains, budget="shared", mode="noma")
-    unasked, asked = cells_named(path, {}), cells_named(path, {"budget": "shared"}, selective=True)
+    unasked = cells_named(path, {})
+    asked = cells_named(path, {"budget": "shared"}, selective=True)
     assert not unasked.cells.is_coupled
     assert "--budget shared" in unasked.notes[0] and "--selective" in unasked.notes[1]
     assert asked.cells.budget == "shared" and "--selective" in asked.settings["changes"]
@@ -130,13 +131,12 @@ def test_another_budget_states_its_power():
 
 
 def test_a_model_gets_a_sets_first_users_and_its_labels_are_answers(tmp_path, capsys):
-    three, path = load_model(THREE), exported(tmp_path, "paper-10", "--model", THREE, suffix=".mat")
+    three = load_model(THREE)
+    path = exported(tmp_path, "paper-10", "--model", THREE, suffix=".mat")
     assert "first 9 users" in capsys.readouterr().out
-    file, cells, of_set = (
-        loadmat(path),
-        cells_named(path, {}, model=three).cells,
-        cells_named("paper-10", {}, three),
-    )
+    file = loadmat(path)
+    cells = cells_named(path, {}, model=three).cells
+    of_set = cells_named("paper-10", {}, three)
     assert "its first 9 users" in of_set.settings["cells"]
     assert_array_equal(of_set.cells.gain, cells_named("paper-10", {}).cells.gain[:, :9])
     assert (
@@ -155,7 +155,8 @@ def test_a_model_gets_a_sets_first_users_and_its_labels_are_answers(tmp_path, ca
 
 
 def test_a_file_gives_a_model_its_data(tmp_path):
-    gain, path = np.arange(1.0, 9).reshape(2, 4), str(tmp_path / "a.npz")
+    gain = np.arange(1.0, 9).reshape(2, 4)
+    path = str(tmp_path / "a.npz")
     np.savez(path, gain=gain, bias=-gain)
     assert_array_equal(cells_named(path, {}, model=biased).cells.data["bias"], -gain)
     np.savez(path, gain=gain)

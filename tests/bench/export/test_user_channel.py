@@ -1,4 +1,4 @@
-"""A channel of the user's own in place of a set, which is how a model's `data` gets into a file."""
+"""A user's channel in place of a set, which is how a model's `data` gets into a file."""
 
 import numpy as np
 import pytest
@@ -33,7 +33,8 @@ def broken(rng, users, count):
 @model(users=2, variables={"share": (0, 1)})
 def secret(group, share, name="eve"):
     rates = np.log2(1 + group.p_bs * group.gain * np.array([share, 1 - share]))
-    return Outcome(rates=rates, value=rates[0] + rates[1] - np.log2(1 + share * group.data[name][0]))
+    overheard = np.log2(1 + share * group.data[name][0])
+    return Outcome(rates=rates, value=rates[0] + rates[1] - overheard)
 """
 
 
@@ -82,7 +83,7 @@ def test_no_cell_comes_twice_or_in_two_splits_whatever_the_size_of_a_part(export
         ("own.py:draw", "the channel returned no gain_d2d"),
         ("own.py:seeded", "set no seed of your own"),
         ("own.py:broken", "ZeroDivisionError"),
-        ("own.py:draw --model own.py:secret --users 5", "must be a multiple of that, not 5"),
+        ("own.py:draw --model own.py:secret --users 1", "at least 2 users, not 1"),
         (
             "own.py:draw --model own.py:secret[name=best_eve]",
             "data['best_eve'] of the model secret cannot be",

@@ -30,23 +30,22 @@ def workbook(folder, name="users.xlsx", **sheets):
 
 
 def matlab_v73(path, arrays):
-    """As MATLAB lays it out: a header block, at least two axes, reversed, and complex numbers in parts."""
+    """Save as MATLAB does: a header block, two or more axes, reversed, and complex parts apart."""
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in arrays.items():
             if issparse(value):
                 item = file.create_group(name)
-                item["data"], item["ir"], item["jc"] = (
-                    value.data,
-                    np.uint64(value.indices),
-                    np.uint64(value.indptr),
-                )
+                item["data"] = value.data
+                item["ir"] = np.uint64(value.indices)
+                item["jc"] = np.uint64(value.indptr)
                 item.attrs.update(
                     MATLAB_sparse=np.uint64(value.shape[0]), MATLAB_class=np.bytes_("double")
                 )
                 continue
             kind = {"float64": "double", "complex128": "double", "float32": "single"}
             if isinstance(value, str):
-                value, kind = np.uint16(list(map(ord, value))), {"uint16": "char"}
+                value = np.uint16(list(map(ord, value)))
+                kind = {"uint16": "char"}
             value = np.atleast_2d(value)
             while value.ndim > 2 and value.shape[-1] == 1:
                 value = value[..., 0]
@@ -70,7 +69,7 @@ def octave(folder, code):
 
 
 def matlab_object(path, name):
-    """Puts a `string` first in a v5 file. Like a `table` or a `datetime`, it has names in place of a shape."""
+    """Put a `string` first in a v5 file. Like any object, it has names in place of a shape."""
 
     def part(kind, data):
         return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)

@@ -84,7 +84,8 @@ def test_a_complex_point_costs_only_its_pair(saved):
     assert "alpha is complex for 1 of the pairs" in found.notes[0]
 
 
-PAIRS, POINTS = pairings(5, 6), np.ones((5, 3))
+PAIRS = pairings(5, 6)
+POINTS = np.ones((5, 3))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Files of many cells as others publish them: under their own names, in their own units, or as a table."""
+"""Files of many cells as others publish them: with other names and units, or as a table."""
 
 import contextlib
 import tracemalloc
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from bench import load_cells
 from bench.files.answers import read_answers
 from bench.files.cell_batch import read_cells
 from bench.files.reading import Reading
@@ -15,6 +16,7 @@ from bench.score.cells import cells_named
 from problems.checks import BadInput
 from solvers import solve_cell
 from tests.bench.files.saving import CASES, text_file, workbook
+from tests.cases.shaped_data import draw, shaped
 
 GAIN = np.array([[0.5, 2, 4], [8, 0.25, 1.5]])
 NOMA = {"mode": "noma"}
@@ -92,6 +94,7 @@ def test_bad_keywords(name, keywords, message):
     [
         ("0.5,2,4\n8,0.25,1.5\n", {}),
         ("0,5;2;4\n8;0,25;1,5\n", {}),
+        ("```csv\n0.5,2,4\n8,0.25,1.5\n```\n", {}),
         ("# from my simulator\n5e-1 2 4\n8 0.25 1.5\n", {}),
         (",0,1,2\n0,0.5,2,4\n1,8,0.25,1.5\n", {}),
         ("cell,1,2,3\n1,0.5,2,4\n2,8,0.25,1.5\n", {}),
@@ -142,6 +145,7 @@ def test_a_table_may_hold_the_rest_of_the_problem(tmp_path):
         ("0.5,2,4\n8,,1\n", "line 2, column 2: '' is a missing value"),
         ("0.5,2,4\n8,1\n", "line 2, column 3: '' is a missing value"),
         ("a,b\n1,2\n1,2,3\n", "the row has 3 cells"),
+        ("h1,h2,p_bs\n1,2,high\n", "line 2, column 3: 'high' is not a number"),
         ("-80,-90\n-70,-60\n", "--gain-unit db"),
         ("gain1,gain2\n", "a row of gains for each cell"),
         ("h1,h2,weight\n1,2,3\n4,5,6\n", "weight has the shape"),
@@ -163,7 +167,8 @@ def test_one_matrix_for_all_the_cells_is_not_copied_for_each(tmp_path):
 
 @pytest.mark.parametrize("form", ["text", "v6", "v7", "zip"])
 def test_damage_is_bad_input_and_no_fault_of_ours(tmp_path, form):
-    rng, path = np.random.default_rng(0), tmp_path / "a.mat"
+    rng = np.random.default_rng(0)
+    path = tmp_path / "a.mat"
     readers = {"cell": [lambda: read_channels(path, "fd", Reading())]}
     readers["batch"] = [lambda: read_cells(path), lambda: read_answers(path, 3, 5)]
     refused = 0
@@ -177,3 +182,55 @@ def test_damage_is_bad_input_and_no_fault_of_ours(tmp_path, form):
                 read()
                 refused -= 1
     assert refused > 10
+
+
+def shaped_arrays(cells):
+    arrays = draw(np.random.default_rng(0), users=4, count=cells, subchannels=3)
+    del arrays["deadline"]
+    return arrays | {"p_bs": 9.0, "r_min": 0.0, "subchannels": 3.0, "group_size": 2.0}
+
+
+@pytest.mark.parametrize("cells", [1, 3, 4])
+def test_load_cells_gives_a_model_its_counts_and_data_of_any_shape(saved, cells):
+    arrays = shaped_arrays(cells) | {"subchannels_per_user": 2, "budget": "shared", "p_circuit": 2}
+    found = load_cells(saved(arrays), shaped)
+    assert (found.shape, found.subchannels, found.group_size) == ((cells,), 3, 2)
+    assert (found.subchannels_per_user, found.budget, found.p_circuit) == (2, "shared", 2)
+    for cell in range(cells):
+        for name in ("loss", "taps", "noise"):
+            assert_array_equal(found[cell].data[name], arrays[name][cell])
+
+
+def test_all_cells_may_share_an_entry_of_data(saved):
+    arrays = shaped_arrays(5)
+    found = load_cells(saved(arrays | {"taps": arrays["taps"][0], "loss": 0.5}), shaped)
+    assert_array_equal(found[4].data["taps"], arrays["taps"][0])
+    assert found[4].data["loss"] == 0.5
+
+
+def test_a_flag_replaces_a_files_count(saved):
+    assert load_cells(saved(shaped_arrays(2)), shaped, group_size=3).group_size == 3
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"subchannels": 2.5}, "subchannels"),
+        ({"group_size": 4}, "group_size is 4"),
+        ({"subchannels": 2}, r"noise has the shape \(5, 3, 4\)"),
+        ({"taps": np.ones((5, 2, 4))}, r"permute\(taps, \[1 3 2\]\)"),
+        ({"objective": "energy-efficiency"}, "--noise-dbm, or save p_circuit"),
+    ],
+)
+def test_faults_of_a_models_file_name_the_field(saved, change, message):
+    with pytest.raises(BadInput, match=message):
+        load_cells(saved(shaped_arrays(5) | change), shaped)
+
+
+def test_load_cells_warns_of_what_it_assumes(tmp_path):
+    np.savez(tmp_path / "a.npz", gain=GAIN, mode="noma")
+    with pytest.warns(UserWarning, match="--p-bs-dbm 20"):
+        cells = load_cells(tmp_path / "a.npz", p_bs_dbm=20, noise_dbm=0)
+    assert (cells.p_bs, cells.p_circuit) == pytest.approx((100, 100))
+    with pytest.raises(BadInput, match="did you mean p_bs_dbm"):
+        load_cells(tmp_path / "a.npz", p_bs_db=20)

@@ -1,4 +1,4 @@
-"""Matrices that used to mean something else than their author did: sparse, in dB, half filled, or turned."""
+"""Matrices of D2D gains, as tables and as arrays."""
 
 import json
 
@@ -47,7 +47,8 @@ def sparse_files(tmp_path_factory):
 @pytest.mark.parametrize("form", ["scipy", "v73", *OCTAVE_FORMS])
 @pytest.mark.parametrize(("name", "unit"), [("L", "db"), ("P", "loss-db")])
 def test_what_a_sparse_matrix_of_decibels_leaves_out_is_no_gain(sparse_files, form, name, unit):
-    path, given = sparse_files / f"{form}.mat", {"d2d_column": name, "d2d_unit": unit}
+    path = sparse_files / f"{form}.mat"
+    given = {"d2d_column": name, "d2d_unit": unit}
     for d2d in (None, path):
         channels = read_channels(path, "fd", Reading(**given, gain_column="G", gain_unit="db"), d2d)
         assert_allclose(links_of(channels), SPARSE)
@@ -87,11 +88,9 @@ def test_absent_links_serve_nobody(tmp_path, capsys):
 
 def notes_on(tmp_path, matrix, unit):
     """From each way to give a matrix to `solve` and to `score`."""
-    users, cell, table = (
-        text_file(tmp_path, "gain\n" + "1\n" * len(matrix)),
-        tmp_path / "a.npz",
-        tmp_path / "d.csv",
-    )
+    users = text_file(tmp_path, "gain\n" + "1\n" * len(matrix))
+    cell = tmp_path / "a.npz"
+    table = tmp_path / "d.csv"
     np.savez(cell, gain=np.ones(len(matrix)), gain_d2d=matrix)
     np.savetxt(table, matrix, delimiter=",")
     np.savez(tmp_path / "many.npz", gain=np.ones((2, len(matrix))), gain_d2d=[matrix, matrix])
@@ -149,7 +148,8 @@ def test_every_gain_may_be_named_in_decibels(saved, tmp_path):
                 "gain_si_db": [-10.0] * 4,
             }
         )
-    one, many = read_channels(path, "fd", Reading()), read_cells(path).arguments
+    one = read_channels(path, "fd", Reading())
+    many = read_cells(path).arguments
     for name, found, expected in (("gain", one.gain, GAIN), ("gain_d2d", links_of(one), LINKS)):
         assert_allclose([found, many[name][0]], [expected, expected])
     assert_allclose([one.gain_si, many["gain_si"][0]], 0.1)

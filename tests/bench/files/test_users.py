@@ -6,7 +6,8 @@ from bench.files.users import Reading, read_users
 from tests.bench.files.saving import text_file, workbook
 
 CLEAN = "user,gain\nZoë,15.5\nBob,0.0015\nAl,7\n"
-NAMES, GAINS = ["Zoë", "Bob", "Al"], [15.5, 0.0015, 7]
+NAMES = ["Zoë", "Bob", "Al"]
+GAINS = [15.5, 0.0015, 7]
 
 
 def read(path, **flags):
@@ -138,6 +139,11 @@ def test_a_guessed_encoding_is_named_and_a_given_one_is_held_to(tmp_path):
     assert detect_encoding(path)[0] in read(path).notes[0]
     with pytest.raises(ValueError, match=r"utf-8.*--encoding"):
         read(path, encoding="utf-8")
+
+
+def test_a_byte_order_mark_counts_though_an_encoding_is_given_for_another_file(tmp_path):
+    path = text_file(tmp_path, "user,gain\nZoë,1\n", "utf-8-sig")
+    assert read(path, encoding="cp1250").names == ["Zoë"]
 
 
 def test_names_are_kept_as_typed(tmp_path):

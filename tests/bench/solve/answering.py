@@ -6,4 +6,6 @@ from bench.solve.sectors import plan_sectors
 
 def answer_to(channels, model, solver, pairing):
     with Runner() as runner:
-        return plan_sectors(channels, model, 0, CellPlanning(Method.of(solver, pairing), 0, 10, runner))
+        return plan_sectors(
+            channels, model, 0, CellPlanning(Method.of(solver, pairing), 0, 10, runner)
+        )

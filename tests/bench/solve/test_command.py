@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -86,7 +87,7 @@ def test_sectors_are_solved_apart(solve, tmp_path):
 
 def test_the_manual_shows_what_the_example_prints(solve):
     printed = solve(*EXAMPLE, "--p-relay-dbm", 23)
-    assert "blossom would do better: 1 more user served" in printed
+    assert re.search("blossom.*1 more user", printed)
     assert printed in (ROOT / "docs/guides/own-cell.md").read_text(encoding="utf-8")
     assert "would do better" not in solve(*EXAMPLE, "--pairing", "blossom")
 
@@ -97,7 +98,7 @@ def test_blossom_is_not_tried_unasked_on_a_large_sector(solve, monkeypatch):
         True,
         False,
     ]
-    assert "blossom is not tried unasked" in solve(*EXAMPLE)
+    assert "over 5 users is not compared" in solve(*EXAMPLE)
 
 
 def test_the_papers_form(solve, tmp_path):
@@ -135,7 +136,7 @@ def test_snr_rsrp_and_path_loss_agree_as_the_manual_maps_them(solve, tmp_path):
     ]
     rsrp = ["--gain-column", "rsrp", "--gain-unit", "db", "--p-bs-dbm", 27, "--noise-dbm", -100]
     snr = ["--gain-column", "snr", "--gain-unit", "db", "--p-bs-dbm", 42, "--noise-dbm", 42]
-    # The relay's link is 110 dB down and its leak 120 dB, with the relay at 23 dBm and the noise at −100 dBm.
+    # The relay's link is 110 dB down and its leak 120 dB. It sends 23 dBm, over noise of −100 dBm.
     real = ["--d2d-db", -110, "--si-db", -120, "--p-relay-dbm", 23]
     as_snr = ["--d2d-db", 13, "--si-db", 3, "--p-relay-dbm", 42]
     rates = [
@@ -226,12 +227,11 @@ def test_a_large_picture_has_a_point_for_each_pair(tmp_path, sectors, panels):
 
 def test_blossoms_value_stands_beside_the_one_that_it_would_replace(solve, monkeypatch):
     flags = *EXAMPLE, "--objective", "min-power"
-    assert solve(*flags).endswith(
-        "1 more user served, and power 0.4636 W instead of 0.4531 W (+0.0105 W).\n"
-    )
+    last_line = solve(*flags).splitlines()[-1]
+    assert re.search(r"1 more user.*0\.4636 W.*0\.4531 W.*\+0\.0105 W", last_line)
     assert solve(*flags, "--pairing", "blossom").endswith("power 0.4636 W.\n")
     monkeypatch.setattr("bench.solve.comparison.MAX_COMPARED_USERS", 5)
-    assert "would do better in the sectors where it was tried: 1 more user" in solve(*flags)
+    assert re.search("where it was tried.*1 more user", solve(*flags))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Files as researchers have them, through `solve`. Where one is refused, the test follows the remedy."""
+"""Files as researchers have them. Where `solve` refuses one, the test follows the remedy."""
 
 import json
 import re
@@ -19,15 +19,16 @@ LINKS = [[0, 2, 1, 0.5], [2, 0, 3, 0.7], [1, 3, 0, 0.9], [0.5, 0.7, 0.9, 0]]
 PLAIN = (4, 13.853)
 TEXTS = {
     "plain.csv": "gain\n12.5\n0.8\n6.25\n0.3\n",
-    "octave.txt": "# name: gain\n# type: matrix\n# rows: 4\n# columns: 1\n 12.5\n 0.8\n 6.25\n 0.3\n\n\n"
-    "# name: p_bs\n# type: scalar\n40\n",
+    "octave.txt": "# name: gain\n# type: matrix\n# rows: 4\n# columns: 1\n"
+    " 12.5\n 0.8\n 6.25\n 0.3\n\n\n# name: p_bs\n# type: scalar\n40\n",
     "row.csv": "12.5,0.8,6.25,0.3\n",
     "complex.csv": "0.5+1.2i\n-0.3-0.1i\n1.1+0.2i\n0.2-0.7i\n",
     "sites.csv": "site,PLmeas\nA,101\nB,104\nA,128\nB,126\nA,112\nB,119\nA,135\nB,109\n",
     "trace.txt": "% time\tcellId\tIMSI\tsinr\n"
     + "".join(f"0.01\t1\t{n}\t{g}\n" for n, g in enumerate(GAIN, 1)),
     "bare.txt": "".join(f"{10 * n}\t{10 * np.log10(g)}\n" for n, g in enumerate(GAIN)),
-    "end_mark.csv": "time;rsrp;dl_snr\n1000;-81;27\n2000;-108;6.5\n3000;-92;18\n4000;-99;11\n#eof\n",
+    "end_mark.csv": "time;rsrp;dl_snr\n1000;-81;27\n2000;-108;6.5\n3000;-92;18\n"
+    "4000;-99;11\n#eof\n",
     "nodes.csv": "node,gain\n3,9\n1,0.05\n4,6\n2,0.04\n",
     "links.csv": "from,to,gain\n3,1,5\n4,2,4\n",
     "measured.csv": "src,dst,rssi\n3,1,7\n4,2,6\n3,7,2\n",
@@ -92,7 +93,8 @@ def solve(capsys, tmp_path, monkeypatch):
         ("nodes.csv --user-column node --d2d as_doubles.txt --mode hd", (4, 6.876)),
         ("plain.csv --d2d links.npz --mode hd", (4, 6.937)),
         (
-            "sites.csv --gain-column PLmeas --gain-unit loss-db --noise-dbm -100 --sector-column site",
+            "sites.csv --gain-column PLmeas --gain-unit loss-db --noise-dbm -100 "
+            "--sector-column site",
             (8, 46.754),
         ),
         ("end_mark.csv --gain-column dl_snr --gain-unit db --noise-dbm 42", (4, 14.528)),
@@ -159,7 +161,7 @@ def test_octaves_other_formats_are_named(solve, name):
 
 
 def test_their_remedy_works(solve, tmp_path):
-    """What Octave cannot load again (-ascii, and a workspace in -v4 or -float-binary) is saved from the session."""
+    """Octave cannot load -ascii again, nor a workspace in -v4 or -float-binary."""
     sources = [name for name in REFUSED if "binary" in name and "workspace-float" not in name] + [
         "workspace-text.mat"
     ]
@@ -177,7 +179,8 @@ def test_their_remedy_works(solve, tmp_path):
 def test_variables_that_ascii_ran_together_under_another_suffix(solve, tmp_path):
     octave(
         tmp_path,
-        f"gain = {GAIN}; h = gain'; p = 40; save -ascii a.txt gain p; save -ascii -double b.txt h p",
+        f"gain = {GAIN}; h = gain'; p = 40; save -ascii a.txt gain p; "
+        "save -ascii -double b.txt h p",
     )
     assert "it is an -ascii file" in solve("a.txt")[1]
     assert "check that it was given one variable" in solve("b.txt")[1]
@@ -185,7 +188,8 @@ def test_variables_that_ascii_ran_together_under_another_suffix(solve, tmp_path)
 
 def test_names_in_a_cell_array_have_a_remedy_that_works(solve, tmp_path):
     forms = ("-v7", "-text", "-hdf5")
-    code = f"gain = {GAIN}; site = {{'A'; 'Bee'; 'Bee'; 'A'}}; save -v7 cells.mat gain site; site = char(site);"
+    code = f"gain = {GAIN}; site = {{'A'; 'Bee'; 'Bee'; 'A'}}; save -v7 cells.mat gain site; "
+    code += "site = char(site);"
     octave(tmp_path, code + "".join(f"save {form} chars{form}.mat gain site;" for form in forms))
     assert "save char(site)" in solve("cells.mat --sector-column site")[1]
     for form in forms:

@@ -53,7 +53,8 @@ def test_a_solvers_fault_is_not_put_down_to_the_channel(tmp_path, returned, caus
 def test_the_printed_power_serves_the_pair_and_a_little_less_does_not(mode, relay, users):
     rng = np.random.default_rng(users)
     for _ in range(25):
-        gain, (d2d, si) = 10 ** rng.uniform(-14, -9, users), 10 ** rng.uniform(-15, -10, 2)
+        gain = 10 ** rng.uniform(-14, -9, users)
+        (d2d, si) = 10 ** rng.uniform(-15, -10, 2)
         model = {"mode": mode, "relay": relay, "r_min": rng.uniform(0.1, 6), "noise_dbm": -100.0}
         typed = float(f"{only_pair(gain, d2d, si, p_bs_dbm=-100.0, **model).p_bs_dbm_needed:.2f}")
         assert only_pair(gain, d2d, si, p_bs_dbm=typed, **model).served

@@ -33,7 +33,7 @@ def solve(tmp_path, capsys):
     return call
 
 
-def posed(margin=1.0, **wider):
+def posed(margin=1.0, **variants):
     return Cell(
         CELL.gain / margin,
         CELL.gain_d2d / margin,
@@ -41,21 +41,19 @@ def posed(margin=1.0, **wider):
         CELL.p_bs,
         CELL.p_relay_max,
         1,
-        **wider,
+        **variants,
     )
 
 
 def test_a_users_pairing_and_planner_are_held_against_the_optimum(solve, theirs):
-    found, own, best = (
-        solve("--pairing", f"{theirs}:nested", "--json"),
-        solve_cell(CELL, pairing="nested"),
-        solve_cell(CELL, pairing="blossom"),
-    )
-    assert found["sum_rate"] == approx(own.sum_rate) != best.sum_rate
+    found = solve("--pairing", f"{theirs}:nested", "--json")
+    nested = solve_cell(CELL, pairing="nested")
+    best = solve_cell(CELL, pairing="blossom")
+    assert found["sum_rate"] == approx(nested.sum_rate) != best.sum_rate
     assert found["blossom_gain"] == approx(
         {
-            "users_served": best.users_served - own.users_served,
-            "sum_rate": best.sum_rate - own.sum_rate,
+            "users_served": best.users_served - nested.users_served,
+            "sum_rate": best.sum_rate - nested.sum_rate,
         }
     )
     assert "No plan is better." in solve("--planner", f"{theirs}:best")
@@ -107,9 +105,10 @@ def test_pairs_that_are_no_pairing_get_a_message(solve, tmp_path):
         ),
     ],
 )
-def test_the_wider_problem(solve, tmp_path, monkeypatch, flags, cell):
+def test_variants_of_the_problem(solve, tmp_path, monkeypatch, flags, cell):
     monkeypatch.setattr("bench.drawing.canvas.save", save_nothing)
-    found, plan = solve(*flags, "--json"), solve_cell(cell)
+    found = solve(*flags, "--json")
+    plan = solve_cell(cell)
     assert (found["users_served"], found["value"]) == (plan.users_served, approx(plan.value))
     assert any(pair["served_alone"] for pair in found["pairs"]) == (cell.fallback == "alone")
     assert f"{plan.users_served} of 7 users served" in solve(*flags, "--out", tmp_path / "out")

@@ -1,4 +1,4 @@
-"""`solve --budget shared`, and what `solve` shows of names."""
+"""Sectors under a shared budget, and how their names and their users' are shown."""
 
 import json
 import re
@@ -60,10 +60,8 @@ def test_the_total_for_a_pair_in_outage_is_just_enough_for_it_and_the_served(use
     ]
     [left_out] = [pair for pair in pairs if not pair["served"]]
     assert left_out["cause"] == "budget"
-    rows, needed = (
-        [[int(pair[role][1]) for role in ("strong", "weak")] for pair in pairs],
-        left_out["p_bs_dbm_needed"],
-    )
+    rows = [[int(pair[role][1]) for role in ("strong", "weak")] for pair in pairs]
+    needed = left_out["p_bs_dbm_needed"]
     assert [evaluate(cell_of("b", dbm), rows).users_served for dbm in (needed - 0.02, needed)] == [
         2,
         4,
@@ -71,9 +69,7 @@ def test_the_total_for_a_pair_in_outage_is_just_enough_for_it_and_the_served(use
     assert run("solve", users, *SHARED, "--p-bs-dbm", 37) == 0
     text = capsys.readouterr().out
     assert "P_BS 37 dBm shared within each sector" in text and "P_BS dBm" in text
-    assert (
-        f"A total P_BS of {needed:.2f} dBm would be enough for them and all who are served." in text
-    )
+    assert f"total P_BS of {needed:.2f} dBm" in text
 
 
 def test_with_equal_shares_a_pair_needs_its_power_for_every_subchannel(tmp_path, capsys):
@@ -110,12 +106,21 @@ def test_an_open_search_is_not_passed_off_as_the_optimum(users, capsys, monkeypa
         lambda *given: replace(plan(*given), proven=False, bound=99.0),
     )
     assert run("solve", users, *SHARED, "--pairing", "optimal") == 0
-    assert re.search(r"optimum of sector a is not proven.*99\.000", capsys.readouterr().out)
+    assert re.search(r"sector a is not proven.*best known.*99\.000", capsys.readouterr().out)
 
 
-def test_what_cannot_be_shared_is_refused(users, capsys):
-    assert run("solve", users, *SHARED, "--objective", "min-power") == 2
-    assert "a shared budget does not take the objective min-power" in capsys.readouterr().err
+@pytest.mark.parametrize("objective", ["min-power", "energy-efficiency"])
+def test_the_sectors_values_combine_as_a_cells_subchannels_do(users, capsys, objective):
+    found = answer(capsys, users, *SHARED, "--objective", objective, "--pairing", "optimal")
+    plans = [
+        solve_cell(replace(cell_of(sector), objective=objective), pairing="optimal")
+        for sector in GAINS
+    ]
+    sent = sum(plan.power.sum() for plan in plans)
+    drawn = sent + 0.1 * sum(plan.in_use.sum() for plan in plans)
+    efficiency = sum(plan.sum_rate for plan in plans) / drawn
+    assert found["users_served"] == sum(plan.users_served for plan in plans)
+    assert found["value"] == pytest.approx(sent if objective == "min-power" else efficiency)
 
 
 def test_an_octave_function_pairs_the_users(tmp_path, capsys):
@@ -129,7 +134,8 @@ def test_an_octave_function_pairs_the_users(tmp_path, capsys):
 
 @pytest.mark.parametrize("odd", ["\t", "\n", "\x1b[31m", "\x85"])
 def test_no_name_steers_the_terminal(tmp_path, capsys, odd):
-    table = f'user,gain,sector,"x{odd}y"\n"a{odd}b",3,"s{odd}t",1\n"c{odd}d",1e-9,"s{odd}t",1\ne,1,u,1\n'
+    table = f'user,gain,sector,"x{odd}y"\n'
+    table += f'"a{odd}b",3,"s{odd}t",1\n"c{odd}d",1e-9,"s{odd}t",1\ne,1,u,1\n'
     np.savez(tmp_path / "a.npz", **{f"g{odd}h": [-1.0, 2]})
     assert run("solve", text_file(tmp_path, table), "--mode", "noma") == 0
     assert run("solve", tmp_path / "a.npz", "--mode", "noma", "--gain-column", f"g{odd}h") == 2

@@ -10,7 +10,8 @@ from bench.files.sectors import read_channels
 from bench.files.tables.limits import Limit
 from tests.bench.files.saving import CASES, matlab_object, text_file
 
-GAIN, SI = [12.5, 0.8, 6.25, 0.3], [0.02, 0.03, 0.01, 0.04]
+GAIN = [12.5, 0.8, 6.25, 0.3]
+SI = [0.02, 0.03, 0.01, 0.04]
 LINKS = [[0, 2, 1, 0.5], [2.5, 0, 3, 0.7], [1.5, 3.5, 0, 0.9], [0.25, 0.75, 4, 0]]
 FORMS = ["text", "hdf5", "float-hdf5", "v6", "v7", "zip", "zip-v6"]
 OTHERS = {
@@ -97,8 +98,10 @@ def test_what_a_zip_unpacks_to_is_limited(tmp_path):
 
 @pytest.mark.parametrize("form", ["text", "v4", "v6", "v7", "zip"])
 def test_damage_gives_a_message_and_a_cut_never_another_cell(tmp_path, form):
-    content, rng = (CASES / f"cell-{form}.mat").read_bytes(), np.random.default_rng(0)
-    path, refused = tmp_path / "a.mat", 0
+    content = (CASES / f"cell-{form}.mat").read_bytes()
+    rng = np.random.default_rng(0)
+    path = tmp_path / "a.mat"
+    refused = 0
     for at in rng.integers(len(content), size=60):
         for cut in (True, False):
             path.write_bytes(content[:at] + (b"" if cut else rng.bytes(1) + content[at + 1 :]))

@@ -19,8 +19,12 @@ from problems.user_code.matlab.engine import engine_chosen
 from problems.user_code.matlab.signature import OptionsForm
 from solvers import solve_cell
 from tests.bench.running import gone, rows_of, run, wait_for, write_pairs
+from tests.problems.user_code.matlab.twins import assert_same
 
-pytestmark = pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
+pytestmark = [
+    pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave"),
+    pytest.mark.usefixtures("octave"),
+]
 
 ROOT = Path(__file__).parents[4]
 CELLS = draw_cells("paper", users=5, count=4)
@@ -87,22 +91,6 @@ def folder(tmp_path_factory):
     for name, text in FILES.items():
         (folder / f"{name}.m").write_text(text, encoding="utf-8")
     return folder
-
-
-@pytest.fixture(autouse=True)
-def octave():
-    with engine_chosen("octave"):
-        yield
-    user_methods.close_workers()
-    while matlab._sessions:
-        matlab._sessions.popitem()[1].interpreter.close()
-
-
-def assert_same(found, twin):
-    assert np.any(twin.users_served)
-    np.testing.assert_array_equal(found.pairs, twin.pairs)
-    np.testing.assert_allclose(found.point, twin.point, rtol=1e-12)
-    np.testing.assert_allclose(found.rates, twin.rates, rtol=1e-12)
 
 
 def test_a_pairing_a_planner_and_a_solver_equal_their_twins(folder):
@@ -222,10 +210,8 @@ def test_each_mishap_costs_its_own_cell_and_no_interpreter_is_left(folder):
 
 
 def test_a_cells_seed_depends_on_its_trial_alone(folder, quick):
-    cells, method = (
-        replace(draw_cells("paper", users=4, count=12), r_min=8),
-        Method.of("exact", f"{folder}/wayward.m"),
-    )
+    cells = replace(draw_cells("paper", users=4, count=12), r_min=8)
+    method = Method.of("exact", f"{folder}/wayward.m")
     whole, other = (user_methods.ask(method, cells, 0, seed, 5).plan.pairs for seed in (0, 1))
     np.testing.assert_array_equal(
         user_methods.ask(method, cells[5:], 5, 0, 5).plan.pairs, whole[5:]
