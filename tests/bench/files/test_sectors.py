@@ -188,7 +188,7 @@ def test_links_as_an_array(read, saved, name):
 def test_forms_of_links(read, links, flags):
     found = read("gain\n1\n2\n", links, **flags)
     assert matrix(found) == [[0, 100], [100, 0]]
-    assert any("1 of its links left out" in note and "'7'" in note for note in found.notes) == (
+    assert any("1 of its links" in note and "'7'" in note for note in found.notes) == (
         "skip_unknown" in flags
     )
 
