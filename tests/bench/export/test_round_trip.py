@@ -1,5 +1,6 @@
 """What `export` writes, `load_cells` gives back whole, and its labels are answers."""
 
+import re
 from dataclasses import fields
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from tests.bench.running import run
 
 ROOT = Path(__file__).parents[3]
 MODELS = ROOT / "examples" / "models"
-SHAPED = ROOT / "tests" / "cases" / "shaped_data.py"
+SHAPED = ROOT / "tests" / "shaped_data.py"
 HARVEST = f"{MODELS}/harvest.py:harvest"
 DOWNLINK = f"{MODELS}/downlink.py:downlink"
 OMA = f"{MODELS}/oma.py:oma"
@@ -101,6 +102,18 @@ def test_a_models_cells_come_back_with_it(tmp_path, source, model, settings, pla
         assert_array_equal(plan.users_served, labels["users_served"].ravel())
         assert_allclose(plan.value, labels["value"].ravel(), 1e-9)
         assert_allclose(solve_cell(cells[0], pairing="optimal").value, plan.value[0], 2e-5)
+
+
+def test_the_guides_reward_keeps_a_shared_budget(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    path = exported(tmp_path / "train.npz", "shared-10", count=64)
+    guide = (ROOT / "docs" / "guides" / "train.md").read_text(encoding="utf-8")
+    [snippet] = re.findall(r"```python\n(.*?)```", guide, re.S)
+    capsys.readouterr()
+    exec(snippet, {})
+    reward = float(capsys.readouterr().out.splitlines()[0])
+    assert reward == pytest.approx(labels_of(path)["sum_rate"].mean(), rel=1e-6)
+    assert reward == pytest.approx(33.24, abs=0.005)
 
 
 def test_a_files_circuit_power_wins_unless_the_flag_is_given(tmp_path):

@@ -16,7 +16,7 @@ from bench.score.cells import cells_named
 from problems.checks import BadInput
 from solvers import solve_cell
 from tests.bench.files.saving import CASES, text_file, workbook
-from tests.cases.shaped_data import draw, shaped
+from tests.shaped_data import draw, shaped
 
 GAIN = np.array([[0.5, 2, 4], [8, 0.25, 1.5]])
 NOMA = {"mode": "noma"}

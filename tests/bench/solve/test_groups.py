@@ -12,9 +12,9 @@ from pytest import approx
 from bench.solve.planning import CellPlanning
 from problems import Cell
 from solvers import solve_cell
+from tests import shaped_data
 from tests.bench.files.saving import text_file
 from tests.bench.running import run, save_nothing
-from tests.cases import shaped_data
 
 MODELS = Path(__file__).parents[3] / "examples" / "models"
 DOWNLINK = f"{MODELS}/downlink.py:downlink"

@@ -7,8 +7,8 @@ import pytest
 
 from problems import Array, Cell, Outcome, model
 from solvers import solve_cell
-from tests.cases.shaped_data import draw, shaped
 from tests.problems.user_code.matlab.twins import assert_same
+from tests.shaped_data import draw, shaped
 
 pytestmark = [
     pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave"),
