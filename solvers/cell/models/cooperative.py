@@ -24,7 +24,7 @@ from solvers.subchannel.branch import GAP
 from solvers.subchannel.groups import Branch
 
 # A gap in our pair's rates is measured in bit/s/Hz, so as a share it must fall as the cell grows.
-_GAP_OF_ONE_PAIR = 2e-6
+_GAP_OF_ONE_PAIR = 1e-6
 
 
 class CooperativeModel(TracedModel):
@@ -51,7 +51,21 @@ class CooperativeModel(TracedModel):
         return np.where(points.proposed[..., None], point, np.nan), power
 
     def _best(self, groups: Groups, aim: Aim, effort: Effort, known: Floats) -> Found:
-        return super().best(groups, aim, effort, known)
+        """Take the closed forms for the groups that they accept, and search the others."""
+        from solvers.cell.models import pair_forms  # it loads numba
+
+        covered = pair_forms.accepts(self.cells, groups, aim)
+        if covered.all():
+            return pair_forms.best(self.cells, groups, aim)
+        found = Found(Points.none(known.shape, self.variables), np.empty(known.shape))
+        rest = ~covered
+        parts = [(rest, super().best(groups[rest], aim[rest], effort, known[rest]))]
+        if covered.any():
+            parts.append((covered, pair_forms.best(self.cells, groups[covered], aim[covered])))
+        for where, part in parts:
+            found.points[where] = part.points
+            found.bound[where] = part.bound
+        return found
 
     def _alone(self, groups: Groups, aim: Aim, effort: Effort) -> Found:
         """Give each pair's subchannel to the better of its users."""

@@ -5,9 +5,11 @@ concave known beforehand. docs/model.md derives them.
 
 - `pieces`: one pair's best point on each such piece, and `powers`: the kernels around that.
 - `pool`: the pairs among which a cell chooses, in the kernels' units.
-- `allocation`: the most users, and then the highest floor, or by `price_search` the best sum rate.
+- `allocation`: the most users, and then the highest floor or the best sum rate.
+- `price_search`, with `branching`: that sum rate.
 - `exhaustive`: the same by trying every plan.
 - `plans`: from cells to a pool, and from an allocation to a plan. It loads numba.
+- `priced_relay`: one pair's best point when the relay's power costs too, for the general way.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The optimum of a small cell, by trying every plan. It uses no price on the cell, no bound and no matching."""
+"""The best plans of small cells, by trying all. It uses no price, no bound and no matching."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -13,69 +13,71 @@ from solvers.cell.pair_budget.pool import PairPool
 from solvers.cell.pair_budget.powers import points
 from solvers.cell.pair_budget.price_search import sum_rates_of
 from solvers.cell.selection.contract import NOBODY
-from solvers.cell.selection.pairs import PairChoices
-from solvers.cell.selection.three_way import ThreeWay
 
 
 def allocate(pool: PairPool, bottleneck: bool) -> Allocation:
-    """Like `shared_budget.allocate`."""
+    """Divide the budget in every plan that serves the most users, and keep the best."""
     count = len(pool.pairs)
-    best, users = np.empty((count, pool.choices.half), np.intp), np.empty(count, np.intp)
-    heights, values = np.empty(count), np.empty(count)
+    best = np.empty((count, pool.choices.half), np.intp)
+    users = np.empty(count, np.intp)
+    levels = np.empty(count)
+    values = np.empty(count)
     for each in range(count):
         plans, users[each] = _fullest_plans(pool, each)
         cell = np.full(len(plans), each)
         if bottleneck:
-            height, value = floors_of(pool, cell, plans)
+            level, value = floors_of(pool, cell, plans)
         else:
-            height, value = sum_rates_of(pool, cell, plans, np.ones(len(plans)))
+            level, value = sum_rates_of(pool, cell, plans, np.ones(len(plans)))
         at = value.argmax()
-        best[each], heights[each], values[each] = plans[at], height[at], value[at]
-    found = points(pool.pairs, np.arange(count), best, heights, bottleneck)
+        best[each] = plans[at]
+        levels[each] = level[at]
+        values[each] = value[at]
+    found = points(pool.pairs, np.arange(count), best, levels, bottleneck)
     return Allocation(best, found, users, values, np.ones(count, bool))
 
 
 def _fullest_plans(pool: PairPool, cell: int) -> tuple[Indices, int]:
-    """Every pairing, with each pair on every piece or left out, that fits and serves the most users; and how many."""
+    """List the plans that fit the budget and serve the most users, and give that number.
+
+    It tries every pairing, with each pair on every piece or left out.
+    """
     picks = np.arange(pool.allowed.shape[1] * PIECES)
-    least = points(pool.pairs, np.array([cell]), picks[None], np.zeros(1), bottleneck=False).power[
-        0
-    ]
+    least = points(pool.pairs, np.array([cell]), picks[None], np.zeros(1), bottleneck=False)
     allowed = pool.allowed[cell, picks // PIECES] >> picks % PIECES & 1 == 1
     # The last entries are those of `NOBODY`.
-    power = np.append(np.where(allowed, least, np.inf), 0.0)
+    share = np.append(np.where(allowed, least.share[0], np.inf), 0.0)
     served = np.append(2 - pool.lone[cell, picks // PIECES], 0)
-    pairings, most = _pairings_among(pool.choices), 0
+    pairings = _pairings(pool.choices.half, bool(pool.choices.subchannel.any()))
+    most = 0
     fullest: list[Indices] = []
     for pieces in product([NOBODY, *np.unique(picks[allowed] % PIECES)], repeat=pool.choices.half):
         plans = np.where(np.equal(pieces, NOBODY), NOBODY, pairings * PIECES + pieces)
-        count = np.where(power[plans].sum(axis=1) <= FITS, served[plans].sum(axis=1), -1)
+        count = np.where(share[plans].sum(axis=1) <= FITS, served[plans].sum(axis=1), -1)
         if count.max() > most:
-            most, fullest = count.max(), []
+            most = count.max()
+            fullest = []
         fullest.append(plans[count == most])
     return np.concatenate(fullest), most
 
 
-def _pairings_among(choices: PairChoices) -> Indices:
-    return _pairings(choices.half, isinstance(choices, ThreeWay))
-
-
 @cache
-def _pairings(half: int, selective: bool) -> Indices:
-    """The candidates, (L, K), of every pairing; if subchannels differ, in every order."""
+def _pairings(half: int, subchannels_differ: bool) -> Indices:
+    """List the candidates, (L, K), of every pairing; if subchannels differ, in every order."""
     rows = list(_ways_to_pair(tuple(range(2 * half))))
-    if not selective:
+    if not subchannels_differ:
         return np.array(rows)
-    return np.array([order for row in rows for order in permutations(row)]) + np.arange(
-        half
-    ) * half * (2 * half - 1)
+    orders = np.array([order for row in rows for order in permutations(row)])
+    pairs_each = half * (2 * half - 1)
+    return orders + np.arange(half) * pairs_each
 
 
-def _ways_to_pair(ranks: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-    if not ranks:
+def _ways_to_pair(seats: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    """Yield each pairing of some rising seats, as places among `all_pairs`."""
+    if not seats:
         yield ()
         return
-    *others, high = ranks
+    *others, high = seats
     for low in others:
-        for rest in _ways_to_pair(tuple(rank for rank in others if rank != low)):
+        for rest in _ways_to_pair(tuple(seat for seat in others if seat != low)):
             yield (high * (high - 1) // 2 + low, *rest)

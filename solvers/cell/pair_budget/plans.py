@@ -12,7 +12,7 @@ from solvers.cell.optimum import with_proof
 from solvers.cell.pair_budget import allocation, exhaustive
 from solvers.cell.pair_budget.allocation import Allocation
 from solvers.cell.pair_budget.pieces import HALF, PIECES
-from solvers.cell.pair_budget.pool import PairPool, pool_of
+from solvers.cell.pair_budget.pool import PairPool, alpha_for, pool_of
 from solvers.cell.selection.contract import NOBODY, picked
 from solvers.cell.selection.pairs import GivenPairs, Matching, PairChoices
 from solvers.cell.selection.three_way import ThreeWay
@@ -85,16 +85,7 @@ def _answer(pool: PairPool, users: Indices, found: Allocation) -> _Answer:
     residual = picked(pool.pairs["residual"], candidate, 0.0)
     leaked = picked(pool.pairs["s"], candidate, 0.0) * relay_share
     noise = np.where(piece == HALF, 1.0, 1.0 + leaked)
-    for_strong = np.divide(
-        sinr * (residual * snr + noise),
-        snr * (1.0 + residual * sinr),
-        out=np.ones(snr.shape),
-        where=snr > 0,
-    )
-    for_strong = np.minimum(for_strong, 1.0)
-    alpha = 1.0 - for_strong
-    # A tiny share is rounded up, for the strong user's rate hangs on it.
-    alpha = np.where(1.0 - alpha < for_strong, np.nextafter(alpha, 0.0), alpha)
+    alpha = alpha_for(sinr, snr, noise, residual)
     left_out = found.plans == NOBODY
     return _Answer(
         pairs=pairs,
@@ -103,5 +94,5 @@ def _answer(pool: PairPool, users: Indices, found: Allocation) -> _Answer:
         share=share,
         users=found.users,
         bound=found.bound,
-        serves_most=found.most,
+        serves_most=found.serves_most,
     )

@@ -19,7 +19,13 @@ _PIECES_IN_FD = {"adaptive": 1 << SILENT | 1 << FULL | 1 << CROSSING, "fixed": 1
 
 @dataclass(frozen=True)
 class PairPool:
-    """(B, E) each. `swapped` says where the lower vertex is the strong user; a lone user is the higher one."""
+    """The C candidates of each of B cells. Each array is (B, C).
+
+    Attributes:
+        pairs: Records of `PAIR`.
+        lone: Whether a candidate is one user, who is then on the higher seat.
+        swapped: Whether the user on the lower seat is the strong one, on this subchannel.
+    """
 
     choices: PairChoices
     pairs: np.ndarray
@@ -28,25 +34,33 @@ class PairPool:
     swapped: Mask
 
     def rules(self, cell: Indices, users: Indices, allowed: Allowed) -> tuple[Allowed, Mask]:
-        """The pieces allowed and the vertices required, so that ⌈`users`/2⌉ candidates serve that many."""
-        odd, lone = users[:, None] % 2 == 1, self.lone[cell]
-        required = np.zeros((len(cell), 2 * self.choices.half), bool)
-        rows, at = np.nonzero(lone & odd)
-        required[rows, self.choices.low[at]] = True
-        return allowed * (odd | ~lone), required
+        """Give the pieces allowed and the seats required, so that ⌈`users`/2⌉ picks serve so many.
 
-    def cheapest_choice(self, cell: Indices, users: Indices, power: Floats, most: float) -> Chosen:
-        """A choice that serves `users` with at most this much power, if there is one, and as a rule the cheapest."""
-        usable, required = self.rules(cell, users, np.ones(power.shape, np.uint8))
-        floor, tolerance = np.full(len(cell), -most), np.full(len(cell), 1e-10)
-        weights = np.where(usable, -power, -np.inf)
-        return self.choices.heaviest(
-            Wanted(weights, (users + 1) // 2, required, floor, tolerance, any_will_do=True)
+        An odd number needs the lone user, and an even one must do without.
+        """
+        is_odd = users[:, None] % 2 == 1
+        lone = self.lone[cell]
+        required = np.zeros((len(cell), 2 * self.choices.half), bool)
+        rows, at = np.nonzero(lone & is_odd)
+        required[rows, self.choices.low[at]] = True
+        return allowed * (is_odd | ~lone), required
+
+    def cheapest_choice(self, cell: Indices, users: Indices, share: Floats, most: float) -> Chosen:
+        """Choose pairs that serve `users` with shares of at most `most`: as a rule the cheapest."""
+        usable, required = self.rules(cell, users, np.ones(share.shape, np.uint8))
+        wanted = Wanted(
+            weights=np.where(usable, -share, -np.inf),
+            size=(users + 1) // 2,
+            required=required,
+            floor=np.full(len(cell), -most),
+            tolerance=np.full(len(cell), 1e-10),
+            any_will_do=True,
         )
+        return self.choices.heaviest(wanted)
 
 
 def with_pieces(picks: Indices, piece: Allowed) -> Indices:
-    """The plans in which each candidate that was picked is on its `piece`, (M, E)."""
+    """Make the plans in which each candidate that was picked is on its `piece`, (R, C)."""
     return np.where(picks == NOBODY, NOBODY, picks * PIECES + picked(piece, picks, 0))
 
 
@@ -86,6 +100,20 @@ def in_kernel_units(problems: InnerProblem, lone: Mask) -> np.ndarray:
     pairs["ww"] = problems.weight_weak
     pairs["residual"] = problems.sic_residual
     alone = np.nonzero(lone)
-    for name in ("gw", "d", "s", "ww", "residual"):
+    for name in ("gw", "d", "s", "weak", "ww", "residual"):
         pairs[name][alone] = 0.0
     return pairs
+
+
+def alpha_for(sinr: Floats, snr: Floats, noise: Floats, residual: Floats | float = 0.0) -> Floats:
+    """Give the α at which a strong user has an SINR. `noise` includes its self-interference."""
+    for_strong = np.divide(
+        sinr * (residual * snr + noise),
+        snr * (1.0 + residual * sinr),
+        out=np.ones(snr.shape),
+        where=snr > 0,
+    )
+    for_strong = np.minimum(for_strong, 1.0)
+    alpha = 1.0 - for_strong
+    # A tiny share is rounded up, for the strong user's rate hangs on it.
+    return np.where(1.0 - alpha < for_strong, np.nextafter(alpha, 0.0), alpha)

@@ -1,7 +1,10 @@
 """The kernels that price candidate pairs, and that divide a budget among the pairs of a plan.
 
-`pairs`, (B, E), holds the candidates of B cells as `pieces.PAIR`. Each function works on M rows, and `cell` says which
-cell each row is about. A plan is a row of K picks: candidate × `PIECES` + piece, or `NOBODY`.
+`pairs`, (B, C), holds the candidates of B cells as `pieces.PAIR`. Each function works on R rows,
+and `cell`, (R,), says which cell each row is about. A plan is K picks, each of which is
+candidate × `PIECES` + piece, or `NOBODY`.
+
+A plan's `level` is its water level. Under a `bottleneck` it is the SINR that all users reach.
 """
 
 import math
@@ -17,80 +20,74 @@ from solvers.cell.selection.contract import NOBODY
 from solvers.jit.compiler import called, kernel
 from solvers.jit.threads import run_in_parts
 
-# The share by which rounding may take a plan's powers past the budget, so that a budget that just fits does.
+# Rounding may take a plan's powers past the budget by this share, so that one that just fits does.
 ROUNDING = 1e-12
+# About how many solves of the paper's pair, the unit of `run_in_parts`, take as long as one here.
+WORK_OF_A_PAIR = 20
 _HIGHEST_LEVEL = 1e100  # it is reached only where no user can take more power
 _MOST_STEPS = 600
-# About how many solves of the paper's pair, the unit of `run_in_parts`, take as long as one of these.
-_WORK = 20
 
 # For each candidate, a bit for each piece that it may use.
 Allowed = NDArray[np.uint8]
 
 
 class Points(NamedTuple):
-    """(M, K) each, and 0 for nobody. `x` is the strong user's SINR, and `t` the share of the relay's budget."""
+    """The points of R plans, (R, K) each, with 0 for nobody. `sinr` is the strong user's."""
 
-    power: Floats
-    x: Floats
-    t: Floats
+    share: Floats
+    sinr: Floats
+    relay_share: Floats
     sum_rate: Floats
     least_rate: Floats
 
 
-def cheapest(
-    pairs: np.ndarray, cell: Indices, allowed: Allowed, floor: Floats
-) -> tuple[Floats, Allowed, Allowed]:
-    """Each candidate's least power above an SINR floor, the piece that has it, and all pieces that the budget covers.
+class Cheapest(NamedTuple):
+    """Each candidate's least share, or ∞; the piece that has it; and all pieces within the budget."""
 
-    The power is infinite if there is none.
-    """
-    power, piece, covered = np.empty(allowed.shape), np.empty_like(allowed), np.empty_like(allowed)
-    run_in_parts(
-        partial(_cheapest, pairs, cell, allowed, floor, power, piece, covered),
-        len(cell),
-        _WORK * power.size,
-    )
-    return power, piece, covered
+    share: Floats
+    piece: Allowed
+    covered: Allowed
+
+
+def cheapest(pairs: np.ndarray, cell: Indices, allowed: Allowed, floor: Floats) -> Cheapest:
+    """Find each candidate's least power, where each user needs at least the SINR `floor`."""
+    found = Cheapest(np.empty(allowed.shape), np.empty_like(allowed), np.empty_like(allowed))
+    run = partial(_cheapest, pairs, cell, allowed, floor, *found)
+    run_in_parts(run, len(cell), WORK_OF_A_PAIR * allowed.size)
+    return found
 
 
 def priced(
     pairs: np.ndarray, cell: Indices, allowed: Allowed, price: Floats
 ) -> tuple[Floats, Allowed]:
-    """Each candidate's highest value − λP, or −∞, and the piece that has it."""
-    worth, piece = np.empty(allowed.shape), np.empty_like(allowed)
-    run_in_parts(
-        partial(_priced, pairs, cell, allowed, price, worth, piece), len(cell), _WORK * worth.size
-    )
-    return worth, piece
+    """Find each candidate's highest value − λP, or −∞, and the piece that has it."""
+    merit = np.empty(allowed.shape)
+    piece = np.empty_like(allowed)
+    run = partial(_priced, pairs, cell, allowed, price, merit, piece)
+    run_in_parts(run, len(cell), WORK_OF_A_PAIR * merit.size)
+    return merit, piece
 
 
 def filled(
     pairs: np.ndarray, cell: Indices, plans: Indices, start: Floats, bottleneck: bool
 ) -> Floats:
-    """The level at which each plan spends the budget, or for a `bottleneck` the floor; NaN if the plan does not fit.
+    """Find the level at which each plan spends the budget, from a positive `start`.
 
-    The search begins at `start`, which is positive.
+    It is NaN if the plan does not fit.
     """
-    height = np.empty(len(cell))
-    run_in_parts(
-        partial(_filled, pairs, cell, plans, start, bottleneck, height),
-        len(cell),
-        4 * _WORK * plans.size,
-    )
-    return height
+    level = np.empty(len(cell))
+    run = partial(_filled, pairs, cell, plans, start, bottleneck, level)
+    run_in_parts(run, len(cell), 4 * WORK_OF_A_PAIR * plans.size)
+    return level
 
 
 def points(
-    pairs: np.ndarray, cell: Indices, plans: Indices, height: Floats, bottleneck: bool
+    pairs: np.ndarray, cell: Indices, plans: Indices, level: Floats, bottleneck: bool
 ) -> Points:
-    """The plans' points at a level, or for a `bottleneck` at a floor."""
+    """Work out the plans' points at their levels."""
     found = np.zeros((len(Points._fields), *plans.shape))
-    run_in_parts(
-        partial(_points, pairs, cell, plans, height, bottleneck, found),
-        len(cell),
-        _WORK * plans.size,
-    )
+    run = partial(_points, pairs, cell, plans, level, bottleneck, found)
+    run_in_parts(run, len(cell), WORK_OF_A_PAIR * plans.size)
     return Points(*found)
 
 
@@ -100,7 +97,7 @@ def _cheapest(
     cell: Any,
     allowed: Any,
     floor: Any,
-    power: Any,
+    share: Any,
     piece: Any,
     covered: Any,
     first: int,
@@ -108,48 +105,60 @@ def _cheapest(
 ) -> None:
     for row in range(first, last):
         for at in range(allowed.shape[1]):
-            least, best, bits = math.inf, 0, 0
+            least = math.inf
+            best = 0
+            bits = 0
             for each in range(PIECES):
                 if allowed[row, at] >> each & 1:
                     needed = best_point(pairs[cell[row], at], each, 0.0, floor[row])[0]
                     if needed <= 1.0 + ROUNDING:
                         bits |= 1 << each
                         if needed < least:
-                            least, best = needed, each
-            power[row, at], piece[row, at], covered[row, at] = least, best, bits
+                            least = needed
+                            best = each
+            share[row, at] = least
+            piece[row, at] = best
+            covered[row, at] = bits
 
 
 @kernel
 def _priced(
-    pairs: Any, cell: Any, allowed: Any, price: Any, worth: Any, piece: Any, first: int, last: int
+    pairs: Any, cell: Any, allowed: Any, price: Any, merit: Any, piece: Any, first: int, last: int
 ) -> None:
     for row in range(first, last):
         level = 1.0 / price[row]
         for at in range(allowed.shape[1]):
-            pair, most, best = pairs[cell[row], at], -math.inf, 0
+            pair = pairs[cell[row], at]
+            most = -math.inf
+            best = 0
             for each in range(PIECES):
                 if allowed[row, at] >> each & 1:
-                    power, x, y, _ = best_point(pair, each, level, 0.0)
-                    value = sum_rate(pair, each, x, y) - price[row] * power
-                    if value > most:
-                        most, best = value, each
-            worth[row, at], piece[row, at] = most, best
+                    share, x, y, _ = best_point(pair, each, level, 0.0)
+                    on_piece = sum_rate(pair, each, x, y) - price[row] * share
+                    if on_piece > most:
+                        most = on_piece
+                        best = each
+            merit[row, at] = most
+            piece[row, at] = best
 
 
 @called
 def _point_of(
-    pairs: Any, pick: int, height: float, bottleneck: bool
+    pairs: Any, pick: int, level: float, bottleneck: bool
 ) -> tuple[float, float, float, float]:
-    level, floor = (0.0, height) if bottleneck else (height, 0.0)
-    return best_point(pairs[pick // PIECES], pick % PIECES, level, floor)
+    """Give `best_point` for one pick among a cell's pairs."""
+    water_level = 0.0 if bottleneck else level
+    floor = level if bottleneck else 0.0
+    return best_point(pairs[pick // PIECES], pick % PIECES, water_level, floor)
 
 
 @called
-def _excess(pairs: Any, plan: Any, height: float, bottleneck: bool) -> float:
+def _excess(pairs: Any, plan: Any, level: float, bottleneck: bool) -> float:
+    """Give the share by which a plan passes the budget at a level."""
     excess = -1.0
     for pick in plan:
         if pick != NOBODY:
-            excess += _point_of(pairs, pick, height, bottleneck)[0]
+            excess += _point_of(pairs, pick, level, bottleneck)[0]
     return excess
 
 
@@ -164,30 +173,33 @@ def _filled(
     first: int,
     last: int,
 ) -> None:
+    # Twice the rounding, for whoever found that a plan fits added its powers in another order.
+    slack = 2.0 * ROUNDING
     for row in range(first, last):
-        low, high, height, before = 0.0, math.inf, start[row], 0.0
+        before = 0.0
         miss_before = _excess(pairs[cell[row]], plans[row], before, bottleneck)
-        if (
-            miss_before > 2.0 * ROUNDING
-        ):  # twice, for whoever found that it fits added in another order
+        if miss_before > slack:
             found[row] = math.nan
             continue
-        if (
-            miss_before >= -2.0 * ROUNDING
-        ):  # any low level fits, but a secant would give one whose price is vast
+        if miss_before >= -slack:  # any low level fits, but a secant's would have a vast price
             miss_before = math.nan
+        low = 0.0
+        high = math.inf
+        level = start[row]
         for step in range(_MOST_STEPS):
-            miss = _excess(pairs[cell[row]], plans[row], height, bottleneck)
-            if miss <= 2.0 * ROUNDING:
-                low = height
+            miss = _excess(pairs[cell[row]], plans[row], level, bottleneck)
+            if miss <= slack:
+                low = level
             else:
-                high = height
-            if abs(miss) <= 2.0 * ROUNDING or low >= min(high * (1.0 - 1e-15), _HIGHEST_LEVEL):
+                high = level
+            if abs(miss) <= slack or low >= min(high * (1.0 - 1e-15), _HIGHEST_LEVEL):
                 break
             if step % 8 == 7:  # a secant can crawl along a kink
                 miss_before = math.nan
-            guess = next_guess(height, miss, before, miss_before, low, min(high, 16.0 * height))
-            height, before, miss_before = guess, height, miss
+            guess = next_guess(level, miss, before, miss_before, low, min(high, 16.0 * level))
+            before = level
+            miss_before = miss
+            level = guess
         found[row] = low
 
 
@@ -196,7 +208,7 @@ def _points(
     pairs: Any,
     cell: Any,
     plans: Any,
-    height: Any,
+    level: Any,
     bottleneck: bool,
     found: Any,
     first: int,
@@ -206,8 +218,11 @@ def _points(
         for at in range(plans.shape[1]):
             pick = plans[row, at]
             if pick != NOBODY:
-                pair, piece = pairs[cell[row], pick // PIECES], pick % PIECES
-                power, x, y, t = _point_of(pairs[cell[row]], pick, height[row], bottleneck)
-                found[0, row, at], found[1, row, at], found[2, row, at] = power, x, t
+                pair = pairs[cell[row], pick // PIECES]
+                piece = pick % PIECES
+                share, x, y, t = _point_of(pairs[cell[row]], pick, level[row], bottleneck)
+                found[0, row, at] = share
+                found[1, row, at] = x
+                found[2, row, at] = t
                 found[3, row, at] = sum_rate(pair, piece, x, y)
                 found[4, row, at] = rate(piece, min(x, y) if pair.ww > 0.0 else x)
