@@ -70,7 +70,7 @@ def _searched_points(cells: Cell, pairs: Indices, power: Floats) -> Floats:
     model = model_for(separate, exact)
     layout = given_rows(separate, pairs, exact)
     draft = best_drafts(layout, _AtFixedShares(model, share), shares_budget=False).draft
-    point, _ = model.answer(draft.points)
+    point = model.answer(draft.points).point
     return np.where((draft.slot != NOBODY)[..., None], point, np.nan)
 
 

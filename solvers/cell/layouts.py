@@ -44,7 +44,8 @@ def any_groups(cells: Cell, backend: Backend) -> Layout:
     if _is_matching(cells, backend):
         half = (cells.users + 1) // 2
         whole_pairs = cells.fallback == "none"
-        pairs = ThreeWay(half, whole_pairs) if differ else Matching(half, cells.subchannels)
+        is_odd = cells.users % 2 == 1
+        pairs = ThreeWay(half, whole_pairs) if differ else Matching(half, cells.subchannels, is_odd)
         members = np.column_stack([pairs.high, pairs.low])
         slots = Slots(2 * half, members, pairs.subchannel if differ else None, pairs.rows)
         return Layout(cells, seated(ranked, 2 * half), slots, pairs, by_rank=not differ)
@@ -87,7 +88,7 @@ def rows_on_any_subchannel(cells: Cell, pairs: Indices) -> Layout:
     members = np.tile(np.arange(rows * size).reshape(rows, size), (rows, 1))
     slots = Slots(rows * size, members, np.repeat(np.arange(rows), rows), rows)
     users = pairs.reshape(count, rows * size)
-    return Layout(cells, users, slots, Assignment(rows), by_rank=False)
+    return Layout(cells, users, slots, Assignment(rows, size), by_rank=False)
 
 
 def one_group(cells: Cell, members: Indices) -> Layout:

@@ -60,7 +60,7 @@ def _assigned_gains(cells: Cell, gains: Floats, needed: Floats, share: Floats) -
         return np.pad(entries, ((0, 0), (0, turns - users), (0, 0))).reshape(count, turns**2)
 
     table = as_table(served.astype(np.intp)), as_table(np.where(served, value, 0.0))
-    assignment = Assignment(turns)
+    assignment = Assignment(turns, sizes=np.repeat(np.arange(turns) < users, turns).astype(np.intp))
     chosen = assignment.fairest(*table, TIE) if objective.bottleneck else assignment.fullest(*table)
     return np.take_along_axis(gains, chosen.picks[:, :users, None] % turns, axis=2)[..., 0]
 

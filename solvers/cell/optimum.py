@@ -51,10 +51,10 @@ def best_plan(layout: Layout, backend: Backend) -> Plan:
     model = model_for(cells, backend)
     draft, bound, serves_most = best_drafts(layout, model, divides_budget(cells, backend))
     draft = _on_subchannels(layout, draft)
-    point, power = model.answer(draft.points)
+    point, power, mode = model.answer(draft.points)
     pairs = layout.pairs(draft.slot)
     power_used = power if cells.chooses_power else None
-    plan = judge_plan(cells, pairs, point, power_used, draft.points.proposed)
+    plan = judge_plan(cells, pairs, point, power_used, draft.points.proposed, mode)
     if cells.model is not None:
         _check_model(cells, plan)
     users = draft.points.served.sum(axis=1) if cells.subchannels_per_user == 1 else cells.users

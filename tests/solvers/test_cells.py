@@ -51,12 +51,12 @@ def rustworkxs_matching(weights, half):
 
 BY_SCIPY = by_search(
     "SciPy",
-    lambda rows, _: (np.column_stack(between_halves(rows)), ByLibrary(rows, scipys_assignment)),
+    lambda at: (np.column_stack(between_halves(at.rows)), ByLibrary(at.rows, scipys_assignment)),
     one_of_each_layer,
 )
 BY_RUSTWORKX = by_search(
     "rustworkx",
-    lambda rows, _: (np.column_stack(all_pairs(rows)), ByLibrary(rows, rustworkxs_matching)),
+    lambda at: (np.column_stack(all_pairs(at.rows)), ByLibrary(at.rows, rustworkxs_matching)),
     math.comb,
 )
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from problems.cell import Cell
-from problems.checks import Floats, Indices, Mask
+from problems.checks import Floats, Indices, Mask, Words
 
 
 class Arrays:
@@ -147,6 +147,14 @@ class Found(NamedTuple):
     bound: Floats
 
 
+class Answer(NamedTuple):
+    """What a planner gives for each row, (B, K). Without a `mode`, a pair takes its better one."""
+
+    point: Floats
+    p_bs_used: Floats
+    mode: Words | None = None
+
+
 class CellModel(ABC):
     """The model of a flat batch of cells.
 
@@ -170,10 +178,10 @@ class CellModel(ABC):
     def best(self, groups: Groups, aim: Aim, effort: Effort, known: Floats) -> Found:
         """Find each group's best point. `known` is a merit that it is known to reach, or −∞."""
 
-    def answer(self, points: Points) -> tuple[Floats, Floats]:
-        """Turn the points of a plan in each cell into what a planner gives: point and power."""
+    def answer(self, points: Points) -> Answer:
+        """Turn the points of a plan in each cell into what a planner gives."""
         budgets = self.budgets(np.arange(len(points.share)))[:, None]
-        return points.point, np.where(points.served > 0, budgets * points.share, 0.0)
+        return Answer(points.point, np.where(points.served > 0, budgets * points.share, 0.0))
 
     def budgets(self, cell: Indices) -> Floats:
         """Give the `p_bs` of some cells."""

@@ -18,7 +18,7 @@ from problems.models.cooperative.rates import LN2, sinrs, thresholds, time_share
 from problems.models.user_model import UserModel, model
 from problems.objectives import OBJECTIVES, Share
 from problems.subchannels import pairs_on
-from solvers.cell.models.contract import Aim, Effort, Found, Groups, Points
+from solvers.cell.models.contract import Aim, Answer, Effort, Found, Groups, Points
 from solvers.cell.models.traced import TracedModel
 from solvers.subchannel.branch import GAP
 from solvers.subchannel.groups import Branch
@@ -44,11 +44,11 @@ class CooperativeModel(TracedModel):
             bound[in_outage] = alone.bound
         return Found(points, bound)
 
-    def answer(self, points: Points) -> tuple[Floats, Floats]:
-        point, power = super().answer(points)
+    def answer(self, points: Points) -> Answer:
+        point, power, _ = super().answer(points)
         relay_budget = np.expand_dims(self.cells.p_relay_max * (self.cells.mode != "noma"), -1)
         point = np.stack([point[..., 0], point[..., 1] * relay_budget], axis=-1)
-        return np.where(points.proposed[..., None], point, np.nan), power
+        return Answer(np.where(points.proposed[..., None], point, np.nan), power)
 
     def _best(self, groups: Groups, aim: Aim, effort: Effort, known: Floats) -> Found:
         """Take the closed forms for the groups that they accept, and search the others."""

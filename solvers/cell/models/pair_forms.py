@@ -52,6 +52,7 @@ def _in_mode(cells: Cell, groups: Groups, aim: Aim, mode: str) -> Found:
     is_lone = groups.members[:, 1] < 0
     problems = pairs_on(cells, groups.cell, groups.members, groups.subchannel)
     pairs = in_kernel_units(problems, is_lone)
+    pairs["weak"][is_lone] = 0.0
     has_relay = mode != "noma"
     if not has_relay:
         pairs["d"] = 0.0
@@ -67,7 +68,7 @@ def _in_mode(cells: Cell, groups: Groups, aim: Aim, mode: str) -> Found:
     )
     found = best_at_prices(pairs, terms, mode == "hd", has_relay and cells.relay == "fixed")
 
-    is_served = found.merit > -np.inf
+    is_served = (found.merit > -np.inf) & (groups.members[:, 0] >= 0)
     share = np.where(is_served, found.share, 0.0)
     relay_share = found.relay_share * is_served
     noise = 1.0 + pairs["s"] * relay_share * (mode != "hd")

@@ -10,7 +10,7 @@ from problems.models.cooperative.pair import InnerProblem, take
 from problems.models.user_model import UserModel
 from problems.objectives import OBJECTIVES
 from problems.subchannels import groups_on, pairs_on
-from solvers.cell.models.contract import Aim, CellModel, Effort, Found, Groups, Points
+from solvers.cell.models.contract import Aim, Answer, CellModel, Effort, Found, Groups, Points
 from solvers.cell.models.traced import parts_by_size, points_of
 from solvers.evaluation.alone import fall_back, lone_solution
 from solvers.results import Solutions
@@ -36,10 +36,11 @@ class _Proposed(CellModel):
         points = self._points(groups)
         return Found(points, np.where(points.served > 0, aim.merit(points), -np.inf))
 
-    def answer(self, points: Points) -> tuple[Floats, Floats]:
+    def answer(self, points: Points) -> Answer:
         """Under a shared budget, a group that has no point gets no power."""
         is_idle = (self.cells.budget == "shared") & ~points.proposed & (points.served == 0)
-        return points.point, np.where(is_idle, 0.0, np.expand_dims(self.cells.equal_share, -1))
+        power = np.where(is_idle, 0.0, np.expand_dims(self.cells.equal_share, -1))
+        return Answer(points.point, power)
 
     @abstractmethod
     def _points(self, groups: Groups) -> Points:
@@ -79,15 +80,17 @@ class ProposedGroups(_Proposed):
 class ProposedPairs(_Proposed):
     """Our pair. A lone user needs no back-end, and nor does a fallback.
 
-    A point is α, the relay's power and the base station's, which "min-power" may lower.
+    A point is α, the relay's power, the base station's, which "min-power" may lower, and 1 if the
+    mode is half duplex.
     """
 
-    variables = 3
+    variables = 4
 
-    def answer(self, points: Points) -> tuple[Floats, Floats]:
-        point, power = super().answer(points)
+    def answer(self, points: Points) -> Answer:
+        point, power, _ = super().answer(points)
         is_chosen = points.proposed & ~np.isnan(point[..., 2])
-        return point[..., :2], np.where(is_chosen, point[..., 2], power)
+        mode = np.where(point[..., 3] == 1, "hd", "fd") if self.cells.mode == "hybrid" else None
+        return Answer(point[..., :2], np.where(is_chosen, point[..., 2], power), mode)
 
     def _points(self, groups: Groups) -> Points:
         power = self._powers(groups)
@@ -99,15 +102,14 @@ class ProposedPairs(_Proposed):
             result, to_strong, to_weak = fall_back(pairs, proposal, is_pair & ~proposal.feasible)
             served += to_strong | to_weak
         objective = OBJECTIVES[pairs.objective]
-        drawn = result.value
-        if not objective.chooses_p_bs:
-            drawn = result.p_bs_used + result.p_relay
-            if self.cells.mode in ("hd", "hybrid"):
-                drawn = np.where(result.mode == "hd", 0.5 * drawn, drawn)
+        is_half = np.zeros(len(served), bool)
+        if self.cells.mode in ("hd", "hybrid"):
+            is_half = result.mode == "hd"
+        drawn = (result.p_bs_used + result.p_relay) * np.where(is_half, 0.5, 1.0)
         return Points(
             served=served,
             proposed=proposal.proposed,
-            point=np.stack([proposal.alpha, proposal.p_relay, proposal.p_bs_used], axis=1),
+            point=np.stack([proposal.alpha, proposal.p_relay, proposal.p_bs_used, is_half], axis=1),
             share=groups.high,
             value=objective.sense * result.value,
             power=np.where(served > 0, drawn, 0.0),

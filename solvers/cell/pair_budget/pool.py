@@ -100,7 +100,7 @@ def in_kernel_units(problems: InnerProblem, lone: Mask) -> np.ndarray:
     pairs["ww"] = problems.weight_weak
     pairs["residual"] = problems.sic_residual
     alone = np.nonzero(lone)
-    for name in ("gw", "d", "s", "weak", "ww", "residual"):
+    for name in ("gw", "d", "s", "ww", "residual"):
         pairs[name][alone] = 0.0
     return pairs
 

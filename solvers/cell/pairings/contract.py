@@ -17,6 +17,7 @@ PlanFunction = Callable[[Cell, Backend, int], Plan]
 
 
 def one_for_each_row(users: int, size: int) -> int:
+    """Count the groups that a rule solves."""
     return -(-users // size)
 
 
@@ -30,11 +31,12 @@ class Pairing:
         candidates: The groups that it solves for a cell, from N and M.
         work: What a cell's time is taken to be proportional to, from its number of pairs K.
         power_law: Whether that time grows as a power of K, so that it can be projected.
-        most_users: Its limit on N.
+        most_users: Its limit on N, for our pair. `limits` states those for a model.
         most_coupled_users: The same, with one budget or subchannels that differ.
         solver: The only back-end that it works with, if there is one.
         joins_halves: Whether it may join two users of the same half.
-        optimal: Whether it finds the best of all pairings.
+        optimal: Whether it always finds the best of all plans.
+        optimal_for: If not, tells for which cells it does.
         heuristic: Whether worse points may lead it to better pairs, so that `exact` under it
             bounds no other back-end.
         equal_to: A quicker pairing under which `exact` reaches the same value.
@@ -53,13 +55,18 @@ class Pairing:
     solver: str | None = None
     joins_halves: bool = False
     optimal: bool = False
+    optimal_for: Callable[[Cell], bool] | None = None
     heuristic: bool = False
     equal_to: str | None = None
     is_user_code: bool = False
 
+    def is_optimal_for(self, cells: Cell) -> bool:
+        """Tell whether it seeks the best of all plans of these cells."""
+        return self.optimal or bool(self.optimal_for and self.optimal_for(cells))
+
     def check_cells(self, cells: Cell, backend: Backend) -> None:
         """Raise `Unsupported`, with no work, if it cannot plan these cells with this back-end."""
-        self.check(backend.name, cells.users)
+        self.check(backend.name, cells.users if cells.model is None else 0)
         if cells.is_base:
             return
         if cells.is_coupled and cells.model is None:
@@ -77,8 +84,7 @@ class Pairing:
         if users > self.most_users:
             raise Unsupported(
                 f"the cell has {users} users, but the limit of the pairing {self.name} is "
-                f"{self.most_users}, or less with a shared budget, subchannels that differ or "
-                "larger groups"
+                f"{self.most_users}, or less with a shared budget or subchannels that differ"
             )
 
     def check_coupled(self, users: int) -> None:

@@ -34,6 +34,7 @@ from solvers.subchannel.backend import Backend, Unsupported
 # The most plans that are listed, whole or in part; and the most whose budget is divided.
 MOST_PLANS = 150_000
 MOST_DIVIDED_PLANS = 5_000
+MOST_MATCHED_USERS = 20
 _MOST_EXTENSIONS = 50_000_000
 
 
@@ -52,7 +53,13 @@ def check(cells: Cell, backend: Backend) -> None:
     layout = any_groups(flat(cells, slice(1)), backend)
     if divides_budget(cells, backend):
         _check_count(cells, _every_plan(layout.slots, only_full=True), MOST_DIVIDED_PLANS)
-    elif not _is_perfect_matching(layout):
+    elif _is_perfect_matching(layout):
+        if cells.users > MOST_MATCHED_USERS:
+            raise Unsupported(
+                f"the cell has {cells.users} users, but the limit of the pairing exhaustive is "
+                f"{MOST_MATCHED_USERS}; optimal gives the same value"
+            )
+    else:
         _check_count(cells, _every_plan(layout.slots, only_full=False), MOST_PLANS)
 
 

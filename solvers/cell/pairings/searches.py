@@ -27,7 +27,7 @@ from solvers.cell.layouts import (
 )
 from solvers.cell.optimum import best_plan, warn_if_open, without_proof
 from solvers.cell.pairings.contract import Pairing
-from solvers.cell.pairings.rules import layered_seats, nested, places_of, seats_of
+from solvers.cell.pairings.rules import Places, layered_seats, nested, places_of, seats_of
 from solvers.cell.selection.contract import Chosen, Selection, picked
 from solvers.cell.selection.pairs import (
     Assignment,
@@ -40,8 +40,8 @@ from solvers.evaluation.batches import in_flat_parts
 from solvers.results import Plan
 from solvers.subchannel.backend import Backend, Unsupported
 
-# From the number of rows and of layers: the slots' seats, (C, layers), and the selection.
-Search = Callable[[int, int], tuple[Indices, Selection]]
+# From the places to fill: the slots' seats, (C, layers), and the selection among them.
+Search = Callable[[Places], tuple[Indices, Selection]]
 
 # An exchange must gain this share of the values involved, so that rounding cannot undo it again.
 _WORTHWHILE = 1e-12
@@ -68,10 +68,11 @@ def by_search(
         return fast(cells) if fast and fused.accepts(cells, backend) else None
 
     def plan_alike(cells: Cell, backend: Backend) -> Plan:
-        rows, layers, _ = places_of(cells)
-        layers = max(layers, min(cells.group_size, 2))
-        members, selection = search(rows, layers)
-        slots = Slots(rows * layers, padded(members, cells.group_size), None, rows)
+        places = places_of(cells)
+        places = places._replace(layers=max(places.layers, min(cells.group_size, 2)))
+        members, selection = search(places)
+        seats = places.rows * places.layers
+        slots = Slots(seats, padded(members, cells.group_size), None, places.rows)
         layout = Layout(cells, seats_of(cells, slots.seats), slots, selection, by_rank=True)
         plan = best_plan(layout, backend)
         if is_exact(cells, backend) and not selection.is_heuristic:
@@ -126,23 +127,28 @@ def _check(
 
 
 def one_of_each_layer(users: int, size: int) -> int:
+    """Count the groups that have one user of each layer."""
     return int(math.ceil(users / size) ** size)
 
 
-def hungarian(rows: int, layers: int) -> tuple[Indices, Selection]:
+def hungarian(places: Places) -> tuple[Indices, Selection]:
     """Assign the upper half of the ranks to the lower: the paper's Algorithm 1."""
-    return np.column_stack(between_halves(rows)), Assignment(rows)
+    high, low = between_halves(places.rows)
+    empty_seats = 2 * places.rows - places.users
+    return np.column_stack([high, low]), Assignment(places.rows, sizes=2 - (low < empty_seats))
 
 
-def greedy(rows: int, layers: int) -> tuple[Indices, Selection]:
+def greedy(places: Places) -> tuple[Indices, Selection]:
     """Take the best group that is left, again and again, with one user of each layer."""
-    places = np.array(list(itertools.product(range(rows), repeat=layers)))
-    members = places + rows * np.arange(layers)[::-1]
+    rows, layers, _ = places
+    in_layers = np.array(list(itertools.product(range(rows), repeat=layers)))
+    members = in_layers + rows * np.arange(layers)[::-1]
     return members, _Greedy(rows, members)
 
 
-def swap(rows: int, layers: int) -> tuple[Indices, Selection]:
+def swap(places: Places) -> tuple[Indices, Selection]:
     """From `nested`, let two groups exchange users while that improves the plan."""
+    rows, layers, _ = places
     members = np.column_stack(all_pairs(rows)) if layers == 2 else all_groups(rows * layers, layers)
     return members, _Swap(rows, layers)
 

@@ -78,13 +78,17 @@ def finite(weights: Floats, half: int) -> tuple[Floats, Floats]:
 
 
 class Assignment(Selection):
-    """Candidate i·K + j puts item j in place i, and each place takes one item."""
+    """Candidate i·K + j puts item j in place i, and each place takes one item.
 
-    def __init__(self, rows: int) -> None:
+    `sizes`, (C,), counts the users of each candidate, if they differ.
+    """
+
+    def __init__(self, rows: int, sizes: Indices | int = 2) -> None:
         self.rows = rows
+        self._sizes = sizes
 
     def _fullest(self, served: Indices, weights: Floats) -> Chosen:
-        outage = served.max(initial=0) - served
+        outage = self._sizes - served
         table = with_outage_cost(outage, weights, self.rows).reshape(-1, self.rows, self.rows)
         picks = np.arange(self.rows) * self.rows + best_columns(table)
         return Chosen(picks, picked(weights, picks, 0.0).sum(axis=1), np.ones(len(picks), bool))
@@ -194,12 +198,16 @@ class GivenPairs(PairChoices):
 
 
 class Matching(PairChoices, Selection):
-    """Every two seats, on `rows` subchannels, which are by default enough for all."""
+    """Every two seats, on `rows` subchannels, which are by default enough for all.
 
-    def __init__(self, half: int, rows: int | None = None) -> None:
+    If the users are odd in number, say so with `is_odd`.
+    """
+
+    def __init__(self, half: int, rows: int | None = None, is_odd: bool = False) -> None:
         high, low = all_pairs(half)
         super().__init__(half, high, low, np.broadcast_to(np.intp(0), low.shape))
         self.rows = min(rows or half, half)
+        self._counts_empty_seat = is_odd and self.rows == half
 
     def heaviest(self, wanted: Wanted) -> Chosen:
         weights, forbidden = finite(wanted.weights, self.half)
@@ -211,7 +219,8 @@ class Matching(PairChoices, Selection):
         return self._checked(wanted, picks)
 
     def _fullest(self, served: Indices, weights: Floats) -> Chosen:
-        table = with_outage_cost(2 - served, weights, self.half)
+        sizes = 2 - (self.low == 0) if self._counts_empty_seat else 2
+        table = with_outage_cost(sizes - served, weights, self.half)
         if self.rows == self.half:
             picks = self._perfect_matching(table)
         else:
