@@ -34,6 +34,7 @@ _PROPOSED_AT_ONCE = 100_000
 _GAP_OF_A_CELL = 1.2
 # A bound that is this share above the value differs from it by rounding.
 _ROUNDING = 1e-12
+_UNDERFLOW = 1e-290
 _GROUPS_TO_EXPLAIN = 10
 
 STOPPED = (
@@ -108,7 +109,7 @@ def with_proof(cells: Cell, plan: Plan, users: Indices | int, bound: Floats, mos
     objective = objective_of(cells)
     value = objective.sense * plan.value
     bound = np.where(plan.users_served == users, bound, np.inf)
-    bound = np.where(bound <= value + _ROUNDING * np.abs(value), value, bound)
+    bound = np.where(bound <= value + _ROUNDING * np.abs(value) + _UNDERFLOW, value, bound)
     if objective.chooses_p_bs and objective.sense < 0:  # no power is negative
         bound = np.maximum(np.minimum(bound, 0.0), value)
     bound = objective.sense * bound + 0.0

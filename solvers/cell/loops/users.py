@@ -7,7 +7,7 @@ import numpy as np
 from problems.checks import Floats, Indices, Mask
 from solvers.cell.bounds import Bounds
 from solvers.cell.candidates import Candidates
-from solvers.cell.models.contract import Aim, CellModel, Effort
+from solvers.cell.models.contract import Aim, CellModel
 from solvers.cell.selection.contract import NOBODY, Chosen, picked
 
 # Least powers are found only so closely, so their sum may pass the budget by this share of it. The
@@ -15,6 +15,7 @@ from solvers.cell.selection.contract import NOBODY, Chosen, picked
 _EXCESS = 2e-8
 FITS = 1.0 + _EXCESS
 _FIRST_GAP = 1e-5
+_FIRST_GAP_ABOVE_FLOOR = 5e-7
 
 
 class Fitting(NamedTuple):
@@ -41,8 +42,8 @@ def least_shares(
 ) -> Bounds:
     """Search each candidate once for its least power. The merit is minus the share."""
     finest = model.efforts(0.5 * _EXCESS / candidates.layout.slots.rows)
-    # Above a floor, a small step must show in the powers.
-    efforts = finest if floor is not None else [Effort(_FIRST_GAP, finest[0].boxes), *finest]
+    # Only a plan that may or may not fit needs the finest gap, which ties make slow to reach.
+    efforts = [*model.efforts(_FIRST_GAP if floor is None else _FIRST_GAP_ABOVE_FLOOR), *finest]
     aim = Aim.least_share(len(candidates.cell), floor)
     return Bounds(candidates, model, aim, efforts, upper=upper).search_all()
 

@@ -131,7 +131,7 @@ def _best(pair: Any, problem: _Problem, is_fixed: bool) -> _Point:
 
 @inlined
 def _point(problem: _Problem, P: float, x: float, t: float) -> _Point:
-    if P == math.inf:
+    if math.isinf(P):
         return _Point(-math.inf, P, x, t)
     return _Point(problem.k * math.log1p(x) - problem.price * P - problem.relay_price * t, P, x, t)
 
