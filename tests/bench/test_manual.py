@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[2]
 RUN_PAGES = [
     ROOT / "README.md",
     *sorted((ROOT / "docs" / "guides").glob("*.md")),
-    ROOT / "docs" / "python.md",
+    *(ROOT / "docs" / f"{name}.md" for name in ("python", "cells", "methods", "channels")),
 ]
 SMALLER = {
     "sweep": "--trials 4",
