@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from problems.channels import CHANNELS
 from problems.checks import BadInput
-from problems.parameters import WIDER_SETTINGS, Band, Grouping, Parameters
+from problems.parameters import EXTENDED_SETTINGS, Band, Grouping, Parameters
 from problems.population import settings_for
 from problems.scenario import Scenario
 from problems.settings import Setting, Value, settings_of
@@ -120,7 +120,7 @@ def add_model(
     variants = parser.add_argument_group("variants of the problem")
     for name in settings_of(Parameters):
         if name not in (*without, "budget"):
-            group = variants if name in WIDER_SETTINGS else usual
+            group = variants if name in EXTENDED_SETTINGS else usual
             _add_setting(group, name, defaults.get(name, getattr(Parameters, name)))
 
 

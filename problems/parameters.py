@@ -18,7 +18,7 @@ from problems.units import power_over_noise, to_db, watts
 _THRESHOLDS = ("r_min", "r_min_strong", "r_min_weak")
 _MAX_THRESHOLD = 1e30  # in a model's unit; `check_fits_pair` has the cooperative pair's limit
 # The settings that go beyond the paper's problem.
-WIDER_SETTINGS = (*EXTENDED_FIELDS, "fallback")
+EXTENDED_SETTINGS = (*EXTENDED_FIELDS, "fallback")
 # The settings that give each of a `Cell`'s arguments, the noise aside.
 FIELD_SETTINGS = {name: (name,) for name in ("r_min", *COOPERATIVE_DEFAULTS)} | {
     "p_bs": ("p_bs_dbm",),

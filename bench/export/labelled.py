@@ -13,7 +13,7 @@ from problems.cell import USER_AXES, Cell, model_of, objective_of
 from problems.checks import BadInput
 from problems.combinations import COOPERATIVE_DEFAULTS
 from problems.models.user_model import UserModel
-from problems.parameters import FIELD_SETTINGS, WIDER_SETTINGS, Grouping
+from problems.parameters import EXTENDED_SETTINGS, FIELD_SETTINGS, Grouping
 from problems.population import Population
 from problems.settings import Value
 from problems.user_arrays import shared
@@ -65,7 +65,7 @@ def _is_stated(name: str, cells: Cell) -> bool:
     """Tell whether the file states this argument. One beyond the paper's problem must matter."""
     if name == "budget":
         return cells.is_coupled
-    if name in WIDER_SETTINGS:
+    if name in EXTENDED_SETTINGS:
         return bool(getattr(cells, name) != COOPERATIVE_DEFAULTS[name])
     return cells.model is None or name not in COOPERATIVE_DEFAULTS
 

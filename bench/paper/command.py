@@ -9,7 +9,7 @@ from bench import flags
 from bench.command import Command
 from bench.paper.settings import FIG_8_FOLDER, FIGURES, PaperSettings
 from problems.checks import MAX_USERS, BadInput
-from problems.parameters import WIDER_SETTINGS
+from problems.parameters import EXTENDED_SETTINGS
 
 _RANGES = {
     "p_bs_range": "P_BS in dBm",
@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DB",
         help=f"λd in Fig. 5 (default: {means})",
     )
-    flags.add_model(parser, without=("mode", "relay", "circuit_watts", *WIDER_SETTINGS))
+    flags.add_model(parser, without=("mode", "relay", "circuit_watts", *EXTENDED_SETTINGS))
     flags.add_time_limit(flags.add_run(parser), "for one cell of Fig. 8", PaperSettings.time_limit)
 
 

@@ -13,7 +13,7 @@ from bench.solve.outage import REASONS, SOLVER_FAULTS
 from bench.solve.pairs import Pair
 from bench.solve.sectors import CellAnswer, Sector
 from bench.solve.units import counted, finite, in_shown_unit
-from problems.parameters import WIDER_SETTINGS, Parameters
+from problems.parameters import EXTENDED_SETTINGS, Parameters
 
 # The columns of the CSV that both users of a pair have alike.
 _OF_THE_PAIR = (
@@ -60,7 +60,7 @@ def _problem(answer: CellAnswer) -> str:
         limit = "fixed at" if parameters.relay == "fixed" else "up to"
         parts.append(f"relay power {limit} {parameters.p_relay_dbm:g} dBm")
     parts += [f"noise {parameters.noise_dbm:g} dBm", f"r_min {parameters.r_min:g}"]
-    for name in WIDER_SETTINGS:
+    for name in EXTENDED_SETTINGS:
         value = getattr(parameters, name)
         if value != getattr(Parameters, name):
             parts.append(f"{name} {flags.word(value)}")

@@ -23,8 +23,13 @@ _SHARE = Setting("a share", 0, 1)
 _PAIR_DEFAULTS = {"alpha": 0.8, "relay": 1.0}
 
 
-def build(**held: Any) -> Backend:
-    """Make the back-end that holds the named variables, and optimises a model's others."""
+def build(alpha: Any = None, relay: Any = None, **others: Any) -> Backend:
+    """Make the back-end that holds the named variables, and optimises a model's others.
+
+    The cooperative pair's two are in the signature, so that a sweep finds them as options.
+    """
+    of_pair = {"alpha": alpha, "relay": relay}
+    held = {name: value for name, value in of_pair.items() if value is not None} | others
     numbers = {name: _checked_numbers(name, value) for name, value in held.items()}
     for_pairs = batchwise(partial(_propose_for_pairs, held))
     return replace(for_pairs, propose_groups=partial(_propose_for_groups, numbers))

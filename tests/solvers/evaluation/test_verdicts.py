@@ -6,6 +6,7 @@ import pytest
 from problems import Cell, InnerProblem, Outcome, model
 from problems.scenario import Scenario, cell_fading
 from solvers import evaluate, solve_cell, solve_inner
+from solvers.cell.pairings.registry import pairing_for
 from solvers.evaluation import verdicts as judge
 from solvers.evaluation.verdicts import Score, pair_verdicts, plan_verdict
 from tests.solvers.small_models import awkward, example
@@ -168,3 +169,10 @@ def test_verdicts_on_a_models_plan_under_one_budget(objective):
     rows = [verdict_on(cell, plan) for plan in (best, worse, over)]
     assert [row["verdict"] for row in rows] == ["optimal", "suboptimal", "invalid"]
     assert "5.0e-03" in rows[2]["message"]
+
+
+def test_joint_is_held_against_the_optimum_wherever_it_may_group_any_users():
+    joint = pairing_for("joint")
+    with_model = Cell([1, 2], p_bs=1, r_min=0, model=example("harvest"))
+    cells = (CELL, replace(CELL, budget="shared"), with_model)
+    assert [judge.seeks_optimum(joint, cell) for cell in cells] == [False, True, True]
