@@ -56,7 +56,7 @@ class Layout:
 
     Attributes:
         users: (B, seats), the user on each seat, or −1.
-        by_rank: Whether a higher seat has a stronger user on every subchannel.
+        by_rank: Whether each slot lists its seats with the strongest user first, on any subchannel.
         given: (B, K, M), the rows of the plan if they are given. Those left out stay in it.
     """
 
@@ -66,6 +66,11 @@ class Layout:
     selection: Selection
     by_rank: bool
     given: Indices | None = None
+
+    @property
+    def is_sorted(self) -> bool:
+        """Whether the rows are given, and in the order of a plan."""
+        return self.by_rank and self.given is not None
 
     def members(self, cell: Indices, slot: Indices) -> Indices:
         """Give the users of some slots, (G, M), in the model's order."""

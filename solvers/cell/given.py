@@ -28,17 +28,18 @@ from solvers.subchannel.registry import backend_for
 _TABLE_AT_ONCE = 100_000  # entries
 
 
-def plan_for_pairs(cells: Cell, pairs: Indices, backend: Backend) -> Plan:
+def plan_for_pairs(cells: Cell, pairs: Indices, backend: Backend, is_sorted: bool = False) -> Plan:
     """Let the back-end choose the points of given groups, (B, K, M), in a flat batch.
 
-    An exact one also divides a shared budget, and chooses whom to leave out.
+    An exact one also divides a shared budget, and chooses whom to leave out. `is_sorted` is as in
+    `given_rows`.
     """
     if pair_budget.accepts(cells, backend):
         from solvers.cell.pair_budget import plans
 
         plan = plans.plan_for_pairs(cells, pairs)
     else:
-        plan = best_plan(given_rows(cells, pairs, backend), backend)
+        plan = best_plan(given_rows(cells, pairs, backend, is_sorted), backend)
     if is_exact(cells, backend):
         warn_if_open(cells, plan, backend)
     return without_proof(plan)

@@ -66,8 +66,11 @@ def any_groups(cells: Cell, backend: Backend) -> Layout:
     return Layout(cells, seated(ranked, seats), slots, selection, by_rank=not differ)
 
 
-def given_rows(cells: Cell, pairs: Indices, backend: Backend) -> Layout:
-    """Lay out given groups, (B, K, M), each on the subchannel of its row."""
+def given_rows(cells: Cell, pairs: Indices, backend: Backend, is_sorted: bool = False) -> Layout:
+    """Lay out given groups, (B, K, M), each on the subchannel of its row.
+
+    `is_sorted` says that the rows, and the users in them, are in the order of a plan.
+    """
     count, rows, size = pairs.shape
     members = np.arange(rows * size).reshape(rows, size)
     subchannel = np.arange(rows)
@@ -79,7 +82,7 @@ def given_rows(cells: Cell, pairs: Indices, backend: Backend) -> Layout:
     if has_lone_users:
         selection = Packing(slots.resources, subchannel)
     users = pairs.reshape(count, rows * size)
-    return Layout(cells, users, slots, selection, by_rank=False, given=pairs)
+    return Layout(cells, users, slots, selection, by_rank=is_sorted, given=pairs)
 
 
 def rows_on_any_subchannel(cells: Cell, pairs: Indices) -> Layout:

@@ -28,8 +28,7 @@ from solvers.subchannel.backend import Backend, StoppedEarly
 from solvers.subchannel.groups import reference_of, why_open
 
 # Cells are solved in parts of about this many candidates, so that a batch needs little memory.
-_SEARCHED_AT_ONCE = 40_000
-_PROPOSED_AT_ONCE = 100_000
+_CANDIDATES_AT_ONCE = 100_000
 # A plan's gap, where its groups' powers are chosen together, over the gap of one group's search.
 _GAP_OF_A_CELL = 1.2
 # A bound that is this share above the value differs from it by rounding.
@@ -55,7 +54,9 @@ def best_plan(layout: Layout, backend: Backend) -> Plan:
     point, power, mode = model.answer(draft.points)
     pairs = layout.pairs(draft.slot)
     power_used = power if cells.chooses_power else None
-    plan = judge_plan(cells, pairs, point, power_used, draft.points.proposed, mode)
+    plan = judge_plan(
+        cells, pairs, point, power_used, draft.points.proposed, mode, is_sorted=layout.is_sorted
+    )
     if cells.model is not None:
         _check_model(cells, plan)
     users = draft.points.served.sum(axis=1) if cells.subchannels_per_user == 1 else cells.users
@@ -79,8 +80,7 @@ def best_drafts(layout: Layout, model: CellModel, shares_budget: bool) -> Best:
     shape = count, layout.selection.rows
     draft = Draft(np.empty(shape, np.intp), Points.none(shape, model.variables))
     best = Best(draft, np.empty(count), np.empty(count, bool))
-    at_once = _SEARCHED_AT_ONCE if model.chooses_share else _PROPOSED_AT_ONCE
-    step = max(1, at_once // len(layout.slots.members))
+    step = max(1, _CANDIDATES_AT_ONCE // len(layout.slots.members))
     for start in range(0, count, step):
         part = slice(start, start + step)
         candidates = table[part]

@@ -158,7 +158,11 @@ class _Divider:
         weight = np.where(np.isfinite(weight) & (under.price > 0), weight, 0.0)
         hoped = under.merit + weight[:, None] * (over.merit - under.merit)
         share = under.share + weight[:, None] * (over.share - under.share)
+        hoped_total = np.where(has_over, hoped.sum(axis=1), under.total)
+        self._found.split[cells] = np.nan
         at = np.flatnonzero(weight)
+        if not at.size:
+            return hoped_total
         some = cells[at]
         plan = self._plan[some]
         plan = plan.at_shares(np.clip(share[at], plan.low, plan.high))
@@ -170,7 +174,7 @@ class _Divider:
         is_short = short > 0.1 * self._tolerance[some, None] / plan.slot.shape[1]
         is_short &= has_over[at, None]
         self._found.split[some] = np.where(is_short & self._is_row[some], plan.high, np.nan)
-        return np.where(has_over, hoped.sum(axis=1), under.total)
+        return hoped_total
 
     def _keep(self, cells: Indices, points: Points, is_valid: Mask) -> None:
         total = self._aim[cells].merit(points).sum(axis=1)

@@ -187,7 +187,8 @@ class PriceSearch:
         tolerance = self._tolerance()
         sizes = cells.candidates.sizes()
         unsettled = np.flatnonzero(cells.bound > needed)
-        for cell in unsettled.tolist():
+        # A relaxation takes longer than pricing a cell by closed forms, but it also helps HiGHS.
+        for cell in unsettled[cells.by_cuts[unsettled] | self._model.is_slow].tolist():
             self._rule_out(cell, bounds.upper[cell], sizes[cell], needed[cell])
         while (wanted := bounds.is_open() & cells.by_cuts[:, None]).any():
             bounds.search(*np.nonzero(wanted))

@@ -18,6 +18,7 @@ from solvers.cell.models.contract import Aim, CellModel
 from solvers.cell.selection.contract import NOBODY
 
 _ROUGH_GAP = 0.01
+_FIRST_GAP = 1e-3  # of the division that only finds the first price
 
 
 class SharedBudget(CellSearch):
@@ -32,13 +33,18 @@ class SharedBudget(CellSearch):
             self._serves_most[:] = True
         self._cheapest = Draft(picks, least.picked_points(np.arange(len(picks)), picks))
         self._least = np.where(least.upper >= -FITS, np.maximum(-least.upper, 0.0), np.inf)
-        # The price at which the last plan spent the budget.
-        self._price = np.zeros(len(picks))
+        # The price at which each cell's last plan spent the budget. `of_cells` shares the array.
+        self._prices = np.zeros(len(picks))
+        self._numbers = np.arange(len(picks))
 
     def of_cells(self, cells: Indices) -> Self:
         some = copy.copy(self)
-        for name in ("_candidates", "_users", "_serves_most", "_cheapest", "_least", "_price"):
-            setattr(some, name, getattr(self, name)[cells])
+        some._candidates = self._candidates[cells]
+        some._users = self._users[cells]
+        some._serves_most = self._serves_most[cells]
+        some._cheapest = self._cheapest[cells]
+        some._least = self._least[cells]
+        some._numbers = self._numbers[cells]
         return some
 
     def first_draft(self) -> Draft:
@@ -57,8 +63,9 @@ class SharedBudget(CellSearch):
     def retuned(self, draft: Draft, aim: Aim, gap: float) -> Draft:
         plan = self._candidates.picked(draft.slot)
         no_limit = np.full(len(plan.cell), -np.inf)
-        found = divided(plan, self._model, self._scaled(aim, draft), gap, self._price, no_limit)
-        self._price = np.nan_to_num(found.price)
+        price = self._prices[self._numbers]
+        found = divided(plan, self._model, self._scaled(aim, draft), gap, price, no_limit)
+        self._prices[self._numbers] = np.nan_to_num(found.price)
         better = found.total > aim.merit(draft.points).sum(axis=1)
         draft = draft.copy()
         draft.points[better] = found.points[better]
@@ -67,7 +74,7 @@ class SharedBudget(CellSearch):
     def best_sum(
         self, aim: Aim, gap: float, start: Draft | None = None, enough: Floats | None = None
     ) -> Best:
-        draft = self.retuned(self.first_draft() if start is None else start, aim, gap)
+        draft = self.retuned(self.first_draft(), aim, _FIRST_GAP) if start is None else start.copy()
         bound = np.zeros(len(self._users))
         cells = np.flatnonzero((self._users > 0) | (not self._selection.counts_users))
         if cells.size:
@@ -79,7 +86,7 @@ class SharedBudget(CellSearch):
                 self._scaled(aim, draft)[cells],
                 gap,
                 draft[cells],
-                self._price[cells],
+                self._prices[self._numbers[cells]],
                 np.full(len(cells), -np.inf) if enough is None else enough[cells],
             )
             draft[cells], bound[cells] = search.run()

@@ -163,12 +163,14 @@ class CellModel(ABC):
         gap: The share of its value to which a plan is wanted.
         chooses_share: Whether it chooses a group's share. If not, it is always `high`, and the
             points are the same for every aim.
+        is_slow: Whether its groups need searches, so that it pays to rule some out beforehand.
     """
 
     cells: Cell
     variables: int
     gap: float
     chooses_share: bool
+    is_slow = True
 
     @abstractmethod
     def efforts(self, gap: float) -> list[Effort]:

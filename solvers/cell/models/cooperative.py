@@ -33,6 +33,8 @@ class CooperativeModel(TracedModel):
     def __init__(self, cells: Cell) -> None:
         is_ratio = OBJECTIVES[cells.objective].is_ratio
         super().__init__(cells, Branch(GAP if is_ratio else _GAP_OF_ONE_PAIR / cells.subchannels))
+        has_weights = bool(np.any(cells.weight != cells.weight[..., :1]))
+        self.is_slow = has_weights or bool(np.any(cells.sic_residual))
 
     def best(self, groups: Groups, aim: Aim, effort: Effort, known: Floats) -> Found:
         points, bound = self._best(groups, aim, effort, known)

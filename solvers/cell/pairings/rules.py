@@ -5,7 +5,6 @@ user of each layer. Such a rule says which place of a lower layer joins each pla
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -55,23 +54,22 @@ def seats_of(cells: Cell, seats: int) -> Indices:
 
 def by_rule(name: str, rule: LayerRule) -> Pairing:
     """Make a pairing of a rule on layers."""
-    plan_by_groups = by_grouping(name, partial(_groups_by_layers, rule)).plan
+
+    def plan_flat(cells: Cell, backend: Backend, seed: int) -> Plan:
+        pairs = assigned(cells, _groups_by_layers(rule, cells, seed))
+        return plan_for_pairs(cells, pairs, backend, is_sorted=not cells.subchannels_differ)
 
     def plan(cells: Cell, backend: Backend, seed: int) -> Plan:
         if fused.accepts(cells, backend):
             partners = rule(_sorted_strength(cells), cells.subchannels, 1, seed)
             if found := fused.plan_by_rule(cells, partners):
                 return found
-        return plan_by_groups(cells, backend, seed)
+        return in_flat_parts(cells, lambda some, _: plan_flat(some, backend, seed))
 
     return Pairing(name, plan, candidates=one_for_each_row, work=float)
 
 
-def by_grouping(
-    name: str,
-    grouping: Grouping,
-    chooses_subchannels: bool = False,
-) -> Pairing:
+def by_grouping(name: str, grouping: Grouping, chooses_subchannels: bool = False) -> Pairing:
     """Make a pairing of a function that gives the groups. We assign them, unless it has."""
 
     def plan_flat(cells: Cell, backend: Backend, seed: int) -> Plan:
