@@ -10,7 +10,6 @@ import numpy as np
 
 from problems.cell import Cell
 from problems.checks import Floats, Indices
-from problems.objectives import PAIR_OBJECTIVES
 from solvers.cell.fast import dispatch
 from solvers.evaluation.answers import Reals, check_budget_kept, widened_points
 from solvers.results import Plan
@@ -19,10 +18,7 @@ from solvers.subchannel.backend import Backend
 
 def accepts(cells: Cell, backend: Backend) -> bool:
     """Tell whether the kernels hold the back-end's solution, and cover the cells."""
-    if not backend.fused:
-        return False
-    is_independent_pair = cells.model is None and not cells.is_coupled
-    return cells.is_base or (is_independent_pair and cells.objective in PAIR_OBJECTIVES)
+    return backend.fused and dispatch.accepts(cells)
 
 
 def plan_optimal(cells: Cell) -> Plan | None:
@@ -40,7 +36,7 @@ def plan_by_rule(cells: Cell, partners: Indices) -> Plan | None:
 
 def plan_given(cells: Cell, pairs: Reals, point: dict[str, Reals] | None = None) -> Plan | None:
     """Judge given pairs at the best points, or at the `point`'s "alpha" and "p_relay"."""
-    if not cells.is_base:
+    if not dispatch.accepts_given(cells):
         return None
     points: Sequence[Floats] = ()
     if point:

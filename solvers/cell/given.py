@@ -66,7 +66,7 @@ def pair_table(cells: Cell) -> tuple[Indices, Floats]:
     shape = (*subchannels, cells.users, cells.users)
     served = np.empty(cells.shape + shape, np.intp)
     value = np.empty(cells.shape + shape)
-    if not (cells.is_base and dispatch.fill_table(cells, served, value)):
+    if not (dispatch.accepts_given(cells) and dispatch.fill_table(cells, served, value)):
         each = (-1, subchannels[0] if subchannels else 1, cells.users, cells.users)
         for part in flat_parts(cells):
             _fill_table(flat(cells, part), served.reshape(each)[part], value.reshape(each)[part])

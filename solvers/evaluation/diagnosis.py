@@ -19,7 +19,7 @@ from solvers.evaluation.group_plans import (
     judged_by_size,
     rows_by_size,
 )
-from solvers.evaluation.groups import eased_model, eased_threshold
+from solvers.evaluation.groups import relaxed_model, relaxed_threshold
 from solvers.evaluation.pair_plans import diagnose_pair_rows
 from solvers.evaluation.pairs import lowered
 from solvers.evaluation.rows import RowDiagnosis, budgets, is_allowed, is_over_budget, total_power
@@ -95,8 +95,8 @@ def relaxed_cells(cells: Cell, plan: Plan) -> Cell | None:
     return unchecked_cell(  # a model's threshold may fall below 0, which `Cell` refuses
         cells,
         model=_relaxed_model(cells, excess) if excess else cells.model,
-        r_min=eased_threshold(cells.r_min, shortfall),
-        r_min_user=eased_threshold(cells.r_min_user, shortfall),
+        r_min=relaxed_threshold(cells.r_min, shortfall),
+        r_min_user=relaxed_threshold(cells.r_min_user, shortfall),
     )
 
 
@@ -116,7 +116,7 @@ def _relaxed_model(cells: Cell, excess: float) -> UserModel:
     """Let the model's constraints miss by `excess`, at every size that the cells need."""
     model = full_model(cells)
     sizes = {*cells.group_sizes, cells.group_size}
-    graphs = [eased_model(model.of_size(size), excess).graph for size in sizes]
+    graphs = [relaxed_model(model.of_size(size), excess).graph for size in sizes]
     return UserModel(Traces(model.traces.declaration, model.settings, graphs=graphs), model.users)
 
 

@@ -8,7 +8,7 @@ from problems.checks import Floats, Indices, Mask, Words
 from problems.group import Group, check_model, input_matrix, unchecked_group
 from problems.models.calling import GROUP_AXES
 from solvers.evaluation.certification import Feasibility, exact_value, feasibility, is_right
-from solvers.evaluation.groups import Judged, eased_model, eased_threshold, faults
+from solvers.evaluation.groups import Judged, faults, relaxed_model, relaxed_threshold
 from solvers.evaluation.pairs import USES_A_TOLERANCE
 from solvers.subchannel.backend import GroupProposal
 from solvers.subchannel.groups import Branch, Solved, judge_proposal, why_open
@@ -211,7 +211,7 @@ def _narrowed(groups: Group, found: Judged, best: Solved) -> Solved:
 def _under_constraints_met(group: Group, found: Judged) -> str:
     """Judge a batch of one against the optimum of the problem that its point does solve."""
     fields = {name: getattr(group, name) for name in GROUP_AXES}
-    fields["r_min"] = eased_threshold(group.r_min, found.shortfall)
-    relaxed = unchecked_group(eased_model(group.model, found.excess[0]), group.data, **fields)
+    fields["r_min"] = relaxed_threshold(group.r_min, found.shortfall)
+    relaxed = unchecked_group(relaxed_model(group.model, found.excess[0]), group.data, **fields)
     best = _narrowed(relaxed, found, reference(relaxed))
     return str(_of_valid_points(relaxed, found, best)[0])

@@ -103,12 +103,12 @@ def faults(groups: Group, found: Judged) -> Words:
     return reasons.astype(str)
 
 
-def eased_model(model: UserModel, excess: float) -> UserModel:
+def relaxed_model(model: UserModel, excess: float) -> UserModel:
     """Let each item of `require` miss by `excess`, and by a hair more against rounding."""
     return model.with_graph(loosened(model.graph, excess + 1e-15))
 
 
-def eased_threshold(r_min: Numbers, shortfall: Numbers) -> Floats:
+def relaxed_threshold(r_min: Numbers, shortfall: Numbers) -> Floats:
     """Lower a threshold by `shortfall`, and by a hair more. Like a rate, it may turn negative."""
     return r_min - shortfall - 1e-13 * np.maximum(r_min, shortfall)
 

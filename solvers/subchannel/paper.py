@@ -1,6 +1,7 @@
-"""The paper's argument with its algebra repaired: p = min(P̄, p×) and α = max(A, B).
+"""The solver `paper`: the paper's argument, with its algebra repaired.
 
-That minimises α, which is optimal in half duplex. In full duplex it overlooks p = 0.
+It takes p = min(P̄, p×) and α = max(A, B), in the symbols of docs/model.md. That minimises α, which
+is optimal in half duplex. In full duplex it overlooks p = 0.
 """
 
 from dataclasses import replace
@@ -11,7 +12,7 @@ from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import sinr_threshold, snrs
 from solvers.evaluation.pairs import Proposal
 from solvers.subchannel.backend import Backend, batchwise, require_base
-from solvers.subchannel.closed_form.formulas.closed_form import (
+from solvers.subchannel.closed_form.formulas.base import (
     crossing,
     largest_share,
     reaches,
@@ -24,6 +25,7 @@ def build() -> Backend:
 
 
 def propose(pair: InnerProblem) -> Proposal:
+    """Give the paper's point for each of a batch of "fd" or "hd" pairs."""
     require_base(pair)
     S, W, d, s = map(np.asarray, snrs(pair))
     delta = sinr_threshold(pair.r_min, pair.mode)
@@ -31,4 +33,5 @@ def propose(pair: InnerProblem) -> Proposal:
         t_cross = crossing(S, W, d, s, delta)
         t = np.minimum(t_cross, 1.0) if pair.relay == "adaptive" else 1.0
         u = largest_share(S, W, d, s, delta, t, t_cross)
-        return Proposal(weak_share(u), t * pair.p_relay_max, reaches(u * S / (1.0 + s * t), delta))
+        sinr_strong = u * S / (1.0 + s * t)
+        return Proposal(weak_share(u), t * pair.p_relay_max, reaches(sinr_strong, delta))

@@ -1,8 +1,10 @@
 """The paper's Theorems 1 to 4 letter for letter, to show what a reader who types them in gets.
 
-Nothing here is repaired. γ_th is read as δ, γs as γ_m and γw as γ_n, and unmatched brackets are dropped.
-Where a formula is undefined, no point is proposed. The names are the paper's: `m` and `n` are the strong and
-the weak user's gain, `P` is P_BS and `budget` is P̄.
+Nothing here is repaired. γ_th is read as δ, γs as γ_m and γw as γ_n, and unmatched brackets are
+dropped. Where a formula is undefined, no point is proposed.
+
+The names are the paper's. `m` and `n` are the strong and the weak user's gain, `d` is the gain
+between them, and `si` the self-interference gain. `P` is P_BS, and `budget` is P̄.
 """
 
 from typing import Any
@@ -21,19 +23,22 @@ def build() -> Backend:
 
 
 def propose(pair: InnerProblem) -> Proposal:
+    """Give the theorems' point for each of a batch of "fd" or "hd" pairs."""
     require_base(pair)
     if pair.relay == "fixed":
         raise Unsupported("the paper's theorems do not cover fixed relay power")
     if pair.mode == "hd":
-        feasible, (alpha, p) = np.logical_and(*theorem_1(pair)), theorem_2(pair)
+        feasible = np.logical_and(*theorem_1(pair))
+        alpha, p = theorem_2(pair)
     else:
-        feasible, (alpha, p) = theorem_3(pair), theorem_4(pair)
+        feasible = theorem_3(pair)
+        alpha, p = theorem_4(pair)
     return Proposal(alpha, p, feasible & np.isfinite(alpha) & np.isfinite(p))
 
 
 @np.errstate(all="ignore")
 def theorem_1(pair: InnerProblem) -> tuple[Numbers, Numbers]:
-    """Whether each of the two conditions for feasibility in half duplex holds."""
+    """Tell whether each of the two conditions for feasibility in half duplex holds."""
     m, n, d, _, P, budget, delta = _symbols(pair)
     p_min = _quotient(delta**2 + delta * (m + P * n) - P * n * m, d * (delta * n + m))
     return _quotient(delta**2 + delta, m) <= P, budget >= p_min
@@ -41,7 +46,7 @@ def theorem_1(pair: InnerProblem) -> tuple[Numbers, Numbers]:
 
 @np.errstate(all="ignore")
 def theorem_2(pair: InnerProblem) -> tuple[Numbers, Numbers]:
-    """α and p in half duplex, for a feasible pair."""
+    """Give α and p in half duplex, for a feasible pair."""
     m, n, d, _, P, budget, delta = _symbols(pair)
     p_int = _quotient(P, d) * _quotient(
         delta * (delta + 1) * (m - n), P * m * (delta + P * n + 1) - delta * P * n
@@ -53,7 +58,7 @@ def theorem_2(pair: InnerProblem) -> tuple[Numbers, Numbers]:
 
 @np.errstate(all="ignore")
 def theorem_3(pair: InnerProblem) -> bool | Mask:
-    """Whether one of the three conditions for feasibility in full duplex holds."""
+    """Tell whether one of the three conditions for feasibility in full duplex holds."""
     delta_1, b1, b2, b3 = _intersections(pair)
     first = (delta_1 >= 0) & (b1 < 0) & (b3 <= b2) & (pair.p_relay_max >= b3)
     return first | ((delta_1 >= 0) & (b1 >= 0)) | (delta_1 < 0)
@@ -61,7 +66,7 @@ def theorem_3(pair: InnerProblem) -> bool | Mask:
 
 @np.errstate(all="ignore")
 def theorem_4(pair: InnerProblem) -> tuple[Numbers, Numbers]:
-    """α and p in full duplex, for a feasible pair."""
+    """Give α and p in full duplex, for a feasible pair."""
     m, _, _, si, P, budget, delta = _symbols(pair)
     delta_1, b1, b2, b3 = _intersections(pair)
 
@@ -77,7 +82,7 @@ def theorem_4(pair: InnerProblem) -> tuple[Numbers, Numbers]:
 
 
 def _intersections(pair: InnerProblem) -> tuple[Numbers, Numbers, Numbers, Numbers]:
-    """Δ1, b1, b2 and b3."""
+    """Give the discriminant Δ1, and the relay powers b1, b2 and b3 where two bounds on α meet."""
     m, n, d, si, P, _, delta = _symbols(pair)
     factor = 4 * P**3 * m * si * d * delta
     delta_1 = (P * (m * d - n * si * delta**2 - n * si * delta + n * d * delta)) ** 2
@@ -95,9 +100,11 @@ def _intersections(pair: InnerProblem) -> tuple[Numbers, Numbers, Numbers, Numbe
 
 
 def _symbols(pair: InnerProblem) -> Any:
+    """Give m, n, d, si, P, budget and δ, as arrays of one shape."""
     *numbers, r_min = (getattr(pair, name) for name in NUMBER_FIELDS)
     return np.broadcast_arrays(*numbers, sinr_threshold(r_min, pair.mode))
 
 
 def _quotient(top: Numbers, bottom: Numbers) -> Numbers:
+    """Divide, and give NaN for a division by 0."""
     return np.where(bottom == 0, np.nan, top / bottom)

@@ -6,31 +6,34 @@ from problems.checks import Floats, Numbers, Operand, Words
 from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES, Share
 
-RATE_TOLERANCE = 1e-6  # bit/s/Hz by which a valid point may fall short of a threshold
-BOUND_TOLERANCE = (
-    1e-9  # share of its range by which α or a power may lie outside it, and is clipped
-)
+# A valid point may fall short of a threshold by so many bit/s/Hz.
+RATE_TOLERANCE = 1e-6
+# α or a power that lies outside its range by this share of the range is clipped.
+BOUND_TOLERANCE = 1e-9
 LN2 = float(np.log(2.0))
 
 
 def time_share(mode: str) -> float:
-    """c: half duplex spends half of the time on relaying."""
+    """Give c, the share of the time in which the base station sends. It is ½ in half duplex."""
     return 0.5 if mode == "hd" else 1.0
 
 
 def sinr_threshold(r_min: Numbers, mode: str) -> Numbers:
-    """δ = 2^(r_min/c) − 1. `expm1` keeps a small δ's digits, and `exp2` keeps a whole δ whole."""
+    """Give δ = 2^(r_min/c) − 1, the SINR at which a rate is reached.
+
+    `expm1` keeps a small δ's digits, and `exp2` keeps a whole δ whole.
+    """
     bits = r_min / time_share(mode)
     return np.where(bits < 1, np.expm1(bits * LN2), np.exp2(bits) - 1)[()]
 
 
 def self_interference(pair: InnerProblem) -> Numbers:
-    """s of an "fd" or "hd" pair. In half duplex the relay never listens while it sends."""
+    """Give s of an "fd" or "hd" pair. In half duplex the relay never listens while it sends."""
     return 0.0 * pair.gain_si if pair.mode == "hd" else pair.gain_si
 
 
 def snrs(pair: InnerProblem) -> tuple[Numbers, Numbers, Numbers, Numbers]:
-    """S, W, d·P̄ and s·P̄ of an "fd" or "hd" pair: all that its rates depend on, once p is scaled by P̄."""
+    """Give S, W, d·P̄ and s·P̄ of an "fd" or "hd" pair: each link's SNR at full power."""
     return (
         pair.p_bs * pair.gain_strong,
         pair.p_bs * pair.gain_weak,
@@ -40,7 +43,7 @@ def snrs(pair: InnerProblem) -> tuple[Numbers, Numbers, Numbers, Numbers]:
 
 
 def thresholds(pair: InnerProblem) -> tuple[Numbers, Numbers]:
-    """The rates that the strong and the weak user need."""
+    """Give the rates that the strong and the weak user need."""
     return np.maximum(pair.r_min, pair.r_min_strong), np.maximum(pair.r_min, pair.r_min_weak)
 
 
@@ -52,7 +55,15 @@ def sinrs(
     alpha: Numbers,
     residual: Numbers | None = None,
 ) -> tuple[Numbers, Numbers]:
-    """The strong and the weak user's SINR, where `relayed` is p·d, `leaked` is p·s and `residual` is ε."""
+    """Give the strong user's SINR x, and the weak user's min(y, z), as docs/model.md has them.
+
+    Args:
+        S, W: The two users' SNRs from the base station.
+        relayed: p·d, the SNR of the relayed signal at the weak user.
+        leaked: p·s, the strong user's self-interference over the noise.
+        alpha: The weak user's share of the base station's power.
+        residual: ε, the share of the weak user's signal that SIC leaves. None saves its steps.
+    """
     u = 1.0 - alpha
     q = 1.0 + leaked
     decoded_by_strong = alpha * S / (u * S + q)
@@ -64,9 +75,10 @@ def sinrs(
 def rates(
     pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs: Numbers | None = None
 ) -> tuple[Floats, Floats]:
-    """R_strong and R_weak, in bit/s/Hz, of an "fd" or "hd" pair at a point. `p_bs` is the budget unless given."""
+    """Give both users' rates in an "fd" or "hd" pair. `p_bs` is the budget unless it is given."""
     power = pair.p_bs if p_bs is None else p_bs
-    S, W = power * pair.gain_strong, power * pair.gain_weak
+    S = power * pair.gain_strong
+    W = power * pair.gain_weak
     leaked = p_relay * self_interference(pair)
     strong, weak = sinrs(S, W, p_relay * pair.gain_d2d, leaked, alpha, pair.sic_residual)
     c = time_share(pair.mode)
@@ -76,7 +88,7 @@ def rates(
 def value_at(
     pair: InnerProblem, strong: Numbers, weak: Numbers, p_relay: Numbers, p_bs: Numbers
 ) -> Numbers:
-    """The objective's value for an "fd" or "hd" pair that is served at these rates and powers."""
+    """Give the objective's value for an "fd" or "hd" pair, served at these rates and powers."""
     served = [Share(strong, pair.weight_strong), Share(weak, pair.weight_weak)]
     return OBJECTIVES[pair.objective].value(served, time_share(pair.mode) * (p_bs + p_relay))
 
@@ -88,10 +100,10 @@ def mean_power(mode: Words, p_bs: Numbers, p_relay: Numbers) -> Floats:
 
 
 def capacity(sinr: Numbers) -> Floats:
-    """log2(1 + SINR), which is also the rate of a user who has a subchannel alone."""
+    """Give log2(1 + SINR), which is also the rate of a user who has a subchannel alone."""
     return np.log1p(sinr) / LN2
 
 
 def lone_user_served(rate: Operand, r_min: Operand) -> Operand:
-    """Whether a lone user's rate reaches `r_min`, rounding aside."""
+    """Tell whether a lone user's rate reaches `r_min`, rounding aside."""
     return rate >= r_min * (1.0 - 1e-14)

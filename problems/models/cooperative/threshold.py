@@ -1,82 +1,98 @@
 """Where a pair can be served: the bounds on α, and the least power of the base station.
 
-At that power both users sit at their thresholds δs and δw. The relay power is scaled, t = p/P̄, so `d` and `s` stand
-for d·P̄ and s·P̄. Its two formulas have no branches, for `exact` compiles them for vector registers.
+The symbols are those of docs/model.md, under "min-power". At the least power both users have just
+their SINR thresholds, δs and δw. The relay's power is t = p/P̄, so `d` and `s` stand for d·P̄ and
+s·P̄. `meeting_point` and `power_needed` have no branches, so they compile for vector registers.
 """
 
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from problems.checks import Numbers
+from problems.checks import Numbers, Operand
 from problems.models.cooperative.pair import InnerProblem, in_mode, modes_tried
 from problems.models.cooperative.rates import self_interference, sinr_threshold, snrs, thresholds
 
 
+class ScaledPair(NamedTuple):
+    """All that the rates of an "fd" or "hd" pair depend on, with each power as a share of a unit.
+
+    The relay's unit is its budget. The base station's is its budget too, but in `least_p_bs`.
+    """
+
+    S: Operand  # the strong user's SNR from the base station
+    W: Operand  # the weak user's
+    d: Operand  # the SNR from the strong user to the weak one
+    s: Operand  # the strong user's self-interference, over the noise
+    delta_strong: Operand  # the SINR that the strong user needs
+    delta_weak: Operand
+    residual: Operand  # ε, the share of the weak user's signal that SIC leaves
+
+
 def least_p_bs(pair: InnerProblem) -> Numbers:
-    """The `p_bs` from which `pair` is feasible, whatever its own; infinite if no power would do."""
-    return reduce(
-        np.minimum, (_least_in_mode(in_mode(pair, mode)) for mode in modes_tried(pair.mode))
+    """Find the `p_bs` from which a pair is feasible. It is infinite if no power would do."""
+    in_each_mode = [_least_in_mode(in_mode(pair, mode)) for mode in modes_tried(pair.mode)]
+    return reduce(np.minimum, in_each_mode)
+
+
+def meeting_point(pair: ScaledPair) -> Operand:
+    """Find the t at which P_A = P_B. From there on, the strong user's SIC sets the power.
+
+    It is the positive root of a·t² + b·t = c.
+    """
+    S, W, d, s, delta_strong, delta_weak, residual = pair
+    ratio = W / S
+    # The strong user's own signal must arrive at κ times its noise and self-interference.
+    kappa = (
+        delta_strong * (1.0 + residual * delta_weak) / (1.0 - residual * delta_strong * delta_weak)
     )
-
-
-def meeting_point(
-    gs: Numbers,
-    gw: Numbers,
-    d: Numbers,
-    s: Numbers,
-    strong: Numbers,
-    weak: Numbers,
-    residual: Numbers,
-) -> Numbers:
-    """The t from which the strong user, and no longer the weak one, sets the power: where v_A = v_B."""
-    ratio, kappa = gw / gs, strong * (1.0 + residual * weak) / (1.0 - residual * strong * weak)
-    both = np.fmin(kappa, weak)
-    a, c = kappa * ratio * s * d, weak * (1.0 - ratio)
-    b = both * ratio * (s + d) + d + ratio * ((weak - both) * s + (kappa - both) * d)
+    lesser = np.fmin(kappa, delta_weak)  # it is taken out of both, so that no term is negative
+    a = kappa * ratio * s * d
+    b = lesser * ratio * (s + d) + d + ratio * ((delta_weak - lesser) * s + (kappa - lesser) * d)
+    c = delta_weak * (1.0 - ratio)
     return np.where(c > 0.0, 2.0 * c / (b + np.sqrt(b * b + 4.0 * a * c)), 0.0)
 
 
-def power_needed(
-    gs: Numbers, gw: Numbers, d: Numbers, s: Numbers, strong: Numbers, weak: Numbers, residual: Numbers,
-    t: Numbers, meet: Numbers,
-) -> Numbers:  # fmt: skip
-    """P at t, if εδsδw < 1. From `meet` on the weak user's own need is left out, for it cancels badly there."""
-    q, r, e = 1.0 + s * t, weak - d * t, residual * strong
-    for_strong = (strong * (weak + 2.0) + (weak - strong) + e * weak) * q / (gs * (1.0 - e * weak))
-    for_weak = ((1.0 + e) * r / gw + strong * (1.0 + r) * q / gs) / (1.0 - e * r)
-    return np.where((t < meet) & (r > 0.0) & (for_weak > for_strong), for_weak, for_strong)
+def power_needed(pair: ScaledPair, t: Operand, t_meet: Operand) -> Operand:
+    """Give max(P_A, P_B), the base station's least power at t, for a pair with ε·δs·δw < 1.
+
+    From `t_meet` on, P_B is left out, since it loses its digits there.
+    """
+    S, W, d, s, delta_strong, delta_weak, residual = pair
+    q = 1.0 + s * t
+    r = delta_weak - d * t
+    e = residual * delta_strong
+    both_signals = delta_strong * (delta_weak + 2.0) + (delta_weak - delta_strong) + e * delta_weak
+    for_sic = both_signals * q / (S * (1.0 - e * delta_weak))
+    for_weak = ((1.0 + e) * r / W + delta_strong * (1.0 + r) * q / S) / (1.0 - e * r)
+    return np.where((t < t_meet) & (r > 0.0) & (for_weak > for_sic), for_weak, for_sic)
 
 
 def _least_in_mode(pair: InnerProblem) -> Numbers:
-    """P rises past the meeting point, and is quasi-concave before it, so it is least at t = 0 or at min(1, meet)."""
-    needs = (sinr_threshold(rate, pair.mode) for rate in thresholds(pair))
-    gs, gw, d, s, strong, weak, residual, _ = np.broadcast_arrays(
-        pair.gain_strong,
-        pair.gain_weak,
-        *snrs(pair)[2:],
-        *needs,
-        pair.sic_residual,
-        np.empty(pair.shape),
-    )
+    """Do what `least_p_bs` does, for an "fd" or "hd" pair.
+
+    The power is quasi-concave in t up to the meeting point, and rises past it. So it is least at
+    t = 0, or at the meeting point or the relay's budget, whichever comes first.
+    """
+    _, _, d, s = snrs(pair)
+    deltas = [sinr_threshold(rate, pair.mode) for rate in thresholds(pair)]
+    fields = pair.gain_strong, pair.gain_weak, d, s, *deltas, pair.sic_residual
+    scaled = ScaledPair._make(np.broadcast_to(each, pair.shape) for each in fields)
     with np.errstate(all="ignore"):
-        meet = meeting_point(gs, gw, d, s, strong, weak, residual)
-        ends = (1.0,) if pair.relay == "fixed" else (0.0, np.fmin(meet, 1.0))
-        least = reduce(
-            np.minimum, (power_needed(gs, gw, d, s, strong, weak, residual, t, meet) for t in ends)
-        )
-    return np.where(
-        strong + weak == 0,
-        0.0,
-        np.where((gs == 0) | (residual * strong * weak >= 1), np.inf, least),
-    )
+        t_meet = meeting_point(scaled)
+        ends = (1.0,) if pair.relay == "fixed" else (0.0, np.fmin(t_meet, 1.0))
+        least = reduce(np.minimum, (power_needed(scaled, t, t_meet) for t in ends))
+    needs_nothing = scaled.delta_strong + scaled.delta_weak == 0
+    is_drowned = scaled.residual * scaled.delta_strong * scaled.delta_weak >= 1
+    return np.where(needs_nothing, 0.0, np.where((scaled.S == 0) | is_drowned, np.inf, least))
 
 
 def alpha_bounds(pair: InnerProblem, p_relay: Numbers) -> tuple[Numbers, Numbers, Numbers]:
-    """A, B and C of an "fd" or "hd" pair with positive gains, at a relay power.
+    """Give the paper's bounds A, B and C on α, for an "fd" or "hd" pair with positive gains.
 
-    From A on, the strong user can decode the weak user's message; from B on, the weak user can; and up to C,
-    the strong user can decode its own.
+    From A on, the strong user can decode the weak user's message. From B on, the weak user can.
+    Up to C, the strong user can decode its own.
     """
     S, W, _, _ = snrs(pair)
     delta = sinr_threshold(pair.r_min, pair.mode)

@@ -1,109 +1,137 @@
-"""What the rest of the package asks of the kernels. numba, and each kernel, loads only when it is first needed.
+"""All that the rest of the package asks of the kernels for cells.
 
-A plan or a solution is None where there is no compiled way to it, and the caller then works it out in NumPy: the
-kernels do not cover that problem, or cannot be built. The searches always give an answer.
+Nothing here loads numba or a kernel before it is needed. A plan is None if no kernel can be built,
+and the caller then goes the general way. The searches always give an answer.
 """
 
 from collections.abc import Sequence
-from typing import Protocol
+from functools import cache
+from typing import NamedTuple, Protocol
 
 from problems.cell import Cell
 from problems.checks import Floats, Indices
-from problems.models.cooperative.pair import InnerProblem
 from solvers.evaluation.answers import Reals
-from solvers.results import Plan, Solutions
+from solvers.results import Plan
+from solvers.subchannel.closed_form.formulas.vectorised import SOLVED_OBJECTIVES
 
 
-def solve_paper_pairs(pairs: InnerProblem, mode: str) -> Solutions | None:
-    """The flat solutions in "fd", "hd" or "noma" of pairs that all pose the paper's problem."""
-    from solvers.subchannel.closed_form.pair_kernels import solve
+def accepts(cells: Cell) -> bool:
+    """Tell whether `plan_blossom`, `plan_hungarian` and `plan_by_rule` take these cells.
 
-    return solve(pairs, mode)
-
-
-def solve_wider_pairs(pairs: InnerProblem, mode: str) -> Solutions | None:
-    """The same for any thresholds, weights, residual and objective."""
-    from solvers.cell.fast.extended.objectives import solve
-
-    return solve(pairs, mode)
+    They take the built-in pair on equal subchannels, each with a budget of its own, under any
+    objective for which the pair has a closed form.
+    """
+    if cells.is_base:
+        return True
+    return cells.model is None and not cells.is_coupled and cells.objective in SOLVED_OBJECTIVES
 
 
-def plan_hungarian(cell: Cell) -> Plan | None:
-    return _kernels_for(cell).plan_hungarian(cell)
+def accepts_given(cells: Cell) -> bool:
+    """Tell whether `plan_given` and `fill_table` take these cells: those of the paper's problem."""
+    return cells.is_base
 
 
-def plan_blossom(cell: Cell) -> Plan | None:
-    return _kernels_for(cell).plan_blossom(cell)
+def plan_blossom(cells: Cell) -> Plan | None:
+    """Plan the optimum, over all pairings."""
+    return _planner(cells.is_base).plan_blossom(cells)
 
 
-def plan_by_rule(cell: Cell, partners: Indices) -> Plan | None:
-    """`partners` (B or 1, K) holds the weak rank of each of the upper K."""
-    return _kernels_for(cell).plan_by_rule(cell, partners)
+def plan_hungarian(cells: Cell) -> Plan | None:
+    """Plan the best pairing of the stronger half of the users with the weaker half."""
+    return _planner(cells.is_base).plan_hungarian(cells)
 
 
-class _CellKernels(Protocol):
-    def plan_hungarian(self, cell: Cell) -> Plan | None: ...
-    def plan_blossom(self, cell: Cell) -> Plan | None: ...
-    def plan_by_rule(self, cell: Cell, partners: Indices) -> Plan | None: ...
+def plan_by_rule(cells: Cell, partners: Indices) -> Plan | None:
+    """Plan fixed pairs of ranks. `partners`, (B or 1, K), has each upper rank's partner."""
+    return _planner(cells.is_base).plan_by_rule(cells, partners)
 
 
-def _kernels_for(cell: Cell) -> _CellKernels:
-    # `import … as` takes a quarter of the time of `from … import`, which would show on a small cell.
-    if cell.is_base:
-        import solvers.cell.fast.base.fused as paper
+def plan_given(cells: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan | None:
+    """Judge given pairs of users: at their best points, or at `points`, which are α and p.
 
-        return paper
-    import solvers.cell.fast.extended.cells as wider
+    All broadcast to the cells. It also gives None if some cell's rows are no pairing.
+    """
+    import solvers.cell.fast.base.batch as base
 
-    return wider
-
-
-def plan_given(cell: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan | None:
-    """At the best points, or at α and the relay's power; all broadcast. Also None if some cell has no pairing."""
-    import solvers.cell.fast.base.fused as fused
-
-    return fused.plan_given(cell, pairs, points) if cell.is_base else None
+    return base.plan_given(cells, pairs, points)
 
 
 def fill_table(cells: Cell, served: Indices, value: Floats) -> bool:
-    """Whether it has filled the new arrays (..., N, N) of `pair_values`."""
-    from solvers.cell.fast.base.fused import fill_table
+    """Fill the two arrays of `pair_values`, (..., N, N). It gives False if nothing is compiled."""
+    import solvers.cell.fast.base.batch as base
 
-    return cells.is_base and fill_table(cells, served, value)
+    return base.fill_table(cells, served, value)
+
+
+class _Planner(Protocol):
+    def plan_blossom(self, cells: Cell) -> Plan | None: ...
+    def plan_hungarian(self, cells: Cell) -> Plan | None: ...
+    def plan_by_rule(self, cells: Cell, partners: Indices) -> Plan | None: ...
+
+
+@cache
+def _planner(is_base: bool) -> _Planner:
+    """Import the kernels for a problem. An import statement would show in a small cell's time."""
+    if is_base:
+        import solvers.cell.fast.base.batch as base
+
+        return base
+    import solvers.cell.fast.extended.batch as extended
+
+    return extended
 
 
 def best_mates(weights: Floats, size: int) -> Indices:
-    """Each vertex's mate (B, size) in the heaviest perfect matching of the weights (B, M) below the diagonal."""
-    from solvers.cell.matching.batch import best_mates
+    """Find each vertex's mate, (B, size), in the heaviest perfect matching.
 
-    return best_mates(weights, size)
+    `weights`, (B, M), are those below each matrix's diagonal, row by row.
+    """
+    from solvers.cell.matching import batch
+
+    return batch.best_mates(weights, size)
 
 
 def best_columns(weights: Floats) -> Indices:
-    """Each row's column (B, n) in the heaviest assignment of weights (B, n, n)."""
-    from solvers.cell.matching.batch import best_columns
+    """Find each row's column, (B, n), in the heaviest assignment of each matrix, (B, n, n)."""
+    from solvers.cell.matching import batch
 
-    return best_columns(weights)
+    return batch.best_columns(weights)
 
 
-def best_matching(weights: Floats, levels: Floats) -> tuple[Indices, int, float]:
-    """The heaviest matching of one matrix, by visiting all: an order in which neighbours are paired, how many were
-    visited, and its floor. That is the least of its `levels`, and breaks a tie in weight.
+class Enumerated(NamedTuple):
+    """The best of all perfect matchings of one matrix."""
+
+    order: Indices  # the vertices, with each pair side by side
+    visited: int  # how many matchings were tried
+    floor: float  # the least of its edges' levels
+
+
+def best_matching(weights: Floats, levels: Floats) -> Enumerated:
+    """Find the heaviest perfect matching of a symmetric matrix, by trying them all.
+
+    Of several that are equally heavy, it takes one whose least entry in `levels` is the highest.
     """
-    from solvers.cell.fast.searches import best_matching
+    from solvers.cell.fast import searches
 
-    return best_matching(weights, levels)
-
-
-def take_in_order(order: Indices, half: int) -> Indices:
-    """Go through each cell's K² candidates in `order`, and take those (B, K) whose two users are still free."""
-    from solvers.cell.fast.searches import take_in_order
-
-    return take_in_order(order, half)
+    return Enumerated(*searches.best_matching(weights, levels))
 
 
-def exchange(served: Floats, floor: Floats, merit: Floats) -> Indices:
-    """Pairs of ranks (B, K, 2) that no exchange improves, from symmetric matrices (B, 2K, 2K)."""
-    from solvers.cell.fast.searches import exchange
+def take_in_order(order: Indices, subchannels: int) -> Indices:
+    """Go through each cell's K² candidates in `order`, and take the K whose users are still free.
 
-    return exchange(served, floor, merit)
+    Candidate i·K + j joins the i-th of the stronger half and the j-th of the weaker half.
+    """
+    from solvers.cell.fast import searches
+
+    return searches.take_in_order(order, subchannels)
+
+
+def exchange(served: Floats, floor: Floats, value: Floats) -> Indices:
+    """Find pairs of ranks, (B, K, 2), that no exchange of partners between two pairs improves.
+
+    Each argument, (B, 2K, 2K), is symmetric. Plans are compared by the sum of `served`, then by the
+    least `floor`, and then by the sum of `value`.
+    """
+    from solvers.cell.fast import searches
+
+    return searches.exchange(served, floor, value)

@@ -1,11 +1,11 @@
 """The linear assignment problem, by shortest augmenting paths with a vectorised scan.
 
-Rows join one at a time. For each, Dijkstra's search over the reduced costs finds the nearest free column,
-and the column prices are then moved so that no reduced cost is negative. Matrices are flat, with rows padded
-to a multiple of `WIDTH`; their values must be finite.
+Each column has a price, its dual variable, and cost − price is a reduced cost. Rows join one at a
+time. For each, Dijkstra's search over the reduced costs finds the nearest free column. The prices
+are then moved, so that each row's column is again its cheapest. Costs must be finite.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,151 +27,189 @@ from solvers.jit.lanes import (
     store,
 )
 
-# Any starting prices lead to the optimum, but good ones shorten the searches. Ours suit costs in bit/s/Hz in order of
-# rank. Those are nearly a row term plus a column term, so that without prices every row would ask for the same column.
-# The caps keep pairs in outage from swamping the others.
-_REGRET_CAP, _STEP_CAP = 0.3, 2.0
-_ORDERLY = 0.75  # the share of the diagonal that must be in order
+# In bit/s/Hz. These caps keep pairs in outage from swamping the others in the starting prices.
+_MOST_REGRET = 0.3
+_MOST_STEP = 2.0
+# The diagonal gives the starting prices if this share of it is in order.
+_ORDERED_SHARE = 0.75
 
 
-@inlined
-def _along_the_diagonal(cost: Any, first: int, size: int, columns: int, price: Any) -> bool:
-    """Each column's price is the next one's, plus what the row on the diagonal loses by the step down to it.
+class Assignment(NamedTuple):
+    """An assignment while it is being made. The arrays of floats are padded as a row is."""
 
-    Without relaying, a stronger row loses more, the diagonal is optimal, and these prices prove it. The median of three
-    rows passes over the odd pair that relays. Gives whether enough of the diagonal is like that.
-    """
-    total, in_order = 0.0, 0
-    for column in range(columns - 2, -1, -1):
-        row = max(size - columns + column + 1, first)
-        below, above = (
-            max(row - 1, first) * price.size + column,
-            min(row + 1, size - 1) * price.size + column,
-        )
-        low, high = (
-            item(cost, below) - item(cost, below + 1),
-            item(cost, above) - item(cost, above + 1),
-        )
-        own = item(cost, row * price.size + column) - item(cost, row * price.size + column + 1)
-        in_order += (low <= own) & (own <= high)
-        total += min(max(min(low, high), min(max(low, high), own), 0.0), _STEP_CAP)
-        put(price, column, total)
-    return in_order >= _ORDERLY * (columns - 1)
-
-
-@inlined
-def _by_regret(cost: Any, first: int, size: int, columns: int, price: Any) -> None:
-    """Half of each column's mean regret: what a row loses by taking it."""
-    for row in range(first, size):
-        start, best = row * price.size, spread(np.inf)
-        for at in range(0, columns, WIDTH):
-            best = np.minimum(
-                np.where(lane_numbers() < columns - at, load(cost, start + at), np.inf), best
-            )
-        least = smallest(best)
-        for at in range(0, columns, WIDTH):
-            regret = np.minimum(load(cost, start + at) - least, _REGRET_CAP)
-            known = load(price, at) if row > first else spread(0.0)
-            store(price, at, multiply_add(regret, 0.5 / (size - first), known))
-
-
-@inlined
-def start_prices(cost: Any, first: int, size: int, columns: int, space: Any, guess: bool) -> None:
-    """Free all columns, for the rows from `first` up to `size`. A guess would spoil the exact ties of half duplex."""
-    price, taken = space[1], space[5]
-    for at in range(0, price.size, WIDTH):
-        store(price, at, spread(0.0))
-        store(taken, at, spread(0.0))  # 0 for a free column and ∞ for the others
-    if guess and first < size and not _along_the_diagonal(cost, first, size, columns, price):
-        _by_regret(cost, first, size, columns, price)
+    column_of: Any  # for each row
+    row_of: Any  # for each column
+    price: Any
+    taken: Any  # 0 for a free column, and ∞ for the others
+    # The rest is the state of one search.
+    distance: Any  # to each column; NaN, which no comparison picks, if it is settled or padding
+    via: Any  # the row before each column on its shortest path
+    settled: Any  # the columns whose distance is final, in order
+    settled_distance: Any
 
 
 @allocating
-def workspace(size: int) -> Any:
-    """What `assign` needs. After it, the first array holds each row's column and the second the prices."""
+def new_assignment(size: int) -> Assignment:
     width = padded(size)
-    whole, real = np.empty((3, size), np.intp), aligned(5 * width).reshape(5, width)
-    return whole[0], real[0], whole[1], whole[2], real[1], real[2], real[3], real[4]
+    indices = np.empty((3, size), np.intp)
+    reals = aligned(5 * width).reshape(5, width)
+    return Assignment(
+        column_of=indices[0],
+        row_of=indices[1],
+        price=reals[0],
+        taken=reals[2],
+        distance=reals[3],
+        via=reals[4],
+        settled=indices[2],
+        settled_distance=reals[1],
+    )
 
 
 @inlined
-def _scan(
-    cost: Any,
-    row: int,
-    columns: int,
-    offset: float,
-    price: Any,
-    taken: Any,
-    distance: Any,
-    via: Any,
-) -> Any:
-    """Shorten the distances through `row`. Gives the least, its column, and whether a free column is as near.
+def assign(cost: Any, size: int, assignment: Assignment, guess_prices: bool) -> None:
+    """Find the cheapest assignment of `size` rows to as many columns."""
+    start_prices(cost, 0, size, size, assignment, guess_prices)
+    # The strongest users go first. Those who cannot be served then take what is left, in one step.
+    for row in range(size - 1, -1, -1):
+        add_row(cost, row, size, assignment, np.inf)
 
-    A column that is settled, or is padding, has the distance NaN, which no comparison picks.
+
+@inlined
+def start_prices(
+    cost: Any, first: int, size: int, columns: int, assignment: Assignment, guess: bool
+) -> None:
+    """Free all columns, and price them for the rows from `first` up to `size`.
+
+    Any prices lead to the optimum, but good ones shorten the searches. A pair's sum rate is nearly
+    a term of its row plus a term of its column, so at equal prices every row asks for the same
+    column. The `guess` suits such costs, with users in order of rank. It would spoil the exact ties
+    of half duplex.
+    """
+    price = assignment.price
+    for at in range(0, price.size, WIDTH):
+        store(price, at, spread(0.0))
+        store(assignment.taken, at, spread(0.0))
+    if guess and first < size and not _price_along_diagonal(cost, first, size, columns, price):
+        _price_by_regret(cost, first, size, columns, price)
+
+
+@inlined
+def _price_along_diagonal(cost: Any, first: int, size: int, columns: int, price: Any) -> bool:
+    """Price each column as the next one, plus what the diagonal's row loses by the step down to it.
+
+    Without relaying, a stronger row loses more. The diagonal is then optimal, and these prices
+    prove it. Taking the median of three rows passes over the odd pair that relays.
+
+    It gives whether the losses rise with the row on enough of the diagonal.
+    """
+    width = price.size
+    total = 0.0
+    in_order = 0
+    for column in range(columns - 2, -1, -1):
+        row = max(size - columns + column + 1, first)
+        below = max(row - 1, first) * width + column
+        above = min(row + 1, size - 1) * width + column
+        loss_below = item(cost, below) - item(cost, below + 1)
+        loss_above = item(cost, above) - item(cost, above + 1)
+        loss = item(cost, row * width + column) - item(cost, row * width + column + 1)
+        in_order += (loss_below <= loss) & (loss <= loss_above)
+        median = max(min(loss_below, loss_above), min(max(loss_below, loss_above), loss), 0.0)
+        total += min(median, _MOST_STEP)
+        put(price, column, total)
+    return in_order >= _ORDERED_SHARE * (columns - 1)
+
+
+@inlined
+def _price_by_regret(cost: Any, first: int, size: int, columns: int, price: Any) -> None:
+    """Price each column at half its mean regret: what a row loses against its cheapest column."""
+    for row in range(first, size):
+        start = row * price.size
+        cheapest = spread(np.inf)
+        for at in range(0, columns, WIDTH):
+            costs = np.where(lane_numbers() < columns - at, load(cost, start + at), np.inf)
+            cheapest = np.minimum(costs, cheapest)
+        least = smallest(cheapest)
+        for at in range(0, columns, WIDTH):
+            regret = np.minimum(load(cost, start + at) - least, _MOST_REGRET)
+            so_far = load(price, at) if row > first else spread(0.0)
+            store(price, at, multiply_add(regret, 0.5 / (size - first), so_far))
+
+
+@inlined
+def add_row(cost: Any, new_row: int, columns: int, assignment: Assignment, limit: float) -> None:
+    """Give a row one of the first `columns`, of which one must be free.
+
+    The row gets none if the path to a free column is longer than `limit`.
+    """
+    price = assignment.price
+    distance = assignment.distance
+    for at in range(0, columns, WIDTH):
+        store(distance, at, np.where(lane_numbers() + at < columns, np.inf, np.nan))
+    row = new_row
+    offset = 0.0
+    count = 0
+    while True:
+        least, column, reaches_free = _scan_row(cost, row, columns, offset, assignment)
+        if least > limit:
+            return
+        if reaches_free:  # ties are the rule in half duplex, and a free column ends the search
+            break
+        assignment.settled[count] = column
+        assignment.settled_distance[count] = least
+        count += 1
+        _set_in_vector(distance, column, np.nan)
+        row = item(assignment.row_of, column)
+        offset = least - (item(cost, row * price.size + column) - item(price, column))
+    for each in range(count):
+        price[np.uintp(assignment.settled[each])] -= least - assignment.settled_distance[each]
+    column = _free_column_at(least, columns, assignment)
+    _set_in_vector(assignment.taken, column, np.inf)
+    while True:  # each row on the path takes the column after it, and frees the one before
+        row = int(item(assignment.via, column))
+        freed = item(assignment.column_of, row)
+        put(assignment.row_of, column, row)
+        put(assignment.column_of, row, column)
+        column = freed
+        if row == new_row:
+            break
+
+
+@inlined
+def _scan_row(cost: Any, row: int, columns: int, offset: float, assignment: Assignment) -> Any:
+    """Shorten the paths that can go through a row, whose reduced costs count from `offset`.
+
+    It gives the least distance, its column, and whether a free column is as near.
     """
     nearest = nearest_free = spread(np.inf)
     column = nearest_column = lane_numbers()
-    start = row * price.size
+    start = row * assignment.price.size
     for at in range(0, columns, WIDTH):
-        known = load(distance, at)
-        through = load(cost, start + at) - load(price, at) + offset
-        store(via, at, np.where(through < known, row, load(via, at)))
-        known = np.minimum(through, known)
-        store(distance, at, known)
-        nearest_column = np.where(known < nearest, column, nearest_column)
-        nearest = np.minimum(known, nearest)
-        nearest_free = np.minimum(known + load(taken, at), nearest_free)
+        distance = load(assignment.distance, at)
+        through = load(cost, start + at) - load(assignment.price, at) + offset
+        store(assignment.via, at, np.where(through < distance, row, load(assignment.via, at)))
+        distance = np.minimum(through, distance)
+        store(assignment.distance, at, distance)
+        nearest_column = np.where(distance < nearest, column, nearest_column)
+        nearest = np.minimum(distance, nearest)
+        nearest_free = np.minimum(distance + load(assignment.taken, at), nearest_free)
         column = column + WIDTH
     least = smallest(nearest)
     return least, int(first_where(nearest == least, nearest_column)), any_of(nearest_free <= least)
 
 
 @inlined
-def _free_column_at(least: float, columns: int, taken: Any, distance: Any) -> int:
-    found, column = spread(-1.0), lane_numbers()
+def _free_column_at(distance: float, columns: int, assignment: Assignment) -> int:
+    """Find a free column at this distance. There must be one."""
+    found = spread(-1.0)
     for at in range(0, columns, WIDTH):
-        found = np.where(load(distance, at) + load(taken, at) == least, column + at, found)
+        is_there = load(assignment.distance, at) + load(assignment.taken, at) == distance
+        found = np.where(is_there, lane_numbers() + at, found)
     found = np.fmax(found, four_apart(found))  # so that ties go the same way at any `WIDTH`
     return int(smallest(np.where(found >= 0.0, found, np.inf)))
 
 
 @inlined
-def add_row(cost: Any, new_row: int, columns: int, space: Any, limit: float) -> None:
-    """Give a row one of the first `columns`, of which one must be free, unless its dual would pass `limit`."""
-    column_of, price, row_of, settled, settled_at, taken, distance, via = space
-    for at in range(0, columns, WIDTH):
-        store(distance, at, np.where(lane_numbers() + at < columns, np.inf, np.nan))
-    row, offset, count = new_row, 0.0, 0
-    while True:
-        least, column, is_free = _scan(cost, row, columns, offset, price, taken, distance, via)
-        if least > limit:
-            return
-        if is_free:  # ties are the rule in half duplex, and a free column ends the search
-            break
-        settled[count], settled_at[count] = column, least
-        count += 1
-        # A whole vector is stored, because the next scan could not read a single value without a stall.
-        at = column & -WIDTH
-        store(distance, at, np.where(lane_numbers() == column - at, np.nan, load(distance, at)))
-        row = item(row_of, column)
-        offset = least - (item(cost, row * price.size + column) - item(price, column))
-    for each in range(count):
-        price[np.uintp(settled[each])] -= least - settled_at[each]
-    column = _free_column_at(least, columns, taken, distance)
-    at = column & -WIDTH
-    store(taken, at, np.where(lane_numbers() == column - at, np.inf, load(taken, at)))
-    while True:
-        row = int(item(via, column))
-        put(row_of, column, row)
-        column, column_of[np.uintp(row)] = item(column_of, row), column
-        if row == new_row:
-            break
-
-
-@inlined
-def assign(cost: Any, size: int, space: Any, guess_prices: bool) -> None:
-    """The cheapest assignment of `size` rows to as many columns."""
-    start_prices(cost, 0, size, size, space, guess_prices)
-    # The strongest users go first: the rows of those who cannot be served then take what is left in one step.
-    for row in range(size - 1, -1, -1):
-        add_row(cost, row, size, space, np.inf)
+def _set_in_vector(values: Any, index: int, value: float) -> None:
+    """Set one item by storing its whole vector. A single store would stall the next scan's load."""
+    at = index & -WIDTH
+    store(values, at, np.where(lane_numbers() == index - at, value, load(values, at)))

@@ -6,33 +6,43 @@ from typing import Any
 import numpy as np
 
 from problems.checks import BadInput, Floats, Indices
-from solvers.cell.matching.assignment import assign, workspace
-from solvers.cell.matching.perfect import match, matching_space
+from solvers.cell.matching.assignment import assign, new_assignment
+from solvers.cell.matching.perfect import match, new_matching
 from solvers.jit.compiler import RANGE, entry
 from solvers.jit.lanes import aligned, padded
 from solvers.jit.threads import run_in_parts
 
 _MOST_WEIGHT = 1e300  # so that no sum along a path overflows
-_ROWS = np.empty((0, 0), np.intp)
+_INDEX_ROWS = np.empty((0, 0), np.intp)
 
 
 def best_mates(weights: Floats, size: int) -> Indices:
-    return mates_and_steps(weights, size)[0]
+    """Find each vertex's mate, (B, size), from the weights below each matrix's diagonal, (B, M)."""
+    mates, _ = mates_and_steps(weights, size)
+    return mates
 
 
 def mates_and_steps(weights: Floats, size: int) -> tuple[Indices, Indices]:
-    """The mates, and for each matrix (B, 2) how many blossoms were nested and how many were expanded."""
+    """Give `best_mates`, and how many blossoms were nested and expanded for each matrix, (B, 2).
+
+    The counts let a test choose matrices that reach those rare steps.
+    """
     if size % 2:
         raise BadInput(f"{size} vertices have no perfect matching")
-    weights, count = _checked(weights, (size * (size - 1) // 2,)), len(weights)
-    mates, steps = np.empty((count, size), np.intp), np.empty((count, 2), np.intp)
-    code = _match_each.for_work(work := 2 * weights.size) or _match_each.uncompiled
+    weights = _checked(weights, (size * (size - 1) // 2,))
+    count = len(weights)
+    mates = np.empty((count, size), np.intp)
+    steps = np.empty((count, 2), np.intp)
+    work = 2 * weights.size
+    code = _match_each.for_work(work) or _match_each.uncompiled
     run_in_parts(partial(code, weights, mates, steps), count, work)
     return mates, steps
 
 
 def best_columns(weights: Floats) -> Indices:
-    weights = _checked(weights, 2 * weights.shape[-1:])
+    """Find each row's column, (B, n), in the heaviest assignment of each matrix, (B, n, n)."""
+    size = weights.shape[-1]
+    weights = _checked(weights, (size, size))
     columns = np.empty(weights.shape[:2], np.intp)
     if code := _assign_each.for_work(weights.size):
         run_in_parts(partial(code, weights, columns), len(weights), weights.size)
@@ -45,7 +55,7 @@ def best_columns(weights: Floats) -> Indices:
 
 
 def _checked(weights: Floats, shape: tuple[int, ...]) -> Floats:
-    """A batch on which the searches are sure to end, laid out for the kernels."""
+    """Lay a batch out for the kernels, and refuse one on which a search might not end."""
     weights = np.require(weights, np.float64, ["C", "W"])
     if weights.shape[1:] != shape:
         raise BadInput(
@@ -58,36 +68,42 @@ def _checked(weights: Floats, shape: tuple[int, ...]) -> Floats:
     return weights
 
 
-@entry(np.empty((0, 0, 0)), _ROWS, *RANGE)
+@entry(np.empty((0, 0, 0)), _INDEX_ROWS, *RANGE)
 def _assign_each(weights: Any, columns: Any, first: int, last: int) -> None:
+    """Fill the `columns` of the matrices from `first` up to `last`."""
     size = weights.shape[1]
     width = padded(size)
-    cost, space = aligned(size * width), workspace(size)
+    cost = aligned(size * width)
     cost[:] = np.inf
-    for each in range(first, last):
+    assignment = new_assignment(size)
+    for matrix in range(first, last):
         for row in range(size):
             for column in range(size):
-                cost[row * width + column] = -weights[each, row, column]
-        assign(cost, size, space, False)
+                cost[row * width + column] = -weights[matrix, row, column]
+        assign(cost, size, assignment, False)
         for row in range(size):
-            columns[each, row] = space[0][row]
+            columns[matrix, row] = assignment.column_of[row]
 
 
-@entry(np.empty((0, 0)), _ROWS, _ROWS, *RANGE)
+@entry(np.empty((0, 0)), _INDEX_ROWS, _INDEX_ROWS, *RANGE)
 def _match_each(weights: Any, mates: Any, steps: Any, first: int, last: int) -> None:
+    """Fill the `mates` and the `steps` of the matrices from `first` up to `last`."""
     size = mates.shape[1]
     width = padded(size)
-    cost, space = aligned(size * width), matching_space(size)
+    cost = aligned(size * width)
     cost[:] = np.inf
-    for each in range(first, last):
-        # Weights that differ only in their last digits keep them once their common part is gone.
-        least, most = np.inf, -np.inf
+    matching = new_matching(size)
+    for matrix in range(first, last):
+        least = np.inf
+        most = -np.inf
         for at in range(weights.shape[1]):
-            least, most = min(least, weights[each, at]), max(most, weights[each, at])
+            least = min(least, weights[matrix, at])
+            most = max(most, weights[matrix, at])
+        # Weights that differ only in their last digits keep them once their common part is gone.
         for row in range(size):
             for column in range(row):
-                lost = most - weights[each, row * (row - 1) // 2 + column]
-                cost[row * width + column] = cost[column * width + row] = lost
-        steps[each, 0], steps[each, 1] = match(cost, size, space, most - least, True)
+                loss = most - weights[matrix, row * (row - 1) // 2 + column]
+                cost[row * width + column] = cost[column * width + row] = loss
+        steps[matrix, 0], steps[matrix, 1] = match(cost, size, matching, most - least, True)
         for vertex in range(size):
-            mates[each, vertex] = space[0][vertex]
+            mates[matrix, vertex] = matching.mate[vertex]

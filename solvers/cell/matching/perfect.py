@@ -1,185 +1,98 @@
-"""From the assignment on a symmetric matrix to a perfect matching.
+"""The cheapest perfect matching of a symmetric matrix, starting from the assignment on it.
 
-The assignment's start suits users in order of rank. Most of the best pairs join an upper rank to a lower one. That
-assignment is a quarter of the matrix, and its mirror image gives the lower ranks' rows for nothing. Only the rows that
-it leaves, or that would rather have a column on their own side, need a search of the whole matrix. The result is
-optimal for any matrix; only the time depends on it.
+An assignment is a set of cycles. Its transpose is optimal too. So if a vertex's dual is the mean of
+its row's and its column's, every edge of those cycles is tight. An even cycle falls into pairs, and
+an odd one is an unmatched blossom, from which `tree` goes on.
 
-An assignment is a set of cycles. Its transpose is optimal too, so with the mean of a vertex's row and column
-duals every edge of those cycles is tight. An even cycle falls into pairs, and an odd one is an unmatched blossom.
+The assignment's start suits users in order of rank. Most of the best pairs join an upper rank, from
+`split` on, to a lower one. That assignment is a quarter of the matrix, and its mirror image gives
+the lower ranks' rows for nothing. Only the rows that it leaves, or that would rather have a column
+on their own side, need a search of the whole matrix. The result is optimal for any matrix: only the
+time depends on the order.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.cell.matching.assignment import add_row, start_prices, workspace
+from solvers.cell.matching.assignment import Assignment, add_row, new_assignment, start_prices
 from solvers.cell.matching.blossoms import NODE, NONE, clear, edge, enclose, far_end, join, open_all
-from solvers.cell.matching.tree import OFF_TREE, Lines, match_root
+from solvers.cell.matching.tree import Vertices, match_root, new_vertices
 from solvers.jit.compiler import allocating, inlined
-from solvers.jit.lanes import WIDTH, aligned, lane_numbers, load, padded, smallest, spread, store
+from solvers.jit.lanes import WIDTH, lane_numbers, load, smallest, spread, store
 
 
-@inlined
-def _least(cost: Any, row: int, price: Any, begin: int, end: int) -> float:
-    """The least cost − price in a range of a row's columns."""
-    best = spread(np.inf)
-    for at in range(begin & -WIDTH, end, WIDTH):
-        inside = (lane_numbers() >= begin - at) & (lane_numbers() < end - at)
-        best = np.minimum(
-            np.where(inside, load(cost, row * price.size + at) - load(price, at), np.inf), best
-        )
-    return smallest(best)
+class Matching(NamedTuple):
+    """Each vertex's `mate`, and the state of the search for those."""
 
-
-@inlined
-def _add_rows(cost: Any, first: int, size: int, columns: int, space: Any, limit: float) -> None:
-    for row in range(size - 1, first - 1, -1):
-        if space[0][row] == NONE:
-            add_row(cost, row, columns, space, limit)
-
-
-@inlined
-def _first_upper_rank(cost: Any, size: int, price: Any, worst: float) -> int:
-    """The upper side is half of the users who can be served at all, less those who can serve nobody below."""
-    for at in range(0, price.size, WIDTH):
-        store(price, at, spread(0.0))
-    servable = 0
-    for at in range(0, size, WIDTH):
-        best = spread(np.inf)
-        for row in range(size - 1, -1, -1):
-            best = np.minimum(load(cost, row * price.size + at), best)
-        store(price, at, best)
-    for vertex in range(size):
-        servable, price[vertex] = servable + (price[vertex] < worst), 0.0
-    split = size - servable // 2
-    while split < size and _least(cost, split, price, 0, split) >= worst:
-        split += 1
-    return split
-
-
-@inlined
-def _mirror(cost: Any, size: int, split: int, space: Any) -> None:
-    """Give each taken column's row the upper rank that took it. A vertex's price is then its row's dual too."""
-    column_of, price, row_of, taken = space[0], space[1], space[2], space[5]
-    for lower in range(split):
-        price[lower] = price[lower] if taken[lower] else -np.inf
-    for upper in range(split, size):
-        lower, price[upper] = column_of[upper], -np.inf
-        if lower != NONE:
-            price[upper] = cost[upper * price.size + lower] - price[lower]
-            column_of[lower], row_of[upper], taken[upper] = upper, lower, np.inf
-
-
-@inlined
-def _room(cost: Any, price: Any, begin: int, end: int, ceiling: float) -> float:
-    """How far one side's prices can rise, up to `ceiling`, before a row has a better column on its own side."""
-    room = np.inf
-    for vertex in range(begin, end):
-        if price[vertex] > -np.inf:
-            room = min(
-                room,
-                0.5 * (_least(cost, vertex, price, begin, end) - price[vertex]),
-                ceiling - price[vertex],
-            )
-    return room
-
-
-@inlined
-def _shift_sides(cost: Any, size: int, split: int, price: Any, worst: float) -> None:
-    """A shift between the sides changes no edge across. It must not overfill the upper side's room.
-
-    If lower ranks are left over, they end at half the cost of an outage, so the lower side starts as near it as it can.
-    """
-    shift = _room(cost, price, split, size, np.inf)
-    if 2 * split > size:
-        shift = min(shift, -_room(cost, price, 0, split, 0.5 * worst))
-    for vertex in range(size if abs(shift) < np.inf else 0):
-        price[vertex] += shift if vertex >= split else -shift
-
-
-@inlined
-def _pair_leftovers(cost: Any, size: int, space: Any) -> None:
-    """Two free vertices that are each other's best need no search, and make no odd cycle. So it is in outage."""
-    column_of, price, row_of, taken = space[0], space[1], space[2], space[5]
-    waiting, its_least = NONE, 0.0
-    for vertex in range(size):
-        if column_of[vertex] != NONE or taken[vertex]:
-            continue
-        least = _least(cost, vertex, price, 0, size)
-        between = cost[vertex * price.size + max(waiting, 0)]
-        if (
-            waiting != NONE
-            and between - price[waiting] <= least
-            and between - price[vertex] <= its_least
-        ):
-            for one, other in ((vertex, waiting), (waiting, vertex)):
-                column_of[one], row_of[one], taken[one] = other, other, np.inf
-            waiting = NONE
-        else:
-            waiting, its_least = vertex, least
-
-
-@inlined
-def assign_symmetric(cost: Any, size: int, space: Any, worst: float, guess_prices: bool) -> None:
-    """Like `assign`. `worst` is the cost of a pair in outage, where the others cost about 0 or less."""
-    column_of, price, spare, taken = space[0], space[1], space[4], space[5]
-    split = _first_upper_rank(cost, size, price, worst)
-    for row in range(size):
-        column_of[row] = NONE
-    # Columns that stay free need equal prices, so a guess does harm where many will.
-    start_prices(cost, split, size, split, space, guess_prices and 4 * split <= 5 * (size - split))
-    _add_rows(cost, split, size, split, space, 0.25 * worst)
-    _mirror(cost, size, split, space)
-    _shift_sides(cost, size, split, price, worst)
-    for vertex in range(size):
-        spare[vertex] = price[vertex]
-        if column_of[vertex] == NONE:  # the highest price that draws no row away from its column
-            spare[vertex] = min(_least(cost, vertex, price, 0, size), 0.5 * worst)
-        elif vertex < split and _least(cost, vertex, price, 0, split) < price[vertex]:
-            taken[column_of[vertex]], column_of[vertex] = 0.0, NONE
-    for vertex in range(size):
-        price[vertex] = spare[vertex]
-    _pair_leftovers(cost, size, space)
-    _add_rows(cost, 0, size, size, space, np.inf)
+    mate: Any
+    assignment: Assignment
+    vertices: Vertices
+    nodes: Any
 
 
 @allocating
-def matching_space(size: int) -> Any:
-    """What `match` needs. After it, the first array holds each vertex's mate."""
-    width = padded(size)
-    real = aligned(7 * width).reshape(7, width)
-    for at in range(width):
-        real[0, at], real[1, at], real[2, at], real[3, at], real[6, at] = (
-            np.nan,
-            OFF_TREE,
-            NONE,
-            np.inf,
-            np.inf,
-        )
-    lines = Lines(real[0], real[1], real[2], real[3], real[4], real[5], real[6])
-    return np.empty(size, np.intp), workspace(size), lines, np.empty(size + size // 2, NODE)
+def new_matching(size: int) -> Matching:
+    nodes = np.empty(size + size // 2, NODE)
+    return Matching(np.empty(size, np.intp), new_assignment(size), new_vertices(size), nodes)
 
 
 @inlined
-def _pair_off(successor: Any, mate: Any) -> int:
-    """Pair neighbours along each cycle. The last vertex of an odd one is its own mate; gives their number."""
+def match(cost: Any, size: int, matching: Matching, outage_cost: float, guess_prices: bool) -> Any:
+    """Fill `matching.mate` with the cheapest perfect matching of an even number of vertices.
+
+    Args:
+        cost: Symmetric and finite, but for a diagonal of ∞.
+        outage_cost: That of a pair in outage, where other pairs cost about 0 or less.
+        guess_prices: As for `start_prices`. This and `outage_cost` only make the search quicker.
+
+    Returns:
+        How many blossoms were nested, and how many were expanded.
+    """
+    mate, assignment, vertices, nodes = matching
+    _assign_symmetric(cost, size, assignment, outage_cost, guess_prices)
+    successor = assignment.column_of
+    price = assignment.price
+    if _pair_along_cycles(successor, mate) == 0:
+        return 0, 0
+    for vertex in range(size):
+        column = successor[vertex]
+        row_dual = cost[vertex * price.size + column] - price[column]
+        vertices.offset[vertex] = 0.5 * (row_dual + price[vertex])
+    _enclose_odd_cycles(successor, mate, nodes, vertices.top)
+    expanded = 0
+    for vertex in range(size):
+        node = int(vertices.top[vertex])
+        if nodes[node].match == NONE:
+            expanded += match_root(cost, vertices, nodes, size, node)
+    nested = open_all(nodes, size)
+    for vertex in range(size):
+        mate[vertex] = far_end(nodes[vertex].match)
+    return nested, expanded
+
+
+@inlined
+def _pair_along_cycles(successor: Any, mate: Any) -> int:
+    """Pair neighbours along each cycle, and count the odd ones. Their last vertex mates itself."""
     for vertex in range(len(mate)):
         mate[vertex] = NONE
-    odd = 0
+    odd_cycles = 0
     for start in range(len(mate)):
         vertex = start
         while mate[vertex] == NONE:
             other = successor[vertex]
             if other == start:
-                other, odd = vertex, odd + 1
-            mate[vertex], mate[other] = other, vertex
+                other = vertex
+                odd_cycles += 1
+            mate[vertex] = other
+            mate[other] = vertex
             vertex = successor[other]
-    return odd
+    return odd_cycles
 
 
 @inlined
 def _enclose_odd_cycles(successor: Any, mate: Any, nodes: Any, top: Any) -> None:
+    """Set up the nodes: each vertex with its mate, and an unmatched blossom for each odd cycle."""
     clear(nodes, top, len(mate))
     for vertex in range(len(mate)):
         nodes[vertex].match = NONE if mate[vertex] == vertex else edge(vertex, mate[vertex])
@@ -190,29 +103,165 @@ def _enclose_odd_cycles(successor: Any, mate: Any, nodes: Any, top: Any) -> None
 
 
 @inlined
-def match(cost: Any, size: int, space: Any, worst: float, guess_prices: bool) -> Any:
-    """The cheapest perfect matching of an even number of vertices. Gives the blossoms nested, and those expanded.
+def _assign_symmetric(
+    cost: Any, size: int, assignment: Assignment, outage_cost: float, guess_prices: bool
+) -> None:
+    """Do what `assign` does, but start from the assignment of the upper ranks to the lower ones."""
+    split = _first_upper_rank(cost, size, assignment.price, outage_cost)
+    for row in range(size):
+        assignment.column_of[row] = NONE
+    # Columns that stay free need equal prices, so a guess does harm where many will.
+    few_stay_free = 4 * split <= 5 * (size - split)
+    start_prices(cost, split, size, split, assignment, guess_prices and few_stay_free)
+    _add_free_rows(cost, split, size, split, assignment, 0.25 * outage_cost)
+    _mirror_assignment(cost, size, split, assignment)
+    _shift_prices_between_sides(cost, size, split, assignment.price, outage_cost)
+    _restore_optimality(cost, size, split, assignment, outage_cost)
+    _pair_leftovers(cost, size, assignment)
+    _add_free_rows(cost, 0, size, size, assignment, np.inf)
 
-    `cost` is flat, with padded rows. It is symmetric and finite, but for a diagonal of ∞.
-    `worst` and `guess_prices` are hints for `assign_symmetric`.
+
+@inlined
+def _first_upper_rank(cost: Any, size: int, scratch: Any, outage_cost: float) -> int:
+    """Choose the `split`.
+
+    The upper side is half of the users who can be served at all, less those who can serve no user
+    of the lower side. `scratch` is as long as a padded row, and is left at 0 for every vertex.
     """
-    mate, assignment, lines, nodes = space
-    assign_symmetric(cost, size, assignment, worst, guess_prices)
-    successor, price = assignment[0], assignment[1]
-    if _pair_off(successor, mate) == 0:
-        return 0, 0
+    for at in range(0, scratch.size, WIDTH):
+        store(scratch, at, spread(0.0))
+    for at in range(0, size, WIDTH):
+        cheapest = spread(np.inf)
+        for row in range(size - 1, -1, -1):
+            cheapest = np.minimum(load(cost, row * scratch.size + at), cheapest)
+        store(scratch, at, cheapest)
+    servable = 0
     for vertex in range(size):
-        column = successor[vertex]
-        lines.level[vertex] = 0.5 * (
-            cost[vertex * price.size + column] - price[column] + price[vertex]
-        )
-    _enclose_odd_cycles(successor, mate, nodes, lines.top)
-    expanded = 0
+        servable += scratch[vertex] < outage_cost
+        scratch[vertex] = 0.0
+    split = size - servable // 2
+    while split < size and _least_reduced_cost(cost, split, scratch, 0, split) >= outage_cost:
+        split += 1
+    return split
+
+
+@inlined
+def _least_reduced_cost(cost: Any, row: int, price: Any, begin: int, end: int) -> float:
+    """Find the least cost − price of a row, among the columns from `begin` up to `end`."""
+    least = spread(np.inf)
+    for at in range(begin & -WIDTH, end, WIDTH):
+        is_inside = (lane_numbers() >= begin - at) & (lane_numbers() < end - at)
+        reduced = load(cost, row * price.size + at) - load(price, at)
+        least = np.minimum(np.where(is_inside, reduced, np.inf), least)
+    return smallest(least)
+
+
+@inlined
+def _add_free_rows(
+    cost: Any, first: int, size: int, columns: int, assignment: Assignment, limit: float
+) -> None:
+    """Apply `add_row` to each row from `first` up to `size` that has no column, the last first."""
+    for row in range(size - 1, first - 1, -1):
+        if assignment.column_of[row] == NONE:
+            add_row(cost, row, columns, assignment, limit)
+
+
+@inlined
+def _mirror_assignment(cost: Any, size: int, split: int, assignment: Assignment) -> None:
+    """Where an upper rank's row has a lower rank's column, give the lower's row the upper's column.
+
+    A vertex's price is then its row's dual too. One that is in no such pair gets the price −∞.
+    """
+    price = assignment.price
+    for lower in range(split):
+        price[lower] = price[lower] if assignment.taken[lower] else -np.inf
+    for upper in range(split, size):
+        lower = assignment.column_of[upper]
+        price[upper] = -np.inf
+        if lower != NONE:
+            price[upper] = cost[upper * price.size + lower] - price[lower]
+            assignment.column_of[lower] = upper
+            assignment.row_of[upper] = lower
+            assignment.taken[upper] = np.inf
+
+
+@inlined
+def _shift_prices_between_sides(
+    cost: Any, size: int, split: int, price: Any, outage_cost: float
+) -> None:
+    """Raise the upper side's prices and lower the others as much, which changes no edge across.
+
+    They rise until an upper row would prefer an upper column. But lower ranks that are left over
+    end at half the cost of an outage. If there are any, the lower side starts as near that as it
+    can.
+    """
+    shift = _largest_rise(cost, price, split, size, np.inf)
+    if 2 * split > size:
+        shift = min(shift, -_largest_rise(cost, price, 0, split, 0.5 * outage_cost))
+    if abs(shift) < np.inf:
+        for vertex in range(size):
+            price[vertex] += shift if vertex >= split else -shift
+
+
+@inlined
+def _largest_rise(cost: Any, price: Any, begin: int, end: int, highest_price: float) -> float:
+    """Find how far one side's prices can rise, before a row prefers a column on its own side."""
+    rise = np.inf
+    for vertex in range(begin, end):
+        if price[vertex] > -np.inf:
+            slack = _least_reduced_cost(cost, vertex, price, begin, end) - price[vertex]
+            rise = min(rise, 0.5 * slack, highest_price - price[vertex])
+    return rise
+
+
+@inlined
+def _restore_optimality(
+    cost: Any, size: int, split: int, assignment: Assignment, outage_cost: float
+) -> None:
+    """Make sure that each row that has a column has its cheapest one in the whole matrix.
+
+    A vertex with no column gets the highest price that draws no row away from its column. A lower
+    row that prefers a lower column loses the column that it has.
+    """
+    price = assignment.price
+    column_of = assignment.column_of
+    new_price = assignment.settled_distance  # no search is under way
     for vertex in range(size):
-        node = int(lines.top[vertex])
-        if nodes[node].match == NONE:
-            expanded += match_root(cost, lines, nodes, size, node)
-    nested = open_all(nodes, size)
+        new_price[vertex] = price[vertex]
+        if column_of[vertex] == NONE:
+            highest = _least_reduced_cost(cost, vertex, price, 0, size)
+            new_price[vertex] = min(highest, 0.5 * outage_cost)
+        elif vertex < split and _least_reduced_cost(cost, vertex, price, 0, split) < price[vertex]:
+            assignment.taken[column_of[vertex]] = 0.0
+            column_of[vertex] = NONE
     for vertex in range(size):
-        mate[vertex] = far_end(nodes[vertex].match)
-    return nested, expanded
+        price[vertex] = new_price[vertex]
+
+
+@inlined
+def _pair_leftovers(cost: Any, size: int, assignment: Assignment) -> None:
+    """Pair successive free vertices that are each other's cheapest, as users in outage are.
+
+    They need no search, and make no odd cycle.
+    """
+    price = assignment.price
+    waiting = NONE
+    waiting_least = 0.0
+    for vertex in range(size):
+        if assignment.column_of[vertex] != NONE or assignment.taken[vertex]:
+            continue
+        least = _least_reduced_cost(cost, vertex, price, 0, size)
+        between = cost[vertex * price.size + max(waiting, 0)]
+        if (
+            waiting != NONE
+            and between - price[waiting] <= least
+            and between - price[vertex] <= waiting_least
+        ):
+            for one, other in ((vertex, waiting), (waiting, vertex)):
+                assignment.column_of[one] = other
+                assignment.row_of[one] = other
+                assignment.taken[one] = np.inf
+            waiting = NONE
+        else:
+            waiting = vertex
+            waiting_least = least

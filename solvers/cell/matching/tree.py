@@ -1,7 +1,10 @@
 """One alternating tree, grown from an unmatched node until it reaches another.
 
-A vertex's dual includes those of the blossoms around it, so an edge between two outermost nodes has the slack
-cost − dual − dual. As time passes, outer duals rise and inner ones fall: a dual is `level` + `sign` · time, and
+The root is outer, and each path from it goes through inner and outer nodes in turn. A vertex's dual
+includes those of the blossoms around it, so an edge between two outermost nodes has the slack
+cost − dual − dual. An edge with no slack is tight, and only such edges may be used.
+
+As time passes, outer duals rise and inner ones fall. A dual is kept as `offset` + `sign` · time, so
 nothing has to be updated until a sign changes. The same holds for an outermost blossom's own dual.
 """
 
@@ -20,197 +23,254 @@ from solvers.cell.matching.blossoms import (
     open_up,
     reverse,
 )
-from solvers.jit.compiler import called, inlined
-from solvers.jit.lanes import WIDTH, first_where, lane_numbers, load, smallest, spread, store
+from solvers.jit.compiler import allocating, called, inlined
+from solvers.jit.lanes import (
+    WIDTH,
+    aligned,
+    first_where,
+    lane_numbers,
+    load,
+    padded,
+    smallest,
+    spread,
+    store,
+)
 
-OUTER, OFF_TREE, INNER = 1.0, 0.0, -1.0
+# The signs with which duals move.
+OUTER = 1.0
+OFF_TREE = 0.0
+INNER = -1.0
 
 
-class Lines(NamedTuple):
-    """A value for each vertex, padded. Padding has the `level` NaN, which no comparison picks."""
+class Vertices(NamedTuple):
+    """An array of floats for each of a vertex's numbers, padded as a row of the matrix is."""
 
-    level: Any
+    offset: Any  # the dual at time 0; NaN, which no comparison picks, for padding
     sign: Any
-    top: Any
-    key: Any  # the least cost − level over outer vertices in other nodes
-    via: Any  # the vertex that gives it
-    expiry: Any  # for an inner vertex, when its blossom's dual reaches 0
+    top: Any  # its outermost node
+    key: Any  # the least cost − offset of an edge to an outer vertex in another node
+    via: Any  # that outer vertex
+    expiry: Any  # for an inner vertex, the time at which its blossom's dual reaches 0
     taken: Any  # 0 where an augmenting path can end, and ∞ elsewhere
 
 
-@called
-def scan(cost: Any, lines: Lines, vertex: int) -> None:
-    """Take note of an outer vertex's edges. Of those to other outer vertices it keeps the best as its own key."""
-    level, sign, top, key, via = lines.level, lines.sign, lines.top, lines.key, lines.via
-    start, own_level, own_top = vertex * level.size, level[vertex], top[vertex]
-    best, best_other = spread(np.inf), lane_numbers()
-    for at in range(0, level.size, WIDTH):
-        costs, outer, known = load(cost, start + at), load(sign, at) > 0.0, load(key, at)
-        through = np.where(outer, np.inf, costs - own_level)
-        store(via, at, np.where(through < known, vertex, load(via, at)))
-        store(key, at, np.minimum(through, known))
-        back = np.where(
-            outer, np.where(load(top, at) == own_top, np.inf, costs - load(level, at)), np.inf
-        )
-        best_other = np.where(back < best, lane_numbers() + at, best_other)
-        best = np.minimum(back, best)
-    key[vertex] = smallest(best)
-    via[vertex] = first_where(best == key[vertex], best_other)
+@allocating
+def new_vertices(size: int) -> Vertices:
+    width = padded(size)
+    rows = aligned(7 * width).reshape(7, width)
+    vertices = Vertices(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
+    for at in range(width):
+        vertices.offset[at] = np.nan
+        vertices.sign[at] = OFF_TREE
+        vertices.top[at] = NONE
+        vertices.key[at] = np.inf
+        vertices.taken[at] = np.inf
+    return vertices
 
 
 @inlined
-def next_event(lines: Lines) -> Any:
-    """The earliest time at which a vertex's best edge is tight or its blossom expires, and that vertex.
-
-    Among ties, which are the rule where pairs are in outage, one that ends the search goes first.
-    """
-    first = first_free = spread(np.inf)
-    vertex = free_vertex = lane_numbers()
-    for at in range(0, lines.level.size, WIDTH):
-        sign, gap = load(lines.sign, at), load(lines.key, at) - load(lines.level, at)
-        time = np.where(sign < 0.0, load(lines.expiry, at), np.where(sign > 0.0, 0.5 * gap, gap))
-        free_time = time + load(lines.taken, at)
-        vertex = np.where(time < first, lane_numbers() + at, vertex)
-        free_vertex = np.where(free_time < first_free, lane_numbers() + at, free_vertex)
-        first, first_free = np.minimum(time, first), np.minimum(free_time, first_free)
-    least = smallest(first)
-    if smallest(first_free) <= least:
-        return least, int(first_where(first_free == least, free_vertex))
-    return least, int(first_where(first == least, vertex))
+def match_root(cost: Any, vertices: Vertices, nodes: Any, size: int, root: int) -> int:
+    """Match an unmatched outermost node, and one more. It counts the blossoms that it expands."""
+    top = vertices.top
+    for vertex in range(size):
+        is_free = nodes[int(top[vertex])].match == NONE and top[vertex] != root
+        vertices.key[vertex] = np.inf
+        vertices.taken[vertex] = 0.0 if is_free else np.inf
+    nodes[root].up = NONE
+    now = 0.0
+    expanded = 0
+    _set_sign(cost, vertices, nodes, root, OUTER, now)
+    while True:
+        time, vertex = _next_event(vertices)
+        now = max(now, time)
+        node = int(top[vertex])
+        tight = edge(vertex, int(vertices.via[vertex]))
+        if vertices.sign[vertex] == INNER:
+            _expand(cost, vertices, nodes, node, now)
+            expanded += 1
+        elif vertices.sign[vertex] == OFF_TREE:
+            if nodes[node].match == NONE:
+                break
+            _grow(cost, vertices, nodes, node, tight, now)
+        elif _far_node(top, tight) != node:
+            _shrink(cost, vertices, nodes, tight, now)
+        else:  # its best edge has since come to lie inside its blossom
+            _scan_edges(cost, vertices, vertex)
+    _augment(nodes, top, tight)
+    _take_down(vertices, nodes, size, now)
+    return expanded
 
 
 @called
-def set_sign(cost: Any, lines: Lines, nodes: Any, node: int, sign: float, now: float) -> None:
+def _scan_edges(cost: Any, vertices: Vertices, vertex: int) -> None:
+    """Offer an outer vertex's edges as the keys of those that are not outer.
+
+    Its best edge to an outer vertex of another node becomes its own key.
+    """
+    start = vertex * vertices.offset.size
+    its_offset = vertices.offset[vertex]
+    its_top = vertices.top[vertex]
+    best = spread(np.inf)
+    best_other = lane_numbers()
+    for at in range(0, vertices.offset.size, WIDTH):
+        costs = load(cost, start + at)
+        is_outer = load(vertices.sign, at) > 0.0
+        key = load(vertices.key, at)
+        offered = np.where(is_outer, np.inf, costs - its_offset)
+        store(vertices.via, at, np.where(offered < key, vertex, load(vertices.via, at)))
+        store(vertices.key, at, np.minimum(offered, key))
+        in_same_node = load(vertices.top, at) == its_top
+        to_other_node = np.where(in_same_node, np.inf, costs - load(vertices.offset, at))
+        to_outer = np.where(is_outer, to_other_node, np.inf)
+        best_other = np.where(to_outer < best, lane_numbers() + at, best_other)
+        best = np.minimum(to_outer, best)
+    least = smallest(best)
+    vertices.key[vertex] = least
+    vertices.via[vertex] = first_where(best == least, best_other)
+
+
+@inlined
+def _next_event(vertices: Vertices) -> Any:
+    """Find when a vertex's best edge is next tight, or its blossom expires, and which vertex.
+
+    Ties are the rule where pairs are in outage. Of those, one that ends the search goes first.
+    """
+    earliest = earliest_free = spread(np.inf)
+    vertex = free_vertex = lane_numbers()
+    for at in range(0, vertices.offset.size, WIDTH):
+        sign = load(vertices.sign, at)
+        slack = load(vertices.key, at) - load(vertices.offset, at)
+        tight_time = np.where(sign > 0.0, 0.5 * slack, slack)  # two outer duals both rise
+        time = np.where(sign < 0.0, load(vertices.expiry, at), tight_time)
+        free_time = time + load(vertices.taken, at)
+        vertex = np.where(time < earliest, lane_numbers() + at, vertex)
+        free_vertex = np.where(free_time < earliest_free, lane_numbers() + at, free_vertex)
+        earliest = np.minimum(time, earliest)
+        earliest_free = np.minimum(free_time, earliest_free)
+    least = smallest(earliest)
+    if smallest(earliest_free) <= least:
+        return least, int(first_where(earliest_free == least, free_vertex))
+    return least, int(first_where(earliest == least, vertex))
+
+
+@called
+def _set_sign(
+    cost: Any, vertices: Vertices, nodes: Any, node: int, sign: float, now: float
+) -> None:
     """Change the way in which a node's duals move, from `now` on."""
     vertex = nodes[node].first
-    shift = (lines.sign[vertex] - sign) * now
+    shift = (vertices.sign[vertex] - sign) * now
     nodes[node].dual += shift
     while True:
-        lines.level[vertex] += shift
-        lines.sign[vertex], lines.expiry[vertex] = sign, nodes[node].dual
+        vertices.offset[vertex] += shift
+        vertices.sign[vertex] = sign
+        vertices.expiry[vertex] = nodes[node].dual
         if sign == OUTER:
-            scan(cost, lines, vertex)
+            _scan_edges(cost, vertices, vertex)
         if vertex == nodes[node].last:
             return
         vertex = nodes[vertex].next_vertex
 
 
 @inlined
-def settle(lines: Lines, nodes: Any, size: int, now: float) -> None:
-    """Stop all duals where they are, which takes the tree down."""
+def _take_down(vertices: Vertices, nodes: Any, size: int, now: float) -> None:
+    """End the tree: stop all duals at the values that they have `now`."""
     for blossom in range(size, len(nodes)):
         if nodes[blossom].parent == NONE:
-            nodes[blossom].dual += lines.sign[nodes[blossom].first] * now
-    for at in range(0, lines.level.size, WIDTH):
-        store(lines.level, at, load(lines.level, at) + load(lines.sign, at) * now)
-        store(lines.sign, at, spread(OFF_TREE))
+            nodes[blossom].dual += vertices.sign[nodes[blossom].first] * now
+    for at in range(0, vertices.offset.size, WIDTH):
+        store(vertices.offset, at, load(vertices.offset, at) + load(vertices.sign, at) * now)
+        store(vertices.sign, at, spread(OFF_TREE))
 
 
 @inlined
-def _across(top: Any, joined: int) -> int:
-    """The outermost node at an edge's far end."""
-    return int(top[far_end(joined)])
+def _far_node(top: Any, packed: int) -> int:
+    """Find the outermost node at an edge's far end."""
+    return int(top[far_end(packed)])
 
 
 @inlined
 def _depth(nodes: Any, top: Any, node: int) -> int:
+    """Count the edges from a node up to the root."""
     depth = 0
     while nodes[node].up != NONE:
-        node, depth = _across(top, nodes[node].up), depth + 1
+        node = _far_node(top, nodes[node].up)
+        depth += 1
     return depth
 
 
 @called
-def _grow(cost: Any, lines: Lines, nodes: Any, node: int, up: int, now: float) -> int:
-    """Hang a node on the tree by the edge `up`, and its mate, which is returned, below it."""
-    mate = _across(lines.top, nodes[node].match)
-    nodes[node].up, nodes[mate].up = up, nodes[mate].match
-    set_sign(cost, lines, nodes, node, INNER, now)
-    set_sign(cost, lines, nodes, mate, OUTER, now)
+def _grow(cost: Any, vertices: Vertices, nodes: Any, node: int, up: int, now: float) -> int:
+    """Hang a node on the tree by the edge `up`, and its mate below it. It gives the mate."""
+    mate = _far_node(vertices.top, nodes[node].match)
+    nodes[node].up = up
+    nodes[mate].up = nodes[mate].match
+    _set_sign(cost, vertices, nodes, node, INNER, now)
+    _set_sign(cost, vertices, nodes, mate, OUTER, now)
     return mate
 
 
 @inlined
-def _shrink(cost: Any, lines: Lines, nodes: Any, closing: int, now: float) -> None:
-    """An edge between two outer nodes closes an odd ring, which becomes one outer node."""
-    top = lines.top
-    left, right = int(top[near_end(closing)]), _across(top, closing)
+def _shrink(cost: Any, vertices: Vertices, nodes: Any, closing: int, now: float) -> None:
+    """Make an outer blossom of the odd ring that an edge between two outer nodes closes."""
+    top = vertices.top
+    left = int(top[near_end(closing)])
+    right = _far_node(top, closing)
     join(nodes, left, right, closing)
-    lead = _depth(nodes, top, left) - _depth(nodes, top, right)
-    while left != right:
-        if lead > 0:
-            above = _across(top, nodes[left].up)
+    left_is_deeper_by = _depth(nodes, top, left) - _depth(nodes, top, right)
+    while left != right:  # climb on both sides until they meet, at the blossom's base
+        if left_is_deeper_by > 0:
+            above = _far_node(top, nodes[left].up)
             join(nodes, above, left, reverse(nodes[left].up))
-            left, lead = above, lead - 1
+            left = above
+            left_is_deeper_by -= 1
         else:
-            above = _across(top, nodes[right].up)
+            above = _far_node(top, nodes[right].up)
             join(nodes, right, above, nodes[right].up)
-            right, lead = above, lead + 1
-    nodes[enclose(nodes, top, left)].dual = -now
+            right = above
+            left_is_deeper_by += 1
+    base = child = left
+    nodes[enclose(nodes, top, base)].dual = -now
     while True:
-        if lines.sign[nodes[left].first] == INNER:
-            set_sign(cost, lines, nodes, left, OUTER, now)
-        nodes[left].dual += now  # it is no longer outermost, so its own dual stops here
-        left = nodes[left].next
-        if left == right:
+        if vertices.sign[nodes[child].first] == INNER:
+            _set_sign(cost, vertices, nodes, child, OUTER, now)
+        nodes[child].dual += now  # it is no longer outermost, so its dual stops here
+        child = nodes[child].next
+        if child == base:
             return
 
 
 @inlined
-def _expand(cost: Any, lines: Lines, nodes: Any, blossom: int, now: float) -> None:
-    """Open an inner blossom whose dual has run out. The even way round its ring stays in the tree."""
-    set_sign(cost, lines, nodes, blossom, OFF_TREE, now)
+def _expand(cost: Any, vertices: Vertices, nodes: Any, blossom: int, now: float) -> None:
+    """Open an inner blossom whose dual has run out.
+
+    Of the two ways round its ring, from the tree's edge to the base, the even one stays a branch.
+    """
+    _set_sign(cost, vertices, nodes, blossom, OFF_TREE, now)
     up = nodes[blossom].up
     base = child = open_up(nodes, blossom)
     while True:
-        make_outermost(nodes, lines.top, child)
+        make_outermost(nodes, vertices.top, child)
         child = nodes[child].next
         if child == base:
             break
-    child = int(lines.top[near_end(up)])
+    child = int(vertices.top[near_end(up)])
     forwards = nodes[child].match == nodes[child].link
     while child != base:
-        mate = nodes[_grow(cost, lines, nodes, child, up, now)]
+        mate = nodes[_grow(cost, vertices, nodes, child, up, now)]
         child = mate.next if forwards else mate.previous
         up = reverse(mate.link) if forwards else nodes[child].link
     nodes[base].up = up
-    set_sign(cost, lines, nodes, base, INNER, now)
+    _set_sign(cost, vertices, nodes, base, INNER, now)
 
 
 @inlined
-def _augment(nodes: Any, top: Any, joined: int) -> None:
-    """Swap matched and unmatched edges, from an edge into the tree up to the root."""
+def _augment(nodes: Any, top: Any, into_tree: int) -> None:
+    """Swap the matched and the unmatched edges, from an edge into the tree up to the root."""
     while True:
-        outer = nodes[_across(top, joined)]
-        nodes[int(top[near_end(joined)])].match, outer.match = joined, reverse(joined)
+        outer = nodes[_far_node(top, into_tree)]
+        nodes[int(top[near_end(into_tree)])].match = into_tree
+        outer.match = reverse(into_tree)
         if outer.up == NONE:
             return
-        joined = nodes[_across(top, outer.up)].up
-
-
-@inlined
-def match_root(cost: Any, lines: Lines, nodes: Any, size: int, root: int) -> int:
-    """Match an unmatched outermost node, and one more. Gives the number of blossoms expanded on the way."""
-    top = lines.top
-    for vertex in range(size):
-        free = nodes[int(top[vertex])].match == NONE and top[vertex] != root
-        lines.key[vertex], lines.taken[vertex] = np.inf, 0.0 if free else np.inf
-    nodes[root].up, now, expanded = NONE, 0.0, 0
-    set_sign(cost, lines, nodes, root, OUTER, now)
-    while True:
-        time, vertex = next_event(lines)
-        node, tight, now = int(top[vertex]), edge(vertex, int(lines.via[vertex])), max(now, time)
-        if lines.sign[vertex] == INNER:
-            _expand(cost, lines, nodes, node, now)
-            expanded += 1
-        elif lines.sign[vertex] == OFF_TREE:
-            if nodes[node].match == NONE:
-                break
-            _grow(cost, lines, nodes, node, tight, now)
-        elif _across(top, tight) != node:
-            _shrink(cost, lines, nodes, tight, now)
-        else:  # its best edge has since been enclosed
-            scan(cost, lines, vertex)
-    _augment(nodes, top, tight)
-    settle(lines, nodes, size, now)
-    return expanded
+        into_tree = nodes[_far_node(top, outer.up)].up

@@ -77,7 +77,7 @@ class EveryMatching(Matching):
         users = symmetric(served.astype(float), self.half)
         levels = symmetric(np.where(served > 0, values, np.inf), self.half)
         floors = np.array(
-            [dispatch.best_matching(*each)[2] for each in zip(users, levels, strict=True)]
+            [dispatch.best_matching(*each).floor for each in zip(users, levels, strict=True)]
         )
         floors = np.where(floors < np.inf, floors, 0.0)
         above = served * (values >= floors[:, None] - tie)
@@ -86,7 +86,7 @@ class EveryMatching(Matching):
     def _perfect_matching(self, weights: Floats) -> Indices:
         no_floor = np.zeros((2 * self.half, 2 * self.half))
         matrices = symmetric(weights, self.half)
-        orders = [dispatch.best_matching(matrix, no_floor)[0] for matrix in matrices]
+        orders = [dispatch.best_matching(matrix, no_floor).order for matrix in matrices]
         return edge_indices(np.reshape(orders, (-1, self.half, 2)))
 
 

@@ -1,11 +1,10 @@
-"""The exact solution, on the compiled kernels, or in NumPy if they cannot be built."""
+"""The solver `exact`: the closed form on the compiled kernels, or in NumPy if none can be built."""
 
 from functools import partial
 
 import numpy as np
 
 from problems.models.cooperative.pair import InnerProblem, in_mode, take
-from solvers.cell.fast import dispatch
 from solvers.evaluation.pairs import solution_from
 from solvers.results import Solutions
 from solvers.subchannel.backend import Backend, Unsupported, best_over_modes
@@ -19,10 +18,19 @@ def build() -> Backend:
 
 
 def _solve(pairs: InnerProblem, mode: str) -> Solutions:
+    """Solve a batch in the mode "fd", "hd" or "noma". The solutions are flat."""
     if pairs.objective not in vectorised.SOLVED_OBJECTIVES:
         raise Unsupported(f"no exact solution is known for the objective {pairs.objective}")
-    solve = dispatch.solve_paper_pairs if pairs.is_base else dispatch.solve_wider_pairs
-    if solved := solve(pairs, mode):
+    if solved := _solve_compiled(pairs, mode):
         return solved
     flat = take(pairs, np.ones(pairs.shape, dtype=bool))
     return solution_from(flat, mode, vectorised.propose(in_mode(flat, mode)))
+
+
+def _solve_compiled(pairs: InnerProblem, mode: str) -> Solutions | None:
+    """Run the kernel for the pairs' problem. Importing it loads numba, so that waits until now."""
+    if pairs.is_base:
+        from solvers.subchannel.closed_form.kernels.base import solve
+    else:
+        from solvers.subchannel.closed_form.kernels.extended import solve
+    return solve(pairs, mode)

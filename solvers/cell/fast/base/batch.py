@@ -1,4 +1,8 @@
-"""The Python side of the cell kernels, kept short because a small cell takes less time than a NumPy call."""
+"""From a `Cell` to the kernels' arguments, and from their results to a `Plan`.
+
+`dispatch` says what each public function gives. The kernels plan a small cell in the time of a few
+NumPy calls, so this code makes as few of those as it can.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,138 +13,166 @@ import numpy as np
 from problems.cell import Cell
 from problems.checks import Floats, Indices
 from solvers.cell.fast.base.choices import assign_halves, follow_rule, match_ranks, order_rows
-from solvers.cell.fast.base.costs import rate_pairs
+from solvers.cell.fast.base.costs import tabulate_pairs
 from solvers.cell.fast.base.inputs import inputs_of
-from solvers.cell.fast.base.plans import plan_cells
-from solvers.cell.ranking import Ranks
+from solvers.cell.fast.base.plans import PlanArrays, plan_cells
 from solvers.evaluation.answers import Reals
 from solvers.jit import cache
 from solvers.jit.compiler import Entry
 from solvers.jit.threads import run_in_parts
 from solvers.results import Plan
 
-_MODE_NAME, _FLAG, _INDEX = np.dtype("U4"), np.dtype(bool), np.dtype(np.intp)
+_MODE_NAME = np.dtype("U4")
+_FLAG = np.dtype(bool)
+_INDEX = np.dtype(np.intp)
 _NO_POINTS = (np.empty(0), np.empty(0))
-# What ranking a chosen pair and writing its plan cost, in pair solves.
+# Ranking the users of a chosen pair and writing its plan take as long as so many pair solves.
 _WORK_PER_PAIR = 6
 
 cache.usually_needed += [match_ranks, plan_cells, assign_halves, order_rows, follow_rule]
 
 
 class _NoPairing(Exception):
-    pass
+    """The rows that were given for some cell do not hold each user once."""
 
 
-def plan_hungarian(cell: Cell) -> Plan | None:
-    return _plan(cell, assign_halves, (), cell.users // 2)
+def plan_hungarian(cells: Cell) -> Plan | None:
+    return _plan(cells, assign_halves, (), cells.users // 2)
 
 
-def plan_blossom(cell: Cell) -> Plan | None:
-    return _plan(cell, match_ranks, (), 3 * cell.users)
+def plan_blossom(cells: Cell) -> Plan | None:
+    return _plan(cells, match_ranks, (), 3 * cells.users)
 
 
-def plan_by_rule(cell: Cell, partners: Ranks) -> Plan | None:
-    return _plan(cell, follow_rule, (np.ascontiguousarray(partners, _INDEX).ravel(),))
+def plan_by_rule(cells: Cell, partners: Indices) -> Plan | None:
+    return _plan(cells, follow_rule, (np.ascontiguousarray(partners, _INDEX).ravel(),))
 
 
-def plan_given(cell: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan | None:
-    rows, users = (*cell.shape, (cell.users + 1) // 2), pairs
+def plan_given(cells: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan | None:
+    by_pair = (*cells.shape, (cells.users + 1) // 2)
+    users = pairs
     if pairs.dtype != _INDEX:
         with np.errstate(invalid="ignore"):
             users = pairs.astype(_INDEX)
         if pairs.dtype.kind != "i" and not (users == pairs).all():
             return None
-    given, ordered = _NO_POINTS, None
+    given = _NO_POINTS
+    ordered = None
     if points:
-        given = _flat(points[0], rows, 1), _flat(points[1], rows, 1)
-        ordered = np.empty(math.prod(rows)), np.empty(math.prod(rows))
+        alpha, p_relay = points[:2]
+        given = _flat(alpha, by_pair, 1), _flat(p_relay, by_pair, 1)
+        ordered = np.empty(math.prod(by_pair)), np.empty(math.prod(by_pair))
+    arguments = _flat(users, (*by_pair, 2), 2), given, ordered or _NO_POINTS
     try:
-        return _plan(
-            cell,
-            order_rows,
-            (_flat(users, (*rows, 2), 2), given, ordered or _NO_POINTS),
-            0,
-            ordered,
-        )
+        return _plan(cells, order_rows, arguments, 0, ordered)
     except _NoPairing:
         return None
 
 
-def _flat(values: np.ndarray, shape: tuple[int, ...], own_axes: int) -> np.ndarray:
-    """For every cell, or for one."""
-    return (
-        values if values.shape in (shape, shape[-own_axes:]) else np.broadcast_to(values, shape)
-    ).ravel()
+def fill_table(cells: Cell, served: Indices, value: Floats) -> bool:
+    work = value.size // 2
+    code = tabulate_pairs.for_work(work)
+    if code:
+        fill_range = partial(code, inputs_of(cells), served.ravel(), value.ravel())
+        run_in_parts(fill_range, math.prod(cells.shape), work)
+    return code is not None
+
+
+def _flat(values: np.ndarray, shape: tuple[int, ...], cell_axes: int) -> np.ndarray:
+    """Flatten values that broadcast to `shape`. Those of one cell, its last axes, stay one."""
+    if values.shape not in (shape, shape[-cell_axes:]):
+        values = np.broadcast_to(values, shape)
+    return values.ravel()
 
 
 def _plan(
-    cell: Cell,
+    cells: Cell,
     choice: Entry,
-    given: tuple[object, ...],
+    arguments: tuple[object, ...],
     work: int = 0,
     points: tuple[Floats, Floats] | None = None,
 ) -> Plan | None:
-    """`choice` takes `given` first, and `work` pair solves to choose one pair. It fills in any `points`."""
-    shape, users, cells, empty = cell.shape, cell.users, inputs_of(cell), np.empty
-    count, half = math.prod(shape) if shape else 1, (users + 1) // 2
-    size = count * half
-    choose, finish = (
-        choice.for_work(size * (work + _WORK_PER_PAIR)),
-        plan_cells.for_work(size * _WORK_PER_PAIR),
-    )
-    if not (choose and finish):
-        return None
-    pairs, mode, proposed = empty((size, 2), _INDEX), empty(size, _MODE_NAME), empty(size, _FLAG)
-    alpha, p_relay = points or (empty(size), empty(size))
-    rates, served, totals = empty(count * users), empty(count * users, _FLAG), empty(2 * count)
-    fields = (pairs, alpha, p_relay, mode, proposed, rates, served, totals)
+    """Choose the pairs by one kernel, and complete their plan by `plan_cells`.
 
-    def run(first: int, last: int) -> None:
-        if not choose(*given, cells, pairs, first, last):
+    Args:
+        choice: A kernel of `choices`.
+        arguments: Those that it takes before the cells.
+        work: How many pair solves it takes to choose one pair.
+        points: The plan's arrays for α and the relay's power, if the choice fills them.
+    """
+    shape = cells.shape
+    users = cells.users
+    count = math.prod(shape) if shape else 1
+    pair_count = count * ((users + 1) // 2)
+    total_work = pair_count * (work + _WORK_PER_PAIR)
+    choose = choice.for_work(total_work)
+    complete = plan_cells.for_work(pair_count * _WORK_PER_PAIR)
+    if not (choose and complete):
+        return None
+    inputs = inputs_of(cells)
+    empty = np.empty
+    pairs = empty((pair_count, 2), _INDEX)
+    alpha, p_relay = points or (empty(pair_count), empty(pair_count))
+    mode = empty(pair_count, _MODE_NAME)
+    proposed = empty(pair_count, _FLAG)
+    rates = empty(count * users)
+    served = empty(count * users, _FLAG)
+    totals = empty(2 * count)
+    arrays = pairs, alpha, p_relay, mode, proposed, rates, served, totals  # a bare `PlanArrays`
+
+    def plan_range(first: int, last: int) -> None:
+        if not choose(*arguments, inputs, pairs, first, last):
             raise _NoPairing
-        finish(cells, fields, points is not None, first, last)
+        complete(inputs, arrays, points is not None, first, last)
 
     if shape:
-        run_in_parts(run, count, size * (work + _WORK_PER_PAIR))
-        return _batch_plan(cell, *fields)
-    run(0, 1)
+        run_in_parts(plan_range, count, total_work)
+        return _plan_of_batch(cells, PlanArrays(*arrays))
+    plan_range(0, 1)
     users_served, sum_rate = totals.tolist()
-    own = {
-        "pairs": pairs, "alpha": alpha, "p_relay": p_relay, "mode": mode, "proposed": proposed, "rates": rates,
-        "served": served, "users_served": int(users_served), "sum_rate": sum_rate, "value": sum_rate,
-        "p_bs_used": _repeated(cell.p_bs, half),  # type: ignore[arg-type]
-    }  # fmt: skip
-    plan = object.__new__(Plan)  # a frozen class's own constructor takes several times as long
-    object.__setattr__(plan, "__dict__", own)
+    fields = {
+        "pairs": pairs,
+        "alpha": alpha,
+        "p_relay": p_relay,
+        "mode": mode,
+        "proposed": proposed,
+        "rates": rates,
+        "served": served,
+        "users_served": int(users_served),
+        "sum_rate": sum_rate,
+        "value": sum_rate,
+        "p_bs_used": _repeated(cells.p_bs, pair_count),  # type: ignore[arg-type]
+    }
+    plan = object.__new__(Plan)  # a frozen class's constructor takes several times as long
+    object.__setattr__(plan, "__dict__", fields)
     return plan
 
 
-def _batch_plan(cell: Cell, *fields: np.ndarray) -> Plan:
-    pairs, alpha, p_relay, mode, proposed, rates, served, totals = fields
-    shape, p_bs = cell.shape, cell.p_bs
-    rows, each, sum_rate = (
-        (*shape, (cell.users + 1) // 2),
-        (*shape, cell.users),
-        totals[1::2].reshape(shape),
-    )
+def _plan_of_batch(cells: Cell, arrays: PlanArrays) -> Plan:
+    """Give the kernel's flat arrays the shape of the batch."""
+    by_pair = (*cells.shape, (cells.users + 1) // 2)
+    by_user = (*cells.shape, cells.users)
+    sum_rate = arrays.totals[1::2].reshape(cells.shape)
+    if isinstance(cells.p_bs, float):
+        p_bs_used = _repeated(cells.p_bs, by_pair)
+    else:
+        p_bs_used = np.broadcast_to(cells.p_bs[..., None], by_pair)
     return Plan(
-        pairs.reshape(*rows, 2), alpha.reshape(rows), p_relay.reshape(rows), mode.reshape(rows), proposed.reshape(rows),
-        rates.reshape(each), served.reshape(each), totals[::2].astype(_INDEX).reshape(shape), sum_rate.copy(),
-        sum_rate.copy(), _repeated(p_bs, rows) if isinstance(p_bs, float) else np.broadcast_to(p_bs[..., None], rows),
-    )  # fmt: skip
+        pairs=arrays.pairs.reshape(*by_pair, 2),
+        alpha=arrays.alpha.reshape(by_pair),
+        p_relay=arrays.p_relay.reshape(by_pair),
+        mode=arrays.mode.reshape(by_pair),
+        proposed=arrays.proposed.reshape(by_pair),
+        rates=arrays.rates.reshape(by_user),
+        served=arrays.served.reshape(by_user),
+        users_served=arrays.totals[::2].astype(_INDEX).reshape(cells.shape),
+        sum_rate=sum_rate.copy(),
+        value=sum_rate.copy(),
+        p_bs_used=p_bs_used,
+    )
 
 
 @lru_cache(maxsize=256)
 def _repeated(value: float, shape: int | tuple[int, ...]) -> Floats:
-    """Read-only, so that plans can share it."""
+    """Make an array of one value. It is read-only, so plans can share it."""
     return np.broadcast_to(value, shape)
-
-
-def fill_table(cells: Cell, served: Indices, value: Floats) -> bool:
-    if code := rate_pairs.for_work(work := value.size // 2):
-        run_in_parts(
-            partial(code, inputs_of(cells), served.ravel(), value.ravel()),
-            math.prod(cells.shape),
-            work,
-        )
-    return code is not None

@@ -1,153 +1,185 @@
-"""Each cell's pairs: those of `hungarian`, of `blossom`, of a rule, or the caller's own."""
+"""The kernels that write each cell's pairs: by `hungarian`, by `blossom`, by a rule, or as given.
 
-from typing import Any
+Each gives whether every cell has a pairing, which only given pairs can fail to be.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.cell.fast.base.costs import cost_space, fill_costs, rank_ahead
+from solvers.cell.fast.base.costs import fill_costs, new_costs, rank_ahead
 from solvers.cell.fast.base.inputs import (
     CELLS,
     HD,
     PAIRS,
     Cells,
+    new_ranking,
     one_cell,
     rank,
-    rank_space,
     start_of,
 )
-from solvers.cell.matching.assignment import assign, workspace
-from solvers.cell.matching.perfect import match, matching_space
+from solvers.cell.matching.assignment import assign, new_assignment
+from solvers.cell.matching.perfect import match, new_matching
 from solvers.jit.compiler import GIVEN_INDICES, GIVEN_REALS, RANGE, REALS, entry, inlined
-from solvers.jit.lanes import WIDTH, gather, item, lane_numbers, load, padded, store
+from solvers.jit.lanes import WIDTH, gather, item, lane_numbers, load, padded, put, store
 
 
 @entry(CELLS, PAIRS, *RANGE)
 def assign_halves(cells: Cells, pairs: Any, first: int, last: int) -> bool:
-    half = (cells.users + 1) // 2
-    ranks, costs, assignment = rank_space(cells.users), cost_space(half), workspace(half)
-    user_at, partner = np.empty(2 * half, np.intp), assignment[0]
-    rank_ahead(cells, first, last, ranks, user_at)
+    """Pair the upper K ranks with the lower K, by the cheapest assignment."""
+    subchannels = (cells.users + 1) // 2
+    ranking = new_ranking(cells.users)
+    costs = new_costs(subchannels)
+    assignment = new_assignment(subchannels)
+    user_at = np.empty(2 * subchannels, np.intp)
+    rank_ahead(cells, first, last, ranking, user_at)
     for number in range(first, last):
-        rank_ahead(cells, number + 1, last, ranks, user_at)
-        fill_costs(cells, one_cell(cells, number), user_at, half, costs)
-        assign(costs[0], half, assignment, cells.mode != HD)
-        for k in range(half):
-            out = np.uintp(number * half + k)
-            pairs[out, 0], pairs[out, 1] = item(user_at, half + k), item(user_at, partner[k])
+        rank_ahead(cells, number + 1, last, ranking, user_at)
+        fill_costs(cells, one_cell(cells, number), user_at, subchannels, costs)
+        assign(costs.matrix, subchannels, assignment, cells.mode != HD)
+        for k in range(subchannels):
+            row = np.uintp(number * subchannels + k)
+            pairs[row, 0] = item(user_at, subchannels + k)
+            pairs[row, 1] = item(user_at, assignment.column_of[k])
     return True
-
-
-@inlined
-def _mirror(cost: Any, size: int, starts: Any) -> None:
-    """Copy the costs below the diagonal to above it. `starts` has where each row starts, and is padded."""
-    for row in range(size):
-        for at in range(row & -WIDTH, len(starts), WIDTH):
-            column, place = lane_numbers() + at, row * len(starts) + at
-            above = np.where(
-                (column > row) & (column < size), gather(cost, row, starts, at), np.inf
-            )
-            store(cost, place, np.where(column < row, load(cost, place), above))
 
 
 @entry(CELLS, PAIRS, *RANGE)
 def match_ranks(cells: Cells, pairs: Any, first: int, last: int) -> bool:
+    """Pair any ranks, by the cheapest perfect matching."""
     size = cells.users + cells.users % 2
-    ranks, costs, matching = rank_space(cells.users), cost_space(size), matching_space(size)
-    user_at, mate, starts = np.empty(size, np.intp), matching[0], np.empty(padded(size), np.intp)
-    for row in range(len(starts)):
-        starts[row] = min(row, size - 1) * len(starts)
-    rank_ahead(cells, first, last, ranks, user_at)
+    width = padded(size)
+    ranking = new_ranking(cells.users)
+    costs = new_costs(size)
+    matching = new_matching(size)
+    user_at = np.empty(size, np.intp)
+    row_starts = np.empty(width, np.intp)
+    for row in range(width):
+        row_starts[row] = min(row, size - 1) * width
+    rank_ahead(cells, first, last, ranking, user_at)
     for number in range(first, last):
-        rank_ahead(cells, number + 1, last, ranks, user_at)
-        outage = fill_costs(cells, one_cell(cells, number), user_at, 0, costs)
-        _mirror(costs[0], size, starts)
-        match(costs[0], size, matching, outage, cells.mode != HD)
-        out = number * size // 2
-        for strong in range(
-            size
-        ):  # a weak rank's row is written over, which is quicker than a branch
-            pairs[out, 0], pairs[out, 1] = user_at[strong], user_at[mate[strong]]
-            out += mate[strong] < strong
-    return True
-
-
-@entry(GIVEN_INDICES, CELLS, PAIRS, *RANGE)
-def follow_rule(partners: Any, cells: Cells, pairs: Any, first: int, last: int) -> bool:
-    """`partners` holds the weak rank of each of the upper K, for every cell or for one."""
-    half, ranks = (cells.users + 1) // 2, rank_space(cells.users)
-    user_at = ranks[0]
-    for number in range(first, last):
-        rank(cells.gain, one_cell(cells, number).gain, ranks)
-        for k in range(half):
-            out, weak = number * half + k, partners[start_of(partners, number, half) + k]
-            pairs[out, 0], pairs[out, 1] = user_at[half + k], user_at[weak]
+        rank_ahead(cells, number + 1, last, ranking, user_at)
+        outage_cost = fill_costs(cells, one_cell(cells, number), user_at, 0, costs)
+        _make_symmetric(costs.matrix, size, row_starts)
+        match(costs.matrix, size, matching, outage_cost, cells.mode != HD)
+        write_matched_pairs(matching.mate, user_at, pairs, number * size // 2)
     return True
 
 
 @inlined
-def _place_rows(
-    given: Any, start: int, rank_of: Any, users: int, weak_of: Any, row_of: Any
-) -> bool:
-    """Note each row under its strong rank, and −1 under its weak one. Gives whether the rows are a pairing."""
-    size, odd = len(weak_of), users % 2
-    for at in range(size):
-        row_of[at] = size
-    for row in range(size // 2):
-        one, other = item(given, start + 2 * row), item(given, start + 2 * row + 1)
-        if min(one, other) < -odd or max(one, other) >= users:
-            return False
-        one, other = item(rank_of, one + odd), item(rank_of, other + odd)
-        strong, weak = np.uintp(max(one, other)), np.uintp(min(one, other))
-        weak_of[strong], row_of[strong], row_of[weak] = weak, row, -1
-    missed = 0
-    for at in range(size):
-        missed += row_of[at] == size
-    return missed == 0
+def _make_symmetric(cost: Any, size: int, row_starts: Any) -> None:
+    """Copy the costs below the diagonal to above it, and put ∞ on it and in the padding.
+
+    `row_starts` is as long as a padded row, and repeats the last row's start.
+    """
+    width = len(row_starts)
+    for row in range(size):
+        for at in range(row & -WIDTH, width, WIDTH):
+            column = lane_numbers() + at
+            is_above = (column > row) & (column < size)
+            mirrored = np.where(is_above, gather(cost, row, row_starts, at), np.inf)
+            place = row * width + at
+            store(cost, place, np.where(column < row, load(cost, place), mirrored))
+
+
+@inlined
+def write_matched_pairs(mate: Any, user_at: Any, pairs: Any, row: int) -> None:
+    """Write one cell's pairs from this row on, given each rank's mate."""
+    for strong in range(len(mate)):
+        pairs[row, 0] = user_at[strong]
+        pairs[row, 1] = user_at[mate[strong]]
+        # The next rank writes over the row of a weak one, which is quicker than a branch.
+        row += mate[strong] < strong
+
+
+@entry(GIVEN_INDICES, CELLS, PAIRS, *RANGE)
+def follow_rule(partners: Any, cells: Cells, pairs: Any, first: int, last: int) -> bool:
+    """Pair each of the upper K ranks with the rank in `partners`, which is per cell or for all."""
+    subchannels = (cells.users + 1) // 2
+    ranking = new_ranking(cells.users)
+    for number in range(first, last):
+        rank(cells.gain, one_cell(cells, number).gain_start, ranking)
+        start = start_of(partners, number, subchannels)
+        for k in range(subchannels):
+            row = number * subchannels + k
+            pairs[row, 0] = ranking.user_at[subchannels + k]
+            pairs[row, 1] = ranking.user_at[partners[start + k]]
+    return True
+
+
+class _GivenRows(NamedTuple):
+    """What `order_rows` knows of one cell's given rows."""
+
+    rank_of: Any  # for each user, from the virtual one on if there is one
+    partner_of: Any  # for each strong rank, its weak rank
+    row_of: Any  # for each strong rank, its given row; −1 for a weak rank
+    strong_ranks: Any  # in rising order
 
 
 @entry(GIVEN_INDICES, (GIVEN_REALS,) * 2, (REALS,) * 2, CELLS, PAIRS, *RANGE)
 def order_rows(
-    given: Any, points: Any, ordered: Any, cells: Cells, pairs: Any, first: int, last: int
+    given: Any, points: Any, ordered_points: Any, cells: Cells, pairs: Any, first: int, last: int
 ) -> bool:
-    """Gives whether every cell had a pairing. `given`, and α and p in `points`, are for every cell or for one.
+    """Write given pairs in a plan's order, and their points along with them.
 
-    The points go to the two arrays of `ordered`, unless they are empty.
+    Args:
+        given: The rows of two users, flat, per cell or for all.
+        points: α and the relay's power of those rows, likewise; or two empty arrays.
+        ordered_points: The plan's two arrays for them.
     """
-    odd, half, ranks = cells.users % 2, (cells.users + 1) // 2, rank_space(cells.users)
-    whole = np.empty((4, 2 * half), np.intp)
-    user_at, rank_of, weak_of, row_of, strong_of, ranked = (
-        ranks[0],
-        whole[0],
-        whole[1],
-        whole[2],
-        whole[3],
-        -1,
-    )
+    odd = cells.users % 2
+    subchannels = (cells.users + 1) // 2
+    ranking = new_ranking(cells.users)
+    user_at = ranking.user_at
+    scratch = np.empty((4, 2 * subchannels), np.intp)
+    rows = _GivenRows(scratch[0], scratch[1], scratch[2], scratch[3])
+    ranked_start = -1
     for number in range(first, last):
-        start = one_cell(cells, number).gain
-        if start != ranked:
-            rank(cells.gain, start, ranks)
-            for at in range(2 * half):
-                rank_of[np.uintp(user_at[at] + odd)] = at
-            ranked = start
-        if not _place_rows(
-            given, start_of(given, number, 2 * half), rank_of, cells.users, weak_of, row_of
-        ):
+        gain_start = one_cell(cells, number).gain_start
+        if gain_start != ranked_start:  # many pairings of one cell need one ranking
+            rank(cells.gain, gain_start, ranking)
+            for at in range(2 * subchannels):
+                put(rows.rank_of, user_at[at] + odd, at)
+            ranked_start = gain_start
+        if not _read_rows(given, start_of(given, number, 2 * subchannels), cells.users, rows):
             return False
-        count = 0
-        for at in range(2 * half):  # a weak rank is written over, which is quicker than a branch
-            strong_of[np.uintp(count)] = at
-            count += row_of[at] >= 0
-        for k in range(half):
-            out = np.uintp(number * half + k)
-            pairs[out, 0], pairs[out, 1] = (
-                item(user_at, strong_of[k]),
-                item(user_at, item(weak_of, strong_of[k])),
-            )
-        for part in range(2 if points[0].size else 0):
-            start = start_of(points[part], number, half)
-            for k in range(half):
-                ordered[part][np.uintp(number * half + k)] = item(
-                    points[part], start + item(row_of, strong_of[k])
-                )
+        for k in range(subchannels):
+            row = np.uintp(number * subchannels + k)
+            pairs[row, 0] = item(user_at, rows.strong_ranks[k])
+            pairs[row, 1] = item(user_at, item(rows.partner_of, rows.strong_ranks[k]))
+        for variable in range(2 if points[0].size else 0):
+            start = start_of(points[variable], number, subchannels)
+            for k in range(subchannels):
+                value = item(points[variable], start + item(rows.row_of, rows.strong_ranks[k]))
+                put(ordered_points[variable], number * subchannels + k, value)
+    return True
+
+
+@inlined
+def _read_rows(given: Any, start: int, users: int, rows: _GivenRows) -> bool:
+    """Fill `rows` from one cell's given users, and tell whether each user stands there once."""
+    size = len(rows.row_of)
+    odd = users % 2
+    unseen = size
+    for at in range(size):
+        rows.row_of[at] = unseen
+    for row in range(size // 2):
+        one = item(given, start + 2 * row)
+        other = item(given, start + 2 * row + 1)
+        if min(one, other) < -odd or max(one, other) >= users:
+            return False
+        ranks = item(rows.rank_of, one + odd), item(rows.rank_of, other + odd)
+        put(rows.partner_of, max(ranks), min(ranks))
+        put(rows.row_of, max(ranks), row)
+        put(rows.row_of, min(ranks), -1)
+    missing = 0
+    for at in range(size):
+        missing += rows.row_of[at] == unseen
+    if missing:
+        return False
+    count = 0
+    for at in range(size):
+        # The next rank writes over a weak one, which is quicker than a branch.
+        put(rows.strong_ranks, count, at)
+        count += rows.row_of[at] >= 0
     return True

@@ -1,11 +1,12 @@
-"""A cell's matrix of costs: minus each pair's sum rate, with a row for each strong rank and a column for each weak.
+"""A cell's matrix of costs: minus each pair's best sum rate, by its strong and its weak rank.
 
-This is `formulas.closed_form` rearranged for speed. The assignment needs no α and no power, so the strong user's
-SINR x is kept as a fraction, and a pair costs one division where the plain form has five. It needs S ≥ W.
+This is the closed form of `formulas.base`, in its symbols, rearranged for speed. A pairing needs no
+α and no power. So the strong user's SINR x is kept as a fraction, top/bottom, and a pair takes one
+division where the closed form has five. It needs S ≥ W, which the ranks ensure.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from solvers.cell.fast.base.inputs import (
     HYBRID,
     Cells,
     OneCell,
+    Ranking,
     lone_rate,
+    new_ranking,
     one_cell,
     rank,
-    rank_space,
 )
 from solvers.jit.compiler import INDICES, RANGE, REALS, allocating, entry, inlined, inlined_module
 from solvers.jit.lanes import (
@@ -34,186 +36,209 @@ from solvers.jit.lanes import (
     store,
 )
 from solvers.jit.logarithm import add_series, reduced
-from solvers.subchannel.closed_form.formulas import closed_form
-from solvers.subchannel.closed_form.formulas.closed_form import (
+from solvers.subchannel.closed_form.formulas import base
+from solvers.subchannel.closed_form.formulas.base import (
     crossing_terms,
     reaches,
     share_without_relay,
 )
 
-inlined_module(closed_form)
+inlined_module(base)
 
+# The D2D gains of a row are fetched from memory so many rows before they are needed.
 _ROWS_AHEAD = 6
 
 
+class Costs(NamedTuple):
+    """The matrix, which is flat and has padded rows, and arrays with a number for each column."""
+
+    matrix: Any
+    user_in: Any  # the column's weak user
+    W: Any
+    u_silent: Any  # the largest u at which that user needs no relay, in full duplex
+    d: Any  # the SNR of the D2D link from the strong user of the row in hand
+    first_scratch: Any
+    second_scratch: Any
+
+
+class _Row(NamedTuple):
+    """One strong user, in one duplex mode, against the weakest `columns`."""
+
+    start: int  # its place in the matrix
+    columns: int
+    S: float
+    s: float
+    c: float
+    delta: float
+
+
+@allocating
+def new_costs(size: int) -> Costs:
+    """Make room for `size` rows and columns."""
+    width = padded(size)
+    rows = aligned(5 * width).reshape(5, width)
+    matrix = aligned(size * width)
+    return Costs(matrix, np.empty(width, np.intp), rows[0], rows[1], rows[2], rows[3], rows[4])
+
+
 @inlined
-def can_decode(S: float, delta: float) -> bool:
-    """Below δ(δ + 2), a strong user cannot decode both messages, whoever its partner is."""
+def fill_costs(cells: Cells, cell: OneCell, user_at: Any, lowest: int, costs: Costs) -> float:
+    """Fill the matrix, whose rows are the ranks from `lowest` up, and whose columns start at 0.
+
+    Only the entries whose column has the lower rank mean anything. It gives the cost of a pair in
+    outage. Each user who is not served costs more than the sum rate of the whole cell can reach.
+    """
+    size = len(user_at) - lowest
+    width = costs.W.size
+    highest_snr = cell.p_bs * cells.gain[cell.gain_start + user_at[-1]]
+    unserved_cost = 1.0 + len(user_at) // 2 * math.log2(1.0 + highest_snr)
+    for column in range(width):
+        costs.user_in[column] = max(user_at[min(column, size - 1)], 0)
+    for at in range(0, width, WIDTH):
+        W = cell.p_bs * gather(cells.gain, cell.gain_start, costs.user_in, at)
+        store(costs.W, at, W)
+        store(costs.u_silent, at, share_without_relay(W, spread(cell.delta_fd)))
+    for at in range(0, costs.matrix.size, WIDTH):
+        store(costs.matrix, at, spread(2 * unserved_cost))
+    first_row = 0 if lowest else 1  # rank 0 is nobody's strong user
+    for row in range(size - 1, first_row - 1, -1):
+        strong = user_at[lowest + row]
+        columns = min(size, lowest + row)
+        S = cell.p_bs * cells.gain[cell.gain_start + strong]
+        s = cell.p_relay_max * cells.gain_si[cell.si_start + strong]
+        tries_fd = cells.mode != HD and _may_decode(S, cell.delta_fd)
+        tries_hd = cells.mode in (HD, HYBRID) and _may_decode(S, cell.delta_hd)
+        if not (tries_fd or tries_hd):
+            break  # the rows that are left have weaker users still
+        if row >= _ROWS_AHEAD:
+            _prefetch_links(cells, cell, user_at[lowest + row - _ROWS_AHEAD])
+        links = cell.d2d_start + strong * cells.users
+        for at in range(0, columns, WIDTH):
+            store(costs.d, at, cell.p_relay_max * gather(cells.gain_d2d, links, costs.user_in, at))
+        if tries_fd:
+            in_fd = _Row(row * width, columns, S, s, 1.0, cell.delta_fd)
+            _lower_costs(costs, in_fd, cell.r_min, cells.adaptive)
+        if tries_hd:
+            in_hd = _Row(row * width, columns, S, 0.0, 0.5, cell.delta_hd)
+            _lower_costs(costs, in_hd, cell.r_min, cells.adaptive)
+    if cells.users % 2:  # column 0 is the virtual user's
+        for row in range(first_row, size):
+            snr = cell.p_bs * cells.gain[cell.gain_start + user_at[lowest + row]]
+            rate, is_served = lone_rate(snr, cell.r_min)
+            costs.matrix[row * width] = -rate if is_served else unserved_cost
+    return 2 * unserved_cost
+
+
+@inlined
+def _may_decode(S: float, delta: float) -> bool:
+    """Tell whether a strong user may decode both messages. Below δ(δ + 2) no partner lets it."""
     return 0.999 * delta * (delta + 2.0) <= S
 
 
 @inlined
-def _at_full_power(S: float, W: Any, d: Any, s: float, delta: float) -> Any:
-    q, r = 1.0 + s, delta - d
-    top_a, bottom_a = S - delta * q, q * (1.0 + delta)
-    top_b, bottom_b = S * (W - r), q * W * (1.0 + r)
-    use_b = (r > 0.0) & (top_b * bottom_a < top_a * bottom_b)
-    return np.where(use_b, top_b, top_a), np.where(use_b, bottom_b, bottom_a)
+def _lower_costs(costs: Costs, row: _Row, r_min: float, adaptive: bool) -> None:
+    """Lower each cost of a row to minus the pair's sum rate in one mode, if the pair is feasible.
+
+    That sum rate is r_min + c·log2(1 + x). Three short loops run faster than one long one.
+    """
+    tops = whole_parts = costs.first_scratch
+    bottoms = remainders = costs.second_scratch
+    for at in range(0, row.columns, WIDTH):
+        W = load(costs.W, at)
+        d = load(costs.d, at)
+        if adaptive and row.s > 0.0:  # without self-interference, full power is always optimal
+            top, bottom = _x_at_best_power(row.S, W, d, row.s, row.delta, load(costs.u_silent, at))
+        else:
+            top, bottom = _x_at_full_power(row.S, W, d, row.s, row.delta)
+        store(tops, at, top)
+        store(bottoms, at, bottom)
+    for at in range(0, row.columns, WIDTH):
+        top = load(tops, at)
+        bottom = load(bottoms, at)
+        whole_part, remainder = reduced(top + bottom, bottom)
+        is_feasible = reaches(top, row.delta * bottom)
+        store(whole_parts, at, np.where(is_feasible, whole_part, np.nan))  # a NaN lowers no cost
+        store(remainders, at, remainder)
+    for at in range(0, row.columns, WIDTH):
+        strong_bits = add_series(load(whole_parts, at), load(remainders, at))
+        cost = multiply_add(strong_bits, -row.c, -r_min)
+        store(costs.matrix, row.start + at, np.minimum(cost, load(costs.matrix, row.start + at)))
 
 
 @inlined
-def _at_best_power(S: float, W: Any, d: Any, s: float, delta: float, u_silent: Any) -> Any:
-    top, bottom = _at_full_power(S, W, d, s, delta)
+def _x_at_full_power(S: float, W: Any, d: Any, s: float, delta: float) -> Any:
+    """Give x = S·min(u_A, u_B)/q at t = 1, as a fraction."""
+    q = 1.0 + s
+    r = delta - d
+    top_A = S - delta * q
+    bottom_A = q * (1.0 + delta)
+    top_B = S * (W - r)
+    bottom_B = q * W * (1.0 + r)
+    B_binds = (r > 0.0) & (top_B * bottom_A < top_A * bottom_B)
+    return np.where(B_binds, top_B, top_A), np.where(B_binds, bottom_B, bottom_A)
+
+
+@inlined
+def _x_at_best_power(S: float, W: Any, d: Any, s: float, delta: float, u_silent: Any) -> Any:
+    """Give x at the better of t = min(1, t×) and t = 0, as a fraction."""
+    top, bottom = _x_at_full_power(S, W, d, s, delta)
     t_top, t_bottom, _ = crossing_terms(S, W, d, s, delta)
-    q_top, crosses = t_bottom + s * t_top, t_top < t_bottom
-    top, bottom = (
-        np.where(crosses, S * t_bottom - delta * q_top, top),
-        np.where(crosses, (1.0 + delta) * q_top, bottom),
-    )
+    q_top = t_bottom + s * t_top  # q at t× is this over t_bottom
+    crosses = t_top < t_bottom
+    top = np.where(crosses, S * t_bottom - delta * q_top, top)
+    bottom = np.where(crosses, (1.0 + delta) * q_top, bottom)
     silent = S * u_silent * bottom >= top
     return np.where(silent, S * u_silent, top), np.where(silent, 1.0, bottom)
 
 
 @inlined
-def lower_costs(
-    cost: Any,
-    start: int,
-    columns: int,
-    row: Any,
-    c: float,
-    r_min: float,
-    delta: float,
-    adaptive: bool,
-) -> None:
-    """Lower each cost of a row to minus the pair's sum rate in one duplex mode, where the pair is feasible.
+def rank_ahead(cells: Cells, following: int, last: int, ranking: Ranking, user_at: Any) -> None:
+    """Copy the finished `ranking` to `user_at`, and rank the `following` cell, unless it is `last`.
 
-    `row` holds S and s, then the arrays W, d and u at p = 0, and two more for scratch. Without self-interference
-    full power is always optimal. Three short loops run faster than one long one.
+    Ranking one cell ahead gives that cell's first D2D gains time to come from memory.
     """
-    S, s, W, d, u_silent, tops, bottoms = row
-    for at in range(0, columns, WIDTH):
-        if adaptive and s > 0.0:
-            top, bottom = _at_best_power(S, load(W, at), load(d, at), s, delta, load(u_silent, at))
-        else:
-            top, bottom = _at_full_power(S, load(W, at), load(d, at), s, delta)
-        store(tops, at, top)
-        store(bottoms, at, bottom)
-    for at in range(0, columns, WIDTH):
-        top, bottom = load(tops, at), load(bottoms, at)
-        whole, z = reduced(top + bottom, bottom)
-        store(
-            tops, at, np.where(reaches(top, delta * bottom), whole, np.nan)
-        )  # which lowers no cost
-        store(bottoms, at, z)
-    for at in range(0, columns, WIDTH):
-        found = multiply_add(add_series(load(tops, at), load(bottoms, at)), -c, -r_min)
-        store(cost, start + at, np.minimum(found, load(cost, start + at)))
-
-
-@allocating
-def cost_space(size: int) -> Any:
-    """What `fill_costs` needs for `size` rows and columns. The first array is the flat matrix, with padded rows."""
-    width = padded(size)
-    lines = aligned(5 * width).reshape(5, width)
-    return (
-        aligned(size * width),
-        np.empty(width, np.intp),
-        lines[0],
-        lines[1],
-        lines[2],
-        lines[3],
-        lines[4],
-    )
+    for at in range(len(user_at)):
+        user_at[at] = ranking.user_at[at]
+    if following == last:
+        return
+    cell = one_cell(cells, following)
+    rank(cells.gain, cell.gain_start, ranking)
+    for at in range(max(len(user_at) - _ROWS_AHEAD, 0), len(user_at)):
+        _prefetch_links(cells, cell, ranking.user_at[at])
 
 
 @inlined
-def _prefetch_links(cells: Cells, cell: OneCell, relay: int) -> None:
-    start = cell.gain_d2d + max(relay, 0) * cells.users
+def _prefetch_links(cells: Cells, cell: OneCell, strong: int) -> None:
+    """Start to fetch the D2D gains from one user to all others."""
+    start = cell.d2d_start + max(strong, 0) * cells.users
     for at in range(start, start + cells.users, LINE):
         prefetch(cells.gain_d2d, at)
 
 
-@inlined
-def rank_ahead(cells: Cells, number: int, last: int, ranks: Any, user_at: Any) -> None:
-    """Move the ranks to `user_at`, and rank the cell `number`, whose first links then have time to come from memory."""
-    for at in range(len(user_at)):
-        user_at[at] = ranks[0][at]
-    if number == last:
-        return
-    cell = one_cell(cells, number)
-    rank(cells.gain, cell.gain, ranks)
-    for at in range(max(len(user_at) - _ROWS_AHEAD, 0), len(user_at)):
-        _prefetch_links(cells, cell, ranks[0][at])
-
-
-@inlined
-def fill_costs(cells: Cells, cell: OneCell, user_at: Any, lowest: int, space: Any) -> float:
-    """The rows are the ranks from `lowest` up. Only the entries whose column is the lower rank mean anything.
-
-    Gives the cost of a pair in outage, which is more than any sum rate can make up for.
-    """
-    cost, user_in, W, d, u_silent, tops, bottoms = space
-    size, width, odd, mode = len(user_at) - lowest, W.size, cells.users % 2, cells.mode
-    # No pair exceeds log2(1 + S).
-    per_user = 1.0 + len(user_at) // 2 * math.log2(
-        1.0 + cell.p_bs * cells.gain[cell.gain + user_at[-1]]
-    )
-    for column in range(width):
-        user_in[column] = max(user_at[min(column, size - 1)], 0)
-    for at in range(0, width, WIDTH):
-        store(W, at, cell.p_bs * gather(cells.gain, cell.gain, user_in, at))
-        store(u_silent, at, share_without_relay(load(W, at), spread(cell.delta_fd)))
-    for at in range(0, cost.size, WIDTH):
-        store(cost, at, spread(2 * per_user))
-    for row in range(size - 1, -1 if lowest else 0, -1):
-        relay, columns = user_at[lowest + row], min(size, lowest + row)
-        S, s = (
-            cell.p_bs * cells.gain[cell.gain + relay],
-            cell.budget * cells.gain_si[cell.gain_si + relay],
-        )
-        try_fd = mode != HD and can_decode(S, cell.delta_fd)
-        try_hd = mode in (HD, HYBRID) and can_decode(S, cell.delta_hd)
-        if not (try_fd or try_hd):
-            break
-        if row >= _ROWS_AHEAD:
-            _prefetch_links(cells, cell, user_at[lowest + row - _ROWS_AHEAD])
-        links = cell.gain_d2d + relay * cells.users
-        for at in range(0, columns, WIDTH):
-            store(d, at, cell.budget * gather(cells.gain_d2d, links, user_in, at))
-        if try_fd:
-            line = (S, s, W, d, u_silent, tops, bottoms)
-            lower_costs(
-                cost, row * width, columns, line, 1.0, cell.r_min, cell.delta_fd, cells.adaptive
-            )
-        if try_hd:
-            line = (S, 0.0, W, d, u_silent, tops, bottoms)
-            lower_costs(
-                cost, row * width, columns, line, 0.5, cell.r_min, cell.delta_hd, cells.adaptive
-            )
-    for row in range(0 if lowest else 1, size if odd else 0):
-        rate, served = lone_rate(
-            cell.p_bs * cells.gain[cell.gain + user_at[lowest + row]], cell.r_min
-        )
-        cost[row * width] = -rate if served else per_user
-    return 2 * per_user
-
-
 @entry(CELLS, INDICES, REALS, *RANGE)
-def rate_pairs(cells: Cells, served: Any, value: Any, first: int, last: int) -> None:
-    """The table of `pair_values`: the costs, in the users' own order."""
-    users, odd = cells.users, cells.users % 2
-    ranks, costs = rank_space(users), cost_space(users + odd)
-    user_at, cost, width = np.empty(users + odd, np.intp), costs[0], padded(users + odd)
-    rank_ahead(cells, first, last, ranks, user_at)
+def tabulate_pairs(cells: Cells, served: Any, value: Any, first: int, last: int) -> None:
+    """Fill the flat tables of `pair_values`, by user. The diagonal has each user alone."""
+    users = cells.users
+    odd = users % 2
+    width = padded(users + odd)
+    ranking = new_ranking(users)
+    costs = new_costs(users + odd)
+    user_at = np.empty(users + odd, np.intp)
+    rank_ahead(cells, first, last, ranking, user_at)
     for number in range(first, last):
-        cell, start = one_cell(cells, number), number * users * users
-        rank_ahead(cells, number + 1, last, ranks, user_at)
+        cell = one_cell(cells, number)
+        start = number * users * users
+        rank_ahead(cells, number + 1, last, ranking, user_at)
         fill_costs(cells, cell, user_at, 0, costs)
-        for strong in range(odd, users + odd):
-            i = user_at[strong]
-            for weak in range(odd, strong):
-                j, rate = user_at[weak], 0.0 - cost[strong * width + weak]
-                served[start + i * users + j] = served[start + j * users + i] = 2 * (rate >= 0.0)
-                value[start + i * users + j] = value[start + j * users + i] = max(rate, 0.0)
-            own = start + i * users + i
-            value[own], served[own] = lone_rate(cell.p_bs * cells.gain[cell.gain + i], cell.r_min)
+        for row in range(odd, users + odd):
+            strong = user_at[row]
+            for column in range(odd, row):
+                weak = user_at[column]
+                rate = 0.0 - costs.matrix[row * width + column]
+                place = start + strong * users + weak
+                mirrored = start + weak * users + strong
+                served[place] = served[mirrored] = 2 * (rate >= 0.0)
+                value[place] = value[mirrored] = max(rate, 0.0)
+            diagonal = start + strong * users + strong
+            snr = cell.p_bs * cells.gain[cell.gain_start + strong]
+            value[diagonal], served[diagonal] = lone_rate(snr, cell.r_min)

@@ -1,4 +1,4 @@
-"""A batch of cells as the kernels take it, its users in order of their gains, and the odd one out."""
+"""A batch of cells as the kernels take it, the ranks of a cell's users, and a lone user's rate."""
 
 import math
 from functools import lru_cache
@@ -15,137 +15,158 @@ from solvers.jit.lanes import WIDTH, aligned, item, load, spread, store
 
 inlined(lone_user_served)
 
+# A kernel knows a mode by its place in `MODES`.
 HD, NOMA, HYBRID = (MODES.index(mode) for mode in ("hd", "noma", "hybrid"))
 _NO_SOURCES = np.empty((0, 0), dtype=np.intp)
 
 
 class Cells(NamedTuple):
-    """The gains are flat, and hold one cell or all, unless `sources` (3, B) says which of its own each gives a cell."""
+    """A batch of B cells. Each array of gains is flat, and holds those of one cell or of all."""
 
     gain: Any
     gain_d2d: Any
     gain_si: Any
-    sources: Any
-    budgets: Any  # (B or 1, 5): p_bs, P̄, r_min, and δ in full and half duplex
+    sources: (
+        Any  # empty, or (3, B): which part of each array of gains a cell has, if they broadcast
+    )
+    settings: Any  # (B or 1, 5): the last five fields of `OneCell`
     users: int
     mode: int
     adaptive: bool
 
 
 class OneCell(NamedTuple):
-    """Where its gains start, and its row of `budgets`."""
+    """Where one cell's gains start in the arrays of `Cells`, and its powers and threshold."""
 
-    gain: int
-    gain_d2d: int
-    gain_si: int
+    gain_start: int
+    d2d_start: int
+    si_start: int
     p_bs: float
-    budget: float
+    p_relay_max: float
     r_min: float
-    delta_fd: float
+    delta_fd: float  # the SINR that gives `r_min` in full duplex
     delta_hd: float
 
 
-# Examples of arguments. `PAIRS` has a row [strong, weak] for each pair of each cell.
+# Examples of a kernel's arguments. `PAIRS` has a row for each pair of each cell.
 CELLS = Cells(GIVEN_REALS, GIVEN_REALS, GIVEN_REALS, _NO_SOURCES, np.empty((0, 0)), 0, 0, True)
 PAIRS = np.empty((0, 0), np.intp)
 
 
-@inlined
-def start_of(values: Any, cell: int, each: int) -> int:
-    """Where a cell's part starts, in a flat array that holds `each` values for every cell, or for one."""
-    return cell * each if values.size > each else 0
-
-
-@inlined
-def one_cell(cells: Cells, cell: int) -> OneCell:
-    users, budgets, line = cells.users, cells.budgets, min(cell, len(cells.budgets) - 1)
-    of = (cell, cell, cell)
-    if cells.sources.size:
-        of = (cells.sources[0, cell], cells.sources[1, cell], cells.sources[2, cell])
-    return OneCell(
-        start_of(cells.gain, of[0], users),
-        start_of(cells.gain_d2d, of[1], users * users),
-        start_of(cells.gain_si, of[2], users),
-        budgets[line, 0],
-        0.0 if cells.mode == NOMA else budgets[line, 1],
-        budgets[line, 2],
-        budgets[line, 3],
-        budgets[line, 4],
-    )
-
-
-def inputs_of(cell: Cell) -> tuple[Any, ...]:
-    """The fields of `Cells`. Compiled code takes a plain tuple for it, which is quicker to make."""
-    shape = cell.shape
-    given: tuple[Any, Any, Any] = (cell.p_bs, cell.p_relay_max, cell.r_min)
-    varying = shape and np.ndarray in map(type, given)
+def inputs_of(cells: Cell) -> tuple[Any, ...]:
+    """Give the fields of `Cells` as a bare tuple, which is quicker to make and serves as well."""
+    shape = cells.shape
+    given: tuple[Any, Any, Any] = (cells.p_bs, cells.p_relay_max, cells.r_min)
+    settings_vary = shape and np.ndarray in map(type, given)
     return (
-        cell.gain.ravel(), cell.gain_d2d.ravel(), cell.gain_si.ravel(),
-        _sources(cell) if shape else _NO_SOURCES,
-        _budgets(*given, shape) if varying else _shared_budgets(*given),
-        cell.users, MODES.index(cell.mode), cell.relay == "adaptive",
-    )  # fmt: skip
-
-
-def _sources(cell: Cell) -> Indices:
-    """Gains that are broadcast over the batch are pointed to, not copied."""
-    shapes = (cell.gain.shape[:-1], cell.gain_d2d.shape[:-2], cell.gain_si.shape[:-1])
-    if {cell.shape, (), (1,)}.issuperset(shapes):
-        return _NO_SOURCES
-    return np.array(
-        [np.broadcast_to(np.arange(math.prod(s)).reshape(s), cell.shape).ravel() for s in shapes]
+        cells.gain.ravel(),
+        cells.gain_d2d.ravel(),
+        cells.gain_si.ravel(),
+        _sources(cells) if shape else _NO_SOURCES,
+        _settings(*given, shape) if settings_vary else _shared_settings(*given),
+        cells.users,
+        MODES.index(cells.mode),
+        cells.relay == "adaptive",
     )
 
 
-def _budgets(
+def _sources(cells: Cell) -> Indices:
+    """Make `Cells.sources`, so that gains that broadcast over the batch need no copies."""
+    shapes = (cells.gain.shape[:-1], cells.gain_d2d.shape[:-2], cells.gain_si.shape[:-1])
+    if {cells.shape, (), (1,)}.issuperset(shapes):
+        return _NO_SOURCES
+    parts = (np.arange(math.prod(shape)).reshape(shape) for shape in shapes)
+    return np.array([np.broadcast_to(each, cells.shape).ravel() for each in parts])
+
+
+def _settings(
     p_bs: Numbers, p_relay_max: Numbers, r_min: Numbers, shape: tuple[int, ...] = ()
 ) -> Floats:
+    """Make `Cells.settings`, with a row for each cell of `shape`."""
     values = (p_bs, p_relay_max, r_min, sinr_threshold(r_min, "fd"), sinr_threshold(r_min, "hd"))
     return np.stack([np.broadcast_to(value, shape).ravel() for value in values], axis=1)
 
 
-_shared_budgets = lru_cache(maxsize=256)(_budgets)
-
-
-@allocating
-def rank_space(users: int) -> Any:
-    """What `rank` needs. After it, the first array holds the user at each of 2K ranks, or −1 for the virtual one."""
-    return (
-        np.empty(users + users % 2, np.intp),
-        aligned(users + 3 * WIDTH),
-        np.empty(users, np.intp),
-    )
+_shared_settings = lru_cache(maxsize=256)(_settings)
 
 
 @inlined
-def rank(gain: Any, start: int, space: Any) -> None:
-    """A stable sort by counting the smaller gains: N² comparisons, but on vectors, and no branch to mispredict."""
-    user_at, own, placed = space
+def start_of(values: Any, number: int, per_cell: int) -> int:
+    """Find where a cell's part starts, in a flat array that has one for every cell or for all."""
+    return number * per_cell if values.size > per_cell else 0
+
+
+@inlined
+def one_cell(cells: Cells, number: int) -> OneCell:
+    """Look up a cell of the batch. In the mode "noma", its relay has no budget."""
+    users = cells.users
+    gain_part = d2d_part = si_part = number
+    if cells.sources.size:
+        gain_part = cells.sources[0, number]
+        d2d_part = cells.sources[1, number]
+        si_part = cells.sources[2, number]
+    row = min(number, len(cells.settings) - 1)
+    return OneCell(
+        gain_start=start_of(cells.gain, gain_part, users),
+        d2d_start=start_of(cells.gain_d2d, d2d_part, users * users),
+        si_start=start_of(cells.gain_si, si_part, users),
+        p_bs=cells.settings[row, 0],
+        p_relay_max=0.0 if cells.mode == NOMA else cells.settings[row, 1],
+        r_min=cells.settings[row, 2],
+        delta_fd=cells.settings[row, 3],
+        delta_hd=cells.settings[row, 4],
+    )
+
+
+class Ranking(NamedTuple):
+    """The result of `rank`, and its scratch."""
+
+    user_at: Any  # for each of the 2K ranks
+    weaker: Any  # for each user: at first its gain, and then how many users have a smaller one
+    placed: Any  # for each such count, how many users with it have got their rank
+
+
+@allocating
+def new_ranking(users: int) -> Ranking:
+    user_at = np.empty(users + users % 2, np.intp)
+    return Ranking(user_at, aligned(users + 3 * WIDTH), np.empty(users, np.intp))
+
+
+@inlined
+def rank(gain: Any, start: int, ranking: Ranking) -> None:
+    """Sort the users whose gains begin at `start`. In a tie, the later user ranks higher.
+
+    It counts the smaller gains for each user. That is N² comparisons, but they run on three vectors
+    at a time, and have no branch to mispredict.
+    """
+    user_at, weaker, placed = ranking
     users = len(placed)
     for user in range(users):
-        own[user] = item(gain, start + user)
+        weaker[user] = item(gain, start + user)
         placed[user] = 0
     for at in range(0, users, 3 * WIDTH):
-        first, second, third = load(own, at), load(own, at + WIDTH), load(own, at + 2 * WIDTH)
+        first = load(weaker, at)
+        second = load(weaker, at + WIDTH)
+        third = load(weaker, at + 2 * WIDTH)
         below_first = below_second = below_third = spread(0.0)
         for other in range(start, start + users):
-            value = item(gain, other)
-            below_first = below_first + np.where(value < first, 1.0, 0.0)
-            below_second = below_second + np.where(value < second, 1.0, 0.0)
-            below_third = below_third + np.where(value < third, 1.0, 0.0)
-        store(own, at, below_first)
-        store(own, at + WIDTH, below_second)
-        store(own, at + 2 * WIDTH, below_third)
+            other_gain = item(gain, other)
+            below_first = below_first + np.where(other_gain < first, 1.0, 0.0)
+            below_second = below_second + np.where(other_gain < second, 1.0, 0.0)
+            below_third = below_third + np.where(other_gain < third, 1.0, 0.0)
+        store(weaker, at, below_first)
+        store(weaker, at + WIDTH, below_second)
+        store(weaker, at + 2 * WIDTH, below_third)
     user_at[0] = -1
     for user in range(users):
-        below = np.uintp(np.intp(own[user]))
+        below = np.uintp(np.intp(weaker[user]))
         user_at[np.uintp(users % 2 + placed[below]) + below] = user
         placed[below] += 1
 
 
 @inlined
-def lone_rate(S: float, r_min: float) -> Any:
-    """The rate of a user who has a subchannel alone, which is 0 in outage, and whether it is served."""
-    rate = math.log1p(S) / LN2
-    served = lone_user_served(rate, r_min)
-    return (rate if served else 0.0), served
+def lone_rate(snr: float, r_min: float) -> Any:
+    """Give the rate of a user alone on a subchannel, or 0 in outage, and whether it is served."""
+    rate = math.log1p(snr) / LN2
+    is_served = lone_user_served(rate, r_min)
+    return (rate if is_served else 0.0), is_served

@@ -1,9 +1,11 @@
-"""From each cell's pairs to its plan. Pairs are solved in blocks that run across cells, so no lane is idle.
+"""From each cell's pairs to its plan: their points, their rates, and the cell's totals.
 
-The block has one line for each of the names below. Several short loops run faster than one long one.
+Pairs are solved in blocks that run across cells, so that no lane of a vector is idle. A block goes
+through several short loops, which run faster than one long one.
 """
 
-from typing import Any
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,167 +14,233 @@ from problems.models.cooperative.rates import BOUND_TOLERANCE, sinrs
 from solvers.cell.fast.base.inputs import CELLS, HD, HYBRID, NOMA, PAIRS, Cells, lone_rate, one_cell
 from solvers.jit.compiler import FLAGS, RANGE, REALS, entry, inlined
 from solvers.jit.lanes import WIDTH, aligned, item, load, padded, put, spread, store
-from solvers.subchannel.closed_form.pair_kernels import judged, propose_lanes
+from solvers.subchannel.closed_form.kernels.base import best_point, checked_rates
 
-BLOCK = 136  # pairs: not a power of two, whose lines would all compete for the same cache sets
-LINES = 19
-# The problem; a point and its SINRs in the mode in hand; and the best so far.
-# `STANDING` is a valid point's sum rate, or else `REJECTED` or `NO_POINT`.
-(
-    STRONG, WEAK, LINK, LEAK, BUDGET, R_MIN, DELTA_FD, DELTA_HD,
-    ALPHA, POWER, INSIDE, SINR_STRONG, SINR_WEAK,
-    BEST_ALPHA, BEST_POWER, RATE_STRONG, RATE_WEAK, STANDING, MODE,
-) = range(0, LINES * BLOCK, BLOCK)  # fmt: skip
-REJECTED, NO_POINT = -1.0, -2.0
+# The pairs in a block. With a power of two, its lines would compete for the same cache sets.
+_BLOCK = 136
+# A block is one flat array, with a line for each quantity. These say where each line starts.
+_starts = count(0, _BLOCK)
+_SNR_STRONG = next(_starts)  # the pair's problem
+_SNR_WEAK = next(_starts)
+_GAIN_D2D = next(_starts)
+_GAIN_SI = next(_starts)
+_P_RELAY_MAX = next(_starts)
+_R_MIN = next(_starts)
+_DELTA_FD = next(_starts)
+_DELTA_HD = next(_starts)
+_ALPHA = next(_starts)  # its point in the mode in hand
+_P_RELAY = next(_starts)
+_IN_BOUNDS = next(_starts)  # 1 or 0
+_SINR_STRONG = next(_starts)
+_SINR_WEAK = next(_starts)
+_BEST_ALPHA = next(_starts)  # its best point in any mode so far
+_BEST_P_RELAY = next(_starts)
+_BEST_RATE_STRONG = next(_starts)
+_BEST_RATE_WEAK = next(_starts)
+_BEST_SCORE = next(_starts)
+_BEST_MODE = next(_starts)
+_BLOCK_LENGTH = next(_starts)
 
+# A valid point's score is its sum rate. These are the scores of the others.
+_INVALID = -1.0
+_NO_POINT = -2.0
 
-@inlined
-def propose(block: Any, size: int, mode: int, adaptive: bool) -> None:
-    leaks, delta = (0.0, DELTA_HD) if mode == HD else (1.0, DELTA_FD)
-    for at in range(0, size, WIDTH):
-        S, W, budget = load(block, STRONG + at), load(block, WEAK + at), load(block, BUDGET + at)
-        d, s = budget * load(block, LINK + at), leaks * budget * load(block, LEAK + at)
-        alpha, t = propose_lanes(S, W, d, s, load(block, delta + at), adaptive)
-        store(block, ALPHA + at, alpha)
-        store(block, POWER + at, t * budget)
-        store(block, INSIDE + at, spread(1.0))
-
-
-@inlined
-def _clipped(value: Any, low: Any, high: Any) -> Any:
-    near = np.where(value < low, low, np.minimum(high, value))
-    return near, (BOUND_TOLERANCE * high >= value - near) & (BOUND_TOLERANCE * high >= near - value)
-
-
-@inlined
-def hold_to_bounds(block: Any, size: int, adaptive: bool) -> None:
-    """Clip the caller's points as `solvers.evaluation.pairs.judge_pair` does. A point with one NaN is none."""
-    for at in range(0, size, WIDTH):
-        alpha, power, budget = (
-            load(block, ALPHA + at),
-            load(block, POWER + at),
-            load(block, BUDGET + at),
-        )
-        near_alpha, alpha_inside = _clipped(alpha, spread(0.0), spread(1.0))
-        near_power, power_inside = _clipped(power, spread(0.0) if adaptive else budget, budget)
-        inside, exists = alpha_inside & power_inside, (alpha == alpha) & (power == power)
-        store(block, ALPHA + at, np.where(inside, near_alpha, np.where(exists, alpha, np.nan)))
-        store(block, POWER + at, np.where(inside, near_power, np.where(exists, power, np.nan)))
-        store(block, INSIDE + at, np.where(inside, 1.0, 0.0))
-
-
-@inlined
-def keep_better(block: Any, size: int, mode: int, is_first: bool) -> None:
-    """Rate the points in one mode, and keep each that is better than the pair's best so far."""
-    c, leaks = (0.5, 0.0) if mode == HD else (1.0, 1.0)
-    for at in range(0, size, WIDTH):
-        S, W, power = load(block, STRONG + at), load(block, WEAK + at), load(block, POWER + at)
-        relayed, leaked = power * load(block, LINK + at), leaks * power * load(block, LEAK + at)
-        sinr_strong, sinr_weak = sinrs(S, W, relayed, leaked, load(block, ALPHA + at))
-        store(block, SINR_STRONG + at, sinr_strong)
-        store(block, SINR_WEAK + at, sinr_weak)
-    for at in range(0, size, WIDTH):
-        alpha, power = load(block, ALPHA + at), load(block, POWER + at)
-        inside, needs = (
-            np.where(load(block, INSIDE + at) > 0.0, alpha, np.nan),
-            load(block, R_MIN + at),
-        )
-        own, relayed = load(block, SINR_STRONG + at), load(block, SINR_WEAK + at)
-        valid, strong, weak = judged(inside, own, relayed, c, needs, needs)
-        standing = np.where(valid, strong + weak, np.where(power == power, REJECTED, NO_POINT))
-        found = (alpha, power, strong, weak, standing, spread(mode))
-        if is_first:
-            for line in range(len(found)):
-                store(block, BEST_ALPHA + line * BLOCK + at, found[line])
-        else:
-            better = standing > load(block, STANDING + at)
-            for line in range(len(found)):
-                to = BEST_ALPHA + line * BLOCK + at
-                store(block, to, np.where(better, found[line], load(block, to)))
-
-
-# Each mode's name as the two words that it fills in an array of dtype U4.
+# A mode's name in an array of the dtype U4 is two 64-bit words. These are those of each mode.
 _MODE_WORDS = np.array(MODES[:HYBRID], dtype="U4").view(np.uint64)
 
 
+class PlanArrays(NamedTuple):
+    """The fields of a `Plan` that the kernel fills. All but `pairs` are flat."""
+
+    pairs: Any
+    alpha: Any
+    p_relay: Any
+    mode: Any
+    proposed: Any
+    rates: Any
+    served: Any
+    totals: Any  # for each cell in turn, its users served and its sum rate
+
+
+_PLAN_ARRAYS = PlanArrays(PAIRS, REALS, REALS, np.empty(0, "U4"), FLAGS, REALS, FLAGS, REALS)
+
+
+@entry(CELLS, _PLAN_ARRAYS, True, *RANGE)
+def plan_cells(cells: Cells, plan: PlanArrays, has_points: bool, first: int, last: int) -> None:
+    """Complete a plan that has its pairs. If it `has_points`, those are judged, and none sought."""
+    subchannels = (cells.users + 1) // 2
+    block = aligned(_BLOCK_LENGTH)
+    mode_words = plan.mode.view(np.uint64)
+    for start in range(first * subchannels, last * subchannels, _BLOCK):
+        size = min(_BLOCK, last * subchannels - start)
+        _read_pairs(cells, plan.pairs, start, size, block)
+        if has_points:
+            for at in range(size):
+                put(block, _ALPHA + at, item(plan.alpha, start + at))
+                put(block, _P_RELAY + at, item(plan.p_relay, start + at))
+            _hold_to_bounds(block, size, cells.adaptive)
+        for turn in range(2 if cells.mode == HYBRID else 1):
+            mode = turn if cells.mode == HYBRID else cells.mode  # "fd" and "hd" are 0 and 1
+            if not has_points:
+                _find_points(block, size, mode, cells.adaptive)
+            _keep_better(block, size, mode, turn == 0)
+        _write_plans(block, start, size, cells.users, plan, mode_words)
+
+
 @inlined
-def _fetch(cells: Cells, pairs: Any, start: int, size: int, block: Any) -> None:
-    """The problems of `size` pairs, which are counted through the batch."""
-    half = (cells.users + 1) // 2
-    for number in range(start // half, (start + size - 1) // half + 1):
+def _read_pairs(cells: Cells, pairs: Any, start: int, size: int, block: Any) -> None:
+    """Fill the lines of the problem, for `size` pairs of the batch from `start` on."""
+    subchannels = (cells.users + 1) // 2
+    for number in range(start // subchannels, (start + size - 1) // subchannels + 1):
         cell = one_cell(cells, number)
-        for at in range(max(number * half - start, 0), min((number + 1) * half - start, size)):
-            strong, weak = pairs[np.uintp(start + at), 0], max(pairs[np.uintp(start + at), 1], 0)
-            put(block, STRONG + at, cell.p_bs * item(cells.gain, cell.gain + strong))
-            put(block, WEAK + at, cell.p_bs * item(cells.gain, cell.gain + weak))
-            put(block, LINK + at, item(cells.gain_d2d, cell.gain_d2d + strong * cells.users + weak))
-            put(block, LEAK + at, item(cells.gain_si, cell.gain_si + strong))
-            put(block, BUDGET + at, cell.budget)
-            put(block, R_MIN + at, cell.r_min)
-            put(block, DELTA_FD + at, cell.delta_fd)
-            put(block, DELTA_HD + at, cell.delta_hd)
+        cell_start = number * subchannels - start
+        for at in range(max(cell_start, 0), min(cell_start + subchannels, size)):
+            strong = pairs[np.uintp(start + at), 0]
+            weak = max(pairs[np.uintp(start + at), 1], 0)  # any user may stand for the virtual one
+            link = cell.d2d_start + strong * cells.users + weak
+            put(block, _SNR_STRONG + at, cell.p_bs * item(cells.gain, cell.gain_start + strong))
+            put(block, _SNR_WEAK + at, cell.p_bs * item(cells.gain, cell.gain_start + weak))
+            put(block, _GAIN_D2D + at, item(cells.gain_d2d, link))
+            put(block, _GAIN_SI + at, item(cells.gain_si, cell.si_start + strong))
+            put(block, _P_RELAY_MAX + at, cell.p_relay_max)
+            put(block, _R_MIN + at, cell.r_min)
+            put(block, _DELTA_FD + at, cell.delta_fd)
+            put(block, _DELTA_HD + at, cell.delta_hd)
     for at in range(size, padded(size)):  # what memory held before could be slow to compute with
-        for line in range(0, INSIDE, BLOCK):
+        for line in range(0, _IN_BOUNDS, _BLOCK):
             block[line + at] = 1.0
 
 
 @inlined
-def _write(block: Any, start: int, size: int, users: int, plan: Any) -> None:
-    pairs, alphas, powers, mode_words, proposed, rates, served, totals = plan
-    half = (users + 1) // 2
-    for number in range(start // half, (start + size - 1) // half + 1):
-        count, total = (
-            (0, 0.0)
-            if number * half >= start
-            else (int(totals[2 * number]), totals[2 * number + 1])
-        )
-        for out in range(max(number * half, start), min((number + 1) * half, start + size)):
-            at, strong, weak = out - start, pairs[np.uintp(out), 0], pairs[np.uintp(out), 1]
-            alpha, power = item(block, BEST_ALPHA + at), item(block, BEST_POWER + at)
-            rate, standing = item(block, RATE_STRONG + at), item(block, STANDING + at)
-            valid, has_point, mode = (
-                standing >= 0.0,
-                standing > NO_POINT,
-                int(item(block, MODE + at)),
-            )
-            if weak < 0:
-                rate, valid = lone_rate(block[STRONG + at], block[R_MIN + at])
-                alpha, power, has_point, mode = 0.0, 0.0, valid, NOMA
-            else:
-                put(rates, number * users + weak, item(block, RATE_WEAK + at))
-                put(served, number * users + weak, valid)
-                count, total = count + valid, total + item(block, RATE_WEAK + at)
-            put(rates, number * users + strong, rate)
-            put(served, number * users + strong, valid)
-            count, total = count + valid, total + rate
-            put(alphas, out, alpha)
-            put(powers, out, power)
-            put(proposed, out, has_point)
-            put(mode_words, 2 * out, item(_MODE_WORDS, 2 * mode))
-            put(mode_words, 2 * out + 1, item(_MODE_WORDS, 2 * mode + 1))
-        totals[2 * number], totals[2 * number + 1] = count, total
+def _find_points(block: Any, size: int, mode: int, adaptive: bool) -> None:
+    """Give each pair its best point in one mode, or NaN if it has none."""
+    si_factor = 0.0 if mode == HD else 1.0
+    delta_line = _DELTA_HD if mode == HD else _DELTA_FD
+    for at in range(0, size, WIDTH):
+        p_relay_max = load(block, _P_RELAY_MAX + at)
+        S = load(block, _SNR_STRONG + at)
+        W = load(block, _SNR_WEAK + at)
+        d = p_relay_max * load(block, _GAIN_D2D + at)
+        s = si_factor * p_relay_max * load(block, _GAIN_SI + at)
+        alpha, t = best_point(S, W, d, s, load(block, delta_line + at), adaptive)
+        store(block, _ALPHA + at, alpha)
+        store(block, _P_RELAY + at, t * p_relay_max)
+        store(block, _IN_BOUNDS + at, spread(1.0))
 
 
-@entry(CELLS, (PAIRS, REALS, REALS, np.empty(0, "U4"), FLAGS, REALS, FLAGS, REALS), True, *RANGE)
-def plan_cells(cells: Cells, plan: Any, has_points: bool, first: int, last: int) -> None:
-    """`plan` holds the flat fields of a `Plan` up to `served`, and then each cell's users served and sum rate.
+@inlined
+def _hold_to_bounds(block: Any, size: int, adaptive: bool) -> None:
+    """Clip given points that are just outside their bounds, as `solvers.evaluation` does.
 
-    Its pairs are there already, and its points may be.
+    A point further out is marked, and one with a NaN becomes no point at all.
     """
-    half, block = (cells.users + 1) // 2, aligned(LINES * BLOCK)
-    pairs, alphas, powers = plan[0], plan[1], plan[2]
-    fields = (pairs, alphas, powers, plan[3].view(np.uint64), plan[4], plan[5], plan[6], plan[7])
-    for start in range(first * half, last * half, BLOCK):
-        size = min(BLOCK, last * half - start)
-        _fetch(cells, pairs, start, size, block)
-        if has_points:
-            for at in range(size):
-                put(block, ALPHA + at, item(alphas, start + at))
-                put(block, POWER + at, item(powers, start + at))
-            hold_to_bounds(block, size, cells.adaptive)
-        for turn in range(2 if cells.mode == HYBRID else 1):
-            mode = turn if cells.mode == HYBRID else cells.mode
-            if not has_points:
-                propose(block, size, mode, cells.adaptive)
-            keep_better(block, size, mode, turn == 0)
-        _write(block, start, size, cells.users, fields)
+    for at in range(0, size, WIDTH):
+        alpha = load(block, _ALPHA + at)
+        p_relay = load(block, _P_RELAY + at)
+        most = load(block, _P_RELAY_MAX + at)
+        clipped_alpha, alpha_fits = _clipped(alpha, spread(0.0), spread(1.0))
+        clipped_p_relay, p_relay_fits = _clipped(p_relay, spread(0.0) if adaptive else most, most)
+        fits = alpha_fits & p_relay_fits
+        has_no_nan = (alpha == alpha) & (p_relay == p_relay)
+        alpha = np.where(has_no_nan, alpha, np.nan)
+        p_relay = np.where(has_no_nan, p_relay, np.nan)
+        store(block, _ALPHA + at, np.where(fits, clipped_alpha, alpha))
+        store(block, _P_RELAY + at, np.where(fits, clipped_p_relay, p_relay))
+        store(block, _IN_BOUNDS + at, np.where(fits, 1.0, 0.0))
+
+
+@inlined
+def _clipped(value: Any, low: Any, high: Any) -> Any:
+    """Give the nearest value within the bounds, and whether that is within the tolerance."""
+    nearest = np.where(value < low, low, np.minimum(high, value))
+    tolerance = BOUND_TOLERANCE * high
+    return nearest, (tolerance >= value - nearest) & (tolerance >= nearest - value)
+
+
+@inlined
+def _keep_better(block: Any, size: int, mode: int, is_first: bool) -> None:
+    """Work out the points' rates in one mode, and keep each point that beats its pair's best."""
+    c = 0.5 if mode == HD else 1.0
+    si_factor = 0.0 if mode == HD else 1.0
+    for at in range(0, size, WIDTH):
+        p_relay = load(block, _P_RELAY + at)
+        S = load(block, _SNR_STRONG + at)
+        W = load(block, _SNR_WEAK + at)
+        relayed = p_relay * load(block, _GAIN_D2D + at)
+        leaked = si_factor * p_relay * load(block, _GAIN_SI + at)
+        sinr_strong, sinr_weak = sinrs(S, W, relayed, leaked, load(block, _ALPHA + at))
+        store(block, _SINR_STRONG + at, sinr_strong)
+        store(block, _SINR_WEAK + at, sinr_weak)
+    for at in range(0, size, WIDTH):
+        alpha = load(block, _ALPHA + at)
+        p_relay = load(block, _P_RELAY + at)
+        r_min = load(block, _R_MIN + at)
+        is_valid, strong, weak = checked_rates(
+            np.where(load(block, _IN_BOUNDS + at) > 0.0, alpha, np.nan),
+            load(block, _SINR_STRONG + at),
+            load(block, _SINR_WEAK + at),
+            c,
+            r_min,
+            r_min,
+        )
+        score = np.where(is_valid, strong + weak, np.where(p_relay == p_relay, _INVALID, _NO_POINT))
+        found = (alpha, p_relay, strong, weak, score, spread(mode))  # the lines from _BEST_ALPHA on
+        if is_first:
+            for line in range(len(found)):
+                store(block, _BEST_ALPHA + line * _BLOCK + at, found[line])
+        else:
+            is_better = score > load(block, _BEST_SCORE + at)
+            for line in range(len(found)):
+                place = _BEST_ALPHA + line * _BLOCK + at
+                store(block, place, np.where(is_better, found[line], load(block, place)))
+
+
+@inlined
+def _write_plans(
+    block: Any, start: int, size: int, users: int, plan: PlanArrays, mode_words: Any
+) -> None:
+    """Copy a block's best points and rates into the plan, and add them to each cell's totals.
+
+    A lone user gets its rate here. `mode_words` is the plan's array of modes, as 64-bit words.
+    """
+    subchannels = (users + 1) // 2
+    for number in range(start // subchannels, (start + size - 1) // subchannels + 1):
+        first_row = number * subchannels
+        users_served = 0
+        sum_rate = 0.0
+        if first_row < start:  # the block before had the cell's first pairs
+            users_served = int(plan.totals[2 * number])
+            sum_rate = plan.totals[2 * number + 1]
+        for row in range(max(first_row, start), min(first_row + subchannels, start + size)):
+            at = row - start
+            strong = plan.pairs[np.uintp(row), 0]
+            weak = plan.pairs[np.uintp(row), 1]
+            alpha = item(block, _BEST_ALPHA + at)
+            p_relay = item(block, _BEST_P_RELAY + at)
+            rate_strong = item(block, _BEST_RATE_STRONG + at)
+            mode = int(item(block, _BEST_MODE + at))
+            score = item(block, _BEST_SCORE + at)
+            is_served = score >= 0.0
+            has_point = score > _NO_POINT
+            if weak < 0:
+                rate_strong, is_served = lone_rate(block[_SNR_STRONG + at], block[_R_MIN + at])
+                alpha = p_relay = 0.0
+                has_point = is_served
+                mode = NOMA
+            else:
+                rate_weak = item(block, _BEST_RATE_WEAK + at)
+                put(plan.rates, number * users + weak, rate_weak)
+                put(plan.served, number * users + weak, is_served)
+                users_served += is_served
+                sum_rate += rate_weak
+            put(plan.rates, number * users + strong, rate_strong)
+            put(plan.served, number * users + strong, is_served)
+            users_served += is_served
+            sum_rate += rate_strong
+            put(plan.alpha, row, alpha)
+            put(plan.p_relay, row, p_relay)
+            put(plan.proposed, row, has_point)
+            put(mode_words, 2 * row, item(_MODE_WORDS, 2 * mode))
+            put(mode_words, 2 * row + 1, item(_MODE_WORDS, 2 * mode + 1))
+        plan.totals[2 * number] = users_served
+        plan.totals[2 * number + 1] = sum_rate

@@ -1,19 +1,12 @@
-"""The kernels for the variants: other objectives, and per-user thresholds, weights, a residual or a fallback.
+"""The kernels for cells beyond the paper's problem.
 
-They run the closed form on blocks of pairs. The ways in are `objectives` for pairs, and `cells`.
+Those have another objective, per-user thresholds, weights, imperfect SIC or the fallback.
+`batch` is the way in from Python, and runs these steps:
+
+1. `tables` finds the best value of every pair of users, with the formulas of `rows`.
+2. `choices` matches on those tables.
+3. `plans` hands the chosen pairs to their objective's kernel, which finds and checks their points,
+   and writes the plan from its results.
+
+Ranks, the virtual user and the order of a plan's pairs are as in `base`.
 """
-
-from problems.models.cooperative import threshold
-from solvers.jit.compiler import inlined, inlined_module
-from solvers.jit.lanes import Lanes
-from solvers.jit.logarithm import exp2_m1, log2_1p
-from solvers.subchannel.closed_form.formulas import max_min, min_power, points, sum_rate
-
-sum_rate.bits.register(Lanes, log2_1p)
-inlined(sum_rate.bits, lambda sinr: log2_1p(sinr))
-sum_rate.sinr_of.register(Lanes, exp2_m1)
-inlined(sum_rate.sinr_of, lambda level: exp2_m1(level))
-inlined(threshold.meeting_point)
-inlined(threshold.power_needed)
-for _formulas in (points, max_min, min_power, sum_rate):
-    inlined_module(_formulas)

@@ -1,7 +1,7 @@
-"""The Python side of the kernels for cells beyond the paper's problem.
+"""From a `Cell` to the kernels' arguments, and from their results to a `Plan`.
 
-`tables` rates all pairs of a few cells at a time, which stay in the processor's cache, and `pairing` chooses among
-them. Only the chosen pairs are then solved in full and checked, by their objective's kernel. `plans` does the rest.
+`dispatch` says what each public function gives. A batch is taken a few cells at a time, so that
+their tables stay in the processor's cache.
 """
 
 import math
@@ -16,128 +16,116 @@ from problems.models.cooperative.pair import MODES, modes_tried
 from problems.models.cooperative.rates import time_share
 from solvers.cell.fast.base.choices import follow_rule
 from solvers.cell.fast.base.inputs import Cells, inputs_of
-from solvers.cell.fast.extended.demands import Demands, demands_of
-from solvers.cell.fast.extended.objectives import KERNELS
-from solvers.cell.fast.extended.pairing import choose_pairs
-from solvers.cell.fast.extended.plans import LISTED, list_pairs, new_fields, write_plans
+from solvers.cell.fast.extended.choices import choose_pairs
+from solvers.cell.fast.extended.inputs import Extensions, extensions_of
+from solvers.cell.fast.extended.plans import LISTED, list_pairs, new_plan_arrays, write_plans
 from solvers.cell.fast.extended.tables import TABLE_KERNELS, Tables
 from solvers.jit.lanes import WIDTH, padded
 from solvers.jit.threads import run_in_parts
 from solvers.results import Plan, shaped, stacked
-from solvers.subchannel.closed_form.pair_kernels import POWER
+from solvers.subchannel.closed_form.kernels.batch import P_BS_USED
+from solvers.subchannel.closed_form.kernels.extended import KERNELS
 
-_PAIRS_AT_ONCE = 30_000
+# About so many numbers are worked on at a time: one per table entry, and more per chosen pair.
+_NUMBERS_AT_ONCE = 30_000
+_NUMBERS_PER_CHOSEN_PAIR = 16
+# In pair solves: the time to match on one entry of a table, or to write one pair's plan.
+_OVERHEAD = 3
 _MODE_NAMES = np.array(MODES, dtype="U4")
-_GAIN_SI, _NO_LEAK = LISTED.index("gain_si"), np.zeros(1)
+_NO_SELF_INTERFERENCE = np.zeros(1)
 
-# It writes the pairs of a range of cells.
-Chooser = Callable[[Cells, Demands, Indices, int, int], object]
-
-
-def plan_blossom(cell: Cell) -> Plan | None:
-    return _best_plan(cell, across=False)
+# It writes the pairs of the cells in a range.
+Chooser = Callable[[Cells, Extensions, Indices, int, int], object]
 
 
-def plan_hungarian(cell: Cell) -> Plan | None:
-    return _best_plan(cell, across=True)
+def plan_blossom(cells: Cell) -> Plan | None:
+    return _best_plan(cells, between_halves=False)
 
 
-def plan_by_rule(cell: Cell, partners: Indices) -> Plan | None:
-    if not (code := follow_rule.for_work(math.prod(cell.shape) * cell.users)):
+def plan_hungarian(cells: Cell) -> Plan | None:
+    return _best_plan(cells, between_halves=True)
+
+
+def plan_by_rule(cells: Cell, partners: Indices) -> Plan | None:
+    code = follow_rule.for_work(math.prod(cells.shape) * cells.users)
+    if not code:
         return None
     follow = partial(code, np.ascontiguousarray(partners, np.intp).ravel())
-    return _plan(cell, lambda cells, _, pairs, first, last: follow(cells, pairs, first, last), 0)
+    return _plan(cells, lambda inputs, _, pairs, first, last: follow(inputs, pairs, first, last), 0)
 
 
-def _best_plan(cell: Cell, across: bool) -> Plan | None:
-    """`across` pairs the upper half with the lower."""
-    users, cost = cell.users, KERNELS[cell.objective][1]
-    pairs_rated = math.prod(cell.shape) * users * users // (4 if across else 2)
-    rate, choose = (
-        TABLE_KERNELS[cell.objective].for_work(pairs_rated * cost),
-        choose_pairs.for_work(pairs_rated * 3),
-    )
-    if not (rate and choose):
+def _best_plan(cells: Cell, between_halves: bool) -> Plan | None:
+    """Plan the best of all pairings, or of those that join the upper ranks to the lower ones."""
+    users = cells.users
+    cost = KERNELS[cells.objective].cost
+    entries = math.prod(cells.shape) * users * users // (4 if between_halves else 2)
+    tabulate = TABLE_KERNELS[cells.objective].for_work(entries * cost)
+    match = choose_pairs.for_work(entries * _OVERHEAD)
+    if not (tabulate and match):
         return None
-    step = max(_PAIRS_AT_ONCE // (users * users), 1)
+    step = max(_NUMBERS_AT_ONCE // (users * users), 1)
 
-    def choose_best(cells: Cells, demands: Demands, pairs: Indices, first: int, last: int) -> None:
-        most = min(step, last - first)
+    def choose(
+        inputs: Cells, extensions: Extensions, pairs: Indices, first: int, last: int
+    ) -> None:
+        count = min(step, last - first)
         tables = Tables(
-            np.empty((most, users + users % 2), np.intp),
-            np.empty((most, users, padded(users))),
-            across,
+            user_at=np.empty((count, users + users % 2), np.intp),
+            values=np.empty((count, users, padded(users))),
+            between_halves=between_halves,
         )
         for start in range(first, last, step):
             stop = min(start + step, last)
-            tables.worth.fill(-np.inf)
-            for mode in modes_tried(cell.mode):
-                rate(cells, demands, time_share(mode), tables, start, stop)
-            choose(cells, demands, tables, pairs, start, stop)
+            tables.values.fill(-np.inf)
+            for mode in modes_tried(cells.mode):
+                tabulate(inputs, extensions, time_share(mode), tables, start, stop)
+            match(inputs, extensions, tables, pairs, start, stop)
 
-    return _plan(cell, choose_best, pairs_rated * (cost + 3))
+    return _plan(cells, choose, entries * (cost + _OVERHEAD))
 
 
-def _plan(cell: Cell, choose: Chooser, work: int) -> Plan | None:
-    """`choose` takes `work` pair solves for all the cells."""
-    count, half, (kernel, cost) = (
-        math.prod(cell.shape),
-        (cell.users + 1) // 2,
-        KERNELS[cell.objective],
-    )
-    size = count * half
-    write_out, solve, write = (
-        list_pairs.for_work(size),
-        kernel.for_work(size * cost),
-        write_plans.for_work(size),
-    )
-    if not (write_out and solve and write):
+def _plan(cells: Cell, choose: Chooser, work: int) -> Plan | None:
+    """Choose the pairs, which takes `work` pair solves in all, and then solve and check them."""
+    count = math.prod(cells.shape)
+    subchannels = (cells.users + 1) // 2
+    pair_count = count * subchannels
+    kernel = KERNELS[cells.objective]
+    write_list = list_pairs.for_work(pair_count)
+    solve = kernel.code.for_work(pair_count * kernel.cost)
+    complete = write_plans.for_work(pair_count)
+    if not (write_list and solve and complete):
         return None
-    cells, demands, plan = (
-        Cells._make(inputs_of(cell)),
-        demands_of(cell),
-        new_fields(count, cell.users),
-    )
-    modes, pairs, step = (
-        modes_tried(cell.mode),
-        plan.pairs.reshape(size, 2),
-        max(_PAIRS_AT_ONCE // (16 * half), 1),
-    )
+    inputs = Cells._make(inputs_of(cells))
+    extensions = extensions_of(cells)
+    plan = new_plan_arrays(count, cells.users)
+    pairs = plan.pairs.reshape(pair_count, 2)
+    modes = modes_tried(cells.mode)
+    step = max(_NUMBERS_AT_ONCE // (_NUMBERS_PER_CHOSEN_PAIR * subchannels), 1)
 
-    def run(first: int, last: int) -> None:
+    def plan_range(first: int, last: int) -> None:
         for start in range(first, last, step):
             stop = min(start + step, last)
-            choose(cells, demands, pairs, start, stop)
-            listed = np.empty((len(LISTED), (stop - start) * half))
-            room = padded(listed.shape[1])
-            numbers, flags = (
-                np.empty((len(modes), POWER + 1, room)),
-                np.empty((len(modes), 2, room), bool),
-            )
-            write_out(cells, demands, pairs, listed, start, stop)
+            choose(inputs, extensions, pairs, start, stop)
+            listed = np.empty((len(LISTED), (stop - start) * subchannels))
+            write_list(inputs, extensions, pairs, listed, start, stop)
+            width = padded(listed.shape[1])
+            numbers = np.empty((len(modes), P_BS_USED + 1, width))
+            flags = np.empty((len(modes), 2, width), bool)
             for turn, mode in enumerate(modes):
-                solve(
-                    _inputs_in(mode, listed),
-                    time_share(mode),
-                    cells.adaptive,
-                    numbers[turn],
-                    flags[turn],
-                    0,
-                    room // WIDTH,
-                )
-            write(cells, demands, numbers, flags, plan, start, stop)
+                problem = _pair_inputs(listed, mode), time_share(mode), inputs.adaptive
+                solve(*problem, numbers[turn], flags[turn], 0, width // WIDTH)
+            complete(inputs, extensions, numbers, flags, plan, start, stop)
 
     if count:
-        run_in_parts(run, count, work + size * (cost + 3))
-    variables = [getattr(plan, name) for name in model_of(cell).variables]
-    return shaped(
-        Plan, (*plan._replace(mode=_MODE_NAMES.take(plan.mode)), stacked(*variables)), cell.shape
-    )
+        run_in_parts(plan_range, count, work + pair_count * (kernel.cost + _OVERHEAD))
+    point = stacked(*(getattr(plan, name) for name in model_of(cells).variables))
+    return shaped(Plan, (*plan._replace(mode=_MODE_NAMES.take(plan.mode)), point), cells.shape)
 
 
-def _inputs_in(mode: str, listed: Floats) -> tuple[Floats, ...]:
+def _pair_inputs(listed: Floats, mode: str) -> tuple[Floats, ...]:
+    """Make the inputs of a kernel for pairs, in one mode, from the rows of `LISTED`."""
     *numbers, delta_fd, delta_hd = listed
     if mode != "hd":
         return (*numbers, delta_fd)
-    numbers[_GAIN_SI] = _NO_LEAK
+    numbers[LISTED.index("gain_si")] = _NO_SELF_INTERFERENCE
     return (*numbers, delta_hd)

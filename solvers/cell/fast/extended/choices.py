@@ -1,14 +1,20 @@
-"""Each cell's best pairing under any objective, from its table. `pairing.optimising` does the same in NumPy."""
+"""Each cell's best pairing under any objective, from its table of values.
+
+A pairing must serve the most users first, and then have the best value. Both go into one matching,
+in which a user who is not served costs more than all the values can make up for. Under "max-min", a
+bisection first finds the highest floor under the values at which as many users are served.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from solvers.cell.fast.base.choices import write_matched_pairs
 from solvers.cell.fast.base.inputs import CELLS, HD, PAIRS, Cells
-from solvers.cell.fast.extended.demands import DEMANDS, Demands, alone, weak_is_better
+from solvers.cell.fast.extended.inputs import EXTENSIONS, Extensions, serve_alone, weak_is_better
 from solvers.cell.fast.extended.tables import TABLES, Tables
-from solvers.cell.matching.assignment import assign, workspace
-from solvers.cell.matching.perfect import match, matching_space
+from solvers.cell.matching.assignment import Assignment, assign, new_assignment
+from solvers.cell.matching.perfect import Matching, match, new_matching
 from solvers.cell.selection.contract import TIE
 from solvers.jit.compiler import RANGE, allocating, called, entry, inlined
 from solvers.jit.lanes import (
@@ -24,211 +30,256 @@ from solvers.jit.lanes import (
     store,
 )
 
-# A sum that is this many times below the largest candidate has lost digits to it.
-SWAMPED = 1e3
+# A sum that is this many times below the largest value in the table has lost digits to it.
+_SWAMPED = 1e3
+# The largest value is scaled to this, as if it were a sum rate, which suits the starting prices.
+_LARGEST_SCALED = 16.0
 
-# Values are scaled up to this, as if they were sum rates, which the matching's starting prices suit.
-_SPAN = 16.0
 
+class _Candidates(NamedTuple):
+    """One cell's candidate pairs, as symmetric matrices over its 2K ranks, and their scratch.
 
-class PairTable(NamedTuple):
-    """Symmetric matrices over the ranks, flat and with padded rows. A pair that serves nobody has the value 0."""
+    The matrices are flat, with padded rows.
+    """
 
-    served: Any
-    value: Any
+    served: Any  # how many users a pair serves
+    value: Any  # never negative, and 0 for a pair that serves nobody
     cost: Any
-    members: Any  # for each rank: 1, or 0 for the virtual user, or ∞ for padding
-    best: Any  # scratch, three times for each rank
-    matching: Any
-    assignment: Any
-    across: bool  # whether only an upper rank may pair with a lower one
+    users_at: Any  # for each rank 1, but 0 for the virtual user, and ∞ for padding
+    best_values: Any  # scratch: three padded rows
+    matching: Matching
+    assignment: Assignment
+    between_halves: bool  # whether a pair must join one of the upper K ranks to one of the lower
+
+
+class _Matched(NamedTuple):
+    """What a matching gives, in the pairs that reach its floor."""
+
+    users_served: float
+    least_value: float
+    total_value: float
+
+
+@entry(CELLS, EXTENSIONS, TABLES, PAIRS, *RANGE)
+def choose_pairs(
+    cells: Cells, extensions: Extensions, tables: Tables, pairs: Any, first: int, last: int
+) -> None:
+    """Write the best pairs of the cells that `tables` holds."""
+    odd = cells.users % 2
+    size = cells.users + odd
+    candidates = _new_candidates(size, odd, tables.between_halves)
+    lone_served = np.empty(size)
+    lone_value = np.empty(size)
+    for number in range(first, last):
+        user_at = tables.user_at[number - first]
+        if odd or extensions.falls_back:
+            for at in range(odd, size):
+                alone = serve_alone(cells, extensions, number, user_at[at], False)
+                lone_served[at] = alone.strong_served
+                lone_value[at] = alone.value
+        values = tables.values[number - first]
+        _fill_candidates(values, lone_served, lone_value, extensions, candidates)
+        _match_best(candidates, extensions.sense, extensions.is_max_min, cells.mode != HD)
+        write_matched_pairs(candidates.matching.mate, user_at, pairs, number * size // 2)
 
 
 @allocating
-def _table_space(size: int, odd: int, across: bool) -> PairTable:
+def _new_candidates(size: int, odd: int, between_halves: bool) -> _Candidates:
     width = padded(size)
-    served, value, members = aligned(size * width), aligned(size * width), aligned(width)
+    served = aligned(size * width)
+    value = aligned(size * width)
     for at in range(size * width):
         served[at] = value[at] = 0.0
+    users_at = aligned(width)
     for at in range(width):
-        members[at] = 1.0 if at < size else np.inf
-    members[0] = 1 - odd
-    spaces = matching_space(size), workspace(size // 2)
-    return PairTable(
-        served,
-        value,
-        aligned(size * width),
-        members,
-        aligned(3 * width),
-        spaces[0],
-        spaces[1],
-        across,
+        users_at[at] = 1.0 if at < size else np.inf
+    users_at[0] = 1 - odd
+    return _Candidates(
+        served=served,
+        value=value,
+        cost=aligned(size * width),
+        users_at=users_at,
+        best_values=aligned(3 * width),
+        matching=new_matching(size),
+        assignment=new_assignment(size // 2),
+        between_halves=between_halves,
     )
 
 
-@called
-def _match_above(table: PairTable, floor: float, slope: float, guess_prices: bool) -> Any:
-    """Serve the most users at values from `floor` up, and then for the highest sum of `slope` times the values.
+@inlined
+def _fill_candidates(
+    values: Any, lone_served: Any, lone_value: Any, extensions: Extensions, candidates: _Candidates
+) -> None:
+    """Fill `served` and `value`, from a cell's table and from what each rank gets alone.
 
-    Gives the number so served, and the least and the sum of their values.
+    A user is alone if its partner is the virtual user, or by the fallback.
     """
-    served, value, cost, members, _, matching, assignment, across = table
-    mate, width = matching[0], members.size
-    size, half = len(mate), len(mate) // 2
-    per_user = 1.0 + half * _SPAN
-    lowest, stride = (half, padded(half)) if across else (0, width)
-    for row in range(lowest, size):
-        for at in range(0, stride, WIDTH):
-            worth, both = load(value, row * width + at), load(members, at) + item(members, row)
-            kept = multiply_add(both - load(served, row * width + at), per_user, worth * -slope)
-            store(
-                cost, (row - lowest) * stride + at, np.where(worth >= floor, kept, both * per_user)
-            )
-    if across:
-        assign(cost, half, assignment, guess_prices)
-        for row in range(half):
-            mate[half + row], mate[assignment[0][row]] = assignment[0][row], half + row
+    served = candidates.served
+    value = candidates.value
+    size = len(lone_served)
+    odd = size - len(values)
+    width = padded(size)
+    for strong in range(size // 2 if candidates.between_halves else 1, size):
+        if odd:
+            served[strong * width] = served[strong] = lone_served[strong]
+            value[strong * width] = value[strong] = lone_value[strong]
+        row = values[strong - odd]
+        for weak in range(odd, size // 2 if candidates.between_halves else strong):
+            signed_value = item(row, weak - odd)
+            is_feasible = signed_value > -np.inf
+            its_served = 2.0 if is_feasible else 0.0
+            its_value = abs(signed_value) if is_feasible else 0.0
+            if extensions.falls_back and not is_feasible:
+                goes_to_weak = weak_is_better(
+                    lone_served[strong] > 0,
+                    lone_value[strong],
+                    lone_served[weak] > 0,
+                    lone_value[weak],
+                    extensions.sense,
+                )
+                lone = weak if goes_to_weak else strong
+                its_served = lone_served[lone]
+                its_value = lone_value[lone]
+            below = np.uintp(strong * width + weak)
+            above = np.uintp(weak * width + strong)
+            served[below] = served[above] = its_served
+            value[below] = value[above] = its_value
+
+
+@inlined
+def _match_best(candidates: _Candidates, sense: int, is_max_min: bool, guess_prices: bool) -> None:
+    """Leave the best pairing in `candidates.matching`.
+
+    Values far above the best total are in no best pairing, but they cost the others their digits.
+    So they are cut down, and the matching is done again.
+    """
+    value = candidates.value
+    floor = _highest_floor(candidates) - TIE if is_max_min else 0.0
+    while True:
+        largest = _highest_below(value, np.inf)
+        scale = sense * _LARGEST_SCALED / max(largest, 1e-300)
+        total = _match_above(candidates, floor, scale, guess_prices).total_value
+        # A maximised value is ruled out only if it is too large for rounding to have hidden it.
+        limit = max(_SWAMPED * total, largest / _SWAMPED) if sense > 0 else _SWAMPED * total
+        if is_max_min or largest <= limit or limit == 0.0:
+            return
+        cut_to = 0.0 if sense > 0 else 2 * total
+        for at in range(0, value.size, WIDTH):
+            store(value, at, np.where(load(value, at) > limit, cut_to, load(value, at)))
+
+
+@called
+def _match_above(
+    candidates: _Candidates, floor: float, scale: float, guess_prices: bool
+) -> _Matched:
+    """Serve the most users at values of at least `floor`, for the highest sum of scale·value."""
+    served = candidates.served
+    value = candidates.value
+    cost = candidates.cost
+    users_at = candidates.users_at
+    mate = candidates.matching.mate
+    size = len(mate)
+    width = users_at.size
+    subchannels = size // 2
+    unserved_cost = 1.0 + subchannels * _LARGEST_SCALED
+    first_row = subchannels if candidates.between_halves else 0
+    cost_width = padded(subchannels) if candidates.between_halves else width
+    for row in range(first_row, size):
+        for at in range(0, cost_width, WIDTH):
+            values = load(value, row * width + at)
+            users = load(users_at, at) + item(users_at, row)
+            unserved = users - load(served, row * width + at)
+            above_floor = multiply_add(unserved, unserved_cost, values * -scale)
+            costs = np.where(values >= floor, above_floor, users * unserved_cost)
+            store(cost, (row - first_row) * cost_width + at, costs)
+    if candidates.between_halves:
+        assign(cost, subchannels, candidates.assignment, guess_prices)
+        for row in range(subchannels):
+            weak = candidates.assignment.column_of[row]
+            mate[subchannels + row] = weak
+            mate[weak] = subchannels + row
     else:
         for row in range(size):
             cost[row * width + row] = np.inf
-        match(cost, size, matching, 2 * per_user, guess_prices)
-    count, least, total = 0.0, np.inf, 0.0
-    for row in range(size):
+        match(cost, size, candidates.matching, 2 * unserved_cost, guess_prices)
+    users_served = total = 0.0
+    least = np.inf
+    for row in range(size):  # which meets each pair twice
         at = row * width + item(mate, row)
         if item(served, at) > 0.0 and item(value, at) >= floor:
-            count, least, total = (
-                count + item(served, at),
-                min(least, item(value, at)),
-                total + item(value, at),
-            )
-    return count / 2, least, total / 2
-
-
-@called
-def _highest_below(value: Any, limit: float) -> float:
-    lowest = spread(0.0)
-    for at in range(0, value.size, WIDTH):
-        lowest = np.minimum(np.where(load(value, at) < limit, 0.0 - load(value, at), 0.0), lowest)
-    return -smallest(lowest)
-
-
-@called
-def _reached_by(levels: Any, count: float) -> float:
-    """The highest of the levels that `count` of them reach, or 0."""
-    highest = spread(0.0)
-    for at in range(0, levels.size, WIDTH):
-        level, reached = load(levels, at), spread(0.0)
-        for other in levels:
-            reached = reached + np.where(other >= level, 1.0, 0.0)
-        highest = np.fmax(np.where(reached >= count, level, 0.0), highest)
-    return -smallest(0.0 - highest)
+            users_served += item(served, at)
+            least = min(least, item(value, at))
+            total += item(value, at)
+    return _Matched(users_served / 2, least, total / 2)
 
 
 @inlined
-def _ceiling(table: PairTable, count: float) -> float:
-    """Serving `count` users takes as many who reach the floor, and half as many strong users and weak ones who do."""
-    value, width = table.value, table.members.size
-    as_strong, as_weak, as_either = (
-        table.best[:width],
-        table.best[width : 2 * width],
-        table.best[2 * width :],
-    )
-    for at in range(0, width, WIDTH):
-        strong = weak = spread(0.0)
-        for partner in range(value.size // width):
-            found, is_below = load(value, partner * width + at), lane_numbers() > partner - at
-            strong = np.fmax(np.where(is_below, found, 0.0), strong)
-            weak = np.fmax(np.where(is_below, 0.0, found), weak)
-        store(as_strong, at, strong)
-        store(as_weak, at, weak)
-        store(as_either, at, np.where(load(table.members, at) == 1.0, np.fmax(strong, weak), 0.0))
-    return min(
-        _reached_by(as_either, count),
-        _reached_by(as_strong, count / 2),
-        _reached_by(as_weak, count / 2),
-    )
+def _highest_floor(candidates: _Candidates) -> float:
+    """Find the highest least value of the pairings that serve the most users.
 
-
-@inlined
-def _highest_floor(table: PairTable) -> float:
-    """Bisection on the outage alone. Each end moves to a value in the table, so the two meet."""
-    most, low, _ = _match_above(table, 0.0, 0.0, False)
-    level = high = _ceiling(table, most)
+    Each end of the bisection moves to a value in the table, so the two meet.
+    """
+    fullest = _match_above(candidates, 0.0, 0.0, False)
+    low = fullest.least_value
+    high = trial = _floor_upper_bound(candidates, fullest.users_served)
     while low < high:
-        count, least, _ = _match_above(table, level, 0.0, False)
-        if count == most:
-            low = least
+        matched = _match_above(candidates, trial, 0.0, False)
+        if matched.users_served == fullest.users_served:
+            low = matched.least_value
         else:
-            high = _highest_below(table.value, level)
+            high = _highest_below(candidates.value, trial)
         middle = 0.5 * (low + high)
-        level = middle if middle > low else high
+        trial = middle if middle > low else high
     return low
 
 
 @inlined
-def _pair_up(table: PairTable, sense: int, bottleneck: bool, guess_prices: bool) -> None:
-    """Leave the mates in `table.matching`. Values that swamp the best sum are in no best pairing, and are cut."""
-    value, floor = table.value, _highest_floor(table) - TIE if bottleneck else 0.0
-    while True:
-        top = _highest_below(value, np.inf)
-        total = _match_above(table, floor, sense * _SPAN / max(top, 1e-300), guess_prices)[2]
-        # A gain is known to be in no such pairing only if it stands clear of the rounding.
-        limit = max(SWAMPED * total, top / SWAMPED) if sense > 0 else SWAMPED * total
-        if bottleneck or top <= limit or limit == 0.0:
-            return
-        for at in range(0, value.size, WIDTH):
-            store(
-                value,
-                at,
-                np.where(load(value, at) > limit, 0.0 if sense > 0 else 2 * total, load(value, at)),
-            )
+def _floor_upper_bound(candidates: _Candidates, users_served: float) -> float:
+    """Bound the floor at which so many users can be served.
+
+    As many users must reach it with their best partner. Half as many must do so as the strong user,
+    and half as many as the weak one.
+    """
+    width = candidates.users_at.size
+    as_strong = candidates.best_values[:width]
+    as_weak = candidates.best_values[width : 2 * width]
+    as_either = candidates.best_values[2 * width :]
+    for at in range(0, width, WIDTH):
+        strong = weak = spread(0.0)
+        for partner in range(candidates.value.size // width):
+            values = load(candidates.value, partner * width + at)
+            partner_is_weaker = lane_numbers() > partner - at
+            strong = np.fmax(np.where(partner_is_weaker, values, 0.0), strong)
+            weak = np.fmax(np.where(partner_is_weaker, 0.0, values), weak)
+        is_user = load(candidates.users_at, at) == 1.0
+        store(as_strong, at, strong)
+        store(as_weak, at, weak)
+        store(as_either, at, np.where(is_user, np.fmax(strong, weak), 0.0))
+    return min(
+        _nth_highest(as_either, users_served),
+        _nth_highest(as_strong, users_served / 2),
+        _nth_highest(as_weak, users_served / 2),
+    )
 
 
-@inlined
-def _fill_table(worths: Any, lone: Any, demands: Demands, table: PairTable) -> None:
-    """`lone` has a row for each rank, of whether it is served alone and its value."""
-    size, served, value = len(lone), table.served, table.value
-    odd, width, half = size - len(worths), padded(size), size // 2
-    for strong in range(half if table.across else 1, size):
-        if odd:
-            served[strong * width] = served[strong] = lone[strong, 0]
-            value[strong * width] = value[strong] = lone[strong, 1]
-        row = worths[strong - odd]
-        for weak in range(odd, half if table.across else strong):
-            worth = item(row, weak - odd)
-            count, worth = (2.0, abs(worth)) if worth > -np.inf else (0.0, 0.0)
-            if demands.falls_back and count == 0.0:
-                to_weak = weak_is_better(
-                    lone[strong, 0] > 0,
-                    lone[strong, 1],
-                    lone[weak, 0] > 0,
-                    lone[weak, 1],
-                    demands.sense,
-                )
-                one = weak if to_weak else strong
-                count, worth = lone[one, 0], lone[one, 1]
-            below, above = np.uintp(strong * width + weak), np.uintp(weak * width + strong)
-            served[below], served[above], value[below], value[above] = count, count, worth, worth
+@called
+def _highest_below(values: Any, limit: float) -> float:
+    """Find the highest of the values under a limit, or 0."""
+    negated = spread(0.0)  # since a vector can only be asked for its smallest lane
+    for at in range(0, values.size, WIDTH):
+        some = load(values, at)
+        negated = np.minimum(np.where(some < limit, 0.0 - some, 0.0), negated)
+    return -smallest(negated)
 
 
-@entry(CELLS, DEMANDS, TABLES, PAIRS, *RANGE)
-def choose_pairs(
-    cells: Cells, demands: Demands, tables: Tables, pairs: Any, first: int, last: int
-) -> None:
-    """Write each cell's [strong, weak] users, by rising rank of the strong one."""
-    odd = cells.users % 2
-    size = cells.users + odd
-    table, lone = _table_space(size, odd, tables.across), np.empty((size, 2))
-    mate = table.matching[0]
-    for number in range(first, last):
-        user_at, out = tables.user_at[number - first], number * size // 2
-        for at in range(odd, size if odd or demands.falls_back else 0):
-            found = alone(cells, demands, number, user_at[at], False)
-            lone[at, 0], lone[at, 1] = found.strong_served, found.value
-        _fill_table(tables.worth[number - first], lone, demands, table)
-        _pair_up(table, demands.sense, demands.bottleneck, cells.mode != HD)
-        for strong in range(
-            size
-        ):  # a weak rank's row is written over, which is quicker than a branch
-            pairs[out, 0], pairs[out, 1] = user_at[strong], user_at[mate[strong]]
-            out += mate[strong] < strong
+@called
+def _nth_highest(values: Any, count: float) -> float:
+    """Find the highest of the values that `count` of them reach, or 0."""
+    highest = spread(0.0)
+    for at in range(0, values.size, WIDTH):
+        some = load(values, at)
+        reached_by = spread(0.0)
+        for other in values:
+            reached_by = reached_by + np.where(other >= some, 1.0, 0.0)
+        highest = np.fmax(np.where(reached_by >= count, some, 0.0), highest)
+    return -smallest(0.0 - highest)

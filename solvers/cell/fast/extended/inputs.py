@@ -1,4 +1,4 @@
-"""What a cell asks beyond the paper's problem, as the kernels take it, and what a user gets alone on a subchannel."""
+"""What cells add to the paper's problem, as the kernels take it, and what a lone user gets."""
 
 import math
 from typing import Any, NamedTuple
@@ -15,36 +15,41 @@ from solvers.jit.lanes import smallest, spread
 from solvers.jit.logarithm import exp2_m1
 
 
-class Demands(NamedTuple):
-    """The arrays are flat, and hold one cell or all."""
+class Extensions(NamedTuple):
+    """The fields of a batch that `Cells` lacks. The arrays are flat, and hold one cell or all."""
 
     r_min_user: Any
     weight: Any
-    residual: Any
-    sense: int
-    bottleneck: bool
-    falls_back: bool
+    sic_residual: Any
+    sense: int  # 1 if higher values are better, and −1 under "min-power"
+    is_max_min: bool
+    falls_back: bool  # whether a pair in outage leaves its subchannel to one of its users
 
 
-DEMANDS = Demands(GIVEN_REALS, GIVEN_REALS, GIVEN_REALS, 1, False, False)
+# An example of a kernel's argument.
+EXTENSIONS = Extensions(GIVEN_REALS, GIVEN_REALS, GIVEN_REALS, 1, False, False)
 
 
-def demands_of(cell: Cell) -> Demands:
-    objective, shape, each_user = OBJECTIVES[cell.objective], cell.shape, (cell.users,)
-    own = _flat(cell.r_min_user, shape, each_user), _flat(cell.weight, shape, each_user)
-    residual = _flat(cell.sic_residual, shape, ())
-    return Demands(*own, residual, objective.sense, objective.bottleneck, cell.fallback == "alone")
+def extensions_of(cells: Cell) -> Extensions:
+    objective = OBJECTIVES[cells.objective]
+    return Extensions(
+        r_min_user=_flat(cells.r_min_user, cells.shape, (cells.users,)),
+        weight=_flat(cells.weight, cells.shape, (cells.users,)),
+        sic_residual=_flat(cells.sic_residual, cells.shape, ()),
+        sense=objective.sense,
+        is_max_min=objective.bottleneck,
+        falls_back=cells.fallback == "alone",
+    )
 
 
-def _flat(values: Numbers, shape: tuple[int, ...], own_axes: tuple[int, ...]) -> Floats:
-    """For one cell, or for each."""
-    return np.broadcast_to(
-        values, own_axes if np.shape(values) == own_axes else shape + own_axes
-    ).ravel()
+def _flat(values: Numbers, batch_shape: tuple[int, ...], cell_shape: tuple[int, ...]) -> Floats:
+    """Flatten a field. If all cells share it, the result holds it once."""
+    shape = cell_shape if np.shape(values) == cell_shape else batch_shape + cell_shape
+    return np.broadcast_to(values, shape).ravel()
 
 
 class Subchannel(NamedTuple):
-    """Its point, and what that gives."""
+    """One subchannel's point, and what that gives."""
 
     alpha: float
     p_relay: float
@@ -58,27 +63,43 @@ class Subchannel(NamedTuple):
 
 
 @called
-def alone(cells: Cells, demands: Demands, number: int, user: int, is_weak: bool) -> Subchannel:
-    """As `judging.alone.lone_solution`."""
-    cell, users = one_cell(cells, number), cells.users
-    needs = max(cell.r_min, demands.r_min_user[start_of(demands.r_min_user, number, users) + user])
-    gain, power = cells.gain[cell.gain + user], cell.p_bs
-    rate, served = lone_rate(power * gain, needs)
-    value = demands.weight[start_of(demands.weight, number, users) + user] * rate
-    if demands.sense < 0 and served:
-        delta = smallest(exp2_m1(spread(needs)))
-        value = power = min(delta / gain, power) if needs > 0.0 else 0.0
+def serve_alone(
+    cells: Cells, extensions: Extensions, number: int, user: int, is_weak: bool
+) -> Subchannel:
+    """Give a user a subchannel alone, as the strong or the weak one of its row.
+
+    The rules are those of `solvers.evaluation`. Under "min-power" it gets just the power it needs.
+    """
+    cell = one_cell(cells, number)
+    per_user = extensions.r_min_user[start_of(extensions.r_min_user, number, cells.users) + user]
+    r_min = max(cell.r_min, per_user)
+    weight = extensions.weight[start_of(extensions.weight, number, cells.users) + user]
+    gain = cells.gain[cell.gain_start + user]
+    power = cell.p_bs
+    rate, is_served = lone_rate(power * gain, r_min)
+    value = weight * rate
+    if extensions.sense < 0 and is_served:
+        delta = smallest(exp2_m1(spread(r_min)))  # that function takes only vectors
+        value = power = min(delta / gain, power) if r_min > 0.0 else 0.0
         rate = math.log1p(power * gain) / LN2
-    elif demands.sense < 0:
+    elif extensions.sense < 0:
         power = np.nan
-    if is_weak:
-        return Subchannel(1.0, 0.0, NOMA, power, value, 0.0, rate, False, served)
-    return Subchannel(0.0, 0.0, NOMA, power, value, rate, 0.0, served, False)
+    return Subchannel(
+        alpha=1.0 if is_weak else 0.0,
+        p_relay=0.0,
+        mode=NOMA,
+        p_bs_used=power,
+        value=value,
+        rate_strong=0.0 if is_weak else rate,
+        rate_weak=rate if is_weak else 0.0,
+        strong_served=is_served and not is_weak,
+        weak_served=is_served and is_weak,
+    )
 
 
 @inlined
 def weak_is_better(
     strong_served: bool, strong_value: float, weak_served: bool, weak_value: float, sense: int
 ) -> bool:
-    """Of a pair's two users, each alone."""
+    """Tell whether a pair's weak user does better alone than its strong user, who wins a tie."""
     return weak_served and (not strong_served or sense * weak_value > sense * strong_value)

@@ -1,5 +1,6 @@
-"""From each cell's pairs to its plan. `list_pairs` makes them the inputs of their objective's kernel, and
-`write_plans` reads that kernel's results.
+"""From each cell's pairs to its plan, on either side of their objective's kernel for pairs.
+
+`list_pairs` writes that kernel's inputs, and `write_plans` reads its results.
 """
 
 from typing import Any, NamedTuple
@@ -8,54 +9,31 @@ import numpy as np
 
 from problems.models.cooperative.pair import ALL_NUMBERS
 from solvers.cell.fast.base.inputs import CELLS, HYBRID, PAIRS, Cells, one_cell, start_of
-from solvers.cell.fast.extended.demands import DEMANDS, Demands, Subchannel, alone, weak_is_better
+from solvers.cell.fast.extended.inputs import (
+    EXTENSIONS,
+    Extensions,
+    Subchannel,
+    serve_alone,
+    weak_is_better,
+)
 from solvers.jit.compiler import RANGE, entry, inlined
-from solvers.subchannel.closed_form.pair_kernels import (
+from solvers.subchannel.closed_form.kernels.batch import (
     ALPHA,
     FEASIBLE,
+    P_BS_USED,
     P_RELAY,
-    POWER,
     PROPOSED,
     RATE_STRONG,
     RATE_WEAK,
     VALUE,
 )
 
-# The rows of a list: the numbers of the problem, and then δ of `r_min` in full and in half duplex.
+# The rows of a list of pairs: the problem's numbers, and δ of `r_min` in full and in half duplex.
 LISTED = (*ALL_NUMBERS, "delta_fd", "delta_hd")
 
 
-@entry(CELLS, DEMANDS, PAIRS, np.empty((0, 0)), *RANGE)
-def list_pairs(
-    cells: Cells, demands: Demands, pairs: Any, listed: Any, first: int, last: int
-) -> None:
-    """A lone user's partner is a placeholder."""
-    users, half = cells.users, (cells.users + 1) // 2
-    for number in range(first, last):
-        cell, residual = (
-            one_cell(cells, number),
-            demands.residual[start_of(demands.residual, number, 1)],
-        )
-        gain, links, leaks = (
-            cells.gain[cell.gain :],
-            cells.gain_d2d[cell.gain_d2d :],
-            cells.gain_si[cell.gain_si :],
-        )
-        needs = demands.r_min_user[start_of(demands.r_min_user, number, users) :]
-        weight = demands.weight[start_of(demands.weight, number, users) :]
-        for at in range(number * half, (number + 1) * half):
-            strong, weak = pairs[at, 0], max(pairs[at, 1], 0)
-            numbers = (
-                gain[strong], gain[weak], links[strong * users + weak], leaks[strong], cell.p_bs, cell.budget,
-                cell.r_min, needs[strong], needs[weak], weight[strong], weight[weak], residual,
-                cell.delta_fd, cell.delta_hd,
-            )  # fmt: skip
-            for row in range(len(numbers)):
-                listed[row, at - first * half] = numbers[row]
-
-
-class Fields(NamedTuple):
-    """Those of a `Plan`, with one leading axis, and a number for each mode."""
+class PlanArrays(NamedTuple):
+    """The first fields of a `Plan`, with one leading axis. A mode is its place in `MODES`."""
 
     pairs: Any
     alpha: Any
@@ -70,82 +48,159 @@ class Fields(NamedTuple):
     p_bs_used: Any
 
 
-def new_fields(count: int, users: int) -> Fields:
-    rows, each, empty = (count, (users + 1) // 2), (count, users), np.empty
-    return Fields(
-        empty((*rows, 2), np.intp), empty(rows), empty(rows), empty(rows, np.intp), empty(rows, bool), empty(each),
-        empty(each, bool), empty(count, np.intp), empty(count), empty(count), empty(rows),
-    )  # fmt: skip
+def new_plan_arrays(count: int, users: int) -> PlanArrays:
+    by_pair = (count, (users + 1) // 2)
+    by_user = (count, users)
+    return PlanArrays(
+        pairs=np.empty((*by_pair, 2), np.intp),
+        alpha=np.empty(by_pair),
+        p_relay=np.empty(by_pair),
+        mode=np.empty(by_pair, np.intp),
+        proposed=np.empty(by_pair, bool),
+        rates=np.empty(by_user),
+        served=np.empty(by_user, bool),
+        users_served=np.empty(count, np.intp),
+        sum_rate=np.empty(count),
+        value=np.empty(count),
+        p_bs_used=np.empty(by_pair),
+    )
+
+
+@entry(CELLS, EXTENSIONS, PAIRS, np.empty((0, 0)), *RANGE)
+def list_pairs(
+    cells: Cells, extensions: Extensions, pairs: Any, listed: Any, first: int, last: int
+) -> None:
+    """Fill `listed`, with the rows of `LISTED` and a column for each pair of these cells."""
+    users = cells.users
+    subchannels = (users + 1) // 2
+    for number in range(first, last):
+        cell = one_cell(cells, number)
+        residual = extensions.sic_residual[start_of(extensions.sic_residual, number, 1)]
+        r_min_start = start_of(extensions.r_min_user, number, users)
+        weight_start = start_of(extensions.weight, number, users)
+        for at in range(number * subchannels, (number + 1) * subchannels):
+            strong = pairs[at, 0]
+            weak = max(pairs[at, 1], 0)  # any user may stand for the virtual one
+            numbers = (
+                cells.gain[cell.gain_start + strong],
+                cells.gain[cell.gain_start + weak],
+                cells.gain_d2d[cell.d2d_start + strong * users + weak],
+                cells.gain_si[cell.si_start + strong],
+                cell.p_bs,
+                cell.p_relay_max,
+                cell.r_min,
+                extensions.r_min_user[r_min_start + strong],
+                extensions.r_min_user[r_min_start + weak],
+                extensions.weight[weight_start + strong],
+                extensions.weight[weight_start + weak],
+                residual,
+                cell.delta_fd,
+                cell.delta_hd,
+            )
+            for row in range(len(numbers)):
+                listed[row, at - first * subchannels] = numbers[row]
+
+
+_RESULTS = np.empty((0, 0, 0)), np.empty((0, 0, 0), bool)
+
+
+@entry(CELLS, EXTENSIONS, *_RESULTS, new_plan_arrays(1, 1), *RANGE)
+def write_plans(
+    cells: Cells,
+    extensions: Extensions,
+    numbers: Any,
+    flags: Any,
+    plan: PlanArrays,
+    first: int,
+    last: int,
+) -> None:
+    """Complete a plan that has its pairs.
+
+    `numbers` and `flags` are the results for the listed pairs, with an axis for the modes in front.
+    """
+    subchannels = (cells.users + 1) // 2
+    for number in range(first, last):
+        p_bs = one_cell(cells, number).p_bs
+        users_served = 0
+        sum_rate = total_value = 0.0
+        least_value = np.inf
+        for k in range(subchannels):
+            at = (number - first) * subchannels + k
+            strong = plan.pairs[number, k, 0]
+            weak = plan.pairs[number, k, 1]
+            if weak < 0:
+                found = serve_alone(cells, extensions, number, strong, False)
+                plan.proposed[number, k] = found.strong_served
+            else:
+                is_hybrid = cells.mode == HYBRID
+                turn = _better_mode(numbers, flags, at, extensions.sense) if is_hybrid else 0
+                is_feasible = flags[turn, FEASIBLE, at]
+                plan.proposed[number, k] = flags[turn, PROPOSED, at]
+                found = Subchannel(
+                    alpha=numbers[turn, ALPHA, at],
+                    p_relay=numbers[turn, P_RELAY, at],
+                    mode=turn if is_hybrid else cells.mode,
+                    p_bs_used=numbers[turn, P_BS_USED, at] if extensions.sense < 0 else p_bs,
+                    value=numbers[turn, VALUE, at],
+                    rate_strong=numbers[turn, RATE_STRONG, at],
+                    rate_weak=numbers[turn, RATE_WEAK, at],
+                    strong_served=is_feasible,
+                    weak_served=is_feasible,
+                )
+                if extensions.falls_back and not is_feasible:
+                    found = _fall_back(cells, extensions, number, strong, weak, found)
+            _write_subchannel(found, strong, weak, plan, number, k)
+            if found.strong_served or found.weak_served:
+                users_served += 2 if found.strong_served and found.weak_served else 1
+                sum_rate += found.rate_strong + found.rate_weak
+                total_value += found.value
+                least_value = min(least_value, found.value)
+        plan.users_served[number] = users_served
+        plan.sum_rate[number] = sum_rate
+        plan.value[number] = least_value if extensions.is_max_min and users_served else total_value
 
 
 @inlined
-def _better_turn(numbers: Any, flags: Any, at: int, sense: int) -> int:
-    """Of the two modes of "hybrid", as `evaluation.pairs.better_of`."""
+def _better_mode(numbers: Any, flags: Any, at: int, sense: int) -> int:
+    """Choose "fd" (0) or "hd" (1) for a pair in the mode "hybrid". "fd" wins a tie.
+
+    A feasible point beats an invalid one, which beats none, as in `solvers.evaluation`.
+    """
     if flags[0, FEASIBLE, at]:
-        return int(
-            flags[1, FEASIBLE, at] and sense * numbers[1, VALUE, at] > sense * numbers[0, VALUE, at]
-        )
+        is_higher = sense * numbers[1, VALUE, at] > sense * numbers[0, VALUE, at]
+        return int(flags[1, FEASIBLE, at] and is_higher)
     return int(flags[1, FEASIBLE, at] or flags[1, PROPOSED, at] > flags[0, PROPOSED, at])
 
 
 @inlined
 def _fall_back(
-    cells: Cells, demands: Demands, number: int, strong: int, weak: int, outage: Subchannel
+    cells: Cells, extensions: Extensions, number: int, strong: int, weak: int, outage: Subchannel
 ) -> Subchannel:
-    upper, lower = (
-        alone(cells, demands, number, strong, False),
-        alone(cells, demands, number, weak, True),
-    )
+    """Leave the subchannel of a pair in `outage` to whichever user does better alone, if either."""
+    for_strong = serve_alone(cells, extensions, number, strong, False)
+    for_weak = serve_alone(cells, extensions, number, weak, True)
     if weak_is_better(
-        upper.strong_served, upper.value, lower.weak_served, lower.value, demands.sense
+        for_strong.strong_served,
+        for_strong.value,
+        for_weak.weak_served,
+        for_weak.value,
+        extensions.sense,
     ):
-        return lower
-    return upper if upper.strong_served else outage
+        return for_weak
+    return for_strong if for_strong.strong_served else outage
 
 
 @inlined
-def _write(found: Subchannel, strong: int, weak: int, plan: Fields, number: int, k: int) -> None:
-    plan.alpha[number, k], plan.p_relay[number, k] = found.alpha, found.p_relay
-    plan.mode[number, k], plan.p_bs_used[number, k] = found.mode, found.p_bs_used
-    plan.rates[number, strong], plan.served[number, strong] = found.rate_strong, found.strong_served
-    if weak >= 0:
-        plan.rates[number, weak], plan.served[number, weak] = found.rate_weak, found.weak_served
-
-
-@entry(CELLS, DEMANDS, np.empty((0, 0, 0)), np.empty((0, 0, 0), bool), new_fields(1, 1), *RANGE)
-def write_plans(
-    cells: Cells, demands: Demands, numbers: Any, flags: Any, plan: Fields, first: int, last: int
+def _write_subchannel(
+    found: Subchannel, strong: int, weak: int, plan: PlanArrays, number: int, k: int
 ) -> None:
-    """`numbers` and `flags` are those of the objective's kernel, for each mode. The plan has its pairs already."""
-    half = (cells.users + 1) // 2
-    for number in range(first, last):
-        count, sum_rate, total, least, p_bs = 0, 0.0, 0.0, np.inf, one_cell(cells, number).p_bs
-        for k in range(half):
-            at, strong, weak = (
-                (number - first) * half + k,
-                plan.pairs[number, k, 0],
-                plan.pairs[number, k, 1],
-            )
-            if weak < 0:
-                found = alone(cells, demands, number, strong, False)
-                plan.proposed[number, k] = found.strong_served
-            else:
-                turn = (
-                    _better_turn(numbers, flags, at, demands.sense) if cells.mode == HYBRID else 0
-                )
-                solved, both = numbers[turn, :, at], flags[turn, FEASIBLE, at]
-                plan.proposed[number, k] = flags[turn, PROPOSED, at]
-                found = Subchannel(
-                    solved[ALPHA], solved[P_RELAY], turn if cells.mode == HYBRID else cells.mode,
-                    solved[POWER] if demands.sense < 0 else p_bs,
-                    solved[VALUE], solved[RATE_STRONG], solved[RATE_WEAK], both, both,
-                )  # fmt: skip
-                if demands.falls_back and not both:
-                    found = _fall_back(cells, demands, number, strong, weak, found)
-            _write(found, strong, weak, plan, number, k)
-            if found.strong_served or found.weak_served:
-                count += 2 if found.strong_served and found.weak_served else 1
-                sum_rate += found.rate_strong + found.rate_weak
-                total, least = total + found.value, min(least, found.value)
-        plan.users_served[number], plan.sum_rate[number] = count, sum_rate
-        plan.value[number] = least if demands.bottleneck and count else total
+    """Write subchannel k of a cell, and the rates of its two users."""
+    plan.alpha[number, k] = found.alpha
+    plan.p_relay[number, k] = found.p_relay
+    plan.mode[number, k] = found.mode
+    plan.p_bs_used[number, k] = found.p_bs_used
+    plan.rates[number, strong] = found.rate_strong
+    plan.served[number, strong] = found.strong_served
+    if weak >= 0:
+        plan.rates[number, weak] = found.rate_weak
+        plan.served[number, weak] = found.weak_served

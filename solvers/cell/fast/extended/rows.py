@@ -1,193 +1,229 @@
-"""What each pair of a row is worth, under each objective: its value, or minus a cost, or −∞ in outage.
+"""The best value of each pair in one row of a table, under each objective.
 
-A rating uses closed forms alone, and gives whether some pairs wait for its objective's search. That works on a block
-of such pairs, and leaves each one's worth as its merit. Neither keeps α or a power, which a pairing does not need.
-All of this needs S ≥ W.
+A value is negated under "min-power", and is −∞ for a pair in outage. So more is always better.
+
+Each objective has two functions. The first fills a row from closed forms alone, marks the pairs
+whose optimum may need a search, and gives whether there are any. The second searches a block of
+such pairs, and leaves each one's value as its score. Neither keeps α or a power, which a pairing
+does not need. The symbols are those of `closed_form.formulas`, and all of this needs S ≥ W.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.cell.fast.extended import block as b
-from solvers.cell.fast.extended.searches import find_ends, raise_sum
-from solvers.jit.compiler import called, inlined
-from solvers.jit.lanes import WIDTH, any_of, load, spread, store
+from problems.models.cooperative.threshold import ScaledPair
+from solvers.jit.compiler import allocating, called, inlined
+from solvers.jit.lanes import WIDTH, aligned, any_of, load, spread, store
 from solvers.jit.logarithm import log2_1p
 from solvers.subchannel.closed_form.formulas import max_min, min_power, sum_rate
-from solvers.subchannel.closed_form.formulas.closed_form import EDGE, crossing
-from solvers.subchannel.closed_form.formulas.points import Candidate, Scaled, can_serve, frontier
+from solvers.subchannel.closed_form.formulas.base import ROUNDING_SLACK, crossing
+from solvers.subchannel.closed_form.formulas.points import can_serve, frontier, weak_split
+from solvers.subchannel.closed_form.kernels import lines
+from solvers.subchannel.closed_form.kernels.block import best_at, pair_at, store_lines, weights_at
+from solvers.subchannel.closed_form.kernels.searches import find_ends, maximise_sum
 
-_SCALE = b.P_BS  # a line that no search uses
 
+class Row(NamedTuple):
+    """One strong user, in one duplex mode, against the weakest `width` users."""
 
-class TableRow(NamedTuple):
-    """One strong user in one duplex mode, against the `columns` weakest."""
-
+    width: int
     S: float
     s: float
-    delta: float
-    bits: float
+    delta: float  # the SINR that it needs
+    bits: float  # log2(1 + delta)
     weight: float
     residual: float
     p_bs: float
-    budget: float
+    p_relay_max: float
     c: float
     adaptive: bool
-    columns: int
 
 
-class WeakUsers(NamedTuple):
-    """A row's columns: an array for each of their numbers, and for what a row's rating leaves."""
+class Columns(NamedTuple):
+    """An array for each number of a row's weak users, and for what is found of their pairs."""
 
     W: Any
     d: Any
     delta: Any
     bits: Any
     weight: Any
-    worth: Any
-    merit: Any  # of the point from which a search starts
-    waits: Any  # 1 for a pair that is to be searched, or else 0
+    value: Any
+    score: Any  # of the point from which a search would start
+    needs_search: Any  # 1 or 0
+
+
+@allocating
+def new_columns(width: int) -> Columns:
+    rows = aligned(8 * width).reshape(8, width)
+    return Columns(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], rows[7])
 
 
 @inlined
-def pair_at(row: TableRow, of: WeakUsers, at: int) -> Scaled:
-    S, s, strong, residual = spread(row.S), spread(row.s), spread(row.delta), spread(row.residual)
-    return Scaled(S, load(of.W, at), load(of.d, at), s, strong, load(of.delta, at), residual)
-
-
-@inlined
-def _may_hold_back(row: TableRow) -> bool:
-    """Without self-interference, full relay power gives the highest rates."""
-    return row.adaptive and row.s > 0.0
-
-
-@inlined
-def _highest_x(pair: Scaled, t: Any, before_crossing: Any) -> Any:
-    """The merit of `points.frontier` at t, which takes one division here and three there."""
-    S, W, d, s, strong, delta, residual = pair
-    q, r = 1.0 + s * t, delta - t * d
-    a_A, b_A, a_B, b_B = delta * (S + q), S - delta * q, r * (W + 1.0), W - r
-    use_b = before_crossing & (b_B * a_A < b_A * a_B)
-    a, u = np.where(use_b, a_B, a_A), np.where(use_b, b_B, b_A)
-    return np.where(
-        can_serve(pair, t), np.fmax(u * S / (residual * a * S + (a + u) * q), strong), -np.inf
+def _pair_in(row: Row, columns: Columns, at: int) -> ScaledPair:
+    """Pose the pairs of a row's strong user with a vector of its columns."""
+    return ScaledPair(
+        S=spread(row.S),
+        W=load(columns.W, at),
+        d=load(columns.d, at),
+        s=spread(row.s),
+        delta_strong=spread(row.delta),
+        delta_weak=load(columns.delta, at),
+        residual=spread(row.residual),
     )
 
 
 @inlined
-def rate_sums(row: TableRow, of: WeakUsers) -> bool:
-    """On the frontier."""
-    if _may_hold_back(row):
-        crossings = of.worth
-        for at in range(0, row.columns, WIDTH):
-            pair = pair_at(row, of, at)
-            store(crossings, at, crossing(pair.S, pair.W, pair.d, pair.s, pair.weak))
-            store(of.merit, at, _highest_x(pair, spread(0.0), pair.weak > 0.0))
-        for at in range(0, row.columns, WIDTH):
-            t_cross = load(crossings, at)
-            x = _highest_x(pair_at(row, of, at), np.fmin(t_cross, 1.0), t_cross * EDGE > 1.0)
-            store(of.merit, at, np.fmax(x, load(of.merit, at)))
-    else:
-        for at in range(0, row.columns, WIDTH):
-            pair = pair_at(row, of, at)
-            store(of.merit, at, _highest_x(pair, spread(1.0), pair.weak * EDGE > pair.d))
-    some_wait = False
-    for at in range(0, row.columns, WIDTH):
-        x, weights = load(of.merit, at), sum_rate.Weights(spread(row.weight), load(of.weight, at))
-        worth = row.c * (weights.strong * log2_1p(x) + weights.weak * load(of.bits, at))
-        waits = sum_rate.may_leave_frontier(pair_at(row, of, at), weights, Candidate(x, x, x))
-        store(of.worth, at, np.where(x >= 0.0, worth, -np.inf))
-        store(of.waits, at, np.where(waits, 1.0, 0.0))
-        some_wait |= any_of(waits)
-    return some_wait
-
-
-@called
-def search_sums(block: Any, size: int, c: float, adaptive: bool, scratch: Any) -> None:
-    for at in range(0, size, WIDTH):
-        strong, weak = b.weights_at(block, at)
-        b.put(block, b.WEIGHTS + at, sum_rate.relative(strong, weak))
-        store(block, _SCALE + at, c * np.fmax(strong, weak))
-    raise_sum(block, size, adaptive, scratch[0], scratch[1])
-    for at in range(0, size, WIDTH):
-        store(block, b.BEST_MERIT + at, load(block, _SCALE + at) * load(block, b.BEST_MERIT + at))
+def _may_relay_less(row: Row) -> bool:
+    """Tell whether less than full relay power can raise a rate. That takes self-interference."""
+    return row.adaptive and row.s > 0.0
 
 
 @inlined
-def _rate(sinr: Any, c: float) -> Any:
+def fill_sum_rates(row: Row, columns: Columns) -> bool:
+    """Fill a row with the weighted sum rates at the frontier's points."""
+    if _may_relay_less(row):
+        crossings = columns.value  # which is not yet in use
+        for at in range(0, row.width, WIDTH):
+            pair = _pair_in(row, columns, at)
+            store(crossings, at, crossing(pair.S, pair.W, pair.d, pair.s, pair.delta_weak))
+            store(columns.score, at, _highest_x(pair, spread(0.0), pair.delta_weak > 0.0))
+        for at in range(0, row.width, WIDTH):
+            pair = _pair_in(row, columns, at)
+            t_cross = load(crossings, at)
+            x = _highest_x(pair, np.fmin(t_cross, 1.0), t_cross * ROUNDING_SLACK > 1.0)
+            store(columns.score, at, np.fmax(x, load(columns.score, at)))
+    else:
+        for at in range(0, row.width, WIDTH):
+            pair = _pair_in(row, columns, at)
+            x = _highest_x(pair, spread(1.0), pair.delta_weak * ROUNDING_SLACK > pair.d)
+            store(columns.score, at, x)
+    any_needs_search = False
+    for at in range(0, row.width, WIDTH):
+        x = load(columns.score, at)
+        weights = sum_rate.Weights(spread(row.weight), load(columns.weight, at))
+        value = row.c * (weights.strong * log2_1p(x) + weights.weak * load(columns.bits, at))
+        needs_search = sum_rate.may_leave_frontier(_pair_in(row, columns, at), weights, x)
+        store(columns.value, at, np.where(x >= 0.0, value, -np.inf))
+        store(columns.needs_search, at, np.where(needs_search, 1.0, 0.0))
+        any_needs_search |= any_of(needs_search)
+    return any_needs_search
+
+
+@inlined
+def _highest_x(pair: ScaledPair, t: Any, before_crossing: Any) -> Any:
+    """Give the strong user's SINR at t where the weak user has just δw, or −∞ if that is too low.
+
+    `frontier` takes three divisions for this, since it needs α too. Here it takes one.
+    """
+    to_weak, to_strong = weak_split(pair, t, before_crossing)
+    q = 1.0 + pair.s * t
+    x = to_strong * pair.S / (pair.residual * to_weak * pair.S + (to_weak + to_strong) * q)
+    return np.where(can_serve(pair, t), np.fmax(x, pair.delta_strong), -np.inf)
+
+
+@called
+def search_sum_rates(block: Any, size: int, c: float, adaptive: bool, subsets: Any) -> None:
+    """Search a block of pairs from their x on the frontier. It normalises their weights."""
+    for at in range(0, size, WIDTH):
+        strong, weak = weights_at(block, at)
+        store_lines(block, lines.RELATIVE_STRONG + at, sum_rate.normalised(strong, weak))
+        store(block, lines.SCORE_UNIT + at, c * np.fmax(strong, weak))
+    maximise_sum(block, size, adaptive, subsets[0], subsets[1])
+    for at in range(0, size, WIDTH):
+        value = load(block, lines.SCORE_UNIT + at) * load(block, lines.BEST_SCORE + at)
+        store(block, lines.BEST_SCORE + at, value)
+
+
+@inlined
+def fill_least_rates(row: Row, columns: Columns) -> bool:
+    """Fill a row with the highest least rates on one line: t = 0, or t = 1 if relaying is free.
+
+    That is the optimum, unless some point of the frontier gives both users more.
+    """
+    t = spread(0.0 if _may_relay_less(row) else 1.0)
+    for at in range(0, row.width, WIDTH):
+        store(columns.score, at, max_min.fairest_on_line(_pair_in(row, columns, at), t).score)
+    for at in range(0, row.width, WIDTH):
+        is_feasible = can_serve(_pair_in(row, columns, at), t)
+        rate = _rate_at(load(columns.score, at), row.c)
+        store(columns.value, at, np.where(is_feasible, rate, -np.inf))
+    any_needs_search = False
+    for at in range(0, row.width, WIDTH):
+        harder = max_min.with_thresholds_above(_pair_in(row, columns, at), load(columns.score, at))
+        needs_search = can_serve(harder, t)
+        if _may_relay_less(row):
+            t_cross = crossing(harder.S, harder.W, harder.d, harder.s, harder.delta_weak)
+            needs_search = needs_search | can_serve(harder, np.fmin(t_cross, 1.0))
+        store(columns.needs_search, at, np.where(needs_search, 1.0, 0.0))
+        any_needs_search |= any_of(needs_search)
+    return any_needs_search
+
+
+@inlined
+def _rate_at(sinr: Any, c: float) -> Any:
+    """Turn an SINR into a rate, and leave −∞ as it is."""
     return np.where(sinr >= 0.0, c * log2_1p(sinr), -np.inf)
 
 
-@inlined
-def rate_least_rates(row: TableRow, of: WeakUsers) -> bool:
-    """On one line. That is the optimum unless the frontier can serve both users with more."""
-    line, some_wait = spread(0.0 if _may_hold_back(row) else 1.0), False
-    for at in range(0, row.columns, WIDTH):
-        store(of.merit, at, max_min.fairest_on_line(pair_at(row, of, at), line).merit)
-    for at in range(0, row.columns, WIDTH):
-        store(
-            of.worth,
-            at,
-            np.where(
-                can_serve(pair_at(row, of, at), line), _rate(load(of.merit, at), row.c), -np.inf
-            ),
-        )
-    for at in range(0, row.columns, WIDTH):
-        pair = max_min.raised(pair_at(row, of, at), load(of.merit, at))
-        waits = can_serve(pair, line)
-        if _may_hold_back(row):
-            waits = waits | can_serve(
-                pair, np.fmin(crossing(pair.S, pair.W, pair.d, pair.s, pair.weak), 1.0)
-            )
-        store(of.waits, at, np.where(waits, 1.0, 0.0))
-        some_wait |= any_of(waits)
-    return some_wait
-
-
 @called
-def search_least_rates(block: Any, size: int, c: float, adaptive: bool, scratch: Any) -> None:
+def search_least_rates(block: Any, size: int, c: float, adaptive: bool, subsets: Any) -> None:
+    """Try the frontier's point and the line t = t_end, for a block of pairs."""
     for at in range(0, size, WIDTH):
-        b.put(block, b.BEST + at, frontier(b.pair_at(block, at), adaptive))
-    find_ends(block, size, True, adaptive, scratch[0])
+        store_lines(block, lines.BEST_ALPHA + at, frontier(pair_at(block, at), adaptive))
+    find_ends(block, size, True, adaptive, subsets[0])
     for at in range(0, size, WIDTH):
-        start = b.best_at(block, at)
-        merit = max_min.fairest(b.pair_at(block, at), start, load(block, b.END + at), False).merit
-        store(block, b.BEST_MERIT + at, np.where(start.merit >= 0.0, merit, -np.inf))
+        start = best_at(block, at)
+        t_end = load(block, lines.T_END + at)
+        found = max_min.fairest(pair_at(block, at), start, t_end, False)  # the row has tried t = 0
+        store(block, lines.BEST_SCORE + at, np.where(start.score >= 0.0, found.score, -np.inf))
     for at in range(0, size, WIDTH):
-        store(block, b.BEST_MERIT + at, _rate(load(block, b.BEST_MERIT + at), c))
+        store(block, lines.BEST_SCORE + at, _rate_at(load(block, lines.BEST_SCORE + at), c))
 
 
 @inlined
-def _power_at(row: TableRow, of: WeakUsers, at: int, t: Any) -> Any:
-    used = min_power.used_at(pair_at(row, of, at), t, load(of.merit, at))
-    return np.where(used <= 1.0, (row.p_bs * used + row.budget * t) * -row.c, -np.inf)
+def fill_powers(row: Row, columns: Columns) -> bool:
+    """Fill a row with minus the least powers. No pair needs a search.
 
-
-@inlined
-def rate_powers(row: TableRow, of: WeakUsers) -> bool:
-    """Without a residual P is concave, so an end is best, unless the budget cuts it off. No pair waits."""
-    meet, far = of.merit, of.waits
-    for at in range(0, row.columns, WIDTH):
-        ends = min_power.far_end(pair_at(row, of, at), row.adaptive)
-        store(meet, at, ends[0])
-        store(far, at, ends[1])
-    for at in range(0, row.columns, WIDTH):
-        store(of.worth, at, _power_at(row, of, at, load(far, at)))
-    for at in range(0, row.columns if row.adaptive else 0, WIDTH):
-        silent, relaying = _power_at(row, of, at, spread(0.0)), load(of.worth, at)
-        worth = np.fmax(silent, relaying)
+    With perfect SIC the power is concave in t. So an end is best, unless the base station's budget
+    cuts off t = 0.
+    """
+    meeting_points = columns.score  # no search will read these two
+    largest_ts = columns.needs_search
+    for at in range(0, row.width, WIDTH):
+        t_meet, t_max = min_power.useful_range(_pair_in(row, columns, at), row.adaptive)
+        store(meeting_points, at, t_meet)
+        store(largest_ts, at, t_max)
+    for at in range(0, row.width, WIDTH):
+        pair = _pair_in(row, columns, at)
+        value = _minus_power(row, pair, load(largest_ts, at), load(meeting_points, at))
+        store(columns.value, at, value)
+    if not row.adaptive:
+        return False
+    for at in range(0, row.width, WIDTH):
+        pair = _pair_in(row, columns, at)
+        t_meet = load(meeting_points, at)
+        silent = _minus_power(row, pair, spread(0.0), t_meet)
+        relaying = load(columns.value, at)
+        value = np.fmax(silent, relaying)
         if row.residual > 0.0 or any_of((silent == -np.inf) & (relaying > -np.inf)):
-            turn, spent = min_power.inner_candidates(
-                pair_at(row, of, at), spread(row.budget / row.p_bs), load(far, at)
-            )
-            worth = np.fmax(_power_at(row, of, at, spent), worth)
+            price = spread(row.p_relay_max / row.p_bs)
+            t_max = load(largest_ts, at)
+            t_stationary, t_at_budget = min_power.inner_candidates(pair, price, t_max)
+            value = np.fmax(_minus_power(row, pair, t_at_budget, t_meet), value)
             if row.residual > 0.0:
-                worth = np.fmax(_power_at(row, of, at, turn), worth)
-        store(of.worth, at, worth)
+                value = np.fmax(_minus_power(row, pair, t_stationary, t_meet), value)
+        store(columns.value, at, value)
     return False
 
 
 @inlined
-def search_nothing(block: Any, size: int, c: float, adaptive: bool, scratch: Any) -> None:
-    pass
+def _minus_power(row: Row, pair: ScaledPair, t: Any, t_meet: Any) -> Any:
+    """Give minus the least mean power that serves the pairs at t, or −∞ if none does."""
+    used = min_power.used_at(pair, t, t_meet)
+    return np.where(used <= 1.0, (row.p_bs * used + row.p_relay_max * t) * -row.c, -np.inf)
+
+
+@inlined
+def search_nothing(block: Any, size: int, c: float, adaptive: bool, subsets: Any) -> None:
+    """Stand for the search of "min-power", which has none."""

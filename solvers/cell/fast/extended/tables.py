@@ -1,197 +1,212 @@
-"""What every pair of some cells is worth: a kernel for each objective, for one duplex mode.
+"""The best value of every pair of some cells: a kernel for each objective, for one duplex mode.
 
-A table has a row for each strong rank and a column for each weak one, without the virtual user. It starts at −∞, and
-a kernel only raises it, so "hybrid" is two calls. The pairs that need a search wait in a block, until that is full.
+A table has a row for each strong rank and a column for each weak one, without the virtual user. It
+starts at −∞, and a kernel only raises it, so "hybrid" takes two calls. The pairs that need a search
+queue in a block, until that is full.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.cell.fast.base.inputs import CELLS, PAIRS, Cells, one_cell, rank, rank_space, start_of
-from solvers.cell.fast.extended import block as b
-from solvers.cell.fast.extended import ratings
-from solvers.cell.fast.extended.demands import DEMANDS, Demands
-from solvers.cell.fast.extended.ratings import TableRow, WeakUsers
+from problems.models.cooperative.threshold import ScaledPair
+from solvers.cell.fast.base.inputs import CELLS, PAIRS, Cells, new_ranking, one_cell, rank, start_of
+from solvers.cell.fast.extended import rows
+from solvers.cell.fast.extended.inputs import EXTENSIONS, Extensions
+from solvers.cell.fast.extended.rows import Columns, Row, new_columns
 from solvers.jit.compiler import RANGE, allocating, called, entry, inlined
-from solvers.jit.lanes import WIDTH, aligned, gather, item, load, put, smallest, spread, store
+from solvers.jit.lanes import WIDTH, gather, item, load, put, smallest, spread, store
 from solvers.jit.logarithm import exp2_m1
+from solvers.subchannel.closed_form.kernels import lines
+from solvers.subchannel.closed_form.kernels.block import Subset, new_subset, store_lines
 
 
 class Tables(NamedTuple):
-    """Of a few cells."""
+    """The tables of a few cells."""
 
     user_at: Any  # (cells, 2K): the user at each rank, or −1 for the virtual one
-    worth: Any  # (cells, N, N padded)
-    across: bool  # whether only an upper rank may pair with a lower one
+    values: Any  # (cells, N, N padded), with the signs of `rows`
+    between_halves: bool  # whether a pair must join one of the upper K ranks to one of the lower
 
 
+# An example of a kernel's argument.
 TABLES = Tables(PAIRS, np.empty((0, 0, 0)), True)
-_table_kernel = entry(CELLS, DEMANDS, 1.0, TABLES, *RANGE)
+_table_entry = entry(CELLS, EXTENSIONS, 1.0, TABLES, *RANGE)
+
+
+@_table_entry
+def tabulate_sum_rate(
+    cells: Cells, extensions: Extensions, c: float, tables: Tables, first: int, last: int
+) -> None:
+    _tabulate(rows.fill_sum_rates, rows.search_sum_rates, cells, extensions, c, tables, first, last)
+
+
+@_table_entry
+def tabulate_max_min(
+    cells: Cells, extensions: Extensions, c: float, tables: Tables, first: int, last: int
+) -> None:
+    _tabulate(
+        rows.fill_least_rates, rows.search_least_rates, cells, extensions, c, tables, first, last
+    )
+
+
+@_table_entry
+def tabulate_min_power(
+    cells: Cells, extensions: Extensions, c: float, tables: Tables, first: int, last: int
+) -> None:
+    _tabulate(rows.fill_powers, rows.search_nothing, cells, extensions, c, tables, first, last)
+
+
+TABLE_KERNELS = {
+    "sum-rate": tabulate_sum_rate,
+    "max-min": tabulate_max_min,
+    "min-power": tabulate_min_power,
+}
 
 
 @allocating
-def _new_columns(width: int) -> WeakUsers:
-    lines = aligned(8 * width).reshape(8, width)
-    return WeakUsers(lines[0], lines[1], lines[2], lines[3], lines[4], lines[5], lines[6], lines[7])
+def _tabulate(
+    fill_row: Any,
+    search: Any,
+    cells: Cells,
+    extensions: Extensions,
+    c: float,
+    tables: Tables,
+    first: int,
+    last: int,
+) -> None:
+    """Raise the tables to each pair's best value, in full duplex if `c` is 1 and else in half.
+
+    `fill_row` and `search` are an objective's two functions from `rows`.
+    """
+    users = cells.users
+    odd = users % 2
+    width = tables.values.shape[2]
+    values = tables.values.reshape(tables.values.size)
+    ranking = new_ranking(users)
+    columns = new_columns(width)
+    user_in = np.empty(width, np.intp)
+    listed = np.empty(width + WIDTH, np.intp)
+    queue = new_subset()
+    queued = 0
+    subsets = new_subset(), new_subset()
+    for number in range(first, last):
+        cell = one_cell(cells, number)
+        residual = extensions.sic_residual[start_of(extensions.sic_residual, number, 1)]
+        rank(cells.gain, cell.gain_start, ranking)
+        for at in range(users + odd):
+            tables.user_at[number - first, at] = ranking.user_at[at]
+        for at in range(width):
+            user_in[at] = ranking.user_at[odd + min(at, users - 1)]
+        least_delta = _fill_columns(cells, extensions, number, c, user_in, columns)
+        for strong in range(users // 2 if tables.between_halves else 1, users):
+            delta = columns.delta[strong]
+            if 0.999 * (delta + least_delta + delta * least_delta) > columns.W[strong]:
+                continue  # it cannot decode both messages, whoever its partner is
+            user = user_in[strong]
+            row = Row(
+                width=users // 2 if tables.between_halves else strong,
+                S=columns.W[strong],
+                s=cell.p_relay_max * cells.gain_si[cell.si_start + user] if c == 1.0 else 0.0,
+                delta=delta,
+                bits=columns.bits[strong],
+                weight=columns.weight[strong],
+                residual=residual,
+                p_bs=cell.p_bs,
+                p_relay_max=cell.p_relay_max,
+                c=c,
+                adaptive=cells.adaptive,
+            )
+            links = cell.d2d_start + user * users
+            for at in range(0, row.width, WIDTH):
+                store(columns.d, at, cell.p_relay_max * gather(cells.gain_d2d, links, user_in, at))
+            to_search = _list_for_search(row, columns, listed) if fill_row(row, columns) else 0
+            start = ((number - first) * users + strong) * width
+            for at in range(0, row.width, WIDTH):
+                store(
+                    values, start + at, np.fmax(load(columns.value, at), load(values, start + at))
+                )
+            for at in range(0, to_search, WIDTH):
+                if queued + WIDTH > lines.BLOCK:
+                    _search_queue(search, queue, queued, c, cells.adaptive, subsets, values)
+                    queued = 0
+                _enqueue(row, columns, listed, at, start, queue, queued)
+                queued += min(to_search - at, WIDTH)
+    _search_queue(search, queue, queued, c, cells.adaptive, subsets, values)
 
 
 @called
 def _fill_columns(
-    cells: Cells, demands: Demands, number: int, c: float, user_in: Any, of: WeakUsers
+    cells: Cells, extensions: Extensions, number: int, c: float, user_in: Any, columns: Columns
 ) -> float:
-    """Gives the least δ."""
-    cell, users, least = one_cell(cells, number), cells.users, spread(np.inf)
-    own, weight = (
-        start_of(demands.r_min_user, number, users),
-        start_of(demands.weight, number, users),
-    )
-    for at in range(0, users, WIDTH):
-        bits = np.fmax(gather(demands.r_min_user, own, user_in, at), cell.r_min) * (1.0 / c)
-        store(of.W, at, cell.p_bs * gather(cells.gain, cell.gain, user_in, at))
-        store(of.weight, at, gather(demands.weight, weight, user_in, at))
-        store(of.bits, at, bits)
-        store(of.delta, at, exp2_m1(bits))
-        least = np.minimum(load(of.delta, at), least)
-    return smallest(least)
+    """Fill in each user's SNR, weight and threshold, in order of rank. It gives the least δ."""
+    cell = one_cell(cells, number)
+    r_min_start = start_of(extensions.r_min_user, number, cells.users)
+    weight_start = start_of(extensions.weight, number, cells.users)
+    least_delta = spread(np.inf)
+    for at in range(0, cells.users, WIDTH):
+        r_min = np.fmax(gather(extensions.r_min_user, r_min_start, user_in, at), cell.r_min)
+        bits = r_min * (1.0 / c)
+        delta = exp2_m1(bits)
+        store(columns.W, at, cell.p_bs * gather(cells.gain, cell.gain_start, user_in, at))
+        store(columns.weight, at, gather(extensions.weight, weight_start, user_in, at))
+        store(columns.bits, at, bits)
+        store(columns.delta, at, delta)
+        least_delta = np.minimum(delta, least_delta)
+    return smallest(least_delta)
 
 
 @inlined
-def _list_waiting(row: TableRow, of: WeakUsers, listed: Any) -> int:
-    """Column 0 pads the end."""
+def _list_for_search(row: Row, columns: Columns, listed: Any) -> int:
+    """List the columns whose pairs need a search, and count them. Column 0 pads the list."""
     count = 0
-    for column in range(
-        row.columns
-    ):  # one that does not wait is written over, which is quicker than a branch
+    for column in range(row.width):
+        # The next column writes over one that needs none, which is quicker than a branch.
         put(listed, count, column)
-        count += item(of.waits, column) > 0.0
+        count += item(columns.needs_search, column) > 0.0
     for at in range(count, count + WIDTH):
         put(listed, at, 0)
     return count
 
 
 @inlined
-def _put_waiting(
-    row: TableRow, of: WeakUsers, listed: Any, at: int, start: int, waiting: b.Part, to: int
+def _enqueue(
+    row: Row, columns: Columns, listed: Any, at: int, row_start: int, queue: Subset, queued: int
 ) -> None:
-    """A vector of the `listed` columns goes `to` a place in the block. The row's place in the table is `start`."""
-    block = waiting.block
-    W, d, delta = (
-        gather(of.W, 0, listed, at),
-        gather(of.d, 0, listed, at),
-        gather(of.delta, 0, listed, at),
+    """Add the pairs of one vector of `listed` columns to the queue, after those that are `queued`.
+
+    Each keeps its place in the tables, where its row begins at `row_start`.
+    """
+    block = queue.block
+    pair = ScaledPair(
+        S=spread(row.S),
+        W=gather(columns.W, 0, listed, at),
+        d=gather(columns.d, 0, listed, at),
+        s=spread(row.s),
+        delta_strong=spread(row.delta),
+        delta_weak=gather(columns.delta, 0, listed, at),
+        residual=spread(row.residual),
     )
-    b.put(
-        block,
-        b.STRONG_SNR + to,
-        (spread(row.S), W, d, spread(row.s), spread(row.delta), delta, spread(row.residual)),
-    )
-    b.put(block, b.STRONG_BITS + to, (spread(row.bits), gather(of.bits, 0, listed, at)))
-    b.put(block, b.WEIGHTS + to, (spread(row.weight), gather(of.weight, 0, listed, at)))
-    store(block, b.BEST_MERIT + to, gather(of.merit, 0, listed, at))
+    store_lines(block, lines.SNR_STRONG + queued, pair)
+    store(block, lines.BITS_STRONG + queued, spread(row.bits))
+    store(block, lines.BITS_WEAK + queued, gather(columns.bits, 0, listed, at))
+    store(block, lines.RELATIVE_STRONG + queued, spread(row.weight))
+    store(block, lines.RELATIVE_WEAK + queued, gather(columns.weight, 0, listed, at))
+    store(block, lines.BEST_SCORE + queued, gather(columns.score, 0, listed, at))
     for lane in range(WIDTH):
-        put(waiting.places, to + lane, start + item(listed, at + lane))
+        put(queue.places, queued + lane, row_start + item(listed, at + lane))
 
 
 @inlined
-def _settle(
-    search: Any, waiting: b.Part, count: int, c: float, adaptive: bool, scratch: Any, table: Any
+def _search_queue(
+    search: Any, queue: Subset, queued: int, c: float, adaptive: bool, subsets: Any, values: Any
 ) -> None:
-    for at in range(0, count, WIDTH):
-        b.put(waiting.block, b.BEST + at, (spread(0.0), spread(0.0)))
-        store(waiting.block, b.CHOSEN + at, spread(1.0))
+    """Search the queued pairs, and raise their `values` in the tables to what is found."""
+    for at in range(0, queued, WIDTH):
+        store_lines(queue.block, lines.BEST_ALPHA + at, (spread(0.0), spread(0.0)))
+        store(queue.block, lines.SELECTED + at, spread(1.0))
     # In half duplex, full relay power gives the highest rates.
-    search(waiting.block, count, c, adaptive and c == 1.0, scratch)
-    for at in range(count):
-        place = waiting.places[at]
-        table[place] = max(table[place], item(waiting.block, b.BEST_MERIT + at))
-
-
-@allocating
-def _fill(
-    rate: Any,
-    search: Any,
-    cells: Cells,
-    demands: Demands,
-    c: float,
-    tables: Tables,
-    first: int,
-    last: int,
-) -> None:
-    users, odd, width = cells.users, cells.users % 2, tables.worth.shape[2]
-    table, ranks, of = (
-        tables.worth.reshape(tables.worth.size),
-        rank_space(users),
-        _new_columns(width),
-    )
-    user_in, listed = np.empty(width, np.intp), np.empty(width + WIDTH, np.intp)
-    waiting, scratch, count = b.new_part(), (b.new_part(), b.new_part()), 0
-    for number in range(first, last):
-        cell, residual = (
-            one_cell(cells, number),
-            demands.residual[start_of(demands.residual, number, 1)],
-        )
-        rank(cells.gain, cell.gain, ranks)
-        for at in range(users + odd):
-            tables.user_at[number - first, at] = ranks[0][at]
-        for at in range(width):
-            user_in[at] = ranks[0][odd + min(at, users - 1)]
-        least = _fill_columns(cells, demands, number, c, user_in, of)
-        for strong in range(users // 2 if tables.across else 1, users):
-            S, delta, relay = of.W[strong], of.delta[strong], user_in[strong]
-            if (
-                0.999 * (delta + least + delta * least) > S
-            ):  # it cannot decode both messages, whoever its partner is
-                continue
-            s = cell.budget * cells.gain_si[cell.gain_si + relay] if c == 1.0 else 0.0
-            columns, start = (
-                users // 2 if tables.across else strong,
-                ((number - first) * users + strong) * width,
-            )
-            row = TableRow(
-                S, s, delta, of.bits[strong], of.weight[strong], residual, cell.p_bs, cell.budget, c, cells.adaptive,
-                columns,
-            )  # fmt: skip
-            for at in range(0, columns, WIDTH):
-                store(
-                    of.d,
-                    at,
-                    cell.budget
-                    * gather(cells.gain_d2d, cell.gain_d2d + relay * users, user_in, at),
-                )
-            found = _list_waiting(row, of, listed) if rate(row, of) else 0
-            for at in range(0, columns, WIDTH):
-                store(table, start + at, np.fmax(load(of.worth, at), load(table, start + at)))
-            for at in range(0, found, WIDTH):
-                if count + WIDTH > b.BLOCK:
-                    _settle(search, waiting, count, c, cells.adaptive, scratch, table)
-                    count = 0
-                _put_waiting(row, of, listed, at, start, waiting, count)
-                count += min(found - at, WIDTH)
-    _settle(search, waiting, count, c, cells.adaptive, scratch, table)
-
-
-@_table_kernel
-def rate_sum_rate(
-    cells: Cells, demands: Demands, c: float, tables: Tables, first: int, last: int
-) -> None:
-    _fill(ratings.rate_sums, ratings.search_sums, cells, demands, c, tables, first, last)
-
-
-@_table_kernel
-def rate_max_min(
-    cells: Cells, demands: Demands, c: float, tables: Tables, first: int, last: int
-) -> None:
-    _fill(
-        ratings.rate_least_rates, ratings.search_least_rates, cells, demands, c, tables, first, last
-    )
-
-
-@_table_kernel
-def rate_min_power(
-    cells: Cells, demands: Demands, c: float, tables: Tables, first: int, last: int
-) -> None:
-    _fill(ratings.rate_powers, ratings.search_nothing, cells, demands, c, tables, first, last)
-
-
-TABLE_KERNELS = {"sum-rate": rate_sum_rate, "max-min": rate_max_min, "min-power": rate_min_power}
+    search(queue.block, queued, c, adaptive and c == 1.0, subsets)
+    for at in range(queued):
+        place = queue.places[at]
+        values[place] = max(values[place], item(queue.block, lines.BEST_SCORE + at))

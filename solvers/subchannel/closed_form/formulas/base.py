@@ -1,21 +1,19 @@
-"""The exact solution of one pair, as docs/model.md derives it.
-
-The relay power is scaled, t = p/P̄, so `d` and `s` stand for d·P̄ and s·P̄. These functions have no
-branches: `paper` runs them on NumPy arrays, and `exact` compiles them for vector registers.
-"""
+"""The optimum of the paper's problem, in which both users need the SINR δ and SIC is perfect."""
 
 import numpy as np
 
 from problems.checks import Operand
 
-# A pair exactly on the edge of feasibility must not fall off it by rounding.
-EDGE = 1.0 - 1e-13
+# Thresholds are multiplied by this, so that a pair on the edge of feasibility survives rounding.
+ROUNDING_SLACK = 1.0 - 1e-13
+# The distance from 1 to the next float64 below it, and so the least positive u that an α can leave.
+LEAST_U = 2.0**-53
 
 
 def crossing_terms(
     S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand
 ) -> tuple[Operand, Operand, Operand]:
-    """The numerator of t×, its denominator, and the square root in that, for S > W and δ > 0."""
+    """Give the numerator of t×, its denominator, and the square root in that. It needs S > W."""
     G = d * (S * (W + 1.0) + delta * (S - W))
     H = (1.0 + delta) * delta * s * W
     root = np.sqrt((G - H) * (G - H) + 4.0 * d * H * (S * (W + 1.0)))
@@ -23,32 +21,44 @@ def crossing_terms(
 
 
 def crossing(S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand) -> Operand:
-    """t×, where u_A = u_B; infinite if they never meet."""
+    """Find t×, where u_A = u_B. It is 0 if u_A is the smaller from the start, and ∞ if never."""
     top, bottom, _ = crossing_terms(S, W, d, s, delta)
     return np.where(top > 0.0, top / bottom, 0.0)
 
 
 def share_without_relay(snr: Operand, delta: Operand) -> Operand:
-    """At t = 0, u_A is this function of S and u_B is the same function of W."""
+    """Give the largest u at which a receiver with this SNR decodes the weak user's message alone.
+
+    For S that is u_A at t = 0, and for W it is u_B.
+    """
     return np.where(delta > 0.0, (snr - delta) / (snr * (1.0 + delta)), 1.0)
 
 
 def largest_share(
     S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand, t: Operand, t_cross: Operand
 ) -> Operand:
-    """u = min(u_A, u_B) at t. From t× on it is u_A, for u_B cancels badly there when W is small."""
+    """Give u = min(u_A, u_B) at t, with one division.
+
+    From t× on it is taken to be u_A, since u_B loses its digits there if W is small.
+    """
     r = delta - t * d
-    top_a, bottom_a = S - delta * (1.0 + s * t), S * (1.0 + delta)
-    top_b, bottom_b = W - r, W * (1.0 + r)
-    use_b = (t < t_cross) & (top_b * bottom_a < top_a * bottom_b)
-    u = np.where(use_b, top_b, top_a) / np.where(use_b, bottom_b, bottom_a)
+    top_A = S - delta * (1.0 + s * t)
+    bottom_A = S * (1.0 + delta)
+    top_B = W - r
+    bottom_B = W * (1.0 + r)
+    B_binds = (t < t_cross) & (top_B * bottom_A < top_A * bottom_B)
+    u = np.where(B_binds, top_B, top_A) / np.where(B_binds, bottom_B, bottom_A)
     return np.where(delta > 0.0, u, 1.0)
 
 
 def optimum(
     S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand, adaptive: bool
 ) -> tuple[Operand, Operand, Operand]:
-    """The best u and t, and the strong user's SINR x there: the better of t = 0 and t = min(1, t×)."""
+    """Give the best u and t, and the strong user's SINR x there.
+
+    That is the better of t = min(1, t×) and a silent relay, which wins a tie. A relay that is not
+    `adaptive` has t = 1.
+    """
     t_cross = crossing(S, W, d, s, delta)
     t = np.where(adaptive & (t_cross < 1.0), t_cross, 1.0)
     u = largest_share(S, W, d, s, delta, t, t_cross)
@@ -60,11 +70,11 @@ def optimum(
 
 
 def reaches(x: Operand, delta: Operand) -> Operand:
-    """Whether the strong user's SINR meets the threshold, which makes the pair feasible."""
-    return x >= delta * EDGE
+    """Tell whether the pair is feasible: whether the strong user's best SINR reaches δ."""
+    return x >= delta * ROUNDING_SLACK
 
 
 def weak_share(u: Operand) -> Operand:
-    """α = 1 − u, rounded down where rounding up would take a visible part of a tiny u."""
+    """Give α = 1 − u, rounded down where rounding up would take a visible part of a tiny u."""
     alpha = 1.0 - u
-    return np.where(1.0 - alpha < u * (1.0 - 1e-7), alpha - 2.0**-53, alpha)
+    return np.where(1.0 - alpha < u * (1.0 - 1e-7), alpha - LEAST_U, alpha)

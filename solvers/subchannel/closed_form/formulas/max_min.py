@@ -1,58 +1,66 @@
-"""The highest least rate."""
+"""The optimum under "max-min". A point's score is the lesser of the two users' SINRs."""
 
 import numpy as np
 
 from problems.checks import Operand
+from problems.models.cooperative.threshold import ScaledPair
+from solvers.subchannel.closed_form.formulas.base import LEAST_U
 from solvers.subchannel.closed_form.formulas.points import (
-    Candidate,
-    Scaled,
+    Point,
+    alpha_of,
     better,
     even_split,
-    highest_share,
-    share,
+    highest_alpha,
     sinrs_at,
 )
 
 
-def fairest(pair: Scaled, start: Candidate, t_end: Operand, adaptive: bool) -> Candidate:
-    """The best of the frontier's point `start`, and of the lines t = 0 and t = `t_end`."""
-    best = Candidate(start.alpha, start.t, np.fmin(start.merit, pair.weak))
+def fairest(pair: ScaledPair, frontier: Point, t_end: Operand, adaptive: bool) -> Point:
+    """Take the best of the frontier's point, and of the lines t = 0 and t = `t_end`."""
+    best = Point(frontier.alpha, frontier.t, np.fmin(frontier.score, pair.delta_weak))
     if adaptive:
         best = better(best, fairest_on_line(pair, 0.0 * t_end))
     return better(best, fairest_on_line(pair, t_end))
 
 
-def raised(pair: Scaled, merit: Operand) -> Scaled:
-    """The pair with thresholds that only a point clearly better than `merit` can meet."""
-    S, W, d, s, strong, weak, residual = pair
-    least = merit * (1.0 + 1e-12)
-    return Scaled(S, W, d, s, np.fmax(least, strong), np.fmax(least, weak), residual)
+def with_thresholds_above(pair: ScaledPair, sinr: Operand) -> ScaledPair:
+    """Raise both thresholds, so that only a point that clearly beats this least SINR meets them."""
+    S, W, d, s, delta_strong, delta_weak, residual = pair
+    least = sinr * (1.0 + 1e-12)
+    return ScaledPair(
+        S, W, d, s, np.fmax(least, delta_strong), np.fmax(least, delta_weak), residual
+    )
 
 
-def fairest_on_line(pair: Scaled, t: Operand) -> Candidate:
-    """Where x = min(y, z), or as near to it as δs allows."""
+def fairest_on_line(pair: ScaledPair, t: Operand) -> Point:
+    """Find the point at t where x = min(y, z), or the nearest to it that leaves x ≥ δs."""
     S, W, d, s, _, _, residual = pair
-    q, k = 1.0 + s * t, t * d
-    E = residual * S + q
-    # x = z is A·b² + B·a·b = C·a². Without a positive A, z is above x everywhere.
-    A, B, C = (W + 1.0) * np.fmax(S - k * q, 0.0), S - k * (W + 1.0) * E - (k + W) * q, (k + W) * E
-    half = 0.5 * (np.abs(B) + np.sqrt(B * B + 4.0 * A * C))
-    a_z, b_z = np.where(B > 0.0, half, A), np.where(B > 0.0, C, half)
-    a_y, b_y = even_split(S, q, residual)
-    z_binds = b_z * a_y < b_y * a_z
-    alpha, most = (
-        share(np.where(z_binds, a_z, a_y), np.where(z_binds, b_z, b_y)),
-        highest_share(pair, t),
+    q = 1.0 + s * t
+    relayed = t * d
+    interference = residual * S + q
+    # x = z where A·u² + B·α·u = C·α². Without a positive A, z is above x everywhere.
+    A = (W + 1.0) * np.fmax(S - relayed * q, 0.0)
+    B = S - relayed * (W + 1.0) * interference - (relayed + W) * q
+    C = (relayed + W) * interference
+    # Of the root's two forms, take the one in which nothing cancels.
+    root_term = 0.5 * (np.abs(B) + np.sqrt(B * B + 4.0 * A * C))
+    to_weak_z = np.where(B > 0.0, root_term, A)
+    to_strong_z = np.where(B > 0.0, C, root_term)
+    to_weak_y, to_strong_y = even_split(S, q, residual)
+    z_binds = to_strong_z * to_weak_y < to_strong_y * to_weak_z
+    alpha = alpha_of(
+        np.where(z_binds, to_weak_z, to_weak_y), np.where(z_binds, to_strong_z, to_strong_y)
     )
-    # Where 1 − α has few digits, `share` has rounded α down, and the next float may be the better one.
+    highest = highest_alpha(pair, t)
+    # Where 1 − α has few digits, α was rounded down, and the next float may be the better one.
     return better(
-        _fairness(pair, np.fmin(alpha, most), t),
-        _fairness(pair, np.fmin(alpha + 2.0**-53, most), t),
+        _scored(pair, np.fmin(alpha, highest), t),
+        _scored(pair, np.fmin(alpha + LEAST_U, highest), t),
     )
 
 
-def _fairness(pair: Scaled, alpha: Operand, t: Operand) -> Candidate:
-    x, relayed = sinrs_at(pair, alpha, t)
-    return Candidate(
-        alpha, t, np.where((alpha >= 0.0) & (relayed >= pair.weak), np.fmin(x, relayed), -np.inf)
-    )
+def _scored(pair: ScaledPair, alpha: Operand, t: Operand) -> Point:
+    """Score a point that is known to keep x ≥ δs, unless its α is negative."""
+    sinr_strong, sinr_weak = sinrs_at(pair, alpha, t)
+    is_feasible = (alpha >= 0.0) & (sinr_weak >= pair.delta_weak)
+    return Point(alpha, t, np.where(is_feasible, np.fmin(sinr_strong, sinr_weak), -np.inf))

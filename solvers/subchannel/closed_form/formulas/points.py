@@ -1,6 +1,7 @@
-"""A pair in scaled form, and the points of it that the objectives share: the frontier's, and the crossing's end.
+"""The points that the objectives share: the frontier's point F, and the end of the crossing.
 
-A split of the power is kept as a ratio a : b = α : u, so that either part may be tiny and keep its digits.
+A split of the power is kept as a ratio, `to_weak` : `to_strong` = α : u. Either part may then be
+tiny and keep its digits, and a comparison needs no division.
 """
 
 from typing import NamedTuple
@@ -9,135 +10,152 @@ import numpy as np
 
 from problems.checks import Operand
 from problems.models.cooperative.rates import sinrs
-from solvers.subchannel.closed_form.formulas.closed_form import EDGE, crossing, weak_share
+from problems.models.cooperative.threshold import ScaledPair
+from solvers.subchannel.closed_form.formulas.base import (
+    LEAST_U,
+    ROUNDING_SLACK,
+    crossing,
+    weak_share,
+)
 
-# The least positive u that a float64 α can leave. Relaying for a smaller one would be wasted.
-LEAST_U = 2.0**-53
-
-
-class Scaled(NamedTuple):
-    """S, W, d·P̄, s·P̄, δs, δw and ε."""
-
-    S: Operand
-    W: Operand
-    d: Operand
-    s: Operand
-    strong: Operand
-    weak: Operand
-    residual: Operand
+# The steps of a bisection in log t. From t = 1 they reach down to 2⁻²⁵⁶. They leave a bracket of
+# 7e-7 of t, on which a chord is true to 1e-13.
+BISECTION_FACTORS = tuple(2.0 ** -(2.0**power) for power in range(7, -21, -1))
 
 
-class Candidate(NamedTuple):
-    """A point, and how good it is. A merit of −∞ means that there is none."""
+class Point(NamedTuple):
+    """A point, and a score that rises with the objective. It is −∞ if the point is infeasible."""
 
     alpha: Operand
     t: Operand
-    merit: Operand
+    score: Operand
 
 
-def better(first: Candidate, second: Candidate) -> Candidate:
-    """A tie, rounding aside, goes to `first`. No merit but −∞ is negative."""
-    wins = second.merit > first.merit * (1.0 + 1e-14)
-    alpha, t = np.where(wins, second.alpha, first.alpha), np.where(wins, second.t, first.t)
-    return Candidate(alpha, t, np.where(wins, second.merit, first.merit))
+def better(first: Point, second: Point) -> Point:
+    """Take the point with the higher score. A tie, rounding aside, goes to `first`."""
+    wins = second.score > first.score * (1.0 + 1e-14)  # no score but −∞ is negative
+    return Point(
+        np.where(wins, second.alpha, first.alpha),
+        np.where(wins, second.t, first.t),
+        np.where(wins, second.score, first.score),
+    )
 
 
-def share(a: Operand, b: Operand) -> Operand:
-    """α from α : u."""
-    smaller = np.fmin(a, b) / (a + b)
-    return np.where(a < b, smaller, weak_share(smaller))
+def alpha_of(to_weak: Operand, to_strong: Operand) -> Operand:
+    """Turn a split into α. The smaller share is worked out, so that it keeps its digits."""
+    smaller = np.fmin(to_weak, to_strong) / (to_weak + to_strong)
+    return np.where(to_weak < to_strong, smaller, weak_share(smaller))
 
 
-def sinrs_at(pair: Scaled, alpha: Operand, t: Operand) -> tuple[Operand, Operand]:
+def sinrs_at(pair: ScaledPair, alpha: Operand, t: Operand) -> tuple[Operand, Operand]:
+    """Give the strong and the weak user's SINR at a point."""
     return sinrs(pair.S, pair.W, t * pair.d, t * pair.s, alpha, pair.residual)
 
 
 def strong_split(
     S: Operand, q: Operand, delta: Operand, residual: Operand
 ) -> tuple[Operand, Operand]:
-    """Where x = δ. With δ = 0 that is u = 0, even if S = 0."""
+    """Give the split at which the strong user has x = δ. With δ = 0 it has u = 0, even if S = 0."""
     return np.where(delta > 0.0, S - delta * q, 1.0), delta * (residual * S + q)
 
 
-def highest_share(pair: Scaled, t: Operand) -> Operand:
-    """The α that leaves the strong user just its threshold; negative if none does."""
-    a, b = strong_split(pair.S, 1.0 + pair.s * t, pair.strong, pair.residual)
-    return share(a, b)
-
-
-def can_serve(pair: Scaled, t: Operand) -> Operand:
-    """Whether some α serves both users at t: whether y and z reach δw where x = δs."""
-    S, W, d, s, strong, weak, residual = pair
-    q, needed = 1.0 + s * t, weak * EDGE
-    a, b = strong_split(S, q, strong * EDGE, residual)
-    decoded = a * S >= needed * (b * S + (a + b) * q)
-    combined = a * W >= (needed - t * d) * (b * W + (a + b))
-    return (a >= 0.0) & decoded & combined & (residual * strong * weak < 1.0)
-
-
-def frontier(pair: Scaled, adaptive: bool) -> Candidate:
-    """The point of the highest x, which is its merit, at which the weak user has δw."""
-    t_cross = crossing(pair.S, pair.W, pair.d, pair.s, pair.weak)
-    relaying = _at_weak_threshold(
-        pair, np.fmin(t_cross, 1.0) if adaptive else 0.0 * pair.S + 1.0, t_cross
-    )
-    return (
-        better(_at_weak_threshold(pair, 0.0 * pair.S, t_cross), relaying) if adaptive else relaying
-    )
-
-
-def _at_weak_threshold(pair: Scaled, t: Operand, t_cross: Operand) -> Candidate:
-    """u = min(u_A, u_B). From t× on it is u_A, for u_B cancels badly there when W is small."""
-    S, W, d, s, _, delta, residual = pair
-    q, r = 1.0 + s * t, delta - t * d
-    a_A, b_A, a_B, b_B = delta * (S + q), S - delta * q, r * (W + 1.0), W - r
-    use_b = (t < t_cross * EDGE) & (b_B * a_A < b_A * a_B)
-    lowest = np.where(delta > 0.0, share(np.where(use_b, a_B, a_A), np.where(use_b, b_B, b_A)), 0.0)
-    alpha = np.fmax(np.fmin(lowest, highest_share(pair, t)), 0.0)
-    x = (1.0 - alpha) * S / (residual * alpha * S + q)
-    return Candidate(alpha, t, np.where(can_serve(pair, t), x, -np.inf))
-
-
-# The crossing y = z ends where it meets x = δs or, if `balanced`, x = max(y, δs). No more relay power than that helps.
-# Along x = δs and along x = y, u rises with t, so z − y changes its sign once. Bisection in log t finds the place.
-# From t = 1 these reach down to 2⁻²⁵⁶, and leave a bracket of 7e-7 of t, whose chord is true to 1e-13.
-FACTORS = tuple(2.0 ** -(2.0**power) for power in range(7, -21, -1))
-
-
-def surplus(pair: Scaled, t: Operand, balanced: bool) -> Operand:
-    """A positive multiple of z − y on that curve, which stays positive past its end at α = 0."""
-    S, W, d, s, strong, _, residual = pair
-    q = 1.0 + s * t
-    a, b = strong_split(S, q, strong, residual)
-    if balanced:
-        a_even, b_even = even_split(S, q, residual)
-        even = b_even * a > b * a_even
-        a, b = np.where(even, a_even, a), np.where(even, b_even, b)
-    else:
-        b = np.fmax(b, np.where(strong > 0.0, a * LEAST_U, 0.0))
-    whole, lead = np.fmax(a, 0.0) + b, S - W * q
-    deficit = np.fmin(a, lead) * np.abs(np.fmax(a, lead))
-    return t * d * (b * S + whole * q) * (b * W + whole) - whole * deficit
-
-
 def even_split(S: Operand, q: Operand, residual: Operand) -> tuple[Operand, Operand]:
-    """Where x = y: α : u = √(S + q) : √(εS + q)."""
+    """Give the split at which x = y, which is √(S + q) : √(εS + q)."""
     return S + q, np.sqrt((S + q) * (residual * S + q))
 
 
-def is_inside(pair: Scaled, balanced: bool) -> Operand:
-    """Whether the place lies between t = 0 and t = 1."""
-    return (pair.S > pair.W) & (pair.d > 0.0) & (surplus(pair, 0.0 * pair.S + 1.0, balanced) > 0.0)
+def highest_alpha(pair: ScaledPair, t: Operand) -> Operand:
+    """Give the α that leaves the strong user just its threshold. It is negative if none does."""
+    to_weak, to_strong = strong_split(pair.S, 1.0 + pair.s * t, pair.delta_strong, pair.residual)
+    return alpha_of(to_weak, to_strong)
 
 
-def narrowed(pair: Scaled, above: Operand, factor: float, balanced: bool) -> Operand:
-    """One step of the bisection, for each of `FACTORS` in turn, from `above` = 1."""
+def can_serve(pair: ScaledPair, t: Operand) -> Operand:
+    """Tell whether some α serves both users at t: whether y and z reach δw where x = δs."""
+    S, W, d, s, delta_strong, delta_weak, residual = pair
+    q = 1.0 + s * t
+    needed = delta_weak * ROUNDING_SLACK
+    to_weak, to_strong = strong_split(S, q, delta_strong * ROUNDING_SLACK, residual)
+    total = to_weak + to_strong
+    y_reaches = to_weak * S >= needed * (to_strong * S + total * q)
+    z_reaches = to_weak * W >= (needed - t * d) * (to_strong * W + total)
+    return (to_weak >= 0.0) & y_reaches & z_reaches & (residual * delta_strong * delta_weak < 1.0)
+
+
+def frontier(pair: ScaledPair, adaptive: bool) -> Point:
+    """Find F, the point with the highest x at which the weak user has δw. Its score is that x."""
+    t_cross = crossing(pair.S, pair.W, pair.d, pair.s, pair.delta_weak)
+    zero = 0.0 * pair.S  # of the pair's own type, which may be a vector
+    t = np.fmin(t_cross, 1.0) if adaptive else zero + 1.0
+    relaying = _at_weak_threshold(pair, t, t_cross)
+    return better(_at_weak_threshold(pair, zero, t_cross), relaying) if adaptive else relaying
+
+
+def weak_split(pair: ScaledPair, t: Operand, before_crossing: Operand) -> tuple[Operand, Operand]:
+    """Give the split at which the weak user has just δw at t, which has u = min(u_A, u_B).
+
+    From t× on it is taken to be u_A, since u_B loses its digits there if W is small.
+    """
+    S, W, d, s, _, delta_weak, _ = pair
+    q = 1.0 + s * t
+    r = delta_weak - t * d
+    to_weak_A = delta_weak * (S + q)
+    to_strong_A = S - delta_weak * q
+    to_weak_B = r * (W + 1.0)
+    to_strong_B = W - r
+    B_binds = before_crossing & (to_strong_B * to_weak_A < to_strong_A * to_weak_B)
+    return np.where(B_binds, to_weak_B, to_weak_A), np.where(B_binds, to_strong_B, to_strong_A)
+
+
+def _at_weak_threshold(pair: ScaledPair, t: Operand, t_cross: Operand) -> Point:
+    """Give the point at t that leaves the weak user just δw. Its score is x."""
+    to_weak, to_strong = weak_split(pair, t, t < t_cross * ROUNDING_SLACK)
+    lowest = np.where(pair.delta_weak > 0.0, alpha_of(to_weak, to_strong), 0.0)
+    alpha = np.fmax(np.fmin(lowest, highest_alpha(pair, t)), 0.0)
+    x = (1.0 - alpha) * pair.S / (pair.residual * alpha * pair.S + (1.0 + pair.s * t))
+    return Point(alpha, t, np.where(can_serve(pair, t), x, -np.inf))
+
+
+def relay_surplus(pair: ScaledPair, t: Operand, is_max_min: bool) -> Operand:
+    """Give a positive multiple of z − y, at the least u that the objective would choose at t.
+
+    That u has x = δs, or under max-min x = max(y, δs). It rises with t, so z − y changes its sign
+    once, at t_end. There the crossing ends, and more relay power is of no use. The result stays
+    positive at a t so high that no α is left.
+    """
+    S, W, d, s, delta_strong, _, residual = pair
+    q = 1.0 + s * t
+    to_weak, to_strong = strong_split(S, q, delta_strong, residual)
+    if is_max_min:
+        even_to_weak, even_to_strong = even_split(S, q, residual)
+        even_binds = even_to_strong * to_weak > to_strong * even_to_weak
+        to_weak = np.where(even_binds, even_to_weak, to_weak)
+        to_strong = np.where(even_binds, even_to_strong, to_strong)
+    else:  # relaying for a u that no float64 α can leave would be wasted
+        to_strong = np.fmax(to_strong, np.where(delta_strong > 0.0, to_weak * LEAST_U, 0.0))
+    total = np.fmax(to_weak, 0.0) + to_strong
+    lead = S - W * q  # by which the strong user hears the base station better
+    # This is to_weak · lead, but it is negative if either is.
+    deficit = np.fmin(to_weak, lead) * np.abs(np.fmax(to_weak, lead))
+    return t * d * (to_strong * S + total * q) * (to_strong * W + total) - total * deficit
+
+
+def ends_within_budget(pair: ScaledPair, is_max_min: bool) -> Operand:
+    """Tell whether t_end lies between 0 and 1, so that it must be found by bisection."""
+    at_budget = relay_surplus(pair, 0.0 * pair.S + 1.0, is_max_min)
+    return (pair.S > pair.W) & (pair.d > 0.0) & (at_budget > 0.0)
+
+
+def bisect_end(pair: ScaledPair, above: Operand, factor: float, is_max_min: bool) -> Operand:
+    """Lower a bound on t_end by one of `BISECTION_FACTORS`, if it then is still `above` t_end."""
     trial = above * factor
-    return np.where(surplus(pair, trial, balanced) > 0.0, trial, above)
+    return np.where(relay_surplus(pair, trial, is_max_min) > 0.0, trial, above)
 
 
-def interpolated(pair: Scaled, above: Operand, balanced: bool) -> Operand:
-    """The place, from the end of the bisection."""
-    below = above * FACTORS[-1]
-    over, under = surplus(pair, above, balanced), surplus(pair, below, balanced)
-    return above - (above - below) * np.fmax(np.fmin(over / (over - under), 1.0), 0.0)
+def interpolate_end(pair: ScaledPair, above: Operand, is_max_min: bool) -> Operand:
+    """Find t_end on the chord across the bracket that the bisection has left."""
+    below = above * BISECTION_FACTORS[-1]
+    surplus_above = relay_surplus(pair, above, is_max_min)
+    surplus_below = relay_surplus(pair, below, is_max_min)
+    share = surplus_above / (surplus_above - surplus_below)
+    return above - (above - below) * np.fmax(np.fmin(share, 1.0), 0.0)

@@ -1,7 +1,9 @@
-"""The highest weighted sum of the rates, among the candidates of docs/model.md.
+"""The optimum under "sum-rate", with weights or imperfect SIC.
 
-A maximum inside the crossing has no known closed form, and is searched. The crossing is followed by the weak user's
-D = 1 + δ. The sign of the sum's slope needs no logarithm.
+It is the best of the frontier's point, of the lines t = 0 and t = t_end, and of a peak inside the
+crossing. That peak has no known closed form, so it is searched, along the weak user's D = 1 + δ.
+
+A user's bits are log2(1 + SINR), and a point's score is the weighted sum of the two users' bits.
 """
 
 from functools import singledispatch
@@ -11,194 +13,224 @@ import numpy as np
 
 from problems.checks import Operand
 from problems.models.cooperative.rates import LN2, capacity
-from solvers.subchannel.closed_form.formulas.closed_form import (
-    EDGE,
+from problems.models.cooperative.threshold import ScaledPair
+from solvers.subchannel.closed_form.formulas.base import (
+    LEAST_U,
+    ROUNDING_SLACK,
     crossing,
     crossing_terms,
     weak_share,
 )
 from solvers.subchannel.closed_form.formulas.points import (
-    LEAST_U,
-    Candidate,
-    Scaled,
+    Point,
+    alpha_of,
     better,
-    highest_share,
-    share,
+    highest_alpha,
     sinrs_at,
     strong_split,
 )
 
+# The kernels' `sinr_of` takes no more than this.
+_MOST_BITS = 31.0
+# The scan for a peak takes steps in log D of 1, 2, … 16, … 2, 1 parts in 16² = 2⁸. They are finest
+# at the ends, since a peak too narrow to be seen can beat both ends only if it is close to one.
+_WIDEST_STEP = 16
+_SQUARE_ROOTS = 8
+# How often the bracket around a peak is then halved.
+HALVINGS = 24
+
 
 class Weights(NamedTuple):
-    """ws and ww, over the larger of the two."""
+    """The weights of the two users' rates."""
 
     strong: Operand
     weak: Operand
 
 
-_MOST_BITS = 31.0  # that the kernels' `sinr_of` takes
-
-
-def relative(strong: Operand, weak: Operand) -> Weights:
-    larger = np.fmax(strong, weak)
-    return Weights(strong / larger, weak / larger)
-
-
-def may_leave_frontier(pair: Scaled, weights: Weights, start: Candidate) -> Operand:
-    """Whether the pair is feasible, and a rate above the weak user's threshold might pay."""
-    return (start.merit >= 0.0) & ((pair.residual > 0.0) | (weights.weak > weights.strong))
-
-
-def start_merit(weights: Weights, x: Operand, weak_bits: Operand) -> Operand:
-    """Of the frontier's point, where the weak user has just its threshold."""
-    return weights.strong * bits(x) + weights.weak * weak_bits
-
-
-def without_relay(pair: Scaled, weights: Weights, best: Candidate) -> Candidate:
-    """The better of `best` and of the line t = 0."""
-    return _with_line(pair, weights, best, 0.0 * pair.S)
-
-
-def may_gain_by_relay(
-    pair: Scaled,
-    weights: Weights,
-    merit: Operand,
-    strong_bits: Operand,
-    level: Operand,
-    delta: Operand,
-) -> tuple[Operand, Operand]:
-    """Whether relaying might beat `merit` where the weak user has at least `level` bits, or the SINR `delta`.
-
-    Such a point has t ≥ min(1, t×(δ)), and is worth no more than if y bound at that t. There the sum is convex in the
-    weak user's bits, so it stays under its chord, from this level up to where the strong user has just its threshold,
-    `strong_bits`. Also gives the level up to which that chord is below `merit`, from which to ask again.
-    """
-    S, W, d, s, strong, _, residual = pair
-    q = 1.0 + s * np.fmin(crossing(S, W, d, s, delta), 1.0)
-    a, b = strong_split(S, q, strong, residual)
-    x = np.fmax((S - delta * q) / (residual * delta * (S + q) + (1.0 + delta) * q), 0.0)
-    highest = bits(np.fmax(a * S / (b * S + (a + b) * q), 0.0))
-    low = (weights.strong * bits(x) + weights.weak * level) * EDGE - merit
-    high = (weights.strong * strong_bits + weights.weak * highest) * EDGE - merit
-    cleared = np.where(low < 0.0, level + (highest - level) * low / (low - high), level)
-    return (highest > level) & (np.fmax(low, high) > 0.0), np.fmin(cleared, _MOST_BITS)
-
-
-def with_relay(pair: Scaled, weights: Weights, best: Candidate, t_end: Operand) -> Candidate:
-    """The better of `best` and of the line t = `t_end`."""
-    best = _with_line(pair, weights, best, t_end)
-    alpha = np.fmin(crossing_share(pair, t_end), highest_share(pair, t_end))
-    return better(best, _judged(pair, weights, alpha, t_end))
-
-
-def on_crossing(pair: Scaled, weights: Weights, delta: Operand) -> Candidate:
-    """The point at which y = z = δ."""
-    delta = np.fmin(delta, 1.0 / LEAST_U)
-    t = np.fmin(crossing(pair.S, pair.W, pair.d, pair.s, delta), 1.0)
-    q = 1.0 + pair.s * t
-    alpha = np.fmin(share(delta * (pair.S + q), pair.S - delta * q), highest_share(pair, t))
-    return _judged(pair, weights, alpha, t)
-
-
-def crossing_share(pair: Scaled, t: Operand) -> Operand:
-    """The α at which y = z. If they do not meet, it is of no use."""
-    T, W, k = pair.S / (1.0 + pair.s * t), pair.W, t * pair.d
-    g = T - W
-    b = k * (W + T) + g
-    u = 2.0 * (g - k) / (b + np.sqrt(b * b + 4.0 * k * W * T * (g - k)))
-    return share(k * (u * T + 1.0) * (u * W + 1.0), u * g)
-
-
-def _with_line(pair: Scaled, weights: Weights, best: Candidate, t: Operand) -> Candidate:
-    """Try the end x = δs, and the one maximum that the sum can have where z binds. Where y binds it has none."""
-    S, W, d, s, _, _, residual = pair
-    highest = highest_share(pair, t)
-    # The sum's slope in u has the sign of A·u² − B·u + C, with A ≥ 0.
-    E, j = residual * S + 1.0 + s * t, t * d / (W + 1.0)
-    A = S * W * (weights.strong * j * W * E + weights.weak * residual * (1.0 - residual) * S)
-    B = S * W * E * (weights.weak * (1.0 - 2.0 * residual) - weights.strong * (1.0 + 2.0 * j))
-    C = E * (weights.strong * (1.0 + j) * S - weights.weak * W * E)
-    turn = weak_share(2.0 * C / (B + np.sqrt(B * B - 4.0 * A * C)))
-    best = better(best, _judged(pair, weights, highest, t))
-    return better(best, _judged(pair, weights, np.fmin(turn, highest), t))
-
-
-def _judged(pair: Scaled, weights: Weights, alpha: Operand, t: Operand) -> Candidate:
-    """A point that is known to keep x ≥ δs, if its α is not negative."""
-    x, relayed = sinrs_at(pair, alpha, t)
-    return Candidate(
-        alpha,
-        t,
-        np.where((alpha >= 0.0) & (relayed >= pair.weak), _merit(weights, x, relayed), -np.inf),
-    )
-
-
-def _merit(weights: Weights, x: Operand, relayed: Operand) -> Operand:
-    return weights.strong * bits(x) + weights.weak * bits(relayed)
-
-
 @singledispatch
 def bits(sinr: Operand) -> Operand:
-    """log2(1 + SINR). The kernels put their own logarithm in its place."""
+    """Give log2(1 + SINR). The kernels put a logarithm for vectors in its place."""
     return capacity(sinr)
 
 
 @singledispatch
-def sinr_of(level: Operand) -> Operand:
-    """The inverse of `bits`, which the kernels replace too."""
-    return np.expm1(level * LN2)
+def sinr_of(rate: Operand) -> Operand:
+    """Invert `bits`. The kernels replace this too."""
+    return np.expm1(rate * LN2)
 
 
-# The scan's steps in log D are 1, 2, … 16, … 2, 1 parts in 16² = 2⁸. They are finest at the ends, for a peak too
-# narrow to be seen can beat both ends only if it is close to one.
-_WIDEST, _ROOTS = 16, 8
-HALVINGS = 24
+def normalised(strong: Operand, weak: Operand) -> Weights:
+    """Scale two weights so that the larger is 1."""
+    larger = np.fmax(strong, weak)
+    return Weights(strong / larger, weak / larger)
 
 
-def last_level(pair: Scaled, t_end: Operand) -> Operand:
-    """D at the end of the crossing, which is at x = δs if that comes before t = 1."""
-    highest = highest_share(pair, t_end)
-    alpha = np.where(t_end < 1.0, highest, np.fmin(crossing_share(pair, t_end), highest))
-    return 1.0 + sinrs_at(pair, alpha, t_end)[1]
+def may_leave_frontier(pair: ScaledPair, weights: Weights, frontier_x: Operand) -> Operand:
+    """Tell whether the pair is feasible, and a rate above the weak user's threshold might pay."""
+    return (frontier_x >= 0.0) & ((pair.residual > 0.0) | (weights.weak > weights.strong))
 
 
-def may_peak(pair: Scaled, last: Operand) -> Operand:
-    """Whether some of the crossing is feasible. Without self-interference the sum is convex along it."""
-    return (pair.S > pair.W) & (pair.d > 0.0) & (pair.s > 0.0) & (last > 1.0 + pair.weak)
+def frontier_score(weights: Weights, frontier_x: Operand, weak_bits: Operand) -> Operand:
+    """Score the frontier's point, where the weak user has just the bits that it needs."""
+    return weights.strong * bits(frontier_x) + weights.weak * weak_bits
 
 
-def slope(pair: Scaled, weights: Weights, D: Operand) -> Operand:
-    """A positive multiple of the sum's slope along the crossing."""
+def without_relay(pair: ScaledPair, weights: Weights, best: Point) -> Point:
+    """Take the better of `best` and the best point on the line t = 0."""
+    return _with_line(pair, weights, best, 0.0 * pair.S)
+
+
+def may_gain_by_relay(
+    pair: ScaledPair,
+    weights: Weights,
+    best_score: Operand,
+    strong_bits: Operand,
+    weak_bits: Operand,
+    delta: Operand,
+) -> tuple[Operand, Operand]:
+    """Bound what relaying can give, to spare most pairs the search.
+
+    A point that relays and gives the weak user the SINR `delta` or more has t ≥ min(1, t×(δ)). It
+    scores no more than if y were the weak user's SINR at that t. That score is convex in the weak
+    user's bits, so it lies under its chord. The chord runs from `weak_bits`, which are those of
+    `delta`, up to where the strong user has just the `strong_bits` that it needs.
+
+    Returns:
+        Whether the chord rises above `best_score`, and the weak user's bits at which it first
+        does. From those bits on, a second call gives a tighter bound.
+    """
+    S, W, d, s, delta_strong, _, residual = pair
+    q = 1.0 + s * np.fmin(crossing(S, W, d, s, delta), 1.0)
+    to_weak, to_strong = strong_split(S, q, delta_strong, residual)
+    first_x = np.fmax((S - delta * q) / (residual * delta * (S + q) + (1.0 + delta) * q), 0.0)
+    last_bits = bits(np.fmax(to_weak * S / (to_strong * S + (to_weak + to_strong) * q), 0.0))
+    first_score = weights.strong * bits(first_x) + weights.weak * weak_bits
+    last_score = weights.strong * strong_bits + weights.weak * last_bits
+    first_gain = first_score * ROUNDING_SLACK - best_score
+    last_gain = last_score * ROUNDING_SLACK - best_score
+    break_even = weak_bits + (last_bits - weak_bits) * first_gain / (first_gain - last_gain)
+    may_gain = (last_bits > weak_bits) & (np.fmax(first_gain, last_gain) > 0.0)
+    return may_gain, np.fmin(np.where(first_gain < 0.0, break_even, weak_bits), _MOST_BITS)
+
+
+def with_relay(pair: ScaledPair, weights: Weights, best: Point, t_end: Operand) -> Point:
+    """Take the better of `best` and the best point on the line t = `t_end`."""
+    best = _with_line(pair, weights, best, t_end)
+    alpha = np.fmin(crossing_alpha(pair, t_end), highest_alpha(pair, t_end))
+    return better(best, _scored(pair, weights, alpha, t_end))
+
+
+def crossing_alpha(pair: ScaledPair, t: Operand) -> Operand:
+    """Find the α at which y = z at t. If they do not meet there, it means nothing."""
+    W = pair.W
+    T = pair.S / (1.0 + pair.s * t)  # the strong user's SNR under its self-interference
+    relayed = t * pair.d
+    lead = T - W
+    # y = z where relayed·W·T·u² + B·u = lead − relayed.
+    B = relayed * (W + T) + lead
+    u = 2.0 * (lead - relayed) / (B + np.sqrt(B * B + 4.0 * relayed * W * T * (lead - relayed)))
+    return alpha_of(relayed * (u * T + 1.0) * (u * W + 1.0), u * lead)
+
+
+def crossing_end(pair: ScaledPair, t_end: Operand) -> Operand:
+    """Give D at the end of the crossing, which has x = δs if that comes before t = 1."""
+    highest = highest_alpha(pair, t_end)
+    alpha = np.where(t_end < 1.0, highest, np.fmin(crossing_alpha(pair, t_end), highest))
+    _, sinr_weak = sinrs_at(pair, alpha, t_end)
+    return 1.0 + sinr_weak
+
+
+def may_peak(pair: ScaledPair, D_end: Operand) -> Operand:
+    """Tell whether the score may have a peak inside the feasible part of the crossing.
+
+    Without self-interference it has none, since it is convex along the crossing.
+    """
+    return (pair.S > pair.W) & (pair.d > 0.0) & (pair.s > 0.0) & (D_end > 1.0 + pair.delta_weak)
+
+
+def slope(pair: ScaledPair, weights: Weights, D: Operand) -> Operand:
+    """Give a positive multiple of the score's slope along the crossing. It needs no logarithm."""
     S, W, d, s, _, _, residual = pair
     delta = D - 1.0
     t_top, t_bottom, root = crossing_terms(S, W, d, s, delta)
     t = t_top / t_bottom
-    q, kept = 1.0 + s * t, 1.0 + residual * delta
-    rise = (S - q * W) * (D + delta - t * d)  # dt/dδ = rise/root
-    gained = weights.weak * (residual * delta * (S + q) + D * q) * kept
+    q = 1.0 + s * t
+    t_rise = (S - q * W) * (D + delta - t * d)  # dt/dδ = t_rise/root
+    sic_factor = 1.0 + residual * delta
+    weak_gain = weights.weak * (residual * delta * (S + q) + D * q) * sic_factor
+    # The strong user pays with a smaller share of the power, and with more self-interference.
     price = weights.strong * D
-    return (gained - price * (residual * S + q)) * (S + q) * root - price * D * s * S * kept * rise
+    share_loss = price * (residual * S + q)
+    interference_loss = price * D * s * S * sic_factor * t_rise
+    return (weak_gain - share_loss) * (S + q) * root - interference_loss
 
 
-def bracket(pair: Scaled, weights: Weights, last: Operand) -> tuple[Operand, Operand]:
-    """Two levels between which the sum turns from rising to falling, or two zeros."""
-    D = 1.0 + pair.weak
-    unit = last / D
-    for _ in range(_ROOTS):
-        unit = np.sqrt(unit)
-    inverse, step, low, high = 1.0 / unit, unit, 0.0 * D, 0.0 * D
+def bracket_peak(pair: ScaledPair, weights: Weights, D_end: Operand) -> tuple[Operand, Operand]:
+    """Scan the crossing for the last two values of D between which the score turns down.
+
+    Both are 0 if it never does.
+    """
+    D = 1.0 + pair.delta_weak
+    finest = D_end / D
+    for _ in range(_SQUARE_ROOTS):
+        finest = np.sqrt(finest)
+    inverse = 1.0 / finest
+    factor = finest
+    low = high = 0.0 * D
     before = slope(pair, weights, D)
-    for at in range(1, 2 * _WIDEST):
-        following = D * step
+    for step in range(1, 2 * _WIDEST_STEP):
+        following = D * factor
         after = slope(pair, weights, following)
         turns = (before > 0.0) & (after <= 0.0)
-        low, high = np.where(turns, D, low), np.where(turns, following, high)
-        D, before, step = following, after, step * (unit if at < _WIDEST else inverse)
+        low = np.where(turns, D, low)
+        high = np.where(turns, following, high)
+        D = following
+        before = after
+        factor = factor * (finest if step < _WIDEST_STEP else inverse)
     return low, high
 
 
-def halved(pair: Scaled, weights: Weights, low: Operand, high: Operand) -> tuple[Operand, Operand]:
-    """The half of a bracket that holds the maximum. After `HALVINGS` of these, D is its upper end."""
+def halve_bracket(
+    pair: ScaledPair, weights: Weights, low: Operand, high: Operand
+) -> tuple[Operand, Operand]:
+    """Take the half of a bracket that holds the peak. After `HALVINGS`, the peak is at `high`."""
     middle = np.sqrt(low * high)
     rises = slope(pair, weights, middle) > 0.0
     return np.where(rises, middle, low), np.where(rises, high, middle)
+
+
+def on_crossing(pair: ScaledPair, weights: Weights, delta: Operand) -> Point:
+    """Give the point at which y = z = δ."""
+    delta = np.fmin(delta, 1.0 / LEAST_U)
+    t = np.fmin(crossing(pair.S, pair.W, pair.d, pair.s, delta), 1.0)
+    q = 1.0 + pair.s * t
+    alpha = np.fmin(alpha_of(delta * (pair.S + q), pair.S - delta * q), highest_alpha(pair, t))
+    return _scored(pair, weights, alpha, t)
+
+
+def _with_line(pair: ScaledPair, weights: Weights, best: Point, t: Operand) -> Point:
+    """Take the best of `best` and two points at t: the end x = δs, and the peak where z < y.
+
+    Where y < z, the score has no peak.
+    """
+    S, W, d, s, _, _, residual = pair
+    highest = highest_alpha(pair, t)
+    interference = residual * S + 1.0 + s * t
+    relayed = t * d / (W + 1.0)
+    # The score's slope in u has the sign of A·u² − B·u + C, and A ≥ 0.
+    of_relaying = weights.strong * relayed * W * interference
+    A = S * W * (of_relaying + weights.weak * residual * (1.0 - residual) * S)
+    imbalance = weights.weak * (1.0 - 2.0 * residual) - weights.strong * (1.0 + 2.0 * relayed)
+    B = S * W * interference * imbalance
+    C = interference * (weights.strong * (1.0 + relayed) * S - weights.weak * W * interference)
+    peak = weak_share(2.0 * C / (B + np.sqrt(B * B - 4.0 * A * C)))
+    best = better(best, _scored(pair, weights, highest, t))
+    return better(best, _scored(pair, weights, np.fmin(peak, highest), t))
+
+
+def _scored(pair: ScaledPair, weights: Weights, alpha: Operand, t: Operand) -> Point:
+    """Score a point that is known to keep x ≥ δs, unless its α is negative."""
+    sinr_strong, sinr_weak = sinrs_at(pair, alpha, t)
+    score = weights.strong * bits(sinr_strong) + weights.weak * bits(sinr_weak)
+    is_feasible = (alpha >= 0.0) & (sinr_weak >= pair.delta_weak)
+    return Point(alpha, t, np.where(is_feasible, score, -np.inf))

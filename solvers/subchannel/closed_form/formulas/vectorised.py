@@ -1,6 +1,7 @@
-"""The formulas in NumPy: what `exact` runs if the kernels cannot be built, and the rival that they are timed against.
+"""The formulas in NumPy. `exact` runs this if no kernel can be built, and benchmarks time it.
 
-Each search runs only on the pairs that need it, and a number that all pairs share stays one number.
+Each search runs only on the pairs that need it, whose indices are called `at`. A number that all
+pairs share stays one number.
 """
 
 from typing import TypeVar
@@ -10,19 +11,22 @@ import numpy as np
 from problems.checks import Floats, Indices, Numbers, Operand
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import sinr_threshold, snrs, thresholds
+from problems.models.cooperative.threshold import ScaledPair
 from solvers.evaluation.pairs import Proposal, proposal_of
 from solvers.subchannel.closed_form.formulas import max_min, min_power, points, sum_rate
-from solvers.subchannel.closed_form.formulas.points import Candidate, Scaled, better, frontier
+from solvers.subchannel.closed_form.formulas.points import Point, better, frontier
+from solvers.subchannel.closed_form.formulas.sum_rate import Weights
 
 SOLVED_OBJECTIVES = ("sum-rate", "max-min", "min-power")
-Columns = TypeVar("Columns", Scaled, Candidate, sum_rate.Weights)
+Columns = TypeVar("Columns", ScaledPair, Point, Weights)
 
 
 def propose(pairs: InnerProblem) -> Proposal:
-    """The best points of a flat batch of "fd" or "hd" pairs."""
-    S, *links = snrs(pairs)
-    needs = (sinr_threshold(rate, pairs.mode) for rate in thresholds(pairs))
-    pair = Scaled._make((np.broadcast_to(S, pairs.shape), *links, *needs, pairs.sic_residual))
+    """Find the best points of a flat batch of "fd" or "hd" pairs."""
+    S, W, d, s = snrs(pairs)
+    delta_strong, delta_weak = (sinr_threshold(rate, pairs.mode) for rate in thresholds(pairs))
+    S = np.broadcast_to(S, pairs.shape)  # so that every result has the batch's shape
+    pair = ScaledPair(S, W, d, s, delta_strong, delta_weak, pairs.sic_residual)
     adaptive = pairs.relay == "adaptive"
     with np.errstate(all="ignore"):
         if pairs.objective == "min-power":
@@ -31,99 +35,118 @@ def propose(pairs: InnerProblem) -> Proposal:
         if pairs.objective == "max-min":
             alpha, t = _max_min(pair, adaptive)
         else:
-            alpha, t = _sum_rate(
-                pair, sum_rate.relative(pairs.weight_strong, pairs.weight_weak), adaptive
-            )
+            weights = sum_rate.normalised(pairs.weight_strong, pairs.weight_weak)
+            alpha, t = _sum_rate(pair, weights, adaptive)
     return proposal_of(alpha, t * pairs.p_relay_max)
 
 
 def _min_power(
-    pair: Scaled, p_bs: Numbers, budget: Numbers, adaptive: bool
+    pair: ScaledPair, p_bs: Numbers, p_relay_max: Numbers, adaptive: bool
 ) -> tuple[Floats, Floats, Floats]:
-    meet, t = min_power.far_end(pair, adaptive)
-    used = min_power.used_at(pair, t, meet)
+    """Give α, t, and the share of the base station's budget that is used."""
+    t_meet, t = min_power.useful_range(pair, adaptive)
+    used = min_power.used_at(pair, t, t_meet)
     if adaptive:
-        for trial in min_power.inner_candidates(pair, np.divide(budget, p_bs), t):
-            at = np.flatnonzero(trial > 0.0)
-            needed = min_power.used_at(_taken(pair, at), trial[at], meet[at])
+        for candidate in min_power.inner_candidates(pair, np.divide(p_relay_max, p_bs), t):
+            at = np.flatnonzero(candidate > 0.0)
+            needed = min_power.used_at(_taken(pair, at), candidate[at], t_meet[at])
             t[at], used[at] = min_power.cheaper(
-                _some(p_bs, at), _some(budget, at), t[at], used[at], trial[at], needed
+                _some(p_bs, at), _some(p_relay_max, at), (t[at], used[at]), (candidate[at], needed)
             )
-        t, used = min_power.cheaper(p_bs, budget, t, used, 0.0, min_power.used_at(pair, 0.0, meet))
+        silent = 0.0, min_power.used_at(pair, 0.0, t_meet)
+        t, used = min_power.cheaper(p_bs, p_relay_max, (t, used), silent)
     return min_power.point(pair, t, used)
 
 
-def _max_min(pair: Scaled, adaptive: bool) -> tuple[Floats, Floats]:
-    best = frontier(pair, adaptive)
-    at = np.flatnonzero(best.merit >= 0.0)
-    pair = _taken(pair, at)
-    return _merged(
-        best, at, max_min.fairest(pair, _taken(best, at), _end(pair, adaptive, True), adaptive)
-    )
-
-
-def _sum_rate(pair: Scaled, weights: sum_rate.Weights, adaptive: bool) -> tuple[Floats, Floats]:
+def _max_min(pair: ScaledPair, adaptive: bool) -> tuple[Floats, Floats]:
+    """Give α and t."""
     start = frontier(pair, adaptive)
-    at = np.flatnonzero(sum_rate.may_leave_frontier(pair, weights, start))
-    pair, weights = _taken(pair, at), _taken(weights, at)
+    at = np.flatnonzero(start.score >= 0.0)
+    feasible = _taken(pair, at)
+    t_end = _find_ends(feasible, adaptive, is_max_min=True)
+    return _merged(start, at, max_min.fairest(feasible, _taken(start, at), t_end, adaptive))
+
+
+def _sum_rate(pair: ScaledPair, weights: Weights, adaptive: bool) -> tuple[Floats, Floats]:
+    """Give α and t. Each step goes on with fewer pairs."""
+    start = frontier(pair, adaptive)
+    at = np.flatnonzero(sum_rate.may_leave_frontier(pair, weights, start.score))
+    pair = _taken(pair, at)
+    weights = _taken(weights, at)
     best = _taken(start, at)
-    best = best._replace(merit=sum_rate.start_merit(weights, best.merit, sum_rate.bits(pair.weak)))
+    score = sum_rate.frontier_score(weights, best.score, sum_rate.bits(pair.delta_weak))
+    best = best._replace(score=score)
     if adaptive:
         best = sum_rate.without_relay(pair, weights, best)
-        start.alpha[at], start.t[at] = best.alpha, best.t
-        left = _relaying(pair, weights, best.merit)
-        at, pair, weights, best = (
-            at[left],
-            _taken(pair, left),
-            _taken(weights, left),
-            _taken(best, left),
-        )
-    t_end = _end(pair, adaptive, False)
+        start.alpha[at] = best.alpha
+        start.t[at] = best.t
+        relaying = _may_gain_by_relay(pair, weights, best.score)
+        at = at[relaying]
+        pair = _taken(pair, relaying)
+        weights = _taken(weights, relaying)
+        best = _taken(best, relaying)
+    t_end = _find_ends(pair, adaptive, is_max_min=False)
     best = sum_rate.with_relay(pair, weights, best, t_end)
     if adaptive and np.any(pair.s):
-        last = sum_rate.last_level(pair, t_end)
-        scanned = np.flatnonzero(sum_rate.may_peak(pair, last))
-        low, high = sum_rate.bracket(_taken(pair, scanned), _taken(weights, scanned), last[scanned])
-        peaks = scanned[low > 0.0]
-        pair, weights = _taken(pair, peaks), _taken(weights, peaks)
-        low, high = low[low > 0.0], high[low > 0.0]
-        for _ in range(sum_rate.HALVINGS):
-            low, high = sum_rate.halved(pair, weights, low, high)
-        delta = high - 1.0
-        best.alpha[peaks], best.t[peaks], _ = better(
-            _taken(best, peaks), sum_rate.on_crossing(pair, weights, delta)
-        )
+        _move_to_peaks(pair, weights, t_end, best)
     return _merged(start, at, best)
 
 
-def _relaying(pair: Scaled, weights: sum_rate.Weights, merit: Floats) -> Indices:
-    """The pairs that may gain by it, after two bounds."""
-    needs = sum_rate.bits(pair.strong)
-    may_gain, level = sum_rate.may_gain_by_relay(
-        pair, weights, merit, needs, sum_rate.bits(pair.weak), pair.weak
+def _may_gain_by_relay(pair: ScaledPair, weights: Weights, best_score: Floats) -> Indices:
+    """Find the pairs that may beat their score by relaying, by a bound and then a tighter one."""
+    strong_bits = sum_rate.bits(pair.delta_strong)
+    may_gain, weak_bits = sum_rate.may_gain_by_relay(
+        pair, weights, best_score, strong_bits, sum_rate.bits(pair.delta_weak), pair.delta_weak
     )
     at = np.flatnonzero(may_gain)
-    pair, weights, level = _taken(pair, at), _taken(weights, at), level[at]
-    return at[
-        sum_rate.may_gain_by_relay(
-            pair, weights, merit[at], _some(needs, at), level, sum_rate.sinr_of(level)
-        )[0]
-    ]
+    weak_bits = weak_bits[at]
+    may_still_gain, _ = sum_rate.may_gain_by_relay(
+        _taken(pair, at),
+        _taken(weights, at),
+        best_score[at],
+        _some(strong_bits, at),
+        weak_bits,
+        sum_rate.sinr_of(weak_bits),
+    )
+    return at[may_still_gain]
 
 
-def _end(pair: Scaled, adaptive: bool, balanced: bool) -> Floats:
+def _move_to_peaks(pair: ScaledPair, weights: Weights, t_end: Floats, best: Point) -> None:
+    """Change `best` in place, wherever a peak inside the crossing beats it."""
+    D_end = sum_rate.crossing_end(pair, t_end)
+    at = np.flatnonzero(sum_rate.may_peak(pair, D_end))
+    low, high = sum_rate.bracket_peak(_taken(pair, at), _taken(weights, at), D_end[at])
+    has_peak = low > 0.0
+    at = at[has_peak]
+    low = low[has_peak]
+    high = high[has_peak]
+    pair = _taken(pair, at)
+    weights = _taken(weights, at)
+    for _ in range(sum_rate.HALVINGS):
+        low, high = sum_rate.halve_bracket(pair, weights, low, high)
+    found = better(_taken(best, at), sum_rate.on_crossing(pair, weights, high - 1.0))
+    best.alpha[at] = found.alpha
+    best.t[at] = found.t
+
+
+def _find_ends(pair: ScaledPair, adaptive: bool, is_max_min: bool) -> Floats:
+    """Find each pair's t_end, the most relay power that can help it, up to the budget."""
     t_end = np.ones(len(pair.S))
-    if adaptive and (at := np.flatnonzero(points.is_inside(pair, balanced))).size:
-        pair, above = _taken(pair, at), t_end[at]
-        for factor in points.FACTORS:
-            above = points.narrowed(pair, above, factor, balanced)
-        t_end[at] = points.interpolated(pair, above, balanced)
+    if adaptive and (at := np.flatnonzero(points.ends_within_budget(pair, is_max_min))).size:
+        pair = _taken(pair, at)
+        above = t_end[at]
+        for factor in points.BISECTION_FACTORS:
+            above = points.bisect_end(pair, above, factor, is_max_min)
+        t_end[at] = points.interpolate_end(pair, above, is_max_min)
     return t_end
 
 
-def _merged(start: Candidate, at: Indices, improved: Candidate) -> tuple[Floats, Floats]:
-    alpha, t = (np.where(start.merit >= 0.0, part, np.nan) for part in start[:2])
-    alpha[at], t[at] = improved.alpha, improved.t
+def _merged(start: Point, at: Indices, improved: Point) -> tuple[Floats, Floats]:
+    """Give α and t: those of `improved` for the pairs `at`, and NaN for an infeasible pair."""
+    alpha = np.where(start.score >= 0.0, start.alpha, np.nan)
+    t = np.where(start.score >= 0.0, start.t, np.nan)
+    alpha[at] = improved.alpha
+    t[at] = improved.t
     return alpha, t
 
 

@@ -1,186 +1,140 @@
-"""The exact solution of a batch of the paper's pairs, and what the kernels of all pairs share: whether a point is
-valid, and the way from an `InnerProblem` to its `Solutions`.
-"""
+"""The kernel for pairs that pose the paper's problem, and the check that all kernels share."""
 
-import math
-from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from problems.checks import Floats, Numbers
-from problems.models.cooperative.pair import NUMBER_FIELDS, InnerProblem, in_mode
-from problems.models.cooperative.rates import RATE_TOLERANCE, sinr_threshold, sinrs, time_share
-from problems.objectives import OBJECTIVES
-from solvers.jit.compiler import (
-    GIVEN_REALS,
-    RANGE,
-    Entry,
-    entry,
-    inlined,
-    inlined_module,
-    read_only,
-)
+from problems.models.cooperative.pair import NUMBER_FIELDS, InnerProblem
+from problems.models.cooperative.rates import RATE_TOLERANCE, sinr_threshold, sinrs
+from solvers.jit.compiler import inlined
 from solvers.jit.lanes import WIDTH, aligned, load, spread, store
 from solvers.jit.logarithm import log2_1p
-from solvers.jit.threads import run_in_parts
 from solvers.results import Solutions
-from solvers.subchannel.closed_form.formulas import closed_form
-from solvers.subchannel.closed_form.formulas.closed_form import optimum, reaches, weak_share
+from solvers.subchannel.closed_form.formulas.base import optimum, reaches, weak_share
+from solvers.subchannel.closed_form.kernels.batch import (
+    ALPHA,
+    FEASIBLE,
+    P_RELAY,
+    PROPOSED,
+    RATE_STRONG,
+    RATE_WEAK,
+    SUM_RATE,
+    PairKernel,
+    pair_entry,
+    solve_batch,
+)
 
-inlined(sinrs)
-inlined_module(closed_form)
-
-# The rows of a kernel's `numbers`, of which it fills the first five or more, and of its `flags`.
-ALPHA, P_RELAY, RATE_STRONG, RATE_WEAK, SUM_RATE, VALUE, POWER = range(7)
-FEASIBLE, PROPOSED = range(2)
-# Examples of its arguments after `inputs`: c, whether the relay is adaptive, those two arrays, and groups of `WIDTH`.
-AFTER_INPUTS = (1.0, True, np.empty((0, 0)), np.empty((0, 0), bool), *RANGE)
-_BLOCK = 136  # not a power of two, whose lines would all compete for the same cache sets
-_LINES = tuple(range(0, 12 * _BLOCK, _BLOCK))
+# Pairs are solved in blocks of so many. With a power of two, the lines would share cache sets.
+_BLOCK = 136
+# A block is one flat array, with a line for each quantity. These say where each line starts.
+_starts = count(0, _BLOCK)
+_GAIN_STRONG = next(_starts)  # the inputs, in their order
+_GAIN_WEAK = next(_starts)
+_GAIN_D2D = next(_starts)
+_GAIN_SI = next(_starts)
+_P_BS = next(_starts)
+_P_RELAY_MAX = next(_starts)
+_R_MIN = next(_starts)
+_DELTA = next(_starts)
+_ALPHA = next(_starts)  # the best point, and its SINRs
+_T = next(_starts)
+_SINR_STRONG = next(_starts)
+_SINR_WEAK = next(_starts)
+_BLOCK_LENGTH = next(_starts)
 
 
 @inlined
-def propose_lanes(S: Any, W: Any, d: Any, s: Any, delta: Any, adaptive: bool) -> Any:
-    """α and t, or NaN where there is no point."""
+def best_point(S: Any, W: Any, d: Any, s: Any, delta: Any, adaptive: bool) -> Any:
+    """Give the best α and t of the paper's problem. Both are NaN for an infeasible pair."""
     u, t, x = optimum(S, W, d, s, delta, adaptive)
-    proposed = reaches(x, delta)
-    return np.where(proposed, weak_share(u), np.nan), np.where(proposed, t, np.nan)
+    is_feasible = reaches(x, delta)
+    return np.where(is_feasible, weak_share(u), np.nan), np.where(is_feasible, t, np.nan)
 
 
 @inlined
-def judged(
-    alpha: Any, sinr_strong: Any, sinr_weak: Any, c: float, strong_needs: Any, weak_needs: Any
+def checked_rates(
+    alpha: Any, sinr_strong: Any, sinr_weak: Any, c: float, r_min_strong: Any, r_min_weak: Any
 ) -> Any:
-    """Whether a point is valid, by the rule of `evaluation.pairs.judge_pair`, and both rates, which are 0 if not."""
-    strong, weak = c * log2_1p(sinr_strong), c * log2_1p(sinr_weak)
-    enough = (strong_needs - strong <= RATE_TOLERANCE) & (weak_needs - weak <= RATE_TOLERANCE)
-    valid = (alpha >= 0.0) & (alpha <= 1.0) & enough
-    return valid, np.where(valid, strong, 0.0), np.where(valid, weak, 0.0)
+    """Give whether a point is valid, and both rates, which are 0 if it is not.
+
+    The rule is that of `solvers.evaluation`, which judges every other solver's points.
+    """
+    strong = c * log2_1p(sinr_strong)
+    weak = c * log2_1p(sinr_weak)
+    is_enough = (r_min_strong - strong <= RATE_TOLERANCE) & (r_min_weak - weak <= RATE_TOLERANCE)
+    is_valid = (alpha >= 0.0) & (alpha <= 1.0) & is_enough
+    return is_valid, np.where(is_valid, strong, 0.0), np.where(is_valid, weak, 0.0)
 
 
 @inlined
-def _fetch(values: Any, start: int, block: Any, line: int) -> None:
-    """Copy values from `start` into a line of `block`. A single one stands for all; the last pads the end."""
+def _read_line(values: Any, start: int, block: Any, line: int) -> None:
+    """Fill a line with the values from `start` on. Past their end, the last value is repeated."""
     if start + _BLOCK <= values.size:
         for at in range(0, _BLOCK, WIDTH):
-            store(block, line * _BLOCK + at, load(values, start + at))
+            store(block, line + at, load(values, start + at))
     else:
         for at in range(0, _BLOCK, WIDTH):
-            store(block, line * _BLOCK + at, spread(values[-1]))
+            store(block, line + at, spread(values[-1]))
         for at in range(values.size - start):
-            block[line * _BLOCK + at] = values[start + at]
+            block[line + at] = values[start + at]
 
 
-@entry((GIVEN_REALS,) * 8, *AFTER_INPUTS)
+@pair_entry(NUMBER_FIELDS)
 def solve_pairs(
     inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
 ) -> None:
-    """`inputs` holds the seven numbers of "fd" or "hd" pairs, and then δ.
+    """Solve pairs of the paper's problem. `batch` explains the arguments.
 
-    A block goes through three short loops, whose steps the processor can overlap.
+    A block goes through three short loops: for the points, their SINRs, and their rates. The
+    processor can overlap the turns of a short loop, so that is quicker than one long loop.
     """
     row = numbers.shape[1]
-    block = aligned(len(_LINES) * _BLOCK)
-    strong_gain, weak_gain, d2d, si, p_bs, budget, r_min, delta, alpha, t, own, relayed = _LINES
+    block = aligned(_BLOCK_LENGTH)
     for start in range(first * WIDTH, last * WIDTH, _BLOCK):
         size = min(_BLOCK, last * WIDTH - start)
-        for line in range(len(inputs)):
-            if inputs[line].size > 1 or start == first * WIDTH:
-                _fetch(inputs[line], start, block, line)
+        for field in range(len(inputs)):
+            if inputs[field].size > 1 or start == first * WIDTH:
+                _read_line(inputs[field], start, block, field * _BLOCK)
         for at in range(0, size, WIDTH):
-            power, most = load(block, p_bs + at), load(block, budget + at)
-            S, W = power * load(block, strong_gain + at), power * load(block, weak_gain + at)
-            d, s = most * load(block, d2d + at), most * load(block, si + at)
-            point = propose_lanes(S, W, d, s, load(block, delta + at), adaptive)
-            store(block, alpha + at, point[0])
-            store(block, t + at, point[1])
+            p_bs = load(block, _P_BS + at)
+            p_relay_max = load(block, _P_RELAY_MAX + at)
+            S = p_bs * load(block, _GAIN_STRONG + at)
+            W = p_bs * load(block, _GAIN_WEAK + at)
+            d = p_relay_max * load(block, _GAIN_D2D + at)
+            s = p_relay_max * load(block, _GAIN_SI + at)
+            alpha, t = best_point(S, W, d, s, load(block, _DELTA + at), adaptive)
+            store(block, _ALPHA + at, alpha)
+            store(block, _T + at, t)
         for at in range(0, size, WIDTH):
-            power, p = load(block, p_bs + at), load(block, t + at) * load(block, budget + at)
-            S, W = power * load(block, strong_gain + at), power * load(block, weak_gain + at)
-            found = sinrs(
-                S, W, p * load(block, d2d + at), p * load(block, si + at), load(block, alpha + at)
-            )
-            store(block, own + at, found[0])
-            store(block, relayed + at, found[1])
-            store(numbers, ALPHA * row + start + at, load(block, alpha + at))
-            store(numbers, P_RELAY * row + start + at, p)
-            store(flags, PROPOSED * row + start + at, p >= 0.0)
+            p_bs = load(block, _P_BS + at)
+            p_relay = load(block, _T + at) * load(block, _P_RELAY_MAX + at)
+            alpha = load(block, _ALPHA + at)
+            S = p_bs * load(block, _GAIN_STRONG + at)
+            W = p_bs * load(block, _GAIN_WEAK + at)
+            relayed = p_relay * load(block, _GAIN_D2D + at)
+            leaked = p_relay * load(block, _GAIN_SI + at)
+            sinr_strong, sinr_weak = sinrs(S, W, relayed, leaked, alpha)
+            store(block, _SINR_STRONG + at, sinr_strong)
+            store(block, _SINR_WEAK + at, sinr_weak)
+            store(numbers, ALPHA * row + start + at, alpha)
+            store(numbers, P_RELAY * row + start + at, p_relay)
+            store(flags, PROPOSED * row + start + at, p_relay >= 0.0)
         for at in range(0, size, WIDTH):
-            found, needs = (
-                (load(block, own + at), load(block, relayed + at)),
-                load(block, r_min + at),
-            )
-            valid, strong, weak = judged(
-                load(block, alpha + at), found[0], found[1], c, needs, needs
-            )
+            alpha = load(block, _ALPHA + at)
+            sinr_strong = load(block, _SINR_STRONG + at)
+            sinr_weak = load(block, _SINR_WEAK + at)
+            r_min = load(block, _R_MIN + at)
+            is_valid, strong, weak = checked_rates(alpha, sinr_strong, sinr_weak, c, r_min, r_min)
             store(numbers, RATE_STRONG * row + start + at, strong)
             store(numbers, RATE_WEAK * row + start + at, weak)
             store(numbers, SUM_RATE * row + start + at, strong + weak)
-            store(flags, FEASIBLE * row + start + at, valid)
+            store(flags, FEASIBLE * row + start + at, is_valid)
+
+
+_KERNEL = PairKernel(solve_pairs, NUMBER_FIELDS, rows=SUM_RATE + 1, cost=1)
 
 
 def solve(pairs: InnerProblem, mode: str) -> Solutions | None:
-    return run(
-        solve_pairs,
-        1,
-        pairs,
-        mode,
-        NUMBER_FIELDS,
-        sinr_threshold(pairs.r_min, mode),
-        value_row=SUM_RATE,
-    )
-
-
-def run(
-    kernel: Entry,
-    cost: int,
-    pairs: InnerProblem,
-    mode: str,
-    names: tuple[str, ...],
-    *more: Numbers,
-    value_row: int,
-) -> Solutions | None:
-    """The kernel's `inputs` are the fields of those `names`, and `more`. A pair takes it `cost` pair solves."""
-    count, chooses_p_bs = math.prod(pairs.shape), OBJECTIVES[pairs.objective].chooses_p_bs
-    groups = -(-count // WIDTH)
-    if not (code := kernel.for_work(groups * WIDTH * cost)):
-        return None
-    fields = vars(in_mode(pairs, mode)) | ({"gain_si": 0.0} if mode == "hd" else {})
-    inputs = tuple(
-        _flat(value, pairs.shape) for value in (*(fields[name] for name in names), *more)
-    )
-    rows = 1 + (POWER if chooses_p_bs else value_row)
-    numbers, flags = np.empty((rows, groups * WIDTH)), np.empty((2, groups * WIDTH), dtype=bool)
-    run_in_parts(
-        partial(code, inputs, time_share(mode), pairs.relay == "adaptive", numbers, flags),
-        groups,
-        count * cost,
-    )
-    numbers, flags = numbers[:, :count], flags[:, :count]
-    power = numbers[POWER] if chooses_p_bs else inputs[names.index("p_bs")]
-    power = power if power.size == count else _repeated(power, count)
-    modes, no_bound = (
-        _repeated(np.array(mode, dtype="U4"), count),
-        _repeated(np.array(np.nan), count),
-    )
-    alpha, p_relay, strong, weak, total = numbers[:VALUE]
-    value, (feasible, proposed) = numbers[value_row], flags
-    return Solutions(
-        feasible, alpha, p_relay, modes, strong, weak, total, proposed, no_bound, value, power
-    )
-
-
-def _flat(value: Numbers, shape: tuple[int, ...]) -> Floats:
-    """One value, or all of them."""
-    array = np.asarray(value)
-    return read_only(
-        (
-            array if array.size == 1 or array.shape == shape else np.broadcast_to(array, shape)
-        ).ravel()
-    )
-
-
-def _repeated(value: np.ndarray, count: int) -> np.ndarray:
-    """What `np.broadcast_to` gives, in a fifth of its time."""
-    return np.ndarray(count, value.dtype, read_only(value), strides=(0,))
+    """Solve pairs that all pose the paper's problem. It gives None if nothing can be compiled."""
+    return solve_batch(_KERNEL, pairs, mode, sinr_threshold(pairs.r_min, mode))

@@ -1,7 +1,7 @@
-"""A block of pairs, with a line of `BLOCK` values for each quantity, and the stages that all objectives share.
+"""A block of pairs, laid out as in `lines`, and the first and last step of every extended kernel.
 
-A block goes through many short loops, whose steps the processor can overlap. A search runs on a second block, into
-which only the pairs that need it are gathered.
+A block goes through many short loops, whose turns the processor can overlap. A search that few
+pairs need runs on a second block, into which only those pairs are gathered.
 """
 
 from typing import Any, NamedTuple
@@ -9,40 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.models.cooperative.rates import sinrs
+from problems.models.cooperative.threshold import ScaledPair
 from solvers.jit.compiler import allocating, called, inlined
 from solvers.jit.lanes import WIDTH, aligned, load, store
 from solvers.jit.logarithm import exp2_m1
-from solvers.subchannel.closed_form.formulas.points import Candidate, Scaled
+from solvers.subchannel.closed_form.formulas.points import Point
 from solvers.subchannel.closed_form.formulas.sum_rate import Weights
-from solvers.subchannel.closed_form.pair_kernels import (
-    ALPHA,
-    FEASIBLE,
-    P_RELAY,
-    PROPOSED,
-    RATE_STRONG,
-    RATE_WEAK,
-    SUM_RATE,
-    judged,
-)
-
-BLOCK = 520  # not a power of two, whose lines would all compete for the same cache sets
-_LINES = 32
-
-# Where each line starts: the fields of a `Scaled`; the `Weights`, and a level of the weak user; the best `Candidate`;
-# what the searches keep; log2(1 + δ) of both users; and the inputs, in the order of `ALL_NUMBERS`, with δ of `r_min`
-# last.
-(
-    STRONG_SNR, WEAK_SNR, LINK, LEAK, STRONG_DELTA, WEAK_DELTA, EPSILON,
-    WEIGHTS, _WEAK_WEIGHT, LEVEL,
-    BEST, BEST_T, BEST_MERIT,
-    LOW, HIGH, END, CHOSEN, STRONG_BITS, WEAK_BITS,
-    GAIN_STRONG, GAIN_WEAK, GAIN_D2D, GAIN_SI, P_BS, BUDGET, R_MIN,
-    R_MIN_STRONG, R_MIN_WEAK, WEIGHT_STRONG, WEIGHT_WEAK, RESIDUAL, DELTA,
-) = range(0, _LINES * BLOCK, BLOCK)  # fmt: skip
+from solvers.subchannel.closed_form.kernels import batch, lines
+from solvers.subchannel.closed_form.kernels.base import checked_rates
+from solvers.subchannel.closed_form.kernels.lines import BLOCK
 
 
-class Part(NamedTuple):
-    """A block of gathered pairs, and where each came from."""
+class Subset(NamedTuple):
+    """A block of pairs that were gathered from elsewhere, and the place that each came from."""
 
     block: Any
     places: Any
@@ -50,87 +29,102 @@ class Part(NamedTuple):
 
 @allocating
 def new_block() -> Any:
-    return aligned(_LINES * BLOCK)
+    return aligned(lines.LENGTH)
 
 
 @allocating
-def new_part() -> Part:
-    return Part(new_block(), np.empty(BLOCK, np.uintp))
+def new_subset() -> Subset:
+    return Subset(new_block(), np.empty(BLOCK, np.uintp))
 
 
 @inlined
-def pair_at(block: Any, at: int) -> Scaled:
-    return Scaled(
-        load(block, STRONG_SNR + at), load(block, WEAK_SNR + at), load(block, LINK + at), load(block, LEAK + at),
-        load(block, STRONG_DELTA + at), load(block, WEAK_DELTA + at), load(block, EPSILON + at),
-    )  # fmt: skip
+def pair_at(block: Any, at: int) -> ScaledPair:
+    return ScaledPair(
+        load(block, lines.SNR_STRONG + at),
+        load(block, lines.SNR_WEAK + at),
+        load(block, lines.SNR_D2D + at),
+        load(block, lines.SNR_SI + at),
+        load(block, lines.DELTA_STRONG + at),
+        load(block, lines.DELTA_WEAK + at),
+        load(block, lines.RESIDUAL + at),
+    )
 
 
 @inlined
 def weights_at(block: Any, at: int) -> Weights:
-    return Weights(load(block, WEIGHTS + at), load(block, _WEAK_WEIGHT + at))
+    return Weights(load(block, lines.RELATIVE_STRONG + at), load(block, lines.RELATIVE_WEAK + at))
 
 
 @inlined
-def best_at(block: Any, at: int) -> Candidate:
-    return Candidate(load(block, BEST + at), load(block, BEST_T + at), load(block, BEST_MERIT + at))
+def best_at(block: Any, at: int) -> Point:
+    return Point(
+        load(block, lines.BEST_ALPHA + at),
+        load(block, lines.BEST_T + at),
+        load(block, lines.BEST_SCORE + at),
+    )
 
 
 @inlined
-def put(block: Any, start: int, values: Any) -> None:
-    """Store a tuple of vectors in successive lines."""
-    for line in range(len(values)):
-        store(block, start + line * BLOCK, values[line])
+def store_lines(block: Any, start: int, vectors: Any) -> None:
+    """Store a tuple of vectors: the first at `start`, and each other one a line further on."""
+    for line in range(len(vectors)):
+        store(block, start + line * BLOCK, vectors[line])
 
 
 @inlined
-def choose(block: Any, at: int, flags: Any) -> None:
-    """Mark pairs for `gather`."""
-    store(block, CHOSEN + at, np.where(flags, 1.0, 0.0))
+def select(block: Any, at: int, flags: Any) -> None:
+    """Say which pairs the next step works on."""
+    store(block, lines.SELECTED + at, np.where(flags, 1.0, 0.0))
 
 
 @inlined
-def chosen_at(block: Any, at: int) -> Any:
-    return load(block, CHOSEN + at) > 0.0
+def selected_at(block: Any, at: int) -> Any:
+    return load(block, lines.SELECTED + at) > 0.0
 
 
 @called
-def gather(block: Any, size: int, stop: int, part: Part) -> int:
-    """Copy the lines before `stop` of the chosen pairs, and count them. The last pads the end."""
-    (into, places), count = part, 0
+def gather_selected(block: Any, size: int, last_line: int, subset: Subset) -> int:
+    """Copy the selected pairs' lines, up to `last_line`, into a subset, and count those pairs.
+
+    The last pair is repeated to fill a whole vector.
+    """
+    places = subset.places
+    count = 0
     for at in range(size):
+        # The next pair writes over one that is not selected, which is quicker than a branch.
         places[count] = at
-        count += block[np.uintp(CHOSEN + at)] > 0.0
-    padded = count
-    while padded % WIDTH:
-        places[padded] = places[count - 1]
-        padded += 1
-    for line in range(0, stop, BLOCK):
-        source, target = block[line:], into[line:]
-        for at in range(padded):
+        count += block[np.uintp(lines.SELECTED + at)] > 0.0
+    padded_count = count
+    while padded_count % WIDTH:
+        places[padded_count] = places[count - 1]
+        padded_count += 1
+    for line in range(0, last_line + BLOCK, BLOCK):
+        source = block[line:]
+        target = subset.block[line:]
+        for at in range(padded_count):
             target[at] = source[places[at]]
     return count
 
 
 @called
-def scatter(part: Part, count: int, start: int, stop: int, block: Any) -> None:
-    """Copy the lines from `start` and before `stop` back."""
-    for line in range(start, stop, BLOCK):
-        source, target = part.block[line:], block[line:]
+def scatter_back(subset: Subset, count: int, first_line: int, last_line: int, block: Any) -> None:
+    """Copy a subset's lines, from `first_line` to `last_line`, to the places of its pairs."""
+    for line in range(first_line, last_line + BLOCK, BLOCK):
+        source = subset.block[line:]
+        target = block[line:]
         for at in range(count):
-            target[part.places[at]] = source[at]
-
-
-@inlined
-def _varies(inputs: Any, line: int) -> bool:
-    return inputs[(line - GAIN_STRONG) // BLOCK].size > 1
+            target[subset.places[at]] = source[at]
 
 
 @called
-def read(inputs: Any, start: int, size: int, c: float, block: Any, is_first: bool) -> None:
-    """Fill the lines of the inputs and of the scaled pair. A single value stands for all, and is read once."""
+def read_pairs(inputs: Any, start: int, size: int, c: float, block: Any, is_first: bool) -> None:
+    """Fill the lines of the inputs, the scaled pair and the thresholds, for pairs from `start` on.
+
+    What all pairs share is filled only for the first block.
+    """
     for field in range(len(inputs)):
-        values, line = inputs[field], GAIN_STRONG + field * BLOCK
+        values = inputs[field]
+        line = lines.GAIN_STRONG + field * BLOCK
         if start + size <= values.size:
             for at in range(0, size, WIDTH):
                 store(block, line + at, load(values, start + at))
@@ -138,58 +132,72 @@ def read(inputs: Any, start: int, size: int, c: float, block: Any, is_first: boo
             for at in range(size):
                 block[line + at] = values[min(start + at, values.size - 1)]
     for at in range(0, size, WIDTH):
-        power, most = load(block, P_BS + at), load(block, BUDGET + at)
-        S, W = power * load(block, GAIN_STRONG + at), power * load(block, GAIN_WEAK + at)
-        put(
-            block,
-            STRONG_SNR + at,
-            (S, W, most * load(block, GAIN_D2D + at), most * load(block, GAIN_SI + at)),
-        )
-        store(block, EPSILON + at, load(block, RESIDUAL + at))
-    for own, bits, delta in (
-        (R_MIN_STRONG, STRONG_BITS, STRONG_DELTA),
-        (R_MIN_WEAK, WEAK_BITS, WEAK_DELTA),
+        p_bs = load(block, lines.P_BS + at)
+        p_relay_max = load(block, lines.P_RELAY_MAX + at)
+        store(block, lines.SNR_STRONG + at, p_bs * load(block, lines.GAIN_STRONG + at))
+        store(block, lines.SNR_WEAK + at, p_bs * load(block, lines.GAIN_WEAK + at))
+        store(block, lines.SNR_D2D + at, p_relay_max * load(block, lines.GAIN_D2D + at))
+        store(block, lines.SNR_SI + at, p_relay_max * load(block, lines.GAIN_SI + at))
+        store(block, lines.RESIDUAL + at, load(block, lines.SIC_RESIDUAL + at))
+    for r_min_line, bits_line, delta_line in (
+        (lines.R_MIN_STRONG, lines.BITS_STRONG, lines.DELTA_STRONG),
+        (lines.R_MIN_WEAK, lines.BITS_WEAK, lines.DELTA_WEAK),
     ):
-        if is_first or _varies(inputs, R_MIN) or _varies(inputs, own):
+        if is_first or _varies(inputs, lines.R_MIN) or _varies(inputs, r_min_line):
             for at in range(0, size, WIDTH):
-                store(block, bits + at, _needs(block, own, at) * (1.0 / c))
-                store(block, delta + at, exp2_m1(load(block, bits + at)))
-
-
-@inlined
-def _needs(block: Any, own: int, at: int) -> Any:
-    return np.fmax(load(block, R_MIN + at), load(block, own + at))
+                bits = _threshold_at(block, r_min_line, at) * (1.0 / c)
+                store(block, bits_line + at, bits)
+                store(block, delta_line + at, exp2_m1(bits))
 
 
 @called
-def check(
-    block: Any, start: int, size: int, c: float, power_line: int, numbers: Any, flags: Any
+def write_checked(
+    block: Any, start: int, size: int, c: float, p_bs_line: int, numbers: Any, flags: Any
 ) -> None:
-    """Hold the best points against the model's rates, and write all but value and P."""
+    """Check the best points by the model's rates, and write the results for pairs from `start` on.
+
+    `p_bs_line` has the base station's power. The rows VALUE and P_BS_USED are left to the caller,
+    and the valid pairs are left selected.
+    """
     row = numbers.shape[1]
     for at in range(0, size, WIDTH):
-        alpha, t, merit = best_at(block, at)
-        proposed, power = merit >= 0.0, load(block, power_line + at)
-        alpha, p = (
-            np.where(proposed, alpha, np.nan),
-            np.where(proposed, t * load(block, BUDGET + at), np.nan),
-        )
-        S, W = power * load(block, GAIN_STRONG + at), power * load(block, GAIN_WEAK + at)
-        relayed, leaked = p * load(block, GAIN_D2D + at), p * load(block, GAIN_SI + at)
-        put(block, LOW + at, sinrs(S, W, relayed, leaked, alpha, load(block, RESIDUAL + at)))
-        store(numbers, ALPHA * row + start + at, alpha)
-        store(numbers, P_RELAY * row + start + at, p)
-        store(flags, PROPOSED * row + start + at, proposed)
+        best = best_at(block, at)
+        has_point = best.score >= 0.0
+        alpha = np.where(has_point, best.alpha, np.nan)
+        p_relay = np.where(has_point, best.t * load(block, lines.P_RELAY_MAX + at), np.nan)
+        p_bs = load(block, p_bs_line + at)
+        S = p_bs * load(block, lines.GAIN_STRONG + at)
+        W = p_bs * load(block, lines.GAIN_WEAK + at)
+        relayed = p_relay * load(block, lines.GAIN_D2D + at)
+        leaked = p_relay * load(block, lines.GAIN_SI + at)
+        residual = load(block, lines.SIC_RESIDUAL + at)
+        store_lines(block, lines.SINR_STRONG + at, sinrs(S, W, relayed, leaked, alpha, residual))
+        store(numbers, batch.ALPHA * row + start + at, alpha)
+        store(numbers, batch.P_RELAY * row + start + at, p_relay)
+        store(flags, batch.PROPOSED * row + start + at, has_point)
     for at in range(0, size, WIDTH):
-        alpha, own, relayed = (
-            load(numbers, ALPHA * row + start + at),
-            load(block, LOW + at),
-            load(block, HIGH + at),
+        is_valid, strong, weak = checked_rates(
+            load(numbers, batch.ALPHA * row + start + at),
+            load(block, lines.SINR_STRONG + at),
+            load(block, lines.SINR_WEAK + at),
+            c,
+            _threshold_at(block, lines.R_MIN_STRONG, at),
+            _threshold_at(block, lines.R_MIN_WEAK, at),
         )
-        needs = _needs(block, R_MIN_STRONG, at), _needs(block, R_MIN_WEAK, at)
-        valid, strong, weak = judged(alpha, own, relayed, c, needs[0], needs[1])
-        store(numbers, RATE_STRONG * row + start + at, strong)
-        store(numbers, RATE_WEAK * row + start + at, weak)
-        store(numbers, SUM_RATE * row + start + at, strong + weak)
-        store(flags, FEASIBLE * row + start + at, valid)
-        choose(block, at, valid)
+        store(numbers, batch.RATE_STRONG * row + start + at, strong)
+        store(numbers, batch.RATE_WEAK * row + start + at, weak)
+        store(numbers, batch.SUM_RATE * row + start + at, strong + weak)
+        store(flags, batch.FEASIBLE * row + start + at, is_valid)
+        select(block, at, is_valid)
+
+
+@inlined
+def _varies(inputs: Any, line: int) -> bool:
+    """Tell whether the input that fills this line differs from pair to pair."""
+    return inputs[(line - lines.GAIN_STRONG) // BLOCK].size > 1
+
+
+@inlined
+def _threshold_at(block: Any, r_min_line: int, at: int) -> Any:
+    """Give the rate that a user needs: the larger of `r_min` and its per-user threshold."""
+    return np.fmax(load(block, lines.R_MIN + at), load(block, r_min_line + at))

@@ -1,6 +1,7 @@
-"""A kernel for a batch of pairs under each objective.
+"""A kernel for each objective, for pairs with any thresholds, weights and residual.
 
-Each has the arguments of `pairs.solve_pairs`, but `inputs` holds all twelve numbers of the problem before δ.
+`batch` explains the kernels' arguments. Each kernel reads a block of pairs, finds their best
+points, checks those, and writes their values.
 """
 
 from typing import Any
@@ -9,180 +10,200 @@ import numpy as np
 
 from problems.models.cooperative.pair import ALL_NUMBERS, InnerProblem
 from problems.models.cooperative.rates import sinr_threshold
-from solvers.cell.fast.extended import block as b
-from solvers.cell.fast.extended.searches import find_ends, raise_sum
-from solvers.jit.compiler import GIVEN_REALS, called, entry, inlined
+from solvers.jit.compiler import called, inlined
 from solvers.jit.lanes import WIDTH, any_of, load, spread, store
 from solvers.results import Solutions
-from solvers.subchannel.closed_form.formulas import min_power, sum_rate
-from solvers.subchannel.closed_form.formulas.max_min import fairest
-from solvers.subchannel.closed_form.formulas.points import Candidate, frontier
-from solvers.subchannel.closed_form.pair_kernels import (
-    AFTER_INPUTS,
+from solvers.subchannel.closed_form.formulas import max_min, min_power, sum_rate
+from solvers.subchannel.closed_form.formulas.points import Point, frontier
+from solvers.subchannel.closed_form.kernels import lines
+from solvers.subchannel.closed_form.kernels.base import best_point
+from solvers.subchannel.closed_form.kernels.batch import (
+    P_BS_USED,
     P_RELAY,
-    POWER,
     RATE_STRONG,
     RATE_WEAK,
     VALUE,
-    propose_lanes,
-    run,
+    PairKernel,
+    pair_entry,
+    solve_batch,
 )
+from solvers.subchannel.closed_form.kernels.block import (
+    best_at,
+    new_block,
+    new_subset,
+    pair_at,
+    read_pairs,
+    select,
+    selected_at,
+    store_lines,
+    write_checked,
+)
+from solvers.subchannel.closed_form.kernels.lines import BLOCK
+from solvers.subchannel.closed_form.kernels.searches import find_ends, maximise_sum
 
-_pair_kernel = entry((GIVEN_REALS,) * (len(ALL_NUMBERS) + 1), *AFTER_INPUTS)
-
-
-@inlined
-def _start(block: Any, size: int, adaptive: bool) -> bool:
-    """On the frontier. Chooses the pairs that may do better off it, and gives whether there are any."""
-    some_chosen = False
-    for at in range(0, size, WIDTH):
-        pair, r_min = b.pair_at(block, at), load(block, b.R_MIN + at)
-        strong, weak = load(block, b.WEIGHT_STRONG + at), load(block, b.WEIGHT_WEAK + at)
-        own = np.fmax(load(block, b.R_MIN_STRONG + at), load(block, b.R_MIN_WEAK + at))
-        is_papers = (own <= r_min) & (strong == 1.0) & (weak == 1.0) & (pair.residual == 0.0)
-        known = Candidate(own, own, own)
-        if any_of(np.where(is_papers, 0.0, 1.0) > 0.0):
-            known = frontier(pair, adaptive)
-        if any_of(
-            is_papers
-        ):  # a pair's answer must not depend on its batch, even in the last digit
-            alpha, t = propose_lanes(
-                pair.S, pair.W, pair.d, pair.s, load(block, b.DELTA + at), adaptive
-            )
-            merit = np.where(is_papers, np.where(t >= 0.0, 0.0, -np.inf), known.merit)
-            known = Candidate(
-                np.where(is_papers, alpha, known.alpha), np.where(is_papers, t, known.t), merit
-            )
-        weights = sum_rate.relative(strong, weak)
-        free = sum_rate.may_leave_frontier(pair, weights, known)
-        b.put(block, b.BEST + at, known)
-        b.put(block, b.WEIGHTS + at, weights)
-        b.choose(block, at, free)
-        some_chosen |= any_of(free)
-    return some_chosen
+# Under "min-power", the line of the score holds the share of the base station's budget in use.
+_BEST_USED = lines.BEST_SCORE
 
 
-@_pair_kernel
+@pair_entry(ALL_NUMBERS)
 def solve_sum_rate(
     inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
 ) -> None:
-    block, relaying, few = b.new_block(), b.new_part(), b.new_part()
+    """Maximise each pair's weighted sum rate."""
+    block = new_block()
+    relaying = new_subset()
+    spare = new_subset()
     row = numbers.shape[1]
-    for start in range(first * WIDTH, last * WIDTH, b.BLOCK):
-        size = min(b.BLOCK, last * WIDTH - start)
-        b.read(inputs, start, size, c, block, start == first * WIDTH)
-        if _start(block, size, adaptive):
-            raise_sum(block, size, adaptive, relaying, few)
-        b.check(block, start, size, c, b.P_BS, numbers, flags)
+    for start in range(first * WIDTH, last * WIDTH, BLOCK):
+        size = min(BLOCK, last * WIDTH - start)
+        read_pairs(inputs, start, size, c, block, start == first * WIDTH)
+        if _start_on_frontier(block, size, adaptive):
+            maximise_sum(block, size, adaptive, relaying, spare)
+        write_checked(block, start, size, c, lines.P_BS, numbers, flags)
         for at in range(0, size, WIDTH):
-            strong = load(block, b.WEIGHT_STRONG + at) * load(
-                numbers, RATE_STRONG * row + start + at
-            )
-            weak = load(block, b.WEIGHT_WEAK + at) * load(numbers, RATE_WEAK * row + start + at)
+            rate_strong = load(numbers, RATE_STRONG * row + start + at)
+            rate_weak = load(numbers, RATE_WEAK * row + start + at)
+            strong = load(block, lines.WEIGHT_STRONG + at) * rate_strong
+            weak = load(block, lines.WEIGHT_WEAK + at) * rate_weak
             store(numbers, VALUE * row + start + at, strong + weak)
 
 
-@_pair_kernel
+@inlined
+def _start_on_frontier(block: Any, size: int, adaptive: bool) -> bool:
+    """Put each pair at the frontier's point, and select those that may do better off it.
+
+    It gives whether any is selected. A pair that poses the paper's problem gets the point of that
+    problem's kernel, so that not even the last digit of an answer depends on the rest of the batch.
+    """
+    any_selected = False
+    for at in range(0, size, WIDTH):
+        pair = pair_at(block, at)
+        weight_strong = load(block, lines.WEIGHT_STRONG + at)
+        weight_weak = load(block, lines.WEIGHT_WEAK + at)
+        per_user = np.fmax(load(block, lines.R_MIN_STRONG + at), load(block, lines.R_MIN_WEAK + at))
+        is_unweighted = (weight_strong == 1.0) & (weight_weak == 1.0)
+        is_base = (per_user <= load(block, lines.R_MIN + at)) & is_unweighted
+        is_base = is_base & (pair.residual == 0.0)
+        best = Point(spread(0.0), spread(0.0), spread(0.0))
+        if any_of(np.where(is_base, 0.0, 1.0) > 0.0):
+            best = frontier(pair, adaptive)
+        if any_of(is_base):
+            delta = load(block, lines.DELTA + at)
+            alpha, t = best_point(pair.S, pair.W, pair.d, pair.s, delta, adaptive)
+            best = Point(
+                np.where(is_base, alpha, best.alpha),
+                np.where(is_base, t, best.t),
+                np.where(is_base, np.where(t >= 0.0, 0.0, -np.inf), best.score),
+            )
+        weights = sum_rate.normalised(weight_strong, weight_weak)
+        may_improve = sum_rate.may_leave_frontier(pair, weights, best.score)
+        store_lines(block, lines.BEST_ALPHA + at, best)
+        store_lines(block, lines.RELATIVE_STRONG + at, weights)
+        select(block, at, may_improve)
+        any_selected |= any_of(may_improve)
+    return any_selected
+
+
+@pair_entry(ALL_NUMBERS)
 def solve_max_min(
     inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
 ) -> None:
-    block, part = b.new_block(), b.new_part()
+    """Maximise the lesser of each pair's two rates."""
+    block = new_block()
+    subset = new_subset()
     row = numbers.shape[1]
-    for start in range(first * WIDTH, last * WIDTH, b.BLOCK):
-        size = min(b.BLOCK, last * WIDTH - start)
-        b.read(inputs, start, size, c, block, start == first * WIDTH)
+    for start in range(first * WIDTH, last * WIDTH, BLOCK):
+        size = min(BLOCK, last * WIDTH - start)
+        read_pairs(inputs, start, size, c, block, start == first * WIDTH)
         for at in range(0, size, WIDTH):
-            known = frontier(b.pair_at(block, at), adaptive)
-            b.put(block, b.BEST + at, known)
-            b.choose(block, at, known.merit >= 0.0)
-        find_ends(block, size, True, adaptive, part)
+            best = frontier(pair_at(block, at), adaptive)
+            store_lines(block, lines.BEST_ALPHA + at, best)
+            select(block, at, best.score >= 0.0)
+        find_ends(block, size, True, adaptive, subset)
         for at in range(0, size, WIDTH):
-            known = b.best_at(block, at)
-            if any_of(known.merit >= 0.0):
-                alpha, t, _ = fairest(
-                    b.pair_at(block, at), known, load(block, b.END + at), adaptive
-                )
-                b.put(block, b.BEST + at, (alpha, t))
-        b.check(block, start, size, c, b.P_BS, numbers, flags)
+            best = best_at(block, at)
+            if any_of(best.score >= 0.0):
+                t_end = load(block, lines.T_END + at)
+                found = max_min.fairest(pair_at(block, at), best, t_end, adaptive)
+                # The frontier's score stays, since it is what tells a feasible pair.
+                store_lines(block, lines.BEST_ALPHA + at, (found.alpha, found.t))
+        write_checked(block, start, size, c, lines.P_BS, numbers, flags)
         for at in range(start, start + size, WIDTH):
-            strong, weak = (
-                load(numbers, RATE_STRONG * row + at),
-                load(numbers, RATE_WEAK * row + at),
-            )
-            store(numbers, VALUE * row + at, np.fmin(strong, weak))
+            rate_strong = load(numbers, RATE_STRONG * row + at)
+            rate_weak = load(numbers, RATE_WEAK * row + at)
+            store(numbers, VALUE * row + at, np.fmin(rate_strong, rate_weak))
 
 
-# The lines of the other objectives' searches. `put` fills two in a row, and `check` overwrites LOW and HIGH.
-_MEET, _POWER, _TURN, _SPENT = b.WEIGHTS, b.LEVEL, b.LOW, b.HIGH
-_T, _USED = b.BEST_T, b.BEST_MERIT
-
-
-@inlined
-def _try(block: Any, at: int, trial: Any) -> None:
-    needed = min_power.used_at(b.pair_at(block, at), trial, load(block, _MEET + at))
-    p_bs, budget = load(block, b.P_BS + at), load(block, b.BUDGET + at)
-    t, used = load(block, _T + at), load(block, _USED + at)
-    b.put(block, _T + at, min_power.cheaper(p_bs, budget, t, used, trial, needed))
+@pair_entry(ALL_NUMBERS)
+def solve_min_power(
+    inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
+) -> None:
+    """Minimise the power with which each pair meets its thresholds."""
+    block = new_block()
+    row = numbers.shape[1]
+    for start in range(first * WIDTH, last * WIDTH, BLOCK):
+        size = min(BLOCK, last * WIDTH - start)
+        read_pairs(inputs, start, size, c, block, start == first * WIDTH)
+        for at in range(0, size, WIDTH):
+            t_meet, t_max = min_power.useful_range(pair_at(block, at), adaptive)
+            store(block, lines.T_MEET + at, t_meet)
+            store(block, lines.BEST_T + at, t_max)
+        for at in range(0, size, WIDTH):
+            t = load(block, lines.BEST_T + at)
+            used = min_power.used_at(pair_at(block, at), t, load(block, lines.T_MEET + at))
+            store(block, _BEST_USED + at, used)
+        if adaptive:
+            _try_less_relaying(block, size)
+        for at in range(0, size, WIDTH):
+            t = load(block, lines.BEST_T + at)
+            alpha, t, used = min_power.point(pair_at(block, at), t, load(block, _BEST_USED + at))
+            store_lines(block, lines.BEST_ALPHA + at, (alpha, t, used))
+            store(block, lines.P_BS_USED + at, used * load(block, lines.P_BS + at))
+        write_checked(block, start, size, c, lines.P_BS_USED, numbers, flags)
+        for at in range(0, size, WIDTH):
+            p_bs_used = load(block, lines.P_BS_USED + at)
+            p_relay = load(numbers, P_RELAY * row + start + at)
+            value = np.where(selected_at(block, at), c * (p_bs_used + p_relay), 0.0)
+            store(numbers, VALUE * row + start + at, value)
+            store(numbers, P_BS_USED * row + start + at, p_bs_used)
 
 
 @called
 def _try_less_relaying(block: Any, size: int) -> None:
+    """Try the two inner candidates, and then a silent relay, against the largest useful t."""
     for at in range(0, size, WIDTH):
-        price = load(block, b.BUDGET + at) / load(block, b.P_BS + at)
-        b.put(
-            block,
-            _TURN + at,
-            min_power.inner_candidates(b.pair_at(block, at), price, load(block, _T + at)),
-        )
-    for line in (_TURN, _SPENT):
+        price = load(block, lines.P_RELAY_MAX + at) / load(block, lines.P_BS + at)
+        t_max = load(block, lines.BEST_T + at)
+        candidates = min_power.inner_candidates(pair_at(block, at), price, t_max)
+        store_lines(block, lines.T_STATIONARY + at, candidates)
+    for line in (lines.T_STATIONARY, lines.T_AT_BUDGET):
         for at in range(0, size, WIDTH):
             if any_of(load(block, line + at) > 0.0):
-                _try(block, at, load(block, line + at))
+                _keep_if_cheaper(block, at, load(block, line + at))
     for at in range(0, size, WIDTH):
-        _try(block, at, spread(0.0))
+        _keep_if_cheaper(block, at, spread(0.0))
 
 
-@_pair_kernel
-def solve_min_power(
-    inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
-) -> None:
-    block, row = b.new_block(), numbers.shape[1]
-    for start in range(first * WIDTH, last * WIDTH, b.BLOCK):
-        size = min(b.BLOCK, last * WIDTH - start)
-        b.read(inputs, start, size, c, block, start == first * WIDTH)
-        for at in range(0, size, WIDTH):
-            meet, far = min_power.far_end(b.pair_at(block, at), adaptive)
-            store(block, _MEET + at, meet)
-            store(block, _T + at, far)
-        for at in range(0, size, WIDTH):
-            pair, t = b.pair_at(block, at), load(block, _T + at)
-            store(block, _USED + at, min_power.used_at(pair, t, load(block, _MEET + at)))
-        if adaptive:
-            _try_less_relaying(block, size)
-        for at in range(0, size, WIDTH):
-            found = min_power.point(
-                b.pair_at(block, at), load(block, _T + at), load(block, _USED + at)
-            )
-            b.put(block, b.BEST + at, found)
-            store(block, _POWER + at, found[2] * load(block, b.P_BS + at))
-        b.check(block, start, size, c, _POWER, numbers, flags)
-        for at in range(0, size, WIDTH):
-            power, p = load(block, _POWER + at), load(numbers, P_RELAY * row + start + at)
-            value = np.where(b.chosen_at(block, at), c * (power + p), 0.0)
-            store(numbers, VALUE * row + start + at, value)
-            store(numbers, POWER * row + start + at, power)
+@inlined
+def _keep_if_cheaper(block: Any, at: int, t: Any) -> None:
+    """Move the pairs to the relay power t, where that takes no more power in all."""
+    candidate = t, min_power.used_at(pair_at(block, at), t, load(block, lines.T_MEET + at))
+    best = load(block, lines.BEST_T + at), load(block, _BEST_USED + at)
+    p_bs = load(block, lines.P_BS + at)
+    p_relay_max = load(block, lines.P_RELAY_MAX + at)
+    store_lines(block, lines.BEST_T + at, min_power.cheaper(p_bs, p_relay_max, best, candidate))
 
 
-# Each objective's kernel, and about how many of the paper's pairs take as long as one of its own.
 KERNELS = {
-    "sum-rate": (solve_sum_rate, 12),
-    "max-min": (solve_max_min, 6),
-    "min-power": (solve_min_power, 3),
+    "sum-rate": PairKernel(solve_sum_rate, ALL_NUMBERS, rows=VALUE + 1, cost=12),
+    "max-min": PairKernel(solve_max_min, ALL_NUMBERS, rows=VALUE + 1, cost=6),
+    "min-power": PairKernel(solve_min_power, ALL_NUMBERS, rows=P_BS_USED + 1, cost=3),
 }
 
 
 def solve(pairs: InnerProblem, mode: str) -> Solutions | None:
-    delta = (
-        sinr_threshold(pairs.r_min, mode) if pairs.objective == "sum-rate" else 0.0
-    )  # no other kernel reads it
-    return run(*KERNELS[pairs.objective], pairs, mode, ALL_NUMBERS, delta, value_row=VALUE)
+    """Solve pairs under an objective of `KERNELS`. It gives None if nothing can be compiled."""
+    kernel = KERNELS[pairs.objective]
+    reads_delta = kernel.code is solve_sum_rate
+    delta = sinr_threshold(pairs.r_min, mode) if reads_delta else 0.0
+    return solve_batch(kernel, pairs, mode, delta)

@@ -1,145 +1,162 @@
-"""From the frontier's point to the best one, for the chosen pairs of a block. Each step gathers those that need it."""
+"""The searches that lead from the frontier's point to the best one, for a block's selected pairs.
+
+They take the same steps as `formulas.vectorised`. Each step gathers the pairs that need it into a
+`Subset`, so that no lane of a vector is idle.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from solvers.cell.fast.extended import block as b
 from solvers.jit.compiler import called, inlined
 from solvers.jit.lanes import WIDTH, any_of, load, spread, store
 from solvers.subchannel.closed_form.formulas import points, sum_rate
-from solvers.subchannel.closed_form.formulas.points import Candidate, better
+from solvers.subchannel.closed_form.formulas.points import better
+from solvers.subchannel.closed_form.kernels import lines
+from solvers.subchannel.closed_form.kernels.block import (
+    Subset,
+    best_at,
+    gather_selected,
+    pair_at,
+    scatter_back,
+    select,
+    selected_at,
+    store_lines,
+    weights_at,
+)
 
 
 @called
-def find_ends(block: Any, size: int, balanced: bool, adaptive: bool, part: b.Part) -> None:
-    """Fill the line END with the most relay power that can help a chosen pair."""
+def find_ends(block: Any, size: int, is_max_min: bool, adaptive: bool, subset: Subset) -> None:
+    """Fill the line T_END with the most relay power that can help each selected pair."""
     for at in range(0, size, WIDTH):
-        store(block, b.END + at, spread(1.0))
+        store(block, lines.T_END + at, spread(1.0))
     if not adaptive:
         return
     for at in range(0, size, WIDTH):
-        b.choose(
-            block, at, b.chosen_at(block, at) & points.is_inside(b.pair_at(block, at), balanced)
-        )
-    some, count = part.block, b.gather(block, size, b.WEIGHTS, part)
+        needs_search = points.ends_within_budget(pair_at(block, at), is_max_min)
+        select(block, at, selected_at(block, at) & needs_search)
+    count = gather_selected(block, size, lines.RESIDUAL, subset)
+    gathered = subset.block
     for at in range(0, count, WIDTH):
-        store(some, b.END + at, spread(1.0))
-    for factor in points.FACTORS:
+        store(gathered, lines.T_END + at, spread(1.0))
+    for factor in points.BISECTION_FACTORS:
         for at in range(0, count, WIDTH):
-            store(
-                some,
-                b.END + at,
-                points.narrowed(b.pair_at(some, at), load(some, b.END + at), factor, balanced),
-            )
+            above = load(gathered, lines.T_END + at)
+            above = points.bisect_end(pair_at(gathered, at), above, factor, is_max_min)
+            store(gathered, lines.T_END + at, above)
     for at in range(0, count, WIDTH):
-        store(
-            some,
-            b.END + at,
-            points.interpolated(b.pair_at(some, at), load(some, b.END + at), balanced),
-        )
-    b.scatter(part, count, b.END, b.CHOSEN, block)
-
-
-@inlined
-def _keep(block: Any, at: int, found: Candidate) -> None:
-    """For the chosen pairs."""
-    chosen, known = b.chosen_at(block, at), b.best_at(block, at)
-    alpha, t = np.where(chosen, found.alpha, known.alpha), np.where(chosen, found.t, known.t)
-    b.put(block, b.BEST + at, (alpha, t, np.where(chosen, found.merit, known.merit)))
-
-
-@inlined
-def _try_silence(block: Any, size: int) -> None:
-    """Leaves those pairs chosen that may gain by relaying, after two bounds."""
-    for at in range(0, size, WIDTH):
-        if any_of(b.chosen_at(block, at)):
-            _keep(
-                block,
-                at,
-                sum_rate.without_relay(
-                    b.pair_at(block, at), b.weights_at(block, at), b.best_at(block, at)
-                ),
-            )
-    _bound_relaying(block, size, b.WEAK_BITS, b.WEAK_DELTA)
-    for at in range(0, size, WIDTH):
-        if any_of(b.chosen_at(block, at)):
-            store(block, b.LOW + at, sum_rate.sinr_of(load(block, b.LEVEL + at)))
-    _bound_relaying(block, size, b.LEVEL, b.LOW)
+        above = load(gathered, lines.T_END + at)
+        t_end = points.interpolate_end(pair_at(gathered, at), above, is_max_min)
+        store(gathered, lines.T_END + at, t_end)
+    scatter_back(subset, count, lines.T_END, lines.T_END, block)
 
 
 @called
-def _bound_relaying(block: Any, size: int, level_line: int, delta_line: int) -> None:
+def maximise_sum(block: Any, size: int, adaptive: bool, relaying: Subset, spare: Subset) -> None:
+    """Move each selected pair from the frontier's point to the highest weighted sum rate.
+
+    Its score is x before, and the weighted sum of its bits after. The two subsets are scratch.
+    """
     for at in range(0, size, WIDTH):
-        if any_of(b.chosen_at(block, at)):
-            may_gain, level = sum_rate.may_gain_by_relay(
-                b.pair_at(block, at), b.weights_at(block, at), load(block, b.BEST_MERIT + at),
-                load(block, b.STRONG_BITS + at), load(block, level_line + at), load(block, delta_line + at),
-            )  # fmt: skip
-            store(block, b.LEVEL + at, level)
-            b.choose(block, at, b.chosen_at(block, at) & may_gain)
+        x = load(block, lines.BEST_SCORE + at)
+        score = sum_rate.frontier_score(weights_at(block, at), x, load(block, lines.BITS_WEAK + at))
+        store(block, lines.BEST_SCORE + at, np.where(selected_at(block, at), score, x))
+    if adaptive:
+        _try_silent_relay(block, size)
+        _select_may_gain_by_relay(block, size)
+    count = gather_selected(block, size, lines.BEST_SCORE, relaying)
+    gathered = relaying.block
+    for at in range(0, count, WIDTH):
+        store(gathered, lines.SELECTED + at, spread(1.0))
+    find_ends(gathered, count, False, adaptive, spare)
+    for at in range(0, count, WIDTH):
+        pair = pair_at(gathered, at)
+        t_end = load(gathered, lines.T_END + at)
+        best = sum_rate.with_relay(pair, weights_at(gathered, at), best_at(gathered, at), t_end)
+        store_lines(gathered, lines.BEST_ALPHA + at, best)
+    if adaptive:
+        _bracket_peaks(gathered, count, spare)
+        _try_peaks(gathered, count, spare)
+    scatter_back(relaying, count, lines.BEST_ALPHA, lines.BEST_SCORE, block)
 
 
 @inlined
-def _try_peaks(block: Any, size: int, part: b.Part) -> None:
+def _try_silent_relay(block: Any, size: int) -> None:
+    """Move each selected pair to the best point on the line t = 0, if that is better."""
     for at in range(0, size, WIDTH):
-        pair = b.pair_at(block, at)
-        last = sum_rate.last_level(pair, load(block, b.END + at))
-        store(block, b.LEVEL + at, last)
-        store(block, b.LOW + at, spread(0.0))
-        b.choose(block, at, sum_rate.may_peak(pair, last))
-    some, count = part.block, b.gather(block, size, b.BEST, part)
+        selected = selected_at(block, at)
+        if any_of(selected):
+            best = best_at(block, at)
+            found = sum_rate.without_relay(pair_at(block, at), weights_at(block, at), best)
+            store(block, lines.BEST_ALPHA + at, np.where(selected, found.alpha, best.alpha))
+            store(block, lines.BEST_T + at, np.where(selected, found.t, best.t))
+            store(block, lines.BEST_SCORE + at, np.where(selected, found.score, best.score))
+
+
+@inlined
+def _select_may_gain_by_relay(block: Any, size: int) -> None:
+    """Keep selected only the pairs that may gain by relaying, by a bound and then a tighter one."""
+    _bound_relaying(block, size, lines.BITS_WEAK, lines.DELTA_WEAK)
+    for at in range(0, size, WIDTH):
+        if any_of(selected_at(block, at)):
+            delta = sum_rate.sinr_of(load(block, lines.BREAK_EVEN_BITS + at))
+            store(block, lines.BREAK_EVEN_DELTA + at, delta)
+    _bound_relaying(block, size, lines.BREAK_EVEN_BITS, lines.BREAK_EVEN_DELTA)
+
+
+@called
+def _bound_relaying(block: Any, size: int, bits_line: int, delta_line: int) -> None:
+    """Apply `may_gain_by_relay`, from the weak user's bits and SINR that these two lines hold."""
+    for at in range(0, size, WIDTH):
+        if any_of(selected_at(block, at)):
+            may_gain, break_even = sum_rate.may_gain_by_relay(
+                pair_at(block, at),
+                weights_at(block, at),
+                load(block, lines.BEST_SCORE + at),
+                load(block, lines.BITS_STRONG + at),
+                load(block, bits_line + at),
+                load(block, delta_line + at),
+            )
+            store(block, lines.BREAK_EVEN_BITS + at, break_even)
+            select(block, at, selected_at(block, at) & may_gain)
+
+
+@inlined
+def _bracket_peaks(block: Any, size: int, subset: Subset) -> None:
+    """Fill the bracket around each pair's peak inside the crossing. Its low end is 0 for none."""
+    for at in range(0, size, WIDTH):
+        pair = pair_at(block, at)
+        D_end = sum_rate.crossing_end(pair, load(block, lines.T_END + at))
+        store(block, lines.D_END + at, D_end)
+        store(block, lines.PEAK_LOW + at, spread(0.0))
+        select(block, at, sum_rate.may_peak(pair, D_end))
+    count = gather_selected(block, size, lines.D_END, subset)
+    gathered = subset.block
     for at in range(0, count, WIDTH):
-        found = sum_rate.bracket(
-            b.pair_at(some, at), b.weights_at(some, at), load(some, b.LEVEL + at)
-        )
-        b.put(some, b.LOW + at, found)
-    b.scatter(part, count, b.LOW, b.END, block)
+        D_end = load(gathered, lines.D_END + at)
+        bracket = sum_rate.bracket_peak(pair_at(gathered, at), weights_at(gathered, at), D_end)
+        store_lines(gathered, lines.PEAK_LOW + at, bracket)
+    scatter_back(subset, count, lines.PEAK_LOW, lines.PEAK_HIGH, block)
+
+
+@inlined
+def _try_peaks(block: Any, size: int, subset: Subset) -> None:
+    """Narrow each bracket down to its peak, and move the pair there if that is better."""
     for at in range(0, size, WIDTH):
-        b.choose(block, at, load(block, b.LOW + at) > 0.0)
-    count = b.gather(block, size, b.END, part)
+        select(block, at, load(block, lines.PEAK_LOW + at) > 0.0)
+    count = gather_selected(block, size, lines.PEAK_HIGH, subset)
+    gathered = subset.block
     for _ in range(sum_rate.HALVINGS):
         for at in range(0, count, WIDTH):
-            low, high = load(some, b.LOW + at), load(some, b.HIGH + at)
-            b.put(
-                some,
-                b.LOW + at,
-                sum_rate.halved(b.pair_at(some, at), b.weights_at(some, at), low, high),
+            low = load(gathered, lines.PEAK_LOW + at)
+            high = load(gathered, lines.PEAK_HIGH + at)
+            half = sum_rate.halve_bracket(
+                pair_at(gathered, at), weights_at(gathered, at), low, high
             )
+            store_lines(gathered, lines.PEAK_LOW + at, half)
     for at in range(0, count, WIDTH):
-        pair, weights, delta = (
-            b.pair_at(some, at),
-            b.weights_at(some, at),
-            load(some, b.HIGH + at) - 1.0,
-        )
-        b.put(
-            some,
-            b.BEST + at,
-            better(b.best_at(some, at), sum_rate.on_crossing(pair, weights, delta)),
-        )
-    b.scatter(part, count, b.BEST, b.LOW, block)
-
-
-@called
-def raise_sum(block: Any, size: int, adaptive: bool, relaying: b.Part, few: b.Part) -> None:
-    """Before, a chosen pair's merit is x on the frontier. After, it is the highest sum of its `Weights` times bits."""
-    for at in range(0, size, WIDTH):
-        x, weak_bits = load(block, b.BEST_MERIT + at), load(block, b.WEAK_BITS + at)
-        merit = sum_rate.start_merit(b.weights_at(block, at), x, weak_bits)
-        store(block, b.BEST_MERIT + at, np.where(b.chosen_at(block, at), merit, x))
-    if adaptive:
-        _try_silence(block, size)
-    some, count = relaying.block, b.gather(block, size, b.LOW, relaying)
-    for at in range(0, count, WIDTH):
-        store(some, b.CHOSEN + at, spread(1.0))
-    find_ends(some, count, False, adaptive, few)
-    for at in range(0, count, WIDTH):
-        pair, weights = b.pair_at(some, at), b.weights_at(some, at)
-        b.put(
-            some,
-            b.BEST + at,
-            sum_rate.with_relay(pair, weights, b.best_at(some, at), load(some, b.END + at)),
-        )
-    if adaptive:
-        _try_peaks(some, count, few)
-    b.scatter(relaying, count, b.BEST, b.LOW, block)
+        delta = load(gathered, lines.PEAK_HIGH + at) - 1.0
+        peak = sum_rate.on_crossing(pair_at(gathered, at), weights_at(gathered, at), delta)
+        store_lines(gathered, lines.BEST_ALPHA + at, better(best_at(gathered, at), peak))
+    scatter_back(subset, count, lines.BEST_ALPHA, lines.BEST_SCORE, block)
