@@ -6,7 +6,13 @@ from hypothesis import given
 
 from problems import InnerProblem
 from problems.families import ALL_FAMILIES, FAMILIES, draw_block
-from problems.models.cooperative.pair import FIELDS, NUMBER_FIELDS, WIDER_FIELDS, WORD_FIELDS, take
+from problems.models.cooperative.pair import (
+    EXTENDED_FIELDS,
+    FIELDS,
+    NUMBER_FIELDS,
+    WORD_FIELDS,
+    take,
+)
 from problems.models.cooperative.rates import rates, sinr_threshold, thresholds
 from problems.models.cooperative.threshold import alpha_bounds, least_p_bs
 from problems.scenario import Scenario, cell_fading
@@ -72,10 +78,10 @@ def test_every_two_peak_pair_has_two_local_optima(given):
 @pytest.mark.parametrize("mode", ["fd", "hd", "noma", "hybrid"])
 @pytest.mark.parametrize("relay", ["adaptive", "fixed"])
 @pytest.mark.parametrize(
-    "wider", [{}, {"sic_residual": 0.3, "r_min_weak": 0.8}, {"r_min": 0.0, "r_min_strong": 2.0}]
+    "extended", [{}, {"sic_residual": 0.3, "r_min_weak": 0.8}, {"r_min": 0.0, "r_min_strong": 2.0}]
 )
-def test_edge_pairs_lie_within_a_percent_of_the_edge_on_both_sides(mode, relay, wider):
-    pairs = family("edge", mode=mode, relay=relay, **wider)
+def test_edge_pairs_lie_within_a_percent_of_the_edge_on_both_sides(mode, relay, extended):
+    pairs = family("edge", mode=mode, relay=relay, **extended)
     assert 0.45 < solve_inner(pairs).feasible.mean() < 0.55
     assert solve_inner(replace(pairs, p_bs=pairs.p_bs * 1.011)).feasible.all()
     assert not solve_inner(replace(pairs, p_bs=pairs.p_bs * 0.989)).feasible.any()
@@ -102,7 +108,7 @@ def test_every_inner_peak_pair_has_its_optimum_inside_the_crossing(given):
 @pytest.mark.parametrize(
     ("name", "objective"), [("weighted", "sum-rate"), ("max-min",) * 2, ("min-power",) * 2]
 )
-def test_the_wider_families_pose_their_problems(name, objective):
+def test_the_extended_families_pose_their_problems(name, objective):
     pairs = family(name)
     strong, weak = (sinr_threshold(rate, "fd") for rate in thresholds(pairs))
     assert pairs.objective == objective and 0.4 < (strong > weak).mean() < 0.6
@@ -112,7 +118,7 @@ def test_the_wider_families_pose_their_problems(name, objective):
 
 
 @pytest.mark.parametrize("name", ALL_FAMILIES)
-def test_the_wider_settings_apply_to_every_family(name):
+def test_the_extended_settings_apply_to_every_family(name):
     chosen = {"r_min_strong": 0.7, "r_min_weak": 0.4, "sic_residual": 0.02}
     settings = (
         [{"objective": name}] if name in ("max-min", "min-power") else [{"objective": "max-min"}]
@@ -122,7 +128,7 @@ def test_the_wider_settings_apply_to_every_family(name):
     )
     for setting in settings:
         columns = draw_block(name, 0, 0, chosen | setting)
-        assert set(columns) == {*FIELDS, *WIDER_FIELDS}
+        assert set(columns) == {*FIELDS, *EXTENDED_FIELDS}
         assert all((columns[field] == value).all() for field, value in (chosen | setting).items())
 
 
@@ -142,7 +148,9 @@ def test_a_family_refuses_what_it_cannot_take(name, given, reason):
 
 
 def test_the_other_families_stress_what_they_say():
-    wide, physical, degenerate = family("wide"), family("physical"), family("degenerate")
+    wide = family("wide")
+    physical = family("physical")
+    degenerate = family("degenerate")
     assert wide.gain_d2d.max() / wide.gain_d2d.min() > 10**14.9
     assert np.median(physical.gain_strong) < 1e-9 and physical.p_bs.min() > 1e13
     assert (degenerate.gain_strong == degenerate.gain_weak).mean() > 0.2

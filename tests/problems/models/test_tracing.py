@@ -138,7 +138,8 @@ FOLLOWED = [
 @pytest.mark.parametrize("body", FOLLOWED)
 def test_the_graph_computes_what_the_function_does(tmp_path, body):
     mine = load_model(written(tmp_path, body))
-    groups, point = some_groups(mine), np.random.default_rng(2).uniform([0, 0.5], [1, 2], (20, 2))
+    groups = some_groups(mine)
+    point = np.random.default_rng(2).uniform([0, 0.5], [1, 2], (20, 2))
     with np.errstate(all="ignore"):
         called = [
             mine(group, *at).value for group, at in zip(each_group(groups), point, strict=True)

@@ -66,7 +66,8 @@ def test_a_wrong_statement_is_refused(tmp_path, changes, remedy):
 
 def test_options_make_another_graph_and_a_pickle_needs_no_function(tmp_path):
     name = written(tmp_path, "x = k * a")
-    mine, other = load_model(name), load_model(f"{name}[k=3]")
+    mine = load_model(name)
+    other = load_model(f"{name}[k=3]")
     assert other.graph == mine.options(k=3).graph != mine.graph
     assert some_groups(other).options == {"k": 3} and some_groups(mine).options == {"k": 0.5}
     with pytest.raises(ValueError, match="no option c; its options are: k"):

@@ -68,6 +68,7 @@ def choose_pairs(
     odd = cells.users % 2
     size = cells.users + odd
     candidates = _new_candidates(size, odd, tables.between_halves)
+    mate = candidates.matching.mate
     lone_served = np.empty(size)
     lone_value = np.empty(size)
     for number in range(first, last):
@@ -80,7 +81,7 @@ def choose_pairs(
         values = tables.values[number - first]
         _fill_candidates(values, lone_served, lone_value, extensions, candidates)
         _match_best(candidates, extensions.sense, extensions.is_max_min, cells.mode != HD)
-        write_matched_pairs(candidates.matching.mate, user_at, pairs, number * size // 2)
+        write_matched_pairs(mate, user_at, pairs, number * size // 2)
 
 
 @allocating

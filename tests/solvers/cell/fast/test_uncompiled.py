@@ -1,4 +1,4 @@
-"""Small work runs the kernels' source as plain Python, and must get the bits that the compiled code gives."""
+"""Small work runs the kernels uncompiled, and must get the bits that the compiled code gives."""
 
 from dataclasses import replace
 
@@ -13,11 +13,11 @@ from solvers.cell.matching.batch import mates_and_steps
 from solvers.jit import notice
 from solvers.jit.compiler import Entry
 from tests import strategies
+from tests.solvers.cell.matching.matrices import draw
 from tests.solvers.jit.test_cache import printed
-from tests.solvers.test_matching import draw
 
 
-def in_plain_python(call):
+def run_uncompiled(call):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Entry, "for_work", lambda kernel, work: kernel.uncompiled)
         return call()
@@ -26,8 +26,10 @@ def in_plain_python(call):
 def assert_same_bits(call):
     with notice.always_compiled():
         compiled = call()
-    plain = in_plain_python(call)
-    parts = (each if isinstance(each, tuple) else vars(each).values() for each in (plain, compiled))
+    uncompiled = run_uncompiled(call)
+    parts = (
+        each if isinstance(each, tuple) else vars(each).values() for each in (uncompiled, compiled)
+    )
     for found, expected in zip(*parts, strict=True):
         np.testing.assert_array_equal(found, expected, strict=True)
 
@@ -47,7 +49,7 @@ def test_ties_go_the_same_way(mode):
         assert_same_bits(lambda cell=cell: solve_cell(cell, pairing="blossom"))
 
 
-WIDER = [
+VARIANTS = [
     {},
     {"objective": "max-min"},
     {"objective": "min-power", "fallback": "alone"},
@@ -56,7 +58,7 @@ WIDER = [
 ]
 
 
-@pytest.mark.parametrize("changes", WIDER)
+@pytest.mark.parametrize("changes", VARIANTS)
 def test_every_kernel_gives_the_same(changes):
     cells = replace(draw_cells("paper", 5, 2), **changes)
     for pairing in ("hungarian", "blossom", "exhaustive", "greedy", "swap"):
@@ -82,12 +84,11 @@ def test_ties_go_the_same_way_with_four_lanes_as_with_eight():
     script = """
 from problems import draw_cells
 from solvers import solve_cell
-from solvers.jit import lanes
+from solvers.jit import compiler, lanes
+compiler.Entry.for_work = lambda kernel, work: kernel.uncompiled
 cells = draw_cells("paper", 21, 4, mode="hd", p_bs_dbm=33)
-print(lanes.WIDTH, [solve_cell(cells, pairing=name).pairs.tolist() for name in ("hungarian", "blossom")])
+plans = [solve_cell(cells, pairing=name) for name in ("hungarian", "blossom")]
+print(lanes.WIDTH, [plan.pairs.tolist() for plan in plans])
 """
-    plain = "from solvers.jit import compiler; compiler.Entry.for_work = lambda kernel, work: kernel.uncompiled"
-    four, eight = (
-        printed(plain + script, NUMBA_CPU_FEATURES=f"+fma,{sign}avx512f") for sign in "-+"
-    )
+    four, eight = (printed(script, NUMBA_CPU_FEATURES=f"+fma,{sign}avx512f") for sign in "-+")
     assert four[1:] == eight[1:] and eight[0] == "8"

@@ -1,3 +1,5 @@
+"""Matchings and assignments, against enumeration, rustworkx and SciPy."""
+
 import math
 
 import numpy as np
@@ -7,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from solvers.cell.fast.searches import best_matching
 from solvers.cell.matching import batch
+from tests.solvers.cell.matching.matrices import KINDS, draw
 
 
 def mates_and_steps(matrices):
@@ -16,51 +19,6 @@ def mates_and_steps(matrices):
 
 def best_mates(matrices):
     return mates_and_steps(matrices)[0]
-
-
-def symmetric(values):
-    lower = np.tril(values, -1)
-    return lower + lower.swapaxes(1, 2)
-
-
-def distances(points):
-    return np.linalg.norm(points[:, :, None] - points[:, None], axis=-1)
-
-
-def clusters(rng, shape):
-    """Groups of three within groups of three, so that odd cycles nest."""
-    count, size, _ = shape
-    scales = (
-        4.0**level * rng.random((count, size, 2))[:, np.arange(size) // 3**level]
-        for level in range(4)
-    )
-    return -np.rint(1e6 * distances(sum(scales)[:, rng.permutation(size)]))
-
-
-def outage(rng, shape):
-    """A few links whose rate is mostly one user's, and a penalty that outweighs all rates for the others."""
-    rates = np.sort(rng.integers(0, 2**30, shape[:2]))[:, :, None] + rng.integers(0, 2**24, shape)
-    return np.where(
-        rng.random(shape) < rng.uniform(1, 4, (shape[0], 1, 1)) / shape[1],
-        rates,
-        -(2.0**31) * shape[1],
-    )
-
-
-# Whole numbers, so that totals are exact and rustworkx can take them.
-KINDS = {
-    "uniform": lambda rng, shape: rng.integers(-(2**30), 2**30, shape),
-    "ties": lambda rng, shape: rng.integers(0, 3, shape) * (rng.random(shape) < 4 / shape[1]),
-    "all equal": lambda rng, shape: np.full(shape, -7),
-    "plane": lambda rng, shape: -np.rint(1e6 * distances(rng.random((*shape[:2], 2)))),
-    "grid": lambda rng, shape: -np.rint(2 * distances(rng.integers(0, 6, (*shape[:2], 2)))),
-    "clusters": clusters,
-    "outage": outage,
-}
-
-
-def draw(kind, count, size):
-    return symmetric(KINDS[kind](np.random.default_rng(size), (count, size, size)).astype(float))
 
 
 def totals(weights, mates):
@@ -119,8 +77,8 @@ def test_the_last_digit_decides(kind, common):
 def test_ties_that_rounding_has_blurred_end_at_the_optimum(kind):
     """A term for each vertex changes no matching's rank, but leaves no sum exact."""
     units = draw(kind, 200, 30)
-    own = np.random.default_rng(0).normal(0, 100, (200, 30, 1))
-    mates = best_mates(units / 3 + own + own.swapaxes(1, 2))
+    per_vertex = np.random.default_rng(0).normal(0, 100, (200, 30, 1))
+    mates = best_mates(units / 3 + per_vertex + per_vertex.swapaxes(1, 2))
     assert totals(units, mates) == totals(units, best_mates(units))
 
 

@@ -1,4 +1,4 @@
-"""Random pairs of the wider problem, with every awkward value that the input checks let through."""
+"""Random pairs of the extended problem, with each awkward value that the checks let through."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from problems import InnerProblem
 SCALES = {"ordinary": (-1, 3), "wide": (-6, 9), "extreme": (-20, 28)}
 
 
-def nasty_pairs(count, scale, objective, mode="fd", relay="adaptive", seed=0):
+def awkward_pairs(count, scale, objective, mode="fd", relay="adaptive", seed=0):
     rng = np.random.default_rng([seed, *"".join((scale, objective, mode, relay)).encode()])
 
     def decades(low, high):

@@ -1,6 +1,7 @@
-"""A slow search of the bare model, which knows only that with α the strong user's rate falls and the weak one's rises.
+"""A slow search of the model itself, which shares nothing with the closed form.
 
-It tries a grid of relay powers, and refines every local maximum; and at each, does the same over the feasible α.
+It knows only that the strong user's rate falls with α, and the weak one's rises. It tries a grid of
+relay powers, and refines every local maximum. At each power, it does the same over the feasible α.
 """
 
 import math
@@ -14,14 +15,17 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 
 @numba.njit
 def _sinrs(pair, power, p, alpha):
-    S, W, q, u = power * pair.gain_strong, power * pair.gain_weak, 1 + p * pair.leak, 1 - alpha
+    S = power * pair.gain_strong
+    W = power * pair.gain_weak
+    q = 1 + p * pair.leak
+    u = 1 - alpha
     weak = min(alpha * S / (u * S + q), p * pair.gain_d2d + alpha * W / (u * W + 1))
     return u * S / (pair.sic_residual * alpha * S + q), weak
 
 
 @numba.njit
 def _last_alpha(pair, power, p, strong):
-    """The float furthest from the user's favourite end that still serves it."""
+    """Find the α furthest from the user's favourite end that still serves it."""
     good, bad = (0.0, 1.0) if strong else (1.0, 0.0)
     middle = bad
     for _ in range(200):
@@ -30,7 +34,8 @@ def _last_alpha(pair, power, p, strong):
             good = middle
         else:
             bad = middle
-        low, high = min(good, bad), max(good, bad)
+        low = min(good, bad)
+        high = max(good, bad)
         middle = math.sqrt(max(low, 1e-150) * high) if high > 4 * low else (low + high) / 2
         if not low < middle < high:
             break
@@ -55,10 +60,15 @@ def _maximiser(function):
             values[i] = function(at, given)
         best = values.max()
         for i in range(len(grid)):
-            left, right = max(i - 1, 0), min(i + 1, len(grid) - 1)
-            lowest, highest = min(values[left], values[right]), max(values[left], values[right])
+            left = max(i - 1, 0)
+            right = min(i + 1, len(grid) - 1)
+            lowest = min(values[left], values[right])
+            highest = max(values[left], values[right])
             if values[i] >= highest and values[i] > lowest + 1e-12 * abs(lowest):
-                a, b, c, top = grid[left], grid[i], grid[right], values[i]
+                a = grid[left]
+                b = grid[i]
+                c = grid[right]
+                top = values[i]
                 for _ in range(55):
                     trial = b + _GOLDEN * (c - b if c - b > b - a else a - b)
                     value = function(trial, given)
@@ -77,7 +87,7 @@ _best_alpha = _maximiser(_at_odds)
 
 @numba.njit
 def _at_power(p, pair):
-    """The best value, or a negative shortfall that leads the search towards feasible powers."""
+    """Give the best value at p, or a negative shortfall that leads towards feasible powers."""
     power = min(pair.p_bs, pair.cap - p)
     if power < 0 or _sinrs(pair, power, p, 0.0)[0] < pair.delta_strong:
         return -1e3
@@ -88,10 +98,8 @@ def _at_power(p, pair):
     if pair.goal == MIN_POWER:
         return 0.0
     low = _last_alpha(pair, power, p, False)
-    first, last = (
-        math.log(max(low, 1e-40) / max(1 - low, 1e-17)),
-        math.log(max(high, 1e-40) / max(1 - high, 1e-17)),
-    )
+    first = math.log(max(low, 1e-40) / max(1 - low, 1e-17))
+    last = math.log(max(high, 1e-40) / max(1 - high, 1e-17))
     return _best_alpha(np.linspace(first, last, 40), (pair, p, low, high))
 
 
@@ -99,7 +107,7 @@ _best_power = _maximiser(_at_power)
 
 
 def search(pairs, cap=np.inf):
-    """The best value found for each "fd" or "hd" pair of a flat batch, or NaN.
+    """Give the best value found for each "fd" or "hd" pair of a flat batch, or NaN.
 
     Under "min-power" it is 0 where some point serves both users at a mean power of at most `cap`.
     """

@@ -12,7 +12,7 @@ def two_users():
     return strong, weak
 
 
-def noma_cells(gain, r_min, **wider):
+def noma_cells(gain, r_min, **extended):
     return Cell(
         gain,
         np.zeros(gain.shape + gain.shape[-1:]),
@@ -21,7 +21,7 @@ def noma_cells(gain, r_min, **wider):
         0,
         r_min,
         "noma",
-        **wider,
+        **extended,
     )
 
 
@@ -30,7 +30,8 @@ def gains():
 
 
 def test_the_least_power_is_that_of_zhang_wang_zheng_and_yang():
-    (gs, gw), needs = two_users(), np.random.default_rng(1).uniform(0, 4, (2, 2000))
+    gs, gw = two_users()
+    needs = np.random.default_rng(1).uniform(0, 4, (2, 2000))
     pairs = InnerProblem(
         gs,
         gw,
@@ -80,10 +81,8 @@ def test_with_one_threshold_shifted_is_optimal_wherever_it_serves_everyone(r_min
 
 
 def test_shifted_can_lose_below_one_bit_or_by_leaving_users_out():
-    low, tight = (
-        noma_cells(np.array([0.22, 0.22, 0.24, 1000]), np.log2(1.1)),
-        noma_cells(np.array([1.1, 3, 5, 99]), 1),
-    )
+    low = noma_cells(np.array([0.22, 0.22, 0.24, 1000]), np.log2(1.1))
+    tight = noma_cells(np.array([1.1, 3, 5, 99]), 1)
     best, shifted = (solve_cell(low, pairing=name) for name in ("blossom", "shifted"))
     assert best.users_served == shifted.users_served == 4 and best.value > shifted.value + 0.05
     assert [solve_cell(tight, pairing=name).users_served for name in ("blossom", "shifted")] == [

@@ -1,4 +1,4 @@
-"""`exact` on the reference pairs and cells of the wider problem."""
+"""`exact` on the reference pairs and cells of the extended problem."""
 
 import csv
 import json
@@ -10,7 +10,7 @@ from problems import Cell, InnerProblem
 from problems.models.cooperative.pair import ALL_NUMBERS, WORD_FIELDS
 from solvers import solve_cell, solve_inner
 
-CASES = Path(__file__).parents[1] / "cases"
+CASES = Path(__file__).parents[3] / "cases"
 
 
 def test_the_reference_pairs():

@@ -1,6 +1,5 @@
-"""The kernels for plain cells, against the general path and the rival."""
+"""The kernels for cells of the paper's problem, against the general way and the rival."""
 
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -12,19 +11,11 @@ from problems import Cell, draw_cells
 from solvers import evaluate, pair_values, solve_cell
 from solvers.evaluation import plans as evaluation
 from solvers.evaluation.pairing_checks import NoPairing
-from solvers.subchannel.registry import backend_for
 from tests import strategies
 from tests.benchmarks import matching_rival
+from tests.solvers.cell.fast.general_way import IN_NUMPY, assert_same, general
 
-IN_NUMPY = replace(backend_for("exact"), fused=False)
 SEEDS = st.integers(0, 2**32)
-
-
-def general(cells):
-    """The same cells, which no kernel for plain ones will take."""
-    cells = copy(cells)
-    vars(cells)["is_base"] = False
-    return cells
 
 
 def compiled(*arguments):
@@ -58,18 +49,6 @@ def any_shares(rng, shape):
     return np.where(rng.random(shape) < 0.6, rng.random(shape) ** 0.3, rng.choice(edges, shape))
 
 
-def assert_same(found, expected):
-    for name, value in vars(expected).items():
-        if name in ("bound", "proven"):  # these say how a plan was found, and not what it is
-            continue
-        own = getattr(found, name)
-        assert type(own) is type(value), name
-        if np.asarray(value).dtype.kind == "f":
-            np.testing.assert_allclose(own, value, rtol=1e-13, atol=0, err_msg=name, strict=True)
-        else:
-            np.testing.assert_array_equal(own, value, err_msg=name, strict=True)
-
-
 @given(
     strategies.cells(most_users=30, batch=(7,)), SEEDS, st.sampled_from([np.intp, np.int8, float])
 )
@@ -101,7 +80,8 @@ def test_given_points_get_the_general_paths_plan(cells, seed, kind):
     ],
 )
 def test_cells_pairs_and_points_broadcast(users, of_cells, of_pairs, of_points):
-    rng, cells = np.random.default_rng(users), draw_cells("paper", users, 4)
+    rng = np.random.default_rng(users)
+    cells = draw_cells("paper", users, 4)
     take = slice(*of_cells) if of_cells else 0
     cells = replace(
         cells, gain=cells.gain[take], gain_d2d=cells.gain_d2d[0], gain_si=cells.gain_si[take]
@@ -139,7 +119,8 @@ def test_a_plan_comes_back_from_its_own_pairs_and_points(channel, users):
 
 @given(strategies.cells(most_users=20, batch=(3,)))
 def test_the_table_of_pairs_is_the_general_paths(cells):
-    found, expected = pair_values(cells), pair_values(general(cells))
+    found = pair_values(cells)
+    expected = pair_values(general(cells))
     np.testing.assert_array_equal(found.served, expected.served, strict=True)
     np.testing.assert_allclose(found.value, expected.value, rtol=0, atol=1e-9, strict=True)
 
@@ -152,10 +133,8 @@ def test_the_table_of_pairs_is_the_general_paths(cells):
 def test_drawn_cells_have_the_general_paths_optimum(channel, p_bs_dbm, mode, pairing):
     for users, count in ((20, 300), (21, 300), (100, 10)):
         cells = draw_cells(channel, users, count, mode=mode, p_bs_dbm=p_bs_dbm)
-        found, expected = (
-            solve_cell(cells, pairing=pairing),
-            solve_cell(general(cells), IN_NUMPY, pairing),
-        )
+        found = solve_cell(cells, pairing=pairing)
+        expected = solve_cell(general(cells), IN_NUMPY, pairing)
         np.testing.assert_array_equal(found.users_served, expected.users_served)
         np.testing.assert_allclose(found.sum_rate, expected.sum_rate, rtol=0, atol=1e-9)
 
@@ -167,10 +146,8 @@ def test_drawn_cells_have_the_general_paths_optimum(channel, p_bs_dbm, mode, pai
 def test_drawn_cells_have_the_optimum_of_the_rival_which_shares_no_code(channel, p_bs_dbm, mode):
     for users, count in ((8, 300), (20, 300), (100, 5)):
         cells = draw_cells(channel, users, count, mode=mode, p_bs_dbm=p_bs_dbm)
-        plan, (*_, users_served, sum_rate) = (
-            solve_cell(cells, pairing="blossom"),
-            matching_rival.solve_batch(cells),
-        )
+        plan = solve_cell(cells, pairing="blossom")
+        *_, users_served, sum_rate = matching_rival.solve_batch(cells)
         np.testing.assert_array_equal(plan.users_served, users_served)
         np.testing.assert_allclose(plan.sum_rate, sum_rate, rtol=0, atol=1e-9)
 

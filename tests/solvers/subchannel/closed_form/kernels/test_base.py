@@ -1,3 +1,5 @@
+"""`exact` on pairs of the paper's problem."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -6,14 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from problems import InnerProblem
-from problems.families import FAMILIES, draw_block
 from problems.models.cooperative.pair import NUMBER_FIELDS, in_mode, modes_tried, take
 from problems.models.cooperative.rates import rates
 from solvers import solve_inner
 from tests import strategies
 from tests.reference import reference_pairs
-
-COUNTEREXAMPLE = InnerProblem(15, 7, 1, 4, 1, 1, 1)
 
 
 def test_the_reference_pairs():
@@ -23,24 +22,17 @@ def test_the_reference_pairs():
         assert found.sum_rate == pytest.approx(best or 0, abs=1e-12)
 
 
-def test_the_counterexample_to_theorem_4():
-    best, rule = solve_inner(COUNTEREXAMPLE), solve_inner(COUNTEREXAMPLE, "paper")
-    assert (best.alpha, best.p_relay, best.sum_rate) == pytest.approx((4 / 7, 0, np.log2(104 / 7)))
-    assert (rule.p_relay, rule.sum_rate) == pytest.approx((0.0881, 3.596), abs=5e-4)
-    assert (type(best.feasible), type(best.sum_rate), type(best.mode)) == (bool, float, str)
-
-
 @given(strategies.pairs)
 def test_no_point_of_a_grid_beats_it(pair):
     best = solve_inner(pair)
     alpha = 1 - np.r_[np.linspace(0, 1, 201), np.geomspace(1e-9, 1, 100)][:, None]
-    for own in (in_mode(pair, mode) for mode in modes_tried(pair.mode)):
-        p = own.p_relay_max * (
+    for posed in (in_mode(pair, mode) for mode in modes_tried(pair.mode)):
+        p = posed.p_relay_max * (
             1.0
             if pair.relay == "fixed"
             else np.r_[np.linspace(0, 1, 51), np.geomspace(1e-12, 1, 80)]
         )
-        strong, weak = rates(own, alpha, p)
+        strong, weak = rates(posed, alpha, p)
         allowed = np.minimum(strong, weak) >= pair.r_min
         assert best.feasible or not allowed.any()
         assert (strong + weak)[allowed].max(initial=0) <= best.sum_rate + 1e-9
@@ -87,19 +79,6 @@ def test_a_batch_equals_its_loop(solver, mode):
             np.testing.assert_equal(getattr(together, name)[index], value)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
-def test_the_papers_rule_is_optimal_in_half_duplex_and_never_better(name):
-    columns = draw_block(name, 0, 0, {})
-    for mode in ("fd", "hd"):
-        pairs = InnerProblem(*(columns[field] for field in NUMBER_FIELDS), mode)
-        best, rule = solve_inner(pairs), solve_inner(pairs, "paper")
-        assert np.array_equal(rule.feasible, rule.proposed) and np.array_equal(
-            best.feasible, best.proposed
-        )
-        assert (rule.sum_rate <= best.sum_rate + 1e-9).all()
-        assert mode == "fd" or rule.sum_rate == pytest.approx(best.sum_rate, abs=1e-9)
-
-
 @pytest.mark.parametrize(
     ("pair", "sum_rate"),
     [
@@ -127,4 +106,4 @@ def test_ties_go_to_no_relaying_and_to_full_duplex():
 
 
 def test_an_empty_batch():
-    assert solve_inner(replace(COUNTEREXAMPLE, gain_weak=np.empty((0, 3)))).sum_rate.shape == (0, 3)
+    assert solve_inner(InnerProblem(15, np.empty((0, 3)), 1, 4, 1, 1, 1)).sum_rate.shape == (0, 3)

@@ -1,4 +1,4 @@
-"""`exact` on awkward pairs of the wider problem: against a dense search, the model's check, and NumPy."""
+"""`exact` on awkward pairs of the extended problem, against a dense search and against NumPy."""
 
 import subprocess
 import sys
@@ -18,8 +18,8 @@ from solvers.evaluation.pairs import judge_pair
 from solvers.libraries import THREADS_VARIABLE
 from solvers.subchannel.backend import batchwise
 from solvers.subchannel.closed_form.formulas.vectorised import propose
-from tests.solvers.dense_search import search
-from tests.solvers.nasty_pairs import SCALES, nasty_pairs
+from tests.solvers.subchannel.closed_form.awkward_pairs import SCALES, awkward_pairs
+from tests.solvers.subchannel.closed_form.dense_search import search
 
 SETTINGS = [("fd", "adaptive"), ("hd", "adaptive"), ("fd", "fixed")]
 
@@ -37,8 +37,9 @@ def assert_same(first, second, index=slice(None)):
 @pytest.mark.parametrize("scale", SCALES)
 @pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
 def test_a_dense_search_finds_no_higher_rates(objective, scale, mode, relay):
-    pairs = nasty_pairs(200, scale, objective, mode, relay)
-    best, searched = solve_inner(pairs), search(pairs)
+    pairs = awkward_pairs(200, scale, objective, mode, relay)
+    best = solve_inner(pairs)
+    searched = search(pairs)
     assert best.feasible[searched >= 0].all() and best.feasible.sum() > 50
     lead = in_units(pairs, best.value - searched)[best.feasible]
     rounding = 2.0**-51 / np.maximum(1 - best.alpha[best.feasible], 2.0**-52)
@@ -49,7 +50,7 @@ def test_a_dense_search_finds_no_higher_rates(objective, scale, mode, relay):
 @pytest.mark.parametrize(("mode", "relay"), SETTINGS)
 @pytest.mark.parametrize("scale", SCALES)
 def test_a_dense_search_finds_no_lower_power(scale, mode, relay):
-    pairs = nasty_pairs(200, scale, "min-power", mode, relay)
+    pairs = awkward_pairs(200, scale, "min-power", mode, relay)
     best = solve_inner(pairs)
     assert np.isnan(
         search(pairs, np.where(best.feasible, best.value * (1 - 1e-8) - 1e-300, np.inf))
@@ -58,10 +59,11 @@ def test_a_dense_search_finds_no_lower_power(scale, mode, relay):
 
 
 def test_the_rare_kinds_of_least_power_are_the_least():
-    """Where z binds and p is at neither end: at the minimum of P + p, or where P has just fallen to its budget."""
-    pairs = nasty_pairs(200_000, "ordinary", "min-power")
+    """There z binds, and p minimises P + p or has just brought P down to its budget."""
+    pairs = awkward_pairs(200_000, "ordinary", "min-power")
     best = solve_inner(pairs)
-    S, q = best.p_bs_used * pairs.gain_strong, 1 + best.p_relay * pairs.gain_si
+    S = best.p_bs_used * pairs.gain_strong
+    q = 1 + best.p_relay * pairs.gain_si
     z_binds = best.alpha * S / ((1 - best.alpha) * S + q) > 1.001 * sinr_threshold(
         pairs.r_min_weak, "fd"
     )
@@ -84,13 +86,12 @@ def test_a_dense_search_finds_the_same_peak_inside_the_crossing():
 @pytest.mark.parametrize("scale", SCALES)
 @pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 def test_every_point_passes_the_models_check_and_numpy_agrees(objective, scale, mode, relay):
-    pairs = nasty_pairs(10_000, scale, objective, mode, relay)
-    best, plain = solve_inner(pairs), batchwise(propose).solve(pairs)
-    checked, served = (
-        judge_pair(in_mode(pairs, mode), best.alpha, best.p_relay, best.p_bs_used),
-        best.feasible,
-    )
-    for flags in (best.proposed, checked.valid, plain.feasible):
+    pairs = awkward_pairs(10_000, scale, objective, mode, relay)
+    best = solve_inner(pairs)
+    in_numpy = batchwise(propose).solve(pairs)
+    checked = judge_pair(in_mode(pairs, mode), best.alpha, best.p_relay, best.p_bs_used)
+    served = best.feasible
+    for flags in (best.proposed, checked.valid, in_numpy.feasible):
         np.testing.assert_array_equal(flags, served)
     assert checked.violation[served].max() < 2e-7
     for name in ("rate_strong", "rate_weak", "value"):
@@ -98,14 +99,15 @@ def test_every_point_passes_the_models_check_and_numpy_agrees(objective, scale, 
             getattr(best, name), np.where(served, getattr(checked, name), 0), rtol=1e-13
         )
     np.testing.assert_allclose(
-        in_units(pairs, best.value), in_units(pairs, plain.value), rtol=1e-9, atol=1e-9
+        in_units(pairs, best.value), in_units(pairs, in_numpy.value), rtol=1e-9, atol=1e-9
     )
-    np.testing.assert_allclose(best.p_bs_used, plain.p_bs_used, rtol=1e-9)
+    np.testing.assert_allclose(best.p_bs_used, in_numpy.p_bs_used, rtol=1e-9)
 
 
 @pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 def test_hybrid_takes_the_better_mode(objective):
-    pairs, sense = nasty_pairs(5000, "ordinary", objective, "hybrid"), OBJECTIVES[objective].sense
+    pairs = awkward_pairs(5000, "ordinary", objective, "hybrid")
+    sense = OBJECTIVES[objective].sense
     best, full, half = (solve_inner(replace(pairs, mode=mode)) for mode in ("hybrid", "fd", "hd"))
     to_half = half.feasible & (~full.feasible | (sense * half.value > sense * full.value))
     assert 0 < to_half.sum() < full.feasible.sum()
@@ -115,7 +117,7 @@ def test_hybrid_takes_the_better_mode(objective):
 
 @pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 def test_an_answer_depends_on_neither_the_batch_nor_the_threads(objective, monkeypatch):
-    pairs = nasty_pairs(60_001, "wide", objective)
+    pairs = awkward_pairs(60_001, "wide", objective)
     monkeypatch.setenv(THREADS_VARIABLE, "3")
     together = solve_inner(pairs)
     monkeypatch.setenv(THREADS_VARIABLE, "1")
@@ -125,8 +127,9 @@ def test_an_answer_depends_on_neither_the_batch_nor_the_threads(objective, monke
         assert_same(together, solve_inner(pair), index)
 
 
-def test_a_plain_pair_in_a_mixed_batch_gets_the_plain_answer():
-    nasty, plain = nasty_pairs(2000, "wide", "sum-rate"), np.arange(2000) % 3 == 0
+def test_a_base_pair_gets_the_same_answer_in_a_mixed_batch():
+    awkward = awkward_pairs(2000, "wide", "sum-rate")
+    is_base = np.arange(2000) % 3 == 0
     defaults = {
         "r_min_strong": 0.2,
         "r_min_weak": 0.0,
@@ -135,12 +138,12 @@ def test_a_plain_pair_in_a_mixed_batch_gets_the_plain_answer():
         "sic_residual": 0.0,
     }
     mixed = replace(
-        nasty,
+        awkward,
         r_min=0.3,
-        **{name: np.where(plain, x, getattr(nasty, name)) for name, x in defaults.items()},
+        **{name: np.where(is_base, x, getattr(awkward, name)) for name, x in defaults.items()},
     )
-    assert take(mixed, plain).is_base and not mixed.is_base
-    assert_same(solve_inner(mixed), solve_inner(take(mixed, plain)), plain)
+    assert take(mixed, is_base).is_base and not mixed.is_base
+    assert_same(solve_inner(mixed), solve_inner(take(mixed, is_base)), is_base)
 
 
 @pytest.mark.parametrize(
@@ -148,7 +151,7 @@ def test_a_plain_pair_in_a_mixed_batch_gets_the_plain_answer():
 )
 @pytest.mark.parametrize("objective", PAIR_OBJECTIVES)
 def test_a_pair_is_feasible_from_exactly_its_least_power(objective, mode, relay):
-    pairs = nasty_pairs(20_000, "wide", objective, mode, relay)
+    pairs = awkward_pairs(20_000, "wide", objective, mode, relay)
     least = least_p_bs(pairs)
     assert not solve_inner(replace(take(pairs, least == np.inf), p_bs=1e20)).feasible.any()
     assert solve_inner(replace(take(pairs, least == 0), p_bs=0.0)).feasible.all()
@@ -170,10 +173,8 @@ def test_a_relay_that_only_just_carries_a_user_without_a_direct_link(objective):
     pairs = InnerProblem(
         1e4, 0, sinr_threshold(rate, "fd"), 1, 1, 1, 0, r_min_weak=rate, objective=objective
     )
-    best, roomy = (
-        solve_inner(pairs),
-        solve_inner(replace(pairs, gain_d2d=pairs.gain_d2d * (1 + 1e-10))),
-    )
+    best = solve_inner(pairs)
+    roomy = solve_inner(replace(pairs, gain_d2d=pairs.gain_d2d * (1 + 1e-10)))
     np.testing.assert_allclose(best.value, roomy.value, rtol=1e-8)
 
 
@@ -190,9 +191,11 @@ def test_without_thresholds_the_least_power_is_none():
     )
 
 
-def test_the_plain_problem_loads_no_wider_kernel():
-    code = "import sys, problems, solvers; solvers.solve_inner(problems.InnerProblem(15, 7, 1, 4, 1, 1, 1)); "
-    subprocess.run(
-        [sys.executable, "-c", code + "sys.exit('solvers.cell.fast.extended' in sys.modules)"],
-        check=True,
-    )
+def test_the_papers_problem_loads_no_extended_kernel():
+    code = """
+import sys, problems, solvers
+solvers.solve_inner(problems.InnerProblem(15, 7, 1, 4, 1, 1, 1))
+assert "solvers.subchannel.closed_form.kernels.base" in sys.modules
+assert not [name for name in sys.modules if name.startswith("solvers.") and "extended" in name]
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
