@@ -37,7 +37,7 @@ def outward(low: Floats, high: Floats, error: float = EPSILON, floor: Any = _SMA
     return Interval(low - (np.abs(low) * error + floor), high + (np.abs(high) * error + floor))
 
 
-def undefined_where(undefined: Mask, x: Interval) -> Interval:
+def undefined_where(undefined: Mask | np.bool_, x: Interval) -> Interval:
     """Put NaN at both ends where `undefined` says so, or where either end has one."""
     undefined = undefined | np.isnan(x.low) | np.isnan(x.high)
     return Interval(np.where(undefined, np.nan, x.low), np.where(undefined, np.nan, x.high))

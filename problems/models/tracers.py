@@ -309,7 +309,8 @@ def call_ufunc(
     if method == "__call__" and out is None and not options and _are_single(inputs):
         return _rule(ufunc)(*inputs)
     if method == "at":
-        return _item_by_item(_rule(ufunc), ufunc, ufunc.nin).at(_objects(inputs[0]), *inputs[1:])
+        in_place: Any = _item_by_item(_rule(ufunc), ufunc, ufunc.nin).at
+        return in_place(_objects(inputs[0]), *inputs[1:])
     if not holds_tracer(inputs):
         options.pop("dtype", None)
         result = assignable(call_on_numbers(getattr(ufunc, method), inputs, options))
@@ -353,7 +354,7 @@ def _numeric(value: Any) -> Any:
     return value
 
 
-def _checked_index(index: object) -> object:
+def _checked_index(index: object) -> Any:
     if holds_tracer(index):
         raise CannotFollow(NO_MASK)
     return index
