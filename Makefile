@@ -93,7 +93,7 @@ benchmark: $(READY)
 speed: $(READY)
 	$(BIN)/python -m pip install --quiet --editable '.[rivals]'
 	$(BIN)/python -m tests.benchmarks.ratios
-	$(BIN)/python -m tests.benchmarks.wider
+	$(BIN)/python -m tests.benchmarks.extended
 	$(BIN)/python -m tests.benchmarks.cliffs
 	$(BIN)/python -m tests.benchmarks.branch
 	$(BIN)/python -m tests.benchmarks.backends

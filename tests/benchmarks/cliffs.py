@@ -22,8 +22,8 @@ from problems import draw_cells
 from problems.models.cooperative.rates import time_share
 from solvers import solve_cell
 from solvers.cell.fast.base.inputs import inputs_of
-from solvers.cell.fast.extended.demands import demands_of
-from solvers.cell.fast.extended.pairing import choose_pairs
+from solvers.cell.fast.extended.choices import choose_pairs
+from solvers.cell.fast.extended.inputs import extensions_of
 from solvers.cell.fast.extended.tables import TABLE_KERNELS, Tables
 from solvers.jit import notice
 from solvers.jit.lanes import WIDTH, padded
@@ -92,7 +92,7 @@ def print_table(head, rows):
 def steps(cells, variant):
     """On one thread: rating every pair, and matching them, each over the whole time of the paper's problem."""
     count, users = cells.gain.shape
-    given = inputs_of(variant), demands_of(variant)
+    given = inputs_of(variant), extensions_of(variant)
     tables = Tables(
         np.empty((count, users), np.intp), np.full((count, users, padded(users)), -np.inf), False
     )

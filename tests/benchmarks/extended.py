@@ -1,4 +1,4 @@
-"""`python -m tests.benchmarks.wider`: `exact` on the wider problem, beside the same formulas in NumPy, interleaved."""
+"""`exact` on the extended problem, beside the same formulas in NumPy."""
 
 from functools import partial
 

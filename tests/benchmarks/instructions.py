@@ -10,7 +10,7 @@ if __name__ == "__main__":
         os.environ["NUMBA_CACHE_DIR"] = empty  # code from the cache cannot be inspected
         from solvers.cell.fast.base.choices import assign_halves, match_ranks
         from solvers.cell.fast.base.plans import plan_cells
-        from solvers.subchannel.closed_form.pair_kernels import solve_pairs
+        from solvers.subchannel.closed_form.kernels.base import solve_pairs
 
         for kernel in (solve_pairs, assign_halves, match_ranks, plan_cells):
             kernel.dispatcher.compile(kernel.signature)
