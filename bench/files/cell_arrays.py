@@ -102,7 +102,7 @@ class CellArrays:
             self._note_shared(name)
         place = file.at(name)
         others = ~np.eye(users, dtype=bool)
-        in_any_cell = linked.reshape(-1, users, users).any(axis=0)
+        in_any_cell = np.asarray(linked.reshape(-1, users, users).any(axis=0))
         self.notes.extend(triangle_notes(place, in_any_cell, others))
         if unit in NO_GAIN:
             self.notes.extend(

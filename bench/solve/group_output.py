@@ -59,7 +59,9 @@ class ModelAnswer(NamedTuple):
         if self.model.reads("p_bs"):
             power = dbm(float(cell.p_bs), self.cells.noise_dbm)
             amount = f"{cell.p_bs:g} times the noise" if power is None else f"{power:.6g} dBm"
-            parts.append(f"P_BS {amount}{' in all' if cell.budget == 'shared' else ''}")
+            if cell.budget == "shared":
+                amount += " shared within each sector" if len(self.sectors) > 1 else " in all"
+            parts.append(f"P_BS {amount}")
         if self.cells.noise_dbm is not None:
             parts.append(f"noise {self.cells.noise_dbm:g} dBm")
         if self.model.has_rates:
@@ -75,7 +77,7 @@ class ModelAnswer(NamedTuple):
     def as_json(self) -> str:
         """Write one object. Powers and values are ratios to the noise, unless a key says dBm."""
         method = self.planning.method
-        document = {
+        document: dict[str, Any] = {
             "sum_rate": sum(sector.score.sum_rate for sector in self.sectors),
             "users_served": sum(sector.score.users_served for sector in self.sectors),
             "users": sum(sector.cell.users for sector in self.sectors),
@@ -115,7 +117,7 @@ class ModelAnswer(NamedTuple):
 
     def _places_of(
         self, sector: GroupedSector, user: int
-    ) -> Iterator[tuple[dict[str, Any], dict[str, float]]]:
+    ) -> Iterator[tuple[dict[str, Any], dict[str, float | None]]]:
         """Yield the CSV's fields and the point for each of a user's subchannels, or for none."""
         plan = sector.plan
         variables = self.model.of_size(sector.cell.group_size).variables
@@ -128,10 +130,9 @@ class ModelAnswer(NamedTuple):
         if not places:
             yield of_user | {"served": bool(plan.served[user])}, {}
         for row, place in places:
-            fields = {"subchannel": row + 1, "place": place + 1, "served": bool(plan.in_use[row])}
-            fields |= self._powers(plan.p_bs_used[row])
+            where = {"subchannel": row + 1, "place": place + 1, "served": bool(plan.in_use[row])}
             point = dict(zip(variables, map(finite, plan.point[row]), strict=True))
-            yield of_user | fields, point
+            yield {**of_user, **where, **self._powers(plan.p_bs_used[row])}, point
 
     def _print_groups(self, sector: GroupedSector) -> None:
         rows = [self._row(sector, group) for group in sector.groups() if group.served]
@@ -184,7 +185,7 @@ class ModelAnswer(NamedTuple):
         if sector.is_beaten:
             name = "The best known plan" if proof.is_open else "The optimum"
             served = counted(best.users_served, "user")
-            return f"{name} serves {served}, and has {self._amount(sector, best.value)}."
+            return f"{name} serves {served}, with a value of {self._amount(sector, best.value)}."
         if not proof.is_open:
             return "No plan is better."
         verdict = "It is the best known plan, but it is not proven optimal."

@@ -23,7 +23,8 @@ def in_shown_unit(objective: Objective, value: float, noise_dbm: float | None) -
     if noise_dbm is None or not objective.chooses_p_bs:
         return value, objective.unit
     if objective.is_ratio:
-        return value / watts(noise_dbm), objective.unit.replace("noise power", "W").strip()
+        unit = objective.unit.removesuffix(" per noise power")
+        return value / watts(noise_dbm), f"{unit}/W" if unit else "per W"
     return value * watts(noise_dbm), "W"
 
 

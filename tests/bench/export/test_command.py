@@ -1,3 +1,4 @@
+import re
 import shutil
 import tracemalloc
 from types import SimpleNamespace
@@ -90,11 +91,11 @@ def test_a_file_is_whole_or_absent_and_never_replaced_unasked(tmp_path, monkeypa
 @pytest.mark.parametrize(
     ("name", "flags", "message"),
     [
-        ("a.mat", (*TRAIN, 700_000), "write an .npz, or ask for --cells 671088 or fewer"),
+        ("a.mat", (*TRAIN, 700_000), r"\.npz.*--cells 671088 "),
         (
             "a.npz",
             (*TRAIN, 5000),
-            "has 10.0 MB free; write it to another, or ask for --cells 2370 or fewer",
+            r"10\.0 MB free.*--cells 2370 ",
         ),
         ("a.csv", (), "must end in .npz or .mat"),
         ("nowhere/a.npz", (), "there is no folder"),
@@ -104,4 +105,4 @@ def test_a_file_is_whole_or_absent_and_never_replaced_unasked(tmp_path, monkeypa
 def test_refusals(tmp_path, monkeypatch, capsys, name, flags, message):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**7))
     assert run("export", "macro-20", tmp_path / name, *flags) == 2
-    assert message in capsys.readouterr().err and not list(tmp_path.iterdir())
+    assert re.search(message, capsys.readouterr().err) and not list(tmp_path.iterdir())

@@ -106,14 +106,15 @@ def test_a_models_cells_come_back_with_it(tmp_path, source, model, settings, pla
 
 def test_the_guides_reward_keeps_a_shared_budget(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    path = exported(tmp_path / "train.npz", "shared-10", count=64)
+    path = exported(tmp_path / "train.npz", "shared-10", count=200)
     guide = (ROOT / "docs" / "guides" / "train.md").read_text(encoding="utf-8")
     [snippet] = re.findall(r"```python\n(.*?)```", guide, re.S)
     capsys.readouterr()
     exec(snippet, {})
     reward = float(capsys.readouterr().out.splitlines()[0])
-    assert reward == pytest.approx(labels_of(path)["sum_rate"].mean(), rel=1e-6)
-    assert reward == pytest.approx(33.24, abs=0.005)
+    assert reward == pytest.approx(labels_of(path)["sum_rate"][:64].mean(), rel=1e-6)
+    whole = evaluate(load_cells(path), labels_of(path)["pairs"])
+    assert whole.sum_rate.mean() == pytest.approx(33.24, abs=0.005)
 
 
 def test_a_files_circuit_power_wins_unless_the_flag_is_given(tmp_path):

@@ -76,7 +76,7 @@ def test_no_cell_comes_twice_or_in_two_splits_whatever_the_size_of_a_part(export
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("macro-10 --model own.py:secret", "In place of a set, export takes such a channel"),
+        ("macro-10 --model own.py:secret", "export takes such a channel"),
         ("macro-10 --users 4", "--users is for a channel of your own"),
         ("macro-11", "invalid choice: 'macro-11'"),
         ("own.py", "name the function"),

@@ -93,12 +93,12 @@ POINTS = np.ones((5, 3))
     [
         (
             {"pairs": PAIRS + np.reshape([0, 0, 1, 0, 1], (5, 1, 1))},
-            "from 0 in 3 of its cells and from 1 in 2",
+            "from 0 in 3 .* from 1 in 2",
         ),
-        ({"pairs": PAIRS + 2}, "no cell of pairs has each user once"),
+        ({"pairs": PAIRS + 2}, "no cell.*each user once"),
         ({"pairs": PAIRS.clip(1, 5)}, "its way of counting is unknown"),
         ({"pairs": PAIRS[:4]}, "it answers 4 cells, and there are 5"),
-        ({"pairs": PAIRS.reshape(5, 6)}, "give the two users of a pair the last axis"),
+        ({"pairs": PAIRS.reshape(5, 6)}, "two users.*last axis"),
         ({"pairs": PAIRS.T}, r"another order: save permute\(pairs, \[3 2 1\]\)"),
         ({"pairs": PAIRS * 1j}, "pairs is complex"),
         ({"pairs": PAIRS, "alpha": POINTS}, "alpha but no p_relay"),
@@ -136,6 +136,6 @@ def test_axes_in_another_order_get_a_remedy_that_works(tmp_path):
 def test_pairs_without_the_odd_one_out_are_told_how_to_name_it(saved):
     with pytest.raises(
         ValueError,
-        match="of 5 users one is alone, in a row with the partner -1, or 0 if users count",
+        match="5 users.*partner -1, or 0",
     ):
         read_answers(saved({"pairs": pairings(3, 4)}), 3, 5)

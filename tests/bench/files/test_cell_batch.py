@@ -141,7 +141,7 @@ def test_a_name_that_nearly_is_an_argument_is_noted(saved):
         ({"r_min": np.ones(4)}, "goes in r_min_user"),
         ({"weight": np.ones(3)}, "weight has the shape"),
         ({"p_bs": "high"}, "p_bs is not a plain array of numbers"),
-        ({"mode": 1.0}, "mode must be one word of plain text"),
+        ({"mode": 1.0}, "mode must be one word"),
     ],
 )
 def test_faults(saved, change, message):

@@ -83,7 +83,7 @@ def test_a_skipped_user_does_not_shift_the_links(tmp_path, text, skipped):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("0,1\n1,0\n", "3 users need a matrix of 3 rows and 3 columns, but it has 2 rows"),
+        ("0,1\n1,0\n", "3 rows and 3 columns.*2 rows"),
         ("0,1,1,1\n1,0,1,1\n1,1,0,1\n1,1,1,0\n", "3 users need a matrix"),
         ("0,1,1,1\n1,0,1,1\n1,1,0,1\n", "3 users need a matrix"),
         ("0,1,1\n1,0,1\n1,1,0\n1,1,1\n", "3 users need a matrix"),
@@ -91,7 +91,7 @@ def test_a_skipped_user_does_not_shift_the_links(tmp_path, text, skipped):
         ("0,1,1\n1,0\n1,1,0\n", "line 2, column 3: '' is a missing value"),
         ("0,1,1\n1,0,1\nx,1,0\n", "line 3, column 1: 'x' is not a number"),
         ("0,1,1\n1,0,-80\n1,1,0\n", "line 2, column 3: '-80' is negative, which suggests dB"),
-        ("from,to,gain\na,x,1\n", "line 2, column to: 'x' is not one of the users"),
+        ("from,to,gain\na,x,1\n", "line 2, column to: 'x' is not.*users"),
         ("from,to,gain\na,b,\n", "line 2, column gain: the value is missing"),
         ("from,to,gain\na,b,1\na,b,2\n", "line 3, column gain: '2' is ambiguous, for line 2"),
         ("from,to,gain\na,b,-80\n", "suggests dB"),

@@ -64,10 +64,10 @@ def test_answers_are_not_judged_here(tmp_path):
         (
             "p_bs",
             "1e29",
-            "line 2, column gain_strong: '15' times p_bs is past the limit of 1e\\+30",
+            "line 2, column gain_strong: '15' times p_bs.*limit of 1e\\+30",
         ),
         ("p_bs", "NA", "line 2, column p_bs: the value is missing"),
-        ("mode", "duplex", "line 2, column mode: 'duplex' is unknown; the known ones are fd, hd"),
+        ("mode", "duplex", "line 2, column mode: 'duplex' is unknown.*fd, hd"),
         ("alpha", "0.5", "line 1: there is no column p_relay"),
         ("alpha,p_relay", "half,0", "line 2, column alpha: 'half' is not a number"),
         ("mode,alpha,p_relay", "hybrid,0.5,0", "line 2: .* needs the column chosen_mode"),

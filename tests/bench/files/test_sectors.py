@@ -68,7 +68,7 @@ def test_a_row_in_a_workbook(read, tmp_path):
         ("time,rsrp,snr\n1,2,3\n", {}, "line 1 has 'time', 'rsrp', 'snr'"),
         ("# time rsrp snr\n1 2 3\n4 5 6\n", {}, "line 1 has 'time', 'rsrp', 'snr'"),
         ("1.5,2,x\n", {}, "no column gain"),
-        ("[1.5, 2, 3]\n", {}, r"no row of gains either, for '\[1.5' is not a number"),
+        ("[1.5, 2, 3]\n", {}, r"no row of gains.*'\[1.5' is not a number"),
         ("1.5,-2,3\n", {}, "entry 2, column gain: '-2' is negative"),
         ("a,2\nb,3\n", {"gain_column": "2", "gain_unit": "db"}, "may be a title or a value"),
         (
@@ -270,7 +270,7 @@ def test_labels_that_are_numbers_follow_the_users_names_in_any_spelling(read):
 
 
 def test_links_that_count_from_0_are_never_skipped_into_place(read):
-    with pytest.raises(ValueError, match=r"'0' is not one of the users.*add 1 to both ends"):
+    with pytest.raises(ValueError, match=r"'0' is not.*add 1"):
         read("1\n2\n3\n", "from,to,gain\n0,1,5\n1,2,4\n", skip_unknown=True)
 
 

@@ -107,7 +107,7 @@ def test_users_without_names_are_numbered_from_one(tmp_path, text, gains):
         ("gain_db\n4000\n", "too large"),
         (
             "user,gain\na,1\nb,2\na,3\n",
-            "line 4, column user: 'a' is a duplicate of the name on line 2",
+            "line 4, column user: 'a' is a duplicate.*line 2",
         ),
         ("user,gain\né,1\ne\u0301,2\n", "is a duplicate"),
         ("user,gain\n1,1,5\n2,2,5\n", "line 2, column 3: the row has 3 cells"),

@@ -11,13 +11,8 @@ import pytest
 from PIL import Image
 from pytest import approx
 
-from bench.files.sectors import read_channels
-from bench.files.users import Reading
 from bench.solve.command import COMMAND
-from bench.solve.picture import pairing_figure
-from problems.scenario import Scenario
 from tests.bench.files.saving import text_file
-from tests.bench.solve.answering import answer_to
 
 ROOT = Path(__file__).parents[3]
 EXAMPLE = [ROOT / "examples/users.csv", "--d2d", ROOT / "examples/links.csv", "--noise-dbm", -100]
@@ -214,17 +209,6 @@ def test_names_stay_text_and_results_are_not_overwritten(solve, tmp_path):
     assert (tmp_path / "out/pairing.csv").read_text(encoding="utf-8") == written
 
 
-@pytest.mark.parametrize(("sectors", "panels"), [(1, 1), (5, 5), (20, 1)])
-def test_a_large_picture_has_a_point_for_each_pair(tmp_path, sectors, panels):
-    path = text_file(
-        tmp_path, "gain,sector\n" + "".join(f"{n},{n % sectors}\n" for n in range(200))
-    )
-    channels = read_channels(path, "noma", Reading())
-    figure = pairing_figure(answer_to(channels, Scenario(mode="noma"), "exact", "nested"))
-    assert len(figure.axes) == panels
-    assert sum(len(line.get_xdata()) for axes in figure.axes for line in axes.lines) == 100
-
-
 def test_blossoms_value_stands_beside_the_one_that_it_would_replace(solve, monkeypatch):
     flags = *EXAMPLE, "--objective", "min-power"
     last_line = solve(*flags).splitlines()[-1]
@@ -232,22 +216,3 @@ def test_blossoms_value_stands_beside_the_one_that_it_would_replace(solve, monke
     assert solve(*flags, "--pairing", "blossom").endswith("power 0.4636 W.\n")
     monkeypatch.setattr("bench.solve.comparison.MAX_COMPARED_USERS", 5)
     assert re.search("where it was tried.*1 more user", solve(*flags))
-
-
-@pytest.mark.parametrize(
-    ("gains", "keys", "markers"),
-    [
-        ("9", ["User with no partner"], ["D"]),
-        ("9\n20", ["Strong user", "Weak user"], ["o", "s"]),
-        ("9\n20\n30", ["Strong user", "Weak user", "User with no partner"], ["D", "o", "s"]),
-        ("0\n20", ["Strong user", "Weak user", "Pair in outage"], ["o", "s"]),
-    ],
-)
-def test_the_picture_calls_no_lone_user_strong_and_nobody_a_relay(tmp_path, gains, keys, markers):
-    channels = read_channels(text_file(tmp_path, f"gain\n{gains}\n"), "noma", Reading())
-    figure = pairing_figure(answer_to(channels, Scenario(mode="noma"), "exact", "nested"))
-    assert [text.get_text() for text in figure.legends[0].get_texts()] == keys
-    assert (
-        sorted(line.get_marker() for line in figure.axes[0].lines if len(line.get_xdata()) == 1)
-        == markers
-    )

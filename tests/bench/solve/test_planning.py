@@ -82,9 +82,8 @@ def test_pairs_that_are_no_pairing_get_a_message(solve, tmp_path):
     (tmp_path / "twice.py").write_text(
         "def pair(cell): return [[0, 1], [1, 2], [4, 5], [6, -1]]", encoding="utf-8"
     )
-    assert "user 1 appears more than once, and user 3 is left out" in solve(
-        "--pairing", f"{tmp_path}/twice.py:pair", status=2
-    )
+    message = solve("--pairing", f"{tmp_path}/twice.py:pair", status=2)
+    assert "user 1 appears more" in message and "user 3 is left out" in message
 
 
 @pytest.mark.parametrize(

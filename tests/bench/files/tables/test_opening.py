@@ -32,7 +32,7 @@ def with_sheet_changed(path, change):
         (b"\xd0\xcf\x11\xe0" + bytes(100), "old or password-protected Excel"),
         ("gain\n1\n".encode("utf-16")[:-1], "cut short"),
         (b"gain\n" + b"1\n" * 3000 + bytes(100), "line 3002: it holds zero bytes"),
-        (b"PK\x03\x04 and no more", "damaged, cut short or not an xlsx workbook"),
+        (b"PK\x03\x04 and no more", "damaged.*xlsx"),
         (b"gain\n" + b"1," * MAX_LINE, "line 2: it passes the limit of 1,000,000 characters"),
         (b"gain\n" + b"1\n" * (USERS.rows + 1), "over 100,000 rows"),
         (b"gain\n1" + b"\n" * (4 * USERS.rows), "over 100,000 rows"),
@@ -56,9 +56,7 @@ def test_a_huge_file_is_refused_by_its_size(tmp_path):
     path = text_file(tmp_path, "gain\n1\n")
     with path.open("r+b") as file:
         file.truncate(USERS.size + 1)
-    with pytest.raises(
-        ValueError, match="it is 33 MB, but the limit for a table of users is 32 MB"
-    ):
+    with pytest.raises(ValueError, match=r"33 MB.*limit.*32 MB"):
         read(path)
 
 

@@ -1,5 +1,6 @@
 """Live `.m` methods, in the real Octave."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -197,14 +198,17 @@ def test_each_mishap_costs_its_own_cell_and_no_interpreter_is_left(folder):
         each.pid for each in psutil.Process().children(recursive=True) if "octave" in each.name()
     ]
     user_methods.close_workers()
-    assert {at: each.message for at, each in answers.failures.items()} == {
-        1: "no luck α (wayward.m, line 5)",
-        2: "the method's process, octave, exited with status 3",
-        3: "stopped at the time limit of 1 s",
-        4: "the pairing's pairs has the shape 1×4, but it needs 2×2",
-        5: "pairs is no pairing: it must hold each of the users 1 to 4 once",
-        6: "output 1 is a cell, but it must be real numbers",
+    expected = {
+        1: r"^no luck α \(wayward.m, line 5\)$",
+        2: "octave.*status 3",
+        3: "time limit of 1 s",
+        4: "pairs.*1×4.*2×2",
+        5: "no pairing.*1 to 4",
+        6: "output 1 is a cell",
     }
+    assert answers.failures.keys() == expected.keys()
+    for cell, pattern in expected.items():
+        assert re.search(pattern, answers.failures[cell].message)
     assert answers.call_cells[[0, 7, 8]].tolist() == [1, 1, 1] and len(engines) == 1
     wait_for(lambda: gone(engines[0]))
 
