@@ -136,6 +136,6 @@ def test_axes_in_another_order_get_a_remedy_that_works(tmp_path):
 def test_pairs_without_the_odd_one_out_are_told_how_to_name_it(saved):
     with pytest.raises(
         ValueError,
-        match="5 users.*partner -1, or 0",
+        match=r"5 users.*partner -1, or 0",
     ):
         read_answers(saved({"pairs": pairings(3, 4)}), 3, 5)

@@ -103,7 +103,7 @@ def test_matlab_text_is_not_read_as_its_character_codes(tmp_path):
         file["gain"].attrs["MATLAB_class"] = np.bytes_("char")
     savemat(tmp_path / "old.mat", {"gain": "12"})
     for name in ("new.mat", "old.mat"):
-        with pytest.raises(ValueError, match="gain is not.*numbers"):
+        with pytest.raises(ValueError, match=r"gain is not.*numbers"):
             read_arrays(tmp_path / name)
 
 

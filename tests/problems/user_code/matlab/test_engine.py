@@ -9,7 +9,7 @@ import pytest
 from problems import draw_cells
 from problems.user_code.matlab.engine import Interpreter, engine_chosen
 from solvers import solve_cell
-from tests.bench.running import gone, wait_for
+from tests.bench.running import gone, run, wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the launcher is a shell script")
 
@@ -50,3 +50,20 @@ def test_the_service_host_outlives_matlab_and_other_children_do_not(script, tmp_
     finally:
         (tmp_path / "stop").touch()
         interpreter.close()
+
+
+def test_the_service_host_outlives_a_commands_worker_too(script, tmp_path):
+    script("MathWorksServiceHost", "echo $$ > host; while [ ! -e stop ]; do sleep 0.05; done")
+    script(
+        "matlab",
+        "MathWorksServiceHost > /dev/null 2>&1 & sleep 60 > /dev/null 2>&1 & echo $! > other\n"
+        "while [ ! -s host ]; do sleep 0.05; done; exit 1",
+    )
+    (tmp_path / "f.m").write_text("function p = f(c), p = 1; end")
+    (tmp_path / "users.csv").write_text("gain\n2\n1\n")
+    try:
+        assert run("solve", "users.csv", "--mode", "noma", "--pairing", "f.m") == 2
+        wait_for(lambda: gone(int((tmp_path / "other").read_text())), seconds=20)
+        assert not gone(int((tmp_path / "host").read_text()))
+    finally:
+        (tmp_path / "stop").touch()

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from problems import Array, Cell, Outcome, model
+from problems import Array, Cell, Outcome, draw_cells, model
 from solvers import solve_cell
 from tests.problems.user_code.matlab.twins import assert_same
 from tests.shaped_data import draw, shaped
@@ -105,3 +105,25 @@ def test_a_user_may_stand_in_as_many_rows_as_it_may_hold(written):
 def test_rows_that_are_no_groups_are_refused(written, rows, message):
     with pytest.raises(ValueError, match=message):
         solve_cell(shaped_cells(), pairing=written(f"function p = f(c), p = {rows}; end"))
+
+
+@model(users=2, variables={"cube": Array((0, 99), ("users", 3, 2))}, data={"cube": ("users", 3, 2)})
+def cubes(group, cube):
+    return Outcome(value=(cube * group.data["cube"]).sum())
+
+
+def test_an_array_of_three_axes_keeps_its_order_both_ways(written):
+    cube = np.arange(12.0).reshape(2, 3, 2)
+    solver = written("function c = f(g), c = g.data.cube; assert(c(2, 1, 2) == 7); end")
+    plan = solve_cell(Cell([2, 1], p_bs=1, r_min=0, model=cubes, data={"cube": cube}), solver)
+    assert plan.point.tolist() == [list(range(12))]
+
+
+def test_a_planner_of_the_cooperative_pair_chooses_powers_for_the_efficiency(written):
+    cells = draw_cells("paper", users=4, count=3, objective="energy-efficiency", r_min=0.1)
+    planner = written(
+        """function [pairs, alpha, p_relay, p_bs] = f(c)
+        pairs = [1 2; 3 4]; alpha = 0.8; p_relay = 0; p_bs = [50 90] * c.p_circuit; end"""
+    )
+    twin = solve_cell(cells, planner=lambda cell: ([[0, 1], [2, 3]], 0.8, 0, [5, 9]))
+    assert_same(solve_cell(cells, planner=planner), twin)
