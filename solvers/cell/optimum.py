@@ -13,8 +13,8 @@ from problems.subchannels import groups_on, in_model_order
 from solvers.cell.candidates import Candidates, Layout
 from solvers.cell.layouts import divides_budget, has_priced_power, is_exact
 from solvers.cell.loops.contract import Best, CellSearch, Draft
-from solvers.cell.loops.own_budgets import OwnBudgets
 from solvers.cell.loops.ratio import best_ratio
+from solvers.cell.loops.separate_budgets import OwnBudgets
 from solvers.cell.loops.shared_budget import SharedBudget
 from solvers.cell.models.contract import Aim, CellModel, Points
 from solvers.cell.models.cooperative import CooperativeModel

@@ -12,7 +12,7 @@ from solvers.evaluation.batches import flat
 from solvers.evaluation.diagnosis import plan_faults
 from solvers.evaluation.plans import rechecked
 from solvers.results import joined
-from tests.solvers.coupled.cells import WAYS, any_pairs, awkward_cells
+from tests.solvers.cell.pair_cells import WAYS, any_pairs, awkward_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
 CELL = Cell([1, 2, 4, 8, 16], np.ones((5, 5)), np.ones(5), 30, 1, 0.5, budget="shared")

@@ -12,7 +12,7 @@ from solvers import evaluate, pair_values, solve_cell
 from solvers.cell.oma import oma
 from solvers.evaluation.plans import rechecked
 from solvers.subchannel.backend import Unsupported
-from tests.solvers.coupled.cells import awkward_cells
+from tests.solvers.cell.pair_cells import awkward_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
 HEURISTICS = ("hungarian", "nested", "shifted", "adjacent", "random", "greedy", "swap")

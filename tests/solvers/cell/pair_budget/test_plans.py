@@ -14,10 +14,10 @@ from solvers.evaluation.pair_plans import inner_problems
 from solvers.jit.compiler import Kernel
 from solvers.subchannel.backend import StoppedEarly
 from tests.benchmarks import coupled_rival
-from tests.solvers.coupled.cells import WAYS, any_pairs, awkward_cells
+from tests.solvers.cell.pair_cells import WAYS, any_pairs, awkward_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
-CASES = Path(__file__).parents[2] / "cases" / "coupled_cells.jsonl"
+CASES = Path(__file__).parents[3] / "cases" / "coupled_cells.jsonl"
 
 
 def test_the_reference_cases():

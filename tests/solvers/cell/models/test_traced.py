@@ -18,7 +18,7 @@ from solvers.cell.selection.contract import picked
 from solvers.cell.selection.packing import Packing
 from solvers.subchannel.backend import StoppedEarly, Unsupported
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[4]
 MODELS = {
     name: load_model(f"{ROOT}/examples/models/{name}.py:{name}")
     for name in ("cooperative", "harvest", "three", "uplink")
