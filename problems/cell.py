@@ -495,7 +495,8 @@ def first_users(cells: Cell, count: int) -> Cell:
         changes["data"] = {}
         for name, values in cells.data.items():
             kept = cells.model.data_shape(name).in_cell(count, rows)
-            changes["data"][name] = values[(..., *map(slice, kept))]
+            index: tuple[Any, ...] = (..., *map(slice, kept))
+            changes["data"][name] = values[index]
     if cells.gain_subchannel is not None:
         changes["gain_subchannel"] = cells.gain_subchannel[..., :rows, :count]
     if cells.position is not None:

@@ -48,7 +48,7 @@ def _stack_of(*names: str) -> Callable[[Any], Floats]:
 
 
 def _rows_in_use(plan: "Plan") -> Mask:
-    return served_in_rows(plan).any(axis=-1)
+    return np.asarray(served_in_rows(plan).any(axis=-1))
 
 
 def _power_of_pairs(plan: "Plan") -> Floats:

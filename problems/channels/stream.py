@@ -29,7 +29,7 @@ class Stream(NamedTuple):
     key: tuple[int, ...]
 
     def uniforms(self, first: int, count: int, width: int) -> Floats:
-        """Draw (count, width) numbers on the open interval (0, 1), for the cells from `first` on."""
+        """Draw (count, width) numbers strictly within (0, 1), for the cells from `first` on."""
         words = np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=self.key))
         words.advance(first * width)
         top_52_bits = words.random_raw(count * width) >> np.uint64(12)

@@ -77,14 +77,14 @@ def relaxed_cells(cells: Cell, plan: Plan) -> Cell | None:
     It gives None if the plan uses no tolerance.
     """
     if cells.model is None:
-        shortfall = np.nanmax(plan_shortfalls(cells, plan), initial=0.0)
+        shortfall = float(np.nanmax(plan_shortfalls(cells, plan), initial=0.0))
         if not shortfall:
             return None
         r_min = lowered(cells.r_min, shortfall)
         r_min_user = lowered(cells.r_min_user, shortfall)
         if objective_of(cells).is_ratio:  # a threshold that falls to 0 must not be refused
             return unchecked_cell(cells, r_min=r_min[()], r_min_user=r_min_user)
-        return replace(cells, r_min=r_min, r_min_user=r_min_user)  # type: ignore[arg-type]
+        return replace(cells, r_min=r_min, r_min_user=r_min_user)
     shortfall = 0.0
     excess = 0.0
     for _, judged in judged_by_size(cells, plan):

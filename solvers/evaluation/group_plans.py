@@ -89,7 +89,8 @@ def judge_group_rows(
             has_point[sized.at] = ~np.isnan(given).any(axis=1) & ~np.isnan(power[sized.at])
         else:  # without variables no NaN can say "no point", so only a valid one is proposed
             has_point[sized.at] = np.any([each.valid for each in alternatives], axis=0)
-        sized.put_point(shown_point, alternatives[0].point)
+        shown = np.where(has_point[sized.at][:, None], alternatives[0].point, np.nan)
+        sized.put_point(shown_point, shown)
         found.append((sized, alternatives))
 
     count = max((len(alternatives) for _, alternatives in found), default=1)
@@ -106,7 +107,7 @@ def judge_group_rows(
             rates[(*at, slice(sized.groups.users))] = judged.rates
 
     choice = _best_alternative(cells, value, drawn, valid)
-    in_use = valid.any(axis=0)
+    in_use = np.asarray(valid.any(axis=0))
     return JudgedRows(
         point=shown_point,
         p_bs_used=power,
@@ -128,6 +129,7 @@ def _alternatives(cells: Cell, graph: Graph) -> list[Graph]:
 
 
 def _best_alternative(cells: Cell, value: Floats, power: Floats, valid: Mask) -> Indices:
+    """Choose each row's outcome, from arrays of (A, B, K): by efficiency, or by least power."""
     if len(valid) > 1 and objective_of(cells).is_ratio:
         return most_efficient(cells, value, power, valid)
     return np.argmin(np.where(valid, power, np.inf), axis=0)

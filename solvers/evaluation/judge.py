@@ -71,7 +71,7 @@ def judge_plan(
 
 def _plan_of(cells: Cell, pairs: Indices, rows: JudgedRows) -> Plan:
     """Sum the judged rows up, by user and by cell."""
-    in_use = rows.served.any(axis=-1)
+    in_use = np.asarray(rows.served.any(axis=-1))
     rates = _by_user(cells, pairs, rows.rates)
     if cells.subchannels_per_user == 1:
         served = _by_user(cells, pairs, rows.served) > 0

@@ -122,12 +122,15 @@ def _alternatives(cells: Cell, by_mode: list[Solutions], mode: Words | None) -> 
 
 
 def _most_efficient(cells: Cell, outcomes: list[JudgedRows]) -> JudgedRows:
+    """Give each row the mode that makes the whole cell most efficient."""
     every = JudgedRows._make(np.stack(parts) for parts in zip(*outcomes, strict=True))
-    choice = most_efficient(cells, every.value, every.power, every.served.any(axis=-1))
+    in_use = np.asarray(every.served.any(axis=-1))
+    choice = most_efficient(cells, every.value, every.power, in_use)
     return JudgedRows._make(chosen(part, choice) for part in every)
 
 
 def _as_rows(cells: Cell, solved: Solutions, served: Mask) -> JudgedRows:
+    """Turn the pairs' solutions into rows, in which only the users who are `served` count."""
     rates = np.stack([solved.rate_strong, solved.rate_weak], axis=-1)
     return JudgedRows(
         point=stacked(*(getattr(solved, name) for name in model_of(cells).variables)),

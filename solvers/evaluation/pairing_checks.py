@@ -69,6 +69,7 @@ def _overuses(pairs: Reals, cells: Cell) -> Mask:
 
 
 def _reason(rows: list[list[float]], cells: Cell, shift: int) -> str:
+    """Say why one cell's rows are no pairing. `shift` is added to each user's number."""
     entries = [entry for row in rows for entry in row]
     has_blanks = not cells.places_everyone or len(entries) > cells.users
     known = set(range(NOBODY if has_blanks else 0, cells.users))
@@ -92,6 +93,7 @@ def _reason(rows: list[list[float]], cells: Cell, shift: int) -> str:
 
 
 def _who_is_missing(entries: list[float], known: set[int], shift: int) -> str:
+    """Name a user who stands twice, and one who is left out for that."""
     missing = min(known.difference(entries))
     if missing == NOBODY:
         lacking = f"the odd one out needs the partner {shift - 1}"

@@ -125,7 +125,7 @@ def most_efficient(cells: Cell, values: Floats, power: Floats, valid: Mask) -> I
     The arguments are (A, B, K), for A alternatives. This is Dinkelbach's method: each row takes
     its best value − ratio · power, until the cell's ratio stays the same.
     """
-    in_use = valid.any(axis=0)
+    in_use = np.asarray(valid.any(axis=0))
     values = np.where(valid, values, -np.inf)
     power = np.where(valid, power, 0.0)
     choice = np.argmax(values, axis=0)

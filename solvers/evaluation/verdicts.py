@@ -1,4 +1,4 @@
-"""Verdicts, from a solver's points and the model's rates. A solver's own rates are never read."""
+"""Verdicts on our pair's points and on any plan. The rates that a solver claims are never read."""
 
 import math
 from dataclasses import replace
@@ -91,15 +91,8 @@ _PROVEN = Proof()
 
 
 def seeks_optimum(pairing: Pairing, cell: Cell) -> bool:
-    """Tell whether its plans are held against the best of all pairings.
-
-    A pairing that needs one back-end chooses groups and points together. For our pair on
-    independent subchannels it only joins the two halves, but elsewhere it may group any users.
-    """
-    if pairing.is_user_code or pairing.optimal:
-        return True
-    is_independent_pair = not (cell.model or cell.is_coupled or objective_of(cell).is_ratio)
-    return pairing.solver is not None and not is_independent_pair
+    """Tell whether its plans are held against the best of all pairings."""
+    return pairing.is_user_code or pairing.is_optimal_for(cell)
 
 
 def is_led_by_solver(pairing: Pairing, cell: Cell) -> bool:

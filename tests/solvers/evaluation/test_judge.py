@@ -145,3 +145,8 @@ def two_ways(group):
 def test_the_cells_objective_chooses_among_a_models_outcomes(objective, p_circuit, rate):
     cell = Cell([1], r_min=1, model=two_ways, objective=objective, p_circuit=p_circuit)
     assert evaluate(cell, [[0]], point=np.empty((1, 0))).sum_rate == rate
+
+
+def test_a_point_with_one_nan_is_no_point():
+    plan = evaluate(CELL, ROWS, point=[[0.1, NAN, 0.6], POINT[1]])
+    assert plan.proposed.tolist() == [True, False] and np.isnan(plan.point[1]).all()

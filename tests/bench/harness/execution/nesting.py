@@ -1,4 +1,4 @@
-"""What the tests run in workers, and in workers' workers. It imports little, since each of them imports it."""
+"""What the tests run in nested workers. It imports little, since each of them imports it."""
 
 import ctypes
 import os
@@ -35,7 +35,7 @@ def leave_a_child(mark, ending, above=()):
 
 
 def hang(depth, mark, above=()):
-    """That many workers down, start a child, write the numbers of all the processes, and hang with the GIL held."""
+    """That many workers down, start a child, write all the process ids, and hang with the GIL."""
     if depth:
         in_a_worker(partial(hang, depth - 1, mark, (*above, os.getpid())))
     else:

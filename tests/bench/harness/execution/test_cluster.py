@@ -80,7 +80,10 @@ def test_the_rows_are_the_same_though_a_worker_is_killed_and_the_solvers_file_is
     solve_inner(
         InnerProblem(15, 7, 1, 4, 1, 1, 1)
     )  # the solver calls `exact`, and has no time to compile it
-    solver = "from mine import *\ndef solve(pair): time.sleep(float(os.getenv('PAUSE', 0))); return by_trait(pair)"
+    solver = (
+        "from mine import *\n"
+        "def solve(pair): time.sleep(float(os.getenv('PAUSE', 0))); return by_trait(pair)"
+    )
     (tmp_path / "main.py").write_text(solver, encoding="utf-8")
     pairs = write_pairs(tmp_path / "pairs.csv", [*range(1, 60), 102, 104, 105, 4])
     flags = (
@@ -207,7 +210,7 @@ def test_a_hung_solve_ends_with_the_run(victim, cluster, doomed_cluster, mine, t
     wait_for(lambda: all(gone(int(pid)) for pid in mark.read_text(encoding="utf-8").split()), 60)
 
 
-def test_a_workers_own_worker_ends_with_the_dask_worker(doomed_cluster, tmp_path):
+def test_a_nested_worker_ends_with_the_dask_worker(doomed_cluster, tmp_path):
     address, _, worker = doomed_cluster(1)
     with distributed.Client(address) as client:
         _task = client.submit(hang, 2, tmp_path / "mark")
@@ -232,3 +235,37 @@ def test_without_dask_the_install_command_is_given(monkeypatch, tmp_path, capsys
         == 2
     )
     assert "python -m pip install distributed" in capsys.readouterr().err
+
+
+EDITED = """
+import lab_constants
+from problems import Outcome, model
+
+@model(users=range(1, 3), variables={"x": (0, 1)})
+def scaled(group, x):
+    return Outcome([lab_constants.SCALE * x] * len(group.gain), power=group.p_bs)
+
+def plan(cell):
+    return [[0, 1], [2]], [[lab_constants.SCALE / 10]] * 2
+"""
+
+
+def test_a_model_and_a_planner_reach_the_cluster_as_their_files_are_now(
+    cluster, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "lab_model.py").write_text(EDITED, encoding="utf-8")
+    for scale in (2, 3):
+        (tmp_path / "lab_constants.py").write_text(f"SCALE = {scale}", encoding="utf-8")
+        summary = run_sweep(
+            model=f"{tmp_path}/lab_model.py:scaled",
+            planner={"mine": f"{tmp_path}/lab_model.py:plan"},
+            over=("users", [3]),
+            r_min=0,
+            trials=2,
+            no_baselines=True,
+            scheduler=cluster[0],
+        ).summary.set_index("method")
+        assert summary["sum_rate"].to_dict() == pytest.approx(
+            {"mine": 3 * scale**2 / 10, "optimum": 3 * scale}, rel=1e-4
+        )

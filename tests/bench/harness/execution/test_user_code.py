@@ -40,7 +40,7 @@ def answer(code):
 
 @pytest.fixture
 def ask(tmp_path, monkeypatch):
-    """Writes the files, and gives what the solver returns in a worker, or the message of its failure."""
+    """Write the files, and give what the solver returns in a worker, or why it failed."""
 
     def ask(solver, files):
         for name, text in files.items():

@@ -61,7 +61,7 @@ def test_what_a_crashed_worker_started_is_ended(worker, tmp_path):
     wait_until_gone(tmp_path / "mark")
 
 
-def test_a_workers_own_worker_ends_with_it(tmp_path):
+def test_a_nested_worker_ends_with_its_parent(tmp_path):
     with pytest.raises(Abandoned):
         Worker((tmp_path / "mark").exists, str(tmp_path)).call(
             partial(hang, 1, tmp_path / "mark"), 0
@@ -69,8 +69,11 @@ def test_a_workers_own_worker_ends_with_it(tmp_path):
     wait_until_gone(tmp_path / "mark")
 
 
-def test_a_workers_own_worker_ends_though_the_run_is_killed(tmp_path):
-    script = "import sys, pathlib, tests.bench.harness.execution.nesting as n; n.hang(2, pathlib.Path(sys.argv[1]))"
+def test_a_nested_worker_ends_though_the_run_is_killed(tmp_path):
+    script = (
+        "import sys, pathlib, tests.bench.harness.execution.nesting as n; "
+        "n.hang(2, pathlib.Path(sys.argv[1]))"
+    )
     with subprocess.Popen([sys.executable, "-c", script, tmp_path / "mark"]) as run:
         try:
             wait_for((tmp_path / "mark").exists)
