@@ -165,7 +165,10 @@ def overview_chart(
             axes.plot(*place, **line.style | {"linestyle": "none", "markersize": 6}, zorder=4)
         sheet.note(note)
         sheet.settle()
-        _label_markers(axes, places, [_marker_text(line) for line in shown])
+        texts = [_marker_text(line) for line in shown]
+        spots = _label_spots(axes, places, texts)
+        for line, place, text, spot in zip(shown, places, texts, spots, strict=True):
+            _annotate(axes, place, text, spot, line.style["color"])
 
     columns = ("right", "tried", "worst_gap", "without_gap", "seconds")
     table = pd.DataFrame(
@@ -256,8 +259,8 @@ class _Spot(NamedTuple):
     leader: Floats
 
 
-def _label_markers(axes: "Axes", places: list[tuple[float, float]], texts: list[str]) -> None:
-    """Put each label near its marker, where it hides no marker, line or other label."""
+def _label_spots(axes: "Axes", places: list[tuple[float, float]], texts: list[str]) -> list[_Spot]:
+    """Find each label a spot near its marker, where it hides no marker, line or other label."""
     from matplotlib.transforms import Bbox
 
     centres = axes.transData.transform(places)
@@ -280,8 +283,7 @@ def _label_markers(axes: "Axes", places: list[tuple[float, float]], texts: list[
             chosen[at] = min(spots, key=partial(cost, at=at))
         if all(cost(spot, at) < 1000 for at, spot in chosen.items()):
             break
-    for at, spot in chosen.items():
-        _annotate(axes, places[at], texts[at], spot)
+    return list(chosen.values())
 
 
 def _spots(axes: "Axes", centre: Floats, text: str) -> list[_Spot]:
@@ -302,7 +304,10 @@ def _spots(axes: "Axes", centre: Floats, text: str) -> list[_Spot]:
     return spots
 
 
-def _annotate(axes: "Axes", place: tuple[float, float], text: str, spot: _Spot) -> None:
+def _annotate(axes: "Axes", place: tuple[float, float], text: str, spot: _Spot, colour: str) -> None:
+    """Write a label, in a darker shade of its marker's colour."""
+    from matplotlib.colors import to_rgb
+
     across, up = np.sign(spot.side).astype(int)
     line = _LEADER | {"relpos": ((1 - across) / 2, (1 - up) / 2)}
     axes.annotate(
@@ -313,6 +318,7 @@ def _annotate(axes: "Axes", place: tuple[float, float], text: str, spot: _Spot) 
         ha=("center", "left", "right")[across],
         va=("center", "bottom", "top")[up],
         arrowprops=line if spot.step > _LABEL_STEPS[0] else None,
+        color=0.7 * np.array(to_rgb(colour)),
         in_layout=False,
         **_LABEL,
     )

@@ -14,6 +14,7 @@ from bench.validate.search.loop import MOST_LOSSES
 from problems.units import to_db
 
 _CONFIDENCE = 0.95
+_FAILURES_FOR_A_RULE = 30
 # Below this SNR, the gains and the noise are most likely in different units.
 _NO_SIGNAL = 0.01
 
@@ -35,7 +36,8 @@ def headline(
     for solver in featured:
         if totals[solver].count(*FAILURES):
             sentences.append(_failing(scores, solver))
-            sentences.append(where_it_fails(totals[solver], regions.get(solver)))
+            region = regions.get(solver)
+            sentences.append(where_it_fails(region) if region else _no_rule(scores, solver))
             sentences.append(examples.get(solver, ""))
         else:
             sentences.append(_never_failing(scores, [solver]))
@@ -52,12 +54,22 @@ def tried(tally: Tally) -> int:
     return tally.draws - tally.count("skipped")
 
 
-def where_it_fails(tally: Tally, region: Region | None) -> str:
-    """Give a solver's rule, and how well it holds, or say that there is none."""
-    if region is None:
-        if tally.count(*FAILURES) >= tally.count("feasible") > 0:
-            return ""
-        return "No short rule tells its failures apart."
+def _no_rule(scores: Scores, solver: str) -> str:
+    """Say that a solver's failures have no region, and what might give them one."""
+    tally = scores.totals[solver]
+    failed = tally.count(*FAILURES)
+    if not tally.count("optimal", UNPROVEN):
+        return "It never finds the optimum, so there is no rule to fit."
+    sentence = "No short rule tells its failures apart"
+    if scores.are_drawn and failed < _FAILURES_FOR_A_RULE:
+        return f"{sentence}; a longer --search would give more of them to fit."
+    if len(scores.run.settings.get("family", ())) > 1:
+        return f"{sentence}; within one --family there may be one."
+    return f"{sentence}."
+
+
+def where_it_fails(region: Region) -> str:
+    """Give a solver's rule, and how well it holds."""
     return (
         f"It fails where {region}: in {percent(region.inside)} of the feasible draws there, and in "
         f"{percent(region.outside)} elsewhere. That rule is a fit."

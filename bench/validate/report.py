@@ -84,7 +84,7 @@ def build(stored: Run) -> Report:
         numbers=summary[[*summary.columns.drop(last_columns), *last_columns]],
         sections=[
             *(example.section for example in examples),
-            *_region_sections(scores, regions, diagnosis["maps"]),
+            *_region_sections(regions, diagnosis["maps"]),
             Section("Verdicts", _verdict_key(run, formulation.reference), [table]),
             Section(
                 "Verdicts by family",
@@ -177,15 +177,13 @@ def _method_lines(scores: Scores) -> list[MethodLine]:
     return lines
 
 
-def _region_sections(
-    scores: Scores, regions: dict[str, Region | None], maps: dict[str, Any]
-) -> list[Section]:
+def _region_sections(regions: dict[str, Region | None], maps: dict[str, Any]) -> list[Section]:
     sections: list[Section] = []
     for solver, region in regions.items():
         if region:
             name = _numbered("region", len(sections))
             text = (
-                f"{where_it_fails(scores.totals[solver], region)} Its two shares are measured on "
+                f"{where_it_fails(region)} Its two shares are measured on "
                 "draws that the fit never saw."
             )
             charts = [map_chart(name, solver, region, maps[solver])] if maps[solver] else []

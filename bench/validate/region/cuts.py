@@ -242,11 +242,9 @@ def _longer(products: list[Product], numbers: list[Quantity]) -> list[Product]:
 
 
 def _is_reduced(one: Product) -> bool:
-    """Say whether nothing cancels in it, as a gain does under its own SNR."""
-    return not any(
-        set(first.columns) <= set(second.columns) or set(second.columns) <= set(first.columns)
-        for first, second in product(one.top, one.bottom)
-    )
+    """Say whether nothing cancels in it, as a power does in the ratio of two SNRs."""
+    top, bottom = ({name for each in side for name in each.columns} for side in one)
+    return not top & bottom
 
 
 def _is_short(rule: Rule) -> bool:
