@@ -17,7 +17,7 @@ from solvers import batched, solve_inner
 from solvers.cell.given import whole_groups
 from tests.bench.running import rows_of, run, timeless
 
-MODELS = Path(__file__).parents[3] / "examples" / "models"
+MODELS = Path(__file__).parents[4] / "examples" / "models"
 COOPERATIVE, THREE = (f"{MODELS / name}.py:{name}" for name in ("cooperative", "three"))
 THEOREM = f"{MODELS / 'theorem.py'}:theorem_4"
 UNPROVABLE = "tests.solvers.awkward_models:unprovable"
