@@ -13,7 +13,7 @@ def water(group, share):
 
 
 def unclipped(groups):
-    snr = groups.p_bs[:, None] * groups.gain
+    snr = np.reshape(groups.p_bs, (-1, 1)) * groups.gain
     return (1 + 1 / snr[:, 1] - 1 / snr[:, 0]) / 2
 
 
