@@ -304,7 +304,9 @@ def _spots(axes: "Axes", centre: Floats, text: str) -> list[_Spot]:
     return spots
 
 
-def _annotate(axes: "Axes", place: tuple[float, float], text: str, spot: _Spot, colour: str) -> None:
+def _annotate(
+    axes: "Axes", place: tuple[float, float], text: str, spot: _Spot, colour: str
+) -> None:
     """Write a label, in a darker shade of its marker's colour."""
     from matplotlib.colors import to_rgb
 
