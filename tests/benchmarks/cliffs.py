@@ -1,10 +1,11 @@
-"""`python -m tests.benchmarks.cliffs [optimum] [first] [avx2]`: what is slower than the paper's problem, compiled.
+"""`python -m tests.benchmarks.cliffs`: what is slower than the paper's problem, once compiled.
 
-`optimum` times two pairings on each variant beside the paper's problem, in turns, and the steps of the slowest.
-`first` times commands with no cache beside later runs. `avx2`, which runs only if it is named, is `optimum` compiled
-without AVX-512.
+`optimum` times two pairings on each variant beside the paper's problem, and the steps of the
+slowest. `first` times commands with no cache beside later runs. `avx2`, which runs only if it is
+named, is `optimum` compiled without AVX-512.
 """
 
+import argparse
 import os
 import subprocess
 import sys
@@ -28,7 +29,7 @@ from solvers.cell.fast.extended.tables import TABLE_KERNELS, Tables
 from solvers.jit import notice
 from solvers.jit.lanes import WIDTH, padded
 from solvers.libraries import THREADS_VARIABLE, thread_count
-from tests.benchmarks.ratios import race
+from tests.benchmarks.timing import print_table, race
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 BATCHES = {
@@ -38,118 +39,119 @@ BATCHES = {
     "`macro`, fd": partial(draw_cells, "macro", 20, 2000),
     "`paper`, fd, 100 users": partial(draw_cells, "paper", 100, 100),
 }
+# Each is a variant and a batch.
 SLOWEST = (("`min-power`", "`paper`, hd"), ("Weights, 0.5 to 2", "`paper`, fd, 100 users"))
 COMMANDS = {
     "`solve examples/users.csv`": [
         "bench.solve",
         EXAMPLES / "users.csv",
-        "--d2d",
-        EXAMPLES / "links.csv",
-        "--noise-dbm",
-        "-100",
+        *("--d2d", EXAMPLES / "links.csv"),
+        *("--noise-dbm", "-100"),
     ],
     "`sweep --pairing examples/pairing.py:pair`": [
         "bench.sweep",
-        "--pairing",
-        f"{EXAMPLES / 'pairing.py'}:pair",
+        *("--pairing", f"{EXAMPLES / 'pairing.py'}:pair"),
     ],
 }
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,-avx512f"}
+BASE = "**The paper's problem, a cell**"
 
 
 def variants(cells):
-    each = np.random.default_rng(0).uniform(0.5, 2, cells.gain.shape)
+    per_user = np.random.default_rng(0).uniform(0.5, 2, cells.gain.shape)
     return {
-        "Per-user thresholds, 0.5 to 2": replace(cells, r_min_user=each),
+        "Per-user thresholds, 0.5 to 2": replace(cells, r_min_user=per_user),
         '`fallback="alone"`': replace(cells, fallback="alone"),
         "`min-power`": replace(cells, objective="min-power"),
         "`max-min`": replace(cells, objective="max-min"),
-        "Weights, 0.5 to 2": replace(cells, weight=each),
+        "Weights, 0.5 to 2": replace(cells, weight=per_user),
         "ε = 0.01": replace(cells, sic_residual=0.01),
     }
 
 
 def column(cells, pairing):
-    problems = {"**The paper's problem, a cell**": cells} | variants(cells)
+    """Give a cell's time under the paper's problem, and each variant's as a multiple of that."""
+    problems = {BASE: cells} | variants(cells)
     ways = {name: partial(solve_cell, each, pairing=pairing) for name, each in problems.items()}
     for way in ways.values():
         way()
-    (title, paper), *others = race(ways, 5, 0.06).items()
-    return {title: duration(paper / cells.shape[0])} | {
-        name: f"{seconds / paper:.1f}×" for name, seconds in others
-    }
+    seconds = race(ways, 5, 0.06)
+    base = seconds.pop(BASE)
+    ratios = {name: f"{each / base:.1f}×" for name, each in seconds.items()}
+    return {BASE: duration(base / cells.shape[0])} | ratios
 
 
-def print_table(head, rows):
-    print(
-        *(f"| {' | '.join(line)} |" for line in (head, ["---"] * len(head), *rows)),
-        "",
-        sep="\n",
-        flush=True,
-    )
-
-
-def steps(cells, variant):
-    """On one thread: rating every pair, and matching them, each over the whole time of the paper's problem."""
+def steps(variant_name, batch_name):
+    """Time a variant's table and its matching, each as a multiple of the whole base problem."""
+    cells = BATCHES[batch_name]()
+    variant = variants(cells)[variant_name]
     count, users = cells.gain.shape
-    given = inputs_of(variant), extensions_of(variant)
+    inputs = inputs_of(variant), extensions_of(variant)
     tables = Tables(
-        np.empty((count, users), np.intp), np.full((count, users, padded(users)), -np.inf), False
+        user_at=np.empty((count, users), np.intp),
+        values=np.full((count, users, padded(users)), -np.inf),
+        between_halves=False,
     )
-    rate, choose = (
-        kernel.for_work(np.inf) for kernel in (TABLE_KERNELS[variant.objective], choose_pairs)
-    )
+    pairs = np.empty((count * users // 2, 2), np.intp)
+    tabulate = TABLE_KERNELS[variant.objective].for_work(np.inf)
+    match = choose_pairs.for_work(np.inf)
     ways = {
-        "paper": partial(solve_cell, cells, pairing="blossom"),
-        "rating": partial(rate, *given, time_share(cells.mode), tables, 0, count),
-        "matching": partial(
-            choose, *given, tables, np.empty((count * users // 2, 2), np.intp), 0, count
-        ),
+        BASE: partial(solve_cell, cells, pairing="blossom"),
+        "table": partial(tabulate, *inputs, time_share(cells.mode), tables, 0, count),
+        "matching": partial(match, *inputs, tables, pairs, 0, count),
     }
     with patch.dict(os.environ, {THREADS_VARIABLE: "1"}):
-        paper, *others = race(ways, 5, 0.06).values()
-    return [f"{seconds / paper:.1f}×" for seconds in others]
+        seconds = race(ways, 5, 0.06)
+    return [f"{seconds[step] / seconds[BASE]:.1f}×" for step in ("table", "matching")]
 
 
-def optimum():
+def optimum(is_quick):
+    batches = dict(list(BATCHES.items())[:1]) if is_quick else BATCHES
     print(f"{WIDTH} lanes, {thread_count()} threads\n")
     for pairing in ("blossom", "hungarian"):
         with notice.always_compiled():
-            columns = [column(draw(), pairing) for draw in BATCHES.values()]
-        print_table(
-            [f"`{pairing}`", *BATCHES],
-            ([name, *(each[name] for each in columns)] for name in columns[0]),
-        )
-    slowest = [(name, batch, BATCHES[batch]()) for name, batch in SLOWEST]
-    rows = (
-        [f"{name}; {batch}", *steps(cells, variants(cells)[name])] for name, batch, cells in slowest
-    )
-    print_table(["One thread", "Rating the pairs", "Matching"], rows)
+            columns = [column(draw(), pairing) for draw in batches.values()]
+        rows = ([name, *(each[name] for each in columns)] for name in columns[0])
+        print_table([f"`{pairing}`", *batches], rows)
+    rows = (["; ".join(names), *steps(*names)] for names in SLOWEST)
+    print_table(["One thread", "The pairs' values", "Matching"], rows)
 
 
-def avx2():
+def avx2(is_quick):
+    command = [sys.executable, "-m", __spec__.name, "optimum", *["--quick"] * is_quick]
     with tempfile.TemporaryDirectory() as cache:
-        variables = os.environ | AVX2 | {"NUMBA_CACHE_DIR": cache}
-        subprocess.run([sys.executable, "-m", __spec__.name, "optimum"], env=variables, check=True)
+        subprocess.run(command, env=os.environ | AVX2 | {"NUMBA_CACHE_DIR": cache}, check=True)
 
 
-def first():
-    def seconds(arguments):
-        with tempfile.TemporaryDirectory() as output:
-            command, start = [sys.executable, "-m", *arguments], time.perf_counter()
-            subprocess.run(command, cwd=output, env=variables, check=True, capture_output=True)
-            return duration(time.perf_counter() - start)
+def time_of_command(arguments, cache):
+    variables = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(EXAMPLES.parent)}
+    command = [sys.executable, "-m", *arguments]
+    with tempfile.TemporaryDirectory() as output:
+        start = time.perf_counter()
+        subprocess.run(command, cwd=output, env=variables, check=True, capture_output=True)
+        return duration(time.perf_counter() - start)
 
+
+def first(is_quick):
+    commands = dict(list(COMMANDS.items())[:1]) if is_quick else COMMANDS
     with tempfile.TemporaryDirectory() as cache:
         # `solve` goes first and leaves the cache empty. By its later run, the sweep has filled it.
-        variables = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(EXAMPLES.parent)}
-        cold, later = (list(map(seconds, COMMANDS.values())) for _ in range(2))
-    print_table(["Command", "With no cache", "Later"], zip(COMMANDS, cold, later, strict=True))
+        cold = [time_of_command(arguments, cache) for arguments in commands.values()]
+        later = [time_of_command(arguments, cache) for arguments in commands.values()]
+    print_table(["Command", "With no cache", "Later"], zip(commands, cold, later, strict=True))
+
+
+def main():
+    tables = {"optimum": optimum, "first": first, "avx2": avx2}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=["optimum", "first"])
+    parser.add_argument("--quick", action="store_true", help="only the first batch or command")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - set(tables):
+        parser.error(f"unknown table {min(unknown)}; the known ones are {', '.join(tables)}")
+    for name in arguments.tables:
+        tables[name](arguments.quick)
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (optimum, first, avx2)}
-    if unknown := set(sys.argv[1:]) - set(tables):
-        sys.exit(f"unknown table {min(unknown)}; the known ones are {', '.join(tables)}")
-    for name in sys.argv[1:] or ("optimum", "first"):
-        tables[name]()
+    main()

@@ -1,4 +1,4 @@
-"""`python -m tests.benchmarks.cost [COMMAND …]`: what the harness itself costs, as a Markdown table."""
+"""`python -m tests.benchmarks.cost [COMMAND …]`: what the harness itself costs, as a table."""
 
 import contextlib
 import shutil
@@ -8,6 +8,7 @@ import tempfile
 import time
 import tracemalloc
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -20,7 +21,9 @@ from bench.validate.solving import SolveJob
 from problems import InnerProblem
 from problems.scenario import Scenario, cell_fading
 from solvers import solve_cell
+from tests.benchmarks.timing import print_table
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 CLOSED_FORMS = "--solver exact --solver paper --solver paper-printed"
 FIGS_3_TO_7 = " ".join(f"--figure {number}" for number in range(3, 8))
 EXPORT = "--split train --cells 100000"
@@ -45,39 +48,42 @@ COMMANDS = (
 )
 
 
+class Cost(NamedTuple):
+    seconds: float
+    peak_bytes: int  # the resident memory of all its processes together
+    written_bytes: int
+
+
 def measure(command):
-    """Seconds, the peak resident memory of all its processes together, and the bytes written."""
+    """Run a command in an empty folder that has the examples."""
     with tempfile.TemporaryDirectory() as folder:
-        examples = shutil.copytree(
-            Path(__file__).parents[2] / "examples", Path(folder) / "examples"
-        )
-        start, peak = time.perf_counter(), 0
+        examples = shutil.copytree(EXAMPLES, Path(folder) / "examples")
         line = [sys.executable, "-m", *f"bench.{command}".split()]
+        start = time.perf_counter()
         process = psutil.Popen(
             line, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
+        peak = 0
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
-                peak = max(
-                    peak,
-                    sum(
-                        each.memory_info().rss
-                        for each in (process, *process.children(recursive=True))
-                    ),
-                )
+                family = process, *process.children(recursive=True)
+                peak = max(peak, sum(each.memory_info().rss for each in family))
             time.sleep(0.1)
-        assert process.returncode == 0
+        assert process.returncode == 0, command
         seconds = time.perf_counter() - start
         shutil.rmtree(examples)
-        return (
-            seconds,
-            peak,
-            sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file()),
-        )
+        files = [path for path in Path(folder).rglob("*") if path.is_file()]
+        return Cost(seconds, peak, sum(path.stat().st_size for path in files))
+
+
+def row_for(command):
+    cost = measure(command)
+    sizes = f"{cost.peak_bytes / 1e6:,.0f} MB", f"{cost.written_bytes / 1e6:,.1f} MB"
+    return [f"`{command}`", f"{cost.seconds:.0f} s", *sizes]
 
 
 def overshoot(limit=1.0):
-    """How long after the limit a solver that hangs in C code is dead, and has its outcome."""
+    """Measure how long after the limit a solver that hangs in C code is dead, and judged."""
     with tempfile.TemporaryDirectory() as folder, Runner() as runner:
         path = Path(folder) / "hang.py"
         path.write_text(
@@ -95,6 +101,7 @@ def overshoot(limit=1.0):
 
 
 def bytes_for_a_cell(users):
+    """Measure the most memory that solving one cell allocates."""
     cell = Scenario().cells(cell_fading(np.random.default_rng(0), users))
     solve_cell(cell)
     tracemalloc.start()
@@ -105,32 +112,34 @@ def bytes_for_a_cell(users):
 
 
 def call_overhead():
-    """The library's time a pair around a solver that does nothing, in a cell of 100 users."""
+    """Measure the library's time a pair around a solver that does nothing, in a cell of 100 users."""
     cell = Scenario().cells(cell_fading(np.random.default_rng(0), 100))
     return time_in_loop(lambda: solve_cell(cell, lambda pair: (0.6, 0.0)), 1.0) / 50**2
 
 
 def seconds_from_python():
-    """In a new interpreter, once `bench` is imported."""
-    code = "import time; from bench import run_sweep; t = time.time(); run_sweep().summary; print(time.time() - t)"
+    """Time a default sweep in a new interpreter, once `bench` is imported."""
+    code = """
+import time
+from bench import run_sweep
+start = time.time()
+run_sweep().summary
+print(time.time() - start)
+"""
     return float(subprocess.check_output([sys.executable, "-c", code], stderr=subprocess.DEVNULL))
 
 
-if __name__ == "__main__":
+def main():
     print(f"A solve stopped at the limit overshoots by {overshoot():.2f} s.")
-    print(
-        "Memory of solve_cell:",
-        ", ".join(f"{bytes_for_a_cell(n) / 1e6:.1f} MB at {n} users" for n in (1000, 2000, 4000)),
-    )
+    sizes = [f"{bytes_for_a_cell(n) / 1e6:.1f} MB at {n} users" for n in (1000, 2000, 4000)]
+    print("Memory of solve_cell:", ", ".join(sizes))
     print(f"Calling a user's solver and checking its point: {call_overhead() * 1e6:.1f} µs a pair.")
     for problem in ("", "--budget shared --selective", HARVEST):  # so that the kernels are compiled
         measure(f"sweep --trials 1 --over users 4 --no-baselines {problem}")
-    print(f"`run_sweep()`, with its summary and no figure: {seconds_from_python():.1f} s.")
-    print("\n| Command | Time | Peak memory | Written |\n| --- | --- | --- | --- |")
-    for command in COMMANDS:
-        if command.startswith(tuple(sys.argv[1:]) or ""):
-            seconds, peak, size = measure(command)
-            print(
-                f"| `{command}` | {seconds:.0f} s | {peak / 1e6:,.0f} MB | {size / 1e6:,.1f} MB |",
-                flush=True,
-            )
+    print(f"`run_sweep()`, with its summary and no figure: {seconds_from_python():.1f} s.\n")
+    chosen = [command for command in COMMANDS if command.startswith(tuple(sys.argv[1:]) or "")]
+    print_table(["Command", "Time", "Peak memory", "Written"], map(row_for, chosen))
+
+
+if __name__ == "__main__":
+    main()

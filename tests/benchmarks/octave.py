@@ -1,9 +1,8 @@
-"""What a cell costs a live `.m` method beyond its function's own time, beside the same method in Python.
+"""`python -m tests.benchmarks.octave`: what a cell costs a `.m` method beyond its function's time.
 
-python -m tests.benchmarks.octave
+The same method in Python is timed beside it.
 """
 
-import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -16,8 +15,10 @@ from problems import InnerProblem, draw_cells
 from problems.population import block_size
 from problems.user_code.functions import user_method
 from problems.user_code.matlab.engine import engine_chosen
+from tests.benchmarks.timing import print_table
 
-USERS, ROUNDS = 20, 7
+USERS = 20
+ROUNDS = 7
 PAIRS = np.arange(USERS).reshape(-1, 2)
 # Each in MATLAB's language and in Python, and how many times a cell calls it.
 METHODS = {
@@ -38,15 +39,15 @@ def method_of(kind, given):
 
 
 def seconds_a_cell(method, cells):
-    """All that a sweep waits for: the way to the worker and back, the calls, and judging the answers."""
+    """Time all that a sweep waits for: the way to the worker and back, calls, and judging."""
     start = time.perf_counter()
     answers = user_methods.ask(method, cells, 0, 0, 10)
     assert not answers.failures, answers.failures
     return (time.perf_counter() - start) / cells.shape[0]
 
 
-def own_seconds(kind, file, cells):
-    """Of one call, as Octave times it."""
+def seconds_in_function(kind, file, cells):
+    """Give the time of one call, as Octave measures it."""
     problems = cells
     if kind == "solver":
         problems = InnerProblem(np.linspace(15, 20, 1000), 7, 1, 4, 1, 1, 1)
@@ -55,29 +56,43 @@ def own_seconds(kind, file, cells):
     return sum(reply.seconds for reply in replies) / problems.shape[0]
 
 
+def row_for(kind, folder, cells):
+    """Give the median milliseconds a cell. The first round only starts the workers."""
+    source, in_python, calls = METHODS[kind]
+    file = Path(folder, f"{kind}.m")
+    file.write_text(f"function {source} end", encoding="utf-8")
+    octave_method = method_of(kind, str(file))
+    python_method = method_of(kind, in_python)
+    rounds = [
+        (
+            seconds_a_cell(octave_method, cells),
+            seconds_a_cell(python_method, cells),
+            calls * seconds_in_function(kind, str(file), cells),
+        )
+        for _ in range(ROUNDS + 1)
+    ]
+    user_methods.close_workers()
+    octave, python, function = 1e3 * np.median(rounds[1:], axis=0)
+    return [
+        kind,
+        f"{octave:.2f}",
+        f"{function:.2f}",
+        f"**{octave - function:.2f}**",
+        f"{python:.2f}",
+    ]
+
+
 def main():
     cells = draw_cells("macro", USERS, block_size(USERS))
-    print(
-        f"| A cell of {USERS} users, in ms | Octave, in all | Its function | **Beyond that** | Python's twin, in all |"
-    )
-    print("|---|---|---|---|---|")
+    head = [
+        f"A cell of {USERS} users, in ms",
+        "Octave, in all",
+        "Its function",
+        "**Beyond that**",
+        "Python, in all",
+    ]
     with tempfile.TemporaryDirectory() as folder, engine_chosen("octave"):
-        for kind, (source, twin, calls) in METHODS.items():
-            file = Path(folder, f"{kind}.m")
-            file.write_text(f"function {source} end", encoding="utf-8")
-            methods = method_of(kind, str(file)), method_of(kind, twin)
-            rounds = [
-                [
-                    *(seconds_a_cell(method, cells) for method in methods),
-                    calls * own_seconds(kind, str(file), cells),
-                ]
-                for _ in range(ROUNDS + 1)
-            ]
-            octave, python, own = (
-                1e3 * statistics.median(column) for column in zip(*rounds[1:], strict=True)
-            )
-            print(f"| {kind} | {octave:.2f} | {own:.2f} | **{octave - own:.2f}** | {python:.2f} |")
-            user_methods.close_workers()
+        print_table(head, (row_for(kind, folder, cells) for kind in METHODS))
 
 
 if __name__ == "__main__":

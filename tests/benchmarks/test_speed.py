@@ -19,16 +19,17 @@ def cell(users, **scenario):
 
 
 def optimum(problem):
-    return rival.solve_cell(problem, rival.scipy_assignment)[-1]
+    return rival.solve_cell(problem, rival.scipy_assignment).sum_rate
 
 
 @pytest.mark.benchmark(group="inner back-ends: 20 half-duplex pairs", max_time=0.5, min_rounds=3)
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_inner(benchmark, solver):
     pairs = Scenario(mode="hd").pairs(pair_fading(np.random.default_rng(0), 200))
-    # Those on which the printed theorems are right, so that every back-end has the same answer to find.
+    # The printed theorems are right on these, so that every back-end has one answer to find.
     chosen = np.flatnonzero(solve_inner(pairs, "paper-printed").feasible)[:20]
-    expected, pairs = rival.solve_pairs(pairs)[-1][chosen], take(pairs, chosen)
+    expected = rival.solve_pairs(pairs).sum_rate[chosen]
+    pairs = take(pairs, chosen)
     solve_inner(take(pairs, 0), solver)
     found = benchmark(solve_inner, pairs, solver)
     assert found.sum_rate == pytest.approx(expected, abs=1e-4)
@@ -40,14 +41,15 @@ def test_inner_full_duplex(benchmark, solver):
     pairs = Scenario().pairs(pair_fading(np.random.default_rng(0), 20))
     solve_inner(take(pairs, 0), solver)
     assert benchmark(solve_inner, pairs, solver).sum_rate == pytest.approx(
-        rival.solve_pairs(pairs)[-1], abs=1e-4
+        rival.solve_pairs(pairs).sum_rate, abs=1e-4
     )
 
 
 @pytest.mark.benchmark(group="pairings: 8 users", max_time=0.3, min_rounds=3)
 @pytest.mark.parametrize("pairing", PAIRINGS)
 def test_pairing(benchmark, pairing):
-    problem, solver = cell(8), "scip" if pairing == "joint" else "exact"
+    problem = cell(8)
+    solver = "scip" if pairing == "joint" else "exact"
     solve_cell(problem, solver, pairing)
     plan = benchmark(solve_cell, problem, solver, pairing)
     if pairing == "joint":
@@ -71,7 +73,7 @@ def test_all_pairs(benchmark, pairing, users):
 WAYS = {
     "exact": lambda problem: solve_cell(problem).sum_rate,
     "numpy+scipy": optimum,
-    "numpy+lapx": lambda problem: rival.solve_cell(problem, rival.lapx_assignment)[-1],
+    "numpy+lapx": lambda problem: rival.solve_cell(problem, rival.lapx_assignment).sum_rate,
 }
 
 
@@ -79,7 +81,8 @@ WAYS = {
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("users", [10, 20, 50, 100])
 def test_cell(benchmark, users, way):
-    benchmark.group, problem = f"cells: {users} users", cell(users)
+    benchmark.group = f"cells: {users} users"
+    problem = cell(users)
     expected = solve_cell(problem, "exact[]").sum_rate
     WAYS[way](problem)
     assert benchmark(WAYS[way], problem) == pytest.approx(expected, abs=1e-9)
@@ -90,7 +93,8 @@ def test_cell(benchmark, users, way):
     [(10, name) for name in NUMERICAL] + [(20, name) for name in NUMERICAL] + [(100, "slsqp")],
 )
 def test_cell_numerically(benchmark, users, solver):
-    benchmark.group, problem = f"cells, numerically: {users} users", cell(users)
+    benchmark.group = f"cells, numerically: {users} users"
+    problem = cell(users)
     solve_cell(cell(2), solver)
     plan = benchmark.pedantic(solve_cell, (problem, solver))
     assert plan.sum_rate == pytest.approx(optimum(problem), abs=1e-4)

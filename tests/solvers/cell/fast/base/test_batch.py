@@ -147,9 +147,9 @@ def test_drawn_cells_have_the_optimum_of_the_rival_which_shares_no_code(channel,
     for users, count in ((8, 300), (20, 300), (100, 5)):
         cells = draw_cells(channel, users, count, mode=mode, p_bs_dbm=p_bs_dbm)
         plan = solve_cell(cells, pairing="blossom")
-        *_, users_served, sum_rate = matching_rival.solve_batch(cells)
-        np.testing.assert_array_equal(plan.users_served, users_served)
-        np.testing.assert_allclose(plan.sum_rate, sum_rate, rtol=0, atol=1e-9)
+        expected = matching_rival.solve_batch(cells)
+        np.testing.assert_array_equal(plan.users_served, expected.users_served)
+        np.testing.assert_allclose(plan.sum_rate, expected.sum_rate, rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("users", [7, 10])
