@@ -3,6 +3,7 @@
 import re
 import traceback
 from collections.abc import Callable
+from types import FrameType
 from typing import Any
 
 from problems.models.builder import CannotFollow
@@ -16,6 +17,7 @@ from problems.models.tracers import (
     AskedForNumber,
     AskedForTruth,
 )
+from problems.models.watched_numpy import NORMAL_METHODS, normal_class
 from problems.user_code.sources import is_ours, is_users_file
 
 _NO_BRANCH = (
@@ -82,7 +84,8 @@ def explained(error: BaseException, function: Callable[..., Any]) -> str:
     """Word an error for the user. One from outside their code is laid at the function's line."""
     line = line_of_definition(function)
     called = ""  # the library's function that the user's last line called
-    for frame, number in traceback.walk_tb(error.__traceback__):
+    frames = list(traceback.walk_tb(error.__traceback__))
+    for frame, number in frames:
         code = frame.f_code
         if code.co_filename == function.__code__.co_filename or is_users_file(code.co_filename):
             line = read_line(code.co_filename, number)
@@ -91,7 +94,21 @@ def explained(error: BaseException, function: Callable[..., Any]) -> str:
             called = code.co_name
     if isinstance(error, AtLine) and error.line:
         line = error.line
-    return f"model {function.__name__}: {_remedy(root_of(error), line.text, called)}\n  in {line}"
+    kept = [frame.f_code.co_name for frame, _ in frames if _is_kept_normal_method(frame)]
+    if kept and isinstance(root_of(error), AskedForNumber | AskedForTruth):
+        remedy = (
+            f"norm.{kept[0]} cannot be followed where it was kept in a container or as a default; "
+            f"keep `lambda x: norm.{kept[0]}(x)` there instead"
+        )
+    else:
+        remedy = _remedy(root_of(error), line.text, called)
+    return f"model {function.__name__}: {remedy}\n  in {line}"
+
+
+def _is_kept_normal_method(frame: FrameType) -> bool:
+    """Tell whether SciPy's own code runs for a method of `norm` that the tracer would replace."""
+    owner = type(frame.f_locals.get("self"))
+    return frame.f_code.co_name in NORMAL_METHODS and owner is normal_class()
 
 
 def root_of(error: BaseException) -> BaseException:

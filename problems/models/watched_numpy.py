@@ -28,6 +28,7 @@ from problems.user_code.sources import is_users_file
 
 _one_at_a_time = threading.RLock()
 _MODULES = ("numpy", "numpy.linalg", "scipy", "scipy.special")
+NORMAL_METHODS = ("cdf", "sf", "ppf", "isf", "pdf")
 _ARRAY_MAKERS = (np.array, np.asarray, np.asanyarray)
 
 
@@ -90,8 +91,8 @@ def numpy_watched(function: Callable[..., Any], assigns: bool) -> Iterator[None]
                 undo.callback(setattr, cell, "cell_contents", cell.cell_contents)
                 cell.cell_contents = wrapper
         # The normal distribution makes floats of its arguments, so its class is told of tracers.
-        normal = _normal_class()
-        for name in ("cdf", "sf", "ppf", "isf", "pdf") if normal else ():
+        normal = normal_class()
+        for name in NORMAL_METHODS if normal else ():
             if name not in vars(normal):
                 undo.callback(delattr, normal, name)
                 setattr(normal, name, _normal_method(name, getattr(normal, name)))
@@ -118,7 +119,7 @@ def _wrapper(value: Any, assigns: bool) -> object:
         return _Watched(value, assigns)
     if isinstance(value, CACHED_FUNCTION) or _is_compiled(value):
         return _Unwrapped(value)
-    if isinstance(value, MethodType) and type(value.__self__) is _normal_class():  # Q = norm.sf
+    if isinstance(value, MethodType) and type(value.__self__) is normal_class():  # Q = norm.sf
         return partial(_call_method, value.__self__, value.__name__)
     return None
 
@@ -139,7 +140,7 @@ def _is_compiled(value: object) -> bool:
     return type(value).__module__.startswith("numba.") and hasattr(value, "py_func")
 
 
-def _normal_class() -> Any:
+def normal_class() -> Any:
     """Find the class of `scipy.stats.norm`, if the user's code has imported it."""
     normal = getattr(sys.modules.get("scipy.stats"), "norm", None)
     return None if normal is None else type(normal)

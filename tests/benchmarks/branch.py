@@ -26,7 +26,7 @@ from solvers.subchannel.branch.solve import GAP, search
 from solvers.subchannel.groups import Branch
 from solvers.subchannel.registry import backend_for
 from tests.benchmarks.branch_rivals import RIVALS, best_value
-from tests.benchmarks.ratios import on_threads, race
+from tests.benchmarks.timing import on_threads, race
 from tests.solvers.branch.traps import EXAMPLES
 
 CHANNELS = ("paper", "macro")

@@ -112,7 +112,7 @@ def bytes_for_a_cell(users):
 
 
 def call_overhead():
-    """Measure the library's time a pair around a solver that does nothing, in a cell of 100 users."""
+    """Measure our time a pair around a solver that does nothing, in a cell of 100 users."""
     cell = Scenario().cells(cell_fading(np.random.default_rng(0), 100))
     return time_in_loop(lambda: solve_cell(cell, lambda pair: (0.6, 0.0)), 1.0) / 50**2
 

@@ -16,7 +16,7 @@ from problems.sets import TEST_CELLS, cell_set
 from solvers import solve_cell
 from solvers.libraries import core_count
 from tests.benchmarks import coupled_rival
-from tests.benchmarks.ratios import on_threads, race
+from tests.benchmarks.timing import on_threads, race
 
 # Of each set's test split, the first cells that the rival solves. We are timed on the same ones, and on the whole.
 RIVAL_CELLS = {"shared-20": 40, "selective-20": 8}

@@ -16,7 +16,7 @@ from bench.harness.storage.provenance import processor
 from solvers import solve_inner
 from solvers.subchannel.branch import GAP
 from tests.benchmarks.large_rivals import ways
-from tests.benchmarks.ratios import on_threads, race
+from tests.benchmarks.timing import on_threads, race
 from tests.large_cases import families
 
 RIVALS = ("SCIP", "MAiNGO")

@@ -14,6 +14,7 @@ from scipy.stats import norm
 from problems import Array, Outcome, model
 calls = []
 Q = norm.sf
+TAILS = {"upper": norm.sf}
 TABLE = np.array([1.0, 2.0, 4.0])
 def lesser(values): return np.minimum(values, 0.5)
 def add_to(total, more): total += more

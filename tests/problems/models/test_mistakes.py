@@ -42,6 +42,7 @@ MISTAKES = [
     ("x = abs(np.exp(1j * a)) ** 2", "np.cos"),
     ("x = special.lambertw(group.gain).real", "`data`"),
     ("x = np.percentile(group.gain, 10)", "`data`"),
+    ("x = TAILS['upper'](a)", "lambda x: norm.sf(x)"),
     ("x = np.sinc(a)", "sinc cannot be followed"),
     ("x = np.ones(2); x[group.gain < 1] = 0", "np.where(condition"),
     ("x = np.linalg.norm(group.gain_d2d * a, 2)", "ord=2"),
