@@ -24,7 +24,8 @@ class Objective(ABC):
     """How the subchannels' values make a cell's, and how two values are compared.
 
     To add one, subclass this and list it in `OBJECTIVES`. `value` states it for the cooperative
-    pair, and `for_model` for a user's model.
+    pair, and `for_model` for a user's model. One that sums a function of each subchannel's value
+    and power, such as a logarithm, gives that as `term`.
     """
 
     name: str
@@ -42,6 +43,11 @@ class Objective(ABC):
     def value(self, served: list[Share], power: Numbers) -> Numbers:
         """Give the value of a subchannel that serves one or two users at this mean power."""
 
+    @staticmethod
+    def term(value: Numbers, power: Numbers) -> Numbers:
+        """Give what a subchannel of this value and power adds to the total, under any model."""
+        return value
+
     def total(self, values: Floats, served: Mask) -> Floats:
         """Combine the subchannels' values, on the last axis. With nobody served it is 0."""
         if self.bottleneck:
@@ -57,7 +63,8 @@ class Objective(ABC):
                 serves anyone.
             p_circuit: (...), what each subchannel that serves someone draws besides.
         """
-        return self.total(values, served)
+        with np.errstate(all="ignore"):  # a row that serves nobody may have no term
+            return self.total(np.asarray(self.term(values, power)), served)
 
     def gap(self, value: Numbers, best: Numbers, scale: Numbers) -> Numbers:
         """Measure what `value` loses against `best`, in `gap_unit`. A gain is negative.

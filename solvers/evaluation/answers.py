@@ -42,27 +42,41 @@ def rows_of_users(name: str, value: object, cells: Cell) -> Reals:
     """
     if cells.model is None or cells.places_everyone:
         return real_numbers(name, value)
-    rows = real_numbers(name, _filled(value, cells.group_size))
-    if rows.shape == (0,):  # no rows at all
-        rows = rows.reshape(0, cells.group_size)
+    size = cells.group_size
+    lists = _as_lists(value)
+    rows = real_numbers(name, _filled(lists, max(_depth(lists), 2), cells.subchannels, size))
     if rows.ndim < 2:
         return rows
-    missing = np.maximum(np.subtract((cells.subchannels, cells.group_size), rows.shape[-2:]), 0)
+    missing = np.maximum(np.subtract((cells.subchannels, size), rows.shape[-2:]), 0)
     if not missing.any():
         return rows
     padding = [(0, 0)] * (rows.ndim - 2) + [(0, count) for count in missing]
     return np.pad(rows.astype(np.float64), padding, constant_values=NOBODY)
 
 
-def _filled(value: Any, size: int, is_outermost: bool = True) -> Any:
-    """Fill each row in nested lists up to `size` users. An empty list is an empty row."""
-    if isinstance(value, np.ndarray) and (value.dtype == object or value.ndim == 1):
+def _as_lists(value: Any, is_outermost: bool = True) -> Any:
+    """Turn nested sequences into nested lists. One whole array or tensor stays as it is."""
+    is_array = hasattr(value, "ndim") and hasattr(value, "tolist")
+    if is_array and (not is_outermost or value.dtype == object or value.ndim == 1):
         value = value.tolist()
-    if not isinstance(value, list | tuple | range | Set):
-        return value
-    if is_outermost or any(np.iterable(item) for item in value):
-        return [_filled(item, size, is_outermost=False) for item in value]
-    return [*value, *[NOBODY] * (size - len(value))]
+    if isinstance(value, list | tuple | range | Set):
+        return [_as_lists(item, is_outermost=False) for item in value]
+    return value
+
+
+def _depth(lists: Any) -> int:
+    return 1 + max(map(_depth, lists), default=0) if isinstance(lists, list) else 0
+
+
+def _filled(lists: Any, depth: int, rows: int, size: int) -> Any:
+    """Fill each plan in lists of this depth up to `rows` rows, and each row up to `size` users."""
+    if not isinstance(lists, list):
+        return lists
+    if depth == 1:
+        return lists + [NOBODY] * (size - len(lists))
+    if depth == 2 and all(isinstance(row, list) for row in lists):
+        lists = lists + [[]] * (rows - len(lists))
+    return [_filled(item, depth - 1, rows, size) for item in lists]
 
 
 def described(value: object) -> str:

@@ -176,7 +176,8 @@ def _copied_pairs(name: str, pairs: Any, cells: Cell) -> Reals:
 def _rows(pairs: Any, cells: Cell) -> Any:
     """Turn sets and iterators into lists.
 
-    A matching, as a graph library returns it, does not name the odd one out, who is then added.
+    A matching, as a graph library returns it, does not name the odd one out. For the cooperative
+    pair that user is then added. Under a model, it stays left out.
     """
     if not isinstance(pairs, Set | Iterator | list | tuple):
         return pairs
@@ -186,8 +187,8 @@ def _rows(pairs: Any, cells: Cell) -> Any:
     if isinstance(pairs, Set) and all(map(is_row, rows)):
         rows = sorted(map(sorted, rows))
         left_out = set(range(cells.users)).difference(*rows)
-        if len(left_out) == 1 and len(rows) == cells.subchannels - 1:
-            rows.append([left_out.pop(), NOBODY] if cells.model is None else [left_out.pop()])
+        if cells.model is None and len(left_out) == 1 and len(rows) == cells.subchannels - 1:
+            rows.append([left_out.pop(), NOBODY])
     return rows
 
 

@@ -150,3 +150,8 @@ def test_the_cells_objective_chooses_among_a_models_outcomes(objective, p_circui
 def test_a_point_with_one_nan_is_no_point():
     plan = evaluate(CELL, ROWS, point=[[0.1, NAN, 0.6], POINT[1]])
     assert plan.proposed.tolist() == [True, False] and np.isnan(plan.point[1]).all()
+
+
+def test_the_plans_of_a_batch_may_differ_in_their_numbers_of_rows():
+    plans = [[], [np.array([3])], ROWS, np.array([[0, 1], [2, 3]])]
+    assert evaluate(CELL, plans).users_served.tolist() == [0, 1, 5, 4]

@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+from itertools import permutations
 import pytest
 from pytest import approx
 
@@ -207,3 +208,11 @@ def test_a_matlab_planner_takes_a_model_in_any_cell(tmp_path):
     expected = evaluate(cells, [[0, 1], [2]], point=[[0.2, 0.8]] * 3, p_bs_used=power)
     plan = solve_cell(cells, planner=str(tmp_path / "split.m"))
     assert plan.users_served.tolist() == [3, 3] and plan.rates == approx(expected.rates)
+
+
+def test_under_a_model_a_set_leaves_out_whom_it_does_not_name():
+    cell = model_cells(r_min=0, selective=True)[0]
+    plan = solve_cell(cell, pairing=lambda cell: {(0, 1), (2, 3)})
+    assert plan.served.tolist() == [True] * 4 + [False]
+    placements = permutations([[0, 1], [2, 3], []])
+    assert plan.value == approx(max(evaluate(cell, rows).value for rows in placements), rel=1e-4)
