@@ -1,9 +1,9 @@
 """Users' pairings and planners, for our pair and for any model in any cell."""
 
 import shutil
+from itertools import permutations
 
 import numpy as np
-from itertools import permutations
 import pytest
 from pytest import approx
 
