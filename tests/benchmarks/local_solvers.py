@@ -2,7 +2,7 @@
 
 For each family of reference groups, it counts the feasible answers and the optimal ones, and takes
 the median CPU time of a group. It then does the same for the downlink with 100 users, whose optimum
-the reference proves. `--quick` takes one group of each family.
+the reference proves, and for 20 and 100 interfering links. `--quick` takes one group of each.
 """
 
 import argparse
@@ -26,11 +26,11 @@ GAP = 2e-5
 
 class Answer(NamedTuple):
     is_feasible: bool
-    gap: float
+    value: float
     seconds: float
 
 
-def answer(solver, groups, optimum):
+def answer(solver, groups):
     """Solve a batch of one group. "improve" is the reference's local search."""
     started = time.process_time()
     if solver == "improve":
@@ -39,7 +39,7 @@ def answer(solver, groups, optimum):
         point = solve_inner(groups, solver).point
     seconds = time.process_time() - started
     judged = judge(groups, point)
-    return Answer(bool(judged.valid[0]), 1 - judged.value[0] / optimum, seconds)
+    return Answer(bool(judged.valid[0]), judged.value[0], seconds)
 
 
 def hundred_users(is_weighted, count=3):
@@ -52,9 +52,21 @@ def hundred_users(is_weighted, count=3):
     return Family(name, groups, solve_inner(groups).value)
 
 
-def in_words(answers):
+def interfering_links(users, count=3):
+    """Draw links that hear each other. No optimum is known, so the best answer stands for it."""
+    rng = np.random.default_rng(0)
+    model = f"{ROOT / 'examples/models/interference.py'}:sum_rate"
+    gain = rng.exponential(1, (count, users))
+    links = rng.exponential(0.2, (count, users, users))
+    groups = Group(model, gain, p_bs=100, r_min=0, gain_d2d=links)
+    return Family(f"`sum_rate`, {users} users, best known", groups, None)
+
+
+def in_words(answers, optimum):
     feasible = sum(each.is_feasible for each in answers)
-    optimal = sum(each.is_feasible and each.gap <= GAP for each in answers)
+    optimal = sum(
+        each.value >= best * (1 - GAP) for each, best in zip(answers, optimum, strict=False)
+    )
     seconds = statistics.median(each.seconds for each in answers)
     return f"{feasible}, {optimal}, {duration(seconds)}"
 
@@ -68,17 +80,18 @@ def main():
     solvers = given.solver or SOLVERS
     shared = families()
     for solver in solvers:  # the libraries load at the first call
-        answer(solver, shared[-1].groups[:1], 1.0)
+        answer(solver, shared[-1].groups[:1])
     print("Feasible answers, optimal answers, and the median CPU time of a group\n")
     print(f"| Model | Groups | {' | '.join(solvers)} |\n|{'---|' * (2 + len(solvers))}")
-    for name, groups, optimum in [*shared, hundred_users(False), hundred_users(True)]:
+    larger = [hundred_users(False), hundred_users(True), *map(interfering_links, (20, 100))]
+    for name, groups, optimum in [*shared, *larger]:
         if not all(word in name for word in given.words):
             continue
-        numbers = range(1 if given.quick else len(optimum))
-        columns = [
-            in_words([answer(solver, groups[[at]], optimum[at]) for at in numbers])
-            for solver in solvers
-        ]
+        numbers = range(1 if given.quick else groups.shape[0])
+        answers = [[answer(solver, groups[[at]]) for at in numbers] for solver in solvers]
+        if optimum is None:
+            optimum = np.max([[each.value for each in column] for column in answers], axis=0)
+        columns = [in_words(column, optimum) for column in answers]
         print(f"| {name} | {len(numbers)} | {' | '.join(columns)} |", flush=True)
 
 

@@ -1,4 +1,4 @@
-"""Ipopt from seeded starts: on a Pyomo model of our pair, or on a model's own programme."""
+"""Ipopt from seeded starts: on a Pyomo model of our pair, or on the programme of a user's model."""
 
 from dataclasses import replace
 from functools import partial

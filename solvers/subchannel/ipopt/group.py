@@ -5,12 +5,14 @@ import numpy as np
 
 from problems.checks import Floats, Indices
 from solvers.subchannel.ipopt.calling import OPTIONS, UNBOUNDED, Limits, run_ipopt
-from solvers.subchannel.numerical.local import ROOM, Local
+from solvers.subchannel.numerical.local import Local
 
 # Up to so many variables, the options that were chosen for our pair are the quickest.
 _FEW_VARIABLES = 8
 _FOR_MANY = {
     "max_iter": 300,
+    # Each of many variables has only a small part in an objective of size 1.
+    "obj_scaling_factor": 100.0,
     "mu_strategy": "adaptive",
     "fast_step_computation": "no",
     "min_refinement_steps": 1,
@@ -20,10 +22,11 @@ _FOR_MANY = {
 
 def descend(local: Local) -> Floats:
     """Run Ipopt once. Its last variable is the shortfall."""
-    least = np.full(len(local.rows) - 1, ROOM)
+    least = np.full(len(local.rows) - 1, local.room)
     most = np.full(len(local.rows) - 1, UNBOUNDED)
     least[: local.equations] = most[: local.equations] = 0.0
-    limits = Limits(np.append(local.lower, 0.0), np.append(local.upper, UNBOUNDED), least, most)
+    upper = np.append(local.upper, UNBOUNDED if local.penalty else 0.0)
+    limits = Limits(np.append(local.lower, 0.0), upper, least, most)
     first = local.rows_at(local.start)
     start = np.append(local.start, local.shortfall(first[0]) if first else 0.0)
     options = OPTIONS | (_FOR_MANY if len(local.start) > _FEW_VARIABLES else {})

@@ -11,6 +11,8 @@ _PROBES = np.array([0.0, *np.logspace(-14, -1, 14)])
 _OTHERS = np.array([0.0, 0.3, 1.0])
 # So many variables are probed in one batch.
 _BATCH = 8
+# A linear coordinate's unit is at least this share of its range, over the number of variables.
+_LEAST_UNIT = 0.1
 
 
 class Axes:
@@ -55,6 +57,13 @@ class Axes:
         ratio = (self.near + shares) / (self.near - self.bend * shares)
         return np.minimum(np.log(ratio), self.upper)
 
+    def tangent_at(self, point: Floats) -> "Tangent":
+        """Make coordinates that are linear in the variables, with this scale at `point`."""
+        slopes = self.points_and_slopes(self.coordinates(point))[1]
+        width = self.high - self.low
+        units = np.maximum(slopes, _LEAST_UNIT * width / len(point))
+        return Tangent(self.low, self.high, np.where(width > 0, units, 1.0))
+
     def _scales(self, programme: Programme) -> Floats:
         """Find how near to each end of each range the formulas still change. The result is (2, V).
 
@@ -79,3 +88,29 @@ class Axes:
                 changed = (abs(values - at_end) > abs(at_end) / 2) & (at_end != 0)
             scales[:, probed] = np.where(changed.any(axis=(0, 3)), _PROBES, 1.0).min(axis=-1)
         return scales
+
+
+class Tangent:
+    """A coordinate for each variable that counts its distance from `low` in `units`.
+
+    It has the methods of `Axes` that a local solver needs.
+    """
+
+    def __init__(self, low: Floats, high: Floats, units: Floats) -> None:
+        self._low = low
+        self._high = high
+        self._units = units
+        self.upper = (high - low) / units
+
+    def points(self, coordinates: Floats) -> Floats:
+        points = self.points_and_slopes(coordinates)[0]
+        return np.where(coordinates >= self.upper, self._high, np.maximum(points, self._low))
+
+    def points_and_slopes(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        return np.minimum(self._low + self._units * coordinates, self._high), self._units
+
+    def second_derivatives(self, coordinates: Floats) -> Floats:
+        return np.zeros(len(coordinates))
+
+    def coordinates(self, points: Floats) -> Floats:
+        return np.clip((points - self._low) / self._units, 0.0, self.upper)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from problems.checks import Floats
-from solvers.subchannel.numerical.local import ROOM, Local
+from solvers.subchannel.numerical.local import Local
 from solvers.subchannel.numerical.sqp import ITERATIONS, Problem, minimise
 
 DEFAULT_STARTS = 10
@@ -27,7 +27,7 @@ def descend_by_slsqp(local: Local) -> Floats:
     is_nearly_feasible = shortfall < _NEARLY_FEASIBLE
     weight = _WEIGHT * size**1.5 if is_nearly_feasible else _WEIGHT / size
     price = weight * local.penalty
-    unit = 1 / price if is_nearly_feasible else 1.0
+    unit = 1 / price if is_nearly_feasible and price else 1.0
     inequalities = local.inequalities
     shortfall_slopes = np.zeros(len(local.rows))
     shortfall_slopes[0] = price * unit
@@ -40,7 +40,7 @@ def descend_by_slsqp(local: Local) -> Floats:
             values[0] = _UNDEFINED
             return True
         values[:], slopes[:, :-1] = found
-        values[inequalities] += unit * x[-1] - ROOM
+        values[inequalities] += unit * x[-1] - local.room
         values[0] = price * unit * x[-1] - weight * values[0]
         slopes[0] *= -weight
         slopes[:, -1] = shortfall_slopes
@@ -49,7 +49,7 @@ def descend_by_slsqp(local: Local) -> Floats:
     problem = Problem(
         evaluate,
         lower=[*local.lower.tolist(), 0.0],
-        upper=[*local.upper.tolist(), 2.0 / unit],
+        upper=[*local.upper.tolist(), 2.0 / unit if price else 0.0],
         constraints=len(local.rows) - 1,
         equations=local.equations,
         iterations=ITERATIONS + 2 * len(local.start),

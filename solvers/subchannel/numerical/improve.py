@@ -1,8 +1,11 @@
 """A strong local search, for groups whose optimum is not proven.
 
-It does all that the default `slsqp` does, so it is never the worse. It then searches from the
-caller's points and from more samples, and jumps from its best point to other local optima.
+It first does what the default `slsqp` does. It then searches from the caller's points and from more
+samples, and jumps from its best point to other local optima. With many variables a search is slow,
+so there it stops early if several starts in a row end at the same point.
 """
+
+import math
 
 import numpy as np
 
@@ -15,9 +18,12 @@ from solvers.subchannel.numerical.starts import far_apart, samples
 from solvers.subchannel.numerical.validity import valid_points, with_retreats
 
 _MORE_STARTS = 6
+# With more variables than the first, so many starts that agree are enough.
+_MANY_VARIABLES = 30
+_AGREEING = 4
 # So many samples jump from corner to corner first, and the best few of those are searched from.
-_CLIMBERS = 24
-_BEST_CLIMBERS = 4
+_JUMPERS = 24
+_BEST_JUMPERS = 4
 # The best point's most promising jumps are searched from, in so many rounds at most.
 _JUMPS = 4
 _ROUNDS = 5
@@ -54,11 +60,14 @@ def ranked_points(graph: Graph, inputs: Floats, starts: Floats | None = None) ->
     low, high = np.reshape(graph.bounds, (-1, 2)).T
     given = np.clip(given[~np.isnan(given).any(axis=1)], low, high)
     found = searches(graph, inputs, descend_by_slsqp, DEFAULT_STARTS, seed=0)
+    enough = _AGREEING if len(low) > _MANY_VARIABLES else math.inf
     for search in found:
+        search.run(enough)
         for start in given:
             search.search_from(start)
-        with np.errstate(all="ignore"):
-            _search_further(search)
+        if search.agreeing < enough:
+            with np.errstate(all="ignore"):
+                _search_further(search)
     points = candidates(graph, found, DEFAULT_STARTS, seed=0)
     points = np.vstack([points, levels.rounded(graph.levels, given)])
     valid = valid_points(graph, inputs, points).points
@@ -66,20 +75,24 @@ def ranked_points(graph: Graph, inputs: Floats, starts: Floats | None = None) ->
 
 
 def _search_further(search: Search) -> None:
+    """Search from more samples, then at other levels, and then from jumps of the best point."""
     programme = search.programme
-    pool = search.feasible_samples(samples(programme, search.axes, _CLIMBERS, seed=1))
+    pool = search.feasible_samples(samples(programme, search.axes, _JUMPERS, seed=1))
     ordered = search.ranking.ordered(pool)
-    climbed = [_climbed(search, each) for each in far_apart(ordered, search.axes, _CLIMBERS)]
-    if not climbed:
+    jumped = [_after_jumps(search, each) for each in far_apart(ordered, search.axes, _JUMPERS)]
+    if not jumped:
         return
-    peaks = search.ranking.ordered(np.unique(climbed, axis=0))[:_BEST_CLIMBERS]
+    peaks = search.ranking.ordered(np.unique(jumped, axis=0))[:_BEST_JUMPERS]
+    tries_all_levels = levels.count_combinations(programme.levels) <= _MOST_COMBINATIONS
     for start in [*peaks, *far_apart(ordered, search.axes, _MORE_STARTS)]:
-        search.search_from(start)
+        if tries_all_levels:
+            search.descend_at_levels(levels.rounded(programme.levels, start))
+        else:
+            search.search_from(start)
     best = search.best()
     if best is not None and search.discrete.any():
-        if levels.count_combinations(programme.levels) <= _MOST_COMBINATIONS:
-            for start in levels.combinations(programme.levels, best):
-                search.descend_at_levels(start)
+        for start in levels.combinations(programme.levels, best) if tries_all_levels else ():
+            search.descend_at_levels(start)
         search.climb_levels(descents=_MOST_COMBINATIONS)
     for _ in range(_ROUNDS):
         if not _jump_from_best(search):
@@ -94,7 +107,7 @@ def _jumps(search: Search, point: Floats) -> Floats:
     return search.ranking.ordered(levels.neighbours(point, *search.programme.bounds))
 
 
-def _climbed(search: Search, point: Floats) -> Floats:
+def _after_jumps(search: Search, point: Floats) -> Floats:
     """Take the best jump of a single variable again and again, while it pays."""
     ends = np.vstack(search.programme.bounds)
     moves = np.eye(len(point), dtype=bool)

@@ -132,7 +132,7 @@ class Layers:
 
         Args:
             point: The inputs' values.
-            stretch: Each input's slope in its own coordinate. The slopes are in those coordinates.
+            stretch: Each input's slope in its coordinate. The slopes are in those coordinates.
             kept: By the `first` slot of a layer of minima, the argument that each is to follow, or
                 −1 for the least.
         """

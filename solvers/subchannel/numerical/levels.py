@@ -51,7 +51,7 @@ def count_combinations(levels: Levels) -> int:
 
 
 def combinations(levels: Levels, point: Floats) -> Floats:
-    """List `point` with every combination of the levels in place of its own."""
+    """List `point` with every combination of the levels in place of those that it has."""
     choices = [values or [value] for values, value in zip(levels, point, strict=True)]
     return np.array(list(product(*choices)), dtype=float)
 

@@ -14,7 +14,7 @@ from scipy.linalg import qr
 
 from problems.checks import Floats, Indices, Mask
 from solvers.subchannel.numerical.algebra import ANYTHING, Sum, combined
-from solvers.subchannel.numerical.axes import Axes
+from solvers.subchannel.numerical.axes import Axes, Tangent
 from solvers.subchannel.numerical.layers import Layers, Linearised
 from solvers.subchannel.numerical.programme import Programme
 
@@ -24,17 +24,28 @@ ROOM = 2e-8
 # A dense solver slows with the cube of its size. Past these, a minimum is left with its kink.
 _MOST_LIFTED = 100
 _MOST_SIDES = 1000
+# With more variables than this, constraints that can be linear are posed so.
+_FEW_VARIABLES = 8
+# A start that misses those by less than this needs no shortfall.
+_INSIDE = 1e-9
 
 
 class Smoothed:
     """What all local searches of one programme share.
 
     Its rows are the programme's, and then the sides: a minimum's arguments less that minimum.
+
+    Logarithmic coordinates bend linear constraints, and a solver creeps along many of those. So
+    such a programme gets linear coordinates, which each start scales anew.
     """
 
     def __init__(self, programme: Programme) -> None:
-        self.programme = programme
         self.axes = Axes(programme)
+        linear = (
+            programme.with_linear_constraints() if programme.variables > _FEW_VARIABLES else None
+        )
+        self.is_linear = linear is not None
+        self.programme = programme = linear or programme
         self.lifted: list[int] = []
         rows = programme.rows
         # For each minimum without a kink, the row of its first side, if it has sides.
@@ -65,7 +76,8 @@ class Smoothed:
             penalty: The price of the shortfall.
             tie: Of a minimum's arguments that tie, it follows the first (0) or the last (−1).
         """
-        start = self.axes.coordinates(point)
+        axes = self.axes.tangent_at(point) if self.is_linear else self.axes
+        start = axes.coordinates(point)
         lifted = np.empty((4, len(self.lifted)))
         followed = {}
         in_use = np.ones(self._row_count, dtype=bool)
@@ -83,11 +95,12 @@ class Smoothed:
                 in_use[first_side + followed[at]] = False
         units, lifted_start, lifted_lower, lifted_upper = lifted
         lower = np.concatenate([np.where(held, start, 0.0), lifted_lower])
-        upper = np.concatenate([np.where(held, start, self.axes.upper), lifted_upper])
+        upper = np.concatenate([np.where(held, start, axes.upper), lifted_upper])
         in_use[1:] &= self.layers.pattern[1:, lower < upper].any(axis=1)
         rows = np.flatnonzero(in_use)
         unscaled = Local(
             smoothed=self,
+            axes=axes,
             start=np.concatenate([start, lifted_start]),
             lower=lower,
             upper=upper,
@@ -102,7 +115,11 @@ class Smoothed:
                 if layer.op == "min"
             },
         )
-        return _scaled(unscaled)
+        local = _scaled(unscaled)
+        first = local.rows_at(local.start) if local and self.is_linear else None
+        if local and first and local.violation(first[0]) < _INSIDE:
+            return replace(local, penalty=0.0)
+        return local
 
     def _minima_at(self, point: Floats) -> dict[int, list[float]]:
         """Evaluate the arguments of each minimum that is to have no kink."""
@@ -125,13 +142,15 @@ class Local:
     """A problem for a local solver, in coordinates x from `lower` to `upper`.
 
     It maximises the first row less `penalty` times the shortfall. The next `equations` rows are to
-    be 0. Each later row plus the shortfall is to be at least `ROOM`.
+    be 0. Each later row plus the shortfall is to be at least `room`. A `penalty` of 0 means that
+    there is no shortfall, because the constraints are linear and the start meets them.
 
     `rows` says which of the smoothed programme's rows those are, and `factors` scales them. `units`
     are those of the lifted minima, and `kept` is as for `Layers.linearised`.
     """
 
     smoothed: Smoothed
+    axes: Axes | Tangent
     start: Floats
     lower: Floats
     upper: Floats
@@ -148,13 +167,17 @@ class Local:
         return slice(1 + self.equations, None)
 
     @property
+    def room(self) -> float:
+        return ROOM if self.penalty else 0.0
+
+    @property
     def pattern(self) -> Mask:
         """Which row depends on which coordinate."""
         return self.smoothed.layers.pattern[self.rows]
 
     def point(self, x: Floats) -> Floats:
         """Turn coordinates into the model's variables."""
-        return self.smoothed.axes.points(x[: len(x) - len(self.units)])
+        return self.axes.points(x[: len(x) - len(self.units)])
 
     def rows_at(self, x: Floats) -> tuple[Floats, Floats] | None:
         """Evaluate the rows and their slopes, unless any of those is undefined."""
@@ -169,22 +192,22 @@ class Local:
         of_all_rows[self.rows] = weights * self.factors[:, 0]
         hessian, slopes = layers.hessian(self._linearised(x), of_all_rows)
         variables = np.arange(len(x) - len(self.units))
-        bends = self.smoothed.axes.second_derivatives(x[variables])
+        bends = self.axes.second_derivatives(x[variables])
         hessian[variables, variables] += slopes[variables] * bends
         return hessian
 
     def shortfall(self, values: Floats) -> float:
         """Find the least shortfall with which the inequalities hold, from the rows' values."""
-        return ROOM - float(values[self.inequalities].min(initial=ROOM))
+        return self.room - float(values[self.inequalities].min(initial=self.room))
 
     def violation(self, values: Floats) -> float:
-        """Find the most by which an equation or an inequality misses, leaving `ROOM` aside."""
+        """Find the most by which an equation or an inequality misses, leaving `room` aside."""
         missed = abs(values[1 : 1 + self.equations]).max(initial=0.0)
-        return max(self.shortfall(values) - ROOM, float(missed))
+        return max(self.shortfall(values) - self.room, float(missed))
 
     def _linearised(self, x: Floats) -> Linearised:
         variables = len(x) - len(self.units)
-        point, stretch = self.smoothed.axes.points_and_slopes(x[:variables])
+        point, stretch = self.axes.points_and_slopes(x[:variables])
         if len(self.units):
             point = np.concatenate([point, self.units * x[variables:]])
             stretch = np.concatenate([stretch, self.units])

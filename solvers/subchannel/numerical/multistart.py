@@ -1,5 +1,6 @@
 """The search that the local solvers share for a model: starts, rounds of descent, and levels."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import product
@@ -12,7 +13,7 @@ from problems.models.graph import Graph
 from solvers.subchannel.backend import Point
 from solvers.subchannel.numerical import levels
 from solvers.subchannel.numerical.algebra import Intractable
-from solvers.subchannel.numerical.local import ROOM, Local, Smoothed
+from solvers.subchannel.numerical.local import Local, Smoothed
 from solvers.subchannel.numerical.posing import programmes
 from solvers.subchannel.numerical.programme import Programme
 from solvers.subchannel.numerical.settling import settled
@@ -28,6 +29,8 @@ _PENALTIES = (1e2, 1e4, 1e6)
 _NEAR_MISS = 0.05
 # A round that moves no coordinate by more than this has nothing new to scale.
 _SAME_SCALE = 0.02
+# Nor has one that gains less than this share of the objective.
+_NO_GAIN = 1e-7
 # Two searches that end this near to each other have met.
 _SAME_END = 1e-4
 # Up to so many variables, every corner of their ranges is a candidate.
@@ -59,26 +62,43 @@ class Search:
         self._samples = samples(programme, self.axes, starts, seed)
         self.ranking = Ranking(programme, self._samples)
         self._ends: list[Floats] = []
+        self._meetings = 0
         self._tried: set[bytes] = set()
 
-    def run(self) -> "Search":
-        """Search from each start, and then among the levels next to the best point's."""
+    def run(self, agreeing: float = math.inf) -> "Search":
+        """Search from each start, and then among the levels next to the best point's.
+
+        It skips the other starts if the first `agreeing` of them all end at one point.
+        """
         with np.errstate(all="ignore"):
             pool = self.feasible_samples(self._samples)
             for start in far_apart(self.ranking.ordered(pool), self.axes, self._starts):
                 self.search_from(start)
+                if self.agreeing >= agreeing:
+                    break
             if self.discrete.any():
                 self.climb_levels(descents=2 * self._starts)
         return self
 
+    @property
+    def agreeing(self) -> int:
+        """How many searches have ended feasibly, if all did so at one point. Otherwise it is 0."""
+        return 1 + self._meetings if len(self._ends) == 1 else 0
+
     def feasible_samples(self, points: Floats) -> Floats:
-        """If too few samples are feasible, add some that meet the linear constraints."""
+        """If too few samples are feasible, add some that meet the linear constraints.
+
+        Where those are all the constraints, no other sample is kept.
+        """
         if (self.ranking.scores(points)[0] == 0).sum() >= self._starts:
             return points
-        return np.vstack([points, drawn_inside(self.programme, points)])
+        inside = drawn_inside(self.programme, points)
+        if self._smoothed.is_linear and len(inside) and not self.discrete.any():
+            return inside
+        return np.vstack([points, inside])
 
     def search_from(self, start: Floats) -> None:
-        """Search from one point: with its own levels, and with the levels relaxed to intervals."""
+        """Search from one point: at its nearest levels, and with the levels relaxed to intervals."""
         with np.errstate(all="ignore"):
             self.descend_at_levels(levels.rounded(self.programme.levels, start))
             if self.discrete.any():
@@ -109,16 +129,16 @@ class Search:
 
     def climb_levels(self, descents: int) -> None:
         """Move the best point to other levels while that pays, within so many descents."""
-        own_levels = self.programme.levels
+        all_levels = self.programme.levels
         best = self.best()
         if best is None:
             return
-        if levels.count_combinations(own_levels) <= _MOST_COMBINATIONS:
-            self.points += list(self.ranking.ordered(levels.combinations(own_levels, best))[:1])
+        if levels.count_combinations(all_levels) <= _MOST_COMBINATIONS:
+            self.points += list(self.ranking.ordered(levels.combinations(all_levels, best))[:1])
             self.descend_at_levels(self.points[-1])
             best = self.best()
         while best is not None:
-            nearby = levels.neighbours(best, *levels.next_levels(own_levels, best))
+            nearby = levels.neighbours(best, *levels.next_levels(all_levels, best))
             for start in self.ranking.ordered(nearby):
                 if not self.discrete.all():
                     if start[self.discrete].tobytes() in self._tried:
@@ -136,7 +156,7 @@ class Search:
 
     def _dive(self, point: Floats) -> None:
         """Solve with the levels relaxed, hold those nearest to a level there, and solve again."""
-        own_levels = self.programme.levels
+        all_levels = self.programme.levels
         held = np.zeros_like(self.discrete)
         for stages_left in range(_STAGES, 0, -1):
             found = list(self._rounds(point, held))
@@ -145,12 +165,12 @@ class Search:
             point = found[-1]
             loose = np.flatnonzero(self.discrete & ~held)
             distances = np.array(
-                [levels.distance_from_level(own_levels[at], point[at]) for at in loose]
+                [levels.distance_from_level(all_levels[at], point[at]) for at in loose]
             )
             on_level = int((distances < 1e-6).sum())
             count = on_level + -(-(len(loose) - on_level) // stages_left)
             held[loose[distances.argsort(kind="stable")[:count]]] = True
-            point = np.where(held, levels.rounded(own_levels, point), point)
+            point = np.where(held, levels.rounded(all_levels, point), point)
             if held[self.discrete].all():
                 break
         self.descend_at_levels(point)
@@ -177,17 +197,28 @@ class Search:
             yield point
             if found is None or local.violation(found[0]) > _NEAR_MISS:
                 break
-            place = np.append(end[: len(point)], held)
+            place = np.append(self.axes.coordinates(point), held)
             if any(abs(place - other).max() < _SAME_END for other in self._ends):
+                self._meetings += 1
                 return
             last = local, end, place
-            if local.shortfall(found[0]) > ROOM + 1e-10:
+            if local.shortfall(found[0]) > local.room + 1e-10:
                 penalty = next(penalties, penalty)
-            elif abs(end - local.start)[: len(point)].max() < _SAME_SCALE:
+            elif abs(end - local.start)[: len(point)].max() < _SAME_SCALE or _is_flat(
+                local, found[0]
+            ):
                 break
         if last:
             self._ends.append(last[2])
             yield from settled(*last[:2])
+
+
+def _is_flat(local: Local, at_end: Floats) -> bool:
+    """Say whether a round from a feasible start gained nothing, with no kink left to cross."""
+    first = local.rows_at(local.start)
+    if first is None or local.kept or local.violation(first[0]) > 1e-10:
+        return False
+    return bool(at_end[0] - first[0][0] < _NO_GAIN * abs(at_end[0]))
 
 
 def _corners(bounds: Floats) -> list[Floats]:
@@ -200,10 +231,10 @@ def _corners(bounds: Floats) -> list[Floats]:
 def searches(
     graph: Graph, inputs: Floats, descend: Descend, starts: int, seed: int
 ) -> list[Search]:
-    """Run a search of each outcome of one group. There is none if the formulas are intractable."""
+    """Prepare a search of each outcome of a group. There is none for intractable formulas."""
     with suppress(Intractable):
         posed = programmes(graph, inputs) if graph.variables else []
-        return [Search(each, descend, starts, seed).run() for each in posed]
+        return [Search(each, descend, starts, seed) for each in posed]
     return []
 
 
@@ -219,6 +250,6 @@ def search_group(descend: Descend, starts: int, seed: int, group: Group) -> Poin
     """Find a group's best valid point by a local solver, from so many starts."""
     graph = group.model.graph
     inputs = input_matrix(group)
-    points = candidates(graph, searches(graph, inputs, descend, starts, seed), starts, seed)
-    best = best_point(graph, inputs, points)
+    found = [each.run() for each in searches(graph, inputs, descend, starts, seed)]
+    best = best_point(graph, inputs, candidates(graph, found, starts, seed))
     return tuple(best.point.tolist()) if best else None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +20,7 @@ class Programme:
     The first of `terms` are the variables. `levels` has the sorted values that each may take, or
     none for a real one. `objective` is the model's value, negated if that is to be minimised.
     `power` is what the group spends, if the model says so. `also_maximised` has formulas that a
-    caller will put in an objective of its own, so that `helps` covers their terms too.
+    caller will put in another objective, so that `helps` covers their terms too.
     """
 
     levels: Sequence[Sequence[float]]
@@ -77,10 +77,22 @@ class Programme:
     def is_linear(self, formula: Sum) -> bool:
         return all(term < self.variables for term, _ in formula.parts)
 
-    def linear_forms(self, inequality: Sum) -> Iterator[Sum]:
-        """Yield linear inequalities that this one implies.
+    def with_linear_constraints(self) -> "Programme | None":
+        """Restate all the constraints as linear ones, if there are any and they allow it."""
+        forms = [form for each in self.inequalities for form in self._restated(each)]
+        constraints = [*forms, *self.equations]
+        if not constraints or not all(map(self.is_linear, constraints)):
+            return None
+        return replace(self, inequalities=forms)
 
-        A threshold on a rate is one: ln A − ln B ≥ r means A − e^r·B ≥ 0. So is one on an SINR.
+    def linear_forms(self, inequality: Sum) -> list[Sum]:
+        """List linear inequalities that this one implies."""
+        return list(filter(self.is_linear, self._restated(inequality)))
+
+    def _restated(self, inequality: Sum) -> Iterator[Sum]:
+        """Yield inequalities that together mean the same, and are linear where they can be.
+
+        A threshold on a rate is linear: ln A − ln B ≥ r means A − e^r·B ≥ 0. So is one on an SINR.
         """
         if self.is_linear(inequality):
             yield inequality
@@ -90,20 +102,23 @@ class Programme:
         terms = [self.terms[at] for at, _ in parts]
         ops = [term.op for term in terms]
         factor = parts[0][1]
+        is_log_ratio = ops == ["log"] or (
+            ops == ["log", "log"] and math.isclose(factor, -parts[1][1], rel_tol=1e-14)
+        )
         if ops == ["min"] and factor > 0:
             for side in terms[0].args:
-                yield from self.linear_forms(combined([(1.0, number(constant)), (factor, side)]))
+                yield from self._restated(combined([(1.0, number(constant)), (factor, side)]))
         elif ops == ["div"] and terms[0].args[1].range[0] > 0:
             top, bottom = terms[0].args
-            yield from self.linear_forms(combined([(factor, top), (constant, bottom)]))
-        elif ops in (["log"], ["log", "log"]) and abs(constant / factor) < 700:
-            if len(terms) == 2 and not math.isclose(factor, -parts[1][1], rel_tol=1e-14):
-                return
+            yield from self._restated(combined([(factor, top), (constant, bottom)]))
+        elif is_log_ratio and abs(constant / factor) < 700:
             top = terms[0].args[0]
             bottom = terms[1].args[0] if len(terms) == 2 else number(1.0)
             sign = math.copysign(1.0, factor)
             ratio = math.exp(-constant / factor)
-            yield from self.linear_forms(combined([(sign, top), (-sign * ratio, bottom)]))
+            yield from self._restated(combined([(sign, top), (-sign * ratio, bottom)]))
+        else:
+            yield inequality
 
 
 def _slope_signs(term: Term) -> tuple[int, ...]:

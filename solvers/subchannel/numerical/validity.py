@@ -1,4 +1,4 @@
-"""Which of a search's points the model's own graph accepts. A solver's status plays no part."""
+"""Which of a search's points the model's graph accepts. A solver's status plays no part."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from problems.models.graph import INEQUALITY_TOLERANCE, Choice, Graph
 from solvers.evaluation.certification import exact_value, is_right
 from solvers.evaluation.groups import judge_inputs
 
-# By how much a rate may fall short. It is far below the model's own tolerance, so that only a
+# By how much a rate may fall short. It is far below the model's tolerance, so that only a
 # barely feasible group gains by it.
 SHORTFALL = 1e-8
 # The least power is about proportional to a small threshold, so a shortfall is also at most this

@@ -12,9 +12,9 @@ import numpy as np
 
 from problems.checks import Floats
 from solvers.subchannel.numerical.convex import by_column, solve_conic
-from solvers.subchannel.numerical.local import ROOM, Local
+from solvers.subchannel.numerical.local import Local
 
-# As a share of the objective's scale: the least progress that is worth another step.
+# A search ends once a step promises less than this share of the objective's scale.
 _PROGRESS = 1e-9
 _FIRST_RADIUS = 2.0
 _LEAST_RADIUS = 1e-7
@@ -22,6 +22,7 @@ _LEAST_RADIUS = 1e-7
 _ENOUGH = 0.1
 # A constraint binds if its multiplier is above this.
 _BINDING = 1e-7
+_MOST_CURVATURE = 1e8
 
 
 class Step(NamedTuple):
@@ -87,6 +88,9 @@ def _curvature(local: Local, x: Floats, slopes: Floats, multipliers: Floats) -> 
     """
     hessian = -local.hessian(x, np.append(1.0, multipliers))
     hessian[~np.isfinite(hessian)] = 0.0
+    sizes = np.linalg.eigvalsh(hessian)
+    if sizes[0] >= -1e-9 * sizes[-1] and sizes[-1] < _MOST_CURVATURE:
+        return hessian - min(sizes[0], 0.0) * np.eye(len(x))
     on_bound = (x < local.lower + 1e-7) | (x > local.upper - 1e-7)
     normals = np.vstack([slopes[1:][abs(multipliers) > _BINDING], np.eye(len(x))[on_bound]])
     sizes, directions = np.linalg.eigh(normals.T @ normals)
@@ -94,7 +98,7 @@ def _curvature(local: Local, x: Floats, slopes: Floats, multipliers: Floats) -> 
     across = directions[:, is_across] @ directions[:, is_across].T
     along = np.eye(len(x)) - across
     sizes, directions = np.linalg.eigh(along @ hessian @ along + across @ hessian @ across)
-    return (directions * np.clip(sizes, 0.0, 1e8)) @ directions.T
+    return (directions * np.clip(sizes, 0.0, _MOST_CURVATURE)) @ directions.T
 
 
 def _convex_step(
@@ -110,20 +114,23 @@ def _convex_step(
     upper = np.minimum(local.upper - x, radius)
     normals = np.vstack([slopes[1:], -slopes[equations]])
     margins = np.concatenate(
-        [values[equations], values[local.inequalities] - ROOM, -values[equations]]
+        [values[equations], values[local.inequalities] - local.room, -values[equations]]
     )
     # Clarabel keeps matrix @ (move, shortfall) ≤ limits.
     matrix = np.zeros((len(normals) + 2 * count + 1, count + 1))
     matrix[: len(normals), :count] = -normals
-    matrix[: len(normals), count] = -1.0
+    matrix[: len(normals), count] = -1.0 if local.penalty else 0.0
     matrix[len(normals) : -1, :count] = np.vstack([np.eye(count), -np.eye(count)])
     matrix[-1, count] = -1.0
     limits = np.concatenate([margins, upper, -lower, [0.0]])
+    # Clarabel's tolerances are absolute, and each of many variables has only a small slope.
+    weight = 1.0 if local.penalty else float(count) ** 2
     quadratic = np.zeros((count + 1, count + 1))
-    quadratic[:count, :count] = np.triu(curvature)
-    costs = np.append(-slopes[0], local.penalty)
+    quadratic[:count, :count] = weight * np.triu(curvature)
+    costs = weight * np.append(-slopes[0], local.penalty or 1 / weight)
     cones = [clarabel.NonnegativeConeT(len(limits))]
     solution, duals = solve_conic(by_column(quadratic), costs, by_column(matrix), limits, cones)
+    duals /= weight
     multipliers = duals[: len(values) - 1]
     multipliers[: local.equations] -= duals[len(values) - 1 : len(normals)]
     return Step(np.clip(solution[:count], lower, upper), multipliers)

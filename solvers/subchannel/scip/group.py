@@ -14,7 +14,7 @@ from solvers.subchannel.numerical.posing import programmes
 from solvers.subchannel.numerical.programme import Programme
 from solvers.subchannel.numerical.validity import Incumbent, best_point
 from solvers.subchannel.scip.posing import (
-    EASING,
+    RELAXATION,
     Posed,
     check_operations,
     is_within_reach,
@@ -85,6 +85,6 @@ def search_globally(
         objective = posed.expression(programme.objective) / unit
         if best:
             scip.addCons(objective >= best.objective / unit - _CUTOFF)
-        bound = unit * maximise(scip, objective, limits) + EASING * largest
+        bound = unit * maximise(scip, objective, limits) + RELAXATION * largest
         point = posed.best_point() if scip.getNSols() else None
     return Searched(math.inf if may_seek_a_pole(programme) else bound, point)

@@ -16,8 +16,8 @@ from solvers.subchannel.scip.spatial import Scip
 # SCIP takes a number under 1e-9 for 0. Where a formula's numbers span more than this, it can cut
 # off the optimum.
 _WIDEST_SPAN = 1e7
-# Each constraint is eased by this share of its largest number.
-EASING = 2e-9
+# Each constraint is relaxed by this share of its largest number.
+RELAXATION = 2e-9
 _FUNCTIONS = {"exp": exp, "sin": sin, "cos": cos}
 _POSED = {"min", "mul", "div", "pow", "log", "tanh", *_FUNCTIONS}
 
@@ -87,7 +87,7 @@ class Posed:
             implied = () if programme.is_linear(inequality) else programme.linear_forms(inequality)
             for each in (inequality, *implied):
                 if each.parts:
-                    scip.addCons(self.expression(each) / each.size >= -EASING)
+                    scip.addCons(self.expression(each) / each.size >= -RELAXATION)
         for equation in programme.equations:
             scip.addCons(self.expression(equation) / equation.size == 0)
 
