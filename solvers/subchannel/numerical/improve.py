@@ -2,7 +2,7 @@
 
 It first does what the default `slsqp` does. It then searches from the caller's points and from more
 samples, and jumps from its best point to other local optima. With many variables a search is slow,
-so there it stops early if several starts in a row end at the same point.
+so there it stops early if several starts in a row lead to the same value.
 """
 
 import math
@@ -62,10 +62,10 @@ def ranked_points(graph: Graph, inputs: Floats, starts: Floats | None = None) ->
     found = searches(graph, inputs, descend_by_slsqp, DEFAULT_STARTS, seed=0)
     enough = _AGREEING if len(low) > _MANY_VARIABLES else math.inf
     for search in found:
-        search.run(enough)
+        has_one_optimum = search.run(enough).agreeing >= enough
         for start in given:
             search.search_from(start)
-        if search.agreeing < enough:
+        if not has_one_optimum:
             with np.errstate(all="ignore"):
                 _search_further(search)
     points = candidates(graph, found, DEFAULT_STARTS, seed=0)

@@ -33,6 +33,8 @@ _SAME_SCALE = 0.02
 _NO_GAIN = 1e-7
 # Two searches that end this near to each other have met.
 _SAME_END = 1e-4
+# Two objectives that differ by this share of their size agree.
+_SAME_VALUE = 1e-6
 # Up to so many variables, every corner of their ranges is a candidate.
 _MOST_FOR_CORNERS = 6
 # Up to so many combinations of levels are all evaluated.
@@ -62,19 +64,19 @@ class Search:
         self._samples = samples(programme, self.axes, starts, seed)
         self.ranking = Ranking(programme, self._samples)
         self._ends: list[Floats] = []
-        self._meetings = 0
+        self._reached: list[Floats] = []
         self._tried: set[bytes] = set()
 
     def run(self, agreeing: float = math.inf) -> "Search":
         """Search from each start, and then among the levels next to the best point's.
 
-        It skips the other starts if the first `agreeing` of them all end at one point.
+        It skips the other starts if the first `agreeing` of them all lead to one objective.
         """
         with np.errstate(all="ignore"):
             pool = self.feasible_samples(self._samples)
             for start in far_apart(self.ranking.ordered(pool), self.axes, self._starts):
                 self.search_from(start)
-                if self.agreeing >= agreeing:
+                if len(self._reached) == agreeing and self.agreeing:
                     break
             if self.discrete.any():
                 self.climb_levels(descents=2 * self._starts)
@@ -82,8 +84,11 @@ class Search:
 
     @property
     def agreeing(self) -> int:
-        """How many searches have ended feasibly, if all did so at one point. Otherwise it is 0."""
-        return 1 + self._meetings if len(self._ends) == 1 else 0
+        """How many starts were searched from, if all led to one objective. Otherwise it is 0."""
+        if not self._reached or self.incumbent() is None:
+            return 0
+        objectives = self.ranking.scores(np.array(self._reached))[1]
+        return len(objectives) if np.ptp(objectives) <= _SAME_VALUE * abs(objectives[0]) else 0
 
     def feasible_samples(self, points: Floats) -> Floats:
         """If too few samples are feasible, add some that meet the linear constraints.
@@ -98,9 +103,10 @@ class Search:
         return np.vstack([points, inside])
 
     def search_from(self, start: Floats) -> None:
-        """Search from one point: at its nearest levels, and with the levels relaxed to intervals."""
+        """Search from one point: at its nearest levels, and with the levels relaxed."""
         with np.errstate(all="ignore"):
-            self.descend_at_levels(levels.rounded(self.programme.levels, start))
+            end = self.descend_at_levels(levels.rounded(self.programme.levels, start))
+            self._reached.append(end)
             if self.discrete.any():
                 self._dive(start)
 
@@ -199,7 +205,6 @@ class Search:
                 break
             place = np.append(self.axes.coordinates(point), held)
             if any(abs(place - other).max() < _SAME_END for other in self._ends):
-                self._meetings += 1
                 return
             last = local, end, place
             if local.shortfall(found[0]) > local.room + 1e-10:
