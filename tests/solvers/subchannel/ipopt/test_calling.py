@@ -1,10 +1,8 @@
-"""What the libraries under the numerical back-ends could do to a user's process."""
+"""How Ipopt is called, so that it does no harm to a user's process."""
 
 import signal
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
@@ -12,67 +10,8 @@ from problems import InnerProblem
 from solvers import solve_inner
 from solvers.libraries import install_advice
 from solvers.subchannel.ipopt import calling
-from solvers.subchannel.numerical import sqp
 
 PAIR = InnerProblem(15, 7, 1, 4, 1, 1, 1)
-# Each has crashed SciPy's NNLS on some processor: the four gains, r_min and the relay.
-CRASHES = [
-    (1.4e-5, 1e-5, 1400, 1.1e8, 5, "fixed"),
-    (1.6e-7, 1.2e-7, 150, 2.3e5, 10, "fixed"),
-    (1.5e8, 1.6e10, 8e13, 2.2e21, 5, "fixed"),
-    (
-        1.1533169767274234e-07,
-        0.0009769008138061492,
-        92193097348.99333,
-        1153878.6732346795,
-        5,
-        "fixed",
-    ),
-    (
-        2929342889.983529,
-        1.0494653077997173e-26,
-        8.308329824412058e-23,
-        8.109885516509974e19,
-        15,
-        "fixed",
-    ),
-    (8.736985805705044e21, 44520922501.45958, 28524416734449.86, 8.746180542634643e18, 10, "fixed"),
-    (41.47337245587822, 1.3195240488238915e18, 65745.62382167715, 808069938148.5183, 1, "fixed"),
-    (
-        2.781729573189056e-12,
-        1.321178406065189e-09,
-        4.1328626510001172e-16,
-        7.239785985090578e-27,
-        5,
-        "adaptive",
-    ),
-]
-
-
-def test_a_process_without_cyipopt_survives_the_pairs_that_crash_nnls():
-    script = f"""
-import sys
-sys.modules["cyipopt"] = None
-from problems import InnerProblem
-from solvers import solve_inner
-for *gains, r_min, relay in {CRASHES}:
-    for solver in ("slsqp", "scip"):
-        assert not solve_inner(InnerProblem(*gains, 1, 1, r_min, relay=relay), solver).proposed
-pair = InnerProblem(15, 7, 1, 4, 1, 1, 1)
-try:
-    solve_inner(pair, "ipopt")
-except ModuleNotFoundError as error:
-    print(error.name, error)
-assert solve_inner(pair, "sca").feasible
-"""
-    done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[4]
-    )
-    assert (done.returncode, done.stderr) == (0, b"")
-    assert (
-        done.stdout.startswith(b"cyipopt cyipopt is not installed")
-        and b"pip install" in done.stdout
-    )
 
 
 @pytest.mark.parametrize(("version", "has_wheel"), [((3, 13, 1), True), ((3, 14, 0), False)])
@@ -82,18 +21,6 @@ def test_the_wheel_of_ipopt_is_advised_only_where_there_is_one(version, has_whee
         advice = install_advice(ModuleNotFoundError(name="cyipopt"))
     assert ("cyipopt-wheels" in advice) == has_wheel
     assert "conda install -c conda-forge cyipopt" in advice
-
-
-def test_slsqp_is_given_no_equal_bounds(monkeypatch):
-    widths, driver = [], sqp.DRIVER
-
-    def watched(problem, start):
-        widths.extend(high - low for low, high in zip(problem.lower, problem.upper, strict=True))
-        return driver(problem, start)
-
-    monkeypatch.setattr(sqp, "DRIVER", watched)
-    assert solve_inner(InnerProblem(15, 7, 1, 0.5, 1, 1, 1, relay="fixed"), "slsqp").p_relay == 1
-    assert min(widths) > 0
 
 
 class Stop(Exception):

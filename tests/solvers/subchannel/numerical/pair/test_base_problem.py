@@ -1,4 +1,4 @@
-"""The four numerical back-ends, judged by the reference cases and by `exact`."""
+"""The four numerical back-ends on the paper's problem, judged by the reference cases and by `exact`."""
 
 import multiprocessing
 import subprocess
@@ -142,10 +142,11 @@ from problems import InnerProblem
 from solvers import solve_inner
 pair = InnerProblem(*{[getattr(TWO_PEAKS, name) for name in NUMBER_FIELDS]})
 assert all(solve_inner(pair, name).feasible for name in ("slsqp", "sca", "ipopt", "scip"))
-assert not {{"solvers.subchannel.closed_form", "problems.models.cooperative.threshold"}} & set(sys.modules)
+assert "solvers.subchannel.closed_form" not in sys.modules
+assert "problems.models.cooperative.threshold" not in sys.modules
 """
     done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[4]
+        [sys.executable, "-c", script], capture_output=True, cwd=Path(__file__).parents[5]
     )
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
 

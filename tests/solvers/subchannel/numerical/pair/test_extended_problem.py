@@ -1,4 +1,4 @@
-"""The four numerical back-ends on the wider problem, judged by the reference cases and by `exact`."""
+"""The four numerical back-ends on the extended problem, judged by reference cases and by `exact`."""
 
 import csv
 from dataclasses import replace
@@ -18,7 +18,7 @@ from tests.reference import PAIRS_CSV
 pytestmark = pytest.mark.filterwarnings("error")
 each_solver = pytest.mark.parametrize("solver", ["slsqp", "sca", "ipopt", "scip"])
 
-# Without the relay, δs = 1 and δw = 3 need 1/15 for the strong user and 3·(1/15 + 1/7) for the weak one.
+# Without the relay, δs = 1 needs 1/15 for the strong user, and δw = 3 needs 3·(1/15 + 1/7).
 LEAST_POWER = InnerProblem(15, 7, 1, 4, 1, 1, 1, "noma", r_min_weak=2, objective="min-power")
 ITS_POWER = 4 / 15 + 3 / 7
 
@@ -125,6 +125,7 @@ def test_the_best_float_for_alpha_where_it_has_few_digits(solver):
 @each_solver
 def test_an_objective_without_a_formulation_is_refused(solver, monkeypatch):
     monkeypatch.setitem(OBJECTIVES, "fourth", MaxMin())
+    monkeypatch.setitem(PAIR_OBJECTIVES, "fourth", MaxMin())
     with pytest.raises(Unsupported, match="fourth"):
         solve_inner(replace(LEAST_POWER, objective="fourth"), solver)
 

@@ -53,7 +53,7 @@ def test_the_small_reference_cells():
         agreed_plan(cell)
 
 
-def test_the_small_reference_cells_of_the_wider_problem():
+def test_the_small_reference_cells_of_the_extended_problem():
     lines = PAIRS_CSV.with_name("general_cells.jsonl").read_text(encoding="utf-8").splitlines()
     cells = [cell for line in lines if (cell := Cell(**json.loads(line)["cell"])).users <= 4]
     assert {cell.objective for cell in cells} == set(PAIR_OBJECTIVES)
@@ -81,12 +81,12 @@ def test_a_residual_at_low_power():
         [2.81323086e-5, 1.38781011e-4, 0],
     ]
     gain, leak = [1.05688545e-5, 6.65266799e-3, 4.08390763], [3.76308707e-3, 1491.5595, 75.3462465]
-    own = {
+    extended = {
         "r_min_user": [0, 0, 2.74132276],
         "weight": [1.85623799, 6.28217954, 1.51333744],
         "sic_residual": 0.0137922,
     }
-    cells = Cell(gain, links, leak, np.linspace(1, 1.2, 5), 1, 0, "hybrid", **own)
+    cells = Cell(gain, links, leak, np.linspace(1, 1.2, 5), 1, 0, "hybrid", **extended)
     assert agreed_plan(cells).users_served.min() == 2
 
 
