@@ -25,8 +25,8 @@ FUNCTIONS = {
     "erfc": special.erfc,
     "ndtr": special.ndtr,
     "exp1": lambda x: -special.exp1(x),
-    "sf": norm.sf,
-    "cdf": norm.cdf,
+    "sf": lambda x: norm.sf(x),
+    "cdf": lambda x: norm.cdf(x),
 }
 NOT_IN_SCIP = {"erf": "erf", "exp1": "exp1"} | dict.fromkeys(("erfc", "ndtr", "sf", "cdf"), "erfc")
 

@@ -1,4 +1,4 @@
-"""The four numerical back-ends on the paper's problem, judged by the reference cases and by `exact`."""
+"""The numerical back-ends on the paper's problem, against reference cases and `exact`."""
 
 import multiprocessing
 import subprocess

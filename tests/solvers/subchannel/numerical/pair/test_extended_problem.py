@@ -1,4 +1,4 @@
-"""The four numerical back-ends on the extended problem, judged by reference cases and by `exact`."""
+"""The numerical back-ends on the extended problem, against reference cases and `exact`."""
 
 import csv
 from dataclasses import replace
