@@ -10,7 +10,7 @@ from problems import InnerProblem
 from solvers import solve_inner
 from solvers.subchannel.numerical import sqp
 from solvers.subchannel.numerical.pair.smooth import smooth_form
-from tests.solvers.random_pairs import random_pairs
+from tests.solvers.subchannel.numerical.pair.random_pairs import random_pairs
 
 
 def test_this_scipys_routine_is_called_directly_and_ends_where_minimize_does(monkeypatch):

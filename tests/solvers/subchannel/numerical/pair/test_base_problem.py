@@ -14,7 +14,7 @@ from problems import InnerProblem
 from problems.models.cooperative.pair import NUMBER_FIELDS, take
 from solvers import solve_inner
 from tests.reference import reference_pairs
-from tests.solvers.random_pairs import KINDS, random_pairs
+from tests.solvers.subchannel.numerical.pair.random_pairs import KINDS, random_pairs
 
 pytestmark = pytest.mark.filterwarnings("error")
 each_solver = pytest.mark.parametrize("solver", ["slsqp", "sca", "ipopt", "scip"])
