@@ -5,7 +5,7 @@ import numpy as np
 from problems import InnerProblem
 from solvers import solve_inner
 
-KINDS = ("paper", "physical", "wide", "degenerate", "two-peak", "edge")
+KINDS = ("paper", "physical", "spread", "degenerate", "two-peak", "edge")
 
 
 def random_pairs(kind, count, seed=0):
@@ -14,16 +14,14 @@ def random_pairs(kind, count, seed=0):
 
 
 def _draw(kind, rng):
-    mode, relay = (
-        str(rng.choice(["fd", "fd", "hd"])),
-        str(rng.choice(["adaptive", "adaptive", "fixed"])),
-    )
+    mode = str(rng.choice(["fd", "fd", "hd"]))
+    relay = str(rng.choice(["adaptive", "adaptive", "fixed"]))
     gains = rng.exponential([10, 4, 4, 4])
     budgets = [rng.choice([1, 4, 15.85]), 1.0, 1.0]
     if kind == "physical":
         gains = 10 ** rng.uniform([-13, -15, -13, -14], [-8, -9, -8, -9])
         budgets = [2.5e13, 2.5e12, rng.choice([0.5, 1, 2, 4])]
-    elif kind == "wide":
+    elif kind == "spread":
         gains = 10 ** rng.uniform(-6, 9, 4)
         budgets = 10 ** rng.uniform([-2, -2, -2], [3, 3, 0.8])
     elif kind == "degenerate":
@@ -32,7 +30,9 @@ def _draw(kind, rng):
         budgets = budgets * (rng.random(3) > [0.05, 0.3, 0.3])
     elif kind == "two-peak":
         gains = 10 ** rng.uniform([2, 0, -0.5, -0.5], [3.2, 1.4, 0.7, 0.7])
-        budgets, mode, relay = [1, 3, rng.integers(1, 4)], "fd", "adaptive"
+        budgets = [1, 3, rng.integers(1, 4)]
+        mode = "fd"
+        relay = "adaptive"
     elif kind == "edge":
         budgets[2] = _highest_r_min(gains, budgets, mode, relay) * (
             1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-6, -2)
