@@ -72,6 +72,11 @@ def _filled(lists: Any, depth: int, rows: int, size: int) -> Any:
     """Fill each plan in lists of this depth up to `rows` rows, and each row up to `size` users."""
     if not isinstance(lists, list):
         return lists
+    if depth == 1 and len(lists) > size:
+        raise WrongAnswer(
+            f"a row of pairs has {len(lists)} places, but group_size is {size}; pairs needs the "
+            f"shape (..., {rows}, {size})"
+        )
     if depth == 1:
         return lists + [NOBODY] * (size - len(lists))
     if depth == 2 and all(isinstance(row, list) for row in lists):
@@ -123,7 +128,7 @@ def one_point(pair: InnerProblem, answer: object) -> tuple[float, float, float]:
             parts = list(real_numbers("the answer", answer))
         if len(parts) not in (2, 3):
             raise TypeError
-        if not all(isinstance(part, float) for part in parts):
+        if not all(isinstance(part, float) or type(part) is int for part in parts):
             single = [point_numbers(part).reshape(()) for part in parts]
             parts = [*widened_points(single, pair.p_relay_max, pair.p_bs, pair.relay)][: len(parts)]
         p_bs = float(parts[2] if len(parts) == 3 else pair.p_bs)
