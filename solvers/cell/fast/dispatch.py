@@ -12,18 +12,20 @@ from problems.cell import Cell
 from problems.checks import Floats, Indices
 from solvers.evaluation.answers import Reals
 from solvers.results import Plan
-from solvers.subchannel.closed_form.formulas.vectorised import SOLVED_OBJECTIVES
+
+# Those for which `extended` has kernels.
+OBJECTIVES = ("sum-rate", "max-min", "min-power")
 
 
 def accepts(cells: Cell) -> bool:
     """Tell whether `plan_blossom`, `plan_hungarian` and `plan_by_rule` take these cells.
 
-    They take the built-in pair on equal subchannels, each with a budget of its own, under any
-    objective for which the pair has a closed form.
+    They take the built-in pair on equal subchannels, each with a budget of its own, under one of
+    `OBJECTIVES`.
     """
     if cells.is_base:
         return True
-    return cells.model is None and not cells.is_coupled and cells.objective in SOLVED_OBJECTIVES
+    return cells.model is None and not cells.is_coupled and cells.objective in OBJECTIVES
 
 
 def accepts_given(cells: Cell) -> bool:

@@ -8,9 +8,15 @@ import pytest
 from problems import draw_cells
 from solvers import solve_cell
 from solvers.cell.fast import dispatch
+from solvers.cell.fast.extended.tables import TABLE_KERNELS
+from solvers.subchannel.closed_form.kernels.extended import KERNELS
 from tests.solvers.cell.fast.general_way import IN_NUMPY
 
 HARVEST = "examples/models/harvest.py:harvest"
+
+
+def test_each_accepted_objective_has_its_kernels():
+    assert set(dispatch.OBJECTIVES) == set(KERNELS) == set(TABLE_KERNELS)
 
 
 @pytest.mark.parametrize(
