@@ -27,7 +27,7 @@ from solvers.subchannel.groups import Branch
 from solvers.subchannel.registry import backend_for
 from tests.benchmarks.branch_rivals import RIVALS, best_value
 from tests.benchmarks.timing import on_threads, race
-from tests.solvers.branch.traps import EXAMPLES
+from tests.solvers.subchannel.branch.traps import EXAMPLES
 
 CHANNELS = ("paper", "macro")
 GROUPS, RIVAL_GROUPS, ROUNDS, CELLS, USERS = 20_000, 60, 3, 100, 20
@@ -35,7 +35,7 @@ PLAIN_BRANCH = replace(backend_for("branch"), is_reference=False, propose_groups
 _UNSEEN = """
 import time
 from problems import Group
-from tests.solvers.branch.traps import rate_splitting
+from tests.solvers.subchannel.branch.traps import rate_splitting
 start = time.perf_counter()
 from solvers import solve_inner
 assert solve_inner(Group(rate_splitting, [100, 10], p_bs=1, r_min=0.5), "branch").feasible

@@ -13,9 +13,9 @@ from solvers.subchannel.branch.signs import constant_roles, kinds_of
 from solvers.subchannel.branch.simplex import CAP, CONSTRAINT
 from solvers.subchannel.branch.task import SearchTask
 from tests.solvers.awkward_models import AWKWARD, random_groups
-from tests.solvers.branch import random_graphs as graphs
-from tests.solvers.branch.random_graphs import X, Y, judged
-from tests.solvers.branch.traps import EXAMPLES, TRAPS
+from tests.solvers.subchannel.branch import random_graphs as graphs
+from tests.solvers.subchannel.branch.random_graphs import X, Y, judged
+from tests.solvers.subchannel.branch.traps import EXAMPLES, TRAPS
 
 
 @kernel

@@ -8,7 +8,7 @@ from problems import Outcome, model
 from problems.models.user_model import load_model
 from tests.solvers.awkward_models import SHARE, downlink
 
-_FOLDER = Path(__file__).parents[3] / "examples" / "models"
+_FOLDER = Path(__file__).parents[4] / "examples" / "models"
 EXAMPLES = [
     load_model(f"{_FOLDER / name}.py:{name}")
     for name in ("cooperative", "harvest", "three", "uplink")

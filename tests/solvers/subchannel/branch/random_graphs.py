@@ -120,8 +120,8 @@ def points_in(rng, boxes, count):
 
 def judged(graph, inputs, points, choice=0):
     """All nodes, the value to be maximised, and whether the point is valid without any tolerance."""
-    values, (rates, value, _, require) = graph.values(inputs, points), graph.outcomes[choice]
+    values, (rates, value, _, require, _) = graph.values(inputs, points), graph.outcomes[choice]
     valid = np.isfinite(values[value])
-    for low, high in (*enumerate(rates), *(each[:2] for each in require)):
+    for low, high in (*enumerate(rates), *((each.low, each.high) for each in require)):
         valid &= (values[low] <= values[high]) & np.isfinite(values[[low, high]]).all(axis=0)
     return values, -values[value] if graph.minimize else values[value], valid

@@ -15,14 +15,14 @@ from solvers.evaluation.groups import judge
 from solvers.libraries import THREADS_VARIABLE
 from solvers.subchannel.branch.solve import search
 from tests.solvers.awkward_models import AWKWARD, SHARE, downlink, random_groups
-from tests.solvers.branch import random_graphs as graphs
-from tests.solvers.branch import traps
-from tests.solvers.branch.random_graphs import judged
-from tests.solvers.branch.traps import EXAMPLES, TRAPS
+from tests.solvers.subchannel.branch import random_graphs as graphs
+from tests.solvers.subchannel.branch import traps
+from tests.solvers.subchannel.branch.random_graphs import judged
+from tests.solvers.subchannel.branch.traps import EXAMPLES, TRAPS
 
 CASES = [
     json.loads(line)
-    for line in (Path(__file__).parents[2] / "cases/models.jsonl").read_text().splitlines()
+    for line in (Path(__file__).parents[3] / "cases/models.jsonl").read_text().splitlines()
 ]
 
 
