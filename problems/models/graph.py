@@ -18,6 +18,8 @@ from problems.models.operations import operation
 INEQUALITY_TOLERANCE = 1e-9
 # A gap is never a share of less than this much of the value's largest term.
 SCALE_FLOOR = 1e-6
+# That floor is at most this share of the value's largest term at an ordinary point.
+MOST_SCALE = 1e-3
 MAX_NODES = 200_000
 # `values_at` holds about so many numbers at a time.
 _NUMBERS_AT_ONCE = 1 << 22

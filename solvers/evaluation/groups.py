@@ -10,15 +10,20 @@ import numpy as np
 from problems.checks import Floats, Indices, Mask, Numbers, Words
 from problems.group import Group, input_matrix
 from problems.models.cooperative.rates import BOUND_TOLERANCE, RATE_TOLERANCE
-from problems.models.graph import INEQUALITY_TOLERANCE, SCALE_FLOOR, Choice, Graph, Inequality
+from problems.models.graph import (
+    INEQUALITY_TOLERANCE,
+    MOST_SCALE,
+    SCALE_FLOOR,
+    Choice,
+    Graph,
+    Inequality,
+)
 from problems.models.lines import Line
 from problems.models.rewriting import loosened
 from problems.models.user_model import UserModel
 
 # A miss below this may come of an answer with too few digits.
 _ROUNDING = 1e-4
-# The scale of a gap is at most this share of the value's largest term at an ordinary point.
-_MOST_SCALE = 1e-3
 # Numbers that are held at once, so that memory does not grow with the batch.
 _BLOCK = 4_000_000
 
@@ -174,7 +179,7 @@ def _capped_scale(graph: Graph, inputs: Floats, found: Judged) -> Floats:
         # Where the model is undefined at most of the sample points, there is nothing to go by.
         largest = np.fmax.reduce(sizes, axis=0)
         usual = np.median(np.where(np.isnan(largest), np.inf, largest), axis=1)
-        scale[cancels] = np.minimum(scale[cancels], _MOST_SCALE * usual)
+        scale[cancels] = np.minimum(scale[cancels], MOST_SCALE * usual)
     return scale
 
 

@@ -2,30 +2,38 @@
 
     log(1 + a/b) = log(a + b) − log b      so that the logarithms of successive users cancel
     log a − log b ≥ r  ⇔  a − eʳ·b ≥ 0     so that most thresholds become linear
+    a² + b² ≤ 0  ⇔  a = b = 0              so that a squared equation is a plain one
 
 An expression is a sum of atoms, each times a constant of the group.
 """
 
 from collections import Counter
 from collections.abc import Iterable
+from functools import reduce
 from itertools import permutations
+from operator import or_
 from typing import NamedTuple
 
 from solvers.subchannel.branch import constants
-from solvers.subchannel.branch.constants import MINUS_ONE, ONE, Constant, Factor
+from solvers.subchannel.branch.constants import MINUS_ONE, ONE, Constant, Factor, Symbols
 from solvers.subchannel.branch.signs import Known
+from solvers.subchannel.branch.steps import EXP
 from solvers.subchannel.branch.task import SearchTask
 
 # Pairs of an atom's number and its constant, sorted and without zeros.
 Sum = tuple[tuple[int, Constant], ...]
 UNIT = 0  # the atom 1
-_MOST_LOGS = 12  # in a sum whose pairs are looked through
+# Limits on the work: the terms of a sum that stays open, and those whose pairs are looked through.
+_MOST_TERMS = 256
+_MOST_PAIRED = 12
+_ADDITIVE = ("add", "sub", "neg")
 
 
 class Atom(NamedTuple):
     """The "unit", a "variable" with its `number`, or an operation on `args`.
 
-    Beside the graph's operations there are "inverse", "two-sided div", and "same", which keeps a sum in one piece.
+    Beside the graph's operations there are "inverse", "two-sided div", "rate", which is
+    log(1 + x/y), and "same", which keeps a sum in one piece.
     """
 
     op: str
@@ -45,124 +53,167 @@ def scaled(expression: Sum, factor: Constant) -> Sum:
 
 
 def as_constant(expression: Sum) -> Constant | None:
-    """None if it holds a variable."""
+    """Give a sum as a constant, or None if it holds a variable."""
     if any(atom != UNIT for atom, _ in expression):
         return None
     return expression[0][1] if expression else constants.ZERO
 
 
 class Rewriting:
-    """The `caps` and `constraints` of a task, as sums of `atoms`. Those in `finite` are so at every valid point,
-    and so are the sums in `not_negative`.
+    """A task as sums of `atoms`.
+
+    Attributes:
+        caps, constraints: Those of the task.
+        equations: The constraints that are half of an equation.
+        finite: The atoms that are finite at every valid point.
+        not_negative: Sums that are at least 0 there.
+        symbols: Those that its constants use.
     """
 
     def __init__(self, task: SearchTask) -> None:
         self.atoms = [Atom("unit")]
+        self.symbols = Symbols()
         self.finite: set[int] = set()
+        self.not_negative: set[Sum] = set()
         self._task = task
         self._numbers = {self.atoms[0]: UNIT}
-        self.not_negative: set[Sum] = set()
+        # For each atom, a bit for each variable that it holds.
+        self._variables = [0]
         self._positive: set[Sum] = set()
+        self._symbol_signs: list[int] = []
+        # For the atom log(signal + noise): the atom log(noise), and the signal.
+        self._rates: dict[int, tuple[int, Sum]] = {}
         self._sums: dict[int, Sum] = {}
         pieces = [*task.caps, *task.constraints]
         self._finite_in_a_piece = task.finite_with(pieces)
-        for node in task.below(pieces):
-            self._sums[node] = self._translated(node)
+        for node in _without_partial_sums(task, pieces):
+            expression = self._shortened(self._translated(node))
+            self._sums[node] = expression
             if task.sign(node) == 1:
-                self.not_negative.update((self._sums[node], self._with_ratios(self._sums[node])))
+                self.not_negative.update((expression, self._with_ratios(expression)))
             if task.range(node)[0] > 0:
-                self._positive.add(self._sums[node])
+                self._positive.add(expression)
         self.caps = [self._with_ratios(self._sums[node]) for node in task.caps]
-        self.constraints = [self._straightened(self._sums[node]) for node in task.constraints]
+        self.constraints: list[Sum] = []
+        self.equations: set[Sum] = set()
+        self._rooms: set[Sum] = set()
+        for node in task.constraints:
+            self._add_constraint(self._sums[node], node in task.equations)
+
+    def _add_constraint(self, room: Sum, is_equation: bool) -> None:
+        """Add what says that `room` is at least 0. With its opposite, it makes an equation."""
+        zeros = self._bases_of_squares(room)
+        for each in [side for zero in zeros for side in (zero, scaled(zero, MINUS_ONE))] or [room]:
+            self.constraints.append(self._straightened(each))
+            if is_equation or zeros or scaled(each, MINUS_ONE) in self._rooms:
+                self.equations.add(self.constraints[-1])
+                self.equations.add(self._straightened(scaled(each, MINUS_ONE)))
+            self._rooms.add(each)
+
+    def _bases_of_squares(self, room: Sum) -> list[Sum]:
+        """List the sums that must be 0, if `room` is minus a sum of their squares."""
+        are_squares = all(
+            self.atoms[atom].op == "square" and self._sign(constant, strictly=True) < 0
+            for atom, constant in room
+        )
+        return [self.atoms[atom].args[0] for atom, _ in room] if are_squares else []
 
     def _atom(self, op: str, *args: Sum, number: int = 0, finite: bool = False) -> Sum:
+        """Add an atom, unless it is there already, and give it as a sum."""
         atom = Atom(op, args, number)
-        if atom not in self._numbers:
-            self._numbers[atom] = len(self.atoms)
+        place = self._numbers.setdefault(atom, len(self.atoms))
+        if place == len(self.atoms):
             self.atoms.append(atom)
+            held = reduce(or_, map(self._variables_of, args), 0)
+            self._variables.append(1 << number if op == "variable" else held)
         if finite:
-            self.finite.add(self._numbers[atom])
-        return ((self._numbers[atom], ONE),)
+            self.finite.add(place)
+        return ((place, ONE),)
+
+    def _variables_of(self, expression: Sum) -> int:
+        return reduce(or_, (self._variables[atom] for atom, _ in expression), 0)
+
+    def _shortened(self, expression: Sum) -> Sum:
+        """Keep a sum and its constants short, so that each node costs a bounded time."""
+        expression = tuple((atom, self.symbols.shortened(each)) for atom, each in expression)
+        if len(expression) > _MOST_TERMS:
+            return self._atom("same", self._with_ratios(expression))
+        return expression
 
     def _translated(self, node: int) -> Sum:
         op, places, number = self._task.nodes[node]
-        args, finite = [self._sums[place] for place in places], node in self._task.finite
+        if op in _ADDITIVE:
+            return self._added_up(node)
+        args = [self._sums[place] for place in places]
+        finite = node in self._task.finite
         match op:
             case "constant":
                 return total([(UNIT, constants.number(number))])
             case "fixed" if self._task.kind(node) == Known.ZERO:
                 return ()
             case "fixed":
-                return ((UNIT, constants.symbol(Factor("fixed", int(number)))),)
+                return ((UNIT, constants.fixed_node(int(number))),)
             case "variable":
                 return self._atom(op, number=int(number))
-            case "add":
-                return self._sum(*args)
-            case "sub":
-                return self._sum(args[0], scaled(args[1], MINUS_ONE))
-            case "neg":
-                return scaled(args[0], MINUS_ONE)
             case "mul":
                 return self._product(*args)
             case "div" if not args[0]:
                 return ()
             case "div" if divisor := as_constant(args[1]):
-                return scaled(args[0], constants.inverse(divisor))
+                return scaled(args[0], self.symbols.inverse(divisor))
             case "div" if not (finite or self._task.is_one_sided(places[1])):
                 return self._atom("two-sided div", *args)
-            case "log" | "log1p":
-                return self._logarithm(
-                    args[0] if op == "log" else total((*args[0], (UNIT, ONE))), node
-                )
+            case "log":
+                return self._logarithm(args[0], node)
+            case "log1p":
+                return self._logarithm(total((*args[0], (UNIT, ONE))), node)
             case "abs" if self._task.sign(places[0]) == 1:
                 return args[0]
         return self._atom(op, *map(self._with_ratios, args), finite=finite)
 
-    def _sum(self, first: Sum, second: Sum) -> Sum:
-        """What cancels here leaves its rounding in the judge's sum, as in all received power less one's own.
-
-        Logarithms and plain shares are too small for that to matter.
-        """
-        weights = {
-            (atom, monomial): weight for atom, constant in first for monomial, weight in constant
-        }
-        noise = [
-            (atom, constants.product(((monomial, weight),), constants.symbol(Factor("noise"))))
-            for atom, constant in second
-            for monomial, weight in constant
-            if weight * weights.get((atom, monomial), 0) < 0 and self.atoms[atom].op != "log"
-            if self.atoms[atom].args or monomial or abs(weight) > 2
-        ]
-        return total((*first, *second, *noise))
+    def _added_up(self, top: int) -> Sum:
+        """Translate a sum of many nodes at once, through its partial sums."""
+        terms: list[tuple[int, Constant]] = []
+        waiting = [(top, True)]
+        while waiting:
+            node, is_added = waiting.pop()
+            op, args, _ = self._task.nodes[node]
+            if node in self._sums:
+                terms += self._sums[node] if is_added else scaled(self._sums[node], MINUS_ONE)
+            else:
+                waiting += [(arg, is_added) for arg in args[:-1]]
+                waiting.append((args[-1], is_added == (op == "add")))
+        return total(terms)
 
     def _product(self, first: Sum, second: Sum) -> Sum:
         for one, other in ((first, second), (second, first)):
             if (factor := as_constant(one)) is not None:
                 return scaled(other, factor)
-        (a, first), (b, second) = (
-            _common_factor(self._with_ratios(first)),
-            _common_factor(self._with_ratios(second)),
-        )
-        atom = (
-            self._atom("square", first)
-            if first == second
-            else self._atom("mul", *sorted((first, second)))
-        )
-        return scaled(atom, constants.product(a, b))
+        first_factor, first = _common_factor(self._with_ratios(first))
+        second_factor, second = _common_factor(self._with_ratios(second))
+        factors = sorted({first, second})
+        atom = self._atom("mul" if len(factors) == 2 else "square", *factors)
+        return scaled(atom, constants.product(first_factor, second_factor))
 
     def _logarithm(self, argument: Sum, node: int) -> Sum:
+        """Translate a logarithm: as a difference of two, if its argument is a fraction."""
         if as_constant(argument) == ONE:
             return ()
-        fraction, finite = self._as_fraction(argument), node in self._finite_in_a_piece
-        if fraction and (finite or fraction[1] in self._positive):
-            self.not_negative.update(fraction)
-            top, bottom = (self._atom("log", part, finite=finite) for part in fraction)
-            return total(top + scaled(bottom, MINUS_ONE))
-        self.not_negative.add(argument)
-        return self._atom("log", argument, finite=node in self._task.finite)
+        fraction = self._as_fraction(argument)
+        finite = node in self._finite_in_a_piece
+        if not fraction or not (finite or fraction[1] in self._positive):
+            self.not_negative.add(argument)
+            return self._atom("log", argument, finite=node in self._task.finite)
+        self.not_negative.update(fraction)
+        top, bottom = (self._atom("log", part, finite=finite) for part in fraction)
+        noise = fraction[1]
+        signal = total(fraction[0] + scaled(noise, MINUS_ONE))
+        if noise in self._positive and not self._variables_of(signal) & self._variables_of(noise):
+            self._rates[top[0][0]] = bottom[0][0], signal
+        return total(top + scaled(bottom, MINUS_ONE))
 
     def _as_fraction(self, expression: Sum) -> tuple[Sum, Sum] | None:
-        """Over its one denominator, if it has just one, and that is never negative."""
+        """Put a sum over its denominator, if it has just one, and that is never negative."""
         bottoms = {
             self.atoms[atom].args[1] for atom, _ in expression if self.atoms[atom].op == "div"
         }
@@ -178,49 +229,61 @@ class Rewriting:
         return self._factored(total(top)), bottom
 
     def _factored(self, expression: Sum) -> Sum:
-        """With x·k + (1 − x)·k as k, and likewise wherever a shared factor lets a variable cancel."""
-        products = [
-            (atom, constant) for atom, constant in expression if self.atoms[atom].op == "mul"
-        ]
-        for shared in dict.fromkeys(
-            factor for atom, _ in products for factor in self.atoms[atom].args
-        ):
-            sharing = [
-                (atom, constant) for atom, constant in products if shared in self.atoms[atom].args
-            ]
-            others = [
-                term
-                for atom, constant in sharing
-                for term in scaled(
-                    self.atoms[atom].args[self.atoms[atom].args[0] == shared], constant
-                )
-            ]
+        """Write x·k + (1 − x)·k as k, and so wherever a shared factor lets a variable cancel."""
+        products = [term for term in expression if self.atoms[term[0]].op == "mul"]
+        if len(products) > 4 * _MOST_PAIRED:
+            return expression
+        for shared in dict.fromkeys(arg for atom, _ in products for arg in self.atoms[atom].args):
+            sharing = [term for term in products if shared in self.atoms[term[0]].args]
+            others: list[tuple[int, Constant]] = []
+            for atom, constant in sharing:
+                first, second = self.atoms[atom].args
+                others += scaled(second if first == shared else first, constant)
             if {atom for atom, _ in others} - {atom for atom, _ in total(others)} - {UNIT}:
                 rest = tuple(term for term in expression if term not in sharing)
                 return self._factored(total(rest + self._product(total(others), shared)))
         return expression
 
     def _with_ratios(self, expression: Sum) -> Sum:
-        """With each difference of two like logarithms as one logarithm."""
+        """Join each difference of two logarithms that is better enclosed as one."""
         logs = [(atom, weight) for atom, weight in expression if self.atoms[atom].op == "log"]
-        for (top, weight), (bottom, other) in permutations(
-            logs if len(logs) <= _MOST_LOGS else [], 2
-        ):
-            signs = self._sign(weight), self._sign(other)
-            if signs == (1, -1) and (
-                ratio := self._log_of_ratio(*self.atoms[top].args, *self.atoms[bottom].args)
-            ):
+        paired = logs if len(logs) <= _MOST_PAIRED else []
+        for (top, weight), (bottom, other) in permutations(paired, 2):
+            if (self._sign(weight), self._sign(other)) != (1, -1):
+                continue
+            if ratio := self._log_of_ratio(*self.atoms[top].args, *self.atoms[bottom].args):
                 nothing = total((*scaled(ratio, MINUS_ONE), (top, ONE), (bottom, MINUS_ONE)))
                 return self._with_ratios(total(expression + scaled(nothing, other)))
-        return expression
+        return self._with_rates(expression, dict(logs)) if len(logs) > 1 else expression
+
+    def _with_rates(self, expression: Sum, logs: dict[int, Constant]) -> Sum:
+        """Write log(signal + noise) − log(noise) as a rate again, if neither logarithm cancelled.
+
+        That is done where the signal and the noise share no variable, as on interfering links.
+        """
+        terms = dict(expression)
+        for top, weight in logs.items():
+            bottom, signal = self._rates.get(top, (UNIT, ()))
+            if (
+                signal
+                and top in terms
+                and terms.get(bottom) == constants.product(weight, MINUS_ONE)
+            ):
+                del terms[top], terms[bottom]
+                rate = self._atom("rate", signal, self.atoms[bottom].args[0])[0][0]
+                terms[rate] = constants.total(terms.get(rate, ()) + weight)
+        return total(terms.items())
 
     def _log_of_ratio(self, top: Sum, bottom: Sum) -> Sum | None:
-        """log(1 + a·x) − log(1 + b·x) is log1p((a/b − 1)·t), where t = 1 − 1/(1 + b·x).
+        """Write log(1 + a·x) − log(1 + b·x) as log1p((a/b − 1)·t), where t = 1 − 1/(1 + b·x).
 
-        That shows it to be nearly flat at a high SNR, and never above 0 if a < b. Two steep logarithms show neither.
+        That shows it to be nearly flat at a high SNR, and never above 0 if a < b. Two steep
+        logarithms show neither.
         """
-        signals = [total((*each, (UNIT, MINUS_ONE))) for each in (top, bottom)]
         if as_constant(top) is not None or as_constant(bottom) is not None:
+            return None
+        signals = [total((*each, (UNIT, MINUS_ONE))) for each in (top, bottom)]
+        if [atom for atom, _ in signals[0]] != [atom for atom, _ in signals[1]]:
             return None
         (a, x), (b, y) = map(_common_factor, signals)
         if x != y:
@@ -228,63 +291,87 @@ class Rewriting:
         t = total(((UNIT, ONE), *scaled(self._atom("inverse", bottom), MINUS_ONE)))
         if signals[1] in self.not_negative:
             self.not_negative.add(t)
-        excess = constants.total(constants.product(a, constants.inverse(b)) + MINUS_ONE)
+        excess = constants.total(constants.product(a, self.symbols.inverse(b)) + MINUS_ONE)
         return self._atom("log1p", scaled(self._atom("same", t), excess))
 
     def _straightened(self, room: Sum) -> Sum:
-        """Something that is at least 0 wherever `room` is, with fewer logarithms and divisions."""
+        """Give something that is at least 0 where `room` is, with fewer logarithms and divisions."""
         room = self._without_logarithms(room) or room
         fraction = self._as_fraction(room)
         return fraction[0] if fraction else room
 
     def _without_logarithms(self, room: Sum) -> Sum | None:
-        """For c·log a − c·log b + offset, where either logarithm may be missing."""
+        """Straighten c·log a − c·log b + offset, where either logarithm may be missing."""
         terms = [(self.atoms[atom], constant) for atom, constant in room if atom != UNIT]
-        if not terms or any(
-            atom.op != "log" or not self._sign(constant) for atom, constant in terms
-        ):
+        if not terms or any(atom.op != "log" or not self._sign(each) for atom, each in terms):
             return None
         sides = {self._sign(constant): atom.args[0] for atom, constant in terms}
-        sizes = {
-            constants.product(constant, constants.number(self._sign(constant)))
-            for _, constant in terms
-        }
+        sizes = {constants.product(each, constants.number(self._sign(each))) for _, each in terms}
         if len(sides) != len(terms) or len(sizes) != 1:
             return None
+        offset = dict(room).get(UNIT, constants.ZERO)
         needed = constants.product(
-            dict(room).get(UNIT, ()), constants.product(constants.inverse(*sizes), MINUS_ONE)
+            constants.product(offset, MINUS_ONE), self.symbols.inverse(*sizes)
         )
-        ratio = constants.product(constants.symbol(Factor("exp", of=needed)), MINUS_ONE)
-        return total(sides.get(1, ((UNIT, ONE),)) + scaled(sides.get(-1, ((UNIT, ONE),)), ratio))
+        ratio = constants.product(self.symbols.exp(needed), MINUS_ONE)
+        one = ((UNIT, ONE),)
+        return total(sides.get(1, one) + scaled(sides.get(-1, one), ratio))
 
-    def _sign(self, constant: Constant) -> int:
-        """Of a single product, and 0 if it is not known. One that turns out to be 0 has no finite inverse."""
+    def _sign(self, constant: Constant, strictly: bool = False) -> int:
+        """Give the sign of a single product, or 0 if it is not known.
+
+        Unless `strictly`, the product may turn out to be 0. Its inverse is then not finite, and the
+        rewriting is not used.
+        """
         if len(constant) != 1:
             return 0
         monomial, weight = constant[0]
         sign = 1 if weight > 0 else -1
-        for op, node, of in monomial:
-            sign *= (
-                self._task.sign(self._task.node("fixed", number=node))
-                if op == "fixed"
-                else self._sign(of)
-            )
+        for factor in monomial:
+            sign *= self._factor_sign(factor, strictly)
         return sign
+
+    def _factor_sign(self, factor: Factor, strictly: bool) -> int:
+        if not factor.is_symbol:
+            node = self._task.node("fixed", number=factor.number)
+            is_strict = self._task.kind(node) not in (Known.NOT_NEGATIVE, Known.ZERO)
+            return self._task.sign(node) if is_strict or not strictly else 0
+        if factor.number >= len(self._symbol_signs):
+            for operation, argument in list(self.symbols.definitions)[len(self._symbol_signs) :]:
+                self._symbol_signs.append(1 if operation == EXP else self._sign(argument))
+        return 0 if strictly else self._symbol_signs[factor.number]
+
+
+def _without_partial_sums(task: SearchTask, tops: list[int]) -> list[int]:
+    """List the nodes below some, but not a sum whose only use is to be added to."""
+    nodes = task.below(tops)
+    uses = Counter(tops)
+    added = set()
+    for node in nodes:
+        op, args, _ = task.nodes[node]
+        uses.update(args)
+        added.update(args if op in _ADDITIVE else ())
+    return [
+        node
+        for node in nodes
+        if not (task.nodes[node].op in _ADDITIVE and node in added and uses[node] == 1)
+    ]
 
 
 def _common_factor(expression: Sum) -> tuple[Constant, Sum]:
-    """What all its terms share, and the rest. That makes the products of x with k and with 2·k one atom."""
+    """Split a sum into what all its terms share, and the rest.
+
+    That makes the products of x with k and with 2·k one atom.
+    """
     monomials = [Counter(monomial) for _, constant in expression for monomial, _ in constant]
-    shared = monomials[0]
-    for monomial in monomials:
-        shared = shared & monomial
+    shared = reduce(Counter.__and__, monomials)
     size = abs(expression[0][1][0][1])
 
     def divided(constant: Constant) -> Constant:
         return constants.total(
-            (tuple(sorted((Counter(m) - shared).elements())), w / size) for m, w in constant
+            (tuple(sorted((Counter(monomial) - shared).elements())), weight / size)
+            for monomial, weight in constant
         )
 
-    return ((tuple(sorted(shared.elements())), size),), tuple(
-        (atom, divided(each)) for atom, each in expression
-    )
+    factor = ((tuple(sorted(shared.elements())), size),)
+    return factor, tuple((atom, divided(constant)) for atom, constant in expression)

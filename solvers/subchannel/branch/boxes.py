@@ -1,13 +1,12 @@
-"""The work on one box in each lane: bound it, try a point in it, shrink it, and choose where to split it."""
+"""The work on one box in each lane: bound it, try a point, shrink it, and choose where to split."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.models.graph import SCALE_FLOOR
 from solvers.jit.compiler import allocating, inlined
 from solvers.jit.lanes import WIDTH, aligned, spread
-from solvers.subchannel.branch import simplex
+from solvers.subchannel.branch import levels, monotonicity, points, simplex
 from solvers.subchannel.branch.enclosure import (
     CENTRE,
     ERROR,
@@ -16,101 +15,109 @@ from solvers.subchannel.branch.enclosure import (
     LOW,
     RADIUS,
     SLOPES,
+    Relaxation,
     enclose,
 )
-from solvers.subchannel.branch.steps import ROUNDING, evaluate, get, put
+from solvers.subchannel.branch.levels import Levels
+from solvers.subchannel.branch.points import Checks, Incumbent, Leeway
+from solvers.subchannel.branch.simplex import Programme
+from solvers.subchannel.branch.steps import ROUNDING, get, negated, new_table, put
 
-# The rows of `lanes`. The search gives the first five, and gets the others.
-# A box matters only if it can beat CUT. VALUE is the trial point's, or NaN if that is not valid. REACH adds the gap as
-# a share of the value, and FAR_REACH the gap that the value's terms allow, which is wider where they cancel.
-GAP, WIDEST_GAP, TOLERANCE, CUT, BOUND, VALUE, REACH, FAR_REACH, SPLIT = range(9)
+# The columns of `lanes` that the search gives. A box matters only if it can beat CUT. SCRUTINY is
+# how a point is examined: not yet, for constraints that hold for certain, or with some leeway.
+GAP, WIDEST_GAP, SCRUTINY, CUT = range(4)
+TRUSTING, STRICT, LENIENT = 0.0, 1.0, 2.0
+# Those that it gives, and gets back: the box's bound, and the fields of an `Incumbent`.
+BOUND, VALUE, ASSURED, SCALE, CERTAIN = range(4, 9)
+# Those that it gets. REACH is the new incumbent's value plus the gap as a share of that value.
+# FAR_REACH adds the gap that the value's terms allow, which is wider where they cancel.
+REACH, FAR_REACH, IS_SINGULAR, SPLIT = range(9, 13)
 # What SPLIT holds in place of a variable.
-SHRANK, TOO_SMALL = -1.0, -2.0
+SHRANK = -1.0
+TOO_SMALL = -2.0
 
 # Of the gap, so that a rounding of the value cannot open a bound again.
 _USED_SHARE = 0.9
-# Beside a pole the search would go on to the largest float, and the sum over a cell's groups would overflow.
-_LARGEST_VALUE = 1e300
-# Nearer to 0 than this, a variable's products lose digits to underflow, and could overstate the value.
-_LEAST_VARIABLE = 1e-150
 # How much a row counts in the choice of a split, if it has no price but the vertex may violate it.
 _DOUBT_PRICE = 0.3
 # A box that shrank until only this share of its blame is left is bounded again before it is split.
-_WORTH_ANOTHER_LOOK = 0.5
+_BLAME_LEFT = 0.5
+# Shrinking to the simplex takes a time that grows as the cube of the number of variables.
+MOST_FOR_SIMPLEX = 16
 
 
 class Program(NamedTuple):
-    """One outcome of a model, to be maximised. The variables of `bounding` are the model's, and then any added ones."""
+    """One outcome of a model, to be maximised.
 
-    bounding: Any  # steps, which are enclosed over boxes
-    outputs: Any  # (rows, 2): a node of `bounding`, and its kind of row. The caps come first
-    trying: Any  # steps, which are evaluated at points
-    checks: Any  # (1 + constraints, 2): nodes of `trying`. The value, then what must be ≥ 0, each with its largest term
-    bounds: Any  # (2, variables)
+    Attributes:
+        relaxation: What bounds a box. Its variables are the model's, and then any added ones.
+        checks: What tries a point.
+        bounds: (2, variables of the relaxation).
+        leaves_no_room: Whether a point may be unable to keep clear of its constraints, as with an
+            equation, with levels, or with no variables.
+        tests_monotonicity: Whether that test is likely to repay its time.
+    """
+
+    relaxation: Relaxation
+    checks: Checks
+    levels: Levels
+    bounds: Any
+    leaves_no_room: bool
+    tests_monotonicity: bool
 
 
 class Space(NamedTuple):
-    """One thread's tables."""
+    """One thread's tables.
+
+    Attributes:
+        lanes: One row, with the columns above.
+        box, part: (2, variables), the ends of the box, and of the part of it that is kept, in ε.
+        constants, nodes, gradients: Those of the relaxation.
+        point, listed: The trial point, and the table of the checks' listing.
+        offsets: How far the vertex was from a level, for each discrete variable.
+        blame: How much of the bound's excess is due to each variable.
+    """
 
     lanes: Any
     box: Any
+    part: Any
     constants: Any
     nodes: Any
-    values: Any
-    rows: Any
-    notes: Any
-    basis: Any
-    edges: Any
-    multipliers: Any
-    total: Any
-    part: Any
+    gradients: Any
+    programme: Programme
+    point: Any
+    listed: Any
+    offsets: Any
     blame: Any
     scratch: Any
 
 
 @allocating
-def _table(rows: int, columns: int) -> Any:
-    table = aligned(rows * columns * WIDTH)
-    for place in range(len(table)):
-        table[place] = 0.0
-    return table.reshape(rows, columns, WIDTH)
-
-
-@allocating
-def make_space(program: Program, constants: int, own_variables: int) -> Space:
-    variables, outputs = program.bounds.shape[1], len(program.outputs)
-    count, columns = outputs + 2 * variables, simplex.SLOPE + variables
-    rows, notes = _table(count, columns), _table(2, count)
-    for row in range(count):
-        put(rows, row, simplex.NUMBER, spread(row))
-    for face in range(2 * variables):
-        put(rows, outputs + face, simplex.CONSTANT, spread(1.0))
-        put(rows, outputs + face, simplex.SIZE, spread(2.0))
-        put(rows, outputs + face, simplex.SLOPE + face // 2, spread(1.0 - 2.0 * (face % 2)))
-        put(notes, simplex.TOLERANCE, outputs + face, spread(1e-10))
-        put(notes, simplex.PER_UNIT, outputs + face, spread(1.0))
+def new_space(program: Program, constants: int) -> Space:
+    checks = program.checks
+    variables = program.bounds.shape[1]
+    nodes = 1 + variables + len(program.relaxation.steps)
     return Space(
-        lanes=_table(SPLIT + 1, 1),
-        box=_table(2, variables),
-        constants=_table(1, constants),
-        nodes=_table(1 + variables + len(program.bounding), SLOPES + 2 * variables),
-        values=_table(1, 1 + own_variables + len(program.trying)),
-        rows=rows,
-        notes=notes,
-        basis=_table(variables + 2, columns),
-        edges=_table(variables + 2, variables + 2),
-        multipliers=_table(1, variables + 2),
-        total=_table(1, columns),
-        part=_table(2, variables),
-        blame=_table(1, variables),
+        lanes=new_table(1, SPLIT + 1),
+        box=new_table(2, variables),
+        part=new_table(2, variables),
+        constants=new_table(2, constants),
+        nodes=new_table(nodes, SLOPES + 2 * variables),
+        gradients=new_table(2, nodes),
+        programme=simplex.new_programme(len(program.relaxation.outputs), variables),
+        point=new_table(1, len(checks.moves)),
+        listed=new_table(3, len(checks.moves) + len(checks.leaves) + len(checks.steps)),
+        offsets=new_table(1, variables),
+        blame=new_table(1, variables),
         scratch=aligned(2 * WIDTH),
     )
 
 
 @inlined
 def examine(program: Program, space: Space) -> None:
-    """From `space.box` and `space.lanes`, to the same. A box that cannot beat the cut gets the bound −∞."""
-    # Most models have two variables. A copy in which the compiler knows that has no short loops, and is much faster.
+    """Work on `space.box` and `space.lanes`. A box that cannot beat the cut gets the bound −∞."""
+    # Most models have two variables. A copy in which the compiler knows that has no short loops,
+    # and is much faster.
     if _is_for(space, 2):
         _examine(program, space)
     else:
@@ -119,179 +126,207 @@ def examine(program: Program, space: Space) -> None:
 
 @inlined
 def _is_for(space: Space, variables: int) -> bool:
-    """Each size is named, since the compiler cannot tell one from another."""
-    columns, places = simplex.SLOPE + variables, variables + 2
+    """Compare every size, since the compiler cannot tell one from another."""
+    programme = space.programme
+    columns = simplex.SLOPE + variables
     return bool(
         space.box.shape[1] == space.part.shape[1] == variables
         and space.nodes.shape[1] == SLOPES + 2 * variables
-        and space.rows.shape[1] == space.basis.shape[1] == space.total.shape[1] == columns
-        and len(space.basis) == len(space.edges) == space.edges.shape[1] == places
+        and programme.rows.shape[1] == programme.total.shape[1] == columns
+        and programme.basis.shape[1] == columns
+        and len(programme.basis) == len(programme.edges) == variables + 2
+        and programme.edges.shape[1] == variables + 2
     )
 
 
 @inlined
 def _examine(program: Program, space: Space) -> None:
-    lanes, nodes, basis, edges = space.lanes, space.nodes, space.basis, space.edges
-    empty = enclose(program.bounding, space.constants, space.box, nodes, space.scratch)
-    bound, floor = np.where(empty, -np.inf, get(lanes, BOUND, 0)), spread(np.inf)
-    for row in range(len(program.outputs)):
-        low, high = (
-            get(nodes, program.outputs[row, 0], LOW),
-            get(nodes, program.outputs[row, 0], HIGH),
-        )
-        if program.outputs[row, 1] == simplex.CAP:
-            bound, floor = np.fmin(high, bound), np.fmin(low, floor)
+    lanes = space.lanes
+    outputs = program.relaxation.outputs
+    enclosed = enclose(program.relaxation, space.constants, space.box, space.nodes, space.scratch)
+    bound = np.where(enclosed.is_empty, -np.inf, get(lanes, 0, BOUND))
+    floor = spread(np.inf)
+    for row in range(len(outputs)):
+        high = get(space.nodes, outputs[row, 0], HIGH)
+        if outputs[row, 1] == simplex.CAP:
+            bound = np.fmin(high, bound)
+            floor = np.fmin(get(space.nodes, outputs[row, 0], LOW), floor)
         else:
             bound = np.where(high < 0.0, -np.inf, bound)
-    cut = get(lanes, CUT, 0)
-    simplex.start(program.outputs, nodes, space.rows, space.notes, basis, edges)
-    blocked = empty
-    # First with the rows narrowed, for a point that meets the constraints, and then as they are, for the bound.
+    cut = get(lanes, 0, CUT)
+    simplex.start(space.programme, outputs, space.nodes)
+    is_blocked = enclosed.is_empty
+    # First with the rows narrowed, for a point that meets the constraints. Then for the bound.
     for turn in range(2):
-        blocked = simplex.solve(space.rows, space.notes, basis, edges, 1.0 - turn, bound > cut)
+        is_blocked = simplex.solve(space.programme, 1.0 - turn, bound > cut)
         if turn == 0:
-            cut = np.fmax(_try_point(program, space, blocked), cut)
-    bound = np.fmin(simplex.highest(basis, edges, blocked, space.multipliers, space.total), bound)
+            _choose_point(program, space, is_blocked)
+            cut = np.fmax(try_point(program, space, is_blocked), cut)
+    bound = np.fmin(simplex.highest(space.programme, is_blocked), bound)
     bound = np.where((bound > cut) & (bound >= floor), bound, -np.inf)
-    _blame(program, space, np.fmax(np.fmin(bound - np.fmax(floor, cut), 1e100), 0.0))
-    put(lanes, BOUND, 0, np.where(_shrink(program, space, np.fmax(floor, cut)), -np.inf, bound))
-    put(lanes, SPLIT, 0, _choose_split(program, space))
-
-
-@inlined
-def _try_point(program: Program, space: Space, blocked: Any) -> Any:
-    """Evaluate the model at the vertex, give that point's reach, and move the vertex out to the rows as they are.
-
-    Where the narrowed rows leave no room, the point is taken halfway out. Only such a point may use some of the
-    judge's tolerance, which two inequalities that make an equation need.
-    """
-    values, edges, checks = space.values, space.edges, program.checks
-    vertex, own_variables = len(edges) - 1, values.shape[1] - len(program.trying) - 1
-    for turn in range(2):
-        for variable in range(own_variables):
-            place = get(edges, vertex, 1 + variable)
-            low, high = get(space.box, 0, variable), get(space.box, 1, variable)
-            x = get(space.nodes, 1 + variable, CENTRE) + place * get(
-                space.nodes, 1 + variable, RADIUS
-            )
-            x = np.where(
-                place > 1.0 - 1e-12,
-                high,
-                np.where(place > 1e-12 - 1.0, np.fmin(np.fmax(x, low), high), low),
-            )
-            put(
-                values,
-                0,
-                1 + variable,
-                np.where(blocked | (turn == 0), x, get(values, 0, 1 + variable)),
-            )
-        simplex.widen(space.basis, edges)
-    evaluate(program.trying, space.constants, values, space.scratch)
-    value, tolerance = (
-        get(values, 0, checks[0, 0]),
-        np.where(blocked, get(space.lanes, TOLERANCE, 0), 0.0),
-    )
-    valid = np.abs(value) < _LARGEST_VALUE
-    for variable in range(own_variables):
-        size = np.abs(get(values, 0, 1 + variable))
-        valid = valid & ((size == 0.0) | (size >= _LEAST_VARIABLE))
-    for check in range(1, len(checks)):
-        room = get(values, 0, checks[check, 0])
-        valid = (
-            valid
-            & (room + tolerance * _finite(get(values, 0, checks[check, 1])) >= 0.0)
-            & (room < np.inf)
+    floor = np.fmax(floor, cut)
+    _blame(program, space, np.fmax(np.fmin(bound - floor, 1e100), 0.0))
+    is_empty = _shrink(program, space, floor)
+    if program.tests_monotonicity:
+        is_regular = negated(enclosed.is_singular)
+        monotonicity.fix_variables(
+            program.relaxation, space.constants, space.nodes, space.gradients, space.box, is_regular
         )
-    value, scale = (
-        np.where(valid, value, np.nan),
-        SCALE_FLOOR * _finite(get(values, 0, checks[0, 1])),
-    )
-    put(space.lanes, VALUE, 0, value)
-    put(space.lanes, REACH, 0, value + _gap(space.lanes, np.abs(value)))
-    put(space.lanes, FAR_REACH, 0, value + _gap(space.lanes, np.fmax(np.abs(value), scale)))
-    return get(space.lanes, REACH, 0)
+    put(lanes, 0, BOUND, np.where(is_empty, -np.inf, bound))
+    put(lanes, 0, IS_SINGULAR, np.where(enclosed.is_singular, 1.0, 0.0))
+    put(lanes, 0, SPLIT, _choose_split(program, space))
 
 
 @inlined
-def _finite(size: Any) -> Any:
-    return np.where(size < np.inf, size, 0.0)
+def _choose_point(program: Program, space: Space, is_blocked: Any) -> None:
+    """Take the vertex as the trial point, and move the vertex out to the rows as they are.
+
+    Where the narrowed rows leave no room, the point is taken halfway out.
+    """
+    edges = space.programme.edges
+    for turn in range(2):
+        for variable in range(space.point.shape[1]):
+            place = get(edges, len(edges) - 1, 1 + variable)
+            low = get(space.box, 0, variable)
+            high = get(space.box, 1, variable)
+            x = place * get(space.nodes, 1 + variable, RADIUS)
+            x = np.fmin(np.fmax(get(space.nodes, 1 + variable, CENTRE) + x, low), high)
+            x = np.where(place > 1.0 - 1e-12, high, np.where(place > 1e-12 - 1.0, x, low))
+            x = np.where(is_blocked | (turn == 0), x, get(space.point, 0, variable))
+            put(space.point, 0, variable, x)
+        simplex.widen(space.programme)
+    if len(program.levels.values):
+        levels.round_points(program.levels, space.point, space.offsets)
+
+
+@inlined
+def try_point(program: Program, space: Space, is_blocked: Any) -> Any:
+    """Write the new incumbent and its reaches, which are NaN if there is none. Give REACH."""
+    lanes = space.lanes
+    is_lenient = (get(lanes, 0, SCRUTINY) == LENIENT) | program.leaves_no_room
+    leeway = Leeway(
+        is_trusted=get(lanes, 0, SCRUTINY) == TRUSTING,
+        may_be_doubtful=is_lenient,
+        may_miss=is_lenient & (is_blocked | program.leaves_no_room),
+        cut=get(lanes, 0, CUT),
+    )
+    best = Incumbent(
+        get(lanes, 0, VALUE), get(lanes, 0, ASSURED), get(lanes, 0, SCALE), get(lanes, 0, CERTAIN)
+    )
+    new = points.try_point(program.checks, space.point, space.listed, best, leeway, space.scratch)
+    size = np.abs(new.value)
+    reach = new.assured + _gap(lanes, size)
+    put(lanes, 0, VALUE, new.value)
+    put(lanes, 0, ASSURED, new.assured)
+    put(lanes, 0, SCALE, new.scale)
+    put(lanes, 0, CERTAIN, new.certain)
+    put(lanes, 0, REACH, reach)
+    put(lanes, 0, FAR_REACH, new.assured + _gap(lanes, np.fmax(new.scale, size)))
+    return reach
 
 
 @inlined
 def _gap(lanes: Any, scale: Any) -> Any:
-    return _USED_SHARE * np.fmin(
-        get(lanes, GAP, 0) * scale, np.fmax(get(lanes, WIDEST_GAP, 0), 1e-9 * scale)
-    )
+    widest = np.fmax(get(lanes, 0, WIDEST_GAP), 1e-9 * scale)
+    return _USED_SHARE * np.fmin(get(lanes, 0, GAP) * scale, widest)
 
 
 @inlined
 def _blame(program: Program, space: Space, excess: Any) -> None:
-    """How much of the bound's excess is due to each variable: each row's blame, at that row's price."""
-    nodes, variables = space.nodes, space.box.shape[1]
+    """Share the bound's excess among the variables: each row's blame, at that row's price."""
+    nodes = space.nodes
+    outputs = program.relaxation.outputs
+    variables = space.box.shape[1]
     for variable in range(variables):
         put(space.blame, 0, variable, spread(0.0))
-    for row in range(len(program.outputs)):
-        node = program.outputs[row, 0]
-        price, error = spread(0.0), np.fmin(get(nodes, node, ERROR), HUGE)
-        for place in range(len(space.basis)):
-            is_here = get(space.basis, place, simplex.NUMBER) == row
-            price = price + np.where(is_here, get(space.multipliers, 0, place), 0.0)
-        # A row that has no price may still be what the vertex violates in truth.
-        doubt = np.fmax(1.0 - simplex.slack(space.rows, row, space.edges) / (2.0 * error), 0.0)
-        doubt = np.where(error < HUGE, np.fmin(doubt, 1.0), 1.0)
-        if program.outputs[row, 1] == simplex.CAP:
-            price = price + _DOUBT_PRICE * doubt
-        else:
-            at_stake = _DOUBT_PRICE * excess * get(space.notes, simplex.PER_UNIT, row)
-            price = price + np.where(get(nodes, node, LOW) >= 0.0, 0.0, doubt * at_stake)
+    unexplained = excess
+    for row in range(len(outputs)):
+        price = _price(space, outputs, row, excess)
         for variable in range(variables):
-            blame = price * get(nodes, node, SLOPES + variables + variable)
+            blame = price * get(nodes, outputs[row, 0], SLOPES + variables + variable)
             put(space.blame, 0, variable, get(space.blame, 0, variable) + blame)
+            unexplained = unexplained - blame
+    # What the rows' errors do not explain is due to a vertex that lies between levels.
+    for variable in range(variables if len(program.levels.values) else 0):
+        blame = np.fmax(unexplained, 0.0) * get(space.offsets, 0, variable)
+        put(space.blame, 0, variable, get(space.blame, 0, variable) + blame)
+
+
+@inlined
+def _price(space: Space, outputs: Any, row: int, excess: Any) -> Any:
+    """Give a row's multiplier, and some more if the vertex may violate the row in truth."""
+    programme = space.programme
+    node = outputs[row, 0]
+    price = spread(0.0)
+    for place in range(len(programme.basis)):
+        is_here = get(programme.basis, place, simplex.NUMBER) == row
+        price = price + np.where(is_here, get(programme.multipliers, 0, place), 0.0)
+    error = np.fmin(get(space.nodes, node, ERROR), HUGE)
+    doubt = np.fmax(1.0 - simplex.slack(programme, row) / (2.0 * error), 0.0)
+    doubt = np.where(error < HUGE, np.fmin(doubt, 1.0), 1.0)
+    if outputs[row, 1] == simplex.CAP:
+        return price + _DOUBT_PRICE * doubt
+    at_stake = _DOUBT_PRICE * excess * get(programme.notes, simplex.PER_UNIT, row)
+    return price + np.where(get(space.nodes, node, LOW) >= 0.0, 0.0, doubt * at_stake)
 
 
 @inlined
 def _shrink(program: Program, space: Space, floor: Any) -> Any:
-    """Cut from the box what cannot reach `floor`. The result is the lanes in which nothing is left."""
-    part, box = space.part, space.box
-    for variable in range(box.shape[1]):
+    """Cut from the box what cannot reach `floor`, and tell where nothing is left."""
+    part = space.part
+    box = space.box
+    rows = space.programme.rows
+    variables = box.shape[1]
+    for variable in range(variables):
         put(part, 0, variable, spread(-1.0))
         put(part, 1, variable, spread(1.0))
-    simplex.shrink_to_simplex(space.basis, space.edges, floor, space.multipliers, space.total, part)
-    for row in range(len(program.outputs)):
-        simplex.shrink(space.rows, row, floor, part)
-    empty = floor > np.inf
-    for variable in range(box.shape[1]):
-        centre, radius = (
-            get(space.nodes, 1 + variable, CENTRE),
-            get(space.nodes, 1 + variable, RADIUS),
-        )
+    if len(rows) > 1 and variables <= MOST_FOR_SIMPLEX:
+        simplex.shrink_to_simplex(space.programme, floor, part)
+    for row in range(len(rows)):
+        simplex.shrink(rows, row, floor, part)
+    for variable in range(variables):
+        centre = get(space.nodes, 1 + variable, CENTRE)
+        radius = get(space.nodes, 1 + variable, RADIUS)
         rounding = 0.25 * ROUNDING * (np.abs(centre) + radius) + 1e-320
-        low = np.fmax(centre + radius * get(part, 0, variable) - rounding, get(box, 0, variable))
-        high = np.fmin(centre + radius * get(part, 1, variable) + rounding, get(box, 1, variable))
-        put(box, 0, variable, low)
-        put(box, 1, variable, high)
-        empty = empty | (low > high)
-    return empty
+        low = centre + radius * get(part, 0, variable) - rounding
+        high = centre + radius * get(part, 1, variable) + rounding
+        put(box, 0, variable, np.fmax(low, get(box, 0, variable)))
+        put(box, 1, variable, np.fmin(high, get(box, 1, variable)))
+    if len(program.levels.values):
+        levels.round_boxes(program.levels, box)
+    is_empty = floor > np.inf
+    for variable in range(variables):
+        is_empty = is_empty | (get(box, 0, variable) > get(box, 1, variable))
+    return is_empty
 
 
 @inlined
 def _choose_split(program: Program, space: Space) -> Any:
-    """The variable with the most blame left. With no blame anywhere, it is the widest one."""
-    most, widest, split, fallback = spread(0.0), spread(0.0), spread(TOO_SMALL), spread(TOO_SMALL)
-    before, after = spread(0.0), spread(0.0)
+    """Choose the variable with the most blame left. With no blame anywhere, it is the widest."""
+    most = spread(0.0)
+    blamed = spread(TOO_SMALL)
+    widest = spread(0.0)
+    wide = spread(TOO_SMALL)
+    before = spread(0.0)
+    after = spread(0.0)
+    has_collapsed = most > 0.0
     for variable in range(space.box.shape[1]):
-        low, high = get(space.box, 0, variable), get(space.box, 1, variable)
-        middle, left = (
-            0.5 * low + 0.5 * high,
-            (high - low) / (2.0 * get(space.nodes, 1 + variable, RADIUS) + 1e-320),
-        )
-        blame = get(space.blame, 0, variable)
+        low = get(space.box, 0, variable)
+        high = get(space.box, 1, variable)
+        middle = 0.5 * low + 0.5 * high
+        radius = get(space.nodes, 1 + variable, RADIUS)
+        left = (high - low) / (2.0 * radius + 1e-320)
+        blame = get(space.blame, 0, variable) * left * left
         width = (high - low) / (program.bounds[1, variable] - program.bounds[0, variable])
-        before, after = before + blame, after + blame * left * left
-        divisible = (low < middle) & (middle < high)
-        better, wider = divisible & (blame * left * left > most), divisible & (width > widest)
-        most, split = np.where(better, blame * left * left, most), np.where(better, variable, split)
-        widest, fallback = np.where(wider, width, widest), np.where(wider, variable, fallback)
-    return np.where(
-        after < _WORTH_ANOTHER_LOOK * before, SHRANK, np.where(most > 0.0, split, fallback)
-    )
+        before = before + get(space.blame, 0, variable)
+        after = after + blame
+        has_collapsed = has_collapsed | ((low == high) & (radius > 1e-320))
+        is_divisible = (low < middle) & (middle < high)
+        is_worse = is_divisible & (blame > most)
+        most = np.where(is_worse, blame, most)
+        blamed = np.where(is_worse, variable, blamed)
+        is_wider = is_divisible & (width > widest)
+        widest = np.where(is_wider, width, widest)
+        wide = np.where(is_wider, variable, wide)
+    split = np.where(most > 0.0, blamed, np.where(has_collapsed, SHRANK, wide))
+    return np.where(after < _BLAME_LEFT * before, SHRANK, split)

@@ -1,21 +1,32 @@
-"""Constants that are worked out for each group before its search: polynomials in the graph's fixed nodes."""
+"""The constants of a relaxation: polynomials in a graph's fixed nodes, with exact weights."""
 
-import sys
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.checks import Floats, Numbers
+from problems.checks import Floats, Indices
+from solvers.jit.compiler import kernel
+from solvers.subchannel.branch import steps as s
+from solvers.subchannel.branch.listings import HIGH, LOW, VALUE, Listing, enclose_batch
+from solvers.subchannel.branch.task import outward
+
+# A polynomial past these limits becomes one symbol, or it could double with every step of a model.
+_MOST_MONOMIALS = 16
+_MOST_DEGREE = 8
+_MOST_BITS = 1200
+# A constant is trusted if its doubt is within this share of it.
+_TRUSTED = 1e-3
 
 
 class Factor(NamedTuple):
-    """A "fixed" `node`, the "inverse" or the "exp" of the constant `of`, or "noise": 0, give or take a rounding."""
+    """The graph's fixed node `number`; or, if it `is_symbol`, that item of the `Symbols`."""
 
-    op: str
-    node: int = 0
-    of: "Constant" = ()
+    is_symbol: bool
+    number: int
 
 
 Monomial = tuple[Factor, ...]
@@ -23,18 +34,16 @@ Monomial = tuple[Factor, ...]
 Constant = tuple[tuple[Monomial, Fraction], ...]
 
 ZERO: Constant = ()
-_ROUNDING = 2.0**-52
+ONE: Constant = (((), Fraction(1)),)
+MINUS_ONE: Constant = (((), Fraction(-1)),)
 
 
 def number(value: float | Fraction) -> Constant:
     return total([((), Fraction(value))])
 
 
-def symbol(factor: Factor) -> Constant:
-    return (((factor,), Fraction(1)),)
-
-
-ONE, MINUS_ONE = (((), Fraction(1)),), (((), Fraction(-1)),)
+def fixed_node(node: int) -> Constant:
+    return (((Factor(False, node),), Fraction(1)),)
 
 
 def total(terms: Iterable[tuple[Monomial, Fraction]]) -> Constant:
@@ -45,89 +54,136 @@ def total(terms: Iterable[tuple[Monomial, Fraction]]) -> Constant:
 
 
 def product(first: Constant, second: Constant) -> Constant:
+    if second is ONE or first is ONE:
+        return first if second is ONE else second
     return total((tuple(sorted(a + b)), x * y) for a, x in first for b, y in second)
 
 
-def inverse(constant: Constant) -> Constant:
-    if len(constant) == 1 and not constant[0][0]:
-        return number(1 / constant[0][1])
-    return symbol(Factor("inverse", of=constant))
+class Symbols:
+    """Factors that stand for functions of other constants.
+
+    `definitions` numbers them. Each is a step, or None for the constant itself, and its argument.
+    """
+
+    def __init__(self) -> None:
+        self.definitions: dict[tuple[int | None, Constant], int] = {}
+
+    def inverse(self, constant: Constant) -> Constant:
+        if len(constant) == 1 and not constant[0][0]:
+            return number(1 / constant[0][1])
+        return self._symbol(s.DIVIDE, constant)
+
+    def exp(self, constant: Constant) -> Constant:
+        return self._symbol(s.EXP, constant) if constant else ONE
+
+    def shortened(self, constant: Constant) -> Constant:
+        """Give a constant as it is, or as one symbol if it is long."""
+        is_short = len(constant) <= _MOST_MONOMIALS and all(
+            len(monomial) <= _MOST_DEGREE
+            and weight.numerator.bit_length() + weight.denominator.bit_length() <= _MOST_BITS
+            for monomial, weight in constant
+        )
+        return constant if is_short else self._symbol(None, constant)
+
+    def _symbol(self, operation: int | None, argument: Constant) -> Constant:
+        symbol = self.definitions.setdefault((operation, argument), len(self.definitions))
+        return (((Factor(True, symbol),), Fraction(1)),)
 
 
 class Column(NamedTuple):
-    """What the kernel reads at one place: a constant, or a bound on its error in a step that uses it."""
+    """A constant that the kernel reads.
+
+    It `is_infinite` if it is so in exact arithmetic, and not by overflow. It `is_limit` if it
+    limits a logarithm. That holds only if all constants can be trusted, and is otherwise 0: none.
+    """
 
     constant: Constant
-    is_error: bool = False
+    is_infinite: bool = False
+    is_limit: bool = False
 
 
 class Columns:
-    """The columns that a program reads. They are prepared once, for a `Fraction` is slow to hash and to convert."""
+    """The listing that works out a relaxation's constants. `rows` has the fixed nodes' rows."""
 
-    def __init__(self, columns: Iterable[Column]) -> None:
-        self._known: dict[Constant | Factor, int] = {}
-        # A factor's op, with its node or the place of its argument; or "sum", with each term's weight and factors.
-        self._recipes: list[tuple[str, int, list[tuple[float, list[int]]]]] = []
-        self._columns = [(self._place(constant), is_error) for constant, is_error in columns]
+    def __init__(
+        self, columns: Sequence[Column], symbols: Symbols, rows: Mapping[int, int]
+    ) -> None:
+        constants = [argument for _, argument in symbols.definitions]
+        constants += [ONE, *(column.constant for column in columns)]
+        terms = [term for constant in constants for term in constant]
+        weights = list(dict.fromkeys([Fraction(0), *(weight for _, weight in terms)]))
+        factors = sorted({each for monomial, _ in terms for each in monomial if not each.is_symbol})
+        self._places: dict[Fraction | Factor, int] = {
+            leaf: place for place, leaf in enumerate([*weights, *factors])
+        }
+        self._listing = Listing(len(self._places))
+        for symbol, (operation, argument) in enumerate(symbols.definitions):
+            self._places[Factor(True, symbol)] = self._define(operation, self._write(argument))
+        self._wanted = np.array([self._write(column.constant) for column in columns], np.int64)
+        self._steps = self._listing.steps()
+        self._literals = np.array(list(map(_enclosed, weights))).T.copy()
+        self._leaves = np.array([rows[each.number] for each in factors], np.int64)
+        self._is_infinite = np.array([column.is_infinite for column in columns], bool)
+        self._is_limit = np.array([column.is_limit for column in columns], bool)
 
-    def _place(self, item: Constant | Factor) -> int:
-        if item not in self._known:
-            if isinstance(item, Factor):
-                self._recipes.append(
-                    (item.op, item.node if item.op == "fixed" else self._place(item.of), [])
-                )
-            else:
-                terms = [
-                    (_rounded(weight), [self._place(each) for each in monomial])
-                    for monomial, weight in item
-                ]
-                self._recipes.append(("sum", 0, terms))
-            self._known[item] = len(self._recipes) - 1
-        return self._known[item]
+    def __len__(self) -> int:
+        return len(self._wanted)
 
-    def values(self, fixed: Floats) -> Floats:
-        """(columns, B), from the fixed nodes, (fixed, B)."""
-        found: list[tuple[Numbers, Numbers]] = []
-        with np.errstate(all="ignore"):
-            for op, place, terms in self._recipes:
-                found.append(
-                    (fixed[place], 0.0) if op == "fixed" else _worked_out(op, place, terms, found)
-                )
-        table = np.empty((len(self._columns), fixed.shape[1]))
-        for row, (place, is_error) in zip(table, self._columns, strict=True):
-            row[:] = found[place][is_error]
-        return table
+    def values(self, fixed: Floats, groups: Indices) -> Floats:
+        """Give each constant's value and doubt, (2, constants, groups), from `FixedValues.exact`.
 
-
-def _rounded(weight: Fraction) -> float:
-    """NaN where float64 has no room for it, so that no bound rests on it."""
-    if abs(weight) > sys.float_info.max:
-        return np.nan
-    return float(weight) if abs(weight) > 1e-300 or float(weight) == weight else np.nan
-
-
-def _worked_out(
-    op: str, place: int, terms: list[tuple[float, list[int]]], found: list[tuple[Numbers, Numbers]]
-) -> tuple[Numbers, Numbers]:
-    """A value, and a bound on its error. That of a sum also covers the roundings of the step that uses it."""
-    if op == "noise":
-        return 0.0, 2 * _ROUNDING
-    if op == "inverse":
-        value, error = found[place]
-        return np.divide(1.0, value), np.divide(
-            error, np.abs(value) * np.maximum(np.abs(value) - error, 0.0)
+        One that float64 cannot hold is 0, with an infinite doubt.
+        """
+        found = np.empty((3, len(self), len(groups)))
+        enclose_batch(
+            self._steps, self._literals, fixed, self._leaves, groups, False, self._wanted, found
         )
-    if op == "exp":
-        value, error = found[place]
-        return np.exp(value), np.exp(value) * (np.expm1(error) + _ROUNDING)
-    value, error = 0.0, 0.0
-    for weight, factors in terms:
-        term: Numbers = weight
-        doubt: Numbers = abs(weight) * _ROUNDING * (2 + (len(factors) + len(terms)) / 2)
-        for factor, factor_error in (found[each] for each in factors):
-            doubt = doubt * np.abs(factor) + (
-                (np.abs(term) + doubt) * factor_error if np.any(factor_error) else 0.0
-            )
-            term = term * factor
-        value, error = value + term, error + doubt
-    return value, error
+        if not _write_doubts(found):
+            value, doubt, _ = found
+            with np.errstate(all="ignore"):
+                is_lost = ~np.isfinite(value + doubt) & ~self._is_infinite[:, None]
+            value[is_lost] = 0.0
+            doubt[is_lost] = np.inf
+            doubt[self._is_infinite] = 0.0
+            is_trusted = doubt <= _TRUSTED * np.abs(value)
+            value[np.ix_(self._is_limit, ~is_trusted.all(axis=0))] = 0.0
+        return found[:2]
+
+    def _write(self, constant: Constant) -> int:
+        """Add the steps of a polynomial, and give the place of its value."""
+        terms = [self._write_term(monomial, weight) for monomial, weight in constant]
+        return reduce(partial(self._listing.step, s.ADD), terms or [self._places[Fraction(0)]])
+
+    def _write_term(self, monomial: Monomial, weight: Fraction) -> int:
+        factors = [self._places[each] for each in monomial]
+        if abs(weight) != 1 or not factors:
+            return reduce(partial(self._listing.step, s.MULTIPLY), [*factors, self._places[weight]])
+        place = reduce(partial(self._listing.step, s.MULTIPLY), factors)
+        return place if weight > 0 else self._listing.step(s.NEGATE, place)
+
+    def _define(self, operation: int | None, argument: int) -> int:
+        if operation == s.DIVIDE:
+            return self._listing.step(s.DIVIDE, self._places[Fraction(1)], argument)
+        return argument if operation is None else self._listing.step(operation, argument)
+
+
+@kernel
+def _write_doubts(found: Any) -> bool:
+    """Put each constant's doubt in the place of its lower end, and tell whether all are trusted."""
+    untrusted = 0
+    for constant in range(found.shape[1]):
+        for group in range(found.shape[2]):
+            size = abs(found[VALUE, constant, group])
+            doubt = found[HIGH, constant, group] - found[LOW, constant, group]
+            if doubt > 0.0:  # it also covers the rounding of value ± doubt
+                doubt += s.EPSILON * (size + doubt)
+            found[LOW, constant, group] = doubt
+            untrusted += not doubt <= _TRUSTED * size < np.inf
+    return untrusted == 0
+
+
+def _enclosed(weight: Fraction) -> tuple[float, float, float]:
+    """Give a float next to a weight, and the ends of an interval around both."""
+    low = outward(weight, -math.inf)
+    high = outward(weight, math.inf)
+    return 0.5 * low + 0.5 * high if low < high else low, low, high

@@ -1,37 +1,80 @@
-"""What each step can give over a box: a range, and an affine form.
+"""What each step of a relaxation can give over a box: a range, and an affine form.
 
-The box is scaled so that each variable is some ε in [−1, 1]. A node's form is centre + Σ slope·ε ± error. Both hold
-at every point of the box where the node is a number and the model could be valid.
-
-Rounding to nearest is monotone. So for + − × ÷ and √, the same operation on the ends of a range holds what float64
-gives inside it, and an exact 0 stays exact. All else is widened by `ROUNDING`, and so are these in a rewritten model.
+The box is scaled so that each variable is some ε in [−1, 1]. A node's form is
+centre + Σ slope·ε ± error. Both hold in exact arithmetic, at every valid point of the box.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers.jit.compiler import inlined
 from solvers.jit.lanes import spread
+from solvers.subchannel.branch import curves, intervals
 from solvers.subchannel.branch import steps as s
-from solvers.subchannel.branch.steps import LARGEST, ROUNDING, curve, get, put, times
+from solvers.subchannel.branch.intervals import Interval
+from solvers.subchannel.branch.steps import EPSILON, ROUNDING, UNDERFLOW, get, negated, put, times
 
-# The columns of a node. RADIUS is Σ|slope|. A slope for each variable follows, and then each variable's blame: the
-# part of the error that splitting it would mend. Blame only guides the search.
+# The columns of a step. X and Y are nodes: node 0 is zero, the variables follow, and then each
+# step's result. A LINEAR or a SUM has the terms from X up to Y instead. A division has the
+# reciprocal of Y as the node INVERSE. FINITE and NOT_NEGATIVE are 1 if every valid point makes the
+# result so. CONSTANT is the place of an offset, of a POWER's exponent, or of a limit on the size
+# of a finite logarithm.
+OPERATION, X, Y, INVERSE, CONSTANT, FINITE, NOT_NEGATIVE = range(7)
+# The columns of a term: its node, and the place of its constant.
+NODE, FACTOR = range(2)
+# The rows of the table of constants: each one's value, and how far that may be from the exact one.
+NUMBER, DOUBT = range(2)
+# The columns of a node. RADIUS is Σ|slope|. A slope for each variable follows, and then each
+# variable's blame: the part of the error that splitting it would mend. Blame only guides the search.
 LOW, HIGH, CENTRE, ERROR, RADIUS, SLOPES = range(6)
 
-_UNDERFLOW = 1e-300
-_LEAST = 5e-324  # above 0
 # A form of this size is given up, so that no product of two overflows.
 HUGE = 1e150
 
 
+class Relaxation(NamedTuple):
+    """The steps that are enclosed over boxes.
+
+    Attributes:
+        steps, terms: With the columns above.
+        outputs: (rows, 2), a node and its kind of row in the linear programme. The caps come first.
+    """
+
+    steps: Any
+    terms: Any
+    outputs: Any
+
+
+class Enclosed(NamedTuple):
+    """In which lanes no point of the box is valid, and in which the box meets a singularity.
+
+    In the other lanes every step is defined and finite throughout the box, and within its range.
+    """
+
+    is_empty: Any
+    is_singular: Any
+
+
+class _Plane(NamedTuple):
+    """A step is within `error` of p·x + q·y + offset. The weights share that error's blame."""
+
+    p: Any
+    q: Any
+    offset: Any
+    error: Any
+    x_weight: Any
+    y_weight: Any
+
+
 @inlined
-def enclose(steps: Any, constants: Any, box: Any, nodes: Any, scratch: Any) -> Any:
-    """Fill in `nodes` for `box`, (2, variables). The result is the lanes in which no point can be valid."""
+def enclose(relaxation: Relaxation, constants: Any, box: Any, nodes: Any, scratch: Any) -> Enclosed:
+    """Fill in `nodes` for `box`, (2, variables)."""
+    steps = relaxation.steps
     variables = box.shape[1]
     for variable in range(variables):
-        low, high = get(box, 0, variable), get(box, 1, variable)
+        low = get(box, 0, variable)
+        high = get(box, 1, variable)
         centre = 0.5 * low + 0.5 * high
         radius = np.fmax(high - centre, centre - low) * (1.0 + ROUNDING)
         put(nodes, 1 + variable, LOW, low)
@@ -39,250 +82,283 @@ def enclose(steps: Any, constants: Any, box: Any, nodes: Any, scratch: Any) -> A
         put(nodes, 1 + variable, CENTRE, centre)
         put(nodes, 1 + variable, RADIUS, radius)
         put(nodes, 1 + variable, SLOPES + variable, radius)
-    empty = spread(0.0) > 0.0
+    is_empty = spread(0.0) > 0.0
+    is_regular = spread(1.0) > 0.0
     for step in range(len(steps)):
-        operation, x, y = steps[step, s.OPERATION], steps[step, s.X], steps[step, s.Y]
-        finite = steps[step, s.FINITE] == 1
-        if operation in (s.DIVIDE, s.TWO_SIDED_DIVIDE) and finite:
-            empty = empty | ((get(nodes, y, LOW) == 0.0) & (get(nodes, y, HIGH) == 0.0))
-        if operation == s.LINEAR:
-            found = _linear(steps, step, constants, nodes)
-        elif operation == s.MINIMUM:
-            found = _minimum(nodes, x, y, variables)
-        elif operation < s.RECIPROCAL:
-            factor = y if operation == s.MULTIPLY else steps[step, s.INVERSE]
-            found, y = _product(operation, nodes, x, y, factor, finite), factor
+        node = 1 + variables + step
+        if steps[step, OPERATION] in (s.LINEAR, s.SUM):
+            ends = _linear(relaxation, step, constants, nodes, variables)
         else:
-            found = _bend(operation, nodes, x, get(constants, 0, steps[step, s.P]), finite, scratch)
-        low, high, p, q, offset, error = found
-        if operation != s.LINEAR:
-            widening = get(constants, 0, steps[step, s.P_ERROR])
-            low = low * np.where(low > 0.0, 1.0 - widening, 1.0 + widening)
-            high = high * np.where(high > 0.0, 1.0 + widening, 1.0 - widening)
-        limit = LARGEST if finite else np.inf
-        found = (
-            np.fmax(low, 0.0 if steps[step, s.NOT_NEGATIVE] else -limit),
-            np.fmin(high, limit),
-            p,
-            q,
-            offset,
-            error,
-        )
-        empty = empty | _combine(
-            nodes, 1 + variables + step, x, y, found, operation == s.LINEAR, variables
-        )
-    return empty
-
-
-# Each of the next four gives a range, and then p, q, an offset and an error for the line p·x + q·y + offset.
+            ends, plane, y, is_inside = _nonlinear(
+                steps, step, constants, nodes, variables, scratch
+            )
+            ends = _write_form(nodes, node, steps[step, X], y, ends, plane, variables)
+            is_regular = is_regular & is_inside
+        floor = 0.0 if steps[step, NOT_NEGATIVE] else -np.inf
+        is_regular = is_regular & intervals.is_bounded(ends) & (ends.low >= floor)
+        low = np.fmax(ends.low, floor)
+        put(nodes, node, LOW, low)
+        put(nodes, node, HIGH, ends.high)
+        is_empty = is_empty | (low > ends.high)
+    return Enclosed(is_empty, negated(is_regular))
 
 
 @inlined
-def _linear(steps: Any, step: int, constants: Any, nodes: Any) -> Any:
-    x, y = steps[step, s.X], steps[step, s.Y]
-    p, q = get(constants, 0, steps[step, s.P]), get(constants, 0, steps[step, s.Q])
-    x_low, x_high, x_doubt = _scaled(nodes, x, p, get(constants, 0, steps[step, s.P_ERROR]))
-    y_low, y_high, y_doubt = _scaled(nodes, y, q, get(constants, 0, steps[step, s.Q_ERROR]))
-    offset, doubt = (
-        get(constants, 0, steps[step, s.OFFSET]),
-        get(constants, 0, steps[step, s.OFFSET_ERROR]),
+def range_at(nodes: Any, node: int) -> Interval:
+    return Interval(get(nodes, node, LOW), get(nodes, node, HIGH))
+
+
+@inlined
+def _linear(
+    relaxation: Relaxation, step: int, constants: Any, nodes: Any, variables: int
+) -> Interval:
+    """Write the form of a LINEAR or a SUM, and give its range."""
+    steps = relaxation.steps
+    node = 1 + variables + step
+    blame = SLOPES + variables
+    rounding = (steps[step, Y] - steps[step, X] + 2) * EPSILON
+    is_sum = steps[step, OPERATION] == s.SUM
+    for column in range(2 * variables):
+        put(nodes, node, SLOPES + column, spread(0.0))
+    centre = get(constants, NUMBER, steps[step, CONSTANT])
+    size = np.abs(centre)
+    error = get(constants, DOUBT, steps[step, CONSTANT])
+    if not is_sum:
+        error = error + rounding * np.fmin(size, s.LARGEST)
+    ends = Interval(centre - error, centre + error)
+    for term in range(steps[step, X], steps[step, Y]):
+        x = relaxation.terms[term, NODE]
+        factor = get(constants, NUMBER, relaxation.terms[term, FACTOR])
+        weight = np.abs(factor)
+        if is_sum:
+            at_low = factor * get(nodes, x, LOW)
+            at_high = factor * get(nodes, x, HIGH)
+            ends = intervals.add(ends, Interval(np.fmin(at_low, at_high), np.fmax(at_low, at_high)))
+        else:
+            doubt = get(constants, DOUBT, relaxation.terms[term, FACTOR]) + rounding * weight
+            part, part_error = _scaled(range_at(nodes, x), factor, doubt)
+            ends = Interval(ends.low + part.low, ends.high + part.high)
+            error = error + part_error
+        centre = centre + factor * get(nodes, x, CENTRE)
+        error = error + times(weight, get(nodes, x, ERROR))
+        size = size + weight * (np.abs(get(nodes, x, CENTRE)) + get(nodes, x, RADIUS))
+        if 0 < x <= variables:
+            slope = get(nodes, node, SLOPES + x - 1) + factor * get(nodes, x, RADIUS)
+            put(nodes, node, SLOPES + x - 1, slope)
+            continue
+        weight = np.fmin(weight, HUGE)
+        for variable in range(variables):
+            slope = factor * get(nodes, x, SLOPES + variable)
+            passed = weight * get(nodes, x, blame + variable)
+            put(nodes, node, SLOPES + variable, get(nodes, node, SLOPES + variable) + slope)
+            put(nodes, node, blame + variable, get(nodes, node, blame + variable) + passed)
+    size = size + error
+    is_kept = size < HUGE
+    radius = spread(0.0)
+    for variable in range(variables):
+        slope = np.where(is_kept, get(nodes, node, SLOPES + variable), 0.0)
+        radius = radius + np.abs(slope)
+        put(nodes, node, SLOPES + variable, slope)
+        put(nodes, node, blame + variable, np.fmin(get(nodes, node, blame + variable), HUGE))
+    error = error + (ROUNDING + rounding) * size + UNDERFLOW
+    # A partial sum that overflowed says nothing of the whole, unless that is an exact SUM.
+    limit = np.inf if is_sum else s.LARGEST
+    ends = Interval(
+        np.where(ends.low <= limit, ends.low, -np.inf),
+        np.where(ends.high >= -limit, ends.high, np.inf),
     )
-    return (
-        x_low + y_low + (offset - doubt),
-        x_high + y_high + (offset + doubt),
-        p,
-        q,
-        offset,
-        doubt + x_doubt + y_doubt,
+    return _write_summary(nodes, node, ends, is_kept, centre, radius, error)
+
+
+@inlined
+def _scaled(x: Interval, factor: Any, doubt: Any) -> Any:
+    """Give the range of (factor ± doubt)·x, and how far that may be from factor·x."""
+    at_low = times(factor, x.low)
+    at_high = times(factor, x.high)
+    floor = np.where(doubt + np.abs(factor) > 0.0, UNDERFLOW, 0.0)
+    low_doubt = np.where(x.low == 0.0, 0.0, times(doubt, np.abs(x.low)) + floor)
+    high_doubt = np.where(x.high == 0.0, 0.0, times(doubt, np.abs(x.high)) + floor)
+    # A product that overflowed is still large, unless the factor's sign is in doubt.
+    large = np.where(doubt <= 0.5 * np.abs(factor), HUGE, -np.inf)
+    least = np.fmin(
+        np.where(at_low < np.inf, at_low - low_doubt, large),
+        np.where(at_high < np.inf, at_high - high_doubt, large),
+    )
+    most = np.fmax(
+        np.where(at_low > -np.inf, at_low + low_doubt, 0.0 - large),
+        np.where(at_high > -np.inf, at_high + high_doubt, 0.0 - large),
+    )
+    return Interval(least, most), np.fmax(low_doubt, high_doubt)
+
+
+@inlined
+def _write_summary(
+    nodes: Any, node: int, ends: Interval, is_kept: Any, centre: Any, radius: Any, error: Any
+) -> Interval:
+    """Write a form's centre, radius and error, and give the range as the form narrows it.
+
+    Where the form is not kept, the range takes its place.
+    """
+    middle, half = _middle_and_half(ends)
+    is_bounded = np.abs(middle) + half < HUGE
+    put(nodes, node, CENTRE, np.where(is_kept, centre, np.where(is_bounded, middle, 0.0)))
+    put(nodes, node, ERROR, np.where(is_kept, error, np.where(is_bounded, half, np.inf)))
+    put(nodes, node, RADIUS, radius)
+    return Interval(
+        np.where(is_kept, np.fmax(centre - (radius + error), ends.low), ends.low),
+        np.where(is_kept, np.fmin(centre + (radius + error), ends.high), ends.high),
     )
 
 
 @inlined
-def _scaled(nodes: Any, x: int, factor: Any, error: Any) -> Any:
-    """The range of (factor ± error)·x, and how far that is from factor·x."""
-    low, high = get(nodes, x, LOW), get(nodes, x, HIGH)
-    at_low, at_high = times(factor, low), times(factor, high)
-    low_doubt, high_doubt = times(error, np.abs(low)), times(error, np.abs(high))
-    least = np.fmin(np.fmax(at_low - low_doubt, -np.inf), np.fmax(at_high - high_doubt, -np.inf))
-    most = np.fmax(np.fmin(at_low + low_doubt, np.inf), np.fmin(at_high + high_doubt, np.inf))
-    return least, most, np.fmax(low_doubt, high_doubt)
+def _middle_and_half(ends: Interval) -> Any:
+    middle = 0.5 * ends.low + 0.5 * ends.high
+    return middle, np.fmax(ends.high - middle, middle - ends.low) * (1.0 + ROUNDING)
 
 
 @inlined
-def _minimum(nodes: Any, x: int, y: int, variables: int) -> Any:
-    x_low, x_high, y_low, y_high = (
-        get(nodes, x, LOW),
-        get(nodes, x, HIGH),
-        get(nodes, y, LOW),
-        get(nodes, y, HIGH),
-    )
-    apart, reach = (
-        get(nodes, x, CENTRE) - get(nodes, y, CENTRE),
-        get(nodes, x, ERROR) + get(nodes, y, ERROR),
-    )
+def _nonlinear(
+    steps: Any, step: int, constants: Any, nodes: Any, variables: int, scratch: Any
+) -> Any:
+    """Give a step's range and plane, the node that the plane takes as y, and where it is regular."""
+    operation = steps[step, OPERATION]
+    is_finite = steps[step, FINITE] == 1
+    second = steps[step, Y]
+    x = range_at(nodes, steps[step, X])
+    y = range_at(nodes, second)
+    is_inside = spread(1.0) > 0.0
+    if operation == s.MINIMUM:
+        ends = Interval(np.fmin(x.low, y.low), np.fmin(x.high, y.high))
+        plane = _minimum(nodes, steps[step, X], second, variables)
+    elif operation == s.MULTIPLY:
+        ends = intervals.multiply(x, y)
+        plane = _product(x, y)
+    elif operation in (s.DIVIDE, s.TWO_SIDED_DIVIDE):
+        ends = intervals.divide(x, y, operation == s.TWO_SIDED_DIVIDE and not is_finite)
+        ends = _emptied(ends, (y.low == 0.0) & (y.high == 0.0) & is_finite)
+        second = steps[step, INVERSE]
+        plane = _product(x, range_at(nodes, second))
+    elif operation == s.RATE:
+        ends, plane = _rate(x, y, scratch)
+        is_inside = (x.low >= 0.0) & (y.low > 0.0)
+    else:
+        number = get(constants, NUMBER, steps[step, CONSTANT])
+        doubt = get(constants, DOUBT, steps[step, CONSTANT])
+        exponent = number if operation == s.POWER else spread(0.0)
+        curve = curves.arc(operation, x, exponent, doubt, scratch)
+        band = curves.band(operation, curve, exponent, scratch)
+        ends = Interval(curve.low, curve.high)
+        is_inside = (x.low >= curves.DOMAIN_START[operation]) & intervals.is_bounded(ends)
+        if operation in (s.LOG, s.LOG1P) and is_finite:
+            limit = np.where(number > 0.0, number, np.inf)
+            ends = Interval(np.fmax(ends.low, 0.0 - limit), np.fmin(ends.high, limit))
+            ends = _emptied(ends, x.high <= curves.DOMAIN_START[operation])
+        zero = spread(0.0)
+        plane = _Plane(band.slope, zero, band.offset, band.error, np.abs(band.slope), zero)
+    return ends, plane, second, is_inside
+
+
+@inlined
+def _emptied(ends: Interval, is_empty: Any) -> Interval:
+    return Interval(np.where(is_empty, np.inf, ends.low), np.where(is_empty, -np.inf, ends.high))
+
+
+@inlined
+def _minimum(nodes: Any, x: int, y: int, variables: int) -> _Plane:
+    """Fit the lesser of two nodes by a mean of both, from how far each can be below the other."""
+    apart = get(nodes, x, CENTRE) - get(nodes, y, CENTRE)
+    reach = get(nodes, x, ERROR) + get(nodes, y, ERROR)
     for variable in range(variables):
         reach = reach + np.abs(get(nodes, x, SLOPES + variable) - get(nodes, y, SLOPES + variable))
-    reach = reach + ROUNDING * (reach + np.abs(apart))
-    below = np.fmax(np.fmin(y_high - x_low, reach - apart), 0.0)
-    above = np.fmax(np.fmin(x_high - y_low, reach + apart), 0.0)
+    reach = reach + (ROUNDING + variables * EPSILON) * (reach + np.abs(apart))
+    below = np.fmax(np.fmin(get(nodes, y, HIGH) - get(nodes, x, LOW), reach - apart), 0.0)
+    above = np.fmax(np.fmin(get(nodes, x, HIGH) - get(nodes, y, LOW), reach + apart), 0.0)
     share = np.where(below == 0.0, 1.0, np.where(above == 0.0, 0.0, above / (above + below)))
     sag = 0.5 * np.fmax(times(share, below), times(1.0 - share, above))
-    return np.fmin(x_low, y_low), np.fmin(x_high, y_high), 1.0 - share, share, 0.0 - sag, sag
+    return _Plane(1.0 - share, share, 0.0 - sag, sag, 1.0 - share, share)
 
 
 @inlined
-def _product(operation: int, nodes: Any, x: int, y: int, factor: int, finite: bool) -> Any:
-    """x·y, or x/y, where `factor` is y or its reciprocal."""
-    x_low, x_high = get(nodes, x, LOW), get(nodes, x, HIGH)
-    low, high = get(nodes, factor, LOW), get(nodes, factor, HIGH)
-    if operation == s.MULTIPLY:
-        a, b, c, d = times(x_low, low), times(x_low, high), times(x_high, low), times(x_high, high)
-    else:
-        first, last, pole = _divisor(get(nodes, y, LOW), get(nodes, y, HIGH))
-        if operation == s.TWO_SIDED_DIVIDE and not finite:
-            pole = pole | (first == 0.0) | (last == 0.0)
-        first, last = np.where(pole, -0.0, first), np.where(pole, 0.0, last)
-        a, b, c, d = x_low / first, x_low / last, x_high / first, x_high / last
-        a, b = np.where(a == a, a, 0.0), np.where(b == b, b, 0.0)
-        c, d = np.where(c == c, c, 0.0), np.where(d == d, d, 0.0)
-    least, most = np.fmin(np.fmin(a, b), np.fmin(c, d)), np.fmax(np.fmax(a, b), np.fmax(c, d))
-    x_middle, middle = 0.5 * (x_low + x_high), 0.5 * (low + high)
-    error = np.fmax(x_high - x_middle, x_middle - x_low) * np.fmax(high - middle, middle - low)
-    return least, most, middle, x_middle, 0.0 - x_middle * middle, error
+def _product(x: Interval, y: Interval) -> _Plane:
+    """Fit x·y by its tangent plane at the middle."""
+    x_middle, x_half = _middle_and_half(x)
+    y_middle, y_half = _middle_and_half(y)
+    offset = 0.0 - x_middle * y_middle
+    return _Plane(y_middle, x_middle, offset, x_half * y_half, np.abs(y_middle), np.abs(x_middle))
 
 
 @inlined
-def _divisor(low: Any, high: Any) -> Any:
-    """The ends, with a zero signed like the rest of the range, and whether 1/y may take either sign of ∞."""
-    above = low >= 0.0
-    first, last = (
-        np.where(above, np.abs(low), low),
-        np.where(above | (high > 0.0), 1.0, -1.0) * np.abs(high),
+def _rate(signal: Interval, noise: Interval, scratch: Any) -> Any:
+    """Enclose log(1 + signal/noise), where the noise is positive.
+
+    The range comes from the ratio, which is the bound of mixed monotonic programming. The plane
+    comes from log(signal + noise) − log(noise), which is the closer in a small box.
+    """
+    zero = spread(0.0)
+    ratio = intervals.divide(signal, noise, False)
+    whole = curves.arc(s.LOG1P, ratio, zero, zero, scratch)
+    received = intervals.add(signal, noise)
+    top = curves.band(s.LOG, curves.arc(s.LOG, received, zero, zero, scratch), zero, scratch)
+    bottom = curves.band(s.LOG, curves.arc(s.LOG, noise, zero, zero, scratch), zero, scratch)
+    rounding = ROUNDING * (np.abs(top.slope) * received.high + np.abs(bottom.slope) * noise.high)
+    top_weight = top.error / (received.high - received.low)
+    bottom_weight = bottom.error / (noise.high - noise.low)
+    plane = _Plane(
+        top.slope,
+        top.slope - bottom.slope,
+        top.offset - bottom.offset,
+        top.error + bottom.error + rounding,
+        top_weight,
+        top_weight + bottom_weight,
     )
-    return first, last, ((low < 0.0) & (high > 0.0)) | ((low == 0.0) & (high == 0.0))
+    return Interval(whole.low, whole.high), plane
 
 
 @inlined
-def _bend(operation: int, nodes: Any, x: int, exponent: Any, finite: bool, scratch: Any) -> Any:
-    """Chebyshev's line. Whatever its slope, the curve is farthest from it at the ends or where it has that slope."""
-    low, high = get(nodes, x, LOW), get(nodes, x, HIGH)
-    pole = low > np.inf
-    if operation == s.RECIPROCAL:
-        low, high, pole = _divisor(low, high)
-    elif operation in (s.SQRT, s.LOG, s.LOG1P, s.POWER):
-        low = np.fmax(
-            low, -1.0 if operation == s.LOG1P else _LEAST if operation == s.LOG and finite else 0.0
-        )
-        high = high + 0.0  # a power of −0 can be negative
-    at_low, at_high = (
-        curve(operation, low, exponent, scratch),
-        curve(operation, high, exponent, scratch),
-    )
-    lined = np.abs(exponent) + (high - low) < np.inf
-    slope = np.where(pole, np.nan, np.where(lined, (at_high - at_low) / (high - low), np.nan))
-    turn = np.fmin(np.fmax(_where_slope_is(operation, slope, low, exponent, scratch), low), high)
-    at_turn = curve(operation, turn, exponent, scratch)
-    a, b, c = at_low - slope * low, at_high - slope * high, at_turn - slope * turn
-    under, over = np.fmin(np.fmin(a, b), c), np.fmax(np.fmax(a, b), c)
-    error = 0.5 * (over - under) + ROUNDING * (np.abs(at_low) + np.abs(at_high))
-    least, most = np.fmin(at_low, at_high), np.fmax(at_low, at_high)
-    if operation >= s.LOG:
-        # Every library has exp(0) = 1, and 1 − exp(0) must be exactly 0.
-        down = np.where(
-            (low == 0.0) & (operation == s.EXP), 0.0, np.where(least > 0.0, -ROUNDING, ROUNDING)
-        )
-        up = np.where(
-            (high == 0.0) & (operation == s.EXP), 0.0, np.where(most > 0.0, ROUNDING, -ROUNDING)
-        )
-        least, most = least * (1.0 + down), most * (1.0 + up)
-    elif operation in (s.ABS, s.SQUARE):
-        least = np.where((low < 0.0) & (high > 0.0), 0.0, least)
-    least = np.where(low > high, np.inf, np.where(pole, -np.inf, least))
-    most = np.where(low > high, -np.inf, np.where(pole, np.inf, most))
-    return least, most, slope, spread(0.0), 0.5 * (over + under), error
-
-
-@inlined
-def _where_slope_is(operation: int, slope: Any, low: Any, exponent: Any, scratch: Any) -> Any:
-    if operation in (s.LOG, s.LOG1P):
-        return 1.0 / slope - (1.0 if operation == s.LOG1P else 0.0)
-    if operation == s.RECIPROCAL:
-        return np.where(low < 0.0, -1.0, 1.0) / np.sqrt(np.abs(slope))
-    if operation == s.ABS:
-        return spread(0.0)
-    if operation == s.SQUARE:
-        return 0.5 * slope
-    if operation == s.SQRT:
-        return 0.25 / slope / slope
-    logarithm = curve(s.LOG, slope / exponent if operation == s.POWER else slope, exponent, scratch)
-    return (
-        curve(s.EXP, logarithm / (exponent - 1.0), exponent, scratch)
-        if operation == s.POWER
-        else logarithm
-    )
-
-
-@inlined
-def _combine(
-    nodes: Any, node: int, x: int, y: int, found: Any, straight: bool, variables: int
-) -> Any:
-    """Store a node, from its range and its line. The result is the lanes in which its range is empty."""
-    low, high, p, q, offset, own_error = found
-    x_weight, y_weight = np.abs(p), np.abs(q)
-    x_centre, y_centre = get(nodes, x, CENTRE), get(nodes, y, CENTRE)
-    x_error, y_error = get(nodes, x, ERROR), get(nodes, y, ERROR)
-    error = times(x_weight, x_error) + times(y_weight, y_error) + own_error
-    size = x_weight * (np.abs(x_centre) + get(nodes, x, RADIUS)) + y_weight * (
-        np.abs(y_centre) + get(nodes, y, RADIUS)
-    )
-    size = size + np.abs(offset) + error
-    error = error + ROUNDING * size + _UNDERFLOW
-    centre = p * x_centre + q * y_centre + offset
+def _write_form(
+    nodes: Any, node: int, x: int, y: int, ends: Interval, plane: _Plane, variables: int
+) -> Interval:
+    """Write the form of a step that is not linear, and give its range."""
+    x_centre = get(nodes, x, CENTRE)
+    y_centre = get(nodes, y, CENTRE)
+    x_error = get(nodes, x, ERROR)
+    y_error = get(nodes, y, ERROR)
+    error = times(np.abs(plane.p), x_error) + times(np.abs(plane.q), y_error) + plane.error
+    size = np.abs(plane.offset) + error
+    size = size + np.abs(plane.p) * (np.abs(x_centre) + get(nodes, x, RADIUS))
+    size = size + np.abs(plane.q) * (np.abs(y_centre) + get(nodes, y, RADIUS))
+    error = error + (ROUNDING + variables * EPSILON) * size + UNDERFLOW
+    centre = plane.p * x_centre + plane.q * y_centre + plane.offset
 
     # Where the range alone says more than the form, it becomes the form.
-    middle = 0.5 * low + 0.5 * high
-    half = np.fmax(high - middle, middle - low) * (1.0 + ROUNDING)
-    kept = (size < HUGE) & ((error <= half) | straight)
-    bounded = np.abs(middle) + half < HUGE
-    centre = np.where(kept, centre, np.where(bounded, middle, 0.0))
-    error = np.where(kept, error, np.where(bounded, half, np.inf))
-    p, q = np.where(kept, p, 0.0), np.where(kept, q, 0.0)
+    middle, half = _middle_and_half(ends)
+    is_kept = (size < HUGE) & (error <= half)
+    p = np.where(is_kept, plane.p, 0.0)
+    q = np.where(is_kept, plane.q, 0.0)
+    range_error = np.where(np.abs(middle) + half < HUGE, half, HUGE)
+    new_error = np.where(is_kept, plane.error, range_error)
 
-    # The new error is blamed on the variables that move the arguments, or on those that leave one unbounded.
-    weighable = (x_weight + y_weight > 0.0) & (size < HUGE)
-    x_weight = np.where(weighable, x_weight, np.where(y_error > x_error + HUGE, 0.0, 1.0))
-    y_weight = np.where(weighable, y_weight, np.where(x_error > y_error + HUGE, 0.0, 1.0))
-    radius, movement, blame = spread(0.0), spread(_UNDERFLOW), SLOPES + variables
+    # The new error is blamed on the variables that move the arguments, or that leave one unbounded.
+    has_weights = (plane.x_weight + plane.y_weight > 0.0) & (size < HUGE)
+    x_weight = np.where(has_weights, plane.x_weight, np.where(y_error > x_error + HUGE, 0.0, 1.0))
+    y_weight = np.where(has_weights, plane.y_weight, np.where(x_error > y_error + HUGE, 0.0, 1.0))
+    blame = SLOPES + variables
+    radius = spread(0.0)
+    movement = spread(UNDERFLOW)
     for variable in range(variables):
-        x_slope, y_slope = get(nodes, x, SLOPES + variable), get(nodes, y, SLOPES + variable)
+        x_slope = get(nodes, x, SLOPES + variable)
+        y_slope = get(nodes, y, SLOPES + variable)
         slope = p * x_slope + q * y_slope
         put(nodes, node, SLOPES + variable, slope)
         radius = radius + np.abs(slope)
-        moved = x_weight * get(nodes, x, blame + variable) + y_weight * get(
-            nodes, y, blame + variable
-        )
-        if not straight:
-            moved = moved + x_weight * np.abs(x_slope) + y_weight * np.abs(y_slope)
-            movement = movement + moved
+        moved = x_weight * (get(nodes, x, blame + variable) + np.abs(x_slope))
+        moved = moved + y_weight * (get(nodes, y, blame + variable) + np.abs(y_slope))
+        movement = movement + moved
         put(nodes, node, blame + variable, np.fmin(moved, HUGE))
-    if not straight:
-        share = np.fmin(np.where(kept, own_error, error), HUGE)
-        for variable in range(variables):
-            passed = np.abs(p) * get(nodes, x, blame + variable) + np.abs(q) * get(
-                nodes, y, blame + variable
-            )
-            put(
-                nodes,
-                node,
-                blame + variable,
-                passed + share * (get(nodes, node, blame + variable) / movement),
-            )
-
-    low = np.where(kept, np.fmax(centre - (radius + error), low), low)
-    high = np.where(kept, np.fmin(centre + (radius + error), high), high)
-    put(nodes, node, LOW, low)
-    put(nodes, node, HIGH, high)
-    put(nodes, node, CENTRE, centre)
-    put(nodes, node, ERROR, error)
-    put(nodes, node, RADIUS, radius)
-    return low > high
+    per_movement = 1.0 / movement
+    for variable in range(variables):
+        passed = np.abs(p) * get(nodes, x, blame + variable)
+        passed = passed + np.abs(q) * get(nodes, y, blame + variable)
+        share = get(nodes, node, blame + variable) * per_movement
+        put(nodes, node, blame + variable, passed + new_error * share)
+    return _write_summary(nodes, node, ends, is_kept, centre, radius, error)

@@ -1,33 +1,36 @@
-"""What is known of a model's numbers before any search: the kinds of its constants, and from those, signs."""
+"""What is known of a model's numbers before any search: the kinds of its constants, and signs."""
 
 import math
 from enum import IntEnum
 
-import numpy as np
-
-from problems.checks import Floats
-from problems.models.graph import Graph
+from problems.models.operations import OPERATIONS
 
 Range = tuple[float, float]
 
+_EVERYTHING: Range = (-math.inf, math.inf)
 _LEAST = math.ulp(0.0)
+_POLE: Range = (1e300, math.inf)  # holds 1/+0
+# Each of these has the sign of its argument.
+_ODD = ("log1p", "expm1", "tanh", "erf")
 
 
 class Known(IntEnum):
-    """The kind of a constant: all that a task knows of it."""
+    """The kind of a constant in exact arithmetic: all that a task knows of it.
 
-    (
-        NEGATIVE,
-        NOT_NEGATIVE,
-        ZERO,
-        POSITIVE,
-        INFINITE,
-        UNDEFINED,
-        EVEN,
-        ODD,
-        NEGATIVE_EVEN,
-        NEGATIVE_ODD,
-    ) = range(10)
+    Only an exponent is EVEN or ODD. A constant of which not even the sign is sure is UNSURE.
+    """
+
+    NEGATIVE = 0
+    UNSURE = 1
+    ZERO = 2
+    NOT_NEGATIVE = 3
+    POSITIVE = 4
+    INFINITE = 5
+    UNDEFINED = 6
+    EVEN = 7
+    ODD = 8
+    NEGATIVE_EVEN = 9
+    NEGATIVE_ODD = 10
 
 
 RANGES: dict[int, Range] = {
@@ -35,80 +38,68 @@ RANGES: dict[int, Range] = {
         (Known.NEGATIVE, Known.NEGATIVE_EVEN, Known.NEGATIVE_ODD), (-math.inf, -_LEAST)
     ),
     **dict.fromkeys((Known.POSITIVE, Known.EVEN, Known.ODD), (_LEAST, math.inf)),
-    **dict.fromkeys((Known.INFINITE, Known.UNDEFINED), (-math.inf, math.inf)),
+    **dict.fromkeys((Known.UNSURE, Known.INFINITE, Known.UNDEFINED), _EVERYTHING),
     Known.NOT_NEGATIVE: (0.0, math.inf),
     Known.ZERO: (0.0, 0.0),
 }
 
 
-def constant_roles(graph: Graph) -> dict[int, str]:
-    """The fixed nodes that a task reads, each an "exponent", a "factor" or a "term".
-
-    A factor may be 0 without making another task. Else each pattern of dead links between users would make one.
-    """
-    many = [each.field in ("r_min", "gain_d2d", "gain_si", "data") for each in graph.inputs]
-    for node in graph.nodes[len(many) : graph.fixed]:
-        many.append(any(many[arg] for arg in node.args))
-    read = set(range(graph.users))
-    terms: set[int] = set()
-    exponents: set[int] = set()
-    for choice in graph.outcomes:
-        read.update(
-            [choice.value], choice.rates, *((each.low, each.high) for each in choice.require)
-        )
-    for op, args, _ in graph.nodes[graph.fixed :]:
-        read.update(args)
-        terms.update(() if op == "mul" else args)
-        exponents.update(args[1:] if op == "pow" else ())
-    return {
-        node: "exponent"
-        if node in exponents
-        else "factor"
-        if many[node] and node not in terms
-        else "term"
-        for node in sorted(read)
-        if node < graph.fixed
-    }
-
-
-def kinds_of(values: Floats, role: str) -> np.ndarray:
-    at_least_zero = (
-        Known.NOT_NEGATIVE
-        if role == "factor"
-        else np.where(values == 0, Known.ZERO, Known.POSITIVE)
-    )
-    kinds = np.where(values < 0, Known.NEGATIVE, at_least_zero)
-    if role == "exponent":
-        with np.errstate(invalid="ignore"):
-            kinds = np.where(
-                (values % 1 == 0) & (values != 0), Known.EVEN + values % 2 + 2 * (values < 0), kinds
-            )
-    if not np.isfinite(values).all():
-        kinds = np.select(
-            [np.isnan(values), np.isinf(values)], [Known.UNDEFINED, Known.INFINITE], kinds
-        )
-    return kinds.astype(np.int8)
-
-
 def range_of(op: str, args: list[Range]) -> Range:
-    """Of an operation on these ranges. A divisor that reaches 0 from above is taken to be +0 there."""
-    (low, high), (other_low, other_high) = args[0], args[-1]
-    if op in ("mul", "div"):
-        if op == "div" and other_low <= 0 <= other_high and not other_low == 0 < other_high:
-            return -math.inf, math.inf
-        if op == "div":
-            other_low, other_high = (1 / end if end else math.inf for end in args[1])
-        corners = [a * b if a and b else 0.0 for a in (low, high) for b in (other_low, other_high)]
-        return min(corners), max(corners)
-    ends = {
-        "add": (low + other_low, high + other_high),
-        "sub": (low - other_high, high - other_low),
-        "neg": (-high, -low),
-        "min": (min(low, other_low), min(high, other_high)),
-        "max": (max(low, other_low), max(high, other_high)),
-        "log": (0.0 if low >= 1 else -math.inf, 0.0 if high <= 1 else math.inf),
-        "log1p": (0.0 if low >= 0 else -math.inf, 0.0 if high <= 0 else math.inf),
-        "expm1": (0.0 if low >= 0 else -1.0, 0.0 if high <= 0 else math.inf),
-        "exp": (1.0 if low >= 0 else 0.0, 1.0 if high <= 0 else math.inf),
-    }.get(op, (0.0, math.inf))
-    return (-math.inf, math.inf) if any(map(math.isnan, ends)) else ends
+    """Enclose an operation on ranges. A divisor that reaches 0 from above counts as +0 there."""
+    low, high = args[0]
+    other_low, other_high = args[-1]
+    match op:
+        case "add":
+            return _sum(low, other_low, -math.inf), _sum(high, other_high, math.inf)
+        case "sub":
+            return _sum(low, -other_high, -math.inf), _sum(high, -other_low, math.inf)
+        case "neg":
+            return -high, -low
+        case "mul":
+            return _product(args[0], args[1])
+        case "div" if other_low <= 0 <= other_high and not other_low == 0 < other_high:
+            return _EVERYTHING
+        case "div":
+            ends = [_rounded(1 / end, end, abs(end) == 1) if end else _POLE for end in args[1]]
+            return _product(args[0], _hull(ends))
+        case "min":
+            return min(low, other_low), min(high, other_high)
+        case "max":
+            return max(low, other_low), max(high, other_high)
+        case "log":
+            return 0.0 if low >= 1 else -math.inf, 0.0 if high <= 1 else math.inf
+        case "exp":
+            return 1.0 if low >= 0 else 0.0, 1.0 if high <= 0 else math.inf
+        case "pow":
+            return 0.0, math.inf
+    least, most = OPERATIONS[op].image
+    if op in _ODD:
+        return 0.0 if low >= 0 else least, 0.0 if high <= 0 else most
+    return least, most
+
+
+def _sum(a: float, b: float, towards: float) -> float:
+    total = a + b
+    return total if total - a == b and total - b == a else math.nextafter(total, towards)
+
+
+def _product(x: Range, y: Range) -> Range:
+    corners = [
+        _rounded(a * b, a * math.copysign(1, b), 1 in (abs(a), abs(b))) if a and b else (0.0, 0.0)
+        for a in x
+        for b in y
+    ]
+    return _hull(corners)
+
+
+def _rounded(result: float, sign: float, is_exact: bool) -> Range:
+    """Enclose a number of a known sign, from its nearest float."""
+    if is_exact:
+        return result, result
+    low = math.nextafter(result, -math.inf)
+    high = math.nextafter(result, math.inf)
+    return (max(low, 0.0), high) if sign > 0 else (low, min(high, 0.0))
+
+
+def _hull(ranges: list[Range]) -> Range:
+    return min(low for low, _ in ranges), max(high for _, high in ranges)
