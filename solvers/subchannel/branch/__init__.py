@@ -1,5 +1,11 @@
-"""Branch and bound on a model's graph. `solve.search` is the way in, and docs/branch.md has the method."""
+"""Branch and bound on a model's graph. `solve` is the way in, and docs/branch.md has the method.
 
-# The defaults: the share of the value within which a bound counts as closed, and the most boxes for one group.
+In Python, once for each model: `fixed_nodes` sorts the groups by the signs of their constants,
+`task` and `algebra` restate an outcome, and `relaxations`, `points` and `programs` write it as
+steps. `attempts` hands those to the compiled `kernel`, which keeps the `queues` and gives each box
+to `boxes`. That uses `enclosure`, `simplex`, `points`, `monotonicity` and `levels`.
+"""
+
+# The defaults: the share of the value within which a bound is closed, and one group's boxes.
 GAP = 1e-5
 BOXES = 200_000

@@ -1,4 +1,4 @@
-"""Our own branch and bound, which proves its answers for any model. docs/branch.md has the method."""
+"""The back-end `branch`, which proves its answers for any model. See docs/branch.md."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,6 +10,7 @@ from solvers.subchannel.branch import BOXES, GAP, pair
 
 
 def build(gap: float = GAP, boxes: int = BOXES) -> Backend:
+    """Make the back-end, which stops at a relative `gap` or after so many `boxes` of a group."""
     check_count("boxes", boxes)
     if isinstance(gap, bool) or not isinstance(gap, Real) or not 0 < float(gap) < 1:
         raise BadInput(

@@ -1,4 +1,4 @@
-"""Every range and every affine form holds at sampled points."""
+"""Every range and every affine form holds the exact value at sampled points."""
 
 import mpmath
 import numpy as np
@@ -7,98 +7,99 @@ import pytest
 from problems.group import input_matrix
 from solvers.jit.compiler import kernel
 from solvers.jit.lanes import WIDTH, store
-from solvers.subchannel.branch import programs
+from solvers.subchannel.branch import programs, relaxations
 from solvers.subchannel.branch.enclosure import CENTRE, ERROR, HIGH, LOW, RADIUS, SLOPES, enclose
-from solvers.subchannel.branch.signs import constant_roles, kinds_of
-from solvers.subchannel.branch.simplex import CAP, CONSTRAINT
+from solvers.subchannel.branch.simplex import CAP, CONSTRAINT, EQUATION
 from solvers.subchannel.branch.task import SearchTask
 from tests.solvers.awkward_models import AWKWARD, random_groups
 from tests.solvers.subchannel.branch import random_graphs as graphs
-from tests.solvers.subchannel.branch.random_graphs import X, Y, judged
+from tests.solvers.subchannel.branch.random_graphs import X, Y
 from tests.solvers.subchannel.branch.traps import EXAMPLES, TRAPS
 
 
 @kernel
-def enclose_all(steps, constants, boxes, nodes, empty):
+def enclose_all(relaxation, constants, boxes, nodes, empty):
     scratch = np.empty(2 * WIDTH)
     for turn in range(len(boxes)):
-        store(empty, turn * WIDTH, enclose(steps, constants, boxes[turn], nodes[turn], scratch))
+        enclosed = enclose(relaxation, constants, boxes[turn], nodes[turn], scratch)
+        store(empty, turn * WIDTH, enclosed.is_empty)
 
 
-class Enclosed:
-    """A program's outputs over some boxes, for one group."""
+def allowed_values(relaxation, constants, boxes, points):
+    """Give the least and the most value that a relaxation allows at points, (P, boxes, V).
 
-    def __init__(self, compiled, fixed, boxes):
-        program, variables = compiled.program, boxes.shape[-1]
-        self.constants = compiled.table.values(fixed[:, None])
-        nodes = np.zeros(
-            (
-                len(boxes) // WIDTH,
-                1 + variables + len(program.bounding),
-                SLOPES + 2 * variables,
-                WIDTH,
-            )
-        )
-        in_lanes = np.moveaxis(boxes.reshape(-1, WIDTH, 2, variables), 1, -1).copy()
-        self.empty = np.empty(len(boxes), bool)
-        enclose_all(
-            program.bounding, np.tile(self.constants, (1, 1, WIDTH)), in_lanes, nodes, self.empty
-        )
-        self.nodes, self.variables = (
-            np.moveaxis(nodes, 0, 2).reshape(*nodes.shape[1:3], -1),
-            variables,
-        )
-        self.caps, self.constraints = (
-            program.outputs[program.outputs[:, 1] == k, 0] for k in (CAP, CONSTRAINT)
-        )
+    They are (∞, −∞) where it rules the point out.
+    """
+    variables = boxes.shape[-1]
+    count = 1 + variables + len(relaxation.steps)
+    nodes = np.zeros((len(boxes) // WIDTH, count, SLOPES + 2 * variables, WIDTH))
+    in_lanes = np.moveaxis(boxes.reshape(-1, WIDTH, 2, variables), 1, -1).copy()
+    is_empty = np.empty(len(boxes), bool)
+    enclose_all(relaxation, np.tile(constants, WIDTH), in_lanes, nodes, is_empty)
+    nodes = np.moveaxis(nodes, 0, 2).reshape(count, -1, len(boxes))
+    scaled = nodes[1 : 1 + variables]
+    places = np.nan_to_num((np.moveaxis(points, -1, 1) - scaled[:, CENTRE]) / scaled[:, RADIUS])
 
-    def ends(self, node, points):
-        """The least and the most that a node's range and form allow at each point. The form's own sum is rounded."""
-        own, scaled = self.nodes[node], self.nodes[1 : 1 + self.variables]
-        if node <= self.variables:
+    def ends(node):
+        if 0 < node <= variables:
             return points[..., node - 1], points[..., node - 1]
-        places = np.nan_to_num((np.moveaxis(points, -1, 1) - scaled[:, CENTRE]) / scaled[:, RADIUS])
-        line = own[CENTRE] + (own[SLOPES : SLOPES + self.variables] * places).sum(axis=1)
-        return np.fmax(own[LOW], line - own[ERROR]), np.fmin(own[HIGH], line + own[ERROR])
+        form = nodes[node]
+        line = form[CENTRE] + (form[SLOPES : SLOPES + variables] * places).sum(axis=1)
+        return np.fmax(form[LOW], line - form[ERROR]), np.fmin(form[HIGH], line + form[ERROR])
 
-    def assert_holds(self, points, value, valid, slack=0.0):
-        lows, highs = zip(*(self.ends(cap, points) for cap in self.caps), strict=True)
-        holds = (
-            ~self.empty
-            & (np.min(lows, axis=0) - slack <= value)
-            & (value <= np.min(highs, axis=0) + slack)
-        )
-        for node in self.constraints:
-            holds &= self.ends(node, points)[1] >= -slack
-        assert not (valid & ~holds).any(), (points[valid & ~holds][0], value[valid & ~holds][0])
+    least, most = np.min([ends(node) for node, kind in relaxation.outputs if kind == CAP], axis=0)
+    for node, kind in relaxation.outputs:
+        if kind in (CONSTRAINT, EQUATION):
+            is_empty = is_empty | (ends(node)[1] < 0)
+    return np.where(is_empty, np.inf, least), np.where(is_empty, -np.inf, most)
 
 
-def task_for(graph, fixed, choice=0):
-    kinds = {node: int(kinds_of(fixed[node], role)) for node, role in constant_roles(graph).items()}
-    return SearchTask(graph, graph.outcomes[choice], kinds)
+def with_added(line, boxes, points):
+    """Append an added variable to boxes and points. It is NaN where it is no float."""
+    slopes = np.zeros(boxes.shape[-1])
+    for variable, slope in line.slopes:
+        slopes[variable] = slope
+    terms = boxes * slopes
+    ends = np.stack([terms.min(axis=1).sum(axis=-1), terms.max(axis=1).sum(axis=-1)], axis=-1)
+    added = points @ slopes
+    with mpmath.workprec(2200):
+        exact = [mpmath.fdot(point, slopes) for point in points.reshape(-1, len(slopes))]
+    is_float = np.reshape(exact, added.shape) == added
+    is_float &= (ends[:, 0] <= added) & (added <= ends[:, 1])
+    return np.dstack([boxes, ends]), np.dstack([points, np.where(is_float, added, np.nan)])
 
 
-def is_a_quirk(graph, values):
-    """Where a number of the group or of the point is −0, or a power is taken of −0 or of −∞."""
-    leaves = values[: graph.fixed + len(graph.variables)]
-    quirk = ((leaves == 0) & np.signbit(leaves)).any(axis=0)
-    for base in (values[args[0]] for op, args, _ in graph.nodes if op == "pow"):
-        quirk |= (base == -np.inf) | ((base == 0) & np.signbit(base).any(axis=0))
-    return quirk
-
-
-def check_as_written(rng, steps, wild):
-    bounds = np.sort(graphs.numbers(rng, (2, 2), wild)).tolist()
-    graph = graphs.graph_of(steps, map(tuple, bounds), minimize=rng.random() < 0.5)
-    inputs, boxes = graphs.random_inputs(rng, 1, wild)[0], graphs.boxes_in(rng, bounds, 32)
-    points, task = graphs.points_in(rng, boxes, 24), task_for(graph, inputs)
-    values, value, valid = judged(graph, inputs, points)
-    valid &= ~is_a_quirk(graph, values)
+def check(rng, write, graph, inputs, outcome=0):
+    """Hold one relaxation against exact arithmetic, and count the valid points."""
+    fixed_nodes = programs.fixed_nodes_of(graph)
+    fixed = fixed_nodes.values(inputs[None])
+    kinds = dict(zip(fixed_nodes.rows, fixed.kinds[:, 0].tolist(), strict=True))
+    task = SearchTask(graph, graph.outcomes[outcome], kinds)
+    variables = len(graph.variables)
+    boxes = graphs.boxes_in(rng, graph.bounds, 32)
+    points = graphs.points_in(rng, boxes, 12)
+    if task.is_unsure or (write is relaxations.rewritten and task.has_infinity):
+        return 0
     if task.is_undefined:
-        assert not valid.any()
-    else:
-        Enclosed(programs.as_written(task), inputs, boxes).assert_holds(points, value, valid)
-    return valid.sum()
+        return graphs.assert_within(graph, inputs, points[0], np.inf, -np.inf, outcome)
+    written = write(task, fixed_nodes.rows)
+    constants = written.columns.values(fixed.exact, np.arange(1))
+    if write is relaxations.rewritten and not np.isfinite(constants).all():
+        return 0
+    for line in written.added:
+        boxes, points = with_added(line, boxes, points)
+    least, most = allowed_values(written.relaxation, constants, boxes, points)
+    usable = ~np.isnan(points).any(axis=-1)
+    points = points[usable][:, :variables]
+    return graphs.assert_within(graph, inputs, points, least[usable], most[usable], outcome)
+
+
+def check_steps(rng, write, steps, wild, require=()):
+    bounds = np.sort(graphs.numbers(rng, (2, 2), wild)).tolist()
+    if rng.random() < 0.4:
+        bounds = [(0.0, 1.0)] * 2
+    graph = graphs.graph_of(steps, map(tuple, bounds), require, minimize=rng.random() < 0.5)
+    return check(rng, write, graph, graphs.random_inputs(rng, 1, wild)[0])
 
 
 @pytest.fixture(autouse=True)
@@ -113,123 +114,54 @@ ONE_STEP = [
     ("pow", X, graphs.EXPONENT),
     ("where", 4, X, Y),
 ]
+WRITERS = pytest.mark.parametrize("write", [relaxations.as_written, relaxations.rewritten])
 
 
 @pytest.mark.parametrize("step", ONE_STEP, ids=str)
 def test_each_operation(step):
     """Also under a minimum and a maximum, which let its infinite results count."""
-    rng, clipped = (
-        np.random.default_rng(ONE_STEP.index(step)),
-        [step, ("min", Y + 1, 6), ("max", Y + 2, 4)],
-    )
-    trials = 60 if step[0] == "pow" else 8
+    rng = np.random.default_rng(ONE_STEP.index(step))
+    clipped = [step, ("min", Y + 1, 6), ("max", Y + 2, 4)]
     checked = [
-        check_as_written(rng, steps, trial % 4 > 0)
-        for trial in range(trials)
+        check_steps(rng, relaxations.as_written, steps, trial % 4 > 0)
+        for trial in range(60 if step[0] == "pow" else 10)
         for steps in ([step], clipped)
     ]
     assert sum(checked) > 2000
 
 
+@WRITERS
 @pytest.mark.parametrize("wild", [False, True])
-def test_random_graphs(wild):
+def test_random_graphs(write, wild):
     rng = np.random.default_rng(wild)
-    checked = [
-        check_as_written(rng, graphs.random_steps(rng, rng.integers(2, 14)), wild)
-        for _ in range(300)
-    ]
-    assert sum(checked) > 50_000
-
-
-EXACTLY = {
-    "add": lambda a, b: a + b, "sub": lambda a, b: a - b, "mul": lambda a, b: a * b, "div": lambda a, b: a / b,
-    "min": min, "max": max, "pow": lambda a, b: a**b, "neg": lambda a: -a, "abs": abs, "square": lambda a: a * a,
-    "where": lambda condition, a, b: a if condition else b,
-    **{name: getattr(mpmath, name) for name in ("sqrt", "log", "log1p", "exp", "expm1")},
-}  # fmt: skip
-
-
-def exact_value(graph, choice, floats):
-    """In 2,200 bits, from the constants and the point. NaN if the point is not valid then."""
-    leaves = graph.fixed + len(graph.variables)
-    values, (rates, value, _, require) = (
-        list(map(mpmath.mpf, floats[:leaves])),
-        graph.outcomes[choice],
-    )
-    with mpmath.workprec(2200):
-        for op, args, _ in graph.nodes[leaves:]:
-            if op == "div" and not values[args[1]]:
-                return np.nan
-            values.append(EXACTLY[op](*(values[arg] for arg in args)))
-            if not isinstance(values[-1], mpmath.mpf) or abs(values[-1]) > 1e300:
-                return np.nan
-            if (
-                0 < abs(values[-1]) < 1e-300 and op != "exp"
-            ):  # what underflows is 0 to the judge, and to us
-                return np.nan
-    valid = all(
-        values[low] <= values[high]
-        for low, high in (*enumerate(rates), *(each[:2] for each in require))
-    )
-    return float(-values[value] if graph.minimize else values[value]) if valid else np.nan
-
-
-def check_rewritten(rng, graph, inputs, choice=0):
-    """The rewritten model is the same one only in exact arithmetic, so it is held against that."""
-    fixed = graph.fixed_values(inputs)
-    task, boxes = task_for(graph, fixed, choice), graphs.boxes_in(rng, graph.bounds, 64)
-    if task.is_undefined or task.has_infinity:
-        return 0
-    compiled, points = programs.rewritten(task), graphs.points_in(rng, boxes, 2)
-    values, value, valid = judged(graph, inputs, points, choice)
-    valid &= np.isfinite(values[graph.fixed :]).all(axis=0) & (
-        np.cumsum(valid).reshape(valid.shape) <= 12
-    )
-    value[valid] = [exact_value(graph, choice, floats) for floats in values[:, valid].T]
-    for direction in np.array(compiled.added, float).reshape(-1, len(graph.bounds) + 1)[:, :-1]:
-        terms, added = (
-            boxes[..., : len(direction)] * direction,
-            points[..., : len(direction)] @ direction,
-        )
-        ends = np.stack([terms.min(axis=1).sum(axis=-1), terms.max(axis=1).sum(axis=-1)], axis=-1)
-        with mpmath.workprec(
-            2200
-        ):  # only a point at which the added variable is a float can be looked up
-            valid[valid] = [
-                mpmath.fdot(p, direction) == a
-                for p, a in zip(points[valid], added[valid], strict=True)
-            ]
-        boxes, points = np.dstack([boxes, ends]), np.dstack([points, np.clip(added, *ends.T)])
-    enclosed = Enclosed(compiled, fixed, boxes)
-    valid &= ~np.isnan(value) & np.isfinite(enclosed.constants).all()
-    enclosed.assert_holds(points, value, valid)
-    return valid.sum()
-
-
-@pytest.mark.parametrize("wild", [False, True])
-def test_random_graphs_rewritten(wild):
-    rng, checked = np.random.default_rng(2 + wild), 0
+    checked = 0
     for _ in range(200):
-        steps = graphs.random_steps(rng, rng.integers(2, 12))
-        require = [
-            (int(rng.integers(4, Y + len(steps))), Y + int(rng.integers(len(steps))))
-        ] * rng.integers(2)
-        bounds = (
-            [(0.0, 1.0)] * 2
-            if rng.random() < 0.6
-            else map(tuple, np.sort(graphs.numbers(rng, (2, 2), wild)).tolist())
-        )
-        graph = graphs.graph_of(steps, bounds, require, minimize=rng.random() < 0.5)
-        checked += check_rewritten(rng, graph, graphs.random_inputs(rng, 1, wild)[0])
-    assert checked > 500
+        steps = graphs.random_steps(rng, rng.integers(2, 14))
+        sides = int(rng.integers(4, Y + len(steps))), Y + int(rng.integers(len(steps)))
+        checked += check_steps(rng, write, steps, wild, [sides] * (rng.random() < 0.3))
+    assert checked > 20_000
+
+
+@WRITERS
+@pytest.mark.parametrize("hazard", graphs.HAZARDS)
+def test_graphs_that_float64_gets_wrong(write, hazard):
+    rng = np.random.default_rng(5)
+    checked = [
+        check_steps(rng, write, graphs.random_steps(rng, trial % 3, graphs.HAZARDS[hazard]), wild)
+        for trial in range(12)
+        for wild in (False, True)
+    ]
+    assert sum(checked) > 1000
 
 
 @pytest.mark.parametrize(
-    "own", [each for each in EXAMPLES + AWKWARD + TRAPS if each.variables], ids=str
+    "model", [each for each in EXAMPLES + AWKWARD + TRAPS if each.variables], ids=str
 )
-def test_models_rewritten(own):
-    rng, checked = np.random.default_rng(4), 0
-    for trial, inputs in enumerate(input_matrix(random_groups(own, 3, decades=(-2, 12)))):
-        inputs[: own.users] *= 1e-3 * (trial % 3)
-        checked += check_rewritten(rng, own.graph, inputs, trial % len(own.graph.outcomes))
-    assert checked or own.name in ("on_a_circle", "equal_rates", "whole_budget")
+def test_models_rewritten(model):
+    rng = np.random.default_rng(4)
+    checked = 0
+    for trial, inputs in enumerate(input_matrix(random_groups(model, 3, decades=(-2, 12)))):
+        inputs[: model.users] *= 1e-3 * (trial % 3)
+        outcome = trial % len(model.graph.outcomes)
+        checked += check(rng, relaxations.rewritten, model.graph, inputs, outcome)
+    assert checked or model.name in ("on_a_circle", "equal_rates", "whole_budget")

@@ -9,7 +9,7 @@ import pytest
 from problems import InnerProblem
 from problems.families import ALL_FAMILIES, draw_block
 from problems.models.cooperative.pair import MODES, RELAYS
-from problems.objectives import OBJECTIVES
+from problems.objectives import OBJECTIVES, PAIR_OBJECTIVES
 from solvers import solve_inner
 
 
@@ -50,7 +50,9 @@ def test_it_agrees_with_exact_on_each_family(family):
     assert min(share_closed(pairs) for pairs in drawn(family, 500)) >= 0.998
 
 
-@pytest.mark.parametrize(("objective", "mode", "relay"), list(product(OBJECTIVES, MODES, RELAYS)))
+@pytest.mark.parametrize(
+    ("objective", "mode", "relay"), list(product(PAIR_OBJECTIVES, MODES, RELAYS))
+)
 def test_each_objective_mode_and_relay(objective, mode, relay):
     pairs = next(drawn("max-min", 60))
     assert share_closed(replace(pairs, objective=objective, mode=mode, relay=relay)) == 1

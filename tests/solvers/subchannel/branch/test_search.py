@@ -11,13 +11,13 @@ from problems import Group, Outcome, model
 from problems.checks import BadInput
 from problems.group import input_matrix
 from solvers import solve_inner
-from solvers.evaluation.groups import judge
+from solvers.evaluation.groups import judge, judge_inputs
 from solvers.libraries import THREADS_VARIABLE
-from solvers.subchannel.branch.solve import search
+from solvers.subchannel.branch.reasons import Reason
+from solvers.subchannel.branch.solve import find, search
 from tests.solvers.awkward_models import AWKWARD, SHARE, downlink, random_groups
 from tests.solvers.subchannel.branch import random_graphs as graphs
 from tests.solvers.subchannel.branch import traps
-from tests.solvers.subchannel.branch.random_graphs import judged
 from tests.solvers.subchannel.branch.traps import EXAMPLES, TRAPS
 
 CASES = [
@@ -80,24 +80,57 @@ def test_no_sampled_point_beats_the_bound(own):
     assert not (strictly & (own.objective.sense * (tried.value - found.bound) > 0)).any()
 
 
+def check_exactly(rng, graph, inputs, boxes):
+    """Hold a search's bound and point against mpmath. Tell whether the bound said anything."""
+    found = find(graph, inputs[None], boxes=boxes)
+    sense = -1 if graph.minimize else 1
+    bound = sense * found.bound[0]
+    points = sampled(rng, graph.bounds, found.point)[:, 0]
+    points = points[~np.isnan(points).any(axis=-1)]
+    for variable, levels in enumerate(graph.levels):
+        if levels:
+            points[:, variable] = rng.choice(levels, len(points))
+            assert not found.proposed[0] or found.point[0, variable] in levels
+    with np.errstate(all="ignore"):
+        checked = graphs.assert_within(graph, inputs, points, -np.inf, bound)
+    if found.proposed[0]:
+        assert judge_inputs(graph, inputs, found.point[0]).valid
+    if found.certain[0]:
+        exact = graphs.exact_value(graph, inputs, found.point[0])
+        assert float(sense * exact) == pytest.approx(found.value[0], rel=1e-6, abs=0)
+    if found.proposed[0] and found.reason[0] == Reason.CLOSED:
+        assert bound - sense * found.value[0] <= 1e-5 * abs(found.value[0])
+    return bool(checked) and bound < np.inf
+
+
+def random_graph(rng, steps, bounds):
+    """Make a graph with up to two constraints. Sometimes its second variable is discrete."""
+    require = rng.integers(graphs.NUMBERS[0], graphs.Y + 1 + len(steps), (rng.integers(3), 2))
+    levels = tuple(np.linspace(*bounds[1], 7).tolist()) if rng.random() < 0.25 else ()
+    minimize = rng.random() < 0.5
+    return graphs.graph_of(steps, map(tuple, bounds), require.tolist(), minimize, ((), levels))
+
+
 @pytest.mark.parametrize("boxes", [1, 7, 1500])
 def test_the_bound_holds_on_random_graphs(boxes):
-    rng, checked = np.random.default_rng(boxes), 0
+    rng = np.random.default_rng(boxes)
+    checked = 0
     for _ in range(100):
-        steps = graphs.random_steps(rng, rng.integers(2, 12))
-        require = rng.integers(
-            graphs.NUMBERS[0], graphs.Y + 1 + len(steps), (rng.integers(3), 2)
-        ).tolist()
-        bounds = map(tuple, np.sort(graphs.numbers(rng, (2, 2), wild=False)).tolist())
-        graph = graphs.graph_of(steps, bounds, require, minimize=rng.random() < 0.5)
-        inputs = graphs.random_inputs(rng, 1, wild=False)
-        found = search(graph, inputs, boxes=boxes)
-        bound = -found.bound if graph.minimize else found.bound
-        with np.errstate(all="ignore"):
-            _, value, valid = judged(graph, inputs, sampled(rng, graph.bounds, found.point))
-        assert not (valid & (value > bound)).any(), graph
-        checked += valid.any() and np.isfinite(bound).all()
+        bounds = np.sort(graphs.numbers(rng, (2, 2), wild=False)).tolist()
+        graph = random_graph(rng, graphs.random_steps(rng, rng.integers(2, 12)), bounds)
+        checked += check_exactly(rng, graph, graphs.random_inputs(rng, 1, wild=False)[0], boxes)
     assert checked > 30
+
+
+@pytest.mark.parametrize("hazard", graphs.HAZARDS)
+def test_the_bound_and_the_point_hold_where_float64_goes_wrong(hazard):
+    rng = np.random.default_rng(6)
+    checked = 0
+    for trial in range(30):
+        steps = graphs.random_steps(rng, trial % 4, graphs.HAZARDS[hazard])
+        inputs = graphs.random_inputs(rng, 1, wild=trial % 2)[0]
+        checked += check_exactly(rng, random_graph(rng, steps, [(0.0, 1.0)] * 2), inputs, 1500)
+    assert checked > 3
 
 
 @pytest.mark.parametrize("own", EXAMPLES, ids=str)
@@ -186,7 +219,8 @@ def test_no_secrecy_is_proven():
 
 def test_a_pole_leaves_no_bound():
     found = of_one_variable(lambda group, x: 1 / (x - 0.3) ** 2)
-    assert found.value > 1e20
+    # Any nearer to the pole, the value would rest on the last digits of 0.3.
+    assert found.value > 1e17
     assert found.upper_bound == np.inf
     assert of_one_variable(lambda group, x: 0.1 / (x - 0.3) ** 2).upper_bound == np.inf
 
@@ -222,11 +256,12 @@ def test_a_divisor_is_not_taken_apart_across_0():
     assert found.upper_bound >= 2
 
 
-def test_a_divisor_that_is_0_throughout_may_be_minus_0():
+def test_a_value_that_rests_on_the_sign_of_a_zero_is_no_optimum():
     found = of_one_variable(
         lambda group, x: -np.clip(1 / (-x * group.gain_si[0]), -50, 50) - x, bounds=(1, 2)
     )
-    assert found.upper_bound >= found.value == pytest.approx(49)
+    assert not found.feasible
+    assert found.upper_bound >= 49
 
 
 def test_a_negative_divisor_may_end_in_plus_0():
@@ -246,11 +281,15 @@ def test_a_value_of_0_from_terms_that_cancel_is_proven():
     assert -1e-11 < found.value <= 0 <= found.upper_bound < 1e-11
 
 
-def test_the_bound_covers_what_cancelling_loses():
+def test_what_cancelling_adds_is_no_optimum():
+    """In float64 this reaches 0.375."""
+
     def value(group, x):
         return (group.gain[0] * x + 0.3) - group.gain[0] * x
 
-    assert of_one_variable(value, gain=[1e15, 1]).upper_bound >= 0.375
+    found = of_one_variable(value, gain=[1e15, 1])
+    assert found.value == pytest.approx(0.3, rel=1e-6)
+    assert 0.3 <= found.upper_bound <= 0.3 * (1 + 1e-5)
 
 
 @pytest.mark.parametrize(
