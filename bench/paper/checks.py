@@ -10,8 +10,8 @@ from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import sinr_threshold, snrs
 from problems.models.cooperative.threshold import alpha_bounds
 from problems.scenario import Fading, Scenario
+from problems.subchannels import pairs_on
 from solvers import solve_cell, solve_inner
-from solvers.cell.ranking import RankedCells
 from solvers.evaluation.pairs import judge_pair
 from solvers.subchannel import paper, paper_printed
 
@@ -83,12 +83,15 @@ def full_power(scenario: Scenario, fading: Fading) -> Masks:
 def best_assignment(scenario: Scenario, fading: Fading) -> Masks:
     """Whether one of the K! assignments of strong users to weak ones does better than `hungarian`."""
     cells = scenario.cells(fading)
-    ranked, plan = RankedCells(cells), solve_cell(cells)
-    strong = np.broadcast_to(np.arange(ranked.half, 2 * ranked.half), (ranked.count, ranked.half))
-    beaten = np.zeros(ranked.count, dtype=bool)
-    for weak in permutations(range(ranked.half)):
-        other = solve_inner(ranked.pairs(strong, np.broadcast_to(weak, strong.shape)))
-        served, rate = 2 * np.sum(other.feasible, axis=1), np.sum(other.sum_rate, axis=1)
+    plan = solve_cell(cells)
+    weak, strong = np.split(np.argsort(cells.gain, axis=1, kind="stable"), 2, axis=1)
+    cell = np.repeat(np.arange(len(weak)), cells.subchannels)
+    beaten = np.zeros(len(weak), dtype=bool)
+    for order in permutations(range(cells.subchannels)):
+        members = np.stack([strong, weak[:, order]], axis=-1).reshape(-1, 2)
+        other = solve_inner(pairs_on(cells, cell, members, np.zeros_like(cell)))
+        served = 2 * np.reshape(other.feasible, weak.shape).sum(axis=1)
+        rate = np.reshape(other.sum_rate, weak.shape).sum(axis=1)
         beaten |= (served > plan.users_served) | (
             (served == plan.users_served) & (rate > plan.sum_rate + 1e-9)
         )

@@ -11,7 +11,7 @@ from problems.models.cooperative.pair import InnerProblem, unchecked
 from problems.models.cooperative.rates import BOUND_TOLERANCE
 from problems.objectives import OBJECTIVES
 from solvers.cell.layouts import given_rows
-from solvers.cell.models.contract import Aim, CellModel, Effort, Found, Groups
+from solvers.cell.models.contract import CellModel, Effort, Found, Groups, Subproblem
 from solvers.cell.optimum import best_drafts, model_for
 from solvers.cell.selection.contract import NOBODY
 from solvers.evaluation.answers import SINGLE_ROUNDING, Reals
@@ -55,10 +55,10 @@ class _AtFixedShares(CellModel):
     def efforts(self, gap: float) -> list[Effort]:
         return self._model.efforts(gap)
 
-    def best(self, groups: Groups, aim: Aim, effort: Effort, known: Floats) -> Found:
+    def best(self, groups: Groups, subproblem: Subproblem, effort: Effort, known: Floats) -> Found:
         share = self._share[groups.cell, groups.subchannel]
         fixed = Groups(groups.cell, groups.members, groups.subchannel, low=share, high=share)
-        return self._model.best(fixed, aim, effort, known)
+        return self._model.best(fixed, subproblem, effort, known)
 
 
 def _searched_points(cells: Cell, pairs: Indices, power: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 Each candidate gets a short search. The best plan by the bounds so far has its open candidates
 searched further, and so on, until all of them are closed. No other plan can then be better,
-however rough its own bounds are.
+however rough its bounds are.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ import numpy as np
 
 from problems.checks import Floats, Indices, Mask
 from solvers.cell.candidates import Candidates
-from solvers.cell.models.contract import Aim, CellModel, Effort, Points
+from solvers.cell.models.contract import CellModel, Effort, Points, Subproblem
 from solvers.cell.selection.contract import NOBODY, Chosen
 
 # Beside a pole, a merit or a bound can be as large as any float. Sums of these do not overflow.
@@ -27,11 +27,11 @@ Select = Callable[[Indices, Indices, Floats], Chosen]
 
 
 class Bounds:
-    """The best known point of each candidate under one aim, and a bound on its merit.
+    """The best known point of each candidate in one subproblem, and a bound on its merit.
 
     Args:
         efforts: The searches that a candidate gets in turn. The last one's gap closes it.
-        points, upper: What is known beforehand. The points must be valid under this aim.
+        points, upper: What is known beforehand. The points must be valid in this subproblem.
 
     Attributes:
         merit: (B, C), of the points, and 0 where they serve nobody.
@@ -42,18 +42,18 @@ class Bounds:
         self,
         candidates: Candidates,
         model: CellModel,
-        aim: Aim,
+        subproblem: Subproblem,
         efforts: list[Effort],
         points: Points | None = None,
         upper: Floats | None = None,
     ) -> None:
         self.candidates = candidates
-        self.aim = aim
+        self.subproblem = subproblem
         self._model = model
         self._efforts = efforts
         shape = candidates.slot.shape
         self.points = Points.none(shape, model.variables) if points is None else points.copy()
-        self.merit = np.zeros(shape) if points is None else aim.merit(points)
+        self.merit = np.zeros(shape) if points is None else subproblem.merit(points)
         self.upper = np.where(
             candidates.slot == NOBODY, -np.inf, np.inf if upper is None else upper
         )
@@ -67,7 +67,7 @@ class Bounds:
         return self._searches[cells] < len(self._efforts)
 
     def optimistic(self, cells: Indices) -> Table:
-        """Give the most that each candidate may serve and be worth. ∞ becomes a large number."""
+        """Give upper bounds on each candidate's users and merit. ∞ becomes a large number."""
         upper = self.upper[cells]
         served = self.points.served[cells]
         is_possible = upper > -np.inf
@@ -81,7 +81,7 @@ class Bounds:
         return served * is_possible, weights
 
     def known(self, cells: Indices) -> Table:
-        """Give what each candidate is known to serve and be worth."""
+        """Give the users and the merit of each candidate's best known point."""
         is_possible = self.upper[cells] > -np.inf
         return self.points.served[cells] * is_possible, np.clip(self.merit[cells], -_HUGE, _HUGE)
 
@@ -166,9 +166,9 @@ class Bounds:
         cells, columns = np.indices(shape).reshape(2, -1)
         groups = self.candidates.groups(cells, columns)
         unknown = np.full(len(cells), -np.inf)
-        points, upper = self._model.best(groups, self.aim[cells], self._efforts[0], unknown)
+        points, upper = self._model.best(groups, self.subproblem[cells], self._efforts[0], unknown)
         self.points = points.reshaped(shape)
-        self.merit = self.aim.merit(self.points)
+        self.merit = self.subproblem.merit(self.points)
         self.upper = upper.reshape(shape)
         self._searches += 1
         self._is_blank = False
@@ -177,10 +177,10 @@ class Bounds:
 
     def _search(self, cells: Indices, columns: Indices, effort: Effort) -> None:
         at = cells, columns
-        aim = self.aim[cells]
+        subproblem = self.subproblem[cells]
         known = np.where(self.points.served[at] > 0, self.merit[at], -np.inf)
-        points, upper = self._model.best(self.candidates.groups(*at), aim, effort, known)
-        merit = aim.merit(points)
+        points, upper = self._model.best(self.candidates.groups(*at), subproblem, effort, known)
+        merit = subproblem.merit(points)
         better = np.where(points.served > 0, merit >= known, known == -np.inf)
         improved = cells[better], columns[better]
         self.points[improved] = points[better]
@@ -199,10 +199,10 @@ class Bounds:
         # A bound is only ever raised, and so stays one.
         finite = np.where(upper > _HUGE, np.inf, np.maximum(upper, -_HUGE))
         self.upper[at] = upper = np.where(upper > -np.inf, finite, upper)
-        if self.aim.scale is None:
+        if self.subproblem.scale is None:
             scale = np.maximum(np.maximum(np.abs(merit), np.abs(upper)), self.points.scale[at])
         else:
-            scale = self.aim.scale[cells]
+            scale = self.subproblem.scale[cells]
         is_close = is_served & (upper < np.inf) & (upper - merit <= self._efforts[-1].gap * scale)
         closed = is_close | (upper == -np.inf)
         self._searches[cells[closed], columns[closed]] = len(self._efforts)

@@ -22,19 +22,23 @@ def accepts(cells: Cell, backend: Backend) -> bool:
 
 
 def plan_optimal(cells: Cell) -> Plan | None:
+    """Plan the best of all pairings."""
     return _finished(cells, dispatch.plan_blossom(cells), is_optimum=True)
 
 
 def plan_hungarian(cells: Cell) -> Plan | None:
+    """Plan the best pairing of the upper half of the ranks with the lower."""
     return _finished(cells, dispatch.plan_hungarian(cells))
 
 
 def plan_by_rule(cells: Cell, partners: Indices) -> Plan | None:
-    """`partners`, (B or 1, K), holds the lower rank that joins each of the upper K."""
+    """Plan fixed pairs. `partners`, (B or 1, K), has the lower rank that joins each upper one."""
     return _finished(cells, dispatch.plan_by_rule(cells, np.array(partners, np.intp, order="C")))
 
 
-def plan_given(cells: Cell, pairs: Reals, point: dict[str, Reals] | None = None) -> Plan | None:
+def plan_given(
+    cells: Cell, pairs: Reals, point: dict[str, Reals] | None = None, is_optimum: bool = False
+) -> Plan | None:
     """Judge given pairs at the best points, or at the `point`'s "alpha" and "p_relay"."""
     if not dispatch.accepts_given(cells):
         return None
@@ -46,11 +50,11 @@ def plan_given(cells: Cell, pairs: Reals, point: dict[str, Reals] | None = None)
         relay_budget = np.asarray(cells.p_relay_max * (cells.mode != "noma"))[..., None]
         given = [point["alpha"], point["p_relay"]]
         points = widened_points(given, relay_budget, p_bs, cells.relay)[:2]
-    return _finished(cells, dispatch.plan_given(cells, pairs, points))
+    return _finished(cells, dispatch.plan_given(cells, pairs, points), is_optimum)
 
 
 def _finished(cells: Cell, plan: Plan | None, is_optimum: bool = False) -> Plan | None:
-    """Fill in the bound of a plan that was just made. The exact optimum is its own bound."""
+    """Fill in the bound of a plan that was just made. That of the exact optimum is its value."""
     if plan is not None and cells.shape:
         bound = np.array(plan.value) if is_optimum else np.full(cells.shape, np.nan)
         vars(plan).update(bound=bound, proven=np.full(cells.shape, is_optimum))

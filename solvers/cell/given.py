@@ -1,10 +1,11 @@
-"""Plans for groups that are given, by a rule or by a user; and what every two users are worth."""
+"""Plans for groups that are given, by a rule or by a user; and the value of every two users."""
 
 import numpy as np
 
 from problems.cell import Cell, objective_of
 from problems.checks import Floats, Indices
 from problems.group import Group
+from problems.objectives import EnergyEfficiency, MinPower
 from problems.subchannels import groups_on
 from solvers.cell import pair_budget
 from solvers.cell.candidates import Layout, Slots, by_rank
@@ -94,15 +95,11 @@ def _fill_table(cells: Cell, served: Indices, value: Floats) -> None:
         entries = np.arange(start, min(start + _TABLE_AT_ONCE, count * len(subchannel)))
         cell, slot = np.divmod(entries, len(subchannel))
         points = best_alone(layout, model, cell, slot)
-        drawn = np.broadcast_to(cells.p_circuit, cells.shape)[cell]
-        values = objective.cell_value(
-            _sense_of_values(cells) * points.value, points.power, points.served > 0, drawn
-        )
+        values = objective.sense * points.value[:, 0]
+        if isinstance(objective, MinPower | EnergyEfficiency):
+            circuit = np.broadcast_to(cells.p_circuit, cells.shape)[cell]
+            values = objective.cell_value(points.value, points.power, points.served > 0, circuit)
         i = first[slot % len(first)]
         j = second[slot % len(first)]
         for table, found in ((served, points.served[:, 0]), (value, values)):
             table[cell, subchannel[slot], i, j] = table[cell, subchannel[slot], j, i] = found
-
-
-def _sense_of_values(cells: Cell) -> int:
-    return (objective_of(cells) if cells.model is None else cells.model.objective).sense

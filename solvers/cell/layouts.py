@@ -13,10 +13,11 @@ from solvers.cell.selection.pairs import Assignment, Matching
 from solvers.cell.selection.rows import GivenRows, OneRow
 from solvers.cell.selection.three_way import ThreeWay
 from solvers.subchannel.backend import Backend, Unsupported
+from solvers.subchannel.closed_form.formulas.vectorised import SOLVED_OBJECTIVES
 
 # The most candidates of one cell, where each needs a search.
 MAX_CANDIDATES = 50_000
-# The same for our pair where power is chosen, and no kernel takes the whole cell.
+# The same for our pair, where no fast path takes the whole cell.
 MAX_PAIR_CANDIDATES = 500_000
 
 
@@ -32,6 +33,14 @@ def has_priced_power(cells: Cell) -> bool:
     return cells.budget == "shared" or objective_of(cells).is_ratio
 
 
+def needs_search(cells: Cell, backend: Backend) -> bool:
+    """Tell whether the best points are asked for, and no back-end has them in closed form."""
+    if not is_exact(cells, backend):
+        return False
+    is_closed_form = cells.model is None and cells.objective in SOLVED_OBJECTIVES
+    return has_priced_power(cells) or not is_closed_form
+
+
 def divides_budget(cells: Cell, backend: Backend) -> bool:
     """Tell whether it divides a shared budget. Any other back-end gets equal shares."""
     return cells.budget == "shared" and is_exact(cells, backend)
@@ -42,13 +51,17 @@ def any_groups(cells: Cell, backend: Backend) -> Layout:
     ranked = by_rank(cells)
     differ = cells.subchannels_differ
     if _is_matching(cells, backend):
-        half = (cells.users + 1) // 2
+        pair_count = (cells.users + 1) // 2
         whole_pairs = cells.fallback == "none"
         is_odd = cells.users % 2 == 1
-        pairs = ThreeWay(half, whole_pairs) if differ else Matching(half, cells.subchannels, is_odd)
+        pairs = (
+            ThreeWay(pair_count, whole_pairs)
+            if differ
+            else Matching(pair_count, cells.subchannels, is_odd)
+        )
         members = np.column_stack([pairs.high, pairs.low])
-        slots = Slots(2 * half, members, pairs.subchannel if differ else None, pairs.rows)
-        return Layout(cells, seated(ranked, 2 * half), slots, pairs, by_rank=not differ)
+        slots = Slots(2 * pair_count, members, pairs.subchannel if differ else None, pairs.rows)
+        return Layout(cells, seated(ranked, 2 * pair_count), slots, pairs, by_rank=not differ)
     seats = cells.users
     sizes = cells.group_sizes
     if cells.model is None:  # any user may be alone, beside a partner who is left out
@@ -101,7 +114,7 @@ def one_group(cells: Cell, members: Indices) -> Layout:
 
 
 def with_equal_shares(cells: Cell) -> Cell:
-    """Give each subchannel an equal share of a shared budget as its own."""
+    """Replace a shared budget by equal ones for the subchannels."""
     if cells.budget != "shared":
         return cells
     return _changed(cells, p_bs=cells.equal_share, budget="own")

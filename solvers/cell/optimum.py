@@ -1,31 +1,30 @@
 """The one way through a cell: a model, a table of candidates, the loops, and the judge."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from problems.cell import Cell, gap_tolerance, objective_of
+from problems.cell import Cell, cells_at, gap_tolerance, objective_of
 from problems.checks import Floats, Indices, Mask
-from problems.group import Group, check_model
-from problems.subchannels import groups_on, in_model_order
+from problems.objectives import EnergyEfficiency, MinPower, Objective
 from solvers.cell.candidates import Candidates, Layout
-from solvers.cell.layouts import divides_budget, has_priced_power, is_exact
+from solvers.cell.layouts import divides_budget, needs_search
 from solvers.cell.loops.contract import Best, CellSearch, Draft
 from solvers.cell.loops.ratio import best_ratio
-from solvers.cell.loops.separate_budgets import OwnBudgets
+from solvers.cell.loops.separate_budgets import SeparateBudgets
 from solvers.cell.loops.shared_budget import SharedBudget
-from solvers.cell.models.contract import Aim, CellModel, Points
+from solvers.cell.models.contract import CellModel, Points, Subproblem
 from solvers.cell.models.cooperative import CooperativeModel
 from solvers.cell.models.proposed import ProposedGroups, ProposedPairs
-from solvers.cell.models.traced import TracedModel, parts_by_size
+from solvers.cell.models.traced import TracedModel
 from solvers.cell.selection.contract import NOBODY
 from solvers.evaluation.diagnosis import gap_scale
+from solvers.evaluation.group_plans import check_model_on_plan, full_model, rows_by_size
 from solvers.evaluation.judge import judge_plan
 from solvers.results import Plan
-from solvers.subchannel.backend import Backend, StoppedEarly
-from solvers.subchannel.groups import reference_of, why_open
+from solvers.subchannel.backend import Backend, StoppedEarly, Unsupported
+from solvers.subchannel.groups import Branch, reference_of, why_open
 
 # Cells are solved in parts of about this many candidates, so that a batch needs little memory.
 _CANDIDATES_AT_ONCE = 100_000
@@ -34,7 +33,7 @@ _GAP_OF_A_CELL = 1.2
 # A bound that is this share above the value differs from it by rounding.
 _ROUNDING = 1e-12
 _UNDERFLOW = 1e-290
-_GROUPS_TO_EXPLAIN = 10
+_SUM_OR_WORST = (Objective.total, Objective.cell_value)
 
 STOPPED = (
     "the search for the best plan reached its limit of steps or of precision, so a better one may "
@@ -55,10 +54,16 @@ def best_plan(layout: Layout, backend: Backend) -> Plan:
     pairs = layout.pairs(draft.slot)
     power_used = power if cells.chooses_power else None
     plan = judge_plan(
-        cells, pairs, point, power_used, draft.points.proposed, mode, is_sorted=layout.is_sorted
+        cells,
+        pairs,
+        point,
+        power_used,
+        draft.points.proposed,
+        mode,
+        exact_first=model.chooses_share,
+        is_sorted=layout.is_sorted,
     )
-    if cells.model is not None:
-        _check_model(cells, plan)
+    check_model_on_plan(cells, plan)
     users = draft.points.served.sum(axis=1) if cells.subchannels_per_user == 1 else cells.users
     return with_proof(cells, plan, users, bound, serves_most)
 
@@ -67,8 +72,12 @@ def model_for(cells: Cell, backend: Backend) -> CellModel:
     """Give the model that finds the points of a flat batch's candidates."""
     if cells.model is not None:
         reference = reference_of(backend)
-        return TracedModel(cells, reference) if reference else ProposedGroups(cells, backend)
-    if has_priced_power(cells) and is_exact(cells, backend):
+        return (
+            TracedModel(cells, full_model(cells), reference)
+            if reference
+            else ProposedGroups(cells, backend)
+        )
+    if needs_search(cells, backend):
         return CooperativeModel(cells)
     return ProposedPairs(cells, backend)
 
@@ -84,7 +93,7 @@ def best_drafts(layout: Layout, model: CellModel, shares_budget: bool) -> Best:
     for start in range(0, count, step):
         part = slice(start, start + step)
         candidates = table[part]
-        search = (SharedBudget if shares_budget else OwnBudgets)(candidates, model)
+        search = (SharedBudget if shares_budget else SeparateBudgets)(candidates, model)
         found = _best_by_objective(search, candidates, model)
         for whole, some in zip(best, found, strict=True):
             whole[part] = some  # type: ignore[index]
@@ -95,7 +104,7 @@ def best_alone(layout: Layout, model: CellModel, cell: Indices, slot: Indices) -
     """Find the best point, (G, 1), of each of some slots, as if it were its cell's only one."""
     low = np.full((len(cell), 1), _lowest_share(model))
     alone = Candidates(layout, cell, slot[:, None], low, np.ones(low.shape))
-    return _best_by_objective(OwnBudgets(alone, model), alone, model).draft.points
+    return _best_by_objective(SeparateBudgets(alone, model), alone, model).draft.points
 
 
 def with_proof(cells: Cell, plan: Plan, users: Indices | int, bound: Floats, most: Mask) -> Plan:
@@ -110,7 +119,7 @@ def with_proof(cells: Cell, plan: Plan, users: Indices | int, bound: Floats, mos
     value = objective.sense * plan.value
     bound = np.where(plan.users_served == users, bound, np.inf)
     bound = np.where(bound <= value + _ROUNDING * np.abs(value) + _UNDERFLOW, value, bound)
-    if objective.chooses_p_bs and objective.sense < 0:  # no power is negative
+    if isinstance(objective, MinPower):  # no power is negative
         bound = np.maximum(np.minimum(bound, 0.0), value)
     bound = objective.sense * bound + 0.0
     is_close = bound == plan.value
@@ -130,31 +139,36 @@ def warn_if_open(cells: Cell, plan: Plan, backend: Backend) -> None:
     reference = reference_of(backend)
     if np.all(plan.proven) or (reference and reference.gap > objective_of(cells).tolerance):
         return
-    cause = _cause(cells, plan) if cells.model is not None and reference else ""
+    cause = _cause(cells, plan, reference) if cells.model is not None and reference else ""
     warnings.warn(f"{STOPPED}. {cause}" if cause else STOPPED, StoppedEarly, stacklevel=2)
 
 
 def _lowest_share(model: CellModel) -> float:
+    """Give 0 if a candidate's power is to be chosen, and 1 if it takes all that it is given."""
     return 0.0 if model.cells.chooses_power and model.chooses_share else 1.0
 
 
 def _best_by_objective(search: CellSearch, candidates: Candidates, model: CellModel) -> Best:
+    """Run the loop that the objective needs: on a ratio, a floor, or a sum."""
     cells = model.cells
     objective = objective_of(cells)
     gap = model.gap * (_GAP_OF_A_CELL if cells.chooses_power else 1.0)
-    if objective.is_ratio:
+    if isinstance(objective, EnergyEfficiency):
         p_circuit = np.broadcast_to(cells.p_circuit, cells.shape)[candidates.cell]
         return best_ratio(search, p_circuit, gap, candidates.layout.selection.counts_users)
-    if objective.bottleneck:
-        return search.highest_floor(gap)
-    if objective.chooses_p_bs:
-        least_power = Aim(counts_value=False, power_price=np.ones(len(candidates.cell)))
+    if isinstance(objective, MinPower):
+        least_power = Subproblem(counts_value=False, power_price=np.ones(len(candidates.cell)))
         return search.best_sum(least_power, gap)
-    return search.best_sum(Aim(), gap)
+    if (type(objective).total, type(objective).cell_value) != _SUM_OR_WORST:
+        raise Unsupported(
+            f"the objective {objective.name} is neither a sum over the subchannels nor the worst "
+            "of them, so no search is built for it"
+        )
+    return search.highest_floor(gap) if objective.bottleneck else search.best_sum(Subproblem(), gap)
 
 
 def _on_subchannels(layout: Layout, draft: Draft) -> Draft:
-    """Give the plan a row for each subchannel, and each slot the row of its own."""
+    """Give the plan a row for each subchannel, and put each slot in that of its subchannel."""
     count, rows = draft.slot.shape
     shape = count, layout.cells.subchannels
     cell, place = np.nonzero(draft.slot != NOBODY)
@@ -166,31 +180,8 @@ def _on_subchannels(layout: Layout, draft: Draft) -> Draft:
     return placed
 
 
-def _groups_of(
-    cells: Cell, plan: Plan, cell: Indices, row: Indices
-) -> Iterator[tuple[Group, Floats]]:
-    """Pose some rows of a model's plans, by size. Each batch comes with its points."""
-    assert cells.model is not None
-    full = cells.model.of_size(cells.group_size)
-    members = in_model_order(cells, cell, plan.pairs[cell, row], row)
-    power = np.nan_to_num(plan.p_bs_used[cell, row])
-    for size, at in parts_by_size(full, members):
-        groups = groups_on(cells, cell[at], members[at, :size], row[at], power[at])
-        columns = groups.model.layout.positions_in(full.layout)
-        yield groups, plan.point[cell[at], row[at]][:, columns]
-
-
-def _check_model(cells: Cell, plan: Plan) -> None:
-    """Hold the model's graph against its function, on some of the plans' groups and points."""
-    cell, row = np.indices(plan.proposed.shape).reshape(2, -1)
-    some = slice(None, None, max(1, len(cell) // 64))
-    for groups, point in _groups_of(cells, plan, cell[some], row[some]):
-        check_model(groups, point)
-
-
-def _cause(cells: Cell, plan: Plan) -> str:
-    """Say why a group of the first open plan stays open, if one does."""
-    row = np.arange(min(cells.subchannels, _GROUPS_TO_EXPLAIN))
-    cell = np.full(len(row), np.argmin(plan.proven))
-    causes = (why_open(groups) for groups, _ in _groups_of(cells, plan, cell, row))
-    return next(filter(None, causes), "")
+def _cause(cells: Cell, plan: Plan, reference: Branch) -> str:
+    """Say why a group of the first open plan stays open at its power, if one does."""
+    first = np.argmin(plan.proven, keepdims=True)
+    rows = rows_by_size(cells_at(cells, first), plan.pairs[first], plan.p_bs_used[first])
+    return next(filter(None, (why_open(sized.groups, reference) for sized in rows)), "")

@@ -17,27 +17,30 @@ def solve_cell(
     seed: int = 0,
     planner: Function | None = None,
 ) -> Plan:
-    """Pair the users of a cell, or of each cell in a batch, and choose each pair's α and relay power.
+    """Group the users of a cell, or of each cell in a batch, and choose the groups' powers.
 
     Args:
-        cell: A `Cell` of any shape, with N users.
-        solver: What chooses a pair's powers: any that `solve_inner` takes.
-        pairing: "optimal" (or "blossom") and "exhaustive" give the optimum. The default is "hungarian", the best
-            match of the upper half with the lower, or for groups of more than two, "optimal". There are also the
-            baselines "nested", "shifted", "adjacent", "random", "greedy", "swap" and "stable"; and "joint", with the
-            solver "scip". Or your own function, or its name as in "mine.py:pair", from a cell to ⌈N/2⌉ rows of two
-            users, counted from 0, with −1 beside the odd one out.
+        cell: A `Cell` of any shape, with N users and K subchannels.
+        solver: What chooses a group's point: any that `solve_inner` takes. "exact" also divides a
+            shared budget. Any other solver gets equal shares of it.
+        pairing: "optimal" (or "blossom") and "exhaustive" give the optimum. For pairs the default
+            is "hungarian", the best match of the upper half of the users with the lower, and for
+            other groups it is "optimal". The baselines are "nested", "shifted", "adjacent",
+            "random", "greedy", "swap", "stable" and "best-users". "joint" goes with the solver
+            "scip". Or your own function, or its name as in "mine.py:pair", from a cell to K rows
+            of users, counted from 0, with −1 in each empty place.
         seed: For the pairing "random".
-        planner: In place of both, your own function from a cell to `(pairs, alpha, p_relay)`, or for a model to
-            `(pairs, point)`.
+        planner: In place of both, your own function from a cell to `(pairs, alpha, p_relay)`, or
+            for a model to `(pairs, point)`. Where powers are chosen, `p_bs_used` may follow.
 
     Returns:
         A `Plan` with the cell's leading axes, powers as ratios to the noise, and rates in bit/s/Hz.
+        If the search for the optimum reaches a limit, it warns, and `proven` is false.
 
     Example:
         >>> from problems import Cell
         >>> links = [[0, 2, 1], [2, 0, 5], [1, 5, 0]]
-        >>> cell = Cell(gain=[9, 0.5, 4], gain_d2d=links, gain_si=[1, 1, 1], p_bs=15.85, p_relay_max=1, r_min=1)
+        >>> cell = Cell([9, 0.5, 4], links, gain_si=[1, 1, 1], p_bs=15.85, p_relay_max=1, r_min=1)
         >>> plan = solve_cell(cell, pairing="blossom")
         >>> plan.pairs.tolist(), plan.users_served
         ([[2, 1], [0, -1]], 3)
@@ -50,7 +53,8 @@ def solve_cell(
         rule = user_pairing(planner, "planner")
     else:
         raise BadInput(
-            "a planner chooses both the pairs and the powers, so it goes with no solver and no pairing"
+            "a planner chooses both the pairs and the powers, so it goes with no solver and no "
+            "pairing"
         )
     backend = backend_for(solver)
     rule.check_cells(cell, backend)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from problems.checks import Floats, Indices, Mask
-from solvers.cell.models.contract import Aim, Arrays, Points
+from solvers.cell.models.contract import Arrays, Points, Subproblem
 
 
 @dataclass
@@ -42,12 +42,16 @@ class CellSearch(ABC):
         """Find, at little cost, a plan that serves the most users."""
 
     @abstractmethod
-    def retuned(self, draft: Draft, aim: Aim, gap: float) -> Draft:
-        """Keep the slots of a plan, and choose their points and powers for an aim."""
+    def retuned(self, draft: Draft, subproblem: Subproblem, gap: float) -> Draft:
+        """Keep the slots of a plan, and choose their points and powers for a subproblem."""
 
     @abstractmethod
     def best_sum(
-        self, aim: Aim, gap: float, start: Draft | None = None, enough: Floats | None = None
+        self,
+        subproblem: Subproblem,
+        gap: float,
+        start: Draft | None = None,
+        enough: Floats | None = None,
     ) -> Best:
         """Find the highest sum of merits, to within the share `gap` of a plan's size.
 

@@ -14,7 +14,7 @@ from problems.checks import Floats, Indices, Mask
 from solvers.cell.bounds import Bounds
 from solvers.cell.candidates import Candidates
 from solvers.cell.loops.users import FITS, least_shares, rows_that_fit
-from solvers.cell.models.contract import Aim, Arrays, CellModel, Points
+from solvers.cell.models.contract import Arrays, CellModel, Points, Subproblem
 from solvers.cell.selection.contract import NOBODY
 
 MOST_STEPS = 40
@@ -65,28 +65,35 @@ class _Response(Arrays):
 
 
 def divided(
-    plan: Candidates, model: CellModel, aim: Aim, gap: float, price: Floats, enough: Floats
+    plan: Candidates,
+    model: CellModel,
+    subproblem: Subproblem,
+    gap: float,
+    price: Floats,
+    enough: Floats,
 ) -> Division:
     """Divide the budget, from a first `price`, until the gap closes or the bound is `enough`.
 
-    `aim.scale` is a row's part of the size that `gap` is a share of.
+    `subproblem.scale` is a row's part of the size that `gap` is a share of.
     """
-    return _Divider(plan, model, aim, gap).run(price.copy(), enough)
+    return _Divider(plan, model, subproblem, gap).run(price.copy(), enough)
 
 
 class _Divider:
-    def __init__(self, plan: Candidates, model: CellModel, aim: Aim, gap: float) -> None:
-        assert aim.scale is not None
+    def __init__(
+        self, plan: Candidates, model: CellModel, subproblem: Subproblem, gap: float
+    ) -> None:
+        assert subproblem.scale is not None
         self._plan = plan
         self._model = model
-        self._aim = aim
+        self._subproblem = subproblem
         self._efforts = model.efforts(GAP_OF_GROUPS * gap)
         self._is_row = plan.slot != NOBODY
-        self._tolerance = gap * aim.scale * plan.slot.shape[1]
+        self._tolerance = gap * subproblem.scale * plan.slot.shape[1]
         least = least_shares(plan, model)
         fits = rows_that_fit(least)
         may_fit = np.minimum(least.upper, 0.0).sum(axis=1, where=self._is_row) >= -FITS
-        merit = aim.merit(least.points)
+        merit = subproblem.merit(least.points)
         self._found = Division(
             fits=fits,
             points=least.points,
@@ -110,15 +117,15 @@ class _Divider:
                 break
             before = self._last[cells]
             searches_closed = self._respond(cells, price[cells])
-            hoped = self._mix(cells)
+            if_concave = self._mix(cells)
             tolerance = self._tolerance[cells]
             closed = found.bound[cells] <= found.total[cells] + _GAP_OF_DIVISION * tolerance
             closed |= found.bound[cells] <= enough[cells]
             found.split[cells[closed]] = np.nan
             # No other price can lower the bound once it is down to what a mixture would give.
-            converged = hoped - found.total[cells] > 0.1 * tolerance
-            converged &= found.bound[cells] - hoped <= np.maximum(
-                0.55 * tolerance, 0.1 * (hoped - found.total[cells])
+            converged = if_concave - found.total[cells] > 0.1 * tolerance
+            converged &= found.bound[cells] - if_concave <= np.maximum(
+                0.55 * tolerance, 0.1 * (if_concave - found.total[cells])
             )
             following = self._next_price(cells, before, step)
             stuck = (~searches_closed & (step >= _SECANT_STEPS)) | (following == price[cells])
@@ -128,17 +135,17 @@ class _Divider:
 
     def _respond(self, cells: Indices, price: Floats) -> Mask:
         """Let the groups choose at a price. Tells where their searches closed."""
-        aim = self._aim[cells]
+        subproblem = self._subproblem[cells]
         found = self._found
         known = found.points[cells]
-        bounds = Bounds(self._plan[cells], self._model, aim.at(price), self._efforts, known)
+        bounds = Bounds(self._plan[cells], self._model, subproblem.at(price), self._efforts, known)
         bounds.close_all()
         bound = price + bounds.upper.sum(axis=1, where=self._is_row[cells])
         lower = bound < found.bound[cells]
         found.bound[cells[lower]] = bound[lower]
         found.price[cells[lower]] = price[lower]
         share = bounds.points.share * self._is_row[cells]
-        response = _Response(price, share, aim.merit(bounds.points))
+        response = _Response(price, share, subproblem.merit(bounds.points))
         is_under = response.spent <= FITS
         self._last[cells] = response
         self._under[cells[is_under]] = response[is_under]
@@ -156,28 +163,28 @@ class _Divider:
         with np.errstate(divide="ignore", invalid="ignore"):
             weight = np.maximum(1.0 - under.spent, 0.0) / (over.spent - under.spent)
         weight = np.where(np.isfinite(weight) & (under.price > 0), weight, 0.0)
-        hoped = under.merit + weight[:, None] * (over.merit - under.merit)
+        if_concave = under.merit + weight[:, None] * (over.merit - under.merit)
         share = under.share + weight[:, None] * (over.share - under.share)
-        hoped_total = np.where(has_over, hoped.sum(axis=1), under.total)
+        total_if_concave = np.where(has_over, if_concave.sum(axis=1), under.total)
         self._found.split[cells] = np.nan
         at = np.flatnonzero(weight)
         if not at.size:
-            return hoped_total
+            return total_if_concave
         some = cells[at]
         plan = self._plan[some]
         plan = plan.at_shares(np.clip(share[at], plan.low, plan.high))
-        bounds = Bounds(plan, self._model, self._aim[some], self._efforts).close_all()
+        bounds = Bounds(plan, self._model, self._subproblem[some], self._efforts).close_all()
         is_served = (bounds.points.served > 0) | ~self._is_row[some]
         fits = (plan.high * self._is_row[some]).sum(axis=1) <= FITS
         self._keep(some, bounds.points, is_served.all(axis=1) & fits)
-        short = np.where(is_served, hoped[at] - bounds.merit, np.inf)
+        short = np.where(is_served, if_concave[at] - bounds.merit, np.inf)
         is_short = short > 0.1 * self._tolerance[some, None] / plan.slot.shape[1]
         is_short &= has_over[at, None]
         self._found.split[some] = np.where(is_short & self._is_row[some], plan.high, np.nan)
-        return hoped_total
+        return total_if_concave
 
     def _keep(self, cells: Indices, points: Points, is_valid: Mask) -> None:
-        total = self._aim[cells].merit(points).sum(axis=1)
+        total = self._subproblem[cells].merit(points).sum(axis=1)
         better = is_valid & (total > self._found.total[cells])
         self._found.points[cells[better]] = points[better]
         self._found.total[cells[better]] = total[better]

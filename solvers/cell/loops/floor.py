@@ -11,7 +11,7 @@ from solvers.cell.bounds import Bounds
 from solvers.cell.candidates import Candidates
 from solvers.cell.loops.contract import Draft
 from solvers.cell.loops.users import fitting_plan, least_shares, rows_that_fit
-from solvers.cell.models.contract import Aim, CellModel, Points
+from solvers.cell.models.contract import CellModel, Points, Subproblem
 
 MOST_FLOORS = 60
 _MOST_HALVINGS = 80
@@ -68,7 +68,7 @@ def highest_floor(
 def afforded(plan: Candidates, model: CellModel, points: Points, gap: float) -> Points:
     """Raise the floor of each plan as far as the budget allows, by bisection from valid points."""
     points = points.copy()
-    alone = Bounds(plan, model, Aim(), model.efforts(_ROUGH_GAP)[:1], points).search_all()
+    alone = Bounds(plan, model, Subproblem(), model.efforts(_ROUGH_GAP)[:1], points).search_all()
     highest = np.where(alone.upper < np.inf, alone.upper, alone.merit)
     high = highest.min(axis=1, where=points.served > 0, initial=np.inf)
     low = least_value(points)

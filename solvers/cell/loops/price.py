@@ -16,7 +16,7 @@ from solvers.cell.candidates import Candidates
 from solvers.cell.loops.contract import Draft
 from solvers.cell.loops.cuts import Cuts, most_promising
 from solvers.cell.loops.division import GAP_OF_GROUPS, Division, divided
-from solvers.cell.models.contract import Aim, Arrays, CellModel, Points
+from solvers.cell.models.contract import Arrays, CellModel, Points, Subproblem
 from solvers.cell.selection.contract import NOBODY, Chosen
 from solvers.cell.selection.packing import among, relaxed
 
@@ -43,7 +43,7 @@ class _Cells(Arrays):
 
     number: Indices
     candidates: Candidates
-    aim: Aim
+    subproblem: Subproblem
     users: Indices
     enough: Floats
     cuts: Cuts
@@ -63,7 +63,7 @@ class PriceSearch:
     Args:
         least: (B, C), a lower bound on each candidate's share, and ∞ if it cannot be served.
         users: (B,), the most that the budget serves.
-        aim: With its `scale`.
+        subproblem: With its `scale`.
         start, price: A plan that serves as many, and the price at which it spends the budget.
         enough: A bound that is low enough, whatever the best plan.
     """
@@ -74,7 +74,7 @@ class PriceSearch:
         model: CellModel,
         least: Floats,
         users: Indices,
-        aim: Aim,
+        subproblem: Subproblem,
         gap: float,
         start: Draft,
         price: Floats,
@@ -91,14 +91,14 @@ class PriceSearch:
         self._open = _Cells(
             number=np.arange(count),
             candidates=candidates,
-            aim=aim,
+            subproblem=subproblem,
             users=users,
             enough=enough,
             cuts=Cuts(np.empty((count, 0)), np.empty((count, 0, columns)), least.copy()),
             points=Points.none(least.shape, model.variables),
             price=price,
             draft=start.copy(),
-            total=aim.merit(start.points).sum(axis=1),
+            total=subproblem.merit(start.points).sum(axis=1),
             bound=np.full(count, np.inf),
             tried=tried,
             bound_of_tried=np.full(count, -np.inf),
@@ -127,11 +127,11 @@ class PriceSearch:
         return self._draft, self._bound
 
     def _tolerance(self) -> Floats:
-        assert self._open.aim.scale is not None
-        return self._gap * self._open.aim.scale * self._selection.rows
+        assert self._open.subproblem.scale is not None
+        return self._gap * self._open.subproblem.scale * self._selection.rows
 
     def _needed(self) -> Floats:
-        """Give the sum that a plan must be able to pass, to be worth a look."""
+        """Give the sum that a plan must be able to pass, to be of interest."""
         return np.maximum(self._open.total + self._tolerance(), self._open.enough)
 
     def _retire(self, is_stuck: Mask | bool = False) -> Mask:
@@ -149,8 +149,10 @@ class PriceSearch:
         cells = self._open
         upper = cells.cuts.bound_at(cells.price, cells.candidates.high)
         efforts = self._model.efforts(GAP_OF_GROUPS * self._gap)
-        aim = cells.aim.at(cells.price)
-        return Bounds(cells.candidates, self._model, aim, efforts, cells.points, upper).search_all()
+        subproblem = cells.subproblem.at(cells.price)
+        return Bounds(
+            cells.candidates, self._model, subproblem, efforts, cells.points, upper
+        ).search_all()
 
     def _best_at_price(self, bounds: Bounds) -> Indices:
         """Choose by the selection, in the cells where one price may still be enough."""
@@ -233,13 +235,13 @@ class PriceSearch:
         cells = self._open
         plan = cells.candidates.picked(picks)
         enough = self._needed() - 0.3 * self._tolerance()
-        found = divided(plan, self._model, cells.aim, self._gap, cells.price, enough)
+        found = divided(plan, self._model, cells.subproblem, self._gap, cells.price, enough)
         better = found.total > cells.total
         cells.draft[better] = Draft(plan.slot, found.points)[better]
         cells.total[better] = found.total[better]
-        assert cells.aim.scale is not None
-        size = cells.aim.size(cells.draft.points) / self._selection.rows
-        cells.aim.scale = np.where(size > 0, size, cells.aim.scale)
+        assert cells.subproblem.scale is not None
+        size = cells.subproblem.size(cells.draft.points) / self._selection.rows
+        cells.subproblem.scale = np.where(size > 0, size, cells.subproblem.scale)
 
         splits = self._useful_splits(plan, found)
         cells.by_cuts |= ~better | splits.any(axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from problems.checks import Floats, Indices
 from solvers.cell.loops.contract import Best, CellSearch, Draft
-from solvers.cell.models.contract import Aim, Points
+from solvers.cell.models.contract import Points, Subproblem
 
 MOST_RATIOS = 40
 _MOST_RETUNINGS = 30
@@ -32,7 +32,9 @@ def best_ratio(search: CellSearch, p_circuit: Floats, gap: float, counts_users: 
         draft[cells] = current = _best_points(some, draft[cells], circuit, gap)
         ratio = _ratio(current.points, circuit)
         target = ratio + gap * _size(current.points, circuit)
-        found = some.best_sum(_aim(target, circuit), 0.8 * gap, current, np.zeros(len(cells)))
+        found = some.best_sum(
+            _subproblem(target, circuit), 0.8 * gap, current, np.zeros(len(cells))
+        )
         serves_most[cells] = found.serves_most
         more = users_in(found.draft.points) - users_in(current.points)
         proven = (found.bound <= 0) & (more <= 0)
@@ -48,8 +50,8 @@ def best_ratio(search: CellSearch, p_circuit: Floats, gap: float, counts_users: 
     return Best(draft, bound, serves_most)
 
 
-def _aim(ratio: Floats, circuit: Floats) -> Aim:
-    return Aim(power_price=ratio, fixed_cost=ratio * circuit)
+def _subproblem(ratio: Floats, circuit: Floats) -> Subproblem:
+    return Subproblem(power_price=ratio, fixed_cost=ratio * circuit)
 
 
 def _per_power(amount: Floats, points: Points, circuit: Floats) -> Floats:
@@ -62,16 +64,16 @@ def _ratio(points: Points, circuit: Floats) -> Floats:
 
 
 def _size(points: Points, circuit: Floats) -> Floats:
-    return _per_power(Aim().size(points), points, circuit)
+    return _per_power(Subproblem().size(points), points, circuit)
 
 
 def _best_points(search: CellSearch, draft: Draft, circuit: Floats, gap: float) -> Draft:
-    """Run the method on each plan's own groups, which is far quicker than on all candidates."""
+    """Run the method on each plan's groups, which is far quicker than on all candidates."""
     cells = np.arange(len(circuit))
     for _ in range(_MOST_RETUNINGS):
         ratio = _ratio(draft.points[cells], circuit[cells])
-        aim = _aim(ratio, circuit[cells])
-        tuned = search.of_cells(cells).retuned(draft[cells], aim, 0.25 * gap)
+        subproblem = _subproblem(ratio, circuit[cells])
+        tuned = search.of_cells(cells).retuned(draft[cells], subproblem, 0.25 * gap)
         gain = _ratio(tuned.points, circuit[cells]) - ratio
         draft[cells[gain > 0]] = tuned[gain > 0]
         # The error is about the square of the last step.

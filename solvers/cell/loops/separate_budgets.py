@@ -10,18 +10,20 @@ from problems.checks import Floats, Indices
 from solvers.cell.bounds import Bounds, Select
 from solvers.cell.candidates import Candidates
 from solvers.cell.loops.contract import Best, CellSearch, Draft
-from solvers.cell.models.contract import Aim, CellModel, Points
+from solvers.cell.models.contract import CellModel, Points, Subproblem
 from solvers.cell.selection.contract import TIE, Chosen, least_picked, picked
 
 _ROUGH_GAP = 0.03
 
 
-class OwnBudgets(CellSearch):
+class SeparateBudgets(CellSearch):
+    """It searches the candidates as far as one selection among them needs."""
+
     def __init__(self, candidates: Candidates, model: CellModel) -> None:
         self._candidates = candidates
         self._model = model
         self._selection = candidates.layout.selection
-        # A back-end's points are the same for every aim, so they are found once.
+        # A back-end's points are the same for every subproblem, so they are found once.
         self._points: Points | None = None
 
     def of_cells(self, cells: Indices) -> Self:
@@ -32,24 +34,28 @@ class OwnBudgets(CellSearch):
 
     def first_draft(self) -> Draft:
         fixed = self._candidates.at_shares(self._candidates.high)
-        bounds = self._bounds(fixed, Aim(), _ROUGH_GAP)
+        bounds = self._bounds(fixed, Subproblem(), _ROUGH_GAP)
         cells = np.arange(len(fixed.cell))
         picks = self._selection.fullest(*bounds.known(cells)).picks
         return Draft(picks, bounds.picked_points(cells, picks))
 
-    def retuned(self, draft: Draft, aim: Aim, gap: float) -> Draft:
+    def retuned(self, draft: Draft, subproblem: Subproblem, gap: float) -> Draft:
         if not self._model.chooses_share:
             return draft
         plan = self._candidates.picked(np.where(draft.points.served > 0, draft.slot, -1))
-        aim = self._scaled(aim, draft)
-        bounds = Bounds(plan, self._model, aim, self._model.efforts(gap), draft.points)
+        subproblem = self._scaled(subproblem, draft)
+        bounds = Bounds(plan, self._model, subproblem, self._model.efforts(gap), draft.points)
         return Draft(draft.slot, bounds.search_all().points)
 
     def best_sum(
-        self, aim: Aim, gap: float, start: Draft | None = None, enough: Floats | None = None
+        self,
+        subproblem: Subproblem,
+        gap: float,
+        start: Draft | None = None,
+        enough: Floats | None = None,
     ) -> Best:
-        aim = aim if start is None else self._scaled(aim, start)
-        bounds = self._bounds(self._candidates, aim, gap)
+        subproblem = subproblem if start is None else self._scaled(subproblem, start)
+        bounds = self._bounds(self._candidates, subproblem, gap)
 
         def select(cells: Indices, served: Indices, weights: Floats) -> Chosen:
             return self._selection.fullest(served, weights)
@@ -62,7 +68,7 @@ class OwnBudgets(CellSearch):
         return best
 
     def highest_floor(self, gap: float) -> Best:
-        bounds = self._bounds(self._candidates, Aim(), gap)
+        bounds = self._bounds(self._candidates, Subproblem(), gap)
         tie = TIE if self._model.cells.model is None else 0.0
 
         def select(cells: Indices, served: Indices, values: Floats) -> Chosen:
@@ -72,16 +78,16 @@ class OwnBudgets(CellSearch):
         best.bound[~best.serves_most] = bounds.upper[~best.serves_most].max(axis=1)
         return best
 
-    def _scaled(self, aim: Aim, draft: Draft) -> Aim:
+    def _scaled(self, subproblem: Subproblem, draft: Draft) -> Subproblem:
         """Let each row have an equal part of the plan's gap."""
-        return replace(aim, scale=aim.size(draft.points) / self._selection.rows)
+        return replace(subproblem, scale=subproblem.size(draft.points) / self._selection.rows)
 
-    def _bounds(self, candidates: Candidates, aim: Aim, gap: float) -> Bounds:
+    def _bounds(self, candidates: Candidates, subproblem: Subproblem, gap: float) -> Bounds:
         efforts = self._model.efforts(gap)
         if self._points is not None:
-            upper = np.where(self._points.served > 0, aim.merit(self._points), -np.inf)
-            return Bounds(candidates, self._model, aim, efforts, self._points, upper)
-        bounds = Bounds(candidates, self._model, aim, efforts).search_all()
+            upper = np.where(self._points.served > 0, subproblem.merit(self._points), -np.inf)
+            return Bounds(candidates, self._model, subproblem, efforts, self._points, upper)
+        bounds = Bounds(candidates, self._model, subproblem, efforts).search_all()
         if not self._model.chooses_share:
             self._points = bounds.points
         elif self._selection.reads_every_candidate:
@@ -107,8 +113,8 @@ class OwnBudgets(CellSearch):
         taken = picked(merit, picks, 0.0)
         reached = least_picked(served, merit, picks) if is_floor else taken.sum(axis=1)
         size = np.abs(reached) if is_floor else np.abs(taken).sum(axis=1)
-        if bounds.aim.scale is not None:
-            size = bounds.aim.scale * self._selection.rows
+        if bounds.subproblem.scale is not None:
+            size = bounds.subproblem.scale * self._selection.rows
         is_far = (bound > reached + 1.1 * gap * size) & (possible > 0).any(axis=1)
         doubtful = cells[is_far | (self._selection.users_in(served, picks) < most)]
         if doubtful.size:

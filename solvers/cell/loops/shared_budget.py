@@ -14,7 +14,7 @@ from solvers.cell.loops.division import divided
 from solvers.cell.loops.floor import highest_floor
 from solvers.cell.loops.price import PriceSearch
 from solvers.cell.loops.users import FITS, least_shares, most_users
-from solvers.cell.models.contract import Aim, CellModel
+from solvers.cell.models.contract import CellModel, Subproblem
 from solvers.cell.selection.contract import NOBODY
 
 _ROUGH_GAP = 0.01
@@ -22,6 +22,8 @@ _FIRST_GAP = 1e-3  # of the division that only finds the first price
 
 
 class SharedBudget(CellSearch):
+    """It finds the most users when it is made, for they are the same under every objective."""
+
     def __init__(self, candidates: Candidates, model: CellModel) -> None:
         self._candidates = candidates
         self._model = model
@@ -53,28 +55,38 @@ class SharedBudget(CellSearch):
         # The cheapest plan is empty then, so take the best one at equal shares.
         shares = np.full(self._least.shape, 1.0 / self._selection.rows)
         table = self._candidates.at_shares(shares)
-        bounds = Bounds(table, self._model, Aim(), self._model.efforts(_ROUGH_GAP)).search_all()
+        bounds = Bounds(
+            table, self._model, Subproblem(), self._model.efforts(_ROUGH_GAP)
+        ).search_all()
         cells = np.arange(len(shares))
         served, merit = bounds.known(cells)
         picks = self._selection.fullest(served, merit).picks
         points = bounds.picked_points(cells, picks)
         return Draft(np.where(points.served > 0, picks, NOBODY), points)
 
-    def retuned(self, draft: Draft, aim: Aim, gap: float) -> Draft:
+    def retuned(self, draft: Draft, subproblem: Subproblem, gap: float) -> Draft:
         plan = self._candidates.picked(draft.slot)
         no_limit = np.full(len(plan.cell), -np.inf)
         price = self._prices[self._numbers]
-        found = divided(plan, self._model, self._scaled(aim, draft), gap, price, no_limit)
+        found = divided(plan, self._model, self._scaled(subproblem, draft), gap, price, no_limit)
         self._prices[self._numbers] = np.nan_to_num(found.price)
-        better = found.total > aim.merit(draft.points).sum(axis=1)
+        better = found.total > subproblem.merit(draft.points).sum(axis=1)
         draft = draft.copy()
         draft.points[better] = found.points[better]
         return draft
 
     def best_sum(
-        self, aim: Aim, gap: float, start: Draft | None = None, enough: Floats | None = None
+        self,
+        subproblem: Subproblem,
+        gap: float,
+        start: Draft | None = None,
+        enough: Floats | None = None,
     ) -> Best:
-        draft = self.retuned(self.first_draft(), aim, _FIRST_GAP) if start is None else start.copy()
+        draft = (
+            self.retuned(self.first_draft(), subproblem, _FIRST_GAP)
+            if start is None
+            else start.copy()
+        )
         bound = np.zeros(len(self._users))
         cells = np.flatnonzero((self._users > 0) | (not self._selection.counts_users))
         if cells.size:
@@ -83,7 +95,7 @@ class SharedBudget(CellSearch):
                 self._model,
                 self._least[cells],
                 self._users[cells],
-                self._scaled(aim, draft)[cells],
+                self._scaled(subproblem, draft)[cells],
                 gap,
                 draft[cells],
                 self._prices[self._numbers[cells]],
@@ -96,16 +108,16 @@ class SharedBudget(CellSearch):
         draft, bound = highest_floor(self._bounds, self._model, self._cheapest, self._users, gap)
         return Best(draft, bound, self._serves_most)
 
-    def _scaled(self, aim: Aim, draft: Draft) -> Aim:
+    def _scaled(self, subproblem: Subproblem, draft: Draft) -> Subproblem:
         """Let each row have an equal part of the plan's gap.
 
         Least powers may give no value at all, so their size is taken at equal shares.
         """
-        size = aim.size(draft.points)
-        if draft is self._cheapest and aim.counts_value:
+        size = subproblem.size(draft.points)
+        if draft is self._cheapest and subproblem.counts_value:
             plan = self._candidates.picked(draft.slot)
             plan = plan.at_shares(np.maximum(draft.points.share, 1.0 / self._selection.rows))
             efforts = self._model.efforts(_ROUGH_GAP)
-            points = Bounds(plan, self._model, Aim(), efforts).search_all().points
-            size = np.maximum(size, aim.size(points))
-        return replace(aim, scale=size / self._selection.rows)
+            points = Bounds(plan, self._model, Subproblem(), efforts).search_all().points
+            size = np.maximum(size, subproblem.size(points))
+        return replace(subproblem, scale=size / self._selection.rows)

@@ -7,7 +7,7 @@ import numpy as np
 from problems.checks import Floats, Indices, Mask
 from solvers.cell.bounds import Bounds
 from solvers.cell.candidates import Candidates
-from solvers.cell.models.contract import Aim, CellModel
+from solvers.cell.models.contract import CellModel, Subproblem
 from solvers.cell.selection.contract import NOBODY, Chosen, picked
 
 # Least powers are found only so closely, so their sum may pass the budget by this share of it. The
@@ -44,12 +44,12 @@ def least_shares(
     finest = model.efforts(0.5 * _EXCESS / candidates.layout.slots.rows)
     # Only a plan that may or may not fit needs the finest gap, which ties make slow to reach.
     efforts = [*model.efforts(_FIRST_GAP if floor is None else _FIRST_GAP_ABOVE_FLOOR), *finest]
-    aim = Aim.least_share(len(candidates.cell), floor)
-    return Bounds(candidates, model, aim, efforts, upper=upper).search_all()
+    subproblem = Subproblem.least_share(len(candidates.cell), floor)
+    return Bounds(candidates, model, subproblem, efforts, upper=upper).search_all()
 
 
 def rows_that_fit(least: Bounds) -> Mask:
-    """Tell whether each cell's candidates all fit together, searching further where that is open."""
+    """Tell whether each cell's candidates all fit together, searching on where that is open."""
     is_row = least.candidates.slot != NOBODY
     while True:
         all_served = ((least.points.served > 0) | ~is_row).all(axis=1)

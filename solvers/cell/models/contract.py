@@ -1,7 +1,8 @@
 """What a cell asks of a model: the best points of groups, at a price on power or above a floor.
 
-Two conventions hold in all of `solvers.cell`. A `value` is negated if its model minimises, so more
-is always better. A `share` is a subchannel's power divided by the cell's `p_bs`.
+Two conventions hold in all of `solvers.cell`. A `value` is what a group adds to the objective,
+negated if that is minimised, so more is always better. A `share` is a subchannel's power divided by
+the cell's `p_bs`.
 """
 
 from abc import ABC, abstractmethod
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from problems.cell import Cell
+from problems.cell import Cell, objective_of
 from problems.checks import Floats, Indices, Mask, Words
 
 
@@ -38,7 +39,7 @@ class Points(Arrays):
         proposed: Whether there is a point, which may have been rejected.
         point: (..., V), laid out for a full subchannel, or NaN.
         share: The base station's power.
-        value: The model's.
+        value: What it adds to the objective.
         power: All that the group draws, without `p_circuit`.
         scale: The least size of which a gap in its value is a share.
     """
@@ -74,7 +75,7 @@ class Points(Arrays):
 
 
 @dataclass
-class Aim(Arrays):
+class Subproblem(Arrays):
     """What a point is to maximise: value − `power_price`·power − `price`·share − `fixed_cost`.
 
     That is its `merit`. Each array has one entry for each cell, or for each group, and a term that
@@ -94,11 +95,12 @@ class Aim(Arrays):
     scale: Floats | None = None
 
     @classmethod
-    def least_share(cls, count: int, floor: Floats | None = None) -> "Aim":
-        """Aim for the least power, with gaps that are shares of the budget."""
+    def least_share(cls, count: int, floor: Floats | None = None) -> "Subproblem":
+        """Ask for the least power, with gaps that are shares of the budget."""
         return cls(counts_value=False, price=np.ones(count), floor=floor, scale=np.ones(count))
 
-    def at(self, price: Floats) -> "Aim":
+    def at(self, price: Floats) -> "Subproblem":
+        """Put a price on the share of the budget."""
         return replace(self, price=price)
 
     def merit(self, points: Points) -> Floats:
@@ -146,6 +148,16 @@ class Found(NamedTuple):
     points: Points
     bound: Floats
 
+    @classmethod
+    def none(cls, shape: tuple[int, ...], variables: int) -> "Found":
+        """Make the answer for groups that cannot be served."""
+        return cls(Points.none(shape, variables), np.full(shape, -np.inf))
+
+    def put(self, at: Indices | Mask, found: "Found") -> None:
+        """Fill in the answer for some of the groups."""
+        self.points[at] = found.points
+        self.bound[at] = found.bound
+
 
 class Answer(NamedTuple):
     """What a planner gives for each row, (B, K). Without a `mode`, a pair takes its better one."""
@@ -162,7 +174,7 @@ class CellModel(ABC):
         variables: V, the numbers in a point.
         gap: The share of its value to which a plan is wanted.
         chooses_share: Whether it chooses a group's share. If not, it is always `high`, and the
-            points are the same for every aim.
+            points are the same for every subproblem.
         is_slow: Whether its groups need searches, so that it pays to rule some out beforehand.
     """
 
@@ -177,13 +189,19 @@ class CellModel(ABC):
         """List the searches to try in turn, until a group's bound is within `gap`."""
 
     @abstractmethod
-    def best(self, groups: Groups, aim: Aim, effort: Effort, known: Floats) -> Found:
+    def best(self, groups: Groups, subproblem: Subproblem, effort: Effort, known: Floats) -> Found:
         """Find each group's best point. `known` is a merit that it is known to reach, or −∞."""
 
     def answer(self, points: Points) -> Answer:
         """Turn the points of a plan in each cell into what a planner gives."""
         budgets = self.budgets(np.arange(len(points.share)))[:, None]
         return Answer(points.point, np.where(points.served > 0, budgets * points.share, 0.0))
+
+    def signed_value(self, value: Floats, power: Floats, is_served: Mask) -> Floats:
+        """Turn the values that the model gives into those of `Points`."""
+        objective = objective_of(self.cells)
+        with np.errstate(all="ignore"):
+            return np.where(is_served, objective.sense * objective.term(value, power), 0.0)
 
     def budgets(self, cell: Indices) -> Floats:
         """Give the `p_bs` of some cells."""

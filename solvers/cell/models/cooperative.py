@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from problems.cell import Cell
-from problems.checks import Floats
+from problems.checks import Floats, Numbers
 from problems.group import Group, unchecked_group
 from problems.models.calling import Outcome
 from problems.models.cooperative.pair import modes_tried
@@ -18,7 +18,7 @@ from problems.models.cooperative.rates import LN2, sinrs, thresholds, time_share
 from problems.models.user_model import UserModel, model
 from problems.objectives import OBJECTIVES, Share
 from problems.subchannels import pairs_on
-from solvers.cell.models.contract import Aim, Answer, Effort, Found, Groups, Points
+from solvers.cell.models.contract import Answer, Effort, Found, Groups, Points, Subproblem
 from solvers.cell.models.traced import TracedModel
 from solvers.subchannel.branch import GAP
 from solvers.subchannel.groups import Branch
@@ -31,20 +31,20 @@ class CooperativeModel(TracedModel):
     """A point is α, and the relay's power as a share of its budget."""
 
     def __init__(self, cells: Cell) -> None:
+        has_residual = bool(np.any(cells.sic_residual))
+        full = _traced_pair(cells.objective, cells.mode, cells.relay == "fixed", has_residual)
         is_ratio = OBJECTIVES[cells.objective].is_ratio
-        super().__init__(cells, Branch(GAP if is_ratio else _GAP_OF_ONE_PAIR / cells.subchannels))
-        has_weights = bool(np.any(cells.weight != cells.weight[..., :1]))
-        self.is_slow = has_weights or bool(np.any(cells.sic_residual))
+        gap = GAP if is_ratio else _GAP_OF_ONE_PAIR / cells.subchannels
+        super().__init__(cells, full, Branch(gap))
+        self.is_slow = has_residual or bool(np.any(cells.weight != cells.weight[..., :1]))
 
-    def best(self, groups: Groups, aim: Aim, effort: Effort, known: Floats) -> Found:
-        points, bound = self._best(groups, aim, effort, known)
-        points.proposed = points.served == 2
+    def best(self, groups: Groups, subproblem: Subproblem, effort: Effort, known: Floats) -> Found:
+        found = self._best(groups, subproblem, effort, known)
+        found.points.proposed = found.points.served == 2
         if self.cells.fallback == "alone" and self.cells.budget == "own":
-            in_outage = np.flatnonzero((bound == -np.inf) & (groups.members[:, 1] >= 0))
-            alone = self._alone(groups[in_outage], aim[in_outage], effort)
-            points[in_outage] = alone.points
-            bound[in_outage] = alone.bound
-        return Found(points, bound)
+            in_outage = np.flatnonzero((found.bound == -np.inf) & (groups.members[:, 1] >= 0))
+            found.put(in_outage, self._alone(groups[in_outage], subproblem[in_outage], effort))
+        return found
 
     def answer(self, points: Points) -> Answer:
         point, power, _ = super().answer(points)
@@ -52,56 +52,49 @@ class CooperativeModel(TracedModel):
         point = np.stack([point[..., 0], point[..., 1] * relay_budget], axis=-1)
         return Answer(np.where(points.proposed[..., None], point, np.nan), power)
 
-    def _best(self, groups: Groups, aim: Aim, effort: Effort, known: Floats) -> Found:
+    def _best(self, groups: Groups, subproblem: Subproblem, effort: Effort, known: Floats) -> Found:
         """Take the closed forms for the groups that they accept, and search the others."""
         from solvers.cell.models import pair_forms  # it loads numba
 
-        covered = pair_forms.accepts(self.cells, groups, aim)
+        covered = pair_forms.accepts(self.cells, groups, subproblem)
         if covered.all():
-            return pair_forms.best(self.cells, groups, aim)
-        found = Found(Points.none(known.shape, self.variables), np.empty(known.shape))
+            return pair_forms.best(self.cells, groups, subproblem)
+        found = Found.none(known.shape, self.variables)
         rest = ~covered
-        parts = [(rest, super().best(groups[rest], aim[rest], effort, known[rest]))]
-        if covered.any():
-            parts.append((covered, pair_forms.best(self.cells, groups[covered], aim[covered])))
-        for where, part in parts:
-            found.points[where] = part.points
-            found.bound[where] = part.bound
+        found.put(rest, super().best(groups[rest], subproblem[rest], effort, known[rest]))
+        found.put(covered, pair_forms.best(self.cells, groups[covered], subproblem[covered]))
         return found
 
-    def _alone(self, groups: Groups, aim: Aim, effort: Effort) -> Found:
+    def _alone(self, groups: Groups, subproblem: Subproblem, effort: Effort) -> Found:
         """Give each pair's subchannel to the better of its users."""
         found = []
         for user in groups.members.T.copy():
             groups.members = np.column_stack([user, np.full(len(user), -1)])
-            found.append(self._best(groups, aim, effort, np.full(len(user), -np.inf)))
+            found.append(self._best(groups, subproblem, effort, np.full(len(user), -np.inf)))
         strong, weak = found
-        to_weak = (strong.points.served == 0) | (aim.merit(weak.points) > aim.merit(strong.points))
+        to_weak = (strong.points.served == 0) | (
+            subproblem.merit(weak.points) > subproblem.merit(strong.points)
+        )
         to_weak &= weak.points.served > 0
         strong.points[to_weak] = weak.points[to_weak]
         strong.points.proposed[:] = False
         return Found(strong.points, np.maximum(strong.bound, weak.bound))
 
-    def _full_model(self) -> UserModel:
-        cells = self.cells
-        has_residual = bool(np.any(cells.sic_residual))
-        return _traced_pair(cells.objective, cells.mode, cells.relay == "fixed", has_residual)
-
-    def _posed(self, size: int, groups: Groups, power: Floats) -> Group:
+    def as_group(self, size: int, groups: Groups, power: Numbers) -> Group:
         pairs = pairs_on(self.cells, groups.cell, groups.members, groups.subchannel, power)
 
         def by_user(*values: Any) -> Floats:
             return np.stack([np.broadcast_to(each, pairs.shape) for each in values[:size]], axis=1)
 
         relay_budget = pairs.p_relay_max * (self.cells.mode != "noma")
-        links = np.broadcast_to(np.reshape(pairs.gain_d2d, (-1, 1, 1)), (len(power), size, size))
+        links = np.broadcast_to(np.reshape(pairs.gain_d2d, (-1, 1, 1)), (*pairs.shape, size, size))
         return unchecked_group(
-            self._model.of_size(size),
+            self.full.of_size(size),
             {"sic_residual": by_user(pairs.sic_residual, pairs.sic_residual)},
             gain=by_user(pairs.gain_strong, pairs.gain_weak),
             gain_d2d=links,
             gain_si=by_user(pairs.gain_si, pairs.gain_si),
-            p_bs=power,
+            p_bs=np.full(pairs.shape, power),
             p_relay_max=np.full(pairs.shape, relay_budget),
             r_min=by_user(*thresholds(pairs)),
             weight=by_user(pairs.weight_strong, pairs.weight_weak),

@@ -8,7 +8,7 @@ from problems.models.cooperative.pair import modes_tried
 from problems.models.cooperative.rates import capacity, time_share
 from problems.objectives import EnergyEfficiency, MaxSumRate, MinPower
 from problems.subchannels import pairs_on
-from solvers.cell.models.contract import Aim, Found, Groups, Points
+from solvers.cell.models.contract import Found, Groups, Points, Subproblem
 from solvers.cell.pair_budget.pool import alpha_for, in_kernel_units
 from solvers.cell.pair_budget.priced_relay import Terms, best_at_prices
 
@@ -16,7 +16,7 @@ from solvers.cell.pair_budget.priced_relay import Terms, best_at_prices
 _ERROR = 1e-13
 
 
-def accepts(cells: Cell, groups: Groups, aim: Aim) -> Mask:
+def accepts(cells: Cell, groups: Groups, subproblem: Subproblem) -> Mask:
     """Tell which groups the forms cover.
 
     They need perfect cancellation, and a weak user who is best held at its threshold.
@@ -24,31 +24,29 @@ def accepts(cells: Cell, groups: Groups, aim: Aim) -> Mask:
     if type(objective_of(cells)) not in (MaxSumRate, EnergyEfficiency, MinPower):
         return np.zeros(len(groups.cell), bool)
     covered = np.broadcast_to(cells.sic_residual, cells.shape)[groups.cell] == 0
-    if aim.counts_value and np.any(cells.weight != cells.weight[..., :1]):
+    if subproblem.counts_value and np.any(cells.weight != cells.weight[..., :1]):
         weight = np.broadcast_to(cells.weight, (*cells.shape, cells.users))
         strong, weak = weight[groups.cell, groups.members.T]
         covered &= weak <= strong
     return covered | (groups.members[:, 1] < 0)
 
 
-def best(cells: Cell, groups: Groups, aim: Aim) -> Found:
+def best(cells: Cell, groups: Groups, subproblem: Subproblem) -> Found:
     """Find each group's best point, in the better of its modes. A lone user needs no relay."""
     first, *others = modes_tried(cells.mode)
     is_lone = groups.members[:, 1] < 0
-    found = _in_mode(cells, groups, aim, first)
+    found = _in_mode(cells, groups, subproblem, first)
     for mode in others:
-        other = _in_mode(cells, groups, aim, mode)
+        other = _in_mode(cells, groups, subproblem, mode)
         is_better = other.bound > found.bound
-        found.points[is_better] = other.points[is_better]
-        found.bound[is_better] = other.bound[is_better]
+        found.put(is_better, Found(other.points[is_better], other.bound[is_better]))
     if cells.mode != "noma" and is_lone.any():
-        alone = _in_mode(cells, groups[is_lone], aim[is_lone], "noma")
-        found.points[is_lone] = alone.points
-        found.bound[is_lone] = alone.bound
+        found.put(is_lone, _in_mode(cells, groups[is_lone], subproblem[is_lone], "noma"))
     return found
 
 
-def _in_mode(cells: Cell, groups: Groups, aim: Aim, mode: str) -> Found:
+def _in_mode(cells: Cell, groups: Groups, subproblem: Subproblem, mode: str) -> Found:
+    """Find the best points in "fd", "hd" or "noma"."""
     is_lone = groups.members[:, 1] < 0
     problems = pairs_on(cells, groups.cell, groups.members, groups.subchannel)
     pairs = in_kernel_units(problems, is_lone)
@@ -58,10 +56,11 @@ def _in_mode(cells: Cell, groups: Groups, aim: Aim, mode: str) -> Found:
         pairs["d"] = 0.0
     time = time_share(mode)
     zeros = np.zeros(len(pairs))
-    power_price = zeros if aim.power_price is None else time * aim.power_price
+    power_price = zeros if subproblem.power_price is None else time * subproblem.power_price
     terms = Terms(
-        weight=pairs["ws"] if aim.counts_value else zeros,
-        price=power_price * problems.p_bs + (zeros if aim.price is None else aim.price),
+        weight=pairs["ws"] if subproblem.counts_value else zeros,
+        price=power_price * problems.p_bs
+        + (zeros if subproblem.price is None else subproblem.price),
         relay_price=power_price * problems.p_relay_max,
         low=groups.low,
         high=groups.high,
@@ -85,6 +84,6 @@ def _in_mode(cells: Cell, groups: Groups, aim: Aim, mode: str) -> Found:
         scale=zeros,
     )
     error = _ERROR * (
-        rates * aim.counts_value + terms.price * share + terms.relay_price * relay_share
+        rates * subproblem.counts_value + terms.price * share + terms.relay_price * relay_share
     )
-    return Found(points, np.where(is_served, aim.merit(points) + error, -np.inf))
+    return Found(points, np.where(is_served, subproblem.merit(points) + error, -np.inf))

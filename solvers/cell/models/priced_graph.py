@@ -1,11 +1,13 @@
-"""A model's graph with an aim as its value, and the base station's power as one more variable."""
+"""A model's graph with a merit as its value, and the base station's power as one more variable."""
 
+from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from problems.models.graph import Choice, Graph, Input
 from problems.models.rewriting import GraphEditor
 from problems.models.tracers import Tape, Tracer
+from problems.objectives import Objective
 
 # These names are no identifiers, so that no model has them.
 _POSITION = "position in the interval"
@@ -23,14 +25,17 @@ class Terms(NamedTuple):
     """Which parts the new graph has.
 
     If the share `varies`, it is `LOW` + `WIDTH`·x, where x is a last variable from 0 to 1, and the
-    power is that times `BUDGET`. If not, `BUDGET` is the power itself.
+    power is that times `BUDGET`. If not, `BUDGET` is the power itself. The value is
+    `sense` times the objective's `term`.
     """
 
-    varies: bool
-    counts_value: bool
-    prices_power: bool
-    prices_share: bool
-    has_floor: bool
+    varies: bool = False
+    counts_value: bool = True
+    prices_power: bool = False
+    prices_share: bool = False
+    has_floor: bool = False
+    sense: int = 1
+    term: Callable[[Any, Any], Any] = Objective.term
 
 
 @lru_cache(maxsize=256)
@@ -49,11 +54,14 @@ def priced_graph(graph: Graph, terms: Terms) -> Graph:
         editor.add_variable(_POSITION, (0.0, 1.0))
 
     def priced(old: Choice) -> Choice:
-        value = -editor.nodes[old.value] if graph.minimize else editor.nodes[old.value]
+        """Rewrite one outcome."""
+        assert old.power is not None
+        drawn = editor.nodes[old.power]
+        value = terms.term(editor.nodes[old.value], drawn)
+        value = -value if terms.sense < 0 else value
         merit = value + tape.input(OFFSET) if terms.counts_value else tape.input(OFFSET)
         if terms.prices_power:
-            assert old.power is not None
-            merit = merit - tape.input(POWER_PRICE) * editor.nodes[old.power]
+            merit = merit - tape.input(POWER_PRICE) * drawn
         if terms.prices_share:
             merit = merit - tape.input(PRICE) * share(tape)
         new = editor.choice(old, merit)

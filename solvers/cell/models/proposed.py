@@ -4,15 +4,22 @@ from abc import abstractmethod
 
 import numpy as np
 
-from problems.cell import Cell, model_of
-from problems.checks import Floats
+from problems.cell import Cell
+from problems.checks import Floats, Mask
 from problems.models.cooperative.pair import InnerProblem, take
-from problems.models.user_model import UserModel
-from problems.objectives import OBJECTIVES
-from problems.subchannels import groups_on, pairs_on
-from solvers.cell.models.contract import Aim, Answer, CellModel, Effort, Found, Groups, Points
-from solvers.cell.models.traced import parts_by_size, points_of
+from problems.subchannels import pairs_on
+from solvers.cell.models.contract import (
+    Answer,
+    CellModel,
+    Effort,
+    Found,
+    Groups,
+    Points,
+    Subproblem,
+)
+from solvers.cell.models.traced import GroupModel, parts_by_size
 from solvers.evaluation.alone import fall_back, lone_solution
+from solvers.evaluation.group_plans import full_model
 from solvers.results import Solutions
 from solvers.subchannel.backend import Backend
 from solvers.subchannel.groups import solved
@@ -32,9 +39,9 @@ class _Proposed(CellModel):
     def efforts(self, gap: float) -> list[Effort]:
         return [Effort(gap, boxes=0)]
 
-    def best(self, groups: Groups, aim: Aim, effort: Effort, known: Floats) -> Found:
+    def best(self, groups: Groups, subproblem: Subproblem, effort: Effort, known: Floats) -> Found:
         points = self._points(groups)
-        return Found(points, np.where(points.served > 0, aim.merit(points), -np.inf))
+        return Found(points, np.where(points.served > 0, subproblem.merit(points), -np.inf))
 
     def answer(self, points: Points) -> Answer:
         """Under a shared budget, a group that has no point gets no power."""
@@ -47,31 +54,26 @@ class _Proposed(CellModel):
         """Ask the back-end for the groups' points, and judge them."""
 
     def _powers(self, groups: Groups) -> Floats | float:
-        """Give each group its own budget, or an equal share of the cell's."""
+        """Give each group the budget of its subchannel, or an equal share of the cell's."""
         share = self.cells.equal_share
         if isinstance(share, float):
             return share
         return np.broadcast_to(share, self.cells.shape)[groups.cell]
 
 
-class ProposedGroups(_Proposed):
+class ProposedGroups(_Proposed, GroupModel):
     """A user's model."""
 
     def __init__(self, cells: Cell, backend: Backend) -> None:
-        super().__init__(cells, backend)
-        model = model_of(cells)
-        assert isinstance(model, UserModel)
-        self._model = model
-        self.variables = len(model.variables)
+        GroupModel.__init__(self, cells, full_model(cells))
+        self._backend = backend
 
     def _points(self, groups: Groups) -> Points:
         points = Points.none(groups.cell.shape, self.variables)
-        for size, at in parts_by_size(self._model, groups.members):
+        for size, at in parts_by_size(self.full, groups.members):
             some = groups[at]
-            members = some.members[:, :size]
-            posed = groups_on(self.cells, some.cell, members, some.subchannel, self._powers(some))
-            found = solved(posed, self._backend)
-            of_size = points_of(found.judged, posed.model, self._model, some.high)
+            found = solved(self.as_group(size, some, self._powers(some)), self._backend)
+            of_size = self.points_of(found.judged, size, some.high)
             of_size.proposed = found.proposed
             points[at] = of_size
         return points
@@ -101,7 +103,6 @@ class ProposedPairs(_Proposed):
         if self.cells.fallback == "alone":
             result, to_strong, to_weak = fall_back(pairs, proposal, is_pair & ~proposal.feasible)
             served += to_strong | to_weak
-        objective = OBJECTIVES[pairs.objective]
         is_half = np.zeros(len(served), bool)
         if self.cells.mode in ("hd", "hybrid"):
             is_half = result.mode == "hd"
@@ -111,12 +112,13 @@ class ProposedPairs(_Proposed):
             proposed=proposal.proposed,
             point=np.stack([proposal.alpha, proposal.p_relay, proposal.p_bs_used, is_half], axis=1),
             share=groups.high,
-            value=objective.sense * result.value,
+            value=self.signed_value(result.value, drawn, served > 0),
             power=np.where(served > 0, drawn, 0.0),
             scale=np.zeros(len(served)),
         )
 
-    def _solved(self, pairs: InnerProblem, is_pair: np.ndarray) -> Solutions:
+    def _solved(self, pairs: InnerProblem, is_pair: Mask) -> Solutions:
+        """Let the back-end solve the pairs. It never sees a lone user."""
         if is_pair.all():
             return self._backend.solve(pairs)
         merged = lone_solution(pairs)

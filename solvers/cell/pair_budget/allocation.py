@@ -21,7 +21,7 @@ _MOST_FLOORS = 60
 class Allocation(NamedTuple):
     """For B cells: the plans, as `powers` writes them, their points, and the users served.
 
-    No plan that serves as many has a value above `bound`, and where `serves_most`, none serves more.
+    No plan that serves as many has a value above `bound`. Where `serves_most`, none serves more.
     """
 
     plans: Indices
@@ -62,7 +62,7 @@ def _most_users(pool: PairPool, share: Floats) -> tuple[Indices, Indices, Mask]:
     """
     every = np.arange(len(share))
     lone_users = np.minimum(pool.lone.sum(axis=1), 1)
-    everyone = 2 * pool.choices.half - lone_users
+    everyone = 2 * pool.choices.pair_count - lone_users
     step = 2 - lone_users
     first = pool.cheapest_choice(every, everyone, np.minimum(share, 2.0), np.inf)
     picks, users = _affordable(first.picks, share, pool.lone)
@@ -80,7 +80,7 @@ def _most_users(pool: PairPool, share: Floats) -> tuple[Indices, Indices, Mask]:
         failed = served < wanted
         too_many[cell[failed]] = wanted[failed]
         serves_most[cell[failed]] = chosen.ended[failed]
-        leap = min(2 * leap, pool.choices.half)
+        leap = min(2 * leap, pool.choices.pair_count)
     return picks, users, serves_most
 
 

@@ -22,8 +22,13 @@ def root_nodes(pool: PairPool, cell: Indices, users: Indices, price: Floats) -> 
     A node's `over` and `under` are its last choices that spent too much, and too little. Each is a
     tangent to its bound as a function of the price.
     """
-    half = pool.choices.half
-    tangent = [("price", float), ("value", float), ("share", float), ("plan", np.intp, (half,))]
+    pair_count = pool.choices.pair_count
+    tangent = [
+        ("price", float),
+        ("value", float),
+        ("share", float),
+        ("plan", np.intp, (pair_count,)),
+    ]
     fields = [
         ("cell", np.intp),
         ("price", float),
@@ -32,7 +37,7 @@ def root_nodes(pool: PairPool, cell: Indices, users: Indices, price: Floats) -> 
         ("over", tangent),
         ("under", tangent),
         ("allowed", np.uint8, pool.allowed.shape[1:]),
-        ("required", bool, (2 * half,)),
+        ("required", bool, (2 * pair_count,)),
     ]
     nodes = np.zeros(len(cell), np.dtype(fields, align=True))
     nodes["cell"] = cell
@@ -95,8 +100,8 @@ def _by_seat(pool: PairPool, cell: Indices, tangent: np.ndarray) -> tuple[Indice
     needed_snr = found.sinr[used] * (1 + pair["weak"])
     for_strong = np.divide(needed_snr, pair["gs"], out=np.zeros(len(rows)), where=pair["gs"] > 0)
     for_weak = found.share[used] - for_strong
-    traits = np.full((len(_TRAITS), len(cell), 2 * choices.half), NOBODY)
-    spent = np.zeros((len(cell), 2 * choices.half))
+    traits = np.full((len(_TRAITS), len(cell), 2 * choices.pair_count), NOBODY)
+    spent = np.zeros((len(cell), 2 * choices.pair_count))
     for ends in (choices.high, choices.low):
         seat = ends[picks // PIECES]
         traits[:, rows, seat] = _traits(pool, cell[rows], picks, seat)

@@ -18,7 +18,7 @@ from solvers.cell.selection.contract import NOBODY
 def allocate(pool: PairPool, bottleneck: bool) -> Allocation:
     """Divide the budget in every plan that serves the most users, and keep the best."""
     count = len(pool.pairs)
-    best = np.empty((count, pool.choices.half), np.intp)
+    best = np.empty((count, pool.choices.pair_count), np.intp)
     users = np.empty(count, np.intp)
     levels = np.empty(count)
     values = np.empty(count)
@@ -48,10 +48,12 @@ def _fullest_plans(pool: PairPool, cell: int) -> tuple[Indices, int]:
     # The last entries are those of `NOBODY`.
     share = np.append(np.where(allowed, least.share[0], np.inf), 0.0)
     served = np.append(2 - pool.lone[cell, picks // PIECES], 0)
-    pairings = _pairings(pool.choices.half, bool(pool.choices.subchannel.any()))
+    pairings = _pairings(pool.choices.pair_count, bool(pool.choices.subchannel.any()))
     most = 0
     fullest: list[Indices] = []
-    for pieces in product([NOBODY, *np.unique(picks[allowed] % PIECES)], repeat=pool.choices.half):
+    for pieces in product(
+        [NOBODY, *np.unique(picks[allowed] % PIECES)], repeat=pool.choices.pair_count
+    ):
         plans = np.where(np.equal(pieces, NOBODY), NOBODY, pairings * PIECES + pieces)
         count = np.where(share[plans].sum(axis=1) <= FITS, served[plans].sum(axis=1), -1)
         if count.max() > most:
@@ -62,14 +64,14 @@ def _fullest_plans(pool: PairPool, cell: int) -> tuple[Indices, int]:
 
 
 @cache
-def _pairings(half: int, subchannels_differ: bool) -> Indices:
+def _pairings(pair_count: int, subchannels_differ: bool) -> Indices:
     """List the candidates, (L, K), of every pairing; if subchannels differ, in every order."""
-    rows = list(_ways_to_pair(tuple(range(2 * half))))
+    rows = list(_ways_to_pair(tuple(range(2 * pair_count))))
     if not subchannels_differ:
         return np.array(rows)
     orders = np.array([order for row in rows for order in permutations(row)])
-    pairs_each = half * (2 * half - 1)
-    return orders + np.arange(half) * pairs_each
+    pairs_each = pair_count * (2 * pair_count - 1)
+    return orders + np.arange(pair_count) * pairs_each
 
 
 def _ways_to_pair(seats: tuple[int, ...]) -> Iterator[tuple[int, ...]]:

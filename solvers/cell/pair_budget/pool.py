@@ -40,7 +40,7 @@ class PairPool:
         """
         is_odd = users[:, None] % 2 == 1
         lone = self.lone[cell]
-        required = np.zeros((len(cell), 2 * self.choices.half), bool)
+        required = np.zeros((len(cell), 2 * self.choices.pair_count), bool)
         rows, at = np.nonzero(lone & is_odd)
         required[rows, self.choices.low[at]] = True
         return allowed * (is_odd | ~lone), required

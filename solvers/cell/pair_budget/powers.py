@@ -42,7 +42,7 @@ class Points(NamedTuple):
 
 
 class Cheapest(NamedTuple):
-    """Each candidate's least share, or ∞; the piece that has it; and all pieces within the budget."""
+    """Each candidate's least share, or ∞; the piece that has it; and all that the budget covers."""
 
     share: Floats
     piece: Allowed

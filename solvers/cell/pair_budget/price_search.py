@@ -74,7 +74,7 @@ class _Search:
         self.plans = plans
         self.users = users
         self.weight = pool.pairs["ws"].max(axis=1)
-        start = 1.0 / (self.weight * pool.choices.half)
+        start = 1.0 / (self.weight * pool.choices.pair_count)
         self.level, self.value = sum_rates_of(pool, np.arange(len(plans)), plans, start)
         self.bound = np.full(len(plans), -np.inf)
         self.steps = np.zeros(len(plans))
@@ -169,8 +169,10 @@ class _Search:
 
         candidate = picks // PIECES
         unit = self.weight[cell]
-        half = pool.choices.half
-        resources = Resources(pool.choices.uses[candidate], np.ones(3 * half, np.intp), half)
+        pair_count = pool.choices.pair_count
+        resources = Resources(
+            pool.choices.uses[candidate], np.ones(3 * pair_count, np.intp), pair_count
+        )
         rows = (self.users[cell] + 1) // 2
         program = highs.Program(resources, np.ones(len(picks)), rows, np.flatnonzero(required[0]))
         program.limit(points_at(np.zeros(1)).share[0], 1.0)

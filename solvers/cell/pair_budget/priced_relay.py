@@ -230,7 +230,8 @@ def _best_at_power(pair: Any, problem: _Problem, P: float, is_fixed: bool) -> _P
     if best.merit == -math.inf or first >= last or beta == 0.0:
         return best
 
-    # Let t go from `first` to `last` as v goes from 0 to 1. Then x = (e0 + e1·v)/(D0 + D1·v + D2·v²).
+    # Let t go from `first` to `last` as v goes from 0 to 1. Then x = (e0 + e1·v)/D and X = N/D,
+    # where D = D0 + D1·v + D2·v² and N = N0 + N1·v + D2·v².
     width = last - first
     e0 = max(direct - y, 0.0)
     e1 = d * width

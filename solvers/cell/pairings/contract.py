@@ -48,7 +48,7 @@ class Pairing:
     plan: PlanFunction
     limits: Callable[[Cell, Backend], None] | None = None
     candidates: Callable[[int, int], int] = math.comb
-    work: Callable[[int], float] = lambda half: half**2
+    work: Callable[[int], float] = lambda pair_count: pair_count**2
     power_law: bool = True
     most_users: int = MAX_USERS
     most_coupled_users: int = MAX_USERS

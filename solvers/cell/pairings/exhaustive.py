@@ -12,8 +12,8 @@ import numpy as np
 
 from problems.cell import Cell, cells_at, objective_of
 from problems.checks import Floats, Indices
-from solvers.cell import pair_budget
-from solvers.cell.candidates import Layout, Slots
+from solvers.cell import fused, pair_budget
+from solvers.cell.candidates import Layout, Slots, by_rank, seated
 from solvers.cell.fast import dispatch
 from solvers.cell.layouts import (
     MAX_CANDIDATES,
@@ -63,9 +63,9 @@ def check(cells: Cell, backend: Backend) -> None:
         _check_count(cells, _every_plan(layout.slots, only_full=False), MOST_PLANS)
 
 
-def work(half: int) -> float:
+def work(pair_count: int) -> float:
     """Count the visits of a cell of K pairs. Solving a pair costs about a thousand."""
-    return 1000 * half**2 + math.prod(range(1, 2 * half, 2))
+    return 1000 * pair_count**2 + math.prod(range(1, 2 * pair_count, 2))
 
 
 class EveryMatching(Matching):
@@ -74,20 +74,20 @@ class EveryMatching(Matching):
     reads_every_candidate = True
 
     def fairest(self, served: Indices, values: Floats, tie: float) -> Chosen:
-        users = symmetric(served.astype(float), self.half)
-        levels = symmetric(np.where(served > 0, values, np.inf), self.half)
+        users = symmetric(served.astype(float), self.pair_count)
+        least = symmetric(np.where(served > 0, values, np.inf), self.pair_count)
         floors = np.array(
-            [dispatch.best_matching(*each).floor for each in zip(users, levels, strict=True)]
+            [dispatch.best_matching(*each).floor for each in zip(users, least, strict=True)]
         )
         floors = np.where(floors < np.inf, floors, 0.0)
         above = served * (values >= floors[:, None] - tie)
         return self.fullest(above, values)._replace(bound=floors)
 
     def _perfect_matching(self, weights: Floats) -> Indices:
-        no_floor = np.zeros((2 * self.half, 2 * self.half))
-        matrices = symmetric(weights, self.half)
+        no_floor = np.zeros((2 * self.pair_count, 2 * self.pair_count))
+        matrices = symmetric(weights, self.pair_count)
         orders = [dispatch.best_matching(matrix, no_floor).order for matrix in matrices]
-        return edge_indices(np.reshape(orders, (-1, self.half, 2)))
+        return edge_indices(np.reshape(orders, (-1, self.pair_count, 2)))
 
 
 class EveryPlan(Selection):
@@ -130,6 +130,8 @@ class EveryPlan(Selection):
 
 
 def _plan_flat(cells: Cell, backend: Backend) -> Plan:
+    if backend.fused and dispatch.accepts_given(cells) and (found := _by_kernels(cells)):
+        return found
     if pair_budget.accepts(cells, backend):
         from solvers.cell.pair_budget.plans import plan_optimal
 
@@ -139,12 +141,29 @@ def _plan_flat(cells: Cell, backend: Backend) -> Plan:
         return joined(plans, cells.shape)
     layout = any_groups(cells, backend)
     if _is_perfect_matching(layout):
-        selection: Selection = EveryMatching(layout.slots.rows)
+        selection: Selection = EveryMatching(layout.slots.rows, is_odd=cells.users % 2 == 1)
     else:
         plans = _every_plan(layout.slots, only_full=False)
         assert plans is not None
         selection = EveryPlan(plans, layout.selection.counts_users)
     return best_plan(replace(layout, selection=selection), backend)
+
+
+def _by_kernels(cells: Cell) -> Plan | None:
+    """Let kernels rate every pair, and judge the best matching. Gives None if none can be built."""
+    shape = (*cells.shape, cells.users, cells.users)
+    served = np.empty(shape, np.intp)
+    value = np.empty(shape)
+    if not dispatch.fill_table(cells, served, value):
+        return None
+    matchings = EveryMatching(cells.subchannels, is_odd=cells.users % 2 == 1)
+    users = seated(by_rank(cells), 2 * cells.subchannels)
+    pairs = np.stack([users[:, matchings.high], users[:, matchings.low]], axis=-1)
+    cell = np.arange(len(users))[:, None]
+    strong = pairs[..., 0]
+    weak = np.where(pairs[..., 1] == NOBODY, strong, pairs[..., 1])
+    picks = matchings.fullest(served[cell, strong, weak], value[cell, strong, weak]).picks
+    return fused.plan_given(cells, pairs[cell, picks], is_optimum=True)
 
 
 def _with_divided_budget(cells: Cell, cell: int, backend: Backend) -> Plan:
@@ -170,7 +189,7 @@ def _with_divided_budget(cells: Cell, cell: int, backend: Backend) -> Plan:
 
 def _is_perfect_matching(layout: Layout) -> bool:
     selection = layout.selection
-    return isinstance(selection, Matching) and selection.rows == selection.half
+    return isinstance(selection, Matching) and selection.rows == selection.pair_count
 
 
 def _check_count(cells: Cell, plans: Indices | None, most: int) -> None:

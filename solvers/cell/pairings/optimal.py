@@ -17,6 +17,7 @@ from solvers.cell.layouts import (
     count_groups,
     divides_budget,
     is_exact,
+    needs_search,
     one_group,
     with_equal_shares,
 )
@@ -38,9 +39,7 @@ def check(name: str, cells: Cell, backend: Backend) -> None:
     if cells.model is not None:
         if cells.subchannels > 1:
             check_group_count(cells, name, MAX_CANDIDATES)
-    elif objective_of(cells).is_ratio or (
-        divides_budget(cells, backend) and not pair_budget.accepts(cells, backend)
-    ):
+    elif needs_search(cells, backend) and not pair_budget.accepts(cells, backend):
         check_group_count(cells, name, MAX_PAIR_CANDIDATES)
 
 

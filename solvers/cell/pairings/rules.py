@@ -97,9 +97,9 @@ def shifted(gain: Floats, rows: int, depth: int, seed: int) -> Indices:
 
 
 def random(gain: Floats, rows: int, depth: int, seed: int) -> Indices:
-    """Draw the places by a hash of the seed and the cell's own relative gains.
+    """Draw the places by a hash of the seed and the cell's relative gains.
 
-    So each cell of a batch gets its own draw, and gets the same one alone, in another batch, or in
+    So each cell of a batch gets another draw, and gets the same one alone, in another batch, or in
     other units.
     """
     highest = gain[:, -1:]

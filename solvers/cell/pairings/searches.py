@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.cell import Cell, objective_of
+from problems.cell import Cell
 from problems.checks import Floats, Indices
 from solvers.cell import fused
 from solvers.cell.candidates import Layout, Slots, all_groups, group_numbers, padded
@@ -23,6 +23,7 @@ from solvers.cell.layouts import (
     MAX_PAIR_CANDIDATES,
     divides_budget,
     is_exact,
+    needs_search,
     uncoupled,
 )
 from solvers.cell.optimum import best_plan, warn_if_open, without_proof
@@ -44,7 +45,7 @@ from solvers.subchannel.backend import Backend, Unsupported
 Search = Callable[[Places], tuple[Indices, Selection]]
 
 # An exchange must gain this share of the values involved, so that rounding cannot undo it again.
-_WORTHWHILE = 1e-12
+_LEAST_GAIN = 1e-12
 
 
 def by_search(
@@ -106,7 +107,8 @@ def _check(
     cells: Cell,
     backend: Backend,
 ) -> None:
-    if cells.model is None and not objective_of(cells).is_ratio:
+    """Refuse groups that the search does not take, or more of them than can be searched."""
+    if cells.model is None and not needs_search(uncoupled(cells), backend):
         return
     if only_pairs and cells.group_size != 2:
         raise Unsupported(
@@ -193,7 +195,7 @@ class _Swap(_Heuristic):
         self._layers = layers
 
     def fairest(self, served: Indices, values: Floats, tie: float) -> Chosen:
-        # Floors are rounded, not compared with a tolerance, so that exchanges cannot go in a circle.
+        # Floors are rounded, not compared with a tolerance, so that exchanges cannot cycle.
         floors = np.where(served > 0, np.rint(values / tie) if tie else values, np.inf)
         return self._exchanged(served, floors, np.where(served > 0, values, 0.0))
 
@@ -219,7 +221,7 @@ class _Swap(_Heuristic):
             plans[np.arange(len(one)), other] = plan[one]
             picks = group_numbers(plans.reshape(len(one), self.rows, self._layers))
             totals = weights[picks].sum(axis=1)
-            totals[0] += _WORTHWHILE * np.abs(weights[picks[0]]).sum()
+            totals[0] += _LEAST_GAIN * np.abs(weights[picks[0]]).sum()
             merits = -totals, -floors[picks].min(axis=1), -served[picks].sum(axis=1)
             best = np.lexsort(merits)[0]
             if best == 0:

@@ -120,21 +120,21 @@ class Selection(ABC):
         least value. It is found by bisection over each cell's sorted values.
         """
         used = served > 0
-        levels = np.sort(np.where(used, values, np.inf), axis=1)
+        rising = np.sort(np.where(used, values, np.inf), axis=1)
         picks, _, serves_most = self.fullest(served, values)
         users = self.users_in(served, picks)
         every = np.arange(len(picks))
 
         def place_reached(cells: Indices) -> Indices:
             least = least_picked(served[cells], values[cells], picks[cells])
-            return (levels[cells] <= least[:, None]).sum(axis=1) - 1
+            return (rising[cells] <= least[:, None]).sum(axis=1) - 1
 
         reached = place_reached(every)
         missed = used.sum(axis=1)  # the first place for which no plan was found
         refuted = missed.copy()  # the first for which there is none
         while (cells := every[(missed - reached > 1) & (users > 0)]).size:
             middle = (reached[cells] + missed[cells]) // 2
-            above = served[cells] * (values[cells] >= levels[cells, middle][:, None])
+            above = served[cells] * (values[cells] >= rising[cells, middle][:, None])
             chosen = self._reaching(users[cells], above, values[cells])
             found = self.users_in(above, chosen.picks) >= users[cells]
             picks[cells[found]] = chosen.picks[found]
@@ -146,7 +146,7 @@ class Selection(ABC):
         above = served * (values >= floor[:, None] - tie)
         best = self.fullest(above, values).picks
         as_full = self.users_in(above, best) >= users
-        bound = np.where(users > 0, levels[every, refuted - 1], 0.0)
+        bound = np.where(users > 0, rising[every, refuted - 1], 0.0)
         return Chosen(np.where(as_full[:, None], best, picks), bound, serves_most)
 
     def users_in(self, served: Indices, picks: Indices) -> Indices:

@@ -22,21 +22,21 @@ class Edges(NamedTuple):
     low: Indices
 
 
-def between_halves(half: int) -> Edges:
+def between_halves(pair_count: int) -> Edges:
     """List the pairs of a seat in the upper half and one in the lower."""
-    high, low = np.divmod(np.arange(half * half), half)
-    return Edges(half + high, low)
+    high, low = np.divmod(np.arange(pair_count * pair_count), pair_count)
+    return Edges(pair_count + high, low)
 
 
-def all_pairs(half: int) -> Edges:
-    """List every two of 2·`half` seats."""
-    return Edges(*np.nonzero(np.tri(2 * half, k=-1, dtype=bool)))
+def all_pairs(pair_count: int) -> Edges:
+    """List every two of 2·`pair_count` seats."""
+    return Edges(*np.nonzero(np.tri(2 * pair_count, k=-1, dtype=bool)))
 
 
-def symmetric(values: np.ndarray, half: int) -> np.ndarray:
+def symmetric(values: np.ndarray, pair_count: int) -> np.ndarray:
     """Turn values of `all_pairs`, on the last axis, into symmetric matrices with a 0 diagonal."""
-    matrix = np.zeros((*values.shape[:-1], 2 * half, 2 * half), dtype=values.dtype)
-    high, low = all_pairs(half)
+    matrix = np.zeros((*values.shape[:-1], 2 * pair_count, 2 * pair_count), dtype=values.dtype)
+    high, low = all_pairs(pair_count)
     matrix[..., high, low] = matrix[..., low, high] = values
     return matrix
 
@@ -65,15 +65,15 @@ def with_outage_cost(outage: Indices, weights: Floats, rows: int) -> Floats:
     return weights / unit - (1.0 + rows * span / unit) * outage
 
 
-def finite(weights: Floats, half: int) -> tuple[Floats, Floats]:
+def finite(weights: Floats, pair_count: int) -> tuple[Floats, Floats]:
     """Shift each cell's weights above their least, and replace −∞. Also gives what replaces it.
 
-    That costs more than `half` other candidates can gain.
+    That costs more than `pair_count` other candidates can gain.
     """
     least = weights.min(axis=1, keepdims=True, where=weights > -np.inf, initial=np.finfo(float).max)
     above = weights - least
     span = above.max(axis=1, keepdims=True, initial=0.0)
-    forbidden = -(half + 1) * np.where(span > 0, span, 1.0)
+    forbidden = -(pair_count + 1) * np.where(span > 0, span, 1.0)
     return np.maximum(above, forbidden), forbidden
 
 
@@ -119,10 +119,10 @@ class Wanted(NamedTuple):
 
 
 class PairChoices:
-    """The candidates among 2·`half` seats: each one's higher seat, lower seat and subchannel."""
+    """The candidates among 2·`pair_count` seats, by their two seats and their subchannel."""
 
-    def __init__(self, half: int, high: Indices, low: Indices, subchannel: Indices) -> None:
-        self.half = half
+    def __init__(self, pair_count: int, high: Indices, low: Indices, subchannel: Indices) -> None:
+        self.pair_count = pair_count
         self.high = high
         self.low = low
         self.subchannel = subchannel
@@ -140,11 +140,11 @@ class PairChoices:
     def touching(self) -> Indices:
         """The candidates of each seat."""
         ends = np.argsort(np.concatenate([self.high, self.low]), kind="stable")
-        return ends.reshape(2 * self.half, -1) % len(self.low)
+        return ends.reshape(2 * self.pair_count, -1) % len(self.low)
 
     def picks_of(self, candidates: Indices) -> Indices:
         """Put the candidates of one choice on their subchannels."""
-        picks = np.full(self.half, NOBODY)
+        picks = np.full(self.pair_count, NOBODY)
         places = self.subchannel[candidates] if self.subchannel.any() else slice(len(candidates))
         picks[places] = candidates
         return picks
@@ -153,7 +153,7 @@ class PairChoices:
         """Give each subchannel's two seats. Those that were not picked fill the empty ones."""
         seats = np.stack([self.low[picks], self.high[picks]], axis=-1)
         used = picks != NOBODY
-        spare = np.ones((len(picks), 2 * self.half), bool)
+        spare = np.ones((len(picks), 2 * self.pair_count), bool)
         spare[np.nonzero(used)[0][:, None], seats[used]] = False
         seats[~used] = np.nonzero(spare)[1].reshape(-1, 2)
         return Edges(seats[..., 1], seats[..., 0])
@@ -173,10 +173,10 @@ class PairChoices:
     def _wanted(self, users: Indices, served: Indices, weights: Floats, need: Floats) -> Wanted:
         """Ask for whole pairs that serve `users`. An odd number needs the one lone user."""
         is_odd = users[:, None] % 2 == 1
-        required = is_odd & (np.arange(2 * self.half) == 0)
+        required = is_odd & (np.arange(2 * self.pair_count) == 0)
         is_lone = self.low == 0
         usable = ((served == 2) & ~(is_odd & is_lone)) | ((served == 1) & is_odd)
-        scale = self.half * np.abs(np.where(usable, weights, 0.0)).max(axis=1)
+        scale = self.pair_count * np.abs(np.where(usable, weights, 0.0)).max(axis=1)
         tolerance = np.maximum(TOLERANCE * scale, 1e-300)
         weights = np.where(usable, weights, -np.inf)
         any_will_do = bool((need > -np.inf).all())
@@ -186,9 +186,9 @@ class PairChoices:
 class GivenPairs(PairChoices):
     """Candidate k is on subchannel k, and joins the seats 2k and 2k + 1."""
 
-    def __init__(self, half: int) -> None:
-        rows = np.arange(half)
-        super().__init__(half, 2 * rows + 1, 2 * rows, rows)
+    def __init__(self, pair_count: int) -> None:
+        rows = np.arange(pair_count)
+        super().__init__(pair_count, 2 * rows + 1, 2 * rows, rows)
 
     def heaviest(self, wanted: Wanted) -> Chosen:
         required = wanted.required[:, self.high] | wanted.required[:, self.low]
@@ -203,15 +203,15 @@ class Matching(PairChoices, Selection):
     If the users are odd in number, say so with `is_odd`.
     """
 
-    def __init__(self, half: int, rows: int | None = None, is_odd: bool = False) -> None:
-        high, low = all_pairs(half)
-        super().__init__(half, high, low, np.broadcast_to(np.intp(0), low.shape))
-        self.rows = min(rows or half, half)
-        self._counts_empty_seat = is_odd and self.rows == half
+    def __init__(self, pair_count: int, rows: int | None = None, is_odd: bool = False) -> None:
+        high, low = all_pairs(pair_count)
+        super().__init__(pair_count, high, low, np.broadcast_to(np.intp(0), low.shape))
+        self.rows = min(rows or pair_count, pair_count)
+        self._counts_empty_seat = is_odd and self.rows == pair_count
 
     def heaviest(self, wanted: Wanted) -> Chosen:
-        weights, forbidden = finite(wanted.weights, self.half)
-        picks = np.empty((len(weights), self.half), np.intp)
+        weights, forbidden = finite(wanted.weights, self.pair_count)
+        picks = np.empty((len(weights), self.pair_count), np.intp)
         for size in np.unique(wanted.size):
             cells = wanted.size == size
             required = wanted.required[cells]
@@ -220,12 +220,14 @@ class Matching(PairChoices, Selection):
 
     def _fullest(self, served: Indices, weights: Floats) -> Chosen:
         sizes = 2 - (self.low == 0) if self._counts_empty_seat else 2
-        table = with_outage_cost(sizes - served, weights, self.half)
-        if self.rows == self.half:
+        table = with_outage_cost(sizes - served, weights, self.pair_count)
+        if self.rows == self.pair_count:
             picks = self._perfect_matching(table)
         else:
-            required = np.zeros((len(table), 2 * self.half), bool)
-            picks = self._matched(*finite(table, self.half), required, self.rows)[:, -self.rows :]
+            required = np.zeros((len(table), 2 * self.pair_count), bool)
+            picks = self._matched(*finite(table, self.pair_count), required, self.rows)[
+                :, -self.rows :
+            ]
         return Chosen(picks, picked(weights, picks, 0.0).sum(axis=1), np.ones(len(picks), bool))
 
     def _serving(self, users: Indices, served: Indices, weights: Floats, need: Floats) -> Chosen:
@@ -234,17 +236,19 @@ class Matching(PairChoices, Selection):
 
     def _perfect_matching(self, weights: Floats) -> Indices:
         """Find the rising places of the heaviest pairs that use every seat."""
-        return np.sort(picks_of_mates(best_mates(weights, 2 * self.half)), axis=1)[:, self.half :]
+        return np.sort(picks_of_mates(best_mates(weights, 2 * self.pair_count)), axis=1)[
+            :, self.pair_count :
+        ]
 
     def _matched(self, weights: Floats, forbidden: Floats, required: Mask, size: int) -> Indices:
         """Find `size` pairs by a perfect matching, in which dummies take the seats left out."""
-        dummies = 2 * (self.half - size)
+        dummies = 2 * (self.pair_count - size)
         if dummies:
-            high, low = all_pairs(self.half + dummies // 2)
+            high, low = all_pairs(self.pair_count + dummies // 2)
             to_dummy = (low < dummies) & (high >= dummies)
             of_seats = weights
             weights = np.repeat(forbidden, len(low), axis=1)
             weights[:, low >= dummies] = of_seats
             weights[:, to_dummy] = np.where(required, forbidden, 0.0)[:, high[to_dummy] - dummies]
-        mates = best_mates(weights, 2 * self.half + dummies)[:, dummies:] - dummies
-        return np.sort(picks_of_mates(mates), axis=1)[:, self.half :]
+        mates = best_mates(weights, 2 * self.pair_count + dummies)[:, dummies:] - dummies
+        return np.sort(picks_of_mates(mates), axis=1)[:, self.pair_count :]

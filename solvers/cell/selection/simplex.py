@@ -1,9 +1,11 @@
 """The dual simplex method, for the linear relaxation of a three-way assignment.
 
-Each user and each subchannel has a row, which is at most 1, and the last row fixes the sum of the sizes. A candidate
-has a 1 in three rows, so pricing it costs a few loads, and the rows are so few that the inverse is kept whole.
-A row's slack is a column too. A column is ruled out by moving it behind the first `live`, and by marking it `banned`
-if it is in the basis, which keeps the basis dual feasible.
+Each user and each subchannel has a row, which is at most 1, and the last row fixes the sum of the
+sizes. A candidate has a 1 in three rows, so pricing it costs a few loads, and the rows are so few
+that the inverse is kept whole. A row's slack is a column too.
+
+A column is ruled out by moving it behind the first `live` ones, and by marking it `banned` if it is
+in the basis. That keeps the basis dual feasible.
 """
 
 import math
@@ -26,12 +28,18 @@ _FIELDS = [
 COLUMN = np.dtype((np.record, _FIELDS), align=True)
 SLACK = -1
 ZERO = 1e-7  # entries of the inverse and of the solution are fractions with small denominators
-# Weights span at most 1. This much is added to a reduced cost, so that of two that tie the larger pivot wins.
+# Weights span at most 1. This is added to a reduced cost, so that in a tie the larger pivot wins.
 _NOISE = 1e-14
 
 
 class Basis(NamedTuple):
-    """`inverse` is (rows, rows + 1), and `duals` (rows + 1,), for the slacks' sake. `limits` are the rows' own."""
+    """A basis of R rows.
+
+    Attributes:
+        columns, amounts: (R,), the basic columns, and how much of each is taken.
+        inverse, duals: (R, R + 1) and (R + 1,). The last entries are 0, for the slacks' sake.
+        limits: (R,), the right-hand side.
+    """
 
     columns: Any
     inverse: Any
@@ -42,6 +50,7 @@ class Basis(NamedTuple):
 
 @inlined
 def _times(row: Any, column: Any) -> float:
+    """Multiply a row of the inverse, or the duals, by a column."""
     return (
         row[column.first]
         + row[column.second]
@@ -52,7 +61,7 @@ def _times(row: Any, column: Any) -> float:
 
 @called
 def swap(columns: Any, one: int, other: int) -> None:
-    """The last column is a spare."""
+    """Exchange two columns, by way of the last, which is a spare."""
     columns[-1] = columns[one]
     columns[one] = columns[other]
     columns[other] = columns[-1]
@@ -60,10 +69,12 @@ def swap(columns: Any, one: int, other: int) -> None:
 
 @inlined
 def _refresh(basis: Basis) -> None:
+    """Work out the amounts and the duals afresh from the inverse."""
     for at in range(len(basis.duals)):
         basis.duals[at] = 0.0
     for row in range(len(basis.columns)):
-        amount, weight = 0.0, basis.columns[row].weight
+        amount = 0.0
+        weight = basis.columns[row].weight
         for at in range(len(basis.limits)):
             amount += basis.inverse[row, at] * basis.limits[at]
             basis.duals[at] += weight * basis.inverse[row, at]
@@ -72,6 +83,7 @@ def _refresh(basis: Basis) -> None:
 
 @inlined
 def _objective(basis: Basis) -> float:
+    """Give the dual objective."""
     total = 0.0
     for at in range(len(basis.limits)):
         total += basis.duals[at] * basis.limits[at]
@@ -80,6 +92,7 @@ def _objective(basis: Basis) -> float:
 
 @called
 def _bound(columns: Any, live: int, basis: Basis) -> float:
+    """Bound the relaxation by the duals, even if rounding has left them a little infeasible."""
     excess = 0.0
     for at in range(live):
         excess = max(excess, columns[at].weight - _times(basis.duals, columns[at]))
@@ -88,8 +101,9 @@ def _bound(columns: Any, live: int, basis: Basis) -> float:
 
 @inlined
 def _leaving(basis: Basis) -> int:
-    """The row that is furthest from feasible, by the steepest edge, or −1."""
-    worst, found = 0.0, -1
+    """Find the row that is furthest from feasible, by the steepest edge, or −1."""
+    worst = 0.0
+    found = -1
     for row in range(len(basis.columns)):
         amount = basis.amounts[row]
         if amount < -ZERO or (amount > ZERO and basis.columns[row].banned):
@@ -97,28 +111,34 @@ def _leaving(basis: Basis) -> int:
             for entry in basis.inverse[row]:
                 length += entry * entry
             if amount * amount > worst * length:
-                worst, found = amount * amount / length, row
+                worst = amount * amount / length
+                found = row
     return found
 
 
 @inlined
 def _entering(columns: Any, live: int, basis: Basis, row: int) -> int:
-    """The column whose reduced cost reaches 0 first, or −1."""
-    entries, sign = basis.inverse[row], 1.0 if basis.amounts[row] > 0.0 else -1.0
-    least, found = math.inf, -1
+    """Find the column whose reduced cost reaches 0 first, or −1."""
+    entries = basis.inverse[row]
+    sign = 1.0 if basis.amounts[row] > 0.0 else -1.0
+    least = math.inf
+    found = -1
     for at in range(live):
         pivot = sign * _times(entries, columns[at])
         if pivot > ZERO:
             cost = max(_times(basis.duals, columns[at]) - columns[at].weight, 0.0) + _NOISE
             if cost < least * pivot:
-                least, found = cost / pivot, at
+                least = cost / pivot
+                found = at
     return found
 
 
 @inlined
 def _pivot(basis: Basis, row: int, column: Any) -> None:
+    """Let a column enter the basis in this row."""
     entries = basis.inverse[row]
-    scale, gain = 1.0 / _times(entries, column), column.weight - _times(basis.duals, column)
+    scale = 1.0 / _times(entries, column)
+    gain = column.weight - _times(basis.duals, column)
     basis.amounts[row] *= scale
     for at in range(len(entries)):
         entries[at] *= scale
@@ -136,10 +156,10 @@ def _pivot(basis: Basis, row: int, column: Any) -> None:
 def relax(
     columns: Any, live: int, basis: Basis, cutoff: float, most_pivots: int
 ) -> tuple[float, int]:
-    """Pivot to the optimum, or until the bound is down to `cutoff`. Gives the bound, and the pivots made.
+    """Pivot to the optimum, or until the bound is down to `cutoff`. Gives it, and the pivots made.
 
-    The bound is −∞ if nothing is feasible. It is worked out from the duals, so it holds whatever rounding has done to
-    them, and also if the pivots run out.
+    The bound is −∞ if nothing is feasible. It is worked out from the duals, so it holds whatever
+    rounding has done to them, and also if the pivots run out.
     """
     _refresh(basis)
     for pivots in range(most_pivots):

@@ -37,17 +37,19 @@ class ThreeWay(PairChoices, Selection):
         whole_pairs: Whether a pair serves both of its users or neither.
     """
 
-    def __init__(self, half: int, whole_pairs: bool = True) -> None:
-        high, low = all_pairs(half)
-        subchannel = np.repeat(np.arange(half), len(low))
-        super().__init__(half, np.tile(high, half), np.tile(low, half), subchannel)
-        self.rows = half
+    def __init__(self, pair_count: int, whole_pairs: bool = True) -> None:
+        high, low = all_pairs(pair_count)
+        subchannel = np.repeat(np.arange(pair_count), len(low))
+        super().__init__(
+            pair_count, np.tile(high, pair_count), np.tile(low, pair_count), subchannel
+        )
+        self.rows = pair_count
         self._whole_pairs = whole_pairs
-        self._alike = Matching(half)
+        self._alike = Matching(pair_count)
 
     @cached_property
     def uses(self) -> Indices:
-        return np.stack([self.high, self.low, 2 * self.half + self.subchannel], axis=1)
+        return np.stack([self.high, self.low, 2 * self.pair_count + self.subchannel], axis=1)
 
     def heaviest(self, wanted: Wanted) -> Chosen:
         picks, bound = self._suggested(wanted)
@@ -58,7 +60,7 @@ class ThreeWay(PairChoices, Selection):
         """Count down from the most users that a matching allows."""
         users = self._most_matched(served)
         has_lone_user = (served == 1).any(axis=1)
-        picks = np.full((len(served), self.half), NOBODY)
+        picks = np.full((len(served), self.pair_count), NOBODY)
         bound = np.zeros(len(served))
         serves_most = np.ones(len(served), bool)
         cells = np.flatnonzero(users)
@@ -73,20 +75,20 @@ class ThreeWay(PairChoices, Selection):
             users[cells] -= 2 - has_lone_user[cells]
             cells = cells[users[cells] > 0]
         high, low = self.completed(picks)
-        filled = np.arange(self.half) * len(self._alike.low) + high * (high - 1) // 2 + low
+        filled = np.arange(self.pair_count) * len(self._alike.low) + high * (high - 1) // 2 + low
         return Chosen(filled, bound, serves_most)
 
     def _reaching(self, users: Indices, served: Indices, values: Floats) -> Chosen:
         served = served * (self._most_matched(served) >= users)[:, None]
         largest = np.abs(np.where(served > 0, values, 0.0)).max(axis=1)
-        return self._serving(users, served, values, -2 * self.half * largest - 1e-200)
+        return self._serving(users, served, values, -2 * self.pair_count * largest - 1e-200)
 
     def _serving(self, users: Indices, served: Indices, weights: Floats, need: Floats) -> Chosen:
         wanted = self._wanted(users, served, weights, need)
         if self._whole_pairs:
             return self.heaviest(wanted)
         usable = served > 0
-        scale = self.half * np.abs(np.where(usable, weights, 0.0)).max(axis=1)
+        scale = self.pair_count * np.abs(np.where(usable, weights, 0.0)).max(axis=1)
         wanted = wanted._replace(
             weights=np.where(usable, weights, -np.inf),
             size=users,
@@ -96,7 +98,7 @@ class ThreeWay(PairChoices, Selection):
         # A matching cannot count the users served, but it can be paid for them.
         pay = np.where(scale > 0, 2 * scale, 1.0)
         paid = np.where(usable, weights + pay[:, None] * served, 0.0)
-        all_rows = np.full(len(users), self.half)
+        all_rows = np.full(len(users), self.pair_count)
         picks, bound = self._suggested(wanted._replace(weights=paid, size=all_rows))
         enough = picked(served, picks, 0).sum(axis=1) == users
         picks = np.where(enough[:, None] & picked(usable, picks, False), picks, NOBODY)
@@ -109,21 +111,23 @@ class ThreeWay(PairChoices, Selection):
         It settles at once what the relaxation cannot see: that of an odd number who need each
         other, one is left over.
         """
-        at_best = served.reshape(len(served), self.half, len(self._alike.low)).max(axis=1)
-        mates = best_mates(at_best.astype(float), 2 * self.half)
+        at_best = served.reshape(len(served), self.pair_count, len(self._alike.low)).max(axis=1)
+        mates = best_mates(at_best.astype(float), 2 * self.pair_count)
         return picked(at_best, picks_of_mates(mates), 0).sum(axis=1, dtype=np.intp)
 
     def _suggested(self, wanted: Wanted) -> tuple[Indices, Floats]:
-        """Match as if each pair had its best subchannel. Gives those pairs, assigned, and a bound."""
+        """Match as if each pair had its best subchannel. Gives them, assigned, and a bound."""
         count = len(wanted.weights)
         pairs_each = len(self._alike.low)
-        by_subchannel = wanted.weights.reshape(count, self.half, pairs_each)
+        by_subchannel = wanted.weights.reshape(count, self.pair_count, pairs_each)
         pairs, bound, _ = self._alike.heaviest(wanted._replace(weights=by_subchannel.max(axis=1)))
         table = np.take_along_axis(by_subchannel, pairs[:, None], axis=2)
         table = np.where(pairs[:, None] == NOBODY, 0.0, table)
-        shifted, _ = finite(table.reshape(count, self.half**2), self.half)
+        shifted, _ = finite(table.reshape(count, self.pair_count**2), self.pair_count)
         pairs = np.take_along_axis(pairs, best_columns(shifted.reshape(table.shape)), axis=1)
-        return np.where(pairs == NOBODY, NOBODY, np.arange(self.half) * pairs_each + pairs), bound
+        return np.where(
+            pairs == NOBODY, NOBODY, np.arange(self.pair_count) * pairs_each + pairs
+        ), bound
 
     def _searched(
         self, wanted: Wanted, sizes: np.ndarray, picks: Indices, weight: Floats, bound: Floats
@@ -157,7 +161,9 @@ class ThreeWay(PairChoices, Selection):
         columns = np.flatnonzero(weights > -np.inf)
         if len(columns) > highs.MOST_COLUMNS:
             return picks, np.inf, False
-        resources = Resources(self.uses[columns], np.ones(3 * self.half, np.intp), self.half)
+        resources = Resources(
+            self.uses[columns], np.ones(3 * self.pair_count, np.intp), self.pair_count
+        )
         required = np.flatnonzero(wanted.required[cell])
         program = highs.Program(resources, sizes[cell, columns], wanted.size[cell], required)
         unit = 0.01 * wanted.tolerance[cell] / TOLERANCE

@@ -1,12 +1,12 @@
-"""The heaviest choice of triples, two users and a subchannel, by branch and bound on the relaxation of `simplex`.
+"""The heaviest choice of triples, two users and a subchannel, by branch and bound on `simplex`.
 
-A branch makes two rows go together, or keeps them apart. The search is depth first, and at first among only the few
-columns of low reduced cost, which it widens until those that are left out cannot matter.
+A branch makes two rows go together, or keeps them apart. The search is depth first. It begins among
+the few columns of low reduced cost, and takes in more until those that are left out cannot matter.
 """
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,12 +17,22 @@ from solvers.cell.selection.simplex import COLUMN, SLACK, ZERO, Basis, drop_cost
 from solvers.jit.compiler import called, kernel
 from solvers.jit.threads import run_in_parts
 
-# A search's limit, in columns and entries of the inverse visited. It is counted, so that no answer depends on the load.
+# A search's limit, in the columns and the entries of the inverse that it visits. It is counted, so
+# that no answer depends on the load.
 MOST_WORK = 300_000_000
 _PIVOTS_PER_ROW = 100
 _FIRST_COLUMNS_PER_ROW = 8
 
+# A branch on two rows, and the number of live columns when it was taken.
 _FORK = np.dtype((np.record, [("live", np.intp), ("one", np.intp), ("other", np.intp)]))
+
+
+class _Stack(NamedTuple):
+    """For each depth of the search: its branch, and the basis to go back to."""
+
+    forks: Any
+    columns: Any
+    inverse: Any
 
 
 def heaviest_triples(rows: Indices, sizes: np.ndarray, wanted: Wanted) -> Chosen:
@@ -33,8 +43,8 @@ def heaviest_triples(rows: Indices, sizes: np.ndarray, wanted: Wanted) -> Chosen
         sizes: (B, C). Those of a choice add up to the size that is wanted.
     """
     count = len(wanted.weights)
-    half = wanted.required.shape[1] // 2
-    chosen = Chosen(np.full((count, half), NOBODY), np.empty(count), np.empty(count, bool))
+    pair_count = wanted.required.shape[1] // 2
+    chosen = Chosen(np.full((count, pair_count), NOBODY), np.empty(count), np.empty(count, bool))
     if not count:
         return chosen
     targets = np.stack([wanted.size, wanted.floor, wanted.tolerance], axis=1)
@@ -49,32 +59,41 @@ def heaviest_triples(rows: Indices, sizes: np.ndarray, wanted: Wanted) -> Chosen
 def _set(
     column: Any, weight: float, candidate: int, first: int, second: int, subchannel: int, size: int
 ) -> None:
-    column.weight, column.candidate, column.bulk, column.banned = weight, candidate, size, False
-    column.first, column.second, column.subchannel = first, second, subchannel
+    """Fill in a column."""
+    column.weight = weight
+    column.candidate = candidate
+    column.bulk = size
+    column.banned = False
+    column.first = first
+    column.second = second
+    column.subchannel = subchannel
 
 
 @called
 def _pose(
     rows: Any, weights: Any, sizes: Any, required: Any, tolerance: float, columns: Any, basis: Basis
 ) -> Any:
-    """The live columns, and the weight of a unit of size and the scale that bring their weights into [−1, 0].
+    """Fill in the columns and the first basis, with the weights brought into [−1, 0].
 
-    So the slacks make a dual feasible basis. The weights are raised by unequal trifles, for ties would stall it.
+    So the slacks make a dual feasible basis. The weights are raised by unequal trifles, since ties
+    would stall the method. Gives the number of live columns, the weight that was taken off for
+    each unit of size, and the scale.
     """
-    users, last = len(required), len(basis.columns) - 1
-    top, scale, live = -math.inf, tolerance, 0
+    users = len(required)
+    last = len(basis.columns) - 1
+    top = -math.inf
+    scale = tolerance
+    live = 0
     for at in range(len(weights)):
         if weights[at] > -math.inf:
             top = max(top, weights[at] / sizes[at])
     for at in range(len(weights)):
         if weights[at] > -math.inf:
-            weight = (
-                weights[at]
-                - top * sizes[at]
-                + tolerance / (2 * users) * (at * at * 40503 % 65521) / 65521
-            )
+            trifle = tolerance / (2 * users) * (at * at * 40503 % 65521) / 65521
+            weight = weights[at] - top * sizes[at] + trifle
             _set(columns[live], weight, at, rows[at, 0], rows[at, 1], rows[at, 2], sizes[at])
-            scale, live = max(scale, -weight), live + 1
+            scale = max(scale, -weight)
+            live += 1
     for at in range(live):
         columns[at].weight /= scale
     for row in range(last + 1):
@@ -91,7 +110,7 @@ def _pose(
 
 @called
 def _covered(column: Any, one: int, other: int) -> int:
-    """How many of two rows it has."""
+    """Count how many of two rows a column has."""
     covered = 0
     for row in (column.first, column.second, column.subchannel):
         covered += int(row == one) + int(row == other)
@@ -100,7 +119,10 @@ def _covered(column: Any, one: int, other: int) -> int:
 
 @called
 def _ban(columns: Any, live: int, basis: Basis, fork: Any, covered: int) -> int:
-    """Rule out the columns with just one of the fork's rows, which joins them, or with both, which parts them."""
+    """Rule out the columns that have `covered` of the fork's rows. Gives the number left.
+
+    Ruling out those with one joins the two rows, and ruling out those with both parts them.
+    """
     for row in range(len(basis.columns)):
         if _covered(basis.columns[row], fork.one, fork.other) == covered:
             basis.columns[row].banned = True
@@ -113,7 +135,10 @@ def _ban(columns: Any, live: int, basis: Basis, fork: Any, covered: int) -> int:
 
 @called
 def _choose_fork(basis: Basis, fork: Any) -> bool:
-    """Two rows that the relaxation joins in part: two users if it can be. False if the relaxation is whole."""
+    """Put into `fork` two rows that the relaxation joins in part, by preference two users.
+
+    Gives False if there are none, for the relaxation is whole.
+    """
     best = 0.0
     for row in range(len(basis.columns)):
         column = basis.columns[row]
@@ -130,12 +155,15 @@ def _choose_fork(basis: Basis, fork: Any) -> bool:
                     joined += basis.amounts[each]
             score = preference * joined * joined * (1.0 - joined)
             if joined < 1.0 - ZERO and score > best:
-                best, fork.one, fork.other = score, one, other
+                best = score
+                fork.one = one
+                fork.other = other
     return best > 0.0
 
 
 @called
 def _copy(columns: Any, inverse: Any, to_columns: Any, to_inverse: Any) -> None:
+    """Copy a basis, to or from the stack."""
     for row in range(len(columns)):
         to_columns[row] = columns[row]
         for at in range(inverse.shape[1]):
@@ -144,7 +172,7 @@ def _copy(columns: Any, inverse: Any, to_columns: Any, to_inverse: Any) -> None:
 
 @called
 def _take(basis: Basis, picks: Any) -> float:
-    """A whole solution's candidates, each in the place of its subchannel, and its weight."""
+    """Put a whole solution's candidates in their subchannels' places. Gives its weight."""
     weight = 0.0
     for at in range(len(picks)):
         picks[at] = NOBODY
@@ -161,18 +189,19 @@ def _descend(
     columns: Any,
     live: int,
     basis: Basis,
-    stack: Any,
+    stack: _Stack,
     cutoff: float,
     margin: float,
     work: int,
     picks: Any,
 ) -> tuple[float, int]:
-    """Search below a basis. Each choice above `cutoff` goes to `picks`, and raises the cutoff to `margin` above it.
+    """Search below a basis. Gives the last cutoff, and the work left, which is negative if stopped.
 
-    Gives the last cutoff, and the work that is left, which is negative if the search did not end.
+    Each choice above `cutoff` goes to `picks`, and raises the cutoff to `margin` above it.
     """
     forks, saved_columns, saved_inverse = stack
-    size, depth = len(basis.columns), 1
+    size = len(basis.columns)
+    depth = 1
     while True:
         bound, pivots = relax(columns, live, basis, cutoff, _PIVOTS_PER_ROW * size)
         work -= (pivots + 4) * (live + size * size)
@@ -180,11 +209,11 @@ def _descend(
             return cutoff, -1
         if bound > cutoff:
             if _choose_fork(basis, forks[depth]):
-                live = forks[depth].live = drop_costly(
-                    columns, live, basis, bound - cutoff + ZERO * ZERO
-                )
+                live = drop_costly(columns, live, basis, bound - cutoff + ZERO * ZERO)
+                forks[depth].live = live
                 _copy(basis.columns, basis.inverse, saved_columns[depth], saved_inverse[depth])
-                live, depth = _ban(columns, live, basis, forks[depth], 1), depth + 1
+                live = _ban(columns, live, basis, forks[depth], 1)
+                depth += 1
                 continue
             cutoff = max(cutoff, _take(basis, picks) + margin)
         if depth == 1 or cutoff == math.inf:
@@ -199,18 +228,17 @@ def _search(
     columns: Any,
     live: int,
     basis: Basis,
-    stack: Any,
+    stack: _Stack,
     cutoff: float,
     margin: float,
     work: int,
     picks: Any,
 ) -> tuple[float, bool]:
-    """The bound, and whether the search ended."""
+    """Search among ever more columns. Gives the bound, and whether the search ended."""
     _, saved_columns, saved_inverse = stack
     size = len(basis.columns)
-    for _ in range(
-        _PIVOTS_PER_ROW
-    ):  # as the bound falls, ever more columns are too costly to look at again
+    # As the bound falls, ever more columns are too costly to look at again.
+    for _ in range(_PIVOTS_PER_ROW):
         bound, pivots = relax(columns, live, basis, cutoff, size)
         if bound <= cutoff:
             return cutoff, True
@@ -218,7 +246,8 @@ def _search(
         if pivots < size:
             break
     _copy(basis.columns, basis.inverse, saved_columns[0], saved_inverse[0])
-    reach, kept = min(bound - cutoff, 1.0), live
+    reach = min(bound - cutoff, 1.0)  # the highest reduced cost among the columns that are kept
+    kept = live
     while kept > _FIRST_COLUMNS_PER_ROW * size and reach > ZERO * ZERO * size:
         reach *= 0.5
         kept = drop_costly(columns, kept, basis, reach)
@@ -236,9 +265,20 @@ def _search(
 
 @kernel
 def _search_each(
-    rows: Any, weights: Any, sizes: Any, required: Any, targets: Any, any_will_do: bool, work: int,
-    picks: Any, bound: Any, ended: Any, first: int, last: int,
-) -> None:  # fmt: skip
+    rows: Any,
+    weights: Any,
+    sizes: Any,
+    required: Any,
+    targets: Any,
+    any_will_do: bool,
+    work: int,
+    picks: Any,
+    bound: Any,
+    ended: Any,
+    first: int,
+    last: int,
+) -> None:
+    """Search the cells from `first` to `last`. `targets` has their sizes, floors and tolerances."""
     size = 3 * picks.shape[1] + 1
     columns = np.empty(weights.shape[1] + size + 1, COLUMN)
     basis = Basis(
@@ -248,21 +288,21 @@ def _search_each(
         np.empty(size + 1),
         np.empty(size),
     )
-    stack = (
+    stack = _Stack(
         np.empty(size + 1, _FORK),
         np.empty((size + 1, size), COLUMN),
         np.empty((size + 1, size, size + 1)),
     )
     for each in range(first, last):
-        total, floor, tolerance = targets[each, 0], targets[each, 1], targets[each, 2]
+        total = targets[each, 0]
+        floor = targets[each, 1]
+        tolerance = targets[each, 2]
         for row in range(size):
             basis.limits[row] = total if row == size - 1 else 1.0
         live, unit, scale = _pose(
             rows, weights[each], sizes[each], required[each], tolerance, columns, basis
         )
-        cutoff, margin = (
-            (floor - unit * total) / scale,
-            math.inf if any_will_do else 0.5 * tolerance / scale,
-        )
+        cutoff = (floor - unit * total) / scale
+        margin = math.inf if any_will_do else 0.5 * tolerance / scale
         found, ended[each] = _search(columns, live, basis, stack, cutoff, margin, work, picks[each])
         bound[each] = found * scale + unit * total
