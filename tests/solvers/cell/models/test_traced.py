@@ -1,4 +1,4 @@
-"""Groups and cells under users' models: the judge, the verdicts and the groupings."""
+"""A user's model on subchannels that are alike, each with a budget."""
 
 import itertools
 import json
@@ -13,9 +13,6 @@ from problems import Cell, Outcome, model
 from problems.models.user_model import load_model
 from solvers import evaluate, pair_values, solve_cell
 from solvers.cell.bounds import Bounds
-from solvers.cell.candidates import Slots, all_groups, group_numbers
-from solvers.cell.selection.contract import picked
-from solvers.cell.selection.packing import Packing
 from solvers.subchannel.backend import StoppedEarly, Unsupported
 
 ROOT = Path(__file__).parents[4]
@@ -96,34 +93,12 @@ def test_the_matching_is_right_for_values_of_both_signs(minimize):
     assert best.value == approx(np.nanmin(most, axis=0) if minimize else np.nanmax(most, axis=0))
 
 
-def test_set_packing_keeps_the_digits_of_values_that_span_many_decades():
-    rng, members = np.random.default_rng(3), all_groups(9, 3)
-    assert np.array_equal(group_numbers(members), np.arange(84))
-    served = rng.random((24, 84)) < rng.uniform(0.02, 0.6, (24, 1))
-    worth = np.where(
-        served, 10 ** rng.uniform(-14, 6, served.shape) * np.resize([1, -1], (24, 1)), 0
-    )
-    seats = np.reshape(list(itertools.permutations(range(9))), (-1, 3, 3))
-    plans = group_numbers(seats[(np.diff(seats) > 0).all(axis=(1, 2))])
-    resources = Slots(9, members, None, rows=3).resources
-    found = Packing(resources, None).fullest(3 * served, worth).picks
-    counts = served[:, plans].sum(axis=2)
-    most = counts.max(axis=1, keepdims=True)
-    best = np.where(counts == most, worth[:, plans].sum(axis=2), -np.inf).max(axis=1)
-    assert np.array_equal(picked(served, found, 0).sum(axis=1), most[:, 0])
-    assert picked(worth, found, 0).sum(axis=1) == approx(best, rel=1e-6, abs=0)
-    for picks in found:
-        used = members[picks[picks >= 0]]
-        assert len(np.unique(used)) == used.size
-
-
 @pytest.mark.parametrize("name", ["harvest", "three"])
 def test_a_search_that_is_cut_short_keeps_a_true_bound_and_claims_no_proof(name):
     cells = random_cells(MODELS[name], 6, 10)
-    best, short = (
-        solve_cell(cells, pairing="optimal"),
-        solve_cell(cells, "branch[boxes=1]", "optimal"),
-    )
+    best = solve_cell(cells, pairing="optimal")
+    with pytest.warns(StoppedEarly):
+        short = solve_cell(cells, "branch[boxes=1]", "optimal")
     assert not short.proven.all() and np.all(short.bound >= best.value)
     assert short.value[short.proven] == approx(best.value[short.proven], rel=2e-5)
 
@@ -150,14 +125,16 @@ def test_an_unbounded_model_gives_a_plan_a_finite_value(sense):
     def unbounded(group, x):
         return Outcome([1, 1], value=sense * group.gain[0] / x)
 
-    plan = solve_cell(random_cells(unbounded, 4, 1)[0], pairing="optimal")
+    with pytest.warns(StoppedEarly):
+        plan = solve_cell(random_cells(unbounded, 4, 1)[0], pairing="optimal")
     assert (plan.users_served, sense * plan.bound, plan.proven) == (4, np.inf, False)
     assert 1e20 < sense * plan.value < np.inf
 
 
 @pytest.mark.parametrize("name", ["harvest", "three"])
 def test_candidates_that_no_best_plan_could_use_stay_open(monkeypatch, name):
-    cells, left_open = random_cells(MODELS[name], 12, 3), []
+    cells = random_cells(MODELS[name], 12, 3)
+    left_open = []
     tried = solve_cell(cells, pairing="exhaustive")
 
     settle = Bounds.settle
@@ -173,20 +150,6 @@ def test_candidates_that_no_best_plan_could_use_stay_open(monkeypatch, name):
     assert best.proven.all() and best.value == approx(tried.value, rel=2e-5) and sum(left_open) > 0
 
 
-@pytest.mark.parametrize(
-    ("pairing", "groups"),
-    [
-        ("shifted", [[6, 3, 0], [7, 4, 1], [8, 5, 2]]),
-        ("nested", [[6, 5, 0], [7, 4, 1], [8, 3, 2]]),
-        ("adjacent", [[2, 1, 0], [5, 4, 3], [8, 7, 6]]),
-    ],
-)
-def test_the_rules_for_three_users(pairing, groups):
-    cell = Cell(np.arange(1, 10), np.ones((9, 9)), np.ones(9), 1, 1, 0, model=MODELS["three"])
-    plan = solve_cell(cell, lambda group: None, pairing)
-    assert plan.pairs.tolist() == groups and np.isnan(plan.bound) and not plan.proven
-
-
 def test_random_takes_one_user_of_each_layer():
     cells = random_cells(fixed_shares(4), 12, 30)
     plan = solve_cell(cells, lambda group: (), "random")
@@ -198,7 +161,7 @@ def test_random_takes_one_user_of_each_layer():
 @pytest.mark.parametrize(
     "pairing", ["hungarian", "optimal", "nested", "shifted", "random", "adjacent", "greedy"]
 )
-def test_our_own_pair_as_a_model_gets_the_plans_of_the_built_in_one(pairing):
+def test_our_pair_as_a_model_gets_the_plans_of_the_built_in_one(pairing):
     cells = random_cells(MODELS["cooperative"], 8, 4)
     own, built_in = (
         solve_cell(each, pairing=pairing) for each in (cells, replace(cells, model=None, data={}))

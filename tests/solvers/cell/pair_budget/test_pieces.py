@@ -25,3 +25,9 @@ def test_the_slope_of_the_power_along_the_crossing():
         1 + p / (a - p) + s * p / (g - s * p) + s * p / q
     )
     assert sp.factor(sp.together(slope)) / sp.factor(stated) == 1
+
+
+def test_along_the_crossing_the_power_is_convex_in_the_relays():
+    curvature = sp.diff(POWER.subs(x, X_AT), p, 2)
+    stated = 2 * (1 + delta) * delta * (1 / gw - 1 / gs) / (d * p**3)
+    assert sp.simplify(curvature - stated) == 0

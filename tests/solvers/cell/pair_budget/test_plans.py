@@ -10,6 +10,7 @@ import pytest
 from problems import Cell, draw_cells
 from problems.models.cooperative.threshold import least_p_bs
 from solvers import evaluate, solve_cell
+from solvers.cell.models import pair_forms
 from solvers.evaluation.pair_plans import inner_problems
 from solvers.jit.compiler import Kernel
 from solvers.subchannel.backend import StoppedEarly
@@ -236,3 +237,20 @@ def test_without_numba_the_kernels_run_as_plain_python(monkeypatch, objective):
     np.testing.assert_allclose(
         solve_cell(cells, pairing="optimal").rates, compiled.rates, atol=1e-9
     )
+
+
+@pytest.mark.parametrize("selective", [False, True])
+@pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
+@pytest.mark.parametrize("mode", ["fd", "hybrid"])
+def test_the_general_way_has_the_same_optimum(monkeypatch, mode, objective, selective):
+    """It searches the traced pair, and so uses none of the pieces."""
+    cells = awkward_cells(18, 5, 6, selective, budget="shared", mode=mode, objective=objective)
+    pairs = any_pairs(cells)
+    fast = solve_cell(cells, pairing="optimal"), evaluate(cells, pairs)
+    monkeypatch.setattr("solvers.cell.pair_budget.accepts", lambda cells, backend: False)
+    monkeypatch.setattr(pair_forms, "accepts", lambda _, groups, __: groups.cell < 0)
+    general = solve_cell(cells, pairing="optimal"), evaluate(cells, pairs)
+    assert general[0].proven.all()
+    for found, expected in zip(general, fast, strict=True):
+        np.testing.assert_array_equal(found.users_served, expected.users_served)
+        np.testing.assert_allclose(found.value, expected.value, atol=1e-4)
