@@ -14,7 +14,7 @@ from bench.harness.storage.reader import Run
 from bench.harness.summary import objective_named
 from bench.harness.verdicts import RIGHT, UNANSWERED, VALID, WRONG
 from problems.checks import BadInput
-from problems.models.cooperative.pair import FIELDS, WIDER_FIELDS
+from problems.models.cooperative.pair import EXTENDED_FIELDS, FIELDS
 
 SLOWDOWN = 1.10
 # How far the times of two healthy runs differ as a whole, in log ratio, through memory layout and
@@ -165,7 +165,7 @@ def _match(old: Run, new: Run) -> pd.DataFrame:
     elif new.settings.get("model"):
         fields = ("objective", *filter(_GROUP_COLUMN.fullmatch, new.rows.columns))
     else:
-        fields = (*FIELDS, *WIDER_FIELDS)
+        fields = (*FIELDS, *EXTENDED_FIELDS)
     numbers = list(new.rows.select_dtypes("number").columns.intersection(fields))
     same = [*old.record["key"], *(name for name in fields if name not in numbers)]
     both = old.rows.merge(new.rows, on=same, suffixes=("_old", "_new"))

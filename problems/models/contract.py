@@ -6,9 +6,9 @@ from problems.objectives import Objective
 
 
 class Model(ABC):
-    """What one subchannel gives its users. Our pair is one, and a user's function makes another.
+    """What one subchannel gives its users. The built-in pair is one, and `@model` makes others.
 
-    A solver proposes a point, and the model says whether it is valid and what it is worth.
+    A solver proposes a point, and the model says whether it is valid, and what value it has.
 
     Attributes:
         name: As tables and messages show it.

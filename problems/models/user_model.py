@@ -20,7 +20,7 @@ from problems.models.layout import (
 )
 from problems.models.lines import line_of_definition
 from problems.models.traces import Declaration, Traces
-from problems.objectives import Objective, Share
+from problems.objectives import RELATIVE_TOLERANCE, Objective, Share, relative_gap
 from problems.user_code.loading import is_loading, load_function
 from problems.user_code.spec import parse
 
@@ -35,7 +35,7 @@ class UserObjective(Objective):
     name = "model"
     quantity = "value"
     gap_unit = "share of the value"
-    tolerance = 2e-5
+    tolerance = RELATIVE_TOLERANCE
     takes_weights = True
 
     def __init__(self, minimize: bool, unit: str) -> None:
@@ -46,14 +46,7 @@ class UserObjective(Objective):
         raise TypeError("a model's value comes from its graph")
 
     def gap(self, value: Numbers, best: Numbers, scale: Numbers) -> Numbers:
-        """Give the loss as a share of the largest of |value|, |best| and `scale`.
-
-        Against an infinite bound it is infinite.
-        """
-        loss = self.sense * np.subtract(best, value)
-        size = np.fmax(np.maximum(np.abs(value), np.abs(best)), scale)
-        with np.errstate(invalid="ignore"):
-            return np.where((loss == 0) | np.isinf(loss), loss, loss / size)[()]
+        return relative_gap(self.sense, value, best, scale)
 
 
 class UserModel(Model):
@@ -88,7 +81,7 @@ class UserModel(Model):
 
     @property
     def states_value(self) -> bool:
-        """Whether it gives a value of its own, in place of the weighted sum of its rates."""
+        """Whether it gives a value, in place of the weighted sum of its rates."""
         return self.graph.states_value
 
     @property

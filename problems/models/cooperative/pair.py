@@ -31,8 +31,6 @@ FIELDS = (*NUMBER_FIELDS, "mode", "relay")
 # What the extended problem adds.
 EXTENDED_NUMBERS = ("r_min_strong", "r_min_weak", "weight_strong", "weight_weak", "sic_residual")
 EXTENDED_FIELDS = (*EXTENDED_NUMBERS, "objective")
-WIDER_NUMBERS = EXTENDED_NUMBERS
-WIDER_FIELDS = EXTENDED_FIELDS
 ALL_NUMBERS = (*NUMBER_FIELDS, *EXTENDED_NUMBERS)
 WORD_FIELDS = ("mode", "relay", "objective")
 
@@ -156,9 +154,6 @@ def base_pairs(pair: InnerProblem) -> bool | Mask:
         if not isinstance(threshold, float) or threshold:
             is_base = is_base & (threshold <= pair.r_min)
     return is_base & (pair.weight_strong == 1) & (pair.weight_weak == 1) & (pair.sic_residual == 0)
-
-
-plain_pairs = base_pairs
 
 
 def unchecked(**fields: object) -> InnerProblem:

@@ -5,9 +5,10 @@ import pickle
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from problems import Array, Outcome, model
+from problems import Array, Group, Outcome, model
 from problems.models.user_model import UserModel, load_model
 from tests.problems.models.stating import some_groups, written
 
@@ -135,3 +136,12 @@ def test_the_models_of_the_reference_page_run():
         exec(listing, names)
     assert names["best"].value == pytest.approx(names["best"].upper_bound, rel=2e-5)
     assert names["ergodic"].data_shape("fading").in_group(2) == (2, 1000)
+    assert names["plan"].proven.all()
+    drawn = names["draw"](np.random.default_rng(0), 2, 1)
+    amplitude = drawn["amplitude"][0]
+    angle = drawn["angle"][0]
+    group = Group(names["surface"], drawn.pop("gain"), p_bs=10, r_min=0, data=drawn)[0]
+    step = np.arange(4)
+    channel = np.sqrt(group.gain[0]) + amplitude[0] @ np.exp(1j * (angle[0] + step * np.pi / 2))
+    rates = names["surface"](group, 0.0, step).rates
+    assert rates[0] == pytest.approx(np.log2(1 + 10 * abs(channel) ** 2))
