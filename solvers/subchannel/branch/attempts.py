@@ -135,7 +135,7 @@ class Searches:
         if compiled is None or (attempt.trusts and compiled.program.leaves_no_room):
             return
         constants = compiled.columns.values(self._fixed.exact, groups[at])
-        if attempt.rewrites and constants[DOUBT].max() == np.inf:
+        if attempt.rewrites and constants[DOUBT].max(initial=0) == np.inf:
             is_usable = np.isfinite(constants[DOUBT]).all(axis=0)
             at = at[is_usable]
             constants = np.ascontiguousarray(constants[..., is_usable])
