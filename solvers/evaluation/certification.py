@@ -38,8 +38,9 @@ class Feasibility(IntEnum):
     BROKEN = 0  # not even within their tolerances
     PAST_A_POLE = 1  # within them, but a divisor changes its sign on the way to meeting them
     BY_TOLERANCE = 2
-    BY_A_HAIR = 3  # but for the last digits of the point, which do not matter to its value
-    EXACT = 4
+    WITHOUT_GAIN = 3  # by the tolerance too, but the value is level all the way to meeting them
+    BY_A_HAIR = 4  # but for the last digits of the point, which do not matter to its value
+    EXACT = 5
 
 
 def certified(groups: Group, point: Floats) -> Mask:
@@ -160,7 +161,9 @@ def _surroundings(graph: Graph, choice: Choice, inputs: Floats, found: Judged) -
         with np.errstate(invalid="ignore"):
             spread = nodes.high[choice.value] - nodes.low[choice.value]
         is_level = spread <= ACCURACY * np.maximum(np.abs(found.value[at]), found.scale[at])
-        levels[at[is_level & (radius <= _HAIR)]] = Feasibility.BY_A_HAIR
+        levels[at[is_level]] = (
+            Feasibility.BY_A_HAIR if radius <= _HAIR else Feasibility.WITHOUT_GAIN
+        )
         levels[at[_holds_a_pole(graph, choice, nodes)]] = Feasibility.PAST_A_POLE
     return levels
 

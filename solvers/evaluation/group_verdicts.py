@@ -162,7 +162,8 @@ def _without_false_improvements(
     objective = groups.model.objective
     to_bound = objective.gap(found.value[at], best.bound[at], found.scale[at])
     improves[at] = (levels >= Feasibility.BY_A_HAIR) & (to_bound >= -objective.tolerance)
-    message[at[levels == Feasibility.BY_TOLERANCE]] = _ONLY_BY_TOLERANCE
+    uses_tolerance = np.isin(levels, [Feasibility.BY_TOLERANCE, Feasibility.WITHOUT_GAIN])
+    message[at[uses_tolerance]] = _ONLY_BY_TOLERANCE
     valid = found.valid.copy()
     for level, reason in _REJECTIONS.items():
         valid[at[levels == level]] = False

@@ -62,9 +62,17 @@ def test_how_a_point_meets_an_inequality():
         Feasibility.EXACT,
         Feasibility.EXACT,
         Feasibility.BY_A_HAIR,
-        Feasibility.BY_TOLERANCE,
+        Feasibility.WITHOUT_GAIN,
         Feasibility.BROKEN,
     ]
+
+
+def test_a_point_that_gains_from_the_tolerance_is_told_apart():
+    @model(users=2, variables={"x": (0, 1)})
+    def steep(group, x):
+        return Outcome(value=np.exp(1e6 * np.minimum(x - 0.5, 0.1)), require=[x <= 0.5])
+
+    assert standing_of(batch_of(steep), [0.5 + 4e-10]) == [Feasibility.BY_TOLERANCE]
 
 
 def test_an_equation_is_met_within_rounding():
