@@ -34,9 +34,11 @@ def propose_each(propose: Callable[[Group], object], groups: Group) -> GroupProp
 
 
 def _is_a_point(answer: object, size: int) -> bool:
-    """Tell whether an answer is so many float64 numbers in a row already, as most are."""
+    """Tell whether an answer is so many plain numbers in a row already, as most are."""
     if isinstance(answer, tuple | list):
-        return len(answer) == size and _FLOATS.issuperset(map(type, answer))
+        return len(answer) == size and all(
+            type(each) in _FLOATS or (type(each) is int and abs(each) < 2**53) for each in answer
+        )
     if type(answer) is np.ndarray:
         return answer.shape == (size,) and answer.dtype == np.float64
     return size == 1 and isinstance(answer, float)

@@ -1,5 +1,9 @@
 """Why a search for a model's optimum stays open, in words for the model's author."""
 
+from functools import lru_cache
+
+import numpy as np
+
 from problems.checks import Floats
 from problems.models.graph import Graph
 from solvers.evaluation.groups import quoted
@@ -47,10 +51,15 @@ _EXPLANATIONS = {
 def explain(graph: Graph, inputs: Floats, gap: float, boxes: int) -> str:
     """Say why the first of some groups that stays open does so, and what would close it."""
     for numbers in inputs:
-        found = reference.find(graph, numbers[None], gap, boxes=boxes)
-        reason = Reason(found.reason[0])
+        reason, node = _ending(graph, tuple(numbers.tolist()), gap, boxes)
         if reason != Reason.CLOSED:
-            node = int(found.node[0])
             line = "" if node == NO_NODE else quoted(graph.line_of(node))
             return _EXPLANATIONS[reason].format(line=line, boxes=boxes, more_boxes=10 * boxes)
     return ""
+
+
+@lru_cache(maxsize=256)
+def _ending(graph: Graph, inputs: tuple[float, ...], gap: float, boxes: int) -> tuple[Reason, int]:
+    """Search one group again, and give how that ends. A run asks once for each of its solvers."""
+    found = reference.find(graph, np.array([inputs]), gap, boxes=boxes)
+    return Reason(found.reason[0]), int(found.node[0])
