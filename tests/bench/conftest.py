@@ -1,7 +1,9 @@
 import sys
 
+import numpy as np
 import pytest
 
+from problems import draw_cells
 from tests.bench.in_process import InProcessWorker
 from tests.bench.methods import METHODS
 from tests.bench.running import SOLVERS, draw_nothing, save_nothing
@@ -43,3 +45,20 @@ def quick(undrawn, monkeypatch, request):
         monkeypatch.setattr("bench.harness.execution.pool.core_count", lambda: 1)
         monkeypatch.setattr(sys, "path", list(sys.path))
         monkeypatch.setattr(sys, "dont_write_bytecode", sys.dont_write_bytecode)
+
+
+@pytest.fixture
+def cell_file(tmp_path):
+    """Twelve cells of five users, and their file. It has a wrong label, and lacks the threshold."""
+    cells = draw_cells("macro", 5, 12)
+    names = ("gain", "gain_d2d", "gain_si", "p_bs", "p_relay_max")
+    arrays = {name: getattr(cells, name) for name in names}
+    np.savez(tmp_path / "cells.npz", **arrays, best_users_served=np.zeros(12))
+    return cells, tmp_path / "cells.npz"
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

@@ -4,6 +4,7 @@ import random
 import subprocess
 import sys
 import tempfile
+from shlex import split
 
 import matplotlib as mpl
 import nbformat
@@ -64,20 +65,7 @@ def test_a_script_needs_no_main_guard_under_spawn(tmp_path):
 @pytest.mark.usefixtures("quick")
 class TestInThisProcess:
     def test_the_function_and_the_command_give_the_same_run(self, tmp_path):
-        flags = [
-            "--over",
-            "p-bs-dbm",
-            20,
-            30,
-            "--users",
-            4,
-            "--trials",
-            6,
-            "--baselines",
-            "oma",
-            "--r-min",
-            0.5,
-        ]
+        flags = [*split("--over p-bs-dbm 20 30 --users 4 --trials 6 --baselines oma --r-min 0.5")]
         assert run("sweep", *flags, "--pairing", "greedy", "--out", tmp_path / "typed") == 0
         called, typed = (
             run_sweep(**SMALL, r_min=0.5, pairing="greedy"),

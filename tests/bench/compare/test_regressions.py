@@ -1,6 +1,7 @@
 import json
 import re
 import shutil
+from shlex import split
 
 import pandas as pd
 import pytest
@@ -19,28 +20,11 @@ def stored(tmp_path_factory):
         run(
             "validate",
             *solvers,
-            "--family",
-            "paper",
-            "--instances",
-            30,
-            "--search",
-            0,
-            "--jobs",
-            1,
+            *split("--family paper --instances 30 --search 0 --jobs 1"),
             "--out",
             folder / "validate",
         )
-        run(
-            "scaling",
-            "--solver",
-            "paper",
-            "--max-users",
-            8,
-            "--jobs",
-            1,
-            "--out",
-            folder / "scaling",
-        )
+        run("scaling", *split("--solver paper --max-users 8 --jobs 1"), "--out", folder / "scaling")
     rows = pd.read_csv(folder / "validate" / "results.csv", dtype=str)
     rows.assign(seconds=0.01, yardstick_seconds=1e-5).to_csv(
         folder / "validate" / "results.csv", index=False
@@ -150,14 +134,7 @@ def test_a_table_of_means_says_which_are_old_and_which_are_new(tmp_path, capsys)
         flags = (
             "--pairing",
             pairing,
-            "--no-baselines",
-            "--over",
-            "p-bs-dbm",
-            30,
-            "--users",
-            6,
-            "--trials",
-            20,
+            *split("--no-baselines --over p-bs-dbm 30 --users 6 --trials 20"),
         )
         assert run("sweep", *flags, "--out", tmp_path / pairing) == 0
         means.append(

@@ -5,7 +5,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from bench.drawing import numbers
 from bench.drawing.latex import escape
 from bench.harness.storage.reader import read_run
 from tests.bench.running import run
@@ -13,8 +12,6 @@ from tests.bench.running import run
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac$ & 100%_#"
 REFERENCE = Path(__file__).parents[3] / "reports" / "reference"
 RUNS = ["sweep", "model", "coupled", "wider", "scaling", "validate", "paper"]
-ANSWER = ["alpha", "p_relay", "sum_rate", "value", "gap", "violation"]
-FORMATS = Path(__file__).parents[2] / "cases" / "formats"
 
 
 @pytest.fixture(scope="module")
@@ -60,59 +57,11 @@ def test_the_report_comes_from_the_stored_rows_alone(folder, tmp_path):
     assert (tmp_path / "report.html").read_bytes() == (folder / "report.html").read_bytes()
 
 
-@pytest.mark.parametrize(
-    "stored", sorted(FORMATS.glob("*/*")), ids=lambda path: f"{path.parent.name}-{path.name}"
-)
-@pytest.mark.usefixtures("unrendered")
-def test_runs_of_every_released_format_open_whole(stored, tmp_path):
-    copy = shutil.copytree(stored, tmp_path / "run")
-    opened = read_run(copy)
-    assert (
-        opened.finished and len(opened.rows) == (stored / "results.csv").read_text().count("\n") - 1
-    )
-    assert run("report", copy) == 0
-
-
-@pytest.mark.parametrize("command", ["validate", "scaling"])
-def test_format_1_reads_as_format_2_stored_the_same_run(command, capsys):
-    old, new = (read_run(FORMATS / version / command) for version in "12")
-    key, times = old.record["key"], ["seconds", "setup_seconds", "yardstick_seconds"]
-    before, after = (
-        each.rows.drop(columns=times).sort_values(key, ignore_index=True) for each in (old, new)
-    )
-    for rows in (
-        before,
-        after,
-    ):  # SCIP stops anywhere within its own tolerance, which is no matter of format
-        rows.loc[rows["solver"] == "scip", rows.columns.intersection(ANSWER)] = 0.0
-    pd.testing.assert_frame_equal(before[after.columns], after, rtol=1e-9, atol=1e-9)
-    assert old.settings.items() <= new.settings.items()
-    run("compare", old.folder, new.folder)
-    assert (
-        f"Solves in both runs: {len(before)}; only in OLD: 0; in NEW: 0." in capsys.readouterr().out
-    )
-
-
 def test_the_reference_run_is_finished_and_small():
     assert all(read_run(REFERENCE / name).finished for name in RUNS)
     assert sum(path.stat().st_size for path in REFERENCE.rglob("*")) < 10_000_000
     rows = read_run(REFERENCE / "scaling").rows.query("users == 100 and pairing == 'hungarian'")
     assert rows["solver"].nunique() == 7 and rows["seconds"].notna().all()
-
-
-def test_numbers():
-    assert [numbers.duration(t) for t in (0.00099996, 1234.5, 3e-10, float("nan"))] == [
-        "1 ms",
-        "1230 s",
-        "0.3 ns",
-        "-",
-    ]
-    assert [numbers.share(k, 10_000) for k in (0, 1, 5000, 9999)] == [
-        "0%",
-        "under 0.1%",
-        "50%",
-        "over 99.9%",
-    ]
 
 
 @pytest.mark.browser

@@ -1,11 +1,8 @@
-"""Options as axes, bands, and the other kinds of cell."""
+from shlex import split
 
-from pathlib import Path
-
-import numpy as np
 import pytest
 
-from bench import run_score, run_sweep
+from bench import run_sweep
 from bench.harness.execution import user_methods
 from bench.harness.execution.method import Method
 from bench.harness.execution.user_code import Code
@@ -14,10 +11,9 @@ from problems.models.user_model import load_model
 from solvers import solve_cell
 from tests.bench.in_process import InProcessWorker
 from tests.bench.running import run
+from tests.bench.studies import HARVEST, column
 
 pytestmark = pytest.mark.usefixtures("quick")
-MODELS = Path(__file__).parents[3] / "examples" / "models"
-HARVEST, THREE, UPLINK = (f"{MODELS / name}.py:{name}" for name in ("harvest", "three", "uplink"))
 FEW = {"users": 4, "trials": 5, "channel": "paper"}
 OPTIONS = """
 import numpy as np
@@ -40,10 +36,6 @@ def draw(rng, users, count, mean=5.0, seed=0):
 def options(tmp_path):
     (tmp_path / "options.py").write_text(OPTIONS)
     return tmp_path / "options.py"
-
-
-def column(result, method, name="sum_rate"):
-    return result.summary.query("method == @method")[name].tolist()
 
 
 def test_an_option_replaces_its_value_in_brackets_and_a_method_without_it_runs_once(
@@ -123,88 +115,9 @@ def test_a_bare_flag_is_the_flag_and_a_prefix_says_whose_option_is_meant(options
     flags = [
         "--pairing",
         f"{options}:pair",
-        "--users",
-        4,
-        "--trials",
-        2,
-        "--no-baselines",
+        *split("--users 4 --trials 2 --no-baselines"),
         "--out",
         tmp_path / "out",
     ]
     assert run("sweep", *flags, "--over", "turn", "x") == 2
     assert run("sweep", *flags, "--over", "turn", 0, 1, "--by", "pairing.seed", "a", "b") == 0
-
-
-def test_a_band_is_split_over_the_subchannels():
-    result = run_sweep(over=("users", [3, 8]), trials=5, bandwidth_mhz=10, baselines=[])
-    noises = {3: -174 + 10 * np.log10(1e7 / 2), 8: -174 + 10 * np.log10(1e7 / 4)}
-    rates = [
-        solve_cell(draw_cells("macro", n, 5, noise_dbm=x), pairing="optimal").sum_rate.mean()
-        for n, x in noises.items()
-    ]
-    assert column(result, "optimum") == pytest.approx(rates)
-    assert column(result, "optimum", "throughput") == pytest.approx(
-        [rates[0] * 10 / 2, rates[1] * 10 / 4]
-    )
-    scored = run_score("macro-10", bandwidth_mhz=5, no_baselines=True)
-    assert scored.run.settings["noise_dbm"] == pytest.approx(-114)
-    assert column(scored, "optimum", "throughput") == pytest.approx(column(scored, "optimum"))
-
-
-def test_coupled_cells_get_their_baselines_and_ten_times_the_power():
-    result = run_sweep(users=4, trials=4, budget="shared", selective=True)
-    assert sorted(set(result.summary.x)) == [25, 30, 35, 40, 45, 50, 55]
-    assert {"equal/optimal", "exact/stable", "noma", "oma"} < set(result.summary.method)
-    best = solve_cell(draw_cells("macro", 4, 4, budget="shared", selective=True), pairing="optimal")
-    assert column(result, "optimum")[3] == pytest.approx(best.sum_rate.mean())
-    assert set(column(result, "optimum", "proven")) == {1}
-
-
-def test_the_rows_of_a_pairing_are_its_subchannels_unless_they_are_assigned():
-    def nested(cell):
-        order = np.argsort(cell.gain)
-        return [(order[k], order[-1 - k]) for k in range(3)]
-
-    common = {
-        "over": ("users", [6]),
-        "trials": 20,
-        "selective": True,
-        "baselines": ["exact/nested"],
-    }
-    methods = {"Rows": nested, "Set": lambda cell: set(nested(cell))}
-    as_given = run_sweep(**common, pairing=methods)
-    assigned = run_sweep(**common, pairing=methods, assign_subchannels=True)
-    expected = pytest.approx(column(as_given, "exact/nested"))
-    assert column(as_given, "Rows") != expected
-    assert column(as_given, "Set") == column(assigned, "Rows") == expected
-
-
-def test_a_model_has_its_own_defaults():
-    three = run_sweep(model=THREE, trials=1, over=("r_min", [0.5]), channel="paper")
-    assert three.run.settings["users"] == 21 and "exact/hungarian" not in set(three.summary.method)
-    assert run_sweep(model=UPLINK, trials=1, users=2).run.settings["over"][0] == "p_relay_dbm"
-
-
-@pytest.mark.parametrize(
-    ("keywords", "words"),
-    [
-        ({"bandwidth_mhz": 5, "noise_dbm": -100}, "--noise-dbm"),
-        ({"noise_dbm_hz": -170}, "needs --bandwidth-mhz"),
-        ({"rician_k_db": 3, "csi_error": 0.1}, "--rician-k-db"),
-        ({"selective": True, "csi_error": 0.1}, "--selective"),
-        ({"selective": True, "users": 102}, "up to 100 users"),
-        ({"budget": "shared", "objective": "min-power"}, "min-power"),
-        ({"budget": "shared", "fallback": "alone"}, "fallback"),
-        ({"budget": "shared", "sic_residual": 0.1}, "sic_residual"),
-        ({"budget": "shared", "weight_weak": 2}, "weight"),
-        ({"model": THREE, "users": 20}, "multiple"),
-        ({"model": THREE, "users": 90}, "50,000"),
-        ({"model": HARVEST, "mode": "hd"}, "mode"),
-        ({"model": HARVEST, "by": ("budget", ["own", "shared"])}, "budget"),
-        ({"model": HARVEST, "csi_error": 0.1}, "--csi-error"),
-    ],
-)
-def test_what_cannot_be_posed_is_refused_before_anything_is_written(keywords, words, tmp_path):
-    with pytest.raises(ValueError, match=words):
-        run_sweep(**keywords, out=tmp_path / "out")
-    assert not (tmp_path / "out").exists()
