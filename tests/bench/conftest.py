@@ -25,13 +25,13 @@ def theirs(tmp_path):
 
 @pytest.fixture
 def unrendered(monkeypatch):
-    """A report's figures are built, but not rendered. It is for runs so odd that building them might fail."""
+    """Build a report's figures but do not render them, for runs so odd that building might fail."""
     monkeypatch.setattr("bench.drawing.page.save", save_nothing)
 
 
 @pytest.fixture
 def undrawn(monkeypatch, request):
-    """A report has its figures' numbers, but no figures, which are nine tenths of a small run's time."""
+    """Give a report its figures' numbers, but no figures, which take most of a small run's time."""
     if "unrendered" not in request.fixturenames:
         monkeypatch.setattr("bench.drawing.page.write_figure", draw_nothing)
 

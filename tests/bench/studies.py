@@ -6,6 +6,7 @@ import numpy as np
 from pytest import approx
 from scipy import stats
 
+from bench.sweep import methods
 from solvers import solve_cell
 from tests.bench.methods import summary_of
 from tests.bench.running import run
@@ -93,3 +94,15 @@ def assert_the_worst_cell_comes_back(result, **known):
     drawn = numbers_of(result, "worst_cell").query("method == 'optimum'")
     assert drawn.drop_duplicates("user")["served"].tolist() == best.served.tolist()
     assert f" {best.value:.4g} " in result.plot("worst_cell").figure.axes[1].get_title()
+
+
+def stop_early(monkeypatch, change):
+    """Let `change(cells, plan)` stand for the optimum's plans, as if its search had stopped."""
+    run_of = methods.run_of
+
+    def changed(block, answers):
+        if answers.plan.proven.all():
+            answers = answers._replace(plan=change(block.true, answers.plan))
+        return run_of(block, answers)
+
+    monkeypatch.setattr(methods, "run_of", changed)

@@ -10,10 +10,10 @@ SWEEP = ("sweep", "--users", 2, "--trials", 2, "--no-baselines", "--out")
 
 @pytest.mark.usefixtures("quick")
 @pytest.mark.parametrize(
-    "where", ["bench.sweep.chunks.contest", "bench.sweep.study.build", "bench.sweep.study._grid"]
+    "where", ["bench.sweep.chunks.measure", "bench.sweep.study.build", "bench.sweep.study._grid"]
 )
 def test_any_error_but_bad_input_is_our_fault(where, tmp_path, monkeypatch, capsys):
-    """The first is in a worker. `np.ones` stands for NumPy's own ValueError, in no frame of a user's."""
+    """The first is in a worker. `np.ones` stands for an error of NumPy's, outside a user's code."""
     monkeypatch.setattr(where, np.ones)
     assert run(*SWEEP, tmp_path / "out") == 70
     said = capsys.readouterr().err

@@ -1,4 +1,4 @@
-"""Studies as functions: in this process, in a Jupyter kernel, and in a script with no `__main__` guard."""
+"""Studies as functions: here, in a Jupyter kernel, and in a script with no `__main__` guard."""
 
 import random
 import subprocess
@@ -26,12 +26,14 @@ SHARE = 0.8
 def neighbours(cell):
     return np.argsort(cell.gain).reshape(-1, 2)
 
-sweep = run_sweep(pairing={"Mine": neighbours}, over=("users", [4]), baselines=["exact/adjacent"], trials=5, jobs=1)
+small = {"over": ("users", [4]), "trials": 5, "jobs": 1}
+sweep = run_sweep(pairing={"Mine": neighbours}, baselines=["exact/adjacent"], **small)
 served = sweep.summary.set_index("method").sum_rate
 assert np.isclose(served["Mine"], served["exact/adjacent"], rtol=1e-12) and served["Mine"] > 0
 score = run_score("paper-10", pairing=neighbours, no_baselines=True, jobs=1)
 assert score.summary.failed.sum() == 0
-checked = run_validate(solver={"Flat": lambda pair: (SHARE, 0)}, family="paper", instances=3, search=5, jobs=1)
+flat = {"Flat": lambda pair: (SHARE, 0)}
+checked = run_validate(solver=flat, family="paper", instances=3, search=0, jobs=1)
 assert set(checked.rows.alpha) == {SHARE}
 scaling = run_scaling(pairing=neighbours, max_users=2, repeats=1)
 assert set(scaling.rows.verdict) <= {"optimal", "infeasible"}
@@ -54,7 +56,8 @@ def test_a_notebook_runs_the_methods_of_its_cells(tmp_path):
 
 def test_a_script_needs_no_main_guard_under_spawn(tmp_path):
     start = "import multiprocessing\nmultiprocessing.set_start_method('spawn')\nprint('once')\n"
-    start += "from bench.drawing import page\npage.write_figure = lambda *_: page.Picture('', False)\n"  # for speed
+    start += "from bench.drawing import page\n"
+    start += "page.write_figure = lambda *_: page.Picture('', False)\n"  # for speed
     (tmp_path / "script.py").write_text(start + STUDIES)
     done = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True

@@ -6,10 +6,12 @@ import pytest
 from pytest import approx
 from scipy.io import loadmat, savemat
 
+from bench import run_score
+from problems import draw_cells
 from problems.sets import FINGERPRINTS
 from solvers import solve_cell
 from tests.bench.running import run
-from tests.bench.studies import score
+from tests.bench.studies import DOWNLINK, score
 
 pytestmark = pytest.mark.usefixtures("quick")
 
@@ -34,11 +36,12 @@ def test_a_sets_own_labels_score_as_optimal(tmp_path, capsys):
     assert rows.groupby("method")["users_served"].mean()[summary.index].tolist() == approx(
         summary["users_served"].tolist()
     )
-    quote = rf"macro-10 \(fingerprint {FINGERPRINTS['macro-10']}\), 1,000 cells, .* exact/greedy serves [\d.]+ ± "
-    assert re.search(
-        quote + r".* fewer than the optimum, .* loss of .* optimal in [\d.]+ ± [\d.]+%",
-        capsys.readouterr().out,
-    )
+    quote = re.search("^macro-10.*exact/greedy.*", capsys.readouterr().out, re.MULTILINE)[0]
+    greedy = summary.loc["exact/greedy"]
+    assert FINGERPRINTS["macro-10"] in quote and "1,000 cells" in quote
+    for name in ("users_served", "users_lost", "gap"):
+        assert f"{greedy[name]:.2f} ± {greedy[f'{name}_margin']:.2f}" in quote
+    assert f"{100 * greedy['optimal']:.1f} ± {100 * greedy['optimal_margin']:.1f}%" in quote
 
 
 @pytest.mark.usefixtures("unrendered")
@@ -62,3 +65,17 @@ def test_a_bad_pairing_costs_its_cell_and_a_bad_point_its_pair(cell_file, tmp_pa
         rows["message"][cell]
         == f"the point of users {strong} and {weak} is rejected: alpha is outside [0, 1]"
     )
+
+
+def test_answers_under_a_model_may_leave_users_out_and_divide_the_budget(cell_file, tmp_path):
+    _, path = cell_file
+    places = {"model": DOWNLINK, "group_size": 2, "subchannels": 2, "budget": "shared"}
+    best = solve_cell(draw_cells("macro", 5, 12, p_bs_dbm=30, **places), pairing="optimal")
+    answers = {"pairs": best.pairs, "point": best.point, "p_bs_used": best.p_bs_used}
+    np.savez(tmp_path / "best.npz", **answers)
+    np.savez(tmp_path / "over.npz", **answers | {"p_bs_used": 3 * best.p_bs_used})
+    files = [tmp_path / "best.npz", tmp_path / "over.npz"]
+    run = run_score(path, files, **places, no_baselines=True)
+    assert run.summary["users_served"].tolist()[:2] == [best.users_served.mean(), 0]
+    assert run.summary["optimal"][0] == 1
+    assert any("over the budget" in text for text in run.report.remarks)

@@ -1,9 +1,11 @@
+from dataclasses import replace
 from shlex import split
 
 import numpy as np
 import pytest
 from pytest import approx
 
+from bench import run_score
 from problems import Cell
 from solvers import evaluate, solve_cell
 from tests.bench.running import run
@@ -80,3 +82,22 @@ def test_refusals(cell_file, tmp_path, capsys, arguments, message):
         == 2
     )
     assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_a_files_circuit_power_counts_unless_the_flag_is_given(cell_file):
+    cells, path = cell_file
+    noise_watts = 10**-13.4
+    watts = np.linspace(0.1, 2, 12)
+    np.savez(path, **np.load(path), p_circuit=watts / noise_watts)
+    settings = {"objective": "energy-efficiency", "noise_dbm": -104, "no_baselines": True}
+    for flag, drawn in ((None, watts), (0.5, 0.5)):
+        posed = replace(cells, objective="energy-efficiency", p_circuit=drawn / noise_watts)
+        per_watt = solve_cell(posed, pairing="optimal").value / noise_watts
+        rows = run_score(path, circuit_watts=flag, **settings).rows
+        assert rows["energy_efficiency"].tolist() == approx(per_watt.tolist(), rel=1e-4)
+
+
+def test_a_pairing_past_its_limit_is_refused_before_any_work(tmp_path):
+    with pytest.raises(ValueError, match="exhaustive"):
+        run_score("macro-50", pairing="exhaustive", out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()

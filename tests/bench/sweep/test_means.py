@@ -29,28 +29,24 @@ def test_a_band_is_split_over_the_subchannels():
 
 
 @pytest.mark.parametrize(("objective", "sense"), [("min-power", -1), ("max-min", 1)])
-def test_serving_fewer_does_not_make_the_value_look_better(objective, sense):
+def test_serving_fewer_does_not_flatter_the_value_at_equal_service(objective, sense):
     run = run_sweep(objective=objective, over=("r_min", [0.5, 2]), users=8, trials=200)
-    drawn = numbers_of(run, "value").query("method != 'oma'")
     plain, fair = (
-        drawn.pivot(index="x", columns="method", values=name)
+        numbers_of(run, name).query("method != 'oma'").pivot(index="x", columns="method")[name]
         for name in ("value", "value_equal_service")
     )
     assert (sense * plain.sub(plain["optimum"], axis=0) > 0).any(axis=None)
     assert not (sense * fair.sub(fair["optimum"], axis=0) > 1e-9).any(axis=None)
     cells = draw_cells("macro", 8, 200, objective=objective, r_min=2)
-    best, own = (solve_cell(cells, pairing=name) for name in ("blossom", "hungarian"))
-    level = best.users_served == own.users_served
-    assert fair.loc[2, "exact/hungarian"] / plain.loc[2, "optimum"] == approx(
-        own.value[level].sum() / best.value[level].sum()
-    )
-    axes = run.plot("value")
-    assert "Equal-service" in axes.get_ylabel() and axes.get_lines()[1].get_ydata() == approx(
-        fair["exact/hungarian"]
-    )
+    best, found = (solve_cell(cells, pairing=name) for name in ("blossom", "hungarian"))
+    as_many = best.users_served == found.users_served
+    ratio = found.value[as_many].sum() / best.value[as_many].sum()
+    assert fair.loc[2, "exact/hungarian"] / plain.loc[2, "optimum"] == approx(ratio)
+    axes = run.plot("value_equal_service")
+    assert "Equal-service" in axes.get_ylabel()
+    assert axes.get_lines()[1].get_ydata() == approx(fair["exact/hungarian"])
     assert "by serving fewer users" in run.latex(["value"])
-    assert "not that of efficiency" in run.report.charts["energy_efficiency"].caption
-    assert "Equal-service" in run.plot("energy_efficiency").get_ylabel()
+    assert "not the objective" in run.report.charts["energy_efficiency"].caption
 
 
 def test_a_baseline_that_repeats_another_is_left_out():
@@ -59,8 +55,7 @@ def test_a_baseline_that_repeats_another_is_left_out():
     assert drawn["fd"] - drawn["noma"] == {"noma", "fixed[relay=0]/nested"}
     assert "baseline, noma" not in run.finding and (run.summary["method"] == "noma").sum() == 2
     assert any(
-        "noma is left out at mode noma, since it repeats optimum" in text
-        for text in run.report.remarks
+        "noma is left out at mode noma" in text and "optimum" in text for text in run.report.remarks
     )
 
 

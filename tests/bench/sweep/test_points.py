@@ -28,7 +28,8 @@ def counted(cell, log):
     return [[0, 1], [2, 3]]
 
 def draw(rng, users, count, mean=5.0, seed=0):
-    return rng.exponential(mean, (count, users)), np.ones((count, users, users)), np.ones((count, users))
+    gain = rng.exponential(mean, (count, users))
+    return gain, np.ones((count, users, users)), np.ones((count, users))
 """
 
 

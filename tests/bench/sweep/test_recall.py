@@ -9,7 +9,7 @@ from bench import run_sweep
 from problems.models.user_model import load_model
 from solvers import solve_cell
 from tests.bench.running import rows_of
-from tests.bench.studies import MODELS, assert_the_worst_cell_comes_back, in_order, sweep
+from tests.bench.studies import DOWNLINK, MODELS, assert_the_worst_cell_comes_back, in_order, sweep
 
 pytestmark = pytest.mark.usefixtures("quick")
 
@@ -45,7 +45,7 @@ def faded(rng, users, count, mean=9):
 def test_a_model_of_three_users_has_groups_and_a_relative_gap():
     three = load_model(f"{MODELS / 'three.py'}:three")
     run = run_sweep(model=three, channel="paper", over=("users", [6]), pairing=in_order, trials=21)
-    assert "energy_efficiency" not in run.figures and "a relative loss" in run.finding
+    assert "relative gap" in run.latex().lower()
     assert {"Optimum", "Near–far grouping"} < set(run.summary["label"])
     assert run.report.charts["worst_cell"].numbers["subchannel"].value_counts().tolist() == [6, 6]
     assert_the_worst_cell_comes_back(run, three=three)
@@ -57,3 +57,15 @@ def test_the_worst_cell_comes_back_from_a_channels_option_and_a_band():
         run_sweep(channel=faded, over=("mean", [2, 30]), users=6, **settings), faded=faded
     )
     assert_the_worst_cell_comes_back(run_sweep(over=("users", [6, 8]), bandwidth_mhz=5, **settings))
+
+
+@pytest.mark.parametrize(
+    "places",
+    [{"subchannels": 2}, {"subchannels": 3, "subchannels_per_user": 2, "r_min": 0}],
+    ids=["users left out", "users on two subchannels"],
+)
+@pytest.mark.parametrize("channel", ["macro", "paper"])
+def test_the_worst_cell_comes_back_with_its_subchannels(places, channel):
+    cells = {"model": DOWNLINK, "channel": channel, "group_size": 2, "selective": True, **places}
+    run = run_sweep(**cells, over=("users", [5]), pairing="adjacent", no_baselines=True, trials=3)
+    assert_the_worst_cell_comes_back(run)

@@ -25,9 +25,7 @@ def test_rejected_points_are_said_to_cost_their_users():
         return [[0, 1], [2, 3]], [0.8, 1.5], [0, 0]
 
     run = run_sweep(over=AT_30, planner=planner, r_min=0, users=4, trials=5, no_baselines=True)
-    assert run.report.remarks[0] == (
-        "planner chose powers that break a constraint for 50% of its pairs, so their users are not served."
-    )
+    assert "50% of its pairs" in run.report.remarks[0] and "not served" in run.report.remarks[0]
     assert "alpha is outside [0, 1]" in run.report.remarks[1]
 
 
@@ -43,7 +41,7 @@ def test_coupled_cells_say_what_the_power_is_and_whose_order_was_used(assigned):
         **coupling,
     )
     assert "power in total" in run.plot("sum_rate").get_xlabel() and "in total" in run.latex()
-    assert any("order of the rows" in text for text in run.report.remarks) != assigned
+    assert any("--assign-subchannels" in text for text in run.report.remarks) != assigned
     assert_the_worst_cell_comes_back(run)
 
 

@@ -9,7 +9,7 @@ from problems import draw_cells
 from solvers import solve_cell
 from tests.bench.methods import summary_of
 from tests.bench.running import rows_of, run
-from tests.bench.studies import HARVEST, ONE_POINT, THREE, UPLINK, sweep
+from tests.bench.studies import DOWNLINK, HARVEST, ONE_POINT, THREE, UPLINK, column, lines_of, sweep
 
 pytestmark = pytest.mark.usefixtures("quick")
 
@@ -133,14 +133,17 @@ def test_a_model_has_its_own_defaults():
         ({"rician_k_db": 3, "csi_error": 0.1}, "--rician-k-db"),
         ({"selective": True, "csi_error": 0.1}, "--selective"),
         ({"selective": True, "users": 102}, "up to 100 users"),
-        ({"budget": "shared", "objective": "min-power"}, "min-power"),
-        ({"budget": "shared", "fallback": "alone"}, "fallback"),
-        ({"budget": "shared", "sic_residual": 0.1}, "sic_residual"),
-        ({"budget": "shared", "weight_weak": 2}, "weight"),
-        ({"model": THREE, "users": 20}, "multiple"),
-        ({"model": THREE, "users": 90}, "50,000"),
+        ({"model": THREE, "users": 900}, "at most"),
+        ({"subchannels": 3}, "cooperative.py"),
+        ({"over": ("group_size", [2, 3])}, "cooperative.py"),
+        ({"model": THREE, "group_size": 2}, "group_size"),
+        ({"model": DOWNLINK, "over": ("subchannels", [1.5])}, "whole number"),
+        ({"model": DOWNLINK, "subchannels_per_user": 2}, "--r-min 0"),
+        ({"objective": "energy-efficiency", "circuit_watts": 0, "r_min": 0}, "--circuit-watts"),
+        ({"pairing": "exhaustive", "over": ("users", [22, 24])}, "exhaustive"),
+        ({"baselines": ["exact/exhaustive"], "budget": "shared", "users": 12}, "exhaustive"),
         ({"model": HARVEST, "mode": "hd"}, "mode"),
-        ({"model": HARVEST, "by": ("budget", ["own", "shared"])}, "budget"),
+        ({"model": UPLINK, "by": ("budget", ["own", "shared"])}, "p_bs"),
         ({"model": HARVEST, "csi_error": 0.1}, "--csi-error"),
     ],
 )
@@ -148,3 +151,43 @@ def test_what_cannot_be_posed_is_refused_before_anything_is_written(keywords, wo
     with pytest.raises(ValueError, match=words):
         run_sweep(**keywords, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"budget": "shared", "objective": "min-power"},
+        {"budget": "shared", "fallback": "alone"},
+        {"budget": "shared", "sic_residual": 0.1},
+        {"budget": "shared", "weight_weak": 2},
+        {"objective": "energy-efficiency", "circuit_watts": 0.5},
+        {"model": THREE},
+        {"model": HARVEST, "budget": "shared", "selective": True},
+        {"model": HARVEST, "objective": "max-min"},
+        {"model": DOWNLINK, "group_size": 2, "subchannels": 2, "objective": "min-power"},
+    ],
+    ids=str,
+)
+def test_the_optimum_of_a_sweep_is_that_of_its_cells(settings):
+    best = solve_cell(draw_cells("macro", 5, 3, **settings), pairing="optimal")
+    lines = lines_of(run_sweep(over=("users", [5]), trials=3, **settings))
+    found = lines.loc["optimum", ["users_served", "value", "proven"]].tolist()
+    assert found == approx([best.users_served.mean(), best.value.mean(), 1], rel=1e-4)
+    assert (lines["users_lost"].dropna().drop(["noma", "oma"], errors="ignore") >= 0).all()
+
+
+@pytest.mark.parametrize("name", ["group_size", "subchannels", "subchannels_per_user"])
+def test_a_models_places_can_be_swept(name, tmp_path):
+    given = {"group_size": 2, "subchannels": 2, "subchannels_per_user": 1, "r_min": 0}
+    del given[name]
+    flags = [word for key in given for word in (f"--{key.replace('_', '-')}", given[key])]
+    flags += split("--selective --users 3 --trials 3 --no-baselines")
+    summary = sweep(tmp_path, "--model", DOWNLINK, "--over", name.replace("_", "-"), 1, 2, *flags)
+    for number, value in zip((1, 2), summary["value"], strict=True):
+        cells = draw_cells("macro", 3, 3, model=DOWNLINK, selective=True, **given, **{name: number})
+        assert value == approx(solve_cell(cells, pairing="optimal").value.mean(), rel=1e-4)
+
+
+def test_a_pairing_that_is_past_its_limit_only_at_some_points_runs_at_the_others():
+    run = run_sweep(pairing="exhaustive", over=("users", [4, 22]), trials=2, no_baselines=True)
+    assert column(run, "exact/exhaustive", "trials") == [2, 0]

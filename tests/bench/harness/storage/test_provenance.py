@@ -11,7 +11,7 @@ from tests.bench.studies import ROOT
     ("file", "added", "counts"),
     [
         ("solvers/evaluation/service.py", "LIMIT = 2", True),
-        ("bench/sweep/contest.py", "LIMIT = 2", True),
+        ("bench/sweep/metrics.py", "LIMIT = 2", True),
         ("bench/harness/stats.py", "TEXT = '# no comment'", True),
         ("problems/cell.py", "# a comment", False),
         ("bench/files/answers.py", "LIMIT = 2", False),
