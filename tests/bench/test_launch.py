@@ -33,7 +33,7 @@ assert np.isclose(served["Mine"], served["exact/adjacent"], rtol=1e-12) and serv
 score = run_score("paper-10", pairing=neighbours, no_baselines=True, jobs=1)
 assert score.summary.failed.sum() == 0
 flat = {"Flat": lambda pair: (SHARE, 0)}
-checked = run_validate(solver=flat, family="paper", instances=3, search=0, jobs=1)
+checked = run_validate(solver=flat, family="paper", instances=3, search=5, jobs=1)
 assert set(checked.rows.alpha) == {SHARE}
 scaling = run_scaling(pairing=neighbours, max_users=2, repeats=1)
 assert set(scaling.rows.verdict) <= {"optimal", "infeasible"}
