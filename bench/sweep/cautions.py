@@ -130,7 +130,7 @@ def _open_search(means: Means, method: str, lines: pd.DataFrame) -> str:
 def _distance_to_bound(means: Means, method: str, lines: pd.DataFrame) -> str:
     """Give the mean gap to the bound, once for each unit that the families' objectives have."""
     distances = []
-    units = [means.objective_of_method(method, by).gap_unit for by in lines["by"]]
+    units = lines["by"].map(lambda by: means.objective_of_method(method, by).gap_unit)
     for unit, alike in lines.groupby(units, sort=False):
         objective = means.objective_of_method(method, alike["by"].iloc[0])
         gap = alike["bound_gap_sum"].sum() / alike["bound_gap_trials"].sum()

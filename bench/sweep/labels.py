@@ -124,7 +124,9 @@ def _label(method: str, naming: Naming, with_options: bool) -> str:
     if solver == "exact":
         return capital(pairs_by) if is_built_in else pairs_by
     powers_by = _solver_words(solver, naming, with_options)
-    has_default_pairing = solver in naming.asked("solver") and not naming.asked("pairing")
+    has_default_pairing = solver in naming.asked("solver") and pairing not in naming.asked(
+        "pairing"
+    )
     if has_default_pairing and solver not in _SOLVERS and not with_options:
         return powers_by
     return f"{powers_by}, {pairs_by.replace('far pairing', 'far')}"

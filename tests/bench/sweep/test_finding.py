@@ -86,10 +86,10 @@ def test_with_no_usual_value_the_finding_is_of_the_middle_one(over, where):
 
 
 def test_a_models_loss_is_given_in_percent():
-    run = run_sweep(model=HARVEST, channel="paper", over=("users", [4]), trials=30, r_min=0.1)
-    line = lines_of(run).loc["exact/hungarian"]
+    cells = {"model": HARVEST, "channel": "paper", "r_min": 0.1, "over": ("users", [4])}
+    run = run_sweep(**cells, pairing="adjacent", trials=30, no_baselines=True)
     loss = re.search(r"([\d.]+) ± [\d.]+% lower", run.finding)
-    assert float(loss[1]) == pytest.approx(100 * line["gap"], rel=0.05)
+    assert float(loss[1]) == pytest.approx(100 * lines_of(run)["gap"].iloc[0], abs=0.01)
 
 
 def test_an_open_search_that_serves_nobody_is_not_blamed_on_the_power(monkeypatch):
