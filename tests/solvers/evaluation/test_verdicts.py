@@ -176,3 +176,11 @@ def test_joint_is_held_against_the_optimum_wherever_it_may_group_any_users():
     with_model = Cell([1, 2], p_bs=1, r_min=0, model=example("harvest"))
     cells = (CELL, replace(CELL, budget="shared"), with_model)
     assert [judge.seeks_optimum(joint, cell) for cell in cells] == [False, True, True]
+
+
+@pytest.mark.filterwarnings("ignore::solvers.subchannel.backend.StoppedEarly")
+def test_a_cells_reference_does_not_rest_on_rounding():
+    cell = Cell([2, 1], p_bs=1, r_min=0, model=awkward("energy_per_bit"))
+    best, _ = judge.reference(cell, "optimal")
+    assert best.value == pytest.approx(np.log(2), rel=1e-4)
+    assert verdict_on(cell, evaluate(cell, [[0, 1]], point=[[7e-17]]))["verdict"] == "unproven"
