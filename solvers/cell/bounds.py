@@ -176,6 +176,7 @@ class Bounds:
             self._close(cells, columns)
 
     def _search(self, cells: Indices, columns: Indices, effort: Effort) -> None:
+        """Search some candidates with one effort, and keep what improves on what is known."""
         at = cells, columns
         subproblem = self.subproblem[cells]
         known = np.where(self.points.served[at] > 0, self.merit[at], -np.inf)

@@ -95,6 +95,7 @@ class Layout:
         return self._padded_users[np.arange(len(slot))[:, None, None], seats]
 
     def subchannel(self, slot: Indices) -> Indices:
+        """Give the subchannels of some slots, or the first if all are alike."""
         if self.slots.subchannel is None:
             return np.zeros(len(slot), np.intp)
         return self.slots.subchannel[slot]
@@ -106,7 +107,7 @@ class Layout:
 
     @cached_property
     def _padded_users(self) -> Indices:
-        """With a last column for the seat −1."""
+        """The users on the seats, with a last column for the seat −1."""
         return np.column_stack([self.users, np.full(len(self.users), NOBODY)])
 
 

@@ -174,7 +174,7 @@ def without_weakest(cells: Cell, pairs: Indices) -> Indices:
 
 
 def _may_leave_partner_out(cells: Cell, backend: Backend) -> bool:
-    """Under one budget, a fallback is a choice: a pair that could be served may cost too much."""
+    """Tell whether a fallback is a choice. Under one budget, a whole pair may cost too much."""
     return cells.fallback == "alone" and divides_budget(cells, backend)
 
 
@@ -188,6 +188,7 @@ def _is_matching(cells: Cell, backend: Backend) -> bool:
 
 
 def _changed(cells: Cell, **changes: object) -> Cell:
+    """Copy cells with other values for some fields, without checks."""
     other = unchecked_cell(cells, **changes)
     vars(other).pop("is_base", None)  # it may have become the paper's problem
     return other

@@ -1,6 +1,6 @@
-"""`python -m tests.benchmarks.coupled`: the optimum under one budget, beside the plain method, in turns.
+"""`python -m tests.benchmarks.coupled`: our pair's optimum under one budget, and the plain method.
 
-With `--proofs`, it solves the whole test split of each set instead, and counts the cells that are proven.
+With `--proofs`, it solves the whole test split of each set, and counts the cells that are proven.
 """
 
 import sys
@@ -18,7 +18,7 @@ from solvers.libraries import core_count
 from tests.benchmarks import coupled_rival
 from tests.benchmarks.timing import on_threads, race
 
-# Of each set's test split, the first cells that the rival solves. We are timed on the same ones, and on the whole.
+# The rival solves so many first cells of each test split. We are timed on those, and on the whole.
 RIVAL_CELLS = {"shared-20": 40, "selective-20": 8}
 SETS = ("shared-10", "shared-20", "shared-50", "shared-100", "selective-10", "selective-20")
 
@@ -35,7 +35,9 @@ def by_rival(cells, found):
 
 
 def speed(name):
-    cells, count, found = cells_of(name), RIVAL_CELLS[name], []
+    cells = cells_of(name)
+    count = RIVAL_CELLS[name]
+    found = []
     best = solve_cell(cells[:count], pairing="optimal")
     ours = partial(solve_cell, cells, pairing="optimal")
     ways = {threads: partial(on_threads, threads, ours) for threads in (2, 1)}
@@ -44,7 +46,9 @@ def speed(name):
     np.testing.assert_allclose(
         np.stack([best.users_served, best.value], axis=1), found, rtol=0, atol=1e-4
     )
-    rival, two, one = seconds["rival"] / count, seconds[2] / TEST_CELLS, seconds[1] / TEST_CELLS
+    rival = seconds["rival"] / count
+    two = seconds[2] / TEST_CELLS
+    one = seconds[1] / TEST_CELLS
     return (
         duration(rival),
         duration(two),
@@ -53,7 +57,8 @@ def speed(name):
 
 
 def proofs(name):
-    cells, found = cells_of(name), []
+    cells = cells_of(name)
+    found = []
     solve_cell(cells[:20], pairing="optimal")
     seconds = race({name: lambda: found.append(solve_cell(cells, pairing="optimal"))}, 1)[name]
     return (
@@ -65,9 +70,12 @@ def proofs(name):
 
 if __name__ == "__main__":
     if "--proofs" in sys.argv:
-        measure, names, titles = proofs, SETS, ["Proven", "Widest gap to the bound", "A cell"]
+        measure = proofs
+        names = SETS
+        titles = ["Proven", "Widest gap to the bound", "A cell"]
     else:
-        measure, names = speed, tuple(RIVAL_CELLS)
+        measure = speed
+        names = tuple(RIVAL_CELLS)
         titles = [
             "Plain method, a cell",
             "`optimal`, a cell",

@@ -1,7 +1,8 @@
 """The plain method for one budget: formulas in NumPy, and each choice of pairs left whole to HiGHS.
 
-It takes an even number of users in `fd`, with adaptive relays, one positive threshold and the plain sum rate. It drops
-only the pieces whose least power is over the budget, and shares no code with the solver.
+It takes an even number of users in `fd`, with adaptive relays, one positive threshold and the plain
+sum rate. It drops only the pieces whose least power is over the budget, and shares no code with the
+solver.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint, brentq, milp
 
 
 class Pieces(NamedTuple):
-    """Gains are times their budgets. `t` is the share of the relay's budget on a line, and NaN on the crossing."""
+    """Gains are times their budgets. `t` is the relay's share on a line, and NaN on the crossing."""
 
     gs: np.ndarray
     gw: np.ndarray
@@ -60,7 +61,7 @@ def best_points(pieces, r_min, level):
 
 
 def candidates(cell):
-    """The pieces that the budget covers, their least powers, and the users and subchannels that each takes."""
+    """List the pieces that the budget covers, their least powers, and what each of them uses."""
     gains = cell.gain[None] if cell.gain_subchannel is None else cell.gain_subchannel
     k, strong, weak = np.repeat(np.nonzero(gains[:, :, None] > gains[:, None, :]), 3, axis=1)
     links = cell.p_relay_max * cell.gain_d2d[strong, weak], cell.p_relay_max * cell.gain_si[strong]
@@ -110,7 +111,9 @@ def solve(cell):
 
     plan, _ = best_plan(whole)
     rules.append(LinearConstraint(whole, len(plan), len(plan)))
-    best, bound, seen = 0.0, np.inf, set()
+    best = 0.0
+    bound = np.inf
+    seen = set()
     while tuple(plan) not in seen:
         seen.add(tuple(plan))
         level, value = filled(pieces.at(plan), cell.r_min)

@@ -1,4 +1,4 @@
-"""`python -m tests.benchmarks.model_cells`: the optimum of any model in any cell, beside its rivals.
+"""`python -m tests.benchmarks.model_cells`: any model's optimum in any cell, beside its rivals.
 
 Name some of `plain`, `efficiency` and `downlink` to run only those. `--quick` takes fewer cells.
 `--cpu` counts processor time on one thread, which suits a busy machine.

@@ -46,7 +46,7 @@ def candidates_of(cell):
 
 
 def best_shares(graph, some, price, counts_value=True):
-    """Give each candidate's best share at a price, its value − price · share, and a bound on that."""
+    """Give each candidate's best share at a price, and a bound on its value − price · share."""
     terms = priced.Terms(True, counts_value, prices_power=False, prices_share=True, has_floor=False)
     searched = priced.priced_graph(graph, terms)
     offset = price + 1.0  # so that the gap is a share of a positive number
@@ -72,15 +72,19 @@ class Divided(NamedTuple):
 
 
 def divided(graph, plan, least, price):
-    """Bisect on the price until a plan's shares add up to 1, or its bound meets a valid value."""
-    low, high = 0.0, np.inf
-    under, over = least, None
+    """Bisect on the price, and mix the shares on both sides of it so that they add up to 1."""
+    low = 0.0
+    high = np.inf
+    under = least
+    over = None
     for _ in range(60):
         share, upper = best_shares(graph, plan, price)
         if share.sum() > 1:
-            low, over = price, share
+            low = price
+            over = share
         else:
-            high, under = price, share
+            high = price
+            under = share
         if over is not None and high < np.inf and high - low <= 1e-3 * high:
             break
         price = 2 * price if high == np.inf else (low + high) / 2
@@ -91,7 +95,7 @@ def divided(graph, plan, least, price):
 
 
 def best_plan(cell, table, least, cuts, count):
-    """Let HiGHS find the fullest plan that fits, or with `count`, the one with the highest bound."""
+    """Let HiGHS find the fullest plan that fits, or with `count`, that with the highest bound."""
     columns = np.repeat(np.arange(len(least)), table.uses.shape[1])
     uses = sparse.csr_array((np.ones(len(columns)), (table.uses.ravel(), columns)))
     capacity = np.ones(uses.shape[0])

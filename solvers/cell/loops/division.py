@@ -21,6 +21,7 @@ MOST_STEPS = 40
 # Of a cell's gap: the part that its groups' searches may use, and that with the division.
 GAP_OF_GROUPS = 0.4
 _GAP_OF_DIVISION = 0.7
+_NEGLIGIBLE = 0.1
 _SECANT_STEPS = 4
 
 
@@ -80,6 +81,8 @@ def divided(
 
 
 class _Divider:
+    """The search for one plan's price in each cell. It begins at the groups' least powers."""
+
     def __init__(
         self, plan: Candidates, model: CellModel, subproblem: Subproblem, gap: float
     ) -> None:
@@ -110,6 +113,7 @@ class _Divider:
         self._last = self._under.copy()
 
     def run(self, price: Floats, enough: Floats) -> Division:
+        """Try prices until each cell is closed, or no other price can help it."""
         found = self._found
         cells = np.flatnonzero(found.fits)
         for step in range(MOST_STEPS):
@@ -123,10 +127,10 @@ class _Divider:
             closed |= found.bound[cells] <= enough[cells]
             found.split[cells[closed]] = np.nan
             # No other price can lower the bound once it is down to what a mixture would give.
-            converged = if_concave - found.total[cells] > 0.1 * tolerance
-            converged &= found.bound[cells] - if_concave <= np.maximum(
-                0.55 * tolerance, 0.1 * (if_concave - found.total[cells])
-            )
+            duality_gap = if_concave - found.total[cells]
+            left_to_gain = found.bound[cells] - if_concave
+            converged = duality_gap > _NEGLIGIBLE * tolerance
+            converged &= left_to_gain <= np.maximum(0.55 * tolerance, _NEGLIGIBLE * duality_gap)
             following = self._next_price(cells, before, step)
             stuck = (~searches_closed & (step >= _SECANT_STEPS)) | (following == price[cells])
             price[cells] = following
@@ -178,12 +182,13 @@ class _Divider:
         fits = (plan.high * self._is_row[some]).sum(axis=1) <= FITS
         self._keep(some, bounds.points, is_served.all(axis=1) & fits)
         short = np.where(is_served, if_concave[at] - bounds.merit, np.inf)
-        is_short = short > 0.1 * self._tolerance[some, None] / plan.slot.shape[1]
+        is_short = short > _NEGLIGIBLE * self._tolerance[some, None] / plan.slot.shape[1]
         is_short &= has_over[at, None]
         self._found.split[some] = np.where(is_short & self._is_row[some], plan.high, np.nan)
         return total_if_concave
 
     def _keep(self, cells: Indices, points: Points, is_valid: Mask) -> None:
+        """Keep the points of those valid plans that beat the best so far."""
         total = self._subproblem[cells].merit(points).sum(axis=1)
         better = is_valid & (total > self._found.total[cells])
         self._found.points[cells[better]] = points[better]

@@ -18,6 +18,7 @@ _MOST_HALVINGS = 80
 _ROUGH_GAP = 1e-3
 # Where a search does not end, or rounding hides so small a step, a longer one still finds a bound.
 _LONGER_STEP = 30
+_LONGEST_STEP = 1e3
 
 
 def least_value(points: Points) -> Floats:
@@ -61,7 +62,7 @@ def highest_floor(
         upper[cells[rows]] = above.upper[rows]
         steps[cells] *= _LONGER_STEP
         steps[cells[rows]] = gap
-        cells = cells[~found.refuted & (steps[cells] < 1e3)]
+        cells = cells[~found.refuted & (steps[cells] < _LONGEST_STEP)]
     return draft, bound
 
 
@@ -88,6 +89,7 @@ def afforded(plan: Candidates, model: CellModel, points: Points, gap: float) -> 
 
 
 def _just_above(points: Points, step: Floats) -> Floats:
+    """Raise each plan's least value by the share `step` of its size."""
     floor = least_value(points)
     scale = np.where(points.value == floor[:, None], points.scale, 0.0).max(axis=1)
     return floor + np.maximum(step * np.maximum(np.abs(floor), scale), 1e-300)

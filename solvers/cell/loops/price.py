@@ -127,6 +127,7 @@ class PriceSearch:
         return self._draft, self._bound
 
     def _tolerance(self) -> Floats:
+        """Give the gap in each cell's sum of merits that counts as none."""
         assert self._open.subproblem.scale is not None
         return self._gap * self._open.subproblem.scale * self._selection.rows
 

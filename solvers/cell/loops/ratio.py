@@ -51,10 +51,12 @@ def best_ratio(search: CellSearch, p_circuit: Floats, gap: float, counts_users: 
 
 
 def _subproblem(ratio: Floats, circuit: Floats) -> Subproblem:
+    """Ask for the highest value − `ratio`·(power + `circuit`)."""
     return Subproblem(power_price=ratio, fixed_cost=ratio * circuit)
 
 
 def _per_power(amount: Floats, points: Points, circuit: Floats) -> Floats:
+    """Divide by all that each plan draws. A plan that draws nothing gives 0."""
     drawn = (points.power + circuit[:, None]).sum(axis=1, where=points.served > 0)
     return np.divide(amount, drawn, out=np.zeros(len(drawn)), where=drawn > 0)
 
@@ -64,6 +66,7 @@ def _ratio(points: Points, circuit: Floats) -> Floats:
 
 
 def _size(points: Points, circuit: Floats) -> Floats:
+    """Give the size of which a gap in each plan's ratio is a share."""
     return _per_power(Subproblem().size(points), points, circuit)
 
 

@@ -83,6 +83,7 @@ class SeparateBudgets(CellSearch):
         return replace(subproblem, scale=subproblem.size(draft.points) / self._selection.rows)
 
     def _bounds(self, candidates: Candidates, subproblem: Subproblem, gap: float) -> Bounds:
+        """Give every candidate its first search, or all if the selection needs that."""
         efforts = self._model.efforts(gap)
         if self._points is not None:
             upper = np.where(self._points.served > 0, subproblem.merit(self._points), -np.inf)
@@ -95,6 +96,7 @@ class SeparateBudgets(CellSearch):
         return bounds
 
     def _settled(self, bounds: Bounds, select: Select, gap: float, is_floor: bool = False) -> Best:
+        """Select by the bounds, and search on until the best plan's candidates are closed."""
         cells = np.arange(len(bounds.upper))
         if self._selection.is_heuristic or not self._model.chooses_share:
             picks, bound, ended = select(cells, *bounds.known(cells))

@@ -1,4 +1,4 @@
-"""Our pair where its power is chosen for a whole cell: under one budget, or for efficiency.
+"""Our pair where `exact` alone has no answer: under one budget, or an objective that it lacks.
 
 Where the closed forms of `pair_forms` cover a pair, they give its best point. Elsewhere the
 reference searches the pair as it would any traced model.
@@ -28,7 +28,7 @@ _GAP_OF_ONE_PAIR = 1e-6
 
 
 class CooperativeModel(TracedModel):
-    """A point is α, and the relay's power as a share of its budget."""
+    """Our pair as a traced model. A point is α, and the share of its budget that the relay uses."""
 
     def __init__(self, cells: Cell) -> None:
         has_residual = bool(np.any(cells.sic_residual))

@@ -29,6 +29,8 @@ _GAP = 1e-9
 
 
 class _Proposed(CellModel):
+    """A model whose bound on a group is the merit of the back-end's point."""
+
     gap = _GAP
     chooses_share = False
 
@@ -62,7 +64,7 @@ class _Proposed(CellModel):
 
 
 class ProposedGroups(_Proposed, GroupModel):
-    """A user's model."""
+    """A user's model at a back-end's points."""
 
     def __init__(self, cells: Cell, backend: Backend) -> None:
         GroupModel.__init__(self, cells, full_model(cells))

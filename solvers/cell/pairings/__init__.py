@@ -1,4 +1,7 @@
-"""Choosing the pairs. contract.py says what a pairing is, and registry.py lists them."""
+"""Choosing the groups. `contract` says what a pairing is, and `registry` lists them.
+
+The names stand here too, so that the command line can list them without loading any.
+"""
 
 PAIRINGS = ("hungarian", "blossom", "exhaustive", "nested", "shifted", "random", "joint")
 # These are run only if they are named.

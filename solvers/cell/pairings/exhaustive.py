@@ -125,11 +125,13 @@ class EveryPlan(Selection):
         return Chosen(picks, bound, np.ones(len(served), bool))
 
     def _serving_most(self, served: Indices) -> Indices:
+        """List the plans that serve the most users of one cell."""
         users = np.append(served, 0)[self._plans].sum(axis=1) * self.counts_users
         return self._plans[users == users.max()]
 
 
 def _plan_flat(cells: Cell, backend: Backend) -> Plan:
+    """Try every plan of a flat batch, in the quickest way that takes its cells."""
     if backend.fused and dispatch.accepts_given(cells) and (found := _by_kernels(cells)):
         return found
     if pair_budget.accepts(cells, backend):
@@ -188,11 +190,13 @@ def _with_divided_budget(cells: Cell, cell: int, backend: Backend) -> Plan:
 
 
 def _is_perfect_matching(layout: Layout) -> bool:
+    """Tell whether a plan pairs all seats, on subchannels that are alike."""
     selection = layout.selection
     return isinstance(selection, Matching) and selection.rows == selection.pair_count
 
 
 def _check_count(cells: Cell, plans: Indices | None, most: int) -> None:
+    """Refuse a list of plans that is too long, or was too long to make."""
     if plans is None or len(plans) > most:
         raise Unsupported(
             f"the cell has {cells.users} users, and in groups of up to {cells.group_size} they "

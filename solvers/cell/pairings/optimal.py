@@ -52,6 +52,7 @@ def as_optimum(cells: Cell, found: Plan, backend: Backend) -> Plan:
 
 
 def _plan_flat(cells: Cell, backend: Backend) -> Plan:
+    """Find the optimum of a flat batch that the fused kernels have not taken whole."""
     if pair_budget.accepts(cells, backend):
         from solvers.cell.pair_budget import plans
 

@@ -180,6 +180,7 @@ def layered_seats(rule: LayerRule, gain: Floats, rows: int, layers: int, seed: i
 
 
 def _groups_by_layers(rule: LayerRule, cells: Cell, seed: int) -> Indices:
+    """Give the rows of each cell's plan, (B, K, M), by a rule on layers."""
     rows, layers, _ = places_of(cells)
     seats = layered_seats(rule, _sorted_strength(cells), rows, layers, seed)
     users = seats_of(cells, rows * layers)
@@ -194,6 +195,7 @@ def _as_plan(cells: Cell, groups: Indices) -> Indices:
 
 
 def _sorted_strength(cells: Cell) -> Floats:
+    """Give what ranks the users, rising, with one leading axis."""
     ranked = np.sort(strength(cells))
     return np.broadcast_to(ranked, (*cells.shape, cells.users)).reshape(-1, cells.users)
 

@@ -66,9 +66,11 @@ def by_search(
     """
 
     def by_kernel(cells: Cell, backend: Backend) -> Plan | None:
+        """Give the plan of `fast`, or None if it does not take the cells."""
         return fast(cells) if fast and fused.accepts(cells, backend) else None
 
     def plan_alike(cells: Cell, backend: Backend) -> Plan:
+        """Search a flat batch whose subchannels are alike, and have equal powers."""
         places = places_of(cells)
         places = places._replace(layers=max(places.layers, min(cells.group_size, 2)))
         members, selection = search(places)
@@ -156,6 +158,8 @@ def swap(places: Places) -> tuple[Indices, Selection]:
 
 
 class _Heuristic(Selection):
+    """A selection that proves nothing, and so needs every candidate's true value."""
+
     reads_every_candidate = True
     is_heuristic = True
 
@@ -167,6 +171,8 @@ class _Heuristic(Selection):
 
 
 class _Greedy(_Heuristic):
+    """The selection of `greedy`. A kernel takes pairs, and NumPy larger groups."""
+
     def __init__(self, rows: int, members: Indices) -> None:
         self.rows = rows
         self._members = members
@@ -190,6 +196,8 @@ class _Greedy(_Heuristic):
 
 
 class _Swap(_Heuristic):
+    """The selection of `swap`. A kernel takes pairs, and NumPy larger groups."""
+
     def __init__(self, rows: int, layers: int) -> None:
         self.rows = rows
         self._layers = layers

@@ -142,11 +142,12 @@ class Program:
         return Incumbent(taken, bound, status == known.kOptimal)
 
     def _set(self, **options: object) -> None:
-        """An older HiGHS ignores the options that it lacks."""
+        """Set options. An older HiGHS ignores those that it lacks."""
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
     def _stop_when_interrupted(self) -> None:
+        """Have HiGHS stop at its next node once Ctrl-C was seen."""
         interrupted = self._interrupted
 
         def check(event: Any) -> None:

@@ -65,7 +65,10 @@ def relaxed(resources: Resources, sizes: Indices, weights: Floats, users: int) -
 
 
 class Packing(Selection):
-    """`subchannel`, (C,), is each candidate's, or None if subchannels are alike."""
+    """Any groups, cell by cell.
+
+    `subchannel`, (C,), is each candidate's, or None if subchannels are alike.
+    """
 
     def __init__(self, resources: Resources, subchannel: Indices | None) -> None:
         self.rows = resources.rows
@@ -83,6 +86,7 @@ class Packing(Selection):
         return self._serving(users, served, np.zeros(served.shape), np.full(len(users), -1.0))
 
     def _chosen(self, choices: list[_Choice]) -> Chosen:
+        """Join the cells' choices, with each candidate in the row of its subchannel."""
         picks = np.full((len(choices), self.rows), NOBODY)
         for row, (taken, _, _) in zip(picks, choices, strict=True):
             if taken is not None:
@@ -104,6 +108,7 @@ class Packing(Selection):
         return choice._replace(ended=serves_most)
 
     def _most_in_relaxation(self, served: Indices) -> int:
+        """Bound the number of users that one cell can serve."""
         at = np.flatnonzero(served)
         uncounted = among(self._resources, at)._replace(counts_users=False)
         found = relaxed(uncounted, served[at], served[at].astype(float), 0)
@@ -146,6 +151,7 @@ class Packing(Selection):
     def _solved(
         self, resources: Resources, sizes: Indices, weights: Floats, users: int, columns: Indices
     ) -> _Choice:
+        """Let HiGHS find the best plan among some `columns` of one cell's candidates."""
         if not len(columns):
             return _Choice(None, -np.inf, True)
         unit = _unit_of(weights[columns])
@@ -158,6 +164,7 @@ class Packing(Selection):
 
 
 def _unit_of(weights: Floats) -> float:
+    """Give the unit in which the largest weight is `_LARGEST`."""
     return float(np.abs(weights).max()) / _LARGEST or 1.0
 
 

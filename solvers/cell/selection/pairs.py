@@ -114,6 +114,7 @@ class Wanted(NamedTuple):
     any_will_do: bool = False
 
     def of_cells(self, cells: Indices) -> "Wanted":
+        """Take the request of some cells."""
         *arrays, any_will_do = self
         return Wanted._make([*(np.asarray(each)[cells] for each in arrays), any_will_do])
 

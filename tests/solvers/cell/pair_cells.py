@@ -10,33 +10,38 @@ WAYS = [("noma", "adaptive"), *product(("fd", "hd", "hybrid"), ("adaptive", "fix
 
 
 def awkward_cells(seed, users, count, selective=False, **words):
-    """A third of them have ties, and a third zero gains. Budgets run from serving nobody to serving all."""
+    """Draw cells, a third with ties and a third with zero gains, that serve from nobody to all."""
     rng = np.random.default_rng(seed)
     tied, sparse = (np.arange(count) % 3 == each for each in (1, 2))
 
     def gains(*shape, decades=3.0):
-        values, each = (
-            10 ** rng.uniform(-decades / 2, decades / 2, (count, *shape)),
-            (-1, *[1] * len(shape)),
-        )
+        values = 10 ** rng.uniform(-decades / 2, decades / 2, (count, *shape))
+        each = (-1, *[1] * len(shape))
         values = np.where(tied.reshape(each), rng.choice([0.25, 1.0, 4.0], values.shape), values)
         return values * ~(sparse.reshape(each) & (rng.random(values.shape) < 0.25))
 
-    gain, half = gains(users), (users + 1) // 2
-    is_shared, objective = words.get("budget") == "shared", words.get("objective", "sum-rate")
-    wider = {"r_min_user": rng.choice([0, 0.5, 2], (count, users)) * (rng.random((count, 1)) < 0.4)}
+    gain = gains(users)
+    subchannels = (users + 1) // 2
+    is_shared = words.get("budget") == "shared"
+    objective = words.get("objective", "sum-rate")
+    extended = {
+        "r_min_user": rng.choice([0, 0.5, 2], (count, users)) * (rng.random((count, 1)) < 0.4)
+    }
     if objective == "sum-rate":
         unequal = words.get("mode") == "noma" or not is_shared
-        wider["weight"] = np.broadcast_to(
+        extended["weight"] = np.broadcast_to(
             rng.choice([0.5, 1, 3], (count, users if unequal else 1)), gain.shape
         )
     if objective != "sum-rate" or not is_shared:
-        wider["sic_residual"] = rng.choice([0, 0, 0.02, 0.3], count)
+        extended["sic_residual"] = rng.choice([0, 0, 0.02, 0.3], count)
     if selective:
-        wider["gain_subchannel"] = gain[:, None] * gains(half, users, decades=1.5)
-    p_bs = 10 ** rng.uniform(-1, 2.5, count) * (half if is_shared else 1)
-    p_relay_max, r_min = rng.choice([0, 0.3, 1, 10], count), rng.choice([0, 0.3, 1, 1, 2], count)
-    return Cell(gain, gains(users, users), gains(users), p_bs, p_relay_max, r_min, **wider, **words)
+        extended["gain_subchannel"] = gain[:, None] * gains(subchannels, users, decades=1.5)
+    p_bs = 10 ** rng.uniform(-1, 2.5, count) * (subchannels if is_shared else 1)
+    p_relay_max = rng.choice([0, 0.3, 1, 10], count)
+    r_min = rng.choice([0, 0.3, 1, 1, 2], count)
+    return Cell(
+        gain, gains(users, users), gains(users), p_bs, p_relay_max, r_min, **extended, **words
+    )
 
 
 def any_pairs(cells, seed=0):

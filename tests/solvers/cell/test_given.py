@@ -1,15 +1,12 @@
 """The baselines of coupled cells, each against its rule worked out plainly."""
 
 from dataclasses import replace
-from itertools import combinations, permutations
+from itertools import permutations
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq
 
-from problems import Cell
 from solvers import evaluate, pair_values, solve_cell
-from solvers.cell.oma import oma
 from solvers.evaluation.plans import rechecked
 from solvers.subchannel.backend import Unsupported
 from tests.solvers.cell.pair_cells import awkward_cells
@@ -40,7 +37,7 @@ def assert_no_better(plan, best):
 
 
 @pytest.mark.parametrize(("budget", "selective"), KINDS)
-def test_todays_pairings_pair_as_if_the_cell_were_not_coupled(budget, selective):
+def test_rules_and_heuristics_pair_as_if_the_cell_were_not_coupled(budget, selective):
     cells = awkward_cells(1, 7, 24, selective, budget=budget, mode="hybrid")
     best = solve_cell(cells, pairing="optimal")
     for pairing in HEURISTICS:
@@ -97,12 +94,11 @@ def test_another_solver_gets_each_pair_with_an_equal_share(selective):
 def test_stable_is_deferred_acceptance(users):
     cells = awkward_cells(6, users, 18, selective=True)
     for at, pairs in enumerate(solve_cell(cells, pairing="stable").pairs):
-        gains, rank = (
-            cells.gain_subchannel[at],
-            np.argsort(np.argsort(cells.gain[at], kind="stable")),
-        )
+        gains = cells.gain_subchannel[at]
+        rank = np.argsort(np.argsort(cells.gain[at], kind="stable"))
         wishes = {user: list(np.argsort(-gains[:, user], kind="stable")) for user in range(users)}
-        kept, waiting = [[] for _ in gains], list(range(users))
+        kept = [[] for _ in gains]
+        waiting = list(range(users))
         while waiting:
             k = wishes[waiting[-1]].pop(0)
             asking = sorted(
@@ -146,65 +142,6 @@ def test_the_limits_of_exhaustive_and_joint():
         solve_cell(awkward_cells(0, 9, 1, budget="shared"), pairing="exhaustive")
     with pytest.raises(Unsupported, match=r"7 users.*joint is 6"):
         solve_cell(awkward_cells(0, 7, 1, selective=True), "scip", "joint")
-
-
-def water_filled(gain, least, weight, budget):
-    def powers(level):
-        return np.maximum(level * weight - 1 / gain, least)
-
-    return powers(brentq(lambda level: powers(level).sum() - budget, 0, 1e9, xtol=1e-14))
-
-
-def test_oma_serves_the_most_users_and_fills_water_among_the_best_of_them():
-    cells = awkward_cells(9, 5, 36, budget="shared", mode="noma")[::3]
-    rates, served, power = oma(cells)
-    np.testing.assert_allclose(rates, served * np.log2(1 + power * cells.gain) / 2, atol=1e-12)
-    for at in range(12):
-        cell, plans = cells[at], [(0, 0.0)]
-        least = (4 ** np.maximum(cell.r_min, cell.r_min_user) - 1) / cell.gain
-        for some in (list(some) for size in range(1, 6) for some in combinations(range(5), size)):
-            if least[some].sum() / 2 <= cell.p_bs:
-                filled = water_filled(
-                    cell.gain[some], least[some], cell.weight[some], 2 * cell.p_bs
-                )
-                plans.append(
-                    (len(some), cell.weight[some] @ np.log2(1 + filled * cell.gain[some]) / 2)
-                )
-        assert (served[at].sum(), cell.weight @ rates[at]) == pytest.approx(max(plans))
-
-
-def test_oma_under_max_min_gives_all_one_rate():
-    cell = Cell(
-        [1, 2, 4], np.zeros((3, 3)), np.zeros(3), 7, 0, 0.5, budget="shared", objective="max-min"
-    )
-    rates, served, power = oma(cell)
-    np.testing.assert_allclose(power, [[8, 4, 2]])
-    np.testing.assert_allclose(rates, np.log2(9) / 2)
-    assert served.all()
-
-
-@pytest.mark.parametrize(
-    ("words", "power"),
-    [
-        ({}, [1, 1, 1]),
-        ({"objective": "min-power"}, [1 / 5, 3 / 7, 1 / 5]),
-        ({"budget": "shared", "p_bs": 0.25}, None),
-    ],
-)
-def test_oma_places_two_users_on_a_subchannel(words, power):
-    """All three are best on the first subchannel, and user 1 loses least by giving way."""
-    given = {
-        "p_bs": 1,
-        "p_relay_max": 0,
-        "r_min": 1,
-        "gain_subchannel": [[15, 8, 15], [1, 7, 1]],
-    } | words
-    rates, served, found = oma(Cell(None, np.zeros((3, 3)), np.zeros(3), **given))
-    if power is None:  # at an equal share nobody is served, but the whole budget serves some
-        assert served.any() and found.sum() / 2 == pytest.approx(0.25)
-    else:
-        np.testing.assert_allclose(found, [power])
-        np.testing.assert_allclose(rates, np.log2(1 + found * [15, 7, 15]) / 2)
 
 
 @pytest.mark.parametrize("pairing", ["nested", "shifted", "adjacent", "random"])

@@ -163,10 +163,10 @@ def test_random_takes_one_user_of_each_layer():
 )
 def test_our_pair_as_a_model_gets_the_plans_of_the_built_in_one(pairing):
     cells = random_cells(MODELS["cooperative"], 8, 4)
-    own, built_in = (
+    traced, built_in = (
         solve_cell(each, pairing=pairing) for each in (cells, replace(cells, model=None, data={}))
     )
-    assert np.array_equal(own.users_served, built_in.users_served) and own.value == approx(
+    assert np.array_equal(traced.users_served, built_in.users_served) and traced.value == approx(
         built_in.value, rel=2e-5
     )
 

@@ -1,4 +1,4 @@
-"""The optimum of coupled cells, against the reference cases, `exhaustive` and a published result."""
+"""Our pair's optimum in coupled cells: against reference cases, `exhaustive` and a paper."""
 
 import json
 from dataclasses import replace
@@ -205,10 +205,8 @@ def test_a_search_that_is_stopped_says_so_and_keeps_a_bound(monkeypatch, limit, 
     monkeypatch.setattr("solvers.cell.selection.highs.MOST_COLUMNS", 0)
     with pytest.warns(StoppedEarly, match="limit"):
         plan = solve_cell(cells, pairing="optimal")
-    sense, as_many = (
-        -1 if cells.objective == "min-power" else 1,
-        plan.users_served == best.users_served,
-    )
+    sense = -1 if cells.objective == "min-power" else 1
+    as_many = plan.users_served == best.users_served
     assert not plan.proven.all() and as_many[plan.proven].all()
     np.testing.assert_allclose(
         plan.value[plan.proven], best.value[plan.proven], rtol=3e-4, atol=1e-4
@@ -228,7 +226,7 @@ def test_highs_settles_a_cell_of_ties_at_the_real_limits(monkeypatch):
 
 
 @pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
-def test_without_numba_the_kernels_run_as_plain_python(monkeypatch, objective):
+def test_without_numba_the_kernels_run_uncompiled(monkeypatch, objective):
     cells = awkward_cells(
         17, 7, 6, selective=True, budget="shared", mode="hybrid", objective=objective
     )

@@ -1,4 +1,4 @@
-"""Every pairing under every objective, against a brute force and against plain statements of the rules."""
+"""Our pair's searches under every objective, against brute force and their rules in words."""
 
 import math
 from dataclasses import replace
@@ -20,7 +20,7 @@ every_problem = pytest.mark.parametrize(
 
 
 def random_cells(users, kind, objective, fallback, count=12):
-    """Cells of the kind "tied" have few distinct numbers, and those of the kind "wide" span many decades."""
+    """Draw cells. The kind "tied" has few distinct numbers, and "wide" spans many decades."""
     rng = np.random.default_rng([users, len(kind)])
 
     def draw(low, high, *shape):
@@ -52,12 +52,12 @@ def alone(cell, user):
     ] * rate
 
 
-def merit(cell, worths):
-    """What plans are compared by: users served, the least rate if that is the objective, and the sum."""
-    values = [value for served, value in worths if served]
+def merit(cell, entries):
+    """Give what plans are compared by: users served, the least rate under max-min, and the sum."""
+    values = [value for served, value in entries if served]
     floor = round(min(values, default=0), 10) if cell.objective == "max-min" else 0
     return (
-        sum(served for served, _ in worths),
+        sum(served for served, _ in entries),
         floor,
         math.fsum(values) * OBJECTIVES[cell.objective].sense,
     )
@@ -65,7 +65,7 @@ def merit(cell, worths):
 
 @cache
 def cases(objective, fallback):
-    """For each batch: its cells, and for each of them its users by rank and what each two are worth."""
+    """List batches, and for each of their cells its users by rank and the value of every two."""
     sizes = product([1, 2, 5, 6, 7, 8], ["ordinary", "tied", "wide"])
     batches = [random_cells(users, kind, objective, fallback) for users, kind in sizes]
     return [
@@ -77,11 +77,11 @@ def cases(objective, fallback):
 def tabulated(cell):
     ranked = [-1] * (cell.users % 2) + sorted(range(cell.users), key=lambda user: cell.gain[user])
     strong, weak = np.indices((cell.users,) * 2)
-    own = {"gain": cell.gain, "r_min": cell.r_min_user, "weight": cell.weight}
+    by_user = {"gain": cell.gain, "r_min": cell.r_min_user, "weight": cell.weight}
     solved = solve_inner(
         InnerProblem(
-            **{f"{name}_strong": value[strong] for name, value in own.items()},
-            **{f"{name}_weak": value[weak] for name, value in own.items()},
+            **{f"{name}_strong": value[strong] for name, value in by_user.items()},
+            **{f"{name}_weak": value[weak] for name, value in by_user.items()},
             gain_d2d=cell.gain_d2d,
             gain_si=cell.gain_si[strong],
             **{
@@ -91,7 +91,7 @@ def tabulated(cell):
             objective=cell.objective,
         )
     )
-    worth = {}
+    table = {}
     for low, high in combinations(ranked, 2):
         if low < 0:
             found = alone(cell, high)
@@ -101,8 +101,8 @@ def tabulated(cell):
             found = max(alone(cell, high), alone(cell, low), key=lambda each: merit(cell, [each]))
         else:
             found = 0, 0.0
-        worth[low, high] = worth[high, low] = found
-    return cell, ranked, worth
+        table[low, high] = table[high, low] = found
+    return cell, ranked, table
 
 
 def pairings(users):
@@ -114,13 +114,13 @@ def pairings(users):
 
 
 def planned(objective, fallback, pairing):
-    """Each cell's table, with its plan's pairs, once the plan's totals have been checked against the table."""
+    """Yield each cell's table and its plan's pairs, once the plan's totals match the table."""
     for cells, tables in cases(objective, fallback):
         plan = solve_cell(cells, pairing=pairing)
-        for at, (cell, ranked, worth) in enumerate(tables):
+        for at, (cell, ranked, table) in enumerate(tables):
             pairs = [tuple(pair) for pair in plan.pairs[at].tolist()]
             assert sorted(np.ravel(pairs)) == sorted(ranked)
-            served, floor, total = merit(cell, [worth[pair] for pair in pairs])
+            served, floor, total = merit(cell, [table[pair] for pair in pairs])
             assert plan.users_served[at] == served
             expected = (
                 pytest.approx(floor, abs=1e-10)
@@ -128,48 +128,49 @@ def planned(objective, fallback, pairing):
                 else pytest.approx(abs(total), 1e-9, 0)
             )
             assert plan.value[at] == expected
-            yield cell, ranked, worth, pairs
+            yield cell, ranked, table, pairs
 
 
 @every_problem
 @pytest.mark.parametrize("pairing", ["exhaustive", "blossom", "hungarian"])
 def test_the_searches_find_the_best_pairing(objective, fallback, pairing):
-    for cell, ranked, worth, pairs in planned(objective, fallback, pairing):
+    for cell, ranked, table, pairs in planned(objective, fallback, pairing):
         lower = ranked[: len(ranked) // 2]
         allowed = [
             each
             for each in pairings(ranked)
             if pairing != "hungarian" or all(a in lower and b not in lower for a, b in each)
         ]
-        best = max(merit(cell, [worth[pair] for pair in each]) for each in allowed)
-        assert merit(cell, [worth[pair] for pair in pairs]) == pytest.approx(best, rel=1e-9, abs=0)
+        best = max(merit(cell, [table[pair] for pair in each]) for each in allowed)
+        assert merit(cell, [table[pair] for pair in pairs]) == pytest.approx(best, rel=1e-9, abs=0)
 
 
 @every_problem
 @pytest.mark.parametrize("pairing", ["nested", "shifted", "random"])
-def test_a_fixed_rule_gets_what_its_pairs_are_worth(objective, fallback, pairing):
+def test_a_fixed_rule_gets_the_values_of_its_pairs(objective, fallback, pairing):
     for _, ranked, _, pairs in planned(objective, fallback, pairing):
         assert [strong for strong, _ in pairs] == ranked[len(ranked) // 2 :]
 
 
 @every_problem
 def test_greedy_takes_the_best_pair_that_is_left(objective, fallback):
-    for cell, ranked, worth, pairs in planned(objective, fallback, "greedy"):
+    for cell, ranked, table, pairs in planned(objective, fallback, "greedy"):
         left = list(product(ranked[len(ranked) // 2 :], ranked[: len(ranked) // 2]))
         while left:
-            best = max(merit(cell, [worth[pair]]) for pair in left)
+            best = max(merit(cell, [table[pair]]) for pair in left)
             taken = max(
                 (pair for pair in left if pair in pairs),
-                key=lambda pair: merit(cell, [worth[pair]]),
+                key=lambda pair: merit(cell, [table[pair]]),
             )
-            assert merit(cell, [worth[taken]]) == pytest.approx(best, rel=1e-9, abs=0)
+            assert merit(cell, [table[taken]]) == pytest.approx(best, rel=1e-9, abs=0)
             left = [pair for pair in left if not set(pair) & set(taken)]
 
 
 @every_problem
 def test_swap_exchanges_users_while_that_improves_the_plan(objective, fallback):
-    for cell, ranked, worth, pairs in planned(objective, fallback, "swap"):
-        half, improved = len(ranked) // 2, True
+    for cell, ranked, table, pairs in planned(objective, fallback, "swap"):
+        half = len(ranked) // 2
+        improved = True
         plan = list(zip(ranked[half:], ranked[half - 1 :: -1], strict=True))
         while improved:
             improved = False
@@ -177,14 +178,15 @@ def test_swap_exchanges_users_while_that_improves_the_plan(objective, fallback):
                 (a, b), (c, d), trial = plan[first], plan[second], plan.copy()
                 trial[first], trial[second] = ((a, d), (c, b)) if turn else ((a, c), (b, d))
                 old, new = (
-                    merit(cell, [worth[each[at]] for at in (first, second)])[2]
+                    merit(cell, [table[each[at]] for at in (first, second)])[2]
                     for each in (plan, trial)
                 )
                 before, after = (
-                    merit(cell, [worth[pair] for pair in each])[:2] for each in (plan, trial)
+                    merit(cell, [table[pair] for pair in each])[:2] for each in (plan, trial)
                 )
                 if (*after, new - old) > (*before, 1e-12 * abs(old)):
-                    plan, improved = trial, True
+                    plan = trial
+                    improved = True
         assert set(map(frozenset, pairs)) == set(map(frozenset, plan))
 
 
