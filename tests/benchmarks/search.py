@@ -109,6 +109,7 @@ def main():
     rows = []
     overheads = []
     for name, case in CASES.items():
+        search_cost(case, 100)  # so that nothing is compiled later
         fewer, fewer_megabytes = search_cost(case, draws)
         more, more_megabytes = search_cost(case, 4 * draws)
         whole = 1e6 * (more - fewer) / (3 * draws)

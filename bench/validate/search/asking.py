@@ -27,6 +27,7 @@ from bench.validate.formulations.contract import Formulation, Problems, ProposeO
 from bench.validate.solving import SolveJob
 from problems.checks import Indices, Mask
 from problems.scratch import scratch_folder
+from problems.user_code.functions import UserFunction
 from solvers.subchannel.backend import Unsupported
 
 _NOWHERE = -1
@@ -183,6 +184,11 @@ class AskingJob(SolveJob):
     def _answers(self, problems: Problems, calls: "_Calls") -> Block:
         backend = self.code.backend()
         function = self.formulation.function_of(backend)
+        if isinstance(function, UserFunction) and function.neighbours:
+            # Entering its folder's modules for each call would cost more than a closed form does.
+            with function.neighbours:
+                bare = UserFunction(function.function, function.options)
+                return self.formulation.solve_each(calls.watching(bare), problems)
         if function is not None:
             return self.formulation.solve_each(calls.watching(function), problems)
         try:
