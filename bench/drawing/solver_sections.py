@@ -155,7 +155,7 @@ def beaten_sentence(run: Run) -> str:
 
 
 def failure_remarks(run: Run, names: pd.Series) -> list[str]:
-    """Give each method's commonest error and cause of a skip. `names` has each row's method."""
+    """Explain each method's errors, timeouts and skips. `names` has each row's method."""
     rows = run.rows
     remarks = []
     weights = [rows.get(name, run.settings.get(name, 1)) for name in _WEIGHTS]
@@ -169,6 +169,8 @@ def failure_remarks(run: Run, names: pd.Series) -> list[str]:
         remarks.append(
             f"{name} failed in {len(messages):,} of its rows, most often with: {messages.mode()[0]}"
         )
+    for name, count in names[rows["verdict"] == "timeout"].value_counts(sort=False).items():
+        remarks.append(f"{name} ran out of time in {count:,} of its rows; see --time-limit.")
     skips = rows["message"][(rows["verdict"] == "skipped") & (rows["message"] != TOO_SLOW)]
     for name, messages in skips.groupby(names, sort=False):
         remarks.append(f"{name} was skipped in {len(messages):,} of its rows: {messages.iloc[0]}")

@@ -1,6 +1,11 @@
-"""The paper's statements about every pair, each as a search for trials that contradict it."""
+"""The paper's statements about every pair, each as a search for trials that contradict it.
 
+A check is stored under its function's name. A, B and C are the bounds on α of docs/model.md.
+"""
+
+from collections.abc import Callable
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,73 +20,90 @@ from solvers import solve_cell, solve_inner
 from solvers.evaluation.pairs import judge_pair
 from solvers.subchannel import paper, paper_printed
 
-Masks = tuple[Mask | bool, Mask | bool]
+
+class Checked(NamedTuple):
+    """The trials to which a statement applies, and those that contradict it if it does."""
+
+    applies: Mask | bool
+    contradicts: Mask | bool
 
 
-def theorem_1(scenario: Scenario, fading: Fading) -> Masks:
+Check = Callable[[Scenario, Fading], Checked]
+
+
+def theorem_1(scenario: Scenario, fading: Fading) -> Checked:
+    """Test that Theorem 1 tells which half-duplex pairs are feasible."""
     pairs = scenario.pairs(fading)
-    return True, np.logical_and(*paper_printed.theorem_1(pairs)) != solve_inner(pairs).feasible
+    claimed = np.logical_and(*paper_printed.theorem_1(pairs))
+    return Checked(True, claimed != solve_inner(pairs).feasible)
 
 
-def theorem_1_first_condition(scenario: Scenario, fading: Fading) -> Masks:
-    """It should say whether A ≤ C."""
+def theorem_1_first_condition(scenario: Scenario, fading: Fading) -> Checked:
+    """Test that its first condition tells whether A ≤ C."""
     pairs = scenario.pairs(fading)
     A, _, C = alpha_bounds(pairs, 0.0)
-    return True, paper_printed.theorem_1(pairs)[0] != (A <= C)
+    first_condition, _ = paper_printed.theorem_1(pairs)
+    return Checked(True, first_condition != (A <= C))
 
 
-def theorem_1_least_power(scenario: Scenario, fading: Fading) -> Masks:
-    """Where A ≤ C, it should say whether the pair is feasible."""
+def theorem_1_least_power(scenario: Scenario, fading: Fading) -> Checked:
+    """Test that, where A ≤ C, its least relay power tells whether the pair is feasible."""
     pairs = scenario.pairs(fading)
     A, _, C = alpha_bounds(pairs, 0.0)
-    return A <= C, paper_printed.theorem_1(pairs)[1] != solve_inner(pairs).feasible
+    _, has_the_power = paper_printed.theorem_1(pairs)
+    return Checked(A <= C, has_the_power != solve_inner(pairs).feasible)
 
 
-def theorem_2(scenario: Scenario, fading: Fading) -> Masks:
+def theorem_2(scenario: Scenario, fading: Fading) -> Checked:
+    """Test that Theorem 2 gives the optimum in half duplex."""
     pairs = scenario.pairs(fading)
-    return _not_optimal(pairs, *paper_printed.theorem_2(pairs))
+    return _is_optimal(pairs, *paper_printed.theorem_2(pairs))
 
 
-def theorem_3(scenario: Scenario, fading: Fading) -> Masks:
+def theorem_3(scenario: Scenario, fading: Fading) -> Checked:
+    """Test that Theorem 3 tells which full-duplex pairs are feasible."""
     pairs = scenario.pairs(fading)
-    return True, paper_printed.theorem_3(pairs) != solve_inner(pairs).feasible
+    return Checked(True, paper_printed.theorem_3(pairs) != solve_inner(pairs).feasible)
 
 
-def theorem_4_printed(scenario: Scenario, fading: Fading) -> Masks:
+def theorem_4_printed(scenario: Scenario, fading: Fading) -> Checked:
+    """Test that Theorem 4, as printed, gives the optimum in full duplex."""
     pairs = scenario.pairs(fading)
-    return _not_optimal(pairs, *paper_printed.theorem_4(pairs))
+    return _is_optimal(pairs, *paper_printed.theorem_4(pairs))
 
 
-def theorem_4_repaired(scenario: Scenario, fading: Fading) -> Masks:
+def theorem_4_repaired(scenario: Scenario, fading: Fading) -> Checked:
+    """Test that Theorem 4 gives the optimum once its algebra is repaired."""
     pairs = scenario.pairs(fading)
-    return _not_optimal(pairs, *paper.propose(pairs)[:2])
+    repaired = paper.propose(pairs)
+    return _is_optimal(pairs, repaired.alpha, repaired.p_relay)
 
 
-def theorem_4_bound_a_alone(scenario: Scenario, fading: Fading) -> Masks:
-    """Where the repaired rule has a valid point, whether α = A at its power is invalid."""
+def theorem_4_bound_a_alone(scenario: Scenario, fading: Fading) -> Checked:
+    """Test that the printed α = A is valid at the repaired theorem's relay power."""
     pairs = scenario.pairs(fading)
-    rule = paper.propose(pairs)
-    return rule.proposed, ~judge_pair(
-        pairs, alpha_bounds(pairs, rule.p_relay)[0], rule.p_relay
-    ).valid
+    repaired = paper.propose(pairs)
+    A, _, _ = alpha_bounds(pairs, repaired.p_relay)
+    return Checked(repaired.proposed, ~judge_pair(pairs, A, repaired.p_relay).valid)
 
 
-def bound_c(scenario: Scenario, fading: Fading) -> Masks:
-    """Whether C as printed, with 1 + γ_SI for q, shuts out the optimum."""
+def bound_c(scenario: Scenario, fading: Fading) -> Checked:
+    """Test that the optimum is within the bound C as printed, which has 1 + γ_SI for q."""
     pairs = scenario.pairs(fading)
     best = solve_inner(pairs)
     printed = 1 - sinr_threshold(pairs.r_min, pairs.mode) * (pairs.gain_si + 1) / snrs(pairs)[0]
-    return best.feasible, best.alpha > printed
+    return Checked(best.feasible, best.alpha > printed)
 
 
-def full_power(scenario: Scenario, fading: Fading) -> Masks:
-    """Whether Theorem 2 itself stops short of the budget."""
+def full_power(scenario: Scenario, fading: Fading) -> Checked:
+    """Test that Theorem 2 always relays with the whole budget."""
     pairs = scenario.pairs(fading)
-    return solve_inner(pairs).feasible, paper_printed.theorem_2(pairs)[1] < pairs.p_relay_max
+    _, p_relay = paper_printed.theorem_2(pairs)
+    return Checked(solve_inner(pairs).feasible, p_relay < pairs.p_relay_max)
 
 
-def best_assignment(scenario: Scenario, fading: Fading) -> Masks:
-    """Whether one of the K! assignments of strong users to weak ones does better than `hungarian`."""
+def best_assignment(scenario: Scenario, fading: Fading) -> Checked:
+    """Test that none of the K! assignments of strong users to weak ones beats `hungarian`."""
     cells = scenario.cells(fading)
     plan = solve_cell(cells)
     weak, strong = np.split(np.argsort(cells.gain, axis=1, kind="stable"), 2, axis=1)
@@ -95,11 +117,12 @@ def best_assignment(scenario: Scenario, fading: Fading) -> Masks:
         beaten |= (served > plan.users_served) | (
             (served == plan.users_served) & (rate > plan.sum_rate + 1e-9)
         )
-    return True, beaten
+    return Checked(True, beaten)
 
 
-def _not_optimal(pairs: InnerProblem, alpha: Numbers, p_relay: Numbers) -> Masks:
-    best, found = solve_inner(pairs), judge_pair(pairs, alpha, p_relay)
-    return best.feasible, ~found.valid | (
-        found.rate_strong + found.rate_weak < best.sum_rate - GAP_TOLERANCE
-    )
+def _is_optimal(pairs: InnerProblem, alpha: Numbers, p_relay: Numbers) -> Checked:
+    """Test that a point is valid and optimal, on the feasible pairs."""
+    best = solve_inner(pairs)
+    found = judge_pair(pairs, alpha, p_relay)
+    falls_short = found.rate_strong + found.rate_weak < best.sum_rate - GAP_TOLERANCE
+    return Checked(best.feasible, ~found.valid | falls_short)

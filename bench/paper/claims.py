@@ -1,4 +1,7 @@
-"""The paper's testable claims, in our words, and our own questions, each with the measurement that decides it."""
+"""The paper's claims in our words, and our further questions, each with its measurement.
+
+`CLAIMS` and `OUR_QUESTIONS` state them. Each function here decides one from a run's results.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,13 +21,13 @@ from bench.paper.decisions import (
     Results,
     advantage,
     alike,
+    at_points,
     check,
     count_of,
     everywhere,
     exceptions,
-    first_less_last,
+    first_minus_last,
     somewhere,
-    tally,
     unpaired,
 )
 from bench.paper.study import (
@@ -38,46 +41,50 @@ from bench.paper.study import (
 )
 
 _SETTINGS = [setting_name(means) for means in FIG_3_MEANS]
+_CLEARLY_WORSE = 1.5  # times the residual of another fit
 
 
 def matches_numerical(results: Results) -> Finding:
-    rule, exact = (
-        pd.concat(
-            results.series(
-                3, f"{NUMERICAL}, {name}, marker draws", f"{solver}, {name}, marker draws"
-            )
-            for name in _SETTINGS
+    """Count the solves in which SLSQP beats the repaired Theorem 4."""
+
+    def numerical_against(solver: str) -> pd.DataFrame:
+        names = [f"{name}, marker draws" for name in _SETTINGS]
+        return pd.concat(
+            results.series(3, f"{NUMERICAL}, {name}", f"{solver}, {name}") for name in names
         )
-        for solver in ("paper", "exact")
-    )
+
+    exact = numerical_against("exact")
     what = (
-        f"{NUMERICAL} is better than the repaired rule in {{}} solves. "
-        f"It is better than exact in {exact['wins'].sum():,.0f}, and worse in {exact['losses'].sum():,.0f}."
+        f"Multi-start SLSQP beats the repaired theorem in {{}} solves. It beats exact in "
+        f"{exact['wins'].sum():,.0f}, and loses to it in {exact['losses'].sum():,.0f}."
     )
-    return exceptions(rule, what)
+    return exceptions(numerical_against("paper"), what)
 
 
 def falls_with_si(results: Results) -> Finding:
-    return advantage(
-        (first_less_last(results.series(3, f"exact, {name}")) for name in _SETTINGS),
-        "Rate at the lowest λSI less that at the highest",
-    )
+    drops = [first_minus_last(results.series(3, f"exact, {name}")) for name in _SETTINGS]
+    return advantage(drops, "The rate at the lowest λSI minus that at the highest")
 
 
 def d2d_matters_less(results: Results) -> Finding:
-    gains = (
-        results.series(3, f"exact, {_SETTINGS[at]}", f"exact, {_SETTINGS[at + 1]}") for at in (0, 2)
+    """Test that the gain from a better D2D link shrinks from each λSI to the next."""
+    gains = [
+        results.series(3, f"exact, {better}", f"exact, {worse}")
+        for better, worse in zip(_SETTINGS[::2], _SETTINGS[1::2], strict=True)
+    ]
+    steps = [unpaired(gain.iloc[:-1], gain.iloc[1:]) for gain in gains]
+    return advantage(
+        steps, "The drop, from one λSI to the next, in what λd = 12 dB gains over 3 dB"
     )
-    steps = (unpaired(gain.iloc[:-1], gain.iloc[1:]) for gain in gains)
-    return advantage(steps, "Gain from λd = 12 dB over 3 dB, at each λSI less that at the next")
 
 
 def best_of_all(with_outage: bool, results: Results) -> Finding:
+    """Count the cells in which the best of all pairings beats the Hungarian one."""
     lines = results.series(4, "fd, blossom, blossom's draws", "fd, hungarian, blossom's draws")
-    full = pd.DataFrame({"wins": lines["full_wins"], "trials": lines["full_trials"]})
+    all_served = pd.DataFrame({"wins": lines["full_wins"], "trials": lines["full_trials"]})
     where = "leaves a user in outage" if with_outage else "serves everyone"
     return exceptions(
-        lines[["wins", "trials"]] - full if with_outage else full,
+        lines[["wins", "trials"]] - all_served if with_outage else all_served,
         f"blossom is better in {{}} cells in which hungarian {where}.",
     )
 
@@ -88,26 +95,27 @@ def _over_baselines(mode: str, results: Results) -> list[pd.DataFrame]:
 
 def beats_baselines(results: Results) -> Finding:
     parts = _over_baselines("fd", results)
-    found = advantage(parts, "Its mean sum rate less each baseline's")
-    worse = count_of(*(sum(part[name].sum() for part in parts) for name in ("losses", "trials")))
+    found = advantage(parts, "Its mean sum rate minus each baseline's")
+    lines = pd.concat(parts)
+    worse = count_of(lines["losses"].sum(), lines["trials"].sum())
     return found._replace(
-        measured=f"{found.measured} Counting users served first, it is worse in {worse} cells."
+        measured=f"{found.measured} With users served counted first, it is worse in {worse} cells."
     )
 
 
 def cooperation_helps(results: Results) -> Finding:
-    return advantage(
-        [results.series(4, "fd, hungarian", "noma, hungarian")], "fd less conventional NOMA"
-    )
+    gain = results.series(4, "fd, hungarian", "noma, hungarian")
+    return advantage([gain], "fd minus conventional NOMA")
 
 
 def half_duplex_is_similar(results: Results) -> Finding:
-    pairing = advantage(_over_baselines("hd", results), "In hd, hungarian less each baseline")
-    relaying = [results.series(4, "hd, hungarian", "noma, hungarian")]
-    verdict = advantage([*_over_baselines("hd", results), *relaying], "").verdict
-    return Finding(
-        f"{pairing.measured} {advantage(relaying, 'hd less conventional NOMA').measured}", verdict
-    )
+    """Test that in half duplex too, the pairing beats the baselines and relaying helps."""
+    over_baselines = _over_baselines("hd", results)
+    over_noma = results.series(4, "hd, hungarian", "noma, hungarian")
+    pairing = advantage(over_baselines, "In hd, hungarian minus each baseline")
+    relaying = advantage([over_noma], "hd minus conventional NOMA")
+    both = advantage([*over_baselines, over_noma], "")
+    return Finding(f"{pairing.measured} {relaying.measured}", both.verdict)
 
 
 def _d2d_means(results: Results) -> list[float]:
@@ -115,24 +123,27 @@ def _d2d_means(results: Results) -> list[float]:
 
 
 def grows_with_users(results: Results) -> Finding:
-    sizes = (
-        [results.series(5, fig_5_name(users, db)) for users in FIG_5_USERS[::-1]]
+    fewer, more = FIG_5_USERS
+    gains = [
+        unpaired(results.series(5, fig_5_name(more, db)), results.series(5, fig_5_name(fewer, db)))
         for db in _d2d_means(results)
-    )
-    return advantage((unpaired(*both) for both in sizes), "40 users less 20")
+    ]
+    return advantage(gains, f"The rate of {more} users minus that of {fewer}")
 
 
 def grows_with_d2d(results: Results) -> Finding:
-    steps = [(users, *step) for users in FIG_5_USERS for step in pairwise(_d2d_means(results))]
-    if not steps:
+    gains = [
+        results.series(5, fig_5_name(users, high), fig_5_name(users, low))
+        for users in FIG_5_USERS
+        for low, high in pairwise(_d2d_means(results))
+    ]
+    if not gains:
         return Finding("Only one λd was run.", TOO_SMALL)
-    return advantage(
-        (results.series(5, fig_5_name(n, high), fig_5_name(n, low)) for n, low, high in steps),
-        "Each λd less the one below",
-    )
+    return advantage(gains, "The rate at each λd minus that at the one below")
 
 
 def _in_figs_6_and_7(results: Results, name: str, against: str = "") -> pd.DataFrame:
+    """Join a series of both figures, or of the one that was run."""
     figures = [figure for figure in (6, 7) if figure in results.run.settings["figure"]] or [6]
     return pd.concat(
         [results.series(figure, name, against) for figure in figures], ignore_index=True
@@ -141,7 +152,7 @@ def _in_figs_6_and_7(results: Results, name: str, against: str = "") -> pd.DataF
 
 def adaptive_fd_is_best(results: Results) -> Finding:
     return advantage(
-        [_in_figs_6_and_7(results, "fd, adaptive", "hd, adaptive")], "Adaptive fd less adaptive hd"
+        [_in_figs_6_and_7(results, "fd, adaptive", "hd, adaptive")], "Adaptive fd minus adaptive hd"
     )
 
 
@@ -150,7 +161,8 @@ def fd_equals_hybrid(results: Results) -> Finding:
     signs = alike(lines, _in_figs_6_and_7(results, "fd, adaptive")["rate"])
     cells = count_of(lines["wins"].sum(), lines["trials"].sum())
     return Finding(
-        f"The means are alike {tally(signs)}. hybrid is better in {cells} cells.", everywhere(signs)
+        f"The means are alike {at_points(signs)}. hybrid is better in {cells} cells.",
+        everywhere(signs),
     )
 
 
@@ -164,13 +176,13 @@ def hd_needs_no_adaptation(results: Results) -> Finding:
 def fixed_hd_can_win(results: Results) -> Finding:
     return advantage(
         [_in_figs_6_and_7(results, "hd, fixed", "fd, fixed")],
-        "With fixed power, hd less fd",
+        "With fixed power, hd minus fd",
         somewhere,
     )
 
 
 def fixed_hd_wins_at_low_power(results: Results) -> Finding:
-    """Both figures are needed: Fig. 6 alone would make the verdict one on our choice of its budget."""
+    """Test it on Figs. 6 and 7 together. Fig. 6 alone would test only our choice of budget."""
     settings = results.run.settings
     by_power, by_budget = (results.series(figure, "hd, fixed", "fd, fixed") for figure in (6, 7))
     below = [
@@ -179,47 +191,48 @@ def fixed_hd_wins_at_low_power(results: Results) -> Finding:
     ]
     if all(part.empty for part in below):
         return Finding("No P_BS below the relay's budget was run.", TOO_SMALL)
-    return advantage(below, "With fixed power, hd less fd, at such points of Figs. 6 and 7")
+    return advantage(below, "At such points of Figs. 6 and 7, hd minus fd")
 
 
 def fixed_fd_wins_at_high_power(results: Results) -> Finding:
-    last, budget = (
-        results.series(6, "hd, fixed", "fd, fixed").tail(1),
-        results.run.settings["p_relay_dbm"],
-    )
+    last = results.series(6, "hd, fixed", "fd, fixed").tail(1)
+    budget = results.run.settings["p_relay_dbm"]
     if last["x"].item() <= budget:
         return Finding("No P_BS above the relay's budget was run.", TOO_SMALL)
-    what = f"At {last['x'].item():g} dBm with a fixed {budget:g} dBm (both our choices), fd less hd"
+    what = (
+        f"At our choice of {last['x'].item():g} dBm and a fixed relay power of {budget:g} dBm, "
+        "fd minus hd"
+    )
     return advantage([last.assign(rate=-last["rate"])], what)
 
 
 def adaptive_is_flat(results: Results) -> Finding:
+    """Test that the mean rate at each relay budget is like that at the largest."""
     lines = results.series(7, "fd, adaptive")
     last = lines.iloc[[-1] * (len(lines) - 1)].reset_index(drop=True)
     signs = alike(unpaired(lines.iloc[:-1], last), last["rate"])
     span = f"Adaptive fd goes from {lines['rate'].iloc[0]:.2f} to {last['rate'][0]:.2f} bit/s/Hz"
-    return Finding(f"{span}; the mean is like the last one {tally(signs)}.", everywhere(signs))
+    return Finding(f"{span}; it is like its last value {at_points(signs)}.", everywhere(signs))
 
 
 def fixed_falls(results: Results) -> Finding:
     return advantage(
-        [first_less_last(results.series(7, "fd, fixed"))],
-        "Fixed-power fd at the lowest budget less that at the highest",
+        [first_minus_last(results.series(7, "fd, fixed"))],
+        "Fixed-power fd at the lowest budget minus that at the highest",
     )
 
 
 def hybrid_converges(results: Results) -> Finding:
-    low, high = (
-        results.series(7, "hybrid, fixed", "fd, fixed").head(1),
-        results.series(7, "hybrid, fixed", "hd, fixed").tail(1),
-    )
+    """Test that with fixed power, hybrid is like fd at the least budget and like hd at the most."""
+    over_fd = results.series(7, "hybrid, fixed", "fd, fixed").head(1)
+    over_hd = results.series(7, "hybrid, fixed", "hd, fixed").tail(1)
     level = results.series(7, "hybrid, fixed")["rate"]
-    signs = np.r_[alike(low, level.head(1)), alike(high, level.tail(1))]
-    first, last = low["rate"].iloc[0], high["rate"].iloc[0]
-    return Finding(
-        f"hybrid less fd at the lowest budget: {first:+.3g} bit/s/Hz. hybrid less hd at the highest: {last:+.3g}.",
-        everywhere(signs),
+    signs = np.r_[alike(over_fd, level.head(1)), alike(over_hd, level.tail(1))]
+    measured = (
+        f"hybrid minus fd at the lowest budget is {over_fd['rate'].item():+.3g} bit/s/Hz. hybrid "
+        f"minus hd at the highest is {over_hd['rate'].item():+.3g}."
     )
+    return Finding(measured, everywhere(signs))
 
 
 def _measured(results: Results, solver: str) -> pd.DataFrame:
@@ -228,20 +241,25 @@ def _measured(results: Results, solver: str) -> pd.DataFrame:
 
 
 def sca_is_exponential(results: Results) -> Finding:
+    """Fit a power law and an exponential to SCA's times, and see which fits clearly better."""
     rows = _measured(results, "sca")
     if rows["users"].nunique() < 4:
         return Finding(
             f"SCA was timed at {rows['users'].nunique()} sizes, and 4 are needed.", TOO_SMALL
         )
-    users, log_time = rows["users"].to_numpy(), np.log(rows["seconds"].to_numpy())
-    power, exponential = fit_line(np.log(users), log_time), fit_line(users, log_time)
+    users = rows["users"].to_numpy()
+    log_time = np.log(rows["seconds"].to_numpy())
+    power = fit_line(np.log(users), log_time)
+    exponential = fit_line(users, log_time)
     measured = (
-        f"From {users.min():g} to {users.max():g} users the time grows as the power {power.slope.value:.2f} ± "
-        f"{power.slope.margin:.2f}. The residual in log time is {power.residual:.2f}, "
-        f"and {exponential.residual:.2f} for an exponential."
+        f"From {users.min():g} to {users.max():g} users, the time grows as the power "
+        f"{power.slope.value:.2f} ± {power.slope.margin:.2f}. That fit leaves a residual of "
+        f"{power.residual:.2f} in log time, and an exponential leaves {exponential.residual:.2f}."
     )
-    ratio = exponential.residual / power.residual
-    return Finding(measured, FAILS if ratio > 1.5 else HOLDS if ratio < 1 / 1.5 else TOO_SMALL)
+    if exponential.residual > _CLEARLY_WORSE * power.residual:
+        return Finding(measured, FAILS)
+    is_exponential = power.residual > _CLEARLY_WORSE * exponential.residual
+    return Finding(measured, HOLDS if is_exponential else TOO_SMALL)
 
 
 def closed_form_is_quick(results: Results) -> Finding:
@@ -250,7 +268,7 @@ def closed_form_is_quick(results: Results) -> Finding:
     if seconds.empty:
         return Finding("No cell of 100 users was timed.", TOO_SMALL)
     return Finding(
-        f"The repaired rule takes {1000 * seconds.median():.2g} ms here.",
+        f"The repaired theorem takes {1000 * seconds.median():.2g} ms here.",
         HOLDS if seconds.median() <= 0.01 else FAILS,
     )
 
@@ -289,7 +307,9 @@ CLAIMS: dict[str, Callable[[Results], Finding]] = {
         check, 9, "full power", "Theorem 2 stops below the budget on {} feasible pairs."
     ),
     "With fixed power, hd can beat fd.": fixed_hd_can_win,
-    "With fixed power, hd beats fd when P_BS is below the relay's budget.": fixed_hd_wins_at_low_power,
+    "With fixed power, hd beats fd when P_BS is below the relay's budget.": (
+        fixed_hd_wins_at_low_power
+    ),
     "With fixed power, fd beats hd when P_BS is high.": fixed_fd_wins_at_high_power,
     "With adaptive power, the rate stays the same as the relay's budget grows.": adaptive_is_flat,
     "With fixed power, a large budget lowers the rate of fd.": fixed_falls,
@@ -298,7 +318,8 @@ CLAIMS: dict[str, Callable[[Results], Finding]] = {
     "The closed form solves 100 users within about 10 ms.": closed_form_is_quick,
 }
 REPAIRED_THEOREM_4 = "Is Theorem 4 optimal once its algebra is repaired?"
-# The paper says none of these. It pairs only the strong half with the weak half, and takes every pair to be feasible.
+# The paper says none of these. It pairs only the strong half with the weak half, and takes every
+# pair to be feasible.
 OUR_QUESTIONS: dict[str, Callable[[Results], Finding]] = {
     REPAIRED_THEOREM_4: partial(
         check, 10, "theorem 4 repaired", "exact is better on {} feasible pairs."
@@ -310,10 +331,12 @@ OUR_QUESTIONS: dict[str, Callable[[Results], Finding]] = {
         best_of_all, True
     ),
 }
-THE_PAPERS, OURS = "the paper's claim", "our question"
+THE_PAPERS = "the paper's claim"
+OURS = "our question"
 
 
 def decide_all(results: Results) -> pd.DataFrame:
+    """Give a line for each claim and question, with what was measured and the verdict."""
     lines = [
         (statement, *_decide(rule, results), source)
         for source, rules in ((THE_PAPERS, CLAIMS), (OURS, OUR_QUESTIONS))

@@ -19,7 +19,8 @@ _RANGES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    count, users = flags.number(1, whole=True), flags.number(2, MAX_USERS, whole=True)
+    count = flags.number(1, whole=True)
+    users = flags.number(2, MAX_USERS, whole=True)
     decibels = flags.number(-100, 100)
     parser.add_argument(
         "--figure", type=int, action="append", choices=FIGURES, help="repeatable (default: all)"
@@ -94,6 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _settings(arguments: argparse.Namespace) -> PaperSettings:
+    """Gather the flags. The slow curves get a share of the trials, unless theirs are given."""
     given: dict[str, Any] = {
         field.name: getattr(arguments, field.name) for field in fields(PaperSettings)
     }

@@ -1,4 +1,8 @@
-"""The means and counts of a `paper` run, and the rules by which they become verdicts on a claim."""
+"""The means and counts of a `paper` run, and the rules that turn them into verdicts.
+
+A claim about means is tested at each point of a curve. That gives a sign: 1 if it holds there,
+−1 if it does not, and 0 if the run cannot tell.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -11,21 +15,25 @@ from bench.harness.trials import added, with_means
 from bench.paper.experiment import SUMS
 from bench.paper.settings import FIG_8_FOLDER
 
-HOLDS, IN_PART, FAILS = "holds", "holds in part", "fails"
-TOO_SMALL, NOT_RUN = "too small to decide", "not run"
+HOLDS = "holds"
+IN_PART = "holds in part"
+FAILS = "fails"
+TOO_SMALL = "too small to decide"
+NOT_RUN = "not run"
 
 TRIALS_FOR_A_MEAN = 100
 # With no exception in this many, the share of exceptions is below 0.1% at the 95% level.
 TRIALS_FOR_ALWAYS = 3000
 ALIKE = 0.01  # two means are alike if they differ by less than this share
 # From a 95% interval to one of 99.9%, because a claim is tested at many points.
-_WIDER = 3.291 / 1.960
+_TO_STRICTER_INTERVAL = 3.291 / 1.960
 
 RULES = (
-    f"A claim about every case fails on one exception, and holds after {TRIALS_FOR_ALWAYS:,} cases without one. "
-    f"A claim about means is tested at each point with a 99.9% interval, from {TRIALS_FOR_A_MEAN} trials on: it "
-    "holds in part if it is true at some points and false at others. Means are alike if they differ by under "
-    f"{ALIKE:.0%}. One plan is better than another if it serves more users, or as many at a sum rate higher by 1e-4."
+    "A claim about every case fails on one exception, and holds after "
+    f"{TRIALS_FOR_ALWAYS:,} cases without one. A claim about means needs {TRIALS_FOR_A_MEAN} "
+    "trials, and is tested at each point with a 99.9% interval. It holds in part if it is true at "
+    f"some points and false at others. Means are alike if they differ by under {ALIKE:.0%}. A plan "
+    "is better if it serves more users, or as many with a sum rate that is higher by 1e-4."
 )
 
 
@@ -35,12 +43,16 @@ class Finding(NamedTuple):
 
 
 def always(exceptions: float, trials: float) -> str:
-    return FAILS if exceptions else HOLDS if trials >= TRIALS_FOR_ALWAYS else TOO_SMALL
+    """Decide a claim about every case."""
+    if exceptions:
+        return FAILS
+    return HOLDS if trials >= TRIALS_FOR_ALWAYS else TOO_SMALL
 
 
 def positive(lines: pd.DataFrame) -> np.ndarray:
-    """At each point: 1 if the mean `rate` is above 0, −1 if it is not, and 0 if the run cannot tell."""
-    rate, margin = lines["rate"], _WIDER * lines["rate_margin"]
+    """Give the signs of the claim that the mean `rate` is above 0."""
+    rate = lines["rate"]
+    margin = _TO_STRICTER_INTERVAL * lines["rate_margin"]
     signs = np.select([rate > margin, rate < -margin], [1, -1], 0)
     never_differs = (lines["rate_squares"] < 1e-12) & (lines["trials"] >= TRIALS_FOR_ALWAYS)
     decidable = (lines["trials"] >= TRIALS_FOR_A_MEAN) & (lines["rate_squares"] >= 1e-12)
@@ -48,15 +60,17 @@ def positive(lines: pd.DataFrame) -> np.ndarray:
 
 
 def alike(differences: pd.DataFrame, level: pd.Series) -> np.ndarray:
-    """The same, for whether the mean difference is small beside `level`."""
-    size, margin = differences["rate"].abs(), _WIDER * differences["rate_margin"]
+    """Give the signs of the claim that a mean difference is small beside `level`."""
+    size = differences["rate"].abs()
+    margin = _TO_STRICTER_INTERVAL * differences["rate_margin"]
     signs = np.select([size + margin <= ALIKE * level, size - margin > ALIKE * level], [1, -1], 0)
     return np.where(differences["trials"] >= TRIALS_FOR_A_MEAN, signs, 0)
 
 
 def unpaired(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    """The difference of two means. Their margins add, which is safe however the draws are related."""
-    first, second = first.reset_index(drop=True), second.reset_index(drop=True)
+    """Subtract two means. Their margins add, which is safe however the draws are related."""
+    first = first.reset_index(drop=True)
+    second = second.reset_index(drop=True)
     sums = {name: first[name] + second[name] for name in ("rate_margin", "rate_squares")}
     return pd.DataFrame(
         {
@@ -68,13 +82,19 @@ def unpaired(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
 
 
 def everywhere(signs: np.ndarray) -> str:
+    """Decide a claim that is made for every point."""
     if (signs > 0).any() and (signs < 0).any():
         return IN_PART
-    return HOLDS if (signs > 0).all() else FAILS if (signs < 0).all() else TOO_SMALL
+    if (signs > 0).all():
+        return HOLDS
+    return FAILS if (signs < 0).all() else TOO_SMALL
 
 
 def somewhere(signs: np.ndarray) -> str:
-    return HOLDS if (signs > 0).any() else FAILS if (signs < 0).all() else TOO_SMALL
+    """Decide a claim that is made for at least one point."""
+    if (signs > 0).any():
+        return HOLDS
+    return FAILS if (signs < 0).all() else TOO_SMALL
 
 
 class NotRun(Exception):
@@ -82,7 +102,7 @@ class NotRun(Exception):
 
 
 class Results:
-    """`table` has a line for each series and x: the sums, and the means with their 95% half-widths."""
+    """A run's sums, and its means with their 95% margins, for each series and x in `table`."""
 
     def __init__(self, run: Run) -> None:
         self.run = run
@@ -96,7 +116,7 @@ class Results:
         self.table = table
 
     def series(self, figure: int, name: str, against: str = "") -> pd.DataFrame:
-        """Its lines, by rising x."""
+        """Give the lines of a curve, or of its difference from the one `against`, by rising x."""
         table = self.table
         lines = table[
             (table["figure"] == str(figure))
@@ -108,7 +128,7 @@ class Results:
         return lines.reset_index(drop=True)
 
     def timings(self) -> Run:
-        """The run of `scaling` behind Fig. 8."""
+        """Give the run of `scaling` behind Fig. 8."""
         part = self.run.part(FIG_8_FOLDER)
         if part is None or part.rows.empty:
             raise NotRun(8)
@@ -116,38 +136,40 @@ class Results:
 
 
 def count_of(part: float, whole: float) -> str:
-    percent = (
-        f" ({100 * part / whole:.1f}%)" if 0.001 * whole <= part <= 0.999 * whole and part else ""
-    )
+    """Write "3 (1.5%) of 200". A percentage that would read as 0 or 100 is left out."""
+    has_percent = part and 0.001 * whole <= part <= 0.999 * whole
+    percent = f" ({100 * part / whole:.1f}%)" if has_percent else ""
     return f"{part:,.0f}{percent} of {whole:,.0f}"
 
 
-def tally(signs: np.ndarray) -> str:
-    undecided = "" if signs.all() else f", undecided at {(signs == 0).sum()}"
+def at_points(signs: np.ndarray) -> str:
+    """Say at how many points a claim holds."""
+    undecided = "" if signs.all() else f", and undecided at {(signs == 0).sum()}"
     return f"at {(signs > 0).sum()} of {len(signs)} points{undecided}"
 
 
 def exceptions(lines: pd.DataFrame, what: str) -> Finding:
-    wins, trials = lines["wins"].sum(), lines["trials"].sum()
+    """Decide a claim whose exceptions are the lines' `wins`. Their count goes into `what`."""
+    wins = lines["wins"].sum()
+    trials = lines["trials"].sum()
     return Finding(what.format(count_of(wins, trials)), always(wins, trials))
 
 
 def check(figure: int, name: str, what: str, results: Results) -> Finding:
+    """Decide a claim by one of the checks that were run with a figure."""
     return exceptions(results.series(figure, name), what)
 
 
 def advantage(
     parts: Iterable[pd.DataFrame], what: str, rule: Callable[[np.ndarray], str] = everywhere
 ) -> Finding:
+    """Decide a claim that some mean differences, which `what` describes, are above 0."""
     lines = pd.concat(parts)
     signs = positive(lines)
-    low, high = (f"{value:+.3g}" for value in (lines["rate"].min(), lines["rate"].max()))
-    return Finding(
-        f"{what}: {low if low == high else f'{low} to {high}'} bit/s/Hz; above 0 {tally(signs)}.",
-        rule(signs),
-    )
+    ends = dict.fromkeys(f"{value:+.3g}" for value in (lines["rate"].min(), lines["rate"].max()))
+    measured = f"{what} is {' to '.join(ends)} bit/s/Hz. It is above 0 {at_points(signs)}."
+    return Finding(measured, rule(signs))
 
 
-def first_less_last(lines: pd.DataFrame) -> pd.DataFrame:
-    """The first point's mean less the last one's."""
+def first_minus_last(lines: pd.DataFrame) -> pd.DataFrame:
     return unpaired(lines.head(1), lines.tail(1))

@@ -1,9 +1,8 @@
 """A Monte Carlo experiment, and the job that runs a chunk of its trials."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +10,8 @@ from bench.harness.storage.csv_text import Row
 from bench.harness.study import Key
 from bench.harness.trials import Chunk, duel, sum_columns, sums
 from bench.harness.verdicts import GAP_TOLERANCE
-from problems.checks import Floats, Mask
+from bench.paper.checks import Check
+from problems.checks import Floats
 from problems.scenario import Fading, Scenario, cell_fading, pair_fading
 from solvers import solve_cell, solve_inner
 
@@ -21,24 +21,26 @@ KEY = ("figure", "series", "against", "x", "first_trial")
 ONE_PAIR = 0  # as a number of users
 
 _GAINS_AT_ONCE = 200_000
-
-# From a scenario and its draws: the trials to which a statement applies, and those that contradict it.
-Check = Callable[[Scenario, Fading], tuple[Mask | bool, Mask | bool]]
+# How many times the work of a closed form a numerical solver takes, for the time left.
+NUMERICAL_EFFORT = 1_000_000
 
 
 @dataclass(frozen=True)
 class Setup:
+    """What one curve solves, and how. `effort` is its work beyond that of the closed form."""
+
     scenario: Scenario
     solver: str = "exact"
     pairing: str = "hungarian"
+    effort: int = 0
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """Curves, differences between curves, and checks, at each value of the scenario's field `sweep`.
+    """Curves, their differences, and checks, at each of the `points` of the setting `sweep`.
 
-    The draws depend on the seed, the figure and the number of users alone. So all curves of a figure share
-    them, and an experiment with fewer trials uses the first of them.
+    The draws depend on the seed, the figure and the number of users alone. So all curves of a
+    figure share them, and an experiment with fewer trials uses the first of them.
     """
 
     figure: int
@@ -52,18 +54,25 @@ class Experiment:
     checks: dict[str, tuple[Check, Scenario]] = field(default_factory=dict)
 
     def row_names(self) -> list[tuple[str, str, float]]:
-        """The series, what it is held against, and x, of a chunk's rows."""
+        """Name a chunk's rows, each by its series, what that is held against, and its x."""
         names = [*((name, "") for name in (*self.curves, *self.checks)), *self.differences]
         return [(series, against, x) for x in self.points for series, against in names]
 
     def draws(self, seed: int, start: int, stop: int) -> Iterator[Fading]:
-        """Those trials, in blocks that are small enough for the cache."""
+        """Draw some of its trials, in blocks that are small enough for the cache."""
         size = max(1, min(2000, _GAINS_AT_ONCE // max(self.users, 1) ** 2))
         for block in range(start // size, -(-stop // size)):
             rng = np.random.default_rng([seed, self.figure, self.users, block])
             fading = cell_fading(rng, self.users, (size,)) if self.users else pair_fading(rng, size)
             wanted = slice(max(start - block * size, 0), stop - block * size)
             yield Fading(*(gains[wanted] for gains in fading))
+
+
+class _Trials(NamedTuple):
+    """Each trial's sum rate, and its share of users in outage."""
+
+    rate: Floats
+    outage: Floats
 
 
 @dataclass(frozen=True)
@@ -80,33 +89,24 @@ class FigureChunk(Chunk):
 
     def rows(self) -> list[Row]:
         blocks = self.experiment.draws(self.seed, self.trials.start, self.trials.stop)
-        totals = reduce(
-            np.add, (np.array(list(self._lines(fading)), dtype=float) for fading in blocks)
-        )
-        lines = (
-            [int(value) if value.is_integer() else value for value in line]
-            for line in totals.tolist()
-        )
-        return [
-            dict(zip((*KEY, *SUMS), (*key, *line), strict=True), points=len(self.experiment.points))
-            for key, line in zip(self.keys(), lines, strict=True)
-        ]
+        totals = sum(np.array(list(self._lines(fading)), dtype=float) for fading in blocks)
+        rows = []
+        for key, line in zip(self.keys(), np.asarray(totals).tolist(), strict=True):
+            numbers = [int(value) if value.is_integer() else value for value in line]
+            row = dict(zip((*KEY, *SUMS), (*key, *numbers), strict=True))
+            rows.append(row | {"points": len(self.experiment.points)})
+        return rows
 
     def effort(self) -> float:
-        """A rough count of operations."""
-        experiment, per_point = (
-            self.experiment,
-            len(self.experiment.checks) * (1 + self.experiment.users**2),
-        )
+        """Count its operations, roughly."""
+        experiment = self.experiment
+        per_point = len(experiment.checks) * (1 + experiment.users**2)
         for curve in experiment.curves.values():
-            per_point += (
-                1
-                + experiment.users**2 // 4
-                + (1_000_000 if curve.solver.startswith("slsqp") else 0)
-            )
+            per_point += 1 + experiment.users**2 // 4 + curve.effort
         return per_point * len(experiment.points) * len(self.trials)
 
     def _lines(self, fading: Fading) -> Iterator[list[float]]:
+        """Yield the `SUMS` over one block of trials, in the order of the `row_names`."""
         experiment = self.experiment
         for x in experiment.points:
             at: dict[str, Any] = {experiment.sweep: x}
@@ -114,31 +114,39 @@ class FigureChunk(Chunk):
                 name: self._solve(curve, at, fading) for name, curve in experiment.curves.items()
             }
             for rate, outage in results.values():
-                yield [*_moments(rate, outage), 0, 0, 0, 0]
+                yield _line(trials=len(rate), **sums(rate=rate, outage=outage))
             for check, scenario in experiment.checks.values():
                 applies, contradicts = np.broadcast_arrays(*check(replace(scenario, **at), fading))
-                yield [applies.sum(), 0, 0, 0, 0, (applies & contradicts).sum(), 0, 0, 0]
+                yield _line(trials=applies.sum(), wins=(applies & contradicts).sum())
             for first, second in experiment.differences:
-                rate, outage = results[first] - results[second]
-                wins, losses = duel(-outage, rate, GAP_TOLERANCE)
-                full = results[second][1] == 0
-                yield [
-                    *_moments(rate, outage),
-                    wins.sum(),
-                    losses.sum(),
-                    full.sum(),
-                    (wins & full).sum(),
-                ]
+                yield _difference_line(results[first], results[second])
 
-    def _solve(self, curve: Setup, at: dict[str, Any], fading: Fading) -> Floats:
-        """Each trial's sum rate, and its share of users in outage."""
-        scenario, users = replace(curve.scenario, **at), self.experiment.users
+    def _solve(self, curve: Setup, at: dict[str, Any], fading: Fading) -> _Trials:
+        scenario = replace(curve.scenario, **at)
+        users = self.experiment.users
         if users == ONE_PAIR:
             best = solve_inner(scenario.pairs(fading), curve.solver)
-            return np.array([best.sum_rate, np.logical_not(best.feasible)])
+            return _Trials(np.asarray(best.sum_rate), 1.0 - np.asarray(best.feasible))
         plan = solve_cell(scenario.cells(fading), curve.solver, curve.pairing, seed=self.seed)
-        return np.array([plan.sum_rate, 1 - plan.users_served / users])
+        return _Trials(np.asarray(plan.sum_rate), 1 - np.asarray(plan.users_served) / users)
 
 
-def _moments(rate: Floats, outage: Floats) -> list[float]:
-    return [len(rate), *sums(rate=rate, outage=outage).values()]
+def _difference_line(first: _Trials, second: _Trials) -> list[float]:
+    """Add up one curve minus another. The "full" trials are those where the second serves all."""
+    rate = first.rate - second.rate
+    outage = first.outage - second.outage
+    wins, losses = duel(-outage, rate, GAP_TOLERANCE)
+    is_full = second.outage == 0
+    return _line(
+        trials=len(rate),
+        **sums(rate=rate, outage=outage),
+        wins=wins.sum(),
+        losses=losses.sum(),
+        full_trials=is_full.sum(),
+        full_wins=(wins & is_full).sum(),
+    )
+
+
+def _line(**named: float) -> list[float]:
+    """List the `SUMS`, with 0 for those that are not named."""
+    return [named.get(name, 0) for name in SUMS]

@@ -1,4 +1,4 @@
-"""Figs. 3 to 7: mean sum rates and outage. Figs. 9 and 10: the feasible region, for pairs that show each case."""
+"""The figures: mean rates and outage in Figs. 3 to 7, and feasible regions in Figs. 9 and 10."""
 
 from dataclasses import replace
 from itertools import product
@@ -62,6 +62,7 @@ def _line(results: Results, figure: int, series: str, label: str, look: Style) -
 
 
 def figure_3(results: Results) -> Chart:
+    """Draw one pair's rate and outage against self-interference, for four sets of mean gains."""
     unjoined = {"linestyle": "none"}
     # What follows the solver in a series' name, and the entry in the legend.
     kinds = [
@@ -96,15 +97,18 @@ def figure_3(results: Results) -> Chart:
         sheet.legend({label: look for _, _, label, look in kinds})
 
     numbers = _numbers([line.points for lines in settings.values() for line in lines])
-    fewest, most = numbers["trials"].min(), numbers["trials"].max()
+    fewest = numbers["trials"].min()
+    most = numbers["trials"].max()
     caption = (
-        f"Lines: {most:,.0f} draws a point, with 95% bands. Markers: the first {fewest:,.0f} of those draws, with 95% "
-        "bars. They stray from the lines by chance, so compare each triangle with the dot: exact on the same draws."
+        f"The lines rest on {most:,.0f} draws a point, and the markers on the first {fewest:,.0f} "
+        "of those. Bands and bars are 95% intervals. The markers stray from the lines by chance, "
+        "so compare each triangle with its dot, which is the optimum on the same draws."
     )
     return Chart("fig3", draw, numbers, caption)
 
 
 def figure_4(results: Results) -> Chart:
+    """Draw the pairings, with and without cooperation."""
     lines = []
     for pairing, (mode, look) in product(
         ("blossom", "hungarian", *BASELINES), (("fd", _SOLID), ("noma", _HOLLOW))
@@ -117,11 +121,12 @@ def figure_4(results: Results) -> Chart:
     same_draws = [
         results.series(4, f"{mode}, hungarian, blossom's draws") for mode in ("fd", "noma")
     ]
-    caption = f"{chart.caption} For a close comparison with blossom, the CSV also has hungarian on blossom's draws."
+    caption = f"{chart.caption} To compare with blossom, the CSV has hungarian on its draws too."
     return replace(chart, numbers=pd.concat([chart.numbers, _numbers(same_draws)]), caption=caption)
 
 
 def figure_5(results: Results) -> Chart:
+    """Draw two cell sizes, each with several mean D2D gains."""
     means = sorted(set(results.run.settings["d2d_means"]))
     lines = [
         _line(results, 5, fig_5_name(users, db), fig_5_name(users, db), spare_style(number) | look)
@@ -133,53 +138,58 @@ def figure_5(results: Results) -> Chart:
 
 
 def figure_6(results: Results) -> Chart:
+    """Draw the duplex modes against the base station's power."""
     return _two_panels(results, 6, _mode_lines(results, 6), _P_BS)
 
 
 def figure_7(results: Results) -> Chart:
+    """Draw the duplex modes against the relay's budget."""
     return _two_panels(results, 7, _mode_lines(results, 7), "Relay's budget (dBm)")
 
 
 def _mode_lines(results: Results, figure: int) -> list[_Line]:
-    """Markers of falling size, because several of these curves coincide."""
+    """Give a line for each mode. Their markers differ in size, since several curves coincide."""
     looks = {"hd": (RED, "s", 5.5), "fd": (BLUE, "^", 7), "hybrid": (BLACK, "o", 3.5)}
     lines = []
     for mode, (relay, look, shrink) in product(
         DUPLEXES, (("adaptive", _SOLID, 1), ("fixed", _HOLLOW, 0.65))
     ):
-        name, (colour, marker, size) = f"{mode}, {relay}", looks[mode]
-        own = style(colour, marker, "-") | look | {"markersize": size * shrink}
-        lines.append(_line(results, figure, name, name, own))
+        name = f"{mode}, {relay}"
+        colour, marker, size = looks[mode]
+        sized = style(colour, marker, "-") | look | {"markersize": size * shrink}
+        lines.append(_line(results, figure, name, name, sized))
     return lines
 
 
 def _two_panels(results: Results, number: int, lines: list[_Line], x_label: str) -> Chart:
+    """Make a figure with the sum rate on the left and the outage on the right."""
+
     def draw(sheet: Sheet) -> None:
         _plot(sheet.panels(PAGE_WIDTH, 2.7, 1, 2)[0], lines, x_label)
         sheet.legend({line.label: line.style for line in lines}, most_columns=5)
 
     numbers = _numbers([line.points for line in lines])
-    fewest, most = numbers["trials"].min(), numbers["trials"].max()
+    fewest = numbers["trials"].min()
+    most = numbers["trials"].max()
     whose = "blossom" if number == 4 and results.run.finished else "some curves"
     fewer = f" ({fewest:,.0f} for {whose})" if fewest < most else ""
-    caption = f"{most:,.0f} trials a point{fewer}, on shared draws. The 95% bands may be thinner than the lines."
-    caption += " Each pair has a subchannel with the whole power, so more users bring more power and spectrum."
+    caption = (
+        f"{most:,.0f} trials a point{fewer}, on shared draws. The 95% bands may be thinner than "
+        "the lines. Each pair has a subchannel with the whole power, so more users bring more "
+        "power and spectrum."
+    )
     return Chart(f"fig{number}", draw, numbers, caption)
 
 
 def _plot(panels: np.ndarray, lines: list[_Line], x_label: str) -> None:
     for axes, name in zip(panels, ("rate", "outage"), strict=True):
         for points, _, look in lines:
-            x, mean, margin, colour = (
-                points["x"],
-                points[name],
-                points[f"{name}_margin"],
-                look["color"],
-            )
-            low, high = (
-                (mean - margin).clip(lower=0),
-                (mean + margin).clip(upper=1 if name == "outage" else None),
-            )
+            x = points["x"]
+            mean = points[name]
+            margin = points[f"{name}_margin"]
+            low = (mean - margin).clip(lower=0)
+            high = (mean + margin).clip(upper=1 if name == "outage" else None)
+            colour = look["color"]
             if look["linestyle"] == "none":
                 axes.vlines(x, low, high, color=colour, linewidth=0.5, alpha=0.6)
             else:
@@ -214,6 +224,7 @@ _REGION = {"feasible": {"color": "0.85", "linewidth": 6, "solid_capstyle": "butt
 
 
 def region_chart(number: int) -> Chart:
+    """Draw Fig. 9 or 10: the bounds A, B and C on α against the relay's power, for a few pairs."""
     cases = HALF_DUPLEX if number == 9 else FULL_DUPLEX
     regions = {
         title: _region(pair).assign(case=title[1:2] or pair.mode) for title, pair in cases.items()
@@ -223,10 +234,8 @@ def region_chart(number: int) -> Chart:
         [panels] = sheet.panels(COLUMN_WIDTH if number == 9 else PAGE_WIDTH, 2.3, 1, len(cases))
         for axes, (title, region) in zip(panels, regions.items(), strict=True):
             series = dict(list(region.groupby("series")))
-            p, (a, b, c) = (
-                series["A"]["p_relay"],
-                (series[name]["alpha"].to_numpy() for name in _BOUNDS),
-            )
+            p = series["A"]["p_relay"]
+            a, b, c = (series[name]["alpha"].to_numpy() for name in _BOUNDS)
             least = np.maximum(a, b)
             axes.fill_between(
                 p, least, c, where=least <= c, interpolate=True, color="0.85", linewidth=0
@@ -252,10 +261,12 @@ def region_chart(number: int) -> Chart:
 
 
 def _region(pair: InnerProblem) -> pd.DataFrame:
+    """List the points of one panel: the three bounds, the paper's point and the optimum."""
     p = np.linspace(0, pair.p_relay_max, 201)
     bounds = zip(_BOUNDS, np.broadcast_arrays(*alpha_bounds(pair, p)), strict=True)
     lines = [(name, *values) for name, alpha in bounds for values in zip(p, alpha, strict=True)]
-    rule, best = paper.propose(pair), solve_inner(pair)
+    rule = paper.propose(pair)
+    best = solve_inner(pair)
     lines += [
         ("the paper's point", float(rule.p_relay), float(rule.alpha)),
         ("optimum", best.p_relay, best.alpha),
@@ -264,7 +275,11 @@ def _region(pair: InnerProblem) -> pd.DataFrame:
 
 
 def _describe(letter: str, pair: InnerProblem) -> str:
-    rule, best = solve_inner(pair, "paper"), solve_inner(pair)
+    """Write one panel's part of the caption."""
+    rule = solve_inner(pair, "paper")
     reached = f"gives {rule.sum_rate:.3f}" if rule.feasible else "is infeasible"
-    gains = f"S = {pair.gain_strong:g}, W = {pair.gain_weak:g}, d = {pair.gain_d2d:g}, s = {pair.gain_si:g}"
-    return f"{letter} {gains}: the optimum is {best.sum_rate:.3f} bit/s/Hz, and the paper's point {reached}.".strip()
+    return (
+        f"{letter} S = {pair.gain_strong:g}, W = {pair.gain_weak:g}, d = {pair.gain_d2d:g}, "
+        f"s = {pair.gain_si:g}: the optimum is {solve_inner(pair).sum_rate:.3f} bit/s/Hz, and the "
+        f"paper's point {reached}."
+    ).strip()

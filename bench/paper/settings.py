@@ -30,7 +30,7 @@ class PaperSettings:
     time_limit: float = 10.0
 
     def scenario(self, **changes: Any) -> Scenario:
-        """Fig. 6's means with the chosen powers and threshold, but for `changes`."""
+        """Give Fig. 6's mean gains, with the chosen powers and threshold, and any `changes`."""
         chosen = {
             name: getattr(self, name) for name in ("p_bs_dbm", "p_relay_dbm", "noise_dbm", "r_min")
         }

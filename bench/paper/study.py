@@ -1,4 +1,4 @@
-"""`paper`: the experiments of each figure, with the paper's parameters and our choices where it gives none."""
+"""The experiments of each figure, with the paper's parameters, or ours where it gives none."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -11,7 +11,15 @@ from bench.harness.draws import Draws
 from bench.harness.execution.method import combine, methods_of
 from bench.harness.trials import TrialStudy, chunks_of
 from bench.paper import checks
-from bench.paper.experiment import KEY, ONE_PAIR, SUMS, Check, Experiment, FigureChunk, Setup
+from bench.paper.experiment import (
+    KEY,
+    NUMERICAL_EFFORT,
+    ONE_PAIR,
+    SUMS,
+    Experiment,
+    FigureChunk,
+    Setup,
+)
 from bench.paper.settings import FIG_8_FOLDER, PaperSettings
 from bench.scaling.design import CellSource, Effort
 from bench.scaling.study import ScalingStudy
@@ -37,7 +45,9 @@ def fig_5_name(users: int, mean_d2d_db: float) -> str:
 
 
 @dataclass(frozen=True)
-class _Planner:
+class _Design:
+    """Makes each figure's experiments from a run's settings."""
+
     settings: PaperSettings
 
     def sweep(self, ends: tuple[float, float]) -> tuple[float, ...]:
@@ -53,10 +63,12 @@ class _Planner:
         chunk: int = 20_000,
         **parts: Any,
     ) -> Experiment:
+        """Make an experiment, with the run's trials unless it needs fewer."""
         trials = min(trials or self.settings.trials, self.settings.trials)
         return Experiment(figure, users, sweep, points, trials, chunk, **parts)
 
     def figure_3(self) -> Iterator[Experiment]:
+        """Yield SLSQP's markers, on a few draws that the closed forms get too, and the lines."""
         points = self.sweep(self.settings.si_range)
         lines: dict[str, Setup] = {}
         markers: dict[str, Setup] = {}
@@ -67,10 +79,8 @@ class _Planner:
                 mean_strong_db=means[0], mean_d2d_db=means[1], mean_weak_db=means[2]
             )
             lines |= {f"{solver}, {name}": Setup(scenario, solver) for solver in ("exact", "paper")}
-            markers |= {
-                f"{solver}, {name}, marker draws": Setup(scenario, solver)
-                for solver in (NUMERICAL, "exact", "paper")
-            }
+            for solver, effort in ((NUMERICAL, NUMERICAL_EFFORT), ("exact", 0), ("paper", 0)):
+                markers[f"{solver}, {name}, marker draws"] = Setup(scenario, solver, effort=effort)
             differences += [
                 (f"{NUMERICAL}, {name}, marker draws", f"{solver}, {name}, marker draws")
                 for solver in ("exact", "paper")
@@ -82,8 +92,8 @@ class _Planner:
             ONE_PAIR,
             "mean_si_db",
             marked,
-            draws,
-            max(5, draws // 10),
+            trials=draws,
+            chunk=max(5, draws // 10),
             curves=markers,
             differences=tuple(differences),
         )
@@ -96,7 +106,9 @@ class _Planner:
         )
 
     def figure_4(self) -> Iterator[Experiment]:
-        points, users = self.sweep(self.settings.p_bs_range), self.settings.users
+        """Yield blossom on fewer draws, the other pairings, and the check of `hungarian`."""
+        points = self.sweep(self.settings.p_bs_range)
+        users = self.settings.users
 
         def curves(
             modes: tuple[str, ...], pairings: tuple[str, ...], suffix: str = ""
@@ -115,8 +127,8 @@ class _Planner:
             users,
             "p_bs_dbm",
             points,
-            self.settings.blossom_trials,
-            1000,
+            trials=self.settings.blossom_trials,
+            chunk=1000,
             curves=few,
             differences=against,
         )
@@ -176,6 +188,7 @@ class _Planner:
     def _modes(
         self, figure: int, sweep: str, ends: tuple[float, float], **changes: float
     ) -> Experiment:
+        """Compare the duplex modes, each with adaptive and with fixed relay power."""
         curves = {
             f"{mode}, {relay}": Setup(self.settings.scenario(**changes, mode=mode, relay=relay))
             for relay, mode in product(("adaptive", "fixed"), DUPLEXES)
@@ -197,7 +210,8 @@ class _Planner:
             differences=differences,
         )
 
-    def _theorems(self, figure: int, mode: str, *functions: Check) -> Experiment:
+    def _theorems(self, figure: int, mode: str, *functions: checks.Check) -> Experiment:
+        """Run some checks on single pairs, each under its function's name."""
         named = {
             check.__name__.replace("_", " "): (check, self.settings.scenario(mode=mode))
             for check in functions
@@ -206,13 +220,13 @@ class _Planner:
 
 
 def experiments(settings: PaperSettings) -> list[Experiment]:
-    """Fig. 8 has none: it is a run of `scaling`."""
-    planner = _Planner(settings)
+    """List the experiments of the chosen figures. Fig. 8 has none: it is a run of `scaling`."""
+    design = _Design(settings)
     return [
         each
         for number in settings.figure
         if number != 8
-        for each in getattr(planner, f"figure_{number}")()
+        for each in getattr(design, f"figure_{number}")()
     ]
 
 
@@ -222,7 +236,9 @@ class PaperStudy(TrialStudy):
     columns = (*KEY, *SUMS, "points")
 
     def __init__(self, settings: PaperSettings, seed: int) -> None:
-        self._paper, self.seed, self.settings = settings, seed, asdict(settings)
+        self._paper = settings
+        self.seed = seed
+        self.settings = asdict(settings)
         self._chunks = [
             FigureChunk(trials, experiment, seed=seed)
             for experiment in experiments(settings)
@@ -235,12 +251,15 @@ class PaperStudy(TrialStudy):
         return super().record() | {"parts": [FIG_8_FOLDER] if 8 in self._paper.figure else []}
 
     def chunks(self) -> list[FigureChunk]:
+        """Order the chunks so that all experiments advance together."""
         return sorted(self._chunks, key=lambda chunk: chunk.trials.start / chunk.experiment.trials)
 
     def timing_study(self) -> ScalingStudy:
-        """Fig. 8."""
-        own, methods = self._paper, methods_of(combine(["exact", "paper", "sca"], []))
-        cells = CellSource(
-            Draws.of("paper", self.seed, own.repeats, own.time_limit), asdict(own.scenario())
+        """Make the run of `scaling` behind Fig. 8."""
+        paper = self._paper
+        methods = methods_of(combine(["exact", "paper", "sca"], []))
+        draws = Draws.of("paper", self.seed, paper.repeats, paper.time_limit)
+        cells = CellSource(draws, asdict(paper.scenario()))
+        return ScalingStudy(
+            methods, cells, paper.max_users, Effort(paper.repeats, paper.time_limit)
         )
-        return ScalingStudy(methods, cells, own.max_users, Effort(own.repeats, own.time_limit))

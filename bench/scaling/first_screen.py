@@ -25,6 +25,7 @@ from problems.objectives import Objective
 
 # With more methods, the table leaves the heuristic pairings to the rest of the page.
 _MOST_METHODS = 8
+_NOTABLY_SLOWER = 1.5
 _GAPLESS = "too few served"
 
 
@@ -189,18 +190,28 @@ class FirstScreen:
         if any(each.is_open for each in self._standings):
             sentences.append("Where no optimum is proven, the best known plan stands in for it.")
         if timed:
-            sentences.append(f"Each time is the median of {_range_of_cells(timed)}.")
+            basis = f"the median of {_range_of_cells(timed)}" if max(timed) > 1 else "of one cell"
+            has_model = "model" in self._run.settings
+            check = ", and includes the model's check of the plan" if has_model else ""
+            sentences.append(f"Each time is {basis}{check}.")
+        if any(0 < each.size < self._size for each in self._standings):
+            sentences.append(
+                "A method that ends sooner is held against the fastest at its last size."
+            )
         if self._compares_solvers and self._run.settings.get("budget") == "shared":
             sentences.append("Only exact divides the budget; the other solvers get equal shares.")
         return " ".join(sentences)
 
-    def _speed_sentences(self) -> list[str]:
-        """Speak of the best method, of its closest rival, and of each of the user's."""
+    def _ranked(self) -> list[_Standing]:
+        """List the timed methods: the right ones first, and then by size and by time."""
         timed = [each for each in self._standings if each.size]
-        ranked = sorted(
+        return sorted(
             timed, key=lambda each: (not each.is_always_right, -each.size, each.line.seconds)
         )
-        if not ranked:
+
+    def _speed_sentences(self) -> list[str]:
+        """Speak of the best method, of its closest rival, and of each of the user's."""
+        if not (ranked := self._ranked()):
             return []
         first, *others = ranked
         user_defined = [each for each in others[1:] if self._is_user_defined(each.curve)]
@@ -219,9 +230,11 @@ class FirstScreen:
             f"{line.title} is {quality} in {line.right:,} of {_cells(line.tried)}, and takes "
             f"{numbers.duration(line.seconds)} at {standing.size:g} users ({basis})"
         )
-        if standing is not first and standing.size in first.medians:
-            ratio = times_as_long(line.seconds / first.medians[standing.size])
-            sentence += f": {ratio} times as long"
+        ratio = line.seconds / first.medians.get(standing.size, math.nan)
+        if ratio > _NOTABLY_SLOWER:
+            sentence += f": {times_as_long(ratio)} times as long"
+            sentence += f" as {first.line.title}" if standing is not self._ranked()[1] else ""
+            sentence += " at that size" if standing.size != first.size else ""
         return f"{sentence}."
 
     def _served_sentence(self) -> str:
@@ -235,7 +248,8 @@ class FirstScreen:
         better = rows[rows["improves"] > 0]
         if better.empty:
             return ""
-        names = dict.fromkeys(map(series_name, better["solver"], better["pairing"]))
+        series = dict.fromkeys(zip(better["solver"], better["pairing"], strict=True))
+        names = [each[0] if each[1] == self._main else series_name(*each) for each in series]
         return (
             f"In {_cells(better['instance'].nunique())}, {' and '.join(names)} did better than the "
             "reference, and the others are measured against that plan."

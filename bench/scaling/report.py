@@ -255,6 +255,8 @@ def _remarks(run: Run, summary: pd.DataFrame) -> list[str]:
     rows = run.rows
     main = main_pairing(run)
     names = pd.Series(map(series_name, rows["solver"], rows["pairing"]), rows.index)
+    if rows["pairing"].nunique() == 1 and not traits_of(run, main).is_user_code:
+        names = rows["solver"]
     # A skip is named for its cause, which outside the main pairing is the pairing.
     causes = rows["solver"].where(rows["pairing"] == main, "The pairing " + rows["pairing"])
     remarks = [

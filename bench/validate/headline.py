@@ -28,10 +28,7 @@ def headline(
         return "Nothing was tested: every solve was skipped."
     if scores.nothing_was_tested:
         return _nothing_tested(scores)
-    user_defined = [solver for solver in user_defined_solvers(scores.run) if solver in totals]
-    featured = user_defined or [
-        solver for solver in totals if solver in examples or solver in scores.searched
-    ]
+    featured = [solver for solver in featured_solvers(scores, list(examples)) if solver in totals]
     sentences = []
     for solver in featured:
         if totals[solver].count(*FAILURES):
@@ -40,14 +37,28 @@ def headline(
             sentences.append(where_it_fails(region) if region else _no_rule(scores, solver))
             sentences.append(examples.get(solver, ""))
         else:
-            sentences.append(_never_failing(scores, [solver]))
-            sentences.append(_confidence(totals[solver]) if scores.are_drawn else "")
+            clean = _never_failing(scores, [solver])
+            sentences.append(
+                f"{clean}; {_confidence(totals[solver])}" if scores.are_drawn else f"{clean}."
+            )
     sentences += _of_the_others(scores, [solver for solver in totals if solver not in featured])
-    sentences += [_improving(solver, tally, _plural(scores)) for solver, tally in totals.items()]
+    sentences.append(_improving(scores))
     sentences += _search_sentences(scores)
     # A reference that is beaten puts every other verdict in doubt, so that comes before all else.
     sentences.insert(0 if scores.reference_was_beaten else len(sentences), _beaten(scores))
     return " ".join(filter(None, sentences))
+
+
+def featured_solvers(scores: Scores, with_example: list[str]) -> list[str]:
+    """Name the solvers that the headline is about: the user's, or else a published closed form.
+
+    Where several numerical solvers are compared on a model, it is about none of them alone.
+    """
+    if user_defined := user_defined_solvers(scores.run):
+        return user_defined
+    if "model" in scores.run.settings and len(scores.totals) > 1:
+        return []
+    return [solver for solver in scores.totals if solver in (*with_example, *scores.searched)]
 
 
 def tried(tally: Tally) -> int:
@@ -102,17 +113,18 @@ def _failing(scores: Scores, solver: str) -> str:
 
 
 def _never_failing(scores: Scores, solvers: Sequence[str]) -> str:
-    """Speak of solvers without a failure, which all have the same counts."""
+    """Begin a sentence on solvers without a failure, which all have the same counts."""
     tally = scores.totals[solvers[0]]
     subject = f"{_listed(solvers)} {'is' if len(solvers) == 1 else 'are'}"
     instances = f"{tried(tally):,} {_plural(scores)}"
     if unproven := tally.count(UNPROVEN):
         return (
-            f"{subject} as good as the best known in {tried(tally):,} of {instances}. In "
-            f"{unproven:,} of them, the best known is not proven optimal."
+            f"{subject} as good as the best known in {tried(tally):,} of {instances}, "
+            f"{unproven:,} of them without a proven optimum"
         )
-    feasible = f"{tally.count('feasible'):,}" if tally.count("feasible") else "none"
-    return f"{subject} right in all of {instances}, {feasible} of them feasible."
+    count = tally.count("feasible")
+    feasible = {0: "none", tried(tally): "all"}.get(count, f"{count:,}")
+    return f"{subject} right in all of {instances}, {feasible} of them feasible"
 
 
 def _confidence(tally: Tally) -> str:
@@ -122,7 +134,7 @@ def _confidence(tally: Tally) -> str:
     rounded_up = percent(min(math.ceil(bound / unit) * unit, 0.99))
     fails = "falls short of the best known" if tally.count(UNPROVEN) else "fails"
     return (
-        f"So, with {_CONFIDENCE:.0%} confidence, it {fails} in under {rounded_up} of such draws. "
+        f"so, with {_CONFIDENCE:.0%} confidence, it {fails} in under {rounded_up} of such draws. "
         "That is evidence, and no proof."
     )
 
@@ -130,28 +142,35 @@ def _confidence(tally: Tally) -> str:
 def _of_the_others(scores: Scores, solvers: list[str]) -> list[str]:
     """Speak of the built-in solvers together, as far as their counts are alike."""
     alike: dict[tuple[int, ...], list[str]] = {}
-    failing = []
+    failing = {}
     for solver in solvers:
         tally = scores.totals[solver]
-        if not (failed := tally.count(*FAILURES)):
+        if failed := tally.count(*FAILURES):
+            failing[solver] = f"{tried(tally) - failed:,} of {tried(tally):,}"
+        else:
             counts = tried(tally), tally.count("feasible"), tally.count(UNPROVEN)
             alike.setdefault(counts, []).append(solver)
-        elif tally.count(UNPROVEN):
-            failing.append(
-                f"{solver} is as good as the best known in {tried(tally) - failed:,} of "
-                f"{tried(tally):,}."
-            )
-        else:
-            failing.append(f"{solver} fails in {failed:,} of {tried(tally):,} {_plural(scores)}.")
-    return [*(_never_failing(scores, names) for names in alike.values()), *failing]
+    sentences = [f"{_never_failing(scores, names)}." for names in alike.values()]
+    if failing:
+        is_open = any(tally.count(UNPROVEN) for tally in scores.totals.values())
+        quality = "as good as the best known" if is_open else "right"
+        (first, count), *others = failing.items()
+        parts = [f"{first} is {quality} in {count} {_plural(scores)}"]
+        sentences.append(f"{_listed(parts + [f'{name} in {count}' for name, count in others])}.")
+    return sentences
 
 
-def _improving(solver: str, tally: Tally, plural: str) -> str:
-    if not (count := tally.count("improves")):
+def _improving(scores: Scores) -> str:
+    counts = [
+        f"by {solver} in {tally.count('improves'):,}"
+        for solver, tally in scores.totals.items()
+        if tally.count("improves")
+    ]
+    if not counts:
         return ""
     return (
-        f"{solver} beats the reference's best known point in {count:,} of the {plural}. Any other "
-        "solver's rows there are measured against the better point."
+        f"The reference's best known point is beaten {_listed(counts)} of the {_plural(scores)}. "
+        "All rows there are measured against the better point."
     )
 
 

@@ -38,7 +38,7 @@ from bench.harness.summary import (
 from bench.harness.verdicts import RIGHT, UNPROVEN, VERDICTS
 from bench.validate.counterexample.showing import Counterexample, shown
 from bench.validate.diagnosis import diagnose, failure_table, findings_in_rows
-from bench.validate.headline import headline, where_it_fails
+from bench.validate.headline import featured_solvers, headline, where_it_fails
 from bench.validate.region.map import map_chart
 from bench.validate.region.rule import Region
 from bench.validate.scores import Scores, user_defined_solvers
@@ -54,6 +54,7 @@ _GAPLESS = "no valid point"
 _WITHOUT_A_GAP = ("missed", "invalid", "error", "timeout")
 # An invalid answer in a file that misses its threshold by less was most likely rounded.
 _ROUNDING_MISS = 1e-3
+_LONGEST_PYTHON = 2000  # characters, in the terminal
 _REFERENCES_UP_TO_FORMAT_3 = ("exact", "branch")
 
 
@@ -71,6 +72,7 @@ def build(stored: Run) -> Report:
         shown(example, formulation, _numbered("counterexample", number))
         for number, example in enumerate(diagnosis["counterexamples"])
     ]
+    featured = featured_solvers(scores, [example.solver for example in examples])
     by = ["solver"] if run.settings.get("model") else ["solver", "objective"]
     summary = summarise(run, ["solver", "objective"])
     table = verdict_table(run, summary, by)
@@ -94,7 +96,7 @@ def build(stored: Run) -> Report:
             gap_section(run),
             worst_section(run, ["solver"], formulation.details),
         ],
-        remarks=_remarks(run, scores, examples),
+        remarks=_remarks(run, scores, [each for each in examples if each.solver in featured]),
         closing=timing_sections(run),
         brief=opening.tables[0],
         opening=opening,
@@ -294,15 +296,21 @@ def _open_remarks(run: Run, scores: Scores) -> list[str]:
         remark += f"The bound is up to {numbers.gap(distance)} from the best known value, as a share of it."
     else:
         remark += "For some, there is no bound."
-    return [f"{remark} {unproven['message'].mode()[0]}".strip()]
+    if "improves" in unproven:  # the message of such a row is about that
+        unproven = unproven[unproven["improves"] != 1]
+    return [" ".join([remark, *unproven["message"].mode()[:1]])]
 
 
 def _python_remarks(examples: list[Counterexample]) -> list[str]:
-    if len(examples) == 1:
-        return [f"To bring the counter-example back: {examples[0].python}"]
-    return [
-        f"To bring the counter-example to {each.solver} back: {each.python}" for each in examples
-    ]
+    remarks = []
+    for example in examples:
+        which = (
+            f"the counter-example to {example.solver}" if examples[1:] else "the counter-example"
+        )
+        is_short = len(example.python) <= _LONGEST_PYTHON
+        line = example.python if is_short else "its section of the report has a line of Python."
+        remarks.append(f"To bring {which} back: {line}")
+    return remarks
 
 
 def _bound_remarks(run: Run, scores: Scores) -> list[str]:

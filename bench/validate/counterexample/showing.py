@@ -33,13 +33,19 @@ def shown(stored: dict[str, Any], formulation: Formulation, figure: str) -> Coun
     if stored["is_round"]:
         where += ", put into round numbers"
     inputs = [[name, _shortened(_literal(value))] for name, value in instance.inputs.items()]
+    sentence = f"On {where}, {_claim(row, instance)}."
+    python = _python(stored, formulation, instance)
     section = Section(
         f"A counter-example to {solver}",
-        tables=[_points_table(row, instance), Table(["input", "value"], inputs, (0, 1))],
-        charts=picture(figure, instance, solver),
+        sentence,
+        [
+            _points_table(row, instance),
+            Table(["input", "value"], inputs, (0, 1)),
+            Table(["in Python"], [[python]]),
+        ],
+        picture(figure, instance, solver),
     )
-    sentence = f"On {where}, {_claim(row, instance)}."
-    return Counterexample(solver, sentence, _python(stored, formulation, instance), section)
+    return Counterexample(solver, sentence, python, section)
 
 
 def _claim(row: Row, instance: Instance) -> str:

@@ -105,7 +105,7 @@ def test_verdicts(folder, words, verdict):
     assert verdict_on(pd.read_csv(folder / "summary.csv"), words) == verdict
 
 
-def test_our_own_questions_are_not_counted_against_the_paper(folder):
+def test_our_questions_are_not_counted_against_the_paper(folder):
     result = open_run(folder)
     lines, report = result.summary, result.report
     ours, theirs = (
@@ -116,15 +116,12 @@ def test_our_own_questions_are_not_counted_against_the_paper(folder):
         ours["claim"].str.contains("algebra is repaired|best of all pairings").tolist()
         == [True] * 3
     )
-    assert result.finding.startswith("This run tests 25 of the paper's claims (")
-    assert f"fails: {(theirs['verdict'] == 'fails').sum()};" in result.finding.replace(")", ";")
-    assert result.finding.endswith("Theorem 4 is not optimal, even with its algebra repaired.")
+    assert len(theirs) == 25 and "25 of" in result.finding and "Theorem 4" in result.finding
+    assert f"{(theirs['verdict'] == 'fails').sum()} fail" in result.finding
     assert [claim for _, claim in report.summary.rows] == theirs["claim"].tolist()
     assert [row[0] for row in report.closing[0].tables[0].rows] == theirs["claim"].tolist()
-    assert report.remarks[2].startswith(
-        "Our question, not the paper's claim: Is the Hungarian pairing the best"
-    )
-    assert "where there is outage? No: blossom is better in " in report.remarks[2]
+    question = ours.iloc[2]
+    assert f"{question['claim']} No. {question['measured']}" in report.remarks[2]
 
 
 def test_verdicts_follow_the_rows(folder):

@@ -93,7 +93,7 @@ def test_a_solver_that_beats_the_best_known_point_is_the_measure_of_the_others(m
     )
     assert set(result.rows.verdict) == {"unproven"}
     assert [row[1] for row in result.report.brief.rows] == ["0 of 4", "4 of 4"]
-    assert set(result.failures.solver) == {"half"} and "best beats" in result.finding
+    assert set(result.failures.solver) == {"half"} and "by best in 4" in result.finding
 
 
 def test_a_share_is_never_rounded_to_all_or_none():

@@ -36,7 +36,7 @@ def test_it_comes_from_an_odd_family_if_no_other_fails():
 def test_it_shows_only_the_inputs_that_the_model_reads():
     solver = {"theorem": wrong_where(lambda groups: groups.gain[:, 0] > 0)}
     report = run_validate(model=water, solver=solver, family="wide", instances=5, search=0).report
-    _, inputs = report.sections[0].tables
+    inputs = report.sections[0].tables[1]
     shown = {name.partition("[")[0] for name, _ in inputs.rows}
     assert shown == {"gain", "p_bs", "r_min", "weight"}
     [python] = [remark for remark in report.remarks if "Group(" in remark]
