@@ -170,15 +170,26 @@ class _Design:
 
     def figure_9(self) -> Iterator[Experiment]:
         yield self._theorems(
-            9, "hd", checks.theorem_1, checks.theorem_1_first_condition, checks.theorem_1_least_power,
-            checks.theorem_2, checks.bound_c, checks.full_power,
-        )  # fmt: skip
+            9,
+            "hd",
+            checks.theorem_1,
+            checks.theorem_1_first_condition,
+            checks.theorem_1_least_power,
+            checks.theorem_2,
+            checks.bound_c,
+            checks.full_power,
+        )
 
     def figure_10(self) -> Iterator[Experiment]:
         found = self._theorems(
-            10, "fd", checks.theorem_3, checks.theorem_4_printed, checks.theorem_4_bound_a_alone,
-            checks.theorem_4_repaired, checks.bound_c,
-        )  # fmt: skip
+            10,
+            "fd",
+            checks.theorem_3,
+            checks.theorem_4_printed,
+            checks.theorem_4_bound_a_alone,
+            checks.theorem_4_repaired,
+            checks.bound_c,
+        )
         found.checks["theorem 4 repaired, Fig. 4's means"] = (
             checks.theorem_4_repaired,
             self.settings.scenario(**_FIG_4_MEANS),

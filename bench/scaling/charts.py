@@ -195,8 +195,8 @@ def gap_growth_chart(run: Run) -> Chart:
     lines = [_gap_points(run, curve) for members in parts.values() for curve in members]
     caption = (
         "Means over the cells of each size. The horizontal line is the tolerance, and a gap under "
-        f"{numbers.gap(_LEAST_GAP)} is drawn as that. Only plans that serve equally many users have "
-        "a gap, so read it together with the outage below."
+        f"{numbers.gap(_LEAST_GAP)} is drawn as that. Only plans that serve equally many users "
+        "have a gap, so read it together with the outage below."
     )
     return Chart(
         "gap_by_users",

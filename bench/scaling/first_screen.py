@@ -20,8 +20,16 @@ from bench.harness.execution.method import DEFAULT_SOLVER
 from bench.harness.storage.reader import Run
 from bench.harness.summary import losses, objectives_of, times_by_size
 from bench.harness.verdicts import RIGHT, UNPROVEN
-from bench.scaling.charts import MethodCurve, main_pairing, method_curves, series_name, traits_of
+from bench.scaling.charts import (
+    MethodCurve,
+    group_size,
+    main_pairing,
+    method_curves,
+    series_name,
+    traits_of,
+)
 from problems.objectives import Objective
+from solvers.cell.pairings.registry import default_pairing
 
 # With more methods, the table leaves the heuristic pairings to the rest of the page.
 _MOST_METHODS = 8
@@ -82,6 +90,8 @@ class FirstScreen:
             for curve in curves
             if curve.solver != DEFAULT_SOLVER
         )
+        is_default = len(curves) == 1 and self._main == default_pairing(group_size(run))
+        self._names_solvers = self._compares_solvers or is_default
         if len(curves) > _MOST_METHODS and self._compares_solvers:
             curves = [curve for curve in curves if self._is_main_method(curve)]
         curves.sort(key=lambda curve: curve.pairing != self._main)
@@ -98,7 +108,7 @@ class FirstScreen:
         smallest = self._run.rows["users"].min()
         sizes = f"{smallest:g} to {size}" if smallest < self._size else size
         standard = "the best known" if (self._run.rows["proven"] == 0).any() else "the optimum"
-        if self._compares_solvers and self._main_pairing_losses():
+        if self._is_against_same_pairing:
             standard = "exact, same pairing"
         absent = [each for each in self._standings if 0 < each.size < self._size]
         note = " ".join(
@@ -136,9 +146,8 @@ class FirstScreen:
         run = self._run
         is_user_defined = curve.solver in run.record.get("user_defined", ())
         solver = solver_title(curve.solver, "model" in run.settings, is_user_defined)
-        if curve.solver == curve.pairing or (
-            curve.pairing == self._main and self._compares_solvers
-        ):
+        is_usual = not traits_of(run, curve.pairing).is_user_code and curve.pairing == self._main
+        if curve.solver == curve.pairing or (is_usual and self._names_solvers):
             return solver
         if run.record.get("built_in", {}).get(curve.pairing, curve.pairing) == curve.pairing:
             pairing = f"{curve.pairing.capitalize()} pairing"
@@ -147,6 +156,7 @@ class FirstScreen:
         return pairing if curve.solver == DEFAULT_SOLVER else f"{pairing}, with {curve.solver}"
 
     def _standing(self, curve: MethodCurve, title: str, medians: pd.Series) -> _Standing:
+        """Count a method's right answers: a solver's under its pairing, a pairing's outright."""
         rows = curve.rows[curve.rows["verdict"] != "skipped"]
         if self._compares_solvers and curve.pairing == self._main:
             gaps = losses(rows)
@@ -171,6 +181,11 @@ class FirstScreen:
         )
         return _Standing(curve, line, medians, bool((is_right & (rows["proven"] == 0)).any()))
 
+    @property
+    def _is_against_same_pairing(self) -> bool:
+        """Whether the solvers are held against `exact` under a pairing that misses the optimum."""
+        return self._compares_solvers and self._main_pairing_losses() > 0
+
     def _main_pairing_losses(self) -> int:
         """Count the cells in which the main pairing cannot reach the optimum."""
         rows = self._run.rows
@@ -181,11 +196,11 @@ class FirstScreen:
     def _table_note(self) -> str:
         timed = [each.cells_timed(each.size) for each in self._standings if each.size]
         sentences = ["Right counts the cells of every size in which a method reaches the optimum."]
-        if self._compares_solvers and (losses := self._main_pairing_losses()):
+        if self._is_against_same_pairing:
             sentences = [
                 f"Right counts the cells of every size in which a solver does as well as exact, "
                 f"both with the pairing {self._main}. That pairing itself misses the optimum in "
-                f"{_cells(losses)}."
+                f"{_cells(self._main_pairing_losses())}."
             ]
         if any(each.is_open for each in self._standings):
             sentences.append("Where no optimum is proven, the best known plan stands in for it.")
@@ -224,6 +239,8 @@ class FirstScreen:
     def _sentence(self, standing: _Standing, first: _Standing) -> str:
         line = standing.line
         quality = "as good as the best known" if standing.is_open else "right"
+        if self._is_against_same_pairing and standing.curve.pairing == self._main:
+            quality = f"as good as exact with the pairing {self._main}"
         cells = standing.cells_timed(standing.size)
         basis = "one cell" if cells == 1 else f"the median of {cells} cells"
         sentence = (

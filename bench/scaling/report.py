@@ -286,9 +286,8 @@ def _limit_remarks(rows: pd.DataFrame, names: pd.Series) -> list[str]:
     for why, part in rows[is_early].groupby(rows["message"].str.partition(STOPPED_EARLY)[2]):
         by_reference = part["message"].str.contains(f"the reference {STOPPED_EARLY}")
         who = dict.fromkeys(names[part.index].mask(by_reference, "the reference"))
-        remarks.append(
-            f"In {part['instance'].nunique()} of the cells, {' and '.join(who)} {STOPPED_EARLY}{why}"
-        )
+        cells = part["instance"].nunique()
+        remarks.append(f"In {cells} of the cells, {' and '.join(who)} {STOPPED_EARLY}{why}")
     too_slow = rows["users"][rows["message"] == TOO_SLOW].groupby(names, sort=False).min()
     if len(too_slow):
         listed = ", ".join(f"{name} from {users:g} users" for name, users in too_slow.items())

@@ -301,7 +301,7 @@ class ScalingStudy(Study):
 
 
 def _reference(cell: Cell, seed: int, pairing: str, pairs: Indices | None = None) -> _Reference:
-    """Find a cell's reference. If its search stops at a limit, it says so here and does not warn."""
+    """Find a cell's reference. A warning that its search stopped early goes into the result."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StoppedEarly)
         score, proof = reference(cell, pairing, seed, pairs)

@@ -188,7 +188,8 @@ def _search_sentences(scores: Scores) -> list[str]:
         came = f"after {tally.draws:,} of its {planned:,} draws"
         if tally.losses >= MOST_LOSSES:
             sentences.append(
-                f"The search gave up on {solver} {came}, since it hung or crashed {tally.losses} times."
+                f"The search gave up on {solver} {came}, since it hung or crashed "
+                f"{tally.losses} times."
             )
         else:
             sentences.append(
@@ -202,9 +203,10 @@ def _beaten(scores: Scores) -> str:
     if not (scores.run.rows["verdict"] == "beats-reference").any():
         for solver, tally in scores.searched.items():
             if count := tally.count("beats-reference"):
+                instance, _ = tally.first["beats-reference"]
                 return (
-                    f"{reference_name(scores.run).capitalize()} was BEATEN by {solver} in {count:,} "
-                    f"of the search's draws, first on {tally.first['beats-reference'][0]}."
+                    f"{reference_name(scores.run).capitalize()} was BEATEN by {solver} in "
+                    f"{count:,} of the search's draws, first on {instance}."
                 )
     if any(tally.count("improves") for tally in scores.searched.values()):
         return ""

@@ -106,7 +106,7 @@ def build(stored: Run) -> Report:
 
 
 def _diagnosis(scores: Scores) -> dict[str, Any]:
-    """Give the stored regions and counter-examples. An old or unfinished run's come from its rows."""
+    """Give the stored regions and counter-examples. An old run's come from its rows."""
     run = scores.run
     stored = run.record if run.finished else {}
     if "regions" in stored:
@@ -217,7 +217,7 @@ def _gap_note(rows: pd.DataFrame) -> str:
 
 
 def _remarks(run: Run, scores: Scores, examples: list[Counterexample]) -> list[str]:
-    """List the remarks. The long lines of Python come after the failures, so that those are seen."""
+    """List the remarks. The failures come first, or the long lines of Python would hide them."""
     remarks = [
         *failure_remarks(run, run.rows["solver"]),
         *_invalid_remarks(run.rows),
@@ -293,7 +293,7 @@ def _open_remarks(run: Run, scores: Scores) -> list[str]:
         "groups in results.csv. "
     )
     if np.isfinite(distance):
-        remark += f"The bound is up to {numbers.gap(distance)} from the best known value, as a share of it."
+        remark += f"The bound is up to {numbers.gap(distance)} away ({objective.gap_unit})."
     else:
         remark += "For some, there is no bound."
     if "improves" in unproven:  # the message of such a row is about that

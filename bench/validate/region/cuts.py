@@ -26,7 +26,7 @@ _SCREENED_THRESHOLDS = 32
 _FINALISTS = 6
 _STARTS = 3
 _REFITS = 2
-# What each factor adds to a cost: in nats, and as a share. So of two that fit alike, the shorter wins.
+# What each factor adds to a cost: in nats and as a share, so that the shorter rule wins a tie.
 _NATS_A_FACTOR = 2.0
 _SHARE_A_FACTOR = 0.03
 

@@ -18,7 +18,7 @@ FEWEST_DRAWS = 6
 # Errors are counted as a share of the failures, or of the right answers if those are fewer.
 _GOOD_ENOUGH = 0.004  # no longer rule is sought
 _MOST_ERRORS = 0.25  # on fresh draws; a rule with more does not tell the failures apart
-# A shorter rule is preferred unless it makes this many times the errors of a longer one, plus a few.
+# A shorter rule may make this many times the errors of a longer one, and a few more.
 _SHORTER_MAY_ERR = 1.5
 _FEW_ERRORS = 3
 _BY_CHANCE = 0.002  # that random failures would fit a rule as well on the fresh draws

@@ -50,6 +50,8 @@ class Plan(NamedTuple):
 
 @dataclass
 class _Chunk:
+    """A job that was handed out. It ends before the draw `stop`."""
+
     stop: int
     future: Any
     result: Measured | None = None
@@ -79,7 +81,7 @@ class Search:
         self._seconds_before = max(found.tally.seconds for found in findings.values())
         # The clock starts once the first chunk is back, for that one waits for workers and kernels.
         self._began: float | None = None
-        self._position_before = self._position()
+        self._judged_before = self._judged()
 
     def run(self, progress: Progress, save: Callable[[], None]) -> None:
         """Search until all draws are judged or time is up. `save` is called now and then."""
@@ -91,7 +93,7 @@ class Search:
                 if not self._running():
                     break
                 self._take_in()
-                progress(self._position(), planned, self._seconds_left(planned))
+                progress(self._judged(), planned, self._seconds_left(planned))
                 if time.monotonic() - saved > _SECONDS_BETWEEN_SAVES:
                     save()
                     saved = time.monotonic()
@@ -103,15 +105,15 @@ class Search:
         since = 0.0 if self._began is None else time.monotonic() - self._began
         return self._seconds_before + since
 
-    def _position(self) -> int:
+    def _judged(self) -> int:
         return sum(solver.findings.tally.draws for solver in self._solvers)
 
     def _seconds_left(self, planned: int) -> float | None:
-        done = self._position() - self._position_before
+        done = self._judged() - self._judged_before
         allowed = self._plan.seconds - self._seconds()
         if done < 100:
             return max(allowed, 0.0) if allowed < math.inf else None
-        needed = (planned - self._position()) * (self._seconds() - self._seconds_before) / done
+        needed = (planned - self._judged()) * (self._seconds() - self._seconds_before) / done
         return max(min(allowed, needed), 0.0)
 
     def _running(self) -> list[_Chunk]:
@@ -125,7 +127,7 @@ class Search:
                 return
             solver = min(ready, key=lambda each: (len(each.chunks), each.seconds_spent))
             plan = self._plan
-            stop = max(self._next_stop(solver), solver.handed_out + 1)
+            stop = max(self._next_stop(solver), solver.handed_out + 1)  # time may just have run out
             allowance = Allowance(
                 plan.time_limit,
                 plan.seconds - self._seconds(),
@@ -158,11 +160,7 @@ class Search:
         if solver.findings.tally.losses >= MOST_LOSSES or left <= 0 or is_crowded:
             return start
         largest = 2 * plan.source.block_size
-        end = _FIRST_CHUNK
-        while end <= start and end < largest:
-            end *= _GROWTH
-        if end <= start:
-            end = start + largest - (start - end) % largest
+        end = _chunk_end(start, largest)
         tally = solver.findings.tally
         passed_over = tally.position - tally.draws
         stop = min(end, plan.draws + passed_over)
@@ -172,9 +170,10 @@ class Search:
             return start
         if solver.seconds_a_draw is None:
             return start if solver.chunks else stop
-        return int(min(stop, start + left / solver.seconds_a_draw))
+        return int(min(stop, start + max(left / solver.seconds_a_draw, 1)))
 
     def _take_in(self) -> None:
+        """Wait a second for chunks to end, and record those whose turn it is."""
         running = {chunk.future: chunk for chunk in self._running()}
         for future in self._pool.wait(list(running), 1.0):
             result = self._pool.outcome(future).result
@@ -198,3 +197,11 @@ class Search:
         tally.position = chunk.stop
         tally.losses += judged.losses
         tally.seconds = round(self._seconds(), 3)
+
+
+def _chunk_end(start: int, largest: int) -> int:
+    """Give the first of the ends 4, 16, 64, … past `start`. From `largest` on, steps are equal."""
+    end = _FIRST_CHUNK
+    while end <= start:
+        end = end * _GROWTH if end < largest else start + largest - (start - end) % largest
+    return end

@@ -58,7 +58,8 @@ def test_methods_take_their_names_from_a_dictionary_and_nothing_is_written(
         ({"csi_error": 0.1}, "csi_error"),
         ({"selective": True, "max_users": 200}, "up to 100 users"),
         ({"assign_subchannels": True}, "--selective"),
-        ({"budget": "shared", "objective": "min-power"}, "min-power"),
+        ({"group_size": 3}, "cooperative.py"),
+        ({"model": THREE, "group_size": 2}, "group_size"),
         ({"model": THREE, "max_users": 2}, "--max-users"),
         ({"model": THREE, "mode": "hd"}, "mode"),
     ],
@@ -190,3 +191,35 @@ def test_a_model_that_branch_cannot_bound_has_no_known_optimum():
         "not proven to be the optimum. In 2 of those cells, no bound was found." in result.finding
     )
     assert "always right" not in result.finding
+
+
+def test_a_model_of_any_size_fills_one_subchannel_and_its_closed_form_is_right():
+    textbook = f"{ROOT / 'examples' / 'models' / 'textbook.py'}:closed_form"
+    downlink = example("downlink")
+    assert cells_of(downlink).sizes(100) == [2, 4, 6, 8, 12, 16, 24, 48, 100]
+    assert {pairing for _, pairing in choose_series([], [], cells_of(downlink), 100)} == {"optimal"}
+    rows = run_scaling(model=downlink, solver=textbook, r_min=0.01, max_users=24, repeats=1).rows
+    assert set(rows.verdict) == {"optimal"} and rows.users_served.equals(rows.users)
+
+
+@pytest.mark.parametrize(
+    ("settings", "sizes"),
+    [
+        ({"group_size": 3, "objective": "energy-efficiency"}, [2, 6]),
+        ({"group_size": 2, "objective": "max-min", "budget": "shared"}, [2, 4, 6]),
+        ({"group_size": 2, "subchannels": 2, "subchannels_per_user": 2, "r_min": 0}, [2, 4, 6]),
+    ],
+)
+def test_a_model_runs_in_any_cell(settings, sizes):
+    pairings = ["optimal", "adjacent"]
+    result = run_scaling(
+        model=example("downlink"),
+        pairing=pairings,
+        max_users=6,
+        repeats=1,
+        time_limit=0,
+        **settings,
+    )
+    best = result.rows[result.rows.pairing == "optimal"]
+    assert best.users.tolist() == sizes and set(best.verdict) == {"optimal"}
+    assert result.report.brief.rows[0][1] == f"{len(sizes)} of {len(sizes)}"

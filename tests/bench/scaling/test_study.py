@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+from bench import open_run
 from bench.harness.execution.method import Method
 from bench.harness.verdicts import TOO_SLOW
 from bench.scaling.design import Effort, cell_sizes, choose_series
@@ -102,7 +103,9 @@ def test_a_solver_gets_no_credit_for_the_cells_that_it_did_not_finish(tmp_path, 
     rows.assign(seconds=rows["seconds"] * 0 + 1e-3).to_csv(tmp_path / "results.csv", index=False)
     capsys.readouterr()
     assert run("report", tmp_path) == 0
-    assert "For 4-user cells, exact was always right and took 1 ms." in capsys.readouterr().out
+    table = open_run(tmp_path).report.brief
+    assert table.header[3] == "Time at 4 users"
+    assert table.rows == [["Closed form (exact)", "7 of 9", "0", "1 ms", "1×"]]
     line = pd.read_csv(tmp_path / "summary.csv").iloc[0]
     assert (line["largest_users"], line["exponent_to_users"]) == (4, 4)
     assert line["sgm_seconds"] == pytest.approx(0.002 ** (7 / 12) * 10.001 ** (5 / 12) - 0.001)

@@ -35,7 +35,8 @@ def draw(rng, users, count):
     return {"gain": gain, "eve": 1 / gain}
 
 def least(group, more=0.0):
-    assert np.allclose(group.data["eve"] * group.gain, 1, atol=0.6) and group.gain[0] >= group.gain[1]
+    assert np.allclose(group.data["eve"] * group.gain, 1, atol=0.6)
+    assert group.gain[0] >= group.gain[1]
     needed = (4 ** group.r_min - 1) / (group.p_bs * group.gain)
     return needed[0] + more * (1 - needed.sum()) if needed.sum() <= 1 else None
 """

@@ -30,7 +30,7 @@ def many(pairs, marked):
     for gain in pairs.gain_weak:
         misbehave(gain, [float(gain) for gain in marked.split()])
     best = solve_inner(pairs, "paper")
-    return np.where(best.feasible, best.alpha, np.nan), np.where(best.feasible, best.p_relay, np.nan)
+    return tuple(np.where(best.feasible, part, np.nan) for part in (best.alpha, best.p_relay))
 """
 OCTAVE = """function [alpha, p_relay] = picky(pair, options)
   if pair.gain_weak == options.marked, error('no luck'); end
