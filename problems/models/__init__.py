@@ -1,1 +1,1 @@
-"""What one subchannel gives its users: the contract, our own model, and users' models as graphs."""
+"""What one subchannel gives its users: the contract, the built-in pair, and users' models."""

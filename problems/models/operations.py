@@ -89,12 +89,12 @@ def _monotone(
     image: tuple[float, float] = _ALL,
     root: float = math.nan,
     error: float = LIBRARY_ERROR,
-    **facts: Any,
+    **fields: Any,
 ) -> Operation:
     """State a function that only rises or only falls. Its enclosure follows from that."""
     enclose = partial(intervals.monotone, value, direction, domain, image, error, root)
     return Operation(
-        value, enclose=enclose, domain=domain, image=image, direction=direction, **facts
+        value, enclose=enclose, domain=domain, image=image, direction=direction, **fields
     )
 
 
