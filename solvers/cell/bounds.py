@@ -17,7 +17,7 @@ from solvers.cell.selection.contract import NOBODY, Chosen
 
 # Beside a pole, a merit or a bound can be as large as any float. Sums of these do not overflow.
 _HUGE = 1e150
-# After this many rounds, the open candidates of a plan's users are searched along with the plan's.
+# After this many rounds, other open candidates are searched along with the best plan's.
 _PATIENCE = 8
 
 # Some cells' candidates, as a selection takes them: the users served, and the weights.
@@ -115,7 +115,8 @@ class Bounds:
     def search_picks(self, cells: Indices, picks: Indices, widely: bool = False) -> Mask:
         """Give the open picks of some cells their next search, and tell which cells had any.
 
-        `widely` adds the candidates of those cells that have had the fewest searches.
+        `widely` adds more in those cells: of the candidates that have had the fewest searches, the
+        half with the higher bounds.
         """
         wanted = np.zeros((len(cells), self.upper.shape[1] + 1), bool)  # the last is for NOBODY
         np.put_along_axis(wanted, picks, True, axis=1)
@@ -123,7 +124,12 @@ class Bounds:
         had_any = wanted.any(axis=1)
         if widely:
             searches = self._searches[cells]
-            wanted |= had_any[:, None] & (searches == searches.min(axis=1, keepdims=True))
+            is_rough = had_any[:, None] & (searches == searches.min(axis=1, keepdims=True))
+            order = np.argsort(
+                np.where(is_rough, -self.upper[cells], np.inf), axis=1, kind="stable"
+            )
+            place = np.argsort(order, axis=1)
+            wanted |= is_rough & (2 * place < is_rough.sum(axis=1, keepdims=True))
         rows, columns = np.nonzero(wanted)
         self.search(cells[rows], columns)
         return had_any
@@ -144,7 +150,7 @@ class Bounds:
         for rounds in range(1, self._searches.size * len(self._efforts) + 1):
             if enough is not None:
                 left = left[chosen.bound[left] > enough[left]]
-            widely = rounds % _PATIENCE == 0 and rounds >= self.candidates.layout.slots.rows
+            widely = rounds >= max(_PATIENCE, self.candidates.layout.slots.rows)
             left = left[self.search_picks(cells[left], chosen.picks[left], widely)]
             if not left.size:
                 break

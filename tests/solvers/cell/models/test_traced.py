@@ -115,7 +115,7 @@ def test_a_pole_leaves_a_plan_without_a_bound(users, minimize):
     with pytest.warns(StoppedEarly):
         plan = solve_cell(random_cells(pole, 2 * users, 1)[0], pairing="optimal")
     assert (plan.users_served, sense * plan.bound, plan.proven) == (2 * users, np.inf, False)
-    assert sense * plan.value > 1e20
+    assert sense * plan.value > 1e18  # any nearer the pole, it would rest on the last digits of x
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
