@@ -18,7 +18,10 @@ WIDTH, ROUNDS, BATCH = 32, 3, 64
 
 
 def features(gain, gain_d2d, gain_si, p_bs, p_relay_max):
-    """For each two users, (cells, N, N, 4): the log SNRs of the stronger, the weaker, D2D and self-interference."""
+    """Describe each two users by four log SNRs, as (cells, N, N, 4).
+
+    They are those of the stronger, the weaker, their link, and the self-interference.
+    """
     row_relays = gain[:, :, None] >= gain[:, None, :]
     snrs = (
         p_bs * np.where(row_relays, gain[:, :, None], gain[:, None, :]),
@@ -30,7 +33,7 @@ def features(gain, gain_d2d, gain_si, p_bs, p_relay_max):
 
 
 class Network(nn.Module):
-    """A graph network that scores each possible pair. In each round, a pair learns of its users' other choices."""
+    """A graph network that scores each pair. In each round, a pair hears of its users' others."""
 
     def __init__(self):
         super().__init__()

@@ -8,11 +8,12 @@ from scipy.optimize import linear_sum_assignment
 
 
 def plan(cell):
-    """Put one strong and one weak user on each subchannel, serve the cheapest pairs, and split the rest equally."""
+    """Pair strong with weak users, serve the cheapest pairs, and split the rest equally."""
     gains = cell.gain_subchannel  # (subchannels, users)
     subchannels = np.arange(cell.users // 2)
     weak, strong = np.split(np.argsort(cell.gain), 2)
-    # The strong users bring the sum rate, which grows with log gain. The weak ones cost power, as 1/gain.
+    # The strong users bring the sum rate, which grows with log gain.
+    # The weak ones cost power, as 1/gain.
     strong = strong[linear_sum_assignment(-np.log(gains[:, strong]))[1]]
     weak = weak[linear_sum_assignment(1 / gains[:, weak])[1]]
     lower, higher = np.sort([gains[subchannels, weak], gains[subchannels, strong]], axis=0)

@@ -24,7 +24,7 @@ def compiled_kernels():
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
-    """One more than the cores, for a quarter of the time goes in waiting: for a time limit, or for a kernel."""
+    """Run one process more than there are cores, for a quarter of the time goes in waiting."""
     return core_count() + 1
 
 

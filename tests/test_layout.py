@@ -77,7 +77,7 @@ def test_imports(files, forbidden):
 
 @pytest.mark.parametrize("room", KNOW_NO_MODEL)
 def test_only_the_model_knows_alpha_the_relay_and_the_modes(room):
-    """As an attribute, or as a string that is no sentence. A keyword such as matplotlib's `alpha` is another thing."""
+    """Look for them as attributes and as strings. A keyword, as matplotlib's `alpha`, is fine."""
     named = []
     for path in (ROOT / "bench" / room).rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_bytes())))

@@ -1,1 +1,1 @@
-"""What an answer is worth. Nothing here takes a method's word for it."""
+"""Judging answers. Nothing here takes a method's word for it."""

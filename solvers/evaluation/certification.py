@@ -1,4 +1,4 @@
-"""What a judged point is worth in exact arithmetic.
+"""Whether a judged point is feasible in exact arithmetic, and what its value is there.
 
 float64 can flatter a point: a difference cancels, a number overflows, or the point slips past a
 pole within a constraint's tolerance. So a point that is to refute anyone is examined again. Its
@@ -126,7 +126,8 @@ def _holds_throughout(choice: Choice, nodes: Interval, inputs: Floats) -> Mask:
             shortage = nodes.high[each.low] - nodes.low[each.high]
             if each.equation:
                 shortage = np.maximum(shortage, nodes.high[each.high] - nodes.low[each.low])
-                shortage -= INEQUALITY_TOLERANCE * np.abs(nodes.low[list(each.terms)]).max(axis=0)
+                largest = np.abs(nodes.low[list(each.terms)]).max(axis=0)
+                shortage = shortage - INEQUALITY_TOLERANCE * largest
             holds &= shortage <= 0
     return holds
 

@@ -99,7 +99,15 @@ def as_point(model: UserModel, parts: list[Reals], shape: tuple[int, ...]) -> Fl
     point = np.empty((*shape, len(parts)))
     for variable, (part, bounds) in enumerate(zip(parts, model.graph.bounds, strict=True)):
         point[..., variable] = widened(part, *bounds)
+        if part.dtype == np.float32 and (levels := model.graph.levels[variable]):
+            point[..., variable] = _at_levels(point[..., variable], np.array(levels, float))
     return point
+
+
+def _at_levels(values: Floats, levels: Floats) -> Floats:
+    """Put each value that is a level in single precision, as π/3 may be, on that level."""
+    nearest = levels[np.searchsorted((levels[:-1] + levels[1:]) / 2, values)]
+    return np.where(nearest.astype(np.float32) == values, nearest, values)
 
 
 def _no_points(groups: Group) -> GroupProposal:

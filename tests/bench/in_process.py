@@ -1,4 +1,4 @@
-"""A worker that is no process, for the tests that are not about processes: each real one takes a second to start."""
+"""A worker that is no process, for tests of other things. A real one takes a second to start."""
 
 import pickle
 
@@ -6,7 +6,7 @@ from bench.harness.execution.outcome import failure_of
 
 
 class InProcessWorker:
-    """It copies what goes in and out, as a pipe would, but cannot keep a time limit or outlive a crash."""
+    """Copies what goes in and out, as a pipe would. It keeps no time limit, and dies in a crash."""
 
     alive = True
 

@@ -24,7 +24,8 @@ def all_best(cells):
 @batched
 def fixed(cells, alpha=0.8):
     pairs = solve_cell(cells, pairing="nested").pairs
-    return pairs, np.full(pairs.shape[:-1], alpha), np.full(pairs.shape[:-1], cells.p_relay_max, np.float32)
+    rows = pairs.shape[:-1]
+    return pairs, np.full(rows, alpha), np.full(rows, cells.p_relay_max, np.float32)
 
 def marked(rng, users, count):
     """Each cell's first self-interference gain is its number within the block."""

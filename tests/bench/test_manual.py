@@ -1,4 +1,4 @@
-"""Every command and snippet of the README and the guides, in the order of its page, with fewer trials."""
+"""Every command and snippet of the README and the guides, in order, with fewer trials."""
 
 import re
 import shlex
@@ -89,7 +89,8 @@ def test_the_matlab_script_pairs_as_the_python_one_does(folder):
     follow("cnoma-bench export macro-10 test.mat")
     follow("octave-cli examples/pair_users.m")
     follow(
-        "cnoma-bench score macro-10 answers.mat --pairing examples/pairing.py:pair --no-baselines --out out",
+        "cnoma-bench score macro-10 answers.mat --pairing examples/pairing.py:pair "
+        "--no-baselines --out out",
         {},
     )
     matlab, python, _ = (

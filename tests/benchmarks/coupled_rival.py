@@ -13,7 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint, brentq, milp
 
 
 class Pieces(NamedTuple):
-    """Gains are times their budgets. `t` is the relay's share on a line, and NaN on the crossing."""
+    """Gains are times their budgets. `t` is the relay's share on a line, or NaN on the crossing."""
 
     gs: np.ndarray
     gw: np.ndarray

@@ -1,4 +1,4 @@
-"""Windows, as far as it can be simulated: no POSIX, and neither files nor the console in UTF-8 by default."""
+"""Windows, as far as it can be simulated: no POSIX, and no UTF-8 by default."""
 
 import json
 import os
@@ -14,17 +14,15 @@ from tests.bench.harness.execution.nesting import wait_until_gone
 from tests.bench.running import SOLVERS, rows_of, start, timeless, wait_for, write_pairs
 
 ROOT = Path(__file__).parents[2]
-WINDOWS = (
-    os.environ
-    | {
-        "PYTHONPATH": os.pathsep.join(map(str, (Path(__file__).with_name("no_posix"), ROOT))),
-        "PYTHONIOENCODING": "cp1252:strict",
-        "LC_ALL": "C",
-        "PYTHONUTF8": "0",
-        "PYTHONCOERCECLOCALE": "0",
-        "MPLBACKEND": "module://not_installed.backend_inline",  # as a notebook's kernel leaves it to its children
-    }
-)
+WINDOWS = os.environ | {
+    "PYTHONPATH": os.pathsep.join(map(str, (Path(__file__).with_name("no_posix"), ROOT))),
+    "PYTHONIOENCODING": "cp1252:strict",
+    "LC_ALL": "C",
+    "PYTHONUTF8": "0",
+    "PYTHONCOERCECLOCALE": "0",
+    # As a notebook's kernel leaves it to its children.
+    "MPLBACKEND": "module://not_installed.backend_inline",
+}
 LINES = (
     "solve users.csv --d2d links.csv --noise-dbm -100 --out c",
     "validate --input pairs.csv --solver odd.py:α --solver paper --time-limit 1 --out v",
@@ -79,7 +77,8 @@ def test_every_command_runs_and_a_hang_or_a_crash_costs_one_row(folder):
 
 def test_a_killed_run_leaves_no_worker_and_resumes(folder):
     (folder / "once.py").write_text(
-        "from odd import *\ndef solve(pair): return None if os.path.exists('mark') else stuck(pair, 'mark')",
+        "from odd import *\n"
+        "def solve(pair): return None if os.path.exists('mark') else stuck(pair, 'mark')",
         encoding="utf-8",
     )
     flags = "--solver once.py:solve --family paper --instances 3 --search 0 --time-limit 0"

@@ -1,4 +1,6 @@
-"""Install the package into a Windows Python under Wine, and run every command there. It needs wine and micromamba.
+"""Install the package into a Windows Python under Wine, and run every command there.
+
+It needs wine and micromamba.
 
     python -m tests.portability.wine FOLDER [CHECK…]
 
@@ -41,7 +43,8 @@ def stuck_once(pair):
 def told(cell, path):
     assert path == r"C:\\temp\\new.pt", path
     print("α, said the pairing")
-    return [[2 * row, 2 * row + 1 if 2 * row + 1 < cell.users else -1] for row in range(cell.subchannels)]
+    users = [*range(cell.users), -1]
+    return [users[2 * row : 2 * row + 2] for row in range(cell.subchannels)]
 """
 STUDY = """
 import time
@@ -52,7 +55,9 @@ def anytime(cell):
     time.sleep(600)
 
 methods = {"Plain": lambda cell: [[0, 1], [2, 3]], "Anytime": anytime}
-run = run_sweep(pairing=methods, over=("users", [4]), baselines=["oma"], trials=1, time_limit=1, jobs=1)
+run = run_sweep(
+    pairing=methods, over=("users", [4]), baselines=["oma"], trials=1, time_limit=1, jobs=1
+)
 rates = run.summary.set_index("method")["sum_rate"]
 assert rates["Plain"] == rates["Anytime"] > 0, rates
 """
@@ -90,16 +95,14 @@ class Windows:
             for name, value in os.environ.items()
             if not name.startswith(("PYTHON", "NUMBA", "LC_"))
         }
-        self.variables = (
-            ours
-            | {
-                "WINEPREFIX": str(drive.parent),
-                "WINEDEBUG": "-all",
-                "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase=n,b;winedbg.exe=d",
-                "WINEPATH": r"C:\python;C:\python\Library\bin",
-                "LC_ALL": "C.UTF-8",  # for Wine's view of file names; Python's own encoding there is cp1252
-            }
-        )
+        self.variables = ours | {
+            "WINEPREFIX": str(drive.parent),
+            "WINEDEBUG": "-all",
+            "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase=n,b;winedbg.exe=d",
+            "WINEPATH": r"C:\python;C:\python\Library\bin",
+            # For Wine's view of file names. Python's encoding there is cp1252.
+            "LC_ALL": "C.UTF-8",
+        }
 
     def start(self, *line):
         """With pipes, for Python does not start there with a file for a standard stream."""
@@ -159,7 +162,7 @@ class Windows:
                 "python=3.11",
             ]
             subprocess.run(["micromamba", *conda, "--prefix", self.home], check=True)
-            # micromamba has put pip where Linux has it, and Wine would take that folder for Windows's `Lib`.
+            # micromamba has put pip where Linux has it. Wine would take that folder for `Lib`.
             shutil.rmtree(self.home / "lib", ignore_errors=True)
         self.run(self.python, "-m", "ensurepip")
         needed = [

@@ -8,7 +8,7 @@ A *path* gives each link such a u. Between two points of a grid that all links s
 function lies under a tent: two lines that meet above the middle. With these in place of the
 functions, a best path stands only on grid points and tent tops, for links that share a u between
 two of those can move together, to one side without loss. So the best path over these *columns*
-bounds the optimum. Its tents are then split, until the bound meets the path's own value.
+bounds the optimum. Its tents are then split, until the bound meets the path's value.
 """
 
 import math
@@ -32,7 +32,8 @@ class Layout(NamedTuple):
 
     Attributes:
         logarithms: Rows (weight, offset, slope), for weight·log(offset + slope·tₖ) in the value.
-        constraints: Rows (own, previous, offset), for own·tₖ + previous·tₖ₋₁ + offset ≥ 0.
+        constraints: Rows (current, previous, offset), for
+            current·tₖ + previous·tₖ₋₁ + offset ≥ 0.
         first_logarithm, first_constraint: Link k's rows begin at item k, and end at item k + 1.
         slopes: What multiplies each tₖ in the value.
         constant: The rest of the value.
@@ -158,16 +159,16 @@ def _choose_constraints(layout: Layout, value: Any, rows: Any) -> bool:
         rows[link] = -1
     highest = np.inf
     for row in range(layout.first_constraint[links - 1], layout.first_constraint[links]):
-        own, previous, offset = _constraint(layout, value, row)
-        if own < 0 and previous == 0 and -offset / own < highest:
-            highest = -offset / own
+        current, previous, offset = _constraint(layout, value, row)
+        if current < 0 and previous == 0 and -offset / current < highest:
+            highest = -offset / current
             rows[links] = row
     for link in range(links - 1, -1, -1):
         tightest = np.inf
         for row in range(layout.first_constraint[link], layout.first_constraint[link + 1]):
-            own, previous, offset = _constraint(layout, value, row)
-            if own > 0 and (previous < 0 or link == 0):
-                limit = offset / own if link == 0 else -(own * highest + offset) / previous
+            current, previous, offset = _constraint(layout, value, row)
+            if current > 0 and (previous < 0 or link == 0):
+                limit = offset / current if link == 0 else -(current * highest + offset) / previous
                 if limit < tightest:
                     tightest = limit
                     rows[link] = row
@@ -198,13 +199,13 @@ def _straighten(
     start = 0.0
     scale = 1.0
     for link in range(count + 1):
-        own, previous, offset = _constraint(layout, value, rows[link])
-        own_error, previous_error, offset_error = _constraint(layout, error, rows[link])
-        share = margin + 2 * own_error / abs(own)
-        factor = -previous / own
-        factor_error = abs(factor) * share + 2 * previous_error / abs(own)
-        least = -offset / own
-        least_error = abs(least) * share + 2 * offset_error / abs(own)
+        current, previous, offset = _constraint(layout, value, rows[link])
+        current_error, previous_error, offset_error = _constraint(layout, error, rows[link])
+        share = margin + 2 * current_error / abs(current)
+        factor = -previous / current
+        factor_error = abs(factor) * share + 2 * previous_error / abs(current)
+        least = -offset / current
+        least_error = abs(least) * share + 2 * offset_error / abs(current)
         is_link = 0 < link < count
         if not (share < 0.01 and (factor_error < factor if is_link else previous_error == 0)):
             return np.nan

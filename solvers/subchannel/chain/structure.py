@@ -259,8 +259,8 @@ class _Builder:
             link = max(slopes, default=0)
             if set(slopes) <= {link, link - 1}:
                 parts = (slopes.get(link, {}), slopes.get(link - 1, {}), coefficient_of(room))
-                own, previous, offset = map(self._column, parts)
-                by_link[link].append((own, previous, offset))
+                current, previous, offset = map(self._column, parts)
+                by_link[link].append((current, previous, offset))
         return by_link
 
 

@@ -1,4 +1,4 @@
-"""With this folder on PYTHONPATH, every Python process lacks what Windows lacks, and can only spawn."""
+"""With this folder on PYTHONPATH, Python lacks what it lacks on Windows, and can only spawn."""
 
 import multiprocessing
 import os

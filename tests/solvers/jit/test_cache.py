@@ -1,4 +1,4 @@
-"""The cache never serves old or damaged code. A kernel of one line stands for ours, which take seconds to compile."""
+"""The cache never serves old or damaged code. A kernel of one line stands for our slow ones."""
 
 import errno
 import importlib
@@ -16,8 +16,8 @@ from solvers.jit import notice
 from solvers.jit.checksum import checksum
 
 FILES = {
-    "toy_constants.py": "import numpy as np\nNAMED = (1, 2)\nDOTTED = 10\nDEFAULT = 100\nTABLE = np.array([1000])\n"
-    "OVERLOADED = 10_000\nUNUSED = 0",
+    "toy_constants.py": "import numpy as np\nNAMED = (1, 2)\nDOTTED = 10\nDEFAULT = 100\n"
+    "TABLE = np.array([1000])\nOVERLOADED = 10_000\nUNUSED = 0",
     "toy_formulas.py": """
 import toy_constants
 from solvers.jit.compiler import inlined
@@ -47,7 +47,7 @@ def printed(script, *arguments, **variables):
 
 @pytest.fixture
 def solve(tmp_path, monkeypatch):
-    """Imports the kernel anew, as another process would. Gives its answer, and whether it was compiled."""
+    """Import the kernel as a new process would. Give its answer, and whether it was compiled."""
 
     def forget():
         for name in FILES:
@@ -148,6 +148,7 @@ import numba, toy_kernel
 from problems import InnerProblem
 from solvers import solve_inner
 def theirs(): pass
-print(toy_kernel.total(0), solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1)).feasible, numba.njit(theirs) is theirs)
+found = solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1))
+print(toy_kernel.total(0), found.feasible, numba.njit(theirs) is theirs)
 """
     assert printed(script, NUMBA_DISABLE_JIT="1").split() == ["11111", "True", "True"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from problems import Group
+from problems import Group, Outcome, model
 from solvers import batched, solve_inner
 from solvers.subchannel.backend import Unsupported
 from tests.solvers.small_models import capped, example
@@ -48,3 +48,13 @@ def test_an_answer_of_the_wrong_shape_is_named(answer):
 def test_solvers_of_our_own_pair_take_no_model(solver):
     with pytest.raises(Unsupported, match="takes no model"):
         solve_inner(Group(capped, gain=[2, 1], p_bs=1, r_min=0), solver)
+
+
+def test_a_level_may_come_in_single_precision():
+    @model(users=2, variables={"phase": {0, np.pi / 3, np.pi}})
+    def reflected(group, phase):
+        return Outcome(value=np.sin(phase))
+
+    group = Group(reflected, gain=[2, 1], p_bs=1, r_min=0)
+    assert solve_inner(group, lambda group: np.float32(np.pi / 3)).point == np.pi / 3
+    assert not solve_inner(group, lambda group: np.float32(1.0472)).feasible

@@ -105,8 +105,11 @@ def test_a_users_function_sees_only_scalar_duplex_problems():
 
 def test_heavy_libraries_load_only_with_their_back_end():
     script = (
-        "import sys, bench.cli; from problems import InnerProblem; from solvers import solve_inner\n"
-        "def heavy(): print(sorted({'numba', 'cvxpy', 'pyomo', 'cyipopt', 'pyscipopt', 'pandas'} & set(sys.modules)))\n"
+        "import sys, bench.cli\n"
+        "from problems import InnerProblem\n"
+        "from solvers import solve_inner\n"
+        "HEAVY = {'numba', 'cvxpy', 'pyomo', 'cyipopt', 'pyscipopt', 'pandas'}\n"
+        "def heavy(): print(sorted(HEAVY & set(sys.modules)))\n"
         "heavy(); solve_inner(InnerProblem(15, 7, 1, 4, 1, 1, 1)); heavy()"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n['numba']\n"

@@ -28,7 +28,7 @@ def by_chain(groups):
 
 
 def textbook_optimum(group):
-    """Each weaker user at its threshold, and the rest to the strongest. −∞ if that is too little."""
+    """Put each weaker user at its threshold, and give the strongest the rest. −∞ if infeasible."""
     with mpmath.workdps(60):
         snr = [mpmath.mpf(group.p_bs) * each for each in group.gain]
         left = mpmath.mpf(1)
