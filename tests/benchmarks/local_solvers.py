@@ -1,8 +1,8 @@
 """`python -m tests.benchmarks.local_solvers`: the local solvers on the larger example models.
 
 For each family of reference groups, it counts the feasible answers and the optimal ones, and takes
-the median CPU time of a group. It then does the same for the downlink with 100 users, whose optimum
-the reference proves, and for 20 and 100 interfering links. `--quick` takes one group of each.
+the median CPU time of a group. `--larger` takes instead the downlink with 100 users, whose optimum
+the reference proves, and 20 and 100 interfering links. `--quick` takes one group of each.
 """
 
 import argparse
@@ -62,6 +62,10 @@ def interfering_links(users, count=3):
     return Family(f"`sum_rate`, {users} users, best known", groups, None)
 
 
+def larger_families():
+    return [hundred_users(False), hundred_users(True), *map(interfering_links, (20, 100))]
+
+
 def in_words(answers, optimum):
     feasible = sum(each.is_feasible for each in answers)
     optimal = sum(
@@ -76,6 +80,7 @@ def main():
     parser.add_argument("words", nargs="*", help="run only the families with these in their names")
     parser.add_argument("--solver", action="append", choices=SOLVERS)
     parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--larger", action="store_true")
     given = parser.parse_args()
     solvers = given.solver or SOLVERS
     shared = families()
@@ -83,8 +88,7 @@ def main():
         answer(solver, shared[-1].groups[:1])
     print("Feasible answers, optimal answers, and the median CPU time of a group\n")
     print(f"| Model | Groups | {' | '.join(solvers)} |\n|{'---|' * (2 + len(solvers))}")
-    larger = [hundred_users(False), hundred_users(True), *map(interfering_links, (20, 100))]
-    for name, groups, optimum in [*shared, *larger]:
+    for name, groups, optimum in larger_families() if given.larger else shared:
         if not all(word in name for word in given.words):
             continue
         numbers = range(1 if given.quick else groups.shape[0])

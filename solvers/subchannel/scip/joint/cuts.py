@@ -46,6 +46,7 @@ class BoundedCandidate:
         quantities: The formulas of its value, its power and the base station's power.
         with_power: Its programme, with the terms of its power too.
         cuts: For each merit, an upper bound. It is −∞ if no valid point reaches the floor.
+        gaps: For each merit, the gap to which its bound was sought.
         points: The best point under each merit that has one, in the order in which they were found.
         is_trusted: Whether SCIP proved every bound. If it cannot, the best point's merit stands in.
     """
@@ -59,6 +60,7 @@ class BoundedCandidate:
         self.quantities = [programme.objective, power, share.times(candidate.most_power)]
         self.with_power = replace(programme, also_maximised=[power.times(-1.0)])
         self.cuts: dict[Merit, float] = {}
+        self.gaps: dict[Merit, float] = {}
         self.points: list[Floats] = []
         self.is_trusted = True
         self._evaluator = programme.evaluator(self.quantities)
@@ -95,4 +97,5 @@ class BoundedCandidate:
         if bound == math.inf or is_refuted or is_undecided:
             self.is_trusted = False
             bound = reached
-        self.cuts[merit] = max(bound, reached)
+        self.cuts[merit] = max(min(bound, self.cuts.get(merit, math.inf)), reached)
+        self.gaps[merit] = limits.gap

@@ -5,6 +5,7 @@ this proposes is polished by SLSQP, and its groups get more cuts. Once that gain
 gets the whole programme. Every `cell` here is a flat batch of one.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,6 +28,10 @@ from solvers.subchannel.scip.spatial import Limits, Scip, maximise, quiet_scip
 # A cut is proven to this share of the cell's gap, within so many nodes.
 _CUT_GAP = 0.2
 _CUT_NODES = 20_000
+# This gap is enough for a group that is in no proposed plan.
+_ROUGH_GAP = 1e-2
+# After so many proposals whose groups lacked one cut, it is quicker to give it to all groups.
+_LAZY_ROUNDS = 8
 # The linear programme may propose one plan so many times before the models are added to it.
 _PROPOSALS = 3
 # Even past the time limit, the linear programme gets these seconds, so that there is a plan.
@@ -79,6 +84,7 @@ class _CellSearch:
     def improve(self, next_target: Callable[[], Target]) -> None:
         """Reach one target after another, until SCIP rules one out or stops at a limit."""
         proposals: Counter[frozenset[BoundedCandidate]] = Counter()
+        rounds: Counter[Merit] = Counter()
         excluded: list[frozenset[BoundedCandidate]] = []
         while self._candidates and not (self._has_polished and self._is_at_a_limit()):
             target = next_target()
@@ -86,7 +92,12 @@ class _CellSearch:
             if not taken:
                 return
             groups = [each.bounded for each in taken]
-            if self._add_cuts(groups, merit_for(self._cell, target, self._price)):
+            merit = merit_for(self._cell, target, self._price)
+            needs_a_price = merit.of_value and not self._has_polished
+            if not needs_a_price and self._add_cuts(groups, merit):
+                rounds[merit] += 1
+                if rounds[merit] == _LAZY_ROUNDS:
+                    self._add_cuts(self._candidates, merit, rough=True)
                 continue
             proposals[frozenset(groups)] += 1
             if proposals[frozenset(groups)] <= _PROPOSALS:
@@ -110,18 +121,19 @@ class _CellSearch:
         if bounded and seeks_least_power and model and not model.gives_power:
             bounded = _near_least_power(bounded)
         if bounded:
-            self._add_cuts([bounded], merit)
+            self._add_cuts([bounded], merit, rough=True)
         return bounded
 
-    def _add_cuts(self, groups: list[BoundedCandidate], merit: Merit) -> bool:
-        """Bound a merit of each group, and say whether any of those bounds is new."""
+    def _add_cuts(self, groups: list[BoundedCandidate], merit: Merit, rough: bool = False) -> bool:
+        """Bound a merit of each group, and say whether any of those bounds is new or tighter."""
         if not (merit.of_value or merit.of_power or self._cell.budget == "shared"):
             return False
-        lacking = [each for each in groups if merit not in each.cuts]
+        gap = max(_CUT_GAP * self._limits.gap, _ROUGH_GAP if rough else 0.0)
+        lacking = [each for each in groups if each.gaps.get(merit, math.inf) > gap]
         for group in lacking:
             nodes = min(self._limits.node_limit, _CUT_NODES)
             seconds = max(self._seconds_left() / 10, 1e-9)
-            group.add_cut(merit, Limits(_CUT_GAP * self._limits.gap, nodes, seconds))
+            group.add_cut(merit, Limits(gap, nodes, seconds))
             if not group.is_trusted and not self._is_at_a_limit():
                 self.trouble = self.trouble or "untrusted"
         return bool(lacking)
