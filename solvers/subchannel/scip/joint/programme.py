@@ -111,8 +111,7 @@ class CellProgramme:
         self._decisions = [_Decision(scip, each) for each in candidates]
         self._add_places()
         if cell.budget == "shared":
-            budget = np.asarray(cell.p_bs).item()
-            scip.addCons(quicksum(each.p_bs for each in self._decisions) / (budget or 1.0) <= 1)
+            scip.addCons(self._unspent() >= 0)
         users = quicksum(
             len(each.bounded.candidate.members) * each.binary for each in self._decisions
         )
@@ -179,10 +178,18 @@ class CellProgramme:
         return excess
 
     def _add_floor(self, target: Target) -> Expr:
-        """Do the same for the least value. An excess counts only up to the target's own size."""
+        """Require each group's value to reach the target, and return what is left to spare.
+
+        That is the power of a shared budget, or else the least excess, up to the target's size.
+        """
         least = self._scip.addVar(lb=0.0, ub=1.0)
         for each in self._decisions:
             excess = (each.value - target.value * each.binary) / target.unit
             self._scip.addCons(excess >= 0)
             self._scip.addCons(least <= excess + 1 - each.binary)
-        return least
+        return self._unspent() if self._cell.budget == "shared" else least
+
+    def _unspent(self) -> Expr:
+        """Give the share of a shared budget that the plan leaves."""
+        budget = np.asarray(self._cell.p_bs).item() or 1.0
+        return 1 - quicksum(each.p_bs for each in self._decisions) / budget
