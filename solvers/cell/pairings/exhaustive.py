@@ -12,6 +12,7 @@ import numpy as np
 
 from problems.cell import Cell, cells_at, objective_of
 from problems.checks import Floats, Indices
+from problems.subchannels import pairs_on
 from solvers.cell import fused, pair_budget
 from solvers.cell.candidates import Layout, Slots, by_rank, seated
 from solvers.cell.fast import dispatch
@@ -27,6 +28,7 @@ from solvers.cell.optimum import best_plan, with_proof
 from solvers.cell.pairings.optimal import as_optimum
 from solvers.cell.selection.contract import NOBODY, Chosen, Selection, least_picked
 from solvers.cell.selection.pairs import Matching, edge_indices, symmetric
+from solvers.evaluation.alone import lone_solution
 from solvers.evaluation.batches import flat, in_flat_parts
 from solvers.results import Plan, joined
 from solvers.subchannel.backend import Backend, Unsupported
@@ -132,7 +134,7 @@ class EveryPlan(Selection):
 
 def _plan_flat(cells: Cell, backend: Backend) -> Plan:
     """Try every plan of a flat batch, in the quickest way that takes its cells."""
-    if backend.fused and dispatch.accepts_given(cells) and (found := _by_kernels(cells)):
+    if backend.fused and dispatch.accepts_given(cells) and (found := _by_kernels(cells, backend)):
         return found
     if pair_budget.accepts(cells, backend):
         from solvers.cell.pair_budget.plans import plan_optimal
@@ -151,21 +153,24 @@ def _plan_flat(cells: Cell, backend: Backend) -> Plan:
     return best_plan(replace(layout, selection=selection), backend)
 
 
-def _by_kernels(cells: Cell) -> Plan | None:
-    """Let kernels rate every pair, and judge the best matching. Gives None if none can be built."""
-    shape = (*cells.shape, cells.users, cells.users)
-    served = np.empty(shape, np.intp)
-    value = np.empty(shape)
-    if not dispatch.fill_table(cells, served, value):
-        return None
+def _by_kernels(cells: Cell, backend: Backend) -> Plan | None:
+    """Solve the paper's problem without the loops, whose fixed cost would show in a small cell.
+
+    Gives None if no kernel can be built.
+    """
     matchings = EveryMatching(cells.subchannels, is_odd=cells.users % 2 == 1)
     users = seated(by_rank(cells), 2 * cells.subchannels)
     pairs = np.stack([users[:, matchings.high], users[:, matchings.low]], axis=-1)
-    cell = np.arange(len(users))[:, None]
-    strong = pairs[..., 0]
-    weak = np.where(pairs[..., 1] == NOBODY, strong, pairs[..., 1])
-    picks = matchings.fullest(served[cell, strong, weak], value[cell, strong, weak]).picks
-    return fused.plan_given(cells, pairs[cell, picks], is_optimum=True)
+    cell = np.repeat(np.arange(len(pairs)), pairs.shape[1])
+    members = pairs.reshape(-1, 2)
+    problems = pairs_on(cells, cell, members, np.zeros_like(cell))
+    solved = backend.solve(problems)
+    is_lone = members[:, 1] == NOBODY
+    if is_lone.any():
+        solved = solved.replaced(is_lone, lone_solution(problems))
+    served = (solved.feasible * (2 - is_lone)).reshape(pairs.shape[:2])
+    picks = matchings.fullest(served, solved.value.reshape(served.shape)).picks
+    return fused.plan_given(cells, pairs[np.arange(len(pairs))[:, None], picks], is_optimum=True)
 
 
 def _with_divided_budget(cells: Cell, cell: int, backend: Backend) -> Plan:
