@@ -195,5 +195,7 @@ def group_numbers(seats: Indices) -> Indices:
 
 def padded(members: Indices, size: int) -> Indices:
     """Fill groups up to `size` with −1."""
+    if members.shape[-1] == size:
+        return members
     padding = [(0, 0)] * (members.ndim - 1) + [(0, size - members.shape[-1])]
     return np.pad(members, padding, constant_values=NOBODY)
