@@ -8,7 +8,7 @@ VERSION ?= 3.13
 NAMED := $(VENV)/python-$(VERSION)
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 FRESH := reports/reference.new
-WIDER := $(addprefix --family ,wide-edge weighted inner-peak max-min min-power) $(addprefix --solver ,exact slsqp sca ipopt scip)
+EXTENDED := $(addprefix --family ,wide-edge weighted inner-peak max-min min-power) $(addprefix --solver ,exact slsqp sca ipopt scip)
 MODEL := --model examples/models/harvest.py:harvest --channel paper
 COUPLED := --budget shared --selective --planner examples/share.py:plan --over p-bs-dbm 30 35 40 45 --trials 100
 COUPLED += --baselines equal/optimal exact/hungarian exact/stable noma oma
@@ -97,7 +97,11 @@ speed: $(READY)
 	$(BIN)/python -m tests.benchmarks.cliffs
 	$(BIN)/python -m tests.benchmarks.branch
 	$(BIN)/python -m tests.benchmarks.backends
+	$(BIN)/python -m tests.benchmarks.large
+	$(BIN)/python -m tests.benchmarks.local_solvers
 	$(BIN)/python -m tests.benchmarks.coupled
+	$(BIN)/python -m tests.benchmarks.model_cells
+	$(BIN)/python -m tests.benchmarks.search
 	$(BIN)/python -m tests.benchmarks.octave
 	$(BIN)/python -m tests.benchmarks.instructions
 	$(BIN)/python -m tests.benchmarks.cost
@@ -109,16 +113,16 @@ scores: $(READY)
 	mv docs/scores.new docs/scores.md
 
 # The old run is replaced only once the new one is whole. If this is interrupted, it goes on when run again.
-# Its PDFs, and the pictures of `wider`, are left out for their size; `cnoma-bench report` draws them again.
+# Its PDFs, and the pictures of `extended`, are left out for their size; `cnoma-bench report` draws them again.
 reference: $(READY)
 	$(BIN)/python -m bench.sweep --pairing examples/pairing.py:pair --resume --out $(FRESH)/sweep
 	$(BIN)/python -m bench.sweep $(MODEL) --resume --out $(FRESH)/model
 	$(BIN)/python -m bench.sweep $(COUPLED) --resume --out $(FRESH)/coupled
-	$(BIN)/python -m bench.validate $(WIDER) --resume --out $(FRESH)/wider
+	$(BIN)/python -m bench.validate $(EXTENDED) --resume --out $(FRESH)/extended
 	$(BIN)/python -m bench.scaling --max-users 100 --time-limit 0 --resume --out $(FRESH)/scaling
 	$(BIN)/python -m bench.validate --resume --out $(FRESH)/validate
 	$(BIN)/python -m bench.paper --time-limit 0 --resume --out $(FRESH)/paper
 	rm -rf reports/reference
 	find $(FRESH) -name '*.pdf' -delete
-	rm $(FRESH)/wider/*.png $(FRESH)/wider/report.html
+	rm $(FRESH)/extended/*.png $(FRESH)/extended/report.html
 	mv $(FRESH) reports/reference
