@@ -80,7 +80,7 @@ def standing(means: Means, method: str) -> str:
     line = means.at_home(method)
     is_reference = method == OPTIMUM
     subject = means.reference if is_reference else means.name(method)
-    start = capital(subject) if is_reference else subject
+    start = capital(subject) if is_reference and subject != means.name(method) else subject
     if not line or line["skipped"]:
         return f"{start} was not run."
     served = _service(means, line)
@@ -142,13 +142,12 @@ def _loss(means: Means, line: Line, follows_value: bool) -> str:
         return ""
     always_as_many = not line["users_lost_squares"]
     if line["gap_trials"] >= LEAST_CELLS:
-        words = value_words(means, means.objective(line["by"]))
-        subject = "that" if follows_value else f"its {words}"
-        difference = _difference(means, line)
-        if not always_as_many:
-            return f"Where it serves as many users as {means.reference}, {subject} is {difference}."
-        than = "as" if is_rounding(line) else "than"
-        return f"{capital(subject)} is {difference} {than} for {means.reference}."
+        if always_as_many:
+            return (
+                f"{capital(_gap(means, line, means.reference, follows_value, names_other=True))}."
+            )
+        gap = _gap(means, line, means.reference, follows_value)
+        return f"Where it serves as many users as {means.reference}, {gap}."
     if always_as_many:
         return f"No gap is stated from fewer than {LEAST_CELLS} cells."
     if not line["gap_trials"]:
@@ -159,16 +158,30 @@ def _loss(means: Means, line: Line, follows_value: bool) -> str:
     )
 
 
-def _difference(means: Means, line: Line) -> str:
-    """Put a line's gap in words, as in "2.0 ± 0.1% lower"."""
-    if is_rounding(line):
-        return "the same"
+def _gap(
+    means: Means, line: Line, other: str, follows_value: bool = False, names_other: bool = False
+) -> str:
+    """Put a line's gap to an `other` method in words, as in "its sum rate is 2.0 ± 0.1% lower".
+
+    Args:
+        follows_value: Whether the sentence before has given the value, so that "that" will do.
+        names_other: Whether the clause must say what the value is compared with.
+    """
     objective = means.objective(line["by"])
+    words = value_words(means, objective)
+    subject = "that" if follows_value else f"its {words}"
+    if is_rounding(line):
+        return f"{subject} is the same" + (f" as for {other}" if names_other else "")
     is_relative = has_relative_gap(objective)
     is_loss = line["gap"] > 0
+    is_lower = is_loss == (objective.sense > 0)
     size = shown_mean(line, "gap", is_relative, sign=1 if is_loss else -1)
     size += "%" if is_relative else f" {objective.gap_unit}"
-    return f"{size} {'lower' if is_loss == (objective.sense > 0) else 'higher'}"
+    if is_relative and not is_lower:
+        # A relative gap is a share of the larger value. Twice as much would read as 50% higher.
+        return f"for {other} the {words} is {size} lower"
+    clause = f"{subject} is {size} {'lower' if is_lower else 'higher'}"
+    return f"{clause} than for {other}" if names_other else clause
 
 
 def _share_optimal(means: Means, line: Line) -> str:
@@ -203,9 +216,9 @@ def against_baseline(means: Means, method: str, subject: str = "it") -> str:
     if _sign(line, "users_lost") or line["gap_trials"] < LEAST_CELLS:
         return users
     ending = "" if is_rounding(line) else f", {_significance(line, 'gap')}"
-    its = "Where both serve equally many, its" if line["users_lost_squares"] else "Its"
-    words = value_words(means, means.objective(line["by"]))
-    return f"{users} {its} {words} is {_difference(means, line)}{ending}."
+    gap = _gap(means, line, means.name(line["against"]))
+    gap = f"Where both serve equally many, {gap}" if line["users_lost_squares"] else capital(gap)
+    return f"{users} {gap}{ending}."
 
 
 def _over_all_points(means: Means, method: str) -> str:

@@ -272,7 +272,9 @@ class Means:
     def reference(self) -> str:
         """What the methods are held against, for a sentence."""
         words = "the optimum" if self.is_proven else f"the {BEST_KNOWN} plan"
-        return f"{words} of {self.model_name(OPTIMUM)}" if self.other_models else words
+        if not self.other_models:
+            return words
+        return self._users_labels.get(OPTIMUM, f"{words} of {self.model_name(OPTIMUM)}")
 
     def model_name(self, optimum: str) -> str:
         """Name the model that has this optimum, in a run that has several or gives it a label."""

@@ -102,14 +102,17 @@ def _of_rates(means: Means) -> list[Quantity]:
     circuits = {point.get("circuit_watts") for point in means.points}
     circuit = circuits.pop() if len(circuits) == 1 else None
     drawn = "its circuit power" if circuit is None else f"{circuit:g} W"
+    # An optimum that saves power does not aim at a high sum rate, and so is no measure of one.
+    saves_power = all(means.objective(by).chooses_p_bs for by in means.lines["by"].unique())
+    sense = 0 if saves_power else 1
     return [
-        Quantity("sum_rate", "sum rate", unit, "It is added up over the subchannels.", sense=1),
+        Quantity("sum_rate", "sum rate", unit, "It is added up over the subchannels.", sense=sense),
         Quantity(
             "throughput",
             "throughput",
             "Mbit/s",
             "The band is split evenly over the subchannels.",
-            sense=1,
+            sense=sense,
         ),
         Quantity(
             "jain", "Jain's fairness index", meaning="It is over all users, served or not.", sense=1

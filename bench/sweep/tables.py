@@ -224,7 +224,7 @@ def _another_problem(means: Means, lines: pd.DataFrame, as_typed: bool) -> str:
     names = list(map(means.name, lines["method"][lines["solves_another_problem"]].unique()))
     if not names:
         return ""
-    subject = "† Solves"
+    subject = "†Solves"
     if as_typed:
         subject = f"{listed(names)} {'each solve' if len(names) > 1 else 'solves'}"
     return f"{subject} another problem, and so can beat {means.reference}."

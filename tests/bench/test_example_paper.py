@@ -16,4 +16,4 @@ def test_the_example_makes_all_that_its_paper_includes(tmp_path, monkeypatch):
     assert set(re.findall(r"\\(?:includegraphics\[.*\]|input){(\w+)}", page)) == {
         path.stem for path in tmp_path.iterdir()
     }
-    assert "Proposed & " in (tmp_path / "table.tex").read_text(encoding="utf-8")
+    assert "Proposed relaying & " in (tmp_path / "table.tex").read_text(encoding="utf-8")

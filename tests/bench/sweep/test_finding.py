@@ -1,3 +1,5 @@
+import numpy as np
+from tests.bench.studies import OMA
 import re
 from dataclasses import replace
 from shlex import split
@@ -103,3 +105,14 @@ def test_an_open_search_that_serves_nobody_is_not_blamed_on_the_power(monkeypatc
     stop_early(monkeypatch, lambda cells, plan: replace(plan, proven=~plan.proven))
     unproven = run_sweep(**settings).finding
     assert "--p-bs-dbm" not in unproven and "open" in unproven
+
+
+def test_twice_as_much_does_not_read_as_half_as_much_again():
+    @model(users=2)
+    def twice(group):
+        return Outcome(np.log2(1 + group.p_bs * group.gain))
+
+    cells = {"over": AT_30, "users": 2, "r_min": 0, "trials": 20, "no_baselines": True}
+    finding = run_sweep(model=[twice, OMA], pairing="nested", **cells).finding
+    assert re.search(r"optimum\[oma\] [^.]* 50.00 ± 0.00% lower", finding)
+    assert "higher" not in finding
