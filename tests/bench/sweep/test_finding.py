@@ -1,5 +1,3 @@
-import numpy as np
-from tests.bench.studies import OMA
 import re
 from dataclasses import replace
 from shlex import split
@@ -11,7 +9,7 @@ from scipy import stats
 from bench import run_score, run_sweep
 from problems import Outcome, draw_cells, model
 from solvers import solve_cell
-from tests.bench.studies import AT_30, HARVEST, lines_of, stop_early, sweep
+from tests.bench.studies import AT_30, HARVEST, OMA, lines_of, stop_early, sweep
 
 pytestmark = pytest.mark.usefixtures("quick")
 
