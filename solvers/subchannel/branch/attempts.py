@@ -214,14 +214,14 @@ class Searches:
 def _run(compiled: Compiled, attempt: _Attempt, batch: Batch) -> None:
     """Run the kernel on a batch, on as many threads as pays. Ctrl-C stops them all."""
     patience = min(max(_PATIENCE // compiled.cost, 32), 4096)
-    is_small = compiled.program.bounds.shape[1] <= _FEW_VARIABLES + 1
+    is_small = batch.points.shape[1] <= 2
     style = Style(
         finest=attempt.finest,
         finest_singular=attempt.finest_singular,
         strict=attempt.strict,
         trusts=attempt.trusts,
         patience=patience,
-        long=min(256 if is_small else 16, patience // 8),
+        long=min(256 if is_small else 32, patience // 8),
         rounds=max(_CALL // compiled.cost, 4),
     )
     is_cancelled = threading.Event()
