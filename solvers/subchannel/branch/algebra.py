@@ -2,7 +2,7 @@
 
     log(1 + a/b) = log(a + b) − log b      so that the logarithms of successive users cancel
     log a − log b ≥ r  ⇔  a − eʳ·b ≥ 0     so that most thresholds become linear
-    a² + b² ≤ 0  ⇔  a = b = 0              so that a squared equation is a plain one
+    a² + b² ≤ 0  ⇔  a = b = 0              so that a squared equation is a linear one
 
 An expression is a sum of atoms, each times a constant of the group.
 """
@@ -42,6 +42,7 @@ class Atom(NamedTuple):
 
 
 def total(terms: Iterable[tuple[int, Constant]]) -> Sum:
+    """Add up atoms with their constants."""
     sums: dict[int, Constant] = {}
     for atom, constant in terms:
         sums[atom] = constants.total(sums[atom] + constant) if atom in sums else constant
@@ -141,6 +142,7 @@ class Rewriting:
         return expression
 
     def _translated(self, node: int) -> Sum:
+        """Write a node as a sum, from the sums of its arguments."""
         op, places, number = self._task.nodes[node]
         if op in _ADDITIVE:
             return self._added_up(node)
@@ -295,7 +297,7 @@ class Rewriting:
         return self._atom("log1p", scaled(self._atom("same", t), excess))
 
     def _straightened(self, room: Sum) -> Sum:
-        """Give something that is at least 0 where `room` is, with fewer logarithms and divisions."""
+        """Give a sum that is at least 0 where `room` is, with fewer logarithms and divisions."""
         room = self._without_logarithms(room) or room
         fraction = self._as_fraction(room)
         return fraction[0] if fraction else room
@@ -346,7 +348,7 @@ def _without_partial_sums(task: SearchTask, tops: list[int]) -> list[int]:
     """List the nodes below some, but not a sum whose only use is to be added to."""
     nodes = task.below(tops)
     uses = Counter(tops)
-    added = set()
+    added: set[int] = set()
     for node in nodes:
         op, args, _ = task.nodes[node]
         uses.update(args)

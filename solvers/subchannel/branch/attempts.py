@@ -51,7 +51,7 @@ _LATER = (
     _Attempt(True, boxes=np.inf, share=0.75, finest=1e-18, finest_singular=1e-18),
     _Attempt(False, boxes=np.inf, share=1.0, finest=0.0, finest_singular=0.0),
 )
-# With more variables than this, a search is long: it is not worth beginning again.
+# With more variables than this, a search is too long to be begun again.
 _FEW_VARIABLES = 3
 # With more than this, no other attempt helps where one has stalled.
 _MANY_VARIABLES = 6
@@ -66,9 +66,12 @@ _LONG_WORK = 10.0
 
 
 def _attempts(variables: int) -> tuple[_Attempt, ...]:
+    """List the attempts for a model, in their order. Each takes the groups that are still open."""
     if variables <= _FEW_VARIABLES:
         return _FIRST._replace(trusts=True), _FIRST, *_LATER
-    return _FIRST._replace(boxes=_FIRST.boxes * 4.0 ** (variables - _FEW_VARIABLES)), *_LATER
+    if variables <= _MANY_VARIABLES:
+        return _FIRST._replace(boxes=_FIRST.boxes * 4 ** (variables - _FEW_VARIABLES)), *_LATER
+    return _FIRST._replace(boxes=np.inf, share=1.0), *_LATER
 
 
 class Ended(NamedTuple):
@@ -105,9 +108,9 @@ class Searches:
             if not is_open.any():
                 break
             # The open outcomes from each one on share a group's boxes.
-            rivals = np.maximum(np.cumsum(is_open[::-1], axis=0)[::-1], 1)
+            sharers = np.maximum(np.cumsum(is_open[::-1], axis=0)[::-1], 1)
             for number in np.flatnonzero(is_open.any(axis=1)).tolist():
-                share = attempt.share * self._records[groups, kernel.LEFT] / rivals[number]
+                share = attempt.share * self._records[groups, kernel.LEFT] / sharers[number]
                 limit = np.minimum(np.ceil(share), attempt.boxes)
                 of_outcome = Ended._make(field[number] for field in ended)
                 self._try(attempt, outcomes[number], groups, limit, too_few[number], of_outcome)
@@ -211,21 +214,29 @@ class Searches:
         return summary
 
 
-def _run(compiled: Compiled, attempt: _Attempt, batch: Batch) -> None:
-    """Run the kernel on a batch, on as many threads as pays. Ctrl-C stops them all."""
+def _style(compiled: Compiled, attempt: _Attempt) -> Style:
+    """Fit an attempt to a program's cost."""
     patience = min(max(_PATIENCE // compiled.cost, 32), 4096)
-    is_small = batch.points.shape[1] <= 2
-    style = Style(
+    # A search of few variables is short, and the groups of a batch keep the lanes busy.
+    long = min(256 if len(compiled.program.checks.moves) <= 2 else 32, patience // 8)
+    spans = compiled.program.levels.spans.tolist()
+    # One that could try every level ends suddenly, however slow it seems.
+    combinations = math.prod(stop - first or 1 for first, stop in spans)
+    return Style(
         finest=attempt.finest,
         finest_singular=attempt.finest_singular,
         strict=attempt.strict,
         trusts=attempt.trusts,
-        patience=patience,
-        long=min(256 if is_small else 32, patience // 8),
-        rounds=max(_CALL // compiled.cost, 4),
+        patience=max(patience, min(combinations, 16 * patience)),
+        long=long,
+        rounds=max(_CALL // compiled.cost, 2),
     )
+
+
+def _run(compiled: Compiled, attempt: _Attempt, batch: Batch) -> None:
+    """Run the kernel on a batch, on as many threads as pays. Ctrl-C stops them all."""
     is_cancelled = threading.Event()
-    run_part = partial(_run_part, compiled, style, batch, is_cancelled)
+    run_part = partial(_run_part, compiled, _style(compiled, attempt), batch, is_cancelled)
     work = (
         len(batch.groups) * compiled.cost * (_WORK if attempt.boxes <= _FIRST.boxes else _LONG_WORK)
     )
@@ -243,6 +254,7 @@ def _run_part(
     start: int,
     stop: int,
 ) -> None:
+    """Search `batch.groups[start:stop]`, in calls that each take a fraction of a second."""
     program = compiled.program
     searches = min(WIDTH, stop - start)
     most_boxes = batch.records[batch.groups[start:stop], kernel.LIMIT].max(initial=0)

@@ -114,19 +114,8 @@ def new_space(program: Program, constants: int) -> Space:
 
 
 @inlined
-def examine(program: Program, space: Space) -> None:
-    """Work on `space.box` and `space.lanes`. A box that cannot beat the cut gets the bound −∞."""
-    # Most models have two variables. A copy in which the compiler knows that has no short loops,
-    # and is much faster.
-    if _is_for(space, 2):
-        _examine(program, space)
-    else:
-        _examine(program, space)
-
-
-@inlined
-def _is_for(space: Space, variables: int) -> bool:
-    """Compare every size, since the compiler cannot tell one from another."""
+def is_for(space: Space, variables: int) -> bool:
+    """Tell whether a space is for so many variables, by every size that depends on their number."""
     programme = space.programme
     columns = simplex.SLOPE + variables
     return bool(
@@ -140,7 +129,8 @@ def _is_for(space: Space, variables: int) -> bool:
 
 
 @inlined
-def _examine(program: Program, space: Space) -> None:
+def examine(program: Program, space: Space) -> None:
+    """Work on `space.box` and `space.lanes`. A box that cannot beat the cut gets the bound −∞."""
     lanes = space.lanes
     outputs = program.relaxation.outputs
     enclosed = enclose(program.relaxation, space.constants, space.box, space.nodes, space.scratch)
@@ -227,6 +217,7 @@ def try_point(program: Program, space: Space, is_blocked: Any) -> Any:
 
 @inlined
 def _gap(lanes: Any, scale: Any) -> Any:
+    """Give the gap for a value of some size. It is NaN if that is."""
     widest = np.fmax(get(lanes, 0, WIDEST_GAP), 1e-9 * scale)
     return _USED_SHARE * np.fmin(get(lanes, 0, GAP) * scale, widest)
 

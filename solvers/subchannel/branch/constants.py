@@ -47,6 +47,7 @@ def fixed_node(node: int) -> Constant:
 
 
 def total(terms: Iterable[tuple[Monomial, Fraction]]) -> Constant:
+    """Add up monomials with their weights."""
     sums: dict[Monomial, Fraction] = {}
     for monomial, weight in terms:
         sums[monomial] = sums[monomial] + weight if monomial in sums else weight
@@ -113,9 +114,8 @@ class Columns:
         terms = [term for constant in constants for term in constant]
         weights = list(dict.fromkeys([Fraction(0), *(weight for _, weight in terms)]))
         factors = sorted({each for monomial, _ in terms for each in monomial if not each.is_symbol})
-        self._places: dict[Fraction | Factor, int] = {
-            leaf: place for place, leaf in enumerate([*weights, *factors])
-        }
+        leaves: list[Fraction | Factor] = [*weights, *factors]
+        self._places = {leaf: place for place, leaf in enumerate(leaves)}
         self._listing = Listing(len(self._places))
         for symbol, (operation, argument) in enumerate(symbols.definitions):
             self._places[Factor(True, symbol)] = self._define(operation, self._write(argument))

@@ -26,7 +26,7 @@ NODE, FACTOR = range(2)
 # The rows of the table of constants: each one's value, and how far that may be from the exact one.
 NUMBER, DOUBT = range(2)
 # The columns of a node. RADIUS is Σ|slope|. A slope for each variable follows, and then each
-# variable's blame: the part of the error that splitting it would mend. Blame only guides the search.
+# variable's blame: the part of the error that splitting it would mend. It only guides the search.
 LOW, HIGH, CENTRE, ERROR, RADIUS, SLOPES = range(6)
 
 # A form of this size is given up, so that no product of two overflows.
@@ -220,7 +220,7 @@ def _middle_and_half(ends: Interval) -> Any:
 def _nonlinear(
     steps: Any, step: int, constants: Any, nodes: Any, variables: int, scratch: Any
 ) -> Any:
-    """Give a step's range and plane, the node that the plane takes as y, and where it is regular."""
+    """Give a step's range and plane, the plane's node y, and where the step is regular."""
     operation = steps[step, OPERATION]
     is_finite = steps[step, FINITE] == 1
     second = steps[step, Y]

@@ -14,15 +14,6 @@ from solvers.subchannel.branch.signs import Known
 # Fields that are often 0 for some users, in a pattern that changes from group to group.
 _PATCHY_FIELDS = ("r_min", "gain_d2d", "gain_si", "data")
 _NO_LITERALS = np.empty((3, 0))
-# By the sign of an enclosure's lower end, plus 1, and then by that of its upper end.
-_KINDS_BY_SIGNS = np.array(
-    [
-        [Known.NEGATIVE, Known.UNSURE, Known.UNSURE],
-        [Known.UNSURE, Known.ZERO, Known.NOT_NEGATIVE],
-        [Known.UNSURE, Known.UNSURE, Known.POSITIVE],
-    ],
-    np.int8,
-)
 
 
 class FixedValues(NamedTuple):
@@ -68,7 +59,7 @@ class FixedNodes:
         exponents = {args[1] for op, args, _ in graph.nodes[graph.fixed :] if op == "pow"}
         self._exponents = np.flatnonzero([node in exponents for node in read])
         factors = _patchy_factors(graph)
-        self._is_factor = np.array([node in factors for node in read])[:, None]
+        self._factors = np.flatnonzero([node in factors for node in read])
 
     def values(self, inputs: Floats) -> FixedValues:
         """Work them out from the graph's inputs, (B, I)."""
@@ -78,9 +69,12 @@ class FixedNodes:
         is_finite = np.isfinite(exact).all(axis=0)
         if not is_finite.all():
             exact[LOW:, np.isnan(exact).any(axis=0)] = [[-np.inf], [np.inf]]
-        low, high = np.sign(exact[LOW:])
-        kinds = _KINDS_BY_SIGNS.ravel()[(3 * low + high + 4).astype(np.intp)]
-        kinds[self._is_factor & (low >= 0)] = Known.NOT_NEGATIVE
+        _, low, high = exact
+        # Each of these holds from one more kind on, in the order of `Known`.
+        kinds = (high >= 0).view(np.int8) + (low >= 0) + (low > 0) + ((low >= 0) & (high > 0))
+        kinds[self._factors] = np.where(
+            low[self._factors] >= 0, np.int8(Known.NOT_NEGATIVE), kinds[self._factors]
+        )
         if len(self._exponents):
             kinds[self._exponents] = _exponent_kinds(
                 exact[VALUE, self._exponents], kinds[self._exponents]
@@ -93,6 +87,7 @@ class FixedNodes:
         return FixedValues(exact, uncertain, kinds)
 
     def _enclosed(self, floats: Floats, places: Indices, uncertain: bool) -> Floats:
+        """Enclose some places of the listing, (3, places, B), from all fixed nodes in float64."""
         groups = np.arange(floats.shape[1])
         found = np.empty((3, len(places), len(groups)))
         enclose_batch(
@@ -129,6 +124,7 @@ def _is_computed(graph: Graph, node: int) -> bool:
 
 
 def _read_nodes(graph: Graph) -> list[int]:
+    """List the fixed nodes that an outcome or a varying node reads."""
     read = set(range(graph.users))
     for choice in graph.outcomes:
         read.update(choice.rates, choice.terms, [choice.value])
@@ -143,7 +139,7 @@ def _read_nodes(graph: Graph) -> list[int]:
 def _patchy_factors(graph: Graph) -> set[int]:
     """Find the nodes that only multiply, and may be 0 without making another kind of group.
 
-    Otherwise each pattern of dead links between users would need programs of its own.
+    Otherwise each pattern of dead links between users would need new programs.
     """
     is_patchy = [each.field in _PATCHY_FIELDS for each in graph.inputs]
     for node in graph.nodes[len(is_patchy) : graph.fixed]:

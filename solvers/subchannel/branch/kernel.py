@@ -37,6 +37,10 @@ _SKEW = 0.35
 # Without a point or a cutoff progress has no measure, and a search gets so many times its patience.
 _BLIND_PATIENCE = 64
 _BETTER_PACE = 1.5
+# A bound may stand still while its boxes are used up. So within this many times its patience, a
+# search stalls only if its queue also grows nearly as fast as the count of boxes.
+_EARLY = 16
+_EARLY_GROWTH = 1.6
 
 
 class Style(NamedTuple):
@@ -174,7 +178,12 @@ def _run(
             else:
                 space.lanes[0, boxes.BOUND, lane] = -np.inf
                 space.lanes[0, boxes.ASSURED, lane] = np.inf
-        examine(program, space)
+        # Most models have two variables. A copy in which the compiler knows that has no short
+        # loops, and is much faster.
+        if boxes.is_for(space, 2):
+            examine(program, space)
+        else:
+            examine(program, space)
         for lane in range(WIDTH):
             if owners[lane] != IDLE:
                 group = batch.groups[items[owners[lane]]]
@@ -187,6 +196,7 @@ def _run(
 def _begin(
     program: Program, style: Style, records: Any, group: int, waiting: Queues, search: int
 ) -> None:
+    """Begin a group's search, with the whole of its bounds as one box."""
     records[group, BOUND] = -np.inf
     records[group, USED] = 0.0
     records[group, _CHECKPOINT] = _patience(style, records, group)
@@ -198,6 +208,7 @@ def _begin(
 
 @inlined
 def _cut(records: Any, group: int) -> float:
+    """Give what a box must beat to matter."""
     return max(records[group, REACH], records[group, CUTOFF])
 
 
@@ -235,12 +246,13 @@ def _ends(style: Style, batch: Batch, item: int, waiting: Queues, search: int) -
 
 @inlined
 def _patience(style: Style, records: Any, group: int) -> float:
+    """Count the boxes after which a group's progress is first noted."""
     return style.patience * max(records[group, BUDGET] / BOXES, 1.0)
 
 
 @inlined
 def _only_polishes(style: Style, records: Any, group: int, top: float) -> bool:
-    """Tell whether a box that was set aside fixes the bound, and a point has had time to be found."""
+    """Tell whether a box that was set aside fixes the bound, and the point has had its time."""
     is_fixed = records[group, BOUND] >= top and style.finest_singular == style.finest
     has_point = records[group, VALUE] > -np.inf
     return is_fixed and has_point and records[group, USED] >= style.patience // 4
@@ -258,7 +270,8 @@ def _stalls(style: Style, records: Any, group: int, top: float, size: int) -> bo
     gap = top - _cut(records, group)
     gain = records[group, _NOTED_GAP] - gap
     is_first = records[group, _CHECKPOINT] == _patience(style, records, group)
-    is_growing = size >= records[group, _NOTED_SIZE]
+    is_early = used < _EARLY * _patience(style, records, group)
+    is_growing = size >= records[group, _NOTED_SIZE] * (_EARLY_GROWTH if is_early else 1.0)
     records[group, _CHECKPOINT] *= 2.0
     records[group, _NOTED_GAP] = gap
     records[group, _NOTED_SIZE] = size
@@ -399,8 +412,9 @@ def _set_aside(batch: Batch, group: int, space: Space, lane: int) -> None:
 
 @inlined
 def _split_place(bounds: Any, variable: int, low: float, high: float) -> float:
-    """Choose where to split. Near an end of its bounds a variable is halved in decibels, since a
-    share of 1e-9 may be the best one.
+    """Choose where to split a side.
+
+    Near an end of its bounds it is halved in decibels, since a share of 1e-9 may be the best one.
     """
     first = bounds[0, variable]
     last = bounds[1, variable]

@@ -134,10 +134,11 @@ def interval_at(table: Any, place: int) -> Interval:
 
 @inlined
 def _quotient(x: Interval, y: Interval) -> Any:
-    """Enclose x/y, and tell where y may be 0 or not. An exact 0 counts as +0."""
+    """Enclose x/y, and tell where y may be 0 or not, or it may be 0/0. An exact 0 is +0."""
     is_zero = (y.low == 0.0) & (y.high == 0.0)
     divisor = Interval(y.low, np.where(is_zero, _SMALLEST, y.high))
-    is_doubtful = (y.low <= 0.0) & (y.high >= 0.0) & negated(is_zero)
+    is_doubtful = (y.low <= 0.0) & (y.high >= 0.0)
+    is_doubtful = is_doubtful & negated(is_zero & ((x.low > 0.0) | (x.high < 0.0)))
     return intervals.divide(x, divisor, True), is_doubtful
 
 

@@ -101,7 +101,7 @@ def _widened(derivative: Interval) -> Interval:
 
 @inlined
 def _derivatives(steps: Any, step: int, constants: Any, nodes: Any, node: int) -> Any:
-    """Enclose a step's derivative by x, and give its second argument with the derivative by that."""
+    """Give a step's derivative by x, its second argument, and its derivative by that."""
     operation = steps[step, e.OPERATION]
     is_division = operation in (s.DIVIDE, s.TWO_SIDED_DIVIDE)
     second = steps[step, e.INVERSE if is_division else e.Y]

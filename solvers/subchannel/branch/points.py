@@ -97,7 +97,9 @@ class Leeway(NamedTuple):
 
 def checks_of(graph: Graph, choice: Choice, rows: dict[int, int]) -> Checks:
     """Write an outcome's checks. `rows` gives each fixed node's row."""
-    sides = [(user, rate, ()) for user, rate in enumerate(choice.rates)]
+    # The smaller node of each constraint, the greater one, and its terms.
+    sides: list[tuple[int, int, tuple[int, ...]]] = []
+    sides += [(user, rate, ()) for user, rate in enumerate(choice.rates)]
     for each in choice.require:
         sides.append((each.low, each.high, each.terms))
         if each.equation:
@@ -204,7 +206,7 @@ def _evaluate_at(checks: Checks, point: Any, table: Any, scratch: Any) -> None:
 
 @inlined
 def _enclose_around(checks: Checks, table: Any, radius: float, scratch: Any) -> Any:
-    """Enclose a box around the point that was last evaluated, and tell where it may be undefined."""
+    """Enclose a box around the last point that was evaluated. Tell where it may be undefined."""
     for variable in range(len(checks.moves)):
         x = get(table, VALUE, variable)
         reach = radius * checks.moves[variable] * np.abs(x)

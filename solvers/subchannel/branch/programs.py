@@ -30,7 +30,7 @@ class Compiled(NamedTuple):
 
 
 class OutcomePrograms:
-    """A task with its two programs. Each is made when it is first needed, and None if it cannot be."""
+    """A task with its two programs. Each is made when first needed, and is None if it cannot be."""
 
     def __init__(self, graph: Graph, choice: Choice, task: SearchTask) -> None:
         self.task = task
@@ -87,7 +87,7 @@ def unknown_node(graph: Graph) -> int | None:
 
 @lru_cache(maxsize=512)
 def outcomes_of(graph: Graph, kinds: bytes) -> list[OutcomePrograms]:
-    """Prepare the outcomes that are defined for groups of these kinds, as `FixedValues` has them."""
+    """Prepare the outcomes that are defined for groups with these `FixedValues.kinds`."""
     known = dict(zip(fixed_nodes_of(graph).rows, kinds, strict=True))
     outcomes = [
         OutcomePrograms(graph, choice, SearchTask(graph, choice, known))

@@ -101,7 +101,7 @@ class _Writer:
     def finish(
         self, outputs: Iterable[tuple[int, int]], symbols: Symbols, rows: Mapping[int, int]
     ) -> tuple[Relaxation, Columns]:
-        """Make the arrays. `outputs` has a node and its kind of row, and `rows` the fixed nodes'."""
+        """Make the arrays. Each of `outputs` is a node and its kind of row."""
         steps = [
             (*step, node in self.finite, node in self.not_negative)
             for step, node in self._nodes.items()

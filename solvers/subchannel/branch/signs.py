@@ -79,6 +79,7 @@ def range_of(op: str, args: list[Range]) -> Range:
 
 
 def _sum(a: float, b: float, towards: float) -> float:
+    """Add, and round towards an infinity unless the sum is exact."""
     total = a + b
     return total if total - a == b and total - b == a else math.nextafter(total, towards)
 

@@ -217,7 +217,7 @@ def slack(programme: Programme, row: int) -> Any:
 
 @inlined
 def _cheapest_edge(basis: Any, edges: Any, is_missed: Any) -> Any:
-    """Find the edge on which the entering row gains at the least cost in t, or −1, and that gain."""
+    """Find the edge on which the entering row gains at the least cost, or −1, and that gain."""
     last = len(basis) - 1
     least = spread(np.inf)
     leaving = spread(-1.0)

@@ -99,17 +99,16 @@ def _sense(graph: Graph) -> float:
 
 
 def _search(graph: Graph, inputs: Floats, records: Floats, diagnoses: bool) -> Found:
+    """Search a block of groups at a time. Only if it `diagnoses` is a node ever blamed."""
     count = len(inputs)
     points = np.full((count, len(graph.variables)), np.nan)
     bounds = np.full(count, np.inf)
     reasons = np.full(count, Reason.UNKNOWN_OPERATION.value)
-    nodes = np.full(count, NO_NODE)
     size = len(graph.nodes) + len(graph.outcomes) * 2 * len(graph.variables)
     step = min(max(_BLOCK_NODES // size, 1), _BLOCK)
-    if unknown_node(graph) is not None:
-        nodes[:] = unknown_node(graph)
-        count = 0
-    for start in range(0, count, step):
+    unknown = unknown_node(graph)
+    nodes = np.full(count, NO_NODE if unknown is None else unknown)
+    for start in range(0, count if unknown is None else 0, step):
         block = slice(start, start + step)
         fixed = fixed_nodes_of(graph).values(inputs[block])
         searches = Searches(graph.box, fixed, records[block], points[block])

@@ -1,6 +1,6 @@
 """The steps that the kernels interpret, and the tables that they work on.
 
-A table is (rows, columns, WIDTH). Each lane holds a box of its own, most often of another group.
+A table is (rows, columns, WIDTH). Each lane holds another box, most often of another group.
 """
 
 import sys
@@ -68,11 +68,13 @@ def new_table(rows: int, columns: int) -> Any:
 
 @inlined
 def get(table: Any, row: int, column: int) -> Any:
+    """Read one entry of a table, in all lanes."""
     return load(table, (row * table.shape[1] + column) * WIDTH)
 
 
 @inlined
 def put(table: Any, row: int, column: int, lanes: Any) -> None:
+    """Write one entry of a table, in all lanes."""
     store(table, (row * table.shape[1] + column) * WIDTH, lanes)
 
 

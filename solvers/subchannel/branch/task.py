@@ -83,7 +83,7 @@ class SearchTask:
         self.equations = {piece for sides in equations for piece in self.pieces(rooms[sides], 1)}
 
     def node(self, op: str, *args: int, number: float = 0.0) -> int:
-        """Add a node, unless it is there already. A "fixed" one has its graph's node as `number`."""
+        """Add a node, unless it is there already. A "fixed" one's `number` is the graph's node."""
         node = Node(op, args, number)
         if node not in self._numbers:
             self._numbers[node] = len(self.nodes)
@@ -130,7 +130,7 @@ class SearchTask:
         return self._ranges[node]
 
     def sign(self, node: int) -> int:
-        """Give 1 for a node that is never negative, −1 for one that is never positive, or else 0."""
+        """Give 1 if a node is never negative, −1 if it is never positive, and otherwise 0."""
         low, high = self.range(node)
         return 1 if low >= 0 else -1 if high <= 0 else 0
 
@@ -245,6 +245,7 @@ class SearchTask:
         return line
 
     def _range_from(self, ranges: list[Range], node: int) -> Range:
+        """Enclose a node, from the `ranges` of those before it."""
         op, args, number = self.nodes[node]
         if op == "variable":
             return self.bounds[int(number)]
@@ -255,6 +256,7 @@ class SearchTask:
         return range_of(op, [ranges[arg] for arg in args])
 
     def _taken_apart(self, node: int, side: int) -> list[int]:
+        """Make a node's `pieces` from those of its arguments."""
         op, args, _ = self.nodes[node]
         if not self._has_kink[node]:
             return [node]

@@ -13,12 +13,15 @@ from problems.group import input_matrix
 from solvers import solve_inner
 from solvers.evaluation.groups import judge, judge_inputs
 from solvers.libraries import THREADS_VARIABLE
+from solvers.subchannel.branch import programs
 from solvers.subchannel.branch.reasons import Reason
 from solvers.subchannel.branch.solve import find, search
 from tests.solvers.awkward_models import AWKWARD, SHARE, downlink, random_groups
 from tests.solvers.subchannel.branch import random_graphs as graphs
 from tests.solvers.subchannel.branch import traps
 from tests.solvers.subchannel.branch.traps import EXAMPLES, TRAPS
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*best known")
 
 CASES = [
     json.loads(line)
@@ -50,12 +53,12 @@ def sampled(rng, bounds, near):
     return np.concatenate([anywhere, np.clip(close, low, high)])
 
 
-@pytest.mark.parametrize("own", EXAMPLES, ids=str)
-def test_it_closes_the_known_optima(own):
-    cases = [case for case in CASES if case["model"] == own.name and "group" in case]
+@pytest.mark.parametrize("stated", EXAMPLES, ids=str)
+def test_it_closes_the_known_optima(stated):
+    cases = [case for case in CASES if case["model"] == stated.name and "group" in case]
     assert len(cases) == 50
     for case in cases:
-        found = solve_inner(Group(own, **case["group"]), "branch")
+        found = solve_inner(Group(stated, **case["group"]), "branch")
         assert found.feasible == (case["value"] is not None)
         if found.feasible:
             assert found.value == pytest.approx(case["value"], rel=1e-5)
@@ -64,20 +67,20 @@ def test_it_closes_the_known_optima(own):
             assert found.upper_bound == -np.inf
 
 
-@pytest.mark.parametrize("own", EXAMPLES + AWKWARD + TRAPS, ids=str)
-def test_no_sampled_point_beats_the_bound(own):
-    groups, rng = random_groups(own, 8), np.random.default_rng(0)
+@pytest.mark.parametrize("stated", EXAMPLES + AWKWARD + TRAPS, ids=str)
+def test_no_sampled_point_beats_the_bound(stated):
+    groups, rng = random_groups(stated, 8), np.random.default_rng(0)
     groups = replace(
         groups,
         weight=rng.choice([1, 1, 2.5], groups.gain.shape),
         r_min=groups.r_min * (np.c_[:8] > 1),
     )
-    found = searched(groups, boxes=3000 if own is traps.jain else 200_000)
-    assert is_closed(groups, found).all() or own is traps.jain
+    found = searched(groups, boxes=3000 if stated is traps.jain else 200_000)
+    assert is_closed(groups, found).all() or stated is traps.jain
     assert found.proposed.any()
-    tried = judge(groups, sampled(rng, own.graph.bounds, found.point))
+    tried = judge(groups, sampled(rng, stated.graph.bounds, found.point))
     strictly = tried.valid & (tried.shortfall.max(axis=-1) == 0) & (tried.excess == 0)
-    assert not (strictly & (own.objective.sense * (tried.value - found.bound) > 0)).any()
+    assert not (strictly & (stated.objective.sense * (tried.value - found.bound) > 0)).any()
 
 
 def check_exactly(rng, graph, inputs, boxes):
@@ -122,9 +125,12 @@ def test_the_bound_holds_on_random_graphs(boxes):
     assert checked > 30
 
 
+@pytest.mark.parametrize("tests_monotonicity", [False, True])
 @pytest.mark.parametrize("hazard", graphs.HAZARDS)
-def test_the_bound_and_the_point_hold_where_float64_goes_wrong(hazard):
-    rng = np.random.default_rng(6)
+def test_bound_and_point_hold_where_float64_goes_wrong(hazard, tests_monotonicity, monkeypatch):
+    if tests_monotonicity:
+        monkeypatch.setattr(programs, "_LEAST_FOR_MONOTONICITY", 2)
+    rng = np.random.default_rng(6 + tests_monotonicity)
     checked = 0
     for trial in range(30):
         steps = graphs.random_steps(rng, trial % 4, graphs.HAZARDS[hazard])
@@ -133,9 +139,9 @@ def test_the_bound_and_the_point_hold_where_float64_goes_wrong(hazard):
     assert checked > 3
 
 
-@pytest.mark.parametrize("own", EXAMPLES, ids=str)
-def test_points_do_not_use_the_tolerance(own):
-    groups = random_groups(own, 500, decades=(-1, 7))
+@pytest.mark.parametrize("stated", EXAMPLES, ids=str)
+def test_points_do_not_use_the_tolerance(stated):
+    groups = random_groups(stated, 500, decades=(-1, 7))
     found = searched(groups)
     point = judge(groups, found.point)
     assert is_closed(groups, found).all()
@@ -172,11 +178,11 @@ def test_another_gap(gap):
     assert (found.upper_bound - found.value <= gap * found.value).all()
 
 
-@pytest.mark.parametrize("own", [EXAMPLES[3], AWKWARD[2]], ids=str)
-def test_a_cutoff_is_the_bound_of_a_group_that_cannot_beat_it(own):
-    groups = random_groups(own, 20)
+@pytest.mark.parametrize("stated", [EXAMPLES[3], AWKWARD[2]], ids=str)
+def test_a_cutoff_is_the_bound_of_a_group_that_cannot_beat_it(stated):
+    groups = random_groups(stated, 20)
     best = solve_inner(groups, "branch")
-    groups, value, sense = groups[best.feasible], best.value[best.feasible], own.objective.sense
+    groups, value, sense = groups[best.feasible], best.value[best.feasible], stated.objective.sense
     assert (searched(groups, cutoff=value * 1.01**sense).bound == value * 1.01**sense).all()
     assert is_closed(groups, searched(groups, cutoff=value * 0.99**sense)).all()
 
@@ -191,15 +197,15 @@ def of_one_variable(value, bounds=SHARE, **fields):
     """The solution of a model whose value is `value(group, x)`."""
 
     @model(users=2, variables={"x": bounds})
-    def own(group, x):
+    def stated(group, x):
         return Outcome([1.0, 1.0], value=value(group, x))
 
-    return solve_inner(Group(own, **{"gain": [2, 1], "p_bs": 1, "r_min": 0} | fields), "branch")
+    return solve_inner(Group(stated, **{"gain": [2, 1], "p_bs": 1, "r_min": 0} | fields), "branch")
 
 
-@pytest.mark.parametrize("own", EXAMPLES[:2] + EXAMPLES[3:], ids=str)
-def test_without_any_gain_the_value_0_is_proven(own):
-    found = solve_inner(Group(own, [0, 0], p_bs=1e13, p_relay_max=1, r_min=0), "branch")
+@pytest.mark.parametrize("stated", EXAMPLES[:2] + EXAMPLES[3:], ids=str)
+def test_without_any_gain_the_value_0_is_proven(stated):
+    found = solve_inner(Group(stated, [0, 0], p_bs=1e13, p_relay_max=1, r_min=0), "branch")
     assert (found.feasible, found.value, found.upper_bound) == (True, 0, 0)
 
 

@@ -59,7 +59,7 @@ def wiretap(group, alpha, power):
 
 @model(users=2, variables={"first": SHARE, "second": SHARE})
 def overheard(group, first, second):
-    """Differences that are not clipped. Where both are negative, the best value is 0, with every term 0."""
+    """Differences that are not clipped. Where both are negative, the best value has terms of 0."""
     powers = group.p_bs * np.array([first, second])
     secret = np.log2(1 + powers * group.gain) - np.log2(1 + powers * group.gain_si * 10)
     return Outcome(np.log2(1 + powers * group.gain), value=sum(secret))
@@ -177,14 +177,15 @@ def logistic(group, alpha, split):
 def rate_splitting(group, common, first, second, portion):
     snr = group.p_bs * group.gain
     shared = np.minimum(*np.log2(1 + common * snr / ((first + second) * snr + 1)))
-    own = np.log2(1 + snr * [first, second] / (0.3 * snr * [second, first] + 1))
+    private = np.log2(1 + snr * [first, second] / (0.3 * snr * [second, first] + 1))
     return Outcome(
-        [own[0] + portion * shared, own[1] + (1 - portion) * shared],
+        [private[0] + portion * shared, private[1] + (1 - portion) * shared],
         require=[common + first + second <= 1],
     )
 
 
 TRAPS = [
-    needle, time_sharing, wiretap, overheard, whole_budget, on_a_circle, equal_rates, four, unfenced,
-    uplink_of_four, six, outage, short_packets, near_parity, jain, logistic, rate_splitting,
+    needle, time_sharing, wiretap, overheard, whole_budget, on_a_circle, equal_rates, four,
+    unfenced, uplink_of_four, six, outage, short_packets, near_parity, jain, logistic,
+    rate_splitting,
 ]  # fmt: skip
