@@ -114,7 +114,7 @@ class Rewriting:
     def _bases_of_squares(self, room: Sum) -> list[Sum]:
         """List the sums that must be 0, if `room` is minus a sum of their squares."""
         are_squares = all(
-            self.atoms[atom].op == "square" and self._sign(constant, strictly=True) < 0
+            self.atoms[atom].op == "square" and self.sign(constant, strictly=True) < 0
             for atom, constant in room
         )
         return [self.atoms[atom].args[0] for atom, _ in room] if are_squares else []
@@ -191,8 +191,8 @@ class Rewriting:
         for one, other in ((first, second), (second, first)):
             if (factor := as_constant(one)) is not None:
                 return scaled(other, factor)
-        first_factor, first = _common_factor(self._with_ratios(first))
-        second_factor, second = _common_factor(self._with_ratios(second))
+        first_factor, first = common_factor(self._with_ratios(first))
+        second_factor, second = common_factor(self._with_ratios(second))
         factors = sorted({first, second})
         atom = self._atom("mul" if len(factors) == 2 else "square", *factors)
         return scaled(atom, constants.product(first_factor, second_factor))
@@ -251,7 +251,7 @@ class Rewriting:
         logs = [(atom, weight) for atom, weight in expression if self.atoms[atom].op == "log"]
         paired = logs if len(logs) <= _MOST_PAIRED else []
         for (top, weight), (bottom, other) in permutations(paired, 2):
-            if (self._sign(weight), self._sign(other)) != (1, -1):
+            if (self.sign(weight), self.sign(other)) != (1, -1):
                 continue
             if ratio := self._log_of_ratio(*self.atoms[top].args, *self.atoms[bottom].args):
                 nothing = total((*scaled(ratio, MINUS_ONE), (top, ONE), (bottom, MINUS_ONE)))
@@ -287,7 +287,7 @@ class Rewriting:
         signals = [total((*each, (UNIT, MINUS_ONE))) for each in (top, bottom)]
         if [atom for atom, _ in signals[0]] != [atom for atom, _ in signals[1]]:
             return None
-        (a, x), (b, y) = map(_common_factor, signals)
+        (a, x), (b, y) = map(common_factor, signals)
         if x != y:
             return None
         t = total(((UNIT, ONE), *scaled(self._atom("inverse", bottom), MINUS_ONE)))
@@ -305,10 +305,10 @@ class Rewriting:
     def _without_logarithms(self, room: Sum) -> Sum | None:
         """Straighten c·log a − c·log b + offset, where either logarithm may be missing."""
         terms = [(self.atoms[atom], constant) for atom, constant in room if atom != UNIT]
-        if not terms or any(atom.op != "log" or not self._sign(each) for atom, each in terms):
+        if not terms or any(atom.op != "log" or not self.sign(each) for atom, each in terms):
             return None
-        sides = {self._sign(constant): atom.args[0] for atom, constant in terms}
-        sizes = {constants.product(each, constants.number(self._sign(each))) for _, each in terms}
+        sides = {self.sign(constant): atom.args[0] for atom, constant in terms}
+        sizes = {constants.product(each, constants.number(self.sign(each))) for _, each in terms}
         if len(sides) != len(terms) or len(sizes) != 1:
             return None
         offset = dict(room).get(UNIT, constants.ZERO)
@@ -319,7 +319,7 @@ class Rewriting:
         one = ((UNIT, ONE),)
         return total(sides.get(1, one) + scaled(sides.get(-1, one), ratio))
 
-    def _sign(self, constant: Constant, strictly: bool = False) -> int:
+    def sign(self, constant: Constant, strictly: bool = False) -> int:
         """Give the sign of a single product, or 0 if it is not known.
 
         Unless `strictly`, the product may turn out to be 0. Its inverse is then not finite, and the
@@ -340,7 +340,7 @@ class Rewriting:
             return self._task.sign(node) if is_strict or not strictly else 0
         if factor.number >= len(self._symbol_signs):
             for operation, argument in list(self.symbols.definitions)[len(self._symbol_signs) :]:
-                self._symbol_signs.append(1 if operation == EXP else self._sign(argument))
+                self._symbol_signs.append(1 if operation == EXP else self.sign(argument))
         return 0 if strictly else self._symbol_signs[factor.number]
 
 
@@ -360,7 +360,7 @@ def _without_partial_sums(task: SearchTask, tops: list[int]) -> list[int]:
     ]
 
 
-def _common_factor(expression: Sum) -> tuple[Constant, Sum]:
+def common_factor(expression: Sum) -> tuple[Constant, Sum]:
     """Split a sum into what all its terms share, and the rest.
 
     That makes the products of x with k and with 2·k one atom.

@@ -1,9 +1,7 @@
 """From a task to the steps that bound it: as the model was written, or as `algebra` rewrites it."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +9,13 @@ import numpy as np
 from problems.checks import Floats
 from solvers.subchannel.branch import algebra, constants
 from solvers.subchannel.branch import steps as s
+from solvers.subchannel.branch.added_variables import (
+    Span,
+    few_forms,
+    linear_part,
+    lines_in,
+    vanishing_lines,
+)
 from solvers.subchannel.branch.algebra import UNIT, Rewriting, Sum
 from solvers.subchannel.branch.constants import (
     MINUS_ONE,
@@ -19,7 +24,6 @@ from solvers.subchannel.branch.constants import (
     Column,
     Columns,
     Constant,
-    Monomial,
     Symbols,
 )
 from solvers.subchannel.branch.enclosure import NOT_NEGATIVE, Relaxation
@@ -29,7 +33,6 @@ from solvers.subchannel.branch.simplex import CAP, CONSTRAINT, EQUATION, LINK
 from solvers.subchannel.branch.task import SearchTask, outward
 
 _CODES = s.CODES | {"inverse": s.RECIPROCAL, "rate": s.RATE, "two-sided div": s.TWO_SIDED_DIVIDE}
-_MOST_ADDED = 4
 # At a point of float64 numbers, a rational function that is finite and not 0 has a logarithm within
 # this much for each of its leaves. So t·log(1 + a/t) has a bound that vanishes with t.
 _LOG_PER_LEAF = 1500
@@ -46,7 +49,7 @@ class Written(NamedTuple):
     Attributes:
         columns: What works out its constants.
         bounds: (2, variables), of the model's variables and then of the added ones.
-        added: What each added variable stands for.
+        added: The added variables, if they stand for lines that read nothing of the group.
     """
 
     relaxation: Relaxation
@@ -210,15 +213,13 @@ def _opposite(column: Column) -> Column:
 
 
 def rewritten(task: SearchTask, rows: Mapping[int, int]) -> Written:
-    """Write a task as `algebra` rewrites it.
-
-    A sum like 1 − a − b gets a variable, if it can come to 0 inside a curve. Boxes in a and b alone
-    would have to be as small as that sum, all along the line where it vanishes.
-    """
+    """Write a task as `algebra` rewrites it, with variables for some of its linear forms."""
     rewriting = Rewriting(task)
     atoms = _used_atoms(rewriting)
-    added = _sums_that_vanish(task, rewriting, atoms)
-    sums = _SumWriter(rewriting, len(task.bounds), added)
+    arguments = [expression for atom in atoms for expression in rewriting.atoms[atom].args]
+    forms = few_forms(task, rewriting, arguments)
+    lines = [] if forms else vanishing_lines(task, rewriting, arguments)
+    sums = _SumWriter(rewriting, len(task.bounds), lines, forms)
     for atom in atoms:
         sums.write_atom(atom)
     outputs = [(sums.write(each), CAP) for each in rewriting.caps]
@@ -226,25 +227,30 @@ def rewritten(task: SearchTask, rows: Mapping[int, int]) -> Written:
         (sums.write(each), EQUATION if each in rewriting.equations else CONSTRAINT)
         for each in rewriting.constraints
     ]
-    bounds = list(task.bounds)
-    for line in added:
-        terms = [(1 + variable, constants.number(slope)) for variable, slope in line.slopes]
-        apart = sums.writer.linear([*terms, (1 + len(bounds), MINUS_ONE)])
-        outputs += [(apart, LINK), (sums.writer.linear([(apart, MINUS_ONE)]), LINK)]
+    outputs += [(node, LINK) for node in sums.write_links()]
+    bounds = [*task.bounds, *[(0.0, 1.0)] * len(forms)]
+    for line in lines:
         high = task.region.most(line)
         low = min(task.region.least(line), high)
         bounds.append((outward(low, -math.inf), outward(high, math.inf)))
     relaxation, columns = sums.writer.finish(outputs, rewriting.symbols, rows)
-    return Written(relaxation, columns, _as_array(bounds), tuple(added))
+    return Written(relaxation, columns, _as_array(bounds), tuple(lines))
 
 
 class _SumWriter:
-    """Writes a rewriting's atoms and sums to a `writer`, with added variables where they fit."""
+    """Writes a rewriting's atoms and sums to a `writer`, with added variables where they fit.
 
-    def __init__(self, rewriting: Rewriting, variables: int, added: list[Line]) -> None:
-        self.writer = _Writer(variables + len(added))
+    Those stand for the `forms`, or else for the `lines`.
+    """
+
+    def __init__(
+        self, rewriting: Rewriting, variables: int, lines: list[Line], forms: dict[Sum, Span]
+    ) -> None:
+        self.writer = _Writer(variables + len(lines) + len(forms))
         self._rewriting = rewriting
-        self._added = {line: 1 + variables + number for number, line in enumerate(added)}
+        self._spans = forms
+        self._forms = {form: node for node, form in enumerate(forms, 1 + variables)}
+        self._lines = {line: node for node, line in enumerate(lines, 1 + variables)}
         self._nodes: dict[int, int] = {}
 
     def write_atom(self, atom: int) -> None:
@@ -262,12 +268,31 @@ class _SumWriter:
     def write(self, expression: Sum) -> int:
         atoms = self._rewriting.atoms
         terms = [(self._nodes[atom], each) for atom, each in expression if atoms[atom].args]
-        for monomial, line in _lines(self._rewriting, expression).items():
+        offset = dict(expression).get(UNIT, ZERO)
+        linear = linear_part(self._rewriting, expression)
+        factor, form = algebra.common_factor(linear) if linear and self._forms else (ONE, ())
+        if form in self._forms:
+            start, length = (constants.product(factor, each) for each in self._spans[form])
+            terms.append((self._forms[form], length))
+            return self.writer.linear(terms, constants.total(offset + start))
+        for monomial, line in lines_in(self._rewriting, expression).items():
             slopes = [(1 + variable, slope) for variable, slope in line.slopes]
-            if len(slopes) > 1 and self._added and line.direction() in self._added:
-                slopes = [(self._added[line.direction()], slopes[0][1])]
+            if len(slopes) > 1 and self._lines and line.direction() in self._lines:
+                slopes = [(self._lines[line.direction()], slopes[0][1])]
             terms += [(node, ((monomial, slope),)) for node, slope in slopes]
-        return self.writer.linear(algebra.total(terms), dict(expression).get(UNIT, ZERO))
+        return self.writer.linear(algebra.total(terms), offset)
+
+    def write_links(self) -> list[int]:
+        """Write the nodes that are at least 0 if the added variables are what they stand for."""
+        links = []
+        for line, node in self._lines.items():
+            terms = [(1 + variable, constants.number(slope)) for variable, slope in line.slopes]
+            links.append(self.writer.linear([*terms, (node, MINUS_ONE)]))
+        for form, node in self._forms.items():
+            start, length = (constants.product(each, MINUS_ONE) for each in self._spans[form])
+            terms = [(1 + self._rewriting.atoms[atom].number, each) for atom, each in form]
+            links.append(self.writer.linear([*terms, (node, length)], start))
+        return [side for link in links for side in (link, self.writer.linear([(link, MINUS_ONE)]))]
 
     def _write_argument(self, expression: Sum) -> int:
         """Write a sum, and keep rounding from taking it below 0, which would make a pole."""
@@ -289,31 +314,3 @@ def _used_atoms(rewriting: Rewriting) -> list[int]:
         if atom in used:
             used.update(inner for expression in atoms[atom].args for inner, _ in expression)
     return [atom for atom in sorted(used) if atoms[atom].args]
-
-
-def _lines(rewriting: Rewriting, expression: Sum) -> dict[Monomial, Line]:
-    """Give the linear part of a sum, as a line for each product of the group's numbers."""
-    slopes: dict[Monomial, dict[int, Fraction]] = defaultdict(dict)
-    for atom, constant in expression:
-        op, _, variable = rewriting.atoms[atom]
-        for monomial, weight in constant if op == "variable" else ():
-            slopes[monomial][variable] = weight
-    offsets = dict(dict(expression).get(UNIT, ZERO))
-    return {
-        monomial: Line.of(each, offsets.get(monomial, Fraction(0)))
-        for monomial, each in slopes.items()
-    }
-
-
-def _sums_that_vanish(task: SearchTask, rewriting: Rewriting, atoms: list[int]) -> list[Line]:
-    """Find the directions of some lines in several variables that can come to 0 inside an atom."""
-    arguments = (expression for atom in atoms for expression in rewriting.atoms[atom].args)
-    lines = (line for expression in arguments for line in _lines(rewriting, expression).values())
-    found: list[Line] = []
-    for line in dict.fromkeys(lines):
-        if len(found) < _MOST_ADDED and len(line.slopes) > 1 and line.is_moderate():
-            direction = line.direction()
-            is_finite = max(-task.region.least(direction), task.region.most(direction)) < 1e300
-            if direction not in found and is_finite and task.region.least(line) <= 0:
-                found.append(direction)
-    return found

@@ -223,6 +223,31 @@ def test_a_hopeless_search_stalls_with_a_point_and_a_bound():
     assert found.value < found.bound < np.inf
 
 
+@pytest.mark.parametrize("least", [0, 0.001])
+def test_an_uplinks_efficiency_with_many_users_of_like_gains(least):
+    @model(users=30, variables={"share": Array((least, 1), "users")})
+    def efficiency(group, share):
+        heard = share * group.gain
+        rates = [np.log2(1 + heard[k] / (1 + sum(heard[k + 1 :]))) for k in range(30)]
+        return Outcome(rates, value=sum(rates) / (sum(share) + 0.5))
+
+    gain = np.linspace(100, 70, 30)
+    # Only the strongest user spends more than it must.
+    extra = np.linspace(0, 1 - least, 100_001)
+    values = np.log2(1 + least * gain.sum() + extra * 100) / (30 * least + extra + 0.5)
+    assert_proves(solved(efficiency, boxes=2000, gain=gain)[1], values.max())
+
+
+def test_forms_with_slopes_of_both_signs():
+    @model(users=6, variables={"x": Array((-1, 2), "users")})
+    def ridge(group, x):
+        form = (x * group.gain) @ [1, -1, 1, -1, 1, -1]
+        return Outcome(value=np.exp(form / 10) + 2 * np.exp(-form / 5))
+
+    # It is convex, and the form goes down to −(6 + 4 + 2) − 2·(5 + 3 + 1).
+    assert_proves(solved(ridge, gain=[6, 5, 4, 3, 2, 1])[1], np.exp(-3) + 2 * np.exp(6))
+
+
 def test_the_most_variables():
     @model(users=100, variables={"share": Array(SHARE, ("users", 2))})
     def linear(group, share):
