@@ -1,13 +1,15 @@
-"""`python -m tests.benchmarks.branch`: `branch` beside SCIP and MAiNGO, in a cell, and on a model it has not seen.
+"""`python -m tests.benchmarks.branch`: `branch` beside SCIP and MAiNGO, in a cell, and when cold.
 
 It needs the extra `rivals`. The rivals have one thread, so `branch` is also timed on one.
 """
 
+import argparse
 import subprocess
 import sys
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,12 +28,13 @@ from solvers.subchannel.branch.solve import GAP, search
 from solvers.subchannel.groups import Branch
 from solvers.subchannel.registry import backend_for
 from tests.benchmarks.branch_rivals import RIVALS, best_value
-from tests.benchmarks.timing import on_threads, race
+from tests.benchmarks.timing import on_threads, print_table, race
 from tests.solvers.subchannel.branch.traps import EXAMPLES
 
 CHANNELS = ("paper", "macro")
-GROUPS, RIVAL_GROUPS, ROUNDS, CELLS, USERS = 20_000, 60, 3, 100, 20
-PLAIN_BRANCH = replace(backend_for("branch"), is_reference=False, propose_groups=Branch().search)
+USERS = 20
+# When it is not the reference, `branch` is a solver like any other, which is given every pair.
+AS_ANY_SOLVER = replace(backend_for("branch"), is_reference=False, propose_groups=Branch().search)
 _UNSEEN = """
 import time
 from problems import Group
@@ -43,118 +46,112 @@ print(time.perf_counter() - start)
 """
 
 
-def print_row(*cells):
-    print(f"| {' | '.join(cells)} |", flush=True)
+class Sizes(NamedTuple):
+    groups: int
+    rival_groups: int
+    cells: int
+    rounds: int
+    turn_seconds: float
 
 
-def print_head(*cells):
-    print()
-    print_row(*cells)
-    print_row(*["---"] * len(cells))
+FULL = Sizes(groups=20_000, rival_groups=60, cells=100, rounds=3, turn_seconds=0.2)
+QUICK = Sizes(groups=2000, rival_groups=2, cells=5, rounds=1, turn_seconds=0.0)
 
 
-def beside_the_rivals(own, channel):
-    """The rivals take the first of the same groups, and must agree. Of a library's settings, the fastest counts."""
-    groups = whole_groups(draw_cells(channel, own.users, GROUPS, model=own))
-    found, few = solve_inner(groups, "branch"), [groups[number] for number in range(RIVAL_GROUPS)]
-    is_open = np.where(
-        found.feasible, found.upper_bound > found.value * (1 + GAP), found.upper_bound > -np.inf
-    )
+def beside_the_rivals(model, channel, sizes):
+    """Time the rivals on the first of our groups, and check that they agree.
+
+    Of a library's settings, the fastest counts.
+    """
+    groups = whole_groups(draw_cells(channel, model.users, sizes.groups, model=model))
+    found = solve_inner(groups, "branch")
+    few = [groups[number] for number in range(sizes.rival_groups)]
+    is_open = found.upper_bound > np.where(found.feasible, found.value * (1 + GAP), -np.inf)
 
     def rival(solve):
-        values = [best_value(solve, own.name, group, GAP) for group in few]
-        np.testing.assert_allclose(values, found.value[:RIVAL_GROUPS], rtol=3 * GAP)
+        values = [best_value(solve, model.name, group, GAP) for group in few]
+        np.testing.assert_allclose(values, found.value[: len(few)], rtol=3 * GAP)
 
-    ours = {
-        threads: partial(on_threads, threads, partial(solve_inner, groups, "branch"))
-        for threads in (2, 1)
-    }
-    seconds = race(
-        ours | {name: partial(rival, solve) for name, solve in RIVALS.items()}, ROUNDS, 0.2
-    )
-    scip, maingo = (
-        min(seconds[each] for each in RIVALS if each[0] == name) for name in ("SCIP", "MAiNGO")
-    )
-    scip, maingo, two, one = (
-        scip / RIVAL_GROUPS,
-        maingo / RIVAL_GROUPS,
-        seconds[2] / GROUPS,
-        seconds[1] / GROUPS,
-    )
-    ratios = (f"{min(scip, maingo) / each:,.0f}×" for each in (two, one))
-    return duration(scip), duration(maingo), duration(two), *ratios, f"{is_open.sum()}"
+    solve = partial(solve_inner, groups, "branch")
+    ways = {threads: partial(on_threads, threads, solve) for threads in (2, 1)}
+    ways |= {name: partial(rival, solve) for name, solve in RIVALS.items()}
+    seconds = race(ways, sizes.rounds, sizes.turn_seconds)
+    theirs = [
+        min(seconds[each] for each in RIVALS if each[0] == library) / len(few)
+        for library in ("SCIP", "MAiNGO")
+    ]
+    ours = [seconds[threads] / sizes.groups for threads in (2, 1)]
+    ratios = [f"{min(theirs) / each:,.0f}×" for each in ours]
+    return [*map(duration, theirs), duration(ours[0]), *ratios, f"{is_open.sum()}"]
 
 
-def in_a_cell(own, channel):
-    """The last figure is for a lazy search that is told for nothing what each pair needs to enter the best plan."""
-    cells = draw_cells(channel, USERS, CELLS, model=own)
-    # When it is not the reference it is a solver like any other, which is given every pair.
-    lazy, every = (partial(solve_cell, cells, each, "optimal") for each in ("branch", PLAIN_BRANCH))
-    np.testing.assert_allclose(lazy().value, every().value, rtol=2 * GAP)
-    members = np.argsort(-cells.gain)[:, USERS - 1 - all_groups(USERS, 2)]
-    cell = np.repeat(np.arange(CELLS), members.shape[1])
-    pairs = groups_on(cells, cell, members.reshape(-1, 2), np.zeros_like(cell))
-    found = solve_inner(pairs, "branch")
-    inputs = input_matrix(pairs)
-    served = found.feasible.reshape(CELLS, -1)
-    value = found.value.reshape(CELLS, -1)
+def needed_values(users_served, found):
+    """Give the value that each pair needs to enter the best plan, from the plans' prices."""
+    served = found.feasible.reshape(len(users_served), -1)
+    value = found.value.reshape(served.shape)
     resources = Slots(USERS, all_groups(USERS, 2), None, USERS // 2).resources
     loss = np.zeros(value.shape)
-    for at, users in enumerate(lazy().users_served):
+    for at, users in enumerate(users_served):
         usable = np.flatnonzero(served[at])
         sizes = np.full(len(usable), 2)
         loss[at, usable] = relaxed(among(resources, usable), sizes, value[at, usable], users).loss
-    needed = np.where(served, value + loss, -np.inf).ravel()
-    ways = (
-        every,
-        lazy,
-        partial(search, own.graph, inputs),
-        partial(search, own.graph, inputs, cutoff=needed),
-    )
-    every, lazy, closing, told = race(
-        {way: partial(on_threads, 2, way) for way in ways}, ROUNDS, 0.1
-    ).values()
-    return (
-        duration(every / CELLS),
-        duration(lazy / CELLS),
-        f"{every / lazy:.1f}×",
-        f"{closing / told:.1f}×",
-    )
+    return np.where(served, value + loss, -np.inf).ravel()
+
+
+def in_a_cell(model, channel, sizes):
+    """Time a cell with every pair closed, and with only those that matter.
+
+    The last figure is for a search that is told for nothing which value each pair needs.
+    """
+    cells = draw_cells(channel, USERS, sizes.cells, model=model)
+    lazy = partial(solve_cell, cells, "branch", "optimal")
+    every = partial(solve_cell, cells, AS_ANY_SOLVER, "optimal")
+    plans = lazy()
+    np.testing.assert_allclose(plans.value, every().value, rtol=2 * GAP)
+    members = np.argsort(-cells.gain)[:, USERS - 1 - all_groups(USERS, 2)]
+    cell = np.repeat(np.arange(sizes.cells), members.shape[1])
+    pairs = groups_on(cells, cell, members.reshape(-1, 2), np.zeros_like(cell))
+    needed = needed_values(plans.users_served, solve_inner(pairs, "branch"))
+    closing = partial(search, model.graph, input_matrix(pairs))
+    ways = {
+        "every": every,
+        "lazy": lazy,
+        "closing": closing,
+        "told": partial(closing, cutoff=needed),
+    }
+    on_two = {name: partial(on_threads, 2, way) for name, way in ways.items()}
+    seconds = race(on_two, sizes.rounds, sizes.turn_seconds / 2)
+    return [
+        duration(seconds["every"] / sizes.cells),
+        duration(seconds["lazy"] / sizes.cells),
+        f"{seconds['every'] / seconds['lazy']:.1f}×",
+        f"{seconds['closing'] / seconds['told']:.1f}×",
+    ]
 
 
 def first_answer():
-    """In a new process, with the loading of numba and of the cached kernel."""
-    done, whole = time_once(
-        lambda: subprocess.run([sys.executable, "-c", _UNSEEN], capture_output=True, check=True)
-    )
-    return duration(float(done.stdout)), duration(whole)
+    """Time a model's first answer in a new process, with the loading of the cached kernel."""
+    command = [sys.executable, "-c", _UNSEEN]
+    done, whole = time_once(partial(subprocess.run, command, capture_output=True, check=True))
+    return [duration(float(done.stdout)), duration(whole)]
+
+
+def rows(measure, models, sizes):
+    for model, channel in product(models, CHANNELS):
+        yield [f"`{model.name}`", f"`{channel}`", *measure(model, channel, sizes)]
 
 
 if __name__ == "__main__":
-    print(
-        f"{processor()}, {core_count()} cores; a gap of {GAP:g}; times are for one group, or one cell of 20 users"
-    )
-    print_head(
-        "Model",
-        "Channel",
-        "SCIP",
-        "MAiNGO",
-        "`branch`",
-        "Ratio",
-        "On one thread",
-        f"Open, of {GROUPS:,}",
-    )
-    for own, channel in product(EXAMPLES, CHANNELS):
-        print_row(f"`{own.name}`", f"`{channel}`", *beside_the_rivals(own, channel))
-    print_head(
-        "Model",
-        "Channel",
-        "Every pair closed",
-        "`optimal`",
-        "Ratio",
-        "Search alone, told the cut-offs",
-    )
-    for own, channel in product((each for each in EXAMPLES if each.users == 2), CHANNELS):
-        print_row(f"`{own.name}`", f"`{channel}`", *in_a_cell(own, channel))
-    print_head("An unseen model's first answer", "With Python's start")
-    print_row(*first_answer())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="one model, and a few groups")
+    is_quick = parser.parse_args().quick
+    sizes = QUICK if is_quick else FULL
+    models = EXAMPLES[:1] if is_quick else EXAMPLES
+    print(f"{processor()}, {core_count()} cores; a gap of {GAP:g}")
+    print(f"Times are for one group, or one cell of {USERS} users.\n")
+    head = ["Model", "Channel", "SCIP", "MAiNGO", "`branch`", "Ratio", "On one thread"]
+    print_table([*head, f"Open, of {sizes.groups:,}"], rows(beside_the_rivals, models, sizes))
+    head = ["Model", "Channel", "Every pair closed", "`optimal`", "Ratio"]
+    of_pairs = [model for model in models if model.users == 2]
+    print_table([*head, "Search alone, told the cut-offs"], rows(in_a_cell, of_pairs, sizes))
+    print_table(["An unseen model's first answer", "With Python's start"], [first_answer()])

@@ -1,8 +1,12 @@
-"""The four example models for SCIP and MAiNGO, written by hand for groups with equal weights and thresholds.
+"""The four example models for SCIP and MAiNGO, for groups with equal weights and thresholds.
 
-Each has what `branch` works out for itself: a variable below both terms of a `minimum`, logarithms that cancel or
-join where they can, thresholds without logarithms or divisions, and rows of the order of 1. A case gives the terms
-whose least is the value in nats, what must be at least 0, and a ceiling on the value.
+Each is written with what `branch` works out for itself: a variable below both terms of a minimum,
+logarithms that cancel or join where they can, thresholds without logarithms or divisions, and rows
+of the order of 1. A case gives the terms whose least is the value in nats, the expressions that
+must be at least 0, and an upper bound on the value.
+
+S and W are the strong and the weak user's SNRs, D is 1 plus the SINR that the threshold needs, and
+u is the strong user's share of the power.
 """
 
 import math
@@ -13,10 +17,12 @@ import pyscipopt
 
 
 def cooperative(group, variable, log):
-    (S, W), D = group.p_bs * group.gain, 2 ** group.r_min[0]
-    d, s = group.p_relay_max * group.gain_d2d[0, 1], group.p_relay_max * group.gain_si[0]
-    u, p = variable(0, 1 / D), variable(0, 1)
-    q, top = 1 + s * p, W + 1 + d * p * (u * W + 1)
+    S, W = group.p_bs * group.gain
+    D = 2 ** group.r_min[0]
+    u = variable(0, 1 / D)
+    relay = variable(0, 1)
+    q = 1 + group.p_relay_max * group.gain_si[0] * relay
+    top = W + 1 + group.p_relay_max * group.gain_d2d[0, 1] * relay * (u * W + 1)
     rooms = [u - (D - 1) * q / S, (S + q - D * (u * S + q)) / S, (top - D * (u * W + 1)) / (W + 1)]
     return (
         [log(S + q) - log(q), log(u * S + q) - log(q) + log(top) - log(u * W + 1)],
@@ -26,9 +32,12 @@ def cooperative(group, variable, log):
 
 
 def harvest(group, variable, log, efficiency=0.7):
-    (S, W), D = group.p_bs * group.gain, 4 ** group.r_min[0]
-    u, split = variable(0, 1 / D), variable(0, 1)
-    kept, top = (1 - split) * S, W + 1 + efficiency * S * group.gain_d2d[0, 1] * split * (u * W + 1)
+    S, W = group.p_bs * group.gain
+    D = 4 ** group.r_min[0]
+    u = variable(0, 1 / D)
+    split = variable(0, 1)
+    kept = (1 - split) * S
+    top = W + 1 + efficiency * S * group.gain_d2d[0, 1] * split * (u * W + 1)
     rooms = [
         (u * kept + 1 - D) / S,
         (kept * (1 - D * u) + 1 - D) / S,
@@ -42,8 +51,9 @@ def harvest(group, variable, log, efficiency=0.7):
 
 
 def three(group, variable, log, gap=0.5):
-    """In the first share and the sum of the first two, of which the sum rate is a separable function."""
-    (a, b, c), D = group.p_bs * group.gain, 2 ** group.r_min[0]
+    """Use the first share and the sum of the first two, in which the sum rate is separable."""
+    a, b, c = group.p_bs * group.gain
+    D = 2 ** group.r_min[0]
     x, y = variable(0, 1), variable(0, 1)
     rooms = [x - (D - 1) / a, y - D * x - (D - 1) / b, 1 - D * y - (D - 1) / c]
     rooms += [y - 2 * x - gap / a, 1 - 2 * y - gap / b]
@@ -57,7 +67,8 @@ def three(group, variable, log, gap=0.5):
 
 def uplink(order, group, variable, log, circuit=0.5):
     """Both orders have the same sum rate, and differ in their thresholds."""
-    snrs, delta = (group.p_relay_max * group.gain)[::order], 2 ** group.r_min[0] - 1
+    snrs = (group.p_relay_max * group.gain)[::order]
+    delta = 2 ** group.r_min[0] - 1
     x, y = variable(0, 1), variable(0, 1)
     a, b = snrs[0] * x, snrs[1] * y
     rooms = [(a - delta * (b + 1)) / max(snrs), y - delta / snrs[1]]
@@ -73,7 +84,7 @@ CASES = {
 
 
 def best_value(solve, name, group, gap):
-    """In bits, and 0 without a point. Each case has to beat the one before."""
+    """Give the value in bits, or 0 without a point. Each case has to beat the one before."""
     best = 0.0
     for case in CASES[name]:
         best = max(best, solve(partial(case, group), gap, best))
@@ -94,8 +105,8 @@ def by_scip(case, gap, to_beat):
         }
     )
     scip.setParams({"limits/gap": gap, "limits/time": 1.0})
-    caps, rooms, ceiling = case(lambda low, high: scip.addVar(lb=low, ub=high), pyscipopt.log)
-    value = scip.addVar(lb=to_beat, ub=max(to_beat, ceiling))
+    caps, rooms, upper_bound = case(lambda low, high: scip.addVar(lb=low, ub=high), pyscipopt.log)
+    value = scip.addVar(lb=to_beat, ub=max(to_beat, upper_bound))
     for room in (*rooms, *(cap - value for cap in caps)):
         scip.addCons(room >= 0)
     scip.setObjective(value, "maximize")
@@ -106,10 +117,12 @@ def by_scip(case, gap, to_beat):
 class _MaingoModel(maingopy.MAiNGOmodel):
     def __init__(self, case, to_beat):
         super().__init__()
-        self._case, self._to_beat, self._bounds = case, to_beat, []
-        caps, _, ceiling = case(lambda *ends: self._bounds.append(ends) or 0.5, math.log)
+        self._case = case
+        self._to_beat = to_beat
+        self._bounds = []
+        caps, _, upper_bound = case(lambda *ends: self._bounds.append(ends) or 0.5, math.log)
         if len(caps) > 1:
-            self._bounds.append((0, ceiling))
+            self._bounds.append((0, upper_bound))
 
     def get_variables(self):
         return [
@@ -118,13 +131,15 @@ class _MaingoModel(maingopy.MAiNGOmodel):
         ]
 
     def evaluate(self, variables):
-        given, result = iter(variables), maingopy.EvaluationContainer()
+        given = iter(variables)
         caps, rooms, _ = self._case(lambda *_: next(given), lambda x: maingopy.log(maingopy.pos(x)))
         value = variables[-1] if len(caps) > 1 else caps[0]
-        rooms += [cap - value for cap in caps if cap is not value] + (
-            [value - self._to_beat] if self._to_beat else []
-        )
-        result.objective, result.ineq = -value, [-room for room in rooms]
+        rooms += [cap - value for cap in caps if cap is not value]
+        if self._to_beat:
+            rooms.append(value - self._to_beat)
+        result = maingopy.EvaluationContainer()
+        result.objective = -value
+        result.ineq = [-room for room in rooms]
         return result
 
 

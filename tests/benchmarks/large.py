@@ -4,8 +4,8 @@ It needs the extra `rivals`. Everything runs on one thread, at one gap. Of a riv
 and settings, the one that is quickest on a family's first group is given the others.
 """
 
+import argparse
 import statistics
-import sys
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from bench.harness.storage.provenance import processor
 from solvers import solve_inner
 from solvers.subchannel.branch import GAP
 from tests.benchmarks.large_rivals import ways
-from tests.benchmarks.timing import on_threads, race
+from tests.benchmarks.timing import on_threads, print_table, race
 from tests.large_cases import families
 
 RIVALS = ("SCIP", "MAiNGO")
@@ -25,7 +25,7 @@ BATCH_SECONDS = 0.5
 
 
 def rival_seconds(rival, family):
-    """Its time for each group, which is infinite where it stays open; None if it cannot run."""
+    """Time a rival on each group: ∞ where it stays open, or None if it cannot state the model."""
     candidates = ways(rival, family.groups.model.name)
     if not candidates:
         return None
@@ -41,7 +41,7 @@ def rival_seconds(rival, family):
 
 
 def our_seconds(groups):
-    """For one call of `solve_inner`, which judges and certifies too."""
+    """Time one call of `solve_inner`, which judges and certifies too."""
     solve = partial(on_threads, 1, partial(solve_inner, groups, "branch"))
     return race({"ours": solve}, 3, 0.05)["ours"]
 
@@ -78,10 +78,16 @@ def row(family):
     return [family.name, f"{closed} of {count}", *map(in_words, theirs), *ours, *ratios]
 
 
+def first_group(family):
+    return family._replace(groups=family.groups[:1], optimum=family.optimum[:1])
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="take only the families whose names have these")
+    parser.add_argument("--quick", action="store_true", help="one group of each family")
+    arguments = parser.parse_args()
+    chosen = [each for each in families() if all(word in each.name for word in arguments.words)]
     print(f"{processor()}, one thread; a gap of {GAP:g}; medians over a family's groups\n")
     head = ["Model", "Closed", *RIVALS, "Ours, alone", "In a batch", "Ratio, alone", "In a batch"]
-    print(f"| {' | '.join(head)} |\n|{'---|' * len(head)}")
-    for family in families():
-        if all(word in family.name for word in sys.argv[1:]):
-            print(f"| {' | '.join(row(family))} |", flush=True)
+    print_table(head, map(row, map(first_group, chosen) if arguments.quick else chosen))

@@ -51,15 +51,15 @@ def _link_rates(group, library, as_ratio):
     shares = [library.variable(0, 1) for _ in group.gain]
     rates = []
     for link, share in enumerate(shares):
-        own = float(group.p_bs * group.gain[link])
+        direct = float(group.p_bs * group.gain[link])
         others = group.p_bs * group.gain_d2d[:, link] * (np.arange(len(shares)) != link)
         most = 1 + float(others.sum())
         heard = 1 + sum(float(gain) * each for gain, each in zip(others, shares, strict=True))
         heard = library.named(heard, 1, most)
         if as_ratio:
-            rates.append(library.log(1 + library.named(own * share / heard, 0, own)))
+            rates.append(library.log(1 + library.named(direct * share / heard, 0, direct)))
         else:
-            received = library.named(heard + own * share, 1, most + own)
+            received = library.named(heard + direct * share, 1, most + direct)
             rates.append(library.log(received) - library.log(heard))
     return shares, rates
 
