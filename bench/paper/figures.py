@@ -117,7 +117,7 @@ def figure_4(results: Results) -> Chart:
         series = f"{label}, blossom's draws" if pairing == "blossom" else label
         lines.append(_line(results, 4, series, label, style_of(pairing) | look))
     chart = _two_panels(results, 4, lines, _P_BS)
-    # blossom has fewer trials, so its own mean can fall below hungarian's by chance.
+    # blossom has fewer trials, so its mean can fall below hungarian's by chance.
     same_draws = [
         results.series(4, f"{mode}, hungarian, blossom's draws") for mode in ("fd", "noma")
     ]

@@ -19,7 +19,7 @@ from bench.validate.counterexample.choice import RoundingTrial
 from bench.validate.diagnosis import diagnose, failure_table, findings_in_rows
 from bench.validate.instances import Instances
 from bench.validate.search import asking, findings
-from bench.validate.search.findings import Findings, Tally
+from bench.validate.search.findings import Aggregate, Findings
 from bench.validate.search.loop import MOST_LOSSES, Plan, Search
 
 # It exists only while a search is unfinished.
@@ -66,18 +66,19 @@ def conclude(
     ) as trial:
         diagnosis = diagnose(run, formulation, found, request.instances.model_in_python, trial)
     (folder / CHECKPOINT).unlink(missing_ok=True)
-    tallies = {solver.text: asdict(found[solver.text].tally) for solver in searched}
-    return {"search": tallies, **diagnosis}
+    aggregates = {solver.text: asdict(found[solver.text].aggregate) for solver in searched}
+    return {"search": aggregates, **diagnosis}
 
 
 def _is_concluded(run: Run, request: Request) -> bool:
     """Tell whether a run that is resumed has searched as far as is asked for now."""
     if "search" not in run.record or not (run.folder / FAILURES_FILE).exists():
         return False
-    tallies = [Tally(**stored) for stored in run.record["search"].values()]
+    aggregates = [Aggregate(**stored) for stored in run.record["search"].values()]
     is_timed = request.search_seconds < float("inf")
     return is_timed or all(
-        tally.draws >= request.search_draws or tally.losses >= MOST_LOSSES for tally in tallies
+        aggregate.draws >= request.search_draws or aggregate.losses >= MOST_LOSSES
+        for aggregate in aggregates
     )
 
 

@@ -19,7 +19,7 @@ _MOST_COUNTEREXAMPLES = 3
 
 
 def findings_in_rows(run: Run, formulation: Formulation) -> dict[str, Findings]:
-    """Gather what results.csv says of each solver. Their tallies are left for the search."""
+    """Gather what results.csv says of each solver. Their aggregates are left for the search."""
     found = {}
     for solver, judged in judged_rows(run, formulation).items():
         found[solver] = Findings()

@@ -9,7 +9,7 @@ from bench.validate.command import SEARCH_SECONDS
 from bench.validate.counterexample.choice import REFUTING
 from bench.validate.region.rule import Region
 from bench.validate.scores import Scores, user_defined_solvers
-from bench.validate.search.findings import Tally
+from bench.validate.search.findings import Aggregate
 from bench.validate.search.loop import MOST_LOSSES
 from problems.units import to_db
 
@@ -23,7 +23,7 @@ def headline(
     scores: Scores, regions: Mapping[str, Region | None], examples: Mapping[str, str]
 ) -> str:
     """Write the finding. `examples` has a sentence for each solver that has a counter-example."""
-    totals = {solver: tally for solver, tally in scores.totals.items() if tried(tally)}
+    totals = {solver: aggregate for solver, aggregate in scores.totals.items() if tried(aggregate)}
     if not totals:
         return "Nothing was tested: every solve was skipped."
     if scores.nothing_was_tested:
@@ -41,7 +41,9 @@ def headline(
             sentences.append(
                 f"{clean}; {_confidence(totals[solver])}" if scores.are_drawn else f"{clean}."
             )
-    sentences += _of_the_others(scores, [solver for solver in totals if solver not in featured])
+    others = _of_the_others(scores, [solver for solver in totals if solver not in featured])
+    # A user wants to hear of their own solver first. Without one, the comparison is the news.
+    sentences = sentences + others if user_defined_solvers(scores.run) else others + sentences
     sentences.append(_improving(scores))
     sentences += _search_sentences(scores)
     # A reference that is beaten puts every other verdict in doubt, so that comes before all else.
@@ -61,15 +63,15 @@ def featured_solvers(scores: Scores, with_example: list[str]) -> list[str]:
     return [solver for solver in scores.totals if solver in (*with_example, *scores.searched)]
 
 
-def tried(tally: Tally) -> int:
-    return tally.draws - tally.count("skipped")
+def tried(aggregate: Aggregate) -> int:
+    return aggregate.draws - aggregate.count("skipped")
 
 
 def _no_rule(scores: Scores, solver: str) -> str:
     """Say that a solver's failures have no region, and what might give them one."""
-    tally = scores.totals[solver]
-    failed = tally.count(*FAILURES)
-    if not tally.count("optimal", UNPROVEN):
+    aggregate = scores.totals[solver]
+    failed = aggregate.count(*FAILURES)
+    if not aggregate.count("optimal", UNPROVEN):
         return "It never finds the optimum, so there is no rule to fit."
     sentence = "No short rule tells its failures apart"
     if scores.are_drawn and failed < _FAILURES_FOR_A_RULE:
@@ -101,38 +103,38 @@ def _plural(scores: Scores) -> str:
 
 
 def _failing(scores: Scores, solver: str) -> str:
-    tally = scores.totals[solver]
-    failed = tally.count(*FAILURES)
-    counts = {verdict: tally.count(verdict) for verdict in FAILURES if tally.count(verdict)}
+    aggregate = scores.totals[solver]
+    failed = aggregate.count(*FAILURES)
+    counts = {verdict: aggregate.count(verdict) for verdict in FAILURES if aggregate.count(verdict)}
     kinds = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items())
-    subject = f"{solver} is refuted: it fails" if tally.count(*REFUTING) else f"{solver} fails"
-    sentence = f"{subject} in {failed:,} of {tried(tally):,} {_plural(scores)} ({kinds})."
-    if tally.count(UNPROVEN):
-        sentence += f" It is as good as the best known in {tally.count(*RIGHT, UNPROVEN):,}."
+    subject = f"{solver} is refuted: it fails" if aggregate.count(*REFUTING) else f"{solver} fails"
+    sentence = f"{subject} in {failed:,} of {tried(aggregate):,} {_plural(scores)} ({kinds})."
+    if aggregate.count(UNPROVEN):
+        sentence += f" It is as good as the best known in {aggregate.count(*RIGHT, UNPROVEN):,}."
     return sentence
 
 
 def _never_failing(scores: Scores, solvers: Sequence[str]) -> str:
     """Begin a sentence on solvers without a failure, which all have the same counts."""
-    tally = scores.totals[solvers[0]]
+    aggregate = scores.totals[solvers[0]]
     subject = f"{_listed(solvers)} {'is' if len(solvers) == 1 else 'are'}"
-    instances = f"{tried(tally):,} {_plural(scores)}"
-    if unproven := tally.count(UNPROVEN):
+    instances = f"{tried(aggregate):,} {_plural(scores)}"
+    if unproven := aggregate.count(UNPROVEN):
         return (
-            f"{subject} as good as the best known in {tried(tally):,} of {instances}, "
+            f"{subject} as good as the best known in {tried(aggregate):,} of {instances}, "
             f"{unproven:,} of them without a proven optimum"
         )
-    count = tally.count("feasible")
-    feasible = {0: "none", tried(tally): "all"}.get(count, f"{count:,}")
+    count = aggregate.count("feasible")
+    feasible = {0: "none", tried(aggregate): "all"}.get(count, f"{count:,}")
     return f"{subject} right in all of {instances}, {feasible} of them feasible"
 
 
-def _confidence(tally: Tally) -> str:
+def _confidence(aggregate: Aggregate) -> str:
     """Bound the share of failures, by Clopper and Pearson's interval for none in so many draws."""
-    bound = -math.expm1(math.log(1 - _CONFIDENCE) / tried(tally))
+    bound = -math.expm1(math.log(1 - _CONFIDENCE) / tried(aggregate))
     unit = 10 ** (math.floor(math.log10(bound)) - 1)
     rounded_up = percent(min(math.ceil(bound / unit) * unit, 0.99))
-    fails = "falls short of the best known" if tally.count(UNPROVEN) else "fails"
+    fails = "falls short of the best known" if aggregate.count(UNPROVEN) else "fails"
     return (
         f"so, with {_CONFIDENCE:.0%} confidence, it {fails} in under {rounded_up} of such draws. "
         "That is evidence, and no proof."
@@ -144,15 +146,15 @@ def _of_the_others(scores: Scores, solvers: list[str]) -> list[str]:
     alike: dict[tuple[int, ...], list[str]] = {}
     failing = {}
     for solver in solvers:
-        tally = scores.totals[solver]
-        if failed := tally.count(*FAILURES):
-            failing[solver] = f"{tried(tally) - failed:,} of {tried(tally):,}"
+        aggregate = scores.totals[solver]
+        if failed := aggregate.count(*FAILURES):
+            failing[solver] = f"{tried(aggregate) - failed:,} of {tried(aggregate):,}"
         else:
-            counts = tried(tally), tally.count("feasible"), tally.count(UNPROVEN)
+            counts = tried(aggregate), aggregate.count("feasible"), aggregate.count(UNPROVEN)
             alike.setdefault(counts, []).append(solver)
     sentences = [f"{_never_failing(scores, names)}." for names in alike.values()]
     if failing:
-        is_open = any(tally.count(UNPROVEN) for tally in scores.totals.values())
+        is_open = any(aggregate.count(UNPROVEN) for aggregate in scores.totals.values())
         quality = "as good as the best known" if is_open else "right"
         (first, count), *others = failing.items()
         parts = [f"{first} is {quality} in {count} {_plural(scores)}"]
@@ -162,9 +164,9 @@ def _of_the_others(scores: Scores, solvers: list[str]) -> list[str]:
 
 def _improving(scores: Scores) -> str:
     counts = [
-        f"by {solver} in {tally.count('improves'):,}"
-        for solver, tally in scores.totals.items()
-        if tally.count("improves")
+        f"by {solver} in {aggregate.count('improves'):,}"
+        for solver, aggregate in scores.totals.items()
+        if aggregate.count("improves")
     ]
     if not counts:
         return ""
@@ -184,12 +186,12 @@ def _search_sentences(scores: Scores) -> list[str]:
         ]
     sentences = []
     short = {solver: each for solver, each in scores.searched.items() if each.draws < planned}
-    for solver, tally in short.items():
-        came = f"after {tally.draws:,} of its {planned:,} draws"
-        if tally.losses >= MOST_LOSSES:
+    for solver, aggregate in short.items():
+        came = f"after {aggregate.draws:,} of its {planned:,} draws"
+        if aggregate.losses >= MOST_LOSSES:
             sentences.append(
                 f"The search gave up on {solver} {came}, since it hung or crashed "
-                f"{tally.losses} times."
+                f"{aggregate.losses} times."
             )
         else:
             sentences.append(
@@ -201,14 +203,14 @@ def _search_sentences(scores: Scores) -> list[str]:
 
 def _beaten(scores: Scores) -> str:
     if not (scores.run.rows["verdict"] == "beats-reference").any():
-        for solver, tally in scores.searched.items():
-            if count := tally.count("beats-reference"):
-                instance, _ = tally.first["beats-reference"]
+        for solver, aggregate in scores.searched.items():
+            if count := aggregate.count("beats-reference"):
+                instance, _ = aggregate.first["beats-reference"]
                 return (
                     f"{reference_name(scores.run).capitalize()} was BEATEN by {solver} in "
                     f"{count:,} of the search's draws, first on {instance}."
                 )
-    if any(tally.count("improves") for tally in scores.searched.values()):
+    if any(aggregate.count("improves") for aggregate in scores.searched.values()):
         return ""
     return beaten_sentence(scores.run)
 

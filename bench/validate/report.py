@@ -132,7 +132,7 @@ def _opening(scores: Scores) -> Section:
     run = scores.run
     lines = _method_lines(scores)
     noun = scores.formulation.noun
-    is_open = any(tally.count(UNPROVEN) for tally in scores.totals.values())
+    is_open = any(aggregate.count(UNPROVEN) for aggregate in scores.totals.values())
     notes = ["Times are medians."]
     if is_open:
         notes.append("Where no optimum is proven, right means as good as the best known point.")
@@ -162,15 +162,17 @@ def _method_lines(scores: Scores) -> list[MethodLine]:
         rows = run.rows[run.rows["objective"] == objective.name]
         seconds = rows.groupby("solver")["seconds"].agg(median)
         for name, title in zip(names, distinct_titles(titles, names), strict=True):
-            tally = scores.totals[name]
-            counts = pd.Series(tally.counts.get(objective.name, {})).reindex(VERDICTS, fill_value=0)
+            aggregate = scores.totals[name]
+            counts = pd.Series(aggregate.counts.get(objective.name, {})).reindex(
+                VERDICTS, fill_value=0
+            )
             line = MethodLine(
                 title=title if len(objectives) == 1 else f"{title}, {objective.name}",
                 style=styles[name],
                 objective=objective,
                 right=int(counts[[*RIGHT, UNPROVEN]].sum()),
                 tried=int(counts.sum() - counts["skipped"]),
-                worst_gap=tally.worst_gap.get(objective.name, np.nan),
+                worst_gap=aggregate.worst_gap.get(objective.name, np.nan),
                 without_gap=int(counts[["missed", "invalid", "error"]].sum()),
                 seconds=seconds.get(name, np.nan),
                 fastest_seconds=seconds.min(),
@@ -252,13 +254,13 @@ def _search_remarks(scores: Scores) -> list[str]:
     """Explain the kinds of failure that only the search has met."""
     rows = scores.run.rows
     remarks = []
-    for solver, tally in scores.searched.items():
+    for solver, aggregate in scores.searched.items():
         in_rows = set(rows["verdict"][rows["solver"] == solver])
         for verdict in ("invalid", "error", "timeout"):
-            if verdict in tally.first and verdict not in in_rows:
-                instance, message = tally.first[verdict]
+            if verdict in aggregate.first and verdict not in in_rows:
+                instance, message = aggregate.first[verdict]
                 remarks.append(
-                    f"{solver} got the verdict {verdict} in {tally.count(verdict):,} of the "
+                    f"{solver} got the verdict {verdict} in {aggregate.count(verdict):,} of the "
                     f"search's draws, first on {instance}: {message}"
                 )
     return remarks

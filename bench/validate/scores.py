@@ -13,13 +13,13 @@ from bench.validate.blocks import Block
 from bench.validate.formulations import formulation_of_record
 from bench.validate.formulations.contract import Formulation
 from bench.validate.search.chunk import Judged, split_off_failures
-from bench.validate.search.findings import Tally
+from bench.validate.search.findings import Aggregate
 from bench.validate.solving import FILE_SOLVER
 from solvers.subchannel.registry import MODULES
 
 
 class Scores:
-    """The tallies of a run's solvers.
+    """The counts and the worst gaps of a run's solvers.
 
     Attributes:
         searched: Those of the search alone, for the solvers that it tried.
@@ -30,15 +30,15 @@ class Scores:
         self.run = run
         self.formulation = formulation_of_record(run.record)
         stored = run.record.get("search", {}) if run.finished else {}
-        self.searched = {solver: Tally(**tally) for solver, tally in stored.items()}
+        self.searched = {solver: Aggregate(**aggregate) for solver, aggregate in stored.items()}
         self.are_drawn = "input" not in run.settings
 
     @cached_property
-    def totals(self) -> dict[str, Tally]:
-        """Each solver's tally over its rows and the search."""
+    def totals(self) -> dict[str, Aggregate]:
+        """Each solver's aggregate over its rows and the search."""
         totals = {}
         for solver, judged in judged_rows(self.run, self.formulation).items():
-            totals[solver] = deepcopy(self.searched.get(solver, Tally()))
+            totals[solver] = deepcopy(self.searched.get(solver, Aggregate()))
             totals[solver].add(judged)
         return totals
 
@@ -69,7 +69,7 @@ class Scores:
                     f"{doubtful:,} of the {len(verdicts):,} rows of {solver} are neither optimal "
                     "nor infeasible."
                 )
-            search = self.searched.get(solver, Tally())
+            search = self.searched.get(solver, Aggregate())
             if failed := search.count(*FAILURES):
                 sentences.append(
                     f"{solver} fails in {failed:,} of the search's {search.draws:,} draws."
@@ -77,7 +77,7 @@ class Scores:
         return sentences
 
     def _count(self, *verdicts: str) -> int:
-        return sum(tally.count(*verdicts) for tally in self.totals.values())
+        return sum(aggregate.count(*verdicts) for aggregate in self.totals.values())
 
 
 def user_defined_solvers(run: Run) -> list[str]:

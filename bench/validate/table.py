@@ -184,7 +184,7 @@ def _with_defaults(
 ) -> Block:
     """Give the columns that the table lacks, from the flags if the model reads them."""
     users = formulation.model.users
-    fields = Scenario(**given).pair_fields()
+    fields: dict[str, Any] = Scenario(**given).pair_fields()
     read = set(formulation.read)
     columns = {}
     defaulted = {}
@@ -218,6 +218,7 @@ def _note_flags(
 
 
 def _settings(path: Path, columns: Block, skipped: int) -> dict[str, Any]:
+    """Give what a run records of a table, so that it is not resumed with another."""
     content = repr([values.tolist() for values in columns.values()]).encode()
     checksum = hashlib.sha256(content).hexdigest()[:16]
     settings: dict[str, Any] = {"input": f"{path.name} (checksum {checksum})"}

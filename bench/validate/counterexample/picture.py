@@ -33,6 +33,7 @@ class _Slice(NamedTuple):
         box: (D, 2), the range of each coordinate.
         points_at: From coordinates (..., D) to points (..., V).
         place_of: From a point that lies in it to its coordinates.
+        margin: Around the points in the close-up, as a multiple of their distance.
     """
 
     names: list[str]
@@ -40,6 +41,7 @@ class _Slice(NamedTuple):
     points_at: Callable[[Floats], Floats]
     place_of: Callable[[Floats], Floats]
     caption: str = ""
+    margin: float = 1.0
 
 
 class _Mark(NamedTuple):
@@ -68,7 +70,7 @@ def picture(name: str, instance: Instance, solver: str) -> list[Chart]:
         from matplotlib.patches import Patch
 
         [panels] = sheet.panels(PAGE_WIDTH, 2.6, 1, 2)
-        windows = {"Whole range": cut.box, "Close up": _around(places, cut.box)}
+        windows = {"Whole range": cut.box, "Close up": _around(places, cut.box, cut.margin)}
         entries: dict[str, Any] = {}
         for axes, (title, window) in zip(panels, windows.items(), strict=True):
             (_draw_curve if len(cut.names) == 1 else _draw_plane)(axes, instance, cut, window)
@@ -122,6 +124,7 @@ def _line_through(start: Floats, end: Floats, box: Floats, solver: str) -> _Slic
         lambda places: start + places * step,
         lambda point: np.array([0.0 if np.array_equal(point, start) else 1.0]),
         f"This is the slice of the {len(box)} variables that runs through both points. ",
+        margin=0.1,
     )
 
 
@@ -137,7 +140,7 @@ def _draw_mark(axes: "Axes", mark: _Mark, place: Floats) -> tuple[str, Style]:
     return name, mark.look
 
 
-def _around(places: Floats, box: Floats) -> Floats:
+def _around(places: Floats, box: Floats, distances: float) -> Floats:
     """Give a window on the points. Near a bound it is small, as the valid set is at a high SNR."""
     if not len(places):
         return box
@@ -146,7 +149,7 @@ def _around(places: Floats, box: Floats) -> Floats:
     high = inside.max(axis=0)
     width = box[:, 1] - box[:, 0]
     to_bound = np.minimum(low - box[:, 0], box[:, 1] - high)
-    margin = np.maximum(high - low, np.minimum(to_bound, 0.05 * width))
+    margin = np.maximum(distances * (high - low), np.minimum(to_bound, 0.05 * width))
     margin = np.where(margin > 1e-12 * width, margin, 0.05 * width)
     return np.column_stack(
         [np.maximum(low - margin, box[:, 0]), np.minimum(high + margin, box[:, 1])]
@@ -177,7 +180,7 @@ def _range_shown(instance: Instance, values: Floats) -> tuple[float, float] | No
 
 def _draw_curve(axes: "Axes", instance: Instance, cut: _Slice, window: Floats) -> None:
     values = _values_on_grid(instance, cut, window, _CURVE_STEPS)
-    ticks = np.linspace(*window[0], _CURVE_STEPS)
+    ticks = np.linspace(window[0, 0], window[0, 1], _CURVE_STEPS)
     whole_height = axes.get_xaxis_transform()
     axes.fill_between(
         ticks, 0, 1, ~np.isnan(values), color="white", transform=whole_height, zorder=0
@@ -192,16 +195,16 @@ def _draw_curve(axes: "Axes", instance: Instance, cut: _Slice, window: Floats) -
 def _draw_plane(axes: "Axes", instance: Instance, cut: _Slice, window: Floats) -> None:
     steps = min(_MOST_PIXELS, int((_MOST_NUMBERS / len(instance.bounds)) ** 0.5))
     values = _values_on_grid(instance, cut, window, steps)
-    extent = tuple(window.ravel())
+    left, right, bottom, top = window.ravel()
     image = axes.imshow(
         values,
         origin="lower",
-        extent=extent,
+        extent=(left, right, bottom, top),
         aspect="auto",
         cmap="viridis",
         interpolation="nearest",
     )
-    axes.set(xlim=extent[:2], ylim=extent[2:])
+    axes.set(xlim=(left, right), ylim=(bottom, top))
     if shown := _range_shown(instance, values):
         image.set_clim(*shown)
         axes.figure.colorbar(image, ax=axes, label=label(instance.value_title))

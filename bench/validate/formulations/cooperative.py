@@ -48,6 +48,8 @@ _SNRS = (
 
 
 class CooperativePair(Formulation):
+    """Our pair. Each field of an `InnerProblem` is a column."""
+
     noun = "pair"
     class_name = "InnerProblem"
     title = "Solvers on single pairs"

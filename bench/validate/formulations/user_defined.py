@@ -45,6 +45,8 @@ _REFERENCES_KEPT = 16
 
 
 class UserDefined(Formulation):
+    """A model at one size. Each number of a group is a column, such as `gain_0`."""
+
     noun = "group"
     class_name = "Group"
     reference = "the reference"
@@ -107,7 +109,7 @@ class UserDefined(Formulation):
     def block_of(self, problems: Group) -> Block:
         groups = flat_groups(problems)
         return {
-            column: _array_of(groups, source)[(slice(None), *source.index)]
+            column: _numbers_of(_array_of(groups, source), source)
             for column, source in self.sources.items()
             if source.field != "data" or source.name in groups.data
         }
@@ -126,9 +128,9 @@ class UserDefined(Formulation):
             name: np.zeros((count, *shape.in_group(users)))
             for name, shape in self.model.data_shapes.items()
         }
-        for column, (field, index, name) in self.sources.items():
-            array = data[name] if field == "data" else fields[field]
-            array[(slice(None), *index)] = block[column]
+        for column, source in self.sources.items():
+            array = data[source.name] if source.field == "data" else fields[source.field]
+            _numbers_of(array, source)[:] = block[column]
         return Group(self.model, **fields, data=data)
 
     def warm_up_problems(self, batches: Sequence[Group]) -> list[Group]:
@@ -223,14 +225,7 @@ class UserDefined(Formulation):
         model = self.model
         block = block_of_row({column: row[column] for column in self.posed})
         group = self.pose(self.without_unread(block))[0]
-        arguments: dict[str, Any] = {}
-        for field in GROUP_AXES:
-            values = np.asarray(getattr(group, field))
-            has_no_default = field in ("gain", "p_bs", "r_min") and model.reads(field)
-            tells_size = field == "gain" and len(model.sizes) > 1
-            if has_no_default or tells_size or np.any(values != DEFAULTS[field]):
-                is_shared = field in ("r_min", "weight") and np.ptp(values) == 0
-                arguments[field] = values.item(0) if is_shared else values.tolist()
+        arguments = _arguments_of(group)
         data = {name: values.tolist() for name, values in group.data.items()}
         if len(self.read) <= _MOST_LISTED:
             inputs = {_as_written(self.sources[column]): row[column] for column in self.read}
@@ -263,6 +258,20 @@ class UserDefined(Formulation):
         return self._references[key]
 
 
+def _arguments_of(group: Group) -> dict[str, Any]:
+    """Give the fewest arguments with which Python makes a group again, but for its data."""
+    model = group.model
+    arguments: dict[str, Any] = {}
+    for field in GROUP_AXES:
+        values = np.asarray(getattr(group, field))
+        has_no_default = field in ("gain", "p_bs", "r_min") and model.reads(field)
+        tells_size = field == "gain" and len(model.sizes) > 1
+        if has_no_default or tells_size or np.any(values != DEFAULTS[field]):
+            is_shared = field in ("r_min", "weight") and np.ptp(values) == 0
+            arguments[field] = values.item(0) if is_shared else values.tolist()
+    return arguments
+
+
 def _column(source: Input, shape: tuple[int, ...]) -> str:
     """Name a number's column, such as gain_d2d_0_1.
 
@@ -283,3 +292,8 @@ def _array_of(groups: Group, source: Input) -> Floats:
     if source.field == "data":
         return groups.data[source.name]
     return np.asarray(getattr(groups, source.field))
+
+
+def _numbers_of(array: Floats, source: Input) -> Floats:
+    """Give a view of one input in a flat batch's array."""
+    return np.moveaxis(array, 0, -1)[source.index]

@@ -1,4 +1,4 @@
-"""Finding the inequalities that best fence in the marked draws of a sample.
+"""Finding the inequalities that best enclose the marked draws of a sample, such as its failures.
 
 A rule's cost is the entropy of the marks that is left inside it and outside. Unlike a count of
 errors, that rewards a first inequality which only narrows down where a rare failure lies.
@@ -50,11 +50,13 @@ class Sample(NamedTuple):
 
 
 class _Cut(NamedTuple):
+    """A condition, and the cost of the rule that it is added to. Cuts sort by their cost."""
+
     cost: float
     condition: Condition
 
 
-class Fencer:
+class RuleSearch:
     """Fits rules whose conditions must all hold to one sample."""
 
     def __init__(self, sample: Sample, quantities: Sequence[Quantity]) -> None:
@@ -67,10 +69,13 @@ class Fencer:
 
     def rules(self) -> Iterator[Rule]:
         """Yield the best rule that is found of each length, the shortest first."""
-        beam = [(cut.condition,) for cut in self._best_cuts(())[:_STARTS]]
+        # The beam holds the few best rules of one length, each of which is then extended.
+        beam: list[Rule] = [(cut.condition,) for cut in self._best_cuts(())[:_STARTS]]
         while beam:
             yield beam[0]
-            longer = [(*rule, cut.condition) for rule in beam for cut in self._best_cuts(rule)[:1]]
+            longer: list[Rule] = [
+                (*rule, cut.condition) for rule in beam for cut in self._best_cuts(rule)[:1]
+            ]
             if len(beam[0]) == 1:
                 longer += self._bands()
             refitted = {frozenset(rule): rule for rule in map(self._refitted, longer)}
@@ -90,6 +95,7 @@ class Fencer:
         return rule
 
     def _cost(self, rule: Rule) -> float:
+        """Give the entropy that a rule leaves, with a penalty for its length."""
         covered = self._covered(rule)
         marked = self._sample.weight * np.count_nonzero(covered & self._sample.marked)
         others = np.count_nonzero(covered & ~self._sample.marked)
@@ -160,6 +166,7 @@ class Fencer:
             return []
         counts = _Counts(products, _thinned(self._sample), self._sample, _SCREENED_THRESHOLDS)
         best: list[tuple[float, Rule]] = []
+        # A band ends at the outermost marked draws, or at the next, in case those are strays.
         for low, high in product((0, 1), (-1, -2)) if counts.thresholds.shape[1] > 3 else ():
             costs = self._entropy(
                 np.maximum(counts.marked_up_to[:, high] - counts.marked_below[:, low], 0),
@@ -248,12 +255,13 @@ def _is_reduced(one: Product) -> bool:
 
 
 def _is_short(rule: Rule) -> bool:
-    """A condition on a word, such as the duplex mode, is no inequality."""
+    """Tell whether a rule is short enough. A word, such as the duplex mode, is no inequality."""
     inequalities = sum(not each.product.word for each in rule)
     return inequalities <= MOST_INEQUALITIES and len(rule) <= MOST_INEQUALITIES + 1
 
 
 def _entropy_of(marked: Floats, others: Floats) -> Floats:
+    """Give the entropy of so many marked and other draws, in nats for all of them."""
     return xlogy(marked + others, marked + others) - xlogy(marked, marked) - xlogy(others, others)
 
 

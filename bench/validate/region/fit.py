@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from bench.validate.blocks import Block, Quantity
-from bench.validate.region.cuts import Fencer, Sample
+from bench.validate.region.cuts import RuleSearch, Sample
 from bench.validate.region.rule import Condition, Product, Region
 from problems.checks import Floats, Mask
 
@@ -30,6 +30,7 @@ def fit_region(sample: Sample, quantities: Sequence[Quantity]) -> Region | None:
     """Find where the marked draws lie, or give None if no short rule tells them apart."""
     if min(np.count_nonzero(sample.marked), np.count_nonzero(~sample.marked)) < FEWEST_DRAWS:
         return None
+    # Every third failure is held out, and every third of the other draws.
     place = np.where(sample.marked, np.cumsum(sample.marked), np.cumsum(~sample.marked))
     is_held_out = place % 3 == 0
     fitted = sample.part(~is_held_out)
@@ -78,13 +79,13 @@ def _shortest(sample: Sample, quantities: list[Quantity]) -> Region | None:
 
 
 def _intersections(sample: Sample, quantities: list[Quantity]) -> Iterator[Region]:
-    return map(Region, Fencer(sample, quantities).rules())
+    return map(Region, RuleSearch(sample, quantities).rules())
 
 
 def _unions(sample: Sample, quantities: list[Quantity]) -> Iterator[Region]:
-    """Fence in the right answers, and give what lies outside."""
+    """Enclose the right answers, and give what lies outside."""
     turned = Sample(sample.block, ~sample.marked, 1 / sample.weight)
-    for rule in Fencer(turned, quantities).rules():
+    for rule in RuleSearch(turned, quantities).rules():
         negated = tuple(each._replace(relation=_NEGATED[each.relation]) for each in rule)
         yield Region(negated, is_union=len(rule) > 1)
 
@@ -138,9 +139,10 @@ def _roundings(condition: Condition, values: Floats) -> Iterator[Condition]:
     strict = condition.relation[0]
     values = values[np.isfinite(values)]
     holds = condition.holds_at(values)
-    low, high = (
-        (values[~holds], values[holds]) if strict == ">" else (values[holds], values[~holds])
-    )
+    is_above = holds if strict == ">" else ~holds
+    low = values[~is_above]
+    high = values[is_above]
+    # The edge lies somewhere between the two draws that are nearest to it.
     neighbours = [float(each) for each in (*np.sort(low)[-1:], *np.sort(high)[:1])]
     if not neighbours:
         return
@@ -171,8 +173,9 @@ def _log_choose(total: Any, chosen: Any) -> Any:
 
 
 def _minority(sample: Sample) -> float:
+    """Count the marked draws, or the others if those are fewer."""
     marked = np.count_nonzero(sample.marked)
-    return min(sample.weight * marked, len(sample.marked) - marked)
+    return float(min(sample.weight * marked, len(sample.marked) - marked))
 
 
 def _share_marked(sample: Sample) -> float:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bench.drawing.canvas import COLUMN_WIDTH, Sheet
 from bench.drawing.parts import Chart
-from bench.drawing.styles import Markup, literal, percent, wrapped
+from bench.drawing.styles import Markup, Style, literal, percent, wrapped
 from bench.validate.blocks import Quantity
 from bench.validate.region.cuts import Sample
 from bench.validate.region.rule import Condition, Product, Region
@@ -18,13 +18,14 @@ if TYPE_CHECKING:
 
 _BINS = 14
 _TICKS = 5
-_EDGE = {"color": "#0072B2", "linewidth": 1.6}
+_EDGE: Style = {"color": "#0072B2", "linewidth": 1.6}
 _NO_DRAWS = "0.8"
 
 
 def count_map(region: Region, sample: Sample, quantities: list[Quantity]) -> dict[str, Any]:
     """Count the draws and the failures in each tile of the map, for JSON.
 
+    Each axis has its `edges`, and for each of its conditions, in which tiles that `holds`.
     The tiles are about equally full, and a threshold is always a tile's edge. The map shows the
     draws that the region's other conditions leave undecided.
     """
@@ -87,7 +88,7 @@ def _edges(values: Floats, conditions: list[Condition]) -> Floats:
 def map_chart(name: str, solver: str, region: Region, counted: dict[str, Any]) -> Chart:
     """Draw what `count_map` counted."""
     across, *rest = counted["axes"]
-    down = rest[0] if rest else {"name": "", "edges": [0.0, 1.0], "holds": []}
+    down: dict[str, Any] = rest[0] if rest else {"name": "", "edges": [0.0, 1.0], "holds": []}
     shape = len(across["edges"]) - 1, len(down["edges"]) - 1
     draws = np.reshape(counted["draws"], shape)
     with np.errstate(invalid="ignore"):

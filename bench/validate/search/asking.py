@@ -1,6 +1,6 @@
 """Asking a solver for thousands of answers at once, so that a mishap still costs only its draw.
 
-The solver runs in a worker of its own. Before each call it writes that draw's place into a file
+The solver runs in a separate worker. Before each call it writes that draw's place into a file
 that both processes have mapped. So if it hangs or crashes, its parent can see where. A solver
 that takes batches, as a `.m` file does, is asked again for ever smaller ones.
 """

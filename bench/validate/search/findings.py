@@ -25,7 +25,7 @@ _MOST_NUMBERS = 2_000_000
 
 
 @dataclass
-class Tally:
+class Aggregate:
     """The counts of a solver's search, as a run stores them.
 
     Attributes:
@@ -76,12 +76,12 @@ class Tally:
 
 @dataclass
 class Findings:
-    """A solver's tally, its first failures in each family, and the first draws for a region's fit.
+    """A solver's counts, its first failures in each family, and the draws for its region's fit.
 
-    `failed` and `passed` count all draws that could be in that sample, be they in it or not.
+    `failed` and `passed` count all the draws that could be in that sample, be they in it or not.
     """
 
-    tally: Tally = field(default_factory=Tally)
+    aggregate: Aggregate = field(default_factory=Aggregate)
     failures: Block = field(default_factory=dict)
     sampled: list[Block] = field(default_factory=list)
     failed: int = 0
@@ -147,7 +147,7 @@ def save(path: Path, stamp: str, findings: dict[str, Findings]) -> None:
             for place, values in enumerate(block.values()):
                 is_text = values.dtype == object
                 arrays[f"{part}_{number}_{place}"] = values.astype(str) if is_text else values
-        states[solver] = state | {"tally": asdict(found.tally)}
+        states[solver] = state | {"aggregate": asdict(found.aggregate)}
     content = io.BytesIO()
     np.savez(content, stamp=stamp, states=json.dumps(states), **arrays)
     replace_bytes(path, content.getvalue())
@@ -170,4 +170,6 @@ def _restored(arrays: Any, number: int, state: dict[str, Any]) -> Findings:
         {name: arrays[f"{part}_{number}_{place}"] for place, name in enumerate(state[part])}
         for part in ("failures", "sampled")
     )
-    return Findings(Tally(**state["tally"]), failures, [sampled], state["failed"], state["passed"])
+    return Findings(
+        Aggregate(**state["aggregate"]), failures, [sampled], state["failed"], state["passed"]
+    )

@@ -76,9 +76,9 @@ class Search:
         self._plan = plan
         self._pool = pool
         self._solvers = [
-            _Solver(code, found, found.tally.position) for code, found in findings.items()
+            _Solver(code, found, found.aggregate.position) for code, found in findings.items()
         ]
-        self._seconds_before = max(found.tally.seconds for found in findings.values())
+        self._seconds_before = max(found.aggregate.seconds for found in findings.values())
         # The clock starts once the first chunk is back, for that one waits for workers and kernels.
         self._began: float | None = None
         self._judged_before = self._judged()
@@ -106,7 +106,7 @@ class Search:
         return self._seconds_before + since
 
     def _judged(self) -> int:
-        return sum(solver.findings.tally.draws for solver in self._solvers)
+        return sum(solver.findings.aggregate.draws for solver in self._solvers)
 
     def _seconds_left(self, planned: int) -> float | None:
         done = self._judged() - self._judged_before
@@ -131,7 +131,7 @@ class Search:
             allowance = Allowance(
                 plan.time_limit,
                 plan.seconds - self._seconds(),
-                MOST_LOSSES - solver.findings.tally.losses,
+                MOST_LOSSES - solver.findings.aggregate.losses,
                 plan.seconds_in_batch.get(solver.code.text, 0.0),
             )
             job = ChunkJob(
@@ -157,12 +157,12 @@ class Search:
         start = solver.handed_out
         left = plan.seconds - self._seconds()
         is_crowded = len(solver.chunks) >= 2 * self._pool.capacity()
-        if solver.findings.tally.losses >= MOST_LOSSES or left <= 0 or is_crowded:
+        if solver.findings.aggregate.losses >= MOST_LOSSES or left <= 0 or is_crowded:
             return start
         largest = 2 * plan.source.block_size
         end = _chunk_end(start, largest)
-        tally = solver.findings.tally
-        passed_over = tally.position - tally.draws
+        aggregate = solver.findings.aggregate
+        passed_over = aggregate.position - aggregate.draws
         stop = min(end, plan.draws + passed_over)
         # A second worker pays for its start only once chunks are large, or take a while.
         is_small = start < largest and (solver.seconds_a_draw or 0.0) * (stop - start) < 0.5
@@ -189,14 +189,14 @@ class Search:
     def _record(self, solver: _Solver, chunk: _Chunk) -> None:
         assert chunk.result
         judged: Judged = chunk.result.value
-        tally = solver.findings.tally
-        solver.seconds_a_draw = max(chunk.result.seconds / (chunk.stop - tally.position), 1e-9)
+        aggregate = solver.findings.aggregate
+        solver.seconds_a_draw = max(chunk.result.seconds / (chunk.stop - aggregate.position), 1e-9)
         solver.seconds_spent += chunk.result.seconds
         solver.findings.keep(judged)
-        tally.add(judged)
-        tally.position = chunk.stop
-        tally.losses += judged.losses
-        tally.seconds = round(self._seconds(), 3)
+        aggregate.add(judged)
+        aggregate.position = chunk.stop
+        aggregate.losses += judged.losses
+        aggregate.seconds = round(self._seconds(), 3)
 
 
 def _chunk_end(start: int, largest: int) -> int:

@@ -25,8 +25,8 @@ def neighbours(cell):
     return np.arange(cell.users).reshape(-1, cell.group_size)
 
 
-def cells_of(own):
-    return CellSource(Draws.of("paper", 0, 1, 10, own), {})
+def cells_of(stated):
+    return CellSource(Draws.of("paper", 0, 1, 10, stated), {})
 
 
 def test_methods_take_their_names_from_a_dictionary_and_nothing_is_written(

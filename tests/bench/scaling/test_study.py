@@ -144,7 +144,7 @@ def test_a_users_pairing_or_planner_is_held_against_the_optimum(theirs, tmp_path
     assert run("scaling", *methods, *flags, "--out", tmp_path / "out") == 0
     rows = pd.read_csv(tmp_path / "out" / "results.csv")
     nested, astray, planner = (
-        own.set_index("instance") for _, own in rows.groupby("pairing", sort=False)
+        part.set_index("instance") for _, part in rows.groupby("pairing", sort=False)
     )
     assert planner["verdict"].tolist() == [
         "optimal" if served else "infeasible" for served in nested["best_users_served"]

@@ -79,6 +79,11 @@ def test_a_right_closed_form_beside_a_pole_is_not_refuted():
     assert (result.rows.best_value > 70_000).all()
 
 
+def test_a_model_that_hides_a_nan_refutes_nobody():
+    with pytest.raises(ValueError, match=r"models\.py, line \d+"):
+        run_validate(model=f"{FAULTS}:turns", solver=lambda group: 1.0, r_min=0, search=0)
+
+
 def test_a_solver_that_beats_the_best_known_point_is_the_measure_of_the_others(monkeypatch):
     def poor_reference(groups):
         """Stay open, at an equal split."""

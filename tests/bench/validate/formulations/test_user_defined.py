@@ -69,7 +69,7 @@ def test_the_example_theorem_is_the_papers_rule():
 @pytest.mark.parametrize(
     "flags",
     [("--model", COOPERATIVE, "--solver", THEOREM), ("--solver", "paper")],
-    ids=["model", "own pair"],
+    ids=["model", "our pair"],
 )
 @pytest.mark.usefixtures("unrendered")
 def test_theorem_4_is_refuted_in_round_numbers(flags, tmp_path, capsys):

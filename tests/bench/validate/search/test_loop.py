@@ -22,8 +22,8 @@ from tests.bench.validate.theorems import (
 pytestmark = pytest.mark.usefixtures("quick")
 
 
-def tally_of(result, solver):
-    return findings.Tally(**result.run.record["search"][solver])
+def aggregate_of(result, solver):
+    return findings.Aggregate(**result.run.record["search"][solver])
 
 
 def in_a_ten_thousandth(pairs):
@@ -36,7 +36,7 @@ def test_an_error_in_one_draw_of_ten_thousand_is_found(seed):
     solver = {"rare": pair_solver_missing_where(in_a_ten_thousandth)}
     with pytest.warns(NotOptimal):
         result = run_validate(solver=solver, family="paper", seed=seed, require_optimal=solver)
-    assert len(result.rows) == 100 and tally_of(result, "rare").draws == 100_000
+    assert len(result.rows) == 100 and aggregate_of(result, "rare").draws == 100_000
     assert 1 <= len(result.failures) <= 25
     assert in_a_ten_thousandth(result.failures).all()
     assert set(result.failures.verdict) == {"missed"}
@@ -88,7 +88,7 @@ def test_what_is_kept_does_not_grow_with_the_draws(monkeypatch):
 def test_only_a_search_of_the_default_length_stops_for_time(more, ends, monkeypatch):
     monkeypatch.setattr("bench.validate.study.SEARCH_SECONDS", 1e-3)
     result = run_validate(solver="paper", family="paper", mode="hd", instances=2, **more)
-    draws = tally_of(result, "paper").draws
+    draws = aggregate_of(result, "paper").draws
     assert (draws == 100_000) == ends
     assert (f"after {draws:,} of its 100,000" in result.finding) != ends
 
@@ -131,7 +131,7 @@ def test_a_users_channel_is_searched_beyond_its_rows():
     result = run_validate(
         model=water, channel=rayleigh, solver=solver, r_min=0, instances=8, search=500
     )
-    seen = tally_of(result, "right")
+    seen = aggregate_of(result, "right")
     assert seen.count("optimal") == seen.count("feasible") == 500
     assert result.failures.empty and result.regions == {"right": None}
 
