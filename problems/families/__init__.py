@@ -1,4 +1,8 @@
-"""Seeded families of pairs that tell solvers apart."""
+"""Seeded families of pairs that tell solvers apart.
+
+A family is a distribution of test instances with one kind of difficulty. `pairs` has those of the
+built-in pair, and `groups` those for a user's model.
+"""
 
 import zlib
 from collections.abc import Callable
@@ -38,6 +42,7 @@ _ON_REQUEST: dict[str, Callable[[Draw], InnerProblem]] = {
 FAMILIES = tuple(_DEFAULT)
 EXTENDED_FAMILIES = tuple(_ON_REQUEST)
 ALL_FAMILIES = (*FAMILIES, *EXTENDED_FAMILIES)
+# These are built around a QoS threshold, so they refuse one of 0.
 NEED_A_THRESHOLD = ("two-peak", "edge", "wide-edge")
 _NEED_SELF_INTERFERENCE = ("two-peak", "inner-peak")
 
@@ -54,6 +59,8 @@ def draw_block(family: str, seed: int, block: int, given: dict[str, Any]) -> dic
     modes = [given["mode"]] if "mode" in given else usual_modes
     columns = {name: np.empty(BLOCK) for name in ALL_NUMBERS}
     for turn, mode in enumerate(modes):
+        # Each mode draws the whole block from the same seed, and keeps its turn of the instances.
+        # The CRC is a number for the family's name that is the same in every process.
         rng = np.random.default_rng([seed, zlib.crc32(family.encode()), block])
         draw = Draw(family, rng, Scenario(**{**given, "mode": mode}), given)
         pair = (_DEFAULT | _ON_REQUEST)[family](draw)

@@ -8,13 +8,16 @@ import numpy as np
 
 from problems.cell import Cell
 from problems.checks import Floats
+from problems.families import pairs
 from problems.families.pairs import BLOCK
 from problems.models.user_model import UserModel
 from problems.scenario import Fading, Scenario
-from problems.units import from_db, power_over_noise
+from problems.units import from_db
 
-# A group of more users comes in shorter blocks, and shares the thresholds of so many.
+# Larger groups than this come in shorter blocks, and their users get lower thresholds.
 _SMALL_GROUP = 4
+# A block of larger groups holds at most so many gains of one kind.
+_MOST_GAINS_IN_BLOCK = BLOCK * 64
 
 
 class GroupDraw(NamedTuple):
@@ -39,6 +42,7 @@ class GroupDraw(NamedTuple):
 
     @property
     def threshold_share(self) -> float:
+        """The factor on each threshold, so that a large group needs no more than a small one."""
         return min(_SMALL_GROUP / self.users, 1.0)
 
     def fading(self) -> Fading:
@@ -62,37 +66,42 @@ def _physical(draw: GroupDraw) -> dict[str, Any]:
     rng = draw.rng
     fading = draw.fading()
     is_far = np.arange(draw.users) < draw.users // 2
-    km = rng.uniform(np.where(is_far, 0.3, 0.035), np.where(is_far, 1.2, 0.3), draw.by_user)
-    apart = rng.uniform(0.01, 0.2, draw.by_link)
-    km_apart = np.tril(apart) + np.tril(apart, -1).mT
+    least_km, most_km = np.where(is_far[:, None], pairs.FAR_KM, pairs.NEAR_KM).T
+    km = rng.uniform(least_km, most_km, draw.by_user)
+    apart = rng.uniform(*pairs.APART_KM, draw.by_link)
+    km_apart = np.tril(apart) + np.tril(apart, -1).mT  # a distance is the same both ways
     return {
-        "gain": from_db(-128.1 - 37.6 * np.log10(km)) * fading.direct,
-        "gain_d2d": from_db(-148 - 40 * np.log10(km_apart)) * fading.d2d,
-        "gain_si": from_db(rng.uniform(-130, -90, draw.by_user)) * fading.si,
-        "p_bs": power_over_noise(30, -104),
-        "p_relay_max": power_over_noise(20, -104),
+        "gain": pairs.mean_gain_from_bs(km) * fading.direct,
+        "gain_d2d": pairs.mean_gain_between_users(km_apart) * fading.d2d,
+        "gain_si": from_db(rng.uniform(*pairs.SELF_INTERFERENCE_DB, draw.by_user)) * fading.si,
+        "p_bs": pairs.PHYSICAL_P_BS,
+        "p_relay_max": pairs.PHYSICAL_P_RELAY_MAX,
         # All the users share one pair's demand.
-        "r_min": rng.choice([0.5, 1, 2, 4], draw.groups) / max(draw.users // 2, 1),
+        "r_min": rng.choice(pairs.PHYSICAL_R_MINS, draw.groups) / max(draw.users // 2, 1),
     }
 
 
 def _wide(draw: GroupDraw) -> dict[str, Any]:
     """Draw every number over many orders of magnitude."""
     return {
-        "gain": draw.log_uniform(1e-6, 1e9, draw.by_user),
-        "gain_d2d": draw.log_uniform(1e-6, 1e9, draw.by_link),
-        "gain_si": draw.log_uniform(1e-6, 1e9, draw.by_user),
-        "p_bs": draw.log_uniform(1e-2, 1e3, draw.groups),
-        "p_relay_max": draw.log_uniform(1e-2, 1e3, draw.groups),
-        "r_min": draw.log_uniform(0.005, 4, draw.groups) * draw.threshold_share,
+        "gain": draw.log_uniform(*pairs.WIDE_GAINS, draw.by_user),
+        "gain_d2d": draw.log_uniform(*pairs.WIDE_GAINS, draw.by_link),
+        "gain_si": draw.log_uniform(*pairs.WIDE_GAINS, draw.by_user),
+        "p_bs": draw.log_uniform(*pairs.WIDE_POWERS, draw.groups),
+        "p_relay_max": draw.log_uniform(*pairs.WIDE_POWERS, draw.groups),
+        "r_min": draw.log_uniform(*pairs.WIDE_R_MINS, draw.groups) * draw.threshold_share,
     }
 
 
 def _degenerate(draw: GroupDraw) -> dict[str, Any]:
-    """Draw the paper's setting, with gains that are equal or 0, and no budget or no threshold."""
+    """Draw the paper's setting, with gains that are equal or 0, and no budget or no threshold.
+
+    The chances are those of `pairs.degenerate`. The weaker users share the weak user's chance of a
+    gain of 0.
+    """
     rng = draw.rng
     drawn = _paper(draw._replace(scenario=Scenario()))
-    gain = -np.sort(-drawn["gain"])
+    gain = -np.sort(-drawn["gain"])  # the strongest user first
     gain[rng.random(draw.groups) < 0.05, 0] = 0.0
     for user in range(1, draw.users):
         stronger = gain[:, user - 1]
@@ -124,8 +133,10 @@ def block_size(model: UserModel) -> int:
     """Count the groups in a block. It is a power of two, and a block's memory is bounded."""
     if model.users <= _SMALL_GROUP:
         return BLOCK
-    numbers = model.users**2 if model.reads("gain_d2d") else model.users
-    return min(BLOCK, 1 << (BLOCK * 64 // numbers).bit_length() - 1)
+    gains_per_group = model.users**2 if model.reads("gain_d2d") else model.users
+    most_groups = _MOST_GAINS_IN_BLOCK // gains_per_group
+    power_of_two_below = 1 << (most_groups.bit_length() - 1)
+    return min(BLOCK, power_of_two_below)
 
 
 def draw_group_block(
@@ -147,7 +158,7 @@ def draw_group_block(
     if not draw.links:
         fields["gain_d2d"] = np.zeros((draw.users, draw.users))
     if "r_min" in given:
-        fields.pop("r_min", None)
+        fields.pop("r_min", None)  # so that the scenario's threshold counts
     elif not model.reads("r_min"):
         fields["r_min"] = 0.0
     return draw.scenario.cell(**fields, model=model)

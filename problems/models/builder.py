@@ -22,6 +22,9 @@ _NEUTRAL = {
     "min": math.inf,
     "max": -math.inf,
 }
+# The search for a value's terms may look at so many, plus so many for each node of its outcome.
+_TERMS_AT_LEAST = 200
+_TERMS_PER_NODE = 4
 
 
 class CannotFollow(BadInput):
@@ -44,18 +47,20 @@ class GraphBuilder:
         self.varies: list[bool] = []
         self.lines: list[Line | None] = []
         self.inputs: dict[int, Input] = {}
-        self._known: dict[object, int] = {}
-        self._ranks: list[tuple[object, ...]] = []
+        self._known: dict[object, int] = {}  # each node by what it is, so that none comes twice
+        # For each node: inputs of `_FIELDS` sort first, and all else in the order of its making.
+        self._sort_keys: list[tuple[object, ...]] = []
 
     def current_line(self) -> Line | None:
         """Tell which line of the user's is making a node."""
         return None
 
     def input_node(self, source: Input) -> int:
+        """Find or make the node of an input."""
         node = self._add(source, Node("input"), varies=False)
         self.inputs[node] = source
         if source.field in _FIELDS:
-            self._ranks[node] = 0, _FIELDS.index(source.field), source.index
+            self._sort_keys[node] = 0, _FIELDS.index(source.field), source.index
         return node
 
     def variable_node(self, name: str) -> int:
@@ -70,7 +75,8 @@ class GraphBuilder:
 
     def step(self, op: str, *args: int) -> int:
         """Add an operation, unless it is there already or has a simpler form."""
-        if op in _COMMUTATIVE and self._place(args[1]) < self._place(args[0]):
+        # a + b and b + a become one node.
+        if op in _COMMUTATIVE and self._argument_order(args[1]) < self._argument_order(args[0]):
             args = args[::-1]
         simpler = self._simplified(op, args)
         if simpler is not None:
@@ -79,7 +85,7 @@ class GraphBuilder:
         return self._add(node, node, any(self.varies[arg] for arg in args))
 
     def terms(self, *sums: int) -> tuple[int, ...]:
-        """Find the nodes that are added or subtracted to make these."""
+        """Find the nodes that are added or subtracted, at any depth, to make these sums."""
         seen = set(sums)
         waiting = list(seen)
         terms = []
@@ -99,7 +105,8 @@ class GraphBuilder:
         The terms set the scale of a gap, and the value 0 of w·max(a − b, 0) must be provable. Sums
         can nest without end, so the work is held to a multiple of each outcome's share of nodes.
         """
-        return _TermSearch(self, 200 + 4 * len(self.nodes) // outcomes).within(value)
+        allowance = _TERMS_AT_LEAST + _TERMS_PER_NODE * len(self.nodes) // outcomes
+        return _TermSearch(self, allowance).within(value)
 
     def graph(
         self, users: int, variables: Mapping[str, Variable], minimize: bool, choices: list[Choice]
@@ -109,14 +116,18 @@ class GraphBuilder:
         `variables` has each number of a point, in the order in which their nodes were made.
         """
         used = self._used(users, variables, choices)
+        # An outcome that states no power draws `p_bs`. A model that neither states a power nor
+        # reads `p_bs` gets no such input.
         if any(choice.power is not None for choice in choices) or self._is_p_bs_among(used):
             p_bs = self.input_node(Input("p_bs"))
             choices = [c._replace(power=p_bs) if c.power is None else c for c in choices]
             used |= {choice.power for choice in choices if choice.power is not None}
+        # The inputs, the other nodes without a variable, the variables, and then the rest.
         order = sorted(
-            used, key=lambda node: (self.varies[node], self._is_derived(node), self._ranks[node])
+            used,
+            key=lambda node: (self.varies[node], self._is_derived(node), self._sort_keys[node]),
         )
-        place = {old: new for new, old in enumerate(order)}
+        new_number = {old: new for new, old in enumerate(order)}
         return Graph(
             users=users,
             variables=tuple(variables),
@@ -125,10 +136,10 @@ class GraphBuilder:
             inputs=tuple(self.inputs[node] for node in order if node in self.inputs),
             fixed=sum(not self.varies[node] for node in order),
             nodes=tuple(
-                Node(op, _moved(args, place), number)
+                Node(op, _renumbered(args, new_number), number)
                 for op, args, number in (self.nodes[node] for node in order)
             ),
-            outcomes=tuple(_moved_choice(choice, place) for choice in choices),
+            outcomes=tuple(_renumbered_choice(choice, new_number) for choice in choices),
             levels=tuple(each.levels for each in variables.values()),
             lines=tuple(self.lines[node] for node in order),
         )
@@ -141,6 +152,7 @@ class GraphBuilder:
         return self._known.get(("input", Input("p_bs"))) in nodes
 
     def _used(self, users: int, variables: Iterable[str], choices: list[Choice]) -> set[int]:
+        """Collect the nodes that the outcomes depend on, with all thresholds and variables."""
         used = {self.input_node(Input("r_min", (user,))) for user in range(users)}
         used.update(self.variable_node(name) for name in variables)
         for choice in choices:
@@ -148,20 +160,22 @@ class GraphBuilder:
             used.update([] if choice.power is None else [choice.power])
             for each in choice.require:
                 used.update(each.terms, [each.low, each.high])
+        # A node's arguments come before it, so one pass backwards finds them all.
         for node in reversed(range(len(self.nodes))):
             if node in used:
                 used.update(self.nodes[node].args)
         return used
 
-    def _place(self, node: int) -> tuple[object, ...]:
-        """Order the arguments of a commutative operation, with a constant last."""
-        return self.nodes[node].op == "constant", self._ranks[node]
+    def _argument_order(self, node: int) -> tuple[object, ...]:
+        """Give the key that sorts a commutative operation's arguments: a constant goes last."""
+        return self.nodes[node].op == "constant", self._sort_keys[node]
 
     def _simplified(self, op: str, args: tuple[int, ...]) -> int | None:
-        """Make the same value by fewer or simpler steps, if there is such a way."""
+        """Make the same value by fewer or simpler steps, and give its node, or else None."""
         if op == "where" and self.constant_at(args[0]) is not None:
             return args[1] if self.constant_at(args[0]) else args[2]
-        # Rounding 1 + z can double a tiny z, and a search would find that in log(1 + g·x)/x.
+        # log(1 + z) becomes log1p(z). Rounding 1 + z can double a tiny z, and a search would
+        # exploit that in log(1 + g·x)/x.
         if op == "log":
             rest = self._without_one(args[0])
             return None if rest is None else self.step("log1p", rest)
@@ -175,12 +189,17 @@ class GraphBuilder:
             return self.step("square", first)
         if op == "pow" and number == 0.5:
             return self.step("sqrt", first)
+        # The operation "pow" takes no variable in its exponent, so x^y becomes exp(y·log x).
         if op == "pow" and self.varies[second]:
             return self.step("exp", self.step("mul", second, self.step("log", first)))
         return None
 
     def _without_one(self, total: int, depth: int = 10) -> int | None:
-        """Sum the other terms of a sum, if it adds the number 1 within `depth` steps."""
+        """Give the node of z if the node `total` is 1 + z, and otherwise None.
+
+        The 1 may lie up to `depth` additions deep, as in (1 + a) + b. In a difference it must be on
+        the left.
+        """
         op, args, _ = self.nodes[total]
         if op not in ("add", "sub") or depth == 0:
             return None
@@ -194,11 +213,12 @@ class GraphBuilder:
         return None
 
     def _add(self, key: object, node: Node, varies: bool) -> int:
+        """Find the node with this operation and `key`, or add it if it is new."""
         key = node.op, key
         if key not in self._known:
             check_node_count(len(self.nodes) + 1)
             self._known[key] = len(self.nodes)
-            self._ranks.append((1, len(self.nodes)))
+            self._sort_keys.append((1, len(self.nodes)))
             self.nodes.append(node)
             self.varies.append(varies)
             self.lines.append(self.current_line() if node.args else None)
@@ -206,13 +226,14 @@ class GraphBuilder:
 
 
 class _TermSearch:
-    """The search of `GraphBuilder.value_terms`, which may look at so many terms."""
+    """The search of `GraphBuilder.value_terms`, which looks at about `allowance` terms at most."""
 
     def __init__(self, builder: GraphBuilder, allowance: int) -> None:
         self._builder = builder
         self._allowance = allowance
 
     def within(self, total: int, depth: int = 20) -> tuple[int, ...]:
+        """List the terms of the sum `total`, with each opened by `_inner` up to `depth` times."""
         outer = self._builder.terms(total)
         self._allowance -= len(outer)
         terms: set[int] = set()
@@ -222,7 +243,11 @@ class _TermSearch:
         return tuple(sorted(terms))
 
     def _inner(self, term: int, depth: int) -> tuple[int, ...]:
-        """Find the terms inside a term. It has none unless it is a scaled sum, or one cut at 0."""
+        """Find the terms inside a term, or none if it cannot be opened.
+
+        w·(a − b) has the terms w·a and w·b, which are added to the graph, if w holds no variable.
+        max(a − b, 0) has a and b.
+        """
         builder = self._builder
         op, args, _ = builder.nodes[term]
         if op not in ("min", "max", "mul", "div"):
@@ -239,19 +264,24 @@ class _TermSearch:
         return tuple(builder.step(op, each, other) for each in terms)
 
 
-def _moved(nodes: Iterable[int], place: dict[int, int]) -> tuple[int, ...]:
-    return tuple([place[node] for node in nodes])
+def _renumbered(nodes: Iterable[int], new_number: dict[int, int]) -> tuple[int, ...]:
+    return tuple([new_number[node] for node in nodes])
 
 
-def _moved_choice(choice: Choice, place: dict[int, int]) -> Choice:
+def _renumbered_choice(choice: Choice, new_number: dict[int, int]) -> Choice:
     require = [
-        replace(each, low=place[each.low], high=place[each.high], terms=_moved(each.terms, place))
+        replace(
+            each,
+            low=new_number[each.low],
+            high=new_number[each.high],
+            terms=_renumbered(each.terms, new_number),
+        )
         for each in choice.require
     ]
     return Choice(
-        rates=_moved(choice.rates, place),
-        value=place[choice.value],
-        terms=_moved(choice.terms, place),
+        rates=_renumbered(choice.rates, new_number),
+        value=new_number[choice.value],
+        terms=_renumbered(choice.terms, new_number),
         require=tuple(require),
-        power=None if choice.power is None else place[choice.power],
+        power=None if choice.power is None else new_number[choice.power],
     )

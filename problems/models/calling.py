@@ -44,7 +44,10 @@ class Statement:
         return Layout(variables, self.users)
 
     def call(self, options: Mapping[str, object], source: ArraySource, point: np.ndarray) -> Any:
-        """Call the function on one group, at a flat point of numbers or of tracers."""
+        """Call the function on one group, and list its outcomes as `FlatOutcome`s.
+
+        `source` gives the group's arrays. They and the flat `point` hold numbers or tracers.
+        """
         group = OneGroup(self, options, source)
         variables = [lifted(each) for each in self.layout.split(point.copy()).values()]
         returned = self.function(group, *variables, **options)
@@ -68,6 +71,7 @@ class OneGroup:
         self._source = source
 
     def __getattr__(self, name: str) -> Any:
+        """Make a field on its first reading, and keep it, so that Python finds it from then on."""
         if name not in GROUP_AXES:
             raise AttributeError(
                 f"a group has no {name}. It has {', '.join(GROUP_AXES)}, with the strongest user "
@@ -75,7 +79,7 @@ class OneGroup:
             )
         values = self._source(name, "", (self.users,) * GROUP_AXES[name])
         if name == "gain_d2d":
-            np.fill_diagonal(values, 0.0)
+            np.fill_diagonal(values, 0.0)  # a user has no link to itself
         vars(self)[name] = _read_only(values)
         return vars(self)[name]
 
@@ -127,7 +131,7 @@ class Outcome:
     _place: tuple[str, int] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        caller = sys._getframe(2)
+        caller = sys._getframe(2)  # past this method and the dataclass's __init__
         vars(self)["_place"] = caller.f_code.co_filename, caller.f_lineno
 
     @property
@@ -155,6 +159,7 @@ class AtLine(CannotFollow):
 
 
 def _flat_outcome(outcome: Outcome, group: OneGroup) -> FlatOutcome:
+    """Flatten and check an outcome. Its value is by default the weighted sum of its rates."""
     rates = [] if outcome.rates is None else _flat_items(outcome.rates)
     try:
         if outcome.rates is None and outcome.value is None:
@@ -175,6 +180,7 @@ def _flat_outcome(outcome: Outcome, group: OneGroup) -> FlatOutcome:
 
 
 def _one_number(name: str, given: object) -> Any:
+    """Take the single number out of `given`, which may be an array or a list of one item."""
     items = _flat_items(given)
     if len(items) != 1:
         raise CannotFollow(
@@ -193,5 +199,6 @@ def _flat_items(values: Any) -> list[Any]:
 
 
 def _read_only(values: np.ndarray) -> Any:
+    """Protect a group's field from the function. A field with no axes becomes its one item."""
     values.flags.writeable = False
     return lifted(values) if values.ndim else values[()]

@@ -15,6 +15,9 @@ from problems.models.graph import Graph, Step, with_leading_axes
 from problems.models.intervals import Interval, outward
 from problems.models.operations import operation
 
+# Up to here, float64 holds every whole number.
+_LARGEST_EXACT_INTEGER = 2.0**53
+
 
 def enclose(
     graph: Graph, inputs: Floats, low: Floats, high: Floats | None = None, uncertain: bool = True
@@ -36,7 +39,7 @@ def enclose(
     variables = slice(graph.fixed, graph.fixed + len(graph.variables))
     with np.errstate(all="ignore"):
         floats = graph.fixed_values(with_leading_axes(inputs, len(shape)))
-        fixed = _with_last_digit(floats) if uncertain else Interval(floats.copy(), floats.copy())
+        fixed = _widened_by_an_ulp(floats) if uncertain else Interval(floats.copy(), floats.copy())
         _enclose_steps(fixed, graph.steps(floats[0].size, varying=False), floats)
         for end, fixed_end, corner in zip(ends, fixed, (low, high), strict=True):
             end[: graph.fixed] = fixed_end
@@ -69,10 +72,11 @@ def precise_values(
             if op == "variable":
                 value = mpmath.mpf(point[node - graph.fixed])
             elif op == "where":
-                value = values[args[1] if floats[args[0]] else args[2]]
+                condition, if_true, if_false = args
+                value = values[if_true if floats[condition] else if_false]
             elif args and operation(op).takes_variables:
                 value = _precise_step(op, [values[arg] for arg in args])
-            else:
+            else:  # an input, a constant, or an operation that keeps its float64 result
                 value = mpmath.mpf(floats[node])
                 if nudges is not None and not floats[node].is_integer():
                     value *= 1 + mpmath.mpf(float(nudges[node]))
@@ -80,15 +84,20 @@ def precise_values(
     return values
 
 
-def _with_last_digit(floats: Floats) -> Interval:
-    """Widen by an ulp, but not a whole number that is small enough to be exact."""
-    is_exact = (floats == np.round(floats)) & (np.abs(floats) <= 2.0**53) | np.isinf(floats)
+def _widened_by_an_ulp(floats: Floats) -> Interval:
+    """Widen each number by a unit in its last place, unless it is an exact integer or infinite."""
+    is_exact_integer = (floats == np.round(floats)) & (np.abs(floats) <= _LARGEST_EXACT_INTEGER)
+    is_exact = is_exact_integer | np.isinf(floats)
     low, high = outward(floats, floats)
     return Interval(np.where(is_exact, floats, low), np.where(is_exact, floats, high))
 
 
 def _enclose_steps(ends: Interval, steps: list[Step], floats: Floats) -> None:
-    """Fill in `ends`. `floats` has the fixed nodes in float64, which decide the conditions."""
+    """Enclose the result of each step, in place in `ends`, which has an interval for each node.
+
+    `floats` has the nodes that hold no variable, in float64. They decide the condition of a
+    "where".
+    """
     for op, nodes, args in steps:
         if op == "where":
             condition, if_true, if_false = args
@@ -112,4 +121,5 @@ def _precise_step(op: str, args: list[Any]) -> Any:
         return mpmath.inf if op == "pow" else mpmath.sign(args[0]) * mpmath.inf
     except OverflowError:  # too far out for mpmath, so the limit at infinity stands in
         return mpmath.mpf(float(stated.value(*map(float, args))))
+    # mpmath gives a complex number where NumPy gives NaN, as for a root of a negative number.
     return value if isinstance(value, mpmath.mpf) else mpmath.nan

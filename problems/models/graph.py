@@ -1,4 +1,8 @@
-"""A user's model as data: the steps of its arithmetic, and their evaluation in NumPy."""
+"""A user's model as data: the steps of its arithmetic, and their evaluation in NumPy.
+
+In shapes, I is the number of a graph's inputs, V that of its variables, and M that of its users. A
+node is fixed if it holds no variable, so that it depends on the group alone.
+"""
 
 import json
 import math
@@ -25,6 +29,11 @@ MAX_NODES = 200_000
 _NUMBERS_AT_ONCE = 1 << 22
 # Up to so many points, it is quicker to gather like nodes into one call of NumPy.
 _FEW_POINTS = 128
+# Fewer like nodes than this do not repay the gathering.
+_FEWEST_GATHERED = 4
+_SAMPLE_POINTS = 12
+# Two of the sample points lie within this share of each variable's range from a corner.
+_NEAR_CORNER = 1e-6
 
 # The values of a discrete variable, in rising order. A real variable has none.
 Levels = range | tuple[float, ...]
@@ -111,6 +120,7 @@ class Graph:
         return self._hash
 
     def __getstate__(self) -> dict[str, object]:
+        """Pickle the fields, and none of the cached properties."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @property
@@ -130,14 +140,19 @@ class Graph:
 
     @cached_property
     def input_blocks(self) -> dict[tuple[str, str], tuple[Indices, tuple[Indices, ...]]]:
-        """For each field and name that it reads: the inputs' nodes, and their index in it."""
+        """Its inputs, grouped by the array that they come from.
+
+        Each (field, name in `data`) has its inputs' nodes, and a NumPy index into that array. So
+        `inputs[nodes] = array[index]` fills them in.
+        """
         nodes = defaultdict(list)
         for node, source in enumerate(self.inputs):
             nodes[source.field, source.name].append(node)
-        return {
-            key: (np.array(block), tuple(np.array([self.inputs[node].index for node in block]).T))
-            for key, block in nodes.items()
-        }
+        blocks = {}
+        for key, block in nodes.items():
+            index_by_node = np.array([self.inputs[node].index for node in block])
+            blocks[key] = np.array(block), tuple(index_by_node.T)
+        return blocks
 
     @cached_property
     def box(self) -> Floats:
@@ -151,9 +166,9 @@ class Graph:
         The second and third lie just inside the lowest and the highest corner. The rest are random.
         """
         low, high = self.box
-        shares = np.random.default_rng(0).random((12, len(low)))
-        shares[1] *= 1e-6
-        shares[2] = 1 - 1e-6 * shares[2]
+        shares = np.random.default_rng(0).random((_SAMPLE_POINTS, len(low)))
+        shares[1] *= _NEAR_CORNER
+        shares[2] = 1 - _NEAR_CORNER * shares[2]
         points = low + shares * (high - low)
         for variable, levels in enumerate(self.levels):
             if levels:
@@ -204,7 +219,11 @@ class Graph:
         return values.reshape(len(nodes), *shape)
 
     def steps(self, points: int, varying: bool) -> list[Step]:
-        """Order the operations that hold a variable, or the others, for so many points at once."""
+        """List in order the steps that hold a variable if `varying`, and otherwise the rest.
+
+        For few `points`, like steps are joined, since NumPy's time then goes on the calls
+        themselves.
+        """
         key = points <= _FEW_POINTS, varying
         if key not in self._steps:
             nodes = range(self.fixed, len(self.nodes)) if varying else range(self.fixed)
@@ -236,6 +255,7 @@ class Graph:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Graph":
+        """Read what `record` wrote."""
         inputs = [Input(source, tuple(index), name) for source, index, name in record["inputs"]]
         p_bs = inputs.index(Input("p_bs")) if Input("p_bs") in inputs else None
         return cls(
@@ -261,11 +281,13 @@ class Graph:
 
     @cached_property
     def _constants(self) -> tuple[Indices, Floats]:
+        """The nodes that are constants, and their numbers."""
         nodes = [node for node in range(self.fixed) if self.nodes[node].op == "constant"]
         return np.array(nodes, np.intp), np.array([self.nodes[node].number for node in nodes])
 
     @cached_property
     def _steps(self) -> dict[tuple[bool, bool], list[Step]]:
+        """The cache of `steps`, by whether the points are few and whether the nodes vary."""
         return {}
 
 
@@ -275,20 +297,24 @@ def with_leading_axes(array: Floats, count: int) -> Floats:
 
 
 def _compute(values: Floats, steps: list[Step]) -> None:
+    """Carry out the steps in place, in `values`, which has a row for each node."""
     with np.errstate(all="ignore"):
         for op, nodes, args in steps:
             values[nodes] = operation(op).value(*[values[arg] for arg in args])
 
 
 def _gathered(singles: list[Step]) -> Iterator[Step]:
-    """Join the steps that have the same operation, and the same depth in the graph."""
+    """Join the steps that have the same operation, and the same depth in the graph.
+
+    Steps of one depth cannot depend on each other, so one call of NumPy can do them all.
+    """
     depth: dict[Any, int] = {}
     alike = defaultdict(list)
     for step in singles:
         depth[step.nodes] = 1 + max(depth.get(arg, 0) for arg in step.args)
         alike[depth[step.nodes], step.op].append(step)
     for (_, op), steps in sorted(alike.items()):
-        if len(steps) < 4:  # too few to repay the gathering
+        if len(steps) < _FEWEST_GATHERED:
             yield from steps
         else:
             args = np.array([step.args for step in steps]).T.copy()
@@ -319,8 +345,12 @@ def _choice_record(choice: Choice, with_power: bool) -> list[Any]:
 
 
 def _choice_from(record: list[Any], p_bs: int | None) -> Choice:
+    """Read what `_choice_record` wrote. Without a stored power, the power is the node `p_bs`."""
     rates, value, terms, listed, *power = record
-    require = [Inequality(low, high, tuple(sums), *flag) for low, high, sums, *flag in listed]
+    require = [
+        Inequality(low, high, tuple(its_terms), *is_equation)
+        for low, high, its_terms, *is_equation in listed
+    ]
     return Choice(tuple(rates), value, tuple(terms), tuple(require), power[0] if power else p_bs)
 
 

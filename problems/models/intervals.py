@@ -31,7 +31,11 @@ class Interval(NamedTuple):
 
 
 def outward(low: Floats, high: Floats, error: float = EPSILON, floor: Any = _SMALLEST) -> Interval:
-    """Widen by the share `error`, and by `floor`. An end that overflowed is truly finite."""
+    """Widen each end by the share `error` of itself, plus `floor`.
+
+    A lower end of +∞ or an upper end of −∞ comes from an overflow, so it becomes the largest float
+    of its sign.
+    """
     low = np.minimum(low, _LARGEST)
     high = np.maximum(high, -_LARGEST)
     return Interval(low - (np.abs(low) * error + floor), high + (np.abs(high) * error + floor))
@@ -66,8 +70,9 @@ def divide(x: Interval, y: Interval) -> Interval:
     """Divide. Across a pole the result is any number, and 0/0 is undefined."""
     quotient = _over_corners(np.divide, x, y)
     pole = y.holds(0) & ~np.isnan(x.low)
-    whole = Interval(np.where(pole, -np.inf, quotient.low), np.where(pole, np.inf, quotient.high))
-    return undefined_where(pole & x.holds(0), whole)
+    low = np.where(pole, -np.inf, quotient.low)
+    high = np.where(pole, np.inf, quotient.high)
+    return undefined_where(pole & x.holds(0), Interval(low, high))
 
 
 def minimum(x: Interval, y: Interval) -> Interval:
@@ -83,22 +88,27 @@ def absolute(x: Interval) -> Interval:
 
 
 def square(x: Interval) -> Interval:
-    size = absolute(x)
-    low, high = multiply(size, size)
+    magnitude = absolute(x)
+    low, high = multiply(magnitude, magnitude)
     return Interval(np.maximum(low, 0.0), high)
 
 
 def power(x: Interval, y: Interval) -> Interval:
-    """Raise x to the power y. A negative x needs one whole number as y."""
-    size = absolute(x)
-    corners = [np.power(base, exponent) for base in size for exponent in y]
+    """Raise x to the power y. A negative x needs one whole number as y.
+
+    |x|^y is monotone in |x| and in y, so its extremes are at the four corners. An odd exponent then
+    gives the negative part of x its sign back.
+    """
+    magnitude = absolute(x)
+    corners = [np.power(base, exponent) for base in magnitude for exponent in y]
     low, high = outward(np.min(corners, 0), np.max(corners, 0), LIBRARY_ERROR, _UNDERFLOW)
     low = np.maximum(low, 0.0)
-    high = np.where((size.high == 0) & (y.low > 0), 0.0, high)
+    high = np.where((magnitude.high == 0) & (y.low > 0), 0.0, high)
     is_whole = (y.low == y.high) & (y.low == np.round(y.low))
     has_negatives = x.low < 0
-    flips = has_negatives & is_whole & (y.low % 2 == 1)
-    signed = Interval(np.where(flips, -high, low), np.where(flips & (x.high < 0), -low, high))
+    may_be_negative = has_negatives & is_whole & (y.low % 2 == 1)
+    is_negative = may_be_negative & (x.high < 0)
+    signed = Interval(np.where(may_be_negative, -high, low), np.where(is_negative, -low, high))
     undefined = (has_negatives & ~is_whole) | np.isnan(x.low) | np.isnan(y.low)
     return undefined_where(undefined, signed)
 
@@ -114,21 +124,24 @@ def monotone(
 ) -> Interval:
     """Enclose a function that only rises (`direction` 1) or falls (−1).
 
-    It is computed to the relative `error`, and is exactly 0 at `root`.
+    Its values lie in `image`, and it is undefined outside `domain`. It is computed to the relative
+    `error`, and is exactly 0 at `root`.
     """
-    least, most = x if direction > 0 else x[::-1]
-    low, high = outward(function(least), function(most), error, _UNDERFLOW)
-    low = np.where(least == root, 0.0, np.maximum(low, image[0]))
-    high = np.where(most == root, 0.0, np.minimum(high, image[1]))
+    argmin, argmax = x if direction > 0 else x[::-1]
+    low, high = outward(function(argmin), function(argmax), error, _UNDERFLOW)
+    low = np.where(argmin == root, 0.0, np.maximum(low, image[0]))
+    high = np.where(argmax == root, 0.0, np.minimum(high, image[1]))
     return undefined_where((x.low < domain[0]) | (x.high > domain[1]), Interval(low, high))
 
 
 def wave(function: Callable[[Floats], Floats], crest: float, x: Interval) -> Interval:
-    """Enclose the sine or the cosine, which is 1 at `crest` and repeats every 2π."""
-    first = function(x.low)
-    last = function(x.high)
-    floor = np.where((x.low == 0) & (x.high == 0), 0.0, _UNDERFLOW)
-    low, high = outward(np.minimum(first, last), np.maximum(first, last), LIBRARY_ERROR, floor)
+    """Enclose the sine or the cosine, which is 1 at `crest` and repeats every 2π.
+
+    Its extremes are at the ends of x, unless x passes a crest or a trough.
+    """
+    at_ends = function(x.low), function(x.high)
+    floor = np.where((x.low == 0) & (x.high == 0), 0.0, _UNDERFLOW)  # sin 0 stays exactly 0
+    low, high = outward(np.minimum(*at_ends), np.maximum(*at_ends), LIBRARY_ERROR, floor)
     low = np.where(_may_pass(crest + np.pi, x), -1.0, np.maximum(low, -1.0))
     high = np.where(_may_pass(crest, x), 1.0, np.minimum(high, 1.0))
     return undefined_where(~np.isfinite(x.low) | ~np.isfinite(x.high), Interval(low, high))
@@ -136,13 +149,18 @@ def wave(function: Callable[[Floats], Floats], crest: float, x: Interval) -> Int
 
 def _may_pass(angle: float, x: Interval) -> Mask:
     """Tell whether x may hold `angle` plus a whole number of turns, other than as its one point."""
-    first, last = ((end - angle) / (2 * np.pi) for end in x)
-    first, last = outward(first, last, LIBRARY_ERROR, LIBRARY_ERROR)
-    return (np.floor(last) >= first) & (x.low < x.high)
+    low_turns, high_turns = ((end - angle) / (2 * np.pi) for end in x)
+    turns = outward(low_turns, high_turns, error=LIBRARY_ERROR, floor=LIBRARY_ERROR)
+    holds_whole_turn = np.floor(turns.high) >= turns.low
+    return holds_whole_turn & (x.low < x.high)
 
 
 def _sum_rounded_down(a: Floats, b: Floats) -> Floats:
-    """Add, and step down wherever Knuth's two-sum does not show that the sum is low enough."""
+    """Give a + b, rounded towards −∞.
+
+    Knuth's two-sum finds exactly what the rounding `lost`. If that is negative, or NaN after an
+    overflow, the sum steps down to the next float.
+    """
     total = a + b
     b_share = total - a
     lost = (a - (total - b_share)) + (b - b_share)
@@ -150,7 +168,11 @@ def _sum_rounded_down(a: Floats, b: Floats) -> Floats:
 
 
 def _over_corners(function: np.ufunc, x: Interval, y: Interval) -> Interval:
-    """Enclose a product or a quotient. It keeps its sign, and is exact where a factor is 0."""
+    """Enclose a product or a quotient by its values at the four corners.
+
+    Rounding outward must not carry an end across 0 where the signs of x and y rule that out. A
+    factor of exactly 0 gives exactly 0.
+    """
     corners = [function(first, second) for first in x for second in y]
     low, high = outward(np.min(corners, axis=0), np.max(corners, axis=0))
     is_zero = (x.low == 0) & (x.high == 0) | (y.low == 0) & (y.high == 0)

@@ -15,6 +15,8 @@ from problems.models.graph import Levels
 MAX_GROUP_SIZE = 100
 MAX_VARIABLES = 200
 MAX_LEVELS = 1_000_000
+# A point is made of float64, which holds every whole number up to here.
+_LARGEST_EXACT_INTEGER = 2**53
 
 # Each axis has a length, or is "users".
 Axes = tuple[int | str, ...]
@@ -46,7 +48,7 @@ class Variable(NamedTuple):
 
 
 class DataShape(NamedTuple):
-    """The shape of one name in `data`. With `by_subchannel`, a cell has a row for each of them."""
+    """The shape of one name in `data`. With `by_subchannel`, a cell has a row per subchannel."""
 
     axes: Axes = ("users",)
     by_subchannel: bool = False
@@ -105,12 +107,16 @@ class Layout:
         }
 
     def positions_in(self, larger: "Layout") -> Indices:
-        """Find where its numbers lie in a point for more users, of whom these are the first."""
+        """Find where each number of this layout's point lies in a point of the `larger` layout.
+
+        That layout is for more users, of whom this one's are the first.
+        """
         position = {name: place for place, name in enumerate(larger.items)}
         return np.array([position[name] for name in self.items], dtype=np.intp)
 
 
 def shape_for(axes: Axes, users: int) -> tuple[int, ...]:
+    """Turn axes into a shape, with the number of users in place of each "users"."""
     return tuple(users if isinstance(axis, str) else axis for axis in axes)
 
 
@@ -179,6 +185,7 @@ def _as_tuple(shape: object) -> tuple[Any, ...]:
 
 
 def _checked_axes(name: str, shape: object) -> Axes:
+    """Read a shape, each of whose axes is a positive whole number or "users"."""
     axes = _as_tuple(shape)
     for axis in axes:
         if not (axis == "users" if isinstance(axis, str) else _is_whole(axis) and axis > 0):
@@ -190,10 +197,11 @@ def _checked_axes(name: str, shape: object) -> Axes:
 
 
 def _checked_levels(name: str, values: range | Set[Any]) -> Levels:
+    """Read the values of a discrete variable, in rising order. A range stays a range."""
     if isinstance(values, range):
         levels: Levels = values if values.step > 0 else values[::-1]
         ends: Any = [*levels[:1], *levels[-1:]]
-        is_numeric = all(abs(end) <= 2**53 for end in ends)
+        is_numeric = all(abs(end) <= _LARGEST_EXACT_INTEGER for end in ends)
     else:
         is_numeric = all(isinstance(each, numbers.Real) and math.isfinite(each) for each in values)
         levels = tuple(sorted({float(each) for each in values})) if is_numeric else ()
@@ -210,7 +218,9 @@ def _checked_levels(name: str, values: range | Set[Any]) -> Levels:
 
 
 def _checked_bounds(name: str, given: Any) -> tuple[float, float]:
+    """Read the `(low, high)` of a real variable."""
     try:
+        # A text such as "01", or a dict of two keys, would unpack too, so it is made to fail.
         low, high = map(float, () if isinstance(given, str | Mapping) else given)
     except (TypeError, ValueError, OverflowError):
         raise BadInput(

@@ -29,9 +29,11 @@ _NO_INDEX = (
     "variable. Give a variable the set of the values themselves, as in {2, 4, 16}, or choose by "
     "np.where"
 )
+# Patterns for a line that sorts, and for one with a comparison inside an index.
 _SORTING = r"sort|argm(in|ax)"
 _MASK = r"\[[^\]]*(<|>|[=!]=)"
-# What a line holds, and the remedy then. The first that matches counts.
+# Where Python asked whether a tracer is true: a pattern for the user's line, and the remedy. The
+# first that matches counts.
 _FOR_TRUTH = {
     r"(?<![\w.])(min|max)\(": (
         "Python's min and max must know which is less; use np.minimum(a, b) or np.maximum(a, b), "
@@ -57,6 +59,7 @@ _FOR_TRUTH = {
     ),
     r"": f"this must know how two numbers compare, and they are not known yet; {_NO_BRANCH}",
 }
+# The same, where it asked for a tracer's number.
 _FOR_NUMBER = {
     r"\bmath\.|(?<![\w.])(log|log2|log10|log1p|exp|sqrt|sin|cos|erfc?)\(": (
         "the functions of `math` need a number; use NumPy's or SciPy's, such as np.log2 and "
@@ -81,7 +84,10 @@ _OBJECT_ERROR = r"dtype\('O'\)|not supported for the input types|[Oo]bject array
 
 
 def explained(error: BaseException, function: Callable[..., Any]) -> str:
-    """Word an error for the user. One from outside their code is laid at the function's line."""
+    """Word an error for the user: the model's name, the remedy, and the line to blame.
+
+    That is the last of the user's lines in the traceback, or else the function's definition.
+    """
     line = line_of_definition(function)
     called = ""  # the library's function that the user's last line called
     frames = list(traceback.walk_tb(error.__traceback__))
@@ -106,17 +112,27 @@ def explained(error: BaseException, function: Callable[..., Any]) -> str:
 
 
 def _is_kept_normal_method(frame: FrameType) -> bool:
-    """Tell whether SciPy's own code runs for a method of `norm` that the tracer would replace."""
+    """Tell whether a frame runs SciPy's version of a method of `norm`, which takes no tracers.
+
+    That happens if the user stored the method before `numpy_watched` could replace it.
+    """
     owner = type(frame.f_locals.get("self"))
     return frame.f_code.co_name in NORMAL_METHODS and owner is normal_class()
 
 
 def root_of(error: BaseException) -> BaseException:
-    """Take our own error out of the one that NumPy puts around it."""
+    """Take a `CannotFollow` out of the error that NumPy puts around it, if it has one."""
     return error.__cause__ if isinstance(error.__cause__, CannotFollow) else error
 
 
 def _remedy(error: BaseException, text: str, called: str) -> str:
+    """Choose the advice for an error. One that no tracer caused is shown as Python words it.
+
+    Args:
+        error: What the function raised.
+        text: The user's line. A tracer knows only what it was asked for, so this tells why.
+        called: The library's function that the line called, or "".
+    """
     is_asked = isinstance(error, AskedForTruth | AskedForNumber)
     if isinstance(error, CannotFollow) and not is_asked:
         return str(error)

@@ -21,7 +21,9 @@ _NOT_NEGATIVE = (0.0, math.inf)
 _LIBRARIES = ("numpy", "scipy.special")
 # The relative error that we allow SciPy's special functions. That of erfc(x) grows as x² ulps.
 _SPECIAL_ERROR = 1e-12
-_ERF_SLOPE = 2 / math.sqrt(math.pi)
+_ERF_SLOPE = 2 / math.sqrt(math.pi)  # at 0
+# Past this argument, mpmath is not asked for a function such as exp, whose work grows with it.
+_LARGEST_PRECISE_ARGUMENT = 2**4096
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Operation:
 
 
 def _imported_on_use(module: str, name: str) -> Callable[..., Any]:
-    """Stand for a library's function, so that only a model that uses it waits for the import."""
+    """Wrap a library's function, so that only a model that calls it waits for the import."""
 
     def function(*args: Any) -> Any:
         return getattr(importlib.import_module(module), name)(*args)
@@ -66,11 +68,11 @@ def _imported_on_use(module: str, name: str) -> Callable[..., Any]:
     return function
 
 
-def _within_reach(name: str) -> Callable[..., Any]:
-    """Stand for a function of mpmath's whose work grows with its argument, as that of exp does."""
+def _mpmath_with_limit(name: str) -> Callable[..., Any]:
+    """Wrap a function of mpmath's, so that a huge argument raises OverflowError at once."""
 
     def function(x: Any) -> Any:
-        if abs(x) > 2**4096:
+        if abs(x) > _LARGEST_PRECISE_ARGUMENT:
             raise OverflowError
         return _mpmath(name)(x)
 
@@ -91,7 +93,11 @@ def _monotone(
     error: float = LIBRARY_ERROR,
     **fields: Any,
 ) -> Operation:
-    """State a function that only rises or only falls. Its enclosure follows from that."""
+    """State a function that only rises or only falls. Its enclosure follows from that.
+
+    It is exactly 0 at `root`, and the library computes it to the relative `error`. The other
+    arguments are fields of `Operation`.
+    """
     enclose = partial(intervals.monotone, value, direction, domain, image, error, root)
     return Operation(
         value, enclose=enclose, domain=domain, image=image, direction=direction, **fields
@@ -99,6 +105,7 @@ def _monotone(
 
 
 OPERATIONS: dict[str, Operation] = {
+    # A function of two arguments has its value, slopes, enclosure and precise value, in that order.
     "add": Operation(np.add, lambda x, y: (1.0, 1.0), intervals.add, lambda x, y: x + y),
     "sub": Operation(np.subtract, lambda x, y: (1.0, -1.0), intervals.subtract, lambda x, y: x - y),
     "mul": Operation(np.multiply, lambda x, y: (y, x), intervals.multiply, lambda x, y: x * y),
@@ -178,7 +185,7 @@ OPERATIONS: dict[str, Operation] = {
         direction=1,
         slopes=lambda x: (np.exp(x),),
         bend=lambda x: np.exp(x),
-        precise=_within_reach("exp"),
+        precise=_mpmath_with_limit("exp"),
         image=_NOT_NEGATIVE,
         curvature="convex",
     ),
@@ -187,7 +194,7 @@ OPERATIONS: dict[str, Operation] = {
         direction=1,
         slopes=lambda x: (np.exp(x),),
         bend=lambda x: np.exp(x),
-        precise=_within_reach("expm1"),
+        precise=_mpmath_with_limit("expm1"),
         image=(-1.0, math.inf),
         root=0.0,
         curvature="convex",
@@ -197,7 +204,7 @@ OPERATIONS: dict[str, Operation] = {
         slopes=lambda x: (np.cos(x),),
         bend=lambda x: -np.sin(x),
         enclose=partial(intervals.wave, np.sin, math.pi / 2),
-        precise=_within_reach("sin"),
+        precise=_mpmath_with_limit("sin"),
         image=(-1.0, 1.0),
     ),
     "cos": Operation(
@@ -205,7 +212,7 @@ OPERATIONS: dict[str, Operation] = {
         slopes=lambda x: (-np.sin(x),),
         bend=lambda x: -np.cos(x),
         enclose=partial(intervals.wave, np.cos, 0.0),
-        precise=_within_reach("cos"),
+        precise=_mpmath_with_limit("cos"),
         image=(-1.0, 1.0),
     ),
     "tanh": _monotone(
@@ -213,7 +220,7 @@ OPERATIONS: dict[str, Operation] = {
         direction=1,
         slopes=lambda x: (1 / np.cosh(x) ** 2,),
         bend=lambda x: -2 * np.tanh(x) / np.cosh(x) ** 2,
-        precise=_within_reach("tanh"),
+        precise=_mpmath_with_limit("tanh"),
         image=(-1.0, 1.0),
         root=0.0,
         curvature="convex-concave",
@@ -223,7 +230,7 @@ OPERATIONS: dict[str, Operation] = {
         direction=1,
         slopes=lambda x: (_ERF_SLOPE * np.exp(-x * x),),
         bend=lambda x: -2 * _ERF_SLOPE * x * np.exp(-x * x),
-        precise=_within_reach("erf"),
+        precise=_mpmath_with_limit("erf"),
         image=(-1.0, 1.0),
         root=0.0,
         error=4 * LIBRARY_ERROR,
@@ -234,7 +241,7 @@ OPERATIONS: dict[str, Operation] = {
         direction=-1,
         slopes=lambda x: (-_ERF_SLOPE * np.exp(-x * x),),
         bend=lambda x: 2 * _ERF_SLOPE * x * np.exp(-x * x),
-        precise=_within_reach("erfc"),
+        precise=_mpmath_with_limit("erfc"),
         image=(0.0, 2.0),
         error=_SPECIAL_ERROR,
         curvature="concave-convex",
@@ -244,7 +251,7 @@ OPERATIONS: dict[str, Operation] = {
         direction=-1,
         slopes=lambda x: (-np.exp(-x) / x,),
         bend=lambda x: np.exp(-x) * (1 + x) / (x * x),
-        precise=_within_reach("e1"),
+        precise=_mpmath_with_limit("e1"),
         domain=_NOT_NEGATIVE,
         image=_NOT_NEGATIVE,
         error=_SPECIAL_ERROR,
@@ -270,7 +277,9 @@ def operation(op: str) -> Operation:
     ufunc = getattr(importlib.import_module(library), name, None) if library in _LIBRARIES else None
     if not isinstance(ufunc, np.ufunc):
         raise KeyError(f"a graph has no operation {op}")
-    return Operation((lambda *args: ufunc(*args)[int(output)]) if output else ufunc)
+    if output:  # the ufunc has several results, and this is the number of one
+        return Operation(lambda *args: ufunc(*args)[int(output)])
+    return Operation(ufunc)
 
 
 def library_op(ufunc: np.ufunc, output: int = 0) -> str | None:

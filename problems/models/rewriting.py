@@ -13,7 +13,7 @@ from problems.models.tracers import Tape, Tracer
 
 
 class _CopyingTape(Tape):
-    """A tape that is told the line of each node, which is that of the node that it copies."""
+    """A tape whose nodes get the `line` that is set on it: that of the node being copied."""
 
     line: Line | None = None
 
@@ -69,8 +69,10 @@ class GraphEditor:
         self, low: object, high: object, equation: bool = False, line: Line | None = None
     ) -> Inequality:
         """State that `low` ≤ `high`, for tracers or numbers."""
-        sides = [self.tape.operand(side).node for side in (low, high)]
-        return Inequality(sides[0], sides[1], self.tape.terms(*sides), equation, line)
+        low_node = self.tape.operand(low).node
+        high_node = self.tape.operand(high).node
+        terms = self.tape.terms(low_node, high_node)
+        return Inequality(low_node, high_node, terms, equation, line)
 
     def choice(self, old: Choice, value: Tracer | None = None) -> Choice:
         """Copy one of the old graph's outcomes, with another value if one is given."""
@@ -94,6 +96,7 @@ class GraphEditor:
         return dataclasses.replace(graph, states_value=self._graph.states_value)
 
     def _copied(self, nodes: Iterable[int]) -> tuple[int, ...]:
+        """Give the tape's nodes for some nodes of the old graph."""
         return tuple(self.nodes[node].node for node in nodes)
 
 
@@ -109,9 +112,9 @@ def loosened(graph: Graph, share: float) -> Graph:
             for low, high in ([sides, sides[::-1]] if old.equation else [sides])
         ]
 
-    return editor.finish(
-        editor.choice(old)._replace(
-            require=tuple(new for each in old.require for new in looser(each))
-        )
-        for old in graph.outcomes
-    )
+    choices = []
+    for old in graph.outcomes:
+        copy = editor.choice(old)
+        require = tuple(new for each in old.require for new in looser(each))
+        choices.append(copy._replace(require=require))
+    return editor.finish(choices)

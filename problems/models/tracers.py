@@ -1,4 +1,12 @@
-"""What a model's function gets in place of numbers: tracers, which record its arithmetic."""
+"""What a model's function gets in place of numbers: tracers, which record its arithmetic.
+
+A `Tracer` stands for one number, and `Tracers` is an array of them. Each operation on one adds a
+node to their `Tape`. To follow a function is to record it in this way. A tracer varies if it
+depends on a variable, and not only on the group.
+
+NumPy hands its calls on tracers to `call_ufunc` and `_call_function`, which break them down into
+operations on single items.
+"""
 
 import math
 import numbers
@@ -17,6 +25,7 @@ from problems.models.operations import OPERATIONS, library_op
 from problems.user_code.sources import is_users_file
 
 CONDITIONS = ("less", "less_equal", "equal", "not_equal")
+# Parts of the messages for a function that cannot be followed.
 ALLOWED = (
     "+ - * / **, abs and sum; NumPy's log, log2, log10, log1p, exp, exp2, expm1, sqrt, square, "
     "power, sin, cos, tanh, minimum, maximum, fmin, fmax, clip, sum, mean, var and std; "
@@ -100,7 +109,11 @@ class Tape(GraphBuilder):
         return Tracer(self, self.constant_node(float(value)), isinstance(value, bool | np.bool_))
 
     def apply(self, op: str, *values: object) -> "Tracer":
-        """Record an operation on tracers and numbers."""
+        """Record an operation on tracers and numbers, and give the tracer of its result.
+
+        A condition that holds a variable cannot be computed with, since the result would jump.
+        Other conditions combine as NumPy's truth values do.
+        """
         operands = [self.operand(value) for value in values]
         conditions = [each for each in operands if each.is_condition]
         if not conditions and op != "where":
@@ -110,14 +123,18 @@ class Tape(GraphBuilder):
                 "a condition that holds a variable can only be listed in `require`. For the lesser "
                 f"or the greater of two values, use np.minimum or np.maximum; {_TWO_CASES}"
             )
-        chosen = operands[1:] if op == "where" else operands
-        of_conditions = all(each.is_condition for each in chosen)
-        if of_conditions and op == "add":  # NumPy adds two truth values as `or`
+        # The first operand of "where" only chooses, so it does not decide the result's type.
+        passed_on = operands[1:] if op == "where" else operands
+        all_are_conditions = all(each.is_condition for each in passed_on)
+        if all_are_conditions and op == "add":  # NumPy adds two truth values as `or`
             op = "max"
-        is_condition = op in CONDITIONS or (of_conditions and op in ("min", "max", "mul", "where"))
+        is_condition = op in CONDITIONS or (
+            all_are_conditions and op in ("min", "max", "mul", "where")
+        )
         return Tracer(self, self.step(op, *[each.node for each in operands]), is_condition)
 
     def current_line(self) -> Line | None:
+        """Find the innermost of the user's lines on the call stack."""
         frame: FrameType | None = sys._getframe(1)
         while frame:
             file = frame.f_code.co_filename
@@ -128,6 +145,8 @@ class Tape(GraphBuilder):
 
 
 def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
+    """Make a method such as `__add__` of a ufunc, or `__radd__` if it is `reflected`."""
+
     def method(*operands: object) -> Any:
         return call_ufunc(ufunc, "__call__", *(operands[::-1] if reflected else operands))
 
@@ -196,6 +215,7 @@ class Tracer:
     def item(self) -> "Tracer":
         return self
 
+    # Of a single number, each of these is the number itself.
     copy = mean = min = max = item
 
     def astype(self, dtype: Any, **options: object) -> "Tracer":
@@ -257,6 +277,7 @@ class Tracers(np.ndarray):
         super().__setitem__(_checked_index(index), value)
 
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
+        """Convert each item. An array of floats stays able to take tracers."""
         if not holds_tracer(self) or np.dtype(dtype) == object:
             return assignable(_objects(self).astype(dtype))
         return lifted(np.frompyfunc(partial(_converted, dtype), 1, 1)(_objects(self)))
@@ -286,6 +307,7 @@ def assignable(value: Any) -> Any:
 
 
 def holds_tracer(value: object) -> bool:
+    """Tell whether a value is a tracer, or has one in its arrays, lists or tuples."""
     if isinstance(value, np.ndarray):
         return value.dtype == object and any(isinstance(item, Tracer) for item in value.flat)
     if isinstance(value, list | tuple):
@@ -295,6 +317,7 @@ def holds_tracer(value: object) -> bool:
 
 def call_on_numbers(function: Callable[..., Any], args: Any, options: dict[str, Any]) -> Any:
     """Call NumPy or SciPy where no argument holds a tracer, with `Tracers` as ordinary arrays."""
+    # A copy as floats would take the change in place of the user's array.
     if function in _IN_PLACE and isinstance(args[0], Tracers):
         return function(_objects(args[0]), *_numeric(args[1:]), **options)
     if isinstance(options.get("out"), Tracers):
@@ -305,7 +328,11 @@ def call_on_numbers(function: Callable[..., Any], args: Any, options: dict[str, 
 def call_ufunc(
     ufunc: np.ufunc, method: str, *inputs: object, out: Any = None, **options: Any
 ) -> Any:
-    """Do what `getattr(ufunc, method)` does, for inputs that may hold tracers."""
+    """Do what `getattr(ufunc, method)` does, for inputs that may hold tracers.
+
+    `method` is "__call__", or one such as "reduce" or "at". `out` is NumPy's tuple of the arrays to
+    write into, as for `+=`.
+    """
     if method == "__call__" and out is None and not options and _are_single(inputs):
         return _rule(ufunc)(*inputs)
     if method == "at":
@@ -326,6 +353,7 @@ def call_ufunc(
 
 
 def refuse_on_variables(name: str) -> NoReturn:
+    """Raise `CannotFollow` for a function that was called on a variable, with its remedy."""
     name = name.lstrip("_")  # SciPy's function may have a private ufunc inside it
     remedy = _REMEDIES.get(name, f"on variables a model may use {ALLOWED}")
     raise CannotFollow(f"{name} cannot be followed where it holds a variable; {remedy}")
@@ -342,6 +370,7 @@ def _are_single(values: tuple[object, ...]) -> bool:
 
 
 def _objects(value: object) -> np.ndarray:
+    """View a value as an ordinary array of objects, on which NumPy does not call back here."""
     return np.asarray(value, dtype=object)
 
 
@@ -355,6 +384,7 @@ def _numeric(value: Any) -> Any:
 
 
 def _checked_index(index: object) -> Any:
+    """Refuse an index that holds a tracer, since the items that it picks are not known yet."""
     if holds_tracer(index):
         raise CannotFollow(NO_MASK)
     return index
@@ -368,7 +398,7 @@ def _as_number(value: Any) -> Any:
 
 
 def _converted(dtype: Any, value: Any) -> Any:
-    """Do what `astype` does to one item."""
+    """Do what `astype` does to one item. Of the floats, only float64 can be followed."""
     dtype = np.dtype(dtype)
     if dtype.kind == "b":
         return value != 0
@@ -381,6 +411,8 @@ def _converted(dtype: Any, value: Any) -> Any:
 
 
 def _step(op: str) -> Callable[..., Tracer]:
+    """Make a function that records the operation `op`, on the tape of its arguments' tracers."""
+
     def step(*values: object) -> Tracer:
         for value in values:
             if isinstance(value, Tracer):
@@ -391,6 +423,8 @@ def _step(op: str) -> Callable[..., Tracer]:
 
 
 def _bitwise(symbol: str, rule: Callable[..., Tracer]) -> Callable[..., Tracer]:
+    """Make the rule for an operator such as `&`, which is followed only between conditions."""
+
     def step(*values: Any) -> Tracer:
         if any(isinstance(each, Tracer) and not each.is_condition for each in values):
             raise CannotFollow(
@@ -404,10 +438,12 @@ def _bitwise(symbol: str, rule: Callable[..., Tracer]) -> Callable[..., Tracer]:
 
 
 def _truth(value: Any) -> Any:
+    """Turn a number into the condition that it is not 0. A condition stays as it is."""
     return value if isinstance(value, Tracer) and value.is_condition else value != 0
 
 
 def _ndtr(x: Tracer) -> Tracer:
+    """Record the normal distribution function, Φ(x) = erfc(−x/√2)/2."""
     return _step("erfc")(x * -math.sqrt(0.5)) * 0.5
 
 
@@ -454,7 +490,11 @@ _ON_VARIABLES: dict[str, Callable[..., Any]] = {
 
 @cache
 def _rule(ufunc: np.ufunc) -> Callable[..., Any]:
-    """Find how to follow a ufunc on single items, of which at least one is a tracer."""
+    """Find how to follow a ufunc on single items, of which at least one is a tracer.
+
+    A ufunc that is neither in `_RULES` nor an operation is recorded under its library's name, as
+    long as it holds no variable. With a variable it needs an entry in `_ON_VARIABLES`.
+    """
     name = ufunc.__name__
     if name in _RULES:
         return _RULES[name]
@@ -467,8 +507,9 @@ def _rule(ufunc: np.ufunc) -> Callable[..., Any]:
             if name not in _ON_VARIABLES:
                 refuse_on_variables(name)
             return _ON_VARIABLES[name](*items)
-        if None in ops or ufunc.signature:
+        if None in ops or ufunc.signature:  # it is no library's, or works on whole axes
             raise CannotFollow(f"{name.lstrip('_')} cannot be followed; {IN_DATA}")
+        # NumPy's kind of a complex result is "c", and that of a truth value is "b".
         kinds = [each.kind for each in _result_types(ufunc)]
         if "c" in kinds:
             raise CannotFollow(
@@ -484,12 +525,19 @@ def _rule(ufunc: np.ufunc) -> Callable[..., Any]:
 
 def _result_types(ufunc: np.ufunc) -> tuple[np.dtype, ...]:
     """Find what a ufunc makes of floats. It raises NumPy's own error if it takes none."""
-    return ufunc.resolve_dtypes((np.dtype(float),) * ufunc.nin + (None,) * ufunc.nout)[ufunc.nin :]
+    inputs = (np.dtype(float),) * ufunc.nin
+    outputs = (None,) * ufunc.nout  # left for NumPy to choose
+    return ufunc.resolve_dtypes(inputs + outputs)[ufunc.nin :]
 
 
 def _item_by_item(
     rule: Callable[..., Any], on_numbers: Callable[..., Any], inputs: int, outputs: int = 1
 ) -> np.ufunc:
+    """Make a ufunc that applies `rule` to items with a tracer, and `on_numbers` to the others.
+
+    `inputs` and `outputs` count its arguments and its results.
+    """
+
     def one(*items: object) -> Any:
         if any(isinstance(item, Tracer) for item in items):
             return rule(*items)
@@ -502,9 +550,11 @@ def _item_by_item(
 def _traced_ufunc(
     ufunc: np.ufunc, method: str, inputs: list[np.ndarray], options: dict[str, Any]
 ) -> Any:
+    """Apply a ufunc's method to arrays of objects, of which at least one holds a tracer."""
     options.pop("dtype", None)
     if method == "__call__" and not ufunc.signature:
         check_node_count(np.broadcast(*inputs).size)  # at once, and not after as many steps
+    # On objects, these two use Python's operators, which tracers record.
     if ufunc is np.matmul or _is_vectorised(ufunc):
         return getattr(ufunc, method)(*inputs)
     if ufunc is np.vecdot:
@@ -517,6 +567,7 @@ def _traced_ufunc(
         return getattr(ufunc, method)(counted, dtype=object, **options)
     if options.pop("where", True) is not True:
         raise CannotFollow(f"the `where` of {ufunc.__name__} cannot be followed; use np.where")
+    # NumPy reduces a ufunc made of a Python function along one axis only.
     if method == "reduce" and options.get("axis", 0) is None:
         inputs = [inputs[0].ravel()]
         options["axis"] = 0
@@ -538,10 +589,13 @@ def _call_function(function: Any, args: tuple[Any, ...], options: dict[str, Any]
     name = function.__name__
     if (name.startswith("nan") or name in _REMEDIES) and varies(args[0]):
         refuse_on_variables(name)
-    return lifted((_FUNCTIONS.get(function) or function._implementation)(*args, **options))
+    # `_implementation` is NumPy's code for the function, without the dispatch that led here.
+    implementation = _FUNCTIONS.get(function) or function._implementation
+    return lifted(implementation(*args, **options))
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    """Do what `np.clip` does, which knows each limit by two names."""
     for limits, ufunc in (((a_min, min), np.maximum), ((a_max, max), np.minimum)):
         for limit in limits:
             if limit is not None:
@@ -550,6 +604,7 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
 
 
 def _variance(a: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = False) -> Any:
+    """Do what `np.var` does: Σ (a − mean)² / (count − ddof)."""
     items = _objects(a).view(Tracers)
     total = np.sum(items, axis=axis, keepdims=True)
     count = items.size // np.size(total)
@@ -559,6 +614,7 @@ def _variance(a: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = Fal
 def _nan_to_num(
     x: Any, copy: bool = True, nan: float = 0.0, posinf: Any = None, neginf: Any = None
 ) -> Any:
+    """Do what `np.nan_to_num` does, by `np.where`."""
     largest = np.finfo(float).max
     x = np.where(x == np.inf, largest if posinf is None else posinf, x)
     x = np.where(x == -np.inf, -largest if neginf is None else neginf, x)
@@ -570,6 +626,7 @@ def _round(a: Any, decimals: int = 0) -> Any:
 
 
 def _filled_like(fill: Any, a: Any, dtype: Any = None, *, shape: Any = None, **_: Any) -> Any:
+    """Do what `np.full_like` does, with an array that can take tracers."""
     shape = np.shape(a) if shape is None else shape
     if holds_tracer(fill):
         return np.full(shape, _objects(fill), dtype=object)
@@ -577,6 +634,7 @@ def _filled_like(fill: Any, a: Any, dtype: Any = None, *, shape: Any = None, **_
 
 
 def _average(a: Any, axis: Any = None, weights: Any = None) -> Any:
+    """Do what `np.average` does: Σ weights·a / Σ weights."""
     items = _objects(a).view(Tracers)
     if weights is None:
         return np.mean(items, axis=axis)
@@ -587,6 +645,7 @@ def _average(a: Any, axis: Any = None, weights: Any = None) -> Any:
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    """Do what `np.linalg.norm` does, for the Frobenius norm and for vectors with ord > 0."""
     items = _objects(x).view(Tracers)
     if ord in (None, "fro"):
         return np.sqrt(np.sum(items * items, axis=axis, keepdims=keepdims))
@@ -595,11 +654,12 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
         raise CannotFollow(f"the norm with ord={ord!r} cannot be followed here; write out its sum")
     if ord == np.inf:
         return np.max(np.abs(items), axis=axis, keepdims=keepdims)
-    sizes = items if ord == 2 else np.abs(items)
-    return np.sum(sizes**ord, axis=axis, keepdims=keepdims) ** (1 / ord)
+    magnitudes = items if ord == 2 else np.abs(items)
+    return np.sum(magnitudes**ord, axis=axis, keepdims=keepdims) ** (1 / ord)
 
 
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    """Do what `np.select` does. It goes backwards, so that the first true condition wins."""
     for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
         default = _call_function(np.where, (condition, choice, default), {})
     return default

@@ -1,4 +1,8 @@
-"""A model's function with its graphs, one for each size, which are kept while they are true."""
+"""A model's function with its graphs, which are kept for as long as the function is unchanged.
+
+There is a graph for each number of users. A `Snapshot` of all that the function can read tells when
+they must be traced again.
+"""
 
 import pickle
 from collections.abc import Callable, Iterable, Mapping
@@ -63,7 +67,10 @@ class Declaration:
 
 
 class Traces:
-    """A function at one setting of its options, or else some `graphs` that have no function."""
+    """The graphs of a function at one setting of its options, each traced when first needed.
+
+    A stored model has no function, and only the `graphs` that it is given.
+    """
 
     def __init__(
         self,
@@ -76,11 +83,11 @@ class Traces:
         self.settings = settings
         self._function = function
         self._graphs = {graph.users: graph for graph in graphs}
-        self._earlier: dict[int, Graph] = {}  # graphs that may be out of date
+        self._stale_graphs: dict[int, Graph] = {}  # if a new trace equals one, it needs no check
         self._statements: dict[int, Statement] = {}
         self._snapshot: Snapshot | None = None
-        self._parcels: dict[int, bytes] = {}
-        self._is_packing = False
+        self._pickles: dict[int, bytes] = {}  # by number of users
+        self._is_pickling = False
 
     @property
     def function(self) -> Callable[..., Any]:
@@ -95,26 +102,28 @@ class Traces:
         """Give the graph for so many users. It is traced when it is first needed."""
         graph = self._graphs.get(users)
         if graph is None:
-            if self._snapshot is None or self._snapshot.is_whole:
-                self.refresh()  # so that no graph is newer than the snapshot
-            graph = trace(self._statement(users), self.settings, self._earlier.get(users))
+            # No graph may be newer than the snapshot. An incomplete snapshot never matches, so
+            # taking it again would only throw away the graphs of the other sizes.
+            if self._snapshot is None or self._snapshot.is_complete:
+                self.refresh()
+            graph = trace(self._statement(users), self.settings, self._stale_graphs.get(users))
             self._graphs[users] = graph
         return graph
 
     def refresh(self) -> None:
-        """Put the graphs in doubt, unless all that the function can read is as it was."""
+        """Mark the graphs as stale, unless all that the function can read is as it was."""
         if self._function is not None:
             snapshot = Snapshot(*self.snapshot_parts())
             if not snapshot.matches(self._snapshot):
-                self.doubt()
+                self.mark_stale()
                 self._snapshot = snapshot
 
-    def doubt(self) -> None:
+    def mark_stale(self) -> None:
         """Have each graph traced again before its next use. One that has not changed is kept."""
         if self._function is not None:
-            self._earlier |= self._graphs
+            self._stale_graphs |= self._graphs
             self._graphs = {}
-            self._parcels = {}
+            self._pickles = {}
 
     def check(self, users: int, trials: list[Trial]) -> None:
         """Raise `BadInput` if the function and its graph differ in one of these trials."""
@@ -125,36 +134,36 @@ class Traces:
             with np.errstate(all="ignore"):
                 check_agreement(graph, self._statement(users), self.settings, trials)
         except Exception as error:
-            self.doubt()
+            self.mark_stale()
             raise BadInput(explained(error, self._function)) from error
 
-    def parcel(self, users: int, most_users: int) -> bytes:
-        """Pickle it for `unpacked`, with the function and the graph for `users`.
+    def pickled(self, users: int, most_users: int) -> bytes:
+        """Pickle the function and its graph for `users`, for `unpickled` to read.
 
-        If the function cannot be pickled, the parcel has every graph up to `most_users` instead.
+        If the function cannot be pickled, every graph up to `most_users` goes in its place.
         """
-        if self._is_packing:  # the function's globals lead back to its own model
-            return self._packed(None, self._graphs.values())
+        if self._is_pickling:  # the function's globals lead back to its own model
+            return self._pickled_with(None, self._graphs.values())
         self.refresh()
-        if users not in self._parcels:
+        if users not in self._pickles:
             function = self._pickled_function()
             sizes = [size for size in self.declaration.sizes if size <= most_users]
             graphs = []
             for size in [users] if function else sizes:
                 with suppress(BadInput):  # it is reported if that size is ever used
                     graphs.append(self.graph(size))
-            self._parcels[users] = self._packed(function, graphs)
-        return self._parcels[users]
+            self._pickles[users] = self._pickled_with(function, graphs)
+        return self._pickles[users]
 
     @staticmethod
     @lru_cache(maxsize=8)
-    def unpacked(parcel: bytes) -> "Traces":
-        """Read a parcel, once in each process.
+    def unpickled(pickled: bytes) -> "Traces":
+        """Read what `pickled` wrote, once in each process.
 
         The graphs are what the sender meant. So the function is dropped if it cannot be loaded
         here, or if here it gives other graphs, as when it reads a file that has changed.
         """
-        declaration, settings, function, graphs = pickle.loads(parcel)
+        declaration, settings, function, graphs = pickle.loads(pickled)
         with suppress(Exception):
             traces = Traces(declaration, settings, pickle.loads(function), graphs)
             traces.refresh()
@@ -166,6 +175,7 @@ class Traces:
         return Traces(self.declaration, settings, self.function)
 
     def with_graph(self, graph: Graph) -> "Traces":
+        """Make traces that have this one graph and no function, declared to fit the graph."""
         arrays = {name: each.axes for name, each in self.declaration.variables.items()}
         declaration = replace(
             self.declaration,
@@ -176,6 +186,7 @@ class Traces:
         return Traces(declaration, self.settings, graphs=[graph])
 
     def snapshot_parts(self) -> list[object]:
+        """List what the graphs depend on: the function, and the values of its options."""
         return [self._function, *self.settings.values()]
 
     def _statement(self, users: int) -> Statement:
@@ -187,20 +198,25 @@ class Traces:
         return self._statements[users]
 
     def _pickled_function(self) -> bytes | None:
-        self._is_packing = True
+        """Pickle the function by value, or give None if there is none or it cannot be pickled."""
+        self._is_pickling = True
         try:
             return None if self._function is None else pickled_by_value(self._function).content
         except Exception:  # such as for a function that reads an open file
             return None
         finally:
-            self._is_packing = False
+            self._is_pickling = False
 
-    def _packed(self, function: bytes | None, graphs: Iterable[Graph]) -> bytes:
+    def _pickled_with(self, function: bytes | None, graphs: Iterable[Graph]) -> bytes:
         return pickled_by_value((self.declaration, self.settings, function, list(graphs))).content
 
 
 def _variables_of(graph: Graph, arrays: Mapping[str, Any]) -> dict[str, Variable]:
-    """Gather a graph's numbers into variables. `arrays` has the axes of those that are arrays."""
+    """Rebuild the declared variables from a graph, which has an entry for each of their items.
+
+    `arrays` has the axes of the variables that are arrays, so "share[0]" and "share[1]" give
+    "share".
+    """
     variables = {}
     for item, bounds, levels in zip(graph.variables, graph.bounds, graph.levels, strict=True):
         name = item.partition("[")[0]

@@ -1,4 +1,9 @@
-"""From a model's function to its graph."""
+"""From a model's function to its graph.
+
+To trace a function is to call it with tracers, which stand for numbers and record its arithmetic.
+With `assigns`, the arrays that it makes, such as `np.zeros(n)`, hold objects, so that it can assign
+tracers to their items.
+"""
 
 import math
 from collections.abc import Mapping
@@ -35,7 +40,7 @@ def trace(statement: Statement, options: Mapping[str, object], known: Graph | No
 
 
 def _warm_up(statement: Statement, options: Mapping[str, object]) -> None:
-    """Call it with numbers, so that numba compiles its helpers while NumPy is still itself."""
+    """Call the function with numbers, so that numba compiles helpers before NumPy is wrapped."""
     point = np.array([each.bounds[1] for each in statement.layout.items.values()])
     with suppress(Exception):  # the trace meets the same fault, and can say more of it
         statement.call(options, _random_source(np.random.default_rng(0), whole=False), point)
@@ -44,9 +49,9 @@ def _warm_up(statement: Statement, options: Mapping[str, object]) -> None:
 def _checked_graph(
     statement: Statement, options: Mapping[str, object], known: Graph | None
 ) -> Graph:
-    """Trace with NumPy's own arrays, and if one of them must take a tracer, with ours.
+    """Trace with ordinary arrays, and again with `assigns` if a tracer is assigned to one.
 
-    Ours come second because they hold objects, which not every library takes.
+    Arrays of objects come second, because not every library takes them.
     """
     try:
         return _graph_that_agrees(statement, options, known, assigns=False)
@@ -60,9 +65,10 @@ def _checked_graph(
 
 
 def _adds_in_place(statement: Statement, options: Mapping[str, object]) -> bool:
-    """Tell whether our arrays give another graph, as where `+=` changes an array of two names."""
+    """Tell whether `assigns` changes the graph, as where `+=` alters an array with two names."""
     try:
-        return _graph_of(statement, options, True) != _graph_of(statement, options, False)
+        with_assignment = _graph_of(statement, options, assigns=True)
+        return with_assignment != _graph_of(statement, options, assigns=False)
     except Exception:
         return False
 
@@ -70,6 +76,10 @@ def _adds_in_place(statement: Statement, options: Mapping[str, object]) -> bool:
 def _graph_that_agrees(
     statement: Statement, options: Mapping[str, object], known: Graph | None, assigns: bool
 ) -> Graph:
+    """Trace, and check the graph against a second trace and against calls with numbers.
+
+    A graph that equals the `known` one has passed those checks before.
+    """
     graph = _graph_of(statement, options, assigns)
     if known and _is_same(graph, known):
         return known
@@ -84,6 +94,7 @@ def _is_same(first: Graph, second: Graph) -> bool:
 
 
 def _graph_of(statement: Statement, options: Mapping[str, object], assigns: bool) -> Graph:
+    """Call the function once with tracers, and make a graph of what they record."""
     tape = Tape(statement.function.__code__.co_filename)
 
     def tracers(field: str, name: str, shape: tuple[int, ...]) -> np.ndarray:
@@ -108,6 +119,8 @@ def _graph_of(statement: Statement, options: Mapping[str, object], assigns: bool
 
 
 def _choice(tape: Tape, outcome: FlatOutcome, outcomes: int) -> Choice:
+    """Find the nodes of one of the function's `outcomes` outcomes, and check its constraints."""
+
     def node(number: object) -> int:
         operand = tape.operand(number)
         if operand.is_condition and isinstance(number, Tracer):
@@ -128,6 +141,10 @@ def _choice(tape: Tape, outcome: FlatOutcome, outcomes: int) -> Choice:
 
 
 def _inequality(tape: Tape, given: object) -> Inequality:
+    """Read one item of `require`, which must be a traced <=, >= or ==.
+
+    The tracer has already turned a >= b into b <= a.
+    """
     if isinstance(given, bool | np.bool_):
         raise CannotFollow(
             f"an item of `require` is always {given}, since it holds no variable and nothing of "
@@ -152,7 +169,8 @@ def _trials(graph: Graph, statement: Statement) -> list[Trial]:
     rng = np.random.default_rng(0)
     low, high = graph.box
     inside = list(graph.sample_points)
-    on_bounds = [low, high, *np.where(rng.random((2, len(low))) < 0.5, low, high)]
+    two_random_corners = np.where(rng.random((2, len(low))) < 0.5, low, high)
+    on_bounds = [low, high, *two_random_corners]
     trials = []
     for number, point in enumerate(inside + on_bounds):
         source = _random_source(rng, whole=number % 4 == 3)
@@ -162,6 +180,12 @@ def _trials(graph: Graph, statement: Statement) -> list[Trial]:
 
 
 def _random_source(rng: np.random.Generator, whole: bool) -> ArraySource:
+    """Make up a group whose numbers lie between e⁻² and e², or are those rounded up if `whole`.
+
+    A field is drawn once, so the function and the graph read the same numbers. Each reader gets a
+    copy.
+    """
+
     @cache
     def drawn(field: str, name: str, shape: tuple[int, ...]) -> np.ndarray:
         check_node_count(math.prod(shape))
@@ -172,6 +196,7 @@ def _random_source(rng: np.random.Generator, whole: bool) -> ArraySource:
 
 
 def _inputs_from(source: ArraySource, graph: Graph, statement: Statement) -> np.ndarray:
+    """Read the graph's inputs, (I,), from the arrays of one group."""
     inputs = np.empty(len(graph.inputs))
     for (field, name), (columns, index) in graph.input_blocks.items():
         if field == "data":

@@ -66,7 +66,7 @@ class UserModel(Model):
         self.settings = traces.settings  # the value of every option
         self.traces = traces
         self.__doc__ = stated.doc
-        self._of_size = {self.users: self}
+        self._of_size = {self.users: self}  # by number of users; all those models share this dict
 
     @property
     def graph(self) -> Graph:
@@ -74,6 +74,7 @@ class UserModel(Model):
 
     @cached_property
     def objective(self) -> UserObjective:  # type: ignore[override]
+        """How its values are compared. Unless it states a unit, only a sum of rates has one."""
         stated = self.traces.declaration
         if stated.unit is not None:
             return UserObjective(stated.minimize, stated.unit)
@@ -112,8 +113,10 @@ class UserModel(Model):
         return self.traces.declaration.data.get(name, DataShape())
 
     def reads(self, field: str) -> bool:
+        # Every graph has the thresholds as inputs, but without rates they need not matter.
         if field == "r_min" and not self.has_rates:
             return any(_uses_thresholds(graph) for graph in self._typical_graphs())
+        # A source is a field with its name in `data`, and either may be the one asked for.
         return any(field in source for source in self._inputs_read())
 
     def of_size(self, users: int) -> "UserModel":
@@ -154,7 +157,7 @@ class UserModel(Model):
         return self
 
     def traced(self) -> "UserModel":
-        """Give itself, once it is known that its function, as that is now, can be followed."""
+        """Trace the function as it is now, which raises `BadInput` if that fails. Return self."""
         _ = self.refresh().graph
         return self
 
@@ -180,7 +183,9 @@ class UserModel(Model):
         return self.traces.function(group, *point, **self.settings | named)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self.traces.parcel(self.users, max(self._of_size)), self.users)
+        """Pickle it for another process, with its function if that can be pickled."""
+        pickled = self.traces.pickled(self.users, most_users=max(self._of_size))
+        return _unpickled, (pickled, self.users)
 
     def snapshot_parts(self) -> list[object]:
         """List what a model that calls this one depends on."""
@@ -202,19 +207,20 @@ class UserModel(Model):
         return graphs
 
     def _inputs_read(self) -> list[tuple[str, str]]:
+        """List what its typical graphs read: each field, with the name if that field is "data"."""
         return [source for graph in self._typical_graphs() for source in graph.input_blocks]
 
 
-def _unpickled(parcel: bytes, users: int) -> UserModel:
-    return UserModel(Traces.unpacked(parcel), users)
+def _unpickled(pickled: bytes, users: int) -> UserModel:
+    return UserModel(Traces.unpickled(pickled), users)
 
 
 def _uses_thresholds(graph: Graph) -> bool:
-    """Tell whether any step or result is made of `r_min`, whose nodes every graph begins with."""
+    """Tell whether any step or result of a graph depends on `r_min`."""
     used = [arg for node in graph.nodes for arg in node.args]
     for choice in graph.outcomes:
         used += [choice.value, *(side for each in choice.require for side in (each.low, each.high))]
-    return min(used) < graph.users
+    return min(used) < graph.users  # node k is user k's threshold
 
 
 def model(
@@ -255,7 +261,7 @@ def model(
         >>> downlink.variables
         ('alpha',)
     """
-    if callable(users):
+    if callable(users):  # `@model` was written without brackets, so this is the function
         _refuse(users, 'say what it has, as in @model(users=2, variables={"alpha": (0, 1)})')
 
     def decorate(function: Callable[..., Any]) -> UserModel:
@@ -283,7 +289,9 @@ def model(
         except BadInput as error:
             _refuse(function, str(error))
         made = UserModel(Traces(declaration, settings, function))
-        if not is_loading():  # or a mistake in this model would stop all else in its file
+        # Trace at once, so that a mistake shows at the definition. While a file is being loaded
+        # that waits, or a mistake in this model would stop all else in the file.
+        if not is_loading():
             try:
                 made.traced()
             except BadInput as error:
@@ -308,6 +316,7 @@ def load_model(given: object) -> UserModel:
     try:
         found = load_function(spec.name, "model")
     except BadInput as error:
+        # A refusal by `@model` in that file says more than the loader's message around it.
         raise error.__cause__ if isinstance(error.__cause__, BadInput) else error from None
     if not isinstance(found, UserModel):
         raise BadInput(f"model {given}: put @model(users=..., variables=...) above that function")
@@ -315,11 +324,13 @@ def load_model(given: object) -> UserModel:
 
 
 def _refuse(function: Callable[..., Any], remedy: str) -> NoReturn:
+    """Raise `BadInput` with the remedy, and the line at which the function is defined."""
     place = line_of_definition(function)
     raise BadInput(f"model {function.__name__}: {remedy}\n  in {place}") from None
 
 
 def _checked_order(order_by: object, shapes: dict[str, DataShape]) -> str | None:
+    """Read `order_by`: a name in `data` with one number for each user, or None for the gain."""
     if order_by is None or (order_by == "gain" and "gain" not in shapes):
         return None
     if not isinstance(order_by, str) or shapes.get(order_by, DataShape()).axes != ("users",):
@@ -331,7 +342,10 @@ def _checked_order(order_by: object, shapes: dict[str, DataShape]) -> str | None
 
 
 def _default_options(function: Callable[..., Any], variables: list[str]) -> dict[str, object]:
-    """Read the options, once the arguments before them are seen to be a group and the variables."""
+    """Give the function's options with their defaults: its arguments after the variables.
+
+    It raises `BadInput` unless the arguments begin with the group and then the variables in order.
+    """
     parameters = list(inspect.signature(function).parameters.values())
     leading = parameters[: 1 + len(variables)]
     options = parameters[1 + len(variables) :]

@@ -26,14 +26,18 @@ from problems.models.tracers import (
 from problems.user_code.by_value import CACHED_FUNCTION
 from problems.user_code.sources import is_users_file
 
-_one_at_a_time = threading.RLock()
+# The wrappers replace names that all threads share, so only one thread traces at a time.
+_patching_lock = threading.RLock()
 _MODULES = ("numpy", "numpy.linalg", "scipy", "scipy.special")
 NORMAL_METHODS = ("cdf", "sf", "ppf", "isf", "pdf")
 _ARRAY_MAKERS = (np.array, np.asarray, np.asanyarray)
 
 
 class _Watched:
-    """A library, or one of its functions. With `assigns`, its arrays of floats can take tracers."""
+    """A wrapper of a library or of one of its functions, which turns lists of tracers into arrays.
+
+    With `assigns`, the arrays of floats that it returns are made of objects, and can take tracers.
+    """
 
     def __init__(self, original: Any, assigns: bool) -> None:
         self._original = original
@@ -57,7 +61,7 @@ class _Watched:
 
 
 class _Unwrapped:
-    """A compiled or a cached helper of the user's. Tracers go to the function inside it."""
+    """A wrapper of a user's compiled or cached helper, which hands tracers to its Python code."""
 
     def __init__(self, original: Any) -> None:
         self._original = original
@@ -77,14 +81,14 @@ def numpy_watched(function: Callable[..., Any], assigns: bool) -> Iterator[None]
 
     With `assigns`, an array such as `np.zeros(n)` is made of objects, so that it can take tracers.
     """
-    with _one_at_a_time, ExitStack() as undo:
-        spaces, cells = _users_names(function)
-        for space in spaces:
-            for name, original in list(space.items()):
+    with _patching_lock, ExitStack() as undo:
+        namespaces, cells = _users_names(function)
+        for namespace in namespaces:
+            for name, original in list(namespace.items()):
                 wrapper = _wrapper(original, assigns)
                 if wrapper is not None:
-                    undo.callback(space.__setitem__, name, original)
-                    space[name] = wrapper
+                    undo.callback(namespace.__setitem__, name, original)
+                    namespace[name] = wrapper
         for cell in cells:
             wrapper = _wrapper(cell.cell_contents, assigns)
             if wrapper is not None:
@@ -101,20 +105,21 @@ def numpy_watched(function: Callable[..., Any], assigns: bool) -> Iterator[None]
 
 def uses_numba(function: Callable[..., Any]) -> bool:
     """Tell whether the user's code that a function can reach has anything of numba's."""
-    spaces, cells = _users_names(function)
-    values = [each for space in spaces for each in space.values()]
+    namespaces, cells = _users_names(function)
+    values = [each for namespace in namespaces for each in namespace.values()]
     values += [cell.cell_contents for cell in cells]
     return any(_module_of(each).partition(".")[0] == "numba" for each in values)
 
 
 def _module_of(value: object) -> str:
+    """Name the module that a value is, or that defines it or its class."""
     if isinstance(value, ModuleType):
         return value.__name__
     return str(value.__module__ if isinstance(value, FunctionType) else type(value).__module__)
 
 
 def _wrapper(value: Any, assigns: bool) -> object:
-    """Make what stands for one of the user's names, if anything does."""
+    """Wrap the value of one of the user's names, or give None if tracers pass it as it is."""
     if _is_library(value):
         return _Watched(value, assigns)
     if isinstance(value, CACHED_FUNCTION) or _is_compiled(value):
@@ -125,10 +130,12 @@ def _wrapper(value: Any, assigns: bool) -> object:
 
 
 def _call_method(owner: object, name: str, /, *args: Any, **options: Any) -> Any:
+    """Look a method up at the time of the call, when its class has the one that takes tracers."""
     return getattr(owner, name)(*args, **options)
 
 
 def _is_library(value: object) -> bool:
+    """Tell whether a value is one of `_MODULES`, a function of NumPy's top level, or a ufunc."""
     if isinstance(value, ModuleType):
         return value.__name__ in _MODULES
     if isinstance(value, type(np.sum) | type(np.array) | FunctionType):
@@ -137,6 +144,7 @@ def _is_library(value: object) -> bool:
 
 
 def _is_compiled(value: object) -> bool:
+    """Tell whether a value is a function that numba has decorated."""
     return type(value).__module__.startswith("numba.") and hasattr(value, "py_func")
 
 
@@ -147,6 +155,8 @@ def normal_class() -> Any:
 
 
 def _normal_method(name: str, original: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a method of `scipy.stats.norm` that takes tracers, and leaves numbers to `original`."""
+
     def method(self: object, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
         from scipy.special import ndtr, ndtri
 
@@ -157,20 +167,22 @@ def _normal_method(name: str, original: Callable[..., Any]) -> Callable[..., Any
             if varies(x):
                 refuse_on_variables(f"norm.{name}")
             return (ndtri(x) if name == "ppf" else -ndtri(x)) * scale + loc
-        score = (x - loc) / scale
+        z_score = (x - loc) / scale
         if name == "pdf":
-            return np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi) / scale
-        return ndtr(score if name == "cdf" else -score)
+            return np.exp(-(z_score**2) / 2) / np.sqrt(2 * np.pi) / scale
+        return ndtr(z_score if name == "cdf" else -z_score)
 
     return method
 
 
 def _new_array(items: Any, dtype: Any = None, **options: Any) -> Any:
+    """Do what `np.array` does, for items among which are tracers."""
     array = lifted(np.array(items, dtype=object, ndmin=options.get("ndmin", 0)))
     return array if dtype is None else array.astype(dtype)
 
 
 def _as_array(value: Any) -> Any:
+    """Turn a list that holds tracers into `Tracers`, so that NumPy hands the call over to those."""
     if not isinstance(value, list | tuple) or not holds_tracer(value):
         return lifted(value)
     if len({np.shape(each) for each in value}) > 1:  # the parts of a concatenation
@@ -179,8 +191,13 @@ def _as_array(value: Any) -> Any:
 
 
 def _users_names(function: Callable[..., Any]) -> tuple[list[dict[str, Any]], list[CellType]]:
-    """Find the namespaces and the closures of a function, and of the user's code that it uses."""
-    spaces: dict[int, dict[str, Any]] = {id(function.__globals__): function.__globals__}
+    """Find every place where a function, or the user's code that it uses, looks a name up.
+
+    Returns:
+        The globals of the user's modules that it can reach, and the cells of the closures, each of
+            which holds one variable of an enclosing function.
+    """
+    namespaces: dict[int, dict[str, Any]] = {id(function.__globals__): function.__globals__}
     cells: dict[int, CellType] = {}
     waiting: list[Any] = [function, *function.__globals__.values()]
     while waiting:
@@ -189,16 +206,16 @@ def _users_names(function: Callable[..., Any]) -> tuple[list[dict[str, Any]], li
             value = value.__wrapped__
         if not isinstance(value, FunctionType | ModuleType):
             continue
-        space = value.__globals__ if isinstance(value, FunctionType) else vars(value)
-        if id(space) not in spaces:
-            file = value.__code__.co_filename if callable(value) else space.get("__file__")
+        namespace = value.__globals__ if isinstance(value, FunctionType) else vars(value)
+        if id(namespace) not in namespaces:
+            file = value.__code__.co_filename if callable(value) else namespace.get("__file__")
             if not isinstance(file, str) or not is_users_file(file):
                 continue
-            spaces[id(space)] = space
-            waiting += space.values()
+            namespaces[id(namespace)] = namespace
+            waiting += namespace.values()
         for cell in (value.__closure__ or ()) if isinstance(value, FunctionType) else ():
             with suppress(ValueError):  # a variable that has no value yet
                 if id(cell) not in cells:
                     waiting.append(cell.cell_contents)
                     cells[id(cell)] = cell
-    return list(spaces.values()), list(cells.values())
+    return list(namespaces.values()), list(cells.values())

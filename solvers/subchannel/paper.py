@@ -25,7 +25,10 @@ def build() -> Backend:
 
 
 def propose(pair: InnerProblem) -> Proposal:
-    """Give the paper's point for each of a batch of "fd" or "hd" pairs."""
+    """Give the paper's point for each of a batch of "fd" or "hd" pairs.
+
+    t is the relay's power as a share of its budget, and u = 1 − α is the strong user's share.
+    """
     require_base(pair)
     S, W, d, s = map(np.asarray, snrs(pair))
     delta = sinr_threshold(pair.r_min, pair.mode)

@@ -46,7 +46,10 @@ def theorem_1(pair: InnerProblem) -> tuple[Numbers, Numbers]:
 
 @np.errstate(all="ignore")
 def theorem_2(pair: InnerProblem) -> tuple[Numbers, Numbers]:
-    """Give α and p in half duplex, for a feasible pair."""
+    """Give α and p in half duplex, for a feasible pair.
+
+    p is the lesser of the budget and `p_int`, where the paper has the bounds A and B intersect.
+    """
     m, n, d, _, P, budget, delta = _symbols(pair)
     p_int = _quotient(P, d) * _quotient(
         delta * (delta + 1) * (m - n), P * m * (delta + P * n + 1) - delta * P * n
@@ -61,7 +64,9 @@ def theorem_3(pair: InnerProblem) -> bool | Mask:
     """Tell whether one of the three conditions for feasibility in full duplex holds."""
     delta_1, b1, b2, b3 = _intersections(pair)
     first = (delta_1 >= 0) & (b1 < 0) & (b3 <= b2) & (pair.p_relay_max >= b3)
-    return first | ((delta_1 >= 0) & (b1 >= 0)) | (delta_1 < 0)
+    second = (delta_1 >= 0) & (b1 >= 0)
+    third = delta_1 < 0
+    return first | second | third
 
 
 @np.errstate(all="ignore")
@@ -71,6 +76,10 @@ def theorem_4(pair: InnerProblem) -> tuple[Numbers, Numbers]:
     delta_1, b1, b2, b3 = _intersections(pair)
 
     def power(low: Numbers, high: Numbers) -> Numbers:
+        """Give the budget if it lies in [low, high], and `high` if it lies above.
+
+        Where the budget equals `high`, both terms count.
+        """
         return budget * ((low <= budget) & (budget <= high)) + high * (high <= budget)
 
     p = np.select(
@@ -82,7 +91,11 @@ def theorem_4(pair: InnerProblem) -> tuple[Numbers, Numbers]:
 
 
 def _intersections(pair: InnerProblem) -> tuple[Numbers, Numbers, Numbers, Numbers]:
-    """Give the discriminant Δ1, and the relay powers b1, b2 and b3 where two bounds on α meet."""
+    """Give the discriminant Δ1, and the relay powers b1, b2 and b3 where two bounds on α meet.
+
+    `delta_1` and `delta_2` are the paper's Δ1 and Δ2, and no SINR thresholds. b2 takes Δ2 without a
+    square root, as it is printed.
+    """
     m, n, d, si, P, _, delta = _symbols(pair)
     factor = 4 * P**3 * m * si * d * delta
     delta_1 = (P * (m * d - n * si * delta**2 - n * si * delta + n * d * delta)) ** 2

@@ -20,8 +20,9 @@ Sum = dict[tuple[Monomial, int], int]
 
 UNIT = -1
 ONE: Sum = {((), UNIT): 1}
-# Of a monomial, so that its value can neither overflow nor underflow.
+# The most symbols in a monomial, so that its value can neither overflow nor underflow.
 MOST_FACTORS = 7
+# A node whose sum is longer than this is given up.
 _MOST_TERMS = 1000
 
 
@@ -41,7 +42,7 @@ class Ratio(NamedTuple):
 
 
 class NoSuchSum(Exception):
-    """The node is not of this form."""
+    """A node or a graph does not have the form that a chain needs."""
 
 
 class Expressions:
@@ -64,7 +65,11 @@ class Expressions:
         self._translated: dict[int, Ratio | None] = {}
 
     def of(self, node: int) -> Ratio:
-        """Translate a node, or raise `NoSuchSum`."""
+        """Translate a node into a ratio of sums, or raise `NoSuchSum`.
+
+        Its arguments are translated first. They wait on a list, since a graph can be deeper than
+        Python's limit on recursion.
+        """
         waiting = [node]
         while waiting:
             current = waiting[-1]
@@ -82,7 +87,7 @@ class Expressions:
         return translated
 
     def constant(self, symbol: Symbol) -> Sum:
-        """Make the sum that is one symbol."""
+        """Make the sum that is one symbol. −1, 0 and 1 need no symbol, so they can cancel."""
         if symbol.node is None and symbol.exponent is None and symbol.number in (-1, 0, 1):
             return total([(((), UNIT), int(symbol.number))])
         if symbol not in self._symbol_numbers:
@@ -97,40 +102,57 @@ class Expressions:
         """Give the argument of a term that is a logarithm."""
         return self.logarithms[logarithm - self._variables]
 
-    def linear_room(self, low: int, high: int) -> Sum:
-        """Find a linear sum that is at least 0 wherever node `low` is at most node `high`."""
-        room = _difference(self.of(high), self.of(low)).numerator
-        logarithms = {key: weight for key, weight in room.items() if self.is_logarithm(key[1])}
+    def linear_slack(self, low: int, high: int) -> Sum:
+        """Find a linear sum that is at least 0 wherever node `low` is at most node `high`.
+
+        That is high − low, or for a threshold on a rate, the same constraint on the SINR. Whatever
+        must be positive for this to hold is added to `positive`. It raises `NoSuchSum` for any
+        other form.
+        """
+        slack = _difference(self.of(high), self.of(low)).numerator
+        logarithms = {key: weight for key, weight in slack.items() if self.is_logarithm(key[1])}
         if not logarithms:
-            return room
+            return slack
         # c·log a − c·log b + rest ≥ 0 is a − exp(−rest / c)·b ≥ 0, if c is positive.
-        rest = {key: weight for key, weight in room.items() if key not in logarithms}
+        rest = {key: weight for key, weight in slack.items() if key not in logarithms}
         factors = {monomial for monomial, _ in logarithms}
-        sides = {weight: self.argument_of(term) for (_, term), weight in logarithms.items()}
-        if len(factors) > 1 or len(sides) < len(logarithms) or not set(sides) <= {-1, 1}:
+        argument_by_sign = {
+            weight: self.argument_of(term) for (_, term), weight in logarithms.items()
+        }
+        has_one_per_sign = len(argument_by_sign) == len(logarithms)
+        if len(factors) > 1 or not has_one_per_sign or not set(argument_by_sign) <= {-1, 1}:
             raise NoSuchSum
         factor: Sum = {(factors.pop(), UNIT): 1}
         exponent = negated(product(rest, _inverse(factor)))
+        # `Coefficients` works out all exponentials in one step, so none may hold another.
         if not is_constant(exponent) or self._holds_an_exponential(exponent):
             raise NoSuchSum
         self.positive.append(factor)
         ratio = self.constant(Symbol(exponent=tuple(sorted(coefficient_of(exponent).items()))))
-        return added(sides.get(1, ONE), negated(product(ratio, sides.get(-1, ONE))))
+        a = argument_by_sign.get(1, ONE)
+        b = argument_by_sign.get(-1, ONE)
+        return added(a, negated(product(ratio, b)))
 
     def _holds_an_exponential(self, expression: Sum) -> bool:
         used = {abs(factor) - 1 for monomial, _ in expression for factor in monomial}
         return any(self.symbols[each].exponent is not None for each in used)
 
     def _arguments(self, node: int) -> tuple[int, ...]:
-        """List the nodes to translate first. Of those without a variable, only products open."""
+        """List the nodes to translate before this one.
+
+        A node without a variable is one symbol, and needs none. But a product, a quotient or a
+        negation is taken apart, so that equal factors can cancel.
+        """
         op, arguments, _ = self._graph.nodes[node]
         is_symbol = node < self._graph.fixed and op not in ("mul", "div", "neg")
         return () if is_symbol else arguments
 
     def _has_failed(self, nodes: tuple[int, ...]) -> bool:
+        """Tell whether any of these nodes has been tried, and has no translation."""
         return any(self._translated.get(each, ONE) is None for each in nodes)
 
     def _try_to_translate(self, node: int) -> Ratio | None:
+        """Translate a node whose arguments have been tried, or give None if that fails."""
         if self._has_failed(self._arguments(node)):
             return None
         try:
@@ -140,6 +162,7 @@ class Expressions:
         return translated if len(translated.numerator) <= _MOST_TERMS else None
 
     def _translate(self, node: int) -> Ratio:
+        """Apply a node's operation to the translations of its arguments, or raise `NoSuchSum`."""
         op, _, number = self._graph.nodes[node]
         arguments = [self.of(each) for each in self._arguments(node)]
         if op == "variable":
@@ -170,6 +193,7 @@ class Expressions:
         raise NoSuchSum
 
     def _quotient(self, dividend: Ratio, divisor: Sum) -> Ratio:
+        """Divide by a sum. One with a variable becomes the denominator, and must be positive."""
         if is_constant(divisor):
             return Ratio(product(dividend.numerator, _inverse(divisor)), dividend.denominator)
         if dividend.denominator != ONE or self._holds_a_logarithm(divisor):
@@ -184,6 +208,7 @@ class Expressions:
         return Ratio(added(top, negated(bottom)), ONE)
 
     def _logarithm(self, argument: Sum) -> Sum:
+        """Make the sum that is the logarithm of a linear sum. Equal arguments share one term."""
         if argument == ONE:
             return {}
         if self._holds_a_logarithm(argument):
@@ -237,6 +262,7 @@ def product(first: Sum, second: Sum) -> Sum:
 
 
 def _sum(first: Ratio, second: Ratio) -> Ratio:
+    """Add two ratios: a/b + c/d = (a·d + c·b)/(b·d), or (a + c)/b if the denominators are equal."""
     if first.denominator == second.denominator:
         return Ratio(added(first.numerator, second.numerator), first.denominator)
     numerator = added(
@@ -251,7 +277,7 @@ def _difference(first: Ratio, second: Ratio) -> Ratio:
 
 
 def _inverse(constant: Sum) -> Sum:
-    """Invert plus or minus one monomial."""
+    """Give 1/constant, for a constant that is plus or minus one monomial. No other has a `Sum`."""
     if len(constant) != 1:
         raise NoSuchSum
     [((monomial, _), weight)] = constant.items()
@@ -262,9 +288,11 @@ def _inverse(constant: Sum) -> Sum:
 
 @lru_cache(maxsize=4096)
 def _monomial_product(first: Monomial, second: Monomial) -> Monomial:
+    """Multiply two monomials, and cancel each symbol against its inverse."""
     counts = Counter(first + second)
-    left = counts - Counter({-factor: count for factor, count in counts.items()})
-    factors = tuple(sorted(left.elements()))
+    inverses = Counter({-factor: count for factor, count in counts.items()})
+    uncancelled = counts - inverses  # a Counter drops the counts that are not positive
+    factors = tuple(sorted(uncancelled.elements()))
     if len(factors) > MOST_FACTORS:
         raise NoSuchSum
     return factors

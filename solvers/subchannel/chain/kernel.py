@@ -25,6 +25,15 @@ _MARGIN = 2e-13
 _MOST_COLUMNS = 4000
 _FIRST_RATIO = 4.0  # between neighbouring points of the first grid
 _FINEST = 1e-30  # the first grid's least point above 0
+# The two ways to round the constraints: so that no valid point is lost, or so that none is gained.
+_OUTWARD = -1.0
+_INWARD = 1.0
+# The relative errors past which a group is left to `branch`: that of a constraint's coefficient
+# of tₖ, and that of a logarithm's argument.
+_MOST_CONSTRAINT_ERROR = 0.01
+_MOST_ARGUMENT_ERROR = 1e-6
+# A term of the second derivative has an argument squared, so this share covers that error.
+_BEND_MARGIN = 1e-5
 
 
 class Layout(NamedTuple):
@@ -90,7 +99,7 @@ def solve_chains(
     values: Any,
     errors: Any,
     gaps: Any,
-    floors: Any,
+    absolute_gaps: Any,
     bounds: Any,
     sums: Any,
     start: int,
@@ -99,8 +108,11 @@ def solve_chains(
     """Bound the groups from `start` to `stop`, and find the partial sums of their best points.
 
     A group's coefficients are its row of `values`, within its row of `errors`. It is searched until
-    the bound is within its share `gaps` of the value, or within `floors` of it. `bounds` and `sums`
-    are left as they are for a group that does not fit the method.
+    the bound is within its share `gaps` of the value, or within `absolute_gaps` of it. `bounds` and
+    `sums` are left as they are for a group that does not fit the method.
+
+    The bound comes from constraints that are rounded outward, and the point from the same path
+    under constraints that are rounded inward.
     """
     links = len(layout.slopes)
     logarithms = len(layout.logarithms)
@@ -121,22 +133,22 @@ def solve_chains(
         error = errors[group]
         if not _choose_constraints(layout, value, rows):
             continue
-        if _straighten(layout, value, error, rows, -1.0, outer) < 0:
+        if _rescale_links(layout, value, error, rows, _OUTWARD, outer) < 0:  # no point is valid
             bounds[group] = -np.inf
             continue
         constant, rounding = _substitute(layout, value, error, outer, functions)
-        if not rounding < np.inf:
+        if not rounding < np.inf:  # NaN too
             continue
-        top = _refine(functions, grid, constant, gaps[group], floors[group], places)
-        bounds[group] = top + rounding
-        if _straighten(layout, value, error, rows, 1.0, inner) >= 0:
+        path_bound = _refine(functions, grid, constant, gaps[group], absolute_gaps[group], places)
+        bounds[group] = path_bound + rounding
+        if _rescale_links(layout, value, error, rows, _INWARD, inner) >= 0:
             for link in range(links):
                 sums[group, link] = inner.start[link] + inner.scale[link] * places[link]
 
 
 @allocating
 def _empty_grid(links: int) -> _Grid:
-    columns = _MOST_COLUMNS + 2 * links
+    columns = _MOST_COLUMNS + 2 * links  # the last round may split a tent for each link
     return _Grid(
         np.empty(columns),
         np.empty((columns, links)),
@@ -149,10 +161,11 @@ def _empty_grid(links: int) -> _Grid:
 
 @inlined
 def _choose_constraints(layout: Layout, value: Any, rows: Any) -> bool:
-    """Choose the constraint that holds each link up, and last the one that holds the chain down.
+    """Fill `rows` with each link's lower limit, and last with the upper limit of the last link.
 
-    Of several, it takes the one that binds when all links are as high as they can be. False is for
-    a link that has none.
+    Each is a row of `layout.constraints`. Of several, it takes the one that binds when all links
+    are as high as they can be. Leaving the others out only raises the bound. It returns False if
+    one of those limits is missing.
     """
     links = len(layout.slopes)
     for link in range(links + 1):
@@ -168,6 +181,8 @@ def _choose_constraints(layout: Layout, value: Any, rows: Any) -> bool:
         for row in range(layout.first_constraint[link], layout.first_constraint[link + 1]):
             current, previous, offset = _constraint(layout, value, row)
             if current > 0 and (previous < 0 or link == 0):
+                # The most that the link before may be while this one is at its `highest`. The first
+                # link has none before it, and takes its highest lower limit.
                 limit = offset / current if link == 0 else -(current * highest + offset) / previous
                 if limit < tightest:
                     tightest = limit
@@ -180,19 +195,27 @@ def _choose_constraints(layout: Layout, value: Any, rows: Any) -> bool:
 
 @inlined
 def _constraint(layout: Layout, numbers: Any, row: int) -> tuple[float, float, float]:
+    """Read a constraint's (current, previous, offset) from a group's values or errors."""
     columns = layout.constraints
     return numbers[columns[row, 0]], numbers[columns[row, 1]], numbers[columns[row, 2]]
 
 
 @called
-def _straighten(
+def _rescale_links(
     layout: Layout, value: Any, error: Any, rows: Any, side: float, links: _Links
 ) -> float:
-    """Find the start and scale of each link, and return the last one's range.
+    """Fill `links` with the start and scale that turn the constraints into 0 ≤ u₁ ≤ … ≤ uₙ ≤ 1.
 
-    With `side` −1, every valid point is a path, and with 1, every path is a valid point. So a
-    negative range shows that there is no point, or that none has room to spare. It is NaN if a
-    coefficient is not known well enough.
+    Each constraint of `rows` reads tₖ ≥ factor·tₖ₋₁ + least. A link's start is its value when all
+    constraints up to it bind. The scales are the products of the factors, stretched so that uₙ = 1
+    is the last link's upper limit.
+
+    With the `side` `_OUTWARD`, every valid point is a path. With `_INWARD`, every path is a valid
+    point.
+
+    Returns:
+        The length of the last link's range. If that is negative, there is no point, or with
+            `_INWARD` none with room to spare. It is NaN if a coefficient is not known well enough.
     """
     count = len(links.start)
     margin = _MARGIN if side > 0 else 4 * ROUNDING
@@ -206,8 +229,10 @@ def _straighten(
         factor_error = abs(factor) * share + 2 * previous_error / abs(current)
         least = -offset / current
         least_error = abs(least) * share + 2 * offset_error / abs(current)
-        is_link = 0 < link < count
-        if not (share < 0.01 and (factor_error < factor if is_link else previous_error == 0)):
+        joins_two_links = 0 < link < count
+        # Between two links the factor must be surely positive. At either end there is none.
+        has_sound_factor = factor_error < factor if joins_two_links else previous_error == 0
+        if not (share < _MOST_CONSTRAINT_ERROR and has_sound_factor):
             return np.nan
         if link == count:
             room = least - side * (least_error + margin * abs(start)) - start
@@ -215,7 +240,7 @@ def _straighten(
                 links.scale[each] *= room / scale
             return room
         start = factor * start + least + side * (factor_error * abs(start) + least_error)
-        if is_link:
+        if joins_two_links:
             scale *= factor + side * factor_error
         links.start[link] = start
         links.scale[link] = scale
@@ -232,14 +257,14 @@ def _substitute(
     """
     constant = value[layout.constant]
     rounding = error[layout.constant]
-    size = abs(constant)
+    magnitude = abs(constant)
     for link in range(len(links.start)):
         start = links.start[link]
         scale = links.scale[link]
         line = value[layout.slopes[link]]
         functions.line[link] = line * scale
         constant += line * start
-        size += abs(line) * (abs(start) + scale)
+        magnitude += abs(line) * (abs(start) + scale)
         rounding += error[layout.slopes[link]] * (abs(start) + scale)
         for row in range(functions.first[link], functions.first[link + 1]):
             weight_column = layout.logarithms[row, 0]
@@ -252,24 +277,35 @@ def _substitute(
             functions.slope[row] = slope * scale
             offset_error = error[offset_column] + 4 * ROUNDING * abs(value[offset_column])
             slope_error = error[slope_column] + 4 * ROUNDING * abs(slope)
-            # The argument's relative error, and its logarithm's size, are greatest at an end.
+            # The argument's relative error, and its logarithm's magnitude, are greatest at an end.
             for u in (0.0, 1.0):
                 argument = functions.offset[row] + functions.slope[row] * u
                 share = (offset_error + slope_error * (abs(start) + scale * u)) / argument
-                if not (argument > 0 and share < 1e-6):
+                if not (argument > 0 and share < _MOST_ARGUMENT_ERROR):
                     return constant, np.nan
                 logarithm = abs(math.log(argument))
-                size += abs(weight) * logarithm
+                magnitude += abs(weight) * logarithm
                 rounding += 2 * abs(weight) * share + error[weight_column] * (logarithm + 1)
+    # A generous count of the operations in a path's value. Each loses at most `ROUNDING` of the
+    # `magnitude`, which is the sum of the absolute values of all terms.
     steps = len(functions.weight) + 2 * len(links.start) + 16
-    return constant, rounding + steps * ROUNDING * size
+    return constant, rounding + steps * ROUNDING * magnitude
 
 
 @inlined
 def _refine(
-    functions: _Functions, grid: _Grid, constant: float, gap: float, floor: float, places: Any
+    functions: _Functions,
+    grid: _Grid,
+    constant: float,
+    gap: float,
+    absolute_gap: float,
+    places: Any,
 ) -> float:
-    """Split the best path's tents until the gap is closed. Return the bound, and fill `places`."""
+    """Split the best path's tents until the gap is closed, and return the bound.
+
+    `places` gets each link's u on the best path of grid points that was met. The search also ends
+    when that path has no tent left to split, or the grid is full.
+    """
     columns = _first_grid(functions, grid)
     best_value = -np.inf
     while True:
@@ -280,31 +316,37 @@ def _refine(
         for link in range(len(places) - 1, -1, -1):
             # From the right, so that a split moves no position that is still needed.
             position = grid.path[link]
-            if position % 2 == 1 and position != last_split:
+            is_tent_top = position % 2 == 1
+            if is_tent_top and position != last_split:
                 _split(functions, grid, position, columns)
                 columns += 2
                 last_split = position
+            # A top that was split is now the grid point one position on, where the height is exact.
             column = grid.order[position + position % 2]
             value += grid.height[column, link]
-            grid.best[link] = grid.place[column]
+            grid.best[link] = grid.place[column]  # as scratch, until the next `_best_path`
         if value > best_value:
             best_value = value
             for link in range(len(places)):
                 places[link] = grid.best[link]
-        is_closed = bound - best_value <= max(gap * abs(best_value), floor)
+        is_closed = bound - best_value <= max(gap * abs(best_value), absolute_gap)
         if is_closed or columns == columns_before or columns >= _MOST_COLUMNS:
             return bound
 
 
 @inlined
 def _first_grid(functions: _Functions, grid: _Grid) -> int:
-    """Lay points from 1 down to where every logarithm is nearly a line. Return the columns."""
+    """Lay the first grid, and return how many columns it has.
+
+    Its points are 0, and powers of `_FIRST_RATIO` from 1 down to where every logarithm is nearly a
+    line. For log(offset + slope·u), that is below u = offset/slope.
+    """
     finest = 1.0
     for row in range(len(functions.weight)):
         if functions.slope[row] > 0:
             finest = min(finest, functions.offset[row] / functions.slope[row])
     steps = int(math.log(max(finest, _FINEST)) / -math.log(_FIRST_RATIO))
-    columns = 2 * steps + 3
+    columns = 2 * steps + 3  # steps + 2 points, and a tent between each two
     for column in range(columns):
         grid.order[column] = column
     _set_point(functions, grid, 0, 0.0)
@@ -318,7 +360,10 @@ def _first_grid(functions: _Functions, grid: _Grid) -> int:
 
 @inlined
 def _split(functions: _Functions, grid: _Grid, position: int, columns: int) -> None:
-    """Turn the tent top at a position into a grid point, with a new tent on either side."""
+    """Turn the tent top at a position into a grid point, with a new tent on either side.
+
+    The new tents take the columns `columns` and `columns` + 1, and later positions move on by two.
+    """
     left = grid.order[position - 1]
     middle = grid.order[position]
     right = grid.order[position + 1]
@@ -334,6 +379,7 @@ def _split(functions: _Functions, grid: _Grid, position: int, columns: int) -> N
 
 @called
 def _set_point(functions: _Functions, grid: _Grid, column: int, u: float) -> None:
+    """Make a column the grid point u, with each link's fₖ(u) as its height."""
     grid.place[column] = u
     for link in range(len(functions.line)):
         height = functions.line[link] * u
@@ -356,6 +402,7 @@ def _set_tent(functions: _Functions, grid: _Grid, column: int, left: int, right:
     grid.place[column] = middle
     width = high - low
     share = (middle - low) / width if width > 0 else 0.0
+    # (b − a)²/4, or a little more if rounding has moved the middle.
     rise = width * max(middle - low, high - middle) / 2
     for link in range(len(functions.line)):
         chord = (1 - share) * grid.height[left, link] + share * grid.height[right, link]
@@ -381,14 +428,17 @@ def _greatest_bend(functions: _Functions, link: int, low: float, high: float) ->
         at_low = slope * (first_low / least) / (functions.offset[row] + slope * low)
         at_high = slope * (first_high / least) / (functions.offset[row] + slope * high)
         term = max(functions.weight[row] * at_low**2, functions.weight[row] * at_high**2)
-        # The arguments are known to 1e-6, by the check in `_substitute`, and mostly far better.
-        bend += term + 1e-5 * abs(term)
+        bend += term + _BEND_MARGIN * abs(term)
     return max(bend, 0.0)
 
 
 @inlined
 def _best_path(grid: _Grid, columns: int) -> float:
-    """Find the path with the greatest sum of heights, and return that sum."""
+    """Fill `grid.path` with the path that has the greatest sum of heights, and return that sum.
+
+    It sweeps the columns from left to right. `grid.best[k]` is the best sum for the links up to k
+    on the columns so far. The path is then read backwards from `is_taken`.
+    """
     links = len(grid.best)
     for link in range(links):
         grid.best[link] = -np.inf

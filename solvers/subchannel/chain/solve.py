@@ -1,4 +1,9 @@
-"""The best point of each group of a chain, and a bound on its value."""
+"""The best point of each group of a chain, and a bound on its value.
+
+`numbers` are the chain's coefficients for each group, with their errors. `sums` are the partial
+sums of a point, one for each link. A bound of ∞ means that the method does not fit the group, and
+one of −∞ that the group is infeasible.
+"""
 
 from functools import partial
 
@@ -14,7 +19,9 @@ from solvers.subchannel.chain.structure import Chain, Lines, chains_of
 
 _BLOCK = 500_000  # groups times links, so that memory does not grow with the batch
 _WORK_OF_A_LINK = 100  # in pair solves, for the threads
-_MOST_PRICES = 30
+_MOST_DINKELBACH_STEPS = 30
+# A step of Dinkelbach's method finds its excess to this share, since the next step refines it.
+_GAP_OF_A_STEP = 1e-3
 
 
 def accepts(graph: Graph) -> bool:
@@ -34,25 +41,28 @@ def search(graph: Graph, inputs: Floats, gap: Floats) -> GroupProposal:
     point = np.full((len(inputs), variables), np.nan)
     bound = np.full(len(inputs), np.inf)
     block = _BLOCK // variables
+    # A group that does not fit the chain from one end may fit it from the other.
     for chain in chains_of(graph):
-        left = np.flatnonzero(bound == np.inf)
-        for start in range(0, len(left), block):
-            groups = left[start : start + block]
+        unsolved = np.flatnonzero(bound == np.inf)
+        for start in range(0, len(unsolved), block):
+            groups = unsolved[start : start + block]
             with np.errstate(all="ignore"):
                 sums, bound[groups] = _solve(chain, inputs[groups], gap[groups] / 2)
             point[groups] = np.einsum("gk,vk->gv", sums, chain.to_variables)
     low, high = np.transpose(graph.bounds)
     return GroupProposal(
-        np.clip(point, low, high),
+        np.clip(point, low, high),  # turning the sums into variables rounds them
         ~np.isnan(point).any(axis=1),
-        -bound if graph.minimize else bound,
+        -bound if graph.minimize else bound,  # the chain maximises minus such a value
     )
 
 
 def _solve(chain: Chain, inputs: Floats, gap: Floats) -> tuple[Floats, Floats]:
     """Give the partial sums of the best points, and the bounds."""
     numbers = chain.coefficients.at(inputs)
-    fits = (_least(chain.positive, numbers) > 0).all(axis=1)
+    # The chain equals the model only where these lines are positive. NaN coefficients make the
+    # kernel pass over the other groups.
+    fits = (_lower_bounds(chain.positive, numbers) > 0).all(axis=1)
     fits &= np.isfinite(numbers.value + numbers.error).all(axis=1)
     numbers.value[~fits] = np.nan
     if chain.denominator is None:
@@ -60,12 +70,18 @@ def _solve(chain: Chain, inputs: Floats, gap: Floats) -> tuple[Floats, Floats]:
     return _solve_ratio(chain, chain.denominator, numbers, gap)
 
 
-def _solve_sum(chain: Chain, numbers: Rounded, gap: Floats, floor: Floats) -> tuple[Floats, Floats]:
+def _solve_sum(
+    chain: Chain, numbers: Rounded, gap: Floats, absolute_gap: Floats
+) -> tuple[Floats, Floats]:
+    """Run the kernel on a value that is no ratio, and give the partial sums and the bounds.
+
+    A group is done when its bound is within the share `gap` of its value, or within `absolute_gap`.
+    """
     groups = len(gap)
     links = len(chain.to_variables)
     sums = np.full((groups, links), np.nan)
     bound = np.full(groups, np.inf)
-    solve = partial(kernel.solve_chains, chain.layout, *numbers, gap, floor, bound, sums)
+    solve = partial(kernel.solve_chains, chain.layout, *numbers, gap, absolute_gap, bound, sums)
     run_in_parts(solve, groups, groups * links * _WORK_OF_A_LINK)
     return sums, np.where(np.isnan(bound), np.inf, bound)
 
@@ -77,18 +93,19 @@ def _solve_ratio(
 
     If N − price·D is at most some excess, then N/D is at most price + excess / least D.
     """
-    least = _least(denominator, numbers)[:, 0]
+    least_denominator = _lower_bounds(denominator, numbers)[:, 0]
     price = np.zeros(len(gap))
     best = np.full(len(gap), -np.inf)
     best_sums = np.full((len(gap), len(chain.to_variables)), np.nan)
     bound = np.full(len(gap), np.inf)
-    at = np.arange(len(gap))
-    for _ in range(_MOST_PRICES):
+    at = np.arange(len(gap))  # the groups whose gap is still open
+    for _ in range(_MOST_DINKELBACH_STEPS):
         unpriced = Rounded(numbers.value[at], numbers.error[at])
         priced = _priced(chain, denominator, unpriced, price[at])
-        floor = gap[at] * np.abs(price[at]) * least[at] / 2
-        sums, excess = _solve_sum(chain, priced, np.full(len(at), 1e-3), floor)
-        new_bound = price[at] + np.maximum(excess, 0) / least[at]
+        # An excess this small raises the bound on N/D by half of the gap that is allowed.
+        absolute_gap = gap[at] * np.abs(price[at]) * least_denominator[at] / 2
+        sums, excess = _solve_sum(chain, priced, np.full(len(at), _GAP_OF_A_STEP), absolute_gap)
+        new_bound = price[at] + np.maximum(excess, 0) / least_denominator[at]
         new_bound += 4 * ROUNDING * (np.abs(price[at]) + np.abs(new_bound))
         bound[at] = np.where(excess == -np.inf, -np.inf, np.fmin(bound[at], new_bound))
         ratio = _ratio(chain, denominator, unpriced.value, sums)
@@ -96,14 +113,18 @@ def _solve_ratio(
         best[at[is_better]] = ratio[is_better]
         best_sums[at[is_better]] = sums[is_better]
         price[at] = best[at]
-        at = at[is_better & (bound[at] - best[at] > gap[at] * np.abs(best[at]))]
+        is_open = bound[at] - best[at] > gap[at] * np.abs(best[at])
+        at = at[is_better & is_open]  # without a better ratio, the next step would be the same
         if not len(at):
             break
     return best_sums, bound
 
 
 def _priced(chain: Chain, denominator: Lines, numbers: Rounded, price: Floats) -> Rounded:
-    """Give the coefficients of N − price·D."""
+    """Give the coefficients of N − price·D, with errors that cover this subtraction.
+
+    D is a line in one link, so only the constant and that link's slope change.
+    """
     value = numbers.value.copy()
     error = numbers.error.copy()
     changes = (
@@ -119,7 +140,7 @@ def _priced(chain: Chain, denominator: Lines, numbers: Rounded, price: Floats) -
 
 
 def _ratio(chain: Chain, denominator: Lines, value: Floats, sums: Floats) -> Floats:
-    """Evaluate N/D at some partial sums."""
+    """Evaluate N/D, (B,), at the partial sums `sums`, from the coefficients' `value`."""
     layout = chain.layout
     links = np.repeat(np.arange(len(layout.slopes)), np.diff(layout.first_logarithm))
     weight, offset, slope = (value[:, columns] for columns in layout.logarithms.T)
@@ -129,8 +150,11 @@ def _ratio(chain: Chain, denominator: Lines, value: Floats, sums: Floats) -> Flo
     return numerator / (value[:, denominator.offset[0]] + rise)
 
 
-def _least(lines: Lines, numbers: Rounded) -> Floats:
-    """Bound each line from below over its range: (B, lines)."""
+def _lower_bounds(lines: Lines, numbers: Rounded) -> Floats:
+    """Bound each line from below over its range, errors included, as (B, lines).
+
+    A line is least at one of its ends.
+    """
     offset = numbers.value[:, lines.offset]
     slope = numbers.value[:, lines.slope]
     offset_error = numbers.error[:, lines.offset] + 2 * ROUNDING * np.abs(offset)
