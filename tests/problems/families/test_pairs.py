@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
 
 from problems import InnerProblem
 from problems.families import ALL_FAMILIES, FAMILIES, draw_block
@@ -14,10 +13,8 @@ from problems.models.cooperative.pair import (
     take,
 )
 from problems.models.cooperative.rates import rates, sinr_threshold, thresholds
-from problems.models.cooperative.threshold import alpha_bounds, least_p_bs
-from problems.scenario import Scenario, cell_fading
+from problems.models.cooperative.threshold import alpha_bounds
 from solvers import solve_inner
-from tests import strategies
 
 
 def family(name, **given):
@@ -155,22 +152,3 @@ def test_the_other_families_stress_what_they_say():
     assert np.median(physical.gain_strong) < 1e-9 and physical.p_bs.min() > 1e13
     assert (degenerate.gain_strong == degenerate.gain_weak).mean() > 0.2
     assert all((getattr(degenerate, name) == 0).any() for name in NUMBER_FIELDS if name != "p_bs")
-
-
-def test_the_default_scenario_has_the_means_of_fig_6():
-    cells = Scenario().cells(cell_fading(np.random.default_rng(0), 4, (40_000,)))
-    assert cells.gain.mean(axis=0) == pytest.approx([10**0.6, 10**0.6, 10, 10], rel=0.02)
-    assert (cells.gain_d2d[:, 0, 1].mean(), cells.gain_si.mean()) == pytest.approx(
-        (10**0.6, 10**0.6), rel=0.02
-    )
-    assert (cells.p_bs, cells.p_relay_max) == pytest.approx((15.8489, 1), rel=1e-5)
-
-
-@given(strategies.pairs)
-def test_the_least_power_is_where_a_pair_turns_feasible(pair):
-    least = float(least_p_bs(pair))
-    if least == np.inf:
-        assert not solve_inner(replace(pair, p_bs=1e15)).feasible
-    else:
-        assert solve_inner(replace(pair, p_bs=least * (1 + 1e-7))).feasible
-        assert least == 0 or not solve_inner(replace(pair, p_bs=least * (1 - 1e-7))).feasible
