@@ -12,6 +12,11 @@ EXTENDED := $(addprefix --family ,wide-edge weighted inner-peak max-min min-powe
 MODEL := --model examples/models/harvest.py:harvest --channel paper
 COUPLED := --budget shared --selective --planner examples/share.py:plan --over p-bs-dbm 30 35 40 45 --trials 100
 COUPLED += --baselines equal/optimal exact/hungarian exact/stable noma oma
+NUMERICAL := $(addprefix --solver ,slsqp sca ipopt)
+DOWNLINK := --model examples/models/downlink.py:downlink --r-min 0.01 --max-users 100 --repeats 1 --time-limit 120
+DOWNLINK += --solver examples/models/textbook.py:closed_form --solver exact $(NUMERICAL)
+INTERFERENCE := --model examples/models/interference.py:sum_rate --users 10 --r-min 0 --family paper --instances 60
+INTERFERENCE += --solver branch $(NUMERICAL)
 
 .PHONY: install sweep scores scaling validate paper test test-browser test-install test-oldest test-python test-torch test-wine example-paper lint benchmark speed reference
 
@@ -121,6 +126,9 @@ reference: $(READY)
 	$(BIN)/python -m bench.validate $(EXTENDED) --resume --out $(FRESH)/extended
 	$(BIN)/python -m bench.scaling --max-users 100 --time-limit 0 --resume --out $(FRESH)/scaling
 	$(BIN)/python -m bench.validate --resume --out $(FRESH)/validate
+	$(BIN)/python -m bench.validate --solver paper --family paper --mode fd --resume --out $(FRESH)/theorem
+	$(BIN)/python -m bench.scaling $(DOWNLINK) --resume --out $(FRESH)/downlink
+	$(BIN)/python -m bench.validate $(INTERFERENCE) --resume --out $(FRESH)/interference
 	$(BIN)/python -m bench.paper --time-limit 0 --resume --out $(FRESH)/paper
 	rm -rf reports/reference
 	find $(FRESH) -name '*.pdf' -delete
