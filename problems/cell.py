@@ -61,7 +61,8 @@ USER_AXES = {
     "sic_residual": 0,
     "p_circuit": 0,
 }
-_WORDS = {
+# Each field that holds a word, and the words that it may be.
+_CHOICES = {
     "mode": MODES,
     "relay": RELAYS,
     "objective": OBJECTIVES,
@@ -144,8 +145,9 @@ class Cell:
     model: UserModel | None
     data: Mapping[str, Floats]
     subchannels_per_user: int
-    # Those of `group_size` and `subchannels` that were given. `dataclasses.replace` hands every
-    # field on, so this is a field and they are not: what was derived is derived again.
+    # Those of `group_size` and `subchannels` that the caller gave. `dataclasses.replace` passes
+    # every field on to the copy. So the two are properties and only this is a field: a copy keeps
+    # what was given, and derives the rest again.
     _given: Mapping[str, int] = field(repr=False)
     shape: tuple[int, ...] = field(init=False, repr=False)
     users: int = field(init=False, repr=False)
@@ -177,31 +179,35 @@ class Cell:
         subchannels_per_user: int = 1,
         _given: Mapping[str, int] | None = None,
     ) -> None:
+        # Each argument is stored as it came. The steps below replace it with its checked form.
         arguments = dict(locals())
         del arguments["self"], arguments["group_size"], arguments["subchannels"]
         self._set(**arguments)
-        self._take_words()
+        self._read_choices()
         if model is not None:
             self._set(model=load_model(model))
-        self._take_gains()
-        self._take_places(group_size=group_size, subchannels=subchannels)
-        self._take_numbers()
-        self._take_shape()
+        self._read_gains()
+        self._read_layout(group_size=group_size, subchannels=subchannels)
+        self._read_numbers()
+        self._find_batch_shape()
         self._check_combination()
-        self._set(is_base=self.is_base)  # now, so that every part of a batch inherits it
+        self._set(is_base=self.is_base)  # cached now, so that slices of a batch inherit it
 
     def _set(self, **values: object) -> None:
+        """Assign fields, which a frozen dataclass does not allow in the usual way."""
         vars(self).update(values)
 
-    def _take_words(self) -> None:
-        for name, known in _WORDS.items():
+    def _read_choices(self) -> None:
+        """Check the fields that hold a word, such as `mode` and `objective`."""
+        for name, known in _CHOICES.items():
             word = getattr(self, name)
             if isinstance(word, np.ndarray) and word.size == 1:  # as an .npz or a .mat holds it
                 word = word.item()
             checks.check_name(name, word, known)
             self._set(**{name: word})
 
-    def _take_gains(self) -> None:
+    def _read_gains(self) -> None:
+        """Check the gains and make them read-only arrays. Their last axis sets `users`."""
         if self.gain_subchannel is not None:
             by_subchannel = _subchannel_gains(self.gain_subchannel)
             self._set(gain_subchannel=by_subchannel)
@@ -219,46 +225,53 @@ class Cell:
         self._set(users=users, gain_si=gain_si, gain_d2d=gain_d2d)
 
     def _fill_in_for_model(self, model: UserModel, users: int) -> None:
-        """Put 0 for what a model's cell may leave out."""
-        shapes: dict[str, tuple[int, ...]] = {
+        """Put zeros for the arguments that were left out, and that a cell with a model may lack."""
+        optional_shapes: dict[str, tuple[int, ...]] = {
             "gain_d2d": (users, users),
             "gain_si": (users,),
             "p_relay_max": (),
         }
         if not (model.has_rates or model.reads("r_min")):
-            shapes["r_min"] = ()
+            optional_shapes["r_min"] = ()
         if not model.reads("p_bs"):
-            shapes["p_bs"] = ()
-        for name, shape in shapes.items():
+            optional_shapes["p_bs"] = ()
+        for name, shape in optional_shapes.items():
             if getattr(self, name) is None:
                 self._set(**{name: np.zeros(shape)})
 
-    def _take_places(self, **sizes: object) -> None:
+    def _read_layout(self, **sizes: object) -> None:
+        """Set K, M and `subchannels_per_user`.
+
+        `sizes` has the arguments `group_size` and `subchannels`. Where one is None, a copy keeps
+        what its original was given.
+        """
         given = dict(self._given or {})
         for name, value in sizes.items():
             number = whole_number(name, value)
             if number is not None:
                 given[name] = number
-        wanted = dict(given)
+        given_or_implied = dict(given)
         if self.model is not None and self.gain_subchannel is not None:
-            wanted.setdefault("subchannels", self.gain_subchannel.shape[-2])
-        places = places_for(self.users, self.model, **wanted)
+            given_or_implied.setdefault("subchannels", self.gain_subchannel.shape[-2])
+        places = places_for(self.users, self.model, **given_or_implied)
         if self.gain_subchannel is not None:
             last_axes = (places.subchannels, self.users)
             check_last_axes("gain_subchannel", self.gain_subchannel.shape, last_axes)
         per_user = whole_number("subchannels_per_user", self.subchannels_per_user) or 1
         self._set(_given=given, _places=places, subchannels_per_user=per_user)
         if self.model is None:
-            check_pair_keeps("subchannels_per_user", per_user, 1)
+            check_pair_keeps("subchannels_per_user", per_user, usual=1)
 
-    def _take_numbers(self) -> None:
-        most_rate = MAX_R_MIN if self.model is None else np.inf  # a model chooses its unit
-        limits = {"r_min": most_rate, "sic_residual": 1.0}
+    def _read_numbers(self) -> None:
+        """Check the powers, thresholds and weights, the SIC residual, and a model's `data`."""
+        threshold_limit = MAX_R_MIN if self.model is None else np.inf  # a model chooses its unit
+        limits = {"r_min": threshold_limit, "sic_residual": 1.0}
         for name in ("p_bs", "p_relay_max", "r_min", "sic_residual", "p_circuit"):
-            self._set(**{name: numbers(name, getattr(self, name), limits.get(name, np.inf))})
+            checked = numbers(name, getattr(self, name), most=limits.get(name, np.inf))
+            self._set(**{name: checked})
         takes_weights = self.model is not None or OBJECTIVES[self.objective].takes_weights
         weight = checks.weights("weight", shared(self.weight), self.objective, takes_weights)
-        r_min_user = numbers("r_min_user", shared(self.r_min_user), most_rate)
+        r_min_user = numbers("r_min_user", shared(self.r_min_user), threshold_limit)
         self._set(
             r_min_user=repeated("r_min_user", r_min_user, self.users),
             weight=repeated("weight", weight, self.users),
@@ -272,7 +285,8 @@ class Cell:
         else:
             self._set(data={})
 
-    def _take_shape(self) -> None:
+    def _find_batch_shape(self) -> None:
+        """Broadcast the leading axes of all fields into `shape`. Drop a `position` that misfits."""
         leading = {name: leading_shape(self, name) for name in USER_AXES}
         for name, values in self.data.items():
             leading[f"data[{name!r}]"] = values.shape[: values.ndim - data_axes(self, name)]
@@ -283,6 +297,7 @@ class Cell:
             self._set(position=_position_if_it_fits(self.position, (*self.shape, self.users, 2)))
 
     def _check_combination(self) -> None:
+        """Refuse fields that are each valid, but do not go together."""
         check_snrs(self.p_bs, self.p_relay_max, self.gain, self.gain_d2d, self.gain_si)
         if self.gain_subchannel is not None:
             p_bs = np.expand_dims(self.p_bs, (-1, -2))
@@ -308,7 +323,8 @@ class Cell:
         weight = shared(self.weight)
         r_min_user = shared(self.r_min_user)
         extras = (weight, r_min_user, self.sic_residual)
-        if all(isinstance(each, float) for each in extras) and extras == (1, 0, 0):
+        defaults = (1, 0, 0)
+        if all(isinstance(each, float) for each in extras) and extras == defaults:
             return True  # the usual case, without NumPy's overhead
         return bool(
             np.all(weight == 1)
@@ -382,11 +398,11 @@ class Cell:
             raise TypeError("this Cell is a single one, and no batch")
         if len(self.shape) == 1 and isinstance(index, int | slice):  # without a pass over the batch
             return cells_at(self, np.array(range(self.shape[0])[index], dtype=np.intp))
-        every = np.arange(math.prod(self.shape)).reshape(self.shape)
-        return cells_at(self, every[index])  # type: ignore[index]
+        cell_numbers = np.arange(math.prod(self.shape)).reshape(self.shape)
+        return cells_at(self, cell_numbers[index])  # type: ignore[index]
 
     def __reduce__(self) -> tuple[Callable[[], "Cell"], tuple[()]]:
-        """Build a copy anew, so that its arrays are read-only and contiguous too."""
+        """Pickle it as a call of `Cell`, so that a copy's arrays are read-only and contiguous."""
         given = {each.name: getattr(self, each.name) for each in fields(self) if each.init}
         given.update(r_min_user=shared(self.r_min_user), weight=shared(self.weight))
         return partial(Cell, **given), ()
@@ -412,7 +428,11 @@ def objective_of(cell: Cell) -> Objective:
 
 
 def gap_tolerance(cell: Cell) -> Numbers:
-    """Give the largest gap that counts as none. A gap in weighted rates grows with the weights."""
+    """Give the largest gap that counts as none.
+
+    The pair's gap is a difference of weighted rates, so its tolerance is multiplied by the mean
+    weight. A model's gap and an efficiency's are relative, and need no such factor.
+    """
     objective = objective_of(cell)
     if cell.model is not None or objective.is_ratio:
         return objective.tolerance
@@ -433,42 +453,47 @@ def data_axes(cell: Cell, name: str) -> int:
 
 
 def cells_at(cells: Cell, index: int | Indices) -> Cell:
-    """Copy one cell of a batch, counted in C order, or a batch of some, with no new checks.
+    """Copy some cells out of a batch, with no new checks.
 
-    In a batch the gains and `data` always have the leading axes. Any other field that all cells
-    share stays as it is.
+    `index` counts the cells in C order, and its shape becomes that of the result. The gains and
+    `data` of the result always have all its leading axes. Any other field that all cells share
+    stays without them.
     """
     chosen = np.asarray(index)
-    batch = cells.shape or (1,)
-    at = checks.unravelled(chosen, batch)
+    is_single = chosen.ndim == 0
+    batch_shape = cells.shape or (1,)
+    at = checks.unravelled(chosen, batch_shape)
 
-    def part(value: Floats, axes: int) -> Numbers:
-        whole = batch + value.shape[value.ndim - axes :]
-        value = (value if value.shape == whole else np.broadcast_to(value, whole))[at]
-        if not chosen.ndim and not axes:
-            return float(value)
-        return read_only(value if chosen.ndim else value.copy())
+    def pick(values: Floats, cell_axes: int) -> Numbers:
+        """Take the chosen cells from a field whose last `cell_axes` axes belong to one cell."""
+        full_shape = batch_shape + values.shape[values.ndim - cell_axes :]
+        if values.shape != full_shape:
+            values = np.broadcast_to(values, full_shape)
+        picked = values[at]
+        if is_single and not cell_axes:
+            return float(picked)
+        return read_only(picked.copy() if is_single else picked)  # one cell's would be a view
 
     changes: dict[str, object] = {"shape": chosen.shape}
     changes["data"] = {
-        name: np.asarray(part(values, data_axes(cells, name)))
+        name: np.asarray(pick(values, data_axes(cells, name)))
         for name, values in cells.data.items()
     }
-    for name, axes in USER_AXES.items():
+    for name, user_axes in USER_AXES.items():
         value = getattr(cells, name)
         if name.startswith("gain") or leading_shape(cells, name):
-            changes[name] = part(value, axes)
-        elif axes and value.strides != (0,):
+            changes[name] = pick(value, user_axes)
+        elif user_axes and value.strides != (0,):  # a copy would lose the mark of `repeated`
             changes[name] = read_only(value.copy())
     for name in ("gain_subchannel", "position"):
         value = getattr(cells, name)
         if value is not None:
-            changes[name] = part(value, 2)
+            changes[name] = pick(value, cell_axes=2)
     return unchecked_cell(cells, **changes)
 
 
 def is_flat(cells: Cell) -> bool:
-    """Tell whether it has one leading axis, and its arrays are as `cells_at` would leave them."""
+    """Tell whether a batch has one leading axis, with arrays shaped as `cells_at` gives them."""
     if len(cells.shape) != 1:
         return False
     leading = [
@@ -485,8 +510,10 @@ def is_flat(cells: Cell) -> bool:
 
 def first_users(cells: Cell, count: int) -> Cell:
     """Keep the first `count` users of each cell, and the subchannels that those need."""
-    size = cells._given.get("group_size")
-    rows = min(cells.subchannels, places_for(count, cells.model, size).subchannels)
+    given_group_size = cells._given.get("group_size")
+    subchannels = min(
+        cells.subchannels, places_for(count, cells.model, given_group_size).subchannels
+    )
     changes: dict[str, Any] = {
         name: getattr(cells, name)[..., :count] for name, axes in USER_AXES.items() if axes == 1
     }
@@ -494,18 +521,18 @@ def first_users(cells: Cell, count: int) -> Cell:
     if cells.model is not None:
         changes["data"] = {}
         for name, values in cells.data.items():
-            kept = cells.model.data_shape(name).in_cell(count, rows)
-            index: tuple[Any, ...] = (..., *map(slice, kept))
+            kept_shape = cells.model.data_shape(name).in_cell(count, subchannels)
+            index: tuple[Any, ...] = (..., *map(slice, kept_shape))
             changes["data"][name] = values[index]
     if cells.gain_subchannel is not None:
-        changes["gain_subchannel"] = cells.gain_subchannel[..., :rows, :count]
+        changes["gain_subchannel"] = cells.gain_subchannel[..., :subchannels, :count]
     if cells.position is not None:
         changes["position"] = cells.position[..., :count, :]
-    return replace(cells, subchannels=rows, **changes)  # type: ignore[call-arg]
+    return replace(cells, subchannels=subchannels, **changes)  # type: ignore[call-arg]
 
 
 def spread_over(cells: Cell, shape: tuple[int, ...]) -> Cell:
-    """Let the same arrays stand for a batch of a shape to which theirs broadcasts."""
+    """Give the cells a larger batch `shape`, to which theirs broadcasts. No array is copied."""
     return cells if shape == cells.shape else unchecked_cell(cells, shape=shape)
 
 
@@ -517,6 +544,7 @@ def unchecked_cell(cell: Cell, **changes: object) -> Cell:
 
 
 def _subchannel_gains(value: object) -> Floats:
+    """Check `gain_subchannel`, (..., K, N), and give a read-only copy."""
     gains = sealed("gain_subchannel", real_array("gain_subchannel", value))
     if gains.ndim < 2 or 0 in gains.shape[-2:]:
         raise BadInput(
@@ -542,15 +570,18 @@ def _users_in_data(model: UserModel, data: object) -> int:
     return shape[-1]
 
 
-def _position_if_it_fits(given: object, whole: tuple[int, ...]) -> Floats | None:
+def _position_if_it_fits(given: object, full_shape: tuple[int, ...]) -> Floats | None:
+    """Give a read-only copy of `position`, or None if it does not broadcast to (..., N, 2)."""
     position = real_array("position", given)
-    if position.shape[-2:] != whole[-2:] or position.ndim > len(whole):
+    if position.shape[-2:] != full_shape[-2:] or position.ndim > len(full_shape):
         return None
-    sizes = zip(position.shape[::-1], whole[::-1], strict=False)
-    return read_only(position) if all(size in (1, wanted) for size, wanted in sizes) else None
+    lengths_from_last_axis = zip(position.shape[::-1], full_shape[::-1], strict=False)
+    broadcasts = all(length in (1, wanted) for length, wanted in lengths_from_last_axis)
+    return read_only(position) if broadcasts else None
 
 
 def _count_users(shape: tuple[int, ...]) -> int:
+    """Read N from the shape of `gain`, and refuse a cell with no users or too many."""
     if not shape or shape[-1] == 0:
         raise BadInput(f"gain has the shape {shape}, but it needs (..., N), with at least one user")
     if shape[-1] > MAX_USERS:

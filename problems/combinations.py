@@ -9,14 +9,14 @@ from problems.checks import MAX_USERS, BadInput, Floats, Numbers, check_count
 from problems.models.user_model import UserModel
 from problems.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 
-# What only the cooperative pair takes, with the values that a user's model leaves them at.
+# The arguments that only the cooperative pair takes. Beside a model they must keep these defaults.
 PAIR_ONLY = {"mode": "fd", "relay": "adaptive", "sic_residual": 0.0, "fallback": "none"}
-# The same, with the other words and numbers that give the paper's problem.
+# Those, and the other defaults that make a cell pose the paper's problem.
 COOPERATIVE_DEFAULTS = PAIR_ONLY | {"objective": DEFAULT_OBJECTIVE, "budget": "own"}
 
 
 class Places(NamedTuple):
-    """A cell's room: K subchannels of up to M users each."""
+    """The layout of a cell: K subchannels, each with places for up to M users."""
 
     subchannels: int
     group_size: int
@@ -28,21 +28,25 @@ def places_for(
     group_size: int | None = None,
     subchannels: int | None = None,
 ) -> Places:
-    """Check K and M where they are given, and derive them where they are None."""
+    """Give a cell's K and M: check those that are given, and derive those that are None.
+
+    The cooperative pair always has M = 2 and K = ⌈N/2⌉. For a model, M defaults to its largest size
+    up to N, and K to ⌈N/M⌉.
+    """
     if model is None:
-        usual = Places(subchannels=(users + 1) // 2, group_size=2)
-        check_pair_keeps("group_size", group_size, usual.group_size)
-        check_pair_keeps("subchannels", subchannels, usual.subchannels)
-        return usual
+        of_pair = Places(subchannels=(users + 1) // 2, group_size=2)
+        check_pair_keeps("group_size", group_size, of_pair.group_size)
+        check_pair_keeps("subchannels", subchannels, of_pair.subchannels)
+        return of_pair
     if group_size is None:
-        fitting = [size for size in model.sizes if size <= users]
-        group_size = max(fitting, default=min(model.sizes))
+        sizes_that_fit = [size for size in model.sizes if size <= users]
+        group_size = max(sizes_that_fit, default=min(model.sizes))
     elif group_size not in model.sizes:
         raise BadInput(
             f"group_size is {group_size}, but the model {model.name} takes {model.sizes_in_words}"
         )
     if subchannels is None:
-        subchannels = -(-users // group_size)
+        subchannels = -(-users // group_size)  # rounded up
     return Places(subchannels, group_size)
 
 
@@ -65,7 +69,7 @@ def whole_number(name: str, value: object) -> int | None:
 
 
 def check_pair_keeps(name: str, given: int | None, usual: int) -> None:
-    """Refuse any layout but the one that the cooperative pair has."""
+    """Refuse a `given` value of a layout setting, unless it is the built-in pair's `usual` one."""
     if given not in (None, usual):
         raise BadInput(
             f"{name} is {given}, but the built-in cooperative pair needs {usual} here. To change "
@@ -87,7 +91,7 @@ def check_fits_model(model: UserModel, users: int, fields: Mapping[str, object])
                 f"at {usual!r}"
             )
     objective = OBJECTIVES[str(fields.get("objective", DEFAULT_OBJECTIVE))]
-    objective.for_model(model.objective)
+    objective.for_model(model.objective)  # it raises if the two objectives do not go together
     if model.reads("p_bs"):
         return
     if fields.get("budget") == "shared":
@@ -103,10 +107,14 @@ def check_fits_model(model: UserModel, users: int, fields: Mapping[str, object])
 
 
 def check_several_subchannels(count: int, objective: str, thresholds: Numbers) -> None:
-    """Refuse what has no meaning where a user's rate is a sum over `count` subchannels."""
+    """Refuse objectives and thresholds that have no meaning for a user on several subchannels.
+
+    `count` is `subchannels_per_user`. Such a user's rate is a sum over its subchannels.
+    """
     if count == 1:
         return
-    if OBJECTIVES[objective].bottleneck or OBJECTIVES[objective].sense < 0:
+    is_minimised = OBJECTIVES[objective].sense < 0
+    if OBJECTIVES[objective].bottleneck or is_minimised:
         raise BadInput(
             f"subchannels_per_user is {count}, but the objective {objective} needs each user on "
             "one subchannel; use sum-rate or energy-efficiency"
@@ -120,7 +128,10 @@ def check_several_subchannels(count: int, objective: str, thresholds: Numbers) -
 
 def check_has_optimum(objective: str, p_circuit: Numbers, thresholds: Floats) -> None:
     """Refuse an efficiency that only grows as the power falls to 0. `thresholds` is (..., N)."""
-    if OBJECTIVES[objective].is_ratio and np.any((p_circuit == 0) & (thresholds == 0).any(axis=-1)):
+    if not OBJECTIVES[objective].is_ratio:
+        return
+    has_user_without_threshold = (thresholds == 0).any(axis=-1)
+    if np.any((p_circuit == 0) & has_user_without_threshold):
         raise BadInput(
             f"{objective} has no optimum with a p_circuit of 0 and a threshold of 0, for it grows "
             "as the power falls to 0; give p_circuit (--circuit-watts) or r_min above 0"

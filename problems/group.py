@@ -29,8 +29,9 @@ from problems.models.graph import Graph
 from problems.models.user_model import UserModel, load_model
 from problems.user_arrays import check_last_axes, check_snrs, checked_data, filled, link_gains
 
-_ABSENT: Any = None
-# After a solve, the function is called at so many points, and at as many that lie on a bound.
+_ABSENT: Any = None  # the default of an argument that `__post_init__` fills in or refuses
+# After a solve, the model's function is called at up to so many of the points found, and at as many
+# again that lie on a bound.
 _CHECKED_POINTS = 3
 
 
@@ -93,27 +94,32 @@ class Group:
         ) -> None: ...
 
     def __post_init__(self) -> None:
-        fields = vars(self)
+        """Replace each argument with its checked form, and find the batch's `shape`."""
+        fields = vars(self)  # the dataclass is frozen, so its fields are written through this
         fields["model"] = load_model(self.model)
         if self.gain is not None:
             fields["gain"] = real_array("gain", self.gain)
         fields["model"] = self.model.of_size(self._count_users())
-        self._fill_what_is_unread()
+        self._fill_in_unread_fields()
         self._check_fields()
-        read = [name for source, name in self.model.graph.input_blocks if source == "data"]
-        fields["data"] = checked_data(self.model, self.data, self.users, needed=read)
-        leading = {name: _leading(fields[name], axes) for name, axes in GROUP_AXES.items()}
+        data_read = [name for source, name in self.model.graph.input_blocks if source == "data"]
+        fields["data"] = checked_data(self.model, self.data, self.users, needed=data_read)
+        leading = {name: _leading_shape(fields[name], axes) for name, axes in GROUP_AXES.items()}
         for name, values in self.data.items():
-            leading[f"data[{name!r}]"] = _leading(values, len(self.model.data_shape(name).axes))
+            leading[f"data[{name!r}]"] = _leading_shape(
+                values, len(self.model.data_shape(name).axes)
+            )
         fields["shape"] = common_shape(leading, "leading shapes")
         check_snrs(self.p_bs, self.p_relay_max, self.gain, self.gain_d2d, self.gain_si)
 
     @property
     def users(self) -> int:
+        """M, the number of users in each group."""
         return self.model.users
 
     @property
     def options(self) -> dict[str, object]:
+        """The options of its model."""
         return dict(self.model.settings)
 
     def __getitem__(self, index: Any) -> "Group":
@@ -126,7 +132,7 @@ class Group:
         return _groups_at(self, np.arange(math.prod(self.shape)).reshape(self.shape)[index])
 
     def __reduce__(self) -> tuple[Callable[[], "Group"], tuple[()]]:
-        """Build a copy anew, so that its arrays are read-only too."""
+        """Pickle it as a call of `Group`, so that a copy's arrays are read-only too."""
         fields = {name: getattr(self, name) for name in GROUP_AXES}
         return partial(Group, self.model, data=self.data, **fields), ()
 
@@ -135,6 +141,7 @@ class Group:
         model = self.model
         if len(model.sizes) == 1:
             return model.users
+        # Each array that might tell, with the names of its last axes, in the order of trying them.
         arrays = {name: (getattr(self, name), ("users",)) for name in ("gain", "gain_d2d")}
         for name, values in self.data.items() if isinstance(self.data, Mapping) else ():
             arrays[f"data[{name!r}]"] = values, model.data_shape(name).axes  # type: ignore[assignment]
@@ -143,7 +150,7 @@ class Group:
         for name, (values, axes) in arrays.items():
             shape = () if values is None else real_array(name, values).shape
             if "users" in axes and len(shape) >= len(axes):
-                users = shape[axes.index("users") - len(axes)]
+                users = shape[axes.index("users") - len(axes)]  # counted from the last axis
                 if users not in model.sizes:
                     raise BadInput(
                         f"{name} has the shape {shape}, but the model {model.name} takes "
@@ -155,14 +162,17 @@ class Group:
             "gain, or a name in data, with a number for each"
         )
 
-    def _fill_what_is_unread(self) -> None:
-        for name, unread in (("gain", np.zeros(self.users)), ("p_bs", 1.0), ("r_min", 0.0)):
+    def _fill_in_unread_fields(self) -> None:
+        """Put a placeholder for a missing `gain`, `p_bs` or `r_min`, unless the model reads it."""
+        placeholders = {"gain": np.zeros(self.users), "p_bs": 1.0, "r_min": 0.0}
+        for name, placeholder in placeholders.items():
             if getattr(self, name) is None:
                 if self.model.reads(name):
                     raise BadInput(f"the model {self.model.name} needs {name}; it has no default")
-                vars(self)[name] = unread
+                vars(self)[name] = placeholder
 
     def _check_fields(self) -> None:
+        """Check the gains, powers, thresholds and weights, and make their arrays read-only."""
         fields = vars(self)
         users = self.users
         check_last_axes("gain", self.gain.shape, (users,))
@@ -176,7 +186,10 @@ class Group:
 
 
 def unchecked_group(model: UserModel, data: Mapping[str, Floats], **fields: Floats) -> Group:
-    """Make groups of arrays that have passed the checks, and all have the same leading axes."""
+    """Make a `Group` of arrays that have passed the checks, and have the same leading axes.
+
+    The arrays are not copied, and become read-only. One without axes becomes a number.
+    """
     for array in (*fields.values(), *data.values()):
         if array.ndim:
             array.flags.writeable = False
@@ -196,54 +209,62 @@ def flat_groups(groups: Group) -> Group:
 
 
 def each_group(groups: Group) -> Iterator[Group]:
-    """Go through the single groups of a batch, in C order. Their arrays are read-only views."""
+    """Yield the single groups of a batch, in C order. Their arrays are read-only views.
+
+    Each is built without the checks of `Group`, which the batch has passed.
+    """
     flat = flat_groups(groups)
-    names = list(flat.data)
+    data_names = list(flat.data)
     columns = [
         getattr(flat, name) if axes else getattr(flat, name).tolist()
         for name, axes in GROUP_AXES.items()
     ]
-    data_rows = zip(*flat.data.values(), strict=True) if names else repeat(())
+    data_rows = zip(*flat.data.values(), strict=True) if data_names else repeat(())
     for row, data in zip(zip(*columns, strict=True), data_rows, strict=False):
         group = object.__new__(Group)
         fields = vars(group)
         fields.update(zip(GROUP_AXES, row, strict=True))
         fields["model"] = flat.model
-        fields["data"] = dict(zip(names, data, strict=True)) if names else {}
+        fields["data"] = dict(zip(data_names, data, strict=True)) if data_names else {}
         fields["shape"] = ()
         yield group
 
 
 def input_matrix(groups: Group) -> Floats:
-    """Gather the inputs of the model's graph, as (*shape, I)."""
+    """Gather the I numbers of each group that its model's graph reads, as (*shape, I)."""
     graph = groups.model.graph
     matrix = np.empty((*groups.shape, len(graph.inputs)))
     for (source, name), (columns, index) in graph.input_blocks.items():
         values: Any = np.asarray(groups.data[name] if source == "data" else getattr(groups, source))
+        # A field with one number for each group, such as `p_bs`, has no index.
         matrix[..., columns] = values[(..., *index)] if index else values[..., None]
     return matrix
 
 
 def check_model(groups: Group, point: Floats | None = None) -> None:
-    """Make sure that the model's graph is its function, by direct calls on a few of these groups.
+    """Check that the model's graph agrees with its function, by calling that on a few groups.
 
-    Before a solve, call it without `point`: a graph that is out of date is then traced again. After
-    one, give it the points, (*shape, V), with NaN for none. A difference raises `BadInput`.
+    The graph is the record of the function's arithmetic, on which solvers work. A difference
+    between the two raises `BadInput`.
+
+    Args:
+        point: None before a solve: a graph that is out of date is then traced again. After a solve,
+            the points found, (*shape, V), with NaN for none.
     """
     model = groups.model
     if 0 in groups.shape:
         return None
     if point is None:
         model.refresh()
-        with suppress(BadInput):  # the graph is then in doubt, and gets one more try
-            return model.traces.check(model.users, _random_trials(groups))
-        return model.traces.check(model.users, _random_trials(groups))
+        with suppress(BadInput):  # a failed check has the graph traced again, for a second try
+            return model.traces.check(model.users, _trials_at_sample_points(groups))
+        return model.traces.check(model.users, _trials_at_sample_points(groups))
     point = np.reshape(point, (math.prod(groups.shape), len(model.variables)))
     trials = [_trial(groups, at, point[at]) for at in _points_to_check(model.graph, point)]
-    return model.traces.check(model.users, trials or _random_trials(groups))
+    return model.traces.check(model.users, trials or _trials_at_sample_points(groups))
 
 
-def _random_trials(groups: Group) -> list[Trial]:
+def _trials_at_sample_points(groups: Group) -> list[Trial]:
     """Take the first, the middle and the last group, each at one of the graph's sample points."""
     count = math.prod(groups.shape)
     points = groups.model.graph.sample_points
@@ -251,17 +272,20 @@ def _random_trials(groups: Group) -> list[Trial]:
 
 
 def _points_to_check(graph: Graph, point: Floats) -> list[int]:
-    """Choose a few points within the bounds: evenly, and some of those that lie on a bound."""
+    """Choose a few rows of `point`, (B, V): some within the bounds, and some on a bound."""
     low, high = graph.box
-    inside = ((low <= point) & (point <= high)).all(axis=1)
+    is_inside = ((low <= point) & (point <= high)).all(axis=1)
+    is_on_a_bound = is_inside & ((point == low) | (point == high)).any(axis=1)
     chosen: set[int] = set()
-    for among in (inside, inside & ((point == low) | (point == high)).any(axis=1)):
-        numbers = np.flatnonzero(among)
-        chosen.update(numbers[:: len(numbers) // _CHECKED_POINTS + 1].tolist())
+    for is_eligible in (is_inside, is_on_a_bound):
+        rows = np.flatnonzero(is_eligible)
+        stride = len(rows) // _CHECKED_POINTS + 1  # spreads the choice evenly over the batch
+        chosen.update(rows[::stride].tolist())
     return sorted(chosen)
 
 
 def _trial(groups: Group, number: int, point: Floats) -> Trial:
+    """Set up the comparison of function and graph at one point, for the batch's group `number`."""
     group = _groups_at(groups, number) if groups.shape else groups
 
     def source(field: str, name: str, shape: tuple[int, ...]) -> Floats:
@@ -272,7 +296,8 @@ def _trial(groups: Group, number: int, point: Floats) -> Trial:
     return Trial(source, input_matrix(group), point)
 
 
-def _leading(values: Numbers, axes: int) -> tuple[int, ...]:
+def _leading_shape(values: Numbers, axes: int) -> tuple[int, ...]:
+    """Give the shape of a field without its last `axes` axes, which belong to one group."""
     return np.shape(values)[: np.ndim(values) - axes]
 
 
@@ -282,21 +307,26 @@ def _groups_at(groups: Group, numbers: int | Indices) -> Group:
     at = unravelled(np.asarray(numbers), shape) if len(shape) > 1 else numbers
 
     def part(values: Any, axes: int) -> Floats:
-        whole = shape + np.shape(values)[np.ndim(values) - axes :]
-        if np.shape(values) != whole:
-            values = np.broadcast_to(values, whole)
+        """Take the chosen groups from a field whose last `axes` axes belong to one group."""
+        full_shape = shape + np.shape(values)[np.ndim(values) - axes :]
+        if np.shape(values) != full_shape:
+            values = np.broadcast_to(values, full_shape)
         return np.asarray(values[at])
 
     model = groups.model
     fields = {
-        name: part(getattr(groups, name), axes) for name, axes in GROUP_AXES.items() if axes < 2
+        name: part(getattr(groups, name), axes)
+        for name, axes in GROUP_AXES.items()
+        if name != "gain_d2d"
     }
     links = groups.gain_d2d
-    if links.size and not any(links.strides[:-2]):  # one matrix for all, not to be copied for each
-        one = links[(0,) * (links.ndim - 2)]
-        fields["gain_d2d"] = np.broadcast_to(one, fields["p_bs"].shape + one.shape)
+    all_share_one_matrix = links.size and not any(links.strides[:-2])
+    if all_share_one_matrix:  # it is not copied for each group
+        matrix = links[(0,) * (links.ndim - 2)]
+        fields["gain_d2d"] = np.broadcast_to(matrix, fields["p_bs"].shape + matrix.shape)
     else:
-        fields["gain_d2d"] = part(links, 2)
+        fields["gain_d2d"] = part(links, axes=2)
+
     data = {
         name: part(values, len(model.data_shape(name).axes)) for name, values in groups.data.items()
     }

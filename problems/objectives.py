@@ -14,7 +14,7 @@ RELATIVE_TOLERANCE = 2e-5
 
 
 class Share(NamedTuple):
-    """What one served user gets, and how much that counts."""
+    """One served user's rate, and its weight in the objective."""
 
     rate: Numbers
     weight: Numbers
@@ -51,6 +51,7 @@ class Objective(ABC):
     def total(self, values: Floats, served: Mask) -> Floats:
         """Combine the subchannels' values, on the last axis. With nobody served it is 0."""
         if self.bottleneck:
+            # Times `sense`, higher is better, so the worst served subchannel is the minimum.
             worst = np.where(served, self.sense * values, np.inf).min(axis=-1)
             return np.where(worst < np.inf, self.sense * worst, 0.0)
         return np.where(served, values, 0.0).sum(axis=-1)
@@ -74,7 +75,10 @@ class Objective(ABC):
         return best - value
 
     def for_model(self, stated: "Objective") -> "Objective":
-        """Give this objective for a cell under a user's model, whose groups have `stated`."""
+        """Adapt this objective to a cell under a user's model, or raise `BadInput` if it cannot be.
+
+        `stated` is the objective that the model states for one group.
+        """
         raise BadInput(f"the objective {self.name} is for the cooperative pair, and takes no model")
 
 
@@ -84,12 +88,14 @@ def relative_gap(sense: int, value: Numbers, best: Numbers, scale: Numbers) -> N
     Against an infinite bound it is infinite.
     """
     loss = sense * np.subtract(best, value)
-    size = np.fmax(np.maximum(np.abs(value), np.abs(best)), scale)
-    with np.errstate(invalid="ignore"):
-        return np.where((loss == 0) | np.isinf(loss), loss, loss / size)[()]
+    magnitude = np.fmax(np.maximum(np.abs(value), np.abs(best)), scale)
+    with np.errstate(invalid="ignore"):  # 0/0 and ∞/∞ are not used
+        return np.where((loss == 0) | np.isinf(loss), loss, loss / magnitude)[()]
 
 
 class MaxSumRate(Objective):
+    """The highest sum of weighted rates. Under a user's model, the best sum of its values."""
+
     name = "sum-rate"
     quantity = "weighted sum rate"
     takes_weights = True
@@ -102,6 +108,8 @@ class MaxSumRate(Objective):
 
 
 class MaxMin(Objective):
+    """The highest rate for the worst-off of the users who are served."""
+
     name = "max-min"
     quantity = "least rate"
     bottleneck = True
@@ -130,10 +138,12 @@ class WorstGroup(MaxMin):
 
 # No ratio to an optimum of 0 exists, so a power under this share of the budget counts as none.
 _NO_POWER = 1e-9
-_TINIEST = 1e-300
+_LEAST_POSITIVE_POWER = 1e-300  # keeps the decibels of a power of 0 finite
 
 
 class MinPower(Objective):
+    """The least total power that meets the served users' thresholds. Its gap is in dB."""
+
     name = "min-power"
     quantity = "power"
     unit = "ratio to the noise"
@@ -149,7 +159,8 @@ class MinPower(Objective):
         return self.total(power, served)
 
     def gap(self, value: Numbers, best: Numbers, scale: Numbers) -> Numbers:
-        floor = np.maximum(np.where(best == 0, _NO_POWER * scale, 0.0), _TINIEST)
+        """Give the excess of `value` over `best` in dB. `scale` is the power budget."""
+        floor = np.maximum(np.where(best == 0, _NO_POWER * scale, 0.0), _LEAST_POSITIVE_POWER)
         return to_db(np.maximum(value, floor)) - to_db(np.maximum(best, floor))
 
     def for_model(self, stated: Objective) -> Objective:
@@ -189,7 +200,10 @@ class EnergyEfficiency(MaxSumRate):
 
 
 def per_power(amount: Numbers, power: Floats, served: Mask, p_circuit: Numbers) -> Floats:
-    """Divide a cell's `amount` by all that its subchannels in use draw. Nothing gives 0."""
+    """Divide a cell's `amount` by the power that it draws: Σ (power + p_circuit) where `served`.
+
+    An amount of 0 gives 0, even if no power is drawn.
+    """
     drawn = np.where(served, power + np.expand_dims(p_circuit, -1), 0.0).sum(axis=-1)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(amount == 0, 0.0, amount / drawn)
@@ -198,6 +212,6 @@ def per_power(amount: Numbers, power: Floats, served: Mask, p_circuit: Numbers) 
 OBJECTIVES: dict[str, Objective] = {
     each.name: each for each in (MaxSumRate(), MaxMin(), MinPower(), EnergyEfficiency())
 }
-# Those that one pair has by itself.
+# The objectives that a single pair can have. An energy efficiency needs the whole cell.
 PAIR_OBJECTIVES = {name: each for name, each in OBJECTIVES.items() if not each.is_ratio}
 DEFAULT_OBJECTIVE = MaxSumRate.name

@@ -19,7 +19,7 @@ _THRESHOLDS = ("r_min", "r_min_strong", "r_min_weak")
 _MAX_THRESHOLD = 1e30  # in a model's unit; `check_fits_pair` has the cooperative pair's limit
 # The settings that go beyond the paper's problem.
 EXTENDED_SETTINGS = (*EXTENDED_FIELDS, "fallback")
-# The settings that give each of a `Cell`'s arguments, the noise aside.
+# For each of a `Cell`'s arguments, the settings that it comes from. Powers need `noise_dbm` too.
 FIELD_SETTINGS = {name: (name,) for name in ("r_min", *COOPERATIVE_DEFAULTS)} | {
     "p_bs": ("p_bs_dbm",),
     "p_relay_max": ("p_relay_dbm",),
@@ -30,7 +30,7 @@ FIELD_SETTINGS = {name: (name,) for name in ("r_min", *COOPERATIVE_DEFAULTS)} | 
 
 @dataclass(frozen=True)
 class Parameters:
-    """The powers are those of the paper's Fig. 6, at 42 dBm."""
+    """The settings of a problem. The default powers are those of the paper's Fig. 6, at 42 dBm."""
 
     p_bs_dbm: float = number(
         42.0,
@@ -106,7 +106,10 @@ class Parameters:
 
     def pair_fields(self) -> dict[str, Value]:
         """Give the arguments of an `InnerProblem`, but for the gains."""
-        powers = {"p_bs": self._power(self.p_bs_dbm), "p_relay_max": self._power(self.p_relay_dbm)}
+        powers = {
+            "p_bs": self._over_noise(self.p_bs_dbm),
+            "p_relay_max": self._over_noise(self.p_relay_dbm),
+        }
         others = {
             name: getattr(self, name) for name in ("r_min", "mode", "relay", *EXTENDED_FIELDS)
         }
@@ -127,15 +130,16 @@ class Parameters:
             name: value for name, value in self.pair_fields().items() if name in FIELD_SETTINGS
         }
         arguments.update(
-            r_min_user=_by_half(gain, self.r_min_weak, self.r_min_strong),
-            weight=_by_half(gain, self.weight_weak, self.weight_strong),
+            r_min_user=_per_user_by_half(gain, self.r_min_weak, self.r_min_strong),
+            weight=_per_user_by_half(gain, self.weight_weak, self.weight_strong),
             fallback=self.fallback,
             budget=self.budget,
             p_circuit=self.p_circuit,
         )
         return Cell(gain, gain_d2d, gain_si, **arguments | overrides)
 
-    def _power(self, dbm: float) -> float:
+    def _over_noise(self, dbm: float) -> float:
+        """Convert a power in dBm to a linear ratio to the noise."""
         return float(power_over_noise(dbm, self.noise_dbm))
 
 
@@ -175,8 +179,10 @@ class Band:
     )
 
     def noise_dbm(self, subchannels: int) -> float:
+        """Give the noise power in one of so many equal subchannels: its density times its width."""
         assert self.bandwidth_mhz
-        return self.noise_dbm_hz + float(to_db(1e6 * self.bandwidth_mhz / subchannels))
+        width_hz = 1e6 * self.bandwidth_mhz / subchannels
+        return self.noise_dbm_hz + float(to_db(width_hz))
 
 
 def with_noise_of_band(given: Mapping[str, Value], subchannels: int) -> dict[str, Value]:
@@ -193,8 +199,11 @@ def with_noise_of_band(given: Mapping[str, Value], subchannels: int) -> dict[str
     return {**given, "noise_dbm": built(Band, given).noise_dbm(subchannels)}
 
 
-def _by_half(gain: Floats, weak: float, strong: float) -> Numbers:
-    """Give the lowest ⌊N/2⌋ ranks the value `weak`, and the others `strong`."""
+def _per_user_by_half(gain: Floats, weak: float, strong: float) -> Numbers:
+    """Give the ⌊N/2⌋ users of the lowest gains the value `weak`, and the others `strong`.
+
+    The result is (..., N), or one number if the two values are equal.
+    """
     if weak == strong:
         return weak
     rank = np.argsort(np.argsort(gain, kind="stable"))

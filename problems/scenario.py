@@ -23,7 +23,7 @@ def cell_fading(rng: np.random.Generator, users: int, shape: tuple[int, ...] = (
 def pair_fading(rng: np.random.Generator, count: int) -> Fading:
     """Draw the Rayleigh fading of the four links of some pairs."""
     draws = rng.standard_exponential((count, 4))
-    return Fading(draws[:, :2], draws[:, 2], draws[:, 3])
+    return Fading(direct=draws[:, :2], d2d=draws[:, 2], si=draws[:, 3])
 
 
 @dataclass(frozen=True)
@@ -40,4 +40,5 @@ class Scenario(Parameters, PaperChannel):
         return self.pair(gain.max(axis=-1), gain.min(axis=-1), d2d, si)
 
     def _faded(self, fading: Fading) -> Gains:
+        """Multiply the fading by the channel's mean gains."""
         return self.means(fading.direct.shape[-1]).times(fading)

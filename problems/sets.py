@@ -39,6 +39,10 @@ _KINDS: dict[str, tuple[str, dict[str, Value]]] = {
     "selective": ("macro", {"budget": "shared", "p_bs_dbm": 40.0, "selective": True}),
 }
 _TRAINING_CELLS_CHECKED = 100
+_FINGERPRINT_LENGTH = 12  # hexadecimal digits
+# Multiples of an odd number near 2¹⁶ over the golden ratio fall evenly modulo 2¹⁶, with no repeat.
+_MODULUS = 65536
+_MULTIPLIER = 40503
 # Machines differ by under 1e-8 in a checksum. The tests show that none is that close to a rounding
 # boundary at so many decimals.
 DECIMALS = 3
@@ -50,7 +54,10 @@ def cell_set(
     changes: Mapping[str, Value] | None = None,
     model: UserModel | None = None,
 ) -> Population:
-    """Give one split of a set, perhaps with changes to its problem, if its fingerprint holds."""
+    """Give one split of a named set, once its fingerprint shows that it came out right here.
+
+    `changes` are settings that alter the problem. One that would alter the gains is refused.
+    """
     check_name("set", name, FINGERPRINTS)
     if (found := fingerprint(name)) != FINGERPRINTS[name]:
         raise BadInput(
@@ -65,15 +72,15 @@ def cell_set(
             f"--selective would change the cells of {name}; the sets with it are selective-10 "
             "and -20"
         )
-    rows = _users(name) // 2
-    if is_selective and changes.setdefault("subchannels", rows) != rows:
-        raise BadInput(f"--subchannels would change the cells of {name}, which have {rows}")
-    return _unchecked(name, split, changes, model)
+    subchannels = _users_of_set(name) // 2
+    if is_selective and changes.setdefault("subchannels", subchannels) != subchannels:
+        raise BadInput(f"--subchannels would change the cells of {name}, which have {subchannels}")
+    return _unverified_set(name, split, changes, model)
 
 
 def usual_parameters(name: str) -> Parameters:
     """Give the problem that a set poses unless it is changed."""
-    return _unchecked(name, Split.TEST, {}).parameters
+    return _unverified_set(name, Split.TEST, {}).parameters
 
 
 def fingerprint(name: str) -> str:
@@ -83,66 +90,82 @@ def fingerprint(name: str) -> str:
         f"{value:.9g}" if isinstance(value, float) else value
         for value in parameters.pair_fields().values()
     ]
-    if parameters.budget != "own":
+    if parameters.budget != "own":  # the default is no part of any fingerprint
         problem.append(parameters.budget)
     digits = [f"{total:.{DECIMALS}f}" for total in checksums(name)]
-    return hashlib.sha256(" ".join([name, *problem, *digits]).encode()).hexdigest()[:12]
+    text = " ".join([name, *problem, *digits])
+    return hashlib.sha256(text.encode()).hexdigest()[:_FINGERPRINT_LENGTH]
 
 
 def checksums(name: str) -> Floats:
-    """Sum each kind of gain, over the test split and over the start of the training split.
+    """Give a checksum for each kind of gain, in the test split and then in the training split.
 
-    The terms are logarithms, and each has another weight.
+    Of the endless training split, only the first cells count.
     """
-    splits = ((Split.TEST, TEST_CELLS), (Split.TRAIN, _TRAINING_CELLS_CHECKED))
-    return np.concatenate(
-        [np.sum(list(_sums(_unchecked(name, split, {}), count)), axis=0) for split, count in splits]
-    )
+    by_split = []
+    for split, count in ((Split.TEST, TEST_CELLS), (Split.TRAIN, _TRAINING_CELLS_CHECKED)):
+        cells = _unverified_set(name, split, changes={})
+        by_split.append(np.sum(list(_block_checksums(cells, count)), axis=0))
+    return np.concatenate(by_split)
 
 
-def _sums(cells: Population, count: int) -> Iterator[list[float]]:
-    """Yield the weighted sums of each block of the first `count` cells."""
-    size = block_size(cells.source.users)
-    for first in range(0, count, size):
-        sample = cells.source.sample(first, min(size, count - first))
-        parts = [
-            *map(np.log, sample.gains),
-            *([] if sample.position is None else [sample.position / 1000]),
-        ]
+def _block_checksums(cells: Population, count: int) -> Iterator[list[float]]:
+    """Yield, for each block of the first `count` cells, a checksum of each of its arrays.
+
+    That is Σ aᵢ bⱼ xᵢⱼ, where xᵢⱼ is entry j of cell i: the logarithm of a gain, or a coordinate in
+    km. Both a and b are `_checksum_coefficients`.
+    """
+    cells_per_block = block_size(cells.source.users)
+    for first in range(0, count, cells_per_block):
+        sample = cells.source.sample(first, min(cells_per_block, count - first))
+        arrays = [np.log(gains) for gains in sample.gains]
+        if sample.position is not None:
+            arrays.append(sample.position / 1000)
         if sample.gain_subchannel is not None:
-            parts.append(np.log(sample.gain_subchannel))
-        rows = _weights(count)[first : first + size]
-        yield [
-            float(rows @ (part.reshape(len(rows), -1) @ _weights(part[0].size))) for part in parts
-        ]
+            arrays.append(np.log(sample.gain_subchannel))
+        of_cells = _checksum_coefficients(count)[first : first + cells_per_block]
+        sums = []
+        for array in arrays:
+            entries = array.reshape(len(of_cells), -1)
+            of_entries = _checksum_coefficients(entries.shape[1])
+            sums.append(float(of_cells @ (entries @ of_entries)))
+        yield sums
 
 
 @cache
-def _weights(count: int) -> Floats:
-    """Make weights that all differ, with none small, so that any change or exchange shows."""
-    steps = np.arange(count)
-    return (1 + steps * 40503 % 65536 / 65536) * (1 - 2 * (steps % 2))
+def _checksum_coefficients(count: int) -> Floats:
+    """Make coefficients of alternating sign, whose magnitudes are scattered over [1, 2).
+
+    None is small, so a changed term shows in the sum. They differ, so an exchange of two does too.
+    """
+    index = np.arange(count)
+    magnitude = 1 + index * _MULTIPLIER % _MODULUS / _MODULUS
+    sign = 1 - 2 * (index % 2)
+    return magnitude * sign
 
 
-def _unchecked(
+def _unverified_set(
     name: str, split: Split, changes: Mapping[str, Value], model: UserModel | None = None
 ) -> Population:
     """Give one split of a set, without checking its fingerprint."""
     channel, usual = _KINDS[name.partition("-")[0]]
     settings = {**usual, **changes}
-    spare = _spare_users(_users(name), settings, model)
-    return population(channel, _users(name), 0, settings, model, spare).in_split(split)
+    users = _users_of_set(name)
+    spare = _spare_users(users, settings, model)
+    cells = population(channel, users, seed=0, given=settings, model=model, spare_users=spare)
+    return cells.in_split(split)
 
 
-def _users(name: str) -> int:
+def _users_of_set(name: str) -> int:
+    """Read N from a set's name, such as "macro-20"."""
     return int(name.partition("-")[2])
 
 
 def _spare_users(users: int, settings: Mapping[str, Value], model: UserModel | None) -> int:
-    """Count the last users of a set that a model of one size does not get.
+    """Count the last users that are dropped from a set's cells, so that the rest fill whole groups.
 
-    With a budget for each of its default subchannels, it gets the first users that fill whole
-    groups. In any other cell it gets them all.
+    That happens only for a model of one size, with a budget for each subchannel and the default
+    number of subchannels. Any other cell keeps all its users.
     """
     if model is None or len(model.sizes) > 1 or users < model.sizes[0]:
         return 0

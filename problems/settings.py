@@ -31,7 +31,7 @@ class Setting(NamedTuple):
     whole: bool = False  # whether the number is an integer
 
     def fault(self, number: float) -> str:
-        """Say what is wrong with a finite number, or give "" if nothing is."""
+        """Say which of the setting's limits a finite number breaks, or give "" for none."""
         if number > self.most:
             return f"it must be at most {self.most:g}"
         if number < self.least or (self.open and number == self.least):
@@ -89,6 +89,7 @@ def word(default: str, meaning: str, choices: Collection[str]) -> str:
 
 
 def _declared(default: Default, setting: Setting) -> Default:
+    """Make a dataclass's field that carries its `Setting`, where `settings_of` finds it."""
     return field(default=default, metadata={"setting": setting})
 
 

@@ -17,7 +17,10 @@ NOBODY = -1  # fills a row that has fewer than M users
 
 
 def strength(cells: Cell) -> Floats:
-    """(..., N): what ranks the users of a whole cell. It is `gain`, or a model's `order_by`."""
+    """Give what ranks the users of a cell, as (..., N): `gain`, or a model's `order_by` data.
+
+    Data that differs by subchannel is averaged over the subchannels.
+    """
     if cells.model is None or cells.model.order_by is None:
         return cells.gain
     values = cells.data[cells.model.order_by]
@@ -31,18 +34,20 @@ def in_model_order(cells: Cell, cell: Indices, members: Indices, subchannel: Ind
     A tie goes to the user of the higher rank in the whole cell, and then to the later user.
     """
     picker = _Picker(cells, cell, subchannel)
-    overall = picker.of_users(strength(cells), members)
-    keys = [members, overall]  # the last decides first
+    # The sort keys, as `np.lexsort` takes them: an earlier one only breaks the ties of later ones.
+    keys = [members, picker.of_users(strength(cells), members)]
     if cells.subchannels_differ:
-        name = cells.model.order_by if cells.model else None
-        keys.append(picker.gains(members) if name is None else picker.data(name, members))
+        order_by = cells.model.order_by if cells.model else None
+        keys.append(picker.gains(members) if order_by is None else picker.data(order_by, members))
     keys.append(members != NOBODY)
     if members.shape[1] != 2:
-        return np.take_along_axis(members, np.lexsort(keys, axis=-1)[:, ::-1], axis=-1)
-    swaps = np.zeros(len(members), dtype=bool)  # comparing two is far quicker than sorting them
+        falling_order = np.lexsort(keys, axis=-1)[:, ::-1]
+        return np.take_along_axis(members, falling_order, axis=-1)
+    # Comparing two users is far quicker than sorting them.
+    second_leads = np.zeros(len(members), dtype=bool)
     for key in keys:
-        swaps = (key[:, 1] > key[:, 0]) | ((key[:, 1] == key[:, 0]) & swaps)
-    return np.where(swaps[:, None], members[:, ::-1], members)
+        second_leads = (key[:, 1] > key[:, 0]) | ((key[:, 1] == key[:, 0]) & second_leads)
+    return np.where(second_leads[:, None], members[:, ::-1], members)
 
 
 def groups_on(
@@ -77,17 +82,17 @@ def pairs_on(
     default the cell's. Under an objective that only a whole cell has, a pair poses the sum rate.
     """
     picker = _Picker(cells, cell, subchannel)
-    relay, other = members.T
+    strong, weak = members.T
     gains = picker.gains(members)
     by_role: dict[str, Numbers] = {"gain_strong": gains[:, 0], "gain_weak": gains[:, 1]}
     for name, values in (("r_min", shared(cells.r_min_user)), ("weight", shared(cells.weight))):
-        for role, users in (("strong", relay), ("weak", other)):
+        for role, users in (("strong", strong), ("weak", weak)):
             is_common = isinstance(values, float)
             by_role[f"{name}_{role}"] = values if is_common else picker.of_users(values, users)
     return unchecked(
         **by_role,
-        gain_d2d=picker.of_links(relay, other),
-        gain_si=picker.of_users(cells.gain_si, relay),
+        gain_d2d=picker.of_links(strong, weak),
+        gain_si=picker.of_users(cells.gain_si, strong),
         p_bs=picker.of_cells(cells.p_bs) if power is None else power,
         p_relay_max=picker.of_cells(cells.p_relay_max),
         r_min=picker.of_cells(cells.r_min),
@@ -95,7 +100,7 @@ def pairs_on(
         mode=cells.mode,
         relay=cells.relay,
         objective=cells.objective if cells.objective in PAIR_OBJECTIVES else DEFAULT_OBJECTIVE,
-        shape=relay.shape,
+        shape=strong.shape,
     )
 
 
@@ -110,32 +115,37 @@ class _Picker:
         self._at = unravelled(cell, self._batch) if len(self._batch) > 1 else (cell,)
 
     def of_cells(self, values: Numbers) -> Numbers:
-        return values if isinstance(values, float) else self._picked(values)
+        """Pick each group's entry of a field of cells, as (C,). A single number stays as it is."""
+        return values if isinstance(values, float) else self._pick(values)
 
     def of_users(self, values: Numbers, users: Indices) -> Floats:
-        return self._picked(np.asarray(values), users)
+        """Pick from a field of (..., N). The result has the shape of `users`, (C,) or (C, m)."""
+        return self._pick(np.asarray(values), users)
 
     def of_links(self, sender: Indices, receiver: Indices) -> Floats:
-        return self._picked(self._cells.gain_d2d, sender, receiver)
+        """Pick the D2D gains from `sender` to `receiver`, whose shapes broadcast together."""
+        return self._pick(self._cells.gain_d2d, sender, receiver)
 
     def gains(self, members: Indices) -> Floats:
-        """(C, m), on each group's subchannel."""
+        """Pick the members' gains from the base station, on each group's subchannel, as (C, m)."""
         if self._cells.gain_subchannel is None:
-            return self._picked(self._cells.gain, members)
-        return self._picked(self._cells.gain_subchannel, self._subchannel[:, None], members)
+            return self._pick(self._cells.gain, members)
+        return self._pick(self._cells.gain_subchannel, self._subchannel[:, None], members)
 
     def data(self, name: str, members: Indices) -> Floats:
+        """Pick each group's part of `cells.data[name]`, in the shape that the model declares."""
         model = self._cells.model
         assert model is not None
         values = self._cells.data[name]
-        of_one_cell = values.shape[values.ndim - data_axes(self._cells, name) :]
-        flat = np.broadcast_to(values, self._batch + of_one_cell).reshape(-1, *of_one_cell)
+        shape_in_cell = values.shape[values.ndim - data_axes(self._cells, name) :]
+        flat = np.broadcast_to(values, self._batch + shape_in_cell).reshape(-1, *shape_in_cell)
         return data_of_members(model, name, flat, self._cell, members, self._subchannel)
 
-    def _picked(self, values: Floats, *last_axes: Indices) -> Floats:
+    def _pick(self, values: Floats, *last_axes: Indices) -> Floats:
         """Index the leading axes by each group's cell, and the last ones as given."""
-        whole = self._batch + values.shape[values.ndim - len(last_axes) :]
-        padding = (1,) * (last_axes[-1].ndim - 1) if last_axes else ()
-        leading = (axis.reshape(len(axis), *padding) for axis in self._at)
-        picked: Floats = np.broadcast_to(values, whole)[(*leading, *last_axes)]
+        full_shape = self._batch + values.shape[values.ndim - len(last_axes) :]
+        # The cells' indices get axes of length 1, so that they broadcast against the users'.
+        unit_axes = (1,) * (last_axes[-1].ndim - 1) if last_axes else ()
+        leading = (axis.reshape(len(axis), *unit_axes) for axis in self._at)
+        picked: Floats = np.broadcast_to(values, full_shape)[(*leading, *last_axes)]
         return picked

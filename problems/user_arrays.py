@@ -19,6 +19,7 @@ from problems.models.user_model import UserModel
 
 
 def check_last_axes(name: str, shape: tuple[int, ...], wanted: tuple[int, ...]) -> None:
+    """Refuse a field whose `shape` does not end with the `wanted` axes, the last of which is N."""
     if shape[-len(wanted) :] != wanted:
         axes = ", ".join(map(str, wanted))
         raise BadInput(f"{name} has the shape {shape}, but {wanted[-1]} users need (..., {axes})")
@@ -41,7 +42,7 @@ def check_snrs(
 
 
 def filled(name: str, value: object, last_axes: tuple[int, ...]) -> Floats:
-    """Make a private array with these last axes. One number fills them."""
+    """Copy a field, and check that it ends with these axes. One number is repeated to fill them."""
     array = real_array(name, value)
     if array.ndim == 0:
         return np.full(last_axes, array)
@@ -50,7 +51,10 @@ def filled(name: str, value: object, last_axes: tuple[int, ...]) -> Floats:
 
 
 def repeated(name: str, value: Numbers, users: int) -> Floats:
-    """Give each user an entry. One number gets a stride of 0, by which `shared` knows it."""
+    """Give a field an entry for each user, as (..., N).
+
+    One number is repeated with a stride of 0. That is the mark by which `shared` recovers it.
+    """
     if isinstance(value, float):
         return np.ndarray(users, np.float64, np.float64(value).tobytes(), strides=(0,))
     check_last_axes(name, value.shape, (users,))
@@ -58,9 +62,10 @@ def repeated(name: str, value: Numbers, users: int) -> Floats:
 
 
 def shared(value: Numbers) -> Numbers:
-    """Give the one number behind a field that only repeats it for each user, or else the field.
+    """Undo `repeated`: give the one number that it repeated, or any other field as it is.
 
-    So `dataclasses.replace` can change the number of users of a cell whose users all have the same.
+    Thanks to this, `dataclasses.replace` can change a cell's number of users if they all have the
+    same threshold and the same weight.
     """
     if isinstance(value, np.ndarray) and value.strides == (0,) and value.size:
         return float(value[0])
@@ -68,7 +73,7 @@ def shared(value: Numbers) -> Numbers:
 
 
 def link_gains(links: Floats, users: int) -> Floats:
-    """Check a private array as `gain_d2d`, set its diagonal to 0, and make it read-only."""
+    """Check our copy of `gain_d2d`. In place, set its diagonal to 0 and make it read-only."""
     check_last_axes("gain_d2d", links.shape, (users, users))
     links[..., np.arange(users), np.arange(users)] = 0.0
     return sealed("gain_d2d", links)
@@ -81,7 +86,9 @@ def checked_data(
     subchannels: int | None = None,
     needed: Iterable[str] | None = None,
 ) -> dict[str, Floats]:
-    """Make read-only arrays of finite numbers, whose last axes are those that the model declares.
+    """Check a model's `data`, and copy it into read-only arrays. One number fills its array.
+
+    Each must be finite, and end with the axes that the model declares for its name.
 
     Args:
         model, data: As the user gave them.
@@ -101,7 +108,7 @@ def checked_data(
         if name not in data:
             raise BadInput(
                 f"the model {model.name} reads data[{name!r}]; give that, "
-                + _in_words(model.data_shape(name), shape_of(name))
+                + _shape_in_words(model.data_shape(name), shape_of(name))
             )
     checked = {}
     for name, given in data.items():
@@ -110,7 +117,8 @@ def checked_data(
         shape = shape_of(name)
         if array.ndim == 0:
             array = np.full(shape, array)
-        if array.shape[max(array.ndim - len(shape), 0) :] != shape:
+        batch_axes = max(array.ndim - len(shape), 0)
+        if array.shape[batch_axes:] != shape:
             raise BadInput(
                 f"{label} has the shape {array.shape}, but {users} users need "
                 f"(..., {', '.join(map(str, shape))}). For another shape, tell @model, as in "
@@ -130,31 +138,42 @@ def data_of_members(
     members: Indices,
     subchannel: Indices,
 ) -> Floats:
-    """Gather one name of some cells' data for G groups of m users.
+    """Cut the cells' array `data[name]` down to what each of G groups of m users sees.
 
     Args:
-        model, name: Whose data it is.
-        values: (B, ...), that name in a flat batch of cells.
-        cell, subchannel: (G,), where each group is.
+        model: It declares the axes of `data[name]`.
+        values: (B, ...), that array for a flat batch of B cells.
+        cell, subchannel: (G,), the cell of each group, and the subchannel that it is on.
         members: (G, m), its users in order.
+
+    Returns:
+        (G, *axes). An axis over the users keeps the m members, and any other is kept whole. So
+        ("users", "users") gives (G, m, m), and ("users", 1000) gives (G, m, 1000).
     """
-    stated = model.data_shape(name)
-    ones = (1,) * len(stated.axes)
-    index = [cell.reshape(-1, *ones)]
-    if stated.by_subchannel:
-        index.append(subchannel.reshape(-1, *ones))
-    for place, axis in enumerate(stated.axes):
-        along = members if isinstance(axis, str) else np.arange(axis)[None]
-        index.append(along.reshape(len(along), *ones[:place], along.shape[1], *ones[place + 1 :]))
+    declared = model.data_shape(name)
+    axis_count = len(declared.axes)
+    # One index array for each axis of `values`. They broadcast to the result, as with `np.ix_`.
+    one_for_each_group = (-1,) + (1,) * axis_count
+    index = [cell.reshape(one_for_each_group)]
+    if declared.by_subchannel:
+        index.append(subchannel.reshape(one_for_each_group))
+    for number, axis in enumerate(declared.axes):
+        is_over_users = isinstance(axis, str)
+        kept = members if is_over_users else np.arange(int(axis))[None]
+        lengths = [1] * axis_count
+        lengths[number] = kept.shape[1]
+        index.append(kept.reshape(len(kept), *lengths))
     return values[tuple(index)]
 
 
-def _in_words(stated: DataShape, shape: tuple[int, ...]) -> str:
+def _shape_in_words(stated: DataShape, shape: tuple[int, ...]) -> str:
+    """Describe the shape that a missing entry of `data` needs, for a message."""
     if stated == DataShape():
         return "with a number for each user"
     return f"with the shape {shape}" if shape else "as one number"
 
 
 def read_only(array: Floats) -> Floats:
+    """Make an array read-only in place, and return it."""
     array.flags.writeable = False
     return array

@@ -61,18 +61,25 @@ class DirectLinks:
     )
 
     def fading(self, scattered: Floats, phase: Callable[[], Floats]) -> Floats:
-        """Give |h|² of mean 1, from the |h|² of Rayleigh fading.
+        """Give |h|² of mean 1: Rayleigh fading as it is, or Rician fading made from it.
 
-        `phase` draws uniform numbers on (0, 1), which only a line of sight needs.
+        With the Rician factor K, h = a + b·exp(2πju), where a² = K/(K + 1) is the power of the line
+        of sight, and b² = `scattered`/(K + 1). So |h|² = (a − b)² + 4ab·cos²(πu), a form that
+        rounding cannot make negative.
+
+        Args:
+            scattered: The |h|² of Rayleigh fading, of mean 1.
+            phase: Draws u, uniform on (0, 1). It is called only for Rician fading.
         """
         if self.rician_k_db is None:
             return scattered
         k = from_db(self.rician_k_db)
-        sight = np.sqrt(k / (k + 1))
-        rest = np.sqrt(scattered / (k + 1))
-        return (sight - rest) ** 2 + 4 * sight * rest * np.cos(np.pi * phase()) ** 2
+        a = np.sqrt(k / (k + 1))
+        b = np.sqrt(scattered / (k + 1))
+        return (a - b) ** 2 + 4 * a * b * np.cos(np.pi * phase()) ** 2
 
 
+# A user's channel, called as `function(rng, users, count)`.
 ChannelFunction = Callable[[np.random.Generator, int, int], object]
 
 GAINS = ("gain", "gain_d2d", "gain_si")
@@ -80,7 +87,10 @@ GAINS = ("gain", "gain_d2d", "gain_si")
 
 @contextmanager
 def _global_generators_from(rng: np.random.Generator) -> Iterator[None]:
-    """Seed `random` and `np.random` for a channel that draws from them, and then restore both."""
+    """Seed `random` and `np.random` from the state of `rng`, and restore both afterwards.
+
+    So a channel that ignores `rng` and draws from those is reproducible too. `rng` is not advanced.
+    """
     python_state = random.getstate()
     numpy_state = np.random.get_state()
     random.seed(str(rng.bit_generator.state["state"]))

@@ -12,6 +12,8 @@ from problems.settings import number
 from problems.units import from_db
 
 INNER_RADIUS_M = 35.0
+_METRES_PER_KM = 1000.0
+
 _NEAREST_M = 3.0  # users who stand closer have the loss of this distance
 
 
@@ -35,16 +37,26 @@ class MacroChannel(Channel):
     uniforms_per_user: ClassVar[int] = 4
 
     def layout(self, uniforms: Floats) -> Layout:
-        area, turn, size, phase = np.moveaxis(uniforms, -1, 0)
-        radius = np.sqrt(INNER_RADIUS_M**2 + area * (self.radius_m**2 - INNER_RADIUS_M**2))
-        x = radius * np.cos(2 * np.pi * turn)
-        y = radius * np.sin(2 * np.pi * turn)
-        normal = np.sqrt(-2 * np.log(size)) * np.cos(2 * np.pi * phase)  # Box and Muller
+        """Place the users, and work out the mean gains from their distances and the shadowing.
+
+        Of each user's four draws, two give its position and two its shadowing. Only the links from
+        the base station are shadowed.
+        """
+        area_share, angle_share, shadow_size, shadow_phase = np.moveaxis(uniforms, -1, 0)
+        # Users are uniform over the area if the square of the radius is uniform.
+        radius = np.sqrt(INNER_RADIUS_M**2 + area_share * (self.radius_m**2 - INNER_RADIUS_M**2))
+        x = radius * np.cos(2 * np.pi * angle_share)
+        y = radius * np.sin(2 * np.pi * angle_share)
+
+        # The Box–Muller transform makes a standard normal number of two uniform ones.
+        normal = np.sqrt(-2 * np.log(shadow_size)) * np.cos(2 * np.pi * shadow_phase)
         gain_at_km = from_db(self.shadowing_db * normal - self.loss_at_km_db)
-        direct = gain_at_km * (radius / 1000) ** -self.loss_exponent
+        direct = gain_at_km * (radius / _METRES_PER_KM) ** -self.loss_exponent
+
         dx = x[..., :, None] - x[..., None, :]
         dy = y[..., :, None] - y[..., None, :]
-        km_squared = np.maximum(dx**2 + dy**2, _NEAREST_M**2) / 1e6
-        d2d = km_squared ** (-self.d2d_loss_exponent / 2)
-        means = Gains(direct, d2d * from_db(-self.d2d_loss_at_km_db), from_db(self.mean_si_db))
-        return Layout(means, np.stack([x, y], axis=-1))
+        km_squared = np.maximum(dx**2 + dy**2, _NEAREST_M**2) / _METRES_PER_KM**2
+        d2d = km_squared ** (-self.d2d_loss_exponent / 2) * from_db(-self.d2d_loss_at_km_db)
+
+        means = Gains(direct, d2d, from_db(self.mean_si_db))
+        return Layout(means, position=np.stack([x, y], axis=-1))

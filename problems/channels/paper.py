@@ -20,9 +20,11 @@ class PaperChannel(Channel):
     mean_si_db: float = number(6.0, "mean self-interference gain")
 
     def layout(self, uniforms: Floats) -> Layout:
-        return Layout(self.means(uniforms.shape[1]))
+        """Give the same means to every cell. Nothing is drawn: `uniforms` only tells N."""
+        return Layout(self.means(users=uniforms.shape[1]))
 
     def means(self, users: int) -> Gains:
         """Give the first ⌊N/2⌋ users the weak mean, and the rest the strong one."""
-        direct = np.where(np.arange(users) < users // 2, self.mean_weak_db, self.mean_strong_db)
-        return Gains(from_db(direct), from_db(self.mean_d2d_db), from_db(self.mean_si_db))
+        is_weak = np.arange(users) < users // 2
+        direct_db = np.where(is_weak, self.mean_weak_db, self.mean_strong_db)
+        return Gains(from_db(direct_db), from_db(self.mean_d2d_db), from_db(self.mean_si_db))

@@ -15,7 +15,11 @@ from problems.checks import Floats
 
 
 class Split(IntEnum):
-    """Streams that no seed can turn into one another. The sets rest on these numbers."""
+    """Which cells a stream is for: a study's draws, or a named set's test or training cells.
+
+    The split is part of a stream's key, so no seed turns one into another. The named sets rest on
+    these numbers.
+    """
 
     DRAWN = 0
     TEST = 1
@@ -23,7 +27,7 @@ class Split(IntEnum):
 
 
 class Stream(NamedTuple):
-    """An endless row of random numbers. Another `key` gives an independent one."""
+    """An endless sequence of random numbers. Another `key` gives an independent one."""
 
     seed: int
     key: tuple[int, ...]
@@ -33,6 +37,7 @@ class Stream(NamedTuple):
         words = np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=self.key))
         words.advance(first * width)
         top_52_bits = words.random_raw(count * width) >> np.uint64(12)
+        # The middle of one of 2⁵² equal steps is never 0 or 1, so its logarithm is safe.
         return ((top_52_bits + 0.5) * 2.0**-52).reshape(count, width)
 
     def part(self, number: int) -> "Stream":
@@ -41,7 +46,9 @@ class Stream(NamedTuple):
 
     def on_links(self, first: int, count: int, users: int) -> Gains:
         """Draw one uniform number for each link of each cell."""
-        draws = self.uniforms(first, count, users * (users + 2))
+        draws = self.uniforms(first, count, width=users + users**2 + users)
         return Gains(
-            draws[:, :users], draws[:, users:-users].reshape(count, users, users), draws[:, -users:]
+            direct=draws[:, :users],
+            d2d=draws[:, users:-users].reshape(count, users, users),
+            si=draws[:, -users:],
         )
