@@ -2,7 +2,8 @@
 
 import re
 
-# A spreadsheet would run a cell that starts so. The apostrophe keeps the guard reversible.
+# A spreadsheet would run a cell that starts so. A text that starts with an apostrophe is guarded
+# too, so that `without_guard` can tell our apostrophe from the text's.
 _FORMULA = re.compile(r"\s*[=+\-@']|[\t\r\n]")
 
 

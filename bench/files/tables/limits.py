@@ -10,11 +10,12 @@ from typing import NamedTuple
 from problems.checks import BadInput
 
 MB = 1_000_000
-MAX_LINE = MB
-MAX_NAME = 1000
+MAX_LINE = MB  # characters
+MAX_NAME = 1000  # characters
 # The header must lie within this much of the start of a file.
 HEAD_LINES = 1000
 HEAD_SIZE = 2 * MB
+_LONGEST_CAUSE = 120  # characters of a library's error that a message quotes
 
 
 class Limit(NamedTuple):
@@ -38,7 +39,7 @@ def check_exists(path: Path) -> int:
 
 
 def check_size(path: Path, size: int, limit: Limit, verb: str = "unpacks to") -> None:
-    """Refuse a size past the limit. The message says that the file `verb` so many megabytes."""
+    """Refuse a `size`, in bytes, past the limit. The message reads "it <verb> 600 MB"."""
     if size > limit.size:
         raise BadInput(
             f"{path}: it {verb} {math.ceil(size / MB):,} MB, but the limit for {limit.kind} is "
@@ -47,6 +48,7 @@ def check_size(path: Path, size: int, limit: Limit, verb: str = "unpacks to") ->
 
 
 def too_many_rows(place: str, limit: Limit) -> BadInput:
+    """Make the error for a table that has more rows than its limit allows."""
     return BadInput(
         f"{place}: it has over {limit.rows:,} rows, which is the limit for {limit.kind}"
     )
@@ -54,21 +56,22 @@ def too_many_rows(place: str, limit: Limit) -> BadInput:
 
 @contextmanager
 def damage_reported(path: Path, form: str, instead: str = "") -> Iterator[None]:
-    """Turn a library's error into one that says that the file is damaged, or says `instead`.
+    """Turn a library's error into a `BadInput`, and silence its warnings.
 
-    Our own messages, which start with the path, pass unchanged.
+    The message says that the file is damaged or is not `form`, such as "an xlsx workbook". A text
+    `instead` replaces that cause. Our own messages, which start with the path, pass unchanged.
     """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # they are about parts that are not read, as styles
             yield
-    except (ImportError, PermissionError):
+    except (ImportError, PermissionError):  # neither is a fault of the file's contents
         raise
     except MemoryError:
         raise BadInput(f"{path}: there is not enough memory to read it") from None
     except Exception as error:
         if isinstance(error, BadInput) and str(error).startswith(str(path)):
             raise
-        cause = " ".join(str(error).split())[:120] or type(error).__name__
+        cause = " ".join(str(error).split())[:_LONGEST_CAUSE] or type(error).__name__
         cause = instead or f"it is damaged, cut short or not {form} ({cause})"
         raise BadInput(f"{path}: {cause}") from None

@@ -18,30 +18,38 @@ MISSING = frozenset(
     {"", *_DASHES, "na", "n/a", "#n/a", "<na>", "nan", "null", "none", QUOTED_NOTHING}
 )
 
+_FULL_WIDTH_OFFSET = 0xFEE0  # from an ASCII character to its full-width form in Unicode
 _TO_ASCII = str.maketrans(
-    {chr(ord(c) + 0xFEE0): c for c in "0123456789.+-eE"}  # their full-width forms
+    {chr(ord(c) + _FULL_WIDTH_OFFSET): c for c in "0123456789.+-eE"}
     | dict.fromkeys("−–‐‑‒", "-")
-    | dict.fromkeys("\u200b\u200e\u200f\ufeff")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff")  # invisible, and dropped
 )
+# A number with a decimal point or comma, such as -1,5e3.
 _UNGROUPED = re.compile(r"[+-]?(?:(?:\d+\.?|\d*[.,]\d+)(?:e[+-]?\d+)?|inf(?:inity)?)")
+# A number with its thousands grouped by one mark, and any decimals after another: 1.234.567,8.
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \xa0\u2009\u202f])\d{3}(?:(?P=group)\d{3})*"
     r"(?:(?!(?P=group))[.,]\d+)?"
 )
-_PART = r"(?:\d+\.?|\d*[.,]\d+)(?:e[+-]?\d+)?"
-# As MATLAB, NumPy and Excel write them. Older NumPy writes a negative imaginary part with +-.
+_UNSIGNED = r"(?:\d+\.?|\d*[.,]\d+)(?:e[+-]?\d+)?"
+# A complex number, as MATLAB, NumPy and Excel write it. Older NumPy writes a negative imaginary
+# part with +-.
 _COMPLEX = re.compile(
-    rf"\(?(?:(?P<real>[+-]?{_PART}) ?(?=[+-]))?(?:\+(?=-))?(?P<imag>[+-]? ?{_PART})\*?[ij]\)?"
+    rf"\(?(?:(?P<real>[+-]?{_UNSIGNED}) ?(?=[+-]))?"
+    rf"(?:\+(?=-))?(?P<imag>[+-]? ?{_UNSIGNED})\*?[ij]\)?"
 )
-_LONGEST = 400
+_LONGEST_NUMBER = 400  # characters; a longer text is not tried as a number
+_EXACT_INTEGERS = 2**53  # a float holds every whole number below it
 
 
 def is_missing(text: str) -> bool:
+    """Tell whether a text says that a value is missing, as "", "NA" and "-" do."""
     return text.lower() in MISSING
 
 
 def is_number(text: str) -> bool:
-    return _read(text) is not None or _parts(text) is not None
+    """Tell whether a text is a real or a complex number."""
+    return _parse_real(text) is not None or _parse_complex(text) is not None
 
 
 def is_value(text: str) -> bool:
@@ -54,11 +62,11 @@ def whole_number(text: str) -> int | None:
 
     1,000 and 1.000 may be 1 or 1000, so they give None.
     """
-    found = _read(text)
+    found = _parse_real(text)
     if found is None or _GROUPED.fullmatch(text):
         return None
     value, _ = found
-    return int(value) if value.is_integer() and abs(value) < 2**53 else None
+    return int(value) if value.is_integer() and abs(value) < _EXACT_INTEGERS else None
 
 
 def parse(
@@ -67,31 +75,41 @@ def parse(
     semicolons: bool,
     complex_in: Collection[int] = (),
 ) -> list[np.ndarray]:
-    """Parse the columns of one file, which share one decimal mark.
+    """Parse the columns of one file to an array each, with NaN for a missing value.
 
-    1,234 could be a thousand times 1.234. It is taken as a decimal only between `semicolons`, or
-    beside a number such as 1,5 that can be nothing else. A column of `complex_in` is complex if a
-    cell of it is. `at(column, row)` names a cell's place.
+    The columns must share one decimal mark. 1,234 could be a thousand times 1.234, so its mark is
+    "unsure". It is taken as a decimal beside a number such as 1,5 that can be nothing else, or in
+    a file of semicolons that has no decimal point.
+
+    Args:
+        columns: The texts of each column.
+        at: Given a column and a row, names the cell's place for a message.
+        semicolons: Whether semicolons part the file's columns.
+        complex_in: The positions of the columns that may hold complex numbers. Such a column's
+            array is complex only if one of its cells is.
     """
-    first_with: dict[str, tuple[int, int]] = {}  # each decimal mark's first column and row
+    first_cell_with: dict[str, tuple[int, int]] = {}  # each decimal mark's first column and row
     parsed = [
-        _parse_column(texts, column, at, first_with, column in complex_in)
+        _parse_column(texts, column, at, first_cell_with, column in complex_in)
         for column, texts in enumerate(columns)
     ]
 
-    def cell(kind: str) -> str:
-        column, row = first_with[kind]
+    def quote_first(mark: str) -> str:
+        column, row = first_cell_with[mark]
         return f"{at(column, row)}: {shown(columns[column][row])}"
 
-    if "unsure" in first_with and "," not in first_with and ("." in first_with or not semicolons):
+    has_points = "." in first_cell_with
+    has_commas = "," in first_cell_with
+    commas_mark_decimals = has_commas or (semicolons and not has_points)
+    if "unsure" in first_cell_with and not commas_mark_decimals:
         raise BadInput(
-            f"{cell('unsure')} is ambiguous, for its comma may mark decimals or thousands; "
+            f"{quote_first('unsure')} is ambiguous, for its comma may mark decimals or thousands; "
             "write it with a decimal point and no grouping"
         )
-    if "," in first_with and "." in first_with:
+    if has_commas and has_points:
         raise BadInput(
-            f"{cell('.')} is ambiguous, for it has a point, and the file also has decimal commas "
-            f"({cell(',')}); use one decimal mark and no grouping"
+            f"{quote_first('.')} is ambiguous, for it has a point, and the file also has decimal "
+            f"commas ({quote_first(',')}); use one decimal mark and no grouping"
         )
     return parsed
 
@@ -100,25 +118,26 @@ def _parse_column(
     texts: Texts,
     column: int,
     at: Callable[[int, int], str],
-    first_with: dict[str, tuple[int, int]],
-    complex_too: bool,
+    first_cell_with: dict[str, tuple[int, int]],
+    may_be_complex: bool,
 ) -> np.ndarray:
-    """Parse one column, and record in `first_with` where each decimal mark is first seen."""
+    """Parse one column, and record in `first_cell_with` where each decimal mark is first seen."""
     values: np.ndarray = np.full(len(texts), np.nan)
     if _parse_with_numpy(texts, values):
-        points = np.strings.find(texts, ".") >= 0
-        if points.any():
-            first_with.setdefault(".", (column, int(points.argmax())))
+        has_point = np.strings.find(texts, ".") >= 0
+        if has_point.any():
+            first_cell_with.setdefault(".", (column, int(has_point.argmax())))
         return values
     for row, text in enumerate(texts):
-        if found := _read(text):
+        if found := _parse_real(text):
             values[row], mark = found
-            first_with.setdefault(mark, (column, row))
-        elif complex_too and (parts := _parts(text)):
+            first_cell_with.setdefault(mark, (column, row))
+        elif may_be_complex and (parts := _parse_complex(text)):
             values = values.astype(complex, copy=False)
-            values[row] = complex(parts[0][0], parts[1][0])
+            (real, _), (imaginary, _) = parts
+            values[row] = complex(real, imaginary)
             for _, mark in parts:
-                first_with.setdefault(mark, (column, row))
+                first_cell_with.setdefault(mark, (column, row))
         elif not is_missing(text):
             advice = "; a formula needs its result saved with it" if text.startswith("=") else ""
             wanted = "a real number" if is_number(text) else "a number"
@@ -127,7 +146,10 @@ def _parse_column(
 
 
 def _parse_with_numpy(texts: Texts, values: NDArray[np.float64]) -> bool:
-    """Fill `values` at once from a column that a program wrote, and say whether that worked."""
+    """Fill `values` with a whole column at once, and say whether that worked.
+
+    This is the quick way, for the plain numbers that a program writes.
+    """
     if (np.strings.find(texts, "_") >= 0).any():  # Python would read 1_5 as 15
         return False
     given = (texts != "") & (texts != "NA")
@@ -139,26 +161,34 @@ def _parse_with_numpy(texts: Texts, values: NDArray[np.float64]) -> bool:
     return True
 
 
-def _parts(text: str) -> list[tuple[float, str]] | None:
-    """Parse a complex number to its real and its imaginary part, each as `_read` gives it."""
-    if len(text) > _LONGEST or not text.endswith(("i", "j", "I", "J", ")")):
+def _parse_complex(text: str) -> list[tuple[float, str]] | None:
+    """Parse a complex number to its real and imaginary part, each with its decimal mark.
+
+    The result is None for any other text, and for a real number too.
+    """
+    if len(text) > _LONGEST_NUMBER or not text.endswith(("i", "j", "I", "J", ")")):
         return None
     match = _COMPLEX.fullmatch(text.translate(_TO_ASCII).lower())
     if match is None:
         return None
-    parts = [_read((match[part] or "0").replace(" ", "")) for part in ("real", "imag")]
+    parts = [_parse_real((match[part] or "0").replace(" ", "")) for part in ("real", "imag")]
     return [part for part in parts if part] or None
 
 
-def _read(text: str) -> tuple[float, str] | None:
-    """Parse a real number, and say which decimal mark it shows: ".", ",", "unsure" or none."""
-    if len(text) > _LONGEST:
+def _parse_real(text: str) -> tuple[float, str] | None:
+    """Parse a real number to its value and its decimal mark. None if the text is no such number.
+
+    The mark is "." or ",", or "" if there is none. It is "unsure" for a comma that may also group
+    thousands, as in 1,234, whose value is given as 1.234.
+    """
+    if len(text) > _LONGEST_NUMBER:
         return None
     text = (text if text.isascii() else text.translate(_TO_ASCII)).lower()
     grouped = _GROUPED.fullmatch(text)
     if not _UNGROUPED.fullmatch(text):
         if not grouped:
             return None
+        # It can only be read as grouped, so any mark that is left is a decimal one.
         text = text.replace(grouped["group"], "")
         grouped = None
     value = float(text.replace(",", "."))

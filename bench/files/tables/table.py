@@ -10,29 +10,33 @@ from numpy.typing import NDArray
 
 from bench.files.tables import numerals
 from bench.files.tables.grid import QUOTED_NOTHING, Row, TextGrid, is_comment, shown, trimmed
-from bench.files.tables.header import Header, key
+from bench.files.tables.header import Header, has_number_at, key
 from bench.files.tables.limits import Limit, too_many_rows
 from bench.files.tables.numerals import Texts, is_missing, is_number
 from problems.checks import BadInput, Mask
 
 TEXT = np.dtypes.StringDType()
 
-_CELLS_AT_ONCE = 100_000
+_CELLS_AT_ONCE = 100_000  # so many are held as Python's strings before they go into arrays
 # A name may start with #, so among names a comment needs a space after it.
 _COMMENT = re.compile(r"(?:#+|%+|//)(?:\s|$)")
-_END = re.compile(r"[-=*<\[( ]*(?:eof|end(?: of \w+)?)[-=*>\]). ]*", re.IGNORECASE)
-# What a remark can start with, so that nearly every row is passed at a glance.
+# A line that marks the end of the data, such as "EOF" or "--- end of file ---".
+_END_MARK = re.compile(r"[-=*<\[( ]*(?:eof|end(?: of \w+)?)[-=*>\]). ]*", re.IGNORECASE)
+# What a comment or an end mark can start with. Other rows need no closer look, which saves time.
 _REMARK_STARTS = frozenset("#%/=*<[(eE-")
+# The line with which Octave's text format begins a variable.
 _NEXT_VARIABLE = re.compile(r"[#%] name: (\w+)")
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """A table's columns as text, with the line of each row.
+    """A table's wanted columns as text. Each goes by the name under which it was asked for.
 
     Attributes:
-        texts, titles: The wanted columns that the file has, by the names that were asked for.
-        semicolons: Whether those part the columns, so that a comma is likely to mark decimals.
+        lines: The number of each row's line in the file.
+        texts: The cells of each wanted column that the file has.
+        titles: The title of each of those columns in the file.
+        semicolons: Whether semicolons part the columns, so that a comma likely marks decimals.
         names_first: Whether the first column holds names, which may look like comments.
     """
 
@@ -62,12 +66,18 @@ class TextTable:
     def numbers(
         self, names: Sequence[str], complex_in: Collection[str] = ()
     ) -> dict[str, np.ndarray]:
-        """Parse these columns to floats. One of `complex_in` is complex if a cell of it is."""
+        """Parse the named columns to an array of floats each, with NaN for a missing value.
+
+        The columns that `complex_in` names may hold complex numbers, and become complex arrays
+        if they do. In any other column, a complex number is an error.
+        """
+
+        def place_of_cell(column: int, row: int) -> str:
+            return self.at(names[column], row)
+
         columns = [self.texts[name] for name in names]
-        allowed = [column for column, name in enumerate(names) if name in complex_in]
-        parsed = numerals.parse(
-            columns, lambda column, row: self.at(names[column], row), self.semicolons, allowed
-        )
+        complex_columns = [column for column, name in enumerate(names) if name in complex_in]
+        parsed = numerals.parse(columns, place_of_cell, self.semicolons, complex_columns)
         return dict(zip(names, parsed, strict=True))
 
     def one_of(self, names: Sequence[str], advice: str = "remove one") -> str | None:
@@ -85,7 +95,11 @@ class TextTable:
         return np.fromiter(map(is_missing, self.texts[name]), dtype=bool, count=len(self))
 
     def complete_rows(self, missing: dict[str, Mask], skip_missing: bool) -> Mask:
-        """Mark the rows that lack no needed value. Any other is an error, unless it is skipped."""
+        """Mark the rows that have every needed value.
+
+        `missing` marks, for each needed column, the rows that lack its value. Such a row is an
+        error, unless `skip_missing` is set.
+        """
         incomplete = np.any(list(missing.values()), axis=0)
         if incomplete.any() and not skip_missing:
             row = int(incomplete.argmax())
@@ -110,23 +124,31 @@ def read_table(
 ) -> TextTable:
     """Read the `wanted` columns below a header. The others are dropped as the rows stream by.
 
-    `wanted` holds titles, or maps a name to each. `names_first` says whether the first column holds
-    names, which it does by default if it is wanted.
+    Args:
+        header: It also tells the grid to read.
+        wanted: The titles to look for, or a mapping from the caller's name for a column to its
+            title. A title that the header lacks is no error.
+        limit: Bounds the number of rows.
+        names_first: Whether the first column holds names. By default it does if it is wanted, and
+            is not the main column of numbers.
     """
     grid = header.grid
     positions = _positions(header, wanted)
     if names_first is None:
         names_first = header.main > 0 and 0 in positions.values()
     lines: list[int] = []
-    parts: dict[str, list[Texts]] = {name: [np.array([], dtype=TEXT)] for name in positions}
+    chunks_of: dict[str, list[Texts]] = {name: [np.array([], dtype=TEXT)] for name in positions}
     rows = _data_rows(header, names_first)
-    while chunk := list(islice(rows, max(1, _CELLS_AT_ONCE // len(header.titles)))):
+    rows_at_once = max(1, _CELLS_AT_ONCE // len(header.titles))
+    while chunk := list(islice(rows, rows_at_once)):
         lines += [line for line, _ in chunk]
         if len(lines) > limit.rows:
             raise too_many_rows(grid.place, limit)
         for name, column in positions.items():
-            parts[name].append(np.array([cells[column].strip() for _, cells in chunk], dtype=TEXT))
-    texts = {name: np.concatenate(parts.pop(name)) for name in positions}
+            chunks_of[name].append(
+                np.array([cells[column].strip() for _, cells in chunk], dtype=TEXT)
+            )
+    texts = {name: np.concatenate(chunks_of.pop(name)) for name in positions}
     titles = {name: " ".join(header.titles[column].split()) for name, column in positions.items()}
     semicolons = grid.separator == ";" and len(header.titles) > 1
     return TextTable(grid, np.array(lines, dtype=np.int64), texts, titles, semicolons, names_first)
@@ -152,7 +174,7 @@ def _positions(header: Header, wanted: Collection[str]) -> dict[str, int]:
 
 
 def _data_rows(header: Header, names_first: bool) -> Iterator[Row]:
-    """Stream the rows of data below the header, each as wide as it."""
+    """Stream the rows below the header, each at its width, without remarks or repeated headers."""
     grid = header.grid
     width = len(header.titles)
     start = header.below[0][0] if header.below else None  # the line of the first row below it
@@ -167,7 +189,8 @@ def _data_rows(header: Header, names_first: bool) -> Iterator[Row]:
             if cells == [QUOTED_NOTHING]:
                 continue
             cells = _fitted(header, line, cells)
-        if cells[header.main] != main_title or trimmed(cells) != header.titles:
+        repeats_header = cells[header.main] == main_title and trimmed(cells) == header.titles
+        if not repeats_header:
             yield line, cells
 
 
@@ -177,7 +200,7 @@ def _fitted(header: Header, line: int, cells: list[str]) -> list[str]:
     width = len(header.titles)
     count = len(trimmed(cells))
     # In a sheet no cell can slip into the next column. Between spaces an empty cell is not seen.
-    if (count > width and grid.separator) or (count < width and grid.separator == " "):
+    if (count > width and not grid.is_sheet) or (count < width and grid.separator == " "):
         advice = ""
         if grid.separator == ",":
             advice = "; a decimal comma, or a comma in a name, needs quotation marks"
@@ -189,22 +212,26 @@ def _fitted(header: Header, line: int, cells: list[str]) -> list[str]:
 
 
 def _is_remark(header: Header, line: int, row: list[str], names_first: bool) -> bool:
-    """Whether a row among the data is a comment or an end mark.
+    """Tell whether a row among the data is a comment or an end mark. An ambiguous one is refused.
 
     `names_first` says that the first column holds names, which may look like anything.
     """
-    first = row[0]
-    if _COMMENT.match(first):
+    first_cell = row[0]
+    if _COMMENT.match(first_cell):
         _check_comment(header, line, trimmed(row))
         return True
     may_be_name = names_first and len(row) > 1
-    if _END.fullmatch(first.lstrip("#%/")) and not (may_be_name and first[0].isalpha()):
-        return not any(map(str.strip, row[1:]))
+    without_mark = first_cell.lstrip("#%/")
+    # Among names, a bare word such as "End" is one more name.
+    if _END_MARK.fullmatch(without_mark) and not (may_be_name and first_cell[0].isalpha()):
+        has_other_cells = any(map(str.strip, row[1:]))
+        return not has_other_cells
     if may_be_name:
         return False
-    if not is_comment(row) or is_number(first.lstrip("#%/")):
+    # What is left is a mark with no space after it. A number, as in "#3", makes the row data.
+    if not is_comment(row) or is_number(without_mark):
         return False
-    return not any(map(is_number, trimmed(row)[header.main : header.main + 1]))
+    return not has_number_at(trimmed(row), header.main)
 
 
 def _check_comment(header: Header, line: int, cells: list[str]) -> None:
@@ -215,7 +242,9 @@ def _check_comment(header: Header, line: int, cells: list[str]) -> None:
             f"{place}: another of Octave's variables, {variable[1]}, begins here; save them with "
             "save -v7"
         )
-    if 0 < header.main < len(cells) <= len(header.titles) and is_number(cells[header.main]):
+    # The mark may begin a name, if the row fits the header and has a number where one belongs.
+    fits_header = len(cells) <= len(header.titles)
+    if header.main > 0 and fits_header and has_number_at(cells, header.main):
         raise BadInput(
             f"{place}, column 1: {shown(cells[0])} is ambiguous, for the row may be data or "
             "a comment; delete the row, or the mark at its start"
