@@ -21,12 +21,15 @@ from bench.files.tables.numerals import real_or_nan
 from problems.cell import Cell, model_of
 from problems.checks import BadInput, Floats
 
+# What an answer may give for each cooperative pair, besides who its users are.
 _PAIR_VARIABLES = ("alpha", "p_relay", "p_bs_used")
 Points = NDArray[np.floating]
 
 
 class AnswerFile(NamedTuple):
     """A file's answers. Points and powers are in float32 if they were saved so.
+
+    A cell has K subchannels, each with M places for users. A point has V variables.
 
     Attributes:
         pairs: (cells, K, M), counted from 0, with −1 in an empty place. Bad entries are left in.
@@ -60,24 +63,26 @@ def read_answers(path: Path, cells: int, users: int, problem: Cell | None = None
 
     `problem` is one of those cells. Without it, they are taken to pose the paper's problem.
     """
-    rows = (cells, problem.subchannels if problem else (users + 1) // 2)
+    rows_shape = (cells, problem.subchannels if problem else (users + 1) // 2)
     notes: list[str] = []
     with open_container(path, BATCHES) as file:
         name = _name_of_pairs(file, problem)
         if problem and problem.model:
-            shapes = _shapes_for_model(file, rows, problem)
+            shapes = _shapes_for_model(file, rows_shape, problem)
         else:
-            shapes = _shapes_for_pair(file, rows, problem)
-        shape = (*rows, problem.group_size if problem else 2)
+            shapes = _shapes_for_pair(file, rows_shape, problem)
+        shape = (*rows_shape, problem.group_size if problem else 2)
         if problem and not problem.places_everyone:
-            pairs, first = read_groups(file, name, shape, problem, notes)
+            pairs, counted_from = read_groups(file, name, shape, problem, notes)
         else:
-            pairs, first = read_pairing(file, name, shape, users)
-        variables = {part: _points(file, part, shapes[part], notes) for part in shapes}
+            pairs, counted_from = read_pairing(file, name, shape, users)
+        variables = {
+            variable: _load_points(file, variable, shapes[variable], notes) for variable in shapes
+        }
         unused = file.names(besides=(name, *variables))
         if unused:
             notes.append(f"{path}: these variables are not used: {unused}.")
-    return AnswerFile(pairs - first, first, notes, **variables)
+    return AnswerFile(pairs - counted_from, counted_from, notes, **variables)
 
 
 def _name_of_pairs(file: Container, problem: Cell | None) -> str:
@@ -95,34 +100,42 @@ def _name_of_pairs(file: Container, problem: Cell | None) -> str:
     raise file.lacks(f"pairs, and perhaps {point}")
 
 
-def _shapes_for_model(file: Container, rows: Shape, problem: Cell) -> dict[str, Shape]:
-    """Choose the variables to read for a user's model, with the shape of each."""
+def _shapes_for_model(file: Container, rows_shape: Shape, problem: Cell) -> dict[str, Shape]:
+    """Choose the variables to read for a user-defined model, and give the shape of each.
+
+    `rows_shape` is (cells, K). The model's variables must come together, in `point`.
+    """
     assert problem.model
     layout = problem.model.of_size(problem.group_size).layout
-    shapes = {"p_bs_used": rows} if problem.chooses_power and "p_bs_used" in file else {}
+    shapes = {"p_bs_used": rows_shape} if problem.chooses_power and "p_bs_used" in file else {}
     if not layout.size:
         return shapes
-    shape = (*rows, layout.size)
+    shape = (*rows_shape, layout.size)
     if "point" in file:
         return shapes | {"point": shape}
-    apart = file.find([*layout.names, "alpha", "p_relay"])
-    if apart:
+    separate_variable = file.find([*layout.names, "alpha", "p_relay"])
+    if separate_variable:
         raise BadInput(
-            f"{file.path}: it has {apart} but no point; save the model's {', '.join(layout.names)} "
-            f"along the last axis of point, {shape}, or pairs alone to have the best points"
+            f"{file.path}: it has {separate_variable} but no point; save the model's "
+            f"{', '.join(layout.names)} along the last axis of point, {shape}, or pairs alone to "
+            "have the best points"
         )
     return shapes
 
 
-def _shapes_for_pair(file: Container, rows: Shape, problem: Cell | None) -> dict[str, Shape]:
-    """Choose the variables to read for the cooperative pair, with the shape of each."""
+def _shapes_for_pair(file: Container, rows_shape: Shape, problem: Cell | None) -> dict[str, Shape]:
+    """Choose the variables to read for the cooperative pair, and give the shape of each.
+
+    `rows_shape` is (cells, K). The file gives `alpha` and `p_relay`, or `point`, or neither.
+    """
     given = [name for name in _PAIR_VARIABLES if name in file]
-    # A variable `point` that is too small to hold one for each pair means something else.
-    size = math.prod(file.shape("point")) if file.has_numbers("point") else 0
-    per_pair = size / math.prod(rows)
-    if not given and per_pair >= 2:
-        width = len(model_of(problem).variables) if problem and per_pair > 2 else 2
-        return {"point": (*rows, width)}
+    # A variable `point` that is too small for two numbers a pair means something else.
+    point_size = math.prod(file.shape("point")) if file.has_numbers("point") else 0
+    numbers_per_pair = point_size / math.prod(rows_shape)
+    if not given and numbers_per_pair >= 2:
+        width = len(model_of(problem).variables) if problem and numbers_per_pair > 2 else 2
+        return {"point": (*rows_shape, width)}
+    # Under a shared budget, an answer may give only the power that each pair gets of it.
     splits_budget = given == ["p_bs_used"] and problem is not None and problem.budget == "shared"
     absent = [name for name in ("alpha", "p_relay") if name not in file]
     if given and absent and not splits_budget:
@@ -130,17 +143,21 @@ def _shapes_for_pair(file: Container, rows: Shape, problem: Cell | None) -> dict
             f"{file.path}: it has {given[0]} but no {absent[0]}; save both alpha and p_relay, or "
             "pairs alone to have exact powers"
         )
-    return dict.fromkeys(given, rows)
+    return dict.fromkeys(given, rows_shape)
 
 
-def _points(file: Container, name: str, shape: Shape, notes: list[str]) -> Points:
-    """Load a variable that has a number or a point for each row. A complex one is no point."""
+def _load_points(file: Container, name: str, shape: Shape, notes: list[str]) -> Points:
+    """Load a variable that has a number or a point for each row. A complex entry becomes NaN.
+
+    Single precision is kept. A note counts the rows that have a complex entry.
+    """
     if squeezed(file.shape(name)) != squeezed(shape):
         meaning = "(cells, pairs, variables)" if name == "point" else "(cells, pairs)"
         raise wrong_shape(file, name, shape, meaning)
     values = file.numbers(name).reshape(shape)
     if np.iscomplexobj(values):
-        count = values.imag.reshape(*shape[:2], -1).any(axis=2).sum()
+        is_complex_row = values.imag.reshape(*shape[:2], -1).any(axis=2)
+        count = is_complex_row.sum()
         if count:
             notes.append(
                 f"{file.path}: {name} is complex for {count:,} of the pairs, which therefore have "
@@ -148,4 +165,4 @@ def _points(file: Container, name: str, shape: Shape, notes: list[str]) -> Point
             )
         values = real_or_nan(values)
     is_single = values.dtype.kind == "f" and values.itemsize == 4
-    return np.require(values, np.float32 if is_single else np.float64, "W")
+    return np.require(values, np.float32 if is_single else np.float64, requirements=["WRITEABLE"])

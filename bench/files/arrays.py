@@ -1,4 +1,11 @@
-"""Reads a cell from arrays: `gain`, `gain_d2d` and `gain_si`, or the paper's `g`, `D` and `s`."""
+"""Reads a cell from arrays: `gain`, `gain_d2d` and `gain_si`, or the paper's `g`, `D` and `s`.
+
+In the paper's form, `g` has the gains of 2K users in ascending order, so the weak half comes first.
+`D` is K by K, from the strong half to the weak, and `s` is the strong half's self-interference.
+
+A role is what a variable stands for, such as "gain_si" or "user". Here `names` maps each role to
+the name of its variable in the file, and `keep` marks the users who are not skipped.
+"""
 
 import math
 from contextlib import suppress
@@ -33,12 +40,14 @@ def read_arrays(
     """
     with open_container(path, ARRAYS) as file:
         names = picked_variables(file, reading, with_links)
-        gain = names["gain"] = names.get("gain") or _gain(file)
-        papers_form = _has_papers_form(file, gain, reading)
-        for role, in_paper in (("gain_d2d", "D"), ("gain_si", "s")):
-            if name := file.find([in_paper] if papers_form else [role, f"{role}_db"], beside=gain):
+        gain_name = names.get("gain") or _find_gain_variable(file)
+        names["gain"] = gain_name
+        papers_form = _has_papers_form(file, gain_name, reading)
+        for role, name_in_paper in (("gain_d2d", "D"), ("gain_si", "s")):
+            spellings = [name_in_paper] if papers_form else [role, f"{role}_db"]
+            if name := file.find(spellings, beside=gain_name):
                 names.setdefault(role, name)
-        channels, keep = _users(file, names, papers_form, reading)
+        channels, keep = _read_users(file, names, papers_form, reading)
         if referred_to and not reading.user_column:
             channels = replace(channels, other_names=_other_names(file, names, len(keep)))
         if with_si and "gain_si" in names:
@@ -51,9 +60,9 @@ def read_arrays(
 
 
 def picked_variables(file: Container, reading: Reading, with_links: bool) -> dict[str, str]:
-    """Find the variables that flags name, by the argument of `Cell` that each stands for.
+    """Find the variables that flags name, by their roles.
 
-    `with_links` says that the D2D gains are in this file.
+    `with_links` says that the D2D gains are in this file, so that --d2d-column refers to it.
     """
     names = {role: file.picked(name, flag_of(role)) for role, name in reading.picked().items()}
     if with_links and reading.d2d_column:
@@ -61,8 +70,9 @@ def picked_variables(file: Container, reading: Reading, with_links: bool) -> dic
     return names
 
 
-def _gain(file: Container) -> str:
+def _find_gain_variable(file: Container) -> str:
     """Find the variable with the gains from the base station, when no flag names it."""
+    # A single number called g, or called gain beside an array g, need not be the users' gains.
     has_g = file.has_numbers("g") and math.prod(file.shape("g")) > 1
     if has_g and file.has_numbers("gain"):
         if file.has_numbers("D") or math.prod(file.shape("gain")) == 1:
@@ -79,17 +89,20 @@ def _gain(file: Container) -> str:
     )
 
 
-def _has_papers_form(file: Container, gain: str, reading: Reading) -> bool:
-    """Whether the gains are the paper's g.
+def _has_papers_form(file: Container, gain_name: str, reading: Reading) -> bool:
+    """Tell whether the variable with the gains is the paper's g.
 
-    Alone in Octave's text, or picked without its D, g is a name like any other.
+    The name g means nothing special if a flag picks it and there is no D, or if it is the only
+    variable in Octave's text.
     """
-    if gain.rpartition("/")[2] != "g":
+    if gain_name.rpartition("/")[2] != "g":
         return False
-    return bool(file.find(["D"], gain)) if reading.gain_column else not file.only_name()
+    if reading.gain_column:
+        return bool(file.find(["D"], beside=gain_name))
+    return not file.only_name()
 
 
-def _users(
+def _read_users(
     file: Container, names: dict[str, str], papers_form: bool, reading: Reading
 ) -> tuple[Channels, Mask]:
     """Read the users and their gains from the base station, and mark those who are not skipped."""
@@ -98,6 +111,7 @@ def _users(
     values, unit = load_gains(file, name, "gain", reading)
     values = values.ravel()
     keep = np.ones(users, dtype=bool)
+    # In the paper's form, a skipped user would shift the two halves.
     if reading.skip_missing and not papers_form:
         keep = ~np.isnan(values)
     if not keep.any():
@@ -105,7 +119,6 @@ def _users(
     notes = unit_notes(file.at(name), name, values, unit, "--gain-unit")
     gain = array_gains(file, name, "gain", values, unit, keep)
     if papers_form:
-        # g rises, so the weak half comes first. D is strong by weak, and s is the strong half's.
         if users % 2:
             raise BadInput(
                 f"{file.path}: g has {users} entries, but the paper's form needs an even number, 2K"
@@ -115,12 +128,17 @@ def _users(
                 f"{file.path}: the paper's form is one sector; save gain, gain_d2d and gain_si"
             )
         rule = "g must be sorted in ascending order, or the users of D and s are ambiguous"
-        file.check(name, values, np.diff(gain, prepend=0.0) < 0, rule)
+        is_below_previous = np.diff(gain, prepend=0.0) < 0
+        file.check(name, values, is_below_previous, rule)
     listed = numbered(users)
     if "user" in names:
-        listed = _labels(file, names["user"], users, unique=True)
-    sectors = _labels(file, names["sector"], users, unique=False) if "sector" in names else None
-    demands = {role: _demand(file, role, names[role], keep) for role in DEMANDS if role in names}
+        listed = _read_labels(file, names["user"], users, unique=True)
+    sectors = (
+        _read_labels(file, names["sector"], users, unique=False) if "sector" in names else None
+    )
+    demands = {
+        role: _read_demand(file, role, names[role], keep) for role in DEMANDS if role in names
+    }
     channels = Channels(
         names=np.array(listed)[keep].tolist(),
         listed=listed,
@@ -140,6 +158,7 @@ def _count_users(file: Container, name: str) -> int:
     extents = squeezed(shape) or (1,)
     if 0 in shape:
         raise BadInput(f"{file.path}: {name} is empty")
+    # Of a matrix, either axis may be the users', so only the shorter one proves too many.
     if min(extents) > MAX_USERS:
         raise BadInput(
             f"{file.path}: {name} has the shape {shape}, but the limit is {MAX_USERS} users"
@@ -156,16 +175,17 @@ def _with_self_interference(
     channels: Channels, file: Container, name: str, keep: Mask, reading: Reading
 ) -> Channels:
     """Add the self-interference gains. In the paper's form, only the strong half has them."""
-    weak = len(keep) // 2 if channels.halves_only else 0
-    _check_length(file, name, len(keep) - weak)
+    users_without_si = len(keep) // 2 if channels.halves_only else 0
+    _check_length(file, name, len(keep) - users_without_si)
     values, unit = load_gains(file, name, "gain_si", reading)
-    gains = array_gains(file, name, "gain_si", values.ravel(), unit, keep[weak:])
+    gains = array_gains(file, name, "gain_si", values.ravel(), unit, keep[users_without_si:])
     notes = (*channels.notes, *zero_notes(file.at(name), values, unit))
-    return replace(channels, gain_si=np.pad(gains, (weak, 0))[keep], notes=notes)
+    of_all_users = np.pad(gains, (users_without_si, 0))
+    return replace(channels, gain_si=of_all_users[keep], notes=notes)
 
 
-def _demand(file: Container, role: str, name: str, keep: Mask) -> Floats:
-    """Read each user's threshold or weight."""
+def _read_demand(file: Container, role: str, name: str, keep: Mask) -> Floats:
+    """Read the QoS threshold or the weight, as `role` says, of each user who is not skipped."""
     _check_length(file, name, len(keep))
     values = file.numbers(name).ravel() + 0.0  # whole numbers become floats
     bad, rule = out_of_range(role, values.real)
@@ -173,7 +193,7 @@ def _demand(file: Container, role: str, name: str, keep: Mask) -> Floats:
     return values.real[keep].astype(float)
 
 
-def _labels(file: Container, name: str, length: int, unique: bool) -> list[str]:
+def _read_labels(file: Container, name: str, length: int, unique: bool) -> list[str]:
     """Read the names of users or sectors, which are whole numbers or words, as text."""
     if file.has_numbers(name):
         _check_length(file, name, length)
@@ -186,12 +206,14 @@ def _labels(file: Container, name: str, length: int, unique: bool) -> list[str]:
     file.check(name, words, words == "", "it must not be empty")
     if unique:
         repeated = np.ones(length, dtype=bool)
-        repeated[np.unique(words, return_index=True)[1]] = False
+        _, first_occurrences = np.unique(words, return_index=True)
+        repeated[first_occurrences] = False
         file.check(name, words, repeated, "each user needs a name of its own")
     return words.tolist()
 
 
 def _check_length(file: Container, name: str, length: int) -> None:
+    """Refuse a variable that is not a row or a column of `length` entries."""
     if squeezed(shape := file.shape(name)) != squeezed((length,)):
         raise BadInput(
             f"{file.path}: {name} has the shape {shape}, but it must be a row or a column of "
@@ -203,8 +225,8 @@ def _other_names(file: Container, names: dict[str, str], users: int) -> dict[str
     """Find the unused variables that could name the users: distinct words or whole numbers."""
     found = {}
     for name in (name for name in file.variables if name not in names.values()):
-        with suppress(BadInput):
-            found[name] = list(map(loosely, _labels(file, name, users, unique=True)))
+        with suppress(BadInput):  # a variable that cannot be read as names is no candidate
+            found[name] = list(map(loosely, _read_labels(file, name, users, unique=True)))
     return found
 
 
@@ -212,7 +234,9 @@ def _notes(file: Container, used: dict[str, str], users: int, reading: Reading) 
     """Write the notes on the variables that were not used, and on units."""
     unused = file.names(besides=used.values())
     notes = [f"{file.path}: these arrays are not used: {unused}."] if unused else []
-    spare = filter(file.has_numbers, (name for name in file.variables if name not in used.values()))
-    one_for_each = [name for name in spare if math.prod(file.shape(name)) == users]
+    spare = [
+        name for name in file.variables if name not in used.values() and file.has_numbers(name)
+    ]
+    one_for_each_user = [name for name in spare if math.prod(file.shape(name)) == users]
     notes += linear_notes(file, used, reading)
-    return notes + unasked_notes(file.path, one_for_each, reading)
+    return notes + unasked_notes(file.path, one_for_each_user, reading)

@@ -1,4 +1,8 @@
-"""Reads a file of many cells, whose variables are `Cell`'s arguments."""
+"""Reads a file of many cells, whose variables are `Cell`'s arguments.
+
+A role is the argument of `Cell` that a variable stands for. Here `names` maps each role to the name
+of its variable in the file, such as "gain" to "gain_db".
+"""
 
 import json
 import math
@@ -68,35 +72,38 @@ def read_cells(
         path: The file.
         file_flags: Those of `CELL_FLAGS` that were given.
         asked: Which of `budget` and `gain_subchannel` to read, if `export` did not write the file.
-        model: The user's, whose data is read too, as are `group_size` and the other `COUNTS`.
+        model: A user-defined model, if any. Its data is read too, and so are the `COUNTS`.
         counts: Values of `COUNTS` that replace the file's.
     """
     file_flags = file_flags or {}
     counts = counts or {}
     reading = Reading.of(file_flags)
-    replaced = [*counts, *(role for flag, role in _GAIN_FLAGS.items() if flag in file_flags)]
+    given_by_flags = [*counts, *(role for flag, role in _GAIN_FLAGS.items() if flag in file_flags)]
     roles = [*_ARGUMENTS, *(COUNTS if model else ())]
-    roles = [role for role in roles if role not in replaced]
+    roles = [role for role in roles if role not in given_by_flags]
     notes: list[str] = []
     with _opened(path, reading, model, notes) as file:
-        names = _variables(file, roles, reading)
-        _keep_to_requests(file, names, asked, notes)
-        cells, users = _count(file, names, reading, model, notes)
+        names = _find_variables(file, roles, reading)
+        _drop_unrequested(file, names, asked, notes)
+        cells, users = _count_cells_and_users(file, names, reading, model, notes)
         arrays = CellArrays(file, cells, users, reading, notes, model)
         arguments: dict[str, Any] = {role: arrays.argument(names[role], role) for role in names}
         arguments |= counts
         if "gain" not in arguments:
+            # `Cell` needs a gain: take the mean over the subchannels, or 0 if the model reads none.
             no_gains = np.zeros((cells, 1, users))
             arguments["gain"] = arguments.get("gain_subchannel", no_gains).mean(axis=1)
         if model and model.data_names:
-            arguments["data"] = _data(arrays, model, arguments)
-        notes += _unused_notes(file, [*names.values(), *replaced, *arguments.get("data", ())])
+            arguments["data"] = _model_data(arrays, model, arguments)
+        notes += _unused_notes(file, [*names.values(), *given_by_flags, *arguments.get("data", ())])
         notes += linear_notes(file, names, reading)
         position = arrays.position()
         is_labelled = MODEL_NAME in file and "best_point" in file
         model_name = file.words(MODEL_NAME, 1)[0] if is_labelled else ""
     if "d2d" in file_flags:
-        arguments["gain_d2d"] = _links_from(Path(file_flags["d2d"]), cells, users, reading, notes)
+        arguments["gain_d2d"] = _read_links_file(
+            Path(file_flags["d2d"]), cells, users, reading, notes
+        )
     if "d2d_db" in file_flags:
         arguments["gain_d2d"] = np.full((users, users), from_db(file_flags["d2d_db"]))
     if "si_db" in file_flags:
@@ -125,20 +132,20 @@ def _opened(
     path: Path, reading: Reading, model: UserModel | None, notes: list[str]
 ) -> AbstractContextManager[Container]:
     """Open a file of arrays, or a table as if it were one."""
-    # An -ascii file is refused there, since its rows may be those of several variables.
+    # `open_container` refuses an -ascii file, whose rows may be those of several variables.
     if holds_arrays(path) or form_by_suffix(path) is ASCII:
         if reading.cell_column:
             raise BadInput(
                 f"{path}: --cell-column is for a table; give each array a row for each cell"
             )
         return open_container(path, BATCHES)
-    data = model.data_shapes if model else {}
-    known = [*_ARGUMENTS, *(COUNTS if model else ()), *data, "gain_db", "gain_si_db"]
-    per_cell = [*OF_A_CELL, *(name for name, shape in data.items() if not shape.axes)]
+    data_shapes = model.data_shapes if model else {}
+    known = [*_ARGUMENTS, *(COUNTS if model else ()), *data_shapes, "gain_db", "gain_si_db"]
+    per_cell = [*OF_A_CELL, *(name for name, shape in data_shapes.items() if not shape.axes)]
     return open_cell_table(path, reading, known, per_cell, notes)
 
 
-def _variables(file: Container, roles: Collection[str], reading: Reading) -> dict[str, str]:
+def _find_variables(file: Container, roles: Collection[str], reading: Reading) -> dict[str, str]:
     """Find the variable for each of these arguments of `Cell` that the file has."""
     picked = picked_variables(file, reading, with_links="gain_d2d" in roles)
     names = {}
@@ -148,16 +155,21 @@ def _variables(file: Container, roles: Collection[str], reading: Reading) -> dic
         # A column r_min that a flag picks holds each user's threshold, and not the cell's.
         if name and not (reading.cell_column and name in picked.values()):
             names[role] = name
+    # A file that is one bare array holds the gains.
     only_name = file.only_name()
     if only_name:
         names.setdefault("gain", only_name)
     return names | {role: name for role, name in picked.items() if role in roles}
 
 
-def _keep_to_requests(
+def _drop_unrequested(
     file: Container, names: dict[str, str], asked: Collection[str], notes: list[str]
 ) -> None:
-    """Drop from `names` what is read only on request, and see that the requests are met."""
+    """Remove from `names` the roles of `_ON_REQUEST` that were not `asked` for, and note them.
+
+    In a file that `export` wrote they are sure to mean ours, and stay. If gains by subchannel are
+    asked for, a `gain` of three axes is taken as those, and a file that has none is refused.
+    """
     is_selective = "gain_subchannel" in asked
     if is_selective and "gain" in names and len(squeezed(file.shape(names["gain"]))) == 3:
         names["gain_subchannel"] = names.pop("gain")
@@ -175,14 +187,17 @@ def _keep_to_requests(
         raise file.lacks("gain_subchannel, (cells, subchannels, users), for --selective")
 
 
-def _count(
+def _count_cells_and_users(
     file: Container,
     names: dict[str, str],
     reading: Reading,
     model: UserModel | None,
     notes: list[str],
 ) -> tuple[int, int]:
-    """Count the cells, and the users in each."""
+    """Count the cells, and the users in each, by the shape of the gains.
+
+    For a model that reads no gains, the data by which it orders the users serves instead.
+    """
     if "gain" not in names and "gain_subchannel" in names:
         return _count_by_subchannel(file, names["gain_subchannel"])
     name = names.get("gain")
@@ -198,7 +213,7 @@ def _count(
     wrong = f"{file.path}: {name} has the shape {shape}, but it must be (cells, users)"
     if 0 in shape or len(squeezed(shape)) > 2:
         raise BadInput(f"{wrong}, and not empty")
-    cells, users = (1, 1, *squeezed(shape))[-2:]
+    cells, users = (1, 1, *squeezed(shape))[-2:]  # an axis that is absent has the length 1
     # A column is one cell, unless the links show it to be many cells of one user.
     is_column = cells == 1 and shape[-1:] == (1,)
     if is_column and "gain_d2d" in names and squeezed(file.shape(names["gain_d2d"])) == (users,):
@@ -206,6 +221,7 @@ def _count(
     if_turned = "if the cells lie along its columns, save it transposed"
     if users > MAX_USERS:
         raise BadInput(f"{wrong}, and the limit is {MAX_USERS} users; {if_turned}")
+    # More users than cells may mean a transposed array, unless its name or the file vouches for it.
     axes_are_known = name == "gain" or "gain_d2d" in names or reading.cell_column
     if users > cells > 1 and not axes_are_known:
         notes.append(
@@ -225,7 +241,9 @@ def _count_by_subchannel(file: Container, name: str) -> tuple[int, int]:
     return math.prod(shape[:-2]), shape[-1]
 
 
-def _data(arrays: CellArrays, model: UserModel, arguments: Mapping[str, Any]) -> dict[str, Floats]:
+def _model_data(
+    arrays: CellArrays, model: UserModel, arguments: Mapping[str, Any]
+) -> dict[str, Floats]:
     """Load all the data that a model reads. Its shapes may depend on the number of subchannels."""
     subchannels = arguments.get("subchannels")
     if "gain_subchannel" in arguments:
@@ -236,9 +254,13 @@ def _data(arrays: CellArrays, model: UserModel, arguments: Mapping[str, Any]) ->
 
 
 def _unused_notes(file: Container, used: Collection[str]) -> list[str]:
-    """Name a table's unused columns, or of a workspace, the variables that seem meant for us."""
+    """Write the note on what is not used.
+
+    It names every such column of a table. A file of arrays may be a whole workspace, so there it
+    names only the variables that resemble an argument of `Cell`.
+    """
     spare = [name for name in file.variables if name not in used and name not in _ON_REQUEST]
-    unused = [name for name in spare if file.form is TABLE or _seems_meant(name)]
+    unused = [name for name in spare if file.form is TABLE or _resembles_argument(name)]
     if not unused:
         return []
     return [
@@ -247,20 +269,25 @@ def _unused_notes(file: Container, used: Collection[str]) -> list[str]:
     ]
 
 
-def _seems_meant(name: str) -> bool:
-    """Whether it is a name such as `p_bs_dbm` or `Rmin`, for which a default would be taken."""
+def _resembles_argument(name: str) -> bool:
+    """Tell whether a name, such as `p_bs_dbm` or `Rmin`, seems meant as an argument of `Cell`."""
     known = (*_ARGUMENTS, "noise", "weights")
     title = key(name.rpartition("/")[2])
-    return re.sub("dbm?$", "", title) in map(key, known) or title == "prelaydbm"
+    without_unit = re.sub("dbm?$", "", title)
+    # The flag --p-relay-dbm is not spelt as its argument, p_relay_max.
+    return without_unit in map(key, known) or title == "prelaydbm"
 
 
-def _links_from(path: Path, cells: int, users: int, reading: Reading, notes: list[str]) -> Floats:
+def _read_links_file(
+    path: Path, cells: int, users: int, reading: Reading, notes: list[str]
+) -> Floats:
     """Read the D2D gains of `--d2d`: an array for each cell, or an array or a table for all."""
     if holds_arrays(path):
         with open_container(path, BATCHES) as file:
             arrays = CellArrays(file, cells, users, reading, notes)
             return arrays.links(link_variable(file, reading))
-    unnamed = Channels(numbered(users), numbered(users), np.zeros(users))
+    # The reader of a table of links needs users to refer to. Their gains do not matter.
+    unnamed = Channels(names=numbered(users), listed=numbered(users), gain=np.zeros(users))
     channels = with_links(unnamed, path, reading)
     notes += [*channels.notes, f"{path}: all the cells share its D2D gains."]
     assert channels.links is not None

@@ -1,4 +1,8 @@
-"""Makes variables of the columns of a table of cells, and tells what a title means."""
+"""Makes variables of the columns of a table of cells, and tells what a title means.
+
+Such a table's columns go by their places, "1", "2" and so on, since titles may be absent or stand
+twice.
+"""
 
 import re
 from collections.abc import Collection
@@ -16,8 +20,9 @@ from bench.files.tables.numerals import is_number
 from bench.files.tables.table import TextTable
 from problems.checks import BadInput, Indices
 
-# These patterns see a title as its words in lower case, with a space between them.
+# One word of a title such as txPower or TX_POWER.
 _WORD = re.compile(r"[A-Z]?[^\W\d_A-Z]+|[A-Z]+(?![a-z])")
+# The patterns below see a title as its words in lower case, with a space between them.
 _GAIN = re.compile(r"\b(gains?|h|g|channel|si?nr|cnr|rsrp|rssi|loss|pathloss|pl)\b")
 _IDENTIFIER = re.compile(
     r"(ue|user|node|device|imsi|rnti|sector|seed|run|snapshot|iteration|time|timestamp)(id|idx)?"
@@ -32,9 +37,10 @@ _QUANTITIES = {
 
 
 def other_meaning(title: str, is_numbered: bool) -> str | None:
-    """Say what a title plainly means, such as "a distance", if that is no gain.
+    """Say what a title plainly means, such as "a distance". None if it may mean a gain.
 
-    A title that `is_numbered`, as in user1 and user2, names users and does not hold their numbers.
+    `is_numbered` says that the title is the stem of a series, as user is of user1 and user2. Such
+    columns belong to users, and are no identifiers.
     """
     words = " ".join(_WORD.findall(title)).lower()
     if not is_numbered and not re.search(r"\d", title) and _IDENTIFIER.fullmatch(words):
@@ -45,10 +51,14 @@ def other_meaning(title: str, is_numbered: bool) -> str | None:
 
 
 def column_variable(table: TextTable, name: str, places: list[str]) -> Variable:
-    """Make a variable of these columns side by side. A column of words gives those that differ."""
+    """Make the variable `name` of the columns at these places, as (rows, columns).
+
+    A column of words, such as the mode, gives its distinct words. One word means that all the
+    cells agree.
+    """
     if name in WORDS and len(places) == 1 and not is_number(table.texts[places[0]][0]):
         return Variable(text=lambda: sorted(set(table.texts[places[0]])))
-    return Variable((len(table), len(places)), partial(_numbers, table, places))
+    return Variable((len(table), len(places)), partial(_parse_columns, table, places))
 
 
 def variables_by_cell(
@@ -68,33 +78,39 @@ def variables_by_cell(
         per_cell: The variables that have one number for a whole cell, and so become (cells,).
     """
     assert reading.cell_column
-    cell_place = _place(table, titles, reading.cell_column, "--cell-column")
-    rows = _rows_by_cell(table, cell_place)
+    cell_place = _find_place(table, titles, reading.cell_column, "--cell-column")
+    rows_by_cell = _rows_by_cell(table, cell_place)
     picked = {
-        name: _place(table, titles, name, flag_of(role)) for role, name in reading.picked().items()
+        name: _find_place(table, titles, name, flag_of(role))
+        for role, name in reading.picked().items()
     }
     places = {}
     for place, title in titles.items():
         if place in (cell_place, *picked.values()) or not key(title):
             continue
-        if key(title) in spelling:  # such a title must stand only once
-            places[spelling[key(title)]] = _place(table, titles, title, "the cells")
+        if key(title) in spelling:  # `_find_place` refuses such a title if it stands twice
+            places[spelling[key(title)]] = _find_place(table, titles, title, "the cells")
         else:
             places[title] = place
     variables = {}
     for name, place in (places | picked).items():
         if name in per_cell and name not in picked:
-            load = partial(_one_for_each_cell, table, place, rows)
-            variables[name] = Variable((len(rows),), load)
+            load = partial(_one_for_each_cell, table, place, rows_by_cell)
+            variables[name] = Variable((len(rows_by_cell),), load)
         elif name in WORDS and name not in picked:
             variables[name] = column_variable(table, name, [place])
         else:
-            variables[name] = Variable(rows.shape, partial(_for_each_user, table, place, rows))
+            variables[name] = Variable(
+                rows_by_cell.shape, partial(_for_each_user, table, place, rows_by_cell)
+            )
     return variables
 
 
-def _place(table: TextTable, titles: dict[str, str], name: str, purpose: str) -> str:
-    """Find the one column that has this title, or else this number."""
+def _find_place(table: TextTable, titles: dict[str, str], name: str, purpose: str) -> str:
+    """Find the place of the one column whose title, or else whose place, is `name`.
+
+    `purpose` says in the error what the column is needed for.
+    """
     places = [place for place, title in titles.items() if key(title) == key(name)]
     if len(places) > 1:
         raise BadInput(
@@ -110,7 +126,10 @@ def _place(table: TextTable, titles: dict[str, str], name: str, purpose: str) ->
 
 
 def _rows_by_cell(table: TextTable, place: str) -> Indices:
-    """Group the rows by the cell that this column names: (cells, users), in the file's order."""
+    """Group the rows by the cell that the column at `place` names.
+
+    The result holds the rows' indices as (cells, users), in the file's order.
+    """
     table.check(place, table.lacks(place), "names no cell; fill it in, or delete the row")
     names = {text: loosely(text) for text in set(table.texts[place])}
     cells: dict[str, list[int]] = {}
@@ -133,12 +152,12 @@ def _rows_by_cell(table: TextTable, place: str) -> Indices:
 
 
 def _for_each_user(table: TextTable, place: str, rows: Indices) -> np.ndarray:
-    """Read a column as (cells, users)."""
-    return _numbers(table, [place])[rows, 0]
+    """Read a column as (cells, users). `rows` holds the index of each user's row, in that shape."""
+    return _parse_columns(table, [place])[rows, 0]
 
 
 def _one_for_each_cell(table: TextTable, place: str, rows: Indices) -> np.ndarray:
-    """Read a column in which all the rows of a cell must agree."""
+    """Read a column as (cells,), and refuse it if the rows of one cell disagree."""
     values = _for_each_user(table, place, rows)
     differs = np.zeros(len(table), dtype=bool)
     differs[rows] = values != values[:, :1]
@@ -151,7 +170,7 @@ def _one_for_each_cell(table: TextTable, place: str, rows: Indices) -> np.ndarra
     return values[:, 0]
 
 
-def _numbers(table: TextTable, places: list[str]) -> np.ndarray:
+def _parse_columns(table: TextTable, places: list[str]) -> np.ndarray:
     """Parse these columns, as (rows, columns). No value may be missing."""
     columns = table.numbers(places, complex_in=set(places))
     for place, values in columns.items():

@@ -1,4 +1,8 @@
-"""Poses the problem on a file's cells. What the file lacks of it comes from the flags."""
+"""Poses the problem on a file's cells. What the file lacks of it comes from the flags.
+
+Here `from_file` holds the arguments of `Cell` that the file gives. Its powers are ratios to a noise
+that the file does not state, whereas the flags give powers in dBm or watts.
+"""
 
 import os
 import re
@@ -28,6 +32,7 @@ from problems.units import from_db, watts
 
 _FLAGS_FOR = {"gain_d2d": "--d2d, --d2d-db or --d2d-column", "gain_si": "--si-db or --si-column"}
 _BUDGETS = ("p_bs", "p_relay_max")
+_SAME_BUDGET_RTOL = 1e-9  # budgets that differ by less are taken as equal
 
 
 class PosedCells(NamedTuple):
@@ -95,7 +100,7 @@ def pose_cells(
         path: The file.
         given: Settings of `Parameters` and `Grouping`.
         file_flags: Those of `CELL_FLAGS` that were given.
-        model: The user's, if any.
+        model: A user-defined model, if any.
         selective: Whether `--selective` asks for the gains on each subchannel.
         band: Settings of `Band`. Its noise replaces the one that the file's powers are ratios to.
     """
@@ -114,56 +119,70 @@ def _pose(
     asked: list[str],
     band: Mapping[str, Value],
 ) -> tuple[PosedCells, list[str]]:
-    """Read the file and pose its problem. The notes on the noise are returned apart.
+    """Read the file and pose its problem.
 
-    The arguments are those of `pose_cells`, and `asked` is that of `read_cells`. Below, `held` are
-    the arguments of `Cell` that the file gives, and `used` the settings that it does not overrule.
+    The arguments are those of `pose_cells`, and `asked` is that of `read_cells`. The notes on the
+    noise are returned apart, since `load_cells` leaves them out.
     """
     counts = {name: given[name] for name in COUNTS if name in given}
     file = read_cells(path, file_flags, asked, model, counts)
-    held = dict(file.arguments)
+    from_file = dict(file.arguments)
     notes = file.notes + _model_notes(path, file.model, model)
-    if "circuit_watts" in given:
-        held.pop("p_circuit", None)
-    overruled = {name for field in held for name in FIELD_SETTINGS.get(field, ()) if name in given}
+    if "circuit_watts" in given:  # this flag wins over the file
+        from_file.pop("p_circuit", None)
+    # Otherwise the file's value overrules the settings that would give the same argument.
+    overruled = {
+        name for field in from_file for name in FIELD_SETTINGS.get(field, ()) if name in given
+    }
     used = {name: value for name, value in given.items() if name not in overruled}
     noise_notes: list[str] = []
     try:
         settings = {name: used[name] for name in used if name not in COUNTS}
-        parameters = Parameters(**settings | _words(held))
-        _check_has_gains(held, parameters.mode, model)
-        if band:
-            subchannels = _cells(parameters, held, model).subchannels
+        parameters = Parameters(**settings | _checked_words(from_file))
+        _check_has_gains(from_file, parameters.mode, model)
+        if band:  # a subchannel's noise depends on how many of them share the band
+            subchannels = _build_cells(parameters, from_file, model).subchannels
             used["noise_dbm"] = with_noise_of_band({**given, **band}, subchannels)["noise_dbm"]
             parameters = replace(parameters, noise_dbm=used["noise_dbm"])
-            held |= _at_band_noise(path, held, parameters, noise_notes)
-        noise: float | None = parameters.noise_dbm
-        if "p_bs" in held and "noise_dbm" not in used:  # the default noise says nothing of it
-            noise = _noise_of_channel(held, parameters)
-            noise_notes.append(_noise_note(path, noise))
-        if noise is not None:
-            held.setdefault("p_circuit", parameters.circuit_watts / watts(noise))
-        cells = _cells(parameters, held | {"position": file.position}, model)
-        if "p_circuit" not in held:
+            from_file |= _powers_at_band_noise(path, from_file, parameters, noise_notes)
+        noise_dbm: float | None = parameters.noise_dbm
+        # The default noise need not be the one that the file's powers are ratios to.
+        if "p_bs" in from_file and "noise_dbm" not in used:
+            noise_dbm = _noise_of_channel(from_file, parameters)
+            noise_notes.append(_noise_note(path, noise_dbm))
+        if noise_dbm is not None:
+            from_file.setdefault("p_circuit", parameters.circuit_watts / watts(noise_dbm))
+        cells = _build_cells(parameters, from_file | {"position": file.position}, model)
+        if "p_circuit" not in from_file:
             cells = _without_circuit_power(cells, given)
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
     if overruled:
         ignored = ", ".join(map(flags.flag, sorted(overruled)))
         notes.append(f"the file's own values are used, not {ignored}")
-    lacking = {name: getattr(parameters, name) for name in _lacking(file.arguments, cells)}
+    lacking = {
+        name: getattr(parameters, name) for name in _settings_standing_in(file.arguments, cells)
+    }
     if lacking:
         notes.append(f"for what {path} lacks, the flags give {flags.typed(lacking)}")
-    if held.keys() >= set(_BUDGETS) and not band and "circuit_watts" not in given:
-        used.pop("noise_dbm", None)  # it then changes no number of the problem
-    return PosedCells(cells, used, noise, notes), noise_notes
+    # If no power has to be converted from dBm or watts, the noise has no say in the budgets.
+    has_both_budgets = from_file.keys() >= set(_BUDGETS)
+    if has_both_budgets and not band and "circuit_watts" not in given:
+        used.pop("noise_dbm", None)
+    return PosedCells(cells, used, noise_dbm, notes), noise_notes
 
 
-def _cells(parameters: Parameters, held: Mapping[str, Any], model: UserModel | None) -> Cell:
-    """Build the cells from the arguments that the file holds. Gains that it lacks are unused."""
-    users = held["gain"].shape[-1]
+def _build_cells(
+    parameters: Parameters, from_file: Mapping[str, Any], model: UserModel | None
+) -> Cell:
+    """Build the cells from the file's arguments, and from `parameters` for the rest.
+
+    Absent D2D and self-interference gains become 0. `_check_has_gains` has seen that the problem
+    does not need them.
+    """
+    users = from_file["gain"].shape[-1]
     unused_gains = {"gain_d2d": np.zeros((users, users)), "gain_si": np.zeros(users)}
-    return parameters.cell(**{**unused_gains, **held}, model=model)
+    return parameters.cell(**{**unused_gains, **from_file}, model=model)
 
 
 def _has_subchannel_gains(path: Path) -> bool:
@@ -188,42 +207,52 @@ def _model_notes(path: Path, exported_for: str, model: UserModel | None) -> list
     return [f"{path} was exported for the model {exported_for}, but is read {read_as}"]
 
 
-def _words(held: Mapping[str, Any]) -> dict[str, Any]:
-    """Check the file's words, such as the objective, on which it depends what the flags may be."""
+def _checked_words(from_file: Mapping[str, Any]) -> dict[str, Any]:
+    """Check and return the file's words, such as the mode and the objective.
+
+    `Parameters` needs them, since they decide which other settings are allowed.
+    """
     words = {}
     for name, setting in settings_of(Parameters).items():
-        if setting.choices and name in held:
-            check_name(name, held[name], setting.choices)
-            words[name] = held[name]
+        if setting.choices and name in from_file:
+            check_name(name, from_file[name], setting.choices)
+            words[name] = from_file[name]
     return words
 
 
-def _check_has_gains(held: Mapping[str, Any], mode: str, model: UserModel | None) -> None:
+def _check_has_gains(from_file: Mapping[str, Any], mode: str, model: UserModel | None) -> None:
     """Refuse cells that lack the D2D or self-interference gains which their problem needs."""
-    absent = [name for name in gains_needed(model or mode) if name not in held]
+    absent = [name for name in gains_needed(model or mode) if name not in from_file]
     if absent:
         who = f"the model {model.name}" if model else f"the mode {mode}"
         remedy = ", and ".join(_FLAGS_FOR[name] for name in absent)
         raise BadInput(f"it has no {' or '.join(absent)}, which {who} needs; give {remedy}")
 
 
-def _lacking(held: Mapping[str, Any], cells: Cell) -> list[str]:
-    """Name the settings that stand in for those main fields of the problem that the file lacks."""
+def _settings_standing_in(from_file: Mapping[str, Any], cells: Cell) -> list[str]:
+    """Name the settings that supply what the problem needs and the file lacks.
+
+    Only the budgets, the threshold, the mode and the circuit power count, and the noise where a
+    power in dBm needs it.
+    """
     fields = list(filter(model_of(cells).reads, _BUDGETS))
     if cells.model is None:
         fields += ["r_min", "mode"]
     elif cells.model.has_rates:
         fields.append("r_min")
-    names = [name for field in fields if field not in held for name in FIELD_SETTINGS[field]]
+    names = [name for field in fields if field not in from_file for name in FIELD_SETTINGS[field]]
     if any(name.endswith("dbm") for name in names):
         names.append("noise_dbm")
-    if objective_of(cells).is_ratio and "p_circuit" not in held:
+    if objective_of(cells).is_ratio and "p_circuit" not in from_file:
         names.append("circuit_watts")
     return names
 
 
 def _without_circuit_power(cells: Cell, given: Mapping[str, Any]) -> Cell:
-    """Set the circuit power to 0 where the noise is unknown, so that watts cannot be converted."""
+    """Set the circuit power to 0, for cells whose unknown noise leaves watts unconvertible.
+
+    That is refused if a circuit power was given, or if an efficiency would need the default one.
+    """
     is_needed = given.get("circuit_watts", 0) > 0
     if is_needed or (objective_of(cells).is_ratio and "circuit_watts" not in given):
         raise BadInput(
@@ -233,34 +262,49 @@ def _without_circuit_power(cells: Cell, given: Mapping[str, Any]) -> Cell:
     return replace(cells, p_circuit=0.0)
 
 
-def _at_band_noise(
-    path: Path, held: Mapping[str, Any], parameters: Parameters, notes: list[str]
+def _powers_at_band_noise(
+    path: Path, from_file: Mapping[str, Any], parameters: Parameters, notes: list[str]
 ) -> dict[str, Any]:
-    """Convert the file's powers to ratios to the band's noise, if their noise is known."""
-    if not held.keys() & set(_BUDGETS):
+    """Convert the file's powers to ratios to the band's noise, which `parameters` has.
+
+    The result holds the converted arguments. It is empty if the file has no budget, or if the
+    noise that its powers are ratios to is unknown.
+    """
+    if not from_file.keys() & set(_BUDGETS):
         return {}
-    earlier = _noise_of_channel(held, parameters)
-    if earlier is None:
+    file_noise_dbm = _noise_of_channel(from_file, parameters)
+    if file_noise_dbm is None:
         notes.append(
             f"{path} has powers as ratios to the noise, which is taken to be the band's: "
             f"{parameters.noise_dbm:.4g} dBm"
         )
         return {}
     notes.append(
-        f"{path} has a built-in channel's budgets; the band's noise replaces its {earlier:g} dBm"
+        f"{path} has a built-in channel's budgets; the band's noise replaces its "
+        f"{file_noise_dbm:g} dBm"
     )
-    factor = float(from_db(earlier - parameters.noise_dbm))
-    return {name: held[name] * factor for name in (*_BUDGETS, "p_circuit") if name in held}
+    factor = float(from_db(file_noise_dbm - parameters.noise_dbm))
+    return {
+        name: from_file[name] * factor for name in (*_BUDGETS, "p_circuit") if name in from_file
+    }
 
 
-def _noise_of_channel(held: Mapping[str, Any], parameters: Parameters) -> float | None:
-    """Find the noise of the built-in channel whose two budgets the cells have, as a set's do."""
-    budgets = {**parameters.pair_fields(), **held}
+def _noise_of_channel(from_file: Mapping[str, Any], parameters: Parameters) -> float | None:
+    """Infer the noise, in dBm, that a file's powers are ratios to. None if it cannot be told.
+
+    Cells that were drawn from a built-in channel have both of its default budgets, and so are
+    taken to have its noise too.
+    """
+    budgets = {**parameters.pair_fields(), **from_file}
     for channel in CHANNELS:
-        usual = population(channel, 2, 0, {"budget": parameters.budget}).parameters
-        expected = usual.pair_fields()
-        if all(np.allclose(budgets[name], expected[name], rtol=1e-9, atol=0) for name in _BUDGETS):
-            return usual.noise_dbm
+        # Only the channel's parameters are needed, so any number of users and any seed will do.
+        built_in = population(channel, 2, 0, {"budget": parameters.budget}).parameters
+        expected = built_in.pair_fields()
+        if all(
+            np.allclose(budgets[name], expected[name], rtol=_SAME_BUDGET_RTOL, atol=0)
+            for name in _BUDGETS
+        ):
+            return built_in.noise_dbm
     return None
 
 

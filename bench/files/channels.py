@@ -8,7 +8,8 @@ import numpy as np
 from problems.checks import Floats, Indices
 from problems.models.user_model import UserModel
 
-# The matrix of D2D gains among some users. Made sector by sector, it never has to span them all.
+# Given some users, makes the matrix of the D2D gains among them. It is called for one sector at a
+# time, so no matrix has to span all the users of a file.
 Links = Callable[[Indices], Floats]
 
 
@@ -19,12 +20,16 @@ class Channels:
     Attributes:
         names: The users who were not skipped. The arrays and `sectors` follow these.
         listed: Every user, in the file's order.
-        halves_only: Whether the links within the strong and the weak half are unknown.
+        gain, gain_si: Each user's gain from the base station, and its self-interference gain.
+        links: Makes the matrix of D2D gains among some users.
+        sectors: The name of each user's sector. None if all the users share one.
+        halves_only: Whether only the links from the strong half of the users to the weak half are
+            known, as in the paper's form.
         skipped_links: How many links were left out for a missing value.
         notes: What the user should know of how the file was read.
-        r_min_user, weight: None unless a flag asked for them.
-        other_names: The unused columns that could name the listed users.
-        data: The columns that a model reads.
+        r_min_user, weight: Each user's QoS threshold and weight. None unless a flag asked for them.
+        other_names: The unused columns that could name the listed users, by their titles.
+        data: The columns that a user-defined model reads.
     """
 
     names: list[str]
@@ -53,7 +58,9 @@ class Channels:
 
     def sector_numbers(self) -> Indices:
         """Give each user the number of its sector."""
-        return np.unique(self.sectors or [""] * len(self.names), return_inverse=True)[1]
+        sectors = self.sectors or [""] * len(self.names)
+        _, numbers = np.unique(sectors, return_inverse=True)
+        return numbers
 
     def by_sector(self) -> dict[str | None, Indices]:
         """List each sector's users, in the order in which the file first names the sectors."""

@@ -18,11 +18,14 @@ from problems.units import from_db
 
 # Raises for the first value that the mask marks, if there is one. The text is the cause.
 Check = Callable[[Mask, str], None]
+# Words in a title or a caption which suggest that the numbers are no linear gains.
 NOT_LINEAR = re.compile(r"(?<![a-z])(dbm?|decibels?|si?nr|rsrp|rssi)(?![a-z])|loss", re.IGNORECASE)
+# The flag that gives the unit of each argument of `Cell`. Self-interference has none.
 UNIT_FLAGS = {"gain": "--gain-unit", "gain_subchannel": "--gain-unit", "gain_d2d": "--d2d-unit"}
+# Titles that speak of a path loss. The first pattern sees a title's `key`, the second the title.
 _LOSS = re.compile(r"loss|^pl(db)?$")
 _PATH_LOSS = re.compile(r"PL|pl(?![a-z])")
-# How each unit says that there is no gain at all, where that is not 0.
+# The units in dB, each with its value for a gain of 0.
 NO_GAIN = {"db": -np.inf, "loss-db": np.inf}
 _FAR_BELOW_DB = -30.0  # beside gains that are all below it, 0 dB is hardly a measurement
 _LOSS_LIKE_DB = 50.0  # SNRs lie mostly below it, and path losses above
@@ -41,7 +44,11 @@ def power_gains(values: np.ndarray, unit: str) -> Floats:
 def to_linear(
     check: Check, values: np.ndarray, unit: str, advice: str, flag: str = "--gain-unit"
 ) -> Floats:
-    """Convert and check a table's gains. `advice` says what to do if they are in dB after all."""
+    """Convert a table's gains to linear ones, and refuse any that is complex, negative or infinite.
+
+    `check` raises with the place of the bad cell. `advice` says what to do if the gains are in dB
+    after all, and `flag` is the one that gives their unit.
+    """
     if unit != "amplitude":
         check(values.imag != 0, f"is complex; to take the power gain |h|², pass {flag} amplitude")
     linear = power_gains(values, unit)
@@ -52,17 +59,18 @@ def to_linear(
 
 
 def unit_beside(values: np.ndarray, unit: str, reading: Reading) -> str:
-    """Choose the unit of D2D or self-interference gains, which is `unit` unless they are complex.
+    """Choose the unit of D2D or self-interference gains, beside those from the base station.
 
-    Complex ones are amplitudes if those from the base station are.
+    It is `unit`, except that complex values are amplitudes if --gain-unit says amplitude.
     """
     return "amplitude" if np.iscomplexobj(values) and reading.gain_unit == "amplitude" else unit
 
 
 def unit_of(place: str, title: str, given: str | None, flag: str, linear: bool) -> str:
-    """Choose the unit that is `given`, or else the one that the title names.
+    """Choose a column's or a variable's unit: the one `given` by `flag`, or else its title's.
 
-    `linear` says that a title which names none is linear. Otherwise such a title is an error.
+    `linear` says that a title which names no unit is linear. Otherwise such a title is an error,
+    and so is a flag that contradicts the title. `place` names the column in messages.
     """
     in_decibels = unit_named(title) == "db"
     if given is None and not (in_decibels or linear or key(title).endswith("linear")):
@@ -91,11 +99,13 @@ def unit_notes(
         return []
     notes = zero_notes(place, values, unit, matrix)
     gains = _gains_db(values, unit)
-    if unit == "db" and _LOSS.search(key(title)) and gains.size and gains.min() > 0:
+    # A channel attenuates, so gains that are all above 0 dB are SNRs, or have the wrong sign.
+    all_amplify = gains.size > 0 and gains.min() > 0
+    if unit == "db" and _LOSS.search(key(title)) and all_amplify:
         raise BadInput(
             f"{place}: a loss is a gain with the other sign; read it with {flag} loss-db"
         )
-    if gains.size and gains.min() > 0 and np.median(gains) >= _LOSS_LIKE_DB:
+    if all_amplify and np.median(gains) >= _LOSS_LIKE_DB:
         kind, other = ("path losses", "loss-db") if unit == "db" else ("gains, not losses", "db")
         notes.append(
             f"{place}: it gives gains of up to {gains.max():+.4g} dB. If these are {kind}, pass "
@@ -105,7 +115,10 @@ def unit_notes(
 
 
 def zero_notes(place: str, values: np.ndarray, unit: str, matrix: bool = False) -> list[str]:
-    """Warn of 0 dB where it seems to mean no link, as it often does in a `matrix`."""
+    """Warn of values of 0 dB that seem meant as no link.
+
+    In a `matrix` any such value is suspect. Elsewhere it is only if all the others are far lower.
+    """
     zeros = np.count_nonzero(values == 0)
     if unit not in NO_GAIN or not zeros:
         return []
@@ -119,9 +132,12 @@ def zero_notes(place: str, values: np.ndarray, unit: str, matrix: bool = False) 
 
 
 def triangle_notes(place: str, linked: Mask, used: Mask) -> list[str]:
-    """Warn of a matrix with one triangle empty. `linked` marks its entries that hold a link."""
-    for side, half in (("lower", np.tril(used, -1)), ("upper", np.triu(used, 1))):
-        if half.any() and not linked[half].any() and linked[used].any():
+    """Warn of a matrix of D2D gains that has one triangle empty, and not the other.
+
+    `linked` marks the entries that hold a link, and `used` those that the problem can use.
+    """
+    for side, triangle in (("lower", np.tril(used, -1)), ("upper", np.triu(used, 1))):
+        if triangle.any() and not linked[triangle].any() and linked[used].any():
             return [
                 f"{place}: its {side} triangle is all 0, so each link holds one way only, from the "
                 "row's user to the column's. If the links hold both ways, fill in both triangles."
@@ -140,10 +156,10 @@ def _gains_db(values: np.ndarray, unit: str) -> Floats:
     return given if unit == "db" else -given
 
 
-def check_unit_above(grid: TextGrid, first_value: int, reading: Reading) -> None:
+def check_unit_above(grid: TextGrid, first_value_line: int, reading: Reading) -> None:
     """Refuse bare numbers with no given unit, if a line above them speaks of dB or the like."""
     for line, cells in grid.head:
-        word = NOT_LINEAR.search(" ".join(cells)) if line < first_value else None
+        word = NOT_LINEAR.search(" ".join(cells)) if line < first_value_line else None
         if word and not reading.gain_unit:
             raise BadInput(
                 f"{grid.at(line)}: it mentions {shown(word[0])}, so the unit of the numbers below "
@@ -152,8 +168,11 @@ def check_unit_above(grid: TextGrid, first_value: int, reading: Reading) -> None
 
 
 def load_gains(file: Container, name: str, role: str, reading: Reading) -> tuple[np.ndarray, str]:
-    """Load a variable's values, and find their unit. `role` is its argument of `Cell`."""
-    title = name.rpartition("/")[2]
+    """Load a variable's values as saved, and find their unit. They are not converted yet.
+
+    `role` is the argument of `Cell` that the variable stands for.
+    """
+    title = name.rpartition("/")[2]  # without the path of its HDF5 group
     if role in UNIT_FLAGS:
         given = reading.d2d_unit if role == "gain_d2d" else reading.gain_unit
         linear = not (NOT_LINEAR.search(title) or _PATH_LOSS.match(title))
@@ -168,7 +187,10 @@ def load_gains(file: Container, name: str, role: str, reading: Reading) -> tuple
 def array_gains(
     file: Container, name: str, role: str, values: np.ndarray, unit: str, used: Mask
 ) -> Floats:
-    """Convert and check an array's gains. Those that are not `used` become 0."""
+    """Convert the `values` of a variable to linear gains, and refuse any that is not valid.
+
+    Those that are not `used` become 0, and are not checked.
+    """
     check = partial(file.check, name, values)
     flag = UNIT_FLAGS.get(role)
     if unit != "amplitude":
@@ -184,12 +206,12 @@ def array_gains(
 def linear_notes(file: Container, loaded: dict[str, str], reading: Reading) -> list[str]:
     """Say which arrays --gain-unit does not apply to. `loaded` names the variables by role."""
     roles = ["gain_si"] if reading.d2d_unit else ["gain_d2d", "gain_si"]
-    linear = [
+    linear_names = [
         loaded[role] for role in roles if role in loaded and unit_named(loaded[role]) == "linear"
     ]
-    if not linear or reading.gain_unit in (None, "linear"):
+    if not linear_names or reading.gain_unit in (None, "linear"):
         return []
     return [
         f"{file.path}: --gain-unit is only for the gains from the base station. The real values in "
-        f"{' and '.join(linear)} are power gains, and linear."
+        f"{' and '.join(linear_names)} are power gains, and linear."
     ]

@@ -17,6 +17,7 @@ from bench.files.tables.table import TextTable
 from problems.checks import BadInput, Floats
 
 _TOTAL = re.compile(r"(grand )?total:?|(sum|mean|average):?", re.IGNORECASE)
+_TOTAL_RTOL = 0.01  # a total may have been rounded
 
 
 def identity(name: str) -> str:
@@ -34,6 +35,7 @@ def as_listed(listed: list[str]) -> Callable[[str], str]:
     """Make a function that spells a name as the users' file does, such as 3 for 3.0."""
     exact = set(map(identity, listed))
     counts = Counter(map(loosely, listed))
+    # If two users differ only as 3 and 3.0 do, a third spelling can stand for neither.
     by_number = {loosely(name): identity(name) for name in listed if counts[loosely(name)] == 1}
 
     @cache
@@ -48,9 +50,9 @@ def as_listed(listed: list[str]) -> Callable[[str], str]:
 def check_users(table: TextTable) -> None:
     """Refuse names of users that are too long, or that stand twice."""
     _check_length(table, "user")
-    first: dict[str, int] = {}
+    first_row_of: dict[str, int] = {}
     for row, name in enumerate(table.texts["user"]):
-        earlier = first.setdefault(identity(name), row)
+        earlier = first_row_of.setdefault(identity(name), row)
         if name and earlier != row:
             raise BadInput(
                 f"{table.at('user', row)}: {shown(name)} is a duplicate of the name on line "
@@ -65,7 +67,7 @@ def check_no_total(table: TextTable, gains: Floats) -> None:
     if _TOTAL.fullmatch(name) and others.size > 1:
         with np.errstate(over="ignore"):
             summaries = [others.sum(), others.mean()]
-        if np.isclose(gains[-1], summaries, rtol=0.01, atol=0).any():
+        if np.isclose(gains[-1], summaries, rtol=_TOTAL_RTOL, atol=0).any():
             raise BadInput(
                 f"{table.at('user', len(table) - 1)}: {shown(name)} is ambiguous, for the row "
                 "seems to sum up the others; delete it, or rename the user"
@@ -75,11 +77,12 @@ def check_no_total(table: TextTable, gains: Floats) -> None:
 def sector_names(table: TextTable) -> list[str]:
     """Read the sectors. Two spellings of one name would split a sector, so they are an error."""
     _check_length(table, "sector")
-    first: dict[str, str] = {}
+    first_spelling: dict[str, str] = {}
     names = []
     for row, name in enumerate(table.texts["sector"]):
-        loose = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-        earlier = first.setdefault(loose.removesuffix(".0").rstrip(".,;:"), name)
+        # Spellings that differ only in case, spaces, a final ".0" or punctuation are one name.
+        normalised = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+        earlier = first_spelling.setdefault(normalised.removesuffix(".0").rstrip(".,;:"), name)
         if identity(earlier) != identity(name):
             raise BadInput(
                 f"{table.at('sector', row)}: {shown(name)} is ambiguous, for there is also a "
@@ -90,6 +93,7 @@ def sector_names(table: TextTable) -> list[str]:
 
 
 def _check_length(table: TextTable, column: str) -> None:
+    """Refuse a name in this column that is longer than `MAX_NAME`."""
     is_too_long = np.strings.str_len(table.texts[column]) > MAX_NAME
     table.check(column, is_too_long, f"is over {MAX_NAME} characters")
 
@@ -97,19 +101,31 @@ def _check_length(table: TextTable, column: str) -> None:
 def check_numbering(place: str, channels: Channels, mentioned: Iterable[str]) -> list[str]:
     """Refuse links whose numbers may mean another column of the users' file, and not its rows.
 
-    An index that pandas added is no choice of the user's, so it gets only a note, which is
-    returned.
+    Users without names are numbered by their rows. If their file has an unused column, such as an
+    identifier, that fits the links as well and picks other users, the links are ambiguous. An index
+    that pandas added is no choice of the user's, so it gets only a note.
+
+    Args:
+        place: Names the file of links in messages.
+        channels: The users. Their `other_names` are the columns in question.
+        mentioned: The names or numbers by which the links refer to users.
+
+    Returns:
+        The notes for the user.
     """
     if not channels.other_names:
         return []
     used = set(map(loosely, set(mentioned))) - {""}
     notes = []
+    # The row that each mentioned name would mean: as a row's number, and below, as a column's name.
     by_row = {name: row for row, name in enumerate(channels.listed) if name in used}
     for title, names in channels.other_names.items():
         by_column = {name: row for row, name in enumerate(names) if name in used}
         from_zero = names == ["0", *numbered(len(names) - 1)]
-        # A link may name somebody who is no user, and yet has the number of a row.
-        fits = len(by_column) >= len(by_row) or (2 * len(by_column) > len(used) and not from_zero)
+        # A link may name somebody who is no user, and yet has the number of a row. So a column
+        # fits too if it explains most of the names, though fewer than the rows do.
+        explains_most = 2 * len(by_column) > len(used)
+        fits = len(by_column) >= len(by_row) or (explains_most and not from_zero)
         if not (fits and by_column and by_column != by_row):
             continue
         if from_zero and key(title) in ("", "unnamed:0"):

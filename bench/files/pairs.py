@@ -29,6 +29,7 @@ from problems.models.cooperative.pair import (
 )
 from problems.objectives import DEFAULT_OBJECTIVE, PAIR_OBJECTIVES
 
+# The four gains of a pair, each with the power by which it is multiplied to give an SNR.
 _POWER_OF = {
     "gain_strong": "p_bs",
     "gain_weak": "p_bs",
@@ -37,20 +38,26 @@ _POWER_OF = {
 }
 _POINT = ("alpha", "p_relay")
 _COLUMNS = (*FIELDS, *_POINT, "chosen_mode", "family")
-_LONGEST_FAMILY = 100
+_LONGEST_FAMILY = 100  # characters
 EXTENDED_COLUMNS = (*EXTENDED_FIELDS, "p_bs_used")
 _WEIGHTS = [name for name in EXTENDED_NUMBERS if name.startswith("weight")]
-_WEIGHTED = [name for name, objective in PAIR_OBJECTIVES.items() if objective.takes_weights]
-PAIRS = Limit("a table of pairs", 1000 * MB, 2_000_000)
+_WEIGHTED_OBJECTIVES = [
+    name for name, objective in PAIR_OBJECTIVES.items() if objective.takes_weights
+]
+PAIRS = Limit("a table of pairs", 1000 * MB, rows=2_000_000)
 
 
 @dataclass(frozen=True, eq=False)
 class PairsFile:
-    """A table of pairs. `columns` has the nine fields of a pair, `family` and `line`.
+    """A table of pairs.
 
-    A file with answers also gives `alpha`, `p_relay`, `proposed` and `chosen_mode`. `defaulted`
-    names the fields that the file lacks, `skipped` counts the rows left out, and `notes` are for
-    the user.
+    Attributes:
+        columns: The nine fields of a pair, its `family` and its `line` in the file. A file with
+            answers also gives `alpha`, `p_relay`, `chosen_mode`, and `proposed`, which marks the
+            rows that have a point.
+        defaulted: The fields that the file lacks, and that the defaults have filled.
+        skipped: How many rows were left out for a missing value.
+        notes: What the user should know of how the file was read.
     """
 
     columns: dict[str, np.ndarray]
@@ -66,13 +73,17 @@ def read_pairs(
     wider_columns: bool = False,
     encoding: str | None = None,
 ) -> PairsFile:
-    """Read pairs, and check them against `InnerProblem`'s limits. Answers are judged later.
+    """Read pairs, and check them against `InnerProblem`'s limits. Answers are not evaluated here.
 
-    `defaults` fills in for absent columns. With `wider_columns`, those of `EXTENDED_COLUMNS` that
-    the file has are read too.
+    Args:
+        path: The table.
+        defaults: The value of each field whose column is absent.
+        skip_missing: Whether to leave out a row that lacks a value, and not refuse the file.
+        wider_columns: Whether to read those of `EXTENDED_COLUMNS` that the file has, too.
+        encoding: Of a text file. By default it is detected.
     """
-    table, notes = _read(path, wider_columns, encoding)
-    columns, missing = _parsed(table, wider_columns)
+    table, notes = _read_texts(path, wider_columns, encoding)
+    columns, missing = _parse_columns(table, wider_columns)
     defaulted = tuple(name for name in FIELDS if name not in table)
     for name in defaulted:
         kind = float if name in NUMBER_FIELDS else None
@@ -91,14 +102,14 @@ def read_pairs(
     notes += _make_linear(table, columns)
     _check_limits(table, columns)
     if wider_columns:
-        _check_variants(table, columns, defaults)
+        _check_extended_fields(table, columns, defaults)
     else:
         notes += tuple(_ignored_notes(path, table, columns["p_bs"]))
     return PairsFile(columns, defaulted, int((~keep).sum()), notes)
 
 
-def _read(
-    path: Path, wider_columns: bool, encoding: str | None
+def _read_texts(
+    path: Path, is_extended: bool, encoding: str | None
 ) -> tuple[TextTable, tuple[str, ...]]:
     """Read the columns as text, with any notes, and refuse a table that lacks a needed one."""
     needed = f"a pair needs the columns {', '.join(_POWER_OF)}"
@@ -108,7 +119,7 @@ def _read(
             raise BadInput(f"{path}: {needed}, but {columns_seen(file)}")
         keys = list(map(key, header.titles))
         # Unless they are asked for, these are read only for a note, so a doubled one is no error.
-        extra = [name for name in EXTENDED_COLUMNS if wider_columns or keys.count(key(name)) == 1]
+        extra = [name for name in EXTENDED_COLUMNS if is_extended or keys.count(key(name)) == 1]
         in_db = {gain: f"{gain}_db" for gain in _POWER_OF if key(gain) not in keys}
         table = read_table(header, {name: name for name in (*_COLUMNS, *extra)} | in_db, PAIRS)
     place = header.grid.at(header.line)
@@ -125,10 +136,14 @@ def _read(
     return table, tuple(file.notes) if "family" in table else ()
 
 
-def _parsed(table: TextTable, is_extended: bool) -> tuple[dict[str, np.ndarray], dict[str, Mask]]:
-    """Parse the columns of numbers and of words, and mark where those of the problem are empty.
+def _parse_columns(
+    table: TextTable, is_extended: bool
+) -> tuple[dict[str, np.ndarray], dict[str, Mask]]:
+    """Parse the columns of numbers and of words.
 
-    An answer may be empty, for that means no point.
+    Returns:
+        The columns, and for each column of the problem, a mask of the rows that lack a value. The
+        answers have no mask, since an empty answer means that no point is proposed.
     """
     numbers = [*NUMBER_FIELDS, *(EXTENDED_NUMBERS if is_extended else ())]
     numbers = [name for name in numbers if name in table]
@@ -148,7 +163,10 @@ def _parsed(table: TextTable, is_extended: bool) -> tuple[dict[str, np.ndarray],
 
 
 def _choices(table: TextTable, name: str, known: Sequence[str], needed: Mask) -> np.ndarray:
-    """Read a column of `known` words, in lower case, with "" where it has no value."""
+    """Read a column of `known` words, in lower case, with "" where it has none of them.
+
+    An unknown word is refused in the rows that `needed` marks.
+    """
     spelling = {choice: choice for choice in known}
     words = np.array([spelling.get(text.lower(), "") for text in table.texts[name]], dtype=str)
     unknown = needed & (words == "")
@@ -183,9 +201,13 @@ def _families(table: TextTable) -> np.ndarray:
 
 
 def _make_linear(table: TextTable, columns: dict[str, Floats]) -> tuple[str, ...]:
-    """Convert `columns` in place, and return the notes on their units."""
+    """Convert those of `columns` whose titles say dB to linear, in place, and check all numbers.
+
+    Returns:
+        The notes on their units.
+    """
     notes = []
-    for name in filter(table.__contains__, NUMBER_FIELDS):
+    for name in (name for name in NUMBER_FIELDS if name in table):
         unit = unit_named(table.titles[name])
         advice = "" if name == "r_min" else "this column must be linear: 10^(dB/10)"
         if name in _POWER_OF:
@@ -196,7 +218,7 @@ def _make_linear(table: TextTable, columns: dict[str, Floats]) -> tuple[str, ...
 
 
 def _check_limits(table: TextTable, columns: dict[str, Floats]) -> None:
-    """Refuse a threshold or an SNR that `InnerProblem` would, but name its line."""
+    """Refuse a threshold or an SNR past the limits of `InnerProblem`, which cannot name a line."""
     if "r_min" in table:
         cause = f"is past the limit of {MAX_R_MIN:g} bit/s/Hz"
         table.check("r_min", columns["r_min"] > MAX_R_MIN, cause)
@@ -206,16 +228,16 @@ def _check_limits(table: TextTable, columns: dict[str, Floats]) -> None:
         table.check(gain, too_high, f"times {power} is past the limit of {MAX_SNR:g}")
 
 
-def _check_variants(
+def _check_extended_fields(
     table: TextTable, columns: Mapping[str, np.ndarray], defaults: Mapping[str, float | str]
 ) -> None:
     """Refuse thresholds, weights and residuals that are out of range or unfit for the objective."""
-    for name in filter(table.__contains__, EXTENDED_NUMBERS):
+    for name in (name for name in EXTENDED_NUMBERS if name in table):
         bad, rule = out_of_range(name, columns[name])
         table.check(name, bad, f"is out of range: {rule}")
     objective = columns.get("objective", defaults.get("objective", DEFAULT_OBJECTIVE))
-    unweighted = ~np.isin(objective, _WEIGHTED)
-    cause = f"must be 1, for only {' or '.join(_WEIGHTED)} takes weights"
+    unweighted = ~np.isin(objective, _WEIGHTED_OBJECTIVES)
+    cause = f"must be 1, for only {' or '.join(_WEIGHTED_OBJECTIVES)} takes weights"
     for name in _WEIGHTS:
         if name in table:
             table.check(name, unweighted & (columns[name] != 1), cause)
@@ -227,9 +249,12 @@ def _check_variants(
 
 def _ignored_notes(path: Path, table: TextTable, p_bs: np.ndarray) -> list[str]:
     """Name the columns that would matter under --wider-columns. Nothing in them is an error."""
-    usual = {name: getattr(InnerProblem, name) for name in EXTENDED_NUMBERS} | {"p_bs_used": p_bs}
+    default_values = {name: getattr(InnerProblem, name) for name in EXTENDED_NUMBERS} | {
+        "p_bs_used": p_bs
+    }
 
     def matters(name: str) -> bool:
+        """Tell whether a column holds anything but its default value and gaps."""
         if name == "objective":
             return any(
                 text.lower() != DEFAULT_OBJECTIVE and not is_missing(text)
@@ -239,7 +264,7 @@ def _ignored_notes(path: Path, table: TextTable, p_bs: np.ndarray) -> list[str]:
             values = table.numbers([name])[name]
         except BadInput:
             return True
-        return bool(((values != usual[name]) & ~np.isnan(values)).any())
+        return bool(((values != default_values[name]) & ~np.isnan(values)).any())
 
     names = [name for name in EXTENDED_COLUMNS if name in table and matters(name)]
     if not names:

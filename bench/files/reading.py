@@ -14,7 +14,8 @@ from bench.files.tables.header import key
 from problems.checks import MAX_R_MIN, MAX_WEIGHT, BadInput, Floats, Mask, check_name
 from problems.settings import MAX_DB
 
-_FIELDS = {
+# A role is what a column stands for. For each role, the field of `Reading` that picks its column.
+_FIELD_OF_ROLE = {
     "gain": "gain_column",
     "user": "user_column",
     "sector": "sector_column",
@@ -22,18 +23,20 @@ _FIELDS = {
     "r_min_user": "r_min_column",
     "weight": "weight_column",
 }
-_COLUMNS = {
+# The flags that pick a column, each with its help.
+_COLUMN_FLAGS = {
     "gain_column": "the column or variable with the gains; in a table without a header, its number",
     "d2d_column": "the one with the D2D gains",
     "si_column": "the one with the self-interference gains",
     "r_min_column": "the one with each user's QoS threshold, in bit/s/Hz",
     "weight_column": "the one with each user's weight in the sum rate",
 }
+# The flags that say how to read a file of cells, and the gains that it lacks.
 CELL_FLAGS = (
     "d2d",
     "d2d_db",
     "si_db",
-    *_COLUMNS,
+    *_COLUMN_FLAGS,
     "cell_column",
     "gain_unit",
     "d2d_unit",
@@ -42,7 +45,8 @@ CELL_FLAGS = (
 _UNITS = ("linear", "db", "loss-db", "amplitude")
 # What each user may ask for. Such a column is read only if a flag names it.
 DEMANDS = ("r_min_user", "weight")
-_TITLES = {
+# The titles that such a column is likely to have, as `key` reduces them.
+_DEMAND_TITLES = {
     "r_min_user": re.compile(
         r"(user)?(rmin|minrate|ratemin|targetrate|threshold)s?(user)?(bits?/s/hz|bps/hz)?"
     ),
@@ -51,7 +55,10 @@ _TITLES = {
 
 
 class Reading(NamedTuple):
-    """The values of those flags. In a file of arrays, a column is a variable."""
+    """The values of the flags that say how to read a file, each under its flag's name.
+
+    In a file of arrays, a flag that picks a column picks a variable.
+    """
 
     gain_column: str | None = None
     gain_unit: str | None = None
@@ -70,7 +77,7 @@ class Reading(NamedTuple):
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Reading":
-        """Check and gather them from parsed flags or keywords, and ignore any others."""
+        """Make a checked `Reading` from parsed flags or keywords. Other keywords are ignored."""
         given = {name: value for name, value in keywords.items() if value is not None}
         for name in given.keys() & {"gain_unit", "d2d_unit"}:
             check_name(name, given[name], _UNITS)
@@ -82,19 +89,19 @@ class Reading(NamedTuple):
                 )
         if {"d2d", "d2d_db"} <= given.keys():
             raise BadInput("d2d and d2d_db both give the D2D gains; leave one out")
-        try:
+        try:  # a trial shows whether Python knows the encoding, and as one of text
             b"a".decode(given.get("encoding", "utf-8"), errors="ignore")
         except (LookupError, ValueError, TypeError):
             raise BadInput(
                 f"--encoding: {given['encoding']!r} is not a text encoding, as cp1252 is"
             ) from None
-        for name in given.keys() & {*_COLUMNS, "cell_column"}:
+        for name in given.keys() & {*_COLUMN_FLAGS, "cell_column"}:
             given[name] = str(given[name])  # a column may go by its number
         return cls(**{name: given[name] for name in cls._fields if name in given})
 
     def picked(self) -> dict[str, str]:
-        """List the users' columns that flags name, by what each stands for."""
-        names = {role: getattr(self, field) for role, field in _FIELDS.items()}
+        """Map each role, such as "gain" or "sector", to the column that a flag picks for it."""
+        names = {role: getattr(self, field) for role, field in _FIELD_OF_ROLE.items()}
         return {role: name for role, name in names.items() if name}
 
 
@@ -114,7 +121,7 @@ def add_cell_flags(
     group.add_argument(
         "--si-db", type=decibels, metavar="DB", help="one self-interference gain for every user"
     )
-    for name, meaning in _COLUMNS.items():
+    for name, meaning in _COLUMN_FLAGS.items():
         group.add_argument(flags.flag(name), metavar="NAME", help=meaning)
     if many_cells:
         group.add_argument(
@@ -141,7 +148,7 @@ def add_cell_flags(
 
 def flag_of(role: str) -> str:
     """Name the flag that picks the column for this role, such as --gain-column for "gain"."""
-    return flags.flag(_FIELDS[role])
+    return flags.flag(_FIELD_OF_ROLE[role])
 
 
 def out_of_range(name: str, values: Floats, most_rate: float = MAX_R_MIN) -> tuple[Mask, str]:
@@ -162,6 +169,6 @@ def unasked_notes(path: Path, unused: Iterable[str], reading: Reading) -> list[s
     return [
         f"{path}: {shown(title)} is ignored; to use it, pass {flag_of(role)} {as_argument(title)}."
         for title in unused
-        for role, pattern in _TITLES.items()
+        for role, pattern in _DEMAND_TITLES.items()
         if role not in reading.picked() and pattern.fullmatch(key(title))
     ]

@@ -28,12 +28,13 @@ def read_channels(
 
     Args:
         path: A table or a file of arrays.
-        problem: A duplex mode, or a user's model. A gain that it needs and lacks is an error.
+        problem: A duplex mode, or a user-defined model. A gain that it needs must be given.
         reading: The flags that pick columns and units.
         d2d: A file of D2D gains, or one gain in dB for all links.
         si_db: One self-interference gain for all users.
     """
     needed = gains_needed(problem)
+    # A gain is read from the users' file only if the problem needs it and no flag gives it.
     reads_links = "gain_d2d" in needed and d2d is None
     with_si = "gain_si" in needed and si_db is None
     referred_to = isinstance(d2d, Path)
