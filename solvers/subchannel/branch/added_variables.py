@@ -1,4 +1,8 @@
-"""Linear forms that get a variable each, so that a search can split their ranges."""
+"""Linear expressions that get a variable each, so that a search can split their ranges.
+
+They are found in the `arguments` of a rewriting's atoms, its operations that are not linear. A line
+has plain numbers as its slopes, and a form has constants of the group.
+"""
 
 from collections import defaultdict
 from fractions import Fraction
@@ -10,7 +14,9 @@ from solvers.subchannel.branch.constants import ZERO, Constant, Monomial
 from solvers.subchannel.branch.lines import Line
 from solvers.subchannel.branch.task import SearchTask
 
+# Each added variable makes every box dearer.
 _MOST_ADDED = 4
+_LARGEST_BOUND = 1e300
 # Splitting the forms pays if there are so many variables for each.
 _VARIABLES_PER_FORM = 3
 
@@ -50,7 +56,9 @@ def vanishing_lines(task: SearchTask, rewriting: Rewriting, arguments: list[Sum]
     for line in dict.fromkeys(lines):
         if len(found) < _MOST_ADDED and len(line.slopes) > 1 and line.is_moderate():
             direction = line.direction()
-            is_finite = max(-task.region.least(direction), task.region.most(direction)) < 1e300
+            is_finite = (
+                max(-task.region.least(direction), task.region.greatest(direction)) < _LARGEST_BOUND
+            )
             if direction not in found and is_finite and task.region.least(line) <= 0:
                 found.append(direction)
     return found
@@ -62,25 +70,26 @@ def few_forms(task: SearchTask, rewriting: Rewriting, arguments: list[Sum]) -> d
     An uplink's energy efficiency has two: all received power, and all spent power. The search then
     has two dimensions, and the linear programme does the rest.
     """
-    most = min(len(task.bounds) // _VARIABLES_PER_FORM, _MOST_ADDED)
+    most_forms = min(len(task.bounds) // _VARIABLES_PER_FORM, _MOST_ADDED)
     spans: dict[Sum, Span] = {}
     for part in filter(None, (linear_part(rewriting, each) for each in arguments)):
         _, form = common_factor(part)
         span = spans.get(form) or _span(task, rewriting, form)
-        if span is None or len(spans) + (form not in spans) > most:
+        if span is None or len(spans) + (form not in spans) > most_forms:
             return {}
         spans[form] = span
     return {form: span for form, span in spans.items() if len(form) > 1}
 
 
 def _span(task: SearchTask, rewriting: Rewriting, form: Sum) -> Span | None:
-    """Give a form's span, if the signs of its constants are known."""
+    """Give a form's range over the variables' bounds, or None if a slope's sign is not known."""
     start: list[tuple[Monomial, Fraction]] = []
     length: list[tuple[Monomial, Fraction]] = []
     for atom, constant in form:
         sign = rewriting.sign(constant)
         if not sign:
             return None
+        # The term is least at the variable's `first` bound, and greatest at its `last`.
         first, last = map(Fraction, task.bounds[rewriting.atoms[atom].number][::sign])
         start += constants.product(constant, constants.number(first))
         length += constants.product(constant, constants.number(last - first))

@@ -1,10 +1,11 @@
-"""A task in other words, which are equal in exact arithmetic and can be enclosed more closely.
+"""A task rewritten in forms that are equal in exact arithmetic, and can be enclosed more closely.
 
     log(1 + a/b) = log(a + b) − log b      so that the logarithms of successive users cancel
     log a − log b ≥ r  ⇔  a − eʳ·b ≥ 0     so that most thresholds become linear
     a² + b² ≤ 0  ⇔  a = b = 0              so that a squared equation is a linear one
 
-An expression is a sum of atoms, each times a constant of the group.
+An expression is a `Sum` of atoms, each times a constant of the group. An atom is a variable, or an
+operation that is not linear. The value is the least of the caps, and a slack must be at least 0.
 """
 
 from collections import Counter
@@ -50,6 +51,7 @@ def total(terms: Iterable[tuple[int, Constant]]) -> Sum:
 
 
 def scaled(expression: Sum, factor: Constant) -> Sum:
+    """Multiply a sum by a constant."""
     return total((atom, constants.product(constant, factor)) for atom, constant in expression)
 
 
@@ -97,27 +99,31 @@ class Rewriting:
         self.caps = [self._with_ratios(self._sums[node]) for node in task.caps]
         self.constraints: list[Sum] = []
         self.equations: set[Sum] = set()
-        self._rooms: set[Sum] = set()
+        self._slacks: set[Sum] = set()
         for node in task.constraints:
             self._add_constraint(self._sums[node], node in task.equations)
 
-    def _add_constraint(self, room: Sum, is_equation: bool) -> None:
-        """Add what says that `room` is at least 0. With its opposite, it makes an equation."""
-        zeros = self._bases_of_squares(room)
-        for each in [side for zero in zeros for side in (zero, scaled(zero, MINUS_ONE))] or [room]:
+    def _add_constraint(self, slack: Sum, is_equation: bool) -> None:
+        """Add the constraint slack ≥ 0, in its simplest form.
+
+        It is also noted in `equations` if it is half of an equation, if its opposite is a
+        constraint too, or if it says that squares are at most 0.
+        """
+        zeros = self._bases_of_squares(slack)
+        for each in [side for zero in zeros for side in (zero, scaled(zero, MINUS_ONE))] or [slack]:
             self.constraints.append(self._straightened(each))
-            if is_equation or zeros or scaled(each, MINUS_ONE) in self._rooms:
+            if is_equation or zeros or scaled(each, MINUS_ONE) in self._slacks:
                 self.equations.add(self.constraints[-1])
                 self.equations.add(self._straightened(scaled(each, MINUS_ONE)))
-            self._rooms.add(each)
+            self._slacks.add(each)
 
-    def _bases_of_squares(self, room: Sum) -> list[Sum]:
-        """List the sums that must be 0, if `room` is minus a sum of their squares."""
+    def _bases_of_squares(self, slack: Sum) -> list[Sum]:
+        """List the sums that must be 0, if `slack` is minus a sum of their squares."""
         are_squares = all(
             self.atoms[atom].op == "square" and self.sign(constant, strictly=True) < 0
-            for atom, constant in room
+            for atom, constant in slack
         )
-        return [self.atoms[atom].args[0] for atom, _ in room] if are_squares else []
+        return [self.atoms[atom].args[0] for atom, _ in slack] if are_squares else []
 
     def _atom(self, op: str, *args: Sum, number: int = 0, finite: bool = False) -> Sum:
         """Add an atom, unless it is there already, and give it as a sum."""
@@ -132,10 +138,14 @@ class Rewriting:
         return ((place, ONE),)
 
     def _variables_of(self, expression: Sum) -> int:
+        """Give a bit for each variable that a sum holds."""
         return reduce(or_, (self._variables[atom] for atom, _ in expression), 0)
 
     def _shortened(self, expression: Sum) -> Sum:
-        """Keep a sum and its constants short, so that each node costs a bounded time."""
+        """Replace long constants by symbols, and a long sum by one atom.
+
+        Otherwise a model that reuses a value could double the work with each step.
+        """
         expression = tuple((atom, self.symbols.shortened(each)) for atom, each in expression)
         if len(expression) > _MOST_TERMS:
             return self._atom("same", self._with_ratios(expression))
@@ -188,6 +198,7 @@ class Rewriting:
         return total(terms)
 
     def _product(self, first: Sum, second: Sum) -> Sum:
+        """Multiply two sums. Their constant factors stay outside, so that like products cancel."""
         for one, other in ((first, second), (second, first)):
             if (factor := as_constant(one)) is not None:
                 return scaled(other, factor)
@@ -198,7 +209,11 @@ class Rewriting:
         return scaled(atom, constants.product(first_factor, second_factor))
 
     def _logarithm(self, argument: Sum, node: int) -> Sum:
-        """Translate a logarithm: as a difference of two, if its argument is a fraction."""
+        """Write log(argument) for the task's `node`: of a fraction, as log(top) − log(bottom).
+
+        That holds where the logarithm is finite, or the bottom is positive. If the bottom is a
+        noise that shares no variable with the signal, the pair is noted for `_with_rates`.
+        """
         if as_constant(argument) == ONE:
             return ()
         fraction = self._as_fraction(argument)
@@ -215,7 +230,10 @@ class Rewriting:
         return total(top + scaled(bottom, MINUS_ONE))
 
     def _as_fraction(self, expression: Sum) -> tuple[Sum, Sum] | None:
-        """Put a sum over its denominator, if it has just one, and that is never negative."""
+        """Give a sum as a numerator and a denominator, or None.
+
+        The sum must have just one denominator, and that must never be negative.
+        """
         bottoms = {
             self.atoms[atom].args[1] for atom, _ in expression if self.atoms[atom].op == "div"
         }
@@ -247,15 +265,16 @@ class Rewriting:
         return expression
 
     def _with_ratios(self, expression: Sum) -> Sum:
-        """Join each difference of two logarithms that is better enclosed as one."""
+        """Join each difference of two logarithms in a sum, if that is enclosed more closely."""
         logs = [(atom, weight) for atom, weight in expression if self.atoms[atom].op == "log"]
         paired = logs if len(logs) <= _MOST_PAIRED else []
         for (top, weight), (bottom, other) in permutations(paired, 2):
             if (self.sign(weight), self.sign(other)) != (1, -1):
                 continue
             if ratio := self._log_of_ratio(*self.atoms[top].args, *self.atoms[bottom].args):
-                nothing = total((*scaled(ratio, MINUS_ONE), (top, ONE), (bottom, MINUS_ONE)))
-                return self._with_ratios(total(expression + scaled(nothing, other)))
+                # log top − log bottom − ratio is 0, and adding a multiple of it removes log bottom.
+                zero = total((*scaled(ratio, MINUS_ONE), (top, ONE), (bottom, MINUS_ONE)))
+                return self._with_ratios(total(expression + scaled(zero, other)))
         return self._with_rates(expression, dict(logs)) if len(logs) > 1 else expression
 
     def _with_rates(self, expression: Sum, logs: dict[int, Constant]) -> Sum:
@@ -296,22 +315,25 @@ class Rewriting:
         excess = constants.total(constants.product(a, self.symbols.inverse(b)) + MINUS_ONE)
         return self._atom("log1p", scaled(self._atom("same", t), excess))
 
-    def _straightened(self, room: Sum) -> Sum:
-        """Give a sum that is at least 0 where `room` is, with fewer logarithms and divisions."""
-        room = self._without_logarithms(room) or room
-        fraction = self._as_fraction(room)
-        return fraction[0] if fraction else room
+    def _straightened(self, slack: Sum) -> Sum:
+        """Give a sum that is at least 0 where `slack` is, with fewer logarithms and divisions."""
+        slack = self._without_logarithms(slack) or slack
+        fraction = self._as_fraction(slack)
+        return fraction[0] if fraction else slack
 
-    def _without_logarithms(self, room: Sum) -> Sum | None:
-        """Straighten c·log a − c·log b + offset, where either logarithm may be missing."""
-        terms = [(self.atoms[atom], constant) for atom, constant in room if atom != UNIT]
+    def _without_logarithms(self, slack: Sum) -> Sum | None:
+        """Turn c·log a − c·log b + offset ≥ 0 into a − exp(−offset/c)·b ≥ 0, and give that sum.
+
+        Either logarithm may be missing. The result is None if `slack` has another form.
+        """
+        terms = [(self.atoms[atom], constant) for atom, constant in slack if atom != UNIT]
         if not terms or any(atom.op != "log" or not self.sign(each) for atom, each in terms):
             return None
         sides = {self.sign(constant): atom.args[0] for atom, constant in terms}
         sizes = {constants.product(each, constants.number(self.sign(each))) for _, each in terms}
         if len(sides) != len(terms) or len(sizes) != 1:
             return None
-        offset = dict(room).get(UNIT, constants.ZERO)
+        offset = dict(slack).get(UNIT, constants.ZERO)
         needed = constants.product(
             constants.product(offset, MINUS_ONE), self.symbols.inverse(*sizes)
         )
@@ -334,6 +356,11 @@ class Rewriting:
         return sign
 
     def _factor_sign(self, factor: Factor, strictly: bool) -> int:
+        """Give the sign of one factor of a constant, or 0 if it is not known, as `sign` does.
+
+        A symbol has the sign of its argument, but an exponential is positive. The signs of new
+        symbols are noted in their order, since each may use earlier ones.
+        """
         if not factor.is_symbol:
             node = self._task.node("fixed", number=factor.number)
             is_strict = self._task.kind(node) not in (Known.NOT_NEGATIVE, Known.ZERO)

@@ -1,4 +1,9 @@
-"""The constants of a relaxation: polynomials in a graph's fixed nodes, with exact weights."""
+"""The constants of a relaxation: polynomials in a graph's fixed nodes, with exact coefficients.
+
+Fixed nodes hold no variable, but differ from group to group. So the rewriting computes with them as
+symbols, and `Columns` works out the results for each group. A monomial's coefficient is called its
+weight.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,8 +23,8 @@ from solvers.subchannel.branch.task import outward
 _MOST_MONOMIALS = 16
 _MOST_DEGREE = 8
 _MOST_BITS = 1200
-# A constant is trusted if its doubt is within this share of it.
-_TRUSTED = 1e-3
+# A constant is accurate if its uncertainty is within this share of it.
+_ACCURATE = 1e-3
 
 
 class Factor(NamedTuple):
@@ -39,10 +44,12 @@ MINUS_ONE: Constant = (((), Fraction(-1)),)
 
 
 def number(value: float | Fraction) -> Constant:
+    """Make a constant from a number."""
     return total([((), Fraction(value))])
 
 
 def fixed_node(node: int) -> Constant:
+    """Make the constant that is one of the graph's fixed nodes."""
     return (((Factor(False, node),), Fraction(1)),)
 
 
@@ -55,7 +62,8 @@ def total(terms: Iterable[tuple[Monomial, Fraction]]) -> Constant:
 
 
 def product(first: Constant, second: Constant) -> Constant:
-    if second is ONE or first is ONE:
+    """Multiply two constants."""
+    if second is ONE or first is ONE:  # the commonest case, and fractions are slow
         return first if second is ONE else second
     return total((tuple(sorted(a + b)), x * y) for a, x in first for b, y in second)
 
@@ -70,11 +78,13 @@ class Symbols:
         self.definitions: dict[tuple[int | None, Constant], int] = {}
 
     def inverse(self, constant: Constant) -> Constant:
+        """Give 1/constant: a number if it is one, and otherwise a symbol."""
         if len(constant) == 1 and not constant[0][0]:
             return number(1 / constant[0][1])
         return self._symbol(s.DIVIDE, constant)
 
     def exp(self, constant: Constant) -> Constant:
+        """Give exp(constant) as a symbol, or 1 if the constant is 0."""
         return self._symbol(s.EXP, constant) if constant else ONE
 
     def shortened(self, constant: Constant) -> Constant:
@@ -87,6 +97,7 @@ class Symbols:
         return constant if is_short else self._symbol(None, constant)
 
     def _symbol(self, operation: int | None, argument: Constant) -> Constant:
+        """Give the symbol for an operation on a constant, and define it if it is new."""
         symbol = self.definitions.setdefault((operation, argument), len(self.definitions))
         return (((Factor(True, symbol),), Fraction(1)),)
 
@@ -95,7 +106,7 @@ class Column(NamedTuple):
     """A constant that the kernel reads.
 
     It `is_infinite` if it is so in exact arithmetic, and not by overflow. It `is_limit` if it
-    limits a logarithm. That holds only if all constants can be trusted, and is otherwise 0: none.
+    limits a logarithm. That holds only if all constants are accurate, and is otherwise 0: none.
     """
 
     constant: Constant
@@ -104,7 +115,13 @@ class Column(NamedTuple):
 
 
 class Columns:
-    """The listing that works out a relaxation's constants. `rows` has the fixed nodes' rows."""
+    """The listing that works out a relaxation's constants for a batch of groups.
+
+    Args:
+        columns: The constants, in the order in which the kernel reads them.
+        symbols: Those that the constants use.
+        rows: The row of each fixed node in `FixedValues`.
+    """
 
     def __init__(
         self, columns: Sequence[Column], symbols: Symbols, rows: Mapping[int, int]
@@ -130,23 +147,25 @@ class Columns:
         return len(self._wanted)
 
     def values(self, fixed: Floats, groups: Indices) -> Floats:
-        """Give each constant's value and doubt, (2, constants, groups), from `FixedValues.exact`.
+        """Give each constant's value and uncertainty, (2, constants, len(groups)).
 
-        One that float64 cannot hold is 0, with an infinite doubt.
+        `fixed` is `FixedValues.exact`. A constant that float64 cannot hold is given as 0, with an
+        infinite uncertainty.
         """
         found = np.empty((3, len(self), len(groups)))
         enclose_batch(
             self._steps, self._literals, fixed, self._leaves, groups, False, self._wanted, found
         )
-        if not _write_doubts(found):
-            value, doubt, _ = found
+        if not _write_uncertainties(found):
+            value, uncertainty, _ = found
             with np.errstate(all="ignore"):
-                is_lost = ~np.isfinite(value + doubt) & ~self._is_infinite[:, None]
+                is_lost = ~np.isfinite(value + uncertainty) & ~self._is_infinite[:, None]
+            # An overflow could be any number, but a true infinity is exact.
             value[is_lost] = 0.0
-            doubt[is_lost] = np.inf
-            doubt[self._is_infinite] = 0.0
-            is_trusted = doubt <= _TRUSTED * np.abs(value)
-            value[np.ix_(self._is_limit, ~is_trusted.all(axis=0))] = 0.0
+            uncertainty[is_lost] = np.inf
+            uncertainty[self._is_infinite] = 0.0
+            is_accurate = uncertainty <= _ACCURATE * np.abs(value)
+            value[np.ix_(self._is_limit, ~is_accurate.all(axis=0))] = 0.0
         return found[:2]
 
     def _write(self, constant: Constant) -> int:
@@ -155,6 +174,7 @@ class Columns:
         return reduce(partial(self._listing.step, s.ADD), terms or [self._places[Fraction(0)]])
 
     def _write_term(self, monomial: Monomial, weight: Fraction) -> int:
+        """Add the steps of weight·monomial, and give its place. A weight of ±1 adds no rounding."""
         factors = [self._places[each] for each in monomial]
         if abs(weight) != 1 or not factors:
             return reduce(partial(self._listing.step, s.MULTIPLY), [*factors, self._places[weight]])
@@ -162,24 +182,28 @@ class Columns:
         return place if weight > 0 else self._listing.step(s.NEGATE, place)
 
     def _define(self, operation: int | None, argument: int) -> int:
+        """Add the step of a symbol, whose argument is at a place, and give the symbol's place."""
         if operation == s.DIVIDE:
             return self._listing.step(s.DIVIDE, self._places[Fraction(1)], argument)
         return argument if operation is None else self._listing.step(operation, argument)
 
 
 @kernel
-def _write_doubts(found: Any) -> bool:
-    """Put each constant's doubt in the place of its lower end, and tell whether all are trusted."""
-    untrusted = 0
+def _write_uncertainties(found: Any) -> bool:
+    """Replace each constant's lower end in `found` by the width of its enclosure.
+
+    `found` is (3, constants, groups). The result tells whether all are finite and accurate.
+    """
+    inaccurate = 0
     for constant in range(found.shape[1]):
         for group in range(found.shape[2]):
             size = abs(found[VALUE, constant, group])
-            doubt = found[HIGH, constant, group] - found[LOW, constant, group]
-            if doubt > 0.0:  # it also covers the rounding of value ± doubt
-                doubt += s.EPSILON * (size + doubt)
-            found[LOW, constant, group] = doubt
-            untrusted += not doubt <= _TRUSTED * size < np.inf
-    return untrusted == 0
+            uncertainty = found[HIGH, constant, group] - found[LOW, constant, group]
+            if uncertainty > 0.0:  # it also covers the rounding of value ± uncertainty
+                uncertainty += s.EPSILON * (size + uncertainty)
+            found[LOW, constant, group] = uncertainty
+            inaccurate += not uncertainty <= _ACCURATE * size < np.inf
+    return inaccurate == 0
 
 
 def _enclosed(weight: Fraction) -> tuple[float, float, float]:

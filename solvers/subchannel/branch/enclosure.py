@@ -1,7 +1,9 @@
 """What each step of a relaxation can give over a box: a range, and an affine form.
 
-The box is scaled so that each variable is some ε in [−1, 1]. A node's form is
-centre + Σ slope·ε ± error. Both hold in exact arithmetic, at every valid point of the box.
+The box is scaled so that each variable is some ε in [−1, 1]. A node's form is centre + Σ slope·ε ±
+error. Both hold in exact arithmetic, at every valid point of the box. A form is kept only if it
+says more than the range. A variable's blame is the part of a form's error that splitting that
+variable would remove.
 """
 
 from typing import Any, NamedTuple
@@ -24,7 +26,7 @@ OPERATION, X, Y, INVERSE, CONSTANT, FINITE, NOT_NEGATIVE = range(7)
 # The columns of a term: its node, and the place of its constant.
 NODE, FACTOR = range(2)
 # The rows of the table of constants: each one's value, and how far that may be from the exact one.
-NUMBER, DOUBT = range(2)
+NUMBER, UNCERTAINTY = range(2)
 # The columns of a node. RADIUS is Σ|slope|. A slope for each variable follows, and then each
 # variable's blame: the part of the error that splitting it would mend. It only guides the search.
 LOW, HIGH, CENTRE, ERROR, RADIUS, SLOPES = range(6)
@@ -69,7 +71,7 @@ class _Plane(NamedTuple):
 
 @inlined
 def enclose(relaxation: Relaxation, constants: Any, box: Any, nodes: Any, scratch: Any) -> Enclosed:
-    """Fill in `nodes` for `box`, (2, variables)."""
+    """Write every node's range and form over `box`, (2, variables), to `nodes`."""
     steps = relaxation.steps
     variables = box.shape[1]
     for variable in range(variables):
@@ -105,6 +107,7 @@ def enclose(relaxation: Relaxation, constants: Any, box: Any, nodes: Any, scratc
 
 @inlined
 def range_at(nodes: Any, node: int) -> Interval:
+    """Read a node's range."""
     return Interval(get(nodes, node, LOW), get(nodes, node, HIGH))
 
 
@@ -112,17 +115,18 @@ def range_at(nodes: Any, node: int) -> Interval:
 def _linear(
     relaxation: Relaxation, step: int, constants: Any, nodes: Any, variables: int
 ) -> Interval:
-    """Write the form of a LINEAR or a SUM, and give its range."""
+    """Write the form of a step that is offset + Σ factor·node, and give its range."""
     steps = relaxation.steps
     node = 1 + variables + step
     blame = SLOPES + variables
+    # The share of its size by which a sum of so many products may be off.
     rounding = (steps[step, Y] - steps[step, X] + 2) * EPSILON
     is_sum = steps[step, OPERATION] == s.SUM
     for column in range(2 * variables):
         put(nodes, node, SLOPES + column, spread(0.0))
     centre = get(constants, NUMBER, steps[step, CONSTANT])
     size = np.abs(centre)
-    error = get(constants, DOUBT, steps[step, CONSTANT])
+    error = get(constants, UNCERTAINTY, steps[step, CONSTANT])
     if not is_sum:
         error = error + rounding * np.fmin(size, s.LARGEST)
     ends = Interval(centre - error, centre + error)
@@ -135,14 +139,16 @@ def _linear(
             at_high = factor * get(nodes, x, HIGH)
             ends = intervals.add(ends, Interval(np.fmin(at_low, at_high), np.fmax(at_low, at_high)))
         else:
-            doubt = get(constants, DOUBT, relaxation.terms[term, FACTOR]) + rounding * weight
-            part, part_error = _scaled(range_at(nodes, x), factor, doubt)
+            uncertainty = (
+                get(constants, UNCERTAINTY, relaxation.terms[term, FACTOR]) + rounding * weight
+            )
+            part, part_error = _scaled(range_at(nodes, x), factor, uncertainty)
             ends = Interval(ends.low + part.low, ends.high + part.high)
             error = error + part_error
         centre = centre + factor * get(nodes, x, CENTRE)
         error = error + times(weight, get(nodes, x, ERROR))
         size = size + weight * (np.abs(get(nodes, x, CENTRE)) + get(nodes, x, RADIUS))
-        if 0 < x <= variables:
+        if 0 < x <= variables:  # a variable has one slope, and no error to blame
             slope = get(nodes, node, SLOPES + x - 1) + factor * get(nodes, x, RADIUS)
             put(nodes, node, SLOPES + x - 1, slope)
             continue
@@ -171,24 +177,24 @@ def _linear(
 
 
 @inlined
-def _scaled(x: Interval, factor: Any, doubt: Any) -> Any:
-    """Give the range of (factor ± doubt)·x, and how far that may be from factor·x."""
+def _scaled(x: Interval, factor: Any, uncertainty: Any) -> Any:
+    """Give the range of (factor ± uncertainty)·x, and how far that may be from factor·x."""
     at_low = times(factor, x.low)
     at_high = times(factor, x.high)
-    floor = np.where(doubt + np.abs(factor) > 0.0, UNDERFLOW, 0.0)
-    low_doubt = np.where(x.low == 0.0, 0.0, times(doubt, np.abs(x.low)) + floor)
-    high_doubt = np.where(x.high == 0.0, 0.0, times(doubt, np.abs(x.high)) + floor)
+    floor = np.where(uncertainty + np.abs(factor) > 0.0, UNDERFLOW, 0.0)
+    low_error = np.where(x.low == 0.0, 0.0, times(uncertainty, np.abs(x.low)) + floor)
+    high_error = np.where(x.high == 0.0, 0.0, times(uncertainty, np.abs(x.high)) + floor)
     # A product that overflowed is still large, unless the factor's sign is in doubt.
-    large = np.where(doubt <= 0.5 * np.abs(factor), HUGE, -np.inf)
+    large = np.where(uncertainty <= 0.5 * np.abs(factor), HUGE, -np.inf)
     least = np.fmin(
-        np.where(at_low < np.inf, at_low - low_doubt, large),
-        np.where(at_high < np.inf, at_high - high_doubt, large),
+        np.where(at_low < np.inf, at_low - low_error, large),
+        np.where(at_high < np.inf, at_high - high_error, large),
     )
     most = np.fmax(
-        np.where(at_low > -np.inf, at_low + low_doubt, 0.0 - large),
-        np.where(at_high > -np.inf, at_high + high_doubt, 0.0 - large),
+        np.where(at_low > -np.inf, at_low + low_error, 0.0 - large),
+        np.where(at_high > -np.inf, at_high + high_error, 0.0 - large),
     )
-    return Interval(least, most), np.fmax(low_doubt, high_doubt)
+    return Interval(least, most), np.fmax(low_error, high_error)
 
 
 @inlined
@@ -212,6 +218,7 @@ def _write_summary(
 
 @inlined
 def _middle_and_half(ends: Interval) -> Any:
+    """Give the middle of an interval, and its half-width rounded up."""
     middle = 0.5 * ends.low + 0.5 * ends.high
     return middle, np.fmax(ends.high - middle, middle - ends.low) * (1.0 + ROUNDING)
 
@@ -235,6 +242,7 @@ def _nonlinear(
         plane = _product(x, y)
     elif operation in (s.DIVIDE, s.TWO_SIDED_DIVIDE):
         ends = intervals.divide(x, y, operation == s.TWO_SIDED_DIVIDE and not is_finite)
+        # A quotient that must be finite has no valid point where its divisor is 0.
         ends = _emptied(ends, (y.low == 0.0) & (y.high == 0.0) & is_finite)
         second = steps[step, INVERSE]
         plane = _product(x, range_at(nodes, second))
@@ -243,13 +251,14 @@ def _nonlinear(
         is_inside = (x.low >= 0.0) & (y.low > 0.0)
     else:
         number = get(constants, NUMBER, steps[step, CONSTANT])
-        doubt = get(constants, DOUBT, steps[step, CONSTANT])
+        uncertainty = get(constants, UNCERTAINTY, steps[step, CONSTANT])
         exponent = number if operation == s.POWER else spread(0.0)
-        curve = curves.arc(operation, x, exponent, doubt, scratch)
+        curve = curves.arc(operation, x, exponent, uncertainty, scratch)
         band = curves.band(operation, curve, exponent, scratch)
         ends = Interval(curve.low, curve.high)
         is_inside = (x.low >= curves.DOMAIN_START[operation]) & intervals.is_bounded(ends)
         if operation in (s.LOG, s.LOG1P) and is_finite:
+            # The constant is the limit of `relaxations`, or 0 for none.
             limit = np.where(number > 0.0, number, np.inf)
             ends = Interval(np.fmax(ends.low, 0.0 - limit), np.fmin(ends.high, limit))
             ends = _emptied(ends, x.high <= curves.DOMAIN_START[operation])
@@ -260,12 +269,17 @@ def _nonlinear(
 
 @inlined
 def _emptied(ends: Interval, is_empty: Any) -> Interval:
+    """Make an interval empty in some lanes, by crossing its ends."""
     return Interval(np.where(is_empty, np.inf, ends.low), np.where(is_empty, -np.inf, ends.high))
 
 
 @inlined
 def _minimum(nodes: Any, x: int, y: int, variables: int) -> _Plane:
-    """Fit the lesser of two nodes by a mean of both, from how far each can be below the other."""
+    """Fit min(x, y) by (1 − share)·x + share·y − sag, for the nodes x and y.
+
+    `below` and `above` are how far x can be below and above y. The mean is too high by share·below
+    at the one extreme, and by (1 − share)·above at the other. `share` makes those equal.
+    """
     apart = get(nodes, x, CENTRE) - get(nodes, y, CENTRE)
     reach = get(nodes, x, ERROR) + get(nodes, y, ERROR)
     for variable in range(variables):
@@ -280,7 +294,7 @@ def _minimum(nodes: Any, x: int, y: int, variables: int) -> _Plane:
 
 @inlined
 def _product(x: Interval, y: Interval) -> _Plane:
-    """Fit x·y by its tangent plane at the middle."""
+    """Fit x·y by its tangent plane at the middle, whose error is the product of the half-widths."""
     x_middle, x_half = _middle_and_half(x)
     y_middle, y_half = _middle_and_half(y)
     offset = 0.0 - x_middle * y_middle
@@ -301,6 +315,7 @@ def _rate(signal: Interval, noise: Interval, scratch: Any) -> Any:
     top = curves.band(s.LOG, curves.arc(s.LOG, received, zero, zero, scratch), zero, scratch)
     bottom = curves.band(s.LOG, curves.arc(s.LOG, noise, zero, zero, scratch), zero, scratch)
     rounding = ROUNDING * (np.abs(top.slope) * received.high + np.abs(bottom.slope) * noise.high)
+    # Each logarithm's error is blamed on its argument, for each unit of that argument's width.
     top_weight = top.error / (received.high - received.low)
     bottom_weight = bottom.error / (noise.high - noise.low)
     plane = _Plane(
@@ -318,7 +333,10 @@ def _rate(signal: Interval, noise: Interval, scratch: Any) -> Any:
 def _write_form(
     nodes: Any, node: int, x: int, y: int, ends: Interval, plane: _Plane, variables: int
 ) -> Interval:
-    """Write the form of a step that is not linear, and give its range."""
+    """Write the form of a step that is not linear, and give its range as that form narrows it.
+
+    The form is `plane` applied to the forms of the nodes x and y, and `ends` is the range so far.
+    """
     x_centre = get(nodes, x, CENTRE)
     y_centre = get(nodes, y, CENTRE)
     x_error = get(nodes, x, ERROR)

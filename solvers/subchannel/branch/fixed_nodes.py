@@ -1,4 +1,8 @@
-"""The nodes of a graph that hold no variable, for a batch of groups: their enclosures and kinds."""
+"""A graph's fixed nodes, which hold no variable: their enclosures and kinds for a batch of groups.
+
+A node's kind is its sign in exact arithmetic, as a `Known`. Groups whose nodes have the same kinds
+share their programs.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,7 +16,7 @@ from solvers.subchannel.branch.listings import LOW, VALUE, Listing, enclose_batc
 from solvers.subchannel.branch.signs import Known
 
 # Fields that are often 0 for some users, in a pattern that changes from group to group.
-_PATCHY_FIELDS = ("r_min", "gain_d2d", "gain_si", "data")
+_OFTEN_ZERO = ("r_min", "gain_d2d", "gain_si", "data")
 _NO_LITERALS = np.empty((3, 0))
 
 
@@ -41,7 +45,10 @@ class FixedValues(NamedTuple):
 
 
 class FixedNodes:
-    """What is needed of a graph's fixed nodes. `rows` gives the row of each one that is read."""
+    """The prepared evaluation of a graph's fixed nodes.
+
+    `rows` gives the row in `FixedValues` of each node that a search reads.
+    """
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
@@ -58,19 +65,20 @@ class FixedNodes:
         self._read_places = self._places[self._read]
         exponents = {args[1] for op, args, _ in graph.nodes[graph.fixed :] if op == "pow"}
         self._exponents = np.flatnonzero([node in exponents for node in read])
-        factors = _patchy_factors(graph)
+        factors = _factors_often_zero(graph)
         self._factors = np.flatnonzero([node in factors for node in read])
 
     def values(self, inputs: Floats) -> FixedValues:
-        """Work them out from the graph's inputs, (B, I)."""
+        """Enclose and classify the nodes that are read, from the graph's inputs, (B, I)."""
         floats = self._graph.fixed_values(inputs)
         exact = self._enclosed(floats, self._read_places, uncertain=False)
         uncertain = self._enclosed(floats, self._read_places, uncertain=True)
         is_finite = np.isfinite(exact).all(axis=0)
         if not is_finite.all():
+            # Nothing is known of a number that float64 makes NaN, as by ∞/∞ after an overflow.
             exact[LOW:, np.isnan(exact).any(axis=0)] = [[-np.inf], [np.inf]]
         _, low, high = exact
-        # Each of these holds from one more kind on, in the order of `Known`.
+        # The count of these tests that hold is the `Known`, from NEGATIVE (0) to POSITIVE (4).
         kinds = (high >= 0).view(np.int8) + (low >= 0) + (low > 0) + ((low >= 0) & (high > 0))
         kinds[self._factors] = np.where(
             low[self._factors] >= 0, np.int8(Known.NOT_NEGATIVE), kinds[self._factors]
@@ -96,9 +104,10 @@ class FixedNodes:
         return found
 
     def _is_truly_not_finite(self, floats: Floats) -> Mask:
-        """Tell which nodes are infinite or undefined in exact arithmetic, as 1/0 is.
+        """Tell which fixed nodes are infinite or undefined in exact arithmetic, as 1/0 is.
 
-        One that overflowed is not, nor is one whose argument may be 0 only by rounding.
+        One that overflowed is not, nor is one whose argument may be 0 only by rounding. `floats`
+        and the result are (fixed nodes, groups).
         """
         _, low, high = self._enclosed(floats, self._places, uncertain=False)
         is_true = ~np.isfinite(floats)
@@ -110,6 +119,7 @@ class FixedNodes:
                 is_true[node] = np.where(floats[args[0]], is_true[args[1]], is_true[args[2]])
             elif _is_computed(self._graph, node):
                 places = list(args)
+                # Its cause is an infinite or a zero argument, or one outside the domain.
                 has_cause = (is_true[places] | is_zero[places]).any(axis=0) | np.isnan(floats[node])
                 if op == "log1p":
                     has_cause = is_true[args[0]] | (high[args[0]] <= -1)
@@ -136,22 +146,24 @@ def _read_nodes(graph: Graph) -> list[int]:
     return sorted(node for node in read if node < graph.fixed)
 
 
-def _patchy_factors(graph: Graph) -> set[int]:
-    """Find the nodes that only multiply, and may be 0 without making another kind of group.
+def _factors_often_zero(graph: Graph) -> set[int]:
+    """Find the fixed nodes that only multiply, and come from fields such as `gain_d2d`.
 
-    Otherwise each pattern of dead links between users would need new programs.
+    Their kind does not tell 0 from a positive number. Otherwise each pattern of dead links between
+    users would need new programs.
     """
-    is_patchy = [each.field in _PATCHY_FIELDS for each in graph.inputs]
-    for node in graph.nodes[len(is_patchy) : graph.fixed]:
-        is_patchy.append(any(is_patchy[arg] for arg in node.args))
-    others = set(range(graph.users))
+    is_often_zero = [each.field in _OFTEN_ZERO for each in graph.inputs]
+    for node in graph.nodes[len(is_often_zero) : graph.fixed]:
+        is_often_zero.append(any(is_often_zero[arg] for arg in node.args))
+    not_only_factors = set(range(graph.users))
     for op, args, _ in graph.nodes[graph.fixed :]:
-        others.update(() if op == "mul" else args)
-    return {node for node in range(graph.fixed) if is_patchy[node]} - others
+        not_only_factors.update(() if op == "mul" else args)
+    return {node for node in range(graph.fixed) if is_often_zero[node]} - not_only_factors
 
 
 def _exponent_kinds(values: Floats, kinds: np.ndarray) -> np.ndarray:
-    """Tell whole exponents from the others, among those whose sign is sure."""
+    """Refine the kinds of exponents: one that is whole and not 0 becomes even or odd."""
     with np.errstate(invalid="ignore"):
         is_whole = (values % 1 == 0) & ((kinds == Known.POSITIVE) | (kinds == Known.NEGATIVE))
+        # `Known` goes on with ODD, NEGATIVE_EVEN and NEGATIVE_ODD.
         return np.where(is_whole, Known.EVEN + values % 2 + 2 * (values < 0), kinds)

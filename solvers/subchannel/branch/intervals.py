@@ -37,6 +37,7 @@ def magnitude(x: Interval) -> Any:
 
 @inlined
 def is_bounded(x: Interval) -> Any:
+    """Tell where both ends are finite."""
     return (x.low > -np.inf) & (x.high < np.inf)
 
 
@@ -60,42 +61,64 @@ def add(x: Interval, y: Interval) -> Interval:
 
 @inlined
 def multiply(x: Interval, y: Interval) -> Interval:
+    """Enclose x·y, from the products of the ends."""
     corners = times(x.low, y.low), times(x.low, y.high), times(x.high, y.low), times(x.high, y.high)
-    return _around(corners, x, y, (magnitude(x) <= 1.0) & (magnitude(y) <= 1.0))
+    return _from_corners(corners, x, y, (magnitude(x) <= 1.0) & (magnitude(y) <= 1.0))
 
 
 @inlined
 def divide(x: Interval, y: Interval, two_sided: bool) -> Interval:
-    """Divide, and leave out 0/0. If `two_sided`, y may be 0 at its upper end, and that is +0."""
-    first, last, has_pole = as_divisor(y)
+    """Enclose x/y wherever it is not 0/0.
+
+    A y that ends at 0 from below normally gives −∞·x there. If `two_sided`, y may be exactly 0,
+    which counts as +0 and gives the other infinity.
+    """
+    divisor_low, divisor_high, has_pole = as_divisor(y)
     if two_sided:
-        has_pole = has_pole | (last == 0.0)
-    first = np.where(has_pole, -0.0, first)
-    last = np.where(has_pole, 0.0, last)
-    corners = _over(x.low, first), _over(x.low, last), _over(x.high, first), _over(x.high, last)
-    return _around(corners, x, y, magnitude(x) < np.fmin(np.abs(first), np.abs(last)))
+        has_pole = has_pole | (divisor_high == 0.0)
+    divisor_low = np.where(has_pole, -0.0, divisor_low)
+    divisor_high = np.where(has_pole, 0.0, divisor_high)
+    corners = (
+        _quotient(x.low, divisor_low),
+        _quotient(x.low, divisor_high),
+        _quotient(x.high, divisor_low),
+        _quotient(x.high, divisor_high),
+    )
+    return _from_corners(
+        corners, x, y, magnitude(x) < np.fmin(np.abs(divisor_low), np.abs(divisor_high))
+    )
 
 
 @inlined
 def as_divisor(y: Interval) -> Any:
-    """Give the ends, with a 0 signed like the rest, and whether 1/y may be ∞ of either sign."""
+    """Give a divisor's two ends, and whether 1/y may be an infinity of either sign.
+
+    An end that is 0 gets the sign of the rest of the interval, so that dividing by it gives the
+    limit.
+    """
     is_above = y.low >= 0.0
-    first = np.where(is_above, np.abs(y.low), y.low)
-    last = np.where(is_above | (y.high > 0.0), 1.0, -1.0) * np.abs(y.high)
-    return first, last, ((y.low < 0.0) & (y.high > 0.0)) | ((y.low == 0.0) & (y.high == 0.0))
+    divisor_low = np.where(is_above, np.abs(y.low), y.low)
+    divisor_high = np.where(is_above | (y.high > 0.0), 1.0, -1.0) * np.abs(y.high)
+    return (
+        divisor_low,
+        divisor_high,
+        ((y.low < 0.0) & (y.high > 0.0)) | ((y.low == 0.0) & (y.high == 0.0)),
+    )
 
 
 @inlined
-def _over(a: Any, b: Any) -> Any:
+def _quotient(a: Any, b: Any) -> Any:
+    """Divide, with 0 for 0/0 and ∞/∞. The other corners cover what those can be."""
     quotient = a / b
     return np.where(quotient == quotient, quotient, 0.0)
 
 
 @inlined
-def _around(corners: Any, x: Interval, y: Interval, is_within_one: Any) -> Interval:
-    """Enclose a product or a quotient of x and y, from its rounded values at their ends.
+def _from_corners(corners: Any, x: Interval, y: Interval, is_within_one: Any) -> Interval:
+    """Enclose a product or a quotient of x and y, from its four rounded values at their ends.
 
-    It keeps its sign. It stays within ±1 where that is known, so that 1 − x·y ≥ 0 for two shares.
+    A result that may have underflowed is widened only towards the signs that it can have. Where
+    `is_within_one`, the result is not widened past ±1, so that 1 − x·y ≥ 0 for two shares.
     """
     a, b, c, d = corners
     least = np.fmin(np.fmin(a, b), np.fmin(c, d))

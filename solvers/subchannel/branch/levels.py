@@ -35,7 +35,10 @@ def is_discrete(levels: Levels, variable: int) -> bool:
 
 @inlined
 def neighbours(levels: Levels, variable: int, x: float) -> tuple[float, float]:
-    """Find the last level that is at most x, and the next. An infinity stands for none."""
+    """Give a variable's last level that is at most x, and its next level, by bisection.
+
+    An infinity stands for a level that does not exist.
+    """
     first = levels.spans[variable, 0]
     stop = levels.spans[variable, 1]
     below = first - 1
@@ -54,7 +57,11 @@ def neighbours(levels: Levels, variable: int, x: float) -> tuple[float, float]:
 
 @called
 def round_points(levels: Levels, point: Any, offsets: Any) -> None:
-    """Move each lane's point to the nearest levels. `offsets` gets 0 if it was at one, up to 1."""
+    """Move each lane's `point` to the nearest levels.
+
+    `offsets` gets how far each variable moved: from 0 if it was at a level, to 1 midway between
+    two.
+    """
     for variable in range(len(levels.spans)):
         if is_discrete(levels, variable):
             for lane in range(WIDTH):

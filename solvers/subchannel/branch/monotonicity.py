@@ -1,7 +1,9 @@
 """The monotonicity test: a variable that only helps, throughout a box, is fixed at its better end.
 
-Gradients are enclosed by one sweep back through the steps. One cap has the weight 1. Every other
-row that may be active has any weight from 0 to ∞, so a variable passes only if it harms none.
+The value is the least of the relaxation's caps. The test encloses the gradient of a weighted sum of
+the rows, by one sweep back through the steps. One cap has the weight 1. Every other row that may be
+active has any weight from 0 to ∞, so a variable passes only if it harms none. A node's adjoint is
+the derivative of that sum by the node.
 """
 
 from typing import Any
@@ -26,21 +28,26 @@ _FLOOR = 1e-100
 def fix_variables(
     relaxation: Relaxation, constants: Any, nodes: Any, gradients: Any, box: Any, is_regular: Any
 ) -> None:
-    """Narrow `box`, over which `nodes` were enclosed. `gradients`, (2, nodes), is scratch space."""
+    """Shrink each side of `box` to one end, where moving towards that end harms nothing.
+
+    `nodes` has the enclosures over the box. Only the lanes of `is_regular` are changed, in which
+    every step is defined and finite throughout. `gradients`, (2, nodes), is scratch space for the
+    adjoints.
+    """
     steps = relaxation.steps
     variables = box.shape[1]
     _weigh_rows(relaxation.outputs, nodes, gradients)
     for step in range(len(steps) - 1, -1, -1):
         node = 1 + variables + step
-        weight = _gradient(gradients, node)
+        adjoint = _gradient(gradients, node)
         if steps[step, e.OPERATION] in (s.LINEAR, s.SUM):
             for term in range(steps[step, e.X], steps[step, e.Y]):
                 factor = _constant(constants, relaxation.terms[term, e.FACTOR])
-                _pass_back(gradients, relaxation.terms[term, e.NODE], weight, factor)
+                _pass_back(gradients, relaxation.terms[term, e.NODE], adjoint, factor)
         else:
             by_x, y, by_y = _derivatives(steps, step, constants, nodes, node)
-            _pass_back(gradients, steps[step, e.X], weight, _widened(by_x))
-            _pass_back(gradients, y, weight, _widened(by_y))
+            _pass_back(gradients, steps[step, e.X], adjoint, _widened(by_x))
+            _pass_back(gradients, y, adjoint, _widened(by_y))
     for variable in range(variables):
         gradient = _gradient(gradients, 1 + variable)
         high = get(box, 1, variable)
@@ -51,7 +58,11 @@ def fix_variables(
 
 @inlined
 def _weigh_rows(outputs: Any, nodes: Any, gradients: Any) -> None:
-    """Start the sweep. A cap that lies above another, or a constraint that holds, has no weight."""
+    """Start the sweep: give each row's node its weight as its adjoint, and all other nodes 0.
+
+    A cap that lies above another throughout has no weight, nor has a constraint that holds
+    throughout.
+    """
     for node in range(gradients.shape[1]):
         put(gradients, 0, node, spread(0.0))
         put(gradients, 1, node, spread(0.0))
@@ -73,19 +84,22 @@ def _weigh_rows(outputs: Any, nodes: Any, gradients: Any) -> None:
 
 @inlined
 def _gradient(gradients: Any, node: int) -> Interval:
+    """Read a node's adjoint."""
     return Interval(get(gradients, 0, node), get(gradients, 1, node))
 
 
 @inlined
 def _constant(constants: Any, place: int) -> Interval:
+    """Read a constant of the relaxation as an interval."""
     number = get(constants, e.NUMBER, place)
-    doubt = get(constants, e.DOUBT, place)
-    return Interval(number - doubt, number + doubt)
+    uncertainty = get(constants, e.UNCERTAINTY, place)
+    return Interval(number - uncertainty, number + uncertainty)
 
 
 @inlined
-def _pass_back(gradients: Any, node: int, weight: Interval, derivative: Interval) -> None:
-    total = intervals.add(_gradient(gradients, node), intervals.multiply(weight, derivative))
+def _pass_back(gradients: Any, node: int, adjoint: Interval, derivative: Interval) -> None:
+    """Apply the chain rule: add a step's `adjoint` times its `derivative` to an argument's."""
+    total = intervals.add(_gradient(gradients, node), intervals.multiply(adjoint, derivative))
     put(gradients, 0, node, total.low)
     put(gradients, 1, node, total.high)
 

@@ -1,9 +1,12 @@
-"""Which trial points may become incumbents. None may be good only by rounding or by a tolerance.
+"""Which trial points may become the incumbent, the best point so far.
 
-A point must be valid in float64, as the judge computes it. Then it is enclosed in intervals, with
-the last digits of the constants in doubt. Its value must be narrow, and its constraints must hold.
-Where they leave no room, it may miss them by a hair: a feasible point may lie in a tiny box around
-it, which has no pole and over which the value is level.
+None may be good only by rounding or by a tolerance. So a point must first be valid in float64, as
+the judge computes it. Then it is enclosed in intervals, with the last digits of the constants taken
+as uncertain. Its value must be narrow, and its constraints must hold. Where they leave no room, it
+may be nearly feasible: a tiny box around it may hold a feasible point, has no pole, and has nearly
+one value throughout.
+
+A `table` is that of the checks' listing, with a column, or place, for each node.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +26,7 @@ from solvers.subchannel.branch.steps import get, negated, put
 # to LAST_TERM, and a threshold has none. IS_SQUARED is 1 for the likes of (a + b − 1)² ≤ 0.
 SMALLER, GREATER, FIRST_TERM, LAST_TERM, IS_SQUARED = range(5)
 
-TRUSTED = -1.0
+DEFERRED = -1.0
 
 # A value's enclosure may be this wide, as a share of the value.
 _ACCURACY = 5e-7
@@ -32,7 +35,7 @@ _LARGEST_VALUE = 1e300
 # A value under this size has underflowed, and is as good as 0.
 _NEGLIGIBLE = 1e-290
 # The square of a few roundings.
-_SQUARED_HAIR = 1e-24
+_SQUARED_ROUNDING = 1e-24
 # The half-widths of the boxes around a point, as shares of its numbers.
 _RADII = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-11)
 
@@ -48,7 +51,7 @@ class Checks(NamedTuple):
         terms: Places. The first `value_terms` are those of the value.
         finite: The places that must be finite.
         samples: (3, V), the ordinary points by whose terms the judge caps the scale of a gap.
-        moves: (V,), 1 for a real variable and 0 for a discrete one.
+        is_real: (V,), 1 for a real variable and 0 for a discrete one.
     """
 
     steps: Any
@@ -60,7 +63,7 @@ class Checks(NamedTuple):
     value_terms: int
     finite: Any
     samples: Any
-    moves: Any
+    is_real: Any
 
 
 class Incumbent(NamedTuple):
@@ -68,14 +71,14 @@ class Incumbent(NamedTuple):
 
     Attributes:
         value: In float64.
-        assured: What the exact value is at least.
+        exact_low: What the exact value is at least.
         scale: The least size of which its gap is a share.
         certain: 1 if its constraints hold in exact arithmetic, and its value is right to 1e-6.
-            It is `TRUSTED` if that was not looked into, and otherwise 0.
+            It is `DEFERRED` if that was not looked into, and otherwise 0.
     """
 
     value: Any
-    assured: Any
+    exact_low: Any
     scale: Any
     certain: Any
 
@@ -84,19 +87,22 @@ class Leeway(NamedTuple):
     """What a point may get away with, in each lane.
 
     Attributes:
-        is_trusted: Whether it is taken on its float64 numbers, to be certified later.
-        may_be_doubtful: Whether its constraints need not hold for certain, if it beats `cut`.
-        may_miss: Whether they need not even hold in float64.
+        is_deferred: Whether it is taken on its float64 numbers, to be certified later.
+        may_be_inexact: Whether it may be only nearly feasible, if it beats `prune_level`.
+        may_miss: Whether it may use the constraints' tolerance in float64.
     """
 
-    is_trusted: Any
-    may_be_doubtful: Any
+    is_deferred: Any
+    may_be_inexact: Any
     may_miss: Any
-    cut: Any
+    prune_level: Any
 
 
 def checks_of(graph: Graph, choice: Choice, rows: dict[int, int]) -> Checks:
-    """Write an outcome's checks. `rows` gives each fixed node's row."""
+    """List the steps and the constraints by which the kernel tries a point of one outcome.
+
+    `rows` gives the row in `FixedValues` of each node that holds no variable.
+    """
     # The smaller node of each constraint, the greater one, and its terms.
     sides: list[tuple[int, int, tuple[int, ...]]] = []
     sides += [(user, rate, ()) for user, rate in enumerate(choice.rates)]
@@ -121,11 +127,11 @@ def checks_of(graph: Graph, choice: Choice, rows: dict[int, int]) -> Checks:
     enclosed = len(listing.steps())
     listing.copy(graph, nodes, places)
     constraints = []
-    first = len(choice.terms)
+    start = len(choice.terms)
     for low, high, of_side in sides:
         is_squared = any(graph.nodes[term].op in ("square", "pow") for term in of_side)
-        constraints.append((places[low], places[high], first, first + len(of_side), is_squared))
-        first += len(of_side)
+        constraints.append((places[low], places[high], start, start + len(of_side), is_squared))
+        start += len(of_side)
     return Checks(
         steps=listing.steps(),
         enclosed=enclosed,
@@ -136,7 +142,7 @@ def checks_of(graph: Graph, choice: Choice, rows: dict[int, int]) -> Checks:
         value_terms=len(choice.terms),
         finite=np.array([places[node] for node in sorted(finite)], np.int64),
         samples=graph.sample_points[-3:].copy(),
-        moves=np.array([not levels for levels in graph.levels], float),
+        is_real=np.array([not levels for levels in graph.levels], float),
     )
 
 
@@ -144,61 +150,80 @@ def checks_of(graph: Graph, choice: Choice, rows: dict[int, int]) -> Checks:
 def try_point(
     checks: Checks, point: Any, table: Any, best: Incumbent, leeway: Leeway, scratch: Any
 ) -> Incumbent:
-    """Give what `point`, (1, V), achieves. Its value is NaN unless it takes the place of `best`."""
+    """Try each lane's `point`, (1, V), and give it as an incumbent.
+
+    Its value is NaN unless it is accepted and is at least as good as `best`.
+    """
     _evaluate_at(checks, point, table, scratch)
     value = get(table, VALUE, checks.value)
-    scale = SCALE_FLOOR * _largest(checks, table, 0, checks.value_terms)
+    scale = SCALE_FLOOR * _largest_term(checks, table, 0, checks.value_terms)
     size = np.abs(value)
+    # The same value is tried again only if its terms are larger, which allows a wider gap.
     is_new = negated(value == best.value) | ((scale > size) & (scale > best.scale))
-    is_wanted = (value >= best.assured) & is_new & (size < _LARGEST_VALUE)
-    if any_of(is_wanted):
-        is_wanted = is_wanted & _is_valid(checks, table, leeway.may_miss)
-    is_trusted = is_wanted & leeway.is_trusted & (scale <= size)
-    trusted = Incumbent(np.where(is_trusted, value, np.nan), value, scale, spread(TRUSTED))
-    is_wanted = is_wanted & negated(is_trusted)
-    if not any_of(is_wanted):
-        return trusted
-    if any_of(is_wanted & (scale > size)):
-        capped = np.fmin(scale, MOST_SCALE * _usual_term(checks, table, scratch))
+    is_candidate = (value >= best.exact_low) & is_new & (size < _LARGEST_VALUE)
+    if any_of(is_candidate):
+        is_candidate = is_candidate & _is_valid(checks, table, leeway.may_miss)
+    # Where the terms cancel, the gap depends on them, so the point is certified at once.
+    is_deferred = is_candidate & leeway.is_deferred & (scale <= size)
+    deferred = Incumbent(np.where(is_deferred, value, np.nan), value, scale, spread(DEFERRED))
+    is_candidate = is_candidate & negated(is_deferred)
+    if not any_of(is_candidate):
+        return deferred
+    if any_of(is_candidate & (scale > size)):
+        # As the judge does, so that huge terms beside a pole do not make any value pass.
+        capped = np.fmin(scale, MOST_SCALE * _usual_largest_term(checks, table, scratch))
         scale = np.where(scale > size, capped, scale)
         _evaluate_at(checks, point, table, scratch)
-    certified = _certify(checks, table, is_wanted, scale, best.assured, leeway, scratch)
+    certified = _certify(checks, table, is_candidate, scale, best.exact_low, leeway, scratch)
     return Incumbent(
-        np.where(is_trusted, trusted.value, certified.value),
-        np.where(is_trusted, trusted.assured, certified.assured),
+        np.where(is_deferred, deferred.value, certified.value),
+        np.where(is_deferred, deferred.exact_low, certified.exact_low),
         scale,
-        np.where(is_trusted, trusted.certain, certified.certain),
+        np.where(is_deferred, deferred.certain, certified.certain),
     )
 
 
 @inlined
 def _certify(
-    checks: Checks, table: Any, is_wanted: Any, scale: Any, floor: Any, leeway: Leeway, scratch: Any
+    checks: Checks,
+    table: Any,
+    is_candidate: Any,
+    scale: Any,
+    best_low: Any,
+    leeway: Leeway,
+    scratch: Any,
 ) -> Incumbent:
-    """Examine the point that was last evaluated, whose exact value must surely reach `floor`."""
+    """Enclose the point that was last evaluated, and give it as an incumbent, or NaN if refused.
+
+    Only the lanes of `is_candidate` can be accepted, and only if the exact value is surely at least
+    `best_low`.
+    """
     value = get(table, VALUE, checks.value)
     size = np.abs(value)
-    is_doubtful = _enclose_around(checks, table, 0.0, scratch)
+    may_be_undefined = _enclose_around(checks, table, 0.0, scratch)
     exact = interval_at(table, checks.value)
     # The float64 value lies outside the enclosure if it rests on the sign of a zero.
     width = np.fmax(value, exact.high) - np.fmin(value, exact.low)
     is_negligible = (value == 0.0) & (width < _NEGLIGIBLE)
-    assured = np.where(is_negligible, value, exact.low)
-    allowed = np.where(is_negligible, _NEGLIGIBLE, _ACCURACY * np.fmax(size, scale))
-    is_wanted = is_wanted & (width <= allowed) & (assured >= floor)
-    is_feasible = _is_finite(checks, table) & negated(is_doubtful)
+    exact_low = np.where(is_negligible, value, exact.low)
+    allowed_width = np.where(is_negligible, _NEGLIGIBLE, _ACCURACY * np.fmax(size, scale))
+    is_candidate = is_candidate & (width <= allowed_width) & (exact_low >= best_low)
+    is_feasible = _is_finite(checks, table) & negated(may_be_undefined)
     for row in range(len(checks.constraints)):
-        is_feasible = is_feasible & (_room(checks, table, row).low >= 0.0)
-    is_taken = is_wanted & is_feasible
-    is_near = is_wanted & negated(is_feasible) & leeway.may_be_doubtful & (value > leeway.cut)
+        is_feasible = is_feasible & (_slack(checks, table, row).low >= 0.0)
+    is_taken = is_candidate & is_feasible
+    is_near = (
+        is_candidate & negated(is_feasible) & leeway.may_be_inexact & (value > leeway.prune_level)
+    )
     if any_of(is_near):
-        is_taken = is_taken | _misses_by_a_hair(checks, table, is_near, allowed, scratch)
+        is_taken = is_taken | _is_nearly_feasible(checks, table, is_near, allowed_width, scratch)
     certain = np.where(is_feasible & (width <= _ACCURACY * size), 1.0, 0.0)
-    return Incumbent(np.where(is_taken, value, np.nan), assured, scale, certain)
+    return Incumbent(np.where(is_taken, value, np.nan), exact_low, scale, certain)
 
 
 @inlined
 def _evaluate_at(checks: Checks, point: Any, table: Any, scratch: Any) -> None:
+    """Fill in the float64 values of `table` at a point."""
     for variable in range(point.shape[1]):
         put(table, VALUE, variable, get(point, 0, variable))
     listings.evaluate(checks.steps, table, scratch)
@@ -206,35 +231,43 @@ def _evaluate_at(checks: Checks, point: Any, table: Any, scratch: Any) -> None:
 
 @inlined
 def _enclose_around(checks: Checks, table: Any, radius: float, scratch: Any) -> Any:
-    """Enclose a box around the last point that was evaluated. Tell where it may be undefined."""
-    for variable in range(len(checks.moves)):
+    """Fill in the intervals of `table`, and tell in which lanes a step may be undefined.
+
+    The box is the last point that was evaluated, give or take `radius` of each real variable.
+    """
+    for variable in range(len(checks.is_real)):
         x = get(table, VALUE, variable)
-        reach = radius * checks.moves[variable] * np.abs(x)
-        put(table, LOW, variable, x - reach)
-        put(table, HIGH, variable, x + reach)
+        half_width = radius * checks.is_real[variable] * np.abs(x)
+        put(table, LOW, variable, x - half_width)
+        put(table, HIGH, variable, x + half_width)
     return listings.enclose(checks.steps, checks.enclosed, table, scratch)
 
 
 @inlined
-def _largest(checks: Checks, table: Any, first: int, last: int) -> Any:
-    """Give the size of the largest of some terms that are numbers, or −1 if none is."""
+def _largest_term(checks: Checks, table: Any, start: int, stop: int) -> Any:
+    """Give the greatest absolute value of `checks.terms[start:stop]`, or −1 if all are NaN."""
     largest = spread(-1.0)
-    for term in range(first, last):
+    for term in range(start, stop):
         largest = np.fmax(np.abs(get(table, VALUE, checks.terms[term])), largest)
     return largest
 
 
 @inlined
-def _usual_term(checks: Checks, table: Any, scratch: Any) -> Any:
-    """Give the median size of the value's largest term at three ordinary points."""
+def _usual_largest_term(checks: Checks, table: Any, scratch: Any) -> Any:
+    """Give the median size of the value's largest term at three ordinary points.
+
+    That overwrites the float64 values of `table`. A point with no term that is a number counts as
+    ∞.
+    """
     least = spread(np.inf)
     median = spread(np.inf)
     for sample in range(len(checks.samples)):
-        for variable in range(len(checks.moves)):
+        for variable in range(len(checks.is_real)):
             put(table, VALUE, variable, spread(checks.samples[sample, variable]))
         listings.evaluate(checks.steps, table, scratch)
-        largest = _largest(checks, table, 0, checks.value_terms)
+        largest = _largest_term(checks, table, 0, checks.value_terms)
         largest = np.where(largest < 0.0, np.inf, largest)
+        # The median of three numbers is the second least.
         median = np.fmin(median, np.fmax(least, largest))
         least = np.fmin(least, largest)
     return median
@@ -243,30 +276,34 @@ def _usual_term(checks: Checks, table: Any, scratch: Any) -> Any:
 @inlined
 def _tolerance(checks: Checks, table: Any, row: int) -> Any:
     """Give half of what the judge lets a constraint miss by."""
-    first = checks.constraints[row, FIRST_TERM]
-    last = checks.constraints[row, LAST_TERM]
-    if first == last:
+    start = checks.constraints[row, FIRST_TERM]
+    stop = checks.constraints[row, LAST_TERM]
+    if start == stop:  # a threshold has no terms, and an absolute tolerance
         return spread(0.5 * RATE_TOLERANCE)
-    return 0.5 * INEQUALITY_TOLERANCE * _largest(checks, table, first, last)
+    return 0.5 * INEQUALITY_TOLERANCE * _largest_term(checks, table, start, stop)
 
 
 @inlined
 def _is_valid(checks: Checks, table: Any, may_miss: Any) -> Any:
-    """Tell where a point is finite and feasible in float64."""
+    """Tell where the evaluated point is finite and feasible in float64.
+
+    In the lanes of `may_miss`, a constraint may use its tolerance.
+    """
     is_valid = spread(1.0) > 0.0
     for place in checks.finite:
         is_valid = is_valid & (np.abs(get(table, VALUE, place)) < np.inf)
     for row in range(len(checks.constraints)):
-        room = get(table, VALUE, checks.constraints[row, GREATER])
-        room = room - get(table, VALUE, checks.constraints[row, SMALLER])
+        slack = get(table, VALUE, checks.constraints[row, GREATER])
+        slack = slack - get(table, VALUE, checks.constraints[row, SMALLER])
         if any_of(may_miss):
-            room = room + np.where(may_miss, _tolerance(checks, table, row), 0.0)
-        is_valid = is_valid & (room >= 0.0)
+            slack = slack + np.where(may_miss, _tolerance(checks, table, row), 0.0)
+        is_valid = is_valid & (slack >= 0.0)
     return is_valid
 
 
 @inlined
 def _is_finite(checks: Checks, table: Any) -> Any:
+    """Tell where the enclosures of the value and of the constraints' sides are all bounded."""
     is_finite = spread(1.0) > 0.0
     for place in checks.finite:
         is_finite = is_finite & intervals.is_bounded(interval_at(table, place))
@@ -274,7 +311,7 @@ def _is_finite(checks: Checks, table: Any) -> Any:
 
 
 @inlined
-def _room(checks: Checks, table: Any, row: int) -> intervals.Interval:
+def _slack(checks: Checks, table: Any, row: int) -> intervals.Interval:
     """Enclose by how much a constraint holds. Rounding does not change the signs of the ends."""
     smaller = interval_at(table, checks.constraints[row, SMALLER])
     greater = interval_at(table, checks.constraints[row, GREATER])
@@ -282,25 +319,30 @@ def _room(checks: Checks, table: Any, row: int) -> intervals.Interval:
 
 
 @inlined
-def _misses_by_a_hair(checks: Checks, table: Any, is_open: Any, allowed: Any, scratch: Any) -> Any:
-    """Grow a box around each point until it may hold a feasible one, and look into the next box.
+def _is_nearly_feasible(
+    checks: Checks, table: Any, is_undecided: Any, allowed_width: Any, scratch: Any
+) -> Any:
+    """Tell in which lanes of `is_undecided` the point is as good as a feasible one beside it.
 
-    The table holds the enclosure at the point. `allowed` is how far the value may vary.
+    The point must be within the tolerances for certain. A box then grows around it until it may
+    hold a feasible point. Over the next larger box, the model must be finite, and its value must
+    stay within `allowed_width` either way. `table` comes with the enclosure at the point, and is
+    overwritten.
     """
     for row in range(len(checks.constraints)):
-        hair = _SQUARED_HAIR * checks.constraints[row, IS_SQUARED]
-        tolerance = np.fmax(_tolerance(checks, table, row), hair)
-        is_open = is_open & (_room(checks, table, row).low + tolerance >= 0.0)
-    is_near = allowed < 0.0
-    for size in range(1, len(_RADII)):
-        if not any_of(is_open):
+        squared_rounding = _SQUARED_ROUNDING * checks.constraints[row, IS_SQUARED]
+        tolerance = np.fmax(_tolerance(checks, table, row), squared_rounding)
+        is_undecided = is_undecided & (_slack(checks, table, row).low + tolerance >= 0.0)
+    is_near = spread(0.0) > 0.0
+    for step in range(1, len(_RADII)):
+        if not any_of(is_undecided):
             break
-        may_hold = is_open
+        may_hold = is_undecided
         for row in range(len(checks.constraints)):
-            may_hold = may_hold & (_room(checks, table, row).high >= 0.0)
-        _enclose_around(checks, table, _RADII[size], scratch)
+            may_hold = may_hold & (_slack(checks, table, row).high >= 0.0)
+        _enclose_around(checks, table, _RADII[step], scratch)
         value = interval_at(table, checks.value)
-        is_level = _is_finite(checks, table) & (value.high - value.low <= 2.0 * allowed)
+        is_level = _is_finite(checks, table) & (value.high - value.low <= 2.0 * allowed_width)
         is_near = is_near | (may_hold & is_level)
-        is_open = is_open & negated(may_hold)
+        is_undecided = is_undecided & negated(may_hold)
     return is_near

@@ -1,4 +1,7 @@
-"""What the kernel runs for a model: two programs for each outcome and each kind of group."""
+"""What the kernel runs for a model: two programs for each `Outcome` and each kind of group.
+
+Groups are of one kind if their constants have the same signs. All of this is made once, and cached.
+"""
 
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -13,16 +16,23 @@ from solvers.subchannel.branch.enclosure import NODE, SLOPES
 from solvers.subchannel.branch.fixed_nodes import FixedNodes
 from solvers.subchannel.branch.levels import levels_of
 from solvers.subchannel.branch.points import Checks, checks_of
-from solvers.subchannel.branch.relaxations import Written
+from solvers.subchannel.branch.reasons import Reason
+from solvers.subchannel.branch.relaxations import WrittenRelaxation
 from solvers.subchannel.branch.simplex import EQUATION
 from solvers.subchannel.branch.task import SearchTask
 
 _MOST_BYTES = 2**28  # of the table of one thread's nodes
-_LEAST_FOR_MONOTONICITY = 3  # variables
+# With fewer variables, the monotonicity test costs more time than it saves.
+_LEAST_FOR_MONOTONICITY = 3
 
 
-class Compiled(NamedTuple):
-    """A program, what works out its constants, and about how many operations a box takes."""
+class PreparedProgram(NamedTuple):
+    """A program for the kernel, with what Python needs to run it.
+
+    Attributes:
+        columns: Works out the program's constants for a batch of groups.
+        cost: About how many vector operations one box takes.
+    """
 
     program: Program
     columns: Columns
@@ -30,7 +40,7 @@ class Compiled(NamedTuple):
 
 
 class OutcomePrograms:
-    """A task with its two programs. Each is made when first needed, and is None if it cannot be."""
+    """An outcome's task, and its two programs, each of which is made when it is first needed."""
 
     def __init__(self, graph: Graph, choice: Choice, task: SearchTask) -> None:
         self.task = task
@@ -39,24 +49,38 @@ class OutcomePrograms:
         self._rows = fixed_nodes_of(graph).rows
 
     @cached_property
-    def as_written(self) -> Compiled | None:
+    def as_written(self) -> PreparedProgram | None:
+        """The program that follows the model step by step, or None if there is none."""
         if self.task.is_unsure:
             return None
-        return self._compiled(relaxations.as_written(self.task, self._rows))
+        return self._prepared(relaxations.as_written(self.task, self._rows))
 
     @cached_property
-    def rewritten(self) -> Compiled | None:
+    def rewritten(self) -> PreparedProgram | None:
+        """The program of the rewritten model, or None if there is none.
+
+        The algebra does not hold for infinite constants, and without variables it gains nothing.
+        """
         if self.task.is_unsure or self.task.has_infinity or not self.task.bounds:
             return None
-        return self._compiled(relaxations.rewritten(self.task, self._rows))
+        return self._prepared(relaxations.rewritten(self.task, self._rows))
+
+    def reason_for_no_program(self) -> Reason | None:
+        """Tell why neither program can be made, or give None if one can."""
+        if self.task.is_unsure:
+            return Reason.PRECISION
+        return None if self.rewritten or self.as_written else Reason.TOO_LARGE
 
     @cached_property
     def _checks(self) -> Checks:
         return checks_of(self._graph, self._choice, self._rows)
 
-    def _compiled(self, written: Written) -> Compiled | None:
+    def _prepared(self, written: WrittenRelaxation) -> PreparedProgram | None:
+        """Make a program from a relaxation, or give None if its tables would be too large."""
         relaxation = written.relaxation
-        if len(relaxation.steps) * (SLOPES + written.bounds.size) * WIDTH * 8 > _MOST_BYTES:
+        # A node has a slope and a blame for each variable, in each lane.
+        numbers = len(relaxation.steps) * (SLOPES + written.bounds.size) * WIDTH
+        if numbers * written.bounds.itemsize > _MOST_BYTES:
             return None
         variables = len(self._graph.variables)
         has_equation = bool((relaxation.outputs[:, 1] == EQUATION).any())
@@ -65,14 +89,15 @@ class OutcomePrograms:
             checks=self._checks,
             levels=levels_of(self._graph),
             bounds=written.bounds,
-            leaves_no_room=has_equation or self._graph.is_discrete or not variables,
+            needs_tolerance=has_equation or self._graph.is_discrete or not variables,
             tests_monotonicity=variables >= _LEAST_FOR_MONOTONICITY,
         )
-        return Compiled(program, written.columns, _cost(program))
+        return PreparedProgram(program, written.columns, _cost(program))
 
 
 @lru_cache(maxsize=256)
 def fixed_nodes_of(graph: Graph) -> FixedNodes:
+    """Prepare the evaluation of a graph's nodes that hold no variable."""
     return FixedNodes(graph)
 
 
@@ -87,27 +112,34 @@ def unknown_node(graph: Graph) -> int | None:
 
 @lru_cache(maxsize=512)
 def outcomes_of(graph: Graph, kinds: bytes) -> list[OutcomePrograms]:
-    """Prepare the outcomes that are defined for groups with these `FixedValues.kinds`."""
+    """Prepare the outcomes that can have a valid point, for groups of one kind.
+
+    `kinds` has a `Known` for each fixed node that is read, as `FixedValues.by_kinds` gives them.
+    """
     known = dict(zip(fixed_nodes_of(graph).rows, kinds, strict=True))
     outcomes = [
         OutcomePrograms(graph, choice, SearchTask(graph, choice, known))
         for choice in graph.outcomes
     ]
+    # An unsure task may have taken the wrong side of a `where`, so it cannot be ruled out.
     return [each for each in outcomes if each.task.is_unsure or not each.task.is_undefined]
 
 
 def _cost(program: Program) -> int:
-    """Estimate the operations of one box: in the enclosure, at the trial point, and in pivots."""
+    """Estimate the vector operations of one box.
+
+    The factors are rough counts of the operations in the kernel's inner loops. The estimate only
+    decides how often the kernel returns, when progress is checked, and how many threads are used.
+    """
     relaxation = program.relaxation
     variables = program.bounds.shape[1]
     rows = len(relaxation.outputs)
-    of_nodes = int((relaxation.terms[:, NODE] > variables).sum())
-    cost = len(relaxation.steps) * (200 + 16 * variables)
-    cost += 60 * len(relaxation.terms) + 4 * variables * of_nodes
-    cost += 10 * len(program.checks.steps)
-    size = variables + 2
+    terms_of_steps = int((relaxation.terms[:, NODE] > variables).sum())
+    enclosing = len(relaxation.steps) * (200 + 16 * variables)
+    enclosing += 60 * len(relaxation.terms) + 4 * variables * terms_of_steps
+    evaluating = 10 * len(program.checks.steps)
+    basis_rows = variables + 2
     pivots = 1 + min(rows - 1, variables)
-    cost += pivots * size * (8 * size + 2 * rows)
-    if rows > 1 and variables <= MOST_FOR_SIMPLEX:
-        cost += 4 * size**3
-    return cost
+    pivoting = pivots * basis_rows * (8 * basis_rows + 2 * rows)
+    shrinking = 4 * basis_rows**3 if rows > 1 and variables <= MOST_FOR_SIMPLEX else 0
+    return enclosing + evaluating + pivoting + shrinking

@@ -30,7 +30,10 @@ class Queues(NamedTuple):
 
 
 def new_queues(searches: int, variables: int, boxes: float) -> Queues:
-    """Make room for searches of so many boxes, or for as many as the limits allow."""
+    """Make the queues of so many searches, each with room for so many `boxes`, within the limits.
+
+    A round may add two boxes for each lane beyond that.
+    """
     room = int(min(boxes, _MOST_BOXES, _MOST_NUMBERS // (1 + variables))) + 2 * WIDTH + 2
     return Queues(
         bounds=np.empty((searches, room)),
@@ -84,5 +87,6 @@ def pop(queues: Queues, search: int) -> int:
 
 @inlined
 def _move(queues: Queues, search: int, source: int, target: int) -> None:
+    """Copy an entry of a heap from one place to another."""
     queues.bounds[search, target] = queues.bounds[search, source]
     queues.slots[search, target] = queues.slots[search, source]

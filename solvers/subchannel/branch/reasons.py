@@ -22,9 +22,7 @@ class Reason(IntEnum):
     CLOSED = 0  # the bound is within the gap of the point, or at the cutoff, or nothing is feasible
     BOXES = 1  # they ran out, and more may close it
     STALLED = 2  # at its pace, not even several times the boxes would close it
-    PRECISION = (
-        3  # float64 has too few digits to split the boxes that are left, or to trust a point
-    )
+    PRECISION = 3  # float64 has too few digits to split the last boxes, or to certify a point
     TOO_LARGE = 4  # the model, or the queue of boxes, needs too much memory
     POLE = 5  # a divisor, or the argument of a logarithm or of a negative power, comes to 0
     ZERO_OVER_ZERO = 6  # a divisor comes to 0, and its dividend does too
@@ -35,14 +33,22 @@ class Reason(IntEnum):
 def diagnose(
     graph: Graph, inputs: Floats, bounds: Floats, endings: Indices, boxes: Floats
 ) -> tuple[Indices, Indices]:
-    """Look for a singularity in the boxes, (B, 2, V), that kept some searches open.
+    """Look for a pole, a 0/0 or an overflow in the boxes that kept some searches open.
+
+    A wide box may seem singular only because intervals overestimate. So a box is examined only if
+    it is narrow, or if its bound is infinite though boxes were left.
+
+    Args:
+        inputs: (B, I), the graph's inputs.
+        bounds, endings, boxes: The fields of an `attempts.Ended`.
 
     Returns:
-        Each group's `Reason`, which is its ending if nothing is found, and the node to blame.
+        Each group's `Reason`, which is its ending if nothing is found, and the node at fault.
     """
     reasons = endings.copy()
     nodes = np.full(len(inputs), NO_NODE)
     low, high = graph.box
+    # It is 0 for a discrete variable, whose side is narrow at any level.
     near = _NARROW * (high - low) * [not levels for levels in graph.levels]
     suspects = np.flatnonzero((endings != Reason.CLOSED) & (endings != Reason.TOO_LARGE))
     widths = boxes[suspects, 1] - boxes[suspects, 0]
@@ -63,7 +69,11 @@ def diagnose(
 
 
 def _first_singularity(graph: Graph, ends: Interval) -> tuple[Indices, Indices]:
-    """Find the first node that is unbounded though its arguments are not, and tell why it is."""
+    """Give, for each box, the `Reason` and the number of its first singular node.
+
+    That node is unbounded though its arguments are not. `ends` encloses all nodes, as (nodes,
+    boxes).
+    """
     is_bounded = np.isfinite(ends.low) & np.isfinite(ends.high)
     reasons = np.zeros(is_bounded.shape[1], int)
     nodes = np.full(is_bounded.shape[1], NO_NODE)
@@ -80,7 +90,10 @@ def _first_singularity(graph: Graph, ends: Interval) -> tuple[Indices, Indices]:
 
 
 def _kind_of_singularity(graph: Graph, node: int, ends: Interval) -> Indices:
-    """Tell why a node is unbounded or undefined. `CLOSED` stands for the edge of a domain."""
+    """Give the `Reason` for each box, supposing that a node is unbounded or undefined there.
+
+    It is `CLOSED` if the box only crosses the edge of the node's domain, which is no singularity.
+    """
 
     def holds(place: int, number: float) -> np.ndarray:
         return (ends.low[place] <= number) & (number <= ends.high[place])

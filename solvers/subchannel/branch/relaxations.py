@@ -1,4 +1,9 @@
-"""From a task to the steps that bound it: as the model was written, or as `algebra` rewrites it."""
+"""From a task to the steps that bound it: as the model was written, or as `algebra` rewrites it.
+
+Those steps are a relaxation, which `enclosure` interprets. Its node 0 is zero, the variables
+follow, and then each step's result. A `Column` is a constant that a step reads. `rows` gives each
+of the graph's fixed nodes its row in `FixedValues`.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -43,7 +48,7 @@ _RATIONAL = (s.MINIMUM, s.MULTIPLY, s.DIVIDE, s.TWO_SIDED_DIVIDE, s.RECIPROCAL, 
 _Term = tuple[int, Constant]
 
 
-class Written(NamedTuple):
+class WrittenRelaxation(NamedTuple):
     """A relaxation, with what its kernel needs.
 
     Attributes:
@@ -73,23 +78,28 @@ class _Writer:
         self._leaves = [1.0] * self._first
 
     def linear(self, terms: Sequence[_Term], offset: Constant = ZERO) -> int:
-        """Write an offset plus some terms."""
+        """Write offset + Σ constant·node. A lone node with the constant 1 needs no step."""
         if len(terms) == 1 and terms[0][1] == ONE and not offset:
             return terms[0][0]
         return self._linear(s.LINEAR, [(x, Column(each)) for x, each in terms], Column(offset))
 
     def exact_sum(self, terms: Sequence[_Term], offset: Column) -> int:
-        """Write an offset plus some terms whose constants are ±1."""
+        """Write offset + Σ ±node, as a step that widens only the results that were rounded."""
         return self._linear(s.SUM, [(x, Column(each)) for x, each in terms], offset)
 
     def multiple(self, x: int, factor: Column) -> int:
+        """Write factor·x."""
         return self._linear(s.LINEAR, [(x, factor)], Column(ZERO))
 
     def power(self, x: int, exponent: Column) -> int:
+        """Write x^exponent, for x ≥ 0."""
         return self._step((s.POWER, x, 0, 0, self._column(exponent)), math.inf)
 
     def apply(self, op: str, x: int, y: int = 0) -> int:
-        """Write an operation that is not linear, other than "pow"."""
+        """Write an operation that is not linear, other than "pow", on the nodes x and y.
+
+        A division also gets the reciprocal of its divisor, and a logarithm the limit on its size.
+        """
         if op == "max":
             return self._negative(self.apply("min", self._negative(x), self._negative(y)))
         operation = _CODES[op]
@@ -120,6 +130,7 @@ class _Writer:
         return self.exact_sum([(x, MINUS_ONE)], Column(ZERO))
 
     def _linear(self, operation: int, terms: list[tuple[int, Column]], offset: Column) -> int:
+        """Write a LINEAR or a SUM. Steps with the same terms share their rows of terms."""
         listed = tuple((x, self._column(factor)) for x, factor in terms)
         if listed not in self._spans:
             self._spans[listed] = len(self._terms), len(self._terms) + len(listed)
@@ -128,16 +139,18 @@ class _Writer:
         return self._step((operation, *self._spans[listed], 0, self._column(offset)), leaves)
 
     def _column(self, column: Column) -> int:
+        """Give a constant's place among those of the relaxation, and add it if it is new."""
         return self._columns.setdefault(column, len(self._columns))
 
     def _step(self, step: tuple[int, ...], leaves: float) -> int:
+        """Give a step's node, and add the step if it is new, with its count of `leaves`."""
         if step not in self._nodes:
             self._nodes[step] = len(self._leaves)
             self._leaves.append(leaves)
         return self._nodes[step]
 
 
-def as_written(task: SearchTask, rows: Mapping[int, int]) -> Written:
+def as_written(task: SearchTask, rows: Mapping[int, int]) -> WrittenRelaxation:
     """Write a task step by step. Nothing cancels in it, so it can prove a tiny value."""
     copier = _Copier(task)
     for node in task.below([*task.caps, *task.constraints]):
@@ -147,7 +160,9 @@ def as_written(task: SearchTask, rows: Mapping[int, int]) -> Written:
         (copier.place(node), EQUATION if node in task.equations else CONSTRAINT)
         for node in task.constraints
     ]
-    return Written(*copier.writer.finish(outputs, Symbols(), rows), _as_array(task.bounds))
+    return WrittenRelaxation(
+        *copier.writer.finish(outputs, Symbols(), rows), _as_array(task.bounds)
+    )
 
 
 class _Copier:
@@ -160,6 +175,7 @@ class _Copier:
         self._constants: dict[int, Column] = {}
 
     def copy(self, node: int) -> None:
+        """Copy one of the task's nodes, whose arguments have been copied."""
         op, args, number = self._task.nodes[node]
         if op == "variable":
             self._places[node] = 1 + int(number)
@@ -182,25 +198,29 @@ class _Copier:
         return self._places[node]
 
     def _step(self, op: str, args: tuple[int, ...]) -> int:
+        """Write the step for one of the task's operations, and give its node.
+
+        A constant argument becomes the step's offset, factor or exponent, where it can.
+        """
         writer = self.writer
-        first = self._constants.get(args[0])
-        last = self._constants.get(args[-1])
+        left = self._constants.get(args[0])
+        right = self._constants.get(args[-1])
         sign = ONE if op == "add" else MINUS_ONE
         match op:
             case "neg":
                 return writer.exact_sum([(self.place(args[0]), sign)], Column(ZERO))
-            case "add" | "sub" if last:
-                offset = last if op == "add" else _opposite(last)
+            case "add" | "sub" if right:
+                offset = right if op == "add" else _opposite(right)
                 return writer.exact_sum([(self.place(args[0]), ONE)], offset)
-            case "add" | "sub" if first:
-                return writer.exact_sum([(self.place(args[1]), sign)], first)
+            case "add" | "sub" if left:
+                return writer.exact_sum([(self.place(args[1]), sign)], left)
             case "add" | "sub":
                 terms = [(self.place(args[0]), ONE), (self.place(args[1]), sign)]
                 return writer.exact_sum(terms, Column(ZERO))
-            case "mul" if first:
-                return writer.multiple(self.place(args[1]), first)
-            case "mul" if last:
-                return writer.multiple(self.place(args[0]), last)
+            case "mul" if left:
+                return writer.multiple(self.place(args[1]), left)
+            case "mul" if right:
+                return writer.multiple(self.place(args[0]), right)
             case "pow":
                 return writer.power(self.place(args[0]), self._constants[args[1]])
             case "div" if not self._task.is_one_sided(args[1]):
@@ -209,10 +229,11 @@ class _Copier:
 
 
 def _opposite(column: Column) -> Column:
+    """Negate a constant, which stays infinite if it is."""
     return column._replace(constant=constants.product(column.constant, MINUS_ONE))
 
 
-def rewritten(task: SearchTask, rows: Mapping[int, int]) -> Written:
+def rewritten(task: SearchTask, rows: Mapping[int, int]) -> WrittenRelaxation:
     """Write a task as `algebra` rewrites it, with variables for some of its linear forms."""
     rewriting = Rewriting(task)
     atoms = _used_atoms(rewriting)
@@ -230,11 +251,11 @@ def rewritten(task: SearchTask, rows: Mapping[int, int]) -> Written:
     outputs += [(node, LINK) for node in sums.write_links()]
     bounds = [*task.bounds, *[(0.0, 1.0)] * len(forms)]
     for line in lines:
-        high = task.region.most(line)
+        high = task.region.greatest(line)
         low = min(task.region.least(line), high)
         bounds.append((outward(low, -math.inf), outward(high, math.inf)))
     relaxation, columns = sums.writer.finish(outputs, rewriting.symbols, rows)
-    return Written(relaxation, columns, _as_array(bounds), tuple(lines))
+    return WrittenRelaxation(relaxation, columns, _as_array(bounds), tuple(lines))
 
 
 class _SumWriter:
@@ -254,6 +275,7 @@ class _SumWriter:
         self._nodes: dict[int, int] = {}
 
     def write_atom(self, atom: int) -> None:
+        """Write the step of an atom, after those of its arguments."""
         op, args, _ = self._rewriting.atoms[atom]
         if op == "pow":
             exponent = Column(algebra.as_constant(args[1]) or ZERO)
@@ -266,6 +288,10 @@ class _SumWriter:
             self.writer.finite.add(self._nodes[atom])
 
     def write(self, expression: Sum) -> int:
+        """Write a sum as one linear step, and give its node.
+
+        An added variable takes the place of the terms that it stands for.
+        """
         atoms = self._rewriting.atoms
         terms = [(self._nodes[atom], each) for atom, each in expression if atoms[atom].args]
         offset = dict(expression).get(UNIT, ZERO)
@@ -303,6 +329,7 @@ class _SumWriter:
 
 
 def _as_array(bounds: Sequence[tuple[float, float]]) -> Floats:
+    """Give the variables' bounds as (2, variables)."""
     return np.array(bounds, float).reshape(-1, 2).T.copy()
 
 

@@ -85,6 +85,7 @@ def _sum(a: float, b: float, towards: float) -> float:
 
 
 def _product(x: Range, y: Range) -> Range:
+    """Enclose the product of two ranges, with 0·∞ = 0."""
     corners = [
         _rounded(a * b, a * math.copysign(1, b), 1 in (abs(a), abs(b))) if a and b else (0.0, 0.0)
         for a in x
@@ -94,7 +95,10 @@ def _product(x: Range, y: Range) -> Range:
 
 
 def _rounded(result: float, sign: float, is_exact: bool) -> Range:
-    """Enclose a number of a known sign, from its nearest float."""
+    """Enclose a number from its nearest float, `result`, without crossing 0.
+
+    The number has the sign of `sign`, which matters if `result` has underflowed.
+    """
     if is_exact:
         return result, result
     low = math.nextafter(result, -math.inf)
@@ -103,4 +107,5 @@ def _rounded(result: float, sign: float, is_exact: bool) -> Range:
 
 
 def _hull(ranges: list[Range]) -> Range:
+    """Give the least range that holds some ranges."""
     return min(low for low, _ in ranges), max(high for _, high in ranges)

@@ -1,8 +1,8 @@
-"""The linear programme of a box: the highest t that its rows allow, by the dual simplex method.
+"""The linear programme of a box: the highest value t that its rows allow, by dual simplex.
 
-A row says constant + Σ slope·ε + weight·t ≥ 0. The simplex method only suggests multipliers. Each
-bound and each shrinking comes from a sum of rows with multipliers ≥ 0, which holds however badly
-they were chosen.
+Each variable is scaled to some ε in [−1, 1], and a row says constant + Σ slope·ε + weight·t ≥ 0.
+The simplex method only suggests multipliers. Each bound and each shrinking comes from a sum of rows
+with multipliers ≥ 0, which holds however badly they were chosen. Every lane has another programme.
 """
 
 from typing import Any, NamedTuple
@@ -22,17 +22,28 @@ CAP, CONSTRAINT, EQUATION, LINK = range(4)
 # The columns of a row. Less its MARGIN, it holds only where the model's constraint does. SIZE is
 # that of its terms. From WEIGHT on come the coefficients: that of t, and then the slopes.
 CONSTANT, MARGIN, SIZE, NUMBER, WEIGHT, SLOPE = range(6)
-# The rows of `notes`: by how much each row may be missed, and one over its size.
+# The rows of `row_scales`: by how much each row may be missed, and one over its size.
 TOLERANCE, PER_UNIT = range(2)
-_FACE_TOLERANCE = 1e-10
+# The vertex may miss a row by these shares of its error and its radius, and a face by the latter.
+_ERROR_TOLERANCE = 0.01
+_RADIUS_TOLERANCE = 1e-10
+# A row is the top of its form, so less twice its error it is the bottom. A trial point keeps a
+# little more than that clear of a constraint, and also this share of its radius, against rounding.
+_ERRORS_IN_MARGIN = 2.05
+_RADIUS_IN_MARGIN = 1e-9
+# A gain under this share of its terms is rounding noise, and no pivot.
+_LEAST_PIVOT = 1e-11
+# A row whose error is unbounded gets this constant, and a sum past `_USELESS` includes such a row.
+_UNBOUNDED = 1e300
+_USELESS = 1e290
 
 
-class Programme(NamedTuple):
+class Tableau(NamedTuple):
     """The tables of the simplex method.
 
     Attributes:
         rows: One for each output of the relaxation. The faces of the box are implied.
-        notes: A column for each row.
+        row_scales: A column for each row.
         basis: The rows that meet at the vertex, and last the one that is entering.
         edges: For each row of the basis, the way that t and ε go as that row alone gains slack.
             Column 0 is t, and the last is the entering row's gain. The last row is the vertex.
@@ -41,7 +52,7 @@ class Programme(NamedTuple):
     """
 
     rows: Any
-    notes: Any
+    row_scales: Any
     basis: Any
     edges: Any
     multipliers: Any
@@ -49,14 +60,15 @@ class Programme(NamedTuple):
 
 
 @allocating
-def new_programme(outputs: int, variables: int) -> Programme:
+def new_tableau(outputs: int, variables: int) -> Tableau:
+    """Make the tables for a relaxation with so many outputs and variables."""
     columns = SLOPE + variables
     rows = new_table(outputs, columns)
     for row in range(outputs):
         put(rows, row, NUMBER, spread(row))
-    return Programme(
+    return Tableau(
         rows=rows,
-        notes=new_table(2, outputs),
+        row_scales=new_table(2, outputs),
         basis=new_table(variables + 2, columns),
         edges=new_table(variables + 2, variables + 2),
         multipliers=new_table(1, variables + 2),
@@ -65,12 +77,15 @@ def new_programme(outputs: int, variables: int) -> Programme:
 
 
 @inlined
-def start(programme: Programme, outputs: Any, nodes: Any) -> None:
-    """Write the rows, and take the corner of the box that is best for the lowest cap."""
-    basis = programme.basis
-    edges = programme.edges
+def start(tableau: Tableau, outputs: Any, nodes: Any) -> None:
+    """Write the rows, and begin at the corner of the box where the lowest cap is highest.
+
+    The first basis is that cap, and the faces of the box that meet at the corner.
+    """
+    basis = tableau.basis
+    edges = tableau.edges
     variables = len(basis) - 2
-    _fetch(programme, _write_rows(programme, outputs, nodes), variables)
+    _fetch(tableau, _write_rows(tableau, outputs, nodes), variables)
     t = get(basis, variables, CONSTANT) - get(basis, variables, MARGIN)
     for variable in range(variables):
         slope = get(basis, variables, SLOPE + variable)
@@ -93,9 +108,9 @@ def start(programme: Programme, outputs: Any, nodes: Any) -> None:
 
 
 @inlined
-def _write_rows(programme: Programme, outputs: Any, nodes: Any) -> Any:
+def _write_rows(tableau: Tableau, outputs: Any, nodes: Any) -> Any:
     """Write a row for each of `outputs`, (node, kind), and give the number of the lowest cap."""
-    rows = programme.rows
+    rows = tableau.rows
     lowest = spread(np.inf)
     lowest_row = spread(0.0)
     lowest_radius = spread(0.0)
@@ -104,7 +119,7 @@ def _write_rows(programme: Programme, outputs: Any, nodes: Any) -> Any:
         kind = outputs[row, 1]
         radius = get(nodes, node, RADIUS)
         error = np.fmin(get(nodes, node, ERROR), HUGE)
-        constant = get(nodes, node, CENTRE) + np.where(error < HUGE, error, 1e300)
+        constant = get(nodes, node, CENTRE) + np.where(error < HUGE, error, _UNBOUNDED)
         put(rows, row, CONSTANT, constant)
         put(rows, row, SIZE, np.abs(constant) + radius)
         put(rows, row, WEIGHT, spread(-1.0 if kind == CAP else 0.0))
@@ -119,21 +134,27 @@ def _write_rows(programme: Programme, outputs: Any, nodes: Any) -> Any:
             lowest_radius = np.where(is_lower, radius, lowest_radius)
             size = size + lowest_radius
         elif kind == CONSTRAINT:
-            margin = 2.05 * error + 1e-9 * radius
+            margin = _ERRORS_IN_MARGIN * error + _RADIUS_IN_MARGIN * radius
+        # No move of the point can change a row without slopes.
         put(rows, row, MARGIN, np.where(radius > 0.0, margin, 0.0))
-        put(programme.notes, TOLERANCE, row, 0.01 * error + 1e-10 * radius)
-        put(programme.notes, PER_UNIT, row, 1.0 / size)
+        put(
+            tableau.row_scales,
+            TOLERANCE,
+            row,
+            _ERROR_TOLERANCE * error + _RADIUS_TOLERANCE * radius,
+        )
+        put(tableau.row_scales, PER_UNIT, row, 1.0 / size)
     return lowest_row
 
 
 @inlined
-def _fetch(programme: Programme, chosen: Any, place: int) -> None:
+def _fetch(tableau: Tableau, chosen: Any, place: int) -> None:
     """Copy each lane's chosen row to one place of the basis.
 
     Past the rows, the numbers stand for the faces of the box: ε₀ ≥ −1, ε₀ ≤ 1, ε₁ ≥ −1 and so on.
     """
-    rows = programme.rows
-    basis = programme.basis
+    rows = tableau.rows
+    basis = tableau.basis
     put(basis, place, CONSTANT, spread(1.0))
     put(basis, place, MARGIN, spread(0.0))
     put(basis, place, SIZE, spread(2.0))
@@ -152,23 +173,26 @@ def _fetch(programme: Programme, chosen: Any, place: int) -> None:
 
 
 @inlined
-def solve(programme: Programme, narrowing: float, is_busy: Any) -> Any:
-    """Pivot until all rows hold, less `narrowing` times their margins, and tell where they cannot.
+def solve(tableau: Tableau, narrowing: float, is_busy: Any) -> Any:
+    """Pivot until all rows hold, and tell in which lanes they cannot.
 
-    There, the row that could not enter stays in the last place of the basis.
+    Each row is tightened by `narrowing` times its margin. Only the lanes of `is_busy` pivot. Where
+    the rows cannot hold, the row that could not enter stays in the last place of the basis.
     """
-    basis = programme.basis
-    edges = programme.edges
-    last = len(basis) - 1
+    basis = tableau.basis
+    edges = tableau.edges
+    last_row = len(basis) - 1
     is_blocked = spread(0.0) > 0.0
     entering = spread(-1.0)
-    for _ in range(4 * last + 2 * min(len(programme.rows), 2 * last + 16)):
-        chosen, miss = _most_missed(programme, narrowing, is_busy)
+    # A few pivots for each variable suffice. Stopping early only loosens the bound.
+    most_pivots = 4 * last_row + 2 * min(len(tableau.rows), 2 * last_row + 16)
+    for _ in range(most_pivots):
+        chosen, miss = _most_missed(tableau, narrowing, is_busy)
         is_missed = chosen >= 0.0
         if not any_of(is_missed):
             break
         entering = np.where(is_missed, chosen, entering)
-        _fetch(programme, entering, last)
+        _fetch(tableau, entering, last_row)
         leaving, pivot = _cheapest_edge(basis, edges, is_missed)
         is_blocked = is_blocked | (is_missed & (leaving < 0.0))
         is_busy = leaving >= 0.0
@@ -179,59 +203,68 @@ def solve(programme: Programme, narrowing: float, is_busy: Any) -> Any:
 
 
 @inlined
-def _most_missed(programme: Programme, narrowing: float, is_busy: Any) -> Any:
-    """Find the row or face that the vertex misses most for its size, or −1, and its slack."""
-    rows = programme.rows
-    vertex = len(programme.edges) - 1
+def _most_missed(tableau: Tableau, narrowing: float, is_busy: Any) -> Any:
+    """Give the number of the row or face that the vertex misses most, and its slack there.
+
+    Misses are compared as shares of the rows' sizes. The number is −1 where all hold.
+    """
+    rows = tableau.rows
+    vertex = len(tableau.edges) - 1
     worst = np.where(is_busy, 0.0, -np.inf)
     chosen = spread(-1.0)
     miss = spread(0.0)
     for row in range(len(rows)):
-        room = slack(programme, row) - narrowing * get(rows, row, MARGIN)
-        score = (room + get(programme.notes, TOLERANCE, row)) * get(programme.notes, PER_UNIT, row)
+        row_slack = slack(tableau, row) - narrowing * get(rows, row, MARGIN)
+        score = (row_slack + get(tableau.row_scales, TOLERANCE, row)) * get(
+            tableau.row_scales, PER_UNIT, row
+        )
         is_worse = score < worst
         worst = np.where(is_worse, score, worst)
         chosen = np.where(is_worse, row, chosen)
-        miss = np.where(is_worse, room, miss)
+        miss = np.where(is_worse, row_slack, miss)
     for variable in range(vertex - 1):
-        place = get(programme.edges, vertex, 1 + variable)
-        room = 1.0 - np.abs(place)
-        is_worse = room + _FACE_TOLERANCE < worst
+        place = get(tableau.edges, vertex, 1 + variable)
+        row_slack = 1.0 - np.abs(place)
+        is_worse = row_slack + _RADIUS_TOLERANCE < worst
         face = len(rows) + 2.0 * variable + np.where(place > 0.0, 1.0, 0.0)
-        worst = np.where(is_worse, room + _FACE_TOLERANCE, worst)
+        worst = np.where(is_worse, row_slack + _RADIUS_TOLERANCE, worst)
         chosen = np.where(is_worse, face, chosen)
-        miss = np.where(is_worse, room, miss)
+        miss = np.where(is_worse, row_slack, miss)
     return chosen, miss
 
 
 @inlined
-def slack(programme: Programme, row: int) -> Any:
+def slack(tableau: Tableau, row: int) -> Any:
     """Give a row's slack at the vertex."""
-    vertex = len(programme.edges) - 1
-    total = get(programme.rows, row, CONSTANT)
+    vertex = len(tableau.edges) - 1
+    total = get(tableau.rows, row, CONSTANT)
     for column in range(vertex):
-        coefficient = get(programme.rows, row, WEIGHT + column)
-        total = total + coefficient * get(programme.edges, vertex, column)
+        coefficient = get(tableau.rows, row, WEIGHT + column)
+        total = total + coefficient * get(tableau.edges, vertex, column)
     return total
 
 
 @inlined
 def _cheapest_edge(basis: Any, edges: Any, is_missed: Any) -> Any:
-    """Find the edge on which the entering row gains at the least cost, or −1, and that gain."""
-    last = len(basis) - 1
+    """Do the ratio test: give the row that leaves the basis, or −1, and the pivot element.
+
+    It is the row along whose edge the entering row gains slack at the least loss of t. Each edge's
+    gain is written to the last column of `edges`.
+    """
+    last_row = len(basis) - 1
     least = spread(np.inf)
     leaving = spread(-1.0)
     pivot = spread(1.0)
-    for edge in range(last):
+    for edge in range(last_row):
         gain = spread(0.0)
         noise = spread(0.0)
-        for column in range(last):
-            term = get(basis, last, WEIGHT + column) * get(edges, edge, column)
+        for column in range(last_row):
+            term = get(basis, last_row, WEIGHT + column) * get(edges, edge, column)
             gain = gain + term
             noise = noise + np.abs(term)
-        put(edges, edge, last, gain)
+        put(edges, edge, last_row, gain)
         cost = np.abs(get(edges, edge, 0)) / gain
-        is_cheaper = (gain > 1e-11 * noise) & (cost < least) & is_missed
+        is_cheaper = (gain > _LEAST_PIVOT * noise) & (cost < least) & is_missed
         least = np.where(is_cheaper, cost, least)
         leaving = np.where(is_cheaper, edge, leaving)
         pivot = np.where(is_cheaper, gain, pivot)
@@ -240,43 +273,49 @@ def _cheapest_edge(basis: Any, edges: Any, is_missed: Any) -> Any:
 
 @inlined
 def _pivot(basis: Any, edges: Any, leaving: Any, scale: Any, miss: Any) -> None:
-    """Put the entering row in the place of `leaving`. A lane in which that is −1 stays as it is."""
-    last = len(basis) - 1
-    for column in range(last):
+    """Put the entering row in the place of `leaving`, and move the vertex onto it.
+
+    `scale` is one over the pivot element, and `miss` the entering row's slack. A lane in which
+    `leaving` is −1 stays as it is.
+    """
+    last_row = len(basis) - 1
+    for column in range(last_row):
         way = spread(0.0)
-        for edge in range(last):
+        for edge in range(last_row):
             way = np.where(leaving == edge, get(edges, edge, column) * scale, way)
-        for edge in range(last):
-            turned = get(edges, edge, column) - times(get(edges, edge, last), way)
+        for edge in range(last_row):
+            turned = get(edges, edge, column) - times(get(edges, edge, last_row), way)
             put(edges, edge, column, np.where(leaving == edge, way, turned))
-        put(edges, last, column, get(edges, last, column) - miss * way)
-    for edge in range(last):
+        put(edges, last_row, column, get(edges, last_row, column) - miss * way)
+    for edge in range(last_row):
         for column in range(basis.shape[1]):
-            number = np.where(leaving == edge, get(basis, last, column), get(basis, edge, column))
+            number = np.where(
+                leaving == edge, get(basis, last_row, column), get(basis, edge, column)
+            )
             put(basis, edge, column, number)
 
 
 @inlined
-def widen(programme: Programme) -> None:
+def widen(tableau: Tableau) -> None:
     """Move the vertex outward, by half of the margins of its rows."""
-    edges = programme.edges
-    last = len(edges) - 1
-    for column in range(last):
-        place = get(edges, last, column)
-        for edge in range(last):
-            place = place - 0.5 * get(programme.basis, edge, MARGIN) * get(edges, edge, column)
-        put(edges, last, column, place)
+    edges = tableau.edges
+    last_row = len(edges) - 1
+    for column in range(last_row):
+        place = get(edges, last_row, column)
+        for edge in range(last_row):
+            place = place - 0.5 * get(tableau.basis, edge, MARGIN) * get(edges, edge, column)
+        put(edges, last_row, column, place)
 
 
 @inlined
-def _add_up(programme: Programme) -> None:
-    """Write `total`."""
-    basis = programme.basis
+def _add_up(tableau: Tableau) -> None:
+    """Write the sum of the rows of the basis, times their multipliers, to `tableau.total`."""
+    basis = tableau.basis
     for column in range(basis.shape[1]):
         added = spread(0.0)
         for place in range(len(basis)):
-            added = added + get(programme.multipliers, 0, place) * get(basis, place, column)
-        put(programme.total, 0, column, added)
+            added = added + get(tableau.multipliers, 0, place) * get(basis, place, column)
+        put(tableau.total, 0, column, added)
 
 
 @inlined
@@ -286,22 +325,25 @@ def _rounding(variables: int) -> float:
 
 
 @inlined
-def highest(programme: Programme, is_blocked: Any) -> Any:
-    """Bound t from above. The bound is −∞ where the rows contradict each other."""
-    total = programme.total
-    last = len(programme.basis) - 1
-    for edge in range(last):
+def highest(tableau: Tableau, is_blocked: Any) -> Any:
+    """Give an upper bound on t, and write the multipliers that prove it.
+
+    In the lanes of `is_blocked` they add the rows up to a contradiction, which makes the bound −∞.
+    """
+    total = tableau.total
+    last_row = len(tableau.basis) - 1
+    for edge in range(last_row):
         price = np.where(
-            is_blocked, get(programme.edges, edge, last), get(programme.edges, edge, 0)
+            is_blocked, get(tableau.edges, edge, last_row), get(tableau.edges, edge, 0)
         )
-        put(programme.multipliers, 0, edge, np.fmax(0.0 - price, 0.0))
-    put(programme.multipliers, 0, last, np.where(is_blocked, 1.0, 0.0))
-    _add_up(programme)
-    top = get(total, 0, CONSTANT) + _rounding(last) * get(total, 0, SIZE) + UNDERFLOW
-    for variable in range(last - 1):
+        put(tableau.multipliers, 0, edge, np.fmax(0.0 - price, 0.0))
+    put(tableau.multipliers, 0, last_row, np.where(is_blocked, 1.0, 0.0))
+    _add_up(tableau)
+    top = get(total, 0, CONSTANT) + _rounding(last_row) * get(total, 0, SIZE) + UNDERFLOW
+    for variable in range(last_row - 1):
         top = top + np.abs(get(total, 0, SLOPE + variable))
     bound = np.fmin(top / np.abs(get(total, 0, WEIGHT)), np.inf)
-    return np.where(np.abs(top) < 1e290, bound, np.inf)
+    return np.where(np.abs(top) < _USELESS, bound, np.inf)
 
 
 @inlined
@@ -310,35 +352,41 @@ def shrink(rows: Any, row: int, floor: Any, part: Any) -> None:
     variables = part.shape[1]
     needed = times(get(rows, row, WEIGHT), floor)
     rounding = _rounding(variables) * (get(rows, row, SIZE) + np.abs(needed)) + UNDERFLOW
-    room = get(rows, row, CONSTANT) + needed + rounding
+    row_slack = get(rows, row, CONSTANT) + needed + rounding
     for variable in range(variables):
         slope = get(rows, row, SLOPE + variable)
-        room = room + np.fmax(slope * get(part, 0, variable), slope * get(part, 1, variable))
+        row_slack = row_slack + np.fmax(
+            slope * get(part, 0, variable), slope * get(part, 1, variable)
+        )
     for variable in range(variables):
         slope = get(rows, row, SLOPE + variable)
         low = get(part, 0, variable)
         high = get(part, 1, variable)
-        reach = np.where(np.abs(room) < 1e290, room / slope, np.nan)
+        reach = np.where(np.abs(row_slack) < _USELESS, row_slack / slope, np.nan)
         put(part, 0, variable, np.where(slope > 0.0, np.fmax(high - reach, low), low))
         put(part, 1, variable, np.where(slope < 0.0, np.fmin(low - reach, high), high))
 
 
 @inlined
-def shrink_to_simplex(programme: Programme, floor: Any, part: Any) -> None:
-    """Cut `part` down to the box around the simplex that the basis and t ≥ `floor` leave."""
-    edges = programme.edges
-    last = len(edges) - 1
-    put(programme.multipliers, 0, last, spread(0.0))
-    for face in range(2 * (last - 1)):
+def shrink_to_simplex(tableau: Tableau, floor: Any, part: Any) -> None:
+    """Cut `part`, (2, variables) in ε, down to what the basis and t ≥ `floor` allow together.
+
+    Those leave a simplex. For each face of the box around it, the rows are added up to one that
+    gives that face.
+    """
+    edges = tableau.edges
+    last_row = len(edges) - 1
+    put(tableau.multipliers, 0, last_row, spread(0.0))
+    for face in range(2 * (last_row - 1)):
         column = 1 + face // 2
         side = 1.0 - 2.0 * (face % 2)
         steepest = spread(0.0)
-        for edge in range(last):
+        for edge in range(last_row):
             price = 0.0 - get(edges, edge, 0)
             steeper = np.fmax(side * get(edges, edge, column) / price, steepest)
             steepest = np.where(price > 0.0, steeper, steepest)
-        for edge in range(last):
+        for edge in range(last_row):
             multiplier = 0.0 - steepest * get(edges, edge, 0) - side * get(edges, edge, column)
-            put(programme.multipliers, 0, edge, np.fmax(multiplier, 0.0))
-        _add_up(programme)
-        shrink(programme.total, 0, floor, part)
+            put(tableau.multipliers, 0, edge, np.fmax(multiplier, 0.0))
+        _add_up(tableau)
+        shrink(tableau.total, 0, floor, part)

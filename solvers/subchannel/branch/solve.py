@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from problems.checks import Floats, Indices, Mask
 from problems.models.graph import Graph
 from solvers.subchannel.backend import GroupProposal
-from solvers.subchannel.branch import BOXES, GAP, kernel
+from solvers.subchannel.branch import BOXES, GAP
+from solvers.subchannel.branch import records as r
 from solvers.subchannel.branch.attempts import Searches
 from solvers.subchannel.branch.programs import fixed_nodes_of, outcomes_of, unknown_node
 from solvers.subchannel.branch.reasons import NO_NODE, Reason, diagnose
@@ -49,7 +50,8 @@ def search(
     widest_gap: ArrayLike = np.inf,
 ) -> GroupProposal:
     """Give only the points and the bounds that `find` finds."""
-    found = _search(graph, inputs, _records(graph, inputs, gap, cutoff, boxes, widest_gap), False)
+    records = _records(graph, inputs, gap, cutoff, boxes, widest_gap)
+    found = _search(graph, inputs, records, diagnoses=False)
     return GroupProposal(found.point, found.proposed, found.bound)
 
 
@@ -72,7 +74,8 @@ def find(
         boxes: The most that a group may take. If they run out, the bound stays open.
         widest_gap: A limit on the gap in the value's unit, down to 1e-9 of the value.
     """
-    return _search(graph, inputs, _records(graph, inputs, gap, cutoff, boxes, widest_gap), True)
+    records = _records(graph, inputs, gap, cutoff, boxes, widest_gap)
+    return _search(graph, inputs, records, diagnoses=True)
 
 
 def _records(
@@ -83,31 +86,37 @@ def _records(
     boxes: ArrayLike,
     widest_gap: ArrayLike,
 ) -> Floats:
-    """Begin each group's record for the kernel, which maximises."""
-    records = np.full((len(inputs), kernel.COLUMNS), -np.inf)
-    records[:, kernel.GAP] = gap
-    records[:, kernel.WIDEST_GAP] = widest_gap
-    records[:, kernel.BUDGET] = boxes
-    records[:, kernel.LEFT] = boxes
-    if cutoff is not None:
-        records[:, kernel.CUTOFF] = np.fmax(_sense(graph) * np.asarray(cutoff), -np.inf)
+    """Make the groups' `records`, (B, columns), from `find`'s arguments, with no points yet."""
+    records = np.full((len(inputs), r.COLUMNS), -np.inf)
+    records[:, r.GAP] = gap
+    records[:, r.WIDEST_GAP] = widest_gap
+    records[:, r.BOX_BUDGET] = boxes
+    records[:, r.BOXES_LEFT] = boxes
+    if cutoff is not None:  # a NaN among them stands for none
+        records[:, r.CUTOFF] = np.fmax(_sense(graph) * np.asarray(cutoff), -np.inf)
     return records
 
 
 def _sense(graph: Graph) -> float:
+    """Give the sign that makes a model's value one to be maximised."""
     return -1.0 if graph.minimize else 1.0
 
 
 def _search(graph: Graph, inputs: Floats, records: Floats, diagnoses: bool) -> Found:
-    """Search a block of groups at a time. Only if it `diagnoses` is a node ever blamed."""
+    """Search the groups a block at a time, and fill in their `records`.
+
+    If it `diagnoses`, the box that keeps a search open is examined for a pole or an overflow.
+    """
     count = len(inputs)
     points = np.full((count, len(graph.variables)), np.nan)
     bounds = np.full(count, np.inf)
     reasons = np.full(count, Reason.UNKNOWN_OPERATION.value)
-    size = len(graph.nodes) + len(graph.outcomes) * 2 * len(graph.variables)
-    step = min(max(_BLOCK_NODES // size, 1), _BLOCK)
+    # A group has its nodes, and an open box for each outcome.
+    numbers_per_group = len(graph.nodes) + len(graph.outcomes) * graph.box.size
+    step = min(max(_BLOCK_NODES // numbers_per_group, 1), _BLOCK)
     unknown = unknown_node(graph)
     nodes = np.full(count, NO_NODE if unknown is None else unknown)
+    # With an unknown operation nothing is searched, and every bound stays infinite.
     for start in range(0, count if unknown is None else 0, step):
         block = slice(start, start + step)
         fixed = fixed_nodes_of(graph).values(inputs[block])
@@ -119,13 +128,14 @@ def _search(graph: Graph, inputs: Floats, records: Floats, diagnoses: bool) -> F
             reasons[groups] = ended.ending
             if diagnoses and ended.ending.any():
                 reasons[groups], nodes[groups] = diagnose(graph, inputs[groups], *ended)
-    values = records[:, kernel.VALUE]
+    values = records[:, r.VALUE]
     proposed = values > -np.inf
     return Found(
         point=points,
         proposed=proposed,
+        # A float64 value may exceed the exact one, which is all that the bound covers.
         bound=_sense(graph) * np.maximum(bounds, values),
-        certain=records[:, kernel.CERTAIN] > 0,
+        certain=records[:, r.CERTAIN] > 0,
         reason=reasons,
         node=nodes,
         value=np.where(proposed, _sense(graph) * values, np.nan),

@@ -1,6 +1,7 @@
 """The steps that the kernels interpret, and the tables that they work on.
 
-A table is (rows, columns, WIDTH). Each lane holds another box, most often of another group.
+A table is (rows, columns, WIDTH), so that one entry is a vector register. Each of its WIDTH lanes
+holds another box, most often of another group.
 """
 
 import sys
@@ -80,7 +81,7 @@ def put(table: Any, row: int, column: int, lanes: Any) -> None:
 
 @inlined
 def times(a: Any, b: Any) -> Any:
-    """Multiply so that zero beats infinity, as it must among the ends of two intervals."""
+    """Multiply, with 0·∞ = 0. An infinite end of an interval stands for finite numbers."""
     product = a * b
     return np.where(product == product, product, 0.0)
 

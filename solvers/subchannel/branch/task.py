@@ -1,8 +1,10 @@
-"""One outcome of a model as a task: maximise the least of some caps, with some constraints ≥ 0.
+"""One `Outcome` of a model as a task: maximise the least of some caps, with some constraints ≥ 0.
 
-A task is made for groups whose constants are of the same kinds, so it knows their signs and has no
-`where`. A minimum that the value rises with is taken apart: log(1 + min(a, b)) is the lesser of
-log(1 + a) and log(1 + b). Each of those pieces is smooth, and can be enclosed closely.
+A task is made for groups whose fixed nodes, which hold no variable, have the same signs. So it
+knows those signs, and has no `where`. A minimum that the value rises with is taken apart into
+pieces: log(1 + min(a, b)) is the lesser of log(1 + a) and log(1 + b). Each piece is smooth, and can
+be enclosed closely. The value's pieces are the caps. A slack is the greater side of an inequality
+less the smaller.
 """
 
 import math
@@ -51,39 +53,47 @@ class SearchTask:
         self._ranges: list[Range] = []
         # Ranges from the box alone, before the constraints are known.
         self._free_ranges: list[Range] = []
+        # Whether a min, a max or an abs lies below each node.
         self._has_kink: list[bool] = []
         # The nodes that the constraints keep from being negative.
         self._not_negative: set[int] = set()
 
+        # Pairs of the graph's nodes, the smaller first. Node m is user m's threshold.
         inequalities = [*enumerate(choice.rates), *((c.low, c.high) for c in choice.require)]
         equations = [(each.low, each.high) for each in choice.require if each.equation]
         equations += [(high, low) for low, high in equations]
         outputs = [choice.value] if choice.power is None else [choice.value, choice.power]
         copies = self._copy(graph, [*outputs, *(node for pair in inequalities for node in pair)])
         value = self.node("neg", copies[choice.value]) if graph.minimize else copies[choice.value]
-        rooms = {
+        slacks = {
             (low, high): self.node("sub", copies[high], copies[low])
             for low, high in (*inequalities, *equations)
         }
-        self.region = Region(self.bounds, self._fences(rooms.values()))
-        tops = [value, *rooms.values(), *(copies[node] for node in outputs)]
+        self.region = Region(self.bounds, self._implied_lines(slacks.values()))
+        tops = [value, *slacks.values(), *(copies[node] for node in outputs)]
         self.finite = self.finite_with(tops)
         used = self.below(tops)
-        self.is_undefined = any(map(self._spoils, used))
+        self.is_undefined = any(map(self._makes_all_points_invalid, used))
         self.has_infinity = any(self.kind(node) == Known.INFINITE for node in used)
         # From the leaves up, or a long sum would exhaust Python's stack.
         for node, side in product(used, (1, -1)):
             self.pieces(node, side)
         self.caps = self.pieces(value, 1)
         edges = [edge for node in used if (edge := self._edge_of_domain(node)) is not None]
-        pieces = [piece for room in (*rooms.values(), *edges) for piece in self.pieces(room, 1)]
+        pieces = [piece for slack in (*slacks.values(), *edges) for piece in self.pieces(slack, 1)]
+        # A constraint that the bounds alone imply, such as a rate of at least 0, needs no row.
         self.constraints = [
             piece for piece in dict.fromkeys(pieces) if self._free_ranges[piece][0] < 0
         ]
-        self.equations = {piece for sides in equations for piece in self.pieces(rooms[sides], 1)}
+        self.equations = {piece for sides in equations for piece in self.pieces(slacks[sides], 1)}
 
     def node(self, op: str, *args: int, number: float = 0.0) -> int:
-        """Add a node, unless it is there already. A "fixed" one's `number` is the graph's node."""
+        """Give the number of a node, and add the node if it is new.
+
+        A new node gets its entries in the lists of what is known: whether it has a kink, its line,
+        and its range within the bounds. `number` is a constant's value, a variable's position, or
+        the graph's number for a "fixed" node.
+        """
         node = Node(op, args, number)
         if node not in self._numbers:
             self._numbers[node] = len(self.nodes)
@@ -95,7 +105,7 @@ class SearchTask:
         return self._numbers[node]
 
     def kind(self, node: int) -> int | None:
-        """Give the `Known` of a "fixed" node."""
+        """Give the `Known` of a "fixed" node, and None for any other node."""
         op, _, number = self.nodes[node]
         return self._kinds[int(number)] if op == "fixed" else None
 
@@ -108,7 +118,10 @@ class SearchTask:
         return sorted(used)
 
     def finite_with(self, tops: Iterable[int]) -> set[int]:
-        """Find the nodes that are finite wherever these are."""
+        """Find the nodes that must be finite wherever the `tops` are.
+
+        An argument need not be if its step can hide an infinity, as min(∞, 1) and 1/∞ do.
+        """
         finite = set(tops)
         for node in reversed(self.below(finite)):
             op, args, _ = self.nodes[node]
@@ -123,7 +136,7 @@ class SearchTask:
             line = self._lines[each]
             if line and line.slopes:
                 low = outward(self.region.least(line), -math.inf)
-                high = outward(self.region.most(line), math.inf)
+                high = outward(self.region.greatest(line), math.inf)
             else:
                 low, high = self._range_from(self._ranges, each)
             self._ranges.append((max(low, 0.0) if each in self._not_negative else low, high))
@@ -168,7 +181,11 @@ class SearchTask:
         return copies
 
     def _power(self, base: int, exponent: int, kind: int) -> int:
-        """Write any power in terms of a "pow" that is defined only from 0 on."""
+        """Give a node for base^exponent, in terms of a "pow" that is defined only from 0 on.
+
+        `kind` is the exponent's `Known`. An even power is |x|^e, and an odd one is max(x, 0)^e −
+        max(−x, 0)^e.
+        """
         zero = self.node("constant")
         one = self.node("constant", number=1.0)
         if kind == Known.ZERO:
@@ -187,13 +204,13 @@ class SearchTask:
         odd = self.node("sub", *sides)
         return odd if kind == Known.ODD else self.node("div", one, odd)
 
-    def _spoils(self, node: int) -> bool:
+    def _makes_all_points_invalid(self, node: int) -> bool:
         """Tell whether a node is a constant with which no point is valid."""
         kind = self.kind(node)
         return kind == Known.UNDEFINED or (kind == Known.INFINITE and node in self.finite)
 
     def _edge_of_domain(self, node: int) -> int | None:
-        """Make what must be at least 0 for `node` to be defined, unless it always is."""
+        """Give a node that is at least 0 where `node` is defined, or None if it always is."""
         op, args, _ = self.nodes[node]
         if not args or self.range(args[0])[0] >= _DOMAIN_START[op]:
             return None
@@ -201,12 +218,13 @@ class SearchTask:
             return args[0]
         return self.node("add", args[0], self.node("constant", number=-_DOMAIN_START[op]))
 
-    def _fences(self, rooms: Iterable[int]) -> list[Line]:
-        """Note all that is at least 0 if some nodes are, and list the lines among it.
+    def _implied_lines(self, slacks: Iterable[int]) -> list[Line]:
+        """List the lines that are at least 0 wherever the `slacks` are.
 
-        One such line is the share in log(1 + share·gain) − r_min.
+        One such line is the share in log(1 + share·gain) − r_min. All nodes that are found on the
+        way are noted in `_not_negative`.
         """
-        waiting = list(rooms)
+        waiting = list(slacks)
         seen = self._not_negative
         seen.update(waiting)
         lines = []
@@ -265,11 +283,11 @@ class SearchTask:
         if (op, side) == ("abs", -1) and not self.sign(args[0]):
             return self.pieces(args[0], side) + self.pieces(self.node("neg", args[0]), side)
         if op in ("add", "sub", "min", "max"):
-            firsts = self.pieces(args[0], side)
-            seconds = self.pieces(args[1], -side if op == "sub" else side)
-            if len(firsts) * len(seconds) > _MOST_PIECES:
+            lefts = self.pieces(args[0], side)
+            rights = self.pieces(args[1], -side if op == "sub" else side)
+            if len(lefts) * len(rights) > _MOST_PIECES:
                 return [node]
-            return [self.node(op, *pair) for pair in product(firsts, seconds)]
+            return [self.node(op, *pair) for pair in product(lefts, rights)]
         for place, arg in enumerate(args):
             trend = self._trend(op, args, place)
             parts = self.pieces(arg, side * trend) if trend else [arg]
@@ -278,7 +296,11 @@ class SearchTask:
         return [node]
 
     def _takes_parts(self, node: int, place: int, parts: list[int], side: int) -> bool:
-        """Tell whether a step keeps its trend over all the pieces of one of its arguments."""
+        """Tell whether a step may be applied to each of the `parts` of its argument at `place`.
+
+        The argument is the least of them if `side` is 1, and otherwise the greatest. The step must
+        be defined, and monotone in the same direction, on every part.
+        """
         op, args, _ = self.nodes[node]
         if op in ("abs", "square") or (op, place) == ("div", 1):
             # These turn at 0, so no part may cross it.
@@ -305,14 +327,16 @@ def outward(end: Fraction, towards: float) -> float:
     return nearest if nearest == end else math.nextafter(nearest, towards)
 
 
-def _combined(op: str, first: Line, last: Line) -> Line | None:
-    """Apply an operation to lines, if the result is one."""
+def _combined(op: str, left: Line, right: Line) -> Line | None:
+    """Apply an operation to one or two lines, and give None if the result is no line."""
     if op == "neg":
-        return first.times(-1)
+        return left.times(-1)
     if op in ("add", "sub"):
-        return first.plus(last if op == "add" else last.times(-1))
-    if op == "mul" and not first.slopes:
-        return last.times(first.offset)
-    if op == "mul" and not last.slopes:
-        return first.times(last.offset)
-    return first.times(1 / last.offset) if op == "div" and last.offset and not last.slopes else None
+        return left.plus(right if op == "add" else right.times(-1))
+    if op == "mul" and not left.slopes:
+        return right.times(left.offset)
+    if op == "mul" and not right.slopes:
+        return left.times(right.offset)
+    return (
+        left.times(1 / right.offset) if op == "div" and right.offset and not right.slopes else None
+    )
