@@ -9,7 +9,7 @@ from solvers.subchannel.closed_form import backend as exact
 
 
 def build() -> Backend:
-    """Make `exact`, but without what lets a cell give it the whole budget to divide."""
+    """Make a back-end that solves as `exact` does, but is given equal shares of a budget."""
     return replace(exact.build(), divides_budget=False, is_reference=False, propose_groups=_search)
 
 

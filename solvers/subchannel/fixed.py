@@ -36,6 +36,7 @@ def build(alpha: Any = None, relay: Any = None, **others: Any) -> Backend:
 
 
 def _checked_numbers(name: str, value: object) -> Floats:
+    """Read an option as an array of finite numbers, or raise `BadInput`."""
     try:
         numbers = np.array(value)
     except ValueError:  # rows of different lengths
@@ -46,6 +47,7 @@ def _checked_numbers(name: str, value: object) -> Floats:
 
 
 def _propose_for_pairs(held: Mapping[str, Any], pairs: InnerProblem) -> Proposal:
+    """Give every pair the same α, and the same share of the relay's budget."""
     for name, value in held.items():
         if name not in _PAIR_DEFAULTS:
             raise Unsupported(
@@ -57,7 +59,10 @@ def _propose_for_pairs(held: Mapping[str, Any], pairs: InnerProblem) -> Proposal
 
 
 def _propose_for_groups(held: Mapping[str, Floats], groups: Group) -> GroupProposal:
-    """Search the other variables as the reference does. It gives no bound on the optimum."""
+    """Hold the named variables, and search the others as the reference does.
+
+    The search's bound is dropped, because it is no bound on the optimum of the whole model.
+    """
     point = _held_point(groups.model, held)
     count = groups.shape[0]
     no_bound = np.full(count, np.nan)
@@ -89,6 +94,7 @@ def _held_point(model: UserModel, held: Mapping[str, Floats]) -> Floats:
 
 
 def _check_domain(layout: Layout, name: str, values: Floats) -> None:
+    """Raise `BadInput` unless each value is within the variable's bounds and levels."""
     (low, high), levels, _ = layout.variables[name]
     for value in values.ravel().tolist():
         if not low <= value <= high:

@@ -17,6 +17,7 @@ def build(decay: float = 0.4, relay: float = 0.0) -> Backend:
         with np.errstate(all="ignore"):
             ratio = np.divide(pair.gain_weak, pair.gain_strong)
             ratio = np.where(pair.gain_weak == pair.gain_strong, 1.0, ratio)
+            # α = g_weak^−decay / (g_weak^−decay + g_strong^−decay). Two gains of 0 are equal.
             return Proposal(1 / (1 + ratio**decay), relay * pair.p_relay_max, True)
 
     return batchwise(propose)

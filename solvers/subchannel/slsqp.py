@@ -13,6 +13,7 @@ from solvers.subchannel.numerical.pair.smooth import smooth_form
 
 
 def build(starts: int = DEFAULT_STARTS, seed: int = 0) -> Backend:
+    """Make the back-end, which searches from so many starts."""
     fractions = spread_starts(starts, seed)
 
     def propose(pair: InnerProblem) -> Point | None:

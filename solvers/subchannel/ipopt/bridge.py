@@ -60,6 +60,7 @@ class IpoptBridge:
         self._jacobian_at, entries = _nonzero([slopes(body) for body in bodies])
         self._jacobian = function(entries)
 
+        # Ipopt asks for the lower triangle of the Lagrangian's Hessian, at weights that it gives.
         weights = [pyo.Param(mutable=True, initialize=1.0) for _ in range(1 + len(bodies))]
         for weight in weights:
             weight.construct()

@@ -54,12 +54,12 @@ _SIGNALS = tuple(signal.valid_signals())
 
 
 class Limits(NamedTuple):
-    """The variables' lower and upper bounds, and the least and the most of each constraint."""
+    """The variables' lower and upper bounds, and then those of the constraints."""
 
     lower: Floats
     upper: Floats
-    least: Floats
-    most: Floats
+    row_lower: Floats
+    row_upper: Floats
 
 
 def run_ipopt(
@@ -68,7 +68,7 @@ def run_ipopt(
     """Minimise from each start, and return the last iterates. `callbacks` goes to cyipopt."""
     ends = []
     with _ONE_SOLVE, _signals_held() as deliver_signals:
-        problem = cyipopt.Problem(len(limits.lower), len(limits.least), callbacks, *limits)
+        problem = cyipopt.Problem(len(limits.lower), len(limits.row_lower), callbacks, *limits)
         try:
             for option in options.items():
                 problem.add_option(*option)

@@ -21,28 +21,34 @@ _FOR_MANY = {
 
 
 def descend(local: Local) -> Floats:
-    """Run Ipopt once. Its last variable is the shortfall."""
-    least = np.full(len(local.rows) - 1, local.room)
-    most = np.full(len(local.rows) - 1, UNBOUNDED)
-    least[: local.equations] = most[: local.equations] = 0.0
+    """Run Ipopt once from the problem's start, and return the coordinates where it ends.
+
+    Ipopt gets one more variable, the shortfall, which starts as large as the start needs.
+    """
+    row_lower = np.full(len(local.rows) - 1, local.room)
+    row_upper = np.full(len(local.rows) - 1, UNBOUNDED)
+    row_lower[: local.equations] = row_upper[: local.equations] = 0.0
     upper = np.append(local.upper, UNBOUNDED if local.penalty else 0.0)
-    limits = Limits(np.append(local.lower, 0.0), upper, least, most)
-    first = local.rows_at(local.start)
-    start = np.append(local.start, local.shortfall(first[0]) if first else 0.0)
+    limits = Limits(np.append(local.lower, 0.0), upper, row_lower, row_upper)
+    at_start = local.rows_at(local.start)
+    start = np.append(local.start, local.shortfall(at_start[0]) if at_start else 0.0)
     options = OPTIONS | (_FOR_MANY if len(local.start) > _FEW_VARIABLES else {})
     [end] = run_ipopt(Callbacks(local), limits, options, [start])
     return np.clip(end[:-1], local.lower, local.upper)
 
 
 class Callbacks:
-    """The functions that cyipopt asks for, under its names. It minimises."""
+    """The functions that cyipopt asks for, under its names. x ends with the shortfall.
+
+    Ipopt minimises, so its objective is the price of the shortfall less the first row.
+    """
 
     def __init__(self, local: Local) -> None:
         self._local = local
-        # Each constraint's slope in the shortfall.
-        self._draws = np.ones(len(local.rows) - 1)
-        self._draws[: local.equations] = 0.0
-        self._in_jacobian = np.column_stack([local.pattern[1:], self._draws > 0])
+        # An inequality's slope in the shortfall is 1, and an equation's 0.
+        self._shortfall_slopes = np.ones(len(local.rows) - 1)
+        self._shortfall_slopes[: local.equations] = 0.0
+        self._in_jacobian = np.column_stack([local.pattern[1:], self._shortfall_slopes > 0])
         self._triangle = np.tril_indices(len(local.start))
         self._latest = b""
         self._rows: tuple[Floats, Floats] | None = None
@@ -54,7 +60,7 @@ class Callbacks:
         return np.append(-self._rows_at(x)[1][0], self._local.penalty)
 
     def constraints(self, x: Floats) -> Floats:
-        return self._rows_at(x)[0][1:] + self._draws * x[-1]
+        return self._rows_at(x)[0][1:] + self._shortfall_slopes * x[-1]
 
     def jacobianstructure(self) -> tuple[Indices, ...]:
         return self._in_jacobian.nonzero()

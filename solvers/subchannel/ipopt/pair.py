@@ -22,8 +22,10 @@ from solvers.subchannel.numerical.pair.scaled import (
     scaled,
 )
 
-# This is above any interference, as a ratio to the noise.
+# A user without a threshold is given a signal of this SNR, which is above any interference.
 _IDLE = 1e31
+# Two ends whose coordinates agree to so many decimals are at the same place.
+_SAME_DIGITS = 3
 
 
 class PairSolver:
@@ -40,41 +42,60 @@ class PairSolver:
     def propose(self, pair: InnerProblem) -> Point | None:
         """Find the best valid point of one "fd" or "hd" pair."""
         if pair.objective == MIN_POWER:
-            return best_point(pair, self._least_power(PowerPair.of(pair)))
-        return best_point(pair, self._best_rates(scaled(pair)))
+            return best_point(pair, self._ends_for_least_power(PowerPair.of(pair)))
+        return best_point(pair, self._ends_for_rates(scaled(pair)))
 
-    def _best_rates(self, pair: ScaledPair) -> list[Shares]:
+    def _ends_for_rates(self, pair: ScaledPair) -> list[Shares]:
+        """Run Ipopt on the sum rate or the least rate, and list the points where it ends.
+
+        A start gives the model's variables in their order: the coordinates a and b, the rates at 0,
+        and a shortfall that is large enough to make that feasible.
+        """
         is_max_min = pair.objective == MAX_MIN
         bridge = self._for_rates[pair.residual > 0, is_max_min]
         box = Box.around(pair)
-        parameters = pair._asdict() | box._asdict() | _bounds("ab", box.lower, box.upper)
+        parameters = pair._asdict() | box._asdict() | _bounds(("a", "b"), box.lower, box.upper)
         rates = [0.0, 0.0] if is_max_min else [0.0]
         shortfall = max(pair.need_strong, pair.need_weak)
         starts = [[*box.at(start), *rates, shortfall] for start in self._starts]
-        return [box.shares(*x) for x in _ends(bridge, parameters, starts, coordinates=2)]
+        return [
+            box.shares(*x)
+            for x in _run_with_rising_penalty(bridge, parameters, starts, coordinates=2)
+        ]
 
-    def _least_power(self, pair: PowerPair) -> list[Shares]:
-        parameters = pair._asdict() | _bounds("xkw", pair.lower, pair.upper)
+    def _ends_for_least_power(self, pair: PowerPair) -> list[Shares]:
+        """Run Ipopt on the least power, and list the points where it ends.
+
+        A start gives the three logarithms, and then a shortfall of one nat.
+        """
+        parameters = pair._asdict() | _bounds(("x", "k", "w"), pair.lower, pair.upper)
         for user, delta in (("strong", pair.delta_strong), ("weak", pair.delta_weak)):
             parameters[f"per_{user}"] = 1 / delta if delta else 0.0
             parameters[f"idle_{user}"] = 0.0 if delta else _IDLE
         starts = [[*pair.start(start), 1.0] for start in self._starts]
-        return [pair.shares(*x) for x in _ends(self._for_power, parameters, starts, coordinates=3)]
+        return [
+            pair.shares(*x)
+            for x in _run_with_rising_penalty(self._for_power, parameters, starts, coordinates=3)
+        ]
 
 
-def _ends(
+def _run_with_rising_penalty(
     bridge: IpoptBridge,
     parameters: Mapping[str, float],
     starts: list[list[float]],
     coordinates: int,
 ) -> Iterator[list[float]]:
-    """Yield the first `coordinates` variables where each search ends, at each penalty it needs."""
+    """Run Ipopt from each start, and yield the first `coordinates` variables where it ends.
+
+    The last variable is the shortfall. A run that ends with a small one goes on at the next
+    penalty.
+    """
     for penalty in PENALTIES:
         ends = bridge.solve({**parameters, "penalty": penalty}, starts)
         yield from (x[:coordinates] for x in ends)
         # Searches that just miss at the same place go on as one.
         near_misses = {
-            tuple(round(at, 3) for at in x[:coordinates]): x
+            tuple(round(at, _SAME_DIGITS) for at in x[:coordinates]): x
             for x in ends
             if NEAR_MISS[0] < x[-1] < NEAR_MISS[1]
         }
@@ -83,7 +104,9 @@ def _ends(
             return
 
 
-def _bounds(letters: str, lower: Sequence[float], upper: Sequence[float]) -> dict[str, float]:
+def _bounds(
+    letters: Sequence[str], lower: Sequence[float], upper: Sequence[float]
+) -> dict[str, float]:
     """Name the bounds of variables as the models' parameters, such as `a_min` and `a_max`."""
     return {
         f"{letter}_{side}": bound

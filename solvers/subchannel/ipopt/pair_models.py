@@ -14,7 +14,8 @@ def rate_model(has_residual: bool, is_max_min: bool) -> ConcreteModel:
     variable lies below both users' rates.
     """
     m = _with_parameters(
-        "S W d s residual need_strong need_weak weight_strong weight_weak u_gain t_gain bend", "ab"
+        "S W d s residual need_strong need_weak weight_strong weight_weak u_gain t_gain bend",
+        coordinates=("a", "b"),
     )
     m.weak = Var(initialize=0.0)
     if is_max_min:
@@ -24,7 +25,7 @@ def rate_model(has_residual: bool, is_max_min: bool) -> ConcreteModel:
     u = (exp(m.a) - 1) / divisor
     t = (exp(m.b) - 1) / m.t_gain
     noise = q = 1 + m.s * t
-    if has_residual:
+    if has_residual:  # q + ε·S·α, with α as in `Box.alpha`
         noise = q + m.residual * m.S * (m.u_gain + 1) * (1 - exp(m.a - m.a_max)) / divisor
     strong = log(noise + u * m.S) - log(noise)
     m.decoded = Constraint(expr=log(m.S + q) - log(q + u * m.S) - m.weak >= 0)
@@ -47,7 +48,10 @@ def power_model() -> ConcreteModel:
     `per_strong` and `per_weak` are 1/δ. Without a threshold they are 0, and `idle_strong` or
     `idle_weak` meets the constraint instead.
     """
-    m = _with_parameters("S W d s residual price per_strong per_weak idle_strong idle_weak", "xkw")
+    m = _with_parameters(
+        "S W d s residual price per_strong per_weak idle_strong idle_weak",
+        coordinates=("x", "k", "w"),
+    )
     m.shortfall = Var(bounds=(0, None), initialize=0.0)
     strong = exp(m.x)
     weak = exp(m.k)
@@ -65,10 +69,11 @@ def power_model() -> ConcreteModel:
     return m
 
 
-def _with_parameters(names: str, coordinates: str) -> ConcreteModel:
+def _with_parameters(names: str, coordinates: tuple[str, ...]) -> ConcreteModel:
     """Make a model with these parameters and a penalty, and a variable for each coordinate.
 
-    A coordinate is one letter, such as a. Its bounds are the parameters `a_min` and `a_max`.
+    `names` are separated by spaces. The bounds of the coordinate a are the parameters
+    `a_min` and `a_max`.
     """
     m = ConcreteModel()
     bound_names = [f"{letter}_{side}" for letter in coordinates for side in ("min", "max")]

@@ -11,6 +11,8 @@ _PROBES = np.array([0.0, *np.logspace(-14, -1, 14)])
 _OTHERS = np.array([0.0, 0.3, 1.0])
 # So many variables are probed in one batch.
 _BATCH = 8
+# A constraint that is nearer to 0 than this, at a size of 1, is 0 but for rounding.
+_ROUNDING = 1e-13
 # A linear coordinate's unit is at least this share of its range, over the number of variables.
 _LEAST_UNIT = 0.1
 
@@ -21,6 +23,9 @@ class Axes:
     The variable's share of its range is u = near·(e^z − 1)/(1 + bend·e^z). So z is logarithmic in
     the distance to either end of the range, down to where the formulas stop changing. Slopes are
     then of order 1 whatever the gains are, and both ends stay within reach.
+
+    `near` is where they stop changing at the low end, as a share of the range. `bend` does the same
+    for the high end, and `finest` is the smallest such share.
     """
 
     def __init__(self, programme: Programme) -> None:
@@ -38,12 +43,14 @@ class Axes:
         return np.where(coordinates >= self.upper, self.high, np.maximum(points, self.low))
 
     def points_and_slopes(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """Give the variables' values at these coordinates, and their slopes in the coordinates."""
         grown = np.exp(coordinates)
         divisor = self.bend * grown + 1.0
         points = np.minimum(self.low + self._reach * np.expm1(coordinates) / divisor, self.high)
         return points, self._stretch * grown / (divisor * divisor)
 
     def second_derivatives(self, coordinates: Floats) -> Floats:
+        """Differentiate each variable twice in its coordinate."""
         bent = self.bend * np.exp(coordinates)
         return self.points_and_slopes(coordinates)[1] * (1 - bent) / (1 + bent)
 
@@ -52,6 +59,7 @@ class Axes:
         return np.clip(self.low + (self.high - self.low) * shares, self.low, self.high)
 
     def coordinates(self, points: Floats) -> Floats:
+        """Turn values of the variables into coordinates, by inverting the formula for u."""
         width = np.where(self.upper > 0, self.high - self.low, 1.0)
         shares = np.clip((points - self.low) / width, 0.0, 1.0)
         ratio = (self.near + shares) / (self.near - self.bend * shares)
@@ -71,11 +79,15 @@ class Axes:
         """
         terms = [programme.terms[at] for at in programme.helps]
         arguments = [term.args[-1] for term in terms if term.op in ("log", "div", "exp", "exp1")]
-        watched = programme.evaluator([*programme.inequalities, *programme.equations, *arguments])
+        constraints = [*programme.inequalities, *programme.equations]
+        watched = programme.evaluator([*constraints, *arguments])
+        # From 0, as a rate at a threshold of 0 is, any step would count as a change.
+        noise = [_ROUNDING * min(each.size, 1.0) for each in constraints] + [0.0] * len(arguments)
         count = programme.variables
         scales = np.empty((2, count))
         for first in range(0, count, _BATCH):
             probed = range(first, min(first + _BATCH, count))
+            # The axes are: the end, the probed variable, the others' share, the probe, the point.
             shares = np.empty((2, len(probed), len(_OTHERS), len(_PROBES), count))
             shares[:] = _OTHERS[:, None, None]
             for place, variable in enumerate(probed):
@@ -85,8 +97,10 @@ class Axes:
             values = values.reshape(len(values), *shares.shape[:-1])
             at_end = values[..., :1]
             with np.errstate(all="ignore"):
-                changed = (abs(values - at_end) > abs(at_end) / 2) & (at_end != 0)
-            scales[:, probed] = np.where(changed.any(axis=(0, 3)), _PROBES, 1.0).min(axis=-1)
+                is_nonzero = abs(at_end) > np.reshape(noise, (-1, 1, 1, 1, 1))
+                changed = is_nonzero & (abs(values - at_end) > abs(at_end) / 2)
+            anywhere = changed.any(axis=(0, 3))  # in any formula, at any share of the others
+            scales[:, probed] = np.where(anywhere, _PROBES, 1.0).min(axis=-1)
         return scales
 
 

@@ -77,6 +77,7 @@ def ranked_points(graph: Graph, inputs: Floats, starts: Floats | None = None) ->
 def _search_further(search: Search) -> None:
     """Search from more samples, then at other levels, and then from jumps of the best point."""
     programme = search.programme
+    # The seed is not that of `slsqp`, so that these samples are new.
     pool = search.feasible_samples(samples(programme, search.axes, _JUMPERS, seed=1))
     ordered = search.ranking.ordered(pool)
     jumped = [_after_jumps(search, each) for each in far_apart(ordered, search.axes, _JUMPERS)]
@@ -108,13 +109,12 @@ def _jumps(search: Search, point: Floats) -> Floats:
 
 
 def _after_jumps(search: Search, point: Floats) -> Floats:
-    """Take the best jump of a single variable again and again, while it pays."""
-    ends = np.vstack(search.programme.bounds)
+    """Move one variable to an end of its range at a time, while the best such jump pays."""
+    ends = search.programme.bounds
     moves = np.eye(len(point), dtype=bool)
-    for _ in range(2 * len(point)):
-        ordered = search.ranking.ordered(
-            np.where(moves, ends[:, None], point).reshape(-1, len(point))
-        )
+    for _ in range(2 * len(point)):  # enough for each variable to jump there and back
+        jumps = np.where(moves, ends[:, None], point).reshape(-1, len(point))
+        ordered = search.ranking.ordered(jumps)
         if not len(ordered) or not search.ranking.is_better(ordered[0], point):
             break
         point = ordered[0]

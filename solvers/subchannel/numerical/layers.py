@@ -37,11 +37,12 @@ class Linear:
             slots += [0, *(slot_of[term] for term, _ in formula.parts)]
             ends.append(len(slots))
         entries = np.array(factors, float), np.array(slots, np.int32), np.array(ends, np.int32)
-        # With this one, a term that is infinite spoils only the formulas that hold it.
+        # In a sparse product, a term that is infinite spoils only the formulas that hold it.
         self.sparse = sparse.csr_array(entries, shape=(len(formulas), width))
 
     @cached_property
     def quickest(self) -> Floats | sparse.csr_array:
+        """The matrix, dense or sparse, whichever multiplies faster."""
         rows, columns = self.sparse.shape
         is_dense = rows * columns <= max(_SMALL, self.sparse.nnz / _WELL_FILLED)
         return self.sparse.toarray() if is_dense else self.sparse
@@ -116,6 +117,7 @@ class Layers:
         return values
 
     def _values(self, points: Floats) -> Floats:
+        """Evaluate the formulas at a batch of points that is small enough to hold at once."""
         table = np.ones((self.width, len(points)))
         table[1 : 1 + self.inputs] = points.T
         for layer in self.layers:
@@ -136,6 +138,7 @@ class Layers:
             kept: By the `first` slot of a layer of minima, the argument that each is to follow, or
                 −1 for the least.
         """
+        # Each slot's row holds its value, and then its slopes.
         table = np.zeros((self.width, 1 + self.inputs))
         table[0, 0] = 1.0
         table[1 : 1 + self.inputs, 0] = point
@@ -161,6 +164,7 @@ class Layers:
         It returns the Hessian as it would be if each input were linear in its coordinate, and the
         sum's slope in each input, from which the caller adds the rest.
         """
+        # The weighted sum's slope in each slot, which is passed back from layer to layer.
         adjoint = self.formulas.quickest.T @ weights
         hessian = np.zeros((self.inputs, self.inputs))
         passes = zip(self.layers, here.arguments, here.partials, strict=True)
@@ -205,7 +209,11 @@ def _depths(
 def _value_and_slopes(
     op: str, args: Floats, kept: Indices | None
 ) -> tuple[Floats, Sequence[Floats]]:
-    """Apply a layer's operation to `args`, (arguments, terms). An exponent gets no slope."""
+    """Apply a layer's operation to `args`, (arguments, terms), and give its slopes.
+
+    An exponent gets no slope. `kept` says which argument each minimum follows, as in
+    `Layers.linearised`.
+    """
     if op == "min":
         followed = args.argmin(axis=0)
         if kept is not None:

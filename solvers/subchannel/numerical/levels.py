@@ -33,7 +33,8 @@ def rounded(levels: Levels, points: Floats) -> Floats:
             column[...] = values.start + values.step * steps
         elif values:
             array = np.array(values, dtype=float)
-            column[...] = array[np.searchsorted((array[:-1] + array[1:]) / 2, column)]
+            midpoints = (array[:-1] + array[1:]) / 2
+            column[...] = array[np.searchsorted(midpoints, column)]
     return points
 
 
@@ -57,7 +58,10 @@ def combinations(levels: Levels, point: Floats) -> Floats:
 
 
 def next_levels(levels: Levels, point: Floats) -> tuple[Floats, Floats]:
-    """Find the level below and the level above each of a point's. Where there is none, it stays."""
+    """Move every variable of a point one level down, and one level up.
+
+    It returns those two points. A variable that has no such level keeps its value.
+    """
     below = point.copy()
     above = point.copy()
     for variable, values in enumerate(levels):
@@ -69,7 +73,10 @@ def next_levels(levels: Levels, point: Floats) -> tuple[Floats, Floats]:
 
 
 def neighbours(point: Floats, below: Floats, above: Floats) -> Floats:
-    """List the points that one variable's move down or up reaches, or one move down and one up."""
+    """List the points near `point`, (P, V), in which one or two variables have moved.
+
+    One variable takes its value in `below` or in `above`; or one moves down, and another up.
+    """
     downs = np.flatnonzero(below < point)
     ups = np.flatnonzero(above > point)
     moves = [{at: below[at]} for at in downs] + [{at: above[at]} for at in ups]

@@ -28,6 +28,14 @@ _MOST_SIDES = 1000
 _FEW_VARIABLES = 8
 # A start that misses those by less than this needs no shortfall.
 _INSIDE = 1e-9
+# Arguments of a minimum tie if they differ by no more than this share.
+_TIE = 2e-6
+# A lifted minimum with no bound gets this one, since SLSQP is given only finite bounds.
+_NO_BOUND = 1e12
+# A scaled equation that adds less than this to the span of the others is implied by them.
+_IMPLIED = 1e-10
+# A row that is smaller than this cannot be scaled up.
+_TINIEST = 1e-300
 
 
 class Smoothed:
@@ -55,7 +63,9 @@ class Smoothed:
             if term.op != "min":
                 continue
             has_room = len(rows) + len(term.args) <= len(programme.rows) + _MOST_SIDES
-            if helps < 0:  # the wrong argument only understates how good a point is
+            # Where a lower minimum is better, following any one argument is safe, with no sides.
+            # Where a higher one is, it is lifted. Otherwise its sides keep that argument the least.
+            if helps < 0:
                 self._first_side[at] = None
             elif has_room and (helps == 0 or len(self.lifted) < _MOST_LIFTED):
                 self._first_side[at] = len(rows)
@@ -88,14 +98,15 @@ class Smoothed:
             if at in self.lifted:
                 lifted[:, self.lifted.index(at)] = self._lifted_variable(at, values)
                 continue
-            ties = [i for i, each in enumerate(values) if each - least <= 2e-6 * abs(least)]
+            ties = [i for i, each in enumerate(values) if each - least <= _TIE * abs(least)]
             followed[at] = ties[tie]
             first_side = self._first_side[at]
-            if first_side is not None:
+            if first_side is not None:  # the side that it follows is 0 by definition
                 in_use[first_side + followed[at]] = False
         units, lifted_start, lifted_lower, lifted_upper = lifted
         lower = np.concatenate([np.where(held, start, 0.0), lifted_lower])
         upper = np.concatenate([np.where(held, start, axes.upper), lifted_upper])
+        # A constraint on held variables alone is nothing that a solver could mend.
         in_use[1:] &= self.layers.pattern[1:, lower < upper].any(axis=1)
         rows = np.flatnonzero(in_use)
         unscaled = Local(
@@ -116,8 +127,8 @@ class Smoothed:
             },
         )
         local = _scaled(unscaled)
-        first = local.rows_at(local.start) if local and self.is_linear else None
-        if local and first and local.violation(first[0]) < _INSIDE:
+        at_start = local.rows_at(local.start) if local and self.is_linear else None
+        if local and at_start and local.violation(at_start[0]) < _INSIDE:
             return replace(local, penalty=0.0)
         return local
 
@@ -132,9 +143,10 @@ class Smoothed:
     def _lifted_variable(self, at: int, arguments: list[float]) -> list[float]:
         """Choose a lifted minimum's unit, and give its start and its bounds in that unit."""
         least = min(arguments)
+        # A minimum near 0 takes the spread of its arguments as its unit.
         unit = max(abs(least), min(max(arguments) - least, 1.0)) or 1.0
         low, high = self.programme.terms[at].range
-        return [unit, least / unit, max(low / unit, -1e12), min(high / unit, 1e12)]
+        return [unit, least / unit, max(low / unit, -_NO_BOUND), min(high / unit, _NO_BOUND)]
 
 
 @dataclass(frozen=True)
@@ -168,6 +180,7 @@ class Local:
 
     @property
     def room(self) -> float:
+        """By how much each inequality is to hold."""
         return ROOM if self.penalty else 0.0
 
     @property
@@ -193,6 +206,7 @@ class Local:
         hessian, slopes = layers.hessian(self._linearised(x), of_all_rows)
         variables = np.arange(len(x) - len(self.units))
         bends = self.axes.second_derivatives(x[variables])
+        # The chain rule's second term, for coordinates in which the variables are not linear.
         hessian[variables, variables] += slopes[variables] * bends
         return hessian
 
@@ -206,6 +220,7 @@ class Local:
         return max(self.shortfall(values) - self.room, float(missed))
 
     def _linearised(self, x: Floats) -> Linearised:
+        """Evaluate all the rows, unscaled, at the variables and lifted minima that x stands for."""
         variables = len(x) - len(self.units)
         point, stretch = self.axes.points_and_slopes(x[:variables])
         if len(self.units):
@@ -221,12 +236,12 @@ def _scaled(local: Local) -> Local | None:
         return None
     values, slopes = found
     sizes = abs(values) + abs(slopes).sum(axis=1)
-    factors = 1 / np.where(sizes > 1e-300, sizes, 1.0)[:, None]
+    factors = 1 / np.where(sizes > _TINIEST, sizes, 1.0)[:, None]
     if not local.equations:
         return replace(local, factors=factors)
     normals = (factors * slopes)[1 : 1 + local.equations, local.lower < local.upper]
     triangle, order = qr(normals.T, mode="r", pivoting=True)
-    rank = int((abs(triangle.diagonal()) > 1e-10).sum())
+    rank = int((abs(triangle.diagonal()) > _IMPLIED).sum())
     implied = 1 + order[rank:]
     return replace(
         local,

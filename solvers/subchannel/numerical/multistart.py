@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from solvers.subchannel.numerical.algebra import Intractable
 from solvers.subchannel.numerical.local import Local, Smoothed
 from solvers.subchannel.numerical.posing import programmes
 from solvers.subchannel.numerical.programme import Programme
-from solvers.subchannel.numerical.settling import settled
+from solvers.subchannel.numerical.refining import refined
 from solvers.subchannel.numerical.starts import Ranking, drawn_inside, far_apart, hypercube, samples
 from solvers.subchannel.numerical.validity import Incumbent, best_point
 
@@ -41,6 +42,19 @@ _MOST_FOR_CORNERS = 6
 _MOST_COMBINATIONS = 4096
 # A dive holds the discrete variables in so many stages, at most.
 _STAGES = 6
+# A relaxed variable is on a level if it is within this share of the gap to the next.
+_ON_LEVEL = 1e-6
+# A scaled constraint that misses by no more than this is met, but for rounding.
+_MET = 1e-10
+_ALL = slice(None)
+
+
+class _End(NamedTuple):
+    """Where a round ended: in its problem's `coordinates`, and as a `place` that rounds share."""
+
+    local: Local
+    coordinates: Floats
+    place: Floats
 
 
 class Search:
@@ -67,16 +81,16 @@ class Search:
         self._reached: list[Floats] = []
         self._tried: set[bytes] = set()
 
-    def run(self, agreeing: float = math.inf) -> "Search":
+    def run(self, enough: float = math.inf) -> "Search":
         """Search from each start, and then among the levels next to the best point's.
 
-        It skips the other starts if the first `agreeing` of them all lead to one objective.
+        It skips the other starts if the first `enough` of them all lead to one objective.
         """
         with np.errstate(all="ignore"):
             pool = self.feasible_samples(self._samples)
             for start in far_apart(self.ranking.ordered(pool), self.axes, self._starts):
                 self.search_from(start)
-                if len(self._reached) == agreeing and self.agreeing:
+                if len(self._reached) == enough and self.agreeing:
                     break
             if self.discrete.any():
                 self.climb_levels(descents=2 * self._starts)
@@ -116,25 +130,29 @@ class Search:
         found = [levels.rounded(self.programme.levels, each) for each in self._rounds(start)]
         self.points += found
         self._tried.add(start[self.discrete].tobytes())
-        if len(found) > 1 and self.discrete.any():
+        if len(found) > 1 and self.discrete.any():  # a climb among levels needs the very best
             return next(iter(self.ranking.ordered(np.array(found))), start)
         return found[-1] if found else start
 
-    def best(self) -> Floats | None:
-        """Find the best point so far, feasible or not, at which the programme is defined."""
-        ordered = self.ranking.ordered(np.array(self.points))
+    def best(self, among: Mask | slice = _ALL) -> Floats | None:
+        """Find the best of `points`, feasible or not, at which the programme is defined."""
+        ordered = self.ranking.ordered(np.array(self.points)[among])
         return ordered[0] if len(ordered) else None
 
-    def incumbent(self) -> Incumbent | None:
+    def incumbent(self, among: Mask | slice = _ALL) -> Incumbent | None:
         """Give the best point so far with its objective, if it meets the constraints."""
-        point = self.best()
+        point = self.best(among)
         if point is None:
             return None
         [miss], [objective] = self.ranking.scores(point[None])
         return None if miss else Incumbent(point, float(objective))
 
     def climb_levels(self, descents: int) -> None:
-        """Move the best point to other levels while that pays, within so many descents."""
+        """Move the best point to other levels while that pays, within so many local searches.
+
+        If the combinations of levels are few, all are evaluated first. Then the next levels up and
+        down are tried, the most promising first.
+        """
         all_levels = self.programme.levels
         best = self.best()
         if best is None:
@@ -146,7 +164,7 @@ class Search:
         while best is not None:
             nearby = levels.neighbours(best, *levels.next_levels(all_levels, best))
             for start in self.ranking.ordered(nearby):
-                if not self.discrete.all():
+                if not self.discrete.all():  # a descent costs time only if some variable is real
                     if start[self.discrete].tobytes() in self._tried:
                         continue
                     if not descents:
@@ -171,10 +189,11 @@ class Search:
             point = found[-1]
             loose = np.flatnonzero(self.discrete & ~held)
             distances = np.array(
-                [levels.distance_from_level(all_levels[at], point[at]) for at in loose]
+                [levels.distance_from_level(all_levels[at], point[at]) for at in loose.tolist()]
             )
-            on_level = int((distances < 1e-6).sum())
-            count = on_level + -(-(len(loose) - on_level) // stages_left)
+            on_level = int((distances < _ON_LEVEL).sum())
+            # Hold those that are on a level, and an even part of the others.
+            count = on_level + math.ceil((len(loose) - on_level) / stages_left)
             held[loose[distances.argsort(kind="stable")[:count]]] = True
             point = np.where(held, levels.rounded(all_levels, point), point)
             if held[self.discrete].all():
@@ -182,9 +201,10 @@ class Search:
         self.descend_at_levels(point)
 
     def _rounds(self, point: Floats, held: Mask | None = None) -> Iterator[Floats]:
-        """Yield where each round of descent ends, and then the last of those when settled.
+        """Run the local solver again and again, each time scaled anew, and yield where it ends.
 
-        By default the discrete variables are held. It stops where an earlier search ended.
+        The last end is also yielded with its digits refined. `held` says which variables stay, by
+        default the discrete ones. It stops early on reaching the end of an earlier search.
         """
         held = self.discrete if held is None else held
         if held.all():
@@ -203,27 +223,28 @@ class Search:
             yield point
             if found is None or local.violation(found[0]) > _NEAR_MISS:
                 break
-            place = np.append(self.axes.coordinates(point), held)
+            # Two searches have met only if they hold the same variables too.
+            place: Floats = np.append(self.axes.coordinates(point), held.astype(float))
             if any(abs(place - other).max() < _SAME_END for other in self._ends):
                 return
-            last = local, end, place
-            if local.shortfall(found[0]) > local.room + 1e-10:
+            last = _End(local, end, place)
+            if local.shortfall(found[0]) > local.room + _MET:
                 penalty = next(penalties, penalty)
-            elif abs(end - local.start)[: len(point)].max() < _SAME_SCALE or _is_flat(
+            elif abs(end - local.start)[: len(point)].max() < _SAME_SCALE or _gained_nothing(
                 local, found[0]
             ):
                 break
         if last:
-            self._ends.append(last[2])
-            yield from settled(*last[:2])
+            self._ends.append(last.place)
+            yield from refined(last.local, last.coordinates)
 
 
-def _is_flat(local: Local, at_end: Floats) -> bool:
+def _gained_nothing(local: Local, at_end: Floats) -> bool:
     """Say whether a round from a feasible start gained nothing, with no kink left to cross."""
-    first = local.rows_at(local.start)
-    if first is None or local.kept or local.violation(first[0]) > 1e-10:
+    at_start = local.rows_at(local.start)
+    if at_start is None or local.kept or local.violation(at_start[0]) > _MET:
         return False
-    return bool(at_end[0] - first[0][0] < _NO_GAIN * abs(at_end[0]))
+    return bool(at_end[0] - at_start[0][0] < _NO_GAIN * abs(at_end[0]))
 
 
 def _corners(bounds: Floats) -> list[Floats]:

@@ -30,10 +30,12 @@ def programmes(graph: Graph, inputs: Floats) -> list[Programme]:
 
 
 def _programme(graph: Graph, fixed: list[float], outcome: Choice) -> Programme | None:
+    """Pose one outcome, unless it is plainly invalid. `fixed` has the constant nodes' values."""
     known = _linear_constraints(graph, fixed, outcome)
     algebra = Algebra(graph.bounds, known)
     wanted = [outcome.value, *outcome.rates, *_sides(outcome)]
     wanted += [] if outcome.power is None else [outcome.power]
+    # A graph's first inputs are the users' thresholds.
     thresholds = dict(zip(outcome.rates, fixed, strict=False))
     formulas = _formulas(graph, fixed, algebra, wanted, thresholds)
 
@@ -44,6 +46,7 @@ def _programme(graph: Graph, fixed: list[float], outcome: Choice) -> Programme |
     for each in outcome.require:
         low = formulas[each.low]
         high = formulas[each.high]
+        # An inequality's tolerance is a share of its largest term.
         constants = [fixed[node] for node in each.terms if node < graph.fixed]
         largest = max(map(abs, [*low.range, *high.range, *constants]))
         margin = algebra.apply("sub", high, low)
@@ -92,6 +95,7 @@ class _Constraints:
             self._add_inequality(margin)
 
     def _add_inequality(self, margin: Sum) -> None:
+        """Add margin ≥ 0. If its opposite is required too, the two become an equation."""
         opposite = _key(margin.times(-1.0))
         if opposite in self.inequalities or opposite in self.equations:
             self._add_equation(margin)
@@ -99,6 +103,7 @@ class _Constraints:
             self.inequalities[_key(margin)] = margin
 
     def _add_equation(self, margin: Sum) -> None:
+        """Add margin = 0, in place of any inequality on the same formula."""
         keys = [_key(margin), _key(margin.times(-1.0))]
         for key in keys:
             self.inequalities.pop(key, None)
@@ -106,13 +111,14 @@ class _Constraints:
             self.equations[keys[0]] = margin
 
     def _is_minus_squares(self, margin: Sum) -> bool:
-        """Whether it is minus a sum of even powers and absolute values."""
+        """Say whether a formula is minus a sum of even powers and absolute values."""
         return not margin.constant and all(
             _is_minus_square(self.terms[term], factor) for term, factor in margin.parts
         )
 
 
 def _is_minus_square(term: Term, factor: float) -> bool:
+    """Say whether factor·term is minus an even power, or minus |x|, which is min(x, −x)."""
     if term.op == "pow":
         exponent = term.args[1].constant
         return factor < 0 < exponent and exponent % 2 == 0
@@ -152,6 +158,7 @@ def _linear_constraints(graph: Graph, fixed: list[float], outcome: Choice) -> li
 
 
 def _sides(outcome: Choice) -> list[int]:
+    """List the nodes on both sides of each of an outcome's constraints."""
     return [side for each in outcome.require for side in (each.low, each.high)]
 
 

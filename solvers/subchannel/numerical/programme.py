@@ -12,6 +12,9 @@ from problems.models.operations import operation
 from solvers.subchannel.numerical.algebra import Range, Sum, Term, combined, number
 from solvers.subchannel.numerical.layers import Layers
 
+# Past this, e^x overflows.
+_LARGEST_EXPONENT = 700
+
 
 @dataclass(frozen=True)
 class Programme:
@@ -98,7 +101,7 @@ class Programme:
             yield inequality
             return
         constant = inequality.constant
-        parts = sorted(inequality.parts, key=lambda part: -part[1])
+        parts = sorted(inequality.parts, key=lambda part: -part[1])  # the highest factor first
         terms = [self.terms[at] for at, _ in parts]
         ops = [term.op for term in terms]
         factor = parts[0][1]
@@ -111,7 +114,7 @@ class Programme:
         elif ops == ["div"] and terms[0].args[1].range[0] > 0:
             top, bottom = terms[0].args
             yield from self._restated(combined([(factor, top), (constant, bottom)]))
-        elif is_log_ratio and abs(constant / factor) < 700:
+        elif is_log_ratio and abs(constant / factor) < _LARGEST_EXPONENT:
             top = terms[0].args[0]
             bottom = terms[1].args[0] if len(terms) == 2 else number(1.0)
             sign = math.copysign(1.0, factor)
@@ -136,9 +139,11 @@ def _slope_signs(term: Term) -> tuple[int, ...]:
             power = term.args[1].constant
             if base > 0 or not power.is_integer():
                 return exponent, 0
+            # An odd power keeps its direction on both sides of 0, and an even one turns there.
             return exponent * (abs(base) if power % 2 else base), 0
     return (operation(term.op).direction,)
 
 
 def _sign(within: Range) -> int:
+    """Give 1 or −1 if a range keeps that sign, and else 0."""
     return 1 if within[0] >= 0 else -1 if within[1] <= 0 else 0

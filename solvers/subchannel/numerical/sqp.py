@@ -120,7 +120,7 @@ def through_fortran(problem: Problem, start: Sequence[float]) -> list[float]:
     accuracy = np.array(ACCURACY)
     iterations = np.array(problem.iterations)
     status = np.array(0)
-    state = [np.array(zero) for zero in (0.0,) * 10 + (0,) * 8]
+    state = [np.array(zero) for zero in (0.0,) * 10 + (0,) * 8]  # ten reals and eight counters
     x, low, high = np.array([start, problem.lower, problem.upper], dtype=float)
     work = np.zeros(_work_size(n + 1, problem))
     indices = np.zeros(m + 2 * n + 2, dtype=index_type)
@@ -128,6 +128,7 @@ def through_fortran(problem: Problem, start: Sequence[float]) -> list[float]:
     gradient = np.zeros(n + 1)
     normals = np.zeros((rows, n + 1), order="F")
     constraints = np.zeros(rows)
+    # The routine's arguments after the objective, in its order.
     rest = (constraints, gradient, normals, accuracy, iterations, status, work, indices, *state)
 
     def step(objective: float) -> float:
@@ -173,7 +174,10 @@ def _routine() -> tuple[Callable[..., None], type[np.signedinteger]]:
 
 
 def _work_size(n: int, problem: Problem) -> int:
-    """Count the numbers that the routine needs as room for n variables, generously."""
+    """Count the numbers that the routine needs as room for n variables.
+
+    The formula is an upper bound on those in SciPy's wrappers of the routine.
+    """
     m = problem.constraints
     return n * (n + 1) // 2 + 3 * m * n + 9 * m + 10 * n * n + 37 * n + problem.equations**2 + 28
 

@@ -20,6 +20,17 @@ _FEW_VARIABLES = 8
 _TOWARDS_EDGE = 0.9
 # A constraint that misses by less than this share of its usual size counts as met.
 _MET = 1e-9
+# A point is better only if it gains the first share of the objective, or the second of the miss.
+_LEAST_GAIN = 1e-7
+_LEAST_MENDING = 1e-6
+# Samples stay this share of a range inside it, since many formulas are singular at its ends.
+_INSET = 1e-4
+# The middle of the constraints may miss them by Clarabel's tolerance.
+_CLARABEL_TOLERANCE = 1e-7
+# In the search for that middle, the depth inside a face of the cube counts this much.
+_FACE_DEPTH = 1e-3
+# This stands for 0 in a denominator.
+_TINIEST = 1e-300
 
 
 class Ranking:
@@ -34,12 +45,17 @@ class Ranking:
         self._rows = programme.evaluator(programme.rows)
         self._equations = len(programme.equations)
         constraints = self._rows.values(samples)[1:]
+        # A constraint's usual size is its median over the samples, or its largest if that is 0.
         sizes = np.sort(np.nan_to_num(abs(constraints), posinf=0.0), axis=1)
         medians = sizes[:, [len(samples) // 2]]
-        self._usual = np.maximum(np.where(medians > 0, medians, sizes[:, -1:]), 1e-300)
+        self._usual = np.maximum(np.where(medians > 0, medians, sizes[:, -1:]), _TINIEST)
 
     def scores(self, points: Floats) -> tuple[Floats, Floats]:
-        """Give each point's miss, which is infinite where it is undefined, and its objective."""
+        """Give each point's miss and its objective, each (P,).
+
+        The miss is the sum of the constraints' violations, each as a share of its usual size. It is
+        infinite where the programme is undefined.
+        """
         rows = self._rows.values(points)
         with np.errstate(all="ignore"):
             misses = -rows[1:] / self._usual
@@ -57,15 +73,15 @@ class Ranking:
         """Whether `point` is better by more than a solver's tolerance."""
         (miss, other_miss), (objective, other_objective) = self.scores(np.array([point, other]))
         if miss or other_miss:
-            return bool(miss < other_miss * (1 - 1e-6))
-        return bool(objective > other_objective + 1e-7 * abs(other_objective))
+            return bool(miss < other_miss * (1 - _LEAST_MENDING))
+        return bool(objective > other_objective + _LEAST_GAIN * abs(other_objective))
 
 
 @lru_cache(maxsize=32)
 def hypercube(variables: int, starts: int, seed: int) -> Floats:
     """Draw the samples for so many starts, as a Latin hypercube in the unit cube."""
     count = _SAMPLES * starts * min(max(variables, 1), _FEW_VARIABLES)
-    levels = np.tile(np.linspace(1e-4, 1 - 1e-4, count), (variables, 1))
+    levels = np.tile(np.linspace(_INSET, 1 - _INSET, count), (variables, 1))
     return np.random.default_rng(seed).permuted(levels, axis=1).T
 
 
@@ -78,9 +94,10 @@ def samples(programme: Programme, axes: Axes, starts: int, seed: int) -> Floats:
 
 
 def far_apart(ranked: Floats, axes: Axes, count: int) -> list[Floats]:
-    """Pick starts among ranked points: the best, and then in turn the farthest from those taken.
+    """Pick starts among ranked points: the best, then each the farthest from those taken.
 
-    Each comes from a wider share of the ranking than the one before it.
+    Each start comes from a longer part of the ranking than the one before it, so the first are
+    promising and the last explore.
     """
     places = axes.coordinates(ranked) / np.maximum(axes.upper, 1.0)
     distance = np.full(len(ranked), np.inf)
@@ -94,9 +111,10 @@ def far_apart(ranked: Floats, axes: Axes, count: int) -> list[Floats]:
 
 
 def drawn_inside(programme: Programme, points: Floats) -> Floats:
-    """Move points into the linear constraints, towards the middle of those. It may give none.
+    """Move points towards the middle of the linear constraints, until they meet those.
 
-    With many users, hardly any random point keeps to the budget and meets every threshold.
+    With many users, hardly any random point keeps to the budget and meets every threshold. The
+    result is empty if there are no such constraints, or if they cannot be met.
     """
     inequalities = [form for row in programme.inequalities for form in programme.linear_forms(row)]
     normals, offsets = _in_shares(programme, inequalities)
@@ -106,14 +124,14 @@ def drawn_inside(programme: Programme, points: Floats) -> Floats:
     middle = _middle(normals, offsets, planes, heights)
     low, high = programme.bounds
     steps = (points - low) / np.where(low < high, high - low, 1.0) - middle
-    if len(planes):
+    if len(planes):  # keep each step within the equations' planes
         steps -= steps @ np.linalg.pinv(planes) @ planes
     # Each constraint's room at the middle, and how much of it a whole step takes.
     room = np.concatenate([normals @ middle + offsets, middle, 1 - middle])
     taken = np.hstack([-steps @ normals.T, -steps, steps])
-    if not room.min() > -1e-7:
+    if not room.min() > -_CLARABEL_TOLERANCE:
         return points[:0]
-    overshoot = (taken / np.maximum(room, 1e-300)).max(axis=1, keepdims=True)
+    overshoot = (taken / np.maximum(room, _TINIEST)).max(axis=1, keepdims=True)
     shares = middle + steps / np.maximum(overshoot / _TOWARDS_EDGE, 1.0)
     return np.clip(low + (high - low) * shares, low, high)
 
@@ -141,7 +159,7 @@ def _middle(normals: Floats, offsets: Floats, planes: Floats, heights: Floats) -
     count = normals.shape[1]
     identity = np.eye(count)
     matrix = np.vstack([planes, -normals, -identity, identity])
-    depths = np.repeat([0.0, 1.0, 1e-3], [len(planes), len(normals), 2 * count])
+    depths = np.repeat([0.0, 1.0, _FACE_DEPTH], [len(planes), len(normals), 2 * count])
     limits = np.concatenate([-heights, offsets, np.zeros(count), np.ones(count)])
     cones = [clarabel.ZeroConeT(len(planes)), clarabel.NonnegativeConeT(len(normals) + 2 * count)]
     costs = np.append(np.zeros(count), -1.0)

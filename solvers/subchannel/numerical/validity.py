@@ -17,8 +17,10 @@ SHORTFALL = 1e-8
 SHARE_SHORT = 1e-6
 # The shares of the way from one point to another at which a retreat stops.
 _RETREATS = np.logspace(-13, -1, 25)[:, None]
-# The points that are examined in higher precision, times the graph's nodes.
+# Higher precision is slow, so the points examined in it, times the graph's nodes, stay under the
+# first number. But at least the second number of points are examined.
 _MOST_EXAMINED = 20_000
+_LEAST_EXAMINED = 3
 
 
 class Valid(NamedTuple):
@@ -43,6 +45,7 @@ def valid_points(graph: Graph, inputs: Floats, points: Floats) -> Valid:
     """Keep and rank the valid ones among `points`, for the group with these `inputs`."""
     strict, tolerated = _objectives(graph, inputs, points)
     if tolerated.max() > strict.max() > -np.inf:
+        # The best point needs a tolerance, but one just short of it may not.
         more = _retreats(graph, points[tolerated.argmax()], points[strict.argmax()])
         points = np.vstack([points, more])
         strict, tolerated = np.hstack([[strict, tolerated], _objectives(graph, inputs, more)])
@@ -62,19 +65,24 @@ def best_point(graph: Graph, inputs: Floats, points: Floats) -> Incumbent | None
         return None
     if not _has_right_value(graph, inputs, valid.points[0]):
         valid = valid_points(graph, inputs, with_retreats(graph, valid.points))
-        tried = range(min(len(valid.points), max(_MOST_EXAMINED // len(graph.nodes), 3)))
+        affordable = max(_MOST_EXAMINED // len(graph.nodes), _LEAST_EXAMINED)
+        tried = range(min(len(valid.points), affordable))
         first = next((at for at in tried if _has_right_value(graph, inputs, valid.points[at])), 0)
         return Incumbent(valid.points[first], valid.objectives[first])
     return Incumbent(valid.points[0], valid.objectives[0])
 
 
 def with_retreats(graph: Graph, ranked: Floats) -> Floats:
-    """Add to ranked points some that lie ever farther from the best, and drop repetitions."""
+    """Add retreats to ranked points, and drop repetitions.
+
+    A retreat lies on the way from the best point towards the middle one, or towards the worst.
+    """
     ways_back = [_retreats(graph, ranked[0], ranked[at]) for at in (len(ranked) // 2, -1)]
     return np.unique(np.vstack([ranked, *ways_back]), axis=0) if ranked.size else ranked
 
 
 def _has_right_value(graph: Graph, inputs: Floats, point: Floats) -> bool:
+    """Say whether a point's value in float64 agrees with its value in exact arithmetic."""
     judged = judge_inputs(graph, inputs[None], point[None])
     return bool(is_right(judged, exact_value(graph, inputs[None], judged))[0])
 

@@ -22,6 +22,7 @@ class CompiledProblem:
     def __init__(self, problem: cp.Problem, answer: cp.Variable) -> None:
         self._names = [parameter.name() for parameter in problem.parameters()]
         count = sum(parameter.size for parameter in problem.parameters())
+        # The data at all parameters 0, and at each one 1 in turn, give the affine function.
         probes = [_data_at(problem, each) for each in np.vstack([np.zeros(count), np.eye(count)])]
         at_zero = probes[0]
         self._dims = at_zero["dims"]

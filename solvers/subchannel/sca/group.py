@@ -22,7 +22,19 @@ _LEAST_RADIUS = 1e-7
 _ENOUGH = 0.1
 # A constraint binds if its multiplier is above this.
 _BINDING = 1e-7
+# More curvature than this would swamp Clarabel's digits.
 _MOST_CURVATURE = 1e8
+# An eigenvalue below this, or below this share of the largest, is 0 but for rounding.
+_NO_EIGENVALUE = 1e-10
+# A coordinate this near to a bound is on it.
+_AT_BOUND = 1e-7
+# The price of a miss stays this many times above the least at which a step is a gain.
+_PRICE_MARGIN = 1.5
+# While a point misses, the least progress also grows by this many times the price of its miss.
+_PROGRESS_PER_MISS = 1e4
+# The trust region shrinks by this factor after a refused step, and grows to so many accepted ones.
+_SHRINKING = 3
+_GROWTH = 2
 
 
 class Step(NamedTuple):
@@ -33,7 +45,7 @@ class Step(NamedTuple):
 
 
 def descend(steps: int, local: Local) -> Floats:
-    """Take up to so many convex steps from the start."""
+    """Take up to so many convex steps from the start, and return the last coordinates."""
     x = local.start
     here = local.rows_at(x)
     radius = _FIRST_RADIUS
@@ -49,25 +61,25 @@ def descend(steps: int, local: Local) -> Floats:
             break
         # The least price of a miss at which the step is a gain. A higher one would refuse steps
         # along a curved constraint.
-        least_price = 1.5 * abs(multipliers).sum()
+        least_price = _PRICE_MARGIN * abs(multipliers).sum()
         price = max(least_price, (price + least_price) / 2)
         merit = _merit(local, values, price)
         promised = (
             _merit(local, values + slopes @ move, price) - move @ curvature @ move / 2 - merit
         )
-        if promised < _PROGRESS * (1 + 1e4 * price * _miss(local, values)):
+        if promised < _PROGRESS * (1 + _PROGRESS_PER_MISS * price * _miss(local, values)):
             break
         there = local.rows_at(x + move)
         if there and _merit(local, there[0], price) - merit < _ENOUGH * promised:
-            # Once more, with the tangents moved to the values that were met.
+            # A second-order correction: solve again, with the tangents moved to the values there.
             move = _convex_step(local, x, there[0] - slopes @ move, slopes, curvature, radius).move
             there = local.rows_at(x + move)
         if there is None or _merit(local, there[0], price) - merit < _ENOUGH * promised:
-            radius = min(radius, abs(move).max()) / 3
+            radius = min(radius, abs(move).max()) / _SHRINKING
             continue
         x = x + move
         here = there
-        radius = max(radius, 2 * abs(move).max())
+        radius = max(radius, _GROWTH * abs(move).max())
     return x
 
 
@@ -77,28 +89,31 @@ def _miss(local: Local, values: Floats) -> float:
 
 
 def _merit(local: Local, values: Floats, price: float) -> float:
+    """Evaluate what a step must raise: the objective, less the price of the largest miss."""
     return values[0] - price * _miss(local, values)
 
 
 def _curvature(local: Local, x: Floats, slopes: Floats, multipliers: Floats) -> Floats:
-    """Make minus the Lagrangian's Hessian positive semidefinite.
+    """Find a positive semidefinite matrix that is near to minus the Lagrangian's Hessian.
 
-    A step is free only along the binding constraints and bounds, so there the curvature is kept
-    exactly wherever it is concave. Across them it is kept apart from that.
+    A step is free only along the binding constraints and bounds. So the Hessian is split into a
+    block along those and a block across them, and each block loses its negative eigenvalues. That
+    keeps the curvature along them exact wherever it is concave.
     """
     hessian = -local.hessian(x, np.append(1.0, multipliers))
     hessian[~np.isfinite(hessian)] = 0.0
-    sizes = np.linalg.eigvalsh(hessian)
-    if sizes[0] >= -1e-9 * sizes[-1] and sizes[-1] < _MOST_CURVATURE:
-        return hessian - min(sizes[0], 0.0) * np.eye(len(x))
-    on_bound = (x < local.lower + 1e-7) | (x > local.upper - 1e-7)
+    eigenvalues = np.linalg.eigvalsh(hessian)
+    is_convex_already = eigenvalues[0] >= -_NO_EIGENVALUE * eigenvalues[-1]
+    if is_convex_already and eigenvalues[-1] < _MOST_CURVATURE:
+        return hessian - min(eigenvalues[0], 0.0) * np.eye(len(x))
+    on_bound = (x < local.lower + _AT_BOUND) | (x > local.upper - _AT_BOUND)
     normals = np.vstack([slopes[1:][abs(multipliers) > _BINDING], np.eye(len(x))[on_bound]])
-    sizes, directions = np.linalg.eigh(normals.T @ normals)
-    is_across = sizes > 1e-10
+    eigenvalues, directions = np.linalg.eigh(normals.T @ normals)
+    is_across = eigenvalues > _NO_EIGENVALUE
     across = directions[:, is_across] @ directions[:, is_across].T
     along = np.eye(len(x)) - across
-    sizes, directions = np.linalg.eigh(along @ hessian @ along + across @ hessian @ across)
-    return (directions * np.clip(sizes, 0.0, _MOST_CURVATURE)) @ directions.T
+    eigenvalues, directions = np.linalg.eigh(along @ hessian @ along + across @ hessian @ across)
+    return (directions * np.clip(eigenvalues, 0.0, _MOST_CURVATURE)) @ directions.T
 
 
 def _convex_step(
@@ -124,13 +139,15 @@ def _convex_step(
     matrix[-1, count] = -1.0
     limits = np.concatenate([margins, upper, -lower, [0.0]])
     # Clarabel's tolerances are absolute, and each of many variables has only a small slope.
-    weight = 1.0 if local.penalty else float(count) ** 2
+    scale = 1.0 if local.penalty else float(count) ** 2
     quadratic = np.zeros((count + 1, count + 1))
-    quadratic[:count, :count] = weight * np.triu(curvature)
-    costs = weight * np.append(-slopes[0], local.penalty or 1 / weight)
+    quadratic[:count, :count] = scale * np.triu(curvature)
+    # Without a penalty the shortfall is in no constraint, and any price above 0 keeps it at 0.
+    costs = scale * np.append(-slopes[0], local.penalty or 1 / scale)
     cones = [clarabel.NonnegativeConeT(len(limits))]
     solution, duals = solve_conic(by_column(quadratic), costs, by_column(matrix), limits, cones)
-    duals /= weight
+    duals /= scale
     multipliers = duals[: len(values) - 1]
+    # An equation's multiplier is the difference of its two inequalities'.
     multipliers[: local.equations] -= duals[len(values) - 1 : len(normals)]
     return Step(np.clip(solution[:count], lower, upper), multipliers)

@@ -54,6 +54,7 @@ class PairSolver:
         return best_point(pair, [point for each in iterates for point in each])
 
     def _ascent(self, pair: InnerProblem) -> "Ascent":
+        """Pose a pair under its objective, with the convex problem that fits it."""
         if pair.objective == MIN_POWER:
             return PowerAscent(self._for_power, PowerPair.of(pair))
         gains = scaled(pair)

@@ -22,7 +22,8 @@ def power_parameters(pair: PowerPair, x: float, k: float, w: float) -> dict[str,
     values, (cost, strong, decoded, combined, budget) = linearised(pair, x, k, w)
     interference = pair.W * math.exp(x)
     share_in_z = interference / (1 + interference)
-    # The slope of the logarithm of a sum is a term's share in it. The noise has the rest.
+    # The slope of the logarithm of a sum is a term's share in it. The thermal noise has the rest.
+    # The strong user's noise holds k and w, and the noise in which it decodes holds x and w.
     noises = [(max(1 + a + b, 0.0), -a, -b) for a, b in (strong[1:], decoded[::2])]
     deltas = pair.delta_strong, pair.delta_weak, pair.delta_weak, 1.0
     margins = zip(values[1:], deltas, strict=True)
@@ -51,9 +52,15 @@ def power_step_problem() -> CompiledProblem:
     margins = cp.Parameter(4, name="margins")
     penalty = cp.Parameter(1, name="penalty")
 
-    dx, dk, dw = step
+    dx, dk, dw = (step[at] for at in range(3))
     # For each sum, the changes in the logarithms of its terms.
-    sums = [(dx, dk, dw), (0, dk, dw), (0, dx, dw), (0, dx), (dx, dk)]
+    sums: list[tuple[cp.Expression | int, ...]] = [
+        (dx, dk, dw),
+        (0, dk, dw),
+        (0, dx, dw),
+        (0, dx),
+        (dx, dk),
+    ]
     exponents = [change - rise[at] for at, changes in enumerate(sums) for change in changes]
     shares = cp.Parameter(len(exponents), name="shares", nonneg=True)
     terms = cp.multiply(shares, cp.exp(cp.hstack(exponents)))

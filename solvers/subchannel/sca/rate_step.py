@@ -98,6 +98,7 @@ def rate_step_problem(has_residual: bool = False, is_max_min: bool = False) -> C
     shares = cp.Parameter(6, name="shares", nonneg=True)
     penalty = cp.Parameter(1, name="penalty")
 
+    # A sum grows by at most e^rise if its shares, each times e^(its growth − rise), add up to 1.
     exponents = [-rise[0], dw - rise[0], rise[0] - rise[1], dv - rise[1], -rise[2], dv - rise[2]]
     terms = cp.multiply(shares, cp.exp(cp.hstack(exponents)))
     constraints = [terms[::2] + terms[1::2] <= 1]

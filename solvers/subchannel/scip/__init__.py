@@ -10,11 +10,11 @@ from solvers.subchannel.backend import Backend, Bounded, pairwise
 from solvers.subchannel.numerical.pair.scaled import MIN_POWER, bits_per_nat, scaled, top_weight
 from solvers.subchannel.numerical.pair.smooth import polished
 from solvers.subchannel.scip import group
-from solvers.subchannel.scip.pair_power import add_power_link, log_total
-from solvers.subchannel.scip.pair_rates import Link, add_link
+from solvers.subchannel.scip.pair_power import add_least_power, log_total
+from solvers.subchannel.scip.pair_rates import PosedPoint, add_rates
 from solvers.subchannel.scip.spatial import Limits, Scip, maximise, quiet_scip
 
-# SCIP's tolerances can explain a point that passes its bound by this share of the objective's.
+# A point may pass SCIP's bound by this share of the objective's tolerance, as mere rounding.
 _ROUNDING = 0.01
 
 
@@ -27,10 +27,10 @@ def build(gap: float = 1e-6, node_limit: int = 2000, time_limit: float = 10.0) -
 
 def _propose_pair(limits: Limits, pair: InnerProblem) -> Bounded:
     """Find a pair's best point, and bound its value."""
-    search = _least_power if pair.objective == MIN_POWER else _best_rates
+    search = _search_least_power if pair.objective == MIN_POWER else _search_rates
     with quiet_scip() as scip:
-        link, bound = search(scip, pair, limits)
-        rough = link.shares(scip) if scip.getNSols() else None
+        point, bound = search(scip, pair, limits)
+        rough = point.shares(scip) if scip.getNSols() else None
     found = polished(pair, rough)
     if found is None:
         return Bounded(None, bound)
@@ -42,16 +42,23 @@ def _propose_pair(limits: Limits, pair: InnerProblem) -> Bounded:
     return Bounded(found.point, (max if objective.sense > 0 else min)(bound, found.value))
 
 
-def _best_rates(scip: Scip, pair: InnerProblem, limits: Limits) -> tuple[Link, float]:
-    """Solve a pair under an objective of rates. It returns the pair's link and SCIP's bound."""
-    link, value = add_link(scip, [scaled(pair)], [1])
+def _search_rates(scip: Scip, pair: InnerProblem, limits: Limits) -> tuple[PosedPoint, float]:
+    """Run SCIP on a pair's sum rate or least rate.
+
+    It returns the expressions of the pair's point, and an upper bound in bit/s/Hz. SCIP gets the
+    weights divided by the larger one, so the bound is multiplied by that again.
+    """
+    point, value = add_rates(scip, [scaled(pair)], [1])
     weight = top_weight(pair)
     bound = maximise(scip, bits_per_nat(pair.mode) * value, limits.for_weights_over(weight))
-    return link, weight * bound
+    return point, weight * bound
 
 
-def _least_power(scip: Scip, pair: InnerProblem, limits: Limits) -> tuple[Link, float]:
-    """Solve a pair under "min-power". It returns the pair's link and SCIP's bound."""
-    posed = add_power_link(scip, pair, 1)
+def _search_least_power(scip: Scip, pair: InnerProblem, limits: Limits) -> tuple[PosedPoint, float]:
+    """Run SCIP on a pair's least power, by maximising minus its logarithm.
+
+    It returns the expressions of the pair's point, and a lower bound on the power.
+    """
+    posed = add_least_power(scip, pair, 1)
     bound = -maximise(scip, -log_total(scip, [posed.power]), limits)
-    return posed.link, math.exp(bound) if math.isfinite(bound) else bound
+    return posed.point, math.exp(bound) if math.isfinite(bound) else bound

@@ -24,6 +24,10 @@ from solvers.subchannel.scip.spatial import Limits, maximise, quiet_scip
 
 # SCIP looks only at points that are within this share of the best known value, or better.
 _CUTOFF = 1e-3
+# The objective is divided by at least this share of its largest factor, to keep those moderate.
+_LEAST_UNIT = 1e-4
+# A point that passes the bound by more than this share of its value refutes it.
+_ROUNDING = 1e-7
 
 
 class Searched(NamedTuple):
@@ -61,7 +65,7 @@ def propose(limits: Limits, group: Group) -> Bounded:
     if best is None:
         return Bounded(None, sense * bound)
     # A valid point that is better than the bound refutes the search, and then nothing is proven.
-    if graph.variables and best.objective - bound > 1e-7 * abs(best.objective):
+    if graph.variables and best.objective - bound > _ROUNDING * abs(best.objective):
         bound = math.inf
     return Bounded(tuple(best.point.tolist()), sense * max(bound, best.objective))
 
@@ -77,14 +81,15 @@ def search_globally(
     likely = best.point if best else None
     if not is_within_reach(programme, likely):
         return Searched(math.inf)
-    largest = max((abs(factor) for _, factor in programme.objective.parts), default=0.0)
-    unit = unit or abs(best.objective if best else 0.0) or largest
-    unit = max(unit, 1e-4 * largest) or 1.0
+    largest_factor = max((abs(factor) for _, factor in programme.objective.parts), default=0.0)
+    unit = unit or abs(best.objective if best else 0.0) or largest_factor
+    unit = max(unit, _LEAST_UNIT * largest_factor) or 1.0
     with quiet_scip() as scip:
         posed = Posed(scip, programme, likely)
         objective = posed.expression(programme.objective) / unit
         if best:
             scip.addCons(objective >= best.objective / unit - _CUTOFF)
-        bound = unit * maximise(scip, objective, limits) + RELAXATION * largest
+        # The last term allows for the tolerance to which the objective's terms are tied down.
+        bound = unit * maximise(scip, objective, limits) + RELAXATION * largest_factor
         point = posed.best_point() if scip.getNSols() else None
     return Searched(math.inf if may_seek_a_pole(programme) else bound, point)

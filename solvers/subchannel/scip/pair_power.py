@@ -12,7 +12,7 @@ from pyscipopt import Expr, exp, quicksum
 from problems.models.cooperative.pair import InnerProblem
 from problems.models.cooperative.rates import time_share
 from solvers.subchannel.numerical.pair.least_power import OFF, PowerPair
-from solvers.subchannel.scip.pair_rates import RELAXATION, Link, Switch
+from solvers.subchannel.scip.pair_rates import RELAXATION, PosedPoint, Switch
 from solvers.subchannel.scip.spatial import Scip
 
 # The logarithm of a share that counts for nothing.
@@ -32,15 +32,15 @@ class LogSum(NamedTuple):
         return cls(_terms((value, Expr())), on)
 
 
-class PowerLink(NamedTuple):
-    """A pair in SCIP, with its mean power and the share of `p_bs` that it uses."""
+class PosedPower(NamedTuple):
+    """A pair in SCIP: its point, its mean power, and the share of `p_bs` that it uses."""
 
-    link: Link
+    point: PosedPoint
     power: LogSum
     share: LogSum
 
 
-def add_power_link(scip: Scip, problem: InnerProblem, on: Switch) -> PowerLink:
+def add_least_power(scip: Scip, problem: InnerProblem, on: Switch) -> PosedPower:
     """Add a pair that meets its thresholds if `on` is 1. A power that is off has no variable."""
     pair = PowerPair.of(problem)
     sides = zip(pair.lower, pair.upper, strict=True)
@@ -49,6 +49,7 @@ def add_power_link(scip: Scip, problem: InnerProblem, on: Switch) -> PowerLink:
     one = Expr()  # the logarithm of 1
 
     def require_sinr(delta: float, signal: Expr, noise: list[Expr]) -> None:
+        """Require S·e^signal to be at least δ times the sum of the noise terms."""
         needed = math.log(delta / pair.S) - RELAXATION
         at_most_one(scip, [LogSum([needed + term - signal for term in noise], on)])
 
@@ -67,7 +68,9 @@ def add_power_link(scip: Scip, problem: InnerProblem, on: Switch) -> PowerLink:
     p_bs = float(problem.p_bs)
     p_relay = float(problem.p_relay_max) if problem.relay == "fixed" else pair.price * p_bs
     power = LogSum(_terms((time * p_bs, x), (time * p_bs, k), (time * p_relay, w)), on)
-    return PowerLink(Link(tuple(0.0 if log is None else exp(log) for log in logs)), power, share)
+    return PosedPower(
+        PosedPoint(tuple(0.0 if log is None else exp(log) for log in logs)), power, share
+    )
 
 
 def log_total(scip: Scip, sums: Sequence[LogSum]) -> Expr:
@@ -84,11 +87,15 @@ def log_total(scip: Scip, sums: Sequence[LogSum]) -> Expr:
 
 
 def at_most_one(scip: Scip, sums: Sequence[LogSum]) -> None:
-    """Require the total of the sums that are on to be at most 1."""
+    """Require the total of the sums that are on to be at most 1.
+
+    Each term gets a variable that is at least the term if its sum is on, and `_NOTHING` if not.
+    """
     switched = [(term, on) for terms, on in sums for term in terms]
     shares = [scip.addVar(lb=_NOTHING, ub=0.0) for _ in switched]
     for share, (term, on) in zip(shares, switched, strict=True):
-        scip.addCons(share >= term - max(_range(term)[1] - _NOTHING, 0.0) * (1 - on))
+        _, highest = _range(term)
+        scip.addCons(share >= term - max(highest - _NOTHING, 0.0) * (1 - on))
         if isinstance(on, Expr):
             scip.addCons(share <= _NOTHING * (1 - on))
     if len(shares) > 1:
@@ -96,6 +103,7 @@ def at_most_one(scip: Scip, sums: Sequence[LogSum]) -> None:
 
 
 def _at_least_one(scip: Scip, total: LogSum) -> None:
+    """Require a sum to be at least 1 if it is on. Each term counts for at most 1."""
     shares = []
     for term in total.terms:
         least = min(_range(term)[0], 0.0)

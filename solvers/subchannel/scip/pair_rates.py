@@ -23,25 +23,28 @@ _LARGEST_LOG = 250.0
 # The relay's power may be a linear variable while d, s and the noise lie within this factor of each
 # other. Far past it, SCIP's tolerances cut off feasible points.
 _LINEAR_SPAN = 1e5
-# The shares of a budget at which a tangent bounds a link's value.
+# The shares of a budget at which a tangent bounds a pair's value.
 _TANGENTS_AT = (0.02, 0.1, 0.2, 0.3, 0.4, 0.55, 0.8)
 # By so many nats, a tangent stays clear of SCIP's tolerances.
 _TANGENT_ROOM = 1e-5
+# At low power, the rates with and without a residual are equal to within SCIP's tolerance. With
+# less room than this between them, it finds feasible pairs infeasible.
+_RESIDUAL_ROOM = 1e-4
 
 Linear = Expr | float
 # A binary variable that puts a constraint in force, or the number 1.
 Switch = Expr | int
 
 
-class Link(NamedTuple):
-    """A subchannel in SCIP: the expressions of its `Shares`, and of its share of the budget."""
+class PosedPoint(NamedTuple):
+    """A pair's point in SCIP: the expressions of its `Shares`, and of its share of the budget."""
 
     parts: tuple[Expr | GenExpr | float, ...]
     budget: Linear = 1.0
     log_budget: Linear = 0.0
 
     def shares(self, scip: Scip) -> Shares:
-        """Read its point in SCIP's best solution."""
+        """Read the shares in SCIP's best solution."""
         return tuple(_value(scip, part) for part in self.parts)
 
     def budget_share(self, scip: Scip) -> float:
@@ -61,24 +64,24 @@ class _Relay(NamedTuple):
     combined: Linear
 
 
-def add_link(
+def add_rates(
     scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], shared: bool = False
-) -> tuple[Link, Expr]:
+) -> tuple[PosedPoint, Expr]:
     """Add a strong user that serves at most one of `pairs`, which differ only in their weak user.
 
-    A link that serves nobody is pinned to one point, or SCIP would branch on rates that count for
+    If it serves nobody, its variables are pinned, or SCIP would branch on rates that count for
     nothing.
 
     Args:
         chosen: A binary variable for each pair, or the number 1 for a pair that stands alone.
-        shared: Whether the link has a share of a budget, of which u is then a share.
+        shared: Whether the pair has only a share of the budget. u is then a share of that share.
 
     Returns:
-        The link, and its value in nats, which is 0 with no partner.
+        The expressions of its point, and of its value in nats, which is 0 with no partner.
     """
     first = pairs[0]
     served = quicksum(chosen)
-    most = math.log1p(first.S)
+    highest_rate = math.log1p(first.S)
     snr = max(first.S, *(pair.W for pair in pairs))
     log_u = _log_share(scip, snr, served)
     log_share = _log_share(scip, snr, served) if shared else 0.0
@@ -89,11 +92,12 @@ def add_link(
 
     strong = _log_sum(scip, 0.0, _log(first.S) + log_signal - relay.log_q)
     # With perfect SIC, the strong user's rate and that at which it decodes add up to ln(1 + S/q).
-    both = most
+    both: Linear = highest_rate
     if first.s or shared:
         both = _log_sum(scip, 0.0, _log(first.S) + log_share - relay.log_q)
-    weak = scip.addVar(lb=-1.0, ub=most)
-    value = scip.addVar(lb=-1.0, ub=most)
+    # These may dip below 0, so that the floors under the powers cannot make them infeasible.
+    weak = scip.addVar(lb=-1.0, ub=highest_rate)
+    value = scip.addVar(lb=-1.0, ub=highest_rate)
     scip.addCons(weak <= both - strong)
     scip.addCons(weak <= relay.combined)
     if first.residual * first.S > _FAINTEST:
@@ -106,18 +110,18 @@ def add_link(
         scip.addCons(value <= weak)
     else:
         scip.addCons(value <= first.weight_strong * strong + _weighted(scip, pairs, chosen, weak))
-    scip.addCons(value <= most * served)
-    link = Link((exp(log_u), relay.t))
-    return (_with_share(scip, link, first.S, value, served, log_share) if shared else link), value
+    scip.addCons(value <= highest_rate * served)
+    point = PosedPoint((exp(log_u), relay.t))
+    return (_with_share(scip, point, first.S, value, served, log_share) if shared else point), value
 
 
-def add_lone_user(scip: Scip, pair: ScaledPair, chosen: Expr) -> tuple[Link, Expr]:
+def add_lone_user(scip: Scip, pair: ScaledPair, chosen: Expr) -> tuple[PosedPoint, Expr]:
     """Add the pair's strong user, alone on a subchannel with a share of the budget."""
     log_share = _log_share(scip, pair.S, chosen)
     rate = _log_sum(scip, 0.0, _log(pair.S) + log_share)
     scip.addCons(rate >= pair.need_strong * chosen - RELAXATION)
-    link = _with_share(scip, Link((1.0, 0.0)), pair.S, rate, chosen, log_share)
-    return link, pair.weight_strong * rate
+    point = _with_share(scip, PosedPoint((1.0, 0.0)), pair.S, rate, chosen, log_share)
+    return point, pair.weight_strong * rate
 
 
 def _direct_rate(
@@ -127,7 +131,7 @@ def _direct_rate(
     log_share: Linear,
     log_signal: Expr,
 ) -> Linear:
-    """Pose the weak user's rate without the relay: ln(1 + W) − ln(1 + W·u), at the link's share."""
+    """Pose the weak user's rate without the relay: ln(1 + W) − ln(1 + W·u), at its power."""
     heard = _select(chosen, [math.log1p(pair.W) for pair in pairs])
     if not any(pair.W for pair in pairs):
         return heard
@@ -146,16 +150,14 @@ def _with_residual(
     scip.addCons(exp(log_u) + exp(log_alpha) == 1)
     noise = _log_sum(scip, log_q, math.log(left) + log_share + log_alpha)
     rate = _log_sum(scip, 0.0, _log(pair.S) + (log_share + log_u) - noise)
-    # This only shortens the search. At low power the two are equal to within SCIP's tolerance, and
-    # without some room between them it finds feasible models infeasible.
-    scip.addCons(rate <= perfect + 1e-4)
+    scip.addCons(rate <= perfect + _RESIDUAL_ROOM)  # this only shortens the search
     return rate
 
 
 def _with_share(
-    scip: Scip, link: Link, snr: float, value: Expr, served: Expr, log_share: Linear
-) -> Link:
-    """Give a link its share of the budget as a linear variable.
+    scip: Scip, point: PosedPoint, snr: float, value: Expr, served: Expr, log_share: Linear
+) -> PosedPoint:
+    """Add the share of the budget as a linear variable, so that the shares can be summed.
 
     No value is above ln(1 + snr·share), whose tangents let SCIP rule out whole pairings early.
     """
@@ -165,12 +167,12 @@ def _with_share(
         slope = snr / (1 + snr * at)
         height = math.log1p(snr * at) - slope * at
         scip.addCons(value <= height * served + slope * share + _TANGENT_ROOM)
-    return link._replace(log_budget=log_share, budget=share)
+    return point._replace(log_budget=log_share, budget=share)
 
 
 def _log_share(scip: Scip, snr: float, served: Expr) -> Expr:
-    """Add the logarithm of a share of a power. It is at its floor unless the link is `served`."""
-    least = math.log(_FAINTEST / max(snr, 1.0))
+    """Add the logarithm of a share of a power. It is at its floor unless `served` is 1."""
+    least = math.log(_FAINTEST / max(snr, 1.0))  # where no SNR is above `_FAINTEST`
     log_share = scip.addVar(lb=least, ub=0.0)
     scip.addCons(log_share <= least * (1 - served))
     return log_share
@@ -179,7 +181,11 @@ def _log_share(scip: Scip, snr: float, served: Expr) -> Expr:
 def _weighted(
     scip: Scip, pairs: Sequence[ScaledPair], chosen: Sequence[Switch], weak: Expr
 ) -> Expr:
-    """Multiply the weak user's rate by the chosen partner's weight."""
+    """Multiply the weak user's rate by the chosen partner's weight.
+
+    To keep that linear, the rate is split into a part for each partner, which is 0 unless that
+    partner is chosen.
+    """
     if len({pair.weight_weak for pair in pairs}) == 1:
         return pairs[0].weight_weak * weak
     parts = [scip.addVar(lb=0.0) for _ in pairs]
@@ -201,7 +207,8 @@ def _logarithmic_relay(
     """Pose the relay's power by its logarithm, which holds at any scale."""
     s = pairs[0].s
     d = max(pair.d for pair in pairs)
-    least = 0.0 if pairs[0].fixed or d == s == 0 else math.log(_FAINTEST / max(d, s, 1.0))
+    is_held_at_1 = pairs[0].fixed or d == s == 0  # with no gains, its power changes nothing
+    least = 0.0 if is_held_at_1 else math.log(_FAINTEST / max(d, s, 1.0))
     log_t = scip.addVar(lb=least, ub=0.0)
     scip.addCons(log_t >= least * quicksum(chosen))
     log_d = _select(chosen, [_log(pair.d) for pair in pairs])
@@ -241,7 +248,7 @@ def _linear_relay(
 
 
 def _select(chosen: Sequence[Switch], values: Sequence[float]) -> Linear:
-    """Pick the chosen partner's value, or the first if none is chosen."""
+    """Pick the chosen partner's entry of `values`, or the first entry if none is chosen."""
     changes = [binary * (value - values[0]) for binary, value in zip(chosen, values, strict=True)]
     return values[0] + quicksum(changes)
 

@@ -1,7 +1,8 @@
 """A `Programme` as SCIP's variables and constraints, with a variable for each of its terms."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from pyscipopt import Expr, cos, exp, log, quicksum, sin
@@ -16,9 +17,13 @@ from solvers.subchannel.scip.spatial import Scip
 # SCIP takes a number under 1e-9 for 0. Where a formula's numbers span more than this, it can cut
 # off the optimum.
 _WIDEST_SPAN = 1e7
+# Nor can it follow a formula that still changes nearer than this to an end of a variable's range.
+_FINEST_SHARE = 0.05 / _WIDEST_SPAN
+# A bound beyond this is left out, since it would only harm the LP solver.
+_LARGEST_BOUND = 1e15
 # Each constraint is relaxed by this share of its largest number.
 RELAXATION = 2e-9
-_FUNCTIONS = {"exp": exp, "sin": sin, "cos": cos}
+_FUNCTIONS: dict[str, Callable[..., Any]] = {"exp": exp, "sin": sin, "cos": cos}
 _POSED = {"min", "mul", "div", "pow", "log", "tanh", *_FUNCTIONS}
 
 
@@ -41,22 +46,25 @@ def is_within_reach(programme: Programme, point: Floats | None) -> bool:
     terms = [programme.terms[at] for at in programme.helps]
     if any(each.size > _WIDEST_SPAN for term in terms for each in term.args):
         return False
-    if programme.variables and Axes(programme).finest < 0.05 / _WIDEST_SPAN:
+    if programme.variables and Axes(programme).finest < _FINEST_SHARE:
         return False
     # A tanh is posed through e^(−2·|x|) if x has one sign, and else through one that can be large.
-    nearer_ends = [min(-t.args[0].range[0], t.args[0].range[1]) for t in terms if t.op == "tanh"]
+    ranges = [term.args[0].range for term in terms if term.op == "tanh"]
+    nearer_ends = [min(-low, high) for low, high in ranges]
     if 2 * max(nearer_ends, default=0.0) > math.log(_WIDEST_SPAN):
         return False
     if point is None:
         return True
     singular_at_0 = [term.args[-1] for term in terms if term.op in ("log", "div")]
-    return not (
-        abs(programme.evaluator(singular_at_0).values(point[None])) < 1 / _WIDEST_SPAN
-    ).any()
+    distances = abs(programme.evaluator(singular_at_0).values(point[None]))
+    return not (distances < 1 / _WIDEST_SPAN).any()
 
 
 def may_seek_a_pole(programme: Programme) -> bool:
-    """Say whether a term can be infinite in a way that helps. SCIP cannot see that closely."""
+    """Say whether a term can be infinite in a way that helps the objective.
+
+    SCIP does not look closely enough at such a pole, so its bound would not hold.
+    """
     for at, helps in programme.helps.items():
         low, high = programme.terms[at].range
         if (helps >= 0 and high == math.inf) or (helps <= 0 and low == -math.inf):
@@ -83,6 +91,7 @@ class Posed:
         self._terms = dict(enumerate(self.variables))
         for at, helps in programme.helps.items():
             self._terms[at] = self._term(programme.terms[at], helps)
+        # A threshold's linear form adds nothing in theory, but much to SCIP's relaxation.
         for inequality in programme.inequalities:
             implied = () if programme.is_linear(inequality) else programme.linear_forms(inequality)
             for each in (inequality, *implied):
@@ -92,6 +101,7 @@ class Posed:
             scip.addCons(self.expression(equation) / equation.size == 0)
 
     def expression(self, formula: Sum) -> Expr:
+        """Write a formula in SCIP's variables."""
         return quicksum(factor * self._terms[at] for at, factor in formula.parts) + formula.constant
 
     def best_point(self) -> Floats:
@@ -105,13 +115,13 @@ class Posed:
         programme = self._programme
         arguments = [each for at in programme.helps for each in programme.terms[at].args]
         if likely is None:
-            sizes = [math.sqrt(each.size) for each in arguments]
+            sizes = [math.sqrt(each.size) for each in arguments]  # midway on a log scale
         else:
             sizes = abs(programme.evaluator(arguments).values(likely[None])).ravel().tolist()
         return {_key(each): size for each, size in zip(arguments, sizes, strict=True)}
 
     def _variable(self, within: Range) -> Expr:
-        low, high = (end if abs(end) < 1e15 else None for end in within)
+        low, high = (end if abs(end) < _LARGEST_BOUND else None for end in within)
         return self._scip.addVar(lb=low, ub=high)
 
     def _model_variable(self, bounds: Range, levels: Sequence[float]) -> Expr:
@@ -142,7 +152,7 @@ class Posed:
         return self._arguments[key]
 
     def _term(self, term: Term, helps: int) -> Expr:
-        """Give a term a variable, and tie that to its arguments."""
+        """Give a term a variable, and tie that to its arguments. `helps` is as in `Programme`."""
         if term.op == "min":
             return self._minimum(term, helps)
         add = self._scip.addCons
@@ -177,6 +187,7 @@ class Posed:
             for side in sides:
                 self._scip.addCons(least <= side)
             return least
+        # Otherwise it is exact, two sides at a time: min(a, b) = (a + b − |a − b|)/2.
         least = sides[0]
         high = term.args[0].range[1]
         for side, formula in zip(sides[1:], term.args[1:], strict=True):

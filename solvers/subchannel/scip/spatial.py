@@ -11,6 +11,10 @@ from pyscipopt import Model as Scip
 
 from problems.checks import BadInput, check_count
 
+# SCIP cannot close a gap below its tolerance.
+_NARROWEST_GAP = 1e-7
+# SCIP's limits must be above 0, so this many seconds stand for none.
+NO_TIME = 1e-9
 _SETTINGS: dict[str, bool | float | str] = {
     # After numerical trouble SCIP retries at a thousandth of this. Asked for less than 1e-10, the
     # LP solver complains straight to the terminal.
@@ -51,13 +55,14 @@ class Limits:
 
     def for_weights_over(self, weight: float) -> "Limits":
         """Narrow the gap for an objective that was divided by `weight`, as far as SCIP allows."""
-        return replace(self, gap=max(self.gap / max(weight, 1.0), min(self.gap, 1e-7)))
+        narrowed = self.gap / max(weight, 1.0)
+        return replace(self, gap=max(narrowed, min(self.gap, _NARROWEST_GAP)))
 
     def after(self, scip: Scip) -> "Limits":
         """Take away the nodes and the time that a search has used."""
         nodes = self.node_limit - scip.getNTotalNodes()
         seconds = self.time_limit - scip.getSolvingTime()
-        return replace(self, node_limit=max(nodes, 1), time_limit=max(seconds, 1e-9))
+        return replace(self, node_limit=max(nodes, 1), time_limit=max(seconds, NO_TIME))
 
 
 @contextmanager

@@ -64,6 +64,7 @@ class PowerPair(NamedTuple):
         if gains.fixed:
             relay = 0.0, 0.0
         elif delta_weak and gains.d:
+            # The most that the relay's whole power changes: the SINR, the noise, or the cost.
             reach = max(gains.d / delta_weak, gains.s, price * S / sum(deltas), 1.0)
             relay = math.log(_FAINTEST / reach), 0.0
         else:
@@ -100,7 +101,8 @@ class PowerPair(NamedTuple):
         """Turn logarithms into shares. A relay at its floor is off."""
         sides = zip(logs, self.upper, strict=True)
         strong, weak, t = (0.0 if high == OFF else math.exp(log) for log, high in sides)
-        return strong, weak, t if logs[2] > self.lower[2] or self.lower[2] == 0 else 0.0
+        is_relay_on = logs[2] > self.lower[2] or self.lower[2] == 0  # the latter if it is fixed
+        return strong, weak, t if is_relay_on else 0.0
 
 
 class Linearised(NamedTuple):
@@ -146,4 +148,5 @@ def linearised(pair: PowerPair, x: float, k: float, w: float) -> Linearised:
         both = direct + relayed
         slope_x = -direct / both * interference / (1.0 + interference)
         combined = math.log(both / pair.delta_weak), (slope_x, direct / both, relayed / both)
-    return Linearised(*zip(objective, strong, decoded, combined, budget, strict=True))
+    rows = [objective, strong, decoded, combined, budget]
+    return Linearised(*zip(*rows, strict=True))

@@ -108,8 +108,10 @@ class Box(NamedTuple):
     @classmethod
     def around(cls, pair: ScaledPair) -> "Box":
         """Fit the coordinates to a pair's gains."""
+        # Below an SNR of 1, a linear coordinate is well scaled already.
         u_gain = max(pair.S, pair.W, 1.0)
         t_gain = max(pair.d, pair.s, 1.0)
+        # The residual's SNR sets α's scale, down to the least α that the weak user needs.
         left = pair.residual * pair.S if pair.objective == SUM_RATE else 0.0
         alpha_gain = left / (1.0 + left * max(pair.need_weak, _LEAST_ALPHA))
         most_a = math.log1p(u_gain) + math.log1p(alpha_gain)
@@ -134,7 +136,7 @@ class Box(NamedTuple):
         if not self.bend:
             return math.expm1(a) / self.u_gain, t
         alpha = self.alpha(a)
-        if alpha < 0.5:
+        if alpha < 0.5:  # the smaller of the two is worked out with more digits
             return 1.0 - alpha, t
         return math.expm1(a) / (self.u_gain + self.bend * math.exp(a)), t
 

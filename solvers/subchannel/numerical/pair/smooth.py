@@ -67,7 +67,8 @@ class Smooth(ABC):
         x = minimise(problem, start)
         values = np.empty(1 + self.constraints)
         self.evaluate(x, values, np.empty((len(values), len(x))))
-        if _STALLED[0] < -min(values.tolist()[1:]) < _STALLED[1]:
+        shortfall = -min(values.tolist()[1:])
+        if _STALLED[0] < shortfall < _STALLED[1]:
             x = minimise(problem._replace(evaluate=partial(self.evaluate, weight=0.0)), x)
         return self.shares(x)
 
@@ -165,6 +166,7 @@ class SmoothSumRate(Smooth):
             decoded_a, decoded_b, -1.0,
             combined_a, combined_b, -1.0,
         )  # fmt: skip
+        # It is a dead end if a rate falls short, and no move of a or b would raise it.
         b_is_free = 0.0 if pair.fixed else 1.0
         return (
             strong_a - b_is_free * strong_b < _FLAT * (pair.need_strong - strong)
@@ -188,6 +190,7 @@ class SmoothLeastRate(SmoothSumRate):
     ) -> bool:
         is_dead_end = super().evaluate(x[:3], values[:4], slopes[:4, :3])
         y, least = x[2:]
+        # Row 0 becomes −least. The new rows 4 and 5 keep it below the strong rate, and below y.
         values[0] = -weight * least
         values[4] = values[1] + self.pair.need_strong - least
         values[5] = y - least

@@ -44,19 +44,19 @@ class Candidate:
     most_power: float
 
     def programme(self) -> Programme | None:
-        """Pose it, unless it is plainly invalid at every point. It may raise `Intractable`."""
+        """Pose the candidate, unless it is plainly invalid. This may raise `Intractable`."""
         return next(iter(programmes(self.graph, self.inputs)), None)
 
     def up_to(self, most_power: float) -> "Candidate":
-        """Give it another limit on the base station's power."""
+        """Copy the candidate, with another limit on the base station's power."""
         inputs = self.inputs.copy()
         inputs[self.graph.node_of(_P_BS)] = most_power
         return replace(self, inputs=inputs, most_power=most_power)
 
     def row(self, cell: Cell, point: Floats) -> Row:
-        """Make its row of a plan, at a point of its graph."""
+        """Make the candidate's row of a plan, at a point of its graph."""
         row = Row(self.members, self.subchannel, power=self.most_power * point.item(-1))
-        if cell.model is not None:
+        if cell.model is not None:  # a plan's points are laid out for a full group
             full = full_model(cell).layout
             laid_out = np.full(full.size, np.nan)
             laid_out[cell.model.of_size(len(self.members)).layout.positions_in(full)] = point[:-1]
@@ -93,7 +93,9 @@ def all_candidates(cell: Cell) -> Iterator[Candidate]:
         for groups in _as_groups(cell, members, subchannel):
             stated = groups.model.graph
             graph = _with_share(stated, varies=cell.chooses_power)
-            inputs = input_matrix(groups)[:, [stated.node_of(each) for each in graph.inputs]]
+            # The new graph may list its inputs in another order.
+            columns = [stated.inputs.index(each) for each in graph.inputs]
+            inputs = input_matrix(groups)[:, columns]
             most_power = np.asarray(cell.p_bs).item()
             for outcome in graph.outcomes:
                 one = replace(graph, outcomes=(outcome,))
@@ -102,12 +104,16 @@ def all_candidates(cell: Cell) -> Iterator[Candidate]:
 
 
 def _sizes(cells: Cell) -> list[int]:
+    """List the sizes of groups. Under the fallback, any user of our pair may be alone."""
     sizes = (1, 2) if cells.fallback == "alone" else cells.group_sizes
     return [size for size in sizes if size <= cells.users]
 
 
 def _subchannels(cells: Cell) -> list[int | None]:
-    """List the subchannels that must be told apart. With several for a user, a group may repeat."""
+    """List the subchannels that must be told apart, or only None if any will do.
+
+    With several subchannels for a user, one group may be taken twice, so they are told apart.
+    """
     if cells.subchannels_differ or cells.subchannels_per_user > 1:
         return list(range(cells.subchannels))
     return [None]

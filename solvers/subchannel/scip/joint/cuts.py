@@ -14,6 +14,7 @@ from solvers.subchannel.numerical.algebra import Sum, combined, number
 from solvers.subchannel.numerical.descent import descend_by_slsqp
 from solvers.subchannel.numerical.multistart import Search
 from solvers.subchannel.numerical.programme import Programme
+from solvers.subchannel.numerical.validity import Incumbent
 from solvers.subchannel.scip.group import search_globally
 from solvers.subchannel.scip.joint.candidates import Candidate
 from solvers.subchannel.scip.spatial import Limits
@@ -35,7 +36,8 @@ class Merit(NamedTuple):
     floor: float = -math.inf
 
     @property
-    def weights(self) -> Floats:
+    def factors(self) -> Floats:
+        """The factors of `BoundedCandidate.quantities`."""
         return np.array([self.of_value, self.of_power, self.of_p_bs])
 
 
@@ -66,11 +68,12 @@ class BoundedCandidate:
         self._evaluator = programme.evaluator(self.quantities)
 
     def quantities_at(self, point: Floats) -> Floats:
+        """Evaluate the value, the power and the base station's power at a point."""
         return self._evaluator.values(point[None])[:, 0]
 
     def local_search(self, merit: Merit) -> Search:
         """Maximise a merit by SLSQP, from samples and from the latest point."""
-        objective = combined(zip(merit.weights.tolist(), self.quantities, strict=True))
+        objective = combined(zip(merit.factors.tolist(), self.quantities, strict=True))
         inequalities = list(self.programme.inequalities)
         if merit.floor > -math.inf:
             inequalities.append(combined([(1.0, self.quantities[0]), (-merit.floor, number(1.0))]))
@@ -80,18 +83,25 @@ class BoundedCandidate:
             search.search_from(point)
         return search
 
+    def best_point(self, search: Search) -> Incumbent | None:
+        """Pick a search's best valid point. Its value must be finite, whatever the merit."""
+        is_finite = np.isfinite(self._evaluator.values(np.array(search.points))).all(axis=0)
+        return search.incumbent(among=is_finite)
+
     def add_cut(self, merit: Merit, limits: Limits) -> None:
         """Bound a merit by SCIP, and keep the best point that is found on the way."""
         search = self.local_search(merit)
-        best = search.incumbent()
-        size = abs(merit.weights * self.quantities_at(best.point)).sum() if best else 0.0
+        best = self.best_point(search)
+        # The merit may be near 0 as a difference, so the gap is a share of its terms' size.
+        size = abs(merit.factors * self.quantities_at(best.point)).sum() if best else 0.0
         bound, point = search_globally(search.programme, best, limits, size)
         if point is not None:
             search.search_from(point)
-            best = search.incumbent()
+            best = self.best_point(search)
         if best:
             self.points.append(best.point)
         reached = best.objective if best else -math.inf
+        # With no point at all, the candidate is dropped, which only a bound of −∞ justifies.
         is_refuted = bound < reached - _REFUTES * size
         is_undecided = bound > -math.inf and not self.points
         if bound == math.inf or is_refuted or is_undecided:

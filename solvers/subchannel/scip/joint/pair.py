@@ -24,7 +24,7 @@ from solvers.subchannel.scip.spatial import Limits, maximise, quiet_scip
 _MOST_USERS = 8
 _MOST_COUPLED_USERS = 6
 # A later objective may cost an earlier one this much, as room for SCIP's tolerances.
-_YIELD = 1e-6
+_ALLOWED_LOSS = 1e-6
 # SCIP's share of the budget can leave a pair just short. It is raised by each of these in turn.
 _TOP_UPS = (1e-7, 1e-6, 1e-5, 1e-4)
 
@@ -36,12 +36,12 @@ def accepts(cells: Cell) -> bool:
 
 def check_size(cells: Cell) -> None:
     """Raise `Unsupported` if the cells have too many users."""
-    most = _MOST_COUPLED_USERS if cells.is_coupled else _MOST_USERS
+    most_users = _MOST_COUPLED_USERS if cells.is_coupled else _MOST_USERS
     where = "with a shared budget or subchannels that differ, " if cells.is_coupled else ""
-    if cells.users > most:
+    if cells.users > most_users:
         raise Unsupported(
             f"the cell has {cells.users} users, but {where}the limit of the pairing joint is "
-            f"{most}; the pairing optimal takes more"
+            f"{most_users}; the pairing optimal takes more"
         )
 
 
@@ -51,14 +51,14 @@ def best_plan(cell: Cell, limits: Limits) -> Plan:
     taken = _search(cell, offers, limits)
     if cell.budget == "shared":
         return judged(cell, _dividing_the_budget(taken))
-    rows = completed(cell, [_finished(each, 1.0) for each in taken])
+    rows = completed(cell, [_polished_row(each, 1.0) for each in taken])
     # After an early stop, the users who are left over may be servable too.
     served = {each.offer.members[0] for each in taken}
     for at, row in enumerate(rows):
         if row.members[0] not in served:
             lone = (False,) if NOBODY in row.members else ()
             offer = _offer(cell, _in_order(cell, row.members, at), at, lone)
-            rows[at] = _finished(Taken(offer, None, 1.0), 1.0)
+            rows[at] = _polished_row(Taken(offer, None, 1.0), 1.0)
     return judged(cell, rows)
 
 
@@ -108,7 +108,7 @@ def _between_any_users(cell: Cell) -> list[list[Offer]]:
 
 
 def _search(cell: Cell, offers: list[list[Offer]], limits: Limits) -> list[Taken]:
-    """Let SCIP choose among the offers, and warn if it stops early."""
+    """Let SCIP choose among the offers, one objective after another. Warn of an early stop."""
     taken: list[Taken] = []
     with quiet_scip() as scip:
         programme = PairProgramme(scip, cell, offers)
@@ -124,18 +124,19 @@ def _search(cell: Cell, offers: list[list[Offer]], limits: Limits) -> list[Taken
             reached = scip.getObjVal()
             if objective is not programme.objectives[-1]:
                 scip.freeTransform()
-                scip.addCons(objective >= reached - _YIELD)
+                scip.addCons(objective >= reached - _ALLOWED_LOSS)
     return taken
 
 
 def _dividing_the_budget(taken: list[Taken]) -> list[Row]:
-    """Polish the points, at shares that add up to the budget.
+    """Make the rows of a plan, at shares that are scaled to add up to the budget.
 
-    If the budget only just fits, a point may have to stay as SCIP found it.
+    A pair that falls just short at its share gets a little more. If the budget only just fits, its
+    point may have to stay as SCIP found it.
     """
     shares = np.array([each.budget for each in taken])
     shares /= shares.sum() or 1.0
-    first = rows = list(map(_finished, taken, shares))
+    before_top_ups = rows = list(map(_polished_row, taken, shares))
     raised = np.zeros(len(taken), dtype=bool)
     for top_up in _TOP_UPS:
         is_short = np.array([row.point is None for row in rows], dtype=bool)
@@ -143,17 +144,18 @@ def _dividing_the_budget(taken: list[Taken]) -> list[Row]:
         if not is_short.any() or not shares[~raised].any():
             break
         shares[is_short] *= 1 + top_up
+        # The pairs that were never short pay for it.
         shares[~raised] *= max(1 - shares[raised].sum(), 0.0) / shares[~raised].sum()
-        rows = list(map(_finished, taken, shares))
+        rows = list(map(_polished_row, taken, shares))
     if all(row.point is not None for row in rows):
         return rows
     return [
         row._replace(point=_as_found(each)) if row.point is None else row
-        for each, row in zip(taken, first, strict=True)
+        for each, row in zip(taken, before_top_ups, strict=True)
     ]
 
 
-def _finished(taken: Taken, share: float) -> Row:
+def _polished_row(taken: Taken, share: float) -> Row:
     """Make an offer's row, at this share of `p_bs`. It has no point if that serves nobody."""
     offer = taken.offer
     pair = replace(offer.pair, p_bs=offer.pair.p_bs * min(share, 1.0))
@@ -161,8 +163,9 @@ def _finished(taken: Taken, share: float) -> Row:
     if offer.alone:
         found = lone_solution(pair)
     else:
-        rough = taken.rough
+        rough = taken.rough_point
         if rough and share and pair.objective == MIN_POWER:
+            # SCIP's two signals are shares of the whole budget, and must become shares of this.
             rough = (rough[0] / share, rough[1] / share, rough[2])
         found = pairwise(lambda each: _polished_point(each, rough)).solve(pair)
     if not np.all(found.feasible):
@@ -179,9 +182,10 @@ def _polished_point(pair: InnerProblem, rough: Shares | None) -> Point | None:
 
 def _as_found(taken: Taken) -> Point:
     """Give α and the relay's power as SCIP found them."""
-    if taken.offer.alone or taken.rough is None:
+    if taken.offer.alone or taken.rough_point is None:
         return math.nan, math.nan
     pair = taken.offer.pair
-    *signals, t = np.clip(taken.rough, 0.0, 1.0).tolist()
+    # Under "min-power" there are two signals' shares, and otherwise only the strong user's.
+    *signals, t = np.clip(taken.rough_point, 0.0, 1.0).tolist()
     alpha = signals[1] / (sum(signals) or 1.0) if len(signals) == 2 else 1.0 - signals[0]
     return alpha, 0.0 if pair.mode == "noma" else t * float(pair.p_relay_max)

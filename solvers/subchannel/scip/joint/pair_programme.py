@@ -24,8 +24,8 @@ from solvers.subchannel.numerical.pair.scaled import (
     scaled,
     top_weight,
 )
-from solvers.subchannel.scip.pair_power import LogSum, add_power_link, at_most_one, log_total
-from solvers.subchannel.scip.pair_rates import Link, add_link, add_lone_user
+from solvers.subchannel.scip.pair_power import LogSum, add_least_power, at_most_one, log_total
+from solvers.subchannel.scip.pair_rates import PosedPoint, add_lone_user, add_rates
 from solvers.subchannel.scip.spatial import Scip
 
 
@@ -43,19 +43,30 @@ class Offer(NamedTuple):
 
 
 class Taken(NamedTuple):
-    """An offer in SCIP's best plan, with its point, if it has one, and its share of `p_bs`."""
+    """An offer in SCIP's best plan.
+
+    `rough_point` meets the thresholds only to SCIP's tolerance, and a lone user may have none.
+    `budget` is the offer's share of `p_bs`.
+    """
 
     offer: Offer
-    rough: Shares | None
+    rough_point: Shares | None
     budget: float
 
 
 class _Decision(NamedTuple):
-    """An offer's binary. A lone user whose power is known has no link."""
+    """An offer with the binary that takes it. A lone user whose power is known has no `point`."""
 
     offer: Offer
     binary: Expr
-    link: Link | None
+    point: PosedPoint | None
+
+
+class _LoneUser(NamedTuple):
+    """The value of a user alone at its best power, and the binary that serves it."""
+
+    value: float
+    binary: Expr
 
 
 class PairProgramme:
@@ -74,25 +85,28 @@ class PairProgramme:
         self._decisions: list[_Decision] = []
         self._budgets: list[Expr | float] = []
         self.unit_weight = max(top_weight(offer.pair) for each in offers for offer in each)
-        self.objectives = self._least_power() if cell.objective == MIN_POWER else self._best_rates()
+        self.objectives = (
+            self._pose_least_power() if cell.objective == MIN_POWER else self._pose_rates()
+        )
 
     def taken(self) -> list[Taken]:
         """Read the plan of SCIP's best solution."""
         scip = self._scip
         taken = []
-        for offer, binary, link in self._decisions:
+        for offer, binary, point in self._decisions:
             if scip.getVal(binary) < 0.5:
                 continue
-            if link is None:
+            if point is None:
                 taken.append(Taken(offer, None, _lone_share(offer)))
             elif self._cell.objective == MIN_POWER:
-                rough = link.shares(scip)
-                taken.append(Taken(offer, rough, rough[0] + rough[1]))
+                rough_point = point.shares(scip)
+                taken.append(Taken(offer, rough_point, budget=sum(rough_point[:2])))
             else:
-                taken.append(Taken(offer, link.shares(scip), link.budget_share(scip)))
+                taken.append(Taken(offer, point.shares(scip), point.budget_share(scip)))
         return taken
 
-    def _best_rates(self) -> list[Expr]:
+    def _pose_rates(self) -> list[Expr]:
+        """Add every offer under "sum-rate" or "max-min", and list the objectives."""
         values = []
         in_use = []
         for offers in self._offers:
@@ -106,8 +120,10 @@ class PairProgramme:
         pairs = [offers[0].pair for offers in self._offers]
         upper_bounds = sorted(float(capacity(pair.p_bs * pair.gain_strong)) for pair in pairs)
         if self._cell.objective != MAX_MIN:
+            # One more user is to outweigh any sum of rates.
             reward = 1.0 + sum(upper_bounds[-self._cell.subchannels :])
             return [reward * served + quicksum(values)]
+        # Under separate budgets, a tie in the least rate goes to the higher sum.
         least = self._scip.addVar(lb=-1.0, ub=upper_bounds[-1])
         for value, used in zip(values, in_use, strict=True):
             self._scip.addCons(least <= value + upper_bounds[-1] * (1 - used))
@@ -120,43 +136,45 @@ class PairProgramme:
         for mode in modes_tried(self._cell.mode) if together else ():
             binaries = [self._scip.addVar(vtype="B") for _ in together]
             pairs = [scaled(in_mode(offer.pair, mode), self.unit_weight) for offer in together]
-            link, value = add_link(self._scip, pairs, binaries, self._is_shared)
+            point, value = add_rates(self._scip, pairs, binaries, self._is_shared)
             for offer, binary in zip(together, binaries, strict=True):
-                self._decisions.append(_Decision(offer, binary, link))
-            self._budgets.append(link.budget)
+                self._decisions.append(_Decision(offer, binary, point))
+            self._budgets.append(point.budget)
             values.append(bits_per_nat(mode) * value)
         return quicksum(values)
 
     def _add_lone_rate(self, offer: Offer) -> Expr | float:
+        """Add an offer to a lone user, and return its weighted rate if it is taken, or 0."""
         if not self._is_shared:
             added = self._add_alone(offer)
-            return added[0] / self.unit_weight * added[1] if added else 0.0
+            return added.value / self.unit_weight * added.binary if added else 0.0
         binary = self._scip.addVar(vtype="B")
         pair = scaled(in_mode(offer.pair, "noma"), self.unit_weight)
-        link, value = add_lone_user(self._scip, pair, binary)
-        self._decisions.append(_Decision(offer, binary, link))
-        self._budgets.append(link.budget)
+        point, value = add_lone_user(self._scip, pair, binary)
+        self._decisions.append(_Decision(offer, binary, point))
+        self._budgets.append(point.budget)
         return bits_per_nat("noma") * value
 
-    def _least_power(self) -> list[Expr]:
+    def _pose_least_power(self) -> list[Expr]:
+        """Add every offer under "min-power", and list the objectives: users, then −ln(power)."""
         powers = []
         shares = []
         for offer in (offer for offers in self._offers for offer in offers):
             if offer.alone and (added := self._add_alone(offer)):
                 powers.append(LogSum.constant(*added))
-                shares.append(LogSum.constant(_lone_share(offer), added[1]))
+                shares.append(LogSum.constant(_lone_share(offer), added.binary))
             for mode in () if offer.alone else modes_tried(self._cell.mode):
                 binary = self._scip.addVar(vtype="B")
-                posed = add_power_link(self._scip, in_mode(offer.pair, mode), binary)
-                self._decisions.append(_Decision(offer, binary, posed.link))
+                posed = add_least_power(self._scip, in_mode(offer.pair, mode), binary)
+                self._decisions.append(_Decision(offer, binary, posed.point))
                 powers.append(posed.power)
                 shares.append(posed.share)
         if self._is_shared:
             at_most_one(self._scip, shares)
         return [self._add_places(), -log_total(self._scip, powers)]
 
-    def _add_alone(self, offer: Offer) -> tuple[float, Expr] | None:
-        """Add a lone user at its best power. It returns its value and its binary, if it is served.
+    def _add_alone(self, offer: Offer) -> _LoneUser | None:
+        """Add a lone user at its best power. It returns None if the user cannot be served.
 
         A pair that could be served together is never taken so, because users count first.
         """
@@ -167,7 +185,7 @@ class PairProgramme:
         binary = self._scip.addVar(vtype="B")
         self._decisions.append(_Decision(offer, binary, None))
         best = max if OBJECTIVES[self._cell.objective].sense > 0 else min
-        return best(values), binary
+        return _LoneUser(best(values), binary)
 
     def _add_places(self) -> Expr:
         """Put each user and each subchannel in at most one choice, and count the users served."""

@@ -31,18 +31,19 @@ def polished(
     cell: Cell, groups: Sequence[BoundedCandidate], starts: Sequence[list[Floats]]
 ) -> Polished:
     """Search from each start, which has a point for each group. The result may be invalid."""
-    whole = _Whole(groups)
-    programme = whole.programme(cell)
+    together = _JoinedGroups(groups)
+    programme = together.programme(cell)
+    # Where each group's variables end, in a point of the whole programme.
     ends = np.cumsum([each.programme.variables for each in groups])[:-1]
     joined = [np.concatenate(each) for each in starts]
     if cell.budget != "shared":
         return Polished(np.split(_search(programme, joined).point, ends), price=0.0)
     budget = np.asarray(cell.p_bs).item()
-    point, value = _search(whole.within(programme, budget), joined)
-    _, with_more = _search(whole.within(programme, budget * (1 + _NUDGE)), [point])
+    point, value = _search(together.within(programme, budget), joined)
+    _, with_more = _search(together.within(programme, budget * (1 + _NUDGE)), [point])
     price = (with_more - value) / (budget * _NUDGE or 1.0)
-    if objective_of(cell).is_ratio:  # as a price on the ratio's numerator
-        price *= programme.evaluator([whole.drawn(cell)]).values(point[None]).item()
+    if objective_of(cell).is_ratio:  # the cuts need a price on the ratio's numerator
+        price *= programme.evaluator([together.drawn(cell)]).values(point[None]).item()
     return Polished(np.split(point, ends), max(price, 0.0) if math.isfinite(price) else 0.0)
 
 
@@ -54,7 +55,7 @@ def _search(programme: Programme, starts: list[Floats]) -> Incumbent:
     return search.incumbent() or Incumbent(starts[0], -math.inf)
 
 
-class _Whole:
+class _JoinedGroups:
     """Several groups' programmes in one list of terms, which begins with all their variables."""
 
     def __init__(self, groups: Sequence[BoundedCandidate]) -> None:
@@ -68,6 +69,7 @@ class _Whole:
             programme = group.programme
             count = programme.variables
             first_other = len(self._levels) + len(others)
+            # The new number of each of this group's terms.
             places = [
                 *range(len(variables), len(variables) + count),
                 *range(first_other, first_other + len(programme.terms) - count),

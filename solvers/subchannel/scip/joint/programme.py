@@ -17,6 +17,9 @@ from solvers.subchannel.scip.joint.cuts import BoundedCandidate, Merit
 from solvers.subchannel.scip.posing import Posed
 from solvers.subchannel.scip.spatial import Scip
 
+# SCIP cannot use a constraint whose numbers span more than this.
+_WIDEST_SPAN = 1e9
+
 
 class Target(NamedTuple):
     """What a plan is to reach: so many users, and then a value, negated if lower is better.
@@ -37,7 +40,12 @@ class Taken(NamedTuple):
 
 
 def merit_for(cell: Cell, target: Target, price: float) -> Merit:
-    """Choose the merit whose bounds can rule a target out, at a price on the shared budget."""
+    """Choose the `Merit` whose bounds on the groups can together rule out a target.
+
+    More users, or a higher least value under a shared budget, are ruled out by the power that each
+    group needs. Any other target is ruled out by each group's part in the objective, less `price`
+    for each unit of the shared budget that it uses.
+    """
     objective = objective_of(cell)
     if target.value == -math.inf:
         return Merit(of_p_bs=-1.0)
@@ -58,18 +66,21 @@ class _Decision:
         self.binary = scip.addVar(vtype="B")
         self.posed: Posed | None = None
         self._scip = scip
-        sizes = abs(np.array([bounded.quantities_at(each) for each in bounded.points])).max(axis=0)
+        # SCIP's tolerances are absolute, so each quantity is counted in units of its known size.
+        known = np.array([bounded.quantities_at(each) for each in bounded.points])
+        sizes = abs(known).max(axis=0)
+        _, self.least_known_power, _ = known.min(axis=0).tolist()
         self._units = np.where(sizes > 0, sizes, [each.size or 1.0 for each in bounded.quantities])
         self._counted = [scip.addVar(lb=None) for _ in self._units]
         self.value, self.power, self.p_bs = map(Expr.__mul__, self._counted, self._units.tolist())
-        for weights, formula in zip(np.eye(3), bounded.quantities, strict=True):
-            self._add_at_most(weights, formula.range[1])
-            self._add_at_most(-weights, -formula.range[0])
+        for factors, formula in zip(np.eye(3), bounded.quantities, strict=True):
+            self._add_at_most(factors, formula.range[1])
+            self._add_at_most(-factors, -formula.range[0])
         for merit, bound in bounded.cuts.items():
-            self._add_at_most(merit.weights, bound)
+            self._add_at_most(merit.factors, bound)
 
     def add_model(self) -> None:
-        """Tie the value and the powers to the model's variables."""
+        """Add the model's variables and constraints, and tie the value and the powers to them."""
         scip = self._scip
         bounded = self.bounded
         resting = bounded.points[-1]
@@ -78,22 +89,23 @@ class _Decision:
             self.posed.variables, resting.tolist(), bounded.programme.bounds.T.tolist(), strict=True
         )
         for variable, at, (low, high) in ranges:
-            if low < high:
+            if low < high:  # it may leave its resting value only if the binary is 1
                 scip.addCons((variable - at - (high - at) * self.binary) / (high - low) <= 0)
                 scip.addCons((variable - at - (low - at) * self.binary) / (high - low) >= 0)
+        # A candidate that is not taken is at rest, so taking that away leaves 0.
         at_rest = bounded.quantities_at(resting).tolist()
         for at, unit in enumerate(self._units.tolist()):
             actual = self.posed.expression(bounded.quantities[at]) - at_rest[at] * (1 - self.binary)
             scip.addCons(self._counted[at] == actual / unit)
 
-    def _add_at_most(self, weights: Floats, bound: float) -> None:
+    def _add_at_most(self, factors: Floats, bound: float) -> None:
         """Bound a weighted sum of the value and the powers, if the candidate is taken."""
-        factors = weights * self._units
-        size = abs(factors).max()
+        scaled = factors * self._units
+        size = abs(scaled).max()
         if bound == -math.inf:
             self._scip.addCons(self.binary <= 0)
-        elif abs(bound) < 1e9 * size:
-            weighted = quicksum(map(Expr.__mul__, self._counted, (factors / size).tolist()))
+        elif abs(bound) < _WIDEST_SPAN * size:
+            weighted = quicksum(map(Expr.__mul__, self._counted, (scaled / size).tolist()))
             self._scip.addCons(weighted <= float(bound / size) * self.binary)
 
 
@@ -119,6 +131,7 @@ class CellProgramme:
         self.objective = users if target.value == -math.inf else self._add_target(target)
 
     def add_models(self) -> None:
+        """Add every candidate's model, which makes the programme exact and non-linear."""
         for decision in self._decisions:
             decision.add_model()
 
@@ -151,7 +164,7 @@ class CellProgramme:
             at_most(
                 cell.subchannels_per_user, [binary for use, binary in uses if user in use.members]
             )
-        if cell.model is None and cell.fallback == "none":
+        if cell.model is None and cell.fallback == "none":  # only the odd user may be alone
             at_most(1, [binary for use, binary in uses if len(use.members) == 1])
 
     def _add_target(self, target: Target) -> Expr:
@@ -162,18 +175,15 @@ class CellProgramme:
         power = quicksum(each.power for each in decisions)
         if objective.bottleneck:
             return self._add_floor(target)
-        if objective.is_ratio:
+        if objective.is_ratio:  # value/drawn ≥ target is linear as value − target·drawn ≥ 0
             p_circuit = np.asarray(self._cell.p_circuit).item()
             drawn = power + p_circuit * quicksum(each.binary for each in decisions)
-            least_drawn = p_circuit + min(
-                each.bounded.quantities_at(point)[1]
-                for each in decisions
-                for point in each.bounded.points
-            )
+            least_drawn = p_circuit + min(each.least_known_power for each in decisions)
             excess = (value - target.value * drawn) / float(target.unit * least_drawn or 1.0)
         else:
             excess = ((-power if objective.chooses_p_bs else value) - target.value) / target.unit
-        excess /= max(1.0, 1e-9 * max(map(abs, excess.terms.values())))
+        largest_factor = max(map(abs, excess.terms.values()))
+        excess /= max(1.0, largest_factor / _WIDEST_SPAN)
         self._scip.addCons(excess >= 0)
         return excess
 

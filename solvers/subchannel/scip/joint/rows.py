@@ -52,7 +52,7 @@ def completed(cell: Cell, chosen: Sequence[Row]) -> list[Row]:
 
 
 def judged(cell: Cell, chosen: Sequence[Row]) -> Plan:
-    """Work out the plan that these rows make."""
+    """Work out the plan that the chosen rows make, with the other users in outage."""
     rows = completed(cell, chosen)
     size = 2 if cell.model is None else len(model_of(cell).variables)
     point = np.full((1, len(rows), size), np.nan)

@@ -43,3 +43,9 @@ def test_scips_bound_holds_beside_a_singularity(value, reached):
         lambda group, x, y: Outcome(group.gain, value(x, y))
     )
     assert solve_inner(Group(stated, [1, 1], p_bs=1, r_min=0), "scip").upper_bound >= reached
+
+
+def test_a_threshold_of_zero_does_not_cost_the_bound():
+    group = Group(example("harvest"), [10.37200785, 1.23044478], gain_d2d=0.3, p_bs=2, r_min=0)
+    found = solve_inner(group, "scip")
+    assert found.upper_bound == pytest.approx(found.value, rel=1e-5)

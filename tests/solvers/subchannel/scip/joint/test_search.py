@@ -1,6 +1,7 @@
 """`joint` confirms the optimum of small cells under any model, and of our pair's efficiency."""
 
 import json
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -79,6 +80,15 @@ def test_levels_outcomes_and_a_stated_power(objective, budget):
 def test_a_model_that_minimises(objective):
     cell = Cell([30, 2, 9], p_bs=4, r_min=0.5, model=delay, budget="shared", objective=objective)
     assert agreed_plan(cell).users_served == 3
+
+
+def test_a_least_power_of_zero_at_which_the_value_is_infinite():
+    cell = Cell([30, 2, 9], p_bs=0.3, r_min=0, model=delay, budget="shared", objective="min-power")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StoppedEarly)  # no plan reaches that power
+        plan = solve_cell(cell, "scip", "joint")
+    assert plan.users_served == 3
+    assert 0 < plan.value < 1e-3
 
 
 def test_the_least_power_far_below_the_budget():
