@@ -7,7 +7,11 @@ from problems.objectives import OBJECTIVES
 
 
 class CooperativePair(Model):
-    """The pair under one objective. Where the base station's power is chosen, it is a variable."""
+    """The built-in pair under one objective.
+
+    The base station's power is a third variable if the objective chooses it, or if the subchannels
+    share one budget.
+    """
 
     name = "cooperative pair"
     users = 2

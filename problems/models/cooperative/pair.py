@@ -1,4 +1,8 @@
-"""One pair of users: the inner problem."""
+"""One pair of users: the inner problem.
+
+The base problem is the paper's: the sum rate, with one threshold for both users, no weights and
+perfect SIC. Any other is an extended problem.
+"""
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field
@@ -118,7 +122,7 @@ class InnerProblem:
                 f"the objective {self.objective} belongs to a whole cell, and one pair has "
                 f"{', '.join(PAIR_OBJECTIVES)}; pose it as a Cell, which may have two users"
             )
-        fields = vars(self)
+        fields = vars(self)  # since the class is frozen
         takes_weights = OBJECTIVES[self.objective].takes_weights
         for name in ALL_NUMBERS:
             if name.startswith("weight"):
@@ -147,11 +151,13 @@ class InnerProblem:
 def base_pairs(pair: InnerProblem) -> bool | Mask:
     """Tell which pairs of a batch pose the paper's problem.
 
-    A field that is one float costs no pass over the batch.
+    A per-user threshold changes nothing unless it exceeds `r_min`. The result is one bool if the
+    fields that decide are single floats, which saves a pass over the batch.
     """
     is_base: bool | Mask = pair.objective == DEFAULT_OBJECTIVE
     for threshold in (pair.r_min_strong, pair.r_min_weak):
-        if not isinstance(threshold, float) or threshold:
+        is_unset = isinstance(threshold, float) and threshold == 0
+        if not is_unset:
             is_base = is_base & (threshold <= pair.r_min)
     return is_base & (pair.weight_strong == 1) & (pair.weight_weak == 1) & (pair.sic_residual == 0)
 
@@ -166,7 +172,10 @@ def unchecked(**fields: object) -> InnerProblem:
 def take(
     pair: InnerProblem, index: Indices | Mask | slice | EllipsisType | tuple[int, ...] | int
 ) -> InnerProblem:
-    """Take the pairs of a batch at a NumPy index. A single pair has Python floats."""
+    """Take the pairs of a batch at a NumPy index. A single pair has Python floats.
+
+    An extended field that all pairs share stays one float, which keeps `base_pairs` quick.
+    """
     varying = [
         name
         for name in ALL_NUMBERS
@@ -175,10 +184,8 @@ def take(
     parts = {name: np.broadcast_to(getattr(pair, name), pair.shape)[index] for name in varying}
     shape = parts["p_bs"].shape
     shared = {name: getattr(pair, name) for name in (*EXTENDED_NUMBERS, *WORD_FIELDS)}
-    return unchecked(
-        **shared | {name: part if shape else float(part) for name, part in parts.items()},
-        shape=shape,
-    )
+    taken = {name: part if shape else float(part) for name, part in parts.items()}
+    return unchecked(**shared | taken, shape=shape)
 
 
 def reshaped(pairs: InnerProblem, shape: tuple[int, ...]) -> InnerProblem:
@@ -194,6 +201,7 @@ def reshaped(pairs: InnerProblem, shape: tuple[int, ...]) -> InnerProblem:
 def each_pair(pairs: InnerProblem) -> Iterator[InnerProblem]:
     """Go through the single pairs of a batch, in C order."""
     shared = {name: getattr(pairs, name) for name in (*ALL_NUMBERS, *WORD_FIELDS)} | {"shape": ()}
+    # `p_bs` always counts, so that there is a column to go through even if no field varies.
     varying = [
         name for name in ALL_NUMBERS if name == "p_bs" or not isinstance(shared[name], float)
     ]
@@ -206,7 +214,10 @@ def each_pair(pairs: InnerProblem) -> Iterator[InnerProblem]:
 
 
 def in_mode(pair: InnerProblem, mode: str) -> InnerProblem:
-    """Give the "fd" or "hd" problem that stands for `pair` in `mode`, which is not "hybrid"."""
+    """Give the "fd" or "hd" problem that stands for `pair` in `mode`, which is not "hybrid".
+
+    "noma" is full duplex with no budget for the relay.
+    """
     changes = {"mode": "fd", "p_relay_max": 0.0} if mode == "noma" else {"mode": mode}
     return unchecked(**{**vars(pair), **changes})
 

@@ -1,4 +1,7 @@
-"""The model's rates, stated once. Every answer is judged by them."""
+"""The model's rates, stated once. Every answer is judged by them.
+
+The symbols are those of docs/model.md. "fd" is full duplex, and "hd" is half duplex.
+"""
 
 import numpy as np
 
@@ -10,6 +13,8 @@ from problems.objectives import OBJECTIVES, Share
 RATE_TOLERANCE = 1e-6
 # α or a power that lies outside its range by this share of the range is clipped.
 BOUND_TOLERANCE = 1e-9
+# A lone user's rate may fall short of its threshold by this share, which is only rounding.
+_LONE_ROUNDING = 1e-14
 LN2 = float(np.log(2.0))
 
 
@@ -29,7 +34,7 @@ def sinr_threshold(r_min: Numbers, mode: str) -> Numbers:
 
 def self_interference(pair: InnerProblem) -> Numbers:
     """Give s of an "fd" or "hd" pair. In half duplex the relay never listens while it sends."""
-    return 0.0 * pair.gain_si if pair.mode == "hd" else pair.gain_si
+    return 0.0 * pair.gain_si if pair.mode == "hd" else pair.gain_si  # zeros of the same shape
 
 
 def snrs(pair: InnerProblem) -> tuple[Numbers, Numbers, Numbers, Numbers]:
@@ -64,10 +69,10 @@ def sinrs(
         alpha: The weak user's share of the base station's power.
         residual: ε, the share of the weak user's signal that SIC leaves. None saves its steps.
     """
-    u = 1.0 - alpha
-    q = 1.0 + leaked
-    decoded_by_strong = alpha * S / (u * S + q)
-    combined_by_weak = relayed + alpha * W / (u * W + 1.0)
+    u = 1.0 - alpha  # the strong user's share
+    q = 1.0 + leaked  # its noise and self-interference
+    decoded_by_strong = alpha * S / (u * S + q)  # y
+    combined_by_weak = relayed + alpha * W / (u * W + 1.0)  # z, by maximal-ratio combining
     after_cancelling = q if residual is None else residual * alpha * S + q
     return u * S / after_cancelling, np.minimum(decoded_by_strong, combined_by_weak)
 
@@ -94,7 +99,7 @@ def value_at(
 
 
 def mean_power(mode: Words, p_bs: Numbers, p_relay: Numbers) -> Floats:
-    """Give the mean over time of all that pairs in these modes send."""
+    """Give c·(p_bs + p_relay), the mean power over time, for an array of modes."""
     with np.errstate(over="ignore", invalid="ignore"):
         return np.where(mode == "hd", time_share("hd"), 1.0) * (p_bs + p_relay)
 
@@ -106,4 +111,4 @@ def capacity(sinr: Numbers) -> Floats:
 
 def lone_user_served(rate: Operand, r_min: Operand) -> Operand:
     """Tell whether a lone user's rate reaches `r_min`, rounding aside."""
-    return rate >= r_min * (1.0 - 1e-14)
+    return rate >= r_min * (1.0 - _LONE_ROUNDING)

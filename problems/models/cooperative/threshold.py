@@ -1,8 +1,11 @@
 """Where a pair can be served: the bounds on α, and the least power of the base station.
 
 The symbols are those of docs/model.md, under "min-power". At the least power both users have just
-their SINR thresholds, δs and δw. The relay's power is t = p/P̄, so `d` and `s` stand for d·P̄ and
-s·P̄. `meeting_point` and `power_needed` have no branches, so they compile for vector registers.
+their SINR thresholds, δs and δw. P_A is the power at which the strong user then decodes the weak
+user's message, and P_B the power at which the weak user does.
+
+The relay's power is t = p/P̄, so `d` and `s` stand for d·P̄ and s·P̄. `meeting_point` and
+`power_needed` have no branches, so they compile for vector registers.
 """
 
 from functools import reduce
@@ -18,7 +21,8 @@ from problems.models.cooperative.rates import self_interference, sinr_threshold,
 class ScaledPair(NamedTuple):
     """All that the rates of an "fd" or "hd" pair depend on, with each power as a share of a unit.
 
-    The relay's unit is its budget. The base station's is its budget too, but in `least_p_bs`.
+    Each unit is that sender's budget. Only `least_p_bs` takes 1 as the base station's unit, so that
+    its S and W are the gains.
     """
 
     S: Operand  # the strong user's SNR from the base station
@@ -39,7 +43,8 @@ def least_p_bs(pair: InnerProblem) -> Numbers:
 def meeting_point(pair: ScaledPair) -> Operand:
     """Find the t at which P_A = P_B. From there on, the strong user's SIC sets the power.
 
-    It is the positive root of a·t² + b·t = c.
+    It is the positive root of a·t² + b·t = c, in the form that has no cancellation. If S ≤ W, then
+    c ≤ 0, and P_A is the larger from t = 0 on.
     """
     S, W, d, s, delta_strong, delta_weak, residual = pair
     ratio = W / S
@@ -60,13 +65,14 @@ def power_needed(pair: ScaledPair, t: Operand, t_meet: Operand) -> Operand:
     From `t_meet` on, P_B is left out, since it loses its digits there.
     """
     S, W, d, s, delta_strong, delta_weak, residual = pair
-    q = 1.0 + s * t
-    r = delta_weak - d * t
+    q = 1.0 + s * t  # the noise and self-interference at the strong user
+    r = delta_weak - d * t  # the SINR that the weak user still needs from the base station
     e = residual * delta_strong
+    # This is δs + δw + (1 + ε)·δs·δw.
     both_signals = delta_strong * (delta_weak + 2.0) + (delta_weak - delta_strong) + e * delta_weak
-    for_sic = both_signals * q / (S * (1.0 - e * delta_weak))
-    for_weak = ((1.0 + e) * r / W + delta_strong * (1.0 + r) * q / S) / (1.0 - e * r)
-    return np.where((t < t_meet) & (r > 0.0) & (for_weak > for_sic), for_weak, for_sic)
+    P_A = both_signals * q / (S * (1.0 - e * delta_weak))
+    P_B = ((1.0 + e) * r / W + delta_strong * (1.0 + r) * q / S) / (1.0 - e * r)
+    return np.where((t < t_meet) & (r > 0.0) & (P_B > P_A), P_B, P_A)
 
 
 def _least_in_mode(pair: InnerProblem) -> Numbers:
@@ -84,8 +90,9 @@ def _least_in_mode(pair: InnerProblem) -> Numbers:
         ends = (1.0,) if pair.relay == "fixed" else (0.0, np.fmin(t_meet, 1.0))
         least = reduce(np.minimum, (power_needed(scaled, t, t_meet) for t in ends))
     needs_nothing = scaled.delta_strong + scaled.delta_weak == 0
-    is_drowned = scaled.residual * scaled.delta_strong * scaled.delta_weak >= 1
-    return np.where(needs_nothing, 0.0, np.where((scaled.S == 0) | is_drowned, np.inf, least))
+    # From ε·δs·δw = 1 on, what SIC leaves grows as fast as the signal, so no power is enough.
+    is_unreachable = scaled.residual * scaled.delta_strong * scaled.delta_weak >= 1
+    return np.where(needs_nothing, 0.0, np.where((scaled.S == 0) | is_unreachable, np.inf, least))
 
 
 def alpha_bounds(pair: InnerProblem, p_relay: Numbers) -> tuple[Numbers, Numbers, Numbers]:
@@ -98,4 +105,7 @@ def alpha_bounds(pair: InnerProblem, p_relay: Numbers) -> tuple[Numbers, Numbers
     delta = sinr_threshold(pair.r_min, pair.mode)
     q = 1 + p_relay * self_interference(pair)
     r = np.maximum(delta - p_relay * pair.gain_d2d, 0)
-    return delta * (S + q) / (S * (1 + delta)), r * (W + 1) / (W * (1 + r)), 1 - delta * q / S
+    A = delta * (S + q) / (S * (1 + delta))
+    B = r * (W + 1) / (W * (1 + r))
+    C = 1 - delta * q / S
+    return A, B, C

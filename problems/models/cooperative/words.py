@@ -36,7 +36,7 @@ AXES_OF_A_MODEL = {"p_relay_dbm": ("Power budget of each user", r"$P_\mathrm{U}$
 
 
 def posed(cells: Cell) -> dict[str, Any]:
-    """Read the settings of cells that came from no flags. A number that varies gives its most."""
+    """Read the settings of cells that came from no flags. Of an array, it takes the maximum."""
     return {
         "mode": cells.mode,
         "relay": cells.relay,
@@ -60,7 +60,11 @@ def choice_words(name: str, value: str) -> str:
 
 
 def solves_another_problem(method: str, settings: Settings) -> bool:
-    """Tell whether a baseline can beat the optimum, by plans that the posed problem lacks."""
+    """Tell whether a baseline can beat the optimum, by plans that the posed problem lacks.
+
+    OMA always can. NOMA without a relay can if the problem forces half duplex, or a fixed relay
+    power.
+    """
     if method != NO_RELAY:
         return method == ORTHOGONAL
     mode = settings.get("mode", "fd")
@@ -68,7 +72,11 @@ def solves_another_problem(method: str, settings: Settings) -> bool:
 
 
 def repeats(settings: Settings, optimum: str) -> dict[str, str]:
-    """Map each baseline that is another method under a second name to that method."""
+    """Map each baseline that equals another method under these settings to that method's name.
+
+    Equal powers are optimal where each subchannel uses a whole budget. In the mode "noma", a
+    baseline without a relay is no different from the method with one.
+    """
     found = {}
     objective = OBJECTIVES[settings.get("objective", DEFAULT_OBJECTIVE)]
     if settings.get("budget") != "shared" and not objective.chooses_p_bs:
@@ -79,11 +87,14 @@ def repeats(settings: Settings, optimum: str) -> dict[str, str]:
 
 
 def searched_step(settings: Settings, is_weighted: bool) -> str:
-    """Word a note on the one step of the optimum that has no closed form, if it is in use."""
-    in_full_duplex = (
+    """Word a note on the one step of the optimum that has no closed form, or "" if it is unused.
+
+    That step is the search for a peak on the crossing, in docs/model.md under "sum-rate".
+    """
+    adapts_in_full_duplex = (
         settings.get("mode", "fd") in ("fd", "hybrid") and settings.get("relay") != "fixed"
     )
-    if settings.get("model") or settings["objective"] != "sum-rate" or not in_full_duplex:
+    if settings.get("model") or settings["objective"] != "sum-rate" or not adapts_in_full_duplex:
         return ""
     if not is_weighted and not settings.get("sic_residual"):
         return ""

@@ -2,6 +2,9 @@
 
 Nothing here loads numba or a kernel before it is needed. A plan is None if no kernel can be built,
 and the caller then goes the general way. The searches always give an answer.
+
+In shapes, B counts the cells, N the users of one, and K its subchannels. A user's rank is its place
+by gain, from 0 for the weakest. The upper ranks are the stronger half.
 """
 
 from collections.abc import Sequence
@@ -73,7 +76,10 @@ class _Planner(Protocol):
 
 @cache
 def _planner(is_base: bool) -> _Planner:
-    """Import the kernels for a problem. An import statement would show in a small cell's time."""
+    """Import the kernels for the base or the extended problem, once.
+
+    An import statement in each call would show in the time of a small cell.
+    """
     if is_base:
         import solvers.cell.fast.base.batch as base
 
@@ -111,7 +117,8 @@ class Enumerated(NamedTuple):
 def best_matching(weights: Floats, levels: Floats) -> Enumerated:
     """Find the heaviest perfect matching of a symmetric matrix, by trying them all.
 
-    Of several that are equally heavy, it takes one whose least entry in `levels` is the highest.
+    `levels` is a second matrix, which breaks ties: of equally heavy matchings, it takes one whose
+    least level is the highest.
     """
     from solvers.cell.fast import searches
 

@@ -10,30 +10,38 @@ from solvers.jit.compiler import entry, inlined
 
 # An exchange must gain this share of the values involved, so that rounding cannot undo it again.
 _LEAST_GAIN = 1e-12
+# About so many steps of each search take as long as solving one pair, which is the unit of work.
+_MATCHINGS_PER_SOLVE = 4
+_CANDIDATES_PER_SOLVE = 20
+_EXCHANGES_PER_SOLVE = 2
 
 
 def best_matching(weights: Floats, levels: Floats) -> tuple[Indices, int, float]:
-    matchings = math.prod(range(1, len(weights), 2))
-    code = _visit_all.for_work(matchings / 4) or _visit_all.uncompiled
+    matchings = math.prod(range(1, len(weights), 2))  # 1·3·5·…
+    code = _visit_all.for_work(matchings / _MATCHINGS_PER_SOLVE) or _visit_all.uncompiled
     return code(np.ascontiguousarray(weights, float), np.ascontiguousarray(levels, float))
 
 
 def take_in_order(order: Indices, subchannels: int) -> Indices:
-    code = _take_in_order.for_work(order.size / 20) or _take_in_order.uncompiled
+    code = _take_in_order.for_work(order.size / _CANDIDATES_PER_SOLVE) or _take_in_order.uncompiled
     return code(np.ascontiguousarray(order, np.intp), subchannels)
 
 
 def exchange(served: Floats, floor: Floats, value: Floats) -> Indices:
-    code = _exchange.for_work(value.size / 2) or _exchange.uncompiled
+    code = _exchange.for_work(value.size / _EXCHANGES_PER_SOLVE) or _exchange.uncompiled
     return code(*(np.ascontiguousarray(table, float) for table in (served, floor, value)))
 
 
 @entry(np.empty((0, 0)), np.empty((0, 0)))
 def _visit_all(weights: Any, levels: Any) -> Any:
-    """Try every perfect matching, depth first. It gives the best order, the count, and its floor.
+    """Try every perfect matching, depth first.
 
     At depth k, the user at place 2k of the `order` is paired with each later one in turn, which is
     swapped into place 2k + 1.
+
+    Returns:
+        The vertices of the heaviest matching, with each pair side by side; how many matchings were
+            tried; and its floor, the least of its edges' `levels`, which breaks ties.
     """
     size = len(weights)
     deepest = size // 2 - 1
@@ -76,7 +84,10 @@ def _visit_all(weights: Any, levels: Any) -> Any:
 
 @entry(np.empty((0, 0), np.intp), 0)
 def _take_in_order(order: Any, subchannels: int) -> Any:
-    """Give the candidate that each user of the stronger half gets."""
+    """Take each candidate of a cell's `order` whose two users are both still free.
+
+    It gives (B, K): for each user of the stronger half, the candidate that it is in.
+    """
     taken = np.empty((len(order), subchannels), np.intp)
     for cell in range(len(order)):
         strong_is_free = np.ones(subchannels, np.bool_)
@@ -91,7 +102,11 @@ def _take_in_order(order: Any, subchannels: int) -> Any:
 
 @entry(*[np.empty((0, 0, 0))] * 3)
 def _exchange(served: Any, floor: Any, value: Any) -> Any:
-    """Start from the nested pairing, and make each exchange that improves it until none does."""
+    """Exchange partners between two pairs for as long as that improves a cell's plan.
+
+    It starts from the nested pairing, of the strongest user with the weakest and so on inwards. It
+    gives the pairs of ranks, (B, K, 2).
+    """
     subchannels = served.shape[1] // 2
     found = np.empty((len(served), subchannels, 2), np.intp)
     for cell in range(len(served)):
@@ -116,7 +131,11 @@ def _exchange(served: Any, floor: Any, value: Any) -> Any:
 
 @inlined
 def _improves(tables: Any, pairs: Any, first: int, second: int, side: int) -> bool:
-    """Tell whether a–c and b–d beat the first pair a–b and the second c–d, with c at `side`."""
+    """Tell whether the pairs a–c and b–d beat the `first` pair a–b and the `second` pair c–d.
+
+    `side` says which user of the second pair is c. Users served count first, then the least floor
+    of the whole cell, and then the sum of the values.
+    """
     served, floor, value = tables
     a, b = pairs[first, 0], pairs[first, 1]
     c, d = pairs[second, side], pairs[second, 1 - side]
@@ -125,6 +144,7 @@ def _improves(tables: Any, pairs: Any, first: int, second: int, side: int) -> bo
         return more_served > 0
     before = min(floor[a, b], floor[c, d])
     after = min(floor[a, c], floor[b, d])
+    # The cell's least floor changes only if one of these pairs has it, before or after.
     if before != after and min(before, after) < _floor_of_others(floor, pairs, first, second):
         return after > before
     old_value = value[a, b] + value[c, d]

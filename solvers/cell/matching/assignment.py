@@ -29,7 +29,7 @@ from solvers.jit.lanes import (
 
 # In bit/s/Hz. These caps keep pairs in outage from swamping the others in the starting prices.
 _MOST_REGRET = 0.3
-_MOST_STEP = 2.0
+_MOST_PRICE_STEP = 2.0
 # The diagonal gives the starting prices if this share of it is in order.
 _ORDERED_SHARE = 0.75
 
@@ -67,7 +67,10 @@ def new_assignment(size: int) -> Assignment:
 
 @inlined
 def assign(cost: Any, size: int, assignment: Assignment, guess_prices: bool) -> None:
-    """Find the cheapest assignment of `size` rows to as many columns."""
+    """Fill `assignment` with the cheapest assignment of `size` rows to as many columns.
+
+    `cost` is flat, with padded rows. `guess_prices` changes only the time, as `start_prices` says.
+    """
     start_prices(cost, 0, size, size, assignment, guess_prices)
     # The strongest users go first. Those who cannot be served then take what is left, in one step.
     for row in range(size - 1, -1, -1):
@@ -76,9 +79,9 @@ def assign(cost: Any, size: int, assignment: Assignment, guess_prices: bool) -> 
 
 @inlined
 def start_prices(
-    cost: Any, first: int, size: int, columns: int, assignment: Assignment, guess: bool
+    cost: Any, first_row: int, size: int, columns: int, assignment: Assignment, guess: bool
 ) -> None:
-    """Free all columns, and price them for the rows from `first` up to `size`.
+    """Free all columns, and price them for the rows from `first_row` up to `size`.
 
     Any prices lead to the optimum, but good ones shorten the searches. A pair's sum rate is nearly
     a term of its row plus a term of its column, so at equal prices every row asks for the same
@@ -89,40 +92,44 @@ def start_prices(
     for at in range(0, price.size, WIDTH):
         store(price, at, spread(0.0))
         store(assignment.taken, at, spread(0.0))
-    if guess and first < size and not _price_along_diagonal(cost, first, size, columns, price):
-        _price_by_regret(cost, first, size, columns, price)
+    if guess and first_row < size:
+        is_good_guess = _price_along_diagonal(cost, first_row, size, columns, price)
+        if not is_good_guess:
+            _price_by_regret(cost, first_row, size, columns, price)
 
 
 @inlined
-def _price_along_diagonal(cost: Any, first: int, size: int, columns: int, price: Any) -> bool:
-    """Price each column as the next one, plus what the diagonal's row loses by the step down to it.
+def _price_along_diagonal(cost: Any, first_row: int, size: int, columns: int, price: Any) -> bool:
+    """Guess the prices from the diagonal, and tell whether the guess is likely to be good.
 
-    Without relaying, a stronger row loses more. The diagonal is then optimal, and these prices
-    prove it. Taking the median of three rows passes over the odd pair that relays.
+    A row's loss is what it pays more for the column just below its place on the diagonal. Each
+    column is priced as the next one, plus that loss. Without relaying, a stronger row loses more.
+    The diagonal is then optimal, and these prices prove it. So the guess counts as good if the
+    losses rise with the row on enough of the diagonal.
 
-    It gives whether the losses rise with the row on enough of the diagonal.
+    The median of three rows' losses is taken, which passes over a single pair that relays.
     """
     width = price.size
     total = 0.0
     in_order = 0
     for column in range(columns - 2, -1, -1):
-        row = max(size - columns + column + 1, first)
-        below = max(row - 1, first) * width + column
+        row = max(size - columns + column + 1, first_row)
+        below = max(row - 1, first_row) * width + column
         above = min(row + 1, size - 1) * width + column
         loss_below = item(cost, below) - item(cost, below + 1)
         loss_above = item(cost, above) - item(cost, above + 1)
         loss = item(cost, row * width + column) - item(cost, row * width + column + 1)
         in_order += (loss_below <= loss) & (loss <= loss_above)
         median = max(min(loss_below, loss_above), min(max(loss_below, loss_above), loss), 0.0)
-        total += min(median, _MOST_STEP)
+        total += min(median, _MOST_PRICE_STEP)
         put(price, column, total)
     return in_order >= _ORDERED_SHARE * (columns - 1)
 
 
 @inlined
-def _price_by_regret(cost: Any, first: int, size: int, columns: int, price: Any) -> None:
+def _price_by_regret(cost: Any, first_row: int, size: int, columns: int, price: Any) -> None:
     """Price each column at half its mean regret: what a row loses against its cheapest column."""
-    for row in range(first, size):
+    for row in range(first_row, size):
         start = row * price.size
         cheapest = spread(np.inf)
         for at in range(0, columns, WIDTH):
@@ -131,15 +138,17 @@ def _price_by_regret(cost: Any, first: int, size: int, columns: int, price: Any)
         least = smallest(cheapest)
         for at in range(0, columns, WIDTH):
             regret = np.minimum(load(cost, start + at) - least, _MOST_REGRET)
-            so_far = load(price, at) if row > first else spread(0.0)
-            store(price, at, multiply_add(regret, 0.5 / (size - first), so_far))
+            so_far = load(price, at) if row > first_row else spread(0.0)
+            store(price, at, multiply_add(regret, 0.5 / (size - first_row), so_far))
 
 
 @inlined
 def add_row(cost: Any, new_row: int, columns: int, assignment: Assignment, limit: float) -> None:
-    """Give a row one of the first `columns`, of which one must be free.
+    """Give `new_row` one of the first `columns`, of which one must be free.
 
-    The row gets none if the path to a free column is longer than `limit`.
+    Dijkstra's search finds the shortest path to a free column, on which each row moves on to the
+    next column. The row gets none, and the assignment stays as it is, if that path is longer than
+    `limit`.
     """
     price = assignment.price
     distance = assignment.distance
@@ -159,7 +168,9 @@ def add_row(cost: Any, new_row: int, columns: int, assignment: Assignment, limit
         count += 1
         _set_in_vector(distance, column, np.nan)
         row = item(assignment.row_of, column)
+        # The search goes on from the row that has this column, which is reached at no further cost.
         offset = least - (item(cost, row * price.size + column) - item(price, column))
+    # Lower the settled columns' prices, so that each row will again have its cheapest column.
     for each in range(count):
         price[np.uintp(assignment.settled[each])] -= least - assignment.settled_distance[each]
     column = _free_column_at(least, columns, assignment)
@@ -211,5 +222,5 @@ def _free_column_at(distance: float, columns: int, assignment: Assignment) -> in
 @inlined
 def _set_in_vector(values: Any, index: int, value: float) -> None:
     """Set one item by storing its whole vector. A single store would stall the next scan's load."""
-    at = index & -WIDTH
+    at = index & -WIDTH  # rounded down to a multiple of WIDTH
     store(values, at, np.where(lane_numbers() == index - at, value, load(values, at)))

@@ -55,7 +55,10 @@ def best_columns(weights: Floats) -> Indices:
 
 
 def _checked(weights: Floats, shape: tuple[int, ...]) -> Floats:
-    """Lay a batch out for the kernels, and refuse one on which a search might not end."""
+    """Make a batch of weights C-ordered, writable float64, as the kernels take it.
+
+    It refuses a wrong shape, and NaN or huge weights, on which a search might not end.
+    """
     weights = np.require(weights, np.float64, ["C", "W"])
     if weights.shape[1:] != shape:
         raise BadInput(
@@ -69,41 +72,49 @@ def _checked(weights: Floats, shape: tuple[int, ...]) -> Floats:
 
 
 @entry(np.empty((0, 0, 0)), _INDEX_ROWS, *RANGE)
-def _assign_each(weights: Any, columns: Any, first: int, last: int) -> None:
-    """Fill the `columns` of the matrices from `first` up to `last`."""
+def _assign_each(weights: Any, columns: Any, first_matrix: int, end_matrix: int) -> None:
+    """Fill `columns` with the heaviest assignment of each matrix in the range."""
     size = weights.shape[1]
     width = padded(size)
     cost = aligned(size * width)
     cost[:] = np.inf
     assignment = new_assignment(size)
-    for matrix in range(first, last):
+    for matrix in range(first_matrix, end_matrix):
         for row in range(size):
             for column in range(size):
                 cost[row * width + column] = -weights[matrix, row, column]
-        assign(cost, size, assignment, False)
+        guess_prices = False
+        assign(cost, size, assignment, guess_prices)
         for row in range(size):
             columns[matrix, row] = assignment.column_of[row]
 
 
 @entry(np.empty((0, 0)), _INDEX_ROWS, _INDEX_ROWS, *RANGE)
-def _match_each(weights: Any, mates: Any, steps: Any, first: int, last: int) -> None:
-    """Fill the `mates` and the `steps` of the matrices from `first` up to `last`."""
+def _match_each(weights: Any, mates: Any, steps: Any, first_matrix: int, end_matrix: int) -> None:
+    """Fill `mates` with the heaviest matching of each matrix in the range.
+
+    `steps` gets the numbers of blossoms that were nested, and that were expanded.
+    """
     size = mates.shape[1]
     width = padded(size)
     cost = aligned(size * width)
     cost[:] = np.inf
     matching = new_matching(size)
-    for matrix in range(first, last):
-        least = np.inf
-        most = -np.inf
+    for matrix in range(first_matrix, end_matrix):
+        lightest = np.inf
+        heaviest = -np.inf
         for at in range(weights.shape[1]):
-            least = min(least, weights[matrix, at])
-            most = max(most, weights[matrix, at])
+            lightest = min(lightest, weights[matrix, at])
+            heaviest = max(heaviest, weights[matrix, at])
         # Weights that differ only in their last digits keep them once their common part is gone.
         for row in range(size):
             for column in range(row):
-                loss = most - weights[matrix, row * (row - 1) // 2 + column]
+                loss = heaviest - weights[matrix, row * (row - 1) // 2 + column]
                 cost[row * width + column] = cost[column * width + row] = loss
-        steps[matrix, 0], steps[matrix, 1] = match(cost, size, matching, most - least, True)
+        outage_cost = heaviest - lightest  # the lightest edges play the part of pairs in outage
+        guess_prices = True
+        nested, expanded = match(cost, size, matching, outage_cost, guess_prices)
+        steps[matrix, 0] = nested
+        steps[matrix, 1] = expanded
         for vertex in range(size):
             mates[matrix, vertex] = matching.mate[vertex]

@@ -5,6 +5,9 @@ unused. `top` holds each vertex's outermost node, as a float, since the vector s
 
 Only outermost nodes have a `match`. The matching inside a blossom follows from it when the blossom
 is opened, so an augmenting path never has to look inside.
+
+An edge is two vertices packed into one number by `edge`. A node's edges have their near end in that
+node.
 """
 
 from typing import Any
@@ -89,7 +92,8 @@ def make_outermost(nodes: Any, top: Any, node: int) -> None:
 def enclose(nodes: Any, top: Any, base: int) -> int:
     """Make a blossom of the ring through `base`, and give its number.
 
-    The blossom takes the place of `base` in the matching and in the tree.
+    The ring must have been linked by `join`. The blossom takes the place of `base` in the matching
+    and in the tree, and its children's lists of vertices are joined into one.
     """
     number = len(nodes) - 1
     while nodes[number].parent != _UNUSED:
@@ -136,7 +140,10 @@ def open_up(nodes: Any, blossom: int) -> int:
 
 @inlined
 def open_all(nodes: Any, size: int) -> int:
-    """Leave only vertices, each with its match. It counts the blossoms that lay inside another."""
+    """Dissolve all blossoms, so that each of the `size` vertices has its `match`.
+
+    It gives the number of blossoms that lay inside another.
+    """
     nested = 0
     for blossom in range(size, len(nodes)):
         nested += nodes[blossom].parent >= 0

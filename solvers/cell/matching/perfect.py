@@ -9,6 +9,9 @@ The assignment's start suits users in order of rank. Most of the best pairs join
 the lower ranks' rows for nothing. Only the rows that it leaves, or that would rather have a column
 on their own side, need a search of the whole matrix. The result is optimal for any matrix: only the
 time depends on the order.
+
+Each column of the assignment has a price, which is its dual variable. A row or a column is free if
+it is not assigned yet. A pair is in outage if it serves nobody, which has the highest cost.
 """
 
 from typing import Any, NamedTuple
@@ -20,6 +23,9 @@ from solvers.cell.matching.blossoms import NODE, NONE, clear, edge, enclose, far
 from solvers.cell.matching.tree import Vertices, match_root, new_vertices
 from solvers.jit.compiler import allocating, inlined
 from solvers.jit.lanes import WIDTH, lane_numbers, load, smallest, spread, store
+
+# In the first assignment, a row stays free if its path is longer than this share of an outage.
+_LONGEST_FIRST_PATH = 0.25
 
 
 class Matching(NamedTuple):
@@ -33,6 +39,7 @@ class Matching(NamedTuple):
 
 @allocating
 def new_matching(size: int) -> Matching:
+    # The vertices, and room for blossoms, of which there are always fewer than half as many.
     nodes = np.empty(size + size // 2, NODE)
     return Matching(np.empty(size, np.intp), new_assignment(size), new_vertices(size), nodes)
 
@@ -53,7 +60,8 @@ def match(cost: Any, size: int, matching: Matching, outage_cost: float, guess_pr
     _assign_symmetric(cost, size, assignment, outage_cost, guess_prices)
     successor = assignment.column_of
     price = assignment.price
-    if _pair_along_cycles(successor, mate) == 0:
+    odd_cycles = _pair_along_cycles(successor, mate)
+    if odd_cycles == 0:  # the pairs cost half of the assignment, which no matching can beat
         return 0, 0
     for vertex in range(size):
         column = successor[vertex]
@@ -73,7 +81,10 @@ def match(cost: Any, size: int, matching: Matching, outage_cost: float, guess_pr
 
 @inlined
 def _pair_along_cycles(successor: Any, mate: Any) -> int:
-    """Pair neighbours along each cycle, and count the odd ones. Their last vertex mates itself."""
+    """Fill `mate` with pairs of neighbours along each cycle, and count the odd cycles.
+
+    `successor` has each row's column. The vertex that is left over in an odd cycle is its own mate.
+    """
     for vertex in range(len(mate)):
         mate[vertex] = NONE
     odd_cycles = 0
@@ -106,14 +117,18 @@ def _enclose_odd_cycles(successor: Any, mate: Any, nodes: Any, top: Any) -> None
 def _assign_symmetric(
     cost: Any, size: int, assignment: Assignment, outage_cost: float, guess_prices: bool
 ) -> None:
-    """Do what `assign` does, but start from the assignment of the upper ranks to the lower ones."""
+    """Find the cheapest assignment of a symmetric matrix, as `assign` would, but sooner.
+
+    It assigns the upper ranks to the lower ones, and mirrors that. It then sets the prices so that
+    this part is optimal in the whole matrix. Only the rows that are still free need a full search.
+    """
     split = _first_upper_rank(cost, size, assignment.price, outage_cost)
     for row in range(size):
         assignment.column_of[row] = NONE
     # Columns that stay free need equal prices, so a guess does harm where many will.
-    few_stay_free = 4 * split <= 5 * (size - split)
+    few_stay_free = 4 * split <= 5 * (size - split)  # at most a fifth of the lower columns
     start_prices(cost, split, size, split, assignment, guess_prices and few_stay_free)
-    _add_free_rows(cost, split, size, split, assignment, 0.25 * outage_cost)
+    _add_free_rows(cost, split, size, split, assignment, _LONGEST_FIRST_PATH * outage_cost)
     _mirror_assignment(cost, size, split, assignment)
     _shift_prices_between_sides(cost, size, split, assignment.price, outage_cost)
     _restore_optimality(cost, size, split, assignment, outage_cost)
@@ -123,7 +138,7 @@ def _assign_symmetric(
 
 @inlined
 def _first_upper_rank(cost: Any, size: int, scratch: Any, outage_cost: float) -> int:
-    """Choose the `split`.
+    """Choose the `split`: the lowest rank of the upper side, whose rows are assigned first.
 
     The upper side is half of the users who can be served at all, less those who can serve no user
     of the lower side. `scratch` is as long as a padded row, and is left at 0 for every vertex.
@@ -158,19 +173,20 @@ def _least_reduced_cost(cost: Any, row: int, price: Any, begin: int, end: int) -
 
 @inlined
 def _add_free_rows(
-    cost: Any, first: int, size: int, columns: int, assignment: Assignment, limit: float
+    cost: Any, first_row: int, size: int, columns: int, assignment: Assignment, limit: float
 ) -> None:
-    """Apply `add_row` to each row from `first` up to `size` that has no column, the last first."""
-    for row in range(size - 1, first - 1, -1):
+    """Apply `add_row` to each free row from `first_row` up to `size`, the last first."""
+    for row in range(size - 1, first_row - 1, -1):
         if assignment.column_of[row] == NONE:
             add_row(cost, row, columns, assignment, limit)
 
 
 @inlined
 def _mirror_assignment(cost: Any, size: int, split: int, assignment: Assignment) -> None:
-    """Where an upper rank's row has a lower rank's column, give the lower's row the upper's column.
+    """Mirror each assigned pair: if upper row u has lower column l, row l gets column u.
 
-    A vertex's price is then its row's dual too. One that is in no such pair gets the price −∞.
+    A vertex's price is then its row's dual too. A vertex that is in no such pair gets the price −∞,
+    so that no row prefers its column.
     """
     price = assignment.price
     for lower in range(split):
@@ -196,7 +212,7 @@ def _shift_prices_between_sides(
     can.
     """
     shift = _largest_rise(cost, price, split, size, np.inf)
-    if 2 * split > size:
+    if 2 * split > size:  # the lower side is the larger, so some of its ranks are left over
         shift = min(shift, -_largest_rise(cost, price, 0, split, 0.5 * outage_cost))
     if abs(shift) < np.inf:
         for vertex in range(size):
@@ -210,6 +226,7 @@ def _largest_rise(cost: Any, price: Any, begin: int, end: int, highest_price: fl
     for vertex in range(begin, end):
         if price[vertex] > -np.inf:
             slack = _least_reduced_cost(cost, vertex, price, begin, end) - price[vertex]
+            # The row's dual and the column's price both rise, so each takes half of the slack.
             rise = min(rise, 0.5 * slack, highest_price - price[vertex])
     return rise
 
@@ -245,8 +262,8 @@ def _pair_leftovers(cost: Any, size: int, assignment: Assignment) -> None:
     They need no search, and make no odd cycle.
     """
     price = assignment.price
-    waiting = NONE
-    waiting_least = 0.0
+    waiting = NONE  # the last free vertex that has found no partner
+    waiting_least = 0.0  # its least reduced cost
     for vertex in range(size):
         if assignment.column_of[vertex] != NONE or assignment.taken[vertex]:
             continue

@@ -6,6 +6,9 @@ cost − dual − dual. An edge with no slack is tight, and only such edges may 
 
 As time passes, outer duals rise and inner ones fall. A dual is kept as `offset` + `sign` · time, so
 nothing has to be updated until a sign changes. The same holds for an outermost blossom's own dual.
+
+A node is a vertex or a blossom, as `blossoms` keeps them. A node that is not in the tree is
+`OFF_TREE`, and its dual stands still.
 """
 
 from typing import Any, NamedTuple
@@ -70,7 +73,14 @@ def new_vertices(size: int) -> Vertices:
 
 @inlined
 def match_root(cost: Any, vertices: Vertices, nodes: Any, size: int, root: int) -> int:
-    """Match an unmatched outermost node, and one more. It counts the blossoms that it expands."""
+    """Grow a tree from the unmatched outermost node `root`, until it and one more are matched.
+
+    Each turn of the loop handles the next event. An inner blossom whose dual has run out is
+    expanded. A tight edge to a matched node grows the tree, and one between two outer nodes closes
+    a new blossom. A tight edge to an unmatched node ends the search.
+
+    It gives the number of blossoms that it expanded.
+    """
     top = vertices.top
     for vertex in range(size):
         is_free = nodes[int(top[vertex])].match == NONE and top[vertex] != root
@@ -97,15 +107,16 @@ def match_root(cost: Any, vertices: Vertices, nodes: Any, size: int, root: int) 
         else:  # its best edge has since come to lie inside its blossom
             _scan_edges(cost, vertices, vertex)
     _augment(nodes, top, tight)
-    _take_down(vertices, nodes, size, now)
+    _end_tree(vertices, nodes, size, now)
     return expanded
 
 
 @called
 def _scan_edges(cost: Any, vertices: Vertices, vertex: int) -> None:
-    """Offer an outer vertex's edges as the keys of those that are not outer.
+    """Update the keys, each vertex's best edge to an outer vertex, for a vertex that is outer.
 
-    Its best edge to an outer vertex of another node becomes its own key.
+    A vertex that is not outer takes its edge to this one, if that is better than its key. This
+    vertex's key becomes its best edge to an outer vertex of another node.
     """
     start = vertex * vertices.offset.size
     its_offset = vertices.offset[vertex]
@@ -131,9 +142,11 @@ def _scan_edges(cost: Any, vertices: Vertices, vertex: int) -> None:
 
 @inlined
 def _next_event(vertices: Vertices) -> Any:
-    """Find when a vertex's best edge is next tight, or its blossom expires, and which vertex.
+    """Give the time of the next event, and its vertex.
 
-    Ties are the rule where pairs are in outage. Of those, one that ends the search goes first.
+    The event is that the vertex's best edge becomes tight, or for an inner vertex, that its
+    blossom's dual reaches 0. Ties are the rule where pairs are in outage. Of those, one that ends
+    the search goes first.
     """
     earliest = earliest_free = spread(np.inf)
     vertex = free_vertex = lane_numbers()
@@ -157,7 +170,11 @@ def _next_event(vertices: Vertices) -> Any:
 def _set_sign(
     cost: Any, vertices: Vertices, nodes: Any, node: int, sign: float, now: float
 ) -> None:
-    """Change the way in which a node's duals move, from `now` on."""
+    """Make a node `OUTER`, `INNER` or `OFF_TREE` from the time `now` on.
+
+    The offsets shift so that no dual jumps. The edges of each vertex that becomes outer are
+    scanned.
+    """
     vertex = nodes[node].first
     shift = (vertices.sign[vertex] - sign) * now
     nodes[node].dual += shift
@@ -173,7 +190,7 @@ def _set_sign(
 
 
 @inlined
-def _take_down(vertices: Vertices, nodes: Any, size: int, now: float) -> None:
+def _end_tree(vertices: Vertices, nodes: Any, size: int, now: float) -> None:
     """End the tree: stop all duals at the values that they have `now`."""
     for blossom in range(size, len(nodes)):
         if nodes[blossom].parent == NONE:
@@ -230,7 +247,8 @@ def _shrink(cost: Any, vertices: Vertices, nodes: Any, closing: int, now: float)
             right = above
             left_is_deeper_by += 1
     base = child = left
-    nodes[enclose(nodes, top, base)].dual = -now
+    blossom = enclose(nodes, top, base)
+    nodes[blossom].dual = -now  # so that it is 0 now, and rises
     while True:
         if vertices.sign[nodes[child].first] == INNER:
             _set_sign(cost, vertices, nodes, child, OUTER, now)
@@ -244,7 +262,8 @@ def _shrink(cost: Any, vertices: Vertices, nodes: Any, closing: int, now: float)
 def _expand(cost: Any, vertices: Vertices, nodes: Any, blossom: int, now: float) -> None:
     """Open an inner blossom whose dual has run out.
 
-    Of the two ways round its ring, from the tree's edge to the base, the even one stays a branch.
+    Two ways lead round its ring, from the child where the tree's edge enters to the base. The one
+    with an even number of edges stays in the tree, and the other children leave it.
     """
     _set_sign(cost, vertices, nodes, blossom, OFF_TREE, now)
     up = nodes[blossom].up
@@ -255,6 +274,7 @@ def _expand(cost: Any, vertices: Vertices, nodes: Any, blossom: int, now: float)
         if child == base:
             break
     child = int(vertices.top[near_end(up)])
+    # The even way begins with the child's matched edge.
     forwards = nodes[child].match == nodes[child].link
     while child != base:
         mate = nodes[_grow(cost, vertices, nodes, child, up, now)]

@@ -23,12 +23,15 @@ def _solve(pairs: InnerProblem, mode: str) -> Solutions:
         raise Unsupported(f"no exact solution is known for the objective {pairs.objective}")
     if solved := _solve_compiled(pairs, mode):
         return solved
-    flat = take(pairs, np.ones(pairs.shape, dtype=bool))
+    flat = take(pairs, np.ones(pairs.shape, dtype=bool))  # a mask of all pairs flattens the batch
     return solution_from(flat, mode, vectorised.propose(in_mode(flat, mode)))
 
 
 def _solve_compiled(pairs: InnerProblem, mode: str) -> Solutions | None:
-    """Run the kernel for the pairs' problem. Importing it loads numba, so that waits until now."""
+    """Run the kernel for the pairs' problem, or give None if it cannot be compiled.
+
+    Importing a kernel loads numba, which is slow, so that waits until one is needed.
+    """
     if pairs.is_base:
         from solvers.subchannel.closed_form.kernels.base import solve
     else:

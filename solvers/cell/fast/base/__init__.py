@@ -7,5 +7,6 @@ A user's rank counts from 0, the weakest. In a cell with an odd number of users,
 a virtual user, whose number is −1 and whose partner has a subchannel alone. So there are 2K ranks.
 The pairs are rows [strong, weak] of users, by rising rank of the strong one.
 
-A kernel works on the cells from `first` up to `last`, and `number` counts through those.
+A kernel works on the cells from `first_cell` up to, but without, `end_cell`. `cell_id` is a cell's
+index in the flattened batch.
 """

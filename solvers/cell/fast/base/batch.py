@@ -37,18 +37,23 @@ class _NoPairing(Exception):
 
 
 def plan_hungarian(cells: Cell) -> Plan | None:
-    return _plan(cells, assign_halves, (), cells.users // 2)
+    return _plan(cells, assign_halves, arguments=(), work=cells.users // 2)
 
 
 def plan_blossom(cells: Cell) -> Plan | None:
-    return _plan(cells, match_ranks, (), 3 * cells.users)
+    return _plan(cells, match_ranks, arguments=(), work=3 * cells.users)
 
 
 def plan_by_rule(cells: Cell, partners: Indices) -> Plan | None:
-    return _plan(cells, follow_rule, (np.ascontiguousarray(partners, _INDEX).ravel(),))
+    flat_partners = np.ascontiguousarray(partners, _INDEX).ravel()
+    return _plan(cells, follow_rule, arguments=(flat_partners,))
 
 
 def plan_given(cells: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan | None:
+    """Plan the given pairs, at their best points or at `points`, which are α and p.
+
+    It gives None if the pairs are not whole numbers, or are no pairing of some cell's users.
+    """
     by_pair = (*cells.shape, (cells.users + 1) // 2)
     users = pairs
     if pairs.dtype != _INDEX:
@@ -60,16 +65,17 @@ def plan_given(cells: Cell, pairs: Reals, points: Sequence[Floats] = ()) -> Plan
     ordered = None
     if points:
         alpha, p_relay = points[:2]
-        given = _flat(alpha, by_pair, 1), _flat(p_relay, by_pair, 1)
+        given = _flat(alpha, by_pair, cell_axes=1), _flat(p_relay, by_pair, cell_axes=1)
         ordered = np.empty(math.prod(by_pair)), np.empty(math.prod(by_pair))
-    arguments = _flat(users, (*by_pair, 2), 2), given, ordered or _NO_POINTS
+    arguments = _flat(users, (*by_pair, 2), cell_axes=2), given, ordered or _NO_POINTS
     try:
-        return _plan(cells, order_rows, arguments, 0, ordered)
+        return _plan(cells, order_rows, arguments, points=ordered)
     except _NoPairing:
         return None
 
 
 def fill_table(cells: Cell, served: Indices, value: Floats) -> bool:
+    """Fill the two arrays of `pair_values`, and tell whether the kernel could be compiled."""
     work = value.size // 2
     code = tabulate_pairs.for_work(work)
     if code:
@@ -79,7 +85,10 @@ def fill_table(cells: Cell, served: Indices, value: Floats) -> bool:
 
 
 def _flat(values: np.ndarray, shape: tuple[int, ...], cell_axes: int) -> np.ndarray:
-    """Flatten values that broadcast to `shape`. Those of one cell, its last axes, stay one."""
+    """Flatten values that broadcast to `shape`, whose last `cell_axes` axes are those of a cell.
+
+    Values that all cells share are not repeated, since the kernels take those as they are.
+    """
     if values.shape not in (shape, shape[-cell_axes:]):
         values = np.broadcast_to(values, shape)
     return values.ravel()
@@ -120,14 +129,15 @@ def _plan(
     totals = empty(2 * count)
     arrays = pairs, alpha, p_relay, mode, proposed, rates, served, totals  # a bare `PlanArrays`
 
-    def plan_range(first: int, last: int) -> None:
-        if not choose(*arguments, inputs, pairs, first, last):
+    def plan_range(first_cell: int, end_cell: int) -> None:
+        if not choose(*arguments, inputs, pairs, first_cell, end_cell):
             raise _NoPairing
-        complete(inputs, arrays, points is not None, first, last)
+        complete(inputs, arrays, points is not None, first_cell, end_cell)
 
     if shape:
         run_in_parts(plan_range, count, total_work)
         return _plan_of_batch(cells, PlanArrays(*arrays))
+    # One cell alone needs no threads, and its arrays have their shapes already.
     plan_range(0, 1)
     users_served, sum_rate = totals.tolist()
     fields = {

@@ -1,6 +1,10 @@
 """The kernels that write each cell's pairs: by `hungarian`, by `blossom`, by a rule, or as given.
 
 Each gives whether every cell has a pairing, which only given pairs can fail to be.
+
+A rank is a user's place by gain, from 0 for the weakest. A cell has 2K ranks for its K subchannels,
+with a virtual user at rank 0 if the users are odd in number. `pairs` gets a row [strong, weak] of
+users for each subchannel of each cell.
 """
 
 from typing import Any, NamedTuple
@@ -25,27 +29,28 @@ from solvers.jit.lanes import WIDTH, gather, item, lane_numbers, load, padded, p
 
 
 @entry(CELLS, PAIRS, *RANGE)
-def assign_halves(cells: Cells, pairs: Any, first: int, last: int) -> bool:
+def assign_halves(cells: Cells, pairs: Any, first_cell: int, end_cell: int) -> bool:
     """Pair the upper K ranks with the lower K, by the cheapest assignment."""
     subchannels = (cells.users + 1) // 2
     ranking = new_ranking(cells.users)
     costs = new_costs(subchannels)
     assignment = new_assignment(subchannels)
     user_at = np.empty(2 * subchannels, np.intp)
-    rank_ahead(cells, first, last, ranking, user_at)
-    for number in range(first, last):
-        rank_ahead(cells, number + 1, last, ranking, user_at)
-        fill_costs(cells, one_cell(cells, number), user_at, subchannels, costs)
-        assign(costs.matrix, subchannels, assignment, cells.mode != HD)
+    rank_ahead(cells, first_cell, end_cell, ranking, user_at)
+    for cell_id in range(first_cell, end_cell):
+        rank_ahead(cells, cell_id + 1, end_cell, ranking, user_at)
+        fill_costs(cells, one_cell(cells, cell_id), user_at, subchannels, costs)
+        guess_prices = cells.mode != HD  # a guess would spoil the exact ties of half duplex
+        assign(costs.matrix, subchannels, assignment, guess_prices)
         for k in range(subchannels):
-            row = np.uintp(number * subchannels + k)
+            row = np.uintp(cell_id * subchannels + k)
             pairs[row, 0] = item(user_at, subchannels + k)
             pairs[row, 1] = item(user_at, assignment.column_of[k])
     return True
 
 
 @entry(CELLS, PAIRS, *RANGE)
-def match_ranks(cells: Cells, pairs: Any, first: int, last: int) -> bool:
+def match_ranks(cells: Cells, pairs: Any, first_cell: int, end_cell: int) -> bool:
     """Pair any ranks, by the cheapest perfect matching."""
     size = cells.users + cells.users % 2
     width = padded(size)
@@ -56,13 +61,14 @@ def match_ranks(cells: Cells, pairs: Any, first: int, last: int) -> bool:
     row_starts = np.empty(width, np.intp)
     for row in range(width):
         row_starts[row] = min(row, size - 1) * width
-    rank_ahead(cells, first, last, ranking, user_at)
-    for number in range(first, last):
-        rank_ahead(cells, number + 1, last, ranking, user_at)
-        outage_cost = fill_costs(cells, one_cell(cells, number), user_at, 0, costs)
+    rank_ahead(cells, first_cell, end_cell, ranking, user_at)
+    for cell_id in range(first_cell, end_cell):
+        rank_ahead(cells, cell_id + 1, end_cell, ranking, user_at)
+        outage_cost = fill_costs(cells, one_cell(cells, cell_id), user_at, 0, costs)
         _make_symmetric(costs.matrix, size, row_starts)
-        match(costs.matrix, size, matching, outage_cost, cells.mode != HD)
-        write_matched_pairs(matching.mate, user_at, pairs, number * size // 2)
+        guess_prices = cells.mode != HD  # a guess would spoil the exact ties of half duplex
+        match(costs.matrix, size, matching, outage_cost, guess_prices)
+        write_matched_pairs(matching.mate, user_at, pairs, cell_id * size // 2)
     return True
 
 
@@ -74,6 +80,7 @@ def _make_symmetric(cost: Any, size: int, row_starts: Any) -> None:
     """
     width = len(row_starts)
     for row in range(size):
+        # `row & -WIDTH` rounds down to the start of the vector that holds the diagonal.
         for at in range(row & -WIDTH, width, WIDTH):
             column = lane_numbers() + at
             is_above = (column > row) & (column < size)
@@ -93,15 +100,15 @@ def write_matched_pairs(mate: Any, user_at: Any, pairs: Any, row: int) -> None:
 
 
 @entry(GIVEN_INDICES, CELLS, PAIRS, *RANGE)
-def follow_rule(partners: Any, cells: Cells, pairs: Any, first: int, last: int) -> bool:
+def follow_rule(partners: Any, cells: Cells, pairs: Any, first_cell: int, end_cell: int) -> bool:
     """Pair each of the upper K ranks with the rank in `partners`, which is per cell or for all."""
     subchannels = (cells.users + 1) // 2
     ranking = new_ranking(cells.users)
-    for number in range(first, last):
-        rank(cells.gain, one_cell(cells, number).gain_start, ranking)
-        start = start_of(partners, number, subchannels)
+    for cell_id in range(first_cell, end_cell):
+        rank(cells.gain, one_cell(cells, cell_id).gain_start, ranking)
+        start = start_of(partners, cell_id, subchannels)
         for k in range(subchannels):
-            row = number * subchannels + k
+            row = cell_id * subchannels + k
             pairs[row, 0] = ranking.user_at[subchannels + k]
             pairs[row, 1] = ranking.user_at[partners[start + k]]
     return True
@@ -118,9 +125,18 @@ class _GivenRows(NamedTuple):
 
 @entry(GIVEN_INDICES, (GIVEN_REALS,) * 2, (REALS,) * 2, CELLS, PAIRS, *RANGE)
 def order_rows(
-    given: Any, points: Any, ordered_points: Any, cells: Cells, pairs: Any, first: int, last: int
+    given: Any,
+    points: Any,
+    ordered_points: Any,
+    cells: Cells,
+    pairs: Any,
+    first_cell: int,
+    end_cell: int,
 ) -> bool:
     """Write given pairs in a plan's order, and their points along with them.
+
+    That order has the strong user first in each pair, and the pairs by its rising rank. It gives
+    False as soon as some cell's rows do not hold each user once.
 
     Args:
         given: The rows of two users, flat, per cell or for all.
@@ -134,24 +150,24 @@ def order_rows(
     scratch = np.empty((4, 2 * subchannels), np.intp)
     rows = _GivenRows(scratch[0], scratch[1], scratch[2], scratch[3])
     ranked_start = -1
-    for number in range(first, last):
-        gain_start = one_cell(cells, number).gain_start
+    for cell_id in range(first_cell, end_cell):
+        gain_start = one_cell(cells, cell_id).gain_start
         if gain_start != ranked_start:  # many pairings of one cell need one ranking
             rank(cells.gain, gain_start, ranking)
             for at in range(2 * subchannels):
                 put(rows.rank_of, user_at[at] + odd, at)
             ranked_start = gain_start
-        if not _read_rows(given, start_of(given, number, 2 * subchannels), cells.users, rows):
+        if not _read_rows(given, start_of(given, cell_id, 2 * subchannels), cells.users, rows):
             return False
         for k in range(subchannels):
-            row = np.uintp(number * subchannels + k)
+            row = np.uintp(cell_id * subchannels + k)
             pairs[row, 0] = item(user_at, rows.strong_ranks[k])
             pairs[row, 1] = item(user_at, item(rows.partner_of, rows.strong_ranks[k]))
         for variable in range(2 if points[0].size else 0):
-            start = start_of(points[variable], number, subchannels)
+            start = start_of(points[variable], cell_id, subchannels)
             for k in range(subchannels):
                 value = item(points[variable], start + item(rows.row_of, rows.strong_ranks[k]))
-                put(ordered_points[variable], number * subchannels + k, value)
+                put(ordered_points[variable], cell_id * subchannels + k, value)
     return True
 
 
@@ -160,13 +176,13 @@ def _read_rows(given: Any, start: int, users: int, rows: _GivenRows) -> bool:
     """Fill `rows` from one cell's given users, and tell whether each user stands there once."""
     size = len(rows.row_of)
     odd = users % 2
-    unseen = size
+    unseen = size  # no row has this number
     for at in range(size):
         rows.row_of[at] = unseen
     for row in range(size // 2):
         one = item(given, start + 2 * row)
         other = item(given, start + 2 * row + 1)
-        if min(one, other) < -odd or max(one, other) >= users:
+        if min(one, other) < -odd or max(one, other) >= users:  # −1 is valid only if N is odd
             return False
         ranks = item(rows.rank_of, one + odd), item(rows.rank_of, other + odd)
         put(rows.partner_of, max(ranks), min(ranks))

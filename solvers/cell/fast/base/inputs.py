@@ -26,9 +26,9 @@ class Cells(NamedTuple):
     gain: Any
     gain_d2d: Any
     gain_si: Any
-    sources: (
-        Any  # empty, or (3, B): which part of each array of gains a cell has, if they broadcast
-    )
+    # (3, B): which part of each of those three arrays a cell has. It is empty unless some array is
+    # shared by only some cells, as when it broadcasts along one of several axes.
+    sources: Any
     settings: Any  # (B or 1, 5): the last five fields of `OneCell`
     users: int
     mode: int
@@ -56,6 +56,7 @@ PAIRS = np.empty((0, 0), np.intp)
 def inputs_of(cells: Cell) -> tuple[Any, ...]:
     """Give the fields of `Cells` as a bare tuple, which is quicker to make and serves as well."""
     shape = cells.shape
+    # Each is a float, or an array if it differs between cells. Rows of floats are cached.
     given: tuple[Any, Any, Any] = (cells.p_bs, cells.p_relay_max, cells.r_min)
     settings_vary = shape and np.ndarray in map(type, given)
     return (
@@ -71,7 +72,10 @@ def inputs_of(cells: Cell) -> tuple[Any, ...]:
 
 
 def _sources(cells: Cell) -> Indices:
-    """Make `Cells.sources`, so that gains that broadcast over the batch need no copies."""
+    """Make `Cells.sources`, so that gains that broadcast over the batch need no copies.
+
+    None are needed if each array of gains has a part for every cell, or one part for all.
+    """
     shapes = (cells.gain.shape[:-1], cells.gain_d2d.shape[:-2], cells.gain_si.shape[:-1])
     if {cells.shape, (), (1,)}.issuperset(shapes):
         return _NO_SOURCES
@@ -91,21 +95,24 @@ _shared_settings = lru_cache(maxsize=256)(_settings)
 
 
 @inlined
-def start_of(values: Any, number: int, per_cell: int) -> int:
-    """Find where a cell's part starts, in a flat array that has one for every cell or for all."""
-    return number * per_cell if values.size > per_cell else 0
+def start_of(values: Any, cell_id: int, per_cell: int) -> int:
+    """Find where a cell's `per_cell` numbers start in a flat array.
+
+    The array holds either those of every cell, or one set that all cells share.
+    """
+    return cell_id * per_cell if values.size > per_cell else 0
 
 
 @inlined
-def one_cell(cells: Cells, number: int) -> OneCell:
+def one_cell(cells: Cells, cell_id: int) -> OneCell:
     """Look up a cell of the batch. In the mode "noma", its relay has no budget."""
     users = cells.users
-    gain_part = d2d_part = si_part = number
+    gain_part = d2d_part = si_part = cell_id
     if cells.sources.size:
-        gain_part = cells.sources[0, number]
-        d2d_part = cells.sources[1, number]
-        si_part = cells.sources[2, number]
-    row = min(number, len(cells.settings) - 1)
+        gain_part = cells.sources[0, cell_id]
+        d2d_part = cells.sources[1, cell_id]
+        si_part = cells.sources[2, cell_id]
+    row = min(cell_id, len(cells.settings) - 1)  # the only row, if all cells share it
     return OneCell(
         gain_start=start_of(cells.gain, gain_part, users),
         d2d_start=start_of(cells.gain_d2d, d2d_part, users * users),
@@ -134,7 +141,10 @@ def new_ranking(users: int) -> Ranking:
 
 @inlined
 def rank(gain: Any, start: int, ranking: Ranking) -> None:
-    """Sort the users whose gains begin at `start`. In a tie, the later user ranks higher.
+    """Fill `ranking.user_at` with the users in order of gain, the weakest first.
+
+    Their gains begin at `start`. In a tie, the later user ranks higher. With an odd number of
+    users, rank 0 goes to the virtual user, −1.
 
     It counts the smaller gains for each user. That is N² comparisons, but they run on three vectors
     at a time, and have no branch to mispredict.
@@ -157,7 +167,7 @@ def rank(gain: Any, start: int, ranking: Ranking) -> None:
         store(weaker, at, below_first)
         store(weaker, at + WIDTH, below_second)
         store(weaker, at + 2 * WIDTH, below_third)
-    user_at[0] = -1
+    user_at[0] = -1  # a real user overwrites this if their number is even
     for user in range(users):
         below = np.uintp(np.intp(weaker[user]))
         user_at[np.uintp(users % 2 + placed[below]) + below] = user

@@ -2,6 +2,9 @@
 
 Pairs are solved in blocks that run across cells, so that no lane of a vector is idle. A block goes
 through several short loops, which run faster than one long one.
+
+A line of a block holds one quantity for each of its `size` pairs. `at` is a pair's place in the
+block, or that of the first of the `WIDTH` pairs in a vector.
 """
 
 from itertools import count
@@ -66,13 +69,19 @@ _PLAN_ARRAYS = PlanArrays(PAIRS, REALS, REALS, np.empty(0, "U4"), FLAGS, REALS, 
 
 
 @entry(CELLS, _PLAN_ARRAYS, True, *RANGE)
-def plan_cells(cells: Cells, plan: PlanArrays, has_points: bool, first: int, last: int) -> None:
-    """Complete a plan that has its pairs. If it `has_points`, those are judged, and none sought."""
+def plan_cells(
+    cells: Cells, plan: PlanArrays, has_points: bool, first_cell: int, end_cell: int
+) -> None:
+    """Complete a plan that has its pairs, with their points, their rates and each cell's totals.
+
+    If the plan `has_points` already, those are checked, and no others are sought. In the mode
+    "hybrid", each pair takes the better of full and half duplex.
+    """
     subchannels = (cells.users + 1) // 2
     block = aligned(_BLOCK_LENGTH)
     mode_words = plan.mode.view(np.uint64)
-    for start in range(first * subchannels, last * subchannels, _BLOCK):
-        size = min(_BLOCK, last * subchannels - start)
+    for start in range(first_cell * subchannels, end_cell * subchannels, _BLOCK):
+        size = min(_BLOCK, end_cell * subchannels - start)
         _read_pairs(cells, plan.pairs, start, size, block)
         if has_points:
             for at in range(size):
@@ -91,9 +100,9 @@ def plan_cells(cells: Cells, plan: PlanArrays, has_points: bool, first: int, las
 def _read_pairs(cells: Cells, pairs: Any, start: int, size: int, block: Any) -> None:
     """Fill the lines of the problem, for `size` pairs of the batch from `start` on."""
     subchannels = (cells.users + 1) // 2
-    for number in range(start // subchannels, (start + size - 1) // subchannels + 1):
-        cell = one_cell(cells, number)
-        cell_start = number * subchannels - start
+    for cell_id in range(start // subchannels, (start + size - 1) // subchannels + 1):
+        cell = one_cell(cells, cell_id)
+        cell_start = cell_id * subchannels - start
         for at in range(max(cell_start, 0), min(cell_start + subchannels, size)):
             strong = pairs[np.uintp(start + at), 0]
             weak = max(pairs[np.uintp(start + at), 1], 0)  # any user may stand for the virtual one
@@ -106,8 +115,9 @@ def _read_pairs(cells: Cells, pairs: Any, start: int, size: int, block: Any) -> 
             put(block, _R_MIN + at, cell.r_min)
             put(block, _DELTA_FD + at, cell.delta_fd)
             put(block, _DELTA_HD + at, cell.delta_hd)
-    for at in range(size, padded(size)):  # what memory held before could be slow to compute with
-        for line in range(0, _IN_BOUNDS, _BLOCK):
+    # Fill the spare lanes of the last vector, since arithmetic on leftover bits can be slow.
+    for at in range(size, padded(size)):
+        for line in range(0, _IN_BOUNDS, _BLOCK):  # the lines of the problem and of the point
             block[line + at] = 1.0
 
 
@@ -137,11 +147,12 @@ def _hold_to_bounds(block: Any, size: int, adaptive: bool) -> None:
     for at in range(0, size, WIDTH):
         alpha = load(block, _ALPHA + at)
         p_relay = load(block, _P_RELAY + at)
-        most = load(block, _P_RELAY_MAX + at)
+        p_relay_max = load(block, _P_RELAY_MAX + at)
         clipped_alpha, alpha_fits = _clipped(alpha, spread(0.0), spread(1.0))
-        clipped_p_relay, p_relay_fits = _clipped(p_relay, spread(0.0) if adaptive else most, most)
+        p_relay_min = spread(0.0) if adaptive else p_relay_max
+        clipped_p_relay, p_relay_fits = _clipped(p_relay, p_relay_min, p_relay_max)
         fits = alpha_fits & p_relay_fits
-        has_no_nan = (alpha == alpha) & (p_relay == p_relay)
+        has_no_nan = (alpha == alpha) & (p_relay == p_relay)  # only NaN differs from itself
         alpha = np.where(has_no_nan, alpha, np.nan)
         p_relay = np.where(has_no_nan, p_relay, np.nan)
         store(block, _ALPHA + at, np.where(fits, clipped_alpha, alpha))
@@ -159,7 +170,10 @@ def _clipped(value: Any, low: Any, high: Any) -> Any:
 
 @inlined
 def _keep_better(block: Any, size: int, mode: int, is_first: bool) -> None:
-    """Work out the points' rates in one mode, and keep each point that beats its pair's best."""
+    """Work out the points' rates in one mode, and keep each point that beats its pair's best.
+
+    In the first mode tried, every point is kept. So full duplex wins a tie under "hybrid".
+    """
     c = 0.5 if mode == HD else 1.0
     si_factor = 0.0 if mode == HD else 1.0
     for at in range(0, size, WIDTH):
@@ -183,7 +197,8 @@ def _keep_better(block: Any, size: int, mode: int, is_first: bool) -> None:
             r_min,
             r_min,
         )
-        score = np.where(is_valid, strong + weak, np.where(p_relay == p_relay, _INVALID, _NO_POINT))
+        has_point = p_relay == p_relay  # it is not NaN
+        score = np.where(is_valid, strong + weak, np.where(has_point, _INVALID, _NO_POINT))
         found = (alpha, p_relay, strong, weak, score, spread(mode))  # the lines from _BEST_ALPHA on
         if is_first:
             for line in range(len(found)):
@@ -204,13 +219,13 @@ def _write_plans(
     A lone user gets its rate here. `mode_words` is the plan's array of modes, as 64-bit words.
     """
     subchannels = (users + 1) // 2
-    for number in range(start // subchannels, (start + size - 1) // subchannels + 1):
-        first_row = number * subchannels
+    for cell_id in range(start // subchannels, (start + size - 1) // subchannels + 1):
+        first_row = cell_id * subchannels
         users_served = 0
         sum_rate = 0.0
         if first_row < start:  # the block before had the cell's first pairs
-            users_served = int(plan.totals[2 * number])
-            sum_rate = plan.totals[2 * number + 1]
+            users_served = int(plan.totals[2 * cell_id])
+            sum_rate = plan.totals[2 * cell_id + 1]
         for row in range(max(first_row, start), min(first_row + subchannels, start + size)):
             at = row - start
             strong = plan.pairs[np.uintp(row), 0]
@@ -222,19 +237,19 @@ def _write_plans(
             score = item(block, _BEST_SCORE + at)
             is_served = score >= 0.0
             has_point = score > _NO_POINT
-            if weak < 0:
+            if weak < 0:  # the virtual user, so the strong one is alone
                 rate_strong, is_served = lone_rate(block[_SNR_STRONG + at], block[_R_MIN + at])
                 alpha = p_relay = 0.0
                 has_point = is_served
                 mode = NOMA
             else:
                 rate_weak = item(block, _BEST_RATE_WEAK + at)
-                put(plan.rates, number * users + weak, rate_weak)
-                put(plan.served, number * users + weak, is_served)
+                put(plan.rates, cell_id * users + weak, rate_weak)
+                put(plan.served, cell_id * users + weak, is_served)
                 users_served += is_served
                 sum_rate += rate_weak
-            put(plan.rates, number * users + strong, rate_strong)
-            put(plan.served, number * users + strong, is_served)
+            put(plan.rates, cell_id * users + strong, rate_strong)
+            put(plan.served, cell_id * users + strong, is_served)
             users_served += is_served
             sum_rate += rate_strong
             put(plan.alpha, row, alpha)
@@ -242,5 +257,5 @@ def _write_plans(
             put(plan.proposed, row, has_point)
             put(mode_words, 2 * row, item(_MODE_WORDS, 2 * mode))
             put(mode_words, 2 * row + 1, item(_MODE_WORDS, 2 * mode + 1))
-        plan.totals[2 * number] = users_served
-        plan.totals[2 * number + 1] = sum_rate
+        plan.totals[2 * cell_id] = users_served
+        plan.totals[2 * cell_id + 1] = sum_rate

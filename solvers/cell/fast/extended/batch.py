@@ -51,31 +51,38 @@ def plan_by_rule(cells: Cell, partners: Indices) -> Plan | None:
     if not code:
         return None
     follow = partial(code, np.ascontiguousarray(partners, np.intp).ravel())
-    return _plan(cells, lambda inputs, _, pairs, first, last: follow(inputs, pairs, first, last), 0)
+
+    def choose(
+        inputs: Cells, extensions: Extensions, pairs: Indices, first_cell: int, end_cell: int
+    ) -> None:
+        follow(inputs, pairs, first_cell, end_cell)  # a rule needs only the ranks
+
+    return _plan(cells, choose, work=0)
 
 
 def _best_plan(cells: Cell, between_halves: bool) -> Plan | None:
     """Plan the best of all pairings, or of those that join the upper ranks to the lower ones."""
     users = cells.users
     cost = KERNELS[cells.objective].cost
+    # A table's pairs fill half of its N² entries, or a quarter if they must join the two halves.
     entries = math.prod(cells.shape) * users * users // (4 if between_halves else 2)
     tabulate = TABLE_KERNELS[cells.objective].for_work(entries * cost)
     match = choose_pairs.for_work(entries * _OVERHEAD)
     if not (tabulate and match):
         return None
-    step = max(_NUMBERS_AT_ONCE // (users * users), 1)
+    cells_at_once = max(_NUMBERS_AT_ONCE // (users * users), 1)
 
     def choose(
-        inputs: Cells, extensions: Extensions, pairs: Indices, first: int, last: int
+        inputs: Cells, extensions: Extensions, pairs: Indices, first_cell: int, end_cell: int
     ) -> None:
-        count = min(step, last - first)
+        count = min(cells_at_once, end_cell - first_cell)
         tables = Tables(
             user_at=np.empty((count, users + users % 2), np.intp),
             values=np.empty((count, users, padded(users))),
             between_halves=between_halves,
         )
-        for start in range(first, last, step):
-            stop = min(start + step, last)
+        for start in range(first_cell, end_cell, cells_at_once):
+            stop = min(start + cells_at_once, end_cell)
             tables.values.fill(-np.inf)
             for mode in modes_tried(cells.mode):
                 tabulate(inputs, extensions, time_share(mode), tables, start, stop)
@@ -100,11 +107,11 @@ def _plan(cells: Cell, choose: Chooser, work: int) -> Plan | None:
     plan = new_plan_arrays(count, cells.users)
     pairs = plan.pairs.reshape(pair_count, 2)
     modes = modes_tried(cells.mode)
-    step = max(_NUMBERS_AT_ONCE // (_NUMBERS_PER_CHOSEN_PAIR * subchannels), 1)
+    cells_at_once = max(_NUMBERS_AT_ONCE // (_NUMBERS_PER_CHOSEN_PAIR * subchannels), 1)
 
-    def plan_range(first: int, last: int) -> None:
-        for start in range(first, last, step):
-            stop = min(start + step, last)
+    def plan_range(first_cell: int, end_cell: int) -> None:
+        for start in range(first_cell, end_cell, cells_at_once):
+            stop = min(start + cells_at_once, end_cell)
             choose(inputs, extensions, pairs, start, stop)
             listed = np.empty((len(LISTED), (stop - start) * subchannels))
             write_list(inputs, extensions, pairs, listed, start, stop)
@@ -119,7 +126,8 @@ def _plan(cells: Cell, choose: Chooser, work: int) -> Plan | None:
     if count:
         run_in_parts(plan_range, count, work + pair_count * (kernel.cost + _OVERHEAD))
     point = stacked(*(getattr(plan, name) for name in model_of(cells).variables))
-    return shaped(Plan, (*plan._replace(mode=_MODE_NAMES.take(plan.mode)), point), cells.shape)
+    with_mode_names = plan._replace(mode=_MODE_NAMES.take(plan.mode))
+    return shaped(Plan, (*with_mode_names, point), cells.shape)
 
 
 def _pair_inputs(listed: Floats, mode: str) -> tuple[Floats, ...]:

@@ -3,6 +3,9 @@
 A pairing must serve the most users first, and then have the best value. Both go into one matching,
 in which a user who is not served costs more than all the values can make up for. Under "max-min", a
 bisection first finds the highest floor under the values at which as many users are served.
+
+A rank is a user's place by gain, from 0 for the weakest, which is a virtual user if the users are
+odd in number. At a floor, a pair whose value is below it counts as serving nobody.
 """
 
 from typing import Any, NamedTuple
@@ -34,6 +37,8 @@ from solvers.jit.lanes import (
 _SWAMPED = 1e3
 # The largest value is scaled to this, as if it were a sum rate, which suits the starting prices.
 _LARGEST_SCALED = 16.0
+# It takes the place of a largest value of 0, so that the scale stays finite.
+_TINY = 1e-300
 
 
 class _Candidates(NamedTuple):
@@ -62,7 +67,7 @@ class _Matched(NamedTuple):
 
 @entry(CELLS, EXTENSIONS, TABLES, PAIRS, *RANGE)
 def choose_pairs(
-    cells: Cells, extensions: Extensions, tables: Tables, pairs: Any, first: int, last: int
+    cells: Cells, extensions: Extensions, tables: Tables, pairs: Any, first_cell: int, end_cell: int
 ) -> None:
     """Write the best pairs of the cells that `tables` holds."""
     odd = cells.users % 2
@@ -71,21 +76,24 @@ def choose_pairs(
     mate = candidates.matching.mate
     lone_served = np.empty(size)
     lone_value = np.empty(size)
-    for number in range(first, last):
-        user_at = tables.user_at[number - first]
+    for cell_id in range(first_cell, end_cell):
+        user_at = tables.user_at[cell_id - first_cell]
         if odd or extensions.falls_back:
             for at in range(odd, size):
-                alone = serve_alone(cells, extensions, number, user_at[at], False)
+                is_weak = False
+                alone = serve_alone(cells, extensions, cell_id, user_at[at], is_weak)
                 lone_served[at] = alone.strong_served
                 lone_value[at] = alone.value
-        values = tables.values[number - first]
+        values = tables.values[cell_id - first_cell]
         _fill_candidates(values, lone_served, lone_value, extensions, candidates)
-        _match_best(candidates, extensions.sense, extensions.is_max_min, cells.mode != HD)
-        write_matched_pairs(mate, user_at, pairs, number * size // 2)
+        guess_prices = cells.mode != HD  # a guess would spoil the exact ties of half duplex
+        _match_best(candidates, extensions.sense, extensions.is_max_min, guess_prices)
+        write_matched_pairs(mate, user_at, pairs, cell_id * size // 2)
 
 
 @allocating
 def _new_candidates(size: int, odd: int, between_halves: bool) -> _Candidates:
+    """Make room for `size` ranks. `odd` is 1 if rank 0 is the virtual user's, and otherwise 0."""
     width = padded(size)
     served = aligned(size * width)
     value = aligned(size * width)
@@ -129,7 +137,7 @@ def _fill_candidates(
             signed_value = item(row, weak - odd)
             is_feasible = signed_value > -np.inf
             its_served = 2.0 if is_feasible else 0.0
-            its_value = abs(signed_value) if is_feasible else 0.0
+            its_value = abs(signed_value) if is_feasible else 0.0  # the table negates a power
             if extensions.falls_back and not is_feasible:
                 goes_to_weak = weak_is_better(
                     lone_served[strong] > 0,
@@ -151,19 +159,23 @@ def _fill_candidates(
 def _match_best(candidates: _Candidates, sense: int, is_max_min: bool, guess_prices: bool) -> None:
     """Leave the best pairing in `candidates.matching`.
 
+    `sense` is 1 to maximise the values and −1 to minimise them. Under "max-min", the best sum is
+    sought among the pairings that reach the highest floor.
+
     Values far above the best total are in no best pairing, but they cost the others their digits.
-    So they are cut down, and the matching is done again.
+    So they are overwritten in `candidates.value`, and the matching is done again.
     """
     value = candidates.value
     floor = _highest_floor(candidates) - TIE if is_max_min else 0.0
     while True:
         largest = _highest_below(value, np.inf)
-        scale = sense * _LARGEST_SCALED / max(largest, 1e-300)
+        scale = sense * _LARGEST_SCALED / max(largest, _TINY)
         total = _match_above(candidates, floor, scale, guess_prices).total_value
         # A maximised value is ruled out only if it is too large for rounding to have hidden it.
         limit = max(_SWAMPED * total, largest / _SWAMPED) if sense > 0 else _SWAMPED * total
         if is_max_min or largest <= limit or limit == 0.0:
             return
+        # The new value keeps such a pair out too: no gain at all, or more power than a whole plan.
         cut_to = 0.0 if sense > 0 else 2 * total
         for at in range(0, value.size, WIDTH):
             store(value, at, np.where(load(value, at) > limit, cut_to, load(value, at)))
@@ -173,7 +185,11 @@ def _match_best(candidates: _Candidates, sense: int, is_max_min: bool, guess_pri
 def _match_above(
     candidates: _Candidates, floor: float, scale: float, guess_prices: bool
 ) -> _Matched:
-    """Serve the most users at values of at least `floor`, for the highest sum of scale·value."""
+    """Match the ranks so as to serve the most users at values of at least `floor`.
+
+    Of those pairings it takes the one with the highest sum of `scale`·value, and leaves it in
+    `candidates.matching`. It gives that pairing's users served, least value and total value.
+    """
     served = candidates.served
     value = candidates.value
     cost = candidates.cost
@@ -182,6 +198,7 @@ def _match_above(
     size = len(mate)
     width = users_at.size
     subchannels = size // 2
+    # More than the scaled values of all subchannels together, so that users served come first.
     unserved_cost = 1.0 + subchannels * _LARGEST_SCALED
     first_row = subchannels if candidates.between_halves else 0
     cost_width = padded(subchannels) if candidates.between_halves else width
@@ -218,7 +235,9 @@ def _match_above(
 def _highest_floor(candidates: _Candidates) -> float:
     """Find the highest least value of the pairings that serve the most users.
 
-    Each end of the bisection moves to a value in the table, so the two meet.
+    It bisects, with the scale 0, so that each matching counts only the users served. The lower end
+    rises to the least value of a pairing that was found, and the upper end falls to the next value
+    in the table. So the two meet.
     """
     fullest = _match_above(candidates, 0.0, 0.0, False)
     low = fullest.least_value
@@ -230,16 +249,16 @@ def _highest_floor(candidates: _Candidates) -> float:
         else:
             high = _highest_below(candidates.value, trial)
         middle = 0.5 * (low + high)
-        trial = middle if middle > low else high
+        trial = middle if middle > low else high  # neighbouring floats have no middle
     return low
 
 
 @inlined
 def _floor_upper_bound(candidates: _Candidates, users_served: float) -> float:
-    """Bound the floor at which so many users can be served.
+    """Bound from above the floor at which `users_served` users can be served.
 
-    As many users must reach it with their best partner. Half as many must do so as the strong user,
-    and half as many as the weak one.
+    That many users must reach the floor with their best partner. Half that many must reach it as
+    the strong user of a pair, and half that many as the weak one.
     """
     width = candidates.users_at.size
     as_strong = candidates.best_values[:width]
@@ -268,19 +287,19 @@ def _highest_below(values: Any, limit: float) -> float:
     """Find the highest of the values under a limit, or 0."""
     negated = spread(0.0)  # since a vector can only be asked for its smallest lane
     for at in range(0, values.size, WIDTH):
-        some = load(values, at)
-        negated = np.minimum(np.where(some < limit, 0.0 - some, 0.0), negated)
+        vector = load(values, at)
+        negated = np.minimum(np.where(vector < limit, 0.0 - vector, 0.0), negated)
     return -smallest(negated)
 
 
 @called
 def _nth_highest(values: Any, count: float) -> float:
-    """Find the highest of the values that `count` of them reach, or 0."""
+    """Find the highest value that at least `count` of the values reach, or 0 if there is none."""
     highest = spread(0.0)
     for at in range(0, values.size, WIDTH):
-        some = load(values, at)
+        vector = load(values, at)
         reached_by = spread(0.0)
         for other in values:
-            reached_by = reached_by + np.where(other >= some, 1.0, 0.0)
-        highest = np.fmax(np.where(reached_by >= count, some, 0.0), highest)
+            reached_by = reached_by + np.where(other >= vector, 1.0, 0.0)
+        highest = np.fmax(np.where(reached_by >= count, vector, 0.0), highest)
     return -smallest(0.0 - highest)

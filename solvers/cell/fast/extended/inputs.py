@@ -64,21 +64,21 @@ class Subchannel(NamedTuple):
 
 @called
 def serve_alone(
-    cells: Cells, extensions: Extensions, number: int, user: int, is_weak: bool
+    cells: Cells, extensions: Extensions, cell_id: int, user: int, is_weak: bool
 ) -> Subchannel:
     """Give a user a subchannel alone, as the strong or the weak one of its row.
 
     The rules are those of `solvers.evaluation`. Under "min-power" it gets just the power it needs.
     """
-    cell = one_cell(cells, number)
-    per_user = extensions.r_min_user[start_of(extensions.r_min_user, number, cells.users) + user]
+    cell = one_cell(cells, cell_id)
+    per_user = extensions.r_min_user[start_of(extensions.r_min_user, cell_id, cells.users) + user]
     r_min = max(cell.r_min, per_user)
-    weight = extensions.weight[start_of(extensions.weight, number, cells.users) + user]
+    weight = extensions.weight[start_of(extensions.weight, cell_id, cells.users) + user]
     gain = cells.gain[cell.gain_start + user]
     power = cell.p_bs
     rate, is_served = lone_rate(power * gain, r_min)
     value = weight * rate
-    if extensions.sense < 0 and is_served:
+    if extensions.sense < 0 and is_served:  # "min-power": the SNR need only be δ = 2^r_min − 1
         delta = smallest(exp2_m1(spread(r_min)))  # that function takes only vectors
         value = power = min(delta / gain, power) if r_min > 0.0 else 0.0
         rate = math.log1p(power * gain) / LN2

@@ -68,17 +68,17 @@ def new_plan_arrays(count: int, users: int) -> PlanArrays:
 
 @entry(CELLS, EXTENSIONS, PAIRS, np.empty((0, 0)), *RANGE)
 def list_pairs(
-    cells: Cells, extensions: Extensions, pairs: Any, listed: Any, first: int, last: int
+    cells: Cells, extensions: Extensions, pairs: Any, listed: Any, first_cell: int, end_cell: int
 ) -> None:
     """Fill `listed`, with the rows of `LISTED` and a column for each pair of these cells."""
     users = cells.users
     subchannels = (users + 1) // 2
-    for number in range(first, last):
-        cell = one_cell(cells, number)
-        residual = extensions.sic_residual[start_of(extensions.sic_residual, number, 1)]
-        r_min_start = start_of(extensions.r_min_user, number, users)
-        weight_start = start_of(extensions.weight, number, users)
-        for at in range(number * subchannels, (number + 1) * subchannels):
+    for cell_id in range(first_cell, end_cell):
+        cell = one_cell(cells, cell_id)
+        residual = extensions.sic_residual[start_of(extensions.sic_residual, cell_id, 1)]
+        r_min_start = start_of(extensions.r_min_user, cell_id, users)
+        weight_start = start_of(extensions.weight, cell_id, users)
+        for at in range(cell_id * subchannels, (cell_id + 1) * subchannels):
             strong = pairs[at, 0]
             weak = max(pairs[at, 1], 0)  # any user may stand for the virtual one
             numbers = (
@@ -98,7 +98,7 @@ def list_pairs(
                 cell.delta_hd,
             )
             for row in range(len(numbers)):
-                listed[row, at - first * subchannels] = numbers[row]
+                listed[row, at - first_cell * subchannels] = numbers[row]
 
 
 _RESULTS = np.empty((0, 0, 0)), np.empty((0, 0, 0), bool)
@@ -111,31 +111,33 @@ def write_plans(
     numbers: Any,
     flags: Any,
     plan: PlanArrays,
-    first: int,
-    last: int,
+    first_cell: int,
+    end_cell: int,
 ) -> None:
-    """Complete a plan that has its pairs.
+    """Complete a plan that has its pairs, with their points, their rates and each cell's totals.
 
-    `numbers` and `flags` are the results for the listed pairs, with an axis for the modes in front.
+    `numbers` and `flags` are the pair kernel's results, (modes, rows, pairs), for the pairs of
+    `list_pairs`. Only "hybrid" has two modes, and `turn` is the one that a pair takes.
     """
     subchannels = (cells.users + 1) // 2
-    for number in range(first, last):
-        p_bs = one_cell(cells, number).p_bs
+    for cell_id in range(first_cell, end_cell):
+        p_bs = one_cell(cells, cell_id).p_bs
         users_served = 0
         sum_rate = total_value = 0.0
         least_value = np.inf
         for k in range(subchannels):
-            at = (number - first) * subchannels + k
-            strong = plan.pairs[number, k, 0]
-            weak = plan.pairs[number, k, 1]
-            if weak < 0:
-                found = serve_alone(cells, extensions, number, strong, False)
-                plan.proposed[number, k] = found.strong_served
+            at = (cell_id - first_cell) * subchannels + k
+            strong = plan.pairs[cell_id, k, 0]
+            weak = plan.pairs[cell_id, k, 1]
+            if weak < 0:  # the virtual user, so the strong one is alone
+                is_weak = False
+                found = serve_alone(cells, extensions, cell_id, strong, is_weak)
+                plan.proposed[cell_id, k] = found.strong_served
             else:
                 is_hybrid = cells.mode == HYBRID
                 turn = _better_mode(numbers, flags, at, extensions.sense) if is_hybrid else 0
                 is_feasible = flags[turn, FEASIBLE, at]
-                plan.proposed[number, k] = flags[turn, PROPOSED, at]
+                plan.proposed[cell_id, k] = flags[turn, PROPOSED, at]
                 found = Subchannel(
                     alpha=numbers[turn, ALPHA, at],
                     p_relay=numbers[turn, P_RELAY, at],
@@ -148,16 +150,16 @@ def write_plans(
                     weak_served=is_feasible,
                 )
                 if extensions.falls_back and not is_feasible:
-                    found = _fall_back(cells, extensions, number, strong, weak, found)
-            _write_subchannel(found, strong, weak, plan, number, k)
+                    found = _fall_back(cells, extensions, cell_id, strong, weak, found)
+            _write_subchannel(found, strong, weak, plan, cell_id, k)
             if found.strong_served or found.weak_served:
                 users_served += 2 if found.strong_served and found.weak_served else 1
                 sum_rate += found.rate_strong + found.rate_weak
                 total_value += found.value
                 least_value = min(least_value, found.value)
-        plan.users_served[number] = users_served
-        plan.sum_rate[number] = sum_rate
-        plan.value[number] = least_value if extensions.is_max_min and users_served else total_value
+        plan.users_served[cell_id] = users_served
+        plan.sum_rate[cell_id] = sum_rate
+        plan.value[cell_id] = least_value if extensions.is_max_min and users_served else total_value
 
 
 @inlined
@@ -174,11 +176,14 @@ def _better_mode(numbers: Any, flags: Any, at: int, sense: int) -> int:
 
 @inlined
 def _fall_back(
-    cells: Cells, extensions: Extensions, number: int, strong: int, weak: int, outage: Subchannel
+    cells: Cells, extensions: Extensions, cell_id: int, strong: int, weak: int, outage: Subchannel
 ) -> Subchannel:
-    """Leave the subchannel of a pair in `outage` to whichever user does better alone, if either."""
-    for_strong = serve_alone(cells, extensions, number, strong, False)
-    for_weak = serve_alone(cells, extensions, number, weak, True)
+    """Leave the subchannel of a pair in outage to whichever user does better alone.
+
+    If neither is served alone, the subchannel stays as it is in `outage`.
+    """
+    for_strong = serve_alone(cells, extensions, cell_id, strong, False)
+    for_weak = serve_alone(cells, extensions, cell_id, weak, True)
     if weak_is_better(
         for_strong.strong_served,
         for_strong.value,
@@ -192,15 +197,15 @@ def _fall_back(
 
 @inlined
 def _write_subchannel(
-    found: Subchannel, strong: int, weak: int, plan: PlanArrays, number: int, k: int
+    found: Subchannel, strong: int, weak: int, plan: PlanArrays, cell_id: int, k: int
 ) -> None:
     """Write subchannel k of a cell, and the rates of its two users."""
-    plan.alpha[number, k] = found.alpha
-    plan.p_relay[number, k] = found.p_relay
-    plan.mode[number, k] = found.mode
-    plan.p_bs_used[number, k] = found.p_bs_used
-    plan.rates[number, strong] = found.rate_strong
-    plan.served[number, strong] = found.strong_served
+    plan.alpha[cell_id, k] = found.alpha
+    plan.p_relay[cell_id, k] = found.p_relay
+    plan.mode[cell_id, k] = found.mode
+    plan.p_bs_used[cell_id, k] = found.p_bs_used
+    plan.rates[cell_id, strong] = found.rate_strong
+    plan.served[cell_id, strong] = found.strong_served
     if weak >= 0:
-        plan.rates[number, weak] = found.rate_weak
-        plan.served[number, weak] = found.weak_served
+        plan.rates[cell_id, weak] = found.rate_weak
+        plan.served[cell_id, weak] = found.weak_served

@@ -6,6 +6,9 @@ Each objective has two functions. The first fills a row from closed forms alone,
 whose optimum may need a search, and gives whether there are any. The second searches a block of
 such pairs, and leaves each one's value as its score. Neither keeps α or a power, which a pairing
 does not need. The symbols are those of `closed_form.formulas`, and all of this needs S ≥ W.
+
+A row is one strong user against a column for each weaker user. x is the strong user's SINR, and t
+the relay's share of its budget. The frontier's point gives the weak user just its threshold δw.
 """
 
 from typing import Any, NamedTuple
@@ -81,22 +84,29 @@ def _may_relay_less(row: Row) -> bool:
 
 @inlined
 def fill_sum_rates(row: Row, columns: Columns) -> bool:
-    """Fill a row with the weighted sum rates at the frontier's points."""
+    """Fill a row with the weighted sum rates at the frontier's points.
+
+    The score is x there: the higher of its values at t = 0 and at t = min(1, t×), or its value at t
+    = 1 if less relay power cannot help. It gives whether any pair needs a search.
+    """
     if _may_relay_less(row):
         crossings = columns.value  # which is not yet in use
         for at in range(0, row.width, WIDTH):
             pair = _pair_in(row, columns, at)
             store(crossings, at, crossing(pair.S, pair.W, pair.d, pair.s, pair.delta_weak))
-            store(columns.score, at, _highest_x(pair, spread(0.0), pair.delta_weak > 0.0))
+            before_crossing = pair.delta_weak > 0.0
+            store(columns.score, at, _highest_x(pair, spread(0.0), before_crossing))
         for at in range(0, row.width, WIDTH):
             pair = _pair_in(row, columns, at)
             t_cross = load(crossings, at)
-            x = _highest_x(pair, np.fmin(t_cross, 1.0), t_cross * ROUNDING_SLACK > 1.0)
+            before_crossing = t_cross * ROUNDING_SLACK > 1.0
+            x = _highest_x(pair, np.fmin(t_cross, 1.0), before_crossing)
             store(columns.score, at, np.fmax(x, load(columns.score, at)))
     else:
         for at in range(0, row.width, WIDTH):
             pair = _pair_in(row, columns, at)
-            x = _highest_x(pair, spread(1.0), pair.delta_weak * ROUNDING_SLACK > pair.d)
+            needs_base_station = pair.delta_weak * ROUNDING_SLACK > pair.d  # else u_B is no limit
+            x = _highest_x(pair, spread(1.0), needs_base_station)
             store(columns.score, at, x)
     any_needs_search = False
     for at in range(0, row.width, WIDTH):
@@ -114,7 +124,8 @@ def fill_sum_rates(row: Row, columns: Columns) -> bool:
 def _highest_x(pair: ScaledPair, t: Any, before_crossing: Any) -> Any:
     """Give the strong user's SINR at t where the weak user has just δw, or −∞ if that is too low.
 
-    `frontier` takes three divisions for this, since it needs α too. Here it takes one.
+    The weak user's limit u_B is looked at only where `before_crossing` is set. `frontier` takes
+    three divisions for this, since it needs α too. Here it takes one.
     """
     to_weak, to_strong = weak_split(pair, t, before_crossing)
     q = 1.0 + pair.s * t
@@ -124,7 +135,11 @@ def _highest_x(pair: ScaledPair, t: Any, before_crossing: Any) -> Any:
 
 @called
 def search_sum_rates(block: Any, size: int, c: float, adaptive: bool, subsets: Any) -> None:
-    """Search a block of pairs from their x on the frontier. It normalises their weights."""
+    """Raise the score of each pair in a block to its best weighted sum rate.
+
+    On entry the score is x at the frontier's point. The search scales the larger weight to 1, in
+    the block itself, and `SCORE_UNIT` turns its result back into a rate.
+    """
     for at in range(0, size, WIDTH):
         strong, weak = weights_at(block, at)
         store_lines(block, lines.RELATIVE_STRONG + at, sum_rate.normalised(strong, weak))
@@ -137,9 +152,11 @@ def search_sum_rates(block: Any, size: int, c: float, adaptive: bool, subsets: A
 
 @inlined
 def fill_least_rates(row: Row, columns: Columns) -> bool:
-    """Fill a row with the highest least rates on one line: t = 0, or t = 1 if relaying is free.
+    """Fill a row with each pair's highest minimum rate at one relay power.
 
-    That is the optimum, unless some point of the frontier gives both users more.
+    That power is t = 0, or t = 1 if less than full power cannot help. The result is the optimum,
+    unless some point of the frontier gives both users more. Such a pair can still be served with
+    its thresholds raised above the result, and is marked for a search.
     """
     t = spread(0.0 if _may_relay_less(row) else 1.0)
     for at in range(0, row.width, WIDTH):
@@ -168,14 +185,20 @@ def _rate_at(sinr: Any, c: float) -> Any:
 
 @called
 def search_least_rates(block: Any, size: int, c: float, adaptive: bool, subsets: Any) -> None:
-    """Try the frontier's point and the line t = t_end, for a block of pairs."""
+    """Set the score of each pair in a block to a minimum rate that may beat its row's.
+
+    That is the better of the frontier's point and the line t = t_end, the most relay power that
+    helps.
+    """
     for at in range(0, size, WIDTH):
         store_lines(block, lines.BEST_ALPHA + at, frontier(pair_at(block, at), adaptive))
-    find_ends(block, size, True, adaptive, subsets[0])
+    is_max_min = True
+    find_ends(block, size, is_max_min, adaptive, subsets[0])
     for at in range(0, size, WIDTH):
         start = best_at(block, at)
         t_end = load(block, lines.T_END + at)
-        found = max_min.fairest(pair_at(block, at), start, t_end, False)  # the row has tried t = 0
+        tries_silent_relay = False  # the row has tried t = 0
+        found = max_min.fairest(pair_at(block, at), start, t_end, tries_silent_relay)
         store(block, lines.BEST_SCORE + at, np.where(start.score >= 0.0, found.score, -np.inf))
     for at in range(0, size, WIDTH):
         store(block, lines.BEST_SCORE + at, _rate_at(load(block, lines.BEST_SCORE + at), c))
@@ -206,7 +229,8 @@ def fill_powers(row: Row, columns: Columns) -> bool:
         silent = _minus_power(row, pair, spread(0.0), t_meet)
         relaying = load(columns.value, at)
         value = np.fmax(silent, relaying)
-        if row.residual > 0.0 or any_of((silent == -np.inf) & (relaying > -np.inf)):
+        needs_relay = (silent == -np.inf) & (relaying > -np.inf)
+        if row.residual > 0.0 or any_of(needs_relay):
             price = spread(row.p_relay_max / row.p_bs)
             t_max = load(largest_ts, at)
             t_stationary, t_at_budget = min_power.inner_candidates(pair, price, t_max)
@@ -226,4 +250,4 @@ def _minus_power(row: Row, pair: ScaledPair, t: Any, t_meet: Any) -> Any:
 
 @inlined
 def search_nothing(block: Any, size: int, c: float, adaptive: bool, subsets: Any) -> None:
-    """Stand for the search of "min-power", which has none."""
+    """Do nothing, in the place of a search: under "min-power" the row has the optimum."""

@@ -3,6 +3,9 @@
 A table has a row for each strong rank and a column for each weak one, without the virtual user. It
 starts at −∞, and a kernel only raises it, so "hybrid" takes two calls. The pairs that need a search
 queue in a block, until that is full.
+
+A rank is a user's place by gain, from 0 for the weakest. A kernel takes the cells from `first_cell`
+up to `end_cell`, and table 0 is that of `first_cell`.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.models.cooperative.threshold import ScaledPair
+from solvers.cell.fast.base.costs import DECODING_MARGIN
 from solvers.cell.fast.base.inputs import CELLS, PAIRS, Cells, new_ranking, one_cell, rank, start_of
 from solvers.cell.fast.extended import rows
 from solvers.cell.fast.extended.inputs import EXTENSIONS, Extensions
@@ -36,25 +40,29 @@ _table_entry = entry(CELLS, EXTENSIONS, 1.0, TABLES, *RANGE)
 
 @_table_entry
 def tabulate_sum_rate(
-    cells: Cells, extensions: Extensions, c: float, tables: Tables, first: int, last: int
+    cells: Cells, extensions: Extensions, c: float, tables: Tables, first_cell: int, end_cell: int
 ) -> None:
-    _tabulate(rows.fill_sum_rates, rows.search_sum_rates, cells, extensions, c, tables, first, last)
+    fill_row = rows.fill_sum_rates
+    search = rows.search_sum_rates
+    _tabulate(fill_row, search, cells, extensions, c, tables, first_cell, end_cell)
 
 
 @_table_entry
 def tabulate_max_min(
-    cells: Cells, extensions: Extensions, c: float, tables: Tables, first: int, last: int
+    cells: Cells, extensions: Extensions, c: float, tables: Tables, first_cell: int, end_cell: int
 ) -> None:
-    _tabulate(
-        rows.fill_least_rates, rows.search_least_rates, cells, extensions, c, tables, first, last
-    )
+    fill_row = rows.fill_least_rates
+    search = rows.search_least_rates
+    _tabulate(fill_row, search, cells, extensions, c, tables, first_cell, end_cell)
 
 
 @_table_entry
 def tabulate_min_power(
-    cells: Cells, extensions: Extensions, c: float, tables: Tables, first: int, last: int
+    cells: Cells, extensions: Extensions, c: float, tables: Tables, first_cell: int, end_cell: int
 ) -> None:
-    _tabulate(rows.fill_powers, rows.search_nothing, cells, extensions, c, tables, first, last)
+    fill_row = rows.fill_powers
+    search = rows.search_nothing
+    _tabulate(fill_row, search, cells, extensions, c, tables, first_cell, end_cell)
 
 
 TABLE_KERNELS = {
@@ -72,12 +80,14 @@ def _tabulate(
     extensions: Extensions,
     c: float,
     tables: Tables,
-    first: int,
-    last: int,
+    first_cell: int,
+    end_cell: int,
 ) -> None:
     """Raise the tables to each pair's best value, in full duplex if `c` is 1 and else in half.
 
-    `fill_row` and `search` are an objective's two functions from `rows`.
+    `fill_row` and `search` are an objective's two functions from `rows`. The first gives a row's
+    values by closed forms. The pairs that it marks wait in a queue, across rows and cells, so that
+    `search` gets full blocks of them.
     """
     users = cells.users
     odd = users % 2
@@ -85,24 +95,26 @@ def _tabulate(
     values = tables.values.reshape(tables.values.size)
     ranking = new_ranking(users)
     columns = new_columns(width)
-    user_in = np.empty(width, np.intp)
-    listed = np.empty(width + WIDTH, np.intp)
+    user_in = np.empty(width, np.intp)  # each column's user; the strongest fills the padding
+    listed = np.empty(width + WIDTH, np.intp)  # the columns of a row that need a search
     queue = new_subset()
     queued = 0
     subsets = new_subset(), new_subset()
-    for number in range(first, last):
-        cell = one_cell(cells, number)
-        residual = extensions.sic_residual[start_of(extensions.sic_residual, number, 1)]
+    for cell_id in range(first_cell, end_cell):
+        cell = one_cell(cells, cell_id)
+        residual = extensions.sic_residual[start_of(extensions.sic_residual, cell_id, 1)]
         rank(cells.gain, cell.gain_start, ranking)
         for at in range(users + odd):
-            tables.user_at[number - first, at] = ranking.user_at[at]
+            tables.user_at[cell_id - first_cell, at] = ranking.user_at[at]
         for at in range(width):
             user_in[at] = ranking.user_at[odd + min(at, users - 1)]
-        least_delta = _fill_columns(cells, extensions, number, c, user_in, columns)
+        least_delta = _fill_columns(cells, extensions, cell_id, c, user_in, columns)
         for strong in range(users // 2 if tables.between_halves else 1, users):
             delta = columns.delta[strong]
-            if 0.999 * (delta + least_delta + delta * least_delta) > columns.W[strong]:
-                continue  # it cannot decode both messages, whoever its partner is
+            # To decode both messages it needs an SNR of (1 + δs)(1 + δw) − 1, whoever its partner.
+            least_snr = delta + least_delta + delta * least_delta
+            if DECODING_MARGIN * least_snr > columns.W[strong]:
+                continue
             user = user_in[strong]
             row = Row(
                 width=users // 2 if tables.between_halves else strong,
@@ -121,11 +133,10 @@ def _tabulate(
             for at in range(0, row.width, WIDTH):
                 store(columns.d, at, cell.p_relay_max * gather(cells.gain_d2d, links, user_in, at))
             to_search = _list_for_search(row, columns, listed) if fill_row(row, columns) else 0
-            start = ((number - first) * users + strong) * width
+            start = ((cell_id - first_cell) * users + strong) * width
             for at in range(0, row.width, WIDTH):
-                store(
-                    values, start + at, np.fmax(load(columns.value, at), load(values, start + at))
-                )
+                higher = np.fmax(load(columns.value, at), load(values, start + at))
+                store(values, start + at, higher)
             for at in range(0, to_search, WIDTH):
                 if queued + WIDTH > lines.BLOCK:
                     _search_queue(search, queue, queued, c, cells.adaptive, subsets, values)
@@ -137,12 +148,15 @@ def _tabulate(
 
 @called
 def _fill_columns(
-    cells: Cells, extensions: Extensions, number: int, c: float, user_in: Any, columns: Columns
+    cells: Cells, extensions: Extensions, cell_id: int, c: float, user_in: Any, columns: Columns
 ) -> float:
-    """Fill in each user's SNR, weight and threshold, in order of rank. It gives the least δ."""
-    cell = one_cell(cells, number)
-    r_min_start = start_of(extensions.r_min_user, number, cells.users)
-    weight_start = start_of(extensions.weight, number, cells.users)
+    """Fill in each user's SNR, weight and threshold, in order of rank.
+
+    It gives the least of the users' SINR thresholds δ = 2^(r_min/c) − 1.
+    """
+    cell = one_cell(cells, cell_id)
+    r_min_start = start_of(extensions.r_min_user, cell_id, cells.users)
+    weight_start = start_of(extensions.weight, cell_id, cells.users)
     least_delta = spread(np.inf)
     for at in range(0, cells.users, WIDTH):
         r_min = np.fmax(gather(extensions.r_min_user, r_min_start, user_in, at), cell.r_min)

@@ -12,7 +12,8 @@
     y, z     the SINR of the weak user's message, at the strong user and at the weak user
     u_A, u_B the largest u at which y, and z, reach δw
 
-The crossing is the curve y = z, and t× is where it meets δw.
+The crossing is the curve y = z in the (α, t) plane, and t× is the t on it at which y = z = δw. A
+line is the set of all points with one t.
 
 `base` solves the paper's problem. `sum_rate`, `max_min` and `min_power` solve the extended one, and
 share `points`.

@@ -1,4 +1,9 @@
-"""The optimum of the paper's problem, in which both users need the SINR δ and SIC is perfect."""
+"""The optimum of the paper's problem, in which both users need the SINR δ and SIC is perfect.
+
+S and W are the users' SNRs, t is the relay's share of its budget, and u = 1 − α is the strong
+user's share of the base station's power. The weak user's message can be decoded by the strong user
+while u ≤ u_A, and by the weak user while u ≤ u_B. The package's docstring lists all symbols.
+"""
 
 import numpy as np
 
@@ -8,12 +13,17 @@ from problems.checks import Operand
 ROUNDING_SLACK = 1.0 - 1e-13
 # The distance from 1 to the next float64 below it, and so the least positive u that an α can leave.
 LEAST_U = 2.0**-53
+# The share of u that the rounding of α may take away.
+_U_TOLERANCE = 1e-7
 
 
 def crossing_terms(
     S: Operand, W: Operand, d: Operand, s: Operand, delta: Operand
 ) -> tuple[Operand, Operand, Operand]:
-    """Give the numerator of t×, its denominator, and the square root in that. It needs S > W."""
+    """Give the numerator of t×, its denominator, and the square root in that. It needs S > W.
+
+    t× is the smaller root of the quadratic u_A = u_B, in step 3 of docs/model.md.
+    """
     G = d * (S * (W + 1.0) + delta * (S - W))
     H = (1.0 + delta) * delta * s * W
     root = np.sqrt((G - H) * (G - H) + 4.0 * d * H * (S * (W + 1.0)))
@@ -39,7 +49,8 @@ def largest_share(
 ) -> Operand:
     """Give u = min(u_A, u_B) at t, with one division.
 
-    From t× on it is taken to be u_A, since u_B loses its digits there if W is small.
+    u_A = (S − δq)/(S(1 + δ)) and u_B = (W − r)/(W(1 + r)) are compared by cross-multiplying. From
+    t× on, u is taken to be u_A, since u_B loses its digits there if W is small.
     """
     r = delta - t * d
     top_A = S - delta * (1.0 + s * t)
@@ -63,6 +74,7 @@ def optimum(
     t = np.where(adaptive & (t_cross < 1.0), t_cross, 1.0)
     u = largest_share(S, W, d, s, delta, t, t_cross)
     x = u * S / (1.0 + s * t)
+    # Without the relay, the user with the lower SNR is the one who limits u.
     u_silent = share_without_relay(np.minimum(S, W), delta)
     x_silent = u_silent * S
     silent = adaptive & (x_silent >= x)
@@ -77,4 +89,4 @@ def reaches(x: Operand, delta: Operand) -> Operand:
 def weak_share(u: Operand) -> Operand:
     """Give α = 1 − u, rounded down where rounding up would take a visible part of a tiny u."""
     alpha = 1.0 - u
-    return np.where(1.0 - alpha < u * (1.0 - 1e-7), alpha - LEAST_U, alpha)
+    return np.where(1.0 - alpha < u * (1.0 - _U_TOLERANCE), alpha - LEAST_U, alpha)

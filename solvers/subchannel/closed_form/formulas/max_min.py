@@ -1,4 +1,8 @@
-"""The optimum under "max-min". A point's score is the lesser of the two users' SINRs."""
+"""The optimum under "max-min". A point's score is the lesser of the two users' SINRs.
+
+The strong user has the SINR x, and the weak user min(y, z). A line is the set of points with one
+relay power t, and t_end is the most that can help. The package's docstring lists all symbols.
+"""
 
 import numpy as np
 
@@ -14,9 +18,13 @@ from solvers.subchannel.closed_form.formulas.points import (
     sinrs_at,
 )
 
+# An SINR is clearly beaten by one that is higher by this share, which is more than rounding.
+_CLEAR_GAIN = 1e-12
+
 
 def fairest(pair: ScaledPair, frontier: Point, t_end: Operand, adaptive: bool) -> Point:
     """Take the best of the frontier's point, and of the lines t = 0 and t = `t_end`."""
+    # The frontier's score is x, and the weak user has just δw there.
     best = Point(frontier.alpha, frontier.t, np.fmin(frontier.score, pair.delta_weak))
     if adaptive:
         best = better(best, fairest_on_line(pair, 0.0 * t_end))
@@ -26,7 +34,7 @@ def fairest(pair: ScaledPair, frontier: Point, t_end: Operand, adaptive: bool) -
 def with_thresholds_above(pair: ScaledPair, sinr: Operand) -> ScaledPair:
     """Raise both thresholds, so that only a point that clearly beats this least SINR meets them."""
     S, W, d, s, delta_strong, delta_weak, residual = pair
-    least = sinr * (1.0 + 1e-12)
+    least = sinr * (1.0 + _CLEAR_GAIN)
     return ScaledPair(
         S, W, d, s, np.fmax(least, delta_strong), np.fmax(least, delta_weak), residual
     )
@@ -47,6 +55,7 @@ def fairest_on_line(pair: ScaledPair, t: Operand) -> Point:
     to_weak_z = np.where(B > 0.0, root_term, A)
     to_strong_z = np.where(B > 0.0, C, root_term)
     to_weak_y, to_strong_y = even_split(S, q, residual)
+    # x rises with u while y and z fall, so x meets min(y, z) at the smaller of the two u.
     z_binds = to_strong_z * to_weak_y < to_strong_y * to_weak_z
     alpha = alpha_of(
         np.where(z_binds, to_weak_z, to_weak_y), np.where(z_binds, to_strong_z, to_strong_y)

@@ -1,8 +1,12 @@
 """The optimum under "min-power".
 
-The base station's power is scaled as the relay's is: `used` is its share of the budget, or 2 if the
-budget will not do. The candidates for t are tried in this order, and a tie goes to the later one:
-the largest useful t, the two `inner_candidates`, and 0.
+The base station needs the larger of two powers: P_A for the strong user to decode the weak user's
+message, and P_B for the weak user to do so. Both depend on t, the relay's share of its budget. The
+package's docstring lists all symbols.
+
+The base station's power is scaled as the relay's is: `used` is its share of the budget, or
+`_OVER_BUDGET` if the budget will not do. The candidates for t are tried in this order, and a tie
+goes to the later one: the largest useful t, the two `inner_candidates`, and 0.
 """
 
 import numpy as np
@@ -12,9 +16,15 @@ from problems.models.cooperative.threshold import ScaledPair, meeting_point, pow
 from solvers.subchannel.closed_form.formulas.base import ROUNDING_SLACK
 from solvers.subchannel.closed_form.formulas.points import alpha_of, can_serve, strong_split
 
+# Any share above 1 would do to mark a candidate as infeasible.
+_OVER_BUDGET = 2.0
+
 
 def useful_range(pair: ScaledPair, adaptive: bool) -> tuple[Operand, Operand]:
-    """Give t_meet, where P_A = P_B, and t_max, the largest t that can save power."""
+    """Give t_meet, where P_A = P_B, and t_max, the largest t that can save power.
+
+    Past t_meet the base station needs P_A, which rises with t. A fixed relay has t_max = 1.
+    """
     t_meet = meeting_point(pair)
     return t_meet, np.fmin(t_meet, 1.0) if adaptive else 0.0 * pair.S + 1.0
 
@@ -39,6 +49,7 @@ def inner_candidates(pair: ScaledPair, price: Operand, t_max: Operand) -> tuple[
     A = h * s * d
     B = h * (s * D - d) - g * d - m1
     C = h * D + g * delta_weak - m0
+    # Of the root's two forms, take the one in which nothing cancels.
     root_term = 0.5 * (np.abs(B) + np.sqrt(B * B + 4.0 * A * C))
     t_at_budget = np.where(B > 0.0, root_term, C) / np.where(B > 0.0, A, root_term)
     return (
@@ -48,13 +59,14 @@ def inner_candidates(pair: ScaledPair, price: Operand, t_max: Operand) -> tuple[
 
 
 def used_at(pair: ScaledPair, t: Operand, t_meet: Operand) -> Operand:
-    """Give the least share of the base station's budget that serves the pair at t, or else 2.
+    """Give the least share of the base station's budget that serves the pair at t.
 
-    Whether the budget will do is asked apart, since the power may be steep where it runs out.
+    It is `_OVER_BUDGET` if the whole budget will not do. `can_serve` decides that, and not the
+    power itself, which may be too steep there to be compared with 1.
     """
     least = np.fmin(power_needed(pair, t, t_meet * ROUNDING_SLACK), 1.0)
     needs_power = pair.delta_strong + pair.delta_weak > 0.0
-    return np.where(can_serve(pair, t), np.where(needs_power, least, 0.0), 2.0)
+    return np.where(can_serve(pair, t), np.where(needs_power, least, 0.0), _OVER_BUDGET)
 
 
 def cheaper(
@@ -72,7 +84,10 @@ def cheaper(
 
 
 def point(pair: ScaledPair, t: Operand, used: Operand) -> tuple[Operand, Operand, Operand]:
-    """Complete the best candidate to α, t and `used`. All are NaN for an infeasible pair."""
+    """Complete the best candidate to α, t and `used`. All are NaN for an infeasible pair.
+
+    α leaves the strong user just its threshold, and is 0 if the weak user needs nothing.
+    """
     q = 1.0 + pair.s * t
     to_weak, to_strong = strong_split(used * pair.S, q, pair.delta_strong, pair.residual)
     alpha = np.where(pair.delta_weak > 0.0, np.fmax(alpha_of(to_weak, to_strong), 0.0), 0.0)

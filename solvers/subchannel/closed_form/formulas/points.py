@@ -1,5 +1,9 @@
 """The points that the objectives share: the frontier's point F, and the end of the crossing.
 
+F gives the strong user its highest SINR x while the weak user has just its threshold δw. The
+crossing is the curve y = z, on which both users decode the weak user's message equally well. It
+ends at t_end, the most relay power that can be of use. The package's docstring lists all symbols.
+
 A split of the power is kept as a ratio, `to_weak` : `to_strong` = α : u. Either part may then be
 tiny and keep its digits, and a comparison needs no division.
 """
@@ -21,6 +25,8 @@ from solvers.subchannel.closed_form.formulas.base import (
 # The steps of a bisection in log t. From t = 1 they reach down to 2⁻²⁵⁶. They leave a bracket of
 # 7e-7 of t, on which a chord is true to 1e-13.
 BISECTION_FACTORS = tuple(2.0 ** -(2.0**power) for power in range(7, -21, -1))
+# Scores that differ by no more than this share count as a tie.
+_TIE = 1e-14
 
 
 class Point(NamedTuple):
@@ -33,7 +39,7 @@ class Point(NamedTuple):
 
 def better(first: Point, second: Point) -> Point:
     """Take the point with the higher score. A tie, rounding aside, goes to `first`."""
-    wins = second.score > first.score * (1.0 + 1e-14)  # no score but −∞ is negative
+    wins = second.score > first.score * (1.0 + _TIE)  # no score but −∞ is negative
     return Point(
         np.where(wins, second.alpha, first.alpha),
         np.where(wins, second.t, first.t),
@@ -71,7 +77,10 @@ def highest_alpha(pair: ScaledPair, t: Operand) -> Operand:
 
 
 def can_serve(pair: ScaledPair, t: Operand) -> Operand:
-    """Tell whether some α serves both users at t: whether y and z reach δw where x = δs."""
+    """Tell whether some α serves both users at t: whether y and z reach δw where x = δs.
+
+    Both tests are multiplied out, to need no division. If ε·δs·δw ≥ 1, no α serves both.
+    """
     S, W, d, s, delta_strong, delta_weak, residual = pair
     q = 1.0 + s * t
     needed = delta_weak * ROUNDING_SLACK
@@ -83,7 +92,10 @@ def can_serve(pair: ScaledPair, t: Operand) -> Operand:
 
 
 def frontier(pair: ScaledPair, adaptive: bool) -> Point:
-    """Find F, the point with the highest x at which the weak user has δw. Its score is that x."""
+    """Find F, the point with the highest x at which the weak user has δw. Its score is that x.
+
+    F is the better of t = 0 and t = min(1, t×). A relay that is not `adaptive` has t = 1.
+    """
     t_cross = crossing(pair.S, pair.W, pair.d, pair.s, pair.delta_weak)
     zero = 0.0 * pair.S  # of the pair's own type, which may be a vector
     t = np.fmin(t_cross, 1.0) if adaptive else zero + 1.0
@@ -94,7 +106,8 @@ def frontier(pair: ScaledPair, adaptive: bool) -> Point:
 def weak_split(pair: ScaledPair, t: Operand, before_crossing: Operand) -> tuple[Operand, Operand]:
     """Give the split at which the weak user has just δw at t, which has u = min(u_A, u_B).
 
-    From t× on it is taken to be u_A, since u_B loses its digits there if W is small.
+    `before_crossing` tells where t < t×. Elsewhere u is taken to be u_A, since u_B loses its digits
+    there if W is small.
     """
     S, W, d, s, _, delta_weak, _ = pair
     q = 1.0 + s * t
@@ -111,6 +124,7 @@ def _at_weak_threshold(pair: ScaledPair, t: Operand, t_cross: Operand) -> Point:
     """Give the point at t that leaves the weak user just δw. Its score is x."""
     to_weak, to_strong = weak_split(pair, t, t < t_cross * ROUNDING_SLACK)
     lowest = np.where(pair.delta_weak > 0.0, alpha_of(to_weak, to_strong), 0.0)
+    # On the edge of feasibility, rounding may put the lowest α above the highest.
     alpha = np.fmax(np.fmin(lowest, highest_alpha(pair, t)), 0.0)
     x = (1.0 - alpha) * pair.S / (pair.residual * alpha * pair.S + (1.0 + pair.s * t))
     return Point(alpha, t, np.where(can_serve(pair, t), x, -np.inf))
@@ -134,6 +148,7 @@ def relay_surplus(pair: ScaledPair, t: Operand, is_max_min: bool) -> Operand:
     else:  # relaying for a u that no float64 α can leave would be wasted
         to_strong = np.fmax(to_strong, np.where(delta_strong > 0.0, to_weak * LEAST_U, 0.0))
     total = np.fmax(to_weak, 0.0) + to_strong
+    # Multiplied out, z − y is t·d·(uS + q)(uW + 1) − α·lead, with α : u as the split.
     lead = S - W * q  # by which the strong user hears the base station better
     # This is to_weak · lead, but it is negative if either is.
     deficit = np.fmin(to_weak, lead) * np.abs(np.fmax(to_weak, lead))
@@ -147,13 +162,21 @@ def ends_within_budget(pair: ScaledPair, is_max_min: bool) -> Operand:
 
 
 def bisect_end(pair: ScaledPair, above: Operand, factor: float, is_max_min: bool) -> Operand:
-    """Lower a bound on t_end by one of `BISECTION_FACTORS`, if it then is still `above` t_end."""
+    """Take one step of the bisection for t_end, and give the new upper end of its bracket.
+
+    The upper end `above` is multiplied by `factor`, one of `BISECTION_FACTORS`, unless that would
+    take it below t_end.
+    """
     trial = above * factor
     return np.where(relay_surplus(pair, trial, is_max_min) > 0.0, trial, above)
 
 
 def interpolate_end(pair: ScaledPair, above: Operand, is_max_min: bool) -> Operand:
-    """Find t_end on the chord across the bracket that the bisection has left."""
+    """Find t_end by linear interpolation in the bracket that the bisection has left.
+
+    That bracket reaches down from `above` by the last factor. Rounding cannot take the result out
+    of it.
+    """
     below = above * BISECTION_FACTORS[-1]
     surplus_above = relay_surplus(pair, above, is_max_min)
     surplus_below = relay_surplus(pair, below, is_max_min)

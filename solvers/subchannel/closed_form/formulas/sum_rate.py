@@ -1,9 +1,14 @@
 """The optimum under "sum-rate", with weights or imperfect SIC.
 
-It is the best of the frontier's point, of the lines t = 0 and t = t_end, and of a peak inside the
-crossing. That peak has no known closed form, so it is searched, along the weak user's D = 1 + δ.
+It is the best of three kinds of points, which docs/model.md derives:
+
+- the frontier's point, at which the weak user has just its threshold;
+- the best points on the lines t = 0 and t = t_end, with no relay power and the most that helps;
+- a peak inside the crossing y = z. That has no known closed form, so it is searched, along
+  D = 1 + δ, where δ is the weak user's SINR.
 
 A user's bits are log2(1 + SINR), and a point's score is the weighted sum of the two users' bits.
+The package's docstring lists all symbols.
 """
 
 from functools import singledispatch
@@ -66,7 +71,11 @@ def normalised(strong: Operand, weak: Operand) -> Weights:
 
 
 def may_leave_frontier(pair: ScaledPair, weights: Weights, frontier_x: Operand) -> Operand:
-    """Tell whether the pair is feasible, and a rate above the weak user's threshold might pay."""
+    """Tell whether the pair is feasible, and a rate above the weak user's threshold might pay.
+
+    With perfect SIC, that pays only if the weak user has the higher weight. `frontier_x` is the
+    strong user's SINR at the frontier's point, or −∞ for an infeasible pair.
+    """
     return (frontier_x >= 0.0) & ((pair.residual > 0.0) | (weights.weak > weights.strong))
 
 
@@ -102,19 +111,24 @@ def may_gain_by_relay(
     S, W, d, s, delta_strong, _, residual = pair
     q = 1.0 + s * np.fmin(crossing(S, W, d, s, delta), 1.0)
     to_weak, to_strong = strong_split(S, q, delta_strong, residual)
+    # The chord's first end has y = `delta`, and its last end has x = δs.
     first_x = np.fmax((S - delta * q) / (residual * delta * (S + q) + (1.0 + delta) * q), 0.0)
     last_bits = bits(np.fmax(to_weak * S / (to_strong * S + (to_weak + to_strong) * q), 0.0))
     first_score = weights.strong * bits(first_x) + weights.weak * weak_bits
     last_score = weights.strong * strong_bits + weights.weak * last_bits
     first_gain = first_score * ROUNDING_SLACK - best_score
     last_gain = last_score * ROUNDING_SLACK - best_score
+    # Where the chord crosses `best_score`, if it starts below that.
     break_even = weak_bits + (last_bits - weak_bits) * first_gain / (first_gain - last_gain)
     may_gain = (last_bits > weak_bits) & (np.fmax(first_gain, last_gain) > 0.0)
     return may_gain, np.fmin(np.where(first_gain < 0.0, break_even, weak_bits), _MOST_BITS)
 
 
 def with_relay(pair: ScaledPair, weights: Weights, best: Point, t_end: Operand) -> Point:
-    """Take the better of `best` and the best point on the line t = `t_end`."""
+    """Take the better of `best` and the best point on the line t = `t_end`.
+
+    Besides the candidates of any line, that may be the point where the line meets the crossing.
+    """
     best = _with_line(pair, weights, best, t_end)
     alpha = np.fmin(crossing_alpha(pair, t_end), highest_alpha(pair, t_end))
     return better(best, _scored(pair, weights, alpha, t_end))
@@ -129,11 +143,15 @@ def crossing_alpha(pair: ScaledPair, t: Operand) -> Operand:
     # y = z where relayed·W·T·u² + B·u = lead − relayed.
     B = relayed * (W + T) + lead
     u = 2.0 * (lead - relayed) / (B + np.sqrt(B * B + 4.0 * relayed * W * T * (lead - relayed)))
+    # y = z also gives α : u as this ratio, which keeps the digits of a tiny α.
     return alpha_of(relayed * (u * T + 1.0) * (u * W + 1.0), u * lead)
 
 
 def crossing_end(pair: ScaledPair, t_end: Operand) -> Operand:
-    """Give D at the end of the crossing, which has x = δs if that comes before t = 1."""
+    """Give the weak user's D = 1 + SINR at the end of the crossing.
+
+    The crossing ends where the strong user is down to x = δs, or at t = 1 if that comes first.
+    """
     highest = highest_alpha(pair, t_end)
     alpha = np.where(t_end < 1.0, highest, np.fmin(crossing_alpha(pair, t_end), highest))
     _, sinr_weak = sinrs_at(pair, alpha, t_end)
@@ -149,7 +167,11 @@ def may_peak(pair: ScaledPair, D_end: Operand) -> Operand:
 
 
 def slope(pair: ScaledPair, weights: Weights, D: Operand) -> Operand:
-    """Give a positive multiple of the score's slope along the crossing. It needs no logarithm."""
+    """Give a positive multiple of the score's slope along the crossing. It needs no logarithm.
+
+    As the weak user's D grows, the score gains by that user's bits and loses by the strong user's.
+    All three terms are brought to one positive denominator, which is left out.
+    """
     S, W, d, s, _, _, residual = pair
     delta = D - 1.0
     t_top, t_bottom, root = crossing_terms(S, W, d, s, delta)
@@ -168,14 +190,15 @@ def slope(pair: ScaledPair, weights: Weights, D: Operand) -> Operand:
 def bracket_peak(pair: ScaledPair, weights: Weights, D_end: Operand) -> tuple[Operand, Operand]:
     """Scan the crossing for the last two values of D between which the score turns down.
 
-    Both are 0 if it never does.
+    The scan runs from the weak user's threshold to `D_end`. Both results are 0 if the score never
+    turns down.
     """
     D = 1.0 + pair.delta_weak
     finest = D_end / D
     for _ in range(_SQUARE_ROOTS):
         finest = np.sqrt(finest)
     inverse = 1.0 / finest
-    factor = finest
+    factor = finest  # from one D to the next; it grows up to the widest step, and then shrinks
     low = high = 0.0 * D
     before = slope(pair, weights, D)
     for step in range(1, 2 * _WIDEST_STEP):
@@ -200,7 +223,11 @@ def halve_bracket(
 
 
 def on_crossing(pair: ScaledPair, weights: Weights, delta: Operand) -> Point:
-    """Give the point at which y = z = δ."""
+    """Give the point on the crossing at which y = z = δ, with its score.
+
+    That is t = t×(δ) and u = u_A. Both are held to the relay's budget and to the strong user's
+    threshold.
+    """
     delta = np.fmin(delta, 1.0 / LEAST_U)
     t = np.fmin(crossing(pair.S, pair.W, pair.d, pair.s, delta), 1.0)
     q = 1.0 + pair.s * t
@@ -223,6 +250,7 @@ def _with_line(pair: ScaledPair, weights: Weights, best: Point, t: Operand) -> P
     imbalance = weights.weak * (1.0 - 2.0 * residual) - weights.strong * (1.0 + 2.0 * relayed)
     B = S * W * interference * imbalance
     C = interference * (weights.strong * (1.0 + relayed) * S - weights.weak * W * interference)
+    # The smaller root is the only maximum. Where there is none, fmin drops the NaN.
     peak = weak_share(2.0 * C / (B + np.sqrt(B * B - 4.0 * A * C)))
     best = better(best, _scored(pair, weights, highest, t))
     return better(best, _scored(pair, weights, np.fmin(peak, highest), t))

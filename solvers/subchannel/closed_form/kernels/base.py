@@ -1,4 +1,7 @@
-"""The kernel for pairs that pose the paper's problem, and the check that all kernels share."""
+"""The kernel for pairs that pose the paper's problem, and the check that all kernels share.
+
+`load` and `store` move a vector of `WIDTH` pairs, and `at` is the place of the first of them.
+"""
 
 from itertools import count
 from typing import Any
@@ -82,19 +85,26 @@ def _read_line(values: Any, start: int, block: Any, line: int) -> None:
 
 @pair_entry(NUMBER_FIELDS)
 def solve_pairs(
-    inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
+    inputs: Any,
+    c: float,
+    adaptive: bool,
+    numbers: Any,
+    flags: Any,
+    first_vector: int,
+    end_vector: int,
 ) -> None:
     """Solve pairs of the paper's problem. `batch` explains the arguments.
 
     A block goes through three short loops: for the points, their SINRs, and their rates. The
     processor can overlap the turns of a short loop, so that is quicker than one long loop.
     """
-    row = numbers.shape[1]
+    row_length = numbers.shape[1]
     block = aligned(_BLOCK_LENGTH)
-    for start in range(first * WIDTH, last * WIDTH, _BLOCK):
-        size = min(_BLOCK, last * WIDTH - start)
+    for start in range(first_vector * WIDTH, end_vector * WIDTH, _BLOCK):
+        size = min(_BLOCK, end_vector * WIDTH - start)
         for field in range(len(inputs)):
-            if inputs[field].size > 1 or start == first * WIDTH:
+            # A value that all pairs share is read only for the first block.
+            if inputs[field].size > 1 or start == first_vector * WIDTH:
                 _read_line(inputs[field], start, block, field * _BLOCK)
         for at in range(0, size, WIDTH):
             p_bs = load(block, _P_BS + at)
@@ -117,19 +127,19 @@ def solve_pairs(
             sinr_strong, sinr_weak = sinrs(S, W, relayed, leaked, alpha)
             store(block, _SINR_STRONG + at, sinr_strong)
             store(block, _SINR_WEAK + at, sinr_weak)
-            store(numbers, ALPHA * row + start + at, alpha)
-            store(numbers, P_RELAY * row + start + at, p_relay)
-            store(flags, PROPOSED * row + start + at, p_relay >= 0.0)
+            store(numbers, ALPHA * row_length + start + at, alpha)
+            store(numbers, P_RELAY * row_length + start + at, p_relay)
+            store(flags, PROPOSED * row_length + start + at, p_relay >= 0.0)  # false for NaN
         for at in range(0, size, WIDTH):
             alpha = load(block, _ALPHA + at)
             sinr_strong = load(block, _SINR_STRONG + at)
             sinr_weak = load(block, _SINR_WEAK + at)
             r_min = load(block, _R_MIN + at)
             is_valid, strong, weak = checked_rates(alpha, sinr_strong, sinr_weak, c, r_min, r_min)
-            store(numbers, RATE_STRONG * row + start + at, strong)
-            store(numbers, RATE_WEAK * row + start + at, weak)
-            store(numbers, SUM_RATE * row + start + at, strong + weak)
-            store(flags, FEASIBLE * row + start + at, is_valid)
+            store(numbers, RATE_STRONG * row_length + start + at, strong)
+            store(numbers, RATE_WEAK * row_length + start + at, weak)
+            store(numbers, SUM_RATE * row_length + start + at, strong + weak)
+            store(flags, FEASIBLE * row_length + start + at, is_valid)
 
 
 _KERNEL = PairKernel(solve_pairs, NUMBER_FIELDS, rows=SUM_RATE + 1, cost=1)

@@ -7,7 +7,9 @@ Every kernel for pairs takes the same arguments:
     adaptive     whether the relay's power is a variable
     numbers      (rows, pairs) for its results, with the rows below; the pairs fill whole vectors
     flags        (2, pairs), likewise
-    first, last  the range of vectors, each of `WIDTH` pairs, that this call solves
+
+The last two, `first_vector` and `end_vector`, are the range of vectors that this call solves. A
+vector has `WIDTH` pairs, and the range stops before `end_vector`.
 """
 
 import math
@@ -49,14 +51,17 @@ def pair_entry(fields: tuple[str, ...]) -> Callable[[Callable[..., None]], Entry
 def solve_batch(
     kernel: PairKernel, pairs: InnerProblem, mode: str, delta: Numbers
 ) -> Solutions | None:
-    """Solve pairs in the mode "fd", "hd" or "noma". It gives None if nothing can be compiled."""
+    """Solve pairs in the mode "fd", "hd" or "noma". It gives None if nothing can be compiled.
+
+    `delta` is the SINR that gives `r_min` in this mode. The solutions are flat.
+    """
     count = math.prod(pairs.shape)
     width = padded(count)
     code = kernel.code.for_work(width * kernel.cost)
     if not code:
         return None
     given: Mapping[str, Numbers] = vars(in_mode(pairs, mode))
-    if mode == "hd":
+    if mode == "hd":  # the relay never listens while it sends
         given = {**given, "gain_si": 0.0}
     values = [given[name] for name in kernel.fields]
     inputs = tuple(_flat(each, pairs.shape) for each in (*values, delta))
@@ -96,5 +101,5 @@ def _flat(value: Numbers, shape: tuple[int, ...]) -> Floats:
 
 
 def _repeated(value: np.ndarray, count: int) -> np.ndarray:
-    """Do what `np.broadcast_to` does for one value, in a fifth of its time."""
+    """Make a read-only array that repeats one value, faster than `np.broadcast_to` does."""
     return np.ndarray(count, value.dtype, read_only(value), strides=(0,))

@@ -2,6 +2,9 @@
 
 A block goes through many short loops, whose turns the processor can overlap. A search that few
 pairs need runs on a second block, into which only those pairs are gathered.
+
+A line of a block holds one quantity for each pair, and `size` is the number of pairs in use. `at`
+is the place of the first of the `WIDTH` pairs in a vector.
 """
 
 from typing import Any, NamedTuple
@@ -128,7 +131,7 @@ def read_pairs(inputs: Any, start: int, size: int, c: float, block: Any, is_firs
         if start + size <= values.size:
             for at in range(0, size, WIDTH):
                 store(block, line + at, load(values, start + at))
-        elif values.size > 1 or is_first:
+        elif values.size > 1 or is_first:  # repeat the last value, which may be the only one
             for at in range(size):
                 block[line + at] = values[min(start + at, values.size - 1)]
     for at in range(0, size, WIDTH):
@@ -139,6 +142,7 @@ def read_pairs(inputs: Any, start: int, size: int, c: float, block: Any, is_firs
         store(block, lines.SNR_D2D + at, p_relay_max * load(block, lines.GAIN_D2D + at))
         store(block, lines.SNR_SI + at, p_relay_max * load(block, lines.GAIN_SI + at))
         store(block, lines.RESIDUAL + at, load(block, lines.SIC_RESIDUAL + at))
+    # Each user's threshold, as the bits log2(1 + δ) = rate/c, and as the SINR δ.
     for r_min_line, bits_line, delta_line in (
         (lines.R_MIN_STRONG, lines.BITS_STRONG, lines.DELTA_STRONG),
         (lines.R_MIN_WEAK, lines.BITS_WEAK, lines.DELTA_WEAK),
@@ -159,10 +163,10 @@ def write_checked(
     `p_bs_line` has the base station's power. The rows VALUE and P_BS_USED are left to the caller,
     and the valid pairs are left selected.
     """
-    row = numbers.shape[1]
+    row_length = numbers.shape[1]
     for at in range(0, size, WIDTH):
         best = best_at(block, at)
-        has_point = best.score >= 0.0
+        has_point = best.score >= 0.0  # an infeasible pair has −∞ or NaN
         alpha = np.where(has_point, best.alpha, np.nan)
         p_relay = np.where(has_point, best.t * load(block, lines.P_RELAY_MAX + at), np.nan)
         p_bs = load(block, p_bs_line + at)
@@ -172,22 +176,22 @@ def write_checked(
         leaked = p_relay * load(block, lines.GAIN_SI + at)
         residual = load(block, lines.SIC_RESIDUAL + at)
         store_lines(block, lines.SINR_STRONG + at, sinrs(S, W, relayed, leaked, alpha, residual))
-        store(numbers, batch.ALPHA * row + start + at, alpha)
-        store(numbers, batch.P_RELAY * row + start + at, p_relay)
-        store(flags, batch.PROPOSED * row + start + at, has_point)
+        store(numbers, batch.ALPHA * row_length + start + at, alpha)
+        store(numbers, batch.P_RELAY * row_length + start + at, p_relay)
+        store(flags, batch.PROPOSED * row_length + start + at, has_point)
     for at in range(0, size, WIDTH):
         is_valid, strong, weak = checked_rates(
-            load(numbers, batch.ALPHA * row + start + at),
+            load(numbers, batch.ALPHA * row_length + start + at),
             load(block, lines.SINR_STRONG + at),
             load(block, lines.SINR_WEAK + at),
             c,
             _threshold_at(block, lines.R_MIN_STRONG, at),
             _threshold_at(block, lines.R_MIN_WEAK, at),
         )
-        store(numbers, batch.RATE_STRONG * row + start + at, strong)
-        store(numbers, batch.RATE_WEAK * row + start + at, weak)
-        store(numbers, batch.SUM_RATE * row + start + at, strong + weak)
-        store(flags, batch.FEASIBLE * row + start + at, is_valid)
+        store(numbers, batch.RATE_STRONG * row_length + start + at, strong)
+        store(numbers, batch.RATE_WEAK * row_length + start + at, weak)
+        store(numbers, batch.SUM_RATE * row_length + start + at, strong + weak)
+        store(flags, batch.FEASIBLE * row_length + start + at, is_valid)
         select(block, at, is_valid)
 
 

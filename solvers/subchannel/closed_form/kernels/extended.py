@@ -2,6 +2,9 @@
 
 `batch` explains the kernels' arguments. Each kernel reads a block of pairs, finds their best
 points, checks those, and writes their values.
+
+A block has a line of values for each quantity, as `lines` lists them. `at` is the place of the
+first of the `WIDTH` pairs in a vector. The frontier's point gives the weak user just its threshold.
 """
 
 from typing import Any
@@ -47,25 +50,31 @@ _BEST_USED = lines.BEST_SCORE
 
 @pair_entry(ALL_NUMBERS)
 def solve_sum_rate(
-    inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
+    inputs: Any,
+    c: float,
+    adaptive: bool,
+    numbers: Any,
+    flags: Any,
+    first_vector: int,
+    end_vector: int,
 ) -> None:
     """Maximise each pair's weighted sum rate."""
     block = new_block()
     relaying = new_subset()
     spare = new_subset()
-    row = numbers.shape[1]
-    for start in range(first * WIDTH, last * WIDTH, BLOCK):
-        size = min(BLOCK, last * WIDTH - start)
-        read_pairs(inputs, start, size, c, block, start == first * WIDTH)
+    row_length = numbers.shape[1]
+    for start in range(first_vector * WIDTH, end_vector * WIDTH, BLOCK):
+        size = min(BLOCK, end_vector * WIDTH - start)
+        read_pairs(inputs, start, size, c, block, start == first_vector * WIDTH)
         if _start_on_frontier(block, size, adaptive):
             maximise_sum(block, size, adaptive, relaying, spare)
         write_checked(block, start, size, c, lines.P_BS, numbers, flags)
         for at in range(0, size, WIDTH):
-            rate_strong = load(numbers, RATE_STRONG * row + start + at)
-            rate_weak = load(numbers, RATE_WEAK * row + start + at)
+            rate_strong = load(numbers, RATE_STRONG * row_length + start + at)
+            rate_weak = load(numbers, RATE_WEAK * row_length + start + at)
             strong = load(block, lines.WEIGHT_STRONG + at) * rate_strong
             weak = load(block, lines.WEIGHT_WEAK + at) * rate_weak
-            store(numbers, VALUE * row + start + at, strong + weak)
+            store(numbers, VALUE * row_length + start + at, strong + weak)
 
 
 @inlined
@@ -85,7 +94,8 @@ def _start_on_frontier(block: Any, size: int, adaptive: bool) -> bool:
         is_base = (per_user <= load(block, lines.R_MIN + at)) & is_unweighted
         is_base = is_base & (pair.residual == 0.0)
         best = Point(spread(0.0), spread(0.0), spread(0.0))
-        if any_of(np.where(is_base, 0.0, 1.0) > 0.0):
+        is_extended = np.where(is_base, 0.0, 1.0) > 0.0
+        if any_of(is_extended):
             best = frontier(pair, adaptive)
         if any_of(is_base):
             delta = load(block, lines.DELTA + at)
@@ -93,6 +103,7 @@ def _start_on_frontier(block: Any, size: int, adaptive: bool) -> bool:
             best = Point(
                 np.where(is_base, alpha, best.alpha),
                 np.where(is_base, t, best.t),
+                # Such a pair is never searched, so its score need only tell if it is feasible.
                 np.where(is_base, np.where(t >= 0.0, 0.0, -np.inf), best.score),
             )
         weights = sum_rate.normalised(weight_strong, weight_weak)
@@ -106,20 +117,27 @@ def _start_on_frontier(block: Any, size: int, adaptive: bool) -> bool:
 
 @pair_entry(ALL_NUMBERS)
 def solve_max_min(
-    inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
+    inputs: Any,
+    c: float,
+    adaptive: bool,
+    numbers: Any,
+    flags: Any,
+    first_vector: int,
+    end_vector: int,
 ) -> None:
     """Maximise the lesser of each pair's two rates."""
     block = new_block()
     subset = new_subset()
-    row = numbers.shape[1]
-    for start in range(first * WIDTH, last * WIDTH, BLOCK):
-        size = min(BLOCK, last * WIDTH - start)
-        read_pairs(inputs, start, size, c, block, start == first * WIDTH)
+    row_length = numbers.shape[1]
+    for start in range(first_vector * WIDTH, end_vector * WIDTH, BLOCK):
+        size = min(BLOCK, end_vector * WIDTH - start)
+        read_pairs(inputs, start, size, c, block, start == first_vector * WIDTH)
         for at in range(0, size, WIDTH):
             best = frontier(pair_at(block, at), adaptive)
             store_lines(block, lines.BEST_ALPHA + at, best)
             select(block, at, best.score >= 0.0)
-        find_ends(block, size, True, adaptive, subset)
+        is_max_min = True
+        find_ends(block, size, is_max_min, adaptive, subset)
         for at in range(0, size, WIDTH):
             best = best_at(block, at)
             if any_of(best.score >= 0.0):
@@ -129,21 +147,30 @@ def solve_max_min(
                 store_lines(block, lines.BEST_ALPHA + at, (found.alpha, found.t))
         write_checked(block, start, size, c, lines.P_BS, numbers, flags)
         for at in range(start, start + size, WIDTH):
-            rate_strong = load(numbers, RATE_STRONG * row + at)
-            rate_weak = load(numbers, RATE_WEAK * row + at)
-            store(numbers, VALUE * row + at, np.fmin(rate_strong, rate_weak))
+            rate_strong = load(numbers, RATE_STRONG * row_length + at)
+            rate_weak = load(numbers, RATE_WEAK * row_length + at)
+            store(numbers, VALUE * row_length + at, np.fmin(rate_strong, rate_weak))
 
 
 @pair_entry(ALL_NUMBERS)
 def solve_min_power(
-    inputs: Any, c: float, adaptive: bool, numbers: Any, flags: Any, first: int, last: int
+    inputs: Any,
+    c: float,
+    adaptive: bool,
+    numbers: Any,
+    flags: Any,
+    first_vector: int,
+    end_vector: int,
 ) -> None:
-    """Minimise the power with which each pair meets its thresholds."""
+    """Minimise the power with which each pair meets its thresholds.
+
+    It starts at the largest relay power that can save any, and then tries less.
+    """
     block = new_block()
-    row = numbers.shape[1]
-    for start in range(first * WIDTH, last * WIDTH, BLOCK):
-        size = min(BLOCK, last * WIDTH - start)
-        read_pairs(inputs, start, size, c, block, start == first * WIDTH)
+    row_length = numbers.shape[1]
+    for start in range(first_vector * WIDTH, end_vector * WIDTH, BLOCK):
+        size = min(BLOCK, end_vector * WIDTH - start)
+        read_pairs(inputs, start, size, c, block, start == first_vector * WIDTH)
         for at in range(0, size, WIDTH):
             t_meet, t_max = min_power.useful_range(pair_at(block, at), adaptive)
             store(block, lines.T_MEET + at, t_meet)
@@ -162,15 +189,19 @@ def solve_min_power(
         write_checked(block, start, size, c, lines.P_BS_USED, numbers, flags)
         for at in range(0, size, WIDTH):
             p_bs_used = load(block, lines.P_BS_USED + at)
-            p_relay = load(numbers, P_RELAY * row + start + at)
+            p_relay = load(numbers, P_RELAY * row_length + start + at)
             value = np.where(selected_at(block, at), c * (p_bs_used + p_relay), 0.0)
-            store(numbers, VALUE * row + start + at, value)
-            store(numbers, P_BS_USED * row + start + at, p_bs_used)
+            store(numbers, VALUE * row_length + start + at, value)
+            store(numbers, P_BS_USED * row_length + start + at, p_bs_used)
 
 
 @called
 def _try_less_relaying(block: Any, size: int) -> None:
-    """Try the two inner candidates, and then a silent relay, against the largest useful t."""
+    """Move each pair from the largest useful t to a smaller one, where that takes no more power.
+
+    It tries the stationary point of the total power, the t at which the base station's budget just
+    suffices, and a silent relay. A candidate that a pair does not have is NaN.
+    """
     for at in range(0, size, WIDTH):
         price = load(block, lines.P_RELAY_MAX + at) / load(block, lines.P_BS + at)
         t_max = load(block, lines.BEST_T + at)
@@ -204,6 +235,6 @@ KERNELS = {
 def solve(pairs: InnerProblem, mode: str) -> Solutions | None:
     """Solve pairs under an objective of `KERNELS`. It gives None if nothing can be compiled."""
     kernel = KERNELS[pairs.objective]
-    reads_delta = kernel.code is solve_sum_rate
+    reads_delta = kernel.code is solve_sum_rate  # for the pairs that pose the paper's problem
     delta = sinr_threshold(pairs.r_min, mode) if reads_delta else 0.0
     return solve_batch(kernel, pairs, mode, delta)

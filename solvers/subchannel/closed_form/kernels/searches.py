@@ -2,6 +2,10 @@
 
 They take the same steps as `formulas.vectorised`. Each step gathers the pairs that need it into a
 `Subset`, so that no lane of a vector is idle.
+
+The frontier's point gives the weak user just its threshold, and the crossing is the curve y = z of
+docs/model.md. `size` is the number of pairs in a block, and `at` the place of the first in a
+vector. Each search changes which pairs are selected.
 """
 
 from typing import Any
@@ -28,7 +32,11 @@ from solvers.subchannel.closed_form.kernels.block import (
 
 @called
 def find_ends(block: Any, size: int, is_max_min: bool, adaptive: bool, subset: Subset) -> None:
-    """Fill the line T_END with the most relay power that can help each selected pair."""
+    """Fill the line T_END with the most relay power that can help each selected pair.
+
+    That is the whole budget, t = 1, unless the crossing ends before it. Those pairs are gathered
+    into `subset` for a bisection, and only they stay selected.
+    """
     for at in range(0, size, WIDTH):
         store(block, lines.T_END + at, spread(1.0))
     if not adaptive:
@@ -56,7 +64,8 @@ def find_ends(block: Any, size: int, is_max_min: bool, adaptive: bool, subset: S
 def maximise_sum(block: Any, size: int, adaptive: bool, relaying: Subset, spare: Subset) -> None:
     """Move each selected pair from the frontier's point to the highest weighted sum rate.
 
-    Its score is x before, and the weighted sum of its bits after. The two subsets are scratch.
+    On entry a pair's score is the strong user's SINR x. On return it is the weighted sum of both
+    users' bits, log2(1 + SINR). The two subsets are scratch.
     """
     for at in range(0, size, WIDTH):
         x = load(block, lines.BEST_SCORE + at)
@@ -69,7 +78,8 @@ def maximise_sum(block: Any, size: int, adaptive: bool, relaying: Subset, spare:
     gathered = relaying.block
     for at in range(0, count, WIDTH):
         store(gathered, lines.SELECTED + at, spread(1.0))
-    find_ends(gathered, count, False, adaptive, spare)
+    is_max_min = False
+    find_ends(gathered, count, is_max_min, adaptive, spare)
     for at in range(0, count, WIDTH):
         pair = pair_at(gathered, at)
         t_end = load(gathered, lines.T_END + at)
@@ -107,7 +117,10 @@ def _select_may_gain_by_relay(block: Any, size: int) -> None:
 
 @called
 def _bound_relaying(block: Any, size: int, bits_line: int, delta_line: int) -> None:
-    """Apply `may_gain_by_relay`, from the weak user's bits and SINR that these two lines hold."""
+    """Deselect the pairs that cannot gain by relaying, and fill the line BREAK_EVEN_BITS.
+
+    It applies `may_gain_by_relay`, from the weak user's bits and SINR that these two lines hold.
+    """
     for at in range(0, size, WIDTH):
         if any_of(selected_at(block, at)):
             may_gain, break_even = sum_rate.may_gain_by_relay(
