@@ -1,8 +1,11 @@
 """What is known of each candidate, with no more search than the choice of a plan needs.
 
-Each candidate gets a short search. The best plan by the bounds so far has its open candidates
-searched further, and so on, until all of them are closed. No other plan can then be better,
-however rough its bounds are.
+A candidate's merit is what its subproblem maximises, such as its value less the price of its power.
+Each candidate gets a short search, which gives a point and an upper bound on the merit. The best
+plan by those bounds has its open candidates searched further, and so on, until all candidates of
+the best plan are closed. No other plan can then be better, however rough its bounds are.
+
+Arrays are (B, C), for C candidates in each of B cells. `picks`, (B, K), are a plan's candidates.
 """
 
 from collections.abc import Callable
@@ -17,12 +20,12 @@ from solvers.cell.selection.contract import NOBODY, Chosen
 
 # Beside a pole, a merit or a bound can be as large as any float. Sums of these do not overflow.
 _HUGE = 1e150
-# After this many rounds, other open candidates are searched along with the best plan's.
+# After this many selections, other open candidates are searched along with the best plan's.
 _PATIENCE = 8
 
-# Some cells' candidates, as a selection takes them: the users served, and the weights.
+# Some cells' candidates, as a selection takes them: the users that each serves, and its merit.
 Table = tuple[Indices, Floats]
-# From the numbers of some cells and their table.
+# From the numbers of some cells and their table, to the best plan in each of them.
 Select = Callable[[Indices, Indices, Floats], Chosen]
 
 
@@ -34,8 +37,8 @@ class Bounds:
         points, upper: What is known beforehand. The points must be valid in this subproblem.
 
     Attributes:
-        merit: (B, C), of the points, and 0 where they serve nobody.
-        upper: (B, C), the bounds; −∞ where nobody can be served.
+        merit: Of the points, and 0 where they serve nobody.
+        upper: The bounds, and −∞ where nobody can be served.
     """
 
     def __init__(
@@ -54,47 +57,51 @@ class Bounds:
         shape = candidates.slot.shape
         self.points = Points.none(shape, model.variables) if points is None else points.copy()
         self.merit = np.zeros(shape) if points is None else subproblem.merit(points)
-        self.upper = np.where(
-            candidates.slot == NOBODY, -np.inf, np.inf if upper is None else upper
-        )
-        self._searches = np.where(self.upper > -np.inf, 0, len(efforts)).astype(np.int8)
-        self._is_blank = points is None and upper is None
-        if not self._is_blank:
-            self._close(*np.nonzero(self.points.served))
+        known_upper = np.inf if upper is None else upper
+        self.upper = np.where(candidates.slot == NOBODY, -np.inf, known_upper)
+        # How many of the efforts each candidate has had. A closed one counts as having had all.
+        self._efforts_used = np.where(self.upper > -np.inf, 0, len(efforts)).astype(np.int8)
+        self._knows_nothing = points is None and upper is None
+        if not self._knows_nothing:
+            self._close_if_tight(*np.nonzero(self.points.served))
 
     def is_open(self, cells: Indices | slice = slice(None)) -> Mask:
         """Tell which candidates have a further search left."""
-        return self._searches[cells] < len(self._efforts)
+        return self._efforts_used[cells] < len(self._efforts)
 
     def optimistic(self, cells: Indices) -> Table:
-        """Give upper bounds on each candidate's users and merit. ∞ becomes a large number."""
+        """Give upper bounds on the users that each candidate serves, and on its merit.
+
+        A candidate that has no point yet, but is not ruled out, may serve all its users. A
+        selection needs finite numbers, so a bound of ∞ becomes one that outweighs any finite plan.
+        """
         upper = self.upper[cells]
         served = self.points.served[cells]
         is_possible = upper > -np.inf
-        if (is_unknown := is_possible & (served == 0)).any():
-            served = np.where(is_unknown, self._sizes[cells], served)
-        weights = np.where(is_possible, upper, 0.0)
-        if (is_unbounded := weights == np.inf).any():
-            largest = np.abs(np.where(is_unbounded, 0.0, weights)).max(axis=1, keepdims=True)
-            beyond = np.where(largest > 0, 2 * upper.shape[1] * largest, 1.0)
-            weights = np.minimum(weights, beyond)
-        return served * is_possible, weights
+        if (lacks_point := is_possible & (served == 0)).any():
+            served = np.where(lacks_point, self._group_sizes[cells], served)
+        merit = np.where(is_possible, upper, 0.0)
+        if (is_unbounded := merit == np.inf).any():
+            largest = np.abs(np.where(is_unbounded, 0.0, merit)).max(axis=1, keepdims=True)
+            above_any_plan = np.where(largest > 0, 2 * upper.shape[1] * largest, 1.0)
+            merit = np.minimum(merit, above_any_plan)
+        return served * is_possible, merit
 
     def known(self, cells: Indices) -> Table:
-        """Give the users and the merit of each candidate's best known point."""
+        """Give the users served and the merit at each candidate's best known point."""
         is_possible = self.upper[cells] > -np.inf
         return self.points.served[cells] * is_possible, np.clip(self.merit[cells], -_HUGE, _HUGE)
 
     def picked_points(self, cells: Indices, picks: Indices) -> Points:
-        """Give the points of one plan in each of some cells."""
+        """Give the points, (B, K), of one plan in each of some cells."""
         points = self.points[cells[:, None], picks]
         points[picks == NOBODY] = Points.none((1,), self._model.variables)
         return points
 
     def search_all(self) -> "Bounds":
         """Give each open candidate its next search."""
-        if self._is_blank and self.is_open().all():
-            self._search_blank()
+        if self._knows_nothing and self.is_open().all():
+            self._search_whole_table()
         else:
             self.search(*np.nonzero(self.is_open()))
         return self
@@ -106,56 +113,55 @@ class Bounds:
         return self
 
     def search(self, cells: Indices, columns: Indices) -> None:
-        """Give some open candidates their next search."""
-        self._is_blank = False
-        stages = self._searches[cells, columns]
-        for stage in np.unique(stages):
-            self._search(cells[stages == stage], columns[stages == stage], self._efforts[stage])
+        """Give the open candidates at `[cells, columns]` their next search, effort by effort."""
+        self._knows_nothing = False
+        efforts_used = self._efforts_used[cells, columns]
+        for stage in np.unique(efforts_used):
+            at_stage = efforts_used == stage
+            self._search(cells[at_stage], columns[at_stage], self._efforts[stage])
 
     def search_picks(self, cells: Indices, picks: Indices, widely: bool = False) -> Mask:
         """Give the open picks of some cells their next search, and tell which cells had any.
 
-        `widely` adds more in those cells: of the candidates that have had the fewest searches, the
-        half with the higher bounds.
+        With `widely`, those cells also search their `_promising_rough` candidates.
         """
-        wanted = np.zeros((len(cells), self.upper.shape[1] + 1), bool)  # the last is for NOBODY
-        np.put_along_axis(wanted, picks, True, axis=1)
-        wanted = wanted[:, :-1] & self.is_open(cells)
-        had_any = wanted.any(axis=1)
+        is_picked = np.zeros((len(cells), self.upper.shape[1] + 1), bool)  # the last is for NOBODY
+        np.put_along_axis(is_picked, picks, True, axis=1)
+        to_search = is_picked[:, :-1] & self.is_open(cells)
+        has_open_pick = np.asarray(to_search.any(axis=1))
         if widely:
-            searches = self._searches[cells]
-            is_rough = had_any[:, None] & (searches == searches.min(axis=1, keepdims=True))
-            order = np.argsort(
-                np.where(is_rough, -self.upper[cells], np.inf), axis=1, kind="stable"
-            )
-            place = np.argsort(order, axis=1)
-            wanted |= is_rough & (2 * place < is_rough.sum(axis=1, keepdims=True))
-        rows, columns = np.nonzero(wanted)
+            to_search |= has_open_pick[:, None] & self._promising_rough(cells)
+        rows, columns = np.nonzero(to_search)
         self.search(cells[rows], columns)
-        return had_any
+        return has_open_pick
 
-    def settle(
+    def select_until_closed(
         self,
         cells: Indices,
         select: Select,
-        view: Callable[[Indices], Table],
+        table_of: Callable[[Indices], Table],
         enough: Floats | None = None,
     ) -> Chosen:
-        """Find the best plans by a view of the table, once none of their candidates is open.
+        """Select each cell's best plan and search its open candidates, until it has none.
 
-        A cell is also left alone once its bound is down to `enough`.
+        Args:
+            table_of: `optimistic` or `known`.
+            enough: (B,), a cell is also left alone once its bound is down to this.
         """
-        chosen = select(cells, *view(cells))
-        left = np.arange(len(cells))
-        for rounds in range(1, self._searches.size * len(self._efforts) + 1):
+        chosen = select(cells, *table_of(cells))
+        unfinished = np.arange(len(cells))
+        # Each round uses up at least one effort of one candidate, so this limit is never met.
+        for rounds in range(1, self._efforts_used.size * len(self._efforts) + 1):
             if enough is not None:
-                left = left[chosen.bound[left] > enough[left]]
+                unfinished = unfinished[chosen.bound[unfinished] > enough[unfinished]]
             widely = rounds >= max(_PATIENCE, self.candidates.layout.slots.rows)
-            left = left[self.search_picks(cells[left], chosen.picks[left], widely)]
-            if not left.size:
+            searched = self.search_picks(cells[unfinished], chosen.picks[unfinished], widely)
+            unfinished = unfinished[searched]
+            if not unfinished.size:
                 break
-            for whole, part in zip(chosen, select(cells[left], *view(cells[left])), strict=True):
-                whole[left] = part
+            again = select(cells[unfinished], *table_of(cells[unfinished]))
+            for whole, part in zip(chosen, again, strict=True):
+                whole[unfinished] = part
         return chosen
 
     def is_unbounded(self, cells: Indices, picks: Indices) -> Mask:
@@ -163,11 +169,22 @@ class Bounds:
         return ((self.upper[cells[:, None], picks] == np.inf) & (picks != NOBODY)).any(axis=1)
 
     @cached_property
-    def _sizes(self) -> Indices:
+    def _group_sizes(self) -> Indices:
         return self.candidates.sizes()
 
-    def _search_blank(self) -> None:
-        """Search the whole table for the first time, without copying what is found."""
+    def _promising_rough(self, cells: Indices) -> Mask:
+        """Mark, of each cell's least searched candidates, the half with the higher bounds.
+
+        Where many rough bounds are high, searching only the picks would take a round for each few.
+        """
+        efforts_used = self._efforts_used[cells]
+        is_rough = efforts_used == efforts_used.min(axis=1, keepdims=True)
+        highest_first = np.where(is_rough, -self.upper[cells], np.inf)
+        rank = np.argsort(np.argsort(highest_first, axis=1, kind="stable"), axis=1)
+        return is_rough & (2 * rank < is_rough.sum(axis=1, keepdims=True))
+
+    def _search_whole_table(self) -> None:
+        """Give all candidates their first search. It is `_search` without its copies and merges."""
         shape = self.upper.shape
         cells, columns = np.indices(shape).reshape(2, -1)
         groups = self.candidates.groups(cells, columns)
@@ -176,40 +193,45 @@ class Bounds:
         self.points = points.reshaped(shape)
         self.merit = self.subproblem.merit(self.points)
         self.upper = upper.reshape(shape)
-        self._searches += 1
-        self._is_blank = False
-        if self._model.chooses_share:
-            self._close(cells, columns)
+        self._efforts_used += 1
+        self._knows_nothing = False
+        if self._model.chooses_share:  # any other model has one effort, so all are closed now
+            self._close_if_tight(cells, columns)
 
     def _search(self, cells: Indices, columns: Indices, effort: Effort) -> None:
-        """Search some candidates with one effort, and keep what improves on what is known."""
+        """Search some candidates with one effort, and keep the better points and lower bounds."""
         at = cells, columns
         subproblem = self.subproblem[cells]
         known = np.where(self.points.served[at] > 0, self.merit[at], -np.inf)
         points, upper = self._model.best(self.candidates.groups(*at), subproblem, effort, known)
         merit = subproblem.merit(points)
-        better = np.where(points.served > 0, merit >= known, known == -np.inf)
-        improved = cells[better], columns[better]
-        self.points[improved] = points[better]
-        self.merit[improved] = merit[better]
+        # A rejected point is kept if there is no other, so that the plan can show it.
+        is_better = np.where(points.served > 0, merit >= known, known == -np.inf)
+        improved = cells[is_better], columns[is_better]
+        self.points[improved] = points[is_better]
+        self.merit[improved] = merit[is_better]
         self.upper[at] = np.fmin(self.upper[at], upper)
-        self._searches[at] += 1
-        self._close(cells, columns)
+        self._efforts_used[at] += 1
+        self._close_if_tight(cells, columns)
 
-    def _close(self, cells: Indices, columns: Indices) -> None:
-        """End the searches of those candidates whose bounds are close enough."""
+    def _close_if_tight(self, cells: Indices, columns: Indices) -> None:
+        """Close those of some candidates that are ruled out, or whose bound is within the gap.
+
+        Their bounds are first tidied. That only ever raises one, so it stays a bound.
+        """
         at = cells, columns
         is_served = self.points.served[at] > 0
         merit = self.merit[at]
         upper = self.upper[at]
-        upper = np.where(is_served & (upper > -np.inf), np.maximum(upper, merit), upper)
-        # A bound is only ever raised, and so stays one.
-        finite = np.where(upper > _HUGE, np.inf, np.maximum(upper, -_HUGE))
-        self.upper[at] = upper = np.where(upper > -np.inf, finite, upper)
+        is_ruled_out = upper == -np.inf
+        upper = np.where(is_served, np.maximum(upper, merit), upper)  # rounding may leave it below
+        upper = np.where(upper > _HUGE, np.inf, np.maximum(upper, -_HUGE))
+        upper = np.where(is_ruled_out, -np.inf, upper)
+        self.upper[at] = upper
         if self.subproblem.scale is None:
             scale = np.maximum(np.maximum(np.abs(merit), np.abs(upper)), self.points.scale[at])
         else:
             scale = self.subproblem.scale[cells]
-        is_close = is_served & (upper < np.inf) & (upper - merit <= self._efforts[-1].gap * scale)
-        closed = is_close | (upper == -np.inf)
-        self._searches[cells[closed], columns[closed]] = len(self._efforts)
+        is_tight = is_served & (upper < np.inf) & (upper - merit <= self._efforts[-1].gap * scale)
+        closed = is_tight | is_ruled_out
+        self._efforts_used[cells[closed], columns[closed]] = len(self._efforts)

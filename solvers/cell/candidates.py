@@ -186,7 +186,10 @@ def all_groups(seats: int, size: int) -> Indices:
 
 
 def group_numbers(seats: Indices) -> Indices:
-    """Find where groups of seats, (..., size) in any order, stand among `all_groups`."""
+    """Find where groups of seats, (..., size) in any order, stand among `all_groups`.
+
+    In that order, the group of the rising seats s₁, s₂, … has the number C(s₁, 1) + C(s₂, 2) + ….
+    """
     rising = np.sort(seats, axis=-1)
     size = seats.shape[-1]
     choose = [[math.comb(seat, 1 + k) for k in range(size)] for seat in range(seats.max() + 1)]

@@ -53,7 +53,8 @@ def assigned(cells: Cell, pairs: Indices) -> Indices:
     cells = with_equal_shares(cells)
     model = model_for(cells, backend_for("exact"))
     draft = best_drafts(rows_on_any_subchannel(cells, pairs), model, shares_budget=False).draft
-    return np.take_along_axis(pairs, draft.slot[..., None] % cells.subchannels, axis=1)
+    row_on_subchannel = draft.slot % cells.subchannels
+    return np.take_along_axis(pairs, row_on_subchannel[..., None], axis=1)
 
 
 def pair_table(cells: Cell) -> tuple[Indices, Floats]:
@@ -68,9 +69,11 @@ def pair_table(cells: Cell) -> tuple[Indices, Floats]:
     served = np.empty(cells.shape + shape, np.intp)
     value = np.empty(cells.shape + shape)
     if not (dispatch.accepts_given(cells) and dispatch.fill_table(cells, served, value)):
-        each = (-1, subchannels[0] if subchannels else 1, cells.users, cells.users)
+        flat_shape = (-1, subchannels[0] if subchannels else 1, cells.users, cells.users)
+        flat_served = served.reshape(flat_shape)
+        flat_value = value.reshape(flat_shape)
         for part in flat_parts(cells):
-            _fill_table(flat(cells, part), served.reshape(each)[part], value.reshape(each)[part])
+            _fill_table(flat(cells, part), flat_served[part], flat_value[part])
     return served, value
 
 
@@ -81,7 +84,10 @@ def whole_groups(cells: Cell) -> Group:
 
 
 def _fill_table(cells: Cell, served: Indices, value: Floats) -> None:
-    """Fill the tables, (B, K or 1, N, N), of a flat batch. Each entry is a cell of one row."""
+    """Fill the tables, (B, K or 1, N, N), of a flat batch.
+
+    Each two users on each subchannel are solved as if their cell had no other group.
+    """
     count, subchannels, users, _ = served.shape
     model = model_for(cells, backend_for("exact"))
     objective = objective_of(cells)
@@ -96,6 +102,7 @@ def _fill_table(cells: Cell, served: Indices, value: Floats) -> None:
         cell, slot = np.divmod(entries, len(subchannel))
         points = best_alone(layout, model, cell, slot)
         values = objective.sense * points.value[:, 0]
+        # These two objectives also read the power, so the value alone is not the entry.
         if isinstance(objective, MinPower | EnergyEfficiency):
             circuit = np.broadcast_to(cells.p_circuit, cells.shape)[cell]
             values = objective.cell_value(points.value, points.power, points.served > 0, circuit)

@@ -1,4 +1,7 @@
-"""Which candidates a cell has, and the selection that their structure allows."""
+"""Which candidates a cell has, and the selection that their structure allows.
+
+Users sit on numbered seats, and a slot is a group of seats on a subchannel: see `candidates`.
+"""
 
 import math
 
@@ -69,6 +72,7 @@ def any_groups(cells: Cell, backend: Backend) -> Layout:
         sizes = (1, 2)
     members = np.concatenate([padded(all_groups(seats, size), cells.group_size) for size in sizes])
     subchannel = None
+    # No plan has more groups than there are users to fill them.
     rows = min(cells.subchannels, seats * cells.subchannels_per_user)
     if differ:
         rows = cells.subchannels
@@ -88,6 +92,7 @@ def given_rows(cells: Cell, pairs: Indices, backend: Backend, is_sorted: bool = 
     members = np.arange(rows * size).reshape(rows, size)
     subchannel = np.arange(rows)
     selection: Selection = GivenRows(rows, counts_users=cells.subchannels_per_user == 1)
+    # With a fallback, each user of a row is also a candidate alone, on that row's subchannel.
     if has_lone_users := _may_leave_partner_out(cells, backend):
         members = np.concatenate([members, padded(members.reshape(-1, 1), size)])
         subchannel = np.concatenate([subchannel, np.repeat(subchannel, size)])
@@ -138,27 +143,30 @@ def count_groups(cells: Cell, users: int | None = None, size: int | None = None)
     size = size or cells.group_size
     groups = sum(math.comb(users, each) for each in cells.group_sizes if each <= size)
     subchannels = cells.subchannels
+    # A number of subchannels that was derived from the users falls with them.
     if users < cells.users and subchannels == -(-cells.users // cells.group_size):
         subchannels = -(-users // size)
     return groups * (subchannels if cells.subchannels_differ else 1)
 
 
-def check_group_count(cells: Cell, name: str, most: int) -> None:
-    """Refuse a search over more than `most` groups, and name the largest sizes that would work."""
-    if (count := count_groups(cells)) <= most:
+def check_group_count(cells: Cell, name: str, limit: int) -> None:
+    """Refuse a search over more than `limit` groups, and name the largest sizes that would work."""
+    if (count := count_groups(cells)) <= limit:
         return
     remedies = []
-    users = next(users for users in range(cells.users, 0, -1) if count_groups(cells, users) <= most)
+    users = next(
+        users for users in range(cells.users, 0, -1) if count_groups(cells, users) <= limit
+    )
     if users >= cells.group_sizes[0]:
         remedies.append(f"at most {users} users")
-    sizes = [size for size in cells.group_sizes if count_groups(cells, size=size) <= most]
+    sizes = [size for size in cells.group_sizes if count_groups(cells, size=size) <= limit]
     if sizes and cells.model is not None:
         remedies.append(f"a group_size of at most {sizes[-1]}")
     remedies.append("a rule such as nested or adjacent")
     shown = f"{count:,}" if count < 10**12 else f"over 1e{len(str(count)) - 1}"
     raise Unsupported(
         f"for {cells.users} users, the pairing {name} would search {shown} groups of up to "
-        f"{cells.group_size}, but the limit is {most:,}; take {', or '.join(remedies)}"
+        f"{cells.group_size}, but the limit is {limit:,}; take {', or '.join(remedies)}"
     )
 
 

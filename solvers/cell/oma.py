@@ -23,6 +23,7 @@ def oma(cells: Cell) -> tuple[Floats, Mask, Floats]:
 
 
 def _oma(cells: Cell) -> tuple[Floats, Mask, Floats]:
+    """Do the work of `oma` for a flat batch."""
     needed = np.broadcast_to(cells.thresholds, cells.gain.shape)
     share = np.broadcast_to(cells.equal_share, cells.shape)[:, None]
     gain = cells.gain
@@ -68,16 +69,18 @@ def _assigned_gains(cells: Cell, gains: Floats, needed: Floats, share: Floats) -
 def _within_one_budget(cells: Cell, gain: Floats, needed: Floats) -> tuple[Mask, Floats]:
     """Tell who is served under a shared budget, and at what power.
 
-    To our pair's search, each user is a pair in half duplex whose partner needs nothing. For half
-    of the time, it is sent twice its share.
+    Our pair's search does this, with each user as a pair in half duplex whose partner needs
+    nothing. A user's share is its mean power, so during its turn it is sent twice that.
     """
     pairs = np.zeros(gain.shape, PAIR)
     pairs["gs"] = 2 * budgets(cells) * gain
+    # The record holds the threshold for full duplex, which the piece `HALF` then converts.
     pairs["strong"] = sinr_threshold(needed, "fd")
     pairs["ws"] = cells.weight
     allowed = np.full(gain.shape, 1 << HALF, np.uint8)
     never = np.zeros(gain.shape, bool)
     pool = PairPool(GivenPairs(cells.users), pairs, allowed, lone=never, swapped=never)
     found = allocate(pool, objective_of(cells).bottleneck)
+    # Rounding may take the shares a hair past the budget.
     shares = found.points.share / np.maximum(found.points.share.sum(axis=1, keepdims=True), 1.0)
     return found.plans != NOBODY, 2 * budgets(cells) * shares

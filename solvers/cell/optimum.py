@@ -1,4 +1,7 @@
-"""The one way through a cell: a model, a table of candidates, the loops, and the judge."""
+"""The one way through a cell: a model, a table of candidates, the loops, and the judge.
+
+A slot is a group of users on a subchannel, and a draft is a plan of slots that is not yet judged.
+"""
 
 import warnings
 from dataclasses import replace
@@ -64,6 +67,7 @@ def best_plan(layout: Layout, backend: Backend) -> Plan:
         is_sorted=layout.is_sorted,
     )
     check_model_on_plan(cells, plan)
+    # Where a user may hold several subchannels, every user counts as served.
     users = draft.points.served.sum(axis=1) if cells.subchannels_per_user == 1 else cells.users
     return with_proof(cells, plan, users, bound, serves_most)
 
@@ -72,11 +76,9 @@ def model_for(cells: Cell, backend: Backend) -> CellModel:
     """Give the model that finds the points of a flat batch's candidates."""
     if cells.model is not None:
         reference = reference_of(backend)
-        return (
-            TracedModel(cells, full_model(cells), reference)
-            if reference
-            else ProposedGroups(cells, backend)
-        )
+        if reference:
+            return TracedModel(cells, full_model(cells), reference)
+        return ProposedGroups(cells, backend)
     if needs_search(cells, backend):
         return CooperativeModel(cells)
     return ProposedPairs(cells, backend)
@@ -101,31 +103,35 @@ def best_drafts(layout: Layout, model: CellModel, shares_budget: bool) -> Best:
 
 
 def best_alone(layout: Layout, model: CellModel, cell: Indices, slot: Indices) -> Points:
-    """Find the best point, (G, 1), of each of some slots, as if it were its cell's only one."""
+    """Find the best point, (G, 1), of each of some groups, as if its cell had no other group."""
     low = np.full((len(cell), 1), _lowest_share(model))
     alone = Candidates(layout, cell, slot[:, None], low, np.ones(low.shape))
     return _best_by_objective(SeparateBudgets(alone, model), alone, model).draft.points
 
 
-def with_proof(cells: Cell, plan: Plan, users: Indices | int, bound: Floats, most: Mask) -> Plan:
+def with_proof(
+    cells: Cell, plan: Plan, users: Indices | int, bound: Floats, serves_most: Mask
+) -> Plan:
     """Give a plan its bound, and say whether it is proven.
 
     Args:
         users: The users that the search has served, which the judge may deny.
         bound: For plans that serve as many, and negated if the objective minimises.
-        most: Whether no plan serves more.
+        serves_most: Whether no plan serves more.
     """
     objective = objective_of(cells)
     value = objective.sense * plan.value
+    # If the judge serves another number of users, the search's bound is not about this plan.
     bound = np.where(plan.users_served == users, bound, np.inf)
-    bound = np.where(bound <= value + _ROUNDING * np.abs(value) + _UNDERFLOW, value, bound)
+    is_value = bound <= value + _ROUNDING * np.abs(value) + _UNDERFLOW
+    bound = np.where(is_value, value, bound)
     if isinstance(objective, MinPower):  # no power is negative
         bound = np.maximum(np.minimum(bound, 0.0), value)
-    bound = objective.sense * bound + 0.0
+    bound = objective.sense * bound + 0.0  # which turns −0 into 0
     is_close = bound == plan.value
-    if not is_close.all():
+    if not is_close.all():  # the scale needs another pass of the judge
         is_close |= objective.gap(plan.value, bound, gap_scale(cells, plan)) <= gap_tolerance(cells)
-    return replace(plan, bound=bound, proven=most & is_close)
+    return replace(plan, bound=bound, proven=serves_most & is_close)
 
 
 def without_proof(plan: Plan) -> Plan:

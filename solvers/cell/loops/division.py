@@ -1,5 +1,7 @@
 """The best division of one budget among the groups of a plan.
 
+A merit is what a group adds to the plan's sum, and a share is its part of the budget.
+
 At a price λ, each group takes the power that maximises its merit less λ times its share. λ plus
 the sum of those maxima bounds the plan. The price is moved until the shares add up to 1. Powers
 between those of a price that spends too much and one that spends too little give a valid plan,
@@ -18,11 +20,15 @@ from solvers.cell.models.contract import Arrays, CellModel, Points, Subproblem
 from solvers.cell.selection.contract import NOBODY
 
 MOST_STEPS = 40
-# Of a cell's gap: the part that its groups' searches may use, and that with the division.
+# Of a cell's gap: the part that its groups' searches may use, and the part that those and the
+# division may use together. The rest is left for the choice of a plan.
 GAP_OF_GROUPS = 0.4
-_GAP_OF_DIVISION = 0.7
-_NEGLIGIBLE = 0.1
-_SECANT_STEPS = 4
+GAP_OF_DIVISION = 0.7
+_NEGLIGIBLE = 0.1  # times the gap beside which it stands
+_HALFWAY = 0.5 * (GAP_OF_GROUPS + GAP_OF_DIVISION)
+_SECANT_STEPS = 4  # after so many, only every second step may be a secant's
+_LONGEST_RISE = 8  # times the price, in one secant's step
+_STEPS_BEFORE_NO_PRICE = 2
 
 
 @dataclass
@@ -120,25 +126,29 @@ class _Divider:
             if not cells.size:
                 break
             before = self._last[cells]
-            searches_closed = self._respond(cells, price[cells])
-            if_concave = self._mix(cells)
+            searches_closed = self._choose_at_price(cells, price[cells])
+            if_concave = self._spend_whole_budget(cells)
             tolerance = self._tolerance[cells]
-            closed = found.bound[cells] <= found.total[cells] + _GAP_OF_DIVISION * tolerance
+            closed = found.bound[cells] <= found.total[cells] + GAP_OF_DIVISION * tolerance
             closed |= found.bound[cells] <= enough[cells]
             found.split[cells[closed]] = np.nan
             # No other price can lower the bound once it is down to what a mixture would give.
             duality_gap = if_concave - found.total[cells]
             left_to_gain = found.bound[cells] - if_concave
             converged = duality_gap > _NEGLIGIBLE * tolerance
-            converged &= left_to_gain <= np.maximum(0.55 * tolerance, _NEGLIGIBLE * duality_gap)
+            converged &= left_to_gain <= np.maximum(_HALFWAY * tolerance, _NEGLIGIBLE * duality_gap)
             following = self._next_price(cells, before, step)
+            # Open searches leave a gap that no price closes, and nor does a price that repeats.
             stuck = (~searches_closed & (step >= _SECANT_STEPS)) | (following == price[cells])
             price[cells] = following
             cells = cells[~(closed | converged | stuck)]
         return found
 
-    def _respond(self, cells: Indices, price: Floats) -> Mask:
-        """Let the groups choose at a price. Tells where their searches closed."""
+    def _choose_at_price(self, cells: Indices, price: Floats) -> Mask:
+        """Let the groups choose their shares at a price, and tell where their searches closed.
+
+        That lowers the plan's bound, and gives a new `_under` or `_over`.
+        """
         subproblem = self._subproblem[cells]
         found = self._found
         known = found.points[cells]
@@ -154,12 +164,16 @@ class _Divider:
         self._last[cells] = response
         self._under[cells[is_under]] = response[is_under]
         self._over[cells[~is_under]] = response[~is_under]
-        self._keep(cells, bounds.points, is_under)
+        self._keep_if_better(cells, bounds.points, is_under)
         slack = bound - price - bounds.merit.sum(axis=1)
         return slack <= self._tolerance[cells]
 
-    def _mix(self, cells: Indices) -> Floats:
-        """Try powers that spend the whole budget. Gives the sum that concave merits would reach."""
+    def _spend_whole_budget(self, cells: Indices) -> Floats:
+        """Try the mixture of `_under` and `_over` that spends the whole budget.
+
+        Gives the sum that it would reach if all merits were concave in the share. A group that
+        falls short of its part of that sum is marked for a split.
+        """
         under = self._under[cells]
         over = self._over[cells]
         has_over = ~np.isnan(over.price)
@@ -180,14 +194,14 @@ class _Divider:
         bounds = Bounds(plan, self._model, self._subproblem[some], self._efforts).close_all()
         is_served = (bounds.points.served > 0) | ~self._is_row[some]
         fits = (plan.high * self._is_row[some]).sum(axis=1) <= FITS
-        self._keep(some, bounds.points, is_served.all(axis=1) & fits)
+        self._keep_if_better(some, bounds.points, is_served.all(axis=1) & fits)
         short = np.where(is_served, if_concave[at] - bounds.merit, np.inf)
         is_short = short > _NEGLIGIBLE * self._tolerance[some, None] / plan.slot.shape[1]
         is_short &= has_over[at, None]
         self._found.split[some] = np.where(is_short & self._is_row[some], plan.high, np.nan)
         return total_if_concave
 
-    def _keep(self, cells: Indices, points: Points, is_valid: Mask) -> None:
+    def _keep_if_better(self, cells: Indices, points: Points, is_valid: Mask) -> None:
         """Keep the points of those valid plans that beat the best so far."""
         total = self._subproblem[cells].merit(points).sum(axis=1)
         better = is_valid & (total > self._found.total[cells])
@@ -209,10 +223,13 @@ class _Divider:
             secant = 1.0 / (1.0 / last.price + slope * (1.0 - last.spent))
             tie = (over.total - under.total) / (over.spent - under.spent)
         low = np.where(has_over, over.price, 0.0)
-        high = np.minimum(under.price, np.where(has_over, 8 * np.maximum(tie, low), np.inf))
-        takes_secant = (low < secant) & (secant < high) & (step < _SECANT_STEPS or step % 2 == 0)
+        furthest = np.where(has_over, _LONGEST_RISE * np.maximum(tie, low), np.inf)
+        high = np.minimum(under.price, furthest)
+        is_secants_turn = step < _SECANT_STEPS or step % 2 == 0
+        takes_secant = (low < secant) & (secant < high) & is_secants_turn
         middle = np.where(under.price < np.inf, 0.5 * (low + under.price), 2 * low)
         otherwise = np.where((low < tie) & (tie < under.price), tie, middle)
         # With nothing spent too much as yet, the budget may have no price at all.
-        otherwise = np.where(has_over, otherwise, last.price / 4 if step < 2 else 0.0)
+        lower = last.price / 4 if step < _STEPS_BEFORE_NO_PRICE else 0.0
+        otherwise = np.where(has_over, otherwise, lower)
         return np.where(takes_secant, secant, otherwise)

@@ -16,6 +16,8 @@ from solvers.cell.models.contract import CellModel, Points, Subproblem
 MOST_FLOORS = 60
 _MOST_HALVINGS = 80
 _ROUGH_GAP = 1e-3
+_BISECTED_TO = 0.25  # of the gap, so that the same plan does not fit one gap higher
+_TINIEST_STEP = 1e-300  # above a floor of 0
 # Where a search does not end, or rounding hides so small a step, a longer one still finds a bound.
 _LONGER_STEP = 30
 _LONGEST_STEP = 1e3
@@ -69,6 +71,7 @@ def highest_floor(
 def afforded(plan: Candidates, model: CellModel, points: Points, gap: float) -> Points:
     """Raise the floor of each plan as far as the budget allows, by bisection from valid points."""
     points = points.copy()
+    # No floor is above what the worst group reaches with the whole budget to itself.
     alone = Bounds(plan, model, Subproblem(), model.efforts(_ROUGH_GAP)[:1], points).search_all()
     highest = np.where(alone.upper < np.inf, alone.upper, alone.merit)
     high = highest.min(axis=1, where=points.served > 0, initial=np.inf)
@@ -76,7 +79,7 @@ def afforded(plan: Candidates, model: CellModel, points: Points, gap: float) -> 
     cells = np.arange(len(low))
     for _ in range(_MOST_HALVINGS):
         size = np.maximum(np.abs(low), np.abs(high))
-        cells = cells[(high - low > 0.25 * gap * size)[cells]]
+        cells = cells[(high - low > _BISECTED_TO * gap * size)[cells]]
         if not cells.size:
             break
         middle = 0.5 * (low[cells] + high[cells])
@@ -92,4 +95,4 @@ def _just_above(points: Points, step: Floats) -> Floats:
     """Raise each plan's least value by the share `step` of its size."""
     floor = least_value(points)
     scale = np.where(points.value == floor[:, None], points.scale, 0.0).max(axis=1)
-    return floor + np.maximum(step * np.maximum(np.abs(floor), scale), 1e-300)
+    return floor + np.maximum(step * np.maximum(np.abs(floor), scale), _TINIEST_STEP)

@@ -13,6 +13,11 @@ from solvers.cell.models.contract import Points, Subproblem
 
 MOST_RATIOS = 40
 _MOST_RETUNINGS = 30
+# Shares of the gap. A step's search must close within less than the step, to prove anything.
+_GAP_OF_A_STEP = 0.8
+_GAP_OF_RETUNING = 0.25
+# A step that gains less than this share of the gap has met a search's limit, and is the last.
+_LEAST_GAIN = 0.1
 
 
 def best_ratio(search: CellSearch, p_circuit: Floats, gap: float, counts_users: bool) -> Best:
@@ -33,17 +38,19 @@ def best_ratio(search: CellSearch, p_circuit: Floats, gap: float, counts_users: 
         ratio = _ratio(current.points, circuit)
         target = ratio + gap * _size(current.points, circuit)
         found = some.best_sum(
-            _subproblem(target, circuit), 0.8 * gap, current, np.zeros(len(cells))
+            _subproblem(target, circuit), _GAP_OF_A_STEP * gap, current, enough=np.zeros(len(cells))
         )
         serves_most[cells] = found.serves_most
-        more = users_in(found.draft.points) - users_in(current.points)
-        proven = (found.bound <= 0) & (more <= 0)
-        # No plan that serves someone draws less than one subchannel's circuit.
+        more_users = users_in(found.draft.points) - users_in(current.points)
+        proven = (found.bound <= 0) & (more_users <= 0)
+        # A positive sum lifts the ratio by that sum over the power drawn, and no plan that serves
+        # someone draws less than one subchannel's circuit.
         with np.errstate(divide="ignore", invalid="ignore"):
             bound[cells] = target + np.where(found.bound <= 0, 0.0, found.bound / circuit)
-        better = (more > 0) | ((more == 0) & (_ratio(found.draft.points, circuit) > ratio))
+        gain = _ratio(found.draft.points, circuit) - ratio
+        better = (more_users > 0) | ((more_users == 0) & (gain > 0))
         draft[cells[better]] = found.draft[better]
-        gained = (more > 0) | (_ratio(found.draft.points, circuit) > 0.9 * ratio + 0.1 * target)
+        gained = (more_users > 0) | (gain > _LEAST_GAIN * (target - ratio))
         cells = cells[better & gained & ~proven]
         if not cells.size:
             break
@@ -71,12 +78,12 @@ def _size(points: Points, circuit: Floats) -> Floats:
 
 
 def _best_points(search: CellSearch, draft: Draft, circuit: Floats, gap: float) -> Draft:
-    """Run the method on each plan's groups, which is far quicker than on all candidates."""
+    """Raise each plan's ratio with its groups kept, which is far quicker than a whole step."""
     cells = np.arange(len(circuit))
     for _ in range(_MOST_RETUNINGS):
         ratio = _ratio(draft.points[cells], circuit[cells])
         subproblem = _subproblem(ratio, circuit[cells])
-        tuned = search.of_cells(cells).retuned(draft[cells], subproblem, 0.25 * gap)
+        tuned = search.of_cells(cells).retuned(draft[cells], subproblem, _GAP_OF_RETUNING * gap)
         gain = _ratio(tuned.points, circuit[cells]) - ratio
         draft[cells[gain > 0]] = tuned[gain > 0]
         # The error is about the square of the last step.

@@ -1,4 +1,7 @@
-"""The best plans under one budget: first the most users, and then the best sum or floor."""
+"""The best plans under one budget: first the most users, and then the best sum or floor.
+
+A share is a group's part of the budget, and a merit is what its subproblem maximises.
+"""
 
 import copy
 from dataclasses import replace
@@ -17,7 +20,7 @@ from solvers.cell.loops.users import FITS, least_shares, most_users
 from solvers.cell.models.contract import CellModel, Subproblem
 from solvers.cell.selection.contract import NOBODY
 
-_ROUGH_GAP = 0.01
+_ROUGH_GAP = 0.01  # of points that only give a first plan, or the size of one
 _FIRST_GAP = 1e-3  # of the division that only finds the first price
 
 
@@ -28,18 +31,20 @@ class SharedBudget(CellSearch):
         self._candidates = candidates
         self._model = model
         self._selection = candidates.layout.selection
-        self._bounds = least = least_shares(candidates, model)
+        self._least_shares = least = least_shares(candidates, model)
         picks, self._users, self._serves_most = most_users(least)
-        if not self._selection.counts_users:
+        if not self._selection.counts_users:  # even the empty plan counts as serving everyone
             picks = np.full(picks.shape, NOBODY)
             self._serves_most[:] = True
         self._cheapest = Draft(picks, least.picked_points(np.arange(len(picks)), picks))
+        # A lower bound on each candidate's share, and ∞ if the whole budget does not serve it.
         self._least = np.where(least.upper >= -FITS, np.maximum(-least.upper, 0.0), np.inf)
         # The price at which each cell's last plan spent the budget. `of_cells` shares the array.
         self._prices = np.zeros(len(picks))
         self._numbers = np.arange(len(picks))
 
     def of_cells(self, cells: Indices) -> Self:
+        """Give the same search for some of its cells."""
         some = copy.copy(self)
         some._candidates = self._candidates[cells]
         some._users = self._users[cells]
@@ -50,14 +55,14 @@ class SharedBudget(CellSearch):
         return some
 
     def first_draft(self) -> Draft:
+        """Give a plan that serves the most users: as a rule, the one with the least powers."""
         if self._selection.counts_users:
             return self._cheapest
         # The cheapest plan is empty then, so take the best one at equal shares.
         shares = np.full(self._least.shape, 1.0 / self._selection.rows)
         table = self._candidates.at_shares(shares)
-        bounds = Bounds(
-            table, self._model, Subproblem(), self._model.efforts(_ROUGH_GAP)
-        ).search_all()
+        efforts = self._model.efforts(_ROUGH_GAP)
+        bounds = Bounds(table, self._model, Subproblem(), efforts).search_all()
         cells = np.arange(len(shares))
         served, merit = bounds.known(cells)
         picks = self._selection.fullest(served, merit).picks
@@ -65,10 +70,13 @@ class SharedBudget(CellSearch):
         return Draft(np.where(points.served > 0, picks, NOBODY), points)
 
     def retuned(self, draft: Draft, subproblem: Subproblem, gap: float) -> Draft:
+        """Divide the budget anew among a plan's groups, and remember the price that spends it."""
         plan = self._candidates.picked(draft.slot)
         no_limit = np.full(len(plan.cell), -np.inf)
         price = self._prices[self._numbers]
-        found = divided(plan, self._model, self._scaled(subproblem, draft), gap, price, no_limit)
+        found = divided(
+            plan, self._model, self._with_scale(subproblem, draft), gap, price, no_limit
+        )
         self._prices[self._numbers] = np.nan_to_num(found.price)
         better = found.total > subproblem.merit(draft.points).sum(axis=1)
         draft = draft.copy()
@@ -82,36 +90,39 @@ class SharedBudget(CellSearch):
         start: Draft | None = None,
         enough: Floats | None = None,
     ) -> Best:
-        draft = (
-            self.retuned(self.first_draft(), subproblem, _FIRST_GAP)
-            if start is None
-            else start.copy()
-        )
+        """Run the price search. A cell that can serve nobody keeps its empty plan."""
+        if start is None:
+            draft = self.retuned(self.first_draft(), subproblem, _FIRST_GAP)
+        else:
+            draft = start.copy()
         bound = np.zeros(len(self._users))
         cells = np.flatnonzero((self._users > 0) | (not self._selection.counts_users))
         if cells.size:
             search = PriceSearch(
                 self._candidates[cells],
                 self._model,
-                self._least[cells],
-                self._users[cells],
-                self._scaled(subproblem, draft)[cells],
-                gap,
-                draft[cells],
-                self._prices[self._numbers[cells]],
-                np.full(len(cells), -np.inf) if enough is None else enough[cells],
+                least=self._least[cells],
+                users=self._users[cells],
+                subproblem=self._with_scale(subproblem, draft)[cells],
+                gap=gap,
+                start=draft[cells],
+                price=self._prices[self._numbers[cells]],
+                enough=np.full(len(cells), -np.inf) if enough is None else enough[cells],
             )
             draft[cells], bound[cells] = search.run()
         return Best(draft, bound, self._serves_most)
 
     def highest_floor(self, gap: float) -> Best:
-        draft, bound = highest_floor(self._bounds, self._model, self._cheapest, self._users, gap)
+        """Raise a floor under the values, from the plan with the least powers."""
+        draft, bound = highest_floor(
+            self._least_shares, self._model, self._cheapest, self._users, gap
+        )
         return Best(draft, bound, self._serves_most)
 
-    def _scaled(self, subproblem: Subproblem, draft: Draft) -> Subproblem:
-        """Let each row have an equal part of the plan's gap.
+    def _with_scale(self, subproblem: Subproblem, draft: Draft) -> Subproblem:
+        """Measure each candidate's gap against the mean size of a row of this plan.
 
-        Least powers may give no value at all, so their size is taken at equal shares.
+        A plan at its least powers may have no value at all, so its size is taken at equal shares.
         """
         size = subproblem.size(draft.points)
         if draft is self._cheapest and subproblem.counts_value:

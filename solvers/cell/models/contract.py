@@ -19,6 +19,7 @@ class Arrays:
     """A dataclass whose arrays have the same leading axes, and are indexed together."""
 
     def __getitem__(self, index: Any) -> Self:
+        """Index every array, and keep the other fields as they are."""
         taken = object.__new__(type(self))
         for name, field in vars(self).items():
             vars(taken)[name] = field[index] if isinstance(field, np.ndarray | Arrays) else field

@@ -39,20 +39,27 @@ class CooperativeModel(TracedModel):
         self.is_slow = has_residual or bool(np.any(cells.weight != cells.weight[..., :1]))
 
     def best(self, groups: Groups, subproblem: Subproblem, effort: Effort, known: Floats) -> Found:
-        found = self._best(groups, subproblem, effort, known)
-        found.points.proposed = found.points.served == 2
+        """Find each group's best point. With a budget to itself, a pair in outage may fall back.
+
+        Under a shared budget, each user alone is a candidate anyway.
+        """
+        found = self._by_forms_or_search(groups, subproblem, effort, known)
+        found.points.proposed = found.points.served == 2  # a lone user has no α and no relay
         if self.cells.fallback == "alone" and self.cells.budget == "own":
             in_outage = np.flatnonzero((found.bound == -np.inf) & (groups.members[:, 1] >= 0))
             found.put(in_outage, self._alone(groups[in_outage], subproblem[in_outage], effort))
         return found
 
     def answer(self, points: Points) -> Answer:
+        """Turn the relay's share into its power. A row with one user gets no point."""
         point, power, _ = super().answer(points)
         relay_budget = np.expand_dims(self.cells.p_relay_max * (self.cells.mode != "noma"), -1)
         point = np.stack([point[..., 0], point[..., 1] * relay_budget], axis=-1)
         return Answer(np.where(points.proposed[..., None], point, np.nan), power)
 
-    def _best(self, groups: Groups, subproblem: Subproblem, effort: Effort, known: Floats) -> Found:
+    def _by_forms_or_search(
+        self, groups: Groups, subproblem: Subproblem, effort: Effort, known: Floats
+    ) -> Found:
         """Take the closed forms for the groups that they accept, and search the others."""
         from solvers.cell.models import pair_forms  # it loads numba
 
@@ -66,21 +73,22 @@ class CooperativeModel(TracedModel):
         return found
 
     def _alone(self, groups: Groups, subproblem: Subproblem, effort: Effort) -> Found:
-        """Give each pair's subchannel to the better of its users."""
+        """Give each pair's subchannel to the better of its users alone. It overwrites `groups`."""
         found = []
         for user in groups.members.T.copy():
             groups.members = np.column_stack([user, np.full(len(user), -1)])
-            found.append(self._best(groups, subproblem, effort, np.full(len(user), -np.inf)))
+            found.append(
+                self._by_forms_or_search(groups, subproblem, effort, np.full(len(user), -np.inf))
+            )
         strong, weak = found
-        to_weak = (strong.points.served == 0) | (
-            subproblem.merit(weak.points) > subproblem.merit(strong.points)
-        )
-        to_weak &= weak.points.served > 0
+        weak_is_better = subproblem.merit(weak.points) > subproblem.merit(strong.points)
+        to_weak = (weak.points.served > 0) & ((strong.points.served == 0) | weak_is_better)
         strong.points[to_weak] = weak.points[to_weak]
         strong.points.proposed[:] = False
         return Found(strong.points, np.maximum(strong.bound, weak.bound))
 
     def as_group(self, size: int, groups: Groups, power: Numbers) -> Group:
+        """Give pairs, or lone users, as the `Group` of the traced pair."""
         pairs = pairs_on(self.cells, groups.cell, groups.members, groups.subchannel, power)
 
         def by_user(*values: Any) -> Floats:
@@ -105,7 +113,7 @@ class CooperativeModel(TracedModel):
 def _traced_pair(
     objective_name: str, mode: str, fixed_relay: bool, has_residual: bool
 ) -> UserModel:
-    """State the rates of docs/model.md as a model of one or two users, with an outcome a mode."""
+    """State docs/model.md as a model of one or two users, with one outcome for each mode."""
     objective = OBJECTIVES[objective_name]
     relay_bounds = (0, 0) if mode == "noma" else (int(fixed_relay), 1)
 
@@ -114,13 +122,14 @@ def _traced_pair(
         return Outcome(rates, objective.value(served, power), power=power)
 
     def in_mode(group: Any, alpha: Any, p_relay: Any, mode: str) -> Outcome:
+        """Give both rates and the mean power in "fd", "hd" or "noma"."""
         leaked = 0.0 if mode == "hd" else p_relay * group.gain_si[0]
         residual = group.data["sic_residual"][0] if has_residual else None
         strong, weak = group.p_bs * group.gain
         both = sinrs(strong, weak, p_relay * group.gain_d2d[0, 1], leaked, alpha, residual)
-        share = time_share(mode)
-        rates = [np.log1p(sinr) * (share / LN2) for sinr in both]
-        return outcome(group, rates, share * (group.p_bs + p_relay))
+        time = time_share(mode)
+        rates = [np.log1p(sinr) * (time / LN2) for sinr in both]
+        return outcome(group, rates, time * (group.p_bs + p_relay))
 
     @model(range(1, 3), {"alpha": (0, 1), "relay": relay_bounds}, minimize=objective.sense < 0)
     def cooperative_pair(group: Any, alpha: Any, relay: Any) -> list[Outcome]:

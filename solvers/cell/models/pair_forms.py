@@ -1,4 +1,7 @@
-"""The fast path of `cooperative`: our pair's best point at a price, in closed form."""
+"""The fast path of `cooperative`: our pair's best point at a price, in closed form.
+
+A share is a power as a part of its budget, and a merit is what the `Subproblem` maximises.
+"""
 
 import numpy as np
 
@@ -57,6 +60,7 @@ def _in_mode(cells: Cell, groups: Groups, subproblem: Subproblem, mode: str) -> 
     time = time_share(mode)
     zeros = np.zeros(len(pairs))
     power_price = zeros if subproblem.power_price is None else time * subproblem.power_price
+    # Both prices become prices of shares: λ for the base station's, and μ for the relay's.
     terms = Terms(
         weight=pairs["ws"] if subproblem.counts_value else zeros,
         price=power_price * problems.p_bs
@@ -65,11 +69,15 @@ def _in_mode(cells: Cell, groups: Groups, subproblem: Subproblem, mode: str) -> 
         low=groups.low,
         high=groups.high,
     )
-    found = best_at_prices(pairs, terms, mode == "hd", has_relay and cells.relay == "fixed")
+    found = best_at_prices(
+        pairs, terms, is_half=mode == "hd", is_fixed=has_relay and cells.relay == "fixed"
+    )
 
+    # A candidate may be an empty seat alone, which serves nobody.
     is_served = (found.merit > -np.inf) & (groups.members[:, 0] >= 0)
     share = np.where(is_served, found.share, 0.0)
     relay_share = found.relay_share * is_served
+    # The strong user hears its own relaying, unless that has a slot to itself.
     noise = 1.0 + pairs["s"] * relay_share * (mode != "hd")
     alpha = np.where(is_served, alpha_for(found.sinr, share * pairs["gs"], noise), np.nan)
     power = time * (share * problems.p_bs + relay_share * problems.p_relay_max)

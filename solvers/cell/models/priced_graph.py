@@ -1,4 +1,7 @@
-"""A model's graph with a merit as its value, and the base station's power as one more variable."""
+"""A model's graph with a merit as its value, and the base station's power as one more variable.
+
+A share is a group's power as a part of `p_bs`, and a merit is what its `Subproblem` maximises.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from problems.cell import Cell
-from problems.checks import Floats, Mask
+from problems.checks import Floats, Indices, Mask
 from problems.models.cooperative.pair import InnerProblem, take
 from problems.subchannels import pairs_on
 from solvers.cell.models.contract import (
@@ -42,11 +42,12 @@ class _Proposed(CellModel):
         return [Effort(gap, boxes=0)]
 
     def best(self, groups: Groups, subproblem: Subproblem, effort: Effort, known: Floats) -> Found:
+        """Ask the back-end. Its point is final, so the point's merit is also the bound."""
         points = self._points(groups)
         return Found(points, np.where(points.served > 0, subproblem.merit(points), -np.inf))
 
     def answer(self, points: Points) -> Answer:
-        """Under a shared budget, a group that has no point gets no power."""
+        """Give each row its equal share. Under a shared budget, a row without a point gets none."""
         is_idle = (self.cells.budget == "shared") & ~points.proposed & (points.served == 0)
         power = np.where(is_idle, 0.0, np.expand_dims(self.cells.equal_share, -1))
         return Answer(points.point, power)
@@ -71,6 +72,7 @@ class ProposedGroups(_Proposed, GroupModel):
         self._backend = backend
 
     def _points(self, groups: Groups) -> Points:
+        """Let the back-end solve the groups of each size, and judge its points."""
         points = Points.none(groups.cell.shape, self.variables)
         for size, at in parts_by_size(self.full, groups.members):
             some = groups[at]
@@ -91,23 +93,27 @@ class ProposedPairs(_Proposed):
     variables = 4
 
     def answer(self, points: Points) -> Answer:
-        point, power, _ = super().answer(points)
-        is_chosen = points.proposed & ~np.isnan(point[..., 2])
-        mode = np.where(point[..., 3] == 1, "hd", "fd") if self.cells.mode == "hybrid" else None
-        return Answer(point[..., :2], np.where(is_chosen, point[..., 2], power), mode)
+        """Split the four numbers of each point into the judge's point, power and mode."""
+        point, equal_share, _ = super().answer(points)
+        _, _, p_bs_used, is_half = np.moveaxis(point, -1, 0)
+        is_chosen = points.proposed & ~np.isnan(p_bs_used)
+        mode = np.where(is_half == 1, "hd", "fd") if self.cells.mode == "hybrid" else None
+        return Answer(point[..., :2], np.where(is_chosen, p_bs_used, equal_share), mode)
 
     def _points(self, groups: Groups) -> Points:
+        """Let the back-end solve the pairs, and apply the cell's fallback to those in outage."""
         power = self._powers(groups)
         pairs = pairs_on(self.cells, groups.cell, groups.members, groups.subchannel, power)
         is_pair = groups.members[:, 1] >= 0
         proposal = result = self._solved(pairs, is_pair)
-        served = result.feasible * (1 + is_pair).astype(np.int8)
+        served: Indices = np.where(result.feasible, 1 + is_pair, 0).astype(np.int8)
         if self.cells.fallback == "alone":
             result, to_strong, to_weak = fall_back(pairs, proposal, is_pair & ~proposal.feasible)
             served += to_strong | to_weak
         is_half = np.zeros(len(served), bool)
         if self.cells.mode in ("hd", "hybrid"):
             is_half = result.mode == "hd"
+        # In half duplex, the base station and the relay each send for half of the time.
         drawn = (result.p_bs_used + result.p_relay) * np.where(is_half, 0.5, 1.0)
         return Points(
             served=served,

@@ -1,4 +1,7 @@
-"""A traced model in a cell. The reference finds each group's best point, with a bound."""
+"""A traced model in a cell. The reference finds each group's best point, with a bound.
+
+A share is a group's power as a part of `p_bs`, and a merit is what its `Subproblem` maximises.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,6 +28,9 @@ SHORT_SEARCHES = (200, 4999)
 # searches have stayed open, it gets only the shortest, for its bound will stay open anyway.
 MOST_OPEN_SEARCHES = 40
 _FAR_OPEN = 100  # times the gap that was asked for
+# A search may stop once its bound is within this share of the gap of the merit that is known.
+_CUTOFF = 0.9
+_OFFSET = 2.0  # times the scale of the merits
 # Groups are searched in parts whose graphs have about this many nodes in all.
 _NODES_AT_ONCE = 8_000_000
 
@@ -109,6 +115,7 @@ class TracedModel(GroupModel):
         return [Effort(gap, boxes) for boxes in (*short, self._boxes)]
 
     def best(self, groups: Groups, subproblem: Subproblem, effort: Effort, known: Floats) -> Found:
+        """Search the groups of each size. One of a size that the model lacks serves nobody."""
         found = Found.none(known.shape, self.variables)
         for size, at in parts_by_size(self.full, groups.members):
             found.put(at, self._best_of_size(size, groups[at], subproblem[at], effort, known[at]))
@@ -127,20 +134,21 @@ class TracedModel(GroupModel):
         cutoff = None
         if subproblem.scale is not None:
             widest_gap = np.where(subproblem.scale > 0, effort.gap * subproblem.scale, np.inf)
-            cutoff = sense * (known + posed.extra + 0.9 * effort.gap * subproblem.scale)
+            cutoff = sense * (known + posed.extra + _CUTOFF * effort.gap * subproblem.scale)
         boxes = self._boxes_for(groups.cell, effort)
         search = import_part("solvers.subchannel.reference").search
         found = search(posed.graph, posed.inputs, effort.gap, cutoff, boxes, widest_gap)
 
         share = groups.high
         point = np.where(found.proposed[:, None], found.point, np.nan)
-        if posed.varies:
+        if posed.varies:  # the last variable says where the share lies in its range
             position = np.where(found.proposed, point[:, -1], 1.0)
             share = groups.low + (groups.high - groups.low) * position
             inputs[:, graph.inputs.index(priced.BUDGET)] = budget * share
             point = point[:, :-1]
         points = self._judged(size, inputs, point, found.proposed, share, subproblem)
         bound = sense * found.bound - posed.extra
+        # Count the long searches that stay open, for `_boxes_for`.
         if self.cells.chooses_power and effort.boxes > SHORT_SEARCHES[0]:
             merit = np.where(points.served > 0, subproblem.merit(points), -np.inf)
             with np.errstate(invalid="ignore"):
@@ -174,7 +182,7 @@ class TracedModel(GroupModel):
             return _Posed(graph, inputs, varies, offset, constant)
         # A gap is a share of the value. The offset keeps that from 0, where no gap can be closed.
         if subproblem.scale is not None:
-            offset = 2.0 * subproblem.scale
+            offset = _OFFSET * subproblem.scale
         budget = self.budgets(groups.cell)
         added = {
             priced.BUDGET: budget if varies else budget * groups.high,

@@ -1,4 +1,7 @@
-"""The best plans from a pool: first the most users, and then the best sum rate or floor."""
+"""The best plans from a pool: first the most users, and then the best sum rate or floor.
+
+A share is a pair's part of the budget. Plans and their levels are as `powers` describes them.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,6 +19,8 @@ FITS = 1.0 + ROUNDING
 # In bit/s/Hz: a floor is the highest if this much more does not fit.
 _FLOOR_STEP = 1e-8
 _MOST_FLOORS = 60
+_LONGER_STEP = 30
+_OVER_ANY_BUDGET = 2.0  # in place of an infinite share, so that every user can be paired
 
 
 class Allocation(NamedTuple):
@@ -63,8 +68,8 @@ def _most_users(pool: PairPool, share: Floats) -> tuple[Indices, Indices, Mask]:
     every = np.arange(len(share))
     lone_users = np.minimum(pool.lone.sum(axis=1), 1)
     everyone = 2 * pool.choices.pair_count - lone_users
-    step = 2 - lone_users
-    first = pool.cheapest_choice(every, everyone, np.minimum(share, 2.0), np.inf)
+    step = 2 - lone_users  # without a lone user, only even numbers can be served
+    first = pool.cheapest_choice(every, everyone, np.minimum(share, _OVER_ANY_BUDGET), np.inf)
     picks, users = _affordable(first.picks, share, pool.lone)
     too_many = everyone + step
     serves_most = np.ones(len(every), bool)
@@ -122,7 +127,7 @@ def _highest_floor(
         fits &= picked(least.share, chosen.picks, 0.0).sum(axis=1) <= FITS
         higher, reached = floors_of(pool, trying, found)
         better = fits & (reached > value[trying] + 0.5 * step[trying])
-        step[trying] = np.where(better, _FLOOR_STEP, 30 * step[trying])
+        step[trying] = np.where(better, _FLOOR_STEP, _LONGER_STEP * step[trying])
         plans[trying[better]] = found[better]
         floor[trying[better]] = higher[better]
         value[trying[better]] = reached[better]

@@ -39,6 +39,12 @@ _FIELDS = [
 ]
 PAIR = np.dtype((np.record, _FIELDS))  # so that its fields are attributes when uncompiled too
 _MOST_STEPS = 200
+# A root is found once its equation holds to the first share, or its bracket is the second.
+_SOLVED = 1e-13
+LAST_DIGITS = 1e-15
+# A secant can crawl, so every so many steps its bracket is halved.
+STEPS_TO_HALVING = 8
+_LEAST_TO_SQUARE = 1e-150  # below this a square underflows
 
 
 @inlined
@@ -85,7 +91,11 @@ def on_line(
 
 @inlined
 def _weighted(pair: Any, least: float, weak: float, slope: float) -> tuple[float, float, float]:
-    """Give the best P, x and y without a relay, where the weak user has the higher weight."""
+    """Give the best P, x and y without a relay, where the weak user has the higher weight.
+
+    There P = XY/gs + Y·(1/gw − 1/gs) − 1/gw, so XY and Y each have their best value at this
+    `slope`. If that leaves x below `least`, x is held there and Y is found again.
+    """
     ratio = pair.ww / pair.ws
     Y = max(cost((ratio - 1.0) * slope * pair.gw * pair.gs, pair.gs - pair.gw), 1.0 + weak)
     x = slope * pair.gs / Y - 1.0
@@ -98,12 +108,15 @@ def _weighted(pair: Any, least: float, weak: float, slope: float) -> tuple[float
 
 @inlined
 def crossing_at(pair: Any, s: float, x: float, y: float) -> tuple[float, float, float]:
-    """Give t on the crossing, and gs·dP/dx and dt/dx there. `s` is 0 in half duplex."""
+    """Give t on the crossing, and gs·dP/dx and dt/dx there. `s` is 0 in half duplex.
+
+    With β = gw/gs, t is the positive root of β·d·s·x·t² + `linear`·t − `constant`.
+    """
     beta = pair.gw / pair.gs
     linear = pair.d * (1.0 + beta * x) + beta * y * s
     constant = y * (1.0 - beta)
     root = linear
-    if linear > 1e-150:
+    if linear > _LEAST_TO_SQUARE:
         root = math.sqrt(linear * linear + 4.0 * beta * pair.d * s * x * constant)
     t = cost(2.0 * constant, linear + root)
     q = 1.0 + s * t
@@ -122,7 +135,10 @@ def crossing_start(pair: Any, s: float, y: float) -> float:
 
 @inlined
 def _on_crossing(pair: Any, least: float, y: float, slope: float) -> tuple[float, float, float]:
-    """Give the best P, x and t on the crossing. P is ∞ if the budgets reach no point of it."""
+    """Give the best P, x and t on the crossing. P is ∞ if the budgets reach no point of it.
+
+    The best x is the least that is allowed, or else the root of dP/d(ln X) = `slope`.
+    """
     room = 1.0 - pair.residual * least * y
     start = crossing_start(pair, pair.s, y)
     if not room > 0.0 or start > pair.gs:
@@ -141,7 +157,7 @@ def _on_crossing(pair: Any, least: float, y: float, slope: float) -> tuple[float
             low = x
         else:
             high = x
-        if abs(miss) <= 1e-13 * target or high - low <= 1e-15 * (1.0 + low):
+        if abs(miss) <= _SOLVED * target or high - low <= LAST_DIGITS * (1.0 + low):
             break
         guess = next_guess(x, miss, before, miss_before, low, high)
         before = x

@@ -66,9 +66,10 @@ def _plan(
         parts.append(_answer(pool, users[some], allocate(pool, objective_of(cells).bottleneck)))
     found = _Answer._make(map(np.concatenate, zip(*parts, strict=True)))
     relay_share = found.relay_share
-    if cells.relay == "fixed":
+    if cells.relay == "fixed":  # in half duplex, the pieces give the least relay power that ties
         relay_share = np.where(np.isnan(relay_share), np.nan, 1.0)
     p_relay = relay_share * np.expand_dims(cells.p_relay_max, -1) * (cells.mode != "noma")
+    # Rounding may take the shares a hair past the budget.
     spent = np.maximum(found.share.sum(axis=1, keepdims=True), 1.0)
     point = np.stack([found.alpha, p_relay], axis=-1)
     plan = judge_plan(cells, found.pairs, point, found.share * budgets(cells) / spent)

@@ -1,4 +1,8 @@
-"""The pairs among which cells with one budget choose, in the kernels' units."""
+"""The pairs among which cells with one budget choose, in the kernels' units.
+
+Users sit on seats by rank, and a candidate joins two seats. A piece is one of the curves of
+`pieces`, on which a pair's best point may lie.
+"""
 
 from dataclasses import dataclass
 
@@ -45,14 +49,16 @@ class PairPool:
         required[rows, self.choices.low[at]] = True
         return allowed * (is_odd | ~lone), required
 
-    def cheapest_choice(self, cell: Indices, users: Indices, share: Floats, most: float) -> Chosen:
-        """Choose pairs that serve `users` with shares of at most `most`: as a rule the cheapest."""
+    def cheapest_choice(
+        self, cell: Indices, users: Indices, share: Floats, budget: float
+    ) -> Chosen:
+        """Choose pairs that serve `users` within a `budget` of shares: as a rule the cheapest."""
         usable, required = self.rules(cell, users, np.ones(share.shape, np.uint8))
         wanted = Wanted(
             weights=np.where(usable, -share, -np.inf),
             size=(users + 1) // 2,
             required=required,
-            floor=np.full(len(cell), -most),
+            floor=np.full(len(cell), -budget),
             tolerance=np.full(len(cell), 1e-10),
             any_will_do=True,
         )
@@ -106,7 +112,10 @@ def in_kernel_units(problems: InnerProblem, lone: Mask) -> np.ndarray:
 
 
 def alpha_for(sinr: Floats, snr: Floats, noise: Floats, residual: Floats | float = 0.0) -> Floats:
-    """Give the α at which a strong user has an SINR. `noise` includes its self-interference."""
+    """Give the α at which a strong user has an SINR. `noise` includes its self-interference.
+
+    With u = 1 − α, that SINR is u·`snr` / (`residual`·α·`snr` + `noise`).
+    """
     for_strong = np.divide(
         sinr * (residual * snr + noise),
         snr * (1.0 + residual * sinr),

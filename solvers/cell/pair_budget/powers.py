@@ -4,7 +4,9 @@
 and `cell`, (R,), says which cell each row is about. A plan is K picks, each of which is
 candidate × `PIECES` + piece, or `NOBODY`.
 
-A plan's `level` is its water level. Under a `bottleneck` it is the SINR that all users reach.
+A share is a power as a part of its budget. A piece is one of the curves of `pieces`, on which a
+pair's best point may lie. A plan's `level` is its water level, 1/λ at the price λ. Under a
+`bottleneck`, which is max-min, it is the SINR that all users reach.
 """
 
 import math
@@ -15,7 +17,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.checks import Floats, Indices
-from solvers.cell.pair_budget.pieces import PIECES, best_point, next_guess, rate, sum_rate
+from solvers.cell.pair_budget.pieces import (
+    LAST_DIGITS,
+    PIECES,
+    STEPS_TO_HALVING,
+    best_point,
+    next_guess,
+    rate,
+    sum_rate,
+)
 from solvers.cell.selection.contract import NOBODY
 from solvers.jit.compiler import called, kernel
 from solvers.jit.threads import run_in_parts
@@ -26,6 +36,7 @@ ROUNDING = 1e-12
 WORK_OF_A_PAIR = 20
 _HIGHEST_LEVEL = 1e100  # it is reached only where no user can take more power
 _MOST_STEPS = 600
+_LONGEST_RISE = 16.0  # times the level, in one step
 
 # For each candidate, a bit for each piece that it may use.
 Allowed = NDArray[np.uint8]
@@ -103,6 +114,7 @@ def _cheapest(
     first: int,
     last: int,
 ) -> None:
+    """Fill in the arrays of `Cheapest`, for the rows from `first` to `last`."""
     for row in range(first, last):
         for at in range(allowed.shape[1]):
             least = math.inf
@@ -125,6 +137,7 @@ def _cheapest(
 def _priced(
     pairs: Any, cell: Any, allowed: Any, price: Any, merit: Any, piece: Any, first: int, last: int
 ) -> None:
+    """Fill in the two arrays of `priced`, for the rows from `first` to `last`."""
     for row in range(first, last):
         level = 1.0 / price[row]
         for at in range(allowed.shape[1]):
@@ -173,6 +186,10 @@ def _filled(
     first: int,
     last: int,
 ) -> None:
+    """Find the levels of `filled` for the rows from `first` to `last`, by a guarded secant.
+
+    The spent power rises with the level. `low` is the highest level that is known to fit.
+    """
     # Twice the rounding, for whoever found that a plan fits added its powers in another order.
     slack = 2.0 * ROUNDING
     for row in range(first, last):
@@ -192,11 +209,13 @@ def _filled(
                 low = level
             else:
                 high = level
-            if abs(miss) <= slack or low >= min(high * (1.0 - 1e-15), _HIGHEST_LEVEL):
+            if abs(miss) <= slack or low >= min(high * (1.0 - LAST_DIGITS), _HIGHEST_LEVEL):
                 break
-            if step % 8 == 7:  # a secant can crawl along a kink
+            if step % STEPS_TO_HALVING == STEPS_TO_HALVING - 1:  # a secant can crawl along a kink
                 miss_before = math.nan
-            guess = next_guess(level, miss, before, miss_before, low, min(high, 16.0 * level))
+            guess = next_guess(
+                level, miss, before, miss_before, low, min(high, _LONGEST_RISE * level)
+            )
             before = level
             miss_before = miss
             level = guess
@@ -214,6 +233,7 @@ def _points(
     first: int,
     last: int,
 ) -> None:
+    """Fill in the fields of `Points`, along the first axis of `found`, for some rows."""
     for row in range(first, last):
         for at in range(plans.shape[1]):
             pick = plans[row, at]

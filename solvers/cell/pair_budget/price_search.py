@@ -1,10 +1,12 @@
 """The best sum rate under one budget for a given number of users, by branch and bound on a price.
 
-For any price λ, λ plus a node's heaviest choice of priced values bounds its plans, and that is
-convex in λ. Each round takes every open node of every cell one step towards its lowest bound, and
-gives the whole budget to the plan that was chosen. Mostly, that plan meets the bound. If the bound
-instead bottoms out between a plan that spends too much and one that spends too little, the node is
-split so as to part those two.
+A node is a set of plans, and a share is a pair's part of the budget. For any price λ, λ plus the
+highest sum of value − λ·share in a node bounds its plans, and that is convex in λ. A level is 1/λ.
+
+Each round takes every open node of every cell one step towards its lowest bound, and gives the
+whole budget to the plan that was chosen. Mostly, that plan meets the bound. If the bound instead
+bottoms out between a plan that spends too much and one that spends too little, the node is split so
+as to part those two.
 """
 
 import numpy as np
@@ -26,6 +28,12 @@ _UNENDED_SEARCHES = 3  # so many selections that reach their own limit use up a 
 _STEPS_OF_A_NODE = 40
 _OPEN = 1e-7  # a bound that is above the value by this share of it goes to HiGHS
 _CANDIDATES_AT_ONCE = 1_000_000
+_LOWEST_LEVEL = 1e-100  # so that a price stays finite
+# A plan may pass the budget by a few roundings, which count at the price. Past this many
+# times the users' weight, a price says only that the budget just fits.
+_ROUNDINGS = 8
+_HIGHEST_PRICE = 1e6
+_HIGHS_ROUNDING = 1e-6  # as a share of the value
 
 
 def best_sum_rate(pool: PairPool, plans: Indices, users: Indices) -> tuple[Indices, Floats, Floats]:
@@ -57,7 +65,7 @@ def sum_rates_of(
 
 
 def _price_at(level: Floats) -> Floats:
-    return 1.0 / np.maximum(level, 1e-100)
+    return 1.0 / np.maximum(level, _LOWEST_LEVEL)
 
 
 class _Search:
@@ -82,7 +90,11 @@ class _Search:
         self.most_steps = min(MOST_STEPS, affordable)
 
     def stepped(self, nodes: np.ndarray, best: Floats) -> np.ndarray:
-        """Bound the nodes at their prices. Each gets the price at which its choice spends all."""
+        """Bound the nodes at their prices, and try the plan that each one chooses there.
+
+        That plan becomes the node's `over` or `under`, and its cell's best if it beats `best`. The
+        node's next price is the one at which the plan spends the whole budget.
+        """
         pool = self.pool
         cell = nodes["cell"].copy()
         price = nodes["price"].copy()
@@ -119,7 +131,11 @@ class _Search:
         return nodes
 
     def following(self, nodes: np.ndarray) -> np.ndarray:
-        """Give the next round's nodes: those that go on at another price, and halves of others."""
+        """Give the next round's nodes: those that go on at another price, and halves of others.
+
+        A node is split if no price can close it, or if its prices make no progress. The bound of
+        a node that is dropped goes into its cell's.
+        """
         cell = nodes["cell"]
         over = nodes["over"]
         under = nodes["under"]
@@ -179,12 +195,12 @@ class _Search:
         level = self.level[one]
         seen = set()
         for _ in range(MOST_CUTS):
-            if level[0] >= 0:
+            if not np.isnan(level[0]):  # the last plan fits, and so has a price
                 price = _price_at(level)[0]
                 found = points_at(level)
                 program.cut((found.sum_rate[0] - price * found.share[0]) / unit, price / unit)
             taken, bound, ended = program.solve()
-            if taken is None or bound * unit < self.value[cell] * (1.0 - 1e-6):
+            if taken is None or bound * unit < self.value[cell] * (1.0 - _HIGHS_ROUNDING):
                 return  # it has lost a plan to rounding
             piece = np.zeros_like(allowed)
             piece[0, candidate[taken]] = picks[taken] % PIECES
@@ -201,7 +217,7 @@ class _Search:
 
     def _tolerance(self, cell: Indices, best: Floats, price: Floats) -> Floats:
         """Give the gap that counts as none. The budget's rounding counts at its price."""
-        of_rounding = 8 * ROUNDING * np.minimum(price, 1e6 * self.weight[cell])
+        of_rounding = _ROUNDINGS * ROUNDING * np.minimum(price, _HIGHEST_PRICE * self.weight[cell])
         return TOLERANCE * (best[cell] + self.weight[cell]) + of_rounding
 
     def _keep_best(self, cell: Indices, plans: Indices, level: Floats, value: Floats) -> None:

@@ -1,8 +1,12 @@
 """One pair's best point when the relay's power has a price too, and P must lie in a range.
 
-It maximises k·ln X − λP − μt, in the symbols of `pieces`, with perfect cancellation and the weak
-user at its threshold. docs/model.md shows that the optimum is on a line or on the crossing, or else
-has P at an end of its range.
+It maximises the merit k·ln(1 + x) − λP − μt, with perfect cancellation and the weak user at its
+threshold. As in `pieces`, P and t are the base station's and the relay's power as shares of their
+budgets, x and y are the strong and the weak user's SINR, and q = 1 + s·t is the strong user's
+noise. k turns ln(1 + x) into a weighted rate, and λ and μ are the prices of P and t.
+
+docs/model.md shows that the optimum is on a line, t = 0 or t = 1, or on the crossing, where both
+users decode the weak one's message equally well; or else it has P at an end of its range.
 """
 
 import math
@@ -14,6 +18,7 @@ import numpy as np
 from problems.checks import Floats
 from problems.models.cooperative.rates import LN2
 from solvers.cell.pair_budget.pieces import (
+    STEPS_TO_HALVING,
     cost,
     crossing_at,
     crossing_start,
@@ -26,7 +31,14 @@ from solvers.jit.compiler import called, inlined, kernel
 from solvers.jit.threads import run_in_parts
 
 _MOST_STEPS = 200
-_HALVINGS = 56
+_HALVINGS = 56  # they take an interval of [0, 1] down to the last bit
+# A root is found once its equation holds to the first share, or its bracket is the second. The
+# merit is flat there, so its error is about their squares.
+_SOLVED = 1e-10
+_BRACKETED = 1e-13
+# A relay power at which the weak user is just served is raised by a few roundings. A little too
+# few would leave the rest to its direct link, which may be far too weak for that.
+_JUST_PAST = 1.0 + 4e-15
 _STEEPEST = 1e100  # dP/d(ln X), where power costs nothing
 
 # The coefficients of a quartic, from the constant up.
@@ -89,6 +101,10 @@ def best_at_prices(pairs: np.ndarray, terms: Terms, is_half: bool, is_fixed: boo
 def _best_of_each(
     pairs: Any, terms: Any, is_half: bool, is_fixed: bool, found: Any, first: int, last: int
 ) -> None:
+    """Solve the pairs from `first` to `last`.
+
+    The rows of `terms` and of `found` are the fields of `Terms` and of `Priced`.
+    """
     for at in range(first, last):
         pair = pairs[at]
         problem = _Problem(
@@ -131,6 +147,7 @@ def _best(pair: Any, problem: _Problem, is_fixed: bool) -> _Point:
 
 @inlined
 def _point(problem: _Problem, P: float, x: float, t: float) -> _Point:
+    """Work out the merit of a point. An infinite P serves nobody, even at no price."""
     if math.isinf(P):
         return _Point(-math.inf, P, x, t)
     return _Point(problem.k * math.log1p(x) - problem.price * P - problem.relay_price * t, P, x, t)
@@ -182,9 +199,9 @@ def _best_on_crossing(pair: Any, problem: _Problem) -> _Point:
             low = x
         else:
             high = x
-        if abs(miss) <= 1e-10 * problem.k or high - low <= 1e-13 * (1.0 + low):
+        if abs(miss) <= _SOLVED * problem.k or high - low <= _BRACKETED * (1.0 + low):
             break
-        if step % 8 == 7:  # a secant can crawl
+        if step % STEPS_TO_HALVING == STEPS_TO_HALVING - 1:
             miss_before = math.nan
         guess = next_guess(x, miss, before, miss_before, low, high)
         before = x
@@ -197,7 +214,7 @@ def _best_on_crossing(pair: Any, problem: _Problem) -> _Point:
 
 @called
 def _at(pair: Any, problem: _Problem, P: float, t: float) -> _Point:
-    """Give the strong user all that the weak one can spare, at given powers."""
+    """Give the point at P and t that has the highest x that leaves the weak user its y."""
     q = 1.0 + problem.s * t
     r = max(problem.y - pair.d * t, 0.0)
     least_power, _ = on_line(pair, problem.least, problem.y, q, r, 0.0)
@@ -210,52 +227,77 @@ def _at(pair: Any, problem: _Problem, P: float, t: float) -> _Point:
 
 @called
 def _best_at_power(pair: Any, problem: _Problem, P: float, is_fixed: bool) -> _Point:
-    """Find the best relay power at a given P. It is never past the crossing."""
-    best = _at(pair, problem, P, 1.0 if is_fixed else 0.0)
-    y = problem.y
-    s = problem.s
-    d = pair.d
-    decodable = (P * pair.gs - y) / (1.0 + y)
-    if is_fixed or d == 0.0 or y == 0.0 or pair.gs <= pair.gw or decodable < 0.0:
-        return best
-    beta = pair.gw / pair.gs
-    direct = P * pair.gw
-    linear = d * (direct - beta * y + 1.0 + y) + beta * y * s * (1.0 + y)
-    constant = (1.0 + y) * y * (1.0 - beta)
-    root = math.sqrt(max(linear * linear - 4.0 * beta * y * s * d * constant, 0.0))
-    # Just past the crossing, so that rounding cannot leave a weak direct link with too much to do.
-    last = min(2.0 * constant / (linear + root) * (1.0 + 4e-15), 1.0)
-    best = _better(best, _at(pair, problem, P, last))
-    first = max((y - direct) / d, 0.0)
-    if best.merit == -math.inf or first >= last or beta == 0.0:
-        return best
+    """Find the best relay power t at a given P.
 
-    # Let t go from `first` to `last` as v goes from 0 to 1. Then x = (e0 + e1·v)/D and X = N/D,
-    # where D = D0 + D1·v + D2·v² and N = N0 + N1·v + D2·v².
-    width = last - first
-    e0 = max(direct - y, 0.0)
-    e1 = d * width
-    R = 1.0 + y - d * first
-    q = 1.0 + s * first
-    D0 = beta * R * q
-    D1 = beta * (R * s * width - e1 * q)
-    D2 = -beta * e1 * s * width
-    N0 = D0 + e0
-    N1 = D1 + e1
+    Past the crossing, more relay power only harms the strong user. So the best t is 0, or the
+    crossing's, or lies between them.
+    """
+    best = _at(pair, problem, P, 1.0 if is_fixed else 0.0)
+    relay_can_help = pair.d > 0.0 and problem.y > 0.0 and pair.gs > pair.gw
+    strong_can_decode = P * pair.gs >= problem.y
+    if is_fixed or not (relay_can_help and strong_can_decode):
+        return best
+    t_crossing = min(_crossing_at_power(pair, problem, P) * _JUST_PAST, 1.0)
+    best = _better(best, _at(pair, problem, P, t_crossing))
+    # Below this, the weak user misses its threshold even with all of P.
+    t_least = max((problem.y - P * pair.gw) / pair.d, 0.0)
+    # The t that serve nobody form one interval, so if both ends fail, all between them do.
+    if best.merit == -math.inf or t_least >= t_crossing or pair.gw == 0.0:
+        return best
+    return _better(best, _best_between(pair, problem, P, t_least, t_crossing))
+
+
+@inlined
+def _crossing_at_power(pair: Any, problem: _Problem, P: float) -> float:
+    """Give the t at which both users can spare the strong one the same x, at a given P.
+
+    With β = gw/gs, it is the smaller root of β·y·s·d·t² − `linear`·t + `constant`.
+    """
+    y = problem.y
+    beta = pair.gw / pair.gs
+    linear = pair.d * (P * pair.gw - beta * y + 1.0 + y) + beta * y * problem.s * (1.0 + y)
+    constant = (1.0 + y) * y * (1.0 - beta)
+    discriminant = linear * linear - 4.0 * beta * y * problem.s * pair.d * constant
+    return 2.0 * constant / (linear + math.sqrt(max(discriminant, 0.0)))
+
+
+@called
+def _best_between(pair: Any, problem: _Problem, P: float, t_low: float, t_high: float) -> _Point:
+    """Find the best t strictly inside a range below the crossing, at a given P.
+
+    The weak user limits x there. With r = y − d·t and β = gw/gs, x = E/D for E = P·gw − r and
+    D = β·(1 + r)·q. The best t has x at its threshold, or the merit's slope at 0. Both are roots
+    of polynomials in v, which goes from 0 to 1 as t goes from `t_low` to `t_high`.
+    """
+    width = t_high - t_low
+    beta = pair.gw / pair.gs
+    # E = E0 + E1·v, D = D0 + D1·v + D2·v², and N = D + E = N0 + N1·v + D2·v².
+    E0 = max(P * pair.gw - problem.y, 0.0)
+    E1 = pair.d * width
+    one_plus_r = 1.0 + problem.y - pair.d * t_low
+    q = 1.0 + problem.s * t_low
+    D0 = beta * one_plus_r * q
+    D1 = beta * (one_plus_r * problem.s * width - E1 * q)
+    D2 = -beta * E1 * problem.s * width
+    N0 = D0 + E0
+    N1 = D1 + E1
+    # E − least·D
+    at_threshold = (E0 - problem.least * D0, E1 - problem.least * D1, -problem.least * D2, 0.0, 0.0)
+    # k·(E′D − ED′) − μ·D·N, which is the slope of k·ln(N/D) − μ·v, times D·N
     k = problem.k
     mu = problem.relay_price * width
-    at_threshold = (e0 - problem.least * D0, e1 - problem.least * D1, -problem.least * D2, 0.0, 0.0)
-    stationary = (
-        k * (e1 * D0 - e0 * D1) - mu * D0 * N0,
-        -2.0 * k * e0 * D2 - mu * (D0 * N1 + D1 * N0),
-        -k * e1 * D2 - mu * (D0 * D2 + D1 * N1 + D2 * N0),
+    slope = (
+        k * (E1 * D0 - E0 * D1) - mu * D0 * N0,
+        -2.0 * k * E0 * D2 - mu * (D0 * N1 + D1 * N0),
+        -k * E1 * D2 - mu * (D0 * D2 + D1 * N1 + D2 * N0),
         -mu * D2 * (D1 + N1),
         -mu * D2 * D2,
     )
-    for quartic in (at_threshold, stationary):
+    best = _no_point()
+    for quartic in (at_threshold, slope):
         for v in _roots(quartic):
             if v > 0.0:
-                best = _better(best, _at(pair, problem, P, (first + v * width) * (1.0 + 4e-15)))
+                best = _better(best, _at(pair, problem, P, (t_low + v * width) * _JUST_PAST))
     return best
 
 

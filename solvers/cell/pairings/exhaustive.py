@@ -2,6 +2,8 @@
 
 It searches every candidate to the end, and uses no matching, no bisection and no HiGHS to choose
 among the plans. Under one budget, it divides the budget in each plan by itself.
+
+A slot is a group of users on a subchannel, and a plan is listed as its K slots, filled with −1.
 """
 
 import math
@@ -26,7 +28,7 @@ from solvers.cell.layouts import (
 )
 from solvers.cell.optimum import best_plan, with_proof
 from solvers.cell.pairings.optimal import as_optimum
-from solvers.cell.selection.contract import NOBODY, Chosen, Selection, least_picked
+from solvers.cell.selection.contract import NOBODY, Chosen, Selection
 from solvers.cell.selection.pairs import Matching, edge_indices, symmetric
 from solvers.evaluation.alone import lone_solution
 from solvers.evaluation.batches import flat, in_flat_parts
@@ -37,7 +39,7 @@ from solvers.subchannel.backend import Backend, Unsupported
 MOST_PLANS = 150_000
 MOST_DIVIDED_PLANS = 5_000
 MOST_MATCHED_USERS = 20
-_MOST_EXTENSIONS = 50_000_000
+_MOST_EXTENSIONS = 50_000_000  # plans times slots, in one step of the listing
 
 
 def plan(cells: Cell, backend: Backend, seed: int) -> Plan:
@@ -76,16 +78,14 @@ class EveryMatching(Matching):
     reads_every_candidate = True
 
     def fairest(self, served: Indices, values: Floats, tie: float) -> Chosen:
+        """Find the highest least value by visiting all, and then the best sum above it."""
         users = symmetric(served.astype(float), self.pair_count)
         least = symmetric(np.where(served > 0, values, np.inf), self.pair_count)
-        floors = np.array(
-            [dispatch.best_matching(*each).floor for each in zip(users, least, strict=True)]
-        )
-        floors = np.where(floors < np.inf, floors, 0.0)
-        above = served * (values >= floors[:, None] - tie)
-        return self.fullest(above, values)._replace(bound=floors)
+        floors = np.array([best.floor for best in map(dispatch.best_matching, users, least)])
+        return _best_sum_above(self, served, values, floors, tie)
 
     def _perfect_matching(self, weights: Floats) -> Indices:
+        """Pick the heaviest pairs that use every seat, by visiting all."""
         no_floor = np.zeros((2 * self.pair_count, 2 * self.pair_count))
         matrices = symmetric(weights, self.pair_count)
         orders = [dispatch.best_matching(matrix, no_floor).order for matrix in matrices]
@@ -106,17 +106,16 @@ class EveryPlan(Selection):
         return self._fullest(served, np.where(served > 0, weights, 0.0))
 
     def fairest(self, served: Indices, values: Floats, tie: float) -> Chosen:
+        """Find the highest least value among the fullest plans, and then the best sum above it."""
         floors = np.empty(len(served))
         for cell in range(len(served)):
-            plans = self._serving_most(served[cell])
-            shape = len(plans), served.shape[1]
-            tables = (np.broadcast_to(each[cell], shape) for each in (served, values))
-            floors[cell] = least_picked(*tables, plans).max()
-        floors = np.where(floors < np.inf, floors, 0.0)
-        above = served * (values >= floors[:, None] - tie)
-        return self.fullest(above, values)._replace(bound=floors)
+            # An empty row, which is the last entry, and a row that serves nobody lower no floor.
+            counted = np.append(np.where(served[cell] > 0, values[cell], np.inf), np.inf)
+            floors[cell] = counted[self._serving_most(served[cell])].min(axis=1).max()
+        return _best_sum_above(self, served, values, floors, tie)
 
     def _fullest(self, served: Indices, weights: Floats) -> Chosen:
+        """Add up the weights of each of the fullest plans, and take the highest."""
         picks = np.empty((len(served), self.rows), np.intp)
         bound = np.empty(len(served))
         for cell in range(len(served)):
@@ -130,6 +129,15 @@ class EveryPlan(Selection):
         """List the plans that serve the most users of one cell."""
         users = np.append(served, 0)[self._plans].sum(axis=1) * self.counts_users
         return self._plans[users == users.max()]
+
+
+def _best_sum_above(
+    selection: Selection, served: Indices, values: Floats, floors: Floats, tie: float
+) -> Chosen:
+    """Select the best sum among the candidates that reach each cell's floor, which is the bound."""
+    floors = np.where(floors < np.inf, floors, 0.0)  # a plan that serves nobody has the value 0
+    above = served * (values >= floors[:, None] - tie)
+    return selection.fullest(above, values)._replace(bound=floors)
 
 
 def _plan_flat(cells: Cell, backend: Backend) -> Plan:
@@ -147,9 +155,9 @@ def _plan_flat(cells: Cell, backend: Backend) -> Plan:
     if _is_perfect_matching(layout):
         selection: Selection = EveryMatching(layout.slots.rows, is_odd=cells.users % 2 == 1)
     else:
-        plans = _every_plan(layout.slots, only_full=False)
-        assert plans is not None
-        selection = EveryPlan(plans, layout.selection.counts_users)
+        listed = _every_plan(layout.slots, only_full=False)
+        assert listed is not None  # `check` has refused the others
+        selection = EveryPlan(listed, layout.selection.counts_users)
     return best_plan(replace(layout, selection=selection), backend)
 
 
@@ -174,24 +182,31 @@ def _by_kernels(cells: Cell, backend: Backend) -> Plan | None:
 
 
 def _with_divided_budget(cells: Cell, cell: int, backend: Backend) -> Plan:
-    """Divide one cell's budget in each plan that has no room for another group."""
+    """Find one cell's optimum by dividing its budget in every plan, each in a copy of the cell.
+
+    Only the plans without room for another group are tried, since the division may leave any out.
+    """
     slots = any_groups(with_equal_shares(cells_at(cells, np.array([cell]))), backend).slots
     picks = _every_plan(slots, only_full=True)
-    assert picks is not None
+    assert picks is not None  # `check` has refused the others
     copies = cells_at(cells, np.full(len(picks), cell))
-    layout = any_groups(with_equal_shares(copies), backend)
-    slot = np.full((len(picks), cells.subchannels), NOBODY)
-    plans, places = np.nonzero(picks != NOBODY)
-    taken = picks[plans, places]
-    slot[plans, places if slots.subchannel is None else slots.subchannel[taken]] = taken
-    found = best_plan(given_rows(copies, layout.pairs(slot), backend), backend)
+    copy, place = np.nonzero(picks != NOBODY)
+    taken = picks[copy, place]
+    row = place if slots.subchannel is None else slots.subchannel[taken]
+    slot_of_row = np.full((len(picks), cells.subchannels), NOBODY)
+    slot_of_row[copy, row] = taken
+    pairs = any_groups(with_equal_shares(copies), backend).pairs(slot_of_row)
+    found = best_plan(given_rows(copies, pairs, backend), backend)
+
     sense = objective_of(cells).sense
-    best = np.lexsort((sense * found.value, found.users_served))[-1:]
-    is_rival = found.users_served == found.users_served[best]
-    bound = (sense * found.bound).max(where=is_rival, initial=-np.inf, keepdims=True)
-    # A plan with an open bound may also hide a user who could be served.
-    most = np.all(found.proven | (is_rival & (found.users_served == cells.users)), keepdims=True)
-    return with_proof(cells_at(copies, best), found[best], found.users_served[best], bound, most)
+    users = np.asarray(found.users_served)
+    best = np.lexsort((sense * np.asarray(found.value), users))[-1:]
+    serves_as_many = users == users[best]
+    bounds = sense * np.asarray(found.bound)
+    bound = bounds.max(where=serves_as_many, initial=-np.inf, keepdims=True)
+    # A plan that is not proven may hide one more user, unless it serves them all.
+    serves_most = np.all(found.proven | (users == cells.users), keepdims=True)
+    return with_proof(cells_at(copies, best), found[best], users[best], bound, serves_most)
 
 
 def _is_perfect_matching(layout: Layout) -> bool:
@@ -200,12 +215,12 @@ def _is_perfect_matching(layout: Layout) -> bool:
     return isinstance(selection, Matching) and selection.rows == selection.pair_count
 
 
-def _check_count(cells: Cell, plans: Indices | None, most: int) -> None:
+def _check_count(cells: Cell, plans: Indices | None, limit: int) -> None:
     """Refuse a list of plans that is too long, or was too long to make."""
-    if plans is None or len(plans) > most:
+    if plans is None or len(plans) > limit:
         raise Unsupported(
             f"the cell has {cells.users} users, and in groups of up to {cells.group_size} they "
-            f"have more plans than the limit of the pairing exhaustive, {most:,}; optimal gives "
+            f"have more plans than the limit of the pairing exhaustive, {limit:,}; optimal gives "
             "the same value"
         )
 
@@ -224,27 +239,30 @@ def _every_plan(slots: Slots, only_full: bool) -> Indices | None:
 def _listed_plans(
     packed_uses: bytes, width: int, capacity: tuple[int, ...], rows: int, only_full: bool
 ) -> Indices | None:
-    """Extend each plan by each slot that fits and does not come before its last one."""
+    """List the plans for `_every_plan`, from a hashable form of the slots' `Resources`.
+
+    Each step extends each plan by each slot that fits and does not come before the plan's last.
+    """
     uses = np.frombuffer(packed_uses, np.intp).reshape(-1, width)
     plans = np.full((1, rows), NOBODY)
-    left = np.array([[*capacity, np.iinfo(np.int16).max]], np.int16)  # the last is for −1
+    # What each plan has left of each resource. The last column is for the empty places, −1.
+    capacity_left = np.array([[*capacity, np.iinfo(np.int16).max]], np.int16)
     listed = []
-    count = 0
-    for length in range(rows + 1):
-        count += len(plans)
-        if count > MOST_PLANS or (length < rows and len(plans) * len(uses) > _MOST_EXTENSIONS):
+    count = 1
+    for length in range(rows):
+        if len(plans) * len(uses) > _MOST_EXTENSIONS:
             return None
-        fits = np.full((len(plans), len(uses) * (length < rows)), True)
-        for resource in uses.T if length < rows else ():
-            fits &= left[:, resource] > 0
+        fits = np.ones((len(plans), len(uses)), bool)
+        for resource in uses.T:
+            fits &= capacity_left[:, resource] > 0
         listed.append(plans[~fits.any(axis=1)] if only_full else plans)
-        shorter, slot = np.nonzero(fits & (np.arange(fits.shape[1]) >= plans.max(axis=1)[:, None]))
-        if not len(slot):
-            break
-        if len(slot) > MOST_PLANS:
+        is_in_order = np.arange(len(uses)) >= plans.max(axis=1)[:, None]
+        shorter, slot = np.nonzero(fits & is_in_order)
+        count += len(slot)
+        if count > MOST_PLANS:
             return None
         plans = plans[shorter]
         plans[:, length] = slot
-        left = left[shorter]
-        left[np.arange(len(slot))[:, None], uses[slot]] -= 1
-    return np.concatenate(listed[::-1])
+        capacity_left = capacity_left[shorter]
+        capacity_left[np.arange(len(slot))[:, None], uses[slot]] -= 1
+    return np.concatenate([plans, *listed[::-1]])

@@ -44,7 +44,10 @@ def check(name: str, cells: Cell, backend: Backend) -> None:
 
 
 def as_optimum(cells: Cell, found: Plan, backend: Backend) -> Plan:
-    """Keep the bound of the best of all plans only if their points are the best too."""
+    """Finish the best of all plans: warn if it is open, or drop its bound unless it is exact.
+
+    Another back-end's points may not be the best, so a bound on them is none on the optimum.
+    """
     if is_exact(cells, backend):
         warn_if_open(cells, found, backend)
         return found
@@ -58,6 +61,7 @@ def _plan_flat(cells: Cell, backend: Backend) -> Plan:
 
         return as_optimum(cells, plans.plan_optimal(cells), backend)
     if cells.budget == "shared" and not divides_budget(cells, backend):
+        # At equal shares the subchannels are independent, so the fused kernels may pair them.
         at_shares = with_equal_shares(cells)
         if fused.accepts(at_shares, backend) and (found := fused.plan_optimal(at_shares)):
             return plan_for_pairs(cells, found.pairs, backend)
@@ -70,33 +74,40 @@ def _plan_flat(cells: Cell, backend: Backend) -> Plan:
 
 
 def _on_one_subchannel(cells: Cell, backend: Backend, tries_subsets: bool) -> Plan:
-    """Try ever smaller groups: all of each size, or if they are too many, the strongest users."""
-    left = np.arange(cells.shape[0])
-    none_larger = np.ones(len(left), bool)
-    is_guess = np.zeros(len(left), bool)
+    """Find the best group for a cell's only subchannel, trying ever smaller sizes.
+
+    It tries all groups of each size if `tries_subsets`, and else only that of the strongest users.
+    A plan that was chosen without the other groups of its size is only the best known.
+    """
+    count = cells.shape[0]
+    unserved = np.arange(count)
+    none_larger = np.ones(count, bool)  # whether it is proven that no larger group can be served
+    is_best_known = np.zeros(count, bool)
     plans = []
     numbers = []
     for size in reversed(cells.group_sizes):
         strongest = np.arange(cells.users)[None, ::-1][:, :size]
         members = all_groups(cells.users, size) if tries_subsets else strongest
-        found = best_plan(one_group(cells_at(cells, left), members), backend)
-        is_guess[left] = (not tries_subsets) & (
-            (size < cells.users) | (cells.subchannels_per_user > 1)
-        )
-        ended = found.served.any(axis=1) | (size == cells.group_sizes[0])
-        plans.append(replace(found, proven=found.proven & none_larger[left])[ended])
-        numbers.append(left[ended])
-        none_larger[left] &= found.proven
-        if not (left := left[~ended]).size:
+        found = best_plan(one_group(cells_at(cells, unserved), members), backend)
+        # Where users are not counted, even the whole group may lose to a subset.
+        has_rivals = size < cells.users or cells.subchannels_per_user > 1
+        is_best_known[unserved] = has_rivals and not tries_subsets
+        is_final = found.served.any(axis=1) | (size == cells.group_sizes[0])
+        plans.append(replace(found, proven=found.proven & none_larger[unserved])[is_final])
+        numbers.append(unserved[is_final])
+        none_larger[unserved] &= found.proven
+        unserved = unserved[~is_final]
+        if not unserved.size:
             break
     found = joined(plans, cells.shape)[np.argsort(np.concatenate(numbers))]
-    found = as_optimum(cells, replace(found, proven=found.proven | is_guess), backend)
-    if not (is_exact(cells, backend) and is_guess.any()):
+    # A plan that is only the best known gets the warning below, and not that of an open search.
+    found = as_optimum(cells, replace(found, proven=found.proven | is_best_known), backend)
+    if not (is_exact(cells, backend) and is_best_known.any()):
         return found
     message = (
         f"one subchannel cannot serve all {cells.users} users, and their subsets are too many to "
         "search, so the weakest were dropped; the plan is the best known"
     )
     warnings.warn(message, StoppedEarly, stacklevel=2)
-    bound = np.where(is_guess, objective_of(cells).sense * np.inf, found.bound)
-    return replace(found, bound=bound, proven=found.proven & ~is_guess)
+    bound = np.where(is_best_known, objective_of(cells).sense * np.inf, found.bound)
+    return replace(found, bound=bound, proven=found.proven & ~is_best_known)

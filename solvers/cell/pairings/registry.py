@@ -87,6 +87,7 @@ def pairing_for(pairing: PairingChoice) -> Pairing:
 
 @lru_cache(maxsize=64)
 def _named(text: str) -> Pairing:
+    """Look a name up. One such as "mine.py:pair" is a user's function."""
     spec = parse(text, "pairing")
     if spec.is_users:
         return user_pairing(text)

@@ -38,7 +38,7 @@ class Places(NamedTuple):
 
 
 def places_of(cells: Cell) -> Places:
-    """Use as many subchannels as can be served, and as many users as those hold."""
+    """Count the places that a rule fills: as many rows as can be served, and their users."""
     if cells.model is None:
         return Places(cells.subchannels, 2, cells.users)
     sizes = cells.group_sizes
@@ -48,7 +48,7 @@ def places_of(cells: Cell) -> Places:
 
 
 def seats_of(cells: Cell, seats: int) -> Indices:
-    """Seat the users that a rule takes, by rank."""
+    """List the users that a rule takes, (B, seats), the weakest first, after −1 if too few."""
     return seated(by_rank(cells)[:, -places_of(cells).users :], seats)
 
 
@@ -56,10 +56,12 @@ def by_rule(name: str, rule: LayerRule) -> Pairing:
     """Make a pairing of a rule on layers."""
 
     def plan_flat(cells: Cell, backend: Backend, seed: int) -> Plan:
+        """Make the rule's groups, give them subchannels, and choose their points."""
         pairs = assigned(cells, _groups_by_layers(rule, cells, seed))
         return plan_for_pairs(cells, pairs, backend, is_sorted=not cells.subchannels_differ)
 
     def plan(cells: Cell, backend: Backend, seed: int) -> Plan:
+        """Use the fused kernels if they accept the cells, and else the general way."""
         if fused.accepts(cells, backend):
             partners = rule(_sorted_strength(cells), cells.subchannels, 1, seed)
             if found := fused.plan_by_rule(cells, partners):
@@ -73,6 +75,7 @@ def by_grouping(name: str, grouping: Grouping, chooses_subchannels: bool = False
     """Make a pairing of a function that gives the groups. We assign them, unless it has."""
 
     def plan_flat(cells: Cell, backend: Backend, seed: int) -> Plan:
+        """Make the groups, give them subchannels if need be, and choose their points."""
         pairs = grouping(cells, seed)
         if fused.accepts(cells, backend) and (found := fused.plan_given(cells, pairs)):
             return found
@@ -105,6 +108,7 @@ def random(gain: Floats, rows: int, depth: int, seed: int) -> Indices:
     highest = gain[:, -1:]
     # Single precision drops the last digits, which a change of units disturbs.
     relative = (gain / np.where(highest > 0, highest, 1.0)).astype(np.float32).view(np.uint32)
+    # Each layer gets another stream, above the seed's 64 bits.
     sequence = np.random.SeedSequence(seed + ((depth - 1) << 64))
     salts = sequence.generate_state(gain.shape[1], np.uint64)
     key = _mix(relative + salts).sum(axis=1, keepdims=True)
@@ -114,6 +118,7 @@ def random(gain: Floats, rows: int, depth: int, seed: int) -> Indices:
 def adjacent(cells: Cell, seed: int) -> Indices:
     """Group consecutive ranks. Any empty places are beside the weakest."""
     rows, layers, users = places_of(cells)
+    # The rows are as equal in size as can be, and the stronger rows take the users left over.
     sizes = users // rows + (np.arange(rows) >= rows - users % rows)
     tops = np.cumsum(sizes)[:, None] - 1
     seats = np.where(np.arange(layers) < sizes[:, None], tops - np.arange(layers), NOBODY)
@@ -121,7 +126,10 @@ def adjacent(cells: Cell, seed: int) -> Indices:
 
 
 def stable(cells: Cell, seed: int) -> Indices:
-    """Deferred acceptance: users ask for their best subchannels in turn, and each keeps its best.
+    """Group the users by deferred acceptance. The rows are (B, K, M).
+
+    Each user asks for the best subchannel that has not refused it. Each subchannel keeps the M
+    askers with the highest gains on it, and refuses the others.
 
     In a tie, a user asks for the earlier subchannel, and a subchannel keeps the higher rank. With
     equal gains on all subchannels, that is `adjacent`.
@@ -141,12 +149,15 @@ def stable(cells: Cell, seed: int) -> Indices:
     refusals = np.zeros(ranked.shape, np.intp)
     while True:
         asked = wishes[cell, refusals, user]
+        # Queue the users by subchannel, the best first. One is refused if the user who stands
+        # `size` places before it has asked for the same subchannel.
         queue = np.lexsort((-gains[cell, asked, user], asked), axis=1)
         asked = asked[cell, queue]
         refused = asked[:, size:] == asked[:, : max(users - size, 0)]
         if not refused.any():
             break
         refusals[cell, queue[:, size:]] += refused
+    # A user's place in its row is its distance from the first in the queue for that subchannel.
     first_of_row = np.where(np.diff(asked, axis=1, prepend=-1) != 0, user, 0)
     place = user - np.maximum.accumulate(first_of_row, axis=1)
     pairs = np.full((len(gains), cells.subchannels, cells.group_size), NOBODY)
@@ -155,20 +166,25 @@ def stable(cells: Cell, seed: int) -> Indices:
 
 
 def best_users(cells: Cell, seed: int) -> Indices:
-    """Let each subchannel take its best users. A user who is wanted too often keeps its best."""
+    """Give each subchannel the users with the highest gains on it. The rows are (B, K, M).
+
+    The gains are gone through from the highest down. A user joins that gain's subchannel unless the
+    subchannel is full, or the user already holds `subchannels_per_user`.
+    """
     gains = _gains(cells)
     count, rows, users = gains.shape
     cell = np.arange(count)
     pairs = np.full((count, rows, cells.group_size), NOBODY)
-    filled = np.zeros((count, rows), np.intp)
-    held = np.zeros((count, users), np.intp)
-    for entry in np.argsort(-gains.reshape(count, -1), axis=1, kind="stable").T:
+    users_on_row = np.zeros((count, rows), np.intp)
+    rows_of_user = np.zeros((count, users), np.intp)
+    highest_first = np.argsort(-gains.reshape(count, -1), axis=1, kind="stable")
+    for entry in highest_first.T:
         row, user = np.divmod(entry, users)
-        takes = filled[cell, row] < cells.group_size
-        takes &= held[cell, user] < cells.subchannels_per_user
-        pairs[cell[takes], row[takes], filled[cell, row][takes]] = user[takes]
-        filled[cell, row] += takes
-        held[cell, user] += takes
+        place = users_on_row[cell, row]
+        joins = (place < cells.group_size) & (rows_of_user[cell, user] < cells.subchannels_per_user)
+        pairs[cell[joins], row[joins], place[joins]] = user[joins]
+        users_on_row[cell, row] += joins
+        rows_of_user[cell, user] += joins
     return without_weakest(cells, pairs)
 
 

@@ -72,6 +72,7 @@ def by_search(
     def plan_alike(cells: Cell, backend: Backend) -> Plan:
         """Search a flat batch whose subchannels are alike, and have equal powers."""
         places = places_of(cells)
+        # A lone user still needs two seats, since the searches are among pairs.
         places = places._replace(layers=max(places.layers, min(cells.group_size, 2)))
         members, selection = search(places)
         seats = places.rows * places.layers
@@ -83,11 +84,13 @@ def by_search(
         return without_proof(plan)
 
     def plan_flat(cells: Cell, backend: Backend) -> Plan:
+        """Choose the groups as if the cells were not coupled, and then place them in the cells."""
         if not cells.is_coupled:
             return plan_alike(cells, backend)
         alike = uncoupled(cells)
         found = by_kernel(alike, backend)
         if not (found or cells.subchannels_differ or divides_budget(cells, backend)):
+            # Equal shares are final, so a slow back-end need not solve the chosen groups again.
             return plan_alike(cells, backend)
         pairs = (found or plan_alike(alike, backend)).pairs
         return plan_for_pairs(cells, assigned(cells, pairs), backend)
@@ -118,14 +121,14 @@ def _check(
             "a subchannel; use optimal, greedy, swap or a rule such as nested"
         )
     rows, layers, _ = places_of(cells)
-    most = MAX_CANDIDATES if cells.model else MAX_PAIR_CANDIDATES
-    if (count := candidates(rows * layers, layers)) > most:
-        fitting = max(
-            fewer for fewer in range(1, rows) if candidates(fewer * layers, layers) <= most
+    limit = MAX_CANDIDATES if cells.model else MAX_PAIR_CANDIDATES
+    if (count := candidates(rows * layers, layers)) > limit:
+        most_rows = max(
+            fewer for fewer in range(1, rows) if candidates(fewer * layers, layers) <= limit
         )
         raise Unsupported(
             f"for {cells.users} users, the pairing {name} would search {count:,} groups of "
-            f"{layers}, but the limit is {most:,}; take at most {fitting * layers} users, or a "
+            f"{layers}, but the limit is {limit:,}; take at most {most_rows * layers} users, or a "
             "rule such as nested or adjacent"
         )
 
@@ -178,9 +181,11 @@ class _Greedy(_Heuristic):
         self._members = members
 
     def fairest(self, served: Indices, values: Floats, tie: float) -> Chosen:
+        """Select as for the sum: the best group that is left is also the fairest."""
         return self.fullest(served, values)
 
     def _fullest(self, served: Indices, weights: Floats) -> Chosen:
+        """Go through the candidates, the best first, and take each whose seats are all free."""
         order = np.lexsort((-weights, -served), axis=1)
         if self._members.shape[1] == 2:
             return self._chosen(dispatch.take_in_order(order, self.rows), weights)
@@ -203,6 +208,7 @@ class _Swap(_Heuristic):
         self._layers = layers
 
     def fairest(self, served: Indices, values: Floats, tie: float) -> Chosen:
+        """Exchange users while that raises the least value, or else the sum."""
         # Floors are rounded, not compared with a tolerance, so that exchanges cannot cycle.
         floors = np.where(served > 0, np.rint(values / tie) if tie else values, np.inf)
         return self._exchanged(served, floors, np.where(served > 0, values, 0.0))
@@ -211,7 +217,7 @@ class _Swap(_Heuristic):
         return self._exchanged(served, np.full(served.shape, np.inf), weights)
 
     def _exchanged(self, served: Indices, floors: Floats, weights: Floats) -> Chosen:
-        """Compare plans by users served, then by their least floor, and then by their sum."""
+        """Exchange users while that serves more, or raises the least of `floors`, or the sum."""
         if self._layers == 2:
             tables = (
                 symmetric(each, self.rows) for each in (served.astype(float), floors, weights)
@@ -220,7 +226,7 @@ class _Swap(_Heuristic):
         return self._chosen(np.array(list(map(self._of_cell, served, floors, weights))), weights)
 
     def _of_cell(self, served: Indices, floors: Floats, weights: Floats) -> Indices:
-        """Make the best exchange of two users, until none helps."""
+        """In one cell, make the best exchange of two users until none helps. Gives the picks."""
         plan = layered_seats(nested, np.empty(0), self.rows, self._layers, 0).ravel()
         one, other = np.triu_indices(len(plan))  # the first exchange changes nothing
         while True:
@@ -229,9 +235,10 @@ class _Swap(_Heuristic):
             plans[np.arange(len(one)), other] = plan[one]
             picks = group_numbers(plans.reshape(len(one), self.rows, self._layers))
             totals = weights[picks].sum(axis=1)
+            # The plan as it is gets a head start, so that only a real gain replaces it.
             totals[0] += _LEAST_GAIN * np.abs(weights[picks[0]]).sum()
-            merits = -totals, -floors[picks].min(axis=1), -served[picks].sum(axis=1)
-            best = np.lexsort(merits)[0]
+            keys = -totals, -floors[picks].min(axis=1), -served[picks].sum(axis=1)
+            best = np.lexsort(keys)[0]
             if best == 0:
                 return picks[0]
             plan = plans[best]

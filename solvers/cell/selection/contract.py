@@ -2,7 +2,8 @@
 
 A table has C candidates in each of B cells. `served`, (B, C), is the number of users that each
 candidate serves, and a candidate that serves nobody cannot be part of a plan's value. `weights`
-are finite, and more is better.
+are what the candidates add to a plan's sum, as in a maximum-weight matching, and not the users'
+weights. They are finite, and more is better.
 """
 
 from abc import ABC, abstractmethod
@@ -19,6 +20,8 @@ NOBODY = -1
 TOLERANCE = 1e-9
 # A sum that is this many times below the largest weight has lost digits to it.
 _SWAMPED = 100.0
+# No search errs by this share of the span of all sums.
+_SAFETY_MARGIN = 1e-5
 # In bit/s/Hz. Our pair's least rates that differ by less are tied, for they may be one rate that
 # was worked out in two ways.
 TIE = 1e-10
@@ -126,6 +129,7 @@ class Selection(ABC):
         every = np.arange(len(picks))
 
         def place_reached(cells: Indices) -> Indices:
+            """Find where the least value of each cell's plan stands in `rising`."""
             least = least_picked(served[cells], values[cells], picks[cells])
             return (rising[cells] <= least[:, None]).sum(axis=1) - 1
 
@@ -135,26 +139,27 @@ class Selection(ABC):
         while (cells := every[(missed - reached > 1) & (users > 0)]).size:
             middle = (reached[cells] + missed[cells]) // 2
             above = served[cells] * (values[cells] >= rising[cells, middle][:, None])
-            chosen = self._reaching(users[cells], above, values[cells])
+            chosen = self._any_serving(users[cells], above, values[cells])
             found = self.users_in(above, chosen.picks) >= users[cells]
             picks[cells[found]] = chosen.picks[found]
             reached[cells] = place_reached(cells)
             missed[cells[~found]] = middle[~found]
             refuted[cells] = np.where(~found & chosen.ended, middle, refuted[cells])
 
+        # Among the plans that reach the floor, take the best sum.
         floor = least_picked(served, values, picks)
         above = served * (values >= floor[:, None] - tie)
         best = self.fullest(above, values).picks
-        as_full = self.users_in(above, best) >= users
+        is_as_full = self.users_in(above, best) >= users
         bound = np.where(users > 0, rising[every, refuted - 1], 0.0)
-        return Chosen(np.where(as_full[:, None], best, picks), bound, serves_most)
+        return Chosen(np.where(is_as_full[:, None], best, picks), bound, serves_most)
 
     def users_in(self, served: Indices, picks: Indices) -> Indices:
         """Count the users by which each plan is compared."""
         return picked(served, picks, 0).sum(axis=1, dtype=np.intp) * self.counts_users
 
-    def _reaching(self, users: Indices, served: Indices, values: Floats) -> Chosen:
-        """Find any plan that serves `users`, than which none serves more."""
+    def _any_serving(self, users: Indices, served: Indices, values: Floats) -> Chosen:
+        """Find any plan that serves `users`, where it is known that no plan serves more."""
         return self._fullest(served, np.zeros(served.shape))
 
     def _without_outliers(
@@ -163,24 +168,26 @@ class Selection(ABC):
         """Choose again without the weights that dwarf the plan's and can be in no best plan.
 
         Weights may span many decades, and a search is precise only to a share of the largest. A
-        cost that high loses to the plan that was found. A gain that high would have been taken,
-        had it fitted any plan.
+        hugely negative weight loses to the plan that was found. A hugely positive one would have
+        been taken, had it fitted any plan. `choose` selects in some cells, among the candidates
+        that it is told serve someone.
         """
         cells = np.arange(len(served))
         chosen = found = choose(cells, served)
         while True:
             weights_left = np.where(served > 0, weights[cells], 0.0)
             taken = picked(weights_left, found.picks, 0.0)
-            far = np.abs(weights_left) > _SWAMPED * np.abs(taken).sum(axis=1, keepdims=True)
-            far &= (found.picks != NOBODY).any(axis=1, keepdims=True)
-            if not far.any():
+            is_outlier = np.abs(weights_left) > _SWAMPED * np.abs(taken).sum(axis=1, keepdims=True)
+            is_outlier &= (found.picks != NOBODY).any(axis=1, keepdims=True)
+            if not is_outlier.any():
                 return chosen
-            most = self.rows * weights_left.max(axis=1, keepdims=True, initial=0.0)
-            least = self.rows * weights_left.min(axis=1, keepdims=True, initial=0.0)
-            margin = 1e-5 * (most - least)
-            too_costly = weights_left + most < taken.sum(axis=1, keepdims=True)
-            unfit = weights_left + least > found.bound[:, None] + margin
-            dropped = far & (too_costly | unfit)
+            # What the other rows of a plan can add to one candidate, at most and at least.
+            highest_rest = self.rows * weights_left.max(axis=1, keepdims=True, initial=0.0)
+            lowest_rest = self.rows * weights_left.min(axis=1, keepdims=True, initial=0.0)
+            margin = _SAFETY_MARGIN * (highest_rest - lowest_rest)
+            loses_anyway = weights_left + highest_rest < taken.sum(axis=1, keepdims=True)
+            fits_no_plan = weights_left + lowest_rest > found.bound[:, None] + margin
+            dropped = is_outlier & (loses_anyway | fits_no_plan)
             again = dropped.any(axis=1)
             if not again.any():
                 return chosen

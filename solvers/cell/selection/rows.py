@@ -1,4 +1,7 @@
-"""Selection where candidates do not compete for users: the groups are given, or only one fits."""
+"""Selection where candidates do not compete for users: the groups are given, or only one fits.
+
+`contract` says what each method gives. `weights` are what the candidates add to a plan's sum.
+"""
 
 import numpy as np
 
@@ -14,20 +17,26 @@ class GivenRows(Selection):
         self.counts_users = counts_users
 
     def fullest(self, served: Indices, weights: Floats) -> Chosen:
+        """Take every row. Nothing is searched, so no weight can blur another."""
         return self._fullest(served, np.where(served > 0, weights, 0.0))
 
     def fairest(self, served: Indices, values: Floats, tie: float) -> Chosen:
+        """Take every row, and bound the plan by its least value."""
         chosen = self.fullest(served, values)
         least = least_picked(served, values, chosen.picks)
         return chosen._replace(bound=np.where(least < np.inf, least, 0.0))
 
     def _fullest(self, served: Indices, weights: Floats) -> Chosen:
+        """Take every row, or where users are not counted, those that add to the sum."""
         kept = self.counts_users | (weights >= 0)
         picks = np.where(kept, np.arange(self.rows), NOBODY)
         return Chosen(picks, weights.sum(axis=1, where=kept), np.ones(len(served), bool))
 
     def _serving(self, users: Indices, served: Indices, weights: Floats, need: Floats) -> Chosen:
-        """Solve the knapsack by dynamic programming over the number of users."""
+        """Choose the rows that serve just `users`: a knapsack, by dynamic programming.
+
+        `best[b, n]` is the highest sum of the rows so far that serve n users in cell b.
+        """
         weights = np.where(served > 0, weights, -np.inf)
         if not self.counts_users:
             return self._fullest(served, weights)
@@ -56,9 +65,11 @@ class OneRow(Selection):
     rows = 1
 
     def _fullest(self, served: Indices, weights: Floats) -> Chosen:
+        """Take the heaviest of the candidates that serve the most users."""
         return self._serving(served.max(axis=1), served, weights, np.empty(0))
 
     def _serving(self, users: Indices, served: Indices, weights: Floats, need: Floats) -> Chosen:
+        """Take the heaviest of the candidates that serve just `users`."""
         weights = np.where(served == users[:, None], weights, -np.inf)
         bound = weights.max(axis=1)
         picks = np.where(bound > -np.inf, weights.argmax(axis=1), NOBODY)

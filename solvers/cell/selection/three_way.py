@@ -2,6 +2,8 @@
 
 A matching suggests a plan and a bound. The kernel in `triples` closes the gap between them, and
 HiGHS settles the cells with so many ties that the kernel stops.
+
+`weights` are what the candidates add to a plan's sum, and `picks` are the candidates of a plan.
 """
 
 from functools import cached_property
@@ -24,16 +26,21 @@ from solvers.cell.selection.pairs import (
     PairChoices,
     Wanted,
     all_pairs,
-    finite,
+    finite_weights,
     picks_of_mates,
+    tolerance_at,
 )
+
+# HiGHS's tolerances are absolute, so the largest sum of weights is scaled to this.
+_LARGEST_SUM = 100.0
+_TINY = 1e-200
 
 
 class ThreeWay(PairChoices, Selection):
     """Every two of 2K seats, on each of K subchannels.
 
     Args:
-        half: K.
+        pair_count: K.
         whole_pairs: Whether a pair serves both of its users or neither.
     """
 
@@ -49,15 +56,17 @@ class ThreeWay(PairChoices, Selection):
 
     @cached_property
     def uses(self) -> Indices:
+        """What each candidate uses up: its two seats, and its subchannel, numbered after them."""
         return np.stack([self.high, self.low, 2 * self.pair_count + self.subchannel], axis=1)
 
     def heaviest(self, wanted: Wanted) -> Chosen:
+        """Take the choice that a matching suggests, and search for a better one."""
         picks, bound = self._suggested(wanted)
-        picks, weight, _ = self._checked(wanted, picks)
-        return self._searched(wanted, np.ones(wanted.weights.shape, np.uint8), picks, weight, bound)
+        picks, weight, _ = self._if_as_wanted(wanted, picks)
+        return self._improved(wanted, np.ones(wanted.weights.shape, np.uint8), picks, weight, bound)
 
     def _fullest(self, served: Indices, weights: Floats) -> Chosen:
-        """Count down from the most users that a matching allows."""
+        """Find the fullest plan, counting down from the users that a matching allows."""
         users = self._most_matched(served)
         has_lone_user = (served == 1).any(axis=1)
         picks = np.full((len(served), self.pair_count), NOBODY)
@@ -74,26 +83,32 @@ class ThreeWay(PairChoices, Selection):
             cells = cells[~found]
             users[cells] -= 2 - has_lone_user[cells]
             cells = cells[users[cells] > 0]
+        # The users who are not served are paired on the empty subchannels, as a plan lists them.
         high, low = self.completed(picks)
         filled = np.arange(self.pair_count) * len(self._alike.low) + high * (high - 1) // 2 + low
         return Chosen(filled, bound, serves_most)
 
-    def _reaching(self, users: Indices, served: Indices, values: Floats) -> Chosen:
+    def _any_serving(self, users: Indices, served: Indices, values: Floats) -> Chosen:
+        """Find any plan that serves `users`. A cell in which no matching does is not searched."""
         served = served * (self._most_matched(served) >= users)[:, None]
-        largest = np.abs(np.where(served > 0, values, 0.0)).max(axis=1)
-        return self._serving(users, served, values, -2 * self.pair_count * largest - 1e-200)
+        below_any_sum = -2 * self._largest_sum(served > 0, values) - _TINY
+        return self._serving(users, served, values, need=below_any_sum)
 
     def _serving(self, users: Indices, served: Indices, weights: Floats, need: Floats) -> Chosen:
+        """Pick the heaviest plan that serves just `users`.
+
+        If a pair may serve one of its users, the number of pairs is free, and the users are counted.
+        """
         wanted = self._wanted(users, served, weights, need)
         if self._whole_pairs:
             return self.heaviest(wanted)
         usable = served > 0
-        scale = self.pair_count * np.abs(np.where(usable, weights, 0.0)).max(axis=1)
+        scale = self._largest_sum(usable, weights)
         wanted = wanted._replace(
             weights=np.where(usable, weights, -np.inf),
             size=users,
             required=np.zeros_like(wanted.required),
-            tolerance=np.maximum(TOLERANCE * scale, 1e-300),
+            tolerance=tolerance_at(scale),
         )
         # A matching cannot count the users served, but it can be paid for them.
         pay = np.where(scale > 0, 2 * scale, 1.0)
@@ -103,7 +118,7 @@ class ThreeWay(PairChoices, Selection):
         enough = picked(served, picks, 0).sum(axis=1) == users
         picks = np.where(enough[:, None] & picked(usable, picks, False), picks, NOBODY)
         weight = np.where(enough, picked(weights, picks, 0.0).sum(axis=1), -np.inf)
-        return self._searched(wanted, served.astype(np.uint8), picks, weight, bound - pay * users)
+        return self._improved(wanted, served.astype(np.uint8), picks, weight, bound - pay * users)
 
     def _most_matched(self, served: Indices) -> Indices:
         """Count the users that could be served if every pair had its best subchannel.
@@ -116,23 +131,26 @@ class ThreeWay(PairChoices, Selection):
         return picked(at_best, picks_of_mates(mates), 0).sum(axis=1, dtype=np.intp)
 
     def _suggested(self, wanted: Wanted) -> tuple[Indices, Floats]:
-        """Match as if each pair had its best subchannel. Gives them, assigned, and a bound."""
+        """Give good picks, and a bound on all, by a matching and an assignment.
+
+        The matching lets each pair have its best subchannel, so its sum is a bound. The assignment
+        then gives its pairs different subchannels.
+        """
         count = len(wanted.weights)
         pairs_each = len(self._alike.low)
         by_subchannel = wanted.weights.reshape(count, self.pair_count, pairs_each)
         pairs, bound, _ = self._alike.heaviest(wanted._replace(weights=by_subchannel.max(axis=1)))
         table = np.take_along_axis(by_subchannel, pairs[:, None], axis=2)
         table = np.where(pairs[:, None] == NOBODY, 0.0, table)
-        shifted, _ = finite(table.reshape(count, self.pair_count**2), self.pair_count)
+        shifted, _ = finite_weights(table.reshape(count, self.pair_count**2), self.pair_count)
         pairs = np.take_along_axis(pairs, best_columns(shifted.reshape(table.shape)), axis=1)
-        return np.where(
-            pairs == NOBODY, NOBODY, np.arange(self.pair_count) * pairs_each + pairs
-        ), bound
+        on_subchannels = np.arange(self.pair_count) * pairs_each + pairs
+        return np.where(pairs == NOBODY, NOBODY, on_subchannels), bound
 
-    def _searched(
+    def _improved(
         self, wanted: Wanted, sizes: np.ndarray, picks: Indices, weight: Floats, bound: Floats
     ) -> Chosen:
-        """Improve on `picks` of that `weight`, and on a `bound`.
+        """Search for a better choice than `picks`, whose sum is `weight`, and lower the `bound`.
 
         The size that is wanted is the sum of the picks' `sizes`, (B, C).
         """
@@ -166,7 +184,7 @@ class ThreeWay(PairChoices, Selection):
         )
         required = np.flatnonzero(wanted.required[cell])
         program = highs.Program(resources, sizes[cell, columns], wanted.size[cell], required)
-        unit = 0.01 * wanted.tolerance[cell] / TOLERANCE
+        unit = wanted.tolerance[cell] / TOLERANCE / _LARGEST_SUM
         program.maximise(weights[columns] / unit)
         if floor > -np.inf:
             program.limit(-weights[columns] / unit, -floor / unit)

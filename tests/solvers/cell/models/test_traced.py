@@ -137,14 +137,14 @@ def test_candidates_that_no_best_plan_could_use_stay_open(monkeypatch, name):
     left_open = []
     tried = solve_cell(cells, pairing="exhaustive")
 
-    settle = Bounds.settle
+    settle = Bounds.select_until_closed
 
     def watched(bounds, *others):
         chosen = settle(bounds, *others)
         left_open.extend(bounds.is_open().sum(axis=1))
         return chosen
 
-    monkeypatch.setattr(Bounds, "settle", watched)
+    monkeypatch.setattr(Bounds, "select_until_closed", watched)
     monkeypatch.setattr("solvers.cell.models.traced.SHORT_SEARCHES", (1, 4, 12))
     best = solve_cell(cells, pairing="optimal")
     assert best.proven.all() and best.value == approx(tried.value, rel=2e-5) and sum(left_open) > 0
