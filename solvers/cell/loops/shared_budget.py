@@ -92,9 +92,8 @@ class SharedBudget(CellSearch):
     ) -> Best:
         """Run the price search. A cell that can serve nobody keeps its empty plan."""
         if start is None:
-            draft = self.retuned(self.first_draft(), subproblem, _FIRST_GAP)
-        else:
-            draft = start.copy()
+            start = self.retuned(self.first_draft(), subproblem, _FIRST_GAP)
+        draft = start.copy()
         bound = np.zeros(len(self._users))
         cells = np.flatnonzero((self._users > 0) | (not self._selection.counts_users))
         if cells.size:

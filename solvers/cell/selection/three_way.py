@@ -97,7 +97,7 @@ class ThreeWay(PairChoices, Selection):
     def _serving(self, users: Indices, served: Indices, weights: Floats, need: Floats) -> Chosen:
         """Pick the heaviest plan that serves just `users`.
 
-        If a pair may serve one of its users, the number of pairs is free, and the users are counted.
+        If a pair may serve one of its users, the users are counted, and not the pairs.
         """
         wanted = self._wanted(users, served, weights, need)
         if self._whole_pairs:
