@@ -27,6 +27,7 @@ _EPILOG = "\n".join(
 
 
 def main(argv: list[str] | None = None) -> int:
+    """Run the command that the first argument names, and give its exit status."""
     argv = sys.argv[1:] if argv is None else argv
     parser = Parser(
         prog="cnoma-bench",

@@ -40,12 +40,15 @@ def note(text: str) -> None:
 
 
 def _say(text: str) -> None:
+    """Print to standard error, with any control characters of a user's text shown as escapes."""
     from bench.drawing.terminal import printable
 
     print(*map(printable, text.split("\n")), sep="\n", file=sys.stderr)
 
 
 class Parser(argparse.ArgumentParser):
+    """A parser with `--version`, short errors, and no abbreviated flags."""
+
     def __init__(self, **settings: Any) -> None:
         # No abbreviated flags: a later flag could make one ambiguous, and break a user's script.
         super().__init__(
@@ -81,8 +84,8 @@ class Command(NamedTuple):
         )
         self.add_arguments(parser)
         arguments = parser.parse_args(argv)
-        status = _PIPE_CLOSED
-        outer = _in_command.set(True)
+        status = _PIPE_CLOSED  # unless the command gets to its end before that
+        token = _in_command.set(True)
         try:
             with _without_chosen_backend():
                 status = self.run(arguments)
@@ -95,6 +98,7 @@ class Command(NamedTuple):
             cause = install_advice(error)
         except (BadInput, OSError) as error:
             if _reader_has_left(error):  # as `head` does, when it has seen enough
+                # Python flushes the output as it exits, which must not fail again.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
                 return status
             cause = str(error)
@@ -106,7 +110,7 @@ class Command(NamedTuple):
             )
             return OUR_FAULT
         finally:
-            _in_command.reset(outer)
+            _in_command.reset(token)
         _say(f"{parser.prog}: error: {cause}")
         return BAD_INPUT
 
@@ -130,6 +134,7 @@ def _without_chosen_backend() -> Iterator[None]:
     finally:
         if chosen:  # a notebook that called the command goes on with its own
             os.environ["MPLBACKEND"] = chosen
+            # If the command imported matplotlib, that did not see the variable.
             with suppress(KeyError, ValueError):
                 if not imported:
                     sys.modules["matplotlib"].rcParams["backend"] = chosen

@@ -67,7 +67,9 @@ def number(
         if not least <= value <= most:
             limit = f"at least {least:g}" if value < least else f"at most {most:g}"
             raise argparse.ArgumentTypeError(f"{text} is out of range: it must be {limit}")
-        return (int(text) if text.isdecimal() else int(value)) if whole else value
+        if not whole:
+            return value
+        return int(text) if text.isdecimal() else int(value)  # a float would round a long seed
 
     return convert
 
@@ -190,12 +192,14 @@ def add_grouping(parser: argparse.ArgumentParser) -> None:
 
 
 def add_band(parser: argparse.ArgumentParser) -> None:
+    """Add the flags from which a subchannel's noise follows."""
     group = parser.add_argument_group("bandwidth")
     _add_setting(group, "bandwidth_mhz", "none")
     _add_setting(group, "noise_dbm_hz", Band.noise_dbm_hz)
 
 
 def add_looks(parser: argparse.ArgumentParser) -> None:
+    """Add `--label` and `--style`."""
     group = parser.add_argument_group("figures and tables")
     group.add_argument(
         "--label",
@@ -208,6 +212,7 @@ def add_looks(parser: argparse.ArgumentParser) -> None:
 
 
 def add_methods(parser: argparse.ArgumentParser, **defaults: str) -> Group:
+    """Add `--solver`, `--pairing`, `--planner` and `--engine`. `defaults` are for their help."""
     group = parser.add_argument_group("methods, each repeatable")
     for kind, meaning in METHOD_HELP.items():
         default = f" (default: {defaults[kind]})" if kind in defaults else ""
@@ -238,6 +243,7 @@ def add_time_limit(
 
 
 def add_run(parser: argparse.ArgumentParser, jobs_help: str = "default: one a core") -> Group:
+    """Add the flags that seed, place, store and resume a run. Give their group."""
     group = parser.add_argument_group("run")
     add_seed(group)
     group.add_argument(
@@ -328,6 +334,7 @@ def typed(settings: Mapping[str, Value]) -> str:
 
 
 def _add_setting(group: Group, name: str, default: Value) -> None:
+    """Add a setting's flag. `default` is only for its help: a flag that is not given is None."""
     setting = SETTINGS[name]
     meaning = f"{setting.meaning} (default: {word(default)})"
     group.add_argument(

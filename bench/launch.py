@@ -33,6 +33,7 @@ def checked_path(name: str, path: object) -> Path:
 
 
 def checked_style(style: FilePath | None) -> Path | None:
+    """Read a user's .mplstyle now, so that a wrong one is refused before the run."""
     if style is None:
         return None
     path = checked_path("style", style)
@@ -41,6 +42,7 @@ def checked_style(style: FilePath | None) -> Path | None:
 
 
 def checked_labels(labels: Labels | None, methods: list[str]) -> dict[str, str]:
+    """Check that each label is a text, and is for one of the `methods`."""
     try:
         texts = dict(labels or {})
     except (TypeError, ValueError):
@@ -86,15 +88,17 @@ def run_study(
     """
     jobs = None if jobs is None else flags.checked_number("jobs", jobs, 1, whole=True)
     place = Placement(None, check_switch("resume", resume), jobs, scheduler)
-    look = checked_style(style)
+    style_file = checked_style(style)
 
     def written(folder: Path) -> Result:
-        result = Result(read_run(folder), build, look)
-        page.write_files(result.run, result.report, folder, look)
+        """Write the report beside the stored rows."""
+        result = Result(read_run(folder), build, style_file)
+        page.write_files(result.run, result.report, folder, style_file)
         return result
 
     def in_memory(folder: Path) -> Result:
-        return Result(read_run(folder).in_memory(), build, look)
+        """Read the run whole, since its temporary folder is about to go."""
+        return Result(read_run(folder).in_memory(), build, style_file)
 
     if out is flags.UNDER_REPORTS:
         return measure(study, place, written)

@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Compare two runs. Those of `sweep` and `score` list their methods, and have means."""
     from bench.compare.means import compare_means
     from bench.compare.regressions import compare_solves
     from bench.harness.storage.reader import read_run

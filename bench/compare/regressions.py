@@ -77,6 +77,7 @@ def _judge_answers(result: Comparison, old: Run, new: Run, both: pd.DataFrame) -
     """Add the answers that got worse to the result, and those that cannot be judged."""
     was = both["verdict_old"]
     now = both["verdict_new"]
+    # The rows of `validate` have no such column, since a valid answer serves its whole group.
     served_old, served_new = (both.get(f"users_served_{side}", 2) for side in ("old", "new"))
     growth = (both["gap_new"] - both["gap_old"]).fillna(_loss(new, both))
     tolerance = _tolerance(new, both)
@@ -182,10 +183,14 @@ def _match(old: Run, new: Run) -> pd.DataFrame:
 
 
 def _times(name: str, rows: pd.DataFrame, strictness: float = 1.0) -> Times:
-    """Compare the times. A slowdown must also outgrow that of the calibration, a fixed task."""
+    """Compare the times of some solves, as logarithms of new over old.
+
+    The calibration is a fixed task that is timed beside each solve. If that got slower, the machine
+    was busier, and so much is forgiven. `strictness` multiplies the noise that is assumed.
+    """
     raw = np.log(rows["seconds_new"] / rows["seconds_old"]).to_numpy()
     machine = np.log(rows["yardstick_seconds_new"] / rows["yardstick_seconds_old"]).median()
-    net = raw - max(machine, 0.0)
+    net = raw - max(machine, 0.0)  # a quicker machine must not make equal times a regression
     noise = (
         _RUN_NOISE_OF_SHORT_SOLVES if rows["seconds_new"].median() < _SHORT_SECONDS else _RUN_NOISE
     )

@@ -4,6 +4,7 @@ Importing matplotlib takes as long as a small study, so it waits until a figure 
 """
 
 import io
+import math
 import textwrap
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,6 +28,14 @@ COLUMN_WIDTH = 3.5
 PAGE_WIDTH = 7.16
 _OUR_STYLE = Path(__file__).with_name("templates") / "ieee.mplstyle"
 _PNG_DPI = 300
+_PNG_COLOURS = 96
+# Small print: its characters in an inch, and in a line on a caller's Axes; and a line's inches.
+_NOTE_CHARACTERS_PER_INCH = 24
+_NOTE_CHARACTERS_ON_AXES = 60
+_NOTE_LINE_HEIGHT = 0.13
+# The least inches that a legend's column needs: for its marker, and for each character.
+_LEGEND_MARKER_WIDTH = 0.3
+_LEGEND_CHARACTER_WIDTH = 0.034
 _LEGEND_SHARE = 0.195  # of a figure's height, at most
 _LEGEND_TYPE = 7 / 8  # of the size of the rest, as in our own style
 _BELOW_LABELS = 0.36  # inches from a panel's lower edge to under its axis label
@@ -104,7 +113,8 @@ class Sheet:
     ) -> None:
         """Put a legend where it hides no data: below the figure, or `under` one panel.
 
-        An entry is a `Style`, or an artist.
+        An entry is a `Style`, or an artist. The legend gets as many columns as fit, and the figure
+        grows by its height, so that the panels keep theirs.
         """
         from matplotlib.lines import Line2D
 
@@ -125,8 +135,8 @@ class Sheet:
                 break
             legend.remove()
         inches = max(legend.get_window_extent().height / self.figure.dpi, self._legend_inches)
-        bare = self.figure.get_figheight() - self._legend_inches
-        self.figure.set_figheight(max(bare + inches, inches / _LEGEND_SHARE))
+        without_legend = self.figure.get_figheight() - self._legend_inches
+        self.figure.set_figheight(max(without_legend + inches, inches / _LEGEND_SHARE))
         self._legend_inches = inches
 
     def note(self, text: str) -> None:
@@ -136,13 +146,14 @@ class Sheet:
         look: Style = {"fontsize": "small", "color": "0.25"}
         if self.caller_axes:
             earlier = self.axes[0].get_title(loc="right")  # of another run on these Axes
-            note = textwrap.fill(literal(text), 60)
+            note = textwrap.fill(literal(text), _NOTE_CHARACTERS_ON_AXES)
             if note not in earlier:
                 self.axes[0].set_title(f"{earlier}\n{note}".strip(), loc="right", **look)
         else:
-            lines = textwrap.wrap(literal(text), int(24 * self.figure.get_figwidth()))
+            characters = int(_NOTE_CHARACTERS_PER_INCH * self.figure.get_figwidth())
+            lines = textwrap.wrap(literal(text), characters)
             self.figure.suptitle("\n".join(lines), x=0.99, ha="right", **look)
-            self.figure.set_figheight(self.figure.get_figheight() + 0.13 * len(lines))
+            self.figure.set_figheight(self.figure.get_figheight() + _NOTE_LINE_HEIGHT * len(lines))
 
     def settle(self) -> None:
         """Lay the panels out now, for a chart that places things by distances on the page."""
@@ -153,6 +164,7 @@ class Sheet:
             axes.apply_aspect()
 
     def stamp(self, text: str) -> None:
+        """Write a pale warning across the first panel."""
         axes = self.axes[0]
         look: Style = {
             "ha": "center",
@@ -166,6 +178,7 @@ class Sheet:
     def _place(
         self, handles: list[Any], labels: list[str], columns: int, under: "Axes | None"
     ) -> "Legend":
+        """Draw a legend of so many columns, below the whole figure or `under` one panel."""
         from matplotlib.transforms import ScaledTranslation
 
         if under is None:
@@ -179,7 +192,11 @@ class Sheet:
         return under.legend(handles, labels, ncols=columns, **place)
 
     def _on_given(self, down: int, across: int, options: dict[str, Any]) -> np.ndarray:
-        """Arrange the caller's Axes as the panels. A single one shares its room with new ones."""
+        """Arrange the caller's Axes as a grid of panels, (down, across).
+
+        If there is one Axes for several panels, it shrinks to the first, and new Axes fill the rest
+        of its room.
+        """
         axes = self.caller_axes
         if len(axes) == 1 and down * across > 1:
             [first] = axes
@@ -217,12 +234,16 @@ def _column_counts(labels: list[str], most: int, inches: float) -> list[int]:
     Measuring a legend is slow, so those that clearly cannot fit are left out.
     """
     lengths = [len(text) for text in labels]
-    rows = {-(-len(labels) // columns): columns for columns in range(min(most, len(labels)), 0, -1)}
+
+    def least_width(columns: int) -> float:
+        longest = [part.max() for part in np.array_split(lengths, columns)]
+        return columns * _LEGEND_MARKER_WIDTH + _LEGEND_CHARACTER_WIDTH * float(sum(longest))
+
+    # Of the counts that give the same number of rows, only the least is worth a try.
+    counts = range(min(most, len(labels)), 0, -1)
+    by_rows = {math.ceil(len(labels) / columns): columns for columns in counts}
     return [
-        columns
-        for columns in rows.values()
-        if columns == 1
-        or sum(0.3 + 0.034 * part.max() for part in np.array_split(lengths, columns)) < inches
+        columns for columns in by_rows.values() if columns == 1 or least_width(columns) < inches
     ]
 
 
@@ -261,7 +282,7 @@ def save(figure: "Figure", stem: Path) -> None:
             engine.execute(figure)
         # With any engine, even "none", each `savefig` would draw the figure twice.
         figure.set_layout_engine(None)
-        figure.savefig(io.BytesIO(), format="raw", dpi=_PNG_DPI)
+        figure.savefig(io.BytesIO(), format="raw", dpi=_PNG_DPI)  # which fills the canvas
         packing = thread.submit(_save_png, np.array(canvas.buffer_rgba()), f"{stem}.png")
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
         packing.result()
@@ -274,6 +295,6 @@ def _save_png(pixels: np.ndarray, path: str) -> None:
     image = (
         Image.fromarray(pixels)
         .convert("RGB")
-        .quantize(96, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
+        .quantize(_PNG_COLOURS, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
     )
     image.save(path, dpi=(_PNG_DPI, _PNG_DPI), optimize=True)

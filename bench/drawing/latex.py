@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import product, takewhile
 from typing import NamedTuple
 
 from bench.drawing.parts import Table, capitalised
@@ -88,10 +88,12 @@ class _Column(NamedTuple):
 
 def escape(text: str) -> str:
     """Write text for pdfLaTeX. A character that it has no glyph for becomes its code point."""
-    return re.sub("-(?=-)", "-{}", "".join(map(_escaped, unicodedata.normalize("NFC", text))))
+    escaped = "".join(map(_escaped, unicodedata.normalize("NFC", text)))
+    return re.sub("-(?=-)", "-{}", escaped)  # TeX would join two hyphens into a dash
 
 
 def _escaped(character: str) -> str:
+    """Write one character: as a command, as it is, as a letter with an accent, or as (U+…)."""
     if character in _ESCAPES:
         return _ESCAPES[character]
     if character.isspace():
@@ -105,11 +107,11 @@ def _escaped(character: str) -> str:
 
 
 def _ems(text: str) -> float:
-    """Estimate the width of a text in Times, never too low."""
+    """Estimate a text's width in Times, never too low. An em is the size of the type."""
 
     def width(character: str) -> float:
         if _escaped(character).startswith("(U+"):
-            return 5.5
+            return 5.5  # for all eight characters of "(U+4E2D)"
         for characters, ems in (
             (" .,:;ijlt/", 0.28),
             ("frI()[]-!", 0.34),
@@ -148,26 +150,28 @@ def tabular(table: Table) -> str:
 
 
 def _column(table: Table, number: int, word_ems: float) -> _Column:
+    """Measure one of a table's columns, if words are wrapped at `word_ems`."""
     title = capitalised(table.header[number])
     cells = [row[number] for row in table.rows]
     has_words = number in table.left
     widest = max(map(_ems, cells), default=0.0)
     if has_words:
         widest = min(widest, word_ems)
-    # Wide enough for the title to take two or three lines, and for its longest word.
+    # The title gets 24/42 of its length in the roomiest table, and 14/42 in the tightest. So it
+    # takes two or three lines. Its longest word must fit too.
     title_ems = max([_ems(title) * word_ems / 42, *map(_ems, title.split())])
     return _Column(title, cells, has_words, max(widest, min(title_ems, word_ems)))
 
 
 def _points(columns: Sequence[_Column], size: str) -> float:
+    """Give the width of some columns in points, in the type `size`."""
     return sum(column.ems * _SIZES[size] + 2 * _PADDING for column in columns)
 
 
 def _parts(columns: list[_Column], size: str) -> Iterator[list[_Column]]:
     """Cut the columns into parts that fit. Each starts with the columns that name the rows."""
-    naming = next(
-        (at for at, column in enumerate(columns[:3]) if not column.has_words), min(3, len(columns))
-    )
+    # Up to three columns of words name a row: its family, its x and its method.
+    naming = len(list(takewhile(lambda column: column.has_words, columns[:3])))
     part = columns[:naming]
     for column in columns[naming:]:
         if len(part) > naming and _points([*part, column], size) > _TEXT_WIDTH:
@@ -178,7 +182,10 @@ def _parts(columns: list[_Column], size: str) -> Iterator[list[_Column]]:
 
 
 def _lines(columns: list[_Column], size: str, note: str) -> Iterator[str]:
+    """Yield the lines of one `tabular`, with the note in small print under it."""
+
     def cell(text: str, column: _Column, anchor: str) -> str:
+        """Set one cell. A long one is wrapped, and aligned at its top ("t") or bottom ("b")."""
         if _ems(text) <= column.ems:
             return escape(text if column.has_words else re.sub(r"^-(?=\d)", "−", text))
         side = r"\raggedright" if column.has_words else r"\raggedleft"
@@ -207,6 +214,7 @@ def _breakable(text: str, ems: float) -> str:
     """Escape a text, and let a word that is too wide break after a sign, or else anywhere."""
 
     def pieces(word: str) -> list[str]:
+        """Cut a word after each / : , = or [, and a part that is still too wide into letters."""
         if _ems(word) <= ems:
             return [word]
         parts = re.findall(r"[^/:,=\[]*[/:,=\[]?", word)

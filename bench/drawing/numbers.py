@@ -54,10 +54,13 @@ def fine_interval(estimate: Estimate, significant: int) -> str:
     A value whose interval leaves out 0 gets the digits that show it: never 0.01 ± 0.01.
     """
     size = abs(float(estimate.value))
-    if 0 < size < 1e-5 or 1e7 <= size < math.inf:
+    if 0 < size < 1e-5 or 1e7 <= size < math.inf:  # too many zeros to count
         margin = "" if math.isnan(estimate.margin) else f" ± {estimate.margin:.1e}"
         return f"{estimate.value:.2e}{margin}"
-    digits = max(2, significant - 1 - math.floor(math.log10(size))) if 0 < size < math.inf else 2
+    digits = 2
+    if 0 < size < math.inf:
+        first_digit = math.floor(math.log10(size))  # 0 for 3.1, and −2 for 0.031
+        digits = max(digits, significant - 1 - first_digit)
     while size > estimate.margin and f"{size:.{digits}f}" == f"{estimate.margin:.{digits}f}":
         digits += 1
     return interval(estimate, digits)

@@ -1,4 +1,4 @@
-"""Several runs on a caller's Axes: each curve keeps a look and a name of its own."""
+"""Several runs on a caller's Axes: each curve keeps a look and a name that no other has."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -54,10 +54,12 @@ def overlaid(axes: Sequence["Axes"], settings: Mapping[str, Any]) -> Iterator[No
 
 
 def _is_still_drawn(layer: _Layer) -> bool:
+    """Tell whether a run's curves are still there. The caller may have cleared the Axes."""
     return any(line.axes is not None for line, _ in layer.lines)
 
 
 def _legend_entries(axes: "Axes") -> dict[str, Any]:
+    """Give the handles of an Axes' legend, by their texts."""
     legend = axes.get_legend()
     if legend is None:
         return {}
@@ -100,6 +102,7 @@ def _set_apart(artists: list[Any], earlier: list["Line2D"]) -> None:
 
 
 def _first_free(choices: Sequence[Any], taken: list[str]) -> Any:
+    """Pick the first marker or dash that is not taken. If all are, they are used again in turn."""
     free = (choice for choice in choices if str(choice) not in taken)
     return next(free, choices[len(taken) % len(choices)])
 
@@ -112,15 +115,16 @@ def _spanning(limits: tuple[float, float], others: tuple[float, float]) -> tuple
 
 
 def _draw_legend(axes: "Axes", layers: list[_Layer], callers_entries: dict[str, Any]) -> None:
+    """Draw one legend for the caller's lines and all runs, whose labels get their runs' names."""
     entries = dict(callers_entries)
     endings = [f", {name}" for name in _run_names(layers)] if len(layers) > 1 else [""]
     for layer, ending in zip(layers, endings, strict=True):
         labelled = [(line, name) for line, name in layer.lines if not name.startswith("_")]
         for line, name in labelled:
             line.set_label(name + ending)
-        # A figure of dots names its rows on the axis, and has no legend of its own.
-        own = layer.entries or {name: line for line, name in labelled}
-        entries |= {name + ending: handle for name, handle in own.items()}
+        # A figure of dots names its rows on the axis, and has no legend.
+        handles = layer.entries or {name: line for line, name in labelled}
+        entries |= {name + ending: handle for name, handle in handles.items()}
     if entries:
         axes.legend(list(entries.values()), list(entries))
 

@@ -18,6 +18,7 @@ from solvers.libraries import seldom_collecting
 
 
 def unfinished_notice(run: Run) -> str:
+    """Say what an unfinished run lacks. A finished one gets no words."""
     if run.finished:
         return ""
     stored = len(run.rows)
@@ -28,6 +29,7 @@ def unfinished_notice(run: Run) -> str:
 
 
 def report_for(run: Run, build: Callable[[Run], Report]) -> Report:
+    """Build a run's report, or a stub if the run has no rows yet."""
     if run.rows.empty and not run.finished:
         title = f"A run of {run.record['command']}"
         return Report(title, "No solve has finished yet.", Table(["rows"], [["0"]]), pd.DataFrame())
@@ -76,6 +78,7 @@ class Picture(NamedTuple):
 
 
 def write_figure(chart: Chart, run: Run, folder: Path) -> Picture:
+    """Save a figure as PNG and PDF, and give it as the page embeds it."""
     figure = blank_figure()
     draw_on(Sheet(figure), chart, run)
     save(figure, folder / chart.name)
@@ -88,6 +91,7 @@ def with_notice(table: Table, run: Run) -> Table:
 
 
 def print_summary(run: Run, report: Report, folder: Path) -> None:
+    """Print a run's short table, its finding and remarks, and where its page is."""
     table = report.brief or report.summary
     if table.rows:
         print_table(table.header, table.rows, table.left)
@@ -99,6 +103,7 @@ def print_summary(run: Run, report: Report, folder: Path) -> None:
 
 
 def _settings(run: Run) -> Section:
+    """Make the page's last section, which lists the settings, the machine and the code."""
     record = run.record
     settings = {"command": record["command"], "seed": record["seed"], **run.settings}
     machine = {name: record.get(name, "") for name in ("started", "system", "cores")}
@@ -112,11 +117,12 @@ def _settings(run: Run) -> Section:
 
 
 def _listing(title: str, values: Mapping[str, object]) -> Table:
+    """Make a table of names and their values."""
     rows = [
         [name, ", ".join(map(str, each)) if isinstance(each, list) else str(each)]
         for name, each in values.items()
     ]
-    return Table([title, "value"], rows, (0, 1))
+    return Table([title, "value"], rows, left=(0, 1))
 
 
 def _write_csv(path: Path, numbers: pd.DataFrame) -> None:

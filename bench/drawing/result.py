@@ -154,6 +154,7 @@ def _as_read(numbers: pd.DataFrame) -> pd.DataFrame:
 
 
 def _axes_in(ax: Any) -> list[Any]:
+    """List the Axes that a caller gave: one, or a list or grid of them."""
     from matplotlib.axes import Axes
 
     given = list(np.ravel(np.array(ax, dtype=object)))

@@ -47,12 +47,14 @@ def style_of(name: str) -> Style:
 
 
 def spare_style(number: int) -> Style:
+    """Give the style of the method with this number, among those that have no fixed style."""
     colour = _SPARE_COLOURS[number % len(_SPARE_COLOURS)]
     marker = _SPARE_MARKERS[number % len(_SPARE_MARKERS)]
     return style(colour, marker, ("-", DASHED, DASH_DOT)[number % 3]) | {"markersize": 5.5}
 
 
 def styles_for(names: Sequence[str]) -> dict[str, Style]:
+    """Give each built-in method its fixed style, and the others spare ones in turn."""
     others = [name for name in names if name not in _KNOWN]
     return {
         name: spare_style(others.index(name)) if name in others else style_of(name)
@@ -78,7 +80,9 @@ def label(name: str, most: int = 56) -> str:
     """Escape a name for matplotlib, and cut out its middle if it is long."""
     if isinstance(name, Markup):
         return name
-    return literal(name if len(name) <= most else f"{name[: most // 3]}…{name[-(2 * most // 3) :]}")
+    if len(name) > most:  # the end of a path or of some options says more than the start
+        name = f"{name[: most // 3]}…{name[-(2 * most // 3) :]}"
+    return literal(name)
 
 
 def percent(share: float, _position: float | None = None) -> str:

@@ -18,6 +18,7 @@ _SECONDS_BETWEEN_LINES = 10.0
 _SECONDS_BETWEEN_BARS = 0.2
 # Control codes, separators of lines and paragraphs, and marks that turn the direction of writing.
 _STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_NO_WRAPPING = 100_000  # columns
 _COMPILING = "compiling the solver, once for this machine"
 
 
@@ -37,7 +38,7 @@ def print_table(
         table.add_row(*(_cell(cell) for cell in row))
     # An old Windows console would show the codes for bold as text.
     styled = sys.stdout.isatty() and not Console().legacy_windows
-    console = Console(width=100_000, force_terminal=styled, highlight=False)
+    console = Console(width=_NO_WRAPPING, force_terminal=styled, highlight=False)
     with console.capture() as capture:
         console.print(table)
     print("\n".join(line.rstrip() for line in capture.get().split("\n")), end="")
@@ -53,29 +54,31 @@ class ProgressLine:
     """A line that shows how far a run is.
 
     It draws only when it is called, so that no thread of its own competes with a timed solve.
+    Until it is closed, it also takes over `notice.on_compiling`, to say when a kernel compiles.
     """
 
     def __init__(self, title: str, unit: str = "rows") -> None:
         self._title = title
         self._unit = unit
-        self._shown = -float("inf")  # when it was last drawn
-        self._bar: Progress | None = None
-        self._done = 0
+        self._last_drawn_at = -float("inf")
+        self._bar: Progress | None = None  # only on a terminal, and from the first call on
+        self._rows_done = 0
         self._is_compiling = False
-        self._has_said_so = False
-        self._usual_notice = notice.on_compiling
+        self._has_announced_compiling = False
+        self._earlier_listener = notice.on_compiling
         notice.on_compiling = self._note_compiling
 
     def __call__(self, done: int, planned: int, seconds_left: float | None) -> None:
+        """Show that `done` of the `planned` rows are stored, unless it was just drawn."""
         on_terminal = sys.stderr.isatty()
         finished = done >= planned
-        if done > self._done:
-            self._done = done
+        if done > self._rows_done:
+            self._rows_done = done
             self._is_compiling = False
         pause = _SECONDS_BETWEEN_BARS if on_terminal else _SECONDS_BETWEEN_LINES
-        if not finished and time.monotonic() - self._shown < pause:
+        if not finished and time.monotonic() - self._last_drawn_at < pause:
             return
-        self._shown = time.monotonic()
+        self._last_drawn_at = time.monotonic()
         outlook = "done" if finished else self._outlook(seconds_left)
         text = f"{done:,}/{planned:,} {self._unit}, {outlook}"
         if not on_terminal:
@@ -97,6 +100,7 @@ class ProgressLine:
             self.close()
 
     def _outlook(self, seconds_left: float | None) -> str:
+        """Write the end of the line: the time left, or why that is not known."""
         if self._is_compiling:
             return _COMPILING
         if seconds_left is None:
@@ -108,13 +112,14 @@ class ProgressLine:
         self._is_compiling = True
         if bar := self._bar:
             bar.update(bar.task_ids[0], description=_COMPILING, refresh=True)
-        elif not self._has_said_so:
-            self._has_said_so = True
+        elif not self._has_announced_compiling:
+            self._has_announced_compiling = True
             print(f"{self._title}: {_COMPILING}", file=sys.stderr, flush=True)
 
     def close(self) -> None:
+        """Stop the bar, and give `notice.on_compiling` back."""
         if notice.on_compiling == self._note_compiling:
-            notice.on_compiling = self._usual_notice
+            notice.on_compiling = self._earlier_listener
         if self._bar:
             self._bar.stop()
             self._bar = None

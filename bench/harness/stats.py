@@ -6,6 +6,8 @@ import numpy as np
 
 from problems.checks import Floats, Numbers
 
+_NORMAL_999 = 3.09  # the standard normal distribution lies below this with the probability 0.999
+
 
 class Estimate(NamedTuple):
     """A value and the half-width of its 95% interval, which is NaN if the data give none."""
@@ -30,6 +32,7 @@ def mean_from_sums(count: Numbers, total: Numbers, squares: Numbers) -> Estimate
     """Estimate the mean of independent draws, from their number, sum and sum of squares."""
     with np.errstate(all="ignore"):
         mean = np.divide(total, count)
+        # Rounding can take the variance of equal values below 0.
         variance = np.maximum(squares - total * mean, 0.0) / (np.asarray(count) - 1.0)
         return Estimate(mean, _student(np.asarray(count) - 1.0) * np.sqrt(variance / count))
 
@@ -46,7 +49,10 @@ def ratio_from_sums(
     bottom_squares: Floats,
     products: Floats,
 ) -> Estimate:
-    """Estimate Σy ÷ Σw over independent draws of (y, w), with the delta method's interval."""
+    """Estimate R = Σy / Σw over independent draws of (y, w), from n, Σy, Σy², Σw, Σw² and Σyw.
+
+    By the delta method, R's margin is that of the mean of y − R·w, divided by the mean of w.
+    """
     with np.errstate(all="ignore"):
         ratio = tops / bottoms
         residuals = mean_from_sums(
@@ -79,7 +85,8 @@ def fit_line(x: Floats, y: Floats) -> LineFit:
     """Fit a line by least squares: its slope with Student's interval, and its RMS residual."""
     if len(np.unique(x)) < 2:
         return LineFit(Estimate(np.nan, np.nan), np.nan)
-    x, y = x - x.mean(), y - y.mean()
+    x = x - x.mean()
+    y = y - y.mean()
     slope = x @ y / (x @ x)
     freedom = len(x) - 2
     squares = ((y - slope * x) ** 2).sum()
@@ -96,4 +103,4 @@ def significantly_positive(values: Floats, shared_noise: float) -> bool:
     """
     spread = max(values.std(ddof=1) if len(values) > 1 else 0.0, 2 * shared_noise)
     standard_error = np.hypot(spread / np.sqrt(len(values)), shared_noise)
-    return bool(values.mean() > 3.09 * standard_error)
+    return bool(values.mean() > _NORMAL_999 * standard_error)

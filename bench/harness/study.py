@@ -79,7 +79,7 @@ class Study:
         """Yield the tasks. Each is asked for when it can start, so may depend on earlier rows."""
         raise NotImplementedError
 
-    def see(self, earlier: "pd.DataFrame") -> None:
+    def resume_from(self, earlier: "pd.DataFrame") -> None:
         """Take note of the rows that an earlier attempt stored."""
 
     def conclude(self, folder: Path, pool: "Pool") -> dict[str, Any]:
@@ -87,6 +87,7 @@ class Study:
         return {}
 
     def seconds_left(self, effort_left: float, seconds_per_effort: float | None) -> float | None:
+        """Estimate the time left, from the effort left and the pace so far if that is known."""
         return None if seconds_per_effort is None else effort_left * seconds_per_effort
 
     def record(self) -> dict[str, Any]:
@@ -124,7 +125,10 @@ TIMING_COLUMNS = ("seconds", "setup_seconds", "yardstick_seconds")
 
 
 def outcome_columns(outcome: JobOutcome, shared_by: int = 1) -> Row:
-    """Give a row's times, or for a solve that gave no answer, its verdict and the reason."""
+    """Give a row's times, or for a solve that gave no answer, its verdict and the reason.
+
+    `shared_by` is the number of rows that one timed call has answered.
+    """
     result = outcome.result
     row: Row = {"setup_seconds": _rounded(outcome.setup_seconds)}
     if isinstance(result, Failure):
@@ -137,4 +141,5 @@ def outcome_columns(outcome: JobOutcome, shared_by: int = 1) -> Row:
 
 
 def _rounded(seconds: float | None) -> float | None:
+    """Keep five digits of a time. More would be noise, and lengthen results.csv."""
     return None if seconds is None else float(f"{seconds:.5g}")

@@ -1,5 +1,6 @@
 """Monte Carlo studies: trials in chunks, each chunk's sums as rows, and the means of those."""
 
+import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -26,9 +27,12 @@ MOST_TRIALS = 100_000_000
 def chunks_of(
     trials: int, least: int, multiple_of: int = 1, most: int = sys.maxsize
 ) -> list[range]:
-    """Cut the trials into about `MOST_CHUNKS` ranges, each of `least` to `most` trials."""
-    multiples = min(-(-trials // (MOST_CHUNKS * multiple_of)), most // multiple_of)
-    size = max(least, multiples * multiple_of)
+    """Cut the trials into about `MOST_CHUNKS` ranges.
+
+    All but the last have the same size: from `least` to `most`, and a multiple of `multiple_of`.
+    """
+    multiples_needed = math.ceil(trials / (MOST_CHUNKS * multiple_of))
+    size = max(least, multiple_of * min(multiples_needed, most // multiple_of))
     return [range(start, min(start + size, trials)) for start in range(0, trials, size)]
 
 
@@ -54,6 +58,8 @@ class Chunk(Job):
 
 
 class TrialStudy(Study):
+    """A study whose tasks are chunks of trials."""
+
     def chunks(self) -> Iterable[Chunk]:
         """Yield the chunks, early trials first, so that an unfinished run has every point."""
         raise NotImplementedError
@@ -84,7 +90,7 @@ def sums(**quantities: Floats) -> dict[str, float]:
     return dict(zip(sum_columns(*quantities), map(float, totals), strict=True))
 
 
-def duel(more_served: Floats, gain: Floats, tolerance: float) -> tuple[Mask, Mask]:
+def won_and_lost_trials(more_served: Floats, gain: Floats, tolerance: float) -> tuple[Mask, Mask]:
     """Find the trials that a method wins and those that it loses, against another on its draws.
 
     It wins by serving more users, or as many with a `gain` above the tolerance.
@@ -98,7 +104,10 @@ def duel(more_served: Floats, gain: Floats, tolerance: float) -> tuple[Mask, Mas
 def added(
     rows: "pd.DataFrame", key: Sequence[str], by: Sequence[str], columns: Sequence[str]
 ) -> "pd.DataFrame":
-    """Add the chunks' rows up in a fixed order, so that no digit depends on which ended first."""
+    """Add up some `columns` of the chunks' rows, for each value of the columns `by`.
+
+    The rows are first sorted by their `key`, so that no digit depends on which chunk ended first.
+    """
     return (
         rows.sort_values(list(key))
         .groupby(list(by))[list(columns)]

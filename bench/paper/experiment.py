@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.harness.storage.csv_text import Row
 from bench.harness.study import Key
-from bench.harness.trials import Chunk, duel, sum_columns, sums
+from bench.harness.trials import Chunk, sum_columns, sums, won_and_lost_trials
 from bench.harness.verdicts import GAP_TOLERANCE
 from bench.paper.checks import Check
 from problems.checks import Floats
@@ -135,7 +135,7 @@ def _difference_line(first: _Trials, second: _Trials) -> list[float]:
     """Add up one curve minus another. The "full" trials are those where the second serves all."""
     rate = first.rate - second.rate
     outage = first.outage - second.outage
-    wins, losses = duel(-outage, rate, GAP_TOLERANCE)
+    wins, losses = won_and_lost_trials(-outage, rate, GAP_TOLERANCE)
     is_full = second.outage == 0
     return _line(
         trials=len(rate),

@@ -218,7 +218,7 @@ class ScalingStudy(Study):
         job = CellJob(method, cell, seed=self.seed, instance=row["instance"])
         return Task(keys, rows, job, self._effort.limit_of(method, cell.users))
 
-    def see(self, earlier: pd.DataFrame) -> None:
+    def resume_from(self, earlier: pd.DataFrame) -> None:
         for row in earlier.to_dict("records"):
             self._note(row)
 

@@ -97,6 +97,7 @@ def checksum(path: Path) -> str:
 def _of_set(
     name: str, given: dict[str, Any], band: dict[str, Any], model: UserModel | None, selective: bool
 ) -> Scored:
+    """Make a set's test cells. Only the settings that differ from the set's count as changes."""
     asked = given | band | ({"selective": True} if selective else {})
     drawn = cell_set(name, Split.TEST, asked, model)
     cells, _ = drawn.cells(drawn.source.sample(0, TEST_CELLS))

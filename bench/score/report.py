@@ -33,8 +33,8 @@ def build(run: Run) -> Report:
     count = cell_count(scored)
     if not run.finished:
         count = f"only {scored:,} of its {cell_count(run.settings['trials'])}"
-    if hopeless := nobody_served(means):
-        paragraphs = [f"{hopeless} ({cells}, {count}.)"]
+    if nobody := nobody_served(means):
+        paragraphs = [f"{nobody} ({cells}, {count}.)"]
     else:
         start = f"{cells}, {count}, 95% intervals: "
         paragraphs = [start + standing(means, name) for name in means.featured]

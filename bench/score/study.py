@@ -110,16 +110,16 @@ def run_score(
     for text in (*scored.notes, *(text for each in files for text in each.file.notes)):
         note(text)
     chosen = [*files, *asked.methods(scored.cells.group_size, assign)]
-    rivals = chosen_baselines([scored.cells], baselines, no_baselines)
-    methods = Methods.of(chosen, rivals, block.under_other_models)
-    named = [*chosen, *([] if baselines is None else rivals)]
+    baseline_methods = chosen_baselines([scored.cells], baselines, no_baselines)
+    methods = Methods.of(chosen, baseline_methods, block.under_other_models)
+    named = [*chosen, *([] if baselines is None else baseline_methods)]
     check_can_run(methods, [_part(block, range(1))], [method.name for method in named])
 
     recorded: dict[str, Any] = scored.settings | asked.names()
     if paths:
         recorded["answers"] = ", ".join(map(checksum, paths.values()))
     if baselines is not None:
-        recorded["baselines"] = [method.name for method in rivals]
+        recorded["baselines"] = [method.name for method in baseline_methods]
     if assign:
         recorded["assign_subchannels"] = True
     recorded["no_baselines"] = no_baselines
@@ -201,6 +201,7 @@ class ScoreStudy(TrialStudy):
         self.planned_rows = block.true.shape[0] * len(methods.everyone)
 
     def record(self) -> dict[str, Any]:
+        """Add the methods, their labels, and the `problem`, which a file may pose without flags."""
         cells = self._block.true
         problem = posed(cells)
         if cells.model is not None:
@@ -208,6 +209,7 @@ class ScoreStudy(TrialStudy):
         return super().record() | self._methods.record() | self._names | {"problem": problem}
 
     def chunks(self) -> Iterator[ScoreChunk]:
+        """Make a job of each block of cells. It carries only those cells, and their answers."""
         size = block_size(self._block.true.users)
         every = range(self._block.true.shape[0])
         for first in every[::size]:

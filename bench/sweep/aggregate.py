@@ -55,6 +55,7 @@ SCORE_COLUMNS = (
 # Put before a message that stands for several, which differ in their numbers.
 FOR_EXAMPLE = "for example, "
 _MOST_REASONS = 8
+_LARGEST_COUNT = 1e9  # a larger whole number is a power or a value, and keeps its exponent
 
 
 def row_names(
@@ -124,7 +125,7 @@ def score_rows(results: Mapping[str, BlockResult], cells: range) -> list[Row]:
 
 def _shortest(value: float) -> float:
     """Let a whole number be stored without a decimal point."""
-    return int(value) if value.is_integer() and abs(value) < 1e9 else value
+    return int(value) if value.is_integer() and abs(value) < _LARGEST_COUNT else value
 
 
 def _joined(blocks: Sequence[Mapping[str, BlockResult]], method: str) -> Metrics:
@@ -161,7 +162,10 @@ def _method_sums(metrics: Metrics, best: Metrics) -> Row:
 
 
 def _equal_service_sums(metrics: Metrics, best: Metrics) -> Row:
-    """Sum what a ratio to the optimum needs, over the cells in which both serve equally many."""
+    """Sum what a method's ratio to the optimum and its interval need, as in `ratio_from_sums`.
+
+    The sums are over the cells in which both serve equally many users, which are those with a gap.
+    """
     is_compared = ~np.isnan(metrics["gap"])
     row = {}
     for name in AT_EQUAL_SERVICE:
@@ -176,7 +180,8 @@ def _equal_service_sums(metrics: Metrics, best: Metrics) -> Row:
 def _call_sums(seconds: Floats, call_cells: Floats) -> Row:
     """Sum what the interval of a time needs. A call is one sample, however many cells share it.
 
-    Each cell brings its share of its call's terms.
+    A call of n cells at t seconds each has the terms 1, (n·t)², n² and n·t·n for
+    `ratio_from_sums`. Each of its cells adds an n-th of those.
     """
     is_timed = ~np.isnan(seconds)
     seconds = seconds[is_timed]
@@ -209,6 +214,7 @@ def means_from(rows: "pd.DataFrame") -> "pd.DataFrame":
     def ratio(*parts: str) -> Estimate:
         return ratio_from_sums(*(table[name].to_numpy() for name in parts))
 
+    # The time of a cell is Σ seconds / Σ cells over the timed calls.
     by_call = ratio(
         *("calls", "seconds_sum", "call_seconds_squares"),
         *("seconds_trials", "call_cells_squares", "call_seconds_by_cells"),
@@ -224,6 +230,7 @@ def means_from(rows: "pd.DataFrame") -> "pd.DataFrame":
         users_at_zero=table["users_at_zero_sum"] / table["trials"],
         tolerance=table["tolerance_sum"] / table["trials"],
         bound_gap=table["bound_gap_sum"] / table["bound_gap_trials"],
+        # Formats 1 and 2 store no proofs, since all their optima had one.
         proven=(table["proven_sum"] / table["trials"]).fillna(1.0),
     )
     was_skipped = table["skipped"] > 0
@@ -244,8 +251,8 @@ def reasons_text(messages: Iterable[tuple[int, str]]) -> str:
     counts: Counter[str] = Counter()
     examples: dict[str, str] = {}
     for count, message in messages:
-        text = one_line(message).replace(" | ", " / ")
-        if text.startswith(REJECTED):
+        text = one_line(message).replace(" | ", " / ")  # the bar separates the kinds
+        if text.startswith(REJECTED):  # keep only the first of a cell's rejected points
             text = text.partition("; ")[0]
         kind = re.sub(r"[\d.e+-]*\d", "", text.removeprefix(FOR_EXAMPLE))
         if examples.setdefault(kind, text) != text:

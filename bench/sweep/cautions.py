@@ -1,4 +1,7 @@
-"""The sentences that must stand beside some quantities wherever they go, lest they mislead."""
+"""The sentences that must stand beside some quantities wherever they go, lest they mislead.
+
+A line is one method's means at one point. A family is one value of `--by`.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bench.drawing import numbers
+from bench.sweep.labels import capital
 from bench.sweep.means import BEST_KNOWN, LEAST_CELLS, Means, each_line
 from bench.sweep.methods import OPTIMUM
 from bench.sweep.quantities import Quantity, cell_count, has_relative_gap, value_is_efficiency
@@ -44,6 +48,7 @@ def cautions(
 
 
 def _not_the_objective(means: Means, lines: pd.DataFrame) -> str:
+    """Warn that the optimum need not have the highest sum rate per watt."""
     is_ratio = {means.objective(by).is_ratio for by in lines["by"].unique()}
     if len(is_ratio) > 1:
         return "Only the objective energy-efficiency aims at efficiency."
@@ -62,6 +67,7 @@ def _is_flattered(
 
 
 def _values_in_other_units(means: Means, lines: pd.DataFrame) -> Iterator[str]:
+    """Name the further models whose values are left out for their unit."""
     for line in each_line(lines[lines["method"].isin(means.other_models)]):
         if not means.has_comparable_value(line["method"], line["by"]):
             label = means.label(line["method"], line["x"], line["by"])
@@ -71,7 +77,8 @@ def _values_in_other_units(means: Means, lines: pd.DataFrame) -> Iterator[str]:
 def _timed_alone(means: Means, lines: pd.DataFrame) -> str:
     """Name the methods that were timed cell by cell, if others were timed in batches."""
     timed = lines[lines["seconds_trials"] > 0]
-    alone = timed[~(timed["calls"] < timed["seconds_trials"])]
+    is_batched = timed["calls"] < timed["seconds_trials"]
+    alone = timed[~is_batched]
     if len(alone) in (0, len(timed)):
         return ""
     firsts = each_line(alone.drop_duplicates("method"))
@@ -118,10 +125,12 @@ def _open_search(means: Means, method: str, lines: pd.DataFrame) -> str:
     bounded = lines[lines["bound_gap_trials"] > 0]
     unbounded = cells - proven - bounded["bound_gap_trials"].sum()
     if not bounded.empty:
-        where = "In the others, " if proven and not unbounded else ""
-        where = "Where it has a bound but no proof, " if unbounded else where
-        distance = where + _distance_to_bound(means, method, bounded)
-        sentences.append(f"{distance[0].upper()}{distance[1:]}.")
+        distance = _distance_to_bound(means, method, bounded)
+        if unbounded:
+            distance = f"where it has a bound but no proof, {distance}"
+        elif proven:
+            distance = f"in the others, {distance}"
+        sentences.append(f"{capital(distance)}.")
     if unbounded:
         sentences.append(f"No bound is known for {cell_count(unbounded)}.")
     return " ".join(sentences)
@@ -136,8 +145,8 @@ def _distance_to_bound(means: Means, method: str, lines: pd.DataFrame) -> str:
         gap = alike["bound_gap_sum"].sum() / alike["bound_gap_trials"].sum()
         if gap > objective.tolerance:
             is_relative = has_relative_gap(objective)
-            shown = f"{float(f'{100 * gap if is_relative else gap:.2g}'):g}"
-            distances.append(f"{shown}%" if is_relative else f"{shown} {unit}")
+            rounded = float(f"{gap:.2g}")
+            distances.append(f"{100 * rounded:g}%" if is_relative else f"{rounded:g} {unit}")
     if not distances:
         return "its value meets the bound, but a plan that serves more users may exist"
     return f"its mean gap to the bound is {' or '.join(distances)}"

@@ -1,4 +1,7 @@
-"""The figures of a `sweep` or a `score`: what each shows, and what it says that it leaves out."""
+"""The figures of a `sweep` or a `score`: what each shows, and what it says that it leaves out.
+
+A line is one method's means at one point. A family is one value of `--by`.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -39,7 +42,7 @@ def mean_chart(means: Means, name: str) -> Chart:
         what = "an outage" if name == "outage" else "a value"
         notes.insert(0, f"Points with {what} of 0 are left out.")
     subject = " or ".join(dict.fromkeys(each.words for each in by_family.values()))
-    along = _home_in_words(means, with_family=False)
+    along = _finding_point_in_words(means, with_family=False)
     if lines["x"].nunique() > 1:
         along = f" against {axis_in_words(means.over.name, means.points)}"
     meaning = next(iter(by_family.values())).meaning
@@ -89,10 +92,12 @@ def _without_gaps(lines: pd.DataFrame, where: pd.Series) -> pd.DataFrame:
 
 def rate_chart(means: Means) -> Chart | None:
     """Make the figure of the users' rates at the finding's point, if the run has them."""
-    lines = _stored_at_home(means, "rate_counts", lambda texts: rate_shares(added_counts(texts)))
+    lines = _added_up_at_finding_point(
+        means, "rate_counts", lambda texts: rate_shares(added_counts(texts))
+    )
     if lines is None or not means.has_rates:
         return None
-    note = _home_note(means)
+    note = _finding_point_note(means)
     rate = Quantity("rate", "Rate of a user", rate_unit(means.run.settings))
 
     def draw(sheet: Sheet) -> None:
@@ -118,12 +123,12 @@ def rate_chart(means: Means) -> Chart | None:
 
 def convergence_chart(means: Means) -> Chart | None:
     """Make the figure of the iterative methods' steps at the finding's point, if there are any."""
-    steps = _stored_at_home(means, "steps", lambda texts: step_means(added_steps(texts)))
+    steps = _added_up_at_finding_point(means, "steps", lambda texts: step_means(added_steps(texts)))
     if steps is None:
         return None
     has_few_cells = steps["gap_trials"] < LEAST_CELLS
     lines = _without_gaps(steps, has_few_cells)
-    note = _home_note(means)
+    note = _finding_point_note(means)
     if has_few_cells.any():
         note = f"{note} Gaps from under {LEAST_CELLS} cells are left out.".strip()
 
@@ -132,7 +137,7 @@ def convergence_chart(means: Means) -> Chart | None:
         curves = [curve._replace(look=curve.look | marks) for curve in method_curves(means, lines)]
         reference: Style = {"color": styles.BLACK, "linewidth": 0.7}
         grid = sheet.panels(COLUMN_WIDTH, 2.7, 2, sharex=True)
-        known = quantities(means, means.home[1])
+        known = quantities(means, means.finding_point[1])
         for axes, quantity in zip(grid.flat, (known["users_lost"], known["gap"]), strict=True):
             plot_curves(axes, curves, quantity, "step")
             axes.axhline(0, **reference, zorder=1)
@@ -145,7 +150,7 @@ def convergence_chart(means: Means) -> Chart | None:
         sheet.figure.align_ylabels(grid[:, 0])
         sheet.note(note)
         entries = {curve.label: curve.look for curve in curves}
-        sheet.legend(entries | {means.label(OPTIMUM, *means.home): reference})
+        sheet.legend(entries | {means.label(OPTIMUM, *means.finding_point): reference})
 
     caption = (
         f"The loss against {means.reference} after each step. A cell that ends early keeps its "
@@ -155,37 +160,37 @@ def convergence_chart(means: Means) -> Chart | None:
     return Chart("convergence", draw, public_points(means, lines), caption.strip())
 
 
-def _stored_at_home(
+def _added_up_at_finding_point(
     means: Means, column: str, read: Callable[[pd.Series], Columns]
 ) -> pd.DataFrame | None:
     """Add up each method's texts in a column, at the finding's point. None means no texts."""
     if column not in means.rows:
         return None
-    x, by = means.home
+    x, by = means.finding_point
     rows = means.rows.sort_values("first_trial")
     rows = rows[(rows["x"] == x) & (rows["by"] == by) & (rows["against"] == "")]
     frames = []
     for method in means.run.record["methods"]:
         texts = rows[column][rows["method"] == method].fillna("")
-        line = means.at_home(method)
+        line = means.at_finding_point(method)
         if line and not line["skipped"] and np.any(texts != ""):
             frames.append(pd.DataFrame({"method": method, "x": x, "by": by, **read(texts)}))
     return pd.concat(frames, ignore_index=True) if frames else None
 
 
-def _home_in_words(means: Means, with_family: bool = True) -> str:
+def _finding_point_in_words(means: Means, with_family: bool = True) -> str:
     """Write the finding's point as " for 30 dBm per subchannel". A score's has no words."""
     settings = [
         setting_in_words(name, value, means.points)
-        for name, value in means.varied(*means.home).items()
+        for name, value in means.varied(*means.finding_point).items()
         if with_family or name != means.by.name
     ]
     return f" for {' and '.join(settings)}" if settings else ""
 
 
-def _home_note(means: Means) -> str:
+def _finding_point_note(means: Means) -> str:
     """Write the small print of a figure that shows only the finding's point."""
-    x, by = means.home
-    where = _home_in_words(means).strip()
+    x, by = means.finding_point
+    where = _finding_point_in_words(means).strip()
     unproven = unproven_words(means, pd.DataFrame({"x": [x], "by": [by]}))
     return f"{capital(where)}. {unproven}".strip() if where else unproven

@@ -24,6 +24,7 @@ class Populations(NamedTuple):
     others: dict[str, Population]
 
     def block(self, first: int, count: int) -> Block:
+        """Draw `count` cells from the trial `first` on, and pose them under every model."""
         true, estimated = self.main.cells(self.main.source.sample(first, count))
         others = {
             name: other.cells(other.source.sample(first, count))[0]
@@ -51,6 +52,7 @@ class SweepChunk(Chunk):
     points: PointsAlike
 
     def keys(self) -> list[Key]:
+        """List the keys of its rows, in the order of `KEY` and of `rows`."""
         return [
             (*names, point.x, str(point.by), self.trials.start)
             for point, methods in self.points.methods
@@ -58,9 +60,11 @@ class SweepChunk(Chunk):
         ]
 
     def effort(self) -> float:
+        """Take the work to grow with the number of possible pairs."""
         return len(self.trials) * self.points.users**2
 
     def rows(self) -> list[Row]:
+        """Run the methods on one block of cells after another, and sum the blocks into rows."""
         size = self._block_size()
         by_block = []
         for first in self.trials[::size]:
@@ -77,6 +81,7 @@ class SweepChunk(Chunk):
         return rows
 
     def _block_size(self) -> int:
+        """Choose how many cells a method gets at once. A user's code is promised `block_size`."""
         _, methods = self.points.methods[0]
         has_user_code = any(code.is_users for code in methods.codes)
         is_built_in = not (has_user_code or self.points.populations.main.source.model)
@@ -107,6 +112,7 @@ class ScoreChunk(Chunk):
         return [(cell, method.name) for method in self.methods.everyone for cell in self.trials]
 
     def rows(self) -> list[Row]:
+        """Run every method on the block, and give a row for each method and cell."""
         runs = {each.name: each.run(self.block, self.conditions) for each in self.methods.everyone}
         results = measure(runs, self.methods.featured, self.block, self.conditions)
         return score_rows(results, self.trials)

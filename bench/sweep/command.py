@@ -5,12 +5,9 @@ from typing import Any
 
 from bench import flags
 from bench.command import Command
+from bench.sweep.defaults import TRIALS, TRIALS_OF_A_MODEL, USERS
 from problems.channels.errors import Errors
 from problems.checks import MAX_USERS
-
-USERS = 20
-TRIALS = 1000
-TRIALS_OF_A_MODEL = 200
 
 
 def add_shared_flags(parser: argparse.ArgumentParser) -> None:
@@ -46,6 +43,7 @@ def add_shared_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of `sweep`: its axes, its size, and those that it shares with `score`."""
     axis: dict[str, Any] = {"nargs": "+", "metavar": ("NAME", "VALUE"), "action": flags.Once}
     parser.add_argument(
         "--over",

@@ -1,5 +1,9 @@
-"""Means on Axes: curves along the x axis, or at a single point a dot for each method."""
+"""Means on Axes: curves along the x axis, or at a single point a dot for each method.
 
+A line is one method's means at one point. A family is one value of `--by`.
+"""
+
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -45,6 +49,14 @@ _MOST_SHARING = len(_FAMILY_DASHES)  # curves of several families in one panel
 _MOST_ACROSS = 3  # panels
 _LONGEST_LINE = 34  # characters, in the label of a row or of an upright axis
 PANEL_HEIGHT = 2.25  # inches
+# Further lengths in inches: a row of dots with one line of label or two, and the room that an x
+# axis or a y axis takes.
+_ROW_HEIGHTS = (0.16, 0.29)
+_X_AXIS_HEIGHT = 0.5
+_Y_AXIS_WIDTH = 0.7
+_DIGIT_WIDTH = 0.06
+_NARROW_PANEL = 3.0  # up to this width, an x axis gets a shorter label
+_WIDE_RANGE = 50  # the ratio of largest to least value from which an axis spans decades
 
 
 class Curve(NamedTuple):
@@ -141,7 +153,7 @@ def _in_family(means: Means, curve: Curve, families: list[str], recolours: bool)
     if curve.look is not _LOOKS[OPTIMUM]:
         look["markerfacecolor"] = "white" if number % 2 else look["color"]
     family = _family_label(means, by)
-    if f"({family}" in curve.label:
+    if f"({family}" in curve.label:  # as in "Optimum (FD)"
         return curve._replace(look=look)
     ending = f" ({family})" if means.by.name == words.MODE_SETTING else f", {family}"
     return Curve(Markup(curve.label + ending), look, curve.lines)
@@ -163,15 +175,16 @@ def draw_means(
     panels = _panels(means, lines, by_family)
     has_curves = lines["x"].nunique() > 1
     has_one_unit = len(set(by_family.values())) == 1
-    across = 2 if len(panels) == 4 else min(_MOST_ACROSS, len(panels))
-    down = -(-len(panels) // across)
+    across = 2 if len(panels) == 4 else min(_MOST_ACROSS, len(panels))  # 2 by 2, not 3 and 1
+    down = math.ceil(len(panels) / across)
     width = COLUMN_WIDTH if across == 1 else PAGE_WIDTH
     rows = list(dict.fromkeys(curve.label for panel in panels for curve in panel.curves))
     if has_curves:
         grid = sheet.panels(width, down * PANEL_HEIGHT, down, across, sharey=has_one_unit)
     else:
-        row_height = 0.16 if max(map(len, rows)) <= _LONGEST_LINE else 0.29
-        height = down * (0.5 + row_height * len(rows))
+        one_line, two_lines = _ROW_HEIGHTS
+        row_height = one_line if max(map(len, rows)) <= _LONGEST_LINE else two_lines
+        height = down * (_X_AXIS_HEIGHT + row_height * len(rows))
         grid = sheet.panels(width, height, down, across, sharey=True, sharex=has_one_unit)
     drawn = list(zip(grid.flat, panels, strict=False))
     entries: dict[str, Style] = {}
@@ -207,7 +220,7 @@ def _interval(lines: pd.DataFrame, quantity: Quantity) -> _Interval:
     least: pd.Series | float | None = 0.0
     if quantity.is_logarithmic:
         mean = mean.where(mean > 0)
-        least = mean / 10
+        least = mean / 10  # a band that reached 0 would fill the panel to its bottom
     elif quantity.column.startswith(("gap", "users_lost", "value")):
         least = None
     most = 1 if quantity.is_share and least is not None else None
@@ -253,7 +266,7 @@ def _value_axis(axes: "Axes", side: str, quantity: Quantity, values: pd.Series) 
     axis = axes.yaxis if side == "y" else axes.xaxis
     loses_whole_users = quantity.column == "users_lost" and values.abs().max() >= 1
     if quantity.is_logarithmic:
-        most = 1.1 if quantity.is_share else np.inf
+        most = 1.1 if quantity.is_share else np.inf  # a share ends at 1, with room for its marker
         _logarithmic_axis(axes, side, values[values > 0].to_numpy(), most)
     elif quantity.is_share:
         axis.set_major_formatter(styles.percent)
@@ -266,14 +279,20 @@ def _value_axis(axes: "Axes", side: str, quantity: Quantity, values: pd.Series) 
 
 
 def _logarithmic_axis(axes: "Axes", side: str, values: np.ndarray, most: float) -> None:
-    """Let an axis end on whole decades, or if it is short, on ticks at 1, 2 and 5."""
-    low = values.min() / 1.25 if len(values) else 0.001
-    high = values.max() * 1.25 if len(values) else 1.0
-    is_short = high < 50 * low and 0.005 < low < 1000  # and its ticks can be written out
+    """Give positive `values` a logarithmic axis that ends on ticks, but not above `most`.
+
+    The ticks are whole decades, or on a short axis also their multiples 2 and 5.
+    """
+    padding = 1.25  # so that no marker lies on the frame
+    low = values.min() / padding if len(values) else 0.001
+    high = values.max() * padding if len(values) else 1.0
+    is_short = high < _WIDE_RANGE * low and 0.005 < low < 1000  # and its ticks can be written out
     steps = (1, 2, 5) if is_short else (1,)
     decades = range(int(np.floor(np.log10(low))), int(np.ceil(np.log10(high))) + 1)
     marks = np.array([step * 10.0**decade for decade in decades for step in steps])
-    marks = marks[np.searchsorted(marks, low, "right") - 1 : np.searchsorted(marks, high) + 1]
+    last_below = np.searchsorted(marks, low, "right") - 1
+    first_above = np.searchsorted(marks, high)
+    marks = marks[last_below : first_above + 1]
     axes.set(**{f"{side}lim": (marks[0], min(marks[-1], most))})
     axes.set(**{f"{side}scale": "log"})
     axis = axes.yaxis if side == "y" else axes.xaxis
@@ -288,16 +307,16 @@ def _x_axis(axes: "Axes", means: Means, lines: pd.DataFrame, inches: float) -> N
     xs = np.sort(means.lines["x"].unique())
     points = [means.settings(x, by) for by in lines["by"].unique() for x in xs]
     text = axis_label(means.over.name, points)
-    if inches <= 3:
+    if inches <= _NARROW_PANEL:
         text = text.replace("Base station's", "BS").replace(" (more", "\n(more")
     axes.set_xlabel(text)
-    spans_decades = xs[0] >= 0 and xs[-1] >= 50 * xs[xs > 0][0]
+    spans_decades = xs[0] >= 0 and xs[-1] >= _WIDE_RANGE * xs[xs > 0][0]
     if spans_decades and "(dB" not in text:
         if xs[0]:
             axes.set_xscale("log")
         else:
-            axes.set_xscale("symlog", linthresh=xs[1])
-    _ticks_at(axes, xs, inches - 0.7)
+            axes.set_xscale("symlog", linthresh=xs[1])  # which has a place for x = 0
+    _ticks_at(axes, xs, inches - _Y_AXIS_WIDTH)
     axes.margins(x=0.03)
 
 
@@ -309,7 +328,9 @@ def _ticks_at(axes: "Axes", xs: np.ndarray, inches: float) -> None:
     labels = [f"{x:.4g}" if four_digits_differ and abs(x) < 1e3 else f"{x:.12g}" for x in xs]
     ticks = [0]
     for at in range(1, len(xs)):
-        room_needed = 0.06 + 0.03 * (len(labels[at]) + len(labels[ticks[-1]]))
+        # Half of each label lies between the two ticks, and one more character parts them.
+        characters = (len(labels[at]) + len(labels[ticks[-1]])) / 2 + 1
+        room_needed = characters * _DIGIT_WIDTH
         if places[at] - places[ticks[-1]] >= room_needed:
             ticks.append(at)
     axes.set_xticks(xs[ticks], [labels[at].replace("-", "−") for at in ticks])

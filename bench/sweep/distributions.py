@@ -5,6 +5,7 @@ Each is stored as a text whose length does not grow with the trials, and such te
 
 import json
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ _BINS_IN_AN_OCTAVE = 16
 _FIRST_EDGE = 1 - 1e-5
 
 
+class _Histogram(NamedTuple):
+    """Users by their rate. Bin k holds the rates from 2^(k/16) on."""
+
+    at_zero: int
+    first_bin: int
+    counts: np.ndarray
+
+
 def rate_counts(rates: Floats, no_rate: float) -> str:
     """Write a histogram: the users with no rate, the first bin's number, and each bin's count."""
     some = rates[rates > no_rate]
@@ -27,30 +36,40 @@ def rate_counts(rates: Floats, no_rate: float) -> str:
 
 def added_counts(texts: Iterable[str]) -> str:
     """Add up some texts of `rate_counts`."""
-    parts = [np.array(text.split(), dtype=np.int64) for text in texts if text]
-    if not parts:
+    histograms = [_histogram_in(text) for text in texts if text]
+    if not histograms:
         return ""
-    bins = np.concatenate([part[1] + np.arange(len(part) - 2) for part in parts])
-    counts = np.concatenate([part[2:] for part in parts])
-    return _counts_text(sum(part[0] for part in parts), bins, counts)
+    bins = np.concatenate([each.first_bin + np.arange(len(each.counts)) for each in histograms])
+    counts = np.concatenate([each.counts for each in histograms])
+    return _counts_text(sum(each.at_zero for each in histograms), bins, counts)
 
 
-def _counts_text(nothing: int, bins: np.ndarray, counts: np.ndarray) -> str:
+def _histogram_in(text: str) -> _Histogram:
+    at_zero, first_bin, *counts = map(int, text.split())
+    return _Histogram(at_zero, first_bin, np.array(counts, dtype=np.int64))
+
+
+def _counts_text(at_zero: int, bins: np.ndarray, counts: np.ndarray) -> str:
+    """Write a histogram from counts and the numbers of their bins, which may repeat."""
     first = bins.min() if len(bins) else 0
     histogram = np.bincount(bins - first, counts).astype(np.int64).tolist()
-    return " ".join(map(str, [nothing, first, *histogram]))
+    return " ".join(map(str, [at_zero, first, *histogram]))
 
 
 def rate_shares(text: str) -> Columns:
-    """Give the share of users with at most each rate: at 0 and the bins' edges, and so exactly."""
-    nothing, first, *counts = map(int, text.split())
-    edges = _FIRST_EDGE * 2.0 ** ((first + np.arange(len(counts) + 1)) / _BINS_IN_AN_OCTAVE)
-    below = np.cumsum([nothing, 0, *counts])
+    """Give the share of users with at most each rate. Those rates are 0 and the bins' edges."""
+    at_zero, first_bin, counts = _histogram_in(text)
+    edges = _FIRST_EDGE * 2.0 ** ((first_bin + np.arange(len(counts) + 1)) / _BINS_IN_AN_OCTAVE)
+    below = np.cumsum([at_zero, 0, *counts])  # the first bin's lower edge adds nobody
     return {"rate": np.r_[0.0, edges], "share": below / below[-1]}
 
 
 def step_sums(users_lost: Floats, gap: Floats) -> str:
-    """Write the sums of each step's loss, from (steps, cells). A gap that is none is NaN."""
+    """Write each step's sums over the cells, from arrays (steps, cells) with NaN for no gap.
+
+    The sums are of the cells, the users lost and their squares, the cells with a gap, and the gaps
+    and their squares.
+    """
     known = np.nan_to_num(gap)
     terms = (np.ones_like(known), users_lost, users_lost**2, ~np.isnan(gap), known, known**2)
     return _steps_text(np.stack([term.sum(axis=1) for term in terms], axis=1))

@@ -1,4 +1,7 @@
-"""The first sentences of a report: how a method stands against the optimum and the baselines."""
+"""The first sentences of a report: how a method stands against the optimum and the baselines.
+
+A line is one method's means at one point. A family is one value of `--by`.
+"""
 
 from collections import Counter
 
@@ -24,13 +27,13 @@ _LEAST_DIFFERING = 6
 
 def findings(means: Means) -> list[str]:
     """Write a paragraph for each featured method, and then one for each further model."""
-    where = f"At {means.typed(*means.home)}: " if means.over.name else ""
-    hopeless = nobody_served(means)
-    if hopeless and not means.lines["users_served"][means.lines["method"] == OPTIMUM].any():
-        return [hopeless]
+    where = f"At {means.typed(*means.finding_point)}: " if means.over.name else ""
+    nobody = nobody_served(means)
+    if nobody and not means.lines["users_served"][means.lines["method"] == OPTIMUM].any():
+        return [nobody]
     paragraphs = []
     for name in (*means.featured, *means.other_models):
-        here = [hopeless] if hopeless else [standing(means, name), against_baseline(means, name)]
+        here = [nobody] if nobody else [standing(means, name), against_baseline(means, name)]
         paragraphs.append(where + _joined(*here, _over_all_points(means, name)))
     return list(dict.fromkeys(paragraphs))
 
@@ -41,7 +44,7 @@ def _joined(*sentences: str) -> str:
 
 def nobody_served(means: Means) -> str:
     """Say so if even the optimum serves nobody at the finding's point, with the likely cause."""
-    best = means.at_home(OPTIMUM)
+    best = means.at_finding_point(OPTIMUM)
     if not best or best["users_served"] != 0:
         return ""
     if best["proven"] < 1:
@@ -54,7 +57,8 @@ def nobody_served(means: Means) -> str:
 
 
 def _likely_cause(means: Means) -> str:
-    settings = means.settings(*means.home)
+    """Guess why nobody can be served. With a user's gains, that is mostly their scale."""
+    settings = means.settings(*means.finding_point)
     if not means.has_rates:
         return "No point meets the model's constraints."
     has_users_channel = "channel" in settings and settings["channel"] not in CHANNELS
@@ -77,7 +81,7 @@ def _likely_cause(means: Means) -> str:
 
 def standing(means: Means, method: str) -> str:
     """Say how a method does against the optimum, at the finding's point."""
-    line = means.at_home(method)
+    line = means.at_finding_point(method)
     is_reference = method == OPTIMUM
     subject = means.reference if is_reference else means.name(method)
     start = capital(subject) if is_reference and subject != means.name(method) else subject
@@ -100,7 +104,8 @@ def standing(means: Means, method: str) -> str:
 
 
 def _service(means: Means, line: Line) -> str:
-    users = means.settings(*means.home)["users"]
+    """Write "serves 15.5 ± 0.2 of 20 users", and how that compares with the optimum."""
+    users = means.settings(*means.finding_point)["users"]
     text = f"serves {shown_mean(line, 'users_served')} of {users} users"
     if line["method"] == OPTIMUM:
         return text
@@ -120,13 +125,14 @@ def _value(means: Means, line: Line) -> str:
 
 def _service_says_little(means: Means, line: Line) -> bool:
     """Tell whether users count as served whatever they get, so that the value must lead."""
-    settings = means.settings(*means.home)
+    settings = means.settings(*means.finding_point)
     defaults = {"r_min": 1, "r_min_strong": 0, "r_min_weak": 0}
     has_threshold = any(float(settings.get(name, usual)) for name, usual in defaults.items())
     return bool(line["users_at_zero"] > 0 or not (has_threshold and means.has_rates))
 
 
 def _at_rate_zero(line: Line) -> str:
+    """Say how many served users get no rate. Formats 1 and 2 do not count them."""
     if line["users_at_zero"] > 0:
         return (
             f"But {line['users_at_zero']:.2f} of them get nothing, since a least rate of 0 is "
@@ -185,6 +191,7 @@ def _gap(
 
 
 def _share_optimal(means: Means, line: Line) -> str:
+    """Say how often a method is optimal. It is so by default where nobody can be served."""
     if line["solves_another_problem"]:
         return "It solves another problem."
     share = shown_mean(line, "optimal", is_share=True) + "%"
@@ -192,21 +199,22 @@ def _share_optimal(means: Means, line: Line) -> str:
     verdict = "optimal" if means.is_proven else f"as good as {means.reference}"
     text = f"It is {verdict} in {share} of the cells"
     if line["hopeless"] > 0 and line["optimal"] > 0:
-        hopeless = numbers.share(line["hopeless"], line["trials"])
-        text += f", though in {hopeless} of all cells even {means.reference} serves nobody"
+        unservable = numbers.share(line["hopeless"], line["trials"])
+        text += f", though in {unservable} of all cells even {means.reference} serves nobody"
     return f"{text}."
 
 
 def against_baseline(means: Means, method: str, subject: str = "it") -> str:
     """Say how a method does against the best baseline, from their differences cell by cell."""
-    line = _against_best_baseline(means, means.home, method)
+    line = _against_best_baseline(means, means.finding_point, method)
     if line is None:
         return ""
-    rival = means.name(line["against"])
-    if means.solves_another_problem(line["against"], means.settings(*means.home)):
-        rival += ", which solves another problem"
+    baseline = means.name(line["against"])
+    if means.solves_another_problem(line["against"], means.settings(*means.finding_point)):
+        baseline += ", which solves another problem"
     which = "best other" if method in means.run.record["baselines"] else "best"
-    start = f"Against the {which} baseline, {rival}, {subject}"
+    start = f"Against the {which} baseline, {baseline}, {subject}"
+    # Values in other units are never wins or losses, though they differ.
     is_comparable = means.has_comparable_value(line["against"], line["by"])
     if is_comparable and not line["wins"] + line["losses"]:
         return f"{start} does the same in every cell."
@@ -243,15 +251,16 @@ def _against_best_baseline(means: Means, point: tuple[float, str], method: str) 
     by = point[1]
     against = {line["against"]: line for line in means.by_point[point] if line["method"] == method}
     shown = [means.shown_lines.get((*point, name)) for name in against if name]
-    rivals = [line for line in shown if line and not line["skipped"]]
-    if not rivals or "" not in against or against[""]["skipped"]:
+    baselines = [line for line in shown if line and not line["skipped"]]
+    if not baselines or "" not in against or against[""]["skipped"]:
         return None
     sense = means.objective(by).sense
 
     def merit(line: Line) -> tuple[float, bool, float]:
+        """Rank by users served, and then by the value, if it is of the first model's kind."""
         return line["users_served"], not pd.isna(line["value"]), sense * line["value"]
 
-    return against[max(rivals, key=merit)["method"]]
+    return against[max(baselines, key=merit)["method"]]
 
 
 def _sign(line: Line, name: str) -> int:
@@ -260,7 +269,8 @@ def _sign(line: Line, name: str) -> int:
     differing = line["wins"] + line["losses"]  # rounding errors do not count among these
     if name == "gap" and line["gap_trials"] < LEAST_CELLS:
         return 0
-    if not abs(line[name]) > margin or differing < (_LEAST_DIFFERING if margin == 0 else 1):
+    needed = _LEAST_DIFFERING if margin == 0 else 1
+    if not abs(line[name]) > margin or differing < needed:  # the margin of one cell is NaN
         return 0
     return 1 if line[name] > 0 else -1
 
@@ -270,6 +280,7 @@ def _significance(line: Line, name: str) -> str:
 
 
 def _fewer(line: Line) -> str:
+    """Write the users lost as "0.5 ± 0.1 fewer", or as "more" if they are below 0."""
     if line["users_lost"] < 0:
         return f"{shown_mean(line, 'users_lost', sign=-1)} more"
     return f"{shown_mean(line, 'users_lost')} fewer"

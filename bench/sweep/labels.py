@@ -81,6 +81,7 @@ class Naming(NamedTuple):
     is_proven: bool = True
 
     def asked(self, kind: str) -> Sequence[str]:
+        """List the user's methods of one kind: "solver", "pairing" or "planner"."""
         return self.settings.get(kind) or ()
 
 
@@ -107,6 +108,10 @@ def method_labels(methods: Sequence[str], naming: Naming) -> dict[str, str]:
 
 
 def _label(method: str, naming: Naming, with_options: bool) -> str:
+    """Label one method, such as "Fixed split, near–far" for fixed/nested.
+
+    The solver `exact` goes unnamed, and so does a pairing that the user did not choose.
+    """
     if method in naming.functions:
         return method
     if method in words.BASELINE_LABELS:
@@ -144,6 +149,7 @@ def _solver_in(method: str, naming: Naming) -> str:
 
 
 def _pairing_words(pairing: str, naming: Naming, with_options: bool) -> str:
+    """Name a pairing. `optimal` is not called so in a run whose searches stayed open."""
     if pairing in naming.functions:
         return pairing
     if pairing not in _PAIRINGS:
@@ -155,6 +161,7 @@ def _pairing_words(pairing: str, naming: Naming, with_options: bool) -> str:
 
 
 def _solver_words(solver: str, naming: Naming, with_options: bool) -> str:
+    """Name a solver: a built-in one in words, and a user's by its function."""
     if solver in naming.functions:
         return solver
     name, bracket, options = solver.partition("[")
@@ -233,7 +240,8 @@ def column_title(name: str, points: Points) -> str:
 def _what_users_bring(points: Points) -> str:
     """Warn that more users get more subchannels, and with those perhaps more power and band."""
     growing = [point for point in points if not point.get("subchannels")]
-    if len(set(map(subchannels_of, growing))) < min(2, len(points)):
+    subchannel_counts = set(map(subchannels_of, growing))
+    if not growing or (len(points) > 1 and len(subchannel_counts) == 1):
         return ""
     brought = []
     if any(point.get("budget") != "shared" for point in growing):
@@ -244,6 +252,7 @@ def _what_users_bring(points: Points) -> str:
 
 
 def _title_and_symbol(name: str, points: Points) -> tuple[str, str]:
+    """Give an axis's title and its symbol in mathematics, which may be "". Both are escaped."""
     if "model" in points[0] and name in words.AXES_OF_A_MODEL:
         return words.AXES_OF_A_MODEL[name]
     if name in _AXES:
@@ -256,6 +265,7 @@ def _title_and_symbol(name: str, points: Points) -> tuple[str, str]:
 
 
 def _unit(name: str, points: Points) -> str:
+    """Give a setting's unit, which the end of its name tells. An option has none."""
     if name not in flags.SETTINGS:
         return ""
     if name.startswith("r_min"):

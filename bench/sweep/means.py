@@ -75,7 +75,7 @@ class Means:
         return [self.settings(x, by) for x, by in self.by_point]
 
     @cached_property
-    def home(self) -> tuple[float, str]:
+    def finding_point(self) -> tuple[float, str]:
         """The point that the finding speaks of: the setting's default, or else the middle one.
 
         It is in the first family. A default of 0 turns off what the sweep is about, as with channel
@@ -123,6 +123,7 @@ class Means:
         return objective_of(self.run.settings | family)
 
     def value_unit(self, x: float, by: str) -> ShownUnit:
+        """Give the unit in which a point's values are shown. Its factor depends on the noise."""
         return shown_unit(self.settings(x, by))
 
     @property
@@ -157,6 +158,7 @@ class Means:
         orders = {"by": list(map(str, self.by.values)), "method": self.run.record["methods"]}
 
         def place(column: pd.Series) -> pd.Series:
+            """Sort families and methods as the user gave them, and x by its size."""
             return column.map(orders[column.name].index) if column.name in orders else column
 
         table = means_from(self.rows)
@@ -183,7 +185,7 @@ class Means:
             throughput_margin=lines["sum_rate_margin"] * megahertz,
             **_at_equal_service(lines),
         )
-        if self.run.record["format_version"] >= 3:
+        if self.run.record["format_version"] >= 3:  # an earlier run keeps the numbers that it had
             lines.loc[is_other_problem, with_margins("optimal")] = np.nan
         return lines.copy()
 
@@ -212,8 +214,9 @@ class Means:
         """The lines of `shown`, by x, family and method."""
         return {(line["x"], line["by"], line["method"]): line for line in each_line(self.shown)}
 
-    def at_home(self, method: str) -> Line | None:
-        return self.shown_lines.get((*self.home, method))
+    def at_finding_point(self, method: str) -> Line | None:
+        """Give a method's shown line at the finding's point, or None if it is left out."""
+        return self.shown_lines.get((*self.finding_point, method))
 
     # The methods.
 
@@ -224,7 +227,11 @@ class Means:
 
     @cached_property
     def repeats(self) -> dict[tuple[str, str], str]:
-        """For a family and a baseline, the method that it only repeats there."""
+        """The baselines that figures leave out, since each gives another method's results.
+
+        It maps (family, baseline) to that other method. `words.repeats` knows some such pairs, and
+        the rest are found by their sums. A method that the user asked for is never left out.
+        """
         baselines = set(self.run.record["baselines"]) - set(self.other_models)
         found = {}
         for by, family in self.lines.groupby("by", sort=False):
@@ -232,11 +239,11 @@ class Means:
             kept: dict[str, pd.DataFrame] = {}
             for method in filter(baselines.__contains__, dict.fromkeys(family["method"])):
                 lines = family[family["method"] == method]
-                twins = [other for other in kept if _is_the_same(lines, kept[other])]
+                same_as = [other for other in kept if _is_the_same(lines, kept[other])]
                 if known.get(method) in self.run.record["methods"]:
-                    twins.insert(0, known[method])
-                if twins and method not in self.featured:
-                    found[str(by), method] = twins[0]
+                    same_as.insert(0, known[method])
+                if same_as and method not in self.featured:
+                    found[str(by), method] = same_as[0]
                 else:
                     kept[method] = lines
         return found
@@ -255,6 +262,7 @@ class Means:
         return objective_of(self.run.settings | family | {"model": self.other_models[method]})
 
     def has_comparable_value(self, method: str, by: str) -> bool:
+        """Tell whether a method's value can share an axis with the first model's."""
         return are_comparable(self.objective(by), self.objective_of_method(method, by))
 
     @cached_property
@@ -321,6 +329,7 @@ class Means:
 
     @cached_property
     def _usual_labels(self) -> dict[str, str]:
+        """The labels of the methods that the user gave none."""
         naming = Naming(
             self.run.settings,
             self.functions,
@@ -378,5 +387,6 @@ def _is_the_same(one: pd.DataFrame, other: pd.DataFrame) -> bool:
         return False
     if not np.allclose(one[sums], other[sums], rtol=1e-12, atol=0, equal_nan=True):
         return False
+    # Any two methods agree on a cell in which neither serves anyone. This bounds the other cells.
     cells_that_serve = np.minimum(one["trials"], one["users_served_sum"]).sum()
     return bool(cells_that_serve >= LEAST_CELLS)

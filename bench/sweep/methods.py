@@ -85,6 +85,7 @@ class StudyMethod:
         return self
 
     def run(self, block: Block, conditions: Conditions) -> MethodRun:
+        """Plan a block's cells, and work out what their users really get."""
         raise NotImplementedError
 
 
@@ -112,9 +113,11 @@ class Planning(StudyMethod):
         pairing.check_cells(block.true, backend_for(pairing.solver or "exact"))
 
     def run(self, block: Block, conditions: Conditions) -> MethodRun:
+        """Let the method plan for the cells that it knows, and carry its plans out in the true."""
         known = block.true if self.knows_truth else block.estimated
 
         def delivered(index: Indices, plan: Plan) -> tuple[Indices, Floats]:
+            """Give the users served and the value of an iterative method's intermediate plans."""
             if known is block.true:
                 service = as_planned(known[index], plan)
             else:
@@ -164,7 +167,8 @@ def run_of(block: Block, answers: Answers) -> MethodRun:
     plan = answers.plan
     service = as_planned(true, plan) if knew_truth else applied(true, block.estimated, plan)
     if answers.failures:
-        service = service.only(~np.isin(np.arange(len(service.rates)), list(answers.failures)))
+        has_failed = np.isin(np.arange(len(service.rates)), list(answers.failures))
+        service = service.only(~has_failed)
     return MethodRun(service, answers.seconds, answers, solves_the_same=knew_truth)
 
 
@@ -218,16 +222,16 @@ class Methods(NamedTuple):
         other_optima: Iterable[str] = (),
     ) -> "Methods":
         """Put them in the order of summary.csv, each once, and refuse two of one name."""
-        rivals = [*baselines, *map(OtherOptimum, other_optima)]
+        all_baselines = [*baselines, *map(OtherOptimum, other_optima)]
         by_name: dict[str, StudyMethod] = {}
-        for method in (*asked, optimum(), *rivals):
+        for method in (*asked, optimum(), *all_baselines):
             if _identity(by_name.setdefault(method.name, method)) != _identity(method):
                 raise BadInput(
                     f"two methods are called {method.name}: give yours in a dictionary, "
                     "under another name"
                 )
         featured = [method.name for method in asked or baselines[:1]]
-        return cls(list(by_name.values()), featured, [method.name for method in rivals])
+        return cls(list(by_name.values()), featured, [method.name for method in all_baselines])
 
     @property
     def codes(self) -> list[Code]:
@@ -242,7 +246,7 @@ class Methods(NamedTuple):
         }
 
     def labels(self) -> dict[str, str]:
-        """Give the names that the user chose, which are those methods' labels too."""
+        """Label each method that came in a dictionary with its key."""
         named = [each.name for each in self.everyone if any(code.is_named for code in each.codes)]
         return {name: name for name in named}
 
@@ -264,13 +268,15 @@ def check_can_run(methods: Methods, samples: Sequence[Block], named: Iterable[st
     """
     for method in methods.everyone:
         refusals = [reason for block in samples if (reason := _refusal(method, block))]
-        if refusals and (method.name == OPTIMUM or isinstance(method, OtherOptimum)):
+        is_an_optimum = method.name == OPTIMUM or isinstance(method, OtherOptimum)
+        if refusals and is_an_optimum:
             raise refusals[0]
         if len(refusals) == len(samples) and method.name in named:
             raise BadInput(f"{method.name} would be skipped in every cell: {refusals[0]}")
 
 
 def _refusal(method: StudyMethod, block: Block) -> Unsupported | None:
+    """Give the reason why a method cannot run on cells like a block's, or None if it can."""
     try:
         method.check(block)
     except Unsupported as reason:
@@ -287,7 +293,9 @@ def chosen_baselines(
             raise BadInput("--baselines does not go with --no-baselines; give one of them")
         return []
     usual = baselines_for(cells)
-    wanted = usual if names is None else [names] if isinstance(names, str) else names
+    if isinstance(names, str):
+        names = [names]
+    wanted = usual if names is None else names
     # The optima are run in any case.
     others = [name for name in dict.fromkeys(wanted) if str(name).partition("[")[0] != OPTIMUM]
     return [_baseline(name, usual) for name in others]

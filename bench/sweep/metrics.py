@@ -18,7 +18,7 @@ from bench.sweep.reference import (
     reference_metrics,
     wins_and_losses,
 )
-from bench.sweep.worst import Snapshot, snapshot
+from bench.sweep.worst import Snapshot, take_snapshot
 from problems import Cell
 from problems.cell import objective_of
 from problems.checks import Floats
@@ -65,7 +65,13 @@ class BlockResult(NamedTuple):
 def measure(
     runs: Mapping[str, MethodRun], featured: Sequence[str], block: Block, conditions: Conditions
 ) -> dict[str, BlockResult]:
-    """Measure each method's run on a block, by its name, against the optimum's."""
+    """Measure each method's run on a block against the optimum, or the best known plans.
+
+    Args:
+        runs: By the methods' names. The optimum's is among them.
+        featured: The methods that the user asked for. Only those get their worst cell, and
+            messages for their rejected points.
+    """
     cells = block.true
     best, improved = best_known(cells, runs)
     common = reference_metrics(cells, best)
@@ -81,7 +87,7 @@ def measure(
         steps = ""
         if run.answers:
             if name in featured:
-                worst = snapshot(block, metrics, run, best)
+                worst = take_snapshot(block, metrics, run, best)
             if name in featured and run.service.rejected.any():
                 messages = _rejections(block.estimated, run.answers) | messages
             messages |= run.answers.notes
@@ -95,7 +101,10 @@ def measure(
 
 
 def _absolute_metrics(cells: Cell, run: MethodRun, conditions: Conditions) -> Metrics:
-    """Measure what needs no reference."""
+    """Measure what needs no reference: users served, rates, fairness, efficiency and time.
+
+    Jain's index of N rates r is (Σr)² / (N·Σr²).
+    """
     service = run.service
     sum_rate = service.rates.sum(axis=1)
     squares = np.einsum("ij,ij->i", service.rates, service.rates)
@@ -136,6 +145,7 @@ def _has_rates(cells: Cell) -> bool:
 
 
 def _ratio_or_zero(top: Floats, bottom: Floats) -> Floats:
+    """Divide, and give 0 for a cell that serves nobody, whose `bottom` is 0."""
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0)
 
 
@@ -183,6 +193,7 @@ def _rejections(cells: Cell, answers: Answers) -> dict[int, str]:
     is_rejected = causes != ""
 
     def words(cell: int, row: int) -> str:
+        """Say whose point a row has, with the users counted as the method's author counts."""
         members = answers.plan.pairs[cell, row]
         names = [str(user + answers.counted_from) for user in members if user >= 0]
         users = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

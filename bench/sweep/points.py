@@ -1,4 +1,8 @@
-"""The points of a sweep: a setting or option along x, and perhaps one for families of curves."""
+"""The points of a sweep: a setting or option along x, and perhaps one for families of curves.
+
+A setting is a flag, such as --r-min. An option is a keyword argument of a method, a channel or a
+model, and those kinds of code are its owners.
+"""
 
 import argparse
 import math
@@ -29,6 +33,7 @@ class Axis(NamedTuple):
     owners: tuple[str, ...] = ()
 
     def stored(self) -> list[Value]:
+        """Write the axis for run.json, as [name, value, …]. `NO_AXIS` gives an empty list."""
         return [self.name, *self.values] if self.name else []
 
 
@@ -53,6 +58,7 @@ class Point(NamedTuple):
 
 
 def points_of(over: Axis, by: Axis, users: int, shared: Mapping[str, Value]) -> Iterator[Point]:
+    """Yield a point for each x in each family. `shared` has the settings that no axis varies."""
     for family in by.values:
         for x in over.values:
             given: dict[str, Any] = {USERS: users, **shared}
@@ -78,6 +84,7 @@ def with_the_same_cells(points: Iterable[Point]) -> list[list[Point]]:
 
 
 def default_axis(name: str, dbm: float) -> Axis:
+    """Make an axis of powers around `dbm`. Rounding keeps 30.1 − 15 from showing 17 digits."""
     return Axis(name, [round(dbm + step, 12) for step in _DEFAULT_STEPS_DB])
 
 
@@ -109,7 +116,9 @@ def read_axis(
         axis = axis._replace(values=[_option_value(label, value, numeric) for value in typed])
     if not typed:
         raise BadInput(f"{label} needs its values after it")
-    values = list({str(value): value for value in dict.fromkeys(axis.values)}.values())
+    # Rows hold a family as text, so values that are written alike are one value.
+    by_text = {str(value): value for value in dict.fromkeys(axis.values)}
+    values = list(by_text.values())
     return axis._replace(values=sorted(values) if numeric else values)
 
 
@@ -124,11 +133,13 @@ def _split(flag: str, choice: AxisChoice) -> tuple[str, list[Any]]:
     name, *values = choice
     if len(values) == 1 and isinstance(values[0], Iterable) and not isinstance(values[0], str):
         values = list(values[0])
+    # NumPy's numbers become Python's, which run.json can hold.
     values = [each.item() if hasattr(each, "item") else each for each in values]
     return name.lstrip("-").replace("-", "_"), values
 
 
 def _setting_value(label: str, name: str, value: object, numeric: bool) -> Value:
+    """Check one value of a setting as its flag would. An error starts with `label`."""
     setting = flags.SETTINGS.get(name)
     if setting and setting.is_switch:
         raise BadInput(f"{label}: it is a switch; run once with it and once without")
@@ -144,7 +155,12 @@ def _setting_value(label: str, name: str, value: object, numeric: bool) -> Value
 def _option_axis(
     label: str, name: str, options: Mapping[str, Collection[str]], is_flag: bool, numeric: bool
 ) -> Axis:
-    """Find whose option an axis is. It has no values yet."""
+    """Find whose option a name such as "beta" or "channel.k" is, and make its axis, with no values.
+
+    Args:
+        is_flag: Whether the name is also that of a flag which cannot be varied, such as "seed".
+        numeric: Whether the axis takes only numbers, so that an error suggests only those.
+    """
     prefix, _, option = name.rpartition(".")
     owners = tuple(
         owner for owner, known in options.items() if option in known and prefix in ("", owner)
@@ -162,6 +178,7 @@ def _option_axis(
         listed = [f"{owner}.{each}" for owner, known in options.items() for each in known]
         listed += [flags.flag(each)[2:] for each in (USERS, *settings)]
         raise BadInput(f"{label}: the known names are {', '.join(listed)}")
+    # Methods may share an option, and are then varied together. A channel or a model may not.
     if len(owners) > 1 and not set(owners) <= set(METHOD_KINDS):
         raise BadInput(f"{label} could be {' or '.join(spelt_out)}; write the one that you mean")
     return Axis(name if owners[0] in METHOD_KINDS else spelt_out[0], [], option, owners)

@@ -1,4 +1,7 @@
-"""The quantities that a report shows: their words, their units, and how their means are written."""
+"""The quantities that a report shows: their words, their units, and how their means are written.
+
+A line is one method's means at one point. A family is one value of `--by`.
+"""
 
 import math
 from typing import NamedTuple
@@ -67,6 +70,7 @@ def quantities(means: Means, by: str) -> dict[str, Quantity]:
 
 
 def _of_service(means: Means) -> list[Quantity]:
+    """Describe the columns that count users, groups and cells."""
     optimal = "optimal" if means.is_proven else f"as good as the {BEST_KNOWN}"
     return [
         Quantity("users_served", "users served"),
@@ -95,10 +99,11 @@ def _of_service(means: Means) -> list[Quantity]:
 
 
 def _of_rates(means: Means) -> list[Quantity]:
+    """Describe the columns that are made of the users' rates."""
     unit = rate_unit(means.run.settings)
     efficiency = "energy efficiency"
-    if means.run.settings.get("model", {}).get("states_value") or means.is_weighted:
-        efficiency = "sum rate per watt" if has_ratio_objective(means) else efficiency
+    if has_ratio_objective(means) and (means.is_weighted or _states_value(means)):
+        efficiency = "sum rate per watt"  # to tell it from the efficiency that is maximised
     circuits = {point.get("circuit_watts") for point in means.points}
     circuit = circuits.pop() if len(circuits) == 1 else None
     drawn = "its circuit power" if circuit is None else f"{circuit:g} W"
@@ -135,11 +140,12 @@ def _of_rates(means: Means) -> list[Quantity]:
 
 
 def _of_objective(means: Means, by: str) -> list[Quantity]:
+    """Describe the columns whose words and units depend on a family's objective."""
     objective = means.objective(by)
     value = Quantity(
         "value",
         value_words(means, objective),
-        means.value_unit(means.home[0], by).name,
+        means.value_unit(means.finding_point[0], by).name,
         "It counts only the users who are served.",
         is_logarithmic=objective.chooses_p_bs and not objective.is_ratio,
         sense=objective.sense,
@@ -190,12 +196,13 @@ def figure_names(means: Means) -> list[str]:
         "value_equal_service": not (has_equal_service and users_cost) or value_is_efficiency(means),
         "energy_efficiency_equal_service": not has_equal_service,
     }
-    known = quantities(means, means.home[1])
+    known = quantities(means, means.finding_point[1])
     has_numbers = [name for name in _FIGURES if name == "gap" or means.shown[name].notna().any()]
     return [name for name in has_numbers if name in known and not is_left_out.get(name)]
 
 
 def has_relative_gap(objective: Objective) -> bool:
+    """Tell whether an objective's gap is a share of the value, and so is shown in percent."""
     return objective.gap_unit == UserObjective.gap_unit
 
 
@@ -212,20 +219,28 @@ def value_is_efficiency(means: Means) -> bool:
 
 
 def value_words(means: Means, objective: Objective) -> str:
-    """Say what a cell's value is. A sum of a model's values says so, for those may be ratios."""
-    if objective.chooses_p_bs and not objective.is_ratio:
+    """Say what a cell's value is, such as "weighted sum rate" or "power"."""
+    if objective.chooses_p_bs and not objective.is_ratio:  # a power, under any model
         return objective.quantity
     if means.value_is_sum_rate:
         return "sum rate"
+    if _states_value(means):
+        return _words_for_stated_values(means, objective)
     weighted = "weighted " if means.is_weighted else ""
-    if not _states_value(means):
-        if objective.is_ratio:
-            return weighted + objective.quantity
-        if not objective.bottleneck:
-            return f"{weighted}sum rate"
-        if not means.run.settings.get("model"):
-            return objective.quantity
+    if objective.is_ratio:
+        return weighted + objective.quantity
+    if not objective.bottleneck:
+        return f"{weighted}sum rate"
+    if means.run.settings.get("model"):  # whose max-min is over the subchannels, not the users
         return f"{objective.quantity.replace('value', f'{weighted}sum rate')} of a subchannel"
+    return objective.quantity
+
+
+def _words_for_stated_values(means: Means, objective: Objective) -> str:
+    """Say how a cell combines the values that a model states.
+
+    A sum is called one, since a reader would take a sum of ratios for the cell's ratio.
+    """
     if objective.bottleneck:
         return f"{objective.quantity} of a subchannel"
     is_a_sum = any(subchannels_of(point) > 1 for point in means.points)
@@ -238,6 +253,7 @@ def _states_value(means: Means) -> bool:
     """Tell whether a value that is shown may be something else than a sum of rates."""
     models = [means.run.settings.get("model"), *means.other_models.values()]
     shown = [each for each in models if each and each["unit"] == models[0]["unit"]]
+    # Format 3 does not say, so its models may.
     return any(each.get("states_value", True) for each in shown)
 
 
@@ -249,7 +265,7 @@ def shown_mean(line: Line, name: str, is_share: bool = False, sign: int = 1) -> 
     if name == "gap" and is_rounding(line):
         return numbers.interval(Estimate(0.0, margin))
     if is_share and not name.endswith("gap"):
-        nearest = min(found.value, 100 - found.value)
+        nearest = min(found.value, 100 - found.value)  # 99.96% must not be rounded to 100.0%
         digits = max(1, -math.floor(math.log10(nearest))) if nearest > 1e-9 else 1
         return numbers.interval(found, digits)
     return numbers.fine_interval(found, 1 if name.startswith("users") else 2)
@@ -257,7 +273,9 @@ def shown_mean(line: Line, name: str, is_share: bool = False, sign: int = 1) -> 
 
 def is_rounding(line: Line) -> bool:
     """Tell whether a gap is so far below the tolerance that it comes from rounding a point."""
-    return bool(abs(line["gap"]) < (line["tolerance"] / 100 if line["tolerance"] > 0 else 1e-6))
+    # Formats 1 and 2 store no tolerance, and had the sum rate's for every run.
+    tolerance = line["tolerance"] if line["tolerance"] > 0 else Objective.tolerance
+    return bool(abs(line["gap"]) < tolerance / 100)
 
 
 def cell_count(count: float) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.harness.trials import duel
+from bench.harness.trials import won_and_lost_trials
 from bench.sweep.methods import OPTIMUM, MethodRun
 from problems import Cell
 from problems.cell import gap_tolerance, objective_of
@@ -48,7 +48,7 @@ def loss(objective: Objective, first: Metrics, other: Metrics) -> tuple[Floats, 
 
 def wins_and_losses(fewer: Floats, gap: Floats, tolerance: Floats) -> tuple[Mask, Mask]:
     """Find the cells in which a `loss` is a clear gain, and those in which it is a clear loss."""
-    return duel(-fewer, -gap / tolerance, 1.0)
+    return won_and_lost_trials(more_served=-fewer, gain=-gap / tolerance, tolerance=1.0)
 
 
 def reference_metrics(cells: Cell, best: MethodRun) -> Metrics:
@@ -56,7 +56,7 @@ def reference_metrics(cells: Cell, best: MethodRun) -> Metrics:
     assert best.answers
     plan = best.answers.plan
     scale = gap_scale(cells, plan)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore"):  # a missing bound is NaN; a gap below 0 is rounding
         to_bound = np.maximum(objective_of(cells).gap(best.service.value, plan.bound, scale), 0.0)
     has_open_bound = np.isfinite(to_bound) & np.logical_not(plan.proven)
     return for_each_cell(
@@ -85,10 +85,11 @@ def best_known(cells: Cell, runs: Mapping[str, MethodRun]) -> BestKnown:
         if not (run.answers and run.solves_the_same):
             continue
         better = _wins(cells, run, searched) & (searched["proven"] == 0)
-        if better.any():
+        if better.any():  # a plan that is better only by rounding must not become the reference
             better[better] = certified_plans(cells[better], run.answers.plan[better])
         improved[name] = better
         so_far = reference_metrics(cells, best)
+        # An earlier method may have improved on the search by more than this one.
         taken = (better & _wins(cells, run, so_far)) | run.answers.plan.proven
         taken &= so_far["proven"] == 0
         if taken.any():

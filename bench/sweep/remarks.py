@@ -71,6 +71,7 @@ def _reasons(means: Means, method: str) -> dict[str, int]:
 
 
 def _rejected_share(means: Means, name: str, lines: pd.DataFrame) -> str:
+    """Say what share of a method's points break a constraint, and what that costs."""
     share = numbers.share(lines["rejected_sum"].sum(), lines["trials"].sum())
     groups = "subchannels" if means.run.settings.get("model") else "pairs"
     outcome = "Their users are not served."
@@ -108,10 +109,11 @@ def _longer_search(means: Means) -> str:
 
 
 def _repeats(means: Means) -> Iterator[str]:
-    for (by, method), twin in means.repeats.items():
+    """Name the baselines that the figures leave out, since they equal another method."""
+    for (by, method), same_as in means.repeats.items():
         where = f" at {means.by.name} {by}" if means.by.name else ""
         yield (
-            f"The baseline {method} is left out{where}, since it repeats {means.name(twin)}. "
+            f"The baseline {method} is left out{where}, since it repeats {means.name(same_as)}. "
             "It is still in summary.csv."
         )
 

@@ -37,7 +37,7 @@ def report_of(means: Means, title: str, paragraphs: Sequence[str], recall: Recal
     """Put a report together. The first of the `paragraphs` is its finding."""
     charts = [mean_chart(means, name) for name in figure_names(means)]
     charts += filter(None, (rate_chart(means), convergence_chart(means)))
-    objective = means.objective(means.home[1])
+    objective = means.objective(means.finding_point[1])
     key = (
         f"Every method gets the same {tables.cells_in_words(means.shown)}. Bands show 95% "
         "intervals, and may be thinner than the lines. Plans are compared by users served first, "
@@ -66,42 +66,42 @@ def _worst_cells(means: Means, recall: Recall) -> Iterator[Section]:
     """Show the worst cell of each featured method that lost in any."""
     rows = means.rows[means.rows["worst"] != ""].sort_values(["by", "x", "first_trial"])
     for number, method in enumerate(means.run.record["featured"], 1):
-        shots = [
+        snapshots = [
             (worst.from_text(row["worst"]) or {}) | {"point": (row["x"], row["by"])}
             for row in rows[rows["method"] == method].to_dict("records")
         ]
-        shot = worst.worst_of(shots)
-        if shot is None:
+        snapshot = worst.worst_of(snapshots)
+        if snapshot is None:
             continue
-        x, by = shot["point"]
-        tolerance = shot.get("tolerance", means.objective(by).tolerance)
-        if (shot["users_lost"], shot["gap"]) <= (0, tolerance):
+        x, by = snapshot["point"]
+        tolerance = snapshot.get("tolerance", means.objective(by).tolerance)
+        if (snapshot["users_lost"], snapshot["gap"]) <= (0, tolerance):  # it was always optimal
             continue
         name = means.name(method)
         where = f" at {means.typed(x, by)}" if means.over.name else ""
-        how_to_get_it = recall(means.settings(x, by), shot["trial"])
-        text = f"{name} did worst in cell {shot['trial']}{where}. {how_to_get_it}"
+        how_to_get_it = recall(means.settings(x, by), snapshot["trial"])
+        text = f"{name} did worst in cell {snapshot['trial']}{where}. {how_to_get_it}"
         figure = "worst_cell" if number == 1 else f"worst_cell_{number}"
-        chart = _cell_chart(means, figure, method, shot)
+        chart = _cell_chart(means, figure, method, snapshot)
         yield Section(f"The worst cell of {name}", text, charts=[chart])
 
 
-def _cell_chart(means: Means, name: str, method: str, shot: worst.Snapshot) -> Chart:
+def _cell_chart(means: Means, name: str, method: str, snapshot: worst.Snapshot) -> Chart:
     """Make the figure of a method's plan beside the optimum's, in one cell."""
-    x, by = shot["point"]
+    x, by = snapshot["point"]
     unit = means.value_unit(x, by)
     words = value_words(means, means.objective(by))
     sides = {"own": method, "best": OPTIMUM}
     titles = {}
     for side, whose in sides.items():
-        plan = shot[side]
+        plan = snapshot[side]
         served = f"{plan['users_served']} of {len(plan['served'])} served"
         value = f"{words} {unit.factor * plan['value']:.4g} {unit.name}"
         titles[side] = f"{label(means.label(whose, x, by), 44)}\n{served}; {label(value)}"
     note = unproven_words(means, pd.DataFrame({"x": [x], "by": [by]}))
-    numbers = pd.concat(cell_numbers(shot, side, whose) for side, whose in sides.items())
+    numbers = pd.concat(cell_numbers(snapshot, side, whose) for side, whose in sides.items())
     caption = (
         "The cell in which the method lost the most users, and then had the largest gap. Users "
         f"count from 0. {note}"
     )
-    return Chart(name, partial(draw_cell, shot, titles, note), numbers, caption.strip())
+    return Chart(name, partial(draw_cell, snapshot, titles, note), numbers, caption.strip())

@@ -1,6 +1,7 @@
 """`sweep`: every method at every point, on the same draws."""
 
 import inspect
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from heapq import merge
@@ -15,7 +16,7 @@ from bench.launch import FilePath, Labels, checked_labels, on_its_engine, run_st
 from bench.sweep import points
 from bench.sweep.aggregate import KEY, SWEEP_COLUMNS
 from bench.sweep.chunks import PointsAlike, Populations, SweepChunk
-from bench.sweep.command import TRIALS, TRIALS_OF_A_MODEL, USERS
+from bench.sweep.defaults import TRIALS, TRIALS_OF_A_MODEL, USERS
 from bench.sweep.methods import (
     Asked,
     Conditions,
@@ -131,27 +132,34 @@ def _axes(
     draws: Draws,
     models: Sequence[NamedModel],
 ) -> tuple[Axis, Axis]:
-    """Read the x axis and the axis of the families."""
+    """Read and check the axes `--over` and `--by`.
+
+    Returns:
+        The x axis, which by default is a power; and the axis whose values each get a family of
+        curves, or `NO_AXIS`.
+    """
     options = {}
     # Asking a user's code for its options starts a worker, so it is done only if need be.
     if not (points.is_setting(over) and points.is_setting(by)):
         options = _option_names(asked, draws, models)
-    other_flags = inspect.signature(run_sweep).parameters
-    families = points.NO_AXIS if by is None else points.read_axis("--by", by, options, other_flags)
+    fixed_flags = inspect.signature(run_sweep).parameters  # such as --seed, which no axis varies
+    by_axis = points.NO_AXIS if by is None else points.read_axis("--by", by, options, fixed_flags)
     if over is None:
-        along = _power_axis(given, draws)
+        x_axis = _power_axis(given, draws)  # it is centred on the power, so that may be given
     else:
-        along = points.read_axis("--over", over, options, other_flags)
-        _check_not_given("--over", along, given)
-    _check_not_given("--by", families, given)
-    is_same_option = families.option == along.option and set(families.owners) & set(along.owners)
-    if families.name == along.name or is_same_option:
-        name = families.name.replace("_", "-")
+        x_axis = points.read_axis("--over", over, options, fixed_flags)
+        _check_not_given("--over", x_axis, given)
+    _check_not_given("--by", by_axis, given)
+    # One option can have two names, such as "beta" and "pairing.beta".
+    is_same_option = by_axis.option == x_axis.option and set(by_axis.owners) & set(x_axis.owners)
+    if by_axis.name == x_axis.name or is_same_option:
+        name = by_axis.name.replace("_", "-")
         raise BadInput(f"--by {name} is the x axis already; give --over another")
-    return along, families
+    return x_axis, by_axis
 
 
 def _check_not_given(flag: str, axis: Axis, given: Iterable[str]) -> None:
+    """Refuse an axis whose setting was also given one fixed value."""
     if axis.name in given:
         raise BadInput(
             f"{flags.flag(axis.name)} is given, and also varied by {flag}; leave one of them out"
@@ -179,8 +187,10 @@ def _default_users(model: UserModel | None) -> int:
     """Give the usual number of users, or the next that fills whole groups of a model."""
     if model is None:
         return USERS
-    least = model.sizes[0]
-    return USERS + -USERS % least if len(model.sizes) == 1 else max(USERS, least)
+    smallest_group = model.sizes[0]
+    if len(model.sizes) > 1:
+        return max(USERS, smallest_group)
+    return math.ceil(USERS / smallest_group) * smallest_group
 
 
 def _option_names(asked: Asked, draws: Draws, models: Sequence[NamedModel]) -> dict[str, list[str]]:
@@ -197,6 +207,7 @@ def _option_names(asked: Asked, draws: Draws, models: Sequence[NamedModel]) -> d
 def _power_axis(given: dict[str, Value], draws: Draws) -> Axis:
     """Make the default axis: the base station's power, or in an uplink the users'."""
     power = "p_relay_dbm" if draws.model and not draws.model.reads("p_bs") else "p_bs_dbm"
+    # The default power depends on the channel, and is higher for a shared budget.
     usual = draws.settings({name: given[name] for name in given.keys() & {power, "budget"}})
     return points.default_axis(power, float(usual[power]))
 
@@ -241,24 +252,28 @@ class SweepStudy(TrialStudy):
             raise BadInput(
                 "--assign-subchannels is for --selective; without it, all subchannels are alike"
             )
-        rivals = chosen_baselines([block.true for block in samples], baselines, no_baselines)
-        # A method keeps its name at every point, so its default pairing must suit them all.
+        baseline_methods = chosen_baselines(
+            [block.true for block in samples], baselines, no_baselines
+        )
+        # A method keeps its name at every point, so its default pairing must suit them all. That
+        # of pairs suits only pairs, so any other group size decides.
         sizes = {block.true.group_size for block in samples}
         group_size = max(sizes - {2}, default=2)
         for alike, its_points in zip(self._alike, self._points, strict=True):
             for point in its_points:
                 chosen = _with_options(asked, point).methods(group_size, assign)
-                methods = Methods.of(chosen, rivals, self._other_models)
+                methods = Methods.of(chosen, baseline_methods, self._other_models)
                 alike.methods.append((point, methods))
                 self.codes = [*self.codes, *methods.codes]
-        named = [*chosen, *([] if baselines is None else rivals)]
+        # The methods of the points differ only in their options, so the last point's stand for all.
+        named = [*chosen, *([] if baselines is None else baseline_methods)]
         check_can_run(methods, samples, [method.name for method in named])
         self._more_record |= methods.record()
         chosen_labels = checked_labels(label, methods.record()["methods"])
         self._more_record["labels"] = methods.labels() | chosen_labels
         self.settings = asked.names() | {"no_baselines": no_baselines} | self.settings
         if baselines is not None:
-            self.settings["baselines"] = [method.name for method in rivals]
+            self.settings["baselines"] = [method.name for method in baseline_methods]
         if assign:
             self.settings["assign_subchannels"] = True
         self.planned_rows = sum(len(chunk.keys()) for chunk in self.chunks())
@@ -268,15 +283,21 @@ class SweepStudy(TrialStudy):
         return super().record() | self._more_record
 
     def check(self) -> set[Code]:
+        """Also refuse a user's channel that seeds itself, and so repeats its cells."""
         sources = [alike.populations.main.source for alike in self._alike]
-        for source in {source.function: source for source in sources}.values():
+        one_for_each_channel = {source.function: source for source in sources}
+        for source in one_for_each_channel.values():
             source.check_draws_anew()
         return super().check()
 
     def chunks(self) -> Iterator[SweepChunk]:
+        """Cut each point's trials into jobs, and interleave the points by their first trials."""
+
         def chunks_at(alike: PointsAlike) -> Iterator[SweepChunk]:
             size = block_size(alike.users)
-            for trials in chunks_of(self._draws.count, size, size, _MOST_IN_A_ROW):
+            for trials in chunks_of(
+                self._draws.count, least=size, multiple_of=size, most=_MOST_IN_A_ROW
+            ):
                 yield SweepChunk(trials, alike, seed=self.seed)
 
         return merge(*map(chunks_at, self._alike), key=lambda chunk: chunk.trials.start)
@@ -299,7 +320,7 @@ class SweepStudy(TrialStudy):
         }
 
     def _without_methods(self, point: Point) -> PointsAlike:
-        """Pose the problem of a point, under each of the models."""
+        """Pose the problem of a point under each model. Its channel is added to `codes`."""
         options = point.options["model"]
         draws = replace(
             self._draws,

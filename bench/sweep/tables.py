@@ -1,4 +1,7 @@
-"""The tables of a `sweep` or a `score`."""
+"""The tables of a `sweep` or a `score`.
+
+A line is one method's means at one point. A family is one value of `--by`.
+"""
 
 from collections.abc import Sequence
 from numbers import Real
@@ -63,7 +66,7 @@ def full_table(means: Means) -> Table:
 
 def brief_table(means: Means, as_typed: bool = False) -> Table:
     """Make the table of summary.tex, at the x of the finding."""
-    lines = means.shown[means.shown["x"] == means.home[0]]
+    lines = means.shown[means.shown["x"] == means.finding_point[0]]
     columns = _usual_columns(means, _NOT_IN_BRIEF)
     return _table(means, lines, columns, counts_cells=True, as_typed=as_typed)
 
@@ -71,7 +74,7 @@ def brief_table(means: Means, as_typed: bool = False) -> Table:
 def chosen_table(means: Means, columns: Sequence[str], x: float | None) -> Table:
     """Make the table that `latex` asks for: of some columns, at one x or at all."""
     lines = means.shown
-    known = quantities(means, means.home[1])
+    known = quantities(means, means.finding_point[1])
     # A table has its intervals, and the names of its rows, anyway.
     numeric = [name for name in columns if name not in ("method", "label", "x", "by")]
     wanted = [name.removesuffix("_margin") for name in numeric]
@@ -92,6 +95,7 @@ def chosen_table(means: Means, columns: Sequence[str], x: float | None) -> Table
 
 
 def _lines_at(means: Means, x: object) -> pd.DataFrame:
+    """Pick the shown lines at the x that a user asked for, or say which there are."""
     lines = means.shown
     if not means.over.name:
         raise BadInput(f"x is {x!r}, but a score has no x; leave it out")
@@ -109,8 +113,8 @@ def _usual_columns(means: Means, left_out: Sequence[str] = ()) -> list[str]:
     if not means.shown["users_lost_squares"].any():  # service is equal, and needs no estimate
         left_out = [*left_out, *(f"{name}_equal_service" for name in AT_EQUAL_SERVICE)]
     names = [name for name in figure_names(means) if name not in left_out]
-    before = next(name for name in ("users_lost", "gap") if name in names)
-    names.insert(names.index(before), "optimal")
+    first_loss = next(name for name in ("users_lost", "gap") if name in names)
+    names.insert(names.index(first_loss), "optimal")
     return names
 
 
@@ -182,6 +186,7 @@ def _header(quantity: Quantity) -> str:
 
 
 def _entry(line: Line, quantity: Quantity) -> str:
+    """Write one entry of a table: a time, a count, or a mean with its interval."""
     if quantity.column == "seconds":
         return numbers.duration(line["seconds"])
     if quantity.column in COUNTS:
@@ -212,6 +217,7 @@ def _scope(means: Means, lines: pd.DataFrame, axes: Sequence[str]) -> str:
 
 
 def _cells_compared(means: Means, lines: pd.DataFrame, columns: Sequence[str]) -> str:
+    """Explain the column "cells compared", if the table has it."""
     if "gap_trials" not in columns:
         return ""
     text = f"The gap is over the cells in which a method serves as many users as {means.reference}."
@@ -221,6 +227,7 @@ def _cells_compared(means: Means, lines: pd.DataFrame, columns: Sequence[str]) -
 
 
 def _another_problem(means: Means, lines: pd.DataFrame, as_typed: bool) -> str:
+    """Write the note on baselines that can beat the optimum. In print, a † marks their rows."""
     names = list(map(means.name, lines["method"][lines["solves_another_problem"]].unique()))
     if not names:
         return ""

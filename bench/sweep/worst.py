@@ -14,18 +14,21 @@ from problems.units import to_db
 # "own", and the optimum's under "best".
 Snapshot = dict[str, Any]
 
-_LOWEST_DB = -400.0
+_LOWEST_DB = -400.0  # for a gain of 0, since JSON has no infinity
 
 
-def snapshot(block: Block, metrics: Metrics, run: MethodRun, best: MethodRun) -> Snapshot | None:
+def take_snapshot(
+    block: Block, metrics: Metrics, run: MethodRun, best: MethodRun
+) -> Snapshot | None:
     """Describe the worst cell that got a plan: the most users lost, and then the largest gap."""
     planned = np.flatnonzero(metrics["failed"] + metrics["skipped"] == 0)
     if not planned.size:
         return None
     lost = metrics["users_lost"]
     gap = np.nan_to_num(metrics["gap"])
-    at = int(planned[np.lexsort((-gap[planned], -lost[planned]))[0]])
-    shot: Snapshot = {
+    worst_first = np.lexsort((-gap[planned], -lost[planned]))
+    at = int(planned[worst_first[0]])
+    snapshot: Snapshot = {
         "trial": block.first + at,
         "users_lost": int(lost[at]),
         "gap": float(gap[at]),
@@ -35,8 +38,8 @@ def snapshot(block: Block, metrics: Metrics, run: MethodRun, best: MethodRun) ->
     }
     cell = block.true[at]
     if cell.position is not None and np.isfinite(cell.position).all():
-        return shot | {"position": cell.position.round(1).tolist()}
-    return shot | {"gain_db": np.maximum(to_db(cell.gain), _LOWEST_DB).round(2).tolist()}
+        return snapshot | {"position": cell.position.round(1).tolist()}
+    return snapshot | {"gain_db": np.maximum(to_db(cell.gain), _LOWEST_DB).round(2).tolist()}
 
 
 def _plan_at(run: MethodRun, at: int) -> dict[str, Any]:
@@ -52,17 +55,17 @@ def _plan_at(run: MethodRun, at: int) -> dict[str, Any]:
     }
 
 
-def worst_of(shots: Iterable[Snapshot | None]) -> Snapshot | None:
+def worst_of(snapshots: Iterable[Snapshot | None]) -> Snapshot | None:
     """Pick the worst of some cells, and of equal ones the earliest."""
     return max(
-        filter(None, shots),
-        key=lambda shot: (shot["users_lost"], shot["gap"], -shot["trial"]),
+        filter(None, snapshots),
+        key=lambda snapshot: (snapshot["users_lost"], snapshot["gap"], -snapshot["trial"]),
         default=None,
     )
 
 
-def as_text(shot: Snapshot | None) -> str:
-    return json.dumps(shot, separators=(",", ":")) if shot else ""
+def as_text(snapshot: Snapshot | None) -> str:
+    return json.dumps(snapshot, separators=(",", ":")) if snapshot else ""
 
 
 def from_text(text: str) -> Snapshot | None:

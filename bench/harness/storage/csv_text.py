@@ -25,7 +25,11 @@ def csv_lines(rows: Iterable[Sequence[Any]]) -> str:
     """Write rows as CSV: no text can be a formula, None and NaN are empty, and no digit is lost."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerows(
-        [guard(v) if isinstance(v, str) else v if v == v else None for v in row] for row in rows
-    )
+    writer.writerows(map(_field, row) for row in rows)
     return buffer.getvalue()
+
+
+def _field(value: Any) -> Any:
+    if isinstance(value, str):
+        return guard(value)
+    return value if value == value else None  # only NaN differs from itself

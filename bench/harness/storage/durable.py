@@ -30,7 +30,8 @@ def replace_bytes(path: Path, content: bytes) -> None:
         file.flush()
         sync(file.fileno())
     _rename(draft, path)
-    with suppress(OSError):  # Windows cannot open a folder
+    # The new name is on the disk only once the folder is. Windows cannot open a folder.
+    with suppress(OSError):
         folder = os.open(path.parent, os.O_RDONLY)
         try:
             sync(folder)

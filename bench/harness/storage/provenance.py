@@ -40,6 +40,7 @@ _LIBRARIES = (
 
 @cache
 def processor() -> str:
+    """Name this machine's processor, so that `compare` can warn of times from two kinds."""
     if sys.platform == "darwin":
         with suppress(OSError, subprocess.CalledProcessError):
             line = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
@@ -76,9 +77,12 @@ def code_digest(commands: tuple[str, ...] = ()) -> str:
     ]
     digest = hashlib.sha256()
     for path in paths:
-        if path.stem not in _ONLY_SHOWN or path.parent.parent != _ROOT / "bench":
-            text = _STRING_OR_COMMENT.sub(_unless_prose, path.read_text(encoding="utf-8"))
-            digest.update("\n".join(filter(None, map(str.rstrip, text.splitlines()))).encode())
+        is_in_a_commands_folder = path.parent.parent == _ROOT / "bench"
+        if is_in_a_commands_folder and path.stem in _ONLY_SHOWN:
+            continue
+        code = _STRING_OR_COMMENT.sub(_unless_prose, path.read_text(encoding="utf-8"))
+        lines = [line.rstrip() for line in code.splitlines() if line.strip()]
+        digest.update("\n".join(lines).encode())
     return digest.hexdigest()[:16]
 
 
@@ -92,6 +96,7 @@ def _unless_prose(found: re.Match[str]) -> str:
 
 
 def describe() -> dict[str, Any]:
+    """List the versions and the machine, for run.json."""
     return {
         "versions": {"cnoma-bench": __version__, "python": platform.python_version()}
         | {name: _version(name) for name in _LIBRARIES},
@@ -102,6 +107,7 @@ def describe() -> dict[str, Any]:
 
 
 def _version(distribution: str) -> str:
+    """Give an installed library's version, without importing it."""
     try:
         return importlib.metadata.version(distribution)
     except importlib.metadata.PackageNotFoundError:

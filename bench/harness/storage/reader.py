@@ -45,6 +45,7 @@ _PAPERS_PAIR = {
     "sic_residual": 0.0,
 }
 _OBJECTIVE = "sum-rate"
+_BYTES_AT_ONCE = 65_536
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Run:
 
     @property
     def finished(self) -> bool:
+        """Whether it has all its planned rows, and so has each run that is a part of it."""
         parts = map(self.part, self.record.get("parts", []))
         return len(self.rows) >= self.record["planned_rows"] and all(
             part and part.finished for part in parts
@@ -77,6 +79,7 @@ class Run:
         return None if content is None else _parsed(io.BytesIO(content), self.folder / name)
 
     def in_memory(self) -> "Run":
+        """Give a copy that holds its files' bytes, and so outlives its folder."""
         return replace(self, files=self._contents())
 
     def save(self, folder: Path) -> None:
@@ -103,6 +106,7 @@ class Run:
         return [self.record["processor"], *self.record.get("other_processors", [])]
 
     def _contents(self) -> dict[str, bytes]:
+        """Give the bytes of its stored files, by their names."""
         if self.files:
             return self.files
         results = self.folder / RESULTS
@@ -115,11 +119,13 @@ class Run:
 
 
 def read_run(folder: Path) -> Run:
+    """Read a run of any format, as the current format would have stored it."""
     record = read_record(folder)
     return Run(folder, record, migrated_rows(record, read_rows(folder)))
 
 
 def read_record(folder: Path) -> dict[str, Any]:
+    """Read and check a run's run.json, and add what an earlier format lacks."""
     path = folder / RUN_FILE
     if not path.is_file():
         raise BadInput(f"{folder} holds no run: it has no {RUN_FILE}")
@@ -161,6 +167,7 @@ def _parsed(source: IO[bytes], path: Path) -> pd.DataFrame:
     except ValueError as error:
         raise BadInput(f"{path} is damaged: {str(error).strip()}") from None
     for column in rows.columns.intersection(_TEXT_COLUMNS):
+        # Few texts are distinct, so each is unguarded once.
         codes, texts = pd.factorize(rows[column].fillna(""))
         rows[column] = pd.Series(
             pd.Index(map(unguard, texts), dtype=object).take(codes), dtype=object
@@ -169,11 +176,11 @@ def _parsed(source: IO[bytes], path: Path) -> pd.DataFrame:
 
 
 def whole_length(path: Path) -> int:
-    """Measure a file without its torn last line, if it has one."""
+    """Count a file's bytes up to its last line end. What follows is a line that was cut short."""
     with path.open("rb") as file:
         end = file.seek(0, io.SEEK_END)
         while end > 0:
-            start = file.seek(max(0, end - 65536))
+            start = file.seek(max(0, end - _BYTES_AT_ONCE))
             last = file.read(end - start).rfind(b"\n")
             if last >= 0:
                 return start + last + 1

@@ -41,12 +41,13 @@ class Store:
         self._held = ExitStack()
         try:
             self._held.enter_context(sole_writer(folder))
-            self._start(json.loads(json.dumps(record)), resume)
+            self._start(_as_stored(record), resume)
         except BaseException:
             self.close()
             raise
 
     def append(self, rows: Iterable[Row]) -> None:
+        """Add rows to results.csv. A column that a row lacks stays empty."""
         self._write(csv_lines([row.get(column) for column in self._columns] for row in rows))
 
     def note_processor(self, name: str | None) -> None:
@@ -56,6 +57,7 @@ class Store:
             self._save_record()
 
     def extend_record(self, more: dict[str, Any]) -> None:
+        """Add entries to run.json, or replace them."""
         if more:
             self._record |= more
             self._save_record()
@@ -64,6 +66,7 @@ class Store:
         self._held.close()
 
     def _start(self, record: dict[str, Any], resume: bool) -> None:
+        """Write run.json, or check it if the run is resumed, and open results.csv for more rows."""
         results = self.folder / RESULTS
         if resume and (self.folder / RUN_FILE).exists():
             self._record = read_record(self.folder)
@@ -83,9 +86,9 @@ class Store:
             self._record = {"format_version": FORMAT_VERSION, **record, "started": started}
             self._record |= {**provenance.describe(), "other_processors": []}
             self._save_record()
-        self._results = self._held.enter_context(results.open("ab", buffering=0))
+        self._results = self._held.enter_context(results.open(mode="ab", buffering=0))
         self._held.callback(sync, self._results.fileno())
-        self._results.truncate(whole_length(results))
+        self._results.truncate(whole_length(results))  # a killed run may have torn its last line
         if results.stat().st_size == 0:
             self._write(csv_lines([self._columns]))
 
@@ -93,13 +96,18 @@ class Store:
         """Write unbuffered, so that a row is with the operating system as soon as it exists."""
         left = memoryview(text.encode(errors="backslashreplace"))
         try:
-            while left:
+            while left:  # an unbuffered write may take only a part
                 left = left[self._results.write(left) :]
         except OSError as error:
             raise OSError(f"cannot write {self.folder / RESULTS}: {error.strerror}") from None
 
     def _save_record(self) -> None:
         replace_text(self.folder / RUN_FILE, json.dumps(self._record, indent=2) + "\n")
+
+
+def _as_stored(record: dict[str, Any]) -> dict[str, Any]:
+    """Give a record as it will read back from JSON, with lists for tuples, to compare it."""
+    return dict(json.loads(json.dumps(record)))
 
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
@@ -121,10 +129,9 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
             f"it has {stored['planned_rows']} solves to do, "
             f"and this command has {wanted['planned_rows']}"
         ]
-    old, new = stored["code"], wanted["code"]
-    return changes + [
-        f"the code of {name} has changed" for name in new if name in old and old[name] != new[name]
-    ]
+    checksums = stored["code"]
+    edited = [name for name, now in wanted["code"].items() if checksums.get(name, now) != now]
+    return changes + [f"the code of {name} has changed" for name in edited]
 
 
 def _named(setting: str, value: object) -> str:
@@ -147,10 +154,10 @@ def choose_folder(record: dict[str, Any], resume: bool) -> Path:
             raise BadInput(
                 f"there is no run under {DEFAULT_PARENT}/ to resume; name its folder with --out"
             )
-        wanted = json.loads(json.dumps(record))
-        return next(
-            (path for path in paths if not differences(read_record(path.parent), wanted)), paths[0]
-        ).parent
+        wanted = _as_stored(record)
+        folders = [path.parent for path in paths]
+        matching = (folder for folder in folders if not differences(read_record(folder), wanted))
+        return next(matching, folders[0])
     return _new_folder(f"{record['command']}-{datetime.now():%Y%m%d-%H%M%S}")
 
 
@@ -177,6 +184,7 @@ def _comparable(value: Any) -> Any:
 
 
 def _show(value: Any) -> str:
+    """Write a setting's value for an error message."""
     if value is None:
         return "not given"
     return ", ".join(map(str, value)) if isinstance(value, list) else str(value)

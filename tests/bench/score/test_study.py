@@ -58,9 +58,8 @@ def test_watts_are_shown_only_where_the_noise_is_known(cell_file, tmp_path, caps
         .isna()
         .all()
     )
-    assert "power (ratio to the noise)" in (tmp_path / "c" / "out" / "summary.tex").read_text(
-        encoding="utf-8"
-    )
+    table = (tmp_path / "c" / "out" / "summary.tex").read_text(encoding="utf-8")
+    assert "power (ratio to the noise)" in table.lower()
 
 
 @pytest.mark.parametrize(

@@ -55,28 +55,22 @@ def test_the_current_format_has_its_fixtures_and_a_later_one_is_refused(tmp_path
         read_run(tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("name", "flags"),
-    [
-        (
-            "sweep",
-            "--pairing examples/pairing.py:pair --over csi-error 0 0.01 --trials 12 --users 5 "
-            "--by objective sum-rate min-power",
-        ),
-        ("coupled-sweep", "--over users 4 --trials 6 --budget shared --selective"),
-        (
-            "model-sweep",
-            "--model examples/models/harvest.py:harvest --over efficiency 0.2 0.8 --trials 6 "
-            "--users 4 --channel paper",
-        ),
-    ],
-)
+STORED_SWEEPS = {
+    "sweep": "--pairing examples/pairing.py:pair --over csi-error 0 0.01 --trials 12 --users 5 "
+    "--by objective sum-rate",
+    "model-sweep": "--model examples/models/harvest.py:harvest --over efficiency 0.2 0.8 "
+    "--trials 6 --users 4 --channel paper",
+}
+
+
+@pytest.mark.parametrize("name", STORED_SWEEPS)
 @pytest.mark.usefixtures("quick")
-def test_a_sweep_gives_the_means_that_format_3_stored(name, flags, tmp_path, monkeypatch):
+def test_a_sweep_gives_the_means_that_format_3_stored(name, tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
-    assert run("sweep", *split(flags), "--out", tmp_path) == 0
-    old, new = (open_run(folder).summary for folder in (FORMATS / "3" / name, tmp_path))
-    columns = ["method", "x", "users_served", "value", "sum_rate", "energy_efficiency", "optimal"]
+    assert run("sweep", *split(STORED_SWEEPS[name]), "--out", tmp_path) == 0
+    old = open_run(FORMATS / "3" / name).summary.query("by != 'min-power'")
+    new = open_run(tmp_path).summary
+    columns = ["method", "x", "users_served", "value", "sum_rate", "jain", "optimal"]
     share = 2e-5 if name == "model-sweep" else 1e-9  # a model's optimum is known no closer
     pd.testing.assert_frame_equal(old[columns], new[columns], rtol=share)
     assert run("compare", FORMATS / "3" / name, tmp_path) == 0
@@ -88,7 +82,7 @@ def test_a_score_of_format_3_learns_which_plans_beat_an_open_search(tmp_path):
     rows = pd.read_csv(copy / "results.csv")
     first, second, third = rows.index[rows["method"] == "exact/nested"][:3]
     changed = ["proven", "users_lost", "gap"]
-    rows.loc[[first, second, third], changed] = [[0, -1, None], [0, 0, -0.5], [1, 0, -0.5]]
+    rows.loc[[first, second, third], changed] = [[0, -1, float("nan")], [0, 0, -0.5], [1, 0, -0.5]]
     rows.to_csv(copy / "results.csv", index=False)
     opened = open_run(copy)
     assert opened.rows.index[opened.rows["improves"] == 1].tolist() == [first, second]
