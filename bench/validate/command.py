@@ -6,28 +6,18 @@ from pathlib import Path
 
 from bench import flags
 from bench.command import CHECK_FAILED, Command
+from bench.validate.settings import (
+    CHANNEL_SETTINGS,
+    INSTANCES,
+    SEARCH_DRAWS,
+    SEARCH_SECONDS,
+    NotOptimal,
+)
 from problems.channels import CHANNELS
 from problems.channels.paper import PaperChannel
 from problems.families import ALL_FAMILIES, FAMILIES
 from problems.families.groups import GROUP_FAMILIES
 from problems.models.cooperative.pair import EXTENDED_FIELDS
-from problems.scenario import Scenario
-from problems.settings import settings_of
-
-INSTANCES = 100
-SEARCH_DRAWS = 100_000
-SEARCH_SECONDS = 20.0
-_OF_CELLS = ("fallback", "budget", "circuit_watts")
-_OF_FAMILIES = [name for name in settings_of(Scenario) if name not in _OF_CELLS]
-_OF_CHANNELS = [
-    *(name for name in settings_of(CHANNELS["macro"]) if name not in _OF_FAMILIES),
-    "rician_k_db",
-]
-SETTINGS = (*_OF_FAMILIES, *_OF_CHANNELS)
-
-
-class NotOptimal(UserWarning):
-    """A solver that was required to be optimal is not."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -94,7 +84,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="draw the model's users from it, in place of the families: "
         f"{', '.join(CHANNELS)}, or FILE.py:FUNCTION",
     )
-    for name in _OF_CHANNELS:
+    for name in CHANNEL_SETTINGS:
         setting = flags.SETTINGS[name]
         of_model.add_argument(
             flags.flag(name), type=flags.setting_type(setting), metavar="X", help=setting.meaning
@@ -103,6 +93,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run the study and print it. The status is 1 if a check failed or nothing was tested."""
     from bench.launch import show
     from bench.validate.scores import Scores
     from bench.validate.study import run_validate

@@ -23,6 +23,7 @@ from problems.population import Population
 from solvers.cell.given import whole_groups
 
 _ENDLESS = 2**62
+_MOST_NUMBERS_IN_A_BLOCK = 64 * BLOCK
 
 
 class DrawnSource(ABC):
@@ -73,6 +74,7 @@ class FamilySource(DrawnSource):
         return block_size(self.model) if self.model else BLOCK
 
     def _inputs(self, family: str, start: int, stop: int) -> Block:
+        """Cut the instances from `start` to `stop` out of the family's seeded blocks."""
         size = self.block_size
         parts = []
         for number in range(start // size, (stop - 1) // size + 1):
@@ -113,6 +115,7 @@ def from_families(
 
 
 def _usual_families(model: UserModel | None, given: dict[str, Any]) -> list[str]:
+    """List the families that run if none is named, without those that the settings rule out."""
     if model:
         return list(GROUP_FAMILIES)
     if given.get("r_min") == 0:
@@ -142,12 +145,13 @@ class ChannelSource(DrawnSource):
 
 
 def from_channel(draws: Draws, model: UserModel, given: dict[str, Any]) -> ChannelSource:
+    """Check a channel and its settings, and make a source of the model's groups from it."""
     population = draws.population(model.users, given)
     population.source.check_draws_anew()
     name = one_line(draws.channel.text)
     # A model with large arrays of data gets fewer groups at once, as one with many users does.
     numbers = len(formulation_for(model).posed)
-    size = max(1, min(block_size(model), 64 * BLOCK // numbers))
+    size = max(1, min(block_size(model), _MOST_NUMBERS_IN_A_BLOCK // numbers))
     source = ChannelSource(population, [name], size, {"channel": name, **given})
     source.draw(name, 0, 1)
     return source

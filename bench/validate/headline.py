@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 from bench.drawing.solver_sections import beaten_sentence, reference_name
 from bench.harness.verdicts import FAILURES, RIGHT, UNPROVEN
-from bench.validate.command import SEARCH_SECONDS
 from bench.validate.counterexample.choice import REFUTING
 from bench.validate.region.rule import Region
 from bench.validate.scores import Scores, user_defined_solvers
 from bench.validate.search.findings import Aggregate
 from bench.validate.search.loop import MOST_LOSSES
+from bench.validate.settings import SEARCH_SECONDS
 from problems.units import to_db
 
 _CONFIDENCE = 0.95
@@ -103,6 +103,7 @@ def _plural(scores: Scores) -> str:
 
 
 def _failing(scores: Scores, solver: str) -> str:
+    """Say how often a solver fails, and with which verdicts."""
     aggregate = scores.totals[solver]
     failed = aggregate.count(*FAILURES)
     counts = {verdict: aggregate.count(verdict) for verdict in FAILURES if aggregate.count(verdict)}
@@ -131,8 +132,9 @@ def _never_failing(scores: Scores, solvers: Sequence[str]) -> str:
 
 def _confidence(aggregate: Aggregate) -> str:
     """Bound the share of failures, by Clopper and Pearson's interval for none in so many draws."""
+    # The share p for which n draws without a failure are just 5% likely: (1 − p)^n = 0.05.
     bound = -math.expm1(math.log(1 - _CONFIDENCE) / tried(aggregate))
-    unit = 10 ** (math.floor(math.log10(bound)) - 1)
+    unit = 10 ** (math.floor(math.log10(bound)) - 1)  # that of the bound's second digit
     rounded_up = percent(min(math.ceil(bound / unit) * unit, 0.99))
     fails = "falls short of the best known" if aggregate.count(UNPROVEN) else "fails"
     return (
@@ -163,6 +165,7 @@ def _of_the_others(scores: Scores, solvers: list[str]) -> list[str]:
 
 
 def _improving(scores: Scores) -> str:
+    """Say which solvers beat the reference's best known point, if any did."""
     counts = [
         f"by {solver} in {aggregate.count('improves'):,}"
         for solver, aggregate in scores.totals.items()
@@ -202,6 +205,7 @@ def _search_sentences(scores: Scores) -> list[str]:
 
 
 def _beaten(scores: Scores) -> str:
+    """Say whether a row, or else a draw of the search, disproves the reference."""
     if not (scores.run.rows["verdict"] == "beats-reference").any():
         for solver, aggregate in scores.searched.items():
             if count := aggregate.count("beats-reference"):
@@ -216,6 +220,7 @@ def _beaten(scores: Scores) -> str:
 
 
 def _nothing_tested(scores: Scores) -> str:
+    """Say that no instance is feasible, and give the likeliest cause."""
     count = max(map(tried, scores.totals.values()))
     sentence = (
         f"Nothing was tested: none of the {count:,} {_plural(scores)} is feasible, so a solver "

@@ -11,10 +11,10 @@ from bench.harness.execution.user_code import Code, Given
 from bench.harness.trials import MOST_TRIALS
 from bench.launch import FilePath, checked_path
 from bench.validate.blocks import Block, size_of
-from bench.validate.command import INSTANCES
 from bench.validate.draws import DrawnSource, from_channel, from_families
 from bench.validate.formulations import formulation_for
 from bench.validate.formulations.contract import Formulation
+from bench.validate.settings import INSTANCES
 from bench.validate.table import Reading, TableSource, groups_from_table, pairs_from_table
 from problems.checks import BadInput
 from problems.combinations import check_fits_model
@@ -97,6 +97,7 @@ def choose_instances(
 
 
 def _sized_model(model: UserModel | str | None, users: int | None) -> UserModel | None:
+    """Load a model for groups of so many `users`, or at its default size."""
     if model is None:
         if users not in (None, 2):
             raise BadInput("--users is for a --model; the cooperative pair has 2 users")
@@ -136,6 +137,7 @@ def _read(
     given: dict[str, Any],
     reading: Reading,
 ) -> TableSource:
+    """Read the table of --input. Unless the model `is_sized`, the table gives the groups' size."""
     path = checked_path("input", table)
     if model is None:
         return pairs_from_table(path, given, reading)
@@ -145,6 +147,7 @@ def _read(
 
 
 def _of_table(table: TableSource, as_given: UserModel | str | None) -> Instances:
+    """Describe a table's instances. `as_given` is the model as the user named it."""
     return Instances(
         formulation=formulation_for(table.model),
         model=table.model,
@@ -164,6 +167,7 @@ def _of_draws(
     as_given: UserModel | str | None,
     codes: Sequence[Code] = (),
 ) -> Instances:
+    """Describe the first `count` draws of each family. `as_given` is the model as it was named."""
     settings = {"family": source.families, "instances": count, **source.settings}
     return Instances(
         formulation=formulation_for(model),

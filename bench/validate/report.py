@@ -182,6 +182,7 @@ def _method_lines(scores: Scores) -> list[MethodLine]:
 
 
 def _region_sections(regions: dict[str, Region | None], maps: dict[str, Any]) -> list[Section]:
+    """Give a section, with its map, for each solver that has a region."""
     sections: list[Section] = []
     for solver, region in regions.items():
         if region:
@@ -201,6 +202,7 @@ def _verdict_key(run: Run, reference: str) -> str:
 
 
 def _tolerances(run: Run, with_unit: bool = True) -> str:
+    """Write the largest gap that counts as none, for each of the run's objectives."""
     has_unit = with_unit and not run.settings.get("model")
     texts = [
         f"{each.tolerance:g} {each.gap_unit}" if has_unit else f"{each.tolerance:g}"
@@ -239,6 +241,7 @@ def _remarks(run: Run, scores: Scores, examples: list[Counterexample]) -> list[s
 
 
 def _invalid_remarks(rows: pd.DataFrame) -> list[str]:
+    """Give each solver's commonest cause of an invalid point, with its first instance."""
     remarks = []
     for solver, invalid in rows[rows["verdict"] == "invalid"].groupby("solver", sort=False):
         causes = invalid["message"].str.partition(", by ")[0]  # by how much differs in each row
@@ -267,6 +270,7 @@ def _search_remarks(scores: Scores) -> list[str]:
 
 
 def _rounding_remarks(rows: pd.DataFrame) -> list[str]:
+    """Warn if the answers in a file are invalid by so little that they were likely rounded."""
     is_invalid = (rows["solver"] == FILE_SOLVER) & (rows["verdict"] == "invalid")
     near = (is_invalid & (rows["violation"] < _ROUNDING_MISS)).sum()
     if not near:
@@ -304,6 +308,7 @@ def _open_remarks(run: Run, scores: Scores) -> list[str]:
 
 
 def _python_remarks(examples: list[Counterexample]) -> list[str]:
+    """Give each counter-example's line of Python, or point to the page if it is too long."""
     remarks = []
     for example in examples:
         which = (

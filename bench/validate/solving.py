@@ -16,6 +16,9 @@ from solvers.subchannel.backend import Unsupported
 
 # The name under which the answers in a table are judged.
 FILE_SOLVER = "file"
+# How long a quick solve is repeated for its timing. Single calls are many, so each gets less.
+_LOOP_SECONDS_OF_BATCHES = 0.005
+_LOOP_SECONDS_OF_A_CALL = 0.0005
 # The columns that do not depend on the answer. A solve that gave none has these alone.
 _OF_THE_REFERENCE = ("best_", "gap_scale", "objective")
 
@@ -44,6 +47,7 @@ class SolveJob(CodeJob):
             _unless_unsupported(self.formulation.solve, self.code.backend(), problems)
 
     def run(self) -> Measured:
+        """Solve the batches, and time the solver's calls."""
         function = self.formulation.function_of(self.code.backend())
         self.reseed(self.instance)
         if function is None:
@@ -60,11 +64,15 @@ class SolveJob(CodeJob):
         return Measured(answers, sum(times), calibration())
 
     def retime(self) -> float:
+        """Time a very quick solve again, in a loop, and give its seconds."""
         function = self.formulation.function_of(self.code.backend())
         if function is None:
-            return time_in_loop(self._solve_batches, 0.005)
+            return time_in_loop(self._solve_batches, _LOOP_SECONDS_OF_BATCHES)
         problems = self.formulation.calls_for(self.batches[0])
-        return sum(time_in_loop(partial(function, problem), 0.0005) for problem in problems)
+        return sum(
+            time_in_loop(partial(function, problem), _LOOP_SECONDS_OF_A_CALL)
+            for problem in problems
+        )
 
     def _solve_batches(self) -> list[Block | Failure]:
         solve = partial(_unless_unsupported, self.formulation.solve, self.code.backend())

@@ -17,11 +17,11 @@ from bench.harness.execution.user_code import Code, Given
 from bench.harness.study import Key, Study, Task
 from bench.launch import FilePath, on_its_engine, run_study
 from bench.validate.blocks import Block, part_of, size_of
-from bench.validate.command import SEARCH_DRAWS, SEARCH_SECONDS, SETTINGS, NotOptimal
 from bench.validate.conclusion import Request, conclude
 from bench.validate.instances import Instances, choose_instances
 from bench.validate.report import build
 from bench.validate.scores import Scores
+from bench.validate.settings import SEARCH_DRAWS, SEARCH_SECONDS, SETTINGS, NotOptimal
 from bench.validate.solving import (
     FILE_SOLVER,
     SolveJob,

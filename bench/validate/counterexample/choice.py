@@ -50,8 +50,10 @@ class RoundingTrial:
         for digits in _DIGITS:
             for candidate in candidates:
                 block = self._with_digits(candidate, digits)
-                least = min(_depths(block_of_row(candidate), region)[0], _DEEP_ENOUGH) / 2
-                if least >= 0 and _depths(block, region)[0] < least:
+                [depth] = _depths(block_of_row(candidate), region)
+                [rounded_depth] = _depths(block, region)
+                # Rounding may take a candidate that is inside only half way to the edge.
+                if depth >= 0 and rounded_depth < min(depth, _DEEP_ENOUGH) / 2:
                     continue
                 try:
                     row = self._solve(self._solvers[solver], block)
@@ -64,6 +66,7 @@ class RoundingTrial:
         return None
 
     def _with_digits(self, row: Row, digits: int) -> Block:
+        """Round a row's inputs to so many digits, and reset those that the model does not read."""
         values = {name: row[name] for name in ("instance", "family", *self._formulation.posed)}
         for name, value in values.items():
             if not isinstance(value, str):
@@ -71,6 +74,7 @@ class RoundingTrial:
         return self._formulation.without_unread(block_of_row(values))
 
     def _solve(self, solver: Code, block: Block) -> Row:
+        """Run a solver on one instance in a worker, and give the judged row."""
         batches = posed_batches(self._formulation, block)
         instance = str(block["instance"][0])
         job = SolveJob(solver, self._formulation, batches, seed=self._seed, instance=instance)
@@ -112,6 +116,7 @@ def _clearest(failures: Block, region: Region | None) -> list[Row]:
     depths = np.minimum(_depths(failures, region), _DEEP_ENOUGH)
     is_inside = depths >= 0
     is_deep = depths >= (np.median(depths[is_inside]) if is_inside.any() else -np.inf)
+    # The loss is the gap, or else the violation, or else the whole value that was missed.
     loss = np.abs(failures["best_value"])
     for name in ("violation", "gap"):
         loss = np.where(np.isnan(failures[name]), loss, failures[name])

@@ -24,6 +24,8 @@ _BEST: Style = {"marker": "*", "color": "white", "markeredgecolor": "black", "ma
 # Beside a curve, a marker's height would be read as a value, and an invalid point has none.
 _NO_VALUE: Style = {"color": "black", "linestyle": "--", "linewidth": 1.2}
 _NOT_VALID = "0.88"
+_USUAL_MARGIN = 0.05
+_GRID_PARTS = 20  # a grid is evaluated in parts, to bound the memory
 
 
 class _Slice(NamedTuple):
@@ -74,7 +76,9 @@ def picture(name: str, instance: Instance, solver: str) -> list[Chart]:
         entries: dict[str, Any] = {}
         for axes, (title, window) in zip(panels, windows.items(), strict=True):
             (_draw_curve if len(cut.names) == 1 else _draw_plane)(axes, instance, cut, window)
-            entries |= dict(map(_draw_mark, [axes] * len(marks), marks, places))
+            for mark, place in zip(marks, places, strict=True):
+                entry, look = _draw_mark(axes, mark, place)
+                entries[entry] = look
             across, up, *_ = *cut.names, instance.value_title
             axes.set(title=title, xlabel=label(across, 80), ylabel=label(up), facecolor=_NOT_VALID)
             axes.locator_params(axis="x", nbins=4)  # a close-up can need seven digits a tick
@@ -115,6 +119,7 @@ def _line_through(start: Floats, end: Floats, box: Floats, solver: str) -> _Slic
     """Give the line that is at `start` at 0 and at `end` at 1, as far as it stays in the box."""
     step = end - start
     moving = step != 0
+    # For each variable that moves, the two coordinates at which it reaches its bounds.
     at_bounds = np.sort((box[moving] - start[moving, None]) / step[moving, None], axis=1)
     low = min(at_bounds[:, 0].max(), 0.0)
     high = max(at_bounds[:, 1].min(), 1.0)
@@ -141,7 +146,11 @@ def _draw_mark(axes: "Axes", mark: _Mark, place: Floats) -> tuple[str, Style]:
 
 
 def _around(places: Floats, box: Floats, distances: float) -> Floats:
-    """Give a window on the points. Near a bound it is small, as the valid set is at a high SNR."""
+    """Give the close-up's window, (D, 2), around the places of the points.
+
+    Its margin is `distances` times the points' distance, and at least `_USUAL_MARGIN` of the box.
+    Near a bound it is less, because at a high SNR the valid set is a thin strip there.
+    """
     if not len(places):
         return box
     inside = np.clip(places, box[:, 0], box[:, 1])
@@ -149,8 +158,9 @@ def _around(places: Floats, box: Floats, distances: float) -> Floats:
     high = inside.max(axis=0)
     width = box[:, 1] - box[:, 0]
     to_bound = np.minimum(low - box[:, 0], box[:, 1] - high)
-    margin = np.maximum(distances * (high - low), np.minimum(to_bound, 0.05 * width))
-    margin = np.where(margin > 1e-12 * width, margin, 0.05 * width)
+    margin = np.maximum(distances * (high - low), np.minimum(to_bound, _USUAL_MARGIN * width))
+    # Two equal points on a bound would leave no window at all.
+    margin = np.where(margin > 1e-12 * width, margin, _USUAL_MARGIN * width)
     return np.column_stack(
         [np.maximum(low - margin, box[:, 0]), np.minimum(high + margin, box[:, 1])]
     )
@@ -166,7 +176,7 @@ def _values_on_grid(instance: Instance, cut: _Slice, window: Floats, steps: int)
         points[..., at] = ordered[
             np.searchsorted((ordered[1:] + ordered[:-1]) / 2, points[..., at])
         ]
-    return np.concatenate([instance.value_at(part) for part in np.array_split(points, 20)])
+    return np.concatenate([instance.value_at(part) for part in np.array_split(points, _GRID_PARTS)])
 
 
 def _range_shown(instance: Instance, values: Floats) -> tuple[float, float] | None:
@@ -179,6 +189,7 @@ def _range_shown(instance: Instance, values: Floats) -> tuple[float, float] | No
 
 
 def _draw_curve(axes: "Axes", instance: Instance, cut: _Slice, window: Floats) -> None:
+    """Draw the value along a line, on white where the points are valid."""
     values = _values_on_grid(instance, cut, window, _CURVE_STEPS)
     ticks = np.linspace(window[0, 0], window[0, 1], _CURVE_STEPS)
     whole_height = axes.get_xaxis_transform()
@@ -193,6 +204,7 @@ def _draw_curve(axes: "Axes", instance: Instance, cut: _Slice, window: Floats) -
 
 
 def _draw_plane(axes: "Axes", instance: Instance, cut: _Slice, window: Floats) -> None:
+    """Draw the value over a plane in colour, and leave the invalid points blank."""
     steps = min(_MOST_PIXELS, int((_MOST_NUMBERS / len(instance.bounds)) ** 0.5))
     values = _values_on_grid(instance, cut, window, steps)
     left, right, bottom, top = window.ravel()

@@ -49,6 +49,7 @@ def shown(stored: dict[str, Any], formulation: Formulation, figure: str) -> Coun
 
 
 def _claim(row: Row, instance: Instance) -> str:
+    """Say what is wrong with the solver's answer, as the end of a sentence."""
     value, best_value = _values(row)
     point = f"its point {_in_words(instance, instance.point)}".strip()
     best_point = _in_words(instance, instance.best_point) or "another point"
@@ -65,6 +66,7 @@ def _claim(row: Row, instance: Instance) -> str:
 
 
 def _python(stored: dict[str, Any], formulation: Formulation, instance: Instance) -> str:
+    """Write a line that poses the instance again, and prints the solver's value and the best."""
     noun = formulation.noun
     arguments = [f"{name}={_literal(value)}" for name, value in instance.arguments.items()]
     made = f"{formulation.class_name}({', '.join(filter(None, [stored['model'], *arguments]))})"

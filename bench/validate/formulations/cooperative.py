@@ -82,6 +82,7 @@ class CooperativePair(Formulation):
         return [np.flatnonzero(batch) for batch in found if batch.any()]
 
     def pose(self, block: Block) -> InnerProblem:
+        """Make one `InnerProblem` of pairs that have the same words."""
         arguments: dict[str, Any] = {name: block[name] for name in ALL_NUMBERS}
         for name in EXTENDED_NUMBERS:  # one number that all pairs share lets a kernel skip work
             if (block[name] == block[name][0]).all():
@@ -89,6 +90,7 @@ class CooperativePair(Formulation):
         return InnerProblem(**arguments | {name: str(block[name][0]) for name in WORD_FIELDS})
 
     def warm_up_problems(self, batches: Sequence[InnerProblem]) -> list[InnerProblem]:
+        """Give one pair of the paper's problem, and one for each objective of a variant."""
         extended = [
             InnerProblem([15], 7, 1, 4, 1, 1, 1, sic_residual=0.01, objective=objective)
             for objective in self.kind(batches).split()
@@ -96,6 +98,7 @@ class CooperativePair(Formulation):
         return [InnerProblem([15], 7, 1, 4, 1, 1, 1), *extended]
 
     def kind(self, batches: Sequence[InnerProblem]) -> str:
+        """Name the objectives of the batches that pose a variant, each of which has its kernel."""
         return " ".join(sorted({pairs.objective for pairs in batches if not pairs.is_base}))
 
     def function_of(self, backend: Backend) -> ProposeOne | None:
@@ -112,6 +115,7 @@ class CooperativePair(Formulation):
         return [in_mode(first, mode) for mode in modes_tried(first.mode)]
 
     def no_answers(self, count: int) -> Block:
+        """Give the columns of an answer, with no point proposed for any pair."""
         numbers = ("alpha", "p_relay", "p_bs_used", "upper_bound")
         return {name: np.full(count, np.nan) for name in numbers} | {
             "chosen_mode": np.full(count, "", dtype="U6"),
@@ -125,6 +129,7 @@ class CooperativePair(Formulation):
         return judged | {"upper_bound": answers["upper_bound"]}
 
     def has_reference_point(self, judged: Block) -> Mask:
+        """Tell which pairs are feasible: those with a sum rate, or with no threshold to meet."""
         needs_nothing = (judged["r_min"] + judged["r_min_strong"] + judged["r_min_weak"]) == 0
         return (judged["best_sum_rate"] > 0) | needs_nothing
 
@@ -132,6 +137,7 @@ class CooperativePair(Formulation):
         return float(np.max(block["p_bs"] * block["gain_strong"]))
 
     def quantities(self, block: Block) -> list[Quantity]:
+        """List a pair's numbers, its SNRs, and the words that differ among these pairs."""
         numbers = [Quantity(name, (name,)) for name in ALL_NUMBERS]
         snrs = [Quantity(" * ".join(columns), columns) for columns in _SNRS]
         words = []
@@ -142,11 +148,13 @@ class CooperativePair(Formulation):
         return [*numbers, *snrs, *words]
 
     def instance(self, row: Row) -> Instance:
+        """Describe one row's pair. Its variables are α, the relay's power and any `p_bs_used`."""
         arguments = {name: row[name] for name, usual in _DEFAULTS.items() if row[name] != usual}
         pair = InnerProblem(**arguments)
         objective = OBJECTIVES[pair.objective]
-        most = 0.0 if pair.mode == "noma" else float(pair.p_relay_max)
-        bounds = {"alpha": (0.0, 1.0), "p_relay": (most if pair.relay == "fixed" else 0.0, most)}
+        most_relay_power = 0.0 if pair.mode == "noma" else float(pair.p_relay_max)
+        least_relay_power = most_relay_power if pair.relay == "fixed" else 0.0
+        bounds = {"alpha": (0.0, 1.0), "p_relay": (least_relay_power, most_relay_power)}
         if objective.chooses_p_bs:
             bounds["p_bs_used"] = 0.0, float(pair.p_bs)
 

@@ -88,6 +88,7 @@ class UserDefined(Formulation):
 
     @cached_property
     def columns(self) -> list[str]:  # type: ignore[override]
+        """The columns of results.csv. Those that a later format added stand last."""
         return [
             *LEADING_COLUMNS,
             *("upper_bound", "objective", "value", "best_value", *TIMING_COLUMNS),
@@ -107,6 +108,7 @@ class UserDefined(Formulation):
         ]
 
     def block_of(self, problems: Group) -> Block:
+        """Give a column for each number of the groups, but for data that they do not have."""
         groups = flat_groups(problems)
         return {
             column: _numbers_of(_array_of(groups, source), source)
@@ -118,6 +120,7 @@ class UserDefined(Formulation):
         return [np.arange(size_of(block))]
 
     def pose(self, block: Block) -> Group:
+        """Make a flat `Group` from the columns. A number without a column gets its default."""
         count = size_of(block)
         users = self.model.users
         fields = {
@@ -151,6 +154,7 @@ class UserDefined(Formulation):
         return [problems[0]]
 
     def no_answers(self, count: int) -> Block:
+        """Give the fields of a `GroupProposal`, with no point proposed for any group."""
         return {
             "point": np.full((count, len(self._point)), np.nan),
             "proposed": np.zeros(count, dtype=bool),
@@ -158,6 +162,7 @@ class UserDefined(Formulation):
         }
 
     def judge(self, problems: Group, answers: Block) -> Block:
+        """Judge the answers against the reference, and give both as columns."""
         proposal = GroupProposal(answers["point"], answers["proposed"], answers["bound"])
         verdicts = judge_groups(problems, proposal, self._reference(problems))
         found = verdicts.answer.judged
@@ -183,6 +188,7 @@ class UserDefined(Formulation):
         }
 
     def has_reference_point(self, judged: Block) -> Mask:
+        """Tell for which groups the reference has a point. With no variables, its bound tells."""
         if self._best_point:
             return ~np.isnan(judged[self._best_point[0]])
         return self.model.objective.sense * judged["best_bound"] > -np.inf
@@ -205,6 +211,7 @@ class UserDefined(Formulation):
         ]
 
     def quantities(self, block: Block) -> list[Quantity]:
+        """List the inputs that the model reads, and the SNR of each gain whose power it reads."""
         inputs = [Quantity(_as_written(self.sources[column]), (column,)) for column in self.read]
         snrs = []
         for gain in inputs:
@@ -214,6 +221,7 @@ class UserDefined(Formulation):
         return inputs + snrs
 
     def without_unread(self, block: Block) -> Block:
+        """Put each input that the model does not read at its default."""
         needed = set(self.inputs)
         return block | {
             column: np.full(size_of(block), DEFAULTS.get(source.field, 0.0))
@@ -222,6 +230,7 @@ class UserDefined(Formulation):
         }
 
     def instance(self, row: Row) -> Instance:
+        """Describe one row's group. Its inputs are listed one by one, or as arrays if many."""
         model = self.model
         block = block_of_row({column: row[column] for column in self.posed})
         group = self.pose(self.without_unread(block))[0]

@@ -1,7 +1,11 @@
 """Finding the inequalities that best enclose the marked draws of a sample, such as its failures.
 
-A rule's cost is the entropy of the marks that is left inside it and outside. Unlike a count of
-errors, that rewards a first inequality which only narrows down where a rare failure lies.
+A condition compares a product of the model's inputs with a threshold. A rule is a few conditions
+that must all hold, and it covers the draws for which they do.
+
+A rule's cost is the entropy of the marks among the draws that it covers, plus that among the rest.
+Unlike a count of errors, that rewards a first condition which only narrows down where a rare
+failure lies.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,7 +15,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from bench.validate.blocks import Block, Quantity, part_of
+from bench.validate.blocks import Block, Quantity, part_of, size_of
 from bench.validate.region.rule import Condition, Product
 from problems.checks import Floats, Indices, Mask
 
@@ -24,8 +28,10 @@ _SCREENED_MARKED = 300
 _SCREENED_OTHERS = 1200
 _SCREENED_THRESHOLDS = 32
 _FINALISTS = 6
-_STARTS = 3
-_REFITS = 2
+# So many of the best single conditions are extended, and so many of the best longer rules.
+_BEST_CONDITIONS_KEPT = 3
+_BEST_RULES_KEPT = 2
+_REFIT_ROUNDS = 2
 # What each factor adds to a cost: in nats and as a share, so that the shorter rule wins a tie.
 _NATS_A_FACTOR = 2.0
 _SHARE_A_FACTOR = 0.03
@@ -70,7 +76,7 @@ class RuleSearch:
     def rules(self) -> Iterator[Rule]:
         """Yield the best rule that is found of each length, the shortest first."""
         # The beam holds the few best rules of one length, each of which is then extended.
-        beam: list[Rule] = [(cut.condition,) for cut in self._best_cuts(())[:_STARTS]]
+        beam: list[Rule] = [(cut.condition,) for cut in self._best_cuts(())[:_BEST_CONDITIONS_KEPT]]
         while beam:
             yield beam[0]
             longer: list[Rule] = [
@@ -79,11 +85,11 @@ class RuleSearch:
             if len(beam[0]) == 1:
                 longer += self._bands()
             refitted = {frozenset(rule): rule for rule in map(self._refitted, longer)}
-            beam = sorted(filter(_is_short, refitted.values()), key=self._cost)[: _STARTS - 1]
+            beam = sorted(filter(_is_short, refitted.values()), key=self._cost)[:_BEST_RULES_KEPT]
 
     def _refitted(self, rule: Rule) -> Rule:
         """Choose each condition anew beside the others, while that lowers the cost."""
-        for _ in range(_REFITS):
+        for _ in range(_REFIT_ROUNDS):
             before = rule
             for at in range(len(rule)):
                 others = rule[:at] + rule[at + 1 :]
@@ -109,11 +115,16 @@ class RuleSearch:
         return covered
 
     def _entropy(self, marked: Floats, others: Floats) -> Floats:
-        """Give the cost of rules that cover so many draws. Marks must be commoner inside."""
+        """Give the entropy of rules that cover so many `marked` draws and so many `others`.
+
+        It is infinite for a rule with marks no commoner inside than outside, which encloses the
+        wrong draws.
+        """
         marked_outside = np.maximum(self._all_marked - marked, 0.0)
         others_outside = np.maximum(self._all_others - others, 0.0)
         entropy = _entropy_of(marked, others) + _entropy_of(marked_outside, others_outside)
-        return np.where(marked * others_outside > marked_outside * others, entropy, np.inf)
+        is_commoner_inside = marked * others_outside > marked_outside * others
+        return np.where(is_commoner_inside, entropy, np.inf)
 
     def _best_cuts(self, rule: Rule) -> list[_Cut]:
         """Give the best conditions to add to a rule, the best first."""
@@ -123,33 +134,38 @@ class RuleSearch:
             cuts = []
             if inside.marked.any():
                 finalists = [*self._screened(inside)[:_FINALISTS], *self._words]
-                cuts = self._cuts_of(finalists, inside, inside, None)
+                cuts = self._cuts_of(finalists, inside, inside, most_thresholds=None)
             self._cuts[key] = sorted(cut for cut in cuts if cut.cost < np.inf)
         return self._cuts[key]
 
     def _screened(self, inside: Sample) -> list[Product]:
-        """Rank the products of up to three numbers, on some of the draws."""
+        """Rank the products of up to three inputs by their best threshold, on a few draws."""
         few = _thinned(inside)
-        level = [Product((each,)) for each in self._numbers]
+        products = [Product((each,)) for each in self._numbers]
         ranked: list[_Cut] = []
         for factors in range(1, _MOST_FACTORS + 1):
-            cuts = sorted(self._cuts_of(level, few, inside, _SCREENED_THRESHOLDS))
+            cuts = sorted(self._cuts_of(products, few, inside, _SCREENED_THRESHOLDS))
             ranked += cuts
             if factors < _MOST_FACTORS:
-                level = _longer([cut.condition.product for cut in cuts], self._numbers)
+                products = _longer([cut.condition.product for cut in cuts], self._numbers)
         return [cut.condition.product for cut in sorted(ranked)]
 
     def _cuts_of(
-        self, products: list[Product], some: Sample, whole: Sample, most: int | None
+        self, products: list[Product], some: Sample, whole: Sample, most_thresholds: int | None
     ) -> list[_Cut]:
-        """Find each product's best threshold among up to `most`, on `some` draws of a `whole`."""
+        """Find each product's best condition.
+
+        Only `some` draws are looked at, and they stand for the `whole`. With no `most_thresholds`,
+        every marked draw's value is tried.
+        """
         if not products:
             return []
-        counts = _Counts(products, some, whole, most)
+        counts = _Counts(products, some, whole, most_thresholds)
         above = self._entropy(
             counts.marked - counts.marked_below, counts.others - counts.others_below
         )
         below = self._entropy(counts.marked_up_to, counts.others_up_to)
+        # The axes of the costs are the side that is covered, the product, and the threshold.
         costs = np.where(np.isnan(counts.thresholds), np.inf, np.stack([above, below]))
         cuts = []
         for row, each in enumerate(products):
@@ -160,14 +176,20 @@ class RuleSearch:
         return cuts
 
     def _bands(self) -> list[Rule]:
-        """Give the product whose marked draws lie in the tightest band, which no one side shows."""
+        """Give the best rule `low ≤ product ≤ high`, or none, as a list.
+
+        Adding one condition at a time can miss a narrow band, since neither of its sides helps much
+        alone.
+        """
         products = self._screened(self._sample)
         if not products:
             return []
         counts = _Counts(products, _thinned(self._sample), self._sample, _SCREENED_THRESHOLDS)
+        if counts.thresholds.shape[1] < 4:  # too few for two choices at each end
+            return []
         best: list[tuple[float, Rule]] = []
         # A band ends at the outermost marked draws, or at the next, in case those are strays.
-        for low, high in product((0, 1), (-1, -2)) if counts.thresholds.shape[1] > 3 else ():
+        for low, high in product((0, 1), (-1, -2)):
             costs = self._entropy(
                 np.maximum(counts.marked_up_to[:, high] - counts.marked_below[:, low], 0),
                 np.maximum(counts.others_up_to[:, high] - counts.others_below[:, low], 0),
@@ -179,7 +201,8 @@ class RuleSearch:
                 Condition(products[row], "<=", float(counts.thresholds[row, high])),
             )
             best.append((self._cost(band), band))
-        return [min(best)[1]] if best else []
+        _, tightest = min(best)
+        return [tightest]
 
 
 class _Counts:
@@ -189,23 +212,16 @@ class _Counts:
     """
 
     def __init__(
-        self, products: list[Product], some: Sample, whole: Sample, most: int | None
+        self, products: list[Product], some: Sample, whole: Sample, most_thresholds: int | None
     ) -> None:
-        factors = {each for one in products for each in one.factors}
-        values = {each: each.values(some.block) for each in factors}
-        table = np.ones((len(products), len(some.marked)))
-        with np.errstate(all="ignore"):
-            for row, one in zip(table, products, strict=True):
-                for each in one.top:
-                    row *= values[each]
-                if one.bottom:
-                    row /= np.prod([values[each] for each in one.bottom], axis=0)
+        table = _values_of(products, some.block)
         marked = np.sort(table[:, some.marked], axis=1)
         others = np.sort(table[:, ~some.marked], axis=1)
-        # NaN sorts last, and is no threshold.
-        last = np.maximum(np.count_nonzero(~np.isnan(marked), axis=1) - 1, 0)
-        steps = np.linspace(0, 1, min(most or marked.shape[1], marked.shape[1]))
-        self.thresholds = np.take_along_axis(marked, np.rint(last[:, None] * steps).astype(int), 1)
+        # The thresholds are evenly spaced in rank. NaN sorts last, and is no threshold.
+        top_rank = np.maximum(np.count_nonzero(~np.isnan(marked), axis=1) - 1, 0)
+        threshold_count = min(most_thresholds or marked.shape[1], marked.shape[1])
+        ranks = np.rint(top_rank[:, None] * np.linspace(0, 1, threshold_count)).astype(int)
+        self.thresholds = np.take_along_axis(marked, ranks, axis=1)
 
         marked_scale = whole.weight * np.count_nonzero(whole.marked) / marked.shape[1]
         others_scale = np.count_nonzero(~whole.marked) / max(others.shape[1], 1)
@@ -217,8 +233,23 @@ class _Counts:
         self.others_up_to = others_scale * self._ranks(others, "right")
 
     def _ranks(self, ordered: Floats, side: Literal["left", "right"]) -> Indices:
+        """Count each product's values below each of its thresholds, or with "right", up to it."""
         rows = zip(ordered, self.thresholds, strict=True)
         return np.array([row.searchsorted(thresholds, side) for row, thresholds in rows])
+
+
+def _values_of(products: list[Product], block: Block) -> Floats:
+    """Give each product's value for each draw, as (products, draws), reading each factor once."""
+    factors = {factor for each in products for factor in each.factors}
+    values = {factor: factor.values(block) for factor in factors}
+    table = np.ones((len(products), size_of(block)))
+    with np.errstate(all="ignore"):
+        for row, each in zip(table, products, strict=True):
+            for factor in each.top:
+                row *= values[factor]
+            if each.bottom:
+                row /= np.prod([values[factor] for factor in each.bottom], axis=0)
+    return table
 
 
 def _thinned(sample: Sample) -> Sample:
@@ -233,7 +264,11 @@ def _thinned(sample: Sample) -> Sample:
 
 
 def _longer(products: list[Product], numbers: list[Quantity]) -> list[Product]:
-    """Multiply and divide the first products by one more quantity. 1/x counts as x."""
+    """Extend products by one more factor, above or below the line, up to `_MOST_PRODUCTS`.
+
+    The products come best first. A product and its inverse give the same conditions, so only one is
+    kept.
+    """
     place = {each: at for at, each in enumerate(numbers)}
     found: dict[Product, None] = {}
     for shorter, more in product(products, numbers):
@@ -241,7 +276,10 @@ def _longer(products: list[Product], numbers: list[Quantity]) -> list[Product]:
             break
         if more in shorter.factors:
             continue
-        for sides in ((*shorter.top, more), shorter.bottom), (shorter.top, (*shorter.bottom, more)):
+        multiplied = ((*shorter.top, more), shorter.bottom)
+        divided = (shorter.top, (*shorter.bottom, more))
+        for sides in (multiplied, divided):
+            # One spelling for each: the factors in their order, and the longer side on top.
             ordered = [tuple(sorted(side, key=place.__getitem__)) for side in sides]
             ordered.sort(key=lambda side: (-len(side), [place[each] for each in side]))
             found[Product(*ordered)] = None
@@ -266,4 +304,5 @@ def _entropy_of(marked: Floats, others: Floats) -> Floats:
 
 
 def _penalised(entropy: Any, factors: Any) -> Any:
+    """Turn the entropy of rules into their cost, from the number of factors that each has."""
     return entropy * (1 + _SHARE_A_FACTOR * factors) + _NATS_A_FACTOR * factors

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,17 @@ from problems.checks import Floats, Mask
 FEWEST_DRAWS = 6
 
 # Errors are counted as a share of the failures, or of the right answers if those are fewer.
-_GOOD_ENOUGH = 0.004  # no longer rule is sought
+_NEGLIGIBLE_ERRORS = 0.004  # with so few, no longer rule is sought
 _MOST_ERRORS = 0.25  # on fresh draws; a rule with more does not tell the failures apart
 # A shorter rule may make this many times the errors of a longer one, and a few more.
-_SHORTER_MAY_ERR = 1.5
+_ERROR_RATIO_OF_SHORTER = 1.5
 _FEW_ERRORS = 3
-_BY_CHANCE = 0.002  # that random failures would fit a rule as well on the fresh draws
-_ROUNDING_MAY_ERR = 1.03
+# A rule is refused if random failures would fit it as well, on the fresh draws, more often.
+_MOST_CHANCE_OF_FIT = 0.002
+# A rule in round numbers may make this many times the errors of the one that was fitted.
+_ERROR_RATIO_OF_ROUNDED = 1.03
+_HELD_OUT_EVERY = 3
+_FLOAT_DIGITS = 16
 _NEGATED = {">=": "<", "<=": ">"}
 
 
@@ -32,72 +37,79 @@ def fit_region(sample: Sample, quantities: Sequence[Quantity]) -> Region | None:
         return None
     # Every third failure is held out, and every third of the other draws.
     place = np.where(sample.marked, np.cumsum(sample.marked), np.cumsum(~sample.marked))
-    is_held_out = place % 3 == 0
+    is_held_out = place % _HELD_OUT_EVERY == 0
     fitted = sample.part(~is_held_out)
     fresh = sample.part(is_held_out)
     region = _shortest(fitted, varying(quantities, sample.block))
     if region is None:
         return None
-    region = _in_round_numbers(_upright(region, fitted.block), fitted)
+    region = _in_round_numbers(_as_a_reader_would_write(region, fitted.block), fitted)
     covered = region.covers(fresh.block)
-    # With a handful of failures, the edge is only known to lie between two draws.
-    if fresh.errors(covered) > _MOST_ERRORS * _minority(fresh) + min(sample.weight, 1.0):
+    # One more error is allowed, since a handful of failures fix the edge only roughly.
+    one_error = min(sample.weight, 1.0)
+    if fresh.errors(covered) > _MOST_ERRORS * _minority(fresh) + one_error:
         return None
-    if _chance_of_fit(fresh, covered) > _BY_CHANCE:
+    if _chance_of_fit(fresh, covered) > _MOST_CHANCE_OF_FIT:
         return None
     inside, outside = (_share_marked(fresh.part(side)) for side in (covered, ~covered))
     return replace(region, inside=inside, outside=outside) if inside > outside else None
 
 
 def varying(quantities: Sequence[Quantity], block: Block) -> list[Quantity]:
-    """Leave out those that are constant, or a fixed multiple of an earlier one."""
+    """Leave out the quantities that are constant, or a fixed multiple of an earlier one."""
     kept: dict[bytes, Quantity] = {}
     for quantity in quantities:
         values = quantity.values(block)
         if values.min() < values.max():
-            shape = (values / np.abs(values).max()).astype(np.float32)
-            kept.setdefault(np.round(np.frexp(shape)[0], 3).tobytes(), quantity)
+            # Multiples are equal once scaled, but for rounding, so three digits are compared.
+            scaled = (values / np.abs(values).max()).astype(np.float32)
+            mantissas, _ = np.frexp(scaled)
+            kept.setdefault(np.round(mantissas, 3).tobytes(), quantity)
     return list(kept.values())
 
 
 def _shortest(sample: Sample, quantities: list[Quantity]) -> Region | None:
-    """Choose among the best rules of each length, joined by "and" or by "or"."""
+    """Choose the shortest rule that is about as good as the best, with "and" or with "or"."""
     errors: dict[Region, float] = {}
-    for candidates in (_intersections, _unions):
-        for region in candidates(sample, quantities):
-            errors[region] = sample.errors(region.covers(sample.block))
-            if errors[region] <= _GOOD_ENOUGH * _minority(sample):
-                break
-        if min(errors.values(), default=np.inf) <= _GOOD_ENOUGH * _minority(sample):
+    for region in chain(_intersections(sample, quantities), _unions(sample, quantities)):
+        errors[region] = sample.errors(region.covers(sample.block))
+        if errors[region] <= _NEGLIGIBLE_ERRORS * _minority(sample):
             break
     if not errors:
         return None
     few = min(_FEW_ERRORS, _MOST_ERRORS * _minority(sample))
-    allowed = _SHORTER_MAY_ERR * min(errors.values()) + few
+    allowed = _ERROR_RATIO_OF_SHORTER * min(errors.values()) + few
     good = [region for region in errors if errors[region] <= allowed]
     return min(good, key=lambda region: (len(region.conditions), errors[region]))
 
 
 def _intersections(sample: Sample, quantities: list[Quantity]) -> Iterator[Region]:
+    """Yield the best rule of each length whose conditions must all hold."""
     return map(Region, RuleSearch(sample, quantities).rules())
 
 
 def _unions(sample: Sample, quantities: list[Quantity]) -> Iterator[Region]:
-    """Enclose the right answers, and give what lies outside."""
+    """Yield the best rule of each length of which one condition is enough.
+
+    Such a rule is the negation of one that encloses the unmarked draws.
+    """
     turned = Sample(sample.block, ~sample.marked, 1 / sample.weight)
     for rule in RuleSearch(turned, quantities).rules():
         negated = tuple(each._replace(relation=_NEGATED[each.relation]) for each in rule)
         yield Region(negated, is_union=len(rule) > 1)
 
 
-def _upright(region: Region, block: Block) -> Region:
-    """Put it as a reader would: any mode first, and b / a > 2 for a / b < 0.5."""
+def _as_a_reader_would_write(region: Region, block: Block) -> Region:
+    """Reorder a rule, with any mode first, and write b / a > 2 for a / b < 0.5."""
     products = [each.product for each in region.conditions]
 
     def turned(condition: Condition) -> Condition:
         product, relation, number = condition
-        is_ratio = len(product.top) == len(product.bottom) and products.count(product) == 1
-        if is_ratio and "<" in relation and number > 0 and not (product.values(block) < 0).any():
+        is_ratio = len(product.top) == len(product.bottom)
+        is_in_a_band = products.count(product) > 1  # whose two sides should read alike
+        # Inverting both sides turns an inequality round only if neither is negative.
+        is_positive = number > 0 and not (product.values(block) < 0).any()
+        if is_ratio and not is_in_a_band and is_positive and "<" in relation:
             inverse = Product(product.bottom, product.top)
             return Condition(inverse, relation.replace("<", ">"), 1 / number)
         return condition
@@ -122,7 +134,7 @@ def _in_round_numbers(region: Region, sample: Sample) -> Region:
         part = sample.part(undecided)
         values = condition.product.values(part.block)
         now = replace(region, conditions=tuple(conditions))
-        spare = (_ROUNDING_MAY_ERR - 1) * sample.errors(now.covers(sample.block))
+        spare = (_ERROR_RATIO_OF_ROUNDED - 1) * sample.errors(now.covers(sample.block))
         allowed = part.errors(condition.holds_at(values)) + spare
         fitting = (
             each
@@ -134,9 +146,12 @@ def _in_round_numbers(region: Region, sample: Sample) -> Region:
 
 
 def _roundings(condition: Condition, values: Floats) -> Iterator[Condition]:
-    """Yield conditions near this one, those with the fewest digits first."""
+    """Yield conditions near this one, those with the fewest digits first.
+
+    `values` are those of its product, for the draws that it decides.
+    """
     product = condition.product
-    strict = condition.relation[0]
+    strict = condition.relation.removesuffix("=")
     values = values[np.isfinite(values)]
     holds = condition.holds_at(values)
     is_above = holds if strict == ">" else ~holds
@@ -146,11 +161,12 @@ def _roundings(condition: Condition, values: Floats) -> Iterator[Condition]:
     neighbours = [float(each) for each in (*np.sort(low)[-1:], *np.sort(high)[:1])]
     if not neighbours:
         return
+    # Next to draws that are exactly 0, or between two signs, 0 itself is the edge.
     if 0 in neighbours and values.min() == 0:
         yield Condition(product, ">" if strict == ">" else "=", 0.0)
     if min(neighbours) < 0 < max(neighbours):
         yield Condition(product, strict, 0.0)
-    for digits in range(1, 17):
+    for digits in range(1, _FLOAT_DIGITS + 1):
         # A value that the draws hit exactly, such as a ratio of 1, is the natural edge.
         exact = [each for each in neighbours if float(f"{each:.{digits}g}") == each]
         for number in (*exact, float(f"{np.mean(neighbours):.{digits}g}")):
@@ -163,7 +179,8 @@ def _chance_of_fit(sample: Sample, covered: Mask) -> float:
     draws = len(covered)
     marked = np.count_nonzero(sample.marked)
     inside = np.count_nonzero(covered)
-    hits = np.arange(np.count_nonzero(covered & sample.marked), min(marked, inside) + 1)
+    marked_inside = np.count_nonzero(covered & sample.marked)
+    hits = np.arange(marked_inside, min(marked, inside) + 1)  # as many or more
     ways = _log_choose(inside, hits) + _log_choose(draws - inside, marked - hits)
     return float(np.exp(ways - _log_choose(draws, marked)).sum())
 
@@ -179,5 +196,6 @@ def _minority(sample: Sample) -> float:
 
 
 def _share_marked(sample: Sample) -> float:
+    """Give the weighted share of a sample's draws that are marked."""
     marked = sample.weight * np.count_nonzero(sample.marked)
     return float(marked / (marked + np.count_nonzero(~sample.marked))) if marked else 0.0

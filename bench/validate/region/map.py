@@ -16,8 +16,10 @@ from problems.checks import Floats, Mask
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BINS = 14
+_TILES_ACROSS = 14
 _TICKS = 5
+_THINNEST_TILE = 0.3  # as a share of the usual number of draws in a row of tiles
+_NEXT_TO_ZERO = 1e-300  # an edge just above 0 is labelled 0
 _EDGE: Style = {"color": "#0072B2", "linewidth": 1.6}
 _NO_DRAWS = "0.8"
 
@@ -33,6 +35,7 @@ def count_map(region: Region, sample: Sample, quantities: list[Quantity]) -> dic
     others = [each for each in region.conditions if each.product not in products]
     shown = np.ones(len(sample.marked), dtype=bool)
     for condition in others:
+        # A draw is undecided if it meets the others under "and", or fails them under "or".
         shown &= condition.holds(sample.block) != region.is_union
     for product in products:
         shown &= np.isfinite(product.values(sample.block))
@@ -46,7 +49,9 @@ def count_map(region: Region, sample: Sample, quantities: list[Quantity]) -> dic
         values = product.values(sample.block)
         conditions = [each for each in region.conditions if each.product == product]
         edges = _edges(values, conditions)
-        tile = tile * (len(edges) - 1) + np.searchsorted(edges[1:-1], values, side="right")
+        along_axis = np.searchsorted(edges[1:-1], values, side="right")
+        tile = tile * (len(edges) - 1) + along_axis  # the tiles are numbered in C order
+        # A tile that holds only the value 0 must have 0 as its middle, and not its upper edge.
         middles = edges[:-1] / 2 + np.nextafter(edges[1:], -np.inf) / 2
         holds = [each.holds_at(middles).tolist() for each in conditions]
         axes.append({"name": str(product), "edges": edges.tolist(), "holds": holds})
@@ -71,16 +76,20 @@ def _axes_of(region: Region, quantities: list[Quantity]) -> list[Product]:
 
 
 def _edges(values: Floats, conditions: list[Condition]) -> Floats:
-    """Cut an axis at its quantiles and at the thresholds. A tile holds its lower edge."""
+    """Give the edges of an axis's tiles: its quantiles and its thresholds.
+
+    A tile includes its lower edge, and not its upper one.
+    """
+    # Where a threshold itself belongs with the lower values, the edge lies just above it.
     thresholds = [
         np.nextafter(each.number, np.inf) if each.relation in (">", "<=", "=") else each.number
         for each in conditions
     ]
-    inner = np.quantile(values, np.arange(1, _BINS) / _BINS, method="lower")
+    inner = np.quantile(values, np.arange(1, _TILES_ACROSS) / _TILES_ACROSS, method="lower")
     for threshold in thresholds:  # a sliver beside a threshold would be nearly empty
         share = np.mean(values < threshold)
         ranks = np.searchsorted(np.sort(values), inner) / len(values)
-        inner = inner[np.abs(ranks - share) > 0.3 / _BINS]
+        inner = inner[np.abs(ranks - share) > _THINNEST_TILE / _TILES_ACROSS]
     ends = [values.min(), np.nextafter(values.max(), np.inf)]
     return np.unique(np.concatenate([ends, inner, thresholds]))
 
@@ -145,22 +154,23 @@ def _draw_edge(axes: "Axes", inside: Mask) -> None:
 
 
 def _ticks(axis: dict[str, Any]) -> tuple[list[int], list[str]]:
-    """Mark the thresholds, and then edges that are far enough from those."""
+    """Give an axis's ticks and their labels: the thresholds, and edges far enough from those."""
     edges = axis["edges"]
-    places = [int(at) + 1 for each in axis["holds"] for at in np.flatnonzero(np.diff(each))]
-    thresholds = set(places)
+    # A threshold is an edge at which a condition starts or stops holding.
+    places = [int(at) + 1 for holds in axis["holds"] for at in np.flatnonzero(np.diff(holds))]
+    thresholds = sorted(set(places))
     for place in range(len(edges)):
         if all(abs(place - other) >= len(edges) / _TICKS for other in places):
             places.append(place)
-    texts = {
-        place: f"{edges[place]:.{4 if place in thresholds else 2}g}"
-        if abs(edges[place]) > 1e-300
-        else "0"
-        for place in sorted(places)
-    }
-    if len(thresholds) == 2 and max(thresholds) - min(thresholds) < 2:  # the two would overlap
-        texts[min(thresholds)] += " " * 2 * len(texts[min(thresholds)])
-        texts[max(thresholds)] = " " * 2 * len(texts[max(thresholds)]) + texts[max(thresholds)]
+    texts = {}
+    for place in sorted(places):
+        digits = 4 if place in thresholds else 2
+        texts[place] = f"{edges[place]:.{digits}g}" if abs(edges[place]) > _NEXT_TO_ZERO else "0"
+    if len(thresholds) == 2 and thresholds[1] - thresholds[0] == 1:
+        # The labels of a band of one tile would overlap, so spaces push them apart.
+        low, high = thresholds
+        texts[low] += "  " * len(texts[low])
+        texts[high] = "  " * len(texts[high]) + texts[high]
     return list(texts), list(texts.values())
 
 

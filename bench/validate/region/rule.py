@@ -67,13 +67,17 @@ class Condition(NamedTuple):
         return _RELATIONS[self.relation](values, self.number)
 
     def margin(self, block: Block) -> Floats:
-        """Give the log of the ratio by which each draw meets it, which is negative if it fails."""
+        """Give |log(product / number)| for each draw, negated where the condition fails.
+
+        It is infinite for a word or a comparison with 0, which have no "nearly".
+        """
         values = self.product.values(block)
         with np.errstate(all="ignore"):
             distance = np.nan_to_num(np.abs(np.log(values / self.number)), nan=np.inf)
         if self.product.word or self.number == 0:
             distance = np.full(len(values), np.inf)
-        return np.where(self.holds_at(values), distance, -distance - 1e-12)
+        outside = np.nextafter(-distance, -np.inf)  # negative even on the edge itself
+        return np.where(self.holds_at(values), distance, outside)
 
     def __str__(self) -> str:
         if self.product.word:
@@ -143,6 +147,8 @@ class Region:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Region":
+        """Read what `record` wrote."""
+
         def quantities(stored: list[dict[str, Any]]) -> tuple[Quantity, ...]:
             return tuple(
                 Quantity(each["name"], tuple(each["columns"]), each["word"]) for each in stored

@@ -30,7 +30,7 @@ from problems.scratch import scratch_folder
 from problems.user_code.functions import UserFunction
 from solvers.subchannel.backend import Unsupported
 
-_NOWHERE = -1
+_NOWHERE = -1  # the place before any call, and of a solver that takes batches
 # A pulse starts the time limit anew. One for every call would cost more than a quick solver does.
 _SECONDS_BETWEEN_PULSES = 0.02
 # A batch that fails is asked for again in parts. Halves would wait for one hang 11 times, not 3.
@@ -87,7 +87,11 @@ class Allowance(NamedTuple):
 def ask(
     solver: Code, formulation: Formulation, block: Block, seed: int, allowance: Allowance
 ) -> Asked:
-    """Ask for the answers to a block that can be posed as one batch."""
+    """Ask for the answers to a block that can be posed as one batch.
+
+    If a job fails, the draw that it was at gets the failure, and the others are asked for again. If
+    that draw is unknown, the job is narrowed down by asking for smaller parts.
+    """
     count = size_of(block)
     answers = formulation.no_answers(count)
     failures: dict[int, Failure] = {}
@@ -98,9 +102,10 @@ def ask(
     waiting = deque(np.split(np.arange(count), range(_LARGEST_BATCH, count, _LARGEST_BATCH)))
     with scratch_folder() as scratch:
         marker = Path(scratch) / "place"
-        marker.write_bytes(bytes(8))
+        marker.write_bytes(np.int64(_NOWHERE).tobytes())
         while waiting:
             index = waiting.popleft()
+            # Past the deadline, it still finds the draw that is to blame, and tries at least one.
             is_late = time.monotonic() > deadline and tried.any() and not is_narrowing_down
             if is_late or losses >= allowance.losses:
                 break
@@ -153,6 +158,7 @@ def _blame(index: Indices, failure: Failure, place: int) -> tuple[Indices, list[
 
 @contextmanager
 def _mapped(path: str) -> Iterator[memoryview]:
+    """Map a file of one 64-bit integer into memory, where two processes can share it."""
     with (
         Path(path).open("r+b") as file,
         mmap.mmap(file.fileno(), 0) as memory,
@@ -170,6 +176,7 @@ class AskingJob(SolveJob):
     seconds: float = math.inf
 
     def run(self) -> Measured:
+        """Call the solver on the batch, and keep the marker's file at the draw that it is on."""
         [problems] = self.batches
         self.reseed(self.instance)
         with _mapped(self.marker) as place:
@@ -182,6 +189,7 @@ class AskingJob(SolveJob):
         return None
 
     def _answers(self, problems: Problems, calls: "_Calls") -> Block:
+        """Get the solver's answers: one watched call for each draw, or one call for all."""
         backend = self.code.backend()
         function = self.formulation.function_of(backend)
         if isinstance(function, UserFunction) and function.neighbours:
@@ -227,8 +235,12 @@ class _Calls:
         return watched
 
     def _advance(self) -> bool:
-        """Go on to the next draw, and say whether there is time for it."""
-        self._place[0] = self._at = (self._at + 1) % self._count
+        """Go on to the next draw, and say whether there is time for it.
+
+        This also moves the marker, and now and then tells the parent that the solver has not hung.
+        """
+        self._at = (self._at + 1) % self._count  # a hybrid batch is gone through twice
+        self._place[0] = self._at
         now = time.monotonic()
         if now > self._next_pulse:
             self._next_pulse = now + _SECONDS_BETWEEN_PULSES

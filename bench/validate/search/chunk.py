@@ -10,7 +10,7 @@ from bench.harness.execution.jobs import Job
 from bench.harness.execution.outcome import Measured
 from bench.harness.execution.user_code import Code
 from bench.harness.storage.csv_text import one_line
-from bench.harness.verdicts import FAILURES, UNPROVEN
+from bench.harness.verdicts import FAILURES, UNPROVEN, VERDICTS
 from bench.validate.blocks import Block, joined, part_of
 from bench.validate.draws import DrawnSource
 from bench.validate.formulations.contract import Formulation
@@ -54,6 +54,7 @@ class ChunkJob(Job):
     allowance: Allowance
 
     def run(self) -> Measured:
+        """Draw the chunk, ask the solver for each of its batches, and judge the answers."""
         began = clock.now()
         block = self._draws()
         parts = []
@@ -74,6 +75,10 @@ class ChunkJob(Job):
         return Measured(found, clock.now() - began, math.nan)
 
     def _draws(self) -> Block:
+        """Draw the chunk, family by family. The column `turn` has each draw's number.
+
+        With F families, draw t belongs to family t mod F, and is its instance `first` + ⌊t/F⌋.
+        """
         families = self.source.families
         blocks = []
         for place, family in enumerate(families):
@@ -93,9 +98,9 @@ class ChunkJob(Job):
         answers = asked.answers | {"proposed": asked.answers["proposed"] & is_answered}
         block = part_of(block, asked.tried)
         judged = self.formulation.judge(self.formulation.pose(block), part_of(answers, asked.tried))
-        verdict = judged["verdict"].astype("U15")
+        verdict = judged["verdict"].astype(np.array(VERDICTS).dtype)  # with room for any verdict
         message = judged["message"].astype(object)
-        places = np.cumsum(asked.tried) - 1
+        places = np.cumsum(asked.tried) - 1  # of each draw, among those that were tried
         for at, failure in asked.failures.items():
             if asked.tried[at]:
                 verdict[places[at]] = failure.verdict

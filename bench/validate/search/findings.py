@@ -55,6 +55,7 @@ class Aggregate:
         return sum(counts.get(name, 0) for counts in self.counts.values() for name in names)
 
     def add(self, judged: Judged) -> None:
+        """Count some judged draws, and update the worst gaps."""
         if not judged.brief:
             return
         self.first = judged.first | self.first
@@ -88,20 +89,25 @@ class Findings:
     passed: int = 0
 
     def keep(self, judged: Judged) -> None:
-        """Keep what there is room for. The caller counts the draws, if they are the search's."""
+        """Keep the failures and the sample that there is room for, without counting any draw."""
         if not judged.brief:
             return
         if size_of(judged.failures):
             failures = joined([self.failures, judged.failures])
             self.failures = part_of(failures, _place_in_family(failures) < MOST_FAILURES)
+        self._add_to_sample(judged.brief)
 
-        brief = judged.brief
+    def _add_to_sample(self, brief: Block) -> None:
+        """Keep the inputs of the first draws that failed or passed, for a region's fit."""
         is_failure = np.isin(brief["verdict"], FAILURES)
         # Where there is no point to find, a wrong formula cannot show.
         is_passed = ~is_failure & brief["feasible"] & (brief["verdict"] != "skipped")
-        inputs = {name: brief[name] for name in brief if name not in BRIEF_COLUMNS[1:]}
-        room = min(_MOST_SAMPLED, _MOST_NUMBERS // len(inputs)) - sum(map(size_of, self.sampled))
-        taken = (is_failure | is_passed) & (np.cumsum(is_failure | is_passed) <= room)
+        inputs = {name: brief[name] for name in brief if name not in BRIEF_COLUMNS}
+        inputs["objective"] = brief["objective"]
+        capacity = min(_MOST_SAMPLED, _MOST_NUMBERS // len(inputs))
+        room = capacity - sum(map(size_of, self.sampled))
+        is_telling = is_failure | is_passed
+        taken = is_telling & (np.cumsum(is_telling) <= room)
         # Rare failures are all kept, for a rule needs them most.
         taken |= is_failure & (self.failed + np.cumsum(is_failure) <= MOST_FAILURES)
         if taken.any():
@@ -110,7 +116,7 @@ class Findings:
         self.passed += int(is_passed.sum())
 
     def listed_failures(self) -> Block:
-        """Give up to `MOST_FAILURES`, with as many of each family as it has room for."""
+        """Give up to `MOST_FAILURES` failures, taken from the families in turn."""
         if not self.failures:
             return {}
         in_turns = np.argsort(_place_in_family(self.failures), kind="stable")
@@ -166,6 +172,7 @@ def load(path: Path, stamp: str) -> dict[str, Findings]:
 
 
 def _restored(arrays: Any, number: int, state: dict[str, Any]) -> Findings:
+    """Put the findings of the solver with this `number` together from the saved arrays."""
     failures, sampled = (
         {name: arrays[f"{part}_{number}_{place}"] for place, name in enumerate(state[part])}
         for part in ("failures", "sampled")

@@ -25,6 +25,11 @@ MOST_LOSSES = 100
 _FIRST_CHUNK = 4
 _GROWTH = 4
 _SECONDS_BETWEEN_SAVES = 5.0
+_DRAWS_FOR_A_PACE = 100  # with fewer, the time left is not estimated
+# A solver's quicker chunks go out one at a time, since a second worker would take longer to start.
+_SECONDS_OF_A_LONG_CHUNK = 0.5
+# Chunks that end early wait in memory for their turn, so a solver may have only so many a worker.
+_CHUNKS_FOR_A_WORKER = 2
 
 
 class Plan(NamedTuple):
@@ -59,7 +64,12 @@ class _Chunk:
 
 @dataclass
 class _Solver:
-    """One solver's part in the search. Its chunks are taken in in order, whenever they end."""
+    """One solver's part in the search. Its chunks are recorded in order, whenever they end.
+
+    Attributes:
+        handed_out: The draw at which its next chunk starts.
+        seconds_a_draw: In its latest chunk.
+    """
 
     code: Code
     findings: Findings
@@ -102,16 +112,19 @@ class Search:
             raise
 
     def _seconds(self) -> float:
+        """Give how long the search has run, with earlier attempts."""
         since = 0.0 if self._began is None else time.monotonic() - self._began
         return self._seconds_before + since
 
     def _judged(self) -> int:
+        """Count the judged draws of all solvers."""
         return sum(solver.findings.aggregate.draws for solver in self._solvers)
 
     def _seconds_left(self, planned: int) -> float | None:
+        """Estimate the time for the rest of the `planned` draws, up to the search's limit."""
         done = self._judged() - self._judged_before
         allowed = self._plan.seconds - self._seconds()
-        if done < 100:
+        if done < _DRAWS_FOR_A_PACE:
             return max(allowed, 0.0) if allowed < math.inf else None
         needed = (planned - self._judged()) * (self._seconds() - self._seconds_before) / done
         return max(min(allowed, needed), 0.0)
@@ -126,26 +139,31 @@ class Search:
             if not ready:
                 return
             solver = min(ready, key=lambda each: (len(each.chunks), each.seconds_spent))
-            plan = self._plan
             stop = max(self._next_stop(solver), solver.handed_out + 1)  # time may just have run out
-            allowance = Allowance(
-                plan.time_limit,
-                plan.seconds - self._seconds(),
-                MOST_LOSSES - solver.findings.aggregate.losses,
-                plan.seconds_in_batch.get(solver.code.text, 0.0),
-            )
-            job = ChunkJob(
-                solver.code,
-                plan.formulation,
-                plan.source,
-                plan.first,
-                solver.handed_out,
-                stop,
-                allowance,
-                seed=plan.seed,
-            )
-            solver.chunks.append(_Chunk(stop, self._pool.submit(job, 0.0)))
+            # The job has no time limit, for it holds the solver to the limit of each draw itself.
+            future = self._pool.submit(self._job(solver, stop), 0.0)
+            solver.chunks.append(_Chunk(stop, future))
             solver.handed_out = stop
+
+    def _job(self, solver: _Solver, stop: int) -> ChunkJob:
+        """Make the job for a solver's next draws, up to the draw `stop`."""
+        plan = self._plan
+        allowance = Allowance(
+            time_limit=plan.time_limit,
+            seconds=plan.seconds - self._seconds(),
+            losses=MOST_LOSSES - solver.findings.aggregate.losses,
+            seconds_in_batch=plan.seconds_in_batch.get(solver.code.text, 0.0),
+        )
+        return ChunkJob(
+            solver=solver.code,
+            formulation=plan.formulation,
+            source=plan.source,
+            first=plan.first,
+            start=solver.handed_out,
+            stop=stop,
+            allowance=allowance,
+            seed=plan.seed,
+        )
 
     def _next_stop(self, solver: _Solver) -> int:
         """Say where the solver's next chunk would end, which is where it starts if there is none.
@@ -155,22 +173,22 @@ class Search:
         """
         plan = self._plan
         start = solver.handed_out
-        left = plan.seconds - self._seconds()
-        is_crowded = len(solver.chunks) >= 2 * self._pool.capacity()
-        if solver.findings.aggregate.losses >= MOST_LOSSES or left <= 0 or is_crowded:
-            return start
-        largest = 2 * plan.source.block_size
-        end = _chunk_end(start, largest)
         aggregate = solver.findings.aggregate
-        passed_over = aggregate.position - aggregate.draws
-        stop = min(end, plan.draws + passed_over)
-        # A second worker pays for its start only once chunks are large, or take a while.
-        is_small = start < largest and (solver.seconds_a_draw or 0.0) * (stop - start) < 0.5
-        if solver.chunks and is_small:
+        seconds_left = plan.seconds - self._seconds()
+        is_crowded = len(solver.chunks) >= _CHUNKS_FOR_A_WORKER * self._pool.capacity()
+        if aggregate.losses >= MOST_LOSSES or seconds_left <= 0 or is_crowded:
             return start
-        if solver.seconds_a_draw is None:
+        largest_chunk = 2 * plan.source.block_size
+        # Draws that an earlier attempt had no time for are made up by further ones.
+        passed_over = aggregate.position - aggregate.draws
+        stop = min(_chunk_end(start, largest_chunk), plan.draws + passed_over)
+        if solver.seconds_a_draw is None:  # its first chunk goes alone, and shows its pace
             return start if solver.chunks else stop
-        return int(min(stop, start + max(left / solver.seconds_a_draw, 1)))
+        is_quick = solver.seconds_a_draw * (stop - start) < _SECONDS_OF_A_LONG_CHUNK
+        if solver.chunks and start < largest_chunk and is_quick:
+            return start
+        draws_in_time = max(seconds_left / solver.seconds_a_draw, 1)
+        return int(min(stop, start + draws_in_time))
 
     def _take_in(self) -> None:
         """Wait a second for chunks to end, and record those whose turn it is."""
@@ -187,10 +205,12 @@ class Search:
                 self._record(solver, solver.chunks.popleft())
 
     def _record(self, solver: _Solver, chunk: _Chunk) -> None:
+        """Add a finished chunk to a solver's findings, and note its pace."""
         assert chunk.result
         judged: Judged = chunk.result.value
         aggregate = solver.findings.aggregate
-        solver.seconds_a_draw = max(chunk.result.seconds / (chunk.stop - aggregate.position), 1e-9)
+        seconds = max(chunk.result.seconds, 1e-6)  # a coarse clock may give 0, and the pace divides
+        solver.seconds_a_draw = seconds / (chunk.stop - aggregate.position)
         solver.seconds_spent += chunk.result.seconds
         solver.findings.keep(judged)
         aggregate.add(judged)
@@ -203,5 +223,8 @@ def _chunk_end(start: int, largest: int) -> int:
     """Give the first of the ends 4, 16, 64, … past `start`. From `largest` on, steps are equal."""
     end = _FIRST_CHUNK
     while end <= start:
-        end = end * _GROWTH if end < largest else start + largest - (start - end) % largest
+        if end < largest:
+            end *= _GROWTH
+        else:
+            end += largest * ((start - end) // largest + 1)
     return end
