@@ -36,12 +36,16 @@ _SOLVER_TITLES = {
     "file": "The file's answers",
 }
 _TITLES_UNDER_A_MODEL = {"exact": "Branch and bound"}
+_NAMED_IN_THEIR_TITLES = ("slsqp", "sca", "ipopt", "scip", "fixed", "equal")
+_FOLDERS_OF_A_FILE = re.compile(r"^.*[/\\](?=[^/\\]+\.(py:\w+|m)$)")
 _FIGURE_SIZE = (4.7, 3.0)  # inches
 # Gaps up to this share of the tolerance are rounding, and are all drawn at the lowest tick.
 _NO_GAP = 1e-4
 _LABEL: Style = {"fontsize": 7.5, "linespacing": 1.0}
 _LEADER: Style = {"arrowstyle": "-", "color": "0.5", "linewidth": 0.4, "shrinkA": 0, "shrinkB": 4}
 _LABEL_ROUNDS = 4
+_COST_OF_A_CLASH = 1000  # in points of distance, so that any clear spot is better
+_GAPLESS_DECADES = 1.5  # above the largest gap, where answers without a gap are drawn
 _LABEL_STEPS = (7, 15, 26, 38, 52, 68, 86)  # points from a marker
 _LABEL_SIDES = (
     (1, 0),
@@ -81,15 +85,15 @@ class MethodLine(NamedTuple):
 
 
 def solver_title(name: str, has_model: bool, is_user_defined: bool = False) -> str:
-    """Call a solver what the literature does, with our name for it if that is another."""
+    """Call a solver what the literature does, with our name in brackets if that differs.
+
+    A user's solver keeps its name, without the folders of its file.
+    """
     base, bracket, options = name.partition("[")
     titles = _SOLVER_TITLES | (_TITLES_UNDER_A_MODEL if has_model else {})
     if is_user_defined or base not in titles:
-        return re.sub(r"^.*[/\\](?=[^/\\]+\.(py:\w+|m)$)", "", base) + bracket + options
-    is_plain_name = name in titles[base].lower().split() and not name.startswith(
-        ("paper", "branch")
-    )
-    return titles[base] if is_plain_name else f"{titles[base]} ({name})"
+        return _FOLDERS_OF_A_FILE.sub("", base) + bracket + options
+    return titles[base] if name in _NAMED_IN_THEIR_TITLES else f"{titles[base]} ({name})"
 
 
 def distinct_titles(titles: Sequence[str], names: Sequence[str]) -> list[str]:
@@ -123,6 +127,7 @@ def times_as_long(ratio: float, suffix: str = "") -> str:
 
 
 def _gap_text(line: MethodLine, gapless: str, with_unit: bool) -> str:
+    """Write a method's worst gap, and how many of its wrong answers have none."""
     text = numbers.gap(line.worst_gap)
     if with_unit and not math.isnan(line.worst_gap):
         text += f" {line.objective.gap_unit}"
@@ -155,6 +160,7 @@ def overview_chart(
     def draw(sheet: Sheet) -> None:
         [[axes]] = sheet.panels(*_FIGURE_SIZE)
         seconds = [line.seconds for line in shown]
+        # Room for labels at each end, as a factor: a sixth of the range, or about a decade.
         margin = max(8.0, (max(seconds) / min(seconds)) ** 0.16)
         axes.set(xscale="log", xlim=(min(seconds) / margin, max(seconds) * margin))
         axes.set(xlabel=time_title, ylabel=f"{gap_title} ({objective.gap_unit})")
@@ -195,6 +201,7 @@ class _GapScale(NamedTuple):
 
     @classmethod
     def of(cls, lines: Sequence[MethodLine]) -> "_GapScale":
+        """Fit the axis to the lines' gaps, from far below the tolerance to well above it."""
         tolerance = lines[0].objective.tolerance
         gaps = [line.worst_gap for line in lines if not line.without_gap]
         largest = max([gap for gap in gaps if math.isfinite(gap)] + [100 * tolerance])
@@ -205,17 +212,19 @@ class _GapScale(NamedTuple):
         )
 
     def height(self, line: MethodLine) -> float:
+        """Give a method's place on the axis, as a power of ten."""
         if line.without_gap:
-            return self.highest + 1.5
+            return self.highest + _GAPLESS_DECADES
         return math.log10(line.worst_gap) if line.worst_gap > 10**self.lowest else self.lowest
 
     def apply(self, axes: "Axes", tolerance: float, gapless: str) -> None:
+        """Set the ticks and the limits, and shade the gaps that are within the tolerance."""
         step = 2 if self.highest - self.lowest < 13 else 4
         powers = range(self.lowest + step, self.highest + 1, step)
         ticks: dict[float, str] = {self.lowest: f"$\\leq 10^{{{self.lowest}}}$"}
         ticks |= {power: f"$10^{{{power}}}$" if power else "1" for power in powers}
         if self.has_gapless:
-            ticks[self.highest + 1.5] = wrapped(gapless.capitalize(), 8)
+            ticks[self.highest + _GAPLESS_DECADES] = wrapped(gapless.capitalize(), 8)
         axes.set_yticks(list(ticks), list(ticks.values()))
         bottom = self.lowest - 1.6
         axes.set_ylim(bottom, max(*ticks, self.highest) + 1.1)
@@ -235,6 +244,7 @@ class _GapScale(NamedTuple):
 
 
 def _time_ticks(axes: "Axes") -> None:
+    """Label the time axis at each power of ten, or on a long axis at each unit: ms, s."""
     low, high = np.log10(axes.get_xlim())
     step = 1 if high - low < 9.5 else 3
     ticks = [
@@ -275,13 +285,14 @@ def _label_spots(axes: "Axes", places: list[tuple[float, float]], texts: list[st
         clashes = spot.box.count_overlaps(boxes)
         clashes += sum(spot.box.count_contains(other.leader) > 0 for other in others)
         clashes += sum(box.count_contains(spot.leader) > 0 for box in boxes)
-        clashes += 10 * (axes.bbox.count_contains(spot.box.corners()) < 4)
-        return 1000 * clashes + spot.step
+        sticks_out = axes.bbox.count_contains(spot.box.corners()) < 4
+        clashes += 10 * sticks_out  # which is worse than any overlap
+        return _COST_OF_A_CLASH * clashes + spot.step
 
     for _ in range(_LABEL_ROUNDS):  # a later label may need the place that an earlier one took
         for at, spots in enumerate(options):
             chosen[at] = min(spots, key=partial(cost, at=at))
-        if all(cost(spot, at) < 1000 for at, spot in chosen.items()):
+        if all(cost(spot, at) < _COST_OF_A_CLASH for at, spot in chosen.items()):
             break
     return list(chosen.values())
 

@@ -309,6 +309,7 @@ def mean_time_chart(summary: pd.DataFrame, styles: dict[str, Style]) -> Chart:
 def _share_curves(
     sheet: Sheet, bounds: Floats, curves: dict[str, Floats], styles: dict[str, Style]
 ) -> "Axes":
+    """Draw each solver's share of instances against a bound, on a logarithmic axis."""
     [[axes]] = sheet.panels(COLUMN_WIDTH, 2.3)
     axes.set(xscale="log", xlim=(bounds[0], bounds[-1]), ylim=(-0.03, 1.03))
     axes.yaxis.set_major_formatter(percent)
@@ -323,6 +324,7 @@ def _share_curves(
 
 
 def _share_numbers(bounds: Floats, curves: dict[str, Floats], x: str) -> pd.DataFrame:
+    """Make the table behind `_share_curves`. `x` is the name of the bounds' column."""
     lines = [
         (name, float(f"{bound:.6g}"), round(share, 7))
         for name in curves

@@ -48,6 +48,7 @@ def summarise(run: Run, by: list[str]) -> pd.DataFrame:
 
 
 def _summary_line(rows: pd.DataFrame, charge: float) -> dict[str, Any]:
+    """Sum up some rows. In `sgm_seconds`, a wrong or late answer costs `charge` seconds."""
     counts = rows["verdict"].value_counts()
     gaps = losses(rows)
     was_tried = (rows["verdict"] != "skipped") | (rows["message"] == TOO_SLOW)

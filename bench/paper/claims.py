@@ -94,6 +94,7 @@ def _over_baselines(mode: str, results: Results) -> list[pd.DataFrame]:
 
 
 def beats_baselines(results: Results) -> Finding:
+    """Test that in full duplex, `hungarian` has a higher mean rate than each baseline."""
     parts = _over_baselines("fd", results)
     found = advantage(parts, "Its mean sum rate minus each baseline's")
     lines = pd.concat(parts)
@@ -123,6 +124,7 @@ def _d2d_means(results: Results) -> list[float]:
 
 
 def grows_with_users(results: Results) -> Finding:
+    """Test that the larger cell of Fig. 5 has the higher mean rate, at every λd."""
     fewer, more = FIG_5_USERS
     gains = [
         unpaired(results.series(5, fig_5_name(more, db)), results.series(5, fig_5_name(fewer, db)))
@@ -132,6 +134,7 @@ def grows_with_users(results: Results) -> Finding:
 
 
 def grows_with_d2d(results: Results) -> Finding:
+    """Test that in Fig. 5, each λd gives a higher mean rate than the one below."""
     gains = [
         results.series(5, fig_5_name(users, high), fig_5_name(users, low))
         for users in FIG_5_USERS
@@ -157,6 +160,7 @@ def adaptive_fd_is_best(results: Results) -> Finding:
 
 
 def fd_equals_hybrid(results: Results) -> Finding:
+    """Test that with adaptive power, full duplex and hybrid have alike mean rates."""
     lines = _in_figs_6_and_7(results, "hybrid, adaptive", "fd, adaptive")
     signs = alike(lines, _in_figs_6_and_7(results, "fd, adaptive")["rate"])
     cells = count_of(lines["wins"].sum(), lines["trials"].sum())
@@ -174,6 +178,7 @@ def hd_needs_no_adaptation(results: Results) -> Finding:
 
 
 def fixed_hd_can_win(results: Results) -> Finding:
+    """Test that with fixed power, half duplex has the higher mean rate at some point."""
     return advantage(
         [_in_figs_6_and_7(results, "hd, fixed", "fd, fixed")],
         "With fixed power, hd minus fd",
@@ -195,6 +200,7 @@ def fixed_hd_wins_at_low_power(results: Results) -> Finding:
 
 
 def fixed_fd_wins_at_high_power(results: Results) -> Finding:
+    """Test that with fixed power, full duplex wins at the highest P_BS of Fig. 6."""
     last = results.series(6, "hd, fixed", "fd, fixed").tail(1)
     budget = results.run.settings["p_relay_dbm"]
     if last["x"].item() <= budget:
@@ -263,6 +269,7 @@ def sca_is_exponential(results: Results) -> Finding:
 
 
 def closed_form_is_quick(results: Results) -> Finding:
+    """Test that the repaired theorem takes at most 10 ms for a cell of 100 users."""
     rows = _measured(results, "paper")
     seconds = rows["seconds"][rows["users"] == 100]
     if seconds.empty:

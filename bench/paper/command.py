@@ -70,6 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run the trials, then time Fig. 8, and draw the report."""
     from bench.drawing.page import draw
     from bench.harness.running import Placement
     from bench.harness.storage.reader import Run

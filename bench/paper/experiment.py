@@ -88,6 +88,7 @@ class FigureChunk(Chunk):
         ]
 
     def rows(self) -> list[Row]:
+        """Run the chunk's trials, and give a row of sums for each of its keys."""
         blocks = self.experiment.draws(self.seed, self.trials.start, self.trials.stop)
         totals = sum(np.array(list(self._lines(fading)), dtype=float) for fading in blocks)
         rows = []
@@ -122,6 +123,7 @@ class FigureChunk(Chunk):
                 yield _difference_line(results[first], results[second])
 
     def _solve(self, curve: Setup, at: dict[str, Any], fading: Fading) -> _Trials:
+        """Solve one curve on a block of trials. `at` has the value of the swept setting."""
         scenario = replace(curve.scenario, **at)
         users = self.experiment.users
         if users == ONE_PAIR:

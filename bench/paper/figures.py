@@ -182,6 +182,7 @@ def _two_panels(results: Results, number: int, lines: list[_Line], x_label: str)
 
 
 def _plot(panels: np.ndarray, lines: list[_Line], x_label: str) -> None:
+    """Draw the lines' sum rates in one panel and their outage in the other, with 95% intervals."""
     for axes, name in zip(panels, ("rate", "outage"), strict=True):
         for points, _, look in lines:
             x = points["x"]

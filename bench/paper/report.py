@@ -151,6 +151,7 @@ def build(run: Run) -> Report:
 
 
 def _finding(decided: pd.DataFrame, lines: pd.DataFrame) -> str:
+    """Count the verdicts on the paper's claims, and add what our main question found."""
     if decided.empty:
         return "This run tests no claim yet."
     counts = decided["verdict"].value_counts()
@@ -166,6 +167,7 @@ def _finding(decided: pd.DataFrame, lines: pd.DataFrame) -> str:
 
 
 def _our_answers(lines: pd.DataFrame) -> list[str]:
+    """Give a remark for each of our questions that the run could ask."""
     asked = lines[(lines["source"] == OURS) & (lines["verdict"] != NOT_RUN)]
     return [
         f"Beyond the paper's claims: {question} "
@@ -175,6 +177,7 @@ def _our_answers(lines: pd.DataFrame) -> list[str]:
 
 
 def _figure_section(results: Results, number: int) -> Section:
+    """Make a figure's section, which says what the paper sets and what we chose."""
     title, given, chosen, draw = _FIGURES[number]
     text = f"{given} Our choices, where the paper gives none: {chosen}.".format(
         **results.run.settings

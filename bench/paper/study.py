@@ -147,6 +147,7 @@ class _Design:
         yield self.experiment(4, ENUMERATED_USERS, "p_bs_dbm", CHECKED_DBM, checks=enumerated)
 
     def figure_5(self) -> Iterator[Experiment]:
+        """Yield an experiment for each cell size, with a curve for each mean D2D gain."""
         for users in FIG_5_USERS:
             curves = {
                 fig_5_name(users, db): Setup(self.settings.scenario(mean_d2d_db=db))
@@ -169,6 +170,7 @@ class _Design:
         yield self._modes(7, "p_relay_dbm", self.settings.p_relay_range, mean_si_db=0.0)
 
     def figure_9(self) -> Iterator[Experiment]:
+        """Yield the checks of the theorems on half duplex."""
         yield self._theorems(
             9,
             "hd",
@@ -181,6 +183,7 @@ class _Design:
         )
 
     def figure_10(self) -> Iterator[Experiment]:
+        """Yield the checks of the theorems on full duplex."""
         found = self._theorems(
             10,
             "fd",

@@ -207,6 +207,7 @@ def gap_growth_chart(run: Run) -> Chart:
 
 
 def _gap_points(run: Run, curve: MethodCurve) -> pd.DataFrame:
+    """Give a method's mean gaps, and its mean number of unserved users, at each size."""
     rows = curve.rows.dropna(subset="users_served")
     values = {
         "mean_gap": losses(rows),
@@ -222,6 +223,7 @@ def _gap_points(run: Run, curve: MethodCurve) -> pd.DataFrame:
 
 
 def _users_axis(axes: "Axes", run: Run) -> None:
+    """Make a logarithmic axis of users, with ticks at sizes that are far enough apart to read."""
     sizes = sorted(run.rows["users"].unique())
     ticks = [sizes[-1]]
     for size in reversed(sizes):

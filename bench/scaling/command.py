@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run the study and print it. The status is 1 if a method beat the reference."""
     from bench.launch import exact_was_beaten, show
     from bench.scaling.study import run_scaling
 

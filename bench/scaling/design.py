@@ -86,6 +86,7 @@ class CellSource(NamedTuple):
         return cell_sizes(within[-1], within)
 
     def cell(self, users: int, repeat: int) -> Cell:
+        """Draw the cell with this number among those of its size."""
         is_the_papers = not (self.draws.model or self.is_coupled or "rician_k_db" in self.given)
         if self.draws.channel.built_in == "paper" and is_the_papers:
             # From NumPy's generator, so that every stored run has these cells.

@@ -31,7 +31,7 @@ from bench.scaling.charts import (
 from problems.objectives import Objective
 from solvers.cell.pairings.registry import default_pairing
 
-# With more methods, the table leaves the heuristic pairings to the rest of the page.
+# With more methods, the table leaves the other built-in pairings to the rest of the page.
 _MOST_METHODS = 8
 _NOTABLY_SLOWER = 1.5
 _GAPLESS = "too few served"
@@ -102,6 +102,7 @@ class FirstScreen:
         self._standings = list(map(self._standing, curves, titles, self._medians))
 
     def section(self) -> Section:
+        """Make the table, and the figure of the methods that reached the largest size."""
         lines = [standing.line for standing in self._standings]
         size = f"{self._size or self._run.rows['users'].max():g}"
         table = overview_table(lines, f"Time at {size} users", _GAPLESS, self._table_note())
@@ -143,6 +144,7 @@ class FirstScreen:
         return curve.pairing == self._main or traits.is_user_code or is_exhaustive
 
     def _title(self, curve: MethodCurve) -> str:
+        """Name a method by its solver where solvers are compared, and else by its pairing."""
         run = self._run
         is_user_defined = curve.solver in run.record.get("user_defined", ())
         solver = solver_title(curve.solver, "model" in run.settings, is_user_defined)
@@ -194,6 +196,7 @@ class FirstScreen:
         return int((~(rows["pairing_gap"] <= self._objective.tolerance)).sum())
 
     def _table_note(self) -> str:
+        """Say what the table counts as right, and on how many cells its times rest."""
         timed = [each.cells_timed(each.size) for each in self._standings if each.size]
         sentences = ["Right counts the cells of every size in which a method reaches the optimum."]
         if self._is_against_same_pairing:
@@ -237,6 +240,7 @@ class FirstScreen:
         return is_users_solver or traits_of(self._run, curve.pairing).is_user_code
 
     def _sentence(self, standing: _Standing, first: _Standing) -> str:
+        """Say how often a method is right and how long it takes, beside the best, `first`."""
         line = standing.line
         quality = "as good as the best known" if standing.is_open else "right"
         if self._is_against_same_pairing and standing.curve.pairing == self._main:
@@ -261,6 +265,7 @@ class FirstScreen:
         return ""
 
     def _improving(self) -> str:
+        """Say which methods beat the reference's best known plan, if any did."""
         rows = self._run.rows
         better = rows[rows["improves"] > 0]
         if better.empty:

@@ -55,6 +55,7 @@ _RIGHT = (
 
 
 def build(stored: Run) -> Report:
+    """Make the report. Whatever shows an optimum that is not proven carries a caveat."""
     run = against_best_known(_with_later_columns(stored))
     summary = _summary(run)
     caveat = _caveat(run)
@@ -229,6 +230,7 @@ def _growth(run: Run, rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def _table(run: Run, summary: pd.DataFrame) -> Table:
+    """Make the table of summary.tex, with a line for each method."""
     rows = [
         [
             *(line[name] for name in _SERIES),
@@ -252,6 +254,7 @@ def _table(run: Run, summary: pd.DataFrame) -> Table:
 
 
 def _remarks(run: Run, summary: pd.DataFrame) -> list[str]:
+    """List the remarks: how the pairings compare, and what failed, was skipped or stopped early."""
     rows = run.rows
     main = main_pairing(run)
     names = pd.Series(map(series_name, rows["solver"], rows["pairing"]), rows.index)

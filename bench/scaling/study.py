@@ -178,6 +178,7 @@ class ScalingStudy(Study):
         }
 
     def check(self) -> set[Code]:
+        """Load the methods and try the cells, and then count the rows that are planned."""
         batched = super().check()
         # Refuse now any powers or sizes past the limits, and a channel that seeds itself.
         self._cells.cell(self._sizes[0], 0)
@@ -193,6 +194,7 @@ class ScalingStudy(Study):
         return batched
 
     def tasks(self) -> Iterator[Task]:
+        """Yield the solves by rising size, so that each size's times can rule out the next."""
         for users, repeat in product(self._sizes, range(self._effort.repeats)):
             cell = self._cells.cell(users, repeat)
             reference_under = cache(partial(_reference, cell, self.seed))
@@ -203,6 +205,10 @@ class ScalingStudy(Study):
     def _task(
         self, method: Method, cell: Cell, repeat: int, reference_under: Callable[[str], _Reference]
     ) -> Task:
+        """Make the task of one method on one cell, or of its row if it is skipped.
+
+        `reference_under` gives the cell's reference under a pairing, and works each out once.
+        """
         row: Row = {
             "instance": f"{cell.users}-users-{repeat}",
             "users": cell.users,
@@ -223,6 +229,7 @@ class ScalingStudy(Study):
             self._note(row)
 
     def seconds_left(self, effort_left: float, seconds_per_effort: float | None) -> float | None:
+        """Project the time of the solves that remain, once every method has one time."""
         if any((_series(method), self._sizes[0]) not in self._times for method in self._methods):
             return None
         return sum(
@@ -236,6 +243,7 @@ class ScalingStudy(Study):
         return self._effort.repeats_of(method in self._slow, users)
 
     def _reason_to_skip(self, method: Method, users: int) -> str | None:
+        """Say why a method is not run at a size: its pairing's limit, or its projected time."""
         try:
             if self._cells.is_coupled and not self.models:
                 method.traits.check_coupled(users)
@@ -265,6 +273,7 @@ class ScalingStudy(Study):
         reference_under: Callable[[str], _Reference],
         outcome: JobOutcome,
     ) -> list[Row]:
+        """Judge a solve against the reference, note its time, and give its one row."""
         row = row | outcome_columns(outcome)
         if row.get("verdict") != "skipped":
             planned = outcome.result.value if isinstance(outcome.result, Measured) else None

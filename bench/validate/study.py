@@ -182,6 +182,7 @@ class ValidateStudy(Study):
         return batched
 
     def tasks(self) -> Iterator[Task]:
+        """Yield the tasks: a whole block for a batched solver, and one instance for any other."""
         for block in self._request.instances.blocks():
             if self._request.instances.has_answers:
                 rows = partial(rows_of_given_answers, self._formulation, block, FILE_SOLVER)
@@ -194,6 +195,7 @@ class ValidateStudy(Study):
                 yield from (self._task(one, solver) for solver in self._one_by_one)
 
     def conclude(self, folder: Path, pool: Pool) -> dict[str, Any]:
+        """Search the user's solvers and the published closed forms, and say where solvers fail."""
         searched = [
             solver for solver in self._solvers if solver.is_users or _declared(solver).is_conjecture
         ]

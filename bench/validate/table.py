@@ -22,12 +22,16 @@ from problems.checks import BadInput
 from problems.families import BLOCK
 from problems.families.groups import block_size
 from problems.models.cooperative.pair import EXTENDED_FIELDS
+from problems.models.layout import MAX_GROUP_SIZE
 from problems.models.user_model import UserModel
 from problems.scenario import Scenario
 
 _FLAGS_OF_FIELD = {"p_bs": {"p_bs_dbm", "noise_dbm"}, "p_relay_max": {"p_relay_dbm", "noise_dbm"}}
 # The fields of a group that the flags give, if a table has no column for them.
 _FROM_FLAGS = ("p_bs", "p_relay_max", "r_min", "weight")
+# One column of such a name may stand for all users.
+_FOR_ALL_USERS = ("r_min", "weight")
+_LONGEST_FAMILY = 100  # characters
 _GROUPS = PAIRS._replace(kind="a table of groups")
 
 
@@ -53,6 +57,7 @@ class TableSource(NamedTuple):
         return "proposed" in self.columns
 
     def blocks(self) -> Iterator[Block]:
+        """Go through the rows in blocks, and name them row-1, row-2 and so on."""
         for start in range(0, size_of(self.columns), self.block_size):
             block = part_of(self.columns, slice(start, start + self.block_size))
             names = [f"row-{start + 1 + index}" for index in range(size_of(block))]
@@ -97,7 +102,7 @@ def groups_from_table(
                 f"{columns_seen(opened)}"
             )
         formulation = UserDefined(model if is_sized else _of_size_in(header, model))
-        table = read_table(header, [*formulation.posed, *_FROM_FLAGS[2:], "family"], _GROUPS)
+        table = read_table(header, [*formulation.posed, *_FOR_ALL_USERS, "family"], _GROUPS)
     for text in opened.notes if "family" in table else ():
         note(text)
     titles = _titles(table, formulation, header)
@@ -118,7 +123,9 @@ def groups_from_table(
     columns = _with_defaults(path, formulation, given, len(table), set(titles))
     columns |= {column: numbers[title] for column, title in titles.items()}
     families = table.texts["family"].tolist() if "family" in table else [""] * len(table)
-    columns["family"] = np.array([without_guard(text)[:100] or "input" for text in families])
+    columns["family"] = np.array(
+        [without_guard(text)[:_LONGEST_FAMILY] or "input" for text in families]
+    )
     source = TableSource(
         part_of(columns, keep),
         block_size(formulation.model),
@@ -146,16 +153,19 @@ def _of_size_in(header: Header, model: UserModel) -> UserModel:
     over_users = ["gain", "gain_si", "r_min", "weight"] + [
         f"data_{name}" for name, shape in model.data_shapes.items() if shape.axes == ("users",)
     ]
-    most = max(
-        (user + 1 for user in range(101) for name in over_users if key(f"{name}_{user}") in keys),
-        default=model.users,
-    )
-    if most > model.sizes[-1] or (most not in model.sizes and len(model.sizes) > 1):
+    with_column = [
+        user
+        for user in range(MAX_GROUP_SIZE + 1)
+        for name in over_users
+        if key(f"{name}_{user}") in keys
+    ]
+    users = max(with_column) + 1 if with_column else model.users
+    if users > model.sizes[-1] or (users not in model.sizes and len(model.sizes) > 1):
         raise BadInput(
-            f"{header.grid.at(header.line)}: the columns are for {most} users, but the model "
+            f"{header.grid.at(header.line)}: the columns are for {users} users, but the model "
             f"{model.name} takes {model.sizes_in_words}"
         )
-    return model.of_size(most) if most in model.sizes else model
+    return model.of_size(users) if users in model.sizes else model
 
 
 def _titles(table: TextTable, formulation: UserDefined, header: Header) -> dict[str, str]:

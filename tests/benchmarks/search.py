@@ -2,9 +2,9 @@
 
     python -m tests.benchmarks.search [--quick]
 
-Each case is searched for N draws and for 4N, with real workers. The difference in the processor
-time of all the processes, which leaves out their start, is divided by 3N. The solver and the
-reference are then timed alone on the same draws, and subtracted.
+Each case is searched with real workers. The processor time of all the processes is read after a
+quarter of the draws, when they have started, and again at the end. The solver and the reference
+are then timed alone on draws of the same families, and subtracted.
 """
 
 import sys
@@ -60,24 +60,31 @@ CASES = {
 }
 
 
-def processes():
-    return [psutil.Process(), *psutil.Process().children(recursive=True)]
+class Reading(NamedTuple):
+    draws: int
+    seconds: float
+    megabytes: float
 
 
-def search_cost(case, draws):
-    """Give the processor seconds of a search, and the megabytes of all processes at its end."""
-    run = Search.run
-    found = []
+def read_processes(draws):
+    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    seconds = sum(each.cpu_times().user + each.cpu_times().system for each in processes)
+    return Reading(draws, seconds, sum(each.memory_info().rss for each in processes) / 1e6)
 
-    def measured(*arguments):
-        before = sum(sum(each.cpu_times()[:2]) for each in processes())
-        run(*arguments)
-        seconds = sum(sum(each.cpu_times()[:2]) for each in processes()) - before
-        found.extend([seconds, sum(each.memory_info().rss for each in processes()) / 1e6])
 
-    with patch.object(Search, "run", measured):
+def readings_of_search(case, draws):
+    """Read the processes after a quarter of a search, and at its end."""
+    record = Search._record
+    readings = []
+
+    def reading_too(search, solver, chunk):
+        record(search, solver, chunk)
+        if chunk.stop >= draws / 4 and (not readings or chunk.stop == draws):
+            readings.append(read_processes(chunk.stop))
+
+    with patch.object(Search, "_record", reading_too):
         run_validate(solver=case.solver, model=case.model, instances=1, search=draws, jobs=1)
-    return found
+    return readings
 
 
 def microseconds_alone(case, draws):
@@ -105,19 +112,17 @@ def microseconds_alone(case, draws):
 
 
 def main():
-    draws = 12_000 if "--quick" in sys.argv else 100_000
+    draws = 100_000 if "--quick" in sys.argv else 1_000_000
     rows = []
     overheads = []
     for name, case in CASES.items():
-        search_cost(case, 100)  # so that nothing is compiled later
-        fewer, fewer_megabytes = search_cost(case, draws)
-        more, more_megabytes = search_cost(case, 4 * draws)
-        whole = 1e6 * (more - fewer) / (3 * draws)
-        solver, best = microseconds_alone(case, draws)
+        early, late = readings_of_search(case, draws)
+        whole = 1e6 * (late.seconds - early.seconds) / (late.draws - early.draws)
+        solver, best = microseconds_alone(case, 16_000)
         overheads.append(whole - solver - best)
         times = (f"{each:.1f}" for each in (whole, solver, best, overheads[-1]))
-        rows.append([name, *times, f"{fewer_megabytes:.0f}", f"{more_megabytes:.0f}"])
-    header = ["", "µs a draw", "solver", "reference", "the rest", f"MB at {draws:,}", "at 4×"]
+        rows.append([name, *times, f"{early.megabytes:.0f}", f"{late.megabytes:.0f}"])
+    header = ["", "µs a draw", "solver", "reference", "the rest", "MB at a quarter", "at the end"]
     print_table(header, rows)
     print(f"The rest is at most {np.max(overheads):.1f} µs; the target is {TARGET_MICROSECONDS}.")
     return int(np.max(overheads) > TARGET_MICROSECONDS)
