@@ -86,7 +86,7 @@ class BoundedCandidate:
     def best_point(self, search: Search) -> Incumbent | None:
         """Pick a search's best valid point. Its value must be finite, whatever the merit."""
         is_finite = np.isfinite(self._evaluator.values(np.array(search.points))).all(axis=0)
-        return search.incumbent(among=is_finite)
+        return search.incumbent(among=np.asarray(is_finite))
 
     def add_cut(self, merit: Merit, limits: Limits) -> None:
         """Bound a merit by SCIP, and keep the best point that is found on the way."""
