@@ -2,6 +2,7 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from solvers.subchannel.registry import SOLVERS
 from tests.bench.running import run
 
 ROOT = Path(__file__).parents[1]
+PACKAGES = ("bench", "problems", "solvers")
 CLOSED_FORM = (
     "solvers.subchannel.closed_form",
     "solvers.subchannel.paper",
@@ -19,7 +21,7 @@ CLOSED_FORM = (
     "problems.models.cooperative.threshold",
 )
 REFERENCES = (*CLOSED_FORM, "solvers.subchannel.branch", "solvers.cell.pair_budget")
-# These rooms handle a point as named variables.
+# These folders handle a point as named variables.
 KNOW_NO_MODEL = ("harness", "drawing", "sweep", "score", "export")
 OUR_MODELS_WORDS = re.compile(r"\b(alpha|p_relay|p_relay_max|relay|mode|fd|hd|noma|hybrid)\b")
 # Fig. 8 is a run of `scaling`, and a score is a `sweep` of one point.
@@ -75,11 +77,41 @@ def test_imports(files, forbidden):
                 assert not [name for name in names if name.startswith(forbidden)], path
 
 
-@pytest.mark.parametrize("room", KNOW_NO_MODEL)
-def test_only_the_model_knows_alpha_the_relay_and_the_modes(room):
+def source_files():
+    return [path for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
+
+
+def test_no_imports_run_in_a_circle():
+    names = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in source_files()
+    }
+    del names["bench"]  # it names the commands only for type checkers, and imports them on use
+    imported = {name: set() for name in names}
+    for name, path in names.items():
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.ImportFrom):
+                for alias in node.names:
+                    submodule = f"{node.module}.{alias.name}"
+                    imported[name].add(submodule if submodule in names else node.module)
+    assert set(TopologicalSorter(imported).static_order()) >= set(names)
+
+
+def test_the_tests_have_the_folders_of_the_source():
+    folders = {path.parent.relative_to(ROOT) for path in source_files()}
+    tested = {
+        path.parent.relative_to(ROOT / "tests")
+        for package in PACKAGES
+        for path in (ROOT / "tests" / package).rglob("test_*.py")
+    }
+    assert tested == folders
+
+
+@pytest.mark.parametrize("folder", KNOW_NO_MODEL)
+def test_only_the_model_knows_alpha_the_relay_and_the_modes(folder):
     """Look for them as attributes and as strings. A keyword, as matplotlib's `alpha`, is fine."""
     named = []
-    for path in (ROOT / "bench" / room).rglob("*.py"):
+    for path in (ROOT / "bench" / folder).rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_bytes())))
         called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
         for node in nodes:

@@ -10,13 +10,13 @@ import numpy as np
 from problems.cell import Cell, objective_of, unchecked_cell
 from problems.checks import Indices
 from solvers.cell.candidates import Layout, Slots, all_groups, by_rank, padded, seated
+from solvers.cell.fast import dispatch
 from solvers.cell.selection.contract import NOBODY, Selection
 from solvers.cell.selection.packing import Packing
 from solvers.cell.selection.pairs import Assignment, Matching
 from solvers.cell.selection.rows import GivenRows, OneRow
 from solvers.cell.selection.three_way import ThreeWay
 from solvers.subchannel.backend import Backend, Unsupported
-from solvers.subchannel.closed_form.formulas.vectorised import SOLVED_OBJECTIVES
 
 # The most candidates of one cell, where each needs a search.
 MAX_CANDIDATES = 50_000
@@ -40,7 +40,7 @@ def needs_search(cells: Cell, backend: Backend) -> bool:
     """Tell whether the best points are asked for, and no back-end has them in closed form."""
     if not is_exact(cells, backend):
         return False
-    is_closed_form = cells.model is None and cells.objective in SOLVED_OBJECTIVES
+    is_closed_form = cells.model is None and cells.objective in dispatch.OBJECTIVES
     return has_priced_power(cells) or not is_closed_form
 
 

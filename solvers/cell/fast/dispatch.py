@@ -16,7 +16,7 @@ from problems.checks import Floats, Indices
 from solvers.evaluation.answers import Reals
 from solvers.results import Plan
 
-# Those for which `extended` has kernels.
+# Those that have a closed form, for which `extended` has kernels.
 OBJECTIVES = ("sum-rate", "max-min", "min-power")
 
 
