@@ -1,13 +1,15 @@
 """Several models in one study."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
 from bench import open_run, run_score, run_sweep
 from problems import Outcome, draw_cells, model
 from problems.models.user_model import load_model
-from solvers import solve_cell
+from solvers import evaluate, solve_cell
+from tests.bench.harness.execution.test_cluster import running_cluster
 from tests.bench.running import run
 from tests.bench.studies import (
     AT_30,
@@ -138,3 +140,29 @@ def test_on_a_set_a_further_model_gets_the_users_that_the_first_does():
     lines = lines_of(run_score("paper-10", model=[turns, OMA], r_min=0, no_baselines=True))
     assert lines["users_served"].tolist() == [9, 9]
     assert lines["value"].iloc[0] == approx(lines["value"].iloc[1], rel=1e-4)
+
+
+@pytest.mark.processes
+def test_a_cluster_gives_the_same_means_for_several_models(tmp_path):
+    cells = {"model": [HARVEST, OMA], "budget": "shared", "selective": True, "over": AT_30, **FEW}
+    with running_cluster(tmp_path, 1) as (address, *_):
+        remote = run_sweep(**cells, scheduler=address).summary
+    local = run_sweep(**cells, jobs=1).summary
+    timeless = [name for name in local if "seconds" not in name]
+    pd.testing.assert_frame_equal(remote[timeless], local[timeless])
+
+
+def test_an_octave_planner_leaves_a_user_out_and_divides_the_budget(tmp_path):
+    (tmp_path / "plan.m").write_text(
+        "function [pairs, point, powers] = plan(cell)\n"
+        "  pairs = {[1 2], 3}; point = []; powers = cell.p_bs * [0.75; 0.25];\n"
+        "end\n"
+    )
+    places = {"group_size": 2, "subchannels": 2, "budget": "shared", "selective": True}
+    method = {"planner": str(tmp_path / "plan.m"), "engine": "octave"}
+    run = run_sweep(model=[DOWNLINK, OMA], **method, **places, **FEW, over=("r_min", [0.1]))
+    cells = draw_cells("macro", 4, 3, model=DOWNLINK, r_min=0.1, **places)
+    plan = evaluate(cells, [[0, 1], [2, -1]], p_bs_used=cells.p_bs * np.array([0.75, 0.25]))
+    line = run.summary.iloc[0]
+    assert line["failed"] == 0 and line["users_served"] == plan.users_served.mean() > 0
+    assert line["value"] == approx(plan.value.mean(), rel=1e-4)

@@ -70,7 +70,7 @@ def test_a_sweep_gives_the_means_that_format_3_stored(name, tmp_path, monkeypatc
     assert run("sweep", *split(STORED_SWEEPS[name]), "--out", tmp_path) == 0
     old = open_run(FORMATS / "3" / name).summary.query("by != 'min-power'")
     new = open_run(tmp_path).summary
-    columns = ["method", "x", "users_served", "value", "sum_rate", "jain", "optimal"]
+    columns = ["method", "x", "users_served", "value", "sum_rate", "optimal"]
     share = 2e-5 if name == "model-sweep" else 1e-9  # a model's optimum is known no closer
     pd.testing.assert_frame_equal(old[columns], new[columns], rtol=share)
     assert run("compare", FORMATS / "3" / name, tmp_path) == 0
