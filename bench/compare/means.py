@@ -11,6 +11,7 @@ from bench.harness.stats import Estimate, mean_of
 from bench.harness.storage.reader import Run
 from bench.harness.stored_settings import Settings, objective_of, shown_unit
 from problems.checks import BadInput
+from problems.settings import Value
 
 HEADER = (
     *("method", "point", "cells", "old users served", "new users served", "change"),
@@ -60,7 +61,7 @@ def compare_means(old: Run, new: Run) -> Comparison:
     return result
 
 
-def _value_on(axis: list[object], stored: object) -> object:
+def _value_on(axis: list[Value], stored: object) -> Value:
     """Find the value of a stored axis, [name, value, …], that a row holds as a number or a text."""
     return next(value for value in axis[1:] if stored in (value, str(value)))
 

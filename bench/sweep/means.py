@@ -89,7 +89,7 @@ class Means:
 
     def varied(self, x: float, by: str) -> dict[str, Value]:
         """Give the one or two settings that make a point."""
-        settings = {}
+        settings: dict[str, Value] = {}
         if self.over.name:
             settings[self.over.name] = next(value for value in self.over.values if value == x)
         if self.by.name:

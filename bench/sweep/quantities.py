@@ -251,8 +251,13 @@ def _words_for_stated_values(means: Means, objective: Objective) -> str:
 
 def _states_value(means: Means) -> bool:
     """Tell whether a value that is shown may be something else than a sum of rates."""
-    models = [means.run.settings.get("model"), *means.other_models.values()]
-    shown = [each for each in models if each and each["unit"] == models[0]["unit"]]
+    first = means.run.settings.get("model")
+    if not first:
+        return False
+    shown = [
+        first,
+        *(each for each in means.other_models.values() if each["unit"] == first["unit"]),
+    ]
     # Format 3 does not say, so its models may.
     return any(each.get("states_value", True) for each in shown)
 
