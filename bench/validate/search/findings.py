@@ -89,7 +89,10 @@ class Findings:
     passed: int = 0
 
     def keep(self, judged: Judged) -> None:
-        """Keep the failures and the sample that there is room for, without counting any draw."""
+        """Store failures, and add draws to the region's sample, as far as there is room.
+
+        The counts of verdicts in `aggregate` stay as they are.
+        """
         if not judged.brief:
             return
         if size_of(judged.failures):

@@ -33,8 +33,9 @@ _ADDITIVE = ("add", "sub", "neg")
 class Atom(NamedTuple):
     """The "unit", a "variable" with its `number`, or an operation on `args`.
 
-    Beside the graph's operations there are "inverse", "two-sided div", "rate", which is
-    log(1 + x/y), and "same", which keeps a sum in one piece.
+    Beside the graph's operations there are "inverse"; "rate", which is log(1 + x/y); "same", which
+    keeps a sum in one piece; and "two-sided div", whose divisor may come to 0 from below, so that
+    the quotient may be infinite with either sign.
     """
 
     op: str
@@ -90,7 +91,7 @@ class Rewriting:
         pieces = [*task.caps, *task.constraints]
         self._finite_in_a_piece = task.finite_with(pieces)
         for node in _without_partial_sums(task, pieces):
-            expression = self._shortened(self._translated(node))
+            expression = self._shortened(self._node_as_sum(node))
             self._sums[node] = expression
             if task.sign(node) == 1:
                 self.not_negative.update((expression, self._with_ratios(expression)))
@@ -151,7 +152,7 @@ class Rewriting:
             return self._atom("same", self._with_ratios(expression))
         return expression
 
-    def _translated(self, node: int) -> Sum:
+    def _node_as_sum(self, node: int) -> Sum:
         """Write a node as a sum, from the sums of its arguments."""
         op, places, number = self._task.nodes[node]
         if op in _ADDITIVE:

@@ -96,7 +96,8 @@ def evaluate(steps: Any, table: Any, scratch: Any) -> None:
 def enclose(steps: Any, count: int, table: Any, scratch: Any) -> Any:
     """Fill in LOW and HIGH for the first `count` steps, from their leaves and from VALUE.
 
-    They hold wherever a step is defined. The result is the lanes in which one may not be.
+    The bounds hold wherever the step is defined. Return a mask of the vector's lanes in which some
+    step may be undefined, as in 0/0 or log(−1).
     """
     first_result = table.shape[1] - len(steps)
     may_be_undefined = spread(0.0) > 0.0
@@ -222,7 +223,7 @@ def enclose_batch(
                     continue
                 for lane in range(lanes):
                     table[row, first_given + leaf, lane] = given.flat[at + groups[start + lane]]
-            _round_leaf(table, first_given + leaf, uncertain)
+            _widen_leaf(table, first_given + leaf, uncertain)
         evaluate(steps, table, scratch)
         enclose(steps, len(steps), table, scratch)
         for row in range(3):
@@ -236,8 +237,11 @@ def enclose_batch(
 
 
 @inlined
-def _round_leaf(table: Any, place: int, uncertain: bool) -> None:
-    """Widen a leaf by its last digit if that is uncertain, and keep its inner ends finite."""
+def _widen_leaf(table: Any, place: int, uncertain: bool) -> None:
+    """Widen a leaf's interval by its last digit, if it is `uncertain` and no whole number.
+
+    In any case, LOW is kept below +∞ and HIGH above −∞.
+    """
     value = get(table, VALUE, place)
     is_exact = (_is_whole(value) & (np.abs(value) <= 2.0 * _ALL_WHOLE)) | (not uncertain)
     share = np.where(is_exact, 0.0, s.EPSILON)

@@ -135,11 +135,11 @@ def order_rows(
 ) -> bool:
     """Write given pairs in a plan's order, and their points along with them.
 
-    That order has the strong user first in each pair, and the pairs by its rising rank. It gives
-    False as soon as some cell's rows do not hold each user once.
+    Each pair has its strong user first, and the pairs are sorted by that user's rank. Return False
+    unless each cell's pairs hold every user once.
 
     Args:
-        given: The rows of two users, flat, per cell or for all.
+        given: Two users for each pair, flattened: a pairing for each cell, or one for all cells.
         points: α and the relay's power of those rows, likewise; or two empty arrays.
         ordered_points: The plan's two arrays for them.
     """

@@ -131,8 +131,8 @@ def _search(cell: Cell, offers: list[list[Offer]], limits: Limits) -> list[Taken
 def _dividing_the_budget(taken: list[Taken]) -> list[Row]:
     """Make the rows of a plan, at shares that are scaled to add up to the budget.
 
-    A pair that falls just short at its share gets a little more. If the budget only just fits, its
-    point may have to stay as SCIP found it.
+    A pair that just misses a threshold at its share gets a little more of the budget. If the budget
+    has no room for that, the pair keeps the point that SCIP found.
     """
     shares = np.array([each.budget for each in taken])
     shares /= shares.sum() or 1.0
