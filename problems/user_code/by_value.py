@@ -11,6 +11,7 @@ import cloudpickle
 
 from problems.user_code.sources import is_users_file
 
+# The type of a function under `lru_cache`, which has no public name.
 CACHED_FUNCTION = type(lru_cache(print))
 
 
@@ -36,24 +37,25 @@ def pickled_by_value(thing: object) -> Pickled:
 
 def is_users_module(name: str, module: object) -> bool:
     """Whether an entry of `sys.modules` was imported from one of the user's files."""
-    # Not by getattr, which would wake a lazy module.
-    known = vars(module) if isinstance(module, ModuleType) else {}
-    file = known.get("__file__")
-    if name == "__main__" or known.get("__name__") != name or not isinstance(file, str):
+    # `vars` is used, since `getattr` would make a lazy module import itself.
+    attributes = vars(module) if isinstance(module, ModuleType) else {}
+    file = attributes.get("__file__")
+    # cloudpickle takes the script by value anyway. An entry under another name is only an alias.
+    if name == "__main__" or attributes.get("__name__") != name or not isinstance(file, str):
         return False
     return file.endswith(".py") and is_users_file(file)
 
 
 def _pickled(thing: object, modules: list[str]) -> Pickled:
     """Pickle with these modules by value, and leave cloudpickle's registry as it was."""
-    added = set(modules) - cloudpickle.list_registry_pickle_by_value()
+    newly_registered = set(modules) - cloudpickle.list_registry_pickle_by_value()
     file = io.BytesIO()
     try:
-        for name in added:
+        for name in newly_registered:
             cloudpickle.register_pickle_by_value(sys.modules[name])
         _Pickler(file).dump(thing)
     finally:
-        for name in added & cloudpickle.list_registry_pickle_by_value():
+        for name in newly_registered & cloudpickle.list_registry_pickle_by_value():
             cloudpickle.unregister_pickle_by_value(sys.modules[name])
     return Pickled(file.getvalue(), modules)
 
@@ -62,20 +64,23 @@ class _Pickler(cloudpickle.Pickler):
     """cloudpickle, which also takes a user's cached functions and properties."""
 
     def reducer_override(self, thing: Any) -> Any:
+        """Say how to rebuild an object: a function to call, its arguments, and any state."""
         # cloudpickle would send only its name, which means nothing outside the script.
         if isinstance(thing, CACHED_FUNCTION) and not _is_library(thing.__module__):
             cached: Any = thing
-            return _cached, (cached.__wrapped__, cached.cache_parameters())
+            return _with_new_cache, (cached.__wrapped__, cached.cache_parameters())
         if isinstance(thing, cached_property):  # which holds a lock in Python 3.11
             return cached_property, (thing.func,), {"attrname": thing.attrname}
         return super().reducer_override(thing)
 
 
-def _cached(function: Callable[..., object], parameters: dict[str, Any]) -> object:
+def _with_new_cache(function: Callable[..., object], parameters: dict[str, Any]) -> object:
+    """Put an unpickled function under `lru_cache` again. The cache starts empty."""
     return lru_cache(**parameters)(function)
 
 
 def _is_library(module: str) -> bool:
+    """Tell whether the module of this name is imported, and is neither the script nor a user's."""
     if module == "__main__" or module not in sys.modules:
         return False
     return not is_users_module(module, sys.modules[module])

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 
 
 class _Clock(threading.local):
+    """A clock for each thread. `left_out` is how many seconds it is behind the real one."""
+
     left_out = 0.0
 
     def now(self) -> float:
@@ -14,7 +16,7 @@ class _Clock(threading.local):
         return time.perf_counter() - self.left_out
 
     def add(self, seconds: float) -> None:
-        """Count work that another process did, and timed."""
+        """Move the clock on by the `seconds` of some work that another process did and timed."""
         self.left_out -= seconds
 
     @contextmanager

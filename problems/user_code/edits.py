@@ -12,7 +12,7 @@ from types import ModuleType
 
 from problems.user_code.sources import Sources, imported_files, is_users_file
 
-_last_seen: dict[Path, bytes] = {}
+_last_seen: dict[Path, bytes] = {}  # the contents of each file, when it was last loaded
 _stale: set[Path] = set()  # the files that were edited, and those that import one of them
 
 
@@ -37,17 +37,23 @@ def rerun_stale_modules(sources: Sources) -> None:
     """Run again those of these files that are out of date, each after the ones that it imports."""
     root = Path(sources.root)
     stale = _stale.intersection(root / name for name, _ in sources.files)
+    # A file imports, indirectly, all that its imports do, so the count puts it after them.
     for path in sorted(stale, key=lambda path: len(imported_files(root, path))):
         parts = path.relative_to(root).with_suffix("").parts
-        module = sys.modules.get(".".join(parts).removesuffix(".__init__"))
+        module_name = ".".join(parts).removesuffix(".__init__")
+        module = sys.modules.get(module_name)
         file = getattr(module, "__file__", None)
+        # The module of that name may not be imported yet, or may come from another folder.
         if module and file and Path(file).resolve() == path.resolve():
             _run_again(module, path)
         _stale.discard(path)
 
 
 def _run_again(module: ModuleType, path: Path) -> None:
-    """Run the file in the same module object, which the user's code may hold too."""
+    """Run the file again in the same module object, which the user's code may hold too.
+
+    The module's names are cleared first, so that one which the edit removed does not linger.
+    """
     code = compile(path.read_bytes(), path, "exec")
     for name, value in list(vars(module).items()):
         is_submodule = sys.modules.get(f"{module.__name__}.{name}") is value

@@ -16,7 +16,7 @@ from problems.user_code.spec import parse
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-_MARK = "takes_a_batch"
+_BATCH_MARK = "takes_a_batch"  # the attribute that `batched` sets
 
 
 def batched(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
@@ -42,18 +42,19 @@ def batched(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
     if not callable(function):
         raise BadInput(f"batched marks a function, not {function!r:.60}")
 
+    # `updated=()` keeps the attributes of a callable object from being copied to the wrapper.
     @wraps(function, updated=())
     def marked(*arguments: Arguments.args, **options: Arguments.kwargs) -> Returned:
         return function(*arguments, **options)
 
-    setattr(marked, _MARK, True)
+    setattr(marked, _BATCH_MARK, True)
     return marked
 
 
 class UserFunction:
-    """A user's function with its options.
+    """A user's function with its options, and the `neighbours` among which it is to run.
 
-    Every call of user code goes through here, so a traceback tells whose a fault is.
+    Every call of user code goes through here, so a traceback shows whether a fault is the user's.
     """
 
     def __init__(
@@ -69,6 +70,7 @@ class UserFunction:
         self._context = neighbours or nullcontext()
 
     def __call__(self, *arguments: object) -> object:
+        """Call the function with its options. An error from a mistaken module gets advice."""
         try:
             with self._context:
                 answer = self.function(*arguments, **self.options)
@@ -76,9 +78,13 @@ class UserFunction:
             if advice := advice_on(error):
                 error.add_note(advice.removeprefix("; "))
             raise
-        return self._items(answer) if isinstance(answer, GeneratorType) else answer
+        return (
+            self._resumed_among_neighbours(answer) if isinstance(answer, GeneratorType) else answer
+        )
 
-    def _items(self, generator: Generator[object, None, object]) -> Generator[object, None, object]:
+    def _resumed_among_neighbours(
+        self, generator: Generator[object, None, object]
+    ) -> Generator[object, None, object]:
         """Pass on a generator's items, and run each of its steps among its folder's modules."""
         with closing(generator):
             while True:
@@ -115,10 +121,11 @@ def user_method(
 
 
 def _matlab_function(file: str, kind: str, options: Mapping[str, object]) -> MatlabFunction:
-    """Load a `.m` file in its interpreter."""
+    """Load a `.m` file in its interpreter, and check that it can take these options."""
     sources = sources_of(file, kind)
     assert sources
-    function = MatlabFunction(sources, kind, find_engine()[0])
+    engine_name, _ = find_engine()
+    function = MatlabFunction(sources, kind, engine_name)
     try:
         function.check(options)
     except BadInput as error:
@@ -127,7 +134,11 @@ def _matlab_function(file: str, kind: str, options: Mapping[str, object]) -> Mat
 
 
 def leading_arguments(kind: str) -> int:
-    """Count the arguments that a user's function gets before its options."""
+    """Count the arguments that a user's function gets before its options.
+
+    A channel gets the generator, the number of users and the number of cells. Any other function
+    gets only its problem.
+    """
     return 3 if kind == "channel" else 1
 
 
@@ -138,10 +149,10 @@ def option_names(function: Callable[..., object], leading: int = 0) -> list[str]
     except ValueError:  # some compiled functions do not tell
         return []
     return [
-        each.name
-        for at, each in enumerate(parameters)
-        if each.kind is each.KEYWORD_ONLY
-        or (each.kind is each.POSITIONAL_OR_KEYWORD and at >= leading)
+        parameter.name
+        for position, parameter in enumerate(parameters)
+        if parameter.kind is parameter.KEYWORD_ONLY
+        or (parameter.kind is parameter.POSITIONAL_OR_KEYWORD and position >= leading)
     ]
 
 
@@ -150,6 +161,7 @@ def check_options(
 ) -> None:
     """Refuse options that do not fit the function's signature. `label` begins the message."""
     try:
+        # The numbers only stand in for the leading arguments. Nothing is called.
         inspect.signature(function).bind(*range(leading), **options)
     except ValueError:  # some compiled functions do not tell
         return
@@ -162,4 +174,6 @@ def _is_batched(function: object) -> bool:
     """Whether `batched` has marked it, or what it wraps, or its class's `__call__`."""
     if isinstance(function, partial):
         return _is_batched(function.func)
-    return any(getattr(each, _MARK, False) is True for each in (function, type(function).__call__))
+    # `is True`, since an object that makes up any attribute on request is not thereby marked.
+    may_be_marked = (function, type(function).__call__)
+    return any(getattr(each, _BATCH_MARK, False) is True for each in may_be_marked)

@@ -23,6 +23,7 @@ from problems.user_code.sources import OUR_PACKAGES, Sources, file_sources, modu
 from problems.user_code.spec import is_file, split
 
 _NUMBA_CACHE = "NUMBA_CACHE_DIR"
+# Each file that has been run, with its sources as they were then, and its module.
 _loaded: dict[Path, tuple[Sources, ModuleType]] = {}
 _loading = ContextVar("loading", default=False)
 
@@ -40,7 +41,7 @@ def sources_of(name: str, kind: str) -> Sources | None:
 
     Returns None for a module that is in no folder of the path.
     """
-    source = split(name, kind)[0]
+    source, _ = split(name, kind)
     if not is_file(source):
         return module_sources(source)
     path = Path(source).expanduser().resolve()
@@ -79,6 +80,7 @@ def load_object(name: str, kind: str) -> tuple[object, Neighbours]:
     finally:
         _loading.reset(token)
     found = getattr(module, attribute, None)
+    # A model is an object, and need not be callable.
     if found is None or not (callable(found) or kind == "model"):
         raise BadInput(f"{kind} {name}: {source} has no function {attribute!r}")
     return found, neighbours
@@ -94,27 +96,35 @@ def _import(module: str) -> ModuleType:
     """Import a module, also from the current folder, which a console command does not search."""
     if hidden := hidden_user_file(module):
         return _run_file(file_sources(hidden))
-    if not {"", str(Path.cwd())} & set(sys.path):
+    searches_current_folder = "" in sys.path or str(Path.cwd()) in sys.path
+    if not searches_current_folder:
         sys.path.append(str(Path.cwd()))
     return importlib.import_module(module)
 
 
 def _run_file(sources: Sources) -> ModuleType:
-    """Run the first of these files, unless this process has done so and none has changed since."""
+    """Run the first of these files as a module, and put its folder first on the path.
+
+    If this process has run it before and none of the files has changed, that module is returned.
+    """
     file, source = sources.files[0]
     path = Path(sources.root, file)
     put_first_on_path(path.parent)
-    if path in _loaded and _loaded[path][0] == sources:
-        return _loaded[path][1]
+    if path in _loaded:
+        earlier_sources, earlier_module = _loaded[path]
+        if earlier_sources == sources:
+            return earlier_module
     name = path.stem if _name_is_free(path) else _alias(path)
     loader = importlib.machinery.SourceFileLoader(name, str(path))
     spec = importlib.util.spec_from_file_location(
         name, path, loader=loader, submodule_search_locations=None
     )
     assert spec
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[name] = module
+    may_use_numba_cache = b"cache" in source
     try:
-        with _numba_cache_apart(path, name) if b"cache" in source else nullcontext():
+        with _numba_cache_apart(path, name) if may_use_numba_cache else nullcontext():
             # Cached bytecode could miss an edit that is made within the same second.
             exec(compile(source, path, "exec"), vars(module))
     except BaseException:
@@ -129,16 +139,18 @@ def _name_is_free(path: Path) -> bool:
     name = path.stem
     if "." in name or name in OUR_PACKAGES or name in sys.stdlib_module_names:
         return False
-    earlier = _loaded[path][1] if path in _loaded else None
-    if sys.modules.get(name) not in (None, earlier):
+    earlier_module = _loaded[path][1] if path in _loaded else None
+    if sys.modules.get(name) not in (None, earlier_module):
         return False
-    return path.suffix == ".py" and not (path.with_suffix("") / "__init__.py").exists()
+    is_hidden_by_package = (path.with_suffix("") / "__init__.py").exists()
+    return path.suffix == ".py" and not is_hidden_by_package
 
 
 def _alias(path: Path) -> str:
     """Make up a module name for a file whose name is taken.
 
-    A process that the user's code spawns imports that name, so a file of it is put on the path.
+    A process that the user's code spawns will import that name. So a small file of that name, which
+    runs the real one, is written to a folder on the path.
     """
     name = f"user_code_{zlib.crc32(bytes(path)):08x}"
     forwarder = (
@@ -151,6 +163,7 @@ def _alias(path: Path) -> str:
 
 @cache
 def _alias_folder() -> tempfile.TemporaryDirectory[str]:
+    """Make the temporary folder for the files of `_alias`, once, and put it on the path."""
     folder = scratch_folder()
     sys.path.append(folder.name)
     return folder
@@ -160,22 +173,30 @@ def _alias_folder() -> tempfile.TemporaryDirectory[str]:
 def _numba_cache_apart(path: Path, name: str) -> Iterator[None]:
     """Give the file's `@njit(cache=True)` functions a cache folder for this module name alone.
 
-    numba stores a module's name, and fails whoever imports the file under another, as `lab.mine`.
+    numba's cache records the module's name. In a shared folder, it would break a later import of
+    the same file under another name, such as `lab.mine`.
     """
-    chosen = os.environ.get(_NUMBA_CACHE)
-    configured = sys.modules["numba"].config.CACHE_DIR if "numba" in sys.modules else chosen or ""
-    apart = str(Path(configured or path.parent / "__pycache__", "cnoma-bench", name))
-    _point_numba_at(apart, apart)
+    earlier_variable = os.environ.get(_NUMBA_CACHE)
+    earlier_setting = (
+        sys.modules["numba"].config.CACHE_DIR if "numba" in sys.modules else earlier_variable or ""
+    )
+    folder = str(Path(earlier_setting or path.parent / "__pycache__", "cnoma-bench", name))
+    _point_numba_at(variable=folder, setting=folder)
     try:
         yield
     finally:
-        if os.environ.get(_NUMBA_CACHE) == apart:  # the file may have made a choice of its own
-            _point_numba_at(chosen, configured)
+        if os.environ.get(_NUMBA_CACHE) == folder:  # the file may have made a choice of its own
+            _point_numba_at(earlier_variable, earlier_setting)
 
 
 def _point_numba_at(variable: str | None, setting: str) -> None:
-    """Set the cache folder in the environment, and in numba if it is already imported."""
+    """Set numba's cache folder in both places that hold it.
+
+    `variable` goes into the environment, where None unsets it. `setting` goes into numba's
+    configuration, if numba is already imported.
+    """
     os.environ.pop(_NUMBA_CACHE, None)
-    os.environ.update({} if variable is None else {_NUMBA_CACHE: variable})
+    if variable is not None:
+        os.environ[_NUMBA_CACHE] = variable
     if "numba" in sys.modules:
         sys.modules["numba"].config.CACHE_DIR = setting

@@ -1,4 +1,7 @@
-"""Keeps apart the modules of two users' folders that have one name, such as `config`."""
+"""Keeps apart the modules of two users' folders that have one name, such as `config`.
+
+The neighbours of a user's file are the modules in its folder that it imports.
+"""
 
 import re
 import sys
@@ -9,6 +12,7 @@ from types import ModuleType
 
 from problems.user_code.sources import OUR_PACKAGES, OUR_ROOT, Sources, is_users_file
 
+# Modules that were taken out of `sys.modules` after use, by their folder and top-level name.
 _imported_earlier: dict[tuple[Path, str], dict[str, ModuleType]] = {}
 
 
@@ -28,12 +32,15 @@ class Neighbours:
                 is_reserved = name in sys.stdlib_module_names or name in OUR_PACKAGES
                 if is_users_file(root) and not is_reserved:
                     self._roots[name] = Path(root)
+        # For each entry into this context, which may be nested, the modules that it has put aside.
         self._aside: list[dict[str, dict[str, ModuleType]]] = []
 
     def __bool__(self) -> bool:
+        """Tell whether there is any module to keep apart."""
         return bool(self._roots)
 
     def __enter__(self) -> None:
+        """Put aside other folders' modules of our names, and bring back those of our folders."""
         taken = [name for name in self._roots if self._is_from_elsewhere(name)]
         self._aside.append({name: _take_modules(name) for name in taken})
         for name, root in self._roots.items():
@@ -42,6 +49,7 @@ class Neighbours:
                 sys.modules.update(_imported_earlier.get((root, name), {}))
 
     def __exit__(self, *_: object) -> None:
+        """Restore the modules that were put aside, and keep ours for the next entry."""
         for name, modules in self._aside.pop().items():
             _imported_earlier[self._roots[name], name] = _take_modules(name)
             sys.modules.update(modules)
@@ -53,25 +61,30 @@ class Neighbours:
 
 
 def _file_of(name: str) -> str | None:
-    """Find the file of an imported module. A folder with no `__init__.py` has only its parts'."""
+    """Find the file of an imported module, or None.
+
+    A package without `__init__.py` has no file, so that of one of its submodules is given.
+    """
     if sys.modules.get(name) is None:
         return None
     if file := getattr(sys.modules[name], "__file__", None):
         return str(file)
-    parts = (module for key, module in list(sys.modules.items()) if key.startswith(f"{name}."))
-    return next(filter(None, (vars(module).get("__file__") for module in parts)), None)
+    submodules = (module for key, module in list(sys.modules.items()) if key.startswith(f"{name}."))
+    return next(filter(None, (vars(module).get("__file__") for module in submodules)), None)
 
 
 @cache
 def _is_module_of(file: str, root: Path, name: str) -> bool:
     """Whether the file is the module or the package `name` of the folder `root`."""
+    # Only the folder is resolved, since the file itself may be a link to somewhere else.
     path = Path(file).parent.resolve() / Path(file).name
     return path == root / f"{name}.py" or path.is_relative_to(root / name)
 
 
 def _take_modules(name: str) -> dict[str, ModuleType]:
-    """Remove a module from those that are imported, and if it is a package, its parts."""
-    if not hasattr(sys.modules.get(name), "__path__"):
+    """Remove a module from `sys.modules`, with any submodules, and return them by name."""
+    is_package = hasattr(sys.modules.get(name), "__path__")
+    if not is_package:
         return {name: sys.modules.pop(name)} if name in sys.modules else {}
     return {key: sys.modules.pop(key) for key in list(sys.modules) if key.partition(".")[0] == name}
 
@@ -95,17 +108,21 @@ def hidden_user_file(module: str) -> Path | None:
 
 
 def advice_on(error: BaseException) -> str:
-    """Give the words to add to an error that came of finding another module than the user meant."""
+    """Give advice to append to an error, if Python found another module than the user meant.
+
+    That happens if one of our packages hides a user's file of the same name, or if a pickle looks
+    for a class in the script that wrote it. For any other error, the result is "".
+    """
     if isinstance(error, AttributeError):
         if re.match(r"Can't get attribute .* on <module '__main__'", str(error)):
             return (
                 "; the pickle was written by a script: define or import that class in the file of "
                 "your method"
             )
-        name = error.obj.__name__ if isinstance(error.obj, ModuleType) else ""
+        module_name = error.obj.__name__ if isinstance(error.obj, ModuleType) else ""
     else:
-        name = (error.name or "") if isinstance(error, ImportError) else ""
-    package = name.partition(".")[0]
+        module_name = (error.name or "") if isinstance(error, ImportError) else ""
+    package = module_name.partition(".")[0]
     if package not in OUR_PACKAGES:
         return ""
     for folder in _users_folders():
@@ -122,5 +139,6 @@ def _users_folders() -> Iterator[Path]:
     """List the folders of the path, but for copies of cnoma-bench such as an installed clone."""
     for entry in (".", *sys.path):
         folder = Path(entry).resolve()
-        if folder != OUR_ROOT and not (folder / "problems" / "py.typed").exists():
+        is_copy_of_ours = folder == OUR_ROOT or (folder / "problems" / "py.typed").exists()
+        if not is_copy_of_ours:
             yield folder

@@ -11,12 +11,17 @@ from typing import NamedTuple
 
 OUR_PACKAGES = ("bench", "problems", "solvers")
 OUR_ROOT = Path(__file__).resolve().parents[2]
-_INSTALLED = ("site-packages", "dist-packages")
+_LIBRARY_FOLDERS = ("site-packages", "dist-packages")
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 
 
 class Sources(NamedTuple):
-    """A user's file, and then those that it needs: each path from `root`, with the contents."""
+    """A user's file, and those that it needs.
+
+    Attributes:
+        root: The folder from which they are imported.
+        files: Each one's path from `root`, with its contents. The user's file comes first.
+    """
 
     root: str
     files: tuple[tuple[str, bytes], ...]
@@ -30,7 +35,9 @@ def is_ours(file: str) -> bool:
 @cache
 def is_users_file(file: str) -> bool:
     """Whether the file is neither ours, nor Python's, nor an installed library's."""
-    if is_ours(file) or file.startswith("<frozen") or set(_INSTALLED) & set(Path(file).parts):
+    is_installed = any(folder in _LIBRARY_FOLDERS for folder in Path(file).parts)
+    is_built_into_python = file.startswith("<frozen")
+    if is_ours(file) or is_built_into_python or is_installed:
         return False
     libraries = (
         sysconfig.get_path("stdlib"),
@@ -63,17 +70,22 @@ def imported_files(root: Path, path: Path) -> set[Path]:
 
 
 def _module_files(root: Path, parts: list[str]) -> list[Path]:
-    """List the files that importing a dotted name from `root` runs."""
+    """List the files under `root` that importing a dotted name runs, given as its `parts`.
+
+    They are the `__init__.py` of each package on the way, and the module itself.
+    """
     packages = [root.joinpath(*parts[: end + 1], "__init__.py") for end in range(len(parts))]
-    return [path for path in (*packages, Path(f"{root.joinpath(*parts)}.py")) if path.is_file()]
+    module = Path(f"{root.joinpath(*parts)}.py")
+    return [path for path in (*packages, module) if path.is_file()]
 
 
 def _with_imports(root: Path, start: list[Path], package: str = "") -> Sources:
-    """Follow import statements to the files under `root`.
+    """Gather the files `start`, and all those under `root` that they import, however indirectly.
 
-    In a folder of libraries, only imports from `package` are followed.
+    If `root` is a folder of libraries, only imports from `package` are followed, so that the other
+    libraries are not taken for the user's code.
     """
-    holds_libraries = root.name in _INSTALLED or root == _STANDARD_LIBRARY
+    holds_libraries = root.name in _LIBRARY_FOLDERS or root == _STANDARD_LIBRARY
     found: dict[Path, bytes] = {}
     waiting = list(start)
     while waiting:
@@ -81,7 +93,8 @@ def _with_imports(root: Path, start: list[Path], package: str = "") -> Sources:
         if path in found:
             continue
         found[path] = path.read_bytes()
-        for parts in _imported_names(found[path], path.relative_to(root).parts[:-1]):
+        package_of_file = path.relative_to(root).parts[:-1]
+        for parts in _imported_names(found[path], package_of_file):
             if not parts or parts[0] in OUR_PACKAGES:
                 continue
             if parts[0] == package or not holds_libraries:
@@ -102,20 +115,22 @@ def _imported_names(source: bytes, package: tuple[str, ...]) -> list[list[str]]:
             case ast.Import():
                 names += [alias.name.split(".") for alias in node.names]
             case ast.ImportFrom():
+                # In a relative import, one dot is the file's package, and each further dot goes up.
                 base = list(package[: len(package) + 1 - node.level]) if node.level else []
                 base += node.module.split(".") if node.module else []
+                # What is imported from a package may be a module too.
                 names += [base, *([*base, alias.name] for alias in node.names)]
-            case ast.Call(function, [ast.Constant(str(name)), *_]):
-                imports = ast.unparse(function).endswith(("import_module", "__import__"))
-                if imports and re.fullmatch(r"\w[\w.]*", name):
+            case ast.Call(function, [ast.Constant(str(name)), *_]):  # as import_module("config")
+                is_import = ast.unparse(function).endswith(("import_module", "__import__"))
+                if is_import and re.fullmatch(r"\w[\w.]*", name):
                     names.append(name.split("."))
     return names
 
 
 def _with_mentioned(start: Path) -> Sources:
-    """Follow the names of the `.m` files beside `start`, wherever they stand in the text.
+    """Gather the `.m` file `start`, and the files beside it that it names, however indirectly.
 
-    MATLAB has no imports, so any word may be a call.
+    MATLAB has no imports, so any word of the text may be a call.
     """
     root = start.parent
     by_name: dict[str, list[Path]] = {}
@@ -135,5 +150,6 @@ def _with_mentioned(start: Path) -> Sources:
 
 
 def _sources(root: Path, found: dict[Path, bytes]) -> Sources:
+    """Make `Sources` of these files and their contents, in this order."""
     files = ((path.relative_to(root).as_posix(), content) for path, content in found.items())
     return Sources(str(root), tuple(files))

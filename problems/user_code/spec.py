@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from problems.checks import BadInput
 
+# A name, and options in brackets. A user's path may hold brackets too, so its name runs on to its
+# `:function` or `.m`.
 _SPEC = re.compile(r"(?P<name>.*?(?::\s*\w+|\.m)|[^\[\]]+?)\s*\[(?P<options>.*)\]", re.DOTALL)
-# A comma that starts the next `key=`; the others belong to a value such as (1, 2).
+# A comma that starts the next `key=`, outside quotes. The others belong to a value such as (1, 2).
 _NEXT_OPTION = re.compile(r""",(?=\s*[^\W\d]\w*\s*=)(?=(?:[^'"]|'[^']*'|"[^"]*")*$)""")
-_WORDS = {"true": True, "false": False, "none": None, "inf": float("inf")}
+_VALUES_OF_WORDS = {"true": True, "false": False, "none": None, "inf": float("inf")}
 # A path in quotes, with single backslashes. Python would read the \t of C:\temp as a tab.
 _WINDOWS_PATH = re.compile(r"""(?:^|(?<=[\s(\[{,:]))(['"])([A-Za-z]:\\(?!\\).*?)\1""")
 
@@ -27,16 +29,21 @@ class Spec(NamedTuple):
 
     @property
     def is_matlab(self) -> bool:
+        """Whether it names a `.m` file."""
         return self.name.endswith(".m")
 
 
 def parse(text: str, kind: str = "solver") -> Spec:
-    """Split a name from its options. A value that is no Python literal is kept as a string."""
+    """Split a name from its options. A value that is no Python literal is kept as a string.
+
+    `kind` is what messages call the thing that is named, such as "solver".
+    """
     match = _SPEC.fullmatch(text.strip())
     if match is None:
         return Spec(text.strip(), {})
     options: dict[str, object] = {}
-    for item in filter(str.strip, _NEXT_OPTION.split(match["options"].rstrip(", "))):
+    items = _NEXT_OPTION.split(match["options"].rstrip(", "))
+    for item in filter(str.strip, items):
         key, equals, value = (part.strip() for part in item.partition("="))
         if not (key.isidentifier() and equals and value):
             raise BadInput(f"{kind} {text!r}: write each option as key=value, not {item.strip()!r}")
@@ -70,6 +77,7 @@ def is_file(source: str) -> bool:
 def _literal(text: str) -> object:
     """Read an option's value: a Python literal, a word such as true, or else the text itself."""
     try:
-        return ast.literal_eval(_WINDOWS_PATH.sub(lambda path: repr(path[2]), text))
+        with_paths_escaped = _WINDOWS_PATH.sub(lambda path: repr(path[2]), text)
+        return ast.literal_eval(with_paths_escaped)
     except (ValueError, SyntaxError):
-        return _WORDS.get(text.lower(), text)
+        return _VALUES_OF_WORDS.get(text.lower(), text)

@@ -13,7 +13,7 @@ function cnoma_serve()
     while true
         number = number + 1;
         request = cnoma_wait_for(sprintf('%s%d', prefix, number));
-        if request(1) == 1
+        if request(1) == 1 % LOAD
             source = cnoma_decode(request, 2, in_octave);
             try
                 if source.enter
@@ -28,17 +28,17 @@ function cnoma_serve()
                 reply = cnoma_refusal(failure, source.folder, in_octave);
             end
             cnoma_send(replies, reply);
-        elseif request(1) == 2
+        elseif request(1) == 2 % LAYOUT
             layout = cnoma_decode(request, 2, in_octave);
             cnoma_send(replies, 0);
-        else
+        else % SOLVE: so many calls, each on step problems
             step = request(2);
             calls = request(3);
             seeds = request(4:3 + calls);
             numbers = reshape(request(4 + calls:end), sum(layout.sizes), []);
             problems = cnoma_structs(layout, numbers);
             for call = 1:calls
-                if seeds(call) >= 0
+                if seeds(call) >= 0 % -1 means no seed
                     cnoma_seed(seeds(call), in_octave);
                 end
                 try
@@ -77,6 +77,7 @@ function cnoma_send(name, reply)
 end
 
 function cnoma_seed(number, in_octave)
+% Seeds the random generators.
     if in_octave % where each distribution has a generator of its own
         rand('state', [number 1]);
         randn('state', [number 2]);
@@ -115,11 +116,12 @@ end
 function reply = cnoma_answer(method, problems, layout)
 % Calls the method on each problem. signature.py names the forms in which options are passed.
     options = cell(1, 0);
-    if layout.options_form == 1
+    if layout.options_form == 1 % STRUCT
         options = {layout.options};
-    elseif layout.options_form == 2
+    elseif layout.options_form == 2 % NAMES_AND_VALUES
         options = reshape([fieldnames(layout.options), struct2cell(layout.options)]', 1, []);
     end
+    % cellfun takes each argument once for each problem, so the options are repeated.
     for at = 1:numel(options)
         each = options(at);
         options{at} = each(ones(size(problems)));
@@ -142,6 +144,7 @@ function reply = cnoma_answer(method, problems, layout)
     columns = cellfun('size', outputs, 2);
     singles = cellfun('isclass', outputs, 'single');
     real_doubles = cellfun('isclass', outputs, 'double') & cellfun('isreal', outputs);
+    % Outputs that are all real scalars or [] need no check or conversion, which saves a slow loop.
     if ~all(real_doubles & cellfun('prodofsize', outputs) <= 1)
         for at = 1:numel(outputs)
             outputs{at} = cnoma_column(outputs{at}, mod(at - 1, layout.outputs) + 1);
@@ -191,6 +194,7 @@ end
 
 function [value, at] = cnoma_decode(numbers, at, in_octave)
 % Reads the value that begins at numbers(at), as encoded in engine.py, and says where it ends.
+% The kinds are 1 for numbers, 2 for logicals, 3 for text, 4 for a cell array and 5 for a struct.
     kind = numbers(at);
     shape = numbers(at + 1:at + 2)';
     at = at + 3;

@@ -19,10 +19,10 @@ from problems.user_code.matlab.structs import Problems, flattened
 from problems.user_code.sources import Sources
 
 _MOST_INTERPRETERS = 4  # in a process that tries one file after another
-_NUMBERS_AT_ONCE = 1_000_000
+_NUMBERS_AT_ONCE = 1_000_000  # in one request
 _NO_SEED = -1
-_next_seed: dict[str, int] = {}
-_lock = threading.RLock()
+_next_seed: dict[str, int] = {}  # for each kind of function, until its next call takes it
+_lock = threading.RLock()  # an interpreter serves one request at a time
 
 
 def seed_next_call(number: int) -> None:
@@ -42,7 +42,12 @@ class Reply(NamedTuple):
 class MatlabFunction:
     """A `.m` file that is called like a batched Python function.
 
-    With `after_each_call`, a solver replies after each problem, and not only after the last.
+    Attributes:
+        sources: The file, and those that it needs.
+        kind: "solver", "pairing" or "planner".
+        engine: "matlab" or "octave".
+        after_each_call: If given, a solver replies after each problem, and not only after the last.
+            It is called at each reply.
     """
 
     sources: Sources
@@ -54,11 +59,12 @@ class MatlabFunction:
 
     @property
     def file(self) -> str:
+        """The name of the `.m` file."""
         return self.sources.files[0][0]
 
     def check(self, options: Mapping[str, object]) -> None:
         """Start the interpreter, load the function, and see that it can take these options."""
-        encoded(options)
+        encoded(options)  # refuses a value that cannot be sent, before anything is started
         with _lock:
             form = self._session().options_form(options)
             if options and form is OptionsForm.NONE:
@@ -71,6 +77,7 @@ class MatlabFunction:
         count = problems.shape[0]
         if not count:
             return None
+        # A pairing or a planner is asked for one cell at a time.
         step = count if self.kind == "solver" and not self.after_each_call else 1
         answers = []
         seconds = 0.0
@@ -94,14 +101,14 @@ class MatlabFunction:
         The first calls get the `seeds`. If the interpreter ends, a new one takes the calls left.
         """
         layout, numbers = flattened(problems)
-        most = max(1, _NUMBERS_AT_ONCE // numbers.shape[1])
-        step = min(step, most)
-        per_request = most // step * step
-        done = 0  # problems
+        most_problems = max(1, _NUMBERS_AT_ONCE // numbers.shape[1])
+        step = min(step, most_problems)
+        problems_per_request = most_problems // step * step  # a whole number of calls
+        problems_done = 0
         calls_done = 0
-        while done < len(numbers):
+        while problems_done < len(numbers):
             session = self._session()
-            block = numbers[done : done + per_request]
+            block = numbers[problems_done : problems_done + problems_per_request]
             calls_left = math.ceil(len(block) / step)
             block_seeds = list(seeds[calls_done : calls_done + calls_left])
             block_seeds += [_NO_SEED] * (calls_left - len(block_seeds))
@@ -111,36 +118,45 @@ class MatlabFunction:
                 session.use(layout | {"outputs": outputs, "options": options, "options_form": form})
                 session.interpreter.send(engine.SOLVE, step, calls_left, block_seeds, block)
                 while calls_left:
-                    count = min(step, len(numbers) - done)
+                    count = min(step, len(numbers) - problems_done)
                     reply = self._reply(session, problems, count, outputs)
                     calls_left -= 1
                     calls_done += 1
-                    done += count
+                    problems_done += count
                     yield reply
                     if isinstance(reply.error, EngineEnded):
                         break
             finally:
-                if calls_left:  # it is still at work on what nobody wants
+                # If the caller stops early, the interpreter is still at work on the other calls,
+                # and its replies would be taken for those to the next request.
+                if calls_left:
                     session.interpreter.close()
 
     def _reply(self, session: "_Session", problems: Problems, count: int, outputs: int) -> Reply:
         """Wait for the reply to one call on `count` problems, each with so many `outputs`."""
         try:
             numbers = session.interpreter.reply()
-            answer = Outputs.of(numbers[1:], count, outputs).as_answer(self.kind, problems)
+            returned = Outputs.of(numbers[1:], count, outputs)  # the first number is the time
+            answer = returned.as_answer(self.kind, problems)
         except MatlabError as error:
             return Reply(None, error=error)
         return Reply(answer, seconds=float(numbers[0]))
 
     def _session(self) -> "_Session":
-        """Find this function's running interpreter, or start one. The oldest makes room."""
+        """Find this function's running interpreter, or start one.
+
+        One that has ended, or whose files were edited, is replaced. If there are too many, the one
+        that has been unused the longest is closed.
+        """
+        # A forked child needs its own interpreter, and an interpreter keeps its current folder.
         key = os.getpid(), Path.cwd(), self.sources.root, self.file, self.kind, self.engine
-        session = _sessions.pop(key, None)
+        session = _sessions.pop(key, None)  # it is put back last, as the most recently used
         if session and not (session.sources == self.sources and session.interpreter.alive):
             session.interpreter.close()
             session = None
         while len(_sessions) >= _MOST_INTERPRETERS:
-            _sessions.pop(next(iter(_sessions))).interpreter.close()
+            longest_unused = next(iter(_sessions))
+            _sessions.pop(longest_unused).interpreter.close()
         _sessions[key] = session or _Session(self.sources, self.engine)
         return _sessions[key]
 
@@ -149,7 +165,9 @@ class _Session:
     """An interpreter with one function loaded, whose `nargin` and `nargout` it has counted."""
 
     def __init__(self, sources: Sources, engine_name: str) -> None:
-        name = sources.files[0][0].removesuffix(".m")
+        """Start an interpreter, and load the first of these files as its function."""
+        main_file, _ = sources.files[0]
+        name = main_file.removesuffix(".m")
         if not engine.is_name(name):
             raise BadInput(
                 "its name may have only ASCII letters, digits and _, as a function's; "
@@ -164,8 +182,8 @@ class _Session:
             "enter": is_hidden or os.pathsep in sources.root,
         }
         self.sources = sources
-        self._layout = b""
-        self._forms: dict[bool, OptionsForm] = {}
+        self._layout = b""  # the last one that was sent, pickled so that it can be compared
+        self._forms: dict[bool, OptionsForm] = {}  # with options, and without
         with engine.engine_chosen(engine_name):
             self.interpreter = Interpreter()
         try:
@@ -180,19 +198,20 @@ class _Session:
             raise
 
     def options_form(self, options: Mapping[str, object]) -> OptionsForm:
-        """Say how the function takes these options."""
-        given = bool(options)
-        if given not in self._forms:
-            self._forms[given] = options_form(self.sources.files[0][1], self.nargin, given)
-        return self._forms[given]
+        """Say how the function takes these options. That depends only on whether there are any."""
+        has_options = bool(options)
+        if has_options not in self._forms:
+            _, source = self.sources.files[0]
+            self._forms[has_options] = options_form(source, self.nargin, has_options)
+        return self._forms[has_options]
 
     def use(self, layout: dict[str, object]) -> None:
         """Tell the interpreter how the next problems are laid out, unless it knows already."""
-        key = pickle.dumps(layout)
-        if key != self._layout:
+        pickled = pickle.dumps(layout)
+        if pickled != self._layout:
             self.interpreter.send(engine.LAYOUT, encoded(layout))
             self.interpreter.reply()
-            self._layout = key
+            self._layout = pickled
 
 
 _sessions: dict[tuple[object, ...], _Session] = {}

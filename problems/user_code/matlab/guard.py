@@ -23,7 +23,7 @@ def without_service_host(processes: Iterable[psutil.Process]) -> set[psutil.Proc
     spared = set()
     for process in given:
         with suppress(psutil.Error, OSError):
-            # A script's name follows that of its interpreter.
+            # If the host is a script, its name is the second word of the command line.
             if any(map(_SERVICE_HOST.search, [process.name(), *process.cmdline()[:2]])):
                 spared |= {process, *process.children(recursive=True)}
     return given - spared
@@ -33,13 +33,14 @@ def end_interpreter(pid: int, folder: str) -> None:
     """Kill the interpreter's processes, and remove the folder of its requests."""
     with suppress(psutil.Error):
         interpreter = psutil.Process(pid)
-        # A process that is younger than this one has only inherited the number.
+        # The interpreter started before this guard. A younger process has only reused its pid.
         if interpreter.create_time() <= psutil.Process().create_time():
-            for process in without_service_host([interpreter, *interpreter.children(True)]):
+            family = [interpreter, *interpreter.children(recursive=True)]
+            for process in without_service_host(family):
                 with suppress(psutil.Error):
                     process.kill()
     shutil.rmtree(folder, ignore_errors=True)
 
 
 if __name__ == "__main__":
-    end_interpreter(int(sys.argv[2]), sys.argv[3])
+    end_interpreter(pid=int(sys.argv[2]), folder=sys.argv[3])

@@ -31,7 +31,10 @@ class Outputs(NamedTuple):
 
     @classmethod
     def of(cls, reply: Floats, problems: int, outputs: int) -> "Outputs":
-        """Unpack the reply of `cnoma_serve.m`."""
+        """Unpack a reply of `cnoma_serve.m`, for so many `problems` with so many `outputs` each.
+
+        It holds three tables, of the rows, the columns and the precisions, and then the numbers.
+        """
         start = 3 * problems * outputs
         rows, columns, singles = reply[:start].astype(int).reshape(3, problems, outputs)
         return cls(rows, columns, singles > 0, reply[start:])
@@ -43,7 +46,7 @@ class Outputs(NamedTuple):
         if isinstance(problems, Group):
             return _group_points(self, problems.model.layout)
         pairs, *others = self.matrices()
-        pairs = _pairs(pairs, problems, kind)
+        pairs = _checked_pairs(pairs, problems, kind)
         if kind == "pairing":
             return pairs
         planned = _planned_for_model if problems.model else _planned_for_pair
@@ -63,42 +66,51 @@ class Outputs(NamedTuple):
 
 
 def outputs_expected(kind: str, problems: Problems, nargout: int) -> int:
-    """Count the outputs to ask for. A function with `varargout` does not say how many it has."""
+    """Count the outputs to ask for.
+
+    A function with `varargout` has a negative `nargout`, and is asked for the usual outputs.
+    """
     if kind == "pairing":
         return 1
     if nargout > 0:
         return nargout
     if isinstance(problems, InnerProblem):
-        return 2
+        return 2  # alpha and p_relay
     if isinstance(problems, Group):
         return max(1, len(problems.model.layout.names))
+    # A planner gives pairs and a model's point, or pairs, alpha and p_relay.
     return 2 if problems.model else 3
 
 
 def joined_answers(answers: list[Any]) -> object:
-    """Join the answers to the parts of a batch."""
+    """Join the answers to the parts of a batch, along the axis of the problems.
+
+    A pairing's answers are arrays. Any other's are tuples, with an array or None for each output.
+    """
     if isinstance(answers[0], np.ndarray):
         return np.concatenate(answers)
-    # A solver that found no point has not shown how many numbers it returns.
+    # A solver that found no point has not shown how many numbers it returns, so its NaNs are
+    # widened to match the other answers.
     width = max(map(len, answers))
-    answers = [
-        (_no_point(each[0].shape),) * width if len(each) < width and _is_nan(each[0]) else each
-        for each in answers
-    ]
-    if len({tuple(part is None for part in each) for each in answers}) > 1:
+    widened = []
+    for answer in answers:
+        is_short_of_nans = len(answer) < width and _is_all_nan(answer[0])
+        widened.append((_no_point(answer[0].shape),) * width if is_short_of_nans else answer)
+    patterns_of_none = {tuple(output is None for output in answer) for answer in widened}
+    if len(patterns_of_none) > 1:
         raise MatlabError("an output is [] for some cells and not for others; NaN is no point too")
     return tuple(
-        None if parts[0] is None else np.concatenate(parts) for parts in zip(*answers, strict=True)
+        None if parts[0] is None else np.concatenate(parts) for parts in zip(*widened, strict=True)
     )
 
 
-def _is_nan(values: np.ndarray) -> bool:
+def _is_all_nan(values: np.ndarray) -> bool:
     return bool(np.isnan(values).all())
 
 
 def _pair_points(returned: Outputs) -> tuple[np.ndarray, ...]:
     """Read a solver's α and relay power, which the base station's power may follow."""
-    return _numbers(returned, ("alpha", "p_relay"), widths=(2, 3))
+    return _scalar_variables(returned, ("alpha", "p_relay"), widths=(2, 3))
 
 
 def _group_points(returned: Outputs, layout: Layout) -> tuple[np.ndarray, ...]:
@@ -107,62 +119,78 @@ def _group_points(returned: Outputs, layout: Layout) -> tuple[np.ndarray, ...]:
     Returns:
         Each variable, in its shape, with the problems on a first axis.
     """
-    if not any(layout.shapes.values()):
-        return _numbers(returned, layout.names, widths=(layout.size,))
+    are_all_scalars = not any(layout.shapes.values())
+    if are_all_scalars:
+        return _scalar_variables(returned, layout.names, widths=(layout.size,))
     count, outputs = returned.rows.shape
     matrices = returned.matrices()
     shapes = list(layout.shapes.values())
+    # The points stay in single precision if every output is, apart from any [].
     is_single = returned.is_single[returned.rows * returned.columns > 0].all()
     points = np.full((count, layout.size), np.nan, np.float32 if is_single else float)
     for problem in range(count):
         found = matrices[problem * outputs : (problem + 1) * outputs]
-        if not all(matrix.size for matrix in found):
+        if not all(matrix.size for matrix in found):  # [] means no point
             continue
-        is_flat = outputs == 1 and _fits(found[0], (layout.size,))
-        if not (is_flat or (outputs == len(shapes) and all(map(_fits, found, shapes)))):
-            wanted = ", ".join(f"{name} as {_size(each)}" for name, each in layout.shapes.items())
-            sizes = ", ".join(_size(matrix.shape) for matrix in found)
+        is_flat = outputs == 1 and _has_shape(found[0], (layout.size,))
+        has_one_for_each = outputs == len(shapes) and all(map(_has_shape, found, shapes))
+        if not (is_flat or has_one_for_each):
+            wanted = ", ".join(
+                f"{name} as {_shape_text(each)}" for name, each in layout.shapes.items()
+            )
+            sizes = ", ".join(_shape_text(matrix.shape) for matrix in found)
             raise MatlabError(f"a solver returns {wanted}, or []; its outputs are {sizes}")
         points[problem] = np.concatenate([matrix.ravel() for matrix in found])
     return tuple(layout.split(points).values())
 
 
-def _fits(matrix: np.ndarray, shape: tuple[int, ...]) -> bool:
+def _has_shape(matrix: np.ndarray, shape: tuple[int, ...]) -> bool:
     """Whether an output has a variable's shape. A vector may be a row or a column."""
     if matrix.size != math.prod(shape):
         return False
-    if sum(length > 1 for length in shape) <= 1:
+    is_vector = sum(length > 1 for length in shape) <= 1
+    if is_vector:
         return 1 in matrix.shape
+    # An array of more axes arrives as a matrix that keeps only its first.
     return len(matrix) == shape[0]
 
 
-def _size(shape: tuple[int, ...]) -> str:
-    """Write a shape as MATLAB does."""
+def _shape_text(shape: tuple[int, ...]) -> str:
+    """Write a shape as MATLAB does, with at least two axes, as in 3×1."""
     return "×".join(map(str, (*shape, 1, 1)[: max(2, len(shape))]))
 
 
-def _numbers(
+def _scalar_variables(
     returned: Outputs, names: Sequence[str], widths: tuple[int, ...]
 ) -> tuple[np.ndarray, ...]:
-    """Read a number from each output, or all from one vector. [] becomes NaN.
+    """Read a solver's points whose variables are scalars: one in each output, or all in one vector.
 
-    `widths` says how many numbers a point may have.
+    Args:
+        returned: The outputs for all the problems. A [] among them means no point, and gives NaN.
+        names: Those of the variables that a point must have.
+        widths: How many numbers a point may have.
+
+    Returns:
+        An array for each variable, with an entry for each problem.
     """
     sizes = returned.rows * returned.columns
     has_point = sizes.all(axis=1)
-    totals = sizes.sum(axis=1)
+    numbers_returned = sizes.sum(axis=1)
     if not has_point.any():
         return tuple(np.full((len(names), len(sizes)), np.nan))
-    width = int(totals[has_point].max())
+    width = int(numbers_returned[has_point].max())
     is_one_or_each = sizes.shape[1] in (1, width)  # all in one output, or an output for each
-    if not (width in widths and is_one_or_each and (totals[has_point] == width).all()):
-        at = int(np.argmax(totals * has_point))
-        shapes = ", ".join(map("{}×{}".format, returned.rows[at], returned.columns[at]))
+    have_one_width = (numbers_returned[has_point] == width).all()
+    if not (width in widths and is_one_or_each and have_one_width):
+        widest = int(np.argmax(numbers_returned * has_point))
+        shapes = ", ".join(map("{}×{}".format, returned.rows[widest], returned.columns[widest]))
         raise MatlabError(
             f"a solver returns [{', '.join(names)}], a number each, or []; its outputs are {shapes}"
         )
     points = np.full((len(sizes), width), np.nan)
-    points[has_point] = returned.numbers[np.repeat(has_point, totals)].reshape(-1, width)
+    belongs_to_point = np.repeat(has_point, numbers_returned)
+    points[has_point] = returned.numbers[belongs_to_point].reshape(-1, width)
+    # A variable stays in single precision if it is so in every point.
     singles = np.broadcast_to(returned.is_single[has_point].all(axis=0), width)
     return tuple(
         part.astype(np.float32) if single else part
@@ -170,13 +198,15 @@ def _numbers(
     )
 
 
-def _pairs(pairs: np.ndarray, cells: Cell, kind: str) -> np.ndarray:
+def _checked_pairs(pairs: np.ndarray, cells: Cell, kind: str) -> np.ndarray:
     """Check a cell's pairs, and give them a leading axis, with the users counted from 0."""
     if not cells.places_everyone:
-        return _groups(pairs, cells, kind)
+        return _checked_groups(pairs, cells, kind)
     advice = advice_on_lone_user(cells.users, cells.group_size, counted_from=1)
     _check_shape(f"the {kind}'s pairs", pairs, (cells.subchannels, cells.group_size), advice)
-    if not np.array_equal(np.sort(pairs, axis=None), np.arange(cells.users + 1)[-pairs.size :]):
+    # The users 1 to N, led by a 0 if there is one place more than users.
+    expected = np.arange(cells.users + 1)[-pairs.size :]
+    if not np.array_equal(np.sort(pairs, axis=None), expected):
         lone = ", and 0 beside the odd one out" if pairs.size > cells.users else ""
         raise MatlabError(
             f"pairs is no pairing: it must hold each of the users 1 to {cells.users} once{lone}"
@@ -184,8 +214,11 @@ def _pairs(pairs: np.ndarray, cells: Cell, kind: str) -> np.ndarray:
     return pairs[None] - 1
 
 
-def _groups(pairs: np.ndarray, cells: Cell, kind: str) -> np.ndarray:
-    """Check rows that may leave users out, and fill them up to (1, K, M) with empty places."""
+def _checked_groups(pairs: np.ndarray, cells: Cell, kind: str) -> np.ndarray:
+    """Check rows that may leave users out, and count the users from 0.
+
+    The result is filled up to (1, subchannels, group size), with −1 in each empty place.
+    """
     shape = (cells.subchannels, cells.group_size)
     if pairs.shape[0] > shape[0] or pairs.shape[1] > shape[1]:
         _check_shape(f"the {kind}'s pairs", pairs, shape, ", with 0 in each empty place")
@@ -194,9 +227,10 @@ def _groups(pairs: np.ndarray, cells: Cell, kind: str) -> np.ndarray:
             f"pairs is no pairing: it must hold the users 1 to {cells.users}, and 0 in each empty "
             "place"
         )
+    # Count the places that each user holds. Bin 0 counts the empty ones, and is dropped.
     rows_held = np.bincount(pairs.astype(int).ravel(), minlength=2)[1:]
-    repeats = any(len(set(row[row > 0])) < np.count_nonzero(row) for row in pairs)
-    if repeats or rows_held.max() > cells.subchannels_per_user:
+    repeats_within_row = any(len(set(row[row > 0])) < np.count_nonzero(row) for row in pairs)
+    if repeats_within_row or rows_held.max() > cells.subchannels_per_user:
         raise MatlabError(
             f"pairs is no pairing: a user may stand in {cells.subchannels_per_user} of its rows, "
             "and only once in each"
@@ -208,32 +242,35 @@ def _groups(pairs: np.ndarray, cells: Cell, kind: str) -> np.ndarray:
 
 def _planned_for_model(outputs: list[np.ndarray], cells: Cell) -> Sequence[np.ndarray | None]:
     """Read the outputs that follow a planner's pairs: the point, and perhaps the powers."""
-    form = "pairs, point, p_bs_used" if cells.chooses_power else "pairs, point"
-    _check_count(outputs, (1, 2) if cells.chooses_power else (1,), form)
-    point = _spread("point", outputs[0], (cells.subchannels, len(model_of(cells).variables)))
+    signature = "pairs, point, p_bs_used" if cells.chooses_power else "pairs, point"
+    _check_count(outputs, (1, 2) if cells.chooses_power else (1,), signature)
+    point = _in_shape("point", outputs[0], (cells.subchannels, len(model_of(cells).variables)))
     # [] asks for the best points, as None does, unless the planner would then be a mere pairing.
     chooses_more = cells.is_coupled or cells.chooses_power or not cells.places_everyone
-    asked = None if chooses_more and not outputs[0].size else point
+    point_or_none = None if chooses_more and not outputs[0].size else point
     if len(outputs) == 1 or not outputs[1].size:
-        return [asked]
-    return [asked, _spread("p_bs_used", outputs[1], (cells.subchannels,))]
+        return [point_or_none]
+    return [point_or_none, _in_shape("p_bs_used", outputs[1], (cells.subchannels,))]
 
 
-def _check_count(outputs: list[np.ndarray], allowed: tuple[int, ...], form: str) -> None:
+def _check_count(outputs: list[np.ndarray], allowed: tuple[int, ...], signature: str) -> None:
     """Refuse a planner that has too few or too many outputs after its pairs."""
     if len(outputs) not in allowed:
         raise MatlabError(
-            f"a planner returns [{form}], not {len(outputs) + 1} outputs; --pairing takes pairs "
-            "alone"
+            f"a planner returns [{signature}], not {len(outputs) + 1} outputs; --pairing takes "
+            "pairs alone"
         )
 
 
 def _planned_for_pair(outputs: list[np.ndarray], cells: Cell) -> Sequence[np.ndarray | None]:
-    """Read the outputs that follow a planner's pairs: α, the relay's power, and perhaps more."""
-    _check_count(outputs, (2, 3), "pairs, alpha, p_relay")
+    """Read the outputs that follow a planner's pairs: α, the relay's power, and any `p_bs_used`.
+
+    Each becomes an array of (1, subchannels). None in its place asks for the best value.
+    """
+    _check_count(outputs, allowed=(2, 3), signature="pairs, alpha, p_relay")
     names = ("alpha", "p_relay", "p_bs_used")
     parts = [
-        _spread(name, each, (cells.subchannels,))
+        _in_shape(name, each, (cells.subchannels,))
         for name, each in zip(names, outputs, strict=False)
     ]
     given = {name for name, each in zip(names, outputs, strict=False) if each.size}
@@ -244,7 +281,7 @@ def _planned_for_pair(outputs: list[np.ndarray], cells: Cell) -> Sequence[np.nda
     return parts
 
 
-def _spread(name: str, value: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def _in_shape(name: str, value: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Give a planner's output this shape, after a leading axis.
 
     A vector may be a row or a column, one number stands for all, and [] is no point.
@@ -253,7 +290,8 @@ def _spread(name: str, value: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         return _no_point((1, *shape))
     if value.size == 1:
         return np.full((1, *shape), value.item(), value.dtype)
-    if 1 in value.shape and value.size == max(shape) == np.prod(shape):
+    wants_vector = max(shape) == np.prod(shape)
+    if wants_vector and 1 in value.shape and value.size == max(shape):
         return value.reshape(1, *shape)
     _check_shape(f"the planner's {name}", value, (*shape, 1)[:2])
     return value[None]
@@ -265,7 +303,9 @@ def _no_point(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _check_shape(name: str, value: np.ndarray, shape: tuple[int, ...], advice: str = "") -> None:
+    """Refuse an output that does not have this shape. `advice` ends the message."""
     if value.shape != shape:
         raise MatlabError(
-            f"{name} has the shape {_size(value.shape)}, but it needs {_size(shape)}{advice}"
+            f"{name} has the shape {_shape_text(value.shape)}, but it needs "
+            f"{_shape_text(shape)}{advice}"
         )

@@ -1,12 +1,15 @@
 """Reads from a `.m` file's text how its function takes options."""
 
+import codecs
 import re
 from enum import IntEnum
 
-# In Octave, # begins a comment too. Neither mark counts inside a string in single quotes.
+# A block comment, a string in single quotes, or a comment to the end of the line. Strings are
+# matched, as group 1, only so that a % in them is kept. In Octave, # begins a comment too.
 _COMMENT = re.compile(r"(?ms:^\s*%\{\s*$.*?^\s*%\}\s*$)|('[^'\n]*')|[%#].*")
 _CONTINUATION = re.compile(r"\.\.\..*\n")
 _FUNCTION = re.compile(r"^\s*function\b", re.MULTILINE)
+# The text between a pair of parentheses, which may hold one more level of them.
 _PARAMETERS = re.compile(r"\(((?:[^()]|\([^()]*\))*)\)")
 _ARGUMENTS_BLOCK = re.compile(r"(?:^|[;,])\s*arguments\b(.*?)(?:^|[;,])\s*end\b", re.M | re.S)
 # Such as `nargin < 3`, which asks about a third argument and not about the options.
@@ -24,7 +27,8 @@ class OptionsForm(IntEnum):
 def options_form(source: bytes, nargin: int, has_options: bool) -> OptionsForm:
     """Choose how to pass options to the first function of a `.m` file.
 
-    With no options it gets an empty struct, unless it has a default for that argument.
+    Options go into its second argument. With no options it gets an empty struct there, unless it
+    has a default for that argument.
 
     Args:
         source: The file's contents.
@@ -41,17 +45,18 @@ def options_form(source: bytes, nargin: int, has_options: bool) -> OptionsForm:
     name = re.escape(second)
     declarations = "\n".join(_ARGUMENTS_BLOCK.findall(text))
 
-    # Octave ignores the block, and counts this argument as any other.
-    if second and nargin < 2 and re.search(rf"(?m)(?:^|[;,])\s*{name}\.\w", declarations):
+    # A line such as `opts.steps = 9` in an arguments block declares a name and a value. Octave
+    # ignores the block, and counts this argument as any other, so there `nargin` is 2 or more.
+    declares_names = second and re.search(rf"(?m)(?:^|[;,])\s*{name}\.\w", declarations)
+    if declares_names and nargin < 2:
         return OptionsForm.NAMES_AND_VALUES
     if has_options:
         return OptionsForm.NONE if nargin == 1 else OptionsForm.STRUCT
-    has_default = (
-        "=" in second
-        or re.search(rf"(?m)(?:^|[;,])\s*{name}(?![\w.])[^;\n]*=", declarations)
-        or re.search(rf"""\b(?:exist|isvariable)\s*\(\s*['"]{name}['"]""", text)
-        or re.search(r"\bnargin\b", _ABOUT_LATER_ARGUMENTS.sub("", text))
-    )
+    default_in_signature = "=" in second
+    default_in_block = re.search(rf"(?m)(?:^|[;,])\s*{name}(?![\w.])[^;\n]*=", declarations)
+    asks_if_it_exists = re.search(rf"""\b(?:exist|isvariable)\s*\(\s*['"]{name}['"]""", text)
+    asks_nargin = re.search(r"\bnargin\b", _ABOUT_LATER_ARGUMENTS.sub("", text))
+    has_default = default_in_signature or default_in_block or asks_if_it_exists or asks_nargin
     if second in ("", "varargin") or has_default:
         return OptionsForm.NONE
     return OptionsForm.STRUCT
@@ -59,7 +64,8 @@ def options_form(source: bytes, nargin: int, has_options: bool) -> OptionsForm:
 
 def _main_function(source: bytes) -> str:
     """Cut out the file's first function, without comments and with continued lines joined."""
-    text = source.removeprefix(b"\xef\xbb\xbf").decode("latin-1").replace("\r", "")
+    # Only ASCII matters here, and Latin-1 decodes any bytes.
+    text = source.removeprefix(codecs.BOM_UTF8).decode("latin-1").replace("\r", "")
     text = _COMMENT.sub(lambda found: found[1] or "", text)
     functions = _FUNCTION.split(_CONTINUATION.sub(" ", text))
     return functions[1] if len(functions) > 1 else ""

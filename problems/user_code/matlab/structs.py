@@ -27,24 +27,34 @@ def flattened(problems: Problems) -> tuple[dict[str, object], Floats]:
     values = _fields(problems)
     data = values.pop("data") if values.get("data") else {}
     check_names(data)
-    arrays = {name: each for name, each in values.items() if isinstance(each, float | np.ndarray)}
-    shared = {name: each for name, each in values.items() if name not in arrays}
+    arrays = {
+        name: value for name, value in values.items() if isinstance(value, float | np.ndarray)
+    }
+    shared = {name: value for name, value in values.items() if name not in arrays}
     count = problems.shape[0]
     axes = _axes(problems)
-    parts = [_for_each(each, axes.get(name, 0), count) for name, each in arrays.items()]
-    parts += [_for_each(each, _data_axes(problems, name), count) for name, each in data.items()]
-    sizes = [part[0].size for part in parts]
+    batched_arrays = [
+        _for_each_problem(value, axes.get(name, 0), count) for name, value in arrays.items()
+    ]
+    batched_arrays += [
+        _for_each_problem(value, _data_axes(problems, name), count) for name, value in data.items()
+    ]
+    sizes = [array[0].size for array in batched_arrays]
     layout = {
-        "names": [*arrays, *(["data"] if data else []), *shared],
+        "names": [*arrays, *(["data"] if data else []), *shared],  # the struct's fields
         "shared": list(shared.values()),
-        "data": list(data),
-        "sizes": sizes,
-        "shapes": {f"field{number}": part.shape[1:] for number, part in enumerate(parts, 1)},
+        "data": list(data),  # the fields of the struct within it, data
+        "sizes": sizes,  # how many numbers of a problem's row each array takes
+        "shapes": {
+            f"field{number}": array.shape[1:] for number, array in enumerate(batched_arrays, 1)
+        },
         "scalars": max(sizes) == 1,
+        # Whether the groups that come back may differ in size, and so be a cell array.
         "ragged_rows": isinstance(problems, Cell) and not problems.places_everyone,
     }
     # MATLAB stores an array with its first axis running fastest.
-    return layout, np.concatenate([part.reshape(count, -1, order="F") for part in parts], axis=1)
+    flat_arrays = [array.reshape(count, -1, order="F") for array in batched_arrays]
+    return layout, np.concatenate(flat_arrays, axis=1)
 
 
 def _fields(problems: Problems) -> dict[str, Any]:
@@ -64,6 +74,7 @@ def _fields(problems: Problems) -> dict[str, Any]:
 
 
 def _is_public(field: Field[Any]) -> bool:
+    """Tell whether a dataclass's field is one of the arguments that its users see."""
     return field.init and not field.name.startswith("_")
 
 
@@ -82,7 +93,7 @@ def _data_axes(problems: Problems, name: str) -> int:
     return len(problems.model.data_shape(name).axes)
 
 
-def _for_each(value: Numbers, axes: int, count: int) -> Floats:
-    """Broadcast a field, so that it has an entry for each problem."""
+def _for_each_problem(value: Numbers, axes: int, count: int) -> Floats:
+    """Broadcast a field to (count, ...), where its last `axes` axes are those of one problem."""
     array = np.asarray(value)
     return np.broadcast_to(array, (count, *array.shape[array.ndim - axes :]))
