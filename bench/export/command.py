@@ -21,12 +21,13 @@ if TYPE_CHECKING:
     from bench.export.labelled import Arrays
 
 _SPLITS = {"test": Split.TEST, "train": Split.TRAIN}
-_TRAINING_CELLS = 10_000
-_USERS = 20
+_DEFAULT_TRAINING_CELLS = 10_000
+_DEFAULT_USERS = 20
 _CHOICES = f"{', '.join(FINGERPRINTS)}, or a channel of your own as FILE.py:FUNCTION"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of `export`: which cells, the file, and the problem to pose on them."""
     parser.add_argument("set", type=_set_or_channel, metavar="SET", help=_CHOICES)
     parser.add_argument(
         "file", type=Path, metavar="FILE", help="an .npz, or a .mat, in which users count from 1"
@@ -41,13 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--cells",
         type=flags.number(1, whole=True),
         metavar="N",
-        help=f"of the split train (default: {_TRAINING_CELLS})",
+        help=f"of the split train (default: {_DEFAULT_TRAINING_CELLS})",
     )
     parser.add_argument(
         "--users",
         type=flags.number(1, whole=True),
         metavar="N",
-        help=f"in each cell of your own channel (default: {_USERS})",
+        help=f"in each cell of your own channel (default: {_DEFAULT_USERS})",
     )
     parser.add_argument(
         "--overwrite", "--force", action="store_true", help="replace FILE if it exists"
@@ -60,7 +61,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _set_or_channel(text: str) -> str:
     """Check for argparse that the text names a set, or a user's channel."""
-    if text not in FINGERPRINTS and not parse(text.partition("[")[0], "channel").is_users:
+    without_options, _, _ = text.partition("[")
+    if text not in FINGERPRINTS and not parse(without_options, "channel").is_users:
         raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {_CHOICES})")
     return text
 
@@ -72,36 +74,38 @@ def run(arguments: argparse.Namespace) -> int:
     from bench.export.writing import check_room, clear_abandoned, format_of, whole_or_none
 
     path = arguments.file
-    count = _count(arguments)
-    kind = format_of(path, arguments.overwrite)
-    unproven: list[int] = []
+    count = _cell_count(arguments)
+    file_format = format_of(path, arguments.overwrite)
+    unproven_by_part: list[int] = []
     with _population(arguments, count) as drawn:
-        first = next(parts(drawn, 1))
+        # One cell is solved first, to learn how much room all of them will take.
+        one_cell = next(parts(drawn, count=1))
+        bytes_a_cell = {name: array.nbytes for name, array in one_cell.items()}
         clear_abandoned(path.parent)
-        check_room(path, kind, {name: array.nbytes for name, array in first.items()}, count)
+        check_room(path, file_format, bytes_a_cell, count)
         with (
             whole_or_none(path, arguments.overwrite) as file,
-            closing(_counted(parts(drawn, count), count, unproven)) as counted,
+            closing(_with_progress(parts(drawn, count), count, unproven_by_part)) as all_parts,
         ):
-            kind.write(file, counted, count, constants(drawn))
+            file_format.write(file, all_parts, count, constants(drawn))
     cells = _described(arguments, count, drawn)
-    quality = "best known" if any(unproven) else "optimal"
+    quality = "best known" if any(unproven_by_part) else "optimal"
     print(printable(f"Wrote {cells} to {path}, with their {quality} plans."))
-    for sentence in _changes(arguments, drawn):
+    for sentence in _sentences_on_problem(arguments, drawn):
         print(printable(sentence))
-    if any(unproven):
+    if any(unproven_by_part):
         print(
-            f"{sum(unproven):,} of the plans are not proven optimal, because the search stopped "
-            "early. They have a best_proven of 0. No plan that serves as many users does better "
-            "than their best_bound."
+            f"{sum(unproven_by_part):,} of the plans are not proven optimal, because the search "
+            "stopped early. They have a best_proven of 0. No plan that serves as many users does "
+            "better than their best_bound."
         )
     return 0
 
 
-def _count(arguments: argparse.Namespace) -> int:
+def _cell_count(arguments: argparse.Namespace) -> int:
     """Count the cells to export."""
     if arguments.split == "train":
-        return arguments.cells or _TRAINING_CELLS
+        return arguments.cells or _DEFAULT_TRAINING_CELLS
     if arguments.cells not in (None, TEST_CELLS):
         raise BadInput(
             f"the test split always has {TEST_CELLS:,} cells; --cells is for --split train"
@@ -111,7 +115,10 @@ def _count(arguments: argparse.Namespace) -> int:
 
 @contextmanager
 def _population(arguments: argparse.Namespace, count: int) -> Iterator[Population]:
-    """Open the source of the cells. A user's channel draws in a worker, which ends with this."""
+    """Open the source of the cells: a named set, or a user-defined channel.
+
+    Such a channel draws in a worker process, which is ended when this context is left.
+    """
     split = _SPLITS[arguments.split]
     given = flags.given_settings(arguments)
     model = load_model(arguments.model) if arguments.model else None
@@ -133,7 +140,7 @@ def _population(arguments: argparse.Namespace, count: int) -> Iterator[Populatio
         check_fits_model(model, arguments.users, {})
     draws = Draws.of(arguments.set, seed=0, count=count, limit=0.0, model=model)
     try:
-        drawn = draws.population(arguments.users or _USERS, given).in_split(split)
+        drawn = draws.population(arguments.users or _DEFAULT_USERS, given).in_split(split)
         drawn.source.check_draws_anew()
         yield drawn
     finally:
@@ -148,7 +155,7 @@ def _described(arguments: argparse.Namespace, count: int, drawn: Population) -> 
     return f"{cells} of {drawn.source.users} users from the channel {arguments.set}"
 
 
-def _changes(arguments: argparse.Namespace, drawn: Population) -> Iterator[str]:
+def _sentences_on_problem(arguments: argparse.Namespace, drawn: Population) -> Iterator[str]:
     """Yield a sentence for the model, and one for the flags that change the problem."""
     source = drawn.source
     if source.model and source.spare_users:
@@ -160,27 +167,33 @@ def _changes(arguments: argparse.Namespace, drawn: Population) -> Iterator[str]:
         yield f"The problem is posed with {flags.typed(given)}."
 
 
-def _counted(
-    parts: Iterator["Arrays"], count: int, unproven: list[int]
+def _with_progress(
+    parts: Iterator["Arrays"], count: int, unproven_by_part: list[int]
 ) -> Generator["Arrays", None, None]:
-    """Pass the parts on and show the progress. Open searches are counted in `unproven`."""
+    """Pass on the parts of `count` cells, and show the progress.
+
+    For each part, the number of its plans that are not proven is appended to `unproven_by_part`.
+    """
     from bench.drawing.terminal import ProgressLine
 
     done = 0
     started = time.monotonic()
     with closing(ProgressLine("export", "cells")) as progress:
-        progress(0, count, None)
+        progress(0, count, seconds_left=None)
         for part in parts:
             yield part
             done += len(part["gain"])
-            unproven.append(int((~part["best_proven"]).sum()) if "best_proven" in part else 0)
-            progress(done, count, (time.monotonic() - started) * (count - done) / done)
+            unproven_by_part.append(
+                int((~part["best_proven"]).sum()) if "best_proven" in part else 0
+            )
+            seconds_left = (time.monotonic() - started) * (count - done) / done
+            progress(done, count, seconds_left)
 
 
 COMMAND = Command(
-    "export",
-    "Write a set's cells and their optimal plans, for training or for MATLAB.",
-    "cnoma-bench export macro-20 train.npz --split train --cells 100000",
-    add_arguments,
-    run,
+    name="export",
+    summary="Write a set's cells and their optimal plans, for training or for MATLAB.",
+    example="cnoma-bench export macro-20 train.npz --split train --cells 100000",
+    add_arguments=add_arguments,
+    run=run,
 )

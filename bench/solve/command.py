@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from bench.harness.execution.method import Method
     from bench.solve.planning import CellPlanning
 
-_STEM = "pairing"
-_DEFAULT_NOISE = (
+_STEM = "pairing"  # of the files that --out writes
+_MOST_MARGIN_DB = 100
+_DEFAULT_NOISE_NOTE = (
     f"nobody is served at the default noise, which is the paper's {Parameters.noise_dbm:g} dBm. "
     "For measured gains, give --noise-dbm."
 )
@@ -30,6 +31,7 @@ _EARLIER_RESULTS = (f"{_STEM}.csv", f"{_STEM}.png", f"{_STEM}.pdf", "run.json")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of `solve`: for reading the files, the problem, the method and the output."""
     parser.add_argument(
         "file",
         type=Path,
@@ -73,7 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     group.add_argument(
         "--margin-db",
-        type=flags.number(0, 100),
+        type=flags.number(0, _MOST_MARGIN_DB),
         default=0.0,
         metavar="DB",
         help="plan as if each link were this much worse, and self-interference this much stronger",
@@ -96,7 +98,7 @@ def run(arguments: argparse.Namespace) -> int:
         with engine_chosen(arguments.engine):
             _solve(arguments)
     except BadInput as error:
-        # A line break in it can only be that of a file's or a variable's name.
+        # The message is one line, so a line break in it comes from a file's or a variable's name.
         raise BadInput(printable(str(error))) from None
     return 0
 
@@ -107,9 +109,9 @@ def _solve(arguments: argparse.Namespace) -> None:
     from bench.solve.planning import CellPlanning
 
     _check_columns(arguments)
-    method = _method(arguments)
+    method = _chosen_method(arguments)
     if arguments.out:
-        _check_unused(arguments.out)
+        _check_out_folder(arguments.out)
     with Runner(echo=True) as runner:
         planning = CellPlanning(method, arguments.seed, arguments.time_limit, runner)
         if arguments.model:
@@ -119,17 +121,17 @@ def _solve(arguments: argparse.Namespace) -> None:
 
 
 def _solve_pairs(arguments: argparse.Namespace, planning: "CellPlanning") -> None:
-    """Solve under the cooperative pair."""
+    """Plan the file's users as cooperative pairs, and print and write the answer."""
     from bench.files.sectors import read_channels
     from bench.solve.output import as_csv, as_json, print_answer
     from bench.solve.sectors import plan_sectors
 
     given = flags.given_settings(arguments)
-    for_models = [name for name in given if name not in settings_of(Parameters)]
-    if for_models:
+    only_for_models = [name for name in given if name not in settings_of(Parameters)]
+    if only_for_models:
         raise BadInput(
-            f"{flags.flag(for_models[0])} needs --model. For the cooperative pair, give --model "
-            "examples/models/cooperative.py:cooperative"
+            f"{flags.flag(only_for_models[0])} needs --model. For the cooperative pair, give "
+            "--model examples/models/cooperative.py:cooperative"
         )
     parameters = Parameters(**given)
     reading = Reading.of(vars(arguments))
@@ -139,7 +141,7 @@ def _solve_pairs(arguments: argparse.Namespace, planning: "CellPlanning") -> Non
     answer = plan_sectors(channels, parameters, arguments.margin_db, planning)
     _print_notes(planning.notes)
     if answer.score.users_served == 0 and arguments.noise_dbm is None:
-        note(_DEFAULT_NOISE)
+        note(_DEFAULT_NOISE_NOTE)
     if arguments.out:
         from bench.solve.picture import pairing_figure
 
@@ -151,7 +153,7 @@ def _solve_pairs(arguments: argparse.Namespace, planning: "CellPlanning") -> Non
 
 
 def _solve_groups(arguments: argparse.Namespace, planning: "CellPlanning") -> None:
-    """Solve under a user's model."""
+    """Plan the file's users under a user-defined model, and print and write the answer."""
     from bench.solve.group_output import ModelAnswer
     from bench.solve.groups import plan_sector, read_model_cells
     from problems.models.user_model import load_model
@@ -164,7 +166,7 @@ def _solve_groups(arguments: argparse.Namespace, planning: "CellPlanning") -> No
     _print_notes(planning.notes)
     has_default_noise = arguments.noise_dbm is None and cells.noise_dbm == Parameters.noise_dbm
     if has_default_noise and not any(sector.score.users_served for sector in sectors):
-        note(_DEFAULT_NOISE)
+        note(_DEFAULT_NOISE_NOTE)
     if arguments.out:
         from bench.solve.picture import groups_figure
 
@@ -176,6 +178,7 @@ def _solve_groups(arguments: argparse.Namespace, planning: "CellPlanning") -> No
 
 
 def _print_notes(notes: Iterable[str]) -> None:
+    """Print each distinct note once, though several sectors may have given it."""
     from bench.drawing.terminal import printable
 
     for text in dict.fromkeys(notes):
@@ -183,7 +186,7 @@ def _print_notes(notes: Iterable[str]) -> None:
 
 
 def _write(folder: Path, csv: str, draw: "Callable[[], Figure]") -> None:
-    """Write the table and the picture."""
+    """Write the table, and the picture that `draw` makes, into the folder of --out."""
     from bench.drawing.canvas import house_style, save
     from bench.drawing.terminal import printable
 
@@ -207,7 +210,7 @@ def _check_columns(arguments: argparse.Namespace) -> None:
             )
 
 
-def _method(arguments: argparse.Namespace) -> "Method":
+def _chosen_method(arguments: argparse.Namespace) -> "Method":
     """Gather the planner, or else the solver and the pairing, with their defaults."""
     from bench.harness.execution.method import DEFAULT_PAIRING, DEFAULT_SOLVER, Method
 
@@ -221,7 +224,7 @@ def _method(arguments: argparse.Namespace) -> "Method":
     return Method.of_planner(arguments.planner)
 
 
-def _check_unused(folder: Path) -> None:
+def _check_out_folder(folder: Path) -> None:
     """Refuse an --out in which earlier results would be overwritten."""
     if folder.exists() and not folder.is_dir():
         raise BadInput(f"--out {folder} is a file, but it must be a folder")

@@ -13,10 +13,11 @@ from solvers.cell.pairings import BEST_PAIRING
 from solvers.evaluation.verdicts import Score
 from solvers.subchannel.backend import StoppedEarly
 
-# Matching takes cubic time, which a line that nobody asked for must not cost.
+# Nobody asks for the comparison, so it must be quick. Matching takes cubic time in the users.
 MAX_COMPARED_USERS = 1000
 MAX_COMPARED_SEARCH = 100  # where the optimum takes many matchings
-_ROUNDING = 1e-9  # for each user, in the unit of a gap
+# The gap between two equally good plans that rounding may cause, for each user.
+_ROUNDING_PER_USER = 1e-9
 
 
 class Achieved(NamedTuple):
@@ -27,7 +28,9 @@ class Achieved(NamedTuple):
 
     @classmethod
     def by(cls, cell: Cell, plan: Plan) -> "Achieved":
-        return cls(Score.of(plan), float(np.sum(plan.power + cell.p_circuit, where=plan.in_use)))
+        """Measure a plan. Only the subchannels in use draw power, that of their circuits too."""
+        power = np.sum(plan.power + cell.p_circuit, where=plan.in_use)
+        return cls(Score.of(plan), float(power))
 
 
 class Comparison(NamedTuple):
@@ -45,6 +48,7 @@ class Comparison(NamedTuple):
 
     @property
     def is_beaten(self) -> bool:
+        """Whether the best pairing does better than the chosen one."""
         return self.best != self.chosen
 
     @property
@@ -70,13 +74,14 @@ def compare(cell: Cell, plan: Plan, planning: CellPlanning) -> Comparison | None
     A built-in pairing is compared at exact powers, so that it is not blamed for its solver.
     """
     pairing = planning.method.traits
+    # An optimal pairing needs no comparison, and two users can be paired in only one way.
     if not pairing.is_user_code and (pairing.optimal or cell.users <= 2):
         achieved = Achieved.by(cell, plan)
         is_open = pairing.optimal and planning.has_exact_powers and not plan.proven
         return Comparison(achieved, achieved, float(plan.bound) if is_open else None)
     if cell.users > most_compared(cell):
         return None
-    with warnings.catch_warnings(action="ignore", category=StoppedEarly):  # `proven` says so
+    with warnings.catch_warnings(action="ignore", category=StoppedEarly):  # `proven` reports it
         if not (pairing.is_user_code or planning.has_exact_powers):
             plan = _at_exact_powers(cell, planning)
         best = solve_cell(cell, pairing=BEST_PAIRING)
@@ -101,4 +106,5 @@ def _is_better(plan: Plan, other: Plan, cell: Cell) -> bool:
         return bool(plan.users_served > other.users_served)
     gap = Score.of(other).gap_to(Score.of(plan), cell)
     assert gap is not None
-    return bool(gap > (gap_tolerance(cell) if needs_search(cell) else _ROUNDING * cell.users))
+    tolerance = gap_tolerance(cell) if needs_search(cell) else _ROUNDING_PER_USER * cell.users
+    return bool(gap > tolerance)

@@ -1,4 +1,4 @@
-"""Shows the plan of a user's model: a table for people, JSON by group, and CSV by user."""
+"""Shows a user-defined model's plan: a table for people, JSON by group, and CSV by user."""
 
 import json
 import math
@@ -48,7 +48,11 @@ class ModelAnswer(NamedTuple):
             self._print_groups(sector)
             if left_out := [sector.names[user] for user in sector.left_out()]:
                 print(printable(f"{sector.left_out_title}: {', '.join(left_out)}."))
-            print(printable(f"{self._totals(sector)} {self._quality(sector)}".strip()))
+            print(
+                printable(
+                    f"{self._totals_sentence(sector)} {self._optimality_sentence(sector)}".strip()
+                )
+            )
         if self.cells.skipped:
             print(f"Skipped {counted(self.cells.skipped, 'row')} with a missing value.")
 
@@ -94,31 +98,35 @@ class ModelAnswer(NamedTuple):
             },
             "sectors": [_sector_fields(sector) for sector in self.sectors],
             "groups": [
-                {"sector": sector.name, **group._asdict(), **self._powers(group.p_bs_used)}
+                {"sector": sector.name, **group._asdict(), **self._power_fields(group.p_bs_used)}
                 for sector in self.sectors
                 for group in sector.groups()
             ],
             "notes": list(dict.fromkeys(self.planning.notes)),
         }
+        # The values of several sectors are not added up, since they may be ratios or minima.
         if len(self.sectors) == 1:
             document["value"] = finite(self.sectors[0].score.value)
         return json.dumps(document, indent=2, allow_nan=False)
 
     def as_csv(self) -> str:
         """Write a row for each user and subchannel, with the subchannel's whole point."""
-        largest = max(sector.cell.group_size for sector in self.sectors)
-        variables = self.model.of_size(largest).variables
+        largest_group = max(sector.cell.group_size for sector in self.sectors)
+        variables = self.model.of_size(largest_group).variables
         rows: list[list[Any]] = [[*_CSV_COLUMNS, *variables]]
         for sector in self.sectors:
             for user in range(sector.cell.users):
-                for fields, point in self._places_of(sector, user):
+                for fields, point in self._csv_rows_of(sector, user):
                     rows.append([*map(fields.get, _CSV_COLUMNS), *map(point.get, variables)])
         return csv_lines(rows)
 
-    def _places_of(
+    def _csv_rows_of(
         self, sector: GroupedSector, user: int
     ) -> Iterator[tuple[dict[str, Any], dict[str, float | None]]]:
-        """Yield the CSV's fields and the point for each of a user's subchannels, or for none."""
+        """Yield a user's rows of the CSV, each as its fields and its subchannel's point.
+
+        A user has a row for each subchannel that it holds, or one row with no point if it has none.
+        """
         plan = sector.plan
         variables = self.model.of_size(sector.cell.group_size).variables
         of_user = {
@@ -132,10 +140,11 @@ class ModelAnswer(NamedTuple):
         for row, place in places:
             where = {"subchannel": row + 1, "place": place + 1, "served": bool(plan.in_use[row])}
             point = dict(zip(variables, map(finite, plan.point[row]), strict=True))
-            yield {**of_user, **where, **self._powers(plan.p_bs_used[row])}, point
+            yield {**of_user, **where, **self._power_fields(plan.p_bs_used[row])}, point
 
     def _print_groups(self, sector: GroupedSector) -> None:
-        rows = [self._row(sector, group) for group in sector.groups() if group.served]
+        """Print the table of a sector's served groups, if it has any."""
+        rows = [self._table_row(sector, group) for group in sector.groups() if group.served]
         if rows:
             print_table(
                 [title for title, _ in rows[0]],
@@ -144,13 +153,13 @@ class ModelAnswer(NamedTuple):
             )
             print()
 
-    def _row(self, sector: GroupedSector, group: Group) -> list[tuple[str, str]]:
+    def _table_row(self, sector: GroupedSector, group: Group) -> list[tuple[str, str]]:
         """Give the title and the text of each column, for one group."""
         row = [("subchannel", str(group.subchannel)), ("users", ", ".join(group.users))]
-        row += [(name, _numbers(value, ".4g")) for name, value in group.point.items()]
+        row += [(name, _format_numbers(value, ".4g")) for name, value in group.point.items()]
         if group.rates is not None:
             title = "rates" if sector.cell.subchannels_per_user == 1 else "users' total rates"
-            row.append((title, _numbers(group.rates, ".3f")))
+            row.append((title, _format_numbers(group.rates, ".3f")))
         if sector.cell.chooses_power and self.cells.noise_dbm is None:
             row.append(("P_BS / noise", f"{group.p_bs_used:.4g}"))
         elif sector.cell.chooses_power:
@@ -158,25 +167,27 @@ class ModelAnswer(NamedTuple):
             row.append(("P_BS dBm", "off" if power is None else f"{power:.2f}"))
         return row
 
-    def _powers(self, power: float) -> dict[str, float | None]:
+    def _power_fields(self, power: float) -> dict[str, float | None]:
+        """Give the base station's power for JSON and CSV: as a ratio to the noise, and in dBm."""
         return {"p_bs_used": finite(power), "p_bs_used_dbm": dbm(power, self.cells.noise_dbm)}
 
-    def _amount(self, sector: GroupedSector, value: float) -> str:
+    def _value_with_unit(self, sector: GroupedSector, value: float) -> str:
         """Word a cell's value with its unit."""
         shown, unit = in_shown_unit(objective_of(sector.cell), value, self.cells.noise_dbm)
         return f"{shown:.6g} {unit}".strip()
 
-    def _totals(self, sector: GroupedSector) -> str:
+    def _totals_sentence(self, sector: GroupedSector) -> str:
         """Say how many users are served, and what the plan's value is."""
         score = sector.score
         quantity = objective_of(sector.cell).quantity
         if sector.cell.objective == DEFAULT_OBJECTIVE:
+            # The default objective sums the values that the model states, which need not be rates.
             is_sum_rate = self.model.has_rates and math.isclose(score.value, score.sum_rate)
             quantity = "sum rate" if is_sum_rate else "sum of the groups' values"
         served = f"{score.users_served} of {counted(sector.cell.users, 'user')} served"
-        return f"{served}; {quantity} {self._amount(sector, score.value)}."
+        return f"{served}; {quantity} {self._value_with_unit(sector, score.value)}."
 
-    def _quality(self, sector: GroupedSector) -> str:
+    def _optimality_sentence(self, sector: GroupedSector) -> str:
         """Say whether the plan is optimal, the best known, or beaten."""
         best = sector.best
         proof = sector.proof
@@ -185,13 +196,15 @@ class ModelAnswer(NamedTuple):
         if sector.is_beaten:
             name = "The best known plan" if proof.is_open else "The optimum"
             served = counted(best.users_served, "user")
-            return f"{name} serves {served}, with a value of {self._amount(sector, best.value)}."
+            value = self._value_with_unit(sector, best.value)
+            return f"{name} serves {served}, with a value of {value}."
         if not proof.is_open:
             return "No plan is better."
         verdict = "It is the best known plan, but it is not proven optimal."
+        # The bound holds only for plans that serve as many users as the best one.
         if finite(proof.bound) is None or best.users_served != sector.score.users_served:
             return verdict
-        bound = self._amount(sector, proof.bound)
+        bound = self._value_with_unit(sector, proof.bound)
         return f"{verdict} No plan that serves as many users does better than {bound}."
 
 
@@ -207,11 +220,11 @@ def _sector_fields(sector: GroupedSector) -> dict[str, Any]:
         "value": finite(score.value),
         "proven": sector.is_proven,
         "bound": finite(sector.proof.bound),
-        "best_users_served": best and best.users_served,
-        "best_value": best and finite(best.value),
+        "best_users_served": None if best is None else best.users_served,
+        "best_value": None if best is None else finite(best.value),
     }
 
 
-def _numbers(values: Any, form: str) -> str:
+def _format_numbers(values: Any, form: str) -> str:
     """Write a number, or the items of an array, each in this format."""
     return ", ".join(format(value, form) for value in np.ravel(values))

@@ -1,4 +1,4 @@
-"""Plans a user's cell under their model, sector by sector."""
+"""Plans the cell of a file under a user-defined model, sector by sector."""
 
 import warnings
 from collections.abc import Mapping
@@ -38,7 +38,14 @@ class NamedCell(NamedTuple):
 
 
 class ModelCells(NamedTuple):
-    """What a file and the flags give. `noise_dbm` is None if nothing tells it."""
+    """The cells that a file and the flags give.
+
+    Attributes:
+        sectors: A cell for each sector.
+        noise_dbm: The noise that powers are ratios to, or None if nothing tells it.
+        notes: What the user should know of how the file was read.
+        skipped: How many rows were left out for a missing value.
+    """
 
     sectors: list[NamedCell]
     noise_dbm: float | None
@@ -68,7 +75,14 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True)
 class GroupedSector:
-    """One sector's plan, beside the `best` score and its `proof`, unless those are out of reach."""
+    """One sector's plan, beside the best plan.
+
+    Attributes:
+        name: The sector's. None if the file has no sectors.
+        names: Those of its users.
+        best: The best plan's score, or None if the cell is too large to search for it.
+        proof: The bound on that score, and whether the search for it is still open.
+    """
 
     name: str | None
     names: list[str]
@@ -83,15 +97,20 @@ class GroupedSector:
 
     @property
     def is_beaten(self) -> bool:
+        """Whether a better plan is known."""
         return self.best is not None and self.best.beats(self.score, self.cell, self.proof.scale)
 
     @property
     def is_proven(self) -> bool:
+        """Whether this plan is as good as one that is proven optimal."""
         return self.best is not None and not (self.is_beaten or self.proof.is_open)
 
     @property
     def left_out_title(self) -> str:
-        """What to call `left_out`. Where users may hold several subchannels, all are served."""
+        """The title for the users of `left_out`.
+
+        Where a user may hold several subchannels, even one that holds none counts as served.
+        """
         return "Not served" if self.cell.subchannels_per_user == 1 else "Without a subchannel"
 
     def left_out(self) -> Indices:
@@ -106,11 +125,12 @@ class GroupedSector:
         full_layout = cell.model.of_size(cell.group_size).layout
         groups = []
         for row, members in enumerate(plan.pairs):
-            members = members[members >= 0]
+            members = members[members >= 0]  # −1 is an empty place
             if not len(members):
                 continue
             point = {}
             if plan.in_use[row]:
+                # A point is laid out for a full group. A smaller group uses only some of it.
                 layout = cell.model.of_size(len(members)).layout
                 values = layout.split(plan.point[row, layout.positions_in(full_layout)])
                 point = {name: np.asarray(value).tolist() for name, value in values.items()}
@@ -131,7 +151,7 @@ def read_model_cells(path: Path, model: UserModel, arguments: Mapping[str, Any])
     given = {name: arguments[name] for name in flags.SETTINGS if arguments.get(name) is not None}
     selective = bool(given.pop("selective", False))
     if holds_arrays(path):
-        return _of_arrays(path, model, given, selective, arguments)
+        return _read_from_arrays(path, model, given, selective, arguments)
     if selective:
         raise BadInput(f"{path}: --selective needs gain_subchannel, (K, N), in an .npz or a .mat")
     counts = {name: given.pop(name) for name in COUNTS if name in given}
@@ -146,7 +166,7 @@ def read_model_cells(path: Path, model: UserModel, arguments: Mapping[str, Any])
     return ModelCells(sectors, parameters.noise_dbm, list(channels.notes), channels.skipped)
 
 
-def _of_arrays(
+def _read_from_arrays(
     path: Path,
     model: UserModel,
     given: Mapping[str, Any],
@@ -172,11 +192,13 @@ def plan_sector(named: NamedCell, margin_db: float, planning: CellPlanning) -> G
     """Plan one sector, and find the best plan too, unless the method has sought that itself."""
     cell = with_margin(named.cell, margin_db)
     plan = planning.plan(cell, named.sector or "")
-    sector = GroupedSector(named.sector, named.names, cell, plan, None, Proof())
-    if plan.proven or not np.isnan(plan.bound):
-        return replace(sector, best=sector.score, proof=Proof(float(plan.bound), not plan.proven))
+    sector = GroupedSector(named.sector, named.names, cell, plan, best=None, proof=Proof())
+    has_sought_optimum = plan.proven or not np.isnan(plan.bound)
+    if has_sought_optimum:
+        proof = Proof(bound=float(plan.bound), is_open=not plan.proven)
+        return replace(sector, best=sector.score, proof=proof)
     try:
-        with warnings.catch_warnings(action="ignore", category=StoppedEarly):  # `proof` says so
+        with warnings.catch_warnings(action="ignore", category=StoppedEarly):  # `proof` reports it
             best, proof = reference(cell, BEST_PAIRING)
     except BadInput as error:  # the cell is too large for that search
         planning.notes.append(f"the plan is not compared with the optimum: {error}")

@@ -28,6 +28,10 @@ REASONS = {
     "weak-user-unaided": "the weak user's gain is too low, and nobody relays in this mode",
 }
 SOLVER_FAULTS = ("invalid", "missed")
+_STEPS_PER_DB = 100  # a needed power is shown to 0.01 dB
+# In such steps. It lifts a power that lies on a step to the next, since rounding could leave the
+# step itself just short.
+_ROUNDING_MARGIN = 1e-7
 
 
 class Outage(NamedTuple):
@@ -48,7 +52,8 @@ def outages(cell: Cell, plan: Plan, noise_dbm: float, equal_shares: bool) -> dic
     A row that gave its subchannel to one of its two users is in outage too. `equal_shares` says
     that the method splits a shared budget evenly.
     """
-    in_outage = ~plan.served[plan.pairs[:, 0]] | fell_back(plan)
+    is_strong_served = plan.served[plan.pairs[:, 0]]
+    in_outage = ~is_strong_served | fell_back(plan)
     if not in_outage.any():
         return {}
     pairs = inner_problems(cell, plan.pairs)
@@ -58,14 +63,16 @@ def outages(cell: Cell, plan: Plan, noise_dbm: float, equal_shares: bool) -> dic
 
     if cell.budget != "shared":
         budget_needed = least_power
-    elif equal_shares:
+    elif equal_shares:  # each of K subchannels gets 1/K of the budget
         budget_needed = least_power * cell.subchannels
         pairs = replace(pairs, p_bs=cell.equal_share)
     else:
         # The budget must also go on serving those who are served on the other subchannels.
-        one_alone = np.where(plan.served[plan.pairs[:, 0]], strong_alone, weak_alone)
-        committed = np.select([~in_outage, fell_back(plan)], [least_power, one_alone], 0.0)
-        budget_needed = least_power + (committed.sum() - committed)
+        # A row needs its pair's least power, that of the one user who has it alone, or none.
+        one_alone = np.where(is_strong_served, strong_alone, weak_alone)
+        committed = np.select([~in_outage, fell_back(plan)], [least_power, one_alone], default=0.0)
+        committed_to_others = committed.sum() - committed
+        budget_needed = least_power + committed_to_others
 
     causes = _causes(pairs, is_lone, plan.proposed, least_power, budget_needed > cell.p_bs)
     return {
@@ -75,7 +82,10 @@ def outages(cell: Cell, plan: Plan, noise_dbm: float, equal_shares: bool) -> dic
 
 
 def _least_powers_alone(pairs: InnerProblem) -> list[Floats]:
-    """Find the power that each strong user, and each weak one, needs with no partner."""
+    """Find the power that each strong user, and each weak one, needs with no partner.
+
+    That is δ / gain, where δ is the SINR at which the user reaches its threshold.
+    """
     gains = (pairs.gain_strong, pairs.gain_weak)
     with np.errstate(all="ignore"):  # 0/0 is a user who has no gain and needs no rate
         return [
@@ -85,8 +95,10 @@ def _least_powers_alone(pairs: InnerProblem) -> list[Floats]:
 
 
 def _rounded_up(dbm: float) -> float | None:
-    """Round a power up to 0.01 dB, so that it is enough when it is typed back in."""
-    return math.ceil(100 * dbm + 1e-7) / 100 if math.isfinite(dbm) else None
+    """Round a power up, so that it is enough when it is typed back in. None if it is not finite."""
+    if not math.isfinite(dbm):
+        return None
+    return math.ceil(_STEPS_PER_DB * dbm + _ROUNDING_MARGIN) / _STEPS_PER_DB
 
 
 def _causes(
@@ -103,9 +115,10 @@ def _causes(
     """
     has_power = least_power <= pairs.p_bs
     is_servable = np.where(is_lone, has_power, solve_inner(pairs).feasible)
-    # With a partner as good as itself, the strong user is all that can hold a pair back.
+    # With a partner as good as itself, the strong user is all that can hold a pair back. The
+    # residual of cancellation and the self-interference are then put back one at a time.
     twins = replace(pairs, gain_weak=pairs.gain_strong)
-    holds = {
+    applies = {
         "no-signal": (pairs.gain_strong == 0) & (np.maximum(*thresholds(pairs)) > 0),
         "alone": is_lone & ~is_servable,
         "budget": has_power & is_over_budget,
@@ -116,4 +129,4 @@ def _causes(
         "self-interference": least_p_bs(twins) > pairs.p_bs,
         "weak-user": np.full(pairs.shape, pairs.mode != "noma"),
     }
-    return np.select(list(holds.values()), list(holds), "weak-user-unaided").tolist()
+    return np.select(list(applies.values()), list(applies), default="weak-user-unaided").tolist()

@@ -27,20 +27,23 @@ _OF_THE_PAIR = (
     "p_bs_used",
     "p_bs_used_dbm",
 )
+_SAME_VALUE_RTOL = 1e-12  # a value that is this near to the sum rate is not shown beside it
+_SMALL_CHANGE = 0.01  # a change below it is shown to two significant digits, and not to decimals
 
 
 def print_answer(answer: CellAnswer) -> None:
     """Print the pairs, the causes of outage, the totals, and what a better pairing would add."""
     print(printable(f"{answer.planning.description}."))
-    print(_problem(answer), end="\n\n")
+    print(_problem_line(answer), end="\n\n")
     listed = [(sector, pair) for sector in answer.sectors for pair in sector.pairs]
-    rows = [_row(answer, sector, pair) for sector, pair in listed]
+    rows = [_table_row(answer, sector, pair) for sector, pair in listed]
     header = list(rows[0])
-    print_table(header, [list(row.values()) for row in rows], left=range(header.index("alpha")))
+    word_columns = range(header.index("alpha"))  # the numbers begin at alpha
+    print_table(header, [list(row.values()) for row in rows], left=word_columns)
     if unserved := [(sector, pair) for sector, pair in listed if not pair.served]:
         print("\nIn outage:")
         for sector, pair in unserved:
-            print(printable(f"  {_outage(answer, sector, pair)}"))
+            print(printable(f"  {_outage_line(answer, sector, pair)}"))
     print()
     if len(answer.sectors) > 1:
         totals = [_sector_row(sector) for sector in answer.sectors]
@@ -49,7 +52,7 @@ def print_answer(answer: CellAnswer) -> None:
     print("\n".join([totals_line(answer), *_remarks(answer)]))
 
 
-def _problem(answer: CellAnswer) -> str:
+def _problem_line(answer: CellAnswer) -> str:
     """State the problem in one line."""
     parameters = answer.parameters
     power = f"P_BS {parameters.p_bs_dbm:g} dBm"
@@ -62,7 +65,7 @@ def _problem(answer: CellAnswer) -> str:
     parts += [f"noise {parameters.noise_dbm:g} dBm", f"r_min {parameters.r_min:g}"]
     for name in EXTENDED_SETTINGS:
         value = getattr(parameters, name)
-        if value != getattr(Parameters, name):
+        if value != getattr(Parameters, name):  # the class holds the default
             parts.append(f"{name} {flags.word(value)}")
     if answer.objective.is_ratio:
         parts.append(f"circuit power {parameters.circuit_watts:g} W")
@@ -72,6 +75,7 @@ def _problem(answer: CellAnswer) -> str:
 
 
 def _sector_row(sector: Sector) -> list[str]:
+    """Give a sector's row in the table of totals: its name, users, users served and sum rate."""
     score = sector.score
     return [sector.name or "", str(sector.users), str(score.users_served), f"{score.sum_rate:.3f}"]
 
@@ -85,29 +89,31 @@ def totals_line(answer: CellAnswer) -> str:
     )
     objective = answer.objective
     is_sum_of_rates = objective.takes_weights and not objective.is_ratio
-    value_is_sum_rate = is_sum_of_rates and math.isclose(value, sum_rate, rel_tol=1e-12)
-    return f"{line}." if value_is_sum_rate else f"{line}; {_value(answer, value)}."
+    value_is_sum_rate = is_sum_of_rates and math.isclose(value, sum_rate, rel_tol=_SAME_VALUE_RTOL)
+    return f"{line}." if value_is_sum_rate else f"{line}; {_named_value(answer, value)}."
 
 
-def _value(answer: CellAnswer, value: float) -> str:
+def _named_value(answer: CellAnswer, value: float) -> str:
     """Word a value with its name and unit, as in "least rate 1.500 bit/s/Hz"."""
-    return f"{answer.objective.quantity} {_amount(answer, value)}"
+    return f"{answer.objective.quantity} {_value_with_unit(answer, value)}"
 
 
-def _amount(answer: CellAnswer, value: float) -> str:
+def _value_with_unit(answer: CellAnswer, value: float) -> str:
+    """Word a value with its unit."""
     shown, unit = in_shown_unit(answer.objective, value, answer.parameters.noise_dbm)
+    # A power or an efficiency may be of any size, so it gets significant digits, and not decimals.
     return f"{shown:.4g} {unit}" if answer.objective.chooses_p_bs else f"{shown:.3f} {unit}"
 
 
-def _change(answer: CellAnswer, difference: float) -> str:
+def _signed_change(answer: CellAnswer, difference: float) -> str:
     """Word a difference of values, with its sign, and never rounded to 0."""
     shown, unit = in_shown_unit(answer.objective, difference, answer.parameters.noise_dbm)
     if answer.objective.chooses_p_bs:
         return f"{shown:+.3g} {unit}"
-    return f"{shown:+.3f} {unit}" if abs(shown) >= 0.01 else f"{shown:+.2g} {unit}"
+    return f"{shown:+.3f} {unit}" if abs(shown) >= _SMALL_CHANGE else f"{shown:+.2g} {unit}"
 
 
-def _row(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, str]:
+def _table_row(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, str]:
     """Give one pair's texts for the table, by the columns' titles."""
     names = answer.channels.names
     row = {} if sector.name is None else {"sector": sector.name}
@@ -115,17 +121,19 @@ def _row(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, str]:
         "strong": names[pair.strong],
         "weak": "(alone)" if pair.weak is None else names[pair.weak],
         "mode": pair.mode or "outage",
-        "alpha": _number(pair.alpha, ".4f"),
-        "relay dBm": "off" if pair.p_relay == 0 else _number(pair.p_relay_dbm, ".2f"),
-        "strong rate": _number(pair.rate_strong, ".3f"),
-        "weak rate": _number(pair.rate_weak, ".3f"),
+        "alpha": _number_or_dash(pair.alpha, ".4f"),
+        "relay dBm": "off" if pair.p_relay == 0 else _number_or_dash(pair.p_relay_dbm, ".2f"),
+        "strong rate": _number_or_dash(pair.rate_strong, ".3f"),
+        "weak rate": _number_or_dash(pair.rate_weak, ".3f"),
     }
     if answer.objective.chooses_p_bs or answer.shares_budget:
-        row["P_BS dBm"] = "off" if pair.p_bs_used == 0 else _number(pair.p_bs_used_dbm, ".2f")
+        row["P_BS dBm"] = (
+            "off" if pair.p_bs_used == 0 else _number_or_dash(pair.p_bs_used_dbm, ".2f")
+        )
     return row
 
 
-def _outage(answer: CellAnswer, sector: Sector, pair: Pair) -> str:
+def _outage_line(answer: CellAnswer, sector: Sector, pair: Pair) -> str:
     """Word the cause of a pair's outage, and its remedy."""
     who = " and ".join(
         answer.channels.names[user] for user in (pair.strong, pair.weak) if user is not None
@@ -163,15 +171,16 @@ def _remarks(answer: CellAnswer) -> list[str]:
         remarks.append(f"Skipped {counted(skipped, 'row')} with a missing value.")
     not_compared = [sector for sector in answer.sectors if sector.comparison is None]
     unproven = [
-        _unproven(answer, sector, sector.comparison.open_bound)
+        _unproven_remark(answer, sector, sector.comparison.open_bound)
         for sector in answer.sectors
         if sector.comparison and sector.comparison.open_bound is not None
     ]
     comparison = answer.comparison
     if comparison and comparison.is_beaten:
-        remarks.append(_blossom_is_better(answer, comparison))
+        remarks.append(_better_pairing_remark(answer, comparison))
     elif answer.planning.method.traits.is_user_code and not (not_compared or unproven):
         remarks.append("No plan is better.")
+    # The paper's g, D and s are never compared, for they lack links that the best pairing may use.
     if not_compared and not answer.channels.halves_only:
         remarks.append(
             f"A sector of over {not_compared[0].most_compared:,} users is not compared with the "
@@ -180,7 +189,7 @@ def _remarks(answer: CellAnswer) -> list[str]:
     return remarks + unproven
 
 
-def _unproven(answer: CellAnswer, sector: Sector, bound: float) -> str:
+def _unproven_remark(answer: CellAnswer, sector: Sector, bound: float) -> str:
     """Say that the search for a sector's best plan stopped early, and what it did prove."""
     where = "" if sector.name is None else f" of sector {printable(sector.name)}"
     text = (
@@ -191,35 +200,36 @@ def _unproven(answer: CellAnswer, sector: Sector, bound: float) -> str:
         return text
     side = "at most" if answer.objective.sense > 0 else "at least"
     quantity = answer.objective.quantity
-    return f"{text} With as many users served, the {quantity} is {side} {_amount(answer, bound)}."
+    limit = _value_with_unit(answer, bound)
+    return f"{text} With as many users served, the {quantity} is {side} {limit}."
 
 
-def _blossom_is_better(answer: CellAnswer, comparison: Comparison) -> str:
+def _better_pairing_remark(answer: CellAnswer, comparison: Comparison) -> str:
     """Say what the best pairing would add, in users and in value."""
     gain = comparison.gain
     if answer.is_base:
-        change = f"{_change(answer, gain.sum_rate)} in sum rate"
+        change = f"{_signed_change(answer, gain.sum_rate)} in sum rate"
     else:
-        best = _value(answer, comparison.best.score.value)
-        chosen = _amount(answer, comparison.chosen.score.value)
-        change = f"{best} instead of {chosen} ({_change(answer, gain.value)})"
+        best = _named_value(answer, comparison.best.score.value)
+        chosen = _value_with_unit(answer, comparison.chosen.score.value)
+        change = f"{best} instead of {chosen} ({_signed_change(answer, gain.value)})"
     if gain.users_served > 0:
         change = f"{counted(gain.users_served, 'more user')} served, and {change}"
     if not (answer.planning.has_exact_powers or answer.planning.method.traits.is_user_code):
         change += " (both pairings solved by exact)"
-    is_everywhere = all(sector.comparison for sector in answer.sectors)
-    where = "" if is_everywhere else " in the sectors where it was tried"
+    is_compared_everywhere = all(sector.comparison for sector in answer.sectors)
+    where = "" if is_compared_everywhere else " in the sectors where it was tried"
     return f"--pairing blossom would do better{where}: {change}."
 
 
-def _number(value: float | None, form: str) -> str:
+def _number_or_dash(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
 def as_json(answer: CellAnswer) -> str:
     """Write one object. Powers are ratios to the noise, unless a key says dBm."""
     method = answer.planning.method
-    chosen = {
+    method_settings = {
         "solver": method.solver.text,
         "pairing": method.pairing.text,
         "seed": answer.planning.seed,
@@ -230,11 +240,11 @@ def as_json(answer: CellAnswer) -> str:
         "value": answer.score.value,
         "users": len(answer.channels.names),
         "skipped": answer.channels.skipped,
-        "blossom_gain": _gain(answer, answer.comparison),
-        "settings": chosen | asdict(answer.parameters) | {"margin_db": answer.margin_db},
-        "sectors": [_sector(answer, sector) for sector in answer.sectors],
+        "blossom_gain": _best_pairing_gain(answer, answer.comparison),
+        "settings": method_settings | asdict(answer.parameters) | {"margin_db": answer.margin_db},
+        "sectors": [_sector_fields(answer, sector) for sector in answer.sectors],
         "pairs": [
-            _pair(answer, sector, pair) for sector in answer.sectors for pair in sector.pairs
+            _pair_fields(answer, sector, pair) for sector in answer.sectors for pair in sector.pairs
         ],
         "notes": list(dict.fromkeys(answer.planning.notes)),
     }
@@ -246,28 +256,35 @@ def as_csv(answer: CellAnswer) -> str:
     rows: dict[int, list[Any]] = {}
     for sector in answer.sectors:
         for pair in sector.pairs:
-            fields = _pair(answer, sector, pair)
-            shared = [fields[name] for name in _OF_THE_PAIR]
+            fields = _pair_fields(answer, sector, pair)
+            of_the_pair = [fields[name] for name in _OF_THE_PAIR]
             for side, other in (("strong", "weak"), ("weak", "strong")):
                 user = getattr(pair, side)
                 if user is not None:
                     role = "alone" if pair.weak is None else side
-                    who = [fields[side], sector.name, role, fields[other]]
-                    rows[user] = [*who, fields[f"rate_{side}"], pair.serves(user), *shared]
+                    identity = [fields[side], sector.name, role, fields[other]]
+                    rows[user] = [
+                        *identity,
+                        fields[f"rate_{side}"],
+                        pair.serves(user),
+                        *of_the_pair,
+                    ]
     header = ["user", "sector", "role", "partner", "rate", "served", *_OF_THE_PAIR]
     return csv_lines([header, *(rows[user] for user in sorted(rows))])
 
 
-def _sector(answer: CellAnswer, sector: Sector) -> dict[str, Any]:
+def _sector_fields(answer: CellAnswer, sector: Sector) -> dict[str, Any]:
+    """Give a sector's totals for JSON, with the proof where its optimum takes a search."""
     fields = {"sector": sector.name, "users": sector.users, **sector.score._asdict()}
-    fields["blossom_gain"] = _gain(answer, sector.comparison)
+    fields["blossom_gain"] = _best_pairing_gain(answer, sector.comparison)
     if answer.shares_budget or answer.objective.is_ratio:
         fields["proven"] = sector.proven
         fields["bound"] = finite(sector.bound)
     return fields
 
 
-def _pair(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, Any]:
+def _pair_fields(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, Any]:
+    """Give a pair's fields for JSON and CSV, with its users by name and its outage in words."""
     names = answer.channels.names
     return {
         "sector": sector.name,
@@ -279,7 +296,9 @@ def _pair(answer: CellAnswer, sector: Sector, pair: Pair) -> dict[str, Any]:
     }
 
 
-def _gain(answer: CellAnswer, comparison: Comparison | None) -> dict[str, float] | None:
+def _best_pairing_gain(
+    answer: CellAnswer, comparison: Comparison | None
+) -> dict[str, float] | None:
     """Give what the best pairing would add, for JSON."""
     if comparison is None:
         return None

@@ -11,10 +11,14 @@ from solvers import Plan
 
 @dataclass(frozen=True)
 class Pair:
-    """One subchannel of a plan. None stands for no value.
+    """One subchannel of a plan. A field that has no value, as in an outage, is None.
 
-    `strong` and `weak` index the file's users, and `weak` is None for a lone user. A pair that is
-    not `served` may have given its subchannel to one of its users, who is then `served_alone`.
+    Attributes:
+        strong, weak: The users' indices in the file. `weak` is None for a lone user.
+        served: Whether all its users are served.
+        p_relay, p_bs_used: As ratios to the noise. The fields that end in dbm give them in dBm.
+        cause, p_bs_dbm_needed: Those of its `Outage`, if it is not served.
+        served_alone: The user who got the subchannel to itself, if the pair is not served.
     """
 
     strong: int
@@ -33,6 +37,7 @@ class Pair:
     served_alone: int | None = None
 
     def serves(self, user: int) -> bool:
+        """Tell whether this user of the pair is served, with its partner or alone."""
         return self.served or user == self.served_alone
 
 
@@ -53,6 +58,7 @@ def pairs_of(
 
 
 def _pair(plan: Plan, row: int, users: Indices, noise_dbm: float, outage: Outage | None) -> Pair:
+    """Describe one row of a plan. It has a point only if it serves at least one user."""
     strong, weak = plan.pairs[row]
     has_partner = weak >= 0
     pair = Pair(
@@ -64,8 +70,8 @@ def _pair(plan: Plan, row: int, users: Indices, noise_dbm: float, outage: Outage
         cause=outage.cause if outage else None,
         p_bs_dbm_needed=outage.p_bs_dbm_needed if outage else None,
     )
-    served = [user for user in plan.pairs[row] if user >= 0 and plan.served[user]]
-    if not served:
+    served_users = [user for user in plan.pairs[row] if user >= 0 and plan.served[user]]
+    if not served_users:
         return pair
     return replace(
         pair,
@@ -75,5 +81,5 @@ def _pair(plan: Plan, row: int, users: Indices, noise_dbm: float, outage: Outage
         p_relay_dbm=dbm(plan.p_relay[row], noise_dbm),
         p_bs_used=float(plan.p_bs_used[row]),
         p_bs_used_dbm=dbm(plan.p_bs_used[row], noise_dbm),
-        served_alone=int(users[served[0]]) if outage else None,
+        served_alone=int(users[served_users[0]]) if outage else None,
     )

@@ -20,9 +20,15 @@ from solvers.evaluation.diagnosis import plan_faults
 from solvers.evaluation.plans import rechecked
 from solvers.results import joined
 
+_STDOUT = 1  # file descriptors
+_STDERR = 2
+
 
 class _Job(CellJob):
-    """A job with no warm-up, since nothing is timed. Its limit is for each call of user code."""
+    """A job with no warm-up, since nothing is timed. Its limit is for each call of user code.
+
+    What the code prints goes to standard error, so that it cannot spoil the table or the JSON.
+    """
 
     def load(self) -> bool:
         with _prints_to_stderr():
@@ -75,7 +81,11 @@ class CellPlanning:
         return method.solver.is_users or not method.solver.backend().divides_budget
 
     def plan(self, cell: Cell, name: str) -> Plan:
-        """Plan the cell of the sector `name`. A failure of the user's code is bad input."""
+        """Plan the cell of the sector `name`, and add to `notes` what the user should know.
+
+        User code runs in a worker, and its failure is raised as bad input. Built-in methods run in
+        this process.
+        """
         job = _Job(self.method, cell, seed=self.seed, instance=name)
         loaded = self.runner.load(job) if job.is_users else job.load()
         if isinstance(loaded, Failure):
@@ -91,13 +101,17 @@ class CellPlanning:
             raise BadInput(
                 f"the {self.method.pairing} failed: {planned.reasons[0]} (users count from 0)"
             )
-        self.notes.extend(filter(None, [result.note]))
+        if result.note:
+            self.notes.append(result.note)
         if not job.is_users:
             return planned.plan
+        # A plan from the process that ran the user's code may claim anything.
         plan = rechecked(cell, planned.plan)
         if cell.model or (cell.budget == "shared" and self.method.is_planner):
-            # Nothing else would show these: a row's fault may lie in the powers of all.
-            faults = plan_faults(flat(cell), joined([plan], (1,)))[0]
+            # No cause of outage would explain these rejections: a model's groups are given none,
+            # and under a shared budget a row's fault may lie in the powers of all the rows.
+            batch_of_one = joined([plan], (1,))
+            faults = plan_faults(flat(cell), batch_of_one)[0]
             what = "group" if cell.model else "pair"
             self.notes.extend(
                 f"the {self.method.solver.kind}'s answer is rejected for a {what}: {fault}"
@@ -112,14 +126,15 @@ def _prints_to_stderr() -> Iterator[None]:
     """Send all printing to standard error, that of compiled code and child processes too."""
     stream = sys.stdout
     stream.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
+    saved_stdout = os.dup(_STDOUT)
+    os.dup2(_STDERR, _STDOUT)
     try:
         with redirect_stdout(sys.stderr):
             yield
     finally:
         stream.flush()
-        # What C has buffered would otherwise come out at exit.
-        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
+        # What the C library has buffered would otherwise come out at exit, on standard output.
+        c_library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+        c_library.fflush(None)
+        os.dup2(saved_stdout, _STDOUT)
+        os.close(saved_stdout)

@@ -68,6 +68,7 @@ class CellAnswer:
 
     @property
     def is_base(self) -> bool:
+        """Whether every sector's problem is the paper's, so that its value is the sum rate."""
         return all(sector.is_base for sector in self.sectors)
 
     @property
@@ -94,7 +95,8 @@ class CellAnswer:
         sum_rate = math.fsum(each.score.sum_rate for each in sectors)
         if self.is_base:
             value = sum_rate
-        elif self.objective.is_ratio:  # a ratio of sums is the ratios' mean, weighted by power
+        elif self.objective.is_ratio:
+            # Σ rate / Σ power is the mean of the sectors' ratios, weighted by their powers.
             value = float(np.average(values, weights=powers)) if any(powers) else 0.0
         else:
             value = float(self.objective.total(values, served > 0))
@@ -107,12 +109,13 @@ def plan_sectors(
     """Plan each sector of a file's users as a cell of cooperative pairs."""
     method = planning.method
     members = channels.by_sector()
-    if channels.halves_only and method.traits.joins_halves:
+    if channels.halves_only and method.traits.joins_halves:  # it may pair two users of one half
         raise BadInput(
             f"the {method.pairing} needs the links within each half, which the paper's g, D and s "
             "lack; use hungarian, or save gain, gain_d2d and gain_si"
         )
-    method.check(max(map(len, members.values())))
+    most_users = max(map(len, members.values()))
+    method.check(most_users)
     sectors = []
     for name, users in members.items():
         cell = with_margin(sector_cell(name, users, channels, parameters), margin_db)
@@ -139,7 +142,8 @@ def sector_cell(
 
     Gains that the file does not give are not used by the problem, and are 0.
     """
-    gain_d2d = (channels.links or equal_links(0.0))(users)
+    links_among = channels.links or equal_links(0.0)
+    gain_d2d = links_among(users)
     gain_si = np.zeros(len(users)) if channels.gain_si is None else channels.gain_si[users]
     for field in ("r_min_user", "weight"):
         values = getattr(channels, field)
@@ -149,7 +153,7 @@ def sector_cell(
         return parameters.cell(channels.gain[users], gain_d2d, gain_si, **others)
     except BadInput as error:
         where = "" if name is None else f"in the sector {shown(name)}, "
-        is_about_an_snr = " × " in str(error)
+        is_about_an_snr = " × " in str(error)  # such an error names a power × a gain
         advice = "; check the gains' unit, the powers and --noise-dbm" if is_about_an_snr else ""
         raise BadInput(f"{where}{error}{advice}") from None
 

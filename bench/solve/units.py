@@ -19,13 +19,20 @@ def finite(value: float) -> float | None:
 
 
 def in_shown_unit(objective: Objective, value: float, noise_dbm: float | None) -> tuple[float, str]:
-    """Convert a cell's value so that any power in it is in watts, and name the unit."""
-    if noise_dbm is None or not objective.chooses_p_bs:
+    """Convert an objective's value for display, and return it with the name of its unit.
+
+    The solvers count power in multiples of the noise. So a power is multiplied by the noise in
+    watts, and an efficiency, which is per power, is divided by it. A value that holds no power,
+    such as a rate, stays as it is, and so does any value if the noise is unknown.
+    """
+    holds_power = objective.chooses_p_bs
+    if noise_dbm is None or not holds_power:
         return value, objective.unit
+    noise_watts = watts(noise_dbm)
     if objective.is_ratio:
-        unit = objective.unit.removesuffix(" per noise power")
-        return value / watts(noise_dbm), f"{unit}/W" if unit else "per W"
-    return value * watts(noise_dbm), "W"
+        numerator_unit = objective.unit.removesuffix(" per noise power")
+        return value / noise_watts, f"{numerator_unit}/W" if numerator_unit else "per W"
+    return value * noise_watts, "W"
 
 
 def counted(count: int, noun: str) -> str:
