@@ -44,6 +44,7 @@ class _Derived:
 
 
 def _stack_of(*names: str) -> Callable[[Any], Floats]:
+    """Make the function that stacks these fields of a result on a new last axis."""
     return lambda result: stacked(*(getattr(result, name) for name in names))
 
 
@@ -52,6 +53,7 @@ def _rows_in_use(plan: "Plan") -> Mask:
 
 
 def _power_of_pairs(plan: "Plan") -> Floats:
+    """Give the mean power that each row of cooperative pairs sends, and 0 for one not in use."""
     return np.where(plan.in_use, mean_power(plan.mode, plan.p_bs_used, plan.p_relay), 0.0)
 
 
@@ -104,7 +106,7 @@ class InnerSolution:
 
 @dataclass(frozen=True, eq=False)
 class PowerSolution(InnerSolution):
-    """One whose point has the base station's power too."""
+    """An `InnerSolution` whose `point` has the base station's power too, as under "min-power"."""
 
     point: _Derived = _Derived(_stack_of("alpha", "p_relay", "p_bs_used"))
 
@@ -204,6 +206,7 @@ class Solutions(NamedTuple):
         return Solutions._make(part.reshape(shape) for part in self)
 
     def replaced(self, where: Mask, other: "Solutions") -> "Solutions":
+        """Give a copy that has `other`'s solutions at the pairs that `where` marks."""
         return Solutions._make(
             np.where(where, new, old) for new, old in zip(other, self, strict=True)
         )
@@ -213,7 +216,10 @@ Result = TypeVar("Result", InnerSolution, Plan)
 
 
 def shaped(kind: type[Result], flat: Iterable[np.ndarray], shape: tuple[int, ...]) -> Result:
-    """Make a result from its fields, turning the one leading axis of each into `shape`."""
+    """Make a result from its flat fields, in their order, with the batch axis reshaped to `shape`.
+
+    A field that is left with no axes becomes a Python scalar.
+    """
     parts = (part.reshape(shape + part.shape[1:]) for part in flat)
     return kind(*(part if part.ndim else part.item() for part in parts))
 
@@ -226,10 +232,14 @@ def joined(plans: Iterable[Plan], shape: tuple[int, ...]) -> Plan:
 
 
 def some_pairing(cells: Cell) -> Indices:
-    """(K, M): rows that are a pairing in each of the cells."""
+    """Make arbitrary rows, (K, M), that are a valid pairing in each of the cells.
+
+    The users fill the places in their order. Spare places come first, and hold −1.
+    """
     places = cells.subchannels * cells.group_size
-    users = np.arange(places) - max(places - cells.users, 0)
-    return np.maximum(users, NOBODY).reshape(-1, cells.group_size)[:, ::-1]
+    spare_places = max(places - cells.users, 0)
+    users = np.maximum(np.arange(places) - spare_places, NOBODY)
+    return users.reshape(-1, cells.group_size)[:, ::-1]  # reversed, so that −1 ends its row
 
 
 def blank_plan(cells: Cell) -> Plan:
@@ -257,7 +267,7 @@ def blank_plan(cells: Cell) -> Plan:
 
 
 def served_in_rows(plan: Plan) -> Mask:
-    """(..., K, M): tell whether each user of each row is served."""
+    """Tell whether the user in each place of `plan.pairs` is served, as (..., K, M)."""
     *batch, rows, size = plan.pairs.shape
     served = np.take_along_axis(plan.served, plan.pairs.reshape(*batch, rows * size), axis=-1)
     return served.reshape(plan.pairs.shape) & (plan.pairs != NOBODY)

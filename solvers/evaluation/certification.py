@@ -3,6 +3,11 @@
 float64 can flatter a point: a difference cancels, a number overflows, or the point slips past a
 pole within a constraint's tolerance. So a point that is to refute anyone is examined again. Its
 numbers are enclosed in intervals, and worked out with mpmath where those are too wide to tell.
+
+A model is a graph, whose nodes are the steps of its arithmetic. `inputs`, (B, I), are the numbers
+that it reads of B groups, and begin with the users' thresholds. It may offer several outcomes, such
+as decoding orders; a `Choice` has the nodes of one. An enclosure is an interval that is sure to
+hold a node's exact value.
 """
 
 import math
@@ -25,11 +30,16 @@ from solvers.evaluation.groups import Judged, finite_nodes, judge_inputs
 ACCURACY = 1e-6
 # Half-widths of boxes around a point, as shares of its numbers.
 _RADII = (1e-15, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
-_HAIR = 1e-11
-_SPARE_DIGITS = 50
-_MOST_DIGITS = 1500
-_NUDGES = 3
-_BLOCK = 2_000_000  # nodes times points, so that memory does not grow with the batch
+_HAIR_RADIUS = 1e-11  # a point this near to a feasible one is off only in its last digits
+# An enclosure is wider than the true range, so a feasible point may lie beyond the first box that
+# might hold one. The box that is examined is so many times as wide.
+_BOX_MARGIN = 10
+_SPARE_DIGITS = 50  # mpmath's precision, before the digits that cancellation may cost are added
+_MOST_DIGITS = 1500  # constraints are worked out to at most so many, and a value to twice as many
+_PERTURBED_RUNS = 3  # of a value, with the last digits of its constants and inputs changed
+_UNIT_ROUNDOFF = 2.0**-53  # of float64
+_EDGE_MARGIN = 1.001  # for a point on the very edge of a tolerance, which float64 has let pass
+_NUMBERS_AT_ONCE = 2_000_000  # nodes times points, so that memory does not grow with the batch
 
 
 class Feasibility(IntEnum):
@@ -37,8 +47,8 @@ class Feasibility(IntEnum):
 
     BROKEN = 0  # not even within their tolerances
     PAST_A_POLE = 1  # within them, but a divisor changes its sign on the way to meeting them
-    BY_TOLERANCE = 2
-    WITHOUT_GAIN = 3  # by the tolerance too, but the value is level all the way to meeting them
+    BY_TOLERANCE = 2  # only within their tolerances
+    WITHOUT_GAIN = 3  # by the tolerance too, but the value stays the same on the way to them
     BY_A_HAIR = 4  # but for the last digits of the point, which do not matter to its value
     EXACT = 5
 
@@ -55,11 +65,12 @@ def certified(groups: Group, point: Floats) -> Mask:
 
 def standing(graph: Graph, inputs: Floats, found: Judged) -> Indices:
     """Give each point's `Feasibility`, and `BROKEN` if it is invalid or its value is wrong."""
-    levels = np.full(len(inputs), Feasibility.BROKEN)
-    at = np.flatnonzero(found.valid)
-    at = at[is_right(found.at(at), exact_value(graph, inputs[at], found.at(at)))]
-    levels[at] = feasibility(graph, inputs[at], found.at(at))
-    return levels
+    grades = np.full(len(inputs), Feasibility.BROKEN)
+    valid = np.flatnonzero(found.valid)
+    exact = exact_value(graph, inputs[valid], found.at(valid))
+    right = valid[is_right(found.at(valid), exact)]
+    grades[right] = feasibility(graph, inputs[right], found.at(right))
+    return grades
 
 
 def is_right(found: Judged, exact: Floats) -> Mask:
@@ -70,7 +81,8 @@ def is_right(found: Judged, exact: Floats) -> Mask:
 def exact_value(graph: Graph, inputs: Floats, found: Judged) -> Floats:
     """Give each point's value under its outcome, to `ACCURACY`, whether it is feasible or not.
 
-    It is NaN where the value is undefined, or rests on the last digits of a constant or an input.
+    It is the middle of the value's enclosure if that is narrow, and otherwise comes from mpmath. It
+    is NaN where the value is undefined, or rests on the last digits of a constant or an input.
     """
     value = np.full(len(inputs), np.nan)
     for choice, at in _by_outcome(graph, found):
@@ -78,8 +90,8 @@ def exact_value(graph: Graph, inputs: Floats, found: Judged) -> Floats:
         low = nodes.low[choice.value]
         high = nodes.high[choice.value]
         with np.errstate(invalid="ignore"):
-            size = np.maximum(np.minimum(np.abs(low), np.abs(high)), found.scale[at])
-            is_narrow = (high - low <= ACCURACY / 2 * size) & np.isfinite(size)
+            magnitude = np.maximum(np.minimum(np.abs(low), np.abs(high)), found.scale[at])
+            is_narrow = (high - low <= ACCURACY / 2 * magnitude) & np.isfinite(magnitude)
             value[at] = low + (high - low) / 2
         for each in at[~is_narrow].tolist():
             value[each] = _precise_value(
@@ -89,34 +101,41 @@ def exact_value(graph: Graph, inputs: Floats, found: Judged) -> Floats:
 
 
 def feasibility(graph: Graph, inputs: Floats, found: Judged) -> Indices:
-    """Give each point's `Feasibility` under its outcome."""
-    levels = np.full(len(inputs), Feasibility.EXACT)
+    """Give each point's `Feasibility` under its outcome.
+
+    Enclosures decide most points, and mpmath the rest. A point that needs a tolerance is then
+    graded by its surroundings. So is any point under an equation, which always has a tolerance.
+    """
+    grades = np.full(len(inputs), Feasibility.EXACT)
     for choice, at in _by_outcome(graph, found):
         nodes = enclose(graph, inputs[at], found.point[at])
-        is_sure = _holds_throughout(choice, nodes, inputs[at])
+        is_sure = _surely_holds(choice, nodes, inputs[at])
         for each in at[~is_sure].tolist():
-            levels[each] = _precise_feasibility(graph, choice, inputs[each], found.point[each])
+            grades[each] = _precise_feasibility(graph, choice, inputs[each], found.point[each])
         has_equation = any(each.equation for each in choice.require)
-        to_look_around = (levels[at] == Feasibility.BY_TOLERANCE) | has_equation
-        near = at[to_look_around & (levels[at] > Feasibility.BROKEN)]
-        around = _surroundings(graph, choice, inputs[near], found.at(near))
+        may_use_tolerance = (grades[at] == Feasibility.BY_TOLERANCE) | has_equation
+        inexact = at[may_use_tolerance & (grades[at] > Feasibility.BROKEN)]
+        around = _feasibility_from_surroundings(graph, choice, inputs[inexact], found.at(inexact))
         # An equation leaves no room, so a point that is near enough to it meets it.
-        meets = (levels[near] == Feasibility.EXACT) & (around == Feasibility.BY_A_HAIR)
-        levels[near] = np.where(meets, Feasibility.EXACT, around)
-    return levels
+        meets_equation = (grades[inexact] == Feasibility.EXACT) & (around == Feasibility.BY_A_HAIR)
+        grades[inexact] = np.where(meets_equation, Feasibility.EXACT, around)
+    return grades
 
 
 def _by_outcome(graph: Graph, found: Judged) -> Iterator[tuple[Choice, Indices]]:
-    """Yield each outcome with the places of its points, in blocks."""
-    block = max(_BLOCK // len(graph.nodes), 1)
+    """Yield each outcome with the indices of the points that were judged under it, in blocks."""
+    block = max(_NUMBERS_AT_ONCE // len(graph.nodes), 1)
     for outcome in np.unique(found.outcome).tolist():
         at = np.flatnonzero(found.outcome == outcome)
         for start in range(0, len(at), block):
             yield graph.outcomes[outcome], at[start : start + block]
 
 
-def _holds_throughout(choice: Choice, nodes: Interval, inputs: Floats) -> Mask:
-    """Tell where enclosures show an outcome to be finite and feasible."""
+def _surely_holds(choice: Choice, nodes: Interval, inputs: Floats) -> Mask:
+    """Tell at which points the enclosures `nodes` prove an outcome finite and feasible.
+
+    Each constraint is taken at the worst ends of its intervals. Only an equation has a tolerance.
+    """
     finite = finite_nodes(choice)
     holds = (np.isfinite(nodes.low[finite]) & np.isfinite(nodes.high[finite])).all(axis=0)
     for user, rate in enumerate(choice.rates):
@@ -126,8 +145,8 @@ def _holds_throughout(choice: Choice, nodes: Interval, inputs: Floats) -> Mask:
             shortage = nodes.high[each.low] - nodes.low[each.high]
             if each.equation:
                 shortage = np.maximum(shortage, nodes.high[each.high] - nodes.low[each.low])
-                largest = np.abs(nodes.low[list(each.terms)]).max(axis=0)
-                shortage = shortage - INEQUALITY_TOLERANCE * largest
+                largest_term = np.abs(nodes.low[list(each.terms)]).max(axis=0)
+                shortage = shortage - INEQUALITY_TOLERANCE * largest_term
             holds &= shortage <= 0
     return holds
 
@@ -144,44 +163,63 @@ def _may_hold(choice: Choice, nodes: Interval, inputs: Floats) -> Mask:
     return ~fails
 
 
-def _surroundings(graph: Graph, choice: Choice, inputs: Floats, found: Judged) -> Indices:
-    """Grow a box around each point until it may hold a feasible one, and see what lies in it."""
-    levels = np.full(len(inputs), Feasibility.BY_TOLERANCE)
-    left = np.arange(len(inputs))
+def _feasibility_from_surroundings(
+    graph: Graph, choice: Choice, inputs: Floats, found: Judged
+) -> Indices:
+    """Grade points that need a tolerance, by what lies between each and the feasible set.
+
+    A box around each point grows until it may hold a feasible one. If the value is the same all
+    over that box, the tolerance has gained nothing. If a divisor may change its sign in the box,
+    the point may lie past a pole. Any other point stays `BY_TOLERANCE`.
+    """
+    grades = np.full(len(inputs), Feasibility.BY_TOLERANCE)
+    remaining = np.arange(len(inputs))
     for radius in _RADII:
-        if not len(left):
+        if not len(remaining):
             break
-        nodes = enclose(graph, inputs[left], *_box(graph, found.point[left], radius))
-        reached = _may_hold(choice, nodes, inputs[left])
-        at = left[reached]
-        left = left[~reached]
-        if not len(at):
+        box = _box_around(graph, found.point[remaining], radius)
+        nodes = enclose(graph, inputs[remaining], *box)
+        may_be_feasible = _may_hold(choice, nodes, inputs[remaining])
+        reached = remaining[may_be_feasible]
+        remaining = remaining[~may_be_feasible]
+        if not len(reached):
             continue
-        # An enclosure is wider than the true range, so the feasible point may lie further out.
-        nodes = enclose(graph, inputs[at], *_box(graph, found.point[at], 10 * radius))
+        box = _box_around(graph, found.point[reached], _BOX_MARGIN * radius)
+        nodes = enclose(graph, inputs[reached], *box)
         with np.errstate(invalid="ignore"):
             spread = nodes.high[choice.value] - nodes.low[choice.value]
-        is_level = spread <= ACCURACY * np.maximum(np.abs(found.value[at]), found.scale[at])
-        levels[at[is_level]] = (
-            Feasibility.BY_A_HAIR if radius <= _HAIR else Feasibility.WITHOUT_GAIN
+        magnitude = np.maximum(np.abs(found.value[reached]), found.scale[reached])
+        is_constant = spread <= ACCURACY * magnitude
+        grades[reached[is_constant]] = (
+            Feasibility.BY_A_HAIR if radius <= _HAIR_RADIUS else Feasibility.WITHOUT_GAIN
         )
-        levels[at[_holds_a_pole(graph, choice, nodes)]] = Feasibility.PAST_A_POLE
-    return levels
+        grades[reached[_may_contain_pole(graph, choice, nodes)]] = Feasibility.PAST_A_POLE
+    return grades
 
 
-def _box(graph: Graph, point: Floats, radius: float) -> tuple[Floats, Floats]:
+def _box_around(graph: Graph, point: Floats, radius: float) -> tuple[Floats, Floats]:
+    """Give the lower and upper corners of a box around each point, within the variables' bounds.
+
+    Its half-width is `radius` times each number, or for a 0, times the variable's range. A discrete
+    variable stays at its level.
+    """
     low, high = np.reshape(graph.bounds, (-1, 2)).T
-    reach = radius * np.where(point == 0, high - low, np.abs(point))
+    half_width = radius * np.where(point == 0, high - low, np.abs(point))
     if graph.is_discrete:
-        reach[:, [bool(levels) for levels in graph.levels]] = 0
-    return np.maximum(point - reach, low), np.minimum(point + reach, high)
+        half_width[:, [bool(levels) for levels in graph.levels]] = 0
+    return np.maximum(point - half_width, low), np.minimum(point + half_width, high)
 
 
-def _holds_a_pole(graph: Graph, choice: Choice, nodes: Interval) -> Mask:
-    """Tell in which boxes a divisor of the outcome may take both signs."""
+def _may_contain_pole(graph: Graph, choice: Choice, nodes: Interval) -> Mask:
+    """Tell in which boxes a divisor of the outcome may take both signs.
+
+    The base of a negative power is a divisor too.
+    """
     used = set(finite_nodes(choice))
     has_pole = np.zeros(nodes.low.shape[1], dtype=bool)
-    for node in range(len(graph.nodes) - 1, graph.fixed - 1, -1):
+    # A node comes after its arguments, so one pass backwards finds all that the outcome uses. The
+    # first `graph.fixed` nodes depend on no variable.
+    for node in reversed(range(graph.fixed, len(graph.nodes))):
         op, arguments, _ = graph.nodes[node]
         if node not in used:
             continue
@@ -194,25 +232,32 @@ def _holds_a_pole(graph: Graph, choice: Choice, nodes: Interval) -> Mask:
 
 
 def _enough_digits(graph: Graph, inputs: Floats, point: Floats) -> int:
-    """Count the digits with which the least number at a point still shows beside the greatest."""
+    """Count the decimal digits with which a point's smallest node shows beside its largest."""
     rough = precise_values(graph, inputs, point, _SPARE_DIGITS)
-    bits = [mpmath.mag(each) for each in rough if each and mpmath.isfinite(each)]
-    span = min(max([0, *bits]) - min([0, *bits]), 10 * _MOST_DIGITS)
+    # The binary exponent of each node that is finite and not 0, and that of the number 1.
+    exponents = [0, *(mpmath.mag(each) for each in rough if each and mpmath.isfinite(each))]
+    most_bits = 10 * _MOST_DIGITS  # already more than any caller takes
+    span_in_bits = min(max(exponents) - min(exponents), most_bits)
     # Twice the span, for what is left of a function once its tangent has been subtracted.
-    return _SPARE_DIGITS + 2 * int(span * math.log10(2))
+    return _SPARE_DIGITS + 2 * int(span_in_bits * math.log10(2))
 
 
 def _precise_value(
     graph: Graph, choice: Choice, inputs: Floats, point: Floats, scale: float
 ) -> float:
-    """Work out one value with mpmath, and again with the last digits of its constants changed."""
+    """Work out one point's value with mpmath, or give NaN if it cannot be known.
+
+    The constants and inputs were rounded to float64 before we saw them. So they are shifted at
+    random by that much, and a value that moves with them is not known.
+    """
     digits = _enough_digits(graph, inputs, point)
     if digits > 2 * _MOST_DIGITS:
         return math.nan
     value = float(precise_values(graph, inputs, point, digits)[choice.value])
     rng = np.random.default_rng(0)
-    for _ in range(_NUDGES):
-        nudges = rng.choice([-1, 1], graph.fixed) * rng.uniform(0.5, 1, graph.fixed) * 2.0**-53
+    for _ in range(_PERTURBED_RUNS):
+        signs = rng.choice([-1, 1], graph.fixed)
+        nudges = signs * rng.uniform(0.5, 1, graph.fixed) * _UNIT_ROUNDOFF
         nudged = float(precise_values(graph, inputs, point, digits, nudges)[choice.value])
         if not abs(nudged - value) <= ACCURACY / 2 * max(abs(value), scale):
             return math.nan
@@ -227,24 +272,29 @@ def _precise_feasibility(
     values = precise_values(graph, inputs, point, digits)
     if not all(mpmath.isfinite(values[node]) for node in finite_nodes(choice)):
         return Feasibility.BROKEN
-    levels = [Feasibility.EXACT]
+    grades = [Feasibility.EXACT]
     for user, rate in enumerate(choice.rates):
-        levels.append(_level(values[user] - values[rate], RATE_TOLERANCE))
-    levels += [_level_of(each, values) for each in choice.require]
-    return min(levels)
+        threshold = values[user]  # the first M nodes are the thresholds
+        grades.append(_feasibility_of_shortage(threshold - values[rate], RATE_TOLERANCE))
+    grades += [_feasibility_of_constraint(each, values) for each in choice.require]
+    return min(grades)
 
 
-def _level_of(inequality: Inequality, values: list[Any]) -> Feasibility:
+def _feasibility_of_constraint(inequality: Inequality, values: list[Any]) -> Feasibility:
+    """Grade one item of `require`, from mpmath's `values` of all the nodes."""
     shortage = values[inequality.low] - values[inequality.high]
     # Twice the judge's, so that a point is not broken for standing on the tolerance's very edge.
     tolerance = 2 * INEQUALITY_TOLERANCE * max(abs(values[term]) for term in inequality.terms)
     if inequality.equation:
         return Feasibility.EXACT if abs(shortage) <= tolerance else Feasibility.BROKEN
-    # As in (a + b − 1)² ≤ 0, whose only term is its miss: the point's surroundings will tell.
-    return _level(shortage, max(tolerance, _RADII[0] ** 2))
+    # In (a + b − 1)² ≤ 0 the only term is the miss itself, so a share of it allows nothing. A miss
+    # as small as rounding squared passes here, and is left to the point's surroundings.
+    least_tolerance = _RADII[0] ** 2
+    return _feasibility_of_shortage(shortage, max(tolerance, least_tolerance))
 
 
-def _level(shortage: Any, tolerance: Any) -> Feasibility:
+def _feasibility_of_shortage(shortage: Any, tolerance: Any) -> Feasibility:
+    """Grade a constraint that misses by `shortage`, which is at most 0 if it holds."""
     if shortage <= 0:
         return Feasibility.EXACT
-    return Feasibility.BY_TOLERANCE if shortage <= tolerance * 1.001 else Feasibility.BROKEN
+    return Feasibility.BY_TOLERANCE if shortage <= tolerance * _EDGE_MARGIN else Feasibility.BROKEN

@@ -27,7 +27,11 @@ from solvers.results import Plan
 
 
 def plan_faults(cells: Cell, plan: Plan) -> Words:
-    """(B, K): say why each row's point or power was rejected, and give "" where none was."""
+    """Say why each row's point or power was rejected, as (B, K), with "" where none was.
+
+    A fault of the power takes the place of one of the point. A shared budget that is overspent is
+    the fault of every row of its cell.
+    """
     causes = _diagnosis(cells, plan).fault.astype(object)
     if not cells.chooses_power:
         return causes.astype(str)
@@ -44,47 +48,60 @@ def plan_faults(cells: Cell, plan: Plan) -> Words:
 
 
 def plan_shortfalls(cells: Cell, plan: Plan) -> Floats:
-    """(B, K): how far each row's point leaves a user below its threshold, or NaN if not known."""
+    """Give how far each row leaves a user below its threshold, as (B, K), or NaN if not known."""
     return _diagnosis(cells, plan).shortfall
 
 
 def gap_scale(cells: Cell, plan: Plan) -> Numbers:
-    """Give the `scale` that the objective's `gap` needs, where `plan` is the reference.
+    """Give the `scale` that the objective's `gap` needs for each cell, if `plan` is the reference.
 
-    A model's gap is a share of its value. Where values cancel, the scale keeps that share finite.
+    For a gap in dB it is the budget, beside which a tiny power counts as none. For a model's gap,
+    which is a share of the value, it is the least magnitude that the share is taken of. That is
+    built from the rows' magnitudes, so it does not vanish where their values cancel.
     """
     objective = objective_of(cells)
-    if cells.model is None:
+    if cells.model is None:  # the pair's values never cancel, and a gap in rate ignores the scale
         return 0.0 if objective.is_ratio else cells.p_bs
     if objective.chooses_p_bs and not objective.is_ratio:
         return cells.p_bs
-    floor = np.zeros(plan.proposed.shape)
-    size = np.zeros(plan.proposed.shape)
+    row_scale = np.zeros(plan.proposed.shape)
+    row_magnitude = np.zeros(plan.proposed.shape)
     for sized, judged in judged_by_size(cells, plan):
-        floor[sized.at] = judged.scale
-        size[sized.at] = np.maximum(np.abs(judged.value), judged.scale)
+        row_scale[sized.at] = judged.scale
+        row_magnitude[sized.at] = np.maximum(np.abs(judged.value), judged.scale)
     if objective.bottleneck:
-        return floor.max(axis=1, initial=0.0, where=plan.in_use)
-    total = size.sum(axis=1, where=plan.in_use)
+        return row_scale.max(axis=1, initial=0.0, where=plan.in_use)
+    total = row_magnitude.sum(axis=1, where=plan.in_use)
     if objective.is_ratio:
         return per_power(total, plan.power, plan.in_use, cells.p_circuit)
     return total
 
 
 def relaxed_cells(cells: Cell, plan: Plan) -> Cell | None:
-    """Pose the cells under the constraints that the plan really meets.
+    """Pose the cells again, with constraints loosened by as much as the plan misses them.
 
-    It gives None if the plan uses no tolerance.
+    A plan that uses a tolerance may beat the true optimum, but not the optimum of these cells. It
+    gives None if the plan uses no tolerance.
     """
     if cells.model is None:
-        shortfall = float(np.nanmax(plan_shortfalls(cells, plan), initial=0.0))
-        if not shortfall:
-            return None
-        r_min = lowered(cells.r_min, shortfall)
-        r_min_user = lowered(cells.r_min_user, shortfall)
-        if objective_of(cells).is_ratio:  # a threshold that falls to 0 must not be refused
-            return unchecked_cell(cells, r_min=r_min[()], r_min_user=r_min_user)
-        return replace(cells, r_min=r_min, r_min_user=r_min_user)
+        return _relaxed_pair_cells(cells, plan)
+    return _relaxed_model_cells(cells, plan)
+
+
+def _relaxed_pair_cells(cells: Cell, plan: Plan) -> Cell | None:
+    """Lower every threshold by the plan's largest shortfall."""
+    shortfall = float(np.nanmax(plan_shortfalls(cells, plan), initial=0.0))
+    if not shortfall:
+        return None
+    r_min = lowered(cells.r_min, shortfall)
+    r_min_user = lowered(cells.r_min_user, shortfall)
+    if objective_of(cells).is_ratio:  # `Cell` might refuse a threshold that has fallen to 0
+        return unchecked_cell(cells, r_min=r_min[()], r_min_user=r_min_user)
+    return replace(cells, r_min=r_min, r_min_user=r_min_user)
+
+
+def _relaxed_model_cells(cells: Cell, plan: Plan) -> Cell | None:
+    """Loosen the thresholds and the model's `require` by the most that any valid row misses."""
     shortfall = 0.0
     excess = 0.0
     for _, judged in judged_by_size(cells, plan):
@@ -101,7 +118,7 @@ def relaxed_cells(cells: Cell, plan: Plan) -> Cell | None:
 
 
 def certified_plans(cells: Cell, plan: Plan) -> Mask:
-    """(B,): tell which plans are right in exact arithmetic. Only those may beat the reference.
+    """Tell which plans are right in exact arithmetic, as (B,). Only those may beat the reference.
 
     The cooperative pair's rates neither cancel nor overflow, so all its plans are.
     """

@@ -50,7 +50,7 @@ def judge_plan(
     Returns:
         The plan, with its rows in their order. It has no bound, and is not proven.
     """
-    in_order: tuple[Indices, Indices] | slice = slice(None)
+    in_order: tuple[Indices, Indices] | slice = slice(None)  # an index that sorts the rows
     if not is_sorted:
         pairs = with_members_in_order(cells, pairs)
         in_order = (np.arange(len(pairs))[:, None], row_order(cells, pairs))
@@ -70,7 +70,7 @@ def judge_plan(
 
 
 def _plan_of(cells: Cell, pairs: Indices, rows: JudgedRows) -> Plan:
-    """Sum the judged rows up, by user and by cell."""
+    """Make the `Plan` of judged rows, by adding them up for each user and for each cell."""
     in_use = np.asarray(rows.served.any(axis=-1))
     rates = _by_user(cells, pairs, rows.rates)
     if cells.subchannels_per_user == 1:
@@ -104,8 +104,10 @@ def _plan_of(cells: Cell, pairs: Indices, rows: JudgedRows) -> Plan:
 
 
 def _by_user(cells: Cell, pairs: Indices, values: Floats | Mask) -> Floats:
-    """(B, N): add up each user's entries of (B, K, M)."""
-    width = cells.users + 1  # the first column takes the entries of empty places
-    column = pairs + 1 + width * np.arange(len(pairs))[:, None, None]
-    sums = np.bincount(column.ravel(), values.ravel(), minlength=len(pairs) * width)
-    return sums.reshape(len(pairs), width)[:, 1:].astype(np.float64)
+    """Add up `values`, (B, K, M), over the places that each user holds, into (B, N)."""
+    cell_count = len(pairs)
+    # Each cell has a bin for each user, after a first one for its empty places, which hold −1.
+    bins_per_cell = cells.users + 1
+    bins = pairs + 1 + bins_per_cell * np.arange(cell_count)[:, None, None]
+    sums = np.bincount(bins.ravel(), values.ravel(), minlength=cell_count * bins_per_cell)
+    return sums.reshape(cell_count, bins_per_cell)[:, 1:].astype(np.float64)

@@ -1,9 +1,9 @@
 """What the cooperative pair makes of the rows of a plan.
 
-Every `cells` here is a flat batch, and `pairs`, (B, K, 2), has each row's relay first.
+Every `cells` here is a flat batch, and `pairs`, (B, K, 2), has each row's strong user first.
 """
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -37,17 +37,19 @@ _ROUNDING = 1e-3  # bit/s/Hz: a smaller shortfall may come of an answer with too
 
 
 def is_allotted(cells: Cell) -> bool:
-    """Tell whether a pair is posed at the power that its row was given.
+    """Tell whether the cell allots each pair its power, which then is that pair's `p_bs`.
 
-    Otherwise it is posed at its budget, and under "min-power" the power is part of its point.
+    That is so under a shared budget, and under "energy-efficiency". Otherwise a pair has the cell's
+    `p_bs`, and under "min-power" the power that it uses is part of its point.
     """
     return cells.budget == "shared" or objective_of(cells).is_ratio
 
 
 def inner_problems(cells: Cell, pairs: Indices, power: Floats | None = None) -> InnerProblem:
-    """Pose the rows, (K, 2) of one cell or (B, K, 2) of a flat batch, at `power` or else `p_bs`.
+    """Make the `InnerProblem` of each row, with `power` as its `p_bs`, or else the cell's.
 
-    Beside a lone user, the weak one is made up.
+    `pairs` is (K, 2) for one cell, or (B, K, 2) for a flat batch. Beside a lone user, the weak
+    user's numbers are placeholders.
     """
     rows = pairs if cells.shape else pairs[None]
     cell, subchannel = row_numbers(rows)
@@ -59,9 +61,12 @@ def inner_problems(cells: Cell, pairs: Indices, power: Floats | None = None) -> 
 
 
 def widened_point(cells: Cell, alpha: Reals, p_relay: Reals) -> Floats:
-    """Stack α and the relay's power, (B, K) each, as float64."""
-    relay_budget = np.expand_dims(cells.p_relay_max * (cells.mode != "noma"), -1)
-    wide_alpha, wide_relay, _ = widened_points([alpha, p_relay], relay_budget, 0.0, cells.relay)
+    """Convert α and the relay's power, (B, K) each, as `widened` does, into one (B, K, 2)."""
+    may_relay = cells.mode != "noma"
+    relay_budget = np.expand_dims(cells.p_relay_max * may_relay, -1)
+    wide_alpha, wide_relay, _ = widened_points(
+        [alpha, p_relay], relay_budget, p_bs=0.0, relay=cells.relay
+    )
     return stacked(*np.broadcast_arrays(wide_alpha, wide_relay))
 
 
@@ -73,15 +78,19 @@ def judge_pair_rows(
     proposed: Mask | None,
     mode: Words | None,
 ) -> JudgedRows:
-    """Judge each row at its point and its power. The arguments are those of `judge_plan`."""
+    """Judge each row at its point and its power. The arguments are those of `judge_plan`.
+
+    A lone user's point is ignored. Under the fallback "alone", a pair in outage then gives its
+    subchannel to one of its users.
+    """
     allotted = is_allotted(cells)
     problems = inner_problems(cells, pairs, sendable(power) if allotted else None)
     alpha = point[..., 0]
     p_relay = point[..., 1]
     if proposed is None:
         proposed = ~(np.isnan(alpha) | np.isnan(p_relay) | np.isnan(power))
-    is_in_point = cells.chooses_power and not allotted
-    proposal = Proposal(alpha, p_relay, proposed, p_bs_used=power if is_in_point else None)
+    point_has_power = cells.chooses_power and not allotted
+    proposal = Proposal(alpha, p_relay, proposed, p_bs_used=power if point_has_power else None)
 
     alone = lone_solution_at_p_bs if allotted else lone_solution
     is_pair = pairs[..., 1] != NOBODY
@@ -89,8 +98,8 @@ def judge_pair_rows(
         solution_from(problems, each, proposal).reshaped(problems.shape)
         for each in modes_tried(cells.mode)
     ]
-    outcomes = []
-    for solved in _alternatives(cells, by_mode, mode):
+    alternatives = []
+    for solved in _mode_alternatives(cells, by_mode, mode):
         if not is_pair.all():
             solved = solved.replaced(~is_pair, alone(problems))
         strong_served = solved.feasible
@@ -106,27 +115,37 @@ def judge_pair_rows(
         if allotted:
             solved = solved._replace(p_bs_used=power)
             served &= is_allowed(cells, power)[..., None]
-        outcomes.append(_as_rows(cells, solved, served))
-    return outcomes[0] if len(outcomes) == 1 else _most_efficient(cells, outcomes)
+        alternatives.append(_as_rows(cells, solved, served))
+    return alternatives[0] if len(alternatives) == 1 else _most_efficient(cells, alternatives)
 
 
-def _alternatives(cells: Cell, by_mode: list[Solutions], mode: Words | None) -> list[Solutions]:
-    """Reduce the modes to the one that each row takes, unless that depends on the whole cell."""
+def _mode_alternatives(
+    cells: Cell, by_mode: list[Solutions], mode: Words | None
+) -> list[Solutions]:
+    """Choose each row's duplex mode: the given `mode`, or else the better one.
+
+    The result is then a list of one. But the more efficient mode depends on the whole cell, so
+    under "energy-efficiency" it has one entry for each mode. In those, a row that the mode does
+    not serve takes the other.
+    """
     if mode is not None:
-        return [reduce(lambda first, other: first.replaced(other.mode == mode, other), by_mode)]
+        in_given_mode = by_mode[0]
+        for solved in by_mode[1:]:
+            in_given_mode = in_given_mode.replaced(solved.mode == mode, solved)
+        return [in_given_mode]
     sense = OBJECTIVES[cells.objective].sense
-    best = reduce(lambda first, other: better_of(sense, first, other), by_mode)
+    best = reduce(partial(better_of, sense), by_mode)
     if len(by_mode) == 1 or not objective_of(cells).is_ratio:
         return [best]
     return [best.replaced(solved.feasible, solved) for solved in by_mode]
 
 
-def _most_efficient(cells: Cell, outcomes: list[JudgedRows]) -> JudgedRows:
+def _most_efficient(cells: Cell, alternatives: list[JudgedRows]) -> JudgedRows:
     """Give each row the mode that makes the whole cell most efficient."""
-    every = JudgedRows._make(np.stack(parts) for parts in zip(*outcomes, strict=True))
-    in_use = np.asarray(every.served.any(axis=-1))
-    choice = most_efficient(cells, every.value, every.power, in_use)
-    return JudgedRows._make(chosen(part, choice) for part in every)
+    all_modes = JudgedRows._make(np.stack(parts) for parts in zip(*alternatives, strict=True))
+    in_use = np.asarray(all_modes.served.any(axis=-1))
+    choice = most_efficient(cells, all_modes.value, all_modes.power, in_use)
+    return JudgedRows._make(chosen(part, choice) for part in all_modes)
 
 
 def _as_rows(cells: Cell, solved: Solutions, served: Mask) -> JudgedRows:
@@ -145,12 +164,13 @@ def _as_rows(cells: Cell, solved: Solutions, served: Mask) -> JudgedRows:
 
 
 def _without_shown_fallbacks(solved: Solutions) -> Solutions:
-    """Take a failed point with no relay power and an α of 0 or 1 as no attempt to serve both.
+    """Mark as not proposed the points that only show a fallback, so that none counts as rejected.
 
-    That is how a plan shows a fallback.
+    A plan shows a fallback by no relay power and an α of 0 or 1. That is no attempt to serve both.
     """
-    to_one = ~solved.feasible & (solved.p_relay == 0) & ((solved.alpha == 0) | (solved.alpha == 1))
-    return solved._replace(proposed=solved.proposed & ~to_one)
+    is_all_for_one_user = (solved.alpha == 0) | (solved.alpha == 1)
+    shows_fallback = ~solved.feasible & (solved.p_relay == 0) & is_all_for_one_user
+    return solved._replace(proposed=solved.proposed & ~shows_fallback)
 
 
 def fell_back(plan: Plan) -> Mask:
@@ -160,10 +180,10 @@ def fell_back(plan: Plan) -> Mask:
 
 def diagnose_pair_rows(cells: Cell, plan: Plan) -> RowDiagnosis:
     """Say why each rejected point of a judged plan was rejected."""
-    problems = inner_problems(
-        cells, plan.pairs, sendable(plan.p_bs_used) if is_allotted(cells) else None
-    )
+    allotted_power = sendable(plan.p_bs_used) if is_allotted(cells) else None
+    problems = inner_problems(cells, plan.pairs, allotted_power)
     to_one_user = fell_back(plan)
+    # The fallback has overwritten the rejected point of such a row, so its shortfall is unknown.
     alpha = np.where(to_one_user, np.nan, plan.alpha)
     found = judge_in_modes(problems, alpha, plan.p_relay, plan.mode, plan.p_bs_used)
     has_point = plan.proposed & (plan.pairs[..., 1] != NOBODY)

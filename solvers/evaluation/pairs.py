@@ -23,6 +23,9 @@ USES_A_TOLERANCE = (
     "uses a tolerance, so it is held against the optimum under the constraints that it meets"
 )
 
+# A lowered threshold falls by this share more, so that rounding cannot shut its point out.
+_THRESHOLD_MARGIN = 1e-13
+
 
 class Proposal(NamedTuple):
     """A back-end's points.
@@ -73,31 +76,35 @@ def is_met(shortfall: Numbers) -> Mask:
 
 def lowered(threshold: Numbers, shortfall: Numbers) -> Floats:
     """Lower a threshold to just below the rate that was reached, with room for rounding."""
-    return np.maximum((threshold - shortfall) * (1 - 1e-13), 0.0)
+    return np.maximum((threshold - shortfall) * (1 - _THRESHOLD_MARGIN), 0.0)
 
 
 def judge_pair(
     pair: InnerProblem, alpha: Numbers, p_relay: Numbers, p_bs_used: Numbers | None = None
 ) -> JudgedPair:
-    """Hold points against the bounds and the rate constraints of an "fd" or "hd" pair."""
-    most_relay = pair.p_relay_max
-    least_relay = most_relay if pair.relay == "fixed" else 0.0
+    """Check points against the bounds and the thresholds of an "fd" or "hd" pair.
+
+    `p_bs_used` is the base station's power if the point has one, and otherwise `p_bs` is sent.
+    """
+    relay_high = pair.p_relay_max
+    relay_low = relay_high if pair.relay == "fixed" else 0.0
     power = pair.p_bs
     with np.errstate(all="ignore"):
-        near_alpha = np.minimum(np.maximum(alpha, 0.0), 1.0)
-        near_relay = np.minimum(np.maximum(p_relay, least_relay), most_relay)
-        inside = abs(alpha - near_alpha) <= BOUND_TOLERANCE
-        inside = inside & (abs(p_relay - near_relay) <= BOUND_TOLERANCE * most_relay)
+        clipped_alpha = np.minimum(np.maximum(alpha, 0.0), 1.0)
+        clipped_relay = np.minimum(np.maximum(p_relay, relay_low), relay_high)
+        inside = abs(alpha - clipped_alpha) <= BOUND_TOLERANCE
+        inside = inside & (abs(p_relay - clipped_relay) <= BOUND_TOLERANCE * relay_high)
         if p_bs_used is not None:
             power = np.minimum(np.maximum(p_bs_used, 0.0), pair.p_bs)
             inside = inside & (abs(p_bs_used - power) <= BOUND_TOLERANCE * pair.p_bs)
-        strong, weak = rates(pair, np.where(inside, near_alpha, np.nan), near_relay, power)
+        # Outside the bounds, a NaN runs on through the rates and the violation, and is not valid.
+        strong, weak = rates(pair, np.where(inside, clipped_alpha, np.nan), clipped_relay, power)
         for_strong, for_weak = thresholds(pair)
         violation = np.maximum(np.maximum(for_strong - strong, for_weak - weak), 0.0)
-        value = value_at(pair, strong, weak, near_relay, power)
+        value = value_at(pair, strong, weak, clipped_relay, power)
     return JudgedPair(
-        alpha=np.where(inside, near_alpha, alpha),
-        p_relay=np.where(inside, near_relay, p_relay),
+        alpha=np.where(inside, clipped_alpha, alpha),
+        p_relay=np.where(inside, clipped_relay, p_relay),
         rate_strong=strong,
         rate_weak=weak,
         violation=violation,
@@ -115,9 +122,9 @@ def judge_in_modes(
     first, *others = modes_tried(pairs.mode)
     found = judge_pair(in_mode(pairs, first), alpha, p_relay, power)
     for other in others:
-        there = judge_pair(in_mode(pairs, other), alpha, p_relay, power)
+        in_other_mode = judge_pair(in_mode(pairs, other), alpha, p_relay, power)
         found = JudgedPair._make(
-            np.where(mode == other, new, old) for new, old in zip(there, found, strict=True)
+            np.where(mode == other, new, old) for new, old in zip(in_other_mode, found, strict=True)
         )
     return found
 
@@ -148,16 +155,18 @@ def solution_from(pair: InnerProblem, mode: str, proposal: Proposal) -> Solution
 
 
 def better_of(sense: int, first: Solutions, second: Solutions) -> Solutions:
-    """Take the better solution of each pair, and a bound that covers both.
+    """Take the better solution of each pair, and the looser bound, which holds for both.
 
-    A valid point beats a rejected one, which beats none. A tie goes to `first`.
+    A valid point beats a rejected one, which beats none. A tie goes to `first`. `sense` is 1 if
+    higher values are better, and −1 if lower ones are.
     """
     second_wins = np.where(
         first.feasible,
         second.feasible & (sense * second.value > sense * first.value),
         second.feasible | (second.proposed & ~first.proposed),
     )
-    bound = (np.maximum if sense > 0 else np.minimum)(first.upper_bound, second.upper_bound)
+    looser = np.maximum if sense > 0 else np.minimum
+    bound = looser(first.upper_bound, second.upper_bound)
     return first.replaced(second_wins, second)._replace(upper_bound=bound)
 
 
@@ -180,7 +189,7 @@ def faults(pairs: InnerProblem, found: JudgedPair) -> Words:
         "the point is not a number": is_nan,
         "alpha is outside [0, 1]": alpha_excess > BOUND_TOLERANCE,
         "p_bs_used is outside [0, p_bs]": power_excess > BOUND_TOLERANCE * pairs.p_bs,
-        relay_fault: np.isnan(found.violation),
+        relay_fault: np.isnan(found.violation),  # a bound is broken, and only this one is left
         f"the strong user's rate is below {threshold}": strong_misses_more,
     }
     otherwise = f"the weak user's rate is below {threshold}"

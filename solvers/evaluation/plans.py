@@ -141,12 +141,17 @@ def check_is_cell(name: str, cells: object) -> None:
 def named_point(
     cells: Cell, point: ArrayLike | None = None, **parts: ArrayLike | None
 ) -> NamedPoint:
-    """Read what an answer gives beside its pairs: `point`, or `alpha` and `p_relay`, and powers."""
+    """Read and check what an answer gives beside its pairs, and return the arrays by name.
+
+    The cooperative pair's `point` is split into "alpha", "p_relay" and perhaps "p_bs_used". A
+    model's stays whole. `parts` are those three arguments of `evaluate`.
+    """
     given = {name: real_numbers(name, part) for name, part in parts.items() if part is not None}
-    by_name = [name for name in given if name != "p_bs_used"]
-    if by_name and (point is not None or cells.model is not None):
+    pair_variables = [name for name in given if name != "p_bs_used"]
+    if pair_variables and (point is not None or cells.model is not None):
         raise BadInput(
-            f"{by_name[0]} does not go with a model or a point; give the variables as point alone"
+            f"{pair_variables[0]} does not go with a model or a point; give the variables as "
+            "point alone"
         )
     if point is None:
         if ("alpha" in given) != ("p_relay" in given):
@@ -181,8 +186,9 @@ def evaluate_answer(
     Raises:
         NoPairing: If the rows of some cells are no pairing. It holds the plan of the others.
     """
-    cells = _with_shape_of(cells, pairs, point)
-    if "alpha" not in point and point and not takes_powers_alone(cells):
+    cells = _broadcast_to_answer(cells, pairs, point)
+    lacks_alpha = bool(point) and "alpha" not in point
+    if lacks_alpha and not takes_powers_alone(cells):
         raise BadInput(_NEEDS_BOTH)
     if fused.accepts(cells, backend):
         by_kernel = fused.plan_given(cells, pairs, point)
@@ -190,17 +196,19 @@ def evaluate_answer(
             return by_kernel
 
     def in_flat_batch(values: Reals, last_axes: tuple[int, ...]) -> Reals:
+        """Broadcast a part of the answer over all the cells, with one leading axis."""
         whole = np.broadcast_to(values, cells.shape + last_axes)
         return whole.reshape(math.prod(cells.shape), *last_axes)
 
-    users, reasons = mended(in_flat_batch(pairs, pairs.shape[-2:]), cells)
+    checked_pairs, reasons = mended(in_flat_batch(pairs, pairs.shape[-2:]), cells)
     flat_point = {
         name: in_flat_batch(part, part.shape[-2:] if name == "point" else (cells.subchannels,))
         for name, part in point.items()
     }
 
     def plan_part(some: Cell, part: slice) -> Plan:
-        rows = users[part]
+        """Judge these cells' rows at the answer's points, or have the back-end choose points."""
+        rows = checked_pairs[part]
         if point:
             plan = _plan_at(some, rows, {name: each[part] for name, each in flat_point.items()})
             check_model_on_plan(some, plan)
@@ -219,9 +227,13 @@ def takes_powers_alone(cells: Cell) -> bool:
 
 
 def rechecked(cells: Cell, plan: Plan) -> Plan:
-    """Judge the pairs and points of a plan again. One from another process may claim anything."""
+    """Judge a plan's pairs and points again, since one from another process may claim anything.
+
+    Rows that are no pairing are silently replaced by an arbitrary one.
+    """
     claimed = joined([plan], (math.prod(cells.shape),))
-    vars(claimed)["pairs"] = mended(claimed.pairs, cells)[0]
+    safe_pairs, _ = mended(claimed.pairs, cells)
+    vars(claimed)["pairs"] = safe_pairs  # a `Plan` is frozen, but this one is ours
 
     def plan_part(some: Cell, part: slice) -> Plan:
         rows = claimed[part]
@@ -238,7 +250,7 @@ def _plan_at(cells: Cell, pairs: Indices, point: NamedPoint) -> Plan:
     power = point.get("p_bs_used")
     if power is not None and not cells.chooses_power:
         is_empty = (pairs == NOBODY).all(axis=-1)
-        if is_empty.any():
+        if is_empty.any():  # an empty row may give any power, and NaN passes the check
             power = np.where(is_empty, np.nan, power)
         check_budget_kept(power, budgets(cells), cells.objective)
     if "point" in point:
@@ -249,24 +261,25 @@ def _plan_at(cells: Cell, pairs: Indices, point: NamedPoint) -> Plan:
     return plan_at_powers(cells, pairs, power)
 
 
-def _with_shape_of(cells: Cell, pairs: Reals, point: NamedPoint) -> Cell:
+def _broadcast_to_answer(cells: Cell, pairs: Reals, point: NamedPoint) -> Cell:
     """Check the shapes of an answer, and spread the cells over its leading axes."""
-    rows = cells.subchannels
-    size = cells.group_size
-    if pairs.shape[-2:] != (rows, size):
-        advice = advice_on_lone_user(cells.users, size) if cells.model is None else ""
+    subchannels = cells.subchannels
+    group_size = cells.group_size
+    if pairs.shape[-2:] != (subchannels, group_size):
+        advice = advice_on_lone_user(cells.users, group_size) if cells.model is None else ""
         raise WrongAnswer(
             f"pairs has the shape {pairs.shape}, but {cells.users} users need "
-            f"(..., {rows}, {size}){advice}"
+            f"(..., {subchannels}, {group_size}){advice}"
         )
     leading = {"cells": cells.shape, "pairs": pairs.shape[:-2]}
     for name, part in point.items():
         shape = part.shape[:-1] if name == "point" else part.shape
-        if shape[-1:] not in ((rows,), ()):
+        if shape[-1:] not in ((subchannels,), ()):
             raise WrongAnswer(
-                f"{name} has the shape {part.shape}, but {cells.users} users need (..., {rows})"
+                f"{name} has the shape {part.shape}, but {cells.users} users need "
+                f"(..., {subchannels})"
             )
         leading[name] = shape[:-1]
-    shapes = set(leading.values()) - {()}
+    shapes = set(leading.values()) - {()}  # usually there is one, and nothing to broadcast
     shape = shapes.pop() if len(shapes) == 1 else common_shape(leading, "leading shapes")
     return spread_over(cells, shape)

@@ -16,7 +16,7 @@ from solvers.evaluation.answers import SINGLE_ROUNDING, Reals, widened
 
 # Powers that pass a shared budget by no more than this share are scaled down to it.
 BUDGET_SLACK = 1e-6
-_MOST_ROUNDS = 50
+_MOST_ROUNDS = 50  # of Dinkelbach's method
 
 
 class JudgedRows(NamedTuple):
@@ -40,7 +40,7 @@ class RowDiagnosis(NamedTuple):
 
 
 def row_numbers(pairs: Indices) -> tuple[Indices, Indices]:
-    """Give each row's cell and its subchannel, both flat."""
+    """Give the index of each row's cell, and that of its subchannel, as two arrays of (B·K,)."""
     cell, subchannel = np.indices(pairs.shape[:2])
     return cell.ravel(), subchannel.ravel()
 
@@ -53,18 +53,20 @@ def with_members_in_order(cells: Cell, pairs: Indices) -> Indices:
 
 
 def row_order(cells: Cell, pairs: Indices) -> Indices:
-    """(B, K): the order in which a plan lists rows whose members are in order.
+    """Give the indices, (B, K), that put rows in a plan's order. Their members must be sorted.
 
-    Where subchannels differ, row k stays on subchannel k. Elsewhere the rows go by the rising
-    rank of their strongest user, with empty ones last.
+    Where subchannels differ, row k stays on subchannel k. Elsewhere the rows go by the rising rank
+    of their strongest user, with empty ones last.
     """
     if cells.subchannels_differ:
         return np.broadcast_to(np.arange(cells.subchannels), pairs.shape[:2])
-    key = np.broadcast_to(strength(cells), (len(pairs), cells.users))
-    rank = np.argsort(np.argsort(key, axis=1, kind="stable"), axis=1)
+    strengths = np.broadcast_to(strength(cells), (len(pairs), cells.users))
+    user_rank = np.argsort(np.argsort(strengths, axis=1, kind="stable"), axis=1)
     strongest = pairs[..., 0]
-    ranks = np.where(strongest == NOBODY, cells.users, np.take_along_axis(rank, strongest, axis=1))
-    return np.argsort(ranks, axis=1, kind="stable")
+    row_rank = np.where(
+        strongest == NOBODY, cells.users, np.take_along_axis(user_rank, strongest, axis=1)
+    )
+    return np.argsort(row_rank, axis=1, kind="stable")
 
 
 def budgets(cells: Cell) -> Floats:
@@ -73,9 +75,10 @@ def budgets(cells: Cell) -> Floats:
 
 
 def row_powers(cells: Cell, given: Reals | None) -> Floats:
-    """(B, K): each row's power, in float64. By default it is an equal share.
+    """Give each row's power in float64, as (B, K): the `given` one, or else an equal share.
 
-    An excess that may come of rounding is taken away, and any other is kept for the judge.
+    Powers that pass their budget by no more than rounding are brought down to it. A larger excess
+    is kept, for the judge to reject.
     """
     rows = (*cells.shape, cells.subchannels)
     if given is None or not cells.chooses_power:
@@ -84,32 +87,32 @@ def row_powers(cells: Cell, given: Reals | None) -> Floats:
     budget = budgets(cells)
     if cells.budget != "shared":
         power = widened(given, 0.0, budget)
-        is_near = (power > budget) & (power <= budget * (1 + BUDGET_SLACK))
-        return np.where(is_near, budget, power)
+        is_just_over = (power > budget) & (power <= budget * (1 + BUDGET_SLACK))
+        return np.where(is_just_over, budget, power)
     power = given.astype(np.float64)
     slack = BUDGET_SLACK
     if given.dtype == np.float32:  # the rounding of a sum grows with its terms
         slack = max(slack, cells.subchannels * SINGLE_ROUNDING)
     spent = total_power(power)
-    is_near = is_over_budget(cells, power) & (spent <= budget * (1 + slack))
-    return power * np.divide(budget, spent, out=np.ones(budget.shape), where=is_near)
+    is_just_over = is_over_budget(cells, power) & (spent <= budget * (1 + slack))
+    return power * np.divide(budget, spent, out=np.ones(budget.shape), where=is_just_over)
 
 
 def total_power(power: Floats) -> Floats:
-    """(B, 1): the sum of each cell's powers. A negative one makes no room for the others."""
+    """Sum each cell's powers, into (B, 1). A negative one is left out, and so makes no room."""
     with np.errstate(over="ignore"):
         return power.sum(axis=1, keepdims=True, where=power > 0)
 
 
 def is_over_budget(cells: Cell, power: Floats) -> Mask:
-    """(B, 1): whether the powers pass a shared budget."""
+    """Tell whether each cell's powers add up to more than a shared budget, as (B, 1)."""
     if cells.budget != "shared":
         return np.zeros((len(power), 1), dtype=bool)
     return total_power(power) > budgets(cells) * (1 + BOUND_TOLERANCE)
 
 
 def is_allowed(cells: Cell, power: Floats) -> Mask:
-    """(B, K): whether a row's power may be sent. Over a shared budget, none may."""
+    """Tell which rows' powers are within the budget, as (B, K). Over a shared one, none is."""
     in_range = (power >= 0) & (power <= budgets(cells) * (1 + BOUND_TOLERANCE))
     return in_range & ~is_over_budget(cells, power)
 
@@ -122,8 +125,9 @@ def sendable(power: Floats) -> Floats:
 def most_efficient(cells: Cell, values: Floats, power: Floats, valid: Mask) -> Indices:
     """Choose one alternative in each row, so that the cell's energy efficiency is highest.
 
-    The arguments are (A, B, K), for A alternatives. This is Dinkelbach's method: each row takes
-    its best value − ratio · power, until the cell's ratio stays the same.
+    The arguments are (A, B, K), for A alternatives, and the result is (B, K). This is Dinkelbach's
+    method: at the cell's efficiency η, each row takes its highest value − η · power. That gives the
+    next η, until no choice changes.
     """
     in_use = np.asarray(valid.any(axis=0))
     values = np.where(valid, values, -np.inf)
@@ -131,17 +135,17 @@ def most_efficient(cells: Cell, values: Floats, power: Floats, valid: Mask) -> I
     choice = np.argmax(values, axis=0)
     for _ in range(_MOST_ROUNDS):
         total = np.where(in_use, chosen(values, choice), 0.0).sum(axis=1)
-        ratio = per_power(total, chosen(power, choice), in_use, cells.p_circuit)
-        price = np.where(np.isfinite(ratio), ratio, 0.0)[:, None]
-        better = np.where(
-            np.isfinite(ratio)[:, None], np.argmax(values - price * power, axis=0), choice
-        )
-        if np.array_equal(better, choice):
+        efficiency = per_power(total, chosen(power, choice), in_use, cells.p_circuit)[:, None]
+        # A cell that draws no power has an infinite efficiency, and keeps its choice.
+        is_finite = np.isfinite(efficiency)
+        price = np.where(is_finite, efficiency, 0.0)
+        next_choice = np.where(is_finite, np.argmax(values - price * power, axis=0), choice)
+        if np.array_equal(next_choice, choice):
             break
-        choice = better
+        choice = next_choice
     return choice
 
 
 def chosen(alternatives: np.ndarray, choice: Indices) -> np.ndarray:
-    """Pick from (A, B, K, ...) by a `choice` of (B, K)."""
+    """Pick one of A alternatives for each row: from (A, B, K, ...), by a `choice` of (B, K)."""
     return alternatives[(choice, *np.indices(choice.shape, sparse=True))]

@@ -1,4 +1,8 @@
-"""Verdicts on our pair's points and on any plan. The rates that a solver claims are never read."""
+"""Verdicts on the cooperative pair's points, and on any plan.
+
+The rates that a solver claims are never read. Its answer is judged again, and compared with the
+reference, which is what the solver `exact` reaches. A gap is a loss, so a negative one is a gain.
+"""
 
 import math
 from dataclasses import replace
@@ -7,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.cell import Cell, gap_tolerance, objective_of
-from problems.checks import Floats, Mask, Numbers, Words
+from problems.checks import Floats, Mask, Words
 from problems.models.cooperative.pair import InnerProblem
 from problems.objectives import OBJECTIVES
 from problems.subchannels import NOBODY
@@ -34,7 +38,7 @@ from solvers.evaluation.pairs import (
 from solvers.evaluation.plans import evaluate, rechecked
 from solvers.evaluation.rows import with_members_in_order
 from solvers.evaluation.service import mean_p_bs
-from solvers.results import Plan, joined
+from solvers.results import InnerSolution, Plan, joined
 from solvers.subchannel.registry import solve_inner
 
 # For an answer that lies between a model's optimum and its bound.
@@ -60,16 +64,16 @@ class Score(NamedTuple):
         return cls(int(plan.users_served), float(plan.sum_rate), float(plan.value))
 
     def gap_to(self, best: "Score", cell: Cell, scale: float | None = None) -> float | None:
-        """Measure its loss against `best`. There is none unless both serve equally many."""
+        """Measure its loss against `best`, or give None unless both serve equally many users."""
         if best.users_served != self.users_served:
             return None
         objective = objective_of(cell)
-        if scale is None:
+        if scale is None:  # a gap in dB needs the budget, to tell which powers count as none
             scale = float(cell.p_bs) if objective.chooses_p_bs and not objective.is_ratio else 0.0
         return float(objective.gap(self.value, best.value, scale))
 
     def beats(self, other: "Score", cell: Cell, scale: float | None = None) -> bool:
-        """Tell whether it serves more, or as many with a value that is better by a margin."""
+        """Tell whether it serves more users, or as many and is better by over the tolerance."""
         gap = other.gap_to(self, cell, scale)
         if gap is None:
             return self.users_served > other.users_served
@@ -77,9 +81,13 @@ class Score(NamedTuple):
 
 
 class Proof(NamedTuple):
-    """What is known of a reference.
+    """What is known of a reference, beside its score.
 
-    It `is_open` if it sought the optimum and ended without a proof. It is then the best known.
+    Attributes:
+        bound: No plan that serves as many users has a better value. It is NaN if none was sought.
+        is_open: Whether the reference sought the optimum and ended without a proof. It is then only
+            the best known.
+        scale: The reference's `gap_scale`.
     """
 
     bound: float = math.nan
@@ -91,14 +99,15 @@ _PROVEN = Proof()
 
 
 def seeks_optimum(pairing: Pairing, cell: Cell) -> bool:
-    """Tell whether its plans are held against the best of all pairings."""
+    """Tell whether a pairing's plans are compared with the best of all pairings."""
     return pairing.is_user_code or pairing.is_optimal_for(cell)
 
 
 def is_led_by_solver(pairing: Pairing, cell: Cell) -> bool:
-    """Tell whether a worse solver may lead it to better pairs.
+    """Tell whether a worse solver's points may lead a pairing to better pairs than `exact`'s do.
 
-    That holds for any pairing in a coupled cell, where the pairs are chosen at equal shares.
+    That holds for a heuristic pairing. It holds for any in a coupled cell, where the pairs are
+    chosen at equal shares. It does not for one that `seeks_optimum`.
     """
     return (pairing.heuristic or cell.is_coupled) and not seeks_optimum(pairing, cell)
 
@@ -106,9 +115,11 @@ def is_led_by_solver(pairing: Pairing, cell: Cell) -> bool:
 def reference(
     cell: Cell, pairing: str, seed: int = 0, pairs: np.ndarray | None = None, solver: str = "exact"
 ) -> tuple[Score, Proof]:
-    """Find what `exact` reaches under a pairing, or for a user's, under the best of all.
+    """Find the score that a method's plan is compared with, and what is proven of that score.
 
-    Where the pairing `is_led_by_solver`, `exact` gets that solver's `pairs`, if they are given.
+    It is what `solver` reaches under the same pairing, or under the best of all if the pairing
+    `seeks_optimum`. If the pairing `is_led_by_solver` and the method's `pairs` are given, it is the
+    best that those pairs can reach.
     """
     traits = pairing_for(pairing)
     is_optimal = seeks_optimum(traits, cell)
@@ -117,8 +128,13 @@ def reference(
     else:
         rule = BEST_PAIRING if is_optimal else traits.equal_to or pairing
         plan = solve_cell(cell, solver, rule, seed=seed)
-    scale = float(np.ravel(gap_scale(flat(cell), joined([plan], (1,))))[0])
-    return Score.of(plan), Proof(float(plan.bound), is_optimal and not plan.proven, scale)
+    scale = float(np.ravel(gap_scale(flat(cell), _as_batch_of_one(plan)))[0])
+    is_open = is_optimal and not plan.proven
+    return Score.of(plan), Proof(float(plan.bound), is_open, scale)
+
+
+def _as_batch_of_one(plan: Plan) -> Plan:
+    return joined([plan], shape=(1,))
 
 
 def pair_verdicts(
@@ -136,29 +152,35 @@ def pair_verdicts(
     value = np.where(valid, found.value, 0.0)
     best = solve_inner(pairs)
 
-    def gap_to(feasible: bool | Mask, standard: Numbers) -> Floats:
-        """Measure the gap. Where no point exists, any power at all is a gain."""
-        standard = np.where(feasible | (objective.sense > 0), standard, np.inf)
-        return np.asarray(objective.gap(value, standard, pairs.p_bs))
+    def gap_to(optimum: InnerSolution) -> Floats:
+        """Measure each point's loss. An infeasible pair counts as a rate of 0, or a power of ∞."""
+        is_maximised = objective.sense > 0
+        optimal_value = np.where(optimum.feasible | is_maximised, optimum.value, np.inf)
+        return np.asarray(objective.gap(value, optimal_value, pairs.p_bs))
 
-    gap = gap_to(best.feasible, best.value)
+    gap = gap_to(best)
+    # A gap in weighted rates grows with the weights, so the tolerance is scaled by their mean.
     tolerance = objective.tolerance * (pairs.weight_strong + pairs.weight_weak) / 2
-    uses_tolerance = (
-        valid & (found.violation > 0) & (np.logical_not(best.feasible) | (gap < -tolerance))
-    )
+    # A point that is just short of a threshold may beat the optimum, or serve an infeasible pair.
+    # It is then compared with the optimum at the thresholds that it does meet.
+    seems_better = np.logical_not(best.feasible) | (gap < -tolerance)
+    uses_tolerance = valid & (found.violation > 0) & seems_better
     if uses_tolerance.any():
-        short = np.where(uses_tolerance, found.violation, 0.0)
-        met = {
-            name: lowered(getattr(pairs, name), short)
+        shortfall = np.where(uses_tolerance, found.violation, 0.0)
+        thresholds_met = {
+            name: lowered(getattr(pairs, name), shortfall)
             for name in ("r_min", "r_min_strong", "r_min_weak")
         }
-        easier = solve_inner(replace(pairs, **met))  # type: ignore[arg-type]
-        gap = np.where(uses_tolerance, gap_to(easier.feasible, easier.value), gap)
-    verdict = np.select(
-        [~proposed & best.feasible, ~proposed, ~valid, gap < -tolerance, gap > tolerance],
-        ["missed", "infeasible", "invalid", "beats-reference", "suboptimal"],
-        "optimal",
-    )
+        relaxed = replace(pairs, **thresholds_met)  # type: ignore[arg-type]
+        gap = np.where(uses_tolerance, gap_to(solve_inner(relaxed)), gap)
+    cases = {  # the first that holds is the verdict
+        "missed": ~proposed & best.feasible,
+        "infeasible": ~proposed,
+        "invalid": ~valid,
+        "beats-reference": gap < -tolerance,
+        "suboptimal": gap > tolerance,
+    }
+    verdict = np.select(list(cases.values()), list(cases), default="optimal")
     message = np.where(uses_tolerance, USES_RATE_TOLERANCE, "").astype(object)
     message[verdict == "invalid"] = faults(pairs, found)[verdict == "invalid"]
     return {
@@ -193,11 +215,13 @@ def plan_verdict(
     checked = rechecked(cell, plan)
     score = Score.of(checked)
     cells = flat(cell)
-    plans = joined([checked], (1,))
+    plans = _as_batch_of_one(checked)
     causes = [str(each) for each in plan_faults(cells, plans)[0] if each]
 
-    is_decided = proof.is_open or best.beats(score, cell, proof.scale)
-    if cell.model is not None and not is_decided and _is_short_of_bound(score, proof, cell):
+    # A model's plan may match the reference's value and yet fall short of its bound. A reference
+    # with a narrower gap can then decide, unless this one did not even close.
+    may_be_optimal = not (proof.is_open or best.beats(score, cell, proof.scale))
+    if cell.model is not None and may_be_optimal and _is_short_of_bound(score, proof, cell):
         best, proof = reference(cell, pairing, seed, solver=_CLOSER_REFERENCE)
     if causes:
         verdict = "invalid"
@@ -231,17 +255,20 @@ def _verdict_on_valid(
     """
     score = Score.of(plan)
     cells = flat(cell)
-    plans = joined([plan], (1,))
+    plans = _as_batch_of_one(plan)
     has_model = cell.model is not None
     message = ""
-    refutes = _passes_bound(score, best, proof, cell)
+    refutes = _refutes_reference(score, best, proof, cell)
     relaxed = relaxed_cells(cells, plans) if refutes else None
     if relaxed is not None:
-        refutes = _passes_bound(score, *reference(relaxed[0], pairing, seed, plan.pairs), cell)
+        relaxed_best, relaxed_proof = reference(relaxed[0], pairing, seed, plan.pairs)
+        refutes = _refutes_reference(score, relaxed_best, relaxed_proof, cell)
         message = USES_A_TOLERANCE if has_model else USES_RATE_TOLERANCE
     if refutes and has_model and math.isnan(proof.bound):
-        # Under this pairing, a search may have stopped at its limit.
-        refutes = _passes_bound(score, *reference(cell, BEST_PAIRING), cell)
+        # This pairing gives no bound, and a search under it may have stopped at its limit. So
+        # only a plan that also passes the best of all pairings refutes anything.
+        overall_best, overall_proof = reference(cell, BEST_PAIRING)
+        refutes = _refutes_reference(score, overall_best, overall_proof, cell)
         proof = proof._replace(is_open=True)
     improves = refutes or (proof.is_open and score.beats(best, cell, proof.scale))
 
@@ -264,8 +291,12 @@ def _is_short_of_bound(score: Score, proof: Proof, cell: Cell) -> bool:
     return score._replace(value=proof.bound).beats(score, cell, proof.scale)
 
 
-def _passes_bound(score: Score, best: Score, proof: Proof, cell: Cell) -> bool:
-    """Tell whether a score contradicts the reference. If that is open, it must pass the bound."""
+def _refutes_reference(score: Score, best: Score, proof: Proof, cell: Cell) -> bool:
+    """Tell whether a score is better than the reference has proven possible.
+
+    A closed reference is refuted by any better score. An open one has proven only its bound, and
+    only for plans that serve as many users.
+    """
     if not proof.is_open:
         return score.beats(best, cell, proof.scale)
     if score.users_served != best.users_served:
@@ -275,10 +306,15 @@ def _passes_bound(score: Score, best: Score, proof: Proof, cell: Cell) -> bool:
 
 def _is_pairing_in_order(cell: Cell, pairs: np.ndarray) -> bool:
     """Tell whether rows are a pairing, each with its strongest user first."""
-    if pairs.shape != (cell.subchannels, cell.group_size) or mended(pairs[None], cell)[1]:
+    if pairs.shape != (cell.subchannels, cell.group_size):
+        return False
+    _, reasons_against = mended(pairs[None], cell)
+    if reasons_against:
         return False
     if cell.model is not None:
         return bool(np.array_equal(with_members_in_order(flat(cell), pairs[None])[0], pairs))
+    # The cooperative pair may have two users of equal gain in either order.
     by_row = cell.gain if cell.gain_subchannel is None else cell.gain_subchannel
     gains = np.take_along_axis(np.broadcast_to(by_row, (len(pairs), cell.users)), pairs, axis=1)
-    return bool(np.all(np.diff(np.where(pairs == NOBODY, -1.0, gains), axis=1) <= 0))
+    gains = np.where(pairs == NOBODY, -1.0, gains)  # an empty place ranks below any user
+    return bool(np.all(np.diff(gains, axis=1) <= 0))

@@ -95,7 +95,8 @@ def batchwise(propose: Callable[[InnerProblem], Proposal]) -> Backend:
 
 def pairwise(propose: Callable[[InnerProblem], object]) -> Backend:
     """Make a back-end from a function of one pair to a `Point`, a `Bounded` or None."""
-    return Backend(batchwise(partial(_propose_each, propose)).solve, propose)
+    solve = batchwise(partial(_propose_each, propose)).solve
+    return Backend(solve, propose_one=propose)
 
 
 def require_base(pair: InnerProblem) -> None:
@@ -118,12 +119,14 @@ def best_over_modes(
 def _solve_in_mode(
     propose: Callable[[InnerProblem], Proposal], pair: InnerProblem, mode: str
 ) -> Solutions:
+    """Ask for points on the "fd" or "hd" problem that a mode poses, and judge them."""
     return solution_from(pair, mode, propose(in_mode(pair, mode)))
 
 
 def _propose_each(propose: Callable[[InnerProblem], object], pairs: InnerProblem) -> Proposal:
+    """Call a solver of one pair on each pair of a batch, and gather its points and bounds."""
     count = math.prod(pairs.shape)
-    points = np.full((3, count), np.nan)
+    points = np.full((3, count), np.nan)  # α, the relay's power and the base station's
     proposed = np.zeros(count, dtype=bool)
     bounds = np.full(count, np.nan)
     for number, pair in enumerate(each_pair(pairs)):

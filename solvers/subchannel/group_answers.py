@@ -14,6 +14,7 @@ from solvers.evaluation.groups import judge
 from solvers.subchannel.backend import Bounded, GroupProposal
 
 _FLOATS = frozenset((float, np.float64))
+_EXACT_INTEGERS_BELOW = 2**53  # float64 holds each of those exactly
 
 
 def propose_each(propose: Callable[[Group], object], groups: Group) -> GroupProposal:
@@ -21,23 +22,26 @@ def propose_each(propose: Callable[[Group], object], groups: Group) -> GroupProp
     model = groups.model
     size = len(model.variables)
     proposal = _no_points(groups)
-    point, proposed, bound = proposal
+    point, proposed, bound = proposal  # filled in place
     for number, group in enumerate(each_group(groups)):
         answer: Any = propose(group)
         if isinstance(answer, Bounded):
             bound[number] = answer.upper_bound
             answer = answer.point
         if answer is not None:
-            point[number] = answer if _is_a_point(answer, size) else _one_point(model, answer)
+            point[number] = (
+                answer if _needs_no_conversion(answer, size) else _one_point(model, answer)
+            )
             proposed[number] = True
     return proposal
 
 
-def _is_a_point(answer: object, size: int) -> bool:
-    """Tell whether an answer is so many plain numbers in a row already, as most are."""
+def _needs_no_conversion(answer: object, size: int) -> bool:
+    """Tell whether an answer is already a flat sequence of `size` floats, as most answers are."""
     if isinstance(answer, tuple | list):
         return len(answer) == size and all(
-            type(each) in _FLOATS or (type(each) is int and abs(each) < 2**53) for each in answer
+            type(each) in _FLOATS or (type(each) is int and abs(each) < _EXACT_INTEGERS_BELOW)
+            for each in answer
         )
     if type(answer) is np.ndarray:
         return answer.shape == (size,) and answer.dtype == np.float64
@@ -45,9 +49,9 @@ def _is_a_point(answer: object, size: int) -> bool:
 
 
 def propose_batch(function: Callable[[Group], object], groups: Group) -> GroupProposal:
-    """Call a user's solver that takes a flat batch.
+    """Call a user's solver that takes a flat batch, and read its answer into points.
 
-    It returns an array (B, ...) for each variable, or one array of (B, V).
+    The solver returns an array (B, ...) for each variable, or one array of (B, V), or None.
     """
     answer = function(groups) if groups.shape[0] else None
     if answer is None:
@@ -67,13 +71,17 @@ def propose_batch(function: Callable[[Group], object], groups: Group) -> GroupPr
 
 
 def _batch_columns(groups: Group, answer: object) -> list[Reals]:
-    """Cut a batched answer into one array for each number of a point, or raise ValueError."""
+    """Cut a batched answer into V arrays of (B,), one for each number of a point.
+
+    A variable may also be given once for all groups, or as one number. Any other shape raises
+    ValueError.
+    """
     layout = groups.model.layout
     if not isinstance(answer, tuple | list):
         whole = real_numbers("the solver's point", answer)
         if whole.shape == (*groups.shape, layout.size):
             return list(whole.T)
-        answer = [whole]
+        answer = [whole]  # it may still be the array of a model's only variable
     columns: list[Reals] = []
     for part, shape in zip(answer, layout.shapes.values(), strict=True):
         values = real_numbers("the solver's point", part)
@@ -100,17 +108,22 @@ def as_point(model: UserModel, parts: list[Reals], shape: tuple[int, ...]) -> Fl
     for variable, (part, bounds) in enumerate(zip(parts, model.graph.bounds, strict=True)):
         point[..., variable] = widened(part, *bounds)
         if part.dtype == np.float32 and (levels := model.graph.levels[variable]):
-            point[..., variable] = _at_levels(point[..., variable], np.array(levels, float))
+            point[..., variable] = _snapped_to_levels(point[..., variable], np.array(levels, float))
     return point
 
 
-def _at_levels(values: Floats, levels: Floats) -> Floats:
-    """Put each value that is a level in single precision, as π/3 may be, on that level."""
-    nearest = levels[np.searchsorted((levels[:-1] + levels[1:]) / 2, values)]
+def _snapped_to_levels(values: Floats, levels: Floats) -> Floats:
+    """Put each value on a discrete variable's level, if it is that level rounded to float32.
+
+    A level such as π/3 cannot be given exactly in single precision.
+    """
+    midpoints = (levels[:-1] + levels[1:]) / 2
+    nearest = levels[np.searchsorted(midpoints, values)]
     return np.where(nearest.astype(np.float32) == values, nearest, values)
 
 
 def _no_points(groups: Group) -> GroupProposal:
+    """Make a proposal with no point and no bound for any group, whose arrays may be filled."""
     count = math.prod(groups.shape)
     point = np.full((count, len(groups.model.variables)), np.nan)
     return GroupProposal(point, np.zeros(count, dtype=bool), np.full(count, np.nan))
@@ -120,9 +133,10 @@ def _one_point(model: UserModel, answer: object) -> Floats:
     """Read a solver's answer to one group: its variables in their order, or one flat array."""
     try:
         items = answer if isinstance(answer, tuple | list) else [answer]
-        parts = [_numbers(item) for item in items]
+        parts = [_as_numbers(item) for item in items]
         _check_shapes(model, parts)
         if all(part.dtype == np.float64 for part in parts):
+            # The empty array is for a model without variables, which has no parts.
             return np.concatenate([np.empty(0), *(part.ravel() for part in parts)])
         return as_point(model, [number for part in parts for number in part.ravel()], ())
     except (TypeError, ValueError, OverflowError, RuntimeError):
@@ -131,13 +145,14 @@ def _one_point(model: UserModel, answer: object) -> Floats:
         ) from None
 
 
-def _numbers(item: object) -> Reals:
+def _as_numbers(item: object) -> Reals:
+    """Turn one variable of an answer into an array, through any nested lists or object arrays."""
     if isinstance(item, float):
         return np.asarray(item)
     if isinstance(item, tuple | list):
-        return np.array([_numbers(each) for each in item])
+        return np.array([_as_numbers(each) for each in item])
     if isinstance(item, np.ndarray) and item.dtype == object:
-        return _numbers(item.tolist())
+        return _as_numbers(item.tolist())
     return point_numbers(item)
 
 
@@ -155,6 +170,7 @@ def _check_shapes(model: UserModel, parts: list[Reals]) -> None:
 
 
 def _point_in_words(model: UserModel) -> str:
+    """Say what a solver of this model must return, for a message."""
     if not model.variables:
         return "an empty tuple"
     names = [f"{name} of {shape}" if shape else name for name, shape in model.layout.shapes.items()]

@@ -16,6 +16,12 @@ from solvers.subchannel.backend import Backend, GroupProposal, StoppedEarly, Uns
 from solvers.subchannel.branch import BOXES, GAP
 from solvers.subchannel.group_answers import propose_each
 
+# A search is closed if its bound is within so many times its gap of the judged value. The margin
+# is for rounding, and is above the one by which `reference` itself stops.
+CLOSED_WITHIN_GAPS = 2
+_GROUPS_EXPLAINED = 4  # so many are searched again, to say why a search stays open
+_CALLER_OF_SOLVE_INNER = 4  # as the stack level of the warning in `_warn_if_open`
+
 
 class Solved(NamedTuple):
     """A flat batch's points as the model judges them, with the back-end's bounds."""
@@ -43,9 +49,11 @@ class Branch(NamedTuple):
     def is_open(self, groups: Group, found: Solved) -> Mask:
         """Tell which groups have neither a proven optimum, nor a proof that they have no point."""
         objective = groups.model.objective
-        left = objective.gap(found.judged.value, found.bound, found.judged.scale)
+        remaining_gap = objective.gap(found.judged.value, found.bound, found.judged.scale)
         is_infeasible = objective.sense * found.bound == -np.inf
-        return ~np.where(found.judged.valid, left <= 2 * self.gap, is_infeasible)
+        return ~np.where(
+            found.judged.valid, remaining_gap <= CLOSED_WITHIN_GAPS * self.gap, is_infeasible
+        )
 
 
 def reference_of(backend: Backend) -> Branch | None:
@@ -54,7 +62,10 @@ def reference_of(backend: Backend) -> Branch | None:
 
 
 def solve_groups(groups: Group, backend: Backend) -> InnerSolution:
-    """Solve a batch of any shape, and warn if the reference stays open."""
+    """Solve a batch of any shape with a back-end, and warn if the reference proves no optimum.
+
+    The model's graph is checked against its function, before the solve and at the points found.
+    """
     check_model(groups)
     flat = flat_groups(groups)
     result = solved(flat, backend)
@@ -83,13 +94,14 @@ def solve_groups(groups: Group, backend: Backend) -> InnerSolution:
 
 
 def _warn_if_open(groups: Group, reference: Branch, found: Solved) -> None:
+    """Warn `StoppedEarly`, with the reason, if any group's answer is only the best known."""
     is_open = reference.is_open(groups, found)
     if not is_open.any():
         return
     which = f"In {is_open.sum():,} of {len(is_open):,} groups, the" if len(is_open) > 1 else "The"
     why = why_open(groups[is_open], reference)
     message = f"{which} answer is the best known, and not a proven optimum. {why}"
-    warnings.warn(message.strip(), StoppedEarly, stacklevel=4)
+    warnings.warn(message.strip(), StoppedEarly, stacklevel=_CALLER_OF_SOLVE_INNER)
 
 
 def why_open(groups: Group, reference: Branch | None = None) -> str:
@@ -99,7 +111,7 @@ def why_open(groups: Group, reference: Branch | None = None) -> str:
     """
     gap, boxes = reference or Branch()
     explain = import_part("solvers.subchannel.open_searches").explain
-    return str(explain(groups.model.graph, input_matrix(groups[:4]), gap, boxes))
+    return str(explain(groups.model.graph, input_matrix(groups[:_GROUPS_EXPLAINED]), gap, boxes))
 
 
 def solved(groups: Group, backend: Backend) -> Solved:
@@ -123,7 +135,10 @@ def judge_proposal(groups: Group, proposal: GroupProposal, exact_first: bool = F
 
 
 def proposer(backend: Backend) -> Callable[[Group], GroupProposal]:
-    """Give a back-end's function of a flat batch, or raise `Unsupported` if it takes no model."""
+    """Give a back-end's function from a flat batch of groups to their points.
+
+    It raises `Unsupported` if the back-end takes no model.
+    """
     if backend.propose_groups:
         return backend.propose_groups
     if backend.propose_group:

@@ -49,17 +49,26 @@ _EXPLANATIONS = {
 
 
 def explain(graph: Graph, inputs: Floats, gap: float, boxes: int) -> str:
-    """Say why the first of some groups that stays open does so, and what would close it."""
-    for numbers in inputs:
-        reason, node = _ending(graph, tuple(numbers.tolist()), gap, boxes)
+    """Say why a search stays open and what would close it, for the first such group in `inputs`.
+
+    The text is empty if the search closes on all of them.
+    """
+    for of_one_group in inputs:
+        reason, node = _why_search_ends(graph, tuple(of_one_group.tolist()), gap, boxes)
         if reason != Reason.CLOSED:
             line = "" if node == NO_NODE else quoted(graph.line_of(node))
-            return _EXPLANATIONS[reason].format(line=line, boxes=boxes, more_boxes=10 * boxes)
+            suggested_boxes = 10 * boxes
+            return _EXPLANATIONS[reason].format(line=line, boxes=boxes, more_boxes=suggested_boxes)
     return ""
 
 
 @lru_cache(maxsize=256)
-def _ending(graph: Graph, inputs: tuple[float, ...], gap: float, boxes: int) -> tuple[Reason, int]:
-    """Search one group again, and give how that ends. A run asks once for each of its solvers."""
+def _why_search_ends(
+    graph: Graph, inputs: tuple[float, ...], gap: float, boxes: int
+) -> tuple[Reason, int]:
+    """Search one group again. Give the reason why that ends, and the graph's node that is to blame.
+
+    The result is cached, since a run asks the same for each of its solvers.
+    """
     found = reference.find(graph, np.array([inputs]), gap, boxes=boxes)
     return Reason(found.reason[0]), int(found.node[0])

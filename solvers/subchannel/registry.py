@@ -88,7 +88,7 @@ def backend_for(solver: Solver) -> Backend:
     if callable(solver):
         return _users_backend(user_method(solver, "solver"))
     if not isinstance(solver, Backend):
-        check_name("solver", solver, SOLVERS)
+        check_name("solver", solver, SOLVERS)  # it is no text, so this raises and lists the names
     return solver
 
 
@@ -99,7 +99,10 @@ def builder_of(name: str) -> Callable[..., Backend]:
 
 @lru_cache(maxsize=64)
 def _built_in(text: str) -> Backend | None:
-    """Build a built-in solver once. A user's gives None: it is not kept, as its file may change."""
+    """Build a built-in solver from its name and options, once for each text.
+
+    A user's solver gives None. It must not be cached, as its file may change.
+    """
     spec = parse(text)
     if spec.is_users:
         return None
@@ -121,18 +124,22 @@ def _users_backend(function: UserFunction) -> Backend:
 
 
 def _propose_batch(function: UserFunction, pairs: InnerProblem) -> Proposal:
-    """Call a user's batched solver on a flat copy of the pairs, whose every number is an array."""
+    """Call a user's batched solver on the pairs as a flat batch, in which every number is an array.
+
+    The solver gets copies, so that nothing which it writes into them can change the problem.
+    """
     count = math.prod(pairs.shape)
-    words = {name: getattr(pairs, name) for name in WORD_FIELDS}
+    no_points = Proposal(alpha=np.nan, p_relay=np.nan, proposed=False)
     if not count:
-        return Proposal(np.nan, np.nan, False)
+        return no_points
+    words = {name: getattr(pairs, name) for name in WORD_FIELDS}
     numbers = {
         name: np.broadcast_to(getattr(pairs, name), pairs.shape).ravel() for name in ALL_NUMBERS
     }
     copies = {name: part.copy() for name, part in numbers.items()}
     answer = function(unchecked(**copies, **words, shape=(count,)))
     if answer is None:
-        return Proposal(np.nan, np.nan, False)
+        return no_points
     points = batch_points(unchecked(**numbers, **words, shape=(count,)), answer)
     return proposal_of(
         *(np.broadcast_to(part, count).reshape(pairs.shape) for part in points if part is not None)

@@ -1,4 +1,8 @@
-"""A user's pairing or planner, as one more `Pairing`."""
+"""A user's pairing or planner, as one more `Pairing`.
+
+A pairing returns only the rows of users, and a back-end then chooses their points. A planner
+returns the points too. `kind` says which of the two a function is.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Set
@@ -58,8 +62,11 @@ def user_pairing(function: Function, kind: str = "pairing", assign: bool = False
         def in_batch_shape(part: Reals) -> Reals:
             return part.reshape(cells.shape + part.shape[1:])
 
-        numbers = np.arange(count)
-        answer = ask(numbers) if method.is_batched else _stacked(list(map(ask, numbers)))
+        every_cell = np.arange(count)
+        if method.is_batched:
+            answer = ask(every_cell)
+        else:
+            answer = _stacked([ask(index) for index in every_cell])
         parts = {name: in_batch_shape(part) for name, part in answer.parts.items()}
         point = named_point(cells, **parts)
         pairs = in_batch_shape(answer.pairs)
@@ -69,13 +76,16 @@ def user_pairing(function: Function, kind: str = "pairing", assign: bool = False
 
 
 def _last_answer(returned: object, kind: str, cells: Cell) -> Answer:
-    """Copy the answer. A generator yields one answer after another, or else the rows of one."""
+    """Copy what the function returned, and run it to its end if it is a generator.
+
+    A generator yields either the rows of one answer, or whole answers, of which the last counts.
+    """
     if not isinstance(returned, Iterator):
         return copied(returned, kind, cells)
     last = None
     for item in returned:
         if last is None and is_row(item):
-            return copied([_listed(item), *map(_listed, returned)], kind, cells)
+            return copied([_copied_row(item), *map(_copied_row, returned)], kind, cells)
         last = copied(item, kind, cells)
     if last is None:
         raise WrongAnswer(f"the {kind} yielded no answer")
@@ -83,14 +93,14 @@ def _last_answer(returned: object, kind: str, cells: Cell) -> Answer:
 
 
 def is_row(item: object) -> bool:
-    """Tell whether it is the users of one subchannel, and no whole answer."""
+    """Tell whether an item is the users of one subchannel, and not a whole answer."""
     try:
         return real_numbers("a row", list(item) if isinstance(item, Set) else item).ndim == 1
     except WrongAnswer:
         return False
 
 
-def _listed(row: Any) -> Any:
+def _copied_row(row: Any) -> Any:
     """Copy a row, for a generator may fill the same one again."""
     if isinstance(row, Set | list | Iterator):
         return list(row)
@@ -98,24 +108,27 @@ def _listed(row: Any) -> Any:
 
 
 def copied(returned: Any, kind: str, cells: Cell) -> Answer:
-    """Copy one answer to these cells into arrays of ours. Such a copy may stand for the answer."""
+    """Check the shapes of one answer to these cells, and copy it into an `Answer`.
+
+    An `Answer` is returned as it is, so a stored copy can stand in for the function's answer.
+    """
     if isinstance(returned, Answer):
         return returned
     if kind == "planner":
         pairs, given = _parts_of_plan(returned, cells)
-    elif _is_plan(returned, cells):
+    elif _looks_like_plan(returned, cells):
         raise WrongAnswer(f"a pairing returns pairs alone; --planner takes {_plan_form(cells)}")
     else:
         pairs = returned
         given = {}
-    rows = (*cells.shape, cells.subchannels)
+    row_shape = (*cells.shape, cells.subchannels)
     parts = {}
     for name, value in given.items():
-        shape = (*rows, len(model_of(cells).variables)) if name == "point" else rows
-        parts[name] = _copy(f"the {kind}'s {name}", value, shape)
+        shape = (*row_shape, len(model_of(cells).variables)) if name == "point" else row_shape
+        parts[name] = _copied_array(f"the {kind}'s {name}", value, shape)
     users = _copied_pairs(f"the {kind}'s pairs", pairs, cells)
     of_each_cell = pairs if cells.shape and isinstance(pairs, list) else [pairs]
-    return Answer(users, parts, any(isinstance(each, Set) for each in of_each_cell))
+    return Answer(users, parts, is_set=any(isinstance(each, Set) for each in of_each_cell))
 
 
 def _part_names(cells: Cell) -> tuple[str, ...]:
@@ -130,7 +143,9 @@ def _plan_form(cells: Cell) -> str:
 
 
 def _has_length_of_plan(returned: Any, cells: Cell) -> bool:
-    return len(returned) - len(_part_names(cells)) in (0, 1)
+    """Tell whether a sequence is as long as a planner's answer, with or without its powers."""
+    full_length = 1 + len(_part_names(cells))  # the pairs come first
+    return len(returned) in (full_length - 1, full_length)
 
 
 def _parts_of_plan(returned: Any, cells: Cell) -> tuple[Any, dict[str, Any]]:
@@ -152,7 +167,7 @@ def _parts_of_plan(returned: Any, cells: Cell) -> tuple[Any, dict[str, Any]]:
     # Only a pairing has its powers chosen for it. A planner that names none gets equal shares.
     if cells.model is not None or is_allotted(cells):
         shares = np.full((*cells.shape, cells.subchannels), np.expand_dims(cells.equal_share, -1))
-        return _rows(pairs, cells), {"p_bs_used": shares}
+        return _rows_as_lists(pairs, cells), {"p_bs_used": shares}
     if not cells.is_coupled:
         raise WrongAnswer(
             f"a planner returns {form}, but its point is None; --pairing takes pairs alone"
@@ -162,18 +177,18 @@ def _parts_of_plan(returned: Any, cells: Cell) -> tuple[Any, dict[str, Any]]:
 
 def _copied_pairs(name: str, pairs: Any, cells: Cell) -> Reals:
     """Copy the rows into an array of the shape (..., K, M)."""
-    rows = _rows(pairs, cells)
+    rows = _rows_as_lists(pairs, cells)
     shape = (*cells.shape, cells.subchannels, cells.group_size)
     try:
         if cells.shape and isinstance(rows, list) and not cells.places_everyone:
             rows = [rows_of_users(name, each, cells) for each in rows]  # some may have fewer rows
-        return _copy(name, rows_of_users(name, rows, cells), shape, one_for_all=False)
+        return _copied_array(name, rows_of_users(name, rows, cells), shape, one_for_all=False)
     except WrongAnswer as error:
         advice = "" if cells.model else advice_on_lone_user(cells.users, cells.group_size)
         raise WrongAnswer(f"{error}{advice}") from None
 
 
-def _rows(pairs: Any, cells: Cell) -> Any:
+def _rows_as_lists(pairs: Any, cells: Cell) -> Any:
     """Turn sets and iterators into lists.
 
     A matching, as a graph library returns it, does not name the odd one out. For the cooperative
@@ -182,38 +197,49 @@ def _rows(pairs: Any, cells: Cell) -> Any:
     if not isinstance(pairs, Set | Iterator | list | tuple):
         return pairs
     if cells.shape:
-        return [_rows(each, spread_over(cells, ())) for each in pairs]
-    rows = [_listed(row) for row in pairs]
+        return [_rows_as_lists(each, spread_over(cells, ())) for each in pairs]
+    rows = [_copied_row(row) for row in pairs]
     if isinstance(pairs, Set) and all(map(is_row, rows)):
-        rows = sorted(map(sorted, rows))
+        rows = sorted(map(sorted, rows))  # so that the plan does not depend on the set's order
         left_out = set(range(cells.users)).difference(*rows)
         if cells.model is None and len(left_out) == 1 and len(rows) == cells.subchannels - 1:
             rows.append([left_out.pop(), NOBODY])
     return rows
 
 
-def _is_plan(returned: Any, cells: Cell) -> bool:
-    """Tell whether it is pairs and a point, and not a few rows, or the pairs of a few cells."""
+def _looks_like_plan(returned: Any, cells: Cell) -> bool:
+    """Tell whether a pairing has returned a planner's tuple, `(pairs, point, ...)`, by mistake.
+
+    A tuple of that length may also be a few rows, or the pairs of a few cells. But a row has only
+    one axis, and the pairs of two cells are alike in shape and in type.
+    """
     if not (isinstance(returned, tuple) and _has_length_of_plan(returned, cells)):
         return False
     try:
         first, second = (real_numbers("a part", part) for part in returned[:2])
     except WrongAnswer:
         return returned[1] is None
-    return first.ndim > 1 and (first.shape != second.shape or first.dtype.kind != second.dtype.kind)
+    are_alike = first.shape == second.shape and first.dtype.kind == second.dtype.kind
+    return first.ndim > 1 and not are_alike
 
 
-def _copy(name: str, value: object, shape: tuple[int, ...], one_for_all: bool = True) -> Reals:
-    """Copy an array of this shape, for the function may fill the same one in its next call."""
+def _copied_array(
+    name: str, value: object, shape: tuple[int, ...], one_for_all: bool = True
+) -> Reals:
+    """Check that an array has this shape, and copy it: the function may fill it again later.
+
+    With `one_for_all`, a single number is repeated to fill the shape.
+    """
     numbers = real_numbers(name, value)
-    if numbers.shape != shape and (numbers.ndim or not one_for_all):
+    fills_shape = one_for_all and numbers.ndim == 0
+    if numbers.shape != shape and not fills_shape:
         advice = "; is @batched missing?" if numbers.shape[1:] == shape else ""
         raise WrongAnswer(f"{name} has the shape {numbers.shape}, but it needs {shape}{advice}")
     return np.full(shape, numbers)
 
 
 def _stacked(answers: list[Answer]) -> Answer:
-    """Join the answers to single cells into that to their batch."""
+    """Stack the answers to single cells into one answer to their batch."""
     for name in {name for answer in answers for name in answer.parts}:
         if any(name not in answer.parts for answer in answers):
             raise WrongAnswer(f"the planner returned {name} for some cells and not for others")
